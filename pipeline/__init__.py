@@ -1,0 +1,1 @@
+"""Propagation, beams, search and evaluation; their execution on Dask; aggregation. Private."""

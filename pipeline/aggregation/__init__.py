@@ -1,0 +1,1 @@
+"""From a result dataset to tables."""

@@ -1,0 +1,1 @@
+"""Running batches of scenes on Dask, and committing them to a store."""

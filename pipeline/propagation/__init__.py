@@ -1,0 +1,1 @@
+"""From a scene to its K x N channel matrix."""

@@ -1,0 +1,61 @@
+"""The ZF cost as a function of one user's beam, the other beams being fixed; eq. (9)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Complexes, Reals
+
+# A beam within this squared distance of the others' span gains nothing more by getting closer.
+# Without it the search would chase a singular Gram matrix, where rounding decides the score.
+SPAN_GUARD = 1e-7
+_SINGULAR = 1e-12
+
+
+class BeamObjective(NamedTuple):
+    """With f = rows @ w for a unit-norm beam w, the ZF cost is a constant plus `excess`.
+
+    excess = (1 + sum(signs |f|^2)) / |f[0]|^2, up to a scale. The last row measures service:
+    the beam keeps its share eta of the focused power if |f[-1]| >= 1.
+    """
+
+    rows: Complexes  # (2K, N)
+    signs: Reals  # (2K,)
+
+    def excess(self, beams: Complexes, constrained: bool = True) -> Reals:
+        """For candidates (N, C); infinite where the service constraint fails."""
+        power = np.abs(self.rows @ beams) ** 2
+        usable = (power[0] > 0) & ((power[-1] >= 1) | (not constrained))
+        cost = 1 + SPAN_GUARD + self.signs @ power
+        return np.divide(cost, power[0], out=np.full(len(cost), np.inf), where=usable)
+
+
+def beam_objective(channel: Complexes, beams: Complexes, user: int, floor: float) -> BeamObjective | None:
+    """For column `user` of beams (N, K) on channel (K, N), which must deliver the power `floor`.
+
+    None if the whitened channel is singular whatever that beam is.
+    """
+    n_users, n_elements = channel.shape
+    own = channel[user]
+    scale = np.sqrt(np.vdot(own, own).real)
+    if n_users > n_elements or scale == 0:
+        return None
+    rows = np.empty((2 * n_users, n_elements), complex)
+    signs = np.zeros(2 * n_users)
+    rows[-1] = own / max(np.sqrt(floor), 1e-30 * scale)
+    if n_users == 1:
+        rows[0] = own / scale
+        return BeamObjective(rows, signs)
+    basis, spread, _ = np.linalg.svd(beams[:, np.arange(n_users) != user], full_matrices=False)
+    fixed = channel @ basis
+    modes, strength, _ = np.linalg.svd(fixed)
+    if spread[-1] < _SINGULAR or strength[-1] <= _SINGULAR * strength[0]:
+        return None
+    inside = basis.conj().T
+    projected = modes.conj().T @ (channel - fixed @ inside)
+    rows[0] = projected[-1] / scale
+    rows[1:n_users] = projected[:-1] / strength[:, None]
+    rows[n_users:-1] = inside
+    signs[1:n_users] = 1
+    signs[n_users:-1] = -1
+    return BeamObjective(rows, signs)

@@ -1,0 +1,1 @@
+"""What to simulate: the scene model, units, sweep files and the scene generator. Private."""

@@ -1,0 +1,42 @@
+"""The errors that a user is meant to read, and the places they point to."""
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+class AirysweepError(Exception):
+    """A fault whose message names the cause; the command line prints it without a traceback."""
+
+
+class InputError(AirysweepError, ValueError):
+    """A sweep, scene, option or store that cannot be used as given."""
+
+
+@dataclass(frozen=True, slots=True)
+class Place:
+    """Where in the input a value stands."""
+
+    source: str
+    line: int | None = None
+    key: str = ""
+
+    def at(self, container: object, key: object) -> "Place":
+        """The place of ``container[key]``. Containers read from a file know their entries' lines."""
+        line = getattr(container, "lines", {}).get(key, self.line)
+        return Place(self.source, line, f"{self.key}.{key}" if self.key else str(key))
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self}: {cause}")
+
+    def __str__(self) -> str:
+        line = f", line {self.line}" if self.line else ""
+        return f"{self.source}{line}" + (f", {self.key}" if self.key else "")
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> str:
+    """Say that ``name`` is not among ``known``, with the nearest one or else all of them."""
+    options = {option.lower(): option for option in known}
+    near = difflib.get_close_matches(str(name).lower(), options, n=1)
+    hint = f"did you mean {options[near[0]]!r}?" if near else f"choose from {', '.join(options.values())}"
+    return f"unknown {what} {name!r}; {hint}"

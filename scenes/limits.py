@@ -1,0 +1,15 @@
+"""Input past these limits is refused at once. docs/sweep-files.md lists them."""
+
+SCENES = 20_000_000
+ELEMENTS = 16_384
+USERS = 8
+BLOCKERS = 16
+TONES = 4_096
+FFT_POINTS = 2**22
+SPACING_WAVELENGTHS = 32
+LENGTH_WAVELENGTHS = 1e8  # beyond this, double precision no longer holds the phase to the promised accuracy
+LABELS = 200
+SWEEP_FILE_BYTES = 16 * 2**20
+TABLE_FILE_BYTES = 256 * 2**20
+YAML_DEPTH = 40
+YAML_VALUES = 2_000_000  # counted with aliases expanded

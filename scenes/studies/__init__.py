@@ -1,0 +1,1 @@
+"""The built-in studies, each an ordinary sweep file."""

@@ -1,0 +1,1 @@
+"""The labelled Zarr dataset: schema, writer, reader and provenance. Private."""
