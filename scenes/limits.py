@@ -13,3 +13,5 @@ SWEEP_FILE_BYTES = 16 * 2**20
 TABLE_FILE_BYTES = 256 * 2**20
 YAML_DEPTH = 40
 YAML_VALUES = 2_000_000  # counted with aliases expanded
+PARTS = 2_000
+PART_DEPTH = 8

@@ -1,1 +1,1 @@
-"""x"""
+"""The beamforming schemes. Private."""

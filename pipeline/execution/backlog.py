@@ -1,0 +1,67 @@
+"""Which scenes go out next: batches sized by measured speed, and suspects narrowed to one scene."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Indices
+
+_FIRST_BATCH, _LARGEST_BATCH = 16, 4096
+_SPLIT = 8
+DEATHS_ALONE = 2  # one death may be chance
+
+
+class Job(NamedTuple):
+    rows: Indices
+    schemes: tuple[int, ...]
+    trial: int = 0  # above 0: one suspect scene, which runs with nothing beside it
+
+
+class Backlog:
+    def __init__(self, missing: NDArray[np.bool_], batch_time: float) -> None:
+        """`missing` is (scene, scheme)."""
+        self._jobs: deque[Job] = deque()
+        self._suspects: deque[Job] = deque()
+        self._batch_time, self._size = batch_time, _FIRST_BATCH
+        rows = np.flatnonzero(missing.any(axis=1))
+        self.scenes = self._waiting = len(rows)
+        while len(rows):
+            alike = (missing[rows] == missing[rows[0]]).all(axis=1)
+            self._jobs.append(Job(rows[alike], tuple(np.flatnonzero(missing[rows[0]]).tolist())))
+            rows = rows[~alike]
+
+    def __bool__(self) -> bool:
+        return bool(self._jobs or self._suspects)
+
+    def take(self, threads: int, running: list[Job]) -> Job | None:
+        """The next batch, or None if enough are out. Two wait behind each thread, so that none idles."""
+        if len(running) >= 3 * threads or any(job.trial for job in running):
+            return None
+        if not self._jobs:
+            return self._suspects.popleft() if self._suspects and not running else None
+        job = self._jobs.popleft()
+        size = min(self._size, max(self._waiting // (2 * threads), self._size // 16, 1))
+        if len(job.rows) > size:
+            self._jobs.appendleft(job._replace(rows=job.rows[size:]))
+        self._waiting -= min(size, len(job.rows))
+        return job._replace(rows=job.rows[:size])
+
+    def _put_back(self, job: Job, rows: Indices) -> None:
+        if len(rows):
+            self._jobs.appendleft(job._replace(rows=rows))
+            self._waiting += len(rows)
+
+    def finished(self, job: Job, scenes: int, seconds: float) -> None:
+        self._size = int(np.clip(self._batch_time * scenes / max(seconds, 1e-6), 1, _LARGEST_BATCH))
+        self._put_back(job, job.rows[scenes:])
+
+    def retry(self, job: Job) -> bool:
+        """After a worker died holding `job`. False if its one scene is now shown to be the cause."""
+        if len(job.rows) > 1:
+            for rows in np.array_split(job.rows, _SPLIT):
+                self._put_back(job, rows)
+        elif job.trial < DEATHS_ALONE:
+            self._suspects.appendleft(job._replace(trial=job.trial + 1))
+        return job.trial < DEATHS_ALONE

@@ -1,0 +1,77 @@
+"""What a worker does: score a batch of scenes, and return arrays. It never sees the store."""
+
+import functools
+import math
+import pickle
+import time
+from collections.abc import Mapping, Sequence
+from importlib import metadata
+from typing import NamedTuple
+
+import numpy as np
+import threadpoolctl
+
+from ...scenes.table import SceneTable
+from ...store.schema import CELL_DONE, CELL_NOT_APPLICABLE, Values, blank_results
+from ..schemes.design import Scheme
+from ..schemes.plugins import describe_error, with_plugins
+from ..scoring import ScoredScene, score_scene
+
+
+VERSION = metadata.version("airysweep")
+
+
+class Batch(NamedTuple):
+    table: SceneTable
+    schemes: Sequence[str]
+    users: int  # the length of the store's user dimension
+    plugins: bytes
+    budget: float = math.inf  # [s]; scenes not begun by then are handed back
+
+
+class Finished(NamedTuple):
+    scenes: int  # counted from the batch's first
+    values: Values
+    seconds: float
+
+
+def record(values: Values, row: int, result: ScoredScene) -> None:
+    for name, number in result.metrics.items():
+        values[name][row] = number
+    values["warning"][row] = result.warning
+    for column, scored in enumerate(result.schemes):
+        for name, value in scored.metrics.items():
+            if isinstance(value, list):
+                values[name][row, column, : len(value)] = value
+            else:
+                values[name][row, column] = value
+        values["note"][row, column] = scored.not_applicable
+        values["scheme_status"][row, column] = CELL_NOT_APPLICABLE if scored.not_applicable else CELL_DONE
+
+
+@functools.cache
+def _thread_pools() -> threadpoolctl.ThreadpoolController:
+    return threadpoolctl.ThreadpoolController()
+
+
+@functools.lru_cache(maxsize=4)
+def _schemes(plugins: bytes) -> Mapping[str, Scheme]:
+    return with_plugins(pickle.loads(plugins))
+
+
+def score_batch(batch: Batch) -> Finished:
+    """Each scene is scored by itself, so that its values do not depend on its company."""
+    schemes = _schemes(batch.plugins)
+    values = blank_results(batch.table.size, len(batch.schemes), batch.users)
+    started, count = time.perf_counter(), 0
+    with _thread_pools().limit(limits=1):
+        for count, scene in enumerate(batch.table, 1):
+            try:
+                record(values, count - 1, score_scene(scene, batch.schemes, schemes))
+            except (Exception, SystemExit) as error:
+                values["error"][count - 1] = describe_error(error)
+            if time.perf_counter() - started > batch.budget:
+                break
+    kept = {name: array[:count] for name, array in values.items() if name != "status"}
+    kept = {name: array for name, array in kept.items() if array.dtype != object or np.any(array != "")}
+    return Finished(count, kept, time.perf_counter() - started)

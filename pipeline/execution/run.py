@@ -1,0 +1,150 @@
+"""A run from end to end: plan the store, find a cluster, compute what is missing."""
+
+import contextlib
+import logging
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+
+import dask.config
+import numpy as np
+from distributed import Client
+from numpy.typing import NDArray
+from tqdm import tqdm
+
+from ...scenes.errors import InputError, Place, unknown
+from ...scenes.sweep import Sweep
+from ...store.builder import carry_out, missing_cells
+from ...store.folder import sole_writer
+from ...store.plan import Plan, plan_store
+from ...store.writer import Writer
+from ..schemes import plugins
+from .backlog import Backlog
+from .clusters import Cluster, existing_cluster, local_cluster, quiet_dask
+from .dispatch import dispatch
+from .remote import check_versions
+from .settings import Settings
+from .slurm import slurm_cluster
+
+_log = logging.getLogger("airysweep")
+
+_STARTED = {"local": local_cluster, "slurm": slurm_cluster}
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, raised so that a run unwinds as it does for Ctrl-C."""
+
+
+@dataclass(frozen=True)
+class Where:
+    """Which cluster to use; by default, local processes."""
+
+    client: Client | None = None
+    scheduler: str | None = None
+    scheduler_file: str | os.PathLike[str] | None = None
+    cluster: str | None = None
+    workers: int | None = None
+
+    def __post_init__(self) -> None:
+        existing = [
+            value for value in (self.client, self.scheduler, self.scheduler_file) if value is not None
+        ]
+        if len(existing) + (self.cluster is not None) > 1:
+            raise InputError("give only one of a client, --scheduler, --scheduler-file and --cluster")
+        if existing and self.workers is not None:
+            raise InputError("--workers sizes a cluster that airysweep starts, not one that exists already")
+        if self.workers is not None and (not isinstance(self.workers, int | np.integer) or self.workers < 1):
+            raise InputError(f"workers must be a whole number above 0, not {self.workers!r}")
+        if self.cluster not in (None, *_STARTED):
+            raise InputError(unknown("cluster", self.cluster, _STARTED))
+        if "" in existing or not isinstance(self.client, Client | None):
+            raise InputError("expected a scheduler's address or file, or a distributed.Client")
+
+    def connect(self, settings: Settings) -> AbstractContextManager[Cluster]:
+        if self.client is not None:
+            return contextlib.nullcontext(Cluster(self.client, settings.worker_timeout))
+        if self.scheduler or self.scheduler_file:
+            return existing_cluster(
+                self.scheduler, Path(self.scheduler_file) if self.scheduler_file else None, settings
+            )
+        return _STARTED[self.cluster or "local"](self.workers or settings.workers, settings)
+
+
+@contextlib.contextmanager
+def _terminable() -> Iterator[None]:
+    def terminate(*_: object) -> None:
+        raise Terminated
+
+    ours = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    )
+    if ours:
+        signal.signal(signal.SIGTERM, terminate)
+    try:
+        yield
+    finally:
+        if ours:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+class Session:
+    """Runs sweeps on one cluster, which starts only when there is first something to compute."""
+
+    def __init__(self, where: Where, settings: Settings, progress: bool = True) -> None:
+        self._where, self._settings, self._progress = where, settings, progress
+        self._stack = contextlib.ExitStack()
+        self._cluster: Cluster | None = None
+
+    def __enter__(self) -> "Session":
+        self._stack.enter_context(_terminable())
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def _connected(self) -> Cluster:
+        if self._cluster is None:
+            self._stack.enter_context(dask.config.set(dict(self._settings.dask)))
+            if self._where.client is None:
+                self._stack.enter_context(quiet_dask())
+            self._cluster = self._stack.enter_context(self._where.connect(self._settings))
+            self._cluster.await_workers()
+            check_versions(self._cluster)
+        return self._cluster
+
+    def run(self, sweep: Sweep, path: Path, overwrite: bool = False) -> int:
+        """Returns how many scenes were computed."""
+        plugins.check_names(sweep._scheme_places)
+        with sole_writer(path):
+            plan, missing = planned(sweep, path, overwrite)
+            backlog = Backlog(missing, self._settings.batch_time)
+            _log.info("%s: %s scenes, %s to compute", sweep.name, f"{len(missing):,}", f"{backlog.scenes:,}")
+            packed = plugins.packed(plan.schemes)
+            cluster = self._connected() if backlog else None  # first, so that a bad address changes no store
+            carry_out(path, plan)
+            if cluster:
+                pause = 0.2 if sys.stderr.isatty() else 10
+                with tqdm(
+                    total=backlog.scenes,
+                    unit=" scenes",
+                    smoothing=0.05,
+                    mininterval=pause,
+                    disable=not self._progress,
+                ) as bar:
+                    dispatch(cluster, plan, backlog, Writer(path), packed, self._settings, bar.update)
+            return backlog.scenes
+
+
+def planned(sweep: Sweep, path: Path, overwrite: bool) -> tuple[Plan, NDArray[np.bool_]]:
+    """What the store will hold, and which of its (scene, scheme) cells are still to compute."""
+    plan = plan_store(path, sweep, plugins.digests(), overwrite)
+    missing = missing_cells(path, plan)
+    needed = [name for name, wanted in zip(plan.schemes, missing.any(axis=0), strict=True) if wanted]
+    plugins.check_names({name: Place(f"{path} has a scheme to fill in") for name in needed})
+    return plan, missing

@@ -1,0 +1,84 @@
+"""A scene's channel matrix at one frequency, by whichever model the scene names."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...scenes.model import Scene
+from ...scenes.units import SPEED_OF_LIGHT
+from ..arrays import Complexes, Reals
+from .contour import free_field
+from .exact import ACCURACY, exact_field
+from .periodic_fft import least_window, periodic_channel
+from .screens import Screen, edges_of
+
+
+class Channel(NamedTuple):
+    matrix: Complexes  # (K, N)
+    error: float = math.nan  # estimated, relative to a row's norm; only `exact` has an estimate
+    warning: str = ""
+
+
+@functools.lru_cache(maxsize=64)
+def element_positions(n_elements: int, spacing: float) -> Reals:
+    x = (np.arange(n_elements) - (n_elements - 1) / 2) * spacing
+    x.flags.writeable = False
+    return x
+
+
+def _modelled(
+    scene: Scene, sources: Reals, points: Reals, screens: list[Screen], wavelength: float
+) -> Channel:
+    if scene.channel == "green":
+        r = np.hypot(points[:, :1] - sources, points[:, 1:])
+        return Channel(np.exp(-1j * math.tau * r) / (4 * math.pi * r))
+    if scene.fft and scene.fft.step:
+        step = scene.fft.step / wavelength
+        matrix = periodic_channel(sources, points, screens, scene.fft.points, step)
+        if step > 0.5 + 1e-9:
+            return Channel(matrix, warning="the FFT step is over half a wavelength, so steep waves are lost")
+        if scene.fft.points * step < least_window(sources, points, screens):
+            return Channel(matrix, warning="the FFT window is too small for the scene: waves wrap round it")
+        return Channel(matrix)
+    field, error = exact_field(sources, points, edges_of(screens))
+    warning = f"the channel may be off by more than {ACCURACY:g}; see channel_error" * (error > ACCURACY)
+    return Channel(field * (scene.spacing / wavelength), error, warning)
+
+
+def _scattered(
+    scene: Scene, direct: Complexes, sources: Reals, points: Reals, wavelength: float
+) -> Complexes:
+    """Rows at the scatter level below those of `direct`; eq. (11)."""
+    scatter = scene.scatter
+    assert scatter is not None
+    if scatter.kind == "point":
+        at = np.array([[scatter.x, scatter.z]], float) / wavelength
+        rows = np.exp(-1j * math.tau * np.hypot(*(points - at).T))[:, None] * free_field(sources, at)
+    else:
+        rows = np.random.default_rng(scatter.seed).standard_normal((*direct.shape, 2)) @ np.array([1, 1j])
+    phases = np.array([user.scatter_phase or 0.0 for user in scene.users])
+    size = 10 ** (scatter.level_db / 20) * np.linalg.norm(direct, axis=1) / np.linalg.norm(rows, axis=1)
+    return (size * np.exp(1j * phases))[:, None] * rows
+
+
+def _three_dimensional_scale(scene: Scene, points: Reals, wavelength: float) -> Reals:
+    """What turns each row (K, 1) of the 2-D channel into an amplitude gain between antennas; eq. (12)."""
+    assert scene.link_budget is not None
+    gain = 10 ** ((scene.link_budget.element_gain_dbi + scene.link_budget.user_gain_dbi) / 20)
+    distance = np.hypot(points[:, :1], points[:, 1:])
+    return gain * wavelength / (4 * math.pi * scene.spacing * np.sqrt(distance))
+
+
+def channel_of(scene: Scene, frequency: float, screens: list[Screen], scatter: bool = True) -> Channel:
+    """At `frequency` [Hz], behind `screens`, which are that frequency's."""
+    wavelength = SPEED_OF_LIGHT / frequency
+    sources = element_positions(scene.array.elements, scene.spacing) / wavelength
+    points = np.array([(user.x / wavelength, user.z / wavelength) for user in scene.users])
+    matrix, error, warning = _modelled(scene, sources, points, screens, wavelength)
+    if scene.scatter and scatter:
+        matrix = matrix + _scattered(scene, matrix, sources, points, wavelength)
+    if scene.link_budget:
+        matrix = matrix * _three_dimensional_scale(scene, points, wavelength)
+    return Channel(matrix, error, warning)

@@ -1,0 +1,123 @@
+"""Laying out a store for a plan, with the results that an earlier one holds."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+from zarr.codecs import BloscCodec, Crc32cCodec
+
+from .files import PARTIAL, CheckedStore, chunk_name, write_durably, writing
+from .folder import replacement
+from .plan import Plan
+from .reader import n_blocks
+from .schema import BLOCK, CELL_PENDING, DONE, PENDING, RESULTS, SCENE, blank
+
+
+def rows_of(block: int, scenes: int) -> slice:
+    return slice(block * BLOCK, min((block + 1) * BLOCK, scenes))
+
+
+def kept_blocks(plan: Plan) -> Iterator[tuple[int, slice]]:
+    """The blocks of the old store whose results carry over."""
+    scenes = plan.old.scenes if plan.old else 0
+    return (
+        (block, rows_of(block, scenes)) for block in range(n_blocks(scenes)) if block not in plan.lost_blocks
+    )
+
+
+def open_array(path: Path, name: str, write: bool = False) -> zarr.Array[Any]:
+    array = zarr.open_array(CheckedStore(path, read_only=not write), path=name, mode="r+" if write else "r")
+    return array.with_config({"write_empty_chunks": True})
+
+
+def missing_cells(path: Path, plan: Plan) -> NDArray[np.bool_]:
+    """(scene, scheme): what is left to compute, whether or not the plan has been carried out yet."""
+    missing = np.ones((plan.table.size, len(plan.schemes)), bool)
+    if plan.old and (kept := list(kept_blocks(plan))):
+        cells, status = open_array(path, "scheme_status"), open_array(path, "status")
+        for _, rows in kept:
+            pending = np.asarray(cells[rows]) == CELL_PENDING
+            # A run can die between writing the two markers. Such a scene is simply done again.
+            pending[(np.asarray(status[rows]) != DONE) & ~pending.any(axis=1)] = True
+            missing[rows, : pending.shape[1]] = pending
+    return missing
+
+
+def _create(
+    group: zarr.Group,
+    name: str,
+    dims: tuple[str, ...],
+    shape: tuple[int, ...],
+    fill: Any,
+    attributes: dict[str, str],
+) -> zarr.Array[Any]:
+    return group.create_array(
+        name,
+        shape=shape,
+        chunks=(min(shape[0], BLOCK), *shape[1:]),
+        dtype=str if isinstance(fill, str) else type(fill),
+        fill_value=fill,
+        compressors=[BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec()],
+        chunk_key_encoding={"name": "default", "separator": "."},
+        dimension_names=dims,
+        attributes=dict(attributes),
+        config={"write_empty_chunks": True},
+    )
+
+
+def _write_description(group: zarr.Group, plan: Plan) -> None:
+    indexes = {
+        "scene": np.arange(plan.table.size),
+        "scheme": np.array(plan.schemes, object),
+        "user": np.arange(plan.users),
+    }
+    described = {dim: (values, {"long_name": dim, "units": "1"}) for dim, values in indexes.items()}
+    for name, (values, attributes) in (described | plan.variables).items():
+        fill = {"f": np.nan, "i": np.int64(-1)}.get(values.dtype.kind, "")
+        array = _create(group, name, (name,) if name in indexes else SCENE, values.shape, fill, attributes)
+        for rows in (rows_of(block, len(values)) for block in range(n_blocks(len(values)))):
+            array[rows] = values[rows].astype(np.dtypes.StringDType()) if fill == "" else values[rows]
+
+
+def _write_results(group: zarr.Group, folder: Path, source: Path, plan: Plan) -> None:
+    sizes, kept = (plan.table.size, len(plan.schemes), plan.users), dict(kept_blocks(plan))
+    more_schemes = plan.old is not None and len(plan.old.sweep["schemes"]) < len(plan.schemes)
+    for name, variable in RESULTS.items():
+        fill = np.int8(variable.fill) if isinstance(variable.fill, int) else variable.fill
+        attributes = {"long_name": variable.long_name, "units": variable.units}
+        array = _create(group, name, variable.dims, sizes[: len(variable.dims)], fill, attributes)
+        old, empty = open_array(source, name) if kept else None, b""
+        for block in range(n_blocks(sizes[0])):
+            rows, chunk = rows_of(block, sizes[0]), folder / name / chunk_name(block, len(variable.dims))
+            if empty and block not in kept:
+                write_durably(chunk, empty)
+                continue
+            values = blank(variable, rows.stop - rows.start, *sizes[1:])
+            if old is not None and block in kept:
+                stored = np.asarray(old[kept[block]])
+                values[tuple(map(slice, stored.shape))] = stored
+                if name == "status" and more_schemes:
+                    values[values == DONE] = PENDING
+            array[rows] = values
+            empty = empty if block in kept else chunk.read_bytes()
+
+
+def carry_out(path: Path, plan: Plan) -> None:
+    """Make the store at `path` what the plan says, with every new cell pending."""
+    if plan.rebuild:
+        with replacement(path) as folder:
+            group = zarr.create_group(
+                CheckedStore(folder), zarr_format=3, attributes=plan.header.attributes()
+            )
+            _write_description(group, plan)
+            _write_results(group, folder, path, plan)
+        return
+    with writing(path):
+        for name in ("", *plan.header.variables):
+            for leftover in (path / name).glob(f"{'c.*' if name else 'zarr.json'}{PARTIAL}"):
+                leftover.unlink()
+        if plan.header != plan.old:
+            zarr.open_group(CheckedStore(path), mode="r+").update_attributes(plan.header.attributes())

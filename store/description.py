@@ -1,0 +1,112 @@
+"""How a table of scenes becomes variables and constants of a dataset, and comes back."""
+
+import hashlib
+import json
+import re
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ..scenes.errors import InputError
+from ..scenes.fields import long_name, plain_value, spec_of
+from ..scenes.spec import Spec
+from ..scenes.table import SceneTable, compact
+from .schema import DERIVED, RESULTS, USER
+
+Described = dict[str, tuple[NDArray[Any], dict[str, str]]]  # values (scene,) and attributes, by variable
+
+
+def _words(spec: Spec) -> list[str]:
+    return [str(choice).lower() for choice in spec.choices]
+
+
+def _spec(path: str) -> Spec:
+    spec = spec_of(path)
+    if spec is None:
+        raise InputError(f"the store's scenes have a field {path!r} that this airysweep lacks; upgrade it")
+    return spec
+
+
+def label_variables(labels: Collection[str]) -> dict[str, str]:
+    """The variable that holds each label: its own name, unless that is taken or cannot name a folder."""
+    taken, names = {*RESULTS, *DERIVED, *USER, "scene_id", "zarr.json"}, {}
+    for label in labels:
+        name = re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", label.strip())[:60]
+        while name.lower() in taken or spec_of(name) or re.match(r"\.|__|$", name):
+            name = f"label_{name}"
+        taken.add(name.lower())
+        names[label] = name
+    return names
+
+
+def described(table: SceneTable, swept: Collection[str]) -> tuple[Described, dict[str, Any]]:
+    """A variable for each label and each field that is swept or varies, and the other fields' values."""
+    ids = np.frombuffer(table.identities().astype(">u8").tobytes().hex().encode(), "S16")
+    variables: Described = {"scene_id": (ids, {"long_name": "identity of the resolved scene", "units": "1"})}
+    constants = {}
+    for label, name in label_variables(table.labels).items():
+        variables[name] = table.labels[label], {"long_name": label, "units": "1", "role": "label"}
+    for path, column in table.columns.items():
+        spec = _spec(path)
+        if len(column) == 1 and path not in swept:
+            constants[path] = plain_value(spec, column[0])
+            continue
+        values: NDArray[Any] = column
+        if spec.choices:
+            values = np.array([*_words(spec), ""], object)[np.nan_to_num(column, nan=-1).astype(int)]
+        elif spec.integer and not np.isnan(column).any():
+            values = column.astype(np.int64)
+        attributes = {"long_name": long_name(path), "units": spec.dimension.symbol, "role": "parameter"}
+        variables[path] = np.broadcast_to(values, table.size), attributes
+    return variables, constants
+
+
+def sweep_record(dataset: xr.Dataset) -> dict[str, Any]:
+    if not isinstance(dataset, xr.Dataset) or "sweep" not in dataset.attrs:
+        raise InputError(
+            "expected a dataset from airysweep.run or airysweep.open_results, with its attributes"
+        )
+    return json.loads(dataset.attrs["sweep"])
+
+
+def with_role(dataset: xr.Dataset, *roles: str) -> list[str]:
+    """The label or parameter variables, in the order of the sweep."""
+    names = [name for name in json.loads(dataset.attrs["variables"]) if name in dataset.variables]
+    return [name for name in names if dataset[name].attrs.get("role") in roles]
+
+
+def table_of(dataset: xr.Dataset) -> SceneTable:
+    """The scenes of a dataset, or of any selection from it along `scene`."""
+    columns = {}
+    for path, value in sweep_record(dataset)["constants"].items():
+        spec = _spec(path)
+        columns[path] = np.array([spec.choices.index(value) if spec.choices else value], float)
+    for path in with_role(dataset, "parameter"):
+        values, spec = np.atleast_1d(dataset[path].values), _spec(path)
+        if spec.choices:
+            values = np.select([values == word for word in _words(spec)], range(len(spec.choices)), np.nan)
+        columns[path] = compact(values.astype(float))
+    labels = {}
+    for name in with_role(dataset, "label"):
+        values = np.atleast_1d(dataset[name].values)
+        labels[dataset[name].attrs["long_name"]] = values.astype(
+            float if values.dtype.kind == "f" else object
+        )
+    return SceneTable(dataset["scene"].size, columns, labels)
+
+
+def stored_identities(dataset: xr.Dataset) -> NDArray[np.uint64]:
+    return np.frombuffer(bytes.fromhex("".join(dataset["scene_id"].values.tolist())), ">u8").astype(np.uint64)
+
+
+def digest_of(table: SceneTable) -> str:
+    digest = hashlib.sha256(table.identities().astype(">u8").tobytes())
+    for name, values in sorted(table.labels.items()):
+        text = (
+            "\0".join(values.tolist()).encode() if values.dtype == object else values.astype(">f8").tobytes()
+        )
+        digest.update(name.encode() + b"\0" + text)
+    return digest.hexdigest()[:32]

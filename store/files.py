@@ -1,0 +1,100 @@
+"""Chunk files: written durably, and checked when read."""
+
+import asyncio
+import contextlib
+import errno
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import google_crc32c
+from zarr.storage import LocalStore
+
+from ..scenes.errors import AirysweepError
+
+PARTIAL = ".partial"
+
+
+class StoreError(AirysweepError):
+    """A store that cannot be read or written."""
+
+
+def chunk_name(block: int, n_dims: int) -> str:
+    return f"c.{block}" + ".0" * (n_dims - 1)
+
+
+def sound(chunk: Path) -> bool:
+    """Every chunk is written when a store is made, so a missing one is damage, never a fill value."""
+    try:
+        return _checks_out(chunk.read_bytes())
+    except FileNotFoundError:
+        return False
+
+
+def _checks_out(data: bytes) -> bool:
+    return len(data) > 4 and google_crc32c.value(data[:-4]) == int.from_bytes(data[-4:], "little")
+
+
+def damage(file: Path) -> StoreError:
+    return StoreError(
+        f"{file} is damaged or missing; run the same sweep into this store to recompute that part"
+    )
+
+
+def flush_folder(folder: Path) -> None:
+    """Make the renames in a folder outlast a power cut, where the system can."""
+    with contextlib.suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
+
+
+def write_durably(file: Path, data: bytes) -> None:
+    """The file holds its old content or the new, whenever the process or the machine stops."""
+    file.parent.mkdir(parents=True, exist_ok=True)
+    partial = file.with_name(file.name + PARTIAL)
+    try:
+        with partial.open("wb") as stream:
+            stream.write(data)
+            stream.flush()
+            os.fsync(stream.fileno())
+        partial.replace(file)
+    except OSError:
+        partial.unlink(missing_ok=True)
+        raise
+    flush_folder(file.parent)
+
+
+class CheckedStore(LocalStore):
+    """Zarr's own store renames but never syncs, and reads a lost chunk as fill values."""
+
+    def get_sync(self, key: str, *, prototype: Any = None, byte_range: Any = None) -> Any:
+        value = super().get_sync(key, prototype=prototype, byte_range=byte_range)
+        whole_chunk = "/c." in key and byte_range is None
+        if self.read_only and whole_chunk and not (value and _checks_out(value.to_bytes())):
+            raise damage(self.root / key)
+        return value
+
+    def set_sync(self, key: str, value: Any) -> None:
+        self._check_writable()
+        write_durably(self.root / key, value.to_bytes())
+
+    async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Any:
+        return await asyncio.to_thread(self.get_sync, key, prototype=prototype, byte_range=byte_range)
+
+    async def set(self, key: str, value: Any) -> None:
+        await asyncio.to_thread(self.set_sync, key, value)
+
+
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn what the system says about a failed write into what the user needs."""
+    try:
+        yield
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        cause = f"the disk or quota is full ({error.strerror})" if full else error.strerror or str(error)
+        raise StoreError(f"cannot write {path}: {cause}. What was stored before is kept") from None

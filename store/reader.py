@@ -1,0 +1,64 @@
+"""Opening a store, and finding what is damaged in it."""
+
+import json
+import os
+import warnings
+from pathlib import Path
+
+import xarray as xr
+
+from .files import CheckedStore, chunk_name, damage, sound
+from .folder import current, store_path
+from .header import Header, read_header
+from .schema import BLOCK, MARKERS, RESULTS
+
+
+def _has_metadata(folder: Path) -> bool:
+    try:
+        return "shape" in json.loads((folder / "zarr.json").read_bytes())
+    except (OSError, ValueError, TypeError):
+        return False
+
+
+def n_blocks(scenes: int) -> int:
+    return -(-scenes // BLOCK)
+
+
+def damaged_blocks(path: Path, header: Header) -> dict[str, list[int]]:
+    """By variable, the blocks of scenes whose chunk fails its checksum. Nothing is decompressed."""
+    found = {}
+    for name in header.variables:
+        whole, n_dims = _has_metadata(path / name), len(RESULTS[name].dims) if name in RESULTS else 1
+        blocks = range(1 if name in ("scheme", "user") else n_blocks(header.scenes))
+        if bad := [b for b in blocks if not (whole and sound(path / name / chunk_name(b, n_dims)))]:
+            found[name] = bad
+    return found
+
+
+def open_variables(path: Path) -> xr.Dataset:
+    """Lazily, with no index and no check."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Object at .* is not recognized")  # a user's own file in the folder
+        store = CheckedStore(path, read_only=True)
+        return xr.open_dataset(
+            store,  # type: ignore[arg-type]
+            engine="zarr",
+            consolidated=False,
+            decode_cf=False,
+            create_default_indexes=False,
+        )
+
+
+def open_store(path: str | os.PathLike[str]) -> xr.Dataset:
+    """Lazily, but for the markers: read before the values, they hold even while a run goes on."""
+    folder = current(store_path(path))
+    header = read_header(folder)
+    for name in header.variables:
+        if not _has_metadata(folder / name):
+            raise damage(folder / name / "zarr.json")
+    dataset = open_variables(folder)
+    for name in reversed(MARKERS):
+        dataset.variables[name].load()
+    indexes = {dim: dataset[dim].variable.load() for dim in ("scene", "scheme", "user")}
+    indexes["scheme"] = indexes["scheme"].astype(object)
+    return dataset[[name for name in header.variables if name not in indexes]].assign_coords(indexes)

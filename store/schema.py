@@ -1,0 +1,70 @@
+"""The variables of a store. docs/store-format.md specifies them for other readers."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+FORMAT = "airysweep"
+FORMAT_VERSION = 1
+MODEL_REVISION = 1  # raised when a correction changes results, so that old and new rows are never mixed
+BLOCK = 16_384  # scenes in a chunk
+
+PENDING, DONE, FAILED = "pending", "done", "failed"
+CELL_PENDING, CELL_DONE, CELL_NOT_APPLICABLE = 0, 1, 2
+
+SCENE, CELL, USER = ("scene",), ("scene", "scheme"), ("scene", "scheme", "user")
+_RATE = "bit/s/Hz"
+
+
+class Variable(NamedTuple):
+    dims: tuple[str, ...]
+    long_name: str
+    units: str = "1"
+    fill: float | str = math.nan  # its type is the variable's
+
+
+# In the order of writing: a marker reaches the disk after everything that it vouches for.
+RESULTS = {
+    "sum_rate": Variable(CELL, "sum rate", _RATE),
+    "min_rate": Variable(CELL, "minimum user rate", _RATE),
+    "condition_number": Variable(CELL, "whitened condition number"),
+    "sigma_min": Variable(CELL, "least whitened singular value"),
+    "zf_cost": Variable(CELL, "ZF power cost"),
+    "worst_tone_rate": Variable(CELL, "least rate of any user on any tone", _RATE),
+    "raw_condition_number": Variable(CELL, "condition number before whitening"),
+    "beam_correlation": Variable(CELL, "largest correlation of two analog beams"),
+    "evaluations": Variable(CELL, "candidates scored"),
+    "on_search_limit": Variable(CELL, "search ended on a limit"),
+    "user_rate": Variable(USER, "user rate", _RATE),
+    "airy_b": Variable(USER, "Airy curvature B", "m"),
+    "airy_f": Variable(USER, "Airy focal length F", "m"),
+    "airy_dtheta": Variable(USER, "Airy offset from geometric steering", "rad"),
+    "raw_power": Variable(USER, "gain of the user's own analog beam"),
+    "raw_leakage": Variable(USER, "gain of the other analog beams"),
+    "stream_power": Variable(USER, "power received from the user's own stream"),
+    "stream_leakage": Variable(USER, "power received from the other streams"),
+    "shaped_user": Variable(SCENE, "user on the shaped beam"),
+    "noise": Variable(SCENE, "noise power used"),
+    "channel_error": Variable(SCENE, "estimated relative error of the channel"),
+    "note": Variable(CELL, "why the scheme does not apply", fill=""),
+    "warning": Variable(SCENE, "why the channel may be inaccurate", fill=""),
+    "error": Variable(SCENE, "why the scene failed", fill=""),
+    "scheme_status": Variable(CELL, "0 pending, 1 done, 2 not applicable", fill=CELL_PENDING),
+    "status": Variable(SCENE, "pending, done or failed", fill=PENDING),
+}
+MARKERS = ("scheme_status", "status")
+# Worked out when a store is read, from the band and floor asked for.
+DERIVED = ("outcome", "gain", "share", "outage_cause")
+
+Values = dict[str, NDArray[Any]]
+
+
+def blank(variable: Variable, scenes: int, schemes: int, users: int) -> NDArray[Any]:
+    dtype = {str: object, int: np.int8, float: np.float64}[type(variable.fill)]
+    return np.full((scenes, schemes, users)[: len(variable.dims)], variable.fill, dtype)
+
+
+def blank_results(scenes: int, schemes: int, users: int) -> Values:
+    return {name: blank(variable, scenes, schemes, users) for name, variable in RESULTS.items()}
