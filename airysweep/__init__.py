@@ -1,1 +1,72 @@
-"""x"""
+"""Parallel sweeps of Airy against focused beams behind walls.
+
+The names in ``__all__`` are the whole public API; every submodule is private. They load on first
+use, so that the command line starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ._api import evaluate, open_results, query, register_scheme, run, scene_at, summarize, unfold
+    from ._codebook import Codebook
+    from ._figures.api import plot_field, plot_sweep
+    from .scenes.errors import AirysweepError
+    from .scenes.model import (
+        Array,
+        FftGrid,
+        FixedBeam,
+        KnifeEdge,
+        LinkBudget,
+        Plane,
+        Scatter,
+        Scene,
+        Strip,
+        Uncertainty,
+        User,
+        Wideband,
+    )
+    from .scenes.sweep import Sweep
+
+__all__ = [
+    "AirysweepError",
+    "Array",
+    "Codebook",
+    "FftGrid",
+    "FixedBeam",
+    "KnifeEdge",
+    "LinkBudget",
+    "Plane",
+    "Scatter",
+    "Scene",
+    "Strip",
+    "Sweep",
+    "Uncertainty",
+    "User",
+    "Wideband",
+    "evaluate",
+    "open_results",
+    "plot_field",
+    "plot_sweep",
+    "query",
+    "register_scheme",
+    "run",
+    "scene_at",
+    "summarize",
+    "unfold",
+]
+
+_HOMES = (".scenes.model", ".scenes.errors", ".scenes.sweep", "._api", "._codebook", "._figures.api")
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version(__name__)
+    for home in _HOMES if name in __all__ else ():
+        if hasattr(module := importlib.import_module(home, __name__), name):
+            return getattr(module, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -28,6 +27,8 @@ def compiled(function: _Function) -> _Function:
     Numba's cache notices changes to a function's own file only, so compiled functions call
     none from another file.
     """
+    import numba  # slow to import, and reading a store needs none of it
+
     try:
         return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:

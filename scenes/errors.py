@@ -13,6 +13,10 @@ class InputError(AirysweepError, ValueError):
     """A sweep, scene, option or store that cannot be used as given."""
 
 
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, raised so that a run unwinds as it does for Ctrl-C."""
+
+
 @dataclass(frozen=True, slots=True)
 class Place:
     """Where in the input a value stands."""

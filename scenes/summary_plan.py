@@ -1,5 +1,6 @@
 """The `summary` key of a sweep file: which tables its store shows by default."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from .errors import Place, unknown
@@ -35,9 +36,10 @@ def _table(value: object, place: Place) -> dict[str, Any]:
     return table
 
 
-def summary_plan(value: object, place: Place) -> dict[str, Any]:
+def summary_plan(sweep: Mapping[str, Any], place: Place) -> dict[str, Any]:
     """Checked, and as plain JSON data."""
-    entries = mapping_at(value, place, SUMMARY_KEYS)
+    place = place.at(sweep, "summary")
+    entries = mapping_at(sweep.get("summary", {}), place, SUMMARY_KEYS)
     plan: dict[str, Any] = {key: str(entries[key]) for key in ("scheme", "baseline") if key in entries}
     place = place.at(entries, "tables")
     tables = list_at(entries.get("tables", []), place)

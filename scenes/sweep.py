@@ -161,7 +161,9 @@ class Sweep:
             if len(parts) > limits.PARTS:
                 raise place.error(f"over the limit of {limits.PARTS:,} parts")
         self.name = str(entries.get("name", name))
-        self._scheme_places = _scheme_places(entries, place)
+        included = _read(_sweep_file(str(entries["include"]), folder)) if "include" in entries else ({}, place)
+        scored, summarised = ((entries, place) if key in entries else included for key in ("schemes", "summary"))
+        self._scheme_places = _scheme_places(*scored)
         self.schemes = tuple(self._scheme_places)
         self._table = joined(
             [scene_table(part.base, part.axes, reading.labels, part.place) for part in parts]
@@ -172,7 +174,7 @@ class Sweep:
             "description": str(entries.get("description", "")),
             "length_unit": str(entries.get("length_unit", "m")),
             "axes": _shared_axes(parts),
-            "summary": summary_plan(entries.get("summary", {}), place.at(entries, "summary")),
+            "summary": summary_plan(*summarised),
         }
 
     def __len__(self) -> int:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ..scenes.errors import InputError
 from ..scenes.fields import long_name, plain_value, spec_of
+from ..scenes.model import Scene
 from ..scenes.spec import Spec
 from ..scenes.table import SceneTable, compact
 from .schema import DERIVED, RESULTS, USER
@@ -110,3 +111,17 @@ def digest_of(table: SceneTable) -> str:
         )
         digest.update(name.encode() + b"\0" + text)
     return digest.hexdigest()[:32]
+
+
+def stored_scene(dataset: xr.Dataset, key: int | str) -> tuple[int, Scene]:
+    """The number and the scene, given a number or a `scene_id`."""
+    sweep_record(dataset)
+    numbers = np.atleast_1d(dataset["scene"].values)
+    if len(str(key)) == 16:
+        found = np.flatnonzero(dataset["scene_id"].values == str(key))
+    else:
+        found = np.flatnonzero(numbers == (int(key) if str(key).isdecimal() else -1))
+    if not len(found):
+        raise InputError(f"there is no scene {key}; give a number from {numbers.min()} to {numbers.max()}, or a scene_id")
+    chosen = dataset.isel(scene=found[:1]) if "scene" in dataset.dims else dataset
+    return int(numbers[found[0]]), next(iter(table_of(chosen)))

@@ -62,3 +62,9 @@ def open_store(path: str | os.PathLike[str]) -> xr.Dataset:
     indexes = {dim: dataset[dim].variable.load() for dim in ("scene", "scheme", "user")}
     indexes["scheme"] = indexes["scheme"].astype(object)
     return dataset[[name for name in header.variables if name not in indexes]].assign_coords(indexes)
+
+
+def in_memory(dataset: xr.Dataset) -> xr.Dataset:
+    """Texts become Python strings, which more of pandas, xarray and NetCDF can handle."""
+    loaded = dataset.compute()
+    return loaded.assign({n: v.astype(object) for n, v in loaded.data_vars.items() if v.dtype.kind == "T"})

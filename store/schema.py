@@ -55,8 +55,15 @@ RESULTS = {
     "status": Variable(SCENE, "pending, done or failed", fill=PENDING),
 }
 MARKERS = ("scheme_status", "status")
-# Worked out when a store is read, from the band and floor asked for.
-DERIVED = ("outcome", "gain", "share", "outage_cause")
+# Worked out when a store is read, as (long name, units). No label may take these names either.
+DERIVED = {
+    "gain": ("sum-rate gain over the baseline", _RATE),
+    "outcome": ("outcome against the baseline", "1"),
+    "share": ("share of the digital ZF sum rate", "1"),
+    "outage_cause": ("cause of the outage", "1"),
+    "fraunhofer_ratio": ("range of user 0 over the Fraunhofer distance", "1"),
+    "aliased": ("spacing over half the shortest wavelength", "1"),
+}
 
 Values = dict[str, NDArray[Any]]
 

@@ -1,1 +1,47 @@
-"""x"""
+"""The command line. Each command's module is imported only when it runs."""
+
+import importlib
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+from ..scenes.errors import AirysweepError, Terminated
+from .parser import build_parser
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return "warning: " * (record.levelno >= logging.WARNING) + record.getMessage()
+
+
+def _log_to_standard_error() -> None:
+    handler, logger = logging.StreamHandler(), logging.getLogger("airysweep")
+    handler.setFormatter(_Formatter())
+    logger.handlers, logger.propagate = [handler], False
+    logger.setLevel(logging.INFO)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit 0: done; 1: some scenes failed; 2: bad input, or the work cannot go on; 130, 143: stopped."""
+    options = build_parser().parse_args(arguments)
+    _log_to_standard_error()
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    module, _, function = options.handler.partition(":")
+    try:
+        code = getattr(importlib.import_module(f".{module}", __name__), function)(options)
+        sys.stdout.flush()
+        return code or 0
+    except BrokenPipeError:  # the reader, `head` say, has all it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (AirysweepError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt as stop:
+        if options.command in ("run", "reproduce"):
+            print("\nStopped. What is done is stored: run the same command again to go on.", file=sys.stderr)
+            if getattr(options, "overwrite", False):
+                print("Leave out --overwrite, or it will start from nothing.", file=sys.stderr)
+        return 143 if isinstance(stop, Terminated) else 130

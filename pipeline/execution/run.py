@@ -17,7 +17,7 @@ from distributed import Client
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from ...scenes.errors import InputError, Place, unknown
+from ...scenes.errors import InputError, Place, Terminated, unknown
 from ...scenes.sweep import Sweep
 from ...store.builder import carry_out, missing_cells
 from ...store.folder import sole_writer
@@ -34,10 +34,6 @@ from .slurm import slurm_cluster
 _log = logging.getLogger("airysweep")
 
 _STARTED = {"local": local_cluster, "slurm": slurm_cluster}
-
-
-class Terminated(KeyboardInterrupt):
-    """SIGTERM, raised so that a run unwinds as it does for Ctrl-C."""
 
 
 @dataclass(frozen=True)

@@ -120,3 +120,8 @@ def _design(function: BeamFunction, designer: Designer) -> Design:
 
 def with_plugins(functions: Mapping[str, BeamFunction]) -> dict[str, Scheme]:
     return BUILT_IN | {name: AnalogScheme(functools.partial(_design, f)) for name, f in functions.items()}
+
+
+def available() -> dict[str, Scheme]:
+    """In this process."""
+    return with_plugins(REGISTERED)

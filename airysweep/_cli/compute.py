@@ -1,0 +1,75 @@
+"""The commands that use a cluster: `run` and `reproduce`."""
+
+import sys
+import tempfile
+from argparse import Namespace
+from pathlib import Path
+
+import dask.system
+import pandas as pd
+from dask.utils import format_bytes, format_time
+
+from ..pipeline.aggregation.formats import rendered
+from ..pipeline.aggregation.summary import Table
+from ..pipeline.execution.estimate import estimate
+from ..pipeline.execution.run import Session, Where
+from ..pipeline.execution.settings import load_settings
+from ..pipeline.schemes.plugins import load_plugin
+from ..scenes.errors import InputError
+from ..scenes.sweep import Sweep
+from ..store.folder import store_path
+from ..store.schema import FAILED
+from .read import columns_for, print_summary
+
+
+def _session(options: Namespace) -> Session:
+    where = Where(None, options.scheduler, options.scheduler_file, options.cluster, options.workers)
+    return Session(where, load_settings(options.dask_config))
+
+
+def _dry_run(sweep: Sweep, options: Namespace) -> None:
+    with tempfile.TemporaryDirectory() as nowhere:
+        found = estimate(sweep, store_path(options.out or nowhere), options.overwrite)
+    workers = options.workers or load_settings(options.dask_config).workers or dask.system.CPU_COUNT
+    row = {
+        "scenes": found.scenes,
+        "to_compute": found.to_compute,
+        "schemes": " ".join(sweep.schemes),
+        "workers": workers,
+        "estimated_time": format_time(found.core_seconds / workers),
+        "estimated_size": format_bytes(int(found.store_bytes)),
+    }
+    note = "Timed on a sample of the scenes; starting the cluster adds a few seconds. Nothing was written."
+    sys.stdout.write(rendered([Table(f"{sweep.name}: dry run", pd.DataFrame([row]), [note])], options.format))
+
+
+def run(options: Namespace) -> int:
+    if not options.out and not options.dry_run:
+        raise InputError("say where the results go, as in --out results.zarr")
+    session, sweep = _session(options), Sweep.load(options.sweep)
+    for plugin in options.plugin:
+        load_plugin(plugin)
+    if options.dry_run:
+        _dry_run(sweep, options)
+        return 0
+    with session:
+        session.run(sweep, store_path(options.out), options.overwrite)
+    columns = columns_for(options.out, options)
+    print_summary(columns, options)
+    if failed := int((columns["status"] == FAILED).sum()):
+        print(f"{failed:,} scene(s) failed. The same command tries them again.", file=sys.stderr)
+    return int(failed > 0)
+
+
+def reproduce(options: Namespace) -> int:
+    from .._paper.reproduce import run_studies, write_comparison
+
+    folder = Path(options.out).expanduser()
+    with _session(options) as session:
+        results = run_studies(session, folder)
+    if failed := [name for name, dataset in results.datasets.items() if (dataset["status"] == FAILED).any()]:
+        print(f"Scenes failed in {', '.join(failed)}; `airysweep status` on those stores says why.", file=sys.stderr)
+        return 1
+    sys.stdout.write(rendered(write_comparison(results, folder), options.format))
+    print(f"The tables and figures are gathered in {folder / 'report.html'}", file=sys.stderr)
+    return 0

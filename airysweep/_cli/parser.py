@@ -1,0 +1,139 @@
+"""The commands and their options. This imports nothing heavy, so that --help is instant."""
+
+import argparse
+from typing import Any
+
+FORMATS = ("table", "csv", "json", "markdown", "latex")
+
+_EXAMPLES = """\
+start here:
+  airysweep run blockers --out blockers.zarr     the blocker campaign
+  airysweep studies template > room.yaml         a sweep file to edit
+"""
+
+
+class _Names(argparse.Action):
+    """Several names, apart by spaces or commas; after a colon, commas belong to the name."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        names = [name for value in values for name in ([value] if ":" in value else value.split(",")) if name]
+        setattr(namespace, self.dest, [*(getattr(namespace, self.dest) or []), *names])
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: Any, *_: Any, **__: Any) -> None:
+        from importlib import metadata
+
+        print("airysweep", metadata.version("airysweep"))
+        parser.exit()
+
+
+def _names(parser: argparse.ArgumentParser, flag: str, metavar: str, text: str) -> None:
+    parser.add_argument(flag, nargs="+", action=_Names, metavar=metavar, help=text)
+
+
+def _plugin(parser: argparse.ArgumentParser) -> None:
+    text = "a Python file or module that registers your own schemes"
+    parser.add_argument("--plugin", action="append", default=[], metavar="FILE", help=text)
+
+
+def _cluster(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("where to compute (default: local processes on loopback)").add_argument
+    add("--workers", type=int, metavar="N", help="worker processes to start (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="use a running Dask scheduler, and leave it running")
+    add("--scheduler-file", metavar="F", help="the same, by the file that the scheduler wrote")
+    add("--cluster", choices=("local", "slurm"), help="start this kind of cluster")
+    add("--dask-config", metavar="F", help="settings (default: dask_config.yaml in this folder, if any)")
+
+
+def _comparison(parser: argparse.ArgumentParser, scheme: bool = True) -> None:
+    add = parser.add_argument_group("what outcomes compare").add_argument
+    if scheme:
+        add("--scheme", metavar="S", help="default: airy")
+    add("--baseline", metavar="S", help="default: focusing")
+    add("--band", type=float, metavar="X", help="sum rates this close are equivalent (0.05 bit/s/Hz)")
+    add("--floor", type=float, metavar="X", help="the least user rate that is service (0.05 bit/s/Hz)")
+
+
+def _where(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--where", metavar="EXPR", help="a filter, such as 'users.0.x < -5 cm and gain > 1'")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="airysweep",
+        description="Does a curved (Airy) beam serve users behind a wall better than a focused one?",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,  # an abbreviation that works today would break when an option is added
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, handler: str, text: str, store: bool = True) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+        sub.set_defaults(handler=handler)
+        if store:
+            sub.add_argument("store", metavar="STORE")
+        return sub
+
+    sub = command("run", "compute:run", "compute what a store lacks of a sweep, then summarise it", False)
+    sub.add_argument("sweep", metavar="SWEEP", help="a YAML file, or the name of a built-in study")
+    sub.add_argument("--out", metavar="STORE", help="the Zarr folder to make, resume or extend")
+    sub.add_argument("--dry-run", action="store_true", help="only check, count, and estimate time and size")
+    sub.add_argument("--overwrite", action="store_true", help="discard the results that the store holds")
+    sub.add_argument("--format", choices=FORMATS, default="table", help="of the closing summary")
+    _plugin(sub)
+    _cluster(sub)
+
+    sub = command("summary", "read:summary", "reduce a store to outcome tables")
+    _names(sub, "--by", "COLUMN", "group by these; COLUMN:5 makes five bins, and COLUMN:0,1,3 gives the edges")
+    sub.add_argument("--table", metavar="KIND", help="outcomes, schemes, ranges, service, reliability, ...")
+    _where(sub)
+    sub.add_argument("--format", choices=FORMATS, default="table", help="csv and json hold the first table")
+    _comparison(sub)
+
+    sub = command("query", "read:query", "list or export one row for each scene and scheme")
+    _where(sub)
+    _names(sub, "--columns", "COLUMN", "the columns to show, or 'all'")
+    _names(sub, "--sort", "COLUMN", "COLUMN:desc puts the largest first")
+    sub.add_argument("--limit", type=int, metavar="N", help="at most this many rows")
+    sub.add_argument("--format", choices=FORMATS, help="default: table")
+    sub.add_argument("--out", metavar="F", help="write to .csv, .json, .md, .tex, .txt, .parquet or .nc (NetCDF)")
+    _comparison(sub, scheme=False)
+
+    sub = command("status", "read:status", "how far a store has come, and why any scene failed")
+    sub.add_argument("--format", choices=FORMATS, default="table")
+
+    sub = command("report", "draw:report", "write one self-contained HTML page about a store")
+    sub.add_argument("--out", metavar="F", default="report.html", help="default: report.html")
+    _comparison(sub)
+
+    sub = command("plot", "draw:plot", "draw a scene's field, or a metric over the sweep")
+    sub.add_argument("--out", metavar="F", default="plot.png", help=".png, .pdf or .svg (default: plot.png)")
+    sub.add_argument("--scene", metavar="N", help="draw the field of this scene: its number or scene_id")
+    sub.add_argument("--show", choices=("beams", "streams", "both"), help="before ZF, after it, or both (default)")
+    sub.add_argument("--metric", metavar="COLUMN", help="such as sum_rate, gain or outcome")
+    sub.add_argument("--x", metavar="COLUMN", help="default: from the sweep's axes")
+    sub.add_argument("--y", metavar="COLUMN", help="a second axis, for a map")
+    _names(sub, "--schemes", "S", "the schemes to draw side by side, or as lines")
+    _where(sub)
+    _plugin(sub)
+    _comparison(sub)
+
+    sub = command("studies", "studies:studies", "list the built-in studies, or print one's sweep file", False)
+    sub.add_argument("name", nargs="?", metavar="NAME")
+    sub.add_argument("--schema", action="store_true", help="print the JSON Schema of sweep files")
+
+    sub = command("reproduce", "compute:reproduce", "run every study and compare with the paper", False)
+    sub.add_argument("--out", metavar="DIR", required=True)
+    sub.add_argument("--format", choices=FORMATS, default="table")
+    _cluster(sub)
+
+    sub = command("codebook", "codebook:codebook", "export the lookup table from geometry to beam")
+    sub.add_argument("--out", metavar="F", required=True, help=".csv, .npz or .mat")
+    sub.add_argument("--scheme", metavar="S", help="default: airy")
+    _where(sub)
+    sub.add_argument("--format", choices=FORMATS, default="table", help="of the table of lookup losses")
+    _plugin(sub)
+    return parser

@@ -1,0 +1,107 @@
+"""The commands that only read a store: `summary`, `query` and `status`."""
+
+import logging
+import sys
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from .._output import output_file, require, suffix_of
+from ..pipeline.aggregation.columns import Columns, columns_of
+from ..pipeline.aggregation.formats import FOR_PROGRAMS, printable, rendered
+from ..pipeline.aggregation.query import chosen_columns, frame_of, pieces_of, selected_cells
+from ..pipeline.aggregation.summary import Table, cautions, summary_tables
+from ..pipeline.arrays import Indices
+from ..store.files import damage
+from ..store.folder import current, has_writer, store_path
+from ..store.header import read_header
+from ..store.reader import damaged_blocks, in_memory, open_store
+from ..store.schema import DONE, FAILED, PENDING
+
+_log = logging.getLogger("airysweep")
+
+_TEXT_SUFFIXES = {".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex", ".txt": "table"}
+_SCREENFULS = 2_000  # rows that the `table` format shows unless told otherwise
+
+
+def columns_for(store: str, options: Namespace) -> Columns:
+    given = {name: getattr(options, name, None) for name in ("scheme", "baseline", "band", "floor")}
+    return columns_of(open_store(store), **{name: value for name, value in given.items() if value is not None})
+
+
+def _warn(columns: Columns) -> None:
+    for line in cautions(columns):
+        _log.warning("%s", printable(line))
+
+
+def print_summary(columns: Columns, options: Namespace) -> None:
+    tables = summary_tables(columns, *(getattr(options, name, None) for name in ("by", "table", "where")))
+    sys.stdout.write(rendered(tables, options.format))
+    sys.stdout.flush()
+    _warn(columns)
+
+
+def summary(options: Namespace) -> None:
+    print_summary(columns_for(options.store, options), options)
+
+
+def _text(columns: Columns, names: Sequence[str], cells: tuple[Indices, Indices], form: str) -> Iterator[str]:
+    frame_of(columns, names, cells[0][:0], cells[1][:0])  # so that a bad name is refused before any output
+    if form in FOR_PROGRAMS:
+        return FOR_PROGRAMS[form](pieces_of(columns, names, *cells))
+    return iter([rendered([Table("", frame_of(columns, names, *cells))], form)])
+
+
+def _export(columns: Columns, cells: tuple[Indices, Indices], options: Namespace) -> None:
+    suffix = suffix_of(options.out, [*_TEXT_SUFFIXES, ".parquet", ".nc"])
+    with output_file(options.out) as file:
+        if suffix == ".nc":
+            require("h5netcdf", "NetCDF")
+            scenes, schemes = (np.unique(indices) for indices in cells)
+            dataset = in_memory(columns.dataset.isel(scene=scenes, scheme=schemes))
+            dataset.drop_encoding().to_netcdf(file, engine="h5netcdf")
+        elif suffix == ".parquet":
+            require("pyarrow", "Parquet")
+            frame_of(columns, chosen_columns(columns, options.columns or ["all"]), *cells).to_parquet(file, index=False)
+        else:
+            names = chosen_columns(columns, options.columns)
+            # A spreadsheet takes a CSV file for UTF-8 only if it starts with the byte-order mark.
+            plain = all(text.isascii() for n in names if columns[n].dtype == object for text in pd.unique(columns[n].ravel()))
+            with file.open("w", encoding="utf-8" if plain or suffix != ".csv" else "utf-8-sig") as stream:
+                stream.writelines(_text(columns, names, cells, options.format or _TEXT_SUFFIXES[suffix]))
+    _log.info("wrote %s rows to %s", f"{len(cells[0]):,}", options.out)
+
+
+def query(options: Namespace) -> None:
+    columns = columns_for(options.store, options)
+    scenes, schemes = selected_cells(columns, options.where, options.sort, options.limit)
+    if options.out:
+        _export(columns, (scenes, schemes), options)
+    else:
+        form = options.format or "table"
+        shown = _SCREENFULS if form == "table" and options.limit is None else len(scenes)
+        names = chosen_columns(columns, options.columns)
+        sys.stdout.writelines(_text(columns, names, (scenes[:shown], schemes[:shown]), form))
+        if shown < len(scenes):
+            _log.warning("%s of %s rows shown; use --limit, --format csv or --out", f"{shown:,}", f"{len(scenes):,}")
+    if unfinished := [f"{n:,} {s}" for s in (FAILED, PENDING) if (n := (columns["status"] == s).sum())]:
+        _log.warning("scenes without results in this store: %s", ", ".join(unfinished))
+
+
+def status(options: Namespace) -> None:
+    path = store_path(options.store)
+    header = read_header(current(path))
+    for name in damaged_blocks(current(path), header):
+        raise damage(path / name)
+    columns = columns_for(options.store, options)
+    counts = {name: int((columns["status"] == name).sum()) for name in (DONE, FAILED, PENDING)}
+    state = "running" if has_writer(path) else "stopped" if counts[PENDING] else "finished"
+    row = {"sweep": header.sweep["name"], "state": state, "scenes": header.scenes, **counts}
+    notes = [f"Schemes: {', '.join(columns.schemes)}. Every chunk passes its checksum.", *cautions(columns)]
+    if state != "running" and counts[DONE] < header.scenes:
+        notes.append("Run the same sweep into this store to go on.")
+    sys.stdout.write(rendered([Table("", pd.DataFrame([row]), notes)], options.format))
+    if options.format in FOR_PROGRAMS:
+        _warn(columns)

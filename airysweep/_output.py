@@ -1,0 +1,40 @@
+"""Files that the user asked for: each appears whole or not at all."""
+
+import contextlib
+import importlib.util
+import os
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+from .scenes.errors import InputError
+
+
+def suffix_of(path: str | os.PathLike[str], allowed: Collection[str]) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in allowed:
+        raise InputError(f"{path}: the name must end in one of {', '.join(allowed)}")
+    return suffix
+
+
+def require(module: str, purpose: str) -> None:
+    if importlib.util.find_spec(module) is None:
+        raise InputError(f"{purpose} needs {module}: pip install 'airysweep[export]'")
+
+
+@contextlib.contextmanager
+def output_file(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A file to write, with the same suffix, that takes the name when the block ends well."""
+    target = Path(path).expanduser()
+    if target.exists() and not target.is_file():
+        raise InputError(f"cannot write {target}: it is not a plain file")
+    target = target.resolve()
+    draft = target.with_name(f".{target.stem}.{os.getpid()}{target.suffix.lower()}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield draft
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()

@@ -1,0 +1,150 @@
+"""Every name that a query, a summary or a plot can use, read from the dataset only when asked for."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ...scenes.errors import InputError, unknown
+from ...scenes.fields import long_name, spec_of
+from ...scenes.units import ANGLE, BANDWIDTH, LENGTH, SPEED_OF_LIGHT, normalise
+from ...store.description import sweep_record, with_role
+from ...store.schema import CELL_NOT_APPLICABLE, DERIVED, DONE, FAILED, RESULTS, USER
+from .outcomes import BAND, BOUND, FLOOR, OUTCOMES, UNSCORED, Comparison, classify, comparison_for
+
+Column = NDArray[Any]  # broadcasts to (scene, scheme)
+_DIMENSIONS = (LENGTH, BANDWIDTH, ANGLE)
+UNITS = {name: (dimension, size) for dimension in _DIMENSIONS for name, size in dimension.units.items()}
+
+
+class Columns:
+    """Besides the dataset's variables and constants: ``user_rate.0``, ``airy.sum_rate``, ``users.0.z/cm``."""
+
+    def __init__(self, dataset: xr.Dataset, comparison: Comparison) -> None:
+        self.record, self.comparison = sweep_record(dataset), comparison
+        self.dataset = dataset.expand_dims([dim for dim in USER if dim not in dataset.dims])
+        self.schemes: list[str] = self.dataset["scheme"].values.tolist()
+        self.shape = self.dataset.sizes["scene"], len(self.schemes)
+        self.described = with_role(dataset, "label") + with_role(dataset, "parameter")
+        self._cache: dict[str, Column] = {}
+
+    def names(self) -> list[str]:
+        """Those that need no qualifier, with one for each user where that applies."""
+        users = self.dataset["user"].values.tolist()
+        results = [
+            each
+            for name, variable in RESULTS.items()
+            for each in ([f"{name}.{user}" for user in users] if variable.dims == USER else [name])
+            if name in self.dataset and name != "scheme_status"
+        ]
+        derived = [name for name in DERIVED if BOUND in self.schemes or name not in ("share", "outage_cause")]
+        return ["scene", "scheme", "scene_id", *self.described, *results, *derived]
+
+    def __contains__(self, name: str) -> bool:
+        return self._source(name) is not None
+
+    def __getitem__(self, name: str) -> Column:
+        if name not in self._cache:
+            source = self._source(name)
+            if source is None:
+                per_user = f"{name}.0" in self
+                cause = f"{name} has a value for each user; name one, as in {name}.0"
+                known = [*self.names(), *self.record["constants"]]
+                raise InputError(cause if per_user else unknown("column", name, known))
+            self._cache[name] = source()
+        return self._cache[name]
+
+    def of(self, name: str, scheme: str | None = None) -> Column:
+        """(scene,), for one scheme; by default the one being compared."""
+        scheme = scheme or self.comparison.scheme
+        if scheme not in self.schemes:
+            raise InputError(f"this needs the scheme {scheme}; add it to the sweep and run that again")
+        return np.broadcast_to(self[name], self.shape)[:, self.schemes.index(scheme)]
+
+    def scale(self, unit: str) -> Column:
+        """The size of a unit in SI; that of a wavelength or of a percent of the carrier varies by scene."""
+        dimension, size = UNITS[normalise(unit)]
+        if not size.relative:
+            return np.array([[size.absolute]])
+        return size.relative * (SPEED_OF_LIGHT / self["frequency"] if dimension is LENGTH else self["frequency"])
+
+    def describe(self, name: str) -> tuple[str, str]:
+        """A column's long name and unit; the unit is empty for a pure number or a text."""
+        base, _, unit = name.partition("/")
+        head, _, tail = base.rpartition(".")
+        if spec := spec_of(base):
+            title, stored = long_name(base), spec.dimension.symbol
+        elif base in DERIVED:
+            title, stored = DERIVED[base]
+        elif base in self.dataset.variables:
+            title, stored = (self.dataset[base].attrs.get(key, "") for key in ("long_name", "units"))
+        else:
+            title, stored = self.describe(head if tail.isdigit() else tail)
+            title += f", user {tail}" if tail.isdigit() else f" of {head}"
+        return title or name, unit.replace("lambda", "λ") or ("" if stored == "1" else stored)
+
+    def _source(self, name: str) -> Callable[[], Column] | None:
+        base, _, unit = name.partition("/")
+        head, _, tail = name.rpartition(".")
+        if unit:
+            found = base in self and UNITS.get(normalise(unit))
+            fits = found and found[0].symbol == self.describe(base)[1]
+            return (lambda: (self[base] / self.scale(unit)).round(10)) if fits else None
+        if name in self.dataset.variables and "user" not in self.dataset[name].dims:
+            return lambda: self._read(self.dataset[name])
+        if name in self.record["constants"]:
+            value = self.record["constants"][name]
+            text = isinstance(value, str | bool)
+            return lambda: np.array([[str(value).lower()]], object) if text else np.array([[value]])
+        if name in DERIVED:
+            return getattr(self, f"_{name}")
+        if head in RESULTS and RESULTS[head].dims == USER and tail.isdecimal():
+            return (lambda: self._read(self.dataset[head].sel(user=int(tail)))) if int(tail) in self.dataset["user"] else None
+        for scheme in self.schemes:
+            rest = name.removeprefix(f"{scheme}.")
+            if rest != name and rest in self:
+                return lambda: self.of(rest, scheme)[:, None]  # noqa: B023 (returned at once)
+        return (lambda: np.array([[np.nan]])) if spec_of(name) else None
+
+    def _read(self, variable: xr.DataArray) -> Column:
+        values = variable.transpose(*(dim for dim in USER if dim in variable.dims)).values
+        values = values.astype(object) if values.dtype.kind in "TU" else values
+        return values.reshape([self.dataset.sizes[dim] if dim in variable.dims else 1 for dim in USER[:2]])
+
+    def _gain(self) -> Column:
+        return self["sum_rate"] - self.of("sum_rate", self.comparison.baseline)[:, None]
+
+    def _share(self) -> Column:
+        bound = self.of("sum_rate", BOUND)[:, None]
+        return self["sum_rate"] / np.where(bound > 0, bound, np.nan)
+
+    def _outcome(self) -> Column:
+        names, baseline = [*OUTCOMES, *UNSCORED], self.comparison.baseline
+        codes = classify(self["gain"], np.maximum(self["min_rate"], self.of("min_rate", baseline)[:, None]), self.comparison)
+        absent = self["scheme_status"] == CELL_NOT_APPLICABLE
+        codes[absent | absent[:, [self.schemes.index(baseline)]]] = names.index("not_applicable")
+        codes[self["status"][:, 0] != DONE] = names.index("pending")
+        codes[self["status"][:, 0] == FAILED] = names.index("failed")
+        return np.array(names, object)[codes]
+
+    def _outage_cause(self) -> Column:
+        below = (self["min_rate"] < self.comparison.floor) & (self["status"] == DONE)
+        hopeless = self.of("min_rate", BOUND)[:, None] < self.comparison.floor
+        return np.array(["", "beam", "channel"], object)[below * (1 + hopeless)]
+
+    def _fraunhofer_ratio(self) -> Column:
+        aperture = (self["array.elements"] - 1) * self["array.spacing"]
+        with np.errstate(divide="ignore"):
+            return np.hypot(self["users.0.x"], self["users.0.z"]) * self.scale("lambda") / (2 * aperture**2)
+
+    def _aliased(self) -> Column:
+        highest = self["frequency"] + np.nan_to_num(self["wideband.bandwidth"]) / 2
+        return ((self["array.spacing"] * highest / SPEED_OF_LIGHT).round(3) > 0.5).astype(int)
+
+
+def columns_of(
+    dataset: xr.Dataset, scheme: str | None = None, baseline: str | None = None, band: float = BAND, floor: float = FLOOR
+) -> Columns:
+    return Columns(dataset, comparison_for(dataset, scheme, baseline, band, floor))

@@ -1,0 +1,115 @@
+"""Tables as text. Whatever a label holds, it stays text in every format."""
+
+import json
+import math
+import numbers
+import re
+from collections.abc import Callable, Iterable, Iterator
+
+import pandas as pd
+
+from .summary import Table
+
+_LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # after \\, these two would be read as its options
+    "*": "{*}",
+    "±": r"$\pm$",
+    "λ": r"$\lambda$",
+    "κ": r"$\kappa$",
+    "σ": r"$\sigma$",
+    "→": r"$\to$",
+}
+
+
+def printable(text: str) -> str:
+    """On one line, with no control character that a terminal would obey."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", text)
+
+
+def cell_text(value: object) -> str:
+    if isinstance(value, numbers.Real):
+        number = float(value)
+        if math.isnan(number):
+            return ""
+        return f"{number + 0.0:.0f}" if 1e4 <= abs(number) < 1e9 else f"{number + 0.0:.4g}"
+    return printable(str(value))
+
+
+def _grid(frame: pd.DataFrame, escape: Callable[[str], str]) -> tuple[list[list[str]], list[bool]]:
+    """The header and rows, padded to line up, and which columns hold numbers."""
+    numeric = [frame[name].dtype.kind in "fiub" for name in frame]
+    padded = []
+    for name, right in zip(frame, numeric, strict=True):
+        cells = [cell_text(value) if right else escape(cell_text(value)) for value in frame[name].tolist()]
+        cells.insert(0, escape(printable(name)))
+        width = max(map(len, cells))
+        padded.append([cell.rjust(width) if right else cell.ljust(width) for cell in cells])
+    return [list(row) for row in zip(*padded, strict=True)], numeric
+
+
+def _plain(table: Table) -> list[str]:
+    (header, *rows), _ = _grid(table.frame, str)
+    lines = ["  ".join(row).rstrip() for row in (header, ["-" * len(cell) for cell in header], *rows)]
+    return [*[printable(table.title)] * bool(table.title), *lines, *map(printable, table.notes)]
+
+
+def _markdown(table: Table) -> list[str]:
+    def escape(text: str) -> str:
+        return re.sub(r"[\\`*\[\]<>|&$~#!@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)", r"\\\g<0>", printable(text))
+
+    (header, *rows), numeric = _grid(table.frame, escape)
+    rule = ["-" * max(len(cell) - 1, 2) + (":" if right else "-") for cell, right in zip(header, numeric, strict=True)]
+    lines = [f"| {' | '.join(row)} |" for row in (header, rule, *rows)]
+    return [*[f"**{escape(table.title)}**", ""] * bool(table.title), *lines, *(f"\n{escape(n)}" for n in table.notes)]
+
+
+def _latex(table: Table) -> list[str]:
+    (header, *rows), numeric = _grid(table.frame, lambda text: text.translate(str.maketrans(_LATEX)))
+    return [
+        *(f"% {printable(line)}" for line in (table.title, *table.notes) if line),
+        rf"\begin{{tabular}}{{{''.join('r' if right else 'l' for right in numeric)}}}",
+        r"\hline",
+        " & ".join(header) + r" \\ \hline",
+        *(" & ".join(row) + r" \\" for row in rows),
+        r"\hline",
+        r"\end{tabular}",
+    ]
+
+
+def _inert(text: object) -> object:
+    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe leads it."""
+    return f"'{text}" if isinstance(text, str) and re.match(r"\s*[=+\-@]|[\t\r]", text) else text
+
+
+def _csv(frames: Iterable[pd.DataFrame]) -> Iterator[str]:
+    for index, frame in enumerate(frames):
+        texts = {n: frame[n].map({t: _inert(t) for t in frame[n].unique()}) for n in frame if frame[n].dtype.kind == "O"}
+        safe = pd.DataFrame({_inert(name): texts.get(name, frame[name]) for name in frame})
+        yield safe.to_csv(index=False, header=not index, lineterminator="\n")
+
+
+def _json(frames: Iterable[pd.DataFrame]) -> Iterator[str]:
+    """Strict JSON has no NaN or infinity, so both are null."""
+    yield "["
+    for index, frame in enumerate(frames):
+        finite = frame.replace([math.inf, -math.inf], math.nan)
+        records = finite.astype(object).where(finite.notna(), None).to_dict("records")
+        yield ",\n" * bool(index) + ",\n".join(map(json.dumps, records))
+    yield "]\n"
+
+
+FOR_PEOPLE = {"table": _plain, "markdown": _markdown, "latex": _latex}
+FOR_PROGRAMS = {"csv": _csv, "json": _json}  # these take one table in pieces, and keep every digit
+
+
+def rendered(tables: Iterable[Table], form: str) -> str:
+    """The formats for programs hold one table, the first."""
+    if form in FOR_PROGRAMS:
+        return "".join(FOR_PROGRAMS[form]([next(iter(tables)).frame]))
+    return "\n".join("\n".join(FOR_PEOPLE[form](table)) + "\n" for table in tables)

@@ -1,0 +1,56 @@
+"""Advantage, equivalent, outage or failure: the rule, and what it compares."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from ...scenes.errors import InputError, unknown
+from ...store.description import sweep_record
+from ..arrays import Reals
+
+OUTCOMES = ("advantage", "equivalent", "outage", "failure")
+UNSCORED = ("failed", "pending", "not_applicable")
+BOUND = "digital_zf"
+BAND = FLOOR = 0.05  # [bit/s/Hz]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    scheme: str
+    baseline: str
+    band: float
+    floor: float
+
+    def __str__(self) -> str:
+        return f"{self.scheme} against {self.baseline}, band ±{self.band:g}, floor {self.floor:g} bit/s/Hz"
+
+
+def comparison_for(
+    dataset: xr.Dataset,
+    scheme: str | None, baseline: str | None, band: float, floor: float
+) -> Comparison:
+    """What is not given comes from the sweep's `summary`, or is `airy` against `focusing` if both are there."""
+    plan, stored = sweep_record(dataset)["summary"], np.atleast_1d(dataset["scheme"].values).tolist()
+    for name in (scheme, baseline):
+        if name is not None and name not in stored:
+            raise InputError("in this store: " + unknown("scheme", name, stored))
+    for name, value in (("band", band), ("floor", floor)):
+        if not 0 <= value < math.inf:
+            raise InputError(f"the {name} is a rate of 0 or more in bit/s/Hz, not {value}")
+    baseline = baseline or next(n for n in (plan.get("baseline"), "focusing", *stored) if n in stored)
+    others = [name for name in stored if name != baseline] or [baseline]
+    scheme = scheme or next(name for name in (plan.get("scheme"), "airy", *others) if name in others)
+    return Comparison(scheme, baseline, band, floor)
+
+
+def classify(gain: Reals, best_min_rate: Reals, comparison: Comparison) -> NDArray[Any]:
+    """Positions in OUTCOMES, from the sum-rate gain and the better of the two minimum user rates."""
+    return np.select(
+        [best_min_rate < comparison.floor, gain > comparison.band, gain < -comparison.band],
+        [OUTCOMES.index(name) for name in ("outage", "advantage", "failure")],
+        OUTCOMES.index("equivalent"),
+    )

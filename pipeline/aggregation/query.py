@@ -1,0 +1,51 @@
+"""One row for each scene and scheme."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ...scenes.errors import InputError
+from ..arrays import Indices
+from .columns import Columns
+from .where import matching
+
+_METRICS = ("status", "sum_rate", "min_rate", "condition_number", "sigma_min", "zf_cost", "gain", "outcome")
+_PIECE = 200_000  # rows
+
+
+def chosen_columns(columns: Columns, names: Sequence[str] | None) -> list[str]:
+    """``all`` is every column, and a per-user metric stands for one column a user."""
+    if not names:
+        return ["scene", *columns.described, "scheme", *_METRICS]
+    every, chosen = columns.names(), []
+    for name in names:
+        per_user = [each for each in every if each.rpartition(".")[0] == name]
+        chosen += [name] if name in columns else every if name == "all" else per_user or [name]
+    return list(dict.fromkeys(chosen))
+
+
+def selected_cells(
+    columns: Columns, where: str | None, sort: Sequence[str] | None = None, limit: int | None = None
+) -> tuple[Indices, Indices]:
+    """The scene and the scheme of each row. A sort key ``name:desc`` or ``-name`` descends."""
+    if limit is not None and limit < 0:
+        raise InputError(f"the limit is a count of rows, not {limit}")
+    cells = np.nonzero(matching(columns, where))
+    order: slice | Indices = slice(limit)
+    if sort:
+        names = [key.removeprefix("-").removesuffix(":desc") for key in sort]
+        keys = frame_of(columns, names, *cells)
+        rising = [name == key for name, key in dict(zip(names, sort, strict=True)).items()]
+        order = keys.sort_values(list(keys), ascending=rising, kind="stable").index.to_numpy()[:limit]
+    return cells[0][order], cells[1][order]
+
+
+def frame_of(columns: Columns, names: Sequence[str], scenes: Indices, schemes: Indices) -> pd.DataFrame:
+    return pd.DataFrame({name: np.broadcast_to(columns[name], columns.shape)[scenes, schemes] for name in names})
+
+
+def pieces_of(columns: Columns, names: Sequence[str], scenes: Indices, schemes: Indices) -> Iterator[pd.DataFrame]:
+    """The same rows, a few at a time; at least one piece, so that there is a header."""
+    for start in range(0, max(len(scenes), 1), _PIECE):
+        yield frame_of(columns, names, scenes[start : start + _PIECE], schemes[start : start + _PIECE])

@@ -1,0 +1,163 @@
+"""The kinds of summary table. Each turns the finished scenes of one group into rows."""
+
+import math
+from collections.abc import Callable, Iterator
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Indices, Reals
+from .columns import Columns
+from .outcomes import BOUND, OUTCOMES
+
+Rows = Iterator[dict[str, Any]]
+
+_RATE_AT_0_DB = 1.0  # log2(1 + 1)
+_NOTABLE_GAP = 0.30  # [bit/s/Hz], the paper's threshold for the cubic term
+_LEAST_SHARE_OF_UNBLOCKED = 0.25
+_WIDEBAND_LOSS = 0.10
+
+
+def percentile(values: Reals, percent: float) -> float:
+    """Of the values that are numbers; NaN if none is. The median of an infinite κ is infinite."""
+    values = values[~np.isnan(values)]
+    if not len(values):
+        return math.nan
+    return float(np.percentile(values, percent, method="linear" if np.isfinite(values).all() else "nearest"))
+
+
+def wilson_interval(count: int, total: int, confidence: float = 0.95) -> tuple[float, float]:
+    if not total:
+        return math.nan, math.nan
+    z = NormalDist().inv_cdf((1 + confidence) / 2)
+    centre, spread = count + z**2 / 2, z * math.sqrt(count * (total - count) / total + z**2 / 4)
+    return (centre - spread) / (total + z**2) * (count > 0), min((centre + spread) / (total + z**2), 1.0)
+
+
+def outcomes(columns: Columns, rows: Indices) -> Rows:
+    outcome = columns.of("outcome")[rows]
+    row: dict[str, Any] = {name: int((outcome == name).sum()) for name in OUTCOMES}
+    if BOUND in columns.schemes:
+        row["curable"] = int((columns.of("outage_cause")[rows][outcome == "outage"] == "beam").sum())
+    gain = columns.of("gain")[rows]
+    yield row | {
+        "median_gain": percentile(gain, 50),
+        "max_gain": percentile(gain, 100),
+        "not_applicable": int(np.isnan(gain).sum()),
+    }
+
+
+def schemes(columns: Columns, rows: Indices) -> Rows:
+    floor = columns.comparison.floor
+    for scheme in columns.schemes:
+        rate, below = columns.of("sum_rate", scheme)[rows], columns.of("min_rate", scheme)[rows] < floor
+        row = {"scheme": scheme, "median_sum_rate": percentile(rate, 50), "below_floor": int(below.sum())}
+        if BOUND in columns.schemes:
+            serviceable = columns.of("min_rate", BOUND)[rows] >= floor
+            share = columns.of("share", scheme)[rows[serviceable]]
+            row["curable"] = int((below & serviceable).sum())
+            row |= {"median_share": percentile(share, 50), "least_share": percentile(share, 0)}
+        yield row | {"not_applicable": int(np.isnan(rate).sum())}
+
+
+def ranges(columns: Columns, rows: Indices) -> Rows:
+    yield {
+        f"{scheme}_{name}": percentile(columns.of("sum_rate", scheme)[rows], percent)
+        for scheme in (columns.comparison.scheme, columns.comparison.baseline)
+        for name, percent in (("least", 0), ("median", 50), ("most", 100))
+    }
+
+
+def improvement(columns: Columns, rows: Indices) -> Rows:
+    for metric, sign in (("condition_number", -1), ("sigma_min", 1), ("min_rate", 1)):
+        before, after = columns.of(metric, columns.comparison.baseline)[rows], columns.of(metric)[rows]
+        yield {
+            "metric": metric,
+            "improved": int((sign * after > sign * before).sum()),
+            "median_before": percentile(before, 50),
+            "median_after": percentile(after, 50),
+        }
+
+
+def service(columns: Columns, rows: Indices) -> Rows:
+    for scheme in columns.schemes:
+        rate = columns.of("min_rate", scheme)[rows]
+        yield {
+            "scheme": scheme,
+            "served_at_floor": int((rate >= columns.comparison.floor).sum()),
+            "served_at_0_db": int((rate >= _RATE_AT_0_DB).sum()),
+        }
+
+
+def gaps(columns: Columns, rows: Indices) -> Rows:
+    rows = rows[np.isin(columns.of("outcome")[rows], ("advantage", "equivalent", "failure"))]
+    gain, spent = columns.of("gain")[rows], columns.of("evaluations", columns.comparison.baseline)[rows]
+    yield {
+        "serviceable": len(rows),
+        **{f"{name}_gain": percentile(gain, p) for name, p in (("median", 50), ("p95", 95), ("max", 100))},
+        "over_0.3": int((gain >= _NOTABLE_GAP).sum()),
+        "below_0": int((gain < -1e-9).sum()),
+        "evaluations": percentile(columns.of("evaluations")[rows], 50),
+        "evaluations_ratio": percentile(columns.of("evaluations")[rows] / np.where(spent > 0, spent, np.nan), 50),
+    }
+
+
+def eligibility(columns: Columns, rows: Indices) -> Rows:
+    rate = columns.of("min_rate")[rows]
+    tests = {
+        "near_field": columns.of("fraunhofer_ratio")[rows] <= 1,
+        "above_floor": rate >= columns.comparison.floor,
+        "quarter_of_unblocked": rate >= _LEAST_SHARE_OF_UNBLOCKED * columns.of("min_rate", "unblocked")[rows],
+    }
+    tests["eligible"] = np.all(list(tests.values()), axis=0)
+    yield {name: int(passed.sum()) for name, passed in tests.items()}
+
+
+def wideband(columns: Columns, rows: Indices) -> Rows:
+    percents, level = np.unique(np.nan_to_num(columns.of("wideband.bandwidth/%")[rows]), return_inverse=True)
+    for scheme in columns.schemes:
+        rates = np.bincount(level, columns.of("sum_rate", scheme)[rows]) / np.bincount(level)
+        lost = percents[rates < (1 - _WIDEBAND_LOSS) * rates[:1]]
+        widest = rows[level == len(percents) - 1]
+        yield {
+            "scheme": scheme,
+            "loses_10%_at": f"{lost[0]:g} %" if len(lost) else f"at least {percents.max(initial=0):g} %",
+            "widest_min_rate": percentile(columns.of("min_rate", scheme)[widest], 50),
+            "widest_worst_tone": percentile(columns.of("worst_tone_rate", scheme)[widest], 50),
+        }
+
+
+def reliability(columns: Columns, rows: Indices) -> Rows:
+    for scheme in columns.schemes:
+        rate, least = columns.of("sum_rate", scheme)[rows], columns.of("min_rate", scheme)[rows]
+        count, total = int((least < columns.comparison.floor).sum()), int(np.isfinite(least).sum())
+        low, high = wilson_interval(count, total)
+        yield {
+            "scheme": scheme,
+            **{f"p{percent}": percentile(rate, percent) for percent in (5, 50, 95)},
+            "outage_probability": count / total if total else math.nan,
+            "ci_low": low,
+            "ci_high": high,
+        }
+
+
+# Each kind's function, and the legend under its table.
+REDUCTIONS: dict[str, tuple[Callable[[Columns, Indices], Rows], str]] = {
+    "outcomes": (outcomes, "{comparison}. Curable: outages in which digital_zf reaches the floor."),
+    "schemes": (
+        schemes,
+        "Rates in bit/s/Hz. Share: of the digital_zf sum rate, where that reaches the floor of {floor:g}. "
+        "Curable: below the floor where digital_zf is not.",
+    ),
+    "ranges": (ranges, "Sum rates in bit/s/Hz."),
+    "improvement": (improvement, "From {baseline} (before) to {scheme} (after)."),
+    "service": (service, "Scenes in which every user reaches {floor:g} bit/s/Hz, or 0 dB SINR."),
+    "gaps": (gaps, "Sum rate and evaluations of {scheme} relative to {baseline}, outages left out."),
+    "eligibility": (eligibility, "Scenes in which {scheme} meets each test, and all three."),
+    "wideband": (wideband, "The first bandwidth to lose 10 % of the narrowest one's mean sum rate."),
+    "reliability": (
+        reliability,
+        "Percentiles of the sum rate in bit/s/Hz. Outage: a user below {floor:g}, with its 95 % Wilson interval.",
+    ),
+}

@@ -1,0 +1,86 @@
+"""A store's summary tables: those its sweep declares, or those asked for."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...scenes.errors import InputError, unknown
+from ...scenes.summary_plan import TABLE_KINDS
+from ...store.schema import DONE, FAILED, PENDING
+from ..arrays import Indices
+from .columns import Columns
+from .groups import groups
+from .query import chosen_columns, frame_of
+from .reductions import REDUCTIONS
+from .where import matching
+
+
+class Table(NamedTuple):
+    title: str
+    frame: pd.DataFrame
+    notes: Sequence[str] = ()
+
+
+def _reduced(columns: Columns, kind: str, rows: Indices, by: Sequence[str]) -> pd.DataFrame:
+    """Only finished scenes are reduced; the others are counted beside them."""
+    records = []
+    for key, members in groups(columns, rows, by):
+        status = columns.of("status")[members]
+        counts = {name: int((status == name).sum()) for name in (FAILED, PENDING)}
+        for row in REDUCTIONS[kind][0](columns, members[status == DONE]):
+            names = {name: row.pop(name) for name in ("scheme", "metric") if name in row}
+            fields = {**names, "scenes": len(members), **row, **counts}
+            records.append({f"{n} (group)" if n in fields else n: value for n, value in key.items()} | fields)
+    frame = pd.DataFrame(records or None, columns=None if records else [*by, "scenes", FAILED, PENDING])
+    needless = "not_applicable" in frame and not frame["not_applicable"].any()
+    return frame.drop(columns="not_applicable") if needless else frame
+
+
+def table_of(columns: Columns, plan: Mapping[str, Any], where: str | None = None) -> Table:
+    """`plan` is an entry of a sweep's `summary.tables`."""
+    kind, by, comparison = plan["table"], plan.get("by", []), columns.comparison
+    chosen = matching(columns, plan.get("where")) & matching(columns, where)
+    rows = np.flatnonzero(chosen[:, columns.schemes.index(comparison.scheme)])
+    if kind == "scenes":
+        names = chosen_columns(columns, plan.get("columns"))
+        if "scheme" not in names:
+            chosen = chosen & (columns["scheme"] == comparison.scheme)
+        frame = frame_of(columns, names, *np.nonzero(chosen))
+        status = columns.of("status")[chosen.any(axis=1)]
+        counts = f"{(status == FAILED).sum():,} failed, {(status == PENDING).sum():,} pending."
+        notes = [f"{comparison}. {counts}" if {"gain", "outcome"} & set(names) else counts]
+    else:
+        frame = _reduced(columns, kind, rows, by)
+        notes = [REDUCTIONS[kind][1].format(comparison=comparison, **asdict(comparison))]
+    if "published" in plan:
+        notes.append(f"Published: {plan['published']}")
+    title = plan.get("title") or kind.capitalize() + (f" by {', '.join(by)}" if by else "")
+    return Table(f"{columns.record['name']}: {title}", frame, notes)
+
+
+def summary_tables(
+    columns: Columns, by: Sequence[str] | None = None, kind: str | None = None, where: str | None = None
+) -> Iterator[Table]:
+    if kind not in (None, *TABLE_KINDS):
+        raise InputError(unknown("table", kind, TABLE_KINDS))
+    plans = [plan for plan in columns.record["summary"]["tables"] if kind in (None, plan["table"])]
+    if by or not plans:
+        kinds = [kind] if kind else ["outcomes", "schemes"] if len(columns.schemes) > 1 else ["schemes"]
+        keys = list(by or ["part"] * ("part" in columns))
+        plans = [{"table": each, "by": keys} for each in (kinds[:1] if by else kinds)]
+    return (table_of(columns, plan, where) for plan in plans)
+
+
+def cautions(columns: Columns) -> list[str]:
+    """What a reader of any table should know: failures, doubtful channels, schemes that did not apply."""
+    lines = []
+    for name, verb in (("error", "failed"), ("warning", "have a warning")):
+        texts = columns.of(name)
+        rows = np.flatnonzero(texts != "")
+        for text, count in pd.Series(texts[rows]).value_counts().head(5).items():
+            first = columns.of("scene")[rows[(texts[rows] == text).argmax()]]
+            lines.append(f"{count:,} scene(s) {verb}, first scene {first}: {text}")
+    return lines

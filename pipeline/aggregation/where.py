@@ -1,0 +1,140 @@
+"""Filter expressions. Names and values are cut out first, and what remains is walked, never run."""
+
+import ast
+import functools
+import operator
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...scenes.errors import InputError, unknown
+from ...scenes.units import normalise
+from .columns import UNITS, Columns
+from .outcomes import OUTCOMES, UNSCORED
+
+LONGEST = 10_000  # characters
+_TOKEN = re.compile(
+    r"""\s*(?:(?P<text>'[^']*'|"[^"]*")|`(?P<quoted>[^`]+)`
+    |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)(?:\ ?(?!(?:and|or|not|in)\b)(?P<unit>[^\W\d]+|[%°]))?
+    |(?P<word>[^\W\d][\w.]*)|(?P<sign>[=!<>]=|&&?|\|\|?|[-+*/<>=~!(),\[\]]))\s*""",
+    re.VERBOSE,
+)
+_SPELLINGS = {"=": "==", "&": "and", "&&": "and", "|": "or", "||": "or", "~": "not", "!": "not"}
+_FUNCTIONS = {"abs": np.abs, "isnull": lambda values: pd.isna(values) | (values == "")}
+_ARITHMETIC = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv}
+_ORDERS = {ast.Lt: operator.lt, ast.Gt: operator.gt, ast.LtE: operator.lt, ast.GtE: operator.gt}
+
+
+class _Word(str):
+    """An unquoted word that names no column: a text if it is compared with one."""
+
+
+def _is_text(value: Any) -> bool:
+    return isinstance(value, str) or np.asarray(value).dtype == object
+
+
+class _Filter:
+    def __init__(self, columns: Columns) -> None:
+        self.columns = columns
+        self.atoms: dict[str, Any] = {}
+
+    def source(self, expression: str) -> str:
+        """Python text that holds only operators, our two functions, and placeholders."""
+        pieces, position = [], 0
+        while position < len(expression):
+            token = _TOKEN.match(expression, position)
+            if not token:
+                raise InputError(f"cannot read {expression[position : position + 20]!r}")
+            position, word = token.end(), token["word"] or ""
+            called = word in _FUNCTIONS and expression.startswith("(", position)
+            if token["sign"] or called or word.lower() in ("and", "or", "not", "in"):
+                pieces.append(_SPELLINGS.get(token["sign"], token["sign"] or word.lower()))
+            else:
+                pieces.append(f"_{len(self.atoms)}")
+                self.atoms[pieces[-1]] = self.atom(token)
+        return " ".join(pieces)
+
+    def atom(self, token: re.Match[str]) -> Any:
+        if token["text"]:
+            return token["text"][1:-1]
+        if token["unit"] and normalise(token["unit"]) not in UNITS:
+            raise InputError(unknown("unit", token["unit"], UNITS))
+        if token["number"]:
+            return np.float64(token["number"]) * (self.columns.scale(token["unit"]) if token["unit"] else 1)
+        name = token["quoted"] or token["word"]
+        if token["quoted"] or name in self.columns:
+            return self.columns[name]
+        return self.columns.scale(name) if name in ("lambda", "λ") else np.inf if name == "inf" else _Word(name)
+
+    def number(self, value: Any) -> Any:
+        if isinstance(value, _Word):
+            return float(value.lower() == "true") if value.lower() in ("true", "false") else self.columns[value]
+        if _is_text(value):
+            raise InputError("a text stands where a number is needed")
+        return np.asarray(value, float)
+
+    def truth(self, node: ast.expr) -> Any:
+        return np.nan_to_num(self.number(self.value(node))) != 0
+
+    def equal(self, left: Any, right: Any) -> Any:
+        if isinstance(left, str):
+            left, right = right, left
+        if isinstance(left, _Word) or not (_is_text(left) and _is_text(right)):
+            return np.isclose(self.number(left), self.number(right), rtol=1e-9, atol=1e-15)
+        same = np.asarray(left == right)
+        if isinstance(right, _Word) and not same.any() and right not in (*OUTCOMES, *UNSCORED, "done", "beam"):
+            seen = pd.unique(np.ravel(left)).tolist()[:50]
+            raise InputError(unknown("value", right, seen) + " (in quotes, it would just match nothing)")
+        return same
+
+    def compare(self, left: ast.expr, how: ast.cmpop, right: ast.expr) -> Any:
+        if isinstance(how, ast.In | ast.NotIn):
+            items = right.elts if isinstance(right, ast.List | ast.Tuple) else [right]
+            found = functools.reduce(np.logical_or, (self.equal(self.value(left), self.value(i)) for i in items), np.False_)
+            return found if isinstance(how, ast.In) else ~found
+        a, b = self.value(left), self.value(right)
+        if isinstance(how, ast.Eq | ast.NotEq):
+            return self.equal(a, b) if isinstance(how, ast.Eq) else ~self.equal(a, b)
+        a, b = self.number(a), self.number(b)
+        strictly, same = _ORDERS[type(how)](a, b), self.equal(a, b)
+        return strictly | same if isinstance(how, ast.LtE | ast.GtE) else strictly & ~same
+
+    def value(self, node: ast.expr) -> Any:
+        match node:
+            case ast.Name(id=name) if name in self.atoms:
+                return self.atoms[name]
+            case ast.BoolOp(op=how, values=parts):
+                return functools.reduce(operator.and_ if isinstance(how, ast.And) else operator.or_, map(self.truth, parts))
+            case ast.UnaryOp(op=ast.Not(), operand=operand):
+                return ~self.truth(operand)
+            case ast.UnaryOp(op=how, operand=operand):
+                return self.number(self.value(operand)) * (-1 if isinstance(how, ast.USub) else 1)
+            case ast.BinOp(left=left, op=how, right=right) if type(how) in _ARITHMETIC:
+                return _ARITHMETIC[type(how)](self.number(self.value(left)), self.number(self.value(right)))
+            case ast.Compare(left=left, ops=hows, comparators=rest):
+                return functools.reduce(operator.and_, map(self.compare, [left, *rest], hows, rest))
+            case ast.Call(func=ast.Name(id=name), args=[argument]) if name in _FUNCTIONS:
+                value = self.value(argument)
+                return _FUNCTIONS[name](self.number(value) if name == "abs" or isinstance(value, str) else value)
+        raise InputError("only comparisons, and, or, not, in, + - * /, abs() and isnull() are allowed")
+
+
+def matching(columns: Columns, expression: str | None) -> NDArray[np.bool_]:
+    """(scene, scheme): where the expression holds."""
+    if not expression or not expression.strip():
+        return np.ones(columns.shape, bool)
+    try:
+        if len(expression) > LONGEST:
+            raise InputError(f"it is over the limit of {LONGEST:,} characters")
+        reader = _Filter(columns)
+        tree = ast.parse(reader.source(expression.replace("−", "-")), mode="eval")
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(reader.truth(tree.body), columns.shape)
+    except (SyntaxError, RecursionError, MemoryError):
+        cause = "it is not a whole expression, such as: scheme == airy and sum_rate > 2"
+    except InputError as error:
+        cause = str(error)
+    raise InputError(f"in the filter {expression[:200]!r}: {cause}")
