@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ._api import evaluate, open_results, query, register_scheme, run, scene_at, summarize, unfold
-    from ._codebook import Codebook
+    from ._codebook.api import Codebook
     from ._figures.api import plot_field, plot_sweep
     from .scenes.errors import AirysweepError
     from .scenes.model import (
@@ -56,7 +56,7 @@ __all__ = [
     "unfold",
 ]
 
-_HOMES = (".scenes.model", ".scenes.errors", ".scenes.sweep", "._api", "._codebook", "._figures.api")
+_HOMES = (".scenes.model", ".scenes.errors", ".scenes.sweep", "._api", "._codebook.api", "._figures.api")
 
 
 def __getattr__(name: str) -> Any:

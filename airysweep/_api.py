@@ -33,7 +33,7 @@ PathLike = str | os.PathLike[str]
 _LOAD_UP_TO = 256 * 2**20  # bytes
 
 
-def _names(names: str | Sequence[str] | None) -> list[str] | None:
+def name_list(names: str | Sequence[str] | None) -> list[str] | None:
     return None if names is None else [names] if isinstance(names, str) else list(names)
 
 
@@ -82,7 +82,7 @@ def summarize(
 ) -> pd.DataFrame:
     """The first table of ``airysweep summary`` with the same options; `band` and `floor` in bit/s/Hz."""
     columns = columns_of(dataset, scheme, baseline, band, floor)
-    return next(summary_tables(columns, _names(by), table, where)).frame
+    return next(summary_tables(columns, name_list(by), table, where)).frame
 
 
 def query(
@@ -98,8 +98,8 @@ def query(
 ) -> pd.DataFrame:
     """One row for each scene and scheme, as ``airysweep query`` gives them."""
     source = columns_of(dataset, None, baseline, band, floor)
-    cells = selected_cells(source, where, _names(sort), limit)
-    return frame_of(source, chosen_columns(source, _names(columns)), *cells)
+    cells = selected_cells(source, where, name_list(sort), limit)
+    return frame_of(source, chosen_columns(source, name_list(columns)), *cells)
 
 
 def unfold(dataset: xr.Dataset, *dimensions: str, wavelengths: bool = False) -> xr.Dataset:
@@ -116,7 +116,10 @@ def scene_at(dataset: xr.Dataset, scene: int | str) -> Scene:
 
 
 def evaluate(
-    scene: Scene | Mapping[str, Any], schemes: Sequence[str] = DEFAULT_SCHEMES, *, length_unit: str | None = None
+    scene: Scene | Mapping[str, Any],
+    schemes: Sequence[str] = DEFAULT_SCHEMES,
+    *,
+    length_unit: str | None = None,
 ) -> xr.Dataset:
     """Score one scene in this process, with no cluster and no store.
 

@@ -30,7 +30,7 @@ _DECIMAL_COMMA = re.compile(r"\d,(?:\d{1,2}|\d{4,})(?![\d,.])|(?<![\d.,])0,\d")
 _HEADER_ROWS = 50
 
 
-def _rows(text: str, delimiter: str, source: str) -> Iterator[tuple[int, list[str]]]:
+def csv_rows(text: str, delimiter: str, source: str) -> Iterator[tuple[int, list[str]]]:
     """The line and the cells of each row that is neither empty nor a comment."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=False)
     line = 1
@@ -64,7 +64,7 @@ def _find_header(text: str, source: str) -> tuple[str, int]:
         (
             (sum(_field(cell) is not None for cell in cells), -line, delimiter)
             for delimiter in ",;\t|"
-            for line, cells in _rows(head, delimiter, source)
+            for line, cells in csv_rows(head, delimiter, source)
         ),
         key=lambda found: found[:2],
         default=(0, 0, ""),
@@ -154,7 +154,9 @@ def table_axes(value: object, place: Place, reading: Reading) -> list[Axis]:
         raise place.error(f"there is no file {file}")
     source, text = str(file), read_text(file, limits.TABLE_FILE_BYTES)
     delimiter, header_line = _find_header(text, source)
-    (_, header), *rows = itertools.dropwhile(lambda row: row[0] < header_line, _rows(text, delimiter, source))
+    (_, header), *rows = itertools.dropwhile(
+        lambda row: row[0] < header_line, csv_rows(text, delimiter, source)
+    )
     while not header[-1]:
         header.pop()
     if not rows:

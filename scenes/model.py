@@ -152,6 +152,7 @@ class FftGrid:
     step: float | None = described(
         "FFT step", LENGTH, default=None, positive=True, wavelengths=FFT_STEP_WAVELENGTHS, setting=True
     )
+    feed: str = described("FFT feed", default="cells", choices=("cells", "points"), setting=True)
 
 
 @_frozen

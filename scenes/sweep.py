@@ -161,8 +161,12 @@ class Sweep:
             if len(parts) > limits.PARTS:
                 raise place.error(f"over the limit of {limits.PARTS:,} parts")
         self.name = str(entries.get("name", name))
-        included = _read(_sweep_file(str(entries["include"]), folder)) if "include" in entries else ({}, place)
-        scored, summarised = ((entries, place) if key in entries else included for key in ("schemes", "summary"))
+        included = (
+            _read(_sweep_file(str(entries["include"]), folder)) if "include" in entries else ({}, place)
+        )
+        scored, summarised = (
+            (entries, place) if key in entries else included for key in ("schemes", "summary")
+        )
         self._scheme_places = _scheme_places(*scored)
         self.schemes = tuple(self._scheme_places)
         self._table = joined(

@@ -122,6 +122,8 @@ def stored_scene(dataset: xr.Dataset, key: int | str) -> tuple[int, Scene]:
     else:
         found = np.flatnonzero(numbers == (int(key) if str(key).isdecimal() else -1))
     if not len(found):
-        raise InputError(f"there is no scene {key}; give a number from {numbers.min()} to {numbers.max()}, or a scene_id")
+        raise InputError(
+            f"there is no scene {key}; give a number from {numbers.min()} to {numbers.max()}, or a scene_id"
+        )
     chosen = dataset.isel(scene=found[:1]) if "scene" in dataset.dims else dataset
     return int(numbers[found[0]]), next(iter(table_of(chosen)))

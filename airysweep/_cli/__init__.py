@@ -30,6 +30,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     module, _, function = options.handler.partition(":")
     try:
+        for plugin in getattr(options, "plugin", ()):
+            importlib.import_module("..pipeline.schemes.plugins", __name__).load_plugin(plugin)
         code = getattr(importlib.import_module(f".{module}", __name__), function)(options)
         sys.stdout.flush()
         return code or 0

@@ -14,7 +14,6 @@ from ..pipeline.aggregation.summary import Table
 from ..pipeline.execution.estimate import estimate
 from ..pipeline.execution.run import Session, Where
 from ..pipeline.execution.settings import load_settings
-from ..pipeline.schemes.plugins import load_plugin
 from ..scenes.errors import InputError
 from ..scenes.sweep import Sweep
 from ..store.folder import store_path
@@ -47,8 +46,6 @@ def run(options: Namespace) -> int:
     if not options.out and not options.dry_run:
         raise InputError("say where the results go, as in --out results.zarr")
     session, sweep = _session(options), Sweep.load(options.sweep)
-    for plugin in options.plugin:
-        load_plugin(plugin)
     if options.dry_run:
         _dry_run(sweep, options)
         return 0
@@ -62,14 +59,18 @@ def run(options: Namespace) -> int:
 
 
 def reproduce(options: Namespace) -> int:
-    from .._paper.reproduce import run_studies, write_comparison
+    from .._paper.comparison import write_comparison  # these bring matplotlib, which `run` can do without
+    from .._paper.results import run_studies
 
     folder = Path(options.out).expanduser()
     with _session(options) as session:
         results = run_studies(session, folder)
-    if failed := [name for name, dataset in results.datasets.items() if (dataset["status"] == FAILED).any()]:
-        print(f"Scenes failed in {', '.join(failed)}; `airysweep status` on those stores says why.", file=sys.stderr)
+    if failed := [name for name, columns in results.items() if (columns["status"] == FAILED).any()]:
+        print(
+            f"Scenes failed in {', '.join(failed)}; `airysweep status` on those stores says why.",
+            file=sys.stderr,
+        )
         return 1
-    sys.stdout.write(rendered(write_comparison(results, folder), options.format))
+    sys.stdout.write(rendered([write_comparison(results, folder)], options.format))
     print(f"The tables and figures are gathered in {folder / 'report.html'}", file=sys.stderr)
     return 0

@@ -12,7 +12,7 @@ from .._output import output_file, require, suffix_of
 from ..pipeline.aggregation.columns import Columns, columns_of
 from ..pipeline.aggregation.formats import FOR_PROGRAMS, printable, rendered
 from ..pipeline.aggregation.query import chosen_columns, frame_of, pieces_of, selected_cells
-from ..pipeline.aggregation.summary import Table, cautions, summary_tables
+from ..pipeline.aggregation.summary import Table, cautions, summary_tables, unfinished
 from ..pipeline.arrays import Indices
 from ..store.files import damage
 from ..store.folder import current, has_writer, store_path
@@ -28,12 +28,19 @@ _SCREENFULS = 2_000  # rows that the `table` format shows unless told otherwise
 
 def columns_for(store: str, options: Namespace) -> Columns:
     given = {name: getattr(options, name, None) for name in ("scheme", "baseline", "band", "floor")}
-    return columns_of(open_store(store), **{name: value for name, value in given.items() if value is not None})
+    return columns_of(
+        open_store(store), **{name: value for name, value in given.items() if value is not None}
+    )
 
 
 def _warn(columns: Columns) -> None:
     for line in cautions(columns):
         _log.warning("%s", printable(line))
+
+
+def warn_of_unfinished(columns: Columns) -> None:
+    if counts := unfinished(columns.of("status")):
+        _log.warning("scenes without results in this store: %s", counts)
 
 
 def print_summary(columns: Columns, options: Namespace) -> None:
@@ -64,11 +71,18 @@ def _export(columns: Columns, cells: tuple[Indices, Indices], options: Namespace
             dataset.drop_encoding().to_netcdf(file, engine="h5netcdf")
         elif suffix == ".parquet":
             require("pyarrow", "Parquet")
-            frame_of(columns, chosen_columns(columns, options.columns or ["all"]), *cells).to_parquet(file, index=False)
+            frame_of(columns, chosen_columns(columns, options.columns or ["all"]), *cells).to_parquet(
+                file, index=False
+            )
         else:
             names = chosen_columns(columns, options.columns)
             # A spreadsheet takes a CSV file for UTF-8 only if it starts with the byte-order mark.
-            plain = all(text.isascii() for n in names if columns[n].dtype == object for text in pd.unique(columns[n].ravel()))
+            plain = all(
+                text.isascii()
+                for n in names
+                if columns[n].dtype == object
+                for text in pd.unique(columns[n].ravel())
+            )
             with file.open("w", encoding="utf-8" if plain or suffix != ".csv" else "utf-8-sig") as stream:
                 stream.writelines(_text(columns, names, cells, options.format or _TEXT_SUFFIXES[suffix]))
     _log.info("wrote %s rows to %s", f"{len(cells[0]):,}", options.out)
@@ -85,9 +99,10 @@ def query(options: Namespace) -> None:
         names = chosen_columns(columns, options.columns)
         sys.stdout.writelines(_text(columns, names, (scenes[:shown], schemes[:shown]), form))
         if shown < len(scenes):
-            _log.warning("%s of %s rows shown; use --limit, --format csv or --out", f"{shown:,}", f"{len(scenes):,}")
-    if unfinished := [f"{n:,} {s}" for s in (FAILED, PENDING) if (n := (columns["status"] == s).sum())]:
-        _log.warning("scenes without results in this store: %s", ", ".join(unfinished))
+            _log.warning(
+                "%s of %s rows shown; use --limit, --format csv or --out", f"{shown:,}", f"{len(scenes):,}"
+            )
+    warn_of_unfinished(columns)
 
 
 def status(options: Namespace) -> None:

@@ -68,7 +68,9 @@ class Columns:
         dimension, size = UNITS[normalise(unit)]
         if not size.relative:
             return np.array([[size.absolute]])
-        return size.relative * (SPEED_OF_LIGHT / self["frequency"] if dimension is LENGTH else self["frequency"])
+        return size.relative * (
+            SPEED_OF_LIGHT / self["frequency"] if dimension is LENGTH else self["frequency"]
+        )
 
     def describe(self, name: str) -> tuple[str, str]:
         """A column's long name and unit; the unit is empty for a pure number or a text."""
@@ -101,7 +103,11 @@ class Columns:
         if name in DERIVED:
             return getattr(self, f"_{name}")
         if head in RESULTS and RESULTS[head].dims == USER and tail.isdecimal():
-            return (lambda: self._read(self.dataset[head].sel(user=int(tail)))) if int(tail) in self.dataset["user"] else None
+            return (
+                (lambda: self._read(self.dataset[head].sel(user=int(tail))))
+                if int(tail) in self.dataset["user"]
+                else None
+            )
         for scheme in self.schemes:
             rest = name.removeprefix(f"{scheme}.")
             if rest != name and rest in self:
@@ -122,7 +128,11 @@ class Columns:
 
     def _outcome(self) -> Column:
         names, baseline = [*OUTCOMES, *UNSCORED], self.comparison.baseline
-        codes = classify(self["gain"], np.maximum(self["min_rate"], self.of("min_rate", baseline)[:, None]), self.comparison)
+        codes = classify(
+            self["gain"],
+            np.maximum(self["min_rate"], self.of("min_rate", baseline)[:, None]),
+            self.comparison,
+        )
         absent = self["scheme_status"] == CELL_NOT_APPLICABLE
         codes[absent | absent[:, [self.schemes.index(baseline)]]] = names.index("not_applicable")
         codes[self["status"][:, 0] != DONE] = names.index("pending")
@@ -145,6 +155,10 @@ class Columns:
 
 
 def columns_of(
-    dataset: xr.Dataset, scheme: str | None = None, baseline: str | None = None, band: float = BAND, floor: float = FLOOR
+    dataset: xr.Dataset,
+    scheme: str | None = None,
+    baseline: str | None = None,
+    band: float = BAND,
+    floor: float = FLOOR,
 ) -> Columns:
     return Columns(dataset, comparison_for(dataset, scheme, baseline, band, floor))

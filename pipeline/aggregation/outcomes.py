@@ -30,8 +30,7 @@ class Comparison:
 
 
 def comparison_for(
-    dataset: xr.Dataset,
-    scheme: str | None, baseline: str | None, band: float, floor: float
+    dataset: xr.Dataset, scheme: str | None, baseline: str | None, band: float, floor: float
 ) -> Comparison:
     """What is not given comes from the sweep's `summary`, or is `airy` against `focusing` if both are there."""
     plan, stored = sweep_record(dataset)["summary"], np.atleast_1d(dataset["scheme"].values).tolist()

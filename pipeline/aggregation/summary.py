@@ -11,7 +11,7 @@ from ...scenes.errors import InputError, unknown
 from ...scenes.summary_plan import TABLE_KINDS
 from ...store.schema import DONE, FAILED, PENDING
 from ..arrays import Indices
-from .columns import Columns
+from .columns import Column, Columns
 from .groups import groups
 from .query import chosen_columns, frame_of
 from .reductions import REDUCTIONS
@@ -84,3 +84,8 @@ def cautions(columns: Columns) -> list[str]:
             first = columns.of("scene")[rows[(texts[rows] == text).argmax()]]
             lines.append(f"{count:,} scene(s) {verb}, first scene {first}: {text}")
     return lines
+
+
+def unfinished(status: Column) -> str:
+    """Such as "2 failed, 40 pending"; empty if all are done."""
+    return ", ".join(f"{count:,} {name}" for name in (FAILED, PENDING) if (count := (status == name).sum()))

@@ -66,7 +66,9 @@ def unfolded(columns: Columns, names: Sequence[str], wavelengths: bool) -> xr.Da
         coordinates[name] = xr.Variable(name, levels, attributes)
     shape = [len(levels) for levels in coordinates.values()]
     if math.prod(shape) > _MOST_CELLS:
-        raise InputError(f"{', '.join(axes)} are not a grid: {math.prod(shape):,} cells for {columns.shape[0]:,} scenes")
+        raise InputError(
+            f"{', '.join(axes)} are not a grid: {math.prod(shape):,} cells for {columns.shape[0]:,} scenes"
+        )
     rows = np.full(shape, -1)
     rows[tuple(codes)] = np.arange(columns.shape[0]) if shape else 0
     if (rows >= 0).sum() < columns.shape[0]:

@@ -24,7 +24,12 @@ _TOKEN = re.compile(
 )
 _SPELLINGS = {"=": "==", "&": "and", "&&": "and", "|": "or", "||": "or", "~": "not", "!": "not"}
 _FUNCTIONS = {"abs": np.abs, "isnull": lambda values: pd.isna(values) | (values == "")}
-_ARITHMETIC = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv}
+_ARITHMETIC = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+}
 _ORDERS = {ast.Lt: operator.lt, ast.Gt: operator.gt, ast.LtE: operator.lt, ast.GtE: operator.gt}
 
 
@@ -67,11 +72,15 @@ class _Filter:
         name = token["quoted"] or token["word"]
         if token["quoted"] or name in self.columns:
             return self.columns[name]
-        return self.columns.scale(name) if name in ("lambda", "λ") else np.inf if name == "inf" else _Word(name)
+        return (
+            self.columns.scale(name) if name in ("lambda", "λ") else np.inf if name == "inf" else _Word(name)
+        )
 
     def number(self, value: Any) -> Any:
         if isinstance(value, _Word):
-            return float(value.lower() == "true") if value.lower() in ("true", "false") else self.columns[value]
+            return (
+                float(value.lower() == "true") if value.lower() in ("true", "false") else self.columns[value]
+            )
         if _is_text(value):
             raise InputError("a text stands where a number is needed")
         return np.asarray(value, float)
@@ -85,7 +94,11 @@ class _Filter:
         if isinstance(left, _Word) or not (_is_text(left) and _is_text(right)):
             return np.isclose(self.number(left), self.number(right), rtol=1e-9, atol=1e-15)
         same = np.asarray(left == right)
-        if isinstance(right, _Word) and not same.any() and right not in (*OUTCOMES, *UNSCORED, "done", "beam"):
+        if (
+            isinstance(right, _Word)
+            and not same.any()
+            and right not in (*OUTCOMES, *UNSCORED, "done", "beam")
+        ):
             seen = pd.unique(np.ravel(left)).tolist()[:50]
             raise InputError(unknown("value", right, seen) + " (in quotes, it would just match nothing)")
         return same
@@ -93,7 +106,9 @@ class _Filter:
     def compare(self, left: ast.expr, how: ast.cmpop, right: ast.expr) -> Any:
         if isinstance(how, ast.In | ast.NotIn):
             items = right.elts if isinstance(right, ast.List | ast.Tuple) else [right]
-            found = functools.reduce(np.logical_or, (self.equal(self.value(left), self.value(i)) for i in items), np.False_)
+            found = functools.reduce(
+                np.logical_or, (self.equal(self.value(left), self.value(i)) for i in items), np.False_
+            )
             return found if isinstance(how, ast.In) else ~found
         a, b = self.value(left), self.value(right)
         if isinstance(how, ast.Eq | ast.NotEq):
@@ -107,7 +122,9 @@ class _Filter:
             case ast.Name(id=name) if name in self.atoms:
                 return self.atoms[name]
             case ast.BoolOp(op=how, values=parts):
-                return functools.reduce(operator.and_ if isinstance(how, ast.And) else operator.or_, map(self.truth, parts))
+                return functools.reduce(
+                    operator.and_ if isinstance(how, ast.And) else operator.or_, map(self.truth, parts)
+                )
             case ast.UnaryOp(op=ast.Not(), operand=operand):
                 return ~self.truth(operand)
             case ast.UnaryOp(op=how, operand=operand):
@@ -118,7 +135,9 @@ class _Filter:
                 return functools.reduce(operator.and_, map(self.compare, [left, *rest], hows, rest))
             case ast.Call(func=ast.Name(id=name), args=[argument]) if name in _FUNCTIONS:
                 value = self.value(argument)
-                return _FUNCTIONS[name](self.number(value) if name == "abs" or isinstance(value, str) else value)
+                return _FUNCTIONS[name](
+                    self.number(value) if name == "abs" or isinstance(value, str) else value
+                )
         raise InputError("only comparisons, and, or, not, in, + - * /, abs() and isnull() are allowed")
 
 

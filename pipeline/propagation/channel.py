@@ -12,7 +12,9 @@ from ..arrays import Complexes, Reals
 from .contour import free_field
 from .exact import ACCURACY, exact_field
 from .periodic_fft import least_window, periodic_channel
-from .screens import Screen, edges_of
+from .screens import Screen, edges_of, screens_of
+
+_PICTURE_LEVELS = 3  # of refinement; far finer than a colour scale shows
 
 
 class Channel(NamedTuple):
@@ -28,15 +30,20 @@ def element_positions(n_elements: int, spacing: float) -> Reals:
     return x
 
 
+def _green(sources: Reals, points: Reals) -> Complexes:
+    r = np.hypot(points[:, :1] - sources, points[:, 1:])
+    return np.exp(-1j * math.tau * r) / (4 * math.pi * r)
+
+
 def _modelled(
     scene: Scene, sources: Reals, points: Reals, screens: list[Screen], wavelength: float
 ) -> Channel:
     if scene.channel == "green":
-        r = np.hypot(points[:, :1] - sources, points[:, 1:])
-        return Channel(np.exp(-1j * math.tau * r) / (4 * math.pi * r))
+        return Channel(_green(sources, points))
     if scene.fft and scene.fft.step:
         step = scene.fft.step / wavelength
-        matrix = periodic_channel(sources, points, screens, scene.fft.points, step)
+        strength = scene.spacing / wavelength if scene.fft.feed == "points" else None
+        matrix = periodic_channel(sources, points, screens, scene.fft.points, step, strength)
         if step > 0.5 + 1e-9:
             return Channel(matrix, warning="the FFT step is over half a wavelength, so steep waves are lost")
         if scene.fft.points * step < least_window(sources, points, screens):
@@ -82,3 +89,28 @@ def channel_of(scene: Scene, frequency: float, screens: list[Screen], scatter: b
     if scene.link_budget:
         matrix = matrix * _three_dimensional_scale(scene, points, wavelength)
     return Channel(matrix, error, warning)
+
+
+def field_map(scene: Scene, weights: Complexes, x: Reals, z: Reals) -> Complexes:
+    """What a user at each (z, x) [m] would receive from each column of `weights` (N, C), as (Z, X, C).
+
+    The scattered path exists only at the users, and is left out. A `periodic_fft` scene is drawn
+    with the exact solver, so that nothing wraps round.
+    """
+    wavelength = scene.wavelength
+    sources = element_positions(scene.array.elements, scene.spacing) / wavelength
+    edges = edges_of(screens_of(scene.blockers, scene.frequency))
+    field = np.empty((len(z), len(x), weights.shape[1]), complex)
+    for row, depth in zip(field, z.tolist(), strict=True):  # one depth at a time: its points share a contour
+        points = np.column_stack([x, np.full(len(x), depth)]) / wavelength
+        if scene.channel == "green":
+            row[:] = _green(sources, points) @ weights
+        else:
+            row[:] = (
+                exact_field(sources, points, edges, _PICTURE_LEVELS)[0]
+                @ weights
+                * (scene.spacing / wavelength)
+            )
+        if scene.link_budget:
+            row *= _three_dimensional_scale(scene, points, wavelength)
+    return field

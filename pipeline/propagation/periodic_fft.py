@@ -16,16 +16,30 @@ def _axial_wavenumbers(n_points: int, step: float) -> Complexes:
     return math.tau * np.sqrt(1 - np.fft.fftfreq(n_points, step) ** 2 + 0j).conj()
 
 
-def periodic_channel(
-    sources: Reals, points: Reals, screens: Sequence[Screen], n_points: int, step: float
-) -> Complexes:
-    """H (K, N). Each user's reading is carried back to the aperture: one pass for all N elements."""
-    x = (np.arange(n_points) - n_points // 2) * step
-    kz = _axial_wavenumbers(n_points, step)
-    fed = np.flatnonzero(np.abs(x) <= sources[-1] + 1e-9)
+def _from_cells(x: Reals, reading: Complexes, sources: Reals) -> Complexes:
+    """Each sample of the aperture is fed by its nearest element, so the two end elements feed half a cell."""
+    fed, row = np.flatnonzero(np.abs(x) <= sources[-1] + 1e-9), np.zeros(len(sources), complex)
     # A sample midway between two elements goes to the outer one, and that at x = 0 half to each.
     outward = x[fed] + 1e-8 * np.sign(x[fed])
-    nearest = [np.searchsorted((sources[1:] + sources[:-1]) / 2, outward + tie) for tie in (-1e-9, 1e-9)]
+    for tie in (-1e-9, 1e-9):
+        np.add.at(row, np.searchsorted((sources[1:] + sources[:-1]) / 2, outward + tie), reading[fed] / 2)
+    return row
+
+
+def periodic_channel(
+    sources: Reals,
+    points: Reals,
+    screens: Sequence[Screen],
+    n_points: int,
+    step: float,
+    strength: float | None,
+) -> Complexes:
+    """H (K, N). Each user's reading is carried back to the aperture: one pass for all N elements.
+
+    With a `strength` the elements are point sources of that strength, as in `exact`; without, cells.
+    """
+    x = (np.arange(n_points) - n_points // 2) * step
+    kz = _axial_wavenumbers(n_points, step)
     channel = np.zeros((len(points), len(sources)), complex)
     for row, (user_x, depth) in zip(channel, points.tolist(), strict=True):
         cell, share = divmod(user_x / step + n_points // 2, 1)
@@ -37,8 +51,9 @@ def periodic_channel(
             reading[(screen.low - 1e-9 <= x) & (x <= screen.high + 1e-9)] *= screen.transmittance
             depth = screen.z
         reading = np.fft.ifft(np.fft.fft(reading) * np.exp(-1j * kz * depth))
-        for elements in nearest:
-            np.add.at(row, elements, reading[fed] / 2)
+        row[:] = (
+            np.interp(sources, x, reading) * strength / step if strength else _from_cells(x, reading, sources)
+        )
     return channel
 
 

@@ -10,6 +10,10 @@ parts:
   - name: exact
   - name: periodic_fft
     scene: {channel: periodic_fft}
+    # Cells are the default feed. They give each element a pattern and the end elements half their
+    # weight, so only point sources approach exact.
+    grid:
+      fft.feed: [cells, points]
     cases:
       - {labels.window: 256, fft: {step: 0.5, points: 512}}
       - {labels.window: 1024, fft: {step: 0.5, points: 2048}}
@@ -39,4 +43,4 @@ summary:
   tables:
     - table: scenes
       title: Sum rates by FFT step and window (in wavelengths)
-      columns: [channel, fft.step/lambda, window, focusing.sum_rate, airy.sum_rate, digital_zf.sum_rate]
+      columns: [channel, fft.feed, fft.step/lambda, window, focusing.sum_rate, airy.sum_rate, digital_zf.sum_rate]

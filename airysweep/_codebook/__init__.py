@@ -1,0 +1,1 @@
+"""The lookup table from geometry to beam. Private."""

@@ -1,0 +1,55 @@
+"""The rate that a lookup loses between entries."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..pipeline.aggregation.reductions import percentile
+from ..pipeline.schemes import plugins
+from ..pipeline.schemes.design import AnalogScheme, Design
+from ..pipeline.scoring import score_scene
+from ..scenes.table import SceneTable
+from .entries import Entries
+from .nearest import Neighbours
+
+_SAMPLES = 400
+_LOOKUP = " lookup"  # no scheme can have this name
+
+
+def lookup_loss(entries: Entries, scenes: SceneTable, scheme: str) -> pd.DataFrame:
+    """Midway between an entry and a neighbour: the scheme designed afresh, less the nearest entry's beams.
+
+    `scenes` are those of the entries.
+    """
+    neighbours, rng = Neighbours(entries.keys), np.random.default_rng(0)
+    pairs = []
+    for index in rng.permutation(scenes.size)[:_SAMPLES].tolist():
+        point = neighbours.points[index]
+        near = neighbours.nearest(point, 2 * len(point) + 1)
+        others = [n for n in near.tolist() if not np.array_equal(neighbours.points[n], point, equal_nan=True)]
+        pairs += [(index, others[rng.integers(len(others))])] if others else []
+    middles = neighbours.points[np.array(pairs, int).reshape(-1, 2)].mean(axis=1)
+    between = replace(
+        scenes,
+        size=len(pairs),
+        columns=scenes.columns | dict(zip(entries.keys, middles.T, strict=True)),
+        labels={},
+    )
+    rates = []
+    for scene, middle in zip(between, middles, strict=True):
+        design = Design(entries.weights(int(neighbours.nearest(middle)[0])))
+        schemes = plugins.available() | {_LOOKUP: AnalogScheme(lambda _: design)}  # noqa: B023 (used at once)
+        rates.append(
+            [
+                s.metrics.get("sum_rate", np.nan)
+                for s in score_scene(scene, [scheme, _LOOKUP], schemes).schemes
+            ]
+        )
+    fresh, looked_up = np.array(rates).reshape(-1, 2).T
+    row = {"entries": scenes.size, "midpoints": len(pairs), "median_sum_rate": percentile(fresh, 50)}
+    losses = {
+        f"{name}_loss": percentile(fresh - looked_up, p)
+        for name, p in (("median", 50), ("p95", 95), ("max", 100))
+    }
+    return pd.DataFrame([row | losses])

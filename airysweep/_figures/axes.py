@@ -1,0 +1,91 @@
+"""Which columns to plot a sweep against, and how their values fall into ticks or cells."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..pipeline.aggregation.columns import Columns
+from ..pipeline.aggregation.formats import cell_text
+from ..pipeline.arrays import Indices, Reals
+from ..scenes.errors import InputError
+from ..scenes.fields import spec_of
+from .style import axis_label, in_shown_unit, literal
+
+_MOST_TEXTS, _MOST_LEVELS, _LEAST_FOR_A_MAP = 40, 2_000, 4
+
+
+class Scale(NamedTuple):
+    label: str
+    codes: Indices  # each scene's level
+    centres: Reals
+    texts: list[str]  # of the levels, if they are not numbers
+    log: bool
+
+    def edges(self) -> Reals:
+        values = np.log(self.centres) if self.log else self.centres
+        if len(values) == 1:
+            return values + np.array([-0.5, 0.5])
+        middle = (values[1:] + values[:-1]) / 2
+        edges = np.r_[2 * values[0] - middle[0], middle, 2 * values[-1] - middle[-1]]
+        return np.exp(edges) if self.log else edges
+
+
+def _is_drawn(columns: Columns, name: str) -> bool:
+    return any(axis["name"] == "sample" and name in axis["columns"] for axis in columns.record["axes"])
+
+
+def _is_geometric(levels: NDArray[Any]) -> bool:
+    if len(levels) < 4 or levels[0] <= 0 or levels[-1] < 8 * levels[0]:
+        return False
+    return bool(np.ptp(np.diff(np.log(levels))) < 0.25 * np.log(levels[-1] / levels[0]) / (len(levels) - 1))
+
+
+def scale_of(columns: Columns, name: str, rows: Indices, bins: int) -> Scale:
+    """Every value is a level; but random draws, and too many values, fall into `bins`."""
+    shown = in_shown_unit(columns, name)
+    values, label = columns.of(shown)[rows], axis_label(columns, shown)
+    codes, levels = pd.factorize(values, sort=values.dtype != object, use_na_sentinel=False)
+    if values.dtype == object or not np.isfinite(levels).all():
+        if len(levels) > _MOST_TEXTS:
+            raise InputError(
+                f"{name} has {len(levels):,} values, not all of them numbers; narrow it with a filter"
+            )
+        texts = [cell_text(level) for level in levels]
+        return Scale(
+            label, codes, np.arange(float(len(levels))), [literal(t or "not set", 24) for t in texts], False
+        )
+    if len(levels) > (bins if _is_drawn(columns, name) else _MOST_LEVELS):
+        edges = np.linspace(levels[0], levels[-1], bins + 1)
+        return Scale(label, np.digitize(values, edges[1:-1]), (edges[1:] + edges[:-1]) / 2, [], False)
+    return Scale(label, codes, levels.astype(float), [], _is_geometric(levels))
+
+
+def plotted_axes(columns: Columns, rows: Indices) -> list[str]:
+    """The columns worth plotting against, the most finely swept first. Seeds are not among them."""
+    declared = [a["name"] for a in columns.record["axes"] if a["name"] in columns.described]
+    drawn = [name for name in columns.described if _is_drawn(columns, name)]
+    counts = {}
+    for name in dict.fromkeys(declared + drawn or columns.described):
+        values = columns.of(in_shown_unit(columns, name))[rows]
+        count = len(pd.unique(values))
+        numbers = values.dtype != object and np.isfinite(values).all()
+        # Among cases or table rows, only a column that orders all the scenes is an axis.
+        if (declared or drawn or (numbers and count == len(rows))) and not name.endswith("seed"):
+            counts[name] = count if numbers or count <= _MOST_TEXTS else 0
+    names = sorted((name for name in counts if counts[name] > 1), key=lambda name: -counts[name])
+    return (
+        names
+        if declared or drawn
+        else sorted(names, key=lambda n: (not n.endswith("0.z"), not spec_of(n)))[:1]
+    )
+
+
+def default_axes(columns: Columns, rows: Indices) -> tuple[str | None, str | None]:
+    """A map for two fine axes, lines for one, and neither for a random sweep or a list of cases."""
+    names = [name for name in plotted_axes(columns, rows) if not _is_drawn(columns, name)]
+    if len(names) > 1 and len(pd.unique(columns.of(names[1])[rows])) >= _LEAST_FOR_A_MAP:
+        across, up = sorted(names[:2], key=lambda name: not name.endswith(".z"))  # as in a field picture
+        return across, up
+    return (names[0] if names else None), None

@@ -1,0 +1,58 @@
+"""A stored scene's beams and streams, scheme beside scheme."""
+
+import math
+from collections.abc import Sequence
+
+from matplotlib.figure import Figure
+
+from ..pipeline.aggregation.columns import Columns
+from ..pipeline.schemes import plugins
+from ..pipeline.scoring import Scored, score_scene
+from ..scenes.errors import InputError, Place, unknown
+from ..scenes.model import Scene
+from ..store.description import stored_scene
+from .field import Panel, draw_fields
+from .style import length_unit, literal
+
+SHOWN = {"beams": ("beam",), "streams": ("stream",), "both": ("beam", "stream")}
+
+
+def panel_of(name: str, scene: Scene, scored: Scored, kind: str, user: int) -> Panel:
+    """The analog `beam` or the post-ZF `stream` meant for one user, at unit transmit power."""
+    weights = scored.beams if kind == "beam" else scored.precoder
+    if weights is None:
+        return Panel(
+            f"{name}: {'does not apply' if scored.not_applicable else 'no analog beam'}", scene, None
+        )
+    title, scale = f"{name}: beam {user}", 1.0
+    if kind == "stream":
+        title = f"{name}: stream {user}, {scored.metrics['user_rate'][user]:.2f} bit/s/Hz"
+        scale = math.sqrt((abs(weights) ** 2).sum()) or 1.0
+    return Panel(title, scene, weights[:, [user]] / scale, user)
+
+
+def draw_stored_scene(
+    figure: Figure, columns: Columns, key: int | str, schemes: Sequence[str] | None, show: str
+) -> None:
+    """The store keeps no weights. They are designed again, which gives the stored values."""
+    if show not in SHOWN:
+        raise InputError(unknown("view", show, SHOWN))
+    number, scene = stored_scene(columns.dataset, key)
+    names = list(schemes or dict.fromkeys([columns.comparison.baseline, columns.comparison.scheme]))
+    plugins.check_names(dict.fromkeys(names, Place("the field picture")))
+    try:
+        result = score_scene(scene, names, plugins.available())
+    except Exception as error:
+        raise InputError(f"scene {number} cannot be drawn: {plugins.describe_error(error)}") from None
+    rows = [
+        [
+            panel_of(name, scene, scored, kind, user)
+            for name, scored in zip(names, result.schemes, strict=True)
+        ]
+        for kind in SHOWN[show]
+        for user in range(len(scene.users))
+    ]
+    title = f"{literal(columns.record['name'])}, scene {number}"
+    title += " (designed on periodic_fft, drawn on exact)" * (scene.channel == "periodic_fft")
+    title += " (scattered path not drawn)" * bool(scene.scatter)
+    draw_fields(figure, rows, length_unit(columns), title)

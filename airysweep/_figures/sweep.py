@@ -1,0 +1,213 @@
+"""A metric over a sweep: lines along one axis, a map over two, or its distribution."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.colors import CenteredNorm, ListedColormap, LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, NullFormatter
+from numpy.typing import NDArray
+
+from ..pipeline.aggregation.columns import Columns
+from ..pipeline.aggregation.summary import unfinished
+from ..pipeline.aggregation.where import matching
+from ..pipeline.arrays import Indices, Reals
+from ..scenes.errors import InputError, unknown
+from ..store.schema import DONE
+from .axes import Scale, default_axes, scale_of
+from .style import COLUMN, OUTCOME_COLOURS, axis_label, in_shown_unit, literal
+
+_LOGARITHMIC = ("condition_number", "zf_cost", "sigma_min")
+_FEW = 40  # points on a line, up to which each gets a marker
+
+
+class Request(NamedTuple):
+    """What is None is chosen to suit the sweep."""
+
+    metric: str | None = None
+    x: str | None = None
+    y: str | None = None
+    schemes: Sequence[str] | None = None
+    where: str | None = None
+
+
+def _set_scale(axis: Axis, scale: Scale) -> None:
+    axis.set_label_text(textwrap.fill(scale.label, 44))
+    if scale.texts:
+        crowded = axis.axis_name == "x" and sum(map(len, scale.texts)) > 40
+        axis.set_ticks(scale.centres, scale.texts, **{"rotation": 40, "ha": "right"} if crowded else {})
+    elif scale.log:
+        axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axis.set_minor_formatter(NullFormatter())
+        if len(scale.centres) <= 8:
+            axis.set_ticks(scale.centres, [f"{centre:.4g}" for centre in scale.centres])
+
+
+def _finite(values: NDArray[Any]) -> Reals:
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _is_logarithmic(metric: str, series: Sequence[Reals]) -> bool:
+    values = np.concatenate(series)
+    values = values[values > 0]
+    return metric.endswith(_LOGARITHMIC) and len(values) > 0 and values.max() > 30 * values.min()
+
+
+def _lines(axes: Axes, x: Scale, series: dict[str, Reals]) -> None:
+    for name, values in series.items():
+        spread = pd.Series(values).groupby(x.codes).quantile([0.1, 0.5, 0.9]).unstack()
+        at, (low, median, high) = x.centres[spread.index], spread.to_numpy().T
+        [line] = axes.plot(at, median, marker="o" * (len(at) <= _FEW), label=literal(name))
+        if x.texts:
+            line.set_linestyle("")
+            axes.vlines(at, low, high, line.get_color(), "-", alpha=0.4)
+        elif len(values) > len(at):
+            axes.fill_between(at, low, high, color=line.get_color(), alpha=0.15, lw=0)
+    _set_scale(axes.xaxis, x)
+
+
+def _distributions(axes: Axes, series: dict[str, Reals]) -> None:
+    for name, values in series.items():
+        ordered = np.sort(values[~np.isnan(values)])
+        kept = np.unique(np.linspace(0, len(ordered) - 1, min(len(ordered), 2_000)).astype(int))
+        shares = 100 * (kept + 1) / max(len(ordered), 1)
+        axes.step(
+            np.r_[ordered[:1], ordered[kept]],
+            np.r_[0 * shares[:1], shares],
+            where="post",
+            label=literal(name),
+        )
+    axes.set(ylabel="scenes at or below [%]", ylim=(0, 101))
+
+
+def _outcome_counts(outcome: NDArray[Any], cells: Indices, size: int) -> Indices:
+    """(cell, outcome), with the outcomes in the order of their colours."""
+    codes = pd.Index(list(OUTCOME_COLOURS)).get_indexer(outcome)
+    return np.bincount(cells * len(OUTCOME_COLOURS) + codes, minlength=size * len(OUTCOME_COLOURS)).reshape(
+        size, -1
+    )
+
+
+def _outcome_key(counts: Indices) -> list[Patch]:
+    return [
+        Patch(fc=colour, ec="black", lw=0.4, label=f"{name.replace('_', ' ')} ({count:,})")
+        for (name, colour), count in zip(OUTCOME_COLOURS.items(), counts.sum(axis=0), strict=True)
+        if count
+    ]
+
+
+def _outcome_bars(axes: Axes, x: Scale, outcome: NDArray[Any]) -> list[Patch]:
+    counts = _outcome_counts(outcome, x.codes, len(x.centres))
+    shares, edges = 100 * counts / np.maximum(counts.sum(axis=1, keepdims=True), 1), x.edges()
+    for share, top, colour in zip(shares.T, shares.cumsum(axis=1).T, OUTCOME_COLOURS.values(), strict=True):
+        axes.stairs(top, edges, baseline=top - share, fill=True, color=colour, lw=0)
+    if x.texts:
+        axes.vlines(edges, 0, 100, "white", "-", lw=4)
+    axes.set(ylabel="scenes [%]", ylim=(0, 100), xlim=edges[[0, -1]])
+    _set_scale(axes.xaxis, x)
+    return _outcome_key(counts)
+
+
+def _map(axes: Axes, x: Scale, y: Scale, values: NDArray[Any], metric: str, label: str) -> list[Patch]:
+    shape, cells = (len(y.centres), len(x.centres)), y.codes * len(x.centres) + x.codes
+    grid, key = np.full(shape[0] * shape[1], np.nan), []
+    if values.dtype == object:
+        counts = _outcome_counts(values, cells, len(grid))
+        grid, key = np.where(counts.any(axis=1), counts.argmax(axis=1), grid), _outcome_key(counts)
+        colours: Any = ListedColormap(list(OUTCOME_COLOURS.values()))
+        norm = Normalize(-0.5, len(OUTCOME_COLOURS) - 0.5)
+    else:
+        medians = pd.Series(values).groupby(cells).median()
+        grid[medians.index] = medians
+        signed = metric.endswith("gain") and (grid < -1e-6).any()
+        colours = "PuOr" if signed else "viridis"
+        norm = CenteredNorm() if signed else LogNorm() if _is_logarithmic(metric, [grid]) else Normalize()
+    mesh = axes.pcolormesh(
+        x.edges(), y.edges(), grid.reshape(shape), cmap=colours, norm=norm, rasterized=True
+    )
+    if not key:
+        axes.figure.colorbar(mesh, label=label)
+    _set_scale(axes.xaxis, x)
+    _set_scale(axes.yaxis, y)
+    return key
+
+
+def _series(
+    columns: Columns, metric: str, schemes: Sequence[str], chosen: NDArray[np.bool_]
+) -> dict[str, Any]:
+    """By scheme, the values of the chosen scenes. Those of unfinished scenes are NaN."""
+    rows = chosen.any(axis=1)
+    if metric == "outcome":
+        return {schemes[0]: columns.of(metric, schemes[0])[rows]}
+    if columns[metric].dtype == object:
+        raise InputError(f"{metric} is a text; plot a number, or the outcome")
+    counted = chosen & (columns["status"] == DONE)
+    series = {
+        s: np.where(counted[:, columns.schemes.index(s)], _finite(columns.of(metric, s)), np.nan)[rows]
+        for s in schemes
+    }
+    if np.isnan(list(series.values())).all():
+        raise InputError(f"none of these scenes has a finite {metric} for {', '.join(schemes)}")
+    return series
+
+
+def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
+    comparison, chosen = columns.comparison, matching(columns, request.where)
+    rows = np.flatnonzero(chosen.any(axis=1))
+    if not len(rows):
+        raise InputError(f"no scene matches {request.where!r}")
+    for name in set(request.schemes or ()) - set(columns.schemes):
+        raise InputError("in this store: " + unknown("scheme", name, columns.schemes))
+    if request.y and not request.x:
+        raise InputError("a map needs x as well as y")
+    x, y = (request.x, request.y) if request.x else default_axes(columns, rows)
+    x = None if x == "none" else x
+    metric = request.metric or ("gain" if y and len(columns.schemes) > 1 else "sum_rate")
+    metric = in_shown_unit(columns, metric) if columns[metric].dtype != object else metric
+    relative, single = (
+        metric in ("gain", "outcome"),
+        bool(y) or metric == "outcome" or columns[metric].shape[1] == 1,
+    )
+    if single and len(request.schemes or ()) > 1:
+        raise InputError("this plot shows one scheme; name one, or plot a number against one axis")
+    every = [
+        name for name in columns.schemes if not (relative and name == comparison.baseline)
+    ] or columns.schemes
+    series = _series(columns, metric, request.schemes or ([comparison.scheme] if single else every), chosen)
+    first, values = next(iter(series.items()))
+
+    axes, label = figure.subplots(), textwrap.fill(axis_label(columns, metric), 30)
+    bins = int(np.clip(np.sqrt(len(rows)) / (3 if y else 2), 4, 60))
+    across = (
+        scale_of(columns, x, rows, bins) if x else Scale("", 0 * rows, np.zeros(1), ["all scenes"], False)
+    )
+    if y:
+        up = scale_of(columns, y, rows, bins)
+        key: list[Any] = _map(axes, across, up, values, metric, label)
+        pooled = len(np.unique(up.codes * len(across.centres) + across.codes)) < len(rows)
+        remark = f"the {'commonest' if key else 'median'} in each cell" * pooled
+    elif metric == "outcome":
+        key, remark = _outcome_bars(axes, across, values), ""
+    else:
+        _lines(axes, across, series) if x else _distributions(axes, series)
+        side = "y" if x else "x"
+        axes.set(**{f"{side}label": label if x else label.replace("\n", " ")})
+        axes.set(**{f"{side}scale": "log" if _is_logarithmic(metric, list(series.values())) else "linear"})
+        key = [] if single else axes.get_legend_handles_labels()[0]
+        remark = "median, and 10th to 90th percentile" * (bool(x) and len(across.centres) < len(rows))
+
+    remark = "; ".join(filter(None, [remark, unfinished(columns.of("status")[rows])]))
+    subject = f"{first * single} against {comparison.baseline}".strip() if relative else first * single
+    heading = ": ".join(filter(None, [literal(columns.record["name"], 30), literal(subject)]))
+    axes.set_title("\n".join(filter(None, [heading, remark])))
+    n_columns = 3 if max((len(str(entry.get_label())) for entry in key), default=0) < 14 else 2
+    figure.set_size_inches(COLUMN, 2.6 + 0.16 * -(-len(key) // n_columns))
+    if key:
+        figure.legend(handles=key, loc="outside lower center", ncols=n_columns)

@@ -1,0 +1,40 @@
+"""A published figure, how we measure it, and the rule that compares the two."""
+
+import operator
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from typing import NamedTuple
+
+from .results import Results
+
+TOLERANCE = 0.02
+RULE = (
+    f"A figure agrees if ours, on either channel, is within {TOLERANCE:.0%} of it or half its last printed digit, "
+    "whichever is more, or meets its bound. Otherwise it differs. Where the paper does not list the rows that it "
+    "counted, ours are a reconstruction, and the rows are not comparable whatever the numbers."
+)
+_BOUNDS = {">": operator.gt, ">=": operator.ge, "<": operator.lt, "<=": operator.le}
+
+
+class Claim(NamedTuple):
+    text: str
+    published: str  # as printed, after a sign such as > if it is a bound
+    measure: Callable[[Results], float]
+    note: str = ""
+    same_rows: bool = True
+
+
+def matches(published: str, ours: float) -> bool:
+    sign, _, number = published.rpartition(" ")
+    if sign:
+        return _BOUNDS[sign](ours, float(number))
+    last_digit = 10.0 ** int(Decimal(number).as_tuple().exponent)
+    return abs(ours - float(number)) <= max(TOLERANCE * abs(float(number)), last_digit / 2)
+
+
+def verdict(claim: Claim, ours: Mapping[str, float]) -> tuple[str, str]:
+    """The verdict on our values by channel, and which channels agree."""
+    if not claim.same_rows:
+        return "rows not comparable", ""
+    agreeing = [channel for channel, value in ours.items() if matches(claim.published, value)]
+    return "agrees" if agreeing else "differs", "both" if len(agreeing) > 1 else "".join(agreeing)

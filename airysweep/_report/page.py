@@ -1,0 +1,64 @@
+"""One self-contained HTML page, from sections of text, tables and pictures."""
+
+import base64
+import io
+import os
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jinja2
+from matplotlib.figure import Figure
+
+from .._figures.style import render
+from .._output import output_file
+from ..pipeline.aggregation.formats import cell_text
+from ..pipeline.aggregation.summary import Table
+
+_DPI, _SHOWN_DPI = 180, 135
+LONGEST_CELL = 300  # characters
+
+
+class Picture(NamedTuple):
+    caption: str
+    png: str  # in base 64
+    width: int  # [px]
+
+
+class Section(NamedTuple):
+    title: str
+    paragraphs: Sequence[str] = ()
+    tables: Sequence[Table] = ()
+    pictures: Sequence[Picture] = ()
+    interactive: bool = False  # its tables can be sorted and filtered
+
+
+class Heading(NamedTuple):
+    title: str
+    subtitle: str
+    finding: str
+
+
+def picture(caption: str, figure: Figure) -> Picture:
+    render(figure, buffer := io.BytesIO(), "png", _DPI)
+    return Picture(
+        caption, base64.b64encode(buffer.getvalue()).decode(), int(figure.get_figwidth() * _SHOWN_DPI)
+    )
+
+
+def table_data(table: Table) -> dict[str, Any]:
+    """As the page shows it: every cell a text."""
+    frame = table.frame
+    return {
+        "names": list(frame),
+        "numeric": [frame[name].dtype.kind in "fiub" for name in frame],
+        "rows": [[cell_text(value)[:LONGEST_CELL] for value in row] for row in frame.itertuples(index=False)],
+    }
+
+
+def write_page(path: str | os.PathLike[str], heading: Heading, sections: Sequence[Section]) -> None:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(str(__package__), "."), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    page = environment.get_template("page.html").render(heading=heading, sections=sections, data=table_data)
+    with output_file(path) as file:
+        file.write_text(page, encoding="utf-8", errors="replace")

@@ -1,0 +1,173 @@
+"""What the report on one store says."""
+
+import json
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from .._figures.axes import default_axes, plotted_axes
+from .._figures.scene import draw_stored_scene
+from .._figures.style import drawn, in_shown_unit
+from .._figures.sweep import Request, draw_sweep
+from ..pipeline.aggregation.columns import Columns
+from ..pipeline.aggregation.outcomes import OUTCOMES
+from ..pipeline.aggregation.query import frame_of
+from ..pipeline.aggregation.reductions import percentile
+from ..pipeline.aggregation.summary import Table, cautions, summary_tables, unfinished
+from ..pipeline.arrays import Indices
+from ..scenes.errors import InputError
+from ..store.schema import DONE, FAILED, PENDING
+from .page import Heading, Section, picture, table_data
+
+# With these the page stays under 10 MB, whatever the store's size.
+_SUMMARY_ROWS, _LISTED_SCENES, _LIST_BYTES = 200, 10_000, 3_000_000
+
+
+def _finding(columns: Columns) -> str:
+    comparison, status = columns.comparison, columns.of("status")
+    besides = f" (besides {left})" if (left := unfinished(status)) else ""
+    outcome = columns.of("outcome")
+    counts = {name: int((outcome == name).sum()) for name in OUTCOMES}
+    total = sum(counts.values())
+    if not total:
+        return f"No scene has a result for {comparison.scheme} yet{besides}."
+    if comparison.scheme == comparison.baseline:
+        median = percentile(columns.of("sum_rate")[status == DONE], 50)
+        return f"Over {total:,} scenes{besides}, {comparison.scheme} has a median sum rate of {median:.2f} bit/s/Hz."
+    gain = percentile(columns.of("gain")[outcome == "advantage"], 50)
+    margin = f", by a median of {gain:.2f} bit/s/Hz" if counts["advantage"] else ""
+    return (
+        f"{comparison.scheme} beats {comparison.baseline} in {counts['advantage']:,} of {total:,} scenes{besides}"
+        f"{margin}; it is equivalent in {counts['equivalent']:,} and worse in {counts['failure']:,}, "
+        f"and in {counts['outage']:,} neither serves every user."
+    )
+
+
+def _shortened(table: Table) -> Table:
+    if len(table.frame) <= _SUMMARY_ROWS:
+        return table
+    note = f"The first {_SUMMARY_ROWS} of {len(table.frame):,} rows; airysweep summary prints them all."
+    return Table(table.title, table.frame.head(_SUMMARY_ROWS), [note, *table.notes])
+
+
+def _plots(columns: Columns) -> Section:
+    rows, compared = np.arange(columns.shape[0]), len(columns.schemes) > 1
+    names, (x, y) = plotted_axes(columns, rows), default_axes(columns, rows)
+    if not x and len(names) > 1:  # a random sweep
+        x, y = names[:2]
+    requests = {}
+    if y:
+        requests[f"Sum rate{' gained' * compared} over {x} and {y}."] = Request(None, x, y)
+        requests |= {f"Outcomes over {x} and {y}.": Request("outcome", x, y)} if compared else {}
+    requests |= {f"Sum rate against {name}.": Request("sum_rate", name) for name in names[:4]}
+    groups = [
+        n for n in columns.described if columns[n].dtype == object and 1 < len(pd.unique(columns.of(n))) <= 12
+    ]
+    for name in (names[:1] if not y else []) + groups[:2] if compared else []:
+        requests[f"Outcomes by {name}."] = Request("outcome", name)
+    requests["The distribution of the sum rate."] = Request("sum_rate", "none")
+    requests |= {"The distribution of the gain.": Request("gain", "none")} if compared else {}
+    pictures, remarks = [], []
+    for caption, request in requests.items():
+        try:
+            pictures.append(picture(caption, drawn(partial(draw_sweep, columns=columns, request=request))))
+        except InputError as reason:
+            remarks.append(f"Not drawn: {reason}.")
+    return Section("Plots", list(dict.fromkeys(remarks)), pictures=pictures)
+
+
+def _ranked(columns: Columns) -> tuple[Indices, str]:
+    """The scored scenes from worst to best, and the column that ranks them."""
+    metric = "gain" if len(columns.schemes) > 1 else "sum_rate"
+    rows = np.flatnonzero((columns.of("status") == DONE) & np.isfinite(columns.of(metric)))
+    return rows[np.lexsort([columns.of("sum_rate")[rows], columns.of(metric)[rows].round(6)])], metric
+
+
+def _fields(columns: Columns) -> Section:
+    ranked, metric = _ranked(columns)
+    places = {"worst": 0, "median": len(ranked) // 2, "best": -1} if len(ranked) else {}
+    pictures, remarks = [], []
+    for row, word in reversed({int(ranked[place]): word for word, place in places.items()}.items()):
+        number = int(columns.of("scene")[row])
+        caption = (
+            f"The {word} scene, number {number}: a {metric.replace('_', ' ')} of "
+            f"{columns.of(metric)[row]:.2f} bit/s/Hz, {columns.of('outcome')[row]}."
+        )
+        try:
+            figure = drawn(
+                partial(draw_stored_scene, columns=columns, key=number, schemes=None, show="beams")
+            )
+        except InputError as reason:
+            remarks.append(f"{caption} Not drawn: {reason}.")
+        else:
+            pictures.append(picture(caption, figure))
+    key = "Each analog beam before zero forcing. The array is at the left, blockers are white, and a star marks the beam's user."
+    return Section("Fields", [key, *remarks], pictures=pictures)
+
+
+def _scene_list(columns: Columns) -> Section:
+    """All scenes if they fit. If not, the best, the worst, and an even sample of the rest."""
+    described = [in_shown_unit(columns, name) for name in columns.described]
+    compared = ["gain", "outcome"] * (len(columns.schemes) > 1)
+    rates = [f"{scheme}.sum_rate" for scheme in columns.schemes]
+    names = ["scene", *(compared or ["status"]), *rates, *described]
+    ranked, metric = _ranked(columns)
+    total, count = columns.shape[0], _LISTED_SCENES
+    while True:
+        ends = count // 4
+        spread = np.linspace(0, total - 1, total if total <= count else count - 2 * ends).astype(int)
+        rows = np.unique(np.r_[ranked[:ends], ranked[::-1][:ends], spread])
+        scheme = np.full(len(rows), columns.schemes.index(columns.comparison.scheme))
+        table = Table("", frame_of(columns, names, rows, scheme))
+        if len(json.dumps(table_data(table))) <= _LIST_BYTES or count == 1:
+            break
+        count //= 2
+    text = (
+        "Click a heading to sort. Rates are in bit/s/Hz; other columns are in SI units unless they name one."
+    )
+    if len(rows) < total:
+        text += (
+            f" Listed are {len(rows):,} of {total:,} scenes: the {ends:,} highest and lowest in {metric}, "
+            "and an even sample. airysweep query reaches them all."
+        )
+    return Section("Scenes", [text], [table], interactive=True)
+
+
+def _unfinished(columns: Columns) -> Section:
+    status, lines = columns.of("status"), []
+    for name in (FAILED, PENDING):
+        numbers = columns.of("scene")[status == name]
+        listed = ", ".join(map(str, numbers[:20])) + ", …" * (len(numbers) > 20)
+        lines.append(f"{len(numbers):,} {name}: {listed}." if len(numbers) else f"No scene is {name}.")
+    return Section("Failed or pending", [*lines, *cautions(columns)])
+
+
+def _provenance(columns: Columns) -> Section:
+    attributes = columns.dataset.attrs
+    history = json.loads(attributes["history"])[-_SUMMARY_ROWS:]
+    runs = [run | {"versions": ", ".join(f"{n} {v}" for n, v in run["versions"].items())} for run in history]
+    constants = [
+        {
+            "field": name,
+            "value": f"{value:.10g}" if type(value) is float else str(value),
+            "unit": columns.describe(name)[1],
+        }
+        for name, value in columns.record["constants"].items()
+    ]
+    text = (
+        f"Store format {attributes['format_version']}, model revision {attributes['model_revision']}, "
+        f"scene digest {attributes['digest']}. The model is two-dimensional and scalar, with thin screens."
+    )
+    return Section(
+        "Provenance",
+        [text],
+        [Table("Runs", pd.DataFrame(runs)), Table("The same in every scene", pd.DataFrame(constants))],
+    )
+
+
+def store_sections(columns: Columns) -> tuple[Heading, list[Section]]:
+    heading = Heading(columns.record["name"], columns.record["description"], _finding(columns))
+    outcomes = Section("Outcomes", tables=[_shortened(table) for table in summary_tables(columns)])
+    pictures = [_plots(columns), _fields(columns)] if (columns["status"] == DONE).any() else []
+    return heading, [outcomes, *pictures, _scene_list(columns), _unfinished(columns), _provenance(columns)]
