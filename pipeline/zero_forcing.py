@@ -108,6 +108,51 @@ def zero_forcing(channel: Complexes, beams: Complexes, power: float) -> tuple[fl
 
 
 @compiled
+def cost_of_one_beam(channel: Complexes, beams: Complexes, user: int, floor: float) -> tuple[Complexes, Reals]:
+    """The rows (2K, N) and signs (2K,) of a `BeamObjective`; eq. (9). No rows if no beam allows ZF."""
+    n_users, n_elements = channel.shape
+    last, own = n_users - 1, 0.0
+    rows, signs = np.empty((2 * n_users, n_elements), np.complex128), np.zeros(2 * n_users)
+    others = np.empty((n_elements, last), np.complex128)
+    for n in range(n_elements):
+        own += channel[user, n].real ** 2 + channel[user, n].imag ** 2
+        for j in range(last):
+            others[n, j] = beams[n, j + (j >= user)]
+    basis = whitened_beams(others)
+    fixed = product(channel, basis)
+
+    # `fixed` is squared up with the one direction among the users that the other beams cannot reach.
+    spanning, square = np.zeros((n_users, last + n_users), np.complex128), np.zeros((n_users, n_users), np.complex128)
+    for i in range(n_users):
+        spanning[i, last + i] = 1
+        for j in range(last):
+            spanning[i, j] = square[i, j] = fixed[i, j]
+    spanning, size = whitened_beams(spanning), math.sqrt(_inner(square, 0, 0).real) if last else 1.0
+    for i in range(n_users):
+        for j in range(n_users):
+            square[i, last] += size * spanning[i, last + j]
+    sigma, inverse = singular_system(square)
+    for value in sigma:
+        if value == 0 or own == 0 or n_users > n_elements:
+            return rows[:0], signs
+
+    outside = channel.copy()
+    for j in range(last):
+        signs[1 + j], signs[n_users + j] = 1, -1
+        for n in range(n_elements):
+            rows[n_users + j, n] = basis[n, j].conjugate()
+            for i in range(n_users):
+                outside[i, n] -= fixed[i, j] * rows[n_users + j, n]
+    projected = product(inverse, outside)
+    for n in range(n_elements):
+        rows[0, n] = projected[last, n] * (size / math.sqrt(own))
+        rows[-1, n] = channel[user, n] * (1 / math.sqrt(max(floor, 1e-60 * own)))
+        for j in range(last):
+            rows[1 + j, n] = projected[j, n]
+    return rows, signs
+
+
+@compiled
 def endpoint_powers(channel: Complexes, weights: Complexes) -> Reals:
     """(2, K): what each user receives from their own column of `weights`, and from all the others."""
     gains = product(channel, weights)

@@ -11,7 +11,7 @@ from matplotlib.axis import Axis
 from matplotlib.colors import CenteredNorm, ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from numpy.typing import NDArray
 
 from ..pipeline.aggregation.columns import Columns
@@ -21,7 +21,7 @@ from ..pipeline.arrays import Indices, Reals
 from ..scenes.errors import InputError, unknown
 from ..store.schema import DONE
 from .axes import Scale, default_axes, scale_of
-from .style import COLUMN, OUTCOME_COLOURS, axis_label, in_shown_unit, literal
+from .style import COLUMN, OUTCOME_COLOURS, axis_label, in_shown_unit, line_style, literal
 
 _LOGARITHMIC = ("condition_number", "zf_cost", "sigma_min")
 _FEW = 40  # points on a line, up to which each gets a marker
@@ -48,6 +48,8 @@ def _set_scale(axis: Axis, scale: Scale) -> None:
         axis.set_minor_formatter(NullFormatter())
         if len(scale.centres) <= 8:
             axis.set_ticks(scale.centres, [f"{centre:.4g}" for centre in scale.centres])
+    else:
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
 
 def _finite(values: NDArray[Any]) -> Reals:
@@ -60,11 +62,11 @@ def _is_logarithmic(metric: str, series: Sequence[Reals]) -> bool:
     return metric.endswith(_LOGARITHMIC) and len(values) > 0 and values.max() > 30 * values.min()
 
 
-def _lines(axes: Axes, x: Scale, series: dict[str, Reals]) -> None:
+def _lines(axes: Axes, x: Scale, series: dict[str, Reals], styles: dict[str, Any]) -> None:
     for name, values in series.items():
         spread = pd.Series(values).groupby(x.codes).quantile([0.1, 0.5, 0.9]).unstack()
         at, (low, median, high) = x.centres[spread.index], spread.to_numpy().T
-        [line] = axes.plot(at, median, marker="o" * (len(at) <= _FEW), label=literal(name))
+        [line] = axes.plot(at, median, marker="o" * (len(at) <= _FEW), **styles[name])
         if x.texts:
             line.set_linestyle("")
             axes.vlines(at, low, high, line.get_color(), "-", alpha=0.4)
@@ -73,7 +75,7 @@ def _lines(axes: Axes, x: Scale, series: dict[str, Reals]) -> None:
     _set_scale(axes.xaxis, x)
 
 
-def _distributions(axes: Axes, series: dict[str, Reals]) -> None:
+def _distributions(axes: Axes, series: dict[str, Reals], styles: dict[str, Any]) -> None:
     for name, values in series.items():
         ordered = np.sort(values[~np.isnan(values)])
         kept = np.unique(np.linspace(0, len(ordered) - 1, min(len(ordered), 2_000)).astype(int))
@@ -82,7 +84,7 @@ def _distributions(axes: Axes, series: dict[str, Reals]) -> None:
             np.r_[ordered[:1], ordered[kept]],
             np.r_[0 * shares[:1], shares],
             where="post",
-            label=literal(name),
+            **styles[name],
         )
     axes.set(ylabel="scenes at or below [%]", ylim=(0, 101))
 
@@ -196,7 +198,8 @@ def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
     elif metric == "outcome":
         key, remark = _outcome_bars(axes, across, values), ""
     else:
-        _lines(axes, across, series) if x else _distributions(axes, series)
+        styles = {name: line_style(i) | {"label": literal(name)} for i, name in enumerate(columns.schemes)}
+        _lines(axes, across, series, styles) if x else _distributions(axes, series, styles)
         side = "y" if x else "x"
         axes.set(**{f"{side}label": label if x else label.replace("\n", " ")})
         axes.set(**{f"{side}scale": "log" if _is_logarithmic(metric, list(series.values())) else "linear"})

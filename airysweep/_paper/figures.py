@@ -25,7 +25,7 @@ def _panels(figure: Figure, rows: int, columns: int, height: float = 2.0) -> lis
 
 
 def _legend_below(figure: Figure, axes: Any) -> None:
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=5)
 
 
 def _scan_fields(r: Results, study: str, schemes: list[str], x: float) -> list[Panel]:
@@ -59,13 +59,13 @@ def double_shadow(figure: Figure, r: Results) -> None:
             _RATE: r("double-shadow", f"{scheme}.sum_rate"),
             "SINR [dB]": sinr_db(r("double-shadow", f"{scheme}.min_rate")),
             "raw condition number": r("double-shadow", f"{scheme}.raw_condition_number"),
-            "least whitened singular value": r("double-shadow", f"{scheme}.sigma_min"),
+            "whitened σmin": r("double-shadow", f"{scheme}.sigma_min"),
         }
         for index, (label, values) in enumerate(curves.items()):
-            panels[index].plot(x, values, label=scheme)
+            panels[index].plot(x, np.where(values == 0, np.nan, values), label=scheme)
             panels[index].set(xlabel=_X2, ylabel=label, yscale="log" if index > 1 else "linear")
     panels[4].plot(x, r("double-shadow", "gain"), "k-")
-    panels[4].set(xlabel=_X2, ylabel="gain over focusing [bit/s/Hz]")
+    panels[4].set(xlabel=_X2, ylabel="gain [bit/s/Hz]")
     for user, dash in enumerate(("k:", "k-.")):
         angle = np.arctan2(*(r("double-shadow", f"users.{user}.{axis}") for axis in "xz"))
         panels[5].plot(x, np.degrees(angle), dash, label=f"user {user}")
@@ -180,7 +180,7 @@ def convergence(figure: Figure, r: Results) -> None:
 FIGURES: dict[Callable[[Figure, Results], None], str] = {
     baseline: "Section III. Free space: conditioning and rate as user 1 passes behind user 0.",
     baseline_fields: "Section III. The two focused beams together, for three places of user 1.",
-    double_shadow: "Section IV-C. Both users behind the edge, each on the fixed Airy beam.",
+    double_shadow: "Section IV-C. Both users behind the edge, each on the fixed Airy beam. At -6 λ the two beams coincide.",
     shadow_fields: "Section IV-C. The two beams together, in deep shadow and at nearly the same angle.",
     breadth: "Section IV-D. The 36 blocked-user rows (a, b) and the 77 blocker rows (c), as we reconstruct them.",
     mixed_scene: "Section V-E. The schemes in the principal scene.",

@@ -77,4 +77,5 @@ class Results:
 
 
 def sinr_db(rate: NDArray[Any]) -> NDArray[Any]:
-    return 10 * np.log10(np.maximum(2.0**rate - 1, 1e-30))
+    """NaN where nothing is received."""
+    return 10 * np.log10(np.where(rate > 0, np.expm1(rate * np.log(2)), np.nan))

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from .._figures.axes import default_axes, plotted_axes
 from .._figures.scene import draw_stored_scene
@@ -24,21 +25,31 @@ from .page import Heading, Section, picture, table_data
 _SUMMARY_ROWS, _LISTED_SCENES, _LIST_BYTES = 200, 10_000, 3_000_000
 
 
+def _in_question(columns: Columns) -> tuple[NDArray[np.bool_], str]:
+    """The scenes that the finding is about, and their name: of several strata, the first."""
+    if "stratum" in columns.described and columns["stratum"].dtype == object:
+        stratum = columns.of("stratum")
+        if stratum[0]:
+            return stratum == stratum[0], f"{stratum[0]} scenes"
+    return np.ones(columns.shape[0], bool), "scenes"
+
+
 def _finding(columns: Columns) -> str:
     comparison, status = columns.comparison, columns.of("status")
     besides = f" (besides {left})" if (left := unfinished(status)) else ""
-    outcome = columns.of("outcome")
+    rows, scenes = _in_question(columns)
+    outcome = np.where(rows, columns.of("outcome"), "")
     counts = {name: int((outcome == name).sum()) for name in OUTCOMES}
     total = sum(counts.values())
     if not total:
         return f"No scene has a result for {comparison.scheme} yet{besides}."
     if comparison.scheme == comparison.baseline:
-        median = percentile(columns.of("sum_rate")[status == DONE], 50)
-        return f"Over {total:,} scenes{besides}, {comparison.scheme} has a median sum rate of {median:.2f} bit/s/Hz."
+        median = percentile(columns.of("sum_rate")[rows & (status == DONE)], 50)
+        return f"Over {total:,} {scenes}{besides}, {comparison.scheme} has a median sum rate of {median:.2f} bit/s/Hz."
     gain = percentile(columns.of("gain")[outcome == "advantage"], 50)
     margin = f", by a median of {gain:.2f} bit/s/Hz" if counts["advantage"] else ""
     return (
-        f"{comparison.scheme} beats {comparison.baseline} in {counts['advantage']:,} of {total:,} scenes{besides}"
+        f"{comparison.scheme} beats {comparison.baseline} in {counts['advantage']:,} of {total:,} {scenes}{besides}"
         f"{margin}; it is equivalent in {counts['equivalent']:,} and worse in {counts['failure']:,}, "
         f"and in {counts['outage']:,} neither serves every user."
     )
@@ -80,7 +91,7 @@ def _plots(columns: Columns) -> Section:
 def _ranked(columns: Columns) -> tuple[Indices, str]:
     """The scored scenes from worst to best, and the column that ranks them."""
     metric = "gain" if len(columns.schemes) > 1 else "sum_rate"
-    rows = np.flatnonzero((columns.of("status") == DONE) & np.isfinite(columns.of(metric)))
+    rows = np.flatnonzero(_in_question(columns)[0] & (columns.of("status") == DONE) & np.isfinite(columns.of(metric)))
     return rows[np.lexsort([columns.of("sum_rate")[rows], columns.of(metric)[rows].round(6)])], metric
 
 

@@ -9,7 +9,7 @@ from .wmmse import wmmse
 BUILT_IN: dict[str, Scheme] = {
     "focusing": AnalogScheme(geometric.focusing),
     "unblocked": AnalogScheme(geometric.focusing, unblocked=True),
-    "airy": AnalogScheme(searched.airy, contains="focusing"),
+    "airy": AnalogScheme(searched.airy, contains="airy_b0"),
     "airy_b0": AnalogScheme(partial(searched.airy, cubic=False), contains="focusing"),
     "airy_grid": AnalogScheme(searched.airy_grid, contains="focusing"),
     "airy_geo": AnalogScheme(geometric.airy_geo),

@@ -28,9 +28,7 @@ class AnalogScheme:
     """Designed at the carrier, on the believed scene, and followed by the ZF stage."""
 
     design: Callable[["Designer"], Design]
-    contains: str | None = (
-        None  # a scheme whose beams are also candidates, so that this one never loses to it
-    )
+    contains: str | None = None  # a scheme whose beams are candidates too, so that this never loses to it
     unblocked: bool = False  # a reference, scored with the blockers taken away
 
 
@@ -62,8 +60,9 @@ class Designer:
                 design = design._replace(beams=quantised(design.beams, bits))
             if scheme.contains:
                 rival, channel = self.best(scheme.contains, bits), self.link.channel
-                if not zf_power_cost(channel, design.beams) < zf_power_cost(channel, rival.beams):
-                    design = rival._replace(evaluations=design.evaluations)
+                better = zf_power_cost(channel, design.beams) < zf_power_cost(channel, rival.beams)
+                spent = design.evaluations + (0 if bits else rival.evaluations)
+                design = (design if better else rival)._replace(evaluations=spent)
             self._made[name, bits] = design
         return self._made[name, bits]
 

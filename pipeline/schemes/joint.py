@@ -61,15 +61,15 @@ def airy_joint(designer: Designer) -> Design:
     """From `airy`, search each other user's beam in turn; then descend on all 3K parameters."""
     link, design = designer.link, designer.best("airy")
     if len(link.x) < 4 or math.isinf(zf_power_cost(link.channel, design.beams)):
-        return design
-    users, evaluations = range(len(link.points)), design.evaluations
+        return design._replace(evaluations=0)
+    users, evaluations = range(len(link.points)), 0
     stages = [design]
     for user in [*(u for u in users if u != link.user), link.user] if len(users) > 1 else []:
         if found := best_airy(link, design.beams, user):
             design = airy_design(link, {**design.cubics, user: found.cubic})
             evaluations += found.evaluations
             stages.append(design)
-    scale, (shapes, fit) = phase_scale(link.k, link.x), _cubic_shapes(len(link.x))
+    scale, (shapes, fit) = np.array(phase_scale(link.k, link.x)), _cubic_shapes(len(link.x))
     foci = [Cubic.focused_on(*point) for point in link.points.tolist()]
     starts = [np.array([stage.cubics.get(u, foci[u]) for u in users]) * scale for stage in stages]
     phases, count = _best_descent(

@@ -34,8 +34,7 @@ def best_airy(link: Link, beams: Complexes, user: int, cubic: bool = True) -> Ai
         for x in (screen.low, screen.high)
         if math.isfinite(x) and screen.z * wavelength < link.scene.users[user].z
     ]
-    found = search_airy(objective, link.k, link.x, foci.pop(user), edges, foci, cubic)
-    return found if math.isfinite(found.excess) else None
+    return search_airy(objective, link.k, link.x, foci.pop(user), edges, foci, cubic)
 
 
 def _design(link: Link, found: AiryOptimum | None) -> Design:

@@ -21,7 +21,8 @@ from .objective import SPAN_GUARD, BeamObjective
 SHEAR = 0.6
 STEPS = np.array([1.0, 1.8, 3.6])
 COUNTS = (29, 8, 13)
-HALF_WIDTH = STEPS * (np.array(COUNTS) - 1) / 2
+HALF_WIDTH = (STEPS * (np.array(COUNTS) - 1) / 2).tolist()
+MOST_PEAKS = 12  # that are refined
 _STAR_RADII = (0.003, 0.05, 0.35)  # in steps
 
 
@@ -36,19 +37,27 @@ def _tables(n_elements: int, cubic: bool) -> tuple[NDArray[np.complex64], NDArra
 
 
 @compiled
+def _centred(rows: Complexes, centre: Reals) -> Complexes:
+    """The rows (R, N) times the phase of `centre` (3,), so that candidates are offsets from it."""
+    out = np.empty_like(rows)
+    for n in range(rows.shape[1]):
+        u = 2 * n / (rows.shape[1] - 1) - 1
+        phase = ((centre[2] * u + centre[1]) * u + centre[0]) * u
+        phasor = complex(math.cos(phase), math.sin(phase))
+        for i in range(len(rows)):
+            out[i, n] = rows[i, n] * phasor
+    return out
+
+
+@compiled
 def _steered(rows: Complexes, centre: Reals, linear: NDArray[np.complex64]) -> NDArray[np.complex64]:
     """Each row times the centre's phase times each linear factor, as (R * n1, N)."""
     n1, n_elements = linear.shape
     out = np.empty((len(rows) * n1, n_elements), np.complex64)
-    phasor = np.empty(n_elements, np.complex128)
-    row = np.empty(n_elements, np.complex64)
-    for n in range(n_elements):
-        u = 2 * n / (n_elements - 1) - 1
-        phase = ((centre[2] * u + centre[1]) * u + centre[0]) * u
-        phasor[n] = complex(math.cos(phase), math.sin(phase))
+    row, centred = np.empty(n_elements, np.complex64), _centred(rows, centre)
     for i in range(len(rows)):
         for n in range(n_elements):
-            value = rows[i, n] * phasor[n]
+            value = centred[i, n]
             row[n] = value if abs(value.real) + abs(value.imag) > 1e-25 else 0  # subnormals are slow
         for j in range(n1):
             for n in range(n_elements):
@@ -58,7 +67,7 @@ def _steered(rows: Complexes, centre: Reals, linear: NDArray[np.complex64]) -> N
 
 @compiled
 def _peaks(products: NDArray[np.complex64], signs: Reals, centre: Reals, n3: int) -> Reals:
-    """The block's local maxima of 1 / excess, as rows (a1, a2, a3, gain)."""
+    """The block's highest local maxima of 1 / excess, in falling order, as rows (a1, a2, a3, gain)."""
     n1, n2 = COUNTS[0], COUNTS[1]
     size = n1 * n2 * n3
     values = products.reshape(len(signs), size)
@@ -72,7 +81,7 @@ def _peaks(products: NDArray[np.complex64], signs: Reals, centre: Reals, n3: int
         service = np.float64(values[-1, g].real) ** 2 + np.float64(values[-1, g].imag) ** 2
         # A point that just fails the constraint may lie beside a peak that meets it.
         gain[g] = min(service, 1.0) * (values[0, g].real ** 2 + values[0, g].imag ** 2) / gain[g]
-    found = np.empty((size, 4))
+    found = np.empty((MOST_PEAKS + 1, 4))
     count = 0
     for i in range(n1):
         for j in range(n2):
@@ -80,7 +89,8 @@ def _peaks(products: NDArray[np.complex64], signs: Reals, centre: Reals, n3: int
                 g = (i * n2 + j) * n3 + m
                 here = gain[g]
                 if (
-                    (i > 0 and gain[g - n2 * n3] >= here)
+                    (count == MOST_PEAKS and here <= found[count - 1, 3])
+                    or (i > 0 and gain[g - n2 * n3] >= here)
                     or (i < n1 - 1 and gain[g + n2 * n3] > here)
                     or (j > 0 and gain[g - n3] >= here)
                     or (j < n2 - 1 and gain[g + n3] > here)
@@ -89,11 +99,16 @@ def _peaks(products: NDArray[np.complex64], signs: Reals, centre: Reals, n3: int
                 ):
                     continue
                 cubic = STEPS[2] * (m - (n3 - 1) / 2)
-                found[count, 0] = centre[0] + STEPS[0] * (i - (n1 - 1) / 2) - SHEAR * cubic
-                found[count, 1] = centre[1] + STEPS[1] * (j - (n2 - 1) / 2)
-                found[count, 2] = centre[2] + cubic
-                found[count, 3] = here
-                count += 1
+                rank = count
+                while rank and found[rank - 1, 3] < here:
+                    for p in range(4):
+                        found[rank, p] = found[rank - 1, p]
+                    rank -= 1
+                found[rank, 0] = centre[0] + STEPS[0] * (i - (n1 - 1) / 2) - SHEAR * cubic
+                found[rank, 1] = centre[1] + STEPS[1] * (j - (n2 - 1) / 2)
+                found[rank, 2] = centre[2] + cubic
+                found[rank, 3] = here
+                count = min(count + 1, MOST_PEAKS)
     return found[:count]
 
 
@@ -118,20 +133,21 @@ def _star(n_elements: int, cubic: bool) -> tuple[Reals, Complexes]:
 
 def star_peaks(objective: BeamObjective, centre: Reals, cubic: bool) -> tuple[Reals, int]:
     """The best point at each small radius about `centre`, as rows (a1, a2, a3, gain), and the count scored."""
-    n_elements = objective.rows.shape[1]
-    offsets, beams = _star(n_elements, cubic)
-    steered = objective.rows * np.exp(1j * (centre @ aperture_powers(n_elements)[1:4]))
-    return _ring_peaks(steered @ beams, objective.signs, centre, offsets), len(offsets)
+    offsets, beams = _star(objective.rows.shape[1], cubic)
+    return _ring_peaks(_centred(objective.rows, centre) @ beams, objective.signs, centre, offsets), len(offsets)
 
 
 @compiled
 def _ring_peaks(products: Complexes, signs: Reals, centre: Reals, offsets: Reals) -> Reals:
     found = np.full((len(_STAR_RADII), 4), -1.0)
+    power = np.empty(len(signs))
     for c in range(len(offsets)):
+        for i in range(len(signs)):
+            power[i] = products[i, c].real ** 2 + products[i, c].imag ** 2
         cost = 1 + SPAN_GUARD
         for i in range(1, len(signs) - 1):
-            cost += signs[i] * abs(products[i, c]) ** 2
-        gain = min(abs(products[-1, c]), 1.0) ** 2 * abs(products[0, c]) ** 2 / cost
+            cost += signs[i] * power[i]
+        gain = min(power[-1], 1.0) * power[0] / cost
         ring = c * len(found) // len(offsets)
         if gain > found[ring, 3]:
             found[ring, 3] = gain

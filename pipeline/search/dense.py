@@ -38,4 +38,4 @@ def search_grid(
     if math.isinf(excess[t, i, j]):
         return None
     on_limit = any(index in (0, count - 1) for index, count in zip((i, j, t), COUNTS, strict=True))
-    return AiryOptimum(Cubic.from_airy(b[i], f[j], theta[t]), excess[t, i, j], on_limit, excess.size)
+    return AiryOptimum(Cubic.from_airy(b[i], f[j], theta[t]), on_limit, excess.size)

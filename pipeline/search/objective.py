@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Complexes, Reals
+from ..zero_forcing import cost_of_one_beam
 
 # A beam within this squared distance of the others' span gains nothing more by getting closer.
 # Without it the search would chase a singular Gram matrix, where rounding decides the score.
 SPAN_GUARD = 1e-7
-_SINGULAR = 1e-12
 
 
 class BeamObjective(NamedTuple):
@@ -35,27 +35,5 @@ def beam_objective(channel: Complexes, beams: Complexes, user: int, floor: float
 
     None if the whitened channel is singular whatever that beam is.
     """
-    n_users, n_elements = channel.shape
-    own = channel[user]
-    scale = np.sqrt(np.vdot(own, own).real)
-    if n_users > n_elements or scale == 0:
-        return None
-    rows = np.empty((2 * n_users, n_elements), complex)
-    signs = np.zeros(2 * n_users)
-    rows[-1] = own / max(np.sqrt(floor), 1e-30 * scale)
-    if n_users == 1:
-        rows[0] = own / scale
-        return BeamObjective(rows, signs)
-    basis, spread, _ = np.linalg.svd(beams[:, np.arange(n_users) != user], full_matrices=False)
-    fixed = channel @ basis
-    modes, strength, _ = np.linalg.svd(fixed)
-    if spread[-1] < _SINGULAR or strength[-1] <= _SINGULAR * strength[0]:
-        return None
-    inside = basis.conj().T
-    projected = modes.conj().T @ (channel - fixed @ inside)
-    rows[0] = projected[-1] / scale
-    rows[1:n_users] = projected[:-1] / strength[:, None]
-    rows[n_users:-1] = inside
-    signs[1:n_users] = 1
-    signs[n_users:-1] = -1
-    return BeamObjective(rows, signs)
+    rows, signs = cost_of_one_beam(channel, beams, user, floor)
+    return BeamObjective(rows, signs) if len(rows) else None

@@ -1,0 +1,80 @@
+"""Whole commands, timed from outside: start-up and the store are included."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+from one_core import batch_of, per_scene
+from workloads import workload
+
+import airysweep
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float  # the most that the command's own process held
+
+
+def timed(*arguments: object, **environment: str) -> Cost:
+    command = [Path(sys.executable).with_name("airysweep"), *map(str, arguments)]
+    started, peak = time.perf_counter(), 0
+    quiet = subprocess.DEVNULL
+    with psutil.Popen(command, stdout=quiet, stderr=quiet, env=os.environ | environment) as process:
+        while process.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                peak = max(peak, process.memory_info().rss)
+            time.sleep(0.02)
+    assert process.returncode == 0, command
+    return Cost(time.perf_counter() - started, peak / 1e6)
+
+
+def _sweep(folder: Path, count: int, workers: int) -> tuple[Cost, list[object]]:
+    file = folder / f"{count}.yaml"
+    file.write_text(json.dumps(workload(count)))
+    arguments = ["run", file, "--out", folder / f"{count}-{workers}.zarr", "--workers", workers]
+    return timed(*arguments), arguments
+
+
+def start_up(folder: Path) -> None:
+    print("Start-up")
+    print(f"  --help {min(timed('--help').seconds for _ in range(5)):.2f} s")
+    batch = batch_of(airysweep.Sweep.load("blockers"))
+    warm = timed("run", "blockers", "--out", folder / "warm.zarr").seconds
+    cold = timed("run", "blockers", "--out", folder / "cold.zarr", NUMBA_CACHE_DIR=str(folder / "cache")).seconds
+    computing = per_scene(batch) * batch.table.size
+    print(f"  run blockers {warm:.1f} s, of which computing {computing:.2f} s; the first run, which compiles, {cold:.0f} s")
+
+
+def scaling(folder: Path, algorithm1: float) -> None:
+    print("50,000 scenes, the whole command")
+    seconds = {workers: _sweep(folder, 50_000, workers)[0].seconds for workers in (1, 2)}
+    for workers, took in seconds.items():
+        print(f"  {workers} worker(s): {took:.1f} s, {algorithm1 * 50_000 / (took * workers):,.0f} times Algorithm 1 per core")
+    print(f"  two workers give {seconds[1] / seconds[2]:.2f} times one")
+
+
+def million(folder: Path) -> None:
+    (tenth, _), (whole, again) = (_sweep(folder, count, 2) for count in (100_000, 1_000_000))
+    store, small = folder / "1000000-2.zarr", folder / "small.zarr"
+    files = [file for file in store.rglob("*") if file.is_file()]
+    print("1,000,000 scenes on two workers")
+    print(f"  {whole.seconds:.0f} s; a scene takes {whole.seconds / tenth.seconds / 10:.2f} times as long as in 100,000 ({tenth.seconds:.1f} s)")
+    print(f"  client {whole.megabytes:.0f} MB; store {sum(f.stat().st_size for f in files) / 1e6:.0f} MB in {len(files):,} files")
+    timed("run", "range", "--out", small)
+    print(f"  start-up alone (a summary of 16 scenes) {timed('summary', small).seconds:.1f} s; with it:")
+    commands: dict[str, list[object]] = {
+        "summary": ["summary", store],
+        "summary --by": ["summary", store, "--by", "blockers.0.edge", "users.0.x"],
+        "query, filtered and sorted": ["query", store, "--where", "scheme == airy and gain > 3", "--sort", "gain:desc", "--limit", 20],
+        "run, with nothing left to do": again,
+        "report": ["report", store, "--out", folder / "report.html"],
+    }
+    for name, arguments in commands.items():
+        print("    {}: {:.1f} s, {:.0f} MB".format(name, *timed(*arguments)))
+    print(f"  the report is {(folder / 'report.html').stat().st_size / 1e6:.1f} MB")

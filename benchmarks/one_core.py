@@ -1,0 +1,80 @@
+"""Time per scene on one core, against the paper's algorithm in NumPy and in diffractio."""
+
+import json
+import os
+import pickle
+import statistics
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+import algorithm1
+import numpy as np
+import threadpoolctl
+from workloads import workload
+
+import airysweep
+from airysweep.pipeline.execution.batch import Batch, score_batch
+
+_ROUNDS = 7
+_OTHERS: dict[str, dict[str, Any]] = {
+    "a strip": {"blockers": "strip"},
+    "two walls": {"blockers": "two walls"},
+    "4 users": {"users": 4},
+    "256 elements": {"elements": 256},
+    "1,024 elements": {"elements": 1024},
+}
+
+
+def batch_of(sweep: airysweep.Sweep, *schemes: str) -> Batch:
+    """With the compiled kernels loaded."""
+    batch = Batch(sweep._table, schemes or sweep.schemes, 4, pickle.dumps({}))
+    score_batch(batch._replace(budget=0))
+    return batch
+
+
+def per_scene(batch: Batch) -> float:
+    """As a worker spends it: building the scene, the channel, the search, the scores and their arrays [s]."""
+    finished = score_batch(batch)
+    assert "error" not in finished.values, finished.values["error"]
+    return finished.seconds / finished.scenes
+
+
+def _diffractio(folder: Path) -> dict[str, Any]:
+    """In an environment of its own: it is under the GPL, and pins an old NumPy."""
+    python = folder / "bin" / "python"
+    if not python.exists():
+        subprocess.run([sys.executable, "-m", "venv", folder], check=True)
+    subprocess.run([python, "-m", "pip", "install", "-q", "diffractio==1.0.0"], check=True, capture_output=True)
+    single = os.environ | {"MPLBACKEND": "agg", "OPENBLAS_NUM_THREADS": "1"}
+    printed = subprocess.run([python, algorithm1.__file__], check=True, capture_output=True, env=single).stdout
+    return json.loads(printed.splitlines()[-1])
+
+
+def run(folder: Path) -> float:
+    """Prints the figures, and returns Algorithm 1's time for a scene [s]."""
+    ours, propagate = batch_of(airysweep.Sweep(**workload(2_000))), algorithm1.fft_propagator()
+    with threadpoolctl.threadpool_limits(1):  # in turns, as a shared machine's speed drifts
+        rounds = [(algorithm1.timed_search(propagate), per_scene(ours)) for _ in range(_ROUNDS)]
+    slow = statistics.median(found["seconds"] for found, _ in rounds)
+    fast = statistics.median(seconds for _, seconds in rounds)
+    exact = airysweep.evaluate(next(iter(airysweep.Sweep.load("principal"))))
+    print(f"One core, per scene (medians of {_ROUNDS} rounds; rates and errors in the principal scene)")
+    for name, found in (("NumPy", rounds[0][0] | {"seconds": slow}), ("diffractio", _diffractio(folder))):
+        channel = np.array(found["real"]) + 1j * np.array(found["imag"])
+        error = (np.linalg.norm(channel - exact.channel.values, axis=1) / np.linalg.norm(exact.channel, axis=1)).max()
+        print(
+            f"  Algorithm 1, {name:10} {found['seconds']:7.2f} s   {found['seconds'] / fast:6,.0f} times ours; "
+            f"sum rate {found['rate']:.3f}, channel off by {error:.1%}"
+        )
+    rate, error = float(exact.sum_rate.sel(scheme="airy")), float(exact.channel_error)
+    print(f"  airysweep, a knife edge {fast * 1e3:7.2f} ms  sum rate {rate:.3f}, channel error under {error:.0e}")
+    for name, options in _OTHERS.items():
+        batch = batch_of(airysweep.Sweep(**workload(400, **options)))
+        print(f"  {name:23} {statistics.median(per_scene(batch) for _ in range(_ROUNDS)) * 1e3:7.2f} ms")
+    campaign = airysweep.Sweep.load("blockers")
+    airy, free = (batch_of(campaign, scheme) for scheme in ("airy", "phase_only"))
+    ratio = statistics.median(per_scene(free) / per_scene(airy) for _ in range(_ROUNDS))
+    print(f"  phase_only on the campaign takes {ratio:.1f} times as long as airy")
+    return slow

@@ -1,0 +1,33 @@
+"""Prints the figures of docs/performance.md. Nothing else should run meanwhile."""
+
+import argparse
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+import client
+import commands
+import one_core
+
+PARTS = ("core", "start", "client", "million")
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parts = parser.parse_args().only
+    sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
+    print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    results = Path("results")
+    results.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=results) as name:
+        folder = Path(name).resolve()
+        if "core" in parts:
+            commands.scaling(folder, one_core.run(results / "diffractio-environment"))
+        if "start" in parts:
+            commands.start_up(folder)
+        if "client" in parts:
+            client.run(folder)
+        if "million" in parts:
+            commands.million(folder)
