@@ -2,6 +2,7 @@
 
 import pickle
 import time
+from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
@@ -10,15 +11,16 @@ from workloads import workload
 
 import airysweep
 from airysweep.pipeline.execution import dispatch
+from airysweep.pipeline.execution.backlog import batch_seconds
 from airysweep.pipeline.execution.batch import Finished, score_batch
 from airysweep.pipeline.execution.run import Session, Where
 from airysweep.pipeline.execution.settings import load_settings
 
-_SCENES = 1_000_000
+_SCENES, _WORKERS = 1_000_000, 100  # batches have the size that they have on so many workers
 
 
 def run(folder: Path) -> None:
-    sample = batch_of(airysweep.Sweep(**workload(4_096)))._replace(users=2)
+    sample = batch_of(airysweep.Sweep(**workload(8_192)))._replace(users=2)
     work, file = per_scene(sample), folder / "answer.pickle"
     file.write_bytes(pickle.dumps(score_batch(sample).values))
 
@@ -35,10 +37,12 @@ def run(folder: Path) -> None:
         real(*arguments)  # type: ignore[arg-type]
         spent.append(time.process_time() - started)
 
+    settings = load_settings()
+    settings = replace(settings, batch_time=batch_seconds(settings.batch_time, _WORKERS))
     with (
         mock.patch.object(dispatch, "batch_task", lambda: answer),
         mock.patch("airysweep.pipeline.execution.run.dispatch", timed),
-        Session(Where(workers=2), load_settings(), progress=False) as session,
+        Session(Where(workers=2), settings, progress=False) as session,
     ):
         session.run(airysweep.Sweep(**workload(_SCENES)), folder / "client.zarr")
     cost = spent[0] / _SCENES

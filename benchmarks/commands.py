@@ -60,11 +60,14 @@ def scaling(folder: Path, algorithm1: float) -> None:
 
 
 def million(folder: Path) -> None:
-    (tenth, _), (whole, again) = (_sweep(folder, count, 2) for count in (100_000, 1_000_000))
+    # The smaller sweep runs before and after, as a shared machine's speed drifts.
+    (before, _), (whole, again), (after, _) = (_sweep(folder, count, 2) for count in (100_000, 10**6, 100_001))
+    tenth = (before.seconds + after.seconds) / 2
     store, small = folder / "1000000-2.zarr", folder / "small.zarr"
     files = [file for file in store.rglob("*") if file.is_file()]
     print("1,000,000 scenes on two workers")
-    print(f"  {whole.seconds:.0f} s; a scene takes {whole.seconds / tenth.seconds / 10:.2f} times as long as in 100,000 ({tenth.seconds:.1f} s)")
+    print(f"  {whole.seconds:.0f} s; a scene takes {whole.seconds / tenth / 10:.2f} times as long as in 100,000", end=" ")
+    print(f"({before.seconds:.1f} s before it, {after.seconds:.1f} s after)")
     print(f"  client {whole.megabytes:.0f} MB; store {sum(f.stat().st_size for f in files) / 1e6:.0f} MB in {len(files):,} files")
     timed("run", "range", "--out", small)
     print(f"  start-up alone (a summary of 16 scenes) {timed('summary', small).seconds:.1f} s; with it:")

@@ -55,7 +55,7 @@ def canonical_path(text: object) -> str:
     head, *parts = re.sub(r"\[(\d+)\]", r".\1", normalise(str(text))).split(".")
     if head not in TOP_KEYS:
         owners = [f"{g}{'.0' * (g in LISTS)}.{head}" for g in (*LISTS, *GROUPS) if head in MEMBERS[g]]
-        if owners:
+        if owners and not parts:
             raise ValueError(f"unknown key {head!r}; did you mean {owners[0]!r}?")
         raise ValueError(unknown("key", head, TOP_KEYS))
     path = [head]

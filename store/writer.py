@@ -7,32 +7,54 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .builder import open_array, rows_of
+from .builder import kept_blocks, open_array, rows_of
 from .files import writing
-from .schema import BLOCK, DONE, FAILED, RESULTS, Values
+from .plan import Plan
+from .schema import BLOCK, DONE, FAILED, RESULTS, Values, blank
+
+
+def _index(rising: NDArray[np.int64]) -> slice | NDArray[np.int64]:
+    """A slice where one will do, as it is several times faster."""
+    unbroken = len(rising) and rising[-1] - rising[0] == len(rising) - 1
+    return slice(rising[0], rising[-1] + 1) if unbroken else rising
 
 
 class Writer:
     """Holds the blocks that results are arriving for, and writes whole chunks of them."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, plan: Plan) -> None:
+        """`plan` has been carried out."""
         self.path = path
+        self._used = {(block, name) for block, _ in kept_blocks(plan) for name in RESULTS}
         self._sources = {name: open_array(path, name) for name in RESULTS}
         self._targets = {name: open_array(path, name, write=True) for name in RESULTS}
-        self._scenes = self._sources["status"].shape[0]
+        self._sizes = plan.table.size, len(plan.schemes), plan.users
         self._chunks: dict[tuple[int, str], NDArray[Any]] = {}
         self._changed: set[tuple[int, str]] = set()
 
-    def _set(self, name: str, rows: NDArray[np.int64], schemes: Sequence[int], values: NDArray[Any]) -> None:
+    def _load(self, block: int, name: str) -> NDArray[Any]:
+        """A chunk that nothing was ever written to needs no reading."""
+        rows = rows_of(block, self._sizes[0])
+        if (block, name) not in self._used:
+            self._used.add((block, name))
+            return blank(RESULTS[name], rows.stop - rows.start, *self._sizes[1:])
+        chunk = np.asarray(self._sources[name][rows])
+        return chunk.astype(object) if chunk.dtype.kind == "T" else chunk.copy()
+
+    def _set(self, rows: NDArray[np.int64], schemes: Sequence[int], values: Values) -> None:
+        """`rows` are in rising order. Markers are set last, in case an interrupt falls in between."""
         for block in np.unique(rows // BLOCK).tolist():
-            if (block, name) not in self._chunks:
-                chunk = np.asarray(self._sources[name][rows_of(block, self._scenes)])
-                self._chunks[block, name] = chunk.astype(object) if chunk.dtype.kind == "T" else chunk.copy()
-            chunk, inside = self._chunks[block, name], rows // BLOCK == block
-            cells = rows[inside] % BLOCK if chunk.ndim == 1 else np.ix_(rows[inside] % BLOCK, schemes)
-            if chunk.dtype != object or (chunk[cells] != values[inside]).any():  # most texts stay empty
-                self._changed.add((block, name))
-                chunk[cells] = values[inside]
+            inside = slice(*np.searchsorted(rows, [block * BLOCK, (block + 1) * BLOCK]))
+            down, across = _index(rows[inside] % BLOCK), _index(np.array(schemes, int))
+            cells = (down, across) if slice in (type(down), type(across)) else np.ix_(down, across)  # type: ignore[arg-type]
+            for name in (name for name in RESULTS if name in values):
+                if (block, name) not in self._chunks:
+                    self._chunks[block, name] = self._load(block, name)
+                chunk, new = self._chunks[block, name], values[name][inside]
+                where = down if chunk.ndim == 1 else cells
+                if chunk.dtype != object or (chunk[where] != new).any():  # most texts stay empty
+                    self._changed.add((block, name))
+                    chunk[where] = new
 
     def add(self, rows: NDArray[np.int64], schemes: Sequence[int], values: Values) -> None:
         """Results for some scenes and schemes; a text variable that is all empty may be left out."""
@@ -40,18 +62,11 @@ class Writer:
         if failed.any():
             self.fail(rows[failed], values["error"][failed])
             rows, values = rows[~failed], {name: array[~failed] for name, array in values.items()}
-        given = {
-            "error": np.full(len(rows), "", object),
-            **values,
-            "status": np.full(len(rows), DONE, object),
-        }
-        for name in RESULTS:  # markers last, in case an interrupt falls in between
-            if name in given:
-                self._set(name, rows, schemes, given[name])
+        empty, done = (np.full(len(rows), text, object) for text in ("", DONE))
+        self._set(rows, schemes, {"error": empty, **values, "status": done})
 
     def fail(self, rows: NDArray[np.int64], reasons: NDArray[Any]) -> None:
-        self._set("error", rows, (), reasons)
-        self._set("status", rows, (), np.full(len(rows), FAILED, object))
+        self._set(rows, (), {"error": reasons, "status": np.full(len(rows), FAILED, object)})
 
     def commit(self) -> None:
         """After this, all that was added survives a crash."""
@@ -60,7 +75,7 @@ class Writer:
             for name, array in self._targets.items():
                 for block in sorted(blocks):
                     if (block, name) in self._changed:
-                        array[rows_of(block, self._scenes)] = self._chunks[block, name]
+                        array[rows_of(block, self._sizes[0])] = self._chunks[block, name]
                         self._changed.remove((block, name))
         if blocks:
             self._chunks = {key: chunk for key, chunk in self._chunks.items() if key[0] in blocks}

@@ -83,6 +83,7 @@ class Columns:
         elif base in self.dataset.variables:
             title, stored = (self.dataset[base].attrs.get(key, "") for key in ("long_name", "units"))
         else:
+            self[base]  # refuses an unknown name
             title, stored = self.describe(head if tail.isdigit() else tail)
             title += f", user {tail}" if tail.isdigit() else f" of {head}"
         return title or name, unit.replace("lambda", "λ") or ("" if stored == "1" else stored)

@@ -8,9 +8,15 @@ from numpy.typing import NDArray
 
 from ..arrays import Indices
 
-_FIRST_BATCH, _LARGEST_BATCH = 16, 4096
+_FIRST_BATCH, _LARGEST_BATCH = 16, 8192
+_BATCHES_A_SECOND = 25
 _SPLIT = 8
 DEATHS_ALONE = 2  # one death may be chance
+
+
+def batch_seconds(least: float, threads: int) -> float:
+    """A batch costs the client the same whatever its size, so batches grow with the cluster."""
+    return max(least, threads / _BATCHES_A_SECOND)
 
 
 class Job(NamedTuple):
@@ -20,11 +26,11 @@ class Job(NamedTuple):
 
 
 class Backlog:
-    def __init__(self, missing: NDArray[np.bool_], batch_time: float) -> None:
+    def __init__(self, missing: NDArray[np.bool_]) -> None:
         """`missing` is (scene, scheme)."""
         self._jobs: deque[Job] = deque()
         self._suspects: deque[Job] = deque()
-        self._batch_time, self._size = batch_time, _FIRST_BATCH
+        self._size = _FIRST_BATCH
         rows = np.flatnonzero(missing.any(axis=1))
         self.scenes = self._waiting = len(rows)
         while len(rows):
@@ -53,8 +59,9 @@ class Backlog:
             self._jobs.appendleft(job._replace(rows=rows))
             self._waiting += len(rows)
 
-    def finished(self, job: Job, scenes: int, seconds: float) -> None:
-        self._size = int(np.clip(self._batch_time * scenes / max(seconds, 1e-6), 1, _LARGEST_BATCH))
+    def finished(self, job: Job, scenes: int, seconds: float, wanted: float) -> None:
+        """`scenes` of the job took `seconds`, and a batch should take `wanted`."""
+        self._size = int(np.clip(wanted * scenes / max(seconds, 1e-6), 1, _LARGEST_BATCH))
         self._put_back(job, job.rows[scenes:])
 
     def retry(self, job: Job) -> bool:

@@ -13,7 +13,7 @@ from distributed import Future, KilledWorker
 
 from ...store.plan import Plan
 from ...store.writer import Writer
-from .backlog import DEATHS_ALONE, Backlog, Job
+from .backlog import DEATHS_ALONE, Backlog, Job, batch_seconds
 from .batch import Batch
 from .clusters import Cluster, ClusterError
 from .remote import batch_task
@@ -39,7 +39,7 @@ def dispatch(
 
     def submit(job: Job) -> None:
         names = [plan.schemes[index] for index in job.schemes]
-        batch = Batch(scenes.take(job.rows), names, plan.users, plugins, 4 * settings.batch_time)
+        batch = Batch(scenes.take(job.rows), names, plan.users, plugins, 4 * batch_seconds(settings.batch_time, threads))
         future = cluster.client.submit(task, pickle.dumps(batch), pure=False)
         running[future] = job
         future.add_done_callback(arrived.put)
@@ -59,7 +59,7 @@ def dispatch(
             raise ClusterError(f"a worker cannot run our tasks: {type(error).__name__}: {error}") from None
         else:
             writer.add(job.rows[:count], job.schemes, values)
-            backlog.finished(job, count, seconds)
+            backlog.finished(job, count, seconds, batch_seconds(settings.batch_time, threads))
             advance(count)
 
     threads, due = cluster.await_workers(), 0.0

@@ -119,7 +119,7 @@ class Session:
         plugins.check_names(sweep._scheme_places)
         with sole_writer(path):
             plan, missing = planned(sweep, path, overwrite)
-            backlog = Backlog(missing, self._settings.batch_time)
+            backlog = Backlog(missing)
             _log.info("%s: %s scenes, %s to compute", sweep.name, f"{len(missing):,}", f"{backlog.scenes:,}")
             packed = plugins.packed(plan.schemes)
             cluster = self._connected() if backlog else None  # first, so that a bad address changes no store
@@ -133,7 +133,7 @@ class Session:
                     mininterval=pause,
                     disable=not self._progress,
                 ) as bar:
-                    dispatch(cluster, plan, backlog, Writer(path), packed, self._settings, bar.update)
+                    dispatch(cluster, plan, backlog, Writer(path, plan), packed, self._settings, bar.update)
             return backlog.scenes
 
 

@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from ..arrays import Complexes, Reals, compiled
-from .objective import SPAN_GUARD
 
+_SPAN_GUARD = 1e-7  # as in objective.py; wider, as free phases never need to crowd a neighbour
 _MEMORY = 8
 _TOLERANCE = 2e-7  # of log(cost), which is about 1.5 K times that in sum rate
 
@@ -65,7 +65,7 @@ def log_cost(channel: Complexes, phases: Reals, gradient: Reals) -> float:
             for n in range(n_elements):
                 total += precoder[i, n].conjugate() * precoder[j, n]
             for m in range(n_users):
-                total += SPAN_GUARD * n_elements * inverse[m, i].conjugate() * inverse[m, j]
+                total += _SPAN_GUARD * n_elements * inverse[m, i].conjugate() * inverse[m, j]
             gram[i, j] = total
         cost += gram[i, i].real
     for j in range(n_users):

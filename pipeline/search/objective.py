@@ -9,7 +9,7 @@ from ..zero_forcing import cost_of_one_beam
 
 # A beam within this squared distance of the others' span gains nothing more by getting closer.
 # Without it the search would chase a singular Gram matrix, where rounding decides the score.
-SPAN_GUARD = 1e-7
+SPAN_GUARD = 1e-11
 
 
 class BeamObjective(NamedTuple):

@@ -1,0 +1,111 @@
+import logging
+from typing import NamedTuple
+
+import dask.config
+import matplotlib
+import pytest
+from cluster_tools import gated_command
+from distributed import Client, LocalCluster
+from helpers import PRINCIPAL, assert_same_values, evaluate, started
+
+import airysweep
+from airysweep._cli import main
+from airysweep.pipeline.schemes import plugins
+
+matplotlib.use("agg")
+
+
+@pytest.fixture(autouse=True)
+def _isolated(tmp_path, monkeypatch):
+    """Each test has its own working folder, plug-ins and log settings."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(plugins, "REGISTERED", {})
+    for name, value in (("handlers", []), ("propagate", True)):
+        monkeypatch.setattr(logging.getLogger("airysweep"), name, value)
+
+
+@pytest.fixture(scope="session")
+def client():
+    """Two worker processes on loopback."""
+    evaluate(PRINCIPAL)  # compiles once, instead of once in each worker
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    with dask.config.set({"distributed.worker.profile.enabled": False}):
+        cluster = LocalCluster(n_workers=2, threads_per_worker=1, **options)
+    with cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+@pytest.fixture(scope="session")
+def run(client):
+    return lambda sweep, out="x.zarr", **options: airysweep.run(sweep, out, client, progress=False, **options)
+
+
+@pytest.fixture(scope="session")
+def study(run, tmp_path_factory):
+    """The path of a built-in study's store, computed once."""
+    folder = tmp_path_factory.mktemp("studies")
+
+    def path(name):
+        if not (store := folder / f"{name}.zarr").exists():
+            run(name, store)
+        return store
+
+    return path
+
+
+class Printed(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys, request):
+    """The command line in this process. `run` and `reproduce` use the tests' cluster unless told otherwise."""
+
+    def call(*arguments):
+        words = list(map(str, arguments))
+        own = {"--workers", "--scheduler", "--scheduler-file", "--cluster", "--dry-run"} & set(words)
+        if words[0] in ("run", "reproduce") and not own:
+            words += ["--scheduler", request.getfixturevalue("client").scheduler.address]
+        capsys.readouterr()
+        return Printed(main(words), *capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture
+def refused(cli):
+    """The message of a command that must exit 2 and print no result."""
+
+    def call(*arguments):
+        code, out, err = cli(*arguments)
+        assert (code, out) == (2, ""), err
+        assert "Traceback" not in err
+        return err
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def clean(tmp_path_factory):
+    """The gated sweep's values from an undisturbed run on one local worker."""
+    folder = tmp_path_factory.mktemp("clean")
+    (folder / "gate").touch()
+    with started("airysweep", *gated_command(folder), "--workers", 1, cwd=folder) as process:
+        assert process.wait() == 0
+    return airysweep.open_results(folder / "x.zarr")
+
+
+@pytest.fixture
+def finish(cli, clean, tmp_path):
+    """Opens the gate, runs the gated sweep to its end, and checks its values. Gives what was printed."""
+
+    def call(*options):
+        (tmp_path / "gate").touch()
+        printed = cli(*gated_command(tmp_path), *options)
+        assert printed.code == 0, printed.err
+        assert_same_values(airysweep.open_results("x.zarr"), clean)
+        return printed
+
+    return call

@@ -1,0 +1,86 @@
+"""Codebooks: written, read back, looked up and scored."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+from helpers import PRINCIPAL, WAVELENGTH, evaluate, rates, small_sweep
+
+import airysweep
+from airysweep import AirysweepError, Codebook
+
+MIXED = small_sweep(
+    cases=[{}, {"array.elements": 16, "phase_bits": 2}, {"users.2": {"x": 9, "z": 280}, "blockers.0.blocks": "right"}],
+    schemes=["focusing", "airy", "phase_only", "airy_gaussian"],
+)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "npz", "mat"])
+@pytest.mark.parametrize("scheme", ["airy", "phase_only", "airy_gaussian"])
+def test_read_back_and_scored_it_gives_the_stored_rates(run, cli, suffix, scheme):
+    dataset = run(MIXED).sel(scheme=scheme).dropna("scene", subset=["sum_rate"])
+    assert cli("codebook", "x.zarr", "--scheme", scheme, "--out", f"book.{suffix}").code == 0
+    book = Codebook.load(f"book.{suffix}")
+    assert len(book) == dataset.sizes["scene"] >= 3
+    airysweep.register_scheme("book", lambda scene, channel: book.lookup(scene).weights)
+    for number in dataset.scene.values:
+        scene, stored = airysweep.scene_at(dataset, number), dataset.sel(scene=number)
+        assert rates(airysweep.evaluate(scene, ["book"]))["book"] == pytest.approx(float(stored.sum_rate), abs=1e-9)
+        np.testing.assert_array_equal(book.lookup(scene).airy_b, stored.airy_b[: len(scene.users)])
+
+
+@pytest.fixture
+def book(run):
+    return Codebook.from_results(run(small_sweep(grid={"users.0.x": [-6, -4], "blockers.0.z": [100, 150, 200]})))
+
+
+def test_nearest_entry(book):
+    assert book.keys == ("frequency", "users.0.x", "blockers.0.z")
+    assert book.lookup({"users.0.x": "-4.9 lambda", "blockers.0.z": 130 * WAVELENGTH}).scene == 4
+    assert book.lookup({"users.0.x": "-1 m", "blockers.0.z": "9 m"}).scene == 2
+    with pytest.raises(AirysweepError, match=r"blockers\.0\.z"):
+        book.lookup({"users.0.x": 0})
+    with pytest.raises(AirysweepError, match="unknown key"):
+        book.lookup({"users.0.z": 3})
+
+
+def test_other_programs_can_read_the_files(book):
+    for name in ("b.mat", "b.npz", "b.csv"):
+        book.save(name)
+    assert scipy.io.loadmat("b.mat")["phase"].shape == (6, 2, 64)
+    with np.load("b.npz") as arrays:
+        np.testing.assert_array_equal(arrays["phase"].reshape(6, -1), np.genfromtxt("b.csv", delimiter=",")[1:, -128:])
+
+
+def test_a_csv_saved_again_by_a_spreadsheet(book):
+    book.save("b.csv")
+    header, _, rows = Path("b.csv").read_text().replace(",", ";").partition("\n")
+    Path("b.csv").write_text(f"My beams\n{header}\n{rows.replace('.', ',')}\n;;\n", encoding="utf-16", newline="\r\n")
+    where = {"users.0.x": 0, "blockers.0.z": 0}
+    np.testing.assert_array_equal(Codebook.load("b.csv").lookup(where).weights, book.lookup(where).weights)
+
+
+@pytest.mark.parametrize("name", ["b.mat", "b.npz", "b.csv"])
+def test_a_cut_file_is_refused(book, name):
+    book.save(name)
+    Path(name).write_bytes(Path(name).read_bytes()[:4000])
+    with pytest.raises(AirysweepError, match=name):
+        Codebook.load(name)
+
+
+def test_the_loss_between_two_entries(run, cli):
+    dataset = run(small_sweep([-9, -1]))
+    [row] = json.loads(cli("codebook", "x.zarr", "--out", "b.npz", "--format", "json").out)
+    losses = []
+    for number in (0, 1):
+        weights = airysweep.evaluate(airysweep.scene_at(dataset, number)).beams.sel(scheme="airy").values
+        airysweep.register_scheme("entry", lambda scene, channel, weights=weights: weights)
+        midway = rates(evaluate(PRINCIPAL, ["airy", "entry"]))
+        losses.append(pytest.approx(midway["airy"] - midway["entry"]))
+    assert row["median_loss"] in losses and row["median_loss"] > 0
+
+
+def test_a_digital_scheme_has_no_codebook(refused, study):
+    assert "fully digital" in refused("codebook", study("range"), "--scheme", "digital_zf", "--out", "b.csv")

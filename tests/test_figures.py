@@ -1,0 +1,106 @@
+"""Figures show the stored values."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import PRINCIPAL, WAVELENGTH, random_scene, small_sweep
+from matplotlib import pyplot
+from scipy.interpolate import RegularGridInterpolator
+
+import airysweep
+from airysweep.pipeline.propagation.channel import field_map
+
+BUDGET = {"link_budget": {"power_dbm": 0, "bandwidth": 1e8}}
+
+
+@pytest.fixture(autouse=True)
+def _close():
+    yield
+    pyplot.close("all")
+
+
+@pytest.fixture(scope="module")
+def room(study):
+    return airysweep.open_results(study("template"))
+
+
+def level_at(axes, x, z):
+    [image] = axes.images
+    left, right, low, high = image.get_extent()
+    values = np.asarray(image.get_array())
+    centres = [np.linspace(a, b, 2 * n + 1)[1::2] for a, b, n in zip((low, left), (high, right), values.shape, strict=True)]
+    return RegularGridInterpolator(centres, values)((x, z))
+
+
+@pytest.mark.parametrize(("change", "power"), [({}, 1), (BUDGET, 1e-3)])
+def test_the_picture_at_a_user_is_the_stored_power(run, change, power):
+    dataset = run(small_sweep([-5], scene=PRINCIPAL | change))
+    panels = np.reshape(airysweep.plot_field(dataset, 0).axes[:8], (2, 2, 2))
+    for rows, stored in zip(panels, (dataset.raw_power, dataset.stream_power / power), strict=True):
+        drawn = [[level_at(axes, **user) for axes in row] for row, user in zip(rows, PRINCIPAL["users"], strict=True)]
+        np.testing.assert_allclose(drawn, 10 * np.log10(stored[0, :2].T), atol=0.05)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_field_map_is_the_complex_channel(seed):
+    scene = next(iter(airysweep.Sweep(length_unit="lambda", scene=random_scene(seed))))
+    user, row = scene.users[0], airysweep.evaluate(scene).channel.values[0]
+    field = field_map(scene, np.eye(64, dtype=complex), user.x + np.linspace(0, 0.5, 50), np.array([user.z]))
+    assert np.linalg.norm(field[0, 0] - row) < 1e-4 * np.linalg.norm(row)
+
+
+def test_nothing_wraps_round_even_for_a_periodic_scene(run):
+    dataset = run(small_sweep([-5], scene=PRINCIPAL | {"channel": "periodic_fft", "fft.points": 256}))
+    axes = airysweep.plot_field(dataset, 0, "focusing", show="beams").axes[0]
+    shadow = level_at(axes, np.linspace(-24, -8, 40), 200)
+    assert (np.diff(shadow) > 0).all()
+
+
+def test_lines_maps_and_distributions(room):
+    cube = airysweep.unfold(room)
+    [axes] = airysweep.plot_sweep(room, x="users.0.x", where="blockers.0.edge == 0").axes
+    np.testing.assert_allclose([line.get_ydata() for line in axes.lines], cube.sum_rate.sel({"blockers.0.edge": 0}).T)
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("user 0 x [m]", "sum rate [bit/s/Hz]")
+    mesh = airysweep.plot_sweep(room).axes[0].collections[0]
+    np.testing.assert_allclose(mesh.get_array(), cube.gain.sel(scheme="airy"))
+    figure = airysweep.plot_sweep(room, "outcome")
+    winners = (cube.outcome.sel(scheme="airy") == "advantage").values
+    np.testing.assert_array_equal(figure.axes[0].collections[0].get_array() == 0, winners)
+    assert figure.legends[0].texts[0].get_text() == f"advantage ({winners.sum()})"
+    [line] = airysweep.plot_sweep(room, "min_rate", "none", schemes="airy").axes[0].lines
+    np.testing.assert_array_equal(line.get_xdata()[1:], np.sort(room.min_rate.sel(scheme="airy")))
+
+
+def test_the_default_suits_the_sweep(run, study):
+    drawn = run({"length_unit": "lambda", "scene": PRINCIPAL, "random": {"count": 30, "users.0.x": {"normal": [-5, 1]}}})
+    assert airysweep.plot_sweep(drawn).axes[0].get_ylabel() == "scenes at or below [%]"
+    [axes] = airysweep.plot_sweep(airysweep.open_results(study("range"))).axes
+    assert (axes.get_xlabel(), axes.lines[0].get_xdata()[0]) == ("user 0 z [λ]", pytest.approx(175))
+    [axes] = airysweep.plot_sweep(airysweep.open_results(study("range")), x="users.0.z/m").axes
+    assert axes.lines[0].get_xdata()[0] == pytest.approx(175 * WAVELENGTH)
+
+
+@pytest.mark.parametrize(("name", "start"), [("a.png", b"\x89PNG"), ("b.PDF", b"%PDF"), ("c.svg", b"<?xml")])
+def test_file_formats(cli, study, name, start):
+    assert cli("plot", study("range"), "--out", name).code == 0
+    assert Path(name).read_bytes().startswith(start)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--scene 99", "from 0 to 15"),
+        ("--scene 0 --metric gain", "one scene's field"),
+        ("--scene 0 --schemes airey", "did you mean 'airy'"),
+        ("--metric status", "is a text"),
+        ("--metric airy_b.1", "none of these scenes"),
+        ("--x nothing", "unknown column"),
+        ("--y users.0.x", "needs x"),
+        ("--where gain>99", "no scene matches"),
+        ("--out a.jpg", "must end in"),
+    ],
+)
+def test_bad_requests(refused, study, options, words):
+    assert words in refused("plot", study("range"), *options.split())
+    assert not list(Path().iterdir())

@@ -1,0 +1,53 @@
+"""The import rules, and the public API."""
+
+import ast
+import subprocess
+import sys
+
+import pytest
+from helpers import ROOT
+
+import airysweep
+
+LAYERS = ["scenes", "store", "pipeline"]
+
+
+def imports(file):
+    """Absolute names, with the installed prefix left off."""
+    package = file.relative_to(ROOT).parent.parts
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) + 1 - node.level] if node.level else ()
+            yield ".".join([*base, node.module or node.names[0].name])
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_up_the_list_only(layer):
+    used = {name.partition(".")[0] for file in (ROOT / layer).rglob("*.py") for name in imports(file)}
+    assert used & set(LAYERS) == set(LAYERS[: LAYERS.index(layer) + 1])
+    assert not [name for name in used if name == "airysweep" or name.startswith("_")]
+
+
+def loaded_by(statement):
+    script = f"import sys\ntry: {statement}\nfinally: print(*sys.modules)"
+    return set(subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split())
+
+
+def test_the_physics_knows_nothing_of_dask_zarr_or_yaml():
+    loaded = loaded_by("import airysweep.pipeline.scoring, airysweep.pipeline.schemes.catalogue")
+    assert "numpy" in loaded and not loaded & {"dask", "distributed", "zarr", "xarray", "airysweep.scenes.yaml_reader"}
+
+
+def test_help_loads_nothing_heavy():
+    loaded = loaded_by("import airysweep._cli as cli; cli.main(['--help'])")
+    assert "argparse" in loaded and not loaded & {"numpy", "dask", "yaml"}
+
+
+def test_the_public_names():
+    """A released name stays for good, so add to this list and never take from it."""
+    released = """AirysweepError Array Codebook FftGrid FixedBeam KnifeEdge LinkBudget Plane Scatter Scene Strip Sweep
+        Uncertainty User Wideband evaluate open_results plot_field plot_sweep query register_scheme run scene_at
+        summarize unfold"""
+    assert [getattr(airysweep, name).__name__ for name in airysweep.__all__] == released.split()

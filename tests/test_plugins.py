@@ -1,0 +1,68 @@
+"""A researcher's own beam, and scenes that fail."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import PRINCIPAL, evaluate, small_sweep, write_sweep
+
+import airysweep
+
+
+def test_a_plugin_runs_on_the_workers_under_the_same_power_constraint(run):
+    here = os.getpid()
+
+    @airysweep.register_scheme("matched")
+    def matched(scene, channel):
+        assert os.getpid() != here
+        return 1e6 * channel.conj().T
+
+    dataset = run(small_sweep(schemes=["matched", "digital_zf"]))
+    np.testing.assert_allclose(*dataset.sum_rate.T)
+
+
+def test_one_column_is_the_shaped_users_beam():
+    airysweep.register_scheme("conjugate", lambda scene, channel: np.exp(-1j * np.angle(channel[0])))
+    beams = evaluate(PRINCIPAL, ["focusing", "conjugate"]).beams
+    np.testing.assert_allclose(beams[1, :, 1], beams[0, :, 1])
+    assert not np.allclose(beams[1, :, 0], beams[0, :, 0])
+
+
+@pytest.mark.parametrize(("weights", "words"), [(np.ones(3), "shape (3,)"), (np.full(64, np.nan), "not finite")])
+def test_bad_weights_fail_the_scene(run, weights, words):
+    airysweep.register_scheme("bad", lambda scene, channel: weights)
+    assert all(words in error for error in run(small_sweep(schemes=["bad"])).error.values)
+
+
+@pytest.mark.parametrize(("source", "words"), [("1 / 0", "ZeroDivisionError: division by zero (p.py, line 1)"), ("x = 1", "registers no scheme")])
+def test_a_plugin_that_does_not_load(refused, source, words):
+    Path("p.py").write_text(source)
+    assert words in refused("run", "range", "--out", "x.zarr", "--plugin", "p.py")
+
+
+@pytest.mark.parametrize(("fault", "words"), [("raise RuntimeError('no luck')", "no luck"), ("os._exit(9)", "worker died")])
+def test_a_bad_scene_is_isolated_recorded_and_retried(cli, tmp_path, fault, words):
+    Path("p.py").write_text(f"""
+import os, airysweep
+
+@airysweep.register_scheme("fragile")
+def fragile(scene, channel):
+    if round(scene.users[0].x / scene.wavelength) == -5 and not os.path.exists({str(tmp_path / "mended")!r}):
+        {fault}
+    return channel.conj().T
+""")
+    sweep = write_sweep("s.yaml", small_sweep(range(-20, 0), schemes=["focusing", "fragile"]))
+    command = ["run", sweep, "--out", "x.zarr", "--plugin", "p.py", "--format", "json", "--workers", 2]
+    code, out, err = cli(*command)
+    [row] = json.loads(out)
+    assert (code, row["failed"], row["pending"]) == (1, 1, 0) and words in err
+    assert sum(row[name] for name in ("advantage", "equivalent", "outage", "failure")) == 19
+    failed = airysweep.query(airysweep.open_results("x.zarr"), "status == failed", ["scene", "outcome", "error", "sum_rate"])
+    assert set(failed.scene) == {15} and set(failed.outcome) == {"failed"} and failed.sum_rate.isna().all()
+    assert words in cli("status", "x.zarr").out
+    Path("mended").touch()
+    code, _, err = cli(*command[:-2])
+    assert code == 0 and "20 scenes, 1 to compute" in err
+    assert set(airysweep.open_results("x.zarr").error.values) == {""}

@@ -1,0 +1,84 @@
+"""What must hold in any scene."""
+
+import numpy as np
+import pytest
+from helpers import PRINCIPAL, channel, evaluate, random_scene, rates, row_error
+from scipy import linalg
+
+from airysweep.pipeline.schemes.catalogue import BUILT_IN
+from airysweep.pipeline.zero_forcing import zero_forcing
+
+seeds = pytest.mark.parametrize("seed", range(24))
+EVERY = [name for name in BUILT_IN if name != "unblocked"]
+
+
+def mirrored(thing):
+    flipped = {key: -value if key in ("x", "edge", "center") else value for key, value in thing.items()}
+    return flipped | ({"blocks": {"left": "right", "right": "left"}[thing["blocks"]]} if "blocks" in thing else {})
+
+
+@seeds
+def test_mirror_symmetry(seed):
+    scene = random_scene(seed)
+    image = evaluate(scene, **{key: [mirrored(thing) for thing in scene[key]] for key in ("users", "blockers")})
+    result = evaluate(scene)
+    assert row_error(image.channel.values[:, ::-1], result.channel.values) < 1e-5
+    assert rates(image) == pytest.approx(rates(result), abs=1e-3)
+
+
+@seeds
+def test_user_order(seed):
+    scene = random_scene(seed) | {"airy_user": "auto"}
+    result, reordered = evaluate(scene), evaluate(scene, users=scene["users"][::-1])
+    assert reordered.shaped_user == len(scene["users"]) - 1 - result.shaped_user
+    assert rates(reordered) == pytest.approx(rates(result), abs=1e-4)
+
+
+@seeds
+def test_clear_blockers_and_those_behind_the_users_are_none(seed):
+    scene = random_scene(seed)
+    free = channel(scene, blockers=[])
+    for change in ({"transmittance": 1}, {"z": 500}):
+        assert row_error(channel(scene, blockers=[b | change for b in scene["blockers"]]), free) < 1e-12
+
+
+@seeds
+@pytest.mark.parametrize("bits", [None, 2])
+def test_order_of_schemes(seed, bits):
+    result = rates(evaluate(random_scene(seed), EVERY, phase_bits=bits))
+    for chain in ("focusing airy_b0 airy cm64 digital_zf wmmse", "airy airy_joint phase_only digital_zf"):
+        assert np.diff([result[name] for name in chain.split()]).min() > -1e-9, chain
+
+
+@seeds
+def test_radiated_power_and_leakage(seed):
+    result = evaluate(random_scene(seed), EVERY, power=2.5).dropna("scheme", subset=["sum_rate"])
+    np.testing.assert_allclose((abs(result.precoder) ** 2).sum(["element", "user"]), 2.5)
+    for scheme in set(result.scheme.values) - {"wmmse"}:
+        gains = result.channel.values @ result.precoder.sel(scheme=scheme).values
+        np.testing.assert_allclose(gains, gains[0, 0] * np.eye(len(gains)), atol=1e-7 * abs(gains[0, 0]))
+        rate = np.log2(1 + abs(gains[0, 0]) ** 2 / 5.826e-4)
+        np.testing.assert_allclose(result.user_rate.sel(scheme=scheme), rate, rtol=1e-6, atol=1e-12)
+
+
+@seeds
+def test_a_closed_plane_gives_exactly_zero(seed):
+    scene = random_scene(seed)
+    result = evaluate(scene, EVERY, blockers=[*scene["blockers"], {"kind": "plane", "z": 60 + 6 * seed}])
+    assert not result.channel.values.any()
+    assert (result.sum_rate.where(result.note == "", 0) == 0).all()
+
+
+@pytest.mark.parametrize("change", [{"users": [{"x": -5, "z": 250}] * 2}, {"array": {"elements": 1}}])
+def test_a_singular_channel_is_a_rate_of_zero(change):
+    result = evaluate(PRINCIPAL, ["focusing", "airy", "phase_only", "digital_zf"], **change)
+    assert result.sum_rate.values.tolist() == [0, 0, 0, 0]
+    assert np.isinf(result.zf_cost).all()
+
+
+@pytest.mark.parametrize("users", [1, 2, 3, 8])
+def test_evaluator_against_the_whitening_formula(users):
+    h, w = np.random.default_rng(users).standard_normal((2, users, 16, 2)) @ [1, 1j]
+    w = np.ascontiguousarray(w.T)
+    sigma = linalg.svdvals(h @ w @ linalg.fractional_matrix_power(w.conj().T @ w, -0.5))
+    assert zero_forcing(h, w, 1.0)[:3] == pytest.approx([(sigma**-2).sum(), sigma[0] / sigma[-1], sigma[-1]])

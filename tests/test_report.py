@@ -1,0 +1,69 @@
+"""The report, in a real browser."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from helpers import small_sweep
+from playwright.sync_api import sync_playwright
+
+from airysweep._report import store_report
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+pytestmark = pytest.mark.skipif(not CHROMIUM and not os.environ.get("REQUIRE_BROWSER"), reason="needs Chromium on the PATH")
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+
+
+@pytest.fixture
+def browse():
+    """Opens report.html. The page must log nothing, and ask for nothing but itself."""
+    seen = []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+        page = browser.new_page()
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, lambda message: seen.append(message))
+        page.on("request", lambda request: request.url.startswith("data:") or seen.append(request.url))
+        address = Path("report.html").resolve().as_uri()
+        yield lambda: page.goto(address) and page
+        browser.close()
+    assert seen == [address]
+
+
+def column(page, name):
+    index = page.locator(".interactive th").all_inner_texts().index(name)
+    return page.locator(f".interactive td:nth-child({index + 1})").all_inner_texts()
+
+
+def test_sorting_and_filtering(cli, study, browse):
+    assert cli("report", study("blockers")).code == 0
+    page = browse()
+    assert page.inner_text("#finding").startswith("airy beats focusing in 40 of 77 blocker scenes")
+    assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") >= 7
+    assert all(f"The {word} scene" in page.inner_text("body") for word in ("best", "median", "worst"))
+    unsorted = list(map(float, column(page, "gain")))
+    for descending in (False, True):
+        page.get_by_role("button", name="gain").click()
+        assert list(map(float, column(page, "gain"))) == sorted(unsorted, reverse=descending) != unsorted
+    page.fill("input", "Strip")
+    assert column(page, "family") == ["strip"] * 24
+    page.fill("input", "outcome = advantage and gain > 1")
+    assert page.inner_text("output") == f"{sum(gain > 1 for gain in unsorted)} of 97 rows"
+
+
+def test_names_and_labels_stay_text(run, cli, browse):
+    labels = ["</script><b id=injected>", "$\\frac{$ {{ 7*7 }}", "東京 & <u>"]
+    run(small_sweep([-5], name=labels[0], description=labels[2], zip={"labels.site": labels, "users.1.x": [2, 3, 4]}))
+    assert cli("report", "x.zarr").code == 0
+    page = browse()
+    assert (page.inner_text("h1"), column(page, "site")) == (labels[0], labels)
+    assert page.locator("#injected, u").count() == 0
+
+
+def test_a_long_list_is_sampled_with_its_best_scene(cli, study, browse, monkeypatch):
+    monkeypatch.setattr(store_report, "_LIST_BYTES", 10_000)
+    assert cli("report", study("template")).code == 0
+    page, best = browse(), cli("query", study("template"), "--where", "scheme == airy", "--sort", "gain:desc", "--limit", 1, "--columns", "scene")
+    assert best.out.split()[-1] in column(page, "scene")
+    assert f"Listed are {len(column(page, 'scene'))} of 527 scenes" in page.inner_text("body")

@@ -1,0 +1,127 @@
+"""The Airy search against a dense multi-start search that shares no code with it."""
+
+import numpy as np
+import pytest
+from helpers import PRINCIPAL, WAVELENGTH, evaluate, random_scene, rates
+from scipy import ndimage, optimize
+
+import airysweep
+from airysweep.pipeline.search import newton
+from airysweep.pipeline.search.descent import log_cost
+from airysweep.pipeline.search.objective import beam_objective
+from airysweep.pipeline.zero_forcing import zf_power_cost
+
+
+def airy_weights(x, b, f, theta):
+    """(..., N) by the paper's formula, in metres."""
+    b, f, theta = (np.asarray(value)[..., None] for value in (b, f, theta))
+    return np.exp(2j * np.pi / WAVELENGTH * (x**2 / (2 * f) - x * np.sin(theta) + b / 3 * (x / f) ** 3)) / len(x) ** 0.5
+
+
+def dense_search(result, user):
+    """The best sum rate over |B| <= 60 m, 0.4 <= F / z <= 3 and 6 degrees either way, for user 0's beam."""
+    h, x, focused = result.channel.values, result.x.values, result.beams.sel(scheme="focusing").values
+    rows, least = np.vstack([h, focused.conj().T]), 0.4 * abs(h[0] @ focused[:, 0]) ** 2
+
+    def rate(products):
+        effective, gram = (np.tile(m @ focused, (len(products), 1, 1)) for m in np.split(rows, 2))
+        effective[:, :, 0], gram[:, :, 0] = np.split(products, 2, axis=1)
+        gram[:, 0, :], gram[:, 0, 0] = gram[:, :, 0].conj(), 1 + 1e-10
+        inverse = np.linalg.inv(effective)
+        cost = (inverse.conj() * (gram @ inverse)).sum(axis=(1, 2)).real
+        return np.where(abs(products[:, 0]) ** 2 >= least, len(h) * np.log2(1 + 1 / (cost * 5.826e-4)), 0)
+
+    def parameters(b, f, t):
+        """From the unit cube; F is spaced evenly in 1 / F."""
+        return 120 * b - 60, user.z / (1 / 3 + f * (2.5 - 1 / 3)), np.arctan2(user.x, user.z) + np.radians(12 * t - 6)
+
+    b, f, t = (np.linspace(0, 1, count) for count in (41, 21, 49))
+    shapes = airy_weights(x, *parameters(*np.meshgrid(b, f, indexing="ij"), 0)[:2], 0).reshape(-1, len(x))
+    ramps = airy_weights(x, 0, np.inf, parameters(0, 0, t)[2]) * len(x) ** 0.5
+    grid = np.stack([rate(shapes @ (rows * ramp).T) for ramp in ramps], axis=1).reshape(len(b), len(f), len(t))
+    peaks = np.argwhere(grid == ndimage.maximum_filter(grid, 3))
+    ends = [
+        optimize.minimize(
+            lambda p: -rate((rows @ airy_weights(x, *parameters(*p)))[None])[0],
+            [b[i], f[j], t[k]],
+            method="Nelder-Mead",
+            bounds=[(0, 1)] * 3,
+            options={"xatol": 1e-3, "fatol": 1e-4},
+        )
+        for i, j, k in peaks[np.argsort(-grid[tuple(peaks.T)])[:10]]
+    ]
+    return -min(end.fun for end in ends)
+
+
+def gap(scene):
+    result = airysweep.evaluate(scene, ["focusing", "airy"])
+    return dense_search(result, scene.users[0]) - rates(result)["airy"]
+
+
+def test_all_campaign_rows():
+    gaps = [gap(scene) for scene in list(airysweep.Sweep.load("blockers"))[:77]]
+    assert max(gaps) < 0.01
+    assert np.median(gaps) > -0.001, "the dense search must find the optimum too, or it checks nothing"
+
+
+@pytest.mark.parametrize("seed", range(36))
+def test_random_scenes(seed):
+    assert gap(next(iter(airysweep.Sweep(length_unit="lambda", scene=random_scene(seed))))) < 0.01
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_stored_parameters_give_the_beam_and_meet_the_constraint(seed):
+    scene = random_scene(seed)
+    result = evaluate(scene, eta=0.9)
+    found, user = result.sel(scheme="airy", user=0), scene["users"][0]
+    beam = airy_weights(result.x.values, found.airy_b, found.airy_f, np.arctan2(user["x"], user["z"]) + found.airy_dtheta)
+    np.testing.assert_allclose(beam, found.beams, atol=1e-9)
+    assert found.raw_power >= 0.9 * result.raw_power.sel(scheme="focusing", user=0)
+
+
+@pytest.mark.parametrize(("scale", "frequency"), [(2, "1 GHz"), (4, "140 GHz"), (16, "300 GHz")])
+def test_the_region_scales_with_the_scene(scale, frequency):
+    """With the same Fresnel numbers and SNR, the rate is that of the principal scene."""
+    users = [{"x": user["x"] * scale, "z": user["z"] * scale**2} for user in PRINCIPAL["users"]]
+    blockers = [{"kind": "knife_edge", "z": 150 * scale**2, "edge": 0}]
+    larger = evaluate(PRINCIPAL, users=users, blockers=blockers, array={"elements": 64 * scale}, frequency=frequency, snr_db=20)
+    assert rates(larger)["airy"] == pytest.approx(rates(evaluate(PRINCIPAL, snr_db=20))["airy"], abs=0.02)
+
+
+def differences(function, point):
+    steps = 1e-6 * np.eye(point.size).reshape(-1, *point.shape)
+    return np.array([(function(point + step) - function(point - step)) / 2e-6 for step in steps])
+
+
+def random_problem(users):
+    rng = np.random.default_rng(users)
+    return rng.standard_normal((users, 12, 2)) @ [1, 1j], rng.uniform(0, 6, (users, 12))
+
+
+@pytest.mark.parametrize("users", [1, 2, 4])
+def test_phase_gradient(users):
+    h, phases = random_problem(users)
+    value = log_cost(h, phases, gradient := np.empty_like(phases))
+    assert value == pytest.approx(np.log(zf_power_cost(h, np.exp(1j * phases).T.copy())), abs=1e-5)
+    numeric = differences(lambda p: log_cost(h, p, np.empty_like(p)), phases)
+    np.testing.assert_allclose(gradient.ravel(), numeric, atol=1e-7)
+
+
+@pytest.mark.parametrize("users", [1, 2, 4])
+def test_one_beam_cost_and_its_derivatives(users):
+    h, phases = random_problem(users)
+    beams, powers = np.exp(1j * phases).T.copy() / 12**0.5, newton.aperture_powers(12)
+    objective = beam_objective(h, beams, users - 1, 1e3)  # a floor that binds
+    rows = np.stack([objective.rows.real, objective.rows.imag], axis=1)
+
+    def merit(a):
+        newton._power_derivatives(rows, powers, a, np.empty((2, 12)), terms := np.empty((len(rows), 13)))
+        newton._merit(terms, objective.signs, 0.5, np.empty(13), out := np.empty(13))
+        return out
+
+    a = np.array([0.7, -1.1, 2.0])
+    np.testing.assert_allclose(merit(a)[1:], differences(lambda p: merit(p)[:4], a).T.ravel(), rtol=1e-5, atol=1e-5)
+    candidates = np.exp(1j * np.random.default_rng(0).uniform(0, 6, (12, 5))) / 12**0.5
+    costs = [zf_power_cost(h, np.column_stack([beams[:, :-1], beam])) for beam in candidates.T]
+    slopes = np.diff(costs) / np.diff(objective.excess(candidates, constrained=False))
+    np.testing.assert_allclose(slopes, 1 / np.linalg.norm(h[-1]) ** 2, rtol=1e-5)

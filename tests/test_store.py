@@ -1,0 +1,173 @@
+"""The store: its format, extending it, and what happens when it is damaged."""
+
+import json
+import resource
+import shutil
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import BIN, PRINCIPAL, ROOT, assert_same_values, small_sweep, write_sweep
+
+import airysweep
+from airysweep.store.schema import BLOCK, FORMAT_VERSION, RESULTS
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def test_stock_xarray_opens_it_without_us_and_without_a_warning(study):
+    script = f"""
+import sys, xarray
+d = xarray.open_zarr({str(study("beyond"))!r}, consolidated=False).load()
+assert "airysweep" not in sys.modules
+assert d.sum_rate.dims == ("scene", "scheme") and d.user_rate.dims == ("scene", "scheme", "user")
+assert all(v.attrs["units"] and v.attrs["long_name"] for v in d.variables.values())
+assert (d.status == "done").all() and d.attrs["format_version"] == {FORMAT_VERSION}
+assert int(d.user_rate.sel(scheme="airy").isel(scene=0).count()) == 2 and d.sizes["user"] == 4
+"""
+    assert subprocess.run([sys.executable, "-W", "error", "-c", script]).returncode == 0
+
+
+def test_a_store_alone_rebuilds_its_scenes_and_values(study):
+    dataset, scenes = airysweep.open_results(study("blockers")), list(airysweep.Sweep.load("blockers"))
+    assert {"airysweep", "numpy", "zarr", "dask"} <= set(json.loads(dataset.attrs["versions"]))
+    for number in range(0, 97, 8):
+        assert airysweep.scene_at(dataset, dataset.scene_id.values[number]) == scenes[number]
+        np.testing.assert_array_equal(airysweep.evaluate(scenes[number]).sum_rate, dataset.sum_rate[number])
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_store_of_each_format_opens_whole_and_extends(version, cli):
+    with tarfile.open(ROOT / f"tests/data/store-v{version}.tar.gz") as archive:
+        for member in (member for member in archive if member.isfile()):
+            Path(member.name).parent.mkdir(parents=True, exist_ok=True)
+            Path(member.name).write_bytes(archive.extractfile(member).read())
+    before = airysweep.open_results("store.zarr")
+    assert cli("query", "store.zarr", "--format", "csv", "--columns", *Path("columns.txt").read_text().split()).out == Path("expected.csv").read_text()
+    assert "4 scenes, 0 to compute" in cli("run", "sweep.yaml", "--out", "store.zarr").err
+    assert cli("run", write_sweep("s.yaml", small_sweep([-9])), "--out", "store.zarr").code == 0
+    assert airysweep.open_results("store.zarr").sum_rate[:4].equals(before.sum_rate)
+
+
+@pytest.fixture
+def counted(tmp_path):
+    """A scheme that notes each scene that a worker gives it."""
+    log = tmp_path / "calls.txt"
+    log.touch()
+
+    @airysweep.register_scheme("counted")
+    def beams(scene, channel):
+        with log.open("a") as stream:
+            print(round(scene.users[0].x / scene.wavelength), file=stream)
+        return channel.conj().T
+
+    return lambda: sorted(map(int, log.read_text().split()))
+
+
+def test_extending_computes_only_what_is_new(run, counted):
+    schemes = ["counted", "airy"]
+    before = run(small_sweep([-6, -5], schemes=schemes))
+    after = run(small_sweep([-7, -6, "-0.0535343675 m", -4], schemes=schemes))
+    assert counted() == [-7, -6, -5, -4]
+    assert_same_values(after.isel(scene=[0, 1]), before)
+    wider = run(small_sweep([-7], schemes=["wmmse"]))
+    assert counted() == [-7, -6, -5, -4]
+    assert_same_values(wider.sel(scheme=schemes), after)
+    assert wider.sum_rate.sel(scheme="wmmse").notnull().all()
+
+
+def test_extending_by_a_new_field_and_another_user(run):
+    before = run(small_sweep())
+    after = run(small_sweep(cases=[{}, {"users.2": {"x": 9, "z": 280}, "phase_bits": 3}]))
+    assert after.user_rate.shape == (6, 3, 3)
+    assert after.user_rate[:3, :, :2].equals(before.user_rate)
+    assert airysweep.scene_at(after, 0) == airysweep.scene_at(before, 0)
+
+
+def test_a_finished_store_is_left_untouched(run):
+    run(small_sweep())
+    before = snapshot("x.zarr")
+    run(small_sweep())
+    assert snapshot("x.zarr") == before
+
+
+def test_other_settings_are_refused_until_overwrite(run, cli, refused):
+    run(small_sweep())
+    Path("x.zarr/notes.txt").write_text("mine")
+    before, file = snapshot("x.zarr"), write_sweep("s.yaml", small_sweep([-3], scene=PRINCIPAL | {"noise_power": 1e-3}))
+    assert "noise_power: 0.0005826 in the store, 0.001 in the sweep" in refused("run", file, "--out", "x.zarr")
+    assert snapshot("x.zarr") == before
+    assert cli("run", file, "--out", "x.zarr", "--overwrite").code == 0
+    assert airysweep.open_results("x.zarr").sizes["scene"] == 1
+    assert Path("x.zarr/notes.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize("kind", ["folder", "file", "zarr"])
+def test_what_is_not_our_store_is_never_touched(refused, kind):
+    if kind == "zarr":
+        xr.Dataset({"a": ("x", [1.0])}).to_zarr("mine/x", consolidated=False)
+    else:
+        file = Path("mine/x/thesis.tex" if kind == "folder" else "mine/x")
+        file.parent.mkdir(parents=True)
+        file.write_text("years of work")
+    before = snapshot("mine")
+    assert "not an airysweep store" in refused("run", "range", "--out", "mine/x", "--overwrite")
+    assert before.items() <= snapshot("mine").items()
+
+
+def test_a_newer_format_is_refused(run, refused):
+    run(small_sweep())
+    file = Path("x.zarr/zarr.json")
+    root = json.loads(file.read_text())
+    root["attributes"]["format_version"] = 99
+    file.write_text(json.dumps(root))
+    for command in (["summary"], ["status"], ["run", "range", "--overwrite", "--out"]):
+        assert "format version 99" in refused(*command, "x.zarr")
+
+
+@pytest.mark.parametrize("chunk", ["sum_rate/c.0.0", "status/c.0", "users.0.x/c.0", "min_rate/zarr.json"])
+@pytest.mark.parametrize("harm", [Path.unlink, lambda file: file.write_bytes(file.read_bytes()[:-9] + b"scrambled")])
+def test_damage_is_named_and_recomputed(run, refused, chunk, harm):
+    clean = run(small_sweep())
+    harm(Path("x.zarr", chunk))
+    for command in ("status", "query"):
+        message = refused(command, "x.zarr")
+        assert chunk.partition("/")[0] in message and "damaged" in message
+    assert_same_values(run(small_sweep()), clean)
+
+
+def test_only_the_damaged_block_is_recomputed(run, cli):
+    axis = {"from": -9, "to": 0, "count": BLOCK + 5}
+    keys = small_sweep(scene=PRINCIPAL | {"array.elements": 2, "blockers": []}, grid={"users.0.x": axis}, schemes=["digital_zf"])
+    clean = run(keys)
+    assert len(list(Path("x.zarr").rglob("c.*"))) <= 2 * (len(RESULTS) + 5)
+    Path("x.zarr/zf_cost/c.1.0").write_bytes(b"")
+    assert ", 5 to compute" in cli("run", write_sweep("s.yaml", keys), "--out", "x.zarr").err
+    assert_same_values(airysweep.open_results("x.zarr"), clean)
+
+
+@pytest.mark.parametrize("left", [["new"], ["old"], ["old", "new"], ["old", "store"]])
+def test_a_replacement_cut_short_at_each_step(run, left):
+    clean = run(small_sweep())
+    for name in set(left) - {"store"}:
+        shutil.copytree("x.zarr", f".x.zarr.{name}")
+    if "old" in left and "store" not in left:
+        shutil.rmtree("x.zarr")
+    assert_same_values(airysweep.open_results("x.zarr"), clean)
+    assert_same_values(run(small_sweep([-6, -3])).isel(scene=[0, 1, 2]), clean)
+    assert sorted(path.name for path in Path().iterdir() if path.is_dir()) == ["x.zarr"]
+
+
+def test_a_full_disk_is_named_and_loses_nothing(run, client):
+    before, keys = run(small_sweep()), small_sweep(np.linspace(-9, 0, 700).tolist())
+    command = [BIN / "airysweep", "run", write_sweep("s.yaml", keys), "--out", "x.zarr", "--scheduler", client.scheduler.address]
+    limited = subprocess.run(command, capture_output=True, text=True, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (16_000, 16_000)))
+    assert limited.returncode == 2 and "disk or quota is full" in limited.stderr and "Traceback" not in limited.stderr
+    assert_same_values(airysweep.open_results("x.zarr").isel(scene=[0, 1, 2]), before)
+    assert (run(keys).status == "done").all()

@@ -1,0 +1,73 @@
+"""Whatever is killed or stopped, the same command ends with the values of a clean run."""
+
+import json
+import os
+import signal
+from pathlib import Path
+
+import psutil
+import pytest
+from cluster_tools import dask_cluster, gated_command, halfway, waiting_workers
+from helpers import assert_same_values, done_in, wait_for
+
+import airysweep
+
+
+def alive(processes):
+    return [p for p in processes if psutil.pid_exists(p.pid) and p.is_running() and p.status() != psutil.STATUS_ZOMBIE]
+
+
+@pytest.mark.parametrize(("stop", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)])
+def test_stopping_the_client(cli, finish, stop, code):
+    with halfway() as process:
+        children, stored = psutil.Process(process.pid).children(recursive=True), done_in("x.zarr")
+        (os.killpg if stop == signal.SIGINT else os.kill)(process.pid, stop)  # a terminal signals the group
+        assert process.wait(60) == code
+        wait_for(lambda: not alive(children), "the workers to end")
+        if code > 0:
+            message = process.stderr.read()
+            assert "run the same command again" in message and "Traceback" not in message
+    [row] = json.loads(cli("status", "x.zarr", "--format", "json").out)
+    assert row["state"] == "stopped" and stored <= row["done"] == 240 - row["pending"] < 240
+    assert f"240 scenes, {row['pending']} to compute" in finish().err
+
+
+def test_a_running_store_can_be_read_but_not_written(cli, refused, clean):
+    with halfway() as process:
+        assert "running" in cli("status", "x.zarr").out
+        [row] = json.loads(cli("summary", "x.zarr", "--format", "json").out)
+        assert row["pending"] >= 20 and row["outage"] == 0
+        assert row["advantage"] + row["equivalent"] + row["pending"] == 240
+        assert "pending" in cli("query", "x.zarr", "--where", "scene == 239", "--columns", "outcome").out
+        for command in ("report", "plot"):
+            assert cli(command, "x.zarr").code == 0
+        assert "another run is writing" in refused(*gated_command(Path.cwd()))
+        Path("gate").touch()
+        assert process.wait(60) == 0
+    assert_same_values(airysweep.open_results("x.zarr"), clean)
+
+
+def test_killing_a_worker(clean):
+    with halfway() as process:
+        [victim] = [p for p in psutil.Process(process.pid).children(recursive=True) if p.pid == waiting_workers()[0]]
+        victim.kill()
+        Path("gate").touch()
+        assert process.wait(120) == 0
+    assert_same_values(airysweep.open_results("x.zarr"), clean)
+
+
+def test_killing_the_scheduler(finish):
+    Path("dask_config.yaml").write_text("distributed.comm.timeouts.connect: 3s")
+    with dask_cluster(2) as (scheduler, address), halfway("--scheduler", address) as process:
+        scheduler.kill()
+        assert process.wait(120) == 2
+        message = process.stderr.read()
+        assert "scheduler" in message.splitlines()[-1] and "Traceback" not in message
+    assert done_in("x.zarr")
+    finish()
+
+
+@pytest.mark.parametrize("batch_time", ["1ms", "60s"])
+def test_values_do_not_depend_on_batches_or_workers(finish, batch_time):
+    Path("dask_config.yaml").write_text(f"airysweep: {{batch-time: {batch_time}}}")
+    assert "240 to compute" in finish().err

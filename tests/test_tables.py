@@ -1,0 +1,150 @@
+"""Summaries, queries, exports and unfolding."""
+
+import csv
+import io
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from helpers import PRINCIPAL, WAVELENGTH, small_sweep
+from matplotlib import pyplot
+from scipy import stats
+
+import airysweep
+from airysweep.pipeline.aggregation.reductions import wilson_interval
+
+OUTCOMES = ["advantage", "equivalent", "outage", "failure"]
+
+
+@pytest.fixture(scope="module")
+def campaign(study):
+    return airysweep.open_results(study("blockers"))
+
+
+@pytest.mark.parametrize(
+    ("scheme", "baseline", "band", "floor"),
+    [("airy", "focusing", 0.05, 0.05), ("airy", "focusing", 1, 2), ("focusing", "digital_zf", 0.2, 0.05)],
+)
+def test_outcomes_follow_the_rule(cli, study, campaign, scheme, baseline, band, floor):
+    options = ["--scheme", scheme, "--baseline", baseline, "--band", band, "--floor", floor, "--by", "family"]
+    table = pd.read_csv(io.StringIO(cli("summary", study("blockers"), *options, "--format", "csv").out), index_col="family")
+    gain = (campaign.sum_rate.sel(scheme=scheme) - campaign.sum_rate.sel(scheme=baseline)).values
+    served = (campaign.min_rate.sel(scheme=[scheme, baseline]) >= floor).any("scheme").values
+    curable = ~served & (campaign.min_rate.sel(scheme="digital_zf") >= floor).values
+    tests = [served & (gain > band), served & (abs(gain) <= band), ~served, served & (gain < -band), curable]
+    expected = pd.DataFrame(np.transpose(tests)).groupby(campaign.family.values, sort=False).sum()
+    assert table[[*OUTCOMES, "curable"]].to_numpy().tolist() == expected.to_numpy().tolist()
+
+
+def test_the_campaign_names_the_published_counts_as_other_rows(cli, study):
+    assert "26 advantage, 48 equivalent, 3 outage, 0 failure, on the paper's own" in cli("summary", study("blockers")).out
+
+
+def test_bins(campaign):
+    table = airysweep.summarize(campaign, "blockers.0.z/lambda:100,160,200")
+    z = (campaign["blockers.0.z"] / WAVELENGTH).round()
+    assert table.iloc[:, :2].to_numpy().tolist() == [["[100, 160)", (z < 160).sum()], ["[160, 200]", (z >= 160).sum()]]
+    assert airysweep.summarize(campaign, "blockers.0.edge:4").scenes.sum() == 97
+
+
+def test_an_outage_has_a_cause(campaign):
+    rows = airysweep.query(campaign, "min_rate < 0.05", ["scheme", "outage_cause", "digital_zf.min_rate"])
+    assert set(rows.outage_cause) == {"beam", "channel"}
+    assert ((rows.outage_cause == "beam") == (rows["digital_zf.min_rate"] >= 0.05)).all()
+
+
+@pytest.mark.parametrize(("count", "total"), [(0, 200), (7, 200), (9, 9)])
+def test_wilson_interval(count, total):
+    assert wilson_interval(count, total) == pytest.approx(stats.binomtest(count, total).proportion_ci(method="wilson"))
+
+
+def test_reliability(campaign):
+    row = airysweep.summarize(campaign, table="reliability").set_index("scheme").loc["focusing"]
+    own = campaign.sel(scheme="focusing")
+    assert [row.p5, row.p50, row.p95] == pytest.approx(np.percentile(own.sum_rate, [5, 50, 95]))
+    assert row.ci_low < row.outage_probability == (own.min_rate < 0.05).mean() < row.ci_high
+
+
+@pytest.mark.parametrize(
+    ("where", "expected"),
+    [
+        ("scheme == airy and sum_rate > 9", lambda f: (f.scheme == "airy") & (f.sum_rate > 9)),
+        ("family in ['strip', 'two edges'] or not gain < 1", lambda f: f.family.isin(["strip", "two edges"]) | (f.gain >= 1)),
+        ("blockers.0.z == 150λ & abs(blockers.0.edge) < 4 cm", lambda f: f["blockers.0.z"].between(1.6, 1.61) & (f["blockers.0.edge"].abs() < 0.04)),
+        ("1 < sum_rate / 2 <= 4 and outcome != 'equivalent'", lambda f: f.sum_rate.between(2, 8) & (f.outcome != "equivalent")),
+        ("isnull(blockers.0.width)", lambda f: f.family != "strip"),
+    ],
+)
+def test_filters(campaign, where, expected):
+    everything = airysweep.query(campaign)
+    assert len(everything) == 97 * 3 and 0 < expected(everything).sum() < 97 * 3
+    pd.testing.assert_frame_equal(airysweep.query(campaign, where), everything[expected(everything)].reset_index(drop=True))
+
+
+@pytest.mark.parametrize(
+    ("option", "text", "words"),
+    [
+        ("--where", "__import__('os').mkdir('ran')", "in the filter"),
+        ("--where", "sum_rate.__class__", "unknown column"),
+        ("--where", "9 ** 9 ** 9", "not a whole expression"),
+        ("--where", "sumrate > 1", "did you mean 'sum_rate'"),
+        ("--where", "scheme == airey", "did you mean 'airy'"),
+        ("--where", "user_rate > 1", "user_rate.0"),
+        ("--columns", "famly", "did you mean 'family'"),
+        ("--baseline", "wmmse", "unknown scheme"),
+        ("--out", "x.xlsx", "must end in"),
+    ],
+)
+def test_bad_queries(refused, study, option, text, words):
+    assert words in refused("query", study("blockers"), option, text)
+    assert not list(Path().iterdir())
+
+
+def test_sorting_and_every_digit(cli, study, campaign):
+    options = ["--where", "scheme == airy", "--sort", "gain:desc", "--limit", 3, "--columns", "scene,sum_rate"]
+    gain = campaign.sum_rate.sel(scheme="airy") - campaign.sum_rate.sel(scheme="focusing")
+    expected = [{"scene": n, "sum_rate": campaign.sum_rate.values[n, 1]} for n in np.argsort(-gain.values)[:3]]
+    assert json.loads(cli("query", study("blockers"), *options, "--format", "json").out) == expected
+
+
+def test_exports(cli, study, campaign):
+    for name in ("x.nc", "x.parquet", "x.csv"):
+        assert cli("query", study("blockers"), "--out", name).code == 0
+    with xr.open_dataset("x.nc") as copy:
+        assert copy.user_rate.equals(campaign.user_rate)
+        pd.testing.assert_frame_equal(airysweep.summarize(copy), airysweep.summarize(campaign))
+    for frame in (pd.read_parquet("x.parquet"), pd.read_csv("x.csv", converters={"sum_rate": float})):
+        np.testing.assert_array_equal(frame.sum_rate, campaign.sum_rate.values.ravel())
+
+
+def test_labels_stay_text(run, cli):
+    labels = ["=1+1", "a|b <i>*c*</i>", r"50% & \input{x}_$", "two\nlines\x1b[2J"]
+    run(small_sweep([-5], zip={"labels.site": labels, "users.1.x": [1, 2, 3, 4]}, schemes=["focusing"]))
+
+    def printed(form):
+        return cli("query", "x.zarr", "--columns", "site", "--format", form).out
+
+    assert [row["site"] for row in json.loads(printed("json"))] == labels
+    assert [row["site"] for row in csv.DictReader(io.StringIO(printed("csv")))] == ["'=1+1", *labels[1:]]
+    assert r"a\|b \<i\>\*c\*\</i\>" in printed("markdown")
+    assert r"50\% \& \textbackslash{}input\{x\}\_\$" in printed("latex")
+    assert "two lines [2J" in printed("table")
+
+
+def test_a_grid_unfolds(run):
+    dataset = run(small_sweep(grid={"users.0.x": [-4, -6, -5], "array.elements": [32, 64]}))
+    cube = airysweep.unfold(dataset, wavelengths=True)
+    assert cube.sum_rate.dims == ("users.0.x", "array.elements", "scheme")
+    principal = cube.sel({"users.0.x": -5, "array.elements": 64, "scheme": "airy"})
+    assert (float(principal.sum_rate), principal.outcome) == (pytest.approx(5.438, abs=1e-3), "advantage")
+    axes = cube.gain.sel(scheme="airy").plot().axes
+    assert axes.get_ylabel() == "user 0 x [λ]"
+    pyplot.close(axes.figure)
+
+
+def test_cases_and_a_grid_unfold_together(run):
+    cases = [{"blockers.0.transmittance": 0.3}, {"blockers": [], "users": PRINCIPAL["users"][:1]}]
+    assert airysweep.unfold(run(small_sweep(cases=cases))).sum_rate.sizes == {"case": 2, "users.0.x": 3, "scheme": 3}
