@@ -5,6 +5,7 @@ use, so that the command line starts quickly.
 """
 
 import importlib
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -55,6 +56,10 @@ __all__ = [
     "summarize",
     "unfold",
 ]
+
+# Python started in a clone imports this folder, whose three siblings are installed as its subpackages.
+if Path(__file__).parents[1].joinpath("scenes", "sweep.py").is_file():
+    __path__.append(str(Path(__file__).parents[1]))
 
 _HOMES = (".scenes.model", ".scenes.errors", ".scenes.sweep", "._api", "._codebook.api", "._figures.api")
 

@@ -116,10 +116,7 @@ def scene_at(dataset: xr.Dataset, scene: int | str) -> Scene:
 
 
 def evaluate(
-    scene: Scene | Mapping[str, Any],
-    schemes: Sequence[str] = DEFAULT_SCHEMES,
-    *,
-    length_unit: str | None = None,
+    scene: Scene | Mapping[str, Any], schemes: Sequence[str] = DEFAULT_SCHEMES, *, length_unit: str | None = None
 ) -> xr.Dataset:
     """Score one scene in this process, with no cluster and no store.
 
@@ -165,4 +162,4 @@ def register_scheme(name: str, function: plugins.BeamFunction | None = None) -> 
         plugins.register(name, function)
         return function
 
-    return add if function is None and isinstance(name, str) else add(function)  # type: ignore[arg-type]
+    return add if function is None and isinstance(name, str) else add(function)

@@ -16,7 +16,7 @@ Array = Any
 K, METRE = 2 * np.pi, 28e9 / 299_792_458
 ELEMENTS = (np.arange(64) - 31.5) * 0.49
 USERS, WALL, NOISE, ETA = ((-5.0, 250.0), (3.5, 300.0)), 150.0, 5.826e-4, 0.4
-COARSE = np.linspace(-60, 60, 13) * METRE, np.linspace(1.0, 3.0, 9) * METRE, np.radians(np.linspace(-6, 6, 25))
+COARSE = (np.linspace(-60, 60, 13) * METRE, np.linspace(1.0, 3.0, 9) * METRE, np.radians(np.linspace(-6, 6, 25)))
 FINE = 9
 
 

@@ -47,4 +47,6 @@ def run(folder: Path) -> None:
         session.run(airysweep.Sweep(**workload(_SCENES)), folder / "client.zarr")
     cost = spent[0] / _SCENES
     print("The client (CPU time of all its threads: sending, receiving, writing, and Dask's scheduler)")
-    print(f"  {cost * 1e6:.1f} µs a scene against {work * 1e6:.0f} µs on a worker: it can feed {work / cost:.0f} workers")
+    print(
+        f"  {cost * 1e6:.1f} µs a scene against {work * 1e6:.0f} µs on a worker: it can feed {work / cost:.0f} workers"
+    )

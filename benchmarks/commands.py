@@ -48,14 +48,15 @@ def start_up(folder: Path) -> None:
     warm = timed("run", "blockers", "--out", folder / "warm.zarr").seconds
     cold = timed("run", "blockers", "--out", folder / "cold.zarr", NUMBA_CACHE_DIR=str(folder / "cache")).seconds
     computing = per_scene(batch) * batch.table.size
-    print(f"  run blockers {warm:.1f} s, of which computing {computing:.2f} s; the first run, which compiles, {cold:.0f} s")
+    print(f"  run blockers {warm:.1f} s, of which computing {computing:.2f} s; the first run, compiling, {cold:.0f} s")
 
 
 def scaling(folder: Path, algorithm1: float) -> None:
     print("50,000 scenes, the whole command")
     seconds = {workers: _sweep(folder, 50_000, workers)[0].seconds for workers in (1, 2)}
     for workers, took in seconds.items():
-        print(f"  {workers} worker(s): {took:.1f} s, {algorithm1 * 50_000 / (took * workers):,.0f} times Algorithm 1 per core")
+        ratio = algorithm1 * 50_000 / (took * workers)
+        print(f"  {workers} worker(s): {took:.1f} s, {ratio:,.0f} times Algorithm 1 per core")
     print(f"  two workers give {seconds[1] / seconds[2]:.2f} times one")
 
 
@@ -65,16 +66,28 @@ def million(folder: Path) -> None:
     tenth = (before.seconds + after.seconds) / 2
     store, small = folder / "1000000-2.zarr", folder / "small.zarr"
     files = [file for file in store.rglob("*") if file.is_file()]
+    size = sum(file.stat().st_size for file in files)
     print("1,000,000 scenes on two workers")
-    print(f"  {whole.seconds:.0f} s; a scene takes {whole.seconds / tenth / 10:.2f} times as long as in 100,000", end=" ")
+    print(
+        f"  {whole.seconds:.0f} s; a scene takes {whole.seconds / tenth / 10:.2f} times as long as in 100,000", end=" "
+    )
     print(f"({before.seconds:.1f} s before it, {after.seconds:.1f} s after)")
-    print(f"  client {whole.megabytes:.0f} MB; store {sum(f.stat().st_size for f in files) / 1e6:.0f} MB in {len(files):,} files")
+    print(f"  client {whole.megabytes:.0f} MB; store {size / 1e6:.0f} MB in {len(files):,} files")
     timed("run", "range", "--out", small)
     print(f"  start-up alone (a summary of 16 scenes) {timed('summary', small).seconds:.1f} s; with it:")
     commands: dict[str, list[object]] = {
         "summary": ["summary", store],
         "summary --by": ["summary", store, "--by", "blockers.0.edge", "users.0.x"],
-        "query, filtered and sorted": ["query", store, "--where", "scheme == airy and gain > 3", "--sort", "gain:desc", "--limit", 20],
+        "query, filtered and sorted": [
+            "query",
+            store,
+            "--where",
+            "scheme == airy and gain > 3",
+            "--sort",
+            "gain:desc",
+            "--limit",
+            20,
+        ],
         "run, with nothing left to do": again,
         "report": ["report", store, "--out", folder / "report.html"],
     }

@@ -7,7 +7,10 @@ _EDGE = {"kind": "knife_edge"}, {"z": (120, 180), "edge": (-4, 4)}
 BLOCKERS = {
     "knife edge": [_EDGE],
     "strip": [({"kind": "strip"}, {"z": (120, 180), "center": (-6, 6), "width": (4, 20)})],
-    "two walls": [({"kind": "knife_edge"}, {"z": (80, 120), "edge": (-5, 1)}), ({"kind": "knife_edge"}, {"z": (150, 200), "edge": (-4, 2)})],
+    "two walls": [
+        ({"kind": "knife_edge"}, {"z": (80, 120), "edge": (-5, 1)}),
+        ({"kind": "knife_edge"}, {"z": (150, 200), "edge": (-4, 2)}),
+    ],
 }
 
 
@@ -19,6 +22,9 @@ def workload(count: int, blockers: str = "knife edge", users: int = 2, elements:
         spans |= {f"users.{index}.x": (left, right), f"users.{index}.z": (near, far)}
     for index, (_, drawn) in enumerate(BLOCKERS[blockers]):
         spans |= {f"blockers.{index}.{name}": span for name, span in drawn.items()}
-    draws = {path: {"uniform": [end * (along if path.endswith(".z") else across) for end in span]} for path, span in spans.items()}
+    draws = {
+        path: {"uniform": [end * (along if path.endswith(".z") else across) for end in span]}
+        for path, span in spans.items()
+    }
     scene = {"array": {"elements": elements}, "blockers": [fixed for fixed, _ in BLOCKERS[blockers]]}
     return {"name": "bench", "length_unit": "lambda", "scene": scene, "random": {"count": count, "seed": 1, **draws}}

@@ -24,8 +24,8 @@ _OPTIONS: dict[str, Any] = {
 def compiled(function: _Function) -> _Function:
     """Compile on first use, and keep the machine code on disk where a folder can be written.
 
-    Numba's cache notices changes to a function's own file only, so compiled functions call
-    none from another file.
+    Numba's cache notices changes to a function's own file only, so compiled functions use
+    no function or constant from another file.
     """
     import numba  # slow to import, and reading a store needs none of it
 

@@ -53,9 +53,7 @@ class Link:
     def noise(self) -> float:
         scene = self.scene
         if scene.link_budget:
-            return (
-                _THERMAL_NOISE * scene.link_budget.bandwidth * 10 ** (scene.link_budget.noise_figure_db / 10)
-            )
+            return _THERMAL_NOISE * scene.link_budget.bandwidth * 10 ** (scene.link_budget.noise_figure_db / 10)
         if scene.snr_db is not None:
             return self.power * float(np.linalg.norm(self.free_channel[0])) ** 2 / 10 ** (scene.snr_db / 10)
         assert scene.noise_power is not None, "a resolved scene has one of the three"

@@ -22,7 +22,7 @@ def parabola(launch: float, edge: Point, user: Point) -> Polynomial:
 
 def caustic_phase(k: float, x: Reals, path: Polynomial) -> Reals:
     """The aperture phase (N,) whose rays are all tangent to `path`, which starts at one end of x."""
-    launch, slope, bend = path.coef
+    launch, slope, bend = path.coef.astype(float)
     tangent = slope + 2 * bend * np.sqrt(np.abs((launch - x) / bend))  # g' where the ray from x touches
     # The integral of -k g' / sqrt(1 + g'^2) dx, in closed form with g' as the variable.
     root = np.hypot(1, tangent)

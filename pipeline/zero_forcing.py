@@ -122,7 +122,7 @@ def cost_of_one_beam(channel: Complexes, beams: Complexes, user: int, floor: flo
     fixed = product(channel, basis)
 
     # `fixed` is squared up with the one direction among the users that the other beams cannot reach.
-    spanning, square = np.zeros((n_users, last + n_users), np.complex128), np.zeros((n_users, n_users), np.complex128)
+    spanning, square = (np.zeros((n_users, last + n_users), np.complex128), np.zeros((n_users, n_users), np.complex128))
     for i in range(n_users):
         spanning[i, last + i] = 1
         for j in range(last):

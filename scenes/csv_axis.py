@@ -80,9 +80,7 @@ def _label_path(cell: str, place: Place) -> str:
         return LABELS + cell[len(LABELS) :]
     name = _heading(cell)[0]
     head, *rest = re.split(r"[.\[]", name)
-    if difflib.get_close_matches(head, TOP_KEYS, 1, 0.75 if rest else 0.88) and (
-        rest or head not in TOP_KEYS
-    ):
+    if difflib.get_close_matches(head, TOP_KEYS, 1, 0.75 if rest else 0.88) and (rest or head not in TOP_KEYS):
         try:
             cause = f"{canonical_path(name)} is a group of values; name one of them"
         except ValueError as error:
@@ -95,16 +93,13 @@ def _labels(cells: Sequence[str], mark: str | None, place: Place, reading: Readi
     """Numbers only if the whole column is, and if no digit would be lost."""
     values = {cell: number_or_text(cell.replace(mark or ".", ".")) for cell in set(cells) if cell}
     numeric = len(set(values.values())) == len(values) and all(
-        not isinstance(value, str) and abs(value) < 2**53 and "e" not in cell.lower()
-        for cell, value in values.items()
+        not isinstance(value, str) and abs(value) < 2**53 and "e" not in cell.lower() for cell, value in values.items()
     )
     codes = {cell: reading.label(value if numeric else cell, place) for cell, value in values.items()}
     return np.array([codes.get(cell, math.nan) for cell in cells], complex)
 
 
-def _amounts(
-    cells: Sequence[str], spec: Spec, bare: Amount | None, mark: str | None, column: Override
-) -> Amounts:
+def _amounts(cells: Sequence[str], spec: Spec, bare: Amount | None, mark: str | None, column: Override) -> Amounts:
     parsed = {"": complex(math.nan)}
     for step, cell in enumerate(cells):
         if cell not in parsed:
@@ -121,12 +116,7 @@ def _amounts(
 
 
 def _column(
-    heading: str,
-    cells: Sequence[str],
-    lines: Sequence[int],
-    mark: str | None,
-    header: Place,
-    reading: Reading,
+    heading: str, cells: Sequence[str], lines: Sequence[int], mark: str | None, header: Place, reading: Reading
 ) -> Override:
     def place(step: int, leaf: str) -> Place:
         return Place(header.source, lines[step], header.key)
@@ -154,9 +144,7 @@ def table_axes(value: object, place: Place, reading: Reading) -> list[Axis]:
         raise place.error(f"there is no file {file}")
     source, text = str(file), read_text(file, limits.TABLE_FILE_BYTES)
     delimiter, header_line = _find_header(text, source)
-    (_, header), *rows = itertools.dropwhile(
-        lambda row: row[0] < header_line, csv_rows(text, delimiter, source)
-    )
+    (_, header), *rows = itertools.dropwhile(lambda row: row[0] < header_line, csv_rows(text, delimiter, source))
     while not header[-1]:
         header.pop()
     if not rows:
@@ -165,9 +153,7 @@ def table_axes(value: object, place: Place, reading: Reading) -> list[Axis]:
     last_field = max(index for index, cell in enumerate(header) if _field(cell))
     for line, cells in rows:
         if len(cells) <= last_field or any(cells[len(header) :]):
-            hint = "; quote a number that has a decimal comma" * (
-                delimiter == "," and len(cells) > len(header)
-            )
+            hint = "; quote a number that has a decimal comma" * (delimiter == "," and len(cells) > len(header))
             raise Place(source, line).error(f"{len(cells)} cells under a header of {len(header)}{hint}")
         if "\n" in cells[-1] and cells[-1].count(delimiter) >= len(header) - 1 > 0:
             raise Place(source, line).error("a quote that opens here swallows the rows below")

@@ -38,10 +38,7 @@ def _specs(*classes: type) -> dict[str, Spec]:
 MEMBERS: dict[str, dict[str, Spec]] = {
     "": _specs(model.Scene),
     "users": _specs(model.User),
-    "blockers": {
-        "kind": Spec("kind", choices=tuple(cls.kind for cls in BLOCKER_KINDS)),
-        **_specs(*BLOCKER_KINDS),
-    },
+    "blockers": {"kind": Spec("kind", choices=tuple(cls.kind for cls in BLOCKER_KINDS)), **_specs(*BLOCKER_KINDS)},
     **{name: _specs(cls) for name, cls in GROUPS.items()},
 }
 TOP_KEYS = (*LISTS, *MEMBERS[""], *GROUPS)

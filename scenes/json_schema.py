@@ -27,9 +27,7 @@ def _value(spec: Spec) -> dict[str, Any]:
 
 def _paths() -> dict[str, Any]:
     """The schema of each path's value; list entries are spelled out for the first two."""
-    members = {
-        group: {name: _value(spec) for name, spec in specs.items()} for group, specs in MEMBERS.items()
-    }
+    members = {group: {name: _value(spec) for name, spec in specs.items()} for group, specs in MEMBERS.items()}
     paths = {**members[""], LABELS: {"type": "object"}}
     for group in (*LISTS, *GROUPS):
         entry = _object(members[group], type=["object", "null"])
@@ -41,7 +39,7 @@ def _paths() -> dict[str, Any]:
 
 def sweep_schema() -> dict[str, Any]:
     paths = _paths()
-    further = {"patternProperties": {rf"^({LABELS}\..+|({'|'.join(LISTS)})\.([2-9]|1\d)(\.\w+)?)$": {}}}
+    further: dict[str, Any] = {"patternProperties": {rf"^({LABELS}\..+|({'|'.join(LISTS)})\.([2-9]|1\d)(\.\w+)?)$": {}}}
     scene, span, drawn = ({"$ref": f"#/$defs/{name}"} for name in ("scene", "range", "distribution"))
     listed = _object({path: {"anyOf": [_array(value), span]} for path, value in paths.items()}, **further)
     random = {"count": _AMOUNT, "seed": _AMOUNT, "method": {"enum": list(RANDOM_METHODS)}}

@@ -22,10 +22,8 @@ _IN_FRONT = "the array is at z = 0 and faces +z"
 _SEED = {"default": 0, "integer": True, "low": 0, "high": 2**32 - 1}
 _LEVEL = {"low": -300, "high": 300}
 
-_frozen = dataclass(frozen=True, slots=True, kw_only=True)
 
-
-@_frozen
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Array:
     """A uniform line of elements on the x axis, centred on the origin."""
 
@@ -35,18 +33,16 @@ class Array:
     )
 
 
-@_frozen
+@dataclass(frozen=True, slots=True, kw_only=True)
 class User:
     """A single-antenna receiver at (x, z) [m]."""
 
     x: float = described("x", LENGTH)
-    z: float = described(
-        "z", LENGTH, positive=True, hint=f"this user is not in front of the array: {_IN_FRONT}"
-    )
+    z: float = described("z", LENGTH, positive=True, hint=f"this user is not in front of the array: {_IN_FRONT}")
     scatter_phase: float | None = described("phase of the scattered path", ANGLE, default=None)
 
 
-@_frozen
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Blocker:
     """What every blocker has: a plane, and either a transmittance or a material."""
 
@@ -69,7 +65,7 @@ class Blocker:
         return -math.inf, math.inf
 
 
-@_frozen
+@dataclass(frozen=True, slots=True, kw_only=True)
 class KnifeEdge(Blocker):
     """A half plane: x <= edge [m] if it blocks the left, x >= edge if the right."""
 
@@ -82,7 +78,7 @@ class KnifeEdge(Blocker):
         return (-math.inf, self.edge) if self.blocks == "left" else (self.edge, math.inf)
 
 
-@_frozen
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Strip(Blocker):
     """A pillar of the given width [m] about its centre [m]."""
 
@@ -95,14 +91,14 @@ class Strip(Blocker):
         return self.center - self.width / 2, self.center + self.width / 2
 
 
-@_frozen
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Plane(Blocker):
     """A wall with no edge."""
 
     kind: ClassVar[str] = "plane"
 
 
-@_frozen
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Scatter:
     """A scattered path added to each user's channel, at a level relative to that channel."""
 
@@ -114,7 +110,7 @@ class Scatter:
     known: bool = described("scatter known to the beam design", default=True, choices=(False, True))
 
 
-@_frozen
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Uncertainty:
     """Normal errors, by standard deviation [m], in the scene on which analog beams are designed."""
 
@@ -123,7 +119,7 @@ class Uncertainty:
     seed: int = described("position error seed", **_SEED)
 
 
-@_frozen
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Wideband:
     """Rates are averaged over tones that span the bandwidth [Hz] about the carrier."""
 
@@ -131,7 +127,7 @@ class Wideband:
     tones: int = described("tones", default=33, integer=True, low=1, high=limits.TONES)
 
 
-@_frozen
+@dataclass(frozen=True, slots=True, kw_only=True)
 class LinkBudget:
     """Absolute powers, in place of the normalised `power` and `noise_power`."""
 
@@ -142,20 +138,18 @@ class LinkBudget:
     user_gain_dbi: float = described("user antenna gain", DECIBEL, default=0.0, setting=True, **_LEVEL)
 
 
-@_frozen
+@dataclass(frozen=True, slots=True, kw_only=True)
 class FftGrid:
     """The transverse grid of the `periodic_fft` channel."""
 
-    points: int = described(
-        "FFT points", default=4096, integer=True, low=16, high=limits.FFT_POINTS, setting=True
-    )
+    points: int = described("FFT points", default=4096, integer=True, low=16, high=limits.FFT_POINTS, setting=True)
     step: float | None = described(
         "FFT step", LENGTH, default=None, positive=True, wavelengths=FFT_STEP_WAVELENGTHS, setting=True
     )
     feed: str = described("FFT feed", default="cells", choices=("cells", "points"), setting=True)
 
 
-@_frozen
+@dataclass(frozen=True, slots=True, kw_only=True)
 class FixedBeam:
     """The beam of the `airy_geo` scheme: B [m], F [m] and the offset [rad] from geometric steering."""
 
@@ -165,7 +159,7 @@ class FixedBeam:
     applies_to: str = described("users on the fixed beam", default="all", choices=("all", "airy_user"))
 
 
-@_frozen
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Scene:
     """One array, its users and what stands between them. docs/sweep-files.md describes each field."""
 
@@ -179,23 +173,17 @@ class Scene:
         high=1e16,
         hint="a bare number is in hertz (write '28 GHz')",
     )
-    array: Array = Array()  # noqa: RUF009 (frozen)
+    array: Array = Array()
     power: float = described("transmit power", default=1.0, low=1e-30, high=1e30, setting=True)
     noise_power: float | None = described("noise power", default=None, low=1e-30, high=1e30, setting=True)
-    snr_db: float | None = described(
-        "free-space SNR of user 0", DECIBEL, default=None, setting=True, **_LEVEL
-    )
+    snr_db: float | None = described("free-space SNR of user 0", DECIBEL, default=None, setting=True, **_LEVEL)
     link_budget: LinkBudget | None = None
-    channel: str = described(
-        "channel model", default="exact", choices=("exact", "periodic_fft", "green"), setting=True
-    )
+    channel: str = described("channel model", default="exact", choices=("exact", "periodic_fft", "green"), setting=True)
     fft: FftGrid | None = None
     airy_user: int | None = described(
         "user on the shaped beam", default=None, integer=True, low=0, unset=("auto",), setting=True
     )
-    eta: float = described(
-        "least share of the focused power kept", FRACTION, default=0.4, low=0, high=1, setting=True
-    )
+    eta: float = described("least share of the focused power kept", FRACTION, default=0.4, low=0, high=1, setting=True)
     regularization: float = described("ZF regularisation", default=0.0, low=0, high=1e30, setting=True)
     phase_bits: int | None = described(
         "phase shifter bits", default=None, integer=True, low=1, high=32, unset=("continuous", "none")

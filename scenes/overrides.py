@@ -108,7 +108,7 @@ def paths_in(
 def _flatten(path: str, value: Any, place: Place, reading: Reading) -> Iterator[tuple[str, complex, Place]]:
     """Every single value under `path`; NaN clears a path. Lists replace, and mappings merge."""
     if dataclasses.is_dataclass(value):
-        kind = {"kind": value.kind} if isinstance(value, Blocker) else {}
+        kind: dict[str, Any] = {"kind": value.kind} if isinstance(value, Blocker) else {}
         value = kind | {f.name: getattr(value, f.name) for f in dataclasses.fields(value)}
         reading = dataclasses.replace(reading, length_unit=Amount(1.0))
         yield path, math.nan, place

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -67,13 +68,11 @@ def scene_table(
                 break
         return found if size == 1 else dataclasses.replace(found, key=f"{found.key} (scene {row})".lstrip())
 
-    named = {}
+    named: dict[str, Any] = {}
     for path in [path for path in amounts if path.startswith(LABELS + ".")]:
         if len(named) == limits.LABELS:
             raise place.error(f"over the limit of {limits.LABELS} labels")
-        codes, rows = np.unique(
-            np.nan_to_num(amounts.pop(path).real, nan=-1).astype(int), return_inverse=True
-        )
+        codes, rows = np.unique(np.nan_to_num(amounts.pop(path).real, nan=-1).astype(int), return_inverse=True)
         values = label_array(labels[code] if code >= 0 else math.nan for code in codes.tolist())
         named[path.removeprefix(LABELS + ".")] = np.broadcast_to(values[rows], size)
     return SceneTable(size, resolved(amounts, locate), named)

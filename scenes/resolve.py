@@ -148,9 +148,7 @@ def _check_together(scenes: _Scenes, wavelength: Column) -> None:
     users = sum(scenes.has(user).astype(int) for user in scenes.entries("users"))
     scenes.refuse(scenes["airy_user"] >= users, "airy_user", "there is no user {}; users are numbered from 0")
     green = scenes.chose("channel", "green")
-    scenes.refuse(
-        green & scenes.has("blockers"), "channel", "the green channel is for free space: no blockers"
-    )
+    scenes.refuse(green & scenes.has("blockers"), "channel", "the green channel is for free space: no blockers")
     cause = "the green channel has a scale of its own, so it takes no link_budget"
     scenes.refuse(green & scenes.has("link_budget"), "channel", cause)
     cause = "the bandwidth of {} Hz is over the limit of 100 % of the carrier"

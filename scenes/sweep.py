@@ -22,13 +22,7 @@ from .yaml_reader import read_yaml
 
 DEFAULT_SCHEMES = ("focusing", "airy", "digital_zf")
 # From the slowest axis to the fastest.
-AXIS_KINDS = {
-    "cases": case_axes,
-    "table": table_axes,
-    "zip": zip_axes,
-    "grid": grid_axes,
-    "random": random_axes,
-}
+AXIS_KINDS = {"cases": case_axes, "table": table_axes, "zip": zip_axes, "grid": grid_axes, "random": random_axes}
 PART_KEYS = ("name", "description", "length_unit", "scene", LABELS, "include", "parts", *AXIS_KINDS)
 SWEEP_KEYS = (*PART_KEYS, "schemes", "summary")
 
@@ -63,9 +57,7 @@ class _Part(NamedTuple):
     place: Place
 
 
-def _parts(
-    entries: Mapping[str, Any], place: Place, reading: Reading, outer: _Part, depth: int = 0
-) -> Iterator[_Part]:
+def _parts(entries: Mapping[str, Any], place: Place, reading: Reading, outer: _Part, depth: int = 0) -> Iterator[_Part]:
     """The innermost parts, each with what it inherits. An outer axis varies faster than an inner one."""
     for key in entries.keys() & set(TOP_KEYS):
         raise place.at(entries, key).error(f"{key!r} belongs under 'scene'")
@@ -161,19 +153,13 @@ class Sweep:
             if len(parts) > limits.PARTS:
                 raise place.error(f"over the limit of {limits.PARTS:,} parts")
         self.name = str(entries.get("name", name))
-        included = (
-            _read(_sweep_file(str(entries["include"]), folder)) if "include" in entries else ({}, place)
-        )
-        scored, summarised = (
-            (entries, place) if key in entries else included for key in ("schemes", "summary")
-        )
+        included = _read(_sweep_file(str(entries["include"]), folder)) if "include" in entries else ({}, place)
+        scored, summarised = ((entries, place) if key in entries else included for key in ("schemes", "summary"))
         self._scheme_places = _scheme_places(*scored)
         self.schemes = tuple(self._scheme_places)
-        self._table = joined(
-            [scene_table(part.base, part.axes, reading.labels, part.place) for part in parts]
-        )
+        self._table = joined([scene_table(part.base, part.axes, reading.labels, part.place) for part in parts])
         self._swept = {o.path for part in parts for axis in part.axes for o in axis.overrides}
-        self._record = {
+        self._record: dict[str, Any] = {
             "name": self.name,
             "description": str(entries.get("description", "")),
             "length_unit": str(entries.get("length_unit", "m")),

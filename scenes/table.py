@@ -27,8 +27,8 @@ def label_array(values: Iterable[str | float]) -> NDArray[Any]:
     return np.array(items, float)
 
 
-def _mixed(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """The SplitMix64 finaliser."""
+def _mixed(bits: NDArray[Any]) -> NDArray[Any]:
+    """The SplitMix64 finaliser, on unsigned 64-bit integers."""
     bits = (bits ^ (bits >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> 27)) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> 31)
@@ -78,8 +78,8 @@ class SceneTable:
         """The scenes in order, built a few at a time."""
         owners: dict[tuple[str, int], list[str]] = {}
         for path in self.columns:
-            name, _, index = path.rpartition(".")[0].partition(".")
-            owners.setdefault((name, int(index or -1)), []).append(path)
+            name, _, position = path.rpartition(".")[0].partition(".")
+            owners.setdefault((name, int(position or -1)), []).append(path)
         for start in range(0, self.size, 256):
             rows = slice(start, min(start + 256, self.size))
             top = self._members(owners["", -1], rows)

@@ -13,9 +13,7 @@ from .text import read_text
 
 _NUMBER = re.compile(r"[-+]?(?:(?:0|[1-9][0-9]{0,17})(\.[0-9]*)?|(\.[0-9]+))([eE][-+]?[0-9]+)?")
 _WORDS = {"null": None, "~": None, "true": True, "false": False}
-_HARMLESS_TAGS = {
-    f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "map", "seq")
-}
+_HARMLESS_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "map", "seq")}
 
 
 class _Mapping(dict[str, Any]):
@@ -34,6 +32,10 @@ def number_or_text(text: str) -> int | float | str:
     return float(text) if any(match.groups()) else int(text)
 
 
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1
+
+
 class _Builder:
     def __init__(self, events: Iterator[Any], source: str) -> None:
         self.events, self.source = events, source
@@ -41,7 +43,7 @@ class _Builder:
         self.count = self.deepest = 0
 
     def error(self, event: Any, cause: str) -> InputError:
-        return Place(self.source, event.start_mark.line + 1).error(cause)
+        return Place(self.source, _line(event)).error(cause)
 
     def grow(self, event: Any, count: int, depth: int) -> None:
         self.count += count
@@ -79,7 +81,7 @@ class _Builder:
         items = _List()
         items.lines = {}
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
-            items.lines[len(items)] = event.start_mark.line + 1
+            items.lines[len(items)] = _line(event)
             items.append(self.value(event, depth + 1))
         return items
 
@@ -94,11 +96,9 @@ class _Builder:
                 raise self.error(event, f"the key {key!r} is repeated; it is also on line {items.lines[key]}")
             value = self.value(next(self.events), depth + 1)
             if key[:1].isdigit() and value == "":
-                raise self.error(
-                    event, f"a stray {key!r}; write decimals with a point, as a comma ends a value"
-                )
+                raise self.error(event, f"a stray {key!r}; write decimals with a point, as a comma ends a value")
             if key != "<<":
-                items[key], items.lines[key] = value, event.start_mark.line + 1
+                items[key], items.lines[key] = value, _line(event)
                 continue
             for merged in value if isinstance(value, list) else [value]:
                 if not isinstance(merged, dict):

@@ -23,9 +23,7 @@ def rows_of(block: int, scenes: int) -> slice:
 def kept_blocks(plan: Plan) -> Iterator[tuple[int, slice]]:
     """The blocks of the old store whose results carry over."""
     scenes = plan.old.scenes if plan.old else 0
-    return (
-        (block, rows_of(block, scenes)) for block in range(n_blocks(scenes)) if block not in plan.lost_blocks
-    )
+    return ((block, rows_of(block, scenes)) for block in range(n_blocks(scenes)) if block not in plan.lost_blocks)
 
 
 def open_array(path: Path, name: str, write: bool = False) -> zarr.Array[Any]:
@@ -47,12 +45,7 @@ def missing_cells(path: Path, plan: Plan) -> NDArray[np.bool_]:
 
 
 def _create(
-    group: zarr.Group,
-    name: str,
-    dims: tuple[str, ...],
-    shape: tuple[int, ...],
-    fill: Any,
-    attributes: dict[str, str],
+    group: zarr.Group, name: str, dims: tuple[str, ...], shape: tuple[int, ...], fill: Any, attributes: dict[str, str]
 ) -> zarr.Array[Any]:
     return group.create_array(
         name,
@@ -109,9 +102,7 @@ def carry_out(path: Path, plan: Plan) -> None:
     """Make the store at `path` what the plan says, with every new cell pending."""
     if plan.rebuild:
         with replacement(path) as folder:
-            group = zarr.create_group(
-                CheckedStore(folder), zarr_format=3, attributes=plan.header.attributes()
-            )
+            group = zarr.create_group(CheckedStore(folder), zarr_format=3, attributes=plan.header.attributes())
             _write_description(group, plan)
             _write_results(group, folder, path, plan)
         return

@@ -67,9 +67,7 @@ def described(table: SceneTable, swept: Collection[str]) -> tuple[Described, dic
 
 def sweep_record(dataset: xr.Dataset) -> dict[str, Any]:
     if not isinstance(dataset, xr.Dataset) or "sweep" not in dataset.attrs:
-        raise InputError(
-            "expected a dataset from airysweep.run or airysweep.open_results, with its attributes"
-        )
+        raise InputError("expected a dataset from airysweep.run or airysweep.open_results, with its attributes")
     return json.loads(dataset.attrs["sweep"])
 
 
@@ -93,9 +91,7 @@ def table_of(dataset: xr.Dataset) -> SceneTable:
     labels = {}
     for name in with_role(dataset, "label"):
         values = np.atleast_1d(dataset[name].values)
-        labels[dataset[name].attrs["long_name"]] = values.astype(
-            float if values.dtype.kind == "f" else object
-        )
+        labels[dataset[name].attrs["long_name"]] = values.astype(float if values.dtype.kind == "f" else object)
     return SceneTable(dataset["scene"].size, columns, labels)
 
 
@@ -106,9 +102,7 @@ def stored_identities(dataset: xr.Dataset) -> NDArray[np.uint64]:
 def digest_of(table: SceneTable) -> str:
     digest = hashlib.sha256(table.identities().astype(">u8").tobytes())
     for name, values in sorted(table.labels.items()):
-        text = (
-            "\0".join(values.tolist()).encode() if values.dtype == object else values.astype(">f8").tobytes()
-        )
+        text = "\0".join(values.tolist()).encode() if values.dtype == object else values.astype(">f8").tobytes()
         digest.update(name.encode() + b"\0" + text)
     return digest.hexdigest()[:32]
 

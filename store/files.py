@@ -37,9 +37,7 @@ def _checks_out(data: bytes) -> bool:
 
 
 def damage(file: Path) -> StoreError:
-    return StoreError(
-        f"{file} is damaged or missing; run the same sweep into this store to recompute that part"
-    )
+    return StoreError(f"{file} is damaged or missing; run the same sweep into this store to recompute that part")
 
 
 def flush_folder(folder: Path) -> None:

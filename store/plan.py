@@ -126,11 +126,4 @@ def plan_store(path: Path, sweep: Sweep, plugins: Mapping[str, str], overwrite: 
     lost_blocks = frozenset(block for name in damaged.keys() & RESULTS.keys() for block in damaged[name])
     if damaged:
         _log.warning("%s is damaged in %s; that part will be made again", path, ", ".join(damaged))
-    return Plan(
-        header,
-        table,
-        variables,
-        old,
-        lost_blocks,
-        rebuild or header.variables != getattr(old, "variables", 0),
-    )
+    return Plan(header, table, variables, old, lost_blocks, rebuild or header.variables != getattr(old, "variables", 0))

@@ -20,9 +20,7 @@ def kernel(x, z):
 def _samples(low, high, margin, cuts, panel):
     """Nodes and tapered weights that are flat on [low, high] and vanish a margin beyond."""
     ends = sorted({low - margin, high + margin, *cuts})
-    bounds = np.unique(
-        np.concatenate([np.linspace(a, b, int((b - a) / panel) + 2) for a, b in pairwise(ends)])
-    )
+    bounds = np.unique(np.concatenate([np.linspace(a, b, int((b - a) / panel) + 2) for a, b in pairwise(ends)]))
     half = np.diff(bounds)[:, None] / 2
     x = (bounds[:-1, None] + half * (NODES + 1)).ravel()
     outside = np.maximum(low - x, x - high)

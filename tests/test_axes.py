@@ -44,7 +44,11 @@ def test_wavelengths_follow_a_swept_frequency():
 def test_parts_join_under_labels(run):
     parts = [{"name": "near", "grid": {"users.0.z": [1, 2]}}, {"name": "far", "scene": {"users.0.z": 9}}]
     dataset = run(BASE | {"parts": parts})
-    assert list(zip(dataset.part.values, dataset["users.0.z"].values, strict=True)) == [("near", 1), ("near", 2), ("far", 9)]
+    assert list(zip(dataset.part.values, dataset["users.0.z"].values, strict=True)) == [
+        ("near", 1),
+        ("near", 2),
+        ("far", 9),
+    ]
 
 
 @pytest.mark.parametrize("method", ["pseudo", "sobol"])

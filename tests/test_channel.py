@@ -104,7 +104,10 @@ def test_edge_far_from_the_axis(edge):
 
 
 def test_two_blockers_in_one_plane_multiply():
-    blockers = [EDGE | {"transmittance": 0.5}, {"kind": "strip", "z": 150, "center": 0, "width": 8, "transmittance": 0.4}]
+    blockers = [
+        EDGE | {"transmittance": 0.5},
+        {"kind": "strip", "z": 150, "center": 0, "width": 8, "transmittance": 0.4},
+    ]
     picked, expected = plain_row(64, PRINCIPAL["users"][0], blockers)
     assert row_error(channel(PRINCIPAL, blockers=blockers)[0, picked], expected) < 1e-4
 
@@ -126,7 +129,9 @@ def through_slab(material, thickness, **changes):
     return (channel(PRINCIPAL, blockers=[slab], **changes) / channel(PRINCIPAL, blockers=[], **changes))[0, 0]
 
 
-@pytest.mark.parametrize(("material", "mm", "loss"), [("plasterboard", 12.5, 2.74), ("glass", 6, 2.54), ("concrete", 100, 46.16)])
+@pytest.mark.parametrize(
+    ("material", "mm", "loss"), [("plasterboard", 12.5, 2.74), ("glass", 6, 2.54), ("concrete", 100, 46.16)]
+)
 def test_slab_loss_of_itu_r_p2040(material, mm, loss):
     assert -20 * np.log10(abs(through_slab(material, mm))) == pytest.approx(loss, abs=0.02)
 

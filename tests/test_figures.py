@@ -29,7 +29,9 @@ def level_at(axes, x, z):
     [image] = axes.images
     left, right, low, high = image.get_extent()
     values = np.asarray(image.get_array())
-    centres = [np.linspace(a, b, 2 * n + 1)[1::2] for a, b, n in zip((low, left), (high, right), values.shape, strict=True)]
+    centres = [
+        np.linspace(a, b, 2 * n + 1)[1::2] for a, b, n in zip((low, left), (high, right), values.shape, strict=True)
+    ]
     return RegularGridInterpolator(centres, values)((x, z))
 
 
@@ -73,7 +75,9 @@ def test_lines_maps_and_distributions(room):
 
 
 def test_the_default_suits_the_sweep(run, study):
-    drawn = run({"length_unit": "lambda", "scene": PRINCIPAL, "random": {"count": 30, "users.0.x": {"normal": [-5, 1]}}})
+    drawn = run(
+        {"length_unit": "lambda", "scene": PRINCIPAL, "random": {"count": 30, "users.0.x": {"normal": [-5, 1]}}}
+    )
     assert airysweep.plot_sweep(drawn).axes[0].get_ylabel() == "scenes at or below [%]"
     [axes] = airysweep.plot_sweep(airysweep.open_results(study("range"))).axes
     assert (axes.get_xlabel(), axes.lines[0].get_xdata()[0]) == ("user 0 z [λ]", pytest.approx(175))

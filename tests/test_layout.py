@@ -32,7 +32,9 @@ def test_imports_point_up_the_list_only(layer):
 
 def loaded_by(statement):
     script = f"import sys\ntry: {statement}\nfinally: print(*sys.modules)"
-    return set(subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split())
+    return set(
+        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    )
 
 
 def test_the_physics_knows_nothing_of_dask_zarr_or_yaml():

@@ -16,7 +16,9 @@ def test_periodic_fft_is_the_forward_angular_spectrum():
     wall = np.fft.fft(np.fft.ifft(np.fft.fft(field) * np.exp(-150j * kz)) * (x > 0))
     expected = [np.interp(u["x"], x, np.fft.ifft(wall * np.exp(-1j * kz * (u["z"] - 150)))) for u in PRINCIPAL["users"]]
     grid = {"channel": "periodic_fft", "fft": {"points": points, "step": step}}
-    np.testing.assert_allclose(channel(PRINCIPAL | grid, array={"elements": 31, "spacing": 0.5}) @ weights, expected, rtol=1e-6)
+    np.testing.assert_allclose(
+        channel(PRINCIPAL | grid, array={"elements": 31, "spacing": 0.5}) @ weights, expected, rtol=1e-6
+    )
 
 
 def test_periodic_fft_approaches_exact_with_point_sources():
@@ -26,7 +28,9 @@ def test_periodic_fft_approaches_exact_with_point_sources():
     assert errors[-1] < 0.01 < errors[0] / 4
 
 
-@pytest.mark.parametrize(("grid", "words"), [({}, ""), ({"points": 1024}, "window is too small"), ({"step": 0.7}, "step is over")])
+@pytest.mark.parametrize(
+    ("grid", "words"), [({}, ""), ({"points": 1024}, "window is too small"), ({"step": 0.7}, "step is over")]
+)
 def test_periodic_fft_warns_of_its_grid(grid, words):
     warning = evaluate(PRINCIPAL, channel="periodic_fft", fft=grid).warning.item()
     assert words in warning if words else not warning

@@ -36,13 +36,18 @@ def test_bad_weights_fail_the_scene(run, weights, words):
     assert all(words in error for error in run(small_sweep(schemes=["bad"])).error.values)
 
 
-@pytest.mark.parametrize(("source", "words"), [("1 / 0", "ZeroDivisionError: division by zero (p.py, line 1)"), ("x = 1", "registers no scheme")])
+@pytest.mark.parametrize(
+    ("source", "words"),
+    [("1 / 0", "ZeroDivisionError: division by zero (p.py, line 1)"), ("x = 1", "registers no scheme")],
+)
 def test_a_plugin_that_does_not_load(refused, source, words):
     Path("p.py").write_text(source)
     assert words in refused("run", "range", "--out", "x.zarr", "--plugin", "p.py")
 
 
-@pytest.mark.parametrize(("fault", "words"), [("raise RuntimeError('no luck')", "no luck"), ("os._exit(9)", "worker died")])
+@pytest.mark.parametrize(
+    ("fault", "words"), [("raise RuntimeError('no luck')", "no luck"), ("os._exit(9)", "worker died")]
+)
 def test_a_bad_scene_is_isolated_recorded_and_retried(cli, tmp_path, fault, words):
     Path("p.py").write_text(f"""
 import os, airysweep
@@ -59,7 +64,9 @@ def fragile(scene, channel):
     [row] = json.loads(out)
     assert (code, row["failed"], row["pending"]) == (1, 1, 0) and words in err
     assert sum(row[name] for name in ("advantage", "equivalent", "outage", "failure")) == 19
-    failed = airysweep.query(airysweep.open_results("x.zarr"), "status == failed", ["scene", "outcome", "error", "sum_rate"])
+    failed = airysweep.query(
+        airysweep.open_results("x.zarr"), "status == failed", ["scene", "outcome", "error", "sum_rate"]
+    )
     assert set(failed.scene) == {15} and set(failed.outcome) == {"failed"} and failed.sum_rate.isna().all()
     assert words in cli("status", "x.zarr").out
     Path("mended").touch()

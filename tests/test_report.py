@@ -11,7 +11,9 @@ from playwright.sync_api import sync_playwright
 from airysweep._report import store_report
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-pytestmark = pytest.mark.skipif(not CHROMIUM and not os.environ.get("REQUIRE_BROWSER"), reason="needs Chromium on the PATH")
+pytestmark = pytest.mark.skipif(
+    not CHROMIUM and not os.environ.get("REQUIRE_BROWSER"), reason="needs Chromium on the PATH"
+)
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
@@ -64,6 +66,20 @@ def test_names_and_labels_stay_text(run, cli, browse):
 def test_a_long_list_is_sampled_with_its_best_scene(cli, study, browse, monkeypatch):
     monkeypatch.setattr(store_report, "_LIST_BYTES", 10_000)
     assert cli("report", study("template")).code == 0
-    page, best = browse(), cli("query", study("template"), "--where", "scheme == airy", "--sort", "gain:desc", "--limit", 1, "--columns", "scene")
+    page, best = (
+        browse(),
+        cli(
+            "query",
+            study("template"),
+            "--where",
+            "scheme == airy",
+            "--sort",
+            "gain:desc",
+            "--limit",
+            1,
+            "--columns",
+            "scene",
+        ),
+    )
     assert best.out.split()[-1] in column(page, "scene")
     assert f"Listed are {len(column(page, 'scene'))} of 527 scenes" in page.inner_text("body")

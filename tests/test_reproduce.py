@@ -42,10 +42,16 @@ def test_reproduce(cli):
     assert code == 0 and out == Path("paper/claims.csv").read_text(encoding="utf-8-sig")
     table = pd.read_csv(io.StringIO(out)).set_index("claim")
     assert np.isfinite(table[["periodic_fft", "exact"]]).all(axis=None)
-    assert table.loc["sum rate, focusing", ["periodic_fft", "exact"]].tolist() == pytest.approx([1.961, 2.328], abs=0.01)
+    assert table.loc["sum rate, focusing", ["periodic_fft", "exact"]].tolist() == pytest.approx(
+        [1.961, 2.328], abs=0.01
+    )
     claims = ["sum rate, airy", "peak of the raw κ", "correlation of the two beams", "77 blocker rows: advantage"]
     assert table.verdict[claims].tolist() == ["agrees", "differs", "differs", "rows not comparable"]
-    assert Path("paper/report.html").read_text(encoding="utf-8").count("<img") == len(FIGURES) == len(list(Path().glob("paper/figures/*.pdf")))
+    assert (
+        Path("paper/report.html").read_text(encoding="utf-8").count("<img")
+        == len(FIGURES)
+        == len(list(Path().glob("paper/figures/*.pdf")))
+    )
     for name in set(study_files()) - {"template"}:
         code, out, _ = cli("summary", f"paper/{name}.zarr")
         assert code == 0 and out.startswith(f"{name}: ")

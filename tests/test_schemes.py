@@ -89,8 +89,14 @@ def test_the_ridge_follows_the_designed_path(scheme, side):
     """In free space, by the plain kernel. A caustic's brightest line lies one Airy offset inside it."""
     edge, user = (0.0, 900.0), (-20.0 * side, 1500.0)
     wall = {"kind": "knife_edge", "z": edge[1], "edge": edge[0], "blocks": "left" if side > 0 else "right"}
-    result = evaluate({"array": {"elements": 1024}, "users": [{"x": user[0], "z": user[1]}], "blockers": [wall]}, [scheme])
-    found, sources, depths = result.sel(scheme=scheme, user=0), result.x.values / WAVELENGTH, np.linspace(900, 1500, 5)
+    result = evaluate(
+        {"array": {"elements": 1024}, "users": [{"x": user[0], "z": user[1]}], "blockers": [wall]}, [scheme]
+    )
+    found, sources, depths = (
+        result.sel(scheme=scheme, user=0),
+        result.x.values / WAVELENGTH,
+        np.linspace(900, 1500, 5),
+    )
     if scheme == "caustic":
         path = parabola(-side * sources[-1], edge, user)
         assert path(np.array([900, 1500])) == pytest.approx([edge[0], user[0]])

@@ -33,7 +33,7 @@ def dense_search(result, user):
 
     def parameters(b, f, t):
         """From the unit cube; F is spaced evenly in 1 / F."""
-        return 120 * b - 60, user.z / (1 / 3 + f * (2.5 - 1 / 3)), np.arctan2(user.x, user.z) + np.radians(12 * t - 6)
+        return (120 * b - 60, user.z / (1 / 3 + f * (2.5 - 1 / 3)), np.arctan2(user.x, user.z) + np.radians(12 * t - 6))
 
     b, f, t = (np.linspace(0, 1, count) for count in (41, 21, 49))
     shapes = airy_weights(x, *parameters(*np.meshgrid(b, f, indexing="ij"), 0)[:2], 0).reshape(-1, len(x))
@@ -74,7 +74,9 @@ def test_stored_parameters_give_the_beam_and_meet_the_constraint(seed):
     scene = random_scene(seed)
     result = evaluate(scene, eta=0.9)
     found, user = result.sel(scheme="airy", user=0), scene["users"][0]
-    beam = airy_weights(result.x.values, found.airy_b, found.airy_f, np.arctan2(user["x"], user["z"]) + found.airy_dtheta)
+    beam = airy_weights(
+        result.x.values, found.airy_b, found.airy_f, np.arctan2(user["x"], user["z"]) + found.airy_dtheta
+    )
     np.testing.assert_allclose(beam, found.beams, atol=1e-9)
     assert found.raw_power >= 0.9 * result.raw_power.sel(scheme="focusing", user=0)
 
@@ -84,7 +86,9 @@ def test_the_region_scales_with_the_scene(scale, frequency):
     """With the same Fresnel numbers and SNR, the rate is that of the principal scene."""
     users = [{"x": user["x"] * scale, "z": user["z"] * scale**2} for user in PRINCIPAL["users"]]
     blockers = [{"kind": "knife_edge", "z": 150 * scale**2, "edge": 0}]
-    larger = evaluate(PRINCIPAL, users=users, blockers=blockers, array={"elements": 64 * scale}, frequency=frequency, snr_db=20)
+    larger = evaluate(
+        PRINCIPAL, users=users, blockers=blockers, array={"elements": 64 * scale}, frequency=frequency, snr_db=20
+    )
     assert rates(larger)["airy"] == pytest.approx(rates(evaluate(PRINCIPAL, snr_db=20))["airy"], abs=0.02)
 
 
@@ -101,9 +105,9 @@ def random_problem(users):
 @pytest.mark.parametrize("users", [1, 2, 4])
 def test_phase_gradient(users):
     h, phases = random_problem(users)
-    value = log_cost(h, phases, gradient := np.empty_like(phases))
+    value = log_cost(h, 1e-7, phases, gradient := np.empty_like(phases))
     assert value == pytest.approx(np.log(zf_power_cost(h, np.exp(1j * phases).T.copy())), abs=1e-5)
-    numeric = differences(lambda p: log_cost(h, p, np.empty_like(p)), phases)
+    numeric = differences(lambda p: log_cost(h, 1e-7, p, np.empty_like(p)), phases)
     np.testing.assert_allclose(gradient.ravel(), numeric, atol=1e-7)
 
 
@@ -111,7 +115,7 @@ def test_phase_gradient(users):
 def test_one_beam_cost_and_its_derivatives(users):
     h, phases = random_problem(users)
     beams, powers = np.exp(1j * phases).T.copy() / 12**0.5, newton.aperture_powers(12)
-    objective = beam_objective(h, beams, users - 1, 1e3)  # a floor that binds
+    objective = beam_objective(h, beams, users - 1, 1e3, 0.0)  # a floor that binds
     rows = np.stack([objective.rows.real, objective.rows.imag], axis=1)
 
     def merit(a):

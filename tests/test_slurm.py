@@ -63,7 +63,9 @@ def _slurm():
         (folder / "slurm.conf").write_text(CONFIGURATION.format(folder=folder, ports=[free_port(), free_port()]))
         stack.enter_context(pytest.MonkeyPatch.context()).setenv("SLURM_CONF", str(folder / "slurm.conf"))
         files = [f"--{kind}-file={folder}/munge.{kind}" for kind in ("key", "pid", "log", "seed")]
-        stack.enter_context(started(DAEMONS["munged"], "--foreground", "--force", f"--socket={folder}/munge.sock", *files))
+        stack.enter_context(
+            started(DAEMONS["munged"], "--foreground", "--force", f"--socket={folder}/munge.sock", *files)
+        )
         wait_for((folder / "munge.sock").exists, "munged")
         stack.enter_context(started(DAEMONS["slurmctld"], "-D"))
         stack.enter_context(started(DAEMONS["slurmd"], "-D", "-N", "localhost"))
@@ -95,14 +97,18 @@ def test_jobs_are_released_even_after_kill_9():
 
 def test_queued_jobs_are_reported_and_released():
     configure("job-extra-directives: [--hold]")
-    with started("airysweep", "run", "range", "--out", "x.zarr", "--cluster", "slurm", stderr=subprocess.PIPE) as process:
+    with started(
+        "airysweep", "run", "range", "--out", "x.zarr", "--cluster", "slurm", stderr=subprocess.PIPE
+    ) as process:
         assert "1 SLURM job(s) pending" in next(line for line in process.stderr if "waiting" in line)
         process.send_signal(signal.SIGTERM)
         assert process.wait(60) == 143
     assert all_jobs_end()
 
 
-@pytest.mark.parametrize(("more", "words"), [("queue: absent", "nvalid partition"), ("job-script-prologue: [exit 1]", "have ended")])
+@pytest.mark.parametrize(
+    ("more", "words"), [("queue: absent", "nvalid partition"), ("job-script-prologue: [exit 1]", "have ended")]
+)
 def test_jobs_that_cannot_run(refused, more, words):
     configure(more)
     assert words in refused("run", "range", "--out", "x.zarr", "--cluster", "slurm")

@@ -49,7 +49,10 @@ def test_a_store_of_each_format_opens_whole_and_extends(version, cli):
             Path(member.name).parent.mkdir(parents=True, exist_ok=True)
             Path(member.name).write_bytes(archive.extractfile(member).read())
     before = airysweep.open_results("store.zarr")
-    assert cli("query", "store.zarr", "--format", "csv", "--columns", *Path("columns.txt").read_text().split()).out == Path("expected.csv").read_text()
+    assert (
+        cli("query", "store.zarr", "--format", "csv", "--columns", *Path("columns.txt").read_text().split()).out
+        == Path("expected.csv").read_text()
+    )
     assert "4 scenes, 0 to compute" in cli("run", "sweep.yaml", "--out", "store.zarr").err
     assert cli("run", write_sweep("s.yaml", small_sweep([-9])), "--out", "store.zarr").code == 0
     assert airysweep.open_results("store.zarr").sum_rate[:4].equals(before.sum_rate)
@@ -100,7 +103,10 @@ def test_a_finished_store_is_left_untouched(run):
 def test_other_settings_are_refused_until_overwrite(run, cli, refused):
     run(small_sweep())
     Path("x.zarr/notes.txt").write_text("mine")
-    before, file = snapshot("x.zarr"), write_sweep("s.yaml", small_sweep([-3], scene=PRINCIPAL | {"noise_power": 1e-3}))
+    before, file = (
+        snapshot("x.zarr"),
+        write_sweep("s.yaml", small_sweep([-3], scene=PRINCIPAL | {"noise_power": 1e-3})),
+    )
     assert "noise_power: 0.0005826 in the store, 0.001 in the sweep" in refused("run", file, "--out", "x.zarr")
     assert snapshot("x.zarr") == before
     assert cli("run", file, "--out", "x.zarr", "--overwrite").code == 0
@@ -144,7 +150,9 @@ def test_damage_is_named_and_recomputed(run, refused, chunk, harm):
 
 def test_only_the_damaged_block_is_recomputed(run, cli):
     axis = {"from": -9, "to": 0, "count": BLOCK + 5}
-    keys = small_sweep(scene=PRINCIPAL | {"array.elements": 2, "blockers": []}, grid={"users.0.x": axis}, schemes=["digital_zf"])
+    keys = small_sweep(
+        scene=PRINCIPAL | {"array.elements": 2, "blockers": []}, grid={"users.0.x": axis}, schemes=["digital_zf"]
+    )
     clean = run(keys)
     assert len(list(Path("x.zarr").rglob("c.*"))) <= 2 * (len(RESULTS) + 5)
     Path("x.zarr/zf_cost/c.1.0").write_bytes(b"")
@@ -166,8 +174,21 @@ def test_a_replacement_cut_short_at_each_step(run, left):
 
 def test_a_full_disk_is_named_and_loses_nothing(run, client):
     before, keys = run(small_sweep()), small_sweep(np.linspace(-9, 0, 700).tolist())
-    command = [BIN / "airysweep", "run", write_sweep("s.yaml", keys), "--out", "x.zarr", "--scheduler", client.scheduler.address]
-    limited = subprocess.run(command, capture_output=True, text=True, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (16_000, 16_000)))
+    command = [
+        BIN / "airysweep",
+        "run",
+        write_sweep("s.yaml", keys),
+        "--out",
+        "x.zarr",
+        "--scheduler",
+        client.scheduler.address,
+    ]
+    limited = subprocess.run(
+        command,
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (16_000, 16_000)),
+    )
     assert limited.returncode == 2 and "disk or quota is full" in limited.stderr and "Traceback" not in limited.stderr
     assert_same_values(airysweep.open_results("x.zarr").isel(scene=[0, 1, 2]), before)
     assert (run(keys).status == "done").all()

@@ -45,7 +45,11 @@ def test_strips_are_shares_of_the_aperture():
 def test_campaign_outcomes(results):
     table = airysweep.summarize(results("blockers")).set_index("stratum")
     counts = table[["advantage", "equivalent", "outage", "failure"]].to_numpy().tolist()
-    assert dict(zip(table.index, counts, strict=True)) == {"blocker": [40, 35, 2, 0], "control": [0, 15, 0, 0], "hard limit": [0, 0, 5, 0]}
+    assert dict(zip(table.index, counts, strict=True)) == {
+        "blocker": [40, 35, 2, 0],
+        "control": [0, 15, 0, 0],
+        "hard limit": [0, 0, 5, 0],
+    }
 
 
 def test_double_shadow_gain_and_free_space_peak(results):
@@ -55,7 +59,9 @@ def test_double_shadow_gain_and_free_space_peak(results):
 
 
 def test_schemes_are_in_order_on_every_row(results):
-    assert (results("beyond").sum_rate.sel(scheme=["airy", "airy_joint", "phase_only", "digital_zf"]).diff("scheme") > -1e-9).all()
+    assert (
+        results("beyond").sum_rate.sel(scheme=["airy", "airy_joint", "phase_only", "digital_zf"]).diff("scheme") > -1e-9
+    ).all()
     assert (results("cubic-ablation").sum_rate.diff("scheme") >= 0).all()
 
 
@@ -66,7 +72,9 @@ def test_phase_only_nearly_reaches_the_bound(results):
 
 def test_a_beam_that_knows_the_scatter_never_does_worse(results):
     dataset = results("scattering")
-    known, unknown = (dataset.sum_rate.sel(scheme="airy").values[dataset["scatter.known"] == word] for word in ("true", "false"))
+    known, unknown = (
+        dataset.sum_rate.sel(scheme="airy").values[dataset["scatter.known"] == word] for word in ("true", "false")
+    )
     assert np.percentile(known - unknown, 1) > -1e-3  # the service constraint differs between the two
     assert np.median(known - unknown) > 0.01
 

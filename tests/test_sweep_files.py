@@ -113,7 +113,10 @@ def test_a_material_is_refused_outside_its_band():
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        ("a0: &a0 [x, x]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(30)), "limit of 2,000,000"),
+        (
+            "a0: &a0 [x, x]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(30)),
+            "limit of 2,000,000",
+        ),
         ("#" * (16 * 2**20 + 1), "limit of 16 MiB"),
         ("include: s.yaml", "limit of 8"),
         ("", "holds keys such as"),

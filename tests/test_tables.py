@@ -30,7 +30,9 @@ def campaign(study):
 )
 def test_outcomes_follow_the_rule(cli, study, campaign, scheme, baseline, band, floor):
     options = ["--scheme", scheme, "--baseline", baseline, "--band", band, "--floor", floor, "--by", "family"]
-    table = pd.read_csv(io.StringIO(cli("summary", study("blockers"), *options, "--format", "csv").out), index_col="family")
+    table = pd.read_csv(
+        io.StringIO(cli("summary", study("blockers"), *options, "--format", "csv").out), index_col="family"
+    )
     gain = (campaign.sum_rate.sel(scheme=scheme) - campaign.sum_rate.sel(scheme=baseline)).values
     served = (campaign.min_rate.sel(scheme=[scheme, baseline]) >= floor).any("scheme").values
     curable = ~served & (campaign.min_rate.sel(scheme="digital_zf") >= floor).values
@@ -40,7 +42,9 @@ def test_outcomes_follow_the_rule(cli, study, campaign, scheme, baseline, band, 
 
 
 def test_the_campaign_names_the_published_counts_as_other_rows(cli, study):
-    assert "26 advantage, 48 equivalent, 3 outage, 0 failure, on the paper's own" in cli("summary", study("blockers")).out
+    assert (
+        "26 advantage, 48 equivalent, 3 outage, 0 failure, on the paper's own" in cli("summary", study("blockers")).out
+    )
 
 
 def test_bins(campaign):
@@ -72,16 +76,27 @@ def test_reliability(campaign):
     ("where", "expected"),
     [
         ("scheme == airy and sum_rate > 9", lambda f: (f.scheme == "airy") & (f.sum_rate > 9)),
-        ("family in ['strip', 'two edges'] or not gain < 1", lambda f: f.family.isin(["strip", "two edges"]) | (f.gain >= 1)),
-        ("blockers.0.z == 150λ & abs(blockers.0.edge) < 4 cm", lambda f: f["blockers.0.z"].between(1.6, 1.61) & (f["blockers.0.edge"].abs() < 0.04)),
-        ("1 < sum_rate / 2 <= 4 and outcome != 'equivalent'", lambda f: f.sum_rate.between(2, 8) & (f.outcome != "equivalent")),
+        (
+            "family in ['strip', 'two edges'] or not gain < 1",
+            lambda f: f.family.isin(["strip", "two edges"]) | (f.gain >= 1),
+        ),
+        (
+            "blockers.0.z == 150λ & abs(blockers.0.edge) < 4 cm",
+            lambda f: f["blockers.0.z"].between(1.6, 1.61) & (f["blockers.0.edge"].abs() < 0.04),
+        ),
+        (
+            "1 < sum_rate / 2 <= 4 and outcome != 'equivalent'",
+            lambda f: f.sum_rate.between(2, 8) & (f.outcome != "equivalent"),
+        ),
         ("isnull(blockers.0.width)", lambda f: f.family != "strip"),
     ],
 )
 def test_filters(campaign, where, expected):
     everything = airysweep.query(campaign)
     assert len(everything) == 97 * 3 and 0 < expected(everything).sum() < 97 * 3
-    pd.testing.assert_frame_equal(airysweep.query(campaign, where), everything[expected(everything)].reset_index(drop=True))
+    pd.testing.assert_frame_equal(
+        airysweep.query(campaign, where), everything[expected(everything)].reset_index(drop=True)
+    )
 
 
 @pytest.mark.parametrize(

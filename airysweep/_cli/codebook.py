@@ -24,8 +24,6 @@ def codebook(options: Namespace) -> None:
     write_entries(entries, options.out)
     _log.info("wrote %s, keyed by %s", options.out, ", ".join(entries.keys))
     losses = lookup_loss(entries, table_of(columns.dataset).take(entries.scene), scheme)
-    note = (
-        f"Midway between neighbouring entries: {scheme} designed afresh, less the nearest entry, in bit/s/Hz."
-    )
+    note = f"Midway between neighbouring entries: {scheme} designed afresh, less the nearest entry, in bit/s/Hz."
     sys.stdout.write(rendered([Table("What a lookup loses", losses, [note])], options.format))
     warn_of_unfinished(columns)

@@ -66,10 +66,7 @@ def reproduce(options: Namespace) -> int:
     with _session(options) as session:
         results = run_studies(session, folder)
     if failed := [name for name, columns in results.items() if (columns["status"] == FAILED).any()]:
-        print(
-            f"Scenes failed in {', '.join(failed)}; `airysweep status` on those stores says why.",
-            file=sys.stderr,
-        )
+        print(f"Scenes failed in {', '.join(failed)}; `airysweep status` on those stores says why.", file=sys.stderr)
         return 1
     sys.stdout.write(rendered([write_comparison(results, folder)], options.format))
     print(f"The tables and figures are gathered in {folder / 'report.html'}", file=sys.stderr)

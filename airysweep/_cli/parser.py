@@ -87,9 +87,7 @@ def build_parser() -> argparse.ArgumentParser:
     _cluster(sub)
 
     sub = command("summary", "read:summary", "reduce a store to outcome tables")
-    _names(
-        sub, "--by", "COLUMN", "group by these; COLUMN:5 makes five bins, and COLUMN:0,1,3 gives the edges"
-    )
+    _names(sub, "--by", "COLUMN", "group by these; COLUMN:5 makes five bins, and COLUMN:0,1,3 gives the edges")
     sub.add_argument("--table", metavar="KIND", help="outcomes, schemes, ranges, service, reliability, ...")
     _where(sub)
     sub.add_argument("--format", choices=FORMATS, default="table", help="csv and json hold the first table")
@@ -101,9 +99,7 @@ def build_parser() -> argparse.ArgumentParser:
     _names(sub, "--sort", "COLUMN", "COLUMN:desc puts the largest first")
     sub.add_argument("--limit", type=int, metavar="N", help="at most this many rows")
     sub.add_argument("--format", choices=FORMATS, help="default: table")
-    sub.add_argument(
-        "--out", metavar="F", help="write to .csv, .json, .md, .tex, .txt, .parquet or .nc (NetCDF)"
-    )
+    sub.add_argument("--out", metavar="F", help="write to .csv, .json, .md, .tex, .txt, .parquet or .nc (NetCDF)")
     _comparison(sub, scheme=False)
 
     sub = command("status", "read:status", "how far a store has come, and why any scene failed")
@@ -117,13 +113,9 @@ def build_parser() -> argparse.ArgumentParser:
     sub = command("plot", "draw:plot", "draw a scene's field, or a metric over the sweep")
     sub.add_argument("--out", metavar="F", default="plot.png", help=".png, .pdf or .svg (default: plot.png)")
     sub.add_argument("--scene", metavar="N", help="draw the field of this scene: its number or scene_id")
-    sub.add_argument(
-        "--show", choices=("beams", "streams", "both"), help="before ZF, after it, or both (default)"
-    )
+    sub.add_argument("--show", choices=("beams", "streams", "both"), help="before ZF, after it, or both (default)")
     sub.add_argument("--metric", metavar="COLUMN", help="such as sum_rate, gain or outcome")
-    sub.add_argument(
-        "--x", metavar="COLUMN", help="default: from the sweep's axes; 'none' for a distribution"
-    )
+    sub.add_argument("--x", metavar="COLUMN", help="default: from the sweep's axes; 'none' for a distribution")
     sub.add_argument("--y", metavar="COLUMN", help="a second axis, for a map")
     _names(sub, "--schemes", "S", "the schemes to draw side by side, or as lines")
     _where(sub)

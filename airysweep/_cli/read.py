@@ -28,9 +28,7 @@ _SCREENFULS = 2_000  # rows that the `table` format shows unless told otherwise
 
 def columns_for(store: str, options: Namespace) -> Columns:
     given = {name: getattr(options, name, None) for name in ("scheme", "baseline", "band", "floor")}
-    return columns_of(
-        open_store(store), **{name: value for name, value in given.items() if value is not None}
-    )
+    return columns_of(open_store(store), **{name: value for name, value in given.items() if value is not None})
 
 
 def _warn(columns: Columns) -> None:
@@ -71,17 +69,12 @@ def _export(columns: Columns, cells: tuple[Indices, Indices], options: Namespace
             dataset.drop_encoding().to_netcdf(file, engine="h5netcdf")
         elif suffix == ".parquet":
             require("pyarrow", "Parquet")
-            frame_of(columns, chosen_columns(columns, options.columns or ["all"]), *cells).to_parquet(
-                file, index=False
-            )
+            frame_of(columns, chosen_columns(columns, options.columns or ["all"]), *cells).to_parquet(file, index=False)
         else:
             names = chosen_columns(columns, options.columns)
             # A spreadsheet takes a CSV file for UTF-8 only if it starts with the byte-order mark.
             plain = all(
-                text.isascii()
-                for n in names
-                if columns[n].dtype == object
-                for text in pd.unique(columns[n].ravel())
+                text.isascii() for n in names if columns[n].dtype == object for text in pd.unique(columns[n].ravel())
             )
             with file.open("w", encoding="utf-8" if plain or suffix != ".csv" else "utf-8-sig") as stream:
                 stream.writelines(_text(columns, names, cells, options.format or _TEXT_SUFFIXES[suffix]))
@@ -99,9 +92,7 @@ def query(options: Namespace) -> None:
         names = chosen_columns(columns, options.columns)
         sys.stdout.writelines(_text(columns, names, (scenes[:shown], schemes[:shown]), form))
         if shown < len(scenes):
-            _log.warning(
-                "%s of %s rows shown; use --limit, --format csv or --out", f"{shown:,}", f"{len(scenes):,}"
-            )
+            _log.warning("%s of %s rows shown; use --limit, --format csv or --out", f"{shown:,}", f"{len(scenes):,}")
     warn_of_unfinished(columns)
 
 

@@ -40,9 +40,7 @@ class Codebook:
         self._entries, self._neighbours = _entries, Neighbours(_entries.keys)
 
     @classmethod
-    def from_results(
-        cls, dataset: xr.Dataset, scheme: str | None = None, where: str | None = None
-    ) -> "Codebook":
+    def from_results(cls, dataset: xr.Dataset, scheme: str | None = None, where: str | None = None) -> "Codebook":
         """An entry for each finished scene that matches `where`; by default of the `airy` scheme."""
         return cls(entries_of(dataset, scheme, where))
 
@@ -70,8 +68,7 @@ class Codebook:
             amounts[path] = reading.amount(path, value, here)
         frequency = amounts.get("frequency", self._entries.keys["frequency"][0]).real
         given = {
-            p: a.real + a.imag * (SPEED_OF_LIGHT / frequency if is_length(p) else frequency)
-            for p, a in amounts.items()
+            p: a.real + a.imag * (SPEED_OF_LIGHT / frequency if is_length(p) else frequency) for p, a in amounts.items()
         }
         return given if np.ptp(self._entries.keys["frequency"]) else given | {"frequency": frequency}
 

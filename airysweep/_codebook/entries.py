@@ -56,9 +56,7 @@ def entries_of(dataset: xr.Dataset, scheme: str | None, where: str | None) -> En
     table = table_of(columns.dataset).take(rows)
     shape = len(rows), columns.dataset.sizes["user"], int(table.columns["array.elements"].max())
     if np.prod(shape) > MOST_PHASES:
-        raise InputError(
-            f"{np.prod(shape):,} phases are over the limit of {MOST_PHASES:,}; filter the scenes"
-        )
+        raise InputError(f"{np.prod(shape):,} phases are over the limit of {MOST_PHASES:,}; filter the scenes")
     phase, amplitude, tapered = np.full(shape, np.nan), np.full(shape, np.nan), False
     rates, stored = np.empty(len(rows)), columns.of("sum_rate", scheme)[rows]
     airy = {name: np.full(shape[:2], np.nan) for name in PER_USER}

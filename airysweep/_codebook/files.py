@@ -28,34 +28,26 @@ _LARGEST_CSV = 2**31  # bytes
 
 def _arrays(entries: Entries) -> dict[str, Any]:
     arrays = {name: value for name, value in entries._asdict().items() if value is not None}
-    return arrays | {
-        "key_names": np.array(list(entries.keys)),
-        "keys": np.column_stack(list(entries.keys.values())),
-    }
+    return arrays | {"key_names": np.array(list(entries.keys)), "keys": np.column_stack(list(entries.keys.values()))}
 
 
 def _from_arrays(arrays: Mapping[str, Any]) -> Entries:
     names = [str(name).strip() for name in arrays["key_names"]]  # a MAT file pads them
     keys = {name: column for name, column in zip(names, arrays["keys"].T, strict=True) if spec_of(name)}
-    values = {name: arrays[name] for name in (*PER_USER, "phase")} | {"amplitude": arrays.get("amplitude")}
+    values: dict[str, Any] = {name: arrays[name] for name in (*PER_USER, "phase")} | {
+        "amplitude": arrays.get("amplitude")
+    }
     return Entries(arrays["scene"].ravel(), keys, arrays["sum_rate"].ravel(), **values)
 
 
 def _write_csv(entries: Entries, file: Path) -> None:
     blocks = {n: values for n in (*PER_USER, *PER_ELEMENT) if (values := getattr(entries, n)) is not None}
-    names = [
-        ".".join(map(str, (n, *at))) for n, values in blocks.items() for at in np.ndindex(values.shape[1:])
-    ]
+    names = [".".join(map(str, (n, *at))) for n, values in blocks.items() for at in np.ndindex(values.shape[1:])]
     with file.open("w", encoding="ascii") as stream:
         stream.write(",".join(["scene", *entries.keys, "sum_rate", *names]) + "\n")
         for index, number in enumerate(entries.scene.tolist()):
-            keys = [
-                plain_value(spec_of(path) or Spec(path), values[index])
-                for path, values in entries.keys.items()
-            ]
-            numbers = np.concatenate(
-                [entries.sum_rate[[index]], *(b[index].ravel() for b in blocks.values())]
-            )
+            keys = [plain_value(spec_of(path) or Spec(path), values[index]) for path, values in entries.keys.items()]
+            numbers = np.concatenate([entries.sum_rate[[index]], *(b[index].ravel() for b in blocks.values())])
             cells = [number, *keys, *(None if math.isnan(value) else value for value in numbers.tolist())]
             stream.write(",".join("" if cell is None else str(cell).lower() for cell in cells) + "\n")
 
@@ -84,9 +76,7 @@ def _read_csv(path: Path) -> Entries:
     found = re.search(r"phase\.0\.0\W*?([,;\t|])|([,;\t|])\W*phase\.0\.0", text, re.IGNORECASE)
     delimiter = found[1] or found[2] if found else ","
     rows = csv_rows(text, delimiter, str(path))
-    header = next(
-        ([c.lower() for c in cells] for _, cells in rows if "phase.0.0" in map(str.lower, cells)), []
-    )
+    header = next(([c.lower() for c in cells] for _, cells in rows if "phase.0.0" in map(str.lower, cells)), [])
     known = re.compile(rf"scene|sum_rate|({'|'.join((*PER_USER, *PER_ELEMENT))})\..+")
     values: dict[str, list[float]] = {name: [] for name in header if spec_of(name) or known.fullmatch(name)}
     for line, cells in rows:
@@ -102,9 +92,7 @@ def _read_csv(path: Path) -> Entries:
     blocks = {name: _block(columns, name) for name in ("phase", *PER_USER)}
     amplitude = _block(columns, "amplitude") if "amplitude.0.0" in columns else None
     keys = {name: column for name, column in columns.items() if spec_of(name)}
-    return Entries(
-        columns["scene"].astype(np.int64), keys, columns["sum_rate"], **blocks, amplitude=amplitude
-    )
+    return Entries(columns["scene"].astype(np.int64), keys, columns["sum_rate"], **blocks, amplitude=amplitude)
 
 
 def write_entries(entries: Entries, path: str | os.PathLike[str]) -> None:

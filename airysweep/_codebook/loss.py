@@ -31,25 +31,18 @@ def lookup_loss(entries: Entries, scenes: SceneTable, scheme: str) -> pd.DataFra
         pairs += [(index, others[rng.integers(len(others))])] if others else []
     middles = neighbours.points[np.array(pairs, int).reshape(-1, 2)].mean(axis=1)
     between = replace(
-        scenes,
-        size=len(pairs),
-        columns=scenes.columns | dict(zip(entries.keys, middles.T, strict=True)),
-        labels={},
+        scenes, size=len(pairs), columns=scenes.columns | dict(zip(entries.keys, middles.T, strict=True)), labels={}
     )
     rates = []
     for scene, middle in zip(between, middles, strict=True):
         design = Design(entries.weights(int(neighbours.nearest(middle)[0])))
         schemes = plugins.available() | {_LOOKUP: AnalogScheme(lambda _: design)}  # noqa: B023 (used at once)
         rates.append(
-            [
-                s.metrics.get("sum_rate", np.nan)
-                for s in score_scene(scene, [scheme, _LOOKUP], schemes).schemes
-            ]
+            [s.metrics.get("sum_rate", np.nan) for s in score_scene(scene, [scheme, _LOOKUP], schemes).schemes]
         )
     fresh, looked_up = np.array(rates).reshape(-1, 2).T
     row = {"entries": scenes.size, "midpoints": len(pairs), "median_sum_rate": percentile(fresh, 50)}
     losses = {
-        f"{name}_loss": percentile(fresh - looked_up, p)
-        for name, p in (("median", 50), ("p95", 95), ("max", 100))
+        f"{name}_loss": percentile(fresh - looked_up, p) for name, p in (("median", 50), ("p95", 95), ("max", 100))
     }
     return pd.DataFrame([row | losses])

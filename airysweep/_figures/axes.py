@@ -49,13 +49,9 @@ def scale_of(columns: Columns, name: str, rows: Indices, bins: int) -> Scale:
     codes, levels = pd.factorize(values, sort=values.dtype != object, use_na_sentinel=False)
     if values.dtype == object or not np.isfinite(levels).all():
         if len(levels) > _MOST_TEXTS:
-            raise InputError(
-                f"{name} has {len(levels):,} values, not all of them numbers; narrow it with a filter"
-            )
+            raise InputError(f"{name} has {len(levels):,} values, not all of them numbers; narrow it with a filter")
         texts = [cell_text(level) for level in levels]
-        return Scale(
-            label, codes, np.arange(float(len(levels))), [literal(t or "not set", 24) for t in texts], False
-        )
+        return Scale(label, codes, np.arange(float(len(levels))), [literal(t or "not set", 24) for t in texts], False)
     if len(levels) > (bins if _is_drawn(columns, name) else _MOST_LEVELS):
         edges = np.linspace(levels[0], levels[-1], bins + 1)
         return Scale(label, np.digitize(values, edges[1:-1]), (edges[1:] + edges[:-1]) / 2, [], False)
@@ -75,11 +71,7 @@ def plotted_axes(columns: Columns, rows: Indices) -> list[str]:
         if (declared or drawn or (numbers and count == len(rows))) and not name.endswith("seed"):
             counts[name] = count if numbers or count <= _MOST_TEXTS else 0
     names = sorted((name for name in counts if counts[name] > 1), key=lambda name: -counts[name])
-    return (
-        names
-        if declared or drawn
-        else sorted(names, key=lambda n: (not n.endswith("0.z"), not spec_of(n)))[:1]
-    )
+    return names if declared or drawn else sorted(names, key=lambda n: (not n.endswith("0.z"), not spec_of(n)))[:1]
 
 
 def default_axes(columns: Columns, rows: Indices) -> tuple[str | None, str | None]:

@@ -40,39 +40,26 @@ def _view(scenes: Sequence[Scene]) -> tuple[Reals, Reals]:
 
 def _decibels(panels: Sequence[Panel], x: Reals, z: Reals) -> dict[int, Reals]:
     """(X, Z) for each panel that has weights. Each scene is propagated once, for all its panels."""
-    levels = {}
+    levels: dict[int, Reals] = {}
     for scene in dict.fromkeys(panel.scene for panel in panels):
         own = {i: p.weights for i, p in enumerate(panels) if p.scene == scene and p.weights is not None}
         if own:
             power = np.abs(field_map(scene, np.hstack(list(own.values())), x, z)) ** 2
             parts = np.split(power, np.cumsum([weights.shape[1] for weights in own.values()]), axis=2)
-            levels |= {
-                i: 10 * np.log10(part.sum(axis=2).T + 1e-300) for i, part in zip(own, parts, strict=False)
-            }
+            levels |= {i: 10 * np.log10(part.sum(axis=2).T + 1e-300) for i, part in zip(own, parts, strict=False)}
     return levels
 
 
 def _draw_scene(axes: Axes, panel: Panel, size: float) -> None:
     scene, (low, high) = panel.scene, axes.get_ylim()
     half = scene.aperture / 2 / size
-    axes.plot(
-        [0, 0],
-        [-half, half],
-        "-",
-        color="#D55E00",
-        lw=3.5,
-        solid_capstyle="projecting",
-        clip_on=False,
-        zorder=5,
-    )
+    axes.plot([0, 0], [-half, half], "-", color="#D55E00", lw=3.5, solid_capstyle="projecting", clip_on=False, zorder=5)
     for blocker in scene.blockers:
         start, stop = np.clip(np.array(blocker.extent) / size, low, high)
         depth = max((blocker.thickness or 0) / size, axes.get_xlim()[1] / 110)
         colour = (1, 1, 1, 0.45 if blocker.material or blocker.transmittance else 1)
         if stop > start and blocker.transmittance < 1:
-            axes.add_patch(
-                Rectangle((blocker.z / size, start), depth, stop - start, fc=colour, ec="black", lw=0.5)
-            )
+            axes.add_patch(Rectangle((blocker.z / size, start), depth, stop - start, fc=colour, ec="black", lw=0.5))
     outline = [withStroke(linewidth=1.6, foreground="black")]
     for index, user in enumerate(scene.users):
         at, meant = (user.z / size, user.x / size), index == panel.user

@@ -21,9 +21,7 @@ def panel_of(name: str, scene: Scene, scored: Scored, kind: str, user: int) -> P
     """The analog `beam` or the post-ZF `stream` meant for one user, at unit transmit power."""
     weights = scored.beams if kind == "beam" else scored.precoder
     if weights is None:
-        return Panel(
-            f"{name}: {'does not apply' if scored.not_applicable else 'no analog beam'}", scene, None
-        )
+        return Panel(f"{name}: {'does not apply' if scored.not_applicable else 'no analog beam'}", scene, None)
     title, scale = f"{name}: beam {user}", 1.0
     if kind == "stream":
         title = f"{name}: stream {user}, {scored.metrics['user_rate'][user]:.2f} bit/s/Hz"
@@ -45,10 +43,7 @@ def draw_stored_scene(
     except Exception as error:
         raise InputError(f"scene {number} cannot be drawn: {plugins.describe_error(error)}") from None
     rows = [
-        [
-            panel_of(name, scene, scored, kind, user)
-            for name, scored in zip(names, result.schemes, strict=True)
-        ]
+        [panel_of(name, scene, scored, kind, user) for name, scored in zip(names, result.schemes, strict=True)]
         for kind in SHOWN[show]
         for user in range(len(scene.users))
     ]

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.colors import CenteredNorm, ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -37,7 +36,7 @@ class Request(NamedTuple):
     where: str | None = None
 
 
-def _set_scale(axis: Axis, scale: Scale) -> None:
+def _set_scale(axis: Any, scale: Scale) -> None:
     axis.set_label_text(textwrap.fill(scale.label, 44))
     if scale.texts:
         crowded = axis.axis_name == "x" and sum(map(len, scale.texts)) > 40
@@ -80,21 +79,14 @@ def _distributions(axes: Axes, series: dict[str, Reals], styles: dict[str, Any])
         ordered = np.sort(values[~np.isnan(values)])
         kept = np.unique(np.linspace(0, len(ordered) - 1, min(len(ordered), 2_000)).astype(int))
         shares = 100 * (kept + 1) / max(len(ordered), 1)
-        axes.step(
-            np.r_[ordered[:1], ordered[kept]],
-            np.r_[0 * shares[:1], shares],
-            where="post",
-            **styles[name],
-        )
+        axes.step(np.r_[ordered[:1], ordered[kept]], np.r_[0 * shares[:1], shares], where="post", **styles[name])
     axes.set(ylabel="scenes at or below [%]", ylim=(0, 101))
 
 
 def _outcome_counts(outcome: NDArray[Any], cells: Indices, size: int) -> Indices:
     """(cell, outcome), with the outcomes in the order of their colours."""
     codes = pd.Index(list(OUTCOME_COLOURS)).get_indexer(outcome)
-    return np.bincount(cells * len(OUTCOME_COLOURS) + codes, minlength=size * len(OUTCOME_COLOURS)).reshape(
-        size, -1
-    )
+    return np.bincount(cells * len(OUTCOME_COLOURS) + codes, minlength=size * len(OUTCOME_COLOURS)).reshape(size, -1)
 
 
 def _outcome_key(counts: Indices) -> list[Patch]:
@@ -131,9 +123,7 @@ def _map(axes: Axes, x: Scale, y: Scale, values: NDArray[Any], metric: str, labe
         signed = metric.endswith("gain") and (grid < -1e-6).any()
         colours = "PuOr" if signed else "viridis"
         norm = CenteredNorm() if signed else LogNorm() if _is_logarithmic(metric, [grid]) else Normalize()
-    mesh = axes.pcolormesh(
-        x.edges(), y.edges(), grid.reshape(shape), cmap=colours, norm=norm, rasterized=True
-    )
+    mesh = axes.pcolormesh(x.edges(), y.edges(), grid.reshape(shape), cmap=colours, norm=norm, rasterized=True)
     if not key:
         axes.figure.colorbar(mesh, label=label)
     _set_scale(axes.xaxis, x)
@@ -141,9 +131,7 @@ def _map(axes: Axes, x: Scale, y: Scale, values: NDArray[Any], metric: str, labe
     return key
 
 
-def _series(
-    columns: Columns, metric: str, schemes: Sequence[str], chosen: NDArray[np.bool_]
-) -> dict[str, Any]:
+def _series(columns: Columns, metric: str, schemes: Sequence[str], chosen: NDArray[np.bool_]) -> dict[str, Any]:
     """By scheme, the values of the chosen scenes. Those of unfinished scenes are NaN."""
     rows = chosen.any(axis=1)
     if metric == "outcome":
@@ -152,8 +140,7 @@ def _series(
         raise InputError(f"{metric} is a text; plot a number, or the outcome")
     counted = chosen & (columns["status"] == DONE)
     series = {
-        s: np.where(counted[:, columns.schemes.index(s)], _finite(columns.of(metric, s)), np.nan)[rows]
-        for s in schemes
+        s: np.where(counted[:, columns.schemes.index(s)], _finite(columns.of(metric, s)), np.nan)[rows] for s in schemes
     }
     if np.isnan(list(series.values())).all():
         raise InputError(f"none of these scenes has a finite {metric} for {', '.join(schemes)}")
@@ -173,23 +160,16 @@ def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
     x = None if x == "none" else x
     metric = request.metric or ("gain" if y and len(columns.schemes) > 1 else "sum_rate")
     metric = in_shown_unit(columns, metric) if columns[metric].dtype != object else metric
-    relative, single = (
-        metric in ("gain", "outcome"),
-        bool(y) or metric == "outcome" or columns[metric].shape[1] == 1,
-    )
+    relative, single = (metric in ("gain", "outcome"), bool(y) or metric == "outcome" or columns[metric].shape[1] == 1)
     if single and len(request.schemes or ()) > 1:
         raise InputError("this plot shows one scheme; name one, or plot a number against one axis")
-    every = [
-        name for name in columns.schemes if not (relative and name == comparison.baseline)
-    ] or columns.schemes
+    every = [name for name in columns.schemes if not (relative and name == comparison.baseline)] or columns.schemes
     series = _series(columns, metric, request.schemes or ([comparison.scheme] if single else every), chosen)
     first, values = next(iter(series.items()))
 
     axes, label = figure.subplots(), textwrap.fill(axis_label(columns, metric), 30)
     bins = int(np.clip(np.sqrt(len(rows)) / (3 if y else 2), 4, 60))
-    across = (
-        scale_of(columns, x, rows, bins) if x else Scale("", 0 * rows, np.zeros(1), ["all scenes"], False)
-    )
+    across = scale_of(columns, x, rows, bins) if x else Scale("", 0 * rows, np.zeros(1), ["all scenes"], False)
     if y:
         up = scale_of(columns, y, rows, bins)
         key: list[Any] = _map(axes, across, up, values, metric, label)

@@ -71,9 +71,7 @@ def _free_space() -> Iterator[Claim]:
 
     noise = _over("baseline", "noise", np.median)
     yield Claim("aperture [λ]", "31", aperture)
-    yield Claim(
-        "Fraunhofer distance [λ]", "1966", lambda r: 2 * aperture(r) ** 2, "D is N d there, (N - 1) d here"
-    )
+    yield Claim("Fraunhofer distance [λ]", "1966", lambda r: 2 * aperture(r) ** 2, "D is N d there, (N - 1) d here")
     yield Claim("reference SNR at N0 = 1e-3 [dB]", "20", lambda r: 20 + 10 * math.log10(noise(r) / 1e-3))
     yield Claim("N0 for a 20 dB reference", "5.826e-4", noise)
     yield Claim("peak of the raw κ", "220", _over("baseline", "raw_condition_number", np.max))
@@ -84,9 +82,7 @@ def _free_space() -> Iterator[Claim]:
         "-6.0",
         lambda r: r("baseline", "users.1.x/lambda")[r("baseline", "sum_rate").argmin()],
     )
-    yield Claim(
-        "half-width of the SINR notch [deg]", "2", _notch_half_width, "taken 1 dB below the scan's best"
-    )
+    yield Claim("half-width of the SINR notch [deg]", "2", _notch_half_width, "taken 1 dB below the scan's best")
 
 
 def _double_shadow() -> Iterator[Claim]:
@@ -94,16 +90,12 @@ def _double_shadow() -> Iterator[Claim]:
         return lambda r: r.percent("double-shadow", where, among)
 
     yield Claim(
-        "the fixed beam's F [λ]",
-        "163",
-        lambda r: r.one("published-beam", "fixed_beam.f/lambda", "beam == 'geometric'"),
+        "the fixed beam's F [λ]", "163", lambda r: r.one("published-beam", "fixed_beam.f/lambda", "beam == 'geometric'")
     )
     yield Claim("largest gain of the fixed Airy beams", "4", _over("double-shadow", "gain", np.max))
     yield Claim("focusing under 0 dB, x2 < -6 λ [% of scan]", "100", percent("focusing.min_rate < 1", _DEEP))
     yield Claim("Airy over 0 dB [% of scan]", "> 50", percent("min_rate >= 1"), "'most', read as over half")
-    yield Claim(
-        "Airy has the larger σmin, x2 < -6 λ [%]", "> 50", percent("sigma_min > focusing.sigma_min", _DEEP)
-    )
+    yield Claim("Airy has the larger σmin, x2 < -6 λ [%]", "> 50", percent("sigma_min > focusing.sigma_min", _DEEP))
     larger = "raw_condition_number > focusing.raw_condition_number"
     yield Claim("Airy has the larger raw κ, x2 < -6 λ [%]", "> 50", percent(larger, _DEEP))
 
@@ -115,17 +107,11 @@ def _campaign() -> Iterator[Claim]:
         ("minimum rate", "min_rate", ">", "0.96", "2.39"),
     ):
         yield _other_rows(
-            f"36 blocked users: {name} improves",
-            "36",
-            _count("blocked-users", f"{column} {sign} focusing.{column}"),
+            f"36 blocked users: {name} improves", "36", _count("blocked-users", f"{column} {sign} focusing.{column}")
         )
-        yield _other_rows(
-            f"median {name}, focusing", before, _over("blocked-users", f"focusing.{column}", np.median)
-        )
+        yield _other_rows(f"median {name}, focusing", before, _over("blocked-users", f"focusing.{column}", np.median))
         yield _other_rows(f"median {name}, airy", after, _over("blocked-users", column, np.median))
-    yield _other_rows(
-        "all users over 0 dB, focusing", "17", _count("blocked-users", "focusing.min_rate >= 1")
-    )
+    yield _other_rows("all users over 0 dB, focusing", "17", _count("blocked-users", "focusing.min_rate >= 1"))
     yield _other_rows("all users over 0 dB, airy", "35", _count("blocked-users", "min_rate >= 1"))
     counts = {"advantage": "26", "equivalent": "48", "outage": "3", "failure": "0"}
     yield from _outcomes("blockers", "77 blocker rows", counts, "stratum == 'blocker'")
@@ -135,9 +121,7 @@ def _campaign() -> Iterator[Claim]:
         _count("blockers", "stratum == 'control' and outcome == 'equivalent'"),
     )
     yield _other_rows(
-        "hard limits (ours: the outages)",
-        "5",
-        _count("blockers", "stratum == 'hard limit' and outcome == 'outage'"),
+        "hard limits (ours: the outages)", "5", _count("blockers", "stratum == 'hard limit' and outcome == 'outage'")
     )
     yield Claim(
         "best rate behind a closed plane",
@@ -154,14 +138,10 @@ def _search() -> Iterator[Claim]:
         return lambda r: r.reduced("search-quality", "gaps", column)
 
     def relative(r: Results) -> float:
-        return np.percentile(
-            100 * r("search-quality", "gain", _SERVED) / r("search-quality", "sum_rate", _SERVED), 95
-        )
+        return np.percentile(100 * r("search-quality", "gain", _SERVED) / r("search-quality", "sum_rate", _SERVED), 95)
 
     yield _other_rows("serviceable reference scenes", "16", gaps("serviceable"))
-    yield _other_rows(
-        "95th-percentile gap to the dense grid", "0.053", gaps("p95_gain"), "negative: the search wins"
-    )
+    yield _other_rows("95th-percentile gap to the dense grid", "0.053", gaps("p95_gain"), "negative: the search wins")
     yield _other_rows("the same, relative [%]", "1.4", relative)
     yield _other_rows(
         "times fewer evaluations than the grid", "37.6", gaps("evaluations_ratio"), "another search and grid"
@@ -194,9 +174,7 @@ def _mixed_scene() -> Iterator[Claim]:
         yield Claim(f"{name}, focusing", before, _principal(f"focusing.{column}"))
         yield Claim(f"{name}, airy", after, _principal(column))
     cheaper = _ratio(_principal("focusing.zf_cost"), _principal("zf_cost"))
-    yield Claim(
-        "σmin, airy over focusing", "2.24", _ratio(_principal("sigma_min"), _principal("focusing.sigma_min"))
-    )
+    yield Claim("σmin, airy over focusing", "2.24", _ratio(_principal("sigma_min"), _principal("focusing.sigma_min")))
     yield Claim("change in ZF cost [%]", "-78.4", lambda r: 100 / cheaper(r) - 100)
     yield Claim("ZF cost, focusing over airy", "4.6", cheaper)
     yield Claim("correlation of the two beams", "0.86", _beam("beam_correlation", "optimised"))
@@ -207,21 +185,13 @@ def _mixed_scene() -> Iterator[Claim]:
         yield Claim(f"{name}, geometric beam", before, _beam(column, "geometric"), _SCALE)
         yield Claim(f"{name}, optimised beam", after, _beam(column, "optimised"), _SCALE)
         yield Claim(
-            f"{name}, optimised over geometric",
-            ratio,
-            _ratio(_beam(column, "optimised"), _beam(column, "geometric")),
+            f"{name}, optimised over geometric", ratio, _ratio(_beam(column, "optimised"), _beam(column, "geometric"))
         )
     wanted = _beam("stream_power.0", "optimised")
     yield Claim(
-        "leakage after ZF, over the wanted power",
-        "< 1e-12",
-        _ratio(_beam("stream_leakage.1", "optimised"), wanted),
+        "leakage after ZF, over the wanted power", "< 1e-12", _ratio(_beam("stream_leakage.1", "optimised"), wanted)
     )
-    yield Claim(
-        "power after ZF, optimised over geometric",
-        "> 2",
-        _ratio(wanted, _beam("stream_power.0", "geometric")),
-    )
+    yield Claim("power after ZF, optimised over geometric", "> 2", _ratio(wanted, _beam("stream_power.0", "geometric")))
 
 
 def _references() -> Iterator[Claim]:
@@ -238,14 +208,9 @@ def _references() -> Iterator[Claim]:
     yield Claim("airy over cm64 [%]", "90.2", _ratio(airy, _principal("cm64.sum_rate"), 100))
     yield Claim("cubic fit to cm64: B [m]", "4.53", lambda r: principal_fit(r).b)
     yield Claim(
-        "its cubic swing [rad]",
-        "0.129",
-        lambda r: principal_fit(r).swing,
-        "peak to peak, over the quadratic fit",
+        "its cubic swing [rad]", "0.129", lambda r: principal_fit(r).swing, "peak to peak, over the quadratic fit"
     )
-    yield Claim(
-        "its fall in residual [%]", "5.9", lambda r: principal_fit(r).reduction, "RMS, from the quadratic fit"
-    )
+    yield Claim("its fall in residual [%]", "5.9", lambda r: principal_fit(r).reduction, "RMS, from the quadratic fit")
     yield Claim("gain of a free B over B = 0", "0.148", free_b)
     yield Claim("its share of the gain over focusing [%]", "5", _ratio(free_b, _principal("gain"), 100))
     yield _other_rows(
@@ -253,33 +218,22 @@ def _references() -> Iterator[Claim]:
     )
     yield _other_rows("resolved serviceable rows", "86", _count("cubic-ablation", _RESOLVED))
     yield _other_rows("of those, gaining 0.30", "1", _count("cubic-ablation", f"{_RESOLVED} and gain >= 0.3"))
-    yield _other_rows(
-        "rows on a search limit", "1", _count("cubic-ablation", f"{_SERVED} and not ({_RESOLVED})")
-    )
+    yield _other_rows("rows on a search limit", "1", _count("cubic-ablation", f"{_SERVED} and not ({_RESOLVED})"))
 
 
 def _boundaries() -> Iterator[Claim]:
-    for word, reduce, metres, ratio in (
-        ("nearest", np.min, "1.87", "0.092"),
-        ("farthest", np.max, "25.7", "1.26"),
-    ):
+    for word, reduce, metres, ratio in (("nearest", np.min, "1.87", "0.092"), ("farthest", np.max, "25.7", "1.26")):
         yield Claim(f"{word} range anchor [m]", metres, _over("range", "users.0.z", reduce))
         yield Claim("the same, in Fraunhofer distances", ratio, _over("range", "fraunhofer_ratio", reduce))
     yield from _outcomes("range", "16 range anchors", {"advantage": "10", "equivalent": "5", "failure": "1"})
-    yield _other_rows(
-        "eligible, of 57 rows", "29", lambda r: r.reduced("eligibility", "eligibility", "eligible")
-    )
+    yield _other_rows("eligible, of 57 rows", "29", lambda r: r.reduced("eligibility", "eligibility", "eligible"))
     for level, least, most in ((-20, "4.24", "5.54"), (-10, "0.54", "7.39"), (0, "6.4e-5", "9.86")):
         searched = f"scatter.level_db == {level} and scatter.known == 'true'"
         for word, reduce, rate in (("least", np.min, least), ("most", np.max, most)):
             yield _other_rows(
-                f"scatter at {level} dB: {word} sum rate",
-                rate,
-                _over("scattering", "sum_rate", reduce, searched),
+                f"scatter at {level} dB: {word} sum rate", rate, _over("scattering", "sum_rate", reduce, searched)
             )
-    yield Claim(
-        "bandwidth that loses under a tenth [%]", ">= 20", _first_loss_of_a_tenth, "20 is the widest tested"
-    )
+    yield Claim("bandwidth that loses under a tenth [%]", ">= 20", _first_loss_of_a_tenth, "20 is the widest tested")
     for text, rate, column, mix in (
         ("mixed: worst user", "2.46", "min_rate", "mixed"),
         ("mixed: worst tone", "2.12", "worst_tone_rate", "mixed"),
@@ -291,9 +245,7 @@ def _boundaries() -> Iterator[Claim]:
             _over("wideband", column, np.min, f"mix == '{mix}' and wideband.bandwidth == 20 %"),
         )
     yield Claim(
-        "alias-free bandwidth [%]",
-        "4.1",
-        lambda r: 200 * (0.5 / r.one("principal", "array.spacing/lambda") - 1),
+        "alias-free bandwidth [%]", "4.1", lambda r: 200 * (0.5 / r.one("principal", "array.spacing/lambda") - 1)
     )
 
 

@@ -54,11 +54,10 @@ def write_comparison(stores: Mapping[str, Columns], folder: Path) -> Table:
     counts = table.frame["verdict"].value_counts()
     finding = (
         f"Of {len(table.frame)} published figures, {counts.get('agrees', 0)} agree with ours, "
-        f"{counts.get('differs', 0)} differ, and {counts.get('rows not comparable', 0)} come from rows that the paper does not list."
+        f"{counts.get('differs', 0)} differ, "
+        f"and {counts.get('rows not comparable', 0)} come from rows that the paper does not list."
     )
-    studies = [
-        each for name, columns in stores.items() if "." not in name for each in summary_tables(columns)
-    ]
+    studies = [each for name, columns in stores.items() if "." not in name for each in summary_tables(columns)]
     sections = [
         Section("Claims", tables=[table._replace(title="")], interactive=True),
         Section("Figures", ["On the exact channel. Our user 0 is the paper's UE-1."], pictures=pictures),

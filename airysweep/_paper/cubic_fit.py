@@ -23,11 +23,9 @@ def fit_cubic(k: float, x: Reals, phase: Reals) -> CubicFit:
     """Least squares, for phases (N,) [rad] of elements at x [m]."""
     phase = np.unwrap(phase)
     quadratic, cubic = (Polynomial.fit(x, phase, degree).convert() for degree in (2, 3))
-    b = Cubic(*cubic.coef[1:] / k).to_airy()[0]
+    b = Cubic(*cubic.coef.astype(float)[1:] / k).to_airy()[0]
     reduction = 100 * (1 - np.std(phase - cubic(x)) / np.std(phase - quadratic(x)))
-    return CubicFit(
-        x * k / (2 * np.pi), phase, cubic(x), b, float(np.ptp(cubic(x) - quadratic(x))), float(reduction)
-    )
+    return CubicFit(x * k / (2 * np.pi), phase, cubic(x), b, float(np.ptp(cubic(x) - quadratic(x))), float(reduction))
 
 
 def principal_fit(results: Results) -> CubicFit:

@@ -75,9 +75,7 @@ def double_shadow(figure: Figure, r: Results) -> None:
 
 
 def shadow_fields(figure: Figure, r: Results) -> None:
-    draw_fields(
-        figure, [_scan_fields(r, "double-shadow", ["focusing", "airy_geo"], x) for x in (-11, -5)], "lambda"
-    )
+    draw_fields(figure, [_scan_fields(r, "double-shadow", ["focusing", "airy_geo"], x) for x in (-11, -5)], "lambda")
 
 
 def breadth(figure: Figure, r: Results) -> None:
@@ -111,9 +109,7 @@ def _paired_bars(axes: Any, names: list[str], heights: dict[str, list[float]], l
 def mixed_scene(figure: Figure, r: Results) -> None:
     structured, conditioning, references, users = _panels(figure, 2, 2, 1.9)
     _rate_bars(
-        structured,
-        r,
-        ["focusing", "airy_gaussian", "airy_closed_form", "caustic", "airy", "airy_grid", "digital_zf"],
+        structured, r, ["focusing", "airy_gaussian", "airy_closed_form", "caustic", "airy", "airy_grid", "digital_zf"]
     )
     metrics = {"κ": "condition_number", "σmin": "sigma_min", "ZF cost": "zf_cost"}
     ratios = {
@@ -127,9 +123,7 @@ def mixed_scene(figure: Figure, r: Results) -> None:
 
 
 def user_fields(figure: Figure, r: Results) -> None:
-    results = {
-        b: r.scored("published-beam", ["airy_geo"], f"beam == '{b}'") for b in ("geometric", "optimised")
-    }
+    results = {b: r.scored("published-beam", ["airy_geo"], f"beam == '{b}'") for b in ("geometric", "optimised")}
     rows = [
         [panel_of(beam, result.link.scene, result.schemes[0], kind, user) for beam, result in results.items()]
         for kind in ("beam", "stream")
@@ -154,22 +148,13 @@ def limits(figure: Figure, r: Results) -> None:
 def convergence(figure: Figure, r: Results) -> None:
     grid, schemes = Results(r.stores, "periodic_fft"), ("focusing", "airy", "digital_zf")
     panels = _panels(figure, 2, 3, 1.8)
-    for axes, (feed, scheme) in zip(
-        panels, ((f, s) for f in ("cells", "points") for s in schemes), strict=True
-    ):
+    for axes, (feed, scheme) in zip(panels, ((f, s) for f in ("cells", "points") for s in schemes), strict=True):
         for window in np.unique(grid("convergence", "window")):
             where = f"window == {window} and fft.feed == '{feed}'"
-            steps, rates = (
-                grid("convergence", name, where) for name in ("fft.step/lambda", f"{scheme}.sum_rate")
-            )
+            steps, rates = (grid("convergence", name, where) for name in ("fft.step/lambda", f"{scheme}.sum_rate"))
             axes.semilogx(1 / steps, rates, marker="o", label=f"window {window:.0f} λ")
         axes.axhline(
-            r.one("convergence", f"{scheme}.sum_rate"),
-            color=COLOURS[5],
-            ls="-",
-            lw=2.5,
-            zorder=0,
-            label="exact",
+            r.one("convergence", f"{scheme}.sum_rate"), color=COLOURS[5], ls="-", lw=2.5, zorder=0, label="exact"
         )
         axes.set_xticks(1 / steps, [f"{1 / step:.0f}" for step in steps])
         axes.minorticks_off()
@@ -177,10 +162,10 @@ def convergence(figure: Figure, r: Results) -> None:
     _legend_below(figure, panels[0])
 
 
-FIGURES: dict[Callable[[Figure, Results], None], str] = {
+FIGURES: dict[Callable[..., None], str] = {
     baseline: "Section III. Free space: conditioning and rate as user 1 passes behind user 0.",
     baseline_fields: "Section III. The two focused beams together, for three places of user 1.",
-    double_shadow: "Section IV-C. Both users behind the edge, each on the fixed Airy beam. At -6 λ the two beams coincide.",
+    double_shadow: "Section IV-C. Both users behind the edge, on fixed Airy beams, which coincide at -6 λ.",
     shadow_fields: "Section IV-C. The two beams together, in deep shadow and at nearly the same angle.",
     breadth: "Section IV-D. The 36 blocked-user rows (a, b) and the 77 blocker rows (c), as we reconstruct them.",
     mixed_scene: "Section V-E. The schemes in the principal scene.",

@@ -40,9 +40,7 @@ class Heading(NamedTuple):
 
 def picture(caption: str, figure: Figure) -> Picture:
     render(figure, buffer := io.BytesIO(), "png", _DPI)
-    return Picture(
-        caption, base64.b64encode(buffer.getvalue()).decode(), int(figure.get_figwidth() * _SHOWN_DPI)
-    )
+    return Picture(caption, base64.b64encode(buffer.getvalue()).decode(), int(figure.get_figwidth() * _SHOWN_DPI))
 
 
 def table_data(table: Table) -> dict[str, Any]:

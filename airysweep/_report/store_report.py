@@ -72,9 +72,7 @@ def _plots(columns: Columns) -> Section:
         requests[f"Sum rate{' gained' * compared} over {x} and {y}."] = Request(None, x, y)
         requests |= {f"Outcomes over {x} and {y}.": Request("outcome", x, y)} if compared else {}
     requests |= {f"Sum rate against {name}.": Request("sum_rate", name) for name in names[:4]}
-    groups = [
-        n for n in columns.described if columns[n].dtype == object and 1 < len(pd.unique(columns.of(n))) <= 12
-    ]
+    groups = [n for n in columns.described if columns[n].dtype == object and 1 < len(pd.unique(columns.of(n))) <= 12]
     for name in (names[:1] if not y else []) + groups[:2] if compared else []:
         requests[f"Outcomes by {name}."] = Request("outcome", name)
     requests["The distribution of the sum rate."] = Request("sum_rate", "none")
@@ -106,14 +104,12 @@ def _fields(columns: Columns) -> Section:
             f"{columns.of(metric)[row]:.2f} bit/s/Hz, {columns.of('outcome')[row]}."
         )
         try:
-            figure = drawn(
-                partial(draw_stored_scene, columns=columns, key=number, schemes=None, show="beams")
-            )
+            figure = drawn(partial(draw_stored_scene, columns=columns, key=number, schemes=None, show="beams"))
         except InputError as reason:
             remarks.append(f"{caption} Not drawn: {reason}.")
         else:
             pictures.append(picture(caption, figure))
-    key = "Each analog beam before zero forcing. The array is at the left, blockers are white, and a star marks the beam's user."
+    key = "Each analog beam before zero forcing. The array is red, blockers are white, and its user is a star."
     return Section("Fields", [key, *remarks], pictures=pictures)
 
 
@@ -134,9 +130,7 @@ def _scene_list(columns: Columns) -> Section:
         if len(json.dumps(table_data(table))) <= _LIST_BYTES or count == 1:
             break
         count //= 2
-    text = (
-        "Click a heading to sort. Rates are in bit/s/Hz; other columns are in SI units unless they name one."
-    )
+    text = "Click a heading to sort. Rates are in bit/s/Hz; other columns are in SI units unless they name one."
     if len(rows) < total:
         text += (
             f" Listed are {len(rows):,} of {total:,} scenes: the {ends:,} highest and lowest in {metric}, "

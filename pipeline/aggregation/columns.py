@@ -68,9 +68,7 @@ class Columns:
         dimension, size = UNITS[normalise(unit)]
         if not size.relative:
             return np.array([[size.absolute]])
-        return size.relative * (
-            SPEED_OF_LIGHT / self["frequency"] if dimension is LENGTH else self["frequency"]
-        )
+        return size.relative * (SPEED_OF_LIGHT / self["frequency"] if dimension is LENGTH else self["frequency"])
 
     def describe(self, name: str) -> tuple[str, str]:
         """A column's long name and unit; the unit is empty for a pure number or a text."""
@@ -112,7 +110,7 @@ class Columns:
         for scheme in self.schemes:
             rest = name.removeprefix(f"{scheme}.")
             if rest != name and rest in self:
-                return lambda: self.of(rest, scheme)[:, None]  # noqa: B023 (returned at once)
+                return lambda: self.of(rest, scheme)[:, None]
         return (lambda: np.array([[np.nan]])) if spec_of(name) else None
 
     def _read(self, variable: xr.DataArray) -> Column:
@@ -130,9 +128,7 @@ class Columns:
     def _outcome(self) -> Column:
         names, baseline = [*OUTCOMES, *UNSCORED], self.comparison.baseline
         codes = classify(
-            self["gain"],
-            np.maximum(self["min_rate"], self.of("min_rate", baseline)[:, None]),
-            self.comparison,
+            self["gain"], np.maximum(self["min_rate"], self.of("min_rate", baseline)[:, None]), self.comparison
         )
         absent = self["scheme_status"] == CELL_NOT_APPLICABLE
         codes[absent | absent[:, [self.schemes.index(baseline)]]] = names.index("not_applicable")

@@ -64,16 +64,9 @@ def _markdown(table: Table) -> list[str]:
         return re.sub(r"[\\`*\[\]<>|&$~#!@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)", r"\\\g<0>", printable(text))
 
     (header, *rows), numeric = _grid(table.frame, escape)
-    rule = [
-        "-" * max(len(cell) - 1, 2) + (":" if right else "-")
-        for cell, right in zip(header, numeric, strict=True)
-    ]
+    rule = ["-" * max(len(cell) - 1, 2) + (":" if right else "-") for cell, right in zip(header, numeric, strict=True)]
     lines = [f"| {' | '.join(row)} |" for row in (header, rule, *rows)]
-    return [
-        *[f"**{escape(table.title)}**", ""] * bool(table.title),
-        *lines,
-        *(f"\n{escape(n)}" for n in table.notes),
-    ]
+    return [*[f"**{escape(table.title)}**", ""] * bool(table.title), *lines, *(f"\n{escape(n)}" for n in table.notes)]
 
 
 def _latex(table: Table) -> list[str]:
@@ -97,9 +90,7 @@ def _inert(text: object) -> object:
 def _csv(frames: Iterable[pd.DataFrame]) -> Iterator[str]:
     for index, frame in enumerate(frames):
         texts = {
-            n: frame[n].map({t: _inert(t) for t in frame[n].unique()})
-            for n in frame
-            if frame[n].dtype.kind == "O"
+            n: frame[n].map({t: _inert(t) for t in frame[n].unique()}) for n in frame if frame[n].dtype.kind == "O"
         }
         safe = pd.DataFrame({_inert(name): texts.get(name, frame[name]) for name in frame})
         yield safe.to_csv(index=False, header=not index, lineterminator="\n")

@@ -26,9 +26,7 @@ def _edges(values: NDArray[Any], bins: str, key: str) -> NDArray[np.float64]:
     except ValueError:
         edges = np.zeros(0)
     if len(edges) < 2 or (np.diff(edges) <= 0).any():
-        raise InputError(
-            f"in {key!r}: after the colon give a number of bins, rising edges such as 0,1,2.5, or 'each'"
-        )
+        raise InputError(f"in {key!r}: after the colon give a number of bins, rising edges such as 0,1,2.5, or 'each'")
     return edges
 
 
@@ -44,9 +42,7 @@ def _levels(values: NDArray[Any], key: str) -> tuple[Indices, list[Any]]:
     if bins == "each" or (not bins and len(names) <= MOST_VALUES):
         return codes, names.tolist()
     edges = _edges(values.astype(float), bins or str(DEFAULT_BINS), key)
-    digits = next(
-        (d for d in range(4, 17) if len({f"{edge:.{d}g}" for edge in edges}) == len(set(edges))), 17
-    )
+    digits = next((d for d in range(4, 17) if len({f"{edge:.{d}g}" for edge in edges}) == len(set(edges))), 17)
     labels = [f"[{low:.{digits}g}, {high:.{digits}g})" for low, high in pairwise(edges)]
     labels[-1] = labels[-1][:-1] + "]"
     codes = np.searchsorted(edges, values, side="right") - (values == edges[-1])
@@ -63,11 +59,6 @@ def groups(columns: Columns, rows: Indices, by: Sequence[str]) -> Iterator[tuple
     levels = [_levels(columns.of(name)[rows], key) for name, key in zip(names, by, strict=True)]
     grouped = pd.Series(rows).groupby([codes for codes, _ in levels])
     if grouped.ngroups > MOST_GROUPS:
-        raise InputError(
-            f"{grouped.ngroups:,} groups are over the limit of {MOST_GROUPS:,}; use `query` instead"
-        )
+        raise InputError(f"{grouped.ngroups:,} groups are over the limit of {MOST_GROUPS:,}; use `query` instead")
     for codes, members in grouped:
-        yield (
-            {n: level[1][code] for n, level, code in zip(names, levels, codes, strict=True)},
-            members.to_numpy(),
-        )
+        yield ({n: level[1][code] for n, level, code in zip(names, levels, codes, strict=True)}, members.to_numpy())

@@ -42,14 +42,10 @@ def selected_cells(
 
 
 def frame_of(columns: Columns, names: Sequence[str], scenes: Indices, schemes: Indices) -> pd.DataFrame:
-    return pd.DataFrame(
-        {name: np.broadcast_to(columns[name], columns.shape)[scenes, schemes] for name in names}
-    )
+    return pd.DataFrame({name: np.broadcast_to(columns[name], columns.shape)[scenes, schemes] for name in names})
 
 
-def pieces_of(
-    columns: Columns, names: Sequence[str], scenes: Indices, schemes: Indices
-) -> Iterator[pd.DataFrame]:
+def pieces_of(columns: Columns, names: Sequence[str], scenes: Indices, schemes: Indices) -> Iterator[pd.DataFrame]:
     """The same rows, a few at a time; at least one piece, so that there is a header."""
     for start in range(0, max(len(scenes), 1), _PIECE):
         yield frame_of(columns, names, scenes[start : start + _PIECE], schemes[start : start + _PIECE])

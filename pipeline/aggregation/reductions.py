@@ -99,9 +99,7 @@ def gaps(columns: Columns, rows: Indices) -> Rows:
         "over_0.3": int((gain >= _NOTABLE_GAP).sum()),
         "below_0": int((gain < -1e-9).sum()),
         "evaluations": percentile(columns.of("evaluations")[rows], 50),
-        "evaluations_ratio": percentile(
-            columns.of("evaluations")[rows] / np.where(spent > 0, spent, np.nan), 50
-        ),
+        "evaluations_ratio": percentile(columns.of("evaluations")[rows] / np.where(spent > 0, spent, np.nan), 50),
     }
 
 

@@ -29,9 +29,9 @@ def _reduced(columns: Columns, kind: str, rows: Indices, by: Sequence[str]) -> p
     records = []
     for key, members in groups(columns, rows, by):
         status = columns.of("status")[members]
-        counts = {name: int((status == name).sum()) for name in (FAILED, PENDING)}
+        counts: dict[str, int] = {name: int((status == name).sum()) for name in (FAILED, PENDING)}
         for row in REDUCTIONS[kind][0](columns, members[status == DONE]):
-            names = {name: row.pop(name) for name in ("scheme", "metric") if name in row}
+            names: dict[str, Any] = {name: row.pop(name) for name in ("scheme", "metric") if name in row}
             fields = {**names, "scenes": len(members), **row, **counts}
             records.append({f"{n} (group)" if n in fields else n: value for n, value in key.items()} | fields)
     frame = pd.DataFrame(records or None, columns=None if records else [*by, "scenes", FAILED, PENDING])

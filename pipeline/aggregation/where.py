@@ -23,13 +23,8 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _SPELLINGS = {"=": "==", "&": "and", "&&": "and", "|": "or", "||": "or", "~": "not", "!": "not"}
-_FUNCTIONS = {"abs": np.abs, "isnull": lambda values: pd.isna(values) | (values == "")}
-_ARITHMETIC = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-}
+_FUNCTIONS: dict[str, Any] = {"abs": np.abs, "isnull": lambda values: pd.isna(values) | (values == "")}
+_ARITHMETIC = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv}
 _ORDERS = {ast.Lt: operator.lt, ast.Gt: operator.gt, ast.LtE: operator.lt, ast.GtE: operator.gt}
 
 
@@ -72,15 +67,11 @@ class _Filter:
         name = token["quoted"] or token["word"]
         if token["quoted"] or name in self.columns:
             return self.columns[name]
-        return (
-            self.columns.scale(name) if name in ("lambda", "λ") else np.inf if name == "inf" else _Word(name)
-        )
+        return self.columns.scale(name) if name in ("lambda", "λ") else np.inf if name == "inf" else _Word(name)
 
     def number(self, value: Any) -> Any:
         if isinstance(value, _Word):
-            return (
-                float(value.lower() == "true") if value.lower() in ("true", "false") else self.columns[value]
-            )
+            return float(value.lower() == "true") if value.lower() in ("true", "false") else self.columns[value]
         if _is_text(value):
             raise InputError("a text stands where a number is needed")
         return np.asarray(value, float)
@@ -94,11 +85,7 @@ class _Filter:
         if isinstance(left, _Word) or not (_is_text(left) and _is_text(right)):
             return np.isclose(self.number(left), self.number(right), rtol=1e-9, atol=1e-15)
         same = np.asarray(left == right)
-        if (
-            isinstance(right, _Word)
-            and not same.any()
-            and right not in (*OUTCOMES, *UNSCORED, "done", "beam")
-        ):
+        if isinstance(right, _Word) and not same.any() and right not in (*OUTCOMES, *UNSCORED, "done", "beam"):
             seen = pd.unique(np.ravel(left)).tolist()[:50]
             raise InputError(unknown("value", right, seen) + " (in quotes, it would just match nothing)")
         return same
@@ -135,9 +122,7 @@ class _Filter:
                 return functools.reduce(operator.and_, map(self.compare, [left, *rest], hows, rest))
             case ast.Call(func=ast.Name(id=name), args=[argument]) if name in _FUNCTIONS:
                 value = self.value(argument)
-                return _FUNCTIONS[name](
-                    self.number(value) if name == "abs" or isinstance(value, str) else value
-                )
+                return _FUNCTIONS[name](self.number(value) if name == "abs" or isinstance(value, str) else value)
         raise InputError("only comparisons, and, or, not, in, + - * /, abs() and isnull() are allowed")
 
 

@@ -17,7 +17,6 @@ from ..schemes.design import Scheme
 from ..schemes.plugins import describe_error, with_plugins
 from ..scoring import ScoredScene, score_scene
 
-
 VERSION = metadata.version("airysweep")
 
 

@@ -38,7 +38,7 @@ class Cluster:
         """How many batches can run at once; 0 if no worker is connected."""
         try:
             if self.client.status == "running":
-                return sum(self.client.nthreads().values())  # type: ignore[attr-defined]
+                return sum(self.client.nthreads().values())
         except (OSError, RuntimeError, AttributeError):  # the last is Dask's, once its `scheduler` is None
             pass
         raise ClusterError("the connection to the scheduler was lost")
@@ -77,8 +77,7 @@ def cluster_faults(doing: str) -> Iterator[None]:
 def quiet_dask() -> Iterator[None]:
     """Dask logs a traceback for each lost worker or connection; we report those ourselves."""
     loggers = [
-        logging.getLogger(name)
-        for name in ("distributed", "distributed.client", "tornado.application", "asyncio")
+        logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado.application", "asyncio")
     ]
     levels = [logger.level for logger in loggers]
     if not (dask.config.get("logging", None) or dask.config.get("distributed.logging", None)):
@@ -95,7 +94,7 @@ def quiet_dask() -> Iterator[None]:
 def _main_hidden() -> Iterator[None]:
     """Spawned processes import the user's script unless they cannot find it, and it may have no guard."""
     names = vars(sys.modules["__main__"])
-    saved = {key: names[key] for key in ("__spec__", "__file__") if key in names}
+    saved: dict[str, Any] = {key: names[key] for key in ("__spec__", "__file__") if key in names}
     names.update(dict.fromkeys(saved))
     try:
         yield
@@ -130,13 +129,13 @@ def local_cluster(workers: int | None, settings: Settings) -> Iterator[Cluster]:
                 scheduler_kwargs={"dashboard": False},
                 silence_logs=logging.CRITICAL + 1,
             )
-            stack.callback(_close_quietly, cluster)
+            stack.callback(close_quietly, cluster)
             client = Client(cluster, set_as_default=False)
-            stack.callback(_close_quietly, client)
+            stack.callback(close_quietly, client)
         yield Cluster(client, settings.worker_timeout)
 
 
-def _close_quietly(thing: Any) -> None:
+def close_quietly(thing: Any) -> None:
     """By now the results are stored, and a slow goodbye is no reason to fail."""
     with contextlib.suppress(OSError, RuntimeError):
         thing.close(timeout=10)
@@ -164,4 +163,4 @@ def existing_cluster(address: str | None, file: Path | None, settings: Settings)
     try:
         yield Cluster(client, settings.worker_timeout)
     finally:
-        _close_quietly(client)
+        close_quietly(client)

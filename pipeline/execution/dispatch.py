@@ -39,7 +39,9 @@ def dispatch(
 
     def submit(job: Job) -> None:
         names = [plan.schemes[index] for index in job.schemes]
-        batch = Batch(scenes.take(job.rows), names, plan.users, plugins, 4 * batch_seconds(settings.batch_time, threads))
+        batch = Batch(
+            scenes.take(job.rows), names, plan.users, plugins, 4 * batch_seconds(settings.batch_time, threads)
+        )
         future = cluster.client.submit(task, pickle.dumps(batch), pure=False)
         running[future] = job
         future.add_done_callback(arrived.put)

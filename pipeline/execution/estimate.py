@@ -9,7 +9,7 @@ from ...scenes.sweep import Sweep
 from ...store.folder import current
 from ..schemes import plugins
 from .batch import Batch, score_batch
-from .run import planned
+from .run import needed_schemes, planned
 
 _SAMPLE, _BUDGET = 200, 2.0  # scenes, and seconds
 
@@ -28,7 +28,7 @@ def estimate(sweep: Sweep, path: Path, overwrite: bool) -> Estimate:
     if not len(rows):
         return Estimate(len(missing), 0, 0.0, sum(file.stat().st_size for file in current(path).glob("*/*")))
     sample = np.random.default_rng(0).choice(rows, min(len(rows), _SAMPLE), replace=False)
-    names = [name for name, wanted in zip(plan.schemes, missing.any(axis=0), strict=True) if wanted]
+    names = needed_schemes(plan, missing)
     batch = Batch(plan.table.take(sample), names, plan.users, plugins.packed(names), _BUDGET)
     score_batch(batch._replace(budget=0))  # loads the compiled kernels
     count, values, seconds = score_batch(batch)

@@ -47,9 +47,7 @@ class Where:
     workers: int | None = None
 
     def __post_init__(self) -> None:
-        existing = [
-            value for value in (self.client, self.scheduler, self.scheduler_file) if value is not None
-        ]
+        existing = [value for value in (self.client, self.scheduler, self.scheduler_file) if value is not None]
         if len(existing) + (self.cluster is not None) > 1:
             raise InputError("give only one of a client, --scheduler, --scheduler-file and --cluster")
         if existing and self.workers is not None:
@@ -76,10 +74,7 @@ def _terminable() -> Iterator[None]:
     def terminate(*_: object) -> None:
         raise Terminated
 
-    ours = (
-        threading.current_thread() is threading.main_thread()
-        and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
-    )
+    ours = threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
     if ours:
         signal.signal(signal.SIGTERM, terminate)
     try:
@@ -127,11 +122,7 @@ class Session:
             if cluster:
                 pause = 0.2 if sys.stderr.isatty() else 10
                 with tqdm(
-                    total=backlog.scenes,
-                    unit=" scenes",
-                    smoothing=0.05,
-                    mininterval=pause,
-                    disable=not self._progress,
+                    total=backlog.scenes, unit=" scenes", smoothing=0.05, mininterval=pause, disable=not self._progress
                 ) as bar:
                     dispatch(cluster, plan, backlog, Writer(path, plan), packed, self._settings, bar.update)
             return backlog.scenes
@@ -141,6 +132,9 @@ def planned(sweep: Sweep, path: Path, overwrite: bool) -> tuple[Plan, NDArray[np
     """What the store will hold, and which of its (scene, scheme) cells are still to compute."""
     plan = plan_store(path, sweep, plugins.digests(), overwrite)
     missing = missing_cells(path, plan)
-    needed = [name for name, wanted in zip(plan.schemes, missing.any(axis=0), strict=True) if wanted]
-    plugins.check_names({name: Place(f"{path} has a scheme to fill in") for name in needed})
+    plugins.check_names(dict.fromkeys(needed_schemes(plan, missing), Place(f"{path} has a scheme to fill in")))
     return plan, missing
+
+
+def needed_schemes(plan: Plan, missing: NDArray[np.bool_]) -> list[str]:
+    return [name for name, column in zip(plan.schemes, missing.T, strict=True) if column.any()]

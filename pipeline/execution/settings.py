@@ -37,7 +37,7 @@ class Settings:
 
 def _flattened(entries: Mapping[str, Any], place: Place, known: Any, prefix: str = "") -> dict[str, Any]:
     """Dotted keys, checked for slips against the `known` tree where there is one."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in entries.items():
         here, below = place.at(entries, key), known
         for part in key.split("."):
@@ -82,11 +82,9 @@ def load_settings(file: str | os.PathLike[str] | None = None) -> Settings:
         return Settings(_DEFAULTS)
     place = Place(str(path))
     entries = mapping_at(read_yaml(path) or {}, place)
-    known = dask.config.merge(*dask.config.defaults) | dict.fromkeys(("airysweep", "jobqueue", "logging"))
+    known: dict[str, Any] = dask.config.merge(*dask.config.defaults) | dict.fromkeys(
+        ("airysweep", "jobqueue", "logging")
+    )
     known["distributed"] = known["distributed"] | {"logging": None}
-    flat = {
-        key: value
-        for key, value in _flattened(entries, place, known).items()
-        if not key.startswith("airysweep")
-    }
+    flat = {key: value for key, value in _flattened(entries, place, known).items() if not key.startswith("airysweep")}
     return Settings(_DEFAULTS | flat, **_own(entries.get("airysweep") or {}, place.at(entries, "airysweep")))

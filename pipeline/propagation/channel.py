@@ -32,12 +32,10 @@ def element_positions(n_elements: int, spacing: float) -> Reals:
 
 def _green(sources: Reals, points: Reals) -> Complexes:
     r = np.hypot(points[:, :1] - sources, points[:, 1:])
-    return np.exp(-1j * math.tau * r) / (4 * math.pi * r)
+    return np.asarray(np.exp(-1j * math.tau * r) / (4 * math.pi * r), complex)
 
 
-def _modelled(
-    scene: Scene, sources: Reals, points: Reals, screens: list[Screen], wavelength: float
-) -> Channel:
+def _modelled(scene: Scene, sources: Reals, points: Reals, screens: list[Screen], wavelength: float) -> Channel:
     if scene.channel == "green":
         return Channel(_green(sources, points))
     if scene.fft and scene.fft.step:
@@ -54,9 +52,7 @@ def _modelled(
     return Channel(field * (scene.spacing / wavelength), error, warning)
 
 
-def _scattered(
-    scene: Scene, direct: Complexes, sources: Reals, points: Reals, wavelength: float
-) -> Complexes:
+def _scattered(scene: Scene, direct: Complexes, sources: Reals, points: Reals, wavelength: float) -> Complexes:
     """Rows at the scatter level below those of `direct`; eq. (11)."""
     scatter = scene.scatter
     assert scatter is not None
@@ -106,11 +102,7 @@ def field_map(scene: Scene, weights: Complexes, x: Reals, z: Reals) -> Complexes
         if scene.channel == "green":
             row[:] = _green(sources, points) @ weights
         else:
-            row[:] = (
-                exact_field(sources, points, edges, _PICTURE_LEVELS)[0]
-                @ weights
-                * (scene.spacing / wavelength)
-            )
+            row[:] = exact_field(sources, points, edges, _PICTURE_LEVELS)[0] @ weights * (scene.spacing / wavelength)
         if scene.link_budget:
             row *= _three_dimensional_scale(scene, points, wavelength)
     return field

@@ -50,9 +50,7 @@ def _scaled_hankel(w: complex) -> complex:
 
 
 @compiled
-def kernel_row(
-    targets: Complexes, source: complex, dz: float, tilt: float, lift: float, out: Complexes
-) -> None:
+def kernel_row(targets: Complexes, source: complex, dz: float, tilt: float, lift: float, out: Complexes) -> None:
     """out = g(targets - source, dz) exp(k (lift - tilt Im targets)), with the kernel g of eq. (1).
 
     Off the real axis an oblique leg grows as fast as the next one decays. `tilt` and `lift` take
@@ -168,7 +166,7 @@ def _ray_scales(
 def free_field(sources: Reals, points: Reals) -> Complexes:
     """The kernel from (N,) sources on z = 0 to (M, 2) points, as (M, N)."""
     field = np.empty((len(points), len(sources)), np.complex128)
-    targets = sources + 0j
+    targets = sources.astype(np.complex128)
     for m in range(len(points)):
         kernel_row(targets, complex(points[m, 0]), points[m, 1], 0.0, 0.0, field[m])
     return field
@@ -234,9 +232,7 @@ def diffracted_field(
                 masks = _crossed_masks(edges, nudged, x, z, ends[m, 0], ends[m, 1])
                 for side in range(2):
                     if weights[e, side, 0] != 0:
-                        kernel_row(
-                            nodes[e, side], complex(ends[m, 0]), ends[m, 1] - z, -tilts[e, side, m], 0.0, row
-                        )
+                        kernel_row(nodes[e, side], complex(ends[m, 0]), ends[m, 1] - z, -tilts[e, side, m], 0.0, row)
                         for q in range(n_nodes):
                             onward[e, e, side, m, q] = masks * row[q] * weights[e, side, q]
         for i in range(len(starts)):

@@ -48,9 +48,7 @@ def _worst_row_change(fine: Complexes, coarse: Complexes) -> float:
     return worst
 
 
-def exact_field(
-    sources: Reals, points: Reals, edges: Edges, levels: int = len(_LEVELS)
-) -> tuple[Complexes, float]:
+def exact_field(sources: Reals, points: Reals, edges: Edges, levels: int = len(_LEVELS)) -> tuple[Complexes, float]:
     """The field (M, N) at (M, 2) points from (N,) unit sources, and its estimated relative error.
 
     Lengths are in wavelengths. The estimate is the largest change in any row between the two
@@ -61,9 +59,7 @@ def exact_field(
         return free, 0.0
     best, error, previous = free, math.inf, None
     for nodes, angle, decay in _LEVELS[:levels]:
-        field = diffracted_field(
-            sources, points, edges, free, _gauss_rule(nodes), math.radians(angle), float(decay)
-        )
+        field = diffracted_field(sources, points, edges, free, _gauss_rule(nodes), math.radians(angle), float(decay))
         if previous is not None and (change := _worst_row_change(field, previous)) < error:
             best, error = field, change
         if error < _AGREEMENT:

@@ -27,18 +27,13 @@ def _from_cells(x: Reals, reading: Complexes, sources: Reals) -> Complexes:
 
 
 def periodic_channel(
-    sources: Reals,
-    points: Reals,
-    screens: Sequence[Screen],
-    n_points: int,
-    step: float,
-    strength: float | None,
+    sources: Reals, points: Reals, screens: Sequence[Screen], n_points: int, step: float, strength: float | None
 ) -> Complexes:
     """H (K, N). Each user's reading is carried back to the aperture: one pass for all N elements.
 
     With a `strength` the elements are point sources of that strength, as in `exact`; without, cells.
     """
-    x = (np.arange(n_points) - n_points // 2) * step
+    x: Reals = (np.arange(n_points, dtype=float) - n_points // 2) * step
     kz = _axial_wavenumbers(n_points, step)
     channel = np.zeros((len(points), len(sources)), complex)
     for row, (user_x, depth) in zip(channel, points.tolist(), strict=True):
@@ -51,9 +46,7 @@ def periodic_channel(
             reading[(screen.low - 1e-9 <= x) & (x <= screen.high + 1e-9)] *= screen.transmittance
             depth = screen.z
         reading = np.fft.ifft(np.fft.fft(reading) * np.exp(-1j * kz * depth))
-        row[:] = (
-            np.interp(sources, x, reading) * strength / step if strength else _from_cells(x, reading, sources)
-        )
+        row[:] = np.interp(sources, x, reading) * strength / step if strength else _from_cells(x, reading, sources)
     return channel
 
 

@@ -27,9 +27,7 @@ class Screen(NamedTuple):
 def slab_transmittance(material: Material, thickness: float, frequency: float) -> complex:
     """Of a slab [m] at normal incidence and one frequency [Hz], relative to the same depth of air; eq. (4)."""
     conductivity = material.c * (frequency / 1e9) ** material.d
-    index = cmath.sqrt(
-        material.permittivity - 1j * conductivity / (math.tau * frequency * _VACUUM_PERMITTIVITY)
-    )
+    index = cmath.sqrt(material.permittivity - 1j * conductivity / (math.tau * frequency * _VACUUM_PERMITTIVITY))
     reflection = (1 - index) / (1 + index)
     air = math.tau * thickness * frequency / SPEED_OF_LIGHT
     crossing = cmath.exp(-1j * air * index)

@@ -74,9 +74,7 @@ def with_beam(link: Link, beam: Complexes) -> Complexes:
     return beams
 
 
-def airy_design(
-    link: Link, cubics: Mapping[int, Cubic], evaluations: int = 0, on_limit: bool = False
-) -> Design:
+def airy_design(link: Link, cubics: Mapping[int, Cubic], evaluations: int = 0, on_limit: bool = False) -> Design:
     """Airy beams for some users, and focused ones for the rest."""
     beams = link.focused.copy()
     for user, cubic in cubics.items():

@@ -12,6 +12,7 @@ from ..link import Link
 from ..search.airy import phase_scale
 from ..search.descent import descend
 from ..search.newton import aperture_powers
+from ..search.objective import span_guard
 from ..zero_forcing import zero_forcing, zf_power_cost
 from .design import Design, Designer, airy_design
 from .searched import best_airy
@@ -20,12 +21,11 @@ CM64_STARTS = 12
 _TRIAL, _FULL = 40, 400  # evaluations for each start, and then for the best of them
 
 
-def _best_descent(
-    link: Link, starts: Sequence[Reals], shapes: Reals, user: int, trial: int
-) -> tuple[Reals, int]:
+def _best_descent(link: Link, starts: Sequence[Reals], shapes: Reals, user: int, trial: int) -> tuple[Reals, int]:
     """The best phases (K, N) reached, and the evaluations that took."""
-    ends = [descend(link.channel, np.ascontiguousarray(start), shapes, user, trial) for start in starts]
-    phases, _, count = descend(link.channel, min(ends, key=lambda end: end[1])[0], shapes, user, _FULL)
+    guard = span_guard(link.scene.phase_bits, 1e-7)  # a descent stalls in anything sharper
+    ends = [descend(link.channel, guard, np.ascontiguousarray(start), shapes, user, trial) for start in starts]
+    phases, _, count = descend(link.channel, guard, min(ends, key=lambda end: end[1])[0], shapes, user, _FULL)
     return phases, count + sum(end[2] for end in ends)
 
 
@@ -54,7 +54,7 @@ def _cubic_shapes(n_elements: int) -> tuple[Reals, Reals]:
     """An orthonormal basis (S, N) of the cubic phases, and the map (N, 3) from a phase to (a1, a2, a3)."""
     powers = aperture_powers(n_elements)[1:4]
     basis = np.linalg.svd(powers, full_matrices=False)[2][: np.linalg.matrix_rank(powers)]
-    return np.ascontiguousarray(basis), np.linalg.pinv(powers)
+    return np.ascontiguousarray(basis), np.linalg.pinv(powers).astype(float)
 
 
 def airy_joint(designer: Designer) -> Design:
@@ -72,9 +72,7 @@ def airy_joint(designer: Designer) -> Design:
     scale, (shapes, fit) = np.array(phase_scale(link.k, link.x)), _cubic_shapes(len(link.x))
     foci = [Cubic.focused_on(*point) for point in link.points.tolist()]
     starts = [np.array([stage.cubics.get(u, foci[u]) for u in users]) * scale for stage in stages]
-    phases, count = _best_descent(
-        link, [a @ aperture_powers(len(link.x))[1:4] for a in starts], shapes, -1, _TRIAL
-    )
+    phases, count = _best_descent(link, [a @ aperture_powers(len(link.x))[1:4] for a in starts], shapes, -1, _TRIAL)
     # Through (B, F, theta) and back, so that the stored parameters give exactly this beam.
     cubics = [Cubic.from_airy(*Cubic(*c).to_airy()) for c in (phases @ fit / scale).tolist()]
     return airy_design(link, dict(enumerate(cubics)), evaluations + count)
@@ -82,6 +80,4 @@ def airy_joint(designer: Designer) -> Design:
 
 def phase_only(designer: Designer) -> Design:
     link = designer.link
-    return _free_design(
-        link, [np.angle(designer.best("airy_joint").beams.T), *_digital_phases(link)], -1, _TRIAL
-    )
+    return _free_design(link, [np.angle(designer.best("airy_joint").beams.T), *_digital_phases(link)], -1, _TRIAL)

@@ -40,9 +40,7 @@ def register(name: str, function: BeamFunction) -> None:
 def describe_error(error: BaseException) -> str:
     """One line: what was raised and, if outside this package, where."""
     ours = (str(Path(__file__).parents[1]), "<frozen")
-    frames = [
-        frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(ours)
-    ]
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(ours)]
     where = f" ({Path(frames[0].filename).name}, line {frames[0].lineno})" if frames else ""
     return " ".join(f"{type(error).__name__}: {error}".split())[:500] + where
 
@@ -71,9 +69,7 @@ def load_plugin(source: str) -> None:
 def check_names(places: Mapping[str, Place]) -> None:
     for name, place in places.items():
         if name not in BUILT_IN and name not in REGISTERED:
-            raise place.error(
-                unknown("scheme", name, [*BUILT_IN, *REGISTERED]) + " (your own needs --plugin)"
-            )
+            raise place.error(unknown("scheme", name, [*BUILT_IN, *REGISTERED]) + " (your own needs --plugin)")
 
 
 def digests() -> dict[str, str]:
@@ -99,9 +95,7 @@ def packed(names: Iterable[str]) -> bytes:
         try:
             return cloudpickle.dumps(functions)
         except (pickle.PicklingError, TypeError) as error:
-            raise InputError(
-                f"a plug-in among {', '.join(functions)} cannot be sent to workers: {error}"
-            ) from None
+            raise InputError(f"a plug-in among {', '.join(functions)} cannot be sent to workers: {error}") from None
 
 
 def _design(function: BeamFunction, designer: Designer) -> Design:
@@ -110,9 +104,7 @@ def _design(function: BeamFunction, designer: Designer) -> Design:
     if weights.shape == link.x.shape:
         weights = with_beam(link, weights)
     if weights.shape != link.focused.shape:
-        raise ValueError(
-            f"a plug-in returned shape {weights.shape}, not {link.x.shape} or {link.focused.shape}"
-        )
+        raise ValueError(f"a plug-in returned shape {weights.shape}, not {link.x.shape} or {link.focused.shape}")
     if not np.isfinite(weights).all():
         raise ValueError("a plug-in returned weights that are not finite")
     return Design(unit_columns(weights))

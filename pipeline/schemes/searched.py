@@ -9,7 +9,7 @@ from ..beams import Cubic, bessel_beams
 from ..link import Link
 from ..search.airy import AiryOptimum, search_airy
 from ..search.dense import search_grid
-from ..search.objective import BeamObjective, beam_objective
+from ..search.objective import BeamObjective, beam_objective, span_guard
 from .design import Design, Designer, airy_design, with_beam
 
 
@@ -18,7 +18,7 @@ def _objective(link: Link, beams: Complexes, user: int) -> BeamObjective | None:
     if len(link.x) == 1:
         return None
     floor = link.scene.eta * abs(link.channel[user] @ link.focused[:, user]) ** 2
-    return beam_objective(link.channel, beams, user, floor)
+    return beam_objective(link.channel, beams, user, floor, span_guard(link.scene.phase_bits))
 
 
 def best_airy(link: Link, beams: Complexes, user: int, cubic: bool = True) -> AiryOptimum | None:

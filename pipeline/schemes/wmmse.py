@@ -36,9 +36,7 @@ def wmmse(channel: Complexes, power: float, noise: float) -> Complexes:
     back, strength = reduced.conj().T, np.linalg.norm(reduced, axis=1)
     mmse = back @ np.linalg.pinv(reduced @ back + len(channel) * np.eye(len(channel)))
     chosen = [np.linalg.pinv(reduced), back, mmse, back * (strength == strength.max())]
-    drawn = np.random.default_rng(0).standard_normal((STARTS - len(chosen), *back.shape, 2)) @ np.array(
-        [1, 1j]
-    )
+    drawn = np.random.default_rng(0).standard_normal((STARTS - len(chosen), *back.shape, 2)) @ np.array([1, 1j])
     precoders = _unit_power(np.concatenate([chosen, drawn]))
     best, highest, before = precoders[0], -math.inf, np.full(STARTS, -math.inf)
     for _ in range(_ITERATIONS):

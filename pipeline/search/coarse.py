@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..arrays import Complexes, Reals, compiled
 from ..beams import phase_beam
 from .newton import aperture_powers
-from .objective import SPAN_GUARD, BeamObjective
+from .objective import BeamObjective
 
 # The cubic axis moves a1 with it, which keeps the beam's direction. Each step is then worth about
 # the same RMS phase.
@@ -73,7 +73,7 @@ def _peaks(products: NDArray[np.complex64], signs: Reals, centre: Reals, n3: int
     values = products.reshape(len(signs), size)
     gain = np.empty(size)
     for g in range(size):
-        gain[g] = 1.001  # single precision cannot resolve a beam closer than this to the others' span
+        gain[g] = max(signs[0], 1.001)  # single precision cannot resolve a beam closer to the others' span
     for i in range(1, len(signs) - 1):
         for g in range(size):
             gain[g] += signs[i] * (values[i, g].real ** 2 + values[i, g].imag ** 2)
@@ -123,9 +123,7 @@ def block_peaks(objective: BeamObjective, centre: Reals, cubic: bool) -> tuple[R
 @functools.lru_cache(maxsize=32)
 def _star(n_elements: int, cubic: bool) -> tuple[Reals, Complexes]:
     """Small offsets (C, 3) in every direction, at each radius in turn, and their weights (N, C)."""
-    directions = np.array(
-        [d for d in itertools.product((-1, 0, 1), repeat=3) if any(d) and (cubic or not d[2])]
-    )
+    directions = np.array([d for d in itertools.product((-1, 0, 1), repeat=3) if any(d) and (cubic or not d[2])])
     offsets = np.concatenate([radius * STEPS * directions for radius in _STAR_RADII])
     offsets[:, 0] -= SHEAR * offsets[:, 2]
     return offsets, phase_beam(aperture_powers(n_elements)[1:4].T @ offsets.T)
@@ -144,7 +142,7 @@ def _ring_peaks(products: Complexes, signs: Reals, centre: Reals, offsets: Reals
     for c in range(len(offsets)):
         for i in range(len(signs)):
             power[i] = products[i, c].real ** 2 + products[i, c].imag ** 2
-        cost = 1 + SPAN_GUARD
+        cost = signs[0]
         for i in range(1, len(signs) - 1):
             cost += signs[i] * power[i]
         gain = min(power[-1], 1.0) * power[0] / cost

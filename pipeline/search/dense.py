@@ -16,9 +16,7 @@ _PAPER_HALF_APERTURE, _PAPER_RANGE, _PAPER_B, _PAPER_ANGLE = 15.435, 250.0, 5604
 _F_OVER_Z = (0.4, 3.0)
 
 
-def search_grid(
-    objective: BeamObjective, k: float, x: Reals, user_x: float, user_z: float
-) -> AiryOptimum | None:
+def search_grid(objective: BeamObjective, k: float, x: Reals, user_x: float, user_z: float) -> AiryOptimum | None:
     """The best point that meets the service constraint, if any does."""
     wavelength, half = math.tau / k, float(x[-1])
     slenderness = (user_z / half) / (_PAPER_RANGE / _PAPER_HALF_APERTURE)
@@ -29,10 +27,7 @@ def search_grid(
     depth = x[:, None, None] / f
     shapes = phase_beam(k * (depth**2 * f / 2 + b[:, None] / 3 * depth**3).reshape(len(x), -1))
     excess = np.array(
-        [
-            objective._replace(rows=objective.rows * np.exp(-1j * k * x * s)).excess(shapes)
-            for s in np.sin(theta)
-        ]
+        [objective._replace(rows=objective.rows * np.exp(-1j * k * x * s)).excess(shapes) for s in np.sin(theta)]
     ).reshape(COUNTS[2], *COUNTS[:2])
     t, i, j = np.unravel_index(excess.argmin(), excess.shape)
     if math.isinf(excess[t, i, j]):

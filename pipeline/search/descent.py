@@ -9,7 +9,6 @@ import numpy as np
 
 from ..arrays import Complexes, Reals, compiled
 
-_SPAN_GUARD = 1e-7  # as in objective.py; wider, as free phases never need to crowd a neighbour
 _MEMORY = 8
 _TOLERANCE = 2e-7  # of log(cost), which is about 1.5 K times that in sum rate
 
@@ -38,8 +37,8 @@ def _invert(matrix: Complexes, inverse: Complexes) -> None:
 
 
 @compiled
-def log_cost(channel: Complexes, phases: Reals, gradient: Reals) -> float:
-    """The log of the ZF cost; its derivative by each phase goes into `gradient`."""
+def log_cost(channel: Complexes, guard: float, phases: Reals, gradient: Reals) -> float:
+    """The log of the ZF cost with a `span_guard`; its derivative by each phase goes into `gradient`."""
     n_users, n_elements = channel.shape
     beams = np.empty((n_users, n_elements), np.complex128)
     precoder = np.zeros((n_users, n_elements), np.complex128)
@@ -65,7 +64,7 @@ def log_cost(channel: Complexes, phases: Reals, gradient: Reals) -> float:
             for n in range(n_elements):
                 total += precoder[i, n].conjugate() * precoder[j, n]
             for m in range(n_users):
-                total += _SPAN_GUARD * n_elements * inverse[m, i].conjugate() * inverse[m, j]
+                total += guard * n_elements * inverse[m, i].conjugate() * inverse[m, j]
             gram[i, j] = total
         cost += gram[i, i].real
     for j in range(n_users):
@@ -96,10 +95,10 @@ def _add(target: Reals, base: Reals, factor: float, step: Reals) -> None:
 
 
 @compiled
-def _restricted(channel: Complexes, phases: Reals, shapes: Reals, user: int, gradient: Reals) -> float:
+def _restricted(channel: Complexes, guard: float, phases: Reals, shapes: Reals, user: int, gradient: Reals) -> float:
     """`log_cost` on flat arrays, with the gradient projected on the directions that may move."""
     rows = gradient.reshape(channel.shape)
-    value = log_cost(channel, phases.reshape(channel.shape), rows)
+    value = log_cost(channel, guard, phases.reshape(channel.shape), rows)
     amounts = np.empty(len(shapes))
     for j in range(len(rows)):
         for s in range(len(shapes)):
@@ -112,9 +111,7 @@ def _restricted(channel: Complexes, phases: Reals, shapes: Reals, user: int, gra
 
 
 @compiled
-def descend(
-    channel: Complexes, start: Reals, shapes: Reals, user: int, limit: int
-) -> tuple[Reals, float, int]:
+def descend(channel: Complexes, guard: float, start: Reals, shapes: Reals, user: int, limit: int) -> tuple[Reals, float, int]:
     """The phases at a local minimum or after `limit` evaluations, their log cost, and the count used.
 
     With orthonormal `shapes` (S, N), every beam moves along those only. With none (S = 0) each
@@ -125,7 +122,7 @@ def descend(
     gradient, trial_gradient, direction = np.empty(size), np.empty(size), np.empty(size)
     steps, changes = np.empty((_MEMORY, size)), np.empty((_MEMORY, size))
     curvature, weights = np.empty(_MEMORY), np.empty(_MEMORY)
-    value = _restricted(channel, phases, shapes, user, gradient)
+    value = _restricted(channel, guard, phases, shapes, user, gradient)
     evaluations, stored, stalled = 1, 0, 0
     scale = 0.2 * math.sqrt(size / _dot(gradient, gradient))
     while evaluations < limit and stalled < 3 and math.isfinite(value + scale):
@@ -143,7 +140,7 @@ def descend(
         trial_value = math.inf
         for _ in range(12):
             _add(trial, phases, -length, direction)
-            trial_value = _restricted(channel, trial, shapes, user, trial_gradient)
+            trial_value = _restricted(channel, guard, trial, shapes, user, trial_gradient)
             evaluations += 1
             if trial_value < value - 1e-4 * length * slope:
                 break

@@ -6,7 +6,6 @@ import math
 import numpy as np
 
 from ..arrays import Complexes, Reals, compiled
-from .objective import SPAN_GUARD
 
 # Covariance of (u, u^2, u^3) over the aperture: d' METRIC d is a step's mean square phase.
 _METRIC = np.array([[1 / 3, 0, 1 / 5], [0, 4 / 45, 0], [1 / 5, 0, 1 / 7]])
@@ -62,9 +61,7 @@ def _add_log(term: Reals, weight: float, outer: float, out: Reals) -> None:
     for p in range(1, 4):
         out[p] += weight * term[p] / term[0]
         for q in range(1, 4):
-            out[3 * p + q] += (
-                weight * term[3 * p + q] + (outer - weight) * term[p] * term[q] / term[0]
-            ) / term[0]
+            out[3 * p + q] += (weight * term[3 * p + q] + (outer - weight) * term[p] * term[q] / term[0]) / term[0]
 
 
 @compiled
@@ -72,7 +69,7 @@ def _merit(terms: Reals, signs: Reals, multiplier: float, total: Reals, out: Rea
     """out (13,): the augmented Lagrangian, its gradient and its Hessian. Returns log(excess)."""
     for d in range(13):
         out[d] = 0.0
-        total[d] = 1 + SPAN_GUARD if d == 0 else 0.0
+        total[d] = signs[0] if d == 0 else 0.0
         for i in range(1, len(signs) - 1):
             total[d] += signs[i] * terms[i, d]
     _add_log(total, 1.0, 0.0, out)

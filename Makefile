@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: run test lint bench kills clean
+
+run: .venv/base
+	$(BIN)/airysweep run blockers --out results/blockers.zarr
+
+test: .venv/dev
+	$(BIN)/pytest
+
+# mypy needs the installed layout, in which scenes, store and pipeline lie inside airysweep.
+lint: .venv/dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	rm -rf build
+	$(INSTALL) --no-deps --target build/installed .
+	cd build/installed && $(BIN)/mypy --config-file $(CURDIR)/pyproject.toml --cache-dir $(CURDIR)/.mypy_cache -p airysweep
+
+bench: .venv/dev
+	$(BIN)/python benchmarks/run.py $(if $(ONLY),--only $(ONLY))
+
+kills: .venv/dev
+	$(BIN)/python benchmarks/kills.py
+
+# Results and the environment stay.
+clean:
+	rm -rf build .mypy_cache .pytest_cache .ruff_cache */__pycache__ */*/__pycache__
+
+.venv/base: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/dev: .venv/base
+	$(INSTALL) --editable '.[dev]'
+	touch $@
