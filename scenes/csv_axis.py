@@ -27,6 +27,7 @@ _log = logging.getLogger("airysweep")
 
 _WITH_UNIT = re.compile(r"(.+?) ?(?:\((.+)\)|\[([^\d\]]+)\]| in (\S+)|/ ?(\S+))")
 _DECIMAL_COMMA = re.compile(r"\d,(?:\d{1,2}|\d{4,})(?![\d,.])|(?<![\d.,])0,\d")
+_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum|average|mean", re.IGNORECASE)
 _HEADER_ROWS = 50
 
 
@@ -150,6 +151,10 @@ def table_axes(value: object, place: Place, reading: Reading) -> list[Axis]:
     if not rows:
         raise Place(source, header_line).error("there are no rows under the header")
     within_scene_limit(len(rows), Place(source))
+    if _TOTAL.fullmatch(rows[-1][1][0]):
+        raise Place(source, rows[-1][0]).error(
+            f"the row {rows[-1][1][0]!r} would be run as a scene; delete or rename it"
+        )
     last_field = max(index for index, cell in enumerate(header) if _field(cell))
     for line, cells in rows:
         if len(cells) <= last_field or any(cells[len(header) :]):

@@ -1,12 +1,11 @@
 """Text files in the encodings that editors and spreadsheets save."""
 
 import codecs
-import contextlib
 import logging
 import re
 from pathlib import Path
 
-from .errors import InputError
+from .errors import InputError, Place
 
 _log = logging.getLogger("airysweep")
 
@@ -29,8 +28,8 @@ def _encoding(data: bytes, path: Path) -> str:
             return name
     if b"\0" in data:
         raise InputError(f"{path}: this is not a text file; save it as YAML or CSV text")
-    with contextlib.suppress(UnicodeError):
-        data.decode("utf-8")
+    beyond_ascii = re.sub(r"[\x00-\x7f]+", "", data.decode("utf-8", "replace"))
+    if 2 * beyond_ascii.count("\ufffd") <= len(beyond_ascii):  # a stray byte is then an error, not a code page
         return "utf-8"
     # Code pages cannot be told apart in general, but a length in λ gives one away.
     pages = (p for p in _PAGES_WITH_LAMBDA if re.search(r"[\d(\[] ?λ(?!\w)", data.decode(p, "replace")))
@@ -51,6 +50,7 @@ def read_text(path: Path, limit: int) -> str:
     try:
         text = data.decode(_encoding(data, path))
     except UnicodeDecodeError as error:
-        raise InputError(f"{path}: byte {error.start} is not valid text; save the file as UTF-8") from None
+        line = data.count(b"\n", 0, error.start) + 1
+        raise Place(str(path), line).error(f"byte {error.start} is not valid text; save the file as UTF-8") from None
     text = text.replace("\ufeff", "").replace("\xa0", " ").removesuffix("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import zarr
 from numpy.typing import NDArray
-from zarr.codecs import BloscCodec, Crc32cCodec
 
-from .files import PARTIAL, CheckedStore, chunk_name, write_durably, writing
+from .files import CODECS, PARTIAL, CheckedStore, chunk_name, write_durably, writing
 from .folder import replacement
 from .plan import Plan
 from .reader import n_blocks
@@ -53,7 +52,7 @@ def _create(
         chunks=(min(shape[0], BLOCK), *shape[1:]),
         dtype=str if isinstance(fill, str) else type(fill),
         fill_value=fill,
-        compressors=[BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec()],
+        compressors=CODECS,
         chunk_key_encoding={"name": "default", "separator": "."},
         dimension_names=dims,
         attributes=dict(attributes),

@@ -9,11 +9,15 @@ from pathlib import Path
 from typing import Any
 
 import google_crc32c
+from numcodecs import Blosc
+from numpy.typing import NDArray
+from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.storage import LocalStore
 
 from ..scenes.errors import AirysweepError
 
 PARTIAL = ".partial"
+CODECS = BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec()
 
 
 class StoreError(AirysweepError):
@@ -22,6 +26,12 @@ class StoreError(AirysweepError):
 
 def chunk_name(block: int, n_dims: int) -> str:
     return f"c.{block}" + ".0" * (n_dims - 1)
+
+
+def encoded(numbers: NDArray[Any]) -> bytes:
+    """A whole chunk of numbers as CODECS write it."""
+    data = bytes(Blosc("lz4", 5, Blosc.SHUFFLE).encode(numbers.astype(numbers.dtype.newbyteorder("<"), copy=False)))
+    return data + google_crc32c.value(data).to_bytes(4, "little")
 
 
 def sound(chunk: Path) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .builder import kept_blocks, open_array, rows_of
-from .files import writing
+from .files import chunk_name, encoded, write_durably, writing
 from .plan import Plan
 from .schema import BLOCK, DONE, FAILED, RESULTS, Values, blank
 
@@ -68,14 +68,21 @@ class Writer:
     def fail(self, rows: NDArray[np.int64], reasons: NDArray[Any]) -> None:
         self._set(rows, (), {"error": reasons, "status": np.full(len(rows), FAILED, object)})
 
+    def _write(self, block: int, name: str) -> None:
+        chunk = self._chunks[block, name]
+        if chunk.dtype == object or len(chunk) < BLOCK:
+            self._targets[name][rows_of(block, self._sizes[0])] = chunk
+        else:  # Zarr's general path costs twice as much, and this is most of the client's work
+            write_durably(self.path / name / chunk_name(block, chunk.ndim), encoded(chunk))
+
     def commit(self) -> None:
         """After this, all that was added survives a crash."""
         blocks = {block for block, _ in self._changed}
         with writing(self.path):
-            for name, array in self._targets.items():
+            for name in RESULTS:
                 for block in sorted(blocks):
                     if (block, name) in self._changed:
-                        array[rows_of(block, self._sizes[0])] = self._chunks[block, name]
+                        self._write(block, name)
                         self._changed.remove((block, name))
         if blocks:
             self._chunks = {key: chunk for key, chunk in self._chunks.items() if key[0] in blocks}

@@ -111,6 +111,7 @@ def test_tables_as_spreadsheets_save_them(text, encoding):
         ("1.5", "1,5", r"t.csv, line 3.*decimal comma"),
         ("1.5", '"1,500"', r"t.csv, line 3.*could be 1500 or 1.500"),
         (",4", ",-4", r"t.csv, line 3.*in front"),
+        ("007", "Total", r"t.csv, line 3.*would be run as a scene"),
         ("users.0.z", "user.0.z", r"t.csv, line 1.*did you mean 'users'"),
         ("users.0.z", "users.0.x", r"t.csv, line 1.*repeated"),
         ("users.0.z", "users.0.z (GHz)", r"t.csv, line 1.*unit of length"),
@@ -120,3 +121,9 @@ def test_tables_as_spreadsheets_save_them(text, encoding):
 def test_tables_that_are_wrong(old, new, words):
     with pytest.raises(AirysweepError, match=words):
         table(TABLE.replace(old, new))
+
+
+def test_a_stray_byte_does_not_turn_utf_8_into_a_code_page():
+    Path("t.csv").write_bytes(TABLE.encode().replace(b"007", b"\x96"))
+    with pytest.raises(AirysweepError, match=r"line 3: byte \d+ is not valid"):
+        places(table="t.csv")

@@ -88,6 +88,15 @@ def test_the_shipped_settings_are_the_defaults():
     assert default.dask.items() <= shipped.dask.items()
 
 
+def test_quoted_and_blank_settings():
+    Path("dask_config.yaml").write_text(
+        "airysweep: {workers: '3'}\ndistributed.scheduler.allowed-failures: '2'\ndistributed.comm.timeouts.connect:"
+    )
+    settings = load_settings()
+    assert (settings.workers, settings.dask["distributed.scheduler.allowed-failures"]) == (3, 2)
+    assert settings.dask["distributed.comm.timeouts.connect"] == "15s"
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [

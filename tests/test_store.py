@@ -154,6 +154,10 @@ def test_only_the_damaged_block_is_recomputed(run, cli):
         scene=PRINCIPAL | {"array.elements": 2, "blockers": []}, grid={"users.0.x": axis}, schemes=["digital_zf"]
     )
     clean = run(keys)
+    for number in (0, BLOCK - 1, BLOCK + 4):
+        np.testing.assert_array_equal(
+            clean.user_rate[number], airysweep.evaluate(airysweep.scene_at(clean, number), ["digital_zf"]).user_rate
+        )
     assert len(list(Path("x.zarr").rglob("c.*"))) <= 2 * (len(RESULTS) + 5)
     Path("x.zarr/zf_cost/c.1.0").write_bytes(b"")
     assert ", 5 to compute" in cli("run", write_sweep("s.yaml", keys), "--out", "x.zarr").err

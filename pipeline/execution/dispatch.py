@@ -20,7 +20,6 @@ from .remote import batch_task
 from .settings import Settings
 
 _KILLED = f"its worker died {DEATHS_ALONE} times running this scene alone: out of memory, or a crash"
-_COMMIT_SHARE = 0.2  # of the client's time, at most, on a slow disk
 
 
 def dispatch(
@@ -73,9 +72,9 @@ def dispatch(
                 except Exception:  # a closed client raises the bare class; say what happened, if that is it
                     cluster.threads()
                     raise
-            if (now := time.monotonic()) >= due:
+            if time.monotonic() >= due:
                 writer.commit()
-                due = now + max(settings.commit_interval, (time.monotonic() - now) / _COMMIT_SHARE)
+                due = time.monotonic() + settings.commit_interval
                 threads = cluster.await_workers()
             with contextlib.suppress(queue.Empty):
                 receive(arrived.get(timeout=0.2))

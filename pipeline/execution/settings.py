@@ -35,6 +35,11 @@ class Settings:
     worker_timeout: float = 30.0
 
 
+def _like(default: object, value: object) -> object:
+    """Quotes round a number or a truth value make no difference."""
+    return dask.config.interpret_value(value) if isinstance(value, str) and isinstance(default, int | float) else value
+
+
 def _flattened(entries: Mapping[str, Any], place: Place, known: Any, prefix: str = "") -> dict[str, Any]:
     """Dotted keys, checked for slips against the `known` tree where there is one."""
     flat: dict[str, Any] = {}
@@ -48,12 +53,12 @@ def _flattened(entries: Mapping[str, Any], place: Place, known: Any, prefix: str
             below = below[name] if closed else None
         if isinstance(value, Mapping):
             flat |= _flattened(value, here, below, f"{prefix}{key}.")
-        elif value in ("", None) and (isinstance(below, dict) or not prefix):
-            continue  # a section whose lines are all commented out
+        elif value == "" or (value is None and (isinstance(below, dict) or not prefix)):
+            continue  # left blank, or a section whose lines are all commented out
         elif isinstance(below, dict):
             raise here.error("expected keys with values")
         else:
-            flat[prefix + key] = list(value) if isinstance(value, list) else None if value == "" else value
+            flat[prefix + key] = list(value) if isinstance(value, list) else _like(below, value)
     return flat
 
 
@@ -64,7 +69,7 @@ def _own(entries: Mapping[str, Any], place: Place) -> dict[str, Any]:
         if value in (None, ""):
             continue
         try:
-            number = value if key == "workers" else parse_timedelta(value)
+            number: Any = _like(1, value) if key == "workers" else parse_timedelta(value)
             valid = 0 < number < math.inf and (key != "workers" or type(number) is int)
         except (ValueError, KeyError, TypeError, IndexError, AttributeError):
             valid = False

@@ -111,7 +111,9 @@ def _restricted(channel: Complexes, guard: float, phases: Reals, shapes: Reals, 
 
 
 @compiled
-def descend(channel: Complexes, guard: float, start: Reals, shapes: Reals, user: int, limit: int) -> tuple[Reals, float, int]:
+def descend(
+    channel: Complexes, guard: float, start: Reals, shapes: Reals, user: int, limit: int
+) -> tuple[Reals, float, int]:
     """The phases at a local minimum or after `limit` evaluations, their log cost, and the count used.
 
     With orthonormal `shapes` (S, N), every beam moves along those only. With none (S = 0) each
