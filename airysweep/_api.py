@@ -24,7 +24,7 @@ from .scenes.model import Scene
 from .scenes.sweep import DEFAULT_SCHEMES, Sweep
 from .store.description import stored_scene
 from .store.folder import store_path
-from .store.reader import in_memory, open_store
+from .store.reader import in_memory, open_store, retrying
 from .store.schema import RESULTS, blank_results
 
 _log = logging.getLogger("airysweep")
@@ -65,8 +65,7 @@ def run(
 
 def open_results(path: PathLike) -> xr.Dataset:
     """A store, finished or not. Up to 256 MiB it is read at once; a larger one is read as it is used."""
-    dataset = open_store(path)
-    return in_memory(dataset) if dataset.nbytes <= _LOAD_UP_TO else dataset
+    return retrying(lambda: in_memory(dataset) if (dataset := open_store(path)).nbytes <= _LOAD_UP_TO else dataset)
 
 
 def summarize(

@@ -18,7 +18,7 @@ def suffix_of(path: str | os.PathLike[str], allowed: Collection[str]) -> str:
 
 def require(module: str, purpose: str) -> None:
     if importlib.util.find_spec(module) is None:
-        raise InputError(f"{purpose} needs {module}: pip install 'airysweep[export]'")
+        raise InputError(f"{purpose} needs {module}: pip install {module}{' h5py' * (module == 'h5netcdf')}")
 
 
 @contextlib.contextmanager

@@ -29,13 +29,6 @@ def caustic_phase(k: float, x: Reals, path: Polynomial) -> Reals:
     return k / (2 * bend) * ((tangent * root - np.arcsinh(tangent)) / 2 - slope * root)
 
 
-def main_lobe(k: float, cubic: Cubic, z: Reals | float) -> Reals:
-    """Where a cubic beam's brightest lobe crosses each depth, in the paraxial limit."""
-    beta = 3 * cubic.c3
-    offset = _FIRST_AIRY_PEAK * np.cbrt(beta / k**2)
-    return z * (-cubic.c1 + (1 / z - 2 * cubic.c2) ** 2 / (4 * beta) - offset)
-
-
 def cubic_through(k: float, aperture: float, edge: Point, user: Point, side: int) -> Cubic:
     """The cubic beam whose caustic grazes the edge and whose main lobe meets the user.
 

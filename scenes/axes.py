@@ -69,7 +69,7 @@ def _ratio(a: complex, b: complex, place: Place) -> float:
 
 
 def _range(path: str, entries: Mapping[str, Any], place: Place, reading: Reading) -> Amounts:
-    """Rounded to 12 digits, so that a refined or extended range meets the same scenes again."""
+    """Each value is rounded to 12 digits, so that a refined or extended range meets the same scenes."""
     mapping_at(entries, place, RANGE_KEYS)
     start, stop = (_bound(path, entries, key, place, reading) for key in ("from", "to"))
     scale = str(entries.get("scale", "linear")).lower()
@@ -90,11 +90,11 @@ def _range(path: str, entries: Mapping[str, Any], place: Place, reading: Reading
         if start == 0 or (ratio := _ratio(stop, start, place)) <= 0:
             raise place.error("a log range cannot reach or cross zero")
         values = start * ratio ** np.linspace(0, 1, count)
-        size = np.abs(values)
+        noise = np.zeros(1)
     else:
         values = np.linspace(start, stop, count)
-        size = np.array(max(abs(start), abs(stop)))
-    digits = 11 - np.floor(np.log10(np.maximum(size, 1e-200)))
+        noise = np.array(max(abs(start), abs(stop)) / 100)  # near zero, the ends' rounding errors show
+    digits = 11 - np.floor(np.log10(np.maximum(np.maximum(np.abs(values), noise), 1e-200)))
     up, down = 10.0 ** np.maximum(digits, 0), 10.0 ** np.maximum(-digits, 0)
     real, imag = (np.rint(part * up / down) * down / up for part in (values.real, values.imag))
     return real + 1j * imag

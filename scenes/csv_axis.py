@@ -143,6 +143,7 @@ def table_axes(value: object, place: Place, reading: Reading) -> list[Axis]:
     file = reading.folder / value
     if not file.exists():
         raise place.error(f"there is no file {file}")
+    reading.tables.add(file.name)
     source, text = str(file), read_text(file, limits.TABLE_FILE_BYTES)
     delimiter, header_line = _find_header(text, source)
     (_, header), *rows = itertools.dropwhile(lambda row: row[0] < header_line, csv_rows(text, delimiter, source))

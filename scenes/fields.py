@@ -88,6 +88,12 @@ def is_length(path: str) -> bool:
     return spec is not None and spec.dimension is LENGTH
 
 
+def unset_word(path: str) -> str:
+    """What a field is called where it has no value."""
+    spec = spec_of(path)
+    return spec.unset[0] if spec and spec.unset else ""
+
+
 def long_name(path: str) -> str:
     head, *rest = path.split(".")
     spec = spec_of(path)

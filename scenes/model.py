@@ -132,7 +132,7 @@ class LinkBudget:
     """Absolute powers, in place of the normalised `power` and `noise_power`."""
 
     power_dbm: float = described("transmit power", DBM, setting=True, **_LEVEL)
-    bandwidth: float = described("noise bandwidth", FREQUENCY, low=1, setting=True)
+    bandwidth: float = described("noise bandwidth", FREQUENCY, low=1e3, setting=True, hint="a bare number is in hertz")
     noise_figure_db: float = described("noise figure", DECIBEL, default=0.0, low=0, high=300, setting=True)
     element_gain_dbi: float = described("element gain", DECIBEL, default=0.0, setting=True, **_LEVEL)
     user_gain_dbi: float = described("user antenna gain", DECIBEL, default=0.0, setting=True, **_LEVEL)

@@ -44,6 +44,7 @@ class Reading:
     folder: Path = Path()
     length_unit: Amount | None = None
     labels: list[str | float] = field(default_factory=list)  # a label is held as its position here
+    tables: set[str] = field(default_factory=set)  # the names of the CSV files read
 
     def amount(self, path: str, value: object, place: Place) -> complex:
         if path.startswith(LABELS + "."):
@@ -61,7 +62,7 @@ class Reading:
     def label(self, value: object, place: Place) -> complex:
         if value is None or value == "":
             return math.nan
-        if isinstance(value, bool | np.bool_):
+        if isinstance(value, bool | np.bool_) or (isinstance(value, int) and abs(value) >= 2**53):
             value = str(value).lower()
         if not isinstance(value, str | numbers.Real):
             raise place.error("a label is a text or a number")

@@ -153,6 +153,10 @@ def _check_together(scenes: _Scenes, wavelength: Column) -> None:
     scenes.refuse(green & scenes.has("link_budget"), "channel", cause)
     cause = "the bandwidth of {} Hz is over the limit of 100 % of the carrier"
     scenes.refuse(scenes["wideband.bandwidth"] > scenes["frequency"], "wideband.bandwidth", cause)
+    cause = "the bandwidth is {} Hz, under the least of 1 kHz; write it as '400 MHz' or '20 %'"
+    scenes.refuse(
+        (scenes["wideband.bandwidth"] > 0) & (scenes["wideband.bandwidth"] < 1e3), "wideband.bandwidth", cause
+    )
     for name in ("scatter.x", "scatter.z"):
         scenes.refuse(scenes.chose("scatter.kind", "point") & ~scenes.has(name), name, f"{name} is missing")
     for path in filter(is_length, scenes.columns):

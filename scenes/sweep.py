@@ -87,7 +87,7 @@ def _parts(entries: Mapping[str, Any], place: Place, reading: Reading, outer: _P
             raise place.at(entries, "include").error(str(error)) from None
         if "parts" in entries:
             raise place.error("give 'include' or 'parts', not both")
-        inside = Reading(file.parent, None, reading.labels)
+        inside = replace(reading, folder=file.parent, length_unit=None)
         for included in _parts(*_read(file), inside, _Part([], part.axes, place), depth + 1):
             yield included._replace(base=included.base + base)
     elif "parts" in entries:
@@ -154,15 +154,18 @@ class Sweep:
                 raise place.error(f"over the limit of {limits.PARTS:,} parts")
         self.name = str(entries.get("name", name))
         included = _read(_sweep_file(str(entries["include"]), folder)) if "include" in entries else ({}, place)
-        scored, summarised = ((entries, place) if key in entries else included for key in ("schemes", "summary"))
-        self._scheme_places = _scheme_places(*scored)
+        self._scheme_places = _scheme_places(*((entries, place) if "schemes" in entries else included))
         self.schemes = tuple(self._scheme_places)
+        inherits = "summary" not in entries and _scheme_places(*included).keys() <= set(self.schemes)
+        summarised = included if inherits else (entries, place)
+        self._summary_place = summarised[1].at(summarised[0], "summary")
         self._table = joined([scene_table(part.base, part.axes, reading.labels, part.place) for part in parts])
         self._swept = {o.path for part in parts for axis in part.axes for o in axis.overrides}
         self._record: dict[str, Any] = {
             "name": self.name,
             "description": str(entries.get("description", "")),
             "length_unit": str(entries.get("length_unit", "m")),
+            "tables": sorted(reading.tables),
             "axes": _shared_axes(parts),
             "summary": summary_plan(*summarised),
         }

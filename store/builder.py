@@ -8,11 +8,11 @@ import numpy as np
 import zarr
 from numpy.typing import NDArray
 
-from .files import CODECS, PARTIAL, CheckedStore, chunk_name, write_durably, writing
+from .files import CODECS, PARTIAL, CheckedStore, chunk_name, open_array, write_durably, writing
 from .folder import replacement
 from .plan import Plan
 from .reader import n_blocks
-from .schema import BLOCK, CELL_PENDING, DONE, PENDING, RESULTS, SCENE, blank
+from .schema import BLOCK, CELL_NOT_APPLICABLE, CELL_PENDING, DONE, PENDING, RESULTS, SCENE, blank
 
 
 def rows_of(block: int, scenes: int) -> slice:
@@ -25,21 +25,21 @@ def kept_blocks(plan: Plan) -> Iterator[tuple[int, slice]]:
     return ((block, rows_of(block, scenes)) for block in range(n_blocks(scenes)) if block not in plan.lost_blocks)
 
 
-def open_array(path: Path, name: str, write: bool = False) -> zarr.Array[Any]:
-    array = zarr.open_array(CheckedStore(path, read_only=not write), path=name, mode="r+" if write else "r")
-    return array.with_config({"write_empty_chunks": True})
-
-
 def missing_cells(path: Path, plan: Plan) -> NDArray[np.bool_]:
     """(scene, scheme): what is left to compute, whether or not the plan has been carried out yet."""
     missing = np.ones((plan.table.size, len(plan.schemes)), bool)
     if plan.old and (kept := list(kept_blocks(plan))):
         cells, status = open_array(path, "scheme_status"), open_array(path, "status")
+        names = plan.old.sweep["schemes"]
+        named = np.array([name not in plan.left_out for name in names])
+        plugged = np.array([name in plan.old.sweep["plugins"] for name in names])
         for _, rows in kept:
-            pending = np.asarray(cells[rows]) == CELL_PENDING
-            # A run can die between writing the two markers. Such a scene is simply done again.
-            pending[(np.asarray(status[rows]) != DONE) & ~pending.any(axis=1)] = True
-            missing[rows, : pending.shape[1]] = pending
+            marks = np.asarray(cells[rows])
+            # A plug-in is "not applicable" only where a run left it out.
+            pending = (marks == CELL_PENDING) | ((marks == CELL_NOT_APPLICABLE) & named & plugged)
+            # A run can die between writing the two markers. Such a scene is done again, for what is at hand.
+            unmarked = (np.asarray(status[rows]) != DONE) & ~pending.any(axis=1)
+            missing[rows, : len(names)] = pending | (unmarked[:, None] & named)
     return missing
 
 

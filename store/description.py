@@ -111,6 +111,8 @@ def stored_scene(dataset: xr.Dataset, key: int | str) -> tuple[int, Scene]:
     """The number and the scene, given a number or a `scene_id`."""
     sweep_record(dataset)
     numbers = np.atleast_1d(dataset["scene"].values)
+    key = key.item() if hasattr(key, "item") and np.size(key) == 1 else key
+    key = int(key) if isinstance(key, float) and key.is_integer() else key
     if len(str(key)) == 16:
         found = np.flatnonzero(dataset["scene_id"].values == str(key))
     else:

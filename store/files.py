@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import google_crc32c
+import zarr
 from numcodecs import Blosc
 from numpy.typing import NDArray
 from zarr.codecs import BloscCodec, Crc32cCodec
@@ -22,6 +23,34 @@ CODECS = BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec()
 
 class StoreError(AirysweepError):
     """A store that cannot be read or written."""
+
+
+class StoreReplacedError(StoreError):
+    """A run extended or overwrote the store while it was being read."""
+
+
+def _edition(path: Path) -> tuple[int, int] | None:
+    """Of a file that is written once, when a store is laid out."""
+    try:
+        found = (path / "scene" / "c.0").stat()
+    except OSError:
+        return None
+    return found.st_ino, found.st_mtime_ns
+
+
+def _refuse_other_edition(path: Path, edition: tuple[int, int] | None) -> None:
+    if _edition(path) != edition:
+        raise StoreReplacedError(f"{path} was extended or replaced while it was being read; open it again")
+
+
+@contextlib.contextmanager
+def one_edition(path: Path) -> Iterator[None]:
+    """Whatever is read in this block, a fault too, counts only if the store was not replaced meanwhile."""
+    edition = _edition(path)
+    try:
+        yield
+    finally:
+        _refuse_other_edition(path, edition)
 
 
 def chunk_name(block: int, n_dims: int) -> str:
@@ -79,8 +108,14 @@ def write_durably(file: Path, data: bytes) -> None:
 class CheckedStore(LocalStore):
     """Zarr's own store renames but never syncs, and reads a lost chunk as fill values."""
 
+    def __init__(self, root: Path | str, *, read_only: bool = False) -> None:
+        super().__init__(root, read_only=read_only)
+        self._edition = _edition(self.root)
+
     def get_sync(self, key: str, *, prototype: Any = None, byte_range: Any = None) -> Any:
         value = super().get_sync(key, prototype=prototype, byte_range=byte_range)
+        if self.read_only:
+            _refuse_other_edition(self.root, self._edition)
         whole_chunk = "/c." in key and byte_range is None
         if self.read_only and whole_chunk and not (value and _checks_out(value.to_bytes())):
             raise damage(self.root / key)
@@ -95,6 +130,11 @@ class CheckedStore(LocalStore):
 
     async def set(self, key: str, value: Any) -> None:
         await asyncio.to_thread(self.set_sync, key, value)
+
+
+def open_array(path: Path, name: str, write: bool = False) -> zarr.Array[Any]:
+    array = zarr.open_array(CheckedStore(path, read_only=not write), path=name, mode="r+" if write else "r")
+    return array.with_config({"write_empty_chunks": True})
 
 
 @contextlib.contextmanager

@@ -47,6 +47,8 @@ def _settle(path: Path) -> None:
 @contextlib.contextmanager
 def sole_writer(path: Path) -> Iterator[None]:
     """The system drops the lock with its process, so a dead writer blocks nobody."""
+    if path.resolve() == Path.cwd() or os.path.ismount(path):  # neither can be replaced by a rename
+        raise StoreError(f"{path} is the working folder or a mount point; name a folder in it, such as results.zarr")
     lock = filelock.FileLock(_beside(path, "lock"))
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -77,6 +79,8 @@ def replacement(path: Path) -> Iterator[Path]:
     with writing(path):
         try:
             yield _beside(path, "new")
+            if path.exists():
+                shutil.copymode(path, _beside(path, "new"))
             if path.exists() and any(path.iterdir()):
                 path.rename(_beside(path, "old"))
             _beside(path, "new").rename(path)

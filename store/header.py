@@ -38,10 +38,10 @@ class Header:
         }
 
 
-def history_entry(name: str, scenes: int) -> dict[str, Any]:
+def history_entry(name: str, scenes: int, plugins: dict[str, str]) -> dict[str, Any]:
     versions = {name: metadata.version(name) for name in _LIBRARIES} | {"python": platform.python_version()}
     time = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
-    return {"time": time, "sweep": name, "scenes": scenes, "versions": versions}
+    return {"time": time, "sweep": name, "scenes": scenes, "versions": versions, "plugins": plugins}
 
 
 def read_header(path: Path, any_version: bool = False) -> Header:

@@ -1,22 +1,19 @@
 """What a sweep changes in a store: matching its scenes to those already there. Nothing here writes."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-
-import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
+from typing import Any
 
 from ..scenes.errors import InputError
-from ..scenes.fields import plain_value, spec_of
 from ..scenes.sweep import Sweep
-from ..scenes.table import SceneTable, joined
+from ..scenes.table import SceneTable
 from .description import Described, described, digest_of, label_variables, stored_identities, table_of
 from .files import StoreError
 from .header import Header, history_entry, read_header
-from .reader import damaged_blocks, open_store
+from .matching import merged, refuse_other_settings
+from .reader import damaged_blocks, read_description
 from .schema import MODEL_REVISION, RESULTS, USER
 
 _log = logging.getLogger("airysweep")
@@ -32,6 +29,7 @@ class Plan:
     old: Header | None
     lost_blocks: frozenset[int]
     rebuild: bool
+    left_out: frozenset[str]  # stored plug-in schemes that the sweep does not name, and so does not need
 
     @property
     def schemes(self) -> list[str]:
@@ -42,48 +40,38 @@ class Plan:
         return sum(path.startswith("users.") and path.endswith(".x") for path in self.table.columns)
 
 
-def _refuse_other_settings(path: Path, old: SceneTable, sweep: Sweep) -> None:
-    differences = []
-    for name in dict.fromkeys([*old.columns, *sweep._table.columns]):
-        spec, unset = spec_of(name), np.array([np.nan])
-        was, now = old.columns.get(name, unset), sweep._table.columns.get(name, unset)
-        swept = name in sweep._swept or len(was) > 1 or len(now) > 1
-        unused = name.startswith("fft.") and np.isnan(was[0] + now[0])
-        if spec and spec.setting and not (swept or unused or np.allclose(was, now, 1e-11, 0, equal_nan=True)):
-            was_text, now_text = (str(plain_value(spec, c[0])).replace("None", "not set") for c in (was, now))
-            differences.append(f"  {name}: {was_text} in the store, {now_text} in the sweep")
-    if differences:
-        raise InputError(
-            "\n".join([f"{path} holds rows scored under other settings:", *differences])
-            + "\nUse another store, sweep the setting on an axis to keep both, or pass --overwrite."
+def _extended(path: Path, old: Header, damaged: Collection[str], sweep: Sweep) -> SceneTable:
+    if lost := [name for name in damaged if name not in (*RESULTS, *USER)]:
+        raise StoreError(
+            f"{path / lost[0]} is damaged; only a sweep that lists all the store's scenes, in their order, "
+            "can restore it"
         )
+    dataset = read_description(path, old)
+    stored = table_of(dataset)
+    refuse_other_settings(path, stored, sweep)
+    return merged(stored, stored_identities(dataset), sweep._table)
 
 
-def _occurrences(ids: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """Keys that tell a sweep's second copy of a scene from its first."""
-    series = pd.Series(ids)
-    if series.is_unique:
-        return ids
-    return ids + series.groupby(series).cumcount().to_numpy(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-
-
-def _merged(old: SceneTable, old_ids: NDArray[np.uint64], new: SceneTable) -> SceneTable:
-    """The old scenes, then those that are missing. A scene in both takes the new sweep's labels."""
-    rows = pd.Index(_occurrences(old_ids)).get_indexer(_occurrences(new.identities()))
-    known = np.flatnonzero(rows >= 0)
-    both, order = joined([old, new]), np.arange(old.size + new.size)
-    table = both.take(np.delete(order, old.size + known))
-    for name in new.labels:
-        table.labels[name][rows[known]] = both.labels[name][old.size + known]
-    return table
+def _record(sweep: Sweep, table: SceneTable, old: Header | None) -> dict[str, Any]:
+    """What a sweep that only adds to a store leaves unsaid stays as it was."""
+    names = {f"labels.{label}": name for label, name in label_variables(table.labels).items()}
+    axes = [
+        {"name": names.get(axis["name"], axis["name"]), "columns": [names.get(c, c) for c in axis["columns"]]}
+        for axis in sweep._record["axes"]
+    ]
+    record: dict[str, Any] = sweep._record | {"axes": axes}
+    if old and table.size > len(sweep):
+        record |= {key: record[key] or old.sweep[key] for key in ("axes", "description")}
+        record["summary"] = record["summary"] if any(record["summary"].values()) else old.sweep["summary"]
+    return record
 
 
 def plan_store(path: Path, sweep: Sweep, plugins: Mapping[str, str], overwrite: bool = False) -> Plan:
     """`plugins` holds a digest of the source of each plug-in scheme at hand."""
     table, swept, schemes = sweep._table, set(sweep._swept), list(sweep.schemes)
     empty = not path.exists() or (path.is_dir() and not any(path.iterdir()))
-    old = None if empty else read_header(path)
-    old = None if overwrite else old
+    present = None if empty else read_header(path)
+    old = None if overwrite else present
     damaged = damaged_blocks(path, old) if old else {}
     digest = digest_of(table)
     if old:
@@ -93,37 +81,28 @@ def plan_store(path: Path, sweep: Sweep, plugins: Mapping[str, str], overwrite: 
                 f"{MODEL_REVISION}; it can be read, but new rows need another store"
             )
         if old.digest != digest:
-            if lost := [name for name in damaged if name not in RESULTS or name.endswith("status")]:
-                raise StoreError(
-                    f"{path / lost[0]} is damaged; only a sweep that lists all the store's scenes, in their "
-                    "order, can restore it"
-                )
-            dataset = open_store(path)
-            stored = table_of(dataset)
-            _refuse_other_settings(path, stored, sweep)
-            table = _merged(stored, stored_identities(dataset), table)
+            table = _extended(path, old, damaged, sweep)
             digest = digest_of(table)
         swept |= set(old.variables)
         schemes = list(dict.fromkeys([*old.sweep["schemes"], *schemes]))
-        for name in plugins.keys() & old.sweep["plugins"].keys():
+        for name in plugins.keys() & old.sweep["plugins"].keys() & set(sweep.schemes):
             if plugins[name] != old.sweep["plugins"][name]:
                 _log.warning("the code of %r has changed; its stored rows stay. Rename it to compare.", name)
-        plugins = {**plugins, **old.sweep["plugins"]}
+        plugins = old.sweep["plugins"] | {name: plugins[name] for name in sweep.schemes if name in plugins}
 
     variables, constants = described(table, swept)
-    names = {f"labels.{label}": name for label, name in label_variables(table.labels).items()}
-    axes = [
-        {"name": names.get(axis["name"], axis["name"]), "columns": [names.get(c, c) for c in axis["columns"]]}
-        for axis in sweep._record["axes"]
-    ]
+    for name in variables:
+        if present and name not in present.variables and (path / name).exists():
+            raise InputError(f"{path / name} is not ours, but the store now needs that name; move it away")
     digests = {name: plugins[name] for name in schemes if name in plugins}
-    record = sweep._record | {"axes": axes, "schemes": schemes, "plugins": digests, "constants": constants}
+    record = _record(sweep, table, old) | {"schemes": schemes, "plugins": digests, "constants": constants}
     history = old.history if old else []
     header = Header(record, [*USER, *variables, *RESULTS], table.size, digest, MODEL_REVISION, history)
     if header != old:
-        header = replace(header, history=[*history, history_entry(sweep.name, table.size)])
-    rebuild = not (old and old.digest == digest and old.sweep["schemes"] == schemes and not damaged)
+        header = replace(header, history=[*history, history_entry(sweep.name, table.size, digests)])
+    same = old and (old.digest, old.sweep["schemes"], old.variables) == (digest, schemes, header.variables)
+    rebuild = bool(damaged) or not same
     lost_blocks = frozenset(block for name in damaged.keys() & RESULTS.keys() for block in damaged[name])
     if damaged:
         _log.warning("%s is damaged in %s; that part will be made again", path, ", ".join(damaged))
-    return Plan(header, table, variables, old, lost_blocks, rebuild or header.variables != getattr(old, "variables", 0))
+    return Plan(header, table, variables, old, lost_blocks, rebuild, frozenset(digests) - set(sweep.schemes))

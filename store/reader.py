@@ -1,16 +1,21 @@
 """Opening a store, and finding what is damaged in it."""
 
+import contextlib
 import json
 import os
 import warnings
+from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
 
 import xarray as xr
 
-from .files import CheckedStore, chunk_name, damage, sound
+from .files import CheckedStore, StoreReplacedError, chunk_name, damage, one_edition, open_array, sound
 from .folder import current, store_path
 from .header import Header, read_header
-from .schema import BLOCK, MARKERS, RESULTS
+from .schema import BLOCK, MARKERS, RESULTS, SCENE, USER
+
+_Result = TypeVar("_Result")
 
 
 def _has_metadata(folder: Path) -> bool:
@@ -35,7 +40,7 @@ def damaged_blocks(path: Path, header: Header) -> dict[str, list[int]]:
     return found
 
 
-def open_variables(path: Path) -> xr.Dataset:
+def _open_variables(path: Path) -> xr.Dataset:
     """Lazily, with no index and no check."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Object at .* is not recognized")  # a user's own file in the folder
@@ -51,17 +56,35 @@ def open_variables(path: Path) -> xr.Dataset:
 
 def open_store(path: str | os.PathLike[str]) -> xr.Dataset:
     """Lazily, but for the markers: read before the values, they hold even while a run goes on."""
-    folder = current(store_path(path))
-    header = read_header(folder)
+    with one_edition(folder := current(store_path(path))):
+        return _opened(folder, read_header(folder))
+
+
+def _opened(folder: Path, header: Header) -> xr.Dataset:
     for name in header.variables:
         if not _has_metadata(folder / name):
             raise damage(folder / name / "zarr.json")
-    dataset = open_variables(folder)
+    dataset = _open_variables(folder)
     for name in reversed(MARKERS):
         dataset.variables[name].load()
     indexes = {dim: dataset[dim].variable.load() for dim in ("scene", "scheme", "user")}
     indexes["scheme"] = indexes["scheme"].astype(object)
     return dataset[[name for name in header.variables if name not in indexes]].assign_coords(indexes)
+
+
+def read_description(path: Path, header: Header) -> xr.Dataset:
+    """The identities, parameters and labels alone, which damage to the results leaves readable."""
+    arrays = {name: open_array(path, name) for name in header.variables if name not in (*RESULTS, *USER)}
+    variables = {name: xr.Variable(SCENE, array[:], dict(array.attrs)) for name, array in arrays.items()}
+    return xr.Dataset(variables, attrs=header.attributes())
+
+
+def retrying(read: Callable[[], _Result]) -> _Result:
+    """`read` opens a store and reads it. It is begun again if a run replaces that store meanwhile."""
+    for _ in range(5):
+        with contextlib.suppress(StoreReplacedError):
+            return read()
+    return read()
 
 
 def in_memory(dataset: xr.Dataset) -> xr.Dataset:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .builder import kept_blocks, open_array, rows_of
-from .files import chunk_name, encoded, write_durably, writing
+from .builder import kept_blocks, rows_of
+from .files import chunk_name, encoded, open_array, write_durably, writing
 from .plan import Plan
 from .schema import BLOCK, DONE, FAILED, RESULTS, Values, blank
 

@@ -165,3 +165,13 @@ def test_a_scene_object_is_in_metres():
     users = [airysweep.User(x=user["x"] * WAVELENGTH, z=user["z"] * WAVELENGTH) for user in PRINCIPAL["users"]]
     scene = airysweep.Scene(users=users, blockers=[airysweep.KnifeEdge(z=150 * WAVELENGTH, edge=0)])
     assert row_error(airysweep.evaluate(scene).channel.values, channel(PRINCIPAL)) < 1e-9
+
+
+def test_link_budget_is_friis_for_each_element_of_a_large_array():
+    scene = {
+        "array": {"elements": 1024},
+        "users": [{"x": 0, "z": 50}],
+        "link_budget": {"power_dbm": 0, "bandwidth": 1e8},
+    }
+    r = np.hypot((np.arange(1024) - 511.5) * 0.49, 50)
+    np.testing.assert_allclose(abs(channel(scene)[0]), (50 / r) / (4 * np.pi * r), rtol=1e-4)

@@ -37,13 +37,13 @@ def book(run):
 
 
 def test_nearest_entry(book):
-    assert book.keys == ("frequency", "users.0.x", "blockers.0.z")
+    assert book.keys == ("users.0.x", "blockers.0.z")
     assert book.lookup({"users.0.x": "-4.9 lambda", "blockers.0.z": 130 * WAVELENGTH}).scene == 4
     assert book.lookup({"users.0.x": "-1 m", "blockers.0.z": "9 m"}).scene == 2
     with pytest.raises(AirysweepError, match=r"blockers\.0\.z"):
         book.lookup({"users.0.x": 0})
     with pytest.raises(AirysweepError, match="unknown key"):
-        book.lookup({"users.0.z": 3})
+        book.lookup({"eta": 0.3})
 
 
 def test_other_programs_can_read_the_files(book):
@@ -84,3 +84,24 @@ def test_the_loss_between_two_entries(run, cli):
 
 def test_a_digital_scheme_has_no_codebook(refused, study):
     assert "fully digital" in refused("codebook", study("range"), "--scheme", "digital_zf", "--out", "b.csv")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"frequency": "60 GHz"},
+        {"array.elements": 32},
+        {"users": PRINCIPAL["users"][:1]},
+        {"users.2": {"x": 9, "z": 99}},
+    ],
+)
+def test_another_array_or_other_users_are_refused(book, change):
+    with pytest.raises(AirysweepError, match=r"covers|of this kind"):
+        book.lookup(next(iter(airysweep.Sweep(length_unit="lambda", scene=PRINCIPAL | change))))
+
+
+def test_a_place_far_outside_is_logged(book, caplog):
+    book.lookup({"users.0.x": "-5 lambda", "blockers.0.z": 1.5})
+    assert not caplog.text
+    book.lookup({"users.0.x": -5, "blockers.0.z": 1.5})
+    assert "users.0.x is -5, but the codebook covers" in caplog.text

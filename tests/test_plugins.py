@@ -73,3 +73,18 @@ def fragile(scene, channel):
     code, _, err = cli(*command[:-2])
     assert code == 0 and "20 scenes, 1 to compute" in err
     assert set(airysweep.open_results("x.zarr").error.values) == {""}
+
+
+def test_a_broken_plugin_can_be_left_out_and_later_mended(run):
+    before = run(small_sweep())
+    airysweep.register_scheme("mine", lambda scene, channel: channel.conj())
+    assert set(run(small_sweep(schemes=["mine"])).status.values) == {"failed"}
+    without = run(small_sweep([-6, -5, -4, -3]))
+    assert set(without.status.values) == {"done"} and "left this plug-in out" in without.note.values[0, -1]
+    assert without.sum_rate[:3, :3].equals(before.sum_rate)
+    airysweep.register_scheme("mine", lambda scene, channel: channel.conj().T)
+    mended = run(small_sweep(schemes=["mine"]))
+    assert mended.sum_rate.notnull().all() and (mended.note == "").all()
+    hashes = [entry["plugins"].get("mine") for entry in json.loads(mended.attrs["history"])]
+    assert hashes[0] is None and hashes[1] != hashes[-1]
+    assert run(small_sweep([-2])).sum_rate[:4].equals(mended.sum_rate)

@@ -6,10 +6,9 @@ import pytest
 from helpers import EDGE, PRINCIPAL, WAVELENGTH, channel, evaluate, random_scene, rates
 
 import airysweep
-from airysweep.pipeline.beams import Cubic
 from airysweep.pipeline.link import believed_scene
 from airysweep.pipeline.schemes.wmmse import wmmse_step
-from airysweep.pipeline.trajectories import main_lobe, parabola
+from airysweep.pipeline.trajectories import parabola
 
 PUBLISHED_BEAM = {"b": "10 m", "f": "1.9 m", "dtheta": "1.9 deg", "applies_to": "airy_user"}
 MEASURED = {
@@ -103,7 +102,10 @@ def test_the_ridge_follows_the_designed_path(scheme, side):
         designed = path(depths) + side * 1.0188 / np.cbrt(4 * abs(path.coef[2]) * (2 * np.pi) ** 2)
     else:
         b, f = (float(found[name]) / WAVELENGTH for name in ("airy_b", "airy_f"))
-        designed = main_lobe(2 * np.pi, Cubic.from_airy(b, f, np.arctan2(*user) + float(found.airy_dtheta)), depths)
+        beta, sine = b / f**3, np.sin(np.arctan2(*user) + float(found.airy_dtheta))
+        designed = depths * (
+            sine + (1 / depths - 1 / f) ** 2 / (4 * beta) - 1.018793 * np.cbrt(beta / (2 * np.pi) ** 2)
+        )
         assert designed[-1] == pytest.approx(user[0], abs=1e-6)
         assert side * (designed[0] - edge[0]) > 0
     x, ridge = np.linspace(-100, 100, 801), []

@@ -64,7 +64,7 @@ def test_all_campaign_rows():
     assert np.median(gaps) > -0.001, "the dense search must find the optimum too, or it checks nothing"
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", [*range(36), 590])  # the last has its peak right beside a neighbour's focus
 def test_random_scenes(seed):
     assert gap(next(iter(airysweep.Sweep(length_unit="lambda", scene=random_scene(seed))))) < 0.01
 

@@ -14,6 +14,7 @@ import xarray as xr
 from helpers import BIN, PRINCIPAL, ROOT, assert_same_values, small_sweep, write_sweep
 
 import airysweep
+from airysweep.store.reader import open_store
 from airysweep.store.schema import BLOCK, FORMAT_VERSION, RESULTS
 
 
@@ -196,3 +197,58 @@ def test_a_full_disk_is_named_and_loses_nothing(run, client):
     assert limited.returncode == 2 and "disk or quota is full" in limited.stderr and "Traceback" not in limited.stderr
     assert_same_values(airysweep.open_results("x.zarr").isel(scene=[0, 1, 2]), before)
     assert (run(keys).status == "done").all()
+
+
+@pytest.mark.parametrize(
+    ("first", "second"), [((0, 5, 16), (0, 10, 31)), ((-1, 1, 7), (-3, 17, 61)), ((-0.3, 0.9, 13), (-0.3, 0.3, 7))]
+)
+def test_a_longer_range_meets_the_same_scenes(run, first, second):
+    for axis in (first, second):
+        dataset = run(
+            small_sweep(grid={"users.0.x": dict(zip(("from", "to", "count"), axis, strict=True))}, schemes="focusing")
+        )
+    assert dataset.sizes["scene"] == max(first[2], second[2])
+
+
+def test_labels_are_replaced_only_by_a_sweep_that_lists_every_scene(run, caplog):
+    def sites(site, xs):
+        return run(small_sweep(xs, labels={"site": site})).site.values.tolist()
+
+    assert sites("a", [-5, -4]) == ["a", "a"]
+    assert sites("A", [-5, -4]) == ["A", "A"]
+    assert "2 stored scene(s) take this sweep's labels" in caplog.text
+    assert sites("B", [-4, -3]) == sites("B", [-4]) == ["A", "A", "B", "B"]
+    assert "3 stored scene(s) are not in this sweep" in caplog.text
+
+
+def test_adding_a_scene_keeps_the_summary_the_mode_and_the_users_files(run):
+    run("blockers")
+    Path("x.zarr").chmod(0o700)
+    Path("x.zarr/notes").write_text("mine")
+    with pytest.raises(airysweep.AirysweepError, match="move it away"):
+        run(small_sweep([-9], labels={"notes": "a"}))
+    assert airysweep.summarize(run(small_sweep([-9]))).scenes.tolist() == [77, 15, 5, 1]
+    assert (Path("x.zarr").stat().st_mode & 0o777, Path("x.zarr/notes").read_text()) == (0o700, "mine")
+
+
+@pytest.mark.parametrize("file", ["status/c.0", "sum_rate/zarr.json", "scene/c.0"])
+def test_an_extended_store_recovers_from_damage_by_its_last_sweep(run, file):
+    run(small_sweep())
+    clean = run(small_sweep([-3]))
+    Path("x.zarr", file).write_text("scrambled")
+    assert_same_values(run(small_sweep([-3])), clean)
+
+
+def test_a_reader_never_mixes_two_stores(run, cli, monkeypatch):
+    run(small_sweep())
+    stale = open_store("x.zarr")
+    run(small_sweep([1, 2, 3]), overwrite=True)
+    with pytest.raises(airysweep.AirysweepError, match="replaced while it was being read"):
+        stale.sum_rate.load()
+    opened = iter([stale, open_store("x.zarr")])
+    monkeypatch.setattr("airysweep._cli.read.open_store", lambda _: next(opened))
+    assert cli("query", "x.zarr", "--columns", "users.0.x/lambda", "--limit", 1).out.split()[-1] == "1"
+
+
+def test_the_working_folder_is_no_store(refused):
+    assert "working folder" in refused("run", "range", "--out", ".")

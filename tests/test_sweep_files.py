@@ -96,13 +96,17 @@ def test_other_spellings(old, new):
         ("café", "!!python/object/apply:os.mkdir [ran]", 1, "not allowed"),
         ("café", "[" * 50 + "]" * 50, 1, "limit of 40 levels"),
         ("grid:", "schemes: [airey]\ngrid:", 10, "did you mean 'airy'"),
+        ("grid:", "summary: {tables: [{by: userz}]}\ngrid:", 10, "unknown column"),
+        ("grid:", "summary: {baseline: wmmse}\ngrid:", 10, "unknown scheme"),
+        ("noise_power: 0.001", "link_budget: {power_dbm: 0, bandwidth: 400}", 4, "in hertz"),
+        ("noise_power: 0.001", "wideband: {bandwidth: 0.2}", 4, "20 %"),
     ],
 )
 def test_what_is_wrong_is_named_before_any_work(refused, old, new, line, words):
     Path("s.yaml").write_text(CLEAN.replace(old, new), encoding="utf-8")
     message = refused("run", "s.yaml", "--out", "x.zarr", "--workers", 1)
     assert f"s.yaml, line {line}" in message and words in message
-    assert [path.name for path in Path().iterdir()] == ["s.yaml"]
+    assert not Path("x.zarr").exists()
 
 
 def test_a_material_is_refused_outside_its_band():

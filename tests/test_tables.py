@@ -163,3 +163,45 @@ def test_a_grid_unfolds(run):
 def test_cases_and_a_grid_unfold_together(run):
     cases = [{"blockers.0.transmittance": 0.3}, {"blockers": [], "users": PRINCIPAL["users"][:1]}]
     assert airysweep.unfold(run(small_sweep(cases=cases))).sum_rate.sizes == {"case": 2, "users.0.x": 3, "scheme": 3}
+
+
+def test_a_selection_keeps_its_baseline_or_says_that_it_is_gone(campaign):
+    alone = campaign.sel(scheme="airy", user=0)
+    assert "gain" not in airysweep.query(alone) and airysweep.summarize(alone).scenes.tolist() == [97]
+    for selection in (alone, campaign.sel(scheme=["airy", "digital_zf"])):
+        with pytest.raises(airysweep.AirysweepError, match="needs the scheme focusing"):
+            airysweep.query(selection, "gain > 1")
+    assert airysweep.query(campaign.isel(scene=30), "scheme == airy").gain.item() == airysweep.query(campaign).gain[91]
+    assert airysweep.scene_at(campaign, alone.sum_rate.idxmax()) == airysweep.scene_at(
+        campaign, int(alone.sum_rate.argmax("scene"))
+    )
+
+
+def test_datasets_that_are_no_longer_a_list_of_scenes(study):
+    room = airysweep.open_results(study("template"))
+    for changed, words in ((airysweep.unfold(room), "unfolded"), (room.where(room["users.0.x"] < 0), "masked")):
+        with pytest.raises(airysweep.AirysweepError, match=words):
+            airysweep.summarize(changed)
+
+
+def test_tiny_powers_unset_fields_and_long_numbers(run):
+    scene = PRINCIPAL | {"link_budget": {"power_dbm": 0, "bandwidth": "100 kHz"}}
+    axes = {"phase_bits": [2, "continuous"], "labels.id": [12345678901234567, 12345678901234568]}
+    dataset = run(small_sweep([-5], scene=scene, zip=axes))
+    assert airysweep.query(dataset, "noise > 0 and phase_bits == continuous").id.tolist() == ["12345678901234568"] * 3
+    assert airysweep.summarize(dataset, "phase_bits").phase_bits.tolist() == [2, "continuous"]
+
+
+def test_scenes_to_which_a_scheme_does_not_apply_are_counted_apart(run):
+    keys = small_sweep(grid={"wideband.bandwidth": ["0 %", "100 %"]}, schemes=["focusing", "caustic"])
+    alone, mixed = run(keys, "a.zarr"), run(keys | {"cases": [{}, {"blockers": []}]})
+    for kind in ("outcomes", "wideband", "improvement", "service", "reliability"):
+        expected, row = (airysweep.summarize(dataset, table=kind).iloc[-1].to_dict() for dataset in (alone, mixed))
+        assert row == expected | {"scenes": 4, "not_applicable": 2}
+
+
+def test_an_export_spares_the_sweeps_own_table(run, refused):
+    Path("sites.csv").write_text("users.0.x\n1\n")
+    run({"length_unit": "lambda", "scene": PRINCIPAL, "table": "sites.csv"})
+    for command in ("query", "codebook"):
+        assert "was read from" in refused(command, "x.zarr", "--out", "sites.csv")

@@ -1,5 +1,6 @@
 """The command line. Each command's module is imported only when it runs."""
 
+import functools
 import importlib
 import logging
 import os
@@ -32,7 +33,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         for plugin in getattr(options, "plugin", ()):
             importlib.import_module("..pipeline.schemes.plugins", __name__).load_plugin(plugin)
-        code = getattr(importlib.import_module(f".{module}", __name__), function)(options)
+        command = functools.partial(getattr(importlib.import_module(f".{module}", __name__), function), options)
+        code = (
+            importlib.import_module("..store.reader", __name__).retrying(command) if "store" in options else command()
+        )
         sys.stdout.flush()
         return code or 0
     except BrokenPipeError:  # the reader, `head` say, has all it wants
@@ -45,5 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if options.command in ("run", "reproduce"):
             print("\nStopped. What is done is stored: run the same command again to go on.", file=sys.stderr)
             if getattr(options, "overwrite", False):
-                print("Leave out --overwrite, or it will start from nothing.", file=sys.stderr)
+                print(
+                    "With --overwrite it starts from nothing, so leave that out if progress was shown.", file=sys.stderr
+                )
         return 143 if isinstance(stop, Terminated) else 130

@@ -54,7 +54,8 @@ def run(options: Namespace) -> int:
     columns = columns_for(options.out, options)
     print_summary(columns, options)
     if failed := int((columns["status"] == FAILED).sum()):
-        print(f"{failed:,} scene(s) failed. The same command tries them again.", file=sys.stderr)
+        advice = " If a plug-in is at fault, mend it or take it out of `schemes`." * bool(options.plugin)
+        print(f"{failed:,} scene(s) failed. The same command tries them again.{advice}", file=sys.stderr)
     return int(failed > 0)
 
 

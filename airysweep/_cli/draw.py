@@ -23,7 +23,8 @@ def plot(options: Namespace) -> None:
         raise InputError("--show belongs to a field picture; say which with --scene")
     columns = columns_for(options.store, options)
     if options.scene is None:
-        request = Request(options.metric, options.x, options.y, options.schemes, options.where)
+        schemes = options.schemes or ([options.scheme] if options.scheme else None)
+        request = Request(options.metric, options.x, options.y, schemes, options.where)
         figure = drawn(lambda blank: draw_sweep(blank, columns, request))
     else:
         show = options.show or "both"

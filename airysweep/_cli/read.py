@@ -4,6 +4,7 @@ import logging
 import sys
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,8 @@ from ..pipeline.aggregation.formats import FOR_PROGRAMS, printable, rendered
 from ..pipeline.aggregation.query import chosen_columns, frame_of, pieces_of, selected_cells
 from ..pipeline.aggregation.summary import Table, cautions, summary_tables, unfinished
 from ..pipeline.arrays import Indices
-from ..store.files import damage
+from ..scenes.errors import InputError
+from ..store.files import damage, one_edition
 from ..store.folder import current, has_writer, store_path
 from ..store.header import read_header
 from ..store.reader import damaged_blocks, in_memory, open_store
@@ -36,6 +38,11 @@ def _warn(columns: Columns) -> None:
         _log.warning("%s", printable(line))
 
 
+def spare_inputs(columns: Columns, out: str) -> None:
+    if Path(out).name in columns.record["tables"] and Path(out).exists():
+        raise InputError(f"{out} has the name of the table that this sweep was read from; choose another")
+
+
 def warn_of_unfinished(columns: Columns) -> None:
     if counts := unfinished(columns.of("status")):
         _log.warning("scenes without results in this store: %s", counts)
@@ -43,6 +50,7 @@ def warn_of_unfinished(columns: Columns) -> None:
 
 def print_summary(columns: Columns, options: Namespace) -> None:
     tables = summary_tables(columns, *(getattr(options, name, None) for name in ("by", "table", "where")))
+    columns.of("error"), columns.of("warning")  # all reading comes before any output, so that it can be begun again
     sys.stdout.write(rendered(tables, options.format))
     sys.stdout.flush()
     _warn(columns)
@@ -61,6 +69,7 @@ def _text(columns: Columns, names: Sequence[str], cells: tuple[Indices, Indices]
 
 def _export(columns: Columns, cells: tuple[Indices, Indices], options: Namespace) -> None:
     suffix = suffix_of(options.out, [*_TEXT_SUFFIXES, ".parquet", ".nc"])
+    spare_inputs(columns, options.out)
     with output_file(options.out) as file:
         if suffix == ".nc":
             require("h5netcdf", "NetCDF")
@@ -98,10 +107,11 @@ def query(options: Namespace) -> None:
 
 def status(options: Namespace) -> None:
     path = store_path(options.store)
-    header = read_header(current(path))
-    for name in damaged_blocks(current(path), header):
-        raise damage(path / name)
-    columns = columns_for(options.store, options)
+    with one_edition(folder := current(path)):
+        header = read_header(folder)
+        for name in damaged_blocks(folder, header):
+            raise damage(path / name)
+        columns = columns_for(options.store, options)
     counts = {name: int((columns["status"] == name).sum()) for name in (DONE, FAILED, PENDING)}
     state = "running" if has_writer(path) else "stopped" if counts[PENDING] else "finished"
     row = {"sweep": header.sweep["name"], "state": state, "scenes": header.scenes, **counts}

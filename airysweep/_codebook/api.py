@@ -1,5 +1,6 @@
 """The public `Codebook`."""
 
+import logging
 import math
 import os
 from collections.abc import Mapping
@@ -15,10 +16,13 @@ from ..scenes.fields import is_length
 from ..scenes.model import Scene
 from ..scenes.overrides import Reading, mapping_at, paths_in
 from ..scenes.sweep import Sweep
+from ..scenes.table import compact
 from ..scenes.units import SPEED_OF_LIGHT, Amount
 from .entries import PER_USER, Entries, entries_of
 from .files import read_entries, write_entries
 from .nearest import Neighbours
+
+_log = logging.getLogger("airysweep")
 
 
 @dataclass(frozen=True)
@@ -54,35 +58,52 @@ class Codebook:
 
     @property
     def keys(self) -> tuple[str, ...]:
-        """The scene fields that a lookup goes by."""
-        return tuple(self._entries.keys)
+        """The scene fields that vary between entries."""
+        return tuple(path for path, values in self._entries.keys.items() if len(compact(values)) > 1)
 
     def __len__(self) -> int:
         return len(self._entries.scene)
 
     def _given(self, geometry: Mapping[str, Any]) -> dict[str, float]:
-        place, reading, amounts = Place("lookup()"), Reading(length_unit=Amount(1.0)), {}
+        """What is the same in every entry, in wavelengths too, may be left out."""
+        place, reading, keys = Place("lookup()"), Reading(length_unit=Amount(1.0)), self._entries.keys
+        amounts = {path: complex(values[0]) for path, values in keys.items() if path not in self.keys}
+        spacing = (keys["array.spacing"] * keys["frequency"] / SPEED_OF_LIGHT).round(9)
+        amounts |= {"array.spacing": 1j * spacing[0]} if len(compact(spacing)) == 1 else {}
         for path, value, here in paths_in(mapping_at(geometry, place), place):
-            if path not in self.keys:
-                raise here.error(unknown("key of this codebook", path, self.keys))
+            if path not in keys:
+                raise here.error(unknown("key of this codebook", path, keys))
             amounts[path] = reading.amount(path, value, here)
-        frequency = amounts.get("frequency", self._entries.keys["frequency"][0]).real
-        given = {
-            p: a.real + a.imag * (SPEED_OF_LIGHT / frequency if is_length(p) else frequency) for p, a in amounts.items()
-        }
-        return given if np.ptp(self._entries.keys["frequency"]) else given | {"frequency": frequency}
+        frequency = amounts.get("frequency", math.nan).real
+        scale = {True: SPEED_OF_LIGHT / frequency, False: frequency}
+        return {path: amount.real + amount.imag * scale[is_length(path)] for path, amount in amounts.items()}
+
+    def _check_reach(self, values: Mapping[str, float]) -> None:
+        for path, column in self._entries.keys.items():
+            low, high, value = np.nanmin(column), np.nanmax(column), values.get(path, math.nan)
+            if abs(value - (low + high) / 2) > 0.6 * (high - low) + 1e-6 * abs(high):
+                message = f"{path} is {value:g}, but the codebook covers {low:g} to {high:g} (SI units)"
+                if path.startswith(("frequency", "array.")):
+                    raise InputError(message)
+                _log.warning("%s", message)
 
     def lookup(self, geometry: Scene | Mapping[str, Any]) -> Entry:
-        """The entry nearest to a scene, or to the values of the `keys`; bare lengths are in metres."""
+        """The entry nearest to a scene, or to the values of the `keys`; bare lengths are in metres.
+
+        Another frequency, array or number of users is refused. A place well outside the table is logged.
+        """
         if isinstance(geometry, Scene):
             values = {path: column[0] for path, column in Sweep(scene=geometry)._table.columns.items()}
         else:
             values = self._given(geometry)
-        found = self._neighbours.nearest(np.array([values.get(path, math.nan) for path in self.keys]))
-        if not len(found):
+        self._check_reach(values)
+        found = self._neighbours.nearest(np.array([values.get(path, math.nan) for path in self._entries.keys]))
+        if not len(found) or any(
+            path.startswith(("users.", "blockers.")) and path not in self._entries.keys for path in values
+        ):
             raise InputError(
                 f"no entry is of this kind: a lookup needs {', '.join(self.keys)} where they apply, "
-                "and choices and counts must match an entry's"
+                "and its choices, users and blockers must match an entry's"
             )
         index, entries = int(found[0]), self._entries
         weights = entries.weights(index)

@@ -25,7 +25,7 @@ class Entries(NamedTuple):
     """E entries, padded with NaN to the most users K and the most elements N."""
 
     scene: Indices  # (E,), numbers in the store
-    keys: dict[str, Reals]  # (E,) by path: the fields that vary, and the frequency, as in a `SceneTable`
+    keys: dict[str, Reals]  # (E,) by path: the geometry, and whatever else varies, as in a `SceneTable`
     sum_rate: Reals  # (E,)
     airy_b: Reals  # (E, K), like the next two
     airy_f: Reals
@@ -76,7 +76,7 @@ def entries_of(dataset: xr.Dataset, scheme: str | None, where: str | None) -> En
     keys = {
         path: np.broadcast_to(column, len(rows))
         for path, column in table.columns.items()
-        if len(compact(column)) > 1 or path == "frequency"
+        if len(compact(column)) > 1 or path.startswith(("frequency", "array.", "users.", "blockers."))
     }
     numbers = columns.of("scene")[rows]
     return Entries(numbers, keys, rates, **airy, phase=phase, amplitude=amplitude if tapered else None)

@@ -114,9 +114,9 @@ def read_entries(path: str | os.PathLike[str]) -> Entries:
         else:
             content = io.BytesIO(file.read_bytes())
             entries = _from_arrays(dict(np.load(content)) if suffix == ".npz" else scipy.io.loadmat(content))
-        if entries.phase.ndim == 3 and len(entries.phase) and "frequency" in entries.keys:
+        if entries.phase.ndim == 3 and len(entries.phase) and {"frequency", "array.spacing"} <= entries.keys.keys():
             return entries
-        cause = "it has no entries, or no frequency"
+        cause = "it has no entries, or no frequency and spacing"
     except InputError:
         raise
     except KeyError as name:

@@ -10,7 +10,7 @@ from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.formats import cell_text
 from ..pipeline.arrays import Indices, Reals
 from ..scenes.errors import InputError
-from ..scenes.fields import spec_of
+from ..scenes.fields import spec_of, unset_word
 from .style import axis_label, in_shown_unit, literal
 
 _MOST_TEXTS, _MOST_LEVELS, _LEAST_FOR_A_MAP = 40, 2_000, 4
@@ -51,7 +51,13 @@ def scale_of(columns: Columns, name: str, rows: Indices, bins: int) -> Scale:
         if len(levels) > _MOST_TEXTS:
             raise InputError(f"{name} has {len(levels):,} values, not all of them numbers; narrow it with a filter")
         texts = [cell_text(level) for level in levels]
-        return Scale(label, codes, np.arange(float(len(levels))), [literal(t or "not set", 24) for t in texts], False)
+        return Scale(
+            label,
+            codes,
+            np.arange(float(len(levels))),
+            [literal(t or unset_word(name) or "not set", 24) for t in texts],
+            False,
+        )
     if len(levels) > (bins if _is_drawn(columns, name) else _MOST_LEVELS):
         edges = np.linspace(levels[0], levels[-1], bins + 1)
         return Scale(label, np.digitize(values, edges[1:-1]), (edges[1:] + edges[:-1]) / 2, [], False)
@@ -67,11 +73,17 @@ def plotted_axes(columns: Columns, rows: Indices) -> list[str]:
         values = columns.of(in_shown_unit(columns, name))[rows]
         count = len(pd.unique(values))
         numbers = values.dtype != object and np.isfinite(values).all()
-        # Among cases or table rows, only a column that orders all the scenes is an axis.
-        if (declared or drawn or (numbers and count == len(rows))) and not name.endswith("seed"):
+        # Among cases or table rows, only a column that names or orders all the scenes is an axis.
+        if (declared or drawn or ((numbers or values.dtype == object) and count == len(rows))) and not name.endswith(
+            "seed"
+        ):
             counts[name] = count if numbers or count <= _MOST_TEXTS else 0
     names = sorted((name for name in counts if counts[name] > 1), key=lambda name: -counts[name])
-    return names if declared or drawn else sorted(names, key=lambda n: (not n.endswith("0.z"), not spec_of(n)))[:1]
+    return (
+        names
+        if declared or drawn
+        else sorted(names, key=lambda n: (columns[n].dtype != object, not n.endswith("0.z"), not spec_of(n)))[:1]
+    )
 
 
 def default_axes(columns: Columns, rows: Indices) -> tuple[str | None, str | None]:

@@ -36,7 +36,9 @@ def draw_stored_scene(
     if show not in SHOWN:
         raise InputError(unknown("view", show, SHOWN))
     number, scene = stored_scene(columns.dataset, key)
-    names = list(schemes or dict.fromkeys([columns.comparison.baseline, columns.comparison.scheme]))
+    names = list(
+        schemes or dict.fromkeys([columns.comparison.baseline] * columns.compared + [columns.comparison.scheme])
+    )
     plugins.check_names(dict.fromkeys(names, Place("the field picture")))
     try:
         result = score_scene(scene, names, plugins.available())

@@ -62,9 +62,10 @@ def _is_logarithmic(metric: str, series: Sequence[Reals]) -> bool:
 
 
 def _lines(axes: Axes, x: Scale, series: dict[str, Reals], styles: dict[str, Any]) -> None:
-    for name, values in series.items():
+    for index, (name, values) in enumerate(series.items()):
         spread = pd.Series(values).groupby(x.codes).quantile([0.1, 0.5, 0.9]).unstack()
         at, (low, median, high) = x.centres[spread.index], spread.to_numpy().T
+        at = at + bool(x.texts) * 0.5 * ((index + 0.5) / len(series) - 0.5)  # side by side
         [line] = axes.plot(at, median, marker="o" * (len(at) <= _FEW), **styles[name])
         if x.texts:
             line.set_linestyle("")
@@ -142,7 +143,7 @@ def _series(columns: Columns, metric: str, schemes: Sequence[str], chosen: NDArr
     series = {
         s: np.where(counted[:, columns.schemes.index(s)], _finite(columns.of(metric, s)), np.nan)[rows] for s in schemes
     }
-    if np.isnan(list(series.values())).all():
+    if not (series := {name: values for name, values in series.items() if not np.isnan(values).all()}):
         raise InputError(f"none of these scenes has a finite {metric} for {', '.join(schemes)}")
     return series
 
@@ -151,14 +152,14 @@ def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
     comparison, chosen = columns.comparison, matching(columns, request.where)
     rows = np.flatnonzero(chosen.any(axis=1))
     if not len(rows):
-        raise InputError(f"no scene matches {request.where!r}")
+        raise InputError(f"no scene matches {request.where!r}" if request.where else "there are no scenes to plot")
     for name in set(request.schemes or ()) - set(columns.schemes):
         raise InputError("in this store: " + unknown("scheme", name, columns.schemes))
     if request.y and not request.x:
         raise InputError("a map needs x as well as y")
     x, y = (request.x, request.y) if request.x else default_axes(columns, rows)
     x = None if x == "none" else x
-    metric = request.metric or ("gain" if y and len(columns.schemes) > 1 else "sum_rate")
+    metric = request.metric or ("gain" if y and columns.compared else "sum_rate")
     metric = in_shown_unit(columns, metric) if columns[metric].dtype != object else metric
     relative, single = (metric in ("gain", "outcome"), bool(y) or metric == "outcome" or columns[metric].shape[1] == 1)
     if single and len(request.schemes or ()) > 1:

@@ -38,16 +38,16 @@ def _finding(columns: Columns) -> str:
     comparison, status = columns.comparison, columns.of("status")
     besides = f" (besides {left})" if (left := unfinished(status)) else ""
     rows, scenes = _in_question(columns)
+    rates = columns.of("gain" if columns.compared else "sum_rate")[rows & (status == DONE)]
+    if not (total := int(np.isfinite(rates).sum())):
+        return f"No scene has a result for {comparison.scheme} yet{besides}."
+    if not columns.compared:
+        median = f"a median sum rate of {percentile(rates, 50):.2f} bit/s/Hz"
+        return f"Over {total:,} {scenes}{besides}, {comparison.scheme} has {median}."
     outcome = np.where(rows, columns.of("outcome"), "")
     counts = {name: int((outcome == name).sum()) for name in OUTCOMES}
-    total = sum(counts.values())
-    if not total:
-        return f"No scene has a result for {comparison.scheme} yet{besides}."
-    if comparison.scheme == comparison.baseline:
-        median = percentile(columns.of("sum_rate")[rows & (status == DONE)], 50)
-        return f"Over {total:,} {scenes}{besides}, {comparison.scheme} has a median sum rate of {median:.2f} bit/s/Hz."
     gain = percentile(columns.of("gain")[outcome == "advantage"], 50)
-    margin = f", by a median of {gain:.2f} bit/s/Hz" if counts["advantage"] else ""
+    margin = f", in those by a median of {gain:.2f} bit/s/Hz" if counts["advantage"] else ""
     return (
         f"{comparison.scheme} beats {comparison.baseline} in {counts['advantage']:,} of {total:,} {scenes}{besides}"
         f"{margin}; it is equivalent in {counts['equivalent']:,} and worse in {counts['failure']:,}, "
@@ -63,7 +63,7 @@ def _shortened(table: Table) -> Table:
 
 
 def _plots(columns: Columns) -> Section:
-    rows, compared = np.arange(columns.shape[0]), len(columns.schemes) > 1
+    rows, compared = np.arange(columns.shape[0]), columns.compared
     names, (x, y) = plotted_axes(columns, rows), default_axes(columns, rows)
     if not x and len(names) > 1:  # a random sweep
         x, y = names[:2]
@@ -88,7 +88,7 @@ def _plots(columns: Columns) -> Section:
 
 def _ranked(columns: Columns) -> tuple[Indices, str]:
     """The scored scenes from worst to best, and the column that ranks them."""
-    metric = "gain" if len(columns.schemes) > 1 else "sum_rate"
+    metric = "gain" if columns.compared else "sum_rate"
     rows = np.flatnonzero(_in_question(columns)[0] & (columns.of("status") == DONE) & np.isfinite(columns.of(metric)))
     return rows[np.lexsort([columns.of("sum_rate")[rows], columns.of(metric)[rows].round(6)])], metric
 
@@ -101,7 +101,7 @@ def _fields(columns: Columns) -> Section:
         number = int(columns.of("scene")[row])
         caption = (
             f"The {word} scene, number {number}: a {metric.replace('_', ' ')} of "
-            f"{columns.of(metric)[row]:.2f} bit/s/Hz, {columns.of('outcome')[row]}."
+            f"{columns.of(metric)[row]:.2f} bit/s/Hz."
         )
         try:
             figure = drawn(partial(draw_stored_scene, columns=columns, key=number, schemes=None, show="beams"))
@@ -109,14 +109,14 @@ def _fields(columns: Columns) -> Section:
             remarks.append(f"{caption} Not drawn: {reason}.")
         else:
             pictures.append(picture(caption, figure))
-    key = "Each analog beam before zero forcing. The array is red, blockers are white, and its user is a star."
+    key = "Each analog beam before zero forcing, with a star at its user. The array is red, and blockers are white."
     return Section("Fields", [key, *remarks], pictures=pictures)
 
 
 def _scene_list(columns: Columns) -> Section:
     """All scenes if they fit. If not, the best, the worst, and an even sample of the rest."""
     described = [in_shown_unit(columns, name) for name in columns.described]
-    compared = ["gain", "outcome"] * (len(columns.schemes) > 1)
+    compared = ["gain", "outcome"] * columns.compared
     rates = [f"{scheme}.sum_rate" for scheme in columns.schemes]
     names = ["scene", *(compared or ["status"]), *rates, *described]
     ranked, metric = _ranked(columns)
@@ -148,10 +148,16 @@ def _unfinished(columns: Columns) -> Section:
     return Section("Failed or pending", [*lines, *cautions(columns)])
 
 
+def _listed(entries: dict[str, str]) -> str:
+    return ", ".join(f"{name} {value}" for name, value in entries.items())
+
+
 def _provenance(columns: Columns) -> Section:
     attributes = columns.dataset.attrs
     history = json.loads(attributes["history"])[-_SUMMARY_ROWS:]
-    runs = [run | {"versions": ", ".join(f"{n} {v}" for n, v in run["versions"].items())} for run in history]
+    runs = [
+        {key: _listed(value) if isinstance(value, dict) else value for key, value in run.items()} for run in history
+    ]
     constants = [
         {
             "field": name,

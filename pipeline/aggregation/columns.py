@@ -11,7 +11,7 @@ from ...scenes.errors import InputError, unknown
 from ...scenes.fields import long_name, spec_of
 from ...scenes.units import ANGLE, BANDWIDTH, LENGTH, SPEED_OF_LIGHT, normalise
 from ...store.description import sweep_record, with_role
-from ...store.schema import CELL_NOT_APPLICABLE, DERIVED, DONE, FAILED, RESULTS, USER
+from ...store.schema import CELL_NOT_APPLICABLE, DERIVED, DONE, FAILED, MARKERS, RESULTS, SCENE, USER
 from .outcomes import BAND, BOUND, FLOOR, OUTCOMES, UNSCORED, Comparison, classify, comparison_for
 
 Column = NDArray[Any]  # broadcasts to (scene, scheme)
@@ -19,13 +19,29 @@ _DIMENSIONS = (LENGTH, BANDWIDTH, ANGLE)
 UNITS = {name: (dimension, size) for dimension in _DIMENSIONS for name, size in dimension.units.items()}
 
 
+def _with_all_dimensions(dataset: xr.Dataset) -> xr.Dataset:
+    """Those that a selection such as ``.sel(scheme="airy")`` dropped come back with a length of one."""
+    if not {*USER, *MARKERS} <= dataset.variables.keys() or set(dataset.dims) - set(USER):
+        raise InputError(
+            "expected a store's dataset or a selection of its scenes, schemes or users, not an unfolded one"
+        )
+    if dataset["scheme_status"].isnull().any():
+        raise InputError("this dataset has masked scenes; select them with .isel(scene=mask) instead of .where")
+    for dim in (dim for dim in USER if dim not in dataset.dims):
+        value, dataset = dataset[dim].item(), dataset.drop_vars(dim)
+        along = [name for name in dataset.data_vars if dim in (RESULTS[str(name)].dims if name in RESULTS else SCENE)]
+        dataset = dataset.assign({name: dataset[name].expand_dims({dim: [value]}) for name in along})
+    return dataset
+
+
 class Columns:
     """Besides the dataset's variables and constants: ``user_rate.0``, ``airy.sum_rate``, ``users.0.z/cm``."""
 
     def __init__(self, dataset: xr.Dataset, comparison: Comparison) -> None:
         self.record, self.comparison = sweep_record(dataset), comparison
-        self.dataset = dataset.expand_dims([dim for dim in USER if dim not in dataset.dims])
+        self.dataset = _with_all_dimensions(dataset)
         self.schemes: list[str] = self.dataset["scheme"].values.tolist()
+        self.compared = comparison.baseline in self.schemes and len(self.schemes) > 1
         self.shape = self.dataset.sizes["scene"], len(self.schemes)
         self.described = with_role(dataset, "label") + with_role(dataset, "parameter")
         self._cache: dict[str, Column] = {}
@@ -39,7 +55,13 @@ class Columns:
             for each in ([f"{name}.{user}" for user in users] if variable.dims == USER else [name])
             if name in self.dataset and name != "scheme_status"
         ]
-        derived = [name for name in DERIVED if BOUND in self.schemes or name not in ("share", "outage_cause")]
+        needs = {
+            "gain": self.comparison.baseline,
+            "outcome": self.comparison.baseline,
+            "share": BOUND,
+            "outage_cause": BOUND,
+        }
+        derived = [name for name in DERIVED if needs.get(name, self.schemes[0]) in self.schemes]
         return ["scene", "scheme", "scene_id", *self.described, *results, *derived]
 
     def __contains__(self, name: str) -> bool:
@@ -60,7 +82,9 @@ class Columns:
         """(scene,), for one scheme; by default the one being compared."""
         scheme = scheme or self.comparison.scheme
         if scheme not in self.schemes:
-            raise InputError(f"this needs the scheme {scheme}; add it to the sweep and run that again")
+            raise InputError(
+                f"this needs the scheme {scheme}, which is not among these results: {', '.join(self.schemes)}"
+            )
         return np.broadcast_to(self[name], self.shape)[:, self.schemes.index(scheme)]
 
     def scale(self, unit: str) -> Column:

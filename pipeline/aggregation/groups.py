@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...scenes.errors import InputError
+from ...scenes.fields import unset_word
 from ...scenes.units import NUMBER, parse_amount
 from ..arrays import Indices
 from .columns import Columns
@@ -40,7 +41,8 @@ def _levels(values: NDArray[Any], key: str) -> tuple[Indices, list[Any]]:
         return codes, list(names)
     names, codes = np.unique(values, return_inverse=True)
     if bins == "each" or (not bins and len(names) <= MOST_VALUES):
-        return codes, names.tolist()
+        word = unset_word(key.partition(":")[0])
+        return codes, [word if word and np.isnan(name) else name for name in names.tolist()]
     edges = _edges(values.astype(float), bins or str(DEFAULT_BINS), key)
     digits = next((d for d in range(4, 17) if len({f"{edge:.{d}g}" for edge in edges}) == len(set(edges))), 17)
     labels = [f"[{low:.{digits}g}, {high:.{digits}g})" for low, high in pairwise(edges)]

@@ -1,6 +1,7 @@
 """Advantage, equivalent, outage or failure: the rule, and what it compares."""
 
 import math
+import numbers
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,15 +33,19 @@ class Comparison:
 def comparison_for(
     dataset: xr.Dataset, scheme: str | None, baseline: str | None, band: float, floor: float
 ) -> Comparison:
-    """What is not given comes from the sweep's `summary`, or is `airy` against `focusing` if both are there."""
-    plan, stored = sweep_record(dataset)["summary"], np.atleast_1d(dataset["scheme"].values).tolist()
+    """What is not given comes from the sweep's `summary`, or is `airy` against `focusing`, or its first two schemes.
+
+    Selecting schemes from a dataset never changes the baseline, which may therefore be absent.
+    """
+    record, stored = sweep_record(dataset), np.atleast_1d(dataset["scheme"].values).tolist()
+    plan, swept = record["summary"], record["schemes"]
     for name in (scheme, baseline):
         if name is not None and name not in stored:
             raise InputError("in this store: " + unknown("scheme", name, stored))
     for name, value in (("band", band), ("floor", floor)):
-        if not 0 <= value < math.inf:
-            raise InputError(f"the {name} is a rate of 0 or more in bit/s/Hz, not {value}")
-    baseline = baseline or next(n for n in (plan.get("baseline"), "focusing", *stored) if n in stored)
+        if not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
+            raise InputError(f"the {name} is a rate of 0 or more in bit/s/Hz, not {value!r}")
+    baseline = baseline or plan.get("baseline") or ("focusing" if "focusing" in swept or len(swept) == 1 else swept[0])
     others = [name for name in stored if name != baseline] or [baseline]
     scheme = scheme or next(name for name in (plan.get("scheme"), "airy", *others) if name in others)
     return Comparison(scheme, baseline, band, floor)

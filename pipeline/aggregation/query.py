@@ -10,14 +10,14 @@ from ..arrays import Indices
 from .columns import Columns
 from .where import matching
 
-_METRICS = ("status", "sum_rate", "min_rate", "condition_number", "sigma_min", "zf_cost", "gain", "outcome")
+_METRICS = ("status", "sum_rate", "min_rate", "condition_number", "sigma_min", "zf_cost")
 _PIECE = 200_000  # rows
 
 
 def chosen_columns(columns: Columns, names: Sequence[str] | None) -> list[str]:
     """``all`` is every column, and a per-user metric stands for one column a user."""
     if not names:
-        return ["scene", *columns.described, "scheme", *_METRICS]
+        return ["scene", *columns.described, "scheme", *_METRICS, *["gain", "outcome"] * columns.compared]
     every, chosen = columns.names(), []
     for name in names:
         per_user = [each for each in every if each.rpartition(".")[0] == name]

@@ -44,7 +44,6 @@ def outcomes(columns: Columns, rows: Indices) -> Rows:
     yield row | {
         "median_gain": percentile(gain, 50),
         "max_gain": percentile(gain, 100),
-        "not_applicable": int(np.isnan(gain).sum()),
     }
 
 
@@ -58,7 +57,7 @@ def schemes(columns: Columns, rows: Indices) -> Rows:
             share = columns.of("share", scheme)[rows[serviceable]]
             row["curable"] = int((below & serviceable).sum())
             row |= {"median_share": percentile(share, 50), "least_share": percentile(share, 0)}
-        yield row | {"not_applicable": int(np.isnan(rate).sum())}
+        yield row
 
 
 def ranges(columns: Columns, rows: Indices) -> Rows:
@@ -70,6 +69,7 @@ def ranges(columns: Columns, rows: Indices) -> Rows:
 
 
 def improvement(columns: Columns, rows: Indices) -> Rows:
+    rows = rows[~np.isnan(columns.of("gain")[rows])]
     for metric, sign in (("condition_number", -1), ("sigma_min", 1), ("min_rate", 1)):
         before, after = columns.of(metric, columns.comparison.baseline)[rows], columns.of(metric)[rows]
         yield {
@@ -115,11 +115,12 @@ def eligibility(columns: Columns, rows: Indices) -> Rows:
 
 
 def wideband(columns: Columns, rows: Indices) -> Rows:
-    percents, level = np.unique(np.nan_to_num(columns.of("wideband.bandwidth/%")[rows]), return_inverse=True)
     for scheme in columns.schemes:
-        rates = np.bincount(level, columns.of("sum_rate", scheme)[rows]) / np.bincount(level)
+        scored = rows[~np.isnan(columns.of("sum_rate", scheme)[rows])]
+        percents, level = np.unique(np.nan_to_num(columns.of("wideband.bandwidth/%")[scored]), return_inverse=True)
+        rates = np.bincount(level, columns.of("sum_rate", scheme)[scored]) / np.bincount(level)
         lost = percents[rates < (1 - _WIDEBAND_LOSS) * rates[:1]]
-        widest = rows[level == len(percents) - 1]
+        widest = scored[level == len(percents) - 1]
         yield {
             "scheme": scheme,
             "loses_10%_at": f"{lost[0]:g} %" if len(lost) else f"at least {percents.max(initial=0):g} %",

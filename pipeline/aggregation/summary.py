@@ -1,5 +1,6 @@
 """A store's summary tables: those its sweep declares, or those asked for."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, NamedTuple
@@ -32,7 +33,9 @@ def _reduced(columns: Columns, kind: str, rows: Indices, by: Sequence[str]) -> p
         counts: dict[str, int] = {name: int((status == name).sum()) for name in (FAILED, PENDING)}
         for row in REDUCTIONS[kind][0](columns, members[status == DONE]):
             names: dict[str, Any] = {name: row.pop(name) for name in ("scheme", "metric") if name in row}
-            fields = {**names, "scenes": len(members), **row, **counts}
+            rate = columns.of("sum_rate" if "scheme" in names or not columns.compared else "gain", names.get("scheme"))
+            absent = int(np.isnan(rate[members[status == DONE]]).sum())
+            fields = {**names, "scenes": len(members), **row, "not_applicable": absent, **counts}
             records.append({f"{n} (group)" if n in fields else n: value for n, value in key.items()} | fields)
     frame = pd.DataFrame(records or None, columns=None if records else [*by, "scenes", FAILED, PENDING])
     needless = "not_applicable" in frame and not frame["not_applicable"].any()
@@ -44,6 +47,9 @@ def table_of(columns: Columns, plan: Mapping[str, Any], where: str | None = None
     kind, by, comparison = plan["table"], plan.get("by", []), columns.comparison
     chosen = matching(columns, plan.get("where")) & matching(columns, where)
     rows = np.flatnonzero(chosen[:, columns.schemes.index(comparison.scheme)])
+    if where and re.search(r"\bscheme\b", where) and chosen.any() and not len(rows) and kind != "scenes":
+        cause = f"a summary keeps the scenes whose {comparison.scheme} row passes the filter, and only other rows do"
+        raise InputError(f"{cause}; choose that scheme with --scheme")
     if kind == "scenes":
         names = chosen_columns(columns, plan.get("columns"))
         if "scheme" not in names:
@@ -67,8 +73,8 @@ def summary_tables(
     if kind not in (None, *TABLE_KINDS):
         raise InputError(unknown("table", kind, TABLE_KINDS))
     plans = [plan for plan in columns.record["summary"]["tables"] if kind in (None, plan["table"])]
-    if by or not plans:
-        kinds = [kind] if kind else ["outcomes", "schemes"] if len(columns.schemes) > 1 else ["schemes"]
+    if by or not plans or len(columns.schemes) < len(columns.record["schemes"]):
+        kinds = [kind] if kind else ["outcomes", "schemes"] if columns.compared else ["schemes"]
         keys = list(by or ["part"] * ("part" in columns))
         plans = [{"table": each, "by": keys} for each in (kinds[:1] if by else kinds)]
     return (table_of(columns, plan, where) for plan in plans)

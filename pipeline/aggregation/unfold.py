@@ -77,10 +77,9 @@ def unfolded(columns: Columns, names: Sequence[str], wavelengths: bool) -> xr.Da
             f"from {', '.join(columns.described)}, or select scenes first"
         )
     source = columns.dataset.drop_vars([name for name in axes if name in columns.dataset.data_vars])
-    source = source.assign({name: (("scene", "scheme"), columns[name]) for name in ("gain", "outcome")})
-    for name in ("gain", "outcome"):
+    for name in ("gain", "outcome") * columns.compared:
         title, unit = columns.describe(name)
-        source[name].attrs = {"long_name": title, "units": unit or "1"}
+        source[name] = ("scene", "scheme"), columns[name], {"long_name": title, "units": unit or "1"}
     present = xr.DataArray(rows >= 0, dims=list(axes))
     cube = source.compute().isel(scene=xr.DataArray(np.maximum(rows, 0), dims=list(axes)))
     if not present.all():

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...scenes.errors import InputError, unknown
+from ...scenes.fields import MEMBERS
 from ...scenes.units import normalise
 from .columns import UNITS, Columns
 from .outcomes import OUTCOMES, UNSCORED
@@ -23,6 +24,7 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _SPELLINGS = {"=": "==", "&": "and", "&&": "and", "|": "or", "||": "or", "~": "not", "!": "not"}
+_UNSET = {word for spec in MEMBERS[""].values() for word in spec.unset}  # as in phase_bits == continuous
 _FUNCTIONS: dict[str, Any] = {"abs": np.abs, "isnull": lambda values: pd.isna(values) | (values == "")}
 _ARITHMETIC = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv}
 _ORDERS = {ast.Lt: operator.lt, ast.Gt: operator.gt, ast.LtE: operator.lt, ast.GtE: operator.gt}
@@ -82,8 +84,10 @@ class _Filter:
     def equal(self, left: Any, right: Any) -> Any:
         if isinstance(left, str):
             left, right = right, left
+        if isinstance(right, str) and right in _UNSET and not _is_text(left):
+            return np.isnan(left)
         if isinstance(left, _Word) or not (_is_text(left) and _is_text(right)):
-            return np.isclose(self.number(left), self.number(right), rtol=1e-9, atol=1e-15)
+            return np.isclose(self.number(left), self.number(right), rtol=1e-9, atol=0)
         same = np.asarray(left == right)
         if isinstance(right, _Word) and not same.any() and right not in (*OUTCOMES, *UNSCORED, "done", "beam"):
             seen = pd.unique(np.ravel(left)).tolist()[:50]

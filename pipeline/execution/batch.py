@@ -13,6 +13,7 @@ import threadpoolctl
 
 from ...scenes.table import SceneTable
 from ...store.schema import CELL_DONE, CELL_NOT_APPLICABLE, Values, blank_results
+from ..schemes.catalogue import BUILT_IN
 from ..schemes.design import Scheme
 from ..schemes.plugins import describe_error, with_plugins
 from ..scoring import ScoredScene, score_scene
@@ -72,5 +73,7 @@ def score_batch(batch: Batch) -> Finished:
             if time.perf_counter() - started > batch.budget:
                 break
     kept = {name: array[:count] for name, array in values.items() if name != "status"}
-    kept = {name: array for name, array in kept.items() if array.dtype != object or np.any(array != "")}
+    if not (kept["note"] != "").any() and set(batch.schemes) <= BUILT_IN.keys():  # a plug-in's may need clearing
+        del kept["note"]
+    kept = {name: array for name, array in kept.items() if name not in ("error", "warning") or np.any(array != "")}
     return Finished(count, kept, time.perf_counter() - started)

@@ -9,7 +9,7 @@ from ...scenes.sweep import Sweep
 from ...store.folder import current
 from ..schemes import plugins
 from .batch import Batch, score_batch
-from .run import needed_schemes, planned
+from .run import planned
 
 _SAMPLE, _BUDGET = 200, 2.0  # scenes, and seconds
 
@@ -28,8 +28,8 @@ def estimate(sweep: Sweep, path: Path, overwrite: bool) -> Estimate:
     if not len(rows):
         return Estimate(len(missing), 0, 0.0, sum(file.stat().st_size for file in current(path).glob("*/*")))
     sample = np.random.default_rng(0).choice(rows, min(len(rows), _SAMPLE), replace=False)
-    names = needed_schemes(plan, missing)
-    batch = Batch(plan.table.take(sample), names, plan.users, plugins.packed(names), _BUDGET)
+    names = [name for name, column in zip(plan.schemes, missing.T, strict=True) if column.any()]
+    batch = Batch(plan.table.take(sample), names, plan.users, plugins.packed(sweep.schemes, plan.left_out), _BUDGET)
     score_batch(batch._replace(budget=0))  # loads the compiled kernels
     count, values, seconds = score_batch(batch)
     # Only the finite numbers take room, as they hardly compress.

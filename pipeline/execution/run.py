@@ -17,12 +17,13 @@ from distributed import Client
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from ...scenes.errors import InputError, Place, Terminated, unknown
+from ...scenes.errors import InputError, Terminated, unknown
 from ...scenes.sweep import Sweep
 from ...store.builder import carry_out, missing_cells
 from ...store.folder import sole_writer
 from ...store.plan import Plan, plan_store
 from ...store.writer import Writer
+from ..aggregation.rehearsal import check_summary
 from ..schemes import plugins
 from .backlog import Backlog
 from .clusters import Cluster, existing_cluster, local_cluster, quiet_dask
@@ -116,7 +117,7 @@ class Session:
             plan, missing = planned(sweep, path, overwrite)
             backlog = Backlog(missing)
             _log.info("%s: %s scenes, %s to compute", sweep.name, f"{len(missing):,}", f"{backlog.scenes:,}")
-            packed = plugins.packed(plan.schemes)
+            packed = plugins.packed(sweep.schemes, plan.left_out)
             cluster = self._connected() if backlog else None  # first, so that a bad address changes no store
             carry_out(path, plan)
             if cluster:
@@ -132,9 +133,5 @@ def planned(sweep: Sweep, path: Path, overwrite: bool) -> tuple[Plan, NDArray[np
     """What the store will hold, and which of its (scene, scheme) cells are still to compute."""
     plan = plan_store(path, sweep, plugins.digests(), overwrite)
     missing = missing_cells(path, plan)
-    plugins.check_names(dict.fromkeys(needed_schemes(plan, missing), Place(f"{path} has a scheme to fill in")))
+    check_summary(plan, sweep._summary_place)
     return plan, missing
-
-
-def needed_schemes(plan: Plan, missing: NDArray[np.bool_]) -> list[str]:
-    return [name for name, column in zip(plan.schemes, missing.T, strict=True) if column.any()]

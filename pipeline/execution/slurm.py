@@ -65,7 +65,7 @@ def slurm_cluster(workers: int | None, settings: Settings) -> Iterator[Cluster]:
     try:
         from dask_jobqueue import SLURMCluster
     except ImportError:
-        raise InputError("a SLURM cluster needs dask-jobqueue: pip install 'airysweep[slurm]'") from None
+        raise InputError("a SLURM cluster needs dask-jobqueue: pip install dask-jobqueue") from None
     if not shutil.which("sbatch"):
         raise InputError("there is no sbatch on the PATH; run this on a SLURM login node")
     if not all(dask.config.get(f"jobqueue.slurm.{key}", None) for key in ("cores", "memory")):

@@ -66,11 +66,11 @@ def _scattered(scene: Scene, direct: Complexes, sources: Reals, points: Reals, w
     return (size * np.exp(1j * phases))[:, None] * rows
 
 
-def _three_dimensional_scale(scene: Scene, points: Reals, wavelength: float) -> Reals:
-    """What turns each row (K, 1) of the 2-D channel into an amplitude gain between antennas; eq. (12)."""
+def _three_dimensional_scale(scene: Scene, sources: Reals, points: Reals, wavelength: float) -> Reals:
+    """What turns each entry (K, N) of the 2-D channel into an amplitude gain between antennas; eq. (12)."""
     assert scene.link_budget is not None
     gain = 10 ** ((scene.link_budget.element_gain_dbi + scene.link_budget.user_gain_dbi) / 20)
-    distance = np.hypot(points[:, :1], points[:, 1:])
+    distance = np.hypot(points[:, :1] - sources, points[:, 1:])
     return gain * wavelength / (4 * math.pi * scene.spacing * np.sqrt(distance))
 
 
@@ -83,7 +83,7 @@ def channel_of(scene: Scene, frequency: float, screens: list[Screen], scatter: b
     if scene.scatter and scatter:
         matrix = matrix + _scattered(scene, matrix, sources, points, wavelength)
     if scene.link_budget:
-        matrix = matrix * _three_dimensional_scale(scene, points, wavelength)
+        matrix = matrix * _three_dimensional_scale(scene, sources, points, wavelength)
     return Channel(matrix, error, warning)
 
 
@@ -100,9 +100,10 @@ def field_map(scene: Scene, weights: Complexes, x: Reals, z: Reals) -> Complexes
     for row, depth in zip(field, z.tolist(), strict=True):  # one depth at a time: its points share a contour
         points = np.column_stack([x, np.full(len(x), depth)]) / wavelength
         if scene.channel == "green":
-            row[:] = _green(sources, points) @ weights
+            matrix = _green(sources, points)
         else:
-            row[:] = exact_field(sources, points, edges, _PICTURE_LEVELS)[0] @ weights * (scene.spacing / wavelength)
+            matrix = exact_field(sources, points, edges, _PICTURE_LEVELS)[0] * (scene.spacing / wavelength)
         if scene.link_budget:
-            row *= _three_dimensional_scale(scene, points, wavelength)
+            matrix *= _three_dimensional_scale(scene, sources, points, wavelength)
+        row[:] = matrix @ weights
     return field

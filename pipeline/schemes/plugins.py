@@ -20,7 +20,7 @@ from ...scenes.errors import InputError, Place, unknown
 from ...scenes.model import Scene
 from ..arrays import Complexes
 from .catalogue import BUILT_IN
-from .design import AnalogScheme, Design, Designer, Scheme, unit_columns, with_beam
+from .design import AnalogScheme, Design, Designer, NotApplicableError, Scheme, unit_columns, with_beam
 
 BeamFunction = Callable[[Scene, Complexes], ArrayLike]
 
@@ -83,7 +83,7 @@ def digests() -> dict[str, str]:
     return found
 
 
-def packed(names: Iterable[str]) -> bytes:
+def packed(names: Iterable[str], left_out: Iterable[str]) -> bytes:
     """The named plug-ins with the code of their own modules, which workers then need no copy of."""
     functions = {name: REGISTERED[name] for name in names if name in REGISTERED}
     modules = {inspect.getmodule(getattr(function, "func", function)) for function in functions.values()}
@@ -93,12 +93,14 @@ def packed(names: Iterable[str]) -> bytes:
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
         try:
-            return cloudpickle.dumps(functions)
+            return cloudpickle.dumps(dict.fromkeys(left_out) | functions)
         except (pickle.PicklingError, TypeError) as error:
             raise InputError(f"a plug-in among {', '.join(functions)} cannot be sent to workers: {error}") from None
 
 
-def _design(function: BeamFunction, designer: Designer) -> Design:
+def _design(function: BeamFunction | None, designer: Designer) -> Design:
+    if function is None:
+        raise NotApplicableError("the sweep that ran this scene left this plug-in out")
     link = designer.link
     weights = np.asarray(function(link.scene, link.channel.copy()), complex)
     if weights.shape == link.x.shape:
@@ -110,7 +112,7 @@ def _design(function: BeamFunction, designer: Designer) -> Design:
     return Design(unit_columns(weights))
 
 
-def with_plugins(functions: Mapping[str, BeamFunction]) -> dict[str, Scheme]:
+def with_plugins(functions: Mapping[str, BeamFunction | None]) -> dict[str, Scheme]:
     return BUILT_IN | {name: AnalogScheme(functools.partial(_design, f)) for name, f in functions.items()}
 
 

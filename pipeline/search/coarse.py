@@ -23,7 +23,7 @@ STEPS = np.array([1.0, 1.8, 3.6])
 COUNTS = (29, 8, 13)
 HALF_WIDTH = (STEPS * (np.array(COUNTS) - 1) / 2).tolist()
 MOST_PEAKS = 12  # that are refined
-_STAR_RADII = (0.003, 0.05, 0.35)  # in steps
+_STAR_RADII = (1e-4, 0.003, 0.05, 0.35)  # in steps
 
 
 @functools.lru_cache(maxsize=32)

@@ -24,4 +24,4 @@ summary:
   tables:
     - {table: reliability, title: Edge position error, by: [uncertainty.edge/lambda], where: part == 'edge'}
     - {table: reliability, title: User position error, by: [uncertainty.user/lambda], where: part == 'user'}
-    - {table: schemes, title: Phase bits on the blocker rows (blank is continuous), by: [phase_bits], where: stratum == 'blocker'}
+    - {table: schemes, title: Phase bits on the blocker rows, by: [phase_bits], where: stratum == 'blocker'}

@@ -1,0 +1,27 @@
+"""Trying a sweep's summary before its scenes are computed, so that a slip in it costs nothing."""
+
+import numpy as np
+import xarray as xr
+
+from ...scenes.errors import InputError, Place
+from ...store.plan import Plan
+from ...store.schema import RESULTS, SCENE, blank
+from .columns import columns_of
+from .summary import summary_tables
+
+
+def check_summary(plan: Plan, place: Place) -> None:
+    summary = plan.header.sweep["summary"]
+    if not any(summary.values()):
+        return
+    sizes = plan.table.size, len(plan.schemes), plan.users
+    variables = {name: xr.Variable(SCENE, *described) for name, described in plan.variables.items()}
+    for name, variable in RESULTS.items():
+        pending = np.broadcast_to(blank(variable, 1, *sizes[1:]), sizes[: len(variable.dims)])
+        variables[name] = xr.Variable(variable.dims, pending, {"units": variable.units})
+    indexes = {"scene": np.arange(sizes[0]), "scheme": plan.schemes, "user": np.arange(plan.users)}
+    dataset = xr.Dataset(variables, indexes, plan.header.attributes())
+    try:
+        list(summary_tables(columns_of(dataset, summary.get("scheme"), summary.get("baseline"))))
+    except InputError as error:
+        raise place.error(str(error)) from None

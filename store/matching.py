@@ -1,0 +1,80 @@
+"""Merging a sweep's scenes with those that a store holds."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..scenes.errors import InputError
+from ..scenes.fields import plain_value, spec_of
+from ..scenes.sweep import Sweep
+from ..scenes.table import SceneTable, joined
+
+_log = logging.getLogger("airysweep")
+
+_ODD = np.uint64(0x9E3779B97F4A7C15)
+
+
+def refuse_other_settings(path: Path, old: SceneTable, sweep: Sweep) -> None:
+    differences = []
+    for name in dict.fromkeys([*old.columns, *sweep._table.columns]):
+        spec, unset = spec_of(name), np.array([np.nan])
+        was, now = old.columns.get(name, unset), sweep._table.columns.get(name, unset)
+        swept = name in sweep._swept or len(was) > 1 or len(now) > 1
+        unused = name.startswith("fft.") and np.isnan(was[0] + now[0])
+        if spec and spec.setting and not (swept or unused or np.allclose(was, now, 1e-11, 0, equal_nan=True)):
+            was_text, now_text = (str(plain_value(spec, c[0])).replace("None", "not set") for c in (was, now))
+            differences.append(f"  {name}: {was_text} in the store, {now_text} in the sweep")
+    if differences:
+        raise InputError(
+            "\n".join([f"{path} holds rows scored under other settings:", *differences])
+            + "\nUse another store, sweep the setting on an axis to keep both, or pass --overwrite."
+        )
+
+
+def _occurrences(keys: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """Keys that tell a sweep's second copy of a scene from its first."""
+    series = pd.Series(keys)
+    return keys if series.is_unique else keys + series.groupby(series).cumcount().to_numpy(np.uint64) * _ODD
+
+
+def _positions(old: NDArray[np.uint64], new: NDArray[np.uint64]) -> NDArray[np.int64]:
+    return pd.Index(_occurrences(old)).get_indexer(_occurrences(new))
+
+
+def merged(old: SceneTable, old_ids: NDArray[np.uint64], new: SceneTable) -> SceneTable:
+    """The old scenes, then those that are missing.
+
+    A stored scene under another label is relabelled if the sweep lists all of the store, as an edited
+    file does. Otherwise the label may be another site's, and the scene is appended once more.
+    """
+    both, ids = joined([old, new]), np.concatenate([old_ids, new.identities()])
+    shared, keys = [both.labels[name] for name in new.labels if name in old.labels], ids
+    for labels in shared:
+        keys = keys * _ODD + pd.util.hash_array(labels)
+    rows = _positions(keys[: old.size], keys[old.size :])
+    if shared:
+        free, rest = np.setdiff1d(np.arange(old.size), rows), np.flatnonzero(rows < 0)
+        found = _positions(old_ids[free], ids[old.size + rest])
+        stored, listed = free[found[found >= 0]], rest[found >= 0]
+        clash = np.zeros(len(stored), bool)
+        for labels in shared:
+            was = labels[stored]
+            clash |= ~pd.isna(was) & (was != "") & (was != labels[old.size + listed])
+        whole = len(stored) == len(free)
+        rows[listed[whole | ~clash]] = stored[whole | ~clash]
+        if whole and clash.any():
+            _log.warning("%s stored scene(s) take this sweep's labels in place of their own", f"{clash.sum():,}")
+    known = np.flatnonzero(rows >= 0)
+    if len(known) < old.size:
+        _log.warning(
+            "%s stored scene(s) are not in this sweep. They stay, and tables and plots include them; "
+            "to leave them out, use another store or --overwrite",
+            f"{old.size - len(known):,}",
+        )
+    table = both.take(np.delete(np.arange(both.size), old.size + known))
+    for name in new.labels:
+        table.labels[name][rows[known]] = both.labels[name][old.size + known]
+    return table
