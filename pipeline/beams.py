@@ -21,10 +21,14 @@ class Cubic(NamedTuple):
         return cls(-math.sin(theta), 1 / (2 * f), b / (3 * f**3))
 
     @classmethod
-    def focused_on(cls, x: float, z: float) -> "Cubic":
-        """The Taylor series of the distance from an element to (x, z)."""
+    def focused_on(cls, x: float, z: float, half: float = 0.0) -> "Cubic":
+        """The Taylor series of the distance from an element to (x, z).
+
+        Given the aperture's `half` width, the quartic term is folded in as a least-squares fit would.
+        """
         r = math.hypot(x, z)
-        return cls(-x / r, z**2 / (2 * r**3), x * z**2 / (2 * r**5))
+        quartic = 6 / 7 * min(half, r / 2) ** 2 * (4 * x**2 - z**2) * z**2 / (8 * r**7)
+        return cls(-x / r, z**2 / (2 * r**3) + quartic, x * z**2 / (2 * r**5))
 
     def to_airy(self) -> tuple[float, float, float]:
         """B [m], F [m] and the launch angle [rad]."""

@@ -27,7 +27,7 @@ def best_airy(link: Link, beams: Complexes, user: int, cubic: bool = True) -> Ai
     if objective is None:
         return None
     wavelength = link.scene.wavelength
-    foci = [Cubic.focused_on(person.x, person.z) for person in link.scene.users]
+    foci = [Cubic.focused_on(person.x, person.z, float(link.x[-1])) for person in link.scene.users]
     edges = [
         Cubic.focused_on(x * wavelength, screen.z * wavelength)
         for screen in link.screens

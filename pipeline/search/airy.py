@@ -16,7 +16,7 @@ LONGEST_FOCUS = 20  # F stays under this many times that of the focused beam
 # A coarse peak with this share of the best refined gain can still overtake it. Peaks are sharper,
 # and so sampled worse, when the beam must be told from several neighbours.
 _KEEP, _KEEP_CROWDED = 0.5, 0.2
-_BESIDE = np.array([[0.3, 0, 0, 0], [-0.3, 0, 0, 0], [0, 0.5, 0, 0], [0, -0.5, 0, 0]])
+_BESIDE = np.array([[0.03, 0, 0, 0], [-0.03, 0, 0, 0], [0, 0.05, 0, 0], [0, -0.05, 0, 0]])
 
 
 class AiryOptimum(NamedTuple):
