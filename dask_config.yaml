@@ -14,6 +14,9 @@ distributed:
   worker:
     profile:
       enabled: false     # Dask's sampling profiler slows the workers
+  admin:
+    tick:
+      interval: 200ms    # at Dask's 20 ms, idle processes take time from the workers
   comm:
     timeouts:
       connect: 15s

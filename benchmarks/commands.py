@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import statistics
 import subprocess
 import sys
 import time
@@ -52,8 +53,9 @@ def start_up(folder: Path) -> None:
 
 
 def scaling(folder: Path, algorithm1: float) -> None:
-    print("50,000 scenes, the whole command")
-    seconds = {workers: _sweep(folder, 50_000, workers)[0].seconds for workers in (1, 2)}
+    print("50,000 scenes, the whole command (means of two rounds)")
+    rounds = [[_sweep(folder, 50_000 + turn, workers)[0].seconds for workers in (1, 2)] for turn in range(2)]
+    seconds = dict(enumerate(map(statistics.mean, zip(*rounds, strict=True)), 1))
     for workers, took in seconds.items():
         ratio = algorithm1 * 50_000 / (took * workers)
         print(f"  {workers} worker(s): {took:.1f} s, {ratio:,.0f} times Algorithm 1 per core")

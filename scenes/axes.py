@@ -142,8 +142,6 @@ def case_axes(value: object, place: Place, reading: Reading) -> list[Axis]:
 
 
 def _drawn(path: str, value: object, quantiles: Any, place: Place, reading: Reading) -> Amounts:
-    from scipy.special import ndtri
-
     entries = mapping_at(value, place, DISTRIBUTIONS)
     if len(entries) != 1:
         raise place.error("give one distribution: {uniform: [from, to]} or {normal: [mean, std]}")
@@ -161,6 +159,8 @@ def _drawn(path: str, value: object, quantiles: Any, place: Place, reading: Read
     spec = spec_of(path)
     whole = spec is not None and spec.integer
     if name == "normal":
+        from scipy.special import ndtri  # slow to import
+
         values = a + b * ndtri(np.clip(quantiles, 1e-16, None))
         return np.rint(values) if whole else values
     return a + np.floor((spread.real + 1) * quantiles) + 0j if whole else a + spread * quantiles

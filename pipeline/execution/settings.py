@@ -20,6 +20,7 @@ _DEFAULTS = {
     # We retry, in smaller batches: Dask's own retries would kill four workers with the same scene.
     "distributed.scheduler.allowed-failures": 0,
     "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "200ms",
     "distributed.comm.timeouts.connect": "15s",
 }
 
