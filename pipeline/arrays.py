@@ -16,6 +16,9 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
     "error_model": "numpy",
+    # Otherwise a call binds to whichever copy of its helper the process loaded first. Copies are optimised
+    # differently, so the last digits would depend on the cache and on the order of scenes.
+    "forceinline": True,
     "nogil": True,
     "no_cfunc_wrapper": True,
 }

@@ -1,8 +1,12 @@
 """What must hold in any scene."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
-from helpers import PRINCIPAL, channel, evaluate, random_scene, rates, row_error
+from helpers import PRINCIPAL, ROOT, channel, evaluate, random_scene, rates, row_error
 from scipy import linalg
 
 from airysweep.pipeline.schemes.catalogue import BUILT_IN
@@ -82,3 +86,18 @@ def test_evaluator_against_the_whitening_formula(users):
     w = np.ascontiguousarray(w.T)
     sigma = linalg.svdvals(h @ w @ linalg.fractional_matrix_power(w.conj().T @ w, -0.5))
     assert zero_forcing(h, w, 1.0)[:3] == pytest.approx([(sigma**-2).sum(), sigma[0] / sigma[-1], sigma[-1]])
+
+
+def test_fresh_and_cached_kernels_agree_bit_for_bit(tmp_path):
+    script = f"""
+import sys; from helpers import evaluate, random_scene
+names = {EVERY}[::int(sys.argv[1])]
+results = [evaluate(random_scene(seed), names).sortby("scheme") for seed in range(8)]
+print([result.precoder.values.tolist() for result in results])
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(ROOT / "tests")}
+    fresh, cached = (
+        subprocess.check_output([sys.executable, "-c", script, order], env=environment) for order in ("1", "-1")
+    )
+    same = fresh == cached  # too long for a diff
+    assert same and len(fresh) > 100_000
