@@ -114,11 +114,10 @@ class CheckedStore(LocalStore):
 
     def get_sync(self, key: str, *, prototype: Any = None, byte_range: Any = None) -> Any:
         value = super().get_sync(key, prototype=prototype, byte_range=byte_range)
-        if self.read_only:
+        if self.read_only and "/c." in key:
             _refuse_other_edition(self.root, self._edition)
-        whole_chunk = "/c." in key and byte_range is None
-        if self.read_only and whole_chunk and not (value and _checks_out(value.to_bytes())):
-            raise damage(self.root / key)
+            if byte_range is None and not (value and _checks_out(value.to_bytes())):
+                raise damage(self.root / key)
         return value
 
     def set_sync(self, key: str, value: Any) -> None:
