@@ -26,7 +26,7 @@ def lookup_loss(entries: Entries, scenes: SceneTable, scheme: str) -> pd.DataFra
     pairs = []
     for index in rng.permutation(scenes.size)[:_SAMPLES].tolist():
         point = neighbours.points[index]
-        near = neighbours.nearest(point, 2 * len(point) + 1)
+        near = neighbours.nearest(point, 2 * int(np.count_nonzero(neighbours.span)) + 1)
         others = [n for n in near.tolist() if not np.array_equal(neighbours.points[n], point, equal_nan=True)]
         pairs += [(index, others[rng.integers(len(others))])] if others else []
     middles = neighbours.points[np.array(pairs, int).reshape(-1, 2)].mean(axis=1)
