@@ -67,7 +67,8 @@ class Codebook:
     def _given(self, geometry: Mapping[str, Any]) -> dict[str, float]:
         """What is the same in every entry, in wavelengths too, may be left out."""
         place, reading, keys = Place("lookup()"), Reading(length_unit=Amount(1.0)), self._entries.keys
-        amounts = {path: complex(values[0]) for path, values in keys.items() if path not in self.keys}
+        varying = self.keys
+        amounts = {path: complex(values[0]) for path, values in keys.items() if path not in varying}
         spacing = (keys["array.spacing"] * keys["frequency"] / SPEED_OF_LIGHT).round(9)
         amounts |= {"array.spacing": 1j * spacing[0]} if len(compact(spacing)) == 1 else {}
         for path, value, here in paths_in(mapping_at(geometry, place), place):
