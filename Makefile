@@ -26,7 +26,7 @@ kills: .venv/dev
 
 # Results and the environment stay.
 clean:
-	rm -rf build .mypy_cache .pytest_cache .ruff_cache */__pycache__ */*/__pycache__
+	rm -rf build .mypy_cache .pytest_cache .ruff_cache */__pycache__ */*/__pycache__ */*/*/__pycache__
 
 .venv/base: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -13,16 +13,14 @@ if TYPE_CHECKING:
     from ._codebook.api import Codebook
     from ._figures.api import plot_field, plot_sweep
     from .scenes.errors import AirysweepError
-    from .scenes.model import (
+    from .scenes.model.blockers import KnifeEdge, Plane, Strip
+    from .scenes.model.scene import (
         Array,
         FftGrid,
         FixedBeam,
-        KnifeEdge,
         LinkBudget,
-        Plane,
         Scatter,
         Scene,
-        Strip,
         Uncertainty,
         User,
         Wideband,
@@ -61,7 +59,15 @@ __all__ = [
 if Path(__file__).parents[1].joinpath("scenes", "sweep.py").is_file():
     __path__.append(str(Path(__file__).parents[1]))
 
-_HOMES = (".scenes.model", ".scenes.errors", ".scenes.sweep", "._api", "._codebook.api", "._figures.api")
+_HOMES = (
+    ".scenes.model.scene",
+    ".scenes.model.blockers",
+    ".scenes.errors",
+    ".scenes.sweep",
+    "._api",
+    "._codebook.api",
+    "._figures.api",
+)
 
 
 def __getattr__(name: str) -> Any:

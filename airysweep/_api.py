@@ -18,9 +18,9 @@ from .pipeline.aggregation.unfold import unfolded
 from .pipeline.execution.batch import record
 from .pipeline.execution.run import Session, Where
 from .pipeline.execution.settings import load_settings
-from .pipeline.schemes import plugins
-from .pipeline.scoring import score_scene
-from .scenes.model import Scene
+from .pipeline.physics.schemes import plugins
+from .pipeline.physics.scoring import score_scene
+from .scenes.model.scene import Scene
 from .scenes.sweep import DEFAULT_SCHEMES, Sweep
 from .store.description import stored_scene
 from .store.folder import store_path

@@ -1,1 +1,1 @@
-"""Propagation, beams, search and evaluation; their execution on Dask; aggregation. Private."""
+"""`physics` scores one scene, `execution` runs many on Dask, and `aggregation` makes tables. Private."""

@@ -8,17 +8,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from . import limits
-from .axes import case_axes, grid_axes, random_axes, within_scene_limit, zip_axes
-from .csv_axis import table_axes
 from .errors import InputError, Place, unknown
-from .fields import LABELS, TOP_KEYS
-from .model import Scene
-from .overrides import Axis, Override, Reading, list_at, mapping_at, override_of
-from .product import scene_count, scene_table
-from .summary_plan import summary_plan
-from .table import joined
+from .files.axes import case_axes, grid_axes, random_axes, within_scene_limit, zip_axes
+from .files.csv_axis import table_axes
+from .files.overrides import Axis, Override, Reading, list_at, mapping_at, override_of
+from .files.product import scene_count, scene_table
+from .files.summary_plan import summary_plan
+from .files.yaml_reader import read_yaml
+from .model.fields import LABELS, TOP_KEYS
+from .model.scene import Scene
+from .model.table import joined
 from .units import LENGTH, unit_size
-from .yaml_reader import read_yaml
 
 DEFAULT_SCHEMES = ("focusing", "airy", "digital_zf")
 # From the slowest axis to the fastest.

@@ -11,10 +11,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..scenes.errors import InputError
-from ..scenes.fields import long_name, plain_value, spec_of
-from ..scenes.model import Scene
-from ..scenes.spec import Spec
-from ..scenes.table import SceneTable, compact
+from ..scenes.model.fields import long_name, plain_value, spec_of
+from ..scenes.model.scene import Scene
+from ..scenes.model.spec import Spec
+from ..scenes.model.table import SceneTable, compact
 from .schema import DERIVED, RESULTS, USER
 
 Described = dict[str, tuple[NDArray[Any], dict[str, str]]]  # values (scene,) and attributes, by variable

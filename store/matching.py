@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..scenes.errors import InputError
-from ..scenes.fields import plain_value, spec_of
+from ..scenes.model.fields import plain_value, spec_of
+from ..scenes.model.table import SceneTable, joined
 from ..scenes.sweep import Sweep
-from ..scenes.table import SceneTable, joined
 
 _log = logging.getLogger("airysweep")
 

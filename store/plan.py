@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ..scenes.errors import InputError
+from ..scenes.model.table import SceneTable
 from ..scenes.sweep import Sweep
-from ..scenes.table import SceneTable
 from .description import Described, described, digest_of, label_variables, stored_identities, table_of
 from .files import StoreError
 from .header import Header, history_entry, read_header

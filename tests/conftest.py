@@ -10,7 +10,7 @@ from helpers import PRINCIPAL, assert_same_values, evaluate, started
 
 import airysweep
 from airysweep._cli import main
-from airysweep.pipeline.schemes import plugins
+from airysweep.pipeline.physics.schemes import plugins
 
 matplotlib.use("agg")
 

@@ -7,8 +7,8 @@ from helpers import EDGE, PRINCIPAL, REFERENCE, WAVELENGTH, channel, evaluate, r
 from scipy import special
 
 import airysweep
-from airysweep.pipeline.propagation import exact
-from airysweep.pipeline.propagation.contour import free_field
+from airysweep.pipeline.physics.propagation import exact
+from airysweep.pipeline.physics.propagation.contour import free_field
 
 
 @pytest.mark.parametrize("name", REFERENCE)

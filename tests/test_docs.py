@@ -11,8 +11,9 @@ from matplotlib import pyplot
 
 import airysweep
 from airysweep.pipeline.execution.run import Where
-from airysweep.pipeline.schemes.catalogue import BUILT_IN
-from airysweep.scenes import fields, limits
+from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
+from airysweep.scenes import limits
+from airysweep.scenes.model import fields
 from airysweep.store.schema import DERIVED, RESULTS
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -38,8 +38,14 @@ def loaded_by(statement):
 
 
 def test_the_physics_knows_nothing_of_dask_zarr_or_yaml():
-    loaded = loaded_by("import airysweep.pipeline.scoring, airysweep.pipeline.schemes.catalogue")
-    assert "numpy" in loaded and not loaded & {"dask", "distributed", "zarr", "xarray", "airysweep.scenes.yaml_reader"}
+    loaded = loaded_by("import airysweep.pipeline.physics.scoring, airysweep.pipeline.physics.schemes.catalogue")
+    assert "numpy" in loaded and not loaded & {
+        "dask",
+        "distributed",
+        "zarr",
+        "xarray",
+        "airysweep.scenes.files.yaml_reader",
+    }
 
 
 def test_help_loads_nothing_heavy():

@@ -9,8 +9,8 @@ import pytest
 from helpers import PRINCIPAL, ROOT, channel, evaluate, random_scene, rates, row_error
 from scipy import linalg
 
-from airysweep.pipeline.schemes.catalogue import BUILT_IN
-from airysweep.pipeline.zero_forcing import zero_forcing
+from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
+from airysweep.pipeline.physics.zero_forcing import zero_forcing
 
 seeds = pytest.mark.parametrize("seed", range(24))
 EVERY = [name for name in BUILT_IN if name != "unblocked"]

@@ -6,9 +6,9 @@ import pytest
 from helpers import EDGE, PRINCIPAL, WAVELENGTH, channel, evaluate, random_scene, rates
 
 import airysweep
-from airysweep.pipeline.link import believed_scene
-from airysweep.pipeline.schemes.wmmse import wmmse_step
-from airysweep.pipeline.trajectories import parabola
+from airysweep.pipeline.physics.link import believed_scene
+from airysweep.pipeline.physics.schemes.wmmse import wmmse_step
+from airysweep.pipeline.physics.trajectories import parabola
 
 PUBLISHED_BEAM = {"b": "10 m", "f": "1.9 m", "dtheta": "1.9 deg", "applies_to": "airy_user"}
 MEASURED = {

@@ -6,10 +6,10 @@ from helpers import PRINCIPAL, WAVELENGTH, evaluate, random_scene, rates
 from scipy import ndimage, optimize
 
 import airysweep
-from airysweep.pipeline.search import newton
-from airysweep.pipeline.search.descent import log_cost
-from airysweep.pipeline.search.objective import beam_objective
-from airysweep.pipeline.zero_forcing import zf_power_cost
+from airysweep.pipeline.physics.search import newton
+from airysweep.pipeline.physics.search.descent import log_cost
+from airysweep.pipeline.physics.search.objective import beam_objective
+from airysweep.pipeline.physics.zero_forcing import zf_power_cost
 
 
 def airy_weights(x, b, f, theta):

@@ -32,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     module, _, function = options.handler.partition(":")
     try:
         for plugin in getattr(options, "plugin", ()):
-            importlib.import_module("..pipeline.schemes.plugins", __name__).load_plugin(plugin)
+            importlib.import_module("..pipeline.physics.schemes.plugins", __name__).load_plugin(plugin)
         command = functools.partial(getattr(importlib.import_module(f".{module}", __name__), function), options)
         code = (
             importlib.import_module("..store.reader", __name__).retrying(command) if "store" in options else command()

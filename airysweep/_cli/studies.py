@@ -5,9 +5,9 @@ import sys
 from argparse import Namespace
 
 from ..scenes.errors import InputError, unknown
-from ..scenes.json_schema import sweep_schema
+from ..scenes.files.json_schema import sweep_schema
+from ..scenes.files.yaml_reader import read_yaml
 from ..scenes.sweep import study_files
-from ..scenes.yaml_reader import read_yaml
 
 
 def studies(options: Namespace) -> None:

@@ -12,11 +12,11 @@ import xarray as xr
 
 from ..pipeline.arrays import Complexes, Reals
 from ..scenes.errors import InputError, Place, unknown
-from ..scenes.fields import is_length
-from ..scenes.model import Scene
-from ..scenes.overrides import Reading, mapping_at, paths_in
+from ..scenes.files.overrides import Reading, mapping_at, paths_in
+from ..scenes.model.fields import is_length
+from ..scenes.model.scene import Scene
+from ..scenes.model.table import compact
 from ..scenes.sweep import Sweep
-from ..scenes.table import compact
 from ..scenes.units import SPEED_OF_LIGHT, Amount
 from .entries import PER_USER, Entries, entries_of
 from .files import read_entries, write_entries

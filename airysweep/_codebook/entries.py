@@ -8,11 +8,11 @@ import xarray as xr
 from ..pipeline.aggregation.columns import columns_of
 from ..pipeline.aggregation.where import matching
 from ..pipeline.arrays import Complexes, Indices, Reals
-from ..pipeline.schemes import plugins
-from ..pipeline.schemes.design import AnalogScheme
-from ..pipeline.scoring import score_scene
+from ..pipeline.physics.schemes import plugins
+from ..pipeline.physics.schemes.design import AnalogScheme
+from ..pipeline.physics.scoring import score_scene
 from ..scenes.errors import InputError, Place
-from ..scenes.table import compact
+from ..scenes.model.table import compact
 from ..store.description import table_of
 from ..store.schema import CELL_DONE, DONE
 

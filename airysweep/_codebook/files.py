@@ -14,11 +14,11 @@ import scipy.io
 
 from .._output import output_file, suffix_of
 from ..pipeline.arrays import Reals
-from ..scenes.csv_axis import csv_rows
 from ..scenes.errors import InputError, Place
-from ..scenes.fields import parse_value, plain_value, spec_of
-from ..scenes.spec import Spec
-from ..scenes.text import read_text
+from ..scenes.files.csv_axis import csv_rows
+from ..scenes.files.text import read_text
+from ..scenes.model.fields import parse_value, plain_value, spec_of
+from ..scenes.model.spec import Spec
 from ..scenes.units import Amount
 from .entries import MOST_PHASES, PER_ELEMENT, PER_USER, Entries
 

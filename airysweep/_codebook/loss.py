@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ..pipeline.aggregation.reductions import percentile
-from ..pipeline.schemes import plugins
-from ..pipeline.schemes.design import AnalogScheme, Design
-from ..pipeline.scoring import score_scene
-from ..scenes.table import SceneTable
+from ..pipeline.physics.schemes import plugins
+from ..pipeline.physics.schemes.design import AnalogScheme, Design
+from ..pipeline.physics.scoring import score_scene
+from ..scenes.model.table import SceneTable
 from .entries import Entries
 from .nearest import Neighbours
 

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from ..pipeline.arrays import Indices, Reals
-from ..scenes.fields import spec_of
+from ..scenes.model.fields import spec_of
 
 
 class Neighbours:

@@ -10,7 +10,7 @@ from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.formats import cell_text
 from ..pipeline.arrays import Indices, Reals
 from ..scenes.errors import InputError
-from ..scenes.fields import spec_of, unset_word
+from ..scenes.model.fields import spec_of, unset_word
 from .style import axis_label, in_shown_unit, literal
 
 _MOST_TEXTS, _MOST_LEVELS, _LEAST_FOR_A_MAP = 40, 2_000, 4

@@ -11,8 +11,8 @@ from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
 
 from ..pipeline.arrays import Complexes, Reals
-from ..pipeline.propagation.channel import field_map
-from ..scenes.model import Scene
+from ..pipeline.physics.propagation.channel import field_map
+from ..scenes.model.scene import Scene
 from ..scenes.units import LENGTH, unit_size
 from .style import COLUMN, PAGE
 

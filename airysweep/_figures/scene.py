@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 
 from ..pipeline.aggregation.columns import Columns
-from ..pipeline.schemes import plugins
-from ..pipeline.scoring import Scored, score_scene
+from ..pipeline.physics.schemes import plugins
+from ..pipeline.physics.scoring import Scored, score_scene
 from ..scenes.errors import InputError, Place, unknown
-from ..scenes.model import Scene
+from ..scenes.model.scene import Scene
 from ..store.description import stored_scene
 from .field import Panel, draw_fields
 from .style import length_unit, literal

@@ -14,7 +14,7 @@ from .._output import output_file, suffix_of
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.formats import printable
 from ..pipeline.aggregation.unfold import steadiest_unit
-from ..scenes.fields import is_length
+from ..scenes.model.fields import is_length
 from ..scenes.units import LENGTH, unit_size
 
 COLUMN, PAGE = 3.5, 7.16  # a journal's widths [in]

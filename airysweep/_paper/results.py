@@ -12,8 +12,8 @@ from ..pipeline.aggregation.columns import Columns, columns_of
 from ..pipeline.aggregation.summary import table_of
 from ..pipeline.aggregation.where import matching
 from ..pipeline.execution.run import Session
-from ..pipeline.schemes.plugins import available
-from ..pipeline.scoring import ScoredScene, score_scene
+from ..pipeline.physics.schemes.plugins import available
+from ..pipeline.physics.scoring import ScoredScene, score_scene
 from ..scenes.sweep import Sweep, study_files
 from ..store.description import stored_scene
 from ..store.reader import open_store

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ...scenes.errors import InputError, unknown
-from ...scenes.fields import long_name, spec_of
+from ...scenes.model.fields import long_name, spec_of
 from ...scenes.units import ANGLE, BANDWIDTH, LENGTH, SPEED_OF_LIGHT, normalise
 from ...store.description import sweep_record, with_role
 from ...store.schema import CELL_NOT_APPLICABLE, DERIVED, DONE, FAILED, MARKERS, RESULTS, SCENE, USER

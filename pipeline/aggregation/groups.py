@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...scenes.errors import InputError
-from ...scenes.fields import unset_word
+from ...scenes.model.fields import unset_word
 from ...scenes.units import NUMBER, parse_amount
 from ..arrays import Indices
 from .columns import Columns

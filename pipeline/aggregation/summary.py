@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...scenes.errors import InputError, unknown
-from ...scenes.summary_plan import TABLE_KINDS
+from ...scenes.files.summary_plan import TABLE_KINDS
 from ...store.schema import DONE, FAILED, PENDING
 from ..arrays import Indices
 from .columns import Column, Columns

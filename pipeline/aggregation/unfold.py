@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ...scenes.errors import InputError
-from ...scenes.fields import is_length
+from ...scenes.model.fields import is_length
 from ..arrays import Indices
 from .columns import Columns
 

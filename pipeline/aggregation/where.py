@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...scenes.errors import InputError, unknown
-from ...scenes.fields import MEMBERS
+from ...scenes.model.fields import MEMBERS
 from ...scenes.units import normalise
 from .columns import UNITS, Columns
 from .outcomes import OUTCOMES, UNSCORED

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 import threadpoolctl
 
-from ...scenes.table import SceneTable
+from ...scenes.model.table import SceneTable
 from ...store.schema import CELL_DONE, CELL_NOT_APPLICABLE, Values, blank_results
-from ..schemes.catalogue import BUILT_IN
-from ..schemes.design import Scheme
-from ..schemes.plugins import describe_error, with_plugins
-from ..scoring import ScoredScene, score_scene
+from ..physics.schemes.catalogue import BUILT_IN
+from ..physics.schemes.design import Scheme
+from ..physics.schemes.plugins import describe_error, with_plugins
+from ..physics.scoring import ScoredScene, score_scene
 
 VERSION = metadata.version("airysweep")
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...scenes.sweep import Sweep
 from ...store.folder import current
-from ..schemes import plugins
+from ..physics.schemes import plugins
 from .batch import Batch, score_batch
 from .run import planned
 

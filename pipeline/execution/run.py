@@ -24,7 +24,7 @@ from ...store.folder import sole_writer
 from ...store.plan import Plan, plan_store
 from ...store.writer import Writer
 from ..aggregation.rehearsal import check_summary
-from ..schemes import plugins
+from ..physics.schemes import plugins
 from .backlog import Backlog
 from .clusters import Cluster, existing_cluster, local_cluster, quiet_dask
 from .dispatch import dispatch

@@ -12,8 +12,8 @@ import distributed.config  # noqa: F401 (loads the defaults that keys are checke
 from dask.utils import parse_timedelta
 
 from ...scenes.errors import Place, unknown
-from ...scenes.overrides import mapping_at
-from ...scenes.yaml_reader import read_yaml
+from ...scenes.files.overrides import mapping_at
+from ...scenes.files.yaml_reader import read_yaml
 
 FILE_NAME = "dask_config.yaml"
 _DEFAULTS = {

@@ -1,0 +1,1 @@
+"""From one scene to its scores, as functions on arrays. Nothing here uses Dask, Zarr or YAML."""

@@ -1,0 +1,88 @@
+"""What a scheme is, and what it returns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Complexes
+from ..beams import Cubic, airy_beam, quantised
+from ..link import Link
+from ..zero_forcing import zf_power_cost
+
+
+class NotApplicableError(Exception):
+    """This scheme has no beam for this scene; the message says why."""
+
+
+class Design(NamedTuple):
+    beams: Complexes  # (N, K), unit norm
+    cubics: Mapping[int, Cubic] = {}  # of the users who are on an Airy beam
+    evaluations: int = 0  # candidates scored
+    on_limit: bool = False
+
+
+@dataclass(frozen=True)
+class AnalogScheme:
+    """Designed at the carrier, on the believed scene, and followed by the ZF stage."""
+
+    design: Callable[["Designer"], Design]
+    contains: str | None = None  # a scheme whose beams are candidates too, so that this never loses to it
+    unblocked: bool = False  # a reference, scored with the blockers taken away
+
+
+@dataclass(frozen=True)
+class DigitalScheme:
+    """Knows the true channel at every tone. `precoder` maps (H, P, N0) to (N, K); None is ZF."""
+
+    precoder: Callable[[Complexes, float, float], Complexes] | None = None
+
+
+Scheme = AnalogScheme | DigitalScheme
+
+
+@dataclass
+class Designer:
+    """Designs for one link. Each is made once, however many other schemes start from it."""
+
+    link: Link
+    schemes: Mapping[str, Scheme]
+    _made: dict[tuple[str, int | None], Design] = field(default_factory=dict)
+
+    def best(self, name: str, bits: int | None = None) -> Design:
+        """The scheme's beams with phases of so many bits, or those of one it contains if they do better."""
+        if (name, bits) not in self._made:
+            scheme = self.schemes[name]
+            assert isinstance(scheme, AnalogScheme)
+            design = self.best(name) if bits else scheme.design(self)
+            if bits:
+                design = design._replace(beams=quantised(design.beams, bits))
+            if scheme.contains:
+                rival, channel = self.best(scheme.contains, bits), self.link.channel
+                better = zf_power_cost(channel, design.beams) < zf_power_cost(channel, rival.beams)
+                spent = design.evaluations + (0 if bits else rival.evaluations)
+                design = (design if better else rival)._replace(evaluations=spent)
+            self._made[name, bits] = design
+        return self._made[name, bits]
+
+
+def with_beam(link: Link, beam: Complexes) -> Complexes:
+    """The focused beams, with that of the shaped user replaced."""
+    beams = link.focused.copy()
+    beams[:, link.user] = beam
+    return beams
+
+
+def airy_design(link: Link, cubics: Mapping[int, Cubic], evaluations: int = 0, on_limit: bool = False) -> Design:
+    """Airy beams for some users, and focused ones for the rest."""
+    beams = link.focused.copy()
+    for user, cubic in cubics.items():
+        beams[:, user] = airy_beam(link.k, link.x, cubic)
+    return Design(beams, cubics, evaluations, on_limit)
+
+
+def unit_columns(weights: Complexes) -> Complexes:
+    """Zero columns stay zero."""
+    norms = np.linalg.norm(weights, axis=0)
+    return np.ascontiguousarray(weights / np.where(norms > 0, norms, 1))

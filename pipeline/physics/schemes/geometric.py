@@ -1,0 +1,74 @@
+"""Schemes that need no channel: the beam follows from where things stand."""
+
+import math
+
+import numpy as np
+
+from ....scenes.model.scene import FixedBeam
+from ..beams import Cubic, phase_beam
+from ..link import Link
+from ..propagation.screens import edges_of
+from ..trajectories import Point, caustic_phase, cubic_through, parabola
+from .design import Design, Designer, NotApplicableError, airy_design, unit_columns, with_beam
+
+
+def focusing(designer: Designer) -> Design:
+    return Design(designer.link.focused)
+
+
+def airy_geo(designer: Designer) -> Design:
+    link = designer.link
+    beam = link.scene.fixed_beam or FixedBeam()
+    users = range(len(link.points)) if beam.applies_to == "all" else [link.user]
+    return airy_design(link, {u: Cubic.from_airy(beam.b, beam.f, link.angle(u) + beam.dtheta) for u in users})
+
+
+def guiding_edge(link: Link) -> tuple[Point, Point, int]:
+    """The edge to bend round, the shaped user, and the edge's open side (+1 for the right).
+
+    Of the paths from the array's centre over one edge, the least obstructed wins, then the shortest.
+    """
+    wavelength = link.scene.wavelength
+    user_x, user_z = link.points[link.user] / wavelength
+    screens = [screen for screen in link.screens if screen.z < user_z]
+    paths = []
+    for x, z, left, right in zip(*edges_of(screens), strict=True):
+        if left != right:
+            passed = math.prod(
+                abs(s.transmittance)
+                for s in screens
+                if s.z != z and s.low <= np.interp(s.z, (0, z, user_z), (0, x, user_x)) <= s.high
+            )
+            length = math.hypot(x, z) + math.hypot(user_x - x, user_z - z)
+            paths.append((-passed, length, x, z, 1 if abs(right) > abs(left) else -1))
+    if len(link.x) == 1:
+        raise NotApplicableError("one element cannot shape a beam")
+    if not paths:
+        raise NotApplicableError("no edge stands between the array and the user")
+    *_, x, z, side = min(paths)
+    return (x * wavelength, z * wavelength), (user_x * wavelength, user_z * wavelength), side
+
+
+def caustic(designer: Designer) -> Design:
+    """The parabola starts at the aperture's end on the blocked side, so that every element feeds it."""
+    link = designer.link
+    edge, user, side = guiding_edge(link)
+    path = parabola(-side * link.x[-1], edge, user)
+    if side * path.coef[2] * edge[1] * (user[1] - edge[1]) > -1e-6 * link.scene.wavelength:
+        raise NotApplicableError("the edge hides no element from the user, so there is nothing to bend round")
+    return Design(with_beam(link, phase_beam(caustic_phase(link.k, link.x, path))))
+
+
+def airy_closed_form(designer: Designer) -> Design:
+    link = designer.link
+    cubic = cubic_through(link.k, link.scene.aperture, *guiding_edge(link))
+    if cubic.c2 <= 0 or abs(cubic.c1) > 1:
+        raise NotApplicableError("no converging cubic beam grazes the edge and meets the user")
+    return airy_design(link, {link.user: cubic})
+
+
+def airy_gaussian(designer: Designer) -> Design:
+    """The amplitude falls to 1/e at the aperture's ends."""
+    link, design = designer.link, designer.best("airy_closed_form")
+    beam = design.beams[:, link.user] * np.exp(-((link.x / link.x[-1]) ** 2))
+    return design._replace(beams=unit_columns(with_beam(link, beam)))

@@ -1,0 +1,121 @@
+"""Researchers' own beams: registering them, and carrying them to workers."""
+
+import contextlib
+import functools
+import hashlib
+import importlib.util
+import inspect
+import pickle
+import re
+import sys
+import traceback
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+
+import cloudpickle
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ....scenes.errors import InputError, Place, unknown
+from ....scenes.model.scene import Scene
+from ...arrays import Complexes
+from .catalogue import BUILT_IN
+from .design import AnalogScheme, Design, Designer, NotApplicableError, Scheme, unit_columns, with_beam
+
+BeamFunction = Callable[[Scene, Complexes], ArrayLike]
+
+REGISTERED: dict[str, BeamFunction] = {}
+
+
+def register(name: str, function: BeamFunction) -> None:
+    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][\w.-]*", name):
+        raise InputError(f"a scheme's name starts with a letter and has no spaces, unlike {name!r}")
+    if name in BUILT_IN:
+        raise InputError(f"{name!r} is a built-in scheme; choose another name")
+    if not callable(function):
+        raise InputError(f"the scheme {name!r} must be a function of (scene, channel)")
+    REGISTERED[name] = function
+
+
+def describe_error(error: BaseException) -> str:
+    """One line: what was raised and, if outside this package, where."""
+    ours = (str(Path(__file__).parents[2]), "<frozen")
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(ours)]
+    where = f" ({Path(frames[0].filename).name}, line {frames[0].lineno})" if frames else ""
+    return " ".join(f"{type(error).__name__}: {error}".split())[:500] + where
+
+
+def load_plugin(source: str) -> None:
+    """Run a Python file, or import a module, that registers schemes."""
+    file, before = Path(source), dict(REGISTERED)
+    if file.suffix == ".py" and not file.is_file():
+        raise InputError(f"there is no plug-in file {source}")
+    try:
+        if file.suffix == ".py":
+            spec = importlib.util.spec_from_file_location(f"_airysweep_plugin_{file.stem}", file)
+            assert spec is not None and spec.loader is not None
+            sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+            sys.path.append(str(file.resolve().parent))  # last, so that the user's files shadow nothing
+            spec.loader.exec_module(module)
+        else:
+            sys.path.append(str(Path.cwd()))
+            importlib.import_module(source)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"the plug-in {source} failed to load: {describe_error(error)}") from None
+    if before == REGISTERED:
+        raise InputError(f"the plug-in {source} registers no scheme; see airysweep.register_scheme")
+
+
+def check_names(places: Mapping[str, Place]) -> None:
+    for name, place in places.items():
+        if name not in BUILT_IN and name not in REGISTERED:
+            raise place.error(unknown("scheme", name, [*BUILT_IN, *REGISTERED]) + " (your own needs --plugin)")
+
+
+def digests() -> dict[str, str]:
+    """Of each registered function's source, where that can be found."""
+    found = {}
+    for name, function in REGISTERED.items():
+        source = ""
+        with contextlib.suppress(OSError, TypeError):
+            source = inspect.getsource(function)
+        found[name] = hashlib.sha256(source.encode()).hexdigest()[:16]
+    return found
+
+
+def packed(names: Iterable[str], left_out: Iterable[str]) -> bytes:
+    """The named plug-ins with the code of their own modules, which workers then need no copy of."""
+    functions = {name: REGISTERED[name] for name in names if name in REGISTERED}
+    modules = {inspect.getmodule(getattr(function, "func", function)) for function in functions.values()}
+    with contextlib.ExitStack() as stack:
+        for module in modules:
+            if module and "-packages" not in (getattr(module, "__file__", None) or ""):
+                cloudpickle.register_pickle_by_value(module)
+                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        try:
+            return cloudpickle.dumps(dict.fromkeys(left_out) | functions)
+        except (pickle.PicklingError, TypeError) as error:
+            raise InputError(f"a plug-in among {', '.join(functions)} cannot be sent to workers: {error}") from None
+
+
+def _design(function: BeamFunction | None, designer: Designer) -> Design:
+    if function is None:
+        raise NotApplicableError("the sweep that ran this scene left this plug-in out")
+    link = designer.link
+    weights = np.asarray(function(link.scene, link.channel.copy()), complex)
+    if weights.shape == link.x.shape:
+        weights = with_beam(link, weights)
+    if weights.shape != link.focused.shape:
+        raise ValueError(f"a plug-in returned shape {weights.shape}, not {link.x.shape} or {link.focused.shape}")
+    if not np.isfinite(weights).all():
+        raise ValueError("a plug-in returned weights that are not finite")
+    return Design(unit_columns(weights))
+
+
+def with_plugins(functions: Mapping[str, BeamFunction | None]) -> dict[str, Scheme]:
+    return BUILT_IN | {name: AnalogScheme(functools.partial(_design, f)) for name, f in functions.items()}
+
+
+def available() -> dict[str, Scheme]:
+    """In this process."""
+    return with_plugins(REGISTERED)

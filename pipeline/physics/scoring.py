@@ -1,0 +1,119 @@
+"""One scene, start to finish: propagate, design each scheme's beams, and score them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...scenes.model.scene import Scene
+from ..arrays import Complexes, Reals
+from .link import Link, believed_scene
+from .schemes.design import AnalogScheme, Design, Designer, NotApplicableError, Scheme
+from .zero_forcing import analog_stage, endpoint_powers, regularised_precoder, zero_forcing
+
+
+class Scored(NamedTuple):
+    """One scheme in one scene."""
+
+    metrics: dict[str, Any]  # by result variable: a number, or one for each user
+    beams: Complexes | None = None  # (N, K); digital schemes have none
+    precoder: Complexes | None = None  # (N, K), at the carrier
+    not_applicable: str = ""
+
+
+class ScoredScene(NamedTuple):
+    link: Link
+    metrics: dict[str, float]
+    warning: str
+    schemes: list[Scored]
+
+
+def _digital_stage(
+    link: Link, channel: Complexes, scheme: Scheme, beams: Complexes | None
+) -> tuple[list[float], dict[str, Any], Complexes]:
+    """Each user's rate on one channel, the other metrics, and the precoder."""
+    span = np.ascontiguousarray(channel.conj().T) if beams is None else beams
+    cost, kappa, sigma_min, precoder = zero_forcing(channel, span, link.power)
+    equal_sinr = False
+    if beams is not None and link.scene.regularization:
+        precoder = regularised_precoder(channel, beams, link.scene.regularization, link.power)
+    elif not isinstance(scheme, AnalogScheme) and scheme.precoder:
+        precoder = scheme.precoder(channel, link.power, link.noise)
+    else:
+        equal_sinr = True
+    wanted, leaked = endpoint_powers(channel, precoder).tolist()
+    if equal_sinr:
+        sinr = [link.power / (cost * link.noise)] * len(channel)
+    else:
+        sinr = [signal / (link.noise + rest) for signal, rest in zip(wanted, leaked, strict=True)]
+    metrics = {
+        "zf_cost": cost,
+        "condition_number": kappa,
+        "sigma_min": sigma_min,
+        "stream_power": wanted,
+        "stream_leakage": leaked,
+    }
+    return [math.log1p(ratio) / math.log(2) for ratio in sinr], metrics, precoder
+
+
+def _analog_metrics(link: Link, design: Design) -> dict[str, Any]:
+    kappa, correlation = analog_stage(link.channel, design.beams)
+    wanted, leaked = endpoint_powers(link.channel, design.beams).tolist()
+    metrics: dict[str, Any] = {
+        "raw_condition_number": kappa,
+        "beam_correlation": correlation,
+        "raw_power": wanted,
+        "raw_leakage": leaked,
+        "evaluations": design.evaluations,
+        "on_search_limit": float(design.on_limit),
+    }
+    if design.cubics:
+        b, f, dtheta = ([math.nan] * len(wanted) for _ in range(3))
+        for user, cubic in design.cubics.items():
+            b[user], f[user], theta = cubic.to_airy()
+            dtheta[user] = theta - link.angle(user)
+        metrics |= {"airy_b": b, "airy_f": f, "airy_dtheta": dtheta}
+    return metrics
+
+
+def score(link: Link, tones: Sequence[Complexes], scheme: Scheme, design: Design | None) -> Scored:
+    """Rates are means over the `tones`, if there are any; everything else is at the carrier."""
+    beams = design.beams if design else None
+    rates, metrics, precoder = _digital_stage(link, link.channel, scheme, beams)
+    worst = min(rates)
+    if tones:
+        by_tone: Reals = np.array([_digital_stage(link, tone, scheme, beams)[0] for tone in tones])
+        rates, worst = by_tone.mean(axis=0).tolist(), float(by_tone.min())
+    if math.isnan(sum(rates)):
+        raise FloatingPointError("a rate is not a number")
+    metrics |= {"user_rate": rates, "sum_rate": sum(rates), "min_rate": min(rates), "worst_tone_rate": worst}
+    return Scored(metrics | _analog_metrics(link, design) if design else metrics, beams, precoder)
+
+
+def score_scene(scene: Scene, names: Sequence[str], schemes: Mapping[str, Scheme]) -> ScoredScene:
+    """`scene` is a resolved one, and `schemes` holds the named ones and all that they start from."""
+    link, believed = Link(scene), believed_scene(scene)
+    designer = Designer(link if believed is scene else Link(believed), schemes)
+    channels = link.tones()
+    tones = [channel.matrix for channel in channels]
+    scored = []
+    for name in names:
+        scheme = schemes[name]
+        if isinstance(scheme, AnalogScheme) and scheme.unblocked and scene.blockers:
+            scored += score_scene(replace(scene, blockers=()), [name], schemes).schemes
+            continue
+        try:
+            design = designer.best(name, scene.phase_bits) if isinstance(scheme, AnalogScheme) else None
+        except NotApplicableError as reason:
+            scored.append(Scored({}, not_applicable=str(reason)))
+        else:
+            scored.append(score(link, tones, scheme, design))
+    channels.append(link.carrier)
+    metrics = {
+        "channel_error": max(channel.error for channel in channels),
+        "shaped_user": designer.link.user,
+        "noise": link.noise,
+    }
+    return ScoredScene(link, metrics, max(channel.warning for channel in channels), scored)

@@ -1,0 +1,96 @@
+"""The coarse-to-fine search for one user's Airy beam. docs/theory.md explains the region."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Reals
+from ..beams import Cubic
+from .coarse import HALF_WIDTH, MOST_PEAKS, SHEAR, block_peaks, star_peaks
+from .newton import aperture_powers, refine
+from .objective import BeamObjective
+
+LONGEST_FOCUS = 20  # F stays under this many times that of the focused beam
+# A coarse peak with this share of the best refined gain can still overtake it. Peaks are sharper,
+# and so sampled worse, when the beam must be told from several neighbours.
+_KEEP, _KEEP_CROWDED = 0.5, 0.2
+_BESIDE = np.array([[0.03, 0, 0, 0], [-0.03, 0, 0, 0], [0, 0.05, 0, 0], [0, -0.05, 0, 0]])
+
+
+class AiryOptimum(NamedTuple):
+    cubic: Cubic
+    on_limit: bool
+    evaluations: int
+
+
+def phase_scale(k: float, x: Reals) -> tuple[float, float, float]:
+    """The phase [rad] at the aperture's end for a unit of each of a `Cubic`'s coefficients."""
+    half = float(x[-1])
+    return k * half, k * half**2, k * half**3
+
+
+def _forced_start(point: Sequence[float]) -> Reals:
+    return np.array([[*point, np.inf]])
+
+
+def search_airy(
+    objective: BeamObjective,
+    k: float,
+    x: Reals,
+    focus: Cubic,
+    edges: Sequence[Cubic],
+    neighbours: Sequence[Cubic],
+    cubic: bool = True,
+) -> AiryOptimum | None:
+    """Minimise the objective over (B, F, theta), or with B = 0 if not `cubic`.
+
+    `focus`, `edges` and `neighbours` are the beams focused on the user, on each edge before it,
+    and on each other user. A block of candidates is laid about the first, and about any edge that
+    no block covers yet.
+    """
+    scale = phase_scale(k, x)
+    anchors = [(c1 * scale[0], c2 * scale[1], c3 * scale[2] * cubic) for c1, c2, c3 in (focus, *edges, *neighbours)]
+    flattest, bend = anchors[0][1] / LONGEST_FOCUS, np.inf if cubic else 0.0
+    bounds = np.array([[-scale[0], flattest, -bend], [scale[0], np.inf, bend]])
+
+    centres: list[list[float]] = []
+    starts, evaluations = [], 0
+    for a1, a2, a3 in anchors[: 1 + len(edges)]:
+        if not any(
+            abs(a1 - c1 + SHEAR * (a3 - c3)) < HALF_WIDTH[0] - 3
+            and a2 - c2 < HALF_WIDTH[1]
+            and c2 - a2 <= HALF_WIDTH[1]
+            for c1, c2, c3 in centres
+        ):
+            centres.append([a1, max(a2, flattest + HALF_WIDTH[1]), a3])
+            peaks, count = block_peaks(objective, np.array(centres[-1]), cubic)
+            starts.append(peaks)
+            evaluations += count
+    if len(starts) > 1:
+        peaks = np.concatenate(starts)
+        starts = [peaks[np.argsort(-peaks[:, 3], kind="stable")[:MOST_PEAKS]]]
+
+    # Whitening magnifies whatever separates a beam from a neighbour's, so peaks too narrow for
+    # the block can stand right beside each neighbour's focus.
+    for anchor in anchors[1 + len(edges) :]:
+        peaks, count = star_peaks(objective, np.array(anchor), cubic)
+        starts.append(peaks)
+        evaluations += count
+        if len(neighbours) > 1:
+            starts.append(_forced_start(anchor) + _BESIDE)
+    starts.append(_forced_start(anchors[0]))
+
+    keep = _KEEP_CROWDED if len(neighbours) > 1 else _KEEP
+    best, log_excess, count = refine(
+        objective.rows, objective.signs, aperture_powers(len(x)), np.concatenate(starts), bounds, keep
+    )
+    if log_excess == math.inf:  # no candidate met the service constraint
+        return None
+    a1, a2, a3 = best.tolist()
+    return AiryOptimum(
+        Cubic(a1 / scale[0], a2 / scale[1], a3 / scale[2] if cubic else 0.0),
+        a2 <= flattest or abs(a1) >= scale[0],
+        evaluations + count,
+    )

@@ -1,0 +1,46 @@
+"""The ZF cost as a function of one user's beam, the other beams being fixed; eq. (9)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Complexes, Reals
+from ..zero_forcing import cost_of_one_beam
+
+
+def span_guard(bits: int | None, least: float = 1e-11) -> float:
+    """A beam within this squared distance of the others' span gains nothing more by getting closer.
+
+    Without it a search would chase a singular Gram matrix, where rounding decides the score: that of
+    the arithmetic, or with phase shifters of so many `bits`, the variance that they add to two beams.
+    """
+    return max(least, (math.tau / 2**bits) ** 2 / 6) if bits else least
+
+
+class BeamObjective(NamedTuple):
+    """With f = rows @ w for a unit-norm beam w, the ZF cost is a constant plus `excess`.
+
+    excess = (signs[0] + sum(signs[1:] |f[1:]|^2)) / |f[0]|^2, up to a scale. The last row measures
+    service: the beam keeps its share eta of the focused power if |f[-1]| >= 1.
+    """
+
+    rows: Complexes  # (2K, N)
+    signs: Reals  # (2K,)
+
+    def excess(self, beams: Complexes, constrained: bool = True) -> Reals:
+        """For candidates (N, C); infinite where the service constraint fails."""
+        power = np.abs(self.rows @ beams) ** 2
+        usable = (power[0] > 0) & ((power[-1] >= 1) | (not constrained))
+        cost = self.signs[0] + self.signs[1:] @ power[1:]
+        return np.divide(cost, power[0], out=np.full(len(cost), np.inf), where=usable)
+
+
+def beam_objective(channel: Complexes, beams: Complexes, user: int, floor: float, guard: float) -> BeamObjective | None:
+    """For column `user` of beams (N, K) on channel (K, N), which must deliver the power `floor`.
+
+    None if the whitened channel is singular whatever that beam is.
+    """
+    rows, signs = cost_of_one_beam(channel, beams, user, floor)
+    signs[0] = 1 + guard
+    return BeamObjective(rows, signs) if len(rows) else None

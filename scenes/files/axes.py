@@ -1,0 +1,193 @@
+"""The `grid`, `zip`, `cases` and `random` axes of a sweep."""
+
+import math
+import warnings
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..errors import Place, unknown
+from ..model.fields import LABELS, spec_of
+from ..units import NUMBER, parse_amount
+from .overrides import Amounts, Axis, Override, Reading, list_at, mapping_at, override_of, paths_in
+
+RANGE_KEYS = ("from", "to", "count", "step", "scale")
+RANDOM_METHODS = ("pseudo", "sobol")
+DISTRIBUTIONS = {"uniform": ("from", "to"), "normal": ("mean", "std")}
+
+
+def within_scene_limit(count: float, place: Place) -> int:
+    if count > limits.SCENES:
+        raise place.error(f"{count:,.0f} scenes are over the limit of {limits.SCENES:,}")
+    return int(count)
+
+
+def _number(value: object, place: Place) -> float:
+    try:
+        return parse_amount(value, NUMBER).absolute
+    except ValueError as error:
+        raise place.error(str(error)) from None
+
+
+def _whole(entries: Mapping[str, Any], key: str, place: Place, least: int) -> int:
+    if key not in entries:
+        raise place.error(f"{key!r} is missing")
+    number = _number(entries[key], place.at(entries, key))
+    if number < least or number != int(number):
+        raise place.at(entries, key).error(f"expected a whole number of at least {least}, got {number:g}")
+    return int(number)
+
+
+def _bound(path: str, entries: Any, key: object, place: Place, reading: Reading) -> complex:
+    """One numeric parameter of a range or distribution over `path`."""
+    if isinstance(entries, Mapping) and key not in entries:
+        raise place.error(f"{key!r} is missing")
+    here, spec = place.at(entries, key), spec_of(path)
+    if path.startswith(LABELS + "."):
+        return _number(entries[key], here)
+    if spec and spec.choices:
+        raise place.error(f"{path} is not a number; give a list of its values")
+    amount = reading.amount(path, entries[key], here)
+    if math.isnan(amount.real):
+        raise here.error(f"expected a number, got {entries[key]}")
+    return amount
+
+
+def _numeric_override(path: str, values: Amounts, place: Place, reading: Reading) -> Override:
+    if path.startswith(LABELS + "."):
+        values = np.array([reading.label(value, place) for value in values.real.tolist()], complex)
+    return Override(path, {path: values}, lambda step, leaf: place)
+
+
+def _ratio(a: complex, b: complex, place: Place) -> float:
+    if b == 0 or (a / b).imag:
+        raise place.error("give 'from', 'to' and 'step' all in wavelengths or all not, with no zero divisor")
+    return (a / b).real
+
+
+def _range(path: str, entries: Mapping[str, Any], place: Place, reading: Reading) -> Amounts:
+    """Each value is rounded to 12 digits, so that a refined or extended range meets the same scenes."""
+    mapping_at(entries, place, RANGE_KEYS)
+    start, stop = (_bound(path, entries, key, place, reading) for key in ("from", "to"))
+    scale = str(entries.get("scale", "linear")).lower()
+    if scale not in ("linear", "log"):
+        raise place.at(entries, "scale").error(unknown("scale", scale, ("linear", "log")))
+    if ("count" in entries) == ("step" in entries) or (scale == "log" and "step" in entries):
+        raise place.error("a range needs either 'count' or 'step', and a log range 'count'")
+    if "step" in entries:
+        step = _bound(path, entries, "step", place, reading)
+        steps = _ratio(stop - start, step, place)
+        if steps < 0:
+            raise place.at(entries, "step").error("the step leads away from 'to'")
+        count = within_scene_limit(np.floor(steps + 1e-9) + 1, place)
+        stop = start + (count - 1) * step
+    else:
+        count = within_scene_limit(_whole(entries, "count", place, 1), place)
+    if scale == "log":
+        if start == 0 or (ratio := _ratio(stop, start, place)) <= 0:
+            raise place.error("a log range cannot reach or cross zero")
+        values = start * ratio ** np.linspace(0, 1, count)
+        noise = np.zeros(1)
+    else:
+        values = np.linspace(start, stop, count)
+        noise = np.array(max(abs(start), abs(stop)) / 100)  # near zero, the ends' rounding errors show
+    digits = 11 - np.floor(np.log10(np.maximum(np.maximum(np.abs(values), noise), 1e-200)))
+    up, down = 10.0 ** np.maximum(digits, 0), 10.0 ** np.maximum(-digits, 0)
+    real, imag = (np.rint(part * up / down) * down / up for part in (values.real, values.imag))
+    return real + 1j * imag
+
+
+def _listed(path: str, value: Any, place: Place, reading: Reading) -> Axis:
+    if isinstance(value, Mapping):
+        values = _range(path, value, place, reading)
+        return Axis(path, len(values), [_numeric_override(path, values, place, reading)])
+    items = list_at(value, place)
+    if not items:
+        raise place.error("the list is empty, so there would be no scenes")
+    within_scene_limit(len(items), place)
+    steps = {index: (item, place.at(items, index)) for index, item in enumerate(items)}
+    return Axis(path, len(items), [override_of(path, len(items), steps, reading)])
+
+
+def grid_axes(value: object, place: Place, reading: Reading) -> list[Axis]:
+    axes: list[Axis] = []
+    for entry in paths_in(mapping_at(value, place), place):
+        axes.append(_listed(*entry, reading))
+        within_scene_limit(math.prod(axis.size for axis in axes), place)
+    return axes
+
+
+def zip_axes(value: object, place: Place, reading: Reading) -> list[Axis]:
+    axes = [_listed(*entry, reading) for entry in paths_in(mapping_at(value, place), place)]
+    if len({axis.size for axis in axes}) > 1:
+        sizes = ", ".join(f"{axis.name} has {axis.size}" for axis in axes)
+        raise place.error(f"zipped keys need the same number of values, but {sizes}")
+    return [Axis(first.name, first.size, [axis.overrides[0] for axis in axes]) for first in axes[:1]]
+
+
+def case_axes(value: object, place: Place, reading: Reading) -> list[Axis]:
+    cases = list_at(value, place)
+    if not cases:
+        raise place.error("the list is empty, so there would be no scenes")
+    steps: dict[str, dict[int, tuple[Any, Place]]] = {}
+    for index, case in enumerate(cases):
+        here = place.at(cases, index)
+        entries = paths_in(mapping_at(case, here), here) if not hasattr(case, "users") else [("", case, here)]
+        for path, item, where in entries:
+            steps.setdefault(path, {})[index] = item, where
+    return [Axis("case", len(cases), [override_of(path, len(cases), steps[path], reading) for path in steps])]
+
+
+def _drawn(path: str, value: object, quantiles: Any, place: Place, reading: Reading) -> Amounts:
+    entries = mapping_at(value, place, DISTRIBUTIONS)
+    if len(entries) != 1:
+        raise place.error("give one distribution: {uniform: [from, to]} or {normal: [mean, std]}")
+    [(name, given)] = entries.items()
+    place, keys = place.at(entries, name), DISTRIBUTIONS[name]
+    if isinstance(given, Mapping):
+        a, b = (_bound(path, mapping_at(given, place, keys), key, place, reading) for key in keys)
+    elif len(given := list_at(given, place)) == 2:
+        a, b = (_bound(path, given, key, place, reading) for key in (0, 1))
+    else:
+        raise place.error(f"expected two values, [{', '.join(keys)}]")
+    spread = b if name == "normal" else b - a
+    if spread.real <= 0 and spread.imag <= 0 and spread != 0:
+        raise place.error("'std' cannot be negative" if name == "normal" else "'to' is below 'from'")
+    spec = spec_of(path)
+    whole = spec is not None and spec.integer
+    if name == "normal":
+        from scipy.special import ndtri  # slow to import
+
+        values = a + b * ndtri(np.clip(quantiles, 1e-16, None))
+        return np.rint(values) if whole else values
+    return a + np.floor((spread.real + 1) * quantiles) + 0j if whole else a + spread * quantiles
+
+
+def random_axes(value: object, place: Place, reading: Reading) -> list[Axis]:
+    """A larger `count` begins with the draws of a smaller one, so a stored sweep can be extended."""
+    entries = mapping_at(value, place)
+    count = within_scene_limit(_whole(entries, "count", place, 1), place)
+    seed = _whole(entries, "seed", place, 0) if "seed" in entries else 0
+    method = str(entries.get("method", "pseudo")).lower()
+    if method not in RANDOM_METHODS:
+        raise place.at(entries, "method").error(unknown("method", method, RANDOM_METHODS))
+    keys = list(paths_in(entries, place, besides=("count", "seed", "method")))
+    if not keys:
+        raise place.error("name a field to draw, such as users.0.x: {uniform: [-1 m, 1 m]}")
+    if method == "sobol":
+        from scipy.stats import qmc
+
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The balance properties")
+            quantiles = list(qmc.Sobol(len(keys), rng=seed).random(count).T)
+    else:
+        streams = (np.random.default_rng([seed, zlib.crc32(path.encode())]) for path, _, _ in keys)
+        quantiles = [stream.random(count) for stream in streams]
+    overrides = [
+        _numeric_override(path, _drawn(path, item, drawn, here, reading), here, reading)
+        for (path, item, here), drawn in zip(keys, quantiles, strict=True)
+    ]
+    return [Axis("sample", count, overrides)]

@@ -1,0 +1,78 @@
+"""The product of a sweep's axes, laid over its base scene."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..errors import Place
+from ..model.fields import LABELS
+from ..model.resolve import resolved
+from ..model.table import SceneTable, label_array
+from .axes import within_scene_limit
+from .overrides import Amounts, Axis, Override
+
+
+def scene_count(axes: Sequence[Axis], place: Place) -> int:
+    return within_scene_limit(math.prod(axis.size for axis in axes), place)
+
+
+def _refuse_rivals(axes: Sequence[Axis]) -> None:
+    owners: dict[str, Axis] = {}
+    for axis in axes:
+        for override in axis.overrides:
+            if override.path in override.values and owners.setdefault(override.path, axis) is not axis:
+                step = int(np.isnan(override.values[override.path]).argmin())
+                cause = f"{override.path} is set by two axes, so one would silently win"
+                raise override.place(step, override.path).error(cause)
+
+
+def scene_table(
+    base: Sequence[Override], axes: Sequence[Axis], labels: Sequence[str | float], place: Place
+) -> SceneTable:
+    """The last axis varies fastest. Among axes, a longer path acts after a shorter one."""
+    _refuse_rivals(axes)
+    size = stride = scene_count(axes, place)
+    swept = []
+    for axis in axes:
+        stride //= axis.size
+        swept += [(override, stride, axis.size) for override in axis.overrides]
+    swept.sort(key=lambda layer: len(layer[0].path) and layer[0].path.count(".") + 1)
+    layers = [(override, 1, 1) for override in base] + swept
+
+    amounts: dict[str, Amounts] = {}
+    for override, stride, count in layers:
+        steps = np.arange(size if count > 1 else 1) // stride % count
+        for prefix, cleared in override.cleared.items():
+            for path in amounts:
+                if f"{path}.".startswith(f"{prefix}.") or not (prefix or path.startswith(LABELS)):
+                    amounts[path] = np.where(cleared[steps], np.nan, amounts[path])
+        for path, values in override.values.items():
+            amounts[path] = np.where(np.isnan(values)[steps], amounts.get(path, np.nan), values[steps])
+
+    def locate(row: int, path: str) -> Place:
+        """Where the path was set or, failing that, its nearest relative."""
+        found = place
+        for prefix in (path, path.rpartition(".")[0]):
+            setters = [
+                override.place(step, leaf)
+                for override, stride, count in layers
+                for leaf, values in override.values.items()
+                if f"{leaf}.".startswith(f"{prefix}.") and not np.isnan(values[step := row // stride % count])
+            ]
+            if setters:
+                found = setters[-1]
+                break
+        return found if size == 1 else dataclasses.replace(found, key=f"{found.key} (scene {row})".lstrip())
+
+    named: dict[str, Any] = {}
+    for path in [path for path in amounts if path.startswith(LABELS + ".")]:
+        if len(named) == limits.LABELS:
+            raise place.error(f"over the limit of {limits.LABELS} labels")
+        codes, rows = np.unique(np.nan_to_num(amounts.pop(path).real, nan=-1).astype(int), return_inverse=True)
+        values = label_array(labels[code] if code >= 0 else math.nan for code in codes.tolist())
+        named[path.removeprefix(LABELS + ".")] = np.broadcast_to(values[rows], size)
+    return SceneTable(size, resolved(amounts, locate), named)

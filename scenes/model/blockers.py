@@ -1,0 +1,112 @@
+"""The kinds of blocker, and all of their geometry: what they cover, what is inside them, how they move.
+
+`spans` and `contains` use only NumPy operations on the fields. They therefore also work on an
+object whose fields are whole columns, which is how a million scenes are checked at once.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ..units import FRACTION, LENGTH
+from .materials import MATERIALS
+from .spec import IN_FRONT, described
+
+Span = tuple[Any, Any]  # the lowest and the highest x [m], as numbers or as columns
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Blocker:
+    """What every blocker has: a plane, and either a transmittance or a material."""
+
+    kind: ClassVar[str]
+    _x_field: ClassVar[str | None] = None  # the field that places it along x
+
+    z: float = described("z", LENGTH, positive=True, hint=IN_FRONT)
+    transmittance: float = described(
+        "transmittance",
+        FRACTION,
+        default=0.0,
+        low=0,
+        high=1,
+        hint="it is an amplitude factor, 0 opaque to 1 clear (write 0.3 or '30 %')",
+    )
+    material: str | None = described("material", default=None, choices=tuple(MATERIALS), unset=("none",))
+    thickness: float | None = described("thickness", LENGTH, default=None, low=0)
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        """The lowest and highest x covered [m]."""
+        covered = spans(self)
+        return covered[0][0], covered[-1][1]
+
+    def _spans(self) -> list[Span]:
+        return [(-math.inf, math.inf)]
+
+    def _shifted(self, dx: float) -> Self:
+        return replace(self, **{self._x_field: getattr(self, self._x_field) + dx}) if self._x_field else self
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class KnifeEdge(Blocker):
+    """A half plane: x <= edge [m] if it blocks the left, x >= edge if the right."""
+
+    kind: ClassVar[str] = "knife_edge"
+    _x_field: ClassVar[str] = "edge"
+
+    edge: float = described("edge", LENGTH)
+    blocks: str = described("blocked side", default="left", choices=("left", "right"))
+
+    def _spans(self) -> list[Span]:
+        left = self.blocks == "left"
+        return [(np.where(left, -math.inf, self.edge), np.where(left, self.edge, math.inf))]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Strip(Blocker):
+    """A pillar of the given width [m] about its centre [m]."""
+
+    kind: ClassVar[str] = "strip"
+    _x_field: ClassVar[str] = "center"
+
+    center: float = described("centre", LENGTH)
+    width: float = described("width", LENGTH, low=0)
+
+    def _spans(self) -> list[Span]:
+        return [(self.center - self.width / 2, self.center + self.width / 2)]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Plane(Blocker):
+    """A wall with no edge."""
+
+    kind: ClassVar[str] = "plane"
+
+
+# A scene's identity uses the position of its kind in this list, so add new kinds at the end.
+BLOCKER_KINDS: tuple[type[Blocker], ...] = (KnifeEdge, Strip, Plane)
+
+
+def spans(blocker: Blocker) -> list[tuple[float, float]]:
+    """The ranges of x [m] that a blocker covers, from left to right."""
+    return [(float(low), float(high)) for low, high in blocker._spans()]
+
+
+def shifted(blocker: Blocker, dx: float) -> Blocker:
+    """The same blocker, moved by `dx` [m] along x."""
+    return blocker._shifted(dx)
+
+
+def contains(kind: type[Blocker], fields: Any, x: Any, z: Any, margin: Any) -> Any:
+    """Whether (x, z) [m] is inside a blocker of this kind, or within `margin` [m] of its front or back.
+
+    `fields` has the blocker's fields as attributes; an unset one is NaN.
+    """
+    depth = z - fields.z
+    between_faces = (depth > -margin) & (depth < np.nan_to_num(fields.thickness) + margin)
+    covered = np.False_
+    for low, high in kind._spans(fields):
+        covered = covered | ((low <= x) & (x <= high))
+    return between_faces & covered

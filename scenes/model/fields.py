@@ -1,0 +1,125 @@
+"""The scene's fields by path, such as ``users.0.x``, and how a typed value becomes a number."""
+
+import dataclasses
+import functools
+import math
+import re
+from typing import Any
+
+from .. import limits
+from ..errors import unknown
+from ..units import LENGTH, Amount, normalise, parse_amount
+from . import scene as model
+from .blockers import BLOCKER_KINDS
+from .spec import Spec
+
+LISTS = {"users": limits.USERS, "blockers": limits.BLOCKERS}
+GROUPS: dict[str, type] = {
+    "array": model.Array,
+    "link_budget": model.LinkBudget,
+    "fft": model.FftGrid,
+    "fixed_beam": model.FixedBeam,
+    "scatter": model.Scatter,
+    "uncertainty": model.Uncertainty,
+    "wideband": model.Wideband,
+}
+LABELS = "labels"
+
+_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+def described_fields(cls: type) -> dict[str, dataclasses.Field[Any]]:
+    return {field.name: field for field in dataclasses.fields(cls) if "spec" in field.metadata}
+
+
+def _specs(*classes: type) -> dict[str, Spec]:
+    return {name: f.metadata["spec"] for cls in classes for name, f in described_fields(cls).items()}
+
+
+MEMBERS: dict[str, dict[str, Spec]] = {
+    "": _specs(model.Scene),
+    "users": _specs(model.User),
+    "blockers": {"kind": Spec("kind", choices=tuple(cls.kind for cls in BLOCKER_KINDS)), **_specs(*BLOCKER_KINDS)},
+    **{name: _specs(cls) for name, cls in GROUPS.items()},
+}
+TOP_KEYS = (*LISTS, *MEMBERS[""], *GROUPS)
+
+
+def canonical_path(text: object) -> str:
+    """The path that ``text`` names, also as ``Users[0].X``. Raises ValueError."""
+    head, _, rest = str(text).strip().partition(".")
+    if head == LABELS:
+        return f"{LABELS}.{rest}" if rest else LABELS
+    head, *parts = re.sub(r"\[(\d+)\]", r".\1", normalise(str(text))).split(".")
+    if head not in TOP_KEYS:
+        owners = [f"{g}{'.0' * (g in LISTS)}.{head}" for g in (*LISTS, *GROUPS) if head in MEMBERS[g]]
+        if owners and not parts:
+            raise ValueError(f"unknown key {head!r}; did you mean {owners[0]!r}?")
+        raise ValueError(unknown("key", head, TOP_KEYS))
+    path = [head]
+    if head in LISTS and parts:
+        index = parts.pop(0)
+        if not (index.isascii() and index.isdigit()):
+            raise ValueError(f"{head} is a list: name one by its position, as in {head}.0.{index}")
+        if int(index) >= LISTS[head]:
+            raise ValueError(f"a scene is limited to {LISTS[head]} {head}, numbered from 0")
+        path.append(str(int(index)))
+    if parts and head in MEMBERS:
+        path.append(parts.pop(0))
+        if path[-1] not in MEMBERS[head]:
+            raise ValueError(unknown("key", path[-1], MEMBERS[head]))
+    if parts:
+        raise ValueError(f"{'.'.join(path)} is a single value and has no key {parts[0]!r}")
+    return ".".join(path)
+
+
+@functools.lru_cache(maxsize=1024)
+def spec_of(path: str) -> Spec | None:
+    """Of a canonical path to a single value; None for a group, a list, a label or any other name."""
+    parts = path.split(".")
+    if len(parts) == 1:
+        return MEMBERS[""].get(path)
+    if len(parts) != (3 if parts[0] in LISTS else 2):
+        return None
+    return MEMBERS.get(parts[0], {}).get(parts[-1])
+
+
+def is_length(path: str) -> bool:
+    spec = spec_of(path)
+    return spec is not None and spec.dimension is LENGTH
+
+
+def unset_word(path: str) -> str:
+    """What a field is called where it has no value."""
+    spec = spec_of(path)
+    return spec.unset[0] if spec and spec.unset else ""
+
+
+def long_name(path: str) -> str:
+    head, *rest = path.split(".")
+    spec = spec_of(path)
+    name = spec.long_name if spec else path
+    return f"{head[:-1]} {rest[0]} {name}" if spec and head in LISTS else name
+
+
+def parse_value(value: object, spec: Spec, bare: Amount | None, decimal_mark: str | None = None) -> Amount:
+    """A choice becomes its position, and a word for "not set" NaN. Raises ValueError."""
+    word = re.sub(r"[ -]", "_", normalise(str(value)))
+    if value is None or word in spec.unset:
+        return Amount(math.nan)
+    if spec.choices:
+        choice = _TRUTH.get(word, word)
+        if choice not in spec.choices:
+            options = [str(option).lower() for option in spec.choices]
+            raise ValueError(unknown(spec.long_name, str(value)[:60], options))
+        return Amount(spec.choices.index(choice))
+    return parse_amount(value, spec.dimension, bare, decimal_mark)
+
+
+def plain_value(spec: Spec, number: float) -> Any:
+    """The inverse of `parse_value`, for a resolved number."""
+    if math.isnan(number):
+        return None
+    if spec.choices:
+        return spec.choices[int(number)]
+    return int(number) if spec.integer else float(number)

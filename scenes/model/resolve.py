@@ -1,0 +1,193 @@
+"""From typed amounts to complete scenes: units, defaults, and every check, on whole columns."""
+
+import dataclasses
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import limits
+from ..errors import Place
+from ..units import SPEED_OF_LIGHT
+from . import scene as model
+from .blockers import BLOCKER_KINDS, contains
+from .fields import GROUPS, LISTS, MEMBERS, described_fields, is_length, long_name, spec_of
+from .materials import MATERIALS
+from .table import Column, compact
+
+Mask = NDArray[np.bool_]
+_UNSET = np.array([np.nan])
+
+
+class _Scenes:
+    """The columns being resolved. `locate` gives the place that set a row's value for a path."""
+
+    def __init__(self, locate: Callable[[int, str], Place]) -> None:
+        self.columns: dict[str, Column] = {}
+        self.locate = locate
+
+    def __getitem__(self, path: str) -> Column:
+        return self.columns.get(path, _UNSET)
+
+    def has(self, path: str) -> Mask:
+        """Where `path`, or anything under it, is set."""
+        found = np.zeros(1, bool)
+        for name, column in self.columns.items():
+            if f"{name}.".startswith(f"{path}."):
+                found = found | ~np.isnan(column)
+        return found
+
+    def chose(self, path: str, choice: str) -> Mask:
+        spec = spec_of(path)
+        assert spec is not None
+        return self[path] == spec.choices.index(choice)
+
+    def fill(self, path: str, where: Mask, value: Any) -> None:
+        self.columns[path] = compact(np.where(where & np.isnan(self[path]), value, self[path]))
+
+    def refuse(self, wrong: Mask, path: str, cause: str) -> None:
+        """`cause` may show the first wrong value as {}."""
+        if wrong.any():
+            row = int(wrong.argmax())
+            value = self[path][row % len(self[path])]
+            raise self.locate(row, path).error(cause.replace("{}", f"{value:.6g}"))
+
+    def entries(self, name: str) -> Iterator[str]:
+        return (f"{name}.{i}" for i in range(LISTS[name]) if self.has(f"{name}.{i}").any())
+
+
+class _Fields:
+    """The columns under one path, as attributes. A choice is a column of its words."""
+
+    def __init__(self, scenes: _Scenes, prefix: str) -> None:
+        self._scenes, self._prefix = scenes, prefix
+
+    def __getattr__(self, name: str) -> Any:
+        column, spec = self._scenes[f"{self._prefix}.{name}"], spec_of(f"{self._prefix}.{name}")
+        if spec and spec.choices:
+            return np.array([*spec.choices, None], object)[np.nan_to_num(column, nan=-1).astype(int)]
+        return column
+
+
+def _complete(scenes: _Scenes, prefix: str, cls: type, where: Mask, wavelength: Column) -> None:
+    for name, field in described_fields(cls).items():
+        path, spec = f"{prefix}.{name}".lstrip("."), field.metadata["spec"]
+        if field.default is dataclasses.MISSING:
+            scenes.refuse(where & ~scenes.has(path), path, f"{path} is missing")
+        elif spec.wavelengths:
+            scenes.fill(path, where, spec.wavelengths * wavelength)
+        elif field.default is not None:
+            scenes.fill(path, where, spec.choices.index(field.default) if spec.choices else field.default)
+
+
+def _fill_defaults(scenes: _Scenes, wavelength: Column) -> None:
+    everywhere = np.ones(1, bool)
+    scenes.refuse(~scenes.has("users.0"), "users", "a scene needs users, such as users: [{x: 0, z: 3 m}]")
+    _complete(scenes, "", model.Scene, everywhere, wavelength)
+    periodic = scenes.chose("channel", "periodic_fft")
+    for path in (f"fft.{name}" for name in MEMBERS["fft"]):  # a grid that is not used is no part of a scene
+        scenes.columns[path] = compact(np.where(periodic, scenes[path], np.nan))
+    for name, cls in GROUPS.items():
+        where = {"array": everywhere, "fft": periodic}.get(name, scenes.has(name))
+        _complete(scenes, name, cls, where, wavelength)
+    for name in LISTS:
+        for entry in scenes.entries(name):
+            before = f"{name}.{max(int(entry.partition('.')[2]) - 1, 0)}"
+            scenes.refuse(scenes.has(entry) & ~scenes.has(before), entry, f"there is {entry} but no {before}")
+    for user in scenes.entries("users"):
+        _complete(scenes, user, model.User, scenes.has(user), wavelength)
+    for blocker in scenes.entries("blockers"):
+        kinds = ", ".join(cls.kind for cls in BLOCKER_KINDS)
+        missing = scenes.has(blocker) & ~scenes.has(f"{blocker}.kind")
+        scenes.refuse(missing, blocker, f"{blocker} is not in this scene, or has no kind ({kinds})")
+        for cls in BLOCKER_KINDS:
+            where = scenes.chose(f"{blocker}.kind", cls.kind)
+            for name in sorted(MEMBERS["blockers"].keys() - described_fields(cls).keys() - {"kind"}):
+                path = f"{blocker}.{name}"
+                scenes.refuse(where & scenes.has(path), path, f"a {cls.kind} has no {name!r}")
+            _complete(scenes, blocker, cls, where, wavelength)
+    scenes.fill("noise_power", ~scenes.has("snr_db") & ~scenes.has("link_budget"), model.NOISE_POWER)
+
+
+def _check_range(scenes: _Scenes, path: str) -> None:
+    spec, column = spec_of(path), scenes[path]
+    assert spec is not None
+    unit = "" if spec.dimension.symbol == "1" else f" {spec.dimension.symbol}"
+    said, hint = f"the {long_name(path)} is {{}}{unit}", f"; {spec.hint}" * bool(spec.hint)
+    scenes.refuse(np.isinf(column), path, f"{said}, which is not finite")
+    scenes.refuse((column <= 0) & spec.positive, path, f"{said}, but must be above 0{hint}")
+    scenes.refuse(column < spec.low, path, f"{said}, below the least value of {spec.low:,.10g}{unit}{hint}")
+    scenes.refuse(column > spec.high, path, f"{said}, over the limit of {spec.high:,.10g}{unit}{hint}")
+    if spec.integer:
+        scenes.refuse(column % 1 > 0, path, f"{said}, but must be a whole number")
+
+
+def _check_blocker(scenes: _Scenes, blocker: str, wavelength: Column) -> None:
+    fields = _Fields(scenes, blocker)
+    passed, thickness = fields.transmittance, fields.thickness
+    material = f"{blocker}.material"
+    made = scenes.has(material)
+    scenes.refuse(made & ~(thickness > 0), material, "a material needs a thickness above 0")
+    scenes.refuse(made & (passed > 0), material, "give a material or a transmittance, not both")
+    cause = "a thick blocker is opaque, or has a material; it cannot have a transmittance"
+    scenes.refuse((thickness > 0) & (passed > 0), f"{blocker}.thickness", cause)
+    half_band = np.nan_to_num(scenes["wideband.bandwidth"]) / 2
+    lowest, highest = (scenes["frequency"] - half_band) / 1e9, (scenes["frequency"] + half_band) / 1e9
+    for name, constants in MATERIALS.items():
+        outside = (lowest < constants.lowest_ghz) | (highest > constants.highest_ghz)
+        band = f"{constants.lowest_ghz:g} to {constants.highest_ghz:g} GHz"
+        cause = f"ITU-R P.2040 gives {name} for {band} only; outside that band, give a transmittance"
+        scenes.refuse(scenes.chose(material, name) & outside, material, cause)
+    for kind in BLOCKER_KINDS:
+        where = scenes.chose(f"{blocker}.kind", kind.kind)
+        for user in scenes.entries("users") if where.any() else ():
+            inside = where & contains(kind, fields, scenes[f"{user}.x"], scenes[f"{user}.z"], 1e-6 * wavelength)
+            scenes.refuse(inside, f"{user}.z", f"{user}, at z = {{}} m, is inside {blocker}")
+
+
+def _check_together(scenes: _Scenes, wavelength: Column) -> None:
+    cause = "give only one of noise_power, snr_db and link_budget (null takes one away)"
+    scenes.refuse(scenes.has("snr_db") & scenes.has("noise_power"), "snr_db", cause)
+    noise = scenes.has("snr_db") | scenes.has("noise_power")
+    scenes.refuse(scenes.has("link_budget") & noise, "link_budget", cause)
+    cause = "with a link_budget, the power is its power_dbm"
+    scenes.refuse(scenes.has("link_budget") & (scenes["power"] != 1), "power", cause)
+    users = sum(scenes.has(user).astype(int) for user in scenes.entries("users"))
+    scenes.refuse(scenes["airy_user"] >= users, "airy_user", "there is no user {}; users are numbered from 0")
+    green = scenes.chose("channel", "green")
+    scenes.refuse(green & scenes.has("blockers"), "channel", "the green channel is for free space: no blockers")
+    cause = "the green channel has a scale of its own, so it takes no link_budget"
+    scenes.refuse(green & scenes.has("link_budget"), "channel", cause)
+    cause = "the bandwidth of {} Hz is over the limit of 100 % of the carrier"
+    scenes.refuse(scenes["wideband.bandwidth"] > scenes["frequency"], "wideband.bandwidth", cause)
+    cause = "the bandwidth is {} Hz, under the least of 1 kHz; write it as '400 MHz' or '20 %'"
+    scenes.refuse(
+        (scenes["wideband.bandwidth"] > 0) & (scenes["wideband.bandwidth"] < 1e3), "wideband.bandwidth", cause
+    )
+    for name in ("scatter.x", "scatter.z"):
+        scenes.refuse(scenes.chose("scatter.kind", "point") & ~scenes.has(name), name, f"{name} is missing")
+    for path in filter(is_length, scenes.columns):
+        limit = limits.SPACING_WAVELENGTHS if path == "array.spacing" else limits.LENGTH_WAVELENGTHS
+        cause = f"the {long_name(path)} is {{}} m, over the limit of {limit:,.0f} wavelengths"
+        scenes.refuse(np.abs(scenes[path]) > limit * wavelength, path, cause)
+    for blocker in scenes.entries("blockers"):
+        _check_blocker(scenes, blocker, wavelength)
+
+
+def resolved(amounts: Mapping[str, NDArray[np.complex128]], locate: Callable[[int, str], Place]) -> dict[str, Column]:
+    """Complete, valid columns in SI units, or an `InputError` at the place of the first fault."""
+    scenes = _Scenes(locate)
+    scenes.columns["frequency"] = amounts["frequency"].real if "frequency" in amounts else _UNSET
+    scenes.fill("frequency", np.ones(1, bool), described_fields(model.Scene)["frequency"].default)
+    _check_range(scenes, "frequency")
+    frequency = scenes["frequency"]
+    wavelength = SPEED_OF_LIGHT / frequency
+    for path, amount in amounts.items():
+        if path != "frequency":
+            scale = wavelength if is_length(path) else frequency
+            scenes.columns[path] = compact(amount.real + amount.imag * scale)
+            _check_range(scenes, path)
+    _fill_defaults(scenes, wavelength)
+    _check_together(scenes, wavelength)
+    return {path: column for path, column in scenes.columns.items() if not np.isnan(column).all()}

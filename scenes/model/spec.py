@@ -1,0 +1,30 @@
+"""What a scene field accepts. Parsing, checking, the JSON Schema and the store all read these."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from ..units import NUMBER, Dimension
+
+IN_FRONT = "the array is at z = 0 and faces +z"
+
+
+@dataclass(frozen=True)
+class Spec:
+    long_name: str
+    dimension: Dimension = NUMBER
+    low: float = -math.inf
+    high: float = math.inf
+    positive: bool = False
+    integer: bool = False
+    choices: tuple[str | bool, ...] = ()  # a scene's identity uses the position: only ever append
+    unset: tuple[str, ...] = ()  # words that mean None
+    wavelengths: float | None = None  # a default that follows the frequency
+    setting: bool = False  # part of how rows are scored, not of what stands in the room
+    hint: str = ""
+
+
+def described(long_name: str, *args: Any, default: Any = dataclasses.MISSING, **rules: Any) -> Any:
+    """A dataclass field that carries its `Spec`."""
+    return dataclasses.field(default=default, metadata={"spec": Spec(long_name, *args, **rules)})
