@@ -129,7 +129,7 @@ def evaluate(
     if result.warning:
         _log.warning("%s", result.warning)
     link = result.link
-    values = blank_results(1, len(sweep.schemes), len(link.points))
+    values = blank_results(1, len(sweep.schemes), len(link.channel))
     record(values, 0, result)
     variables = {
         name: (v.dims[1:], values[name][0], {"long_name": v.long_name, "units": v.units})
@@ -137,14 +137,14 @@ def evaluate(
         if name not in ("status", "error")
     }
     variables["channel"] = ("user", "element"), link.channel, {"long_name": "channel", "units": "1"}
-    absent = np.full_like(link.focused, np.nan)
+    absent = np.full_like(link.geometry.focused, np.nan)
     for name in ("beams", "precoder"):
         weights = [absent if (w := getattr(scored, name)) is None else w for scored in result.schemes]
         variables[name] = ("scheme", "element", "user"), np.array(weights), {"long_name": name, "units": "1"}
     coordinates = {
         "scheme": list(sweep.schemes),
-        "user": np.arange(len(link.points)),
-        "x": ("element", link.x.copy(), {"long_name": "element position", "units": "m"}),
+        "user": np.arange(len(link.channel)),
+        "x": ("element", link.geometry.array.x.copy(), {"long_name": "element position", "units": "m"}),
     }
     return xr.Dataset(variables, coordinates)
 

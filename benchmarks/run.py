@@ -9,9 +9,10 @@ from pathlib import Path
 
 import client
 import commands
+import kernels
 import one_core
 
-PARTS = ("core", "start", "client", "million")
+PARTS = ("core", "kernels", "start", "client", "million")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -25,6 +26,8 @@ if __name__ == "__main__":
         folder = Path(name).resolve()
         if "core" in parts:
             commands.scaling(folder, one_core.run(results / "diffractio-environment"))
+        if "kernels" in parts:
+            kernels.run()
         if "start" in parts:
             commands.start_up(folder)
         if "client" in parts:

@@ -8,7 +8,9 @@ from scipy import special
 
 import airysweep
 from airysweep.pipeline.physics.propagation import exact
-from airysweep.pipeline.physics.propagation.contour import free_field
+from airysweep.pipeline.physics.propagation.kernel import free_field
+from airysweep.pipeline.physics.propagation.models import MODELS
+from airysweep.scenes.model.fields import spec_of
 
 
 @pytest.mark.parametrize("name", REFERENCE)
@@ -61,7 +63,7 @@ def test_voglers_two_edges():
     assert -20 * np.log10(abs(field)) == pytest.approx(18.626, abs=0.005)
 
 
-def plain_row(elements, user, blockers):
+def plain_row(elements, user, blockers, count=24):
     screens = []
     for blocker in blockers:
         if blocker["kind"] == "strip":
@@ -69,9 +71,29 @@ def plain_row(elements, user, blockers):
         else:
             extent = (-np.inf, blocker["edge"]) if blocker.get("blocks") != "right" else (blocker["edge"], np.inf)
         screens.append((blocker["z"], *extent, blocker.get("transmittance", 0)))
-    picked = np.unique(np.linspace(0, elements - 1, 24).astype(int))
+    picked = np.unique(np.linspace(0, elements - 1, count).astype(int))
     sources = (picked - (elements - 1) / 2) * 0.49
     return picked, 0.49 * plain_solver.field(sources, (user["x"], user["z"]), screens)
+
+
+@pytest.mark.parametrize("name", REFERENCE)
+def test_the_plain_solver_gives_the_stored_reference_values(name):
+    known, x = REFERENCE[name], (np.arange(64) - 31.5) * 0.49
+    h = np.array([plain_row(64, user, known["blockers"], 64)[1] for user in known["users"]])
+    entries = np.array(known["channel_user0_elements_0_31_63"]) @ [1, 1j]
+    assert np.abs(h[0, [0, 31, 63]] - entries).max() < 1e-5 * np.linalg.norm(h[0])
+    focused = np.exp(2j * np.pi * np.array([np.hypot(x - user["x"], user["z"]) for user in known["users"]])).T
+    best, first = known["airy_best_known"], known["users"][0]
+    b, f = best["b_m"] / WAVELENGTH, best["f_m"] / WAVELENGTH
+    sine = np.sin(np.arctan2(first["x"], first["z"]) + np.radians(best["dtheta_deg"]))
+    airy = np.column_stack([np.exp(2j * np.pi * (x**2 / (2 * f) - x * sine + b / 3 * (x / f) ** 3)), focused[:, 1:]])
+    for scheme, beams in (("focusing", focused), ("digital_zf", h.conj().T), ("airy_best_known", airy)):
+        cost = np.linalg.norm(beams @ np.linalg.inv(h @ beams)) ** 2
+        assert len(h) * np.log2(1 + 1 / (cost * 5.826e-4)) == pytest.approx(known[scheme]["sum_rate"], abs=2e-4)
+
+
+def test_every_channel_that_a_scene_can_name_has_a_model():
+    assert tuple(MODELS) == spec_of("channel").choices
 
 
 @pytest.mark.parametrize("seed", range(60))

@@ -7,9 +7,10 @@ from scipy import ndimage, optimize
 
 import airysweep
 from airysweep.pipeline.physics.search import newton
+from airysweep.pipeline.physics.search.basis import line_basis
 from airysweep.pipeline.physics.search.descent import log_cost
 from airysweep.pipeline.physics.search.objective import beam_objective
-from airysweep.pipeline.physics.zero_forcing import zf_power_cost
+from airysweep.pipeline.physics.zero_forcing import zero_forcing
 
 
 def airy_weights(x, b, f, theta):
@@ -106,7 +107,7 @@ def random_problem(users):
 def test_phase_gradient(users):
     h, phases = random_problem(users)
     value = log_cost(h, 1e-7, phases, gradient := np.empty_like(phases))
-    assert value == pytest.approx(np.log(zf_power_cost(h, np.exp(1j * phases).T.copy())), abs=1e-5)
+    assert value == pytest.approx(np.log(zero_forcing(h, np.exp(1j * phases).T.copy()).cost), abs=1e-5)
     numeric = differences(lambda p: log_cost(h, 1e-7, p, np.empty_like(p)), phases)
     np.testing.assert_allclose(gradient.ravel(), numeric, atol=1e-7)
 
@@ -114,7 +115,7 @@ def test_phase_gradient(users):
 @pytest.mark.parametrize("users", [1, 2, 4])
 def test_one_beam_cost_and_its_derivatives(users):
     h, phases = random_problem(users)
-    beams, powers = np.exp(1j * phases).T.copy() / 12**0.5, newton.aperture_powers(12)
+    beams, powers = np.exp(1j * phases).T.copy() / 12**0.5, line_basis(12).powers
     objective = beam_objective(h, beams, users - 1, 1e3, 0.0)  # a floor that binds
     rows = np.stack([objective.rows.real, objective.rows.imag], axis=1)
 
@@ -126,6 +127,6 @@ def test_one_beam_cost_and_its_derivatives(users):
     a = np.array([0.7, -1.1, 2.0])
     np.testing.assert_allclose(merit(a)[1:], differences(lambda p: merit(p)[:4], a).T.ravel(), rtol=1e-5, atol=1e-5)
     candidates = np.exp(1j * np.random.default_rng(0).uniform(0, 6, (12, 5))) / 12**0.5
-    costs = [zf_power_cost(h, np.column_stack([beams[:, :-1], beam])) for beam in candidates.T]
+    costs = [zero_forcing(h, np.column_stack([beams[:, :-1], beam])).cost for beam in candidates.T]
     slopes = np.diff(costs) / np.diff(objective.excess(candidates, constrained=False))
     np.testing.assert_allclose(slopes, 1 / np.linalg.norm(h[-1]) ** 2, rtol=1e-5)

@@ -31,7 +31,7 @@ def _legend_below(figure: Figure, axes: Any) -> None:
 def _scan_fields(r: Results, study: str, schemes: list[str], x: float) -> list[Panel]:
     result = r.scored(study, schemes, f"users.1.x == {x} lambda")
     scored = zip(schemes, result.schemes, strict=True)
-    return [Panel(f"{name}, user 1 at x = {x} λ", result.link.scene, each.beams) for name, each in scored]
+    return [Panel(f"{name}, user 1 at x = {x} λ", result.scene, each.beams) for name, each in scored]
 
 
 def baseline(figure: Figure, r: Results) -> None:
@@ -125,7 +125,7 @@ def mixed_scene(figure: Figure, r: Results) -> None:
 def user_fields(figure: Figure, r: Results) -> None:
     results = {b: r.scored("published-beam", ["airy_geo"], f"beam == '{b}'") for b in ("geometric", "optimised")}
     rows = [
-        [panel_of(beam, result.link.scene, result.schemes[0], kind, user) for beam, result in results.items()]
+        [panel_of(beam, result.scene, result.schemes[0], kind, user) for beam, result in results.items()]
         for kind in ("beam", "stream")
         for user in (0, 1)
     ]

@@ -41,11 +41,6 @@ def phase_beam(phase: Reals) -> Complexes:
     return np.exp(1j * phase) / math.sqrt(len(phase))
 
 
-def focused_beams(k: float, x: Reals, points: Reals) -> Complexes:
-    """One beam (N, K) matched to the spherical phase of each of the (K, 2) points; eq. (5)."""
-    return phase_beam(k * np.hypot(x[:, None] - points[:, 0], points[:, 1]))
-
-
 def airy_beam(k: float, x: Reals, cubic: Cubic) -> Complexes:
     return phase_beam(((k * cubic.c3 * x + k * cubic.c2) * x + k * cubic.c1) * x)
 

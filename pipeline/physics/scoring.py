@@ -3,42 +3,53 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...scenes.model.scene import Scene
 from ..arrays import Complexes, Reals
-from .link import Link, believed_scene
+from .belief import believed_scene
+from .link import Link
+from .propagation.channel import tone_channels
+from .scene_link import modelled_link
 from .schemes.design import AnalogScheme, Design, Designer, NotApplicableError, Scheme
 from .zero_forcing import analog_stage, endpoint_powers, regularised_precoder, zero_forcing
+
+# A frozen class would have to repeat the store's list of result variables, so these are keyed by their names.
+Metrics = dict[str, float | list[float]]  # a number, or one for each user
 
 
 class Scored(NamedTuple):
     """One scheme in one scene."""
 
-    metrics: dict[str, Any]  # by result variable: a number, or one for each user
+    metrics: Metrics
     beams: Complexes | None = None  # (N, K); digital schemes have none
     precoder: Complexes | None = None  # (N, K), at the carrier
     not_applicable: str = ""
 
 
 class ScoredScene(NamedTuple):
+    scene: Scene
     link: Link
     metrics: dict[str, float]
     warning: str
     schemes: list[Scored]
 
 
-def _digital_stage(
-    link: Link, channel: Complexes, scheme: Scheme, beams: Complexes | None
-) -> tuple[list[float], dict[str, Any], Complexes]:
-    """Each user's rate on one channel, the other metrics, and the precoder."""
+class _DigitalStage(NamedTuple):
+    rates: list[float]  # of each user
+    metrics: Metrics
+    precoder: Complexes  # (N, K)
+
+
+def _digital_stage(link: Link, scheme: Scheme, beams: Complexes | None, regularization: float) -> _DigitalStage:
+    channel = link.channel
     span = np.ascontiguousarray(channel.conj().T) if beams is None else beams
     cost, kappa, sigma_min, precoder = zero_forcing(channel, span, link.power)
     equal_sinr = False
-    if beams is not None and link.scene.regularization:
-        precoder = regularised_precoder(channel, beams, link.scene.regularization, link.power)
+    if beams is not None and regularization:
+        precoder = regularised_precoder(channel, beams, regularization, link.power)
     elif not isinstance(scheme, AnalogScheme) and scheme.precoder:
         precoder = scheme.precoder(channel, link.power, link.noise)
     else:
@@ -48,20 +59,20 @@ def _digital_stage(
         sinr = [link.power / (cost * link.noise)] * len(channel)
     else:
         sinr = [signal / (link.noise + rest) for signal, rest in zip(wanted, leaked, strict=True)]
-    metrics = {
+    metrics: Metrics = {
         "zf_cost": cost,
         "condition_number": kappa,
         "sigma_min": sigma_min,
         "stream_power": wanted,
         "stream_leakage": leaked,
     }
-    return [math.log1p(ratio) / math.log(2) for ratio in sinr], metrics, precoder
+    return _DigitalStage([math.log1p(ratio) / math.log(2) for ratio in sinr], metrics, precoder)
 
 
-def _analog_metrics(link: Link, design: Design) -> dict[str, Any]:
+def _analog_metrics(link: Link, design: Design) -> Metrics:
     kappa, correlation = analog_stage(link.channel, design.beams)
     wanted, leaked = endpoint_powers(link.channel, design.beams).tolist()
-    metrics: dict[str, Any] = {
+    metrics: Metrics = {
         "raw_condition_number": kappa,
         "beam_correlation": correlation,
         "raw_power": wanted,
@@ -73,18 +84,18 @@ def _analog_metrics(link: Link, design: Design) -> dict[str, Any]:
         b, f, dtheta = ([math.nan] * len(wanted) for _ in range(3))
         for user, cubic in design.cubics.items():
             b[user], f[user], theta = cubic.to_airy()
-            dtheta[user] = theta - link.angle(user)
+            dtheta[user] = theta - link.geometry.angle(user)
         metrics |= {"airy_b": b, "airy_f": f, "airy_dtheta": dtheta}
     return metrics
 
 
-def score(link: Link, tones: Sequence[Complexes], scheme: Scheme, design: Design | None) -> Scored:
+def score(link: Link, tones: Sequence[Link], scheme: Scheme, design: Design | None, regularization: float) -> Scored:
     """Rates are means over the `tones`, if there are any; everything else is at the carrier."""
     beams = design.beams if design else None
-    rates, metrics, precoder = _digital_stage(link, link.channel, scheme, beams)
+    rates, metrics, precoder = _digital_stage(link, scheme, beams, regularization)
     worst = min(rates)
     if tones:
-        by_tone: Reals = np.array([_digital_stage(link, tone, scheme, beams)[0] for tone in tones])
+        by_tone: Reals = np.array([_digital_stage(tone, scheme, beams, regularization).rates for tone in tones])
         rates, worst = by_tone.mean(axis=0).tolist(), float(by_tone.min())
     if math.isnan(sum(rates)):
         raise FloatingPointError("a rate is not a number")
@@ -94,10 +105,12 @@ def score(link: Link, tones: Sequence[Complexes], scheme: Scheme, design: Design
 
 def score_scene(scene: Scene, names: Sequence[str], schemes: Mapping[str, Scheme]) -> ScoredScene:
     """`scene` is a resolved one, and `schemes` holds the named ones and all that they start from."""
-    link, believed = Link(scene), believed_scene(scene)
-    designer = Designer(link if believed is scene else Link(believed), schemes)
-    channels = link.tones()
-    tones = [channel.matrix for channel in channels]
+    link, carrier = modelled_link(scene)
+    believed = believed_scene(scene)
+    believed_link = link if believed is scene else modelled_link(believed)[0]
+    designer = Designer(believed_link, believed, schemes)
+    channels = tone_channels(scene, link.geometry)
+    tones = [replace(link, channel=channel.matrix) for channel in channels]
     scored = []
     for name in names:
         scheme = schemes[name]
@@ -109,11 +122,11 @@ def score_scene(scene: Scene, names: Sequence[str], schemes: Mapping[str, Scheme
         except NotApplicableError as reason:
             scored.append(Scored({}, not_applicable=str(reason)))
         else:
-            scored.append(score(link, tones, scheme, design))
-    channels.append(link.carrier)
+            scored.append(score(link, tones, scheme, design, scene.regularization))
+    channels.append(carrier)
     metrics = {
         "channel_error": max(channel.error for channel in channels),
         "shaped_user": designer.link.user,
         "noise": link.noise,
     }
-    return ScoredScene(link, metrics, max(channel.warning for channel in channels), scored)
+    return ScoredScene(scene, link, metrics, max(channel.warning for channel in channels), scored)

@@ -1,13 +1,16 @@
 """The whitened zero-forcing evaluator; eqs. (7) and (8). H is (K, N) and the beams W are (N, K).
 
-Written as loops because at K <= 8 a LAPACK call costs more to enter than to run.
+Written as loops because at K <= 8 a LAPACK call costs more to enter than to run; benchmarks/kernels.py
+measures that.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Complexes, Reals, compiled
+from ..arrays import Complexes, Reals
+from .compiling import compiled
 
 _DEPENDENT = 1e-10  # a beam this close to the span of the others makes G singular
 _SINGULAR = 1e-13
@@ -94,8 +97,7 @@ def singular_system(matrix: Complexes) -> tuple[Reals, Complexes]:
 
 
 @compiled
-def zero_forcing(channel: Complexes, beams: Complexes, power: float) -> tuple[float, float, float, Complexes]:
-    """The ZF cost, the condition number, the least singular value, and the precoder (N, K) of that power."""
+def _zero_forcing(channel: Complexes, beams: Complexes, power: float) -> tuple[float, float, float, Complexes]:
     basis = whitened_beams(beams)
     sigma, inverse = singular_system(product(channel, basis))
     cost, least, largest = 0.0, math.inf, 0.0
@@ -105,6 +107,18 @@ def zero_forcing(channel: Complexes, beams: Complexes, power: float) -> tuple[fl
         for j in range(len(sigma)):
             inverse[i, j] *= math.sqrt(power / cost)
     return cost, largest / least if least > 0 else math.inf, least, product(basis, inverse)
+
+
+class ZeroForcing(NamedTuple):
+    cost: float  # the radiated power that gives every user unit gain and no interference; infinite if none does
+    condition_number: float
+    sigma_min: float
+    precoder: Complexes  # (N, K)
+
+
+def zero_forcing(channel: Complexes, beams: Complexes, power: float = 1.0) -> ZeroForcing:
+    """The ZF stage behind the analog beams, with a precoder that radiates `power`."""
+    return ZeroForcing(*_zero_forcing(channel, beams, power))
 
 
 @compiled
@@ -173,11 +187,6 @@ def analog_stage(channel: Complexes, beams: Complexes) -> tuple[float, float]:
         for i in range(j):
             correlation = max(correlation, abs(_inner(beams, i, j)))
     return largest / least if least > 0 else math.inf, correlation
-
-
-def zf_power_cost(channel: Complexes, beams: Complexes) -> float:
-    """The radiated power that gives every user unit gain and no interference; infinite if none does."""
-    return zero_forcing(channel, beams, 1.0)[0]
 
 
 def regularised_precoder(channel: Complexes, beams: Complexes, epsilon: float, power: float) -> Complexes:

@@ -5,8 +5,11 @@ import math
 
 import numpy as np
 
-from ...arrays import Complexes, Reals, compiled
-from .contour import Edges, diffracted_field, free_field
+from ...arrays import Complexes, Reals
+from ..compiling import compiled
+from .chains import chain_sum
+from .kernel import free_field
+from .legs import Edges, legs_between
 
 ACCURACY = 1e-4  # promised for each row of H, relative to its norm
 _AGREEMENT = 3e-5
@@ -48,7 +51,7 @@ def _worst_row_change(fine: Complexes, coarse: Complexes) -> float:
     return worst
 
 
-def exact_field(sources: Reals, points: Reals, edges: Edges, levels: int = len(_LEVELS)) -> tuple[Complexes, float]:
+def exact_field(sources: Reals, points: Reals, edges: Edges, levels: int | None = None) -> tuple[Complexes, float]:
     """The field (M, N) at (M, 2) points from (N,) unit sources, and its estimated relative error.
 
     Lengths are in wavelengths. The estimate is the largest change in any row between the two
@@ -57,9 +60,10 @@ def exact_field(sources: Reals, points: Reals, edges: Edges, levels: int = len(_
     free = free_field(sources, points)
     if not len(edges.x):
         return free, 0.0
+    legs = legs_between(sources, points, edges)
     best, error, previous = free, math.inf, None
     for nodes, angle, decay in _LEVELS[:levels]:
-        field = diffracted_field(sources, points, edges, free, _gauss_rule(nodes), math.radians(angle), float(decay))
+        field = chain_sum(legs, free, _gauss_rule(nodes), math.radians(angle), float(decay))
         if previous is not None and (change := _worst_row_change(field, previous)) < error:
             best, error = field, change
         if error < _AGREEMENT:

@@ -10,9 +10,10 @@ import numpy as np
 from ....scenes.model.blockers import Blocker
 from ....scenes.model.materials import MATERIALS, Material
 from ....scenes.units import SPEED_OF_LIGHT
-from .contour import Edges
+from .legs import Edges
 
 _VACUUM_PERMITTIVITY = 8.8541878128e-12  # [F/m]
+_NO_EDGES = Edges(np.zeros(0), np.zeros(0), np.zeros(0, complex), np.zeros(0, complex))
 
 
 class Screen(NamedTuple):
@@ -54,6 +55,8 @@ def screens_of(blockers: Sequence[Blocker], frequency: float) -> list[Screen]:
 
 def edges_of(screens: Sequence[Screen]) -> Edges:
     """The steps of the masks, with the screens of each plane multiplied together."""
+    if not screens:
+        return _NO_EDGES
     steps: list[tuple[float, float, complex, complex]] = []
     for z in sorted({screen.z for screen in screens}):
         plane = [screen for screen in screens if screen.z == z]

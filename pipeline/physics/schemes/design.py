@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....scenes.model.scene import Scene
 from ...arrays import Complexes
 from ..beams import Cubic, airy_beam, quantised
 from ..link import Link
-from ..zero_forcing import zf_power_cost
+from ..zero_forcing import zero_forcing
 
 
 class NotApplicableError(Exception):
@@ -47,8 +48,15 @@ class Designer:
     """Designs for one link. Each is made once, however many other schemes start from it."""
 
     link: Link
+    scene: Scene  # for the settings of the schemes
     schemes: Mapping[str, Scheme]
     _made: dict[tuple[str, int | None], Design] = field(default_factory=dict)
+    _costs: dict[tuple[str, int | None], float] = field(default_factory=dict)
+
+    def _cost(self, name: str, bits: int | None) -> float:
+        if (name, bits) not in self._costs:
+            self._costs[name, bits] = zero_forcing(self.link.channel, self.best(name, bits).beams).cost
+        return self._costs[name, bits]
 
     def best(self, name: str, bits: int | None = None) -> Design:
         """The scheme's beams with phases of so many bits, or those of one it contains if they do better."""
@@ -59,26 +67,27 @@ class Designer:
             if bits:
                 design = design._replace(beams=quantised(design.beams, bits))
             if scheme.contains:
-                rival, channel = self.best(scheme.contains, bits), self.link.channel
-                better = zf_power_cost(channel, design.beams) < zf_power_cost(channel, rival.beams)
+                rival, rival_cost = self.best(scheme.contains, bits), self._cost(scheme.contains, bits)
+                cost = zero_forcing(self.link.channel, design.beams).cost
                 spent = design.evaluations + (0 if bits else rival.evaluations)
-                design = (design if better else rival)._replace(evaluations=spent)
+                design = (design if cost < rival_cost else rival)._replace(evaluations=spent)
+                self._costs[name, bits] = min(rival_cost, cost)
             self._made[name, bits] = design
         return self._made[name, bits]
 
 
 def with_beam(link: Link, beam: Complexes) -> Complexes:
     """The focused beams, with that of the shaped user replaced."""
-    beams = link.focused.copy()
+    beams = link.geometry.focused.copy()
     beams[:, link.user] = beam
     return beams
 
 
 def airy_design(link: Link, cubics: Mapping[int, Cubic], evaluations: int = 0, on_limit: bool = False) -> Design:
     """Airy beams for some users, and focused ones for the rest."""
-    beams = link.focused.copy()
+    beams = link.geometry.focused.copy()
     for user, cubic in cubics.items():
-        beams[:, user] = airy_beam(link.k, link.x, cubic)
+        beams[:, user] = airy_beam(link.geometry.k, link.geometry.array.x, cubic)
     return Design(beams, cubics, evaluations, on_limit)
 
 

@@ -1,4 +1,4 @@
-"""Schemes that need no channel: the beam follows from where things stand."""
+"""Schemes that need no channel: the beam follows from the positions alone."""
 
 import math
 
@@ -13,14 +13,14 @@ from .design import Design, Designer, NotApplicableError, airy_design, unit_colu
 
 
 def focusing(designer: Designer) -> Design:
-    return Design(designer.link.focused)
+    return Design(designer.link.geometry.focused)
 
 
 def airy_geo(designer: Designer) -> Design:
     link = designer.link
-    beam = link.scene.fixed_beam or FixedBeam()
-    users = range(len(link.points)) if beam.applies_to == "all" else [link.user]
-    return airy_design(link, {u: Cubic.from_airy(beam.b, beam.f, link.angle(u) + beam.dtheta) for u in users})
+    beam = designer.scene.fixed_beam or FixedBeam()
+    users = range(len(link.channel)) if beam.applies_to == "all" else [link.user]
+    return airy_design(link, {u: Cubic.from_airy(beam.b, beam.f, link.geometry.angle(u) + beam.dtheta) for u in users})
 
 
 def guiding_edge(link: Link) -> tuple[Point, Point, int]:
@@ -28,9 +28,9 @@ def guiding_edge(link: Link) -> tuple[Point, Point, int]:
 
     Of the paths from the array's centre over one edge, the least obstructed wins, then the shortest.
     """
-    wavelength = link.scene.wavelength
-    user_x, user_z = link.points[link.user] / wavelength
-    screens = [screen for screen in link.screens if screen.z < user_z]
+    wavelength = link.geometry.wavelength
+    user_x, _, user_z = link.geometry.users[link.user] / wavelength
+    screens = [screen for screen in link.geometry.screens if screen.z < user_z]
     paths = []
     for x, z, left, right in zip(*edges_of(screens), strict=True):
         if left != right:
@@ -41,7 +41,7 @@ def guiding_edge(link: Link) -> tuple[Point, Point, int]:
             )
             length = math.hypot(x, z) + math.hypot(user_x - x, user_z - z)
             paths.append((-passed, length, x, z, 1 if abs(right) > abs(left) else -1))
-    if len(link.x) == 1:
+    if not link.geometry.array.half_width:
         raise NotApplicableError("one element cannot shape a beam")
     if not paths:
         raise NotApplicableError("no edge stands between the array and the user")
@@ -51,17 +51,17 @@ def guiding_edge(link: Link) -> tuple[Point, Point, int]:
 
 def caustic(designer: Designer) -> Design:
     """The parabola starts at the aperture's end on the blocked side, so that every element feeds it."""
-    link = designer.link
+    link, array = designer.link, designer.link.geometry.array
     edge, user, side = guiding_edge(link)
-    path = parabola(-side * link.x[-1], edge, user)
-    if side * path.coef[2] * edge[1] * (user[1] - edge[1]) > -1e-6 * link.scene.wavelength:
+    path = parabola(-side * array.half_width, edge, user)
+    if side * path.coef[2] * edge[1] * (user[1] - edge[1]) > -1e-6 * link.geometry.wavelength:
         raise NotApplicableError("the edge hides no element from the user, so there is nothing to bend round")
-    return Design(with_beam(link, phase_beam(caustic_phase(link.k, link.x, path))))
+    return Design(with_beam(link, phase_beam(caustic_phase(link.geometry.k, array.x, path))))
 
 
 def airy_closed_form(designer: Designer) -> Design:
     link = designer.link
-    cubic = cubic_through(link.k, link.scene.aperture, *guiding_edge(link))
+    cubic = cubic_through(link.geometry.k, 2 * link.geometry.array.half_width, *guiding_edge(link))
     if cubic.c2 <= 0 or abs(cubic.c1) > 1:
         raise NotApplicableError("no converging cubic beam grazes the edge and meets the user")
     return airy_design(link, {link.user: cubic})
@@ -70,5 +70,5 @@ def airy_closed_form(designer: Designer) -> Design:
 def airy_gaussian(designer: Designer) -> Design:
     """The amplitude falls to 1/e at the aperture's ends."""
     link, design = designer.link, designer.best("airy_closed_form")
-    beam = design.beams[:, link.user] * np.exp(-((link.x / link.x[-1]) ** 2))
+    beam = design.beams[:, link.user] * np.exp(-((link.geometry.array.x / link.geometry.array.half_width) ** 2))
     return design._replace(beams=unit_columns(with_beam(link, beam)))

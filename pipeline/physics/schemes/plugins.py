@@ -84,7 +84,7 @@ def digests() -> dict[str, str]:
 
 
 def packed(names: Iterable[str], left_out: Iterable[str]) -> bytes:
-    """The named plug-ins with the code of their own modules, which workers then need no copy of."""
+    """The named plug-ins, pickled with the code of their own modules, so that workers need no copy of those."""
     functions = {name: REGISTERED[name] for name in names if name in REGISTERED}
     modules = {inspect.getmodule(getattr(function, "func", function)) for function in functions.values()}
     with contextlib.ExitStack() as stack:
@@ -101,12 +101,12 @@ def packed(names: Iterable[str], left_out: Iterable[str]) -> bytes:
 def _design(function: BeamFunction | None, designer: Designer) -> Design:
     if function is None:
         raise NotApplicableError("the sweep that ran this scene left this plug-in out")
-    link = designer.link
-    weights = np.asarray(function(link.scene, link.channel.copy()), complex)
-    if weights.shape == link.x.shape:
+    link, shape = designer.link, designer.link.geometry.focused.shape
+    weights = np.asarray(function(designer.scene, link.channel.copy()), complex)
+    if weights.shape == shape[:1]:
         weights = with_beam(link, weights)
-    if weights.shape != link.focused.shape:
-        raise ValueError(f"a plug-in returned shape {weights.shape}, not {link.x.shape} or {link.focused.shape}")
+    if weights.shape != shape:
+        raise ValueError(f"a plug-in returned shape {weights.shape}, not {shape[:1]} or {shape}")
     if not np.isfinite(weights).all():
         raise ValueError("a plug-in returned weights that are not finite")
     return Design(unit_columns(weights))

@@ -8,8 +8,9 @@ import numpy as np
 
 from ...arrays import Reals
 from ..beams import Cubic
+from .basis import PhaseBasis
 from .coarse import HALF_WIDTH, MOST_PEAKS, SHEAR, block_peaks, star_peaks
-from .newton import aperture_powers, refine
+from .newton import refine
 from .objective import BeamObjective
 
 LONGEST_FOCUS = 20  # F stays under this many times that of the focused beam
@@ -25,39 +26,34 @@ class AiryOptimum(NamedTuple):
     evaluations: int
 
 
-def phase_scale(k: float, x: Reals) -> tuple[float, float, float]:
-    """The phase [rad] at the aperture's end for a unit of each of a `Cubic`'s coefficients."""
-    half = float(x[-1])
-    return k * half, k * half**2, k * half**3
-
-
 def _forced_start(point: Sequence[float]) -> Reals:
     return np.array([[*point, np.inf]])
 
 
 def search_airy(
     objective: BeamObjective,
-    k: float,
-    x: Reals,
+    basis: PhaseBasis,
+    scale: tuple[float, float, float],
     focus: Cubic,
-    edges: Sequence[Cubic],
+    aims: Sequence[Cubic],
     neighbours: Sequence[Cubic],
     cubic: bool = True,
 ) -> AiryOptimum | None:
     """Minimise the objective over (B, F, theta), or with B = 0 if not `cubic`.
 
-    `focus`, `edges` and `neighbours` are the beams focused on the user, on each edge before it,
-    and on each other user. A block of candidates is laid about the first, and about any edge that
-    no block covers yet.
+    `scale` turns a `Cubic` into the coefficients of `basis`. `focus`, `aims` and `neighbours` are
+    the beams focused on the user, on each other point worth aiming at, and on each other user. A
+    block of candidates is laid about the first, and about any aim that no block covers yet.
     """
-    scale = phase_scale(k, x)
-    anchors = [(c1 * scale[0], c2 * scale[1], c3 * scale[2] * cubic) for c1, c2, c3 in (focus, *edges, *neighbours)]
+    anchors = [
+        (c1 * scale[0], c2 * scale[1], c3 * scale[2] if cubic else 0.0) for c1, c2, c3 in (focus, *aims, *neighbours)
+    ]
     flattest, bend = anchors[0][1] / LONGEST_FOCUS, np.inf if cubic else 0.0
     bounds = np.array([[-scale[0], flattest, -bend], [scale[0], np.inf, bend]])
 
     centres: list[list[float]] = []
     starts, evaluations = [], 0
-    for a1, a2, a3 in anchors[: 1 + len(edges)]:
+    for a1, a2, a3 in anchors[: 1 + len(aims)]:
         if not any(
             abs(a1 - c1 + SHEAR * (a3 - c3)) < HALF_WIDTH[0] - 3
             and a2 - c2 < HALF_WIDTH[1]
@@ -65,7 +61,7 @@ def search_airy(
             for c1, c2, c3 in centres
         ):
             centres.append([a1, max(a2, flattest + HALF_WIDTH[1]), a3])
-            peaks, count = block_peaks(objective, np.array(centres[-1]), cubic)
+            peaks, count = block_peaks(objective, basis, np.array(centres[-1]), cubic)
             starts.append(peaks)
             evaluations += count
     if len(starts) > 1:
@@ -74,8 +70,8 @@ def search_airy(
 
     # Whitening magnifies whatever separates a beam from a neighbour's, so peaks too narrow for
     # the block can stand right beside each neighbour's focus.
-    for anchor in anchors[1 + len(edges) :]:
-        peaks, count = star_peaks(objective, np.array(anchor), cubic)
+    for anchor in anchors[1 + len(aims) :]:
+        peaks, count = star_peaks(objective, basis, np.array(anchor), cubic)
         starts.append(peaks)
         evaluations += count
         if len(neighbours) > 1:
@@ -84,7 +80,7 @@ def search_airy(
 
     keep = _KEEP_CROWDED if len(neighbours) > 1 else _KEEP
     best, log_excess, count = refine(
-        objective.rows, objective.signs, aperture_powers(len(x)), np.concatenate(starts), bounds, keep
+        objective.rows, objective.signs, basis.powers, np.concatenate(starts), bounds, keep
     )
     if log_excess == math.inf:  # no candidate met the service constraint
         return None

@@ -1,8 +1,4 @@
-"""The coarse stage: a block of cubic phases scored in one matrix product, and its peaks.
-
-Phases are a1 u + a2 u^2 + a3 u^3 [rad] with u from -1 to 1 across the aperture. In these
-coordinates the width of a peak does not depend on the array, the frequency or the range.
-"""
+"""The coarse stage: a block of cubic phases scored in one matrix product, and its peaks."""
 
 import functools
 import itertools
@@ -11,10 +7,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import Complexes, Reals, compiled
+from ...arrays import Complexes, Reals
 from ..beams import phase_beam
-from .newton import aperture_powers
-from .objective import BeamObjective
+from ..compiling import compiled
+from .basis import PhaseBasis
+from .objective import BeamObjective, gains
 
 # The cubic axis moves a1 with it, which keeps the beam's direction. Each step is then worth about
 # the same RMS phase.
@@ -23,13 +20,14 @@ STEPS = np.array([1.0, 1.8, 3.6])
 COUNTS = (29, 8, 13)
 HALF_WIDTH = (STEPS * (np.array(COUNTS) - 1) / 2).tolist()
 MOST_PEAKS = 12  # that are refined
+_SINGLE_PRECISION_GUARD = 1.001  # single precision cannot resolve a beam closer than this to the others' span
 _STAR_RADII = (1e-4, 0.003, 0.05, 0.35)  # in steps
 
 
 @functools.lru_cache(maxsize=32)
-def _tables(n_elements: int, cubic: bool) -> tuple[NDArray[np.complex64], NDArray[np.complex64]]:
+def _tables(basis: PhaseBasis, cubic: bool) -> tuple[NDArray[np.complex64], NDArray[np.complex64]]:
     """The linear factors (n1, N) and the products of the other two (N, n2 * n3) about a centre."""
-    u = np.linspace(-1, 1, n_elements)
+    u, n_elements = basis.u, len(basis.u)
     a1, a2, a3 = (step * (np.arange(n) - (n - 1) / 2) for step, n in zip(STEPS, COUNTS, strict=True))
     curved = a2[:, None, None] * u**2 + (a3 if cubic else np.zeros(1))[:, None] * (u**3 - SHEAR * u)
     shapes = np.exp(1j * curved).reshape(-1, n_elements).T / math.sqrt(n_elements)
@@ -37,12 +35,11 @@ def _tables(n_elements: int, cubic: bool) -> tuple[NDArray[np.complex64], NDArra
 
 
 @compiled
-def _centred(rows: Complexes, centre: Reals) -> Complexes:
+def _centred(rows: Complexes, u: Reals, centre: Reals) -> Complexes:
     """The rows (R, N) times the phase of `centre` (3,), so that candidates are offsets from it."""
     out = np.empty_like(rows)
     for n in range(rows.shape[1]):
-        u = 2 * n / (rows.shape[1] - 1) - 1
-        phase = ((centre[2] * u + centre[1]) * u + centre[0]) * u
+        phase = ((centre[2] * u[n] + centre[1]) * u[n] + centre[0]) * u[n]
         phasor = complex(math.cos(phase), math.sin(phase))
         for i in range(len(rows)):
             out[i, n] = rows[i, n] * phasor
@@ -50,11 +47,11 @@ def _centred(rows: Complexes, centre: Reals) -> Complexes:
 
 
 @compiled
-def _steered(rows: Complexes, centre: Reals, linear: NDArray[np.complex64]) -> NDArray[np.complex64]:
+def _steered(rows: Complexes, u: Reals, centre: Reals, linear: NDArray[np.complex64]) -> NDArray[np.complex64]:
     """Each row times the centre's phase times each linear factor, as (R * n1, N)."""
     n1, n_elements = linear.shape
     out = np.empty((len(rows) * n1, n_elements), np.complex64)
-    row, centred = np.empty(n_elements, np.complex64), _centred(rows, centre)
+    row, centred = np.empty(n_elements, np.complex64), _centred(rows, u, centre)
     for i in range(len(rows)):
         for n in range(n_elements):
             value = centred[i, n]
@@ -69,18 +66,7 @@ def _steered(rows: Complexes, centre: Reals, linear: NDArray[np.complex64]) -> N
 def _peaks(products: NDArray[np.complex64], signs: Reals, centre: Reals, n3: int) -> Reals:
     """The block's highest local maxima of 1 / excess, in falling order, as rows (a1, a2, a3, gain)."""
     n1, n2 = COUNTS[0], COUNTS[1]
-    size = n1 * n2 * n3
-    values = products.reshape(len(signs), size)
-    gain = np.empty(size)
-    for g in range(size):
-        gain[g] = max(signs[0], 1.001)  # single precision cannot resolve a beam closer to the others' span
-    for i in range(1, len(signs) - 1):
-        for g in range(size):
-            gain[g] += signs[i] * (values[i, g].real ** 2 + values[i, g].imag ** 2)
-    for g in range(size):
-        service = np.float64(values[-1, g].real) ** 2 + np.float64(values[-1, g].imag) ** 2
-        # A point that just fails the constraint may lie beside a peak that meets it.
-        gain[g] = min(service, 1.0) * (values[0, g].real ** 2 + values[0, g].imag ** 2) / gain[g]
+    gain = gains(products.reshape(len(signs), n1 * n2 * n3), signs, _SINGLE_PRECISION_GUARD)
     found = np.empty((MOST_PEAKS + 1, 4))
     count = 0
     for i in range(n1):
@@ -112,40 +98,35 @@ def _peaks(products: NDArray[np.complex64], signs: Reals, centre: Reals, n3: int
     return found[:count]
 
 
-def block_peaks(objective: BeamObjective, centre: Reals, cubic: bool) -> tuple[Reals, int]:
+def block_peaks(objective: BeamObjective, basis: PhaseBasis, centre: Reals, cubic: bool) -> tuple[Reals, int]:
     """The peaks (P, 4) of the block about `centre` (3,), and how many candidates were scored."""
-    linear, shapes = _tables(objective.rows.shape[1], cubic)
-    products = _steered(objective.rows, centre, linear) @ shapes
+    linear, shapes = _tables(basis, cubic)
+    products = _steered(objective.rows, basis.u, centre, linear) @ shapes
     n3 = COUNTS[2] if cubic else 1
     return _peaks(products, objective.signs, centre, n3), COUNTS[0] * COUNTS[1] * n3
 
 
 @functools.lru_cache(maxsize=32)
-def _star(n_elements: int, cubic: bool) -> tuple[Reals, Complexes]:
+def _star(basis: PhaseBasis, cubic: bool) -> tuple[Reals, Complexes]:
     """Small offsets (C, 3) in every direction, at each radius in turn, and their weights (N, C)."""
     directions = np.array([d for d in itertools.product((-1, 0, 1), repeat=3) if any(d) and (cubic or not d[2])])
     offsets = np.concatenate([radius * STEPS * directions for radius in _STAR_RADII])
     offsets[:, 0] -= SHEAR * offsets[:, 2]
-    return offsets, phase_beam(aperture_powers(n_elements)[1:4].T @ offsets.T)
+    return offsets, phase_beam(basis.cubic.T @ offsets.T)
 
 
-def star_peaks(objective: BeamObjective, centre: Reals, cubic: bool) -> tuple[Reals, int]:
+def star_peaks(objective: BeamObjective, basis: PhaseBasis, centre: Reals, cubic: bool) -> tuple[Reals, int]:
     """The best point at each small radius about `centre`, as rows (a1, a2, a3, gain), and the count scored."""
-    offsets, beams = _star(objective.rows.shape[1], cubic)
-    return _ring_peaks(_centred(objective.rows, centre) @ beams, objective.signs, centre, offsets), len(offsets)
+    offsets, beams = _star(basis, cubic)
+    return _ring_peaks(_centred(objective.rows, basis.u, centre) @ beams, objective.signs, centre, offsets), len(
+        offsets
+    )
 
 
 @compiled
 def _ring_peaks(products: Complexes, signs: Reals, centre: Reals, offsets: Reals) -> Reals:
     found = np.full((len(_STAR_RADII), 4), -1.0)
-    power = np.empty(len(signs))
-    for c in range(len(offsets)):
-        for i in range(len(signs)):
-            power[i] = products[i, c].real ** 2 + products[i, c].imag ** 2
-        cost = signs[0]
-        for i in range(1, len(signs) - 1):
-            cost += signs[i] * power[i]
-        gain = min(power[-1], 1.0) * power[0] / cost
+    for c, gain in enumerate(gains(products, signs, 0.0)):
         ring = c * len(found) // len(offsets)
         if gain > found[ring, 3]:
             found[ring, 3] = gain

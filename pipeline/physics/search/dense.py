@@ -18,7 +18,7 @@ _F_OVER_Z = (0.4, 3.0)
 
 def search_grid(objective: BeamObjective, k: float, x: Reals, user_x: float, user_z: float) -> AiryOptimum | None:
     """The best point that meets the service constraint, if any does."""
-    wavelength, half = math.tau / k, float(x[-1])
+    wavelength, half = math.tau / k, float(x.max())
     slenderness = (user_z / half) / (_PAPER_RANGE / _PAPER_HALF_APERTURE)
     spread = min(_PAPER_ANGLE * max(_PAPER_HALF_APERTURE * wavelength / half, 1 / slenderness), 1.0)
     b = _PAPER_B * wavelength * slenderness**3 * np.linspace(-1, 1, COUNTS[0])

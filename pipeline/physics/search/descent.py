@@ -4,11 +4,14 @@ Phases are (K, N), a row to a beam.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Complexes, Reals, compiled
+from ...arrays import Complexes, Reals
+from ..compiling import compiled
 
+ALL_USERS = -1
 _MEMORY = 8
 _TOLERANCE = 2e-7  # of log(cost), which is about 1.5 K times that in sum rate
 
@@ -103,7 +106,7 @@ def _restricted(channel: Complexes, guard: float, phases: Reals, shapes: Reals, 
     for j in range(len(rows)):
         for s in range(len(shapes)):
             amounts[s] = _dot(shapes[s], rows[j])
-        if len(shapes) or (user >= 0 and j != user):
+        if len(shapes) or (user != ALL_USERS and j != user):
             _add(rows[j], rows[j], -1.0, rows[j])
         for s in range(len(shapes)):
             _add(rows[j], rows[j], amounts[s], shapes[s])
@@ -111,14 +114,9 @@ def _restricted(channel: Complexes, guard: float, phases: Reals, shapes: Reals, 
 
 
 @compiled
-def descend(
+def _descend(
     channel: Complexes, guard: float, start: Reals, shapes: Reals, user: int, limit: int
 ) -> tuple[Reals, float, int]:
-    """The phases at a local minimum or after `limit` evaluations, their log cost, and the count used.
-
-    With orthonormal `shapes` (S, N), every beam moves along those only. With none (S = 0) each
-    phase is free: those of `user`, or of all users if it is negative.
-    """
     size = start.size
     phases, trial = start.copy().reshape(size), np.empty(size)
     gradient, trial_gradient, direction = np.empty(size), np.empty(size), np.empty(size)
@@ -156,8 +154,23 @@ def descend(
             _add(steps[m], trial, -1.0, phases)
             _add(changes[m], direction, 0.0, direction)
             curvature[m], scale, stored = bend, bend / _dot(direction, direction), stored + 1
-        else:  # the cost curves downward here, so stride out
+        else:  # the cost curves downward here, so take longer steps
             scale, stored = 4 * scale, 0
         stalled = stalled + 1 if value - trial_value < _TOLERANCE else 0
         phases, trial, gradient, trial_gradient, value = trial, phases, trial_gradient, gradient, trial_value
     return phases.reshape(start.shape), value if math.isfinite(value) else math.inf, evaluations
+
+
+class Descent(NamedTuple):
+    phases: Reals  # (K, N)
+    log_cost: float
+    evaluations: int
+
+
+def descend(channel: Complexes, guard: float, start: Reals, shapes: Reals, user: int, limit: int) -> Descent:
+    """From the phases `start` to a local minimum, or until `limit` evaluations are used.
+
+    With orthonormal `shapes` (S, N), every beam moves along those only. With none (S = 0) each
+    phase is free: those of one `user`, or of ALL_USERS.
+    """
+    return Descent(*_descend(channel, guard, start, shapes, user, limit))

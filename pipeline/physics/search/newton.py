@@ -1,11 +1,12 @@
 """The fine stage: damped Newton steps on log(excess), with exact derivatives in (a1, a2, a3)."""
 
-import functools
 import math
 
 import numpy as np
 
-from ...arrays import Complexes, Reals, compiled
+from ...arrays import Complexes, Reals
+from ..compiling import compiled
+from .objective import add_numerator
 
 # Covariance of (u, u^2, u^3) over the aperture: d' METRIC d is a step's mean square phase.
 _METRIC = np.array([[1 / 3, 0, 1 / 5], [0, 4 / 45, 0], [1 / 5, 0, 1 / 7]])
@@ -13,12 +14,6 @@ _PENALTY = 8.0
 _MARGIN = 1e-4  # aim this far inside the service constraint, so that the end point meets it
 _TOLERANCE = 1e-8
 _SAME_PEAK = 0.1**2  # mean square phase between two points that will end on one peak
-
-
-@functools.lru_cache(maxsize=32)
-def aperture_powers(n_elements: int) -> Reals:
-    """u^0 to u^6, as (7, N)."""
-    return np.linspace(-1, 1, n_elements) ** np.arange(7)[:, None]
 
 
 @compiled
@@ -70,8 +65,7 @@ def _merit(terms: Reals, signs: Reals, multiplier: float, total: Reals, out: Rea
     for d in range(13):
         out[d] = 0.0
         total[d] = signs[0] if d == 0 else 0.0
-        for i in range(1, len(signs) - 1):
-            total[d] += signs[i] * terms[i, d]
+    add_numerator(signs, terms, total)
     _add_log(total, 1.0, 0.0, out)
     _add_log(terms[0], -1.0, 0.0, out)
     out[0] = value = math.log(total[0] / terms[0, 0])

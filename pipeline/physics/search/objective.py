@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Complexes, Reals
+from ..compiling import compiled
 from ..zero_forcing import cost_of_one_beam
 
 
@@ -29,11 +30,40 @@ class BeamObjective(NamedTuple):
     signs: Reals  # (2K,)
 
     def excess(self, beams: Complexes, constrained: bool = True) -> Reals:
-        """For candidates (N, C); infinite where the service constraint fails."""
+        """For candidates (N, C); infinite where the service constraint fails. `add_numerator` is the compiled form."""
         power = np.abs(self.rows @ beams) ** 2
         usable = (power[0] > 0) & ((power[-1] >= 1) | (not constrained))
         cost = self.signs[0] + self.signs[1:] @ power[1:]
         return np.divide(cost, power[0], out=np.full(len(cost), np.inf), where=usable)
+
+
+@compiled
+def add_numerator(signs: Reals, powers: Reals, out: Reals) -> None:
+    """Add to `out` (C,) the part of the numerator of `excess` that depends on |f|^2, given as `powers` (2K, C).
+
+    It is linear, so it turns derivatives of the powers into derivatives of the numerator too.
+    """
+    for i in range(1, len(signs) - 1):
+        for c in range(len(out)):
+            out[c] += signs[i] * powers[i, c]
+
+
+@compiled
+def gains(products: Complexes, signs: Reals, least_constant: float) -> Reals:
+    """1 / excess (C,) from f (2K, C), with signs[0] raised to `least_constant`.
+
+    A candidate that fails the service constraint is scaled down by its shortfall and not dropped,
+    as it may lie beside a peak that meets the constraint.
+    """
+    powers, out = np.empty(products.shape), np.full(products.shape[1], max(signs[0], least_constant))
+    for i in range(len(signs) - 1):
+        for c in range(len(out)):
+            powers[i, c] = products[i, c].real ** 2 + products[i, c].imag ** 2
+    add_numerator(signs, powers, out)
+    for c in range(len(out)):  # with a low floor, the last power is too large for single precision
+        service = np.float64(products[-1, c].real) ** 2 + np.float64(products[-1, c].imag) ** 2
+        out[c] = min(service, 1.0) * powers[0, c] / out[c]
+    return out
 
 
 def beam_objective(channel: Complexes, beams: Complexes, user: int, floor: float, guard: float) -> BeamObjective | None:

@@ -1,0 +1,101 @@
+"""The contours of eq. (3): a ray into the complex plane on each side of each edge, with its quadrature nodes.
+
+Lengths are in wavelengths. Index 0 of a `side` axis is the ray to the left, and 1 the ray to the right.
+"""
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Complexes, Reals
+from ..compiling import compiled
+from .kernel import K
+from .legs import Legs, side_of
+
+
+class Rays(NamedTuple):
+    """For E edges, Q nodes a ray and M points. A ray that no chain uses has weights of zero."""
+
+    nodes: Complexes  # (E, side, Q): complex x
+    weights: Complexes  # (E, side, Q), with the edge's step
+    tilts: Reals  # (E, side, M + E): about the sine of the leg to each end; see `kernel_row`
+
+
+@compiled
+def _reach(dx1: float, dz1: float, dx2: float, dz2: float, ray: complex, decay: float) -> float:
+    """How far along `ray` a path through an edge, offset dx from its two ends, falls by exp(-decay)."""
+    r1, r2 = math.hypot(dx1, dz1), math.hypot(dx2, dz2)
+    linear = max(-K * ray.imag * (dx1 / r1 + dx2 / r2), 0.0)
+    quadratic = -K * ray.real * ray.imag * (dz1**2 / r1**3 + dz2**2 / r2**3)
+    t = 2 * decay / (linear + math.sqrt(linear**2 + 4 * quadratic * decay))
+    for _ in range(60):  # the parabola overstates the decay of a short or steep leg
+        a, b = dx1 + t * ray, dx2 + t * ray
+        if -K * (cmath.sqrt(a * a + dz1**2) + cmath.sqrt(b * b + dz2**2)).imag > 0.9 * decay:
+            break
+        t *= 1.2
+    return t
+
+
+@compiled
+def _ray_scales(
+    x: float, z: float, side: int, starts: Reals, ends: Reals, ray: complex, decay: float
+) -> tuple[float, float]:
+    """The finest scale and the length that one ray must cover; the length is 0 if no chain uses it.
+
+    `starts` and `ends` are (n, 2) positions of everything that a chain may visit before and after.
+    """
+    deepest = z
+    for j in range(len(ends)):
+        deepest = max(deepest, ends[j, 1])
+    finest, length = math.inf, 0.0
+    for j in range(len(ends)):
+        bx, bz = ends[j, 0], ends[j, 1]
+        if bz <= z:
+            continue
+        lowest, highest = math.inf, -math.inf
+        for i in range(len(starts)):
+            ax, az = starts[i, 0], starts[i, 1]
+            if az < z and side_of(ax, az, x, z, bx, bz) == side:
+                slope = (x - ax) / (z - az)
+                lowest, highest = min(lowest, slope), max(highest, slope)
+                if az > 0:
+                    finest = min(finest, _reach(x - ax, z - az, x - bx, bz - z, ray, decay))
+        if lowest > highest:
+            continue
+        for slope in (lowest, highest):
+            finest = min(finest, _reach(slope * z, z, x - bx, bz - z, ray, decay))
+            # A neighbouring edge's ray moves along with this one, so only the far ends hold the path.
+            stretch = (deepest - z) / (bz - z)
+            length = max(length, _reach(slope * z, z, (x - bx) * stretch, deepest - z, ray, decay))
+    return min(finest, length), length
+
+
+@compiled
+def rays_of(legs: Legs, rule: Reals, angle: float, decay: float) -> Rays:
+    """`rule` holds (2, Q) nodes and weights on [0, 1].
+
+    The rays leave the real axis at `angle` [rad], and end where the integrand has fallen by exp(-decay).
+    """
+    ends, n_edges, n_nodes = legs.ends, len(legs.edge_x), rule.shape[1]
+    nodes = np.zeros((n_edges, 2, n_nodes), np.complex128)
+    weights = np.zeros((n_edges, 2, n_nodes), np.complex128)
+    tilts = np.zeros((n_edges, 2, len(ends)))
+    for e in range(n_edges):
+        x, z = ends[e - n_edges, 0], ends[e - n_edges, 1]
+        for side in range(2):
+            ray = (2 * side - 1) * complex(math.cos(angle), -math.sin(angle))
+            finest, length = _ray_scales(x, z, side, legs.starts, ends, ray, decay)
+            if length > 0:  # nodes crowd geometrically toward the edge
+                scale = 0.3 * finest
+                span = math.log(1 + length / scale)
+                for q in range(n_nodes):
+                    t = scale * math.exp(span * rule[0, q])
+                    nodes[e, side, q] = legs.edge_x[e] + (t - scale) * ray
+                    weights[e, side, q] = rule[1, q] * span * t * ray * legs.steps[e]
+                step = 8 / (length * math.sin(angle))  # rounded, so that nearby ends share a kernel row
+                for j in range(len(ends)):
+                    dx, dz = ends[j, 0] - x, ends[j, 1] - z
+                    tilts[e, side, j] = step * np.rint(dx / math.hypot(dx, dz) / step)
+    return Rays(nodes, weights, tilts)

@@ -1,0 +1,57 @@
+"""Making the `Link` of a scene: its power, its noise and its shaped user."""
+
+import math
+
+import numpy as np
+
+from ...scenes.model.scene import Scene
+from ..arrays import Complexes
+from .compiling import compiled
+from .geometry import Geometry, geometry_of
+from .link import Link
+from .propagation.channel import channel_of
+from .propagation.models import Channel
+
+_THERMAL_NOISE = 1.380649e-23 * 290  # kT at the reference temperature [W/Hz]
+
+
+@compiled
+def _most_blocked_user(blocked: Complexes, free: Complexes, focused: Complexes) -> int:
+    """Whose focused beam (N, K) keeps the least of its free-space field; the channels are (K, N)."""
+    worst, least = 0, math.inf
+    for user in range(len(blocked)):
+        received = unblocked = 0j
+        for n in range(len(focused)):
+            received += blocked[user, n] * focused[n, user]
+            unblocked += free[user, n] * focused[n, user]
+        kept = np.rint(abs(received) / abs(unblocked) * 1e9)  # rounded, so that the first of equal users is chosen
+        if kept < least:
+            worst, least = user, kept
+    return worst
+
+
+def link_with(scene: Scene, geometry: Geometry, channel: Complexes, unscattered: Complexes | None = None) -> Link:
+    """The scene's link on a channel (K, N) from any source. The shaped user is chosen on `unscattered`, if given."""
+    chooses_user = scene.airy_user is None and len(scene.users) > 1 and bool(geometry.screens)
+    if chooses_user or scene.snr_db is not None:
+        free = channel_of(scene, geometry, scene.frequency, [], scatter=False).matrix
+    user = scene.airy_user or 0
+    if chooses_user:
+        user = _most_blocked_user(channel if unscattered is None else unscattered, free, geometry.focused)
+    power, noise = scene.power, scene.noise_power
+    if budget := scene.link_budget:
+        power = 10 ** (budget.power_dbm / 10 - 3)
+        noise = _THERMAL_NOISE * budget.bandwidth * 10 ** (budget.noise_figure_db / 10)
+    elif scene.snr_db is not None:
+        noise = power * float(np.linalg.norm(free[0])) ** 2 / 10 ** (scene.snr_db / 10)
+    assert noise is not None, "a resolved scene has a link budget, an SNR or a noise power"
+    return Link(channel, noise, power, geometry, user)
+
+
+def modelled_link(scene: Scene) -> tuple[Link, Channel]:
+    """The link on the scene's own channel model, and that channel with its error."""
+    geometry, unscattered = geometry_of(scene), None
+    carrier = channel_of(scene, geometry, scene.frequency, geometry.screens)
+    if scene.scatter and scene.airy_user is None:
+        unscattered = channel_of(scene, geometry, scene.frequency, geometry.screens, scatter=False).matrix
+    return link_with(scene, geometry, carrier.matrix, unscattered), carrier
