@@ -48,6 +48,7 @@ RESULTS = {
     "shaped_user": Variable(SCENE, "user on the shaped beam"),
     "noise": Variable(SCENE, "noise power used"),
     "channel_error": Variable(SCENE, "estimated relative error of the channel"),
+    "model_error": Variable(SCENE, "estimated relative error of the model of materials"),
     "note": Variable(CELL, "why the scheme does not apply", fill=""),
     "warning": Variable(SCENE, "why the channel may be inaccurate", fill=""),
     "error": Variable(SCENE, "why the scene failed", fill=""),

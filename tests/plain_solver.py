@@ -27,8 +27,11 @@ def _samples(low, high, margin, cuts, panel):
     return x, (half * WEIGHTS).ravel() * special.erfc((outside / margin - 0.5) * 10) / 2
 
 
-def field(sources, point, screens):
-    """The field (N,) at one point from unit sources on z = 0; screens are (z, low, high, transmittance)."""
+def field(sources, point, screens, wide=False):
+    """The field (N,) at one point from unit sources on z = 0; screens are (z, low, high, transmittance).
+
+    A path that grazes a screen needs the `wide` window, which holds every source, edge and point.
+    """
     px, pz = point
     screens = [screen for screen in screens if screen[0] < pz]
     depths = sorted({screen[0] for screen in screens})
@@ -46,6 +49,7 @@ def field(sources, point, screens):
         ]
         slope = max(max(abs(x - px) / (pz - z), np.abs(x - sources).max() / z) for x in crossings)
         margin = 40 + 14 * np.sqrt(z * (pz - z) / pz) * (1 + min(slope, 3) ** 2) ** 0.75
+        crossings += [x for x, _ in vertices if wide]
         cuts = [x for x, depth in corners if depth == z]
         x, w = _samples(min(crossings), max(crossings), margin, cuts, min(4.0, 2 * gap))
         for depth, low, high, transmittance in screens:

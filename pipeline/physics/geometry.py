@@ -11,7 +11,7 @@ from ...scenes.model.scene import Scene
 from ..arrays import Complexes, Reals
 from .beams import Cubic, phase_beam
 from .compiling import compiled
-from .propagation.screens import Screen, screens_of
+from .propagation.bodies import Body, bodies_of, corners_of
 from .search.basis import PhaseBasis, line_basis
 
 
@@ -65,7 +65,7 @@ class Geometry:
     wavelength: float
     array: Aperture
     users: Reals  # (K, 3)
-    screens: Sequence[Screen]  # in wavelengths
+    bodies: Sequence[Body]  # in wavelengths
     focused: Complexes  # (N, K): the beams focused on the users
 
     @property
@@ -79,16 +79,12 @@ class Geometry:
 
     def aiming_points(self, user: int) -> list[tuple[float, float, float]]:
         """Besides the user's own position, where a beam for that user may be aimed: each edge before the user."""
-        return [
-            (x * self.wavelength, 0.0, screen.z * self.wavelength)
-            for screen in self.screens
-            for x in (screen.low, screen.high)
-            if math.isfinite(x) and screen.z * self.wavelength < self.users[user, 2]
-        ]
+        corners = corners_of(self.bodies, self.users[user, 2] / self.wavelength)
+        return [(corner.x * self.wavelength, 0.0, corner.z * self.wavelength) for corner in corners]
 
 
 def geometry_of(scene: Scene) -> Geometry:
     array = line_aperture(scene.array.elements, scene.spacing)
     users = np.array([(user.x, 0.0, user.z) for user in scene.users])
     focused = focused_beams(math.tau / scene.wavelength, array, users)
-    return Geometry(scene.wavelength, array, users, screens_of(scene.blockers, scene.frequency), focused)
+    return Geometry(scene.wavelength, array, users, bodies_of(scene.blockers, scene.frequency), focused)

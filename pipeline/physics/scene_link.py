@@ -32,7 +32,7 @@ def _most_blocked_user(blocked: Complexes, free: Complexes, focused: Complexes) 
 
 def link_with(scene: Scene, geometry: Geometry, channel: Complexes, unscattered: Complexes | None = None) -> Link:
     """The scene's link on a channel (K, N) from any source. The shaped user is chosen on `unscattered`, if given."""
-    chooses_user = scene.airy_user is None and len(scene.users) > 1 and bool(geometry.screens)
+    chooses_user = scene.airy_user is None and len(scene.users) > 1 and bool(geometry.bodies)
     if chooses_user or scene.snr_db is not None:
         free = channel_of(scene, geometry, scene.frequency, [], scatter=False).matrix
     user = scene.airy_user or 0
@@ -51,7 +51,7 @@ def link_with(scene: Scene, geometry: Geometry, channel: Complexes, unscattered:
 def modelled_link(scene: Scene) -> tuple[Link, Channel]:
     """The link on the scene's own channel model, and that channel with its error."""
     geometry, unscattered = geometry_of(scene), None
-    carrier = channel_of(scene, geometry, scene.frequency, geometry.screens)
+    carrier = channel_of(scene, geometry, scene.frequency, geometry.bodies)
     if scene.scatter and scene.airy_user is None:
-        unscattered = channel_of(scene, geometry, scene.frequency, geometry.screens, scatter=False).matrix
+        unscattered = channel_of(scene, geometry, scene.frequency, geometry.bodies, scatter=False).matrix
     return link_with(scene, geometry, carrier.matrix, unscattered), carrier

@@ -126,6 +126,7 @@ def score_scene(scene: Scene, names: Sequence[str], schemes: Mapping[str, Scheme
     channels.append(carrier)
     metrics = {
         "channel_error": max(channel.error for channel in channels),
+        "model_error": max(channel.model_error for channel in channels),
         "shaped_user": designer.link.user,
         "noise": link.noise,
     }

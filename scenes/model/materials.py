@@ -1,22 +1,79 @@
-"""Building materials: the electrical constants of Recommendation ITU-R P.2040."""
+"""Building materials: the electrical constants of Recommendation ITU-R P.2040-4, table 3.
 
+The values are those that Sionna RT 2.2 gives for that table; we have not read the standard's own text.
+"""
+
+import math
 from typing import NamedTuple
 
+_VACUUM_PERMITTIVITY = 8.8541878128e-12  # [F/m]
 
-class Material(NamedTuple):
-    """Real relative permittivity, and conductivity ``c * f**d`` [S/m] with f in GHz."""
 
+class Fit(NamedTuple):
+    """For one band: the real relative permittivity, and the conductivity ``c * f**d`` [S/m] with f in GHz."""
+
+    lowest_ghz: float
+    highest_ghz: float
     permittivity: float
     c: float
     d: float
-    lowest_ghz: float
-    highest_ghz: float
 
 
-MATERIALS = {
-    "concrete": Material(5.24, 0.0462, 0.7822, 1, 100),
-    "brick": Material(3.91, 0.0238, 0.16, 1, 40),
-    "plasterboard": Material(2.73, 0.0085, 0.9395, 1, 100),
-    "wood": Material(1.99, 0.0047, 1.0718, 0.001, 100),
-    "glass": Material(6.31, 0.0036, 1.3394, 0.1, 100),
+METAL = "metal"  # a perfect conductor at any frequency
+
+# A scene's identity uses the position of its material, so add new ones at the end.
+# Where two bands overlap, the first is used.
+MATERIALS: dict[str, tuple[Fit, ...]] = {
+    "concrete": (Fit(1, 100, 5.24, 0.0462, 0.7822), Fit(110, 330, 5.17, 0.0145, 1.09)),
+    "brick": (Fit(1, 40, 3.91, 0.0238, 0.16), Fit(110, 330, 4.15, 0.0006, 1.5712)),
+    "plasterboard": (
+        Fit(1, 100, 2.73, 0.0085, 0.9395),
+        Fit(110, 330, 2.56, 0.0001, 1.7799),
+        Fit(100, 400, 2.65, 0.0002, 1.598),
+    ),
+    "wood": (
+        Fit(0.001, 100, 1.99, 0.0047, 1.0718),
+        Fit(110, 330, 1.82, 0.004, 1.0761),
+        Fit(100, 400, 2.1183, 0.0055, 1.1113),
+    ),
+    "glass": (
+        Fit(0.1, 100, 6.31, 0.0036, 1.3394),
+        Fit(220, 450, 5.79, 0.0004, 1.658),
+        Fit(100, 400, 6.5767, 0.0012, 1.4697),
+    ),
+    "ceiling_board": (
+        Fit(1, 100, 1.48, 0.0011, 1.075),
+        Fit(220, 450, 1.52, 0.0029, 1.029),
+        Fit(100, 400, 1.2567, 0.00013, 1.454),
+    ),
+    "chipboard": (Fit(1, 100, 2.58, 0.0217, 0.78), Fit(100, 200, 2.16, 0.0023, 1.359)),
+    "plywood": (Fit(1, 40, 2.71, 0.33, 0), Fit(110, 330, 1.94, 0.0067, 0.9982), Fit(100, 400, 2.17, 0.0063, 1.045)),
+    "marble": (
+        Fit(1, 60, 7.074, 0.0055, 0.9262),
+        Fit(110, 330, 7.94, 0.0001, 1.733),
+        Fit(100, 400, 8.62, 0.0027, 1.15),
+    ),
+    "floorboard": (Fit(50, 100, 3.66, 0.0044, 1.3515), Fit(100, 400, 3.1575, 0.001675, 1.32775)),
+    "clear_acrylic": (Fit(110, 330, 2.58, 0.0001, 1.6524),),
+    "vinyl_tile": (Fit(1, 40, 3.62, 0.0051, 0.8422),),
+    "carpet_tile": (Fit(1, 40, 2.08, 0.0009, 0.82),),
+    METAL: (),
 }
+
+
+def known_bands(material: str) -> list[tuple[float, float]]:
+    """The separate bands [GHz] in which the material has constants, from low to high."""
+    bands: list[tuple[float, float]] = []
+    for fit in sorted(MATERIALS[material]):
+        if bands and fit.lowest_ghz <= bands[-1][1]:
+            bands[-1] = bands[-1][0], max(bands[-1][1], fit.highest_ghz)
+        else:
+            bands.append((fit.lowest_ghz, fit.highest_ghz))
+    return [(0, math.inf)] if material == METAL else bands
+
+
+def permittivity(material: str, frequency: float) -> complex:
+    """The complex relative permittivity of a material other than metal, at a frequency [Hz] in its bands."""
+    ghz = frequency / 1e9
+    fit = next(fit for fit in MATERIALS[material] if fit.lowest_ghz <= round(ghz, 9) <= fit.highest_ghz)
+    return complex(fit.permittivity, -fit.c * ghz**fit.d / (math.tau * frequency * _VACUUM_PERMITTIVITY))

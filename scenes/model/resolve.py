@@ -13,7 +13,7 @@ from ..units import SPEED_OF_LIGHT
 from . import scene as model
 from .blockers import BLOCKER_KINDS, contains
 from .fields import GROUPS, LISTS, MEMBERS, described_fields, is_length, long_name, spec_of
-from .materials import MATERIALS
+from .materials import MATERIALS, METAL, known_bands
 from .table import Column, compact
 
 Mask = NDArray[np.bool_]
@@ -123,22 +123,30 @@ def _check_range(scenes: _Scenes, path: str) -> None:
         scenes.refuse(column % 1 > 0, path, f"{said}, but must be a whole number")
 
 
+def _check_material(scenes: _Scenes, path: str) -> None:
+    half_band = np.nan_to_num(scenes["wideband.bandwidth"]) / 2
+    lowest, highest = (scenes["frequency"] - half_band) / 1e9, (scenes["frequency"] + half_band) / 1e9
+    for name in MATERIALS if scenes.has(path).any() else ():
+        outside, bands = scenes.chose(path, name), known_bands(name)
+        for low, high in bands:
+            outside = outside & ((lowest < low) | (highest > high))
+        listed = " and ".join(f"{low:g} to {high:g} GHz" for low, high in bands)
+        cause = f"ITU-R P.2040 gives {name} for {listed} only, and every tone must lie in one such band"
+        scenes.refuse(outside, path, f"{cause}; otherwise give a transmittance")
+
+
 def _check_blocker(scenes: _Scenes, blocker: str, wavelength: Column) -> None:
     fields = _Fields(scenes, blocker)
     passed, thickness = fields.transmittance, fields.thickness
     material = f"{blocker}.material"
     made = scenes.has(material)
-    scenes.refuse(made & ~(thickness > 0), material, "a material needs a thickness above 0")
+    scenes.refuse(
+        made & ~(thickness > 0) & ~scenes.chose(material, METAL), material, "a material needs a thickness above 0"
+    )
     scenes.refuse(made & (passed > 0), material, "give a material or a transmittance, not both")
     cause = "a thick blocker is opaque, or has a material; it cannot have a transmittance"
     scenes.refuse((thickness > 0) & (passed > 0), f"{blocker}.thickness", cause)
-    half_band = np.nan_to_num(scenes["wideband.bandwidth"]) / 2
-    lowest, highest = (scenes["frequency"] - half_band) / 1e9, (scenes["frequency"] + half_band) / 1e9
-    for name, constants in MATERIALS.items():
-        outside = (lowest < constants.lowest_ghz) | (highest > constants.highest_ghz)
-        band = f"{constants.lowest_ghz:g} to {constants.highest_ghz:g} GHz"
-        cause = f"ITU-R P.2040 gives {name} for {band} only; outside that band, give a transmittance"
-        scenes.refuse(scenes.chose(material, name) & outside, material, cause)
+    _check_material(scenes, material)
     for kind in BLOCKER_KINDS:
         where = scenes.chose(f"{blocker}.kind", kind.kind)
         for user in scenes.entries("users") if where.any() else ():

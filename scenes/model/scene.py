@@ -133,6 +133,7 @@ class Scene:
     scatter: Scatter | None = None
     uncertainty: Uncertainty | None = None
     wideband: Wideband | None = None
+    polarization: str | None = described("polarisation", default=None, choices=("vertical", "horizontal"))
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "users", tuple(self.users))

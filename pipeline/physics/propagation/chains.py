@@ -14,17 +14,18 @@ import numpy as np
 
 from ...arrays import Complexes, Reals
 from ..compiling import compiled
-from .kernel import kernel_row
+from .kernel import K, kernel_row
 from .legs import Legs, side_of
-from .rays import rays_of
+from .rays import Quadrature, Rays, gap_behind, rays_of
+from .short_legs import is_short, short_leg_row
 
 
 @compiled
-def chain_sum(legs: Legs, free: Complexes, rule: Reals, angle: float, decay: float) -> Complexes:
-    """The field (M, N) at the points from the sources, whose `free_field` is `free`. See `rays_of` for the rest."""
+def chain_sum(legs: Legs, free: Complexes, quadrature: Quadrature) -> Complexes:
+    """The field (M, N) at the points from the sources, whose `free_field` is `free`."""
     starts, ends, (n_points, n_sources), n_edges = legs.starts, legs.ends, free.shape, len(legs.edge_x)
-    nodes, weights, tilts = rays_of(legs, rule, angle, decay)
-    n_nodes = rule.shape[1]
+    rays, n_nodes = rays_of(legs, quadrature), quadrature.rule.shape[1]
+    nodes, weights, tilts = rays.nodes, rays.weights, rays.tilts
     field = np.empty((n_points, n_sources), np.complex128)
     for m in range(n_points):
         for n in range(n_sources):
@@ -54,16 +55,62 @@ def chain_sum(legs: Legs, free: Complexes, rule: Reals, angle: float, decay: flo
                     field[m, i] += leg * arriving[m]
                 continue
             before = i - n_sources
+            gap = gap_behind(legs, before, e)
             for side in range(2):
+                if not _arrives(legs, before, side, n_points + e):
+                    continue
                 for q in range(n_nodes):
-                    weight = leg * weights[before, side, q]
-                    if weight != 0:
-                        source = nodes[before, side, q]
+                    source = nodes[before, side, q]
+                    if is_short(gap, rays, e):
+                        _via_short_leg(source, gap, ax, e, legs, rays, quadrature, onward, arriving)
+                    else:
                         lift = tilts[before, side, n_points + e] * source.imag
                         _via_edge(source, lift, ax, az, e, ends, nodes, tilts, onward, row, arriving)
-                        for m in range(n_points):
-                            onward[before, e, side, m, q] = weight * arriving[m]
+                    for m in range(n_points):
+                        onward[before, e, side, m, q] = leg * weights[before, side, q] * arriving[m]
     return field
+
+
+@compiled
+def _arrives(legs: Legs, e: int, side: int, end: int) -> bool:
+    """Whether any chain takes this side of edge e on its way to `end`."""
+    column = len(legs.ends) - len(legs.edge_x) + e
+    x, z, bx, bz = legs.ends[column, 0], legs.ends[column, 1], legs.ends[end, 0], legs.ends[end, 1]
+    for i in range(len(legs.starts)):
+        if legs.weights[i, column] != 0 and side_of(legs.starts[i, 0], legs.starts[i, 1], x, z, bx, bz) == side:
+            return True
+    return False
+
+
+@compiled
+def _via_short_leg(
+    source: complex,
+    gap: float,
+    ax: float,
+    e: int,
+    legs: Legs,
+    rays: Rays,
+    quadrature: Quadrature,
+    onward: Complexes,
+    out: Complexes,
+) -> None:
+    """As `_via_edge`, from an edge at `ax` that lies `gap` straight before edge e. Such a leg has no tilt."""
+    ends, n_points = legs.ends, len(out)
+    x, z = ends[n_points + e, 0], ends[n_points + e, 1]
+    for m in range(n_points):
+        out[m] = 0
+    for side in range(2):
+        row = np.empty(0, np.complex128)
+        for c in range(e, len(onward)):
+            for m in range(n_points):
+                j = m if c == e else n_points + c
+                if onward[e, c, side, m, 0] == 0 or side_of(ax, z - gap, x, z, ends[j, 0], ends[j, 1]) != side:
+                    continue
+                if not len(row):
+                    row = short_leg_row(source - legs.edge_x[e], gap, rays, e, side, quadrature)
+                for q in range(len(row)):
+                    untilt = math.exp(-K * rays.tilts[e, side, j] * rays.nodes[e, side, q].imag)
+                    out[m] += row[q] * untilt * onward[e, c, side, m, q]
 
 
 @compiled
@@ -90,7 +137,7 @@ def _via_edge(
         for c in range(e, len(nodes)):
             for m in range(n_points):
                 j = m if c == e else n_points + c
-                if ends[j, 1] <= z or side_of(ax, az, x, z, ends[j, 0], ends[j, 1]) != side:
+                if onward[e, c, side, m, 0] == 0 or side_of(ax, az, x, z, ends[j, 0], ends[j, 1]) != side:
                     continue
                 if tilts[e, side, j] != tilt:
                     tilt = tilts[e, side, j]

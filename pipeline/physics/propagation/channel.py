@@ -9,9 +9,9 @@ from ....scenes.model.scene import Scene
 from ....scenes.units import SPEED_OF_LIGHT
 from ...arrays import Complexes, Reals
 from ..geometry import Geometry, distances, geometry_of
+from .bodies import Body, bodies_of
 from .kernel import free_field
 from .models import MODELS, Channel, Problem
-from .screens import Screen, screens_of
 
 
 def _scattered_path(problem: Problem, direct: Complexes) -> Complexes:
@@ -39,15 +39,15 @@ def _between_antennas(problem: Problem, matrix: Complexes) -> Complexes:
 
 
 def channel_of(
-    scene: Scene, geometry: Geometry, frequency: float, screens: Sequence[Screen], scatter: bool = True
+    scene: Scene, geometry: Geometry, frequency: float, bodies: Sequence[Body], scatter: bool = True
 ) -> Channel:
-    """The channel (K, N) at `frequency` [Hz], behind `screens`, which are for that frequency."""
+    """The channel (K, N) at `frequency` [Hz], behind `bodies`, which are for that frequency."""
     wavelength = SPEED_OF_LIGHT / frequency
-    problem = Problem(scene, wavelength, geometry.array.positions / wavelength, geometry.users / wavelength, screens)
-    matrix, error, warning = MODELS[scene.channel].solve(problem)
+    problem = Problem(scene, wavelength, geometry.array.positions / wavelength, geometry.users / wavelength, bodies)
+    matrix, error, warning, model_error = MODELS[scene.channel].solve(problem)
     if scene.scatter and scatter:
         matrix = matrix + _scattered_path(problem, matrix)
-    return Channel(_between_antennas(problem, matrix), error, warning)
+    return Channel(_between_antennas(problem, matrix), error, warning, model_error)
 
 
 def tone_channels(scene: Scene, geometry: Geometry) -> list[Channel]:
@@ -56,7 +56,7 @@ def tone_channels(scene: Scene, geometry: Geometry) -> list[Channel]:
     if not band or band.tones == 1 or not band.bandwidth:
         return []
     frequencies = scene.frequency + band.bandwidth * np.linspace(-0.5, 0.5, band.tones)
-    return [channel_of(scene, geometry, f, screens_of(scene.blockers, f)) for f in frequencies.tolist()]
+    return [channel_of(scene, geometry, f, bodies_of(scene.blockers, f)) for f in frequencies.tolist()]
 
 
 def field_map(scene: Scene, weights: Complexes, x: Reals, z: Reals) -> Complexes:
@@ -69,7 +69,7 @@ def field_map(scene: Scene, weights: Complexes, x: Reals, z: Reals) -> Complexes
     for row, depth in zip(field, z.tolist(), strict=True):  # one depth at a time: its points share a contour
         points = np.column_stack([x, np.zeros(len(x)), np.full(len(x), depth)])
         problem = Problem(
-            scene, wavelength, geometry.array.positions / wavelength, points / wavelength, geometry.screens
+            scene, wavelength, geometry.array.positions / wavelength, points / wavelength, geometry.bodies
         )
         row[:] = _between_antennas(problem, MODELS[scene.channel].draw(problem).matrix) @ weights
     return field

@@ -2,14 +2,16 @@
 
 import functools
 import math
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Complexes, Reals
+from ...arrays import Complexes
 from ..compiling import compiled
 from .chains import chain_sum
-from .kernel import free_field
-from .legs import Edges, legs_between
+from .legs import Legs
+from .rays import Quadrature
 
 ACCURACY = 1e-4  # promised for each row of H, relative to its norm
 _AGREEMENT = 3e-5
@@ -27,16 +29,28 @@ _LEVELS = (
     (440, 8, 50),
     (712, 5, 56),
 )
+# If those do not agree, a path may graze a screen. These add the clearance by which each ray is flattened.
+_GRAZING_LEVELS = (
+    (64, 45, 14, 0.8),
+    (104, 42, 16, 0.75),
+    (168, 39, 18, 0.7),
+    (272, 36, 20, 0.65),
+    (440, 33, 22, 0.6),
+    (712, 30, 24, 0.55),
+    (1152, 27, 26, 0.5),
+)
+_NEARLY_SETTLED = 1e-3  # up to this error, the first list of levels is trusted
 
 
 @functools.cache
-def _gauss_rule(nodes: int) -> Reals:
+def _quadrature(nodes: int, angle: float, decay: float, clearance: float = math.inf) -> Quadrature:
     x, w = np.polynomial.legendre.leggauss(nodes)
-    return np.array([(x + 1) / 2, w / 2])
+    return Quadrature(np.array([(x + 1) / 2, w / 2]), math.radians(angle), float(decay), clearance)
 
 
 @compiled
-def _worst_row_change(fine: Complexes, coarse: Complexes) -> float:
+def worst_row_change(fine: Complexes, coarse: Complexes) -> float:
+    """The largest change in any row, relative to the norm of that row in `fine`."""
     worst = 0.0
     for m in range(fine.shape[0]):
         change = norm = 0.0
@@ -51,24 +65,39 @@ def _worst_row_change(fine: Complexes, coarse: Complexes) -> float:
     return worst
 
 
-def exact_field(sources: Reals, points: Reals, edges: Edges, levels: int | None = None) -> tuple[Complexes, float]:
-    """The field (M, N) at (M, 2) points from (N,) unit sources, and its estimated relative error.
+class Solution(NamedTuple):
+    field: Complexes  # (M, N)
+    error: float  # estimated, relative to a row's norm
 
-    Lengths are in wavelengths. The estimate is the largest change in any row between the two
-    levels that agree best; the finer of the two is returned.
+
+def _refined(legs: Legs, free: Complexes, levels: Iterable[tuple[float, ...]]) -> Solution:
+    """The first level that agrees with the one before it.
+
+    If none does, two that come close may do so by chance. The estimate is then several times the
+    larger of two changes in a row, at the level where that is least.
     """
-    free = free_field(sources, points)
-    if not len(edges.x):
-        return free, 0.0
-    legs = legs_between(sources, points, edges)
-    best, error, previous = free, math.inf, None
-    for nodes, angle, decay in _LEVELS[:levels]:
-        field = chain_sum(legs, free, _gauss_rule(nodes), math.radians(angle), float(decay))
-        if previous is not None and (change := _worst_row_change(field, previous)) < error:
-            best, error = field, change
-        if error < _AGREEMENT:
-            break
-        previous = field
-    if math.isinf(error):
+    best, previous, previous_change = Solution(free, math.inf), None, math.inf
+    for level in levels:
+        field = chain_sum(legs, free, _quadrature(*level))
+        change = math.inf if previous is None else worst_row_change(field, previous)
+        if change < _AGREEMENT:
+            return Solution(field, change)
+        error = 3 * max(change, previous_change)
+        if error < best.error or (math.isinf(best.error) and math.isfinite(change)):
+            best = Solution(field, error)
+        previous, previous_change = field, change
+    return best
+
+
+def exact_field(legs: Legs, free: Complexes, levels: int | None = None) -> Solution:
+    """The field at the points of `legs`, whose `free_field` is `free`. A number of `levels` limits the work."""
+    solution = _refined(legs, free, _LEVELS[:levels])
+    if solution.error > _AGREEMENT and levels is None:
+        flattened = _refined(legs, free, _GRAZING_LEVELS)
+        if flattened.error < solution.error:
+            solution = flattened
+        elif solution.error > _NEARLY_SETTLED:  # the steep rays may all miss the same part of the integral
+            solution = solution._replace(error=flattened.error + worst_row_change(solution.field, flattened.field))
+    if solution.field is free:
         raise FloatingPointError("the diffraction integral did not converge for this geometry")
-    return best, error
+    return solution

@@ -16,8 +16,9 @@ def _scaled_hankel(w: complex) -> complex:
     """H1^(2)(w) over its leading asymptotic term, for arguments too small for three terms."""
     if abs(w) >= 10:
         total = term = 1 + 0j
+        inverse = -1j / w
         for m in range(1, 14):
-            term *= -1j * (4 - (2 * m - 1) ** 2) / (8 * m * w)
+            term *= inverse * ((4 - (2 * m - 1) ** 2) / (8 * m))
             total += term
         return total
     term, digammas = w / 2, 1 - 2 * np.euler_gamma

@@ -1,4 +1,7 @@
-"""The plain FFT angular spectrum, kept for comparing with published work. Lengths in wavelengths."""
+"""The plain FFT angular spectrum, kept for comparing with published work. Lengths in wavelengths.
+
+It knows thin masks only: see `_masks`.
+"""
 
 import functools
 import math
@@ -7,7 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Complexes, Reals
-from .screens import Screen
+from .bodies import Body
+from .slabs import slab_transmission
 
 
 @functools.lru_cache(maxsize=4)
@@ -26,8 +30,15 @@ def _from_cells(x: Reals, reading: Complexes, sources: Reals) -> Complexes:
     return row
 
 
+def _masks(body: Body) -> list[tuple[float, Body, complex]]:
+    """The depth and the factor of each: a material at its front, at normal incidence; otherwise each face."""
+    if body.permittivity:
+        return [(body.front, body, slab_transmission(body.permittivity, body.back - body.front, 1.0, True))]
+    return [(z, body, body.transmittance) for z in {body.front, body.back}]
+
+
 def periodic_channel(
-    sources: Reals, points: Reals, screens: Sequence[Screen], n_points: int, step: float, strength: float | None
+    sources: Reals, points: Reals, bodies: Sequence[Body], n_points: int, step: float, strength: float | None
 ) -> Complexes:
     """H (K, N). Each user's reading is carried back to the aperture: one pass for all N elements.
 
@@ -35,22 +46,23 @@ def periodic_channel(
     """
     x: Reals = (np.arange(n_points, dtype=float) - n_points // 2) * step
     kz = _axial_wavenumbers(n_points, step)
+    masks = sorted((mask for body in bodies for mask in _masks(body)), key=lambda mask: -mask[0])
     channel = np.zeros((len(points), len(sources)), complex)
     for row, (user_x, depth) in zip(channel, points.tolist(), strict=True):
         cell, share = divmod(user_x / step + n_points // 2, 1)
         reading = np.zeros(n_points, complex)
         reading[int(cell) % n_points], reading[int(cell + 1) % n_points] = 1 - share, share
-        for screen in sorted((s for s in screens if s.z < depth), key=lambda s: -s.z):
-            if screen.z < depth:
-                reading = np.fft.ifft(np.fft.fft(reading) * np.exp(-1j * kz * (depth - screen.z)))
-            reading[(screen.low - 1e-9 <= x) & (x <= screen.high + 1e-9)] *= screen.transmittance
-            depth = screen.z
+        for z, body, factor in [mask for mask in masks if mask[0] < depth]:
+            if z < depth:
+                reading = np.fft.ifft(np.fft.fft(reading) * np.exp(-1j * kz * (depth - z)))
+            reading[(body.low - 1e-9 <= x) & (x <= body.high + 1e-9)] *= factor
+            depth = z
         reading = np.fft.ifft(np.fft.fft(reading) * np.exp(-1j * kz * depth))
         row[:] = np.interp(sources, x, reading) * strength / step if strength else _from_cells(x, reading, sources)
     return channel
 
 
-def least_window(sources: Reals, points: Reals, screens: Sequence[Screen]) -> float:
+def least_window(sources: Reals, points: Reals, bodies: Sequence[Body]) -> float:
     """The narrowest window in which only waves steeper than about 63 degrees can wrap round to a user."""
-    edges = [abs(x) for screen in screens for x in (screen.low, screen.high) if math.isfinite(x)]
+    edges = [abs(x) for body in bodies for x in (body.low, body.high) if math.isfinite(x)]
     return 2 * (max(sources[-1], np.abs(points[:, 0]).max(), *edges) + points[:, 1].max())

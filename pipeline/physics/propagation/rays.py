@@ -21,6 +21,14 @@ class Rays(NamedTuple):
     nodes: Complexes  # (E, side, Q): complex x
     weights: Complexes  # (E, side, Q), with the edge's step
     tilts: Reals  # (E, side, M + E): about the sine of the leg to each end; see `kernel_row`
+    shapes: Reals  # (E, side, 3): the ray's angle, its length, and the scale at which its nodes crowd toward the edge
+
+
+class Quadrature(NamedTuple):
+    rule: Reals  # (2, Q): nodes and weights on [0, 1]
+    angle: float  # at which the rays leave the real axis [rad]
+    decay: float  # they end where the integrand has fallen by exp(-decay)
+    clearance: float  # see `_flattened`; infinite to keep the angle
 
 
 @compiled
@@ -73,29 +81,67 @@ def _ray_scales(
 
 
 @compiled
-def rays_of(legs: Legs, rule: Reals, angle: float, decay: float) -> Rays:
-    """`rule` holds (2, Q) nodes and weights on [0, 1].
+def _flattened(legs: Legs, e: int, side: int, length: float, quadrature: Quadrature) -> float:
+    """An angle at which the ray passes each neighbour at no more than `clearance` times their gap in z.
 
-    The rays leave the real axis at `angle` [rad], and end where the integrand has fallen by exp(-decay).
+    The kernel to a neighbour has a branch point at that neighbour's x, as far from the real axis as
+    the gap. Along a path that grazes its screen the integrand has not decayed by then, and a ray
+    that passed beyond the branch point would give a wrong value.
     """
-    ends, n_edges, n_nodes = legs.ends, len(legs.edge_x), rule.shape[1]
+    n_edges, angle = len(legs.edge_x), quadrature.angle
+    x, z = legs.ends[e - n_edges, 0], legs.ends[e - n_edges, 1]
+    for i in range(len(legs.starts) + len(legs.ends)):
+        j = i - len(legs.starts)
+        place, weight = (
+            (legs.starts[i], legs.weights[i, e - n_edges]) if j < 0 else (legs.ends[j], legs.weights[e - n_edges, j])
+        )
+        ahead = (place[0] - x) * (2 * side - 1)
+        if weight != 0 and 0 < ahead < 2 * length:
+            angle = min(angle, math.atan(quadrature.clearance * abs(place[1] - z) / ahead))
+    return angle
+
+
+@compiled
+def gap_behind(legs: Legs, e: int, other: int) -> float:
+    """How far the edge `other` lies straight behind the edge e; infinite if it does not."""
+    gap = legs.ends[other - len(legs.edge_x), 1] - legs.ends[e - len(legs.edge_x), 1]
+    return gap if gap > 0 and legs.edge_x[other] == legs.edge_x[e] else math.inf
+
+
+@compiled
+def direction(side: int, angle: float) -> complex:
+    return (2 * side - 1) * complex(math.cos(angle), -math.sin(angle))
+
+
+@compiled
+def rays_of(legs: Legs, quadrature: Quadrature) -> Rays:
+    rule, ends, n_edges, n_nodes = quadrature.rule, legs.ends, len(legs.edge_x), quadrature.rule.shape[1]
     nodes = np.zeros((n_edges, 2, n_nodes), np.complex128)
     weights = np.zeros((n_edges, 2, n_nodes), np.complex128)
-    tilts = np.zeros((n_edges, 2, len(ends)))
+    tilts, shapes = np.zeros((n_edges, 2, len(ends))), np.zeros((n_edges, 2, 3))
     for e in range(n_edges):
-        x, z = ends[e - n_edges, 0], ends[e - n_edges, 1]
+        x, z, gap = ends[e - n_edges, 0], ends[e - n_edges, 1], math.inf
+        for other in range(e + 1, n_edges):
+            gap = min(gap, gap_behind(legs, e, other))
         for side in range(2):
-            ray = (2 * side - 1) * complex(math.cos(angle), -math.sin(angle))
-            finest, length = _ray_scales(x, z, side, legs.starts, ends, ray, decay)
-            if length > 0:  # nodes crowd geometrically toward the edge
-                scale = 0.3 * finest
+            angle = quadrature.angle
+            for _ in range(4):  # a flatter ray is longer, and may then reach another neighbour
+                ray, used = direction(side, angle), angle
+                finest, length = _ray_scales(x, z, side, legs.starts, ends, ray, quadrature.decay)
+                if quadrature.clearance < math.inf:
+                    angle = min(angle, _flattened(legs, e, side, length, quadrature))
+                if angle == used:
+                    break
+            if length > 0:  # nodes crowd geometrically toward the edge, down to the gap to an edge behind it
+                scale = min(0.3 * finest, max(3 * gap, 1e-3))
                 span = math.log(1 + length / scale)
+                shapes[e, side, 0], shapes[e, side, 1], shapes[e, side, 2] = used, length, scale
                 for q in range(n_nodes):
                     t = scale * math.exp(span * rule[0, q])
                     nodes[e, side, q] = legs.edge_x[e] + (t - scale) * ray
                     weights[e, side, q] = rule[1, q] * span * t * ray * legs.steps[e]
-                step = 8 / (length * math.sin(angle))  # rounded, so that nearby ends share a kernel row
+                step = 8 / (length * math.sin(used))  # rounded, so that nearby ends share a kernel row
                 for j in range(len(ends)):
                     dx, dz = ends[j, 0] - x, ends[j, 1] - z
                     tilts[e, side, j] = step * np.rint(dx / math.hypot(dx, dz) / step)
-    return Rays(nodes, weights, tilts)
+    return Rays(nodes, weights, tilts, shapes)

@@ -7,7 +7,8 @@ import numpy as np
 from ....scenes.model.scene import FixedBeam
 from ..beams import Cubic, phase_beam
 from ..link import Link
-from ..propagation.screens import edges_of
+from ..propagation.bodies import Body, corners_of
+from ..propagation.legs import legs_between
 from ..trajectories import Point, caustic_phase, cubic_through, parabola
 from .design import Design, Designer, NotApplicableError, airy_design, unit_columns, with_beam
 
@@ -23,6 +24,11 @@ def airy_geo(designer: Designer) -> Design:
     return airy_design(link, {u: Cubic.from_airy(beam.b, beam.f, link.geometry.angle(u) + beam.dtheta) for u in users})
 
 
+def _hides(body: Body, x: float, z: float) -> bool:
+    """Whether the point is inside an opaque body, so that an edge there does not diffract."""
+    return not body.transmittance and body.low < x < body.high and body.front <= z <= body.back
+
+
 def guiding_edge(link: Link) -> tuple[Point, Point, int]:
     """The edge to bend round, the shaped user, and the edge's open side (+1 for the right).
 
@@ -30,17 +36,13 @@ def guiding_edge(link: Link) -> tuple[Point, Point, int]:
     """
     wavelength = link.geometry.wavelength
     user_x, _, user_z = link.geometry.users[link.user] / wavelength
-    screens = [screen for screen in link.geometry.screens if screen.z < user_z]
-    paths = []
-    for x, z, left, right in zip(*edges_of(screens), strict=True):
-        if left != right:
-            passed = math.prod(
-                abs(s.transmittance)
-                for s in screens
-                if s.z != z and s.low <= np.interp(s.z, (0, z, user_z), (0, x, user_x)) <= s.high
-            )
-            length = math.hypot(x, z) + math.hypot(user_x - x, user_z - z)
-            paths.append((-passed, length, x, z, 1 if abs(right) > abs(left) else -1))
+    bodies = [body._replace(permittivity=0j) for body in link.geometry.bodies]  # a material counts as opaque
+    weights = np.abs(legs_between(np.zeros(1), np.array([[user_x, user_z]]), bodies, True).weights)
+    paths = [
+        (-weights[0, e] * weights[e, 0], math.hypot(x, z) + math.hypot(user_x - x, user_z - z), x, z, side)
+        for e, (z, x, body, side) in enumerate(corners_of(bodies, user_z), 1)
+        if not any(_hides(other, x, z) for index, other in enumerate(bodies) if index != body)
+    ]
     if not link.geometry.array.half_width:
         raise NotApplicableError("one element cannot shape a beam")
     if not paths:

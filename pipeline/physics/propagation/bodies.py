@@ -1,0 +1,65 @@
+"""Blockers as the solvers see them: rectangles in x and z, at one frequency. Lengths are in wavelengths."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ....scenes.model.blockers import Blocker, spans
+from ....scenes.model.materials import METAL, permittivity
+from ....scenes.units import SPEED_OF_LIGHT
+
+
+class Body(NamedTuple):
+    """It covers low <= x <= high and front <= z <= back. A thin screen has its back at its front."""
+
+    low: float
+    high: float
+    front: float
+    back: float
+    transmittance: float  # of a thin screen; 0 for a body that is opaque or has a material
+    permittivity: complex  # of its material; 0 if it has none, or is metal
+
+
+class Corner(NamedTuple):
+    z: float
+    x: float
+    body: int  # its position in the list of bodies
+    open_side: int  # +1 if the body lies to the left of it, and -1 if to the right
+
+
+def bodies_of(blockers: Sequence[Blocker], frequency: float) -> list[Body]:
+    """The bodies at one frequency [Hz]. A blocker that is clear or has no width gives none."""
+    wavelength, bodies = SPEED_OF_LIGHT / frequency, []
+    for blocker in blockers:
+        material = 0j if blocker.material in (None, METAL) else permittivity(str(blocker.material), frequency)
+        for span in spans(blocker):
+            # Rounded, so that faces or edges written in different units still coincide.
+            lengths = *span, blocker.z, blocker.z + (blocker.thickness or 0.0)
+            low, high, front, back = (round(length / wavelength, 9) for length in lengths)
+            if blocker.transmittance != 1 and low < high:
+                bodies.append(Body(low, high, front, back, float(blocker.transmittance), material))
+    return joined(bodies)
+
+
+def joined(bodies: Sequence[Body]) -> list[Body]:
+    """Equal bodies that stand side by side with no gap become one, so that their seam does not diffract."""
+    kept: list[Body] = []
+    for body in sorted(bodies, key=lambda body: body.low):
+        for index, other in enumerate(kept):
+            if other._replace(low=other.high, high=body.high) == body:
+                kept[index] = other._replace(high=body.high)
+                break
+        else:
+            kept.append(body)
+    return kept
+
+
+def corners_of(bodies: Sequence[Body], before: float = math.inf) -> list[Corner]:
+    """Those with z below `before`, in order of z and then x. A thin screen has one at each edge."""
+    return sorted(
+        Corner(z, x, index, side)
+        for index, body in enumerate(bodies)
+        for x, side in ((body.low, -1), (body.high, 1))
+        for z in {body.front, body.back}
+        if math.isfinite(x) and z < before
+    )
