@@ -20,8 +20,9 @@ from .pipeline.execution.run import Session, Where
 from .pipeline.execution.settings import load_settings
 from .pipeline.physics.schemes import plugins
 from .pipeline.physics.scoring import score_scene
+from .scenes.files.definition import DEFAULT_SCHEMES
 from .scenes.model.scene import Scene
-from .scenes.sweep import DEFAULT_SCHEMES, Sweep
+from .scenes.sweep import Sweep, definition_of
 from .store.description import stored_scene
 from .store.folder import store_path
 from .store.reader import in_memory, open_store, retrying
@@ -56,7 +57,7 @@ def run(
     if not isinstance(sweep, Sweep):
         sweep = Sweep(**sweep) if isinstance(sweep, Mapping) else Sweep.load(sweep)
     with Session(Where(client, workers=workers), load_settings(dask_config), progress) as session:
-        session.run(sweep, store_path(out), overwrite)
+        session.run(definition_of(sweep), store_path(out), overwrite)
     dataset = open_results(out)
     for line in cautions(columns_of(dataset)):
         _log.warning("%s", line)

@@ -15,6 +15,7 @@ from airysweep.pipeline.execution.backlog import batch_seconds
 from airysweep.pipeline.execution.batch import Finished, score_batch
 from airysweep.pipeline.execution.run import Session, Where
 from airysweep.pipeline.execution.settings import load_settings
+from airysweep.scenes.sweep import definition_of
 
 _SCENES, _WORKERS = 1_000_000, 100  # batches have the size that they have on so many workers
 
@@ -44,7 +45,7 @@ def run(folder: Path) -> None:
         mock.patch("airysweep.pipeline.execution.run.dispatch", timed),
         Session(Where(workers=2), settings, progress=False) as session,
     ):
-        session.run(airysweep.Sweep(**workload(_SCENES)), folder / "client.zarr")
+        session.run(definition_of(airysweep.Sweep(**workload(_SCENES))), folder / "client.zarr")
     cost = spent[0] / _SCENES
     print("The client (CPU time of all its threads: sending, receiving, writing, and Dask's scheduler)")
     print(

@@ -16,6 +16,7 @@ from workloads import workload
 
 import airysweep
 from airysweep.pipeline.execution.batch import Batch, score_batch
+from airysweep.scenes.sweep import definition_of
 
 _ROUNDS = 7
 _OTHERS: dict[str, dict[str, Any]] = {
@@ -29,7 +30,7 @@ _OTHERS: dict[str, dict[str, Any]] = {
 
 def batch_of(sweep: airysweep.Sweep, *schemes: str) -> Batch:
     """With the compiled kernels loaded."""
-    batch = Batch(sweep._table, schemes or sweep.schemes, 4, pickle.dumps({}))
+    batch = Batch(definition_of(sweep).table, schemes or sweep.schemes, 4, pickle.dumps({}))
     score_batch(batch._replace(budget=0))
     return batch
 

@@ -30,9 +30,9 @@ def missing_cells(path: Path, plan: Plan) -> NDArray[np.bool_]:
     missing = np.ones((plan.table.size, len(plan.schemes)), bool)
     if plan.old and (kept := list(kept_blocks(plan))):
         cells, status = open_array(path, "scheme_status"), open_array(path, "status")
-        names = plan.old.sweep["schemes"]
+        names = plan.old.sweep.schemes
         named = np.array([name not in plan.left_out for name in names])
-        plugged = np.array([name in plan.old.sweep["plugins"] for name in names])
+        plugged = np.array([name in plan.old.sweep.plugins for name in names])
         for _, rows in kept:
             marks = np.asarray(cells[rows])
             # A plug-in is "not applicable" only where a run left it out.
@@ -76,7 +76,7 @@ def _write_description(group: zarr.Group, plan: Plan) -> None:
 
 def _write_results(group: zarr.Group, folder: Path, source: Path, plan: Plan) -> None:
     sizes, kept = (plan.table.size, len(plan.schemes), plan.users), dict(kept_blocks(plan))
-    more_schemes = plan.old is not None and len(plan.old.sweep["schemes"]) < len(plan.schemes)
+    more_schemes = plan.old is not None and len(plan.old.sweep.schemes) < len(plan.schemes)
     for name, variable in RESULTS.items():
         fill = np.int8(variable.fill) if isinstance(variable.fill, int) else variable.fill
         attributes = {"long_name": variable.long_name, "units": variable.units}

@@ -16,6 +16,7 @@ from ..scenes.model.scene import Scene
 from ..scenes.model.spec import Spec
 from ..scenes.model.table import SceneTable, compact
 from .schema import DERIVED, RESULTS, USER
+from .stored_sweep import StoredSweep
 
 Described = dict[str, tuple[NDArray[Any], dict[str, str]]]  # values (scene,) and attributes, by variable
 
@@ -65,10 +66,10 @@ def described(table: SceneTable, swept: Collection[str]) -> tuple[Described, dic
     return variables, constants
 
 
-def sweep_record(dataset: xr.Dataset) -> dict[str, Any]:
+def sweep_record(dataset: xr.Dataset) -> StoredSweep:
     if not isinstance(dataset, xr.Dataset) or "sweep" not in dataset.attrs:
         raise InputError("expected a dataset from airysweep.run or airysweep.open_results, with its attributes")
-    return json.loads(dataset.attrs["sweep"])
+    return StoredSweep.from_json(dataset.attrs["sweep"])
 
 
 def with_role(dataset: xr.Dataset, *roles: str) -> list[str]:
@@ -80,7 +81,7 @@ def with_role(dataset: xr.Dataset, *roles: str) -> list[str]:
 def table_of(dataset: xr.Dataset) -> SceneTable:
     """The scenes of a dataset, or of any selection from it along `scene`."""
     columns = {}
-    for path, value in sweep_record(dataset)["constants"].items():
+    for path, value in sweep_record(dataset).constants.items():
         spec = _spec(path)
         columns[path] = np.array([spec.choices.index(value) if spec.choices else value], float)
     for path in with_role(dataset, "parameter"):

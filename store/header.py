@@ -3,25 +3,37 @@
 import datetime
 import json
 import platform
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, fields
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from .files import StoreError
 from .schema import FORMAT, FORMAT_VERSION
+from .stored_sweep import StoredSweep
 
 _LIBRARIES = ("airysweep", "numpy", "scipy", "numba", "dask", "distributed", "xarray", "zarr", "pandas")
 
 
 @dataclass(frozen=True)
+class HistoryEntry:
+    """One change of the store's sweep."""
+
+    time: str  # ISO 8601, in UTC
+    sweep: str  # its name
+    scenes: int  # in the store after the change
+    versions: dict[str, str]  # by library
+    plugins: dict[str, str]  # by scheme, a hash of its source
+
+
+@dataclass(frozen=True)
 class Header:
-    sweep: dict[str, Any]  # name, description, length_unit, axes, summary, constants, schemes, plugins
+    sweep: StoredSweep
     variables: list[str]
     scenes: int
     digest: str  # of the scenes and labels, in order
     model_revision: int
-    history: list[dict[str, Any]]
+    history: list[HistoryEntry]
 
     def attributes(self) -> dict[str, Any]:
         """Nested values are JSON text, so that NetCDF can carry them too."""
@@ -31,17 +43,22 @@ class Header:
             "model_revision": self.model_revision,
             "scenes": self.scenes,
             "digest": self.digest,
-            "sweep": json.dumps(self.sweep),
-            "versions": json.dumps(self.history[-1]["versions"]),
-            "history": json.dumps(self.history),
+            "sweep": self.sweep.to_json(),
+            "versions": json.dumps(self.history[-1].versions),
+            "history": json.dumps([asdict(entry) for entry in self.history]),
             "variables": json.dumps(self.variables),
         }
 
 
-def history_entry(name: str, scenes: int, plugins: dict[str, str]) -> dict[str, Any]:
+def history_entry(name: str, scenes: int, plugins: dict[str, str]) -> HistoryEntry:
     versions = {name: metadata.version(name) for name in _LIBRARIES} | {"python": platform.python_version()}
     time = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
-    return {"time": time, "sweep": name, "scenes": scenes, "versions": versions, "plugins": plugins}
+    return HistoryEntry(time, name, scenes, versions, plugins)
+
+
+def read_history(text: str) -> list[HistoryEntry]:
+    """From the JSON text of the `history` attribute."""
+    return [HistoryEntry(*(entry[field.name] for field in fields(HistoryEntry))) for entry in json.loads(text)]
 
 
 def read_header(path: Path, any_version: bool = False) -> Header:
@@ -57,8 +74,14 @@ def read_header(path: Path, any_version: bool = False) -> Header:
                 f"{path} has store format version {attributes['format_version']}, newer than the version "
                 f"{FORMAT_VERSION} that this airysweep reads; upgrade airysweep"
             )
-        nested = {key: json.loads(attributes[key]) for key in ("sweep", "variables", "history")}
-        return Header(**nested, **{key: attributes[key] for key in ("scenes", "digest", "model_revision")})
+        return Header(
+            sweep=StoredSweep.from_json(attributes["sweep"]),
+            variables=json.loads(attributes["variables"]),
+            scenes=attributes["scenes"],
+            digest=attributes["digest"],
+            model_revision=attributes["model_revision"],
+            history=read_history(attributes["history"]),
+        )
     except OSError as error:
         raise StoreError(f"cannot read {path}: {error.strerror}") from None
     except (ValueError, KeyError, TypeError, AttributeError):

@@ -8,21 +8,21 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..scenes.errors import InputError
+from ..scenes.files.definition import Definition
 from ..scenes.model.fields import plain_value, spec_of
 from ..scenes.model.table import SceneTable, joined
-from ..scenes.sweep import Sweep
 
 _log = logging.getLogger("airysweep")
 
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
-def refuse_other_settings(path: Path, old: SceneTable, sweep: Sweep) -> None:
+def refuse_other_settings(path: Path, old: SceneTable, sweep: Definition) -> None:
     differences = []
-    for name in dict.fromkeys([*old.columns, *sweep._table.columns]):
+    for name in dict.fromkeys([*old.columns, *sweep.table.columns]):
         spec, unset = spec_of(name), np.array([np.nan])
-        was, now = old.columns.get(name, unset), sweep._table.columns.get(name, unset)
-        swept = name in sweep._swept or len(was) > 1 or len(now) > 1
+        was, now = old.columns.get(name, unset), sweep.table.columns.get(name, unset)
+        swept = name in sweep.swept or len(was) > 1 or len(now) > 1
         unused = name.startswith("fft.") and np.isnan(was[0] + now[0])
         if spec and spec.setting and not (swept or unused or np.allclose(was, now, 1e-11, 0, equal_nan=True)):
             was_text, now_text = (str(plain_value(spec, c[0])).replace("None", "not set") for c in (was, now))

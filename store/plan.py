@@ -4,17 +4,18 @@ import logging
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from ..scenes.errors import InputError
+from ..scenes.files.definition import Definition
+from ..scenes.files.record import AxisRecord, SweepRecord
 from ..scenes.model.table import SceneTable
-from ..scenes.sweep import Sweep
 from .description import Described, described, digest_of, label_variables, stored_identities, table_of
 from .files import StoreError
 from .header import Header, history_entry, read_header
 from .matching import merged, refuse_other_settings
 from .reader import damaged_blocks, read_description
 from .schema import MODEL_REVISION, RESULTS, USER
+from .stored_sweep import StoredSweep
 
 _log = logging.getLogger("airysweep")
 
@@ -33,14 +34,14 @@ class Plan:
 
     @property
     def schemes(self) -> list[str]:
-        return self.header.sweep["schemes"]
+        return list(self.header.sweep.schemes)
 
     @property
     def users(self) -> int:
         return sum(path.startswith("users.") and path.endswith(".x") for path in self.table.columns)
 
 
-def _extended(path: Path, old: Header, damaged: Collection[str], sweep: Sweep) -> SceneTable:
+def _extended(path: Path, old: Header, damaged: Collection[str], sweep: Definition) -> SceneTable:
     if lost := [name for name in damaged if name not in (*RESULTS, *USER)]:
         raise StoreError(
             f"{path / lost[0]} is damaged; only a sweep that lists all the store's scenes, in their order, "
@@ -49,26 +50,33 @@ def _extended(path: Path, old: Header, damaged: Collection[str], sweep: Sweep) -
     dataset = read_description(path, old)
     stored = table_of(dataset)
     refuse_other_settings(path, stored, sweep)
-    return merged(stored, stored_identities(dataset), sweep._table)
+    return merged(stored, stored_identities(dataset), sweep.table)
 
 
-def _record(sweep: Sweep, table: SceneTable, old: Header | None) -> dict[str, Any]:
-    """What a sweep that only adds to a store leaves unsaid stays as it was."""
+def _record(sweep: Definition, table: SceneTable, old: Header | None) -> SweepRecord:
+    """The sweep's record, with each label under the name of its variable.
+
+    If the store has more scenes than the sweep, it keeps its axes, description and summary where the sweep has none.
+    """
     names = {f"labels.{label}": name for label, name in label_variables(table.labels).items()}
-    axes = [
-        {"name": names.get(axis["name"], axis["name"]), "columns": [names.get(c, c) for c in axis["columns"]]}
-        for axis in sweep._record["axes"]
-    ]
-    record: dict[str, Any] = sweep._record | {"axes": axes}
-    if old and table.size > len(sweep):
-        record |= {key: record[key] or old.sweep[key] for key in ("axes", "description")}
-        record["summary"] = record["summary"] if any(record["summary"].values()) else old.sweep["summary"]
-    return record
+    axes = tuple(
+        AxisRecord(names.get(axis.name, axis.name), tuple(names.get(column, column) for column in axis.columns))
+        for axis in sweep.record.axes
+    )
+    record = replace(sweep.record, axes=axes)
+    if old is None or table.size <= sweep.table.size:
+        return record
+    return replace(
+        record,
+        axes=record.axes or old.sweep.axes,
+        description=record.description or old.sweep.description,
+        summary=old.sweep.summary if record.summary.is_empty else record.summary,
+    )
 
 
-def plan_store(path: Path, sweep: Sweep, plugins: Mapping[str, str], overwrite: bool = False) -> Plan:
+def plan_store(path: Path, sweep: Definition, plugins: Mapping[str, str], overwrite: bool = False) -> Plan:
     """`plugins` holds a digest of the source of each plug-in scheme at hand."""
-    table, swept, schemes = sweep._table, set(sweep._swept), list(sweep.schemes)
+    table, swept, schemes = sweep.table, set(sweep.swept), sweep.schemes
     empty = not path.exists() or (path.is_dir() and not any(path.iterdir()))
     present = None if empty else read_header(path)
     old = None if overwrite else present
@@ -84,23 +92,23 @@ def plan_store(path: Path, sweep: Sweep, plugins: Mapping[str, str], overwrite: 
             table = _extended(path, old, damaged, sweep)
             digest = digest_of(table)
         swept |= set(old.variables)
-        schemes = list(dict.fromkeys([*old.sweep["schemes"], *schemes]))
-        for name in plugins.keys() & old.sweep["plugins"].keys() & set(sweep.schemes):
-            if plugins[name] != old.sweep["plugins"][name]:
+        schemes = tuple(dict.fromkeys([*old.sweep.schemes, *schemes]))
+        for name in plugins.keys() & old.sweep.plugins.keys() & set(sweep.schemes):
+            if plugins[name] != old.sweep.plugins[name]:
                 _log.warning("the code of %r has changed; its stored rows stay. Rename it to compare.", name)
-        plugins = old.sweep["plugins"] | {name: plugins[name] for name in sweep.schemes if name in plugins}
+        plugins = dict(old.sweep.plugins) | {name: plugins[name] for name in sweep.schemes if name in plugins}
 
     variables, constants = described(table, swept)
     for name in variables:
         if present and name not in present.variables and (path / name).exists():
             raise InputError(f"{path / name} is not ours, but the store now needs that name; move it away")
     digests = {name: plugins[name] for name in schemes if name in plugins}
-    record = _record(sweep, table, old) | {"schemes": schemes, "plugins": digests, "constants": constants}
+    record = StoredSweep(**vars(_record(sweep, table, old)), schemes=schemes, plugins=digests, constants=constants)
     history = old.history if old else []
     header = Header(record, [*USER, *variables, *RESULTS], table.size, digest, MODEL_REVISION, history)
     if header != old:
         header = replace(header, history=[*history, history_entry(sweep.name, table.size, digests)])
-    same = old and (old.digest, old.sweep["schemes"], old.variables) == (digest, schemes, header.variables)
+    same = old and (old.digest, old.sweep.schemes, old.variables) == (digest, schemes, header.variables)
     rebuild = bool(damaged) or not same
     lost_blocks = frozenset(block for name in damaged.keys() & RESULTS.keys() for block in damaged[name])
     if damaged:

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from airysweep import AirysweepError, Sweep
+from airysweep.scenes.sweep import definition_of
 
 BASE = {"length_unit": "m", "scene": {"users": [{"x": 0, "z": 3}]}}
 
@@ -85,7 +86,7 @@ TABLE = "site,users.0.x,users.0.z\nCafé,-0.25,2.5\n007,1.5,4\n"
 def table(text, encoding="utf-8"):
     Path("t.csv").write_bytes(text.encode(encoding))
     sweep = Sweep(**BASE, table="t.csv")
-    return places(table="t.csv"), sweep._table.labels["site"].tolist()
+    return places(table="t.csv"), definition_of(sweep).table.labels["site"].tolist()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])

@@ -10,7 +10,7 @@ import pytest
 from airysweep._paper.cubic_fit import fit_cubic
 from airysweep._paper.figures import FIGURES
 from airysweep._paper.verdict import Claim, verdict
-from airysweep.scenes.sweep import study_files
+from airysweep.scenes.files.sources import study_files
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import pytest
 from helpers import WAVELENGTH
 
 import airysweep
+from airysweep.scenes.sweep import definition_of
 
 D = 63 * 0.49
 
@@ -28,7 +29,9 @@ def test_row_count(name, rows):
 @pytest.mark.parametrize("name", ["blockers", "search-quality", "eligibility"])
 def test_edges_follow_from_the_blocked_fraction(name):
     sweep = airysweep.Sweep.load(name)
-    rows = [(s, f) for s, f in zip(sweep, sweep._table.labels["fraction"], strict=True) if not np.isnan(f)]
+    rows = [
+        (s, f) for s, f in zip(sweep, definition_of(sweep).table.labels["fraction"], strict=True) if not np.isnan(f)
+    ]
     assert len(rows) >= 16
     for scene, fraction in rows:
         user, wall = scene.users[0], scene.blockers[0]

@@ -9,8 +9,8 @@ import pytest
 from helpers import ROOT, WAVELENGTH
 
 from airysweep import Sweep
+from airysweep.scenes.files.sources import study_files
 from airysweep.scenes.files.yaml_reader import read_yaml
-from airysweep.scenes.sweep import study_files
 
 CLEAN = """\
 name: café

@@ -15,7 +15,8 @@ from ..pipeline.execution.estimate import estimate
 from ..pipeline.execution.run import Session, Where
 from ..pipeline.execution.settings import load_settings
 from ..scenes.errors import InputError
-from ..scenes.sweep import Sweep
+from ..scenes.files.definition import Definition
+from ..scenes.sweep import Sweep, definition_of
 from ..store.folder import store_path
 from ..store.schema import FAILED
 from .read import columns_for, print_summary
@@ -26,7 +27,7 @@ def _session(options: Namespace) -> Session:
     return Session(where, load_settings(options.dask_config))
 
 
-def _dry_run(sweep: Sweep, options: Namespace) -> None:
+def _dry_run(sweep: Definition, options: Namespace) -> None:
     with tempfile.TemporaryDirectory() as nowhere:
         found = estimate(sweep, store_path(options.out or nowhere), options.overwrite)
     workers = options.workers or load_settings(options.dask_config).workers or dask.system.CPU_COUNT
@@ -45,7 +46,7 @@ def _dry_run(sweep: Sweep, options: Namespace) -> None:
 def run(options: Namespace) -> int:
     if not options.out and not options.dry_run:
         raise InputError("say where the results go, as in --out results.zarr")
-    session, sweep = _session(options), Sweep.load(options.sweep)
+    session, sweep = _session(options), definition_of(Sweep.load(options.sweep))
     if options.dry_run:
         _dry_run(sweep, options)
         return 0

@@ -39,7 +39,7 @@ def _warn(columns: Columns) -> None:
 
 
 def spare_inputs(columns: Columns, out: str) -> None:
-    if Path(out).name in columns.record["tables"] and Path(out).exists():
+    if Path(out).name in columns.record.tables and Path(out).exists():
         raise InputError(f"{out} has the name of the table that this sweep was read from; choose another")
 
 
@@ -114,7 +114,7 @@ def status(options: Namespace) -> None:
         columns = columns_for(options.store, options)
     counts = {name: int((columns["status"] == name).sum()) for name in (DONE, FAILED, PENDING)}
     state = "running" if has_writer(path) else "stopped" if counts[PENDING] else "finished"
-    row = {"sweep": header.sweep["name"], "state": state, "scenes": header.scenes, **counts}
+    row = {"sweep": header.sweep.name, "state": state, "scenes": header.scenes, **counts}
     notes = [f"Schemes: {', '.join(columns.schemes)}. Every chunk passes its checksum.", *cautions(columns)]
     if state != "running" and counts[DONE] < header.scenes:
         notes.append("Run the same sweep into this store to go on.")

@@ -6,8 +6,8 @@ from argparse import Namespace
 
 from ..scenes.errors import InputError, unknown
 from ..scenes.files.json_schema import sweep_schema
+from ..scenes.files.sources import study_files
 from ..scenes.files.yaml_reader import read_yaml
-from ..scenes.sweep import study_files
 
 
 def studies(options: Namespace) -> None:

@@ -16,7 +16,7 @@ from ..scenes.files.overrides import Reading, mapping_at, paths_in
 from ..scenes.model.fields import is_length
 from ..scenes.model.scene import Scene
 from ..scenes.model.table import compact
-from ..scenes.sweep import Sweep
+from ..scenes.sweep import Sweep, definition_of
 from ..scenes.units import SPEED_OF_LIGHT, Amount
 from .entries import PER_USER, Entries, entries_of
 from .files import read_entries, write_entries
@@ -94,7 +94,7 @@ class Codebook:
         Another frequency, array or number of users is refused. A place well outside the table is logged.
         """
         if isinstance(geometry, Scene):
-            values = {path: column[0] for path, column in Sweep(scene=geometry)._table.columns.items()}
+            values = {path: column[0] for path, column in definition_of(Sweep(scene=geometry)).table.columns.items()}
         else:
             values = self._given(geometry)
         self._check_reach(values)

@@ -33,7 +33,7 @@ class Scale(NamedTuple):
 
 
 def _is_drawn(columns: Columns, name: str) -> bool:
-    return any(axis["name"] == "sample" and name in axis["columns"] for axis in columns.record["axes"])
+    return any(axis.name == "sample" and name in axis.columns for axis in columns.record.axes)
 
 
 def _is_geometric(levels: NDArray[Any]) -> bool:
@@ -66,7 +66,7 @@ def scale_of(columns: Columns, name: str, rows: Indices, bins: int) -> Scale:
 
 def plotted_axes(columns: Columns, rows: Indices) -> list[str]:
     """The columns worth plotting against, the most finely swept first. Seeds are not among them."""
-    declared = [a["name"] for a in columns.record["axes"] if a["name"] in columns.described]
+    declared = [a.name for a in columns.record.axes if a.name in columns.described]
     drawn = [name for name in columns.described if _is_drawn(columns, name)]
     counts = {}
     for name in dict.fromkeys(declared + drawn or columns.described):

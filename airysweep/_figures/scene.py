@@ -49,7 +49,7 @@ def draw_stored_scene(
         for kind in SHOWN[show]
         for user in range(len(scene.users))
     ]
-    title = f"{literal(columns.record['name'])}, scene {number}"
+    title = f"{literal(columns.record.name)}, scene {number}"
     title += " (designed on periodic_fft, drawn on exact)" * (scene.channel == "periodic_fft")
     title += " (scattered path not drawn)" * bool(scene.scatter)
     draw_fields(figure, rows, length_unit(columns), title)

@@ -75,7 +75,7 @@ def literal(text: object, longest: int = 60) -> str:
 
 def length_unit(columns: Columns) -> str:
     """The one that the sweep was written in."""
-    unit = columns.record["length_unit"]
+    unit = columns.record.length_unit
     return "lambda" if unit_size(unit, LENGTH).relative else unit
 
 

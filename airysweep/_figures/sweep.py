@@ -189,7 +189,7 @@ def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
 
     remark = "; ".join(filter(None, [remark, unfinished(columns.of("status")[rows])]))
     subject = f"{first * single} against {comparison.baseline}".strip() if relative else first * single
-    heading = ": ".join(filter(None, [literal(columns.record["name"], 30), literal(subject)]))
+    heading = ": ".join(filter(None, [literal(columns.record.name, 30), literal(subject)]))
     axes.set_title("\n".join(filter(None, [heading, remark])))
     n_columns = 3 if max((len(str(entry.get_label())) for entry in key), default=0) < 14 else 2
     figure.set_size_inches(COLUMN, 2.6 + 0.16 * -(-len(key) // n_columns))

@@ -14,7 +14,9 @@ from ..pipeline.aggregation.where import matching
 from ..pipeline.execution.run import Session
 from ..pipeline.physics.schemes.plugins import available
 from ..pipeline.physics.scoring import ScoredScene, score_scene
-from ..scenes.sweep import Sweep, study_files
+from ..scenes.files.sources import study_files
+from ..scenes.files.summary_plan import TablePlan
+from ..scenes.sweep import Sweep, definition_of
 from ..store.description import stored_scene
 from ..store.reader import open_store
 
@@ -27,12 +29,13 @@ def run_studies(session: Session, folder: Path) -> dict[str, Columns]:
     sweeps = {}
     for name, file in study_files().items():
         if name != "template":
-            sweeps[name] = sweep = Sweep.load(file)
-            others = ["periodic_fft"] * (name not in _ONLY_OURS and "channel" not in sweep._swept)
-            for channel in others + ["green"] * (name == "baseline"):
-                sweeps[f"{name}.{channel}"] = Sweep(
-                    name=f"{name} on {channel}", include=file, scene={"channel": channel}
-                )
+            sweeps[name] = sweep = definition_of(Sweep.load(file))
+            others = [] if name in _ONLY_OURS or "channel" in sweep.swept else ["periodic_fft"]
+            if name == "baseline":
+                others.append("green")
+            for channel in others:
+                variant = Sweep(name=f"{name} on {channel}", include=file, scene={"channel": channel})
+                sweeps[f"{name}.{channel}"] = definition_of(variant)
     for name, sweep in sweeps.items():
         session.run(sweep, folder / f"{name}.zarr")
     return {name: columns_of(open_store(folder / f"{name}.zarr")) for name in sweeps}
@@ -67,7 +70,7 @@ class Results:
 
     def reduced(self, study: str, kind: str, column: str, where: str = "") -> Any:
         """From a summary table; of one with a row for each scheme, that of `airy`."""
-        frame = table_of(self.columns(study), {"table": kind}, self._filter(where)).frame
+        frame = table_of(self.columns(study), TablePlan(kind), self._filter(where)).frame
         return (frame[frame["scheme"] == "airy"] if "scheme" in frame else frame)[column].item()
 
     def scored(self, study: str, schemes: list[str], where: str = "") -> ScoredScene:

@@ -18,6 +18,7 @@ from ..pipeline.aggregation.reductions import percentile
 from ..pipeline.aggregation.summary import Table, cautions, summary_tables, unfinished
 from ..pipeline.arrays import Indices
 from ..scenes.errors import InputError
+from ..store.header import read_history
 from ..store.schema import DONE, FAILED, PENDING
 from .page import Heading, Section, picture, table_data
 
@@ -154,9 +155,10 @@ def _listed(entries: dict[str, str]) -> str:
 
 def _provenance(columns: Columns) -> Section:
     attributes = columns.dataset.attrs
-    history = json.loads(attributes["history"])[-_SUMMARY_ROWS:]
+    history = read_history(attributes["history"])[-_SUMMARY_ROWS:]
     runs = [
-        {key: _listed(value) if isinstance(value, dict) else value for key, value in run.items()} for run in history
+        {key: _listed(value) if isinstance(value, dict) else value for key, value in vars(run).items()}
+        for run in history
     ]
     constants = [
         {
@@ -164,7 +166,7 @@ def _provenance(columns: Columns) -> Section:
             "value": f"{value:.10g}" if type(value) is float else str(value),
             "unit": columns.describe(name)[1],
         }
-        for name, value in columns.record["constants"].items()
+        for name, value in columns.record.constants.items()
     ]
     text = (
         f"Store format {attributes['format_version']}, model revision {attributes['model_revision']}, "
@@ -178,7 +180,7 @@ def _provenance(columns: Columns) -> Section:
 
 
 def store_sections(columns: Columns) -> tuple[Heading, list[Section]]:
-    heading = Heading(columns.record["name"], columns.record["description"], _finding(columns))
+    heading = Heading(columns.record.name, columns.record.description, _finding(columns))
     outcomes = Section("Outcomes", tables=[_shortened(table) for table in summary_tables(columns)])
     pictures = [_plots(columns), _fields(columns)] if (columns["status"] == DONE).any() else []
     return heading, [outcomes, *pictures, _scene_list(columns), _unfinished(columns), _provenance(columns)]

@@ -73,7 +73,7 @@ class Columns:
             if source is None:
                 per_user = f"{name}.0" in self
                 cause = f"{name} has a value for each user; name one, as in {name}.0"
-                known = [*self.names(), *self.record["constants"]]
+                known = [*self.names(), *self.record.constants]
                 raise InputError(cause if per_user else unknown("column", name, known))
             self._cache[name] = source()
         return self._cache[name]
@@ -119,8 +119,8 @@ class Columns:
             return (lambda: (self[base] / self.scale(unit)).round(10)) if fits else None
         if name in self.dataset.variables and "user" not in self.dataset[name].dims:
             return lambda: self._read(self.dataset[name])
-        if name in self.record["constants"]:
-            value = self.record["constants"][name]
+        if name in self.record.constants:
+            value = self.record.constants[name]
             text = isinstance(value, str | bool)
             return lambda: np.array([[str(value).lower()]], object) if text else np.array([[value]])
         if name in DERIVED:

@@ -11,8 +11,8 @@ from .summary import summary_tables
 
 
 def check_summary(plan: Plan, place: Place) -> None:
-    summary = plan.header.sweep["summary"]
-    if not any(summary.values()):
+    summary = plan.header.sweep.summary
+    if summary.is_empty:
         return
     sizes = plan.table.size, len(plan.schemes), plan.users
     variables = {name: xr.Variable(SCENE, *described) for name, described in plan.variables.items()}
@@ -22,6 +22,6 @@ def check_summary(plan: Plan, place: Place) -> None:
     indexes = {"scene": np.arange(sizes[0]), "scheme": plan.schemes, "user": np.arange(plan.users)}
     dataset = xr.Dataset(variables, indexes, plan.header.attributes())
     try:
-        list(summary_tables(columns_of(dataset, summary.get("scheme"), summary.get("baseline"))))
+        list(summary_tables(columns_of(dataset, summary.scheme, summary.baseline)))
     except InputError as error:
         raise place.error(str(error)) from None

@@ -1,7 +1,7 @@
 """A store's summary tables: those its sweep declares, or those asked for."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...scenes.errors import InputError, unknown
-from ...scenes.files.summary_plan import TABLE_KINDS
+from ...scenes.files.summary_plan import TABLE_KINDS, TablePlan
 from ...store.schema import DONE, FAILED, PENDING
 from ..arrays import Indices
 from .columns import Column, Columns
@@ -42,16 +42,16 @@ def _reduced(columns: Columns, kind: str, rows: Indices, by: Sequence[str]) -> p
     return frame.drop(columns="not_applicable") if needless else frame
 
 
-def table_of(columns: Columns, plan: Mapping[str, Any], where: str | None = None) -> Table:
-    """`plan` is an entry of a sweep's `summary.tables`."""
-    kind, by, comparison = plan["table"], plan.get("by", []), columns.comparison
-    chosen = matching(columns, plan.get("where")) & matching(columns, where)
+def table_of(columns: Columns, plan: TablePlan, where: str | None = None) -> Table:
+    """The table that `plan` describes, over the scenes that pass both its filter and `where`."""
+    kind, by, comparison = plan.table, plan.by or (), columns.comparison
+    chosen = matching(columns, plan.where) & matching(columns, where)
     rows = np.flatnonzero(chosen[:, columns.schemes.index(comparison.scheme)])
     if where and re.search(r"\bscheme\b", where) and chosen.any() and not len(rows) and kind != "scenes":
         cause = f"a summary keeps the scenes whose {comparison.scheme} row passes the filter, and only other rows do"
         raise InputError(f"{cause}; choose that scheme with --scheme")
     if kind == "scenes":
-        names = chosen_columns(columns, plan.get("columns"))
+        names = chosen_columns(columns, plan.columns)
         if "scheme" not in names:
             chosen = chosen & (columns["scheme"] == comparison.scheme)
         frame = frame_of(columns, names, *np.nonzero(chosen))
@@ -61,10 +61,10 @@ def table_of(columns: Columns, plan: Mapping[str, Any], where: str | None = None
     else:
         frame = _reduced(columns, kind, rows, by)
         notes = [REDUCTIONS[kind][1].format(comparison=comparison, **asdict(comparison))]
-    if "published" in plan:
-        notes.append(f"Published: {plan['published']}")
-    title = plan.get("title") or kind.capitalize() + (f" by {', '.join(by)}" if by else "")
-    return Table(f"{columns.record['name']}: {title}", frame, notes)
+    if plan.published is not None:
+        notes.append(f"Published: {plan.published}")
+    title = plan.title or kind.capitalize() + (f" by {', '.join(by)}" if by else "")
+    return Table(f"{columns.record.name}: {title}", frame, notes)
 
 
 def summary_tables(
@@ -72,11 +72,12 @@ def summary_tables(
 ) -> Iterator[Table]:
     if kind not in (None, *TABLE_KINDS):
         raise InputError(unknown("table", kind, TABLE_KINDS))
-    plans = [plan for plan in columns.record["summary"]["tables"] if kind in (None, plan["table"])]
-    if by or not plans or len(columns.schemes) < len(columns.record["schemes"]):
+    plans = [plan for plan in columns.record.summary.tables if kind in (None, plan.table)]
+    if by or not plans or len(columns.schemes) < len(columns.record.schemes):
         kinds = [kind] if kind else ["outcomes", "schemes"] if columns.compared else ["schemes"]
-        keys = list(by or ["part"] * ("part" in columns))
-        plans = [{"table": each, "by": keys} for each in (kinds[:1] if by else kinds)]
+        default_keys = ["part"] if "part" in columns else []
+        keys = tuple(by or default_keys)
+        plans = [TablePlan(each, by=keys) for each in (kinds[:1] if by else kinds)]
     return (table_of(columns, plan, where) for plan in plans)
 
 

@@ -31,18 +31,18 @@ def _steps(columns: Columns, names: Sequence[str]) -> Indices:
 
 def _declared(columns: Columns) -> dict[str, list[str]]:
     """Each axis with the columns that it alone sets. Whatever tells the parts apart is the axis `case`."""
-    axes = columns.record["axes"]
-    named = {axis["name"] for axis in axes if axis["name"] in columns.described}
+    axes = columns.record.axes
+    named = {axis.name for axis in axes if axis.name in columns.described}
     found = {
-        axis["name"]: [axis["name"]]
-        if axis["name"] in named
-        else [name for name in axis["columns"] if name in columns.described and name not in named]
+        axis.name: [axis.name]
+        if axis.name in named
+        else [name for name in axis.columns if name in columns.described and name not in named]
         for axis in axes
     }
     found = {name: members for name, members in found.items() if members}
     taken = [name for members in found.values() for name in members]
     if columns.shape[0] > 1 and (not taken or _steps(columns, taken).max() + 1 < columns.shape[0]):
-        taken += [name for axis in axes for name in axis["columns"]]
+        taken += [name for axis in axes for name in axis.columns]
         if rest := [name for name in columns.described if name not in taken]:
             found = {"case": rest + found.pop("case", []), **found}
     return found

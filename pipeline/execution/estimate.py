@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...scenes.sweep import Sweep
+from ...scenes.files.definition import Definition
 from ...store.folder import current
 from ..physics.schemes import plugins
 from .batch import Batch, score_batch
@@ -21,8 +21,8 @@ class Estimate(NamedTuple):
     store_bytes: float
 
 
-def estimate(sweep: Sweep, path: Path, overwrite: bool) -> Estimate:
-    plugins.check_names(sweep._scheme_places)
+def estimate(sweep: Definition, path: Path, overwrite: bool) -> Estimate:
+    plugins.check_names(sweep.scheme_places)
     plan, missing = planned(sweep, current(path), overwrite)
     rows = np.flatnonzero(missing.any(axis=1))
     if not len(rows):

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 from ...scenes.errors import InputError, Terminated, unknown
-from ...scenes.sweep import Sweep
+from ...scenes.files.definition import Definition
 from ...store.builder import carry_out, missing_cells
 from ...store.folder import sole_writer
 from ...store.plan import Plan, plan_store
@@ -110,9 +110,9 @@ class Session:
             check_versions(self._cluster)
         return self._cluster
 
-    def run(self, sweep: Sweep, path: Path, overwrite: bool = False) -> int:
+    def run(self, sweep: Definition, path: Path, overwrite: bool = False) -> int:
         """Returns how many scenes were computed."""
-        plugins.check_names(sweep._scheme_places)
+        plugins.check_names(sweep.scheme_places)
         with sole_writer(path):
             plan, missing = planned(sweep, path, overwrite)
             backlog = Backlog(missing)
@@ -129,9 +129,9 @@ class Session:
             return backlog.scenes
 
 
-def planned(sweep: Sweep, path: Path, overwrite: bool) -> tuple[Plan, NDArray[np.bool_]]:
+def planned(sweep: Definition, path: Path, overwrite: bool) -> tuple[Plan, NDArray[np.bool_]]:
     """What the store will hold, and which of its (scene, scheme) cells are still to compute."""
     plan = plan_store(path, sweep, plugins.digests(), overwrite)
     missing = missing_cells(path, plan)
-    check_summary(plan, sweep._summary_place)
+    check_summary(plan, sweep.summary_place)
     return plan, missing

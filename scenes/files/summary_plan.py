@@ -1,6 +1,7 @@
 """The `summary` key of a sweep file: which tables its store shows by default."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import Place, unknown
@@ -22,25 +23,51 @@ TABLE_KEYS = ("table", "title", "by", "where", "columns", "published")
 SUMMARY_KEYS = ("scheme", "baseline", "tables")
 
 
-def _texts(value: object, place: Place) -> list[str]:
-    return [value] if isinstance(value, str) else [str(item) for item in list_at(value, place)]
+@dataclass(frozen=True)
+class TablePlan:
+    """One entry of `summary.tables`. The fields have the names of its keys, and None means "not given"."""
+
+    table: str = "outcomes"  # one of TABLE_KINDS
+    title: str | None = None
+    by: tuple[str, ...] | None = None
+    where: str | None = None
+    columns: tuple[str, ...] | None = None
+    published: str | None = None
+    key_order: tuple[str, ...] = field(default=TABLE_KEYS, compare=False)  # a store keeps the keys as they were typed
 
 
-def _table(value: object, place: Place) -> dict[str, Any]:
+@dataclass(frozen=True)
+class SummaryPlan:
+    scheme: str | None = None
+    baseline: str | None = None
+    tables: tuple[TablePlan, ...] = ()
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.scheme or self.baseline or self.tables)
+
+
+def _texts(value: object, place: Place) -> tuple[str, ...]:
+    return (value,) if isinstance(value, str) else tuple(str(item) for item in list_at(value, place))
+
+
+def _table(value: object, place: Place) -> TablePlan:
     entries = mapping_at(value, place, TABLE_KEYS)
-    table: dict[str, Any] = {"table": "outcomes"}
-    for key, item in entries.items():
-        table[key] = _texts(item, place.at(entries, key)) if key in ("by", "columns") else str(item)
-    if table["table"] not in TABLE_KINDS:
-        raise place.at(entries, "table").error(unknown("table", table["table"], TABLE_KINDS))
-    return table
+    given: dict[str, Any] = {
+        key: _texts(item, place.at(entries, key)) if key in ("by", "columns") else str(item)
+        for key, item in entries.items()
+    }
+    plan = TablePlan(**given, key_order=tuple(given))
+    if plan.table not in TABLE_KINDS:
+        raise place.at(entries, "table").error(unknown("table", plan.table, TABLE_KINDS))
+    return plan
 
 
-def summary_plan(sweep: Mapping[str, Any], place: Place) -> dict[str, Any]:
-    """Checked, and as plain JSON data."""
+def summary_plan(sweep: Mapping[str, Any], place: Place) -> SummaryPlan:
+    """Read and check the `summary` key among the keys of a sweep."""
     place = place.at(sweep, "summary")
     entries = mapping_at(sweep.get("summary", {}), place, SUMMARY_KEYS)
-    plan: dict[str, Any] = {key: str(entries[key]) for key in ("scheme", "baseline") if key in entries}
+    scheme, baseline = (str(entries[key]) if key in entries else None for key in ("scheme", "baseline"))
     place = place.at(entries, "tables")
     tables = list_at(entries.get("tables", []), place)
-    return plan | {"tables": [_table(table, place.at(tables, index)) for index, table in enumerate(tables)]}
+    return SummaryPlan(scheme, baseline, tuple(_table(item, place.at(tables, i)) for i, item in enumerate(tables)))

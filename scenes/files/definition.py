@@ -1,0 +1,97 @@
+"""A sweep as the inner layers use it, built from the keys of a sweep file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .. import limits
+from ..errors import Place
+from ..model.table import SceneTable, joined
+from .axes import within_scene_limit
+from .overrides import Reading, list_at
+from .parts import Part, parts_of
+from .product import scene_count, scene_table
+from .record import AxisRecord, SweepRecord
+from .sources import find_sweep_file, read_sweep_file
+from .summary_plan import summary_plan
+
+DEFAULT_SCHEMES = ("focusing", "airy", "digital_zf")
+
+
+@dataclass(frozen=True)
+class Definition:
+    """The checked scenes and the schemes of one sweep."""
+
+    name: str
+    table: SceneTable
+    swept: frozenset[str]  # the paths that an axis sets
+    scheme_places: Mapping[str, Place]  # where each scheme is named, for error messages
+    summary_place: Place
+    record: SweepRecord
+
+    @property
+    def schemes(self) -> tuple[str, ...]:
+        return tuple(self.scheme_places)
+
+
+def _scheme_places(entries: Mapping[str, Any], place: Place) -> dict[str, Place]:
+    place, names = place.at(entries, "schemes"), entries.get("schemes", DEFAULT_SCHEMES)
+    names = [names] if isinstance(names, str) and names else list_at(names, place)
+    places: dict[str, Place] = {}
+    for index, name in enumerate(names):
+        if str(name) in places:
+            raise place.at(names, index).error(f"the scheme {name!r} is repeated")
+        places[str(name)] = place.at(names, index)
+    if not places:
+        raise place.error("name at least one scheme")
+    return places
+
+
+def _shared_axes(parts: Sequence[Part]) -> tuple[AxisRecord, ...]:
+    """The axes that every scene lies on, with the columns that each sets, for unfolding and plotting."""
+    axes = [axis for axis in parts[0].axes if all(any(axis is a for a in part.axes) for part in parts)]
+    return tuple(
+        AxisRecord(axis.name, tuple(dict.fromkeys(path for override in axis.overrides for path in override.values)))
+        for axis in axes
+    )
+
+
+def _parts_within_limits(entries: Mapping[str, Any], place: Place, reading: Reading) -> list[Part]:
+    parts, total = [], 0
+    for part in parts_of(entries, place, reading, Part([], [], place)):
+        parts.append(part)
+        total = within_scene_limit(total + scene_count(part.axes, part.place), place)
+        if len(parts) > limits.PARTS:
+            raise place.error(f"over the limit of {limits.PARTS:,} parts")
+    return parts
+
+
+def define(entries: Mapping[str, Any], place: Place, folder: Path, default_name: str) -> Definition:
+    """Check the keys of a sweep and resolve its scenes. File names in the keys are relative to `folder`."""
+    reading = Reading(folder)
+    parts = _parts_within_limits(entries, place, reading)
+    own = included = entries, place
+    if "include" in entries:
+        included = read_sweep_file(find_sweep_file(str(entries["include"]), folder))
+    scheme_places = _scheme_places(*(own if "schemes" in entries else included))
+    # The summary of an included file may name any of its schemes, so it is used only if all of them are kept.
+    inherits = "summary" not in entries and _scheme_places(*included).keys() <= scheme_places.keys()
+    summary_entries, summary_file = included if inherits else own
+    table = joined([scene_table(part.base, part.axes, reading.labels, part.place) for part in parts])
+    record = SweepRecord(
+        name=str(entries.get("name", default_name)),
+        description=str(entries.get("description", "")),
+        length_unit=str(entries.get("length_unit", "m")),
+        tables=tuple(sorted(reading.tables)),
+        axes=_shared_axes(parts),
+        summary=summary_plan(summary_entries, summary_file),
+    )
+    return Definition(
+        name=record.name,
+        table=table,
+        swept=frozenset(override.path for part in parts for axis in part.axes for override in axis.overrides),
+        scheme_places=scheme_places,
+        summary_place=summary_file.at(summary_entries, "summary"),
+        record=record,
+    )

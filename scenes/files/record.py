@@ -1,0 +1,23 @@
+"""What a store records about its sweep, apart from the scenes and the schemes."""
+
+from dataclasses import dataclass
+
+from .summary_plan import SummaryPlan
+
+
+@dataclass(frozen=True)
+class AxisRecord:
+    """An axis that every scene of the sweep lies on."""
+
+    name: str
+    columns: tuple[str, ...]  # the fields and labels that it sets
+
+
+@dataclass(frozen=True)
+class SweepRecord:
+    name: str
+    description: str
+    length_unit: str
+    tables: tuple[str, ...]  # the names of the CSV files that were read
+    axes: tuple[AxisRecord, ...]
+    summary: SummaryPlan
