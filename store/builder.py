@@ -8,7 +8,8 @@ import numpy as np
 import zarr
 from numpy.typing import NDArray
 
-from .files import CODECS, PARTIAL, CheckedStore, chunk_name, open_array, write_durably, writing
+from .codecs import CODECS
+from .files import PARTIAL, CheckedStore, chunk_name, open_array, write_durably, writing
 from .folder import replacement
 from .plan import Plan
 from .reader import n_blocks

@@ -8,17 +8,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import google_crc32c
 import zarr
-from numcodecs import Blosc
-from numpy.typing import NDArray
-from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.storage import LocalStore
 
 from ..scenes.errors import AirysweepError
+from .codecs import passes_checksum
 
 PARTIAL = ".partial"
-CODECS = BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec()
 
 
 class StoreError(AirysweepError):
@@ -57,22 +53,12 @@ def chunk_name(block: int, n_dims: int) -> str:
     return f"c.{block}" + ".0" * (n_dims - 1)
 
 
-def encoded(numbers: NDArray[Any]) -> bytes:
-    """A whole chunk of numbers as CODECS write it."""
-    data = bytes(Blosc("lz4", 5, Blosc.SHUFFLE).encode(numbers.astype(numbers.dtype.newbyteorder("<"), copy=False)))
-    return data + google_crc32c.value(data).to_bytes(4, "little")
-
-
-def sound(chunk: Path) -> bool:
-    """Every chunk is written when a store is made, so a missing one is damage, never a fill value."""
+def file_passes_checksum(chunk: Path) -> bool:
+    """A missing file fails: every chunk is written when a store is made."""
     try:
-        return _checks_out(chunk.read_bytes())
+        return passes_checksum(chunk.read_bytes())
     except FileNotFoundError:
         return False
-
-
-def _checks_out(data: bytes) -> bool:
-    return len(data) > 4 and google_crc32c.value(data[:-4]) == int.from_bytes(data[-4:], "little")
 
 
 def damage(file: Path) -> StoreError:
@@ -116,7 +102,7 @@ class CheckedStore(LocalStore):
         value = super().get_sync(key, prototype=prototype, byte_range=byte_range)
         if self.read_only and "/c." in key:
             _refuse_other_edition(self.root, self._edition)
-            if byte_range is None and not (value and _checks_out(value.to_bytes())):
+            if byte_range is None and not (value and passes_checksum(value.to_bytes())):
                 raise damage(self.root / key)
         return value
 

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import xarray as xr
 
-from .files import CheckedStore, StoreReplacedError, chunk_name, damage, one_edition, open_array, sound
+from .files import CheckedStore, StoreReplacedError, chunk_name, damage, file_passes_checksum, one_edition, open_array
 from .folder import current, store_path
 from .header import Header, read_header
 from .schema import BLOCK, MARKERS, RESULTS, SCENE, USER
@@ -35,7 +35,7 @@ def damaged_blocks(path: Path, header: Header) -> dict[str, list[int]]:
     for name in header.variables:
         whole, n_dims = _has_metadata(path / name), len(RESULTS[name].dims) if name in RESULTS else 1
         blocks = range(1 if name in ("scheme", "user") else n_blocks(header.scenes))
-        if bad := [b for b in blocks if not (whole and sound(path / name / chunk_name(b, n_dims)))]:
+        if bad := [b for b in blocks if not (whole and file_passes_checksum(path / name / chunk_name(b, n_dims)))]:
             found[name] = bad
     return found
 

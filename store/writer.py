@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .builder import kept_blocks, rows_of
-from .files import chunk_name, encoded, open_array, write_durably, writing
+from .codecs import encoded
+from .files import chunk_name, open_array, write_durably, writing
 from .plan import Plan
 from .schema import BLOCK, DONE, FAILED, RESULTS, Values, blank
 

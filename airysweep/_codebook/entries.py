@@ -3,16 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
-from ..pipeline.aggregation.columns import columns_of
+from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.where import matching
 from ..pipeline.arrays import Complexes, Indices, Reals
 from ..pipeline.physics.schemes import plugins
 from ..pipeline.physics.schemes.design import AnalogScheme
 from ..pipeline.physics.scoring import score_scene
 from ..scenes.errors import InputError, Place
-from ..scenes.model.table import compact
+from ..scenes.model.table import SceneTable, compact
 from ..store.description import table_of
 from ..store.schema import CELL_DONE, DONE
 
@@ -33,6 +32,9 @@ class Entries(NamedTuple):
     phase: Reals  # (E, K, N) [rad]
     amplitude: Reals | None  # (E, K, N); None if every element has 1 / sqrt(N)
 
+    def varying_keys(self) -> tuple[str, ...]:
+        return tuple(path for path, values in self.keys.items() if len(compact(values)) > 1)
+
     def weights(self, index: int) -> Complexes:
         """(N, K), without the padding."""
         users, elements = (int(np.isfinite(self.phase[index]).any(axis=axis).sum()) for axis in (1, 0))
@@ -41,9 +43,13 @@ class Entries(NamedTuple):
         return np.ascontiguousarray((size * np.exp(1j * self.phase[cells])).T)
 
 
-def entries_of(dataset: xr.Dataset, scheme: str | None, where: str | None) -> Entries:
-    """The store keeps no weights, so each scene's are designed again."""
-    columns = columns_of(dataset, scheme)
+class Designed(NamedTuple):
+    entries: Entries
+    scenes: SceneTable  # one for each entry
+
+
+def design_entries(columns: Columns, scheme: str | None, where: str | None) -> Designed:
+    """The store keeps no weights, so the beams of each scene are designed again."""
     scheme = scheme or columns.comparison.scheme
     plugins.check_names({scheme: Place("the codebook")})
     schemes = plugins.available()
@@ -52,7 +58,8 @@ def entries_of(dataset: xr.Dataset, scheme: str | None, where: str | None) -> En
     finished = (columns["status"] == DONE) & (columns["scheme_status"] == CELL_DONE)
     rows = np.flatnonzero((matching(columns, where) & finished)[:, columns.schemes.index(scheme)])
     if not len(rows):
-        raise InputError(f"no scene{' that matches' * bool(where)} has a result for {scheme}")
+        subject = "no scene that matches" if where else "no scene"
+        raise InputError(f"{subject} has a result for {scheme}")
     table = table_of(columns.dataset).take(rows)
     shape = len(rows), columns.dataset.sizes["user"], int(table.columns["array.elements"].max())
     if np.prod(shape) > MOST_PHASES:
@@ -79,4 +86,5 @@ def entries_of(dataset: xr.Dataset, scheme: str | None, where: str | None) -> En
         if len(compact(column)) > 1 or path.startswith(("frequency", "array.", "users.", "blockers."))
     }
     numbers = columns.of("scene")[rows]
-    return Entries(numbers, keys, rates, **airy, phase=phase, amplitude=amplitude if tapered else None)
+    entries = Entries(numbers, keys, rates, **airy, phase=phase, amplitude=amplitude if tapered else None)
+    return Designed(entries, table)

@@ -18,17 +18,15 @@ _LOOKUP = " lookup"  # no scheme can have this name
 
 
 def lookup_loss(entries: Entries, scenes: SceneTable, scheme: str) -> pd.DataFrame:
-    """Midway between an entry and a neighbour: the scheme designed afresh, less the nearest entry's beams.
+    """The sum rate of a new design minus that of the nearest entry, midway between adjacent entries.
 
     `scenes` are those of the entries.
     """
     neighbours, rng = Neighbours(entries.keys), np.random.default_rng(0)
     pairs = []
     for index in rng.permutation(scenes.size)[:_SAMPLES].tolist():
-        point = neighbours.points[index]
-        near = neighbours.nearest(point, 2 * int(np.count_nonzero(neighbours.span)) + 1)
-        others = [n for n in near.tolist() if not np.array_equal(neighbours.points[n], point, equal_nan=True)]
-        pairs += [(index, others[rng.integers(len(others))])] if others else []
+        if others := neighbours.adjacent(index):
+            pairs.append((index, others[rng.integers(len(others))]))
     middles = neighbours.points[np.array(pairs, int).reshape(-1, 2)].mean(axis=1)
     between = replace(
         scenes, size=len(pairs), columns=scenes.columns | dict(zip(entries.keys, middles.T, strict=True)), labels={}

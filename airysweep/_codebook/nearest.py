@@ -36,3 +36,17 @@ class Neighbours:
             return np.zeros(0, np.int64)
         rows = self._members[kind]
         return rows[self._trees[kind].query(self._scaled(point), range(1, min(count, len(rows)) + 1))[1]]
+
+    def adjacent(self, index: int) -> list[int]:
+        """The near entries that have no third entry between them and entry `index`.
+
+        A third entry is between two others if it is nearer to both than they are to each other. On a grid,
+        this leaves only entries that are one step away along one axis.
+        """
+        near = self.nearest(self.points[index], 2 * int(np.count_nonzero(self.span)) + 1)
+        points = self._scaled(self.points[near])
+        distance = np.linalg.norm(points - self._scaled(self.points[index]), axis=1)
+        near, points, distance = near[distance > 0], points[distance > 0], distance[distance > 0]
+        apart = np.linalg.norm(points[:, None] - points, axis=2)  # (candidate, third entry)
+        between = np.maximum(apart, distance) < (1 - 1e-9) * distance[:, None]
+        return near[~between.any(axis=1)].tolist()

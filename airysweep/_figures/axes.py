@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..pipeline.aggregation.bins import bin_indices, even_edges
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.formats import cell_text
 from ..pipeline.arrays import Indices, Reals
@@ -59,8 +60,8 @@ def scale_of(columns: Columns, name: str, rows: Indices, bins: int) -> Scale:
             False,
         )
     if len(levels) > (bins if _is_drawn(columns, name) else _MOST_LEVELS):
-        edges = np.linspace(levels[0], levels[-1], bins + 1)
-        return Scale(label, np.digitize(values, edges[1:-1]), (edges[1:] + edges[:-1]) / 2, [], False)
+        edges = even_edges(levels, bins)
+        return Scale(label, bin_indices(values, edges), (edges[1:] + edges[:-1]) / 2, [], False)
     return Scale(label, codes, levels.astype(float), [], _is_geometric(levels))
 
 

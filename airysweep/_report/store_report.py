@@ -2,6 +2,7 @@
 
 import json
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -87,15 +88,19 @@ def _plots(columns: Columns) -> Section:
     return Section("Plots", list(dict.fromkeys(remarks)), pictures=pictures)
 
 
-def _ranked(columns: Columns) -> tuple[Indices, str]:
-    """The scored scenes from worst to best, and the column that ranks them."""
+class _Ranking(NamedTuple):
+    rows: Indices  # the scored scenes, from worst to best
+    metric: str  # the column that ranks them
+
+
+def _ranking(columns: Columns) -> _Ranking:
     metric = "gain" if columns.compared else "sum_rate"
     rows = np.flatnonzero(_in_question(columns)[0] & (columns.of("status") == DONE) & np.isfinite(columns.of(metric)))
-    return rows[np.lexsort([columns.of("sum_rate")[rows], columns.of(metric)[rows].round(6)])], metric
+    return _Ranking(rows[np.lexsort([columns.of("sum_rate")[rows], columns.of(metric)[rows].round(6)])], metric)
 
 
-def _fields(columns: Columns) -> Section:
-    ranked, metric = _ranked(columns)
+def _fields(columns: Columns, ranking: _Ranking) -> Section:
+    ranked, metric = ranking
     places = {"worst": 0, "median": len(ranked) // 2, "best": -1} if len(ranked) else {}
     pictures, remarks = [], []
     for row, word in reversed({int(ranked[place]): word for word, place in places.items()}.items()):
@@ -114,13 +119,13 @@ def _fields(columns: Columns) -> Section:
     return Section("Fields", [key, *remarks], pictures=pictures)
 
 
-def _scene_list(columns: Columns) -> Section:
+def _scene_list(columns: Columns, ranking: _Ranking) -> Section:
     """All scenes if they fit. If not, the best, the worst, and an even sample of the rest."""
     described = [in_shown_unit(columns, name) for name in columns.described]
     compared = ["gain", "outcome"] * columns.compared
     rates = [f"{scheme}.sum_rate" for scheme in columns.schemes]
     names = ["scene", *(compared or ["status"]), *rates, *described]
-    ranked, metric = _ranked(columns)
+    ranked, metric = ranking
     total, count = columns.shape[0], _LISTED_SCENES
     while True:
         ends = count // 4
@@ -182,5 +187,6 @@ def _provenance(columns: Columns) -> Section:
 def store_sections(columns: Columns) -> tuple[Heading, list[Section]]:
     heading = Heading(columns.record.name, columns.record.description, _finding(columns))
     outcomes = Section("Outcomes", tables=[_shortened(table) for table in summary_tables(columns)])
-    pictures = [_plots(columns), _fields(columns)] if (columns["status"] == DONE).any() else []
-    return heading, [outcomes, *pictures, _scene_list(columns), _unfinished(columns), _provenance(columns)]
+    ranking = _ranking(columns)
+    pictures = [_plots(columns), _fields(columns, ranking)] if (columns["status"] == DONE).any() else []
+    return heading, [outcomes, *pictures, _scene_list(columns, ranking), _unfinished(columns), _provenance(columns)]

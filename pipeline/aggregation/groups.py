@@ -12,16 +12,15 @@ from ...scenes.errors import InputError
 from ...scenes.model.fields import unset_word
 from ...scenes.units import NUMBER, parse_amount
 from ..arrays import Indices
+from .bins import bin_indices, even_edges
 from .columns import Columns
 
 MOST_VALUES, DEFAULT_BINS, MOST_GROUPS = 20, 10, 10_000
 
 
 def _edges(values: NDArray[Any], bins: str, key: str) -> NDArray[np.float64]:
-    finite = values[np.isfinite(values)]
     if bins.isdecimal() and 0 < int(bins) <= MOST_GROUPS:
-        low, high = (finite.min(), finite.max()) if len(finite) else (0, 0)
-        return np.linspace(low, high, int(bins) + 1 if high > low else 2)
+        return even_edges(values, int(bins))
     try:
         edges = np.array([parse_amount(edge, NUMBER).absolute for edge in bins.split(",")])
     except ValueError:
@@ -47,7 +46,7 @@ def _levels(values: NDArray[Any], key: str) -> tuple[Indices, list[Any]]:
     digits = next((d for d in range(4, 17) if len({f"{edge:.{d}g}" for edge in edges}) == len(set(edges))), 17)
     labels = [f"[{low:.{digits}g}, {high:.{digits}g})" for low, high in pairwise(edges)]
     labels[-1] = labels[-1][:-1] + "]"
-    codes = np.searchsorted(edges, values, side="right") - (values == edges[-1])
+    codes = bin_indices(values, edges) + 1  # group 0 is for the values below the edges
     codes[np.isnan(values)] = len(edges) + 1
     return codes, [f"below {edges[0]:g}", *labels, f"above {edges[-1]:g}", "not set"]
 

@@ -1,6 +1,5 @@
 """A store's summary tables: those its sweep declares, or those asked for."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import Any, NamedTuple
@@ -16,7 +15,7 @@ from .columns import Column, Columns
 from .groups import groups
 from .query import chosen_columns, frame_of
 from .reductions import REDUCTIONS
-from .where import matching
+from .where import apply_filter, matching
 
 
 class Table(NamedTuple):
@@ -45,9 +44,10 @@ def _reduced(columns: Columns, kind: str, rows: Indices, by: Sequence[str]) -> p
 def table_of(columns: Columns, plan: TablePlan, where: str | None = None) -> Table:
     """The table that `plan` describes, over the scenes that pass both its filter and `where`."""
     kind, by, comparison = plan.table, plan.by or (), columns.comparison
-    chosen = matching(columns, plan.where) & matching(columns, where)
+    planned, asked = matching(columns, plan.where), apply_filter(columns, where)
+    chosen = planned & asked.passes
     rows = np.flatnonzero(chosen[:, columns.schemes.index(comparison.scheme)])
-    if where and re.search(r"\bscheme\b", where) and chosen.any() and not len(rows) and kind != "scenes":
+    if "scheme" in asked.columns_read and chosen.any() and not len(rows) and kind != "scenes":
         cause = f"a summary keeps the scenes whose {comparison.scheme} row passes the filter, and only other rows do"
         raise InputError(f"{cause}; choose that scheme with --scheme")
     if kind == "scenes":

@@ -4,7 +4,7 @@ import ast
 import functools
 import operator
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -42,6 +42,7 @@ class _Filter:
     def __init__(self, columns: Columns) -> None:
         self.columns = columns
         self.atoms: dict[str, Any] = {}
+        self.columns_read: set[str] = set()
 
     def source(self, expression: str) -> str:
         """Python text that holds only operators, our two functions, and placeholders."""
@@ -68,6 +69,7 @@ class _Filter:
             return np.float64(token["number"]) * (self.columns.scale(token["unit"]) if token["unit"] else 1)
         name = token["quoted"] or token["word"]
         if token["quoted"] or name in self.columns:
+            self.columns_read.add(name)
             return self.columns[name]
         return self.columns.scale(name) if name in ("lambda", "λ") else np.inf if name == "inf" else _Word(name)
 
@@ -130,17 +132,26 @@ class _Filter:
         raise InputError("only comparisons, and, or, not, in, + - * /, abs() and isnull() are allowed")
 
 
+class Filtered(NamedTuple):
+    passes: NDArray[np.bool_]  # (scene, scheme)
+    columns_read: frozenset[str]
+
+
 def matching(columns: Columns, expression: str | None) -> NDArray[np.bool_]:
     """(scene, scheme): where the expression holds."""
+    return apply_filter(columns, expression).passes
+
+
+def apply_filter(columns: Columns, expression: str | None) -> Filtered:
     if not expression or not expression.strip():
-        return np.ones(columns.shape, bool)
+        return Filtered(np.ones(columns.shape, bool), frozenset())
     try:
         if len(expression) > LONGEST:
             raise InputError(f"it is over the limit of {LONGEST:,} characters")
         reader = _Filter(columns)
         tree = ast.parse(reader.source(expression.replace("−", "-")), mode="eval")
         with np.errstate(all="ignore"):
-            return np.broadcast_to(reader.truth(tree.body), columns.shape)
+            return Filtered(np.broadcast_to(reader.truth(tree.body), columns.shape), frozenset(reader.columns_read))
     except (SyntaxError, RecursionError, MemoryError):
         cause = "it is not a whole expression, such as: scheme == airy and sum_rate > 2"
     except InputError as error:

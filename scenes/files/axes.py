@@ -7,12 +7,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import limits
 from ..errors import Place, unknown
+from ..model.amounts import Amounts
 from ..model.fields import LABELS, spec_of
-from ..units import NUMBER, parse_amount
-from .overrides import Amounts, Axis, Override, Reading, list_at, mapping_at, override_of, paths_in
+from ..units import NUMBER, Amount, parse_amount
+from .overrides import Axis, Override, Reading, list_at, mapping_at, override_of, paths_in
 
 RANGE_KEYS = ("from", "to", "count", "step", "scale")
 RANDOM_METHODS = ("pseudo", "sobol")
@@ -41,35 +43,62 @@ def _whole(entries: Mapping[str, Any], key: str, place: Place, least: int) -> in
     return int(number)
 
 
-def _bound(path: str, entries: Any, key: object, place: Place, reading: Reading) -> complex:
+def _bound(path: str, entries: Any, key: object, place: Place, reading: Reading) -> Amount:
     """One numeric parameter of a range or distribution over `path`."""
     if isinstance(entries, Mapping) and key not in entries:
         raise place.error(f"{key!r} is missing")
     here, spec = place.at(entries, key), spec_of(path)
     if path.startswith(LABELS + "."):
-        return _number(entries[key], here)
+        return Amount(_number(entries[key], here))
     if spec and spec.choices:
         raise place.error(f"{path} is not a number; give a list of its values")
     amount = reading.amount(path, entries[key], here)
-    if math.isnan(amount.real):
+    if math.isnan(amount.absolute):
         raise here.error(f"expected a number, got {entries[key]}")
     return amount
 
 
 def _numeric_override(path: str, values: Amounts, place: Place, reading: Reading) -> Override:
     if path.startswith(LABELS + "."):
-        values = np.array([reading.label(value, place) for value in values.real.tolist()], complex)
+        values = Amounts.plain([reading.label(value, place) for value in values.absolute.tolist()])
     return Override(path, {path: values}, lambda step, leaf: place)
 
 
-def _ratio(a: complex, b: complex, place: Place) -> float:
-    if b == 0 or (a / b).imag:
-        raise place.error("give 'from', 'to' and 'step' all in wavelengths or all not, with no zero divisor")
-    return (a / b).real
+def _difference(a: Amount, b: Amount) -> Amount:
+    return Amount(a.absolute - b.absolute, a.relative - b.relative)
+
+
+def _ratio(a: Amount, b: Amount, place: Place) -> float:
+    if b.absolute and not a.relative:
+        return a.absolute / b.absolute
+    if b.relative and not a.absolute:
+        return a.relative / b.relative
+    raise place.error("give 'from', 'to' and 'step' all in wavelengths or all not, with no zero divisor")
+
+
+def _evenly_spaced(start: float, stop: float, count: int) -> NDArray[np.float64]:
+    """Like `np.linspace`, which rounds its step differently. The last bit can change a stored scene's identity."""
+    if count == 1:
+        return np.array([start], float)
+    values = start + np.arange(count) * ((stop - start) * (1 / (count - 1)))
+    values[-1] = stop
+    return values
+
+
+def _rounded(values: Amounts, least_size: float) -> Amounts:
+    """Round to 12 significant digits, so that a finer or longer range gives the same scenes again.
+
+    A value smaller than `least_size` gets as many decimal places as `least_size` does.
+    """
+    size = np.maximum(np.hypot(values.absolute, values.relative), max(least_size, 1e-200))
+    digits = 11 - np.floor(np.log10(size))
+    up, down = 10.0 ** np.maximum(digits, 0), 10.0 ** np.maximum(-digits, 0)
+    # Adding zero turns -0.0 into 0.0.
+    return Amounts(*(np.rint(part * up / down) * down / up + 0.0 for part in (values.absolute, values.relative)))
 
 
 def _range(path: str, entries: Mapping[str, Any], place: Place, reading: Reading) -> Amounts:
-    """Each value is rounded to 12 digits, so that a refined or extended range meets the same scenes."""
+    """The values of a linear or logarithmic range."""
     mapping_at(entries, place, RANGE_KEYS)
     start, stop = (_bound(path, entries, key, place, reading) for key in ("from", "to"))
     scale = str(entries.get("scale", "linear")).lower()
@@ -79,25 +108,21 @@ def _range(path: str, entries: Mapping[str, Any], place: Place, reading: Reading
         raise place.error("a range needs either 'count' or 'step', and a log range 'count'")
     if "step" in entries:
         step = _bound(path, entries, "step", place, reading)
-        steps = _ratio(stop - start, step, place)
+        steps = _ratio(_difference(stop, start), step, place)
         if steps < 0:
             raise place.at(entries, "step").error("the step leads away from 'to'")
         count = within_scene_limit(np.floor(steps + 1e-9) + 1, place)
-        stop = start + (count - 1) * step
+        stop = Amount(*(first + (count - 1) * each for first, each in zip(start, step, strict=True)))
     else:
         count = within_scene_limit(_whole(entries, "count", place, 1), place)
     if scale == "log":
-        if start == 0 or (ratio := _ratio(stop, start, place)) <= 0:
+        if not any(start) or (ratio := _ratio(stop, start, place)) <= 0:
             raise place.error("a log range cannot reach or cross zero")
-        values = start * ratio ** np.linspace(0, 1, count)
-        noise = np.zeros(1)
-    else:
-        values = np.linspace(start, stop, count)
-        noise = np.array(max(abs(start), abs(stop)) / 100)  # near zero, the ends' rounding errors show
-    digits = 11 - np.floor(np.log10(np.maximum(np.maximum(np.abs(values), noise), 1e-200)))
-    up, down = 10.0 ** np.maximum(digits, 0), 10.0 ** np.maximum(-digits, 0)
-    real, imag = (np.rint(part * up / down) * down / up for part in (values.real, values.imag))
-    return real + 1j * imag
+        factors = ratio ** np.linspace(0, 1, count)
+        return _rounded(Amounts(start.absolute * factors, start.relative * factors), 0.0)
+    values = Amounts(*(_evenly_spaced(first, last, count) for first, last in zip(start, stop, strict=True)))
+    # A value near zero has a rounding error in proportion to the ends of the range, not to itself.
+    return _rounded(values, max(math.hypot(*start), math.hypot(*stop)) / 100)
 
 
 def _listed(path: str, value: Any, place: Place, reading: Reading) -> Axis:
@@ -153,17 +178,21 @@ def _drawn(path: str, value: object, quantiles: Any, place: Place, reading: Read
         a, b = (_bound(path, given, key, place, reading) for key in (0, 1))
     else:
         raise place.error(f"expected two values, [{', '.join(keys)}]")
-    spread = b if name == "normal" else b - a
-    if spread.real <= 0 and spread.imag <= 0 and spread != 0:
+    spread = b if name == "normal" else _difference(b, a)
+    if max(spread) <= 0 and any(spread):
         raise place.error("'std' cannot be negative" if name == "normal" else "'to' is below 'from'")
     spec = spec_of(path)
     whole = spec is not None and spec.integer
     if name == "normal":
         from scipy.special import ndtri  # slow to import
 
-        values = a + b * ndtri(np.clip(quantiles, 1e-16, None))
-        return np.rint(values) if whole else values
-    return a + np.floor((spread.real + 1) * quantiles) + 0j if whole else a + spread * quantiles
+        factors = ndtri(np.clip(quantiles, 1e-16, None))
+    elif whole:
+        return Amounts.plain(a.absolute + np.floor((spread.absolute + 1) * quantiles))
+    else:
+        factors = quantiles
+    values = Amounts(a.absolute + spread.absolute * factors, a.relative + spread.relative * factors)
+    return Amounts.plain(np.rint(values.absolute)) if whole else values
 
 
 def random_axes(value: object, place: Place, reading: Reading) -> list[Axis]:

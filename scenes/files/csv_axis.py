@@ -15,11 +15,12 @@ import numpy as np
 
 from .. import limits
 from ..errors import Place
+from ..model.amounts import Amounts
 from ..model.fields import LABELS, TOP_KEYS, canonical_path, is_length, parse_value, spec_of
 from ..model.spec import Spec
 from ..units import Amount, normalise, unit_size
 from .axes import within_scene_limit
-from .overrides import Amounts, Axis, Override, Reading
+from .overrides import Axis, Override, Reading
 from .text import read_text
 from .yaml_reader import number_or_text
 
@@ -97,21 +98,21 @@ def _labels(cells: Sequence[str], mark: str | None, place: Place, reading: Readi
         not isinstance(value, str) and abs(value) < 2**53 and "e" not in cell.lower() for cell, value in values.items()
     )
     codes = {cell: reading.label(value if numeric else cell, place) for cell, value in values.items()}
-    return np.array([codes.get(cell, math.nan) for cell in cells], complex)
+    return Amounts.plain([codes.get(cell, math.nan) for cell in cells])
 
 
 def _amounts(cells: Sequence[str], spec: Spec, bare: Amount | None, mark: str | None, column: Override) -> Amounts:
-    parsed = {"": complex(math.nan)}
+    parsed = {"": Amount(math.nan)}
     for step, cell in enumerate(cells):
         if cell not in parsed:
             try:
-                parsed[cell] = complex(*parse_value(cell, spec, bare, mark))
+                parsed[cell] = parse_value(cell, spec, bare, mark)
             except ValueError as error:
                 raise column.place(step, "").error(str(error)) from None
     if "" in cells:
         _log.warning("%s: empty cells keep the value of `scene`", column.place(cells.index(""), ""))
-    amounts = np.array([parsed[cell] for cell in cells])
-    unset = np.isnan(amounts) & np.array([bool(cell) for cell in cells])
+    amounts = Amounts.of([parsed[cell] for cell in cells])
+    unset = ~amounts.is_set() & np.array([bool(cell) for cell in cells])
     column.cleared = {column.path: unset} if unset.any() else {}
     return amounts
 

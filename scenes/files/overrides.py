@@ -12,12 +12,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import Place, unknown
-from ..model.blockers import Blocker
-from ..model.fields import LABELS, LISTS, canonical_path, is_length, parse_value, spec_of
+from ..model.amounts import Amounts
+from ..model.blockers import BLOCKER_KINDS, Blocker
+from ..model.fields import GROUPS, LABELS, LISTS, canonical_path, is_length, parse_value, spec_of
+from ..model.scene import Scene, User
 from ..units import Amount, normalise
 
-# An `Amount` in one array element: absolute + 1j * relative. NaN where the step sets nothing.
-Amounts = NDArray[np.complex128]
+_UNSET = Amount(math.nan)
+# The classes that may stand for the mapping at a path. "" is the whole scene.
+_CLASSES: dict[str, tuple[type, ...]] = {
+    "": (Scene,),
+    "users": (User,),
+    "blockers": BLOCKER_KINDS,
+    **{name: (cls,) for name, cls in GROUPS.items()},
+}
+_SCENE_CLASSES = tuple(cls for classes in _CLASSES.values() for cls in classes)
 
 
 @dataclass
@@ -46,20 +55,21 @@ class Reading:
     labels: list[str | float] = field(default_factory=list)  # a label is held as its position here
     tables: set[str] = field(default_factory=set)  # the names of the CSV files read
 
-    def amount(self, path: str, value: object, place: Place) -> complex:
+    def amount(self, path: str, value: object, place: Place) -> Amount:
         if path.startswith(LABELS + "."):
-            return self.label(value, place)
+            return Amount(self.label(value, place))
         spec = spec_of(path)
         if spec is None:
             raise place.error(f"{path} is a group of values; name one of them")
         if isinstance(value, str) and not value.strip():
             raise place.error("the value is missing")
         try:
-            return complex(*parse_value(value, spec, self.length_unit if is_length(path) else None))
+            return parse_value(value, spec, self.length_unit if is_length(path) else None)
         except ValueError as error:
             raise place.error(str(error)) from None
 
-    def label(self, value: object, place: Place) -> complex:
+    def label(self, value: object, place: Place) -> float:
+        """Add a label value to `labels`, and return its position. An empty one gives NaN."""
         if value is None or value == "":
             return math.nan
         if isinstance(value, bool | np.bool_) or (isinstance(value, int) and abs(value) >= 2**53):
@@ -106,30 +116,47 @@ def paths_in(
         yield path, value, here
 
 
-def _flatten(path: str, value: Any, place: Place, reading: Reading) -> Iterator[tuple[str, complex, Place]]:
+def _check_class(path: str, value: object, place: Place) -> None:
+    """Refuse an object in the wrong place, such as a `User` among the blockers."""
+    if isinstance(value, type):
+        raise place.error(f"got the class {value.__name__}; make an object of it, as in {value.__name__}(...)")
+    if not isinstance(value, _SCENE_CLASSES):
+        return
+    got = type(value).__name__
+    if path in LISTS:
+        raise place.error(f"expected a list, got one {got}")
+    if spec_of(path) or path.startswith(LABELS):
+        raise place.error(f"expected a number or a text, got {got}")
+    expected = _CLASSES[path.partition(".")[0]]
+    if not isinstance(value, expected):
+        raise place.error(f"expected {' or '.join(cls.__name__ for cls in expected)}, got {got}")
+
+
+def _flatten(path: str, value: Any, place: Place, reading: Reading) -> Iterator[tuple[str, Amount, Place]]:
     """Every single value under `path`; NaN clears a path. Lists replace, and mappings merge."""
     if dataclasses.is_dataclass(value):
+        _check_class(path, value, place)
         kind: dict[str, Any] = {"kind": value.kind} if isinstance(value, Blocker) else {}
         value = kind | {f.name: getattr(value, f.name) for f in dataclasses.fields(value)}
         reading = dataclasses.replace(reading, length_unit=Amount(1.0))
-        yield path, math.nan, place
+        yield path, _UNSET, place
     if spec_of(path) or path.startswith(LABELS + "."):
         yield path, reading.amount(path, value, place), place
     elif value is None:
-        yield path, math.nan, place
+        yield path, _UNSET, place
     elif path in LISTS:
         items = list_at(value, place)
         if len(items) > LISTS[path]:
             raise place.error(f"{len(items)} {path} are over the limit of {LISTS[path]}")
-        yield path, math.nan, place
+        yield path, _UNSET, place
         for index, item in enumerate(items):
-            if not item:
+            if item is None or (isinstance(item, str | Mapping) and not item):
                 raise place.at(items, index).error("the entry is empty")
             yield from _flatten(f"{path}.{index}", item, place.at(items, index), reading)
     else:
         entries = mapping_at(value, place)
         if path.startswith("blockers.") and any(normalise(str(key)) == "kind" for key in entries):
-            yield path, math.nan, place
+            yield path, _UNSET, place
         for entry in sorted(paths_in(entries, place, path), key=lambda entry: entry[0].count(".")):
             yield from _flatten(*entry, reading)
 
@@ -140,12 +167,13 @@ def override_of(path: str, size: int, steps: Mapping[int, tuple[Any, Place]], re
     override = Override(path, {}, lambda step, leaf: places[step, leaf])
     for step, (value, place) in steps.items():
         for leaf, amount, here in _flatten(path, value, place, reading):
-            if math.isnan(amount.real):
+            if math.isnan(amount.absolute):
                 if leaf not in override.cleared:
                     override.cleared[leaf] = np.zeros(size, bool)
                 override.cleared[leaf][step] = True
                 continue
             if leaf not in override.values:
-                override.values[leaf] = np.full(size, np.nan, complex)
-            override.values[leaf][step], places[step, leaf] = amount, here
+                override.values[leaf] = Amounts.unset(size)
+            override.values[leaf].put(step, amount)
+            places[step, leaf] = here
     return override

@@ -9,11 +9,12 @@ import numpy as np
 
 from .. import limits
 from ..errors import Place
+from ..model.amounts import Amounts
 from ..model.fields import LABELS
 from ..model.resolve import resolved
 from ..model.table import SceneTable, label_array
 from .axes import within_scene_limit
-from .overrides import Amounts, Axis, Override
+from .overrides import Axis, Override
 
 
 def scene_count(axes: Sequence[Axis], place: Place) -> int:
@@ -25,7 +26,7 @@ def _refuse_rivals(axes: Sequence[Axis]) -> None:
     for axis in axes:
         for override in axis.overrides:
             if override.path in override.values and owners.setdefault(override.path, axis) is not axis:
-                step = int(np.isnan(override.values[override.path]).argmin())
+                step = int(override.values[override.path].is_set().argmax())
                 cause = f"{override.path} is set by two axes, so one would silently win"
                 raise override.place(step, override.path).error(cause)
 
@@ -44,14 +45,16 @@ def scene_table(
     layers = [(override, 1, 1) for override in base] + swept
 
     amounts: dict[str, Amounts] = {}
+    unset = Amounts.unset(1)
     for override, stride, count in layers:
         steps = np.arange(size if count > 1 else 1) // stride % count
         for prefix, cleared in override.cleared.items():
             for path in amounts:
                 if f"{path}.".startswith(f"{prefix}.") or not (prefix or path.startswith(LABELS)):
-                    amounts[path] = np.where(cleared[steps], np.nan, amounts[path])
+                    amounts[path] = unset.where(cleared[steps], amounts[path])
         for path, values in override.values.items():
-            amounts[path] = np.where(np.isnan(values)[steps], amounts.get(path, np.nan), values[steps])
+            is_set, new = values.is_set(), values.take(steps)
+            amounts[path] = new if is_set.all() else new.where(is_set[steps], amounts.get(path, unset))
 
     def locate(row: int, path: str) -> Place:
         """Where the path was set or, failing that, its nearest relative."""
@@ -61,7 +64,7 @@ def scene_table(
                 override.place(step, leaf)
                 for override, stride, count in layers
                 for leaf, values in override.values.items()
-                if f"{leaf}.".startswith(f"{prefix}.") and not np.isnan(values[step := row // stride % count])
+                if f"{leaf}.".startswith(f"{prefix}.") and values.is_set()[step := row // stride % count]
             ]
             if setters:
                 found = setters[-1]
@@ -72,7 +75,7 @@ def scene_table(
     for path in [path for path in amounts if path.startswith(LABELS + ".")]:
         if len(named) == limits.LABELS:
             raise place.error(f"over the limit of {limits.LABELS} labels")
-        codes, rows = np.unique(np.nan_to_num(amounts.pop(path).real, nan=-1).astype(int), return_inverse=True)
+        codes, rows = np.unique(np.nan_to_num(amounts.pop(path).absolute, nan=-1).astype(int), return_inverse=True)
         values = label_array(labels[code] if code >= 0 else math.nan for code in codes.tolist())
         named[path.removeprefix(LABELS + ".")] = np.broadcast_to(values[rows], size)
     return SceneTable(size, resolved(amounts, locate), named)

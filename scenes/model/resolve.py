@@ -11,6 +11,7 @@ from .. import limits
 from ..errors import Place
 from ..units import SPEED_OF_LIGHT
 from . import scene as model
+from .amounts import Amounts
 from .blockers import BLOCKER_KINDS, contains
 from .fields import GROUPS, LISTS, MEMBERS, described_fields, is_length, long_name, spec_of
 from .materials import MATERIALS
@@ -175,19 +176,30 @@ def _check_together(scenes: _Scenes, wavelength: Column) -> None:
         _check_blocker(scenes, blocker, wavelength)
 
 
-def resolved(amounts: Mapping[str, NDArray[np.complex128]], locate: Callable[[int, str], Place]) -> dict[str, Column]:
-    """Complete, valid columns in SI units, or an `InputError` at the place of the first fault."""
+def _in_si_units(amounts: Mapping[str, Amounts], locate: Callable[[int, str], Place]) -> _Scenes:
+    """The given fields and the frequency, each checked against its own range."""
     scenes = _Scenes(locate)
-    scenes.columns["frequency"] = amounts["frequency"].real if "frequency" in amounts else _UNSET
+    scenes.columns["frequency"] = amounts["frequency"].absolute if "frequency" in amounts else _UNSET
     scenes.fill("frequency", np.ones(1, bool), described_fields(model.Scene)["frequency"].default)
     _check_range(scenes, "frequency")
-    frequency = scenes["frequency"]
-    wavelength = SPEED_OF_LIGHT / frequency
     for path, amount in amounts.items():
         if path != "frequency":
-            scale = wavelength if is_length(path) else frequency
-            scenes.columns[path] = compact(amount.real + amount.imag * scale)
+            scenes.columns[path] = compact(amount.in_si_units(path, scenes["frequency"]))
             _check_range(scenes, path)
+    return scenes
+
+
+def check_value(path: str, value: float, place: Place) -> None:
+    """Refuse one value, in SI units, that is outside the range of its field."""
+    scenes = _Scenes(lambda row, path: place)
+    scenes.columns[path] = np.array([value])
+    _check_range(scenes, path)
+
+
+def resolved(amounts: Mapping[str, Amounts], locate: Callable[[int, str], Place]) -> dict[str, Column]:
+    """Complete, valid columns in SI units, or an `InputError` at the place of the first fault."""
+    scenes = _in_si_units(amounts, locate)
+    wavelength = SPEED_OF_LIGHT / scenes["frequency"]
     _fill_defaults(scenes, wavelength)
     _check_together(scenes, wavelength)
     return {path: column for path, column in scenes.columns.items() if not np.isnan(column).all()}

@@ -4,10 +4,11 @@ A field added later must default to None: unset fields stay out of a scene's ide
 so stored scenes keep theirs.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from .. import limits
+from ..errors import InputError
 from ..units import ANGLE, BANDWIDTH, DBM, DECIBEL, FRACTION, FREQUENCY, LENGTH, SPEED_OF_LIGHT
 from .blockers import Blocker
 from .spec import IN_FRONT, described
@@ -135,8 +136,11 @@ class Scene:
     wideband: Wideband | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "users", tuple(self.users))
-        object.__setattr__(self, "blockers", tuple(self.blockers))
+        for name in ("users", "blockers"):
+            items = getattr(self, name)
+            if isinstance(items, str) or not isinstance(items, Iterable):
+                raise InputError(f"Scene(), {name}: expected a list, got {repr(items)[:60]}")
+            object.__setattr__(self, name, tuple(items))
 
     @property
     def wavelength(self) -> float:
