@@ -3,11 +3,11 @@
 
 airysweep:
   # workers: 8           # processes to start; one for each core if not set
-  batch-time: 0.5s       # of work in one task; it grows by itself on a large cluster
-  commit-interval: 1s    # between writes to the store: about the most that a crash can cost
+  batch-time: 0.5s       # of work in one task; it is increased on a large cluster
+  commit-interval: 1s    # between writes to the store: a crash loses about this much work
   worker-timeout: 30s    # to wait with no worker, unless SLURM jobs are still queued
 
-# Any Dask setting may stand here. It applies to the client, and to clusters that airysweep starts.
+# Any Dask setting may be given here. It applies to the client, and to clusters that airysweep starts.
 distributed:
   scheduler:
     allowed-failures: 0  # airysweep retries a lost batch itself, in smaller pieces

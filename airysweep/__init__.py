@@ -59,7 +59,7 @@ __all__ = [
 if Path(__file__).parents[1].joinpath("scenes", "sweep.py").is_file():
     __path__.append(str(Path(__file__).parents[1]))
 
-_HOMES = (
+_MODULES = (
     ".scenes.model.scene",
     ".scenes.model.blockers",
     ".scenes.errors",
@@ -73,8 +73,8 @@ _HOMES = (
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version(__name__)
-    for home in _HOMES if name in __all__ else ():
-        if hasattr(module := importlib.import_module(home, __name__), name):
+    for source in _MODULES if name in __all__ else ():
+        if hasattr(module := importlib.import_module(source, __name__), name):
             return getattr(module, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

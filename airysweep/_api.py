@@ -16,7 +16,7 @@ from .pipeline.aggregation.query import chosen_columns, frame_of, selected_cells
 from .pipeline.aggregation.summary import cautions, summary_tables
 from .pipeline.aggregation.unfold import unfolded
 from .pipeline.execution.batch import record
-from .pipeline.execution.run import Session, Where
+from .pipeline.execution.run import ClusterChoice, Session
 from .pipeline.execution.settings import load_settings
 from .pipeline.physics.schemes import plugins
 from .pipeline.physics.scoring import score_scene
@@ -56,7 +56,7 @@ def run(
     """
     if not isinstance(sweep, Sweep):
         sweep = Sweep(**sweep) if isinstance(sweep, Mapping) else Sweep.load(sweep)
-    with Session(Where(client, workers=workers), load_settings(dask_config), progress) as session:
+    with Session(ClusterChoice(client, workers=workers), load_settings(dask_config), progress) as session:
         session.run(definition_of(sweep), store_path(out), overwrite)
     dataset = open_results(out)
     for line in cautions(columns_of(dataset)):

@@ -1,4 +1,4 @@
-"""Files that the user asked for: each appears whole or not at all."""
+"""Writing output files atomically: a file is either complete or absent."""
 
 import contextlib
 import importlib.util
@@ -18,12 +18,13 @@ def suffix_of(path: str | os.PathLike[str], allowed: Collection[str]) -> str:
 
 def require(module: str, purpose: str) -> None:
     if importlib.util.find_spec(module) is None:
-        raise InputError(f"{purpose} needs {module}: pip install {module}{' h5py' * (module == 'h5netcdf')}")
+        packages = "h5netcdf h5py" if module == "h5netcdf" else module
+        raise InputError(f"{purpose} needs {module}: pip install {packages}")
 
 
 @contextlib.contextmanager
 def output_file(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """A file to write, with the same suffix, that takes the name when the block ends well."""
+    """A temporary file with the same suffix. It is renamed to `path` if the block raises no error."""
     target = Path(path).expanduser()
     if target.exists() and not target.is_file():
         raise InputError(f"cannot write {target}: it is not a plain file")

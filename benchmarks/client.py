@@ -13,7 +13,7 @@ import airysweep
 from airysweep.pipeline.execution import dispatch
 from airysweep.pipeline.execution.backlog import batch_seconds
 from airysweep.pipeline.execution.batch import Finished, score_batch
-from airysweep.pipeline.execution.run import Session, Where
+from airysweep.pipeline.execution.run import ClusterChoice, Session
 from airysweep.pipeline.execution.settings import load_settings
 from airysweep.scenes.sweep import definition_of
 
@@ -26,7 +26,7 @@ def run(folder: Path) -> None:
     file.write_bytes(pickle.dumps(score_batch(sample).values))
 
     def answer(payload: bytes) -> Finished:
-        """It claims the real time, so that batches have their real size."""
+        """It reports the real time, so that batches have their real size."""
         count, values = pickle.loads(payload).table.size, pickle.loads(file.read_bytes())
         return Finished(count, {name: array[:count] for name, array in values.items()}, count * work)
 
@@ -43,7 +43,7 @@ def run(folder: Path) -> None:
     with (
         mock.patch.object(dispatch, "batch_task", lambda: answer),
         mock.patch("airysweep.pipeline.execution.run.dispatch", timed),
-        Session(Where(workers=2), settings, progress=False) as session,
+        Session(ClusterChoice(workers=2), settings, progress=False) as session,
     ):
         session.run(definition_of(airysweep.Sweep(**workload(_SCENES))), folder / "client.zarr")
     cost = spent[0] / _SCENES

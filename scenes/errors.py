@@ -1,4 +1,4 @@
-"""The errors that a user is meant to read, and the places they point to."""
+"""Errors with messages for users, and the places in the input that they refer to."""
 
 import difflib
 from collections.abc import Iterable
@@ -14,12 +14,12 @@ class InputError(AirysweepError, ValueError):
 
 
 class Terminated(KeyboardInterrupt):
-    """SIGTERM, raised so that a run unwinds as it does for Ctrl-C."""
+    """SIGTERM, raised so that a run cleans up as it does after Ctrl-C."""
 
 
 @dataclass(frozen=True, slots=True)
 class Place:
-    """Where in the input a value stands."""
+    """The position of a value in the input: its file, line and key."""
 
     source: str
     line: int | None = None

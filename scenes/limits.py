@@ -1,4 +1,4 @@
-"""Input past these limits is refused at once. docs/sweep-files.md lists them."""
+"""Input over these limits is refused at once. docs/sweep-files.md lists them."""
 
 SCENES = 20_000_000
 ELEMENTS = 16_384

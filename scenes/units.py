@@ -1,4 +1,4 @@
-"""Numbers and units as people type them."""
+"""Parsing numbers with units."""
 
 import math
 import numbers
@@ -14,7 +14,7 @@ SPEED_OF_LIGHT = 299_792_458.0  # [m/s]
 
 
 class Amount(NamedTuple):
-    """``absolute`` SI units plus ``relative`` times a scale that only the whole scene knows.
+    """``absolute`` SI units plus ``relative`` times a scale that depends on the scene's frequency.
 
     The scale of a length is the wavelength, and that of a bandwidth is the carrier frequency.
     """

@@ -1,4 +1,4 @@
-"""Laying out a store for a plan, with the results that an earlier one holds."""
+"""Creating the store that a plan describes, and copying the results of the old store into it."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -21,24 +21,24 @@ def rows_of(block: int, scenes: int) -> slice:
 
 
 def kept_blocks(plan: Plan) -> Iterator[tuple[int, slice]]:
-    """The blocks of the old store whose results carry over."""
+    """The blocks of the old store whose results are kept."""
     scenes = plan.old.scenes if plan.old else 0
     return ((block, rows_of(block, scenes)) for block in range(n_blocks(scenes)) if block not in plan.lost_blocks)
 
 
 def missing_cells(path: Path, plan: Plan) -> NDArray[np.bool_]:
-    """(scene, scheme): what is left to compute, whether or not the plan has been carried out yet."""
+    """(scene, scheme): the cells still to compute. The result is the same before and after `apply_plan`."""
     missing = np.ones((plan.table.size, len(plan.schemes)), bool)
     if plan.old and (kept := list(kept_blocks(plan))):
         cells, status = open_array(path, "scheme_status"), open_array(path, "status")
         names = plan.old.sweep.schemes
         named = np.array([name not in plan.left_out for name in names])
-        plugged = np.array([name in plan.old.sweep.plugins for name in names])
+        is_plugin = np.array([name in plan.old.sweep.plugins for name in names])
         for _, rows in kept:
             marks = np.asarray(cells[rows])
             # A plug-in is "not applicable" only where a run left it out.
-            pending = (marks == CELL_PENDING) | ((marks == CELL_NOT_APPLICABLE) & named & plugged)
-            # A run can die between writing the two markers. Such a scene is done again, for what is at hand.
+            pending = (marks == CELL_PENDING) | ((marks == CELL_NOT_APPLICABLE) & named & is_plugin)
+            # A run can die between writing the two markers. Such a scene is computed again for the available schemes.
             unmarked = (np.asarray(status[rows]) != DONE) & ~pending.any(axis=1)
             missing[rows, : len(names)] = pending | (unmarked[:, None] & named)
     return missing
@@ -98,8 +98,8 @@ def _write_results(group: zarr.Group, folder: Path, source: Path, plan: Plan) ->
             empty = empty if block in kept else chunk.read_bytes()
 
 
-def carry_out(path: Path, plan: Plan) -> None:
-    """Make the store at `path` what the plan says, with every new cell pending."""
+def apply_plan(path: Path, plan: Plan) -> None:
+    """Create or update the store at `path` to match the plan. Every new cell is pending."""
     if plan.rebuild:
         with replacement(path) as folder:
             group = zarr.create_group(CheckedStore(folder), zarr_format=3, attributes=plan.header.attributes())

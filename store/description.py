@@ -1,4 +1,4 @@
-"""How a table of scenes becomes variables and constants of a dataset, and comes back."""
+"""Converting a table of scenes to the variables and constants of a dataset, and back."""
 
 import hashlib
 import json

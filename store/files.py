@@ -25,8 +25,8 @@ class StoreReplacedError(StoreError):
     """A run extended or overwrote the store while it was being read."""
 
 
-def _edition(path: Path) -> tuple[int, int] | None:
-    """Of a file that is written once, when a store is laid out."""
+def _generation(path: Path) -> tuple[int, int] | None:
+    """Identifies one build of a store, by the inode and time of a file that is written only then."""
     try:
         found = (path / "scene" / "c.0").stat()
     except OSError:
@@ -34,19 +34,19 @@ def _edition(path: Path) -> tuple[int, int] | None:
     return found.st_ino, found.st_mtime_ns
 
 
-def _refuse_other_edition(path: Path, edition: tuple[int, int] | None) -> None:
-    if _edition(path) != edition:
+def _check_generation(path: Path, generation: tuple[int, int] | None) -> None:
+    if _generation(path) != generation:
         raise StoreReplacedError(f"{path} was extended or replaced while it was being read; open it again")
 
 
 @contextlib.contextmanager
-def one_edition(path: Path) -> Iterator[None]:
-    """Whatever is read in this block, a fault too, counts only if the store was not replaced meanwhile."""
-    edition = _edition(path)
+def same_generation(path: Path) -> Iterator[None]:
+    """Raise `StoreReplacedError`, in place of any other error, if the store is replaced during this block."""
+    generation = _generation(path)
     try:
         yield
     finally:
-        _refuse_other_edition(path, edition)
+        _check_generation(path, generation)
 
 
 def chunk_name(block: int, n_dims: int) -> str:
@@ -66,7 +66,7 @@ def damage(file: Path) -> StoreError:
 
 
 def flush_folder(folder: Path) -> None:
-    """Make the renames in a folder outlast a power cut, where the system can."""
+    """Sync a folder, where the system allows it, so that a power cut does not undo its renames."""
     with contextlib.suppress(OSError):
         handle = os.open(folder, os.O_RDONLY)
         try:
@@ -96,12 +96,12 @@ class CheckedStore(LocalStore):
 
     def __init__(self, root: Path | str, *, read_only: bool = False) -> None:
         super().__init__(root, read_only=read_only)
-        self._edition = _edition(self.root)
+        self._generation = _generation(self.root)
 
     def get_sync(self, key: str, *, prototype: Any = None, byte_range: Any = None) -> Any:
         value = super().get_sync(key, prototype=prototype, byte_range=byte_range)
         if self.read_only and "/c." in key:
-            _refuse_other_edition(self.root, self._edition)
+            _check_generation(self.root, self._generation)
             if byte_range is None and not (value and passes_checksum(value.to_bytes())):
                 raise damage(self.root / key)
         return value
@@ -124,7 +124,7 @@ def open_array(path: Path, name: str, write: bool = False) -> zarr.Array[Any]:
 
 @contextlib.contextmanager
 def writing(path: Path) -> Iterator[None]:
-    """Turn what the system says about a failed write into what the user needs."""
+    """Turn the `OSError` of a failed write into a `StoreError` that names the store and the cause."""
     try:
         yield
     except OSError as error:

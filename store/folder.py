@@ -1,4 +1,4 @@
-"""A store's folder as a whole: one writer at a time, and replacement that no crash can tear."""
+"""Locking a store's folder for one writer, and replacing it safely even if the process crashes."""
 
 import contextlib
 import os
@@ -24,15 +24,15 @@ def _beside(path: Path, suffix: str) -> Path:
 
 
 def current(path: Path) -> Path:
-    """Where the store is: beside its name, for the instant between the two renames of a replacement."""
+    """The store's folder. Between the two renames of a replacement, this is the `.old` folder."""
     old = _beside(path, "old")
     return old if not path.exists() and old.exists() else path
 
 
-def _settle(path: Path) -> None:
-    """Finish or undo a replacement that was cut short."""
-    old, waste = _beside(path, "old"), _beside(path, "new")
-    shutil.rmtree(waste, ignore_errors=True)
+def _finish_replacement(path: Path) -> None:
+    """Finish or undo a replacement that was interrupted."""
+    old, scratch = _beside(path, "old"), _beside(path, "new")
+    shutil.rmtree(scratch, ignore_errors=True)
     if old.exists() and not path.exists():
         old.rename(path)
     elif old.exists():
@@ -40,13 +40,13 @@ def _settle(path: Path) -> None:
         for entry in old.iterdir():  # whatever the user put in the folder moves with it
             if entry.name not in ours and not (path / entry.name).exists():
                 entry.rename(path / entry.name)
-        old.rename(waste)  # so that a half-deleted store is never taken for a whole one
-        shutil.rmtree(waste)
+        old.rename(scratch)  # so that a half-deleted store is never read as a complete one
+        shutil.rmtree(scratch)
 
 
 @contextlib.contextmanager
-def sole_writer(path: Path) -> Iterator[None]:
-    """The system drops the lock with its process, so a dead writer blocks nobody."""
+def write_lock(path: Path) -> Iterator[None]:
+    """Allow only one writer. The system releases the lock when its process ends, also after a crash."""
     if path.resolve() == Path.cwd() or os.path.ismount(path):  # neither can be replaced by a rename
         raise StoreError(f"{path} is the working folder or a mount point; name a folder in it, such as results.zarr")
     lock = filelock.FileLock(_beside(path, "lock"))
@@ -58,7 +58,7 @@ def sole_writer(path: Path) -> Iterator[None]:
             raise StoreError(f"another run is writing {path}; wait for it, or choose another store") from None
     try:
         with writing(path):
-            _settle(path)
+            _finish_replacement(path)
         yield
     finally:
         lock.release()
@@ -75,7 +75,7 @@ def has_writer(path: Path) -> bool:
 
 @contextlib.contextmanager
 def replacement(path: Path) -> Iterator[Path]:
-    """A folder to build the new store in. It takes the name only once it is whole."""
+    """A folder to build the new store in. It is renamed to `path` only when it is complete."""
     with writing(path):
         try:
             yield _beside(path, "new")
@@ -86,4 +86,4 @@ def replacement(path: Path) -> Iterator[Path]:
             _beside(path, "new").rename(path)
             flush_folder(path.parent)
         finally:
-            _settle(path)
+            _finish_replacement(path)

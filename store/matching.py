@@ -35,7 +35,7 @@ def refuse_other_settings(path: Path, old: SceneTable, sweep: Definition) -> Non
 
 
 def _occurrences(keys: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """Keys that tell a sweep's second copy of a scene from its first."""
+    """Make the keys unique, so that repeated copies of a scene are matched one to one."""
     series = pd.Series(keys)
     return keys if series.is_unique else keys + series.groupby(series).cumcount().to_numpy(np.uint64) * _ODD
 
@@ -45,7 +45,7 @@ def _positions(old: NDArray[np.uint64], new: NDArray[np.uint64]) -> NDArray[np.i
 
 
 def merged(old: SceneTable, old_ids: NDArray[np.uint64], new: SceneTable) -> SceneTable:
-    """The old scenes, then those that are missing.
+    """The old scenes, followed by the new scenes that are not among them.
 
     A stored scene under another label is relabelled if the sweep lists all of the store, as an edited
     file does. Otherwise the label may be another site's, and the scene is appended once more.
@@ -66,7 +66,9 @@ def merged(old: SceneTable, old_ids: NDArray[np.uint64], new: SceneTable) -> Sce
         whole = len(stored) == len(free)
         rows[listed[whole | ~clash]] = stored[whole | ~clash]
         if whole and clash.any():
-            _log.warning("%s stored scene(s) take this sweep's labels in place of their own", f"{clash.sum():,}")
+            _log.warning(
+                "%s stored scene(s) take this sweep's labels, which replace their old labels", f"{clash.sum():,}"
+            )
     known = np.flatnonzero(rows >= 0)
     if len(known) < old.size:
         _log.warning(

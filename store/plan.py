@@ -22,7 +22,7 @@ _log = logging.getLogger("airysweep")
 
 @dataclass(frozen=True)
 class Plan:
-    """The store as it should be. Its first scenes and schemes are those of `old`, in their places."""
+    """The store as it should be. It starts with the scenes and schemes of `old`, in the same order."""
 
     header: Header
     table: SceneTable
@@ -75,7 +75,7 @@ def _record(sweep: Definition, table: SceneTable, old: Header | None) -> SweepRe
 
 
 def plan_store(path: Path, sweep: Definition, plugins: Mapping[str, str], overwrite: bool = False) -> Plan:
-    """`plugins` holds a digest of the source of each plug-in scheme at hand."""
+    """Plan the store for a sweep. `plugins` holds a hash of the source of each registered plug-in scheme."""
     table, swept, schemes = sweep.table, set(sweep.swept), sweep.schemes
     empty = not path.exists() or (path.is_dir() and not any(path.iterdir()))
     present = None if empty else read_header(path)
@@ -101,7 +101,9 @@ def plan_store(path: Path, sweep: Definition, plugins: Mapping[str, str], overwr
     variables, constants = described(table, swept)
     for name in variables:
         if present and name not in present.variables and (path / name).exists():
-            raise InputError(f"{path / name} is not ours, but the store now needs that name; move it away")
+            raise InputError(
+                f"{path / name} does not belong to the store, but the store now needs that name; move it away"
+            )
     digests = {name: plugins[name] for name in schemes if name in plugins}
     record = StoredSweep(**vars(_record(sweep, table, old)), schemes=schemes, plugins=digests, constants=constants)
     history = old.history if old else []

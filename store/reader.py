@@ -10,7 +10,15 @@ from typing import TypeVar
 
 import xarray as xr
 
-from .files import CheckedStore, StoreReplacedError, chunk_name, damage, file_passes_checksum, one_edition, open_array
+from .files import (
+    CheckedStore,
+    StoreReplacedError,
+    chunk_name,
+    damage,
+    file_passes_checksum,
+    open_array,
+    same_generation,
+)
 from .folder import current, store_path
 from .header import Header, read_header
 from .schema import BLOCK, MARKERS, RESULTS, SCENE, USER
@@ -41,7 +49,7 @@ def damaged_blocks(path: Path, header: Header) -> dict[str, list[int]]:
 
 
 def _open_variables(path: Path) -> xr.Dataset:
-    """Lazily, with no index and no check."""
+    """Open the arrays lazily, with no index and no check."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Object at .* is not recognized")  # a user's own file in the folder
         store = CheckedStore(path, read_only=True)
@@ -55,8 +63,8 @@ def _open_variables(path: Path) -> xr.Dataset:
 
 
 def open_store(path: str | os.PathLike[str]) -> xr.Dataset:
-    """Lazily, but for the markers: read before the values, they hold even while a run goes on."""
-    with one_edition(folder := current(store_path(path))):
+    """Open a store lazily. The status markers are read at once, so a value marked done is valid during a run."""
+    with same_generation(folder := current(store_path(path))):
         return _opened(folder, read_header(folder))
 
 
@@ -73,14 +81,14 @@ def _opened(folder: Path, header: Header) -> xr.Dataset:
 
 
 def read_description(path: Path, header: Header) -> xr.Dataset:
-    """The identities, parameters and labels alone, which damage to the results leaves readable."""
+    """Read only the identities, parameters and labels. This works even if the results are damaged."""
     arrays = {name: open_array(path, name) for name in header.variables if name not in (*RESULTS, *USER)}
     variables = {name: xr.Variable(SCENE, array[:], dict(array.attrs)) for name, array in arrays.items()}
     return xr.Dataset(variables, attrs=header.attributes())
 
 
 def retrying(read: Callable[[], _Result]) -> _Result:
-    """`read` opens a store and reads it. It is begun again if a run replaces that store meanwhile."""
+    """`read` opens a store and reads it. It is called again if a run replaces that store meanwhile."""
     for _ in range(5):
         with contextlib.suppress(StoreReplacedError):
             return read()

@@ -25,7 +25,7 @@ class Variable(NamedTuple):
     fill: float | str = math.nan  # its type is the variable's
 
 
-# In the order of writing: a marker reaches the disk after everything that it vouches for.
+# In the order of writing: a status marker is written after all the values that it marks as done.
 RESULTS = {
     "sum_rate": Variable(CELL, "sum rate", _RATE),
     "min_rate": Variable(CELL, "minimum user rate", _RATE),
@@ -55,7 +55,7 @@ RESULTS = {
     "status": Variable(SCENE, "pending, done or failed", fill=PENDING),
 }
 MARKERS = ("scheme_status", "status")
-# Worked out when a store is read, as (long name, units). No label may take these names either.
+# Computed when a store is read, as (long name, units). No label may take these names either.
 DERIVED = {
     "gain": ("sum-rate gain over the baseline", _RATE),
     "outcome": ("outcome against the baseline", "1"),

@@ -15,7 +15,7 @@ from .schema import BLOCK, DONE, FAILED, RESULTS, Values, blank
 
 
 def _index(rising: NDArray[np.int64]) -> slice | NDArray[np.int64]:
-    """A slice where one will do, as it is several times faster."""
+    """A slice if the indices are consecutive, because a slice is several times faster."""
     unbroken = len(rising) and rising[-1] - rising[0] == len(rising) - 1
     return slice(rising[0], rising[-1] + 1) if unbroken else rising
 
@@ -24,7 +24,7 @@ class Writer:
     """Holds the blocks that results are arriving for, and writes whole chunks of them."""
 
     def __init__(self, path: Path, plan: Plan) -> None:
-        """`plan` has been carried out."""
+        """`apply_plan` must have been called with `plan`."""
         self.path = path
         self._used = {(block, name) for block, _ in kept_blocks(plan) for name in RESULTS}
         self._sources = {name: open_array(path, name) for name in RESULTS}
@@ -34,7 +34,7 @@ class Writer:
         self._changed: set[tuple[int, str]] = set()
 
     def _load(self, block: int, name: str) -> NDArray[Any]:
-        """A chunk that nothing was ever written to needs no reading."""
+        """The current values of a chunk. A chunk that has no results yet is not read from the disk."""
         rows = rows_of(block, self._sizes[0])
         if (block, name) not in self._used:
             self._used.add((block, name))
@@ -43,7 +43,7 @@ class Writer:
         return chunk.astype(object) if chunk.dtype.kind == "T" else chunk.copy()
 
     def _set(self, rows: NDArray[np.int64], schemes: Sequence[int], values: Values) -> None:
-        """`rows` are in rising order. Markers are set last, in case an interrupt falls in between."""
+        """`rows` are in rising order. Markers are set last, so that an interrupt leaves no value wrongly marked."""
         for block in np.unique(rows // BLOCK).tolist():
             inside = slice(*np.searchsorted(rows, [block * BLOCK, (block + 1) * BLOCK]))
             down, across = _index(rows[inside] % BLOCK), _index(np.array(schemes, int))
@@ -77,7 +77,7 @@ class Writer:
             write_durably(self.path / name / chunk_name(block, chunk.ndim), encoded(chunk))
 
     def commit(self) -> None:
-        """After this, all that was added survives a crash."""
+        """Write all added results to the disk, so that a crash cannot lose them."""
         blocks = {block for block, _ in self._changed}
         with writing(self.path):
             for name in RESULTS:

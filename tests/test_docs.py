@@ -10,7 +10,7 @@ from helpers import ROOT
 from matplotlib import pyplot
 
 import airysweep
-from airysweep.pipeline.execution.run import Where
+from airysweep.pipeline.execution.run import ClusterChoice
 from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
 from airysweep.scenes import limits
 from airysweep.scenes.model import fields
@@ -21,7 +21,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 @pytest.mark.parametrize("file", sorted(ROOT.glob("examples/*.yaml")), ids=lambda file: file.stem)
 def test_example(cli, file):
-    plugin = ["--plugin", file.with_suffix(".py")] * file.with_suffix(".py").exists()
+    plugin = ["--plugin", file.with_suffix(".py")] if file.with_suffix(".py").exists() else []
     assert cli("run", file, "--out", "x.zarr", *plugin).code == 0
     assert airysweep.summarize(airysweep.open_results("x.zarr"), table="outcomes").advantage.sum() > 0
     assert cli("report", "x.zarr", *plugin).code == 0
@@ -33,8 +33,8 @@ def test_snippets_and_links(page, cli, client, monkeypatch):
     """A block that starts with `# NAME` is saved under that name; `text` after `sh` is its output."""
     text, names, printed = page.read_text(encoding="utf-8"), {}, ""
     shutil.copytree(ROOT / "examples", "examples")
-    connect = Where.connect
-    monkeypatch.setattr(Where, "connect", lambda _, settings: connect(Where(client), settings))
+    connect = ClusterChoice.connect
+    monkeypatch.setattr(ClusterChoice, "connect", lambda _, settings: connect(ClusterChoice(client), settings))
     for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         if saved := re.match(r"# (\S+\.\w+)\n", block):
             Path(saved[1]).write_text(block, encoding="utf-8")

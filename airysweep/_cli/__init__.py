@@ -13,7 +13,8 @@ from .parser import build_parser
 
 class _Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        return "warning: " * (record.levelno >= logging.WARNING) + record.getMessage()
+        message = record.getMessage()
+        return f"warning: {message}" if record.levelno >= logging.WARNING else message
 
 
 def _log_to_standard_error() -> None:
@@ -24,7 +25,7 @@ def _log_to_standard_error() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Exit 0: done; 1: some scenes failed; 2: bad input, or the work cannot go on; 130, 143: stopped."""
+    """Exit 0: done; 1: some scenes failed; 2: bad input, or the work cannot continue; 130, 143: stopped."""
     options = build_parser().parse_args(arguments)
     _log_to_standard_error()
     if hasattr(sys.stdout, "reconfigure"):
@@ -39,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         )
         sys.stdout.flush()
         return code or 0
-    except BrokenPipeError:  # the reader, `head` say, has all it wants
+    except BrokenPipeError:  # the reader, such as `head`, has closed the pipe
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except (AirysweepError, OSError) as error:
@@ -47,9 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt as stop:
         if options.command in ("run", "reproduce"):
-            print("\nStopped. What is done is stored: run the same command again to go on.", file=sys.stderr)
+            print("\nStopped. Finished scenes are stored: run the same command again to continue.", file=sys.stderr)
             if getattr(options, "overwrite", False):
-                print(
-                    "With --overwrite it starts from nothing, so leave that out if progress was shown.", file=sys.stderr
-                )
+                print("--overwrite deletes those scenes, so leave it out if progress was shown.", file=sys.stderr)
         return 143 if isinstance(stop, Terminated) else 130

@@ -10,7 +10,7 @@ from .._codebook.loss import lookup_loss
 from .._output import suffix_of
 from ..pipeline.aggregation.formats import rendered
 from ..pipeline.aggregation.summary import Table
-from .read import columns_for, spare_inputs, warn_of_unfinished
+from .read import columns_for, refuse_overwriting_input, warn_of_unfinished
 
 _log = logging.getLogger("airysweep")
 
@@ -18,7 +18,7 @@ _log = logging.getLogger("airysweep")
 def codebook(options: Namespace) -> None:
     suffix_of(options.out, SUFFIXES)
     columns = columns_for(options.store, options)
-    spare_inputs(columns, options.out)
+    refuse_overwriting_input(columns, options.out)
     scheme = columns.comparison.scheme
     entries, scenes = design_entries(columns, scheme, options.where)
     write_entries(entries, options.out)

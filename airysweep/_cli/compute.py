@@ -12,7 +12,7 @@ from dask.utils import format_bytes, format_time
 from ..pipeline.aggregation.formats import rendered
 from ..pipeline.aggregation.summary import Table
 from ..pipeline.execution.estimate import estimate
-from ..pipeline.execution.run import Session, Where
+from ..pipeline.execution.run import ClusterChoice, Session
 from ..pipeline.execution.settings import load_settings
 from ..scenes.errors import InputError
 from ..scenes.files.definition import Definition
@@ -23,13 +23,13 @@ from .read import columns_for, print_summary
 
 
 def _session(options: Namespace) -> Session:
-    where = Where(None, options.scheduler, options.scheduler_file, options.cluster, options.workers)
-    return Session(where, load_settings(options.dask_config))
+    choice = ClusterChoice(None, options.scheduler, options.scheduler_file, options.cluster, options.workers)
+    return Session(choice, load_settings(options.dask_config))
 
 
 def _dry_run(sweep: Definition, options: Namespace) -> None:
-    with tempfile.TemporaryDirectory() as nowhere:
-        found = estimate(sweep, store_path(options.out or nowhere), options.overwrite)
+    with tempfile.TemporaryDirectory() as empty_folder:
+        found = estimate(sweep, store_path(options.out or empty_folder), options.overwrite)
     workers = options.workers or load_settings(options.dask_config).workers or dask.system.CPU_COUNT
     row = {
         "scenes": found.scenes,
@@ -55,13 +55,13 @@ def run(options: Namespace) -> int:
     columns = columns_for(options.out, options)
     print_summary(columns, options)
     if failed := int((columns["status"] == FAILED).sum()):
-        advice = " If a plug-in is at fault, mend it or take it out of `schemes`." * bool(options.plugin)
+        advice = " If a plug-in is the cause, fix it or remove it from `schemes`." if options.plugin else ""
         print(f"{failed:,} scene(s) failed. The same command tries them again.{advice}", file=sys.stderr)
     return int(failed > 0)
 
 
 def reproduce(options: Namespace) -> int:
-    from .._paper.comparison import write_comparison  # these bring matplotlib, which `run` can do without
+    from .._paper.comparison import write_comparison  # these import matplotlib, which `run` does not need
     from .._paper.results import run_studies
 
     folder = Path(options.out).expanduser()

@@ -13,7 +13,7 @@ start here:
 
 
 class _Names(argparse.Action):
-    """Several names, apart by spaces or commas; after a colon, commas belong to the name."""
+    """Several names, separated by spaces or commas; after a colon, commas belong to the name."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
         names = [name for value in values for name in ([value] if ":" in value else value.split(",")) if name]
@@ -52,7 +52,7 @@ def _comparison(parser: argparse.ArgumentParser, scheme: bool = True) -> None:
         add("--scheme", metavar="S", help="default: airy")
     add("--baseline", metavar="S", help="default: focusing")
     add("--band", type=float, metavar="X", help="sum rates this close are equivalent (0.05 bit/s/Hz)")
-    add("--floor", type=float, metavar="X", help="the least user rate that is service (0.05 bit/s/Hz)")
+    add("--floor", type=float, metavar="X", help="a user with a lower rate is in outage (0.05 bit/s/Hz)")
 
 
 def _where(parser: argparse.ArgumentParser) -> None:
@@ -77,12 +77,14 @@ def build_parser() -> argparse.ArgumentParser:
             sub.add_argument("store", metavar="STORE")
         return sub
 
-    sub = command("run", "compute:run", "compute what a store lacks of a sweep, then summarise it", False)
+    sub = command(
+        "run", "compute:run", "compute the scenes of a sweep that are not yet in a store, then summarise it", False
+    )
     sub.add_argument("sweep", metavar="SWEEP", help="a YAML file, or the name of a built-in study")
     sub.add_argument("--out", metavar="STORE", help="the Zarr folder to make, resume or extend")
     sub.add_argument("--dry-run", action="store_true", help="only check, count, and estimate time and size")
     sub.add_argument("--overwrite", action="store_true", help="discard the results that the store holds")
-    sub.add_argument("--format", choices=FORMATS, default="table", help="of the closing summary")
+    sub.add_argument("--format", choices=FORMATS, default="table", help="the format of the final summary")
     _plugin(sub)
     _cluster(sub)
 
@@ -102,7 +104,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--out", metavar="F", help="write to .csv, .json, .md, .tex, .txt, .parquet or .nc (NetCDF)")
     _comparison(sub, scheme=False)
 
-    sub = command("status", "read:status", "how far a store has come, and why any scene failed")
+    sub = command("status", "read:status", "show a store's progress, and why any scene failed")
     sub.add_argument("--format", choices=FORMATS, default="table")
 
     sub = command("report", "draw:report", "write one self-contained HTML page about a store")
@@ -135,6 +137,6 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--out", metavar="F", required=True, help=".csv, .npz or .mat")
     sub.add_argument("--scheme", metavar="S", help="default: airy")
     _where(sub)
-    sub.add_argument("--format", choices=FORMATS, default="table", help="of the table of lookup losses")
+    sub.add_argument("--format", choices=FORMATS, default="table", help="the format of the table of lookup losses")
     _plugin(sub)
     return parser

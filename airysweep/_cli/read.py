@@ -16,7 +16,7 @@ from ..pipeline.aggregation.query import chosen_columns, frame_of, pieces_of, se
 from ..pipeline.aggregation.summary import Table, cautions, summary_tables, unfinished
 from ..pipeline.arrays import Indices
 from ..scenes.errors import InputError
-from ..store.files import damage, one_edition
+from ..store.files import damage, same_generation
 from ..store.folder import current, has_writer, store_path
 from ..store.header import read_header
 from ..store.reader import damaged_blocks, in_memory, open_store
@@ -25,7 +25,7 @@ from ..store.schema import DONE, FAILED, PENDING
 _log = logging.getLogger("airysweep")
 
 _TEXT_SUFFIXES = {".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex", ".txt": "table"}
-_SCREENFULS = 2_000  # rows that the `table` format shows unless told otherwise
+_MOST_ROWS_SHOWN = 2_000  # rows that the `table` format shows unless told otherwise
 
 
 def columns_for(store: str, options: Namespace) -> Columns:
@@ -38,7 +38,7 @@ def _warn(columns: Columns) -> None:
         _log.warning("%s", printable(line))
 
 
-def spare_inputs(columns: Columns, out: str) -> None:
+def refuse_overwriting_input(columns: Columns, out: str) -> None:
     if Path(out).name in columns.record.tables and Path(out).exists():
         raise InputError(f"{out} has the name of the table that this sweep was read from; choose another")
 
@@ -50,7 +50,7 @@ def warn_of_unfinished(columns: Columns) -> None:
 
 def print_summary(columns: Columns, options: Namespace) -> None:
     tables = summary_tables(columns, *(getattr(options, name, None) for name in ("by", "table", "where")))
-    columns.of("error"), columns.of("warning")  # all reading comes before any output, so that it can be begun again
+    columns.of("error"), columns.of("warning")  # read before printing, so that a retry prints nothing twice
     sys.stdout.write(rendered(tables, options.format))
     sys.stdout.flush()
     _warn(columns)
@@ -69,7 +69,7 @@ def _text(columns: Columns, names: Sequence[str], cells: tuple[Indices, Indices]
 
 def _export(columns: Columns, cells: tuple[Indices, Indices], options: Namespace) -> None:
     suffix = suffix_of(options.out, [*_TEXT_SUFFIXES, ".parquet", ".nc"])
-    spare_inputs(columns, options.out)
+    refuse_overwriting_input(columns, options.out)
     with output_file(options.out) as file:
         if suffix == ".nc":
             require("h5netcdf", "NetCDF")
@@ -81,7 +81,7 @@ def _export(columns: Columns, cells: tuple[Indices, Indices], options: Namespace
             frame_of(columns, chosen_columns(columns, options.columns or ["all"]), *cells).to_parquet(file, index=False)
         else:
             names = chosen_columns(columns, options.columns)
-            # A spreadsheet takes a CSV file for UTF-8 only if it starts with the byte-order mark.
+            # A spreadsheet reads a CSV file as UTF-8 only if it starts with the byte-order mark.
             plain = all(
                 text.isascii() for n in names if columns[n].dtype == object for text in pd.unique(columns[n].ravel())
             )
@@ -97,7 +97,7 @@ def query(options: Namespace) -> None:
         _export(columns, (scenes, schemes), options)
     else:
         form = options.format or "table"
-        shown = _SCREENFULS if form == "table" and options.limit is None else len(scenes)
+        shown = _MOST_ROWS_SHOWN if form == "table" and options.limit is None else len(scenes)
         names = chosen_columns(columns, options.columns)
         sys.stdout.writelines(_text(columns, names, (scenes[:shown], schemes[:shown]), form))
         if shown < len(scenes):
@@ -107,7 +107,7 @@ def query(options: Namespace) -> None:
 
 def status(options: Namespace) -> None:
     path = store_path(options.store)
-    with one_edition(folder := current(path)):
+    with same_generation(folder := current(path)):
         header = read_header(folder)
         for name in damaged_blocks(folder, header):
             raise damage(path / name)
@@ -117,7 +117,7 @@ def status(options: Namespace) -> None:
     row = {"sweep": header.sweep.name, "state": state, "scenes": header.scenes, **counts}
     notes = [f"Schemes: {', '.join(columns.schemes)}. Every chunk passes its checksum.", *cautions(columns)]
     if state != "running" and counts[DONE] < header.scenes:
-        notes.append("Run the same sweep into this store to go on.")
+        notes.append("Run the same sweep into this store to continue.")
     sys.stdout.write(rendered([Table("", pd.DataFrame([row]), notes)], options.format))
     if options.format in FOR_PROGRAMS:
         _warn(columns)

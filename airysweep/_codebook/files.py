@@ -124,5 +124,5 @@ def read_entries(path: str | os.PathLike[str]) -> Entries:
     except OSError as error:
         cause = error.strerror or str(error)
     except (ValueError, TypeError, IndexError, EOFError, zipfile.BadZipFile, scipy.io.matlab.MatReadError):
-        cause = f"it is not a whole {suffix} file of ours"
+        cause = f"it is not a complete {suffix} codebook file"
     raise InputError(f"{path} cannot be read as a codebook: {cause}")

@@ -11,7 +11,7 @@ from ..scenes.model.fields import spec_of
 
 
 class Neighbours:
-    """Each continuous key counts in units of its own span. Choices, counts, and what is set must match."""
+    """Distances divide each continuous key by its span. Choices, counts and the set of given keys must match."""
 
     def __init__(self, keys: Mapping[str, Reals]) -> None:
         self.points = np.column_stack(list(keys.values()))

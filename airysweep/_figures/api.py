@@ -10,13 +10,13 @@ from .._api import name_list
 from ..pipeline.aggregation.columns import columns_of
 from ..pipeline.aggregation.outcomes import BAND, FLOOR
 from .scene import draw_stored_scene
-from .style import house_style
+from .style import figure_style
 from .sweep import Request, draw_sweep
 
 
 def _pyplot_figure(draw: Callable[[Figure], None]) -> Figure:
-    """Known to pyplot, so that ``plt.show()`` and notebooks display it."""
-    with house_style():
+    """Draw a figure that pyplot manages, so that ``plt.show()`` and notebooks display it."""
+    with figure_style():
         figure = pyplot.figure(layout="constrained")
         try:
             draw(figure)

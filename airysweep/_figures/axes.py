@@ -66,7 +66,7 @@ def scale_of(columns: Columns, name: str, rows: Indices, bins: int) -> Scale:
 
 
 def plotted_axes(columns: Columns, rows: Indices) -> list[str]:
-    """The columns worth plotting against, the most finely swept first. Seeds are not among them."""
+    """The columns that can be a plot's axis, those with the most values first. Seeds are not among them."""
     declared = [a.name for a in columns.record.axes if a.name in columns.described]
     drawn = [name for name in columns.described if _is_drawn(columns, name)]
     counts = {}

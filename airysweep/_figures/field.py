@@ -24,7 +24,7 @@ class Panel(NamedTuple):
     title: str
     scene: Scene
     weights: Complexes | None  # (N, C), whose intensities add; None leaves the panel empty
-    user: int | None = None  # whom it is meant for
+    user: int | None = None  # the user that the beam or stream serves
 
 
 def _view(scenes: Sequence[Scene]) -> tuple[Reals, Reals]:

@@ -36,9 +36,8 @@ def draw_stored_scene(
     if show not in SHOWN:
         raise InputError(unknown("view", show, SHOWN))
     number, scene = stored_scene(columns.dataset, key)
-    names = list(
-        schemes or dict.fromkeys([columns.comparison.baseline] * columns.compared + [columns.comparison.scheme])
-    )
+    baseline = [columns.comparison.baseline] if columns.compared else []
+    names = list(schemes or dict.fromkeys([*baseline, columns.comparison.scheme]))
     plugins.check_names(dict.fromkeys(names, Place("the field picture")))
     try:
         result = score_scene(scene, names, plugins.available())
@@ -50,6 +49,8 @@ def draw_stored_scene(
         for user in range(len(scene.users))
     ]
     title = f"{literal(columns.record.name)}, scene {number}"
-    title += " (designed on periodic_fft, drawn on exact)" * (scene.channel == "periodic_fft")
-    title += " (scattered path not drawn)" * bool(scene.scatter)
+    if scene.channel == "periodic_fft":
+        title += " (designed on periodic_fft, drawn on exact)"
+    if scene.scatter:
+        title += " (scattered path not drawn)"
     draw_fields(figure, rows, length_unit(columns), title)

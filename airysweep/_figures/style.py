@@ -13,14 +13,14 @@ from matplotlib.figure import Figure
 from .._output import output_file, suffix_of
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.formats import printable
-from ..pipeline.aggregation.unfold import steadiest_unit
+from ..pipeline.aggregation.unfold import unit_with_fewest_values
 from ..scenes.model.fields import is_length
 from ..scenes.units import LENGTH, unit_size
 
 COLUMN, PAGE = 3.5, 7.16  # a journal's widths [in]
 SUFFIXES = (".png", ".pdf", ".svg")
 
-# The palette of Okabe and Ito. Lines differ by dash too, so that they survive printing in grey.
+# The palette of Okabe and Ito. Lines differ by dash too, so that they can be told apart in grey.
 COLOURS = ("#0072B2", "#D55E00", "#000000", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _DASHES = ("--", "-", ":", "-.")
 OUTCOME_COLOURS = {
@@ -54,34 +54,34 @@ def line_style(index: int) -> dict[str, Any]:
 
 
 @contextlib.contextmanager
-def house_style() -> Iterator[None]:
+def figure_style() -> Iterator[None]:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")  # a label in another script
         yield
 
 
 def drawn(draw: Callable[[Figure], None]) -> Figure:
-    """A figure unknown to pyplot, so that it needs no display and no closing."""
-    with house_style():
+    """Draw a figure without pyplot, so that it needs no display and no closing."""
+    with figure_style():
         draw(figure := Figure(layout="constrained"))
     return figure
 
 
 def literal(text: object, longest: int = 60) -> str:
-    """A user's text, never read as mathematics."""
+    """Shorten and escape a user's text, so that matplotlib does not read it as mathematics."""
     shown = printable(str(text))
     return (shown if len(shown) <= longest else shown[: longest - 1] + "…").replace("$", r"\$")
 
 
 def length_unit(columns: Columns) -> str:
-    """The one that the sweep was written in."""
+    """The length unit of the sweep file."""
     unit = columns.record.length_unit
     return "lambda" if unit_size(unit, LENGTH).relative else unit
 
 
 def in_shown_unit(columns: Columns, name: str) -> str:
-    """The column in the unit that people read it in, unless its name gives one."""
-    if (steady := steadiest_unit(columns, name)) != name:
+    """The column's name with its display unit, such as GHz, unless the name already has a unit."""
+    if (steady := unit_with_fewest_values(columns, name)) != name:
         return steady
     usual = {"Hz": "GHz" if name == "frequency" else "MHz", "rad": "deg"}.get(columns.describe(name)[1])
     if is_length(name) and columns["frequency"].size == 1:
@@ -95,7 +95,7 @@ def axis_label(columns: Columns, name: str) -> str:
 
 
 def render(figure: Figure, target: os.PathLike[str] | IO[bytes], form: str, dpi: int = 300) -> None:
-    with house_style():
+    with figure_style():
         figure.savefig(target, format=form, dpi=dpi)
 
 

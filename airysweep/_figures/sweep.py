@@ -27,7 +27,7 @@ _FEW = 40  # points on a line, up to which each gets a marker
 
 
 class Request(NamedTuple):
-    """What is None is chosen to suit the sweep."""
+    """What to plot. A field that is None is chosen from the sweep's axes."""
 
     metric: str | None = None
     x: str | None = None
@@ -65,8 +65,9 @@ def _lines(axes: Axes, x: Scale, series: dict[str, Reals], styles: dict[str, Any
     for index, (name, values) in enumerate(series.items()):
         spread = pd.Series(values).groupby(x.codes).quantile([0.1, 0.5, 0.9]).unstack()
         at, (low, median, high) = x.centres[spread.index], spread.to_numpy().T
-        at = at + bool(x.texts) * 0.5 * ((index + 0.5) / len(series) - 0.5)  # side by side
-        [line] = axes.plot(at, median, marker="o" * (len(at) <= _FEW), **styles[name])
+        if x.texts:  # the schemes are drawn side by side
+            at = at + 0.5 * ((index + 0.5) / len(series) - 0.5)
+        [line] = axes.plot(at, median, marker="o" if len(at) <= _FEW else "", **styles[name])
         if x.texts:
             line.set_linestyle("")
             axes.vlines(at, low, high, line.get_color(), "-", alpha=0.4)
@@ -175,7 +176,7 @@ def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
         up = scale_of(columns, y, rows, bins)
         key: list[Any] = _map(axes, across, up, values, metric, label)
         pooled = len(np.unique(up.codes * len(across.centres) + across.codes)) < len(rows)
-        remark = f"the {'commonest' if key else 'median'} in each cell" * pooled
+        remark = f"the {'commonest' if key else 'median'} in each cell" if pooled else ""
     elif metric == "outcome":
         key, remark = _outcome_bars(axes, across, values), ""
     else:
@@ -185,10 +186,12 @@ def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
         axes.set(**{f"{side}label": label if x else label.replace("\n", " ")})
         axes.set(**{f"{side}scale": "log" if _is_logarithmic(metric, list(series.values())) else "linear"})
         key = [] if single else axes.get_legend_handles_labels()[0]
-        remark = "median, and 10th to 90th percentile" * (bool(x) and len(across.centres) < len(rows))
+        remark = "median, and 10th to 90th percentile" if x and len(across.centres) < len(rows) else ""
 
     remark = "; ".join(filter(None, [remark, unfinished(columns.of("status")[rows])]))
-    subject = f"{first * single} against {comparison.baseline}".strip() if relative else first * single
+    subject = first if single else ""
+    if relative:
+        subject = f"{subject} against {comparison.baseline}".strip()
     heading = ": ".join(filter(None, [literal(columns.record.name, 30), literal(subject)]))
     axes.set_title("\n".join(filter(None, [heading, remark])))
     n_columns = 3 if max((len(str(entry.get_label())) for entry in key), default=0) < 14 else 2

@@ -21,7 +21,7 @@ from ..store.description import stored_scene
 from ..store.reader import open_store
 
 CHANNELS = ("periodic_fft", "exact")
-_ONLY_OURS = ("beyond", "convergence", "materials", "robustness")  # the paper has nothing to set beside these
+_ONLY_OURS = ("beyond", "convergence", "materials", "robustness")  # the paper has no matching results
 
 
 def run_studies(session: Session, folder: Path) -> dict[str, Columns]:

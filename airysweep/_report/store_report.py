@@ -1,4 +1,4 @@
-"""What the report on one store says."""
+"""The sections of the report on one store."""
 
 import json
 from functools import partial
@@ -27,8 +27,8 @@ from .page import Heading, Section, picture, table_data
 _SUMMARY_ROWS, _LISTED_SCENES, _LIST_BYTES = 200, 10_000, 3_000_000
 
 
-def _in_question(columns: Columns) -> tuple[NDArray[np.bool_], str]:
-    """The scenes that the finding is about, and their name: of several strata, the first."""
+def _main_scenes(columns: Columns) -> tuple[NDArray[np.bool_], str]:
+    """The scenes that the finding is about, and their name. With several strata, only the first is used."""
     if "stratum" in columns.described and columns["stratum"].dtype == object:
         stratum = columns.of("stratum")
         if stratum[0]:
@@ -39,7 +39,7 @@ def _in_question(columns: Columns) -> tuple[NDArray[np.bool_], str]:
 def _finding(columns: Columns) -> str:
     comparison, status = columns.comparison, columns.of("status")
     besides = f" (besides {left})" if (left := unfinished(status)) else ""
-    rows, scenes = _in_question(columns)
+    rows, scenes = _main_scenes(columns)
     rates = columns.of("gain" if columns.compared else "sum_rate")[rows & (status == DONE)]
     if not (total := int(np.isfinite(rates).sum())):
         return f"No scene has a result for {comparison.scheme} yet{besides}."
@@ -71,7 +71,8 @@ def _plots(columns: Columns) -> Section:
         x, y = names[:2]
     requests = {}
     if y:
-        requests[f"Sum rate{' gained' * compared} over {x} and {y}."] = Request(None, x, y)
+        subject = "Sum rate gained" if compared else "Sum rate"
+        requests[f"{subject} over {x} and {y}."] = Request(None, x, y)
         requests |= {f"Outcomes over {x} and {y}.": Request("outcome", x, y)} if compared else {}
     requests |= {f"Sum rate against {name}.": Request("sum_rate", name) for name in names[:4]}
     groups = [n for n in columns.described if columns[n].dtype == object and 1 < len(pd.unique(columns.of(n))) <= 12]
@@ -95,7 +96,7 @@ class _Ranking(NamedTuple):
 
 def _ranking(columns: Columns) -> _Ranking:
     metric = "gain" if columns.compared else "sum_rate"
-    rows = np.flatnonzero(_in_question(columns)[0] & (columns.of("status") == DONE) & np.isfinite(columns.of(metric)))
+    rows = np.flatnonzero(_main_scenes(columns)[0] & (columns.of("status") == DONE) & np.isfinite(columns.of(metric)))
     return _Ranking(rows[np.lexsort([columns.of("sum_rate")[rows], columns.of(metric)[rows].round(6)])], metric)
 
 
@@ -122,9 +123,9 @@ def _fields(columns: Columns, ranking: _Ranking) -> Section:
 def _scene_list(columns: Columns, ranking: _Ranking) -> Section:
     """All scenes if they fit. If not, the best, the worst, and an even sample of the rest."""
     described = [in_shown_unit(columns, name) for name in columns.described]
-    compared = ["gain", "outcome"] * columns.compared
+    verdict = ["gain", "outcome"] if columns.compared else ["status"]
     rates = [f"{scheme}.sum_rate" for scheme in columns.schemes]
-    names = ["scene", *(compared or ["status"]), *rates, *described]
+    names = ["scene", *verdict, *rates, *described]
     ranked, metric = ranking
     total, count = columns.shape[0], _LISTED_SCENES
     while True:
@@ -140,7 +141,7 @@ def _scene_list(columns: Columns, ranking: _Ranking) -> Section:
     if len(rows) < total:
         text += (
             f" Listed are {len(rows):,} of {total:,} scenes: the {ends:,} highest and lowest in {metric}, "
-            "and an even sample. airysweep query reaches them all."
+            "and an even sample. airysweep query lists all of them."
         )
     return Section("Scenes", [text], [table], interactive=True)
 
@@ -149,7 +150,9 @@ def _unfinished(columns: Columns) -> Section:
     status, lines = columns.of("status"), []
     for name in (FAILED, PENDING):
         numbers = columns.of("scene")[status == name]
-        listed = ", ".join(map(str, numbers[:20])) + ", …" * (len(numbers) > 20)
+        listed = ", ".join(map(str, numbers[:20]))
+        if len(numbers) > 20:
+            listed += ", …"
         lines.append(f"{len(numbers):,} {name}: {listed}." if len(numbers) else f"No scene is {name}.")
     return Section("Failed or pending", [*lines, *cautions(columns)])
 

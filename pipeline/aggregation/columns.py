@@ -20,7 +20,7 @@ UNITS = {name: (dimension, size) for dimension in _DIMENSIONS for name, size in 
 
 
 def _with_all_dimensions(dataset: xr.Dataset) -> xr.Dataset:
-    """Those that a selection such as ``.sel(scheme="airy")`` dropped come back with a length of one."""
+    """Restore, with length one, the dimensions that a selection such as ``.sel(scheme="airy")`` dropped."""
     if not {*USER, *MARKERS} <= dataset.variables.keys() or set(dataset.dims) - set(USER):
         raise InputError(
             "expected a store's dataset or a selection of its scenes, schemes or users, not an unfolded one"
@@ -35,7 +35,7 @@ def _with_all_dimensions(dataset: xr.Dataset) -> xr.Dataset:
 
 
 class Columns:
-    """Besides the dataset's variables and constants: ``user_rate.0``, ``airy.sum_rate``, ``users.0.z/cm``."""
+    """Columns by name: variables, constants, and forms like ``user_rate.0``, ``airy.sum_rate``, ``users.0.z/cm``."""
 
     def __init__(self, dataset: xr.Dataset, comparison: Comparison) -> None:
         self.record, self.comparison = sweep_record(dataset), comparison
@@ -47,7 +47,7 @@ class Columns:
         self._cache: dict[str, Column] = {}
 
     def names(self) -> list[str]:
-        """Those that need no qualifier, with one for each user where that applies."""
+        """The column names without a scheme or a unit. A per-user variable has one name for each user."""
         users = self.dataset["user"].values.tolist()
         results = [
             each
@@ -162,8 +162,8 @@ class Columns:
 
     def _outage_cause(self) -> Column:
         below = (self["min_rate"] < self.comparison.floor) & (self["status"] == DONE)
-        hopeless = self.of("min_rate", BOUND)[:, None] < self.comparison.floor
-        return np.array(["", "beam", "channel"], object)[below * (1 + hopeless)]
+        bound_below = self.of("min_rate", BOUND)[:, None] < self.comparison.floor
+        return np.array(["", "beam", "channel"], object)[np.select([below & bound_below, below], [2, 1], 0)]
 
     def _fraunhofer_ratio(self) -> Column:
         aperture = (self["array.elements"] - 1) * self["array.spacing"]

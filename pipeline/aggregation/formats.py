@@ -1,4 +1,4 @@
-"""Tables as text. Whatever a label holds, it stays text in every format."""
+"""Tables as text. Labels are escaped, so that no format reads them as markup or as a formula."""
 
 import json
 import math
@@ -28,7 +28,7 @@ _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
 
 
 def printable(text: str) -> str:
-    """On one line, with no control character that a terminal would obey."""
+    """On one line, with no control character that a terminal would interpret."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", text)
 
 
@@ -56,7 +56,8 @@ def _grid(frame: pd.DataFrame, escape: Callable[[str], str]) -> tuple[list[list[
 def _plain(table: Table) -> list[str]:
     (header, *rows), _ = _grid(table.frame, str)
     lines = ["  ".join(row).rstrip() for row in (header, ["-" * len(cell) for cell in header], *rows)]
-    return [*[printable(table.title)] * bool(table.title), *lines, *map(printable, table.notes)]
+    title = [printable(table.title)] if table.title else []
+    return [*title, *lines, *map(printable, table.notes)]
 
 
 def _markdown(table: Table) -> list[str]:
@@ -66,7 +67,8 @@ def _markdown(table: Table) -> list[str]:
     (header, *rows), numeric = _grid(table.frame, escape)
     rule = ["-" * max(len(cell) - 1, 2) + (":" if right else "-") for cell, right in zip(header, numeric, strict=True)]
     lines = [f"| {' | '.join(row)} |" for row in (header, rule, *rows)]
-    return [*[f"**{escape(table.title)}**", ""] * bool(table.title), *lines, *(f"\n{escape(n)}" for n in table.notes)]
+    title = [f"**{escape(table.title)}**", ""] if table.title else []
+    return [*title, *lines, *(f"\n{escape(n)}" for n in table.notes)]
 
 
 def _latex(table: Table) -> list[str]:
@@ -82,17 +84,19 @@ def _latex(table: Table) -> list[str]:
     ]
 
 
-def _inert(text: object) -> object:
-    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe leads it."""
+def _formula_escaped(text: object) -> object:
+    """A spreadsheet runs a cell that starts like a formula, unless it starts with an apostrophe."""
     return f"'{text}" if isinstance(text, str) and re.match(r"\s*[=+\-@]|[\t\r]", text) else text
 
 
 def _csv(frames: Iterable[pd.DataFrame]) -> Iterator[str]:
     for index, frame in enumerate(frames):
         texts = {
-            n: frame[n].map({t: _inert(t) for t in frame[n].unique()}) for n in frame if frame[n].dtype.kind == "O"
+            n: frame[n].map({t: _formula_escaped(t) for t in frame[n].unique()})
+            for n in frame
+            if frame[n].dtype.kind == "O"
         }
-        safe = pd.DataFrame({_inert(name): texts.get(name, frame[name]) for name in frame})
+        safe = pd.DataFrame({_formula_escaped(name): texts.get(name, frame[name]) for name in frame})
         yield safe.to_csv(index=False, header=not index, lineterminator="\n")
 
 
@@ -102,7 +106,8 @@ def _json(frames: Iterable[pd.DataFrame]) -> Iterator[str]:
     for index, frame in enumerate(frames):
         finite = frame.replace([math.inf, -math.inf], math.nan)
         records = finite.astype(object).where(finite.notna(), None).to_dict("records")
-        yield ",\n" * bool(index) + ",\n".join(map(json.dumps, records))
+        separator = ",\n" if index else ""
+        yield separator + ",\n".join(map(json.dumps, records))
     yield "]\n"
 
 

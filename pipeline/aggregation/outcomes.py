@@ -33,7 +33,7 @@ class Comparison:
 def comparison_for(
     dataset: xr.Dataset, scheme: str | None, baseline: str | None, band: float, floor: float
 ) -> Comparison:
-    """What is not given comes from the sweep's `summary`, or is `airy` against `focusing`, or its first two schemes.
+    """Defaults come from the sweep's `summary`; else `airy` against `focusing`; else its first two schemes.
 
     Selecting schemes from a dataset never changes the baseline, which may therefore be absent.
     """

@@ -15,9 +15,10 @@ _PIECE = 200_000  # rows
 
 
 def chosen_columns(columns: Columns, names: Sequence[str] | None) -> list[str]:
-    """``all`` is every column, and a per-user metric stands for one column a user."""
+    """``all`` is every column, and a per-user metric gives one column for each user."""
     if not names:
-        return ["scene", *columns.described, "scheme", *_METRICS, *["gain", "outcome"] * columns.compared]
+        compared = ["gain", "outcome"] if columns.compared else []
+        return ["scene", *columns.described, "scheme", *_METRICS, *compared]
     every, chosen = columns.names(), []
     for name in names:
         per_user = [each for each in every if each.rpartition(".")[0] == name]

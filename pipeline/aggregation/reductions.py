@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from statistics import NormalDist
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ _WIDEBAND_LOSS = 0.10
 
 
 def percentile(values: Reals, percent: float) -> float:
-    """Of the values that are numbers; NaN if none is. The median of an infinite κ is infinite."""
+    """A percentile of the values that are not NaN; NaN if all are. The median of an infinite κ is infinite."""
     values = values[~np.isnan(values)]
     if not len(values):
         return math.nan
@@ -32,7 +32,8 @@ def wilson_interval(count: int, total: int, confidence: float = 0.95) -> tuple[f
         return math.nan, math.nan
     z = NormalDist().inv_cdf((1 + confidence) / 2)
     centre, spread = count + z**2 / 2, z * math.sqrt(count * (total - count) / total + z**2 / 4)
-    return (centre - spread) / (total + z**2) * (count > 0), min((centre + spread) / (total + z**2), 1.0)
+    low = (centre - spread) / (total + z**2) if count else 0.0
+    return low, min((centre + spread) / (total + z**2), 1.0)
 
 
 def outcomes(columns: Columns, rows: Indices) -> Rows:
@@ -143,21 +144,25 @@ def reliability(columns: Columns, rows: Indices) -> Rows:
         }
 
 
-# Each kind's function, and the legend under its table.
-REDUCTIONS: dict[str, tuple[Callable[[Columns, Indices], Rows], str]] = {
-    "outcomes": (outcomes, "{comparison}. Curable: outages in which digital_zf reaches the floor."),
-    "schemes": (
+class Reduction(NamedTuple):
+    rows: Callable[[Columns, Indices], Rows]
+    legend: str  # printed under the table
+
+
+REDUCTIONS = {
+    "outcomes": Reduction(outcomes, "{comparison}. Curable: outages in which digital_zf reaches the floor."),
+    "schemes": Reduction(
         schemes,
         "Rates in bit/s/Hz. Share: of the digital_zf sum rate, where that reaches the floor of {floor:g}. "
         "Curable: below the floor where digital_zf is not.",
     ),
-    "ranges": (ranges, "Sum rates in bit/s/Hz."),
-    "improvement": (improvement, "From {baseline} (before) to {scheme} (after)."),
-    "service": (service, "Scenes in which every user reaches {floor:g} bit/s/Hz, or 0 dB SINR."),
-    "gaps": (gaps, "Sum rate and evaluations of {scheme} relative to {baseline}, outages left out."),
-    "eligibility": (eligibility, "Scenes in which {scheme} meets each test, and all three."),
-    "wideband": (wideband, "The first bandwidth to lose 10 % of the narrowest one's mean sum rate."),
-    "reliability": (
+    "ranges": Reduction(ranges, "Sum rates in bit/s/Hz."),
+    "improvement": Reduction(improvement, "From {baseline} (before) to {scheme} (after)."),
+    "service": Reduction(service, "Scenes in which every user reaches {floor:g} bit/s/Hz, or 0 dB SINR."),
+    "gaps": Reduction(gaps, "Sum rate and evaluations of {scheme} relative to {baseline}, outages left out."),
+    "eligibility": Reduction(eligibility, "Scenes in which {scheme} meets each test, and all three."),
+    "wideband": Reduction(wideband, "The first bandwidth to lose 10 % of the narrowest one's mean sum rate."),
+    "reliability": Reduction(
         reliability,
         "Percentiles of the sum rate in bit/s/Hz. Outage: a user below {floor:g}, with its 95 % Wilson interval.",
     ),

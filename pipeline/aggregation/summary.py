@@ -25,12 +25,12 @@ class Table(NamedTuple):
 
 
 def _reduced(columns: Columns, kind: str, rows: Indices, by: Sequence[str]) -> pd.DataFrame:
-    """Only finished scenes are reduced; the others are counted beside them."""
+    """Only finished scenes are reduced; the others are only counted."""
     records = []
     for key, members in groups(columns, rows, by):
         status = columns.of("status")[members]
         counts: dict[str, int] = {name: int((status == name).sum()) for name in (FAILED, PENDING)}
-        for row in REDUCTIONS[kind][0](columns, members[status == DONE]):
+        for row in REDUCTIONS[kind].rows(columns, members[status == DONE]):
             names: dict[str, Any] = {name: row.pop(name) for name in ("scheme", "metric") if name in row}
             rate = columns.of("sum_rate" if "scheme" in names or not columns.compared else "gain", names.get("scheme"))
             absent = int(np.isnan(rate[members[status == DONE]]).sum())
@@ -60,7 +60,7 @@ def table_of(columns: Columns, plan: TablePlan, where: str | None = None) -> Tab
         notes = [f"{comparison}. {counts}" if {"gain", "outcome"} & set(names) else counts]
     else:
         frame = _reduced(columns, kind, rows, by)
-        notes = [REDUCTIONS[kind][1].format(comparison=comparison, **asdict(comparison))]
+        notes = [REDUCTIONS[kind].legend.format(comparison=comparison, **asdict(comparison))]
     if plan.published is not None:
         notes.append(f"Published: {plan.published}")
     title = plan.title or kind.capitalize() + (f" by {', '.join(by)}" if by else "")
@@ -82,7 +82,7 @@ def summary_tables(
 
 
 def cautions(columns: Columns) -> list[str]:
-    """What a reader of any table should know: failures, doubtful channels, schemes that did not apply."""
+    """One line for each of the most common errors and warnings of the scenes."""
     lines = []
     for name, verb in (("error", "failed"), ("warning", "have a warning")):
         texts = columns.of(name)

@@ -16,8 +16,11 @@ from .columns import Columns
 _MOST_CELLS = 50_000_000
 
 
-def steadiest_unit(columns: Columns, name: str) -> str:
-    """A length swept in wavelengths over several frequencies repeats only in wavelengths."""
+def unit_with_fewest_values(columns: Columns, name: str) -> str:
+    """The column in SI units or relative to the frequency, whichever has fewer distinct values.
+
+    A length that is swept in wavelengths has different values in metres at each frequency.
+    """
     relative = f"{name}/lambda" if is_length(name) else f"{name}/%"
     if relative in columns and name != "frequency" and columns["frequency"].size > 1:
         return min(name, relative, key=lambda each: len(pd.unique(columns.of(each))))
@@ -25,12 +28,12 @@ def steadiest_unit(columns: Columns, name: str) -> str:
 
 
 def _steps(columns: Columns, names: Sequence[str]) -> Indices:
-    frame = pd.DataFrame({name: columns.of(steadiest_unit(columns, name)) for name in names})
+    frame = pd.DataFrame({name: columns.of(unit_with_fewest_values(columns, name)) for name in names})
     return frame.groupby(list(frame), sort=False, dropna=False).ngroup().to_numpy()
 
 
 def _declared(columns: Columns) -> dict[str, list[str]]:
-    """Each axis with the columns that it alone sets. Whatever tells the parts apart is the axis `case`."""
+    """Each axis with the columns that it alone sets. The columns that differ between parts form the axis `case`."""
     axes = columns.record.axes
     named = {axis.name for axis in axes if axis.name in columns.described}
     found = {
@@ -54,7 +57,7 @@ def unfolded(columns: Columns, names: Sequence[str], wavelengths: bool) -> xr.Da
     for name, members in axes.items():
         attributes: dict[str, Any] = {"long_name": name, "units": "1"}
         if members == [name]:
-            column = f"{name}/lambda" if wavelengths and is_length(name) else steadiest_unit(columns, name)
+            column = f"{name}/lambda" if wavelengths and is_length(name) else unit_with_fewest_values(columns, name)
             values = columns.of(column)
             steps, levels = pd.factorize(values, sort=values.dtype != object, use_na_sentinel=False)
             title, unit = columns.describe(column)
@@ -77,7 +80,7 @@ def unfolded(columns: Columns, names: Sequence[str], wavelengths: bool) -> xr.Da
             f"from {', '.join(columns.described)}, or select scenes first"
         )
     source = columns.dataset.drop_vars([name for name in axes if name in columns.dataset.data_vars])
-    for name in ("gain", "outcome") * columns.compared:
+    for name in ("gain", "outcome") if columns.compared else ():
         title, unit = columns.describe(name)
         source[name] = ("scene", "scheme"), columns[name], {"long_name": title, "units": unit or "1"}
     present = xr.DataArray(rows >= 0, dims=list(axes))

@@ -1,4 +1,4 @@
-"""Filter expressions. Names and values are cut out first, and what remains is walked, never run."""
+"""Filter expressions. Names and values become placeholders, and the syntax tree is interpreted, never executed."""
 
 import ast
 import functools
@@ -77,7 +77,7 @@ class _Filter:
         if isinstance(value, _Word):
             return float(value.lower() == "true") if value.lower() in ("true", "false") else self.columns[value]
         if _is_text(value):
-            raise InputError("a text stands where a number is needed")
+            raise InputError("a text is given where a number is needed")
         return np.asarray(value, float)
 
     def truth(self, node: ast.expr) -> Any:
@@ -153,7 +153,7 @@ def apply_filter(columns: Columns, expression: str | None) -> Filtered:
         with np.errstate(all="ignore"):
             return Filtered(np.broadcast_to(reader.truth(tree.body), columns.shape), frozenset(reader.columns_read))
     except (SyntaxError, RecursionError, MemoryError):
-        cause = "it is not a whole expression, such as: scheme == airy and sum_rate > 2"
+        cause = "it is not a complete expression, such as: scheme == airy and sum_rate > 2"
     except InputError as error:
         cause = str(error)
     raise InputError(f"in the filter {expression[:200]!r}: {cause}")

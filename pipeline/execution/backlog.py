@@ -1,4 +1,4 @@
-"""Which scenes go out next: batches sized by measured speed, and suspects narrowed to one scene."""
+"""Choosing the next batch. Its size follows the measured speed, and a batch that kills a worker is split."""
 
 from collections import deque
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from ..arrays import Indices
 _FIRST_BATCH, _LARGEST_BATCH = 16, 8192
 _BATCHES_A_SECOND = 25
 _SPLIT = 8
-DEATHS_ALONE = 2  # one death may be chance
+DEATHS_ALONE = 2  # a worker can die once for a reason other than its scene
 
 
 def batch_seconds(least: float, threads: int) -> float:
@@ -22,7 +22,7 @@ def batch_seconds(least: float, threads: int) -> float:
 class Job(NamedTuple):
     rows: Indices
     schemes: tuple[int, ...]
-    trial: int = 0  # above 0: one suspect scene, which runs with nothing beside it
+    trial: int = 0  # above 0: one scene that may have killed a worker, and now runs alone
 
 
 class Backlog:
@@ -42,7 +42,7 @@ class Backlog:
         return bool(self._jobs or self._suspects)
 
     def take(self, threads: int, running: list[Job]) -> Job | None:
-        """The next batch, or None if enough are out. Two wait behind each thread, so that none idles."""
+        """The next batch, or None if enough are submitted. Two are queued for each thread, so that none is idle."""
         if len(running) >= 3 * threads or any(job.trial for job in running):
             return None
         if not self._jobs:
@@ -65,7 +65,7 @@ class Backlog:
         self._put_back(job, job.rows[scenes:])
 
     def retry(self, job: Job) -> bool:
-        """After a worker died holding `job`. False if its one scene is now shown to be the cause."""
+        """Queue `job` again after its worker died. Returns False if its one scene is now known to be the cause."""
         if len(job.rows) > 1:
             for rows in np.array_split(job.rows, _SPLIT):
                 self._put_back(job, rows)

@@ -1,4 +1,4 @@
-"""What a worker does: score a batch of scenes, and return arrays. It never sees the store."""
+"""What a worker does: score a batch of scenes, and return arrays. A worker does not use the store."""
 
 import functools
 import math
@@ -26,7 +26,7 @@ class Batch(NamedTuple):
     schemes: Sequence[str]
     users: int  # the length of the store's user dimension
     plugins: bytes
-    budget: float = math.inf  # [s]; scenes not begun by then are handed back
+    budget: float = math.inf  # [s]; scenes not started by then are left for another batch
 
 
 class Finished(NamedTuple):
@@ -60,7 +60,7 @@ def _schemes(plugins: bytes) -> Mapping[str, Scheme]:
 
 
 def score_batch(batch: Batch) -> Finished:
-    """Each scene is scored by itself, so that its values do not depend on its company."""
+    """Score each scene separately. A scene's result does not depend on the other scenes in its batch."""
     schemes = _schemes(batch.plugins)
     values = blank_results(batch.table.size, len(batch.schemes), batch.users)
     started, count = time.perf_counter(), 0
@@ -73,7 +73,7 @@ def score_batch(batch: Batch) -> Finished:
             if time.perf_counter() - started > batch.budget:
                 break
     kept = {name: array[:count] for name, array in values.items() if name != "status"}
-    if not (kept["note"] != "").any() and set(batch.schemes) <= BUILT_IN.keys():  # a plug-in's may need clearing
+    if not (kept["note"] != "").any() and set(batch.schemes) <= BUILT_IN.keys():  # a plug-in may have an old note
         del kept["note"]
     kept = {name: array for name, array in kept.items() if name not in ("error", "warning") or np.any(array != "")}
     return Finished(count, kept, time.perf_counter() - started)

@@ -25,13 +25,13 @@ LOOPBACK = "127.0.0.1"
 
 
 class ClusterError(AirysweepError):
-    """The cluster cannot be reached, cannot run our tasks, or went away."""
+    """The cluster cannot be reached, cannot run our tasks, or has stopped."""
 
 
 @dataclass
 class Cluster:
     client: Client
-    patience: float  # [s] without any worker
+    timeout: float  # [s] without any worker
     queued: Callable[[], str | None] = lambda: None  # why workers are still to be expected
 
     def threads(self) -> int:
@@ -39,30 +39,30 @@ class Cluster:
         try:
             if self.client.status == "running":
                 return sum(self.client.nthreads().values())
-        except (OSError, RuntimeError, AttributeError):  # the last is Dask's, once its `scheduler` is None
+        except (OSError, RuntimeError, AttributeError):  # Dask raises the last when `scheduler` is None
             pass
         raise ClusterError("the connection to the scheduler was lost")
 
     def await_workers(self) -> int:
         """The number of threads, once there are any."""
-        deadline, said = time.monotonic() + self.patience, None
+        deadline, logged = time.monotonic() + self.timeout, None
         while not (threads := self.threads()):
             reason = self.queued()
             if reason:
-                deadline = time.monotonic() + self.patience
+                deadline = time.monotonic() + self.timeout
             elif time.monotonic() > deadline:
                 raise ClusterError(
-                    f"the scheduler has had no workers for {self.patience:g} s; start some, or raise "
+                    f"the scheduler has had no workers for {self.timeout:g} s; start some, or raise "
                     "airysweep.worker-timeout in dask_config.yaml"
                 )
-            if reason != said and reason:
-                _log.info("waiting for workers: %s", said := reason)
+            if reason != logged and reason:
+                _log.info("waiting for workers: %s", logged := reason)
             time.sleep(2 if reason else 0.1)
         return threads
 
 
 @contextlib.contextmanager
-def cluster_faults(doing: str) -> Iterator[None]:
+def cluster_errors(doing: str) -> Iterator[None]:
     """Dask reports a bad address, certificate or setting by many kinds of exception."""
     try:
         yield
@@ -92,7 +92,7 @@ def quiet_dask() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _main_hidden() -> Iterator[None]:
-    """Spawned processes import the user's script unless they cannot find it, and it may have no guard."""
+    """Stop spawned processes from importing the user's script, which may have no `__main__` guard."""
     names = vars(sys.modules["__main__"])
     saved: dict[str, Any] = {key: names[key] for key in ("__spec__", "__file__") if key in names}
     names.update(dict.fromkeys(saved))
@@ -103,8 +103,8 @@ def _main_hidden() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _deaf_children() -> Iterator[None]:
-    """Ctrl-C reaches the whole process group. What starts in here inherits a mask that hides it."""
+def _sigint_blocked() -> Iterator[None]:
+    """Processes started in this block do not receive Ctrl-C, which a terminal sends to the whole process group."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
@@ -120,7 +120,7 @@ def _deaf_children() -> Iterator[None]:
 def local_cluster(workers: int | None, settings: Settings) -> Iterator[Cluster]:
     with contextlib.ExitStack() as stack:
         stack.enter_context(_main_hidden())
-        with _deaf_children(), cluster_faults("start the local cluster"):
+        with _sigint_blocked(), cluster_errors("start the local cluster"):
             cluster = LocalCluster(
                 n_workers=workers or dask.system.CPU_COUNT,
                 threads_per_worker=1,
@@ -135,22 +135,22 @@ def local_cluster(workers: int | None, settings: Settings) -> Iterator[Cluster]:
         yield Cluster(client, settings.worker_timeout)
 
 
-def close_quietly(thing: Any) -> None:
-    """By now the results are stored, and a slow goodbye is no reason to fail."""
+def close_quietly(resource: Any) -> None:
+    """Close a client or a cluster. The results are already stored, so a timeout or a lost connection is ignored."""
     with contextlib.suppress(OSError, RuntimeError):
-        thing.close(timeout=10)
+        resource.close(timeout=10)
 
 
-def _address_in(file: Path, patience: float) -> str:
-    """Dask itself would wait for this file for ever."""
-    deadline = time.monotonic() + patience
+def _address_in(file: Path, timeout: float) -> str:
+    """Read the scheduler's address from its file, with a timeout. Dask itself has none."""
+    deadline = time.monotonic() + timeout
     while True:
         try:
             return str(json.loads(file.read_bytes())["address"])
         except (OSError, ValueError, KeyError, TypeError):
             if time.monotonic() > deadline:
                 state = "names no scheduler" if file.exists() else "does not exist"
-                raise InputError(f"the scheduler file {file} {state}, after waiting {patience:g} s") from None
+                raise InputError(f"the scheduler file {file} {state}, after waiting {timeout:g} s") from None
             time.sleep(0.2)
 
 
@@ -158,7 +158,7 @@ def _address_in(file: Path, patience: float) -> str:
 def existing_cluster(address: str | None, file: Path | None, settings: Settings) -> Iterator[Cluster]:
     if file:
         address = _address_in(file, min(settings.worker_timeout, 15))
-    with cluster_faults(f"reach the scheduler at {address}"):
+    with cluster_errors(f"reach the scheduler at {address}"):
         client = Client(address, set_as_default=False)
     try:
         yield Cluster(client, settings.worker_timeout)

@@ -1,4 +1,4 @@
-"""The client's loop: keep the workers fed, and store what comes back."""
+"""The client's loop: submit batches to the workers, and store their results."""
 
 import contextlib
 import pickle
@@ -31,7 +31,7 @@ def dispatch(
     settings: Settings,
     advance: Callable[[int], object],
 ) -> None:
-    """Run the backlog to its end. However this returns, every result received has been committed."""
+    """Compute all the scenes of the backlog. Every result received is committed, also after an error."""
     scenes, task = replace(plan.table, labels={}), batch_task()
     running: dict[Future, Job] = {}
     arrived: queue.SimpleQueue[Future] = queue.SimpleQueue()
@@ -48,7 +48,7 @@ def dispatch(
     def receive(future: Future) -> None:
         job = running.pop(future)
         try:
-            # A finished result can still vanish with its worker, and would then be waited for.
+            # A finished result is lost if its worker dies, so this wait needs a timeout.
             count, values, seconds = future.result(timeout=settings.worker_timeout)
         except (KilledWorker, TimeoutError) as error:
             if not backlog.retry(job if isinstance(error, KilledWorker) else job._replace(trial=0)):
@@ -69,7 +69,7 @@ def dispatch(
             while job := backlog.take(threads, list(running.values())):
                 try:
                     submit(job)
-                except Exception:  # a closed client raises the bare class; say what happened, if that is it
+                except Exception:  # a closed client raises a plain Exception; `threads` explains it
                     cluster.threads()
                     raise
             if time.monotonic() >= due:

@@ -1,11 +1,14 @@
-"""The functions that Dask carries. Being nested, they travel by value: a scheduler needs no airysweep,
-and a worker without it can still say so."""
+"""The functions that Dask sends to the workers.
+
+They are nested functions, so they are pickled by value. The scheduler then does not need airysweep,
+and a worker without it can report that.
+"""
 
 from collections.abc import Callable
 from importlib import metadata
 from typing import Any
 
-from .clusters import Cluster, ClusterError, cluster_faults
+from .clusters import Cluster, ClusterError, cluster_errors
 
 
 def _version_probe() -> Callable[[], str]:
@@ -23,7 +26,7 @@ def _version_probe() -> Callable[[], str]:
 def check_versions(cluster: Cluster) -> None:
     """Dask's own comparison of versions leaves this package out."""
     probe = _version_probe()
-    with cluster_faults("run a task on the workers"):
+    with cluster_errors("run a task on the workers"):
         found = cluster.client.run(probe, on_error="ignore")
     if wrong := [f"  {address} has {version}" for address, version in found.items() if version != probe()]:
         raise ClusterError("\n".join([f"every worker needs {probe()}, but:", *wrong[:10]]))

@@ -19,11 +19,11 @@ from tqdm import tqdm
 
 from ...scenes.errors import InputError, Terminated, unknown
 from ...scenes.files.definition import Definition
-from ...store.builder import carry_out, missing_cells
-from ...store.folder import sole_writer
+from ...store.builder import apply_plan, missing_cells
+from ...store.folder import write_lock
 from ...store.plan import Plan, plan_store
 from ...store.writer import Writer
-from ..aggregation.rehearsal import check_summary
+from ..aggregation.summary_check import check_summary
 from ..physics.schemes import plugins
 from .backlog import Backlog
 from .clusters import Cluster, existing_cluster, local_cluster, quiet_dask
@@ -38,7 +38,7 @@ _STARTED = {"local": local_cluster, "slurm": slurm_cluster}
 
 
 @dataclass(frozen=True)
-class Where:
+class ClusterChoice:
     """Which cluster to use; by default, local processes."""
 
     client: Client | None = None
@@ -71,30 +71,32 @@ class Where:
 
 
 @contextlib.contextmanager
-def _terminable() -> Iterator[None]:
+def _sigterm_as_exception() -> Iterator[None]:
     def terminate(*_: object) -> None:
         raise Terminated
 
-    ours = threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
-    if ours:
+    unhandled = (
+        threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    )
+    if unhandled:
         signal.signal(signal.SIGTERM, terminate)
     try:
         yield
     finally:
-        if ours:
+        if unhandled:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 class Session:
-    """Runs sweeps on one cluster, which starts only when there is first something to compute."""
+    """Runs sweeps on one cluster, which is started only when a sweep has something to compute."""
 
-    def __init__(self, where: Where, settings: Settings, progress: bool = True) -> None:
-        self._where, self._settings, self._progress = where, settings, progress
+    def __init__(self, choice: ClusterChoice, settings: Settings, progress: bool = True) -> None:
+        self._choice, self._settings, self._progress = choice, settings, progress
         self._stack = contextlib.ExitStack()
         self._cluster: Cluster | None = None
 
     def __enter__(self) -> "Session":
-        self._stack.enter_context(_terminable())
+        self._stack.enter_context(_sigterm_as_exception())
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -103,9 +105,9 @@ class Session:
     def _connected(self) -> Cluster:
         if self._cluster is None:
             self._stack.enter_context(dask.config.set(dict(self._settings.dask)))
-            if self._where.client is None:
+            if self._choice.client is None:
                 self._stack.enter_context(quiet_dask())
-            self._cluster = self._stack.enter_context(self._where.connect(self._settings))
+            self._cluster = self._stack.enter_context(self._choice.connect(self._settings))
             self._cluster.await_workers()
             check_versions(self._cluster)
         return self._cluster
@@ -113,13 +115,13 @@ class Session:
     def run(self, sweep: Definition, path: Path, overwrite: bool = False) -> int:
         """Returns how many scenes were computed."""
         plugins.check_names(sweep.scheme_places)
-        with sole_writer(path):
+        with write_lock(path):
             plan, missing = planned(sweep, path, overwrite)
             backlog = Backlog(missing)
             _log.info("%s: %s scenes, %s to compute", sweep.name, f"{len(missing):,}", f"{backlog.scenes:,}")
             packed = plugins.packed(sweep.schemes, plan.left_out)
             cluster = self._connected() if backlog else None  # first, so that a bad address changes no store
-            carry_out(path, plan)
+            apply_plan(path, plan)
             if cluster:
                 pause = 0.2 if sys.stderr.isatty() else 10
                 with tqdm(

@@ -17,7 +17,7 @@ from ...scenes.files.yaml_reader import read_yaml
 
 FILE_NAME = "dask_config.yaml"
 _DEFAULTS = {
-    # We retry, in smaller batches: Dask's own retries would kill four workers with the same scene.
+    # We retry, in smaller batches: Dask's own retries would let one scene kill four workers.
     "distributed.scheduler.allowed-failures": 0,
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "200ms",
@@ -37,12 +37,12 @@ class Settings:
 
 
 def _like(default: object, value: object) -> object:
-    """Quotes round a number or a truth value make no difference."""
+    """Read a quoted number or truth value as if it had no quotes."""
     return dask.config.interpret_value(value) if isinstance(value, str) and isinstance(default, int | float) else value
 
 
 def _flattened(entries: Mapping[str, Any], place: Place, known: Any, prefix: str = "") -> dict[str, Any]:
-    """Dotted keys, checked for slips against the `known` tree where there is one."""
+    """Dotted keys, checked for spelling against the `known` tree where there is one."""
     flat: dict[str, Any] = {}
     for key, value in entries.items():
         here, below = place.at(entries, key), known

@@ -12,7 +12,7 @@ import dask.config
 from distributed import Client, Security, Status
 
 from ...scenes.errors import InputError
-from .clusters import LOOPBACK, Cluster, ClusterError, close_quietly, cluster_faults
+from .clusters import LOOPBACK, Cluster, ClusterError, close_quietly, cluster_errors
 from .settings import FILE_NAME, Settings
 
 _log = logging.getLogger("airysweep")
@@ -56,7 +56,7 @@ async def _submit(cluster: Any, workers: int) -> None:
 
 def _close(cluster: Any) -> None:
     for job in cluster.workers.values():
-        job.status = Status.closing  # Dask asserts this of each job that is not yet garbage, but none sets it
+        job.status = Status.closing  # Dask asserts this status for each remaining job, but never sets it
     close_quietly(cluster)
 
 
@@ -71,22 +71,22 @@ def slurm_cluster(workers: int | None, settings: Settings) -> Iterator[Cluster]:
     if not all(dask.config.get(f"jobqueue.slurm.{key}", None) for key in ("cores", "memory")):
         raise InputError(f"set jobqueue.slurm.cores and jobqueue.slurm.memory in {FILE_NAME}")
     with contextlib.ExitStack() as stack:
-        # Its defaults load on the first import only, and would leave with the settings of that run.
+        # dask-jobqueue sets its defaults on the first import only. They are removed when that run ends.
         defaults = dask.config.merge(*dask.config.defaults)["jobqueue"]
         stack.enter_context(dask.config.set(jobqueue=dask.config.merge(defaults, dask.config.get("jobqueue"))))
-        # This cancels the jobs when its input closes, which happens however we end, kill -9 included.
-        undertaker = stack.enter_context(
+        # This cancels the jobs when its input closes, which happens on any exit of this process, even kill -9.
+        canceller = stack.enter_context(
             subprocess.Popen(["xargs", "-r", "scancel", "--quiet"], stdin=subprocess.PIPE, start_new_session=True)
         )
-        with cluster_faults("start the SLURM cluster"):
+        with cluster_errors("start the SLURM cluster"):
             processes = dask.config.get("jobqueue.slurm.processes", None) or dask.config.get("jobqueue.slurm.cores")
             cluster = SLURMCluster(processes=processes, **_network_options())
             stack.callback(_close, cluster)
             cluster.sync(_submit, cluster, workers or processes)
             jobs = [job.job_id for job in cluster.workers.values()]
-            assert undertaker.stdin is not None
-            undertaker.stdin.write(" ".join(jobs).encode())
-            undertaker.stdin.flush()
+            assert canceller.stdin is not None
+            canceller.stdin.write(" ".join(jobs).encode())
+            canceller.stdin.flush()
             client = Client(cluster, set_as_default=False)
             stack.callback(close_quietly, client)
         _log.info("submitted SLURM job(s) %s", ", ".join(jobs))

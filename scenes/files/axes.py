@@ -110,7 +110,7 @@ def _range(path: str, entries: Mapping[str, Any], place: Place, reading: Reading
         step = _bound(path, entries, "step", place, reading)
         steps = _ratio(_difference(stop, start), step, place)
         if steps < 0:
-            raise place.at(entries, "step").error("the step leads away from 'to'")
+            raise place.at(entries, "step").error("the step has the wrong sign, so it leads away from 'to'")
         count = within_scene_limit(np.floor(steps + 1e-9) + 1, place)
         stop = Amount(*(first + (count - 1) * each for first, each in zip(start, step, strict=True)))
     else:

@@ -77,7 +77,7 @@ def _find_header(text: str, source: str) -> tuple[str, int]:
 
 
 def _label_path(cell: str, place: Place) -> str:
-    """A column that is not a field is a label, unless it looks like a slip for one."""
+    """A column that is not a field is a label, unless it looks like a misspelt field."""
     if cell.lower().startswith(LABELS + "."):
         return LABELS + cell[len(LABELS) :]
     name = _heading(cell)[0]
@@ -92,7 +92,7 @@ def _label_path(cell: str, place: Place) -> str:
 
 
 def _labels(cells: Sequence[str], mark: str | None, place: Place, reading: Reading) -> Amounts:
-    """Numbers only if the whole column is, and if no digit would be lost."""
+    """A label column is read as numbers only if every cell is a number and no digit would be lost."""
     values = {cell: number_or_text(cell.replace(mark or ".", ".")) for cell in set(cells) if cell}
     numeric = len(set(values.values())) == len(values) and all(
         not isinstance(value, str) and abs(value) < 2**53 and "e" not in cell.lower() for cell, value in values.items()
@@ -160,10 +160,11 @@ def table_axes(value: object, place: Place, reading: Reading) -> list[Axis]:
     last_field = max(index for index, cell in enumerate(header) if _field(cell))
     for line, cells in rows:
         if len(cells) <= last_field or any(cells[len(header) :]):
-            hint = "; quote a number that has a decimal comma" * (delimiter == "," and len(cells) > len(header))
+            split_number = delimiter == "," and len(cells) > len(header)
+            hint = "; quote a number that has a decimal comma" if split_number else ""
             raise Place(source, line).error(f"{len(cells)} cells under a header of {len(header)}{hint}")
         if "\n" in cells[-1] and cells[-1].count(delimiter) >= len(header) - 1 > 0:
-            raise Place(source, line).error("a quote that opens here swallows the rows below")
+            raise Place(source, line).error("a quote opens here and is not closed in this row")
         cells += [""] * (len(header) - len(cells))
     lines, columns = [line for line, _ in rows], list(zip(*(cells for _, cells in rows), strict=False))
 

@@ -31,7 +31,7 @@ _SCENE_CLASSES = tuple(cls for classes in _CLASSES.values() for cls in classes)
 
 @dataclass
 class Override:
-    """The effect of one key. At each step the `cleared` paths go first, then `values` are set."""
+    """The effect of one key. At each step the `cleared` paths are unset first, then `values` are set."""
 
     path: str
     values: dict[str, Amounts]
@@ -48,7 +48,7 @@ class Axis:
 
 @dataclass(frozen=True)
 class Reading:
-    """What is needed to read the values of one sweep or part."""
+    """The context in which the values of one sweep or part are read."""
 
     folder: Path = Path()
     length_unit: Amount | None = None

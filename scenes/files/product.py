@@ -1,4 +1,4 @@
-"""The product of a sweep's axes, laid over its base scene."""
+"""Applying every combination of a sweep's axes to its base scene."""
 
 import dataclasses
 import math
@@ -21,13 +21,13 @@ def scene_count(axes: Sequence[Axis], place: Place) -> int:
     return within_scene_limit(math.prod(axis.size for axis in axes), place)
 
 
-def _refuse_rivals(axes: Sequence[Axis]) -> None:
+def _refuse_conflicts(axes: Sequence[Axis]) -> None:
     owners: dict[str, Axis] = {}
     for axis in axes:
         for override in axis.overrides:
             if override.path in override.values and owners.setdefault(override.path, axis) is not axis:
                 step = int(override.values[override.path].is_set().argmax())
-                cause = f"{override.path} is set by two axes, so one would silently win"
+                cause = f"{override.path} is set by two axes, so one of the values would be ignored"
                 raise override.place(step, override.path).error(cause)
 
 
@@ -35,7 +35,7 @@ def scene_table(
     base: Sequence[Override], axes: Sequence[Axis], labels: Sequence[str | float], place: Place
 ) -> SceneTable:
     """The last axis varies fastest. Among axes, a longer path acts after a shorter one."""
-    _refuse_rivals(axes)
+    _refuse_conflicts(axes)
     size = stride = scene_count(axes, place)
     swept = []
     for axis in axes:
@@ -57,7 +57,7 @@ def scene_table(
             amounts[path] = new if is_set.all() else new.where(is_set[steps], amounts.get(path, unset))
 
     def locate(row: int, path: str) -> Place:
-        """Where the path was set or, failing that, its nearest relative."""
+        """Where the path was set. If it was not, where another field of its group was set."""
         found = place
         for prefix in (path, path.rpartition(".")[0]):
             setters = [

@@ -29,9 +29,9 @@ def _encoding(data: bytes, path: Path) -> str:
     if b"\0" in data:
         raise InputError(f"{path}: this is not a text file; save it as YAML or CSV text")
     beyond_ascii = re.sub(r"[\x00-\x7f]+", "", data.decode("utf-8", "replace"))
-    if 2 * beyond_ascii.count("\ufffd") <= len(beyond_ascii):  # a stray byte is then an error, not a code page
+    if 2 * beyond_ascii.count("\ufffd") <= len(beyond_ascii):  # mostly valid UTF-8: a bad byte is an error
         return "utf-8"
-    # Code pages cannot be told apart in general, but a length in λ gives one away.
+    # The code page cannot be detected in general, but a length in λ shows which one it is.
     pages = (p for p in _PAGES_WITH_LAMBDA if re.search(r"[\d(\[] ?λ(?!\w)", data.decode(p, "replace")))
     page = next(pages, "cp1252")
     _log.warning("%s is not UTF-8, so it is read as Windows code page %s", path, page)

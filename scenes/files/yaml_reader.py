@@ -1,4 +1,4 @@
-"""YAML as plain data that remembers its lines. Built from parser events, so no tag can run code."""
+"""YAML as plain data with line numbers. Built from parser events, so no tag can run code."""
 
 import re
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ class _List(list[Any]):
 
 
 def number_or_text(text: str) -> int | float | str:
-    """Only plain decimals are numbers: 007 and 1:30 stay text, and 28e9 does not."""
+    """Only plain decimals are numbers: 28e9 is a number, but 007 and 1:30 are texts."""
     match = _NUMBER.fullmatch(text)
     if not match:
         return text

@@ -52,7 +52,7 @@ def canonical_path(text: object) -> str:
         return f"{LABELS}.{rest}" if rest else LABELS
     head, *parts = re.sub(r"\[(\d+)\]", r".\1", normalise(str(text))).split(".")
     if head not in TOP_KEYS:
-        owners = [f"{g}{'.0' * (g in LISTS)}.{head}" for g in (*LISTS, *GROUPS) if head in MEMBERS[g]]
+        owners = [f"{g}.0.{head}" if g in LISTS else f"{g}.{head}" for g in (*LISTS, *GROUPS) if head in MEMBERS[g]]
         if owners and not parts:
             raise ValueError(f"unknown key {head!r}; did you mean {owners[0]!r}?")
         raise ValueError(unknown("key", head, TOP_KEYS))
@@ -75,7 +75,7 @@ def canonical_path(text: object) -> str:
 
 @functools.lru_cache(maxsize=1024)
 def spec_of(path: str) -> Spec | None:
-    """Of a canonical path to a single value; None for a group, a list, a label or any other name."""
+    """The `Spec` of a canonical path to a single value. None for a group, a list, a label or any other name."""
     parts = path.split(".")
     if len(parts) == 1:
         return MEMBERS[""].get(path)
@@ -90,7 +90,7 @@ def is_length(path: str) -> bool:
 
 
 def unset_word(path: str) -> str:
-    """What a field is called where it has no value."""
+    """The word that is shown for a field with no value, such as "auto"."""
     spec = spec_of(path)
     return spec.unset[0] if spec and spec.unset else ""
 

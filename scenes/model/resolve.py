@@ -39,7 +39,7 @@ class _Scenes:
                 found = found | ~np.isnan(column)
         return found
 
-    def chose(self, path: str, choice: str) -> Mask:
+    def is_choice(self, path: str, choice: str) -> Mask:
         spec = spec_of(path)
         assert spec is not None
         return self[path] == spec.choices.index(choice)
@@ -86,8 +86,8 @@ def _fill_defaults(scenes: _Scenes, wavelength: Column) -> None:
     everywhere = np.ones(1, bool)
     scenes.refuse(~scenes.has("users.0"), "users", "a scene needs users, such as users: [{x: 0, z: 3 m}]")
     _complete(scenes, "", model.Scene, everywhere, wavelength)
-    periodic = scenes.chose("channel", "periodic_fft")
-    for path in (f"fft.{name}" for name in MEMBERS["fft"]):  # a grid that is not used is no part of a scene
+    periodic = scenes.is_choice("channel", "periodic_fft")
+    for path in (f"fft.{name}" for name in MEMBERS["fft"]):  # a grid that is not used does not belong to the scene
         scenes.columns[path] = compact(np.where(periodic, scenes[path], np.nan))
     for name, cls in GROUPS.items():
         where = {"array": everywhere, "fft": periodic}.get(name, scenes.has(name))
@@ -103,7 +103,7 @@ def _fill_defaults(scenes: _Scenes, wavelength: Column) -> None:
         missing = scenes.has(blocker) & ~scenes.has(f"{blocker}.kind")
         scenes.refuse(missing, blocker, f"{blocker} is not in this scene, or has no kind ({kinds})")
         for cls in BLOCKER_KINDS:
-            where = scenes.chose(f"{blocker}.kind", cls.kind)
+            where = scenes.is_choice(f"{blocker}.kind", cls.kind)
             for name in sorted(MEMBERS["blockers"].keys() - described_fields(cls).keys() - {"kind"}):
                 path = f"{blocker}.{name}"
                 scenes.refuse(where & scenes.has(path), path, f"a {cls.kind} has no {name!r}")
@@ -115,7 +115,8 @@ def _check_range(scenes: _Scenes, path: str) -> None:
     spec, column = spec_of(path), scenes[path]
     assert spec is not None
     unit = "" if spec.dimension.symbol == "1" else f" {spec.dimension.symbol}"
-    said, hint = f"the {long_name(path)} is {{}}{unit}", f"; {spec.hint}" * bool(spec.hint)
+    said = f"the {long_name(path)} is {{}}{unit}"
+    hint = f"; {spec.hint}" if spec.hint else ""
     scenes.refuse(np.isinf(column), path, f"{said}, which is not finite")
     scenes.refuse((column <= 0) & spec.positive, path, f"{said}, but must be above 0{hint}")
     scenes.refuse(column < spec.low, path, f"{said}, below the least value of {spec.low:,.10g}{unit}{hint}")
@@ -126,29 +127,29 @@ def _check_range(scenes: _Scenes, path: str) -> None:
 
 def _check_blocker(scenes: _Scenes, blocker: str, wavelength: Column) -> None:
     fields = _Fields(scenes, blocker)
-    passed, thickness = fields.transmittance, fields.thickness
+    transmittance, thickness = fields.transmittance, fields.thickness
     material = f"{blocker}.material"
-    made = scenes.has(material)
-    scenes.refuse(made & ~(thickness > 0), material, "a material needs a thickness above 0")
-    scenes.refuse(made & (passed > 0), material, "give a material or a transmittance, not both")
+    has_material = scenes.has(material)
+    scenes.refuse(has_material & ~(thickness > 0), material, "a material needs a thickness above 0")
+    scenes.refuse(has_material & (transmittance > 0), material, "give a material or a transmittance, not both")
     cause = "a thick blocker is opaque, or has a material; it cannot have a transmittance"
-    scenes.refuse((thickness > 0) & (passed > 0), f"{blocker}.thickness", cause)
+    scenes.refuse((thickness > 0) & (transmittance > 0), f"{blocker}.thickness", cause)
     half_band = np.nan_to_num(scenes["wideband.bandwidth"]) / 2
     lowest, highest = (scenes["frequency"] - half_band) / 1e9, (scenes["frequency"] + half_band) / 1e9
     for name, constants in MATERIALS.items():
         outside = (lowest < constants.lowest_ghz) | (highest > constants.highest_ghz)
         band = f"{constants.lowest_ghz:g} to {constants.highest_ghz:g} GHz"
         cause = f"ITU-R P.2040 gives {name} for {band} only; outside that band, give a transmittance"
-        scenes.refuse(scenes.chose(material, name) & outside, material, cause)
+        scenes.refuse(scenes.is_choice(material, name) & outside, material, cause)
     for kind in BLOCKER_KINDS:
-        where = scenes.chose(f"{blocker}.kind", kind.kind)
+        where = scenes.is_choice(f"{blocker}.kind", kind.kind)
         for user in scenes.entries("users") if where.any() else ():
             inside = where & contains(kind, fields, scenes[f"{user}.x"], scenes[f"{user}.z"], 1e-6 * wavelength)
             scenes.refuse(inside, f"{user}.z", f"{user}, at z = {{}} m, is inside {blocker}")
 
 
 def _check_together(scenes: _Scenes, wavelength: Column) -> None:
-    cause = "give only one of noise_power, snr_db and link_budget (null takes one away)"
+    cause = "give only one of noise_power, snr_db and link_budget (set the others to null)"
     scenes.refuse(scenes.has("snr_db") & scenes.has("noise_power"), "snr_db", cause)
     noise = scenes.has("snr_db") | scenes.has("noise_power")
     scenes.refuse(scenes.has("link_budget") & noise, "link_budget", cause)
@@ -156,7 +157,7 @@ def _check_together(scenes: _Scenes, wavelength: Column) -> None:
     scenes.refuse(scenes.has("link_budget") & (scenes["power"] != 1), "power", cause)
     users = sum(scenes.has(user).astype(int) for user in scenes.entries("users"))
     scenes.refuse(scenes["airy_user"] >= users, "airy_user", "there is no user {}; users are numbered from 0")
-    green = scenes.chose("channel", "green")
+    green = scenes.is_choice("channel", "green")
     scenes.refuse(green & scenes.has("blockers"), "channel", "the green channel is for free space: no blockers")
     cause = "the green channel has a scale of its own, so it takes no link_budget"
     scenes.refuse(green & scenes.has("link_budget"), "channel", cause)
@@ -167,7 +168,7 @@ def _check_together(scenes: _Scenes, wavelength: Column) -> None:
         (scenes["wideband.bandwidth"] > 0) & (scenes["wideband.bandwidth"] < 1e3), "wideband.bandwidth", cause
     )
     for name in ("scatter.x", "scatter.z"):
-        scenes.refuse(scenes.chose("scatter.kind", "point") & ~scenes.has(name), name, f"{name} is missing")
+        scenes.refuse(scenes.is_choice("scatter.kind", "point") & ~scenes.has(name), name, f"{name} is missing")
     for path in filter(is_length, scenes.columns):
         limit = limits.SPACING_WAVELENGTHS if path == "array.spacing" else limits.LENGTH_WAVELENGTHS
         cause = f"the {long_name(path)} is {{}} m, over the limit of {limit:,.0f} wavelengths"

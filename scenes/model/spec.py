@@ -20,8 +20,8 @@ class Spec:
     integer: bool = False
     choices: tuple[str | bool, ...] = ()  # a scene's identity uses the position: only ever append
     unset: tuple[str, ...] = ()  # words that mean None
-    wavelengths: float | None = None  # a default that follows the frequency
-    setting: bool = False  # part of how rows are scored, not of what stands in the room
+    wavelengths: float | None = None  # a default value in wavelengths
+    setting: bool = False  # it says how scenes are scored; a store refuses a sweep with another value
     hint: str = ""
 
 

@@ -54,7 +54,7 @@ class SceneTable:
         return SceneTable(len(rows), columns, {name: c[rows] for name, c in self.labels.items()})
 
     def identities(self) -> NDArray[np.uint64]:
-        """A hash of each scene's set fields, rounded to 40 bits so that the unit typed does not matter."""
+        """A hash of each scene's set fields, rounded to 40 bits so that it does not depend on the input's units."""
         total = np.zeros(1, np.uint64)
         for path, column in sorted(self.columns.items(), key=lambda item: len(item[1])):
             key = int.from_bytes(hashlib.blake2b(path.encode(), digest_size=8).digest(), "big")
@@ -106,7 +106,7 @@ def compact(column: Column) -> Column:
 
 
 def joined(tables: Sequence[SceneTable]) -> SceneTable:
-    """One table after the other."""
+    """Concatenate the tables."""
     if len(tables) == 1:
         return tables[0]
     columns, labels = {}, {}

@@ -1,4 +1,4 @@
-"""Trying a sweep's summary before its scenes are computed, so that a slip in it costs nothing."""
+"""Checking a sweep's `summary` on an empty dataset, so that a mistake is found before any scene is computed."""
 
 import numpy as np
 import xarray as xr
