@@ -48,11 +48,40 @@ def run(
     overwrite: bool = False,
     progress: bool = True,
 ) -> xr.Dataset:
-    """Compute what the store `out` lacks of a sweep, and return the whole store.
+    """Compute the scenes of a sweep that are not yet in a store, and return the whole store.
 
-    `sweep` is a `Sweep`, its keys as a mapping, a YAML file, or a built-in study's name. A `client`
-    is used and left running; without one, `workers` local processes are started and stopped.
-    Scenes that fail are logged and marked in ``status``; they do not raise.
+    A scene that fails does not raise an error. It is logged, and marked in the variable ``status``.
+
+    Parameters
+    ----------
+    sweep : Sweep, mapping, str or path
+        A `Sweep`, its keys as a mapping, a YAML file, or the name of a built-in study.
+    out : str or path
+        The store: a Zarr folder to create, resume or extend.
+    client : distributed.Client, optional
+        A cluster to use. It is left running. By default, local processes are started and then stopped.
+    workers : int, optional
+        The number of local processes; by default one for each core. Not allowed with `client`.
+    dask_config : str or path, optional
+        A settings file; by default ``dask_config.yaml`` in the working folder, if it exists.
+    overwrite : bool, default False
+        Delete the stored results first.
+    progress : bool, default True
+        Show a progress bar on standard error.
+
+    Returns
+    -------
+    xarray.Dataset
+        The store, as from `open_results`.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> results = airysweep.run("range", "range.zarr", progress=False)
+    >>> results.sum_rate.dims
+    ('scene', 'scheme')
+    >>> int((results.status == "done").sum())
+    16
     """
     if not isinstance(sweep, Sweep):
         sweep = Sweep(**sweep) if isinstance(sweep, Mapping) else Sweep.load(sweep)
@@ -65,7 +94,28 @@ def run(
 
 
 def open_results(path: PathLike) -> xr.Dataset:
-    """A store, finished or not. Up to 256 MiB it is read at once; a larger one is read as it is used."""
+    """Open a store, finished or not.
+
+    A store of up to 256 MiB is read into memory. A larger one is read when its values are used.
+
+    Parameters
+    ----------
+    path : str or path
+        The store's folder.
+
+    Returns
+    -------
+    xarray.Dataset
+        With the dimensions ``scene``, ``scheme`` and ``user``. Each variable has the attributes ``units`` and
+        ``long_name``. Rates are in bit/s/Hz, and scene fields in SI units.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> results = airysweep.run("range", "range.zarr", progress=False)
+    >>> airysweep.open_results("range.zarr").sum_rate.attrs["units"]
+    'bit/s/Hz'
+    """
     return retrying(lambda: in_memory(dataset) if (dataset := open_store(path)).nbytes <= _LOAD_UP_TO else dataset)
 
 
@@ -80,7 +130,42 @@ def summarize(
     where: str | None = None,
     table: str | None = None,
 ) -> pd.DataFrame:
-    """The first table of ``airysweep summary`` with the same options; `band` and `floor` in bit/s/Hz."""
+    """Reduce the results to one table, such as the count of each outcome.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        From `run` or `open_results`, or a selection from it made with ``.sel`` or ``.isel``.
+    by : str or list of str, optional
+        Columns to group the scenes by. ``"NAME:5"`` makes five bins, ``"NAME:0,1,3"`` gives the edges of the bins,
+        and ``"NAME:each"`` makes a group for each value.
+    scheme : str, optional
+        The scheme to compare with the baseline. By default that of the sweep's ``summary``, else ``airy``.
+    baseline : str, optional
+        The scheme that gains and outcomes are measured against. By default that of the sweep's ``summary``, else
+        ``focusing``, else the first scheme.
+    band : float, default 0.05
+        Sum rates that differ by no more than this are equivalent [bit/s/Hz].
+    floor : float, default 0.05
+        A user with a lower rate is in outage [bit/s/Hz].
+    where : str, optional
+        A filter, such as ``"users.0.x < -5 cm and gain > 1"``. A number without a unit is in SI units.
+    table : str, optional
+        The kind of table: ``outcomes``, ``schemes``, ``scenes``, ``ranges``, ``improvement``, ``service``,
+        ``gaps``, ``eligibility``, ``wideband`` or ``reliability``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The first table that ``airysweep summary`` prints with the same options. Rates are in bit/s/Hz.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> results = airysweep.run("range", "range.zarr", progress=False)
+    >>> airysweep.summarize(results, by="users.0.z:2", table="outcomes").scenes.sum().item()
+    16
+    """
     columns = columns_of(dataset, scheme, baseline, band, floor)
     return next(summary_tables(columns, name_list(by), table, where)).frame
 
@@ -96,22 +181,97 @@ def query(
     band: float = BAND,
     floor: float = FLOOR,
 ) -> pd.DataFrame:
-    """One row for each scene and scheme, as ``airysweep query`` gives them."""
+    """List the results, with one row for each scene and scheme.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        From `run` or `open_results`, or a selection from it made with ``.sel`` or ``.isel``.
+    where : str, optional
+        A filter, such as ``"users.0.x < -5 cm and gain > 1"``. A number without a unit is in SI units.
+    columns : str or list of str, optional
+        Variables, scene fields, labels, or derived columns such as ``gain`` and ``outcome``. ``"users.0.z/cm"``
+        converts a unit, and ``"all"`` gives every column. By default, the swept fields and the main results.
+    sort : str or list of str, optional
+        Columns to sort by. ``"NAME:desc"`` puts the largest value first.
+    limit : int, optional
+        The largest number of rows to return.
+    baseline : str, optional
+        The scheme that gains and outcomes are measured against. By default that of the sweep's ``summary``, else
+        ``focusing``, else the first scheme.
+    band : float, default 0.05
+        Sum rates that differ by no more than this are equivalent [bit/s/Hz].
+    floor : float, default 0.05
+        A user with a lower rate is in outage [bit/s/Hz].
+
+    Returns
+    -------
+    pandas.DataFrame
+        The rows that pass the filter. Rates are in bit/s/Hz, and scene fields in SI units.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> results = airysweep.run("range", "range.zarr", progress=False)
+    >>> best = airysweep.query(results, "scheme == airy", ["scene", "gain"], sort="gain:desc", limit=3)
+    >>> best.shape, best.gain.is_monotonic_decreasing
+    ((3, 2), True)
+    """
     source = columns_of(dataset, None, baseline, band, floor)
     cells = selected_cells(source, where, name_list(sort), limit)
     return frame_of(source, chosen_columns(source, name_list(columns)), *cells)
 
 
 def unfold(dataset: xr.Dataset, *dimensions: str, wavelengths: bool = False) -> xr.Dataset:
-    """The dataset with one dimension for each axis of its sweep, or for each column named.
+    """Replace the ``scene`` dimension by one dimension for each axis of the sweep.
 
-    It gains ``gain`` and ``outcome``. Lengths along dimensions are in metres, or in `wavelengths`.
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        From `run` or `open_results`, or a selection from it made with ``.sel`` or ``.isel``.
+    *dimensions : str
+        Columns to use as the dimensions, in place of the sweep's axes.
+    wavelengths : bool, default False
+        Give the coordinates of lengths in wavelengths, not in metres.
+
+    Returns
+    -------
+    xarray.Dataset
+        The same variables, and also ``gain`` [bit/s/Hz] and ``outcome`` if there is a baseline. A combination with
+        no scene is NaN.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> results = airysweep.run("range", "range.zarr", progress=False)
+    >>> airysweep.unfold(results, "users.0.z").sum_rate.dims
+    ('users.0.z', 'scheme')
     """
     return unfolded(columns_of(dataset), dimensions, wavelengths)
 
 
 def scene_at(dataset: xr.Dataset, scene: int | str) -> Scene:
-    """A stored scene, by its number or its ``scene_id``."""
+    """Rebuild a scene from a store.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        From `run` or `open_results`, or a selection from it made with ``.sel`` or ``.isel``.
+    scene : int or str
+        The scene's number in the store, or its ``scene_id``.
+
+    Returns
+    -------
+    Scene
+        In SI units, with its defaults filled in.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> results = airysweep.run("range", "range.zarr", progress=False)
+    >>> airysweep.scene_at(results, 0).array.elements
+    64
+    """
     return stored_scene(dataset, scene)[1]
 
 
@@ -120,9 +280,29 @@ def evaluate(
 ) -> xr.Dataset:
     """Score one scene in this process, with no cluster and no store.
 
-    `scene` is a `Scene`, or the mapping that a sweep file has under ``scene``. Besides a store's
-    result variables, the dataset holds the complex ``channel`` (user, element), and each scheme's
-    analog ``beams`` and whole ``precoder`` (scheme, element, user).
+    Parameters
+    ----------
+    scene : Scene or mapping
+        A `Scene`, or the mapping that a sweep file has under ``scene``.
+    schemes : list of str, default ("focusing", "airy", "digital_zf")
+        The names of built-in or registered schemes.
+    length_unit : str, optional
+        The unit of lengths that a mapping gives without one, such as ``"m"`` or ``"lambda"``.
+
+    Returns
+    -------
+    xarray.Dataset
+        The result variables of a store, with rates in bit/s/Hz. It also has the complex ``channel`` (user,
+        element), and the analog ``beams`` and the whole ``precoder`` (scheme, element, user).
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> users = [airysweep.User(x=-0.05, z=2.7), airysweep.User(x=0.04, z=3.2)]
+    >>> scene = airysweep.Scene(users=users, blockers=[airysweep.KnifeEdge(z=1.6, edge=0)])
+    >>> rate = airysweep.evaluate(scene).sum_rate
+    >>> bool(rate.sel(scheme="airy") > rate.sel(scheme="focusing") + 1)
+    True
     """
     sweep = Sweep(scene=scene, schemes=schemes, **{"length_unit": length_unit} if length_unit else {})
     plugins.check_names(sweep._scheme_places)
@@ -151,11 +331,32 @@ def evaluate(
 
 
 def register_scheme(name: str, function: plugins.BeamFunction | None = None) -> Callable[..., Any]:
-    """Make ``function(scene, channel)`` a scheme that sweeps can name; also a decorator.
+    """Register your own analog beam design as a scheme that sweeps can name.
 
-    `channel` is the complex (users, elements) matrix. The function returns analog weights, either
-    (elements, users), or (elements,) for the shaped user with the others focused. Their scale does
-    not matter: they pass through the same ZF stage and power constraint as the built-in schemes.
+    The scale of its weights does not matter. They pass through the same zero-forcing stage and power constraint as
+    the built-in schemes.
+
+    Parameters
+    ----------
+    name : str
+        It starts with a letter, has no spaces, and is not the name of a built-in scheme.
+    function : callable, optional
+        ``function(scene, channel)`` gets the `Scene` in SI units and the complex (users, elements) channel. It
+        returns weights of shape (elements, users), or (elements,) for the shaped user while the others are focused.
+
+    Returns
+    -------
+    callable
+        `function` itself or, if it is not given, a decorator that registers a function.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> @airysweep.register_scheme("matched")
+    ... def matched(scene, channel):
+    ...     return channel.conj().T
+    >>> airysweep.evaluate({"users": [{"x": 0, "z": "3 m"}]}, ["matched"]).beams.shape
+    (1, 64, 1)
     """
 
     def add(function: plugins.BeamFunction) -> plugins.BeamFunction:

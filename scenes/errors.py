@@ -6,7 +6,19 @@ from dataclasses import dataclass
 
 
 class AirysweepError(Exception):
-    """A fault whose message names the cause; the command line prints it without a traceback."""
+    """The base class of the errors whose message is written for the user.
+
+    The message names the cause. The command line prints it without a traceback.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> try:
+    ...     airysweep.evaluate({"users": [{"x": 0}]})
+    ... except airysweep.AirysweepError as error:
+    ...     print(str(error).rpartition(": ")[2])
+    users.0.z is missing
+    """
 
 
 class InputError(AirysweepError, ValueError):

@@ -13,14 +13,92 @@ from .model.scene import Scene
 
 
 class Sweep:
-    """A checked list of scenes."""
+    """A checked list of scenes, and the schemes to score on each.
+
+    The keywords are the keys of a sweep file. A `Scene`, `User` or blocker object may be given in place of its
+    mapping. A path names one field, as in ``"users.0.x"``. A value may have a unit, as in ``"3 cm"``.
+
+    The scenes are all combinations of the axes `cases`, `table`, `zip`, `grid` and `random`; the last varies
+    fastest. ``len(sweep)`` is the number of scenes, and iteration gives each as a `Scene`.
+
+    Parameters
+    ----------
+    name : str, default "sweep"
+        Shown in tables, plots and the report.
+    description : str, optional
+        Shown in the report.
+    length_unit : str, optional
+        The unit of lengths that have none, such as ``"m"`` or ``"lambda"``. Without it, every length but 0 needs a
+        unit.
+    scene : Scene or mapping
+        The base scene, which the axes change.
+    schemes : list of str, default ("focusing", "airy", "digital_zf")
+        The names of built-in or registered schemes.
+    cases : list of mapping
+        An axis with one step for each mapping from paths to values.
+    table : str or path
+        An axis with one step for each row of a CSV file, whose headings are paths.
+    zip : mapping
+        One axis, from paths to lists or ranges of the same length.
+    grid : mapping
+        An axis for each path, with a list or a range. A range has ``from``, ``to``, either ``count`` or ``step``,
+        and optionally ``scale`` (``linear`` or ``log``).
+    random : mapping
+        An axis of ``count`` draws, with a ``seed``, a ``method`` (``pseudo`` or ``sobol``), and for each path
+        ``{"uniform": [from, to]}`` or ``{"normal": [mean, std]}``.
+    labels : mapping, optional
+        Texts or numbers that are copied to the results, and do not affect them.
+    parts : list of mapping
+        Sweeps to join. Each inherits this sweep's scene, labels and axes.
+    include : str or path
+        A sweep file or built-in study whose scenes are used. Its schemes and summary are the defaults.
+    summary : mapping, optional
+        The default ``scheme``, ``baseline`` and ``tables`` of summaries.
+
+    Attributes
+    ----------
+    name : str
+        The name of the sweep.
+    schemes : tuple of str
+        The schemes to score.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> sweep = airysweep.Sweep(
+    ...     length_unit="m",
+    ...     scene={"users": [{"x": 0, "z": 3}]},
+    ...     grid={"users.0.x": {"from": -1, "to": 1, "count": 3}, "frequency": ["28 GHz", "60 GHz"]},
+    ... )
+    >>> len(sweep)
+    6
+    >>> [scene.users[0].x for scene in sweep]
+    [-1.0, -1.0, 0.0, 0.0, 1.0, 1.0]
+    """
 
     def __init__(self, **keys: Any) -> None:
         self._set(define(keys, Place("Sweep()"), Path(), "sweep"))
 
     @classmethod
     def load(cls, source: str | os.PathLike[str]) -> "Sweep":
-        """From a YAML file, or the name of a built-in study."""
+        """Read a sweep file or a built-in study.
+
+        Parameters
+        ----------
+        source : str or path
+            A YAML file, or a name that ``airysweep studies`` lists.
+
+        Returns
+        -------
+        Sweep
+            With all its scenes checked.
+
+        Examples
+        --------
+        >>> import airysweep
+        >>> len(airysweep.Sweep.load("range"))
+        16
+        """
         if not isinstance(source, str | os.PathLike):
             raise InputError(f"expected a sweep file or the name of a study, got {str(source)[:60]}")
         file, sweep = find_sweep_file(source, Path()), cls.__new__(cls)

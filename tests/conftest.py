@@ -10,6 +10,7 @@ from helpers import PRINCIPAL, assert_same_values, evaluate, started
 
 import airysweep
 from airysweep._cli import main
+from airysweep.pipeline.execution.run import ClusterChoice
 from airysweep.pipeline.physics.schemes import plugins
 
 matplotlib.use("agg")
@@ -33,6 +34,13 @@ def client():
         cluster = LocalCluster(n_workers=2, threads_per_worker=1, **options)
     with cluster, Client(cluster, set_as_default=False) as client:
         yield client
+
+
+@pytest.fixture
+def shared_cluster(client, monkeypatch):
+    """Every run in this process uses the tests' cluster, whichever cluster it asks for."""
+    connect = ClusterChoice.connect
+    monkeypatch.setattr(ClusterChoice, "connect", lambda _, settings: connect(ClusterChoice(client), settings))
 
 
 @pytest.fixture(scope="session")

@@ -10,6 +10,8 @@ from helpers import PRINCIPAL, WAVELENGTH, evaluate, rates, small_sweep
 
 import airysweep
 from airysweep import AirysweepError, Codebook
+from airysweep._codebook import loss
+from airysweep._codebook.nearest import Neighbours
 
 MIXED = small_sweep(
     cases=[{}, {"array.elements": 16, "phase_bits": 2}, {"users.2": {"x": 9, "z": 280}, "blockers.0.blocks": "right"}],
@@ -80,6 +82,23 @@ def test_the_loss_between_two_entries(run, cli):
         midway = rates(evaluate(PRINCIPAL, ["airy", "entry"]))
         losses.append(pytest.approx(midway["airy"] - midway["entry"]))
     assert row["median_loss"] in losses and row["median_loss"] > 0
+
+
+@pytest.mark.parametrize("shape", [(5, 1), (4, 4), (4, 5)])
+def test_on_a_grid_the_adjacent_entries_are_one_step_away(shape):
+    steps = np.array(list(np.ndindex(shape)))
+    neighbours = Neighbours({"users.0.x": 0.1 * steps[:, 0], "users.0.z": 3.0 + steps[:, 1]})
+    for index, step in enumerate(steps):
+        assert sorted(neighbours.adjacent(index)) == np.flatnonzero(abs(steps - step).sum(axis=1) == 1).tolist()
+
+
+def test_no_loss_is_measured_at_an_entry(run, cli, monkeypatch):
+    """Midway between an entry and its second neighbour is another entry, where a lookup loses nothing."""
+    run(small_sweep([-9, -5, -1], cases=[{"phase_bits": b} for b in range(4, 10)]))
+    scored, score = [], loss.score_scene
+    monkeypatch.setattr(loss, "score_scene", lambda scene, *rest: scored.append(scene) or score(scene, *rest))
+    assert cli("codebook", "x.zarr", "--out", "b.npz").code == 0
+    assert {round(scene.users[0].x / WAVELENGTH, 6) for scene in scored} == {-7, -3}
 
 
 def test_a_digital_scheme_has_no_codebook(refused, study):

@@ -10,9 +10,10 @@ from helpers import ROOT
 from matplotlib import pyplot
 
 import airysweep
-from airysweep.pipeline.execution.run import ClusterChoice
 from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
 from airysweep.scenes import limits
+from airysweep.scenes.files.parts import AXIS_KINDS
+from airysweep.scenes.files.summary_plan import TABLE_KINDS
 from airysweep.scenes.model import fields
 from airysweep.store.schema import DERIVED, RESULTS
 
@@ -29,12 +30,10 @@ def test_example(cli, file):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_snippets_and_links(page, cli, client, monkeypatch):
+def test_snippets_and_links(page, cli, shared_cluster):
     """A block that starts with `# NAME` is saved under that name; `text` after `sh` is its output."""
     text, names, printed = page.read_text(encoding="utf-8"), {}, ""
     shutil.copytree(ROOT / "examples", "examples")
-    connect = ClusterChoice.connect
-    monkeypatch.setattr(ClusterChoice, "connect", lambda _, settings: connect(ClusterChoice(client), settings))
     for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         if saved := re.match(r"# (\S+\.\w+)\n", block):
             Path(saved[1]).write_text(block, encoding="utf-8")
@@ -56,15 +55,61 @@ def test_snippets_and_links(page, cli, client, monkeypatch):
         assert (page.parent / target).exists(), target
 
 
+def section(page, heading):
+    text = (ROOT / f"docs/{page}.md").read_text(encoding="utf-8")
+    [found] = re.findall(rf"^## {heading}\n(.*?)(?=^## |\Z)", text, re.DOTALL | re.MULTILINE)
+    return found
+
+
+def table_rows(page, heading):
+    """The cells of each table row in one section of a page."""
+    return [line.strip("| ").split(" | ") for line in section(page, heading).splitlines() if line.startswith("|")]
+
+
+def code_names(text):
+    """The names in backticks; of a call such as `run(sweep)`, the function's name."""
+    return {code.partition("(")[0] for code in re.findall(r"`([^`]+)`", text)}
+
+
 @pytest.mark.parametrize(
-    ("page", "names"),
+    ("page", "heading", "names"),
     [
-        ("sweep-files", [name for members in fields.MEMBERS.values() for name in members] + list(BUILT_IN)),
-        ("sweep-files", [f"{limit:,}" for limit in (limits.SCENES, limits.ELEMENTS, limits.YAML_VALUES, limits.TONES)]),
-        ("store-format", RESULTS),
-        ("querying", [*DERIVED, "summarize", "unfold", "scene_at", "Codebook", "plot_field", "plot_sweep"]),
+        ("sweep-files", "The scene", fields.TOP_KEYS),
+        ("sweep-files", "The scene", fields.MEMBERS["blockers"]["kind"].choices),
+        ("sweep-files", "Axes", AXIS_KINDS),
+        ("sweep-files", "Schemes", BUILT_IN),
+        ("store-format", "Variables", RESULTS),
+        ("querying", "Columns", DERIVED),
+        ("querying", "Summaries", TABLE_KINDS),
+        ("querying", "Python", [name for name in airysweep.__all__ if name.islower()] + ["Codebook.from_results"]),
     ],
 )
-def test_the_docs_name_everything(page, names):
-    text = (ROOT / f"docs/{page}.md").read_text(encoding="utf-8")
-    assert [name for name in names if not re.search(rf"\b{name}\b", text)] == []
+def test_each_name_has_a_table_row(page, heading, names):
+    rows = table_rows(page, heading)
+    assert set(names) - code_names(" ".join(row[0] for row in rows)) == set()
+
+
+@pytest.mark.parametrize("group", ["users", *fields.GROUPS])
+def test_each_field_is_in_the_row_of_its_group(group):
+    rows = table_rows("sweep-files", "The scene")
+    [row] = [row for row in rows if code_names(row[0]) == {group}]
+    assert set(fields.MEMBERS[group]) - code_names(" ".join(row[1:])) == set()
+
+
+def test_each_blocker_field_is_described_with_the_blockers():
+    text = section("sweep-files", "The scene")
+    assert set(fields.MEMBERS["blockers"]) - code_names(text[text.index("| Blocker ") :]) == set()
+
+
+@pytest.mark.parametrize(
+    ("subject", "values"),
+    [
+        ("Scenes; parts; labels", [limits.SCENES, limits.PARTS, limits.PART_DEPTH, limits.LABELS]),
+        ("Elements; users; blockers", [limits.ELEMENTS, limits.USERS, limits.BLOCKERS]),
+        ("Tones; FFT points", [limits.TONES, limits.FFT_POINTS]),
+        ("YAML", [limits.YAML_DEPTH, limits.YAML_VALUES]),
+    ],
+)
+def test_the_stated_limits_are_the_real_ones(subject, values):
+    stated = {row[0]: row[-1] for row in table_rows("sweep-files", "Limits")}[subject]
+    assert [int(number) for number in re.findall(r"\d+", stated.replace(",", ""))] == values

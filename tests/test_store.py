@@ -11,11 +11,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 from helpers import BIN, PRINCIPAL, ROOT, assert_same_values, small_sweep, write_sweep
 
 import airysweep
+from airysweep.store.codecs import CODECS, encoded
 from airysweep.store.reader import open_store
 from airysweep.store.schema import BLOCK, FORMAT_VERSION, RESULTS
+from airysweep.store.stored_sweep import StoredSweep
 
 
 def snapshot(folder):
@@ -50,6 +53,7 @@ def test_a_store_of_each_format_opens_whole_and_extends(version, cli):
             Path(member.name).parent.mkdir(parents=True, exist_ok=True)
             Path(member.name).write_bytes(archive.extractfile(member).read())
     before = airysweep.open_results("store.zarr")
+    assert StoredSweep.from_json(before.attrs["sweep"]).to_json() == before.attrs["sweep"]
     assert (
         cli("query", "store.zarr", "--format", "csv", "--columns", *Path("columns.txt").read_text().split()).out
         == Path("expected.csv").read_text()
@@ -57,6 +61,21 @@ def test_a_store_of_each_format_opens_whole_and_extends(version, cli):
     assert "4 scenes, 0 to compute" in cli("run", "sweep.yaml", "--out", "store.zarr").err
     assert cli("run", write_sweep("s.yaml", small_sweep([-9])), "--out", "store.zarr").code == 0
     assert airysweep.open_results("store.zarr").sum_rate[:4].equals(before.sum_rate)
+
+
+def test_a_summary_is_stored_with_its_keys_as_typed(run):
+    summary = {"baseline": "focusing", "tables": [{"where": "gain > 0", "by": "users.0.x", "title": ""}]}
+    assert (
+        '"summary": {"baseline": "focusing", "tables": '
+        '[{"table": "outcomes", "where": "gain > 0", "by": ["users.0.x"], "title": ""}]}'
+    ) in run(small_sweep(summary=summary)).attrs["sweep"]
+
+
+@pytest.mark.parametrize(("dtype", "shape"), [("f8", (BLOCK,)), ("f8", (BLOCK, 3, 2)), ("i1", (BLOCK, 3))])
+def test_the_fast_encoder_writes_the_same_chunk_as_zarr(dtype, shape):
+    values = np.random.default_rng(0).uniform(0, 3, shape).round(2).astype(dtype)
+    zarr.create_array("a.zarr", data=values, chunks=shape, compressors=CODECS)
+    assert encoded(values) == Path("a.zarr/c", *["0"] * len(shape)).read_bytes()
 
 
 @pytest.fixture

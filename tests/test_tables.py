@@ -205,3 +205,10 @@ def test_an_export_spares_the_sweeps_own_table(run, refused):
     run({"length_unit": "lambda", "scene": PRINCIPAL, "table": "sites.csv"})
     for command in ("query", "codebook"):
         assert "was read from" in refused(command, "x.zarr", "--out", "sites.csv")
+
+
+def test_a_summary_refuses_a_filter_on_the_scheme_column_but_not_on_that_word(run):
+    dataset = run(small_sweep(labels={"site": "scheme"}))
+    with pytest.raises(airysweep.AirysweepError, match="choose that scheme with --scheme"):
+        airysweep.summarize(dataset, where="scheme == focusing")
+    assert airysweep.summarize(dataset, where="site == 'scheme' and gain == 0").empty

@@ -30,18 +30,54 @@ _log = logging.getLogger("airysweep")
 
 @dataclass(frozen=True)
 class Entry:
-    """What `Codebook.lookup` finds. The Airy parameters are NaN for a user on another kind of beam."""
+    """The beams that `Codebook.lookup` returns.
 
-    scene: int  # its number in the store
-    weights: Complexes  # (elements, users), each column of unit norm
-    airy_b: Reals  # (users,) [m]
-    airy_f: Reals  # (users,) [m]
-    airy_dtheta: Reals  # (users,) [rad]
-    sum_rate: float  # in that scene [bit/s/Hz]
+    Parameters
+    ----------
+    scene : int
+        The number of the entry's scene in the store.
+    weights : numpy.ndarray
+        The complex analog weights, (elements, users). Each column has unit norm.
+    airy_b : numpy.ndarray
+        Each user's Airy curvature B [m]. NaN for a user on another kind of beam.
+    airy_f : numpy.ndarray
+        Each user's Airy focal length F [m]. NaN for a user on another kind of beam.
+    airy_dtheta : numpy.ndarray
+        Each user's offset from geometric steering [rad]. NaN for a user on another kind of beam.
+    sum_rate : float
+        The sum rate in the entry's own scene [bit/s/Hz].
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> results = airysweep.run("range", "range.zarr", progress=False)
+    >>> book = airysweep.Codebook.from_results(results)
+    >>> entry = book.lookup(airysweep.scene_at(results, 3))
+    >>> entry.weights.shape, entry.airy_b.shape
+    ((64, 2), (2,))
+    """
+
+    scene: int
+    weights: Complexes
+    airy_b: Reals
+    airy_f: Reals
+    airy_dtheta: Reals
+    sum_rate: float
 
 
 class Codebook:
-    """Analog beams by geometry. Make one with `from_results` or `load`."""
+    """A table of analog beams, looked up by geometry.
+
+    Make one with `from_results` or `load`. ``len(book)`` is the number of entries.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> results = airysweep.run("range", "range.zarr", progress=False)
+    >>> book = airysweep.Codebook.from_results(results)
+    >>> len(book)
+    16
+    """
 
     def __init__(self, _entries: Entries) -> None:
         self._entries, self._neighbours = _entries, Neighbours(_entries.keys)
@@ -49,20 +85,93 @@ class Codebook:
 
     @classmethod
     def from_results(cls, dataset: xr.Dataset, scheme: str | None = None, where: str | None = None) -> "Codebook":
-        """An entry for each finished scene that matches `where`; by default of the `airy` scheme."""
+        """Make an entry for each finished scene of a store.
+
+        A store has no weights, so the beams are designed again in this process.
+
+        Parameters
+        ----------
+        dataset : xarray.Dataset
+            From `run` or `open_results`, or a selection from it made with ``.sel`` or ``.isel``.
+        scheme : str, optional
+            An analog scheme of the store. By default that of the sweep's ``summary``, else ``airy``.
+        where : str, optional
+            A filter, such as ``"users.0.x < -5 cm and gain > 1"``. A number without a unit is in SI units.
+
+        Returns
+        -------
+        Codebook
+            With an entry for each finished scene that passes the filter.
+
+        Examples
+        --------
+        >>> import airysweep
+        >>> results = airysweep.run("range", "range.zarr", progress=False)
+        >>> len(airysweep.Codebook.from_results(results, "focusing", where="scene < 4"))
+        4
+        """
         return cls(design_entries(columns_of(dataset, scheme), scheme, where).entries)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Codebook":
+        """Read a codebook from a file.
+
+        Parameters
+        ----------
+        path : str or path
+            A .csv, .npz or .mat file written by `save` or by ``airysweep codebook``.
+
+        Returns
+        -------
+        Codebook
+            With the entries of the file.
+
+        Examples
+        --------
+        >>> import airysweep
+        >>> results = airysweep.run("range", "range.zarr", progress=False)
+        >>> airysweep.Codebook.from_results(results).save("beams.npz")
+        >>> len(airysweep.Codebook.load("beams.npz"))
+        16
+        """
         return cls(read_entries(path))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """As .csv, .npz or .mat."""
+        """Write the codebook to a file, in SI units.
+
+        Parameters
+        ----------
+        path : str or path
+            Its suffix chooses the format: .csv, .npz or .mat. An existing file is replaced.
+
+        Examples
+        --------
+        >>> import airysweep
+        >>> results = airysweep.run("range", "range.zarr", progress=False)
+        >>> book = airysweep.Codebook.from_results(results)
+        >>> book.save("beams.csv")
+        >>> airysweep.Codebook.load("beams.csv").keys == book.keys
+        True
+        """
         write_entries(self._entries, path)
 
     @property
     def keys(self) -> tuple[str, ...]:
-        """The scene fields that vary between entries."""
+        """The scene fields that vary between entries.
+
+        Returns
+        -------
+        tuple of str
+            The paths that a mapping given to `lookup` needs.
+
+        Examples
+        --------
+        >>> import airysweep
+        >>> results = airysweep.run("range", "range.zarr", progress=False)
+        >>> book = airysweep.Codebook.from_results(results)
+        >>> "users.0.z" in book.keys, "frequency" in book.keys
+        (True, False)
+        """
         return self._varying
 
     def __len__(self) -> int:
@@ -102,9 +211,34 @@ class Codebook:
                 _log.warning("%s", message)
 
     def lookup(self, geometry: Scene | Mapping[str, Any]) -> Entry:
-        """The entry nearest to a scene, or to the values of the `keys`; bare lengths are in metres.
+        """Find the entry nearest to a geometry.
 
-        Another frequency, array or number of users is refused. A place well outside the table is logged.
+        Each continuous key is measured in units of its span in the codebook. A position far outside that span is
+        logged as a warning.
+
+        Parameters
+        ----------
+        geometry : Scene or mapping
+            A `Scene`, or a value for each of the `keys`. A length without a unit is in metres.
+
+        Returns
+        -------
+        Entry
+            Its ``scene`` number, ``weights``, ``airy_b`` [m], ``airy_f`` [m], ``airy_dtheta`` [rad] and
+            ``sum_rate`` [bit/s/Hz].
+
+        Raises
+        ------
+        AirysweepError
+            If a value is not valid, or if no entry has this frequency, array, and number of users and blockers.
+
+        Examples
+        --------
+        >>> import airysweep
+        >>> results = airysweep.run("range", "range.zarr", progress=False)
+        >>> book = airysweep.Codebook.from_results(results)
+        >>> book.lookup(airysweep.scene_at(results, 3)).scene
+        3
         """
         if isinstance(geometry, Scene):
             values = {path: column[0] for path, column in definition_of(Sweep(scene=geometry)).table.columns.items()}

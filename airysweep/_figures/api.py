@@ -30,9 +30,31 @@ def _pyplot_figure(draw: Callable[[Figure], None]) -> Figure:
 def plot_field(
     dataset: xr.Dataset, scene: int | str, schemes: str | Sequence[str] | None = None, *, show: str = "both"
 ) -> Figure:
-    """The intensity [dB] over x and z of a stored scene, given by its number or ``scene_id``.
+    """Draw the intensity [dB] of a stored scene over x and z.
 
-    Each scheme is a column. The rows `show` each user's analog "beams", post-ZF "streams", or "both".
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        From `run` or `open_results`, or a selection from it made with ``.sel`` or ``.isel``.
+    scene : int or str
+        The scene's number in the store, or its ``scene_id``.
+    schemes : str or list of str, optional
+        One column of panels for each; by default the baseline and the compared scheme.
+    show : {"both", "beams", "streams"}, default "both"
+        One row for each user's analog beam, for each user's stream after zero forcing, or both.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A pyplot figure, which ``pyplot.show()`` and notebooks display.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> results = airysweep.run("range", "range.zarr", progress=False)
+    >>> figure = airysweep.plot_field(results, 0, "airy", show="beams")
+    >>> figure.axes[0].get_title()
+    'airy: beam 0'
     """
     return _pyplot_figure(
         lambda figure: draw_stored_scene(figure, columns_of(dataset), scene, name_list(schemes), show)
@@ -51,9 +73,43 @@ def plot_sweep(
     band: float = BAND,
     floor: float = FLOOR,
 ) -> Figure:
-    """A metric as lines against `x`, as a map over `x` and `y`, or with ``x="none"`` as a distribution.
+    """Plot a metric over a sweep: as lines, as a map, or as a distribution.
 
-    Any column of `query` can be named. What is not given is chosen to suit the sweep's axes.
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        From `run` or `open_results`, or a selection from it made with ``.sel`` or ``.isel``.
+    metric : str, optional
+        Any numeric column of `query`, or ``"outcome"``. By default ``gain`` for a map, else ``sum_rate``.
+    x : str, optional
+        The column on the horizontal axis, or ``"none"`` for a distribution. By default, `x` and `y` are chosen from
+        the sweep's axes.
+    y : str, optional
+        The column on the vertical axis of a map.
+    schemes : str or list of str, optional
+        The schemes to draw. A map shows only one.
+    where : str, optional
+        A filter, such as ``"users.0.x < -5 cm and gain > 1"``. A number without a unit is in SI units.
+    baseline : str, optional
+        The scheme that gains and outcomes are measured against. By default that of the sweep's ``summary``, else
+        ``focusing``, else the first scheme.
+    band : float, default 0.05
+        Sum rates that differ by no more than this are equivalent [bit/s/Hz].
+    floor : float, default 0.05
+        A user with a lower rate is in outage [bit/s/Hz].
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A pyplot figure, which ``pyplot.show()`` and notebooks display.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> results = airysweep.run("range", "range.zarr", progress=False)
+    >>> figure = airysweep.plot_sweep(results, "sum_rate", "users.0.z", schemes=["focusing", "airy"])
+    >>> [line.get_label() for line in figure.axes[0].lines]
+    ['focusing', 'airy']
     """
     columns, request = (
         columns_of(dataset, None, baseline, band, floor),

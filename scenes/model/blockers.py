@@ -38,7 +38,19 @@ class Blocker:
 
     @property
     def extent(self) -> tuple[float, float]:
-        """The lowest and highest x covered [m]."""
+        """The range of x that the blocker covers.
+
+        Returns
+        -------
+        tuple of float
+            The lowest and the highest x [m]. A side with no edge is infinite.
+
+        Examples
+        --------
+        >>> import airysweep
+        >>> airysweep.Strip(z=2, center=1, width=0.5).extent
+        (0.75, 1.25)
+        """
         covered = spans(self)
         return covered[0][0], covered[-1][1]
 
@@ -51,7 +63,29 @@ class Blocker:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class KnifeEdge(Blocker):
-    """A half plane: x <= edge [m] if it blocks the left, x >= edge if the right."""
+    """A wall that covers one side of an edge.
+
+    Parameters
+    ----------
+    edge : float
+        The x of the edge [m].
+    blocks : {"left", "right"}, default "left"
+        The covered side: left is x <= edge, and right is x >= edge.
+    z : float
+        The distance of its front from the array [m], above 0.
+    transmittance : float, default 0
+        The amplitude factor of a wave that passes through it, from 0 (opaque) to 1 (clear).
+    material : {"concrete", "brick", "plasterboard", "wood", "glass"}, optional
+        A slab after ITU-R P.2040, in place of `transmittance`. It needs a `thickness`.
+    thickness : float, optional
+        Along z [m]. Without a `material`, the blocker is a thick opaque wall.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> airysweep.KnifeEdge(z=1.6, edge=0.1, blocks="right").extent
+    (0.1, inf)
+    """
 
     kind: ClassVar[str] = "knife_edge"
     _x_field: ClassVar[str] = "edge"
@@ -66,7 +100,29 @@ class KnifeEdge(Blocker):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Strip(Blocker):
-    """A pillar of the given width [m] about its centre [m]."""
+    """A pillar or panel with two edges.
+
+    Parameters
+    ----------
+    center : float
+        The x of its centre [m].
+    width : float
+        Along x [m], 0 or more.
+    z : float
+        The distance of its front from the array [m], above 0.
+    transmittance : float, default 0
+        The amplitude factor of a wave that passes through it, from 0 (opaque) to 1 (clear).
+    material : {"concrete", "brick", "plasterboard", "wood", "glass"}, optional
+        A slab after ITU-R P.2040, in place of `transmittance`. It needs a `thickness`.
+    thickness : float, optional
+        Along z [m]. Without a `material`, the blocker is a thick opaque wall.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> airysweep.Strip(z=2, center=0, width=0.5, material="glass", thickness=0.006).extent
+    (-0.25, 0.25)
+    """
 
     kind: ClassVar[str] = "strip"
     _x_field: ClassVar[str] = "center"
@@ -80,7 +136,25 @@ class Strip(Blocker):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Plane(Blocker):
-    """A wall with no edge."""
+    """A wall with no edge, which covers every x.
+
+    Parameters
+    ----------
+    z : float
+        The distance of its front from the array [m], above 0.
+    transmittance : float, default 0
+        The amplitude factor of a wave that passes through it, from 0 (opaque) to 1 (clear).
+    material : {"concrete", "brick", "plasterboard", "wood", "glass"}, optional
+        A slab after ITU-R P.2040, in place of `transmittance`. It needs a `thickness`.
+    thickness : float, optional
+        Along z [m]. Without a `material`, the blocker is a thick opaque wall.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> airysweep.Plane(z=2, transmittance=0.5).extent
+    (-inf, inf)
+    """
 
     kind: ClassVar[str] = "plane"
 

@@ -23,7 +23,22 @@ _LEVEL = {"low": -300, "high": 300}
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Array:
-    """A uniform line of elements on the x axis, centred on the origin."""
+    """A uniform line of elements on the x axis, centred on the origin.
+
+    Parameters
+    ----------
+    elements : int, default 64
+        The number of elements, up to 16,384.
+    spacing : float, optional
+        The distance between neighbouring elements [m]; by default 0.49 wavelengths.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> users = [airysweep.User(x=-0.05, z=2.7), airysweep.User(x=0.04, z=3.2)]
+    >>> airysweep.Scene(users=users, array=airysweep.Array(elements=101, spacing=0.005)).aperture
+    0.5
+    """
 
     elements: int = described("array elements", default=64, integer=True, low=1, high=limits.ELEMENTS)
     spacing: float | None = described(
@@ -33,7 +48,24 @@ class Array:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class User:
-    """A single-antenna receiver at (x, z) [m]."""
+    """A receiver with one antenna.
+
+    Parameters
+    ----------
+    x : float
+        Its position along the array [m].
+    z : float
+        Its distance in front of the array [m], above 0.
+    scatter_phase : float, optional
+        The phase of its scattered path [rad], if the scene has a `Scatter`.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> scene = airysweep.Scene(users=[airysweep.User(x=0.1, z=3)])
+    >>> airysweep.evaluate(scene).channel.shape
+    (1, 64)
+    """
 
     x: float = described("x", LENGTH)
     z: float = described("z", LENGTH, positive=True, hint=f"this user is not in front of the array: {IN_FRONT}")
@@ -42,7 +74,33 @@ class User:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Scatter:
-    """A scattered path added to each user's channel, at a level relative to that channel."""
+    """A scattered path that is added to each user's channel.
+
+    Parameters
+    ----------
+    kind : {"point", "diffuse"}
+        One scatterer at (`x`, `z`), or a random path drawn from `seed`.
+    level_db : float
+        The power of the path relative to the user's channel [dB].
+    x : float, optional
+        The x of a point scatterer [m].
+    z : float, optional
+        The z of a point scatterer [m], above 0.
+    seed : int, default 0
+        The seed of the random draws.
+    known : bool, default True
+        Whether the analog beams are designed on the channel that includes this path.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> users = [airysweep.User(x=-0.05, z=2.7), airysweep.User(x=0.04, z=3.2)]
+    >>> scatter = airysweep.Scatter(kind="point", level_db=-10, x=0.5, z=1.5)
+    >>> plain = airysweep.evaluate(airysweep.Scene(users=users), ["focusing"])
+    >>> changed = airysweep.evaluate(airysweep.Scene(users=users, scatter=scatter), ["focusing"])
+    >>> changed.sum_rate.item() != plain.sum_rate.item()
+    True
+    """
 
     kind: str = described("scatter model", choices=("point", "diffuse"))
     level_db: float = described("scatter level", DECIBEL, **_LEVEL)
@@ -54,7 +112,29 @@ class Scatter:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Uncertainty:
-    """Normal errors, by standard deviation [m], in the scene on which analog beams are designed."""
+    """Normal errors in the positions from which the analog beams are designed.
+
+    The rates are computed in the true scene.
+
+    Parameters
+    ----------
+    user : float, default 0
+        The standard deviation of the users' positions [m].
+    edge : float, default 0
+        The standard deviation of the blockers' positions along x [m].
+    seed : int, default 0
+        The seed of the errors. Sweep it to get a distribution.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> users = [airysweep.User(x=-0.05, z=2.7), airysweep.User(x=0.04, z=3.2)]
+    >>> uncertainty = airysweep.Uncertainty(user=0.1, seed=1)
+    >>> plain = airysweep.evaluate(airysweep.Scene(users=users), ["focusing"])
+    >>> changed = airysweep.evaluate(airysweep.Scene(users=users, uncertainty=uncertainty), ["focusing"])
+    >>> changed.sum_rate.item() < plain.sum_rate.item()
+    True
+    """
 
     user: float = described("user position error", LENGTH, default=0.0, low=0)
     edge: float = described("edge position error", LENGTH, default=0.0, low=0)
@@ -63,7 +143,26 @@ class Uncertainty:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Wideband:
-    """Rates are averaged over tones that span the bandwidth [Hz] about the carrier."""
+    """A band of tones about the carrier.
+
+    The analog phases are designed at the carrier, and the rates are means over the tones.
+
+    Parameters
+    ----------
+    bandwidth : float
+        The width of the band [Hz], at most the carrier frequency.
+    tones : int, default 33
+        The number of tones, up to 4,096.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> users = [airysweep.User(x=-0.05, z=2.7), airysweep.User(x=0.04, z=3.2)]
+    >>> scene = airysweep.Scene(users=users, wideband=airysweep.Wideband(bandwidth=4e9, tones=5))
+    >>> result = airysweep.evaluate(scene, ["focusing"])
+    >>> result.worst_tone_rate.item() < result.min_rate.item()
+    True
+    """
 
     bandwidth: float = described("bandwidth", BANDWIDTH, low=0)
     tones: int = described("tones", default=33, integer=True, low=1, high=limits.TONES)
@@ -71,7 +170,30 @@ class Wideband:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class LinkBudget:
-    """Absolute powers, in place of the normalised `power` and `noise_power`."""
+    """Absolute powers, in place of the normalised `power` and `noise_power` of a `Scene`.
+
+    Parameters
+    ----------
+    power_dbm : float
+        The total transmit power [dBm].
+    bandwidth : float
+        The noise bandwidth [Hz], at least 1 kHz.
+    noise_figure_db : float, default 0
+        The noise figure of the receivers [dB].
+    element_gain_dbi : float, default 0
+        The gain of one array element [dBi].
+    user_gain_dbi : float, default 0
+        The gain of a user's antenna [dBi].
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> users = [airysweep.User(x=-0.05, z=2.7), airysweep.User(x=0.04, z=3.2)]
+    >>> budget = airysweep.LinkBudget(power_dbm=0, bandwidth=400e6)
+    >>> result = airysweep.evaluate(airysweep.Scene(users=users, link_budget=budget))
+    >>> print(f"{result.noise.item():.1e} W")
+    1.6e-12 W
+    """
 
     power_dbm: float = described("transmit power", DBM, setting=True, **_LEVEL)
     bandwidth: float = described("noise bandwidth", FREQUENCY, low=1e3, setting=True, hint="a bare number is in hertz")
@@ -82,7 +204,25 @@ class LinkBudget:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class FftGrid:
-    """The transverse grid of the `periodic_fft` channel."""
+    """The grid along x of the ``periodic_fft`` channel. Other channels ignore it.
+
+    Parameters
+    ----------
+    points : int, default 4096
+        The number of samples, at least 16.
+    step : float, optional
+        The distance between samples [m]; by default a quarter of a wavelength.
+    feed : {"cells", "points"}, default "cells"
+        Whether an element feeds all the samples in its cell, or is a point source.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> users = [airysweep.User(x=-0.05, z=2.7), airysweep.User(x=0.04, z=3.2)]
+    >>> scene = airysweep.Scene(users=users, channel="periodic_fft", fft=airysweep.FftGrid(points=8192))
+    >>> airysweep.evaluate(scene, ["focusing"]).channel.shape
+    (2, 64)
+    """
 
     points: int = described("FFT points", default=4096, integer=True, low=16, high=limits.FFT_POINTS, setting=True)
     step: float | None = described(
@@ -93,7 +233,27 @@ class FftGrid:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class FixedBeam:
-    """The beam of the `airy_geo` scheme: B [m], F [m] and the offset [rad] from geometric steering."""
+    """The Airy beam of the ``airy_geo`` scheme, which is not searched.
+
+    Parameters
+    ----------
+    b : float, default -25
+        The curvature B [m].
+    f : float, default 1.75
+        The focal length F [m], above 0.
+    dtheta : float, default 0
+        The offset from geometric steering [rad].
+    applies_to : {"all", "airy_user"}, default "all"
+        Whether every user gets this beam, or only the shaped user.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> users = [airysweep.User(x=-0.05, z=2.7), airysweep.User(x=0.04, z=3.2)]
+    >>> scene = airysweep.Scene(users=users, fixed_beam=airysweep.FixedBeam(b=10, f=1.9))
+    >>> airysweep.evaluate(scene, ["airy_geo"]).airy_b.values.round(6).tolist()
+    [[10.0, 10.0]]
+    """
 
     b: float = described("fixed beam's B", LENGTH, default=-25.0)
     f: float = described("fixed beam's F", LENGTH, default=1.75, positive=True)
@@ -103,7 +263,59 @@ class FixedBeam:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Scene:
-    """One array, its users and what stands between them. docs/sweep-files.md describes each field."""
+    """One array, its users, and the blockers between them, in SI units.
+
+    The array lies along x at z = 0 and faces +z. The values are checked when the scene is used, for example by
+    `evaluate` or `Sweep`. An invalid one raises an `AirysweepError` that names the field.
+
+    Parameters
+    ----------
+    users : list of User
+        From 1 to 8 users.
+    blockers : list of KnifeEdge, Strip or Plane, optional
+        Up to 16 blockers.
+    frequency : float, default 28e9
+        The carrier frequency [Hz].
+    array : Array, optional
+        By default 64 elements, 0.49 wavelengths apart.
+    power : float, default 1
+        The total radiated power, on the same scale as `noise_power`.
+    noise_power : float, optional
+        By default 5.826e-4, the paper's value. Give at most one of `noise_power`, `snr_db` and `link_budget`.
+    snr_db : float, optional
+        Sets the noise so that a matched beam to user 0 in free space has this SNR [dB].
+    link_budget : LinkBudget, optional
+        Absolute transmit and noise powers.
+    channel : {"exact", "periodic_fft", "green"}, default "exact"
+        The channel model. ``green`` is for free space only.
+    fft : FftGrid, optional
+        The grid of the ``periodic_fft`` channel.
+    airy_user : int, optional
+        The user that gets the shaped beam, counted from 0. By default, the user whose focused beam loses most to
+        the blockers.
+    eta : float, default 0.4
+        The least share of the focused power that a searched Airy beam keeps for its user, from 0 to 1.
+    regularization : float, default 0
+        The ε of regularised zero forcing, for the analog schemes.
+    phase_bits : int, optional
+        The bits of each phase shifter. By default the phases are continuous.
+    fixed_beam : FixedBeam, optional
+        The beam of the ``airy_geo`` scheme.
+    scatter : Scatter, optional
+        A scattered path.
+    uncertainty : Uncertainty, optional
+        Errors in the positions from which the beams are designed.
+    wideband : Wideband, optional
+        A band of tones, in place of the carrier alone.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> users = [airysweep.User(x=-0.05, z=2.7), airysweep.User(x=0.04, z=3.2)]
+    >>> scene = airysweep.Scene(users=users, blockers=[airysweep.Strip(z=1.5, center=0, width=0.1)], snr_db=20)
+    >>> airysweep.evaluate(scene).user_rate.shape
+    (3, 2)
+    """
 
     users: Sequence[User]
     blockers: Sequence[Blocker] = ()
@@ -144,15 +356,54 @@ class Scene:
 
     @property
     def wavelength(self) -> float:
-        """At the carrier [m]."""
+        """The wavelength at the carrier frequency.
+
+        Returns
+        -------
+        float
+            The wavelength [m].
+
+        Examples
+        --------
+        >>> import airysweep
+        >>> users = [airysweep.User(x=-0.05, z=2.7), airysweep.User(x=0.04, z=3.2)]
+        >>> round(airysweep.Scene(users=users, frequency=30e9).wavelength, 4)
+        0.01
+        """
         return SPEED_OF_LIGHT / self.frequency
 
     @property
     def spacing(self) -> float:
-        """Between neighbouring elements [m]."""
+        """The distance between neighbouring elements.
+
+        Returns
+        -------
+        float
+            That of the `Array` if it gives one, else 0.49 wavelengths [m].
+
+        Examples
+        --------
+        >>> import airysweep
+        >>> users = [airysweep.User(x=-0.05, z=2.7), airysweep.User(x=0.04, z=3.2)]
+        >>> round(airysweep.Scene(users=users, frequency=30e9).spacing, 4)
+        0.0049
+        """
         return self.array.spacing or SPACING_WAVELENGTHS * self.wavelength
 
     @property
     def aperture(self) -> float:
-        """From the first element to the last [m]."""
+        """The length of the array.
+
+        Returns
+        -------
+        float
+            The distance from the first element to the last [m].
+
+        Examples
+        --------
+        >>> import airysweep
+        >>> users = [airysweep.User(x=-0.05, z=2.7), airysweep.User(x=0.04, z=3.2)]
+        >>> round(airysweep.Scene(users=users).aperture, 3)
+        0.331
+        """
         return (self.array.elements - 1) * self.spacing
