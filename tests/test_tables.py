@@ -211,4 +211,4 @@ def test_a_summary_refuses_a_filter_on_the_scheme_column_but_not_on_that_word(ru
     dataset = run(small_sweep(labels={"site": "scheme"}))
     with pytest.raises(airysweep.AirysweepError, match="choose that scheme with --scheme"):
         airysweep.summarize(dataset, where="scheme == focusing")
-    assert airysweep.summarize(dataset, where="site == 'scheme' and gain == 0").empty
+    assert airysweep.summarize(dataset, where="site == 'scheme' and gain == 0").scenes.tolist() == [0]

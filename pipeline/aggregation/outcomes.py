@@ -47,7 +47,8 @@ def comparison_for(
             raise InputError(f"the {name} is a rate of 0 or more in bit/s/Hz, not {value!r}")
     baseline = baseline or plan.baseline or ("focusing" if "focusing" in swept or len(swept) == 1 else swept[0])
     others = [name for name in stored if name != baseline] or [baseline]
-    scheme = scheme or next(name for name in (plan.scheme, "airy", *others) if name in others)
+    preferred = [plan.scheme, "airy"] if plan.scheme else ["airy"]
+    scheme = scheme or next(name for name in (*preferred, *others) if name in others)
     return Comparison(scheme, baseline, band, floor)
 
 

@@ -153,7 +153,7 @@ def apply_filter(columns: Columns, expression: str | None) -> Filtered:
         with np.errstate(all="ignore"):
             return Filtered(np.broadcast_to(reader.truth(tree.body), columns.shape), frozenset(reader.columns_read))
     except (SyntaxError, RecursionError, MemoryError):
-        cause = "it is not a complete expression, such as: scheme == airy and sum_rate > 2"
+        cause = "it is not a whole expression, such as: scheme == airy and sum_rate > 2"
     except InputError as error:
         cause = str(error)
     raise InputError(f"in the filter {expression[:200]!r}: {cause}")

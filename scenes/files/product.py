@@ -76,6 +76,6 @@ def scene_table(
         if len(named) == limits.LABELS:
             raise place.error(f"over the limit of {limits.LABELS} labels")
         codes, rows = np.unique(np.nan_to_num(amounts.pop(path).absolute, nan=-1).astype(int), return_inverse=True)
-        values = label_array(labels[code] if code >= 0 else math.nan for code in codes.tolist())
-        named[path.removeprefix(LABELS + ".")] = np.broadcast_to(values[rows], size)
+        label_values = label_array(labels[code] if code >= 0 else math.nan for code in codes.tolist())
+        named[path.removeprefix(LABELS + ".")] = np.broadcast_to(label_values[rows], size)
     return SceneTable(size, resolved(amounts, locate), named)
