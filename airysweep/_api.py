@@ -305,7 +305,7 @@ def evaluate(
     True
     """
     sweep = Sweep(scene=scene, schemes=schemes, **{"length_unit": length_unit} if length_unit else {})
-    plugins.check_names(sweep._scheme_places)
+    plugins.check_names(definition_of(sweep).scheme_places)
     result = score_scene(next(iter(sweep)), sweep.schemes, plugins.available())
     if result.warning:
         _log.warning("%s", result.warning)

@@ -1,7 +1,7 @@
 """The public `Sweep`. docs/sweep-files.md describes its keys."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -108,10 +108,6 @@ class Sweep:
     def _set(self, definition: Definition) -> None:
         self._definition = definition
         self.name, self.schemes = definition.name, definition.schemes
-
-    @property
-    def _scheme_places(self) -> Mapping[str, Place]:
-        return self._definition.scheme_places
 
     def __len__(self) -> int:
         return self._definition.table.size
