@@ -8,17 +8,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import google_crc32c
 import zarr
-from numcodecs import Blosc
-from numpy.typing import NDArray
-from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.storage import LocalStore
 
 from ..scenes.errors import AirysweepError
+from .codecs import passes_checksum
 
 PARTIAL = ".partial"
-CODECS = BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec()
 
 
 class StoreError(AirysweepError):
@@ -29,8 +25,8 @@ class StoreReplacedError(StoreError):
     """A run extended or overwrote the store while it was being read."""
 
 
-def _edition(path: Path) -> tuple[int, int] | None:
-    """Of a file that is written once, when a store is laid out."""
+def _generation(path: Path) -> tuple[int, int] | None:
+    """Identifies one build of a store, by the inode and time of a file that is written only then."""
     try:
         found = (path / "scene" / "c.0").stat()
     except OSError:
@@ -38,41 +34,31 @@ def _edition(path: Path) -> tuple[int, int] | None:
     return found.st_ino, found.st_mtime_ns
 
 
-def _refuse_other_edition(path: Path, edition: tuple[int, int] | None) -> None:
-    if _edition(path) != edition:
+def _check_generation(path: Path, generation: tuple[int, int] | None) -> None:
+    if _generation(path) != generation:
         raise StoreReplacedError(f"{path} was extended or replaced while it was being read; open it again")
 
 
 @contextlib.contextmanager
-def one_edition(path: Path) -> Iterator[None]:
-    """Whatever is read in this block, a fault too, counts only if the store was not replaced meanwhile."""
-    edition = _edition(path)
+def same_generation(path: Path) -> Iterator[None]:
+    """Raise `StoreReplacedError`, in place of any other error, if the store is replaced during this block."""
+    generation = _generation(path)
     try:
         yield
     finally:
-        _refuse_other_edition(path, edition)
+        _check_generation(path, generation)
 
 
 def chunk_name(block: int, n_dims: int) -> str:
     return f"c.{block}" + ".0" * (n_dims - 1)
 
 
-def encoded(numbers: NDArray[Any]) -> bytes:
-    """A whole chunk of numbers as CODECS write it."""
-    data = bytes(Blosc("lz4", 5, Blosc.SHUFFLE).encode(numbers.astype(numbers.dtype.newbyteorder("<"), copy=False)))
-    return data + google_crc32c.value(data).to_bytes(4, "little")
-
-
-def sound(chunk: Path) -> bool:
-    """Every chunk is written when a store is made, so a missing one is damage, never a fill value."""
+def file_passes_checksum(chunk: Path) -> bool:
+    """A missing file fails: every chunk is written when a store is made."""
     try:
-        return _checks_out(chunk.read_bytes())
+        return passes_checksum(chunk.read_bytes())
     except FileNotFoundError:
         return False
-
-
-def _checks_out(data: bytes) -> bool:
-    return len(data) > 4 and google_crc32c.value(data[:-4]) == int.from_bytes(data[-4:], "little")
 
 
 def damage(file: Path) -> StoreError:
@@ -80,7 +66,7 @@ def damage(file: Path) -> StoreError:
 
 
 def flush_folder(folder: Path) -> None:
-    """Make the renames in a folder outlast a power cut, where the system can."""
+    """Sync a folder, where the system allows it, so that a power cut does not undo its renames."""
     with contextlib.suppress(OSError):
         handle = os.open(folder, os.O_RDONLY)
         try:
@@ -110,13 +96,13 @@ class CheckedStore(LocalStore):
 
     def __init__(self, root: Path | str, *, read_only: bool = False) -> None:
         super().__init__(root, read_only=read_only)
-        self._edition = _edition(self.root)
+        self._generation = _generation(self.root)
 
     def get_sync(self, key: str, *, prototype: Any = None, byte_range: Any = None) -> Any:
         value = super().get_sync(key, prototype=prototype, byte_range=byte_range)
         if self.read_only and "/c." in key:
-            _refuse_other_edition(self.root, self._edition)
-            if byte_range is None and not (value and _checks_out(value.to_bytes())):
+            _check_generation(self.root, self._generation)
+            if byte_range is None and not (value and passes_checksum(value.to_bytes())):
                 raise damage(self.root / key)
         return value
 
@@ -138,7 +124,7 @@ def open_array(path: Path, name: str, write: bool = False) -> zarr.Array[Any]:
 
 @contextlib.contextmanager
 def writing(path: Path) -> Iterator[None]:
-    """Turn what the system says about a failed write into what the user needs."""
+    """Turn the `OSError` of a failed write into a `StoreError` that names the store and the cause."""
     try:
         yield
     except OSError as error:

@@ -12,23 +12,24 @@ from dask.utils import format_bytes, format_time
 from ..pipeline.aggregation.formats import rendered
 from ..pipeline.aggregation.summary import Table
 from ..pipeline.execution.estimate import estimate
-from ..pipeline.execution.run import Session, Where
+from ..pipeline.execution.run import ClusterChoice, Session
 from ..pipeline.execution.settings import load_settings
 from ..scenes.errors import InputError
-from ..scenes.sweep import Sweep
+from ..scenes.files.definition import Definition
+from ..scenes.sweep import Sweep, definition_of
 from ..store.folder import store_path
 from ..store.schema import FAILED
 from .read import columns_for, print_summary
 
 
 def _session(options: Namespace) -> Session:
-    where = Where(None, options.scheduler, options.scheduler_file, options.cluster, options.workers)
-    return Session(where, load_settings(options.dask_config))
+    choice = ClusterChoice(None, options.scheduler, options.scheduler_file, options.cluster, options.workers)
+    return Session(choice, load_settings(options.dask_config))
 
 
-def _dry_run(sweep: Sweep, options: Namespace) -> None:
-    with tempfile.TemporaryDirectory() as nowhere:
-        found = estimate(sweep, store_path(options.out or nowhere), options.overwrite)
+def _dry_run(sweep: Definition, options: Namespace) -> None:
+    with tempfile.TemporaryDirectory() as empty_folder:
+        found = estimate(sweep, store_path(options.out or empty_folder), options.overwrite)
     workers = options.workers or load_settings(options.dask_config).workers or dask.system.CPU_COUNT
     row = {
         "scenes": found.scenes,
@@ -45,7 +46,7 @@ def _dry_run(sweep: Sweep, options: Namespace) -> None:
 def run(options: Namespace) -> int:
     if not options.out and not options.dry_run:
         raise InputError("say where the results go, as in --out results.zarr")
-    session, sweep = _session(options), Sweep.load(options.sweep)
+    session, sweep = _session(options), definition_of(Sweep.load(options.sweep))
     if options.dry_run:
         _dry_run(sweep, options)
         return 0
@@ -54,13 +55,13 @@ def run(options: Namespace) -> int:
     columns = columns_for(options.out, options)
     print_summary(columns, options)
     if failed := int((columns["status"] == FAILED).sum()):
-        advice = " If a plug-in is at fault, mend it or take it out of `schemes`." * bool(options.plugin)
+        advice = " If a plug-in is the cause, fix it or remove it from `schemes`." if options.plugin else ""
         print(f"{failed:,} scene(s) failed. The same command tries them again.{advice}", file=sys.stderr)
     return int(failed > 0)
 
 
 def reproduce(options: Namespace) -> int:
-    from .._paper.comparison import write_comparison  # these bring matplotlib, which `run` can do without
+    from .._paper.comparison import write_comparison  # these import matplotlib, which `run` does not need
     from .._paper.results import run_studies
 
     folder = Path(options.out).expanduser()

@@ -10,15 +10,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..pipeline.aggregation.columns import columns_of
 from ..pipeline.arrays import Complexes, Reals
 from ..scenes.errors import InputError, Place, unknown
 from ..scenes.files.overrides import Reading, mapping_at, paths_in
+from ..scenes.model.amounts import Amounts
 from ..scenes.model.fields import is_length
+from ..scenes.model.resolve import check_value
 from ..scenes.model.scene import Scene
 from ..scenes.model.table import compact
-from ..scenes.sweep import Sweep
+from ..scenes.sweep import Sweep, definition_of
 from ..scenes.units import SPEED_OF_LIGHT, Amount
-from .entries import PER_USER, Entries, entries_of
+from .entries import PER_USER, Entries, design_entries
 from .files import read_entries, write_entries
 from .nearest import Neighbours
 
@@ -27,59 +30,178 @@ _log = logging.getLogger("airysweep")
 
 @dataclass(frozen=True)
 class Entry:
-    """What `Codebook.lookup` finds. The Airy parameters are NaN for a user on another kind of beam."""
+    """The beams that `Codebook.lookup` returns.
 
-    scene: int  # its number in the store
-    weights: Complexes  # (elements, users), each column of unit norm
-    airy_b: Reals  # (users,) [m]
-    airy_f: Reals  # (users,) [m]
-    airy_dtheta: Reals  # (users,) [rad]
-    sum_rate: float  # in that scene [bit/s/Hz]
+    Parameters
+    ----------
+    scene : int
+        The number of the entry's scene in the store.
+    weights : numpy.ndarray
+        The complex analog weights, (elements, users). Each column has unit norm.
+    airy_b : numpy.ndarray
+        Each user's Airy curvature B [m]. NaN for a user on another kind of beam.
+    airy_f : numpy.ndarray
+        Each user's Airy focal length F [m]. NaN for a user on another kind of beam.
+    airy_dtheta : numpy.ndarray
+        Each user's offset from geometric steering [rad]. NaN for a user on another kind of beam.
+    sum_rate : float
+        The sum rate in the entry's own scene [bit/s/Hz].
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> results = airysweep.run("range", "range.zarr", progress=False)
+    >>> book = airysweep.Codebook.from_results(results)
+    >>> entry = book.lookup(airysweep.scene_at(results, 3))
+    >>> entry.weights.shape, entry.airy_b.shape
+    ((64, 2), (2,))
+    """
+
+    scene: int
+    weights: Complexes
+    airy_b: Reals
+    airy_f: Reals
+    airy_dtheta: Reals
+    sum_rate: float
 
 
 class Codebook:
-    """Analog beams by geometry. Make one with `from_results` or `load`."""
+    """A table of analog beams, looked up by geometry.
+
+    Make one with `from_results` or `load`. ``len(book)`` is the number of entries.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> results = airysweep.run("range", "range.zarr", progress=False)
+    >>> book = airysweep.Codebook.from_results(results)
+    >>> len(book)
+    16
+    """
 
     def __init__(self, _entries: Entries) -> None:
         self._entries, self._neighbours = _entries, Neighbours(_entries.keys)
+        self._varying = _entries.varying_keys()
 
     @classmethod
     def from_results(cls, dataset: xr.Dataset, scheme: str | None = None, where: str | None = None) -> "Codebook":
-        """An entry for each finished scene that matches `where`; by default of the `airy` scheme."""
-        return cls(entries_of(dataset, scheme, where))
+        """Make an entry for each finished scene of a store.
+
+        A store has no weights, so the beams are designed again in this process.
+
+        Parameters
+        ----------
+        dataset : xarray.Dataset
+            From `run` or `open_results`, or a selection from it made with ``.sel`` or ``.isel``.
+        scheme : str, optional
+            An analog scheme of the store. By default that of the sweep's ``summary``, else ``airy``.
+        where : str, optional
+            A filter, such as ``"users.0.x < -5 cm and gain > 1"``. A number without a unit is in SI units.
+
+        Returns
+        -------
+        Codebook
+            With an entry for each finished scene that passes the filter.
+
+        Examples
+        --------
+        >>> import airysweep
+        >>> results = airysweep.run("range", "range.zarr", progress=False)
+        >>> len(airysweep.Codebook.from_results(results, "focusing", where="scene < 4"))
+        4
+        """
+        return cls(design_entries(columns_of(dataset, scheme), scheme, where).entries)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Codebook":
+        """Read a codebook from a file.
+
+        Parameters
+        ----------
+        path : str or path
+            A .csv, .npz or .mat file written by `save` or by ``airysweep codebook``.
+
+        Returns
+        -------
+        Codebook
+            With the entries of the file.
+
+        Examples
+        --------
+        >>> import airysweep
+        >>> results = airysweep.run("range", "range.zarr", progress=False)
+        >>> airysweep.Codebook.from_results(results).save("beams.npz")
+        >>> len(airysweep.Codebook.load("beams.npz"))
+        16
+        """
         return cls(read_entries(path))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """As .csv, .npz or .mat."""
+        """Write the codebook to a file, in SI units.
+
+        Parameters
+        ----------
+        path : str or path
+            Its suffix chooses the format: .csv, .npz or .mat. An existing file is replaced.
+
+        Examples
+        --------
+        >>> import airysweep
+        >>> results = airysweep.run("range", "range.zarr", progress=False)
+        >>> book = airysweep.Codebook.from_results(results)
+        >>> book.save("beams.csv")
+        >>> airysweep.Codebook.load("beams.csv").keys == book.keys
+        True
+        """
         write_entries(self._entries, path)
 
     @property
     def keys(self) -> tuple[str, ...]:
-        """The scene fields that vary between entries."""
-        return tuple(path for path, values in self._entries.keys.items() if len(compact(values)) > 1)
+        """The scene fields that vary between entries.
+
+        Returns
+        -------
+        tuple of str
+            The paths that a mapping given to `lookup` needs.
+
+        Examples
+        --------
+        >>> import airysweep
+        >>> results = airysweep.run("range", "range.zarr", progress=False)
+        >>> book = airysweep.Codebook.from_results(results)
+        >>> "users.0.z" in book.keys, "frequency" in book.keys
+        (True, False)
+        """
+        return self._varying
 
     def __len__(self) -> int:
         return len(self._entries.scene)
 
     def _given(self, geometry: Mapping[str, Any]) -> dict[str, float]:
-        """What is the same in every entry, in wavelengths too, may be left out."""
+        """The checked values in SI units. A key that is the same in every entry may be left out.
+
+        So may the spacing, if it is the same number of wavelengths in every entry.
+        """
         place, reading, keys = Place("lookup()"), Reading(length_unit=Amount(1.0)), self._entries.keys
-        varying = self.keys
-        amounts = {path: complex(values[0]) for path, values in keys.items() if path not in varying}
+        amounts = {path: Amount(values[0]) for path, values in keys.items() if path not in self._varying}
         spacing = (keys["array.spacing"] * keys["frequency"] / SPEED_OF_LIGHT).round(9)
-        amounts |= {"array.spacing": 1j * spacing[0]} if len(compact(spacing)) == 1 else {}
+        if len(compact(spacing)) == 1:
+            amounts["array.spacing"] = Amount(0.0, spacing[0])
+        places = {}
         for path, value, here in paths_in(mapping_at(geometry, place), place):
             if path not in keys:
                 raise here.error(unknown("key of this codebook", path, keys))
-            amounts[path] = reading.amount(path, value, here)
-        frequency = amounts.get("frequency", math.nan).real
-        scale = {True: SPEED_OF_LIGHT / frequency, False: frequency}
-        return {path: amount.real + amount.imag * scale[is_length(path)] for path, amount in amounts.items()}
+            amounts[path], places[path] = reading.amount(path, value, here), here
+        frequency = amounts.get("frequency", Amount(math.nan)).absolute
+        check_value("frequency", frequency, places.get("frequency", place))
+        carrier = np.array([frequency])
+        values = {path: Amounts.of([amount]).in_si_units(path, carrier).item() for path, amount in amounts.items()}
+        for path, here in places.items():
+            if not (is_length(path) and values[path] == 0):  # a position on the array's own plane has a nearest entry
+                check_value(path, values[path], here)
+        return values
 
-    def _check_reach(self, values: Mapping[str, float]) -> None:
+    def _check_coverage(self, values: Mapping[str, float]) -> None:
         for path, column in self._entries.keys.items():
             low, high, value = np.nanmin(column), np.nanmax(column), values.get(path, math.nan)
             if abs(value - (low + high) / 2) > 0.6 * (high - low) + 1e-6 * abs(high):
@@ -89,15 +211,40 @@ class Codebook:
                 _log.warning("%s", message)
 
     def lookup(self, geometry: Scene | Mapping[str, Any]) -> Entry:
-        """The entry nearest to a scene, or to the values of the `keys`; bare lengths are in metres.
+        """Find the entry nearest to a geometry.
 
-        Another frequency, array or number of users is refused. A place well outside the table is logged.
+        Each continuous key is measured in units of its span in the codebook. A position far outside that span is
+        logged as a warning.
+
+        Parameters
+        ----------
+        geometry : Scene or mapping
+            A `Scene`, or a value for each of the `keys`. A length without a unit is in metres.
+
+        Returns
+        -------
+        Entry
+            Its ``scene`` number, ``weights``, ``airy_b`` [m], ``airy_f`` [m], ``airy_dtheta`` [rad] and
+            ``sum_rate`` [bit/s/Hz].
+
+        Raises
+        ------
+        AirysweepError
+            If a value is not valid, or if no entry has this frequency, array, and number of users and blockers.
+
+        Examples
+        --------
+        >>> import airysweep
+        >>> results = airysweep.run("range", "range.zarr", progress=False)
+        >>> book = airysweep.Codebook.from_results(results)
+        >>> book.lookup(airysweep.scene_at(results, 3)).scene
+        3
         """
         if isinstance(geometry, Scene):
-            values = {path: column[0] for path, column in Sweep(scene=geometry)._table.columns.items()}
+            values = {path: column[0] for path, column in definition_of(Sweep(scene=geometry)).table.columns.items()}
         else:
             values = self._given(geometry)
-        self._check_reach(values)
+        self._check_coverage(values)
         found = self._neighbours.nearest(np.array([values.get(path, math.nan) for path in self._entries.keys]))
         if not len(found) or any(
             path.startswith(("users.", "blockers.")) and path not in self._entries.keys for path in values

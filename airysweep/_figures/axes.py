@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..pipeline.aggregation.bins import bin_indices, even_edges
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.formats import cell_text
 from ..pipeline.arrays import Indices, Reals
@@ -33,7 +34,7 @@ class Scale(NamedTuple):
 
 
 def _is_drawn(columns: Columns, name: str) -> bool:
-    return any(axis["name"] == "sample" and name in axis["columns"] for axis in columns.record["axes"])
+    return any(axis.name == "sample" and name in axis.columns for axis in columns.record.axes)
 
 
 def _is_geometric(levels: NDArray[Any]) -> bool:
@@ -59,14 +60,14 @@ def scale_of(columns: Columns, name: str, rows: Indices, bins: int) -> Scale:
             False,
         )
     if len(levels) > (bins if _is_drawn(columns, name) else _MOST_LEVELS):
-        edges = np.linspace(levels[0], levels[-1], bins + 1)
-        return Scale(label, np.digitize(values, edges[1:-1]), (edges[1:] + edges[:-1]) / 2, [], False)
+        edges = even_edges(levels, bins)
+        return Scale(label, bin_indices(values, edges), (edges[1:] + edges[:-1]) / 2, [], False)
     return Scale(label, codes, levels.astype(float), [], _is_geometric(levels))
 
 
 def plotted_axes(columns: Columns, rows: Indices) -> list[str]:
-    """The columns worth plotting against, the most finely swept first. Seeds are not among them."""
-    declared = [a["name"] for a in columns.record["axes"] if a["name"] in columns.described]
+    """The columns that can be a plot's axis, those with the most values first. Seeds are not among them."""
+    declared = [a.name for a in columns.record.axes if a.name in columns.described]
     drawn = [name for name in columns.described if _is_drawn(columns, name)]
     counts = {}
     for name in dict.fromkeys(declared + drawn or columns.described):

@@ -1,7 +1,8 @@
-"""What the report on one store says."""
+"""The sections of the report on one store."""
 
 import json
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from ..pipeline.aggregation.reductions import percentile
 from ..pipeline.aggregation.summary import Table, cautions, summary_tables, unfinished
 from ..pipeline.arrays import Indices
 from ..scenes.errors import InputError
+from ..store.header import read_history
 from ..store.schema import DONE, FAILED, PENDING
 from .page import Heading, Section, picture, table_data
 
@@ -25,8 +27,8 @@ from .page import Heading, Section, picture, table_data
 _SUMMARY_ROWS, _LISTED_SCENES, _LIST_BYTES = 200, 10_000, 3_000_000
 
 
-def _in_question(columns: Columns) -> tuple[NDArray[np.bool_], str]:
-    """The scenes that the finding is about, and their name: of several strata, the first."""
+def _main_scenes(columns: Columns) -> tuple[NDArray[np.bool_], str]:
+    """The scenes that the finding is about, and their name. With several strata, only the first is used."""
     if "stratum" in columns.described and columns["stratum"].dtype == object:
         stratum = columns.of("stratum")
         if stratum[0]:
@@ -37,7 +39,7 @@ def _in_question(columns: Columns) -> tuple[NDArray[np.bool_], str]:
 def _finding(columns: Columns) -> str:
     comparison, status = columns.comparison, columns.of("status")
     besides = f" (besides {left})" if (left := unfinished(status)) else ""
-    rows, scenes = _in_question(columns)
+    rows, scenes = _main_scenes(columns)
     rates = columns.of("gain" if columns.compared else "sum_rate")[rows & (status == DONE)]
     if not (total := int(np.isfinite(rates).sum())):
         return f"No scene has a result for {comparison.scheme} yet{besides}."
@@ -69,7 +71,8 @@ def _plots(columns: Columns) -> Section:
         x, y = names[:2]
     requests = {}
     if y:
-        requests[f"Sum rate{' gained' * compared} over {x} and {y}."] = Request(None, x, y)
+        subject = "Sum rate gained" if compared else "Sum rate"
+        requests[f"{subject} over {x} and {y}."] = Request(None, x, y)
         requests |= {f"Outcomes over {x} and {y}.": Request("outcome", x, y)} if compared else {}
     requests |= {f"Sum rate against {name}.": Request("sum_rate", name) for name in names[:4]}
     groups = [n for n in columns.described if columns[n].dtype == object and 1 < len(pd.unique(columns.of(n))) <= 12]
@@ -86,15 +89,19 @@ def _plots(columns: Columns) -> Section:
     return Section("Plots", list(dict.fromkeys(remarks)), pictures=pictures)
 
 
-def _ranked(columns: Columns) -> tuple[Indices, str]:
-    """The scored scenes from worst to best, and the column that ranks them."""
+class _Ranking(NamedTuple):
+    rows: Indices  # the scored scenes, from worst to best
+    metric: str  # the column that ranks them
+
+
+def _ranking(columns: Columns) -> _Ranking:
     metric = "gain" if columns.compared else "sum_rate"
-    rows = np.flatnonzero(_in_question(columns)[0] & (columns.of("status") == DONE) & np.isfinite(columns.of(metric)))
-    return rows[np.lexsort([columns.of("sum_rate")[rows], columns.of(metric)[rows].round(6)])], metric
+    rows = np.flatnonzero(_main_scenes(columns)[0] & (columns.of("status") == DONE) & np.isfinite(columns.of(metric)))
+    return _Ranking(rows[np.lexsort([columns.of("sum_rate")[rows], columns.of(metric)[rows].round(6)])], metric)
 
 
-def _fields(columns: Columns) -> Section:
-    ranked, metric = _ranked(columns)
+def _fields(columns: Columns, ranking: _Ranking) -> Section:
+    ranked, metric = ranking
     places = {"worst": 0, "median": len(ranked) // 2, "best": -1} if len(ranked) else {}
     pictures, remarks = [], []
     for row, word in reversed({int(ranked[place]): word for word, place in places.items()}.items()):
@@ -113,13 +120,13 @@ def _fields(columns: Columns) -> Section:
     return Section("Fields", [key, *remarks], pictures=pictures)
 
 
-def _scene_list(columns: Columns) -> Section:
+def _scene_list(columns: Columns, ranking: _Ranking) -> Section:
     """All scenes if they fit. If not, the best, the worst, and an even sample of the rest."""
     described = [in_shown_unit(columns, name) for name in columns.described]
-    compared = ["gain", "outcome"] * columns.compared
+    verdict = ["gain", "outcome"] if columns.compared else ["status"]
     rates = [f"{scheme}.sum_rate" for scheme in columns.schemes]
-    names = ["scene", *(compared or ["status"]), *rates, *described]
-    ranked, metric = _ranked(columns)
+    names = ["scene", *verdict, *rates, *described]
+    ranked, metric = ranking
     total, count = columns.shape[0], _LISTED_SCENES
     while True:
         ends = count // 4
@@ -134,7 +141,7 @@ def _scene_list(columns: Columns) -> Section:
     if len(rows) < total:
         text += (
             f" Listed are {len(rows):,} of {total:,} scenes: the {ends:,} highest and lowest in {metric}, "
-            "and an even sample. airysweep query reaches them all."
+            "and an even sample. airysweep query lists all of them."
         )
     return Section("Scenes", [text], [table], interactive=True)
 
@@ -143,7 +150,9 @@ def _unfinished(columns: Columns) -> Section:
     status, lines = columns.of("status"), []
     for name in (FAILED, PENDING):
         numbers = columns.of("scene")[status == name]
-        listed = ", ".join(map(str, numbers[:20])) + ", …" * (len(numbers) > 20)
+        listed = ", ".join(map(str, numbers[:20]))
+        if len(numbers) > 20:
+            listed += ", …"
         lines.append(f"{len(numbers):,} {name}: {listed}." if len(numbers) else f"No scene is {name}.")
     return Section("Failed or pending", [*lines, *cautions(columns)])
 
@@ -154,9 +163,10 @@ def _listed(entries: dict[str, str]) -> str:
 
 def _provenance(columns: Columns) -> Section:
     attributes = columns.dataset.attrs
-    history = json.loads(attributes["history"])[-_SUMMARY_ROWS:]
+    history = read_history(attributes["history"])[-_SUMMARY_ROWS:]
     runs = [
-        {key: _listed(value) if isinstance(value, dict) else value for key, value in run.items()} for run in history
+        {key: _listed(value) if isinstance(value, dict) else value for key, value in vars(run).items()}
+        for run in history
     ]
     constants = [
         {
@@ -164,7 +174,7 @@ def _provenance(columns: Columns) -> Section:
             "value": f"{value:.10g}" if type(value) is float else str(value),
             "unit": columns.describe(name)[1],
         }
-        for name, value in columns.record["constants"].items()
+        for name, value in columns.record.constants.items()
     ]
     text = (
         f"Store format {attributes['format_version']}, model revision {attributes['model_revision']}, "
@@ -178,7 +188,8 @@ def _provenance(columns: Columns) -> Section:
 
 
 def store_sections(columns: Columns) -> tuple[Heading, list[Section]]:
-    heading = Heading(columns.record["name"], columns.record["description"], _finding(columns))
+    heading = Heading(columns.record.name, columns.record.description, _finding(columns))
     outcomes = Section("Outcomes", tables=[_shortened(table) for table in summary_tables(columns)])
-    pictures = [_plots(columns), _fields(columns)] if (columns["status"] == DONE).any() else []
-    return heading, [outcomes, *pictures, _scene_list(columns), _unfinished(columns), _provenance(columns)]
+    ranking = _ranking(columns)
+    pictures = [_plots(columns), _fields(columns, ranking)] if (columns["status"] == DONE).any() else []
+    return heading, [outcomes, *pictures, _scene_list(columns, ranking), _unfinished(columns), _provenance(columns)]

@@ -15,11 +15,12 @@ import numpy as np
 
 from .. import limits
 from ..errors import Place
+from ..model.amounts import Amounts
 from ..model.fields import LABELS, TOP_KEYS, canonical_path, is_length, parse_value, spec_of
 from ..model.spec import Spec
 from ..units import Amount, normalise, unit_size
 from .axes import within_scene_limit
-from .overrides import Amounts, Axis, Override, Reading
+from .overrides import Axis, Override, Reading
 from .text import read_text
 from .yaml_reader import number_or_text
 
@@ -76,7 +77,7 @@ def _find_header(text: str, source: str) -> tuple[str, int]:
 
 
 def _label_path(cell: str, place: Place) -> str:
-    """A column that is not a field is a label, unless it looks like a slip for one."""
+    """A column that is not a field is a label, unless it looks like a misspelt field."""
     if cell.lower().startswith(LABELS + "."):
         return LABELS + cell[len(LABELS) :]
     name = _heading(cell)[0]
@@ -91,27 +92,27 @@ def _label_path(cell: str, place: Place) -> str:
 
 
 def _labels(cells: Sequence[str], mark: str | None, place: Place, reading: Reading) -> Amounts:
-    """Numbers only if the whole column is, and if no digit would be lost."""
+    """A label column is read as numbers only if every cell is a number and no digit would be lost."""
     values = {cell: number_or_text(cell.replace(mark or ".", ".")) for cell in set(cells) if cell}
     numeric = len(set(values.values())) == len(values) and all(
         not isinstance(value, str) and abs(value) < 2**53 and "e" not in cell.lower() for cell, value in values.items()
     )
     codes = {cell: reading.label(value if numeric else cell, place) for cell, value in values.items()}
-    return np.array([codes.get(cell, math.nan) for cell in cells], complex)
+    return Amounts.plain([codes.get(cell, math.nan) for cell in cells])
 
 
 def _amounts(cells: Sequence[str], spec: Spec, bare: Amount | None, mark: str | None, column: Override) -> Amounts:
-    parsed = {"": complex(math.nan)}
+    parsed = {"": Amount(math.nan)}
     for step, cell in enumerate(cells):
         if cell not in parsed:
             try:
-                parsed[cell] = complex(*parse_value(cell, spec, bare, mark))
+                parsed[cell] = parse_value(cell, spec, bare, mark)
             except ValueError as error:
                 raise column.place(step, "").error(str(error)) from None
     if "" in cells:
         _log.warning("%s: empty cells keep the value of `scene`", column.place(cells.index(""), ""))
-    amounts = np.array([parsed[cell] for cell in cells])
-    unset = np.isnan(amounts) & np.array([bool(cell) for cell in cells])
+    amounts = Amounts.of([parsed[cell] for cell in cells])
+    unset = ~amounts.is_set() & np.array([bool(cell) for cell in cells])
     column.cleared = {column.path: unset} if unset.any() else {}
     return amounts
 
@@ -159,10 +160,11 @@ def table_axes(value: object, place: Place, reading: Reading) -> list[Axis]:
     last_field = max(index for index, cell in enumerate(header) if _field(cell))
     for line, cells in rows:
         if len(cells) <= last_field or any(cells[len(header) :]):
-            hint = "; quote a number that has a decimal comma" * (delimiter == "," and len(cells) > len(header))
+            split_number = delimiter == "," and len(cells) > len(header)
+            hint = "; quote a number that has a decimal comma" if split_number else ""
             raise Place(source, line).error(f"{len(cells)} cells under a header of {len(header)}{hint}")
         if "\n" in cells[-1] and cells[-1].count(delimiter) >= len(header) - 1 > 0:
-            raise Place(source, line).error("a quote that opens here swallows the rows below")
+            raise Place(source, line).error("a quote opens here and is not closed in this row")
         cells += [""] * (len(header) - len(cells))
     lines, columns = [line for line, _ in rows], list(zip(*(cells for _, cells in rows), strict=False))
 
