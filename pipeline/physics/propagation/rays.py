@@ -32,6 +32,13 @@ class Quadrature(NamedTuple):
 
 
 @compiled
+def _fall(dx1: float, dz1: float, dx2: float, dz2: float, shift: complex) -> float:
+    """By how many nepers a path through an edge, offset dx from its two ends, falls at `shift` from that edge."""
+    a, b = dx1 + shift, dx2 + shift
+    return -K * (cmath.sqrt(a * a + dz1**2) + cmath.sqrt(b * b + dz2**2)).imag
+
+
+@compiled
 def _reach(dx1: float, dz1: float, dx2: float, dz2: float, ray: complex, decay: float) -> float:
     """How far along `ray` a path through an edge, offset dx from its two ends, falls by exp(-decay)."""
     r1, r2 = math.hypot(dx1, dz1), math.hypot(dx2, dz2)
@@ -39,10 +46,13 @@ def _reach(dx1: float, dz1: float, dx2: float, dz2: float, ray: complex, decay: 
     quadratic = -K * ray.real * ray.imag * (dz1**2 / r1**3 + dz2**2 / r2**3)
     t = 2 * decay / (linear + math.sqrt(linear**2 + 4 * quadratic * decay))
     for _ in range(60):  # the parabola overstates the decay of a short or steep leg
-        a, b = dx1 + t * ray, dx2 + t * ray
-        if -K * (cmath.sqrt(a * a + dz1**2) + cmath.sqrt(b * b + dz2**2)).imag > 0.9 * decay:
+        if _fall(dx1, dz1, dx2, dz2, t * ray) > 0.9 * decay:
             break
         t *= 1.2
+    for _ in range(60):  # and understates it where the ray passes the end of a grazing leg
+        if _fall(dx1, dz1, dx2, dz2, t / 2 * ray) < decay:
+            break
+        t /= 1.5
     return t
 
 

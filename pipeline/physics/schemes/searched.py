@@ -1,16 +1,22 @@
 """Schemes that search one user's beam while the others stay focused."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...arrays import Complexes
 from ..beams import bessel_beams
+from ..geometry import Geometry
 from ..link import Link
 from ..search.airy import AiryOptimum, search_airy
-from ..search.dense import search_grid
+from ..search.dense import search_grid, search_wide_grid, wide_grid_size
+from ..search.effort import needs_wide_search
 from ..search.objective import BeamObjective, beam_objective, span_guard
-from .design import Design, Designer, airy_design, with_beam
+from ..zero_forcing import zero_forcing
+from .design import Design, Designer, NotApplicableError, airy_design, with_beam
+
+_LARGEST_GRID = 400_000_000  # about 600 elements, and up to a minute
 
 
 def _objective(designer: Designer, beams: Complexes, user: int) -> BeamObjective | None:
@@ -22,6 +28,12 @@ def _objective(designer: Designer, beams: Complexes, user: int) -> BeamObjective
     return beam_objective(channel, beams, user, floor, span_guard(scene.phase_bits))
 
 
+def _is_wide(geometry: Geometry, user: int, aiming_points: Sequence[Sequence[float]]) -> bool:
+    size, (user_x, _, user_z) = geometry.wavelength, geometry.users[user].tolist()
+    half = geometry.array.half_width / size
+    return any(needs_wide_search(half, user_x / size, user_z / size, x / size, z / size) for x, _, z in aiming_points)
+
+
 def best_airy(designer: Designer, beams: Complexes, user: int, cubic: bool = True) -> AiryOptimum | None:
     """The best Airy beam for column `user` of `beams`, the other columns being fixed."""
     objective = _objective(designer, beams, user)
@@ -29,8 +41,11 @@ def best_airy(designer: Designer, beams: Complexes, user: int, cubic: bool = Tru
         return None
     geometry, array = designer.link.geometry, designer.link.geometry.array
     foci = [array.cubic_focus(point, fitted=True) for point in geometry.users.tolist()]
-    aims = [array.cubic_focus(point) for point in geometry.aiming_points(user)]
-    return search_airy(objective, array.basis, array.phase_scale(geometry.k), foci.pop(user), aims, foci, cubic)
+    points = geometry.aiming_points(user)
+    aims, scale = [array.cubic_focus(point) for point in points], array.phase_scale(geometry.k)
+    return search_airy(
+        objective, array.basis, scale, foci.pop(user), aims, foci, cubic, _is_wide(geometry, user, points)
+    )
 
 
 def _design(link: Link, found: AiryOptimum | None) -> Design:
@@ -45,9 +60,19 @@ def airy(designer: Designer, cubic: bool = True) -> Design:
 
 
 def airy_grid(designer: Designer) -> Design:
-    link, geometry = designer.link, designer.link.geometry
-    objective, (x, _, z) = _objective(designer, geometry.focused, link.user), geometry.users[link.user]
-    return _design(link, objective and search_grid(objective, geometry.k, geometry.array.x, x, z))
+    """The paper's grid; and where `airy` searches widely, a grid over that whole region too."""
+    link, geometry, array = designer.link, designer.link.geometry, designer.link.geometry.array
+    objective, place = _objective(designer, geometry.focused, link.user), geometry.users[link.user].tolist()
+    if objective is None:
+        return Design(geometry.focused)
+    designs = [_design(link, search_grid(objective, geometry.k, array.x, place[0], place[2]))]
+    if _is_wide(geometry, link.user, geometry.aiming_points(link.user)):
+        scale = array.phase_scale(geometry.k)
+        if wide_grid_size(len(array.x), scale[0]) > _LARGEST_GRID:
+            raise NotApplicableError(f"a grid that covers this scene has over {_LARGEST_GRID:,} beams; use airy")
+        designs.append(_design(link, search_wide_grid(objective, array.basis, scale, array.cubic_focus(place))))
+    best = min(designs, key=lambda design: zero_forcing(link.channel, design.beams).cost)
+    return best._replace(evaluations=sum(design.evaluations for design in designs))
 
 
 def bessel(designer: Designer) -> Design:

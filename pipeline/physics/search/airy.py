@@ -9,14 +9,18 @@ import numpy as np
 from ...arrays import Reals
 from ..beams import Cubic
 from .basis import PhaseBasis
+from .beside import starts_beside
 from .coarse import HALF_WIDTH, MOST_PEAKS, SHEAR, block_peaks, star_peaks
+from .effort import CROWD
 from .newton import refine
 from .objective import BeamObjective
+from .wide import wide_peaks
 
 LONGEST_FOCUS = 20  # F stays under this many times that of the focused beam
 # A coarse peak with this share of the best refined gain can still overtake it. Peaks are sharper,
 # and so sampled worse, when the beam must be told from several neighbours.
 _KEEP, _KEEP_CROWDED = 0.5, 0.2
+_SAME_VALUE = 1e-6  # of log(excess), at two ends on one peak
 _BESIDE = np.array([[0.03, 0, 0, 0], [-0.03, 0, 0, 0], [0, 0.05, 0, 0], [0, -0.05, 0, 0]])
 
 
@@ -38,12 +42,14 @@ def search_airy(
     aims: Sequence[Cubic],
     neighbours: Sequence[Cubic],
     cubic: bool = True,
+    wide: bool = False,
 ) -> AiryOptimum | None:
     """Minimise the objective over (B, F, theta), or with B = 0 if not `cubic`.
 
     `scale` turns a `Cubic` into the coefficients of `basis`. `focus`, `aims` and `neighbours` are
     the beams focused on the user, on each other point worth aiming at, and on each other user. A
-    block of candidates is laid about the first, and about any aim that no block covers yet.
+    block of candidates is laid about the first, and about any aim that no block covers yet. A `wide`
+    search then looks at every other beam too.
     """
     anchors = [
         (c1 * scale[0], c2 * scale[1], c3 * scale[2] if cubic else 0.0) for c1, c2, c3 in (focus, *aims, *neighbours)
@@ -74,19 +80,30 @@ def search_airy(
         peaks, count = star_peaks(objective, basis, np.array(anchor), cubic)
         starts.append(peaks)
         evaluations += count
-        if len(neighbours) > 1:
+        if len(neighbours) + 1 >= CROWD:
             starts.append(_forced_start(anchor) + _BESIDE)
     starts.append(_forced_start(anchors[0]))
 
-    keep = _KEEP_CROWDED if len(neighbours) > 1 else _KEEP
-    best, log_excess, count = refine(
-        objective.rows, objective.signs, basis.powers, np.concatenate(starts), bounds, keep
-    )
+    # Each round is refined by itself, so that a later one can only improve on the first.
+    rounds = [np.concatenate(starts)]
+    if wide:
+        peaks, count = wide_peaks(objective, basis, scale[0], cubic)
+        rounds.append(peaks)
+        evaluations += count
+    if len(neighbours) + 1 >= CROWD:
+        rounds += [starts_beside(objective, basis, np.array(anchor), cubic) for anchor in anchors[1 + len(aims) :]]
+
+    keep, log_excess = _KEEP_CROWDED if len(neighbours) + 1 >= CROWD else _KEEP, math.inf
+    for points in rounds:
+        point, value, count = refine(objective.rows, objective.signs, basis.powers, points, bounds, keep, log_excess)
+        evaluations += count
+        if value < log_excess - _SAME_VALUE:
+            best, log_excess = point, value
     if log_excess == math.inf:  # no candidate met the service constraint
         return None
     a1, a2, a3 = best.tolist()
     return AiryOptimum(
         Cubic(a1 / scale[0], a2 / scale[1], a3 / scale[2] if cubic else 0.0),
         a2 <= flattest or abs(a1) >= scale[0],
-        evaluations + count,
+        evaluations,
     )

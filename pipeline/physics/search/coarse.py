@@ -5,13 +5,12 @@ import itertools
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...arrays import Complexes, Reals
+from ...arrays import Complexes, Reals, Singles
 from ..beams import phase_beam
 from ..compiling import compiled
 from .basis import PhaseBasis
-from .objective import BeamObjective, gains
+from .objective import SINGLE_PRECISION_GUARD, BeamObjective, gains
 
 # The cubic axis moves a1 with it, which keeps the beam's direction. Each step is then worth about
 # the same RMS phase.
@@ -20,12 +19,11 @@ STEPS = np.array([1.0, 1.8, 3.6])
 COUNTS = (29, 8, 13)
 HALF_WIDTH = (STEPS * (np.array(COUNTS) - 1) / 2).tolist()
 MOST_PEAKS = 12  # that are refined
-_SINGLE_PRECISION_GUARD = 1.001  # single precision cannot resolve a beam closer than this to the others' span
 _STAR_RADII = (1e-4, 0.003, 0.05, 0.35)  # in steps
 
 
 @functools.lru_cache(maxsize=32)
-def _tables(basis: PhaseBasis, cubic: bool) -> tuple[NDArray[np.complex64], NDArray[np.complex64]]:
+def _tables(basis: PhaseBasis, cubic: bool) -> tuple[Singles, Singles]:
     """The linear factors (n1, N) and the products of the other two (N, n2 * n3) about a centre."""
     u, n_elements = basis.u, len(basis.u)
     a1, a2, a3 = (step * (np.arange(n) - (n - 1) / 2) for step, n in zip(STEPS, COUNTS, strict=True))
@@ -47,7 +45,7 @@ def _centred(rows: Complexes, u: Reals, centre: Reals) -> Complexes:
 
 
 @compiled
-def _steered(rows: Complexes, u: Reals, centre: Reals, linear: NDArray[np.complex64]) -> NDArray[np.complex64]:
+def _steered(rows: Complexes, u: Reals, centre: Reals, linear: Singles) -> Singles:
     """Each row times the centre's phase times each linear factor, as (R * n1, N)."""
     n1, n_elements = linear.shape
     out = np.empty((len(rows) * n1, n_elements), np.complex64)
@@ -63,10 +61,10 @@ def _steered(rows: Complexes, u: Reals, centre: Reals, linear: NDArray[np.comple
 
 
 @compiled
-def _peaks(products: NDArray[np.complex64], signs: Reals, centre: Reals, n3: int) -> Reals:
+def _peaks(products: Singles, signs: Reals, centre: Reals, n3: int) -> Reals:
     """The block's highest local maxima of 1 / excess, in falling order, as rows (a1, a2, a3, gain)."""
     n1, n2 = COUNTS[0], COUNTS[1]
-    gain = gains(products.reshape(len(signs), n1 * n2 * n3), signs, _SINGLE_PRECISION_GUARD)
+    gain = gains(products.reshape(len(signs), n1 * n2 * n3), signs, SINGLE_PRECISION_GUARD)
     found = np.empty((MOST_PEAKS + 1, 4))
     count = 0
     for i in range(n1):

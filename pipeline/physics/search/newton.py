@@ -104,25 +104,32 @@ def _damped_step(merit: Reals, a: Reals, bounds: Reals, damping: float, matrix: 
 
 
 @compiled
+def squared_distance(a: Reals, b: Reals) -> float:
+    """The mean square difference between two phases (a1, a2, a3), apart from a constant."""
+    distance = 0.0
+    for p in range(3):
+        for q in range(3):
+            distance += (a[p] - b[p]) * _METRIC[p, q] * (a[q] - b[q])
+    return distance
+
+
+@compiled
 def _near(a: Reals, others: Reals) -> bool:
-    for i in range(len(others)):
-        distance = 0.0
-        for p in range(3):
-            for q in range(3):
-                distance += (a[p] - others[i, p]) * _METRIC[p, q] * (a[q] - others[i, q])
-        if distance < _SAME_PEAK:
+    for i in range(len(others)):  # noqa: SIM110 (Numba has no generator expressions)
+        if squared_distance(a, others[i]) < _SAME_PEAK:
             return True
     return False
 
 
 @compiled
 def refine(
-    complex_rows: Complexes, signs: Reals, powers: Reals, starts: Reals, bounds: Reals, keep: float
+    complex_rows: Complexes, signs: Reals, powers: Reals, starts: Reals, bounds: Reals, keep: float, to_beat: float
 ) -> tuple[Reals, float, int]:
     """The best feasible point (3,) reached, its log(excess), and the number of evaluations.
 
     `starts` holds rows (a1, a2, a3, gain). A start whose gain is under `keep` times the best gain
-    so far is skipped. `bounds` is (2, 3). The value is infinite if no point met the constraint.
+    so far, or that of the log(excess) `to_beat`, is skipped.
+    `bounds` is (2, 3). The value is infinite if no point met the constraint.
     """
     n_rows, n_elements = complex_rows.shape
     rows = np.empty((n_rows, 2, n_elements))
@@ -136,7 +143,7 @@ def refine(
     lowest, evaluations, n_ends = math.inf, 0, 0
 
     for s in range(len(starts)):
-        if starts[s, 3] < keep * math.exp(-lowest):
+        if starts[s, 3] < keep * math.exp(-min(lowest, to_beat)):
             continue
         for p in range(3):
             trial[p] = min(max(starts[s, p], bounds[0, p]), bounds[1, p])

@@ -9,6 +9,8 @@ from ...arrays import Complexes, Reals
 from ..compiling import compiled
 from ..zero_forcing import cost_of_one_beam
 
+SINGLE_PRECISION_GUARD = 1.001  # single precision cannot resolve a beam closer than this to the others' span
+
 
 def span_guard(bits: int | None, least: float = 1e-11) -> float:
     """A beam within this squared distance of the others' span gains nothing more by getting closer.
