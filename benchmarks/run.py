@@ -10,9 +10,10 @@ from pathlib import Path
 import client
 import commands
 import kernels
+import misses
 import one_core
 
-PARTS = ("core", "kernels", "start", "client", "million")
+PARTS = ("core", "kernels", "misses", "start", "client", "million")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -28,6 +29,8 @@ if __name__ == "__main__":
             commands.scaling(folder, one_core.run(results / "diffractio-environment"))
         if "kernels" in parts:
             kernels.run()
+        if "misses" in parts:
+            misses.run()
         if "start" in parts:
             commands.start_up(folder)
         if "client" in parts:

@@ -1,14 +1,16 @@
 """Creating the store that a plan describes, and copying the results of the old store into it."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import zarr
 from numpy.typing import NDArray
 
 from .codecs import CODECS
+from .corrections import outdated_cells
 from .files import PARTIAL, CheckedStore, chunk_name, open_array, write_durably, writing
 from .folder import replacement
 from .plan import Plan
@@ -26,22 +28,41 @@ def kept_blocks(plan: Plan) -> Iterator[tuple[int, slice]]:
     return ((block, rows_of(block, scenes)) for block in range(n_blocks(scenes)) if block not in plan.lost_blocks)
 
 
-def missing_cells(path: Path, plan: Plan) -> NDArray[np.bool_]:
-    """(scene, scheme): the cells still to compute. The result is the same before and after `apply_plan`."""
-    missing = np.ones((plan.table.size, len(plan.schemes)), bool)
-    if plan.old and (kept := list(kept_blocks(plan))):
+def stored_outdated(path: Path, plan: Plan) -> Iterator[tuple[slice, NDArray[np.bool_]]]:
+    """For each kept block of the old store: its rows, and its outdated cells."""
+    for _, rows in kept_blocks(plan):
+        assert plan.old is not None
+        table = plan.table.take(np.arange(rows.start, rows.stop))
+        yield rows, outdated_cells(table, plan.old, partial(_read_rows, path, rows))
+
+
+def _read_rows(path: Path, rows: slice, name: str) -> NDArray[Any]:
+    return np.asarray(open_array(path, name)[rows])
+
+
+class Work(NamedTuple):
+    missing: NDArray[np.bool_]  # (scene, scheme): the cells still to compute
+    outdated: int  # how many scenes are computed again because of a correction
+
+
+def work_to_do(path: Path, plan: Plan) -> Work:
+    """The result is the same before and after `apply_plan`."""
+    missing, outdated_scenes = np.ones((plan.table.size, len(plan.schemes)), bool), 0
+    if plan.old and any(kept_blocks(plan)):
         cells, status = open_array(path, "scheme_status"), open_array(path, "status")
         names = plan.old.sweep.schemes
         named = np.array([name not in plan.left_out for name in names])
         is_plugin = np.array([name in plan.old.sweep.plugins for name in names])
-        for _, rows in kept:
+        for rows, outdated in stored_outdated(path, plan):
             marks = np.asarray(cells[rows])
             # A plug-in is "not applicable" only where a run left it out.
             pending = (marks == CELL_PENDING) | ((marks == CELL_NOT_APPLICABLE) & named & is_plugin)
+            pending |= outdated & named
             # A run can die between writing the two markers. Such a scene is computed again for the available schemes.
             unmarked = (np.asarray(status[rows]) != DONE) & ~pending.any(axis=1)
             missing[rows, : len(names)] = pending | (unmarked[:, None] & named)
-    return missing
+            outdated_scenes += int((outdated & named).any(axis=1).sum())
+    return Work(missing, outdated_scenes)
 
 
 def _create(
@@ -78,11 +99,12 @@ def _write_description(group: zarr.Group, plan: Plan) -> None:
 def _write_results(group: zarr.Group, folder: Path, source: Path, plan: Plan) -> None:
     sizes, kept = (plan.table.size, len(plan.schemes), plan.users), dict(kept_blocks(plan))
     more_schemes = plan.old is not None and len(plan.old.sweep.schemes) < len(plan.schemes)
+    outdated = {rows.start: marks for rows, marks in stored_outdated(source, plan)}
     for name, variable in RESULTS.items():
         fill = np.int8(variable.fill) if isinstance(variable.fill, int) else variable.fill
         attributes = {"long_name": variable.long_name, "units": variable.units}
         array = _create(group, name, variable.dims, sizes[: len(variable.dims)], fill, attributes)
-        old, empty = open_array(source, name) if kept else None, b""
+        old, empty = open_array(source, name) if kept and plan.old and name in plan.old.results else None, b""
         for block in range(n_blocks(sizes[0])):
             rows, chunk = rows_of(block, sizes[0]), folder / name / chunk_name(block, len(variable.dims))
             if empty and block not in kept:
@@ -94,13 +116,22 @@ def _write_results(group: zarr.Group, folder: Path, source: Path, plan: Plan) ->
                 values[tuple(map(slice, stored.shape))] = stored
                 if name == "status" and more_schemes:
                     values[values == DONE] = PENDING
+            if name == "outdated" and block in kept:
+                marks = outdated[block * BLOCK]
+                values[tuple(map(slice, marks.shape))] = marks
             array[rows] = values
             empty = empty if block in kept else chunk.read_bytes()
 
 
-def apply_plan(path: Path, plan: Plan) -> None:
-    """Create or update the store at `path` to match the plan. Every new cell is pending."""
-    if plan.rebuild:
+def apply_plan(path: Path, plan: Plan, has_work: bool) -> None:
+    """Create or update the store at `path` to match the plan. Every new cell is pending.
+
+    A store of an earlier format is rewritten in the current one, but only if something is to change in it.
+    """
+    earlier = plan.old is not None and not plan.old.is_current
+    if plan.old and earlier and not (has_work or plan.rebuild or plan.old.sweep != plan.header.sweep):
+        return
+    if plan.rebuild or earlier:
         with replacement(path) as folder:
             group = zarr.create_group(CheckedStore(folder), zarr_format=3, attributes=plan.header.attributes())
             _write_description(group, plan)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .files import StoreError
-from .schema import FORMAT, FORMAT_VERSION
+from .schema import FORMAT, FORMAT_VERSION, MODEL_REVISION, RESULTS, USER
 from .stored_sweep import StoredSweep
 
 _LIBRARIES = ("airysweep", "numpy", "scipy", "numba", "dask", "distributed", "xarray", "zarr", "pandas")
@@ -34,12 +34,27 @@ class Header:
     digest: str  # of the scenes and labels, in order
     model_revision: int
     history: list[HistoryEntry]
+    format_version: int = FORMAT_VERSION
+
+    @property
+    def results(self) -> list[str]:
+        """The result variables of its format. In an older format, a label may have the name of a later one."""
+        return [name for name, variable in RESULTS.items() if variable.since <= self.format_version]
+
+    @property
+    def described(self) -> list[str]:
+        """The variables that describe the scenes: their identities, labels and parameters."""
+        return [name for name in self.variables if name not in (*self.results, *USER)]
+
+    @property
+    def is_current(self) -> bool:
+        return (self.format_version, self.model_revision) == (FORMAT_VERSION, MODEL_REVISION)
 
     def attributes(self) -> dict[str, Any]:
         """Nested values are JSON text, so that NetCDF can carry them too."""
         return {
             "format": FORMAT,
-            "format_version": FORMAT_VERSION,
+            "format_version": self.format_version,
             "model_revision": self.model_revision,
             "scenes": self.scenes,
             "digest": self.digest,
@@ -81,6 +96,7 @@ def read_header(path: Path, any_version: bool = False) -> Header:
             digest=attributes["digest"],
             model_revision=attributes["model_revision"],
             history=read_history(attributes["history"]),
+            format_version=attributes["format_version"],
         )
     except OSError as error:
         raise StoreError(f"cannot read {path}: {error.strerror}") from None

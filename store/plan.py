@@ -42,7 +42,7 @@ class Plan:
 
 
 def _extended(path: Path, old: Header, damaged: Collection[str], sweep: Definition) -> SceneTable:
-    if lost := [name for name in damaged if name not in (*RESULTS, *USER)]:
+    if lost := [name for name in damaged if name in old.described]:
         raise StoreError(
             f"{path / lost[0]} is damaged; only a sweep that lists all the store's scenes, in their order, "
             "can restore it"
@@ -83,10 +83,10 @@ def plan_store(path: Path, sweep: Definition, plugins: Mapping[str, str], overwr
     damaged = damaged_blocks(path, old) if old else {}
     digest = digest_of(table)
     if old:
-        if old.model_revision != MODEL_REVISION:
+        if old.model_revision > MODEL_REVISION:
             raise InputError(
-                f"{path} was computed with model revision {old.model_revision}, and this airysweep has "
-                f"{MODEL_REVISION}; it can be read, but new rows need another store"
+                f"{path} was computed with model revision {old.model_revision}, and this airysweep has only "
+                f"{MODEL_REVISION}; it can be read, but to add rows, upgrade airysweep"
             )
         if old.digest != digest:
             table = _extended(path, old, damaged, sweep)
@@ -99,7 +99,7 @@ def plan_store(path: Path, sweep: Definition, plugins: Mapping[str, str], overwr
         plugins = dict(old.sweep.plugins) | {name: plugins[name] for name in sweep.schemes if name in plugins}
 
     variables, constants = described(table, swept)
-    for name in variables:
+    for name in (*variables, *RESULTS):
         if present and name not in present.variables and (path / name).exists():
             raise InputError(
                 f"{path / name} does not belong to the store, but the store now needs that name; move it away"
@@ -110,9 +110,11 @@ def plan_store(path: Path, sweep: Definition, plugins: Mapping[str, str], overwr
     header = Header(record, [*USER, *variables, *RESULTS], table.size, digest, MODEL_REVISION, history)
     if header != old:
         header = replace(header, history=[*history, history_entry(sweep.name, table.size, digests)])
-    same = old and (old.digest, old.sweep.schemes, old.variables) == (digest, schemes, header.variables)
+    same = old and (old.digest, old.sweep.schemes, old.described) == (digest, schemes, header.described)
     rebuild = bool(damaged) or not same
-    lost_blocks = frozenset(block for name in damaged.keys() & RESULTS.keys() for block in damaged[name])
+    lost_blocks = frozenset(
+        block for name in damaged.keys() & set(old.results if old else ()) for block in damaged[name]
+    )
     if damaged:
         _log.warning("%s is damaged in %s; that part will be made again", path, ", ".join(damaged))
     return Plan(header, table, variables, old, lost_blocks, rebuild, frozenset(digests) - set(sweep.schemes))

@@ -21,7 +21,8 @@ from .files import (
 )
 from .folder import current, store_path
 from .header import Header, read_header
-from .schema import BLOCK, MARKERS, RESULTS, SCENE, USER
+from .schema import BLOCK, MARKERS, RESULTS, SCENE
+from .upgrade import upgraded
 
 _Result = TypeVar("_Result")
 
@@ -41,7 +42,7 @@ def damaged_blocks(path: Path, header: Header) -> dict[str, list[int]]:
     """By variable, the blocks of scenes whose chunk fails its checksum. Nothing is decompressed."""
     found = {}
     for name in header.variables:
-        whole, n_dims = _has_metadata(path / name), len(RESULTS[name].dims) if name in RESULTS else 1
+        whole, n_dims = _has_metadata(path / name), len(RESULTS[name].dims) if name in header.results else 1
         blocks = range(1 if name in ("scheme", "user") else n_blocks(header.scenes))
         if bad := [b for b in blocks if not (whole and file_passes_checksum(path / name / chunk_name(b, n_dims)))]:
             found[name] = bad
@@ -77,12 +78,13 @@ def _opened(folder: Path, header: Header) -> xr.Dataset:
         dataset.variables[name].load()
     indexes = {dim: dataset[dim].variable.load() for dim in ("scene", "scheme", "user")}
     indexes["scheme"] = indexes["scheme"].astype(object)
-    return dataset[[name for name in header.variables if name not in indexes]].assign_coords(indexes)
+    dataset = dataset[[name for name in header.variables if name not in indexes]].assign_coords(indexes)
+    return dataset if header.is_current else upgraded(dataset, header)
 
 
 def read_description(path: Path, header: Header) -> xr.Dataset:
     """Read only the identities, parameters and labels. This works even if the results are damaged."""
-    arrays = {name: open_array(path, name) for name in header.variables if name not in (*RESULTS, *USER)}
+    arrays = {name: open_array(path, name) for name in header.described}
     variables = {name: xr.Variable(SCENE, array[:], dict(array.attrs)) for name, array in arrays.items()}
     return xr.Dataset(variables, attrs=header.attributes())
 

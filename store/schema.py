@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 FORMAT = "airysweep"
-FORMAT_VERSION = 1
-MODEL_REVISION = 1  # raised when a correction changes results, so that old and new rows are never mixed
+FORMAT_VERSION = 2
+MODEL_REVISION = 2  # raised when a correction changes results; corrections.py says which
 BLOCK = 16_384  # scenes in a chunk
 
 PENDING, DONE, FAILED = "pending", "done", "failed"
@@ -23,6 +23,7 @@ class Variable(NamedTuple):
     long_name: str
     units: str = "1"
     fill: float | str = math.nan  # its type is the variable's
+    since: int = 1  # the first format version that has it
 
 
 # In the order of writing: a status marker is written after all the values that it marks as done.
@@ -48,10 +49,11 @@ RESULTS = {
     "shaped_user": Variable(SCENE, "user on the shaped beam"),
     "noise": Variable(SCENE, "noise power used"),
     "channel_error": Variable(SCENE, "estimated relative error of the channel"),
-    "model_error": Variable(SCENE, "estimated relative error of the model of materials"),
+    "model_error": Variable(SCENE, "estimated relative error of the model of materials", since=2),
     "note": Variable(CELL, "why the scheme does not apply", fill=""),
     "warning": Variable(SCENE, "why the channel may be inaccurate", fill=""),
     "error": Variable(SCENE, "why the scene failed", fill=""),
+    "outdated": Variable(CELL, "1 if a later correction may change the values", fill=0, since=2),
     "scheme_status": Variable(CELL, "0 pending, 1 done, 2 not applicable", fill=CELL_PENDING),
     "status": Variable(SCENE, "pending, done or failed", fill=PENDING),
 }

@@ -64,7 +64,8 @@ class Writer:
             self.fail(rows[failed], values["error"][failed])
             rows, values = rows[~failed], {name: array[~failed] for name, array in values.items()}
         empty, done = (np.full(len(rows), text, object) for text in ("", DONE))
-        self._set(rows, schemes, {"error": empty, **values, "status": done})
+        texts = {"error": empty, "warning": empty, "note": np.broadcast_to(empty[:, None], (len(rows), len(schemes)))}
+        self._set(rows, schemes, {**texts, **values, "status": done})
 
     def fail(self, rows: NDArray[np.int64], reasons: NDArray[Any]) -> None:
         self._set(rows, (), {"error": reasons, "status": np.full(len(rows), FAILED, object)})

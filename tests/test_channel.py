@@ -141,28 +141,19 @@ def test_a_row_says_so_when_its_quadratures_disagree(monkeypatch):
     assert "may be off" in result.warning.item()
 
 
-def test_a_thick_opaque_wall_is_its_two_faces():
-    picked, expected = plain_row(64, PRINCIPAL["users"][0], [EDGE, EDGE | {"z": 170}])
-    assert row_error(channel(PRINCIPAL, blockers=[EDGE | {"thickness": 20}])[0, picked], expected) < 1e-4
-
-
-def through_slab(material, thickness, **changes):
-    slab = {"kind": "plane", "z": 100, "material": material, "thickness": f"{thickness} mm"}
-    return (channel(PRINCIPAL, blockers=[slab], **changes) / channel(PRINCIPAL, blockers=[], **changes))[0, 0]
-
-
-@pytest.mark.parametrize(
-    ("material", "mm", "loss"), [("plasterboard", 12.5, 2.74), ("glass", 6, 2.54), ("concrete", 100, 46.16)]
-)
-def test_slab_loss_of_itu_r_p2040(material, mm, loss):
-    assert -20 * np.log10(abs(through_slab(material, mm))) == pytest.approx(loss, abs=0.02)
-
-
-def test_slab_phase_against_the_transfer_matrix():
-    index = np.sqrt(6.31 - 1j * 0.0036 * 28**1.3394 / (2 * np.pi * 28e9 * 8.8541878128e-12))
-    air = 2 * np.pi * 6e-3 / WAVELENGTH
-    expected = np.exp(1j * air) / (np.cos(index * air) + 0.5j * (index + 1 / index) * np.sin(index * air))
-    assert through_slab("glass", 6) == pytest.approx(expected, rel=1e-9)
+@pytest.mark.parametrize("seed", range(16))
+def test_the_error_of_a_grazing_path_is_not_understated(seed):
+    rng = np.random.default_rng(seed)
+    angle, distance, share = np.radians(rng.uniform(80, 89.7)), rng.uniform(60, 400), rng.uniform(0.3, 0.7)
+    x, z = distance * np.sin(angle), distance * np.cos(angle)
+    strip = {"z": share * z, "center": share * x + rng.uniform(-12, 12), "width": rng.uniform(2, 20)}
+    if seed == 0:
+        x, z, strip = 299.954, 5.2357, {"z": 2.61786, "center": 145.978, "width": 11.998}
+    scene = {"array": {"elements": 1}, "users": [{"x": x, "z": z}], "blockers": [strip | {"kind": "strip"}]}
+    result, ends = evaluate(scene, ["focusing"]), (strip["center"] + sign * strip["width"] / 2 for sign in (-1, 1))
+    expected = 0.49 * plain_solver.field(np.zeros(1), (x, z), [(strip["z"], *ends, 0)], wide=True)
+    assert row_error(result.channel.values[0], expected) < max(result.channel_error, 1e-4)
+    assert result.channel_error < 1e-4 or angle > np.radians(89)
 
 
 @pytest.mark.parametrize(("elements", "spacing", "degrees"), [(1, 0.5, 0), (64, 0.49, 0), (16, 2, 0), (16, 0.5, 40)])

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import PRINCIPAL, channel, evaluate, row_error
+from helpers import EDGE, PRINCIPAL, channel, evaluate, row_error
 
 
 def test_periodic_fft_is_the_forward_angular_spectrum():
@@ -34,6 +34,14 @@ def test_periodic_fft_approaches_exact_with_point_sources():
 def test_periodic_fft_warns_of_its_grid(grid, words):
     warning = evaluate(PRINCIPAL, channel="periodic_fft", fft=grid).warning.item()
     assert words in warning if words else not warning
+
+
+def test_periodic_fft_measures_its_error_against_each_row():
+    """The window is wide, but what wraps round it is stronger than this deep shadow."""
+    scene = {"users": [{"x": -80, "z": 250}], "blockers": [EDGE | {"edge": 20}]}
+    result = evaluate(scene, channel="periodic_fft")
+    assert result.channel_error == pytest.approx(row_error(result.channel.values, channel(scene)), rel=1e-4)
+    assert result.channel_error > 5 and "from the exact one" in result.warning.item()
 
 
 def test_green_has_the_papers_scale():

@@ -1,8 +1,10 @@
 """The Airy search against a dense multi-start search that shares no code with it."""
 
+import importlib
+
 import numpy as np
 import pytest
-from helpers import PRINCIPAL, WAVELENGTH, evaluate, random_scene, rates
+from helpers import PRINCIPAL, ROOT, WAVELENGTH, evaluate, random_scene, rates
 from scipy import ndimage, optimize
 
 import airysweep
@@ -91,6 +93,30 @@ def test_the_region_scales_with_the_scene(scale, frequency):
         PRINCIPAL, users=users, blockers=blockers, array={"elements": 64 * scale}, frequency=frequency, snr_db=20
     )
     assert rates(larger)["airy"] == pytest.approx(rates(evaluate(PRINCIPAL, snr_db=20))["airy"], abs=0.02)
+
+
+def test_a_strip_close_to_the_array():
+    scene = {
+        "snr_db": 30,
+        "users": [{"x": 2, "z": 43}],
+        "fixed_beam": {"b": 1.896, "f": 10.726, "dtheta": "-0.755 rad"},
+    }
+    strip = {"kind": "strip", "z": 13, "center": 2, "width": 20}
+    found = rates(evaluate(scene, ["airy", "airy_grid", "airy_geo"], blockers=[strip]))
+    assert min(found["airy"], found["airy_grid"]) >= found["airy_geo"] > 4.87
+
+
+@pytest.mark.parametrize("seed", [7, 67, 142, 237, 408, 560, 583, 586, 688, 720, 975, *range(12, 24)])
+def test_near_and_crowded_scenes_against_the_exhaustive_search(seed, monkeypatch):
+    """The first seeds have their best beam far from any focus, or right beside a neighbour's."""
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    assert abs(importlib.import_module("misses").shortfall(seed)) < 0.02
+
+
+def test_a_grid_too_large_to_score_says_so():
+    strip = {"kind": "strip", "z": 300, "center": 0, "width": 300}
+    result = evaluate({"array": {"elements": 1024}, "users": [{"x": 0, "z": 700}], "blockers": [strip]}, ["airy_grid"])
+    assert "use airy" in result.note.item()
 
 
 def differences(function, point):

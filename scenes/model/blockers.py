@@ -184,3 +184,8 @@ def contains(kind: type[Blocker], fields: Any, x: Any, z: Any, margin: Any) -> A
     for low, high in kind._spans(fields):
         covered = covered | ((low <= x) & (x <= high))
     return between_faces & covered
+
+
+def edges(kind: type[Blocker], fields: Any) -> list[Any]:
+    """The x [m] of each end of each range that it covers, infinite where there is no end. See `contains`."""
+    return [x for span in kind._spans(fields) for x in span]

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ....scenes.model.search_effort import needs_wide_search
 from ...arrays import Complexes
 from ..beams import bessel_beams
 from ..geometry import Geometry
 from ..link import Link
 from ..search.airy import AiryOptimum, search_airy
 from ..search.dense import search_grid, search_wide_grid, wide_grid_size
-from ..search.effort import needs_wide_search
 from ..search.objective import BeamObjective, beam_objective, span_guard
 from ..zero_forcing import zero_forcing
 from .design import Design, Designer, NotApplicableError, airy_design, with_beam

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....scenes.model.search_effort import CROWD
 from ...arrays import Reals
 from ..beams import Cubic
 from .basis import PhaseBasis
 from .beside import starts_beside
 from .coarse import HALF_WIDTH, MOST_PEAKS, SHEAR, block_peaks, star_peaks
-from .effort import CROWD
 from .newton import refine
 from .objective import BeamObjective
 from .wide import wide_peaks

@@ -1,4 +1,7 @@
-"""Which scenes need more than the usual search. These rules work on single numbers and on whole columns."""
+"""Which scenes need more than the usual Airy search.
+
+The search asks this of one scene, and the store of whole columns, to find results that a narrower search made.
+"""
 
 import math
 from typing import Any

@@ -1,0 +1,88 @@
+"""Which stored results a later model revision may change. A rule that cannot be sure marks the result."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..scenes.model.blockers import BLOCKER_KINDS, Strip, edges
+from ..scenes.model.search_effort import CROWD, needs_wide_search
+from ..scenes.model.table import SceneTable
+from ..scenes.model.validity import Fields, entries
+from ..scenes.units import SPEED_OF_LIGHT
+from .header import Header
+from .schema import CELL_PENDING
+
+Mask = NDArray[np.bool_]
+Reader = Callable[[str], NDArray[Any]]  # of a result variable, for the stored scenes
+
+_SETTLED = 3e-5  # above this channel_error, revision 1 had not converged and could understate its error
+_ERROR_REACH = 4  # standard deviations by which a believed position may differ
+
+
+def _changed_bodies(table: SceneTable) -> Mask:
+    """Materials took no angle and had no depth, and a wave could pass through the side of a thick body."""
+    blockers = [Fields(table.columns, path) for path in entries(table, "blockers")]
+    deepest = np.fmax.reduce(np.broadcast_arrays(*(Fields(table.columns, path).z for path in entries(table, "users"))))
+    reach = deepest + _ERROR_REACH * np.nan_to_num(Fields(table.columns, "uncertainty").user)
+    changed = np.zeros(table.size, bool)
+    for body in blockers:
+        hollow = body.kind == Strip.kind
+        for other in (other for other in blockers if other is not body):
+            hollow = hollow | (
+                (body.z <= other.z + np.nan_to_num(other.thickness)) & (other.z <= body.z + body.thickness)
+            )
+        changed |= (body.z < reach) & (body.thickness > 0) & (hollow | body.material.astype(bool))
+    return changed
+
+
+def _wide_users(table: SceneTable) -> Iterator[Mask]:
+    """For each user in turn, the scenes in which that user's beam is now searched widely."""
+    size, errors = SPEED_OF_LIGHT / table.columns["frequency"], Fields(table.columns, "uncertainty")
+    half = (table.columns["array.elements"] - 1) * table.columns["array.spacing"] / 2 / size
+    error = _ERROR_REACH * np.nan_to_num(errors.user + errors.edge)
+    places = [
+        (np.where(body.kind == kind.kind, x, np.nan) + sign * error, body.z + depth)
+        for body in (Fields(table.columns, path) for path in entries(table, "blockers"))
+        for kind in BLOCKER_KINDS
+        for x in edges(kind, body)
+        for depth in ((0, body.thickness) if (body.thickness > 0).any() else (0,))
+        for sign in ((-1, 1) if error.any() else (0,))
+    ]
+    for user in (Fields(table.columns, path) for path in entries(table, "users")):
+        wide = np.zeros(table.size, bool)
+        for x, z in (place for place in places if np.isfinite(place[0]).any()):
+            before = np.isfinite(x) & (z < user.z)
+            wide |= before & needs_wide_search(half, user.x / size, user.z / size, x / size, z / size)
+        yield wide
+
+
+def _revision_2(table: SceneTable, schemes: tuple[str, ...], stored: Reader) -> Mask:
+    scene = Fields(table.columns, "")
+    unjudged_grid = (scene.channel == "periodic_fft") & (stored("warning") == "")
+    channel = _changed_bodies(table) | (stored("channel_error") > _SETTLED) | unjudged_grid
+    shaped, for_shaped, for_any = stored("shaped_user"), np.zeros(table.size, bool), np.zeros(table.size, bool)
+    for user, wide in enumerate(_wide_users(table)):
+        for_shaped |= wide & (shaped == user)
+        for_any |= wide
+    crowded = ~np.isnan(Fields(table.columns, f"users.{CROWD - 1}").z)
+    searches = {
+        "airy_grid": for_shaped,
+        **dict.fromkeys(("airy", "airy_b0", "cm64"), for_shaped | crowded),
+        **dict.fromkeys(("airy_joint", "phase_only"), for_any | crowded),
+    }
+    return np.column_stack([(channel & (name != "unblocked")) | searches.get(name, False) for name in schemes])
+
+
+_CORRECTIONS = {2: _revision_2}  # by the revision that made them
+
+
+def outdated_cells(table: SceneTable, header: Header, stored: Reader) -> Mask:
+    """(scene, scheme), for a store's scenes: the cells that are marked, and those corrected since it was written."""
+    shape = table.size, len(header.sweep.schemes)
+    marks = stored("outdated") != 0 if "outdated" in header.results else np.zeros(shape, bool)
+    for revision, changed in _CORRECTIONS.items():
+        if header.model_revision < revision:
+            marks = marks | changed(table, header.sweep.schemes, stored)
+    return marks & (stored("scheme_status") != CELL_PENDING)
