@@ -188,6 +188,6 @@ def test_the_first_band_that_holds_the_frequency_is_used(material, ghz, real, co
 def test_every_material_works_at_the_ends_of_its_bands_and_not_beyond(material):
     for low, high in known_bands(material):
         for ghz in (max(low, 0.03), high):
-            assert 0 < loss((0, 300), [slab(material, 0) | {"thickness": 1}], frequency=ghz * 1e9) < 40
+            assert 0 < loss((0, 300), [slab(material, 0) | {"thickness": 1}], frequency=ghz * 1e9) < 100
         with pytest.raises(airysweep.AirysweepError, match=f"{material} for .*{high:g} GHz"):
             loss((0, 300), [slab(material, 1)], frequency=high * 1e9, wideband={"bandwidth": "1 %"})

@@ -135,9 +135,11 @@ def test_two_blockers_in_one_plane_multiply():
 
 
 def test_a_row_says_so_when_its_quadratures_disagree(monkeypatch):
-    monkeypatch.setattr(exact, "_LEVELS", ((3, 45, 14), (4, 42, 17)))
+    monkeypatch.setattr(exact, "_LEVELS", ((3, 45, 14), (4, 42, 17), (5, 38, 21)))
+    monkeypatch.setattr(exact, "_GRAZING_LEVELS", ((3, 45, 14, 0.8), (4, 42, 16, 0.7), (5, 39, 18, 0.6)))
     result = evaluate(PRINCIPAL)
-    assert result.channel_error > 1e-4
+    picked, expected = plain_row(64, PRINCIPAL["users"][0], [EDGE])
+    assert result.channel_error > row_error(result.channel.values[0, picked], expected) > 1e-4
     assert "may be off" in result.warning.item()
 
 
