@@ -23,6 +23,7 @@ from .pipeline.physics.scoring import score_scene
 from .scenes.files.definition import DEFAULT_SCHEMES
 from .scenes.model.scene import Scene
 from .scenes.sweep import Sweep, definition_of
+from .store.consistency import refuse_mixed_stores
 from .store.description import stored_scene
 from .store.folder import store_path
 from .store.reader import in_memory, open_store, retrying
@@ -88,7 +89,7 @@ def run(
     with Session(ClusterChoice(client, workers=workers), load_settings(dask_config), progress) as session:
         session.run(definition_of(sweep), store_path(out), overwrite)
     dataset = open_results(out)
-    for line in cautions(columns_of(dataset)):
+    for line in cautions(columns_of(dataset, from_one_store=True)):
         _log.warning("%s", line)
     return dataset
 
@@ -272,7 +273,9 @@ def scene_at(dataset: xr.Dataset, scene: int | str) -> Scene:
     >>> airysweep.scene_at(results, 0).array.elements
     64
     """
-    return stored_scene(dataset, scene)[1]
+    number, found = stored_scene(dataset, scene)
+    refuse_mixed_stores(dataset.isel(scene=dataset["scene"].values == number) if "scene" in dataset.dims else dataset)
+    return found
 
 
 def evaluate(

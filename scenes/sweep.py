@@ -1,5 +1,6 @@
 """The public `Sweep`. docs/sweep-files.md describes its keys."""
 
+import logging
 import os
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,6 +11,8 @@ from .errors import InputError, Place
 from .files.definition import Definition, define
 from .files.sources import find_sweep_file, read_sweep_file
 from .model.scene import Scene
+
+_log = logging.getLogger("airysweep")
 
 
 class Sweep:
@@ -36,8 +39,9 @@ class Sweep:
         The names of built-in or registered schemes.
     cases : list of mapping
         An axis with one step for each mapping from paths to values.
-    table : str or path
-        An axis with one step for each row of a CSV file, whose headings are paths.
+    table : str, path or mapping
+        An axis with one step for each row of a CSV or .xlsx file, whose headings are paths. A mapping has the
+        ``file``, and optionally ``columns`` (from headings to paths), a CSV file's ``encoding``, and a ``sheet``.
     zip : mapping
         One axis, from paths to lists or ranges of the same length.
     grid : mapping
@@ -108,6 +112,8 @@ class Sweep:
     def _set(self, definition: Definition) -> None:
         self._definition = definition
         self.name, self.schemes = definition.name, definition.schemes
+        for caution in definition.cautions:
+            _log.warning("%s", caution)
 
     def __len__(self) -> int:
         return self._definition.table.size

@@ -75,7 +75,7 @@ def sweep_record(dataset: xr.Dataset) -> StoredSweep:
 def with_role(dataset: xr.Dataset, *roles: str) -> list[str]:
     """The label or parameter variables, in the order of the sweep."""
     names = [name for name in json.loads(dataset.attrs["variables"]) if name in dataset.variables]
-    return [name for name in names if dataset[name].attrs.get("role") in roles]
+    return [name for name in names if dataset.variables[name].attrs.get("role") in roles]
 
 
 def table_of(dataset: xr.Dataset) -> SceneTable:
@@ -85,7 +85,7 @@ def table_of(dataset: xr.Dataset) -> SceneTable:
         spec = _spec(path)
         columns[path] = np.array([spec.choices.index(value) if spec.choices else value], float)
     for path in with_role(dataset, "parameter"):
-        values, spec = np.atleast_1d(dataset[path].values), _spec(path)
+        values, spec = np.atleast_1d(dataset.variables[path].values), _spec(path)
         if spec.choices:
             values = np.select([values == word for word in _words(spec)], range(len(spec.choices)), np.nan)
         columns[path] = compact(values.astype(float))
@@ -97,7 +97,8 @@ def table_of(dataset: xr.Dataset) -> SceneTable:
 
 
 def stored_identities(dataset: xr.Dataset) -> NDArray[np.uint64]:
-    return np.frombuffer(bytes.fromhex("".join(dataset["scene_id"].values.tolist())), ">u8").astype(np.uint64)
+    texts = np.atleast_1d(dataset["scene_id"].values).tolist()
+    return np.frombuffer(bytes.fromhex("".join(texts)), ">u8").astype(np.uint64)
 
 
 def digest_of(table: SceneTable) -> str:
@@ -122,5 +123,7 @@ def stored_scene(dataset: xr.Dataset, key: int | str) -> tuple[int, Scene]:
         raise InputError(
             f"there is no scene {key}; give a number from {numbers.min()} to {numbers.max()}, or a scene_id"
         )
+    if len(found) > 1 and "scene_id" in dataset and len(set(dataset["scene_id"].isel(scene=found).values.flat)) > 1:
+        raise InputError(f"several scenes of this dataset have the number {key}; give a scene_id")
     chosen = dataset.isel(scene=found[:1]) if "scene" in dataset.dims else dataset
     return int(numbers[found[0]]), next(iter(table_of(chosen)))

@@ -1,12 +1,15 @@
 """The comparison with the paper."""
 
 import io
+import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import ROOT
 
+from airysweep._paper.comparison import tally
 from airysweep._paper.cubic_fit import fit_cubic
 from airysweep._paper.figures import FIGURES
 from airysweep._paper.verdict import Claim, verdict
@@ -30,6 +33,13 @@ def test_the_rule(published, ours, expected):
     assert verdict(Claim("", published, None, same_rows=False), ours) == ("rows not comparable", "")
 
 
+def test_each_channel_has_its_own_count_and_inputs_are_apart():
+    rows = [("agrees", on, "result") for on in ("both", "periodic_fft", "periodic_fft")]
+    rows += [("differs", "", "result"), ("agrees", "both", "input"), ("rows not comparable", "", "result")]
+    text = tally(pd.DataFrame(rows, columns=["verdict", "on", "kind"]))
+    assert re.findall(r"\d+", text) == ["4", "1", "3", "1", "1", "1", "1"]
+
+
 def test_the_cubic_fit_finds_a_known_beam():
     k, x = 587.0, np.linspace(-0.165, 0.165, 64)
     phase = k * (x**2 / (2 * 1.9) - 0.01 * x + 10 / 3 * (x / 1.9) ** 3)
@@ -47,6 +57,14 @@ def test_reproduce(cli):
     )
     claims = ["sum rate, airy", "peak of the raw κ", "correlation of the two beams", "77 blocker rows: advantage"]
     assert table.verdict[claims].tolist() == ["agrees", "differs", "differs", "rows not comparable"]
+    results, inputs = (table[(table.kind == k) & (table.verdict != "rows not comparable")] for k in ("result", "input"))
+    docs = (ROOT / "docs/reproduction.md").read_text(encoding="utf-8")
+    for title, rows in (("Results", results), ("Inputs, restated", inputs)):
+        exact, fft = (rows["on"].isin([channel, "both"]).sum() for channel in ("exact", "periodic_fft"))
+        assert f"| {title} | {len(rows)} | {exact} | {fft} | {(rows.verdict == 'differs').sum()} |" in docs
+    assert inputs["exact"].equals(inputs["periodic_fft"])
+    assert tally(table) in Path("paper/report.html").read_text(encoding="utf-8")
+    assert "by construction" in table.note["77 blocker rows: failure"]
     assert (
         Path("paper/report.html").read_text(encoding="utf-8").count("<img")
         == len(FIGURES)

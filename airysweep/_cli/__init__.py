@@ -17,9 +17,23 @@ class _Formatter(logging.Formatter):
         return f"warning: {message}" if record.levelno >= logging.WARNING else message
 
 
+class _WarnOnce(logging.Filter):
+    """One command may meet the same cause in each of its tables or figures."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._shown: set[str] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        repeated = record.levelno == logging.WARNING and record.getMessage() in self._shown
+        self._shown.add(record.getMessage())
+        return not repeated
+
+
 def _log_to_standard_error() -> None:
     handler, logger = logging.StreamHandler(), logging.getLogger("airysweep")
     handler.setFormatter(_Formatter())
+    handler.addFilter(_WarnOnce())
     logger.handlers, logger.propagate = [handler], False
     logger.setLevel(logging.INFO)
 

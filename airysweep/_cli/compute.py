@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+import time
 from argparse import Namespace
 from pathlib import Path
 
@@ -9,9 +10,10 @@ import dask.system
 import pandas as pd
 from dask.utils import format_bytes, format_time
 
-from ..pipeline.aggregation.formats import rendered
+from ..pipeline.aggregation.formats import FOR_PROGRAMS, rendered
 from ..pipeline.aggregation.summary import Table
-from ..pipeline.execution.estimate import estimate
+from ..pipeline.execution.estimate import MOST_COMPARED, estimate
+from ..pipeline.execution.forecast import SECONDS_TO_TIME, warn_of_long_scene
 from ..pipeline.execution.run import ClusterChoice, Session
 from ..pipeline.execution.settings import load_settings
 from ..scenes.errors import InputError
@@ -27,28 +29,37 @@ def _session(options: Namespace) -> Session:
     return Session(choice, load_settings(options.dask_config))
 
 
-def _dry_run(sweep: Definition, options: Namespace) -> None:
+def _dry_run(sweep: Definition, options: Namespace, deadline: float) -> None:
     with tempfile.TemporaryDirectory() as empty_folder:
-        found = estimate(sweep, store_path(options.out or empty_folder), options.overwrite)
+        found = estimate(sweep, store_path(options.out or empty_folder), options.overwrite, deadline)
     workers = options.workers or load_settings(options.dask_config).workers or dask.system.CPU_COUNT
     row = {
         "scenes": found.scenes,
         "to_compute": found.to_compute,
         "schemes": " ".join(sweep.schemes),
         "workers": workers,
-        "estimated_time": format_time(found.core_seconds / workers),
+        "estimated_time": format_time(max(found.time.core_seconds / workers, found.time.longest)),
         "estimated_size": format_bytes(int(found.store_bytes)),
     }
-    note = "Timed on a sample of the scenes; starting the cluster adds a few seconds. Nothing was written."
-    sys.stdout.write(rendered([Table(f"{sweep.name}: dry run", pd.DataFrame([row]), [note])], options.format))
+    notes = [f"{found.time.basis.value}. Starting the cluster adds a few seconds. Nothing was written."]
+    if found.store_ignored:
+        notes.append(
+            f"With over {MOST_COMPARED:,} scenes, a dry run does not compare the sweep with the store. These figures "
+            "are for an empty store."
+        )
+    sys.stdout.write(rendered([Table(f"{sweep.name}: dry run", pd.DataFrame([row]), notes)], options.format))
+    if options.format in FOR_PROGRAMS:
+        print(*notes, sep="\n", file=sys.stderr)
+    warn_of_long_scene(found.time)
 
 
 def run(options: Namespace) -> int:
     if not options.out and not options.dry_run:
         raise InputError("say where the results go, as in --out results.zarr")
+    deadline = time.monotonic() + SECONDS_TO_TIME
     session, sweep = _session(options), definition_of(Sweep.load(options.sweep))
     if options.dry_run:
-        _dry_run(sweep, options)
+        _dry_run(sweep, options, deadline)
         return 0
     with session:
         session.run(sweep, store_path(options.out), options.overwrite)

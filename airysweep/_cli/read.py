@@ -5,6 +5,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ import pandas as pd
 from .._output import output_file, require, suffix_of
 from ..pipeline.aggregation.columns import Columns, columns_of
 from ..pipeline.aggregation.formats import FOR_PROGRAMS, printable, rendered
-from ..pipeline.aggregation.query import chosen_columns, frame_of, pieces_of, selected_cells
+from ..pipeline.aggregation.query import chosen_columns, for_export, frame_of, pieces_of, selected_cells
 from ..pipeline.aggregation.summary import Table, cautions, summary_tables, unfinished
 from ..pipeline.arrays import Indices
 from ..scenes.errors import InputError
@@ -29,8 +30,9 @@ _MOST_ROWS_SHOWN = 2_000  # rows that the `table` format shows unless told other
 
 
 def columns_for(store: str, options: Namespace) -> Columns:
-    given = {name: getattr(options, name, None) for name in ("scheme", "baseline", "band", "floor")}
-    return columns_of(open_store(store), **{name: value for name, value in given.items() if value is not None})
+    given: dict[str, Any] = {name: getattr(options, name, None) for name in ("scheme", "baseline", "band", "floor")}
+    given = {name: value for name, value in given.items() if value is not None}
+    return columns_of(open_store(store), **given, from_one_store=True)
 
 
 def _warn(columns: Columns) -> None:
@@ -51,6 +53,8 @@ def warn_of_unfinished(columns: Columns) -> None:
 def print_summary(columns: Columns, options: Namespace) -> None:
     tables = summary_tables(columns, *(getattr(options, name, None) for name in ("by", "table", "where")))
     columns.of("error"), columns.of("warning")  # read before printing, so that a retry prints nothing twice
+    if options.format in FOR_PROGRAMS:
+        tables = (table._replace(frame=for_export(columns, table.frame)) for table in tables)
     sys.stdout.write(rendered(tables, options.format))
     sys.stdout.flush()
     _warn(columns)
@@ -78,7 +82,9 @@ def _export(columns: Columns, cells: tuple[Indices, Indices], options: Namespace
             dataset.drop_encoding().to_netcdf(file, engine="h5netcdf")
         elif suffix == ".parquet":
             require("pyarrow", "Parquet")
-            frame_of(columns, chosen_columns(columns, options.columns or ["all"]), *cells).to_parquet(file, index=False)
+            frame = frame_of(columns, chosen_columns(columns, options.columns or ["all"]), *cells)
+            labels = [name for name in frame if columns.is_label(name)]
+            frame.assign(**for_export(columns, frame[labels])).to_parquet(file, index=False)
         else:
             names = chosen_columns(columns, options.columns)
             # A spreadsheet reads a CSV file as UTF-8 only if it starts with the byte-order mark.

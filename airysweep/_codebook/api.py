@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,13 @@ import xarray as xr
 from ..pipeline.aggregation.columns import columns_of
 from ..pipeline.arrays import Complexes, Reals
 from ..scenes.errors import InputError, Place, unknown
+from ..scenes.files.definition import define
 from ..scenes.files.overrides import Reading, mapping_at, paths_in
 from ..scenes.model.amounts import Amounts
 from ..scenes.model.fields import is_length
 from ..scenes.model.resolve import check_value
 from ..scenes.model.scene import Scene
 from ..scenes.model.table import compact
-from ..scenes.sweep import Sweep, definition_of
 from ..scenes.units import SPEED_OF_LIGHT, Amount
 from .entries import PER_USER, Entries, design_entries
 from .files import read_entries, write_entries
@@ -241,7 +242,8 @@ class Codebook:
         3
         """
         if isinstance(geometry, Scene):
-            values = {path: column[0] for path, column in definition_of(Sweep(scene=geometry)).table.columns.items()}
+            table = define({"scene": geometry}, Place("lookup()"), Path(), "lookup").table
+            values = {path: column[0] for path, column in table.columns.items()}
         else:
             values = self._given(geometry)
         self._check_coverage(values)

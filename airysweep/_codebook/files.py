@@ -15,7 +15,7 @@ import scipy.io
 from .._output import output_file, suffix_of
 from ..pipeline.arrays import Reals
 from ..scenes.errors import InputError, Place
-from ..scenes.files.csv_axis import csv_rows
+from ..scenes.files.tables.csv_file import csv_rows
 from ..scenes.files.text import read_text
 from ..scenes.model.fields import parse_value, plain_value, spec_of
 from ..scenes.model.spec import Spec

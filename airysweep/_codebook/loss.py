@@ -10,6 +10,7 @@ from ..pipeline.physics.schemes import plugins
 from ..pipeline.physics.schemes.design import AnalogScheme, Design
 from ..pipeline.physics.scoring import score_scene
 from ..scenes.model.table import SceneTable
+from ..scenes.model.validity import invalid_reasons
 from .entries import Entries
 from .nearest import Neighbours
 
@@ -20,7 +21,7 @@ _LOOKUP = " lookup"  # no scheme can have this name
 def lookup_loss(entries: Entries, scenes: SceneTable, scheme: str) -> pd.DataFrame:
     """The sum rate of a new design minus that of the nearest entry, midway between adjacent entries.
 
-    `scenes` are those of the entries.
+    `scenes` are those of the entries. A midpoint inside a blocker is left out.
     """
     neighbours, rng = Neighbours(entries.keys), np.random.default_rng(0)
     pairs = []
@@ -31,15 +32,15 @@ def lookup_loss(entries: Entries, scenes: SceneTable, scheme: str) -> pd.DataFra
     between = replace(
         scenes, size=len(pairs), columns=scenes.columns | dict(zip(entries.keys, middles.T, strict=True)), labels={}
     )
-    rates = []
-    for scene, middle in zip(between, middles, strict=True):
+    valid, rates = np.flatnonzero(invalid_reasons(between) == ""), []
+    for scene, middle in zip(between.take(valid), middles[valid], strict=True):
         design = Design(entries.weights(int(neighbours.nearest(middle)[0])))
         schemes = plugins.available() | {_LOOKUP: AnalogScheme(lambda _: design)}  # noqa: B023 (used at once)
         rates.append(
             [s.metrics.get("sum_rate", np.nan) for s in score_scene(scene, [scheme, _LOOKUP], schemes).schemes]
         )
     fresh, looked_up = np.array(rates).reshape(-1, 2).T
-    row = {"entries": scenes.size, "midpoints": len(pairs), "median_sum_rate": percentile(fresh, 50)}
+    row = {"entries": scenes.size, "midpoints": len(valid), "median_sum_rate": percentile(fresh, 50)}
     losses = {
         f"{name}_loss": percentile(fresh - looked_up, p) for name, p in (("median", 50), ("p95", 95), ("max", 100))
     }

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from .._api import name_list
 from ..pipeline.aggregation.columns import columns_of
 from ..pipeline.aggregation.outcomes import BAND, FLOOR
+from .fonts import add_missing_fonts
 from .scene import draw_stored_scene
 from .style import figure_style
 from .sweep import Request, draw_sweep
@@ -20,6 +21,7 @@ def _pyplot_figure(draw: Callable[[Figure], None]) -> Figure:
         figure = pyplot.figure(layout="constrained")
         try:
             draw(figure)
+            add_missing_fonts(figure)
             figure.draw_without_rendering()  # ticks are made on the first draw, and take their style then
         except BaseException:
             pyplot.close(figure)

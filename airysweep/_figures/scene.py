@@ -10,7 +10,8 @@ from ..pipeline.physics.schemes import plugins
 from ..pipeline.physics.scoring import Scored, score_scene
 from ..scenes.errors import InputError, Place, unknown
 from ..scenes.model.scene import Scene
-from ..store.description import stored_scene
+from ..scenes.model.validity import invalid_reasons
+from ..store.description import stored_scene, table_of
 from .field import Panel, draw_fields
 from .style import length_unit, literal
 
@@ -36,6 +37,9 @@ def draw_stored_scene(
     if show not in SHOWN:
         raise InputError(unknown("view", show, SHOWN))
     number, scene = stored_scene(columns.dataset, key)
+    numbered = columns.dataset.isel(scene=columns.of("scene") == number)
+    if reason := invalid_reasons(table_of(numbered))[0]:
+        raise InputError(f"scene {number} is not applicable, so it has no beams to draw: {reason}")
     baseline = [columns.comparison.baseline] if columns.compared else []
     names = list(schemes or dict.fromkeys([*baseline, columns.comparison.scheme]))
     plugins.check_names(dict.fromkeys(names, Place("the field picture")))

@@ -16,6 +16,7 @@ from ..pipeline.aggregation.formats import printable
 from ..pipeline.aggregation.unfold import unit_with_fewest_values
 from ..scenes.model.fields import is_length
 from ..scenes.units import LENGTH, unit_size
+from .fonts import add_missing_fonts
 
 COLUMN, PAGE = 3.5, 7.16  # a journal's widths [in]
 SUFFIXES = (".png", ".pdf", ".svg")
@@ -56,7 +57,7 @@ def line_style(index: int) -> dict[str, Any]:
 @contextlib.contextmanager
 def figure_style() -> Iterator[None]:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")  # a label in another script
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")  # `add_missing_fonts` warns once
         yield
 
 
@@ -64,6 +65,7 @@ def drawn(draw: Callable[[Figure], None]) -> Figure:
     """Draw a figure without pyplot, so that it needs no display and no closing."""
     with figure_style():
         draw(figure := Figure(layout="constrained"))
+        add_missing_fonts(figure)
     return figure
 
 

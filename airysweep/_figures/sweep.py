@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from numpy.typing import NDArray
 
 from ..pipeline.aggregation.columns import Columns
-from ..pipeline.aggregation.summary import unfinished
+from ..pipeline.aggregation.summary import not_applicable, unfinished
 from ..pipeline.aggregation.where import matching
 from ..pipeline.arrays import Indices, Reals
 from ..scenes.errors import InputError, unknown
@@ -188,7 +188,9 @@ def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
         key = [] if single else axes.get_legend_handles_labels()[0]
         remark = "median, and 10th to 90th percentile" if x and len(across.centres) < len(rows) else ""
 
-    remark = "; ".join(filter(None, [remark, unfinished(columns.of("status")[rows])]))
+    absent = int(not_applicable(columns)[rows].sum())
+    left_out = f"{absent:,} not applicable" if absent and metric != "outcome" else ""
+    remark = "; ".join(filter(None, [remark, unfinished(columns.of("status")[rows]), left_out]))
     subject = first if single else ""
     if relative:
         subject = f"{subject} against {comparison.baseline}".strip()

@@ -16,6 +16,7 @@ _DEEP = "users.1.x < -6 lambda"
 _SERVED = "outcome != 'outage'"
 _RESOLVED = f"{_SERVED} and not (airy.on_search_limit or airy_b0.on_search_limit)"
 _REBUILT = "our reconstruction; the paper gives no formula"
+_NO_FAILURES = "ours is 0 by construction: the focused beam is one of airy's candidates"
 _SCALE = "the paper's scale is not stated; see the ratio"
 
 
@@ -43,9 +44,14 @@ def _other_rows(text: str, published: str, measure: Measure, note: str = "") -> 
     return Claim(text, published, measure, note, same_rows=False)
 
 
+def _input(text: str, published: str, measure: Measure, note: str = "") -> Claim:
+    return Claim(text, published, measure, note, is_input=True)
+
+
 def _outcomes(study: str, rows: str, counts: dict[str, str], where: str = "true") -> Iterator[Claim]:
     for outcome, count in counts.items():
-        yield _other_rows(f"{rows}: {outcome}", count, _count(study, f"outcome == '{outcome}' and {where}"))
+        note = _NO_FAILURES if outcome == "failure" else ""
+        yield _other_rows(f"{rows}: {outcome}", count, _count(study, f"outcome == '{outcome}' and {where}"), note)
 
 
 def _scan_angles(r: Results) -> Any:
@@ -70,8 +76,8 @@ def _free_space() -> Iterator[Claim]:
         return int(r("baseline", "raw_condition_number").argmax())
 
     noise = _over("baseline", "noise", np.median)
-    yield Claim("aperture [λ]", "31", aperture)
-    yield Claim("Fraunhofer distance [λ]", "1966", lambda r: 2 * aperture(r) ** 2, "D is N d there, (N - 1) d here")
+    yield _input("aperture [λ]", "31", aperture)
+    yield _input("Fraunhofer distance [λ]", "1966", lambda r: 2 * aperture(r) ** 2, "D is N d there, (N - 1) d here")
     yield Claim("reference SNR at N0 = 1e-3 [dB]", "20", lambda r: 20 + 10 * math.log10(noise(r) / 1e-3))
     yield Claim("N0 for a 20 dB reference", "5.826e-4", noise)
     yield Claim("peak of the raw κ", "220", _over("baseline", "raw_condition_number", np.max))
@@ -89,7 +95,7 @@ def _double_shadow() -> Iterator[Claim]:
     def percent(where: str, among: str = "true") -> Measure:
         return lambda r: r.percent("double-shadow", where, among)
 
-    yield Claim(
+    yield _input(
         "the fixed beam's F [λ]", "163", lambda r: r.one("published-beam", "fixed_beam.f/lambda", "beam == 'geometric'")
     )
     yield Claim("largest gain of the fixed Airy beams", "4", _over("double-shadow", "gain", np.max))
@@ -223,8 +229,8 @@ def _references() -> Iterator[Claim]:
 
 def _boundaries() -> Iterator[Claim]:
     for word, reduce, metres, ratio in (("nearest", np.min, "1.87", "0.092"), ("farthest", np.max, "25.7", "1.26")):
-        yield Claim(f"{word} range anchor [m]", metres, _over("range", "users.0.z", reduce))
-        yield Claim("the same, in Fraunhofer distances", ratio, _over("range", "fraunhofer_ratio", reduce))
+        yield _input(f"{word} range anchor [m]", metres, _over("range", "users.0.z", reduce))
+        yield _input("the same, in Fraunhofer distances", ratio, _over("range", "fraunhofer_ratio", reduce))
     yield from _outcomes("range", "16 range anchors", {"advantage": "10", "equivalent": "5", "failure": "1"})
     yield _other_rows("eligible, of 57 rows", "29", lambda r: r.reduced("eligibility", "eligibility", "eligible"))
     for level, least, most in ((-20, "4.24", "5.54"), (-10, "0.54", "7.39"), (0, "6.4e-5", "9.86")):
@@ -244,7 +250,7 @@ def _boundaries() -> Iterator[Claim]:
             rate,
             _over("wideband", column, np.min, f"mix == '{mix}' and wideband.bandwidth == 20 %"),
         )
-    yield Claim(
+    yield _input(
         "alias-free bandwidth [%]", "4.1", lambda r: 200 * (0.5 / r.one("principal", "array.spacing/lambda") - 1)
     )
 

@@ -23,22 +23,39 @@ PAPER = (
 )
 
 
+def tally(claims: pd.DataFrame) -> str:
+    """How many figures agree on each channel. Those that only restate inputs are counted apart."""
+    comparable = claims[claims["verdict"] != "rows not comparable"]
+    results, inputs = (comparable[comparable["kind"] == kind] for kind in ("result", "input"))
+    on = {channel: results["on"].isin([channel, "both"]).sum() for channel in CHANNELS}
+    return (
+        f"Of {len(results)} published results that can be compared, {on['exact']} agree with ours on the exact "
+        f"channel, and {on['periodic_fft']} on periodic_fft, whose grid was chosen to fit; "
+        f"{(results['verdict'] == 'differs').sum()} agree on neither. Another {len(inputs)} figures only restate "
+        f"inputs ({(inputs['verdict'] == 'agrees').sum()} agree), and {len(claims) - len(comparable)} come from rows "
+        "that the paper does not list."
+    )
+
+
 def comparison(stores: Mapping[str, Columns]) -> Table:
     rows = []
     for section, claims in SECTIONS.items():
         for claim in claims():
             ours = {channel: float(claim.measure(Results(stores, channel))) for channel in CHANNELS}
             outcome, agreeing = verdict(claim, ours)
+            kind = "input" if claim.is_input else "result"
             row = {"section": section, "claim": claim.text, "published": claim.published, **ours}
-            rows.append(row | {"verdict": outcome, "on": agreeing, "note": claim.note})
+            rows.append(row | {"verdict": outcome, "on": agreeing, "note": claim.note, "kind": kind})
     green = Results(stores, "green")("baseline", "raw_condition_number").max()
+    frame = pd.DataFrame(rows)
     notes = [
+        tally(frame),
         RULE,
         "The paper states no grid. That of periodic_fft was chosen because it fits the principal rates, so "
         "agreement on it is no independent confirmation.",
         f"Rates are in bit/s/Hz. On the green channel, which section III uses, the raw κ peaks at {green:.0f}.",
     ]
-    return Table("The paper's claims", pd.DataFrame(rows), notes)
+    return Table("The paper's claims", frame, notes)
 
 
 def write_comparison(stores: Mapping[str, Columns], folder: Path) -> Table:
@@ -51,17 +68,11 @@ def write_comparison(stores: Mapping[str, Columns], folder: Path) -> Table:
         for suffix in ("png", "pdf"):
             save(figure, folder / "figures" / f"{draw.__name__}.{suffix}")
         pictures.append(picture(caption, figure))
-    counts = table.frame["verdict"].value_counts()
-    finding = (
-        f"Of {len(table.frame)} published figures, {counts.get('agrees', 0)} agree with ours, "
-        f"{counts.get('differs', 0)} differ, "
-        f"and {counts.get('rows not comparable', 0)} come from rows that the paper does not list."
-    )
     studies = [each for name, columns in stores.items() if "." not in name for each in summary_tables(columns)]
     sections = [
         Section("Claims", tables=[table._replace(title="")], interactive=True),
         Section("Figures", ["On the exact channel. Our user 0 is the paper's UE-1."], pictures=pictures),
         Section("Studies", tables=studies),
     ]
-    write_page(folder / "report.html", Heading("The paper, reproduced", PAPER, finding), sections)
+    write_page(folder / "report.html", Heading("The paper, reproduced", PAPER, tally(table.frame)), sections)
     return table

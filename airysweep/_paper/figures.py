@@ -167,7 +167,10 @@ FIGURES: dict[Callable[..., None], str] = {
     baseline_fields: "Section III. The two focused beams together, for three places of user 1.",
     double_shadow: "Section IV-C. Both users behind the edge, on fixed Airy beams, which coincide at -6 λ.",
     shadow_fields: "Section IV-C. The two beams together, in deep shadow and at nearly the same angle.",
-    breadth: "Section IV-D. The 36 blocked-user rows (a, b) and the 77 blocker rows (c), as we reconstruct them.",
+    breadth: (
+        "Section IV-D. The 36 blocked-user rows (a, b) and the 77 blocker rows (c), as we reconstruct them. "
+        "airy has no failures by construction, since the focused beam is one of its candidates."
+    ),
     mixed_scene: "Section V-E. The schemes in the principal scene.",
     user_fields: "Section V-E. The geometric and the published optimised beam, before and after zero forcing.",
     limits: "Section V-F. Free phases against three parameters, and what the cubic term is worth.",

@@ -22,6 +22,7 @@ class Claim(NamedTuple):
     measure: Callable[[Results], float]
     note: str = ""
     same_rows: bool = True
+    is_input: bool = False  # it follows from the scene that we typed in, with no channel and no beam
 
 
 def matches(published: str, ours: float) -> bool:

@@ -16,7 +16,7 @@ from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.outcomes import OUTCOMES
 from ..pipeline.aggregation.query import frame_of
 from ..pipeline.aggregation.reductions import percentile
-from ..pipeline.aggregation.summary import Table, cautions, summary_tables, unfinished
+from ..pipeline.aggregation.summary import Table, cautions, not_applicable, summary_tables, unfinished
 from ..pipeline.arrays import Indices
 from ..scenes.errors import InputError
 from ..store.header import read_history
@@ -38,7 +38,10 @@ def _main_scenes(columns: Columns) -> tuple[NDArray[np.bool_], str]:
 
 def _finding(columns: Columns) -> str:
     comparison, status = columns.comparison, columns.of("status")
-    besides = f" (besides {left})" if (left := unfinished(status)) else ""
+    left = [unfinished(status)]
+    if absent := int(not_applicable(columns).sum()):
+        left.append(f"{absent:,} not applicable")
+    besides = f" (besides {', '.join(filter(None, left))})" if any(left) else ""
     rows, scenes = _main_scenes(columns)
     rates = columns.of("gain" if columns.compared else "sum_rate")[rows & (status == DONE)]
     if not (total := int(np.isfinite(rates).sum())):

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ...scenes.errors import InputError, unknown
 from ...scenes.model.fields import long_name, spec_of
 from ...scenes.units import ANGLE, BANDWIDTH, LENGTH, SPEED_OF_LIGHT, normalise
+from ...store.consistency import refuse_mixed_stores
 from ...store.description import sweep_record, with_role
 from ...store.schema import CELL_NOT_APPLICABLE, DERIVED, DONE, FAILED, MARKERS, RESULTS, SCENE, USER
 from .outcomes import BAND, BOUND, FLOOR, OUTCOMES, UNSCORED, Comparison, classify, comparison_for
@@ -32,6 +33,13 @@ def _with_all_dimensions(dataset: xr.Dataset) -> xr.Dataset:
         along = [name for name in dataset.data_vars if dim in (RESULTS[str(name)].dims if name in RESULTS else SCENE)]
         dataset = dataset.assign({name: dataset[name].expand_dims({dim: [value]}) for name in along})
     return dataset
+
+
+def _all_whole(values: Column) -> bool:
+    """Whether these are numbers, and each is NaN or a whole number that a double holds exactly."""
+    if values.dtype.kind != "f":
+        return values.dtype.kind == "i"
+    return bool((np.isnan(values) | ((values == np.rint(values)) & (np.abs(values) < 2**53))).all())
 
 
 class Columns:
@@ -87,6 +95,15 @@ class Columns:
             )
         return np.broadcast_to(self[name], self.shape)[:, self.schemes.index(scheme)]
 
+    def is_label(self, name: str) -> bool:
+        return name in self.dataset.variables and self.dataset[name].attrs.get("role") == "label"
+
+    def holds_integers(self, name: str) -> bool:
+        """Whether this is an integer field, or a label whose values are all whole numbers. Some may be unset."""
+        if spec := spec_of(name):
+            return spec.integer
+        return self.is_label(name) and _all_whole(self[name])
+
     def scale(self, unit: str) -> Column:
         """The size of a unit in SI; that of a wavelength or of a percent of the carrier varies by scene."""
         dimension, size = UNITS[normalise(unit)]
@@ -140,6 +157,8 @@ class Columns:
     def _read(self, variable: xr.DataArray) -> Column:
         values = variable.transpose(*(dim for dim in USER if dim in variable.dims)).values
         values = values.astype(object) if values.dtype.kind in "TU" else values
+        if variable.attrs.get("role") == "label" and _all_whole(values) and not np.isnan(values).any():
+            values = values.astype(np.int64)
         return values.reshape([self.dataset.sizes[dim] if dim in variable.dims else 1 for dim in USER[:2]])
 
     def _gain(self) -> Column:
@@ -181,5 +200,11 @@ def columns_of(
     baseline: str | None = None,
     band: float = BAND,
     floor: float = FLOOR,
+    *,
+    from_one_store: bool = False,
 ) -> Columns:
-    return Columns(dataset, comparison_for(dataset, scheme, baseline, band, floor))
+    """`from_one_store` skips a check that only a dataset from a user needs."""
+    columns = Columns(dataset, comparison_for(dataset, scheme, baseline, band, floor))
+    if not from_one_store:
+        refuse_mixed_stores(columns.dataset)
+    return columns

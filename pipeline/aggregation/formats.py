@@ -33,6 +33,8 @@ def printable(text: str) -> str:
 
 
 def cell_text(value: object) -> str:
+    if isinstance(value, numbers.Integral):
+        return str(int(value))
     if isinstance(value, numbers.Real):
         number = float(value)
         if math.isnan(number):

@@ -46,7 +46,14 @@ def frame_of(columns: Columns, names: Sequence[str], scenes: Indices, schemes: I
     return pd.DataFrame({name: np.broadcast_to(columns[name], columns.shape)[scenes, schemes] for name in names})
 
 
+def for_export(columns: Columns, frame: pd.DataFrame) -> pd.DataFrame:
+    """Integer labels and fields that are unset in some scenes get a type that is written as 2, not 2.0."""
+    whole = [name for name in frame if frame[name].dtype.kind == "f" and columns.holds_integers(name)]
+    return frame.astype(dict.fromkeys(whole, "Int64"))
+
+
 def pieces_of(columns: Columns, names: Sequence[str], scenes: Indices, schemes: Indices) -> Iterator[pd.DataFrame]:
     """The same rows, a few at a time; at least one piece, so that there is a header."""
     for start in range(0, max(len(scenes), 1), _PIECE):
-        yield frame_of(columns, names, scenes[start : start + _PIECE], schemes[start : start + _PIECE])
+        rows = slice(start, start + _PIECE)
+        yield for_export(columns, frame_of(columns, names, scenes[rows], schemes[rows]))

@@ -9,10 +9,11 @@ import pandas as pd
 
 from ...scenes.errors import InputError, unknown
 from ...scenes.files.summary_plan import TABLE_KINDS, TablePlan
-from ...store.schema import DONE, FAILED, PENDING
+from ...store.schema import CELL_NOT_APPLICABLE, DONE, FAILED, PENDING
 from ..arrays import Indices
 from .columns import Column, Columns
 from .groups import groups
+from .outcomes import NO_FAILURES
 from .query import chosen_columns, frame_of
 from .reductions import REDUCTIONS
 from .where import apply_filter, matching
@@ -61,6 +62,8 @@ def table_of(columns: Columns, plan: TablePlan, where: str | None = None) -> Tab
     else:
         frame = _reduced(columns, kind, rows, by)
         notes = [REDUCTIONS[kind].legend.format(comparison=comparison, **asdict(comparison))]
+    if kind == "outcomes" and (comparison.scheme, comparison.baseline) == ("airy", "focusing"):
+        notes.append(NO_FAILURES)
     if plan.published is not None:
         notes.append(f"Published: {plan.published}")
     title = plan.title or kind.capitalize() + (f" by {', '.join(by)}" if by else "")
@@ -81,11 +84,18 @@ def summary_tables(
     return (table_of(columns, plan, where) for plan in plans)
 
 
+def not_applicable(columns: Columns) -> Column:
+    """(scene,): the scenes to which no scheme applies."""
+    return np.asarray((columns["scheme_status"] == CELL_NOT_APPLICABLE).all(axis=1))
+
+
 def cautions(columns: Columns) -> list[str]:
-    """One line for each of the most common errors and warnings of the scenes."""
+    """One line for each of the most common errors and warnings of the scenes, and reasons why no scheme applies."""
     lines = []
-    for name, verb in (("error", "failed"), ("warning", "have a warning")):
-        texts = columns.of(name)
+    verbs = {"failed": columns.of("error"), "have a warning": columns.of("warning")}
+    if (absent := not_applicable(columns)).any():
+        verbs["are not applicable"] = np.where(absent, columns.of("note"), "")
+    for verb, texts in verbs.items():
         rows = np.flatnonzero(texts != "")
         for text, count in pd.Series(texts[rows]).value_counts().head(5).items():
             first = columns.of("scene")[rows[(texts[rows] == text).argmax()]]

@@ -22,6 +22,6 @@ def check_summary(plan: Plan, place: Place) -> None:
     indexes = {"scene": np.arange(sizes[0]), "scheme": plan.schemes, "user": np.arange(plan.users)}
     dataset = xr.Dataset(variables, indexes, plan.header.attributes())
     try:
-        list(summary_tables(columns_of(dataset, summary.scheme, summary.baseline)))
+        list(summary_tables(columns_of(dataset, summary.scheme, summary.baseline, from_one_store=True)))
     except InputError as error:
         raise place.error(str(error)) from None

@@ -13,29 +13,35 @@ from numpy.typing import NDArray
 from ...scenes.errors import InputError, unknown
 from ...scenes.model.fields import MEMBERS
 from ...scenes.units import normalise
-from .columns import UNITS, Columns
+from .columns import Columns
 from .outcomes import OUTCOMES, UNSCORED
+from .quantities import UNIT_NAMES, Quantity, column_quantity, matched, product, total, unit_quantity
 
 LONGEST = 10_000  # characters
 _TOKEN = re.compile(
     r"""\s*(?:(?P<text>'[^']*'|"[^"]*")|`(?P<quoted>[^`]+)`
-    |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)(?:\ ?(?!(?:and|or|not|in)\b)(?P<unit>[^\W\d]+|[%°]))?
-    |(?P<word>[^\W\d][\w.]*)|(?P<sign>[=!<>]=|&&?|\|\|?|[-+*/<>=~!(),\[\]]))\s*""",
+    |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+     (?:\ *(?!(?i:and|or|not|in)\b)(?P<unit>(?i:bits?/s/hz|bps/hz)|[^\W\d]+|[%°]))?
+    |(?P<word>[^\W\d][\w.]*|(?<=/)[%°])|(?P<sign>[=!<>]=|&&?|\|\|?|[-+*/<>=~!(),\[\]]))\s*""",
     re.VERBOSE,
 )
 _SPELLINGS = {"=": "==", "&": "and", "&&": "and", "|": "or", "||": "or", "~": "not", "!": "not"}
 _UNSET = {word for spec in MEMBERS[""].values() for word in spec.unset}  # as in phase_bits == continuous
-_FUNCTIONS: dict[str, Any] = {"abs": np.abs, "isnull": lambda values: pd.isna(values) | (values == "")}
-_ARITHMETIC = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv}
+_FUNCTIONS = ("abs", "isnull")
+_ARITHMETIC = {ast.Add: (total, 1), ast.Sub: (total, -1), ast.Mult: (product, 1), ast.Div: (product, -1)}
 _ORDERS = {ast.Lt: operator.lt, ast.Gt: operator.gt, ast.LtE: operator.lt, ast.GtE: operator.gt}
 
 
 class _Word(str):
-    """An unquoted word that names no column: a text if it is compared with one."""
+    """An unquoted word that names no column: a text if it is compared with one, else a unit."""
 
 
 def _is_text(value: Any) -> bool:
-    return isinstance(value, str) or np.asarray(value).dtype == object
+    return not isinstance(value, Quantity) and (isinstance(value, str) or np.asarray(value).dtype == object)
+
+
+def _close(a: Any, b: Any) -> Any:
+    return np.isclose(a, b, rtol=1e-9, atol=0)
 
 
 class _Filter:
@@ -63,33 +69,43 @@ class _Filter:
     def atom(self, token: re.Match[str]) -> Any:
         if token["text"]:
             return token["text"][1:-1]
-        if token["unit"] and normalise(token["unit"]) not in UNITS:
-            raise InputError(unknown("unit", token["unit"], UNITS))
+        if token["unit"]:
+            one = unit_quantity(self.columns, token["unit"])
+            return one.with_values(np.float64(token["number"]) * one.values)
         if token["number"]:
-            return np.float64(token["number"]) * (self.columns.scale(token["unit"]) if token["unit"] else 1)
+            return Quantity(np.float64(token["number"]))
         name = token["quoted"] or token["word"]
         if token["quoted"] or name in self.columns:
             self.columns_read.add(name)
-            return self.columns[name]
-        return self.columns.scale(name) if name in ("lambda", "λ") else np.inf if name == "inf" else _Word(name)
+            return self.columns[name] if _is_text(self.columns[name]) else column_quantity(self.columns, name)
+        return Quantity(np.inf) if name == "inf" else _Word(name)
 
-    def number(self, value: Any) -> Any:
+    def number(self, value: Any) -> Quantity:
+        if isinstance(value, Quantity):
+            return value
         if isinstance(value, _Word):
-            return float(value.lower() == "true") if value.lower() in ("true", "false") else self.columns[value]
+            if value.lower() in ("true", "false"):
+                return Quantity(np.float64(value.lower() == "true"))
+            is_unit = normalise(value) in UNIT_NAMES
+            return unit_quantity(self.columns, value) if is_unit else column_quantity(self.columns, value)
         if _is_text(value):
             raise InputError("a text is given where a number is needed")
-        return np.asarray(value, float)
+        return Quantity(np.asarray(value, float))
+
+    def comparable(self, left: Any, right: Any) -> tuple[Any, Any]:
+        a, b = matched(self.number(left), self.number(right), self.columns)
+        return a.values, b.values
 
     def truth(self, node: ast.expr) -> Any:
-        return np.nan_to_num(self.number(self.value(node))) != 0
+        return np.nan_to_num(self.number(self.value(node)).values) != 0
 
     def equal(self, left: Any, right: Any) -> Any:
         if isinstance(left, str):
             left, right = right, left
         if isinstance(right, str) and right in _UNSET and not _is_text(left):
-            return np.isnan(left)
+            return np.isnan(self.number(left).values)
         if isinstance(left, _Word) or not (_is_text(left) and _is_text(right)):
-            return np.isclose(self.number(left), self.number(right), rtol=1e-9, atol=0)
+            return _close(*self.comparable(left, right))
         same = np.asarray(left == right)
         if isinstance(right, _Word) and not same.any() and right not in (*OUTCOMES, *UNSCORED, "done", "beam"):
             seen = pd.unique(np.ravel(left)).tolist()[:50]
@@ -106,8 +122,8 @@ class _Filter:
         a, b = self.value(left), self.value(right)
         if isinstance(how, ast.Eq | ast.NotEq):
             return self.equal(a, b) if isinstance(how, ast.Eq) else ~self.equal(a, b)
-        a, b = self.number(a), self.number(b)
-        strictly, same = _ORDERS[type(how)](a, b), self.equal(a, b)
+        a, b = self.comparable(a, b)
+        strictly, same = _ORDERS[type(how)](a, b), _close(a, b)
         return strictly | same if isinstance(how, ast.LtE | ast.GtE) else strictly & ~same
 
     def value(self, node: ast.expr) -> Any:
@@ -121,14 +137,21 @@ class _Filter:
             case ast.UnaryOp(op=ast.Not(), operand=operand):
                 return ~self.truth(operand)
             case ast.UnaryOp(op=how, operand=operand):
-                return self.number(self.value(operand)) * (-1 if isinstance(how, ast.USub) else 1)
+                number = self.number(self.value(operand))
+                return number.with_values(-number.values) if isinstance(how, ast.USub) else number
             case ast.BinOp(left=left, op=how, right=right) if type(how) in _ARITHMETIC:
-                return _ARITHMETIC[type(how)](self.number(self.value(left)), self.number(self.value(right)))
+                combine, sign = _ARITHMETIC[type(how)]
+                return combine(self.number(self.value(left)), self.number(self.value(right)), sign, self.columns)
             case ast.Compare(left=left, ops=hows, comparators=rest):
                 return functools.reduce(operator.and_, map(self.compare, [left, *rest], hows, rest))
-            case ast.Call(func=ast.Name(id=name), args=[argument]) if name in _FUNCTIONS:
+            case ast.Call(func=ast.Name(id="abs"), args=[argument]):
+                number = self.number(self.value(argument))
+                return number.with_values(np.abs(number.values))
+            case ast.Call(func=ast.Name(id="isnull"), args=[argument]):
                 value = self.value(argument)
-                return _FUNCTIONS[name](self.number(value) if name == "abs" or isinstance(value, str) else value)
+                if _is_text(value) and not isinstance(value, str):
+                    return pd.isna(value) | (value == "")
+                return np.isnan(self.number(value).values)
         raise InputError("only comparisons, and, or, not, in, + - * /, abs() and isnull() are allowed")
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import threadpoolctl
 
 from ...scenes.model.table import SceneTable
+from ...scenes.model.validity import invalid_reasons
 from ...store.schema import CELL_DONE, CELL_NOT_APPLICABLE, Values, blank_results
 from ..physics.schemes.catalogue import BUILT_IN
 from ..physics.schemes.design import Scheme
@@ -63,9 +64,13 @@ def score_batch(batch: Batch) -> Finished:
     """Score each scene separately. A scene's result does not depend on the other scenes in its batch."""
     schemes = _schemes(batch.plugins)
     values = blank_results(batch.table.size, len(batch.schemes), batch.users)
+    reasons = invalid_reasons(batch.table).tolist()
     started, count = time.perf_counter(), 0
     with _thread_pools().limit(limits=1):
         for count, scene in enumerate(batch.table, 1):
+            if reason := reasons[count - 1]:
+                values["note"][count - 1], values["scheme_status"][count - 1] = reason, CELL_NOT_APPLICABLE
+                continue
             try:
                 record(values, count - 1, score_scene(scene, batch.schemes, schemes))
             except (Exception, SystemExit) as error:

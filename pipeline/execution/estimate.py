@@ -1,5 +1,7 @@
-"""What a run would cost, from a sample of its scenes scored in this process."""
+"""What a run would cost in time and space. Nothing is written."""
 
+import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -7,32 +9,44 @@ import numpy as np
 
 from ...scenes.files.definition import Definition
 from ...store.folder import current
+from ...store.header import read_header
 from ..physics.schemes import plugins
-from .batch import Batch, score_batch
-from .run import planned
+from .forecast import Basis, Forecast, forecast
+from .run import missing_work, planned
 
-_SAMPLE, _BUDGET = 200, 2.0  # scenes, and seconds
+MOST_COMPARED = 1_000_000  # scenes; matching more of them with a store takes too long for a dry run
+_CHECKED = 1_000  # scenes of a larger sweep on which its summary is checked
 
 
 class Estimate(NamedTuple):
     scenes: int
     to_compute: int
-    core_seconds: float
+    time: Forecast
     store_bytes: float
+    store_ignored: bool = False  # a store exists, but its scenes are counted as still to compute
 
 
-def estimate(sweep: Definition, path: Path, overwrite: bool) -> Estimate:
+def estimate(sweep: Definition, path: Path, overwrite: bool, deadline: float) -> Estimate:
+    """Timing ends at `deadline`, on `time.monotonic`."""
     plugins.check_names(sweep.scheme_places)
-    plan, missing = planned(sweep, current(path), overwrite)
-    rows = np.flatnonzero(missing.any(axis=1))
-    if not len(rows):
-        return Estimate(len(missing), 0, 0.0, sum(file.stat().st_size for file in current(path).glob("*/*")))
-    sample = np.random.default_rng(0).choice(rows, min(len(rows), _SAMPLE), replace=False)
-    names = [name for name, column in zip(plan.schemes, missing.T, strict=True) if column.any()]
-    batch = Batch(plan.table.take(sample), names, plan.users, plugins.packed(sweep.schemes, plan.left_out), _BUDGET)
-    score_batch(batch._replace(budget=0))  # loads the compiled kernels
-    count, values, seconds = score_batch(batch)
+    path = current(path)
+    exists = path.exists() and (not path.is_dir() or any(path.iterdir()))
+    stored = read_header(path).scenes if exists else 0
+    stored = 0 if overwrite else stored
+    if compared := max(sweep.table.size, stored) <= MOST_COMPARED:
+        plan, missing = planned(sweep, path, overwrite)
+        if not missing.any():
+            size = sum(file.stat().st_size for file in path.glob("*/*"))
+            return Estimate(len(missing), 0, Forecast(0.0, 0.0, 0.0, Basis.SAMPLE), size)
+        batch, rows = missing_work(plan, missing, plugins.packed(sweep.schemes, plan.left_out))
+    else:
+        first = replace(sweep, table=sweep.table.take(np.arange(min(sweep.table.size, _CHECKED))))
+        with tempfile.TemporaryDirectory() as empty_folder:
+            plan, missing = planned(first, Path(empty_folder), overwrite)
+        batch = missing_work(plan, missing, plugins.packed(sweep.schemes, ()))[0]._replace(table=sweep.table)
+        rows = np.arange(sweep.table.size)
+    time = forecast(batch, rows, deadline)
     # Only the finite numbers take room, as they hardly compress.
-    numbers = sum(np.isfinite(array).sum() for array in values.values() if array.dtype == float) / count
-    row_bytes = 7 * numbers * len(plan.schemes) / len(names) + 8 * len(plan.variables) + 12
-    return Estimate(len(missing), len(rows), seconds / count * len(rows), 40e3 + row_bytes * len(missing))
+    row_bytes = 7 * time.numbers * len(plan.schemes) / len(batch.schemes) + 8 * len(plan.variables) + 12
+    scenes = batch.table.size
+    return Estimate(scenes, len(rows), time, 40e3 + row_bytes * scenes, stored > 0 and not compared)

@@ -24,10 +24,13 @@ from ...store.folder import write_lock
 from ...store.plan import Plan, plan_store
 from ...store.writer import Writer
 from ..aggregation.summary_check import check_summary
+from ..arrays import Indices
 from ..physics.schemes import plugins
 from .backlog import Backlog
+from .batch import Batch
 from .clusters import Cluster, existing_cluster, local_cluster, quiet_dask
 from .dispatch import dispatch
+from .forecast import check_for_long_scenes
 from .remote import check_versions
 from .settings import Settings
 from .slurm import slurm_cluster
@@ -120,6 +123,8 @@ class Session:
             backlog = Backlog(missing)
             _log.info("%s: %s scenes, %s to compute", sweep.name, f"{len(missing):,}", f"{backlog.scenes:,}")
             packed = plugins.packed(sweep.schemes, plan.left_out)
+            if backlog:
+                check_for_long_scenes(*missing_work(plan, missing, packed))
             cluster = self._connected() if backlog else None  # first, so that a bad address changes no store
             apply_plan(path, plan)
             if cluster:
@@ -129,6 +134,12 @@ class Session:
                 ) as bar:
                     dispatch(cluster, plan, backlog, Writer(path, plan), packed, self._settings, bar.update)
             return backlog.scenes
+
+
+def missing_work(plan: Plan, missing: NDArray[np.bool_], packed: bytes) -> tuple[Batch, Indices]:
+    """All scenes with the schemes that some of them lack, and the rows that lack any."""
+    names = [name for name, column in zip(plan.schemes, missing.T, strict=True) if column.any()]
+    return Batch(plan.table, names, plan.users, packed), np.flatnonzero(missing.any(axis=1))
 
 
 def planned(sweep: Definition, path: Path, overwrite: bool) -> tuple[Plan, NDArray[np.bool_]]:

@@ -5,13 +5,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .. import limits
 from ..errors import Place
 from ..model.table import SceneTable, joined
+from ..model.validity import misplaced_users
 from .axes import within_scene_limit
+from .cautions import added_entry_cautions, default_noise_cautions
 from .overrides import Reading, list_at
 from .parts import Part, parts_of
-from .product import scene_count, scene_table
+from .product import ResolvedPart, resolve_part, scene_count
 from .record import AxisRecord, SweepRecord
 from .sources import find_sweep_file, read_sweep_file
 from .summary_plan import summary_plan
@@ -29,6 +33,7 @@ class Definition:
     scheme_places: Mapping[str, Place]  # where each scheme is named, for error messages
     summary_place: Place
     record: SweepRecord
+    cautions: tuple[str, ...]  # warnings for the user
 
     @property
     def schemes(self) -> tuple[str, ...]:
@@ -67,6 +72,21 @@ def _parts_within_limits(entries: Mapping[str, Any], place: Place, reading: Read
     return parts
 
 
+def _require_valid_scene(parts: Sequence[ResolvedPart]) -> None:
+    for part in parts:
+        invalid = np.zeros(1, bool)
+        for found in misplaced_users(part.table):
+            invalid = invalid | found.scenes
+        if not invalid.all():
+            return
+    table, locate, _ = parts[0]
+    _, user, where = next(found for found in misplaced_users(table) if found.scenes[0])
+    cause = f"{user}, at z = {table.columns[f'{user}.z'][0]:.6g} m, is {where}"
+    if len(parts) > 1 or table.size > 1:
+        cause += ", and no other scene of the sweep is valid"
+    raise locate(0, f"{user}.z").error(cause)
+
+
 def define(entries: Mapping[str, Any], place: Place, folder: Path, default_name: str) -> Definition:
     """Check the keys of a sweep and resolve its scenes. File names in the keys are relative to `folder`."""
     reading = Reading(folder)
@@ -78,7 +98,9 @@ def define(entries: Mapping[str, Any], place: Place, folder: Path, default_name:
     # The summary of an included file may name any of its schemes, so it is used only if all of them are kept.
     inherits = "summary" not in entries and _scheme_places(*included).keys() <= scheme_places.keys()
     summary_entries, summary_file = included if inherits else own
-    table = joined([scene_table(part.base, part.axes, reading.labels, part.place) for part in parts])
+    resolved = [resolve_part(part.base, part.axes, reading.labels, part.place) for part in parts]
+    _require_valid_scene(resolved)
+    table = joined([part.table for part in resolved])
     record = SweepRecord(
         name=str(entries.get("name", default_name)),
         description=str(entries.get("description", "")),
@@ -94,4 +116,5 @@ def define(entries: Mapping[str, Any], place: Place, folder: Path, default_name:
         scheme_places=scheme_places,
         summary_place=summary_file.at(summary_entries, "summary"),
         record=record,
+        cautions=(*added_entry_cautions(parts), *default_noise_cautions(resolved)),
     )

@@ -43,8 +43,14 @@ def sweep_schema() -> dict[str, Any]:
     scene, span, drawn = ({"$ref": f"#/$defs/{name}"} for name in ("scene", "range", "distribution"))
     listed = _object({path: {"anyOf": [_array(value), span]} for path, value in paths.items()}, **further)
     random = {"count": _AMOUNT, "seed": _AMOUNT, "method": {"enum": list(RANDOM_METHODS)}}
+    table_options = {
+        "file": _TEXT,
+        "columns": {"type": "object", "additionalProperties": {"type": ["string", "null"]}},
+        **{key: {"type": ["string", "integer"]} for key in ("encoding", "sheet")},
+    }
     part = {
-        **dict.fromkeys(("name", "description", "length_unit", "include", "table"), _TEXT),
+        **dict.fromkeys(("name", "description", "length_unit", "include"), _TEXT),
+        "table": {"anyOf": [_TEXT, _object(table_options, required=["file"])]},
         "scene": scene,
         LABELS: {"type": "object"},
         "cases": _array(scene),

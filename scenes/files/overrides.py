@@ -52,8 +52,9 @@ class Reading:
 
     folder: Path = Path()
     length_unit: Amount | None = None
+    in_si_units: bool = False  # every bare number is in SI units, as in a `Scene`
     labels: list[str | float] = field(default_factory=list)  # a label is held as its position here
-    tables: set[str] = field(default_factory=set)  # the names of the CSV files read
+    tables: set[str] = field(default_factory=set)  # the names of the table files read
 
     def amount(self, path: str, value: object, place: Place) -> Amount:
         if path.startswith(LABELS + "."):
@@ -63,8 +64,9 @@ class Reading:
             raise place.error(f"{path} is a group of values; name one of them")
         if isinstance(value, str) and not value.strip():
             raise place.error("the value is missing")
+        bare = self.length_unit if is_length(path) else None
         try:
-            return parse_value(value, spec, self.length_unit if is_length(path) else None)
+            return parse_value(value, spec, Amount(1.0) if self.in_si_units else bare)
         except ValueError as error:
             raise place.error(str(error)) from None
 
@@ -138,7 +140,7 @@ def _flatten(path: str, value: Any, place: Place, reading: Reading) -> Iterator[
         _check_class(path, value, place)
         kind: dict[str, Any] = {"kind": value.kind} if isinstance(value, Blocker) else {}
         value = kind | {f.name: getattr(value, f.name) for f in dataclasses.fields(value)}
-        reading = dataclasses.replace(reading, length_unit=Amount(1.0))
+        reading = dataclasses.replace(reading, in_si_units=True)
         yield path, _UNSET, place
     if spec_of(path) or path.startswith(LABELS + "."):
         yield path, reading.amount(path, value, place), place

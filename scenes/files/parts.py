@@ -9,9 +9,9 @@ from ..errors import InputError, Place
 from ..model.fields import LABELS, TOP_KEYS
 from ..units import LENGTH, unit_size
 from .axes import case_axes, grid_axes, random_axes, zip_axes
-from .csv_axis import table_axes
 from .overrides import Axis, Override, Reading, list_at, mapping_at, override_of
 from .sources import find_sweep_file, read_sweep_file
+from .tables.axis import table_axes
 
 # From the slowest axis to the fastest.
 AXIS_KINDS = {"cases": case_axes, "table": table_axes, "zip": zip_axes, "grid": grid_axes, "random": random_axes}

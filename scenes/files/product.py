@@ -2,10 +2,11 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import limits
 from ..errors import Place
@@ -15,6 +16,12 @@ from ..model.resolve import resolved
 from ..model.table import SceneTable, label_array
 from .axes import within_scene_limit
 from .overrides import Axis, Override
+
+
+class ResolvedPart(NamedTuple):
+    table: SceneTable
+    locate: Callable[[int, str], Place]  # where a row's value for a path was set
+    default_noise: NDArray[np.bool_]  # (size,) or (1,): the scenes that do not say what their noise is
 
 
 def scene_count(axes: Sequence[Axis], place: Place) -> int:
@@ -31,9 +38,9 @@ def _refuse_conflicts(axes: Sequence[Axis]) -> None:
                 raise override.place(step, override.path).error(cause)
 
 
-def scene_table(
+def resolve_part(
     base: Sequence[Override], axes: Sequence[Axis], labels: Sequence[str | float], place: Place
-) -> SceneTable:
+) -> ResolvedPart:
     """The last axis varies fastest. Among axes, a longer path acts after a shorter one."""
     _refuse_conflicts(axes)
     size = stride = scene_count(axes, place)
@@ -78,4 +85,6 @@ def scene_table(
         codes, rows = np.unique(np.nan_to_num(amounts.pop(path).absolute, nan=-1).astype(int), return_inverse=True)
         label_values = label_array(labels[code] if code >= 0 else math.nan for code in codes.tolist())
         named[path.removeprefix(LABELS + ".")] = np.broadcast_to(label_values[rows], size)
-    return SceneTable(size, resolved(amounts, locate), named)
+    columns = resolved(amounts, locate)
+    default_noise = ~np.isnan(columns.get("noise_power", unset.absolute)) & ~amounts.get("noise_power", unset).is_set()
+    return ResolvedPart(SceneTable(size, columns, named), locate, default_noise)

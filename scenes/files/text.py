@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from ..errors import InputError, Place
+from .code_pages import WESTERN, first_line_not_western, page_with_lambda
 
 _log = logging.getLogger("airysweep")
 
@@ -14,32 +15,46 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
 )
-_PAGES_WITH_LAMBDA = ("cp932", "gbk", "cp949", "cp950", "cp1253")
+# Windows saves these larger sets under the names of the smaller ones.
+_SUPERSETS = {"shift_jis": "cp932", "gb2312": "gb18030", "gbk": "gb18030", "euc_kr": "cp949", "big5": "cp950"}
+_SAVE_AS_UTF_8 = "save the file with the encoding UTF-8"
 
 
-def _encoding(data: bytes, path: Path) -> str:
-    for mark, name in _MARKS:
-        if data.startswith(mark):
-            return name
+def known_encoding(name: object, place: Place) -> str:
+    try:
+        codec = codecs.lookup(str(name).strip())
+        "a".encode(codec.name)  # refuses a codec that is not for text
+    except (LookupError, ValueError):
+        raise place.error(f"unknown encoding {name!r}; give one such as utf-8, gbk, cp1251 or shift_jis") from None
+    return _SUPERSETS.get(codec.name, codec.name)
+
+
+def _is_utf_8(data: bytes) -> bool:
+    """Also if it is only mostly valid UTF-8: a bad byte is then an error."""
+    beyond_ascii = re.sub(r"[\x00-\x7f]+", "", data.decode("utf-8", "replace"))
+    return 2 * beyond_ascii.count("\ufffd") <= len(beyond_ascii)
+
+
+def _detected(data: bytes, path: Path, advice: str, comments: bool) -> str:
     head = data[:4096]
     for name, half in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if half.count(0) > len(half) / 2:
             return name
     if b"\0" in data:
         raise InputError(f"{path}: this is not a text file; save it as YAML or CSV text")
-    beyond_ascii = re.sub(r"[\x00-\x7f]+", "", data.decode("utf-8", "replace"))
-    if 2 * beyond_ascii.count("\ufffd") <= len(beyond_ascii):  # mostly valid UTF-8: a bad byte is an error
+    if _is_utf_8(data):
         return "utf-8"
-    # The code page cannot be detected in general, but a length in λ shows which one it is.
-    pages = (p for p in _PAGES_WITH_LAMBDA if re.search(r"[\d(\[] ?λ(?!\w)", data.decode(p, "replace")))
-    page = next(pages, "cp1252")
-    _log.warning("%s is not UTF-8, so it is read as Windows code page %s", path, page)
+    page = page_with_lambda(data)
+    if page is None and (line := first_line_not_western(data, comments)):
+        raise Place(str(path), line).error(f"this text is not UTF-8, and its encoding cannot be detected; {advice}")
+    page = page or WESTERN
+    _log.warning("%s is not UTF-8, so it is read as Windows code page %s. If that is wrong, %s", path, page, advice)
     return page
 
 
-def read_text(path: Path, limit: int) -> str:
-    """The file's text with plain line ends, if it holds at most `limit` bytes."""
+def read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)
@@ -47,10 +62,31 @@ def read_text(path: Path, limit: int) -> str:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(data) > limit:
         raise InputError(f"{path}: the file is larger than the limit of {limit >> 20} MiB")
+    return data
+
+
+def decoded(
+    data: bytes, path: Path, encoding: str | None = None, advice: str = _SAVE_AS_UTF_8, comments: bool = False
+) -> str:
+    """The text with plain line ends. A byte-order mark decides the encoding, also against `encoding`.
+
+    `advice` ends a message about the encoding. With `comments`, the text after a # need not be read correctly.
+    """
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    is_code_page = encoding and not (marked or encoding.startswith("utf"))
+    if is_code_page and not data.isascii() and "\ufffd" not in data.decode("utf-8", "replace"):
+        _log.warning("%s is read with the given encoding, %s, but it looks like UTF-8", path, encoding)
+    encoding = marked or encoding or _detected(data, path, advice, comments)
     try:
-        text = data.decode(_encoding(data, path))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise Place(str(path), line).error(f"byte {error.start} is not valid text; save the file as UTF-8") from None
+        text = data.decode(encoding)
+    except UnicodeError as error:
+        start = getattr(error, "start", 0)
+        place = Place(str(path), data.count(b"\n", 0, start) + 1)
+        raise place.error(f"byte {start} is not valid text in {encoding}; {advice}") from None
     text = text.replace("\ufeff", "").replace("\xa0", " ").removesuffix("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path, limit: int, comments: bool = False) -> str:
+    """The file's text, if it holds at most `limit` bytes."""
+    return decoded(read_bytes(path, limit), path, comments=comments)

@@ -109,7 +109,7 @@ class _Builder:
 
 def read_yaml(path: Path) -> Any:
     """The one document in the file, or None. A key without a value holds the empty string."""
-    text = read_text(path, limits.SWEEP_FILE_BYTES)
+    text = read_text(path, limits.SWEEP_FILE_BYTES, comments=True)
     builder = _Builder(yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)), str(path))
     document = None
     try:

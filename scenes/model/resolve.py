@@ -12,10 +12,11 @@ from ..errors import Place
 from ..units import SPEED_OF_LIGHT
 from . import scene as model
 from .amounts import Amounts
-from .blockers import BLOCKER_KINDS, contains
+from .blockers import BLOCKER_KINDS
 from .fields import GROUPS, LISTS, MEMBERS, described_fields, is_length, long_name, spec_of
 from .materials import MATERIALS
 from .table import Column, compact
+from .validity import Fields
 
 Mask = NDArray[np.bool_]
 _UNSET = np.array([np.nan])
@@ -56,19 +57,6 @@ class _Scenes:
 
     def entries(self, name: str) -> Iterator[str]:
         return (f"{name}.{i}" for i in range(LISTS[name]) if self.has(f"{name}.{i}").any())
-
-
-class _Fields:
-    """The columns under one path, as attributes. A choice is a column of its words."""
-
-    def __init__(self, scenes: _Scenes, prefix: str) -> None:
-        self._scenes, self._prefix = scenes, prefix
-
-    def __getattr__(self, name: str) -> Any:
-        column, spec = self._scenes[f"{self._prefix}.{name}"], spec_of(f"{self._prefix}.{name}")
-        if spec and spec.choices:
-            return np.array([*spec.choices, None], object)[np.nan_to_num(column, nan=-1).astype(int)]
-        return column
 
 
 def _complete(scenes: _Scenes, prefix: str, cls: type, where: Mask, wavelength: Column) -> None:
@@ -125,8 +113,8 @@ def _check_range(scenes: _Scenes, path: str) -> None:
         scenes.refuse(column % 1 > 0, path, f"{said}, but must be a whole number")
 
 
-def _check_blocker(scenes: _Scenes, blocker: str, wavelength: Column) -> None:
-    fields = _Fields(scenes, blocker)
+def _check_blocker(scenes: _Scenes, blocker: str) -> None:
+    fields = Fields(scenes.columns, blocker)
     transmittance, thickness = fields.transmittance, fields.thickness
     material = f"{blocker}.material"
     has_material = scenes.has(material)
@@ -141,11 +129,6 @@ def _check_blocker(scenes: _Scenes, blocker: str, wavelength: Column) -> None:
         band = f"{constants.lowest_ghz:g} to {constants.highest_ghz:g} GHz"
         cause = f"ITU-R P.2040 gives {name} for {band} only; outside that band, give a transmittance"
         scenes.refuse(scenes.is_choice(material, name) & outside, material, cause)
-    for kind in BLOCKER_KINDS:
-        where = scenes.is_choice(f"{blocker}.kind", kind.kind)
-        for user in scenes.entries("users") if where.any() else ():
-            inside = where & contains(kind, fields, scenes[f"{user}.x"], scenes[f"{user}.z"], 1e-6 * wavelength)
-            scenes.refuse(inside, f"{user}.z", f"{user}, at z = {{}} m, is inside {blocker}")
 
 
 def _check_together(scenes: _Scenes, wavelength: Column) -> None:
@@ -174,7 +157,7 @@ def _check_together(scenes: _Scenes, wavelength: Column) -> None:
         cause = f"the {long_name(path)} is {{}} m, over the limit of {limit:,.0f} wavelengths"
         scenes.refuse(np.abs(scenes[path]) > limit * wavelength, path, cause)
     for blocker in scenes.entries("blockers"):
-        _check_blocker(scenes, blocker, wavelength)
+        _check_blocker(scenes, blocker)
 
 
 def _in_si_units(amounts: Mapping[str, Amounts], locate: Callable[[int, str], Place]) -> _Scenes:

@@ -1,0 +1,86 @@
+"""Warnings about a sweep that is valid, but probably not what its author meant."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..model.fields import LISTS, described_fields
+from ..model.scene import NOISE_POWER, SPACING_WAVELENGTHS, Array, Scene
+from ..units import SPEED_OF_LIGHT
+from .overrides import Axis, Override
+from .parts import Part
+from .product import ResolvedPart
+
+_SAME = 1e-3  # relative; a spacing that is typed in millimetres is rounded
+
+
+def default_noise_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
+    """At most one warning: the default noise power is used with an array or a frequency that is not the paper's."""
+    elements, frequency = Array().elements, described_fields(Scene)["frequency"].default
+    for part in parts:
+        columns = part.table.columns
+        papers = {
+            "frequency": frequency,
+            "array.elements": elements,
+            "array.spacing": SPACING_WAVELENGTHS * SPEED_OF_LIGHT / frequency,
+        }
+        for path, value in papers.items() if part.default_noise.any() else ():
+            other = part.default_noise & (np.abs(columns[path] / value - 1) > _SAME)
+            if other.any():
+                yield (
+                    f"{part.locate(int(other.argmax()), path)}: the noise is the paper's default, {NOISE_POWER:g}, "
+                    f"which suits only its array ({elements} elements, {SPACING_WAVELENGTHS} wavelengths apart, at "
+                    f"{frequency / 1e9:g} GHz). Give snr_db, link_budget or noise_power"
+                )
+                return
+
+
+def _has_entry(entry: str, overrides: Iterable[Override], before: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """For each step, whether an entry such as ``users.1`` exists after the overrides."""
+    found = before
+    for override in overrides:
+        for prefix in {"", entry.partition(".")[0], entry} & override.cleared.keys():
+            found = found & ~override.cleared[prefix]
+        for path, values in override.values.items():
+            if path.startswith(f"{entry}."):
+                found = found | values.is_set()
+    return found
+
+
+def _in_base(entry: str, part: Part) -> NDArray[np.bool_]:
+    return _has_entry(entry, part.base, np.zeros(1, bool))
+
+
+def _step_without(entry: str, axis: Axis, part: Part, parts: Sequence[Part]) -> str:
+    """The first case or part that lists its users or blockers, has no `entry`, and gets it from `axis`. Else ""."""
+    name, listed = entry.partition(".")[0], False
+    for other in (other for other in part.axes if other is not axis):
+        listing = [override for override in other.overrides if override.path in ("", name, entry)]
+        if any(override.cleared.keys() & {name, entry} or f"{entry}.z" in override.values for override in listing):
+            listed, present = True, _has_entry(entry, listing, _in_base(entry, part))
+            if not present.all():
+                step = int(present.argmin())
+                return f"case {step}" if other.name == "case" else f"step {step} of {other.name}"
+    if listed or _in_base(entry, part).all():
+        return ""
+    sharing = (other for other in parts if any(axis is each for each in other.axes))
+    return part.place.key if any(_in_base(entry, other).all() for other in sharing) else ""
+
+
+def added_entry_cautions(parts: Sequence[Part]) -> Iterator[str]:
+    """One warning for each user or blocker that an axis adds to a case, or to a part, which does not have it."""
+    reported = set()
+    for part in parts:
+        for axis, override in ((each, override) for each in part.axes for override in each.overrides):
+            name, *rest = override.path.split(".")
+            if name not in LISTS or not rest or not override.values or (entry := f"{name}.{rest[0]}") in reported:
+                continue
+            if step := _step_without(entry, axis, part, parts):
+                reported.add(entry)
+                leaf, values = next(iter(override.values.items()))
+                yield (
+                    f"{override.place(int(values.is_set().argmax()), leaf)}: this axis adds a {name[:-1]}, {entry}, "
+                    f"to {step}, which does not list it. To vary it only where it exists, use `parts`, each with "
+                    "its own axes"
+                )

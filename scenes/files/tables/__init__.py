@@ -1,0 +1,1 @@
+"""The `table` axis: a spreadsheet with one scene in each row."""

@@ -1,0 +1,33 @@
+"""A table as texts, whichever kind of file it came from."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from ...errors import InputError, Place
+from .headings import Headings, Row
+from .lookalikes import likely_path
+
+
+class Cells(NamedTuple):
+    source: str  # for messages
+    header: Row
+    rows: list[Row]  # neither empty nor comments
+    delimiter: str = ""  # of a CSV file
+
+
+def is_content(cells: list[str]) -> bool:
+    """Whether a row is neither empty nor a comment."""
+    return any(cells) and not (cells[0].startswith("#") and not any(cells[1:]))
+
+
+def no_header_error(source: str, first_rows: Iterable[Row], headings: Headings) -> InputError:
+    """For a table in which no row names a field. It suggests `columns` from the row that is most like a header."""
+    candidates = [cells for _, cells in first_rows]
+    header = max(candidates, key=lambda cells: (sum(bool(likely_path(c)) for c in cells), len(cells)), default=[])
+    if any(header):
+        headings.require_given(header)
+    guesses = ", ".join(f"{cell!r}: {path}" for cell in header if (path := likely_path(cell)))
+    return Place(source).error(
+        "no header row names a scene field, such as users.0.x or frequency; rename the headings, or give their "
+        f"paths, as in table: {{file: ..., columns: {{{guesses or 'HEADING: users.0.x'}}}}}"
+    )

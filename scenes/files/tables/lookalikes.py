@@ -1,0 +1,68 @@
+"""Headings that are not paths, but probably mean a scene field. They give a warning, and are never used as fields."""
+
+import difflib
+import re
+
+from ...model.fields import LISTS, MEMBERS
+from ...units import FREQUENCY, LENGTH, normalise
+from .headings import UNIT_WORDS, name_and_unit
+
+
+def _by_word(meanings: dict[str, str]) -> dict[str, str]:
+    return {word: meaning for meaning, words in meanings.items() for word in words.split()}
+
+
+_GROUPS = {name: name for name in MEMBERS if name} | _by_word(
+    {"users": "user ue rx receiver u", "blockers": "blocker wall obstacle pillar screen"}
+)
+_FILLERS = {"pos", "position", "coord", "coordinate", "location", "of", "the", "number", "num", "no", "count", "n"}
+_SYNONYMS = _by_word(
+    {
+        "frequency": "f fc freq carrier carrier_frequency carrier_freq centre_frequency center_frequency",
+        "z": "distance dist range depth",
+        "elements": "antennas antenna_elements element_count",
+        "spacing": "element_spacing pitch",
+        "center": "centre",
+        "bandwidth": "bw",
+        "snr_db": "snr",
+        "power_dbm": "tx_power transmit_power",
+        "noise_figure_db": "nf noise_figure",
+        "noise_power": "noise",
+        "phase_bits": "bits",
+    }
+)
+_TOO_COMMON = {"kind", "b", "user", "seed", "known", "step", "points", "feed"}  # without the name of their group
+
+
+def _fields(group: str | None, index: str) -> dict[str, str]:
+    """By the last part of its path, the first field that has it."""
+    found: dict[str, str] = {}
+    for owner in [group] if group else MEMBERS:
+        prefix = f"{owner}.{index}." if owner in LISTS else f"{owner}.".lstrip(".")
+        for name in MEMBERS[owner]:
+            if group or name not in _TOO_COMMON:
+                found.setdefault(name, prefix + name)
+    return found
+
+
+def likely_path(heading: str) -> str | None:
+    """Such as users.1.x for "User 1 x (m)"."""
+    name, unit = name_and_unit(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading))
+    words = re.findall(r"[^\W\d_]+|[0-9]+", normalise(name))
+    if len(words) > 1 and words[-1] in UNIT_WORDS:
+        unit = words.pop()
+    index = next((word.lstrip("0") or "0" for word in words if word.isdigit()), "0")
+    words = [word for word in words if not word.isdigit() and word not in _FILLERS]
+    group = next((_GROUPS[word] for word in words if word in _GROUPS), None)
+    wanted = "_".join(word for word in words if word not in _GROUPS)
+    if (wanted, unit) == ("power", "dbm"):
+        wanted = "power_dbm"
+    fields = _fields(group, index)
+    near = difflib.get_close_matches(_SYNONYMS.get(wanted, wanted), fields, 1, 0.85)
+    if near:
+        return fields[near[0]]
+    return "frequency" if unit in FREQUENCY.units else None
+
+
+def has_length_unit(heading: str) -> bool:
+    return name_and_unit(heading)[1] in LENGTH.units

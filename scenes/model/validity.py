@@ -1,0 +1,69 @@
+"""Scenes whose fields are all allowed, but in which a user stands where no user can be.
+
+Such a scene is not applicable. It may be one point of a sweep, so it is not an error. A new reason is one more
+generator in `_RULES`.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..units import SPEED_OF_LIGHT
+from .blockers import BLOCKER_KINDS, contains
+from .fields import LISTS, spec_of
+from .table import Column, SceneTable
+
+_MARGIN = 1e-6  # [wavelengths]
+
+
+class Misplaced(NamedTuple):
+    scenes: NDArray[np.bool_]  # (size,), or (1,) for all alike
+    user: str  # such as "users.0"
+    where: str  # such as "inside blockers.1"
+
+
+class Fields:
+    """The columns under one path, as attributes. A choice is a column of its words, and an unset field is NaN."""
+
+    def __init__(self, columns: Mapping[str, Column], prefix: str) -> None:
+        self._columns, self._prefix = columns, prefix
+
+    def __getattr__(self, name: str) -> Any:
+        path = f"{self._prefix}.{name}"
+        column, spec = self._columns.get(path, np.array([np.nan])), spec_of(path)
+        if spec and spec.choices:
+            return np.array([*spec.choices, None], object)[np.nan_to_num(column, nan=-1).astype(int)]
+        return column
+
+
+def _entries(table: SceneTable, name: str) -> list[str]:
+    return [f"{name}.{index}" for index in range(LISTS[name]) if f"{name}.{index}.z" in table.columns]
+
+
+def _inside_blockers(table: SceneTable) -> Iterator[Misplaced]:
+    margin = _MARGIN * (SPEED_OF_LIGHT / table.columns["frequency"])
+    for blocker in _entries(table, "blockers"):
+        for code, kind in enumerate(BLOCKER_KINDS):
+            of_kind = table.columns[f"{blocker}.kind"] == code
+            for user in _entries(table, "users") if of_kind.any() else ():
+                at = Fields(table.columns, user)
+                inside = contains(kind, Fields(table.columns, blocker), at.x, at.z, margin)
+                yield Misplaced(of_kind & inside, user, f"inside {blocker}")
+
+
+_RULES = (_inside_blockers,)
+
+
+def misplaced_users(table: SceneTable) -> Iterator[Misplaced]:
+    """Each reason that holds in at least one of these resolved scenes."""
+    return (found for rule in _RULES for found in rule(table) if found.scenes.any())
+
+
+def invalid_reasons(table: SceneTable) -> NDArray[np.object_]:
+    """(size,): why each scene is not applicable, or "" for a valid scene. The first reason that holds is given."""
+    reasons = np.full(table.size, "", object)
+    for found in misplaced_users(table):
+        reasons[found.scenes & (reasons == "")] = f"{found.user} is {found.where}"
+    return reasons

@@ -1,0 +1,100 @@
+"""Sweeps that are valid but need a warning, and sweeps with scenes that are not applicable."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ROOT, write_sweep
+
+import airysweep
+from airysweep.scenes.files.sources import study_files
+
+ONE, TWO = [{"x": 0, "z": 3}], [{"x": 0, "z": 3}, {"x": 1, "z": 3}]
+SECOND = {"users.1.x": [0.5], "users.1.z": [4]}
+WALL = {"kind": "plane", "z": 1}
+
+
+def sweep(scene=None, **keys):
+    return airysweep.Sweep(length_unit="m", scene={"users": ONE} | (scene or {}), **keys)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"cases": [{"users": TWO}, {"users": ONE}], "grid": SECOND}, "adds a user, users.1, to case 1"),
+        ({"cases": [{}, {"users.1": TWO[1]}], "zip": SECOND}, "adds a user, users.1, to case 0"),
+        ({"scene": {"users": TWO}, "cases": [{"users.1": None}], "grid": SECOND}, "users.1, to case 0"),
+        ({"grid": {"users": [ONE, TWO], "users.1": [TWO[1]]}}, "users.1, to step 0 of users"),
+        ({"parts": [{"scene": {"users": TWO}}, {"name": "alone"}], "grid": SECOND}, "users.1, to parts.1"),
+        ({"cases": [{"blockers": []}], "grid": {"blockers.0": [WALL]}}, "adds a blocker, blockers.0, to case 0"),
+        ({"scene": {"frequency": "60 GHz"}}, "scene.frequency: the noise is the paper's default"),
+        ({"grid": {"array.elements": [64, 128]}}, "(scene 1): the noise is the paper's default"),
+        ({"scene": {"array.spacing": "0.5 lambda"}, "parts": [{}, {}]}, "the noise is the paper's default"),
+    ],
+)
+def test_one_warning(caplog, keys, words):
+    sweep(**keys)
+    [message] = caplog.messages
+    assert words in message
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"grid": SECOND},
+        {"cases": [{"users": TWO}, {"users": TWO[::-1]}], "grid": SECOND},
+        {"cases": [{}, {"users.1": TWO[1]}], "grid": {"users.0.x": [1, 2]}},
+        {"scene": {"frequency": "28 GHz", "array": {"elements": 64, "spacing": "5.246 mm"}}},
+        {"scene": {"frequency": "60 GHz", "noise_power": 5.826e-4}},
+        {"cases": [{}, {"frequency": "60 GHz", "snr_db": 20}]},
+    ],
+)
+def test_no_warning(caplog, keys):
+    sweep(**keys)
+    assert not caplog.messages
+
+
+def test_shipped_sweeps_give_no_warning(caplog):
+    for file in [*study_files().values(), *ROOT.glob("examples/*.yaml")]:
+        airysweep.Sweep.load(file)
+    assert not caplog.messages
+
+
+PILLAR = {"snr_db": 20, "blockers": [{"kind": "strip", "z": 3, "center": 0, "width": 0.4, "thickness": 0.4}]}
+
+
+def test_a_point_inside_a_pillar_is_not_applicable(cli, refused):
+    grid = {"users.0.x": [0, 1], "users.0.z": [2, 3.2, 4.4]}
+    write_sweep("s.yaml", {"length_unit": "m", "scene": PILLAR | {"users": ONE}, "grid": grid})
+    code, _, err = cli("run", "s.yaml", "--out", "x.zarr")
+    assert code == 0 and "1 scene(s) are not applicable, first scene 1: users.0 is inside blockers.0" in err
+    stored = airysweep.open_results("x.zarr")
+    assert (stored.status == "done").all() and (stored.note[1] == "users.0 is inside blockers.0").all()
+    assert np.isnan(stored.sum_rate).sum("scheme").values.tolist() == [0, 3, 0, 0, 0, 0]
+    assert ", 0 to compute" in cli("run", "s.yaml", "--out", "x.zarr").err
+    for kind in ("outcomes", "schemes", "reliability", "service", "ranges", "improvement", "gaps", "wideband"):
+        assert set(airysweep.summarize(stored, table=kind).not_applicable) == {1}
+    assert "inside blockers.0" in refused("plot", "x.zarr", "--scene", 1, "--out", "f.png")
+    assert cli("plot", "x.zarr", "--out", "map.svg").code == 0
+    assert "1 not applicable" in Path("map.svg").read_text(encoding="utf-8")
+    assert cli("report", "x.zarr", "--out", "r.html").code == 0
+    assert "of 5 scenes (besides 1 not applicable)" in Path("r.html").read_text(encoding="utf-8")
+    losses = cli("codebook", "x.zarr", "--where", "users.0.x == 0", "--out", "b.npz", "--format", "csv").out
+    assert pd.read_csv(io.StringIO(losses)).loc[0, ["entries", "midpoints"]].tolist() == [2, 0]
+
+
+def test_a_sweep_needs_one_valid_scene():
+    assert len(sweep(PILLAR, parts=[{}, {"scene": {"users.0.z": 2}}])) == 2
+    with pytest.raises(
+        airysweep.AirysweepError, match=r"grid.users.0.z.0 \(scene 0\).*inside blockers.0, and no other"
+    ):
+        sweep(PILLAR, grid={"users.0.z": [3.1, 3.2]})
+    with pytest.raises(airysweep.AirysweepError, match=r"users\.0\.z: .*inside blockers\.0"):
+        airysweep.evaluate(PILLAR | {"users": ONE}, length_unit="m")
+
+
+def test_the_outcomes_say_why_airy_has_no_failures(cli, study):
+    assert "no failures by construction" in cli("summary", study("blockers")).out
+    assert "by construction" not in cli("summary", study("blockers"), "--baseline", "digital_zf").out

@@ -1,0 +1,118 @@
+"""A stored scene can be rebuilt and scored again, and a dataset never reports another store's scenes."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import PRINCIPAL, small_sweep
+
+import airysweep
+from airysweep.scenes.files.sources import study_files
+from airysweep.scenes.model.fields import GROUPS, MEMBERS
+from airysweep.scenes.sweep import definition_of
+from airysweep.store.description import table_of
+
+
+@pytest.mark.parametrize("name", study_files())
+def test_every_scene_of_a_study_gives_its_stored_values(study, run, name):
+    """All scenes go round as the cases of one sweep, which is much quicker, and up to 50 also one at a time."""
+    stored = airysweep.open_results(study(name))
+    scenes, schemes, rates = list(table_of(stored)), stored.scheme.values.tolist(), stored.user_rate.values
+    np.testing.assert_array_equal(run({"cases": scenes, "schemes": schemes}).user_rate.values, rates)
+    for number in range(0, len(scenes), len(scenes) // 50 + 1):
+        assert (scene := airysweep.scene_at(stored, number)) == scenes[number]
+        again = airysweep.evaluate(scene, schemes).user_rate.values
+        np.testing.assert_array_equal(again, rates[number, :, : again.shape[1]])
+
+
+def _typed(spec, rng):
+    """A random value that the field allows, with its unit."""
+    if spec.choices:
+        return spec.choices[rng.integers(len(spec.choices))]
+    low, high = max(spec.low, 0.01), min(spec.high, max(2 * spec.low, 0.2))
+    if spec.integer:
+        return int(max(spec.low, 0) + rng.integers(2))
+    symbol = spec.dimension.symbol
+    if symbol == "Hz":
+        return f"{rng.uniform(10, 14)} GHz"
+    return f"{rng.uniform(low, high)} {symbol}".removesuffix(" 1")
+
+
+def _random_scene(rng):
+    """It may be invalid, as some fields exclude others."""
+
+    def some(group, cls):
+        required = {field.name for field in dataclasses.fields(cls) if field.default is dataclasses.MISSING}
+        names = [field.name for field in dataclasses.fields(cls) if field.name in MEMBERS[group]]
+        return {name: _typed(MEMBERS[group][name], rng) for name in names if name in required or rng.random() < 0.4}
+
+    kind = (airysweep.KnifeEdge, airysweep.Strip, airysweep.Plane)[rng.integers(3)]
+    groups = {name: some(name, cls) for name, cls in GROUPS.items() if rng.random() < 0.5}
+    lists = {
+        "users": [some("users", airysweep.User) for _ in range(2)],
+        "blockers": [some("blockers", kind) | {"kind": kind.kind}],
+    }
+    return some("", airysweep.Scene) | groups | lists
+
+
+def test_every_field_goes_round():
+    rng, seen = np.random.default_rng(0), set()
+    for _ in range(800):
+        try:
+            sweep = airysweep.Sweep(scene=_random_scene(rng))
+        except airysweep.AirysweepError:
+            continue
+        table, [scene] = definition_of(sweep).table, sweep
+        again = airysweep.Sweep(scene=scene, length_unit="cm")
+        assert list(again) == [scene] and definition_of(again).table.identities() == table.identities()
+        seen |= {path.replace(".0.", ".") for path in table.columns}
+    assert seen >= {f"{group}.{name}".lstrip(".") for group, names in MEMBERS.items() for name in names}
+
+
+@pytest.fixture(scope="module")
+def stores(run, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("stores")
+    sweeps = {
+        "first": small_sweep(),
+        "more": small_sweep([-3, -2]),
+        "constant": small_sweep(scene=PRINCIPAL | {"frequency": "30 GHz"}),
+        "axis": small_sweep(grid={"users.0.x": [-5], "frequency": ["28 GHz"]}),
+    }
+    return {name: run(keys, folder / name) for name, keys in sweeps.items()}
+
+
+@pytest.mark.parametrize("other", ["constant", "axis"])
+@pytest.mark.parametrize(
+    "use",
+    [airysweep.query, airysweep.summarize, airysweep.unfold, airysweep.plot_sweep, airysweep.Codebook.from_results],
+)
+def test_stores_with_other_constants_cannot_be_joined(stores, other, use):
+    joined = xr.concat([stores["first"], stores[other]], "scene")
+    with pytest.raises(airysweep.AirysweepError, match=r"xarray\.concat"):
+        use(joined.assign_coords(scene=np.arange(joined.sizes["scene"])))
+
+
+def test_a_scene_of_joined_stores_is_right_or_refused(stores):
+    joined = xr.concat([stores["first"], stores["constant"]], "scene")
+    with pytest.raises(airysweep.AirysweepError, match="give a scene_id"):
+        airysweep.scene_at(joined, 0)
+    with pytest.raises(airysweep.AirysweepError, match=r"xarray\.concat"):
+        airysweep.scene_at(joined, joined.scene_id[-1])
+    with pytest.raises(airysweep.AirysweepError, match=r"xarray\.concat"):
+        airysweep.query(joined.drop_vars("scene_id"))
+    side_by_side = [stores["first"].sel(scheme=["airy"]), stores["constant"].sel(scheme=["focusing"])]
+    with pytest.raises(airysweep.AirysweepError, match=r"xarray\.concat"):
+        airysweep.query(xr.concat(side_by_side, "scheme", data_vars="all"))
+
+
+def test_selections_and_stores_with_the_same_constants_are_accepted(stores):
+    def xs(dataset):
+        return airysweep.query(dataset, "scheme == airy", "users.0.x/lambda").iloc[:, 0].tolist()
+
+    first = stores["first"]
+    assert xs(xr.concat([first, stores["more"]], "scene")) == [-6, -5, -4, -3, -2]
+    assert xs(first.isel(scene=[2, 0, 0])) == [-4, -6, -6]
+    assert xs(first.isel(scene=1, user=0).sel(scheme="airy")) == [-5]
+    assert xs(first.isel(scene=[])) == []
+    assert xs(first.drop_vars("scene_id")) == xs(first.sortby("users.0.x")) == [-6, -5, -4]
