@@ -94,3 +94,7 @@ def started(program, *arguments, **options):
                 for member in [*psutil.Process(process.pid).children(recursive=True), process]:
                     with contextlib.suppress(psutil.Error):
                         member.kill()
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}

@@ -9,10 +9,11 @@ import pandas as pd
 
 from ...scenes.errors import InputError, unknown
 from ...scenes.files.summary_plan import TABLE_KINDS, TablePlan
-from ...store.schema import DONE, FAILED, PENDING
+from ...store.schema import CELL_NOT_APPLICABLE, DONE, FAILED, PENDING
 from ..arrays import Indices
 from .columns import Column, Columns
 from .groups import groups
+from .outcomes import NO_FAILURES
 from .query import chosen_columns, frame_of
 from .reductions import REDUCTIONS
 from .where import apply_filter, matching
@@ -24,9 +25,14 @@ class Table(NamedTuple):
     notes: Sequence[str] = ()
 
 
+def outdated_scenes(columns: Columns) -> Column:
+    """(scene,): those with a result that a correction may change. An export from format 1 has no such marks."""
+    return np.asarray(columns["outdated"].any(axis=1)) if "outdated" in columns else np.zeros(columns.shape[0], bool)
+
+
 def _reduced(columns: Columns, kind: str, rows: Indices, by: Sequence[str]) -> pd.DataFrame:
     """Only finished scenes are reduced; the others are only counted."""
-    records = []
+    records, outdated = [], outdated_scenes(columns)
     for key, members in groups(columns, rows, by):
         status = columns.of("status")[members]
         counts: dict[str, int] = {name: int((status == name).sum()) for name in (FAILED, PENDING)}
@@ -34,11 +40,13 @@ def _reduced(columns: Columns, kind: str, rows: Indices, by: Sequence[str]) -> p
             names: dict[str, Any] = {name: row.pop(name) for name in ("scheme", "metric") if name in row}
             rate = columns.of("sum_rate" if "scheme" in names or not columns.compared else "gain", names.get("scheme"))
             absent = int(np.isnan(rate[members[status == DONE]]).sum())
-            fields = {**names, "scenes": len(members), **row, "not_applicable": absent, **counts}
+            fields = {**names, "scenes": len(members), **row, "not_applicable": absent}
+            fields |= {"outdated": int(outdated[members].sum()), **counts}
             records.append({f"{n} (group)" if n in fields else n: value for n, value in key.items()} | fields)
     frame = pd.DataFrame(records or None, columns=None if records else [*by, "scenes", FAILED, PENDING])
-    needless = "not_applicable" in frame and not frame["not_applicable"].any()
-    return frame.drop(columns="not_applicable") if needless else frame
+    return frame.drop(
+        columns=[name for name in ("not_applicable", "outdated") if name in frame and not frame[name].any()]
+    )
 
 
 def table_of(columns: Columns, plan: TablePlan, where: str | None = None) -> Table:
@@ -61,6 +69,8 @@ def table_of(columns: Columns, plan: TablePlan, where: str | None = None) -> Tab
     else:
         frame = _reduced(columns, kind, rows, by)
         notes = [REDUCTIONS[kind].legend.format(comparison=comparison, **asdict(comparison))]
+    if kind == "outcomes" and (comparison.scheme, comparison.baseline) == ("airy", "focusing"):
+        notes.append(NO_FAILURES)
     if plan.published is not None:
         notes.append(f"Published: {plan.published}")
     title = plan.title or kind.capitalize() + (f" by {', '.join(by)}" if by else "")
@@ -81,15 +91,27 @@ def summary_tables(
     return (table_of(columns, plan, where) for plan in plans)
 
 
+def not_applicable(columns: Columns) -> Column:
+    """(scene,): the scenes to which no scheme applies."""
+    return np.asarray((columns["scheme_status"] == CELL_NOT_APPLICABLE).all(axis=1))
+
+
 def cautions(columns: Columns) -> list[str]:
-    """One line for each of the most common errors and warnings of the scenes."""
+    """One line for each of the most common errors and warnings of the scenes, and reasons why no scheme applies."""
     lines = []
-    for name, verb in (("error", "failed"), ("warning", "have a warning")):
-        texts = columns.of(name)
+    verbs = {"failed": columns.of("error"), "have a warning": columns.of("warning")}
+    if (absent := not_applicable(columns)).any():
+        verbs["are not applicable"] = np.where(absent, columns.of("note"), "")
+    for verb, texts in verbs.items():
         rows = np.flatnonzero(texts != "")
         for text, count in pd.Series(texts[rows]).value_counts().head(5).items():
             first = columns.of("scene")[rows[(texts[rows] == text).argmax()]]
             lines.append(f"{count:,} scene(s) {verb}, first scene {first}: {text}")
+    if len(rows := np.flatnonzero(outdated_scenes(columns))):
+        lines.append(
+            f"{len(rows):,} scene(s) are outdated, first scene {columns.of('scene')[rows[0]]}: the model has been "
+            "corrected since they were computed. Run the same sweep into this store to compute them again."
+        )
     return lines
 
 

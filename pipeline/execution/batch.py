@@ -12,8 +12,8 @@ import numpy as np
 import threadpoolctl
 
 from ...scenes.model.table import SceneTable
+from ...scenes.model.validity import invalid_reasons
 from ...store.schema import CELL_DONE, CELL_NOT_APPLICABLE, Values, blank_results
-from ..physics.schemes.catalogue import BUILT_IN
 from ..physics.schemes.design import Scheme
 from ..physics.schemes.plugins import describe_error, with_plugins
 from ..physics.scoring import ScoredScene, score_scene
@@ -63,9 +63,13 @@ def score_batch(batch: Batch) -> Finished:
     """Score each scene separately. A scene's result does not depend on the other scenes in its batch."""
     schemes = _schemes(batch.plugins)
     values = blank_results(batch.table.size, len(batch.schemes), batch.users)
+    reasons = invalid_reasons(batch.table).tolist()
     started, count = time.perf_counter(), 0
     with _thread_pools().limit(limits=1):
         for count, scene in enumerate(batch.table, 1):
+            if reason := reasons[count - 1]:
+                values["note"][count - 1], values["scheme_status"][count - 1] = reason, CELL_NOT_APPLICABLE
+                continue
             try:
                 record(values, count - 1, score_scene(scene, batch.schemes, schemes))
             except (Exception, SystemExit) as error:
@@ -73,7 +77,5 @@ def score_batch(batch: Batch) -> Finished:
             if time.perf_counter() - started > batch.budget:
                 break
     kept = {name: array[:count] for name, array in values.items() if name != "status"}
-    if not (kept["note"] != "").any() and set(batch.schemes) <= BUILT_IN.keys():  # a plug-in may have an old note
-        del kept["note"]
-    kept = {name: array for name, array in kept.items() if name not in ("error", "warning") or np.any(array != "")}
+    kept = {name: array for name, array in kept.items() if array.dtype != object or np.any(array != "")}
     return Finished(count, kept, time.perf_counter() - started)

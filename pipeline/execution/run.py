@@ -19,15 +19,18 @@ from tqdm import tqdm
 
 from ...scenes.errors import InputError, Terminated, unknown
 from ...scenes.files.definition import Definition
-from ...store.builder import apply_plan, missing_cells
+from ...store.builder import Work, apply_plan, work_to_do
 from ...store.folder import write_lock
 from ...store.plan import Plan, plan_store
 from ...store.writer import Writer
 from ..aggregation.summary_check import check_summary
+from ..arrays import Indices
 from ..physics.schemes import plugins
 from .backlog import Backlog
+from .batch import Batch
 from .clusters import Cluster, existing_cluster, local_cluster, quiet_dask
 from .dispatch import dispatch
+from .forecast import check_for_long_scenes
 from .remote import check_versions
 from .settings import Settings
 from .slurm import slurm_cluster
@@ -116,12 +119,16 @@ class Session:
         """Returns how many scenes were computed."""
         plugins.check_names(sweep.scheme_places)
         with write_lock(path):
-            plan, missing = planned(sweep, path, overwrite)
+            plan, (missing, outdated) = planned(sweep, path, overwrite)
             backlog = Backlog(missing)
             _log.info("%s: %s scenes, %s to compute", sweep.name, f"{len(missing):,}", f"{backlog.scenes:,}")
+            if outdated:
+                _log.info("%s outdated scene(s) are computed again, as the model has been corrected", f"{outdated:,}")
             packed = plugins.packed(sweep.schemes, plan.left_out)
+            if backlog:
+                check_for_long_scenes(*missing_work(plan, missing, packed))
             cluster = self._connected() if backlog else None  # first, so that a bad address changes no store
-            apply_plan(path, plan)
+            apply_plan(path, plan, bool(backlog))
             if cluster:
                 pause = 0.2 if sys.stderr.isatty() else 10
                 with tqdm(
@@ -131,9 +138,15 @@ class Session:
             return backlog.scenes
 
 
-def planned(sweep: Definition, path: Path, overwrite: bool) -> tuple[Plan, NDArray[np.bool_]]:
+def missing_work(plan: Plan, missing: NDArray[np.bool_], packed: bytes) -> tuple[Batch, Indices]:
+    """All scenes with the schemes that some of them lack, and the rows that lack any."""
+    names = [name for name, column in zip(plan.schemes, missing.T, strict=True) if column.any()]
+    return Batch(plan.table, names, plan.users, packed), np.flatnonzero(missing.any(axis=1))
+
+
+def planned(sweep: Definition, path: Path, overwrite: bool) -> tuple[Plan, Work]:
     """What the store will hold, and which of its (scene, scheme) cells are still to compute."""
     plan = plan_store(path, sweep, plugins.digests(), overwrite)
-    missing = missing_cells(path, plan)
+    work = work_to_do(path, plan)
     check_summary(plan, sweep.summary_place)
-    return plan, missing
+    return plan, work
