@@ -1,0 +1,82 @@
+"""Stores written by earlier releases. The archives are never rebuilt."""
+
+import json
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import ROOT, small_sweep, snapshot, write_sweep
+
+import airysweep
+from airysweep.pipeline.execution import run as running
+from airysweep.store.schema import FORMAT_VERSION, RESULTS
+
+
+def unpack(name):
+    with tarfile.open(ROOT / f"tests/data/{name}.tar.gz") as archive:
+        for member in (member for member in archive if member.isfile()):
+            Path(member.name).parent.mkdir(parents=True, exist_ok=True)
+            Path(member.name).write_bytes(archive.extractfile(member).read())
+    return airysweep.open_results("store.zarr")
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_store_of_each_format_opens_whole_and_extends(version, cli):
+    before, files = unpack(f"store-v{version}"), snapshot("store.zarr")
+    printed = cli("query", "store.zarr", "--format", "csv", "--columns", *Path("columns.txt").read_text().split())
+    assert printed.out == Path("expected.csv").read_text()
+    assert "4 scenes, 0 to compute" in cli("run", "sweep.yaml", "--out", "store.zarr").err
+    assert snapshot("store.zarr") == files
+    assert cli("run", write_sweep("s.yaml", small_sweep([-9])), "--out", "store.zarr").code == 0
+    after = airysweep.open_results("store.zarr")
+    assert after.attrs["format_version"] == FORMAT_VERSION
+    assert all(after[name][:4].equals(before[name]) for name in RESULTS)
+
+
+OUTDATED = {  # of focusing, airy and unblocked
+    "thin": [0, 0, 0],
+    "thick edge": [0, 0, 0],
+    "thick strip": [1, 1, 0],
+    "material": [1, 1, 0],
+    "material behind": [0, 0, 0],
+    "thin sheet": [1, 1, 0],
+    "near": [0, 1, 0],
+    "wraps": [1, 1, 0],
+}
+
+
+def test_corrected_scenes_are_reported_and_computed_again(cli):
+    """The store is of model revision 1, and has a label named `outdated`."""
+    before = unpack("store-v1-corrected")
+    assert dict(zip(before.case.values, before.outdated.values.tolist(), strict=True)) == OUTDATED
+    for command in ("status", "summary"):
+        _, out, err = cli(command, "store.zarr", "--format", "json")
+        assert json.loads(out)[0]["outdated"] == 5 and "5 scene(s) are outdated, first scene 2" in err
+    more = Path("sweep.yaml").read_text() + "  - {labels.case: new, blockers: [{kind: plane, z: 9, material: metal}]}\n"
+    Path("sweep.yaml").write_text(more)
+    code, out, err = cli("run", "sweep.yaml", "--out", "store.zarr")
+    assert code == 0 and "9 scenes, 6 to compute" in err and "5 outdated scene(s) are computed again" in err
+    after, kept = airysweep.open_results("store.zarr"), before.outdated == 0
+    assert "outdated" not in out and not after.outdated.any() and set(after.label_outdated.values) == {"maybe"}
+    for name in (name for name, variable in RESULTS.items() if "scheme" in variable.dims and variable.fill != ""):
+        assert after[name][:8].where(kept).equals(before[name].where(kept)), name
+    for number, scene in enumerate(airysweep.Sweep.load("sweep.yaml")):
+        fresh = airysweep.evaluate(scene, after.scheme.values.tolist())
+        np.testing.assert_allclose(after.sum_rate[number], fresh.sum_rate, atol=1e-5)
+        assert after.warning.values[number] == fresh.warning.item()
+    assert (abs(after.sum_rate[[2, 3, 6], 1] - before.sum_rate[[2, 3, 6], 1]) > 0.1).all()
+    assert ", 0 to compute" in cli("run", "sweep.yaml", "--out", "store.zarr").err
+
+
+def test_a_run_that_stops_early_keeps_the_old_values_and_their_marks(cli, monkeypatch):
+    before = unpack("store-v1-corrected")
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(running, "dispatch", interrupt)
+    assert cli("run", "sweep.yaml", "--out", "store.zarr").code == 130
+    after = airysweep.open_results("store.zarr")
+    assert after.attrs["model_revision"] > before.attrs["model_revision"]
+    assert after.outdated.equals(before.outdated) and after.sum_rate.equals(before.sum_rate)
