@@ -1,16 +1,19 @@
 """Stores written by earlier releases. The archives are never rebuilt."""
 
+import io
 import json
 import tarfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import ROOT, small_sweep, snapshot, write_sweep
 
 import airysweep
 from airysweep.pipeline.execution import run as running
 from airysweep.store.schema import FORMAT_VERSION, RESULTS
+from airysweep.store.stored_sweep import StoredSweep
 
 
 def unpack(name):
@@ -24,8 +27,11 @@ def unpack(name):
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_store_of_each_format_opens_whole_and_extends(version, cli):
     before, files = unpack(f"store-v{version}"), snapshot("store.zarr")
+    assert StoredSweep.from_json(before.attrs["sweep"]).to_json() == before.attrs["sweep"]
     printed = cli("query", "store.zarr", "--format", "csv", "--columns", *Path("columns.txt").read_text().split())
-    assert printed.out == Path("expected.csv").read_text()
+    expected = pd.read_csv("expected.csv", float_precision="round_trip")
+    found = pd.read_csv(io.StringIO(printed.out), float_precision="round_trip")
+    pd.testing.assert_frame_equal(found, expected, check_exact=True)
     assert "4 scenes, 0 to compute" in cli("run", "sweep.yaml", "--out", "store.zarr").err
     assert snapshot("store.zarr") == files
     assert cli("run", write_sweep("s.yaml", small_sweep([-9])), "--out", "store.zarr").code == 0

@@ -10,9 +10,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 from helpers import BIN, PRINCIPAL, assert_same_values, small_sweep, snapshot, write_sweep
 
 import airysweep
+from airysweep.store.codecs import CODECS, encoded
 from airysweep.store.reader import open_store
 from airysweep.store.schema import BLOCK, FORMAT_VERSION, RESULTS
 
@@ -36,6 +38,21 @@ def test_a_store_alone_rebuilds_its_scenes_and_values(study):
     for number in range(0, 97, 8):
         assert airysweep.scene_at(dataset, dataset.scene_id.values[number]) == scenes[number]
         np.testing.assert_array_equal(airysweep.evaluate(scenes[number]).sum_rate, dataset.sum_rate[number])
+
+
+def test_a_summary_is_stored_with_its_keys_as_typed(run):
+    summary = {"baseline": "focusing", "tables": [{"where": "gain > 0", "by": "users.0.x", "title": ""}]}
+    assert (
+        '"summary": {"baseline": "focusing", "tables": '
+        '[{"table": "outcomes", "where": "gain > 0", "by": ["users.0.x"], "title": ""}]}'
+    ) in run(small_sweep(summary=summary)).attrs["sweep"]
+
+
+@pytest.mark.parametrize(("dtype", "shape"), [("f8", (BLOCK,)), ("f8", (BLOCK, 3, 2)), ("i1", (BLOCK, 3))])
+def test_the_fast_encoder_writes_the_same_chunk_as_zarr(dtype, shape):
+    values = np.random.default_rng(0).uniform(0, 3, shape).round(2).astype(dtype)
+    zarr.create_array("a.zarr", data=values, chunks=shape, compressors=CODECS)
+    assert encoded(values) == Path("a.zarr/c", *["0"] * len(shape)).read_bytes()
 
 
 @pytest.fixture
