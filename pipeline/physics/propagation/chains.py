@@ -20,12 +20,17 @@ from .rays import Quadrature, Rays, gap_behind, rays_of
 from .short_legs import is_short, short_leg_row
 
 
-@compiled
 def chain_sum(legs: Legs, free: Complexes, quadrature: Quadrature) -> Complexes:
     """The field (M, N) at the points from the sources, whose `free_field` is `free`."""
+    any_in_line = len(set(legs.edge_x.tolist())) < len(legs.edge_x)
+    return _chain_sum(legs, free, rays_of(legs, quadrature), quadrature if any_in_line else None)
+
+
+@compiled
+def _chain_sum(legs: Legs, free: Complexes, rays: Rays, short: Quadrature | None) -> Complexes:
+    """`short` is for short legs. If it is None, their code is not compiled, which saves a first run much time."""
     starts, ends, (n_points, n_sources), n_edges = legs.starts, legs.ends, free.shape, len(legs.edge_x)
-    rays, n_nodes = rays_of(legs, quadrature), quadrature.rule.shape[1]
-    nodes, weights, tilts = rays.nodes, rays.weights, rays.tilts
+    nodes, weights, tilts, n_nodes = rays.nodes, rays.weights, rays.tilts, rays.nodes.shape[2]
     field = np.empty((n_points, n_sources), np.complex128)
     for m in range(n_points):
         for n in range(n_sources):
@@ -61,8 +66,8 @@ def chain_sum(legs: Legs, free: Complexes, quadrature: Quadrature) -> Complexes:
                     continue
                 for q in range(n_nodes):
                     source = nodes[before, side, q]
-                    if is_short(gap, rays, e):
-                        _via_short_leg(source, gap, ax, e, legs, rays, quadrature, onward, arriving)
+                    if short is not None and is_short(gap, rays, e):
+                        _via_short_leg(source, gap, ax, e, legs, rays, short, onward, arriving)
                     else:
                         lift = tilts[before, side, n_points + e] * source.imag
                         _via_edge(source, lift, ax, az, e, ends, nodes, tilts, onward, row, arriving)

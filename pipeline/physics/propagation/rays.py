@@ -123,8 +123,12 @@ def direction(side: int, angle: float) -> complex:
     return (2 * side - 1) * complex(math.cos(angle), -math.sin(angle))
 
 
-@compiled
 def rays_of(legs: Legs, quadrature: Quadrature) -> Rays:
+    return Rays(*_ray_arrays(legs, quadrature))
+
+
+@compiled
+def _ray_arrays(legs: Legs, quadrature: Quadrature) -> tuple[Complexes, Complexes, Reals, Reals]:
     rule, ends, n_edges, n_nodes = quadrature.rule, legs.ends, len(legs.edge_x), quadrature.rule.shape[1]
     nodes = np.zeros((n_edges, 2, n_nodes), np.complex128)
     weights = np.zeros((n_edges, 2, n_nodes), np.complex128)
@@ -154,4 +158,4 @@ def rays_of(legs: Legs, quadrature: Quadrature) -> Rays:
                 for j in range(len(ends)):
                     dx, dz = ends[j, 0] - x, ends[j, 1] - z
                     tilts[e, side, j] = step * np.rint(dx / math.hypot(dx, dz) / step)
-    return Rays(nodes, weights, tilts, shapes)
+    return nodes, weights, tilts, shapes
