@@ -23,6 +23,7 @@ def _isolated(tmp_path, monkeypatch):
     monkeypatch.setattr(plugins, "REGISTERED", {})
     for name, value in (("handlers", []), ("propagate", True)):
         monkeypatch.setattr(logging.getLogger("airysweep"), name, value)
+    logging.getLogger("airysweep").setLevel(logging.NOTSET)
 
 
 @pytest.fixture(scope="session")

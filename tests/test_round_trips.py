@@ -21,7 +21,8 @@ def test_every_scene_of_a_study_gives_its_stored_values(study, run, name):
     scenes, schemes, rates = list(table_of(stored)), stored.scheme.values.tolist(), stored.user_rate.values
     np.testing.assert_array_equal(run({"cases": scenes, "schemes": schemes}).user_rate.values, rates)
     for number in range(0, len(scenes), len(scenes) // 50 + 1):
-        assert (scene := airysweep.scene_at(stored, number)) == scenes[number]
+        scene = airysweep.scene_at(stored, number)
+        assert scene == scenes[number]
         again = airysweep.evaluate(scene, schemes).user_rate.values
         np.testing.assert_array_equal(again, rates[number, :, : again.shape[1]])
 

@@ -144,6 +144,12 @@ def test_a_workbook_is_read_as_it_is_shown():
     assert read("t.xlsx") == ([(1.234, 2.5), (1e-5, 2.5)], {"room": ["走廊", "走廊"]})
 
 
+def test_a_text_with_a_point_among_decimal_commas_is_refused():
+    workbook(A=[["users.0.x"], ["2,5"], ["1.500"]])
+    with pytest.raises(airysweep.AirysweepError, match="could be 1500"):
+        read("t.xlsx")
+
+
 def test_a_percentage_in_a_workbook():
     book = workbook(A=[["eta (%)", "wideband.bandwidth"], [0.3, 0.1]])
     book["A"]["A2"].number_format = book["A"]["B2"].number_format = "0%"

@@ -83,8 +83,7 @@ def _export(columns: Columns, cells: tuple[Indices, Indices], options: Namespace
         elif suffix == ".parquet":
             require("pyarrow", "Parquet")
             frame = frame_of(columns, chosen_columns(columns, options.columns or ["all"]), *cells)
-            labels = [name for name in frame if columns.is_label(name)]
-            frame.assign(**for_export(columns, frame[labels])).to_parquet(file, index=False)
+            for_export(columns, frame).to_parquet(file, index=False)
         else:
             names = chosen_columns(columns, options.columns)
             # A spreadsheet reads a CSV file as UTF-8 only if it starts with the byte-order mark.

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from ..pipeline.aggregation.columns import Columns
@@ -25,7 +26,7 @@ def panel_of(name: str, scene: Scene, scored: Scored, kind: str, user: int) -> P
         return Panel(f"{name}: {'does not apply' if scored.not_applicable else 'no analog beam'}", scene, None)
     title, scale = f"{name}: beam {user}", 1.0
     if kind == "stream":
-        title = f"{name}: stream {user}, {scored.metrics['user_rate'][user]:.2f} bit/s/Hz"
+        title = f"{name}: stream {user}, {np.asarray(scored.metrics['user_rate'])[user]:.2f} bit/s/Hz"
         scale = math.sqrt((abs(weights) ** 2).sum()) or 1.0
     return Panel(title, scene, weights[:, [user]] / scale, user)
 

@@ -98,10 +98,8 @@ class Columns:
     def is_label(self, name: str) -> bool:
         return name in self.dataset.variables and self.dataset[name].attrs.get("role") == "label"
 
-    def holds_integers(self, name: str) -> bool:
-        """Whether this is an integer field, or a label whose values are all whole numbers. Some may be unset."""
-        if spec := spec_of(name):
-            return spec.integer
+    def is_integer_label(self, name: str) -> bool:
+        """Whether this is a label whose values are all whole numbers. Some may be unset."""
         return self.is_label(name) and _all_whole(self[name])
 
     def scale(self, unit: str) -> Column:

@@ -47,8 +47,8 @@ def frame_of(columns: Columns, names: Sequence[str], scenes: Indices, schemes: I
 
 
 def for_export(columns: Columns, frame: pd.DataFrame) -> pd.DataFrame:
-    """Integer labels and fields that are unset in some scenes get a type that is written as 2, not 2.0."""
-    whole = [name for name in frame if frame[name].dtype.kind == "f" and columns.holds_integers(name)]
+    """Integer labels that are unset in some scenes get a type that is written as 2, not 2.0."""
+    whole = [name for name in frame if frame[name].dtype.kind == "f" and columns.is_integer_label(name)]
     return frame.astype(dict.fromkeys(whole, "Int64"))
 
 

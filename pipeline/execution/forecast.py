@@ -18,7 +18,7 @@ from .stopwatch import timed_scenes
 
 _log = logging.getLogger("airysweep")
 
-SECONDS_TO_TIME = 5.5
+SECONDS_TO_TIME = 5.0
 _SAMPLE, _BUDGET = 200, 1.5  # scenes, and seconds
 _WORTH_TIMING = 60.0  # [s] for one scene, by the model; before a real run nothing quicker is timed
 _LONG_SCENE = 600.0  # [s]

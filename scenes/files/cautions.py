@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.fields import LISTS, described_fields
+from ..model.fields import LISTS
 from ..model.scene import NOISE_POWER, SPACING_WAVELENGTHS, Array, Scene
 from ..units import SPEED_OF_LIGHT
 from .overrides import Axis, Override
@@ -17,7 +17,7 @@ _SAME = 1e-3  # relative; a spacing that is typed in millimetres is rounded
 
 def default_noise_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
     """At most one warning: the default noise power is used with an array or a frequency that is not the paper's."""
-    elements, frequency = Array().elements, described_fields(Scene)["frequency"].default
+    elements, frequency = Array().elements, Scene(users=()).frequency
     for part in parts:
         columns = part.table.columns
         papers = {

@@ -18,7 +18,7 @@ from ..axes import within_scene_limit
 from ..overrides import Axis, Override, Reading, mapping_at
 from ..text import known_encoding, read_bytes
 from ..yaml_reader import number_or_text
-from .cells import Cells
+from .cells import Cells, ExactNumber
 from .csv_file import csv_cells
 from .headings import Headings, Target
 from .lookalikes import has_length_unit, likely_path
@@ -47,7 +47,7 @@ def _amounts(cells: Sequence[str], spec: Spec, bare: Amount | None, mark: str | 
     for step, cell in enumerate(cells):
         if cell not in parsed:
             try:
-                parsed[cell] = parse_value(cell, spec, bare, mark)
+                parsed[cell] = parse_value(cell, spec, bare, None if isinstance(cell, ExactNumber) else mark)
             except ValueError as error:
                 raise column.place(step, "").error(str(error)) from None
     if "" in cells:
@@ -144,8 +144,7 @@ def table_axes(value: object, place: Place, reading: Reading) -> list[Axis]:
     lines, columns = [line for line, _ in rows], list(zip(*(cells for _, cells in rows), strict=False))
 
     numbers = " ".join(" ".join(set(c)) for name, c in zip(header, columns, strict=False) if headings.is_field(name))
-    commas = _DECIMAL_COMMA.search(numbers) or (delimiter == ";" and "." not in numbers)
-    mark = "," if delimiter and commas else None
+    mark = "," if _DECIMAL_COMMA.search(numbers) or (delimiter == ";" and "." not in numbers) else None
     overrides: dict[str, Override] = {}
     labels = []
     for index, (heading, cells) in enumerate(zip(header, columns, strict=False)):

@@ -8,6 +8,10 @@ from .headings import Headings, Row
 from .lookalikes import likely_path
 
 
+class ExactNumber(str):
+    """A cell that its file holds as a number. A point in it is a decimal point, whatever the other cells use."""
+
+
 class Cells(NamedTuple):
     source: str  # for messages
     header: Row

@@ -3,7 +3,7 @@
 import contextlib
 import difflib
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...errors import Place, unknown
@@ -79,7 +79,7 @@ def _mapped(heading: str, value: object, place: Place) -> Target | None:
 class Headings:
     """Reads headings, with the help of a table's `columns`."""
 
-    def __init__(self, columns: Mapping[str, object], place: Place) -> None:
+    def __init__(self, columns: object, place: Place) -> None:
         self._given: dict[str, Target | None] = {}
         self._places: dict[str, Place] = {}
         for heading, value in mapping_at(columns, place).items():

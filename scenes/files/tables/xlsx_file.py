@@ -13,7 +13,7 @@ import numpy as np
 from ... import limits
 from ...errors import InputError, Place, unknown
 from ...units import normalise
-from .cells import Cells, is_content, no_header_error
+from .cells import Cells, ExactNumber, is_content, no_header_error
 from .headings import HEADER_ROWS, UNIT_WORDS, Headings, Row
 
 
@@ -48,7 +48,7 @@ def _number_text(number: float, number_format: str) -> str:
 def _text(cell: Any) -> str:
     value = cell.value
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return _number_text(value, cell.number_format)
+        return ExactNumber(_number_text(value, cell.number_format))
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return value.date().isoformat()
     return "" if value is None else str(value).replace("\xa0", " ").strip()
