@@ -9,6 +9,7 @@ import numpy as np
 import zarr
 from numpy.typing import NDArray
 
+from ..scenes.model.validity import invalid_reasons
 from .codecs import CODECS
 from .corrections import outdated_cells
 from .files import PARTIAL, CheckedStore, chunk_name, open_array, write_durably, writing
@@ -55,8 +56,11 @@ def work_to_do(path: Path, plan: Plan) -> Work:
         is_plugin = np.array([name in plan.old.sweep.plugins for name in names])
         for rows, outdated in stored_outdated(path, plan):
             marks = np.asarray(cells[rows])
-            # A plug-in is "not applicable" only where a run left it out.
-            pending = (marks == CELL_PENDING) | ((marks == CELL_NOT_APPLICABLE) & named & is_plugin)
+            # In a valid scene, a plug-in is "not applicable" only where a run left it out.
+            skipped = (marks == CELL_NOT_APPLICABLE) & named & is_plugin
+            if skipped.any():
+                skipped &= (invalid_reasons(plan.table.take(np.arange(rows.start, rows.stop))) == "")[:, None]
+            pending = (marks == CELL_PENDING) | skipped
             pending |= outdated & named
             # A run can die between writing the two markers. Such a scene is computed again for the available schemes.
             unmarked = (np.asarray(status[rows]) != DONE) & ~pending.any(axis=1)

@@ -88,3 +88,13 @@ def test_a_broken_plugin_can_be_left_out_and_later_mended(run):
     hashes = [entry["plugins"].get("mine") for entry in json.loads(mended.attrs["history"])]
     assert hashes[0] is None and hashes[1] != hashes[-1]
     assert run(small_sweep([-2])).sum_rate[:4].equals(mended.sum_rate)
+
+
+def test_a_point_inside_a_body_is_not_run_again_for_a_plugin(run, caplog):
+    airysweep.register_scheme("mine", lambda scene, channel: channel.conj().T)
+    thick = PRINCIPAL | {"blockers.0.thickness": 20}
+    sweep = small_sweep(scene=thick, grid={"users.0.z": [160, 250]}, schemes=["mine"])
+    assert run(sweep).note.values.ravel().tolist() == ["users.0 is inside blockers.0", ""]
+    with caplog.at_level("INFO", "airysweep"):
+        run(sweep)
+    assert "2 scenes, 0 to compute" in caplog.text
