@@ -127,15 +127,9 @@ def _write_results(group: zarr.Group, folder: Path, source: Path, plan: Plan) ->
             empty = empty if block in kept else chunk.read_bytes()
 
 
-def apply_plan(path: Path, plan: Plan, has_work: bool) -> None:
-    """Create or update the store at `path` to match the plan. Every new cell is pending.
-
-    A store of an earlier format is rewritten in the current one, but only if something is to change in it.
-    """
-    earlier = plan.old is not None and not plan.old.is_current
-    if plan.old and earlier and not (has_work or plan.rebuild or plan.old.sweep != plan.header.sweep):
-        return
-    if plan.rebuild or earlier:
+def apply_plan(path: Path, plan: Plan) -> None:
+    """Create or update the store at `path` to match the plan, in the current format. Every new cell is pending."""
+    if plan.rebuild or not (plan.old and plan.old.is_current):
         with replacement(path) as folder:
             group = zarr.create_group(CheckedStore(folder), zarr_format=3, attributes=plan.header.attributes())
             _write_description(group, plan)

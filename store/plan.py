@@ -37,6 +37,11 @@ class Plan:
         return list(self.header.sweep.schemes)
 
     @property
+    def changes_store(self) -> bool:
+        """Apart from computing cells. A store of an earlier format is not rewritten for that reason alone."""
+        return self.rebuild or self.old is None or self.old.sweep != self.header.sweep
+
+    @property
     def users(self) -> int:
         return sum(path.startswith("users.") and path.endswith(".x") for path in self.table.columns)
 

@@ -18,8 +18,9 @@ from ..pipeline.aggregation.summary import Table, cautions, outdated_scenes, sum
 from ..pipeline.arrays import Indices
 from ..scenes.errors import InputError
 from ..store.files import damage, same_generation
-from ..store.folder import current, has_writer, store_path
+from ..store.folder import current, store_path
 from ..store.header import read_header
+from ..store.locks import has_writer
 from ..store.reader import damaged_blocks, in_memory, open_store
 from ..store.schema import DONE, FAILED, PENDING
 

@@ -20,7 +20,7 @@ from tqdm import tqdm
 from ...scenes.errors import InputError, Terminated, unknown
 from ...scenes.files.definition import Definition
 from ...store.builder import Work, apply_plan, work_to_do
-from ...store.folder import write_lock
+from ...store.locks import write_lock
 from ...store.plan import Plan, plan_store
 from ...store.writer import Writer
 from ..aggregation.summary_check import check_summary
@@ -118,8 +118,10 @@ class Session:
     def run(self, sweep: Definition, path: Path, overwrite: bool = False) -> int:
         """Returns how many scenes were computed."""
         plugins.check_names(sweep.scheme_places)
-        with write_lock(path):
+        with write_lock(path) as lock:
             plan, (missing, outdated) = planned(sweep, path, overwrite)
+            if missing.any() or plan.changes_store:
+                lock.require()
             backlog = Backlog(missing)
             _log.info("%s: %s scenes, %s to compute", sweep.name, f"{len(missing):,}", f"{backlog.scenes:,}")
             if outdated:
@@ -128,7 +130,8 @@ class Session:
             if backlog:
                 check_for_long_scenes(*missing_work(plan, missing, packed))
             cluster = self._connected() if backlog else None  # first, so that a bad address changes no store
-            apply_plan(path, plan, bool(backlog))
+            if backlog or plan.changes_store:
+                apply_plan(path, plan)
             if cluster:
                 pause = 0.2 if sys.stderr.isatty() else 10
                 with tqdm(
