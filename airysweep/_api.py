@@ -27,7 +27,7 @@ from .store.consistency import refuse_mixed_stores
 from .store.description import stored_scene
 from .store.folder import store_path
 from .store.reader import in_memory, open_store, retrying
-from .store.schema import RESULTS, blank_results
+from .store.schema import CHECKSUMS, RESULTS, blank_results
 
 _log = logging.getLogger("airysweep")
 
@@ -318,7 +318,7 @@ def evaluate(
     variables = {
         name: (v.dims[1:], values[name][0], {"long_name": v.long_name, "units": v.units})
         for name, v in RESULTS.items()
-        if name not in ("status", "error", "outdated")
+        if name not in ("status", "error", "outdated", *CHECKSUMS)
     }
     variables["channel"] = ("user", "element"), link.channel, {"long_name": "channel", "units": "1"}
     absent = np.full_like(link.geometry.focused, np.nan)

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from .scenes.errors import InputError
+from .scenes.paths import local_path
 
 
 def suffix_of(path: str | os.PathLike[str], allowed: Collection[str]) -> str:
@@ -25,7 +26,7 @@ def require(module: str, purpose: str) -> None:
 @contextlib.contextmanager
 def output_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A temporary file with the same suffix. It is renamed to `path` if the block raises no error."""
-    target = Path(path).expanduser()
+    target = local_path(path)
     if target.exists() and not target.is_file():
         raise InputError(f"cannot write {target}: it is not a plain file")
     target = target.resolve()

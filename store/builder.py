@@ -1,72 +1,31 @@
 """Creating the store that a plan describes, and copying the results of the old store into it."""
 
-from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import zarr
-from numpy.typing import NDArray
 
-from ..scenes.model.validity import invalid_reasons
+from .checksums import checksums_of
 from .codecs import CODECS
-from .corrections import outdated_cells
-from .files import PARTIAL, CheckedStore, chunk_name, open_array, write_durably, writing
+from .files import PARTIAL, CheckedStore, chunk_name, write_durably, writing
 from .folder import replacement
+from .markers import record_commit
 from .plan import Plan
-from .reader import n_blocks
-from .schema import BLOCK, CELL_NOT_APPLICABLE, CELL_PENDING, DONE, PENDING, RESULTS, SCENE, blank
-
-
-def rows_of(block: int, scenes: int) -> slice:
-    return slice(block * BLOCK, min((block + 1) * BLOCK, scenes))
-
-
-def kept_blocks(plan: Plan) -> Iterator[tuple[int, slice]]:
-    """The blocks of the old store whose results are kept."""
-    scenes = plan.old.scenes if plan.old else 0
-    return ((block, rows_of(block, scenes)) for block in range(n_blocks(scenes)) if block not in plan.lost_blocks)
-
-
-def stored_outdated(path: Path, plan: Plan) -> Iterator[tuple[slice, NDArray[np.bool_]]]:
-    """For each kept block of the old store: its rows, and its outdated cells."""
-    for _, rows in kept_blocks(plan):
-        assert plan.old is not None
-        table = plan.table.take(np.arange(rows.start, rows.stop))
-        yield rows, outdated_cells(table, plan.old, partial(_read_rows, path, rows))
-
-
-def _read_rows(path: Path, rows: slice, name: str) -> NDArray[Any]:
-    return np.asarray(open_array(path, name)[rows])
-
-
-class Work(NamedTuple):
-    missing: NDArray[np.bool_]  # (scene, scheme): the cells still to compute
-    outdated: int  # how many scenes are computed again because of a correction
-
-
-def work_to_do(path: Path, plan: Plan) -> Work:
-    """The result is the same before and after `apply_plan`."""
-    missing, outdated_scenes = np.ones((plan.table.size, len(plan.schemes)), bool), 0
-    if plan.old and any(kept_blocks(plan)):
-        cells, status = open_array(path, "scheme_status"), open_array(path, "status")
-        names = plan.old.sweep.schemes
-        named = np.array([name not in plan.left_out for name in names])
-        is_plugin = np.array([name in plan.old.sweep.plugins for name in names])
-        for rows, outdated in stored_outdated(path, plan):
-            marks = np.asarray(cells[rows])
-            # In a valid scene, a plug-in is "not applicable" only where a run left it out.
-            skipped = (marks == CELL_NOT_APPLICABLE) & named & is_plugin
-            if skipped.any():
-                skipped &= (invalid_reasons(plan.table.take(np.arange(rows.start, rows.stop))) == "")[:, None]
-            pending = (marks == CELL_PENDING) | skipped
-            pending |= outdated & named
-            # A run can die between writing the two markers. Such a scene is computed again for the available schemes.
-            unmarked = (np.asarray(status[rows]) != DONE) & ~pending.any(axis=1)
-            missing[rows, : len(names)] = pending | (unmarked[:, None] & named)
-            outdated_scenes += int((outdated & named).any(axis=1).sum())
-    return Work(missing, outdated_scenes)
+from .schema import (
+    BLOCK,
+    CELL_PENDING,
+    CHECKSUMS,
+    DONE,
+    PENDING,
+    RESULTS,
+    SCENE,
+    Values,
+    blank_results,
+    n_blocks,
+    rows_of,
+)
+from .survey import KeptBlock, read_rows
 
 
 def _create(
@@ -100,36 +59,50 @@ def _write_description(group: zarr.Group, plan: Plan) -> None:
             array[rows] = values[rows].astype(np.dtypes.StringDType()) if fill == "" else values[rows]
 
 
+def _kept_results(source: Path, plan: Plan, kept: KeptBlock, scenes: int) -> Values:
+    """A block of so many scenes, which starts with the old store's trusted results and marks, and has new checksums."""
+    assert plan.old is not None
+    values, markers = blank_results(scenes, len(plan.schemes), plan.users), kept.markers
+    known = {"scheme_status": markers.cells, "status": markers.status, "outdated": kept.outdated}
+    for name in {*plan.old.results, *known} - set(CHECKSUMS):
+        stored = known[name] if name in known else read_rows(source, kept.rows, name)
+        values[name][tuple(map(slice, stored.shape))] = stored
+    pending = values["scheme_status"] == CELL_PENDING
+    for name in (name for name, variable in RESULTS.items() if variable.dims != SCENE):
+        values[name][pending] = RESULTS[name].fill
+    values["status"][(values["status"] == DONE) & pending.any(axis=1)] = PENDING
+    checksums = checksums_of(values)
+    values["cell_checksum"][~pending] = checksums["cell_checksum"][~pending]
+    started = ~pending.all(axis=1)
+    values["scene_checksum"][started] = checksums["scene_checksum"][started]
+    return values
+
+
 def _write_results(group: zarr.Group, folder: Path, source: Path, plan: Plan) -> None:
-    sizes, kept = (plan.table.size, len(plan.schemes), plan.users), dict(kept_blocks(plan))
-    more_schemes = plan.old is not None and len(plan.old.sweep.schemes) < len(plan.schemes)
-    outdated = {rows.start: marks for rows, marks in stored_outdated(source, plan)}
+    sizes, arrays = (plan.table.size, len(plan.schemes), plan.users), {}
     for name, variable in RESULTS.items():
         fill = np.int8(variable.fill) if isinstance(variable.fill, int) else variable.fill
         attributes = {"long_name": variable.long_name, "units": variable.units}
-        array = _create(group, name, variable.dims, sizes[: len(variable.dims)], fill, attributes)
-        old, empty = open_array(source, name) if kept and plan.old and name in plan.old.results else None, b""
-        for block in range(n_blocks(sizes[0])):
-            rows, chunk = rows_of(block, sizes[0]), folder / name / chunk_name(block, len(variable.dims))
-            if empty and block not in kept:
-                write_durably(chunk, empty)
-                continue
-            values = blank(variable, rows.stop - rows.start, *sizes[1:])
-            if old is not None and block in kept:
-                stored = np.asarray(old[kept[block]])
-                values[tuple(map(slice, stored.shape))] = stored
-                if name == "status" and more_schemes:
-                    values[values == DONE] = PENDING
-            if name == "outdated" and block in kept:
-                marks = outdated[block * BLOCK]
-                values[tuple(map(slice, marks.shape))] = marks
-            array[rows] = values
-            empty = empty if block in kept else chunk.read_bytes()
+        arrays[name] = _create(group, name, variable.dims, sizes[: len(variable.dims)], fill, attributes)
+    empty_block = None  # the first with no results; later ones are copies of its files
+    for block in range(n_blocks(sizes[0])):
+        rows, kept = rows_of(block, sizes[0]), plan.kept.get(block)
+        if kept is None and empty_block is not None:
+            for name, array in arrays.items():
+                model, chunk = (folder / name / chunk_name(each, array.ndim) for each in (empty_block, block))
+                write_durably(chunk, model.read_bytes())
+            continue
+        scenes = rows.stop - rows.start
+        values = _kept_results(source, plan, kept, scenes) if kept else blank_results(scenes, *sizes[1:])
+        for name, array in arrays.items():
+            array[rows] = values[name]
+        record_commit(folder, block)
+        empty_block = empty_block if kept else block
 
 
 def apply_plan(path: Path, plan: Plan) -> None:
     """Create or update the store at `path` to match the plan, in the current format. Every new cell is pending."""
-    if plan.rebuild or not (plan.old and plan.old.is_current):
+    if plan.rebuild or plan.convert:
         with replacement(path) as folder:
             group = zarr.create_group(CheckedStore(folder), zarr_format=3, attributes=plan.header.attributes())
             _write_description(group, plan)

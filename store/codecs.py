@@ -9,11 +9,11 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 
 _COMPRESSION = BloscCodec(cname="lz4", clevel=5, shuffle="shuffle")
 CODECS = _COMPRESSION, Crc32cCodec()
-_CHECKSUM_BYTES = 4
+CHECKSUM_BYTES = 4
 
 
 def _checksum(data: bytes) -> bytes:
-    return google_crc32c.value(data).to_bytes(_CHECKSUM_BYTES, "little")
+    return google_crc32c.value(data).to_bytes(CHECKSUM_BYTES, "little")
 
 
 def encoded(numbers: NDArray[Any]) -> bytes:
@@ -26,4 +26,4 @@ def encoded(numbers: NDArray[Any]) -> bytes:
 
 
 def passes_checksum(chunk: bytes) -> bool:
-    return len(chunk) > _CHECKSUM_BYTES and _checksum(chunk[:-_CHECKSUM_BYTES]) == chunk[-_CHECKSUM_BYTES:]
+    return len(chunk) > CHECKSUM_BYTES and _checksum(chunk[:-CHECKSUM_BYTES]) == chunk[-CHECKSUM_BYTES:]

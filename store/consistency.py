@@ -12,6 +12,7 @@ import xarray as xr
 from ..scenes.errors import InputError
 from ..scenes.model.fields import spec_of
 from .description import stored_identities, table_of
+from .schema import VARIABLE_NAMES, variable_names
 
 _ADVICE = (
     "as happens when xarray.concat joins two stores, or a scene field is edited. Run both sweeps into one store, "
@@ -21,7 +22,7 @@ _ADVICE = (
 
 def refuse_mixed_stores(dataset: xr.Dataset) -> None:
     """Accepts any selection from one store, and joined stores whose constant fields are the same."""
-    listed = [name for name in json.loads(dataset.attrs["variables"]) if spec_of(name)]
+    listed = [name for name in variable_names(dataset.attrs) if spec_of(name)]
     if not dataset["scene"].size:
         return
     if not {"scene_id", *listed} <= dataset.variables.keys():  # the scenes cannot be rebuilt
@@ -29,7 +30,7 @@ def refuse_mixed_stores(dataset: xr.Dataset) -> None:
             raise InputError(f"this dataset repeats scene numbers, {_ADVICE}")
         return
     fields = [str(name) for name in dataset.variables if spec_of(str(name))]
-    scenes = dataset[["scene_id", *fields]].assign_attrs(variables=json.dumps(fields))
+    scenes = dataset[["scene_id", *fields]].assign_attrs({VARIABLE_NAMES: json.dumps(fields)})
     first = scenes.isel({dim: 0 for dim in scenes.dims if dim != "scene"})
     if first.sizes != scenes.sizes and (scenes["scene_id"] != first["scene_id"]).any():
         raise InputError(f"this dataset has several scenes under one number, {_ADVICE}")

@@ -1,21 +1,18 @@
 """Which stored results a later model revision may change. A rule that cannot be sure marks the result."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..scenes.model.blockers import BLOCKER_KINDS, Strip, edges
-from ..scenes.model.search_effort import CROWD, needs_wide_search
-from ..scenes.model.table import SceneTable
+from ..scenes.model.search_effort import CLOSE, CROWD, needs_wide_search
+from ..scenes.model.table import Column, SceneTable
 from ..scenes.model.validity import Fields, entries
 from ..scenes.units import SPEED_OF_LIGHT
 from .header import Header
+from .markers import Mask, Reader
 from .schema import CELL_PENDING
-
-Mask = NDArray[np.bool_]
-Reader = Callable[[str], NDArray[Any]]  # of a result variable, for the stored scenes
 
 _SETTLED = 3e-5  # above this channel_error, revision 1 had not converged and could understate its error
 _ERROR_REACH = 4  # standard deviations by which a believed position may differ
@@ -37,11 +34,24 @@ def _changed_bodies(table: SceneTable) -> Mask:
     return changed
 
 
-def _wide_users(table: SceneTable) -> Iterator[Mask]:
-    """For each user in turn, the scenes in which that user's beam is now searched widely."""
+def _wavelength_half_width_and_error(table: SceneTable) -> tuple[Column, Column, Column]:
+    """The array's half width is in wavelengths. The error [m] is how far a believed position may be off."""
     size, errors = SPEED_OF_LIGHT / table.columns["frequency"], Fields(table.columns, "uncertainty")
     half = (table.columns["array.elements"] - 1) * table.columns["array.spacing"] / 2 / size
-    error = _ERROR_REACH * np.nan_to_num(errors.user + errors.edge)
+    return size, half, _ERROR_REACH * np.nan_to_num(errors.user + errors.edge)
+
+
+def _crowded(table: SceneTable) -> Mask:
+    """The scenes in which the search now also starts beside the other users' beams."""
+    _, half, error = _wavelength_half_width_and_error(table)
+    first, second, last = (Fields(table.columns, f"users.{index}") for index in (0, 1, CROWD - 1))
+    apart = abs(first.x / np.hypot(first.x, first.z) - second.x / np.hypot(second.x, second.z)) - error / first.z
+    return ~np.isnan(last.z) | (math.tau * half * apart < CLOSE)
+
+
+def _wide_users(table: SceneTable) -> Iterator[Mask]:
+    """For each user in turn, the scenes in which that user's beam is now searched widely."""
+    size, half, error = _wavelength_half_width_and_error(table)
     places = [
         (np.where(body.kind == kind.kind, x, np.nan) + sign * error, body.z + depth)
         for body in (Fields(table.columns, path) for path in entries(table, "blockers"))
@@ -58,7 +68,7 @@ def _wide_users(table: SceneTable) -> Iterator[Mask]:
         yield wide
 
 
-def _revision_2(table: SceneTable, schemes: tuple[str, ...], stored: Reader) -> Mask:
+def _revision_2(table: SceneTable, schemes: Sequence[str], stored: Reader) -> Mask:
     scene = Fields(table.columns, "")
     unjudged_grid = (scene.channel == "periodic_fft") & (stored("warning") == "")
     channel = _changed_bodies(table) | (stored("channel_error") > _SETTLED) | unjudged_grid
@@ -66,7 +76,7 @@ def _revision_2(table: SceneTable, schemes: tuple[str, ...], stored: Reader) -> 
     for user, wide in enumerate(_wide_users(table)):
         for_shaped |= wide & (shaped == user)
         for_any |= wide
-    crowded = ~np.isnan(Fields(table.columns, f"users.{CROWD - 1}").z)
+    crowded = _crowded(table)
     searches = {
         "airy_grid": for_shaped,
         **dict.fromkeys(("airy", "airy_b0", "cm64"), for_shaped | crowded),
@@ -78,11 +88,11 @@ def _revision_2(table: SceneTable, schemes: tuple[str, ...], stored: Reader) -> 
 _CORRECTIONS = {2: _revision_2}  # by the revision that made them
 
 
-def outdated_cells(table: SceneTable, header: Header, stored: Reader) -> Mask:
+def outdated_cells(table: SceneTable, header: Header, schemes: Sequence[str], stored: Reader) -> Mask:
     """(scene, scheme), for a store's scenes: the cells that are marked, and those corrected since it was written."""
-    shape = table.size, len(header.sweep.schemes)
+    shape = table.size, len(schemes)
     marks = stored("outdated") != 0 if "outdated" in header.results else np.zeros(shape, bool)
     for revision, changed in _CORRECTIONS.items():
         if header.model_revision < revision:
-            marks = marks | changed(table, header.sweep.schemes, stored)
+            marks = marks | changed(table, schemes, stored)
     return marks & (stored("scheme_status") != CELL_PENDING)

@@ -1,7 +1,6 @@
 """Converting a table of scenes to the variables and constants of a dataset, and back."""
 
 import hashlib
-import json
 import re
 from collections.abc import Collection
 from typing import Any
@@ -15,7 +14,7 @@ from ..scenes.model.fields import long_name, plain_value, spec_of
 from ..scenes.model.scene import Scene
 from ..scenes.model.spec import Spec
 from ..scenes.model.table import SceneTable, compact
-from .schema import DERIVED, RESULTS, USER
+from .schema import DERIVED, RESULTS, USER, variable_names
 from .stored_sweep import StoredSweep
 
 Described = dict[str, tuple[NDArray[Any], dict[str, str]]]  # values (scene,) and attributes, by variable
@@ -74,7 +73,7 @@ def sweep_record(dataset: xr.Dataset) -> StoredSweep:
 
 def with_role(dataset: xr.Dataset, *roles: str) -> list[str]:
     """The label or parameter variables, in the order of the sweep."""
-    names = [name for name in json.loads(dataset.attrs["variables"]) if name in dataset.variables]
+    names = [name for name in variable_names(dataset.attrs) if name in dataset.variables]
     return [name for name in names if dataset.variables[name].attrs.get("role") in roles]
 
 

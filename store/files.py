@@ -4,6 +4,8 @@ import asyncio
 import contextlib
 import errno
 import os
+import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,8 @@ from ..scenes.errors import AirysweepError
 from .codecs import passes_checksum
 
 PARTIAL = ".partial"
+READ_FAULTS = ValueError, RuntimeError, KeyError, IndexError  # what Zarr raises for a chunk that it cannot decode
+_RENAME_ATTEMPTS, _RENAME_PAUSE = 200, 0.05  # [s]
 
 
 class StoreError(AirysweepError):
@@ -28,7 +32,7 @@ class StoreReplacedError(StoreError):
 def _generation(path: Path) -> tuple[int, int] | None:
     """Identifies one build of a store, by the inode and time of a file that is written only then."""
     try:
-        found = (path / "scene" / "c.0").stat()
+        found = (path / "scene" / "zarr.json").stat()
     except OSError:
         return None
     return found.st_ino, found.st_mtime_ns
@@ -65,12 +69,33 @@ def damage(file: Path) -> StoreError:
     return StoreError(f"{file} is damaged or missing; run the same sweep into this store to recompute that part")
 
 
+def _sync(handle: int) -> None:
+    """On macOS a plain fsync leaves the data in the drive's own cache. Some disks there do not support the full one."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        with contextlib.suppress(OSError):
+            fcntl.fcntl(handle, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(handle)
+
+
+def rename(source: Path, target: Path) -> None:
+    """This replaces a file at `target`. Windows refuses while a reader has a file open, so there it is tried again."""
+    for _ in range(_RENAME_ATTEMPTS if sys.platform == "win32" else 0):
+        with contextlib.suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(_RENAME_PAUSE)
+    source.replace(target)
+
+
 def flush_folder(folder: Path) -> None:
     """Sync a folder, where the system allows it, so that a power cut does not undo its renames."""
     with contextlib.suppress(OSError):
         handle = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(handle)
+            _sync(handle)
         finally:
             os.close(handle)
 
@@ -83,8 +108,8 @@ def write_durably(file: Path, data: bytes) -> None:
         with partial.open("wb") as stream:
             stream.write(data)
             stream.flush()
-            os.fsync(stream.fileno())
-        partial.replace(file)
+            _sync(stream.fileno())
+        rename(partial, file)
     except OSError:
         partial.unlink(missing_ok=True)
         raise
@@ -95,12 +120,12 @@ class CheckedStore(LocalStore):
     """Zarr's own store renames but never syncs, and reads a lost chunk as fill values."""
 
     def __init__(self, root: Path | str, *, read_only: bool = False) -> None:
-        super().__init__(root, read_only=read_only)
+        super().__init__(Path(root).absolute(), read_only=read_only)
         self._generation = _generation(self.root)
 
     def get_sync(self, key: str, *, prototype: Any = None, byte_range: Any = None) -> Any:
         value = super().get_sync(key, prototype=prototype, byte_range=byte_range)
-        if self.read_only and "/c." in key:
+        if self.read_only and "/c." in key:  # a copy that xarray saved has other names, and `markers` checks it
             _check_generation(self.root, self._generation)
             if byte_range is None and not (value and passes_checksum(value.to_bytes())):
                 raise damage(self.root / key)

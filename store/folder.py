@@ -6,14 +6,13 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from .files import StoreError, flush_folder, writing
+from ..scenes.paths import local_path
+from .files import flush_folder, rename, writing
 from .header import read_header
 
 
 def store_path(path: str | os.PathLike[str]) -> Path:
-    if "://" in str(path):
-        raise StoreError(f"{path}: a store is a folder on a mounted disk, not a URL")
-    given = Path(path).expanduser()
+    given = local_path(path)
     return given.resolve() if given.is_symlink() or given.name in ("", "..") else given
 
 
@@ -32,13 +31,13 @@ def finish_replacement(path: Path) -> None:
     old, scratch = beside(path, "old"), beside(path, "new")
     shutil.rmtree(scratch, ignore_errors=True)
     if old.exists() and not path.exists():
-        old.rename(path)
+        rename(old, path)
     elif old.exists():
         ours = {"zarr.json", *read_header(old, any_version=True).variables}
         for entry in old.iterdir():  # whatever the user put in the folder moves with it
             if entry.name not in ours and not (path / entry.name).exists():
-                entry.rename(path / entry.name)
-        old.rename(scratch)  # so that a half-deleted store is never read as a complete one
+                rename(entry, path / entry.name)
+        rename(old, scratch)  # so that a half-deleted store is never read as a complete one
         shutil.rmtree(scratch)
 
 
@@ -50,9 +49,11 @@ def replacement(path: Path) -> Iterator[Path]:
             yield beside(path, "new")
             if path.exists():
                 shutil.copymode(path, beside(path, "new"))
-            if path.exists() and any(path.iterdir()):
-                path.rename(beside(path, "old"))
-            beside(path, "new").rename(path)
+                if any(path.iterdir()):
+                    rename(path, beside(path, "old"))
+                else:  # Windows cannot rename onto a folder, even an empty one
+                    path.rmdir()
+            rename(beside(path, "new"), path)
             flush_folder(path.parent)
         finally:
             finish_replacement(path)

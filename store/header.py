@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .files import StoreError
-from .schema import FORMAT, FORMAT_VERSION, MODEL_REVISION, RESULTS, USER
+from .schema import FORMAT, FORMAT_VERSION, MODEL_REVISION, RESULTS, USER, VARIABLE_NAMES, variable_names
 from .stored_sweep import StoredSweep
 
 _LIBRARIES = ("airysweep", "numpy", "scipy", "numba", "dask", "distributed", "xarray", "zarr", "pandas")
@@ -35,11 +35,7 @@ class Header:
     model_revision: int
     history: list[HistoryEntry]
     format_version: int = FORMAT_VERSION
-
-    @property
-    def results(self) -> list[str]:
-        """The result variables of its format. In an older format, a label may have the name of a later one."""
-        return [name for name, variable in RESULTS.items() if variable.since <= self.format_version]
+    results: tuple[str, ...] = tuple(RESULTS)  # those it has; in an older format, a label may have a later one's name
 
     @property
     def described(self) -> list[str]:
@@ -61,7 +57,7 @@ class Header:
             "sweep": self.sweep.to_json(),
             "versions": json.dumps(self.history[-1].versions),
             "history": json.dumps([asdict(entry) for entry in self.history]),
-            "variables": json.dumps(self.variables),
+            VARIABLE_NAMES: json.dumps(self.variables),
         }
 
 
@@ -89,14 +85,18 @@ def read_header(path: Path, any_version: bool = False) -> Header:
                 f"{path} has store format version {attributes['format_version']}, newer than the version "
                 f"{FORMAT_VERSION} that this airysweep reads; upgrade airysweep"
             )
+        names = variable_names(attributes)
         return Header(
             sweep=StoredSweep.from_json(attributes["sweep"]),
-            variables=json.loads(attributes["variables"]),
+            variables=names,
             scenes=attributes["scenes"],
             digest=attributes["digest"],
             model_revision=attributes["model_revision"],
             history=read_history(attributes["history"]),
             format_version=attributes["format_version"],
+            results=tuple(
+                n for n, v in RESULTS.items() if v.since == 1 or (n in names and VARIABLE_NAMES in attributes)
+            ),
         )
     except OSError as error:
         raise StoreError(f"cannot read {path}: {error.strerror}") from None

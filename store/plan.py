@@ -9,13 +9,15 @@ from ..scenes.errors import InputError
 from ..scenes.files.definition import Definition
 from ..scenes.files.record import AxisRecord, SweepRecord
 from ..scenes.model.table import SceneTable
+from .damage import damaged_blocks, is_saved_copy, is_selection, read_description
 from .description import Described, described, digest_of, label_variables, stored_identities, table_of
 from .files import StoreError
 from .header import Header, history_entry, read_header
+from .markers import INCOMPLETE
 from .matching import merged, refuse_other_settings
-from .reader import damaged_blocks, read_description
-from .schema import MODEL_REVISION, RESULTS, USER
+from .schema import MODEL_REVISION, RESULTS, USER, n_blocks
 from .stored_sweep import StoredSweep
+from .survey import KeptBlock, kept_blocks
 
 _log = logging.getLogger("airysweep")
 
@@ -28,8 +30,9 @@ class Plan:
     table: SceneTable
     variables: Described
     old: Header | None
-    lost_blocks: frozenset[int]
+    kept: Mapping[int, KeptBlock]  # the blocks of `old` whose results stay
     rebuild: bool
+    convert: bool  # the store has another format or layout, so any change rebuilds it
     left_out: frozenset[str]  # stored plug-in schemes that the sweep does not name, and so does not need
 
     @property
@@ -38,7 +41,7 @@ class Plan:
 
     @property
     def changes_store(self) -> bool:
-        """Apart from computing cells. A store of an earlier format is not rewritten for that reason alone."""
+        """Apart from computing cells. A store is not rewritten only to convert it."""
         return self.rebuild or self.old is None or self.old.sweep != self.header.sweep
 
     @property
@@ -79,12 +82,28 @@ def _record(sweep: Definition, table: SceneTable, old: Header | None) -> SweepRe
     )
 
 
+def _surveyed(
+    path: Path, old: Header, table: SceneTable, damaged: Mapping[str, list[int]]
+) -> tuple[dict[int, KeptBlock], bool]:
+    """The blocks to keep, and whether the store needs repair."""
+    kept = kept_blocks(path, old, table, {block for name in old.results for block in damaged.get(name, ())})
+    incomplete = sum(block.markers.incomplete for block in kept.values())
+    if damaged or len(kept) < n_blocks(old.scenes):
+        _log.warning("%s is damaged in %s; that part will be made again", path, ", ".join(damaged) or "its results")
+    if incomplete:
+        _log.warning("%s", INCOMPLETE.format(path=path, count=incomplete) + "; they are computed again")
+    return kept, bool(damaged or incomplete or len(kept) < n_blocks(old.scenes))
+
+
 def plan_store(path: Path, sweep: Definition, plugins: Mapping[str, str], overwrite: bool = False) -> Plan:
     """Plan the store for a sweep. `plugins` holds a hash of the source of each registered plug-in scheme."""
     table, swept, schemes = sweep.table, set(sweep.swept), sweep.schemes
     empty = not path.exists() or (path.is_dir() and not any(path.iterdir()))
     present = None if empty else read_header(path)
     old = None if overwrite else present
+    copy = old is not None and is_saved_copy(path, old)
+    if old and copy and is_selection(path, old):
+        raise InputError(f"{path} is a saved selection from a store, so a run cannot add to it; choose another store")
     damaged = damaged_blocks(path, old) if old else {}
     digest = digest_of(table)
     if old:
@@ -116,10 +135,6 @@ def plan_store(path: Path, sweep: Definition, plugins: Mapping[str, str], overwr
     if header != old:
         header = replace(header, history=[*history, history_entry(sweep.name, table.size, digests)])
     same = old and (old.digest, old.sweep.schemes, old.described) == (digest, schemes, header.described)
-    rebuild = bool(damaged) or not same
-    lost_blocks = frozenset(
-        block for name in damaged.keys() & set(old.results if old else ()) for block in damaged[name]
-    )
-    if damaged:
-        _log.warning("%s is damaged in %s; that part will be made again", path, ", ".join(damaged))
-    return Plan(header, table, variables, old, lost_blocks, rebuild, frozenset(digests) - set(sweep.schemes))
+    kept, repair = _surveyed(path, old, table, damaged) if old else ({}, False)
+    convert, left_out = copy or not (old and old.is_current), frozenset(digests) - set(sweep.schemes)
+    return Plan(header, table, variables, old, kept, repair or not same, convert, left_out)

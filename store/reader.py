@@ -1,52 +1,28 @@
-"""Opening a store, and finding what is damaged in it."""
+"""Opening a store as a dataset."""
 
 import contextlib
-import json
+import logging
 import os
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import xarray as xr
+from numpy.typing import NDArray
 
-from .files import (
-    CheckedStore,
-    StoreReplacedError,
-    chunk_name,
-    damage,
-    file_passes_checksum,
-    open_array,
-    same_generation,
-)
+from .damage import array_metadata, description_is_whole, is_saved_copy
+from .files import READ_FAULTS, CheckedStore, StoreError, StoreReplacedError, damage, same_generation
 from .folder import current, store_path
 from .header import Header, read_header
-from .schema import BLOCK, MARKERS, RESULTS, SCENE
+from .markers import INCOMPLETE, trusted_markers
+from .schema import MARKERS, USER, n_blocks, rows_of
 from .upgrade import upgraded
 
+_log = logging.getLogger("airysweep")
+
 _Result = TypeVar("_Result")
-
-
-def _has_metadata(folder: Path) -> bool:
-    try:
-        return "shape" in json.loads((folder / "zarr.json").read_bytes())
-    except (OSError, ValueError, TypeError):
-        return False
-
-
-def n_blocks(scenes: int) -> int:
-    return -(-scenes // BLOCK)
-
-
-def damaged_blocks(path: Path, header: Header) -> dict[str, list[int]]:
-    """By variable, the blocks of scenes whose chunk fails its checksum. Nothing is decompressed."""
-    found = {}
-    for name in header.variables:
-        whole, n_dims = _has_metadata(path / name), len(RESULTS[name].dims) if name in header.results else 1
-        blocks = range(1 if name in ("scheme", "user") else n_blocks(header.scenes))
-        if bad := [b for b in blocks if not (whole and file_passes_checksum(path / name / chunk_name(b, n_dims)))]:
-            found[name] = bad
-    return found
 
 
 def _open_variables(path: Path) -> xr.Dataset:
@@ -69,24 +45,41 @@ def open_store(path: str | os.PathLike[str]) -> xr.Dataset:
         return _opened(folder, read_header(folder))
 
 
+def _rows(dataset: xr.Dataset, rows: slice, name: str) -> NDArray[Any]:
+    return dataset.variables[name][rows].values
+
+
+def _with_trusted_markers(dataset: xr.Dataset, folder: Path, header: Header) -> xr.Dataset:
+    size, schemes, incomplete = dataset.sizes["scene"], dataset["scheme"].values.tolist(), 0
+    cells, status = (dataset.variables[name].values for name in MARKERS)
+    for block in range(n_blocks(size)):
+        rows = rows_of(block, size)
+        markers = trusted_markers(folder, header, block, schemes, partial(_rows, dataset, rows))
+        cells[rows], status[rows], incomplete = markers.cells, markers.status, incomplete + markers.incomplete
+    if incomplete:
+        _log.warning("%s", INCOMPLETE.format(path=folder, count=incomplete) + "; they count as pending")
+    return dataset
+
+
 def _opened(folder: Path, header: Header) -> xr.Dataset:
     for name in header.variables:
-        if not _has_metadata(folder / name):
+        if not array_metadata(folder / name):
             raise damage(folder / name / "zarr.json")
-    dataset = _open_variables(folder)
-    for name in reversed(MARKERS):
-        dataset.variables[name].load()
-    indexes = {dim: dataset[dim].variable.load() for dim in ("scene", "scheme", "user")}
-    indexes["scheme"] = indexes["scheme"].astype(object)
-    dataset = dataset[[name for name in header.variables if name not in indexes]].assign_coords(indexes)
+    try:
+        dataset = _open_variables(folder)
+        if not set(USER) <= dataset.sizes.keys():
+            raise StoreError(f"{folder} is a copy that lacks a dimension of its store; open it with xarray.open_zarr")
+        if is_saved_copy(folder, header) and not description_is_whole(folder, header):
+            raise damage(folder)
+        for name in reversed(MARKERS):
+            dataset.variables[name].load()
+        indexes = {dim: dataset[dim].variable.load() for dim in USER}
+        indexes["scheme"] = indexes["scheme"].astype(object)
+        dataset = dataset[[name for name in header.variables if name not in indexes]].assign_coords(indexes)
+        dataset = _with_trusted_markers(dataset, folder, header)
+    except READ_FAULTS:
+        raise damage(folder) from None
     return dataset if header.is_current else upgraded(dataset, header)
-
-
-def read_description(path: Path, header: Header) -> xr.Dataset:
-    """Read only the identities, parameters and labels. This works even if the results are damaged."""
-    arrays = {name: open_array(path, name) for name in header.described}
-    variables = {name: xr.Variable(SCENE, array[:], dict(array.attrs)) for name, array in arrays.items()}
-    return xr.Dataset(variables, attrs=header.attributes())
 
 
 def retrying(read: Callable[[], _Result]) -> _Result:

@@ -1,6 +1,8 @@
 """The variables of a store. docs/store-format.md specifies them for other readers."""
 
+import json
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,10 +56,13 @@ RESULTS = {
     "warning": Variable(SCENE, "why the channel may be inaccurate", fill=""),
     "error": Variable(SCENE, "why the scene failed", fill=""),
     "outdated": Variable(CELL, "1 if a later correction may change the values", fill=0, since=2),
+    "cell_checksum": Variable(CELL, "checksum of the values of one scheme in one scene", since=2),
+    "scene_checksum": Variable(SCENE, "checksum of the values that belong to a whole scene", since=2),
     "scheme_status": Variable(CELL, "0 pending, 1 done, 2 not applicable", fill=CELL_PENDING),
     "status": Variable(SCENE, "pending, done or failed", fill=PENDING),
 }
 MARKERS = ("scheme_status", "status")
+CHECKSUMS = ("cell_checksum", "scene_checksum")
 # Computed when a store is read, as (long name, units). No label may take these names either.
 DERIVED = {
     "gain": ("sum-rate gain over the baseline", _RATE),
@@ -67,8 +72,18 @@ DERIVED = {
     "fraunhofer_ratio": ("range of user 0 over the Fraunhofer distance", "1"),
     "aliased": ("spacing over half the shortest wavelength", "1"),
 }
+# The attribute that lists the arrays. Format 1 calls it "variables", which SciPy's NetCDF writer cannot take.
+VARIABLE_NAMES = "variable_names"
 
 Values = dict[str, NDArray[Any]]
+
+
+def n_blocks(scenes: int) -> int:
+    return -(-scenes // BLOCK)
+
+
+def rows_of(block: int, scenes: int) -> slice:
+    return slice(block * BLOCK, min((block + 1) * BLOCK, scenes))
 
 
 def blank(variable: Variable, scenes: int, schemes: int, users: int) -> NDArray[Any]:
@@ -78,3 +93,8 @@ def blank(variable: Variable, scenes: int, schemes: int, users: int) -> NDArray[
 
 def blank_results(scenes: int, schemes: int, users: int) -> Values:
     return {name: blank(variable, scenes, schemes, users) for name, variable in RESULTS.items()}
+
+
+def variable_names(attributes: Mapping[Any, Any]) -> list[str]:
+    """The arrays' names in order, from the attributes of a store or dataset of any format."""
+    return json.loads(attributes[VARIABLE_NAMES if VARIABLE_NAMES in attributes else "variables"])

@@ -8,20 +8,23 @@ import xarray as xr
 from .corrections import outdated_cells
 from .description import label_variables, table_of, with_role
 from .header import Header
-from .schema import RESULTS, blank
+from .schema import RESULTS, VARIABLE_NAMES, blank
 
 
 def upgraded(dataset: xr.Dataset, header: Header) -> xr.Dataset:
-    """With the result variables that its format lacks, and its outdated cells marked. The attributes stay its own."""
+    """With the result variables that its format lacks, and its outdated cells marked. It keeps its version numbers."""
     added = {name: variable for name, variable in RESULTS.items() if name not in header.results}
     labels = {name: dataset[name].attrs["long_name"] for name in with_role(dataset, "label")}
     free_names = label_variables(labels.values())
     renamed = {name: free_names[label] for name, label in labels.items() if name in added}
     dataset = dataset.rename_vars(renamed)
-    dataset.attrs["variables"] = json.dumps([*(renamed.get(name, name) for name in header.variables), *added])
+    dataset.attrs.pop("variables", None)
+    dataset.attrs[VARIABLE_NAMES] = json.dumps([*(renamed.get(name, name) for name in header.variables), *added])
     sizes = tuple(dataset.sizes[dim] for dim in ("scene", "scheme", "user"))
     for name, variable in added.items():
         values = np.broadcast_to(blank(variable, 1, *sizes[1:]), sizes[: len(variable.dims)])
         dataset[name] = variable.dims, values, {"long_name": variable.long_name, "units": variable.units}
-    marks = outdated_cells(table_of(dataset), header, lambda name: dataset[name].values)
+    marks = outdated_cells(
+        table_of(dataset), header, dataset["scheme"].values.tolist(), lambda name: dataset[name].values
+    )
     return dataset.assign(outdated=dataset["outdated"].copy(data=marks.astype(np.int8)))

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .builder import kept_blocks, rows_of
 from .codecs import encoded
 from .files import chunk_name, open_array, write_durably, writing
+from .markers import record_commit
 from .plan import Plan
-from .schema import BLOCK, DONE, FAILED, RESULTS, Values, blank
+from .schema import BLOCK, DONE, FAILED, RESULTS, Values, blank, rows_of
 
 
 def _index(rising: NDArray[np.int64]) -> slice | NDArray[np.int64]:
@@ -26,7 +26,7 @@ class Writer:
     def __init__(self, path: Path, plan: Plan) -> None:
         """`apply_plan` must have been called with `plan`."""
         self.path = path
-        self._used = {(block, name) for block, _ in kept_blocks(plan) for name in RESULTS}
+        self._used = {(block, name) for block in plan.kept for name in RESULTS}
         self._sources = {name: open_array(path, name) for name in RESULTS}
         self._targets = {name: open_array(path, name, write=True) for name in RESULTS}
         self._sizes = plan.table.size, len(plan.schemes), plan.users
@@ -86,5 +86,7 @@ class Writer:
                     if (block, name) in self._changed:
                         self._write(block, name)
                         self._changed.remove((block, name))
+            for block in blocks:
+                record_commit(self.path, block)
         if blocks:
             self._chunks = {key: chunk for key, chunk in self._chunks.items() if key[0] in blocks}

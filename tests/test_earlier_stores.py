@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import zarr
 from helpers import ROOT, small_sweep, snapshot, write_sweep
 
 import airysweep
 from airysweep.pipeline.execution import run as running
-from airysweep.store.schema import FORMAT_VERSION, RESULTS
+from airysweep.store.schema import CHECKSUMS, FORMAT_VERSION, RESULTS
 from airysweep.store.stored_sweep import StoredSweep
 
 
@@ -37,7 +38,7 @@ def test_a_store_of_each_format_opens_whole_and_extends(version, cli):
     assert cli("run", write_sweep("s.yaml", small_sweep([-9])), "--out", "store.zarr").code == 0
     after = airysweep.open_results("store.zarr")
     assert after.attrs["format_version"] == FORMAT_VERSION
-    assert all(after[name][:4].equals(before[name]) for name in RESULTS)
+    assert all(after[name][:4].equals(before[name]) for name in RESULTS.keys() - CHECKSUMS)
 
 
 OUTDATED = {  # of focusing, airy and unblocked
@@ -65,7 +66,11 @@ def test_corrected_scenes_are_reported_and_computed_again(cli):
     assert code == 0 and "9 scenes, 6 to compute" in err and "5 outdated scene(s) are computed again" in err
     after, kept = airysweep.open_results("store.zarr"), before.outdated == 0
     assert "outdated" not in out and not after.outdated.any() and set(after.label_outdated.values) == {"maybe"}
-    for name in (name for name, variable in RESULTS.items() if "scheme" in variable.dims and variable.fill != ""):
+    for name in (
+        name
+        for name, variable in RESULTS.items()
+        if "scheme" in variable.dims and variable.fill != "" and name not in CHECKSUMS
+    ):
         assert after[name][:8].where(kept).equals(before[name].where(kept)), name
     for number, scene in enumerate(airysweep.Sweep.load("sweep.yaml")):
         fresh = airysweep.evaluate(scene, after.scheme.values.tolist())
@@ -86,3 +91,19 @@ def test_a_run_that_stops_early_keeps_the_old_values_and_their_marks(cli, monkey
     after = airysweep.open_results("store.zarr")
     assert after.attrs["model_revision"] > before.attrs["model_revision"]
     assert after.outdated.equals(before.outdated) and after.sum_rate.equals(before.sum_rate)
+
+
+@pytest.mark.parametrize("name", ["min_rate", "airy_b", "raw_power", "noise"])
+def test_a_value_that_is_missing_from_format_1_is_noticed(cli, name):
+    before = unpack("store-v1")
+    zarr.open_array(f"store.zarr/{name}", mode="r+").with_config({"write_empty_chunks": True})[0] = np.nan
+    assert airysweep.open_results("store.zarr").status.values.tolist() == ["pending", "done", "done", "done"]
+    assert "4 scenes, 1 to compute" in cli("run", "sweep.yaml", "--out", "store.zarr").err
+    np.testing.assert_allclose(airysweep.open_results("store.zarr")[name], before[name], rtol=1e-6)
+
+
+def test_copies_of_a_format_1_store_keep_its_outdated_marks():
+    before = unpack("store-v1-corrected")
+    before.to_netcdf("copy.nc", engine="scipy")
+    before.to_zarr("copy.zarr", consolidated=False)
+    assert airysweep.open_results("copy.zarr").outdated.equals(before.outdated)

@@ -17,11 +17,12 @@ from ..pipeline.aggregation.query import chosen_columns, for_export, frame_of, p
 from ..pipeline.aggregation.summary import Table, cautions, outdated_scenes, summary_tables, unfinished
 from ..pipeline.arrays import Indices
 from ..scenes.errors import InputError
+from ..store.damage import damaged_blocks
 from ..store.files import damage, same_generation
 from ..store.folder import current, store_path
 from ..store.header import read_header
 from ..store.locks import has_writer
-from ..store.reader import damaged_blocks, in_memory, open_store
+from ..store.reader import in_memory, open_store
 from ..store.schema import DONE, FAILED, PENDING
 
 _log = logging.getLogger("airysweep")

@@ -19,6 +19,7 @@ from ..scenes.files.tables.csv_file import csv_rows
 from ..scenes.files.text import read_text
 from ..scenes.model.fields import parse_value, plain_value, spec_of
 from ..scenes.model.spec import Spec
+from ..scenes.paths import local_path
 from ..scenes.units import Amount
 from .entries import MOST_PHASES, PER_ELEMENT, PER_USER, Entries
 
@@ -107,7 +108,7 @@ def write_entries(entries: Entries, path: str | os.PathLike[str]) -> None:
 
 
 def read_entries(path: str | os.PathLike[str]) -> Entries:
-    suffix, file = suffix_of(path, SUFFIXES), Path(path).expanduser()
+    suffix, file = suffix_of(path, SUFFIXES), local_path(path)
     try:
         if suffix == ".csv":
             entries = _read_csv(file)

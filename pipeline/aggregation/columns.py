@@ -12,7 +12,7 @@ from ...scenes.model.fields import long_name, spec_of
 from ...scenes.units import ANGLE, BANDWIDTH, LENGTH, SPEED_OF_LIGHT, normalise
 from ...store.consistency import refuse_mixed_stores
 from ...store.description import sweep_record, with_role
-from ...store.schema import CELL_NOT_APPLICABLE, DERIVED, DONE, FAILED, MARKERS, RESULTS, SCENE, USER
+from ...store.schema import CELL_NOT_APPLICABLE, CHECKSUMS, DERIVED, DONE, FAILED, MARKERS, RESULTS, SCENE, USER
 from .outcomes import BAND, BOUND, FLOOR, OUTCOMES, UNSCORED, Comparison, classify, comparison_for
 
 Column = NDArray[Any]  # broadcasts to (scene, scheme)
@@ -61,7 +61,7 @@ class Columns:
             each
             for name, variable in RESULTS.items()
             for each in ([f"{name}.{user}" for user in users] if variable.dims == USER else [name])
-            if name in self.dataset and name != "scheme_status"
+            if name in self.dataset and name not in ("scheme_status", *CHECKSUMS)
         ]
         needs = {
             "gain": self.comparison.baseline,

@@ -13,6 +13,7 @@ import threadpoolctl
 
 from ...scenes.model.table import SceneTable
 from ...scenes.model.validity import invalid_reasons
+from ...store.checksums import checksums_of
 from ...store.schema import CELL_DONE, CELL_NOT_APPLICABLE, Values, blank_results
 from ..physics.schemes.design import Scheme
 from ..physics.schemes.plugins import describe_error, with_plugins
@@ -77,5 +78,6 @@ def score_batch(batch: Batch) -> Finished:
             if time.perf_counter() - started > batch.budget:
                 break
     kept = {name: array[:count] for name, array in values.items() if name != "status"}
+    kept |= checksums_of(kept)
     kept = {name: array for name, array in kept.items() if array.dtype != object or np.any(array != "")}
     return Finished(count, kept, time.perf_counter() - started)

@@ -19,9 +19,10 @@ from tqdm import tqdm
 
 from ...scenes.errors import InputError, Terminated, unknown
 from ...scenes.files.definition import Definition
-from ...store.builder import Work, apply_plan, work_to_do
+from ...store.builder import apply_plan
 from ...store.locks import write_lock
 from ...store.plan import Plan, plan_store
+from ...store.work import Work, work_to_do
 from ...store.writer import Writer
 from ..aggregation.summary_check import check_summary
 from ..arrays import Indices
@@ -150,6 +151,6 @@ def missing_work(plan: Plan, missing: NDArray[np.bool_], packed: bytes) -> tuple
 def planned(sweep: Definition, path: Path, overwrite: bool) -> tuple[Plan, Work]:
     """What the store will hold, and which of its (scene, scheme) cells are still to compute."""
     plan = plan_store(path, sweep, plugins.digests(), overwrite)
-    work = work_to_do(path, plan)
+    work = work_to_do(plan)
     check_summary(plan, sweep.summary_place)
     return plan, work

@@ -8,6 +8,7 @@ from typing import Any
 
 from .. import studies as built_in
 from ..errors import InputError, Place, unknown
+from ..paths import local_path
 from .yaml_reader import read_yaml
 
 
@@ -18,7 +19,7 @@ def study_files() -> dict[str, Path]:
 
 def find_sweep_file(name: str | os.PathLike[str], folder: Path) -> Path:
     """A file with the name of a built-in study is used in place of that study. A folder is not."""
-    file, studies = folder / Path(name).expanduser(), study_files()
+    file, studies = folder / local_path(name), study_files()
     if str(name) in studies and not file.is_file():
         return studies[str(name)]
     if file.exists():

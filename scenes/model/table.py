@@ -28,7 +28,7 @@ def label_array(values: Iterable[str | float]) -> NDArray[Any]:
     return np.array(items, float)
 
 
-def _mixed(bits: NDArray[Any]) -> NDArray[Any]:
+def mixed_bits(bits: NDArray[Any]) -> NDArray[Any]:
     """The SplitMix64 finaliser, on unsigned 64-bit integers."""
     bits = (bits ^ (bits >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> 27)) * np.uint64(0x94D049BB133111EB)
@@ -59,8 +59,8 @@ class SceneTable:
         for path, column in sorted(self.columns.items(), key=lambda item: len(item[1])):
             key = int.from_bytes(hashlib.blake2b(path.encode(), digest_size=8).digest(), "big")
             rounded = ((column + 0.0).view(np.uint64) + np.uint64(1 << 11)) >> 12
-            total = total + np.where(np.isnan(column), 0, _mixed(_mixed(rounded) ^ np.uint64(key)))
-        return np.broadcast_to(_mixed(total), self.size)
+            total = total + np.where(np.isnan(column), 0, mixed_bits(mixed_bits(rounded) ^ np.uint64(key)))
+        return np.broadcast_to(mixed_bits(total), self.size)
 
     def _members(self, paths: Sequence[str], rows: slice) -> list[dict[str, Any]]:
         """The set fields among `paths`, for each row, or once if none of them varies."""

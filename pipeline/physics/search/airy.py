@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....scenes.model.search_effort import CROWD
+from ....scenes.model.search_effort import CLOSE, CROWD
 from ...arrays import Reals
 from ..beams import Cubic
 from .basis import PhaseBasis
@@ -90,8 +90,9 @@ def search_airy(
         peaks, count = wide_peaks(objective, basis, scale[0], cubic)
         rounds.append(peaks)
         evaluations += count
-    if len(neighbours) + 1 >= CROWD:
-        rounds += [starts_beside(objective, basis, np.array(anchor), cubic) for anchor in anchors[1 + len(aims) :]]
+    for anchor in anchors[1 + len(aims) :]:
+        if len(neighbours) + 1 >= CROWD or abs(anchor[0] - anchors[0][0]) < CLOSE:
+            rounds.append(starts_beside(objective, basis, np.array(anchor), cubic))
 
     keep, log_excess = _KEEP_CROWDED if len(neighbours) + 1 >= CROWD else _KEEP, math.inf
     for points in rounds:

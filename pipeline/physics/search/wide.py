@@ -9,6 +9,7 @@ with segments twice as long, until one segment is the whole aperture and the sco
 import functools
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +26,8 @@ _FROM_SLOPES = np.linalg.inv([[1, -2 * _C, 3 * _C**2], [1, 0, 0], [1, 2 * _C, 3 
 _FROM_OUTER_SLOPES = np.array([[1 / 2, -1 / (4 * _C), 0], [1 / 2, 1 / (4 * _C), 0]])
 _CELL = 2.0  # its side [rad], for each segment of the aperture
 _FIRST_CELLS = 36  # along each axis, at most
-_KEPT = 400  # cells, at each level
+_KEPT, _KEPT_STRICTLY = 400, 2500  # cells, at each level
+_MISLEADING = 0.8  # if the strongest beam gains under this share of its bound, the bound is a poor guide
 _MOST_STARTS = 24
 _APART = 0.6**2  # the least mean square phase between two starts
 
@@ -110,19 +112,49 @@ def _first_cells(steepest: int, cubic: bool) -> tuple[Reals, int]:
     return cells[~_outside(cells, side, steepest) & (np.abs(cells) < limits + side / 2).all(axis=1)], segments
 
 
-def wide_peaks(objective: BeamObjective, basis: PhaseBasis, steepest: float, cubic: bool) -> tuple[Reals, int]:
-    """The best points found, as rows (a1, a2, a3, gain), and the count scored. `steepest` is the largest |a1|."""
+class _Level(NamedTuple):
+    candidates: Reals  # (C, 3)
+    bound: Reals  # (C,): the gain without what the other users' beams add to the cost
+    gain: Reals  # (C,), as if there were no service constraint
+    service: Reals  # (C,): the share of the constraint that is met, up to 1
+
+
+def _scored(objective: BeamObjective, basis: PhaseBasis, candidates: Reals, segments: int) -> _Level:
+    rows, signs = objective.rows, objective.signs
+    if segments > 1:  # the bound leaves out what the other users' beams add to the cost
+        rows, signs = rows[[0, -1]], np.ones(2)
+    sums = _segment_sums(np.ascontiguousarray(rows[:, basis.order]), basis.u[basis.order], candidates, segments)
+    service = np.minimum(sums[-1].real, 1).astype(float) ** 2
+    sums[-1] = 1
+    return _Level(candidates, sums[0].real ** 2, gains(sums, signs, SINGLE_PRECISION_GUARD), service)
+
+
+def _descent(
+    objective: BeamObjective, basis: PhaseBasis, steepest: float, cubic: bool, strict: bool
+) -> tuple[_Level, Reals, int]:
+    """The last level, its best distinct points, and the count scored.
+
+    A `strict` descent keeps more cells, splits them once more, and all but drops those that fail the constraint.
+    """
     candidates, segments = _first_cells(round(steepest), cubic)
     side, evaluations = _CELL * segments, 0
-    rows, u = objective.rows[:, basis.order], basis.u[basis.order]
-    own = np.ascontiguousarray(rows[[0, -1]])  # the bound leaves out what the other users' beams add to the cost
-    while segments > 1:
-        bounds = gains(_segment_sums(own, u, candidates, segments), np.ones(2), 0.0)
-        bounds[_outside(candidates, side, steepest)] = 0
-        evaluations, segments, side = evaluations + len(candidates), segments // 2, side / 2
-        kept = candidates[np.argsort(-bounds)[: _KEPT if cubic else _KEPT // 4]]
-        candidates = (kept[:, None] + side * _cells(2, cubic)).reshape(-1, 3)
-    scores = gains(_segment_sums(np.ascontiguousarray(rows), u, candidates, 1), objective.signs, SINGLE_PRECISION_GUARD)
-    scores[_outside(candidates, side, steepest)] = 0
-    best = np.argsort(-scores)
-    return _distinct(candidates[best], scores[best]), evaluations + len(candidates)
+    kept = (_KEPT_STRICTLY if strict else _KEPT) // (1 if cubic else 4)
+    while True:
+        level = _scored(objective, basis, candidates[~_outside(candidates, side, steepest)], max(segments, 1))
+        evaluations += len(level.candidates)
+        scores = level.gain * level.service ** (4 if strict else 1)
+        best = np.argsort(-scores)
+        if segments == (0 if strict else 1):
+            return level, _distinct(level.candidates[best], scores[best]), evaluations
+        segments, side = segments // 2, side / 2
+        candidates = (level.candidates[best[:kept], None] + side * _cells(2, cubic)).reshape(-1, 3)
+
+
+def wide_peaks(objective: BeamObjective, basis: PhaseBasis, steepest: float, cubic: bool) -> tuple[Reals, int]:
+    """The best points found, as rows (a1, a2, a3, gain), and the count scored. `steepest` is the largest |a1|."""
+    level, peaks, evaluations = _descent(objective, basis, steepest, cubic, strict=False)
+    strongest = level.bound.argmax()
+    if level.service[strongest] < 1 or level.gain[strongest] < _MISLEADING * level.bound[strongest]:
+        _, more, count = _descent(objective, basis, steepest, cubic, strict=True)
+        return np.concatenate([peaks, more]), evaluations + count
+    return peaks, evaluations

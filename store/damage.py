@@ -1,0 +1,75 @@
+"""Finding the parts of a store that cannot be read, in its own layout or in a copy that xarray saved."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .description import digest_of, stored_identities, table_of
+from .files import READ_FAULTS, StoreError, chunk_name, file_passes_checksum, open_array
+from .header import Header
+from .schema import RESULTS, SCENE, n_blocks
+
+
+def array_metadata(folder: Path) -> dict[str, Any] | None:
+    try:
+        metadata = json.loads((folder / "zarr.json").read_bytes())
+        return metadata if isinstance(metadata["shape"], list) else None
+    except (OSError, ValueError, TypeError, KeyError):
+        return None
+
+
+def _is_own_layout(metadata: dict[str, Any]) -> bool:
+    return metadata.get("chunk_key_encoding") == {"name": "default", "configuration": {"separator": "."}}
+
+
+def is_saved_copy(path: Path, header: Header) -> bool:
+    """Whether another program wrote the chunks. It may name them differently, and leave out those that are empty."""
+    return any((metadata := array_metadata(path / name)) and not _is_own_layout(metadata) for name in header.variables)
+
+
+def is_selection(path: Path, header: Header) -> bool:
+    """Whether it is a saved copy of only some of the scenes or schemes, or has them in another order."""
+    try:
+        scenes, schemes = (np.asarray(open_array(path, name)[...]).tolist() for name in ("scene", "scheme"))
+    except READ_FAULTS:
+        return False
+    lost = np.ndim(scenes) == 1 and len(set(scenes)) < len(scenes)
+    return not lost and all(schemes) and (scenes, schemes) != (list(range(header.scenes)), list(header.sweep.schemes))
+
+
+def read_description(path: Path, header: Header) -> xr.Dataset:
+    """Read only the identities, parameters and labels. This works even if the results are damaged."""
+    arrays = {name: open_array(path, name) for name in header.described}
+    variables = {name: xr.Variable(SCENE, array[:], dict(array.attrs)) for name, array in arrays.items()}
+    return xr.Dataset(variables, attrs=header.attributes())
+
+
+def description_is_whole(path: Path, header: Header) -> bool:
+    """Whether the scenes that are read back have the stored identities. This reads all of them."""
+    try:
+        dataset = read_description(path, header).assign_coords(scene=open_array(path, "scene")[:])
+        table, schemes = table_of(dataset), np.asarray(open_array(path, "scheme")[:])
+        whole = np.array_equal(table.identities(), stored_identities(dataset)) and (schemes != "").all()
+        return bool(whole and (digest_of(table) == header.digest or is_selection(path, header)))
+    except (*READ_FAULTS, StoreError):
+        return False
+
+
+def damaged_blocks(path: Path, header: Header) -> dict[str, list[int]]:
+    """By variable, the blocks of scenes whose chunk fails its checksum. Only a saved copy is decompressed."""
+    found, copy = {}, is_saved_copy(path, header)
+    for name in header.variables:
+        metadata, n_dims = array_metadata(path / name), len(RESULTS[name].dims) if name in header.results else 1
+        blocks = list(range(1 if name in ("scheme", "user") else n_blocks(header.scenes)))
+        if metadata and copy:
+            blocks = []
+        elif metadata and (name in ("scheme", "user") or metadata["shape"][:1] == [header.scenes]):
+            blocks = [b for b in blocks if not file_passes_checksum(path / name / chunk_name(b, n_dims))]
+        if blocks:
+            found[name] = blocks
+    if copy and not found and not description_is_whole(path, header):
+        found["scene_id"] = [0]
+    return found

@@ -1,0 +1,41 @@
+"""What an existing store holds that can be kept, block by block. Nothing here writes."""
+
+import functools
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..scenes.model.table import SceneTable
+from .corrections import outdated_cells
+from .files import READ_FAULTS, open_array
+from .header import Header
+from .markers import Markers, Mask, trusted_markers
+from .schema import CELL_PENDING, n_blocks, rows_of
+
+
+class KeptBlock(NamedTuple):
+    rows: slice
+    markers: Markers
+    outdated: Mask  # (scene, scheme)
+
+
+def read_rows(path: Path, rows: slice, name: str) -> NDArray[Any]:
+    return np.asarray(open_array(path, name)[rows])
+
+
+def kept_blocks(path: Path, header: Header, table: SceneTable, damaged: Collection[int]) -> dict[int, KeptBlock]:
+    """Those that are not `damaged` and can be decoded. `table` starts with the store's scenes."""
+    kept, schemes = {}, header.sweep.schemes
+    for block in (block for block in range(n_blocks(header.scenes)) if block not in damaged):
+        rows = rows_of(block, header.scenes)
+        stored = functools.cache(functools.partial(read_rows, path, rows))
+        try:
+            markers = trusted_markers(path, header, block, schemes, stored)
+        except READ_FAULTS:
+            continue
+        outdated = outdated_cells(table.take(np.arange(rows.start, rows.stop)), header, schemes, stored)
+        kept[block] = KeptBlock(rows, markers, outdated & (markers.cells != CELL_PENDING))
+    return kept
