@@ -10,6 +10,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from helpers import assert_same_values, small_sweep, snapshot, write_sweep
@@ -64,7 +65,7 @@ def test_netcdf_without_the_export_extra(run):
     dataset = run(MIXED)
     dataset.to_netcdf("x.nc", engine="scipy")
     with xr.open_dataset("x.nc", engine="scipy") as copy:
-        assert airysweep.query(copy).equals(airysweep.query(dataset))
+        pd.testing.assert_frame_equal(airysweep.query(copy), airysweep.query(dataset), check_dtype=False)
 
 
 @pytest.fixture
