@@ -1,19 +1,20 @@
-"""A cluster of SLURM jobs, through dask-jobqueue."""
+"""A cluster of SLURM jobs. dask-jobqueue starts the scheduler and writes the job script, and we submit it."""
 
-import collections
 import contextlib
 import logging
+import math
 import shutil
-import subprocess
 from collections.abc import Iterator
 from typing import Any
 
 import dask.config
-from distributed import Client, Security, Status
+from distributed import Client, Security
 
 from ...scenes.errors import InputError
-from .clusters import LOOPBACK, Cluster, ClusterError, close_quietly, cluster_errors
+from .clusters import LOOPBACK, Cluster, close_quietly, cluster_errors
 from .settings import FILE_NAME, Settings
+from .slurm_jobs import WORKER_NAME, Activity, JobKeeper
+from .slurm_queue import SlurmQueue
 
 _log = logging.getLogger("airysweep")
 
@@ -33,31 +34,15 @@ def _network_options() -> dict[str, Any]:
     security = Security()
     return {
         "scheduler_options": {"dashboard_address": f"{LOOPBACK}:0", "dashboard": False} | scheduler,
-        "worker_extra_args": ["--no-dashboard", *arguments],
+        "worker_extra_args": ["--no-dashboard", *arguments, "--name", WORKER_NAME],
         "security": security if security.require_encryption else None,
     }
 
 
-def _queue_state(jobs: list[str]) -> str | None:
-    listing = subprocess.run(
-        ["squeue", "--noheader", "--format=%T (%r)", f"--jobs={','.join(jobs)}"], capture_output=True, text=True
-    )
-    states = collections.Counter(listing.stdout.replace(" (None)", "").lower().splitlines())
-    if not states and (listing.returncode == 0 or "Invalid job id" in listing.stderr):
-        raise ClusterError(f"the SLURM jobs {', '.join(jobs)} have ended, leaving no worker; see their logs")
-    return ", ".join(f"{count} SLURM job(s) {state}" for state, count in states.items()) or None
-
-
-async def _submit(cluster: Any, workers: int) -> None:
-    """`scale` only schedules the submissions, and hides their errors unless they are awaited at once."""
-    cluster.scale(workers)
-    await cluster._correct_state()
-
-
-def _close(cluster: Any) -> None:
-    for job in cluster.workers.values():
-        job.status = Status.closing  # Dask asserts this status for each remaining job, but never sets it
-    close_quietly(cluster)
+def _job_script(cluster: Any) -> str:
+    """`job_script` ignores the scheduler's option `contact_address`, the address by which the nodes reach it."""
+    address = cluster.scheduler.address
+    return str(cluster.job_script()).replace(address, cluster.scheduler.contact_address or address)
 
 
 @contextlib.contextmanager
@@ -66,28 +51,24 @@ def slurm_cluster(workers: int | None, settings: Settings) -> Iterator[Cluster]:
         from dask_jobqueue import SLURMCluster
     except ImportError:
         raise InputError("a SLURM cluster needs dask-jobqueue: pip install dask-jobqueue") from None
-    if not shutil.which("sbatch"):
-        raise InputError("there is no sbatch on the PATH; run this on a SLURM login node")
+    for command in ("sbatch", "squeue", "scancel"):
+        if not shutil.which(command):
+            raise InputError(f"there is no {command} on the PATH; run this on a SLURM login node")
     if not all(dask.config.get(f"jobqueue.slurm.{key}", None) for key in ("cores", "memory")):
         raise InputError(f"set jobqueue.slurm.cores and jobqueue.slurm.memory in {FILE_NAME}")
     with contextlib.ExitStack() as stack:
         # dask-jobqueue sets its defaults on the first import only. They are removed when that run ends.
         defaults = dask.config.merge(*dask.config.defaults)["jobqueue"]
         stack.enter_context(dask.config.set(jobqueue=dask.config.merge(defaults, dask.config.get("jobqueue"))))
-        # This cancels the jobs when its input closes, which happens on any exit of this process, even kill -9.
-        canceller = stack.enter_context(
-            subprocess.Popen(["xargs", "-r", "scancel", "--quiet"], stdin=subprocess.PIPE, start_new_session=True)
-        )
         with cluster_errors("start the SLURM cluster"):
             processes = dask.config.get("jobqueue.slurm.processes", None) or dask.config.get("jobqueue.slurm.cores")
-            cluster = SLURMCluster(processes=processes, **_network_options())
-            stack.callback(_close, cluster)
-            cluster.sync(_submit, cluster, workers or processes)
-            jobs = [job.job_id for job in cluster.workers.values()]
-            assert canceller.stdin is not None
-            canceller.stdin.write(" ".join(jobs).encode())
-            canceller.stdin.flush()
+            cluster: Any = SLURMCluster(processes=processes, **_network_options())
+            stack.callback(close_quietly, cluster)
+            activity = Activity(cluster.scheduler)
+            cluster.scheduler.add_plugin(activity)
             client = Client(cluster, set_as_default=False)
             stack.callback(close_quietly, client)
-        _log.info("submitted SLURM job(s) %s", ", ".join(jobs))
-        yield Cluster(client, settings.worker_timeout, lambda: _queue_state(jobs))
+            queue = stack.enter_context(contextlib.closing(SlurmQueue(str(cluster.job_name or "dask-worker"))))
+            jobs = math.ceil((workers or processes) / processes)
+            keeper = stack.enter_context(JobKeeper(queue, _job_script(cluster), jobs, activity))
+        yield Cluster(client, settings.worker_timeout, keeper.queued)

@@ -1,0 +1,151 @@
+"""SLURM's commands, for the jobs of one run. The jobs share a name that no other run has."""
+
+import glob
+import logging
+import os
+import re
+import secrets
+import subprocess
+import threading
+from pathlib import Path
+from typing import NamedTuple
+
+from .clusters import ClusterError
+
+_log = logging.getLogger("airysweep")
+
+_COMMAND_TIMEOUT = 120  # [s]
+_CANCEL_TIMEOUT = 15  # [s] that the client waits for scancel before it exits
+_LOG_LINES, _LOG_BYTES = 15, 4000
+# The final states in squeue's manual. A job that SLURM requeues is pending again, and has not ended.
+_ENDED = {
+    "BOOT_FAIL",
+    "CANCELLED",
+    "COMPLETED",
+    "DEADLINE",
+    "FAILED",
+    "NODE_FAIL",
+    "OUT_OF_MEMORY",
+    "PREEMPTED",
+    "TIMEOUT",
+}
+# Waits until its input closes. Then it runs its arguments, and tries again for an hour while they fail.
+_CANCELLER = 'read line; n=0; until "$@"; do n=$((n + 1)); [ $n -lt 360 ] || exit 1; sleep 10; done'
+
+
+class CommandError(ClusterError):
+    """A SLURM command failed."""
+
+    @property
+    def is_outage(self) -> bool:
+        """Whether the controller did not answer. Otherwise it refused the request."""
+        return bool(re.search("timed out|unable to contact|temporarily", str(self), re.IGNORECASE))
+
+
+class JobState(NamedTuple):
+    state: str
+    reason: str = "None"
+
+    @property
+    def ended(self) -> bool:
+        return self.state in _ENDED
+
+    def __str__(self) -> str:
+        return f"{self.state} ({self.reason})".removesuffix(" (None)").lower()
+
+
+class SlurmQueue:
+    """Submits and lists jobs. They are cancelled on `close`, or on any exit of this process, even kill -9."""
+
+    def __init__(self, prefix: str) -> None:
+        # squeue reads a comma as the end of a name.
+        self.name = f"{prefix.replace(',', '-')}-{secrets.token_hex(6)}"
+        self._selection = [f"--name={self.name}", f"--user={os.getuid()}"]
+        self._folder = Path.cwd()
+        # A user's defaults for these two commands could hide our jobs from them.
+        self._environment = {
+            key: value for key, value in os.environ.items() if not key.startswith(("SQUEUE_", "SCANCEL_"))
+        }
+        self._lock = threading.Lock()
+        self._canceller = subprocess.Popen(
+            ["/bin/sh", "-c", _CANCELLER, "sh", "scancel", *self._selection],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            env=self._environment,
+            start_new_session=True,
+        )
+        assert self._canceller.stdin is not None
+        self._pipe = self._canceller.stdin
+
+    def _run(self, *command: str, script: str = "") -> str:
+        try:
+            with self._lock:
+                if self._pipe.closed:
+                    raise CommandError("the run has ended")
+                process = subprocess.Popen(
+                    command,
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.PIPE,
+                    errors="replace",
+                    cwd=self._folder,
+                    env=self._environment,
+                    start_new_session=True,
+                    # sbatch keeps the canceller's input open, so a job is cancelled only after it has been submitted.
+                    pass_fds=[self._pipe.fileno()] if script else [],
+                )
+        except OSError as error:
+            raise CommandError(f"cannot run {command[0]}: {error}") from None
+        with process:
+            try:
+                out, err = process.communicate(script, timeout=_COMMAND_TIMEOUT)
+            except subprocess.TimeoutExpired:
+                process.kill()
+                raise CommandError(f"{command[0]} timed out after {_COMMAND_TIMEOUT} s") from None
+        if process.returncode:
+            raise CommandError(f"{command[0]} failed: {' '.join(err.split()) or f'exit code {process.returncode}'}")
+        return out
+
+    def submit(self, script: str) -> str:
+        """Returns the job's id."""
+        out = self._run("sbatch", "--parsable", f"--job-name={self.name}", script=script)
+        if not (found := re.search(r"^(?:Submitted batch job )?(\d+)(?:;.*)?$", out, re.MULTILINE)):
+            raise CommandError(f"sbatch printed no job id: {out.strip()!r}")
+        return found[1]
+
+    def states(self) -> dict[str, JobState]:
+        """By job id. SLURM lists a job for a few minutes after it ends."""
+        out = self._run("squeue", "--noheader", "--all", "--states=all", "--format=%A|%T|%r", *self._selection)
+        return {job: JobState(*rest) for job, *rest in re.findall(r"^(\d+)\|(\w+)\|(.*)$", out, re.MULTILINE)}
+
+    def log_pattern(self, job: str) -> str:
+        """A glob pattern for the file that holds the job's standard error."""
+        try:
+            found = re.search(r"^\s*StdErr=(.+)$", self._run("scontrol", "show", "job", job), re.MULTILINE)
+        except CommandError:
+            found = None
+        path = found[1] if found else str(self._folder / f"slurm-{job}.out")
+        # scontrol leaves some fields of the name unfilled, such as %J (the job) and %N (the node).
+        return re.sub(r"%\d*[a-zA-Z]", "*", glob.escape(path.replace("%J", job)))
+
+    def close(self) -> None:
+        with self._lock:
+            self._pipe.close()
+        waiter = threading.Thread(target=self._canceller.wait, daemon=True)
+        waiter.start()
+        waiter.join(_CANCEL_TIMEOUT)
+        if waiter.is_alive():
+            _log.warning("SLURM does not answer; `scancel --name=%s` is repeated in the background", self.name)
+
+
+def log_ending(pattern: str) -> str:
+    """A sentence that names a job's log, and its last lines."""
+    try:
+        path = max(map(Path, glob.glob(pattern)), key=lambda file: file.stat().st_mtime)  # noqa: PTH207
+        with path.open("rb") as file:
+            file.seek(max(0, path.stat().st_size - _LOG_BYTES))
+            lines = file.read(_LOG_BYTES).decode(errors="replace").splitlines()[-_LOG_LINES:]
+    except (OSError, ValueError):
+        return f"Its log {pattern} cannot be read here; check that the nodes can write to that folder"
+    return "\n    ".join([f"Its log {path} ends with:", *lines]) if lines else f"Its log {path} is empty"
