@@ -3,12 +3,14 @@
 import contextlib
 import functools
 import hashlib
+import pickle
+import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching
+from numba.core import caching, serialize
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -30,13 +32,67 @@ def _source_digest(folder: Path) -> str:
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
+class _CheckedFiles:
+    """One file for each signature, processor and Numba version, in place of Numba's index and numbered files.
+
+    Numba writes its index before the data, so a failed write or a second writer can leave the index pointing at
+    other code. Here a file starts with a checksum of the source and of its own content. So an outdated file and
+    a damaged one are both ignored, and replaced after the compilation.
+    """
+
+    def __init__(self, stem: Path, source_digest: str) -> None:
+        self._stem, self._source_digest = stem, source_digest
+
+    def _path(self, key: tuple[Any, ...]) -> Path:
+        signature, processor = key[:2]
+        name = hashlib.sha256(repr((signature, processor, numba.__version__)).encode()).hexdigest()[:16]
+        return Path(f"{self._stem}.{name}.nbc")
+
+    def _checksum(self, content: bytes) -> bytes:
+        return hashlib.sha256(self._source_digest.encode() + content).hexdigest().encode()
+
+    def load(self, key: tuple[Any, ...]) -> Any:
+        checksum, _, content = self._path(key).read_bytes().partition(b"\n")
+        if checksum != self._checksum(content):
+            return None
+        saved_key, code = pickle.loads(content)
+        return code if saved_key == key else None
+
+    def save(self, key: tuple[Any, ...], code: Any) -> None:
+        content, path = serialize.dumps((key, code)), self._path(key)
+        temporary = path.with_suffix(f".{uuid.uuid4().hex[:16]}.tmp")
+        try:
+            temporary.write_bytes(self._checksum(content) + b"\n" + content)
+            temporary.replace(path)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+    def flush(self) -> None:
+        for path in self._stem.parent.glob(f"{self._stem.name}.*.nbc"):
+            path.unlink(missing_ok=True)
+
+
 class _FolderCache(caching.FunctionCache):
-    """Numba's own cache is out of date when the function's file changes; this one, when any file beside it does."""
+    """Numba's own cache is out of date when the function's file changes; this one, when any file beside it does.
+
+    A failure to read or write costs only a compilation.
+    """
+
+    _cache_file: Any
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         digest = _source_digest(Path(function.__code__.co_filename).parent)
-        self._cache_file = caching.IndexDataCacheFile(self.cache_path, self._impl.filename_base, digest)
+        self._cache_file = _CheckedFiles(Path(self.cache_path, self._impl.filename_base), digest)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with contextlib.suppress(Exception):
+            return super().load_overload(sig, target_context)
+        return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):
+            super().save_overload(sig, data)
 
 
 def compiled(function: _Function) -> _Function:
@@ -46,6 +102,6 @@ def compiled(function: _Function) -> _Function:
     does not notice a change elsewhere.
     """
     dispatcher = numba.njit(**_OPTIONS)(function)
-    with contextlib.suppress(RuntimeError):  # no folder can be written, so each process compiles
+    with contextlib.suppress(RuntimeError, OSError):  # no folder can be written, so each process compiles
         dispatcher._cache = _FolderCache(function)
     return cast(_Function, dispatcher)
