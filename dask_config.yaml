@@ -5,7 +5,7 @@ airysweep:
   # workers: 8           # processes to start; one for each core if not set
   batch-time: 0.5s       # of work in one task; it is increased on a large cluster
   commit-interval: 1s    # between writes to the store: a crash loses about this much work
-  worker-timeout: 30s    # to wait with no worker, unless SLURM jobs are still queued
+  worker-timeout: 30s    # to wait with no usable worker (unless SLURM jobs are queued), and before a stall is reported
 
 # Any Dask setting may be given here. It applies to the client, and to clusters that airysweep starts.
 distributed:

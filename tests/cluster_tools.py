@@ -6,6 +6,7 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+from distributed import Client, LocalCluster
 from helpers import done_in, small_sweep, started, wait_for, write_sweep
 
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -56,3 +57,14 @@ def dask_cluster(workers, options=(), protocol="tcp", **worker_settings):
         for index in range(workers):
             start(f"worker{index}", "worker", address, "--nthreads", 1 + index, "--no-nanny", **worker_settings)
         yield scheduler, address
+
+
+@contextlib.contextmanager
+def own_cluster(workers, **options):
+    """The client of a cluster that a test may harm."""
+    options |= {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    with (
+        LocalCluster(n_workers=workers, threads_per_worker=1, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client

@@ -9,13 +9,16 @@ from pathlib import Path
 
 import psutil
 import pytest
-from cluster_tools import dask_cluster, halfway
+from cluster_tools import dask_cluster, halfway, own_cluster
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
-from helpers import ROOT
+from helpers import ROOT, small_sweep
 
+import airysweep
+from airysweep.pipeline.execution import remote
 from airysweep.pipeline.execution.settings import load_settings
+from airysweep.pipeline.physics.schemes import plugins
 
 
 def test_a_separately_started_cluster_gives_the_local_result(finish):
@@ -103,6 +106,13 @@ def test_quoted_and_blank_settings():
         ("airysweep: {worker: 2}", "did you mean 'workers'"),
         ("airysweep: {batch-time: soon}", "a time above 0"),
         ("distributed: {schedular: {}}", "did you mean 'scheduler'"),
+        ("airysweep.worker-timout: 300s", "did you mean 'worker-timeout'"),
+        ("airysweep.workers.count: 2", "takes a value"),
+        ("airysweep.workers: 0", "a whole number above 0"),
+        ("airysweep: 2", "expected keys"),
+        ("{airysweep.workers: 2, airysweep: {workers: 3}}", "given twice"),
+        ("jobqueue.slurm.waltime: '02:00:00'", "did you mean 'walltime'"),
+        ("jobqueue: {slrum: {cores: 2}}", "did you mean 'slurm'"),
     ],
 )
 def test_bad_settings(refused, text, words):
@@ -111,6 +121,51 @@ def test_bad_settings(refused, text, words):
     assert "dask_config.yaml, line 1" in message and words in message
 
 
-def test_a_script_needs_no_main_guard():
-    Path("script.py").write_text("import airysweep\nprint(airysweep.run('range', 'x.zarr', workers=1).sizes['scene'])")
-    assert subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=180).stdout == "16\n"
+def test_dotted_keys_and_sections_that_take_any_key():
+    free = {"jobqueue.slurm.scheduler-options.port": 1, "distributed.nanny.pre-spawn-environ.MINE": "x"}
+    lines = ["airysweep.worker-timeout: 300s", "jobqueue.slurm.job_cpu: 2", *(f"{k}: {v}" for k, v in free.items())]
+    defaults = load_settings().dask
+    Path("dask_config.yaml").write_text("\n".join(lines))
+    settings = load_settings()
+    assert settings.worker_timeout == 300
+    assert settings.dask == defaults | free | {"jobqueue.slurm.job-cpu": 2}
+
+
+def test_a_script_needs_no_main_guard_and_keeps_its_environment():
+    Path("script.py").write_text("""
+import os, airysweep
+before = dict(os.environ)
+print(airysweep.run('range', 'x.zarr', workers=1).sizes['scene'], os.environ.items() ^ before.items())
+""")
+    env = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
+    env["PYTHONHASHSEED"] = "0"
+    ended = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=180, env=env)
+    assert ended.stdout == "16 set()\n"
+
+
+def test_a_port_that_is_not_the_schedulers(refused, client):
+    Path("dask_config.yaml").write_text("distributed.comm.timeouts.connect: 1s")
+    info = client.scheduler_info()
+    dashboard = f"127.0.0.1:{info['services']['dashboard']}"
+    for address in (dashboard, f"http://{dashboard}/status", next(iter(info["workers"]))):
+        assert "not that of its dashboard" in refused("run", "range", "--out", "x.zarr", "--scheduler", address)
+
+
+def test_an_adaptive_cluster_starts_from_no_workers():
+    with own_cluster(0) as client:
+        client.cluster.adapt(minimum=0, maximum=1, interval="100ms")
+        assert set(airysweep.run(small_sweep(), "x.zarr", client, progress=False).status.values) == {"done"}
+
+
+def test_a_worker_with_another_python_gets_no_code(refused, run, monkeypatch):
+    """Only one Python is at hand, so this process claims another."""
+    monkeypatch.setattr(remote, "_PYTHON", "3.99")
+    assert f"has Python 3.{sys.version_info.minor}" in refused("run", "range", "--out", "x.zarr")
+    assert not Path("x.zarr").exists()
+
+    monkeypatch.setattr("airysweep.pipeline.execution.run.check_versions", lambda _: None)  # as if it joined late
+    monkeypatch.setattr(remote, "_SOFTWARE", "airysweep 1 on Python 3.99")
+    monkeypatch.setattr(plugins, "packed", lambda *_: b"loading this would raise another error")
+    monkeypatch.setattr("airysweep.pipeline.execution.run.check_for_long_scenes", lambda *_: None)
+    with pytest.raises(airysweep.AirysweepError, match=r"not airysweep 1 on Python 3\.99"):
+        run(small_sweep())

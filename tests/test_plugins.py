@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import PRINCIPAL, evaluate, small_sweep, write_sweep
+from helpers import PRINCIPAL, evaluate, small_sweep, started, wait_for, write_sweep
 
 import airysweep
 
@@ -30,10 +30,14 @@ def test_one_column_is_the_shaped_users_beam():
     assert not np.allclose(beams[1, :, 0], beams[0, :, 0])
 
 
-@pytest.mark.parametrize(("weights", "words"), [(np.ones(3), "shape (3,)"), (np.full(64, np.nan), "not finite")])
+@pytest.mark.parametrize(
+    ("weights", "words"), [(np.ones(3), "shape (3,)"), (np.full(64, np.nan), "not finite"), ("x", "no array")]
+)
 def test_bad_weights_fail_the_scene(run, weights, words):
     airysweep.register_scheme("bad", lambda scene, channel: weights)
-    assert all(words in error for error in run(small_sweep(schemes=["bad"])).error.values)
+    assert all(
+        words in error and "(test_plugins.py, line" in error for error in run(small_sweep(schemes=["bad"])).error.values
+    )
 
 
 @pytest.mark.parametrize(
@@ -98,3 +102,25 @@ def test_a_point_inside_a_body_is_not_run_again_for_a_plugin(run, caplog):
     with caplog.at_level("INFO", "airysweep"):
         run(sweep)
     assert "2 scenes, 0 to compute" in caplog.text
+
+
+def test_the_first_failure_shows_at_once_with_the_plugins_own_line(client, tmp_path):
+    Path("p.py").write_text(f"""import os, time, numpy, airysweep
+def helper():
+    return numpy.linalg.inv(numpy.zeros((2, 2)))
+@airysweep.register_scheme("broken")
+def broken(scene, channel):
+    while scene.users[0].x > -1.5 * scene.wavelength and not os.path.exists({str(tmp_path / "gate")!r}):
+        time.sleep(0.05)
+    return helper()
+""")
+    sweep, log = write_sweep("s.yaml", small_sweep(range(-20, 0), schemes=["broken"])), Path("log")
+    command = ["run", sweep, "--out", "x.zarr", "--plugin", "p.py", "--scheduler", client.scheduler.address]
+    with log.open("w") as file, started("airysweep", *command, stderr=file) as process:
+        try:
+            wait_for(lambda: "failed: LinAlgError: Singular matrix (p.py, line 3)" in log.read_text(), "the failure")
+            assert process.poll() is None
+        finally:
+            Path("gate").touch()
+        assert process.wait(180) == 1
+    assert "20 failed]" in log.read_text() and log.read_text().count("The run continues") == 1

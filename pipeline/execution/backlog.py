@@ -12,6 +12,7 @@ _FIRST_BATCH, _LARGEST_BATCH = 16, 8192
 _BATCHES_A_SECOND = 25
 _SPLIT = 8
 DEATHS_ALONE = 2  # a worker can die once for a reason other than its scene
+_EXCUSED_LOSSES = 3  # limited, as a scene may need more time or memory than any job has
 
 
 def batch_seconds(least: float, threads: int) -> float:
@@ -23,6 +24,7 @@ class Job(NamedTuple):
     rows: Indices
     schemes: tuple[int, ...]
     trial: int = 0  # above 0: one scene that may have killed a worker, and now runs alone
+    losses: int = 0  # how often it was lost with a whole job or machine
 
 
 class Backlog:
@@ -58,6 +60,20 @@ class Backlog:
         if len(rows):
             self._jobs.appendleft(job._replace(rows=rows))
             self._waiting += len(rows)
+
+    def put_back(self, job: Job) -> None:
+        """Queue `job` again as it is."""
+        if job.trial:
+            self._suspects.appendleft(job)
+        else:
+            self._put_back(job, job.rows)
+
+    def excuse(self, job: Job) -> bool:
+        """Queue `job` again after a loss that it did not cause. Returns False, instead, after too many of these."""
+        if job.losses >= _EXCUSED_LOSSES:
+            return False
+        self.put_back(job._replace(losses=job.losses + 1))
+        return True
 
     def finished(self, job: Job, scenes: int, seconds: float, wanted: float) -> None:
         """`scenes` of the job took `seconds`, and a batch should take `wanted`."""

@@ -1,31 +1,48 @@
 """Starting or reaching a Dask cluster, and making sure that it can do the work."""
 
 import contextlib
-import json
 import logging
 import multiprocessing.resource_tracker
+import os
 import signal
 import sys
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask.config
 import dask.system
-from distributed import Client, LocalCluster
+from distributed import Client, Future, LocalCluster
 
-from ...scenes.errors import AirysweepError, InputError
+from ...scenes.errors import AirysweepError
+from .address import address_in, connect_timeout, require_scheduler
 from .settings import Settings
 
 _log = logging.getLogger("airysweep")
 
 LOOPBACK = "127.0.0.1"
+LONGEST_SILENCE = 600.0  # [s] between two messages during a wait
+_LOST = "the connection to the scheduler was lost"
 
 
 class ClusterError(AirysweepError):
     """The cluster cannot be reached, cannot run our tasks, or has stopped."""
+
+
+class Worker(NamedTuple):
+    """What the scheduler last heard from a worker."""
+
+    address: str
+    nanny: str | None  # the address of the process that restarts it
+    threads: int
+    paused: bool  # for lack of memory: it finishes the task that it has started, and starts no other
+    computing: bool
+    heartbeat: float  # [s] on the scheduler's clock
+    memory: int  # [bytes]
+    memory_limit: int
 
 
 @dataclass
@@ -34,31 +51,84 @@ class Cluster:
     timeout: float  # [s] without any worker
     queued: Callable[[], str | None] = lambda: None  # why workers are still to be expected
 
-    def threads(self) -> int:
-        """How many batches can run at once; 0 if no worker is connected."""
-        try:
-            if self.client.status == "running":
-                return sum(self.client.nthreads().values())
-        except (OSError, RuntimeError, AttributeError):  # Dask raises the last when `scheduler` is None
-            pass
-        raise ClusterError("the connection to the scheduler was lost")
+    def _answer_timeout(self) -> float:
+        return max(self.timeout, connect_timeout())
 
-    def await_workers(self) -> int:
-        """The number of threads, once there are any."""
-        deadline, logged = time.monotonic() + self.timeout, None
-        while not (threads := self.threads()):
-            reason = self.queued()
-            if reason:
-                deadline = time.monotonic() + self.timeout
-            elif time.monotonic() > deadline:
-                raise ClusterError(
-                    f"the scheduler has had no workers for {self.timeout:g} s; start some, or raise "
-                    "airysweep.worker-timeout in dask_config.yaml"
-                )
-            if reason != logged and reason:
-                _log.info("waiting for workers: %s", logged := reason)
-            time.sleep(2 if reason else 0.1)
-        return threads
+    def within_timeout(self, request: Callable[[], Any]) -> Any:
+        """The answer to a call of the client, or a `TimeoutError`. Dask sets no limit on these calls."""
+        return self.client.sync(request, callback_timeout=self._answer_timeout())
+
+    def _ask(self, request: Callable[[], Any]) -> Any:
+        silence = f"the scheduler has not answered for {self._answer_timeout():g} s"
+        for is_last in (False, True):
+            if self.client.status != "running":
+                break
+            try:
+                return self.within_timeout(request)
+            except TimeoutError:
+                if is_last:
+                    raise ClusterError(f"{silence}, twice; it is stopped or overloaded") from None
+                _log.warning("%s; asking again", silence)
+            except (OSError, RuntimeError, AttributeError):  # Dask raises the last when `scheduler` is None
+                break
+        raise ClusterError(_LOST)
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future:
+        try:
+            return self.client.submit(function, *arguments, key=f"airysweep-{uuid.uuid4().hex}")
+        except Exception:  # a closed client raises a plain Exception
+            if self.client.status != "running":
+                raise ClusterError(_LOST) from None
+            raise
+
+    def workers(self) -> list[Worker]:
+        """Those that are running or paused."""
+        scheduler: Any = self.client.scheduler
+        connected = self._ask(lambda: scheduler.identity(n_workers=-1))["workers"]
+        running = self._ask(lambda: scheduler.ncores_running())
+        return [
+            Worker(
+                address,
+                nanny=info["nanny"],
+                threads=info["nthreads"],
+                paused=address not in running,
+                computing=bool(info["metrics"].get("task_counts", {}).get("executing")),
+                heartbeat=info["last_seen"],
+                memory=info["metrics"].get("memory", 0),
+                memory_limit=info["memory_limit"] or 0,
+            )
+            for address, info in connected.items()
+            if address in running or info.get("status", "paused") == "paused"
+        ]
+
+    def tasks_on(self, addresses: list[str]) -> set[str]:
+        """The keys of the unfinished tasks that these workers hold."""
+        held = self._ask(self.client.processing)
+        return {key for address in addresses for key in held.get(address, ())}
+
+    def await_workers(self) -> list[Worker]:
+        """The workers, once there are any."""
+        if workers := self.workers():
+            return workers
+        demand = self.submit(int)  # an adaptive cluster starts its first worker only when a task waits
+        deadline, logged, log_due = time.monotonic() + self.timeout, None, time.monotonic() + 5
+        try:
+            while not (workers := self.workers()):
+                reason = self.queued()
+                if reason:
+                    deadline = time.monotonic() + self.timeout
+                elif time.monotonic() > deadline:
+                    raise ClusterError(
+                        f"the scheduler has had no workers for {self.timeout:g} s; start some, or raise "
+                        "airysweep.worker-timeout in dask_config.yaml"
+                    )
+                if (reason and reason != logged) or time.monotonic() > log_due:
+                    _log.info("waiting for workers: %s", reason or "none is connected")
+                    logged, log_due = reason, time.monotonic() + LONGEST_SILENCE
+                time.sleep(2 if reason else 0.1)
+        finally:
+            demand.release()
+        return workers
 
 
 @contextlib.contextmanager
@@ -70,7 +140,7 @@ def cluster_errors(doing: str) -> Iterator[None]:
         raise
     except Exception as error:
         cause = f" ({error.__cause__})" if error.__cause__ else ""
-        raise ClusterError(f"cannot {doing}: {error or type(error).__name__}{cause}") from None
+        raise ClusterError(f"cannot {doing}: {str(error) or type(error).__name__}{cause}") from None
 
 
 @contextlib.contextmanager
@@ -117,9 +187,25 @@ def _sigint_blocked() -> Iterator[None]:
 
 
 @contextlib.contextmanager
+def _environment_restored() -> Iterator[None]:
+    """Dask sets variables for its workers in this process, each time that it starts one."""
+    names = ["PYTHONHASHSEED", "__DASK_PARENT_PID", *dask.config.get("distributed.nanny.pre-spawn-environ", {})]
+    before = {name: os.environ.get(name) for name in names}
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+@contextlib.contextmanager
 def local_cluster(workers: int | None, settings: Settings) -> Iterator[Cluster]:
     with contextlib.ExitStack() as stack:
         stack.enter_context(_main_hidden())
+        stack.enter_context(_environment_restored())
         with _sigint_blocked(), cluster_errors("start the local cluster"):
             cluster = LocalCluster(
                 n_workers=workers or dask.system.CPU_COUNT,
@@ -141,24 +227,12 @@ def close_quietly(resource: Any) -> None:
         resource.close(timeout=10)
 
 
-def _address_in(file: Path, timeout: float) -> str:
-    """Read the scheduler's address from its file, with a timeout. Dask itself has none."""
-    deadline = time.monotonic() + timeout
-    while True:
-        try:
-            return str(json.loads(file.read_bytes())["address"])
-        except (OSError, ValueError, KeyError, TypeError):
-            if time.monotonic() > deadline:
-                state = "names no scheduler" if file.exists() else "does not exist"
-                raise InputError(f"the scheduler file {file} {state}, after waiting {timeout:g} s") from None
-            time.sleep(0.2)
-
-
 @contextlib.contextmanager
 def existing_cluster(address: str | None, file: Path | None, settings: Settings) -> Iterator[Cluster]:
     if file:
-        address = _address_in(file, min(settings.worker_timeout, 15))
+        address = address_in(file, min(settings.worker_timeout, 15))
     with cluster_errors(f"reach the scheduler at {address}"):
+        require_scheduler(str(address))
         client = Client(address, set_as_default=False)
     try:
         yield Cluster(client, settings.worker_timeout)

@@ -1,48 +1,68 @@
-"""The functions that Dask sends to the workers.
+"""What Dask sends to the workers, and the comparison of versions that comes before it.
 
-They are nested functions, so they are pickled by value. The scheduler then does not need airysweep,
-and a worker without it can report that.
+Bytecode from another version of Python can crash a process. So a task is only bytes and names of functions. The
+scheduler then does not need airysweep, and a worker compares versions before it loads the code of a plug-in.
 """
 
+import logging
+import pickle
+import sys
 from collections.abc import Callable
 from importlib import metadata
 from typing import Any
 
+from .batch import VERSION, Batch, Finished, score_batch
 from .clusters import Cluster, ClusterError, cluster_errors
 
+_log = logging.getLogger("airysweep")
 
-def _version_probe() -> Callable[[], str]:
-    def version() -> str:
-        from importlib import metadata
+_PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
+_SOFTWARE = f"airysweep {VERSION} on Python {_PYTHON}"
 
-        try:
-            return f"airysweep {metadata.version('airysweep')}"
-        except metadata.PackageNotFoundError:
-            return "no airysweep"
 
-    return version
+def _refuse_others(needed: str, found: dict[str, str]) -> None:
+    if wrong := [f"  {name} has {version}" for name, version in found.items() if version != needed]:
+        raise ClusterError("\n".join([f"the cluster needs {needed}, as this program has, but:", *wrong[:10]]))
+
+
+def _python_in(report: dict[str, Any]) -> str:
+    return "Python " + ".".join(report["host"]["python"].split(".")[:2])
 
 
 def check_versions(cluster: Cluster) -> None:
-    """Dask's own comparison of versions leaves this package out."""
-    probe = _version_probe()
-    with cluster_errors("run a task on the workers"):
-        found = cluster.client.run(probe, on_error="ignore")
-    if wrong := [f"  {address} has {version}" for address, version in found.items() if version != probe()]:
-        raise ClusterError("\n".join([f"every worker needs {probe()}, but:", *wrong[:10]]))
+    """Dask only warns of another Python, and its comparison leaves this package out."""
+    with cluster_errors("compare versions with the workers"):
+        try:
+            reports = cluster.within_timeout(cluster.client.get_versions)
+            processes = {"the scheduler": reports["scheduler"], **reports["workers"]}
+            _refuse_others(f"Python {_PYTHON}", {name: _python_in(report) for name, report in processes.items()})
+            found = cluster.within_timeout(lambda: cluster.client.run(metadata.version, "airysweep", on_error="return"))
+        except TimeoutError:
+            _log.warning("not every worker has told its versions; each will compare them before it computes")
+            return
+    versions = {
+        address: f"airysweep {answer}" if isinstance(answer, str) else "no airysweep"
+        for address, answer in found.items()
+        if isinstance(answer, str | ImportError)  # any other error is from a worker that has just left
+    }
+    _refuse_others(f"airysweep {VERSION}", versions)
 
 
-def batch_task() -> Callable[[bytes], Any]:
-    """Takes a pickled `Batch`. It checks the version again, for workers that join late."""
-    expected, module = metadata.version("airysweep"), f"{__package__}.batch"
+def _score_if_same_software(software: str, batch: bytes) -> Finished:
+    """Runs on a worker, which may have joined after `check_versions`."""
+    if software != _SOFTWARE:
+        raise ImportError(f"it has {_SOFTWARE}, not {software}")
+    return score_batch(pickle.loads(batch))
 
-    def score(payload: bytes) -> Any:
-        import importlib
-        import pickle
 
-        batch = importlib.import_module(module)
-        if expected != batch.VERSION:
-            raise ImportError(f"it has airysweep {batch.VERSION}, not {expected}")
-        return batch.score_batch(pickle.loads(payload))
+class _ScoredWhenLoaded:
+    def __init__(self, batch: Batch) -> None:
+        self._batch = batch
 
-    return score
+    def __reduce__(self) -> tuple[Callable[..., Finished], tuple[str, bytes]]:
+        return _score_if_same_software, (_SOFTWARE, pickle.dumps(self._batch))
+
+
+def batch_call(batch: Batch) -> tuple[Callable[[bytes], Any], bytes]:
+    """A function and its argument, which give the `Finished` of the batch."""
+    return pickle.loads, pickle.dumps(_ScoredWhenLoaded(batch))

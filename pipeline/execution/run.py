@@ -4,7 +4,6 @@ import contextlib
 import logging
 import os
 import signal
-import sys
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
@@ -15,7 +14,6 @@ import dask.config
 import numpy as np
 from distributed import Client
 from numpy.typing import NDArray
-from tqdm import tqdm
 
 from ...scenes.errors import InputError, Terminated, unknown
 from ...scenes.files.definition import Definition
@@ -31,6 +29,7 @@ from .batch import Batch
 from .clusters import Cluster, existing_cluster, local_cluster, quiet_dask
 from .dispatch import dispatch
 from .forecast import check_for_long_scenes
+from .progress import Progress
 from .remote import check_versions
 from .settings import Settings
 from .slurm import slurm_cluster
@@ -133,11 +132,8 @@ class Session:
             if backlog or plan.changes_store:
                 apply_plan(path, plan)
             if cluster:
-                pause = 0.2 if sys.stderr.isatty() else 10
-                with tqdm(
-                    total=backlog.scenes, unit=" scenes", smoothing=0.05, mininterval=pause, disable=not self._progress
-                ) as bar:
-                    dispatch(cluster, plan, backlog, Writer(path, plan), packed, self._settings, bar.update)
+                with contextlib.closing(Progress(backlog.scenes, self._progress)) as progress:
+                    dispatch(cluster, plan, backlog, Writer(path, plan), packed, self._settings, progress)
             return backlog.scenes
 
 

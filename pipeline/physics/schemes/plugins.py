@@ -8,9 +8,11 @@ import inspect
 import pickle
 import re
 import sys
+import sysconfig
 import traceback
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
+from types import CodeType
 
 import cloudpickle
 import numpy as np
@@ -37,12 +39,44 @@ def register(name: str, function: BeamFunction) -> None:
     REGISTERED[name] = function
 
 
+def _is_library(file: str) -> bool:
+    return "-packages" in file or Path(file).is_relative_to(sysconfig.get_path("stdlib"))
+
+
+def _file_of(code: CodeType, module_names: Mapping[str, object]) -> str:
+    """cloudpickle replaces the file name in the code that it sends to a worker, but keeps the module's `__file__`."""
+    if code.co_filename == "<dynamic-code>":
+        return str(module_names.get("__file__") or code.co_name)
+    return code.co_filename
+
+
+def _at(file: str, line: int) -> str:
+    return f" ({Path(file).name}, line {line})"
+
+
 def describe_error(error: BaseException) -> str:
-    """One line: what was raised and, if outside this package, where."""
-    ours = (str(Path(__file__).parents[2]), "<frozen")
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(ours)]
-    where = f" ({Path(frames[0].filename).name}, line {frames[0].lineno})" if frames else ""
+    """One line: what was raised and, if outside this package, where.
+
+    The place is the innermost line of the user's own code. If there is none, as with an installed plug-in, it is
+    the innermost line of the first file that this package called.
+    """
+    places = [
+        (_file_of(frame.f_code, frame.f_globals), line)
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if str(frame.f_globals.get("__name__")).partition(".")[0] != "airysweep"
+        and not frame.f_code.co_filename.startswith("<frozen")
+    ]
+    own = [place for place in places if not _is_library(place[0]) and not place[0].startswith("<")]
+    chosen = own or [place for place in places if place[0] == places[0][0]]
+    where = _at(*chosen[-1]) if chosen else ""
     return " ".join(f"{type(error).__name__}: {error}".split())[:500] + where
+
+
+def _defined_at(function: BeamFunction) -> str:
+    plain = inspect.unwrap(getattr(function, "func", function))
+    if not inspect.isfunction(plain):
+        return ""
+    return _at(_file_of(plain.__code__, plain.__globals__), plain.__code__.co_firstlineno)
 
 
 def load_plugin(source: str) -> None:
@@ -102,13 +136,17 @@ def _design(function: BeamFunction | None, designer: Designer) -> Design:
     if function is None:
         raise NotApplicableError("the sweep that ran this scene left this plug-in out")
     link, shape = designer.link, designer.link.geometry.focused.shape
-    weights = np.asarray(function(designer.scene, link.channel.copy()), complex)
+    returned = function(designer.scene, link.channel.copy())
+    try:
+        weights = np.asarray(returned, complex)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"a plug-in returned no array of numbers: {error}{_defined_at(function)}") from None
     if weights.shape == shape[:1]:
         weights = with_beam(link, weights)
     if weights.shape != shape:
-        raise ValueError(f"a plug-in returned shape {weights.shape}, not {shape[:1]} or {shape}")
+        raise ValueError(f"a plug-in returned shape {weights.shape}, not {shape[:1]} or {shape}{_defined_at(function)}")
     if not np.isfinite(weights).all():
-        raise ValueError("a plug-in returned weights that are not finite")
+        raise ValueError(f"a plug-in returned weights that are not finite{_defined_at(function)}")
     return Design(unit_columns(weights))
 
 

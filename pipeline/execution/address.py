@@ -1,0 +1,50 @@
+"""Finding a running scheduler. Dask itself waits without end for a file, or for a port that is not a scheduler's."""
+
+import asyncio
+import json
+import time
+from pathlib import Path
+
+import dask.config
+from dask.utils import parse_timedelta
+from distributed import Security, rpc
+
+from ...scenes.errors import InputError
+
+_ADVICE = "give the address that the scheduler prints (port 8786 by default), not that of its dashboard (8787)"
+
+
+def connect_timeout() -> float:
+    return float(parse_timedelta(dask.config.get("distributed.comm.timeouts.connect")))
+
+
+def address_in(file: Path, timeout: float) -> str:
+    deadline = time.monotonic() + timeout
+    while True:
+        try:
+            return str(json.loads(file.read_bytes())["address"])
+        except (OSError, ValueError, KeyError, TypeError):
+            if time.monotonic() > deadline:
+                state = "names no scheduler" if file.exists() else "does not exist"
+                raise InputError(f"the scheduler file {file} {state}, after waiting {timeout:g} s") from None
+            time.sleep(0.2)
+
+
+async def _kind_of_server(address: str) -> str:
+    async with rpc(address, connection_args=Security().get_connection_args("client")) as server:
+        return str((await server.identity())["type"])
+
+
+def require_scheduler(address: str) -> None:
+    """Raise an `OSError` unless a Dask scheduler answers at the address."""
+    if address.startswith(("http://", "https://")):
+        raise OSError(f"that is a web address; {_ADVICE}")
+    if dask.config.get("distributed.client.security-loader", None):  # only a Client can load these credentials
+        return
+    limit = connect_timeout() + 2  # longer, so that a refused connection is reported as that
+    try:
+        kind = asyncio.run(asyncio.wait_for(_kind_of_server(address), limit))
+    except (TimeoutError, MemoryError, OverflowError):  # Dask reads the greeting of another server as a length
+        raise OSError(f"the port is open, but it does not answer as a Dask scheduler; {_ADVICE}") from None
+    if kind != "Scheduler":
+        raise OSError(f"that is the address of a Dask {kind.lower()}; {_ADVICE}")

@@ -1,0 +1,97 @@
+"""Noticing that nothing finishes: say why, and stop the run if no worker will continue.
+
+A worker that is computing is never stopped. A compilation or a long scene cannot be told from an endless loop.
+"""
+
+import time
+from collections.abc import Callable
+
+from dask.utils import format_bytes
+
+from .clusters import LONGEST_SILENCE, Cluster, ClusterError, Worker
+
+_SHORTEST_PATIENCE = 5.0  # [s]; what the scheduler knows of a worker is as old as its last heartbeat
+
+
+class Watch:
+    def __init__(self, cluster: Cluster, warn: Callable[[str], None]) -> None:
+        self._cluster, self._warn = cluster, warn
+        self._patience = max(cluster.timeout, _SHORTEST_PATIENCE)
+        self.workers: list[Worker] = []
+        self._heartbeats: dict[str, tuple[float, float]] = {}  # the last one, and when we first saw it
+        self._paused_since: dict[str, float] = {}  # of paused workers that compute nothing
+        self.restart()
+
+    def restart(self) -> None:
+        """Call this when a batch ends."""
+        self._last_result = time.monotonic()
+        self._idle_since: float | None = None
+        self._report_after = self._patience
+
+    @property
+    def threads(self) -> int:
+        """How many batches can start at once."""
+        return sum(worker.threads for worker in self.workers if not worker.paused)
+
+    def stuck(self) -> list[str]:
+        """The workers that stay paused. The batches that wait on these must go to others."""
+        return [address for address, since in self._paused_since.items() if time.monotonic() - since > self._patience]
+
+    def look(self, batches_out: bool, before_waiting: Callable[[], None]) -> None:
+        """Update `workers`, and wait if there are none. Report or raise if nothing has finished for a long time."""
+        self.workers = self._cluster.workers()
+        if not self.workers:
+            before_waiting()
+            self.workers = self._cluster.await_workers()
+            self.restart()
+        now = time.monotonic()
+        self._remember(now)
+        if len(self.stuck()) == len(self.workers):
+            raise ClusterError(_all_paused(self.workers))
+        if not batches_out or self._paused_since or self._silent(now) or any(w.computing for w in self.workers):
+            self._idle_since = None
+        elif self._idle_since is None:
+            self._idle_since = now
+        elif now - self._idle_since > 2 * self._patience:
+            raise ClusterError(
+                f"the scheduler has given no batch to its idle workers for {2 * self._patience:g} s; see its log"
+            )
+        if (waited := now - self._last_result) > self._report_after:
+            self._warn(f"no batch has finished for {waited:.0f} s: {self._reason(now)}")
+            self._report_after = waited + min(waited, LONGEST_SILENCE)
+
+    def _remember(self, now: float) -> None:
+        before, self._heartbeats = self._heartbeats, {}
+        for worker in self.workers:
+            heartbeat, seen = before.get(worker.address, (None, now))
+            self._heartbeats[worker.address] = worker.heartbeat, seen if heartbeat == worker.heartbeat else now
+        self._paused_since = {
+            worker.address: self._paused_since.get(worker.address, now)
+            for worker in self.workers
+            if worker.paused and not worker.computing
+        }
+
+    def _silent(self, now: float) -> list[str]:
+        return [address for address, (_, seen) in self._heartbeats.items() if now - seen > self._patience / 2]
+
+    def _reason(self, now: float) -> str:
+        silent, reasons = self._silent(now), []
+        answering = [worker for worker in self.workers if worker.address not in silent]
+        if computing := sum(worker.computing for worker in answering):
+            reasons.append(f"{computing} worker(s) are computing (a first run compiles, and a scene can be slow)")
+        if paused := sum(worker.paused for worker in answering):
+            reasons.append(f"{paused} worker(s) are paused for lack of memory")
+        if silent:
+            reasons.append(
+                f"{len(silent)} worker(s) do not answer, such as {silent[0]} (the scheduler removes them after "
+                "distributed.scheduler.worker-ttl)"
+            )
+        return "; ".join(reasons) or "the workers are idle"
+
+
+def _all_paused(workers: list[Worker]) -> str:
+    first = workers[0]
+    return (
+        f"Dask has paused every worker for lack of memory: {first.address} uses {format_bytes(first.memory)} of its "
+        f"{format_bytes(first.memory_limit)}. Give each worker more memory, or start fewer on each machine"
+    )
