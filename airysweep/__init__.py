@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from ._codebook.api import Codebook
     from ._figures.api import plot_field, plot_sweep
     from .scenes.errors import AirysweepError
-    from .scenes.model.blockers import KnifeEdge, Plane, Strip
+    from .scenes.model.blockers import KnifeEdge, Opening, Plane, Strip
+    from .scenes.model.room import Room, Wall
     from .scenes.model.scene import (
         Array,
         FftGrid,
@@ -35,13 +36,16 @@ __all__ = [
     "FixedBeam",
     "KnifeEdge",
     "LinkBudget",
+    "Opening",
     "Plane",
+    "Room",
     "Scatter",
     "Scene",
     "Strip",
     "Sweep",
     "Uncertainty",
     "User",
+    "Wall",
     "Wideband",
     "evaluate",
     "open_results",
@@ -62,6 +66,7 @@ if Path(__file__).parents[1].joinpath("scenes", "sweep.py").is_file():
 _MODULES = (
     ".scenes.model.scene",
     ".scenes.model.blockers",
+    ".scenes.model.room",
     ".scenes.errors",
     ".scenes.sweep",
     "._api",

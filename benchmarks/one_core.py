@@ -74,6 +74,11 @@ def run(folder: Path) -> float:
     for name, options in _OTHERS.items():
         batch = batch_of(airysweep.Sweep(**workload(400, **options)))
         print(f"  {name:23} {statistics.median(per_scene(batch) for _ in range(_ROUNDS)) * 1e3:7.2f} ms")
+    for walls in (1, 3):
+        bare, room = (batch_of(airysweep.Sweep(**workload(200, walls=count))) for count in (0, walls))
+        times = [(per_scene(bare), per_scene(room)) for _ in range(_ROUNDS)]
+        seconds, ratio = statistics.median(t for _, t in times), statistics.median(t / plain for plain, t in times)
+        print(f"  {f'a room of {walls} wall(s)':23} {seconds * 1e3:7.2f} ms  {ratio:.1f} times as long as without")
     campaign = airysweep.Sweep.load("blockers")
     airy, free = (batch_of(campaign, scheme) for scheme in ("airy", "phase_only"))
     ratio = statistics.median(per_scene(free) / per_scene(airy) for _ in range(_ROUNDS))

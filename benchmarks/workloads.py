@@ -12,9 +12,16 @@ BLOCKERS = {
         ({"kind": "knife_edge"}, {"z": (150, 200), "edge": (-4, 2)}),
     ],
 }
+_WALLS = {
+    "right": {"at": 93, "material": "plasterboard", "thickness": "12.5 mm"},
+    "left": {"at": -280, "material": "glass", "thickness": "6 mm"},
+    "back": {"at": 750, "material": "concrete"},
+}
 
 
-def workload(count: int, blockers: str = "knife edge", users: int = 2, elements: int = 64) -> dict[str, Any]:
+def workload(
+    count: int, blockers: str = "knife edge", users: int = 2, elements: int = 64, walls: int = 0
+) -> dict[str, Any]:
     """The keys of a sweep. The scene grows with the array, so that its Fresnel numbers stay the same."""
     across, along = elements / 64, (elements / 64) ** 2
     spans: dict[str, tuple[float, float]] = {}
@@ -27,4 +34,6 @@ def workload(count: int, blockers: str = "knife edge", users: int = 2, elements:
         for path, span in spans.items()
     }
     scene = {"array": {"elements": elements}, "blockers": [fixed for fixed, _ in BLOCKERS[blockers]]}
+    if walls:
+        scene["room"] = dict(list(_WALLS.items())[:walls])
     return {"name": "bench", "length_unit": "lambda", "scene": scene, "random": {"count": count, "seed": 1, **draws}}

@@ -48,6 +48,7 @@ RESULTS = {
     "raw_leakage": Variable(USER, "gain of the other analog beams"),
     "stream_power": Variable(USER, "power received from the user's own stream"),
     "stream_leakage": Variable(USER, "power received from the other streams"),
+    "reflected_share": Variable(USER, "share of the channel's power that arrives by reflection", since=2),
     "shaped_user": Variable(SCENE, "user on the shaped beam"),
     "noise": Variable(SCENE, "noise power used"),
     "channel_error": Variable(SCENE, "estimated relative error of the channel"),

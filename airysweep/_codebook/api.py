@@ -249,7 +249,7 @@ class Codebook:
         self._check_coverage(values)
         found = self._neighbours.nearest(np.array([values.get(path, math.nan) for path in self._entries.keys]))
         if not len(found) or any(
-            path.startswith(("users.", "blockers.")) and path not in self._entries.keys for path in values
+            path.startswith(("users.", "blockers.", "room.")) and path not in self._entries.keys for path in values
         ):
             raise InputError(
                 f"no entry is of this kind: a lookup needs {', '.join(self.keys)} where they apply, "

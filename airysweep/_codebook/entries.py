@@ -83,7 +83,8 @@ def design_entries(columns: Columns, scheme: str | None, where: str | None) -> D
     keys = {
         path: np.broadcast_to(column, len(rows))
         for path, column in table.columns.items()
-        if len(compact(column)) > 1 or path.startswith(("frequency", "array.", "users.", "blockers."))
+        if len(compact(column)) > 1
+        or path.startswith(("frequency", "array.", "users.", "blockers.", "room.", "polarization"))
     }
     numbers = columns.of("scene")[rows]
     entries = Entries(numbers, keys, rates, **airy, phase=phase, amplitude=amplitude if tapered else None)

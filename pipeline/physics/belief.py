@@ -5,7 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from ...scenes.model.blockers import shifted
-from ...scenes.model.scene import Scene
+from ...scenes.model.room import Room
+from ...scenes.model.scene import Scene, User
+
+
+def _inside(user: User, room: Room) -> User:
+    """The walls are known exactly, so a believed user stays between them."""
+    x = np.clip(user.x, room.left.at if room.left else -np.inf, room.right.at if room.right else np.inf)
+    return replace(user, x=float(x), z=min(user.z, room.back.at) if room.back else user.z)
 
 
 def believed_scene(scene: Scene) -> Scene:
@@ -22,5 +29,6 @@ def believed_scene(scene: Scene) -> Scene:
         replace(user, x=user.x + dx, z=max(user.z + dz, user.z / 100))
         for user, (dx, dz) in zip(scene.users, moves, strict=True)
     ]
+    users = [_inside(user, scene.room) for user in users] if scene.room else users
     blockers = [shifted(blocker, dx) for blocker, dx in zip(scene.blockers, shifts, strict=True)]
     return replace(scene, users=users, blockers=blockers)

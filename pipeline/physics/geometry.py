@@ -11,8 +11,11 @@ from ...scenes.model.scene import Scene
 from ..arrays import Complexes, Reals
 from .beams import Cubic, phase_beam
 from .compiling import compiled
-from .propagation.bodies import Body, bodies_of, corners_of
+from .propagation.bodies import corners_of
+from .propagation.surroundings import Surroundings, surroundings_of
 from .search.basis import PhaseBasis, line_basis
+
+Point = tuple[float, float, float]
 
 
 @compiled
@@ -60,12 +63,12 @@ def focused_beams(k: float, array: Aperture, points: Reals) -> Complexes:
 
 @dataclass(frozen=True)
 class Geometry:
-    """A scene's array, users and blockers, at the carrier."""
+    """A scene's array, users, blockers and walls, at the carrier."""
 
     wavelength: float
     array: Aperture
     users: Reals  # (K, 3)
-    bodies: Sequence[Body]  # in wavelengths
+    surroundings: Surroundings  # in wavelengths
     focused: Complexes  # (N, K): the beams focused on the users
 
     @property
@@ -77,14 +80,49 @@ class Geometry:
         """From the array's axis, toward +x [rad]."""
         return math.atan2(self.users[user, 0], self.users[user, 2])
 
-    def aiming_points(self, user: int) -> list[tuple[float, float, float]]:
-        """Besides the user's own position, where a beam for that user may be aimed: each edge before the user."""
-        corners = corners_of(self.bodies, self.users[user, 2] / self.wavelength)
-        return [(corner.x * self.wavelength, 0.0, corner.z * self.wavelength) for corner in corners]
+    def _in_metres(self, x: float, z: float) -> Point:
+        return x * self.wavelength, 0.0, z * self.wavelength
+
+    def edges_before(self, user: int) -> list[Point]:
+        """The corners between the array and a user."""
+        corners = corners_of(self.surroundings.bodies, self.users[user, 2] / self.wavelength)
+        return [self._in_metres(corner.x, corner.z) for corner in corners]
+
+    def images(self, user: int) -> list[Point]:
+        """A user's mirror images in the walls."""
+        walls, (x, y, z) = self.surroundings.walls, self.users[user].tolist()
+        if walls is None:
+            return []
+        places = (
+            walls.image(copy, x / self.wavelength, z / self.wavelength)
+            for copy in walls.of_orders(1, walls.reflections)
+        )
+        return [(across * self.wavelength, y, depth * self.wavelength) for across, depth in places]
+
+    @functools.cached_property
+    def _mirrored_edges(self) -> list[Point]:
+        bodies, walls = self.surroundings
+        assert walls is not None
+        return [
+            self._in_metres(*walls.image(copy, corner.x, corner.z))
+            for copy in walls.of_orders(0, walls.reflections)
+            for corner in corners_of(bodies)
+        ]
+
+    def edges(self, user: int) -> list[Point]:
+        """The corners, and in a room their images, that lie before the user or before one of its images."""
+        if self.surroundings.walls is None:
+            return self.edges_before(user)
+        deepest = max(z for _, _, z in (self.users[user], *self.images(user)))
+        return [edge for edge in self._mirrored_edges if edge[2] < deepest]
+
+    def aiming_points(self, user: int) -> list[Point]:
+        """Where a user's beam may be aimed, besides at the user."""
+        return self.images(user) + self.edges(user)
 
 
 def geometry_of(scene: Scene) -> Geometry:
     array = line_aperture(scene.array.elements, scene.spacing)
     users = np.array([(user.x, 0.0, user.z) for user in scene.users])
     focused = focused_beams(math.tau / scene.wavelength, array, users)
-    return Geometry(scene.wavelength, array, users, bodies_of(scene.blockers, scene.frequency), focused)
+    return Geometry(scene.wavelength, array, users, surroundings_of(scene, scene.frequency), focused)

@@ -10,7 +10,8 @@ from .compiling import compiled
 from .geometry import Geometry, geometry_of
 from .link import Link
 from .propagation.channel import channel_of
-from .propagation.models import Channel
+from .propagation.problem import Channel
+from .propagation.surroundings import FREE_SPACE
 
 _THERMAL_NOISE = 1.380649e-23 * 290  # kT at the reference temperature [W/Hz]
 
@@ -32,9 +33,9 @@ def _most_blocked_user(blocked: Complexes, free: Complexes, focused: Complexes) 
 
 def link_with(scene: Scene, geometry: Geometry, channel: Complexes, unscattered: Complexes | None = None) -> Link:
     """The scene's link on a channel (K, N) from any source. The shaped user is chosen on `unscattered`, if given."""
-    chooses_user = scene.airy_user is None and len(scene.users) > 1 and bool(geometry.bodies)
+    chooses_user = scene.airy_user is None and len(scene.users) > 1 and bool(geometry.surroundings.bodies)
     if chooses_user or scene.snr_db is not None:
-        free = channel_of(scene, geometry, scene.frequency, [], scatter=False).matrix
+        free = channel_of(scene, geometry, scene.frequency, FREE_SPACE, scatter=False).matrix
     user = scene.airy_user or 0
     if chooses_user:
         user = _most_blocked_user(channel if unscattered is None else unscattered, free, geometry.focused)
@@ -51,7 +52,7 @@ def link_with(scene: Scene, geometry: Geometry, channel: Complexes, unscattered:
 def modelled_link(scene: Scene) -> tuple[Link, Channel]:
     """The link on the scene's own channel model, and that channel with its error."""
     geometry, unscattered = geometry_of(scene), None
-    carrier = channel_of(scene, geometry, scene.frequency, geometry.bodies)
+    carrier = channel_of(scene, geometry, scene.frequency, geometry.surroundings)
     if scene.scatter and scene.airy_user is None:
-        unscattered = channel_of(scene, geometry, scene.frequency, geometry.bodies, scatter=False).matrix
+        unscattered = channel_of(scene, geometry, scene.frequency, geometry.surroundings, scatter=False).matrix
     return link_with(scene, geometry, carrier.matrix, unscattered), carrier

@@ -11,7 +11,7 @@ from ...scenes.model.scene import Scene
 from ..arrays import Complexes, Reals
 from .belief import believed_scene
 from .link import Link
-from .propagation.channel import tone_channels
+from .propagation.channel import reflected_shares, tone_channels
 from .scene_link import modelled_link
 from .schemes.design import AnalogScheme, Design, Designer, NotApplicableError, Scheme
 from .zero_forcing import analog_stage, endpoint_powers, regularised_precoder, zero_forcing
@@ -123,6 +123,9 @@ def score_scene(scene: Scene, names: Sequence[str], schemes: Mapping[str, Scheme
             scored.append(Scored({}, not_applicable=str(reason)))
         else:
             scored.append(score(link, tones, scheme, design, scene.regularization))
+    shares = reflected_shares(scene, link.geometry, link.channel)
+    for each in scored:
+        each.metrics.setdefault("reflected_share", shares)  # `unblocked` has a channel of its own
     channels.append(carrier)
     metrics = {
         "channel_error": max(channel.error for channel in channels),

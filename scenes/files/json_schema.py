@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..model.fields import GROUPS, LABELS, LISTS, MEMBERS
+from ..model.fields import GROUPS, LABELS, LISTS, MEMBERS, inner_groups
 from ..model.spec import Spec
 from .axes import DISTRIBUTIONS, RANDOM_METHODS, RANGE_KEYS
 from .summary_plan import SUMMARY_KEYS, TABLE_KEYS, TABLE_KINDS
@@ -28,6 +28,10 @@ def _value(spec: Spec) -> dict[str, Any]:
 def _paths() -> dict[str, Any]:
     """The schema of each path's value; list entries are spelled out for the first two."""
     members = {group: {name: _value(spec) for name, spec in specs.items()} for group, specs in MEMBERS.items()}
+    for group in GROUPS:
+        members[group] |= {
+            name: _object(members[f"{group}.{name}"], type=["object", "null"]) for name in inner_groups(group)
+        }
     paths = {**members[""], LABELS: {"type": "object"}}
     for group in (*LISTS, *GROUPS):
         entry = _object(members[group], type=["object", "null"])

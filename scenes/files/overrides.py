@@ -129,7 +129,7 @@ def _check_class(path: str, value: object, place: Place) -> None:
         raise place.error(f"expected a list, got one {got}")
     if spec_of(path) or path.startswith(LABELS):
         raise place.error(f"expected a number or a text, got {got}")
-    expected = _CLASSES[path.partition(".")[0]]
+    expected = _CLASSES[path if path in GROUPS else path.partition(".")[0]]
     if not isinstance(value, expected):
         raise place.error(f"expected {' or '.join(cls.__name__ for cls in expected)}, got {got}")
 

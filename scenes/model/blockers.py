@@ -75,10 +75,11 @@ class KnifeEdge(Blocker):
         The distance of its front from the array [m], above 0.
     transmittance : float, default 0
         The amplitude factor of a wave that passes through it, from 0 (opaque) to 1 (clear).
-    material : {"concrete", "brick", "plasterboard", "wood", "glass"}, optional
-        A slab after ITU-R P.2040, in place of `transmittance`. It needs a `thickness`.
+    material : str, optional
+        Such as "concrete", "plasterboard" or "glass" after ITU-R P.2040, or "metal", in place of `transmittance`.
+        All but metal need a `thickness`.
     thickness : float, optional
-        Along z [m]. Without a `material`, the blocker is a thick opaque wall.
+        Along z [m]. Without a `material`, the blocker is a solid opaque body.
 
     Examples
     --------
@@ -112,10 +113,11 @@ class Strip(Blocker):
         The distance of its front from the array [m], above 0.
     transmittance : float, default 0
         The amplitude factor of a wave that passes through it, from 0 (opaque) to 1 (clear).
-    material : {"concrete", "brick", "plasterboard", "wood", "glass"}, optional
-        A slab after ITU-R P.2040, in place of `transmittance`. It needs a `thickness`.
+    material : str, optional
+        Such as "concrete", "plasterboard" or "glass" after ITU-R P.2040, or "metal", in place of `transmittance`.
+        All but metal need a `thickness`.
     thickness : float, optional
-        Along z [m]. Without a `material`, the blocker is a thick opaque wall.
+        Along z [m]. Without a `material`, the blocker is a solid opaque body.
 
     Examples
     --------
@@ -144,10 +146,11 @@ class Plane(Blocker):
         The distance of its front from the array [m], above 0.
     transmittance : float, default 0
         The amplitude factor of a wave that passes through it, from 0 (opaque) to 1 (clear).
-    material : {"concrete", "brick", "plasterboard", "wood", "glass"}, optional
-        A slab after ITU-R P.2040, in place of `transmittance`. It needs a `thickness`.
+    material : str, optional
+        Such as "concrete", "plasterboard" or "glass" after ITU-R P.2040, or "metal", in place of `transmittance`.
+        All but metal need a `thickness`.
     thickness : float, optional
-        Along z [m]. Without a `material`, the blocker is a thick opaque wall.
+        Along z [m]. Without a `material`, the blocker is a solid opaque body.
 
     Examples
     --------
@@ -159,8 +162,47 @@ class Plane(Blocker):
     kind: ClassVar[str] = "plane"
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Opening(Blocker):
+    """A whole wall with one gap in it, such as a doorway.
+
+    Parameters
+    ----------
+    center : float
+        The x of the gap's centre [m].
+    width : float
+        Of the gap, along x [m], 0 or more.
+    z : float
+        The distance of its front from the array [m], above 0.
+    transmittance : float, default 0
+        The amplitude factor of a wave that passes through it, from 0 (opaque) to 1 (clear).
+    material : str, optional
+        Such as "concrete", "plasterboard" or "glass" after ITU-R P.2040, or "metal", in place of `transmittance`.
+        All but metal need a `thickness`.
+    thickness : float, optional
+        Along z [m]. Without a `material`, the blocker is a solid opaque body.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> door = airysweep.Opening(z=2, center=0, width=0.9)
+    >>> scenes = [airysweep.Scene(users=[airysweep.User(x=x, z=4)], blockers=[door]) for x in (0, 2)]
+    >>> [airysweep.evaluate(scene, ["focusing"]).sum_rate.item() > 1 for scene in scenes]
+    [True, False]
+    """
+
+    kind: ClassVar[str] = "opening"
+    _x_field: ClassVar[str] = "center"
+
+    center: float = described("centre", LENGTH)
+    width: float = described("width", LENGTH, low=0)
+
+    def _spans(self) -> list[Span]:
+        return [(-math.inf, self.center - self.width / 2), (self.center + self.width / 2, math.inf)]
+
+
 # A scene's identity uses the position of its kind in this list, so add new kinds at the end.
-BLOCKER_KINDS: tuple[type[Blocker], ...] = (KnifeEdge, Strip, Plane)
+BLOCKER_KINDS: tuple[type[Blocker], ...] = (KnifeEdge, Strip, Plane, Opening)
 
 
 def spans(blocker: Blocker) -> list[tuple[float, float]]:

@@ -11,6 +11,7 @@ from ..errors import unknown
 from ..units import LENGTH, Amount, normalise, parse_amount
 from . import scene as model
 from .blockers import BLOCKER_KINDS
+from .room import WALLS, Room, Wall
 from .spec import Spec
 
 LISTS = {"users": limits.USERS, "blockers": limits.BLOCKERS}
@@ -22,6 +23,8 @@ GROUPS: dict[str, type] = {
     "scatter": model.Scatter,
     "uncertainty": model.Uncertainty,
     "wideband": model.Wideband,
+    "room": Room,
+    **{f"room.{name}": Wall for name in WALLS},  # a group inside another has a dot in its name
 }
 LABELS = "labels"
 
@@ -42,7 +45,14 @@ MEMBERS: dict[str, dict[str, Spec]] = {
     "blockers": {"kind": Spec("kind", choices=tuple(cls.kind for cls in BLOCKER_KINDS)), **_specs(*BLOCKER_KINDS)},
     **{name: _specs(cls) for name, cls in GROUPS.items()},
 }
-TOP_KEYS = (*LISTS, *MEMBERS[""], *GROUPS)
+
+
+def inner_groups(group: str) -> list[str]:
+    """The last part of the name of each group that lies directly inside this one; "" is the whole scene."""
+    return [name.rpartition(".")[2] for name in GROUPS if name.rpartition(".")[0] == group]
+
+
+TOP_KEYS = (*LISTS, *MEMBERS[""], *inner_groups(""))
 
 
 def canonical_path(text: object) -> str:
@@ -64,10 +74,12 @@ def canonical_path(text: object) -> str:
         if int(index) >= LISTS[head]:
             raise ValueError(f"a scene is limited to {LISTS[head]} {head}, numbered from 0")
         path.append(str(int(index)))
-    if parts and head in MEMBERS:
+    group = head
+    while parts and group in MEMBERS:
         path.append(parts.pop(0))
-        if path[-1] not in MEMBERS[head]:
-            raise ValueError(unknown("key", path[-1], MEMBERS[head]))
+        if path[-1] not in (known := [*MEMBERS[group], *inner_groups(group)]):
+            raise ValueError(unknown("key", path[-1], known))
+        group = f"{group}.{path[-1]}"
     if parts:
         raise ValueError(f"{'.'.join(path)} is a single value and has no key {parts[0]!r}")
     return ".".join(path)
@@ -76,12 +88,10 @@ def canonical_path(text: object) -> str:
 @functools.lru_cache(maxsize=1024)
 def spec_of(path: str) -> Spec | None:
     """The `Spec` of a canonical path to a single value. None for a group, a list, a label or any other name."""
-    parts = path.split(".")
-    if len(parts) == 1:
-        return MEMBERS[""].get(path)
-    if len(parts) != (3 if parts[0] in LISTS else 2):
-        return None
-    return MEMBERS.get(parts[0], {}).get(parts[-1])
+    group, _, name = path.rpartition(".")
+    if (head := path.partition(".")[0]) in LISTS:
+        return MEMBERS[head].get(name) if path.count(".") == 2 else None
+    return MEMBERS.get(group, {}).get(name)
 
 
 def is_length(path: str) -> bool:
@@ -99,6 +109,8 @@ def long_name(path: str) -> str:
     head, *rest = path.split(".")
     spec = spec_of(path)
     name = spec.long_name if spec else path
+    if spec and head == "room" and len(rest) == 2:
+        return f"{rest[0]} wall {name}"
     return f"{head[:-1]} {rest[0]} {name}" if spec and head in LISTS else name
 
 

@@ -1,6 +1,8 @@
 """From typed amounts to complete scenes: units, defaults, and every check, on whole columns."""
 
 import dataclasses
+import functools
+import operator
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -12,9 +14,10 @@ from ..errors import Place
 from ..units import SPEED_OF_LIGHT
 from . import scene as model
 from .amounts import Amounts
-from .blockers import BLOCKER_KINDS
+from .blockers import BLOCKER_KINDS, edges
 from .fields import GROUPS, LISTS, MEMBERS, described_fields, is_length, long_name, spec_of
 from .materials import MATERIALS, METAL, known_bands
+from .room import WALLS
 from .table import Column, compact
 from .validity import Fields
 
@@ -77,6 +80,8 @@ def _fill_defaults(scenes: _Scenes, wavelength: Column) -> None:
     periodic = scenes.is_choice("channel", "periodic_fft")
     for path in (f"fft.{name}" for name in MEMBERS["fft"]):  # a grid that is not used does not belong to the scene
         scenes.columns[path] = compact(np.where(periodic, scenes[path], np.nan))
+    walled = functools.reduce(operator.or_, (scenes.has(f"room.{name}") for name in WALLS))
+    scenes.columns["room.reflections"] = compact(np.where(walled, scenes["room.reflections"], np.nan))  # likewise
     for name, cls in GROUPS.items():
         where = {"array": everywhere, "fft": periodic}.get(name, scenes.has(name))
         _complete(scenes, name, cls, where, wavelength)
@@ -113,7 +118,7 @@ def _check_range(scenes: _Scenes, path: str) -> None:
         scenes.refuse(column % 1 > 0, path, f"{said}, but must be a whole number")
 
 
-def _check_material(scenes: _Scenes, path: str) -> None:
+def _check_material(scenes: _Scenes, path: str, advice: str) -> None:
     half_band = np.nan_to_num(scenes["wideband.bandwidth"]) / 2
     lowest, highest = (scenes["frequency"] - half_band) / 1e9, (scenes["frequency"] + half_band) / 1e9
     for name in MATERIALS if scenes.has(path).any() else ():
@@ -122,7 +127,7 @@ def _check_material(scenes: _Scenes, path: str) -> None:
             outside = outside & ((lowest < low) | (highest > high))
         listed = " and ".join(f"{low:g} to {high:g} GHz" for low, high in bands)
         cause = f"ITU-R P.2040 gives {name} for {listed} only, and every tone must lie in one such band"
-        scenes.refuse(outside, path, f"{cause}; otherwise give a transmittance")
+        scenes.refuse(outside, path, f"{cause}; otherwise {advice}")
 
 
 def _check_blocker(scenes: _Scenes, blocker: str) -> None:
@@ -135,7 +140,34 @@ def _check_blocker(scenes: _Scenes, blocker: str) -> None:
     scenes.refuse(has_material & (transmittance > 0), material, "give a material or a transmittance, not both")
     cause = "a thick blocker is opaque, or has a material; it cannot have a transmittance"
     scenes.refuse((thickness > 0) & (transmittance > 0), f"{blocker}.thickness", cause)
-    _check_material(scenes, material)
+    _check_material(scenes, material, "give a transmittance")
+
+
+def _check_room_size(scenes: _Scenes) -> None:
+    left, right, back = (scenes.has(f"room.{name}").astype(int) for name in WALLS)
+    order, corners = scenes["room.reflections"], np.zeros(1)
+    for blocker in scenes.entries("blockers"):
+        fields = Fields(scenes.columns, blocker)
+        for kind in BLOCKER_KINDS:
+            ends = sum(np.isfinite(x) * 1 for x in edges(kind, fields))
+            corners = corners + np.where(fields.kind == kind.kind, ends * (1 + (fields.thickness > 0)), 0)
+    copies = np.where(left & right, 2 * order + 3, 1 + left + right) * (1 + back)
+    users = sum(scenes.has(user).astype(int) for user in scenes.entries("users"))
+    cause = "with {} reflections, this room has too many mirrored corners and users to solve; use fewer of any of these"
+    scenes.refuse((corners * copies) ** 2 * users * copies > limits.ROOM_SIZE, "room.reflections", cause)
+
+
+def _check_room(scenes: _Scenes) -> None:
+    for model_name in ("periodic_fft", "green"):
+        cause = f"the {model_name} channel does not do rooms; use the exact channel, or set room to null"
+        scenes.refuse(scenes.is_choice("channel", model_name) & scenes.has("room"), "channel", cause)
+    half = (scenes["array.elements"] - 1) * scenes["array.spacing"] / 2
+    for name, outside in (("left", operator.ge), ("right", operator.le), ("back", operator.le)):
+        path, end = f"room.{name}.at", {"left": -half, "right": half, "back": 0}[name]
+        cause = f"the {name} wall is at {{}} m, so the room does not hold the array, which is centred on x = 0 at z = 0"
+        scenes.refuse(outside(scenes[path], end), path, cause)
+        _check_material(scenes, f"room.{name}.material", "choose another material")
+    _check_room_size(scenes)
 
 
 def _check_together(scenes: _Scenes, wavelength: Column) -> None:
@@ -165,6 +197,8 @@ def _check_together(scenes: _Scenes, wavelength: Column) -> None:
         scenes.refuse(np.abs(scenes[path]) > limit * wavelength, path, cause)
     for blocker in scenes.entries("blockers"):
         _check_blocker(scenes, blocker)
+    if scenes.has("room").any():
+        _check_room(scenes)
 
 
 def _in_si_units(amounts: Mapping[str, Amounts], locate: Callable[[int, str], Place]) -> _Scenes:

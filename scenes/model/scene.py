@@ -11,6 +11,7 @@ from .. import limits
 from ..errors import InputError
 from ..units import ANGLE, BANDWIDTH, DBM, DECIBEL, FRACTION, FREQUENCY, LENGTH, SPEED_OF_LIGHT
 from .blockers import Blocker
+from .room import Room
 from .spec import IN_FRONT, described
 
 NOISE_POWER = 5.826e-4
@@ -272,7 +273,7 @@ class Scene:
     ----------
     users : list of User
         From 1 to 8 users.
-    blockers : list of KnifeEdge, Strip or Plane, optional
+    blockers : list of KnifeEdge, Strip, Plane or Opening, optional
         Up to 16 blockers.
     frequency : float, default 28e9
         The carrier frequency [Hz].
@@ -307,6 +308,10 @@ class Scene:
         Errors in the positions from which the beams are designed.
     wideband : Wideband, optional
         A band of tones, in place of the carrier alone.
+    polarization : {"vertical", "horizontal"}, optional
+        The direction of the electric field, by default vertical. It matters only for materials and walls.
+    room : Room, optional
+        Walls that reflect.
 
     Examples
     --------
@@ -347,6 +352,7 @@ class Scene:
     uncertainty: Uncertainty | None = None
     wideband: Wideband | None = None
     polarization: str | None = described("polarisation", default=None, choices=("vertical", "horizontal"))
+    room: Room | None = None
 
     def __post_init__(self) -> None:
         for name in ("users", "blockers"):

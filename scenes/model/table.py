@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -79,7 +79,8 @@ class SceneTable:
         """The scenes in order, built a few at a time."""
         owners: dict[tuple[str, int], list[str]] = {}
         for path in self.columns:
-            name, _, position = path.rpartition(".")[0].partition(".")
+            owner = path.rpartition(".")[0]
+            name, _, position = owner.partition(".") if owner not in MEMBERS else (owner, "", "")
             owners.setdefault((name, int(position or -1)), []).append(path)
         for start in range(0, self.size, 256):
             rows = slice(start, min(start + 256, self.size))
@@ -93,7 +94,10 @@ class SceneTable:
                 values: dict[str, Any] = {"users": [], "blockers": [], **top[row % len(top)]}
                 for name, index, built in parts:
                     part = built[row % len(built)]
-                    if index < 0:
+                    if "." in name:  # its outer group comes before it in `parts`
+                        outer, _, inner = name.partition(".")
+                        values[outer] = replace(values[outer], **{inner: part}) if part else values[outer]
+                    elif index < 0:
                         values[name] = part
                     elif part is not None:
                         values[name].append(part)

@@ -54,7 +54,16 @@ def _inside_blockers(table: SceneTable) -> Iterator[Misplaced]:
                 yield Misplaced(of_kind & inside, user, f"inside {blocker}")
 
 
-_RULES = (_inside_blockers,)
+def _outside_room(table: SceneTable) -> Iterator[Misplaced]:
+    """A user may stand on a wall's surface."""
+    margin = _MARGIN * (SPEED_OF_LIGHT / table.columns["frequency"])
+    for name, axis, outward in (("left", "x", -1), ("right", "x", 1), ("back", "z", 1)):
+        for user in entries(table, "users") if f"room.{name}.at" in table.columns else ():
+            beyond = outward * (table.columns[f"{user}.{axis}"] - table.columns[f"room.{name}.at"])
+            yield Misplaced(beyond > margin, user, f"outside the room, beyond its {name} wall")
+
+
+_RULES = (_outside_room, _inside_blockers)
 
 
 def misplaced_users(table: SceneTable) -> Iterator[Misplaced]:

@@ -27,11 +27,16 @@ class Corner(NamedTuple):
     open_side: int  # +1 if the body lies to the left of it, and -1 if to the right
 
 
+def permittivity_or_zero(material: str | None, frequency: float) -> complex:
+    """At a frequency [Hz]; 0 for metal or for no material."""
+    return 0j if material is None or material == METAL else permittivity(material, frequency)
+
+
 def bodies_of(blockers: Sequence[Blocker], frequency: float) -> list[Body]:
     """The bodies at one frequency [Hz]. A blocker that is clear or has no width gives none."""
     wavelength, bodies = SPEED_OF_LIGHT / frequency, []
     for blocker in blockers:
-        material = 0j if blocker.material in (None, METAL) else permittivity(str(blocker.material), frequency)
+        material = permittivity_or_zero(blocker.material, frequency)
         for span in spans(blocker):
             # Rounded, so that faces or edges written in different units still coincide.
             lengths = *span, blocker.z, blocker.z + (blocker.thickness or 0.0)
@@ -46,7 +51,7 @@ def joined(bodies: Sequence[Body]) -> list[Body]:
     kept: list[Body] = []
     for body in sorted(bodies, key=lambda body: body.low):
         for index, other in enumerate(kept):
-            if other._replace(low=other.high, high=body.high) == body:
+            if abs(other.high - body.low) < 1e-7 and other._replace(low=body.low, high=body.high) == body:
                 kept[index] = other._replace(high=body.high)
                 break
         else:

@@ -15,9 +15,10 @@ import numpy as np
 from ...arrays import Complexes, Reals
 from ..compiling import compiled
 from .kernel import K, kernel_row
-from .legs import Legs, side_of
+from .legs import Legs
 from .rays import Quadrature, Rays, gap_behind, rays_of
 from .short_legs import is_short, short_leg_row
+from .weights import side_of
 
 
 def chain_sum(legs: Legs, free: Complexes, quadrature: Quadrature) -> Complexes:

@@ -1,7 +1,6 @@
 """A scene's channel at one frequency, and its field over a plane: the model, the scatter and the link budget."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,9 +8,13 @@ from ....scenes.model.scene import Scene
 from ....scenes.units import SPEED_OF_LIGHT
 from ...arrays import Complexes, Reals
 from ..geometry import Geometry, distances, geometry_of
-from .bodies import Body, bodies_of
+from .bodies import corners_of
 from .kernel import free_field
-from .models import MODELS, Channel, Problem
+from .models import MODELS
+from .problem import Channel, Problem
+from .surroundings import Surroundings, surroundings_of
+
+_PICTURE_WORK = 300_000  # edges squared, times points, in one call of the solver; this limits its memory
 
 
 def _scattered_path(problem: Problem, direct: Complexes) -> Complexes:
@@ -39,11 +42,13 @@ def _between_antennas(problem: Problem, matrix: Complexes) -> Complexes:
 
 
 def channel_of(
-    scene: Scene, geometry: Geometry, frequency: float, bodies: Sequence[Body], scatter: bool = True
+    scene: Scene, geometry: Geometry, frequency: float, surroundings: Surroundings, scatter: bool = True
 ) -> Channel:
-    """The channel (K, N) at `frequency` [Hz], behind `bodies`, which are for that frequency."""
+    """The channel (K, N) at `frequency` [Hz], in `surroundings`, which are for that frequency."""
     wavelength = SPEED_OF_LIGHT / frequency
-    problem = Problem(scene, wavelength, geometry.array.positions / wavelength, geometry.users / wavelength, bodies)
+    problem = Problem(
+        scene, wavelength, geometry.array.positions / wavelength, geometry.users / wavelength, surroundings
+    )
     matrix, error, warning, model_error = MODELS[scene.channel].solve(problem)
     if scene.scatter and scatter:
         matrix = matrix + _scattered_path(problem, matrix)
@@ -56,20 +61,40 @@ def tone_channels(scene: Scene, geometry: Geometry) -> list[Channel]:
     if not band or band.tones == 1 or not band.bandwidth:
         return []
     frequencies = scene.frequency + band.bandwidth * np.linspace(-0.5, 0.5, band.tones)
-    return [channel_of(scene, geometry, f, bodies_of(scene.blockers, f)) for f in frequencies.tolist()]
+    return [channel_of(scene, geometry, f, surroundings_of(scene, f)) for f in frequencies.tolist()]
 
 
 def field_map(scene: Scene, weights: Complexes, x: Reals, z: Reals) -> Complexes:
     """What a user at each (z, x) [m] would receive from each column of `weights` (N, C), as (Z, X, C).
 
-    The scattered path exists only at the users, and is left out.
+    The scattered path exists only at the users, and is left out. Outside the room the field is NaN.
     """
     geometry, wavelength = geometry_of(scene), scene.wavelength
-    field = np.empty((len(z), len(x), weights.shape[1]), complex)
+    elements = geometry.array.positions / wavelength
+    field = np.full((len(z), len(x), weights.shape[1]), np.nan, complex)
+    bodies, walls = geometry.surroundings
+    across = np.flatnonzero(
+        (walls.left.at <= x / wavelength) & (x / wavelength <= walls.right.at) if walls else np.isfinite(x)
+    )
+    copies = len(walls.copies(max(walls.reflections, 1))) if walls else 1
+    work = len(across) * copies * (copies * len(corners_of(bodies))) ** 2
     for row, depth in zip(field, z.tolist(), strict=True):  # one depth at a time: its points share a contour
-        points = np.column_stack([x, np.zeros(len(x)), np.full(len(x), depth)])
-        problem = Problem(
-            scene, wavelength, geometry.array.positions / wavelength, points / wavelength, geometry.bodies
-        )
-        row[:] = _between_antennas(problem, MODELS[scene.channel].draw(problem).matrix) @ weights
+        if walls and depth > walls.back.at * wavelength:
+            break
+        for part in np.array_split(across, min(work // _PICTURE_WORK + 1, len(across))):
+            points = np.column_stack([x[part], np.zeros(len(part)), np.full(len(part), depth)])
+            problem = Problem(scene, wavelength, elements, points / wavelength, geometry.surroundings)
+            row[part] = _between_antennas(problem, MODELS[scene.channel].draw(problem).matrix) @ weights
     return field
+
+
+def reflected_shares(scene: Scene, geometry: Geometry, channel: Complexes) -> list[float]:
+    """For each user: the power of the paths that reflect, over that plus the power of the rest. NaN if both are 0."""
+    if geometry.surroundings.walls is None:
+        return [0.0] * len(channel)
+    if scene.scatter:
+        channel = channel_of(scene, geometry, scene.frequency, geometry.surroundings, scatter=False).matrix
+    direct = channel_of(scene, geometry, scene.frequency, Surroundings(geometry.surroundings.bodies), False).matrix
+    reflected, rest = (np.linalg.norm(part, axis=1) ** 2 for part in (channel - direct, direct))
+    with np.errstate(invalid="ignore"):
+        return (reflected / (reflected + rest)).tolist()

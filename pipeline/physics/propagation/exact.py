@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +39,9 @@ _GRAZING_LEVELS = (
     (712, 30, 24, 0.55),
     (1152, 27, 26, 0.5),
 )
+_ROUGH_LEVEL = 10, 45, 8
+_MOST_VALUES = 10**8  # edges squared, times points, times nodes: up to 3 GB
+Total = Callable[[Complexes], Complexes]
 _NEARLY_SETTLED = 1e-3  # up to this error, the first list of levels is trusted
 
 
@@ -70,7 +73,7 @@ class Solution(NamedTuple):
     error: float  # estimated, relative to a row's norm
 
 
-def _refined(legs: Legs, free: Complexes, levels: Iterable[tuple[float, ...]]) -> Solution:
+def _refined(legs: Legs, free: Complexes, total: Total, levels: Iterable[tuple[float, ...]]) -> Solution:
     """The first level that agrees with the one before it.
 
     If none does, two that come close may do so by chance. The estimate is then several times the
@@ -78,7 +81,9 @@ def _refined(legs: Legs, free: Complexes, levels: Iterable[tuple[float, ...]]) -
     """
     best, previous, previous_change = Solution(free, math.inf), None, math.inf
     for level in levels:
-        field = chain_sum(legs, free, _quadrature(*level))
+        if previous_change < math.inf and len(legs.edge_x) ** 2 * len(free) * level[0] > _MOST_VALUES:
+            break
+        field = total(chain_sum(legs, free, _quadrature(*level)))
         change = math.inf if previous is None else worst_row_change(field, previous)
         if change < _AGREEMENT:
             return Solution(field, change)
@@ -89,11 +94,14 @@ def _refined(legs: Legs, free: Complexes, levels: Iterable[tuple[float, ...]]) -
     return best
 
 
-def exact_field(legs: Legs, free: Complexes, levels: int | None = None) -> Solution:
-    """The field at the points of `legs`, whose `free_field` is `free`. A number of `levels` limits the work."""
-    solution = _refined(legs, free, _LEVELS[:levels])
+def exact_field(legs: Legs, free: Complexes, total: Total = np.asarray, levels: int | None = None) -> Solution:
+    """The field at the points of `legs`, whose `free_field` is `free`. A number of `levels` limits the work.
+
+    `total` adds up the rows that belong together, and the error is that of its result.
+    """
+    solution = _refined(legs, free, total, _LEVELS[:levels])
     if solution.error > _AGREEMENT and levels is None:
-        flattened = _refined(legs, free, _GRAZING_LEVELS)
+        flattened = _refined(legs, free, total, _GRAZING_LEVELS)
         if flattened.error < solution.error:
             solution = flattened
         elif solution.error > _NEARLY_SETTLED:  # the steep rays may all miss the same part of the integral
@@ -101,3 +109,8 @@ def exact_field(legs: Legs, free: Complexes, levels: int | None = None) -> Solut
     if solution.field is free:
         raise FloatingPointError("the diffraction integral did not converge for this geometry")
     return solution
+
+
+def rough_field(legs: Legs, free: Complexes, finer: bool) -> Complexes:
+    """From one short quadrature, with no estimate of its error: a few percent, or if `finer`, much less."""
+    return chain_sum(legs, free, _quadrature(*(_LEVELS[1] if finer else _ROUGH_LEVEL)))

@@ -12,7 +12,8 @@ import numpy as np
 from ...arrays import Complexes, Reals
 from ..compiling import compiled
 from .kernel import K
-from .legs import Legs, side_of
+from .legs import Legs
+from .weights import side_of
 
 
 class Rays(NamedTuple):

@@ -2,24 +2,25 @@
 
 from functools import partial
 
-from . import geometric, joint, searched
+from . import geometric, joint, searched, straight
 from .design import AnalogScheme, DigitalScheme, Scheme
 from .wmmse import wmmse
 
 BUILT_IN: dict[str, Scheme] = {
     "focusing": AnalogScheme(geometric.focusing),
     "unblocked": AnalogScheme(geometric.focusing, unblocked=True),
-    "airy": AnalogScheme(searched.airy, contains="airy_b0"),
-    "airy_b0": AnalogScheme(partial(searched.airy, cubic=False), contains="focusing"),
-    "airy_grid": AnalogScheme(searched.airy_grid, contains="focusing"),
+    "best_path": AnalogScheme(straight.best_path, contains=("focusing",)),
+    "airy": AnalogScheme(searched.airy, contains=("airy_b0",)),
+    "airy_b0": AnalogScheme(partial(searched.airy, cubic=False), contains=("focusing",)),
+    "airy_grid": AnalogScheme(searched.airy_grid, contains=("focusing",)),
     "airy_geo": AnalogScheme(geometric.airy_geo),
     "caustic": AnalogScheme(geometric.caustic),
     "airy_closed_form": AnalogScheme(geometric.airy_closed_form),
     "airy_gaussian": AnalogScheme(geometric.airy_gaussian),
     "bessel": AnalogScheme(searched.bessel),
-    "cm64": AnalogScheme(joint.cm64, contains="airy"),
-    "airy_joint": AnalogScheme(joint.airy_joint, contains="airy"),
-    "phase_only": AnalogScheme(joint.phase_only, contains="airy_joint"),
+    "cm64": AnalogScheme(joint.cm64, contains=("airy",)),
+    "airy_joint": AnalogScheme(joint.airy_joint, contains=("airy", "best_path")),
+    "phase_only": AnalogScheme(joint.phase_only, contains=("airy_joint",)),
     "digital_zf": DigitalScheme(),
     "wmmse": DigitalScheme(wmmse),
 }

@@ -29,7 +29,7 @@ class AnalogScheme:
     """Designed at the carrier, on the believed scene, and followed by the ZF stage."""
 
     design: Callable[["Designer"], Design]
-    contains: str | None = None  # a scheme whose beams are candidates too, so that this never loses to it
+    contains: tuple[str, ...] = ()  # schemes whose beams are candidates too; the first one's evaluations count
     unblocked: bool = False  # a reference, scored with the blockers taken away
 
 
@@ -53,7 +53,8 @@ class Designer:
     _made: dict[tuple[str, int | None], Design] = field(default_factory=dict)
     _costs: dict[tuple[str, int | None], float] = field(default_factory=dict)
 
-    def _cost(self, name: str, bits: int | None) -> float:
+    def cost(self, name: str, bits: int | None = None) -> float:
+        """The ZF cost of `best`."""
         if (name, bits) not in self._costs:
             self._costs[name, bits] = zero_forcing(self.link.channel, self.best(name, bits).beams).cost
         return self._costs[name, bits]
@@ -67,10 +68,10 @@ class Designer:
             if bits:
                 design = design._replace(beams=quantised(design.beams, bits))
             if scheme.contains:
-                rival, rival_cost = self.best(scheme.contains, bits), self._cost(scheme.contains, bits)
-                cost = zero_forcing(self.link.channel, design.beams).cost
-                spent = design.evaluations + (0 if bits else rival.evaluations)
-                design = (design if cost < rival_cost else rival)._replace(evaluations=spent)
+                spent = design.evaluations + (0 if bits else self.best(scheme.contains[0]).evaluations)
+                rival = min(scheme.contains, key=lambda other: self.cost(other, bits))
+                cost, rival_cost = zero_forcing(self.link.channel, design.beams).cost, self.cost(rival, bits)
+                design = (design if cost < rival_cost else self.best(rival, bits))._replace(evaluations=spent)
                 self._costs[name, bits] = min(rival_cost, cost)
             self._made[name, bits] = design
         return self._made[name, bits]

@@ -36,7 +36,9 @@ def guiding_edge(link: Link) -> tuple[Point, Point, int]:
     """
     wavelength = link.geometry.wavelength
     user_x, _, user_z = link.geometry.users[link.user] / wavelength
-    bodies = [body._replace(permittivity=0j) for body in link.geometry.bodies]  # a material counts as opaque
+    bodies = [
+        body._replace(permittivity=0j) for body in link.geometry.surroundings.bodies
+    ]  # a material counts as opaque
     weights = np.abs(legs_between(np.zeros(1), np.array([[user_x, user_z]]), bodies, True).weights)
     paths = [
         (-weights[0, e] * weights[e, 0], math.hypot(x, z) + math.hypot(user_x - x, user_z - z), x, z, side)

@@ -44,6 +44,8 @@ def _digital_phases(channel: Complexes) -> list[Reals]:
 def cm64(designer: Designer) -> Design:
     link = designer.link
     rows = [np.angle(designer.best(name).beams.T) for name in ("airy", "focusing")] + _digital_phases(link.channel)
+    if link.geometry.surroundings.walls:
+        rows.append(np.angle(designer.best("best_path").beams.T))
     drawn = np.random.default_rng(0).uniform(0, math.tau, (CM64_STARTS - len(rows), link.channel.shape[1]))
     starts = np.repeat(np.angle(link.geometry.focused.T)[None], CM64_STARTS, axis=0)
     starts[:, link.user] = [*(row[link.user] for row in rows), *drawn]
@@ -57,8 +59,17 @@ def _cubic_shapes(basis: PhaseBasis) -> tuple[Reals, Reals]:
     return np.ascontiguousarray(rows), np.linalg.pinv(basis.cubic).astype(float)
 
 
+@functools.lru_cache(maxsize=32)
+def _centred_fit(basis: PhaseBasis) -> Reals:
+    """The map (N, 3) from a phase of mean 0 to the (a1, a2, a3) that fit it best, apart from a constant."""
+    return np.linalg.pinv(basis.cubic - basis.cubic.mean(axis=1, keepdims=True)).astype(float)
+
+
 def airy_joint(designer: Designer) -> Design:
-    """From `airy`, search each other user's beam in turn; then descend on all 3K parameters."""
+    """From `airy`, search each other user's beam in turn; then descend on all 3K parameters.
+
+    In a room, or where `best_path` is still better, the descent also starts from its beams.
+    """
     link, design = designer.link, designer.best("airy")
     geometry, array = link.geometry, link.geometry.array
     if len(array.x) < 4 or math.isinf(zero_forcing(link.channel, design.beams).cost):
@@ -74,6 +85,12 @@ def airy_joint(designer: Designer) -> Design:
     foci = [array.cubic_focus(point) for point in geometry.users.tolist()]
     starts = [np.array([stage.cubics.get(u, foci[u]) for u in users]) * scale for stage in stages]
     phases, count = _best_descent(designer, [a @ array.basis.cubic for a in starts], shapes, ALL_USERS, _TRIAL)
+    reached = zero_forcing(link.channel, np.ascontiguousarray(phase_beam(phases.T))).cost
+    if geometry.surroundings.walls or designer.cost("best_path") < reached:
+        straight = np.unwrap(np.angle(designer.best("best_path").beams.T))
+        nearest = (straight - straight.mean(axis=1, keepdims=True)) @ _centred_fit(array.basis) @ array.basis.cubic
+        phases, more = _best_descent(designer, [phases, nearest], shapes, ALL_USERS, _TRIAL)
+        count += more
     # Through (B, F, theta) and back, so that the stored parameters give exactly this beam.
     cubics = [Cubic.from_airy(*Cubic(*c).to_airy()) for c in (phases @ fit / scale).tolist()]
     return airy_design(link, dict(enumerate(cubics)), evaluations + count)
@@ -81,4 +98,6 @@ def airy_joint(designer: Designer) -> Design:
 
 def phase_only(designer: Designer) -> Design:
     starts = [np.angle(designer.best("airy_joint").beams.T), *_digital_phases(designer.link.channel)]
+    if designer.link.geometry.surroundings.walls:
+        starts.append(np.angle(designer.best("best_path").beams.T))
     return _free_design(designer, starts, ALL_USERS, _TRIAL)

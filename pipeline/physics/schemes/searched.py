@@ -10,7 +10,7 @@ from ...arrays import Complexes
 from ..beams import bessel_beams
 from ..geometry import Geometry
 from ..link import Link
-from ..search.airy import AiryOptimum, search_airy
+from ..search.airy import Aims, AiryOptimum, search_airy
 from ..search.dense import search_grid, search_wide_grid, wide_grid_size
 from ..search.objective import BeamObjective, beam_objective, span_guard
 from ..zero_forcing import zero_forcing
@@ -28,10 +28,10 @@ def _objective(designer: Designer, beams: Complexes, user: int) -> BeamObjective
     return beam_objective(channel, beams, user, floor, span_guard(scene.phase_bits))
 
 
-def _is_wide(geometry: Geometry, user: int, aiming_points: Sequence[Sequence[float]]) -> bool:
+def _is_wide(geometry: Geometry, user: int) -> bool:
     size, (user_x, _, user_z) = geometry.wavelength, geometry.users[user].tolist()
-    half = geometry.array.half_width / size
-    return any(needs_wide_search(half, user_x / size, user_z / size, x / size, z / size) for x, _, z in aiming_points)
+    half, edges = geometry.array.half_width / size, geometry.edges_before(user)
+    return any(needs_wide_search(half, user_x / size, user_z / size, x / size, z / size) for x, _, z in edges)
 
 
 def best_airy(designer: Designer, beams: Complexes, user: int, cubic: bool = True) -> AiryOptimum | None:
@@ -41,11 +41,10 @@ def best_airy(designer: Designer, beams: Complexes, user: int, cubic: bool = Tru
         return None
     geometry, array = designer.link.geometry, designer.link.geometry.array
     foci = [array.cubic_focus(point, fitted=True) for point in geometry.users.tolist()]
-    points = geometry.aiming_points(user)
-    aims, scale = [array.cubic_focus(point) for point in points], array.phase_scale(geometry.k)
-    return search_airy(
-        objective, array.basis, scale, foci.pop(user), aims, foci, cubic, _is_wide(geometry, user, points)
-    )
+    images = [array.cubic_focus(point, fitted=True) for point in geometry.images(user)]
+    edges = [array.cubic_focus(point) for point in geometry.edges(user)]
+    aims, scale = Aims(foci.pop(user), images, edges, foci), array.phase_scale(geometry.k)
+    return search_airy(objective, array.basis, scale, aims, cubic, _is_wide(geometry, user))
 
 
 def _design(link: Link, found: AiryOptimum | None) -> Design:
@@ -59,31 +58,44 @@ def airy(designer: Designer, cubic: bool = True) -> Design:
     return _design(link, best_airy(designer, link.geometry.focused, link.user, cubic))
 
 
-def airy_grid(designer: Designer) -> Design:
-    """The paper's grid; and where `airy` searches widely, a grid over that whole region too."""
-    link, geometry, array = designer.link, designer.link.geometry, designer.link.geometry.array
-    objective, place = _objective(designer, geometry.focused, link.user), geometry.users[link.user].tolist()
-    if objective is None:
-        return Design(geometry.focused)
-    designs = [_design(link, search_grid(objective, geometry.k, array.x, place[0], place[2]))]
-    if _is_wide(geometry, link.user, geometry.aiming_points(link.user)):
-        scale = array.phase_scale(geometry.k)
-        if wide_grid_size(len(array.x), scale[0]) > _LARGEST_GRID:
-            raise NotApplicableError(f"a grid that covers this scene has over {_LARGEST_GRID:,} beams; use airy")
-        designs.append(_design(link, search_wide_grid(objective, array.basis, scale, array.cubic_focus(place))))
+def _steering_points(geometry: Geometry, user: int) -> list[Sequence[float]]:
+    """The user; and in a room, each of its aiming points too."""
+    return [geometry.users[user].tolist(), *(geometry.aiming_points(user) if geometry.surroundings.walls else ())]
+
+
+def _cheapest(link: Link, designs: Sequence[Design]) -> Design:
     best = min(designs, key=lambda design: zero_forcing(link.channel, design.beams).cost)
     return best._replace(evaluations=sum(design.evaluations for design in designs))
 
 
-def bessel(designer: Designer) -> Design:
-    """A scan of the cone angle, at a quarter radian of phase at the aperture's end, then two finer ones."""
-    link, geometry = designer.link, designer.link.geometry
-    objective = _objective(designer, geometry.focused, link.user)
+def airy_grid(designer: Designer) -> Design:
+    """The paper's grid about each steering point; and where `airy` searches widely, a grid over that region."""
+    link, geometry, array = designer.link, designer.link.geometry, designer.link.geometry.array
+    objective, place = _objective(designer, geometry.focused, link.user), geometry.users[link.user].tolist()
     if objective is None:
         return Design(geometry.focused)
-    k, x, half, angle = geometry.k, geometry.array.x, geometry.array.half_width, geometry.angle(link.user)
+    designs = [
+        _design(link, search_grid(objective, geometry.k, array.x, x, z))
+        for x, _, z in _steering_points(geometry, link.user)
+    ]
+    if _is_wide(geometry, link.user):
+        scale = array.phase_scale(geometry.k)
+        if wide_grid_size(len(array.x), scale[0]) > _LARGEST_GRID:
+            raise NotApplicableError(f"a grid that covers this scene has over {_LARGEST_GRID:,} beams; use airy")
+        designs.append(_design(link, search_wide_grid(objective, array.basis, scale, array.cubic_focus(place))))
+    return _cheapest(link, designs)
+
+
+def _best_cone(link: Link, objective: BeamObjective, point: Sequence[float]) -> Design:
+    """A scan of the cone angle, at a quarter radian of phase at the aperture's end, then two finer ones."""
+    k, x, half, angle = (
+        link.geometry.k,
+        link.geometry.array.x,
+        link.geometry.array.half_width,
+        math.atan2(point[0], point[2]),
+    )
     end_phase = k * half
-    widest = min(1.0, 3 * half / math.hypot(*geometry.users[link.user]) + 4 * math.pi / end_phase)
+    widest = min(1.0, 3 * half / math.hypot(*point) + 4 * math.pi / end_phase)
     cones, evaluations = np.linspace(0, widest, int(4 * end_phase * widest) + 2), 0
     for _ in range(3):
         blocks = np.array_split(cones, len(cones) // 256 + 1)
@@ -93,3 +105,11 @@ def bessel(designer: Designer) -> Design:
         cones = np.linspace(max(best - step, 0), min(best + step, widest), 17)
     beam = bessel_beams(k, x, angle, np.array([best]))[:, 0]
     return Design(with_beam(link, beam), {}, evaluations, best >= widest)
+
+
+def bessel(designer: Designer) -> Design:
+    link, geometry = designer.link, designer.link.geometry
+    objective = _objective(designer, geometry.focused, link.user)
+    if objective is None:
+        return Design(geometry.focused)
+    return _cheapest(link, [_best_cone(link, objective, point) for point in _steering_points(geometry, link.user)])

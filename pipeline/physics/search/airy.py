@@ -16,12 +16,21 @@ from .newton import refine
 from .objective import BeamObjective
 from .wide import wide_peaks
 
-LONGEST_FOCUS = 20  # F stays under this many times that of the focused beam
+LONGEST_FOCUS = 20  # F stays under this many times that of the beam focused on the user, or on its flattest image
 # A coarse peak with this share of the best refined gain can still overtake it. Peaks are sharper,
 # and so sampled worse, when the beam must be told from several neighbours.
 _KEEP, _KEEP_CROWDED = 0.5, 0.2
 _SAME_VALUE = 1e-6  # of log(excess), at two ends on one peak
 _BESIDE = np.array([[0.03, 0, 0, 0], [-0.03, 0, 0, 0], [0, 0.05, 0, 0], [0, -0.05, 0, 0]])
+
+
+class Aims(NamedTuple):
+    """The cubic beams that are focused on the points from which a search starts."""
+
+    user: Cubic
+    images: Sequence[Cubic]  # of the user, in the walls
+    edges: Sequence[Cubic]  # and their images
+    neighbours: Sequence[Cubic]  # the other users
 
 
 class AiryOptimum(NamedTuple):
@@ -38,28 +47,26 @@ def search_airy(
     objective: BeamObjective,
     basis: PhaseBasis,
     scale: tuple[float, float, float],
-    focus: Cubic,
-    aims: Sequence[Cubic],
-    neighbours: Sequence[Cubic],
+    aims: Aims,
     cubic: bool = True,
     wide: bool = False,
 ) -> AiryOptimum | None:
     """Minimise the objective over (B, F, theta), or with B = 0 if not `cubic`.
 
-    `scale` turns a `Cubic` into the coefficients of `basis`. `focus`, `aims` and `neighbours` are
-    the beams focused on the user, on each other point worth aiming at, and on each other user. A
-    block of candidates is laid about the first, and about any aim that no block covers yet. A `wide`
-    search then looks at every other beam too.
+    `scale` turns a `Cubic` into the coefficients of `basis`. A block of candidates is laid about the
+    user's focus, and about any image or edge that no block covers yet. A `wide` search then looks
+    at every other beam too.
     """
-    anchors = [
-        (c1 * scale[0], c2 * scale[1], c3 * scale[2] if cubic else 0.0) for c1, c2, c3 in (focus, *aims, *neighbours)
-    ]
-    flattest, bend = anchors[0][1] / LONGEST_FOCUS, np.inf if cubic else 0.0
+    foci, edges, neighbours = (
+        [(c1 * scale[0], c2 * scale[1], c3 * scale[2] if cubic else 0.0) for c1, c2, c3 in group]
+        for group in ((aims.user, *aims.images), aims.edges, aims.neighbours)
+    )
+    flattest, bend = min(a2 for _, a2, _ in foci) / LONGEST_FOCUS, np.inf if cubic else 0.0
     bounds = np.array([[-scale[0], flattest, -bend], [scale[0], np.inf, bend]])
 
     centres: list[list[float]] = []
     starts, evaluations = [], 0
-    for a1, a2, a3 in anchors[: 1 + len(aims)]:
+    for a1, a2, a3 in foci + edges:
         if not any(
             abs(a1 - c1 + SHEAR * (a3 - c3)) < HALF_WIDTH[0] - 3
             and a2 - c2 < HALF_WIDTH[1]
@@ -76,13 +83,13 @@ def search_airy(
 
     # Whitening magnifies whatever separates a beam from a neighbour's, so peaks too narrow for
     # the block can stand right beside each neighbour's focus.
-    for anchor in anchors[1 + len(aims) :]:
+    for anchor in neighbours:
         peaks, count = star_peaks(objective, basis, np.array(anchor), cubic)
         starts.append(peaks)
         evaluations += count
         if len(neighbours) + 1 >= CROWD:
             starts.append(_forced_start(anchor) + _BESIDE)
-    starts.append(_forced_start(anchors[0]))
+    starts += map(_forced_start, foci)
 
     # Each round is refined by itself, so that a later one can only improve on the first.
     rounds = [np.concatenate(starts)]
@@ -90,8 +97,8 @@ def search_airy(
         peaks, count = wide_peaks(objective, basis, scale[0], cubic)
         rounds.append(peaks)
         evaluations += count
-    for anchor in anchors[1 + len(aims) :]:
-        if len(neighbours) + 1 >= CROWD or abs(anchor[0] - anchors[0][0]) < CLOSE:
+    for anchor in neighbours:
+        if len(neighbours) + 1 >= CROWD or abs(anchor[0] - foci[0][0]) < CLOSE:
             rounds.append(starts_beside(objective, basis, np.array(anchor), cubic))
 
     keep, log_excess = _KEEP_CROWDED if len(neighbours) + 1 >= CROWD else _KEEP, math.inf

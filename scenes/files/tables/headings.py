@@ -45,7 +45,8 @@ def _own_label(heading: str, place: Place) -> Target:
         return Target(LABELS + heading[len(LABELS) :])
     name = name_and_unit(heading)[0]
     head, *rest = re.split(r"[.\[]", name)
-    if difflib.get_close_matches(head, TOP_KEYS, 1, 0.75 if rest else 0.88) and (rest or head not in TOP_KEYS):
+    keys = TOP_KEYS if rest else set(TOP_KEYS) - {"room"}  # a column such as "rooms" is most likely a label
+    if difflib.get_close_matches(head, keys, 1, 0.75 if rest else 0.88) and (rest or head not in TOP_KEYS):
         try:
             cause = f"{canonical_path(name)} is a group of values; name one of them"
         except ValueError as error:

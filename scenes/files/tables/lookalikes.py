@@ -31,7 +31,7 @@ _SYNONYMS = _by_word(
         "phase_bits": "bits",
     }
 )
-_TOO_COMMON = {"kind", "b", "user", "seed", "known", "step", "points", "feed"}  # without the name of their group
+_TOO_COMMON = {"kind", "at", "b", "user", "seed", "known", "step", "points", "feed"}  # without the name of their group
 
 
 def _fields(group: str | None, index: str) -> dict[str, str]:

@@ -1,0 +1,125 @@
+"""What a straight leg is multiplied by: the bodies and the walls that it crosses. Lengths are in wavelengths."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Reals
+from ..compiling import compiled
+from .bodies import Body
+from .slabs import slab_transmission, wall_reflection
+from .walls import Surface
+
+# Compiled code gets the bodies as the rows of one array, with these columns.
+LOW, HIGH, FRONT, BACK, _PERMITTIVITY_REAL, _PERMITTIVITY_IMAG, TRANSMITTANCE = range(7)
+_IS_BACK, _AT, _THICKNESS, _ROUGHNESS = range(4)  # and the mirrors likewise, with the permittivity in the same columns
+
+Mirrors = Sequence[tuple[bool, Surface]]  # see `Walls.mirrors`
+_NO_MIRRORS = np.zeros((0, 6))
+
+
+def _nudge(body: Body, index: int) -> float:
+    """By how much a body is made wider on each side, so that no three corners lie on one straight line.
+
+    A chain is counted or not by the side of a line on which an edge lies. Scenes often put edges
+    exactly on such a line. Rounding errors would then answer each of these questions separately,
+    and the answers could contradict each other. The amount is one to two millionths of a
+    wavelength. It oscillates quickly with z and with the body's index, so that it differs between
+    bodies, is no straight line itself, and is the same in every run. It also closes the seam between
+    two bodies that touch. It only decides the sides: the integrals start at the true edge.
+    """
+    return 1e-6 * (1.5 + 0.5 * math.sin(1 + index + 997 * math.log(body.front or 1.0)))
+
+
+def body_rows(bodies: Sequence[Body]) -> Reals:
+    rows = []
+    for index, body in enumerate(bodies):
+        nudge, material = _nudge(body, index), body.permittivity
+        low, high = body.low - nudge, body.high + nudge
+        rows.append((low, high, body.front, body.back, material.real, material.imag, body.transmittance))
+    return np.array(rows).reshape(-1, 7)
+
+
+def mirror_rows(mirrors: Mirrors) -> Reals:
+    rows = [
+        (is_back, wall.at, wall.thickness, wall.roughness, wall.permittivity.real, wall.permittivity.imag)
+        for is_back, wall in mirrors
+    ]
+    return np.array(rows, float) if rows else _NO_MIRRORS
+
+
+@compiled
+def _offset(ax: float, az: float, x: float, z: float, bx: float, bz: float) -> float:
+    """Above 0 if (x, z) lies right of the straight line from a to b. Every geometric decision uses this."""
+    return (x - ax) * (bz - z) - (bx - x) * (z - az) if math.isfinite(x) else x
+
+
+@compiled
+def side_of(ax: float, az: float, x: float, z: float, bx: float, bz: float) -> int:
+    """1 if (x, z) lies right of the straight line from a to b, else 0."""
+    return 1 if _offset(ax, az, x, z, bx, bz) > 0 else 0
+
+
+@compiled
+def crosses(bodies: Reals, b: int, ax: float, az: float, bx: float, bz: float) -> bool:
+    """A leg misses a body only if it passes on the same side of both its faces."""
+    first, last, low, high = max(az, bodies[b, FRONT]), min(bz, bodies[b, BACK]), bodies[b, LOW], bodies[b, HIGH]
+    if first > last:
+        return False
+    left = _offset(ax, az, low, first, bx, bz) >= 0 and _offset(ax, az, low, last, bx, bz) >= 0
+    right = _offset(ax, az, high, first, bx, bz) <= 0 and _offset(ax, az, high, last, bx, bz) <= 0
+    return not (left or right)
+
+
+@compiled
+def transmission(bodies: Reals, b: int, cosine: float, vertical: bool, depth_share: float) -> complex:
+    """Through a share of a body's depth, at this cosine of the angle from the z axis."""
+    if bodies[b, _PERMITTIVITY_REAL] == 0:
+        return complex(bodies[b, TRANSMITTANCE])
+    permittivity = complex(bodies[b, _PERMITTIVITY_REAL], bodies[b, _PERMITTIVITY_IMAG])
+    return slab_transmission(permittivity, depth_share * (bodies[b, BACK] - bodies[b, FRONT]), cosine, vertical)
+
+
+@compiled
+def reflections(mirrors: Reals, vertical: bool, ax: float, az: float, bx: float, bz: float, turn: float) -> complex:
+    """The product of those of the walls that a leg crosses, if it is turned by an angle of tangent `turn`."""
+    product, factor, known = 1 + 0j, 1 + 0j, -1
+    for w in range(len(mirrors)):
+        at, is_back = mirrors[w, _AT], mirrors[w, _IS_BACK] != 0
+        if (az < at) == (bz < at) if is_back else (ax < at) == (bx < at):
+            continue
+        same = known >= 0 and not is_back
+        for column in range(_THICKNESS, _PERMITTIVITY_IMAG + 1):
+            same = same and mirrors[w, column] == mirrors[known, column]
+        if not same:
+            dx, dz = bx - ax + turn * (bz - az), bz - az - turn * (bx - ax)
+            cosine = abs(dz if is_back else dx) / math.sqrt(dx * dx + dz * dz)
+            permittivity = complex(mirrors[w, _PERMITTIVITY_REAL], mirrors[w, _PERMITTIVITY_IMAG])
+            factor = wall_reflection(permittivity, mirrors[w, _THICKNESS], mirrors[w, _ROUGHNESS], cosine, vertical)
+            known = w
+        product *= factor
+    return product
+
+
+@compiled
+def leg_weight(
+    bodies: Reals, vertical: bool, ax: float, az: float, from_body: int, bx: float, bz: float, to_body: int
+) -> complex:
+    """What a leg is multiplied by. `from_body` and `to_body` own the corners at its ends, if it has any.
+
+    The field is T times the field without a body, plus 1 - T times the field round it if it were
+    opaque. So a leg that enters a body takes its T, and one that arrives at a corner of a material
+    takes 1 - T, each at the leg's own angle. No chain both touches a corner of a body and crosses it.
+    """
+    weight, cosine = 1 + 0j, (bz - az) / math.sqrt((bx - ax) ** 2 + (bz - az) ** 2)
+    for b in range(len(bodies)):
+        if crosses(bodies, b, ax, az, bx, bz):
+            if b in (from_body, to_body):
+                return 0j
+            starts_inside = bodies[b, LOW] < ax < bodies[b, HIGH] and az >= bodies[b, FRONT] and az > 0
+            if not starts_inside:
+                weight *= transmission(bodies, b, cosine, vertical, 1.0)
+        elif b == to_body and b != from_body and bodies[b, _PERMITTIVITY_REAL] != 0:
+            weight *= 1 - transmission(bodies, b, cosine, vertical, 1.0)
+    return weight

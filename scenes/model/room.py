@@ -1,0 +1,71 @@
+"""The walls that reflect."""
+
+from dataclasses import dataclass
+
+from .. import limits
+from ..units import LENGTH
+from .materials import MATERIALS
+from .spec import described
+
+WALLS = ("left", "right", "back")
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Wall:
+    """A flat wall of a `Room`, with no ends.
+
+    Parameters
+    ----------
+    at : float
+        The position of its inner surface [m]: x for the left and the right wall, and z for the back wall.
+    material : str
+        Such as "concrete", "plasterboard" or "glass" after ITU-R P.2040, or "metal".
+    thickness : float, optional
+        Of the slab [m], above 0. Without it, the material fills all the space behind the surface.
+    roughness : float, optional
+        The standard deviation of the surface's height [m]. The power that it scatters is lost.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> airysweep.Wall(at=1, material="plasterboard", thickness=0.0125).at
+    1
+    """
+
+    at: float = described("position", LENGTH)
+    material: str = described("material", choices=tuple(MATERIALS))
+    thickness: float | None = described(
+        "thickness", LENGTH, default=None, positive=True, hint="leave it out for a wall of unlimited depth"
+    )
+    roughness: float | None = described("roughness", LENGTH, default=None, low=0)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Room:
+    """Walls that reflect. Any of them may be absent, and blockers end at them.
+
+    Parameters
+    ----------
+    left : Wall, optional
+        At an x below the whole array.
+    right : Wall, optional
+        At an x above the whole array.
+    back : Wall, optional
+        At a z beyond the users.
+    reflections : int, default 2
+        The most reflections on a straight path to a user. `channel_error` counts the paths that this leaves out.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> users, partition = [airysweep.User(x=-0.3, z=2.7)], airysweep.KnifeEdge(z=1.6, edge=0)
+    >>> room = airysweep.Room(right=airysweep.Wall(at=1, material="concrete"))
+    >>> scene = airysweep.Scene(users=users, blockers=[partition], room=room)
+    >>> airysweep.evaluate(scene, ["best_path"]).reflected_share.item() > 0.9
+    True
+    """
+
+    left: Wall | None = None
+    right: Wall | None = None
+    back: Wall | None = None
+    reflections: int = described("reflections", default=2, integer=True, low=0, high=limits.REFLECTIONS)
