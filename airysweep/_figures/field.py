@@ -12,6 +12,9 @@ from matplotlib.patheffects import withStroke
 
 from ..pipeline.arrays import Complexes, Reals
 from ..pipeline.physics.propagation.channel import field_map
+from ..scenes.model.blockers import spans
+from ..scenes.model.materials import METAL
+from ..scenes.model.room import Room
 from ..scenes.model.scene import Scene
 from ..scenes.units import LENGTH, unit_size
 from .style import COLUMN, PAGE
@@ -28,13 +31,16 @@ class Panel(NamedTuple):
 
 
 def _view(scenes: Sequence[Scene]) -> tuple[Reals, Reals]:
-    """Pixel centres x and z [m] that hold every array and user, and the edges that are near them."""
+    """Pixel centres x and z [m] that hold every array and user, and the edges that are near them, and the walls."""
     depth = 1.12 * max(user.z for scene in scenes for user in scene.users)
+    depth = max([depth, *(1.03 * s.room.back.at for s in scenes if s.room and s.room.back)])
     marks = [x for s in scenes for x in (-s.aperture / 2, s.aperture / 2, *(user.x for user in s.users))]
     reach = max(np.ptp(marks), 2 * math.sqrt(depth * scenes[0].wavelength))
     low, high = min(marks) - reach, max(marks) + reach
-    marks += [x for scene in scenes for blocker in scene.blockers for x in blocker.extent if low < x < high]
-    x = np.linspace(min(marks) - reach / 4, max(marks) + reach / 4, _PIXELS[1])
+    marks += [x for s in scenes for blocker in s.blockers for span in spans(blocker) for x in span if low < x < high]
+    walls = [wall.at for s in scenes if s.room for wall in (s.room.left, s.room.right) if wall]
+    ends = [min(marks) - reach / 4, max(marks) + reach / 4, *(1.06 * at for at in walls)]
+    x = np.linspace(min(ends), max(ends), _PIXELS[1])
     return x, (np.arange(_PIXELS[0]) + 0.5) * depth / _PIXELS[0]
 
 
@@ -50,16 +56,30 @@ def _decibels(panels: Sequence[Panel], x: Reals, z: Reals) -> dict[int, Reals]:
     return levels
 
 
+def _draw_walls(axes: Axes, room: Room, size: float) -> None:
+    """What lies beyond each wall is grey."""
+    (low, high), far = axes.get_ylim(), axes.get_xlim()[1]
+    for wall, span, end in (
+        (room.left, axes.axhspan, low),
+        (room.right, axes.axhspan, high),
+        (room.back, axes.axvspan, far),
+    ):
+        if wall:
+            span(wall.at / size, end, color="0.6", lw=0, zorder=2)
+
+
 def _draw_scene(axes: Axes, panel: Panel, size: float) -> None:
     scene, (low, high) = panel.scene, axes.get_ylim()
     half = scene.aperture / 2 / size
     axes.plot([0, 0], [-half, half], "-", color="#D55E00", lw=3.5, solid_capstyle="projecting", clip_on=False, zorder=5)
-    for blocker in scene.blockers:
-        start, stop = np.clip(np.array(blocker.extent) / size, low, high)
+    for blocker in (blocker for blocker in scene.blockers if blocker.transmittance < 1):
         depth = max((blocker.thickness or 0) / size, axes.get_xlim()[1] / 110)
-        colour = (1, 1, 1, 0.45 if blocker.material or blocker.transmittance else 1)
-        if stop > start and blocker.transmittance < 1:
-            axes.add_patch(Rectangle((blocker.z / size, start), depth, stop - start, fc=colour, ec="black", lw=0.5))
+        colour = (1, 1, 1, 0.45 if blocker.material not in (None, METAL) or blocker.transmittance else 1)
+        for start, stop in np.clip(np.array(spans(blocker)) / size, low, high):
+            if stop > start:
+                axes.add_patch(Rectangle((blocker.z / size, start), depth, stop - start, fc=colour, ec="black", lw=0.5))
+    if scene.room:
+        _draw_walls(axes, scene.room, size)
     outline = [withStroke(linewidth=1.6, foreground="black")]
     for index, user in enumerate(scene.users):
         at, meant = (user.z / size, user.x / size), index == panel.user
@@ -72,7 +92,7 @@ def draw_fields(figure: Figure, rows: Sequence[Sequence[Panel]], unit: str, titl
     panels = [panel for row in rows for panel in row]
     x, z = _view([panel.scene for panel in panels])
     levels = _decibels(panels, x, z)
-    top = 5 * math.ceil(max((np.percentile(level, 99.8) for level in levels.values()), default=0) / 5)
+    top = 5 * math.ceil(max((np.nanpercentile(level, 99.8) for level in levels.values()), default=0) / 5)
     top = top if top > -1000 else 0  # nothing is radiated
     amount = unit_size(unit, LENGTH)
     size, symbol = amount.absolute or panels[0].scene.wavelength, "λ" if amount.relative else unit

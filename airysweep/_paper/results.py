@@ -21,6 +21,7 @@ from ..store.description import stored_scene
 from ..store.reader import open_store
 
 CHANNELS = ("periodic_fft", "exact")
+_NOT_RUN = ("rooms", "template")  # they are not about the paper's scenes
 _ONLY_OURS = ("beyond", "convergence", "materials", "robustness")  # the paper has no matching results
 
 
@@ -28,7 +29,7 @@ def run_studies(session: Session, folder: Path) -> dict[str, Columns]:
     """By store name: the study's, and after a dot any channel that is not the study's own."""
     sweeps = {}
     for name, file in study_files().items():
-        if name != "template":
+        if name not in _NOT_RUN:
             sweeps[name] = sweep = definition_of(Sweep.load(file))
             others = [] if name in _ONLY_OURS or "channel" in sweep.swept else ["periodic_fft"]
             if name == "baseline":

@@ -61,8 +61,11 @@ class Walls(NamedTuple):
 
     def image(self, copy: Copy, x: Any, z: Any) -> tuple[Any, Any]:
         """Of a point, or of arrays of points."""
-        for wall in self._crossed(copy.across):
-            x = 2 * wall.at - x
+        pairs, odd = divmod(abs(copy.across), 2)  # each pair of side walls shifts by twice the room's width
+        if odd:
+            x = 2 * (self.right.at if copy.across > 0 else self.left.at) - x
+        if pairs:
+            x = x + math.copysign(2 * pairs * (self.right.at - self.left.at), copy.across)
         return x, 2 * self.back.at - z if copy.behind else z
 
     def images(self, copies: Sequence[Copy], points: Reals) -> Reals:
