@@ -17,7 +17,7 @@ def kernel(x, z):
     return -1j * K * z / (2 * r) * (special.j1(K * r) - 1j * special.y1(K * r))
 
 
-def _samples(low, high, margin, cuts, panel):
+def samples(low, high, margin, cuts, panel):
     """Nodes and tapered weights that are flat on [low, high] and vanish a margin beyond."""
     ends = sorted({low - margin, high + margin, *cuts})
     bounds = np.unique(np.concatenate([np.linspace(a, b, int((b - a) / panel) + 2) for a, b in pairwise(ends)]))
@@ -51,7 +51,7 @@ def field(sources, point, screens, wide=False):
         margin = 40 + 14 * np.sqrt(z * (pz - z) / pz) * (1 + min(slope, 3) ** 2) ** 0.75
         crossings += [x for x, _ in vertices if wide]
         cuts = [x for x, depth in corners if depth == z]
-        x, w = _samples(min(crossings), max(crossings), margin, cuts, min(4.0, 2 * gap))
+        x, w = samples(min(crossings), max(crossings), margin, cuts, min(4.0, 2 * gap))
         for depth, low, high, transmittance in screens:
             if depth == z:
                 w = w * np.where((low <= x) & (x <= high), transmittance, 1)

@@ -48,8 +48,11 @@ def _random_scene(rng):
         names = [field.name for field in dataclasses.fields(cls) if field.name in MEMBERS[group]]
         return {name: _typed(MEMBERS[group][name], rng) for name in names if name in required or rng.random() < 0.4}
 
-    kind = (airysweep.KnifeEdge, airysweep.Strip, airysweep.Plane)[rng.integers(3)]
-    groups = {name: some(name, cls) for name, cls in GROUPS.items() if rng.random() < 0.5}
+    kind = (airysweep.KnifeEdge, airysweep.Strip, airysweep.Plane, airysweep.Opening)[rng.integers(4)]
+    groups = {name: some(name, cls) for name, cls in GROUPS.items() if rng.random() < (0.2 if "." in name else 0.5)}
+    for name, place in (("room.left", "-1 m"), ("room.right", "1 m"), ("room.back", "1 m")):
+        if name in groups:
+            groups[name]["at"] = place
     lists = {
         "users": [some("users", airysweep.User) for _ in range(2)],
         "blockers": [some("blockers", kind) | {"kind": kind.kind}],

@@ -119,7 +119,10 @@ def _fields(columns: Columns, ranking: _Ranking) -> Section:
             remarks.append(f"{caption} Not drawn: {reason}.")
         else:
             pictures.append(picture(caption, figure))
-    key = "Each analog beam before zero forcing, with a star at its user. The array is red, and blockers are white."
+    key = (
+        "Each analog beam before zero forcing, with a star at its user. "
+        "The array is red, blockers are white, and walls are grey."
+    )
     return Section("Fields", [key, *remarks], pictures=pictures)
 
 
@@ -181,7 +184,7 @@ def _provenance(columns: Columns) -> Section:
     ]
     text = (
         f"Store format {attributes['format_version']}, model revision {attributes['model_revision']}, "
-        f"scene digest {attributes['digest']}. The model is two-dimensional and scalar, with thin screens."
+        f"scene digest {attributes['digest']}. The model is two-dimensional and scalar. Only walls reflect."
     )
     return Section(
         "Provenance",

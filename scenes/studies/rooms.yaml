@@ -4,7 +4,7 @@ length_unit: m
 scene:
   airy_user: 0
   snr_db: 20
-schemes: [focusing, best_path, airy, airy_joint, digital_zf]
+schemes: [focusing, best_path, airy_b0, airy, airy_joint, digital_zf]
 parts:
   - name: hard  # the 19 rows of `blockers` in which airy gains over 0.5 bit/s/Hz, to 0.1 mm
     scene: {users: [{x: -0.0535, z: 2.6767}, {x: 0.0375, z: 3.2121}]}
