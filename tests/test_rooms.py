@@ -234,11 +234,12 @@ def test_a_swept_room_is_stored_queried_drawn_and_looked_up(run, cli):
     pyplot.close("all")
 
 
-def test_the_field_map_is_the_channel_inside_and_nan_outside():
-    scene = next(
-        iter(airysweep.Sweep(length_unit="lambda", scene=SHADOW | {"room": CORRIDOR | {"back": {"at": 400} | METAL}}))
-    )
+@pytest.mark.parametrize(("reflections", "tolerance"), [(1, 1e-3), (2, 0.1)])
+def test_the_field_map_is_the_channel_inside_and_nan_outside(reflections, tolerance):
+    """With two reflections there are ten mirrored corners, so the picture is simplified."""
+    room = CORRIDOR | {"back": {"at": 400} | CONCRETE, "reflections": reflections}
+    scene = next(iter(airysweep.Sweep(length_unit="lambda", scene=SHADOW | {"room": room})))
     x, z = np.array([-20, 50, 101]) * WAVELENGTH, np.array([250, 401]) * WAVELENGTH
     field = field_map(scene, np.eye(64, dtype=complex), x, z)
-    assert row_error(field[0, 0], airysweep.evaluate(scene).channel.values[0]) < 1e-3
+    assert row_error(field[0, 0], airysweep.evaluate(scene).channel.values[0]) < tolerance
     assert np.isnan(field[..., 0]).tolist() == [[False, False, True], [True, True, True]]

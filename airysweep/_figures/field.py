@@ -12,6 +12,8 @@ from matplotlib.patheffects import withStroke
 
 from ..pipeline.arrays import Complexes, Reals
 from ..pipeline.physics.propagation.channel import field_map
+from ..pipeline.physics.propagation.pictures import pixel_size
+from ..pipeline.physics.propagation.surroundings import surroundings_of
 from ..scenes.model.blockers import spans
 from ..scenes.model.materials import METAL
 from ..scenes.model.room import Room
@@ -40,8 +42,9 @@ def _view(scenes: Sequence[Scene]) -> tuple[Reals, Reals]:
     marks += [x for s in scenes for blocker in s.blockers for span in spans(blocker) for x in span if low < x < high]
     walls = [wall.at for s in scenes if s.room for wall in (s.room.left, s.room.right) if wall]
     ends = [min(marks) - reach / 4, max(marks) + reach / 4, *(1.06 * at for at in walls)]
-    x = np.linspace(min(ends), max(ends), _PIXELS[1])
-    return x, (np.arange(_PIXELS[0]) + 0.5) * depth / _PIXELS[0]
+    size = max(pixel_size(surroundings_of(scene, scene.frequency)) for scene in scenes)
+    along, across = (round(count / size) for count in _PIXELS)
+    return np.linspace(min(ends), max(ends), across), (np.arange(along) + 0.5) * depth / along
 
 
 def _decibels(panels: Sequence[Panel], x: Reals, z: Reals) -> dict[int, Reals]:

@@ -7,6 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..pipeline.aggregation.columns import Columns
+from ..pipeline.physics.propagation.pictures import is_simplified
+from ..pipeline.physics.propagation.surroundings import surroundings_of
 from ..pipeline.physics.schemes import plugins
 from ..pipeline.physics.scoring import Scored, score_scene
 from ..scenes.errors import InputError, Place, unknown
@@ -58,4 +60,6 @@ def draw_stored_scene(
         title += " (designed on periodic_fft, drawn on exact)"
     if scene.scatter:
         title += " (scattered path not drawn)"
+    if is_simplified(surroundings_of(scene, scene.frequency)):
+        title += " (waves that bend at two bodies not drawn)"
     draw_fields(figure, rows, length_unit(columns), title)

@@ -8,13 +8,11 @@ from ....scenes.model.scene import Scene
 from ....scenes.units import SPEED_OF_LIGHT
 from ...arrays import Complexes, Reals
 from ..geometry import Geometry, distances, geometry_of
-from .bodies import corners_of
 from .kernel import free_field
 from .models import MODELS
+from .pictures import points_at_once
 from .problem import Channel, Problem
 from .surroundings import Surroundings, surroundings_of
-
-_PICTURE_WORK = 300_000  # edges squared, times points, in one call of the solver; this limits its memory
 
 
 def _scattered_path(problem: Problem, direct: Complexes) -> Complexes:
@@ -72,16 +70,15 @@ def field_map(scene: Scene, weights: Complexes, x: Reals, z: Reals) -> Complexes
     geometry, wavelength = geometry_of(scene), scene.wavelength
     elements = geometry.array.positions / wavelength
     field = np.full((len(z), len(x), weights.shape[1]), np.nan, complex)
-    bodies, walls = geometry.surroundings
+    walls = geometry.surroundings.walls
     across = np.flatnonzero(
         (walls.left.at <= x / wavelength) & (x / wavelength <= walls.right.at) if walls else np.isfinite(x)
     )
-    copies = len(walls.copies(max(walls.reflections, 1))) if walls else 1
-    work = len(across) * copies * (copies * len(corners_of(bodies))) ** 2
+    parts = np.array_split(across, math.ceil(len(across) / points_at_once(geometry.surroundings)))
     for row, depth in zip(field, z.tolist(), strict=True):  # one depth at a time: its points share a contour
         if walls and depth > walls.back.at * wavelength:
             break
-        for part in np.array_split(across, min(work // _PICTURE_WORK + 1, len(across))):
+        for part in parts:
             points = np.column_stack([x[part], np.zeros(len(part)), np.full(len(part), depth)])
             problem = Problem(scene, wavelength, elements, points / wavelength, geometry.surroundings)
             row[part] = _between_antennas(problem, MODELS[scene.channel].draw(problem).matrix) @ weights

@@ -42,9 +42,9 @@ class Unfolded(NamedTuple):
         legs = legs_between(self.sources, self.points, self.bodies, self.vertical, self.mirrors)
         return exact_field(legs, free, self.total, levels)
 
-    def rough_field(self, finer: bool = False) -> Complexes:
+    def rough_field(self) -> Complexes:
         legs = legs_between(self.sources, self.points, self.bodies, self.vertical, self.mirrors)
-        return self.total(rough_field(legs, free_field(self.sources, self.points), finer))
+        return self.total(rough_field(legs, free_field(self.sources, self.points), finer=False))
 
     def sizes(self, weights: Reals | Complexes) -> Reals:
         """(M,): the RMS over the sources of the images' free fields times `weights` (copy * M, N), added in power."""

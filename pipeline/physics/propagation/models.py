@@ -11,11 +11,11 @@ from ..geometry import distances
 from .exact import ACCURACY, worst_row_change
 from .images import left_out_size, unfolded
 from .periodic_fft import least_window, periodic_channel
+from .pictures import exact_picture
 from .problem import Channel, Problem
 
 MOST_LEFT_OUT = 0.01  # the model of a lossy wall is itself good to about this
 ROUGH = 0.3  # an approximate model gives a warning above this error, which can change a user's power by 3 dB
-_PICTURE_LEVELS = 3  # of refinement; far finer than a colour scale shows
 
 
 class Model(NamedTuple):
@@ -46,13 +46,6 @@ def _exact(problem: Problem) -> Channel:
     return Channel(field * problem.spacing, error + left_out, warning, model_error)
 
 
-def _exact_picture(problem: Problem) -> Channel:
-    """In a room, one quadrature is used, as there are many more edges and points."""
-    solver = unfolded(problem)
-    field = solver.rough_field(finer=True) if solver.mirrors else solver.solved(_PICTURE_LEVELS).field
-    return Channel(field * problem.spacing)
-
-
 def _periodic_fft(problem: Problem) -> Channel:
     """Its error is measured, as the distance of each row from that of `exact`."""
     grid, (sources, points) = problem.scene.fft, problem.in_plane()
@@ -76,7 +69,7 @@ def _green(problem: Problem) -> Channel:
 
 
 MODELS = {
-    "exact": Model(_exact, _exact_picture),
-    "periodic_fft": Model(_periodic_fft, _exact_picture),  # so that nothing wraps round in a picture
+    "exact": Model(_exact, exact_picture),
+    "periodic_fft": Model(_periodic_fft, exact_picture),  # so that nothing wraps round in a picture
     "green": Model(_green, _green),
 }

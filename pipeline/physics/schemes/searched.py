@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....scenes.model.search_effort import needs_wide_search
+from ....scenes.model.search_effort import CROWD, needs_wide_search
 from ...arrays import Complexes
 from ..beams import bessel_beams
 from ..geometry import Geometry
@@ -29,6 +29,8 @@ def _objective(designer: Designer, beams: Complexes, user: int) -> BeamObjective
 
 
 def _is_wide(geometry: Geometry, user: int) -> bool:
+    if geometry.surroundings.walls and len(geometry.users) >= CROWD:
+        return True
     size, (user_x, _, user_z) = geometry.wavelength, geometry.users[user].tolist()
     half, edges = geometry.array.half_width / size, geometry.edges_before(user)
     return any(needs_wide_search(half, user_x / size, user_z / size, x / size, z / size) for x, _, z in edges)
