@@ -76,7 +76,7 @@ def _lacking_in_format_1(stored: Reader, schemes: Sequence[str]) -> tuple[Mask, 
         unset = np.isnan(stored(name))
         return unset.all(axis=2) if unset.ndim == 3 else unset
 
-    lacking = np.any([absent(name) for name in _OF_EVERY_SCHEME], axis=0)
+    lacking: Any = np.any([absent(name) for name in _OF_EVERY_SCHEME], axis=0)
     lacking |= np.any([absent(name) for name in _OF_ANALOG_SCHEMES], axis=0) & ~np.isin(schemes, _DIGITAL)
     airy = np.array([absent(name) for name in ("airy_b", "airy_f", "airy_dtheta")])
     needs_airy = np.isin(schemes, _ALWAYS_AIRY) | ~airy.all(axis=0)

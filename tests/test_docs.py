@@ -89,11 +89,15 @@ def test_each_name_has_a_table_row(page, heading, names):
     assert set(names) - code_names(" ".join(row[0] for row in rows)) == set()
 
 
-@pytest.mark.parametrize("group", ["users", *fields.GROUPS])
+@pytest.mark.parametrize("group", ["users", *fields.inner_groups("")])
 def test_each_field_is_in_the_row_of_its_group(group):
     rows = table_rows("sweep-files", "The scene")
     [row] = [row for row in rows if code_names(row[0]) == {group}]
     assert set(fields.MEMBERS[group]) - code_names(" ".join(row[1:])) == set()
+
+
+def test_each_field_of_a_wall_has_a_table_row():
+    assert code_names(" ".join(row[0] for row in table_rows("rooms", "Walls"))) == set(fields.MEMBERS["room.left"])
 
 
 def test_each_blocker_field_is_described_with_the_blockers():

@@ -11,11 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ...scenes.model.table import Column, SceneTable
+from ...scenes.model.validity import room_copies
 
 QUICK = 0.4  # [s]; a slower scene is timed on a smaller copy
 
 _NO_SEARCH = {"focusing", "unblocked", "airy_geo", "caustic", "airy_closed_form", "airy_gaussian", "digital_zf"}
-_SEARCH_FACTORS = {"airy_grid": 4.0, "airy_joint": 3.0, "phase_only": 3.0, "wmmse": 0.1}  # relative to airy
+_SEARCH_FACTORS = {
+    "airy_grid": 4.0,
+    "airy_joint": 3.0,
+    "phase_only": 3.0,
+    "best_path": 0.1,
+    "wmmse": 0.1,
+}  # relative to airy
 _FEWEST = {"wideband.tones": 2, "array.elements": 64, "fft.points": 4096}
 
 
@@ -42,11 +49,12 @@ def _count(table: SceneTable, name: str) -> Column:
 
 def modelled_cost(table: SceneTable, schemes: Sequence[str]) -> Cost:
     elements, users, blockers = table.columns["array.elements"], _count(table, "users"), _count(table, "blockers")
-    edges, points = 2 * blockers, _column(table, "fft.points")
+    copies = room_copies(table.columns)
+    edges, points = 2 * blockers * copies, _column(table, "fft.points")
     diffraction = np.where(
         points > 0, 2.5e-7 * points * users * (blockers + 1), edges * (2.5e-6 * elements + 5e-5 * edges)
     )
-    channel = 3e-5 + 3e-7 * elements * users + diffraction
+    channel = 3e-5 + 3e-7 * elements * users * copies + diffraction * np.sqrt(copies)
     searches = sum(_SEARCH_FACTORS.get(name, 1.0) for name in schemes if name not in _NO_SEARCH)
     search = 8e-5 * elements * users * np.minimum(elements / 1024, 1)
     precoders = 1e-5 * len(schemes) + 5e-3 * schemes.count("wmmse")

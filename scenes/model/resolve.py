@@ -19,7 +19,7 @@ from .fields import GROUPS, LISTS, MEMBERS, described_fields, is_length, long_na
 from .materials import MATERIALS, METAL, known_bands
 from .room import WALLS
 from .table import Column, compact
-from .validity import Fields
+from .validity import Fields, room_copies
 
 Mask = NDArray[np.bool_]
 _UNSET = np.array([np.nan])
@@ -144,14 +144,12 @@ def _check_blocker(scenes: _Scenes, blocker: str) -> None:
 
 
 def _check_room_size(scenes: _Scenes) -> None:
-    left, right, back = (scenes.has(f"room.{name}").astype(int) for name in WALLS)
-    order, corners = scenes["room.reflections"], np.zeros(1)
+    corners, copies = np.zeros(1), room_copies(scenes.columns)
     for blocker in scenes.entries("blockers"):
         fields = Fields(scenes.columns, blocker)
         for kind in BLOCKER_KINDS:
             ends = sum(np.isfinite(x) * 1 for x in edges(kind, fields))
             corners = corners + np.where(fields.kind == kind.kind, ends * (1 + (fields.thickness > 0)), 0)
-    copies = np.where(left & right, 2 * order + 3, 1 + left + right) * (1 + back)
     users = sum(scenes.has(user).astype(int) for user in scenes.entries("users"))
     cause = "with {} reflections, this room has too many mirrored corners and users to solve; use fewer of any of these"
     scenes.refuse((corners * copies) ** 2 * users * copies > limits.ROOM_SIZE, "room.reflections", cause)
@@ -162,10 +160,10 @@ def _check_room(scenes: _Scenes) -> None:
         cause = f"the {model_name} channel does not do rooms; use the exact channel, or set room to null"
         scenes.refuse(scenes.is_choice("channel", model_name) & scenes.has("room"), "channel", cause)
     half = (scenes["array.elements"] - 1) * scenes["array.spacing"] / 2
-    for name, outside in (("left", operator.ge), ("right", operator.le), ("back", operator.le)):
-        path, end = f"room.{name}.at", {"left": -half, "right": half, "back": 0}[name]
+    for name, outward, reach in (("left", -1, half), ("right", 1, half), ("back", 1, np.zeros(1))):
+        path = f"room.{name}.at"
         cause = f"the {name} wall is at {{}} m, so the room does not hold the array, which is centred on x = 0 at z = 0"
-        scenes.refuse(outside(scenes[path], end), path, cause)
+        scenes.refuse(outward * scenes[path] <= reach, path, cause)
         _check_material(scenes, f"room.{name}.material", "choose another material")
     _check_room_size(scenes)
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ..units import SPEED_OF_LIGHT
 from .blockers import BLOCKER_KINDS, contains
 from .fields import LISTS, spec_of
+from .room import WALLS
 from .table import Column, SceneTable
 
 _MARGIN = 1e-6  # [wavelengths]
@@ -77,3 +78,9 @@ def invalid_reasons(table: SceneTable) -> NDArray[np.object_]:
     for found in misplaced_users(table):
         reasons[found.scenes & (reasons == "")] = f"{found.user} is {found.where}"
     return reasons
+
+
+def room_copies(columns: Mapping[str, Column]) -> Column:
+    """How many mirror images of each scene's room the solver uses, with the room itself; 1 without a room."""
+    left, right, back = (np.isfinite(Fields(columns, f"room.{name}").at) * 1 for name in WALLS)
+    return np.where(left & right, 2 * Fields(columns, "room").reflections + 3, 1.0 + left + right) * (1 + back)

@@ -30,7 +30,11 @@ def short_leg_row(offset: complex, gap: float, rays: Rays, e: int, side: int, qu
     peak = min(max((offset / ray).real, 0.0), length)
     width = min(gap, math.sqrt(gap))
     reach = decay / (K * math.sin(angle)) + math.sqrt(2 * decay * gap / (K * math.sin(2 * angle)))
-    row, kernel, targets = np.zeros(n_nodes, np.complex128), np.empty(n_nodes, np.complex128), np.empty(n_nodes) + 0j
+    row, kernel, targets = (
+        np.zeros(n_nodes, np.complex128),
+        np.empty(n_nodes, np.complex128),
+        np.empty(n_nodes, np.complex128),
+    )
     distances, barycentric, lagrange = np.empty(n_nodes), np.empty(n_nodes), np.empty(n_nodes)
     for p in range(n_nodes):
         barycentric[p] = (1 - 2 * (p % 2)) * math.sqrt(rule[0, p] * (1 - rule[0, p]) * rule[1, p])

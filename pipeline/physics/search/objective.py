@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Complexes, Reals
+from ...arrays import Complexes, Reals, Singles
 from ..compiling import compiled
 from ..zero_forcing import cost_of_one_beam
 
@@ -51,7 +51,7 @@ def add_numerator(signs: Reals, powers: Reals, out: Reals) -> None:
 
 
 @compiled
-def gains(products: Complexes, signs: Reals, least_constant: float) -> Reals:
+def gains(products: Complexes | Singles, signs: Reals, least_constant: float) -> Reals:
     """1 / excess (C,) from f (2K, C), with signs[0] raised to `least_constant`.
 
     A candidate that fails the service constraint is scaled down by its shortfall and not dropped,

@@ -22,7 +22,7 @@ from .objective import SINGLE_PRECISION_GUARD, BeamObjective, gains
 
 # A cell is a cube in the phase's slopes at the three Gauss points u = -c, 0, c; with B = 0, at the outer two.
 _C = math.sqrt(0.6)
-_FROM_SLOPES = np.linalg.inv([[1, -2 * _C, 3 * _C**2], [1, 0, 0], [1, 2 * _C, 3 * _C**2]]).T
+_FROM_SLOPES = np.linalg.inv(np.array([[1, 2 * u, 3 * u**2] for u in (-_C, 0.0, _C)])).T
 _FROM_OUTER_SLOPES = np.array([[1 / 2, -1 / (4 * _C), 0], [1 / 2, 1 / (4 * _C), 0]])
 _CELL = 2.0  # its side [rad], for each segment of the aperture
 _FIRST_CELLS = 36  # along each axis, at most
