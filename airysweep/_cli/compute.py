@@ -4,7 +4,6 @@ import sys
 import tempfile
 import time
 from argparse import Namespace
-from pathlib import Path
 
 import dask.system
 import pandas as pd
@@ -18,6 +17,7 @@ from ..pipeline.execution.run import ClusterChoice, Session
 from ..pipeline.execution.settings import load_settings
 from ..scenes.errors import InputError
 from ..scenes.files.definition import Definition
+from ..scenes.paths import local_path
 from ..scenes.sweep import Sweep, definition_of
 from ..store.folder import store_path
 from ..store.schema import FAILED
@@ -75,7 +75,7 @@ def reproduce(options: Namespace) -> int:
     from .._paper.comparison import write_comparison  # these import matplotlib, which `run` does not need
     from .._paper.results import run_studies
 
-    folder = Path(options.out).expanduser()
+    folder = local_path(options.out)
     with _session(options) as session:
         results = run_studies(session, folder)
     if failed := [name for name, columns in results.items() if (columns["status"] == FAILED).any()]:
