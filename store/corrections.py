@@ -77,10 +77,11 @@ def _revision_2(table: SceneTable, schemes: Sequence[str], stored: Reader) -> Ma
         for_shaped |= wide & (shaped == user)
         for_any |= wide
     crowded = _crowded(table)
+    rounded = (scene.phase_bits > 0) & (Fields(table.columns, "blockers.0").z > 0)  # `best_path` may now win
     searches = {
         "airy_grid": for_shaped,
         **dict.fromkeys(("airy", "airy_b0", "cm64"), for_shaped | crowded),
-        **dict.fromkeys(("airy_joint", "phase_only"), for_any | crowded),
+        **dict.fromkeys(("airy_joint", "phase_only"), for_any | crowded | rounded),
     }
     return np.column_stack([(channel & (name != "unblocked")) | searches.get(name, False) for name in schemes])
 
