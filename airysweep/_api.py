@@ -328,8 +328,10 @@ def evaluate(
     coordinates = {
         "scheme": list(sweep.schemes),
         "user": np.arange(len(link.channel)),
-        "x": ("element", link.geometry.array.x.copy(), {"long_name": "element position", "units": "m"}),
+        "x": ("element", link.geometry.array.positions[:, 0].copy(), {"long_name": "element position", "units": "m"}),
     }
+    if link.geometry.spatial:
+        coordinates["y"] = "element", link.geometry.array.positions[:, 1].copy(), {"long_name": "height", "units": "m"}
     return xr.Dataset(variables, coordinates)
 
 

@@ -10,7 +10,7 @@ from dense_search import least_cost
 
 import airysweep
 
-SEEDS = range(20_000, 21_000)  # the search was developed on seeds below these
+SEEDS = range(30_000, 31_000)  # the search was developed on seeds below these
 MISS = 0.02  # [bit/s/Hz]
 
 

@@ -6,6 +6,7 @@ USERS = 8
 BLOCKERS = 16
 REFLECTIONS = 20
 ROOM_SIZE = 4_000_000  # the mirrored corners, squared, times the users' images: time and memory grow with this
+SPATIAL_ROOM_SIZE = 4_000  # in three dimensions, the mirrored upright edges
 TONES = 4_096
 FFT_POINTS = 2**22
 SPACING_WAVELENGTHS = 32

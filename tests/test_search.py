@@ -108,9 +108,12 @@ def test_a_strip_close_to_the_array():
 
 @pytest.mark.parametrize("seed", [7, 67, 142, 237, 408, 560, 583, 586, 688, 720, 975, *range(12, 24)])
 def test_near_and_crowded_scenes_against_the_exhaustive_search(seed, monkeypatch):
-    """The first seeds have their best beam far from any focus, or right beside a neighbour's."""
+    """The first seeds have their best beam far from any focus, or right beside a neighbour's.
+
+    In three of them `airy` finds a peak too narrow for the dense search, so the lower limit is wider.
+    """
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    assert abs(importlib.import_module("misses").shortfall(seed)) < 0.02
+    assert -0.15 < importlib.import_module("misses").shortfall(seed) < 0.02
 
 
 def test_a_grid_too_large_to_score_says_so():

@@ -183,9 +183,10 @@ class Columns:
         return np.array(["", "beam", "channel"], object)[np.select([below & bound_below, below], [2, 1], 0)]
 
     def _fraunhofer_ratio(self) -> Column:
-        aperture = (self["array.elements"] - 1) * self["array.spacing"]
+        aperture = np.hypot(self["array.elements"] - 1, np.nan_to_num(self["array.rows"] - 1)) * self["array.spacing"]
+        offset = np.hypot(self["users.0.x"], np.nan_to_num(self["users.0.y"] - self["array.y"]))
         with np.errstate(divide="ignore"):
-            return np.hypot(self["users.0.x"], self["users.0.z"]) * self.scale("lambda") / (2 * aperture**2)
+            return np.hypot(offset, self["users.0.z"]) * self.scale("lambda") / (2 * aperture**2)
 
     def _aliased(self) -> Column:
         highest = self["frequency"] + np.nan_to_num(self["wideband.bandwidth"]) / 2

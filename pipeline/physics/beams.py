@@ -36,18 +36,42 @@ class Cubic(NamedTuple):
         return 3 * self.c3 * f**3, f, -math.asin(max(-1.0, min(1.0, self.c1)))
 
 
+class PanelCubic(NamedTuple):
+    """An Airy phase on a panel: one `Cubic` in x, one in y, and k twist x y."""
+
+    across: Cubic
+    up: Cubic
+    twist: float  # [1/m]
+
+    def along(self, axis: int) -> Cubic:
+        return self.up if axis else self.across
+
+    def with_cubic(self, axis: int, cubic: Cubic) -> "PanelCubic":
+        return self._replace(up=cubic) if axis else self._replace(across=cubic)
+
+
 def phase_beam(phase: Reals) -> Complexes:
     """Constant-modulus weights from phases (N,) or (N, K) [rad]."""
     return np.exp(1j * phase) / math.sqrt(len(phase))
 
 
+def cubic_phase(k: float, x: Reals, cubic: Cubic) -> Reals:
+    return ((k * cubic.c3 * x + k * cubic.c2) * x + k * cubic.c1) * x
+
+
 def airy_beam(k: float, x: Reals, cubic: Cubic) -> Complexes:
-    return phase_beam(((k * cubic.c3 * x + k * cubic.c2) * x + k * cubic.c1) * x)
+    return phase_beam(cubic_phase(k, x, cubic))
 
 
-def bessel_beams(k: float, x: Reals, theta: float, cones: Reals) -> Complexes:
-    """Conical phases (N, C) steered to theta [rad], one for each sine of a cone angle (C,)."""
-    return phase_beam(k * (np.abs(x)[:, None] * cones - x[:, None] * math.sin(theta)))
+def panel_phase(k: float, offsets: Reals, beam: PanelCubic) -> Reals:
+    """(N,), for elements at x and y (N, 2)."""
+    x, y = offsets.T
+    return cubic_phase(k, x, beam.across) + cubic_phase(k, y, beam.up) + k * beam.twist * x * y
+
+
+def bessel_beams(k: float, offsets: Reals, sines: Reals, cones: Reals) -> Complexes:
+    """Conical phases (N, C) on elements at x and y (N, 2), steered by `sines` (2,), for each sine of a cone (C,)."""
+    return phase_beam(k * (np.hypot(*offsets.T)[:, None] * cones - (offsets @ sines)[:, None]))
 
 
 def quantised(weights: Complexes, bits: int) -> Complexes:

@@ -1,18 +1,35 @@
 """What the base station believes about a scene, where that differs from the truth."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from ...scenes.model.blockers import shifted
+from ...scenes.model.blockers import raised, shifted
 from ...scenes.model.room import Room
-from ...scenes.model.scene import Scene, User
+from ...scenes.model.scene import Scene, Uncertainty, User, is_spatial
+
+
+def _limits(room: Room | None, low: str, high: str) -> tuple[float, float]:
+    """The positions of two of its walls; infinite for one that is absent."""
+    first, last = (getattr(room, name, None) for name in (low, high))
+    return first.at if first else -math.inf, last.at if last else math.inf
 
 
 def _inside(user: User, room: Room) -> User:
     """The walls are known exactly, so a believed user stays between them."""
-    x = np.clip(user.x, room.left.at if room.left else -np.inf, room.right.at if room.right else np.inf)
-    return replace(user, x=float(x), z=min(user.z, room.back.at) if room.back else user.z)
+    x = float(np.clip(user.x, *_limits(room, "left", "right")))
+    y = None if user.y is None else float(np.clip(user.y, *_limits(room, "floor", "ceiling")))
+    return replace(user, x=x, y=y, z=min(user.z, room.back.at) if room.back else user.z)
+
+
+def _with_height_errors(scene: Scene, errors: Uncertainty) -> Scene:
+    moves = np.random.default_rng([errors.seed, 2]).normal(0, errors.user, len(scene.users)).tolist()
+    shifts = np.random.default_rng([errors.seed, 3]).normal(0, errors.edge, len(scene.blockers)).tolist()
+    users = [replace(user, y=user.y + dy) for user, dy in zip(scene.users, moves, strict=True)]
+    limits = _limits(scene.room, "floor", "ceiling")
+    blockers = [raised(blocker, dy, *limits) for blocker, dy in zip(scene.blockers, shifts, strict=True)]
+    return replace(scene, users=users, blockers=blockers)
 
 
 def believed_scene(scene: Scene) -> Scene:
@@ -22,6 +39,8 @@ def believed_scene(scene: Scene) -> Scene:
     errors = scene.uncertainty
     if not errors or not (errors.user or errors.edge):
         return scene
+    if is_spatial(scene):
+        scene = _with_height_errors(scene, errors)
     # One stream each, so that the same seed gives the same draws at any error size or user count.
     moves = np.random.default_rng([errors.seed, 0]).normal(0, errors.user, (len(scene.users), 2)).tolist()
     shifts = np.random.default_rng([errors.seed, 1]).normal(0, errors.edge, len(scene.blockers)).tolist()

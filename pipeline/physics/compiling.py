@@ -28,7 +28,9 @@ _OPTIONS: dict[str, Any] = {
 
 @functools.cache
 def _source_digest(folder: Path) -> str:
-    files = [Path(__file__), *sorted(folder.glob("*.py"))]
+    here = Path(__file__)
+    folders = [folder, *(parent for parent in folder.parents if here.parent in parent.parents)]
+    files = [here, *(file for each in folders for file in sorted(each.glob("*.py")))]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
@@ -98,8 +100,8 @@ class _FolderCache(caching.FunctionCache):
 def compiled(function: _Function) -> _Function:
     """Compile on first use, and keep the machine code on disk where a folder can be written.
 
-    A compiled function may use functions and constants from its own folder only, as the cache
-    does not notice a change elsewhere.
+    A compiled function may use functions and constants from its own folder only, and from the folders between that
+    and this file's, as the cache does not notice a change elsewhere.
     """
     dispatcher = numba.njit(**_OPTIONS)(function)
     with contextlib.suppress(RuntimeError, OSError):  # no folder can be written, so each process compiles

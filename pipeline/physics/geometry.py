@@ -2,20 +2,18 @@
 
 import functools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...scenes.model.scene import Scene
+from ...scenes.model.scene import Scene, is_spatial
 from ..arrays import Complexes, Reals
-from .beams import Cubic, phase_beam
+from .aperture import Aperture, Point, aperture_of
+from .beams import phase_beam
 from .compiling import compiled
 from .propagation.bodies import corners_of
+from .propagation.space.edges import EdgePoint, edge_points, nearest_edge_points
 from .propagation.surroundings import Surroundings, surroundings_of
-from .search.basis import PhaseBasis, line_basis
-
-Point = tuple[float, float, float]
 
 
 @compiled
@@ -27,33 +25,6 @@ def distances(a: Reals, b: Reals) -> Reals:
             dx, dy, dz = a[i, 0] - b[j, 0], a[i, 1] - b[j, 1], a[i, 2] - b[j, 2]
             out[i, j] = math.hypot(math.hypot(dx, dy) if dy else dx, dz)
     return out
-
-
-@dataclass(frozen=True)
-class Aperture:
-    """The array's elements, and the cubic phases along its x axis."""
-
-    positions: Reals  # (N, 3)
-    x: Reals  # (N,)
-    half_width: float  # from the centre to the last element
-    basis: PhaseBasis
-
-    def cubic_focus(self, point: Sequence[float], fitted: bool = False) -> Cubic:
-        """The cubic phase that focuses on a point: its Taylor series, or if `fitted`, a fit over the aperture."""
-        x, y, z = point
-        return Cubic.focused_on(x, math.hypot(y, z), self.half_width if fitted else 0.0)
-
-    def phase_scale(self, k: float) -> tuple[float, float, float]:
-        """The phase [rad] at the aperture's end for a unit of each of a `Cubic`'s coefficients."""
-        return k * self.half_width, k * self.half_width**2, k * self.half_width**3
-
-
-@functools.lru_cache(maxsize=64)
-def line_aperture(n_elements: int, spacing: float) -> Aperture:
-    x = (np.arange(n_elements) - (n_elements - 1) / 2) * spacing
-    positions = np.column_stack([x, np.zeros((n_elements, 2))])
-    x.flags.writeable = False  # many scenes share it
-    return Aperture(positions, x, float(x[-1]), line_basis(n_elements))
 
 
 def focused_beams(k: float, array: Aperture, points: Reals) -> Complexes:
@@ -70,34 +41,33 @@ class Geometry:
     users: Reals  # (K, 3)
     surroundings: Surroundings  # in wavelengths
     focused: Complexes  # (N, K): the beams focused on the users
+    spatial: bool  # whether the scene is three-dimensional
 
     @property
     def k(self) -> float:
         """The wavenumber [rad/m]."""
         return math.tau / self.wavelength
 
-    def angle(self, user: int) -> float:
-        """From the array's axis, toward +x [rad]."""
-        return math.atan2(self.users[user, 0], self.users[user, 2])
+    def angle(self, user: int, axis: int = 0) -> float:
+        """Toward +x, or toward +y, from the plane through the array's centre that is normal to that axis [rad]."""
+        along, across, z = self.array.seen_along(axis, self.users[user].tolist())
+        return math.atan2(along, math.hypot(across, z))
 
     def _in_metres(self, x: float, z: float) -> Point:
         return x * self.wavelength, 0.0, z * self.wavelength
 
     def edges_before(self, user: int) -> list[Point]:
-        """The corners between the array and a user."""
+        """In two dimensions: the corners between the array and a user."""
         corners = corners_of(self.surroundings.bodies, self.users[user, 2] / self.wavelength)
         return [self._in_metres(corner.x, corner.z) for corner in corners]
 
     def images(self, user: int) -> list[Point]:
         """A user's mirror images in the walls."""
-        walls, (x, y, z) = self.surroundings.walls, self.users[user].tolist()
+        walls, size = self.surroundings.walls, self.wavelength
         if walls is None:
             return []
-        places = (
-            walls.image(copy, x / self.wavelength, z / self.wavelength)
-            for copy in walls.of_orders(1, walls.reflections)
-        )
-        return [(across * self.wavelength, y, depth * self.wavelength) for across, depth in places]
+        images = walls.spatial_images((self.users[user] / size).tolist(), 1, walls.reflections)
+        return [(x * size, y * size, z * size) for x, y, z in images]
 
     @functools.cached_property
     def _mirrored_edges(self) -> list[Point]:
@@ -109,8 +79,32 @@ class Geometry:
             for corner in corners_of(bodies)
         ]
 
+    @property
+    def _centre(self) -> Point:
+        return 0.0, self.array.height / self.wavelength, 0.0
+
+    def edge_paths(self, user: int) -> list[EdgePoint]:
+        """In three dimensions: the paths to a user over one edge, with no reflection. They are in wavelengths."""
+        return edge_points(self.surroundings.bodies, self._centre, (self.users[user] / self.wavelength).tolist())
+
+    @functools.cached_property
+    def _spatial_edges(self) -> list[list[Point]]:
+        (bodies, walls), size = self.surroundings, self.wavelength
+        bodies, found = walls.unfolded(bodies, walls.reflections) if walls else bodies, []
+        for user, place in enumerate(self.users):
+            targets = (np.array([place, *self.images(user)]) / size).tolist()
+            found.append(
+                [(x * size, y * size, z * size) for x, y, z in nearest_edge_points(bodies, self._centre, targets)]
+            )
+        return found
+
     def edges(self, user: int) -> list[Point]:
-        """The corners, and in a room their images, that lie before the user or before one of its images."""
+        """The corners, and in a room their images, that lie before the user or before one of its images.
+
+        In three dimensions: where the shortest paths to the user, and to each image, meet an edge.
+        """
+        if self.spatial:
+            return self._spatial_edges[user]
         if self.surroundings.walls is None:
             return self.edges_before(user)
         deepest = max(z for _, _, z in (self.users[user], *self.images(user)))
@@ -122,7 +116,7 @@ class Geometry:
 
 
 def geometry_of(scene: Scene) -> Geometry:
-    array = line_aperture(scene.array.elements, scene.spacing)
-    users = np.array([(user.x, 0.0, user.z) for user in scene.users])
+    array = aperture_of(scene.array.elements, scene.array.rows or 1, scene.spacing, scene.array.y or 0.0)
+    users = np.array([(user.x, user.y or 0.0, user.z) for user in scene.users])
     focused = focused_beams(math.tau / scene.wavelength, array, users)
-    return Geometry(scene.wavelength, array, users, surroundings_of(scene, scene.frequency), focused)
+    return Geometry(scene.wavelength, array, users, surroundings_of(scene, scene.frequency), focused, is_spatial(scene))

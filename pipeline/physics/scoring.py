@@ -9,6 +9,7 @@ import numpy as np
 
 from ...scenes.model.scene import Scene
 from ..arrays import Complexes, Reals
+from .beams import Cubic
 from .belief import believed_scene
 from .link import Link
 from .propagation.channel import reflected_shares, tone_channels
@@ -69,6 +70,15 @@ def _digital_stage(link: Link, scheme: Scheme, beams: Complexes | None, regulari
     return _DigitalStage([math.log1p(ratio) / math.log(2) for ratio in sinr], metrics, precoder)
 
 
+def _airy_metrics(link: Link, cubics: Mapping[int, Cubic], axis: int) -> Metrics:
+    b, f, dtheta = ([math.nan] * len(link.channel) for _ in range(3))
+    for user, cubic in cubics.items():
+        b[user], f[user], theta = cubic.to_airy()
+        dtheta[user] = theta - link.geometry.angle(user, axis)
+    ending = "_y" if axis else ""
+    return {f"airy_b{ending}": b, f"airy_f{ending}": f, f"airy_dtheta{ending}": dtheta}
+
+
 def _analog_metrics(link: Link, design: Design) -> Metrics:
     kappa, correlation = analog_stage(link.channel, design.beams)
     wanted, leaked = endpoint_powers(link.channel, design.beams).tolist()
@@ -81,11 +91,12 @@ def _analog_metrics(link: Link, design: Design) -> Metrics:
         "on_search_limit": float(design.on_limit),
     }
     if design.cubics:
-        b, f, dtheta = ([math.nan] * len(wanted) for _ in range(3))
-        for user, cubic in design.cubics.items():
-            b[user], f[user], theta = cubic.to_airy()
-            dtheta[user] = theta - link.geometry.angle(user)
-        metrics |= {"airy_b": b, "airy_f": f, "airy_dtheta": dtheta}
+        metrics |= _airy_metrics(link, design.cubics, 0)
+    if beams := design.panel_cubics:
+        for axis in link.geometry.array.axes:
+            metrics |= _airy_metrics(link, {user: beam.along(axis) for user, beam in beams.items()}, axis)
+        if len(link.geometry.array.axes) == 2:
+            metrics["airy_twist"] = [beams[user].twist if user in beams else math.nan for user in range(len(wanted))]
     return metrics
 
 

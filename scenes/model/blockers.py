@@ -6,7 +6,7 @@ object whose fields are whole columns, which is how a million scenes are checked
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class Blocker:
 
     kind: ClassVar[str]
     _x_field: ClassVar[str | None] = None  # the field that places it along x
+    _has_hole: ClassVar[bool] = False  # whether its outline is that of a gap in a whole wall
 
     z: float = described("z", LENGTH, positive=True, hint=IN_FRONT)
     transmittance: float = described(
@@ -35,6 +36,8 @@ class Blocker:
     )
     material: str | None = described("material", default=None, choices=tuple(MATERIALS), unset=("none",))
     thickness: float | None = described("thickness", LENGTH, default=None, low=0)
+    bottom: float | None = described("bottom", LENGTH, default=None)
+    top: float | None = described("top", LENGTH, default=None)
 
     @property
     def extent(self) -> tuple[float, float]:
@@ -80,6 +83,8 @@ class KnifeEdge(Blocker):
         All but metal need a `thickness`.
     thickness : float, optional
         Along z [m]. Without a `material`, the blocker is a solid opaque body.
+    bottom, top : float, optional
+        The lowest and the highest y that it covers [m]. By default it has no end there.
 
     Examples
     --------
@@ -118,6 +123,8 @@ class Strip(Blocker):
         All but metal need a `thickness`.
     thickness : float, optional
         Along z [m]. Without a `material`, the blocker is a solid opaque body.
+    bottom, top : float, optional
+        The lowest and the highest y that it covers [m]. By default it has no end there.
 
     Examples
     --------
@@ -138,7 +145,7 @@ class Strip(Blocker):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Plane(Blocker):
-    """A wall with no edge, which covers every x.
+    """A wall that covers every x. With a `top`, it is a low partition.
 
     Parameters
     ----------
@@ -151,6 +158,8 @@ class Plane(Blocker):
         All but metal need a `thickness`.
     thickness : float, optional
         Along z [m]. Without a `material`, the blocker is a solid opaque body.
+    bottom, top : float, optional
+        The lowest and the highest y that it covers [m]. By default it has no end there.
 
     Examples
     --------
@@ -181,6 +190,8 @@ class Opening(Blocker):
         All but metal need a `thickness`.
     thickness : float, optional
         Along z [m]. Without a `material`, the blocker is a solid opaque body.
+    bottom, top : float, optional
+        The lowest and the highest y of the gap [m]. By default the gap has no end there.
 
     Examples
     --------
@@ -192,6 +203,7 @@ class Opening(Blocker):
     """
 
     kind: ClassVar[str] = "opening"
+    _has_hole: ClassVar[bool] = True
     _x_field: ClassVar[str] = "center"
 
     center: float = described("centre", LENGTH)
@@ -206,8 +218,25 @@ BLOCKER_KINDS: tuple[type[Blocker], ...] = (KnifeEdge, Strip, Plane, Opening)
 
 
 def spans(blocker: Blocker) -> list[tuple[float, float]]:
-    """The ranges of x [m] that a blocker covers, from left to right."""
+    """The ranges of x [m] that a blocker covers between its bottom and its top, from left to right."""
     return [(float(low), float(high)) for low, high in blocker._spans()]
+
+
+class Outline(NamedTuple):
+    """A rectangle [m], whose sides may be infinitely far."""
+
+    low: float
+    high: float
+    bottom: float
+    top: float
+    is_hole: bool  # whether the blocker covers all but this rectangle
+
+
+def outline(blocker: Blocker) -> Outline:
+    covered = spans(blocker)
+    low, high = (covered[0][1], covered[1][0]) if blocker._has_hole else covered[0]
+    bottom = -math.inf if blocker.bottom is None else blocker.bottom
+    return Outline(low, high, bottom, math.inf if blocker.top is None else blocker.top, blocker._has_hole)
 
 
 def shifted(blocker: Blocker, dx: float) -> Blocker:
@@ -215,17 +244,26 @@ def shifted(blocker: Blocker, dx: float) -> Blocker:
     return blocker._shifted(dx)
 
 
-def contains(kind: type[Blocker], fields: Any, x: Any, z: Any, margin: Any) -> Any:
-    """Whether (x, z) [m] is inside a blocker of this kind, or within `margin` [m] of its front or back.
+def raised(blocker: Blocker, dy: float, floor: float, ceiling: float) -> Blocker:
+    """Moved by `dy` [m] along y. An end that touches the floor or the ceiling stays there."""
+    bottom, top = (
+        end if end is None or not floor < end < ceiling else end + dy for end in (blocker.bottom, blocker.top)
+    )
+    return replace(blocker, bottom=bottom, top=top)
 
-    `fields` has the blocker's fields as attributes; an unset one is NaN.
+
+def contains(kind: type[Blocker], fields: Any, point: Any, margin: Any) -> Any:
+    """Whether a point [m] is inside a blocker of this kind, or within `margin` [m] of its front or back.
+
+    `fields` and `point` have the blocker's and a user's fields as attributes; an unset one is NaN.
     """
-    depth = z - fields.z
+    depth, x = point.z - fields.z, point.x
     between_faces = (depth > -margin) & (depth < np.nan_to_num(fields.thickness) + margin)
     covered = np.False_
     for low, high in kind._spans(fields):
         covered = covered | ((low <= x) & (x <= high))
-    return between_faces & covered
+    beyond_ends = (point.y < fields.bottom) | (point.y > fields.top)
+    return between_faces & (covered | beyond_ends if kind._has_hole else covered & ~beyond_ends)
 
 
 def edges(kind: type[Blocker], fields: Any) -> list[Any]:

@@ -11,7 +11,7 @@ from ..errors import unknown
 from ..units import LENGTH, Amount, normalise, parse_amount
 from . import scene as model
 from .blockers import BLOCKER_KINDS
-from .room import WALLS, Room, Wall
+from .room import WALLS, Room, Wall, wall_name
 from .spec import Spec
 
 LISTS = {"users": limits.USERS, "blockers": limits.BLOCKERS}
@@ -110,7 +110,7 @@ def long_name(path: str) -> str:
     spec = spec_of(path)
     name = spec.long_name if spec else path
     if spec and head == "room" and len(rest) == 2:
-        return f"{rest[0]} wall {name}"
+        return f"{wall_name(rest[0])} {name}"
     return f"{head[:-1]} {rest[0]} {name}" if spec and head in LISTS else name
 
 

@@ -17,7 +17,7 @@ from .amounts import Amounts
 from .blockers import BLOCKER_KINDS, edges
 from .fields import GROUPS, LISTS, MEMBERS, described_fields, is_length, long_name, spec_of
 from .materials import MATERIALS, METAL, known_bands
-from .room import WALLS
+from .room import WALLS, wall_name
 from .table import Column, compact
 from .validity import Fields, room_copies
 
@@ -73,6 +73,19 @@ def _complete(scenes: _Scenes, prefix: str, cls: type, where: Mask, wavelength: 
             scenes.fill(path, where, spec.choices.index(field.default) if spec.choices else field.default)
 
 
+def _fill_heights(scenes: _Scenes) -> None:
+    """A scene that gives any height is three-dimensional. All its rows and positions are then set."""
+    spatial = scenes.has("array.rows") | scenes.has("room.floor") | scenes.has("room.ceiling")
+    for path, column in scenes.columns.items():
+        if path.endswith((".y", ".bottom", ".top")):
+            spatial = spatial | ~np.isnan(column)
+    if spatial.any():
+        scenes.fill("array.rows", spatial, 1)
+        for owner in ("array", *scenes.entries("users")):
+            scenes.fill(f"{owner}.y", spatial & scenes.has(owner), 0.0)
+        scenes.fill("scatter.y", spatial & scenes.is_choice("scatter.kind", "point"), 0.0)
+
+
 def _fill_defaults(scenes: _Scenes, wavelength: Column) -> None:
     everywhere = np.ones(1, bool)
     scenes.refuse(~scenes.has("users.0"), "users", "a scene needs users, such as users: [{x: 0, z: 3 m}]")
@@ -101,6 +114,7 @@ def _fill_defaults(scenes: _Scenes, wavelength: Column) -> None:
                 path = f"{blocker}.{name}"
                 scenes.refuse(where & scenes.has(path), path, f"a {cls.kind} has no {name!r}")
             _complete(scenes, blocker, cls, where, wavelength)
+    _fill_heights(scenes)
     scenes.fill("noise_power", ~scenes.has("snr_db") & ~scenes.has("link_budget"), model.NOISE_POWER)
 
 
@@ -140,6 +154,7 @@ def _check_blocker(scenes: _Scenes, blocker: str) -> None:
     scenes.refuse(has_material & (transmittance > 0), material, "give a material or a transmittance, not both")
     cause = "a thick blocker is opaque, or has a material; it cannot have a transmittance"
     scenes.refuse((thickness > 0) & (transmittance > 0), f"{blocker}.thickness", cause)
+    scenes.refuse(fields.top < fields.bottom, f"{blocker}.top", "the top is at {} m, which is below the bottom")
     _check_material(scenes, material, "give a transmittance")
 
 
@@ -152,20 +167,34 @@ def _check_room_size(scenes: _Scenes) -> None:
             corners = corners + np.where(fields.kind == kind.kind, ends * (1 + (fields.thickness > 0)), 0)
     users = sum(scenes.has(user).astype(int) for user in scenes.entries("users"))
     cause = "with {} reflections, this room has too many mirrored corners and users to solve; use fewer of any of these"
-    scenes.refuse((corners * copies) ** 2 * users * copies > limits.ROOM_SIZE, "room.reflections", cause)
+    size = (corners * copies) ** 2 * users * copies / limits.ROOM_SIZE
+    in_space = (corners + 1) * copies / limits.SPATIAL_ROOM_SIZE
+    scenes.refuse(np.where(scenes.has("array.rows"), in_space, size) > 1, "room.reflections", cause)
 
 
 def _check_room(scenes: _Scenes) -> None:
     for model_name in ("periodic_fft", "green"):
         cause = f"the {model_name} channel does not do rooms; use the exact channel, or set room to null"
         scenes.refuse(scenes.is_choice("channel", model_name) & scenes.has("room"), "channel", cause)
-    half = (scenes["array.elements"] - 1) * scenes["array.spacing"] / 2
-    for name, outward, reach in (("left", -1, half), ("right", 1, half), ("back", 1, np.zeros(1))):
-        path = f"room.{name}.at"
-        cause = f"the {name} wall is at {{}} m, so the room does not hold the array, which is centred on x = 0 at z = 0"
-        scenes.refuse(outward * scenes[path] <= reach, path, cause)
+    for name, (axis, outward) in WALLS.items():
+        count = {"x": scenes["array.elements"], "y": scenes["array.rows"], "z": np.ones(1)}[axis]
+        path, centre = f"room.{name}.at", scenes["array.y"] if axis == "y" else 0.0
+        place = "at the height array.y" if axis == "y" else "on x = 0 at z = 0"
+        cause = f"the {wall_name(name)} is at {{}} m, so the room does not hold the array, which is centred {place}"
+        scenes.refuse(outward * (scenes[path] - centre) <= (count - 1) * scenes["array.spacing"] / 2, path, cause)
         _check_material(scenes, f"room.{name}.material", "choose another material")
     _check_room_size(scenes)
+
+
+def _check_space(scenes: _Scenes) -> None:
+    spatial, why = scenes.has("array.rows"), "a scene with rows or a height is three-dimensional"
+    cause = f"{why}, so it needs snr_db or link_budget in place of noise_power"
+    scenes.refuse(spatial & scenes.has("noise_power"), "noise_power", cause)
+    for model_name in ("periodic_fft", "green"):
+        cause = f"{why}, which the {model_name} channel is not; use the exact channel"
+        scenes.refuse(spatial & scenes.is_choice("channel", model_name), "channel", cause)
+    cause = f"with {{}} rows, the array has over {limits.ELEMENTS:,} elements"
+    scenes.refuse(scenes["array.elements"] * scenes["array.rows"] > limits.ELEMENTS, "array.rows", cause)
 
 
 def _check_together(scenes: _Scenes, wavelength: Column) -> None:
@@ -195,6 +224,8 @@ def _check_together(scenes: _Scenes, wavelength: Column) -> None:
         scenes.refuse(np.abs(scenes[path]) > limit * wavelength, path, cause)
     for blocker in scenes.entries("blockers"):
         _check_blocker(scenes, blocker)
+    if scenes.has("array.rows").any():
+        _check_space(scenes)
     if scenes.has("room").any():
         _check_room(scenes)
 

@@ -7,7 +7,8 @@ from ..units import LENGTH
 from .materials import MATERIALS
 from .spec import described
 
-WALLS = ("left", "right", "back")
+# Each wall's axis, and the direction along it that leads out of the room.
+WALLS = {"left": ("x", -1), "right": ("x", 1), "back": ("z", 1), "floor": ("y", -1), "ceiling": ("y", 1)}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -17,7 +18,8 @@ class Wall:
     Parameters
     ----------
     at : float
-        The position of its inner surface [m]: x for the left and the right wall, and z for the back wall.
+        The position of its inner surface [m]: x for the left and the right wall, z for the back wall, and y for
+        the floor and the ceiling.
     material : str
         Such as "concrete", "plasterboard" or "glass" after ITU-R P.2040, or "metal".
     thickness : float, optional
@@ -52,6 +54,10 @@ class Room:
         At an x above the whole array.
     back : Wall, optional
         At a z beyond the users.
+    floor : Wall, optional
+        At a y below the whole array. It makes the scene three-dimensional, as does the ceiling.
+    ceiling : Wall, optional
+        At a y above the whole array.
     reflections : int, default 2
         The most reflections on a straight path to a user. `channel_error` counts the paths that this leaves out.
 
@@ -68,4 +74,11 @@ class Room:
     left: Wall | None = None
     right: Wall | None = None
     back: Wall | None = None
+    floor: Wall | None = None
+    ceiling: Wall | None = None
     reflections: int = described("reflections", default=2, integer=True, low=0, high=limits.REFLECTIONS)
+
+
+def wall_name(key: str) -> str:
+    """Such as "left wall" or "floor"."""
+    return key if WALLS[key][0] == "y" else f"{key} wall"

@@ -1,4 +1,4 @@
-"""The scene: frozen, typed and in SI units. x runs across the array, z away from it.
+"""The scene: frozen, typed and in SI units. x runs across the array, y up, and z away from it.
 
 A field added later must default to None: unset fields stay out of a scene's identity,
 so stored scenes keep theirs.
@@ -24,14 +24,18 @@ _LEVEL = {"low": -300, "high": 300}
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Array:
-    """A uniform line of elements on the x axis, centred on the origin.
+    """A uniform line of elements along x, or a panel of such rows. It is centred on x = 0, at z = 0.
 
     Parameters
     ----------
     elements : int, default 64
-        The number of elements, up to 16,384.
+        The number of elements in a row. The whole array has at most 16,384.
     spacing : float, optional
         The distance between neighbouring elements [m]; by default 0.49 wavelengths.
+    rows : int, optional
+        The number of rows. In a channel or a beam x varies fastest, from the lowest row.
+    y : float, optional
+        The height of the centre [m]. Any height or `rows` makes a scene three-dimensional, and then y is 0 by default.
 
     Examples
     --------
@@ -45,6 +49,8 @@ class Array:
     spacing: float | None = described(
         "element spacing", LENGTH, default=None, positive=True, wavelengths=SPACING_WAVELENGTHS
     )
+    rows: int | None = described("array rows", default=None, integer=True, low=1, high=limits.ELEMENTS)
+    y: float | None = described("array height", LENGTH, default=None)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -57,6 +63,8 @@ class User:
         Its position along the array [m].
     z : float
         Its distance in front of the array [m], above 0.
+    y : float, optional
+        Its height [m]; 0 by default in a three-dimensional scene.
     scatter_phase : float, optional
         The phase of its scattered path [rad], if the scene has a `Scatter`.
 
@@ -70,6 +78,7 @@ class User:
 
     x: float = described("x", LENGTH)
     z: float = described("z", LENGTH, positive=True, hint=f"this user is not in front of the array: {IN_FRONT}")
+    y: float | None = described("y", LENGTH, default=None)
     scatter_phase: float | None = described("phase of the scattered path", ANGLE, default=None)
 
 
@@ -87,6 +96,8 @@ class Scatter:
         The x of a point scatterer [m].
     z : float, optional
         The z of a point scatterer [m], above 0.
+    y : float, optional
+        The height of a point scatterer [m]; 0 by default in a three-dimensional scene.
     seed : int, default 0
         The seed of the random draws.
     known : bool, default True
@@ -107,6 +118,7 @@ class Scatter:
     level_db: float = described("scatter level", DECIBEL, **_LEVEL)
     x: float | None = described("scatterer x", LENGTH, default=None)
     z: float | None = described("scatterer z", LENGTH, default=None, positive=True, hint=IN_FRONT)
+    y: float | None = described("scatterer y", LENGTH, default=None)
     seed: int = described("scatter seed", **_SEED)
     known: bool = described("scatter known to the beam design", default=True, choices=(False, True))
 
@@ -120,9 +132,9 @@ class Uncertainty:
     Parameters
     ----------
     user : float, default 0
-        The standard deviation of the users' positions [m].
+        The standard deviation of the users' positions along each axis [m].
     edge : float, default 0
-        The standard deviation of the blockers' positions along x [m].
+        The standard deviation of the blockers' positions along x and, in three dimensions, along y [m].
     seed : int, default 0
         The seed of the errors. Sweep it to get a distribution.
 
@@ -266,8 +278,9 @@ class FixedBeam:
 class Scene:
     """One array, its users, and the blockers between them, in SI units.
 
-    The array lies along x at z = 0 and faces +z. The values are checked when the scene is used, for example by
-    `evaluate` or `Sweep`. An invalid one raises an `AirysweepError` that names the field.
+    The array lies at z = 0 and faces +z, and y is up. A scene that gives any height, or the array's rows, is
+    three-dimensional, and needs `snr_db` or `link_budget`. The values are checked when the scene is used, for
+    example by `evaluate` or `Sweep`. An invalid one raises an `AirysweepError` that names the field.
 
     Parameters
     ----------
@@ -404,7 +417,7 @@ class Scene:
         Returns
         -------
         float
-            The distance from the first element to the last [m].
+            The distance from the first element of a row to the last [m].
 
         Examples
         --------
@@ -414,3 +427,8 @@ class Scene:
         0.331
         """
         return (self.array.elements - 1) * self.spacing
+
+
+def is_spatial(scene: Scene) -> bool:
+    """Whether a resolved scene is three-dimensional. Only such a one has its rows filled in."""
+    return scene.array.rows is not None

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 CROWD = 3  # from this many users, the best beam may lie right beside another user's
-CLOSE = 1.5  # and with two users, if their beams' phases at the aperture's end differ by less than this [rad]
+CLOSE = 2.0  # and with two users, if their beams' phases at the aperture's end differ by less than this [rad]
 _WIDEST_SINE, _WIDEST_SLOPE = 0.2, 24.0  # a block about each edge holds the best beam up to these
 _SMALL_ARRAY = 5.0  # below this half width, the array's grating lobes are within reach of a modest bend
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..units import SPEED_OF_LIGHT
 from .blockers import BLOCKER_KINDS, contains
 from .fields import LISTS, spec_of
-from .room import WALLS
+from .room import WALLS, wall_name
 from .table import Column, SceneTable
 
 _MARGIN = 1e-6  # [wavelengths]
@@ -51,17 +51,17 @@ def _inside_blockers(table: SceneTable) -> Iterator[Misplaced]:
             of_kind = table.columns[f"{blocker}.kind"] == code
             for user in entries(table, "users") if of_kind.any() else ():
                 at = Fields(table.columns, user)
-                inside = contains(kind, Fields(table.columns, blocker), at.x, at.z, margin)
+                inside = contains(kind, Fields(table.columns, blocker), at, margin)
                 yield Misplaced(of_kind & inside, user, f"inside {blocker}")
 
 
 def _outside_room(table: SceneTable) -> Iterator[Misplaced]:
     """A user may stand on a wall's surface."""
     margin = _MARGIN * (SPEED_OF_LIGHT / table.columns["frequency"])
-    for name, axis, outward in (("left", "x", -1), ("right", "x", 1), ("back", "z", 1)):
+    for name, (axis, outward) in WALLS.items():
         for user in entries(table, "users") if f"room.{name}.at" in table.columns else ():
             beyond = outward * (table.columns[f"{user}.{axis}"] - table.columns[f"room.{name}.at"])
-            yield Misplaced(beyond > margin, user, f"outside the room, beyond its {name} wall")
+            yield Misplaced(beyond > margin, user, f"outside the room, beyond its {wall_name(name)}")
 
 
 _RULES = (_outside_room, _inside_blockers)
@@ -82,5 +82,7 @@ def invalid_reasons(table: SceneTable) -> NDArray[np.object_]:
 
 def room_copies(columns: Mapping[str, Column]) -> Column:
     """How many mirror images of each scene's room the solver uses, with the room itself; 1 without a room."""
-    left, right, back = (np.isfinite(Fields(columns, f"room.{name}").at) * 1 for name in WALLS)
-    return np.where(left & right, 2 * Fields(columns, "room").reflections + 3, 1.0 + left + right) * (1 + back)
+    left, right, back, floor, ceiling = (np.isfinite(Fields(columns, f"room.{name}").at) * 1 for name in WALLS)
+    between_two = 2 * Fields(columns, "room").reflections + 3
+    across, up = (np.where(a & b, between_two, 1.0 + a + b) for a, b in ((left, right), (floor, ceiling)))
+    return across * up * (1 + back)

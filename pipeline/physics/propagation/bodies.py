@@ -1,16 +1,16 @@
-"""Blockers as the solvers see them: rectangles in x and z, at one frequency. Lengths are in wavelengths."""
+"""Blockers as the solvers see them: boxes, at one frequency. Lengths are in wavelengths."""
 
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ....scenes.model.blockers import Blocker, spans
+from ....scenes.model.blockers import Blocker, outline, spans
 from ....scenes.model.materials import METAL, permittivity
 from ....scenes.units import SPEED_OF_LIGHT
 
 
 class Body(NamedTuple):
-    """It covers low <= x <= high and front <= z <= back. A thin screen has its back at its front."""
+    """It covers low <= x <= high, bottom <= y <= top and front <= z <= back. A thin screen has no depth."""
 
     low: float
     high: float
@@ -18,6 +18,17 @@ class Body(NamedTuple):
     back: float
     transmittance: float  # of a thin screen; 0 for a body that is opaque or has a material
     permittivity: complex  # of its material; 0 if it has none, or is metal
+    bottom: float = -math.inf
+    top: float = math.inf
+    hole_in: int = 0  # in three dimensions only: above 0, the box is a hole in the whole wall with this number
+
+    def swapped(self) -> "Body":
+        """With x and y exchanged."""
+        return self._replace(low=self.bottom, high=self.top, bottom=self.low, top=self.high)
+
+    def closed(self) -> "Body":
+        """Of a hole: its wall without it."""
+        return Body(-math.inf, math.inf, self.front, self.back, self.transmittance, self.permittivity)
 
 
 class Corner(NamedTuple):
@@ -44,6 +55,21 @@ def bodies_of(blockers: Sequence[Blocker], frequency: float) -> list[Body]:
             if blocker.transmittance != 1 and low < high:
                 bodies.append(Body(low, high, front, back, float(blocker.transmittance), material))
     return joined(bodies)
+
+
+def spatial_bodies_of(blockers: Sequence[Blocker], frequency: float) -> list[Body]:
+    """As `bodies_of`, with their heights. An opening is one body."""
+    wavelength, bodies = SPEED_OF_LIGHT / frequency, []
+    for number, blocker in enumerate(blockers, 1):
+        *sides, is_hole = outline(blocker)
+        lengths = *sides, blocker.z, blocker.z + (blocker.thickness or 0.0)
+        low, high, bottom, top, front, back = (round(length / wavelength, 9) for length in lengths)
+        material = permittivity_or_zero(blocker.material, frequency)
+        body = Body(low, high, front, back, float(blocker.transmittance), material, bottom, top, number * is_hole)
+        has_area = low < high and bottom < top
+        if blocker.transmittance != 1 and (has_area or is_hole):
+            bodies.append(body if has_area else body.closed())
+    return [body.swapped() for body in joined([body.swapped() for body in joined(bodies)])]
 
 
 def joined(bodies: Sequence[Body]) -> list[Body]:

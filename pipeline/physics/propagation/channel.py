@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ....scenes.model.scene import Scene
+from ....scenes.model.scene import Scene, is_spatial
 from ....scenes.units import SPEED_OF_LIGHT
 from ...arrays import Complexes, Reals
 from ..geometry import Geometry, distances, geometry_of
@@ -12,14 +12,19 @@ from .kernel import free_field
 from .models import MODELS
 from .pictures import points_at_once
 from .problem import Channel, Problem
-from .surroundings import Surroundings, surroundings_of
+from .space.images import solved
+from .surroundings import FREE_SPACE, Surroundings, surroundings_of
 
 
 def _scattered_path(problem: Problem, direct: Complexes) -> Complexes:
     """Rows (K, N) at the scatter level below those of `direct`; eq. (11)."""
     scatter, (sources, points) = problem.scene.scatter, problem.in_plane()
     assert scatter is not None
-    if scatter.kind == "point":
+    if scatter.kind == "point" and is_spatial(problem.scene):
+        at = np.array([[scatter.x, scatter.y, scatter.z]], float) / problem.wavelength
+        free = solved(problem._replace(points=at, surroundings=FREE_SPACE)).field
+        rows = np.exp(-1j * math.tau * distances(problem.points, at)) * free
+    elif scatter.kind == "point":
         at = np.array([[scatter.x, scatter.z]], float) / problem.wavelength
         rows = np.exp(-1j * math.tau * np.hypot(*(points - at).T))[:, None] * free_field(sources, at)
     else:
@@ -30,11 +35,13 @@ def _scattered_path(problem: Problem, direct: Complexes) -> Complexes:
 
 
 def _between_antennas(problem: Problem, matrix: Complexes) -> Complexes:
-    """Under a link budget, the two-dimensional channel (M, N) as amplitude gains between antennas; eq. (12)."""
+    """Under a link budget, the channel (M, N) as amplitude gains between antennas; eq. (12)."""
     budget = problem.scene.link_budget
     if budget is None:
         return matrix
     gain = 10 ** ((budget.element_gain_dbi + budget.user_gain_dbi) / 20)
+    if is_spatial(problem.scene):
+        return matrix * gain
     distance = distances(problem.points, problem.elements)
     return matrix * (gain * problem.wavelength / (4 * math.pi * problem.scene.spacing * np.sqrt(distance)))
 

@@ -15,10 +15,10 @@ from .walls import Copy, Walls
 from .weight_errors import straight_weight_errors
 from .weights import Mirrors
 
-_OFF_THE_WALL = 1e-8  # a point on a wall is moved this far inside, so that its image lies beyond the wall
+OFF_THE_WALL = 1e-8  # a point on a wall is moved this far inside, so that its image lies beyond the wall
 _SAMPLED = 5  # elements, on which errors are estimated
-_FAR_ORDERS = 12  # beyond the first that is left out, which are estimated from their straight paths
-_SAFETY = 1.5  # for the sampling, and for the diffracted waves of those orders
+FAR_ORDERS = 12  # beyond the first that is left out, which are estimated from their straight paths
+SAFETY = 1.5  # for the sampling, and for the diffracted waves of those orders
 
 
 class Unfolded(NamedTuple):
@@ -63,8 +63,8 @@ def _mirrored(problem: Problem, walls: Walls, copies: Sequence[Copy], across: in
     if sampled and len(sources) > _SAMPLED:
         sources = np.linspace(sources[0], sources[-1], _SAMPLED)
     lowest, highest = (
-        (walls.left.at + _OFF_THE_WALL, 0),
-        (walls.right.at - _OFF_THE_WALL, walls.back.at - _OFF_THE_WALL),
+        (walls.left.at + OFF_THE_WALL, 0),
+        (walls.right.at - OFF_THE_WALL, walls.back.at - OFF_THE_WALL),
     )
     images = walls.images(copies, np.clip(points, lowest, highest))
     shares = np.ones((*images.shape[:2], len(sources)))
@@ -92,8 +92,8 @@ def left_out_size(problem: Problem) -> Reals:
         return size
     field = _mirrored(problem, walls, first, walls.reflections + 1, sampled=True).rough_field()
     size = np.sqrt((np.abs(field) ** 2).mean(axis=1))
-    last = walls.reflections + 1 + _FAR_ORDERS
+    last = walls.reflections + 1 + FAR_ORDERS
     if rest := walls.of_orders(walls.reflections + 2, last):
         far = _mirrored(problem, walls, rest, last, sampled=True)
         size = size + far.sizes(straight_weights(far.sources, far.points, far.bodies, far.vertical, far.mirrors))
-    return _SAFETY * size
+    return SAFETY * size

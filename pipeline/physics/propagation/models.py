@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....scenes.model.scene import is_spatial
 from ...arrays import Complexes, Reals
 from ..geometry import distances
 from .exact import ACCURACY, worst_row_change
@@ -13,6 +14,8 @@ from .images import left_out_size, unfolded
 from .periodic_fft import least_window, periodic_channel
 from .pictures import exact_picture
 from .problem import Channel, Problem
+from .space.images import picture_field, solved
+from .space.solver import SPATIAL_ACCURACY
 
 MOST_LEFT_OUT = 0.01  # the model of a lossy wall is itself good to about this
 ROUGH = 0.3  # an approximate model gives a warning above this error, which can change a user's power by 3 dB
@@ -30,20 +33,36 @@ def _largest_share(sizes: Reals, field: Complexes) -> float:
         return float(np.divide(sizes, rows, out=np.zeros(len(rows)), where=sizes > 0).max())
 
 
-def _exact(problem: Problem) -> Channel:
-    field, error = unfolded(problem).solved()
-    bodies, walls = problem.surroundings
-    left_out = _largest_share(left_out_size(problem), field) if walls else 0.0
-    model_error, warning = 0.0, ""
-    if walls or any(body.permittivity for body in bodies):
-        model_error = _largest_share(unfolded(problem, sampled=True).weight_errors(), field)
+def _judged(matrix: Complexes, error: float, promised: float, left_out: float, model_error: float) -> Channel:
+    warning = ""
     if left_out > MOST_LEFT_OUT:
         warning = f"the paths left out may be over {100 * MOST_LEFT_OUT:g} % of the channel; raise room.reflections"
-    elif error > ACCURACY:
-        warning = f"the channel may be off by more than {ACCURACY:g}; see channel_error"
+    elif error > promised:
+        warning = f"the channel may be off by more than {promised:g}; see channel_error"
     elif model_error > ROUGH:
         warning = f"the model of a material may be off by more than {100 * ROUGH:g} % here; see model_error"
-    return Channel(field * problem.spacing, error + left_out, warning, model_error)
+    return Channel(matrix, error + left_out, warning, model_error)
+
+
+def _exact_in_space(problem: Problem) -> Channel:
+    field, error, left_out, model_errors = solved(problem)
+    shares = _largest_share(left_out, field), _largest_share(model_errors, field)
+    return _judged(field / (4 * math.pi), error, SPATIAL_ACCURACY, *shares)
+
+
+def _exact(problem: Problem) -> Channel:
+    if is_spatial(problem.scene):
+        return _exact_in_space(problem)
+    field, error = unfolded(problem).solved()
+    bodies, walls = problem.surroundings
+    left_out, model_error = _largest_share(left_out_size(problem), field) if walls else 0.0, 0.0
+    if walls or any(body.permittivity for body in bodies):
+        model_error = _largest_share(unfolded(problem, sampled=True).weight_errors(), field)
+    return _judged(field * problem.spacing, error, ACCURACY, left_out, model_error)
+
+
+def _exact_picture(problem: Problem) -> Channel:
+    return Channel(picture_field(problem) / (4 * math.pi)) if is_spatial(problem.scene) else exact_picture(problem)
 
 
 def _periodic_fft(problem: Problem) -> Channel:
@@ -69,7 +88,7 @@ def _green(problem: Problem) -> Channel:
 
 
 MODELS = {
-    "exact": Model(_exact, exact_picture),
+    "exact": Model(_exact, _exact_picture),
     "periodic_fft": Model(_periodic_fft, exact_picture),  # so that nothing wraps round in a picture
     "green": Model(_green, _green),
 }

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ....scenes.model.scene import Scene
-from .bodies import Body, bodies_of
+from ....scenes.model.scene import Scene, is_spatial
+from .bodies import Body, bodies_of, spatial_bodies_of
 from .walls import Walls, walls_of
 
 
@@ -17,7 +17,7 @@ FREE_SPACE = Surroundings()
 
 
 def surroundings_of(scene: Scene, frequency: float) -> Surroundings:
-    bodies = bodies_of(scene.blockers, frequency)
+    bodies = (spatial_bodies_of if is_spatial(scene) else bodies_of)(scene.blockers, frequency)
     if scene.room is None:
         return Surroundings(bodies)
     walls = walls_of(scene.room, frequency)

@@ -39,6 +39,24 @@ class Walls(NamedTuple):
     right: Surface
     back: Surface
     reflections: int
+    floor: Surface = Surface(-math.inf)
+    ceiling: Surface = Surface(math.inf)
+
+    def swapped(self) -> "Walls":
+        """The floor and the ceiling as side walls, alone. The other methods then work along y."""
+        return Walls(self.floor, self.ceiling, Surface(math.inf), self.reflections)
+
+    def spatial_images(self, point: Sequence[float], lowest: int, highest: int) -> list[tuple[float, float, float]]:
+        """Those of a point (x, y, z) in all five walls, between these orders."""
+        (x, y, z), level = point, self.swapped()
+        heights = [(copy.order, level.image(copy, y, z)[0]) for copy in level.copies(highest)]
+        return [
+            (across, height, depth)
+            for copy in self.copies(highest)
+            for across, depth in [self.image(copy, x, z)]
+            for order, height in heights
+            if lowest <= copy.order + order <= highest
+        ]
 
     def copies(self, across: int) -> list[Copy]:
         """Those up to so many side walls away, from the lowest order. The first is the room itself."""
@@ -81,20 +99,22 @@ class Walls(NamedTuple):
         return [*((False, wall) for wall in sides), *back]
 
     def inside(self, bodies: Sequence[Body]) -> list[Body]:
-        """The bodies as they stand in the room. One that reaches a side wall has no edge there."""
-        left, right, back = self.left.at, self.right.at, self.back.at
-        return [
-            body._replace(
-                low=body.low if body.low > left else -math.inf,
-                high=body.high if body.high < right else math.inf,
-                back=min(body.back, back),
-            )
-            for body in bodies
-            if body.low < right and body.high > left and body.front < back
-        ]
+        """The bodies as they stand in the room. One that reaches a wall has no edge there."""
+        left, right, floor, ceiling, back = (w.at for w in (self.left, self.right, self.floor, self.ceiling, self.back))
+        kept = []
+        for body in (body._replace(back=min(body.back, back)) for body in bodies if body.front < back):
+            if body.low < right and body.high > left and body.bottom < ceiling and body.top > floor:
+                low, high = body.low if body.low > left else -math.inf, body.high if body.high < right else math.inf
+                bottom, top = body.bottom if body.bottom > floor else -math.inf, body.top
+                kept.append(body._replace(low=low, high=high, bottom=bottom, top=top if top < ceiling else math.inf))
+            elif body.hole_in:
+                kept.append(body.closed())
+        return kept
 
     def unfolded(self, bodies: Sequence[Body], across: int) -> list[Body]:
-        """Bodies that are `inside`, with their images up to so many side walls away."""
+        """Bodies that are `inside`, with their images up to so many walls away along x, and along y."""
+        if math.isfinite(self.floor.at) or math.isfinite(self.ceiling.at):
+            bodies = [body.swapped() for body in self.swapped().unfolded([body.swapped() for body in bodies], across)]
         copies, mirrored = self.copies(across), []
         for copy in copies:
             for body in bodies:
@@ -123,4 +143,5 @@ def walls_of(room: Room, frequency: float) -> Walls:
         return Surface(round(wall.at / wavelength, 9), permittivity_or_zero(wall.material, frequency), *sizes)
 
     sides = surface(room.left, -math.inf), surface(room.right, math.inf)
-    return Walls(*sides, surface(room.back, math.inf), room.reflections)
+    levels = surface(room.floor, -math.inf), surface(room.ceiling, math.inf)
+    return Walls(*sides, surface(room.back, math.inf), room.reflections, *levels)

@@ -82,24 +82,34 @@ def transmission(bodies: Reals, b: int, cosine: float, vertical: bool, depth_sha
 
 
 @compiled
-def reflections(mirrors: Reals, vertical: bool, ax: float, az: float, bx: float, bz: float, turn: float) -> complex:
-    """The product of those of the walls that a leg crosses, if it is turned by an angle of tangent `turn`."""
+def wall_product(
+    mirrors: Reals, transverse_electric: bool, a: float, az: float, b: float, bz: float, cosines: tuple[float, float]
+) -> complex:
+    """Of the reflections of the walls between (a, az) and (b, bz). The `cosines` are from the axis of a, and from z."""
     product, factor, known = 1 + 0j, 1 + 0j, -1
     for w in range(len(mirrors)):
         at, is_back = mirrors[w, _AT], mirrors[w, _IS_BACK] != 0
-        if (az < at) == (bz < at) if is_back else (ax < at) == (bx < at):
+        if (az < at) == (bz < at) if is_back else (a < at) == (b < at):
             continue
         same = known >= 0 and not is_back
         for column in range(_THICKNESS, _PERMITTIVITY_IMAG + 1):
             same = same and mirrors[w, column] == mirrors[known, column]
         if not same:
-            dx, dz = bx - ax + turn * (bz - az), bz - az - turn * (bx - ax)
-            cosine = abs(dz if is_back else dx) / math.sqrt(dx * dx + dz * dz)
             permittivity = complex(mirrors[w, _PERMITTIVITY_REAL], mirrors[w, _PERMITTIVITY_IMAG])
-            factor = wall_reflection(permittivity, mirrors[w, _THICKNESS], mirrors[w, _ROUGHNESS], cosine, vertical)
-            known = w
+            cosine, thickness, roughness = cosines[1 if is_back else 0], mirrors[w, _THICKNESS], mirrors[w, _ROUGHNESS]
+            factor, known = wall_reflection(permittivity, thickness, roughness, cosine, transverse_electric), w
         product *= factor
     return product
+
+
+@compiled
+def reflections(mirrors: Reals, vertical: bool, ax: float, az: float, bx: float, bz: float, turn: float) -> complex:
+    """The product of those of the walls that a leg crosses, if it is turned by an angle of tangent `turn`."""
+    if not len(mirrors):
+        return 1 + 0j
+    dx, dz = bx - ax + turn * (bz - az), bz - az - turn * (bx - ax)
+    length = math.sqrt(dx * dx + dz * dz)
+    return wall_product(mirrors, vertical, ax, az, bx, bz, (abs(dx) / length, abs(dz) / length))
 
 
 @compiled

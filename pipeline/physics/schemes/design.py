@@ -8,7 +8,7 @@ import numpy as np
 
 from ....scenes.model.scene import Scene
 from ...arrays import Complexes
-from ..beams import Cubic, airy_beam, quantised
+from ..beams import Cubic, PanelCubic, airy_beam, panel_phase, phase_beam, quantised
 from ..link import Link
 from ..zero_forcing import zero_forcing
 
@@ -22,6 +22,7 @@ class Design(NamedTuple):
     cubics: Mapping[int, Cubic] = {}  # of the users who are on an Airy beam
     evaluations: int = 0  # candidates scored
     on_limit: bool = False
+    panel_cubics: Mapping[int, PanelCubic] = {}  # in three dimensions, in place of `cubics`
 
 
 @dataclass(frozen=True)
@@ -88,8 +89,16 @@ def airy_design(link: Link, cubics: Mapping[int, Cubic], evaluations: int = 0, o
     """Airy beams for some users, and focused ones for the rest."""
     beams = link.geometry.focused.copy()
     for user, cubic in cubics.items():
-        beams[:, user] = airy_beam(link.geometry.k, link.geometry.array.x, cubic)
+        beams[:, user] = airy_beam(link.geometry.k, link.geometry.array.lines[0].x, cubic)
     return Design(beams, cubics, evaluations, on_limit)
+
+
+def panel_design(link: Link, cubics: Mapping[int, PanelCubic], evaluations: int = 0, on_limit: bool = False) -> Design:
+    """As `airy_design`, in three dimensions."""
+    beams = link.geometry.focused.copy()
+    for user, cubic in cubics.items():
+        beams[:, user] = phase_beam(panel_phase(link.geometry.k, link.geometry.array.offsets, cubic))
+    return Design(beams, {}, evaluations, on_limit, cubics)
 
 
 def unit_columns(weights: Complexes) -> Complexes:

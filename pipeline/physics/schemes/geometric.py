@@ -1,16 +1,12 @@
 """Schemes that need no channel: the beam follows from the positions alone."""
 
-import math
-
 import numpy as np
 
 from ....scenes.model.scene import FixedBeam
-from ..beams import Cubic, phase_beam
-from ..link import Link
-from ..propagation.bodies import Body, corners_of
-from ..propagation.legs import legs_between
-from ..trajectories import Point, caustic_phase, cubic_through, parabola
-from .design import Design, Designer, NotApplicableError, airy_design, unit_columns, with_beam
+from ..beams import Cubic, panel_phase, phase_beam
+from ..trajectories import caustic_phase, cubic_through, parabola
+from .design import Design, Designer, NotApplicableError, airy_design, panel_design, unit_columns, with_beam
+from .guides import guide_of
 
 
 def focusing(designer: Designer) -> Design:
@@ -18,61 +14,44 @@ def focusing(designer: Designer) -> Design:
 
 
 def airy_geo(designer: Designer) -> Design:
-    link = designer.link
-    beam = designer.scene.fixed_beam or FixedBeam()
-    users = range(len(link.channel)) if beam.applies_to == "all" else [link.user]
-    return airy_design(link, {u: Cubic.from_airy(beam.b, beam.f, link.geometry.angle(u) + beam.dtheta) for u in users})
-
-
-def _hides(body: Body, x: float, z: float) -> bool:
-    """Whether the point is inside an opaque body, so that an edge there does not diffract."""
-    return not body.transmittance and body.low < x < body.high and body.front <= z <= body.back
-
-
-def guiding_edge(link: Link) -> tuple[Point, Point, int]:
-    """The edge to bend round, the shaped user, and the edge's open side (+1 for the right).
-
-    Of the paths from the array's centre over one edge, the least obstructed wins, then the shortest.
-    """
-    wavelength = link.geometry.wavelength
-    user_x, _, user_z = link.geometry.users[link.user] / wavelength
-    bodies = [
-        body._replace(permittivity=0j) for body in link.geometry.surroundings.bodies
-    ]  # a material counts as opaque
-    weights = np.abs(legs_between(np.zeros(1), np.array([[user_x, user_z]]), bodies, True).weights)
-    paths = [
-        (-weights[0, e] * weights[e, 0], math.hypot(x, z) + math.hypot(user_x - x, user_z - z), x, z, side)
-        for e, (z, x, body, side) in enumerate(corners_of(bodies, user_z), 1)
-        if not any(_hides(other, x, z) for index, other in enumerate(bodies) if index != body)
-    ]
-    if not link.geometry.array.half_width:
-        raise NotApplicableError("one element cannot shape a beam")
-    if not paths:
-        raise NotApplicableError("no edge stands between the array and the user")
-    *_, x, z, side = min(paths)
-    return (x * wavelength, z * wavelength), (user_x * wavelength, user_z * wavelength), side
+    """On a panel it bends along x, and is focused along y. A single column bends along y."""
+    link, geometry, beam = designer.link, designer.link.geometry, designer.scene.fixed_beam or FixedBeam()
+    users, axis = range(len(link.channel)) if beam.applies_to == "all" else [link.user], min(geometry.array.axes or [0])
+    cubics = {user: Cubic.from_airy(beam.b, beam.f, geometry.angle(user, axis) + beam.dtheta) for user in users}
+    if not geometry.spatial:
+        return airy_design(link, cubics)
+    foci = {user: geometry.array.panel_focus(geometry.users[user].tolist()) for user in users}
+    return panel_design(link, {user: foci[user].with_cubic(axis, cubics[user]) for user in users})
 
 
 def caustic(designer: Designer) -> Design:
     """The parabola starts at the aperture's end on the blocked side, so that every element feeds it."""
-    link, array = designer.link, designer.link.geometry.array
-    edge, user, side = guiding_edge(link)
-    path = parabola(-side * array.half_width, edge, user)
-    if side * path.coef[2] * edge[1] * (user[1] - edge[1]) > -1e-6 * link.geometry.wavelength:
+    link, geometry = designer.link, designer.link.geometry
+    edge, user, side, line, axis, straight = guide_of(geometry, link.user)
+    path = parabola(-side * line.half_width, edge, user)
+    if side * path.coef[2] * edge[1] * (user[1] - edge[1]) > -1e-6 * geometry.wavelength:
         raise NotApplicableError("the edge hides no element from the user, so there is nothing to bend round")
-    return Design(with_beam(link, phase_beam(caustic_phase(link.geometry.k, array.x, path))))
+    along = np.clip(geometry.array.offsets[:, axis], -line.half_width, line.half_width)
+    phase = caustic_phase(geometry.k, along, path)
+    if straight:
+        phase = phase + panel_phase(geometry.k, geometry.array.offsets, straight.with_cubic(axis, Cubic(0, 0, 0)))
+    return Design(with_beam(link, phase_beam(phase)))
 
 
 def airy_closed_form(designer: Designer) -> Design:
     link = designer.link
-    cubic = cubic_through(link.geometry.k, 2 * link.geometry.array.half_width, *guiding_edge(link))
+    edge, user, side, line, axis, straight = guide_of(link.geometry, link.user)
+    cubic = cubic_through(link.geometry.k, 2 * line.half_width, edge, user, side)
     if cubic.c2 <= 0 or abs(cubic.c1) > 1:
         raise NotApplicableError("no converging cubic beam grazes the edge and meets the user")
+    if straight:
+        return panel_design(link, {link.user: straight.with_cubic(axis, cubic)})
     return airy_design(link, {link.user: cubic})
 
 
 def airy_gaussian(designer: Designer) -> Design:
-    """The amplitude falls to 1/e at the aperture's ends."""
+    """The amplitude falls to 1/e at the aperture's ends, along the axis of the bend."""
     link, design = designer.link, designer.best("airy_closed_form")
-    beam = design.beams[:, link.user] * np.exp(-((link.geometry.array.x / link.geometry.array.half_width) ** 2))
-    return design._replace(beams=unit_columns(with_beam(link, beam)))
+    guide = guide_of(link.geometry, link.user)
+    taper = np.exp(-((link.geometry.array.offsets[:, guide.axis] / guide.line.half_width) ** 2))
+    return design._replace(beams=unit_columns(with_beam(link, design.beams[:, link.user] * taper)))

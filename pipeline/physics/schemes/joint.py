@@ -7,13 +7,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Complexes, Reals
-from ..beams import Cubic, phase_beam
+from ..aperture import Aperture
+from ..beams import Cubic, panel_phase, phase_beam
+from ..link import Link
 from ..search.basis import PhaseBasis
 from ..search.descent import ALL_USERS, descend
 from ..search.objective import span_guard
 from ..zero_forcing import zero_forcing
-from .design import Design, Designer, airy_design
-from .searched import best_airy
+from .design import Design, Designer, airy_design, panel_design
+from .searched import best_airy, best_panel_airy
+from .straight import best_aims
 
 CM64_STARTS = 12
 _TRIAL, _FULL = 40, 400  # evaluations for each start, and then for the best of them
@@ -65,18 +68,60 @@ def _centred_fit(basis: PhaseBasis) -> Reals:
     return np.linalg.pinv(basis.cubic - basis.cubic.mean(axis=1, keepdims=True)).astype(float)
 
 
+def _turns(link: Link) -> list[int]:
+    """The users whose beams are searched in turn after `airy`: the others, and then the shaped user again."""
+    others = [user for user in range(len(link.channel)) if user != link.user]
+    return [*others, link.user] if others else []
+
+
+@functools.lru_cache(maxsize=32)
+def _panel_shapes(array: Aperture) -> tuple[Reals, Reals]:
+    """As `_cubic_shapes`, for the seven coefficients of a `PanelCubic` at k = 1."""
+    x, y = array.offsets.T
+    terms = np.array([x, x**2, x**3, y, y**2, y**3, x * y])
+    sizes = np.abs(terms).max(axis=1, keepdims=True) + 1e-300
+    rows = np.linalg.svd(terms / sizes, full_matrices=False).Vh[: np.linalg.matrix_rank(terms / sizes)]
+    return np.ascontiguousarray(rows), np.linalg.pinv(terms / sizes) * np.where(sizes > 1e-300, 1 / sizes, 0).T
+
+
+def _joint_on_panel(designer: Designer, design: Design) -> Design:
+    """The descent also starts from the cubics that focus where the beams of `best_path` do."""
+    link, array, k = designer.link, designer.link.geometry.array, designer.link.geometry.k
+    stages, evaluations = [design.panel_cubics], 0
+    for user in _turns(link):
+        if found := best_panel_airy(designer, panel_design(link, stages[-1]).beams, user):
+            stages.append({**stages[-1], user: found.beam})
+            evaluations += found.evaluations
+    foci = dict(enumerate(map(array.panel_focus, link.geometry.users.tolist())))
+    stages.append(dict(enumerate(map(array.panel_focus, best_aims(designer)[0].tolist()))))
+    starts = [
+        np.array([panel_phase(k, array.offsets, beam) for beam in {**foci, **stage}.values()]) for stage in stages
+    ]
+    shapes, fit = _panel_shapes(array)
+    phases, count = _best_descent(designer, starts, shapes, ALL_USERS, _TRIAL)
+    cubics = {}
+    for user, c in enumerate((phases @ fit / k).tolist()):
+        cubics[user] = foci[user]._replace(twist=c[6])
+        for axis in array.axes:  # through (B, F, theta) and back, as on a line
+            stored = Cubic(*c[3 * axis : 3 * axis + 3]).to_airy()
+            cubics[user] = cubics[user].with_cubic(axis, Cubic.from_airy(*stored))
+    return panel_design(link, cubics, evaluations + count)
+
+
 def airy_joint(designer: Designer) -> Design:
-    """From `airy`, search each other user's beam in turn; then descend on all 3K parameters.
+    """From `airy`, search each other user's beam in turn; then descend on all the parameters.
 
     In a room, or where `best_path` is still better, the descent also starts from its beams.
     """
     link, design = designer.link, designer.best("airy")
-    geometry, array = link.geometry, link.geometry.array
-    if len(array.x) < 4 or math.isinf(zero_forcing(link.channel, design.beams).cost):
+    geometry, array = link.geometry, link.geometry.array.lines[0]
+    if link.channel.shape[1] < 4 or math.isinf(zero_forcing(link.channel, design.beams).cost):
         return design._replace(evaluations=0)
+    if geometry.spatial:
+        return _joint_on_panel(designer, design)
     users, evaluations = range(len(link.channel)), 0
     stages = [design]
-    for user in [*(u for u in users if u != link.user), link.user] if len(users) > 1 else []:
+    for user in _turns(link):
         if found := best_airy(designer, design.beams, user):
             design = airy_design(link, {**design.cubics, user: found.cubic})
             evaluations += found.evaluations

@@ -4,18 +4,41 @@ import itertools
 
 import numpy as np
 
+from ...arrays import Reals
+from ..aperture import Point
 from ..beams import quantised
 from ..geometry import focused_beams
+from ..link import Link
 from ..search.choices import best_choices
 from ..search.objective import span_guard
 from .design import Design, Designer
 
+_MOST_AIMS = 48
+
+
+def strongest_aims(link: Link, user: int, most: int) -> list[Point]:
+    """The user's aiming points. Three dimensions can have hundreds, so there only the `most` that it hears best."""
+    geometry, points = link.geometry, link.geometry.aiming_points(user)
+    if not geometry.spatial or len(points) <= most:
+        return points
+    heard = np.abs(link.channel[user] @ focused_beams(geometry.k, geometry.array, np.array(points)))
+    return [points[index] for index in np.argsort(-heard, kind="stable")[:most]]
+
+
+def best_aims(designer: Designer) -> tuple[Reals, int]:
+    """For each user, its own place or one of its aiming points, as (K, 3); and the count scored.
+
+    Rounded phases are judged as rounded.
+    """
+    link, geometry, bits = designer.link, designer.link.geometry, designer.scene.phase_bits
+    points = [[place, *strongest_aims(link, user, _MOST_AIMS)] for user, place in enumerate(geometry.users.tolist())]
+    lists = list(itertools.starmap(range, itertools.pairwise([0, *itertools.accumulate(map(len, points))])))
+    aims = np.concatenate(points)
+    beams = focused_beams(geometry.k, geometry.array, aims)
+    chosen, evaluations = best_choices(link.channel, quantised(beams, bits) if bits else beams, lists, span_guard(None))
+    return aims[chosen], evaluations
+
 
 def best_path(designer: Designer) -> Design:
-    """Each user's beam is focused on the user or on one of its aiming points. Rounded phases are judged as rounded."""
-    link, geometry, bits = designer.link, designer.link.geometry, designer.scene.phase_bits
-    points = [[tuple(place), *geometry.aiming_points(user)] for user, place in enumerate(geometry.users.tolist())]
-    lists = list(itertools.starmap(range, itertools.pairwise([0, *itertools.accumulate(map(len, points))])))
-    beams = focused_beams(geometry.k, geometry.array, np.concatenate(points))
-    chosen, evaluations = best_choices(link.channel, quantised(beams, bits) if bits else beams, lists, span_guard(None))
-    return Design(np.ascontiguousarray(beams[:, chosen]), {}, evaluations)
+    (aims, evaluations), geometry = best_aims(designer), designer.link.geometry
+    return Design(focused_beams(geometry.k, geometry.array, aims), {}, evaluations)

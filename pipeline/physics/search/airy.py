@@ -21,6 +21,7 @@ LONGEST_FOCUS = 20  # F stays under this many times that of the beam focused on 
 # and so sampled worse, when the beam must be told from several neighbours.
 _KEEP, _KEEP_CROWDED = 0.5, 0.2
 _SAME_VALUE = 1e-6  # of log(excess), at two ends on one peak
+_ZOOMS = (1.0, 0.4)  # of the blocks about each neighbour's beam, in a crowd
 _BESIDE = np.array([[0.03, 0, 0, 0], [-0.03, 0, 0, 0], [0, 0.05, 0, 0], [0, -0.05, 0, 0]])
 
 
@@ -37,6 +38,7 @@ class AiryOptimum(NamedTuple):
     cubic: Cubic
     on_limit: bool
     evaluations: int
+    log_excess: float = math.nan  # only `search_airy` gives it
 
 
 def _forced_start(point: Sequence[float]) -> Reals:
@@ -100,6 +102,10 @@ def search_airy(
     for anchor in neighbours:
         if len(neighbours) + 1 >= CROWD or abs(anchor[0] - foci[0][0]) < CLOSE:
             rounds.append(starts_beside(objective, basis, np.array(anchor), cubic))
+        for zoom in _ZOOMS if len(neighbours) + 1 >= CROWD else ():
+            peaks, count = block_peaks(objective, basis, np.array(anchor), cubic, zoom)
+            rounds.append(peaks)
+            evaluations += count
 
     keep, log_excess = _KEEP_CROWDED if len(neighbours) + 1 >= CROWD else _KEEP, math.inf
     for points in rounds:
@@ -114,4 +120,5 @@ def search_airy(
         Cubic(a1 / scale[0], a2 / scale[1], a3 / scale[2] if cubic else 0.0),
         a2 <= flattest or abs(a1) >= scale[0],
         evaluations,
+        log_excess,
     )

@@ -23,10 +23,10 @@ _STAR_RADII = (1e-4, 0.003, 0.05, 0.35)  # in steps
 
 
 @functools.lru_cache(maxsize=32)
-def _tables(basis: PhaseBasis, cubic: bool) -> tuple[Singles, Singles]:
+def _tables(basis: PhaseBasis, cubic: bool, zoom: float) -> tuple[Singles, Singles]:
     """The linear factors (n1, N) and the products of the other two (N, n2 * n3) about a centre."""
     u, n_elements = basis.u, len(basis.u)
-    a1, a2, a3 = (step * (np.arange(n) - (n - 1) / 2) for step, n in zip(STEPS, COUNTS, strict=True))
+    a1, a2, a3 = (step * (np.arange(n) - (n - 1) / 2) for step, n in zip(zoom * STEPS, COUNTS, strict=True))
     curved = a2[:, None, None] * u**2 + (a3 if cubic else np.zeros(1))[:, None] * (u**3 - SHEAR * u)
     shapes = np.exp(1j * curved).reshape(-1, n_elements).T / math.sqrt(n_elements)
     return np.exp(1j * a1[:, None] * u).astype(np.complex64), np.ascontiguousarray(shapes, np.complex64)
@@ -61,7 +61,7 @@ def _steered(rows: Complexes, u: Reals, centre: Reals, linear: Singles) -> Singl
 
 
 @compiled
-def _peaks(products: Singles, signs: Reals, centre: Reals, n3: int) -> Reals:
+def _peaks(products: Singles, signs: Reals, centre: Reals, n3: int, zoom: float) -> Reals:
     """The block's highest local maxima of 1 / excess, in falling order, as rows (a1, a2, a3, gain)."""
     n1, n2 = COUNTS[0], COUNTS[1]
     gain = gains(products.reshape(len(signs), n1 * n2 * n3), signs, SINGLE_PRECISION_GUARD)
@@ -82,26 +82,28 @@ def _peaks(products: Singles, signs: Reals, centre: Reals, n3: int) -> Reals:
                     or (m < n3 - 1 and gain[g + 1] > here)
                 ):
                     continue
-                cubic = STEPS[2] * (m - (n3 - 1) / 2)
+                cubic = zoom * STEPS[2] * (m - (n3 - 1) / 2)
                 rank = count
                 while rank and found[rank - 1, 3] < here:
                     for p in range(4):
                         found[rank, p] = found[rank - 1, p]
                     rank -= 1
-                found[rank, 0] = centre[0] + STEPS[0] * (i - (n1 - 1) / 2) - SHEAR * cubic
-                found[rank, 1] = centre[1] + STEPS[1] * (j - (n2 - 1) / 2)
+                found[rank, 0] = centre[0] + zoom * STEPS[0] * (i - (n1 - 1) / 2) - SHEAR * cubic
+                found[rank, 1] = centre[1] + zoom * STEPS[1] * (j - (n2 - 1) / 2)
                 found[rank, 2] = centre[2] + cubic
                 found[rank, 3] = here
                 count = min(count + 1, MOST_PEAKS)
     return found[:count]
 
 
-def block_peaks(objective: BeamObjective, basis: PhaseBasis, centre: Reals, cubic: bool) -> tuple[Reals, int]:
-    """The peaks (P, 4) of the block about `centre` (3,), and how many candidates were scored."""
-    linear, shapes = _tables(basis, cubic)
+def block_peaks(
+    objective: BeamObjective, basis: PhaseBasis, centre: Reals, cubic: bool, zoom: float = 1.0
+) -> tuple[Reals, int]:
+    """The peaks (P, 4) of the block about `centre` (3,), and the count scored. `zoom` scales its steps."""
+    linear, shapes = _tables(basis, cubic, zoom)
     products = _steered(objective.rows, basis.u, centre, linear) @ shapes
     n3 = COUNTS[2] if cubic else 1
-    return _peaks(products, objective.signs, centre, n3), COUNTS[0] * COUNTS[1] * n3
+    return _peaks(products, objective.signs, centre, n3, zoom), COUNTS[0] * COUNTS[1] * n3
 
 
 @functools.lru_cache(maxsize=32)

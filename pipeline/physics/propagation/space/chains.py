@@ -1,0 +1,73 @@
+"""Which chains of stops add to a field by more than a tolerance."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....arrays import Indices, Reals
+from ...compiling import compiled
+from .layout import Layout
+from .masks import angle_weight, mask_weight, most_passed
+from .paths import EXACT, chain_size, lay_path, new_path, tighten
+
+_ROUGH = 0.05  # the precision of a path whose size only is needed
+
+
+class Chains(NamedTuple):
+    rows: Indices  # (C, 2 + most stops): the target, the number of stops, and the stops
+    dropped: Reals  # (T,): for each target, the sum of the squared sizes of the chains that are left out
+    visits: int  # how many chains were looked at
+
+
+@compiled
+def _search(
+    layout: Layout, source: Reals, targets: Reals, tolerances: Reals, most_stops: int, most_visits: int, most_kept: int
+) -> tuple[Indices, Reals, int]:
+    """Depth first. One more stop makes a path longer, so what extends a small chain is small too."""
+    path, chain = new_path(most_stops), np.zeros(most_stops + 1, np.int64)
+    materials = np.empty((len(layout.boxes), 2), np.int64)
+    rows, dropped = np.empty((64, 2 + most_stops), np.int64), np.zeros(len(targets))
+    kept = visits = 0
+    for t in range(len(targets)):
+        target, stops, passed = targets[t], 0, most_passed(layout.boxes, targets[t, 2])
+        while visits <= most_visits and kept <= most_kept:
+            n, visits = stops + 2, visits + 1
+            lay_path(path, layout, source, chain, n, target)
+            tighten(path, n, _ROUGH)
+            size = chain_size(path, n)
+            extended = stops == 0 or passed * size >= tolerances[t]
+            if extended:
+                tighten(path, n, EXACT)
+                weight, count = mask_weight(path, n, layout.boxes, materials)
+                size *= abs(weight * angle_weight(path, n, layout, materials, count)) if weight else 0.0
+            else:
+                size *= passed
+            if size >= tolerances[t] or (stops == 0 and size > 0):
+                if kept == len(rows):
+                    rows = np.concatenate((rows, rows))
+                rows[kept, 0], rows[kept, 1] = t, stops
+                for i in range(stops):
+                    rows[kept, 2 + i] = chain[i]
+                kept += 1
+            else:
+                dropped[t] += size * size
+            if extended and passed > 0:
+                chain[stops] = layout.deeper[chain[stops - 1]] if stops else 0
+                stops += 1
+            elif stops:
+                chain[stops - 1] += 1
+            while stops and (chain[stops - 1] == len(layout.stops) or layout.stops[chain[stops - 1], 2] >= target[2]):
+                stops -= 1
+                if stops:
+                    chain[stops - 1] += 1
+            if stops == 0:
+                break
+    return rows[:kept], dropped, visits
+
+
+def chains_to(
+    layout: Layout, source: Reals, targets: Reals, tolerances: Reals, most_visits: int, most_kept: int
+) -> Chains:
+    """From one source (3,) to targets (T, 3), each with its tolerance. It stops early when it is over a limit."""
+    most_stops = len(set(layout.deeper.tolist()))
+    return Chains(*_search(layout, source, targets, tolerances, most_stops, most_visits, most_kept))

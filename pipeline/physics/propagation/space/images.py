@@ -1,0 +1,99 @@
+"""The three-dimensional solver for a scene's points, in a room or without one."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ....arrays import Complexes, Reals
+from ..images import FAR_ORDERS, OFF_THE_WALL, SAFETY
+from ..problem import Problem
+from ..walls import Walls
+from .layout import Layout, layout_of
+from .model_errors import corner_error, straight_sizes
+from .patches import OFF_CENTRE
+from .solver import Solver, TooManyChainsError, depends_on_angle, free_size, rms, solved_row
+
+_AIM, _SHARE_OF_LEFT_OUT = 7e-4, 0.05
+_LEFT_OUT_TOLERANCE = 2e-3  # of one chain to an image that is left out, relative to that image's field in free space
+_PICTURE_TOLERANCE = 3e-3  # relative to the field in free space
+
+
+class Solved(NamedTuple):
+    field: Complexes  # (M, N)
+    error: float  # the largest of a row, relative to its norm
+    left_out: Reals  # (M,): about the RMS field of the images past the room's `reflections`
+    model_errors: Reals  # (M,): likewise, of the error of the models of materials, walls and thick bodies
+
+
+def _images(walls: Walls | None, point: Reals, lowest: int, highest: int) -> Reals:
+    """(T, 3), between these orders."""
+    if walls is None:
+        return point[None].copy()
+    nearest = walls.left.at + OFF_THE_WALL, walls.floor.at + OFF_THE_WALL, 0
+    furthest = [wall.at - OFF_THE_WALL for wall in (walls.right, walls.ceiling, walls.back)]
+    return np.array(walls.spatial_images(np.clip(point, nearest, furthest).tolist(), lowest, highest)).reshape(-1, 3)
+
+
+def _reflections(problem: Problem) -> int:
+    return problem.surroundings.walls.reflections if problem.surroundings.walls else 0
+
+
+def _layout(problem: Problem) -> Layout:
+    return layout_of(problem.surroundings, problem.vertical, max(_reflections(problem), 1))
+
+
+def _left_out_sizes(problem: Problem) -> Reals:
+    """(M,). The first order left out counts with its larger chains, and later ones with their straight paths."""
+    walls, first, centre = problem.surroundings.walls, _reflections(problem) + 1, problem.elements.mean(axis=0)
+    if walls is None or not len(_images(walls, problem.points[0], first, first)):
+        return np.zeros(len(problem.points))
+    last, sizes = first + FAR_ORDERS // 2, []
+    near = layout_of(problem.surroundings, problem.vertical, first)
+    far = layout_of(problem.surroundings, problem.vertical, last, with_stops=False)
+    for point in problem.points:
+        images, rest = _images(walls, point, first, first), _images(walls, point, first + 1, last)
+        try:
+            fields = Solver(near, centre[None], images).rough_field(
+                images, _LEFT_OUT_TOLERANCE * free_size(centre, images)
+            )
+        except TooManyChainsError:
+            fields = straight_sizes(near, centre, images)[0].astype(complex)
+        sizes.append(SAFETY * (np.linalg.norm(fields) + np.linalg.norm(straight_sizes(far, centre, rest)[0])))
+    return np.array(sizes)
+
+
+def solved(problem: Problem) -> Solved:
+    layout, walls, centre = _layout(problem), problem.surroundings.walls, problem.elements.mean(axis=0)
+    left_out, rows, model_errors = _left_out_sizes(problem), [], []
+    for point, size in zip(problem.points, left_out.tolist(), strict=True):
+        images, aim = _images(walls, point, 0, _reflections(problem)), _AIM
+        if depends_on_angle(layout):  # a rough model of a room that leaves out much needs no finer quadrature
+            aim = max(aim, min(_SHARE_OF_LEFT_OUT * size / free_size(centre, images).max(), 10 * _AIM))
+        rows.append(solved_row(layout, problem.elements, images, aim))
+        corners = corner_error(layout, centre + OFF_CENTRE, images, max(0.01 * rms(rows[-1].field), 1e-300))
+        model_errors.append(math.hypot(corners, *straight_sizes(layout, centre + OFF_CENTRE, images)[1]))
+    return Solved(
+        np.array([row.field for row in rows]), max(row.error for row in rows), left_out, np.array(model_errors)
+    )
+
+
+def _for_picture(problem: Problem) -> tuple[Solver, Reals, Reals]:
+    """With the images (M * T, 3) of all the points, and their tolerances."""
+    walls, order = problem.surroundings.walls, _reflections(problem)
+    images = np.concatenate([_images(walls, point, 0, order) for point in problem.points])
+    free = free_size(problem.elements.mean(axis=0), images).reshape(len(problem.points), -1)
+    tolerances = _PICTURE_TOLERANCE * np.repeat(free.max(axis=1), free.shape[1])
+    return Solver(_layout(problem), problem.elements, images, limited=False), images, tolerances
+
+
+def picture_field(problem: Problem) -> Complexes:
+    """(M, N), without the chains that a colour scale would not show."""
+    solver, images, tolerances = _for_picture(problem)
+    return solver.rough_field(images, tolerances).reshape(len(problem.points), -1, len(problem.elements)).sum(axis=1)
+
+
+def picture_seconds(problem: Problem) -> float:
+    """About how long `picture_field` takes. It is counted and not timed, so that a picture is the same in every run."""
+    solver, images, tolerances = _for_picture(problem)
+    return solver.seconds(images, tolerances)

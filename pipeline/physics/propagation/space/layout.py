@@ -1,0 +1,83 @@
+"""The bodies and walls of a three-dimensional scene, unfolded, as the arrays that compiled code reads."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ....arrays import Indices, Reals
+from ..bodies import Body
+from ..surroundings import Surroundings
+from ..weights import mirror_rows
+
+# The columns of `Layout.boxes`. The lower end along an axis is column 2 * axis, and the upper end the next.
+FRONT, BACK, PERMITTIVITY_REAL, PERMITTIVITY_IMAG, TRANSMITTANCE, WALL = range(4, 10)
+SOLID = -1  # in the column WALL; a hole has the row of the first hole in its wall
+FREE, END = -1, -2  # in place of the row of a box: a coordinate that no edge fixes, and those of a path's ends
+_STEEPEST = 4.0  # the slope of a path, up to which edges of two different thick bodies make a corner
+
+
+class Layout(NamedTuple):
+    """A stop is a place at which a path can bend: an upright edge, a level edge, or a corner."""
+
+    boxes: Reals  # (B, 10)
+    stops: Reals  # (S, 3): x, y and z, in order of z; the coordinate along an edge is not used
+    owners: Indices  # (S, 2): the box whose edge fixes x, and the one that fixes y, or FREE
+    deeper: Indices  # (S,): the first stop in a deeper plane
+    upright: Reals  # the side walls and the back wall; see `mirror_rows`
+    level: Reals  # the floor and the ceiling, likewise
+    vertical: bool  # whether the electric field is along y
+
+
+def _nudge(body: Body, index: int, axis: int) -> float:
+    """By how much a body grows along an axis, so that no three edges lie in line. See `weights._nudge`."""
+    size = 1e-5 * (1.5 + 0.5 * math.sin(1 + index + 41 * axis + 997 * math.log(body.front)))
+    return -size if body.hole_in else size
+
+
+def _boxes(bodies: Sequence[Body]) -> Reals:
+    rows, first_hole = [], dict[tuple[int, float], int]()
+    for index, body in enumerate(sorted(bodies, key=lambda body: (body.front, body.hole_in))):
+        across, up = (_nudge(body, index, axis) for axis in (0, 1))
+        wall = first_hole.setdefault((body.hole_in, body.front), index) if body.hole_in else SOLID
+        ends = body.low - across, body.high + across, body.bottom - up, body.top + up, body.front, body.back
+        rows.append((*ends, body.permittivity.real, body.permittivity.imag, body.transmittance, wall))
+    return np.array(rows).reshape(-1, 10)
+
+
+def _stops_in_plane(boxes: list[list[float]], z: float) -> Iterator[tuple[float, float, float, int, int]]:
+    """x, y, z and the two owners."""
+    upright, level = (
+        [
+            (end, row)
+            for row, box in enumerate(boxes)
+            for end in box[2 * axis : 2 * axis + 2]
+            if z in (box[FRONT], box[BACK]) and math.isfinite(end)
+        ]
+        for axis in (0, 1)
+    )
+
+    def reaches(row: int, axis: int, place: float) -> bool:
+        margin = _STEEPEST * (boxes[row][BACK] - boxes[row][FRONT])
+        return boxes[row][2 * axis] - margin <= place <= boxes[row][2 * axis + 1] + margin
+
+    yield from ((x, 0.0, z, row, FREE) for x, row in upright)
+    yield from ((0.0, y, z, FREE, row) for y, row in level)
+    for (x, one), (y, other) in itertools.product(upright, level):
+        if reaches(one, 1, y) and reaches(other, 0, x):
+            yield x, y, z, one, other
+
+
+def layout_of(surroundings: Surroundings, vertical: bool, reach: int, with_stops: bool = True) -> Layout:
+    """With the images up to `reach` walls away along each axis."""
+    bodies, walls = surroundings
+    boxes = _boxes(walls.unfolded(bodies, reach) if walls else bodies)
+    planes = sorted(set(boxes[:, FRONT : BACK + 1].ravel().tolist())) if with_stops else []
+    rows = boxes.tolist()
+    stops = np.array([stop for z in planes for stop in _stops_in_plane(rows, z)]).reshape(-1, 5)
+    upright, level = (walls.mirrors(reach), walls.swapped().mirrors(reach)) if walls else ((), ())
+    deeper = np.searchsorted(stops[:, 2], stops[:, 2], side="right")
+    owners = stops[:, 3:].astype(np.int64)
+    return Layout(boxes, stops[:, :3].copy(), owners, deeper, mirror_rows(upright), mirror_rows(level), vertical)
