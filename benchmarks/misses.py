@@ -1,4 +1,4 @@
-"""How often `airy` ends below an exhaustive search, in seeded scenes from the near field to the far."""
+"""How often `airy` ends below a dense search, in seeded scenes from the near field to the far."""
 
 from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
@@ -47,18 +47,19 @@ def dense_rate(scene: dict[str, Any]) -> float:
 
 
 def shortfall(seed: int) -> float:
-    """Of `airy`'s sum rate [bit/s/Hz]; negative where it beats the exhaustive search."""
+    """Of `airy`'s sum rate [bit/s/Hz]; negative where it beats the dense search."""
     scene = random_scene(seed)
     with threadpoolctl.threadpool_limits(1):
         return dense_rate(scene) - airysweep.evaluate(scene, ["airy"], length_unit="lambda").sum_rate.item()
 
 
+def report(subject: str, gaps: dict[int, float]) -> None:
+    misses = {seed: round(gap, 3) for seed, gap in gaps.items() if gap > MISS}
+    print(f"The Airy search {subject}, in {len(gaps):,} scenes")
+    print(f"  below by over {MISS} bit/s/Hz in {len(misses)}, by seed: {misses}; at most by {max(gaps.values()):.3f}")
+    print(f"  above by over {MISS} in {sum(gap < -MISS for gap in gaps.values())}")
+
+
 def run(seeds: Iterable[int] = SEEDS) -> None:
     with ProcessPoolExecutor() as pool:
-        gaps = dict(zip(seeds, pool.map(shortfall, seeds, chunksize=5), strict=True))
-    misses = {seed: round(gap, 3) for seed, gap in gaps.items() if gap > MISS}
-    print(f"The Airy search against an exhaustive one, in {len(gaps):,} scenes")
-    print(
-        f"  below it by over {MISS} bit/s/Hz in {len(misses)}, by seed: {misses}; at most by {max(gaps.values()):.3f}"
-    )
-    print(f"  above it by over {MISS} in {sum(gap < -MISS for gap in gaps.values())}")
+        report("on a line against a dense one", dict(zip(seeds, pool.map(shortfall, seeds, chunksize=5), strict=True)))

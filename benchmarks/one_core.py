@@ -1,17 +1,13 @@
 """Time per scene on one core, against the paper's algorithm in NumPy and in diffractio."""
 
-import json
-import os
 import pickle
 import statistics
-import subprocess
-import sys
-from pathlib import Path
 from typing import Any
 
 import algorithm1
 import numpy as np
 import threadpoolctl
+from peers import peer_result
 from workloads import workload
 
 import airysweep
@@ -42,18 +38,7 @@ def per_scene(batch: Batch) -> float:
     return finished.seconds / finished.scenes
 
 
-def _diffractio(folder: Path) -> dict[str, Any]:
-    """In an environment of its own: it is under the GPL, and pins an old NumPy."""
-    python = folder / "bin" / "python"
-    if not python.exists():
-        subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-    subprocess.run([python, "-m", "pip", "install", "-q", "diffractio==1.0.0"], check=True, capture_output=True)
-    single = os.environ | {"MPLBACKEND": "agg", "OPENBLAS_NUM_THREADS": "1"}
-    printed = subprocess.run([python, algorithm1.__file__], check=True, capture_output=True, env=single).stdout
-    return json.loads(printed.splitlines()[-1])
-
-
-def run(folder: Path) -> float:
+def run() -> float:
     """Prints the figures, and returns Algorithm 1's time for a scene [s]."""
     ours, propagate = batch_of(airysweep.Sweep(**workload(2_000))), algorithm1.fft_propagator()
     with threadpoolctl.threadpool_limits(1):  # in turns, as a shared machine's speed drifts
@@ -62,7 +47,10 @@ def run(folder: Path) -> float:
     fast = statistics.median(seconds for _, seconds in rounds)
     exact = airysweep.evaluate(next(iter(airysweep.Sweep.load("principal"))))
     print(f"One core, per scene (medians of {_ROUNDS} rounds; rates and errors in the principal scene)")
-    for name, found in (("NumPy", rounds[0][0] | {"seconds": slow}), ("diffractio", _diffractio(folder))):
+    for name, found in (
+        ("NumPy", rounds[0][0] | {"seconds": slow}),
+        ("diffractio", peer_result("diffractio==1.0.0", "algorithm1.py")),
+    ):
         channel = np.array(found["real"]) + 1j * np.array(found["imag"])
         error = (np.linalg.norm(channel - exact.channel.values, axis=1) / np.linalg.norm(exact.channel, axis=1)).max()
         print(

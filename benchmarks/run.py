@@ -7,13 +7,16 @@ import sys
 import tempfile
 from pathlib import Path
 
+import accuracy
 import client
 import commands
 import kernels
 import misses
 import one_core
+import panel_misses
+import space
 
-PARTS = ("core", "kernels", "misses", "start", "client", "million")
+PARTS = ("core", "space", "accuracy", "kernels", "misses", "start", "client", "million")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -26,11 +29,16 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory(dir=results) as name:
         folder = Path(name).resolve()
         if "core" in parts:
-            commands.scaling(folder, one_core.run(results / "diffractio-environment"))
+            commands.scaling(folder, one_core.run())
+        if "space" in parts:
+            space.run()
+        if "accuracy" in parts:
+            accuracy.run()
         if "kernels" in parts:
             kernels.run()
         if "misses" in parts:
             misses.run()
+            panel_misses.run()
         if "start" in parts:
             commands.start_up(folder)
         if "client" in parts:

@@ -12,6 +12,14 @@ BLOCKERS = {
         ({"kind": "knife_edge"}, {"z": (150, 200), "edge": (-4, 2)}),
     ],
 }
+PERSON = {
+    "array": {"elements": 32, "rows": 8, "y": 220},
+    "users": [{"x": 2, "y": 100, "z": 330}, {"x": 70, "y": 100, "z": 300}],
+    "blockers": [{"kind": "strip", "z": 240, "center": 0, "width": 42, "bottom": 0, "top": 165}],
+    "snr_db": 25,
+    "airy_user": 0,
+    "eta": 0,
+}
 _WALLS = {
     "right": {"at": 93, "material": "plasterboard", "thickness": "12.5 mm"},
     "left": {"at": -280, "material": "glass", "thickness": "6 mm"},

@@ -9,7 +9,7 @@ from matplotlib import pyplot
 from scipy.interpolate import RegularGridInterpolator
 
 import airysweep
-from airysweep.pipeline.physics.propagation.channel import field_map
+from airysweep.pipeline.physics.propagation.field_maps import field_map
 
 BUDGET = {"link_budget": {"power_dbm": 0, "bandwidth": 1e8}}
 

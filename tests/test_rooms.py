@@ -10,7 +10,7 @@ from helpers import EDGE, PRINCIPAL, ROOT, WAVELENGTH, channel, evaluate, random
 from matplotlib import pyplot
 
 import airysweep
-from airysweep.pipeline.physics.propagation.channel import field_map
+from airysweep.pipeline.physics.propagation.field_maps import field_map
 from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
 from airysweep.pipeline.physics.search import choices
 

@@ -22,7 +22,7 @@ from ..scenes.model.resolve import check_value
 from ..scenes.model.scene import Scene
 from ..scenes.model.table import compact
 from ..scenes.units import SPEED_OF_LIGHT, Amount
-from .entries import PER_USER, Entries, design_entries
+from .entries import PER_PANEL_USER, PER_USER, Entries, design_entries
 from .files import read_entries, write_entries
 from .nearest import Neighbours
 
@@ -47,6 +47,8 @@ class Entry:
         Each user's offset from geometric steering [rad]. NaN for a user on another kind of beam.
     sum_rate : float
         The sum rate in the entry's own scene [bit/s/Hz].
+    airy_b_y, airy_f_y, airy_dtheta_y, airy_twist : numpy.ndarray, optional
+        Likewise along y, and the coefficient of x y [1/m]. None in a codebook that has no panel.
 
     Examples
     --------
@@ -64,6 +66,10 @@ class Entry:
     airy_f: Reals
     airy_dtheta: Reals
     sum_rate: float
+    airy_b_y: Reals | None = None
+    airy_f_y: Reals | None = None
+    airy_dtheta_y: Reals | None = None
+    airy_twist: Reals | None = None
 
 
 class Codebook:
@@ -257,5 +263,6 @@ class Codebook:
             )
         index, entries = int(found[0]), self._entries
         weights = entries.weights(index)
-        airy = {name: getattr(entries, name)[index, : weights.shape[1]].copy() for name in PER_USER}
+        stored = {name: getattr(entries, name) for name in (*PER_USER, *PER_PANEL_USER)}
+        airy = {name: each[index, : weights.shape[1]].copy() for name, each in stored.items() if each is not None}
         return Entry(int(entries.scene[index]), weights, **airy, sum_rate=float(entries.sum_rate[index]))

@@ -17,6 +17,7 @@ from ..store.schema import CELL_DONE, DONE
 
 MOST_PHASES = 100_000_000
 PER_USER = ("airy_b", "airy_f", "airy_dtheta")
+PER_PANEL_USER = ("airy_b_y", "airy_f_y", "airy_dtheta_y", "airy_twist")
 PER_ELEMENT = ("phase", "amplitude")
 
 
@@ -30,7 +31,11 @@ class Entries(NamedTuple):
     airy_f: Reals
     airy_dtheta: Reals
     phase: Reals  # (E, K, N) [rad]
-    amplitude: Reals | None  # (E, K, N); None if every element has 1 / sqrt(N)
+    amplitude: Reals | None = None  # (E, K, N); None if every element has 1 / sqrt(N)
+    airy_b_y: Reals | None = None  # (E, K), like the next three; None if no scene has several rows
+    airy_f_y: Reals | None = None
+    airy_dtheta_y: Reals | None = None
+    airy_twist: Reals | None = None
 
     def varying_keys(self) -> tuple[str, ...]:
         return tuple(path for path, values in self.keys.items() if len(compact(values)) > 1)
@@ -61,16 +66,17 @@ def design_entries(columns: Columns, scheme: str | None, where: str | None) -> D
         subject = "no scene that matches" if where else "no scene"
         raise InputError(f"{subject} has a result for {scheme}")
     table = table_of(columns.dataset).take(rows)
-    shape = len(rows), columns.dataset.sizes["user"], int(table.columns["array.elements"].max())
+    heights = np.nan_to_num(table.columns.get("array.rows", np.ones(1)), nan=1)
+    shape = len(rows), columns.dataset.sizes["user"], int((table.columns["array.elements"] * heights).max())
     if np.prod(shape) > MOST_PHASES:
         raise InputError(f"{np.prod(shape):,} phases are over the limit of {MOST_PHASES:,}; filter the scenes")
     phase, amplitude, tapered = np.full(shape, np.nan), np.full(shape, np.nan), False
     rates, stored = np.empty(len(rows)), columns.of("sum_rate", scheme)[rows]
-    airy = {name: np.full(shape[:2], np.nan) for name in PER_USER}
+    airy = {name: np.full(shape[:2], np.nan) for name in (*PER_USER, *(PER_PANEL_USER if heights.max() > 1 else ()))}
     for index, scene in enumerate(table):
         [scored] = score_scene(scene, [scheme], schemes).schemes
         assert scored.beams is not None
-        cells = index, slice(len(scene.users)), slice(scene.array.elements)
+        cells = index, slice(len(scene.users)), slice(len(scored.beams))
         phase[cells], amplitude[cells] = np.angle(scored.beams.T), np.abs(scored.beams.T)
         tapered = tapered or np.ptp(amplitude[cells]) > 1e-12
         rates[index] = scored.metrics["sum_rate"]

@@ -21,9 +21,10 @@ from ..scenes.model.fields import parse_value, plain_value, spec_of
 from ..scenes.model.spec import Spec
 from ..scenes.paths import local_path
 from ..scenes.units import Amount
-from .entries import MOST_PHASES, PER_ELEMENT, PER_USER, Entries
+from .entries import MOST_PHASES, PER_ELEMENT, PER_PANEL_USER, PER_USER, Entries
 
 SUFFIXES = (".csv", ".npz", ".mat")
+_OPTIONAL = ("amplitude", *PER_PANEL_USER)
 _LARGEST_CSV = 2**31  # bytes
 
 
@@ -35,14 +36,15 @@ def _arrays(entries: Entries) -> dict[str, Any]:
 def _from_arrays(arrays: Mapping[str, Any]) -> Entries:
     names = [str(name).strip() for name in arrays["key_names"]]  # a MAT file pads them
     keys = {name: column for name, column in zip(names, arrays["keys"].T, strict=True) if spec_of(name)}
-    values: dict[str, Any] = {name: arrays[name] for name in (*PER_USER, "phase")} | {
-        "amplitude": arrays.get("amplitude")
-    }
+    values: dict[str, Any] = {name: arrays[name] for name in (*PER_USER, "phase")}
+    values |= {name: arrays.get(name) for name in _OPTIONAL}
     return Entries(arrays["scene"].ravel(), keys, arrays["sum_rate"].ravel(), **values)
 
 
 def _write_csv(entries: Entries, file: Path) -> None:
-    blocks = {n: values for n in (*PER_USER, *PER_ELEMENT) if (values := getattr(entries, n)) is not None}
+    blocks = {
+        n: values for n in (*PER_USER, *PER_PANEL_USER, *PER_ELEMENT) if (values := getattr(entries, n)) is not None
+    }
     names = [".".join(map(str, (n, *at))) for n, values in blocks.items() for at in np.ndindex(values.shape[1:])]
     with file.open("w", encoding="ascii") as stream:
         stream.write(",".join(["scene", *entries.keys, "sum_rate", *names]) + "\n")
@@ -78,7 +80,7 @@ def _read_csv(path: Path) -> Entries:
     delimiter = found[1] or found[2] if found else ","
     rows = csv_rows(text, delimiter, str(path))
     header = next(([c.lower() for c in cells] for _, cells in rows if "phase.0.0" in map(str.lower, cells)), [])
-    known = re.compile(rf"scene|sum_rate|({'|'.join((*PER_USER, *PER_ELEMENT))})\..+")
+    known = re.compile(rf"scene|sum_rate|({'|'.join((*PER_USER, *PER_PANEL_USER, *PER_ELEMENT))})\..+")
     values: dict[str, list[float]] = {name: [] for name in header if spec_of(name) or known.fullmatch(name)}
     for line, cells in rows:
         if len(cells) != len(header) and (len(cells) < len(values) or any(cells[len(header) :])):
@@ -91,9 +93,9 @@ def _read_csv(path: Path) -> Entries:
                 raise Place(str(path), line, f"column {name!r}").error(str(error)) from None
     columns = {name: np.array(numbers) for name, numbers in values.items()}
     blocks = {name: _block(columns, name) for name in ("phase", *PER_USER)}
-    amplitude = _block(columns, "amplitude") if "amplitude.0.0" in columns else None
+    blocks |= {name: _block(columns, name) for name in _OPTIONAL if {f"{name}.0", f"{name}.0.0"} & columns.keys()}
     keys = {name: column for name, column in columns.items() if spec_of(name)}
-    return Entries(columns["scene"].astype(np.int64), keys, columns["sum_rate"], **blocks, amplitude=amplitude)
+    return Entries(columns["scene"].astype(np.int64), keys, columns["sum_rate"], **blocks)
 
 
 def write_entries(entries: Entries, path: str | os.PathLike[str]) -> None:

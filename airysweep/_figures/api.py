@@ -34,6 +34,8 @@ def plot_field(
 ) -> Figure:
     """Draw the intensity [dB] of a stored scene over x and z.
 
+    A three-dimensional scene is drawn for its shaped user: from above, from the side, and at that user's depth.
+
     Parameters
     ----------
     dataset : xarray.Dataset

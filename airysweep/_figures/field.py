@@ -2,34 +2,34 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
-from matplotlib.patheffects import withStroke
 
-from ..pipeline.arrays import Complexes, Reals
-from ..pipeline.physics.propagation.channel import field_map
+from ..pipeline.arrays import Reals
+from ..pipeline.physics.propagation.field_maps import field_map
 from ..pipeline.physics.propagation.pictures import pixel_size
 from ..pipeline.physics.propagation.surroundings import surroundings_of
 from ..scenes.model.blockers import spans
-from ..scenes.model.materials import METAL
 from ..scenes.model.room import Room
 from ..scenes.model.scene import Scene
-from ..scenes.units import LENGTH, unit_size
+from .intensity import (
+    ARRAY_COLOUR,
+    WALL_COLOUR,
+    Panel,
+    blocker_colour,
+    colour_scale,
+    decibels,
+    draw_level,
+    finish,
+    mark_user,
+    shown_length,
+)
 from .style import COLUMN, PAGE
 
 _PIXELS = 300, 200  # along z and x
-_RANGE_DB = 40
-
-
-class Panel(NamedTuple):
-    title: str
-    scene: Scene
-    weights: Complexes | None  # (N, C), whose intensities add; None leaves the panel empty
-    user: int | None = None  # the user that the beam or stream serves
 
 
 def _view(scenes: Sequence[Scene]) -> tuple[Reals, Reals]:
@@ -47,18 +47,6 @@ def _view(scenes: Sequence[Scene]) -> tuple[Reals, Reals]:
     return np.linspace(min(ends), max(ends), across), (np.arange(along) + 0.5) * depth / along
 
 
-def _decibels(panels: Sequence[Panel], x: Reals, z: Reals) -> dict[int, Reals]:
-    """(X, Z) for each panel that has weights. Each scene is propagated once, for all its panels."""
-    levels: dict[int, Reals] = {}
-    for scene in dict.fromkeys(panel.scene for panel in panels):
-        own = {i: p.weights for i, p in enumerate(panels) if p.scene == scene and p.weights is not None}
-        if own:
-            power = np.abs(field_map(scene, np.hstack(list(own.values())), x, z)) ** 2
-            parts = np.split(power, np.cumsum([weights.shape[1] for weights in own.values()]), axis=2)
-            levels |= {i: 10 * np.log10(part.sum(axis=2).T + 1e-300) for i, part in zip(own, parts, strict=False)}
-    return levels
-
-
 def _draw_walls(axes: Axes, room: Room, size: float) -> None:
     """What lies beyond each wall is grey."""
     (low, high), far = axes.get_ylim(), axes.get_xlim()[1]
@@ -68,53 +56,38 @@ def _draw_walls(axes: Axes, room: Room, size: float) -> None:
         (room.back, axes.axvspan, far),
     ):
         if wall:
-            span(wall.at / size, end, color="0.6", lw=0, zorder=2)
+            span(wall.at / size, end, color=WALL_COLOUR, lw=0, zorder=2)
 
 
 def _draw_scene(axes: Axes, panel: Panel, size: float) -> None:
     scene, (low, high) = panel.scene, axes.get_ylim()
     half = scene.aperture / 2 / size
-    axes.plot([0, 0], [-half, half], "-", color="#D55E00", lw=3.5, solid_capstyle="projecting", clip_on=False, zorder=5)
+    axes.plot(
+        [0, 0], [-half, half], "-", color=ARRAY_COLOUR, lw=3.5, solid_capstyle="projecting", clip_on=False, zorder=5
+    )
     for blocker in (blocker for blocker in scene.blockers if blocker.transmittance < 1):
         depth = max((blocker.thickness or 0) / size, axes.get_xlim()[1] / 110)
-        colour = (1, 1, 1, 0.45 if blocker.material not in (None, METAL) or blocker.transmittance else 1)
+        colour = blocker_colour(blocker)
         for start, stop in np.clip(np.array(spans(blocker)) / size, low, high):
             if stop > start:
                 axes.add_patch(Rectangle((blocker.z / size, start), depth, stop - start, fc=colour, ec="black", lw=0.5))
     if scene.room:
         _draw_walls(axes, scene.room, size)
-    outline = [withStroke(linewidth=1.6, foreground="black")]
     for index, user in enumerate(scene.users):
-        at, meant = (user.z / size, user.x / size), index == panel.user
-        axes.plot(*at, "*" if meant else "o", ms=9 if meant else 4.5, mfc="white", mec="black", mew=0.6)
-        axes.annotate(str(index), at, (4, 3), textcoords="offset points", color="white", path_effects=outline)
+        mark_user(axes, (user.z / size, user.x / size), index, index == panel.user)
 
 
 def draw_fields(figure: Figure, rows: Sequence[Sequence[Panel]], unit: str, title: str = "") -> None:
     """A grid of panels on one colour scale, with lengths in `unit`."""
     panels = [panel for row in rows for panel in row]
     x, z = _view([panel.scene for panel in panels])
-    levels = _decibels(panels, x, z)
-    top = 5 * math.ceil(max((np.nanpercentile(level, 99.8) for level in levels.values()), default=0) / 5)
-    top = top if top > -1000 else 0  # nothing is radiated
-    amount = unit_size(unit, LENGTH)
-    size, symbol = amount.absolute or panels[0].scene.wavelength, "λ" if amount.relative else unit
-    half_pixel = (x[1] - x[0]) / 2
-    extent = (0, (z[-1] + z[0]) / size, (x[0] - half_pixel) / size, (x[-1] + half_pixel) / size)
-
+    levels = decibels(panels, lambda scene, weights: field_map(scene, weights, x, z))
+    scale, (size, symbol) = colour_scale(levels.values()), shown_length(unit, panels[0].scene)
     figure.set_size_inches(PAGE if len(rows[0]) > 1 else COLUMN, 0.75 + 1.45 * len(rows))
     grid = figure.subplots(len(rows), len(rows[0]), sharex=True, sharey=True, squeeze=False)
     for index, (axes, panel) in enumerate(zip(grid.flat, panels, strict=True)):
-        level = levels.get(index, np.full((1, 1), np.nan))
-        image = axes.imshow(
-            level, "viridis", vmin=top - _RANGE_DB, vmax=top, aspect="auto", origin="lower", extent=extent
-        )
-        axes.autoscale(False)
+        draw_level(axes, levels.get(index), scale, z / size, x / size)
         _draw_scene(axes, panel, size)
         axes.set(title=panel.title, xlabel=f"z [{symbol}]", ylabel=f"x [{symbol}]")
         axes.label_outer()
-    figure.colorbar(
-        image, ax=grid, label="intensity at unit power [dB]", extend="both", aspect=14 * len(rows), pad=0.02
-    )
-    if title:
-        figure.suptitle(title, wrap=True)
+    finish(figure, scale, len(rows), title)

@@ -12,10 +12,12 @@ from ..pipeline.physics.propagation.surroundings import surroundings_of
 from ..pipeline.physics.schemes import plugins
 from ..pipeline.physics.scoring import Scored, score_scene
 from ..scenes.errors import InputError, Place, unknown
-from ..scenes.model.scene import Scene
+from ..scenes.model.scene import Scene, is_spatial
 from ..scenes.model.validity import invalid_reasons
 from ..store.description import stored_scene, table_of
-from .field import Panel, draw_fields
+from .field import draw_fields
+from .intensity import Panel
+from .slices import draw_slices
 from .style import length_unit, literal
 
 SHOWN = {"beams": ("beam",), "streams": ("stream",), "both": ("beam", "stream")}
@@ -50,16 +52,20 @@ def draw_stored_scene(
         result = score_scene(scene, names, plugins.available())
     except Exception as error:
         raise InputError(f"scene {number} cannot be drawn: {plugins.describe_error(error)}") from None
+    shaped = int(result.metrics["shaped_user"])
     rows = [
         [panel_of(name, scene, scored, kind, user) for name, scored in zip(names, result.schemes, strict=True)]
         for kind in SHOWN[show]
-        for user in range(len(scene.users))
+        for user in ([shaped] if is_spatial(scene) else range(len(scene.users)))
     ]
     title = f"{literal(columns.record.name)}, scene {number}"
     if scene.channel == "periodic_fft":
         title += " (designed on periodic_fft, drawn on exact)"
     if scene.scatter:
         title += " (scattered path not drawn)"
+    if is_spatial(scene):
+        draw_slices(figure, rows, shaped, length_unit(columns), title)
+        return
     if is_simplified(surroundings_of(scene, scene.frequency)):
         title += " (waves that bend at two bodies not drawn)"
     draw_fields(figure, rows, length_unit(columns), title)

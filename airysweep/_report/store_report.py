@@ -184,7 +184,8 @@ def _provenance(columns: Columns) -> Section:
     ]
     text = (
         f"Store format {attributes['format_version']}, model revision {attributes['model_revision']}, "
-        f"scene digest {attributes['digest']}. The model is two-dimensional and scalar. Only walls reflect."
+        f"scene digest {attributes['digest']}. The model is scalar. A scene that gives no heights is "
+        "two-dimensional. Only walls reflect."
     )
     return Section(
         "Provenance",

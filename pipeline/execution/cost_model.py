@@ -48,7 +48,8 @@ def _count(table: SceneTable, name: str) -> Column:
 
 
 def modelled_cost(table: SceneTable, schemes: Sequence[str]) -> Cost:
-    elements, users, blockers = table.columns["array.elements"], _count(table, "users"), _count(table, "blockers")
+    users, blockers, rows = _count(table, "users"), _count(table, "blockers"), _column(table, "array.rows")
+    elements = table.columns["array.elements"] * np.maximum(rows, 1)
     copies = room_copies(table.columns)
     edges, points = 2 * blockers * copies, _column(table, "fft.points")
     diffraction = np.where(
@@ -57,6 +58,12 @@ def modelled_cost(table: SceneTable, schemes: Sequence[str]) -> Cost:
     channel = 3e-5 + 3e-7 * elements * users * copies + diffraction * np.sqrt(copies)
     searches = sum(_SEARCH_FACTORS.get(name, 1.0) for name in schemes if name not in _NO_SEARCH)
     search = 8e-5 * elements * users * np.minimum(elements / 1024, 1)
+    if rows.any():
+        chains = np.minimum(
+            (1 + 8 * blockers * np.sqrt(copies)) ** np.minimum(1 + blockers / 4, 3) * np.sqrt(copies), 3e5
+        )
+        channel = np.where(rows > 0, 5e-4 + users * chains * (5e-5 + 2e-7 * elements), channel)
+        search = np.where(rows > 0, 1e-2 + 5e-6 * elements * users + search / np.maximum(rows, 1), search)
     precoders = 1e-5 * len(schemes) + 5e-3 * schemes.count("wmmse")
     return Cost(channel + searches * search, _column(table, "wideband.tones") * (channel + precoders))
 

@@ -19,20 +19,30 @@ def default_noise_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
     """At most one warning: the default noise power is used with an array or a frequency that is not the paper's."""
     elements, frequency = Array().elements, Scene(users=()).frequency
     for part in parts:
-        columns = part.table.columns
+        columns, default_noise = part.table.columns, part.defaulted("noise_power")
         papers = {
             "frequency": frequency,
             "array.elements": elements,
             "array.spacing": SPACING_WAVELENGTHS * SPEED_OF_LIGHT / frequency,
         }
-        for path, value in papers.items() if part.default_noise.any() else ():
-            other = part.default_noise & (np.abs(columns[path] / value - 1) > _SAME)
+        for path, value in papers.items() if default_noise.any() else ():
+            other = default_noise & (np.abs(columns[path] / value - 1) > _SAME)
             if other.any():
                 yield (
                     f"{part.locate(int(other.argmax()), path)}: the noise is the paper's default, {NOISE_POWER:g}, "
                     f"which suits only its array ({elements} elements, {SPACING_WAVELENGTHS} wavelengths apart, at "
                     f"{frequency / 1e9:g} GHz). Give snr_db, link_budget or noise_power"
                 )
+                return
+
+
+def height_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
+    """At most one warning: the array has a height, and a user has none."""
+    for part in parts:
+        for path in (path for path in part.table.columns if path.startswith("users.") and path.endswith(".y")):
+            if (forgotten := part.defaulted(path) & (part.table.columns["array.y"] != 0)).any():
+                place = part.locate(int(forgotten.argmax()), path)
+                yield f"{place}: the array has a height, but {path} is not given, so it is 0"
                 return
 
 

@@ -12,7 +12,7 @@ from ..errors import Place
 from ..model.table import SceneTable, joined
 from ..model.validity import misplaced_users
 from .axes import within_scene_limit
-from .cautions import added_entry_cautions, default_noise_cautions
+from .cautions import added_entry_cautions, default_noise_cautions, height_cautions
 from .overrides import Reading, list_at
 from .parts import Part, parts_of
 from .product import ResolvedPart, resolve_part, scene_count
@@ -116,5 +116,5 @@ def define(entries: Mapping[str, Any], place: Place, folder: Path, default_name:
         scheme_places=scheme_places,
         summary_place=summary_file.at(summary_entries, "summary"),
         record=record,
-        cautions=(*added_entry_cautions(parts), *default_noise_cautions(resolved)),
+        cautions=(*added_entry_cautions(parts), *default_noise_cautions(resolved), *height_cautions(resolved)),
     )

@@ -21,7 +21,11 @@ from .overrides import Axis, Override
 class ResolvedPart(NamedTuple):
     table: SceneTable
     locate: Callable[[int, str], Place]  # where a row's value for a path was set
-    default_noise: NDArray[np.bool_]  # (size,) or (1,): the scenes that do not say what their noise is
+    given: dict[str, NDArray[np.bool_]]  # by path, (size,) or (1,): the scenes for which the sweep sets it
+
+    def defaulted(self, path: str) -> NDArray[np.bool_]:
+        """The scenes in which this field has its default value because the sweep does not set it."""
+        return ~np.isnan(self.table.columns.get(path, np.full(1, np.nan))) & ~self.given.get(path, np.zeros(1, bool))
 
 
 def scene_count(axes: Sequence[Axis], place: Place) -> int:
@@ -85,6 +89,5 @@ def resolve_part(
         codes, rows = np.unique(np.nan_to_num(amounts.pop(path).absolute, nan=-1).astype(int), return_inverse=True)
         label_values = label_array(labels[code] if code >= 0 else math.nan for code in codes.tolist())
         named[path.removeprefix(LABELS + ".")] = np.broadcast_to(label_values[rows], size)
-    columns = resolved(amounts, locate)
-    default_noise = ~np.isnan(columns.get("noise_power", unset.absolute)) & ~amounts.get("noise_power", unset).is_set()
-    return ResolvedPart(SceneTable(size, columns, named), locate, default_noise)
+    given = {path: amount.is_set() for path, amount in amounts.items()}
+    return ResolvedPart(SceneTable(size, resolved(amounts, locate), named), locate, given)

@@ -1,4 +1,4 @@
-"""A scene's channel at one frequency, and its field over a plane: the model, the scatter and the link budget."""
+"""A scene's channel at one frequency: the model, the scatter and the link budget."""
 
 import math
 
@@ -6,11 +6,10 @@ import numpy as np
 
 from ....scenes.model.scene import Scene, is_spatial
 from ....scenes.units import SPEED_OF_LIGHT
-from ...arrays import Complexes, Reals
-from ..geometry import Geometry, distances, geometry_of
+from ...arrays import Complexes
+from ..geometry import Geometry, distances
 from .kernel import free_field
 from .models import MODELS
-from .pictures import points_at_once
 from .problem import Channel, Problem
 from .space.images import solved
 from .surroundings import FREE_SPACE, Surroundings, surroundings_of
@@ -34,7 +33,7 @@ def _scattered_path(problem: Problem, direct: Complexes) -> Complexes:
     return (size * np.exp(1j * phases))[:, None] * rows
 
 
-def _between_antennas(problem: Problem, matrix: Complexes) -> Complexes:
+def between_antennas(problem: Problem, matrix: Complexes) -> Complexes:
     """Under a link budget, the channel (M, N) as amplitude gains between antennas; eq. (12)."""
     budget = problem.scene.link_budget
     if budget is None:
@@ -57,7 +56,7 @@ def channel_of(
     matrix, error, warning, model_error = MODELS[scene.channel].solve(problem)
     if scene.scatter and scatter:
         matrix = matrix + _scattered_path(problem, matrix)
-    return Channel(_between_antennas(problem, matrix), error, warning, model_error)
+    return Channel(between_antennas(problem, matrix), error, warning, model_error)
 
 
 def tone_channels(scene: Scene, geometry: Geometry) -> list[Channel]:
@@ -67,29 +66,6 @@ def tone_channels(scene: Scene, geometry: Geometry) -> list[Channel]:
         return []
     frequencies = scene.frequency + band.bandwidth * np.linspace(-0.5, 0.5, band.tones)
     return [channel_of(scene, geometry, f, surroundings_of(scene, f)) for f in frequencies.tolist()]
-
-
-def field_map(scene: Scene, weights: Complexes, x: Reals, z: Reals) -> Complexes:
-    """What a user at each (z, x) [m] would receive from each column of `weights` (N, C), as (Z, X, C).
-
-    The scattered path exists only at the users, and is left out. Outside the room the field is NaN.
-    """
-    geometry, wavelength = geometry_of(scene), scene.wavelength
-    elements = geometry.array.positions / wavelength
-    field = np.full((len(z), len(x), weights.shape[1]), np.nan, complex)
-    walls = geometry.surroundings.walls
-    across = np.flatnonzero(
-        (walls.left.at <= x / wavelength) & (x / wavelength <= walls.right.at) if walls else np.isfinite(x)
-    )
-    parts = np.array_split(across, math.ceil(len(across) / points_at_once(geometry.surroundings)))
-    for row, depth in zip(field, z.tolist(), strict=True):  # one depth at a time: its points share a contour
-        if walls and depth > walls.back.at * wavelength:
-            break
-        for part in parts:
-            points = np.column_stack([x[part], np.zeros(len(part)), np.full(len(part), depth)])
-            problem = Problem(scene, wavelength, elements, points / wavelength, geometry.surroundings)
-            row[part] = _between_antennas(problem, MODELS[scene.channel].draw(problem).matrix) @ weights
-    return field
 
 
 def reflected_shares(scene: Scene, geometry: Geometry, channel: Complexes) -> list[float]:

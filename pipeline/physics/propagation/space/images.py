@@ -16,6 +16,7 @@ from .solver import Solver, TooManyChainsError, depends_on_angle, free_size, rms
 
 _AIM, _SHARE_OF_LEFT_OUT = 7e-4, 0.05
 _LEFT_OUT_TOLERANCE = 2e-3  # of one chain to an image that is left out, relative to that image's field in free space
+_MOST_VALUES = 4_000_000  # images times elements, in one call for a picture
 _PICTURE_TOLERANCE = 3e-3  # relative to the field in free space
 
 
@@ -85,6 +86,12 @@ def _for_picture(problem: Problem) -> tuple[Solver, Reals, Reals]:
     free = free_size(problem.elements.mean(axis=0), images).reshape(len(problem.points), -1)
     tolerances = _PICTURE_TOLERANCE * np.repeat(free.max(axis=1), free.shape[1])
     return Solver(_layout(problem), problem.elements, images, limited=False), images, tolerances
+
+
+def spatial_points_at_once(problem: Problem) -> int:
+    """Of a picture, so that its memory is limited."""
+    images = _images(problem.surroundings.walls, np.zeros(3), 0, _reflections(problem))
+    return max(1, _MOST_VALUES // (len(images) * len(problem.elements)))
 
 
 def picture_field(problem: Problem) -> Complexes:

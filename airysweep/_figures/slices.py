@@ -1,0 +1,155 @@
+"""Pictures of a three-dimensional scene: from above, from the side, and across it at one user's depth."""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from ..pipeline.arrays import Reals
+from ..pipeline.physics.propagation.field_maps import field_at, seconds_for
+from ..scenes.model.blockers import Blocker, outline
+from ..scenes.model.room import WALLS
+from ..scenes.model.scene import Scene
+from .intensity import (
+    ARRAY_COLOUR,
+    WALL_COLOUR,
+    Panel,
+    blocker_colour,
+    colour_scale,
+    decibels,
+    draw_level,
+    finish,
+    mark_user,
+    shown_length,
+)
+from .style import COLUMN, PAGE
+
+_PIXELS = {"x": 110, "y": 90, "z": 180}
+_SECONDS = 7.0  # the pixels are made larger until the three slices take about this long
+_FEWEST_PIXELS = 10
+_NAMES = {"zx": "from above", "zy": "from the side", "xy": "at the user's depth"}
+_Range = tuple[float, float]
+
+
+class _Slice(NamedTuple):
+    """A plane through a user. One that runs along z also goes through the array's centre, so it may slope."""
+
+    axes: str  # the horizontal and the vertical one of the picture
+    start: dict[str, float]  # the array's centre
+    end: dict[str, float]  # the user
+
+    def on_line(self, axis: str, z: Reals | float) -> Reals | float:
+        return self.start[axis] + (self.end[axis] - self.start[axis]) * z / self.end["z"]
+
+    def points(self, pixels: dict[str, Reals]) -> Reals:
+        """(A, B, 3)."""
+        place: dict[str, Reals | float] = {"z": self.end["z"], self.axes[0]: pixels[self.axes[0]][:, None]}
+        place = {axis: self.on_line(axis, place["z"]) for axis in "xy"} | place | {self.axes[1]: pixels[self.axes[1]]}
+        return np.stack(np.broadcast_arrays(*(place[axis] for axis in "xyz")), axis=-1)
+
+
+def _array_ends(scene: Scene, axis: str) -> _Range:
+    half = ((scene.array.rows or 1) - 1) * scene.spacing / 2 if axis == "y" else scene.aperture / 2
+    centre = (scene.array.y or 0.0) if axis == "y" else 0.0
+    return centre - half, centre + half
+
+
+def _blocker_ends(blocker: Blocker, axis: str) -> _Range:
+    shape = outline(blocker)
+    return (shape.bottom, shape.top) if axis == "y" else (shape.low, shape.high)
+
+
+def _walls(scene: Scene, axis: str) -> list[tuple[float, int]]:
+    """Their positions along this axis, and the direction that leads out."""
+    present = ((getattr(scene.room, name, None), *place) for name, place in WALLS.items())
+    return [(wall.at, outward) for wall, own, outward in present if wall and own == axis]
+
+
+def _ranges(scene: Scene) -> dict[str, _Range]:
+    """They hold the array, the users, the edges that are near them, and the walls."""
+    depth = max([1.12 * max(user.z for user in scene.users), *(1.03 * at for at, _ in _walls(scene, "z"))])
+    ranges = {"z": (0.0, depth)}
+    for axis in "xy":
+        marks = [*_array_ends(scene, axis), *(getattr(user, axis) for user in scene.users)]
+        reach = max(np.ptp(marks), 2 * math.sqrt(depth * scene.wavelength))
+        low, high = min(marks) - reach, max(marks) + reach
+        marks += [end for blocker in scene.blockers for end in _blocker_ends(blocker, axis) if low < end < high]
+        ends = {-1: min(marks) - reach / 4, 1: max(marks) + reach / 4}
+        ends |= {outward: at + 0.03 * outward * depth for at, outward in _walls(scene, axis)}
+        ranges[axis] = ends[-1], ends[1]
+    return ranges
+
+
+def _pixels(scene: Scene, coarseness: float) -> dict[str, Reals]:
+    counts = {axis: max(round(count / coarseness), _FEWEST_PIXELS) for axis, count in _PIXELS.items()}
+    return {
+        axis: low + (np.arange(counts[axis]) + 0.5) * (high - low) / counts[axis]
+        for axis, (low, high) in _ranges(scene).items()
+    }
+
+
+def _draw_blocker(axes: Axes, blocker: Blocker, cut: _Slice, size: float) -> None:
+    """Filled where the slice cuts it. Elsewhere, its outline is dashed."""
+    (low, high), is_hole = np.array(axes.get_ylim()) * size, outline(blocker).is_hole
+    start, stop = np.clip(_blocker_ends(blocker, cut.axes[1]), low, high)
+    if cut.axes == "xy":
+        left, right = np.clip(_blocker_ends(blocker, "x"), *np.array(axes.get_xlim()) * size)
+        filled, dashed = [], [(start, stop)] if blocker.z < cut.end["z"] else []
+    else:
+        left, right = blocker.z, blocker.z + max(blocker.thickness or 0, axes.get_xlim()[1] * size / 110)
+        hidden = "y" if cut.axes[1] == "x" else "x"
+        first, last = _blocker_ends(blocker, hidden)
+        meets = first <= cut.on_line(hidden, blocker.z) <= last
+        outside = [(low, start), (stop, high)] if meets else [(low, high)]
+        filled, dashed = outside if is_hole else [(start, stop)] if meets else [], [] if meets else [(start, stop)]
+    styles = (
+        {"fc": blocker_colour(blocker), "ec": "black", "lw": 0.5},
+        {"fc": "none", "ec": "white", "lw": 0.7, "ls": "--"},
+    )
+    for parts, style in zip((filled, dashed), styles, strict=True):
+        for bottom, top in (part for part in parts if part[1] > part[0]):
+            patch = Rectangle((left / size, bottom / size), (right - left) / size, (top - bottom) / size)
+            patch.update(style)
+            axes.add_patch(patch)
+
+
+def _draw_scene(axes: Axes, panel: Panel, cut: _Slice, size: float) -> None:
+    scene, (along, up) = panel.scene, cut.axes
+    if along == "z":
+        ends = np.array(_array_ends(scene, up)) / size
+        axes.plot([0, 0], ends, "-s", ms=3, mew=0, color=ARRAY_COLOUR, lw=3.5, clip_on=False, zorder=5)
+    for blocker in (blocker for blocker in scene.blockers if blocker.transmittance < 1):
+        _draw_blocker(axes, blocker, cut, size)
+    for axis, span, limits in ((along, axes.axvspan, axes.get_xlim()), (up, axes.axhspan, axes.get_ylim())):
+        for at, outward in _walls(scene, axis):
+            span(at / size, limits[outward > 0], color=WALL_COLOUR, lw=0, zorder=2)
+    for index, user in enumerate(scene.users):
+        mark_user(axes, (getattr(user, along) / size, getattr(user, up) / size), index, index == panel.user)
+
+
+def draw_slices(figure: Figure, rows: Sequence[Sequence[Panel]], user: int, unit: str, title: str) -> None:
+    """Each row of panels, which all show one scene, becomes three: the slices through this user."""
+    panels = [panel for row in rows for panel in row]
+    scene = panels[0].scene
+    start, end = {"x": 0.0, "y": scene.array.y or 0.0}, {axis: getattr(scene.users[user], axis) for axis in "xyz"}
+    cuts = [_Slice(axes, start, end) for axes in _NAMES]
+    seconds = sum(seconds_for(scene, cut.points(_pixels(scene, 1.0))) for cut in cuts)
+    pixels = _pixels(scene, max(1.0, math.sqrt(seconds / _SECONDS)))
+    levels = [decibels(panels, functools.partial(field_at, points=cut.points(pixels))) for cut in cuts]
+    scale, (size, symbol) = colour_scale(each for cut in levels for each in cut.values()), shown_length(unit, scene)
+    figure.set_size_inches(PAGE if len(rows[0]) > 1 else COLUMN, 0.5 + 1.75 * len(cuts) * len(rows))
+    grid = figure.subplots(len(cuts) * len(rows), len(rows[0]), squeeze=False)
+    for (index, panel), (place, cut) in itertools.product(enumerate(panels), enumerate(cuts)):
+        row, column = divmod(index, len(rows[0]))
+        axes, (along, up) = grid[len(cuts) * row + place, column], cut.axes
+        draw_level(axes, levels[place].get(index), scale, pixels[along] / size, pixels[up] / size)
+        _draw_scene(axes, panel, cut, size)
+        heading = _NAMES[cut.axes] if place else f"{panel.title}\n{_NAMES[cut.axes]}"
+        axes.set(title=heading, xlabel=f"{along} [{symbol}]", ylabel="" if column else f"{up} [{symbol}]")
+    finish(figure, scale, len(grid), title)

@@ -1,0 +1,26 @@
+"""Running another program's solver in an environment of its own, on one core."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+_LLVM = "*/libLLVM.so.19*"  # Sionna RT needs it; on Debian, it is the package libllvm19
+
+
+def peer_result(requirement: str, script: str, *arguments: str) -> dict[str, Any]:
+    """The JSON that the script prints last, with its ``real`` and ``imag`` joined into a ``channel``."""
+    folder = Path("results", f"{requirement.partition('=')[0]}-environment")
+    python = folder / "bin" / "python"
+    if not python.exists():
+        subprocess.run([sys.executable, "-m", "venv", folder], check=True)
+    subprocess.run([python, "-m", "pip", "install", "-q", requirement], check=True, capture_output=True)
+    llvm = {"DRJIT_LIBLLVM_PATH": str(path)} if (path := next(Path("/usr/lib").glob(_LLVM), None)) else {}
+    single = llvm | os.environ | {"MPLBACKEND": "agg", "OPENBLAS_NUM_THREADS": "1"}
+    command = [python, Path(__file__).with_name(script), *arguments]
+    found = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, env=single).stdout.splitlines()[-1])
+    return found | {"channel": np.array(found["real"]) + 1j * np.array(found["imag"])}
