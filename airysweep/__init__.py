@@ -9,23 +9,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ._api import evaluate, open_results, query, register_scheme, run, scene_at, summarize, unfold
+    from ._api import evaluate, open_results, query, run, scene_at, summarize, unfold
     from ._codebook.api import Codebook
     from ._figures.api import plot_field, plot_sweep
+    from ._registering import register_scheme, register_training
+    from .pipeline.physics.training.sounding import TrainingArray
     from .scenes.errors import AirysweepError
     from .scenes.model.blockers import KnifeEdge, Opening, Plane, Strip
+    from .scenes.model.options import FftGrid, FixedBeam, LinkBudget, Scatter, Training, Uncertainty, Wideband
     from .scenes.model.room import Room, Wall
-    from .scenes.model.scene import (
-        Array,
-        FftGrid,
-        FixedBeam,
-        LinkBudget,
-        Scatter,
-        Scene,
-        Uncertainty,
-        User,
-        Wideband,
-    )
+    from .scenes.model.scene import Array, Scene, User
     from .scenes.sweep import Sweep
 
 __all__ = [
@@ -43,6 +36,8 @@ __all__ = [
     "Scene",
     "Strip",
     "Sweep",
+    "Training",
+    "TrainingArray",
     "Uncertainty",
     "User",
     "Wall",
@@ -53,6 +48,7 @@ __all__ = [
     "plot_sweep",
     "query",
     "register_scheme",
+    "register_training",
     "run",
     "scene_at",
     "summarize",
@@ -65,10 +61,13 @@ if Path(__file__).parents[1].joinpath("scenes", "sweep.py").is_file():
 
 _MODULES = (
     ".scenes.model.scene",
+    ".scenes.model.options",
     ".scenes.model.blockers",
     ".scenes.model.room",
     ".scenes.errors",
     ".scenes.sweep",
+    ".pipeline.physics.training.sounding",
+    "._registering",
     "._api",
     "._codebook.api",
     "._figures.api",

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -333,39 +333,3 @@ def evaluate(
     if link.geometry.spatial:
         coordinates["y"] = "element", link.geometry.array.positions[:, 1].copy(), {"long_name": "height", "units": "m"}
     return xr.Dataset(variables, coordinates)
-
-
-def register_scheme(name: str, function: plugins.BeamFunction | None = None) -> Callable[..., Any]:
-    """Register your own analog beam design as a scheme that sweeps can name.
-
-    The scale of its weights does not matter. They pass through the same zero-forcing stage and power constraint as
-    the built-in schemes.
-
-    Parameters
-    ----------
-    name : str
-        It starts with a letter, has no spaces, and is not the name of a built-in scheme.
-    function : callable, optional
-        ``function(scene, channel)`` gets the `Scene` in SI units and the complex (users, elements) channel. It
-        returns weights of shape (elements, users), or (elements,) for the shaped user while the others are focused.
-
-    Returns
-    -------
-    callable
-        `function` itself or, if it is not given, a decorator that registers a function.
-
-    Examples
-    --------
-    >>> import airysweep
-    >>> @airysweep.register_scheme("matched")
-    ... def matched(scene, channel):
-    ...     return channel.conj().T
-    >>> airysweep.evaluate({"users": [{"x": 0, "z": "3 m"}]}, ["matched"]).beams.shape
-    (1, 64, 1)
-    """
-
-    def add(function: plugins.BeamFunction) -> plugins.BeamFunction:
-        plugins.register(name, function)
-        return function
-
-    return add if function is None and isinstance(name, str) else add(function)

@@ -15,8 +15,9 @@ import misses
 import one_core
 import panel_misses
 import space
+import training
 
-PARTS = ("core", "space", "accuracy", "kernels", "misses", "start", "client", "million")
+PARTS = ("core", "space", "accuracy", "training", "kernels", "misses", "start", "client", "million")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -34,6 +35,8 @@ if __name__ == "__main__":
             space.run()
         if "accuracy" in parts:
             accuracy.run()
+        if "training" in parts:
+            training.run()
         if "kernels" in parts:
             kernels.run()
         if "misses" in parts:

@@ -7,6 +7,7 @@ BLOCKERS = 16
 REFLECTIONS = 20
 ROOM_SIZE = 4_000_000  # the mirrored corners, squared, times the users' images: time and memory grow with this
 SPATIAL_ROOM_SIZE = 4_000  # in three dimensions, the mirrored upright edges
+PROBES = 1_000_000
 TONES = 4_096
 FFT_POINTS = 2**22
 SPACING_WAVELENGTHS = 32

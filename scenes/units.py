@@ -68,6 +68,18 @@ ANGLE = Dimension(
     _units({"rad radian radians": 1.0, "deg degree degrees °": math.pi / 180}),
     "'1.9 deg' or '0.033 rad'",
 )
+TIME = Dimension(
+    "time",
+    "s",
+    _units({"s sec second seconds": 1.0, "ms": 1e-3, "us μs": 1e-6, "ns": 1e-9, "min minute minutes": 60.0}),
+    "'20 ms' or '0.5 s'",
+)
+SPEED = Dimension(
+    "speed",
+    "m/s",
+    _units({"m/s": 1.0, "cm/s": 1e-2, "mm/s": 1e-3, "km/h kph": 1 / 3.6, "ft/s": 0.3048, "mph": 0.44704}),
+    "'1.4 m/s' or '5 km/h'",
+)
 DECIBEL = Dimension("level", "dB", _units({"db dbi": 1.0}))
 DBM = Dimension("power", "dBm", _units({"dbm": 1.0}))
 FRACTION = Dimension("fraction", "1", _units(_PERCENT))

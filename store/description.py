@@ -18,6 +18,7 @@ from .schema import DERIVED, RESULTS, USER, variable_names
 from .stored_sweep import StoredSweep
 
 Described = dict[str, tuple[NDArray[Any], dict[str, str]]]  # values (scene,) and attributes, by variable
+_LATER_FIELDS = ("time", "beam_age", "polarization")  # labels could have these names before the fields existed
 
 
 def _words(spec: Spec) -> list[str]:
@@ -31,12 +32,19 @@ def _spec(path: str) -> Spec:
     return spec
 
 
-def label_variables(labels: Collection[str]) -> dict[str, str]:
-    """The variable that holds each label: its own name, unless that is taken or cannot name a folder."""
+def label_variables(labels: Collection[str], fields: Collection[str]) -> dict[str, str]:
+    """The variable that holds each label: its own name, unless that is taken or cannot name a folder.
+
+    A field's name is taken, except that one of `_LATER_FIELDS` is free if it is not among the scenes' `fields`.
+    """
     taken, names = {*RESULTS, *DERIVED, *USER, "scene_id", "zarr.json"}, {}
     for label in labels:
         name = re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", label.strip())[:60]
-        while name.lower() in taken or spec_of(name) or re.match(r"\.|__|$", name):
+        while (
+            name.lower() in taken
+            or (spec_of(name) and (name in fields or name not in _LATER_FIELDS))
+            or re.match(r"\.|__|$", name)
+        ):
             name = f"label_{name}"
         taken.add(name.lower())
         names[label] = name
@@ -48,7 +56,7 @@ def described(table: SceneTable, swept: Collection[str]) -> tuple[Described, dic
     ids = np.frombuffer(table.identities().astype(">u8").tobytes().hex().encode(), "S16")
     variables: Described = {"scene_id": (ids, {"long_name": "identity of the resolved scene", "units": "1"})}
     constants = {}
-    for label, name in label_variables(table.labels).items():
+    for label, name in label_variables(table.labels, table.columns).items():
         variables[name] = table.labels[label], {"long_name": label, "units": "1", "role": "label"}
     for path, column in table.columns.items():
         spec = _spec(path)

@@ -66,7 +66,7 @@ def _record(sweep: Definition, table: SceneTable, old: Header | None) -> SweepRe
 
     If the store has more scenes than the sweep, it keeps its axes, description and summary where the sweep has none.
     """
-    names = {f"labels.{label}": name for label, name in label_variables(table.labels).items()}
+    names = {f"labels.{label}": name for label, name in label_variables(table.labels, table.columns).items()}
     axes = tuple(
         AxisRecord(names.get(axis.name, axis.name), tuple(names.get(column, column) for column in axis.columns))
         for axis in sweep.record.axes

@@ -39,6 +39,7 @@ RESULTS = {
     "raw_condition_number": Variable(CELL, "condition number before whitening"),
     "beam_correlation": Variable(CELL, "largest correlation of two analog beams"),
     "evaluations": Variable(CELL, "candidates scored"),
+    "probes": Variable(CELL, "probes sent", since=2),
     "on_search_limit": Variable(CELL, "search ended on a limit"),
     "user_rate": Variable(USER, "user rate", _RATE),
     "airy_b": Variable(USER, "Airy curvature B", "m"),

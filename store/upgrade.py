@@ -15,7 +15,7 @@ def upgraded(dataset: xr.Dataset, header: Header) -> xr.Dataset:
     """With the result variables that its format lacks, and its outdated cells marked. It keeps its version numbers."""
     added = {name: variable for name, variable in RESULTS.items() if name not in header.results}
     labels = {name: dataset[name].attrs["long_name"] for name in with_role(dataset, "label")}
-    free_names = label_variables(labels.values())
+    free_names = label_variables(labels.values(), ())
     renamed = {name: free_names[label] for name, label in labels.items() if name in added}
     dataset = dataset.rename_vars(renamed)
     dataset.attrs.pop("variables", None)

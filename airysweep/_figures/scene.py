@@ -52,7 +52,7 @@ def draw_stored_scene(
         result = score_scene(scene, names, plugins.available())
     except Exception as error:
         raise InputError(f"scene {number} cannot be drawn: {plugins.describe_error(error)}") from None
-    shaped = int(result.metrics["shaped_user"])
+    scene, shaped = result.scene, int(result.metrics["shaped_user"])
     rows = [
         [panel_of(name, scene, scored, kind, user) for name, scored in zip(names, result.schemes, strict=True)]
         for kind in SHOWN[show]

@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +33,7 @@ from .style import COLUMN, PAGE
 
 _PIXELS = {"x": 110, "y": 90, "z": 180}
 _SECONDS = 7.0  # the pixels are made larger until the three slices take about this long
-_FEWEST_PIXELS = 10
+_FEWEST_PIXELS, _MOST_REFLECTIONS = 10, 2
 _NAMES = {"zx": "from above", "zy": "from the side", "xy": "at the user's depth"}
 _Range = tuple[float, float]
 
@@ -73,7 +74,8 @@ def _walls(scene: Scene, axis: str) -> list[tuple[float, int]]:
 
 def _ranges(scene: Scene) -> dict[str, _Range]:
     """They hold the array, the users, the edges that are near them, and the walls."""
-    depth = max([1.12 * max(user.z for user in scene.users), *(1.03 * at for at, _ in _walls(scene, "z"))])
+    depth = 1.12 * max(user.z for user in scene.users)
+    depth = min([at for at, _ in _walls(scene, "z")], default=depth)
     ranges = {"z": (0.0, depth)}
     for axis in "xy":
         marks = [*_array_ends(scene, axis), *(getattr(user, axis) for user in scene.users)]
@@ -81,7 +83,7 @@ def _ranges(scene: Scene) -> dict[str, _Range]:
         low, high = min(marks) - reach, max(marks) + reach
         marks += [end for blocker in scene.blockers for end in _blocker_ends(blocker, axis) if low < end < high]
         ends = {-1: min(marks) - reach / 4, 1: max(marks) + reach / 4}
-        ends |= {outward: at + 0.03 * outward * depth for at, outward in _walls(scene, axis)}
+        ends |= {outward: at for at, outward in _walls(scene, axis)}
         ranges[axis] = ends[-1], ends[1]
     return ranges
 
@@ -126,17 +128,23 @@ def _draw_scene(axes: Axes, panel: Panel, cut: _Slice, size: float) -> None:
         axes.plot([0, 0], ends, "-s", ms=3, mew=0, color=ARRAY_COLOUR, lw=3.5, clip_on=False, zorder=5)
     for blocker in (blocker for blocker in scene.blockers if blocker.transmittance < 1):
         _draw_blocker(axes, blocker, cut, size)
-    for axis, span, limits in ((along, axes.axvspan, axes.get_xlim()), (up, axes.axhspan, axes.get_ylim())):
+    for axis, span, limit in ((along, axes.axvspan, axes.set_xlim), (up, axes.axhspan, axes.set_ylim)):
+        ends = np.array(limit())
         for at, outward in _walls(scene, axis):
-            span(at / size, limits[outward > 0], color=WALL_COLOUR, lw=0, zorder=2)
+            ends[int(outward > 0)] += 0.03 * outward * np.ptp(ends)
+            span(at / size, ends[int(outward > 0)], color=WALL_COLOUR, lw=0, zorder=2)
+        limit(ends)
     for index, user in enumerate(scene.users):
         mark_user(axes, (getattr(user, along) / size, getattr(user, up) / size), index, index == panel.user)
 
 
 def draw_slices(figure: Figure, rows: Sequence[Sequence[Panel]], user: int, unit: str, title: str) -> None:
     """Each row of panels, which all show one scene, becomes three: the slices through this user."""
-    panels = [panel for row in rows for panel in row]
-    scene = panels[0].scene
+    scene = rows[0][0].scene
+    if scene.room and scene.room.reflections > _MOST_REFLECTIONS:
+        scene = replace(scene, room=replace(scene.room, reflections=_MOST_REFLECTIONS))
+        title += f" (paths with over {_MOST_REFLECTIONS} reflections not drawn)"
+    panels = [panel._replace(scene=scene) for row in rows for panel in row]
     start, end = {"x": 0.0, "y": scene.array.y or 0.0}, {axis: getattr(scene.users[user], axis) for axis in "xyz"}
     cuts = [_Slice(axes, start, end) for axes in _NAMES]
     seconds = sum(seconds_for(scene, cut.points(_pixels(scene, 1.0))) for cut in cuts)

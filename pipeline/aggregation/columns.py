@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 
 from ...scenes.errors import InputError, unknown
 from ...scenes.model.fields import long_name, spec_of
-from ...scenes.units import ANGLE, BANDWIDTH, LENGTH, SPEED_OF_LIGHT, normalise
+from ...scenes.units import ANGLE, BANDWIDTH, LENGTH, SPEED, SPEED_OF_LIGHT, TIME, normalise
 from ...store.consistency import refuse_mixed_stores
 from ...store.description import sweep_record, with_role
 from ...store.schema import CELL_NOT_APPLICABLE, CHECKSUMS, DERIVED, DONE, FAILED, MARKERS, RESULTS, SCENE, USER
 from .outcomes import BAND, BOUND, FLOOR, OUTCOMES, UNSCORED, Comparison, classify, comparison_for
 
 Column = NDArray[Any]  # broadcasts to (scene, scheme)
-_DIMENSIONS = (LENGTH, BANDWIDTH, ANGLE)
+_DIMENSIONS = (LENGTH, BANDWIDTH, ANGLE, TIME, SPEED)
 UNITS = {name: (dimension, size) for dimension in _DIMENSIONS for name, size in dimension.units.items()}
 
 
@@ -113,7 +113,7 @@ class Columns:
         """A column's long name and unit; the unit is empty for a pure number or a text."""
         base, _, unit = name.partition("/")
         head, _, tail = base.rpartition(".")
-        if spec := spec_of(base):
+        if (spec := spec_of(base)) and not self.is_label(base):
             title, stored = long_name(base), spec.dimension.symbol
         elif base in DERIVED:
             title, stored = DERIVED[base]
@@ -184,9 +184,11 @@ class Columns:
 
     def _fraunhofer_ratio(self) -> Column:
         aperture = np.hypot(self["array.elements"] - 1, np.nan_to_num(self["array.rows"] - 1)) * self["array.spacing"]
-        offset = np.hypot(self["users.0.x"], np.nan_to_num(self["users.0.y"] - self["array.y"]))
+        time = 0 if self.is_label("time") else self["time"]
+        x, z = (self[f"users.0.{axis}"] + np.nan_to_num(self[f"users.0.v{axis}"] * time) for axis in "xz")
+        offset = np.hypot(x, np.nan_to_num(self["users.0.y"] - self["array.y"]))
         with np.errstate(divide="ignore"):
-            return np.hypot(offset, self["users.0.z"]) * self.scale("lambda") / (2 * aperture**2)
+            return np.hypot(offset, z) * self.scale("lambda") / (2 * aperture**2)
 
     def _aliased(self) -> Column:
         highest = self["frequency"] + np.nan_to_num(self["wideband.bandwidth"]) / 2

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...scenes.model.blockers import raised, shifted
+from ...scenes.model.options import Uncertainty
 from ...scenes.model.room import Room
-from ...scenes.model.scene import Scene, Uncertainty, User, is_spatial
+from ...scenes.model.scene import Scene, User, is_spatial
 
 
 def _limits(room: Room | None, low: str, high: str) -> tuple[float, float]:

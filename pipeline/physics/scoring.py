@@ -1,5 +1,6 @@
 """One scene, start to finish: propagate, design each scheme's beams, and score them."""
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -7,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...scenes.model.motion import still_scene
+from ...scenes.model.options import Training
 from ...scenes.model.scene import Scene
 from ..arrays import Complexes, Reals
 from .beams import Cubic
@@ -31,7 +34,7 @@ class Scored(NamedTuple):
 
 
 class ScoredScene(NamedTuple):
-    scene: Scene
+    scene: Scene  # as it stands at its time
     link: Link
     metrics: dict[str, float]
     warning: str
@@ -100,40 +103,58 @@ def _analog_metrics(link: Link, design: Design) -> Metrics:
     return metrics
 
 
-def score(link: Link, tones: Sequence[Link], scheme: Scheme, design: Design | None, regularization: float) -> Scored:
+def _free_share(probes: int, training: Training | None) -> float:
+    """Of the symbols between two trainings, the share that is left for data."""
+    return max(1 - probes * training.symbols / training.block, 0.0) if training and training.block else 1.0
+
+
+def score(link: Link, tones: Sequence[Link], scheme: Scheme, design: Design | None, scene: Scene) -> Scored:
     """Rates are means over the `tones`, if there are any; everything else is at the carrier."""
-    beams = design.beams if design else None
+    beams, regularization = design.beams if design else None, scene.regularization
     rates, metrics, precoder = _digital_stage(link, scheme, beams, regularization)
     worst = min(rates)
     if tones:
         by_tone: Reals = np.array([_digital_stage(tone, scheme, beams, regularization).rates for tone in tones])
         rates, worst = by_tone.mean(axis=0).tolist(), float(by_tone.min())
+    if design and design.probes is not None:
+        free, metrics["probes"] = _free_share(design.probes, scene.training), design.probes
+        rates, worst = [free * rate for rate in rates], free * worst
     if math.isnan(sum(rates)):
         raise FloatingPointError("a rate is not a number")
     metrics |= {"user_rate": rates, "sum_rate": sum(rates), "min_rate": min(rates), "worst_tone_rate": worst}
     return Scored(metrics | _analog_metrics(link, design) if design else metrics, beams, precoder)
 
 
-def score_scene(scene: Scene, names: Sequence[str], schemes: Mapping[str, Scheme]) -> ScoredScene:
-    """`scene` is a resolved one, and `schemes` holds the named ones and all that they start from."""
+def _designer(scene: Scene, now: Scene, link: Link, schemes: Mapping[str, Scheme]) -> Designer:
+    """`now` is the scene at its own time, and `link` is that scene's."""
+    then = still_scene(scene, scene.beam_age) if scene.beam_age else now
+    believed = believed_scene(then)
+
+    if believed is now:
+        return Designer(link, now, schemes, lambda: link)
+    probed = functools.cache(lambda: link if then is now else replace(modelled_link(then)[0], noise=link.noise))
+    return Designer(probed() if believed is then else modelled_link(believed)[0], believed, schemes, probed)
+
+
+def score_scene(moving: Scene, names: Sequence[str], schemes: Mapping[str, Scheme]) -> ScoredScene:
+    """The scene is a resolved one, and `schemes` holds the named ones and all that they start from."""
+    scene = still_scene(moving)
     link, carrier = modelled_link(scene)
-    believed = believed_scene(scene)
-    believed_link = link if believed is scene else modelled_link(believed)[0]
-    designer = Designer(believed_link, believed, schemes)
+    designer = _designer(moving, scene, link, schemes)
     channels = tone_channels(scene, link.geometry)
     tones = [replace(link, channel=channel.matrix) for channel in channels]
     scored = []
     for name in names:
         scheme = schemes[name]
         if isinstance(scheme, AnalogScheme) and scheme.unblocked and scene.blockers:
-            scored += score_scene(replace(scene, blockers=()), [name], schemes).schemes
+            scored += score_scene(replace(moving, blockers=()), [name], schemes).schemes
             continue
         try:
             design = designer.best(name, scene.phase_bits) if isinstance(scheme, AnalogScheme) else None
         except NotApplicableError as reason:
             scored.append(Scored({}, not_applicable=str(reason)))
         else:
-            scored.append(score(link, tones, scheme, design, scene.regularization))
+            scored.append(score(link, tones, scheme, design, scene))
     shares = reflected_shares(scene, link.geometry, link.channel)
     for each in scored:
         each.metrics.setdefault("reflected_share", shares)  # `unblocked` has a channel of its own

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from ..units import FRACTION, LENGTH
+from ..units import FRACTION, LENGTH, SPEED
 from .materials import MATERIALS
 from .spec import IN_FRONT, described
 
@@ -38,6 +38,8 @@ class Blocker:
     thickness: float | None = described("thickness", LENGTH, default=None, low=0)
     bottom: float | None = described("bottom", LENGTH, default=None)
     top: float | None = described("top", LENGTH, default=None)
+    vx: float | None = described("velocity along x", SPEED, default=None)
+    vz: float | None = described("velocity along z", SPEED, default=None)
 
     @property
     def extent(self) -> tuple[float, float]:
@@ -85,6 +87,8 @@ class KnifeEdge(Blocker):
         Along z [m]. Without a `material`, the blocker is a solid opaque body.
     bottom, top : float, optional
         The lowest and the highest y that it covers [m]. By default it has no end there.
+    vx, vz : float, optional
+        Its velocity [m/s]. Its position is that at the time 0.
 
     Examples
     --------
@@ -125,6 +129,8 @@ class Strip(Blocker):
         Along z [m]. Without a `material`, the blocker is a solid opaque body.
     bottom, top : float, optional
         The lowest and the highest y that it covers [m]. By default it has no end there.
+    vx, vz : float, optional
+        Its velocity [m/s]. Its position is that at the time 0.
 
     Examples
     --------
@@ -160,6 +166,8 @@ class Plane(Blocker):
         Along z [m]. Without a `material`, the blocker is a solid opaque body.
     bottom, top : float, optional
         The lowest and the highest y that it covers [m]. By default it has no end there.
+    vx, vz : float, optional
+        Its velocity [m/s]. Its position is that at the time 0.
 
     Examples
     --------
@@ -192,6 +200,8 @@ class Opening(Blocker):
         Along z [m]. Without a `material`, the blocker is a solid opaque body.
     bottom, top : float, optional
         The lowest and the highest y of the gap [m]. By default the gap has no end there.
+    vx, vz : float, optional
+        Its velocity [m/s]. Its position is that at the time 0.
 
     Examples
     --------
@@ -215,6 +225,7 @@ class Opening(Blocker):
 
 # A scene's identity uses the position of its kind in this list, so add new kinds at the end.
 BLOCKER_KINDS: tuple[type[Blocker], ...] = (KnifeEdge, Strip, Plane, Opening)
+X_FIELDS = ("x", *sorted({kind._x_field for kind in BLOCKER_KINDS if kind._x_field}))  # of users and blockers
 
 
 def spans(blocker: Blocker) -> list[tuple[float, float]]:

@@ -9,6 +9,7 @@ from typing import Any
 from .. import limits
 from ..errors import unknown
 from ..units import LENGTH, Amount, normalise, parse_amount
+from . import options
 from . import scene as model
 from .blockers import BLOCKER_KINDS
 from .room import WALLS, Room, Wall, wall_name
@@ -17,12 +18,13 @@ from .spec import Spec
 LISTS = {"users": limits.USERS, "blockers": limits.BLOCKERS}
 GROUPS: dict[str, type] = {
     "array": model.Array,
-    "link_budget": model.LinkBudget,
-    "fft": model.FftGrid,
-    "fixed_beam": model.FixedBeam,
-    "scatter": model.Scatter,
-    "uncertainty": model.Uncertainty,
-    "wideband": model.Wideband,
+    "link_budget": options.LinkBudget,
+    "fft": options.FftGrid,
+    "fixed_beam": options.FixedBeam,
+    "scatter": options.Scatter,
+    "uncertainty": options.Uncertainty,
+    "wideband": options.Wideband,
+    "training": options.Training,
     "room": Room,
     **{f"room.{name}": Wall for name in WALLS},  # a group inside another has a dot in its name
 }

@@ -14,7 +14,7 @@ from ..errors import Place
 from ..units import SPEED_OF_LIGHT
 from . import scene as model
 from .amounts import Amounts
-from .blockers import BLOCKER_KINDS, edges
+from .blockers import BLOCKER_KINDS, Plane, edges
 from .fields import GROUPS, LISTS, MEMBERS, described_fields, is_length, long_name, spec_of
 from .materials import MATERIALS, METAL, known_bands
 from .room import WALLS, wall_name
@@ -155,6 +155,8 @@ def _check_blocker(scenes: _Scenes, blocker: str) -> None:
     cause = "a thick blocker is opaque, or has a material; it cannot have a transmittance"
     scenes.refuse((thickness > 0) & (transmittance > 0), f"{blocker}.thickness", cause)
     scenes.refuse(fields.top < fields.bottom, f"{blocker}.top", "the top is at {} m, which is below the bottom")
+    cause = "a plane covers every x, so it cannot move along x"
+    scenes.refuse((fields.kind == Plane.kind) & (np.abs(fields.vx) > 0), f"{blocker}.vx", cause)
     _check_material(scenes, material, "give a transmittance")
 
 
@@ -218,6 +220,10 @@ def _check_together(scenes: _Scenes, wavelength: Column) -> None:
     )
     for name in ("scatter.x", "scatter.z"):
         scenes.refuse(scenes.is_choice("scatter.kind", "point") & ~scenes.has(name), name, f"{name} is missing")
+    longest = np.abs(np.nan_to_num(scenes["time"])) + np.nan_to_num(scenes["beam_age"])
+    for path in (path for path in scenes.columns if path.endswith((".vx", ".vz"))):
+        cause = f"at {{}} m/s it moves further than the limit of {limits.LENGTH_WAVELENGTHS:,.0f} wavelengths"
+        scenes.refuse(np.abs(scenes[path]) * longest > limits.LENGTH_WAVELENGTHS * wavelength, path, cause)
     for path in filter(is_length, scenes.columns):
         limit = limits.SPACING_WAVELENGTHS if path == "array.spacing" else limits.LENGTH_WAVELENGTHS
         cause = f"the {long_name(path)} is {{}} m, over the limit of {limit:,.0f} wavelengths"

@@ -9,17 +9,14 @@ from dataclasses import dataclass
 
 from .. import limits
 from ..errors import InputError
-from ..units import ANGLE, BANDWIDTH, DBM, DECIBEL, FRACTION, FREQUENCY, LENGTH, SPEED_OF_LIGHT
+from ..units import ANGLE, DECIBEL, FRACTION, FREQUENCY, LENGTH, SPEED, SPEED_OF_LIGHT, TIME
 from .blockers import Blocker
+from .options import FftGrid, FixedBeam, LinkBudget, Scatter, Training, Uncertainty, Wideband
 from .room import Room
-from .spec import IN_FRONT, described
+from .spec import IN_FRONT, LEVEL, described
 
 NOISE_POWER = 5.826e-4
 SPACING_WAVELENGTHS = 0.49
-FFT_STEP_WAVELENGTHS = 0.25
-
-_SEED = {"default": 0, "integer": True, "low": 0, "high": 2**32 - 1}
-_LEVEL = {"low": -300, "high": 300}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -67,6 +64,8 @@ class User:
         Its height [m]; 0 by default in a three-dimensional scene.
     scatter_phase : float, optional
         The phase of its scattered path [rad], if the scene has a `Scatter`.
+    vx, vz : float, optional
+        Its velocity [m/s]. `x` and `z` are where it stands at the time 0.
 
     Examples
     --------
@@ -80,198 +79,8 @@ class User:
     z: float = described("z", LENGTH, positive=True, hint=f"this user is not in front of the array: {IN_FRONT}")
     y: float | None = described("y", LENGTH, default=None)
     scatter_phase: float | None = described("phase of the scattered path", ANGLE, default=None)
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Scatter:
-    """A scattered path that is added to each user's channel.
-
-    Parameters
-    ----------
-    kind : {"point", "diffuse"}
-        One scatterer at (`x`, `z`), or a random path drawn from `seed`.
-    level_db : float
-        The power of the path relative to the user's channel [dB].
-    x : float, optional
-        The x of a point scatterer [m].
-    z : float, optional
-        The z of a point scatterer [m], above 0.
-    y : float, optional
-        The height of a point scatterer [m]; 0 by default in a three-dimensional scene.
-    seed : int, default 0
-        The seed of the random draws.
-    known : bool, default True
-        Whether the analog beams are designed on the channel that includes this path.
-
-    Examples
-    --------
-    >>> import airysweep
-    >>> users = [airysweep.User(x=-0.05, z=2.7), airysweep.User(x=0.04, z=3.2)]
-    >>> scatter = airysweep.Scatter(kind="point", level_db=-10, x=0.5, z=1.5)
-    >>> plain = airysweep.evaluate(airysweep.Scene(users=users), ["focusing"])
-    >>> changed = airysweep.evaluate(airysweep.Scene(users=users, scatter=scatter), ["focusing"])
-    >>> changed.sum_rate.item() != plain.sum_rate.item()
-    True
-    """
-
-    kind: str = described("scatter model", choices=("point", "diffuse"))
-    level_db: float = described("scatter level", DECIBEL, **_LEVEL)
-    x: float | None = described("scatterer x", LENGTH, default=None)
-    z: float | None = described("scatterer z", LENGTH, default=None, positive=True, hint=IN_FRONT)
-    y: float | None = described("scatterer y", LENGTH, default=None)
-    seed: int = described("scatter seed", **_SEED)
-    known: bool = described("scatter known to the beam design", default=True, choices=(False, True))
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Uncertainty:
-    """Normal errors in the positions from which the analog beams are designed.
-
-    The rates are computed in the true scene.
-
-    Parameters
-    ----------
-    user : float, default 0
-        The standard deviation of the users' positions along each axis [m].
-    edge : float, default 0
-        The standard deviation of the blockers' positions along x and, in three dimensions, along y [m].
-    seed : int, default 0
-        The seed of the errors. Sweep it to get a distribution.
-
-    Examples
-    --------
-    >>> import airysweep
-    >>> users = [airysweep.User(x=-0.05, z=2.7), airysweep.User(x=0.04, z=3.2)]
-    >>> uncertainty = airysweep.Uncertainty(user=0.1, seed=1)
-    >>> plain = airysweep.evaluate(airysweep.Scene(users=users), ["focusing"])
-    >>> changed = airysweep.evaluate(airysweep.Scene(users=users, uncertainty=uncertainty), ["focusing"])
-    >>> changed.sum_rate.item() < plain.sum_rate.item()
-    True
-    """
-
-    user: float = described("user position error", LENGTH, default=0.0, low=0)
-    edge: float = described("edge position error", LENGTH, default=0.0, low=0)
-    seed: int = described("position error seed", **_SEED)
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Wideband:
-    """A band of tones about the carrier.
-
-    The analog phases are designed at the carrier, and the rates are means over the tones.
-
-    Parameters
-    ----------
-    bandwidth : float
-        The width of the band [Hz], at most the carrier frequency.
-    tones : int, default 33
-        The number of tones, up to 4,096.
-
-    Examples
-    --------
-    >>> import airysweep
-    >>> users = [airysweep.User(x=-0.05, z=2.7), airysweep.User(x=0.04, z=3.2)]
-    >>> scene = airysweep.Scene(users=users, wideband=airysweep.Wideband(bandwidth=4e9, tones=5))
-    >>> result = airysweep.evaluate(scene, ["focusing"])
-    >>> result.worst_tone_rate.item() < result.min_rate.item()
-    True
-    """
-
-    bandwidth: float = described("bandwidth", BANDWIDTH, low=0)
-    tones: int = described("tones", default=33, integer=True, low=1, high=limits.TONES)
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class LinkBudget:
-    """Absolute powers, in place of the normalised `power` and `noise_power` of a `Scene`.
-
-    Parameters
-    ----------
-    power_dbm : float
-        The total transmit power [dBm].
-    bandwidth : float
-        The noise bandwidth [Hz], at least 1 kHz.
-    noise_figure_db : float, default 0
-        The noise figure of the receivers [dB].
-    element_gain_dbi : float, default 0
-        The gain of one array element [dBi].
-    user_gain_dbi : float, default 0
-        The gain of a user's antenna [dBi].
-
-    Examples
-    --------
-    >>> import airysweep
-    >>> users = [airysweep.User(x=-0.05, z=2.7), airysweep.User(x=0.04, z=3.2)]
-    >>> budget = airysweep.LinkBudget(power_dbm=0, bandwidth=400e6)
-    >>> result = airysweep.evaluate(airysweep.Scene(users=users, link_budget=budget))
-    >>> print(f"{result.noise.item():.1e} W")
-    1.6e-12 W
-    """
-
-    power_dbm: float = described("transmit power", DBM, setting=True, **_LEVEL)
-    bandwidth: float = described("noise bandwidth", FREQUENCY, low=1e3, setting=True, hint="a bare number is in hertz")
-    noise_figure_db: float = described("noise figure", DECIBEL, default=0.0, low=0, high=300, setting=True)
-    element_gain_dbi: float = described("element gain", DECIBEL, default=0.0, setting=True, **_LEVEL)
-    user_gain_dbi: float = described("user antenna gain", DECIBEL, default=0.0, setting=True, **_LEVEL)
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class FftGrid:
-    """The grid along x of the ``periodic_fft`` channel. Other channels ignore it.
-
-    Parameters
-    ----------
-    points : int, default 4096
-        The number of samples, at least 16.
-    step : float, optional
-        The distance between samples [m]; by default a quarter of a wavelength.
-    feed : {"cells", "points"}, default "cells"
-        Whether an element feeds all the samples in its cell, or is a point source.
-
-    Examples
-    --------
-    >>> import airysweep
-    >>> users = [airysweep.User(x=-0.05, z=2.7), airysweep.User(x=0.04, z=3.2)]
-    >>> scene = airysweep.Scene(users=users, channel="periodic_fft", fft=airysweep.FftGrid(points=8192))
-    >>> airysweep.evaluate(scene, ["focusing"]).channel.shape
-    (2, 64)
-    """
-
-    points: int = described("FFT points", default=4096, integer=True, low=16, high=limits.FFT_POINTS, setting=True)
-    step: float | None = described(
-        "FFT step", LENGTH, default=None, positive=True, wavelengths=FFT_STEP_WAVELENGTHS, setting=True
-    )
-    feed: str = described("FFT feed", default="cells", choices=("cells", "points"), setting=True)
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class FixedBeam:
-    """The Airy beam of the ``airy_geo`` scheme, which is not searched.
-
-    Parameters
-    ----------
-    b : float, default -25
-        The curvature B [m].
-    f : float, default 1.75
-        The focal length F [m], above 0.
-    dtheta : float, default 0
-        The offset from geometric steering [rad].
-    applies_to : {"all", "airy_user"}, default "all"
-        Whether every user gets this beam, or only the shaped user.
-
-    Examples
-    --------
-    >>> import airysweep
-    >>> users = [airysweep.User(x=-0.05, z=2.7), airysweep.User(x=0.04, z=3.2)]
-    >>> scene = airysweep.Scene(users=users, fixed_beam=airysweep.FixedBeam(b=10, f=1.9))
-    >>> airysweep.evaluate(scene, ["airy_geo"]).airy_b.values.round(6).tolist()
-    [[10.0, 10.0]]
-    """
-
-    b: float = described("fixed beam's B", LENGTH, default=-25.0)
-    f: float = described("fixed beam's F", LENGTH, default=1.75, positive=True)
-    dtheta: float = described("fixed beam's angle offset", ANGLE, default=0.0)
-    applies_to: str = described("users on the fixed beam", default="all", choices=("all", "airy_user"))
+    vx: float | None = described("velocity along x", SPEED, default=None)
+    vz: float | None = described("velocity along z", SPEED, default=None)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -325,6 +134,12 @@ class Scene:
         The direction of the electric field, by default vertical. It matters only for materials and walls.
     room : Room, optional
         Walls that reflect.
+    training : Training, optional
+        The probes of the trained schemes.
+    time : float, optional
+        Users and blockers stand at their position plus their velocity times this [s].
+    beam_age : float, optional
+        The analog beams are designed, or trained, on the scene as it was this much earlier [s].
 
     Examples
     --------
@@ -348,7 +163,7 @@ class Scene:
     array: Array = Array()
     power: float = described("transmit power", default=1.0, low=1e-30, high=1e30, setting=True)
     noise_power: float | None = described("noise power", default=None, low=1e-30, high=1e30, setting=True)
-    snr_db: float | None = described("free-space SNR of user 0", DECIBEL, default=None, setting=True, **_LEVEL)
+    snr_db: float | None = described("free-space SNR of user 0", DECIBEL, default=None, setting=True, **LEVEL)
     link_budget: LinkBudget | None = None
     channel: str = described("channel model", default="exact", choices=("exact", "periodic_fft", "green"), setting=True)
     fft: FftGrid | None = None
@@ -366,6 +181,9 @@ class Scene:
     wideband: Wideband | None = None
     polarization: str | None = described("polarisation", default=None, choices=("vertical", "horizontal"))
     room: Room | None = None
+    training: Training | None = None
+    time: float | None = described("time", TIME, default=None)
+    beam_age: float | None = described("age of the beams", TIME, default=None, low=0)
 
     def __post_init__(self) -> None:
         for name in ("users", "blockers"):

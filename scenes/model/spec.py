@@ -8,6 +8,8 @@ from typing import Any
 from ..units import NUMBER, Dimension
 
 IN_FRONT = "the array is at z = 0 and faces +z"
+SEED: dict[str, Any] = {"default": 0, "integer": True, "low": 0, "high": 2**32 - 1}
+LEVEL: dict[str, Any] = {"low": -300, "high": 300}
 
 
 @dataclass(frozen=True)

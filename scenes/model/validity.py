@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ..units import SPEED_OF_LIGHT
 from .blockers import BLOCKER_KINDS, contains
 from .fields import LISTS, spec_of
+from .motion import still_table
 from .room import WALLS, wall_name
 from .table import Column, SceneTable
 
@@ -21,7 +22,7 @@ _MARGIN = 1e-6  # [wavelengths]
 
 class Misplaced(NamedTuple):
     scenes: NDArray[np.bool_]  # (size,), or (1,) for all alike
-    user: str  # such as "users.0"
+    user: str  # such as "users.0"; or a blocker that has moved
     where: str  # such as "inside blockers.1"
 
 
@@ -64,12 +65,23 @@ def _outside_room(table: SceneTable) -> Iterator[Misplaced]:
             yield Misplaced(beyond > margin, user, f"outside the room, beyond its {wall_name(name)}")
 
 
-_RULES = (_outside_room, _inside_blockers)
+def _behind_array(table: SceneTable) -> Iterator[Misplaced]:
+    for entry in (*entries(table, "users"), *entries(table, "blockers")):
+        yield Misplaced(table.columns[f"{entry}.z"] <= 0, entry, "no longer in front of the array")
+
+
+_RULES = (_behind_array, _outside_room, _inside_blockers)
 
 
 def misplaced_users(table: SceneTable) -> Iterator[Misplaced]:
     """Each reason that holds in at least one of these resolved scenes."""
-    return (found for rule in _RULES for found in rule(table) if found.scenes.any())
+    moments = {"": still_table(table)}
+    if "beam_age" in table.columns:
+        moments[" when the beams are designed"] = still_table(table, at_design=True)
+    for when, still in moments.items():
+        yield from (
+            found._replace(where=found.where + when) for rule in _RULES for found in rule(still) if found.scenes.any()
+        )
 
 
 def invalid_reasons(table: SceneTable) -> NDArray[np.object_]:

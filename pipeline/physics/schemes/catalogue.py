@@ -2,8 +2,10 @@
 
 from functools import partial
 
+from ..training import bends, estimate, scans
 from . import geometric, joint, searched, straight
 from .design import AnalogScheme, DigitalScheme, Scheme
+from .trained import trained
 from .wmmse import wmmse
 
 BUILT_IN: dict[str, Scheme] = {
@@ -21,6 +23,10 @@ BUILT_IN: dict[str, Scheme] = {
     "cm64": AnalogScheme(joint.cm64, contains=("airy",)),
     "airy_joint": AnalogScheme(joint.airy_joint, contains=("airy", "best_path")),
     "phase_only": AnalogScheme(joint.phase_only, contains=("airy_joint",)),
+    "trained_dft": AnalogScheme(partial(trained, scans.dft)),
+    "trained_polar": AnalogScheme(partial(trained, scans.polar)),
+    "trained_airy": AnalogScheme(partial(trained, bends.bends)),
+    "trained_estimate": AnalogScheme(partial(trained, estimate.estimate)),
     "digital_zf": DigitalScheme(),
     "wmmse": DigitalScheme(wmmse),
 }

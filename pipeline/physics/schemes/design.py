@@ -23,6 +23,7 @@ class Design(NamedTuple):
     evaluations: int = 0  # candidates scored
     on_limit: bool = False
     panel_cubics: Mapping[int, PanelCubic] = {}  # in three dimensions, in place of `cubics`
+    probes: int | None = None  # that a trained scheme sent
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class Designer:
     link: Link
     scene: Scene  # for the settings of the schemes
     schemes: Mapping[str, Scheme]
+    probed: Callable[[], Link]  # the true link at the time of the design, which probes go through
     _made: dict[tuple[str, int | None], Design] = field(default_factory=dict)
     _costs: dict[tuple[str, int | None], float] = field(default_factory=dict)
 

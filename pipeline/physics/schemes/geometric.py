@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....scenes.model.scene import FixedBeam
+from ....scenes.model.options import FixedBeam
 from ..beams import Cubic, panel_phase, phase_beam
 from ..trajectories import caustic_phase, cubic_through, parabola
 from .design import Design, Designer, NotApplicableError, airy_design, panel_design, unit_columns, with_beam

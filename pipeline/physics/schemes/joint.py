@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import Complexes, Reals
+from ...arrays import Reals
 from ..aperture import Aperture
 from ..beams import Cubic, panel_phase, phase_beam
 from ..link import Link
 from ..search.basis import PhaseBasis
-from ..search.descent import ALL_USERS, descend
+from ..search.descent import ALL_USERS, descend, digital_phases
 from ..search.objective import span_guard
 from ..zero_forcing import zero_forcing
 from .design import Design, Designer, airy_design, panel_design
@@ -38,15 +38,9 @@ def _free_design(designer: Designer, starts: Sequence[Reals], user: int, trial: 
     return Design(np.ascontiguousarray(phase_beam(phases.T)), {}, count)
 
 
-def _digital_phases(channel: Complexes) -> list[Reals]:
-    """Those of the matched filters and of the ZF precoder, each (K, N)."""
-    matched = np.ascontiguousarray(channel.conj().T)
-    return [np.angle(matched.T), np.angle(zero_forcing(channel, matched).precoder.T)]
-
-
 def cm64(designer: Designer) -> Design:
     link = designer.link
-    rows = [np.angle(designer.best(name).beams.T) for name in ("airy", "focusing")] + _digital_phases(link.channel)
+    rows = [np.angle(designer.best(name).beams.T) for name in ("airy", "focusing")] + digital_phases(link.channel)
     if link.geometry.surroundings.walls:
         rows.append(np.angle(designer.best("best_path").beams.T))
     drawn = np.random.default_rng(0).uniform(0, math.tau, (CM64_STARTS - len(rows), link.channel.shape[1]))
@@ -142,7 +136,7 @@ def airy_joint(designer: Designer) -> Design:
 
 
 def phase_only(designer: Designer) -> Design:
-    starts = [np.angle(designer.best("airy_joint").beams.T), *_digital_phases(designer.link.channel)]
+    starts = [np.angle(designer.best("airy_joint").beams.T), *digital_phases(designer.link.channel)]
     if designer.link.geometry.surroundings.walls:
         starts.append(np.angle(designer.best("best_path").beams.T))
     return _free_design(designer, starts, ALL_USERS, _TRIAL)

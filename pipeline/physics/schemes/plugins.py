@@ -13,6 +13,7 @@ import traceback
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from types import CodeType
+from typing import NamedTuple
 
 import cloudpickle
 import numpy as np
@@ -21,22 +22,31 @@ from numpy.typing import ArrayLike
 from ....scenes.errors import InputError, Place, unknown
 from ....scenes.model.scene import Scene
 from ...arrays import Complexes
+from ..link import Link
 from .catalogue import BUILT_IN
 from .design import AnalogScheme, Design, Designer, NotApplicableError, Scheme, unit_columns, with_beam
+from .trained import run_protocol
 
 BeamFunction = Callable[[Scene, Complexes], ArrayLike]
 
-REGISTERED: dict[str, BeamFunction] = {}
+
+class Plugin(NamedTuple):
+    function: Callable[..., ArrayLike]
+    trains: bool  # whether it is a training protocol, and not a `BeamFunction`
 
 
-def register(name: str, function: BeamFunction) -> None:
+REGISTERED: dict[str, Plugin] = {}
+
+
+def register(name: str, function: Callable[..., ArrayLike], trains: bool) -> None:
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][\w.-]*", name):
         raise InputError(f"a scheme's name starts with a letter and has no spaces, unlike {name!r}")
     if name in BUILT_IN:
         raise InputError(f"{name!r} is a built-in scheme; choose another name")
     if not callable(function):
-        raise InputError(f"the scheme {name!r} must be a function of (scene, channel)")
-    REGISTERED[name] = function
+        arguments = "array, budget, probe" if trains else "scene, channel"
+        raise InputError(f"the scheme {name!r} must be a function of ({arguments})")
+    REGISTERED[name] = Plugin(function, trains)
 
 
 def _is_library(file: str) -> bool:
@@ -72,7 +82,7 @@ def describe_error(error: BaseException) -> str:
     return " ".join(f"{type(error).__name__}: {error}".split())[:500] + where
 
 
-def _defined_at(function: BeamFunction) -> str:
+def _defined_at(function: Callable[..., ArrayLike]) -> str:
     plain = inspect.unwrap(getattr(function, "func", function))
     if not inspect.isfunction(plain):
         return ""
@@ -109,7 +119,7 @@ def check_names(places: Mapping[str, Place]) -> None:
 def digests() -> dict[str, str]:
     """Of each registered function's source, where that can be found."""
     found = {}
-    for name, function in REGISTERED.items():
+    for name, (function, _) in REGISTERED.items():
         source = ""
         with contextlib.suppress(OSError, TypeError):
             source = inspect.getsource(function)
@@ -120,7 +130,7 @@ def digests() -> dict[str, str]:
 def packed(names: Iterable[str], left_out: Iterable[str]) -> bytes:
     """The named plug-ins, pickled with the code of their own modules, so that workers need no copy of those."""
     functions = {name: REGISTERED[name] for name in names if name in REGISTERED}
-    modules = {inspect.getmodule(getattr(function, "func", function)) for function in functions.values()}
+    modules = {inspect.getmodule(getattr(function, "func", function)) for function, _ in functions.values()}
     with contextlib.ExitStack() as stack:
         for module in modules:
             if module and "-packages" not in (getattr(module, "__file__", None) or ""):
@@ -132,26 +142,34 @@ def packed(names: Iterable[str], left_out: Iterable[str]) -> bytes:
             raise InputError(f"a plug-in among {', '.join(functions)} cannot be sent to workers: {error}") from None
 
 
-def _design(function: BeamFunction | None, designer: Designer) -> Design:
-    if function is None:
-        raise NotApplicableError("the sweep that ran this scene left this plug-in out")
-    link, shape = designer.link, designer.link.geometry.focused.shape
-    returned = function(designer.scene, link.channel.copy())
+def _beams(returned: ArrayLike, link: Link, plugin: Plugin) -> Complexes:
+    shape, where = link.geometry.focused.shape, _defined_at(plugin.function)
     try:
         weights = np.asarray(returned, complex)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"a plug-in returned no array of numbers: {error}{_defined_at(function)}") from None
-    if weights.shape == shape[:1]:
+        raise ValueError(f"a plug-in returned no array of numbers: {error}{where}") from None
+    one_column = not plugin.trains or shape[1] == 1  # a protocol must not get the others' focused beams
+    if weights.shape == shape[:1] and one_column:
         weights = with_beam(link, weights)
     if weights.shape != shape:
-        raise ValueError(f"a plug-in returned shape {weights.shape}, not {shape[:1]} or {shape}{_defined_at(function)}")
+        allowed = f"{shape[:1]} or {shape}" if one_column else shape
+        raise ValueError(f"a plug-in returned shape {weights.shape}, not {allowed}{where}")
     if not np.isfinite(weights).all():
-        raise ValueError(f"a plug-in returned weights that are not finite{_defined_at(function)}")
-    return Design(unit_columns(weights))
+        raise ValueError(f"a plug-in returned weights that are not finite{where}")
+    return unit_columns(weights)
 
 
-def with_plugins(functions: Mapping[str, BeamFunction | None]) -> dict[str, Scheme]:
-    return BUILT_IN | {name: AnalogScheme(functools.partial(_design, f)) for name, f in functions.items()}
+def _design(plugin: Plugin | None, designer: Designer) -> Design:
+    if plugin is None:
+        raise NotApplicableError("the sweep that ran this scene left this plug-in out")
+    if plugin.trains:
+        returned, probes = run_protocol(plugin.function, designer)
+        return Design(_beams(returned, designer.link, plugin), probes=probes)
+    return Design(_beams(plugin.function(designer.scene, designer.link.channel.copy()), designer.link, plugin))
+
+
+def with_plugins(plugins: Mapping[str, Plugin | None]) -> dict[str, Scheme]:
+    return BUILT_IN | {name: AnalogScheme(functools.partial(_design, plugin)) for name, plugin in plugins.items()}
 
 
 def available() -> dict[str, Scheme]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...arrays import Complexes, Reals
 from ..compiling import compiled
+from ..zero_forcing import zero_forcing
 
 ALL_USERS = -1
 _MEMORY = 8
@@ -174,3 +175,9 @@ def descend(channel: Complexes, guard: float, start: Reals, shapes: Reals, user:
     phase is free: those of one `user`, or of ALL_USERS.
     """
     return Descent(*_descend(channel, guard, start, shapes, user, limit))
+
+
+def digital_phases(channel: Complexes) -> list[Reals]:
+    """Those of the matched filters and of the ZF precoder, each (K, N)."""
+    matched = np.ascontiguousarray(channel.conj().T)
+    return [np.angle(matched.T), np.angle(zero_forcing(channel, matched).precoder.T)]

@@ -8,14 +8,20 @@ from typing import NamedTuple
 
 from ...errors import Place, unknown
 from ...model.fields import LABELS, TOP_KEYS, canonical_path, spec_of
-from ...units import ANGLE, DBM, DECIBEL, FRACTION, FREQUENCY, LENGTH, normalise, unit_size
+from ...units import ANGLE, DBM, DECIBEL, FRACTION, FREQUENCY, LENGTH, SPEED, TIME, normalise, unit_size
 from ..overrides import mapping_at
 
 HEADER_ROWS = 50  # the header is among this many first rows
 
 _WITH_UNIT = re.compile(r"(.+?) ?(?:\((.+)\)|\[([^\d\]]+)\]| in (\S+)|/ ?(\S+))")
+_COMMON_LABELS = {
+    "room",
+    "time",
+    "training",
+    "drop",
+}  # a heading like these is a label, unless `columns` says otherwise
 _NO_UNIT = ("", "-", "1")
-UNIT_WORDS = {name for each in (LENGTH, FREQUENCY, ANGLE, DECIBEL, DBM, FRACTION) for name in each.units}
+UNIT_WORDS = {name for each in (LENGTH, FREQUENCY, ANGLE, DECIBEL, DBM, FRACTION, TIME, SPEED) for name in each.units}
 
 Row = tuple[int, list[str]]  # a line number and its cells
 
@@ -35,7 +41,7 @@ def _own_field(heading: str) -> Target | None:
     name, unit = name_and_unit(heading)
     with contextlib.suppress(ValueError):
         path = canonical_path(name.replace(" ", "_"))
-        return Target(path, unit) if spec_of(path) else None
+        return Target(path, unit) if spec_of(path) and path not in _COMMON_LABELS else None
     return None
 
 
@@ -45,7 +51,7 @@ def _own_label(heading: str, place: Place) -> Target:
         return Target(LABELS + heading[len(LABELS) :])
     name = name_and_unit(heading)[0]
     head, *rest = re.split(r"[.\[]", name)
-    keys = TOP_KEYS if rest else set(TOP_KEYS) - {"room"}  # a column such as "rooms" is most likely a label
+    keys = TOP_KEYS if rest else set(TOP_KEYS) - _COMMON_LABELS
     if difflib.get_close_matches(head, keys, 1, 0.75 if rest else 0.88) and (rest or head not in TOP_KEYS):
         try:
             cause = f"{canonical_path(name)} is a group of values; name one of them"

@@ -17,7 +17,7 @@ from .solver import Solver, TooManyChainsError, depends_on_angle, free_size, rms
 _AIM, _SHARE_OF_LEFT_OUT = 7e-4, 0.05
 _LEFT_OUT_TOLERANCE = 2e-3  # of one chain to an image that is left out, relative to that image's field in free space
 _MOST_VALUES = 4_000_000  # images times elements, in one call for a picture
-_PICTURE_TOLERANCE = 3e-3  # relative to the field in free space
+_PICTURE_TOLERANCE, _IN_ROOM = 4e-3, 2e-2  # relative to the field in free space; reflections fill a room's shadows
 
 
 class Solved(NamedTuple):
@@ -84,8 +84,8 @@ def _for_picture(problem: Problem) -> tuple[Solver, Reals, Reals]:
     walls, order = problem.surroundings.walls, _reflections(problem)
     images = np.concatenate([_images(walls, point, 0, order) for point in problem.points])
     free = free_size(problem.elements.mean(axis=0), images).reshape(len(problem.points), -1)
-    tolerances = _PICTURE_TOLERANCE * np.repeat(free.max(axis=1), free.shape[1])
-    return Solver(_layout(problem), problem.elements, images, limited=False), images, tolerances
+    tolerances = (_IN_ROOM if walls else _PICTURE_TOLERANCE) * np.repeat(free.max(axis=1), free.shape[1])
+    return Solver(_layout(problem), problem.elements, images, for_picture=True), images, tolerances
 
 
 def spatial_points_at_once(problem: Problem) -> int:

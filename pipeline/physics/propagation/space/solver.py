@@ -37,12 +37,12 @@ def depends_on_angle(layout: Layout) -> bool:
 class Solver:
     """For sources (N, 3) on z = 0, and targets that are no further from them than those given here (T, 3).
 
-    A `limited` solver refuses a pass that would take too long.
+    It refuses a pass that would take too long. One `for_picture` does not, and gives a patch one set of angles.
     """
 
-    def __init__(self, layout: Layout, sources: Reals, targets: Reals, limited: bool = True) -> None:
-        self._layout, self._count, self._by_angle = layout, len(sources), depends_on_angle(layout)
-        self._limited = limited
+    def __init__(self, layout: Layout, sources: Reals, targets: Reals, for_picture: bool = False) -> None:
+        self._layout, self._count, self._limited = layout, len(sources), not for_picture
+        self._by_angle = depends_on_angle(layout) and not for_picture
         planes, deepest = np.unique(layout.stops[:, 2]), float(targets[:, 2].max())
         planes = planes[planes < deepest]
         first_plane = planes[0] if len(planes) else math.inf

@@ -1,0 +1,1 @@
+"""Beams that are learned from probes, with no knowledge of the scene."""
