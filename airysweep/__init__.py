@@ -9,13 +9,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ._api import evaluate, open_results, query, run, scene_at, summarize, unfold
+    from ._api import combine, open_results, query, run, scene_at, summarize, unfold
+    from ._channels.api import channels
     from ._codebook.api import Codebook
+    from ._evaluate import evaluate
     from ._figures.api import plot_field, plot_sweep
     from ._registering import register_scheme, register_training
     from .pipeline.physics.training.sounding import TrainingArray
     from .scenes.errors import AirysweepError
     from .scenes.model.blockers import KnifeEdge, Opening, Plane, Strip
+    from .scenes.model.drop import Drop
     from .scenes.model.options import FftGrid, FixedBeam, LinkBudget, Scatter, Training, Uncertainty, Wideband
     from .scenes.model.room import Room, Wall
     from .scenes.model.scene import Array, Scene, User
@@ -25,6 +28,7 @@ __all__ = [
     "AirysweepError",
     "Array",
     "Codebook",
+    "Drop",
     "FftGrid",
     "FixedBeam",
     "KnifeEdge",
@@ -42,6 +46,8 @@ __all__ = [
     "User",
     "Wall",
     "Wideband",
+    "channels",
+    "combine",
     "evaluate",
     "open_results",
     "plot_field",
@@ -62,13 +68,16 @@ if Path(__file__).parents[1].joinpath("scenes", "sweep.py").is_file():
 _MODULES = (
     ".scenes.model.scene",
     ".scenes.model.options",
+    ".scenes.model.drop",
     ".scenes.model.blockers",
     ".scenes.model.room",
     ".scenes.errors",
     ".scenes.sweep",
     ".pipeline.physics.training.sounding",
     "._registering",
+    "._evaluate",
     "._api",
+    "._channels.api",
     "._codebook.api",
     "._figures.api",
 )

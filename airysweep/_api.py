@@ -5,7 +5,6 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 from distributed import Client
@@ -15,19 +14,16 @@ from .pipeline.aggregation.outcomes import BAND, FLOOR
 from .pipeline.aggregation.query import chosen_columns, frame_of, selected_cells
 from .pipeline.aggregation.summary import cautions, summary_tables
 from .pipeline.aggregation.unfold import unfolded
-from .pipeline.execution.batch import record
 from .pipeline.execution.run import ClusterChoice, Session
 from .pipeline.execution.settings import load_settings
-from .pipeline.physics.schemes import plugins
-from .pipeline.physics.scoring import score_scene
-from .scenes.files.definition import DEFAULT_SCHEMES
+from .scenes.errors import InputError
 from .scenes.model.scene import Scene
 from .scenes.sweep import Sweep, definition_of
+from .store.combination import combined
 from .store.consistency import refuse_mixed_stores
 from .store.description import stored_scene
 from .store.folder import store_path
 from .store.reader import in_memory, open_store, retrying
-from .store.schema import CHECKSUMS, RESULTS, blank_results
 
 _log = logging.getLogger("airysweep")
 
@@ -152,8 +148,8 @@ def summarize(
     where : str, optional
         A filter, such as ``"users.0.x < -5 cm and gain > 1"``. A number without a unit is in SI units.
     table : str, optional
-        The kind of table: ``outcomes``, ``schemes``, ``scenes``, ``ranges``, ``improvement``, ``service``,
-        ``gaps``, ``eligibility``, ``wideband`` or ``reliability``.
+        The kind of table: ``outcomes``, ``schemes``, ``means``, ``scenes``, ``ranges``, ``improvement``,
+        ``service``, ``gaps``, ``eligibility``, ``wideband`` or ``reliability``.
 
     Returns
     -------
@@ -278,58 +274,28 @@ def scene_at(dataset: xr.Dataset, scene: int | str) -> Scene:
     return found
 
 
-def evaluate(
-    scene: Scene | Mapping[str, Any], schemes: Sequence[str] = DEFAULT_SCHEMES, *, length_unit: str | None = None
-) -> xr.Dataset:
-    """Score one scene in this process, with no cluster and no store.
+def combine(datasets: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    """Join the results of several stores into one dataset, which summaries, queries and plots accept.
 
     Parameters
     ----------
-    scene : Scene or mapping
-        A `Scene`, or the mapping that a sweep file has under ``scene``.
-    schemes : list of str, default ("focusing", "airy", "digital_zf")
-        The names of built-in or registered schemes.
-    length_unit : str, optional
-        The unit of lengths that a mapping gives without one, such as ``"m"`` or ``"lambda"``.
+    datasets : mapping
+        By name, each from `run` or `open_results`, or a selection from one. They are read into memory.
 
     Returns
     -------
     xarray.Dataset
-        The result variables of a store, with rates in bit/s/Hz. It also has the complex ``channel`` (user,
-        element), and the analog ``beams`` and the whole ``precoder`` (scheme, element, user).
+        All their scenes, numbered afresh. The label ``store`` holds the name, and ``store_scene`` the old number. A
+        field that differs is a variable, and a scheme that a store lacks is not applicable in its scenes.
 
     Examples
     --------
     >>> import airysweep
-    >>> users = [airysweep.User(x=-0.05, z=2.7), airysweep.User(x=0.04, z=3.2)]
-    >>> scene = airysweep.Scene(users=users, blockers=[airysweep.KnifeEdge(z=1.6, edge=0)])
-    >>> rate = airysweep.evaluate(scene).sum_rate
-    >>> bool(rate.sel(scheme="airy") > rate.sel(scheme="focusing") + 1)
-    True
+    >>> near = airysweep.run("range", "range.zarr", progress=False)
+    >>> both = airysweep.combine({"all": near, "first": near.isel(scene=slice(4))})
+    >>> airysweep.summarize(both, by="store").scenes.tolist()
+    [16, 4]
     """
-    sweep = Sweep(scene=scene, schemes=schemes, **{"length_unit": length_unit} if length_unit else {})
-    plugins.check_names(definition_of(sweep).scheme_places)
-    result = score_scene(next(iter(sweep)), sweep.schemes, plugins.available())
-    if result.warning:
-        _log.warning("%s", result.warning)
-    link = result.link
-    values = blank_results(1, len(sweep.schemes), len(link.channel))
-    record(values, 0, result)
-    variables = {
-        name: (v.dims[1:], values[name][0], {"long_name": v.long_name, "units": v.units})
-        for name, v in RESULTS.items()
-        if name not in ("status", "error", "outdated", *CHECKSUMS)
-    }
-    variables["channel"] = ("user", "element"), link.channel, {"long_name": "channel", "units": "1"}
-    absent = np.full_like(link.geometry.focused, np.nan)
-    for name in ("beams", "precoder"):
-        weights = [absent if (w := getattr(scored, name)) is None else w for scored in result.schemes]
-        variables[name] = ("scheme", "element", "user"), np.array(weights), {"long_name": name, "units": "1"}
-    coordinates = {
-        "scheme": list(sweep.schemes),
-        "user": np.arange(len(link.channel)),
-        "x": ("element", link.geometry.array.positions[:, 0].copy(), {"long_name": "element position", "units": "m"}),
-    }
-    if link.geometry.spatial:
-        coordinates["y"] = "element", link.geometry.array.positions[:, 1].copy(), {"long_name": "height", "units": "m"}
-    return xr.Dataset(variables, coordinates)
+    if not isinstance(datasets, Mapping) or not datasets:
+        raise InputError('expected datasets by name, as in combine({"28 GHz": first, "60 GHz": second})')
+    return combined({str(name): in_memory(columns_of(dataset).dataset) for name, dataset in datasets.items()})

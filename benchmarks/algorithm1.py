@@ -86,6 +86,38 @@ def search(propagate: Callable[[Array], Array]) -> float:
     return max(map(rate, itertools.product(*fine)))
 
 
+def _beams(parameters: Array) -> Array:
+    """(N, C), from rows (B, F, angle offset)."""
+    (b, f, offset), x = parameters.T, ELEMENTS[:, None]
+    return np.exp(1j * K * (x**2 / (2 * f) - x * np.sin(np.arctan2(*USERS[0]) + offset) + b / 3 * (x / f) ** 3)) / 8
+
+
+def matrix_search(points: int = 4096, step: float = 0.25) -> float:
+    """What a competent script does: H once, by the same FFT propagator, and then each grid in one product."""
+    x = (np.arange(points) - points // 2) * step
+    kz = K * np.sqrt(1 - np.fft.fftfreq(points, step) ** 2 + 0j).conj()
+    fields = np.zeros((64, points), complex)
+    fed = np.flatnonzero(np.abs(x) <= ELEMENTS[-1])
+    fields[np.abs(x[fed, None] - ELEMENTS).argmin(axis=1), fed] = 1
+    spectra = np.fft.fft(np.fft.ifft(np.fft.fft(fields) * np.exp(-1j * kz * WALL)) * (x > 0))
+    channel = np.array(
+        [np.fft.ifft(spectra * np.exp(-1j * kz * (z - WALL)))[:, np.abs(x - at).argmin()] for at, z in USERS]
+    )
+    own, other = (np.exp(1j * K * np.hypot(ELEMENTS - at, z)) / 8 for at, z in USERS)
+    (b, d), least = channel @ other, ETA * abs(channel[0] @ own) ** 2
+
+    def best(axes: Any) -> tuple[Array, float]:
+        grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
+        a, c, overlap = np.vstack([channel, other.conj()]) @ _beams(grid)
+        mixed = (overlap * (d * c.conj() + b * a.conj())).real
+        cost = (abs(a) ** 2 + abs(b) ** 2 + abs(c) ** 2 + abs(d) ** 2 - 2 * mixed) / abs(a * d - b * c) ** 2
+        cost = np.where(abs(a) ** 2 >= least, cost, np.inf)
+        return grid[cost.argmin()], float(2 * np.log2(1 + 1 / (cost.min() * NOISE)))
+
+    centres = zip(best(COARSE)[0], COARSE, strict=True)
+    return best([centre + (axis[1] - axis[0]) * np.linspace(-1, 1, FINE) for centre, axis in centres])[1]
+
+
 def timed_search(propagate: Callable[[Array], Array]) -> dict[str, Any]:
     """The time taken, the rate found, and the channel that this propagator implies."""
     started = time.perf_counter()

@@ -2,6 +2,7 @@
 
 import pickle
 import statistics
+import timeit
 from typing import Any
 
 import algorithm1
@@ -12,6 +13,7 @@ from workloads import workload
 
 import airysweep
 from airysweep.pipeline.execution.batch import Batch, score_batch
+from airysweep.scenes.model.validity import entries
 from airysweep.scenes.sweep import definition_of
 
 _ROUNDS = 7
@@ -26,7 +28,8 @@ _OTHERS: dict[str, dict[str, Any]] = {
 
 def batch_of(sweep: airysweep.Sweep, *schemes: str) -> Batch:
     """With the compiled kernels loaded."""
-    batch = Batch(definition_of(sweep).table, schemes or sweep.schemes, 4, pickle.dumps({}))
+    table = definition_of(sweep).table
+    batch = Batch(table, schemes or sweep.schemes, len(entries(table, "users")), pickle.dumps({}))
     score_batch(batch._replace(budget=0))
     return batch
 
@@ -45,6 +48,9 @@ def run() -> float:
         rounds = [(algorithm1.timed_search(propagate), per_scene(ours)) for _ in range(_ROUNDS)]
     slow = statistics.median(found["seconds"] for found, _ in rounds)
     fast = statistics.median(seconds for _, seconds in rounds)
+    with threadpoolctl.threadpool_limits(1):
+        turns = [(timeit.timeit(algorithm1.matrix_search, number=20) / 20, per_scene(ours)) for _ in range(_ROUNDS)]
+    script, ratio = statistics.median(t for t, _ in turns), statistics.median(t / own for t, own in turns)
     exact = airysweep.evaluate(next(iter(airysweep.Sweep.load("principal"))))
     print(f"One core, per scene (medians of {_ROUNDS} rounds; rates and errors in the principal scene)")
     for name, found in (
@@ -57,6 +63,9 @@ def run() -> float:
             f"  Algorithm 1, {name:10} {found['seconds']:7.2f} s   {found['seconds'] / fast:6,.0f} times ours; "
             f"sum rate {found['rate']:.3f}, channel off by {error:.1%}"
         )
+    print(
+        f"  H once, then NumPy products {script * 1e3:.1f} ms  {ratio:.0f} times ours; sum rate {algorithm1.matrix_search():.3f}"
+    )
     rate, error = float(exact.sum_rate.sel(scheme="airy")), float(exact.channel_error)
     print(f"  airysweep, a knife edge {fast * 1e3:7.2f} ms  sum rate {rate:.3f}, channel error under {error:.0e}")
     for name, options in _OTHERS.items():
@@ -67,6 +76,16 @@ def run() -> float:
         times = [(per_scene(bare), per_scene(room)) for _ in range(_ROUNDS)]
         seconds, ratio = statistics.median(t for _, t in times), statistics.median(t / plain for plain, t in times)
         print(f"  {f'a room of {walls} wall(s)':23} {seconds * 1e3:7.2f} ms  {ratio:.1f} times as long as without")
+    one, nine = (batch_of(airysweep.Sweep(**workload(200), grid={"snr_db": list(range(n))})) for n in (1, 9))
+    ratio = statistics.median(9 * per_scene(nine) / per_scene(one) for _ in range(_ROUNDS))
+    print(f"  nine SNR values take {ratio:.1f} times as long as one")
+    for users in (16, 64):
+        drop = {"users": users, "x": [-400, 400], "z": [230, 600]}
+        scene = {"array": {"elements": 256}, "blockers": [{"kind": "knife_edge", "z": 150, "edge": 0}], "drop": drop}
+        batch = batch_of(
+            airysweep.Sweep(scene=scene | {"snr_db": 30}, length_unit="lambda", grid={"drop.seed": [0, 1, 2]})
+        )
+        print(f"  {users} users, 256 elements {per_scene(batch) * 1e3:.0f} ms")
     campaign = airysweep.Sweep.load("blockers")
     airy, free = (batch_of(campaign, scheme) for scheme in ("airy", "phase_only"))
     ratio = statistics.median(per_scene(free) / per_scene(airy) for _ in range(_ROUNDS))

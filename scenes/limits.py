@@ -2,7 +2,7 @@
 
 SCENES = 20_000_000
 ELEMENTS = 16_384
-USERS = 8
+USERS = 64
 BLOCKERS = 16
 REFLECTIONS = 20
 ROOM_SIZE = 4_000_000  # the mirrored corners, squared, times the users' images: time and memory grow with this

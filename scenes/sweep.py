@@ -2,12 +2,13 @@
 
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from .errors import InputError, Place
+from .files.assignments import assignments_of
 from .files.definition import Definition, define
 from .files.sources import find_sweep_file, read_sweep_file
 from .model.scene import Scene
@@ -105,15 +106,14 @@ class Sweep:
         """
         if not isinstance(source, str | os.PathLike):
             raise InputError(f"expected a sweep file or the name of a study, got {str(source)[:60]}")
-        file, sweep = find_sweep_file(source, Path()), cls.__new__(cls)
-        sweep._set(define(*read_sweep_file(file), file.parent, file.stem))
+        sweep = cls.__new__(cls)
+        sweep._set(_read(source, ()))
         return sweep
 
     def _set(self, definition: Definition) -> None:
         self._definition = definition
         self.name, self.schemes = definition.name, definition.schemes
-        for caution in definition.cautions:
-            _log.warning("%s", caution)
+        _warn(definition)
 
     def __len__(self) -> int:
         return self._definition.table.size
@@ -123,6 +123,22 @@ class Sweep:
 
     def __repr__(self) -> str:
         return f"<Sweep {self.name!r}: {len(self):,} scenes, {', '.join(self.schemes)}>"
+
+
+def _warn(definition: Definition) -> None:
+    for caution in definition.cautions:
+        _log.warning("%s", caution)
+
+
+def _read(source: str | os.PathLike[str], assignments: Sequence[str]) -> Definition:
+    file = find_sweep_file(source, Path())
+    return define(*read_sweep_file(file), file.parent, file.stem, assignments_of(assignments))
+
+
+def assigned_definition(source: str, assignments: Sequence[str]) -> Definition:
+    """Of a sweep file or study, changed by texts such as ``frequency=60 GHz``."""
+    _warn(definition := _read(source, assignments))
+    return definition
 
 
 def definition_of(sweep: Sweep) -> Definition:

@@ -74,7 +74,7 @@ def _lacking_in_format_1(stored: Reader, schemes: Sequence[str]) -> tuple[Mask, 
 
     def absent(name: str) -> Mask:
         unset = np.isnan(stored(name))
-        return unset.all(axis=2) if unset.ndim == 3 else unset
+        return np.asarray(unset.all(axis=2) if unset.ndim == 3 else unset)
 
     lacking: Any = np.any([absent(name) for name in _OF_EVERY_SCHEME], axis=0)
     lacking |= np.any([absent(name) for name in _OF_ANALOG_SCHEMES], axis=0) & ~np.isin(schemes, _DIGITAL)

@@ -20,6 +20,10 @@ def _index(rising: NDArray[np.int64]) -> slice | NDArray[np.int64]:
     return slice(rising[0], rising[-1] + 1) if unbroken else rising
 
 
+def _all_unset(values: NDArray[Any]) -> bool:
+    return values.dtype.kind == "f" and bool(np.isnan(values).all())
+
+
 class Writer:
     """Holds the blocks that results are arriving for, and writes whole chunks of them."""
 
@@ -49,6 +53,8 @@ class Writer:
             down, across = _index(rows[inside] % BLOCK), _index(np.array(schemes, int))
             cells = (down, across) if slice in (type(down), type(across)) else np.ix_(down, across)  # type: ignore[arg-type]
             for name in (name for name in RESULTS if name in values):
+                if (block, name) not in self._used and _all_unset(values[name][inside]):
+                    continue  # as for the panel's variables in a sweep of lines
                 if (block, name) not in self._chunks:
                     self._chunks[block, name] = self._load(block, name)
                 chunk, new = self._chunks[block, name], values[name][inside]

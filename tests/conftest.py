@@ -70,12 +70,12 @@ class Printed(NamedTuple):
 
 @pytest.fixture
 def cli(capsys, request):
-    """The command line in this process. `run` and `reproduce` use the tests' cluster unless told otherwise."""
+    """The command line in this process. Commands that compute use the tests' cluster unless told otherwise."""
 
     def call(*arguments):
         words = list(map(str, arguments))
         own = {"--workers", "--scheduler", "--scheduler-file", "--cluster", "--dry-run"} & set(words)
-        if words[0] in ("run", "reproduce") and not own:
+        if words[0] in ("run", "reproduce", "codebook", "channels") and not own:
             words += ["--scheduler", request.getfixturevalue("client").scheduler.address]
         capsys.readouterr()
         return Printed(main(words), *capsys.readouterr())

@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+import scipy.io
 from helpers import ROOT
 from matplotlib import pyplot
 
@@ -20,7 +21,21 @@ from airysweep.store.schema import DERIVED, RESULTS
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
-@pytest.mark.parametrize("file", sorted(ROOT.glob("examples/*.yaml")), ids=lambda file: file.stem)
+EXAMPLES = sorted(ROOT.glob("examples/*.yaml"))
+JOBS = [file for file in EXAMPLES if file.read_text(encoding="utf-8").startswith("# airysweep run")]
+
+
+@pytest.mark.parametrize("file", JOBS, ids=lambda file: file.stem)
+def test_an_everyday_job_is_one_short_file_and_two_commands(cli, file):
+    lines = Path(shutil.copy(file, ".")).read_text(encoding="utf-8").splitlines()
+    commands = [shlex.split(line)[2:] for line in lines if line.startswith("# airysweep")]
+    assert len(lines) <= 15 and len(commands) == 2 and len(JOBS) == 5
+    assert [cli(*words).code for words in commands] == [0, 0]
+    made = Path(commands[1][-1])
+    assert scipy.io.loadmat(made)["channel"].shape == (10_000, 2, 64) if made.suffix == ".mat" else made.is_file()
+
+
+@pytest.mark.parametrize("file", [file for file in EXAMPLES if file not in JOBS], ids=lambda file: file.stem)
 def test_example(cli, file):
     plugin = ["--plugin", file.with_suffix(".py")] if file.with_suffix(".py").exists() else []
     assert cli("run", file, "--out", "x.zarr", *plugin).code == 0

@@ -108,3 +108,16 @@ def test_file_formats(cli, study, name, start):
 def test_bad_requests(refused, study, options, words):
     assert words in refused("plot", study("range"), *options.split())
     assert not list(Path().iterdir())
+
+
+def test_a_coverage_map_has_its_surroundings_at_true_aspect(run):
+    scene = {"blockers": [{"kind": "opening", "z": 2.5, "center": 0, "width": 1}], "snr_db": 20}
+    scene["room"] = {"right": {"at": 2, "material": "metal"}}
+    grid = {"users.0.x": [-1.5, -0.5, 0.5, 1.5], "users.0.z": [1, 2, 3, 4]}
+    figure = airysweep.plot_sweep(run({"length_unit": "m", "scene": scene, "grid": grid}))
+    axes = figure.axes[0]
+    below, above, wall = axes.patches
+    assert axes.get_aspect() == 1 and axes.get_xlim()[0] < 0 and wall.get_y() == 2
+    assert (below.get_x(), below.get_y() + below.get_height(), above.get_y()) == pytest.approx((2.5, -0.5, 0.5))
+    assert axes.lines[0].get_ydata() == pytest.approx([-0.165, 0.165], abs=1e-3)
+    pyplot.close(figure)

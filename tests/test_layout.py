@@ -61,3 +61,8 @@ def test_only_its_own_file_reads_the_private_field_of_a_sweep():
     files = [file for folder in (*LAYERS, "airysweep", "benchmarks") for file in (ROOT / folder).rglob("*.py")]
     readers = [file for file in files if "._definition" in file.read_text(encoding="utf-8")]
     assert readers == [ROOT / "scenes/sweep.py"]
+
+
+def test_evaluate_loads_neither_a_cluster_nor_zarr():
+    loaded = loaded_by("import airysweep; airysweep.evaluate({'users': [{'x': 0, 'z': '3 m'}]})")
+    assert "xarray" in loaded and not loaded & {"distributed", "zarr", "matplotlib"}

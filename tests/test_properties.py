@@ -9,8 +9,12 @@ import pytest
 from helpers import PRINCIPAL, ROOT, channel, evaluate, random_scene, rates, row_error
 from scipy import linalg
 
+import airysweep
+from airysweep.pipeline.execution import batch
+from airysweep.pipeline.physics.schemes import plugins
 from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
 from airysweep.pipeline.physics.zero_forcing import zero_forcing
+from airysweep.scenes.sweep import definition_of
 
 seeds = pytest.mark.parametrize("seed", range(24))
 EVERY = [name for name in BUILT_IN if name != "unblocked"]
@@ -101,3 +105,33 @@ print([result.precoder.values.tolist() for result in results])
     )
     same = fresh == cached  # too long for a diff
     assert same and len(fresh) > 100_000
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [
+        {"snr_db": [0, 30], "power": [1, 2]},
+        {"noise_power": [1e-4, 1e-2]},
+        {
+            "link_budget": [
+                {"power_dbm": power, "bandwidth": "1 GHz", "user_gain_dbi": gain}
+                for power, gain in ((0, 0), (-9, 0), (0, 3))
+            ]
+        },
+    ],
+)
+@pytest.mark.parametrize(
+    "more", [{}, {"phase_bits": 2, "uncertainty": {"edge": 1}, "wideband": {"bandwidth": "1 GHz", "tones": 2}}]
+)
+def test_scenes_that_share_a_search_keep_their_own_bits(levels, more, monkeypatch):
+    airysweep.register_scheme("by_level", lambda scene, h: h.conj().T + 0.01 * (scene.snr_db or scene.noise_power or 1))
+    sweep = definition_of(
+        airysweep.Sweep(scene=PRINCIPAL | more, length_unit="lambda", grid=levels | {"users.0.x": [-5, -7]})
+    )
+    names = [*BUILT_IN, "by_level"]
+    work = batch.Batch(sweep.table, names, 2, plugins.packed(names, ()))
+    assert len(set(batch.first_siblings(sweep.table))) < sweep.table.size
+    shared = batch.score_batch(work).values
+    monkeypatch.setattr(batch, "first_siblings", lambda table: None)
+    assert "error" not in shared
+    np.testing.assert_equal(shared, batch.score_batch(work).values)

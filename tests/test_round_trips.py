@@ -10,11 +10,25 @@ from helpers import PRINCIPAL, small_sweep
 import airysweep
 from airysweep.scenes.files.sources import study_files
 from airysweep.scenes.model.fields import GROUPS, MEMBERS
+from airysweep.scenes.model.room import WALLS
 from airysweep.scenes.sweep import definition_of
 from airysweep.store.description import table_of
 
+SLOW = ("office", "rooms", "training", "walking")
 
-@pytest.mark.parametrize("name", study_files())
+
+@pytest.mark.parametrize("name", SLOW)
+def test_every_scene_of_a_slow_study_goes_round(run, name):
+    """Each comes back with the same bits, and so has the same values. A few are stored and scored to show that."""
+    sweep = airysweep.Sweep.load(name)
+    assert list(airysweep.Sweep(cases=list(sweep))) == list(sweep)
+    stored = run({"cases": list(sweep)[7 :: len(sweep) // 5], "schemes": sweep.schemes})
+    for number in stored.scene.values:
+        again = airysweep.evaluate(airysweep.scene_at(stored, number), sweep.schemes).user_rate.values
+        np.testing.assert_allclose(again, stored.user_rate[number], rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", [name for name in study_files() if name not in SLOW])
 def test_every_scene_of_a_study_gives_its_stored_values(study, run, name):
     """All scenes go round as the cases of one sweep, which is much quicker, and up to 50 also one at a time."""
     stored = airysweep.open_results(study(name))
@@ -49,20 +63,24 @@ def _random_scene(rng):
         return {name: _typed(MEMBERS[group][name], rng) for name in names if name in required or rng.random() < 0.4}
 
     kind = (airysweep.KnifeEdge, airysweep.Strip, airysweep.Plane, airysweep.Opening)[rng.integers(4)]
-    groups = {name: some(name, cls) for name, cls in GROUPS.items() if rng.random() < (0.2 if "." in name else 0.5)}
-    for name, place in (("room.left", "-1 m"), ("room.right", "1 m"), ("room.back", "1 m")):
-        if name in groups:
-            groups[name]["at"] = place
+    groups = {name: some(name, cls) for name, cls in GROUPS.items() if rng.random() < (0.15 if "." in name else 0.4)}
+    groups = {name: values for name, values in groups.items() if not name.startswith("drop")}
+    for name, (_, outward) in WALLS.items():
+        if f"room.{name}" in groups:
+            groups[f"room.{name}"]["at"] = f"{outward} m"
     lists = {
         "users": [some("users", airysweep.User) for _ in range(2)],
         "blockers": [some("blockers", kind) | {"kind": kind.kind}],
     }
+    if rng.random() < 0.2:
+        ranges = {"x": ["-0.3 m", "0.5 m"], "z": ["0.4 m", "0.9 m"], "y": ["0 m", "0.2 m"]}
+        lists |= {"users": None, "drop": some("drop", airysweep.Drop) | ranges}
     return some("", airysweep.Scene) | groups | lists
 
 
 def test_every_field_goes_round():
     rng, seen = np.random.default_rng(0), set()
-    for _ in range(800):
+    for _ in range(2500):
         try:
             sweep = airysweep.Sweep(scene=_random_scene(rng))
         except airysweep.AirysweepError:

@@ -7,12 +7,7 @@ from helpers import EDGE, PRINCIPAL, WAVELENGTH, channel, evaluate, random_scene
 
 import airysweep
 from airysweep.pipeline.physics.belief import believed_scene
-from airysweep.pipeline.physics.geometry import geometry_of
-from airysweep.pipeline.physics.scene_link import link_with
-from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
-from airysweep.pipeline.physics.schemes.design import Designer
 from airysweep.pipeline.physics.schemes.wmmse import wmmse_step
-from airysweep.pipeline.physics.scoring import score
 from airysweep.pipeline.physics.trajectories import parabola
 
 PUBLISHED_BEAM = {"b": "10 m", "f": "1.9 m", "dtheta": "1.9 deg", "applies_to": "airy_user"}
@@ -187,11 +182,3 @@ def test_a_scheme_improves_on_the_one_that_it_contains(scheme, contained, least_
     scenes = list(airysweep.Sweep.load("blockers"))[:77]
     gains = [airysweep.evaluate(scene, [contained, scheme]).sum_rate.diff("scheme").item() for scene in scenes]
     assert sum(gain > 0.05 for gain in gains) >= least_rows
-
-
-def test_a_link_on_a_given_channel_scores_like_the_modelled_one():
-    scene = next(iter(airysweep.Sweep(length_unit="lambda", scene=PRINCIPAL)))
-    link = link_with(scene, geometry_of(scene), 2 * channel(PRINCIPAL))
-    design = Designer(link, scene, BUILT_IN).best("airy")
-    louder = rates(evaluate(PRINCIPAL, power=4))["airy"]
-    assert score(link, [], BUILT_IN["airy"], design, 0.0).metrics["sum_rate"] == pytest.approx(louder)

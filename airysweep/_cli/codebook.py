@@ -10,6 +10,7 @@ from .._codebook.loss import lookup_loss
 from .._output import suffix_of
 from ..pipeline.aggregation.formats import rendered
 from ..pipeline.aggregation.summary import Table
+from .compute import session_for
 from .read import columns_for, refuse_overwriting_input, warn_of_unfinished
 
 _log = logging.getLogger("airysweep")
@@ -20,7 +21,8 @@ def codebook(options: Namespace) -> None:
     columns = columns_for(options.store, options)
     refuse_overwriting_input(columns, options.out)
     scheme = columns.comparison.scheme
-    entries, scenes = design_entries(columns, scheme, options.where)
+    with session_for(options) as session:
+        entries, scenes = design_entries(columns, scheme, options.where, session.stream)
     write_entries(entries, options.out)
     _log.info("wrote %s, keyed by %s", options.out, ", ".join(entries.varying_keys()) or "nothing")
     losses = lookup_loss(entries, scenes, scheme)

@@ -18,13 +18,13 @@ from ..pipeline.execution.settings import load_settings
 from ..scenes.errors import InputError
 from ..scenes.files.definition import Definition
 from ..scenes.paths import local_path
-from ..scenes.sweep import Sweep, definition_of
+from ..scenes.sweep import assigned_definition
 from ..store.folder import store_path
 from ..store.schema import FAILED
 from .read import columns_for, print_summary
 
 
-def _session(options: Namespace) -> Session:
+def session_for(options: Namespace) -> Session:
     choice = ClusterChoice(None, options.scheduler, options.scheduler_file, options.cluster, options.workers)
     return Session(choice, load_settings(options.dask_config))
 
@@ -57,7 +57,7 @@ def run(options: Namespace) -> int:
     if not options.out and not options.dry_run:
         raise InputError("say where the results go, as in --out results.zarr")
     deadline = time.monotonic() + SECONDS_TO_TIME
-    session, sweep = _session(options), definition_of(Sweep.load(options.sweep))
+    session, sweep = session_for(options), assigned_definition(options.sweep, options.set)
     if options.dry_run:
         _dry_run(sweep, options, deadline)
         return 0
@@ -76,7 +76,7 @@ def reproduce(options: Namespace) -> int:
     from .._paper.results import run_studies
 
     folder = local_path(options.out)
-    with _session(options) as session:
+    with session_for(options) as session:
         results = run_studies(session, folder)
     if failed := [name for name, columns in results.items() if (columns["status"] == FAILED).any()]:
         print(f"Scenes failed in {', '.join(failed)}; `airysweep status` on those stores says why.", file=sys.stderr)

@@ -17,14 +17,20 @@ _log = logging.getLogger("airysweep")
 
 def plot(options: Namespace) -> None:
     suffix_of(options.out, SUFFIXES)
-    if options.scene is not None and any((options.metric, options.x, options.y, options.where)):
-        raise InputError("--scene draws one scene's field; --metric, --x, --y and --where plot the sweep")
+    if options.scene is not None and any(
+        (options.metric, options.x, options.y, options.where, options.stat, options.no_band)
+    ):
+        raise InputError(
+            "--scene draws one scene's field; --metric, --x, --y, --where, --stat and --no-band plot the sweep"
+        )
     if options.scene is None and options.show:
         raise InputError("--show belongs to a field picture; say which with --scene")
     columns = columns_for(options.store, options)
     if options.scene is None:
         schemes = options.schemes or ([options.scheme] if options.scheme else None)
-        request = Request(options.metric, options.x, options.y, schemes, options.where)
+        request = Request(
+            options.metric, options.x, options.y, schemes, options.where, options.stat or "median", not options.no_band
+        )
         figure = drawn(lambda blank: draw_sweep(blank, columns, request))
     else:
         show = options.show or "both"

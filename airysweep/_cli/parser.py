@@ -82,6 +82,8 @@ def build_parser() -> argparse.ArgumentParser:
     )
     sub.add_argument("sweep", metavar="SWEEP", help="a YAML file, or the name of a built-in study")
     sub.add_argument("--out", metavar="STORE", help="the Zarr folder to make, resume or extend")
+    text = "change a scene field, or the schemes, as in 'frequency=60 GHz' or schemes=focusing,airy"
+    sub.add_argument("--set", action="append", default=[], metavar="PATH=VALUE", help=text)
     sub.add_argument("--dry-run", action="store_true", help="only check, count, and estimate time and size")
     sub.add_argument("--overwrite", action="store_true", help="discard the results that the store holds")
     sub.add_argument("--format", choices=FORMATS, default="table", help="the format of the final summary")
@@ -90,7 +92,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     sub = command("summary", "read:summary", "reduce a store to outcome tables")
     _names(sub, "--by", "COLUMN", "group by these; COLUMN:5 makes five bins, and COLUMN:0,1,3 gives the edges")
-    sub.add_argument("--table", metavar="KIND", help="outcomes, schemes, ranges, service, reliability, ...")
+    sub.add_argument("--table", metavar="KIND", help="outcomes, schemes, means, ranges, service, reliability, ...")
     _where(sub)
     sub.add_argument("--format", choices=FORMATS, default="table", help="csv and json hold the first table")
     _comparison(sub)
@@ -119,6 +121,8 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--metric", metavar="COLUMN", help="such as sum_rate, gain or outcome")
     sub.add_argument("--x", metavar="COLUMN", help="default: from the sweep's axes; 'none' for a distribution")
     sub.add_argument("--y", metavar="COLUMN", help="a second axis, for a map")
+    sub.add_argument("--stat", choices=("median", "mean"), help="of the scenes at one point (default: median)")
+    sub.add_argument("--no-band", action="store_true", help="leave out the percentiles or the confidence interval")
     _names(sub, "--schemes", "S", "the schemes to draw side by side, or as lines")
     _where(sub)
     _plugin(sub)
@@ -128,7 +132,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("name", nargs="?", metavar="NAME")
     sub.add_argument("--schema", action="store_true", help="print the JSON Schema of sweep files")
 
-    sub = command("reproduce", "compute:reproduce", "run every study and compare with the paper", False)
+    sub = command("reproduce", "compute:reproduce", "run the paper's studies and compare with the paper", False)
     sub.add_argument("--out", metavar="DIR", required=True)
     sub.add_argument("--format", choices=FORMATS, default="table")
     _cluster(sub)
@@ -139,4 +143,17 @@ def build_parser() -> argparse.ArgumentParser:
     _where(sub)
     sub.add_argument("--format", choices=FORMATS, default="table", help="the format of the table of lookup losses")
     _plugin(sub)
+    _cluster(sub)
+
+    sub = command("channels", "channels:channels", "export the scenes' channels, and optionally a scheme's beams")
+    sub.add_argument("--out", metavar="F", required=True, help=".npz, .mat or .zarr")
+    sub.add_argument("--scheme", metavar="S", help="also write this scheme's beams, precoder and rates")
+    _where(sub)
+    _plugin(sub)
+    _cluster(sub)
+
+    sub = command("compare", "compare:compare", "match the scenes of stores, and tabulate what changes", False)
+    sub.add_argument("stores", nargs="+", metavar="STORE", help="two or more; the first is the reference")
+    sub.add_argument("--format", choices=FORMATS, default="table", help="csv and json hold the table of rates")
+    _comparison(sub)
     return parser

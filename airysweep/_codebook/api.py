@@ -10,9 +10,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from distributed import Client
 
 from ..pipeline.aggregation.columns import columns_of
 from ..pipeline.arrays import Complexes, Reals
+from ..pipeline.execution.run import ClusterChoice, Session
+from ..pipeline.execution.settings import load_settings
+from ..pipeline.execution.stream import in_this_process
 from ..scenes.errors import InputError, Place, unknown
 from ..scenes.files.definition import define
 from ..scenes.files.overrides import Reading, mapping_at, paths_in
@@ -91,10 +95,12 @@ class Codebook:
         self._varying = _entries.varying_keys()
 
     @classmethod
-    def from_results(cls, dataset: xr.Dataset, scheme: str | None = None, where: str | None = None) -> "Codebook":
+    def from_results(
+        cls, dataset: xr.Dataset, scheme: str | None = None, where: str | None = None, *, client: Client | None = None
+    ) -> "Codebook":
         """Make an entry for each finished scene of a store.
 
-        A store has no weights, so the beams are designed again in this process.
+        A store has no weights, so the beams are designed again.
 
         Parameters
         ----------
@@ -104,6 +110,8 @@ class Codebook:
             An analog scheme of the store. By default that of the sweep's ``summary``, else ``airy``.
         where : str, optional
             A filter, such as ``"users.0.x < -5 cm and gain > 1"``. A number without a unit is in SI units.
+        client : distributed.Client, optional
+            A cluster on which to design them; by default this process does.
 
         Returns
         -------
@@ -117,7 +125,9 @@ class Codebook:
         >>> len(airysweep.Codebook.from_results(results, "focusing", where="scene < 4"))
         4
         """
-        return cls(design_entries(columns_of(dataset, scheme), scheme, where).entries)
+        with Session(ClusterChoice(client), load_settings(None), progress=False) as session:
+            stream = in_this_process if client is None else session.stream
+            return cls(design_entries(columns_of(dataset, scheme), scheme, where, stream).entries)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Codebook":

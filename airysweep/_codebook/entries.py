@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._channels.recomputed import recomputed
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.where import matching
 from ..pipeline.arrays import Complexes, Indices, Reals
+from ..pipeline.execution.stream import Stream
+from ..pipeline.execution.weights import Sizes
 from ..pipeline.physics.schemes import plugins
 from ..pipeline.physics.schemes.design import AnalogScheme
-from ..pipeline.physics.scoring import score_scene
 from ..scenes.errors import InputError, Place
 from ..scenes.model.table import SceneTable, compact
 from ..store.description import table_of
@@ -53,7 +55,7 @@ class Designed(NamedTuple):
     scenes: SceneTable  # one for each entry
 
 
-def design_entries(columns: Columns, scheme: str | None, where: str | None) -> Designed:
+def design_entries(columns: Columns, scheme: str | None, where: str | None, stream: Stream) -> Designed:
     """The store keeps no weights, so the beams of each scene are designed again."""
     scheme = scheme or columns.comparison.scheme
     plugins.check_names({scheme: Place("the codebook")})
@@ -66,26 +68,19 @@ def design_entries(columns: Columns, scheme: str | None, where: str | None) -> D
         subject = "no scene that matches" if where else "no scene"
         raise InputError(f"{subject} has a result for {scheme}")
     table = table_of(columns.dataset).take(rows)
-    heights = np.nan_to_num(table.columns.get("array.rows", np.ones(1)), nan=1)
-    shape = len(rows), columns.dataset.sizes["user"], int((table.columns["array.elements"] * heights).max())
+    sizes = Sizes.of(table)
+    shape = len(rows), columns.dataset.sizes["user"], sizes.elements
     if np.prod(shape) > MOST_PHASES:
         raise InputError(f"{np.prod(shape):,} phases are over the limit of {MOST_PHASES:,}; filter the scenes")
-    phase, amplitude, tapered = np.full(shape, np.nan), np.full(shape, np.nan), False
-    rates, stored = np.empty(len(rows)), columns.of("sum_rate", scheme)[rows]
-    airy = {name: np.full(shape[:2], np.nan) for name in (*PER_USER, *(PER_PANEL_USER if heights.max() > 1 else ()))}
-    for index, scene in enumerate(table):
-        [scored] = score_scene(scene, [scheme], schemes).schemes
-        assert scored.beams is not None
-        cells = index, slice(len(scene.users)), slice(len(scored.beams))
-        phase[cells], amplitude[cells] = np.angle(scored.beams.T), np.abs(scored.beams.T)
-        tapered = tapered or np.ptp(amplitude[cells]) > 1e-12
-        rates[index] = scored.metrics["sum_rate"]
-        for name, values in airy.items():
-            values[cells[:2]] = scored.metrics.get(name, np.nan)
-    if (moved := np.abs(rates - stored) > 1e-3).any():
-        raise InputError(
-            f"{scheme} no longer gives the stored rate of scene {rows[moved.argmax()]}; has its code changed?"
-        )
+    phase, amplitude, rates = np.full(shape, np.nan), np.full(shape, np.nan), np.empty(len(rows))
+    has_panel = (table.columns.get("array.rows", np.ones(1)) > 1).any()
+    airy = {name: np.full(shape[:2], np.nan) for name in (*PER_USER, *(PER_PANEL_USER if has_panel else ()))}
+    for piece, values in recomputed(columns, rows, table, scheme, False, stream):
+        cells, beams = (piece, slice(sizes.users)), values["beams"].transpose(0, 2, 1)
+        phase[cells], amplitude[cells], rates[piece] = np.angle(beams), np.abs(beams), values["sum_rate"][:, 0]
+        for name, parameters in airy.items():
+            parameters[cells] = values[name][:, 0]
+    tapered = (np.nanmax(amplitude, axis=(1, 2)) - np.nanmin(amplitude, axis=(1, 2)) > 1e-12).any()
     keys = {
         path: np.broadcast_to(column, len(rows))
         for path, column in table.columns.items()

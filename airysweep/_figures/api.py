@@ -58,7 +58,7 @@ def plot_field(
     >>> results = airysweep.run("range", "range.zarr", progress=False)
     >>> figure = airysweep.plot_field(results, 0, "airy", show="beams")
     >>> figure.axes[0].get_title()
-    'airy: beam 0'
+    'Airy: beam 0'
     """
     return _pyplot_figure(
         lambda figure: draw_stored_scene(figure, columns_of(dataset), scene, name_list(schemes), show)
@@ -76,6 +76,8 @@ def plot_sweep(
     baseline: str | None = None,
     band: float = BAND,
     floor: float = FLOOR,
+    stat: str = "median",
+    spread: bool = True,
 ) -> Figure:
     """Plot a metric over a sweep: as lines, as a map, or as a distribution.
 
@@ -101,6 +103,10 @@ def plot_sweep(
         Sum rates that differ by no more than this are equivalent [bit/s/Hz].
     floor : float, default 0.05
         A user with a lower rate is in outage [bit/s/Hz].
+    stat : {"median", "mean"}, default "median"
+        What is drawn where several scenes share a point.
+    spread : bool, default True
+        Also draw the 10th to 90th percentile about a median, or the 95 % confidence interval of a mean.
 
     Returns
     -------
@@ -117,6 +123,6 @@ def plot_sweep(
     """
     columns, request = (
         columns_of(dataset, None, baseline, band, floor),
-        Request(metric, x, y, name_list(schemes), where),
+        Request(metric, x, y, name_list(schemes), where, stat, spread),
     )
     return _pyplot_figure(lambda figure: draw_sweep(figure, columns, request))

@@ -50,7 +50,8 @@ def draw_level(axes: Axes, level: Reals | None, scale: ScalarMappable, along: Re
     """`along` and `up` are the pixels' centres."""
     (left, right), (bottom, top) = ((at[0] - (at[1] - at[0]) / 2, at[-1] + (at[1] - at[0]) / 2) for at in (along, up))
     values = np.full((1, 1), np.nan) if level is None else level
-    axes.imshow(values, scale.cmap, scale.norm, aspect="auto", origin="lower", extent=(left, right, bottom, top))
+    (least, most), extent = scale.get_clim(), (left, right, bottom, top)
+    axes.imshow(values, scale.cmap, vmin=least, vmax=most, aspect="auto", origin="lower", extent=extent)
     axes.autoscale(False)
 
 

@@ -7,10 +7,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..pipeline.aggregation.columns import Columns
+from ..pipeline.physics.metrics import Scored
 from ..pipeline.physics.propagation.pictures import is_simplified
 from ..pipeline.physics.propagation.surroundings import surroundings_of
 from ..pipeline.physics.schemes import plugins
-from ..pipeline.physics.scoring import Scored, score_scene
+from ..pipeline.physics.scoring import score_scene
 from ..scenes.errors import InputError, Place, unknown
 from ..scenes.model.scene import Scene, is_spatial
 from ..scenes.model.validity import invalid_reasons
@@ -18,14 +19,14 @@ from ..store.description import stored_scene, table_of
 from .field import draw_fields
 from .intensity import Panel
 from .slices import draw_slices
-from .style import length_unit, literal
+from .style import length_unit, literal, scheme_title
 
 SHOWN = {"beams": ("beam",), "streams": ("stream",), "both": ("beam", "stream")}
 
 
-def panel_of(name: str, scene: Scene, scored: Scored, kind: str, user: int) -> Panel:
+def panel_of(scheme: str, scene: Scene, scored: Scored, kind: str, user: int) -> Panel:
     """The analog `beam` or the post-ZF `stream` meant for one user, at unit transmit power."""
-    weights = scored.beams if kind == "beam" else scored.precoder
+    name, weights = scheme_title(scheme), scored.beams if kind == "beam" else scored.precoder
     if weights is None:
         return Panel(f"{name}: {'does not apply' if scored.not_applicable else 'no analog beam'}", scene, None)
     title, scale = f"{name}: beam {user}", 1.0

@@ -15,8 +15,8 @@ from matplotlib.patches import Rectangle
 from ..pipeline.arrays import Reals
 from ..pipeline.physics.propagation.field_maps import field_at, seconds_for
 from ..scenes.model.blockers import Blocker, outline
-from ..scenes.model.room import WALLS
 from ..scenes.model.scene import Scene
+from .extents import Range, array_ends, blocker_ends, walls_along
 from .intensity import (
     ARRAY_COLOUR,
     WALL_COLOUR,
@@ -35,7 +35,6 @@ _PIXELS = {"x": 110, "y": 90, "z": 180}
 _SECONDS = 7.0  # the pixels are made larger until the three slices take about this long
 _FEWEST_PIXELS, _MOST_REFLECTIONS = 10, 2
 _NAMES = {"zx": "from above", "zy": "from the side", "xy": "at the user's depth"}
-_Range = tuple[float, float]
 
 
 class _Slice(NamedTuple):
@@ -55,35 +54,18 @@ class _Slice(NamedTuple):
         return np.stack(np.broadcast_arrays(*(place[axis] for axis in "xyz")), axis=-1)
 
 
-def _array_ends(scene: Scene, axis: str) -> _Range:
-    half = ((scene.array.rows or 1) - 1) * scene.spacing / 2 if axis == "y" else scene.aperture / 2
-    centre = (scene.array.y or 0.0) if axis == "y" else 0.0
-    return centre - half, centre + half
-
-
-def _blocker_ends(blocker: Blocker, axis: str) -> _Range:
-    shape = outline(blocker)
-    return (shape.bottom, shape.top) if axis == "y" else (shape.low, shape.high)
-
-
-def _walls(scene: Scene, axis: str) -> list[tuple[float, int]]:
-    """Their positions along this axis, and the direction that leads out."""
-    present = ((getattr(scene.room, name, None), *place) for name, place in WALLS.items())
-    return [(wall.at, outward) for wall, own, outward in present if wall and own == axis]
-
-
-def _ranges(scene: Scene) -> dict[str, _Range]:
+def _ranges(scene: Scene) -> dict[str, Range]:
     """They hold the array, the users, the edges that are near them, and the walls."""
     depth = 1.12 * max(user.z for user in scene.users)
-    depth = min([at for at, _ in _walls(scene, "z")], default=depth)
+    depth = min([at for at, _ in walls_along(scene, "z")], default=depth)
     ranges = {"z": (0.0, depth)}
     for axis in "xy":
-        marks = [*_array_ends(scene, axis), *(getattr(user, axis) for user in scene.users)]
+        marks = [*array_ends(scene, axis), *(getattr(user, axis) for user in scene.users)]
         reach = max(np.ptp(marks), 2 * math.sqrt(depth * scene.wavelength))
         low, high = min(marks) - reach, max(marks) + reach
-        marks += [end for blocker in scene.blockers for end in _blocker_ends(blocker, axis) if low < end < high]
+        marks += [end for blocker in scene.blockers for end in blocker_ends(blocker, axis) if low < end < high]
         ends = {-1: min(marks) - reach / 4, 1: max(marks) + reach / 4}
-        ends |= {outward: at for at, outward in _walls(scene, axis)}
+        ends |= {outward: at for at, outward in walls_along(scene, axis)}
         ranges[axis] = ends[-1], ends[1]
     return ranges
 
@@ -99,14 +81,14 @@ def _pixels(scene: Scene, coarseness: float) -> dict[str, Reals]:
 def _draw_blocker(axes: Axes, blocker: Blocker, cut: _Slice, size: float) -> None:
     """Filled where the slice cuts it. Elsewhere, its outline is dashed."""
     (low, high), is_hole = np.array(axes.get_ylim()) * size, outline(blocker).is_hole
-    start, stop = np.clip(_blocker_ends(blocker, cut.axes[1]), low, high)
+    start, stop = np.clip(blocker_ends(blocker, cut.axes[1]), low, high)
     if cut.axes == "xy":
-        left, right = np.clip(_blocker_ends(blocker, "x"), *np.array(axes.get_xlim()) * size)
+        left, right = np.clip(blocker_ends(blocker, "x"), *np.array(axes.get_xlim()) * size)
         filled, dashed = [], [(start, stop)] if blocker.z < cut.end["z"] else []
     else:
         left, right = blocker.z, blocker.z + max(blocker.thickness or 0, axes.get_xlim()[1] * size / 110)
         hidden = "y" if cut.axes[1] == "x" else "x"
-        first, last = _blocker_ends(blocker, hidden)
+        first, last = blocker_ends(blocker, hidden)
         meets = first <= cut.on_line(hidden, blocker.z) <= last
         outside = [(low, start), (stop, high)] if meets else [(low, high)]
         filled, dashed = outside if is_hole else [(start, stop)] if meets else [], [] if meets else [(start, stop)]
@@ -122,18 +104,18 @@ def _draw_blocker(axes: Axes, blocker: Blocker, cut: _Slice, size: float) -> Non
 
 
 def _draw_scene(axes: Axes, panel: Panel, cut: _Slice, size: float) -> None:
-    scene, (along, up) = panel.scene, cut.axes
+    scene, (along, up) = panel.scene, tuple(cut.axes)
     if along == "z":
-        ends = np.array(_array_ends(scene, up)) / size
+        ends = np.array(array_ends(scene, up)) / size
         axes.plot([0, 0], ends, "-s", ms=3, mew=0, color=ARRAY_COLOUR, lw=3.5, clip_on=False, zorder=5)
     for blocker in (blocker for blocker in scene.blockers if blocker.transmittance < 1):
         _draw_blocker(axes, blocker, cut, size)
     for axis, span, limit in ((along, axes.axvspan, axes.set_xlim), (up, axes.axhspan, axes.set_ylim)):
         ends = np.array(limit())
-        for at, outward in _walls(scene, axis):
+        for at, outward in walls_along(scene, axis):
             ends[int(outward > 0)] += 0.03 * outward * np.ptp(ends)
             span(at / size, ends[int(outward > 0)], color=WALL_COLOUR, lw=0, zorder=2)
-        limit(ends)
+        limit(*ends)
     for index, user in enumerate(scene.users):
         mark_user(axes, (getattr(user, along) / size, getattr(user, up) / size), index, index == panel.user)
 
@@ -155,7 +137,7 @@ def draw_slices(figure: Figure, rows: Sequence[Sequence[Panel]], user: int, unit
     grid = figure.subplots(len(cuts) * len(rows), len(rows[0]), squeeze=False)
     for (index, panel), (place, cut) in itertools.product(enumerate(panels), enumerate(cuts)):
         row, column = divmod(index, len(rows[0]))
-        axes, (along, up) = grid[len(cuts) * row + place, column], cut.axes
+        axes, (along, up) = grid[len(cuts) * row + place, column], tuple(cut.axes)
         draw_level(axes, levels[place].get(index), scale, pixels[along] / size, pixels[up] / size)
         _draw_scene(axes, panel, cut, size)
         heading = _NAMES[cut.axes] if place else f"{panel.title}\n{_NAMES[cut.axes]}"

@@ -3,8 +3,9 @@
 import contextlib
 import os
 import warnings
+import zlib
 from collections.abc import Callable, Iterator
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import matplotlib
 from cycler import cycler
@@ -45,13 +46,61 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.prop_cycle": cycler(color=COLOURS * len(_DASHES), linestyle=_DASHES * len(COLOURS)),
     "lines.linewidth": 1.3,
-    "lines.markersize": 3,
+    "lines.markersize": 3.5,
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
 }
 
 
-def line_style(index: int) -> dict[str, Any]:
-    return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
+class _Look(NamedTuple):
+    title: str
+    colour: str
+    marker: str
+    dashes: str
+
+
+_BLUE, _RED, _BLACK, _GREEN, _PINK, _ORANGE, _SKY = COLOURS
+_PLUM, _OLIVE, _NAVY = "#882255", "#999933", "#332288"  # from Paul Tol's muted palette
+_SCHEMES = {
+    "focusing": _Look("Focusing", _BLUE, "o", "--"),
+    "airy": _Look("Airy", _RED, "s", "-"),
+    "digital_zf": _Look("Digital ZF", _BLACK, "^", ":"),
+    "best_path": _Look("Best path", _GREEN, "D", "-."),
+    "phase_only": _Look("Phase only", _PINK, "v", "-"),
+    "airy_joint": _Look("Joint Airy", _ORANGE, "P", "-"),
+    "airy_b0": _Look("Airy, B = 0", _SKY, "X", "--"),
+    "wmmse": _Look("WMMSE", "0.5", "*", ":"),
+    "unblocked": _Look("Unblocked", "0.5", "x", "--"),
+    "cm64": _Look("One free beam", _PLUM, "<", "-."),
+    "bessel": _Look("Bessel", _OLIVE, ">", "--"),
+    "airy_grid": _Look("Airy, grid", _NAVY, "+", ":"),
+    "airy_geo": _Look("Airy, fixed", _NAVY, "p", "-."),
+    "caustic": _Look("Caustic", _OLIVE, "d", "-"),
+    "airy_closed_form": _Look("Airy, closed form", _PLUM, "h", "--"),
+    "airy_gaussian": _Look("Airy, Gaussian", _SKY, "1", "-."),
+    "trained_dft": _Look("Trained DFT", _SKY, "<", ":"),
+    "trained_polar": _Look("Trained polar", _GREEN, ">", "--"),
+    "trained_airy": _Look("Trained Airy", _ORANGE, "d", "-."),
+    "trained_estimate": _Look("Trained estimate", _PLUM, "p", "-"),
+}
+
+
+def _look(scheme: str) -> _Look:
+    """A plug-in's follows from its name, so that it is the same in every figure."""
+    code = zlib.crc32(scheme.encode(errors="replace"))
+    colours = (_PLUM, _OLIVE, _NAVY, _PINK, _SKY)
+    return _SCHEMES.get(scheme) or _Look(
+        literal(scheme), colours[code % 5], "H8234x+"[code // 5 % 7], _DASHES[code // 35 % 4]
+    )
+
+
+def scheme_title(scheme: str) -> str:
+    return _look(scheme).title
+
+
+def scheme_style(scheme: str) -> dict[str, Any]:
+    """The arguments of its line. The label is the scheme's own name; a legend shows `scheme_title`."""
+    _, colour, marker, dashes = _look(scheme)
+    return {"color": colour, "marker": marker, "linestyle": dashes, "label": literal(scheme)}
 
 
 @contextlib.contextmanager

@@ -14,16 +14,19 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from numpy.typing import NDArray
 
 from ..pipeline.aggregation.columns import Columns
+from ..pipeline.aggregation.reductions import mean_interval
 from ..pipeline.aggregation.summary import not_applicable, unfinished
 from ..pipeline.aggregation.where import matching
 from ..pipeline.arrays import Indices, Reals
 from ..scenes.errors import InputError, unknown
 from ..store.schema import DONE
 from .axes import Scale, default_axes, scale_of
-from .style import COLUMN, OUTCOME_COLOURS, axis_label, in_shown_unit, line_style, literal
+from .plan import draw_plan
+from .style import COLUMN, OUTCOME_COLOURS, axis_label, in_shown_unit, literal, scheme_style, scheme_title
 
 _LOGARITHMIC = ("condition_number", "zf_cost", "sigma_min")
-_FEW = 40  # points on a line, up to which each gets a marker
+_BANDS = {"median": "10th to 90th percentile", "mean": "95 % confidence interval"}
+_FEW = 24  # points on a line, up to which each gets a marker
 
 
 class Request(NamedTuple):
@@ -34,6 +37,8 @@ class Request(NamedTuple):
     y: str | None = None
     schemes: Sequence[str] | None = None
     where: str | None = None
+    stat: str = "median"  # or "mean", of the scenes at one point
+    band: bool = True
 
 
 def _set_scale(axis: Any, scale: Scale) -> None:
@@ -61,27 +66,47 @@ def _is_logarithmic(metric: str, series: Sequence[Reals]) -> bool:
     return metric.endswith(_LOGARITHMIC) and len(values) > 0 and values.max() > 30 * values.min()
 
 
-def _lines(axes: Axes, x: Scale, series: dict[str, Reals], styles: dict[str, Any]) -> None:
+def _centres_and_bands(values: Reals, codes: Indices, stat: str) -> pd.DataFrame:
+    """By level: the band's lower end, the statistic, and the upper end."""
+    grouped = pd.Series(values).groupby(codes)
+    if stat == "median":
+        return grouped.quantile([0.1, 0.5, 0.9]).unstack()
+    return pd.DataFrame.from_dict({code: mean_interval(part.to_numpy()) for code, part in grouped}, "index")[[1, 0, 2]]
+
+
+def _lines(axes: Axes, x: Scale, series: dict[str, Reals], request: Request) -> None:
+    """Filled bands would merge into grey, so with several schemes they are bars, or thin lines along their ends."""
     for index, (name, values) in enumerate(series.items()):
-        spread = pd.Series(values).groupby(x.codes).quantile([0.1, 0.5, 0.9]).unstack()
-        at, (low, median, high) = x.centres[spread.index], spread.to_numpy().T
+        spread, style = _centres_and_bands(values, x.codes, request.stat), scheme_style(name)
+        at, (low, centre, high), colour = x.centres[spread.index], spread.to_numpy().T, style["color"]
         if x.texts:  # the schemes are drawn side by side
-            at = at + 0.5 * ((index + 0.5) / len(series) - 0.5)
-        [line] = axes.plot(at, median, marker="o" if len(at) <= _FEW else "", **styles[name])
-        if x.texts:
-            line.set_linestyle("")
-            axes.vlines(at, low, high, line.get_color(), "-", alpha=0.4)
-        elif len(values) > len(at):
-            axes.fill_between(at, low, high, color=line.get_color(), alpha=0.15, lw=0)
+            at, style["linestyle"] = at + 0.5 * ((index + 0.5) / len(series) - 0.5), ""
+        axes.plot(at, centre, markevery=1 if len(at) <= _FEW else (index / len(series) / 8, 0.12), **style)
+        if not request.band or len(values) == len(at):
+            continue
+        if x.texts or (len(series) > 1 and len(at) <= _FEW and request.stat == "mean"):
+            axes.errorbar(
+                at, centre, (centre - low, high - centre), fmt="none", ecolor=colour, lw=0.7, capsize=1.5, capthick=0.7
+            )
+        elif len(series) > 1:
+            axes.fill_between(at, low, high, facecolor="none", edgecolor=colour, alpha=0.6, lw=0.4, ls="-")
+        else:
+            axes.fill_between(at, low, high, color=colour, alpha=0.2, lw=0)
     _set_scale(axes.xaxis, x)
 
 
-def _distributions(axes: Axes, series: dict[str, Reals], styles: dict[str, Any]) -> None:
+def _distributions(axes: Axes, series: dict[str, Reals]) -> None:
     for name, values in series.items():
         ordered = np.sort(values[~np.isnan(values)])
         kept = np.unique(np.linspace(0, len(ordered) - 1, min(len(ordered), 2_000)).astype(int))
         shares = 100 * (kept + 1) / max(len(ordered), 1)
-        axes.step(np.r_[ordered[:1], ordered[kept]], np.r_[0 * shares[:1], shares], where="post", **styles[name])
+        axes.step(
+            np.r_[ordered[:1], ordered[kept]],
+            np.r_[0 * shares[:1], shares],
+            where="post",
+            markevery=0.2,
+            **scheme_style(name),
+        )
     axes.set(ylabel="scenes at or below [%]", ylim=(0, 101))
 
 
@@ -111,7 +136,7 @@ def _outcome_bars(axes: Axes, x: Scale, outcome: NDArray[Any]) -> list[Patch]:
     return _outcome_key(counts)
 
 
-def _map(axes: Axes, x: Scale, y: Scale, values: NDArray[Any], metric: str, label: str) -> list[Patch]:
+def _map(axes: Axes, x: Scale, y: Scale, values: NDArray[Any], metric: str, label: str, stat: str) -> list[Patch]:
     shape, cells = (len(y.centres), len(x.centres)), y.codes * len(x.centres) + x.codes
     grid, key = np.full(shape[0] * shape[1], np.nan), []
     if values.dtype == object:
@@ -120,8 +145,8 @@ def _map(axes: Axes, x: Scale, y: Scale, values: NDArray[Any], metric: str, labe
         colours: Any = ListedColormap(list(OUTCOME_COLOURS.values()))
         norm = Normalize(-0.5, len(OUTCOME_COLOURS) - 0.5)
     else:
-        medians = pd.Series(values).groupby(cells).median()
-        grid[medians.index] = medians
+        pooled = pd.Series(values).groupby(cells).agg(stat)
+        grid[pooled.index] = pooled
         signed = metric.endswith("gain") and (grid < -1e-6).any()
         colours = "PuOr" if signed else "viridis"
         norm = CenteredNorm() if signed else LogNorm() if _is_logarithmic(metric, [grid]) else Normalize()
@@ -156,6 +181,8 @@ def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
         raise InputError(f"no scene matches {request.where!r}" if request.where else "there are no scenes to plot")
     for name in set(request.schemes or ()) - set(columns.schemes):
         raise InputError("in this store: " + unknown("scheme", name, columns.schemes))
+    if request.stat not in _BANDS:
+        raise InputError(unknown("statistic", request.stat, _BANDS))
     if request.y and not request.x:
         raise InputError("a map needs x as well as y")
     x, y = (request.x, request.y) if request.x else default_axes(columns, rows)
@@ -174,29 +201,31 @@ def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
     across = scale_of(columns, x, rows, bins) if x else Scale("", 0 * rows, np.zeros(1), ["all scenes"], False)
     if y:
         up = scale_of(columns, y, rows, bins)
-        key: list[Any] = _map(axes, across, up, values, metric, label)
+        key: list[Any] = _map(axes, across, up, values, metric, label, request.stat)
+        draw_plan(axes, columns, rows, in_shown_unit(columns, str(x)), in_shown_unit(columns, y))
         pooled = len(np.unique(up.codes * len(across.centres) + across.codes)) < len(rows)
-        remark = f"the {'commonest' if key else 'median'} in each cell" if pooled else ""
+        remark = f"the {'commonest' if key else request.stat} in each cell" if pooled else ""
     elif metric == "outcome":
         key, remark = _outcome_bars(axes, across, values), ""
     else:
-        styles = {name: line_style(i) | {"label": literal(name)} for i, name in enumerate(columns.schemes)}
-        _lines(axes, across, series, styles) if x else _distributions(axes, series, styles)
+        _lines(axes, across, series, request) if x else _distributions(axes, series)
         side = "y" if x else "x"
         axes.set(**{f"{side}label": label if x else label.replace("\n", " ")})
         axes.set(**{f"{side}scale": "log" if _is_logarithmic(metric, list(series.values())) else "linear"})
         key = [] if single else axes.get_legend_handles_labels()[0]
-        remark = "median, and 10th to 90th percentile" if x and len(across.centres) < len(rows) else ""
+        remark = request.stat + (f", and {_BANDS[request.stat]}" if request.band else "")
+        remark = remark if x and len(across.centres) < len(rows) else ""
 
     absent = int(not_applicable(columns)[rows].sum())
     left_out = f"{absent:,} not applicable" if absent and metric != "outcome" else ""
     remark = "; ".join(filter(None, [remark, unfinished(columns.of("status")[rows]), left_out]))
-    subject = first if single else ""
+    subject = scheme_title(first) if single else ""
     if relative:
-        subject = f"{subject} against {comparison.baseline}".strip()
-    heading = ": ".join(filter(None, [literal(columns.record.name, 30), literal(subject)]))
+        subject = f"{subject} against {scheme_title(comparison.baseline)}".strip()
+    heading = ": ".join(filter(None, [literal(columns.record.name, 30), subject]))
     axes.set_title("\n".join(filter(None, [heading, remark])))
-    n_columns = 3 if max((len(str(entry.get_label())) for entry in key), default=0) < 14 else 2
+    texts = [entry.get_label() for entry in key] if y or metric == "outcome" else list(map(scheme_title, series))
+    n_columns = 3 if max(map(len, texts), default=0) < 14 and len(key) != 4 else 2
     figure.set_size_inches(COLUMN, 2.6 + 0.16 * -(-len(key) // n_columns))
     if key:
-        figure.legend(handles=key, loc="outside lower center", ncols=n_columns)
+        figure.legend(key, texts, loc="outside lower center", ncols=n_columns)

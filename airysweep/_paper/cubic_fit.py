@@ -32,4 +32,4 @@ def principal_fit(results: Results) -> CubicFit:
     result = results.scored("principal", ["cm64"])
     beams = result.schemes[0].beams
     assert beams is not None
-    return fit_cubic(result.link.geometry.k, result.link.geometry.array.x, np.angle(beams[:, 0]))
+    return fit_cubic(result.link.geometry.k, result.link.geometry.array.lines[0].x, np.angle(beams[:, 0]))

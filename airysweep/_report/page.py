@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from .._figures.style import render
 from .._output import output_file
-from ..pipeline.aggregation.formats import cell_text
+from ..pipeline.aggregation.formats import column_texts
 from ..pipeline.aggregation.summary import Table
 
 _DPI, _SHOWN_DPI = 180, 135
@@ -46,10 +46,11 @@ def picture(caption: str, figure: Figure) -> Picture:
 def table_data(table: Table) -> dict[str, Any]:
     """As the page shows it: every cell a text."""
     frame = table.frame
+    columns = [column_texts(frame, name) for name in frame]
     return {
         "names": list(frame),
         "numeric": [frame[name].dtype.kind in "fiub" for name in frame],
-        "rows": [[cell_text(value)[:LONGEST_CELL] for value in row] for row in frame.itertuples(index=False)],
+        "rows": [[text[:LONGEST_CELL] for text in row] for row in zip(*columns, strict=True)],
     }
 
 

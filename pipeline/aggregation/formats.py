@@ -10,6 +10,9 @@ import pandas as pd
 
 from .summary import Table
 
+_RATE_COLUMN = re.compile(
+    r"(^|[._])(gain|(sum|min|user|tone)_rate(\.\d+)?)$|_(loss|change|least|median|most|tone)$|^p\d+$"
+)
 _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -43,12 +46,25 @@ def cell_text(value: object) -> str:
     return printable(str(value))
 
 
+def _holds_rates(frame: pd.DataFrame, name: str) -> bool:
+    return frame[name].dtype.kind == "f" and bool(
+        _RATE_COLUMN.search(name) or (name.startswith("ci_") and "mean_sum_rate" in frame)
+    )
+
+
+def column_texts(frame: pd.DataFrame, name: str) -> list[str]:
+    """Rates have three decimals, and other numbers four digits."""
+    if _holds_rates(frame, name):
+        return ["" if math.isnan(value) else f"{round(value, 3) + 0.0:.3f}" for value in frame[name].tolist()]
+    return list(map(cell_text, frame[name].tolist()))
+
+
 def _grid(frame: pd.DataFrame, escape: Callable[[str], str]) -> tuple[list[list[str]], list[bool]]:
     """The header and rows, padded to line up, and which columns hold numbers."""
     numeric = [frame[name].dtype.kind in "fiub" for name in frame]
     padded = []
     for name, right in zip(frame, numeric, strict=True):
-        cells = [cell_text(value) if right else escape(cell_text(value)) for value in frame[name].tolist()]
+        cells = [text if right else escape(text) for text in column_texts(frame, name)]
         cells.insert(0, escape(printable(name)))
         width = max(map(len, cells))
         padded.append([cell.rjust(width) if right else cell.ljust(width) for cell in cells])

@@ -6,6 +6,7 @@ from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..arrays import Indices, Reals
 from .columns import Columns
@@ -25,6 +26,16 @@ def percentile(values: Reals, percent: float) -> float:
     if not len(values):
         return math.nan
     return float(np.percentile(values, percent, method="linear" if np.isfinite(values).all() else "nearest"))
+
+
+def mean_interval(values: Reals) -> tuple[float, float, float]:
+    """The mean of the values that are not NaN, and the ends of its 95 % Student interval; NaN where there is none."""
+    values = values[~np.isnan(values)]
+    if len(values) < 2:
+        return float(values[0]) if len(values) else math.nan, math.nan, math.nan
+    mean = float(values.mean())
+    half = float(special.stdtrit(len(values) - 1, 0.975) * values.std(ddof=1)) / math.sqrt(len(values))
+    return mean, mean - half, mean + half
 
 
 def wilson_interval(count: int, total: int, confidence: float = 0.95) -> tuple[float, float]:
@@ -59,6 +70,13 @@ def schemes(columns: Columns, rows: Indices) -> Rows:
             row["curable"] = int((below & serviceable).sum())
             row |= {"median_share": percentile(share, 50), "least_share": percentile(share, 0)}
         yield row
+
+
+def means(columns: Columns, rows: Indices) -> Rows:
+    for scheme in columns.schemes:
+        mean, low, high = mean_interval(columns.of("sum_rate", scheme)[rows])
+        least = mean_interval(columns.of("min_rate", scheme)[rows])[0]
+        yield {"scheme": scheme, "mean_sum_rate": mean, "ci_low": low, "ci_high": high, "mean_min_rate": least}
 
 
 def ranges(columns: Columns, rows: Indices) -> Rows:
@@ -156,6 +174,7 @@ REDUCTIONS = {
         "Rates in bit/s/Hz. Share: of the digital_zf sum rate, where that reaches the floor of {floor:g}. "
         "Curable: below the floor where digital_zf is not.",
     ),
+    "means": Reduction(means, "In bit/s/Hz, with the 95 % Student interval of the mean sum rate over these scenes."),
     "ranges": Reduction(ranges, "Sum rates in bit/s/Hz."),
     "improvement": Reduction(improvement, "From {baseline} (before) to {scheme} (after)."),
     "service": Reduction(service, "Scenes in which every user reaches {floor:g} bit/s/Hz, or 0 dB SINR."),

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...store.schema import BLOCK
 from ..arrays import Indices
 
 _FIRST_BATCH, _LARGEST_BATCH = 16, 8192
@@ -28,12 +29,14 @@ class Job(NamedTuple):
 
 
 class Backlog:
-    def __init__(self, missing: NDArray[np.bool_]) -> None:
-        """`missing` is (scene, scheme)."""
+    def __init__(self, missing: NDArray[np.bool_], siblings: Indices | None = None) -> None:
+        """`missing` is (scene, scheme). Scenes with the same one of `first_siblings` go into the same batch."""
         self._jobs: deque[Job] = deque()
         self._suspects: deque[Job] = deque()
         self._size = _FIRST_BATCH
         rows = np.flatnonzero(missing.any(axis=1))
+        if siblings is not None:  # within each block, so that the writer holds few blocks at a time
+            rows = rows[np.lexsort([siblings[rows], rows // BLOCK])]
         self.scenes = self._waiting = len(rows)
         while len(rows):
             alike = (missing[rows] == missing[rows[0]]).all(axis=1)
@@ -54,7 +57,7 @@ class Backlog:
         if len(job.rows) > size:
             self._jobs.appendleft(job._replace(rows=job.rows[size:]))
         self._waiting -= min(size, len(job.rows))
-        return job._replace(rows=job.rows[:size])
+        return job._replace(rows=np.sort(job.rows[:size]))
 
     def _put_back(self, job: Job, rows: Indices) -> None:
         if len(rows):

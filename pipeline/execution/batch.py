@@ -1,12 +1,14 @@
 """What a worker does: score a batch of scenes, and return arrays. A worker does not use the store."""
 
+import collections
 import functools
 import math
 import pickle
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from importlib import metadata
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import threadpoolctl
@@ -17,7 +19,8 @@ from ...store.checksums import checksums_of
 from ...store.schema import CELL_DONE, CELL_NOT_APPLICABLE, Values, blank_results
 from ..physics.schemes.design import Scheme
 from ..physics.schemes.plugins import describe_error, with_plugins
-from ..physics.scoring import ScoredScene, score_scene
+from ..physics.scoring import ScoredScene, Shared, score_scene
+from .siblings import first_siblings
 
 VERSION = metadata.version("airysweep")
 
@@ -55,24 +58,31 @@ def _thread_pools() -> threadpoolctl.ThreadpoolController:
     return threadpoolctl.ThreadpoolController()
 
 
+def one_thread() -> AbstractContextManager[Any]:
+    """Each worker has one core, and the last digits of a matrix product depend on the number of threads."""
+    return _thread_pools().limit(limits=1)
+
+
 @functools.lru_cache(maxsize=4)
-def _schemes(plugins: bytes) -> Mapping[str, Scheme]:
+def schemes_of(plugins: bytes) -> Mapping[str, Scheme]:
     return with_plugins(pickle.loads(plugins))
 
 
 def score_batch(batch: Batch) -> Finished:
     """Score each scene separately. A scene's result does not depend on the other scenes in its batch."""
-    schemes = _schemes(batch.plugins)
+    schemes = schemes_of(batch.plugins)
     values = blank_results(batch.table.size, len(batch.schemes), batch.users)
     reasons = invalid_reasons(batch.table).tolist()
+    siblings, shared = first_siblings(batch.table), collections.defaultdict[int, Shared](Shared)
     started, count = time.perf_counter(), 0
-    with _thread_pools().limit(limits=1):
+    with one_thread():
         for count, scene in enumerate(batch.table, 1):
             if reason := reasons[count - 1]:
                 values["note"][count - 1], values["scheme_status"][count - 1] = reason, CELL_NOT_APPLICABLE
                 continue
             try:
-                record(values, count - 1, score_scene(scene, batch.schemes, schemes))
+                known = None if siblings is None else shared[int(siblings[count - 1])]
+                record(values, count - 1, score_scene(scene, batch.schemes, schemes, shared=known))
             except (Exception, SystemExit) as error:
                 values["error"][count - 1] = describe_error(error)
             if time.perf_counter() - started > batch.budget:

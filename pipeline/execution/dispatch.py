@@ -13,7 +13,7 @@ from distributed import Future, KilledWorker
 from ...store.plan import Plan
 from ...store.writer import Writer
 from .backlog import DEATHS_ALONE, Backlog, Job, batch_seconds
-from .batch import Batch, Finished
+from .batch import Batch, Finished, score_batch
 from .clusters import Cluster, ClusterError
 from .progress import Progress
 from .remote import batch_call
@@ -80,7 +80,7 @@ class _Dispatcher:
     def _submit(self, job: Job) -> None:
         names = [self._plan.schemes[index] for index in job.schemes]
         batch = Batch(self._scenes.take(job.rows), names, self._plan.users, self._plugins, 4 * self._batch_seconds())
-        future = self._cluster.submit(*batch_call(batch))
+        future = self._cluster.submit(*batch_call(score_batch, batch))
         self._running[future] = job
         future.add_done_callback(self._arrived.put)
 

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from importlib import metadata
 from typing import Any
 
-from .batch import VERSION, Batch, Finished, score_batch
+from .batch import VERSION, Batch, one_thread
 from .clusters import Cluster, ClusterError, cluster_errors
 
 _log = logging.getLogger("airysweep")
@@ -48,21 +48,23 @@ def check_versions(cluster: Cluster) -> None:
     _refuse_others(f"airysweep {VERSION}", versions)
 
 
-def _score_if_same_software(software: str, batch: bytes) -> Finished:
+def _run_if_same_software(software: str, call: bytes) -> Any:
     """Runs on a worker, which may have joined after `check_versions`."""
     if software != _SOFTWARE:
         raise ImportError(f"it has {_SOFTWARE}, not {software}")
-    return score_batch(pickle.loads(batch))
+    function, batch = pickle.loads(call)
+    with one_thread():
+        return function(batch)
 
 
-class _ScoredWhenLoaded:
-    def __init__(self, batch: Batch) -> None:
-        self._batch = batch
+class _RunWhenLoaded:
+    def __init__(self, call: bytes) -> None:
+        self._call = call
 
-    def __reduce__(self) -> tuple[Callable[..., Finished], tuple[str, bytes]]:
-        return _score_if_same_software, (_SOFTWARE, pickle.dumps(self._batch))
+    def __reduce__(self) -> tuple[Callable[..., Any], tuple[str, bytes]]:
+        return _run_if_same_software, (_SOFTWARE, self._call)
 
 
-def batch_call(batch: Batch) -> tuple[Callable[[bytes], Any], bytes]:
-    """A function and its argument, which give the `Finished` of the batch."""
-    return pickle.loads, pickle.dumps(_ScoredWhenLoaded(batch))
+def batch_call(function: Callable[[Batch], Any], batch: Batch) -> tuple[Callable[[bytes], Any], bytes]:
+    """A function and its argument for Dask, which give `function(batch)`. `function` is one of this package's."""
+    return pickle.loads, pickle.dumps(_RunWhenLoaded(pickle.dumps((function, batch))))

@@ -5,7 +5,7 @@ import logging
 import os
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +20,7 @@ from ...scenes.files.definition import Definition
 from ...store.builder import apply_plan
 from ...store.locks import write_lock
 from ...store.plan import Plan, plan_store
+from ...store.schema import Values
 from ...store.work import Work, work_to_do
 from ...store.writer import Writer
 from ..aggregation.summary_check import check_summary
@@ -33,7 +34,9 @@ from .forecast import check_for_long_scenes
 from .progress import Progress
 from .remote import check_versions
 from .settings import Settings
+from .siblings import first_siblings
 from .slurm import slurm_cluster
+from .stream import on_cluster
 
 _log = logging.getLogger("airysweep")
 
@@ -115,6 +118,12 @@ class Session:
             check_versions(self._cluster)
         return self._cluster
 
+    def stream(
+        self, work: Callable[[Batch], Values], batch: Batch, bytes_a_scene: int
+    ) -> Iterator[tuple[Indices, Values]]:
+        """See `on_cluster`."""
+        return on_cluster(self._connected(), self._progress, work, batch, bytes_a_scene)
+
     def run(self, sweep: Definition, path: Path, overwrite: bool = False) -> int:
         """Returns how many scenes were computed."""
         plugins.check_names(sweep.scheme_places)
@@ -122,7 +131,7 @@ class Session:
             plan, (missing, outdated) = planned(sweep, path, overwrite)
             if missing.any() or plan.changes_store:
                 lock.require()
-            backlog = Backlog(missing)
+            backlog = Backlog(missing, first_siblings(plan.table))
             _log.info("%s: %s scenes, %s to compute", sweep.name, f"{len(missing):,}", f"{backlog.scenes:,}")
             if outdated:
                 _log.info("%s outdated scene(s) are computed again, as the model has been corrected", f"{outdated:,}")

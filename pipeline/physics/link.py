@@ -15,3 +15,4 @@ class Link:
     power: float  # radiated in all, on the scale of `noise`; in watts under a link budget
     geometry: Geometry
     user: int  # who gets the shaped beam
+    free_gain: float  # of a matched beam to user 0 in free space, if the scene gives its noise as an SNR

@@ -31,22 +31,28 @@ def _most_blocked_user(blocked: Complexes, free: Complexes, focused: Complexes) 
     return worst
 
 
+def levels_of(scene: Scene, free_gain: float) -> tuple[float, float]:
+    """The noise and the power. See `Link.free_gain`."""
+    if budget := scene.link_budget:
+        noise = _THERMAL_NOISE * budget.bandwidth * 10 ** (budget.noise_figure_db / 10)
+        return noise, 10 ** (budget.power_dbm / 10 - 3)
+    if scene.snr_db is not None:
+        return scene.power * free_gain / 10 ** (scene.snr_db / 10), scene.power
+    assert scene.noise_power is not None, "a resolved scene has a link budget, an SNR or a noise power"
+    return scene.noise_power, scene.power
+
+
 def link_with(scene: Scene, geometry: Geometry, channel: Complexes, unscattered: Complexes | None = None) -> Link:
     """The scene's link on a channel (K, N) from any source. The shaped user is chosen on `unscattered`, if given."""
     chooses_user = scene.airy_user is None and len(scene.users) > 1 and bool(geometry.surroundings.bodies)
+    user, free_gain = scene.airy_user or 0, math.nan
     if chooses_user or scene.snr_db is not None:
         free = channel_of(scene, geometry, scene.frequency, FREE_SPACE, scatter=False).matrix
-    user = scene.airy_user or 0
     if chooses_user:
         user = _most_blocked_user(channel if unscattered is None else unscattered, free, geometry.focused)
-    power, noise = scene.power, scene.noise_power
-    if budget := scene.link_budget:
-        power = 10 ** (budget.power_dbm / 10 - 3)
-        noise = _THERMAL_NOISE * budget.bandwidth * 10 ** (budget.noise_figure_db / 10)
-    elif scene.snr_db is not None:
-        noise = power * float(np.linalg.norm(free[0])) ** 2 / 10 ** (scene.snr_db / 10)
-    assert noise is not None, "a resolved scene has a link budget, an SNR or a noise power"
-    return Link(channel, noise, power, geometry, user)
+    if scene.snr_db is not None:
+        free_gain = float(np.linalg.norm(free[0])) ** 2
+    return Link(channel, *levels_of(scene, free_gain), geometry, user, free_gain)
 
 
 def modelled_link(scene: Scene) -> tuple[Link, Channel]:

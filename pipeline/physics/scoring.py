@@ -3,34 +3,20 @@
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import numpy as np
-
 from ...scenes.model.motion import still_scene
-from ...scenes.model.options import Training
 from ...scenes.model.scene import Scene
-from ..arrays import Complexes, Reals
-from .beams import Cubic
 from .belief import believed_scene
+from .geometry import geometry_of
+from .given import Given
 from .link import Link
+from .metrics import Scored, score
 from .propagation.channel import reflected_shares, tone_channels
-from .scene_link import modelled_link
-from .schemes.design import AnalogScheme, Design, Designer, NotApplicableError, Scheme
-from .zero_forcing import analog_stage, endpoint_powers, regularised_precoder, zero_forcing
-
-# A frozen class would have to repeat the store's list of result variables, so these are keyed by their names.
-Metrics = dict[str, float | list[float]]  # a number, or one for each user
-
-
-class Scored(NamedTuple):
-    """One scheme in one scene."""
-
-    metrics: Metrics
-    beams: Complexes | None = None  # (N, K); digital schemes have none
-    precoder: Complexes | None = None  # (N, K), at the carrier
-    not_applicable: str = ""
+from .propagation.problem import Channel
+from .scene_link import levels_of, link_with, modelled_link
+from .schemes.design import AnalogScheme, Designer, NotApplicableError, Scheme
 
 
 class ScoredScene(NamedTuple):
@@ -39,115 +25,67 @@ class ScoredScene(NamedTuple):
     metrics: dict[str, float]
     warning: str
     schemes: list[Scored]
+    tones: list[Link]  # empty for a narrowband scene
 
 
-class _DigitalStage(NamedTuple):
-    rates: list[float]  # of each user
-    metrics: Metrics
-    precoder: Complexes  # (N, K)
+class _Propagated(NamedTuple):
+    link: Link
+    channels: list[Channel]  # at each tone, and last at the carrier
+    reflected_shares: list[float]
 
 
-def _digital_stage(link: Link, scheme: Scheme, beams: Complexes | None, regularization: float) -> _DigitalStage:
-    channel = link.channel
-    span = np.ascontiguousarray(channel.conj().T) if beams is None else beams
-    cost, kappa, sigma_min, precoder = zero_forcing(channel, span, link.power)
-    equal_sinr = False
-    if beams is not None and regularization:
-        precoder = regularised_precoder(channel, beams, regularization, link.power)
-    elif not isinstance(scheme, AnalogScheme) and scheme.precoder:
-        precoder = scheme.precoder(channel, link.power, link.noise)
-    else:
-        equal_sinr = True
-    wanted, leaked = endpoint_powers(channel, precoder).tolist()
-    if equal_sinr:
-        sinr = [link.power / (cost * link.noise)] * len(channel)
-    else:
-        sinr = [signal / (link.noise + rest) for signal, rest in zip(wanted, leaked, strict=True)]
-    metrics: Metrics = {
-        "zf_cost": cost,
-        "condition_number": kappa,
-        "sigma_min": sigma_min,
-        "stream_power": wanted,
-        "stream_leakage": leaked,
-    }
-    return _DigitalStage([math.log1p(ratio) / math.log(2) for ratio in sinr], metrics, precoder)
+@dataclass
+class Shared:
+    """What scenes that differ only in their power or noise have in common. The first of them fills it in."""
+
+    propagated: _Propagated | None = None
+    designer: Designer | None = None
 
 
-def _airy_metrics(link: Link, cubics: Mapping[int, Cubic], axis: int) -> Metrics:
-    b, f, dtheta = ([math.nan] * len(link.channel) for _ in range(3))
-    for user, cubic in cubics.items():
-        b[user], f[user], theta = cubic.to_airy()
-        dtheta[user] = theta - link.geometry.angle(user, axis)
-    ending = "_y" if axis else ""
-    return {f"airy_b{ending}": b, f"airy_f{ending}": f, f"airy_dtheta{ending}": dtheta}
+def _propagated(scene: Scene, given: Given | None) -> _Propagated:
+    if given:
+        channels = list(map(Channel, [*given.tones, given.carrier]))
+        return _Propagated(link_with(scene, geometry_of(scene), given.carrier), channels, [math.nan] * len(scene.users))
+    link, carrier = modelled_link(scene)
+    channels = [*tone_channels(scene, link.geometry), carrier]
+    return _Propagated(link, channels, reflected_shares(scene, link.geometry, link.channel))
 
 
-def _analog_metrics(link: Link, design: Design) -> Metrics:
-    kappa, correlation = analog_stage(link.channel, design.beams)
-    wanted, leaked = endpoint_powers(link.channel, design.beams).tolist()
-    metrics: Metrics = {
-        "raw_condition_number": kappa,
-        "beam_correlation": correlation,
-        "raw_power": wanted,
-        "raw_leakage": leaked,
-        "evaluations": design.evaluations,
-        "on_search_limit": float(design.on_limit),
-    }
-    if design.cubics:
-        metrics |= _airy_metrics(link, design.cubics, 0)
-    if beams := design.panel_cubics:
-        for axis in link.geometry.array.axes:
-            metrics |= _airy_metrics(link, {user: beam.along(axis) for user, beam in beams.items()}, axis)
-        if len(link.geometry.array.axes) == 2:
-            metrics["airy_twist"] = [beams[user].twist if user in beams else math.nan for user in range(len(wanted))]
-    return metrics
-
-
-def _free_share(probes: int, training: Training | None) -> float:
-    """Of the symbols between two trainings, the share that is left for data."""
-    return max(1 - probes * training.symbols / training.block, 0.0) if training and training.block else 1.0
-
-
-def score(link: Link, tones: Sequence[Link], scheme: Scheme, design: Design | None, scene: Scene) -> Scored:
-    """Rates are means over the `tones`, if there are any; everything else is at the carrier."""
-    beams, regularization = design.beams if design else None, scene.regularization
-    rates, metrics, precoder = _digital_stage(link, scheme, beams, regularization)
-    worst = min(rates)
-    if tones:
-        by_tone: Reals = np.array([_digital_stage(tone, scheme, beams, regularization).rates for tone in tones])
-        rates, worst = by_tone.mean(axis=0).tolist(), float(by_tone.min())
-    if design and design.probes is not None:
-        free, metrics["probes"] = _free_share(design.probes, scene.training), design.probes
-        rates, worst = [free * rate for rate in rates], free * worst
-    if math.isnan(sum(rates)):
-        raise FloatingPointError("a rate is not a number")
-    metrics |= {"user_rate": rates, "sum_rate": sum(rates), "min_rate": min(rates), "worst_tone_rate": worst}
-    return Scored(metrics | _analog_metrics(link, design) if design else metrics, beams, precoder)
-
-
-def _designer(scene: Scene, now: Scene, link: Link, schemes: Mapping[str, Scheme]) -> Designer:
-    """`now` is the scene at its own time, and `link` is that scene's."""
-    then = still_scene(scene, scene.beam_age) if scene.beam_age else now
+def _designer(
+    moving: Scene, now: Scene, link: Link, schemes: Mapping[str, Scheme], earlier: Designer | None
+) -> Designer:
+    """`now` is the scene at its own time, and `link` is that scene's. `earlier` is for other levels."""
+    then = still_scene(moving, moving.beam_age) if moving.beam_age else now
     believed = believed_scene(then)
-
-    if believed is now:
-        return Designer(link, now, schemes, lambda: link)
-    probed = functools.cache(lambda: link if then is now else replace(modelled_link(then)[0], noise=link.noise))
+    probed = (
+        (lambda: link) if then is now else functools.cache(lambda: replace(modelled_link(then)[0], noise=link.noise))
+    )
+    if earlier:
+        return earlier.at_other_levels(believed, probed)
     return Designer(probed() if believed is then else modelled_link(believed)[0], believed, schemes, probed)
 
 
-def score_scene(moving: Scene, names: Sequence[str], schemes: Mapping[str, Scheme]) -> ScoredScene:
+def score_scene(
+    moving: Scene,
+    names: Sequence[str],
+    schemes: Mapping[str, Scheme],
+    given: Given | None = None,
+    shared: Shared | None = None,
+) -> ScoredScene:
     """The scene is a resolved one, and `schemes` holds the named ones and all that they start from."""
-    scene = still_scene(moving)
-    link, carrier = modelled_link(scene)
-    designer = _designer(moving, scene, link, schemes)
-    channels = tone_channels(scene, link.geometry)
-    tones = [replace(link, channel=channel.matrix) for channel in channels]
-    scored = []
+    scene, shared = still_scene(moving), shared or Shared()
+    if shared.propagated:
+        link, channels, shares = shared.propagated
+        link = Link(link.channel, *levels_of(scene, link.free_gain), link.geometry, link.user, link.free_gain)
+    else:
+        shared.propagated = link, channels, shares = _propagated(scene, given)
+    shared.designer = designer = _designer(moving, scene, link, schemes, shared.designer)
+    tones, scored = [replace(link, channel=channel.matrix) for channel in channels[:-1]], []
     for name in names:
         scheme = schemes[name]
         if isinstance(scheme, AnalogScheme) and scheme.unblocked and scene.blockers:
-            scored += score_scene(replace(moving, blockers=()), [name], schemes).schemes
+            absent = [Scored({}, not_applicable="the blockers cannot be taken out of a given channel")]
+            scored += absent if given else score_scene(replace(moving, blockers=()), [name], schemes).schemes
             continue
         try:
             design = designer.best(name, scene.phase_bits) if isinstance(scheme, AnalogScheme) else None
@@ -155,14 +93,12 @@ def score_scene(moving: Scene, names: Sequence[str], schemes: Mapping[str, Schem
             scored.append(Scored({}, not_applicable=str(reason)))
         else:
             scored.append(score(link, tones, scheme, design, scene))
-    shares = reflected_shares(scene, link.geometry, link.channel)
     for each in scored:
         each.metrics.setdefault("reflected_share", shares)  # `unblocked` has a channel of its own
-    channels.append(carrier)
     metrics = {
         "channel_error": max(channel.error for channel in channels),
         "model_error": max(channel.model_error for channel in channels),
         "shaped_user": designer.link.user,
         "noise": link.noise,
     }
-    return ScoredScene(scene, link, metrics, max(channel.warning for channel in channels), scored)
+    return ScoredScene(scene, link, metrics, max(channel.warning for channel in channels), scored, tones)

@@ -11,10 +11,11 @@ from .. import limits
 from ..errors import Place
 from ..model.table import SceneTable, joined
 from ..model.validity import misplaced_users
+from .assignments import Assignment, assigned_overrides, assigned_schemes
 from .axes import within_scene_limit
 from .cautions import added_entry_cautions, default_noise_cautions, height_cautions
 from .overrides import Reading, list_at
-from .parts import Part, parts_of
+from .parts import Part, parts_of, with_length_unit
 from .product import ResolvedPart, resolve_part, scene_count
 from .record import AxisRecord, SweepRecord
 from .sources import find_sweep_file, read_sweep_file
@@ -87,18 +88,27 @@ def _require_valid_scene(parts: Sequence[ResolvedPart]) -> None:
     raise locate(0, f"{user}.z").error(cause)
 
 
-def define(entries: Mapping[str, Any], place: Place, folder: Path, default_name: str) -> Definition:
+def define(
+    entries: Mapping[str, Any], place: Place, folder: Path, default_name: str, assignments: Sequence[Assignment] = ()
+) -> Definition:
     """Check the keys of a sweep and resolve its scenes. File names in the keys are relative to `folder`."""
     reading = Reading(folder)
     parts = _parts_within_limits(entries, place, reading)
     own = included = entries, place
     if "include" in entries:
         included = read_sweep_file(find_sweep_file(str(entries["include"]), folder))
-    scheme_places = _scheme_places(*(own if "schemes" in entries else included))
+    scheme_places = _scheme_places(*(assigned_schemes(assignments) or (own if "schemes" in entries else included)))
     # The summary of an included file may name any of its schemes, so it is used only if all of them are kept.
     inherits = "summary" not in entries and _scheme_places(*included).keys() <= scheme_places.keys()
     summary_entries, summary_file = included if inherits else own
-    resolved = [resolve_part(part.base, part.axes, reading.labels, part.place) for part in parts]
+    if assigned_schemes(assignments) and not _scheme_places(*own).keys() <= scheme_places.keys():
+        summary_entries = {}
+    axes, typed = (
+        [axis for part in parts for axis in part.axes],
+        with_length_unit(reading, *(own if "length_unit" in entries else included)),
+    )
+    assigned = assigned_overrides(assignments, typed, axes)
+    resolved = [resolve_part(part.base, part.axes, assigned, reading.labels, part.place) for part in parts]
     _require_valid_scene(resolved)
     table = joined([part.table for part in resolved])
     record = SweepRecord(

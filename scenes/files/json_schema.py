@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..model.drop import RANGES
 from ..model.fields import GROUPS, LABELS, LISTS, MEMBERS, inner_groups
 from ..model.spec import Spec
 from .axes import DISTRIBUTIONS, RANDOM_METHODS, RANGE_KEYS
@@ -25,16 +26,18 @@ def _value(spec: Spec) -> dict[str, Any]:
     return {"description": f"{spec.long_name} [{spec.dimension.symbol}]", **_AMOUNT}
 
 
+def _group(name: str, members: dict[str, Any]) -> dict[str, Any]:
+    return _object(members[name], type=["object", "null", *(("array", "number", "string") if name in RANGES else ())])
+
+
 def _paths() -> dict[str, Any]:
     """The schema of each path's value; list entries are spelled out for the first two."""
     members = {group: {name: _value(spec) for name, spec in specs.items()} for group, specs in MEMBERS.items()}
     for group in GROUPS:
-        members[group] |= {
-            name: _object(members[f"{group}.{name}"], type=["object", "null"]) for name in inner_groups(group)
-        }
+        members[group] |= {name: _group(f"{group}.{name}", members) for name in inner_groups(group)}
     paths = {**members[""], LABELS: {"type": "object"}}
     for group in (*LISTS, *GROUPS):
-        entry = _object(members[group], type=["object", "null"])
+        entry = _group(group, members)
         paths[group] = {**_array(entry), "maxItems": LISTS[group]} if group in LISTS else entry
         for prefix in (f"{group}.0", f"{group}.1") if group in LISTS else (group,):
             paths |= {prefix: entry} | {f"{prefix}.{name}": value for name, value in members[group].items()}
@@ -43,7 +46,9 @@ def _paths() -> dict[str, Any]:
 
 def sweep_schema() -> dict[str, Any]:
     paths = _paths()
-    further: dict[str, Any] = {"patternProperties": {rf"^({LABELS}\..+|({'|'.join(LISTS)})\.([2-9]|1\d)(\.\w+)?)$": {}}}
+    further: dict[str, Any] = {
+        "patternProperties": {rf"^({LABELS}\..+|({'|'.join(LISTS)})\.([2-9]|[1-6]\d)(\.\w+)?)$": {}}
+    }
     scene, span, drawn = ({"$ref": f"#/$defs/{name}"} for name in ("scene", "range", "distribution"))
     listed = _object({path: {"anyOf": [_array(value), span]} for path, value in paths.items()}, **further)
     random = {"count": _AMOUNT, "seed": _AMOUNT, "method": {"enum": list(RANDOM_METHODS)}}

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ..errors import Place, unknown
 from ..model.amounts import Amounts
 from ..model.blockers import BLOCKER_KINDS, Blocker
+from ..model.drop import RANGES
 from ..model.fields import GROUPS, LABELS, LISTS, canonical_path, is_length, parse_value, spec_of
 from ..model.scene import Scene, User
 from ..units import Amount, normalise
@@ -146,6 +147,12 @@ def _flatten(path: str, value: Any, place: Place, reading: Reading) -> Iterator[
         yield path, reading.amount(path, value, place), place
     elif value is None:
         yield path, _UNSET, place
+    elif path in RANGES and not isinstance(value, Mapping):
+        ends = [value] * 2 if isinstance(value, str | numbers.Real) else list_at(value, place)
+        if len(ends) != 2:
+            raise place.error("expected the lowest and the highest value, as in [-2, 2]")
+        for name, end in zip(("low", "high"), ends, strict=True):
+            yield from _flatten(f"{path}.{name}", end, place, reading)
     elif path in LISTS:
         items = list_at(value, place)
         if len(items) > LISTS[path]:

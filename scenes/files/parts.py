@@ -25,6 +25,16 @@ class Part(NamedTuple):
     place: Place
 
 
+def with_length_unit(reading: Reading, entries: Mapping[str, Any], place: Place) -> Reading:
+    """With the `length_unit` among these keys, if there is one."""
+    if "length_unit" not in entries:
+        return reading
+    try:
+        return replace(reading, length_unit=unit_size(str(entries["length_unit"]), LENGTH))
+    except ValueError as error:
+        raise place.at(entries, "length_unit").error(str(error)) from None
+
+
 def parts_of(entries: Mapping[str, Any], place: Place, reading: Reading, outer: Part, depth: int = 0) -> Iterator[Part]:
     """The innermost parts, each with what it inherits. An outer axis varies faster than an inner one."""
     for key in entries.keys() & set(TOP_KEYS):
@@ -32,11 +42,7 @@ def parts_of(entries: Mapping[str, Any], place: Place, reading: Reading, outer: 
     mapping_at(entries, place, PART_KEYS if place.key else SWEEP_KEYS)
     if depth > limits.PART_DEPTH:
         raise place.error(f"parts and includes nest deeper than the limit of {limits.PART_DEPTH}")
-    if "length_unit" in entries:
-        try:
-            reading = replace(reading, length_unit=unit_size(str(entries["length_unit"]), LENGTH))
-        except ValueError as error:
-            raise place.at(entries, "length_unit").error(str(error)) from None
+    reading = with_length_unit(reading, entries, place)
     base = list(outer.base)
     for key, path in (("name", f"{LABELS}.part"), ("scene", ""), (LABELS, LABELS)):
         if key in entries and (key != "name" or place.key):

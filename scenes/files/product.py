@@ -43,15 +43,20 @@ def _refuse_conflicts(axes: Sequence[Axis]) -> None:
 
 
 def resolve_part(
-    base: Sequence[Override], axes: Sequence[Axis], labels: Sequence[str | float], place: Place
+    base: Sequence[Override],
+    axes: Sequence[Axis],
+    assigned: Sequence[Override],
+    labels: Sequence[str | float],
+    place: Place,
 ) -> ResolvedPart:
-    """The last axis varies fastest. Among axes, a longer path acts after a shorter one."""
+    """The last axis varies fastest. Among axes and `assigned` values, a longer path acts after a shorter one."""
     _refuse_conflicts(axes)
     size = stride = scene_count(axes, place)
     swept = []
     for axis in axes:
         stride //= axis.size
         swept += [(override, stride, axis.size) for override in axis.overrides]
+    swept += [(override, 1, 1) for override in assigned]
     swept.sort(key=lambda layer: len(layer[0].path) and layer[0].path.count(".") + 1)
     layers = [(override, 1, 1) for override in base] + swept
 

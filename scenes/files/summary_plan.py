@@ -10,6 +10,7 @@ from .overrides import list_at, mapping_at
 TABLE_KINDS = (
     "outcomes",
     "schemes",
+    "means",
     "scenes",
     "ranges",
     "improvement",

@@ -109,8 +109,12 @@ class _Builder:
 
 def read_yaml(path: Path) -> Any:
     """The one document in the file, or None. A key without a value holds the empty string."""
-    text = read_text(path, limits.SWEEP_FILE_BYTES, comments=True)
-    builder = _Builder(yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)), str(path))
+    return parse_yaml(read_text(path, limits.SWEEP_FILE_BYTES, comments=True), str(path))
+
+
+def parse_yaml(text: str, source: str) -> Any:
+    """As `read_yaml`. Errors name the `source`."""
+    builder = _Builder(yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)), source)
     document = None
     try:
         for event in builder.events:
@@ -125,9 +129,9 @@ def read_yaml(path: Path) -> Any:
             cause += f" ({error.context} from line {error.context_mark.line + 1})"
         if re.match(r" *\t", "".join(text.split("\n")[line : line + 1])):
             cause = "a tab indents this line; YAML needs spaces"
-        raise Place(str(path), line + 1).error(cause) from None
+        raise Place(source, line + 1).error(cause) from None
     except yaml.reader.ReaderError:
         found = yaml.reader.Reader.NON_PRINTABLE.search(text)
         line = text.count("\n", 0, found.start() if found else 0)
-        raise Place(str(path), line + 1).error("a control character is not valid in YAML") from None
+        raise Place(source, line + 1).error("a control character is not valid in YAML") from None
     return document

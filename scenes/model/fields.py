@@ -12,6 +12,7 @@ from ..units import LENGTH, Amount, normalise, parse_amount
 from . import options
 from . import scene as model
 from .blockers import BLOCKER_KINDS
+from .drop import RANGES, Drop, Range
 from .room import WALLS, Room, Wall, wall_name
 from .spec import Spec
 
@@ -25,6 +26,8 @@ GROUPS: dict[str, type] = {
     "uncertainty": options.Uncertainty,
     "wideband": options.Wideband,
     "training": options.Training,
+    "drop": Drop,
+    **dict.fromkeys(RANGES, Range),
     "room": Room,
     **{f"room.{name}": Wall for name in WALLS},  # a group inside another has a dot in its name
 }
@@ -111,6 +114,8 @@ def long_name(path: str) -> str:
     head, *rest = path.split(".")
     spec = spec_of(path)
     name = spec.long_name if spec else path
+    if spec and head == "drop" and len(rest) == 2:
+        return f"{name} of the drop's {rest[0]}"
     if spec and head == "room" and len(rest) == 2:
         return f"{wall_name(rest[0])} {name}"
     return f"{head[:-1]} {rest[0]} {name}" if spec and head in LISTS else name

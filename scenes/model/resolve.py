@@ -1,265 +1,44 @@
 """From typed amounts to complete scenes: units, defaults, and every check, on whole columns."""
 
-import dataclasses
-import functools
-import operator
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .. import limits
 from ..errors import Place
 from ..units import SPEED_OF_LIGHT
 from . import scene as model
 from .amounts import Amounts
-from .blockers import BLOCKER_KINDS, Plane, edges
-from .fields import GROUPS, LISTS, MEMBERS, described_fields, is_length, long_name, spec_of
-from .materials import MATERIALS, METAL, known_bands
-from .room import WALLS, wall_name
+from .checks import check_range, check_together
+from .defaults import fill_defaults
+from .draft import UNSET, Draft
+from .fields import described_fields
 from .table import Column, compact
-from .validity import Fields, room_copies
-
-Mask = NDArray[np.bool_]
-_UNSET = np.array([np.nan])
 
 
-class _Scenes:
-    """The columns being resolved. `locate` gives the place that set a row's value for a path."""
-
-    def __init__(self, locate: Callable[[int, str], Place]) -> None:
-        self.columns: dict[str, Column] = {}
-        self.locate = locate
-
-    def __getitem__(self, path: str) -> Column:
-        return self.columns.get(path, _UNSET)
-
-    def has(self, path: str) -> Mask:
-        """Where `path`, or anything under it, is set."""
-        found = np.zeros(1, bool)
-        for name, column in self.columns.items():
-            if f"{name}.".startswith(f"{path}."):
-                found = found | ~np.isnan(column)
-        return found
-
-    def is_choice(self, path: str, choice: str) -> Mask:
-        spec = spec_of(path)
-        assert spec is not None
-        return self[path] == spec.choices.index(choice)
-
-    def fill(self, path: str, where: Mask, value: Any) -> None:
-        self.columns[path] = compact(np.where(where & np.isnan(self[path]), value, self[path]))
-
-    def refuse(self, wrong: Mask, path: str, cause: str) -> None:
-        """`cause` may show the first wrong value as {}."""
-        if wrong.any():
-            row = int(wrong.argmax())
-            value = self[path][row % len(self[path])]
-            raise self.locate(row, path).error(cause.replace("{}", f"{value:.6g}"))
-
-    def entries(self, name: str) -> Iterator[str]:
-        return (f"{name}.{i}" for i in range(LISTS[name]) if self.has(f"{name}.{i}").any())
-
-
-def _complete(scenes: _Scenes, prefix: str, cls: type, where: Mask, wavelength: Column) -> None:
-    for name, field in described_fields(cls).items():
-        path, spec = f"{prefix}.{name}".lstrip("."), field.metadata["spec"]
-        if field.default is dataclasses.MISSING:
-            scenes.refuse(where & ~scenes.has(path), path, f"{path} is missing")
-        elif spec.wavelengths:
-            scenes.fill(path, where, spec.wavelengths * wavelength)
-        elif field.default is not None:
-            scenes.fill(path, where, spec.choices.index(field.default) if spec.choices else field.default)
-
-
-def _fill_heights(scenes: _Scenes) -> None:
-    """A scene that gives any height is three-dimensional. All its rows and positions are then set."""
-    spatial = scenes.has("array.rows") | scenes.has("room.floor") | scenes.has("room.ceiling")
-    for path, column in scenes.columns.items():
-        if path.endswith((".y", ".bottom", ".top")):
-            spatial = spatial | ~np.isnan(column)
-    if spatial.any():
-        scenes.fill("array.rows", spatial, 1)
-        for owner in ("array", *scenes.entries("users")):
-            scenes.fill(f"{owner}.y", spatial & scenes.has(owner), 0.0)
-        scenes.fill("scatter.y", spatial & scenes.is_choice("scatter.kind", "point"), 0.0)
-
-
-def _fill_defaults(scenes: _Scenes, wavelength: Column) -> None:
-    everywhere = np.ones(1, bool)
-    scenes.refuse(~scenes.has("users.0"), "users", "a scene needs users, such as users: [{x: 0, z: 3 m}]")
-    _complete(scenes, "", model.Scene, everywhere, wavelength)
-    periodic = scenes.is_choice("channel", "periodic_fft")
-    for path in (f"fft.{name}" for name in MEMBERS["fft"]):  # a grid that is not used does not belong to the scene
-        scenes.columns[path] = compact(np.where(periodic, scenes[path], np.nan))
-    walled = functools.reduce(operator.or_, (scenes.has(f"room.{name}") for name in WALLS))
-    scenes.columns["room.reflections"] = compact(np.where(walled, scenes["room.reflections"], np.nan))  # likewise
-    for name, cls in GROUPS.items():
-        where = {"array": everywhere, "fft": periodic}.get(name, scenes.has(name))
-        _complete(scenes, name, cls, where, wavelength)
-    for name in LISTS:
-        for entry in scenes.entries(name):
-            before = f"{name}.{max(int(entry.partition('.')[2]) - 1, 0)}"
-            scenes.refuse(scenes.has(entry) & ~scenes.has(before), entry, f"there is {entry} but no {before}")
-    for user in scenes.entries("users"):
-        _complete(scenes, user, model.User, scenes.has(user), wavelength)
-    for blocker in scenes.entries("blockers"):
-        kinds = ", ".join(cls.kind for cls in BLOCKER_KINDS)
-        missing = scenes.has(blocker) & ~scenes.has(f"{blocker}.kind")
-        scenes.refuse(missing, blocker, f"{blocker} is not in this scene, or has no kind ({kinds})")
-        for cls in BLOCKER_KINDS:
-            where = scenes.is_choice(f"{blocker}.kind", cls.kind)
-            for name in sorted(MEMBERS["blockers"].keys() - described_fields(cls).keys() - {"kind"}):
-                path = f"{blocker}.{name}"
-                scenes.refuse(where & scenes.has(path), path, f"a {cls.kind} has no {name!r}")
-            _complete(scenes, blocker, cls, where, wavelength)
-    _fill_heights(scenes)
-    scenes.fill("noise_power", ~scenes.has("snr_db") & ~scenes.has("link_budget"), model.NOISE_POWER)
-
-
-def _check_range(scenes: _Scenes, path: str) -> None:
-    spec, column = spec_of(path), scenes[path]
-    assert spec is not None
-    unit = "" if spec.dimension.symbol == "1" else f" {spec.dimension.symbol}"
-    said = f"the {long_name(path)} is {{}}{unit}"
-    hint = f"; {spec.hint}" if spec.hint else ""
-    scenes.refuse(np.isinf(column), path, f"{said}, which is not finite")
-    scenes.refuse((column <= 0) & spec.positive, path, f"{said}, but must be above 0{hint}")
-    scenes.refuse(column < spec.low, path, f"{said}, below the least value of {spec.low:,.10g}{unit}{hint}")
-    scenes.refuse(column > spec.high, path, f"{said}, over the limit of {spec.high:,.10g}{unit}{hint}")
-    if spec.integer:
-        scenes.refuse(column % 1 > 0, path, f"{said}, but must be a whole number")
-
-
-def _check_material(scenes: _Scenes, path: str, advice: str) -> None:
-    half_band = np.nan_to_num(scenes["wideband.bandwidth"]) / 2
-    lowest, highest = (scenes["frequency"] - half_band) / 1e9, (scenes["frequency"] + half_band) / 1e9
-    for name in MATERIALS if scenes.has(path).any() else ():
-        outside, bands = scenes.is_choice(path, name), known_bands(name)
-        for low, high in bands:
-            outside = outside & ((lowest < low) | (highest > high))
-        listed = " and ".join(f"{low:g} to {high:g} GHz" for low, high in bands)
-        cause = f"ITU-R P.2040 gives {name} for {listed} only, and every tone must lie in one such band"
-        scenes.refuse(outside, path, f"{cause}; otherwise {advice}")
-
-
-def _check_blocker(scenes: _Scenes, blocker: str) -> None:
-    fields = Fields(scenes.columns, blocker)
-    transmittance, thickness = fields.transmittance, fields.thickness
-    material = f"{blocker}.material"
-    has_material = scenes.has(material)
-    needs_depth = has_material & ~scenes.is_choice(material, METAL)
-    scenes.refuse(needs_depth & ~(thickness > 0), material, "a material needs a thickness above 0")
-    scenes.refuse(has_material & (transmittance > 0), material, "give a material or a transmittance, not both")
-    cause = "a thick blocker is opaque, or has a material; it cannot have a transmittance"
-    scenes.refuse((thickness > 0) & (transmittance > 0), f"{blocker}.thickness", cause)
-    scenes.refuse(fields.top < fields.bottom, f"{blocker}.top", "the top is at {} m, which is below the bottom")
-    cause = "a plane covers every x, so it cannot move along x"
-    scenes.refuse((fields.kind == Plane.kind) & (np.abs(fields.vx) > 0), f"{blocker}.vx", cause)
-    _check_material(scenes, material, "give a transmittance")
-
-
-def _check_room_size(scenes: _Scenes) -> None:
-    corners, copies = np.zeros(1), room_copies(scenes.columns)
-    for blocker in scenes.entries("blockers"):
-        fields = Fields(scenes.columns, blocker)
-        for kind in BLOCKER_KINDS:
-            ends = sum(np.isfinite(x) * 1 for x in edges(kind, fields))
-            corners = corners + np.where(fields.kind == kind.kind, ends * (1 + (fields.thickness > 0)), 0)
-    users = sum(scenes.has(user).astype(int) for user in scenes.entries("users"))
-    cause = "with {} reflections, this room has too many mirrored corners and users to solve; use fewer of any of these"
-    size = (corners * copies) ** 2 * users * copies / limits.ROOM_SIZE
-    in_space = (corners + 1) * copies / limits.SPATIAL_ROOM_SIZE
-    scenes.refuse(np.where(scenes.has("array.rows"), in_space, size) > 1, "room.reflections", cause)
-
-
-def _check_room(scenes: _Scenes) -> None:
-    for model_name in ("periodic_fft", "green"):
-        cause = f"the {model_name} channel does not do rooms; use the exact channel, or set room to null"
-        scenes.refuse(scenes.is_choice("channel", model_name) & scenes.has("room"), "channel", cause)
-    for name, (axis, outward) in WALLS.items():
-        count = {"x": scenes["array.elements"], "y": scenes["array.rows"], "z": np.ones(1)}[axis]
-        path, centre = f"room.{name}.at", scenes["array.y"] if axis == "y" else 0.0
-        place = "at the height array.y" if axis == "y" else "on x = 0 at z = 0"
-        cause = f"the {wall_name(name)} is at {{}} m, so the room does not hold the array, which is centred {place}"
-        scenes.refuse(outward * (scenes[path] - centre) <= (count - 1) * scenes["array.spacing"] / 2, path, cause)
-        _check_material(scenes, f"room.{name}.material", "choose another material")
-    _check_room_size(scenes)
-
-
-def _check_space(scenes: _Scenes) -> None:
-    spatial, why = scenes.has("array.rows"), "a scene with rows or a height is three-dimensional"
-    cause = f"{why}, so it needs snr_db or link_budget in place of noise_power"
-    scenes.refuse(spatial & scenes.has("noise_power"), "noise_power", cause)
-    for model_name in ("periodic_fft", "green"):
-        cause = f"{why}, which the {model_name} channel is not; use the exact channel"
-        scenes.refuse(spatial & scenes.is_choice("channel", model_name), "channel", cause)
-    cause = f"with {{}} rows, the array has over {limits.ELEMENTS:,} elements"
-    scenes.refuse(scenes["array.elements"] * scenes["array.rows"] > limits.ELEMENTS, "array.rows", cause)
-
-
-def _check_together(scenes: _Scenes, wavelength: Column) -> None:
-    cause = "give only one of noise_power, snr_db and link_budget (set the others to null)"
-    scenes.refuse(scenes.has("snr_db") & scenes.has("noise_power"), "snr_db", cause)
-    noise = scenes.has("snr_db") | scenes.has("noise_power")
-    scenes.refuse(scenes.has("link_budget") & noise, "link_budget", cause)
-    cause = "with a link_budget, the power is its power_dbm"
-    scenes.refuse(scenes.has("link_budget") & (scenes["power"] != 1), "power", cause)
-    users = sum(scenes.has(user).astype(int) for user in scenes.entries("users"))
-    scenes.refuse(scenes["airy_user"] >= users, "airy_user", "there is no user {}; users are numbered from 0")
-    green = scenes.is_choice("channel", "green")
-    scenes.refuse(green & scenes.has("blockers"), "channel", "the green channel is for free space: no blockers")
-    cause = "the green channel has a scale of its own, so it takes no link_budget"
-    scenes.refuse(green & scenes.has("link_budget"), "channel", cause)
-    cause = "the bandwidth of {} Hz is over the limit of 100 % of the carrier"
-    scenes.refuse(scenes["wideband.bandwidth"] > scenes["frequency"], "wideband.bandwidth", cause)
-    cause = "the bandwidth is {} Hz, under the least of 1 kHz; write it as '400 MHz' or '20 %'"
-    scenes.refuse(
-        (scenes["wideband.bandwidth"] > 0) & (scenes["wideband.bandwidth"] < 1e3), "wideband.bandwidth", cause
-    )
-    for name in ("scatter.x", "scatter.z"):
-        scenes.refuse(scenes.is_choice("scatter.kind", "point") & ~scenes.has(name), name, f"{name} is missing")
-    longest = np.abs(np.nan_to_num(scenes["time"])) + np.nan_to_num(scenes["beam_age"])
-    for path in (path for path in scenes.columns if path.endswith((".vx", ".vz"))):
-        cause = f"at {{}} m/s it moves further than the limit of {limits.LENGTH_WAVELENGTHS:,.0f} wavelengths"
-        scenes.refuse(np.abs(scenes[path]) * longest > limits.LENGTH_WAVELENGTHS * wavelength, path, cause)
-    for path in filter(is_length, scenes.columns):
-        limit = limits.SPACING_WAVELENGTHS if path == "array.spacing" else limits.LENGTH_WAVELENGTHS
-        cause = f"the {long_name(path)} is {{}} m, over the limit of {limit:,.0f} wavelengths"
-        scenes.refuse(np.abs(scenes[path]) > limit * wavelength, path, cause)
-    for blocker in scenes.entries("blockers"):
-        _check_blocker(scenes, blocker)
-    if scenes.has("array.rows").any():
-        _check_space(scenes)
-    if scenes.has("room").any():
-        _check_room(scenes)
-
-
-def _in_si_units(amounts: Mapping[str, Amounts], locate: Callable[[int, str], Place]) -> _Scenes:
+def _in_si_units(amounts: Mapping[str, Amounts], locate: Callable[[int, str], Place]) -> Draft:
     """The given fields and the frequency, each checked against its own range."""
-    scenes = _Scenes(locate)
-    scenes.columns["frequency"] = amounts["frequency"].absolute if "frequency" in amounts else _UNSET
+    scenes = Draft(locate)
+    scenes.columns["frequency"] = amounts["frequency"].absolute if "frequency" in amounts else UNSET
     scenes.fill("frequency", np.ones(1, bool), described_fields(model.Scene)["frequency"].default)
-    _check_range(scenes, "frequency")
+    check_range(scenes, "frequency")
     for path, amount in amounts.items():
         if path != "frequency":
             scenes.columns[path] = compact(amount.in_si_units(path, scenes["frequency"]))
-            _check_range(scenes, path)
+            check_range(scenes, path)
     return scenes
 
 
 def check_value(path: str, value: float, place: Place) -> None:
     """Refuse one value, in SI units, that is outside the range of its field."""
-    scenes = _Scenes(lambda row, path: place)
+    scenes = Draft(lambda row, path: place)
     scenes.columns[path] = np.array([value])
-    _check_range(scenes, path)
+    check_range(scenes, path)
 
 
 def resolved(amounts: Mapping[str, Amounts], locate: Callable[[int, str], Place]) -> dict[str, Column]:
     """Complete, valid columns in SI units, or an `InputError` at the place of the first fault."""
     scenes = _in_si_units(amounts, locate)
     wavelength = SPEED_OF_LIGHT / scenes["frequency"]
-    _fill_defaults(scenes, wavelength)
-    _check_together(scenes, wavelength)
+    fill_defaults(scenes, wavelength)
+    check_together(scenes, wavelength)
     return {path: column for path, column in scenes.columns.items() if not np.isnan(column).all()}

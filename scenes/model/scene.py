@@ -11,6 +11,7 @@ from .. import limits
 from ..errors import InputError
 from ..units import ANGLE, DECIBEL, FRACTION, FREQUENCY, LENGTH, SPEED, SPEED_OF_LIGHT, TIME
 from .blockers import Blocker
+from .drop import Drop
 from .options import FftGrid, FixedBeam, LinkBudget, Scatter, Training, Uncertainty, Wideband
 from .room import Room
 from .spec import IN_FRONT, LEVEL, described
@@ -94,7 +95,7 @@ class Scene:
     Parameters
     ----------
     users : list of User
-        From 1 to 8 users.
+        From 1 to 64 users. Give these or a `drop`.
     blockers : list of KnifeEdge, Strip, Plane or Opening, optional
         Up to 16 blockers.
     frequency : float, default 28e9
@@ -134,6 +135,8 @@ class Scene:
         The direction of the electric field, by default vertical. It matters only for materials and walls.
     room : Room, optional
         Walls that reflect.
+    drop : Drop, optional
+        Users at random places. A scene from a sweep or a store lists them in `users` too.
     training : Training, optional
         The probes of the trained schemes.
     time : float, optional
@@ -150,7 +153,7 @@ class Scene:
     (3, 2)
     """
 
-    users: Sequence[User]
+    users: Sequence[User] = ()
     blockers: Sequence[Blocker] = ()
     frequency: float = described(
         "carrier frequency",
@@ -181,6 +184,7 @@ class Scene:
     wideband: Wideband | None = None
     polarization: str | None = described("polarisation", default=None, choices=("vertical", "horizontal"))
     room: Room | None = None
+    drop: Drop | None = None
     training: Training | None = None
     time: float | None = described("time", TIME, default=None)
     beam_age: float | None = described("age of the beams", TIME, default=None, low=0)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .blockers import BLOCKER_KINDS
+from .drop import RANGES
 from .fields import GROUPS, MEMBERS, plain_value, spec_of
 from .scene import Scene, User
 
@@ -38,6 +39,8 @@ def mixed_bits(bits: NDArray[Any]) -> NDArray[Any]:
 def _build(name: str, values: dict[str, Any]) -> Any:
     if name == "blockers":
         return BLOCKER_KINDS[MEMBERS[name]["kind"].choices.index(values.pop("kind"))](**values)
+    if name in RANGES:
+        return values["low"], values["high"]
     return (User if name == "users" else GROUPS[name])(**values)
 
 

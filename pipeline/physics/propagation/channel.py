@@ -59,13 +59,16 @@ def channel_of(
     return Channel(between_antennas(problem, matrix), error, warning, model_error)
 
 
-def tone_channels(scene: Scene, geometry: Geometry) -> list[Channel]:
-    """The channel at each tone of a wideband scene; none for a narrowband one."""
+def tone_frequencies(scene: Scene) -> list[float]:
+    """Of a wideband scene [Hz]; none for a narrowband one."""
     band = scene.wideband
     if not band or band.tones == 1 or not band.bandwidth:
         return []
-    frequencies = scene.frequency + band.bandwidth * np.linspace(-0.5, 0.5, band.tones)
-    return [channel_of(scene, geometry, f, surroundings_of(scene, f)) for f in frequencies.tolist()]
+    return (scene.frequency + band.bandwidth * np.linspace(-0.5, 0.5, band.tones)).tolist()
+
+
+def tone_channels(scene: Scene, geometry: Geometry) -> list[Channel]:
+    return [channel_of(scene, geometry, f, surroundings_of(scene, f)) for f in tone_frequencies(scene)]
 
 
 def reflected_shares(scene: Scene, geometry: Geometry, channel: Complexes) -> list[float]:

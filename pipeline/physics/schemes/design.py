@@ -33,6 +33,7 @@ class AnalogScheme:
     design: Callable[["Designer"], Design]
     contains: tuple[str, ...] = ()  # schemes whose beams are candidates too; the first one's evaluations count
     unblocked: bool = False  # a reference, scored with the blockers taken away
+    uses_levels: bool = False  # whether its beams may depend on the power or the noise
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,12 @@ class Designer:
     probed: Callable[[], Link]  # the true link at the time of the design, which probes go through
     _made: dict[tuple[str, int | None], Design] = field(default_factory=dict)
     _costs: dict[tuple[str, int | None], float] = field(default_factory=dict)
+
+    def at_other_levels(self, scene: Scene, probed: Callable[[], Link]) -> "Designer":
+        """For the same believed scene at another power or noise. It keeps the designs that do not depend on those."""
+        fresh = {name for name, each in self.schemes.items() if isinstance(each, AnalogScheme) and each.uses_levels}
+        made = {key: design for key, design in self._made.items() if key[0] not in fresh}
+        return Designer(self.link, scene, self.schemes, probed, made, self._costs)
 
     def cost(self, name: str, bits: int | None = None) -> float:
         """The ZF cost of `best`."""

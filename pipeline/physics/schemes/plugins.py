@@ -169,7 +169,8 @@ def _design(plugin: Plugin | None, designer: Designer) -> Design:
 
 
 def with_plugins(plugins: Mapping[str, Plugin | None]) -> dict[str, Scheme]:
-    return BUILT_IN | {name: AnalogScheme(functools.partial(_design, plugin)) for name, plugin in plugins.items()}
+    own = {name: AnalogScheme(functools.partial(_design, each), uses_levels=True) for name, each in plugins.items()}
+    return BUILT_IN | own
 
 
 def available() -> dict[str, Scheme]:

@@ -21,6 +21,7 @@ LONGEST_FOCUS = 20  # F stays under this many times that of the beam focused on 
 # and so sampled worse, when the beam must be told from several neighbours.
 _KEEP, _KEEP_CROWDED = 0.5, 0.2
 _SAME_VALUE = 1e-6  # of log(excess), at two ends on one peak
+_NEAREST = 7  # neighbours, in direction, beside whose beams the search looks
 _ZOOMS = (1.0, 0.4)  # of the blocks about each neighbour's beam, in a crowd
 _BESIDE = np.array([[0.03, 0, 0, 0], [-0.03, 0, 0, 0], [0, 0.05, 0, 0], [0, -0.05, 0, 0]])
 
@@ -63,6 +64,8 @@ def search_airy(
         [(c1 * scale[0], c2 * scale[1], c3 * scale[2] if cubic else 0.0) for c1, c2, c3 in group]
         for group in ((aims.user, *aims.images), aims.edges, aims.neighbours)
     )
+    if len(neighbours) > _NEAREST:
+        neighbours = sorted(neighbours, key=lambda anchor: abs(anchor[0] - foci[0][0]))[:_NEAREST]
     flattest, bend = min(a2 for _, a2, _ in foci) / LONGEST_FOCUS, np.inf if cubic else 0.0
     bounds = np.array([[-scale[0], flattest, -bend], [scale[0], np.inf, bend]])
 

@@ -10,6 +10,7 @@ import numpy as np
 from ...arrays import Complexes, Indices, Reals
 
 _MOST_COMBINATIONS = 30_000  # that are all scored; with more, users are changed two at a time
+_MOST_PAIRED = 8  # users; with more, one at a time
 
 
 def _costs(reached: Complexes, gram: Complexes, combinations: Indices) -> Reals:
@@ -30,7 +31,7 @@ def best_choices(channel: Complexes, beams: Complexes, lists: Sequence[range], g
     groups: list[tuple[int, ...]] = [tuple(range(len(lists)))]
     starts = [np.array([columns[0] for columns in lists])]
     if math.prod(map(len, lists)) > _MOST_COMBINATIONS:
-        groups = list(itertools.combinations(range(len(lists)), 2))
+        groups = list(itertools.combinations(range(len(lists)), 2 if len(lists) <= _MOST_PAIRED else 1))
         starts.append(
             np.array([max(columns, key=np.abs(row).__getitem__) for row, columns in zip(reached, lists, strict=True)])
         )

@@ -46,7 +46,7 @@ class Record:
         With fewer beams than bins, each is made wider by a quadratic phase.
         """
         counts, shape = np.array(thinned_shape(self.array, most)), np.array(self._shape)
-        turns = np.indices(counts).reshape(2, -1).T / counts
+        turns = np.indices(counts.tolist()).reshape(2, -1).T / counts
         widening = np.where(counts < shape, math.pi / (counts * shape), 0) @ self.places**2
         phases = math.tau * turns @ self.places + widening
         self.send(phase_beam(phases.T))
@@ -54,11 +54,11 @@ class Record:
 
     def smoothed(self, powers: Reals) -> Reals:
         """(K, N), over the bins."""
-        out = powers.reshape(-1, *self._shape)
+        out: Reals = powers.reshape(-1, *self._shape)
         for axis in (axis for axis in (1, 2) if out.shape[axis] > 1):
             size = out.shape[axis]
             wrapped = np.take(out, np.arange(-2, size + 2) % size, axis).swapaxes(axis, 2)
-            out = sum(share * wrapped[..., 2 + step : 2 + step + size] for step, share in _KERNEL.items())
+            out = np.add.reduce([share * wrapped[..., 2 + step : 2 + step + size] for step, share in _KERNEL.items()])
             out = out.swapaxes(axis, 2)
         return out.reshape(powers.shape)
 

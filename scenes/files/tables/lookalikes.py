@@ -12,7 +12,7 @@ def _by_word(meanings: dict[str, str]) -> dict[str, str]:
     return {word: meaning for meaning, words in meanings.items() for word in words.split()}
 
 
-_GROUPS = {name: name for name in MEMBERS if name} | _by_word(
+_GROUPS = {name: name for name in MEMBERS if name and not name.startswith("drop")} | _by_word(
     {"users": "user ue rx receiver u", "blockers": "blocker wall obstacle pillar screen"}
 )
 _FILLERS = {"pos", "position", "coord", "coordinate", "location", "of", "the", "number", "num", "no", "count", "n"}
@@ -31,7 +31,22 @@ _SYNONYMS = _by_word(
         "phase_bits": "bits",
     }
 )
-_TOO_COMMON = {"kind", "at", "b", "user", "seed", "known", "step", "points", "feed"}  # without the name of their group
+_TOO_COMMON = {
+    "kind",
+    "at",
+    "b",
+    "user",
+    "seed",
+    "known",
+    "step",
+    "points",
+    "feed",
+    "block",
+    "users",
+    "low",
+    "high",
+    "rows",
+}  # without the name of their group
 
 
 def _fields(group: str | None, index: str) -> dict[str, str]:

@@ -1,0 +1,1 @@
+"""A store's channels, as a lazy array and as files."""

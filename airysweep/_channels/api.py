@@ -1,0 +1,62 @@
+"""The public function that gives a store's channels."""
+
+import functools
+
+import dask
+import dask.array
+import numpy as np
+import xarray as xr
+
+from ..pipeline.aggregation.columns import columns_of
+from ..pipeline.arrays import Complexes, Indices
+from ..pipeline.execution.batch import Batch
+from ..pipeline.execution.stream import piece_size
+from ..pipeline.execution.weights import Sizes, scene_arrays
+from ..scenes.errors import InputError
+from ..store.description import table_of
+from .files import CHANNEL_DIMS
+from .recomputed import batch_of, bytes_a_scene, refuse_errors
+
+
+def _piece(sizes: Sizes, batch: Batch, numbers: Indices) -> Complexes:
+    values = scene_arrays(sizes, True, batch)
+    refuse_errors(values, numbers)
+    return values["channel"]
+
+
+def channels(dataset: xr.Dataset) -> xr.DataArray:
+    """The channels of a store's scenes, as a lazy array.
+
+    A store does not keep them. Each part is computed when its values are used, on the default Dask scheduler.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        From `run` or `open_results`, or a selection of its scenes.
+
+    Returns
+    -------
+    xarray.DataArray
+        Complex, (scene, user, element), with a last dimension ``tone`` if any scene is wideband. It is NaN where a
+        scene is not applicable, or has fewer users, elements or tones than the largest.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> results = airysweep.run("range", "range.zarr", progress=False)
+    >>> airysweep.channels(results).sel(scene=3).values.shape
+    (2, 64)
+    """
+    columns = columns_of(dataset)
+    if not columns.shape[0]:
+        raise InputError("this dataset has no scenes")
+    batch, numbers, parts = batch_of(table_of(columns.dataset), None), columns.of("scene"), []
+    sizes = Sizes.of(batch.table)
+    size = piece_size(batch, bytes_a_scene(sizes))
+    for rows in np.split(np.arange(len(numbers)), range(size, len(numbers), size)):
+        piece = functools.partial(_piece, sizes, batch._replace(table=batch.table.take(rows)), numbers[rows])
+        parts.append(dask.array.from_delayed(dask.delayed(piece)(), (len(rows), *sizes.channel_shape), complex))
+    values, coordinates = dask.array.concatenate(parts), {"scene": numbers, "user": np.arange(sizes.users)}
+    return xr.DataArray(
+        values, coordinates, CHANNEL_DIMS[: values.ndim], "channel", {"long_name": "channel", "units": "1"}
+    )

@@ -1,0 +1,52 @@
+"""Computing the arrays of stored scenes again, and checking them against the store."""
+
+import functools
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..pipeline.aggregation.columns import Columns
+from ..pipeline.arrays import Indices
+from ..pipeline.execution.batch import Batch
+from ..pipeline.execution.stream import Stream
+from ..pipeline.execution.weights import Sizes, scene_arrays
+from ..pipeline.physics.schemes import plugins
+from ..scenes.errors import InputError, Place
+from ..scenes.model.table import SceneTable
+from ..store.schema import DONE, Values
+
+
+def batch_of(table: SceneTable, scheme: str | None) -> Batch:
+    names = [scheme] if scheme else []
+    plugins.check_names(dict.fromkeys(names, Place("the scheme")))
+    return Batch(replace(table, labels={}), names, 0, plugins.packed(names, ()))
+
+
+def bytes_a_scene(sizes: Sizes) -> int:
+    return 16 * (math.prod(sizes.channel_shape) + 2 * sizes.users * sizes.elements) + 500
+
+
+def refuse_errors(values: Values, numbers: Indices) -> None:
+    for row in np.flatnonzero(values["error"] != ""):
+        raise InputError(f"scene {numbers[row]} cannot be computed: {values['error'][row]}")
+
+
+def recomputed(
+    columns: Columns, rows: Indices, table: SceneTable, scheme: str | None, with_channel: bool, stream: Stream
+) -> Iterator[tuple[Indices, Values]]:
+    """The `scene_arrays` of these rows of the dataset, whose scenes are `table`, piece by piece."""
+    sizes, numbers = Sizes.of(table), columns.of("scene")[rows]
+    stored = np.full(len(rows), np.nan)
+    if scheme in columns.schemes:
+        stored = np.where(columns.of("status") == DONE, columns.of("sum_rate", scheme), np.nan)[rows]
+    work = functools.partial(scene_arrays, sizes, with_channel)
+    for piece, values in stream(work, batch_of(table, scheme), bytes_a_scene(sizes)):
+        refuse_errors(values, numbers[piece])
+        if scheme and (moved := np.abs(values["sum_rate"][:, 0] - stored[piece]) > 1e-3).any():
+            raise InputError(
+                f"{scheme} no longer gives the stored rate of scene {numbers[piece][moved.argmax()]}; has its code "
+                "changed, or is the scene outdated?"
+            )
+        yield piece, values

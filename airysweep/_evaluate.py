@@ -1,0 +1,87 @@
+"""The public function that scores one scene. It needs neither Dask nor Zarr."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .pipeline.execution.batch import record
+from .pipeline.physics.given import given_channels
+from .pipeline.physics.schemes import plugins
+from .pipeline.physics.scoring import score_scene
+from .scenes.files.definition import DEFAULT_SCHEMES
+from .scenes.model.scene import Scene
+from .scenes.sweep import Sweep, definition_of
+from .store.schema import CHECKSUMS, RESULTS, blank_results
+
+_log = logging.getLogger("airysweep")
+
+
+def evaluate(
+    scene: Scene | Mapping[str, Any],
+    schemes: Sequence[str] = DEFAULT_SCHEMES,
+    *,
+    length_unit: str | None = None,
+    channel: ArrayLike | None = None,
+) -> xr.Dataset:
+    """Score one scene in this process, with no cluster and no store.
+
+    Parameters
+    ----------
+    scene : Scene or mapping
+        A `Scene`, or the mapping that a sweep file has under ``scene``.
+    schemes : list of str, default ("focusing", "airy", "digital_zf")
+        The names of built-in or registered schemes.
+    length_unit : str, optional
+        The unit of lengths that a mapping gives without one, such as ``"m"`` or ``"lambda"``.
+    channel : array_like, optional
+        A measured or ray-traced matrix (users, elements), in place of the scene's own. It is on the scale of that
+        one: amplitude gains between antennas, under a `LinkBudget`. A wideband scene needs (users, elements, tones),
+        with an odd number of tones. The scene still gives the noise, and the positions at which beams are aimed.
+
+    Returns
+    -------
+    xarray.Dataset
+        The result variables of a store, with rates in bit/s/Hz. It also has the complex ``channel`` (user,
+        element), and the analog ``beams`` and the whole ``precoder`` (scheme, element, user).
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> users = [airysweep.User(x=-0.05, z=2.7), airysweep.User(x=0.04, z=3.2)]
+    >>> scene = airysweep.Scene(users=users, blockers=[airysweep.KnifeEdge(z=1.6, edge=0)])
+    >>> rate = airysweep.evaluate(scene).sum_rate
+    >>> bool(rate.sel(scheme="airy") > rate.sel(scheme="focusing") + 1)
+    True
+    """
+    sweep = Sweep(scene=scene, schemes=schemes, **{"length_unit": length_unit} if length_unit else {})
+    plugins.check_names(definition_of(sweep).scheme_places)
+    resolved = next(iter(sweep))
+    given = None if channel is None else given_channels(resolved, channel)
+    result = score_scene(resolved, sweep.schemes, plugins.available(), given)
+    if result.warning:
+        _log.warning("%s", result.warning)
+    link = result.link
+    values = blank_results(1, len(sweep.schemes), len(link.channel))
+    record(values, 0, result)
+    variables = {
+        name: (v.dims[1:], values[name][0], {"long_name": v.long_name, "units": v.units})
+        for name, v in RESULTS.items()
+        if name not in ("status", "error", "outdated", *CHECKSUMS)
+    }
+    variables["channel"] = ("user", "element"), link.channel, {"long_name": "channel", "units": "1"}
+    absent = np.full_like(link.geometry.focused, np.nan)
+    for name in ("beams", "precoder"):
+        weights = [absent if (w := getattr(scored, name)) is None else w for scored in result.schemes]
+        variables[name] = ("scheme", "element", "user"), np.array(weights), {"long_name": name, "units": "1"}
+    coordinates = {
+        "scheme": list(sweep.schemes),
+        "user": np.arange(len(link.channel)),
+        "x": ("element", link.geometry.array.positions[:, 0].copy(), {"long_name": "element position", "units": "m"}),
+    }
+    if link.geometry.spatial:
+        coordinates["y"] = "element", link.geometry.array.positions[:, 1].copy(), {"long_name": "height", "units": "m"}
+    return xr.Dataset(variables, coordinates)

@@ -1,0 +1,79 @@
+"""Work on a cluster whose results are taken in order and not stored, as for an export."""
+
+import collections
+import contextlib
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+
+import numpy as np
+from distributed import Future, KilledWorker
+
+from ...store.schema import Values
+from ..arrays import Indices
+from .batch import Batch, one_thread
+from .clusters import Cluster, ClusterError
+from .cost_model import modelled_cost
+from .progress import Progress
+from .remote import batch_call
+from .watch import Watch
+
+Work = Callable[[Batch], Values]
+Stream = Callable[[Work, Batch, int], Iterator[tuple[Indices, Values]]]  # see `on_cluster`
+_SECONDS, _BYTES = 1.0, 2**24  # of one piece
+_AHEAD = 3  # pieces for each thread
+
+
+def piece_size(batch: Batch, bytes_a_scene: int) -> int:
+    """In scenes."""
+    seconds = float(modelled_cost(batch.table, batch.schemes).total.mean())
+    return max(1, min(int(_SECONDS / seconds), _BYTES // bytes_a_scene, batch.table.size))
+
+
+def _pieces(batch: Batch, bytes_a_scene: int) -> Iterator[tuple[Indices, Batch]]:
+    size = piece_size(batch, bytes_a_scene)
+    for start in range(0, batch.table.size, size):
+        rows = np.arange(start, min(start + size, batch.table.size))
+        yield rows, batch._replace(table=batch.table.take(rows))
+
+
+def in_this_process(work: Work, batch: Batch, bytes_a_scene: int) -> Iterator[tuple[Indices, Values]]:
+    """As `on_cluster`."""
+    for rows, piece in _pieces(batch, bytes_a_scene):
+        with one_thread():
+            values = work(piece)
+        yield rows, values
+
+
+def _result(future: Future, watch: Watch) -> Values:
+    while True:
+        try:
+            return future.result(timeout=1)
+        except TimeoutError:
+            watch.look(batches_out=True, before_waiting=lambda: None)
+        except KilledWorker:
+            raise ClusterError("workers died several times on the same scenes, perhaps for lack of memory") from None
+        except CancelledError:
+            raise ClusterError("the scheduler was lost, or cancelled our tasks") from None
+        except Exception as error:
+            raise ClusterError(f"a worker cannot run our tasks: {type(error).__name__}: {error}") from None
+
+
+def on_cluster(
+    cluster: Cluster, show_bar: bool, work: Work, batch: Batch, bytes_a_scene: int
+) -> Iterator[tuple[Indices, Values]]:
+    """The rows of each piece of the batch, with what `work` gives for it. Only a few pieces are out at a time."""
+    waiting, running = _pieces(batch, bytes_a_scene), collections.deque[tuple[Indices, Future]]()
+    with contextlib.closing(Progress(batch.table.size, show_bar)) as progress:
+        watch = Watch(cluster, progress.warn)
+        watch.look(batches_out=False, before_waiting=lambda: None)
+        while True:
+            while len(running) < _AHEAD * max(watch.threads, 1) and (piece := next(waiting, None)):
+                running.append((piece[0], cluster.submit(*batch_call(work, piece[1]))))
+            if not running:
+                return
+            rows, future = running.popleft()
+            values = _result(future, watch)
+            future.release()
+            watch.restart()
+            progress.advance(len(rows))
+            yield rows, values

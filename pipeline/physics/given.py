@@ -1,0 +1,52 @@
+"""A channel that the user gives, in place of the scene's own."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...scenes.errors import InputError
+from ...scenes.model.scene import Scene
+from ..arrays import Complexes
+from .propagation.channel import tone_frequencies
+
+
+class Given(NamedTuple):
+    carrier: Complexes  # (K, N)
+    tones: list[Complexes]  # empty for a narrowband scene
+
+
+def _refuse_other_designs(scene: Scene) -> None:
+    """These design the beams on another channel than the true one, and only the model can give that."""
+    errors, scatter = scene.uncertainty, scene.scatter
+    fields = {
+        "uncertainty": errors and (errors.user or errors.edge),
+        "beam_age": scene.beam_age,
+        "scatter.known": scatter and not scatter.known,
+    }
+    for name in (name for name, is_set in fields.items() if is_set):
+        raise InputError(f"channel: a given channel cannot be used with {name}, which needs a second, modelled one")
+
+
+def given_channels(scene: Scene, values: ArrayLike) -> Given:
+    """Checked against a resolved scene."""
+    _refuse_other_designs(scene)
+    try:
+        matrix = np.array(values, complex)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"channel: expected an array of numbers: {error}") from None
+    tones = len(tone_frequencies(scene))
+    shape = (len(scene.users), scene.array.elements * (scene.array.rows or 1), *([tones] if tones else []))
+    if matrix.shape != shape:
+        axes = "users, elements, tones" if tones else "users, elements"
+        hint = "; transpose it" if matrix.shape[::-1] == shape else ""
+        raise InputError(f"channel: its shape is {matrix.shape}, but this scene needs ({axes}) = {shape}{hint}")
+    if not np.isfinite(matrix).all():
+        user, element = np.argwhere(~np.isfinite(matrix))[0, :2]
+        raise InputError(f"channel: the entry of user {user} and element {element} is NaN or infinite")
+    if not tones:
+        return Given(np.ascontiguousarray(matrix), [])
+    if tones % 2 == 0:
+        raise InputError("channel: wideband.tones must be odd, so that the middle tone is the carrier")
+    by_tone = list(np.ascontiguousarray(np.moveaxis(matrix, 2, 0)))
+    return Given(by_tone[tones // 2], by_tone)

@@ -1,0 +1,111 @@
+"""The result variables of one scheme's beams on one link."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...scenes.model.options import Training
+from ...scenes.model.scene import Scene
+from ..arrays import Complexes, Reals
+from .beams import Cubic
+from .link import Link
+from .schemes.design import AnalogScheme, Design, Scheme
+from .zero_forcing import analog_stage, endpoint_powers, regularised_precoder, zero_forcing
+
+# A frozen class would have to repeat the store's list of result variables, so these are keyed by their names.
+Metrics = dict[str, float | list[float]]  # a number, or one for each user
+
+
+class Scored(NamedTuple):
+    """One scheme in one scene."""
+
+    metrics: Metrics
+    beams: Complexes | None = None  # (N, K); digital schemes have none
+    precoder: Complexes | None = None  # (N, K), at the carrier
+    not_applicable: str = ""
+
+
+class _DigitalStage(NamedTuple):
+    rates: list[float]  # of each user
+    metrics: Metrics
+    precoder: Complexes  # (N, K)
+
+
+def _digital_stage(link: Link, scheme: Scheme, beams: Complexes | None, regularization: float) -> _DigitalStage:
+    channel = link.channel
+    span = np.ascontiguousarray(channel.conj().T) if beams is None else beams
+    cost, kappa, sigma_min, precoder = zero_forcing(channel, span, link.power)
+    equal_sinr = False
+    if beams is not None and regularization:
+        precoder = regularised_precoder(channel, beams, regularization, link.power)
+    elif not isinstance(scheme, AnalogScheme) and scheme.precoder:
+        precoder = scheme.precoder(channel, link.power, link.noise)
+    else:
+        equal_sinr = True
+    wanted, leaked = endpoint_powers(channel, precoder).tolist()
+    if equal_sinr:
+        sinr = [link.power / (cost * link.noise)] * len(channel)
+    else:
+        sinr = [signal / (link.noise + rest) for signal, rest in zip(wanted, leaked, strict=True)]
+    metrics: Metrics = {
+        "zf_cost": cost,
+        "condition_number": kappa,
+        "sigma_min": sigma_min,
+        "stream_power": wanted,
+        "stream_leakage": leaked,
+    }
+    return _DigitalStage([math.log1p(ratio) / math.log(2) for ratio in sinr], metrics, precoder)
+
+
+def _airy_metrics(link: Link, cubics: Mapping[int, Cubic], axis: int) -> Metrics:
+    b, f, dtheta = ([math.nan] * len(link.channel) for _ in range(3))
+    for user, cubic in cubics.items():
+        b[user], f[user], theta = cubic.to_airy()
+        dtheta[user] = theta - link.geometry.angle(user, axis)
+    ending = "_y" if axis else ""
+    return {f"airy_b{ending}": b, f"airy_f{ending}": f, f"airy_dtheta{ending}": dtheta}
+
+
+def _analog_metrics(link: Link, design: Design) -> Metrics:
+    kappa, correlation = analog_stage(link.channel, design.beams)
+    wanted, leaked = endpoint_powers(link.channel, design.beams).tolist()
+    metrics: Metrics = {
+        "raw_condition_number": kappa,
+        "beam_correlation": correlation,
+        "raw_power": wanted,
+        "raw_leakage": leaked,
+        "evaluations": design.evaluations,
+        "on_search_limit": float(design.on_limit),
+    }
+    if design.cubics:
+        metrics |= _airy_metrics(link, design.cubics, 0)
+    if beams := design.panel_cubics:
+        for axis in link.geometry.array.axes:
+            metrics |= _airy_metrics(link, {user: beam.along(axis) for user, beam in beams.items()}, axis)
+        if len(link.geometry.array.axes) == 2:
+            metrics["airy_twist"] = [beams[user].twist if user in beams else math.nan for user in range(len(wanted))]
+    return metrics
+
+
+def _free_share(probes: int, training: Training | None) -> float:
+    """Of the symbols between two trainings, the share that is left for data."""
+    return max(1 - probes * training.symbols / training.block, 0.0) if training and training.block else 1.0
+
+
+def score(link: Link, tones: Sequence[Link], scheme: Scheme, design: Design | None, scene: Scene) -> Scored:
+    """Rates are means over the `tones`, if there are any; everything else is at the carrier."""
+    beams, regularization = design.beams if design else None, scene.regularization
+    rates, metrics, precoder = _digital_stage(link, scheme, beams, regularization)
+    worst = min(rates)
+    if tones:
+        by_tone: Reals = np.array([_digital_stage(tone, scheme, beams, regularization).rates for tone in tones])
+        rates, worst = by_tone.mean(axis=0).tolist(), float(by_tone.min())
+    if design and design.probes is not None:
+        free, metrics["probes"] = _free_share(design.probes, scene.training), design.probes
+        rates, worst = [free * rate for rate in rates], free * worst
+    if math.isnan(sum(rates)):
+        raise FloatingPointError("a rate is not a number")
+    metrics |= {"user_rate": rates, "sum_rate": sum(rates), "min_rate": min(rates), "worst_tone_rate": worst}
+    return Scored(metrics | _analog_metrics(link, design) if design else metrics, beams, precoder)

@@ -1,0 +1,50 @@
+"""Users at seeded random places, in place of a list of users."""
+
+from dataclasses import dataclass
+
+from .. import limits
+from ..units import LENGTH
+from .spec import SEED, described
+
+RANGES = ("drop.x", "drop.y", "drop.z")  # each is two fields, such as drop.x.low and drop.x.high
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Range:
+    low: float = described("lower end", LENGTH)
+    high: float = described("upper end", LENGTH)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Drop:
+    """Users that are drawn uniformly from a region, outside every body and inside the room.
+
+    A larger count begins with the same users. They avoid the blockers where those stand at the time 0.
+
+    Parameters
+    ----------
+    users : int
+        How many, up to 64.
+    x, z : tuple of float
+        The lowest and the highest value [m]. Both are needed.
+    y : tuple of float, optional
+        Likewise for their height [m], which makes the scene three-dimensional.
+    seed : int, default 0
+        The seed of the draws. Sweep it to get many drops.
+    min_separation : float, optional
+        The least distance between two users [m].
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> scene = airysweep.Scene(drop=airysweep.Drop(users=3, x=(-2, 2), z=(3, 6)), snr_db=20)
+    >>> airysweep.evaluate(scene).channel.shape
+    (3, 64)
+    """
+
+    users: int = described("number of users", integer=True, low=1, high=limits.USERS)
+    x: tuple[float, float] | None = None
+    y: tuple[float, float] | None = None
+    z: tuple[float, float] | None = None
+    seed: int = described("drop seed", **SEED)
+    min_separation: float | None = described("least distance between users", LENGTH, default=None, low=0)

@@ -1,0 +1,84 @@
+"""One dataset from those of several stores."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..scenes.errors import InputError
+from ..scenes.files.record import AxisRecord
+from ..scenes.files.summary_plan import SummaryPlan, TablePlan
+from ..scenes.model.table import SceneTable, joined
+from .description import described, digest_of, sweep_record, table_of, with_role
+from .header import Header, read_history
+from .schema import CELL_NOT_APPLICABLE, CHECKSUMS, RESULTS, SCENE, USER, Values, blank_results
+from .stored_sweep import StoredSweep
+
+_NAME, _NUMBER = "store", "store_scene"
+
+
+def _labelled(name: str, dataset: xr.Dataset) -> SceneTable:
+    table = table_of(dataset)
+    if _NAME in table.labels:
+        raise InputError(f"{name} has a label {_NAME!r} already; combine the stores themselves, in one call")
+    own = {_NAME: np.full(table.size, name, object), _NUMBER: dataset["scene"].values.astype(float)}
+    return replace(table, labels=own | table.labels)
+
+
+def _results(datasets: Mapping[str, xr.Dataset], schemes: list[str], users: int) -> Values:
+    parts = []
+    for name, dataset in datasets.items():
+        values = blank_results(dataset.sizes["scene"], len(schemes), users)
+        values["scheme_status"][:], values["note"][:] = CELL_NOT_APPLICABLE, f"{name} does not have this scheme"
+        own = (
+            np.arange(dataset.sizes["scene"]),
+            list(map(schemes.index, dataset["scheme"].values)),
+            dataset["user"].values,
+        )
+        for variable in (variable for variable in RESULTS if variable in dataset and variable not in CHECKSUMS):
+            dims = RESULTS[variable].dims
+            values[variable][np.ix_(*own[: len(dims)])] = dataset[variable].transpose(*dims).values
+        parts.append(values)
+    return {name: np.concatenate([part[name] for part in parts]) for name in RESULTS if name not in CHECKSUMS}
+
+
+def _record(records: Mapping[str, StoredSweep], schemes: list[str], constants: Mapping[str, Any]) -> StoredSweep:
+    """It keeps the axes that all the stores have, and the first one's scheme and baseline."""
+    first = next(iter(records.values()))
+    axes = [axis for axis in first.axes if all(axis in record.axes for record in records.values())]
+    kinds = ("outcomes", "schemes") if len(schemes) > 1 else ("schemes",)
+    return replace(
+        first,
+        name=" and ".join(records),
+        description="",
+        axes=(AxisRecord(_NAME, (_NAME,)), *axes),
+        summary=SummaryPlan(
+            first.summary.scheme, first.summary.baseline, tuple(TablePlan(k, by=(_NAME,)) for k in kinds)
+        ),
+        schemes=tuple(schemes),
+        plugins={name: digest for record in records.values() for name, digest in record.plugins.items()},
+        constants=constants,
+    )
+
+
+def combined(datasets: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    """Each dataset has all three dimensions, and is in memory."""
+    table = joined([_labelled(name, dataset) for name, dataset in datasets.items()])
+    swept = {path for dataset in datasets.values() for path in with_role(dataset, "parameter")}
+    variables, constants = described(table, swept)
+    schemes = list(dict.fromkeys(name for dataset in datasets.values() for name in dataset["scheme"].values.tolist()))
+    users = 1 + max(int(dataset["user"].max()) for dataset in datasets.values())
+    arrays: dict[str, Any] = {
+        name: (SCENE, values.astype(str).astype(object) if values.dtype.kind == "S" else values, attributes)
+        for name, (values, attributes) in variables.items()
+    }
+    for name, values in _results(datasets, schemes, users).items():
+        arrays[name] = RESULTS[name].dims, values, {"long_name": RESULTS[name].long_name, "units": RESULTS[name].units}
+    record = _record({name: sweep_record(dataset) for name, dataset in datasets.items()}, schemes, constants)
+    history = [entry for dataset in datasets.values() for entry in read_history(dataset.attrs["history"])]
+    revision = min(dataset.attrs["model_revision"] for dataset in datasets.values())
+    header = Header(record, [*USER, *arrays], table.size, digest_of(table), int(revision), history)
+    coordinates = {"scene": np.arange(table.size), "scheme": np.array(schemes, object), "user": np.arange(users)}
+    return xr.Dataset(arrays, coordinates, header.attributes())

@@ -1,0 +1,112 @@
+"""`--set`, `compare` and `combine`."""
+
+import io
+
+import pandas as pd
+import pytest
+from helpers import PRINCIPAL, small_sweep, write_sweep
+from matplotlib import pyplot
+from scipy import stats
+
+import airysweep
+
+
+def test_set_changes_fields_and_schemes_with_the_files_units(cli):
+    write_sweep("s.yaml", small_sweep(cases=[{"blockers": [{"kind": "strip", "z": 90, "center": 0, "width": 9}]}]))
+    sets = ["frequency=60 GHz", "blockers[0].width=4", "snr_db=12", "room.right={at: 1 m, material: metal}"]
+    options = [word for each in (*sets, "schemes=focusing,best_path") for word in ("--set", each)]
+    assert cli("run", "s.yaml", "--out", "x.zarr", *options).code == 0
+    results = airysweep.open_results("x.zarr")
+    scene = airysweep.scene_at(results, 0)
+    assert (scene.frequency, scene.snr_db, scene.room.right.at) == (60e9, 12, 1)
+    assert scene.blockers[0].width == pytest.approx(4 * scene.wavelength)
+    assert results.scheme.values.tolist() == ["focusing", "best_path"]
+    assert "snr_db" in cli("run", "s.yaml", "--out", "x.zarr", "--set", "snr_db=13").err
+
+
+@pytest.mark.parametrize(
+    ("assignment", "words"),
+    [
+        ("frequency", "expected PATH=VALUE"),
+        ("frequncy=3 GHz", "did you mean 'frequency'"),
+        ("frequency=3 m", "unit of frequency"),
+        ("array.elements=0", "below the least value"),
+        ("users.0.x=2", "an axis of the sweep sets users.0.x"),
+        ("users=[{x: 0, z: 9}]", "an axis of the sweep sets users.0.x"),
+        ("schemes=airy,focussing", "unknown scheme"),
+        ("room={right: ", "not valid YAML"),
+    ],
+)
+def test_set_is_checked_like_a_file(refused, assignment, words):
+    message = refused("run", write_sweep("s.yaml", small_sweep()), "--out", "x.zarr", "--set", assignment)
+    assert words in message and f"--set {assignment}" in message
+
+
+@pytest.fixture
+def stores(run):
+    louder = small_sweep([-4, -9, -6], scene=PRINCIPAL | {"power": 50}, schemes=["airy", "focusing", "wmmse"])
+    return {"quiet": run(small_sweep(), "a.zarr"), "loud": run(louder, "b.zarr")}
+
+
+def test_compare_matches_the_shared_scenes(stores, cli):
+    table = pd.read_csv(io.StringIO(cli("compare", "a.zarr", "b.zarr", "--format", "csv").out)).set_index("scheme")
+    before, after = (stores[name].sum_rate.sel(scheme="airy").values for name in stores)
+    assert table.index.tolist() == ["focusing", "airy"] and table.better.tolist() == [2, 2]
+    assert table.mean_change["airy"] == pytest.approx((after[[2, 0]] - before[[0, 2]]).mean())
+    lines = [line.split() for line in cli("compare", "a.zarr", "b.zarr").out.splitlines()]
+    assert ["power", "1", "50"] in lines and ["b.zarr", "advantage", "advantage", "2"] in lines
+
+
+@pytest.mark.parametrize("unit", ["m", "lambda"])
+def test_compare_across_frequencies_in_metres_or_wavelengths(run, cli, unit):
+    for name, frequency in (("a.zarr", "28 GHz"), ("b.zarr", "60 GHz")):
+        run(small_sweep(scene=PRINCIPAL | {"frequency": frequency, "snr_db": 9}, length_unit=unit), name)
+    printed = cli("compare", "a.zarr", "b.zarr").out
+    assert "3 scenes are matched" in printed and ("in metres: users.0.x" in printed) == (unit == "lambda")
+
+
+def test_stores_that_cannot_be_matched(run, refused):
+    run(small_sweep(), "a.zarr"), run(small_sweep([1, 2]), "b.zarr")
+    assert "vary in users.0.x" in refused("compare", "a.zarr", "b.zarr")
+    assert "two or more" in refused("compare", "a.zarr")
+
+
+def test_combined_stores_work_like_one(stores):
+    both = airysweep.combine(stores | {"one": stores["loud"].sel(scene=1, scheme="airy")})
+    rows = airysweep.query(both, "scheme == airy", ["store", "store_scene", "power", "sum_rate"])
+    assert rows.power.tolist() == [1] * 3 + [50] * 4 and rows.store_scene.tolist() == [0, 1, 2, 0, 1, 2, 1]
+    assert rows.sum_rate[3:6].tolist() == stores["loud"].sum_rate.sel(scheme="airy").values.tolist()
+    assert (
+        airysweep.query(both, "scheme == wmmse and store == quiet", "note").note[0] == "quiet does not have this scheme"
+    )
+    assert airysweep.summarize(both).advantage.tolist() == [3, 3, 0]
+    assert airysweep.scene_at(both, 4) == airysweep.scene_at(stores["loud"], 1)
+    assert airysweep.unfold(both).sum_rate.dims == ("store", "users.0.x", "scheme")
+    pyplot.close(airysweep.plot_sweep(both, x="store"))
+    with pytest.raises(airysweep.AirysweepError, match="datasets by name"):
+        airysweep.combine(list(stores.values()))
+
+
+def test_means_have_students_interval_in_tables_and_plots(run):
+    results = run(small_sweep([-8, -7, -6, -5, -2], zip={"snr_db": [0, 20]}))
+    values = results.sum_rate.sel(scheme="airy").values[5:]
+    low, high = stats.t.interval(0.95, 4, values.mean(), stats.sem(values))
+    row = airysweep.summarize(results, "snr_db", table="means").query("snr_db == 20 and scheme == 'airy'").iloc[0]
+    assert (row.mean_sum_rate, row.ci_low, row.ci_high) == pytest.approx((values.mean(), low, high))
+    figure = airysweep.plot_sweep(results, x="snr_db", schemes=["airy", "focusing"], stat="mean")
+    assert figure.axes[0].lines[0].get_ydata()[1] == pytest.approx(values.mean())
+    assert figure.axes[0].collections[0].get_segments()[1][:, 1] == pytest.approx([low, high])
+    assert [text.get_text() for text in figure.legends[0].texts] == ["Airy", "Focusing"]
+    bare = airysweep.plot_sweep(results, x="snr_db", schemes=["digital_zf", "airy"], spread=False)
+    looks = [(line.get_color(), line.get_marker()) for line in (figure.axes[0].lines[0], bare.axes[0].lines[1])]
+    assert not bare.axes[0].collections and looks[0] == looks[1]
+    pyplot.close("all")
+
+
+def test_printed_rates_have_fixed_decimals_and_bins_round_edges(run, cli):
+    xs = {"from": "-0.7 m", "to": "0.2 m", "step": "0.1 m"}
+    run(small_sweep(grid={"users.0.x": xs}))
+    assert "e-" not in cli("query", "x.zarr", "--columns", "sum_rate", "gain", "user_rate").out
+    table = airysweep.summarize(airysweep.open_results("x.zarr"), "users.0.x:9")
+    assert table["users.0.x"].tolist()[6:] == ["[-0.1, 0)", "[0, 0.1)", "[0.1, 0.2]"]
+    assert table.scenes.tolist() == [1] * 8 + [2]
