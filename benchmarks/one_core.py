@@ -64,7 +64,8 @@ def run() -> float:
             f"sum rate {found['rate']:.3f}, channel off by {error:.1%}"
         )
     print(
-        f"  H once, then NumPy products {script * 1e3:.1f} ms  {ratio:.0f} times ours; sum rate {algorithm1.matrix_search():.3f}"
+        f"  H once, then NumPy products {script * 1e3:.1f} ms  {ratio:.0f} times ours; "
+        f"sum rate {algorithm1.matrix_search():.3f}"
     )
     rate, error = float(exact.sum_rate.sel(scheme="airy")), float(exact.channel_error)
     print(f"  airysweep, a knife edge {fast * 1e3:7.2f} ms  sum rate {rate:.3f}, channel error under {error:.0e}")
