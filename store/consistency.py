@@ -15,8 +15,7 @@ from .description import stored_identities, table_of
 from .schema import VARIABLE_NAMES, variable_names
 
 _ADVICE = (
-    "as happens when xarray.concat joins two stores, or a scene field is edited. Run both sweeps into one store, "
-    "or query each store and join the tables with pandas.concat"
+    "as happens when xarray.concat joins two stores, or a scene field is edited. To join stores, use airysweep.combine"
 )
 
 

@@ -41,6 +41,11 @@ class Request(NamedTuple):
     band: bool = True
 
 
+def _are_apart(centres: Reals) -> bool:
+    """Whether a tick at each leaves room for its number."""
+    return len(centres) > 1 and bool(np.diff(centres).min() > np.ptp(centres) / 16)
+
+
 def _set_scale(axis: Any, scale: Scale) -> None:
     axis.set_label_text(textwrap.fill(scale.label, 44))
     if scale.texts:
@@ -52,6 +57,12 @@ def _set_scale(axis: Any, scale: Scale) -> None:
         axis.set_minor_formatter(NullFormatter())
         if len(scale.centres) <= 8:
             axis.set_ticks(scale.centres, [f"{centre:.4g}" for centre in scale.centres])
+    elif (
+        len(scale.centres) <= 8
+        and all(len(f"{centre:g}") <= 4 for centre in scale.centres)
+        and _are_apart(scale.centres)
+    ):
+        axis.set_ticks(scale.centres)
     else:
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
@@ -151,8 +162,8 @@ def _map(axes: Axes, x: Scale, y: Scale, values: NDArray[Any], metric: str, labe
         colours = "PuOr" if signed else "viridis"
         norm = CenteredNorm() if signed else LogNorm() if _is_logarithmic(metric, [grid]) else Normalize()
     mesh = axes.pcolormesh(x.edges(), y.edges(), grid.reshape(shape), cmap=colours, norm=norm, rasterized=True)
-    if not key:
-        axes.figure.colorbar(mesh, label=label)
+    if not key:  # inside the axes' own box, so that it keeps their height at any aspect
+        axes.figure.colorbar(mesh, axes.inset_axes((1.04, 0, 0.04, 1)), label=label)
     _set_scale(axes.xaxis, x)
     _set_scale(axes.yaxis, y)
     return key

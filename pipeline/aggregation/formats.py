@@ -11,7 +11,7 @@ import pandas as pd
 from .summary import Table
 
 _RATE_COLUMN = re.compile(
-    r"(^|[._])(gain|(sum|min|user|tone)_rate(\.\d+)?)$|_(loss|change|least|median|most|tone)$|^p\d+$"
+    r"(^|[._])(gain|(sum|min|user|tone)_rate(\.\d+)?)$|_(loss|change|least|median|most|tone)$|(median|least)_share$|^p\d+$"
 )
 _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -53,7 +53,7 @@ def _holds_rates(frame: pd.DataFrame, name: str) -> bool:
 
 
 def column_texts(frame: pd.DataFrame, name: str) -> list[str]:
-    """Rates have three decimals, and other numbers four digits."""
+    """Rates and their shares have three decimals, and other numbers four digits."""
     if _holds_rates(frame, name):
         return ["" if math.isnan(value) else f"{round(value, 3) + 0.0:.3f}" for value in frame[name].tolist()]
     return list(map(cell_text, frame[name].tolist()))

@@ -21,6 +21,8 @@ class Progress:
         if failures:
             self._failed += len(failures)
             self._bar.set_postfix_str(f"{self._failed:,} failed", refresh=False)
+        if not self._bar.n and not self._bar.disable:
+            self._bar.unpause()  # the wait for the first batch includes loading or compiling, and says nothing of the speed
         self._bar.update(scenes)
         if is_first:
             scene, reason = failures[0]

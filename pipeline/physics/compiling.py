@@ -69,6 +69,10 @@ class _CheckedFiles:
         finally:
             temporary.unlink(missing_ok=True)
 
+    def has_current_file(self) -> bool:
+        parts = (path.read_bytes().partition(b"\n") for path in self._stem.parent.glob(f"{self._stem.name}.*.nbc"))
+        return any(checksum == self._checksum(content) for checksum, _, content in parts)
+
     def flush(self) -> None:
         for path in self._stem.parent.glob(f"{self._stem.name}.*.nbc"):
             path.unlink(missing_ok=True)
@@ -107,3 +111,11 @@ def compiled(function: _Function) -> _Function:
     with contextlib.suppress(RuntimeError, OSError):  # no folder can be written, so each process compiles
         dispatcher._cache = _FolderCache(function)
     return cast(_Function, dispatcher)
+
+
+def is_cached(function: Callable[..., Any]) -> bool:
+    """Whether the disk has current code for a `compiled` function, for any processor."""
+    cache = getattr(function, "_cache", None)
+    with contextlib.suppress(OSError):
+        return isinstance(cache, _FolderCache) and cache._cache_file.has_current_file()
+    return False

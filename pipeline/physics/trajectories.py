@@ -14,7 +14,7 @@ _FIRST_AIRY_PEAK = 1.018793  # Ai(-s) is largest here
 
 
 def parabola(launch: float, edge: Point, user: Point) -> Polynomial:
-    """g(z) from (launch, 0) through the edge and the user."""
+    """p(z) from (launch, 0) through the edge and the user."""
     to_edge, to_user = ((x - launch) / z for x, z in (edge, user))
     bend = (to_user - to_edge) / (user[1] - edge[1])
     return Polynomial([launch, to_edge - bend * edge[1], bend])
@@ -23,8 +23,8 @@ def parabola(launch: float, edge: Point, user: Point) -> Polynomial:
 def caustic_phase(k: float, x: Reals, path: Polynomial) -> Reals:
     """The aperture phase (N,) whose rays are all tangent to `path`, which starts at one end of x."""
     launch, slope, bend = path.coef.astype(float)
-    tangent = slope + 2 * bend * np.sqrt(np.abs((launch - x) / bend))  # g' where the ray from x touches
-    # The integral of -k g' / sqrt(1 + g'^2) dx, in closed form with g' as the variable.
+    tangent = slope + 2 * bend * np.sqrt(np.abs((launch - x) / bend))  # p' where the ray from x touches
+    # The integral of -k p' / sqrt(1 + p'^2) dx, in closed form with p' as the variable.
     root = np.hypot(1, tangent)
     return k / (2 * bend) * ((tangent * root - np.arcsinh(tangent)) / 2 - slope * root)
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Complexes, Reals
 from .compiling import compiled
 
-_DEPENDENT = 1e-10  # a beam this close to the span of the others makes G singular
+_DEPENDENT = 1e-10  # a beam this close to the span of the others makes W^H W singular
 _SINGULAR = 1e-13
 
 
@@ -38,7 +38,7 @@ def _inner(a: Complexes, i: int, j: int) -> complex:
 
 @compiled
 def whitened_beams(beams: Complexes) -> Complexes:
-    """W G^(-1/2) up to a unitary factor, which no metric sees. A dependent beam becomes zero."""
+    """W (W^H W)^(-1/2) up to a unitary factor, which no metric sees. A dependent beam becomes zero."""
     basis = beams.copy()
     for j in range(basis.shape[1]):
         before = _inner(basis, j, j).real
