@@ -296,6 +296,6 @@ def combine(datasets: Mapping[str, xr.Dataset]) -> xr.Dataset:
     >>> airysweep.summarize(both, by="store").scenes.tolist()
     [16, 4]
     """
-    if not isinstance(datasets, Mapping) or not datasets:
+    if not isinstance(datasets, Mapping) or not datasets or not all(isinstance(name, str) for name in datasets):
         raise InputError('expected datasets by name, as in combine({"28 GHz": first, "60 GHz": second})')
-    return combined({str(name): in_memory(columns_of(dataset).dataset) for name, dataset in datasets.items()})
+    return combined({name: in_memory(columns_of(dataset).dataset) for name, dataset in datasets.items()})

@@ -105,3 +105,12 @@ def test_every_scheme_scores_a_given_channel():
 def test_what_is_refused_of_a_given_channel(change, matrix, words):
     with pytest.raises(airysweep.AirysweepError, match=words):
         given(PRINCIPAL | change, matrix)
+
+
+def test_positions_are_those_of_the_channel_and_a_selection_of_users_holds(run, cli):
+    users = [{"x": 0, "z": 250, "vx": "0.5 m/s"}, {"x": 9, "z": 300}]
+    results = run(small_sweep(scene=PRINCIPAL | {"users": users}, grid={"time": ["0.2 s", "0.5 s"]}))
+    assert cli("channels", "x.zarr", "--out", "h.npz").code == 0
+    data = read("h.npz")
+    assert data["users.0.x"].tolist() == [0.1, 0.25] and data["scene_id"].tolist() == results.scene_id.values.tolist()
+    np.testing.assert_array_equal(airysweep.channels(results.sel(user=1)), data["channel"][:, [1]])

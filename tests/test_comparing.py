@@ -62,7 +62,26 @@ def test_compare_across_frequencies_in_metres_or_wavelengths(run, cli, unit):
     for name, frequency in (("a.zarr", "28 GHz"), ("b.zarr", "60 GHz")):
         run(small_sweep(scene=PRINCIPAL | {"frequency": frequency, "snr_db": 9}, length_unit=unit), name)
     printed = cli("compare", "a.zarr", "b.zarr").out
-    assert "3 scenes are matched" in printed and ("in metres: users.0.x" in printed) == (unit == "lambda")
+    assert "3 of the 3 scenes" in printed and ("matched in wavelengths" in printed) == (unit == "lambda")
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "matched"),
+    [
+        ({"users.0.x": [0, 0.1, 0.2]}, {"users.0.x": [0, 0.05, 0.1], "frequency": ["56 GHz"]}, "2 of the 3"),
+        ({"frequency": ["28 GHz", "56 GHz"]}, {"frequency": ["28 GHz", "56 GHz"], "blockers.0.z": [0.8]}, "2 of the 2"),
+        *(
+            (drop | {"drop.x": [[-1, 1]]}, drop | {"drop.x": [[-2, 2]]}, "4 of the 4")
+            for drop in [{"users": [None], "drop.z": [[3, 4]], "drop.users": [1, 3], "drop.seed": [0, 1]}]
+        ),
+    ],
+)
+def test_compare_pairs_the_same_geometry(run, cli, first, second, matched):
+    scene = {"users": [{"x": -0.05, "z": 2.7}], "blockers": [{"kind": "knife_edge", "z": 1.6, "edge": 0}], "snr_db": 9}
+    for name, grid in (("a.zarr", first), ("b.zarr", second)):
+        run({"length_unit": "m", "scene": scene, "grid": grid}, name)
+    printed = cli("compare", "a.zarr", "b.zarr").out
+    assert matched in printed and "in wavelengths" not in printed
 
 
 def test_stores_that_cannot_be_matched(run, refused):
@@ -82,7 +101,9 @@ def test_combined_stores_work_like_one(stores):
     assert airysweep.summarize(both).advantage.tolist() == [3, 3, 0]
     assert airysweep.scene_at(both, 4) == airysweep.scene_at(stores["loud"], 1)
     assert airysweep.unfold(both).sum_rate.dims == ("store", "users.0.x", "scheme")
-    pyplot.close(airysweep.plot_sweep(both, x="store"))
+    titles = [airysweep.plot_sweep(both, x=x).axes[0].get_title() for x in ("store", "users.0.x")]
+    assert ["3 stores pooled" in title for title in titles] == [False, True]
+    pyplot.close("all")
     with pytest.raises(airysweep.AirysweepError, match="datasets by name"):
         airysweep.combine(list(stores.values()))
 

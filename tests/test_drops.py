@@ -77,3 +77,10 @@ def test_the_searches_keep_their_order_with_many_users():
     rate = rates(evaluate(scene, ["focusing", "best_path", "airy", "airy_joint", "phase_only", "digital_zf", "wmmse"]))
     assert rate["focusing"] < min(rate["airy"], rate["best_path"]) and rate["airy"] < rate["airy_joint"]
     assert rate["best_path"] < rate["airy_joint"] < rate["phase_only"] <= rate["digital_zf"] < rate["wmmse"]
+
+
+def test_a_drop_under_a_raised_array_is_warned_of_only_without_heights(caplog):
+    scenes({"array": {"y": 2.3}, "drop": DROP | {"y": [1, 1.5]}})
+    assert not caplog.text
+    scenes({"array": {"y": 2.3}, "drop": DROP})
+    assert "drop.y is not given" in caplog.text

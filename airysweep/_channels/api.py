@@ -32,7 +32,7 @@ def channels(dataset: xr.Dataset) -> xr.DataArray:
     Parameters
     ----------
     dataset : xarray.Dataset
-        From `run` or `open_results`, or a selection of its scenes.
+        From `run` or `open_results`, or a selection of its scenes or users.
 
     Returns
     -------
@@ -57,6 +57,7 @@ def channels(dataset: xr.Dataset) -> xr.DataArray:
         piece = functools.partial(_piece, sizes, batch._replace(table=batch.table.take(rows)), numbers[rows])
         parts.append(dask.array.from_delayed(dask.delayed(piece)(), (len(rows), *sizes.channel_shape), complex))
     values, coordinates = dask.array.concatenate(parts), {"scene": numbers, "user": np.arange(sizes.users)}
-    return xr.DataArray(
+    whole = xr.DataArray(
         values, coordinates, CHANNEL_DIMS[: values.ndim], "channel", {"long_name": "channel", "units": "1"}
     )
+    return whole.reindex(user=columns.dataset["user"].values)

@@ -14,6 +14,7 @@ from ..pipeline.aggregation.where import matching
 from ..pipeline.arrays import Indices
 from ..pipeline.execution.weights import Sizes
 from ..scenes.errors import InputError
+from ..scenes.model.motion import still_table
 from ..scenes.model.table import SceneTable
 from ..scenes.model.validity import invalid_reasons
 from ..store.description import described, table_of
@@ -40,12 +41,12 @@ def _chosen(columns: Columns, where: str | None) -> tuple[Indices, SceneTable]:
 
 
 def _fields(columns: Columns, rows: Indices, table: SceneTable) -> Values:
-    """Every label and field, swept or not. The field `channel` becomes `channel_model`, and `power` is the link's."""
-    fields = {"scene": columns.of("scene")[rows]}
-    for name, (values, attributes) in described(table, table.columns)[0].items():
+    """Every label and field, swept or not, with positions at their `time`. The `power` is the link's instead."""
+    fields = {"scene": columns.of("scene")[rows], "scene_id": columns.of("scene_id")[rows].astype(str)}
+    for name, (values, attributes) in described(still_table(table), table.columns)[0].items():
         if attributes.get("role") == "label" and name in _OWN_NAMES:
             name = f"label_{name}"
-        if name != "power":
+        if name not in ("power", "scene_id"):
             fields["channel_model" if name == "channel" else name] = (
                 values.astype(str) if values.dtype.kind in "OS" else values
             )

@@ -229,11 +229,13 @@ def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
 
     absent = int(not_applicable(columns)[rows].sum())
     left_out = f"{absent:,} not applicable" if absent and metric != "outcome" else ""
+    stores = len(pd.unique(columns.of("store")[rows])) if columns.is_label("store") and "store" not in (x, y) else 1
+    heading_end = f"{stores} stores pooled" if stores > 1 else ""
     remark = "; ".join(filter(None, [remark, unfinished(columns.of("status")[rows]), left_out]))
     subject = scheme_title(first) if single else ""
     if relative:
         subject = f"{subject} against {scheme_title(comparison.baseline)}".strip()
-    heading = ": ".join(filter(None, [literal(columns.record.name, 30), subject]))
+    heading = ": ".join(filter(None, [literal(columns.record.name, 30), subject, heading_end]))
     axes.set_title("\n".join(filter(None, [heading, remark])))
     texts = [entry.get_label() for entry in key] if y or metric == "outcome" else list(map(scheme_title, series))
     n_columns = 3 if max(map(len, texts), default=0) < 14 and len(key) != 4 else 2

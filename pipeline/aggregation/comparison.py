@@ -1,6 +1,8 @@
 """Several stores side by side: which fields differ, which scenes belong together, and how their results change."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +20,13 @@ from .formats import cell_text
 from .reductions import mean_interval, percentile
 from .summary import Table
 
+_POSITION = r"users\.\d+\.[xyz]"
+
 
 class Matching(NamedTuple):
     rows: Indices  # (store, match): the scenes that belong together
     differing: list[str]  # the paths that they are not matched on
-    in_wavelengths: list[str]  # the paths that are the same in wavelengths, and not in metres
+    in_wavelengths: list[str]  # the paths that are matched in wavelengths
 
 
 def _comparable(table: SceneTable, path: str, in_wavelengths: bool) -> Column:
@@ -36,17 +40,30 @@ def _shared_count(columns: Sequence[Column]) -> int:
     return len(set.intersection(*(set(np.unique(column).tolist()) for column in columns)))
 
 
+def _without_drawn_users(table: SceneTable) -> SceneTable:
+    """A drop is matched by its own fields, since its users move when a blocker or its region does."""
+    dropped = ~np.isnan(table.columns.get("drop.users", np.full(1, np.nan)))
+    drawn = {path: np.where(dropped, np.nan, c) for path, c in table.columns.items() if re.fullmatch(_POSITION, path)}
+    return replace(table, columns=table.columns | drawn)
+
+
+def _shared_fields(tables: Sequence[SceneTable], in_wavelengths: bool) -> dict[str, list[Column]]:
+    """Those that take a same value in all the tables, with their values in each."""
+    paths = dict.fromkeys(path for table in tables for path in table.columns)
+    fields = {path: [_comparable(t, path, in_wavelengths and is_length(path)) for t in tables] for path in paths}
+    return {path: columns for path, columns in fields.items() if _shared_count(columns)}
+
+
 def matching(tables: Mapping[str, SceneTable]) -> Matching:
-    """Scenes are matched on every field that takes a same value in all the stores, in metres or in wavelengths."""
-    keys, differing, scaled = [], [], []
-    for path in dict.fromkeys(path for table in tables.values() for path in table.columns):
-        units = [[_comparable(t, path, unit) for t in tables.values()] for unit in sorted({False, is_length(path)})]
-        best = max(units, key=_shared_count)
-        if not _shared_count(best):
-            differing.append(path)
-        else:
-            keys.append([np.broadcast_to(column, t.size) for column, t in zip(best, tables.values(), strict=True)])
-            scaled += [path] if best is not units[0] else []
+    """Scenes are matched on the shared fields. All lengths are in metres, or in wavelengths if more are then shared."""
+    plain = [_without_drawn_users(table) for table in tables.values()]
+    in_metres = shared = _shared_fields(plain, False)
+    if "frequency" not in in_metres:
+        shared = max(in_metres, _shared_fields(plain, True), key=len)
+    paths = dict.fromkeys(path for table in plain for path in table.columns)
+    differing = [path for path in paths if path not in shared]
+    scaled = [path for path in shared if shared is not in_metres and is_length(path)]
+    keys = [[np.broadcast_to(c, t.size) for c, t in zip(columns, plain, strict=True)] for columns in shared.values()]
     found = []
     for index, (name, table) in enumerate(tables.items()):
         frame = pd.DataFrame({place: key[index] for place, key in enumerate(keys)}, pd.RangeIndex(table.size))
@@ -67,11 +84,14 @@ def _values_text(table: SceneTable, path: str) -> str:
     spec, values = spec_of(path), np.unique(table.columns.get(path, np.nan))
     assert spec is not None
     texts = ["not set" if (plain := plain_value(spec, v)) is None else cell_text(plain) for v in values[[0, -1]]]
+    if len(values) > 1 and np.isnan(values[-1]):
+        return _values_text(replace(table, columns={path: values[:-1]}), path) + ", or not set"
     return texts[0] if len(values) == 1 else f"{len(values):,} values, {texts[0]} to {texts[1]}"
 
 
 def _differences(stores: Mapping[str, Columns], tables: Mapping[str, SceneTable], found: Matching) -> Table:
     first, rows = next(iter(stores.values())), []
+    tables = {name: _without_drawn_users(table) for name, table in tables.items()}
     for path in dict.fromkeys(path for table in tables.values() for path in table.columns):
         texts = [_values_text(table, path) for table in tables.values()]
         if path in found.differing or (len(set(texts)) > 1 and path not in found.in_wavelengths):
@@ -82,9 +102,9 @@ def _differences(stores: Mapping[str, Columns], tables: Mapping[str, SceneTable]
         "model revision": [str(columns.dataset.attrs["model_revision"]) for columns in stores.values()],
     }
     rows += [[name, *texts, ""] for name, texts in others.items() if len(set(texts)) > 1]
-    notes = [f"{found.rows.shape[1]:,} scenes are matched, by the fields in which the stores share values."]
+    notes = ["Scenes are matched by the fields in which the stores share values."]
     if found.in_wavelengths:
-        notes.append(f"The same in wavelengths, and not in metres: {', '.join(found.in_wavelengths)}.")
+        notes.append("Lengths are matched in wavelengths, not in metres.")
     return Table("What differs", pd.DataFrame(rows, columns=["field", *stores, "unit"]), notes)
 
 
@@ -125,7 +145,10 @@ def comparison_tables(stores: Mapping[str, Columns]) -> list[Table]:
     rates = pd.DataFrame(_rate_rows(stores, found.rows))
     if rates.empty:
         raise InputError(f"no other store has any of the schemes of {reference}")
-    note = f"Means over the scenes with a result in both, in bit/s/Hz. Same: within ±{first.comparison.band:g}."
+    note = (
+        f"{found.rows.shape[1]:,} of the {first.shape[0]:,} scenes of {reference} are matched. Means are over those "
+        f"with a result in both, in bit/s/Hz. Same: within ±{first.comparison.band:g}."
+    )
     shown = [Table(f"Sum rates against {reference}", rates, [note]), _differences(stores, tables, found)]
     if all(columns.compared and columns.comparison == first.comparison for columns in stores.values()):
         outcomes = pd.DataFrame(_outcome_rows(stores, found.rows))

@@ -22,7 +22,7 @@ class Progress:
             self._failed += len(failures)
             self._bar.set_postfix_str(f"{self._failed:,} failed", refresh=False)
         if not self._bar.n and not self._bar.disable:
-            self._bar.unpause()  # the wait for the first batch includes loading or compiling, and says nothing of the speed
+            self._bar.unpause()  # the first wait includes loading or compiling, and says nothing of the speed
         self._bar.update(scenes)
         if is_first:
             scene, reason = failures[0]

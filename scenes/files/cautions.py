@@ -40,9 +40,11 @@ def height_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
     """At most one warning: the array has a height, and a user has none."""
     for part in parts:
         for path in (path for path in part.table.columns if path.startswith("users.") and path.endswith(".y")):
-            if (forgotten := part.defaulted(path) & (part.table.columns["array.y"] != 0)).any():
+            forgotten = part.defaulted(path) & (part.table.columns["array.y"] != 0)
+            if (forgotten := forgotten & ~part.given.get("drop.y.low", np.zeros(1, bool))).any():
+                name = "drop.y" if "drop.users" in part.given else path
                 place = part.locate(int(forgotten.argmax()), path)
-                yield f"{place}: the array has a height, but {path} is not given, so it is 0"
+                yield f"{place}: the array has a height, but {name} is not given, so it is 0"
                 return
 
 

@@ -82,7 +82,9 @@ def _require_valid_scene(parts: Sequence[ResolvedPart]) -> None:
             return
     table, locate, _ = parts[0]
     _, user, where = next(found for found in misplaced_users(table) if found.scenes[0])
-    cause = f"{user}, at z = {table.columns[f'{user}.z'][0]:.6g} m, is {where}"
+    moves = {f"{user}.vx", f"{user}.vz"} & table.columns.keys()
+    place = "moving with its velocity" if moves else f"at z = {table.columns[f'{user}.z'][0]:.6g} m"
+    cause = f"{user}, {place}, is {where}"
     if len(parts) > 1 or table.size > 1:
         cause += ", and no other scene of the sweep is valid"
     raise locate(0, f"{user}.z").error(cause)

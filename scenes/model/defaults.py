@@ -36,7 +36,10 @@ def _refuse_gaps(scenes: Draft, name: str) -> None:
 
 def _drop_users(scenes: Draft) -> None:
     """Users that are listed beside a drop must be the drawn ones, as they are in a scene from a store."""
-    dropped, both = scenes.has("drop"), "give users or a drop, not both (set the other to null)"
+    dropped, both = (
+        scenes.has("drop"),
+        "give users or a drop, not both; to draw a stored scene's users again, empty its users",
+    )
     for path in RANGES:
         scenes.refuse(dropped & ~scenes.has(path) & (path != "drop.y"), path, f"{path} is missing, as in [3, 6]")
         scenes.refuse(scenes[f"{path}.high"] < scenes[f"{path}.low"], f"{path}.high", "the range ends below its start")
