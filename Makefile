@@ -7,9 +7,8 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 run: .venv/base
 	$(BIN)/airysweep run blockers --out results/blockers.zarr
 
-# Many tests wait for a process or a time limit, so three run at once on two cores.
 test: .venv/dev
-	$(BIN)/pytest --numprocesses 3 --dist loadfile
+	$(BIN)/pytest
 
 # mypy needs the installed layout, in which scenes, store and pipeline lie inside airysweep.
 lint: .venv/dev

@@ -51,8 +51,14 @@ class Entry:
         Each user's offset from geometric steering [rad]. NaN for a user on another kind of beam.
     sum_rate : float
         The sum rate in the entry's own scene [bit/s/Hz].
-    airy_b_y, airy_f_y, airy_dtheta_y, airy_twist : numpy.ndarray, optional
-        Likewise along y, and the coefficient of x y [1/m]. None in a codebook that has no panel.
+    airy_b_y : numpy.ndarray, optional
+        Each user's B along y [m]. This and the next three are None in a codebook that has no panel.
+    airy_f_y : numpy.ndarray, optional
+        Each user's F along y [m].
+    airy_dtheta_y : numpy.ndarray, optional
+        Each user's offset from geometric steering along y [rad].
+    airy_twist : numpy.ndarray, optional
+        Each user's coefficient of x y in the phase over k [1/m].
 
     Examples
     --------

@@ -85,10 +85,14 @@ class KnifeEdge(Blocker):
         All but metal need a `thickness`.
     thickness : float, optional
         Along z [m]. Without a `material`, the blocker is a solid opaque body.
-    bottom, top : float, optional
-        The lowest and the highest y that it covers [m]. By default it has no end there.
-    vx, vz : float, optional
-        Its velocity [m/s]. Its position is that at the time 0.
+    bottom : float, optional
+        The lowest y that it covers [m]. By default it has no lower end.
+    top : float, optional
+        The highest y that it covers [m]. By default it has no upper end.
+    vx : float, optional
+        Its velocity along x [m/s]. Its position is that at the time 0.
+    vz : float, optional
+        Its velocity along z [m/s].
 
     Examples
     --------
@@ -127,10 +131,14 @@ class Strip(Blocker):
         All but metal need a `thickness`.
     thickness : float, optional
         Along z [m]. Without a `material`, the blocker is a solid opaque body.
-    bottom, top : float, optional
-        The lowest and the highest y that it covers [m]. By default it has no end there.
-    vx, vz : float, optional
-        Its velocity [m/s]. Its position is that at the time 0.
+    bottom : float, optional
+        The lowest y that it covers [m]. By default it has no lower end.
+    top : float, optional
+        The highest y that it covers [m]. By default it has no upper end.
+    vx : float, optional
+        Its velocity along x [m/s]. Its position is that at the time 0.
+    vz : float, optional
+        Its velocity along z [m/s].
 
     Examples
     --------
@@ -164,10 +172,14 @@ class Plane(Blocker):
         All but metal need a `thickness`.
     thickness : float, optional
         Along z [m]. Without a `material`, the blocker is a solid opaque body.
-    bottom, top : float, optional
-        The lowest and the highest y that it covers [m]. By default it has no end there.
-    vx, vz : float, optional
-        Its velocity [m/s]. Its position is that at the time 0.
+    bottom : float, optional
+        The lowest y that it covers [m]. By default it has no lower end.
+    top : float, optional
+        The highest y that it covers [m]. By default it has no upper end.
+    vx : float, optional
+        Its velocity along x [m/s]. Its position is that at the time 0.
+    vz : float, optional
+        Its velocity along z [m/s].
 
     Examples
     --------
@@ -198,10 +210,14 @@ class Opening(Blocker):
         All but metal need a `thickness`.
     thickness : float, optional
         Along z [m]. Without a `material`, the blocker is a solid opaque body.
-    bottom, top : float, optional
-        The lowest and the highest y of the gap [m]. By default the gap has no end there.
-    vx, vz : float, optional
-        Its velocity [m/s]. Its position is that at the time 0.
+    bottom : float, optional
+        The lowest y of the gap [m]. By default the gap has no lower end.
+    top : float, optional
+        The highest y of the gap [m]. By default the gap has no upper end.
+    vx : float, optional
+        Its velocity along x [m/s]. Its position is that at the time 0.
+    vz : float, optional
+        Its velocity along z [m/s].
 
     Examples
     --------

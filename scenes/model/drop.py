@@ -25,8 +25,10 @@ class Drop:
     ----------
     users : int
         How many, up to 64.
-    x, z : tuple of float
-        The lowest and the highest value [m]. Both are needed.
+    x : tuple of float
+        The lowest and the highest x [m].
+    z : tuple of float
+        The lowest and the highest z [m], above 0.
     y : tuple of float, optional
         Likewise for their height [m], which makes the scene three-dimensional.
     seed : int, default 0

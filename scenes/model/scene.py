@@ -65,8 +65,10 @@ class User:
         Its height [m]; 0 by default in a three-dimensional scene.
     scatter_phase : float, optional
         The phase of its scattered path [rad], if the scene has a `Scatter`.
-    vx, vz : float, optional
-        Its velocity [m/s]. `x` and `z` are where it stands at the time 0.
+    vx : float, optional
+        Its velocity along x [m/s]. Its position is that at the time 0.
+    vz : float, optional
+        Its velocity along z [m/s].
 
     Examples
     --------

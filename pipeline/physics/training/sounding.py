@@ -22,8 +22,10 @@ class TrainingArray:
 
     Parameters
     ----------
-    x, y : numpy.ndarray
-        The position of each element from the array's centre [m]. x varies fastest, from the lowest row.
+    x : numpy.ndarray
+        The x of each element [m]. It varies fastest, from the lowest row.
+    y : numpy.ndarray
+        The height of each element above the array's centre [m].
     rows : int
         The number of rows; 1 for a line.
     wavelength : float
