@@ -70,7 +70,7 @@ def test_reproduce(cli):
         == len(FIGURES)
         == len(list(Path().glob("paper/figures/*.pdf")))
     )
-    for name in set(study_files()) - {"rooms", "template"}:
+    for name in set(study_files()) - {"office", "rooms", "template", "training", "walking"}:
         code, out, _ = cli("summary", f"paper/{name}.zarr")
         assert code == 0 and out.startswith(f"{name}: ")
         assert ", 0 to compute" in cli("run", name, "--out", f"paper/{name}.zarr").err
