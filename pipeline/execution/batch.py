@@ -23,6 +23,7 @@ from ..physics.scoring import ScoredScene, Shared, score_scene
 from .siblings import first_siblings
 
 VERSION = metadata.version("airysweep")
+_WHOLE_SCENE = -1  # in place of a scheme's column
 
 
 class Batch(NamedTuple):
@@ -39,18 +40,32 @@ class Finished(NamedTuple):
     seconds: float
 
 
+class Recorder:
+    """Collects the results of scenes in lists, since writing each number into its array is slow."""
+
+    def __init__(self) -> None:
+        self._cells: dict[tuple[int, int, tuple[str, ...]], list[tuple[Any, ...]]] = collections.defaultdict(list)
+
+    def add(self, row: int, result: ScoredScene) -> None:
+        own = result.metrics | {"warning": result.warning}
+        self._cells[_WHOLE_SCENE, 0, tuple(own)].append((row, *own.values()))
+        for column, (metrics, _, _, note) in enumerate(result.schemes):
+            status = CELL_NOT_APPLICABLE if note else CELL_DONE
+            key = column, len(result.link.channel), ("note", "scheme_status", *metrics)
+            self._cells[key].append((row, note, status, *metrics.values()))
+
+    def write(self, values: Values) -> None:
+        for (column, users, names), entries in self._cells.items():
+            rows, *lists = zip(*entries, strict=True)
+            place = (np.array(rows),) if column == _WHOLE_SCENE else (np.array(rows), column, slice(users))
+            for name, each in zip(names, lists, strict=True):
+                values[name][place[: values[name].ndim]] = each
+
+
 def record(values: Values, row: int, result: ScoredScene) -> None:
-    for name, number in result.metrics.items():
-        values[name][row] = number
-    values["warning"][row] = result.warning
-    for column, scored in enumerate(result.schemes):
-        for name, value in scored.metrics.items():
-            if isinstance(value, list):
-                values[name][row, column, : len(value)] = value
-            else:
-                values[name][row, column] = value
-        values["note"][row, column] = scored.not_applicable
-        values["scheme_status"][row, column] = CELL_NOT_APPLICABLE if scored.not_applicable else CELL_DONE
+    recorder = Recorder()
+    recorder.add(row, result)
+    recorder.write(values)
 
 
 @functools.cache
@@ -74,7 +89,7 @@ def score_batch(batch: Batch) -> Finished:
     values = blank_results(batch.table.size, len(batch.schemes), batch.users)
     reasons = invalid_reasons(batch.table).tolist()
     siblings, shared = first_siblings(batch.table), collections.defaultdict[int, Shared](Shared)
-    started, count = time.perf_counter(), 0
+    recorder, started, count = Recorder(), time.perf_counter(), 0
     with one_thread():
         for count, scene in enumerate(batch.table, 1):
             if reason := reasons[count - 1]:
@@ -82,11 +97,12 @@ def score_batch(batch: Batch) -> Finished:
                 continue
             try:
                 known = None if siblings is None else shared[int(siblings[count - 1])]
-                record(values, count - 1, score_scene(scene, batch.schemes, schemes, shared=known))
+                recorder.add(count - 1, score_scene(scene, batch.schemes, schemes, shared=known))
             except (Exception, SystemExit) as error:
                 values["error"][count - 1] = describe_error(error)
             if time.perf_counter() - started > batch.budget:
                 break
+    recorder.write(values)
     kept = {name: array[:count] for name, array in values.items() if name != "status"}
     kept |= checksums_of(kept)
     kept = {name: array for name, array in kept.items() if array.dtype != object or np.any(array != "")}

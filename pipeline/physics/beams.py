@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Complexes, Reals
+from .compiling import compiled
 
 
 class Cubic(NamedTuple):
@@ -59,8 +60,17 @@ def cubic_phase(k: float, x: Reals, cubic: Cubic) -> Reals:
     return ((k * cubic.c3 * x + k * cubic.c2) * x + k * cubic.c1) * x
 
 
+@compiled
+def _cubic_weights(x: Reals, c1: float, c2: float, c3: float) -> Complexes:
+    weights = np.empty(len(x), np.complex128)
+    for n in range(len(x)):
+        phase = ((c3 * x[n] + c2) * x[n] + c1) * x[n]
+        weights[n] = complex(math.cos(phase), math.sin(phase)) * (1 / math.sqrt(len(x)))
+    return weights
+
+
 def airy_beam(k: float, x: Reals, cubic: Cubic) -> Complexes:
-    return phase_beam(cubic_phase(k, x, cubic))
+    return _cubic_weights(x, k * cubic.c1, k * cubic.c2, k * cubic.c3)
 
 
 def panel_phase(k: float, offsets: Reals, beam: PanelCubic) -> Reals:

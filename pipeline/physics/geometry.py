@@ -58,8 +58,8 @@ class Geometry:
 
     def edges_before(self, user: int) -> list[Point]:
         """In two dimensions: the corners between the array and a user."""
-        corners = corners_of(self.surroundings.bodies, self.users[user, 2] / self.wavelength)
-        return [self._in_metres(corner.x, corner.z) for corner in corners]
+        deepest = float(self.users[user, 2]) / self.wavelength
+        return [self._in_metres(corner.x, corner.z) for corner in corners_of(self.surroundings.bodies, deepest)]
 
     def images(self, user: int) -> list[Point]:
         """A user's mirror images in the walls."""

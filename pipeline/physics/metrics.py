@@ -108,4 +108,6 @@ def score(link: Link, tones: Sequence[Link], scheme: Scheme, design: Design | No
     if math.isnan(sum(rates)):
         raise FloatingPointError("a rate is not a number")
     metrics |= {"user_rate": rates, "sum_rate": sum(rates), "min_rate": min(rates), "worst_tone_rate": worst}
-    return Scored(metrics | _analog_metrics(link, design) if design else metrics, beams, precoder)
+    if design:
+        metrics |= _analog_metrics(link, design)
+    return Scored(metrics, beams, precoder)

@@ -109,6 +109,8 @@ class KnifeEdge(Blocker):
 
     def _spans(self) -> list[Span]:
         left = self.blocks == "left"
+        if isinstance(left, bool):  # one blocker and not columns; this is several times faster
+            return [(-math.inf, self.edge) if left else (self.edge, math.inf)]
         return [(np.where(left, -math.inf, self.edge), np.where(left, self.edge, math.inf))]
 
 

@@ -74,6 +74,8 @@ def spatial_bodies_of(blockers: Sequence[Blocker], frequency: float) -> list[Bod
 
 def joined(bodies: Sequence[Body]) -> list[Body]:
     """Equal bodies that stand side by side with no gap become one, so that their seam does not diffract."""
+    if len(bodies) < 2:
+        return list(bodies)
     kept: list[Body] = []
     for body in sorted(bodies, key=lambda body: body.low):
         for index, other in enumerate(kept):
@@ -87,10 +89,11 @@ def joined(bodies: Sequence[Body]) -> list[Body]:
 
 def corners_of(bodies: Sequence[Body], before: float = math.inf) -> list[Corner]:
     """Those with z below `before`, in order of z and then x. A thin screen has one at each edge."""
-    return sorted(
+    corners = [
         Corner(z, x, index, side)
         for index, body in enumerate(bodies)
         for x, side in ((body.low, -1), (body.high, 1))
         for z in {body.front, body.back}
         if math.isfinite(x) and z < before
-    )
+    ]
+    return sorted(corners)

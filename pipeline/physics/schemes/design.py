@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -56,6 +56,7 @@ class Designer:
     probed: Callable[[], Link]  # the true link at the time of the design, which probes go through
     _made: dict[tuple[str, int | None], Design] = field(default_factory=dict)
     _costs: dict[tuple[str, int | None], float] = field(default_factory=dict)
+    prepared: dict[object, Any] = field(default_factory=dict)  # work that several schemes share, under any key
 
     def at_other_levels(self, scene: Scene, probed: Callable[[], Link]) -> "Designer":
         """For the same believed scene at another power or noise. It keeps the designs that do not depend on those."""

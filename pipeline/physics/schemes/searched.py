@@ -1,13 +1,15 @@
 """Schemes that search one user's beam while the others stay focused."""
 
+import functools
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from ....scenes.model.search_effort import CROWD, needs_wide_search
 from ...arrays import Complexes
+from ..aperture import Point
 from ..beams import bessel_beams
 from ..geometry import Geometry
 from ..link import Link
@@ -32,25 +34,34 @@ def _objective(designer: Designer, beams: Complexes, user: int) -> BeamObjective
     return beam_objective(channel, beams, user, floor, span_guard(scene.phase_bits))
 
 
-def _is_wide(geometry: Geometry, user: int) -> bool:
+def _is_wide(geometry: Geometry, user: int, edges: Sequence[Point]) -> bool:
+    """`edges` are those of `Geometry.edges`."""
     if geometry.surroundings.walls and len(geometry.users) >= CROWD:
         return True
     size, (user_x, _, user_z) = geometry.wavelength, geometry.users[user].tolist()
-    half, edges = geometry.array.lines[0].half_width / size, geometry.edges_before(user)
+    half, edges = (
+        geometry.array.lines[0].half_width / size,
+        geometry.edges_before(user) if geometry.surroundings.walls else edges,
+    )
     return any(needs_wide_search(half, user_x / size, user_z / size, x / size, z / size) for x, _, z in edges)
 
 
-def best_airy(designer: Designer, beams: Complexes, user: int, cubic: bool = True) -> AiryOptimum | None:
-    """The best Airy beam for column `user` of `beams`, the other columns being fixed."""
+def _line_search(designer: Designer, beams: Complexes, user: int) -> Callable[[bool], AiryOptimum | None]:
+    """All that the searches with and without the cubic term share. The result's argument says which to run."""
     objective = _objective(designer, beams, user)
     if objective is None:
-        return None
-    geometry, array = designer.link.geometry, designer.link.geometry.array.lines[0]
-    foci = [array.cubic_focus(point, fitted=True) for point in geometry.users.tolist()]
-    images = [array.cubic_focus(point, fitted=True) for point in geometry.images(user)]
-    edges = [array.cubic_focus(point) for point in geometry.edges(user)]
-    aims, scale = Aims(foci.pop(user), images, edges, foci), array.phase_scale(geometry.k)
-    return search_airy(objective, array.basis, scale, aims, cubic, _is_wide(geometry, user))
+        return lambda cubic: None
+    geometry, line = designer.link.geometry, designer.link.geometry.array.lines[0]
+    foci = [line.cubic_focus(point, fitted=True) for point in geometry.users.tolist()]
+    images = [line.cubic_focus(point, fitted=True) for point in geometry.images(user)]
+    edges = geometry.edges(user)
+    aims, scale = Aims(foci.pop(user), images, list(map(line.cubic_focus, edges)), foci), line.phase_scale(geometry.k)
+    return functools.partial(search_airy, objective, line.basis, scale, aims, wide=_is_wide(geometry, user, edges))
+
+
+def best_airy(designer: Designer, beams: Complexes, user: int) -> AiryOptimum | None:
+    """The best Airy beam for column `user` of `beams`, the other columns being fixed."""
+    return _line_search(designer, beams, user)(True)
 
 
 def best_panel_airy(designer: Designer, beams: Complexes, user: int, cubic: bool = True) -> PanelOptimum | None:
@@ -71,7 +82,9 @@ def _design(link: Link, found: AiryOptimum | None) -> Design:
 def airy(designer: Designer, cubic: bool = True) -> Design:
     link, focused = designer.link, designer.link.geometry.focused
     if not link.geometry.spatial:
-        return _design(link, best_airy(designer, focused, link.user, cubic))
+        if _line_search not in designer.prepared:
+            designer.prepared[_line_search] = _line_search(designer, focused, link.user)
+        return _design(link, designer.prepared[_line_search](cubic))
     found = best_panel_airy(designer, focused, link.user, cubic)
     return panel_design(link, {link.user: found.beam}, found.evaluations, found.on_limit) if found else Design(focused)
 
@@ -108,7 +121,7 @@ def airy_grid(designer: Designer) -> Design:
     if geometry.spatial:
         return _cheapest(link, [Design(geometry.focused), *_panel_grids(link, objective)])
     designs = [_design(link, search_grid(objective, geometry.k, array.x, x, z)) for x, _, z in _steering_points(link)]
-    if _is_wide(geometry, link.user):
+    if _is_wide(geometry, link.user, geometry.edges(link.user)):
         scale = array.phase_scale(geometry.k)
         if wide_grid_size(len(array.x), scale[0]) > _LARGEST_GRID:
             raise NotApplicableError(f"a grid that covers this scene has over {_LARGEST_GRID:,} beams; use airy")

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ....scenes.model.search_effort import CLOSE, CROWD
-from ...arrays import Reals
 from ..beams import Cubic
 from .basis import PhaseBasis
 from .beside import starts_beside
@@ -40,10 +39,6 @@ class AiryOptimum(NamedTuple):
     on_limit: bool
     evaluations: int
     log_excess: float = math.nan  # only `search_airy` gives it
-
-
-def _forced_start(point: Sequence[float]) -> Reals:
-    return np.array([[*point, np.inf]])
 
 
 def search_airy(
@@ -93,8 +88,8 @@ def search_airy(
         starts.append(peaks)
         evaluations += count
         if len(neighbours) + 1 >= CROWD:
-            starts.append(_forced_start(anchor) + _BESIDE)
-    starts += map(_forced_start, foci)
+            starts.append(np.array([*anchor, np.inf]) + _BESIDE)
+    starts.append(np.array([(*focus, np.inf) for focus in foci]))
 
     # Each round is refined by itself, so that a later one can only improve on the first.
     rounds = [np.concatenate(starts)]

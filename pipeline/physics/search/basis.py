@@ -22,11 +22,11 @@ class PhaseBasis:
     def of(cls, u: Reals) -> "PhaseBasis":
         return cls(u ** np.arange(7)[:, None], np.argsort(u, kind="stable"))
 
-    @property
+    @functools.cached_property
     def u(self) -> Reals:
         return self.powers[1]
 
-    @property
+    @functools.cached_property
     def cubic(self) -> Reals:
         """(3, N): u, u^2 and u^3."""
         return self.powers[1:4]

@@ -101,7 +101,7 @@ def block_peaks(
 ) -> tuple[Reals, int]:
     """The peaks (P, 4) of the block about `centre` (3,), and the count scored. `zoom` scales its steps."""
     linear, shapes = _tables(basis, cubic, zoom)
-    products = _steered(objective.rows, basis.u, centre, linear) @ shapes
+    products = np.dot(_steered(objective.rows, basis.u, centre, linear), shapes)
     n3 = COUNTS[2] if cubic else 1
     return _peaks(products, objective.signs, centre, n3, zoom), COUNTS[0] * COUNTS[1] * n3
 
@@ -118,9 +118,8 @@ def _star(basis: PhaseBasis, cubic: bool) -> tuple[Reals, Complexes]:
 def star_peaks(objective: BeamObjective, basis: PhaseBasis, centre: Reals, cubic: bool) -> tuple[Reals, int]:
     """The best point at each small radius about `centre`, as rows (a1, a2, a3, gain), and the count scored."""
     offsets, beams = _star(basis, cubic)
-    return _ring_peaks(_centred(objective.rows, basis.u, centre) @ beams, objective.signs, centre, offsets), len(
-        offsets
-    )
+    products = np.dot(_centred(objective.rows, basis.u, centre), beams)
+    return _ring_peaks(products, objective.signs, centre, offsets), len(offsets)
 
 
 @compiled
