@@ -24,7 +24,7 @@ def _invert_often(matrix: Any, ours: bool) -> None:
         if ours:
             descent._invert(work, inverse)
         else:
-            inverse = np.linalg.inv(work)
+            inverse[:] = np.linalg.inv(work)
 
 
 @numba.njit

@@ -41,7 +41,11 @@ def workload(
         path: {"uniform": [end * (along if path.endswith(".z") else across) for end in span]}
         for path, span in spans.items()
     }
-    scene = {"array": {"elements": elements}, "blockers": [fixed for fixed, _ in BLOCKERS[blockers]]}
+    scene = {
+        "array": {"elements": elements},
+        "noise_power": 5.826e-4,
+        "blockers": [fixed for fixed, _ in BLOCKERS[blockers]],
+    }
     if walls:
         scene["room"] = dict(list(_WALLS.items())[:walls])
     return {"name": "bench", "length_unit": "lambda", "scene": scene, "random": {"count": count, "seed": 1, **draws}}
