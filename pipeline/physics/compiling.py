@@ -108,6 +108,9 @@ def compiled(function: _Function) -> _Function:
     and this file's, as the cache does not notice a change elsewhere.
     """
     dispatcher = numba.njit(**_OPTIONS)(function)
+    # Numba would compile a helper again for each constant that it is called with. Inlining folds those anyway.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda kinds, named: template(tuple(map(numba.types.unliteral, kinds)), named)
     with contextlib.suppress(RuntimeError, OSError):  # no folder can be written, so each process compiles
         dispatcher._cache = _FolderCache(function)
     return cast(_Function, dispatcher)
