@@ -42,6 +42,16 @@ def _all_whole(values: Column) -> bool:
     return bool((np.isnan(values) | ((values == np.rint(values)) & (np.abs(values) < 2**53))).all())
 
 
+def _as_objects(texts: Column) -> Column:
+    """Most texts, such as statuses, equal the first. They share one object, which saves 50 MB in a million."""
+    objects = np.empty(texts.shape, object)
+    if texts.size:
+        objects[...] = first = str(texts.flat[0])
+        others = texts != first
+        objects[others] = texts[others]
+    return objects
+
+
 class Columns:
     """Columns by name: variables, constants, and forms like ``user_rate.0``, ``airy.sum_rate``, ``users.0.z/cm``."""
 
@@ -154,7 +164,7 @@ class Columns:
 
     def _read(self, variable: xr.DataArray) -> Column:
         values = variable.transpose(*(dim for dim in USER if dim in variable.dims)).values
-        values = values.astype(object) if values.dtype.kind in "TU" else values
+        values = _as_objects(values) if values.dtype.kind in "TU" else values
         if variable.attrs.get("role") == "label" and _all_whole(values) and not np.isnan(values).any():
             values = values.astype(np.int64)
         return values.reshape([self.dataset.sizes[dim] if dim in variable.dims else 1 for dim in USER[:2]])
@@ -180,7 +190,7 @@ class Columns:
     def _outage_cause(self) -> Column:
         below = (self["min_rate"] < self.comparison.floor) & (self["status"] == DONE)
         bound_below = self.of("min_rate", BOUND)[:, None] < self.comparison.floor
-        return np.array(["", "beam", "channel"], object)[np.select([below & bound_below, below], [2, 1], 0)]
+        return np.array(["", "beam", "channel"], object)[below.astype(np.int8) + (below & bound_below)]
 
     def _fraunhofer_ratio(self) -> Column:
         aperture = np.hypot(self["array.elements"] - 1, np.nan_to_num(self["array.rows"] - 1)) * self["array.spacing"]

@@ -60,6 +60,6 @@ def classify(gain: Reals, best_min_rate: Reals, comparison: Comparison) -> NDArr
     """Positions in OUTCOMES, from the sum-rate gain and the better of the two minimum user rates."""
     return np.select(
         [best_min_rate < comparison.floor, gain > comparison.band, gain < -comparison.band],
-        [OUTCOMES.index(name) for name in ("outage", "advantage", "failure")],
-        OUTCOMES.index("equivalent"),
+        [np.int8(OUTCOMES.index(name)) for name in ("outage", "advantage", "failure")],
+        np.int8(OUTCOMES.index("equivalent")),
     )
