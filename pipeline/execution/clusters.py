@@ -2,9 +2,6 @@
 
 import contextlib
 import logging
-import multiprocessing.resource_tracker
-import os
-import signal
 import sys
 import time
 import uuid
@@ -18,6 +15,7 @@ import dask.system
 from distributed import Client, Future, LocalCluster
 
 from ...scenes.errors import AirysweepError
+from . import fork_server
 from .address import address_in, connect_timeout, require_scheduler
 from .settings import Settings
 
@@ -25,6 +23,7 @@ _log = logging.getLogger("airysweep")
 
 LOOPBACK = "127.0.0.1"
 LONGEST_SILENCE = 600.0  # [s] between two messages during a wait
+_START_METHOD = "distributed.worker.multiprocessing-method"
 _LOST = "the connection to the scheduler was lost"
 
 
@@ -173,43 +172,21 @@ def _main_hidden() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _sigint_blocked() -> Iterator[None]:
-    """Processes started in this block do not receive Ctrl-C, which a terminal sends to the whole process group."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    multiprocessing.resource_tracker.ensure_running()  # on its first call, this clears the mask
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-@contextlib.contextmanager
-def _environment_restored() -> Iterator[None]:
-    """Dask sets variables for its workers in this process, each time that it starts one."""
-    names = ["PYTHONHASHSEED", "__DASK_PARENT_PID", *dask.config.get("distributed.nanny.pre-spawn-environ", {})]
-    before = {name: os.environ.get(name) for name in names}
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value
-
-
-@contextlib.contextmanager
 def local_cluster(workers: int | None, settings: Settings) -> Iterator[Cluster]:
+    early = dask.config.get("distributed.nanny.pre-spawn-environ", {})
+    own_start = _START_METHOD in settings.dask or dask.config.get("distributed.nanny.environ", None)
+    later = None if own_start else fork_server.later_variables(early)
     with contextlib.ExitStack() as stack:
         stack.enter_context(_main_hidden())
-        stack.enter_context(_environment_restored())
-        with _sigint_blocked(), cluster_errors("start the local cluster"):
+        # Dask sets variables for its workers in this process, each time that it starts one.
+        stack.enter_context(fork_server.variables_restored("PYTHONHASHSEED", "__DASK_PARENT_PID", *early))
+        if later is not None:
+            stack.enter_context(dask.config.set({_START_METHOD: "forkserver"}))
+        with fork_server.sigint_blocked(), cluster_errors("start the local cluster"):
             cluster = LocalCluster(
                 n_workers=workers or dask.system.CPU_COUNT,
                 threads_per_worker=1,
+                env=later,
                 host=LOOPBACK,
                 dashboard_address=f"{LOOPBACK}:0",  # its HTTP server starts even without a dashboard
                 scheduler_kwargs={"dashboard": False},

@@ -25,13 +25,12 @@ from ...store.work import Work, work_to_do
 from ...store.writer import Writer
 from ..aggregation.summary_check import check_summary
 from ..arrays import Indices
-from ..physics.compiling import is_cached
 from ..physics.schemes import plugins
-from ..physics.zero_forcing import endpoint_powers
 from .backlog import Backlog
 from .batch import Batch
 from .clusters import Cluster, existing_cluster, local_cluster, quiet_dask
 from .dispatch import dispatch
+from .first_run import start_compiling
 from .forecast import check_for_long_scenes
 from .progress import Progress
 from .remote import check_versions
@@ -143,9 +142,8 @@ class Session:
             cluster = self._connected() if backlog else None  # first, so that a bad address changes no store
             if backlog or plan.changes_store:
                 apply_plan(path, plan)
-            if cluster and not is_cached(endpoint_powers):  # every scheme uses this one
-                _log.info("the first run compiles its kernels; the bar starts to move in about half a minute")
             if cluster:
+                start_compiling(cluster, plan.table, sweep.schemes)
                 with contextlib.closing(Progress(backlog.scenes, self._progress)) as progress:
                     dispatch(cluster, plan, backlog, Writer(path, plan), packed, self._settings, progress)
             return backlog.scenes

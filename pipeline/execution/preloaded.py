@@ -1,0 +1,13 @@
+"""What the fork server does once, for all its workers. No other process imports this file."""
+
+import gc
+import os
+
+import numba
+import numpy as np
+
+from . import remote  # noqa: F401 (it imports all that a worker uses)
+
+numba.njit(lambda: 0)()  # Numba loads most of itself on first use
+gc.freeze()  # a collection would make each worker copy the memory that it shares with the others
+os.register_at_fork(after_in_child=np.random.seed)
