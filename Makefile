@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run test lint bench kills clean
+.PHONY: run test lint bench kills tables clean
 
 run: .venv/base
 	$(BIN)/airysweep run blockers --out results/blockers.zarr
@@ -23,6 +23,9 @@ bench: .venv/dev
 
 kills: .venv/dev
 	$(BIN)/python benchmarks/kills.py
+
+tables: .venv/dev
+	cd benchmarks && $(BIN)/python -m tables
 
 # Results and the environment stay.
 clean:

@@ -8,11 +8,11 @@ import subprocess
 import sys
 import time
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import psutil
 from one_core import batch_of, per_scene
-from workloads import workload
+from workloads import people, workload
 
 import airysweep
 
@@ -35,26 +35,40 @@ def timed(*arguments: object, **environment: str) -> Cost:
     return Cost(time.perf_counter() - started, peak / 1e6)
 
 
-def _sweep(folder: Path, count: int, workers: int) -> tuple[Cost, list[object]]:
-    file = folder / f"{count}.yaml"
-    file.write_text(json.dumps(workload(count)))
-    arguments = ["run", file, "--out", folder / f"{count}-{workers}.zarr", "--workers", workers]
+def _sweep(folder: Path, keys: dict[str, Any], workers: int) -> tuple[Cost, list[object]]:
+    file = folder / f"{keys['random']['count']}.yaml"
+    file.write_text(json.dumps(keys))
+    arguments = ["run", file, "--out", folder / f"{file.stem}-{workers}.zarr", "--workers", workers]
     return timed(*arguments), arguments
+
+
+def _import_seconds() -> float:
+    started = time.perf_counter()
+    subprocess.run([sys.executable, "-c", "import distributed, numba, xarray, zarr"], check=True)
+    return time.perf_counter() - started
 
 
 def start_up(folder: Path) -> None:
     print("Start-up")
     print(f"  --help {min(timed('--help').seconds for _ in range(5)):.2f} s")
     batch = batch_of(airysweep.Sweep.load("blockers"))
-    warm = timed("run", "blockers", "--out", folder / "warm.zarr").seconds
+    rounds = [(_import_seconds(), timed("run", "blockers", "--out", folder / f"{n}.zarr").seconds) for n in range(5)]
+    imports, warm = map(statistics.median, zip(*rounds, strict=True))
     cold = timed("run", "blockers", "--out", folder / "cold.zarr", NUMBA_CACHE_DIR=str(folder / "cache")).seconds
     computing = per_scene(batch) * batch.table.size
     print(f"  run blockers {warm:.1f} s, of which computing {computing:.2f} s; the first run, compiling, {cold:.0f} s")
+    print(f"  importing its libraries {imports:.1f} s; the run takes {warm / imports:.1f} times that (medians of five)")
+
+
+def in_space(folder: Path) -> None:
+    print("Three dimensions, the whole command on two workers")
+    for count in (1_000, 10_000):
+        print("  {:,} scenes: {:.0f} s, client {:.0f} MB".format(count, *_sweep(folder, people(count), 2)[0]))
 
 
 def scaling(folder: Path, algorithm1: float) -> None:
     print("50,000 scenes, the whole command (means of two rounds)")
-    rounds = [[_sweep(folder, 50_000 + turn, workers)[0].seconds for workers in (1, 2)] for turn in range(2)]
+    rounds = [[_sweep(folder, workload(50_000 + turn), workers)[0].seconds for workers in (1, 2)] for turn in range(2)]
     seconds = dict(enumerate(map(statistics.mean, zip(*rounds, strict=True)), 1))
     for workers, took in seconds.items():
         ratio = algorithm1 * 50_000 / (took * workers)
@@ -64,7 +78,9 @@ def scaling(folder: Path, algorithm1: float) -> None:
 
 def million(folder: Path) -> None:
     # The smaller sweep runs before and after, as a shared machine's speed drifts.
-    (before, _), (whole, again), (after, _) = (_sweep(folder, count, 2) for count in (100_000, 10**6, 100_001))
+    (before, _), (whole, again), (after, _) = (
+        _sweep(folder, workload(count), 2) for count in (100_000, 10**6, 100_001)
+    )
     tenth = (before.seconds + after.seconds) / 2
     store, small = folder / "1000000-2.zarr", folder / "small.zarr"
     files = [file for file in store.rglob("*") if file.is_file()]

@@ -33,6 +33,7 @@ if __name__ == "__main__":
             commands.scaling(folder, one_core.run())
         if "space" in parts:
             space.run()
+            commands.in_space(folder)
         if "accuracy" in parts:
             accuracy.run()
         if "training" in parts:

@@ -49,3 +49,10 @@ def workload(
     if walls:
         scene["room"] = dict(list(_WALLS.items())[:walls])
     return {"name": "bench", "length_unit": "lambda", "scene": scene, "random": {"count": count, "seed": 1, **draws}}
+
+
+def people(count: int) -> dict[str, Any]:
+    """The keys of a sweep in three dimensions, in which a person and the user behind stand anywhere near the link."""
+    spans = {"blockers.0.center": [-40, 40], "blockers.0.z": [180, 280], "users.0.x": [-20, 20]}
+    draws = {path: {"uniform": span} for path, span in spans.items()}
+    return {"name": "bench", "length_unit": "lambda", "scene": PERSON, "random": {"count": count, "seed": 1, **draws}}

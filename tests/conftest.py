@@ -1,3 +1,4 @@
+import importlib
 import logging
 from typing import NamedTuple
 
@@ -6,7 +7,7 @@ import matplotlib
 import pytest
 from cluster_tools import gated_command
 from distributed import Client, LocalCluster
-from helpers import PRINCIPAL, assert_same_values, evaluate, started
+from helpers import PRINCIPAL, ROOT, assert_same_values, evaluate, started
 
 import airysweep
 from airysweep._cli import main
@@ -60,6 +61,13 @@ def study(run, tmp_path_factory):
         return store
 
     return path
+
+
+@pytest.fixture
+def benchmark_module(monkeypatch):
+    """Imports a module of benchmarks/ by name."""
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    return importlib.import_module
 
 
 class Printed(NamedTuple):

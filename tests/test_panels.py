@@ -1,6 +1,5 @@
 """Schemes, stores, pictures and codebooks of three-dimensional scenes."""
 
-import importlib
 import json
 
 import numpy as np
@@ -57,9 +56,8 @@ def test_every_scheme_works_on_a_panel(name, more):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_the_search_against_descents_from_random_starts(seed, monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    assert abs(importlib.import_module("panel_misses").shortfall(seed)) < 0.02
+def test_the_search_against_descents_from_random_starts(seed, benchmark_module):
+    assert abs(benchmark_module("panel_misses").shortfall(seed)) < 0.02
 
 
 def test_a_column_over_a_low_wall_is_a_row_beside_an_edge():

@@ -47,7 +47,7 @@ def test_the_cubic_fit_finds_a_known_beam():
     assert (fit.b, fit.reduction) == pytest.approx((10, 100))
 
 
-def test_reproduce(cli):
+def test_reproduce(cli, benchmark_module):
     code, out, _ = cli("reproduce", "--out", "paper", "--format", "csv")
     assert code == 0 and out == Path("paper/claims.csv").read_text(encoding="utf-8-sig")
     table = pd.read_csv(io.StringIO(out)).set_index("claim")
@@ -57,11 +57,10 @@ def test_reproduce(cli):
     )
     claims = ["sum rate, airy", "peak of the raw κ", "correlation of the two beams", "77 blocker rows: advantage"]
     assert table.verdict[claims].tolist() == ["agrees", "differs", "differs", "rows not comparable"]
-    results, inputs = (table[(table.kind == k) & (table.verdict != "rows not comparable")] for k in ("result", "input"))
-    docs = (ROOT / "docs/reproduction.md").read_text(encoding="utf-8")
-    for title, rows in (("Results", results), ("Inputs, restated", inputs)):
-        exact, fft = (rows["on"].isin([channel, "both"]).sum() for channel in ("exact", "periodic_fft"))
-        assert f"| {title} | {len(rows)} | {exact} | {fft} | {(rows.verdict == 'differs').sum()} |" in docs
+    page = (ROOT / "docs/reproduction.md").read_text(encoding="utf-8")
+    tables = benchmark_module("tables.reproduction").tables(Path("paper"))
+    assert benchmark_module("tables.pages").stale(page, tables) == [], "run `make tables`"
+    inputs = table[(table.kind == "input") & (table.verdict != "rows not comparable")]
     assert inputs["exact"].equals(inputs["periodic_fft"])
     assert tally(table) in Path("paper/report.html").read_text(encoding="utf-8")
     assert "by construction" in table.note["77 blocker rows: failure"]

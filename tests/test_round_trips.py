@@ -18,14 +18,13 @@ SLOW = ("office", "rooms", "training", "walking")
 
 
 @pytest.mark.parametrize("name", SLOW)
-def test_every_scene_of_a_slow_study_goes_round(run, name):
-    """Each comes back with the same bits, and so has the same values. A few are stored and scored to show that."""
-    sweep = airysweep.Sweep.load(name)
-    assert list(airysweep.Sweep(cases=list(sweep))) == list(sweep)
-    stored = run({"cases": list(sweep)[7 :: len(sweep) // 5], "schemes": sweep.schemes})
-    for number in stored.scene.values:
+def test_every_scene_of_a_slow_study_goes_round(study, name):
+    """Each comes back with the same bits, and so has the same values. A few are scored again to show that."""
+    sweep, stored = airysweep.Sweep.load(name), airysweep.open_results(study(name))
+    assert list(airysweep.Sweep(cases=list(table_of(stored)))) == list(sweep)
+    for number in stored.scene.values[7 :: len(sweep) // 5]:
         again = airysweep.evaluate(airysweep.scene_at(stored, number), sweep.schemes).user_rate.values
-        np.testing.assert_allclose(again, stored.user_rate[number], rtol=1e-6)
+        np.testing.assert_allclose(again, stored.user_rate[number, :, : again.shape[1]], rtol=1e-6)
 
 
 @pytest.mark.parametrize("name", [name for name in study_files() if name not in SLOW])

@@ -1,10 +1,8 @@
 """The Airy search against a dense multi-start search that shares no code with it."""
 
-import importlib
-
 import numpy as np
 import pytest
-from helpers import PRINCIPAL, ROOT, WAVELENGTH, evaluate, random_scene, rates
+from helpers import PRINCIPAL, WAVELENGTH, evaluate, random_scene, rates
 from scipy import ndimage, optimize
 
 import airysweep
@@ -107,13 +105,12 @@ def test_a_strip_close_to_the_array():
 
 
 @pytest.mark.parametrize("seed", [7, 67, 142, 237, 408, 560, 583, 586, 688, 720, 975, *range(12, 24)])
-def test_near_and_crowded_scenes_against_the_exhaustive_search(seed, monkeypatch):
+def test_near_and_crowded_scenes_against_the_exhaustive_search(seed, benchmark_module):
     """The first seeds have their best beam far from any focus, or right beside a neighbour's.
 
     In three of them `airy` finds a peak too narrow for the dense search, so the lower limit is wider.
     """
-    monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    assert -0.15 < importlib.import_module("misses").shortfall(seed) < 0.02
+    assert -0.15 < benchmark_module("misses").shortfall(seed) < 0.02
 
 
 def test_a_grid_too_large_to_score_says_so():

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import WAVELENGTH
+from helpers import ROOT, WAVELENGTH
 
 import airysweep
 from airysweep.scenes.sweep import definition_of
@@ -87,3 +87,20 @@ def test_convergence_approaches_exact(results):
     finest = dataset.sum_rate.isel(scene=-1)
     assert dataset["fft.feed"][-1] == "points"
     np.testing.assert_allclose(finest, dataset.sum_rate.isel(scene=0), atol=0.015)
+
+
+def test_the_tables_of_the_findings_are_current(results, benchmark_module):
+    page = (ROOT / "docs/findings.md").read_text(encoding="utf-8")
+    tables = benchmark_module("tables.findings").tables(results)
+    assert benchmark_module("tables.pages").stale(page, tables) == [], "run `make tables`"
+
+
+@pytest.mark.parametrize(
+    ("cells", "is_stale"),
+    [([12, "0.30"], False), ([12, "0.31"], False), ([12, "0.32"], True), ([13, "0.30"], True), ([12, "nan"], True)],
+)
+def test_a_changed_table_is_noticed_and_rewritten(benchmark_module, cells, is_stale):
+    pages = benchmark_module("tables.pages")
+    old, new = (pages.table(["Scenes", "Gain"], [row]) for row in ([12, "0.30"], cells))
+    assert pages.stale(f"Before\n\n{old}\nAfter\n", [new]) == [new] * is_stale
+    assert pages.rewritten(f"Before\n\n{old}\nAfter\n", [new]) == f"Before\n\n{new}\nAfter\n"

@@ -2,12 +2,11 @@
 
 import contextlib
 import gc
-import importlib
 import types
 
 import numpy as np
 import pytest
-from helpers import PRINCIPAL, ROOT, channel, evaluate, rates, row_error, small_sweep
+from helpers import PRINCIPAL, channel, evaluate, rates, row_error, small_sweep
 
 import airysweep
 from airysweep.pipeline.physics.training.estimate import estimated_channel
@@ -84,9 +83,8 @@ def test_the_codebooks_are_the_stated_ones():
     assert 40 in taken and taken[0] != taken[1]
 
 
-def test_the_hard_rows_keep_most_of_their_rate(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    training = importlib.import_module("training")
+def test_the_hard_rows_keep_most_of_their_rate(benchmark_module):
+    training = benchmark_module("training")
     rows = training.hard_rows()
     assert len(rows) == 19 and training.mean_share(rows, "trained_dft", 64, range(2)) < 0.5
     assert training.mean_share(rows, "trained_airy", 192, range(2)) > 0.80

@@ -1,0 +1,1 @@
+"""The tables of the docs that come from the built-in studies."""

@@ -1,0 +1,27 @@
+"""Runs the studies afresh, and writes their tables into docs/findings.md and docs/reproduction.md."""
+
+import functools
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import airysweep
+
+from . import findings, reproduction
+from .pages import DOCS, rewritten
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        command = [sys.executable, "-m", "airysweep", "reproduce", "--out", name]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        study = functools.cache(lambda study: airysweep.run(study, folder / f"{study}.zarr"))
+        pages = {"findings.md": findings.tables(study), "reproduction.md": reproduction.tables(folder)}
+    for page, tables in pages.items():
+        old = (DOCS / page).read_text(encoding="utf-8")
+        new = rewritten(old, tables)
+        (DOCS / page).write_text(new, encoding="utf-8")
+        print(
+            f"docs/{page}:", "no change" if new == old else "rewritten. Check the sentences beside the changed tables."
+        )
