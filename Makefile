@@ -29,7 +29,8 @@ tables: .venv/dev
 
 # Results and the environment stay.
 clean:
-	rm -rf build .mypy_cache .pytest_cache .ruff_cache */__pycache__ */*/__pycache__ */*/*/__pycache__
+	rm -rf build .mypy_cache .pytest_cache .ruff_cache
+	find . -name .venv -prune -o -name __pycache__ -prune -exec rm -rf {} +
 
 .venv/base: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

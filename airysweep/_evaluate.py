@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .pipeline.execution.batch import record
+from .pipeline.execution.recorder import record
 from .pipeline.physics.given import given_channels
 from .pipeline.physics.schemes import plugins
 from .pipeline.physics.scoring import score_scene

@@ -145,4 +145,5 @@ def definition_of(sweep: Sweep) -> Definition:
     """What the inner layers take in place of a `Sweep`. It follows an assignment to `name` or `schemes`."""
     known = sweep._definition.scheme_places
     places = {name: known.get(name, Place("Sweep.schemes")) for name in sweep.schemes}
-    return replace(sweep._definition, name=sweep.name, scheme_places=places)
+    record = replace(sweep._definition.record, name=sweep.name)
+    return replace(sweep._definition, name=sweep.name, scheme_places=places, record=record)

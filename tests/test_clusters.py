@@ -81,8 +81,9 @@ def test_a_default_run_listens_on_loopback_only(settings):
 def test_the_settings_file_is_read():
     Path("dask_config.yaml").write_text("airysweep:\n  workers: 3\n")
     with halfway() as process:
-        commands = [" ".join(child.cmdline()) for child in psutil.Process(process.pid).children()]
-    assert sum("spawn_main" in command for command in commands) == 3
+        family = psutil.Process(process.pid).children(recursive=True)
+        listening = [any(c.status == psutil.CONN_LISTEN for c in member.net_connections()) for member in family]
+    assert sum(listening) == 3  # only workers listen
 
 
 def test_the_shipped_settings_are_the_defaults():

@@ -78,3 +78,13 @@ def test_each_processor_has_its_own_file():
     env = os.environ | {"NUMBA_CPU_NAME": "generic"}
     subprocess.run([sys.executable, "-c", "import kernel; kernel.scaled(3)"], env=env, check=True)
     assert len(cache_files()) == 2 and was_cached()
+
+
+def test_only_whole_code_on_the_disk_counts_as_cached():
+    spec = importlib.util.spec_from_file_location("kernel", Path("kernel.py").resolve())
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    assert not compiling.is_cached(module.scaled)
+    assert not was_cached() and compiling.is_cached(module.scaled)
+    [file] = cache_files()
+    file.write_bytes(file.read_bytes()[:-1])
+    assert not compiling.is_cached(module.scaled)

@@ -1,6 +1,7 @@
 """The import rules, and the public API."""
 
 import ast
+import re
 import subprocess
 import sys
 
@@ -66,3 +67,9 @@ def test_only_its_own_file_reads_the_private_field_of_a_sweep():
 def test_evaluate_loads_neither_a_cluster_nor_zarr():
     loaded = loaded_by("import airysweep; airysweep.evaluate({'users': [{'x': 0, 'z': '3 m'}]})")
     assert "xarray" in loaded and not loaded & {"distributed", "zarr", "matplotlib"}
+
+
+def test_no_private_name_of_dask_is_used():
+    """Such as `_correct_state`, which a new version may remove."""
+    text = "".join(file.read_text() for file in ROOT.glob("pipeline/execution/slurm*.py"))
+    assert set(re.findall(r"(\w+)\._[a-z]", text)) == {"self"}

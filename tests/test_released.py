@@ -9,7 +9,7 @@ from public_api import interface_lines
 
 import airysweep
 
-RELEASES = ["0.1.0"]
+RELEASES = sorted(file.stem.removeprefix("interface-") for file in ROOT.glob("tests/data/interface-*.txt"))
 
 
 def released_lines(version):

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 from cluster_tools import halfway, waiting_workers
-from helpers import ROOT, assert_same_values, done_in, started, wait_for
+from helpers import assert_same_values, done_in, started, wait_for
 
 import airysweep
 from airysweep.pipeline.execution import slurm_jobs
@@ -256,9 +256,3 @@ def test_a_limit_on_jobs_is_a_warning_and_waiting_does_not_call_squeue(wrap, mon
 def test_a_refused_job_stops_the_run(refused):
     configure("queue: absent")
     assert "nvalid partition" in refused(*RUN)
-
-
-def test_no_private_name_of_dask_is_used():
-    """Such as `_correct_state`, which a new version may remove."""
-    text = "".join(file.read_text() for file in ROOT.glob("pipeline/execution/slurm*.py"))
-    assert set(re.findall(r"(\w+)\._[a-z]", text)) == {"self"}

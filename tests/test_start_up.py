@@ -20,8 +20,8 @@ os.environ["SET_BY_PLUGIN"] = "yes"
 
 @airysweep.register_scheme("spy")
 def spy(scene, channel):
-    names = ["SET_BY_PLUGIN", "OMP_NUM_THREADS", "PYTHONHASHSEED", "OWN"]
-    facts = {name: os.environ.get(name) for name in names}
+    names = ["SET_BY_PLUGIN", "OMP_NUM_THREADS", "PYTHONHASHSEED", "OWN", "PYTHONPATH", "PYTHONSAFEPATH"]
+    facts = {name: os.environ.get(name) or None for name in names}
     facts |= {"copied": "airysweep.pipeline.execution.preloaded" in sys.modules, "draw": np.random.rand()}
     if not os.path.exists(file := f"{os.getpid()}.json"):
         with open(file, "w") as stream:
@@ -40,12 +40,14 @@ def test_workers_have_the_same_environment_however_they_start(own):
     if own:
         Path("dask_config.yaml").write_text(f"distributed.nanny.environ: {{OWN: {own}}}")
     sweep = write_sweep("s.yaml", small_sweep(range(-20, 0), schemes=["spy"]))
-    env = {name: value for name, value in os.environ.items() if name not in ("OMP_NUM_THREADS", "PYTHONHASHSEED")}
+    env = {name: value for name, value in os.environ.items() if name not in ("OMP_NUM_THREADS", "PYTHONPATH")}
+    env["PYTHONHASHSEED"] = "7"
     with started("airysweep", "run", sweep, "--out", "x.zarr", "--plugin", "spy.py", "--workers", 2, env=env) as run:
         assert run.wait(180) == 0
     first, second = (json.loads(file.read_text()) for file in Path().glob("*.json"))
     assert first.pop("draw") != second.pop("draw")
     expected = {"SET_BY_PLUGIN": "yes", "OMP_NUM_THREADS": "1", "PYTHONHASHSEED": "6640", "OWN": own}
+    expected |= {"PYTHONPATH": None, "PYTHONSAFEPATH": None}
     assert first == second == expected | {"copied": sys.platform == "linux" and not own}
 
 
@@ -58,11 +60,11 @@ def test_a_temporary_folder_too_deep_for_a_socket(tmp_path):
 
 
 @pytest.mark.parametrize(("schemes", "helped"), [(["focusing", "digital_zf"], False), (["phase_only"], True)])
-def test_a_first_run_says_that_it_compiles_and_shares_the_search(run, monkeypatch, caplog, schemes, helped):
+def test_a_first_run_says_that_it_compiles_and_shares_the_search(shared_cluster, monkeypatch, caplog, schemes, helped):
     tasks = []
     monkeypatch.setattr("airysweep.pipeline.execution.first_run.is_cached", lambda _: False)
     monkeypatch.setattr("airysweep.pipeline.execution.first_run.fire_and_forget", tasks.append)
     with caplog.at_level("INFO", "airysweep"):
-        run(airysweep.Sweep(**small_sweep(schemes=schemes)))
+        airysweep.run(airysweep.Sweep(**small_sweep(schemes=schemes)), "x.zarr", progress=False)
     assert "compiles" in caplog.text
     assert [task.result(180) for task in tasks] == [None] * helped

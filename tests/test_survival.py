@@ -5,10 +5,11 @@ import os
 import signal
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 from cluster_tools import dask_cluster, gated_command, halfway, waiting_workers
-from helpers import assert_same_values, done_in, wait_for
+from helpers import assert_same_values, done_in, small_sweep, wait_for, write_sweep
 
 import airysweep
 
@@ -71,3 +72,30 @@ def test_killing_the_scheduler(finish):
 def test_values_do_not_depend_on_batches_or_workers(finish, batch_time):
     Path("dask_config.yaml").write_text(f"airysweep: {{batch-time: {batch_time}}}")
     assert "240 to compute" in finish().err
+
+
+DYING = """
+import os, airysweep
+
+@airysweep.register_scheme("dying")
+def dying(scene, channel):
+    if os.path.exists("die"):
+        if not os.path.exists("always"):
+            os.remove("die")
+        os._exit(1)
+    return channel.conj().T
+"""
+
+
+def test_an_export_outlives_a_worker_but_not_a_scene_that_always_kills(cli, refused):
+    Path("dying.py").write_text(DYING)
+    options = ["--plugin", "dying.py", "--workers", 1]
+    assert cli("run", write_sweep("s.yaml", small_sweep(schemes=["dying"])), "--out", "x.zarr", *options).code == 0
+    export = ["channels", "x.zarr", "--scheme", "dying", *options, "--out"]
+    Path("die").touch()
+    assert cli(*export, "h.npz").code == 0 and not Path("die").exists()
+    with np.load("h.npz") as arrays:
+        np.testing.assert_array_equal(arrays["sum_rate"], airysweep.open_results("x.zarr").sum_rate[:, 0])
+    Path("die").touch()
+    Path("always").touch()
+    assert "5 times on the same scenes" in refused(*export, "never.npz") and not Path("never.npz").exists()

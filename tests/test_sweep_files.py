@@ -160,3 +160,10 @@ def test_cases_multiply_with_a_grid_and_may_change_the_users():
         """)
     shapes = [(len(s.users), len(s.blockers), s.array.elements) for s in load(text)]
     assert shapes == [(2, 1, 16), (2, 1, 32), (1, 0, 16), (1, 0, 32)]
+
+
+def test_an_assigned_name_reaches_the_store(run, cli):
+    sweep = Sweep.load("range")
+    sweep.name = "mine"
+    run(sweep)
+    assert cli("summary", "x.zarr").out.startswith("mine: ")

@@ -11,6 +11,7 @@ from ..pipeline.physics.metrics import Scored
 from ..pipeline.physics.propagation.pictures import is_simplified
 from ..pipeline.physics.propagation.surroundings import surroundings_of
 from ..pipeline.physics.schemes import plugins
+from ..pipeline.physics.schemes.blame import describe_error
 from ..pipeline.physics.scoring import score_scene
 from ..scenes.errors import InputError, Place, unknown
 from ..scenes.model.scene import Scene, is_spatial
@@ -52,7 +53,7 @@ def draw_stored_scene(
     try:
         result = score_scene(scene, names, plugins.available())
     except Exception as error:
-        raise InputError(f"scene {number} cannot be drawn: {plugins.describe_error(error)}") from None
+        raise InputError(f"scene {number} cannot be drawn: {describe_error(error)}") from None
     scene, shaped = result.scene, int(result.metrics["shaped_user"])
     rows = [
         [panel_of(name, scene, scored, kind, user) for name, scored in zip(names, result.schemes, strict=True)]

@@ -19,7 +19,7 @@ BOUND = "digital_zf"
 BAND = FLOOR = 0.05  # [bit/s/Hz]
 NO_FAILURES = (
     "airy has no failures by construction, since the focused beam is one of its candidates. Only what its search "
-    "does not see can cause one: position errors, unknown scatter, a wide band or regularisation."
+    "does not see can cause one: position errors, an old beam, unknown scatter, a wide band or regularisation."
 )
 
 

@@ -38,10 +38,11 @@ def mean_interval(values: Reals) -> tuple[float, float, float]:
     return mean, mean - half, mean + half
 
 
-def wilson_interval(count: int, total: int, confidence: float = 0.95) -> tuple[float, float]:
+def wilson_interval(count: int, total: int) -> tuple[float, float]:
+    """At 95 % confidence."""
     if not total:
         return math.nan, math.nan
-    z = NormalDist().inv_cdf((1 + confidence) / 2)
+    z = NormalDist().inv_cdf(0.975)
     centre, spread = count + z**2 / 2, z * math.sqrt(count * (total - count) / total + z**2 / 4)
     low = (centre - spread) / (total + z**2) if count else 0.0
     return low, min((centre + spread) / (total + z**2), 1.0)

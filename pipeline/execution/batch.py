@@ -16,16 +16,17 @@ import threadpoolctl
 from ...scenes.model.table import SceneTable
 from ...scenes.model.validity import invalid_reasons
 from ...store.checksums import checksums_of
-from ...store.schema import CELL_DONE, CELL_NOT_APPLICABLE, Values, blank_results
+from ...store.schema import CELL_NOT_APPLICABLE, Values, blank_results
 from ..physics.given import Given
+from ..physics.schemes.blame import describe_error
 from ..physics.schemes.catalogue import BUILT_IN
 from ..physics.schemes.design import Scheme
-from ..physics.schemes.plugins import describe_error, with_plugins
-from ..physics.scoring import ScoredScene, Shared, score_scene
+from ..physics.schemes.plugins import with_plugins
+from ..physics.scoring import Shared, score_scene
+from .recorder import Recorder
 from .siblings import first_siblings
 
 VERSION = metadata.version("airysweep")
-_WHOLE_SCENE = -1  # in place of a scheme's column
 
 
 class Batch(NamedTuple):
@@ -40,34 +41,6 @@ class Finished(NamedTuple):
     scenes: int  # counted from the batch's first
     values: Values
     seconds: float
-
-
-class Recorder:
-    """Collects the results of scenes in lists, since writing each number into its array is slow."""
-
-    def __init__(self) -> None:
-        self._cells: dict[tuple[int, int, tuple[str, ...]], list[tuple[Any, ...]]] = collections.defaultdict(list)
-
-    def add(self, row: int, result: ScoredScene) -> None:
-        own = result.metrics | {"warning": result.warning}
-        self._cells[_WHOLE_SCENE, 0, tuple(own)].append((row, *own.values()))
-        for column, (metrics, _, _, note) in enumerate(result.schemes):
-            status = CELL_NOT_APPLICABLE if note else CELL_DONE
-            key = column, len(result.link.channel), ("note", "scheme_status", *metrics)
-            self._cells[key].append((row, note, status, *metrics.values()))
-
-    def write(self, values: Values) -> None:
-        for (column, users, names), entries in self._cells.items():
-            rows, *lists = zip(*entries, strict=True)
-            place = (np.array(rows),) if column == _WHOLE_SCENE else (np.array(rows), column, slice(users))
-            for name, each in zip(names, lists, strict=True):
-                values[name][place[: values[name].ndim]] = each
-
-
-def record(values: Values, row: int, result: ScoredScene) -> None:
-    recorder = Recorder()
-    recorder.add(row, result)
-    recorder.write(values)
 
 
 @functools.cache

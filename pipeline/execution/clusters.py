@@ -6,13 +6,14 @@ import sys
 import time
 import uuid
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import dask.config
 import dask.system
-from distributed import Client, Future, LocalCluster
+from distributed import Client, Future, KilledWorker, LocalCluster
 
 from ...scenes.errors import AirysweepError
 from . import fork_server
@@ -140,6 +141,19 @@ def cluster_errors(doing: str) -> Iterator[None]:
     except Exception as error:
         cause = f" ({error.__cause__})" if error.__cause__ else ""
         raise ClusterError(f"cannot {doing}: {str(error) or type(error).__name__}{cause}") from None
+
+
+@contextlib.contextmanager
+def task_errors() -> Iterator[None]:
+    """Around the fetch of a result. A dead worker and a timeout pass through, since another try may succeed."""
+    try:
+        yield
+    except (KilledWorker, TimeoutError):
+        raise
+    except CancelledError:
+        raise ClusterError("the scheduler was lost, or cancelled our tasks") from None
+    except Exception as error:
+        raise ClusterError(f"a worker cannot run our tasks: {type(error).__name__}: {error}") from None
 
 
 @contextlib.contextmanager

@@ -37,10 +37,6 @@ class Cost(NamedTuple):
         return self.carrier + self.band
 
 
-def _column(table: SceneTable, path: str) -> Column:
-    return np.nan_to_num(table.columns.get(path, np.zeros(1)))
-
-
 def _count(table: SceneTable, name: str) -> Column:
     """The number of users or of blockers. Only entries that some scenes lack need a value for each scene."""
     absent = [np.isnan(z) for path, z in table.columns.items() if path.startswith(name) and path.endswith(".z")]
@@ -48,10 +44,10 @@ def _count(table: SceneTable, name: str) -> Column:
 
 
 def modelled_cost(table: SceneTable, schemes: Sequence[str]) -> Cost:
-    users, blockers, rows = _count(table, "users"), _count(table, "blockers"), _column(table, "array.rows")
-    elements = table.columns["array.elements"] * np.maximum(rows, 1)
+    users, blockers, rows = _count(table, "users"), _count(table, "blockers"), table.or_zero("array.rows")
+    elements = table.element_counts()
     copies = room_copies(table.columns)
-    edges, points = 2 * blockers * copies, _column(table, "fft.points")
+    edges, points = 2 * blockers * copies, table.or_zero("fft.points")
     diffraction = np.where(
         points > 0, 2.5e-7 * points * users * (blockers + 1), edges * (2.5e-6 * elements + 5e-5 * edges)
     )
@@ -65,13 +61,13 @@ def modelled_cost(table: SceneTable, schemes: Sequence[str]) -> Cost:
         channel = np.where(rows > 0, 5e-4 + users * chains * (5e-5 + 2e-7 * elements), channel)
         search = np.where(rows > 0, 1e-2 + 5e-6 * elements * users + search / np.maximum(rows, 1), search)
     precoders = 1e-5 * len(schemes) + 5e-3 * schemes.count("wmmse")
-    return Cost(channel + searches * search, _column(table, "wideband.tones") * (channel + precoders))
+    return Cost(channel + searches * search, table.or_zero("wideband.tones") * (channel + precoders))
 
 
 def smaller_copy(scene: SceneTable, schemes: Sequence[str]) -> SceneTable:
     """One scene with fewer tones, elements or FFT points, until it is `QUICK`. Its aperture stays about the same."""
     while (cost := modelled_cost(scene, schemes)).total[0] > QUICK:
-        paths = [path for path, fewest in _FEWEST.items() if _column(scene, path)[0] >= 2 * fewest]
+        paths = [path for path, fewest in _FEWEST.items() if scene.or_zero(path)[0] >= 2 * fewest]
         if not paths:
             break
         # The tones stay the larger part of the work, so that they are what is timed.

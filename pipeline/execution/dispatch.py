@@ -3,7 +3,6 @@
 import contextlib
 import queue
 import time
-from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ from ...store.plan import Plan
 from ...store.writer import Writer
 from .backlog import DEATHS_ALONE, Backlog, Job, batch_seconds
 from .batch import Batch, Finished, score_batch
-from .clusters import Cluster, ClusterError
+from .clusters import Cluster, ClusterError, task_errors
 from .progress import Progress
 from .remote import batch_call
 from .settings import Settings
@@ -107,15 +106,12 @@ class _Dispatcher:
         self._watch.restart()
         try:
             # A finished result is lost if its worker dies, and Dask then waits until it is computed again.
-            finished = future.result(timeout=self._settings.worker_timeout) if future.done() else None
+            with task_errors():
+                finished = future.result(timeout=self._settings.worker_timeout) if future.done() else None
         except KilledWorker as error:
             self._worker_died(job, error.last_worker.nanny)
         except TimeoutError:
             self._fetch_failed(job)
-        except CancelledError:
-            raise ClusterError("the scheduler was lost, or cancelled our tasks") from None
-        except Exception as error:
-            raise ClusterError(f"a worker cannot run our tasks: {type(error).__name__}: {error}") from None
         else:
             if finished is None:
                 self._backlog.put_back(job)

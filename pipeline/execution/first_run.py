@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Sequence
 
-import numpy as np
 from distributed import fire_and_forget
 
 from ...scenes.model.table import SceneTable
@@ -32,7 +31,7 @@ def start_compiling(cluster: Cluster, scenes: SceneTable, schemes: Sequence[str]
 
     A worker with a real scene begins with the channel's code. Meanwhile another compiles the search.
     """
-    in_space = np.isfinite(scenes.columns.get("array.rows", np.nan)).any()
+    in_space = scenes.or_zero("array.rows").any()
     if is_cached(endpoint_powers) and (not in_space or is_cached(chain_fields)):  # every scheme uses the first
         return
     _log.info("the first run compiles its kernels; the bar starts to move in about 20 s")

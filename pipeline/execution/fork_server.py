@@ -51,6 +51,11 @@ def variables_restored(*names: str) -> Iterator[None]:
                 os.environ[name] = value
 
 
+def our_module_paths() -> dict[str, str]:
+    """With these variables another Python finds the modules that we find, and not a user's file of the same name."""
+    return {"PYTHONSAFEPATH": "1", "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+
+
 def start() -> None:
     """On Linux only: elsewhere, copying a process with these libraries is unsafe or impossible."""
     global _inherited
@@ -58,9 +63,7 @@ def start() -> None:
         return
     from multiprocessing import forkserver
 
-    # With these two, the server finds the modules that we find, and not a user's file of the same name.
-    paths = {"PYTHONSAFEPATH": "1", "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
-    before, variables = dict(os.environ), _EARLY | _HASH_SEED | dict(os.environ) | paths
+    before, variables = dict(os.environ), _EARLY | dict(os.environ) | _HASH_SEED | our_module_paths()
     forkserver.set_forkserver_preload([f"{__package__}.preloaded"])
     # The path of its socket may be too long, or the temporary folder may be full.
     with contextlib.suppress(OSError), variables_restored(*variables), sigint_blocked():
@@ -73,4 +76,5 @@ def later_variables(early: Mapping[str, object]) -> dict[str, str] | None:
     """Those set since the server started, as by a plug-in. None if no server was started with `early`."""
     if _inherited is None or {name: str(value) for name, value in early.items()} != _EARLY:
         return None
-    return {name: value for name, value in os.environ.items() if _inherited.get(name) != value}
+    changed = {name: value for name, value in os.environ.items() if _inherited.get(name) != value}
+    return changed | {name: os.environ.get(name, "") for name in our_module_paths()}  # a plug-in may start a Python

@@ -54,8 +54,13 @@ class ClusterChoice:
     cluster: str | None = None
     workers: int | None = None
 
+    @property
+    def existing(self) -> list[object]:
+        """The given ways to reach a cluster that airysweep does not start."""
+        return [value for value in (self.client, self.scheduler, self.scheduler_file) if value is not None]
+
     def __post_init__(self) -> None:
-        existing = [value for value in (self.client, self.scheduler, self.scheduler_file) if value is not None]
+        existing = self.existing
         if len(existing) + (self.cluster is not None) > 1:
             raise InputError("give only one of a client, --scheduler, --scheduler-file and --cluster")
         if existing and self.workers is not None:
@@ -142,8 +147,9 @@ class Session:
             cluster = self._connected() if backlog else None  # first, so that a bad address changes no store
             if backlog or plan.changes_store:
                 apply_plan(path, plan)
-            if cluster:
+            if cluster and not self._choice.existing:  # other workers may have another cache than ours
                 start_compiling(cluster, plan.table, sweep.schemes)
+            if cluster:
                 with contextlib.closing(Progress(backlog.scenes, self._progress)) as progress:
                     dispatch(cluster, plan, backlog, Writer(path, plan), packed, self._settings, progress)
             return backlog.scenes

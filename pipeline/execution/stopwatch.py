@@ -16,6 +16,7 @@ import numpy as np
 
 from ..physics.schemes.catalogue import BUILT_IN
 from .batch import Batch, score_batch
+from .fork_server import our_module_paths
 
 _WARM_UP_SECONDS = 0.3  # after the first scene
 
@@ -36,11 +37,11 @@ def timed_scenes(batch: Batch, deadline: float) -> Timings:
         log.touch()
         with contextlib.suppress(subprocess.TimeoutExpired, OSError):
             subprocess.run(
-                [sys.executable, "-P", "-m", __name__, task, log, str(deadline - time.monotonic())],
+                [sys.executable, "-m", __name__, task, log, str(deadline - time.monotonic())],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+                env=os.environ | our_module_paths(),
                 timeout=deadline - time.monotonic(),
             )
         events = [json.loads(line) for line in log.read_text().split("\n")[:-1]]

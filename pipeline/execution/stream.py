@@ -2,8 +2,9 @@
 
 import collections
 import contextlib
+import itertools
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
+from typing import Any
 
 import numpy as np
 from distributed import Future, KilledWorker
@@ -11,7 +12,7 @@ from distributed import Future, KilledWorker
 from ...store.schema import Values
 from ..arrays import Indices
 from .batch import Batch, one_thread
-from .clusters import Cluster, ClusterError
+from .clusters import Cluster, ClusterError, task_errors
 from .cost_model import modelled_cost
 from .progress import Progress
 from .remote import batch_call
@@ -21,6 +22,7 @@ Work = Callable[[Batch], Values]
 Stream = Callable[[Work, Batch, int], Iterator[tuple[Indices, Values]]]  # see `on_cluster`
 _SECONDS, _BYTES = 1.0, 2**24  # of one piece
 _AHEAD = 3  # pieces for each thread
+_TRIES = 5  # of one piece
 
 
 def piece_size(batch: Batch, bytes_a_scene: int) -> int:
@@ -44,36 +46,48 @@ def in_this_process(work: Work, batch: Batch, bytes_a_scene: int) -> Iterator[tu
         yield rows, values
 
 
-def _result(future: Future, watch: Watch) -> Values:
+def _result(cluster: Cluster, watch: Watch, future: Future) -> Values | None:
+    """None if its worker dies or stays paused."""
     while True:
         try:
-            return future.result(timeout=1)
+            with task_errors():
+                return future.result(timeout=cluster.timeout if future.done() else 1)
+        except KilledWorker:
+            return None
         except TimeoutError:
             watch.look(batches_out=True, before_waiting=lambda: None)
-        except KilledWorker:
-            raise ClusterError("workers died several times on the same scenes, perhaps for lack of memory") from None
-        except CancelledError:
-            raise ClusterError("the scheduler was lost, or cancelled our tasks") from None
-        except Exception as error:
-            raise ClusterError(f"a worker cannot run our tasks: {type(error).__name__}: {error}") from None
+            if (stuck := watch.stuck()) and future.key in cluster.tasks_on(stuck):
+                return None
+
+
+def _result_with_retries(cluster: Cluster, watch: Watch, future: Future, call: tuple[Any, ...]) -> Values:
+    for tries in itertools.count(1):
+        values = _result(cluster, watch, future)
+        future.release()
+        watch.restart()
+        if values is not None:
+            return values
+        if tries == _TRIES:
+            break
+        future = cluster.submit(*call)
+    raise ClusterError(f"workers died or were paused {_TRIES} times on the same scenes, perhaps for lack of memory")
 
 
 def on_cluster(
     cluster: Cluster, show_bar: bool, work: Work, batch: Batch, bytes_a_scene: int
 ) -> Iterator[tuple[Indices, Values]]:
     """The rows of each piece of the batch, with what `work` gives for it. Only a few pieces are out at a time."""
-    waiting, running = _pieces(batch, bytes_a_scene), collections.deque[tuple[Indices, Future]]()
+    waiting, running = _pieces(batch, bytes_a_scene), collections.deque[tuple[Indices, Future, tuple[Any, ...]]]()
     with contextlib.closing(Progress(batch.table.size, show_bar)) as progress:
         watch = Watch(cluster, progress.warn)
         watch.look(batches_out=False, before_waiting=lambda: None)
         while True:
             while len(running) < _AHEAD * max(watch.threads, 1) and (piece := next(waiting, None)):
-                running.append((piece[0], cluster.submit(*batch_call(work, piece[1]))))
+                call = batch_call(work, piece[1])
+                running.append((piece[0], cluster.submit(*call), call))
             if not running:
                 return
-            rows, future = running.popleft()
-            values = _result(future, watch)
-            future.release()
-            watch.restart()
+            rows, future, call = running.popleft()
+            values = _result_with_retries(cluster, watch, future, call)
             progress.advance(len(rows))
             yield rows, values

@@ -7,9 +7,10 @@ import numpy as np
 from ...scenes.model.table import SceneTable
 from ...scenes.model.validity import entries, invalid_reasons
 from ...store.schema import Values, blank_results
-from ..physics.schemes.plugins import describe_error
+from ..physics.schemes.blame import describe_error
 from ..physics.scoring import score_scene
-from .batch import Batch, record, schemes_of
+from .batch import Batch, schemes_of
+from .recorder import record
 
 
 class Sizes(NamedTuple):
@@ -21,15 +22,9 @@ class Sizes(NamedTuple):
 
     @classmethod
     def of(cls, table: SceneTable) -> "Sizes":
-        def column(path: str) -> Any:
-            return np.nan_to_num(table.columns.get(path, np.zeros(1)))
-
         users = sum(not np.isnan(table.columns[f"{user}.z"]).all() for user in entries(table, "users"))
-        elements = column("array.elements") * np.maximum(column("array.rows"), 1)
-        tones = np.where(
-            (column("wideband.bandwidth") > 0) & (column("wideband.tones") > 1), column("wideband.tones"), 0
-        )
-        return cls(users, int(elements.max()), int(tones.max()))
+        band, tones = table.or_zero("wideband.bandwidth"), table.or_zero("wideband.tones")
+        return cls(users, int(table.element_counts().max()), int(np.where((band > 0) & (tones > 1), tones, 0).max()))
 
     @property
     def channel_shape(self) -> tuple[int, ...]:

@@ -18,6 +18,6 @@ class SweepRecord:
     name: str
     description: str
     length_unit: str
-    tables: tuple[str, ...]  # the names of the CSV files that were read
+    tables: tuple[str, ...]  # the names of the table files that were read
     axes: tuple[AxisRecord, ...]
     summary: SummaryPlan

@@ -1,6 +1,6 @@
 """The kinds of blocker, and all of their geometry: what they cover, what is inside them, how they move.
 
-`spans` and `contains` use only NumPy operations on the fields. They therefore also work on an
+`edges` and `contains` use only NumPy operations on the fields. They therefore also work on an
 object whose fields are whole columns, which is how a million scenes are checked at once.
 """
 

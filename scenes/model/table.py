@@ -56,6 +56,13 @@ class SceneTable:
         columns = {path: c[rows] if len(c) > 1 else c for path, c in self.columns.items()}
         return SceneTable(len(rows), columns, {name: c[rows] for name, c in self.labels.items()})
 
+    def or_zero(self, path: str) -> Column:
+        """A field's values, with 0 where it is not set."""
+        return np.nan_to_num(self.columns.get(path, np.zeros(1)))
+
+    def element_counts(self) -> Column:
+        return self.columns["array.elements"] * np.maximum(self.or_zero("array.rows"), 1)
+
     def identities(self) -> NDArray[np.uint64]:
         """A hash of each scene's set fields, rounded to 40 bits so that it does not depend on the input's units."""
         total = np.zeros(1, np.uint64)

@@ -8,11 +8,8 @@ import inspect
 import pickle
 import re
 import sys
-import sysconfig
-import traceback
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from types import CodeType
 from typing import NamedTuple
 
 import cloudpickle
@@ -23,6 +20,7 @@ from ....scenes.errors import InputError, Place, unknown
 from ....scenes.model.scene import Scene
 from ...arrays import Complexes
 from ..link import Link
+from .blame import defined_at, describe_error
 from .catalogue import BUILT_IN
 from .design import AnalogScheme, Design, Designer, NotApplicableError, Scheme, unit_columns, with_beam
 from .trained import run_protocol
@@ -47,46 +45,6 @@ def register(name: str, function: Callable[..., ArrayLike], trains: bool) -> Non
         arguments = "array, budget, probe" if trains else "scene, channel"
         raise InputError(f"the scheme {name!r} must be a function of ({arguments})")
     REGISTERED[name] = Plugin(function, trains)
-
-
-def _is_library(file: str) -> bool:
-    return "-packages" in file or Path(file).is_relative_to(sysconfig.get_path("stdlib"))
-
-
-def _file_of(code: CodeType, module_names: Mapping[str, object]) -> str:
-    """cloudpickle replaces the file name in the code that it sends to a worker, but keeps the module's `__file__`."""
-    if code.co_filename == "<dynamic-code>":
-        return str(module_names.get("__file__") or code.co_name)
-    return code.co_filename
-
-
-def _at(file: str, line: int) -> str:
-    return f" ({Path(file).name}, line {line})"
-
-
-def describe_error(error: BaseException) -> str:
-    """One line: what was raised and, if outside this package, where.
-
-    The place is the innermost line of the user's own code. If there is none, as with an installed plug-in, it is
-    the innermost line of the first file that this package called.
-    """
-    places = [
-        (_file_of(frame.f_code, frame.f_globals), line)
-        for frame, line in traceback.walk_tb(error.__traceback__)
-        if str(frame.f_globals.get("__name__")).partition(".")[0] != "airysweep"
-        and not frame.f_code.co_filename.startswith("<frozen")
-    ]
-    own = [place for place in places if not _is_library(place[0]) and not place[0].startswith("<")]
-    chosen = own or [place for place in places if place[0] == places[0][0]]
-    where = _at(*chosen[-1]) if chosen else ""
-    return " ".join(f"{type(error).__name__}: {error}".split())[:500] + where
-
-
-def _defined_at(function: Callable[..., ArrayLike]) -> str:
-    plain = inspect.unwrap(getattr(function, "func", function))
-    if not inspect.isfunction(plain):
-        return ""
-    return _at(_file_of(plain.__code__, plain.__globals__), plain.__code__.co_firstlineno)
 
 
 def load_plugin(source: str) -> None:
@@ -143,7 +101,7 @@ def packed(names: Iterable[str], left_out: Iterable[str]) -> bytes:
 
 
 def _beams(returned: ArrayLike, link: Link, plugin: Plugin) -> Complexes:
-    shape, where = link.geometry.focused.shape, _defined_at(plugin.function)
+    shape, where = link.geometry.focused.shape, defined_at(plugin.function)
     try:
         weights = np.asarray(returned, complex)
     except (TypeError, ValueError) as error:

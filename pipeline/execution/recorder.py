@@ -1,0 +1,39 @@
+"""From the scores of scenes to the arrays of the result variables."""
+
+import collections
+from typing import Any
+
+import numpy as np
+
+from ...store.schema import CELL_DONE, CELL_NOT_APPLICABLE, Values
+from ..physics.scoring import ScoredScene
+
+_WHOLE_SCENE = -1  # in place of a scheme's column
+
+
+class Recorder:
+    """Collects the results of scenes in lists, since writing each number into its array is slow."""
+
+    def __init__(self) -> None:
+        self._cells: dict[tuple[int, int, tuple[str, ...]], list[tuple[Any, ...]]] = collections.defaultdict(list)
+
+    def add(self, row: int, result: ScoredScene) -> None:
+        own = result.metrics | {"warning": result.warning}
+        self._cells[_WHOLE_SCENE, 0, tuple(own)].append((row, *own.values()))
+        for column, (metrics, _, _, note) in enumerate(result.schemes):
+            status = CELL_NOT_APPLICABLE if note else CELL_DONE
+            key = column, len(result.link.channel), ("note", "scheme_status", *metrics)
+            self._cells[key].append((row, note, status, *metrics.values()))
+
+    def write(self, values: Values) -> None:
+        for (column, users, names), entries in self._cells.items():
+            rows, *lists = zip(*entries, strict=True)
+            place = (np.array(rows),) if column == _WHOLE_SCENE else (np.array(rows), column, slice(users))
+            for name, each in zip(names, lists, strict=True):
+                values[name][place[: values[name].ndim]] = each
+
+
+def record(values: Values, row: int, result: ScoredScene) -> None:
+    recorder = Recorder()
+    recorder.add(row, result)
+    recorder.write(values)
