@@ -18,6 +18,8 @@ ELEMENTS = (np.arange(64) - 31.5) * 0.49
 USERS, WALL, NOISE, ETA = ((-5.0, 250.0), (3.5, 300.0)), 150.0, 5.826e-4, 0.4
 COARSE = (np.linspace(-60, 60, 13) * METRE, np.linspace(1.0, 3.0, 9) * METRE, np.radians(np.linspace(-6, 6, 25)))
 FINE = 9
+GRID = (np.arange(4096) - 2048) * 0.25  # of the FFT
+KZ = K * np.sqrt(1 - np.fft.fftfreq(len(GRID), GRID[1] - GRID[0]) ** 2 + 0j).conj()
 
 
 def aperture_feed(x: Array) -> Callable[[Array], Array]:
@@ -32,10 +34,9 @@ def aperture_feed(x: Array) -> Callable[[Array], Array]:
     return field
 
 
-def fft_propagator(points: int = 4096, step: float = 0.25) -> Callable[[Array], Array]:
+def fft_propagator() -> Callable[[Array], Array]:
     """From weights to the field at both users. All that does not depend on the weights is made once."""
-    x = (np.arange(points) - points // 2) * step
-    kz = K * np.sqrt(1 - np.fft.fftfreq(points, step) ** 2 + 0j).conj()
+    x, kz = GRID, KZ
     to_wall, to_users = np.exp(-1j * kz * WALL), [np.exp(-1j * kz * (z - WALL)) for _, z in USERS]
     feed, passed = aperture_feed(x), x > 0
     read = [int(np.abs(x - user_x).argmin()) for user_x, _ in USERS]
@@ -47,10 +48,11 @@ def fft_propagator(points: int = 4096, step: float = 0.25) -> Callable[[Array], 
     return propagate
 
 
-def diffractio_propagator(points: int = 2048, step: float = 0.245) -> Callable[[Array], Array]:
+def diffractio_propagator() -> Callable[[Array], Array]:
     """Its waves travel as exp(+jkr), so weights and fields are conjugated. The step puts elements on samples."""
     from diffractio.scalar_fields_X import Scalar_field_X
 
+    points, step = 2048, 0.245
     x = (np.arange(points) - points // 2) * step
     on = np.abs(x[:, None] - ELEMENTS).argmin(axis=0)
     source, passed = Scalar_field_X(x, 1.0), np.heaviside(x, 0.5)
@@ -92,11 +94,10 @@ def _beams(parameters: Array) -> Array:
     return np.exp(1j * K * (x**2 / (2 * f) - x * np.sin(np.arctan2(*USERS[0]) + offset) + b / 3 * (x / f) ** 3)) / 8
 
 
-def matrix_search(points: int = 4096, step: float = 0.25) -> float:
+def matrix_search() -> float:
     """What a competent script does: H once, by the same FFT propagator, and then each grid in one product."""
-    x = (np.arange(points) - points // 2) * step
-    kz = K * np.sqrt(1 - np.fft.fftfreq(points, step) ** 2 + 0j).conj()
-    fields = np.zeros((64, points), complex)
+    x, kz = GRID, KZ
+    fields = np.zeros((64, len(x)), complex)
     fed = np.flatnonzero(np.abs(x) <= ELEMENTS[-1])
     fields[np.abs(x[fed, None] - ELEMENTS).argmin(axis=1), fed] = 1
     spectra = np.fft.fft(np.fft.ifft(np.fft.fft(fields) * np.exp(-1j * kz * WALL)) * (x > 0))

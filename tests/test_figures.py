@@ -1,5 +1,6 @@
 """Figures show the stored values."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -121,3 +122,15 @@ def test_a_coverage_map_has_its_surroundings_at_true_aspect(run):
     assert (below.get_x(), below.get_y() + below.get_height(), above.get_y()) == pytest.approx((2.5, -0.5, 0.5))
     assert axes.lines[0].get_ydata() == pytest.approx([-0.165, 0.165], abs=1e-3)
     pyplot.close(figure)
+
+
+@pytest.mark.parametrize("depth", [1, 3, 4.8, 5.2, 5.6, 16])
+def test_a_map_of_any_aspect_keeps_its_labels_inside_the_figure(run, depth):
+    scene = {"blockers": [{"kind": "strip", "z": 0.5, "center": 0, "width": 0.2}], "snr_db": 40}
+    grid = {"users.0.x": [-1, -0.3, 0, 1], "users.0.z": [depth * share for share in (0.7, 0.8, 0.9, 1)]}
+    figure = airysweep.plot_sweep(run({"length_unit": "m", "scene": scene, "grid": grid}), where="gain < 12.4")
+    assert "where gain < 12.4" in figure.axes[0].get_title()
+    drawn, page = figure.get_tightbbox(), figure.bbox_inches
+    assert (drawn.min >= page.min).all() and (drawn.max <= page.max).all()
+    numbers = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
+    assert not any(left.overlaps(right) for left, right in itertools.pairwise(numbers))

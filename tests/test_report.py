@@ -83,3 +83,18 @@ def test_a_long_list_is_sampled_with_its_best_scene(cli, study, browse, monkeypa
     )
     assert best.out.split()[-1] in column(page, "scene")
     assert f"Listed are {len(column(page, 'scene'))} of 527 scenes" in page.inner_text("body")
+
+
+def test_a_gain_from_a_reflection_is_not_left_to_the_bend(run, cli, browse):
+    scene = {"users": [{"x": -0.6, "z": 3}], "blockers": [{"kind": "knife_edge", "z": 1.5, "edge": 0}], "snr_db": 30}
+    room = {"room.right": {"at": 0.6, "material": "metal"}}
+    sweep = {"length_unit": "m", "scene": scene, "cases": [{}, room], "schemes": ["focusing", "airy"]}
+    run(sweep)
+    assert "Add best_path to the schemes" in cli("summary", "x.zarr").out
+    assert "best_path" not in cli("summary", "x.zarr", "--where", "scene == 0").out
+    results = run(sweep | {"schemes": ["focusing", "airy", "best_path"]})
+    focusing, airy, straight = results.sum_rate.sel(scene=1, scheme=["focusing", "airy", "best_path"]).values
+    assert airy > focusing + 3 and airy < straight + 0.05
+    assert "reflection" not in cli("summary", "x.zarr", "--baseline", "best_path").out
+    assert cli("report", "x.zarr").code == 0
+    assert "In 0 of its 1 advantages with walls, airy also beats best_path" in browse().inner_text("#finding")

@@ -74,6 +74,8 @@ def test_other_spellings(old, new):
         ("frequency", "frequncy", 3, "did you mean 'frequency'"),
         ("grid:", "gird:", 10, "did you mean 'grid'"),
         ("array.elements", "array.element", 11, "did you mean 'elements'"),
+        ("0.3}", "0.3, x: 1 m}", 9, "has a 'center'"),
+        ("0.3}", "0.3, height: 1 m}", 9, "its 'top'"),
         ("noise_power: 0.001", "frequency: 3 GHz", 4, "repeated"),
         ("3.2 m", "3.2", 7, "has no unit"),
         ("3.2 m", "3.2 parsec", 7, "unknown unit"),

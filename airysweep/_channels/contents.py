@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..pipeline.aggregation.columns import Columns
-from ..pipeline.arrays import Indices
+from ..pipeline.arrays import Indices, Reals
 from ..pipeline.execution.weights import Sizes
+from ..pipeline.physics.propagation.channel import band_tones
 from ..scenes.model.motion import still_table
 from ..scenes.model.table import SceneTable
 from ..store.description import described
@@ -13,6 +14,18 @@ from ..store.schema import Values
 _OF_SCENE, _OF_WEIGHTS = ("channel", "power", "noise", "channel_error"), ("beams", "precoder")
 _OF_SCHEME = ("sum_rate", "user_rate")
 _OWN_NAMES = {*_OF_SCENE, *_OF_WEIGHTS, "tone_frequency", "element", "tone", "file", "allow_pickle"}
+
+
+def _tone_frequencies(table: SceneTable, tones: int) -> Reals:
+    """(scene, tone) [Hz], with NaN after a scene's last tone. A narrowband scene's one tone is its carrier."""
+    paths = "frequency", "wideband.bandwidth", "wideband.tones"
+    bands = np.column_stack([np.broadcast_to(table.or_zero(path), table.size) for path in paths])
+    distinct, rows = np.unique(bands, axis=0, return_inverse=True)
+    frequencies = np.full((len(distinct), tones), np.nan)
+    for row, (carrier, width, count) in zip(frequencies, distinct, strict=True):
+        own = band_tones(carrier, width, int(count)) or [carrier]
+        row[: len(own)] = own
+    return frequencies[rows.ravel()]
 
 
 def scene_fields(columns: Columns, rows: Indices, table: SceneTable) -> Values:
@@ -26,14 +39,7 @@ def scene_fields(columns: Columns, rows: Indices, table: SceneTable) -> Values:
                 values.astype(str) if values.dtype.kind in "OS" else values
             )
     if tones := Sizes.of(table).tones:
-        width, count = (np.nan_to_num(table.columns[f"wideband.{name}"])[:, None] for name in ("bandwidth", "tones"))
-        count = np.where(width > 0, count, 1)
-        shares = np.where(
-            np.arange(tones) < count, (np.arange(tones) - (count - 1) / 2) / np.maximum(count - 1, 1), np.nan
-        )
-        fields["tone_frequency"] = np.broadcast_to(
-            table.columns["frequency"][:, None] + width * shares, (len(rows), tones)
-        )
+        fields["tone_frequency"] = _tone_frequencies(table, tones)
     return fields
 
 

@@ -72,7 +72,8 @@ def blocker_colour(blocker: Blocker) -> tuple[float, float, float, float]:
     return 1, 1, 1, 0.45 if blocker.material not in (None, METAL) or blocker.transmittance else 1
 
 
-def mark_user(axes: Axes, at: tuple[float, float], index: int, served: bool) -> None:
+def mark_user(axes: Axes, at: tuple[float, float], index: int, served: bool, in_plane: bool = True) -> None:
     outline = [withStroke(linewidth=1.6, foreground="black")]
-    axes.plot(*at, "*" if served else "o", ms=9 if served else 4.5, mfc="white", mec="black", mew=0.6)
+    face, rim = ("white", "black") if in_plane else ("none", "white")
+    axes.plot(*at, "*" if served else "o", ms=9 if served else 4.5, mfc=face, mec=rim, mew=0.6)
     axes.annotate(str(index), at, (4, 3), textcoords="offset points", color="white", path_effects=outline)

@@ -5,6 +5,7 @@ import re
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
 
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.arrays import Indices
@@ -47,6 +48,8 @@ def _draw(axes: Axes, scene: Scene, names: str, size: float) -> None:
             span(at / size, limits[axis][int(outward > 0)] / size, color=WALL_COLOUR, lw=0, zorder=4)
     axes.plot(*(np.array(array[axis]) / size for axis in names), "-s", ms=3, mew=0, lw=3, color=ARRAY_COLOUR, zorder=5)
     axes.set(xlim=limits[names[0]] / size, ylim=limits[names[1]] / size)
+    for ticks in (axes.xaxis, axes.yaxis):  # a tick at each of the map's values would now be crowded
+        ticks.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
 
 
 def draw_plan(axes: Axes, columns: Columns, rows: Indices, x: str, y: str) -> None:

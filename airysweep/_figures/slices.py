@@ -15,7 +15,7 @@ from matplotlib.patches import Rectangle
 from ..pipeline.arrays import Reals
 from ..pipeline.physics.propagation.field_maps import field_at, seconds_for
 from ..scenes.model.blockers import Blocker, outline
-from ..scenes.model.scene import Scene
+from ..scenes.model.scene import Scene, User
 from .extents import Range, array_ends, blocker_ends, walls_along
 from .intensity import (
     ARRAY_COLOUR,
@@ -34,7 +34,7 @@ from .style import COLUMN, PAGE
 _PIXELS = {"x": 110, "y": 90, "z": 180}
 _SECONDS = 7.0  # the pixels are made larger until the three slices take about this long
 _FEWEST_PIXELS, _MOST_REFLECTIONS = 10, 2
-_NAMES = {"zx": "from above", "zy": "from the side", "xy": "at the user's depth"}
+_NAMES = {"zx": "slice seen from above", "zy": "slice seen from the side", "xy": "slice at the user's depth"}
 
 
 class _Slice(NamedTuple):
@@ -46,6 +46,12 @@ class _Slice(NamedTuple):
 
     def on_line(self, axis: str, z: Reals | float) -> Reals | float:
         return self.start[axis] + (self.end[axis] - self.start[axis]) * z / self.end["z"]
+
+    def holds(self, user: User, margin: float) -> bool:
+        if self.axes == "xy":
+            return abs(user.z - self.end["z"]) <= margin
+        hidden = "y" if self.axes[1] == "x" else "x"
+        return bool(abs(getattr(user, hidden) - self.on_line(hidden, user.z)) <= margin)
 
     def points(self, pixels: dict[str, Reals]) -> Reals:
         """(A, B, 3)."""
@@ -117,7 +123,8 @@ def _draw_scene(axes: Axes, panel: Panel, cut: _Slice, size: float) -> None:
             span(at / size, ends[int(outward > 0)], color=WALL_COLOUR, lw=0, zorder=2)
         limit(*ends)
     for index, user in enumerate(scene.users):
-        mark_user(axes, (getattr(user, along) / size, getattr(user, up) / size), index, index == panel.user)
+        place = getattr(user, along) / size, getattr(user, up) / size
+        mark_user(axes, place, index, index == panel.user, cut.holds(user, scene.wavelength))
 
 
 def draw_slices(figure: Figure, rows: Sequence[Sequence[Panel]], user: int, unit: str, title: str) -> None:

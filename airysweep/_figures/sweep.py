@@ -163,7 +163,9 @@ def _map(axes: Axes, x: Scale, y: Scale, values: NDArray[Any], metric: str, labe
         norm = CenteredNorm() if signed else LogNorm() if _is_logarithmic(metric, [grid]) else Normalize()
     mesh = axes.pcolormesh(x.edges(), y.edges(), grid.reshape(shape), cmap=colours, norm=norm, rasterized=True)
     if not key:  # inside the axes' own box, so that it keeps their height at any aspect
-        axes.figure.colorbar(mesh, axes.inset_axes((1.04, 0, 0.04, 1)), label=label)
+        # Ticks that followed the bar's height would change after the layout, and push the label off the page.
+        ticks = None if isinstance(norm, LogNorm) else MaxNLocator(5, steps=[1, 2, 5, 10])
+        axes.figure.colorbar(mesh, axes.inset_axes((1.04, 0, 0.04, 1)), label=label, ticks=ticks)
     _set_scale(axes.xaxis, x)
     _set_scale(axes.yaxis, y)
     return key
@@ -236,7 +238,8 @@ def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
     if relative:
         subject = f"{subject} against {scheme_title(comparison.baseline)}".strip()
     heading = ": ".join(filter(None, [literal(columns.record.name, 30), subject, heading_end]))
-    axes.set_title("\n".join(filter(None, [heading, remark])))
+    condition = textwrap.fill(literal(f"where {request.where}", 100), 50) if request.where else ""
+    axes.set_title("\n".join(filter(None, [heading, condition, remark])))
     texts = [entry.get_label() for entry in key] if y or metric == "outcome" else list(map(scheme_title, series))
     n_columns = 3 if max(map(len, texts), default=0) < 14 and len(key) != 4 else 2
     figure.set_size_inches(COLUMN, 2.6 + 0.16 * -(-len(key) // n_columns))

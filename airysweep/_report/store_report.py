@@ -13,6 +13,7 @@ from .._figures.scene import draw_stored_scene
 from .._figures.style import drawn, in_shown_unit
 from .._figures.sweep import Request, draw_sweep
 from ..pipeline.aggregation.columns import Columns
+from ..pipeline.aggregation.fair_baseline import baseline_notes
 from ..pipeline.aggregation.outcomes import OUTCOMES
 from ..pipeline.aggregation.query import frame_of
 from ..pipeline.aggregation.reductions import percentile
@@ -52,12 +53,14 @@ def _finding(columns: Columns) -> str:
     outcome = np.where(rows, columns.of("outcome"), "")
     counts = {name: int((outcome == name).sum()) for name in OUTCOMES}
     gain = percentile(columns.of("gain")[outcome == "advantage"], 50)
-    margin = f", in those by a median of {gain:.2f} bit/s/Hz" if counts["advantage"] else ""
-    return (
-        f"{comparison.scheme} beats {comparison.baseline} in {counts['advantage']:,} of {total:,} {scenes}{besides}"
-        f"{margin}; it is equivalent in {counts['equivalent']:,} and worse in {counts['failure']:,}, "
-        f"and in {counts['outage']:,} neither serves every user."
-    )
+    sentences = [
+        f"{comparison.scheme} beats {comparison.baseline} in {counts['advantage']:,} of {total:,} {scenes}{besides}.",
+        f"Its median gain in these is {gain:.2f} bit/s/Hz." if counts["advantage"] else "",
+        f"It is equivalent in {counts['equivalent']:,} and worse in {counts['failure']:,}.",
+        f"In {counts['outage']:,}, both leave a user in outage." if counts["outage"] else "",
+        *baseline_notes(columns, np.flatnonzero(rows)),
+    ]
+    return " ".join(filter(None, sentences))
 
 
 def _shortened(table: Table) -> Table:
@@ -74,9 +77,9 @@ def _plots(columns: Columns) -> Section:
         x, y = names[:2]
     requests = {}
     if y:
-        subject = "Sum rate gained" if compared else "Sum rate"
-        requests[f"{subject} over {x} and {y}."] = Request(None, x, y)
-        requests |= {f"Outcomes over {x} and {y}.": Request("outcome", x, y)} if compared else {}
+        subject = f"The gain over {columns.comparison.baseline}" if compared else "The sum rate"
+        requests[f"{subject}, by {x} and {y}."] = Request(None, x, y)
+        requests |= {f"Outcomes by {x} and {y}.": Request("outcome", x, y)} if compared else {}
     requests |= {f"Sum rate against {name}.": Request("sum_rate", name) for name in names[:4]}
     groups = [n for n in columns.described if columns[n].dtype == object and 1 < len(pd.unique(columns.of(n))) <= 12]
     for name in (names[:1] if not y else []) + groups[:2] if compared else []:

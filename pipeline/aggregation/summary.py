@@ -12,6 +12,7 @@ from ...scenes.files.summary_plan import TABLE_KINDS, TablePlan
 from ...store.schema import CELL_NOT_APPLICABLE, DONE, FAILED, PENDING
 from ..arrays import Indices
 from .columns import Column, Columns
+from .fair_baseline import baseline_notes
 from .groups import groups
 from .outcomes import NO_FAILURES
 from .query import chosen_columns, frame_of
@@ -71,6 +72,8 @@ def table_of(columns: Columns, plan: TablePlan, where: str | None = None) -> Tab
         notes = [REDUCTIONS[kind].legend.format(comparison=comparison, **asdict(comparison))]
     if kind == "outcomes" and (comparison.scheme, comparison.baseline) == ("airy", "focusing"):
         notes.append(NO_FAILURES)
+    if kind == "outcomes":
+        notes += baseline_notes(columns, rows)
     if plan.published is not None:
         notes.append(f"Published: {plan.published}")
     title = plan.title or kind.capitalize() + (f" by {', '.join(by)}" if by else "")

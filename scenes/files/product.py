@@ -73,7 +73,7 @@ def resolve_part(
             amounts[path] = new if is_set.all() else new.where(is_set[steps], amounts.get(path, unset))
 
     def locate(row: int, path: str) -> Place:
-        """Where the path was set. If it was not, where another field of its group was set."""
+        """Where the path was set. If it was not, where its group was first given."""
         found = place
         for prefix in (path, path.rpartition(".")[0]):
             setters = [
@@ -83,7 +83,7 @@ def resolve_part(
                 if f"{leaf}.".startswith(f"{prefix}.") and values.is_set()[step := row // stride % count]
             ]
             if setters:
-                found = setters[-1]
+                found = setters[-1 if prefix == path else 0]
                 break
         return found if size == 1 else dataclasses.replace(found, key=f"{found.key} (scene {row})".lstrip())
 

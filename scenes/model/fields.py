@@ -58,6 +58,15 @@ def inner_groups(group: str) -> list[str]:
 
 
 TOP_KEYS = (*LISTS, *MEMBERS[""], *inner_groups(""))
+# For keys that people guess, and for which the nearest spelling means something else.
+_ADVICE = {
+    ("blockers", "x"): "a strip or an opening has a 'center', and a knife edge an 'edge'",
+    ("blockers", "y"): "give its 'bottom' and its 'top'",
+    ("blockers", "height"): "give its 'bottom' and its 'top'",
+    ("blockers", "depth"): "a blocker starts at 'z', and its 'thickness' is along z",
+    ("users", "height"): "a user's height is 'y'",
+    ("array", "height"): "the height of the array's centre is 'y', and a panel has 'rows'",
+}
 
 
 def canonical_path(text: object) -> str:
@@ -83,7 +92,8 @@ def canonical_path(text: object) -> str:
     while parts and group in MEMBERS:
         path.append(parts.pop(0))
         if path[-1] not in (known := [*MEMBERS[group], *inner_groups(group)]):
-            raise ValueError(unknown("key", path[-1], known))
+            advice = _ADVICE.get((group, path[-1]))
+            raise ValueError(f"unknown key {path[-1]!r}; {advice}" if advice else unknown("key", path[-1], known))
         group = f"{group}.{path[-1]}"
     if parts:
         raise ValueError(f"{'.'.join(path)} is a single value and has no key {parts[0]!r}")

@@ -13,8 +13,12 @@ scene:
   blockers:
     - {kind: knife_edge, z: 1.6, edge: 0, blocks: left}  # a wall over x <= edge
     # - {kind: strip, z: 2, center: 0.2, width: 5 cm, material: glass, thickness: 6 mm}
+    # - {kind: strip, z: 2, center: 0, width: 0.45, bottom: 0, top: 1.75}  # a person; give the array and users a y
+  # room: {right: {at: 1.5, material: plasterboard, thickness: 12.5 mm}}  # or left, back, floor, ceiling
 
 schemes: [focusing, airy, digital_zf]
+# In a room, add best_path to the schemes, and compare with it:
+# summary: {baseline: best_path}
 
 # Every combination is a scene. Other axes: cases, zip, random, table, parts.
 grid:

@@ -59,12 +59,13 @@ def channel_of(
     return Channel(between_antennas(problem, matrix), error, warning, model_error)
 
 
+def band_tones(carrier: float, bandwidth: float, tones: int) -> list[float]:
+    """Their frequencies [Hz]; none if the band is only the carrier."""
+    return (carrier + bandwidth * np.linspace(-0.5, 0.5, tones)).tolist() if tones > 1 and bandwidth else []
+
+
 def tone_frequencies(scene: Scene) -> list[float]:
-    """Of a wideband scene [Hz]; none for a narrowband one."""
-    band = scene.wideband
-    if not band or band.tones == 1 or not band.bandwidth:
-        return []
-    return (scene.frequency + band.bandwidth * np.linspace(-0.5, 0.5, band.tones)).tolist()
+    return band_tones(scene.frequency, scene.wideband.bandwidth, scene.wideband.tones) if scene.wideband else []
 
 
 def tone_channels(scene: Scene, geometry: Geometry) -> list[Channel]:

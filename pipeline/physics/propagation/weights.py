@@ -11,9 +11,9 @@ from .bodies import Body
 from .slabs import slab_transmission, wall_reflection
 from .walls import Surface
 
-# Compiled code gets the bodies as the rows of one array, with these columns.
-LOW, HIGH, FRONT, BACK, _PERMITTIVITY_REAL, _PERMITTIVITY_IMAG, TRANSMITTANCE = range(7)
-_IS_BACK, _AT, _THICKNESS, _ROUGHNESS = range(4)  # and the mirrors likewise, with the permittivity in the same columns
+# Compiled code gets the bodies as the rows of one array, with these columns. It gets the mirrors likewise.
+LOW, HIGH, _BOTTOM, _TOP, FRONT, BACK, PERMITTIVITY_REAL, _PERMITTIVITY_IMAG, TRANSMITTANCE = range(9)
+_IS_BACK, _AT, _THICKNESS, _ROUGHNESS, _WALL_REAL, _WALL_IMAG = range(6)
 
 Mirrors = Sequence[tuple[bool, Surface]]  # see `Walls.mirrors`
 _NO_MIRRORS = np.zeros((0, 6))
@@ -32,13 +32,14 @@ def _nudge(body: Body, index: int) -> float:
     return 1e-6 * (1.5 + 0.5 * math.sin(1 + index + 997 * math.log(body.front or 1.0)))
 
 
+def body_row(body: Body, across: float, up: float = 0.0) -> tuple[float, ...]:
+    """Of a body that is made larger by `across` on each side, and by `up` above and below."""
+    ends = body.low - across, body.high + across, body.bottom - up, body.top + up, body.front, body.back
+    return *ends, body.permittivity.real, body.permittivity.imag, body.transmittance
+
+
 def body_rows(bodies: Sequence[Body]) -> Reals:
-    rows = []
-    for index, body in enumerate(bodies):
-        nudge, material = _nudge(body, index), body.permittivity
-        low, high = body.low - nudge, body.high + nudge
-        rows.append((low, high, body.front, body.back, material.real, material.imag, body.transmittance))
-    return np.array(rows).reshape(-1, 7)
+    return np.array([body_row(body, _nudge(body, index)) for index, body in enumerate(bodies)]).reshape(-1, 9)
 
 
 def mirror_rows(mirrors: Mirrors) -> Reals:
@@ -75,9 +76,9 @@ def crosses(bodies: Reals, b: int, ax: float, az: float, bx: float, bz: float) -
 @compiled
 def transmission(bodies: Reals, b: int, cosine: float, vertical: bool, depth_share: float) -> complex:
     """Through a share of a body's depth, at this cosine of the angle from the z axis."""
-    if bodies[b, _PERMITTIVITY_REAL] == 0:
+    if bodies[b, PERMITTIVITY_REAL] == 0:
         return complex(bodies[b, TRANSMITTANCE])
-    permittivity = complex(bodies[b, _PERMITTIVITY_REAL], bodies[b, _PERMITTIVITY_IMAG])
+    permittivity = complex(bodies[b, PERMITTIVITY_REAL], bodies[b, _PERMITTIVITY_IMAG])
     return slab_transmission(permittivity, depth_share * (bodies[b, BACK] - bodies[b, FRONT]), cosine, vertical)
 
 
@@ -92,10 +93,10 @@ def wall_product(
         if (az < at) == (bz < at) if is_back else (a < at) == (b < at):
             continue
         same = known >= 0 and not is_back
-        for column in range(_THICKNESS, _PERMITTIVITY_IMAG + 1):
+        for column in range(_THICKNESS, _WALL_IMAG + 1):
             same = same and mirrors[w, column] == mirrors[known, column]
         if not same:
-            permittivity = complex(mirrors[w, _PERMITTIVITY_REAL], mirrors[w, _PERMITTIVITY_IMAG])
+            permittivity = complex(mirrors[w, _WALL_REAL], mirrors[w, _WALL_IMAG])
             cosine, thickness, roughness = cosines[1 if is_back else 0], mirrors[w, _THICKNESS], mirrors[w, _ROUGHNESS]
             factor, known = wall_reflection(permittivity, thickness, roughness, cosine, transverse_electric), w
         product *= factor
@@ -130,6 +131,6 @@ def leg_weight(
             starts_inside = bodies[b, LOW] < ax < bodies[b, HIGH] and az >= bodies[b, FRONT] and az > 0
             if not starts_inside:
                 weight *= transmission(bodies, b, cosine, vertical, 1.0)
-        elif b == to_body and b != from_body and bodies[b, _PERMITTIVITY_REAL] != 0:
+        elif b == to_body and b != from_body and bodies[b, PERMITTIVITY_REAL] != 0:
             weight *= 1 - transmission(bodies, b, cosine, vertical, 1.0)
     return weight

@@ -10,10 +10,10 @@ import numpy as np
 from ....arrays import Indices, Reals
 from ..bodies import Body
 from ..surroundings import Surroundings
-from ..weights import mirror_rows
+from ..weights import BACK, FRONT, TRANSMITTANCE, body_row, mirror_rows
 
-# The columns of `Layout.boxes`. The lower end along an axis is column 2 * axis, and the upper end the next.
-FRONT, BACK, PERMITTIVITY_REAL, PERMITTIVITY_IMAG, TRANSMITTANCE, WALL = range(4, 10)
+# `Layout.boxes` has the columns of `body_row`, and this one. The ends along an axis are columns 2 * axis and the next.
+WALL = TRANSMITTANCE + 1
 SOLID = -1  # in the column WALL; a hole has the row of the first hole in its wall
 FREE, END = -1, -2  # in place of the row of a box: a coordinate that no edge fixes, and those of a path's ends
 _STEEPEST = 4.0  # the slope of a path, up to which edges of two different thick bodies make a corner
@@ -42,8 +42,7 @@ def _boxes(bodies: Sequence[Body]) -> Reals:
     for index, body in enumerate(sorted(bodies, key=lambda body: (body.front, body.hole_in))):
         across, up = (_nudge(body, index, axis) for axis in (0, 1))
         wall = first_hole.setdefault((body.hole_in, body.front), index) if body.hole_in else SOLID
-        ends = body.low - across, body.high + across, body.bottom - up, body.top + up, body.front, body.back
-        rows.append((*ends, body.permittivity.real, body.permittivity.imag, body.transmittance, wall))
+        rows.append((*body_row(body, across, up), wall))
     return np.array(rows).reshape(-1, 10)
 
 

@@ -4,9 +4,8 @@ import math
 
 from ....arrays import Indices, Reals
 from ...compiling import compiled
-from ..slabs import slab_transmission
-from ..weights import wall_product
-from .layout import BACK, FRONT, PERMITTIVITY_IMAG, PERMITTIVITY_REAL, SOLID, TRANSMITTANCE, WALL, Layout
+from ..weights import BACK, FRONT, PERMITTIVITY_REAL, TRANSMITTANCE, transmission, wall_product
+from .layout import SOLID, WALL, Layout
 from .paths import Path
 
 _BESIDE = 1e-7  # the distance from an edge at which the mask is read; between `EXACT` and the nudges
@@ -92,15 +91,6 @@ def mask_weight(path: Path, n: int, boxes: Reals, materials: Indices) -> tuple[f
 
 
 @compiled
-def box_transmission(boxes: Reals, box: int, cosine: float, vertical: bool, depth_share: float) -> complex:
-    """Through a share of a box's depth, at this cosine of the angle from the z axis."""
-    if boxes[box, PERMITTIVITY_REAL] == 0:
-        return complex(boxes[box, TRANSMITTANCE])
-    permittivity = complex(boxes[box, PERMITTIVITY_REAL], boxes[box, PERMITTIVITY_IMAG])
-    return slab_transmission(permittivity, depth_share * (boxes[box, BACK] - boxes[box, FRONT]), cosine, vertical)
-
-
-@compiled
 def angle_weight(path: Path, n: int, layout: Layout, materials: Indices, count: int) -> complex:
     """The part that depends on the legs' angles: the `materials` of `mask_weight`, and the walls."""
     points, weight = path.points, 1 + 0j
@@ -108,7 +98,7 @@ def angle_weight(path: Path, n: int, layout: Layout, materials: Indices, count: 
         box = materials[row, 0]
         leg = leg_reaching(path, n, layout.boxes[box, FRONT])
         cosine = (points[leg + 1, 2] - points[leg, 2]) / path.legs[leg, 2]
-        passed = box_transmission(layout.boxes, box, cosine, layout.vertical, 1.0)
+        passed = transmission(layout.boxes, box, cosine, layout.vertical, 1.0)
         weight *= 1 - passed if materials[row, 1] else passed
     for i in range(n - 1):
         az, bz = points[i, 2], points[i + 1, 2]
@@ -128,5 +118,5 @@ def most_passed(boxes: Reals, depth: float) -> float:
         for column in range(4):
             whole = whole and math.isinf(boxes[box, column])
         if whole:
-            share *= min(1.0, 2 * abs(box_transmission(boxes, box, 1.0, True, 1.0)))
+            share *= min(1.0, 2 * abs(transmission(boxes, box, 1.0, True, 1.0)))
     return share

@@ -7,9 +7,10 @@ import numpy as np
 from ....arrays import Indices, Reals
 from ...compiling import compiled
 from ..kernel import K
+from ..weights import BACK, FRONT, transmission
 from .chains import chains_to
-from .layout import BACK, FRONT, SOLID, WALL, Layout
-from .masks import angle_weight, box_transmission, mask_weight
+from .layout import SOLID, WALL, Layout
+from .masks import angle_weight, mask_weight
 from .paths import EXACT, Path, chain_size, lay_path, new_path, slope, tighten, widths
 
 _MOST_VISITS = 1_000_000
@@ -27,8 +28,8 @@ def _through_box(path: Path, layout: Layout, box: int) -> float:
             one, other = (boxes[box, 2 * axis] - start[axis]) / run, (boxes[box, 2 * axis + 1] - start[axis]) / run
             first, last = max(first, min(one, other)), min(last, max(one, other))
     share, cosine = max(last - first, 0.0) / (boxes[box, BACK] - boxes[box, FRONT]), end[2] / path.legs[0, 2]
-    whole = box_transmission(boxes, box, cosine, layout.vertical, 1.0)
-    return abs(box_transmission(boxes, box, cosine, layout.vertical, share) - whole)
+    whole = transmission(boxes, box, cosine, layout.vertical, 1.0)
+    return abs(transmission(boxes, box, cosine, layout.vertical, share) - whole)
 
 
 @compiled

@@ -7,9 +7,10 @@ import numpy as np
 
 from ....arrays import Complexes, Reals
 from ..exact import Solution
+from ..weights import PERMITTIVITY_REAL
 from .chains import Chains, chains_to
 from .integrals import chain_fields
-from .layout import PERMITTIVITY_REAL, Layout
+from .layout import Layout
 from .patches import patches_of, widest_patch
 from .rules import rules
 from .short_legs import SHORT_SHARE, SHORTEST
