@@ -77,7 +77,10 @@ def run() -> float:
         times = [(per_scene(bare), per_scene(room)) for _ in range(_ROUNDS)]
         seconds, ratio = statistics.median(t for _, t in times), statistics.median(t / plain for plain, t in times)
         print(f"  {f'a room of {walls} wall(s)':23} {seconds * 1e3:7.2f} ms  {ratio:.1f} times as long as without")
-    one, nine = (batch_of(airysweep.Sweep(**workload(200), grid={"snr_db": list(range(n))})) for n in (1, 9))
+    one, nine = (
+        batch_of(airysweep.Sweep(**workload(200), grid={"noise_power": [None], "snr_db": list(range(n))}))
+        for n in (1, 9)
+    )
     ratio = statistics.median(9 * per_scene(nine) / per_scene(one) for _ in range(_ROUNDS))
     print(f"  nine SNR values take {ratio:.1f} times as long as one")
     for users in (16, 64):

@@ -28,9 +28,29 @@ class Scored(NamedTuple):
 
 
 class _DigitalStage(NamedTuple):
-    rates: list[float]  # of each user
+    cost: float | None  # of a ZF precoder, which gives every user the same SINR
+    wanted: list[float]
+    leaked: list[float]
     metrics: Metrics
     precoder: Complexes  # (N, K)
+
+    def rates(self, link: Link) -> list[float]:
+        """Of each user."""
+        if self.cost is None:
+            sinr = [signal / (link.noise + rest) for signal, rest in zip(self.wanted, self.leaked, strict=True)]
+        else:
+            sinr = [link.power / (self.cost * link.noise)] * len(self.wanted)
+        return [math.log1p(ratio) / math.log(2) for ratio in sinr]
+
+
+class Transmitter(NamedTuple):
+    """A scheme's beams and precoders at one power, with all the metrics that do not depend on the noise."""
+
+    design: Design | None
+    power: float
+    carrier: _DigitalStage
+    tones: list[_DigitalStage]
+    metrics: Metrics
 
 
 def _digital_stage(link: Link, scheme: Scheme, beams: Complexes | None, regularization: float) -> _DigitalStage:
@@ -45,10 +65,6 @@ def _digital_stage(link: Link, scheme: Scheme, beams: Complexes | None, regulari
     else:
         equal_sinr = True
     wanted, leaked = endpoint_powers(channel, precoder).tolist()
-    if equal_sinr:
-        sinr = [link.power / (cost * link.noise)] * len(channel)
-    else:
-        sinr = [signal / (link.noise + rest) for signal, rest in zip(wanted, leaked, strict=True)]
     metrics: Metrics = {
         "zf_cost": cost,
         "condition_number": kappa,
@@ -56,7 +72,7 @@ def _digital_stage(link: Link, scheme: Scheme, beams: Complexes | None, regulari
         "stream_power": wanted,
         "stream_leakage": leaked,
     }
-    return _DigitalStage([math.log1p(ratio) / math.log(2) for ratio in sinr], metrics, precoder)
+    return _DigitalStage(cost if equal_sinr else None, wanted, leaked, metrics, precoder)
 
 
 def _airy_metrics(link: Link, cubics: Mapping[int, Cubic], axis: int) -> Metrics:
@@ -94,20 +110,32 @@ def _free_share(probes: int, training: Training | None) -> float:
     return max(1 - probes * training.symbols / training.block, 0.0) if training and training.block else 1.0
 
 
-def score(link: Link, tones: Sequence[Link], scheme: Scheme, design: Design | None, scene: Scene) -> Scored:
-    """Rates are means over the `tones`, if there are any; everything else is at the carrier."""
-    beams, regularization = design.beams if design else None, scene.regularization
-    rates, metrics, precoder = _digital_stage(link, scheme, beams, regularization)
+def transmitter_for(
+    link: Link, tones: Sequence[Link], scheme: Scheme, design: Design | None, scene: Scene, earlier: Transmitter | None
+) -> Transmitter:
+    """`earlier` is this scheme's in a scene that differs only in power or noise. It is used again if it is the same."""
+    uses_noise = not isinstance(scheme, AnalogScheme) and scheme.precoder
+    if earlier and earlier.design is design and earlier.power == link.power and not uses_noise:
+        return earlier
+    beams = design.beams if design else None
+    carrier = _digital_stage(link, scheme, beams, scene.regularization)
+    stages = [_digital_stage(tone, scheme, beams, scene.regularization) for tone in tones]
+    metrics = carrier.metrics | _analog_metrics(link, design) if design else carrier.metrics
+    return Transmitter(design, link.power, carrier, stages, metrics)
+
+
+def score(link: Link, transmitter: Transmitter, scene: Scene) -> Scored:
+    """Rates are means over the tones, if there are any; everything else is at the carrier."""
+    design, _, carrier, tones, metrics = transmitter
+    rates = carrier.rates(link)
     worst = min(rates)
     if tones:
-        by_tone: Reals = np.array([_digital_stage(tone, scheme, beams, regularization).rates for tone in tones])
+        by_tone: Reals = np.array([tone.rates(link) for tone in tones])
         rates, worst = by_tone.mean(axis=0).tolist(), float(by_tone.min())
     if design and design.probes is not None:
-        free, metrics["probes"] = _free_share(design.probes, scene.training), design.probes
+        free, metrics = _free_share(design.probes, scene.training), metrics | {"probes": design.probes}
         rates, worst = [free * rate for rate in rates], free * worst
-    if math.isnan(sum(rates)):
+    if math.isnan(total := sum(rates)):
         raise FloatingPointError("a rate is not a number")
-    metrics |= {"user_rate": rates, "sum_rate": sum(rates), "min_rate": min(rates), "worst_tone_rate": worst}
-    if design:
-        metrics |= _analog_metrics(link, design)
-    return Scored(metrics, beams, precoder)
+    metrics = metrics | {"user_rate": rates, "sum_rate": total, "min_rate": min(rates), "worst_tone_rate": worst}
+    return Scored(metrics, design.beams if design else None, carrier.precoder)

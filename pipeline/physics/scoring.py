@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ...scenes.model.motion import still_scene
@@ -12,7 +12,7 @@ from .belief import believed_scene
 from .geometry import geometry_of
 from .given import Given
 from .link import Link
-from .metrics import Scored, score
+from .metrics import Scored, Transmitter, score, transmitter_for
 from .propagation.channel import reflected_shares, tone_channels
 from .propagation.problem import Channel
 from .scene_link import levels_of, link_with, modelled_link
@@ -40,6 +40,7 @@ class Shared:
 
     propagated: _Propagated | None = None
     designer: Designer | None = None
+    transmitters: dict[str, Transmitter] = field(default_factory=dict)  # by scheme
 
 
 def _propagated(scene: Scene, given: Given | None) -> _Propagated:
@@ -92,7 +93,9 @@ def score_scene(
         except NotApplicableError as reason:
             scored.append(Scored({}, not_applicable=str(reason)))
         else:
-            scored.append(score(link, tones, scheme, design, scene))
+            transmitter = transmitter_for(link, tones, scheme, design, scene, shared.transmitters.get(name))
+            shared.transmitters[name] = transmitter
+            scored.append(score(link, transmitter, scene))
     for each in scored:
         each.metrics.setdefault("reflected_share", shares)  # `unblocked` has a channel of its own
     metrics = {
