@@ -1,6 +1,8 @@
 """Whole commands, timed from outside: start-up and the store are included."""
 
+import compileall
 import contextlib
+import importlib
 import json
 import os
 import statistics
@@ -50,6 +52,9 @@ def _import_seconds() -> float:
 
 def start_up(folder: Path) -> None:
     print("Start-up")
+    for name in ("airysweep", "airysweep.pipeline", "airysweep.scenes", "airysweep.store"):
+        # pip does this for the libraries, and for airysweep unless it is installed as editable.
+        compileall.compile_dir(importlib.import_module(name).__path__[0], quiet=1)
     print(f"  --help {min(timed('--help').seconds for _ in range(5)):.2f} s")
     batch = batch_of(airysweep.Sweep.load("blockers"))
     rounds = [(_import_seconds(), timed("run", "blockers", "--out", folder / f"{n}.zarr").seconds) for n in range(5)]

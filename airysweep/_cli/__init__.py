@@ -41,6 +41,16 @@ def _log_to_standard_error() -> None:
     logger.setLevel(logging.INFO)
 
 
+def _import_without_collections(module: str) -> None:
+    """Imports make many objects that stay. Python's searches for garbage among them would slow the start."""
+    gc.disable()
+    try:
+        importlib.import_module(f".{module}", __name__)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _starts_local_workers(options: Namespace) -> bool:
     elsewhere = any(getattr(options, name, None) for name in ("scheduler", "scheduler_file", "dry_run"))
     return getattr(options, "cluster", "none") in (None, "local") and not elsewhere
@@ -58,6 +68,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     module, _, function = options.handler.partition(":")
     try:
+        if arguments is None:
+            _import_without_collections(module)
         for plugin in getattr(options, "plugin", ()):
             importlib.import_module("..pipeline.physics.schemes.plugins", __name__).load_plugin(plugin)
         command = functools.partial(getattr(importlib.import_module(f".{module}", __name__), function), options)
