@@ -11,6 +11,7 @@ from ..scenes.errors import InputError
 from ..scenes.files.record import AxisRecord
 from ..scenes.files.summary_plan import SummaryPlan, TablePlan
 from ..scenes.model.table import SceneTable, joined
+from .checksums import checksums_of
 from .description import described, digest_of, sweep_record, table_of, with_role
 from .header import Header, read_history
 from .schema import CELL_NOT_APPLICABLE, CHECKSUMS, RESULTS, SCENE, USER, Values, blank_results
@@ -40,8 +41,8 @@ def _results(datasets: Mapping[str, xr.Dataset], schemes: list[str], users: int)
         for variable in (variable for variable in RESULTS if variable in dataset and variable not in CHECKSUMS):
             dims = RESULTS[variable].dims
             values[variable][np.ix_(*own[: len(dims)])] = dataset[variable].transpose(*dims).values
-        parts.append(values)
-    return {name: np.concatenate([part[name] for part in parts]) for name in RESULTS if name not in CHECKSUMS}
+        parts.append(values | checksums_of(values))
+    return {name: np.concatenate([part[name] for part in parts]) for name in RESULTS}
 
 
 def _record(records: Mapping[str, StoredSweep], schemes: list[str], constants: Mapping[str, Any]) -> StoredSweep:

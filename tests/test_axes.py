@@ -128,3 +128,9 @@ def test_a_stray_byte_does_not_turn_utf_8_into_a_code_page():
     Path("t.csv").write_bytes(TABLE.encode().replace(b"007", b"\x96"))
     with pytest.raises(AirysweepError, match=r"line 3: byte \d+ is not valid"):
         places(table="t.csv")
+
+
+def test_a_missing_value_is_located_at_its_empty_cell():
+    Path("t.csv").write_text("users.0.z,users.0.x\n2,0\n3,\n")
+    with pytest.raises(AirysweepError, match=r"t.csv, line 3, column 'users.0.x'.*users.0.x is missing"):
+        Sweep(table="t.csv", length_unit="m")

@@ -131,3 +131,10 @@ def test_printed_rates_have_fixed_decimals_and_bins_round_edges(run, cli):
     table = airysweep.summarize(airysweep.open_results("x.zarr"), "users.0.x:9")
     assert table["users.0.x"].tolist()[6:] == ["[-0.1, 0)", "[0, 0.1)", "[0.1, 0.2]"]
     assert table.scenes.tolist() == [1] * 8 + [2]
+
+
+def test_a_saved_combination_opens_as_a_store(stores):
+    both = airysweep.combine(stores | {"one": stores["loud"].sel(scene=1, scheme="airy")})
+    both.to_zarr("both.zarr", consolidated=False)
+    saved = airysweep.open_results("both.zarr")
+    assert (saved.status == "done").all() and airysweep.query(saved).equals(airysweep.query(both))

@@ -38,6 +38,7 @@ class Override:
     values: dict[str, Amounts]
     place: Callable[[int, str], Place]  # of a step's value for a path
     cleared: dict[str, NDArray[np.bool_]] = field(default_factory=dict)
+    is_column: bool = False  # of a table, in which an empty cell has a place too
 
 
 @dataclass

@@ -73,7 +73,7 @@ def resolve_part(
             amounts[path] = new if is_set.all() else new.where(is_set[steps], amounts.get(path, unset))
 
     def locate(row: int, path: str) -> Place:
-        """Where the path was set. If it was not, where its group was first given."""
+        """Where the path was set. If it was not, its empty cell in a table, or where its group was first given."""
         found = place
         for prefix in (path, path.rpartition(".")[0]):
             setters = [
@@ -84,6 +84,9 @@ def resolve_part(
             ]
             if setters:
                 found = setters[-1 if prefix == path else 0]
+                break
+            if cells := [o.place(row // stride % n, path) for o, stride, n in layers if o.is_column and o.path == path]:
+                found = cells[-1]
                 break
         return found if size == 1 else dataclasses.replace(found, key=f"{found.key} (scene {row})".lstrip())
 

@@ -65,7 +65,7 @@ def _column(
         return Place(header.source, lines[step], header.key)
 
     path, unit = target
-    column, spec = Override(path, {}, place), spec_of(path)
+    column, spec = Override(path, {}, place, is_column=True), spec_of(path)
     if spec is None:
         column.values[path] = _labels(cells, mark, header, reading)
         return column
