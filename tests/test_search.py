@@ -6,7 +6,7 @@ from helpers import PRINCIPAL, WAVELENGTH, evaluate, random_scene, rates
 from scipy import ndimage, optimize
 
 import airysweep
-from airysweep.pipeline.physics.search import newton
+from airysweep.pipeline.physics.search import coarse, newton
 from airysweep.pipeline.physics.search.basis import line_basis
 from airysweep.pipeline.physics.search.descent import log_cost
 from airysweep.pipeline.physics.search.objective import beam_objective
@@ -156,3 +156,15 @@ def test_one_beam_cost_and_its_derivatives(users):
     costs = [zero_forcing(h, np.column_stack([beams[:, :-1], beam])).cost for beam in candidates.T]
     slopes = np.diff(costs) / np.diff(objective.excess(candidates, constrained=False))
     np.testing.assert_allclose(slopes, 1 / np.linalg.norm(h[-1]) ** 2, rtol=1e-5)
+
+
+@pytest.mark.parametrize("elements", [2, 3, 17, 64])
+@pytest.mark.parametrize(("cubic", "zoom"), [(True, 1.0), (True, 0.4), (False, 1.0)])
+def test_the_folded_block_equals_the_plain_product(elements, cubic, zoom):
+    rows, basis = np.random.default_rng(elements).standard_normal((4, elements, 2)) @ [1, 1j], line_basis(elements)
+    centre, counts = np.array([3.0, 1.5, -0.7]), (*coarse.COUNTS[:2], coarse.COUNTS[2] if cubic else 1)
+    axes = [zoom * step * (np.arange(n) - (n - 1) / 2) for step, n in zip(coarse.STEPS, counts, strict=True)]
+    a1, a2, a3 = (offsets.ravel() for offsets in np.meshgrid(*axes))
+    phases = (centre + np.column_stack([a1 - coarse.SHEAR * a3, a2, a3])) @ basis.cubic
+    expected = rows @ np.exp(1j * phases.T) / elements**0.5
+    np.testing.assert_allclose(coarse.block_fields(rows, basis, centre, cubic, zoom), expected, atol=3e-6)

@@ -5,6 +5,7 @@ import itertools
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...arrays import Complexes, Reals, Singles
 from ..beams import phase_beam
@@ -16,20 +17,28 @@ from .objective import SINGLE_PRECISION_GUARD, BeamObjective, gains
 # the same RMS phase.
 SHEAR = 0.6
 STEPS = np.array([1.0, 1.8, 3.6])
-COUNTS = (29, 8, 13)
+COUNTS = (29, 8, 13)  # n1, n2 and n3; the first and the last are odd
 HALF_WIDTH = (STEPS * (np.array(COUNTS) - 1) / 2).tolist()
 MOST_PEAKS = 12  # that are refined
 _STAR_RADII = (1e-4, 0.003, 0.05, 0.35)  # in steps
 
 
 @functools.lru_cache(maxsize=32)
-def _tables(basis: PhaseBasis, cubic: bool, zoom: float) -> tuple[Singles, Singles]:
-    """The linear factors (n1, N) and the products of the other two (N, n2 * n3) about a centre."""
-    u, n_elements = basis.u, len(basis.u)
+def _tables(basis: PhaseBasis, cubic: bool, zoom: float) -> tuple[Singles, NDArray[np.float32]]:
+    """On the H elements with u >= 0: the quadratic factors (n2, H), and the cosines and sines (2, H, P) of the rest.
+
+    The rest is the odd phase of an offset (a1, a3). Only the first P of the n1 * n3 offsets are listed, as the
+    others are their negatives.
+    """
+    n_elements = len(basis.u)
+    u = basis.u[n_elements // 2 :]
     a1, a2, a3 = (step * (np.arange(n) - (n - 1) / 2) for step, n in zip(zoom * STEPS, COUNTS, strict=True))
-    curved = a2[:, None, None] * u**2 + (a3 if cubic else np.zeros(1))[:, None] * (u**3 - SHEAR * u)
-    shapes = np.exp(1j * curved).reshape(-1, n_elements).T / math.sqrt(n_elements)
-    return np.exp(1j * a1[:, None] * u).astype(np.complex64), np.ascontiguousarray(shapes, np.complex64)
+    quadratic = np.exp(1j * a2[:, None] * u**2) / math.sqrt(n_elements)
+    if n_elements % 2:
+        quadratic[:, 0] /= 2  # the middle element is paired with itself
+    odd = (a1[:, None, None] * u + (a3 if cubic else np.zeros(1))[:, None] * (u**3 - SHEAR * u)).reshape(-1, len(u))
+    odd = odd[: (len(odd) + 1) // 2].T
+    return quadratic.astype(np.complex64), np.ascontiguousarray([np.cos(odd), np.sin(odd)], np.float32)
 
 
 @compiled
@@ -45,39 +54,69 @@ def _centred(rows: Complexes, u: Reals, centre: Reals) -> Complexes:
 
 
 @compiled
-def _steered(rows: Complexes, u: Reals, centre: Reals, linear: Singles) -> Singles:
-    """Each row times the centre's phase times each linear factor, as (R * n1, N)."""
-    n1, n_elements = linear.shape
-    out = np.empty((len(rows) * n1, n_elements), np.complex64)
-    row, centred = np.empty(n_elements, np.complex64), _centred(rows, u, centre)
-    for i in range(len(rows)):
-        for n in range(n_elements):
-            value = centred[i, n]
-            row[n] = value if abs(value.real) + abs(value.imag) > 1e-25 else 0  # subnormals are slow
-        for j in range(n1):
-            for n in range(n_elements):
-                out[i * n1 + j, n] = row[n] * linear[j, n]
+def _folded(centred: Complexes, quadratic: Singles) -> NDArray[np.float32]:
+    """(2, R * n2 * 2, H): for rows r (R, N), r(u) + r(-u) and j (r(u) - r(-u)), times each quadratic factor.
+
+    A real part and its imaginary part are neighbouring rows.
+    """
+    n2, half = quadratic.shape
+    out, pairs = np.empty((2, len(centred) * n2 * 2, half), np.float32), np.empty((2, half), np.complex64)
+    for i in range(len(centred)):
+        for n in range(half):
+            right, left = centred[i, centred.shape[1] - half + n], centred[i, half - 1 - n]
+            for part, value in enumerate((right + left, 1j * (right - left))):
+                pairs[part, n] = value if abs(value.real) + abs(value.imag) > 1e-25 else 0  # subnormals are slow
+        for part in range(2):
+            for j in range(n2):
+                row = 2 * (i * n2 + j)
+                for n in range(half):
+                    term = pairs[part, n] * quadratic[j, n]
+                    out[part, row, n], out[part, row + 1, n] = term.real, term.imag
     return out
+
+
+@compiled
+def _unfolded(sums: NDArray[np.float32]) -> Singles:
+    """The fields (R * n2, n1 * n3) of all offsets, from the sums over the cosines and the sines (2, R * n2 * 2, P)."""
+    _, n_parts, listed = sums.shape
+    out = np.empty((n_parts // 2, 2 * listed - 1), np.complex64)
+    for i in range(len(out)):
+        re, im = 2 * i, 2 * i + 1
+        for p in range(listed):
+            out[i, p] = complex(sums[0, re, p] + sums[1, re, p], sums[0, im, p] + sums[1, im, p])
+        for p in range(listed - 1):
+            out[i, 2 * listed - 2 - p] = complex(sums[0, re, p] - sums[1, re, p], sums[0, im, p] - sums[1, im, p])
+    return out
+
+
+def block_fields(rows: Complexes, basis: PhaseBasis, centre: Reals, cubic: bool, zoom: float) -> Singles:
+    """(R, n2 * n1 * n3): the rows (R, N) times each beam of the block about `centre` (3,).
+
+    The elements lie in pairs at u and -u. Adding each pair first leaves a real matrix product, which has a
+    quarter of the work of the plain complex one.
+    """
+    quadratic, odd = _tables(basis, cubic, zoom)
+    return _unfolded(_folded(_centred(rows, basis.u, centre), quadratic) @ odd).reshape(len(rows), -1)
 
 
 @compiled
 def _peaks(products: Singles, signs: Reals, centre: Reals, n3: int, zoom: float) -> Reals:
     """The block's highest local maxima of 1 / excess, in falling order, as rows (a1, a2, a3, gain)."""
     n1, n2 = COUNTS[0], COUNTS[1]
-    gain = gains(products.reshape(len(signs), n1 * n2 * n3), signs, SINGLE_PRECISION_GUARD)
+    gain = gains(products, signs, SINGLE_PRECISION_GUARD)
     found = np.empty((MOST_PEAKS + 1, 4))
     count = 0
-    for i in range(n1):
-        for j in range(n2):
+    for j in range(n2):
+        for i in range(n1):
             for m in range(n3):
-                g = (i * n2 + j) * n3 + m
+                g = (j * n1 + i) * n3 + m
                 here = gain[g]
                 if (
                     (count == MOST_PEAKS and here <= found[count - 1, 3])
-                    or (i > 0 and gain[g - n2 * n3] >= here)
-                    or (i < n1 - 1 and gain[g + n2 * n3] > here)
-                    or (j > 0 and gain[g - n3] >= here)
-                    or (j < n2 - 1 and gain[g + n3] > here)
+                    or (i > 0 and gain[g - n3] >= here)
+                    or (i < n1 - 1 and gain[g + n3] > here)
+                    or (j > 0 and gain[g - n1 * n3] >= here)
+                    or (j < n2 - 1 and gain[g + n1 * n3] > here)
                     or (m > 0 and gain[g - 1] >= here)
                     or (m < n3 - 1 and gain[g + 1] > here)
                 ):
@@ -100,9 +139,7 @@ def block_peaks(
     objective: BeamObjective, basis: PhaseBasis, centre: Reals, cubic: bool, zoom: float = 1.0
 ) -> tuple[Reals, int]:
     """The peaks (P, 4) of the block about `centre` (3,), and the count scored. `zoom` scales its steps."""
-    linear, shapes = _tables(basis, cubic, zoom)
-    products = np.dot(_steered(objective.rows, basis.u, centre, linear), shapes)
-    n3 = COUNTS[2] if cubic else 1
+    products, n3 = block_fields(objective.rows, basis, centre, cubic, zoom), COUNTS[2] if cubic else 1
     return _peaks(products, objective.signs, centre, n3, zoom), COUNTS[0] * COUNTS[1] * n3
 
 
