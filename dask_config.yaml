@@ -14,6 +14,9 @@ distributed:
   worker:
     profile:
       enabled: false     # Dask's sampling profiler slows the workers
+  nanny:
+    pre-spawn-environ:
+      MALLOC_TRIM_THRESHOLD_: null  # with Dask's value, each scene fetches its memory from the system again
   admin:
     tick:
       interval: 200ms    # at Dask's 20 ms, idle processes take time from the workers

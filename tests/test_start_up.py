@@ -21,6 +21,7 @@ os.environ["SET_BY_PLUGIN"] = "yes"
 @airysweep.register_scheme("spy")
 def spy(scene, channel):
     names = ["SET_BY_PLUGIN", "OMP_NUM_THREADS", "PYTHONHASHSEED", "OWN", "PYTHONPATH", "PYTHONSAFEPATH"]
+    names.append("MALLOC_TRIM_THRESHOLD_")
     facts = {name: os.environ.get(name) or None for name in names}
     facts |= {"copied": "airysweep.pipeline.execution.preloaded" in sys.modules, "draw": np.random.rand()}
     if not os.path.exists(file := f"{os.getpid()}.json"):
@@ -40,14 +41,15 @@ def test_workers_have_the_same_environment_however_they_start(own):
     if own:
         Path("dask_config.yaml").write_text(f"distributed.nanny.environ: {{OWN: {own}}}")
     sweep = write_sweep("s.yaml", small_sweep(range(-20, 0), schemes=["spy"]))
-    env = {name: value for name, value in os.environ.items() if name not in ("OMP_NUM_THREADS", "PYTHONPATH")}
+    unset = "OMP_NUM_THREADS", "PYTHONPATH", "MALLOC_TRIM_THRESHOLD_"  # the tests' own cluster sets two of these
+    env = {name: value for name, value in os.environ.items() if name not in unset}
     env["PYTHONHASHSEED"] = "7"
     with started("airysweep", "run", sweep, "--out", "x.zarr", "--plugin", "spy.py", "--workers", 2, env=env) as run:
         assert run.wait(180) == 0
     first, second = (json.loads(file.read_text()) for file in Path().glob("*.json"))
     assert first.pop("draw") != second.pop("draw")
     expected = {"SET_BY_PLUGIN": "yes", "OMP_NUM_THREADS": "1", "PYTHONHASHSEED": "6640", "OWN": own}
-    expected |= {"PYTHONPATH": None, "PYTHONSAFEPATH": None}
+    expected |= {"PYTHONPATH": None, "PYTHONSAFEPATH": None, "MALLOC_TRIM_THRESHOLD_": None}
     assert first == second == expected | {"copied": sys.platform == "linux" and not own}
 
 

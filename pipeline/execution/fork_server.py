@@ -11,13 +11,8 @@ import signal
 import sys
 from collections.abc import Iterator, Mapping
 
-# Dask's defaults. They take effect only if they are set before Python starts.
-_EARLY = {
-    "MALLOC_TRIM_THRESHOLD_": "65536",
-    "OMP_NUM_THREADS": "1",
-    "MKL_NUM_THREADS": "1",
-    "OPENBLAS_NUM_THREADS": "1",
-}
+# Those of Dask's defaults that we keep. They take effect only if they are set before Python starts.
+_EARLY = {"OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 _HASH_SEED = {"PYTHONHASHSEED": "6640"}  # the one that Dask gives its workers
 
 _inherited: dict[str, str] | None = None  # this process's variables when the server started
@@ -74,7 +69,7 @@ def start() -> None:
 
 def later_variables(early: Mapping[str, object]) -> dict[str, str] | None:
     """Those set since the server started, as by a plug-in. None if no server was started with `early`."""
-    if _inherited is None or {name: str(value) for name, value in early.items()} != _EARLY:
+    if _inherited is None or {name: str(value) for name, value in early.items() if value is not None} != _EARLY:
         return None
     changed = {name: value for name, value in os.environ.items() if _inherited.get(name) != value}
     return changed | {name: os.environ.get(name, "") for name in our_module_paths()}  # a plug-in may start a Python

@@ -22,6 +22,8 @@ _DEFAULTS = {
     # We retry, in smaller batches: Dask's own retries would let one scene kill four workers.
     "distributed.scheduler.allowed-failures": 0,
     "distributed.worker.profile.enabled": False,
+    # Dask's value returns freed memory to the system at once, and the next scene must fetch it again.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
     "distributed.admin.tick.interval": "200ms",
     "distributed.comm.timeouts.connect": "15s",
 }
