@@ -32,7 +32,8 @@ def client():
     """Two worker processes on loopback."""
     evaluate(PRINCIPAL)  # compiles once, instead of once in each worker
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
-    with dask.config.set({"distributed.worker.profile.enabled": False}):
+    faster = {"worker.profile.enabled": False, "nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
+    with dask.config.set({f"distributed.{key}": value for key, value in faster.items()}):
         cluster = LocalCluster(n_workers=2, threads_per_worker=1, **options)
     with cluster, Client(cluster, set_as_default=False) as client:
         yield client

@@ -1,5 +1,6 @@
 """A fault of the cache of compiled code costs one compilation."""
 
+import gc
 import importlib.util
 import os
 import resource
@@ -88,3 +89,12 @@ def test_only_whole_code_on_the_disk_counts_as_cached():
     [file] = cache_files()
     file.write_bytes(file.read_bytes()[:-1])
     assert not compiling.is_cached(module.scaled)
+
+
+@pytest.mark.parametrize("is_on", [True, False])
+def test_a_compilation_leaves_the_garbage_collector_as_it_was(is_on):
+    (gc.enable if is_on else gc.disable)()
+    try:
+        assert not was_cached() and gc.isenabled() == is_on
+    finally:
+        gc.enable()

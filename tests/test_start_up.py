@@ -41,7 +41,7 @@ def test_workers_have_the_same_environment_however_they_start(own):
     if own:
         Path("dask_config.yaml").write_text(f"distributed.nanny.environ: {{OWN: {own}}}")
     sweep = write_sweep("s.yaml", small_sweep(range(-20, 0), schemes=["spy"]))
-    unset = "OMP_NUM_THREADS", "PYTHONPATH", "MALLOC_TRIM_THRESHOLD_"  # the tests' own cluster sets two of these
+    unset = "OMP_NUM_THREADS", "PYTHONPATH", "MALLOC_TRIM_THRESHOLD_"  # the tests' own clusters set two of these
     env = {name: value for name, value in os.environ.items() if name not in unset}
     env["PYTHONHASHSEED"] = "7"
     with started("airysweep", "run", sweep, "--out", "x.zarr", "--plugin", "spy.py", "--workers", 2, env=env) as run:

@@ -18,7 +18,12 @@ from .remote import batch_call
 
 _log = logging.getLogger("airysweep")
 
-_SCENE = {"users": [{"x": -5, "z": 250}, {"x": 5, "z": 300}], "airy_user": 0}
+# The edge is near enough for the wide search. Then both workers have about the same amount to compile.
+_SCENE = {
+    "users": [{"x": -5, "z": 250}, {"x": 5, "z": 300}],
+    "blockers": [{"kind": "knife_edge", "z": 20, "edge": 0}],
+    "airy_user": 0,
+}
 
 
 def _searches(name: str) -> bool:
@@ -34,7 +39,7 @@ def start_compiling(cluster: Cluster, scenes: SceneTable, schemes: Sequence[str]
     in_space = scenes.or_zero("array.rows").any()
     if is_cached(endpoint_powers) and (not in_space or is_cached(chain_fields)):  # every scheme uses the first
         return
-    _log.info("the first run compiles its kernels; the bar starts to move in about 20 s")
+    _log.info("the first run compiles its kernels; the bar starts to move in about 15 s")
     if any(map(_searches, schemes)) and len(cluster.workers()) > 1:
         table = definition_of(Sweep(scene=_SCENE, length_unit="lambda")).table
         fire_and_forget(cluster.submit(*batch_call(score_on_a_made_up_channel, Batch(table, ["airy"], 2, b""))))

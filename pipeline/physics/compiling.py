@@ -2,10 +2,11 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import pickle
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -101,6 +102,18 @@ class _FolderCache(caching.FunctionCache):
             super().save_overload(sig, data)
 
 
+@contextlib.contextmanager
+def _collections_paused() -> Iterator[None]:
+    """A compilation makes many objects that live until it ends, so a search for garbage among them only slows it."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def compiled(function: _Function) -> _Function:
     """Compile on first use, and keep the machine code on disk where a folder can be written.
 
@@ -108,6 +121,7 @@ def compiled(function: _Function) -> _Function:
     and this file's, as the cache does not notice a change elsewhere.
     """
     dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher.compile = _collections_paused()(dispatcher.compile)
     # Numba would compile a helper again for each constant that it is called with. Inlining folds those anyway.
     template = dispatcher.get_call_template
     dispatcher.get_call_template = lambda kinds, named: template(tuple(map(numba.types.unliteral, kinds)), named)

@@ -28,9 +28,12 @@ class Legs(NamedTuple):
 
 @compiled
 def _leg_arrays(
-    sources: Reals, points: Reals, corners: Reals, bodies: Reals, mirrors: Reals, vertical: bool
+    sources: Reals, points: Reals, corners: Reals, bodies: Reals, mirrors: Reals | None, vertical: bool
 ) -> tuple[Reals, Reals, Reals, Reals, Complexes]:
-    """The fields of `Legs`. `corners` (E, 4) holds the fields of each `Corner`."""
+    """The fields of `Legs`. `corners` (E, 4) holds the fields of each `Corner`.
+
+    If `mirrors` is None, the code for walls is not compiled.
+    """
     n_sources, n_points, n_edges = len(sources), len(points), len(corners)
     starts, ends = np.zeros((n_sources + n_edges, 2)), np.empty((n_points + n_edges, 2))
     edge_x, steps = np.empty(n_edges), np.empty(n_edges)
@@ -50,7 +53,7 @@ def _leg_arrays(
             if az < ends[j, 1]:
                 to_body = int(corners[j - n_points, 2]) if j >= n_points else _NO_BODY
                 weights[i, j] = leg_weight(bodies, vertical, ax, az, from_body, ends[j, 0], ends[j, 1], to_body)
-                if weights[i, j] != 0:
+                if mirrors is not None and weights[i, j] != 0:
                     weights[i, j] *= reflections(mirrors, vertical, ax, az, ends[j, 0], ends[j, 1], 0.0)
     return starts, ends, edge_x, steps, weights
 
@@ -58,7 +61,8 @@ def _leg_arrays(
 def legs_between(sources: Reals, points: Reals, bodies: Sequence[Body], vertical: bool, mirrors: Mirrors = ()) -> Legs:
     """From (N,) sources on z = 0 to (M, 2) points, with vertical or horizontal polarisation."""
     corners = np.array(corners_of(bodies, max(points[:, 1].tolist())), float).reshape(-1, 4)
-    return Legs(*_leg_arrays(sources, points, corners, body_rows(bodies), mirror_rows(mirrors), vertical))
+    walls = mirror_rows(mirrors) if mirrors else None
+    return Legs(*_leg_arrays(sources, points, corners, body_rows(bodies), walls, vertical))
 
 
 def straight_weights(
