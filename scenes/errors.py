@@ -56,3 +56,8 @@ def unknown(what: str, name: object, known: Iterable[str]) -> str:
     near = difflib.get_close_matches(str(name).lower(), options, n=1)
     hint = f"did you mean {options[near[0]]!r}?" if near else f"choose from {', '.join(options.values())}"
     return f"unknown {what} {name!r}; {hint}"
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 scene" or "2,000 scenes"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .errors import InputError, Place
+from .errors import InputError, Place, counted
 from .files.assignments import assignments_of
 from .files.definition import Definition, define
 from .files.sources import find_sweep_file, read_sweep_file
@@ -122,7 +122,7 @@ class Sweep:
         return iter(self._definition.table)
 
     def __repr__(self) -> str:
-        return f"<Sweep {self.name!r}: {len(self):,} scenes, {', '.join(self.schemes)}>"
+        return f"<Sweep {self.name!r}: {counted(len(self), 'scene')}, {', '.join(self.schemes)}>"
 
 
 def _warn(definition: Definition) -> None:

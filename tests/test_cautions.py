@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, write_sweep
+from helpers import ROOT, small_sweep, write_sweep
 
 import airysweep
 from airysweep.scenes.files.sources import study_files
@@ -98,3 +98,9 @@ def test_a_sweep_needs_one_valid_scene():
 def test_the_outcomes_say_why_airy_has_no_failures(cli, study):
     assert "no failures by construction" in cli("summary", study("blockers")).out
     assert "by construction" not in cli("summary", study("blockers"), "--baseline", "digital_zf").out
+
+
+def test_one_scene_is_counted_in_the_singular(cli):
+    sweep = write_sweep("s.yaml", small_sweep([-5], schemes=["airy"]))
+    assert "1 scene, 1 to compute" in cli("run", sweep, "--out", "x.zarr").err
+    assert "wrote 1 row to" in cli("query", "x.zarr", "--out", "rows.csv").err

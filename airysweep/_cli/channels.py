@@ -14,7 +14,7 @@ from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.where import matching
 from ..pipeline.arrays import Indices
 from ..pipeline.execution.weights import Sizes
-from ..scenes.errors import InputError
+from ..scenes.errors import InputError, counted
 from ..scenes.model.table import SceneTable
 from ..scenes.model.validity import invalid_reasons
 from ..store.description import table_of
@@ -50,4 +50,4 @@ def channels(options: Namespace) -> None:
     with session_for(options) as session:
         pieces = recomputed(columns, rows, table, scheme, True, session.stream)
         write_channels(options.out, suffix, scene_fields(columns, rows, table), ((at, exported(v)) for at, v in pieces))
-    _log.info("wrote the channels of %s scenes to %s", f"{len(rows):,}", options.out)
+    _log.info("wrote the channels of %s to %s", counted(len(rows), "scene"), options.out)

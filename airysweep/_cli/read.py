@@ -16,7 +16,7 @@ from ..pipeline.aggregation.formats import FOR_PROGRAMS, printable, rendered
 from ..pipeline.aggregation.query import chosen_columns, for_export, frame_of, pieces_of, selected_cells
 from ..pipeline.aggregation.summary import Table, cautions, outdated_scenes, summary_tables, unfinished
 from ..pipeline.arrays import Indices
-from ..scenes.errors import InputError
+from ..scenes.errors import InputError, counted
 from ..store.damage import damaged_blocks
 from ..store.files import damage, same_generation
 from ..store.folder import current, store_path
@@ -94,7 +94,7 @@ def _export(columns: Columns, cells: tuple[Indices, Indices], options: Namespace
             )
             with file.open("w", encoding="utf-8" if plain or suffix != ".csv" else "utf-8-sig") as stream:
                 stream.writelines(_text(columns, names, cells, options.format or _TEXT_SUFFIXES[suffix]))
-    _log.info("wrote %s rows to %s", f"{len(cells[0]):,}", options.out)
+    _log.info("wrote %s to %s", counted(len(cells[0]), "row"), options.out)
 
 
 def query(options: Namespace) -> None:

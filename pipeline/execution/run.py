@@ -15,7 +15,7 @@ import numpy as np
 from distributed import Client
 from numpy.typing import NDArray
 
-from ...scenes.errors import InputError, Terminated, unknown
+from ...scenes.errors import InputError, Terminated, counted, unknown
 from ...scenes.files.definition import Definition
 from ...store.builder import apply_plan
 from ...store.locks import write_lock
@@ -138,7 +138,7 @@ class Session:
             if missing.any() or plan.changes_store:
                 lock.require()
             backlog = Backlog(missing, first_siblings(plan.table))
-            _log.info("%s: %s scenes, %s to compute", sweep.name, f"{len(missing):,}", f"{backlog.scenes:,}")
+            _log.info("%s: %s, %s to compute", sweep.name, counted(len(missing), "scene"), f"{backlog.scenes:,}")
             if outdated:
                 _log.info("%s outdated scene(s) are computed again, as the model has been corrected", f"{outdated:,}")
             packed = plugins.packed(sweep.schemes, plan.left_out)
