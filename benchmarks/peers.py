@@ -9,7 +9,11 @@ from typing import Any
 
 import numpy as np
 
-_LLVM = "*/libLLVM.so.19*"  # Sionna RT needs it; on Debian, it is the package libllvm19
+
+def llvm_setting() -> dict[str, str]:
+    """The variable that tells Sionna RT where LLVM is, or nothing if there is no LLVM 19."""
+    path = os.environ.get("DRJIT_LIBLLVM_PATH") or next(Path("/usr/lib").glob("*/libLLVM.so.19*"), None)
+    return {"DRJIT_LIBLLVM_PATH": str(path)} if path else {}
 
 
 def peer_result(requirement: str, script: str, *arguments: str) -> dict[str, Any]:
@@ -18,9 +22,8 @@ def peer_result(requirement: str, script: str, *arguments: str) -> dict[str, Any
     python = folder / "bin" / "python"
     if not python.exists():
         subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-    subprocess.run([python, "-m", "pip", "install", "-q", requirement], check=True, capture_output=True)
-    llvm = {"DRJIT_LIBLLVM_PATH": str(path)} if (path := next(Path("/usr/lib").glob(_LLVM), None)) else {}
-    single = llvm | os.environ | {"MPLBACKEND": "agg", "OPENBLAS_NUM_THREADS": "1"}
+    subprocess.run([python, "-m", "pip", "install", "-qq", requirement], check=True, stdout=subprocess.DEVNULL)
+    single = llvm_setting() | os.environ | {"MPLBACKEND": "agg", "OPENBLAS_NUM_THREADS": "1"}
     command = [python, Path(__file__).with_name(script), *arguments]
     found = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, env=single).stdout.splitlines()[-1])
     return found | {"channel": np.array(found["real"]) + 1j * np.array(found["imag"])}

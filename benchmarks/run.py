@@ -14,6 +14,7 @@ import kernels
 import misses
 import one_core
 import panel_misses
+import peers
 import space
 import training
 
@@ -23,6 +24,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parts = parser.parse_args().only
+    if "space" in parts and not peers.llvm_setting():
+        parser.error("Sionna RT needs LLVM 19: install it (on Debian, libllvm19), or set DRJIT_LIBLLVM_PATH")
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     results = Path("results")

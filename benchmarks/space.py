@@ -2,10 +2,10 @@
 
 import json
 import multiprocessing
-import resource
 import statistics
 import time
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -51,7 +51,8 @@ def _scene_cost(name: str) -> str:
     seconds = per_scene(batch)
     seconds = statistics.median(per_scene(batch) for _ in range(5)) if seconds < 1 else seconds
     error = score_scene(next(iter(batch.table)), [], {}).metrics["channel_error"]
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    # Not getrusage, whose peak includes that of the parent process.
+    megabytes = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
     return f"  {name:16} {seconds * 1e3:9,.0f} ms {megabytes:5.0f} MB  channel_error {error:.1e}"
 
 
