@@ -1,4 +1,5 @@
 PYTHON ?= python3
+JOBS ?= 3
 BIN := $(CURDIR)/.venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
@@ -7,8 +8,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 run: .venv/base
 	$(BIN)/airysweep run blockers --out results/blockers.zarr
 
+# Three processes, as some tests mostly wait. A file's tests share fixtures, so they stay in one process.
 test: .venv/dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder
 
 # mypy needs the installed layout, in which scenes, store and pipeline lie inside airysweep.
 lint: .venv/dev

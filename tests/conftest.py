@@ -1,5 +1,8 @@
+import fcntl
 import importlib
 import logging
+import os
+import signal
 from typing import NamedTuple
 
 import dask.config
@@ -15,6 +18,8 @@ from airysweep.pipeline.execution.run import ClusterChoice
 from airysweep.pipeline.physics.schemes import plugins
 
 matplotlib.use("agg")
+# A shell's `&` makes a process and its children ignore Ctrl-C, which a test sends.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)
@@ -52,16 +57,25 @@ def run(client):
 
 
 @pytest.fixture(scope="session")
-def study(run, tmp_path_factory):
-    """The path of a built-in study's store, computed once."""
-    folder = tmp_path_factory.mktemp("studies")
+def made_once(tmp_path_factory):
+    """A path that `make(path)` creates once for all the processes of this test run."""
+    folder = tmp_path_factory.getbasetemp()
+    folder = folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder
 
-    def path(name):
-        if not (store := folder / f"{name}.zarr").exists():
-            run(name, store)
-        return store
+    def path(name, make):
+        with (folder / f"{name}.turn").open("w") as turn:
+            fcntl.flock(turn, fcntl.LOCK_EX)
+            if not (folder / name).exists():
+                make(folder / name)
+        return folder / name
 
     return path
+
+
+@pytest.fixture(scope="session")
+def study(run, made_once):
+    """The path of a built-in study's store."""
+    return lambda name: made_once(f"{name}.zarr", lambda store: run(name, store))
 
 
 @pytest.fixture
@@ -106,13 +120,16 @@ def refused(cli):
 
 
 @pytest.fixture(scope="session")
-def clean(tmp_path_factory):
+def clean(made_once):
     """The gated sweep's values from an undisturbed run on one local worker."""
-    folder = tmp_path_factory.mktemp("clean")
-    (folder / "gate").touch()
-    with started("airysweep", *gated_command(folder), "--workers", 1, cwd=folder) as process:
-        assert process.wait() == 0
-    return airysweep.open_results(folder / "x.zarr")
+
+    def make(folder):
+        folder.mkdir()
+        (folder / "gate").touch()
+        with started("airysweep", *gated_command(folder), "--workers", 1, cwd=folder) as process:
+            assert process.wait() == 0
+
+    return airysweep.open_results(made_once("clean", make) / "x.zarr")
 
 
 @pytest.fixture
