@@ -8,7 +8,7 @@ from ....arrays import Indices, Reals
 from ...compiling import compiled
 from .layout import Layout
 from .masks import angle_weight, mask_weight, most_passed
-from .paths import EXACT, chain_size, lay_path, new_path, tighten
+from .paths import EXACT, Path, chain_size, lay_path, new_path, tighten
 
 _ROUGH = 0.05  # the precision of a path whose size only is needed
 
@@ -20,21 +20,51 @@ class Chains(NamedTuple):
 
 
 @compiled
+def _rough_size(path: Path, layout: Layout, source: Reals, chain: Indices, n: int, target: Reals) -> float:
+    lay_path(path, layout, source, chain, n, target)
+    tighten(path, n, _ROUGH)
+    return chain_size(path, n)
+
+
+@compiled
+def _large_stops(
+    path: Path, layout: Layout, source: Reals, target: Reals, passed: float, tolerance: float
+) -> tuple[Indices, float, int]:
+    """For each stop, the first from there on whose chain of one stop is large, or the number of stops.
+
+    Also the sum of the squared sizes of the small ones, and how many were looked at.
+    """
+    count = len(layout.stops)
+    next_large, chain, dropped, visits = np.empty(count + 1, np.int64), np.zeros(1, np.int64), 0.0, 0
+    next_large[count] = count
+    for stop in range(count - 1, -1, -1):
+        next_large[stop] = next_large[stop + 1]
+        if passed > 0 and layout.stops[stop, 2] < target[2]:
+            chain[0], visits = stop, visits + 1
+            size = passed * _rough_size(path, layout, source, chain, 3, target)
+            if size >= tolerance:
+                next_large[stop] = stop
+            else:
+                dropped += size * size
+    return next_large, dropped, visits
+
+
+@compiled
 def _search(
     layout: Layout, source: Reals, targets: Reals, tolerances: Reals, most_stops: int, most_visits: int, most_kept: int
 ) -> tuple[Indices, Reals, int]:
-    """Depth first. One more stop makes a path longer, so what extends a small chain is small too."""
+    """Depth first. One more stop makes a path longer, so a chain that contains a small one is small too."""
     path, chain = new_path(most_stops), np.zeros(most_stops + 1, np.int64)
     materials = np.empty((len(layout.boxes), 2), np.int64)
     rows, dropped = np.empty((64, 2 + most_stops), np.int64), np.zeros(len(targets))
     kept = visits = 0
     for t in range(len(targets)):
         target, stops, passed = targets[t], 0, most_passed(layout.boxes, targets[t, 2])
+        next_large, dropped[t], looked_at = _large_stops(path, layout, source, target, passed, tolerances[t])
+        visits += looked_at
         while visits <= most_visits and kept <= most_kept:
             n, visits = stops + 2, visits + 1
-            lay_path(path, layout, source, chain, n, target)
-            tighten(path, n, _ROUGH)
-            size = chain_size(path, n)
+            size = _rough_size(path, layout, source, chain, n, target)
             extended = stops == 0 or passed * size >= tolerances[t]
             if extended:
                 tighten(path, n, EXACT)
@@ -51,15 +81,15 @@ def _search(
                 kept += 1
             else:
                 dropped[t] += size * size
-            if extended and passed > 0:
-                chain[stops] = layout.deeper[chain[stops - 1]] if stops else 0
+            if extended:
+                chain[stops] = next_large[layout.deeper[chain[stops - 1]] if stops else 0]
                 stops += 1
-            elif stops:
-                chain[stops - 1] += 1
-            while stops and (chain[stops - 1] == len(layout.stops) or layout.stops[chain[stops - 1], 2] >= target[2]):
+            else:
+                chain[stops - 1] = next_large[chain[stops - 1] + 1]
+            while stops and chain[stops - 1] == len(layout.stops):
                 stops -= 1
                 if stops:
-                    chain[stops - 1] += 1
+                    chain[stops - 1] = next_large[chain[stops - 1] + 1]
             if stops == 0:
                 break
     return rows[:kept], dropped, visits
