@@ -1,4 +1,5 @@
 import fcntl
+import gc
 import importlib
 import logging
 import os
@@ -8,6 +9,7 @@ from typing import NamedTuple
 import dask.config
 import matplotlib
 import pytest
+import threadpoolctl
 from cluster_tools import gated_command
 from distributed import Client, LocalCluster
 from helpers import PRINCIPAL, ROOT, assert_same_values, evaluate, started
@@ -20,6 +22,14 @@ from airysweep.pipeline.physics.schemes import plugins
 matplotlib.use("agg")
 # A shell's `&` makes a process and its children ignore Ctrl-C, which a test sends.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _lean_process():
+    """Waiting BLAS threads would take time from the other test processes, as would garbage searches in the modules."""
+    gc.freeze()
+    with threadpoolctl.threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(autouse=True)
@@ -37,7 +47,13 @@ def client():
     """Two worker processes on loopback."""
     evaluate(PRINCIPAL)  # compiles once, instead of once in each worker
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
-    faster = {"worker.profile.enabled": False, "nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
+    faster = {
+        "worker.profile.enabled": False,
+        "nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+        "admin.tick.interval": "1s",
+        "admin.system-monitor.interval": "5s",
+        "admin.system-monitor.gil.enabled": False,
+    }
     with dask.config.set({f"distributed.{key}": value for key, value in faster.items()}):
         cluster = LocalCluster(n_workers=2, threads_per_worker=1, **options)
     with cluster, Client(cluster, set_as_default=False) as client:
