@@ -6,7 +6,7 @@ from helpers import PRINCIPAL, WAVELENGTH, evaluate, random_scene, rates
 from scipy import ndimage, optimize
 
 import airysweep
-from airysweep.pipeline.physics.search import coarse, newton
+from airysweep.pipeline.physics.search import coarse, newton, star
 from airysweep.pipeline.physics.search.basis import line_basis
 from airysweep.pipeline.physics.search.descent import log_cost
 from airysweep.pipeline.physics.search.objective import beam_objective
@@ -168,3 +168,19 @@ def test_the_folded_block_equals_the_plain_product(elements, cubic, zoom):
     phases = (centre + np.column_stack([a1 - coarse.SHEAR * a3, a2, a3])) @ basis.cubic
     expected = rows @ np.exp(1j * phases.T) / elements**0.5
     np.testing.assert_allclose(coarse.block_fields(rows, basis, centre, cubic, zoom), expected, atol=3e-6)
+
+
+@pytest.mark.parametrize("elements", [3, 17, 64])
+@pytest.mark.parametrize("cubic", [True, False])
+def test_the_star_returns_the_best_direction_at_each_radius(elements, cubic):
+    rng, basis, centre = np.random.default_rng(elements), line_basis(elements), np.array([300.0, 15, -7])
+    h, beams = rng.standard_normal((2, elements, 2)) @ [1, 1j], np.exp(1j * rng.uniform(0, 7, (elements, 2)))
+    objective = beam_objective(h, beams / elements**0.5, 0, 0.0, 1e-11)
+    steps = coarse.STEPS * [np.array(d) - 1 for d in np.ndindex(3, 3, 3) if d != (1, 1, 1) and (cubic or d[2] == 1)]
+    steps[:, 0] -= coarse.SHEAR * steps[:, 2]
+    peaks, count = star.star_peaks(objective, basis, centre, cubic)
+    assert count == len(peaks) * len(steps)
+    for peak, radius in zip(peaks, star._RADII, strict=True):
+        phases = np.vstack([peak[:3], centre + radius * steps]) @ basis.cubic
+        own, *others = 1 / objective.excess(np.exp(1j * phases.T) / elements**0.5)
+        np.testing.assert_allclose([own, max(others)], peak[3], rtol=1e-9)

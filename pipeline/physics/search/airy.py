@@ -10,9 +10,10 @@ from ....scenes.model.search_effort import CLOSE, CROWD
 from ..beams import Cubic
 from .basis import PhaseBasis
 from .beside import starts_beside
-from .coarse import HALF_WIDTH, MOST_PEAKS, SHEAR, block_peaks, star_peaks
+from .coarse import HALF_WIDTH, MOST_PEAKS, SHEAR, block_peaks
 from .newton import refine
 from .objective import BeamObjective
+from .star import star_peaks
 from .wide import wide_peaks
 
 LONGEST_FOCUS = 20  # F stays under this many times that of the beam focused on the user, or on its flattest image

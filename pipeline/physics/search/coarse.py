@@ -1,17 +1,16 @@
 """The coarse stage: a block of cubic phases scored in one matrix product, and its peaks."""
 
 import functools
-import itertools
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import Complexes, Reals, Singles
-from ..beams import phase_beam
 from ..compiling import compiled
 from .basis import PhaseBasis
 from .objective import SINGLE_PRECISION_GUARD, BeamObjective, gains
+from .phasors import centred_rows
 
 # The cubic axis moves a1 with it, which keeps the beam's direction. Each step is then worth about
 # the same RMS phase.
@@ -20,12 +19,11 @@ STEPS = np.array([1.0, 1.8, 3.6])
 COUNTS = (29, 8, 13)  # n1, n2 and n3; the first and the last are odd
 HALF_WIDTH = (STEPS * (np.array(COUNTS) - 1) / 2).tolist()
 MOST_PEAKS = 12  # that are refined
-_STAR_RADII = (1e-4, 0.003, 0.05, 0.35)  # in steps
 
 
 @functools.lru_cache(maxsize=32)
-def _tables(basis: PhaseBasis, cubic: bool, zoom: float) -> tuple[Singles, NDArray[np.float32]]:
-    """On the H elements with u >= 0: the quadratic factors (n2, H), and the cosines and sines (2, H, P) of the rest.
+def _tables(basis: PhaseBasis, cubic: bool, zoom: float) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """On the H elements with u >= 0: cosines and sines of the quadratic phases (2, n2, H) and of the rest (2, H, P).
 
     The rest is the odd phase of an offset (a1, a3). Only the first P of the n1 * n3 offsets are listed, as the
     others are their negatives.
@@ -38,40 +36,32 @@ def _tables(basis: PhaseBasis, cubic: bool, zoom: float) -> tuple[Singles, NDArr
         quadratic[:, 0] /= 2  # the middle element is paired with itself
     odd = (a1[:, None, None] * u + (a3 if cubic else np.zeros(1))[:, None] * (u**3 - SHEAR * u)).reshape(-1, len(u))
     odd = odd[: (len(odd) + 1) // 2].T
-    return quadratic.astype(np.complex64), np.ascontiguousarray([np.cos(odd), np.sin(odd)], np.float32)
+    even = np.array([quadratic.real, quadratic.imag], np.float32)
+    return even, np.ascontiguousarray([np.cos(odd), np.sin(odd)], np.float32)
 
 
 @compiled
-def _centred(rows: Complexes, u: Reals, centre: Reals) -> Complexes:
-    """The rows (R, N) times the phase of `centre` (3,), so that candidates are offsets from it."""
-    out = np.empty_like(rows)
-    for n in range(rows.shape[1]):
-        phase = ((centre[2] * u[n] + centre[1]) * u[n] + centre[0]) * u[n]
-        phasor = complex(math.cos(phase), math.sin(phase))
-        for i in range(len(rows)):
-            out[i, n] = rows[i, n] * phasor
-    return out
-
-
-@compiled
-def _folded(centred: Complexes, quadratic: Singles) -> NDArray[np.float32]:
-    """(2, R * n2 * 2, H): for rows r (R, N), r(u) + r(-u) and j (r(u) - r(-u)), times each quadratic factor.
+def _folded(rows: Complexes, powers: Reals, centre: Reals, quadratic: NDArray[np.float32]) -> NDArray[np.float32]:
+    """(2, R * n2 * 2, H): for the centred rows r, r(u) + r(-u) and j (r(u) - r(-u)), times each quadratic factor.
 
     A real part and its imaginary part are neighbouring rows.
     """
-    n2, half = quadratic.shape
-    out, pairs = np.empty((2, len(centred) * n2 * 2, half), np.float32), np.empty((2, half), np.complex64)
-    for i in range(len(centred)):
-        for n in range(half):
-            right, left = centred[i, centred.shape[1] - half + n], centred[i, half - 1 - n]
-            for part, value in enumerate((right + left, 1j * (right - left))):
-                pairs[part, n] = value if abs(value.real) + abs(value.imag) > 1e-25 else 0  # subnormals are slow
+    (_, n2, half), centred = quadratic.shape, centred_rows(rows, powers, centre)
+    out, pair = np.empty((2, len(rows) * n2 * 2, half), np.float32), np.empty((2, half), np.float32)
+    for i in range(len(rows)):
         for part in range(2):
+            for n in range(half):
+                up, down = rows.shape[1] - half + n, half - 1 - n
+                re, im = centred[i, 0, up] + centred[i, 0, down], centred[i, 1, up] + centred[i, 1, down]
+                if part:
+                    re, im = centred[i, 1, down] - centred[i, 1, up], centred[i, 0, up] - centred[i, 0, down]
+                pair[0, n], pair[1, n] = (re, im) if abs(re) + abs(im) > 1e-25 else (0.0, 0.0)  # subnormals are slow
             for j in range(n2):
-                row = 2 * (i * n2 + j)
+                real, imaginary = out[part, 2 * (i * n2 + j)], out[part, 2 * (i * n2 + j) + 1]
                 for n in range(half):
-                    term = pairs[part, n] * quadratic[j, n]
-                    out[part, row, n], out[part, row + 1, n] = term.real, term.imag
+                    real[n] = pair[0, n] * quadratic[0, j, n] - pair[1, n] * quadratic[1, j, n]
+                for n in range(half):
+                    imaginary[n] = pair[0, n] * quadratic[1, j, n] + pair[1, n] * quadratic[0, j, n]
     return out
 
 
@@ -96,7 +86,7 @@ def block_fields(rows: Complexes, basis: PhaseBasis, centre: Reals, cubic: bool,
     quarter of the work of the plain complex one.
     """
     quadratic, odd = _tables(basis, cubic, zoom)
-    return _unfolded(_folded(_centred(rows, basis.u, centre), quadratic) @ odd).reshape(len(rows), -1)
+    return _unfolded(_folded(rows, basis.powers, centre, quadratic) @ odd).reshape(len(rows), -1)
 
 
 @compiled
@@ -141,31 +131,3 @@ def block_peaks(
     """The peaks (P, 4) of the block about `centre` (3,), and the count scored. `zoom` scales its steps."""
     products, n3 = block_fields(objective.rows, basis, centre, cubic, zoom), COUNTS[2] if cubic else 1
     return _peaks(products, objective.signs, centre, n3, zoom), COUNTS[0] * COUNTS[1] * n3
-
-
-@functools.lru_cache(maxsize=32)
-def _star(basis: PhaseBasis, cubic: bool) -> tuple[Reals, Complexes]:
-    """Small offsets (C, 3) in every direction, at each radius in turn, and their weights (N, C)."""
-    directions = np.array([d for d in itertools.product((-1, 0, 1), repeat=3) if any(d) and (cubic or not d[2])])
-    offsets = np.concatenate([radius * STEPS * directions for radius in _STAR_RADII])
-    offsets[:, 0] -= SHEAR * offsets[:, 2]
-    return offsets, phase_beam(basis.cubic.T @ offsets.T)
-
-
-def star_peaks(objective: BeamObjective, basis: PhaseBasis, centre: Reals, cubic: bool) -> tuple[Reals, int]:
-    """The best point at each small radius about `centre`, as rows (a1, a2, a3, gain), and the count scored."""
-    offsets, beams = _star(basis, cubic)
-    products = np.dot(_centred(objective.rows, basis.u, centre), beams)
-    return _ring_peaks(products, objective.signs, centre, offsets), len(offsets)
-
-
-@compiled
-def _ring_peaks(products: Complexes, signs: Reals, centre: Reals, offsets: Reals) -> Reals:
-    found = np.full((len(_STAR_RADII), 4), -1.0)
-    for c, gain in enumerate(gains(products, signs, 0.0)):
-        ring = c * len(found) // len(offsets)
-        if gain > found[ring, 3]:
-            found[ring, 3] = gain
-            for p in range(3):
-                found[ring, p] = centre[p] + offsets[c, p]
-    return found

@@ -7,6 +7,7 @@ import numpy as np
 from ...arrays import Complexes, Reals
 from ..compiling import compiled
 from .objective import add_numerator
+from .phasors import fill_wave
 
 # Covariance of (u, u^2, u^3) over the aperture: d' METRIC d is a step's mean square phase.
 _METRIC = np.array([[1 / 3, 0, 1 / 5], [0, 4 / 45, 0], [1 / 5, 0, 1 / 7]])
@@ -20,15 +21,7 @@ _SAME_PEAK = 0.1**2  # mean square phase between two points that will end on one
 def _power_derivatives(rows: Reals, powers: Reals, a: Reals, wave: Reals, out: Reals) -> None:
     """out (R, 13): each |row . w(a)|^2, its gradient and its Hessian. `rows` is (R, 2, N), re and im."""
     n_elements = powers.shape[1]
-    for n in range(n_elements):  # a Taylor series and four doublings, which vectorise
-        turns = (a[0] * powers[1, n] + a[1] * powers[2, n] + a[2] * powers[3, n]) / math.tau
-        t = (turns - np.rint(turns)) * (math.tau / 16)
-        s = t * t
-        cos = 1 - s * (1 / 2 - s * (1 / 24 - s * (1 / 720 - s * (1 / 40320 - s * (1 / 3628800)))))
-        sin = t * (1 - s * (1 / 6 - s * (1 / 120 - s * (1 / 5040 - s * (1 / 362880)))))
-        for _ in range(4):
-            cos, sin = cos * cos - sin * sin, 2 * cos * sin
-        wave[0, n], wave[1, n] = cos, sin
+    fill_wave(powers, a, wave)
     for i in range(len(rows)):
         x0 = x1 = x2 = x3 = x4 = x5 = x6 = y0 = y1 = y2 = y3 = y4 = y5 = y6 = 0.0
         for n in range(n_elements):
