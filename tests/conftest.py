@@ -9,7 +9,6 @@ from typing import NamedTuple
 import dask.config
 import matplotlib
 import pytest
-import threadpoolctl
 from cluster_tools import gated_command
 from distributed import Client, LocalCluster
 from helpers import PRINCIPAL, ROOT, assert_same_values, evaluate, started
@@ -25,11 +24,9 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _lean_process():
-    """Waiting BLAS threads would take time from the other test processes, as would garbage searches in the modules."""
+def _modules_frozen():
+    """Searches for garbage among the imported modules would only slow the tests."""
     gc.freeze()
-    with threadpoolctl.threadpool_limits(1):
-        yield
 
 
 @pytest.fixture(autouse=True)
