@@ -39,12 +39,10 @@ def _fields(centred: Reals, weights: Reals) -> Complexes:
             re_cos = im_cos = re_sin = im_sin = 0.0
             for n in range(centred.shape[2]):
                 re, im, cos, sin = centred[i, 0, n], centred[i, 1, n], weights[c, 0, n], weights[c, 1, n]
-                re_cos, im_cos, re_sin, im_sin = (
-                    re_cos + re * cos,
-                    im_cos + im * cos,
-                    re_sin + re * sin,
-                    im_sin + im * sin,
-                )
+                re_cos += re * cos
+                im_cos += im * cos
+                re_sin += re * sin
+                im_sin += im * sin
             out[i, 2 * c] = complex(re_cos - im_sin, im_cos + re_sin)
             out[i, 2 * c + 1] = complex(re_cos + im_sin, im_cos - re_sin)
     return out
