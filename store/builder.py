@@ -1,19 +1,17 @@
 """Creating the store that a plan describes, and copying the results of the old store into it."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import zarr
 
+from .arrays import Fill, create_array, write_chunk
 from .checksums import checksums_of
-from .codecs import CODECS
 from .files import PARTIAL, CheckedStore, chunk_name, write_durably, writing
 from .folder import replacement
 from .markers import record_commit
 from .plan import Plan
 from .schema import (
-    BLOCK,
     CELL_PENDING,
     CHECKSUMS,
     DONE,
@@ -27,25 +25,10 @@ from .schema import (
 )
 from .survey import KeptBlock, read_rows
 
-
-def _create(
-    group: zarr.Group, name: str, dims: tuple[str, ...], shape: tuple[int, ...], fill: Any, attributes: dict[str, str]
-) -> zarr.Array[Any]:
-    return group.create_array(
-        name,
-        shape=shape,
-        chunks=(min(shape[0], BLOCK), *shape[1:]),
-        dtype=str if isinstance(fill, str) else type(fill),
-        fill_value=fill,
-        compressors=CODECS,
-        chunk_key_encoding={"name": "default", "separator": "."},
-        dimension_names=dims,
-        attributes=dict(attributes),
-        config={"write_empty_chunks": True},
-    )
+_FILLS: dict[str, Fill] = {"f": np.nan, "i": np.int64(-1)}  # by the kind of the values; all others are texts
 
 
-def _write_description(group: zarr.Group, plan: Plan) -> None:
+def _write_description(folder: Path, plan: Plan) -> None:
     indexes = {
         "scene": np.arange(plan.table.size),
         "scheme": np.array(plan.schemes, object),
@@ -53,10 +36,12 @@ def _write_description(group: zarr.Group, plan: Plan) -> None:
     }
     described = {dim: (values, {"long_name": dim, "units": "1"}) for dim, values in indexes.items()}
     for name, (values, attributes) in (described | plan.variables).items():
-        fill = {"f": np.nan, "i": np.int64(-1)}.get(values.dtype.kind, "")
-        array = _create(group, name, (name,) if name in indexes else SCENE, values.shape, fill, attributes)
-        for rows in (rows_of(block, len(values)) for block in range(n_blocks(len(values)))):
-            array[rows] = values[rows].astype(np.dtypes.StringDType()) if fill == "" else values[rows]
+        fill = _FILLS.get(values.dtype.kind, "")
+        create_array(folder / name, (name,) if name in indexes else SCENE, values.shape, fill, attributes)
+        for block in range(n_blocks(len(values))):
+            chunk = values[rows_of(block, len(values))]
+            chunk = chunk.astype(np.dtypes.StringDType()).astype(object) if fill == "" else chunk.astype(type(fill))
+            write_chunk(folder / name, block, chunk, fill)
 
 
 def _kept_results(source: Path, plan: Plan, kept: KeptBlock, scenes: int) -> Values:
@@ -78,24 +63,24 @@ def _kept_results(source: Path, plan: Plan, kept: KeptBlock, scenes: int) -> Val
     return values
 
 
-def _write_results(group: zarr.Group, folder: Path, source: Path, plan: Plan) -> None:
-    sizes, arrays = (plan.table.size, len(plan.schemes), plan.users), {}
+def _write_results(folder: Path, source: Path, plan: Plan) -> None:
+    sizes = plan.table.size, len(plan.schemes), plan.users
     for name, variable in RESULTS.items():
         fill = np.int8(variable.fill) if isinstance(variable.fill, int) else variable.fill
         attributes = {"long_name": variable.long_name, "units": variable.units}
-        arrays[name] = _create(group, name, variable.dims, sizes[: len(variable.dims)], fill, attributes)
+        create_array(folder / name, variable.dims, sizes[: len(variable.dims)], fill, attributes)
     empty_block = None  # the first with no results; later ones are copies of its files
     for block in range(n_blocks(sizes[0])):
         rows, kept = rows_of(block, sizes[0]), plan.kept.get(block)
         if kept is None and empty_block is not None:
-            for name, array in arrays.items():
-                model, chunk = (folder / name / chunk_name(each, array.ndim) for each in (empty_block, block))
+            for name, variable in RESULTS.items():
+                model, chunk = (folder / name / chunk_name(each, len(variable.dims)) for each in (empty_block, block))
                 write_durably(chunk, model.read_bytes())
             continue
         scenes = rows.stop - rows.start
         values = _kept_results(source, plan, kept, scenes) if kept else blank_results(scenes, *sizes[1:])
-        for name, array in arrays.items():
-            array[rows] = values[name]
+        for name, variable in RESULTS.items():
+            write_chunk(folder / name, block, values[name], variable.fill)
         record_commit(folder, block)
         empty_block = empty_block if kept else block
 
@@ -104,9 +89,9 @@ def apply_plan(path: Path, plan: Plan) -> None:
     """Create or update the store at `path` to match the plan, in the current format. Every new cell is pending."""
     if plan.rebuild or plan.convert:
         with replacement(path) as folder:
-            group = zarr.create_group(CheckedStore(folder), zarr_format=3, attributes=plan.header.attributes())
-            _write_description(group, plan)
-            _write_results(group, folder, path, plan)
+            zarr.create_group(CheckedStore(folder), zarr_format=3, attributes=plan.header.attributes())
+            _write_description(folder, plan)
+            _write_results(folder, path, plan)
         return
     with writing(path):
         for name in ("", *plan.header.variables):

@@ -3,7 +3,8 @@
 from typing import Any
 
 import google_crc32c
-from numcodecs import Blosc
+import numpy as np
+from numcodecs import Blosc, VLenUTF8
 from numpy.typing import NDArray
 from zarr.codecs import BloscCodec, Crc32cCodec
 
@@ -16,12 +17,15 @@ def _checksum(data: bytes) -> bytes:
     return google_crc32c.value(data).to_bytes(CHECKSUM_BYTES, "little")
 
 
-def encoded(numbers: NDArray[Any]) -> bytes:
-    """The bytes that Zarr writes with CODECS for a whole chunk of numbers, in about half of Zarr's time."""
+def encoded(values: NDArray[Any]) -> bytes:
+    """The bytes that Zarr writes with CODECS for a whole chunk of numbers, or of texts as objects."""
     settings: Any = _COMPRESSION.to_dict()["configuration"]
     shuffle = getattr(Blosc, settings["shuffle"].upper())
     blosc = Blosc(settings["cname"], settings["clevel"], shuffle, settings["blocksize"])
-    data = bytes(blosc.encode(numbers.astype(numbers.dtype.newbyteorder("<"), copy=False)))
+    if values.dtype == object:
+        data = bytes(blosc.encode(VLenUTF8().encode(values.flatten())))
+    else:
+        data = bytes(blosc.encode(np.ascontiguousarray(values, values.dtype.newbyteorder("<"))))
     return data + _checksum(data)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .arrays import KEY_ENCODING, chunk_grid
 from .description import digest_of, stored_identities, table_of
 from .files import READ_FAULTS, StoreError, chunk_name, file_passes_checksum, open_array
 from .header import Header
@@ -22,7 +23,8 @@ def array_metadata(folder: Path) -> dict[str, Any] | None:
 
 
 def _is_own_layout(metadata: dict[str, Any]) -> bool:
-    return metadata.get("chunk_key_encoding") == {"name": "default", "configuration": {"separator": "."}}
+    own = {"chunk_key_encoding": KEY_ENCODING, "chunk_grid": chunk_grid(tuple(metadata["shape"] or [0]))}
+    return all(metadata.get(key) == value for key, value in own.items())
 
 
 def is_saved_copy(path: Path, header: Header) -> bool:

@@ -142,9 +142,9 @@ class CheckedStore(LocalStore):
         await asyncio.to_thread(self.set_sync, key, value)
 
 
-def open_array(path: Path, name: str, write: bool = False) -> zarr.Array[Any]:
-    array = zarr.open_array(CheckedStore(path, read_only=not write), path=name, mode="r+" if write else "r")
-    return array.with_config({"write_empty_chunks": True})
+def open_array(path: Path, name: str) -> zarr.Array[Any]:
+    """For reading."""
+    return zarr.open_array(CheckedStore(path, read_only=True), path=name, mode="r")
 
 
 @contextlib.contextmanager

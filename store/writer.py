@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .codecs import encoded
-from .files import chunk_name, open_array, write_durably, writing
+from .arrays import write_chunk
+from .files import writing
 from .markers import record_commit
 from .plan import Plan
 from .schema import BLOCK, DONE, FAILED, RESULTS, Values, blank, rows_of
+from .survey import read_rows
 
 
 def _index(rising: NDArray[np.int64]) -> slice | NDArray[np.int64]:
@@ -31,8 +32,6 @@ class Writer:
         """`apply_plan` must have been called with `plan`."""
         self.path = path
         self._used = {(block, name) for block in plan.kept for name in RESULTS}
-        self._sources = {name: open_array(path, name) for name in RESULTS}
-        self._targets = {name: open_array(path, name, write=True) for name in RESULTS}
         self._sizes = plan.table.size, len(plan.schemes), plan.users
         self._chunks: dict[tuple[int, str], NDArray[Any]] = {}
         self._changed: set[tuple[int, str]] = set()
@@ -43,7 +42,7 @@ class Writer:
         if (block, name) not in self._used:
             self._used.add((block, name))
             return blank(RESULTS[name], rows.stop - rows.start, *self._sizes[1:])
-        chunk = np.asarray(self._sources[name][rows])
+        chunk = read_rows(self.path, rows, name)
         return chunk.astype(object) if chunk.dtype.kind == "T" else chunk.copy()
 
     def _set(self, rows: NDArray[np.int64], schemes: Sequence[int], values: Values) -> None:
@@ -77,11 +76,7 @@ class Writer:
         self._set(rows, (), {"error": reasons, "status": np.full(len(rows), FAILED, object)})
 
     def _write(self, block: int, name: str) -> None:
-        chunk = self._chunks[block, name]
-        if chunk.dtype == object or len(chunk) < BLOCK:
-            self._targets[name][rows_of(block, self._sizes[0])] = chunk
-        else:  # Zarr's general path costs twice as much, and this is most of the client's work
-            write_durably(self.path / name / chunk_name(block, chunk.ndim), encoded(chunk))
+        write_chunk(self.path / name, block, self._chunks[block, name], RESULTS[name].fill)
 
     def commit(self) -> None:
         """Write all added results to the disk, so that a crash cannot lose them."""

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+import zarr
 from helpers import assert_same_values, small_sweep, snapshot, write_sweep
 
 import airysweep
@@ -81,6 +82,15 @@ def test_a_copy_saved_by_xarray_is_read_and_extended(saved, run, cli):
     assert "9 scenes, 0 to compute" in cli("run", write_sweep("s.yaml", MIXED), "--out", "copy.zarr").err
     wider = MIXED | {"grid": {"users.0.x": [-6, -5, -4, -3]}}
     assert_same_values(run(wider, "copy.zarr"), run(wider))
+
+
+def test_an_array_with_other_chunks_is_rewritten_before_results_are_added(run):
+    clean, options = run(small_sweep()), {"chunk_key_encoding": {"name": "default", "separator": "."}}
+    status = zarr.open_array("x.zarr/status")
+    options |= {"dimension_names": ["scene"], "attributes": dict(status.attrs), "compressors": status.compressors}
+    rechunked = zarr.create_array("x.zarr/status", shape=(3,), chunks=(2,), dtype=str, overwrite=True, **options)
+    rechunked[:] = ["done", "pending", "failed"]
+    assert_same_values(run(small_sweep()), clean)
 
 
 @pytest.mark.parametrize("name", ["sum_rate", "airy_b", "note", "warning", "status", "users.0.x", "site", "scheme"])

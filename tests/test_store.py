@@ -14,9 +14,10 @@ import zarr
 from helpers import BIN, PRINCIPAL, assert_same_values, small_sweep, snapshot, write_sweep
 
 import airysweep
-from airysweep.store.codecs import CODECS, encoded
+from airysweep.store.arrays import create_array, write_chunk
+from airysweep.store.codecs import CODECS
 from airysweep.store.reader import open_store
-from airysweep.store.schema import BLOCK, FORMAT_VERSION, RESULTS
+from airysweep.store.schema import BLOCK, FORMAT_VERSION, RESULTS, n_blocks, rows_of
 
 
 def test_stock_xarray_opens_it_without_us_and_without_a_warning(study):
@@ -48,11 +49,21 @@ def test_a_summary_is_stored_with_its_keys_as_typed(run):
     ) in run(small_sweep(summary=summary)).attrs["sweep"]
 
 
-@pytest.mark.parametrize(("dtype", "shape"), [("f8", (BLOCK,)), ("f8", (BLOCK, 3, 2)), ("i1", (BLOCK, 3))])
-def test_the_fast_encoder_writes_the_same_chunk_as_zarr(dtype, shape):
-    values = np.random.default_rng(0).uniform(0, 3, shape).round(2).astype(dtype)
-    zarr.create_array("a.zarr", data=values, chunks=shape, compressors=CODECS)
-    assert encoded(values) == Path("a.zarr/c", *["0"] * len(shape)).read_bytes()
+@pytest.mark.parametrize("shape", [(5,), (97, 3, 2), (BLOCK,), (BLOCK + 9, 3)])
+@pytest.mark.parametrize("fill", [np.nan, np.int64(-1), np.int8(0), "", "pending"])
+def test_our_files_of_an_array_are_those_that_zarr_writes(fill, shape):
+    numbers, dims = np.random.default_rng(0).uniform(0, 3, shape[::-1]).round(2).T, ("a", "b", "c")[: len(shape)]
+    kind = str if isinstance(fill, str) else type(fill)
+    values = np.array(["", "café", "東京", "x"], object)[numbers.astype(int)] if kind is str else numbers.astype(kind)
+    create_array(Path("ours"), dims, shape, fill, {"units": "µm"})
+    for block in range(n_blocks(len(values))):
+        write_chunk(Path("ours"), block, values[rows_of(block, len(values))], fill)
+    options = {"fill_value": fill, "dimension_names": dims, "attributes": {"units": "µm"}, "compressors": CODECS}
+    options |= {"chunk_key_encoding": {"name": "default", "separator": "."}, "config": {"write_empty_chunks": True}}
+    chunks = min(shape[0], BLOCK), *shape[1:]
+    zarr.create_array("zarrs", shape=shape, dtype=kind, chunks=chunks, **options)[...] = values.copy("C")
+    ours, zarrs = ({file.name: data for file, data in snapshot(name).items()} for name in ("ours", "zarrs"))
+    assert ours == zarrs
 
 
 @pytest.fixture
