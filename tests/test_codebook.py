@@ -33,6 +33,23 @@ def test_read_back_and_scored_it_gives_the_stored_rates(run, cli, suffix, scheme
         np.testing.assert_array_equal(book.lookup(scene).airy_b, stored.airy_b[: len(scene.users)])
 
 
+def test_a_rate_that_differs_from_the_stored_one(run, caplog):
+    airysweep.register_scheme("own", lambda scene, channel: channel.conj().T)
+    dataset = run(small_sweep(schemes=["airy", "own"]))
+    true = dataset.sum_rate.values[:, 0].copy()
+    Codebook.from_results(dataset, scheme="airy")
+    assert not caplog.text
+    dataset.sum_rate[1] += 0.002
+    book = Codebook.from_results(dataset, scheme="airy")
+    assert "in 1 scene, by up to 0.002 bit/s/Hz in scene 1" in caplog.text
+    assert book.lookup(airysweep.scene_at(dataset, 1)).sum_rate == true[1]
+    with pytest.raises(AirysweepError, match="own no longer gives the stored rate of scene 1"):
+        Codebook.from_results(dataset, scheme="own")
+    dataset.outdated[1] = 1
+    with pytest.raises(AirysweepError, match="airy no longer gives the stored rate of scene 1"):
+        Codebook.from_results(dataset, scheme="airy")
+
+
 @pytest.fixture
 def book(run):
     return Codebook.from_results(run(small_sweep(grid={"users.0.x": [-6, -4], "blockers.0.z": [100, 150, 200]})))
