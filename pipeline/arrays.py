@@ -6,4 +6,4 @@ from numpy.typing import NDArray
 Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Indices = NDArray[np.int64]
-Singles = NDArray[np.complex64]
+Singles = NDArray[np.float32]

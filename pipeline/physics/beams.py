@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Complexes, Reals
-from .compiling import compiled
+from .compiling import compiled, compiled_helper
 
 
 class Cubic(NamedTuple):
@@ -51,9 +51,31 @@ class PanelCubic(NamedTuple):
         return self._replace(up=cubic) if axis else self._replace(across=cubic)
 
 
+@compiled
+def cos_sin(phase: float) -> tuple[float, float]:
+    """To about 1e-15, by a Taylor series and four doublings. Unlike the library's, it vectorises."""
+    turns = phase / math.tau
+    t = (turns - np.rint(turns)) * (math.tau / 16)
+    s = t * t
+    cos = 1 - s * (1 / 2 - s * (1 / 24 - s * (1 / 720 - s * (1 / 40320 - s * (1 / 3628800)))))
+    sin = t * (1 - s * (1 / 6 - s * (1 / 120 - s * (1 / 5040 - s * (1 / 362880)))))
+    for _ in range(4):
+        cos, sin = cos * cos - sin * sin, 2 * cos * sin
+    return cos, sin
+
+
+@compiled_helper
+def _fill_weights(phases: Reals, size: float, weights: Complexes) -> None:
+    for n in range(len(phases)):
+        cos, sin = cos_sin(phases[n])
+        weights[n] = complex(size * cos, size * sin)
+
+
 def phase_beam(phase: Reals) -> Complexes:
     """Constant-modulus weights from phases (N,) or (N, K) [rad]."""
-    return np.exp(1j * phase) / math.sqrt(len(phase))
+    weights = np.empty(phase.shape, complex)
+    _fill_weights(phase.ravel(), len(phase) ** -0.5, weights.ravel())
+    return weights
 
 
 def cubic_phase(k: float, x: Reals, cubic: Cubic) -> Reals:
@@ -64,8 +86,8 @@ def cubic_phase(k: float, x: Reals, cubic: Cubic) -> Reals:
 def _cubic_weights(x: Reals, c1: float, c2: float, c3: float) -> Complexes:
     weights = np.empty(len(x), np.complex128)
     for n in range(len(x)):
-        phase = ((c3 * x[n] + c2) * x[n] + c1) * x[n]
-        weights[n] = complex(math.cos(phase), math.sin(phase)) * (1 / math.sqrt(len(x)))
+        cos, sin = cos_sin(((c3 * x[n] + c2) * x[n] + c1) * x[n])
+        weights[n] = complex(cos, sin) * (1 / math.sqrt(len(x)))
     return weights
 
 

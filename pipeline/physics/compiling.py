@@ -114,13 +114,13 @@ def _collections_paused() -> Iterator[None]:
             gc.enable()
 
 
-def compiled(function: _Function) -> _Function:
+def compiled(function: _Function, counts_references: bool = True) -> _Function:
     """Compile on first use, and keep the machine code on disk where a folder can be written.
 
     A compiled function may use functions and constants from its own folder only, and from the folders between that
     and this file's, as the cache does not notice a change elsewhere.
     """
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(**_OPTIONS | {"_nrt": counts_references})(function)
     dispatcher.compile = _collections_paused()(dispatcher.compile)
     # Numba would compile a helper again for each constant that it is called with. Inlining folds those anyway.
     template = dispatcher.get_call_template
@@ -128,6 +128,14 @@ def compiled(function: _Function) -> _Function:
     with contextlib.suppress(RuntimeError, OSError):  # no folder can be written, so each process compiles
         dispatcher._cache = _FolderCache(function)
     return cast(_Function, dispatcher)
+
+
+def compiled_helper(function: _Function) -> _Function:
+    """As `compiled`, for a function that neither makes an array nor returns one.
+
+    Numba then does not count the references to its arrays. Each count is an atomic operation, slow in an inner loop.
+    """
+    return compiled(function, counts_references=False)
 
 
 def is_cached(function: Callable[..., Any]) -> bool:

@@ -77,12 +77,15 @@ def joined(bodies: Sequence[Body]) -> list[Body]:
     if len(bodies) < 2:
         return list(bodies)
     kept: list[Body] = []
+    alike: dict[tuple[object, ...], list[int]] = {}  # by all but their ends along x
     for body in sorted(bodies, key=lambda body: body.low):
-        for index, other in enumerate(kept):
-            if abs(other.high - body.low) < 1e-7 and other._replace(low=body.low, high=body.high) == body:
-                kept[index] = other._replace(high=body.high)
+        others = alike.setdefault(body[2:], [])
+        for index in others:
+            if abs(kept[index].high - body.low) < 1e-7:
+                kept[index] = kept[index]._replace(high=body.high)
                 break
         else:
+            others.append(len(kept))
             kept.append(body)
     return kept
 

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from ...arrays import Complexes, Reals
-from ..compiling import compiled
+from ..compiling import compiled, compiled_helper
 from .kernel import K, kernel_row
 from .legs import Legs
 from .rays import Quadrature, Rays, gap_behind, rays_of
@@ -77,7 +77,7 @@ def _chain_sum(legs: Legs, free: Complexes, rays: Rays, short: Quadrature | None
     return field
 
 
-@compiled
+@compiled_helper
 def _arrives(legs: Legs, e: int, side: int, end: int) -> bool:
     """Whether any chain takes this side of edge e on its way to `end`."""
     column = len(legs.ends) - len(legs.edge_x) + e
@@ -119,7 +119,7 @@ def _via_short_leg(
                     out[m] += row[q] * untilt * onward[e, c, side, m, q]
 
 
-@compiled
+@compiled_helper
 def _via_edge(
     source: complex,
     lift: float,

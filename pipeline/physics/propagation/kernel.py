@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from ...arrays import Complexes, Reals
-from ..compiling import compiled
+from ..compiling import compiled, compiled_helper
 
 K = 2 * math.pi
 
@@ -32,7 +32,7 @@ def _scaled_hankel(w: complex) -> complex:
     return (j1 - 1j * y1) * cmath.sqrt(math.pi * w / 2) * cmath.exp(1j * (w - 0.75 * math.pi))
 
 
-@compiled
+@compiled_helper
 def kernel_row(targets: Complexes, source: complex, dz: float, tilt: float, lift: float, out: Complexes) -> None:
     """out = g(targets - source, dz) exp(k (lift - tilt Im targets)), with the kernel g of eq. (1).
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Complexes, Reals
-from ..compiling import compiled
+from ..compiling import compiled, compiled_helper
 from .kernel import K
 from .legs import Legs
 from .weights import side_of
@@ -57,7 +57,7 @@ def _reach(dx1: float, dz1: float, dx2: float, dz2: float, ray: complex, decay: 
     return t
 
 
-@compiled
+@compiled_helper
 def _ray_scales(
     x: float, z: float, side: int, starts: Reals, ends: Reals, ray: complex, decay: float
 ) -> tuple[float, float]:
@@ -91,7 +91,7 @@ def _ray_scales(
     return min(finest, length), length
 
 
-@compiled
+@compiled_helper
 def _flattened(legs: Legs, e: int, side: int, length: float, quadrature: Quadrature) -> float:
     """An angle at which the ray passes each neighbour at no more than `clearance` times their gap in z.
 
@@ -112,7 +112,7 @@ def _flattened(legs: Legs, e: int, side: int, length: float, quadrature: Quadrat
     return angle
 
 
-@compiled
+@compiled_helper
 def gap_behind(legs: Legs, e: int, other: int) -> float:
     """How far the edge `other` lies straight behind the edge e; infinite if it does not."""
     gap = legs.ends[other - len(legs.edge_x), 1] - legs.ends[e - len(legs.edge_x), 1]

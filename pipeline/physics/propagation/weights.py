@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Reals
-from ..compiling import compiled
+from ..compiling import compiled, compiled_helper
 from .bodies import Body
 from .slabs import slab_transmission, wall_reflection
 from .walls import Surface
@@ -62,7 +62,7 @@ def side_of(ax: float, az: float, x: float, z: float, bx: float, bz: float) -> i
     return 1 if _offset(ax, az, x, z, bx, bz) > 0 else 0
 
 
-@compiled
+@compiled_helper
 def crosses(bodies: Reals, b: int, ax: float, az: float, bx: float, bz: float) -> bool:
     """A leg misses a body only if it passes on the same side of both its faces."""
     first, last, low, high = max(az, bodies[b, FRONT]), min(bz, bodies[b, BACK]), bodies[b, LOW], bodies[b, HIGH]
@@ -73,7 +73,7 @@ def crosses(bodies: Reals, b: int, ax: float, az: float, bx: float, bz: float) -
     return not (left or right)
 
 
-@compiled
+@compiled_helper
 def transmission(bodies: Reals, b: int, cosine: float, vertical: bool, depth_share: float) -> complex:
     """Through a share of a body's depth, at this cosine of the angle from the z axis."""
     if bodies[b, PERMITTIVITY_REAL] == 0:
@@ -82,7 +82,7 @@ def transmission(bodies: Reals, b: int, cosine: float, vertical: bool, depth_sha
     return slab_transmission(permittivity, depth_share * (bodies[b, BACK] - bodies[b, FRONT]), cosine, vertical)
 
 
-@compiled
+@compiled_helper
 def wall_product(
     mirrors: Reals, transverse_electric: bool, a: float, az: float, b: float, bz: float, cosines: tuple[float, float]
 ) -> complex:
@@ -103,7 +103,7 @@ def wall_product(
     return product
 
 
-@compiled
+@compiled_helper
 def reflections(mirrors: Reals, vertical: bool, ax: float, az: float, bx: float, bz: float, turn: float) -> complex:
     """The product of those of the walls that a leg crosses, if it is turned by an angle of tangent `turn`."""
     if not len(mirrors):
@@ -113,7 +113,7 @@ def reflections(mirrors: Reals, vertical: bool, ax: float, az: float, bx: float,
     return wall_product(mirrors, vertical, ax, az, bx, bz, (abs(dx) / length, abs(dz) / length))
 
 
-@compiled
+@compiled_helper
 def leg_weight(
     bodies: Reals, vertical: bool, ax: float, az: float, from_body: int, bx: float, bz: float, to_body: int
 ) -> complex:

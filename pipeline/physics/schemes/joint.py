@@ -35,7 +35,7 @@ def _best_descent(
 
 def _free_design(designer: Designer, starts: Sequence[Reals], user: int, trial: int) -> Design:
     phases, count = _best_descent(designer, starts, np.empty((0, starts[0].shape[1])), user, trial)
-    return Design(np.ascontiguousarray(phase_beam(phases.T)), {}, count)
+    return Design(phase_beam(phases.T), {}, count)
 
 
 def cm64(designer: Designer) -> Design:
@@ -124,7 +124,7 @@ def airy_joint(designer: Designer) -> Design:
     foci = [array.cubic_focus(point) for point in geometry.users.tolist()]
     starts = [np.array([stage.cubics.get(u, foci[u]) for u in users]) * scale for stage in stages]
     phases, count = _best_descent(designer, [a @ array.basis.cubic for a in starts], shapes, ALL_USERS, _TRIAL)
-    reached = zero_forcing(link.channel, np.ascontiguousarray(phase_beam(phases.T))).cost
+    reached = zero_forcing(link.channel, phase_beam(phases.T)).cost
     if geometry.surroundings.walls or designer.cost("best_path") < reached:
         straight = np.unwrap(np.angle(designer.best("best_path").beams.T))
         nearest = (straight - straight.mean(axis=1, keepdims=True)) @ _centred_fit(array.basis) @ array.basis.cubic

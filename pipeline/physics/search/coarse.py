@@ -4,7 +4,6 @@ import functools
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...arrays import Complexes, Reals, Singles
 from ..compiling import compiled
@@ -22,7 +21,7 @@ MOST_PEAKS = 12  # that are refined
 
 
 @functools.lru_cache(maxsize=32)
-def _tables(basis: PhaseBasis, cubic: bool, zoom: float) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+def _tables(basis: PhaseBasis, cubic: bool, zoom: float) -> tuple[Singles, Singles]:
     """On the H elements with u >= 0: cosines and sines of the quadratic phases (2, n2, H) and of the rest (2, H, P).
 
     The rest is the odd phase of an offset (a1, a3). Only the first P of the n1 * n3 offsets are listed, as the
@@ -41,7 +40,7 @@ def _tables(basis: PhaseBasis, cubic: bool, zoom: float) -> tuple[NDArray[np.flo
 
 
 @compiled
-def _folded(rows: Complexes, powers: Reals, centre: Reals, quadratic: NDArray[np.float32]) -> NDArray[np.float32]:
+def _folded(rows: Complexes, powers: Reals, centre: Reals, quadratic: Singles) -> Singles:
     """(2, R * n2 * 2, H): for the centred rows r, r(u) + r(-u) and j (r(u) - r(-u)), times each quadratic factor.
 
     A real part and its imaginary part are neighbouring rows.
@@ -66,49 +65,55 @@ def _folded(rows: Complexes, powers: Reals, centre: Reals, quadratic: NDArray[np
 
 
 @compiled
-def _unfolded(sums: NDArray[np.float32]) -> Singles:
-    """The fields (R * n2, n1 * n3) of all offsets, from the sums over the cosines and the sines (2, R * n2 * 2, P)."""
+def _unfolded(sums: Singles) -> Singles:
+    """|f|^2 (R, n2 * n1 * n3) at all offsets, from the sums over the cosines and the sines (2, R * n2 * 2, P)."""
     _, n_parts, listed = sums.shape
-    out = np.empty((n_parts // 2, 2 * listed - 1), np.complex64)
+    out, opposite = np.empty((n_parts // 2, 2 * listed - 1), np.float32), np.empty((1, listed), np.float32)
     for i in range(len(out)):
-        re, im = 2 * i, 2 * i + 1
         for p in range(listed):
-            out[i, p] = complex(sums[0, re, p] + sums[1, re, p], sums[0, im, p] + sums[1, im, p])
+            re_cos, im_cos, re_sin, im_sin = (
+                sums[0, 2 * i, p],
+                sums[0, 2 * i + 1, p],
+                sums[1, 2 * i, p],
+                sums[1, 2 * i + 1, p],
+            )
+            out[i, p] = (re_cos + re_sin) * (re_cos + re_sin) + (im_cos + im_sin) * (im_cos + im_sin)
+            opposite[0, p] = (re_cos - re_sin) * (re_cos - re_sin) + (im_cos - im_sin) * (im_cos - im_sin)
         for p in range(listed - 1):
-            out[i, 2 * listed - 2 - p] = complex(sums[0, re, p] - sums[1, re, p], sums[0, im, p] - sums[1, im, p])
-    return out
+            out[i, np.uint64(2 * listed - 2 - p)] = opposite[0, p]  # an unsigned index needs no test for a wrap
+    return out.reshape(len(out) // COUNTS[1], COUNTS[1] * out.shape[1])
 
 
-def block_fields(rows: Complexes, basis: PhaseBasis, centre: Reals, cubic: bool, zoom: float) -> Singles:
-    """(R, n2 * n1 * n3): the rows (R, N) times each beam of the block about `centre` (3,).
+def _block_sums(rows: Complexes, basis: PhaseBasis, centre: Reals, cubic: bool, zoom: float) -> Singles:
+    """The rows (R, N) times each beam of the block about `centre` (3,), in the form that `_unfolded` takes.
 
     The elements lie in pairs at u and -u. Adding each pair first leaves a real matrix product, which has a
     quarter of the work of the plain complex one.
     """
     quadratic, odd = _tables(basis, cubic, zoom)
-    return _unfolded(_folded(rows, basis.powers, centre, quadratic) @ odd).reshape(len(rows), -1)
+    return _folded(rows, basis.powers, centre, quadratic) @ odd
 
 
 @compiled
-def _peaks(products: Singles, signs: Reals, centre: Reals, n3: int, zoom: float) -> Reals:
+def _peaks(sums: Singles, signs: Reals, centre: Reals, n3: int, zoom: float) -> Reals:
     """The block's highest local maxima of 1 / excess, in falling order, as rows (a1, a2, a3, gain)."""
     n1, n2 = COUNTS[0], COUNTS[1]
-    gain = gains(products, signs, SINGLE_PRECISION_GUARD)
+    gain = gains(_unfolded(sums), signs, SINGLE_PRECISION_GUARD)
     found = np.empty((MOST_PEAKS + 1, 4))
-    count = 0
+    count, lowest = 0, -1.0
     for j in range(n2):
         for i in range(n1):
             for m in range(n3):
                 g = (j * n1 + i) * n3 + m
-                here = gain[g]
+                here = gain[np.uint64(g)]
                 if (
-                    (count == MOST_PEAKS and here <= found[count - 1, 3])
+                    here <= lowest
+                    or (m > 0 and gain[g - 1] >= here)
+                    or (m < n3 - 1 and gain[g + 1] > here)
                     or (i > 0 and gain[g - n3] >= here)
                     or (i < n1 - 1 and gain[g + n3] > here)
                     or (j > 0 and gain[g - n1 * n3] >= here)
                     or (j < n2 - 1 and gain[g + n1 * n3] > here)
-                    or (m > 0 and gain[g - 1] >= here)
-                    or (m < n3 - 1 and gain[g + 1] > here)
                 ):
                     continue
                 cubic = zoom * STEPS[2] * (m - (n3 - 1) / 2)
@@ -122,6 +127,7 @@ def _peaks(products: Singles, signs: Reals, centre: Reals, n3: int, zoom: float)
                 found[rank, 2] = centre[2] + cubic
                 found[rank, 3] = here
                 count = min(count + 1, MOST_PEAKS)
+                lowest = found[count - 1, 3] if count == MOST_PEAKS else lowest
     return found[:count]
 
 
@@ -129,5 +135,5 @@ def block_peaks(
     objective: BeamObjective, basis: PhaseBasis, centre: Reals, cubic: bool, zoom: float = 1.0
 ) -> tuple[Reals, int]:
     """The peaks (P, 4) of the block about `centre` (3,), and the count scored. `zoom` scales its steps."""
-    products, n3 = block_fields(objective.rows, basis, centre, cubic, zoom), COUNTS[2] if cubic else 1
-    return _peaks(products, objective.signs, centre, n3, zoom), COUNTS[0] * COUNTS[1] * n3
+    sums, n3 = _block_sums(objective.rows, basis, centre, cubic, zoom), COUNTS[2] if cubic else 1
+    return _peaks(sums, objective.signs, centre, n3, zoom), COUNTS[0] * COUNTS[1] * n3

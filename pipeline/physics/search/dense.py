@@ -59,7 +59,8 @@ def _wide_grid_peaks(objective: BeamObjective, u: Reals, steepest: float) -> Rea
     for a2 in curvatures:
         rows = (objective.rows * np.exp(1j * a2 * u**2)).astype(np.complex64)
         products = np.fft.fft(rows[:, None] * shapes, size).reshape(len(rows), -1)
-        gain = gains(products, objective.signs, SINGLE_PRECISION_GUARD).reshape(len(bends), size)
+        powers = np.square(np.abs(products), dtype=float)
+        gain = gains(powers, objective.signs, SINGLE_PRECISION_GUARD).reshape(len(bends), size)
         gain[:, np.abs(slopes) > steepest] = 0
         found.append(np.column_stack([slopes[gain.argmax(axis=1)], np.full(len(bends), a2), bends, gain.max(axis=1)]))
     points = np.concatenate(found)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...arrays import Complexes, Reals
-from ..compiling import compiled
+from ..compiling import compiled, compiled_helper
 from .objective import add_numerator
 from .phasors import fill_wave
 
@@ -17,7 +17,7 @@ _TOLERANCE = 1e-8
 _SAME_PEAK = 0.1**2  # mean square phase between two points that will end on one peak
 
 
-@compiled
+@compiled_helper
 def _power_derivatives(rows: Reals, powers: Reals, a: Reals, wave: Reals, out: Reals) -> None:
     """out (R, 13): each |row . w(a)|^2, its gradient and its Hessian. `rows` is (R, 2, N), re and im."""
     n_elements = powers.shape[1]
@@ -43,7 +43,7 @@ def _power_derivatives(rows: Reals, powers: Reals, a: Reals, wave: Reals, out: R
                 out[i, 3 * p + q] = scale * (re[p] * re[q] + im[p] * im[q] - x0 * re[p + q] - y0 * im[p + q])
 
 
-@compiled
+@compiled_helper
 def _add_log(term: Reals, weight: float, outer: float, out: Reals) -> None:
     """Add the derivatives of weight * log(term) to `out`, and `outer` times its gradient's square."""
     for p in range(1, 4):
@@ -52,7 +52,7 @@ def _add_log(term: Reals, weight: float, outer: float, out: Reals) -> None:
             out[3 * p + q] += (weight * term[3 * p + q] + (outer - weight) * term[p] * term[q] / term[0]) / term[0]
 
 
-@compiled
+@compiled_helper
 def _merit(terms: Reals, signs: Reals, multiplier: float, total: Reals, out: Reals) -> float:
     """out (13,): the augmented Lagrangian, its gradient and its Hessian. Returns log(excess)."""
     for d in range(13):
@@ -69,7 +69,7 @@ def _merit(terms: Reals, signs: Reals, multiplier: float, total: Reals, out: Rea
     return value
 
 
-@compiled
+@compiled_helper
 def _damped_step(merit: Reals, a: Reals, bounds: Reals, damping: float, matrix: Reals, step: Reals) -> bool:
     """Solve (Hessian + damping METRIC) step = -gradient off the active bounds; False if indefinite."""
     for p in range(3):
@@ -96,7 +96,7 @@ def _damped_step(merit: Reals, a: Reals, bounds: Reals, damping: float, matrix: 
     return True
 
 
-@compiled
+@compiled_helper
 def squared_distance(a: Reals, b: Reals) -> float:
     """The mean square difference between two phases (a1, a2, a3), apart from a constant."""
     distance = 0.0
@@ -106,7 +106,7 @@ def squared_distance(a: Reals, b: Reals) -> float:
     return distance
 
 
-@compiled
+@compiled_helper
 def _near(a: Reals, others: Reals) -> bool:
     for i in range(len(others)):  # noqa: SIM110 (Numba has no generator expressions)
         if squared_distance(a, others[i]) < _SAME_PEAK:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Complexes, Reals, Singles
-from ..compiling import compiled
+from ..compiling import compiled, compiled_helper
 from ..zero_forcing import cost_of_one_beam
 
 SINGLE_PRECISION_GUARD = 1.001  # single precision cannot resolve a beam closer than this to the others' span
@@ -39,8 +39,8 @@ class BeamObjective(NamedTuple):
         return np.divide(cost, power[0], out=np.full(len(cost), np.inf), where=usable)
 
 
-@compiled
-def add_numerator(signs: Reals, powers: Reals, out: Reals) -> None:
+@compiled_helper
+def add_numerator(signs: Reals, powers: Reals | Singles, out: Reals) -> None:
     """Add to `out` (C,) the part of the numerator of `excess` that depends on |f|^2, given as `powers` (2K, C).
 
     It is linear, so it turns derivatives of the powers into derivatives of the numerator too.
@@ -51,20 +51,16 @@ def add_numerator(signs: Reals, powers: Reals, out: Reals) -> None:
 
 
 @compiled
-def gains(products: Complexes | Singles, signs: Reals, least_constant: float) -> Reals:
-    """1 / excess (C,) from f (2K, C), with signs[0] raised to `least_constant`.
+def gains(powers: Reals | Singles, signs: Reals, least_constant: float) -> Reals:
+    """1 / excess (C,) from |f|^2 (2K, C), with signs[0] raised to `least_constant`. The last row may hold infinities.
 
     A candidate that fails the service constraint is scaled down by its shortfall and not dropped,
     as it may lie beside a peak that meets the constraint.
     """
-    powers, out = np.empty(products.shape), np.full(products.shape[1], max(signs[0], least_constant))
-    for i in range(len(signs) - 1):
-        for c in range(len(out)):
-            powers[i, c] = products[i, c].real ** 2 + products[i, c].imag ** 2
+    out, last = np.full(powers.shape[1], max(signs[0], least_constant)), len(powers) - 1
     add_numerator(signs, powers, out)
-    for c in range(len(out)):  # with a low floor, the last power is too large for single precision
-        service = np.float64(products[-1, c].real) ** 2 + np.float64(products[-1, c].imag) ** 2
-        out[c] = min(service, 1.0) * powers[0, c] / out[c]
+    for c in range(len(out)):
+        out[c] = min(powers[last, c], 1.0) * powers[0, c] / out[c]
     return out
 
 

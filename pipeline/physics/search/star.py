@@ -31,9 +31,9 @@ def _star(basis: PhaseBasis, cubic: bool) -> tuple[Reals, Reals]:
 
 
 @compiled
-def _fields(centred: Reals, weights: Reals) -> Complexes:
+def _field_powers(centred: Reals, weights: Reals) -> Reals:
     """(R, C). With so few rows, a BLAS call would spend most of its time in copying the weights."""
-    out = np.empty((len(centred), 2 * len(weights)), np.complex128)
+    out = np.empty((len(centred), 2 * len(weights)))
     for c in range(len(weights)):
         for i in range(len(centred)):
             re_cos = im_cos = re_sin = im_sin = 0.0
@@ -43,15 +43,15 @@ def _fields(centred: Reals, weights: Reals) -> Complexes:
                 im_cos += im * cos
                 re_sin += re * sin
                 im_sin += im * sin
-            out[i, 2 * c] = complex(re_cos - im_sin, im_cos + re_sin)
-            out[i, 2 * c + 1] = complex(re_cos + im_sin, im_cos - re_sin)
+            out[i, 2 * c] = (re_cos - im_sin) ** 2 + (im_cos + re_sin) ** 2
+            out[i, 2 * c + 1] = (re_cos + im_sin) ** 2 + (im_cos - re_sin) ** 2
     return out
 
 
 @compiled
 def _ring_peaks(rows: Complexes, signs: Reals, powers: Reals, centre: Reals, offsets: Reals, weights: Reals) -> Reals:
     found = np.full((len(_RADII), 4), -1.0)
-    for c, gain in enumerate(gains(_fields(centred_rows(rows, powers, centre), weights), signs, 0.0)):
+    for c, gain in enumerate(gains(_field_powers(centred_rows(rows, powers, centre), weights), signs, 0.0)):
         ring = c * len(found) // len(offsets)
         if gain > found[ring, 3]:
             found[ring, 3] = gain

@@ -14,11 +14,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import Complexes, Reals, Singles
+from ...arrays import Indices, Reals, Singles
 from ..compiling import compiled
 from .basis import PhaseBasis
 from .newton import squared_distance
 from .objective import SINGLE_PRECISION_GUARD, BeamObjective, gains
+from .segments import segment_sums, shifts_of, single_rows
 
 # A cell is a cube in the phase's slopes at the three Gauss points u = -c, 0, c; with B = 0, at the outer two.
 _C = math.sqrt(0.6)
@@ -33,44 +34,13 @@ _APART = 0.6**2  # the least mean square phase between two starts
 
 
 @compiled
-def _segment_sums(rows: Complexes, u: Reals, candidates: Reals, segments: int) -> Singles:
-    """(R, C): for each row and candidate (C, 3), the sum over segments of the size of the field. `u` rises."""
-    count, single = len(candidates), np.float32
-    turns, wave = np.empty((3, count), single), np.empty((2, count), single)
-    for c in range(count):
-        for p in range(3):
-            turns[p, c] = candidates[c, p] / math.tau
-    sums, out = np.zeros((len(rows), 2, count), single), np.zeros((len(rows), count), np.complex64)
-    for n in range(len(u)):
-        at = single(u[n])
-        for c in range(count):  # a Taylor series and two doublings, which vectorise
-            t = ((turns[2, c] * at + turns[1, c]) * at + turns[0, c]) * at
-            t = (t - np.rint(t)) * single(math.tau / 4)
-            s = t * t
-            cos = single(1) - s * (single(1 / 2) - s * (single(1 / 24) - s * single(1 / 720)))
-            sin = t * (single(1) - s * (single(1 / 6) - s * (single(1 / 120) - s * single(1 / 5040))))
-            cos, sin = cos * cos - sin * sin, single(2) * cos * sin
-            wave[0, c], wave[1, c] = cos * cos - sin * sin, single(2) * cos * sin
-        ends = n == len(u) - 1 or int((u[n + 1] + 1) * 0.499999 * segments) != int((u[n] + 1) * 0.499999 * segments)
-        for i in range(len(rows)):
-            value = rows[i, n] / math.sqrt(len(u))
-            value = value * min(1.0, 1e12 / abs(value)) if abs(value) > 1e-15 else 0j  # in single precision's range
-            re, im = single(value.real), single(value.imag)
-            for c in range(count):
-                sums[i, 0, c] += re * wave[0, c] - im * wave[1, c]
-                sums[i, 1, c] += re * wave[1, c] + im * wave[0, c]
-            for c in range(count if ends else 0):
-                out[i, c] += np.sqrt(sums[i, 0, c] * sums[i, 0, c] + sums[i, 1, c] * sums[i, 1, c])
-                sums[i, 0, c] = sums[i, 1, c] = 0
-    return out
-
-
-@compiled
 def _distinct(candidates: Reals, scores: Reals) -> Reals:
     """From candidates (C, 3) in falling order of their scores, the first few that lie apart, with those scores."""
     found, count = np.empty((_MOST_STARTS, 4)), 0
     for c in range(len(candidates)):
-        apart = count < _MOST_STARTS
+        if count == _MOST_STARTS:
+            break
+        apart = True
         for i in range(count):
             apart = apart and squared_distance(candidates[c], found[i]) > _APART
         if apart:
@@ -96,65 +66,97 @@ def region(steepest: float) -> Reals:
     return np.array([steepest, 0.75 * steepest + 15, 0.7 * steepest + 30])
 
 
-def _outside(cells: Reals, side: float, steepest: float) -> NDArray[np.bool_]:
-    """Which cells hold no Airy beam: F would be negative, or the launch angle would not be real."""
-    return (cells[:, 1] < -side / 2) | (np.abs(cells[:, 0]) > steepest + side / 2)
+def _radiated(cells: Reals, side: float, steepest: float) -> NDArray[np.bool_]:
+    """Which cells (3, C) hold an Airy beam. In the others F would be negative, or the launch angle not real."""
+    return (cells[1] >= -side / 2) & (np.abs(cells[0]) <= steepest + side / 2)
+
+
+def _children(parents: Reals, side: float, cubic: bool) -> Reals:
+    """The centres (3, 2 H * P) of the cells of this side, of which the parents (3, P) consist."""
+    return (parents[:, None] + side * _cells(2, cubic).T[:, :, None]).reshape(3, -1)
 
 
 @functools.lru_cache(maxsize=64)
-def _first_cells(steepest: int, cubic: bool) -> tuple[Reals, int]:
-    """The centres (C, 3) of the cells that cover the region, and the number of segments for their size."""
-    limits = region(steepest)
+def _first_cells(steepest: int, cubic: bool) -> tuple[Reals, NDArray[np.bool_], int]:
+    """The parents (3, P) of the cells that cover the region, which children do, and their number of segments."""
+    limits, axes = region(steepest), _FROM_SLOPES if cubic else _FROM_OUTER_SLOPES
     span = 2 * limits @ [1, 2 * _C, 3 * _C**2 if cubic else 0]
     segments = 2 ** max(0, math.ceil(math.log2(span / (_FIRST_CELLS * _CELL))))
     side = _CELL * segments
-    cells = side * _cells(math.ceil(span / side), cubic)
-    return cells[~_outside(cells, side, steepest) & (np.abs(cells) < limits + side / 2).all(axis=1)], segments
+    count = math.ceil(span / side)
+    parents = side * (2 * _cells((count + 1) // 2, cubic) + count % 2 / 2 * axes.sum(axis=0)).T
+    cells = _children(parents, side, cubic)
+    used = _radiated(cells, side, steepest) & (np.abs(cells.T) < limits + side / 2).all(axis=1)
+    used &= (cells.T @ np.linalg.pinv(axes) < side * count / 2).all(axis=1)  # an odd count leaves half a parent over
+    needed = used.reshape(-1, parents.shape[1]).any(axis=0)
+    return np.ascontiguousarray(parents[:, needed]), used.reshape(-1, len(needed))[:, needed].ravel(), segments
+
+
+@functools.lru_cache(maxsize=256)
+def _shifts(basis: PhaseBasis, side: float, cubic: bool) -> Singles:
+    return shifts_of(side * _cells(2, cubic), basis.u[basis.order])
 
 
 class _Level(NamedTuple):
-    candidates: Reals  # (C, 3)
-    bound: Reals  # (C,): the gain without what the other users' beams add to the cost
+    bound: Singles  # (C,): the gain without what the other users' beams add to the cost
     gain: Reals  # (C,), as if there were no service constraint
-    service: Reals  # (C,): the share of the constraint that is met, up to 1
+    service: Singles  # (C,): the share of the constraint that is met, up to 1
 
 
-def _scored(objective: BeamObjective, basis: PhaseBasis, candidates: Reals, segments: int) -> _Level:
-    rows, signs = objective.rows, objective.signs
-    if segments > 1:  # the bound leaves out what the other users' beams add to the cost
-        rows, signs = rows[[0, -1]], np.ones(2)
-    sums = _segment_sums(np.ascontiguousarray(rows[:, basis.order]), basis.u[basis.order], candidates, segments)
-    service = np.minimum(sums[-1].real, 1).astype(float) ** 2
-    sums[-1] = 1
-    return _Level(candidates, sums[0].real ** 2, gains(sums, signs, SINGLE_PRECISION_GUARD), service)
+def _level(sums: Singles, signs: Reals) -> _Level:
+    powers = sums * sums
+    service = np.minimum(powers[-1], 1)
+    powers[-1] = 1
+    return _Level(powers[0], gains(powers, signs, SINGLE_PRECISION_GUARD), service)
+
+
+def _highest(scores: Reals, count: int) -> Indices:
+    """In no order, and without the negative ones."""
+    best = np.argpartition(scores, -count)[-count:] if count < len(scores) else np.arange(len(scores))
+    return best[scores[best] >= 0]
+
+
+def _starts(cells: Reals, scores: Reals) -> Reals:
+    """The best distinct points of the cells (3, C). Most often the highest few are enough, and only they are sorted."""
+    for count in (_KEPT, len(scores)):
+        best = _highest(scores, count)
+        best = best[np.argsort(-scores[best])]
+        if len(found := _distinct(np.ascontiguousarray(cells[:, best].T), scores[best])) == _MOST_STARTS:
+            break
+    return found
 
 
 def _descent(
     objective: BeamObjective, basis: PhaseBasis, steepest: float, cubic: bool, strict: bool
-) -> tuple[_Level, Reals, int]:
-    """The last level, its best distinct points, and the count scored.
+) -> tuple[Reals, bool, int]:
+    """The best distinct points, whether the bound was a poor guide, and the count scored.
 
     A `strict` descent keeps more cells, splits them once more, and all but drops those that fail the constraint.
     """
-    candidates, segments = _first_cells(round(steepest), cubic)
+    parents, used, segments = _first_cells(round(steepest), cubic)
     side, evaluations = _CELL * segments, 0
     kept = (_KEPT_STRICTLY if strict else _KEPT) // (1 if cubic else 4)
+    all_rows, u = single_rows(objective.rows[:, basis.order]), basis.u[basis.order]
     while True:
-        level = _scored(objective, basis, candidates[~_outside(candidates, side, steepest)], max(segments, 1))
-        evaluations += len(level.candidates)
-        scores = level.gain * level.service ** (4 if strict else 1)
-        best = np.argsort(-scores)
+        # The bound leaves out what the other users' beams add to the cost.
+        rows, signs = (all_rows[[0, -1]], np.ones(2)) if segments > 1 else (all_rows, objective.signs)
+        sums = segment_sums(rows, u, parents, _shifts(basis, side, cubic), max(segments, 1))
+        level, cells = _level(sums.reshape(len(rows), -1), signs), _children(parents, side, cubic)
+        used = _radiated(cells, side, steepest) & used
+        evaluations += int(np.count_nonzero(used))
+        scores = np.where(used, level.gain * ((level.service**2) ** 2 if strict else level.service), -1.0)
         if segments == (0 if strict else 1):
-            return level, _distinct(level.candidates[best], scores[best]), evaluations
+            strongest = np.where(used, level.bound, -1).argmax()
+            bound, gain, service = (values[strongest] for values in level)
+            return _starts(cells, scores), service < 1 or gain < _MISLEADING * bound, evaluations
+        parents, used = cells.take(_highest(scores, kept), axis=1), np.ones(1, bool)
         segments, side = segments // 2, side / 2
-        candidates = (level.candidates[best[:kept], None] + side * _cells(2, cubic)).reshape(-1, 3)
 
 
 def wide_peaks(objective: BeamObjective, basis: PhaseBasis, steepest: float, cubic: bool) -> tuple[Reals, int]:
     """The best points found, as rows (a1, a2, a3, gain), and the count scored. `steepest` is the largest |a1|."""
-    level, peaks, evaluations = _descent(objective, basis, steepest, cubic, strict=False)
-    strongest = level.bound.argmax()
-    if level.service[strongest] < 1 or level.gain[strongest] < _MISLEADING * level.bound[strongest]:
-        _, more, count = _descent(objective, basis, steepest, cubic, strict=True)
+    peaks, misleading, evaluations = _descent(objective, basis, steepest, cubic, strict=False)
+    if misleading:
+        more, _, count = _descent(objective, basis, steepest, cubic, strict=True)
         return np.concatenate([peaks, more]), evaluations + count
     return peaks, evaluations

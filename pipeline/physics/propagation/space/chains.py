@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....arrays import Indices, Reals
-from ...compiling import compiled
+from ...compiling import compiled, compiled_helper
 from .layout import Layout
 from .masks import angle_weight, mask_weight, most_passed
 from .paths import EXACT, Path, chain_size, lay_path, new_path, tighten
@@ -19,7 +19,7 @@ class Chains(NamedTuple):
     visits: int  # how many chains were looked at
 
 
-@compiled
+@compiled_helper
 def _rough_size(path: Path, layout: Layout, source: Reals, chain: Indices, n: int, target: Reals) -> float:
     lay_path(path, layout, source, chain, n, target)
     tighten(path, n, _ROUGH)
@@ -36,12 +36,13 @@ def _large_stops(
     """
     count = len(layout.stops)
     next_large, chain, dropped, visits = np.empty(count + 1, np.int64), np.zeros(1, np.int64), 0.0, 0
-    next_large[count] = count
+    next_large[count], size = count, 0.0
     for stop in range(count - 1, -1, -1):
         next_large[stop] = next_large[stop + 1]
         if passed > 0 and layout.stops[stop, 2] < target[2]:
             chain[0], visits = stop, visits + 1
-            size = passed * _rough_size(path, layout, source, chain, 3, target)
+            if stop == count - 1 or layout.twins[stop] != layout.twins[stop + 1]:
+                size = passed * _rough_size(path, layout, source, chain, 3, target)
             if size >= tolerance:
                 next_large[stop] = stop
             else:
@@ -53,20 +54,36 @@ def _large_stops(
 def _search(
     layout: Layout, source: Reals, targets: Reals, tolerances: Reals, most_stops: int, most_visits: int, most_kept: int
 ) -> tuple[Indices, Reals, int]:
-    """Depth first. One more stop makes a path longer, so a chain that contains a small one is small too."""
+    """Depth first. One more stop makes a path longer, so a chain that contains a small one is small too.
+
+    Chains through twin stops have one size. So a size is kept, by the number of stops and the last of them, with the
+    visit at which it was computed, and that visit for the chain without its last stop.
+    """
     path, chain = new_path(most_stops), np.zeros(most_stops + 1, np.int64)
     materials = np.empty((len(layout.boxes), 2), np.int64)
     rows, dropped = np.empty((64, 2 + most_stops), np.int64), np.zeros(len(targets))
+    shape = most_stops + 1, len(layout.stops) + 1
+    sizes, made_at, made_after = np.zeros(shape), np.zeros(shape, np.int64), np.zeros(shape, np.int64)
+    origins = np.zeros(
+        most_stops + 2, np.int64
+    )  # `made_at` of the present chain's beginnings, after one for its target
     kept = visits = 0
     for t in range(len(targets)):
         target, stops, passed = targets[t], 0, most_passed(layout.boxes, targets[t, 2])
         next_large, dropped[t], looked_at = _large_stops(path, layout, source, target, passed, tolerances[t])
-        visits += looked_at
+        visits, origins[0] = visits + looked_at, -1 - t
         while visits <= most_visits and kept <= most_kept:
             n, visits = stops + 2, visits + 1
-            size = _rough_size(path, layout, source, chain, n, target)
+            last = layout.twins[chain[stops - 1]] if stops else 0
+            is_new = made_after[stops, last] != origins[stops]
+            if is_new:
+                sizes[stops, last] = _rough_size(path, layout, source, chain, n, target)
+                made_at[stops, last], made_after[stops, last] = visits, origins[stops]
+            size, origins[stops + 1] = sizes[stops, last], made_at[stops, last]
             extended = stops == 0 or passed * size >= tolerances[t]
             if extended:
+                if not is_new:
+                    lay_path(path, layout, source, chain, n, target)
                 tighten(path, n, EXACT)
                 weight, count = mask_weight(path, n, layout.boxes, materials)
                 size *= abs(weight * angle_weight(path, n, layout, materials, count)) if weight else 0.0

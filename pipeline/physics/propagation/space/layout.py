@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ WALL = TRANSMITTANCE + 1
 SOLID = -1  # in the column WALL; a hole has the row of the first hole in its wall
 FREE, END = -1, -2  # in place of the row of a box: a coordinate that no edge fixes, and those of a path's ends
 _STEEPEST = 4.0  # the slope of a path, up to which edges of two different thick bodies make a corner
+_Stop = tuple[float, float, float, int, int]  # x, y, z and the two owners
 
 
 class Layout(NamedTuple):
@@ -26,6 +27,7 @@ class Layout(NamedTuple):
     stops: Reals  # (S, 3): x, y and z, in order of z; the coordinate along an edge is not used
     owners: Indices  # (S, 2): the box whose edge fixes x, and the one that fixes y, or FREE
     deeper: Indices  # (S,): the first stop in a deeper plane
+    twins: Indices  # (S,): the first stop at the same place, as on the edges of boxes that stand above one another
     upright: Reals  # the side walls and the back wall; see `mirror_rows`
     level: Reals  # the floor and the ceiling, likewise
     vertical: bool  # whether the electric field is along y
@@ -46,8 +48,7 @@ def _boxes(bodies: Sequence[Body]) -> Reals:
     return np.array(rows).reshape(-1, 10)
 
 
-def _stops_in_plane(boxes: list[list[float]], z: float) -> Iterator[tuple[float, float, float, int, int]]:
-    """x, y, z and the two owners."""
+def _stops_in_plane(boxes: list[list[float]], z: float) -> Iterator[_Stop]:
     upright, level = (
         [
             (end, row)
@@ -69,14 +70,25 @@ def _stops_in_plane(boxes: list[list[float]], z: float) -> Iterator[tuple[float,
             yield x, y, z, one, other
 
 
+def _with_twins_together(stops: Iterable[_Stop]) -> tuple[Reals, Indices]:
+    """The stops (S, 5), and `Layout.twins`. The nudges do not count."""
+    places: dict[tuple[float, ...], list[_Stop]] = {}
+    for stop in stops:
+        x, y, z, one, other = stop
+        places.setdefault((round(x * 1000), round(y * 1000), z, one == FREE, other == FREE), []).append(stop)
+    counts = np.array([len(twins) for twins in places.values()], np.int64)
+    together = np.array([stop for twins in places.values() for stop in twins]).reshape(-1, 5)
+    return together, np.repeat(counts.cumsum() - counts, counts)
+
+
 def layout_of(surroundings: Surroundings, vertical: bool, reach: int, with_stops: bool = True) -> Layout:
     """With the images up to `reach` walls away along each axis."""
     bodies, walls = surroundings
     boxes = _boxes(walls.unfolded(bodies, reach) if walls else bodies)
     planes = sorted(set(boxes[:, FRONT : BACK + 1].ravel().tolist())) if with_stops else []
     rows = boxes.tolist()
-    stops = np.array([stop for z in planes for stop in _stops_in_plane(rows, z)]).reshape(-1, 5)
+    stops, twins = _with_twins_together(stop for z in planes for stop in _stops_in_plane(rows, z))
     upright, level = (walls.mirrors(reach), walls.swapped().mirrors(reach)) if walls else ((), ())
     deeper = np.searchsorted(stops[:, 2], stops[:, 2], side="right")
-    owners = stops[:, 3:].astype(np.int64)
-    return Layout(boxes, stops[:, :3].copy(), owners, deeper, mirror_rows(upright), mirror_rows(level), vertical)
+    places, owners = stops[:, :3].copy(), stops[:, 3:].astype(np.int64)
+    return Layout(boxes, places, owners, deeper, twins, mirror_rows(upright), mirror_rows(level), vertical)

@@ -3,7 +3,7 @@
 import math
 
 from ....arrays import Indices, Reals
-from ...compiling import compiled
+from ...compiling import compiled_helper
 from ..weights import BACK, FRONT, PERMITTIVITY_REAL, TRANSMITTANCE, transmission, wall_product
 from .layout import SOLID, WALL, Layout
 from .paths import Path
@@ -11,7 +11,7 @@ from .paths import Path
 _BESIDE = 1e-7  # the distance from an edge at which the mask is read; between `EXACT` and the nudges
 
 
-@compiled
+@compiled_helper
 def leg_reaching(path: Path, n: int, z: float) -> int:
     leg = 0
     while leg < n - 2 and path.points[leg + 1, 2] < z:
@@ -19,7 +19,7 @@ def leg_reaching(path: Path, n: int, z: float) -> int:
     return leg
 
 
-@compiled
+@compiled_helper
 def _at_depth(path: Path, n: int, axis: int, z: float, box: int) -> tuple[float, int]:
     """One coordinate of the path at this depth, and 1 if an edge of the box fixes it there."""
     points, leg = path.points, leg_reaching(path, n, z)
@@ -29,7 +29,7 @@ def _at_depth(path: Path, n: int, axis: int, z: float, box: int) -> tuple[float,
     return points[leg, axis] + share * (points[leg + 1, axis] - points[leg, axis]), 0
 
 
-@compiled
+@compiled_helper
 def _overlap(path: Path, n: int, boxes: Reals, box: int, axis: int) -> int:
     """1 if, seen along the other axis, the path meets a solid box or stays inside a hole; else 0.
 
@@ -52,7 +52,7 @@ def _overlap(path: Path, n: int, boxes: Reals, box: int, axis: int) -> int:
     return total
 
 
-@compiled
+@compiled_helper
 def _stops_on(path: Path, n: int, first_box: int, end_box: int) -> int:
     count = 0
     for i in range(1, n - 1):
@@ -61,7 +61,7 @@ def _stops_on(path: Path, n: int, first_box: int, end_box: int) -> int:
     return count
 
 
-@compiled
+@compiled_helper
 def mask_weight(path: Path, n: int, boxes: Reals, materials: Indices) -> tuple[float, int]:
     """The part that no angle changes, and a count of the rows written to `materials` (B, 2).
 
@@ -90,7 +90,7 @@ def mask_weight(path: Path, n: int, boxes: Reals, materials: Indices) -> tuple[f
     return weight, count
 
 
-@compiled
+@compiled_helper
 def angle_weight(path: Path, n: int, layout: Layout, materials: Indices, count: int) -> complex:
     """The part that depends on the legs' angles: the `materials` of `mask_weight`, and the walls."""
     points, weight = path.points, 1 + 0j
@@ -109,7 +109,7 @@ def angle_weight(path: Path, n: int, layout: Layout, materials: Indices, count: 
     return weight
 
 
-@compiled
+@compiled_helper
 def most_passed(boxes: Reals, depth: float) -> float:
     """A rough bound of the field's share that passes the walls with no edge before this depth."""
     share = 1.0

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ....arrays import Indices, Reals
-from ...compiling import compiled
+from ...compiling import compiled, compiled_helper
 from ..kernel import K
 from ..weights import BACK, FRONT, transmission
 from .chains import chains_to
@@ -17,7 +17,7 @@ _MOST_VISITS = 1_000_000
 _NEAR_EDGES = 0.25  # the share of a weight's change over its spread of angles that a patch may miss at an edge
 
 
-@compiled
+@compiled_helper
 def _through_box(path: Path, layout: Layout, box: int) -> float:
     """The change in a solid box's transmission, if the path took only the depth that it crosses."""
     boxes, start, end = layout.boxes, path.points[0], path.points[1]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....arrays import Indices, Reals
-from ...compiling import compiled
+from ...compiling import compiled, compiled_helper
 from ..kernel import K
 from .layout import END, FREE, Layout
 
@@ -30,7 +30,7 @@ def new_path(most_stops: int) -> Path:
     return Path(np.zeros((size, 3)), np.zeros((size, 2), np.int64), np.zeros((size, 3)))
 
 
-@compiled
+@compiled_helper
 def lay_path(path: Path, layout: Layout, source: Reals, chain: Indices, n: int, target: Reals) -> None:
     """Through the first n - 2 stops of `chain`. The free coordinates are left to `tighten`."""
     for p in range(3):
@@ -44,7 +44,7 @@ def lay_path(path: Path, layout: Layout, source: Reals, chain: Indices, n: int, 
     _straighten(path, n, 1, 0.0)
 
 
-@compiled
+@compiled_helper
 def _straighten(path: Path, n: int, axis: int, other_share: float) -> float:
     """The best free coordinates along one axis, for those of the other. Returns the largest move."""
     points, moved, start = path.points, 0.0, 0
@@ -64,7 +64,7 @@ def _straighten(path: Path, n: int, axis: int, other_share: float) -> float:
     return moved
 
 
-@compiled
+@compiled_helper
 def tighten(path: Path, n: int, precision: float) -> None:
     """Make the path as short as its stops allow, and fill in its legs. Its length is convex, so this converges."""
     _straighten(path, n, 0, 1.0)
@@ -78,13 +78,13 @@ def tighten(path: Path, n: int, precision: float) -> None:
         path.legs[i, 0], path.legs[i, 1], path.legs[i, 2] = dx / length, dy / length, length
 
 
-@compiled
+@compiled_helper
 def slope(path: Path, i: int, axis: int) -> float:
     """The derivative of the path's length by one coordinate of point i."""
     return 0.0 if path.owners[i, axis] == FREE else path.legs[i - 1, axis] - path.legs[i, axis]
 
 
-@compiled
+@compiled_helper
 def stiffness(path: Path, leg: int, axis: int) -> float:
     """The second derivative of a leg's length by one coordinate of its end."""
     return max(1 - path.legs[leg, axis] ** 2, 1e-12) / path.legs[leg, 2]
@@ -95,7 +95,7 @@ def _in_series(a: float, b: float) -> float:
     return a * b / (a + b)
 
 
-@compiled
+@compiled_helper
 def chain_size(path: Path, n: int) -> float:
     """About the size of the chain's integral, from the path length's first two derivatives."""
     square = 1.0
@@ -110,7 +110,7 @@ def chain_size(path: Path, n: int) -> float:
     return math.sqrt(square)
 
 
-@compiled
+@compiled_helper
 def widths(path: Path, n: int, i: int, axis: int, hold: float) -> tuple[float, float]:
     """Over what distance one coordinate of point i adds half a radian: if its neighbours stay, and if they follow.
 

@@ -8,11 +8,11 @@ import math
 import numpy as np
 
 from ....arrays import Complexes, Reals
-from ...compiling import compiled
+from ...compiling import compiled, compiled_helper
 from ..kernel import K
 
 
-@compiled
+@compiled_helper
 def wave_row(points: Reals, x: complex, y: complex, dz: float, sine_x: float, sine_y: float, out: Reals) -> None:
     """out (2, Q) = the kernel between (x, y) and the points, as its real and imaginary part.
 
