@@ -9,8 +9,10 @@ run: .venv/base
 	$(BIN)/airysweep run blockers --out results/blockers.zarr
 
 # Three processes, as some tests mostly wait. A file's tests share fixtures, so they stay in one process.
+# The bytecode is for the many programs that the tests start. Idle BLAS threads sleep at once, and leave the cores free.
 test: .venv/dev
-	$(BIN)/pytest --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder
+	$(BIN)/python -m compileall -q airysweep pipeline scenes store
+	OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/pytest --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder
 
 # mypy needs the installed layout, in which scenes, store and pipeline lie inside airysweep.
 lint: .venv/dev

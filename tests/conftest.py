@@ -25,8 +25,9 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 @pytest.fixture(scope="session", autouse=True)
 def _modules_frozen():
-    """Searches for garbage among the imported modules would only slow the tests."""
+    """Searches for garbage among the imported modules, or many times a second, would only slow the tests."""
     gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True)

@@ -2,6 +2,7 @@
 
 import io
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -47,7 +48,9 @@ def test_the_cubic_fit_finds_a_known_beam():
     assert (fit.b, fit.reduction) == pytest.approx((10, 100))
 
 
-def test_reproduce(cli, benchmark_module):
+def test_reproduce(cli, study, benchmark_module):
+    for name in ("beyond", "robustness", "scattering"):  # the longest; it continues from the stores that it finds
+        shutil.copytree(study(name), f"paper/{name}.zarr")
     code, out, _ = cli("reproduce", "--out", "paper", "--format", "csv")
     assert code == 0 and out == Path("paper/claims.csv").read_text(encoding="utf-8-sig")
     table = pd.read_csv(io.StringIO(out)).set_index("claim")

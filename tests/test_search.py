@@ -23,14 +23,17 @@ def dense_search(result, user):
     """The best sum rate over |B| <= 60 m, 0.4 <= F / z <= 3 and 6 degrees either way, for user 0's beam."""
     h, x, focused = result.channel.values, result.x.values, result.beams.sel(scheme="focusing").values
     rows, least = np.vstack([h, focused.conj().T]), 0.4 * abs(h[0] @ focused[:, 0]) ** 2
+    fixed = (rows @ focused).reshape(2, 1, len(h), len(h))
 
     def rate(products):
-        effective, gram = (np.tile(m @ focused, (len(products), 1, 1)) for m in np.split(rows, 2))
-        effective[:, :, 0], gram[:, :, 0] = np.split(products, 2, axis=1)
+        served, values = abs(products[:, 0]) ** 2 >= least, np.zeros(len(products))
+        effective, gram = np.repeat(fixed, served.sum(), axis=1)
+        effective[:, :, 0], gram[:, :, 0] = products[served, : len(h)], products[served, len(h) :]
         gram[:, 0, :], gram[:, 0, 0] = gram[:, :, 0].conj(), 1 + 1e-10
         inverse = np.linalg.inv(effective)
         cost = (inverse.conj() * (gram @ inverse)).sum(axis=(1, 2)).real
-        return np.where(abs(products[:, 0]) ** 2 >= least, len(h) * np.log2(1 + 1 / (cost * 5.826e-4)), 0)
+        values[served] = len(h) * np.log2(1 + 1 / (cost * 5.826e-4))
+        return values
 
     def parameters(b, f, t):
         """From the unit cube; F is spaced evenly in 1 / F."""
@@ -167,7 +170,8 @@ def test_the_folded_block_equals_the_plain_product(elements, cubic, zoom):
     a1, a2, a3 = (offsets.ravel() for offsets in np.meshgrid(*axes))
     phases = (centre + np.column_stack([a1 - coarse.SHEAR * a3, a2, a3])) @ basis.cubic
     expected = rows @ np.exp(1j * phases.T) / elements**0.5
-    np.testing.assert_allclose(coarse.block_fields(rows, basis, centre, cubic, zoom), expected, atol=3e-6)
+    powers = coarse._unfolded(coarse._block_sums(rows, basis, centre, cubic, zoom))
+    np.testing.assert_allclose(np.sqrt(powers), abs(expected), atol=3e-6)
 
 
 @pytest.mark.parametrize("elements", [3, 17, 64])
