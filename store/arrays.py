@@ -1,4 +1,4 @@
-"""Writing an array's files. They have the bytes that Zarr would write, but its general path takes much longer."""
+"""An array's files. They have the bytes that Zarr would write, but its general path takes much longer."""
 
 import functools
 import json
@@ -11,7 +11,7 @@ import zarr
 from numpy.typing import NDArray
 
 from .codecs import CODECS, encoded
-from .files import chunk_name, write_durably
+from .files import chunk_name
 from .schema import BLOCK
 
 Fill = float | str | np.integer[Any]  # its type is the array's
@@ -41,13 +41,14 @@ def _model_metadata(fill: Fill) -> dict[str, Any]:
 def create_array(
     folder: Path, dims: tuple[str, ...], shape: tuple[int, ...], fill: Fill, attributes: Mapping[str, str]
 ) -> None:
-    """It has no chunks yet."""
+    """It has no chunks yet, and is not synced."""
     own = {"shape": shape, "chunk_grid": chunk_grid(shape), "dimension_names": dims, "attributes": dict(attributes)}
-    write_durably(folder / "zarr.json", json.dumps(_model_metadata(fill) | own, indent=2).encode())
+    folder.mkdir()
+    (folder / "zarr.json").write_bytes(json.dumps(_model_metadata(fill) | own, indent=2).encode())
 
 
-def write_chunk(folder: Path, block: int, values: NDArray[Any], fill: Fill) -> None:
-    """`values` are all those of the block, in the array's type; texts are objects."""
+def chunk_file(folder: Path, block: int, values: NDArray[Any], fill: Fill) -> tuple[Path, bytes]:
+    """Its path and content. `values` are all those of the block, in the array's type; texts are objects."""
     if block and len(values) < BLOCK:  # the last chunk has the size of the others
         values = np.concatenate([values, np.full((BLOCK - len(values), *values.shape[1:]), fill, values.dtype)])
-    write_durably(folder / chunk_name(block, values.ndim), encoded(values))
+    return folder / chunk_name(block, values.ndim), encoded(values)

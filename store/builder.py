@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import zarr
 
-from .arrays import Fill, create_array, write_chunk
+from .arrays import Fill, chunk_file, create_array
 from .checksums import checksums_of
-from .files import PARTIAL, CheckedStore, chunk_name, write_durably, writing
+from .files import PARTIAL, CheckedStore, chunk_name, writing
 from .folder import replacement
 from .markers import record_commit
 from .plan import Plan
@@ -41,7 +41,7 @@ def _write_description(folder: Path, plan: Plan) -> None:
         for block in range(n_blocks(len(values))):
             chunk = values[rows_of(block, len(values))]
             chunk = chunk.astype(np.dtypes.StringDType()).astype(object) if fill == "" else chunk.astype(type(fill))
-            write_chunk(folder / name, block, chunk, fill)
+            Path.write_bytes(*chunk_file(folder / name, block, chunk, fill))
 
 
 def _kept_results(source: Path, plan: Plan, kept: KeptBlock, scenes: int) -> Values:
@@ -75,12 +75,12 @@ def _write_results(folder: Path, source: Path, plan: Plan) -> None:
         if kept is None and empty_block is not None:
             for name, variable in RESULTS.items():
                 model, chunk = (folder / name / chunk_name(each, len(variable.dims)) for each in (empty_block, block))
-                write_durably(chunk, model.read_bytes())
+                chunk.write_bytes(model.read_bytes())
             continue
         scenes = rows.stop - rows.start
         values = _kept_results(source, plan, kept, scenes) if kept else blank_results(scenes, *sizes[1:])
         for name, variable in RESULTS.items():
-            write_chunk(folder / name, block, values[name], variable.fill)
+            Path.write_bytes(*chunk_file(folder / name, block, values[name], variable.fill))
         record_commit(folder, block)
         empty_block = empty_block if kept else block
 

@@ -100,6 +100,17 @@ def flush_folder(folder: Path) -> None:
             os.close(handle)
 
 
+def flush_tree(folder: Path) -> None:
+    """Sync every file and folder in it. That is much faster than syncing each as it is written."""
+    for entry in folder.iterdir():
+        if entry.is_dir():
+            flush_tree(entry)
+        else:
+            with entry.open("r+b") as stream:
+                _sync(stream.fileno())
+    flush_folder(folder)
+
+
 def write_durably(file: Path, data: bytes) -> None:
     """The file holds its old content or the new, whenever the process or the machine stops."""
     file.parent.mkdir(parents=True, exist_ok=True)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ..scenes.paths import local_path
-from .files import flush_folder, rename, writing
+from .files import flush_folder, flush_tree, rename, writing
 from .header import read_header
 
 
@@ -43,10 +43,11 @@ def finish_replacement(path: Path) -> None:
 
 @contextlib.contextmanager
 def replacement(path: Path) -> Iterator[Path]:
-    """A folder to build the new store in. It is renamed to `path` only when it is complete."""
+    """A folder to build the new store in. It is renamed to `path` only when it is complete and synced."""
     with writing(path):
         try:
             yield beside(path, "new")
+            flush_tree(beside(path, "new"))
             if path.exists():
                 shutil.copymode(path, beside(path, "new"))
                 if any(path.iterdir()):

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import write_chunk
-from .files import writing
+from .arrays import chunk_file
+from .files import write_durably, writing
 from .markers import record_commit
 from .plan import Plan
 from .schema import BLOCK, DONE, FAILED, RESULTS, Values, blank, rows_of
@@ -76,7 +76,7 @@ class Writer:
         self._set(rows, (), {"error": reasons, "status": np.full(len(rows), FAILED, object)})
 
     def _write(self, block: int, name: str) -> None:
-        write_chunk(self.path / name, block, self._chunks[block, name], RESULTS[name].fill)
+        write_durably(*chunk_file(self.path / name, block, self._chunks[block, name], RESULTS[name].fill))
 
     def commit(self) -> None:
         """Write all added results to the disk, so that a crash cannot lose them."""

@@ -193,6 +193,19 @@ def test_no_folder_is_renamed_onto_another(run, monkeypatch):
     assert (run(small_sweep()).status == "done").all()
 
 
+def test_a_new_store_is_synced_whole_before_it_gets_its_name(run, monkeypatch):
+    synced, unsynced = set(), []
+
+    def checked(source, target):
+        unsynced.append([entry for entry in (source, *source.rglob("*")) if entry.stat().st_ino not in synced])
+        source.rename(target)
+
+    monkeypatch.setattr(files, "_sync", lambda handle: synced.add(os.fstat(handle).st_ino))
+    monkeypatch.setattr(folder, "rename", checked)
+    run(small_sweep())
+    assert unsynced == [[]]
+
+
 def test_macos_is_asked_for_a_full_sync(monkeypatch):
     calls = []
     monkeypatch.setattr(files, "sys", SimpleNamespace(platform="darwin"))

@@ -14,7 +14,7 @@ import zarr
 from helpers import BIN, PRINCIPAL, assert_same_values, small_sweep, snapshot, write_sweep
 
 import airysweep
-from airysweep.store.arrays import create_array, write_chunk
+from airysweep.store.arrays import chunk_file, create_array
 from airysweep.store.codecs import CODECS
 from airysweep.store.reader import open_store
 from airysweep.store.schema import BLOCK, FORMAT_VERSION, RESULTS, n_blocks, rows_of
@@ -57,7 +57,7 @@ def test_our_files_of_an_array_are_those_that_zarr_writes(fill, shape):
     values = np.array(["", "café", "東京", "x"], object)[numbers.astype(int)] if kind is str else numbers.astype(kind)
     create_array(Path("ours"), dims, shape, fill, {"units": "µm"})
     for block in range(n_blocks(len(values))):
-        write_chunk(Path("ours"), block, values[rows_of(block, len(values))], fill)
+        Path.write_bytes(*chunk_file(Path("ours"), block, values[rows_of(block, len(values))], fill))
     options = {"fill_value": fill, "dimension_names": dims, "attributes": {"units": "µm"}, "compressors": CODECS}
     options |= {"chunk_key_encoding": {"name": "default", "separator": "."}, "config": {"write_empty_chunks": True}}
     chunks = min(shape[0], BLOCK), *shape[1:]

@@ -120,7 +120,8 @@ def compiled(function: _Function, counts_references: bool = True) -> _Function:
     A compiled function may use functions and constants from its own folder only, and from the folders between that
     and this file's, as the cache does not notice a change elsewhere.
     """
-    dispatcher = numba.njit(**_OPTIONS | {"_nrt": counts_references})(function)
+    options: dict[str, Any] = _OPTIONS | {"_nrt": counts_references}
+    dispatcher = numba.njit(**options)(function)
     dispatcher.compile = _collections_paused()(dispatcher.compile)
     # Numba would compile a helper again for each constant that it is called with. Inlining folds those anyway.
     template = dispatcher.get_call_template

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Complexes, Reals
+from ..beams import cos_sin
 from ..compiling import compiled
 from ..zero_forcing import zero_forcing
 
@@ -50,7 +51,8 @@ def log_cost(channel: Complexes, guard: float, phases: Reals, gradient: Reals) -
     effective, inverse, gram, pull = small[0], small[1], small[2], small[3]
     for j in range(n_users):
         for n in range(n_elements):
-            beams[j, n] = complex(math.cos(phases[j, n]), math.sin(phases[j, n]))
+            cos, sin = cos_sin(phases[j, n])
+            beams[j, n] = complex(cos, sin)
         for i in range(n_users):
             total = 0j
             for n in range(n_elements):

@@ -73,11 +73,11 @@ class Posterior:
 
     def __init__(self, record: Record, bins: Indices, variances: Reals) -> None:
         self.bins, self.variances, self._probes = bins, variances, record.spectra[:, bins]
-        self.covariance = np.linalg.inv(self._probes.conj().T @ self._probes + np.diag(1 / variances))
-        self._to_mean = self.covariance @ self._probes.conj().T
+        self._adjoint = self._probes.conj().T
+        self.covariance = np.linalg.inv(self._adjoint @ self._probes + np.diag(1 / variances))
 
     def mean(self, heard: Complexes) -> Complexes:
-        return self._to_mean @ heard
+        return self.covariance @ (self._adjoint @ heard)
 
     def mean_from_sizes(self, sizes: Reals, starts: Complexes, steps: int) -> Complexes:
         """With the phases unknown. From each of the `starts` (bins, S), the expected phases and the mean are found
@@ -87,7 +87,7 @@ class Posterior:
         for _ in range(steps):
             predicted = self._probes @ means
             # The mean of the phase factor is I1(x) / I0(x), which is close to x / sqrt(x^2 + 4).
-            means = self._to_mean @ (predicted * (squares / np.sqrt(squares * (predicted * predicted.conj()).real + 1)))
+            means = self.mean(predicted * (squares / np.sqrt(squares * (predicted * predicted.conj()).real + 1)))
         predicted = np.abs(self._probes @ means)
         fit = np.log(special.i0e(2 * sizes * predicted)) - (sizes - predicted) ** 2
         return means[:, (fit.sum(axis=0) - (np.abs(means) ** 2 / self.variances[:, None]).sum(axis=0)).argmax()]

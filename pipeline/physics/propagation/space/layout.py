@@ -59,14 +59,14 @@ def _stops_in_plane(boxes: list[list[float]], z: float) -> Iterator[_Stop]:
         for axis in (0, 1)
     )
 
-    def reaches(row: int, axis: int, place: float) -> bool:
-        margin = _STEEPEST * (boxes[row][BACK] - boxes[row][FRONT])
-        return boxes[row][2 * axis] - margin <= place <= boxes[row][2 * axis + 1] + margin
-
+    margins = [_STEEPEST * (box[BACK] - box[FRONT]) for box in boxes]
+    across, up = (
+        [(box[i] - more, box[i + 1] + more) for box, more in zip(boxes, margins, strict=True)] for i in (0, 2)
+    )
     yield from ((x, 0.0, z, row, FREE) for x, row in upright)
     yield from ((0.0, y, z, FREE, row) for y, row in level)
     for (x, one), (y, other) in itertools.product(upright, level):
-        if reaches(one, 1, y) and reaches(other, 0, x):
+        if up[one][0] <= y <= up[one][1] and across[other][0] <= x <= across[other][1]:
             yield x, y, z, one, other
 
 
