@@ -69,4 +69,4 @@ def test_a_first_run_says_that_it_compiles_and_shares_the_search(shared_cluster,
     with caplog.at_level("INFO", "airysweep"):
         airysweep.run(airysweep.Sweep(**small_sweep(schemes=schemes)), "x.zarr", progress=False)
     assert "compiles" in caplog.text
-    assert [task.result(180) for task in tasks] == [None] * helped
+    assert [task.result(180) for task in tasks] == [None, None] * helped

@@ -17,9 +17,7 @@ from ...scenes.model.table import SceneTable
 from ...scenes.model.validity import invalid_reasons
 from ...store.checksums import checksums_of
 from ...store.schema import CELL_NOT_APPLICABLE, Values, blank_results
-from ..physics.given import Given
 from ..physics.schemes.blame import describe_error
-from ..physics.schemes.catalogue import BUILT_IN
 from ..physics.schemes.design import Scheme
 from ..physics.schemes.plugins import with_plugins
 from ..physics.scoring import Shared, score_scene
@@ -82,10 +80,3 @@ def score_batch(batch: Batch) -> Finished:
     kept |= checksums_of(kept)
     kept = {name: array for name, array in kept.items() if array.dtype != object or np.any(array != "")}
     return Finished(count, kept, time.perf_counter() - started)
-
-
-def score_on_a_made_up_channel(batch: Batch) -> None:
-    """This compiles the schemes' code, and none of the channel models'."""
-    for scene in batch.table:
-        channel = np.exp(0.1j * np.outer(range(len(scene.users)), range(scene.array.elements)))
-        score_scene(scene, batch.schemes, BUILT_IN, Given(channel, []))

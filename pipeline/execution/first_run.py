@@ -3,27 +3,39 @@
 import logging
 from collections.abc import Sequence
 
+import numpy as np
 from distributed import fire_and_forget
 
 from ...scenes.model.table import SceneTable
 from ...scenes.sweep import Sweep, definition_of
 from ..physics.compiling import is_cached
+from ..physics.given import Given
 from ..physics.propagation.space.integrals import chain_fields
 from ..physics.schemes.catalogue import BUILT_IN
 from ..physics.schemes.design import AnalogScheme
+from ..physics.scoring import score_scene
+from ..physics.search.basis import line_basis
+from ..physics.search.objective import BeamObjective
+from ..physics.search.wide import wide_peaks
 from ..physics.zero_forcing import endpoint_powers
-from .batch import Batch, score_on_a_made_up_channel
+from .batch import Batch
 from .clusters import Cluster
 from .remote import batch_call
 
 _log = logging.getLogger("airysweep")
 
-# The edge is near enough for the wide search. Then both workers have about the same amount to compile.
-_SCENE = {
-    "users": [{"x": -5, "z": 250}, {"x": 5, "z": 300}],
-    "blockers": [{"kind": "knife_edge", "z": 20, "edge": 0}],
-    "airy_user": 0,
-}
+_SCENE = {"users": [{"x": -5, "z": 250}, {"x": 5, "z": 300}]}
+
+
+def _compile_search(batch: Batch) -> None:
+    """On a made-up channel, so that no channel model is compiled."""
+    for scene in batch.table:
+        channel = np.exp(0.1j * np.outer(range(len(scene.users)), range(scene.array.elements)))
+        score_scene(scene, batch.schemes, BUILT_IN, Given(channel, []))
+
+
+def _compile_wide_search(_: Batch) -> None:
+    wide_peaks(BeamObjective(np.ones((2, 8), complex), np.ones(2)), line_basis(8), 10.0, cubic=False)
 
 
 def _searches(name: str) -> bool:
@@ -34,12 +46,14 @@ def _searches(name: str) -> bool:
 def start_compiling(cluster: Cluster, scenes: SceneTable, schemes: Sequence[str]) -> None:
     """If the scenes' code is not compiled yet, say so, and let two workers share the work through their cache.
 
-    A worker with a real scene begins with the channel's code. Meanwhile another compiles the search.
+    One compiles the search. The other compiles the wide search and then, with a real scene, the channel's code.
+    These take about the same time.
     """
     in_space = scenes.or_zero("array.rows").any()
     if is_cached(endpoint_powers) and (not in_space or is_cached(chain_fields)):  # every scheme uses the first
         return
-    _log.info("the first run compiles its kernels; the bar starts to move in about 15 s")
+    _log.info("the first run compiles its kernels; the bar starts to move in 10 to 20 s")
     if any(map(_searches, schemes)) and len(cluster.workers()) > 1:
         table = definition_of(Sweep(scene=_SCENE, length_unit="lambda")).table
-        fire_and_forget(cluster.submit(*batch_call(score_on_a_made_up_channel, Batch(table, ["airy"], 2, b""))))
+        for work in (_compile_search, _compile_wide_search):
+            fire_and_forget(cluster.submit(*batch_call(work, Batch(table, ["airy"], 2, b""))))
