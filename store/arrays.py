@@ -12,13 +12,17 @@ from numpy.typing import NDArray
 
 from .codecs import CODECS, encoded
 from .files import chunk_name
-from .schema import BLOCK
+from .schema import BLOCK, Variable
 
 Fill = float | str | np.integer[Any]  # its type is the array's
 KEY_ENCODING: Any = {"name": "default", "configuration": {"separator": "."}}
 
 
-def chunk_grid(shape: tuple[int, ...]) -> dict[str, Any]:
+def result_fill(variable: Variable) -> Fill:
+    return np.int8(variable.fill) if isinstance(variable.fill, int) else variable.fill
+
+
+def _chunk_grid(shape: tuple[int, ...]) -> dict[str, Any]:
     return {"name": "regular", "configuration": {"chunk_shape": [min(shape[0], BLOCK), *shape[1:]]}}
 
 
@@ -42,9 +46,22 @@ def create_array(
     folder: Path, dims: tuple[str, ...], shape: tuple[int, ...], fill: Fill, attributes: Mapping[str, str]
 ) -> None:
     """It has no chunks yet, and is not synced."""
-    own = {"shape": shape, "chunk_grid": chunk_grid(shape), "dimension_names": dims, "attributes": dict(attributes)}
+    own = {"shape": shape, "chunk_grid": _chunk_grid(shape), "dimension_names": dims, "attributes": dict(attributes)}
     folder.mkdir()
     (folder / "zarr.json").write_bytes(json.dumps(_model_metadata(fill) | own, indent=2).encode())
+
+
+def takes_our_chunks(metadata: Mapping[str, Any], scenes: int, fill: Fill) -> bool:
+    """Whether an array can decode a `chunk_file`. Blosc's settings do not matter, as each chunk states them."""
+
+    def encoding(of: Mapping[str, Any]) -> list[Any]:
+        return [of["data_type"], *(codec["name"] == "blosc" or codec for codec in of["codecs"])]
+
+    try:
+        grid = _chunk_grid((scenes, *metadata["shape"][1:]))
+        return metadata["chunk_grid"] == grid and encoding(metadata) == encoding(_model_metadata(fill))
+    except (KeyError, TypeError):
+        return False
 
 
 def chunk_file(folder: Path, block: int, values: NDArray[Any], fill: Fill) -> tuple[Path, bytes]:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import zarr
 
-from .arrays import Fill, chunk_file, create_array
+from .arrays import Fill, chunk_file, create_array, result_fill
 from .checksums import checksums_of
 from .files import PARTIAL, CheckedStore, chunk_name, writing
 from .folder import replacement
@@ -66,9 +66,8 @@ def _kept_results(source: Path, plan: Plan, kept: KeptBlock, scenes: int) -> Val
 def _write_results(folder: Path, source: Path, plan: Plan) -> None:
     sizes = plan.table.size, len(plan.schemes), plan.users
     for name, variable in RESULTS.items():
-        fill = np.int8(variable.fill) if isinstance(variable.fill, int) else variable.fill
         attributes = {"long_name": variable.long_name, "units": variable.units}
-        create_array(folder / name, variable.dims, sizes[: len(variable.dims)], fill, attributes)
+        create_array(folder / name, variable.dims, sizes[: len(variable.dims)], result_fill(variable), attributes)
     empty_block = None  # the first with no results; later ones are copies of its files
     for block in range(n_blocks(sizes[0])):
         rows, kept = rows_of(block, sizes[0]), plan.kept.get(block)

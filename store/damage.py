@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .arrays import KEY_ENCODING, chunk_grid
+from .arrays import KEY_ENCODING, result_fill, takes_our_chunks
 from .description import digest_of, stored_identities, table_of
 from .files import READ_FAULTS, StoreError, chunk_name, file_passes_checksum, open_array
 from .header import Header
@@ -23,13 +23,18 @@ def array_metadata(folder: Path) -> dict[str, Any] | None:
 
 
 def _is_own_layout(metadata: dict[str, Any]) -> bool:
-    own = {"chunk_key_encoding": KEY_ENCODING, "chunk_grid": chunk_grid(tuple(metadata["shape"] or [0]))}
-    return all(metadata.get(key) == value for key, value in own.items())
+    return metadata.get("chunk_key_encoding") == KEY_ENCODING
 
 
 def is_saved_copy(path: Path, header: Header) -> bool:
     """Whether another program wrote the chunks. It may name them differently, and leave out those that are empty."""
     return any((metadata := array_metadata(path / name)) and not _is_own_layout(metadata) for name in header.variables)
+
+
+def is_encoded_otherwise(path: Path, header: Header) -> bool:
+    """Whether another program has changed a result's chunks or codecs, so that the writer cannot add to it."""
+    found = ((array_metadata(path / name), result_fill(RESULTS[name])) for name in header.results)
+    return any(metadata and not takes_our_chunks(metadata, header.scenes, fill) for metadata, fill in found)
 
 
 def is_selection(path: Path, header: Header) -> bool:

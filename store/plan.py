@@ -9,7 +9,7 @@ from ..scenes.errors import InputError
 from ..scenes.files.definition import Definition
 from ..scenes.files.record import AxisRecord, SweepRecord
 from ..scenes.model.table import SceneTable
-from .damage import damaged_blocks, is_saved_copy, is_selection, read_description
+from .damage import damaged_blocks, is_encoded_otherwise, is_saved_copy, is_selection, read_description
 from .description import Described, described, digest_of, label_variables, stored_identities, table_of
 from .files import StoreError
 from .header import Header, history_entry, read_header
@@ -136,5 +136,6 @@ def plan_store(path: Path, sweep: Definition, plugins: Mapping[str, str], overwr
         header = replace(header, history=[*history, history_entry(sweep.name, table.size, digests)])
     same = old and (old.digest, old.sweep.schemes, old.described) == (digest, schemes, header.described)
     kept, repair = _surveyed(path, old, table, damaged) if old else ({}, False)
-    convert, left_out = copy or not (old and old.is_current), frozenset(digests) - set(sweep.schemes)
+    convert = copy or not (old and old.is_current) or is_encoded_otherwise(path, old)
+    left_out = frozenset(digests) - set(sweep.schemes)
     return Plan(header, table, variables, old, kept, repair or not same, convert, left_out)

@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from numba.extending import is_jitted
 
 from airysweep.pipeline.physics import compiling
 
@@ -72,6 +73,16 @@ def test_a_failed_write_leaves_no_file_and_brings_back_no_old_code():
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert not cached and cache_files() == before
     assert [was_cached(60), was_cached(60)] == [False, True]
+
+
+def test_the_cache_watches_every_file_that_a_compiled_function_calls_into():
+    modules = [module for name, module in sys.modules.items() if name.startswith("airysweep.pipeline.physics")]
+    functions = {value.py_func for module in modules for value in vars(module).values() if is_jitted(value)}
+    assert len(functions) > 100
+    for function in functions:
+        used = (function.__globals__.get(name) for name in function.__code__.co_names)
+        files = {Path(callee.py_func.__code__.co_filename) for callee in used if is_jitted(callee)}
+        assert files <= set(compiling._source_files(Path(function.__code__.co_filename).parent)), function
 
 
 def test_each_processor_has_its_own_file():

@@ -85,13 +85,24 @@ def test_a_copy_saved_by_xarray_is_read_and_extended(saved, run, cli):
     assert_same_values(run(wider, "copy.zarr"), run(wider))
 
 
-def test_an_array_with_other_chunks_is_rewritten_before_results_are_added(run):
-    clean, options = run(small_sweep()), {"chunk_key_encoding": {"name": "default", "separator": "."}}
-    status = zarr.open_array("x.zarr/status")
+@pytest.mark.parametrize(
+    "change", [{"chunks": (2,)}, {"compressors": [zarr.codecs.ZstdCodec(), zarr.codecs.Crc32cCodec()]}]
+)
+def test_an_array_that_is_encoded_otherwise_is_rewritten_before_results_are_added(run, caplog, change):
+    clean, status = run(small_sweep()), zarr.open_array("x.zarr/status")
+    options = {"chunk_key_encoding": {"name": "default", "separator": "."}, "chunks": (3,), "overwrite": True}
     options |= {"dimension_names": ["scene"], "attributes": dict(status.attrs), "compressors": status.compressors}
-    rechunked = zarr.create_array("x.zarr/status", shape=(3,), chunks=(2,), dtype=str, overwrite=True, **options)
-    rechunked[:] = ["done", "pending", "failed"]
+    zarr.create_array("x.zarr/status", shape=(3,), dtype=str, **options | change)[:] = ["done", "pending", "failed"]
     assert_same_values(run(small_sweep()), clean)
+    assert "damaged" not in caplog.text
+
+
+@pytest.mark.parametrize("shape", [[2, 3], ["3", 3], []])
+def test_an_array_with_a_wrong_shape_is_made_again(run, caplog, shape):
+    clean, file = run(small_sweep()), Path("x.zarr/sum_rate/zarr.json")
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"shape": shape}))
+    assert_same_values(run(small_sweep()), clean)
+    assert "damaged in sum_rate" in caplog.text
 
 
 @pytest.mark.parametrize("name", ["sum_rate", "airy_b", "note", "warning", "status", "users.0.x", "site", "scheme"])

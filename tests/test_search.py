@@ -85,6 +85,14 @@ def test_stored_parameters_give_the_beam_and_meet_the_constraint(seed):
     assert found.raw_power >= 0.9 * result.raw_power.sel(scheme="focusing", user=0)
 
 
+@pytest.mark.parametrize("elements", [2, 3, 16])
+@pytest.mark.parametrize("spacing", [0.01, 0.02, 0.05])
+def test_an_aperture_far_below_a_wavelength(elements, spacing):
+    scene = {"array": {"elements": elements, "spacing": spacing}, "users": [{"x": -2, "z": 30}], "snr_db": 20}
+    found = rates(evaluate(scene, blockers=[{"kind": "knife_edge", "z": 3, "edge": 0}]))
+    assert 0 < found["focusing"] <= found["airy"] <= found["digital_zf"] + 1e-9
+
+
 @pytest.mark.parametrize(("scale", "frequency"), [(2, "1 GHz"), (4, "140 GHz"), (16, "300 GHz")])
 def test_the_region_scales_with_the_scene(scale, frequency):
     """With the same Fresnel numbers and SNR, the rate is that of the principal scene."""

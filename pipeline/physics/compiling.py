@@ -27,12 +27,16 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+def _source_files(folder: Path) -> list[Path]:
+    """Those that a compiled function in this folder may use: its own, and those of the folders up to this file's."""
+    here = Path(__file__)
+    folders = [folder, *(parent for parent in folder.parents if parent.is_relative_to(here.parent))]
+    return [here, *(file for each in folders for file in sorted(each.glob("*.py")))]
+
+
 @functools.cache
 def _source_digest(folder: Path) -> str:
-    here = Path(__file__)
-    folders = [folder, *(parent for parent in folder.parents if here.parent in parent.parents)]
-    files = [here, *(file for each in folders for file in sorted(each.glob("*.py")))]
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+    return hashlib.sha256(b"".join(file.read_bytes() for file in _source_files(folder))).hexdigest()
 
 
 class _CheckedFiles:
@@ -117,8 +121,7 @@ def _collections_paused() -> Iterator[None]:
 def compiled(function: _Function, counts_references: bool = True) -> _Function:
     """Compile on first use, and keep the machine code on disk where a folder can be written.
 
-    A compiled function may use functions and constants from its own folder only, and from the folders between that
-    and this file's, as the cache does not notice a change elsewhere.
+    It may use functions and constants from its `_source_files` only, as the cache does not notice a change elsewhere.
     """
     options: dict[str, Any] = _OPTIONS | {"_nrt": counts_references}
     dispatcher = numba.njit(**options)(function)

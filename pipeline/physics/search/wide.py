@@ -133,7 +133,7 @@ def _descent(
 
     A `strict` descent keeps more cells, splits them once more, and all but drops those that fail the constraint.
     """
-    parents, used, segments = _first_cells(round(steepest), cubic)
+    parents, used, segments = _first_cells(max(round(steepest), 1), cubic)
     side, evaluations = _CELL * segments, 0
     kept = (_KEPT_STRICTLY if strict else _KEPT) // (1 if cubic else 4)
     all_rows, u = single_rows(objective.rows[:, basis.order]), basis.u[basis.order]
@@ -150,6 +150,8 @@ def _descent(
             bound, gain, service = (values[strongest] for values in level)
             return _starts(cells, scores), service < 1 or gain < _MISLEADING * bound, evaluations
         parents, used = cells.take(_highest(scores, kept), axis=1), np.ones(1, bool)
+        if not parents.size:  # an aperture far below a wavelength can lie between the cells
+            return np.empty((0, 4)), False, evaluations
         segments, side = segments // 2, side / 2
 
 
