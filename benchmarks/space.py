@@ -69,10 +69,11 @@ def _against_sionna() -> None:
     before = [per_scene(batch) for _ in range(50)]  # before and after, as a shared machine's speed drifts
     theirs = peer_result("sionna-rt==2.2.0", "sionna_peer.py", json.dumps(PERSON))
     seconds = statistics.median(before + [per_scene(batch) for _ in range(50)])
-    ours, traced = airysweep.evaluate(PERSON, length_unit="lambda").channel.values, theirs["channel"]
+    result = airysweep.evaluate(PERSON, length_unit="lambda")
+    ours, traced = result.channel.values, theirs["channel"]
     norms = np.linalg.norm(traced, axis=1), np.linalg.norm(ours, axis=1)
     apart = np.sqrt(1 - (np.abs((ours.conj() * traced).sum(axis=1)) / (norms[0] * norms[1])) ** 2)
-    print(f"  airysweep, with the search {seconds * 1e3:.1f} ms")
+    print(f"  airysweep, with the search {seconds * 1e3:.1f} ms  channel_error {float(result.channel_error):.1e}")
     print(f"  Sionna RT, the channel alone {theirs['seconds']:.2f} s: {theirs['seconds'] / seconds:.0f} times ours")
     print(f"    its rows' power over ours {np.round(20 * np.log10(norms[0] / norms[1]), 2)} dB;", end=" ")
     print(f"after one complex scale for each, they differ by {np.round(100 * apart, 1)} %")
