@@ -39,8 +39,9 @@ def test_copies_made_during_a_run_resume_to_the_clean_result(run, cli, monkeypat
 
     def write_and_look(writer, block, name):
         write(writer, block, name)
-        changed = snapshot(f"x.zarr/{name}") | snapshot("x.zarr/status") if states else snapshot("x.zarr")
-        states.append(dict(*states[-1:]) | {file.relative_to("x.zarr"): data for file, data in changed.items()})
+        earlier, folders = (states[-1], [name, "status"]) if states else ({}, [""])
+        changed = (item for each in folders for item in snapshot(Path("x.zarr", each)).items())
+        states.append(earlier | {file.relative_to("x.zarr"): data for file, data in changed})
 
     with monkeypatch.context() as patch:
         patch.setattr(Writer, "_write", write_and_look)

@@ -178,8 +178,11 @@ def test_the_folded_block_equals_the_plain_product(elements, cubic, zoom):
     a1, a2, a3 = (offsets.ravel() for offsets in np.meshgrid(*axes))
     phases = (centre + np.column_stack([a1 - coarse.SHEAR * a3, a2, a3])) @ basis.cubic
     expected = rows @ np.exp(1j * phases.T) / elements**0.5
-    powers = coarse._unfolded(coarse._block_sums(rows, basis, centre, cubic, zoom))
-    np.testing.assert_allclose(np.sqrt(powers), abs(expected), atol=3e-6)
+    sums = coarse._block_sums(rows, basis, centre, cubic, zoom)
+    cosines, sines = sums[:, ::2] + 1j * sums[:, 1::2]
+    fields = np.hstack([cosines + sines, (cosines - sines)[:, -2::-1]])
+    np.testing.assert_allclose(fields.reshape(expected.shape), expected, atol=3e-6)
+    np.testing.assert_allclose(np.sqrt(coarse._unfolded(sums)), abs(expected), atol=3e-6)
 
 
 @pytest.mark.parametrize("elements", [3, 17, 64])

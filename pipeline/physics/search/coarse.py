@@ -71,12 +71,8 @@ def _unfolded(sums: Singles) -> Singles:
     out, opposite = np.empty((n_parts // 2, 2 * listed - 1), np.float32), np.empty((1, listed), np.float32)
     for i in range(len(out)):
         for p in range(listed):
-            re_cos, im_cos, re_sin, im_sin = (
-                sums[0, 2 * i, p],
-                sums[0, 2 * i + 1, p],
-                sums[1, 2 * i, p],
-                sums[1, 2 * i + 1, p],
-            )
+            re_cos, im_cos = sums[0, 2 * i, p], sums[0, 2 * i + 1, p]
+            re_sin, im_sin = sums[1, 2 * i, p], sums[1, 2 * i + 1, p]
             out[i, p] = (re_cos + re_sin) * (re_cos + re_sin) + (im_cos + im_sin) * (im_cos + im_sin)
             opposite[0, p] = (re_cos - re_sin) * (re_cos - re_sin) + (im_cos - im_sin) * (im_cos - im_sin)
         for p in range(listed - 1):

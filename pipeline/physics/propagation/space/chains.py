@@ -64,9 +64,8 @@ def _search(
     rows, dropped = np.empty((64, 2 + most_stops), np.int64), np.zeros(len(targets))
     shape = most_stops + 1, len(layout.stops) + 1
     sizes, made_at, made_after = np.zeros(shape), np.zeros(shape, np.int64), np.zeros(shape, np.int64)
-    origins = np.zeros(
-        most_stops + 2, np.int64
-    )  # `made_at` of the present chain's beginnings, after one for its target
+    # `made_at` of each beginning of the present chain. The first entry stands for its target.
+    origins = np.zeros(most_stops + 2, np.int64)
     kept = visits = 0
     for t in range(len(targets)):
         target, stops, passed = targets[t], 0, most_passed(layout.boxes, targets[t, 2])
