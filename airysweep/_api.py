@@ -12,7 +12,8 @@ from distributed import Client
 from .pipeline.aggregation.columns import columns_of
 from .pipeline.aggregation.outcomes import BAND, FLOOR
 from .pipeline.aggregation.query import chosen_columns, frame_of, selected_cells
-from .pipeline.aggregation.summary import cautions, summary_tables
+from .pipeline.aggregation.state import cautions
+from .pipeline.aggregation.summary import summary_tables
 from .pipeline.aggregation.unfold import unfolded
 from .pipeline.execution.run import ClusterChoice, Session
 from .pipeline.execution.settings import load_settings

@@ -13,7 +13,7 @@ from workloads import workload
 
 import airysweep
 from airysweep.pipeline.execution.batch import Batch, score_batch
-from airysweep.scenes.model.validity import entries
+from airysweep.scenes.model.columns import entries
 from airysweep.scenes.sweep import definition_of
 
 _ROUNDS = 7

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..scenes.model.blockers import BLOCKER_KINDS, Strip, edges
+from ..scenes.model.columns import Fields, entries
 from ..scenes.model.search_effort import CLOSE, CROWD, needs_wide_search
 from ..scenes.model.table import Column, SceneTable
-from ..scenes.model.validity import Fields, entries
 from ..scenes.units import SPEED_OF_LIGHT
 from .header import Header
 from .markers import Mask, Reader

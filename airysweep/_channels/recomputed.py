@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..pipeline.aggregation.columns import Columns
-from ..pipeline.aggregation.summary import outdated_scenes
+from ..pipeline.aggregation.state import outdated_scenes
 from ..pipeline.arrays import Indices
 from ..pipeline.execution.batch import Batch
 from ..pipeline.execution.stream import Stream

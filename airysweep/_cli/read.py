@@ -14,7 +14,8 @@ from .._output import output_file, require, suffix_of
 from ..pipeline.aggregation.columns import Columns, columns_of
 from ..pipeline.aggregation.formats import FOR_PROGRAMS, printable, rendered
 from ..pipeline.aggregation.query import chosen_columns, for_export, frame_of, pieces_of, selected_cells
-from ..pipeline.aggregation.summary import Table, cautions, outdated_scenes, summary_tables, unfinished
+from ..pipeline.aggregation.state import cautions, outdated_scenes, unfinished
+from ..pipeline.aggregation.summary import Table, summary_tables
 from ..pipeline.arrays import Indices
 from ..scenes.errors import InputError, counted
 from ..store.damage import damaged_blocks

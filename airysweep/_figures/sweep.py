@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.reductions import mean_interval
-from ..pipeline.aggregation.summary import not_applicable, unfinished
+from ..pipeline.aggregation.state import not_applicable, unfinished
 from ..pipeline.aggregation.where import matching
 from ..pipeline.arrays import Indices, Reals
 from ..scenes.errors import InputError, unknown

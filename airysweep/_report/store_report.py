@@ -17,7 +17,8 @@ from ..pipeline.aggregation.fair_baseline import baseline_notes
 from ..pipeline.aggregation.outcomes import OUTCOMES
 from ..pipeline.aggregation.query import frame_of
 from ..pipeline.aggregation.reductions import percentile
-from ..pipeline.aggregation.summary import Table, cautions, not_applicable, summary_tables, unfinished
+from ..pipeline.aggregation.state import cautions, not_applicable, unfinished
+from ..pipeline.aggregation.summary import Table, summary_tables
 from ..pipeline.arrays import Indices
 from ..scenes.errors import InputError
 from ..store.header import read_history

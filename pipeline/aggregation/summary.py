@@ -9,14 +9,15 @@ import pandas as pd
 
 from ...scenes.errors import InputError, unknown
 from ...scenes.files.summary_plan import TABLE_KINDS, TablePlan
-from ...store.schema import CELL_NOT_APPLICABLE, DONE, FAILED, PENDING
+from ...store.schema import DONE, FAILED, PENDING
 from ..arrays import Indices
-from .columns import Column, Columns
+from .columns import Columns
 from .fair_baseline import baseline_notes
 from .groups import groups
 from .outcomes import NO_FAILURES
 from .query import chosen_columns, frame_of
 from .reductions import REDUCTIONS
+from .state import outdated_scenes
 from .where import apply_filter, matching
 
 
@@ -24,11 +25,6 @@ class Table(NamedTuple):
     title: str
     frame: pd.DataFrame
     notes: Sequence[str] = ()
-
-
-def outdated_scenes(columns: Columns) -> Column:
-    """(scene,): those with a result that a correction may change. An export from format 1 has no such marks."""
-    return np.asarray(columns["outdated"].any(axis=1)) if "outdated" in columns else np.zeros(columns.shape[0], bool)
 
 
 def _reduced(columns: Columns, kind: str, rows: Indices, by: Sequence[str]) -> pd.DataFrame:
@@ -92,32 +88,3 @@ def summary_tables(
         keys = tuple(by or default_keys)
         plans = [TablePlan(each, by=keys) for each in (kinds[:1] if by else kinds)]
     return (table_of(columns, plan, where) for plan in plans)
-
-
-def not_applicable(columns: Columns) -> Column:
-    """(scene,): the scenes to which no scheme applies."""
-    return np.asarray((columns["scheme_status"] == CELL_NOT_APPLICABLE).all(axis=1))
-
-
-def cautions(columns: Columns) -> list[str]:
-    """One line for each of the most common errors and warnings of the scenes, and reasons why no scheme applies."""
-    lines = []
-    verbs = {"failed": columns.of("error"), "have a warning": columns.of("warning")}
-    if (absent := not_applicable(columns)).any():
-        verbs["are not applicable"] = np.where(absent, columns.of("note"), "")
-    for verb, texts in verbs.items():
-        rows = np.flatnonzero(texts != "")
-        for text, count in pd.Series(texts[rows]).value_counts().head(5).items():
-            first = columns.of("scene")[rows[(texts[rows] == text).argmax()]]
-            lines.append(f"{count:,} scene(s) {verb}, first scene {first}: {text}")
-    if len(rows := np.flatnonzero(outdated_scenes(columns))):
-        lines.append(
-            f"{len(rows):,} scene(s) are outdated, first scene {columns.of('scene')[rows[0]]}: the model has been "
-            "corrected since they were computed. Run the same sweep into this store to compute them again."
-        )
-    return lines
-
-
-def unfinished(status: Column) -> str:
-    """Such as "2 failed, 40 pending"; empty if all are done."""
-    return ", ".join(f"{count:,} {name}" for name in (FAILED, PENDING) if (count := (status == name).sum()))

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...scenes.model.columns import room_copies
 from ...scenes.model.table import Column, SceneTable
-from ...scenes.model.validity import room_copies
 
 QUICK = 0.4  # [s]; a slower scene is timed on a smaller copy
 

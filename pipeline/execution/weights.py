@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...scenes.model.columns import entries
 from ...scenes.model.table import SceneTable
-from ...scenes.model.validity import entries, invalid_reasons
+from ...scenes.model.validity import invalid_reasons
 from ...store.schema import Values, blank_results
 from ..physics.schemes.blame import describe_error
 from ..physics.scoring import score_scene

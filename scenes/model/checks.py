@@ -4,12 +4,12 @@ import numpy as np
 
 from .. import limits
 from .blockers import BLOCKER_KINDS, Plane, edges
+from .columns import Fields, room_copies
 from .draft import Draft
 from .fields import is_length, long_name, spec_of
 from .materials import MATERIALS, METAL, known_bands
 from .room import WALLS, wall_name
 from .table import Column
-from .validity import Fields, room_copies
 
 
 def check_range(scenes: Draft, path: str) -> None:

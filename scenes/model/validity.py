@@ -4,18 +4,18 @@ Such a scene is not applicable. It may be one point of a sweep, so it is not an 
 generator in `_RULES`.
 """
 
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..units import SPEED_OF_LIGHT
 from .blockers import BLOCKER_KINDS, contains
-from .fields import LISTS, spec_of
+from .columns import Fields, entries
 from .motion import still_table
 from .room import WALLS, wall_name
-from .table import Column, SceneTable
+from .table import SceneTable
 
 _MARGIN = 1e-6  # [wavelengths]
 
@@ -24,25 +24,6 @@ class Misplaced(NamedTuple):
     scenes: NDArray[np.bool_]  # (size,), or (1,) for all alike
     user: str  # such as "users.0"; or a blocker that has moved
     where: str  # such as "inside blockers.1"
-
-
-class Fields:
-    """The columns under one path, as attributes. A choice is a column of its words, and an unset field is NaN."""
-
-    def __init__(self, columns: Mapping[str, Column], prefix: str) -> None:
-        self._columns, self._prefix = columns, prefix
-
-    def __getattr__(self, name: str) -> Any:
-        path = f"{self._prefix}.{name}".lstrip(".")
-        column, spec = self._columns.get(path, np.array([np.nan])), spec_of(path)
-        if spec and spec.choices:
-            return np.array([*spec.choices, None], object)[np.nan_to_num(column, nan=-1).astype(int)]
-        return column
-
-
-def entries(table: SceneTable, name: str) -> list[str]:
-    """The paths of the users, or of the blockers, that any of the scenes has."""
-    return [f"{name}.{index}" for index in range(LISTS[name]) if f"{name}.{index}.z" in table.columns]
 
 
 def _inside_blockers(table: SceneTable) -> Iterator[Misplaced]:
@@ -90,11 +71,3 @@ def invalid_reasons(table: SceneTable) -> NDArray[np.object_]:
     for found in misplaced_users(table):
         reasons[found.scenes & (reasons == "")] = f"{found.user} is {found.where}"
     return reasons
-
-
-def room_copies(columns: Mapping[str, Column]) -> Column:
-    """How many mirror images of each scene's room the solver uses, with the room itself; 1 without a room."""
-    left, right, back, floor, ceiling = (np.isfinite(Fields(columns, f"room.{name}").at) * 1 for name in WALLS)
-    between_two = 2 * Fields(columns, "room").reflections + 3
-    across, up = (np.where(a & b, between_two, 1.0 + a + b) for a, b in ((left, right), (floor, ceiling)))
-    return across * up * (1 + back)
