@@ -79,10 +79,10 @@ def sweep_record(dataset: xr.Dataset) -> StoredSweep:
     return StoredSweep.from_json(dataset.attrs["sweep"])
 
 
-def with_role(dataset: xr.Dataset, *roles: str) -> list[str]:
+def with_role(dataset: xr.Dataset, role: str) -> list[str]:
     """The label or parameter variables, in the order of the sweep."""
     names = [name for name in variable_names(dataset.attrs) if name in dataset.variables]
-    return [name for name in names if dataset.variables[name].attrs.get("role") in roles]
+    return [name for name in names if dataset.variables[name].attrs.get("role") == role]
 
 
 def table_of(dataset: xr.Dataset) -> SceneTable:

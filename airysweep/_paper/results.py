@@ -69,9 +69,9 @@ class Results:
     def percent(self, study: str, where: str, among: str = "true") -> float:
         return 100 * self.count(study, f"({where}) and ({among})") / self.count(study, among)
 
-    def reduced(self, study: str, kind: str, column: str, where: str = "") -> Any:
+    def reduced(self, study: str, kind: str, column: str) -> Any:
         """From a summary table; of one with a row for each scheme, that of `airy`."""
-        frame = table_of(self.columns(study), TablePlan(kind), self._filter(where)).frame
+        frame = table_of(self.columns(study), TablePlan(kind), self._filter("")).frame
         return (frame[frame["scheme"] == "airy"] if "scheme" in frame else frame)[column].item()
 
     def scored(self, study: str, schemes: list[str], where: str = "") -> ScoredScene:

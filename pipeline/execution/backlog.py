@@ -29,7 +29,7 @@ class Job(NamedTuple):
 
 
 class Backlog:
-    def __init__(self, missing: NDArray[np.bool_], siblings: Indices | None = None) -> None:
+    def __init__(self, missing: NDArray[np.bool_], siblings: Indices | None) -> None:
         """`missing` is (scene, scheme). Scenes with the same one of `first_siblings` go into the same batch."""
         self._jobs: deque[Job] = deque()
         self._suspects: deque[Job] = deque()

@@ -15,7 +15,7 @@ import numpy as np
 from distributed import Client
 from numpy.typing import NDArray
 
-from ...scenes.errors import InputError, Terminated, counted, unknown
+from ...scenes.errors import InputError, Terminated, counted
 from ...scenes.files.definition import Definition
 from ...store.builder import apply_plan
 from ...store.locks import write_lock
@@ -67,8 +67,6 @@ class ClusterChoice:
             raise InputError("--workers sizes a cluster that airysweep starts, not one that exists already")
         if self.workers is not None and (not isinstance(self.workers, int | np.integer) or self.workers < 1):
             raise InputError(f"workers must be a whole number above 0, not {self.workers!r}")
-        if self.cluster not in (None, *_STARTED):
-            raise InputError(unknown("cluster", self.cluster, _STARTED))
         if "" in existing or not isinstance(self.client, Client | None):
             raise InputError("expected a scheduler's address or file, or a distributed.Client")
 
@@ -130,8 +128,7 @@ class Session:
         """See `on_cluster`."""
         return on_cluster(self._connected(), self._progress, work, batch, bytes_a_scene)
 
-    def run(self, sweep: Definition, path: Path, overwrite: bool = False) -> int:
-        """Returns how many scenes were computed."""
+    def run(self, sweep: Definition, path: Path, overwrite: bool = False) -> None:
         plugins.check_names(sweep.scheme_places)
         with write_lock(path) as lock:
             plan, (missing, outdated) = planned(sweep, path, overwrite)
@@ -152,7 +149,6 @@ class Session:
             if cluster:
                 with contextlib.closing(Progress(backlog.scenes, self._progress)) as progress:
                     dispatch(cluster, plan, backlog, Writer(path, plan), packed, self._settings, progress)
-            return backlog.scenes
 
 
 def missing_work(plan: Plan, missing: NDArray[np.bool_], packed: bytes) -> tuple[Batch, Indices]:
