@@ -68,7 +68,7 @@ def evaluate(
     values = blank_results(1, len(sweep.schemes), len(link.channel))
     record(values, 0, result)
     variables = {
-        name: (v.dims[1:], values[name][0], {"long_name": v.long_name, "units": v.units})
+        name: (v.dims[1:], values[name][0], v.attributes())
         for name, v in RESULTS.items()
         if name not in ("status", "error", "outdated", *CHECKSUMS)
     }

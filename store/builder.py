@@ -66,8 +66,8 @@ def _kept_results(source: Path, plan: Plan, kept: KeptBlock, scenes: int) -> Val
 def _write_results(folder: Path, source: Path, plan: Plan) -> None:
     sizes = plan.table.size, len(plan.schemes), plan.users
     for name, variable in RESULTS.items():
-        attributes = {"long_name": variable.long_name, "units": variable.units}
-        create_array(folder / name, variable.dims, sizes[: len(variable.dims)], result_fill(variable), attributes)
+        shape = sizes[: len(variable.dims)]
+        create_array(folder / name, variable.dims, shape, result_fill(variable), variable.attributes())
     empty_block = None  # the first with no results; later ones are copies of its files
     for block in range(n_blocks(sizes[0])):
         rows, kept = rows_of(block, sizes[0]), plan.kept.get(block)

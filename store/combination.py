@@ -76,7 +76,7 @@ def combined(datasets: Mapping[str, xr.Dataset]) -> xr.Dataset:
         for name, (values, attributes) in variables.items()
     }
     for name, values in _results(datasets, schemes, users).items():
-        arrays[name] = RESULTS[name].dims, values, {"long_name": RESULTS[name].long_name, "units": RESULTS[name].units}
+        arrays[name] = RESULTS[name].dims, values, RESULTS[name].attributes()
     record = _record({name: sweep_record(dataset) for name, dataset in datasets.items()}, schemes, constants)
     history = [entry for dataset in datasets.values() for entry in read_history(dataset.attrs["history"])]
     revision = min(dataset.attrs["model_revision"] for dataset in datasets.values())

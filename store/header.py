@@ -102,3 +102,9 @@ def read_header(path: Path, any_version: bool = False) -> Header:
         raise StoreError(f"cannot read {path}: {error.strerror}") from None
     except (ValueError, KeyError, TypeError, AttributeError):
         raise StoreError(f"{file} is damaged, so the store cannot be read; restore that file") from None
+
+
+def header_if_any(path: Path) -> Header | None:
+    """None where a new store can be made: there is nothing at `path`, or an empty folder."""
+    empty = not path.exists() or (path.is_dir() and not any(path.iterdir()))
+    return None if empty else read_header(path)

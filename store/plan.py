@@ -12,7 +12,7 @@ from ..scenes.model.table import SceneTable
 from .damage import damaged_blocks, is_encoded_otherwise, is_saved_copy, is_selection, read_description
 from .description import Described, described, digest_of, label_variables, stored_identities, table_of
 from .files import StoreError
-from .header import Header, history_entry, read_header
+from .header import Header, header_if_any, history_entry
 from .markers import INCOMPLETE
 from .matching import merged, refuse_other_settings
 from .schema import MODEL_REVISION, RESULTS, USER, n_blocks
@@ -98,8 +98,7 @@ def _surveyed(
 def plan_store(path: Path, sweep: Definition, plugins: Mapping[str, str], overwrite: bool = False) -> Plan:
     """Plan the store for a sweep. `plugins` holds a hash of the source of each registered plug-in scheme."""
     table, swept, schemes = sweep.table, set(sweep.swept), sweep.schemes
-    empty = not path.exists() or (path.is_dir() and not any(path.iterdir()))
-    present = None if empty else read_header(path)
+    present = header_if_any(path)
     old = None if overwrite else present
     copy = old is not None and is_saved_copy(path, old)
     if old and copy and is_selection(path, old):

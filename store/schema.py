@@ -27,6 +27,9 @@ class Variable(NamedTuple):
     fill: float | str = math.nan  # its type is the variable's
     since: int = 1  # the first format version that has it
 
+    def attributes(self) -> dict[str, str]:
+        return {"long_name": self.long_name, "units": self.units}
+
 
 # In the order of writing: a status marker is written after all the values that it marks as done.
 RESULTS = {
@@ -95,6 +98,12 @@ def rows_of(block: int, scenes: int) -> slice:
 def blank(variable: Variable, scenes: int, schemes: int, users: int) -> NDArray[Any]:
     dtype = {str: object, int: np.int8, float: np.float64}[type(variable.fill)]
     return np.full((scenes, schemes, users)[: len(variable.dims)], variable.fill, dtype)
+
+
+def blank_view(variable: Variable, scenes: int, schemes: int, users: int) -> NDArray[Any]:
+    """As `blank`, but read-only, and in the memory of one scene."""
+    one = blank(variable, 1, schemes, users)
+    return np.broadcast_to(one, (scenes, *one.shape[1:]))
 
 
 def blank_results(scenes: int, schemes: int, users: int) -> Values:

@@ -8,7 +8,7 @@ import xarray as xr
 from .corrections import outdated_cells
 from .description import label_variables, table_of, with_role
 from .header import Header
-from .schema import RESULTS, VARIABLE_NAMES, blank
+from .schema import RESULTS, VARIABLE_NAMES, blank_view
 
 
 def upgraded(dataset: xr.Dataset, header: Header) -> xr.Dataset:
@@ -22,8 +22,7 @@ def upgraded(dataset: xr.Dataset, header: Header) -> xr.Dataset:
     dataset.attrs[VARIABLE_NAMES] = json.dumps([*(renamed.get(name, name) for name in header.variables), *added])
     sizes = tuple(dataset.sizes[dim] for dim in ("scene", "scheme", "user"))
     for name, variable in added.items():
-        values = np.broadcast_to(blank(variable, 1, *sizes[1:]), sizes[: len(variable.dims)])
-        dataset[name] = variable.dims, values, {"long_name": variable.long_name, "units": variable.units}
+        dataset[name] = variable.dims, blank_view(variable, *sizes), variable.attributes()
     marks = outdated_cells(
         table_of(dataset), header, dataset["scheme"].values.tolist(), lambda name: dataset[name].values
     )

@@ -10,7 +10,7 @@ import xarray as xr
 from ..pipeline.aggregation.columns import columns_of
 from ..pipeline.arrays import Complexes, Indices
 from ..pipeline.execution.batch import Batch
-from ..pipeline.execution.stream import piece_size
+from ..pipeline.execution.stream import pieces_of_batch
 from ..pipeline.execution.weights import Sizes, scene_arrays
 from ..scenes.errors import InputError
 from ..store.description import table_of
@@ -52,9 +52,8 @@ def channels(dataset: xr.Dataset) -> xr.DataArray:
         raise InputError("this dataset has no scenes")
     batch, numbers, parts = batch_of(table_of(columns.dataset), None), columns.of("scene"), []
     sizes = Sizes.of(batch.table)
-    size = piece_size(batch, bytes_a_scene(sizes))
-    for rows in np.split(np.arange(len(numbers)), range(size, len(numbers), size)):
-        piece = functools.partial(_piece, sizes, batch._replace(table=batch.table.take(rows)), numbers[rows])
+    for rows, scenes in pieces_of_batch(batch, bytes_a_scene(sizes)):
+        piece = functools.partial(_piece, sizes, scenes, numbers[rows])
         parts.append(dask.array.from_delayed(dask.delayed(piece)(), (len(rows), *sizes.channel_shape), complex))
     values, coordinates = dask.array.concatenate(parts), {"scene": numbers, "user": np.arange(sizes.users)}
     whole = xr.DataArray(

@@ -5,7 +5,7 @@ import xarray as xr
 
 from ...scenes.errors import InputError, Place
 from ...store.plan import Plan
-from ...store.schema import RESULTS, SCENE, blank
+from ...store.schema import RESULTS, SCENE, blank_view
 from .columns import columns_of
 from .summary import summary_tables
 
@@ -17,8 +17,7 @@ def check_summary(plan: Plan, place: Place) -> None:
     sizes = plan.table.size, len(plan.schemes), plan.users
     variables = {name: xr.Variable(SCENE, *described) for name, described in plan.variables.items()}
     for name, variable in RESULTS.items():
-        pending = np.broadcast_to(blank(variable, 1, *sizes[1:]), sizes[: len(variable.dims)])
-        variables[name] = xr.Variable(variable.dims, pending, {"units": variable.units})
+        variables[name] = xr.Variable(variable.dims, blank_view(variable, *sizes), variable.attributes())
     indexes = {"scene": np.arange(sizes[0]), "scheme": plan.schemes, "user": np.arange(plan.users)}
     dataset = xr.Dataset(variables, indexes, plan.header.attributes())
     try:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...scenes.files.definition import Definition
 from ...store.folder import current
-from ...store.header import read_header
+from ...store.header import header_if_any
 from ..physics.schemes import plugins
 from .forecast import Basis, Forecast, forecast
 from .run import missing_work, planned
@@ -30,9 +30,8 @@ def estimate(sweep: Definition, path: Path, overwrite: bool, deadline: float) ->
     """Timing ends at `deadline`, on `time.monotonic`."""
     plugins.check_names(sweep.scheme_places)
     path = current(path)
-    exists = path.exists() and (not path.is_dir() or any(path.iterdir()))
-    stored = read_header(path).scenes if exists else 0
-    stored = 0 if overwrite else stored
+    header = header_if_any(path)
+    stored = header.scenes if header and not overwrite else 0
     if compared := max(sweep.table.size, stored) <= MOST_COMPARED:
         plan, (missing, _) = planned(sweep, path, overwrite)
         if not missing.any():

@@ -25,14 +25,10 @@ _AHEAD = 3  # pieces for each thread
 _TRIES = 5  # of one piece
 
 
-def piece_size(batch: Batch, bytes_a_scene: int) -> int:
-    """In scenes."""
+def pieces_of_batch(batch: Batch, bytes_a_scene: int) -> Iterator[tuple[Indices, Batch]]:
+    """The rows and the scenes of each piece. A piece is limited in its time and in the size of its results."""
     seconds = float(modelled_cost(batch.table, batch.schemes).total.mean())
-    return max(1, min(int(_SECONDS / seconds), _BYTES // bytes_a_scene, batch.table.size))
-
-
-def _pieces(batch: Batch, bytes_a_scene: int) -> Iterator[tuple[Indices, Batch]]:
-    size = piece_size(batch, bytes_a_scene)
+    size = max(1, min(int(_SECONDS / seconds), _BYTES // bytes_a_scene, batch.table.size))
     for start in range(0, batch.table.size, size):
         rows = np.arange(start, min(start + size, batch.table.size))
         yield rows, batch._replace(table=batch.table.take(rows))
@@ -40,7 +36,7 @@ def _pieces(batch: Batch, bytes_a_scene: int) -> Iterator[tuple[Indices, Batch]]
 
 def in_this_process(work: Work, batch: Batch, bytes_a_scene: int) -> Iterator[tuple[Indices, Values]]:
     """As `on_cluster`."""
-    for rows, piece in _pieces(batch, bytes_a_scene):
+    for rows, piece in pieces_of_batch(batch, bytes_a_scene):
         with one_thread():
             values = work(piece)
         yield rows, values
@@ -77,7 +73,10 @@ def on_cluster(
     cluster: Cluster, show_bar: bool, work: Work, batch: Batch, bytes_a_scene: int
 ) -> Iterator[tuple[Indices, Values]]:
     """The rows of each piece of the batch, with what `work` gives for it. Only a few pieces are out at a time."""
-    waiting, running = _pieces(batch, bytes_a_scene), collections.deque[tuple[Indices, Future, tuple[Any, ...]]]()
+    waiting, running = (
+        pieces_of_batch(batch, bytes_a_scene),
+        collections.deque[tuple[Indices, Future, tuple[Any, ...]]](),
+    )
     with contextlib.closing(Progress(batch.table.size, show_bar)) as progress:
         watch = Watch(cluster, progress.warn)
         watch.look(batches_out=False, before_waiting=lambda: None)

@@ -26,6 +26,10 @@ def check_range(scenes: Draft, path: str) -> None:
         scenes.refuse(column % 1 > 0, path, f"{said}, but must be a whole number")
 
 
+def _user_counts(scenes: Draft) -> Column:
+    return sum((scenes.has(user).astype(float) for user in scenes.entries("users")), np.zeros(1))
+
+
 def _check_material(scenes: Draft, path: str, advice: str) -> None:
     half_band = np.nan_to_num(scenes["wideband.bandwidth"]) / 2
     lowest, highest = (scenes["frequency"] - half_band) / 1e9, (scenes["frequency"] + half_band) / 1e9
@@ -61,7 +65,7 @@ def _check_room_size(scenes: Draft) -> None:
         for kind in BLOCKER_KINDS:
             ends = sum(np.isfinite(x) * 1 for x in edges(kind, fields))
             corners = corners + np.where(fields.kind == kind.kind, ends * (1 + (fields.thickness > 0)), 0)
-    users = sum(scenes.has(user).astype(int) for user in scenes.entries("users"))
+    users = _user_counts(scenes)
     cause = "with {} reflections, this room has too many mirrored corners and users to solve; use fewer of any of these"
     size = (corners * copies) ** 2 * users * copies / limits.ROOM_SIZE
     in_space = (corners + 1) * copies / limits.SPATIAL_ROOM_SIZE
@@ -100,7 +104,7 @@ def check_together(scenes: Draft, wavelength: Column) -> None:
     scenes.refuse(scenes.has("link_budget") & noise, "link_budget", cause)
     cause = "with a link_budget, the power is its power_dbm"
     scenes.refuse(scenes.has("link_budget") & (scenes["power"] != 1), "power", cause)
-    users = sum(scenes.has(user).astype(int) for user in scenes.entries("users"))
+    users = _user_counts(scenes)
     scenes.refuse(scenes["airy_user"] >= users, "airy_user", "there is no user {}; users are numbered from 0")
     green = scenes.is_choice("channel", "green")
     scenes.refuse(green & scenes.has("blockers"), "channel", "the green channel is for free space: no blockers")
