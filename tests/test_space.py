@@ -10,6 +10,8 @@ from plain_space import elements_of, kernel, plain_channel
 
 import airysweep
 from airysweep.pipeline.physics.propagation.space import solver
+from airysweep.scenes.model.validity import invalid_reasons
+from airysweep.scenes.sweep import definition_of
 
 # Converged to 1e-7 by an independent quadrature of the same model.
 REFERENCE = json.loads((ROOT / "tests/data/reference-space.json").read_text())
@@ -226,3 +228,11 @@ def test_a_user_may_stand_above_a_body_and_is_warned_of_a_forgotten_height(caplo
     assert evaluate(PERSON, users=[{"x": 0, "y": 170, "z": 240}]).sum_rate.min() > 5 and not caplog.text
     evaluate(PERSON, users=[{"x": 0, "z": 200}])
     assert "users.0.y is not given" in caplog.text
+
+
+def test_a_ceiling_does_not_concern_the_users_of_a_two_dimensional_scene():
+    under_ceiling = {"users.0.y": 1, "room.ceiling": {"at": 3, "material": "metal"}}
+    scene = {"users": [{"x": 0, "z": 3}], "snr_db": 9}
+    cases = [{"users.1": {"x": 1, "z": 3}}, under_ceiling, under_ceiling | {"users.0.y": 4}]
+    table = definition_of(airysweep.Sweep(length_unit="m", scene=scene, cases=cases)).table
+    assert invalid_reasons(table).tolist() == ["", "", "users.0 is outside the room, beyond its ceiling"]

@@ -42,7 +42,7 @@ def _outside_room(table: SceneTable) -> Iterator[Misplaced]:
     margin = _MARGIN * (SPEED_OF_LIGHT / table.columns["frequency"])
     for name, (axis, outward) in WALLS.items():
         for user in entries(table, "users") if f"room.{name}.at" in table.columns else ():
-            beyond = outward * (table.columns[f"{user}.{axis}"] - table.columns[f"room.{name}.at"])
+            beyond = outward * (getattr(Fields(table.columns, user), axis) - table.columns[f"room.{name}.at"])
             yield Misplaced(beyond > margin, user, f"outside the room, beyond its {wall_name(name)}")
 
 
