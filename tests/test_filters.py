@@ -11,7 +11,7 @@ def results(run, tmp_path_factory):
     budget = {"power_dbm": 0, "bandwidth": "1 GHz", "noise_figure_db": 3}
     scene = PRINCIPAL | {"link_budget": budget, "wideband": {"tones": 3}, "fixed_beam": {"dtheta": "2 deg"}}
     axes = {"users.0.z": [200, 350], "wideband.bandwidth": ["5 %", "20 %"], "link_budget.power_dbm": [-30, 0]}
-    keys = small_sweep(scene=scene, grid=axes, labels={"unit": "cm", "height": 2})
+    keys = small_sweep(scene=scene, grid=axes, labels={"unit": "cm", "height": 2, "topic": "gain"})
     return run(keys, tmp_path_factory.mktemp("filters") / "x.zarr")
 
 
@@ -80,3 +80,12 @@ def test_a_label_beside_a_unit_is_read_as_si_with_a_warning(results, caplog):
     assert passing(results, "height == 2") == passing(results, None) and not caplog.text
     assert passing(results, "height == 200 cm") == passing(results, None)
     assert "a label has no unit" in caplog.text
+
+
+@pytest.mark.parametrize("where", ["fixed_beam.applies_to != airy_user", "gain == topic", "topic in [gain]"])
+def test_a_value_may_have_the_name_of_a_column(results, where):
+    assert passing(results, where) == passing(results, None)
+
+
+def test_two_text_columns_can_be_compared(results):
+    assert passing(results, "airy.outcome == outcome and scheme == airy") == passing(results, "scheme == airy")

@@ -212,3 +212,9 @@ def test_a_summary_refuses_a_filter_on_the_scheme_column_but_not_on_that_word(ru
     with pytest.raises(airysweep.AirysweepError, match="choose that scheme with --scheme"):
         airysweep.summarize(dataset, where="scheme == focusing")
     assert airysweep.summarize(dataset, where="site == 'scheme' and gain == 0").scenes.tolist() == [0]
+
+
+def test_the_cause_channel_is_not_the_column_channel(campaign):
+    rows = airysweep.query(campaign, "outage_cause == channel")
+    assert len(rows) and rows.equals(airysweep.query(campaign, "outage_cause == 'channel'"))
+    assert airysweep.query(campaign, "outage_cause == `channel`").empty

@@ -13,7 +13,7 @@ from ...scenes.units import ANGLE, BANDWIDTH, LENGTH, SPEED, SPEED_OF_LIGHT, TIM
 from ...store.consistency import refuse_mixed_stores
 from ...store.description import sweep_record, with_role
 from ...store.schema import CELL_NOT_APPLICABLE, CHECKSUMS, DERIVED, DONE, FAILED, MARKERS, RESULTS, SCENE, USER
-from .outcomes import BAND, BOUND, FLOOR, OUTCOMES, UNSCORED, Comparison, classify, comparison_for
+from .outcomes import BAND, BOUND, FLOOR, OUTAGE_CAUSES, OUTCOMES, UNSCORED, Comparison, classify, comparison_for
 
 Column = NDArray[Any]  # broadcasts to (scene, scheme)
 _DIMENSIONS = (LENGTH, BANDWIDTH, ANGLE, TIME, SPEED)
@@ -190,7 +190,7 @@ class Columns:
     def _outage_cause(self) -> Column:
         below = (self["min_rate"] < self.comparison.floor) & (self["status"] == DONE)
         bound_below = self.of("min_rate", BOUND)[:, None] < self.comparison.floor
-        return np.array(["", "beam", "channel"], object)[below.astype(np.int8) + (below & bound_below)]
+        return np.array(["", *OUTAGE_CAUSES], object)[below.astype(np.int8) + (below & bound_below)]
 
     def _fraunhofer_ratio(self) -> Column:
         aperture = np.hypot(self["array.elements"] - 1, np.nan_to_num(self["array.rows"] - 1)) * self["array.spacing"]

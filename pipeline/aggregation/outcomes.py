@@ -15,6 +15,7 @@ from ..arrays import Reals
 
 OUTCOMES = ("advantage", "equivalent", "outage", "failure")
 UNSCORED = ("failed", "pending", "not_applicable")
+OUTAGE_CAUSES = ("beam", "channel")
 BOUND = "digital_zf"
 BAND = FLOOR = 0.05  # [bit/s/Hz]
 NO_FAILURES = (

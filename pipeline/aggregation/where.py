@@ -11,10 +11,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...scenes.errors import InputError, unknown
-from ...scenes.model.fields import MEMBERS
+from ...scenes.model.fields import MEMBERS, spec_of
 from ...scenes.units import normalise
 from .columns import Columns
-from .outcomes import OUTCOMES, UNSCORED
+from .outcomes import OUTAGE_CAUSES, OUTCOMES, UNSCORED
 from .quantities import UNIT_NAMES, Quantity, column_quantity, matched, product, total, unit_quantity
 
 LONGEST = 10_000  # characters
@@ -34,6 +34,13 @@ _ORDERS = {ast.Lt: operator.lt, ast.Gt: operator.gt, ast.LtE: operator.lt, ast.G
 
 class _Word(str):
     """An unquoted word that names no column: a text if it is compared with one, else a unit."""
+
+
+class _Name(NamedTuple):
+    """The name of a column. Without backticks, it may also be a value of the column that it is compared with."""
+
+    name: str
+    in_backticks: bool
 
 
 def _is_text(value: Any) -> bool:
@@ -76,9 +83,32 @@ class _Filter:
             return Quantity(np.float64(token["number"]))
         name = token["quoted"] or token["word"]
         if token["quoted"] or name in self.columns:
-            self.columns_read.add(name)
-            return self.columns[name] if _is_text(self.columns[name]) else column_quantity(self.columns, name)
+            return _Name(name, bool(token["quoted"]))
         return Quantity(np.inf) if name == "inf" else _Word(name)
+
+    def column(self, name: str) -> Any:
+        self.columns_read.add(name)
+        return self.columns[name] if _is_text(self.columns[name]) else column_quantity(self.columns, name)
+
+    def name_at(self, node: ast.expr) -> _Name | None:
+        atom = self.atoms.get(node.id) if isinstance(node, ast.Name) else None
+        return atom if isinstance(atom, _Name) else None
+
+    def can_hold(self, name: str, word: str) -> bool:
+        """Whether `word` is one of the texts that this column has or allows."""
+        if name.rpartition(".")[2] == "outage_cause":
+            return word in OUTAGE_CAUSES
+        if (spec := spec_of(name)) and word in spec.choices:
+            return True
+        return _is_text(self.columns[name]) and bool((self.columns[name] == word).any())
+
+    def sides(self, left: ast.expr, right: ast.expr) -> tuple[Any, Any]:
+        """The two values of an equality. In ``outage_cause == channel``, the second is a text and not a column."""
+        first, second = self.name_at(left), self.name_at(right)
+        for column, word in ((first, second), (second, first)):
+            if column and word and not word.in_backticks and self.can_hold(column.name, word.name):
+                return self.column(column.name), word.name
+        return self.value(left), self.value(right)
 
     def number(self, value: Any) -> Quantity:
         if isinstance(value, Quantity):
@@ -107,7 +137,7 @@ class _Filter:
         if isinstance(left, _Word) or not (_is_text(left) and _is_text(right)):
             return _close(*self.comparable(left, right))
         same = np.asarray(left == right)
-        if isinstance(right, _Word) and not same.any() and right not in (*OUTCOMES, *UNSCORED, "done", "beam"):
+        if isinstance(right, _Word) and not same.any() and right not in (*OUTCOMES, *UNSCORED, *OUTAGE_CAUSES, "done"):
             seen = pd.unique(np.ravel(left)).tolist()[:50]
             raise InputError(unknown("value", right, seen) + " (in quotes, it would just match nothing)")
         return same
@@ -115,21 +145,20 @@ class _Filter:
     def compare(self, left: ast.expr, how: ast.cmpop, right: ast.expr) -> Any:
         if isinstance(how, ast.In | ast.NotIn):
             items = right.elts if isinstance(right, ast.List | ast.Tuple) else [right]
-            found = functools.reduce(
-                np.logical_or, (self.equal(self.value(left), self.value(i)) for i in items), np.False_
-            )
+            found = functools.reduce(np.logical_or, (self.equal(*self.sides(left, i)) for i in items), np.False_)
             return found if isinstance(how, ast.In) else ~found
-        a, b = self.value(left), self.value(right)
         if isinstance(how, ast.Eq | ast.NotEq):
-            return self.equal(a, b) if isinstance(how, ast.Eq) else ~self.equal(a, b)
-        a, b = self.comparable(a, b)
+            equal = self.equal(*self.sides(left, right))
+            return equal if isinstance(how, ast.Eq) else ~equal
+        a, b = self.comparable(self.value(left), self.value(right))
         strictly, same = _ORDERS[type(how)](a, b), _close(a, b)
         return strictly | same if isinstance(how, ast.LtE | ast.GtE) else strictly & ~same
 
     def value(self, node: ast.expr) -> Any:
         match node:
             case ast.Name(id=name) if name in self.atoms:
-                return self.atoms[name]
+                atom = self.atoms[name]
+                return self.column(atom.name) if isinstance(atom, _Name) else atom
             case ast.BoolOp(op=how, values=parts):
                 return functools.reduce(
                     operator.and_ if isinstance(how, ast.And) else operator.or_, map(self.truth, parts)
