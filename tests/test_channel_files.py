@@ -114,3 +114,12 @@ def test_positions_are_those_of_the_channel_and_a_selection_of_users_holds(run, 
     data = read("h.npz")
     assert data["users.0.x"].tolist() == [0.1, 0.25] and data["scene_id"].tolist() == results.scene_id.values.tolist()
     np.testing.assert_array_equal(airysweep.channels(results.sel(user=1)), data["channel"][:, [1]])
+
+
+def test_a_filter_is_read_for_the_exported_scheme(study, cli, refused):
+    where, store = "gain > 1 or scene < 2", study("blockers")
+    rows = airysweep.query(airysweep.open_results(store), where)
+    passing = rows.scene[rows.scheme == "focusing"].tolist()
+    assert cli("channels", store, "--scheme", "focusing", "--where", where, "--out", "h.npz").code == 0
+    assert read("h.npz")["scene"].tolist() == passing != rows.scene.unique().tolist()
+    assert "no results of wmmse" in refused("channels", store, "--scheme", "wmmse", "--where", where, "--out", "h.npz")

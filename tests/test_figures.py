@@ -134,3 +134,12 @@ def test_a_map_of_any_aspect_keeps_its_labels_inside_the_figure(run, depth):
     assert (drawn.min >= page.min).all() and (drawn.max <= page.max).all()
     numbers = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
     assert not any(left.overlaps(right) for left, right in itertools.pairwise(numbers))
+
+
+def test_a_filter_is_read_for_the_scheme_that_is_drawn(room):
+    passing = airysweep.summarize(room, where="gain > 1", table="outcomes").scenes.sum()
+    assert 0 < passing < airysweep.query(room, "gain > 1").scene.nunique()
+    [text] = airysweep.plot_sweep(room, "outcome", "users.0.x", where="gain > 1").legends[0].texts
+    assert text.get_text() == f"advantage ({passing})"
+    with pytest.raises(airysweep.AirysweepError, match=r"no scene matches .* for airy"):
+        airysweep.plot_sweep(room, "outcome", where="scheme == digital_zf")

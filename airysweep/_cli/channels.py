@@ -11,7 +11,7 @@ from .._channels.files import LARGEST_IN_MEMORY, SUFFIXES, refuse_other_folder, 
 from .._channels.recomputed import bytes_a_scene, recomputed
 from .._output import suffix_of
 from ..pipeline.aggregation.columns import Columns
-from ..pipeline.aggregation.where import matching
+from ..pipeline.aggregation.where import matching_for
 from ..pipeline.arrays import Indices
 from ..pipeline.execution.weights import Sizes
 from ..scenes.errors import InputError, counted
@@ -24,12 +24,12 @@ from .read import columns_for
 _log = logging.getLogger("airysweep")
 
 
-def _chosen(columns: Columns, where: str | None) -> tuple[Indices, SceneTable]:
-    rows = np.flatnonzero(matching(columns, where).any(axis=1))
+def _chosen(columns: Columns, where: str | None, scheme: str | None) -> tuple[Indices, SceneTable]:
+    rows = np.flatnonzero(matching_for(columns, where, [scheme] if scheme else columns.schemes))
     table = table_of(columns.dataset).take(rows)
     valid = np.flatnonzero(invalid_reasons(table) == "")
     if not len(valid):
-        raise InputError(f"no valid scene matches {where!r}")
+        raise InputError(f"no valid scene matches {where!r}" + (f" for {scheme}" if scheme else ""))
     if len(valid) < len(rows):
         _log.warning("%s scene(s) are not applicable, and are left out", f"{len(rows) - len(valid):,}")
     return rows[valid], table.take(valid)
@@ -40,7 +40,7 @@ def channels(options: Namespace) -> None:
     if scheme == "unblocked":
         raise InputError("the beams of unblocked belong to another channel; use focusing")
     columns = columns_for(options.store, Namespace())
-    rows, table = _chosen(columns, options.where)
+    rows, table = _chosen(columns, options.where, scheme)
     sizes = Sizes.of(table)
     size = len(rows) * (bytes_a_scene(sizes) if scheme else 16 * math.prod(sizes.channel_shape))
     if suffix == ".zarr":

@@ -206,7 +206,12 @@ def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
     if single and len(request.schemes or ()) > 1:
         raise InputError("this plot shows one scheme; name one, or plot a number against one axis")
     every = [name for name in columns.schemes if not (relative and name == comparison.baseline)] or columns.schemes
-    series = _series(columns, metric, request.schemes or ([comparison.scheme] if single else every), chosen)
+    schemes = request.schemes or ([comparison.scheme] if single else every)
+    chosen = chosen & np.isin(columns.schemes, schemes)
+    rows = np.flatnonzero(chosen.any(axis=1))
+    if not len(rows):
+        raise InputError(f"no scene matches {request.where!r} for {', '.join(schemes)}")
+    series = _series(columns, metric, schemes, chosen)
     first, values = next(iter(series.items()))
 
     axes, label = figure.subplots(), textwrap.fill(axis_label(columns, metric), 30)
