@@ -11,6 +11,7 @@ from helpers import ROOT, WAVELENGTH
 from airysweep import Sweep
 from airysweep.scenes.files.sources import study_files
 from airysweep.scenes.files.yaml_reader import read_yaml
+from airysweep.scenes.sweep import assigned_definition
 
 CLEAN = """\
 name: café
@@ -169,3 +170,21 @@ def test_an_assigned_name_reaches_the_store(run, cli):
     sweep.name = "mine"
     run(sweep)
     assert cli("summary", "x.zarr").out.startswith("mine: ")
+
+
+def test_schemes_summary_and_length_unit_follow_every_include():
+    Path("inner").mkdir()
+    Path("inner/a.yaml").write_text("include: b.yaml")
+    Path("inner/b.yaml").write_text("include: search-quality")
+    Path("s.yaml").write_text("include: inner/a.yaml")
+    sweep = assigned_definition("s.yaml", ["users.1.z=310"])
+    assert sweep.schemes == ("airy", "airy_grid")
+    assert (sweep.record.summary.baseline, sweep.record.length_unit) == ("airy", "lambda")
+    assert sweep.table.columns["users.1.z"] == pytest.approx(310 * WAVELENGTH)
+
+
+@pytest.mark.parametrize("own", ["", "summary: {baseline: airy}"])
+@pytest.mark.parametrize(("schemes", "baseline"), [("airy,airy_grid,focusing", "airy"), ("airy,focusing", None)])
+def test_a_summary_stays_if_all_its_schemes_do(own, schemes, baseline):
+    Path("s.yaml").write_text(f"include: search-quality\n{own}")
+    assert assigned_definition("s.yaml", [f"schemes={schemes}"]).record.summary.baseline == baseline

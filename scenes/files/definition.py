@@ -1,9 +1,9 @@
 """A sweep as the inner layers use it, built from the keys of a sweep file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,38 @@ class Definition:
     @property
     def schemes(self) -> tuple[str, ...]:
         return tuple(self.scheme_places)
+
+
+class _Keys(NamedTuple):
+    """The top-level keys of one sweep file."""
+
+    entries: Mapping[str, Any]
+    place: Place
+
+
+def _with_includes(own: _Keys, folder: Path) -> list[_Keys]:
+    """A sweep, the file that it includes, the one that that includes, and so on. `parts_of` has checked the depth."""
+    files = [own]
+    while "include" in files[-1].entries:
+        file = find_sweep_file(str(files[-1].entries["include"]), folder)
+        files.append(_Keys(*read_sweep_file(file)))
+        folder = file.parent
+    return files
+
+
+def _first_with(key: str, files: Sequence[_Keys]) -> _Keys:
+    """The outermost file that has this key, or else the sweep's own."""
+    return next((file for file in files if key in file.entries), files[0])
+
+
+def _summary_keys(files: Sequence[_Keys], schemes: Collection[str]) -> _Keys:
+    """The outermost file with a summary. That may name any scheme of its file, so it is used only if all are kept."""
+    for depth, file in enumerate(files):
+        if "summary" in file.entries:
+            if all(name in schemes for name in _scheme_places(*_first_with("schemes", files[depth:]))):
+                return file
+            break
+    return _Keys({}, files[0].place)
 
 
 def _scheme_places(entries: Mapping[str, Any], place: Place) -> dict[str, Place]:
@@ -96,37 +128,28 @@ def define(
     """Check the keys of a sweep and resolve its scenes. File names in the keys are relative to `folder`."""
     reading = Reading(folder)
     parts = _parts_within_limits(entries, place, reading)
-    own = included = entries, place
-    if "include" in entries:
-        included = read_sweep_file(find_sweep_file(str(entries["include"]), folder))
-    scheme_places = _scheme_places(*(assigned_schemes(assignments) or (own if "schemes" in entries else included)))
-    # The summary of an included file may name any of its schemes, so it is used only if all of them are kept.
-    inherits = "summary" not in entries and _scheme_places(*included).keys() <= scheme_places.keys()
-    summary_entries, summary_file = included if inherits else own
-    if assigned_schemes(assignments) and not _scheme_places(*own).keys() <= scheme_places.keys():
-        summary_entries = {}
-    axes, typed = (
-        [axis for part in parts for axis in part.axes],
-        with_length_unit(reading, *(own if "length_unit" in entries else included)),
-    )
-    assigned = assigned_overrides(assignments, typed, axes)
+    files = _with_includes(_Keys(entries, place), folder)
+    scheme_places = _scheme_places(*(assigned_schemes(assignments) or _first_with("schemes", files)))
+    summary, unit = _summary_keys(files, scheme_places), _first_with("length_unit", files)
+    axes = [axis for part in parts for axis in part.axes]
+    assigned = assigned_overrides(assignments, with_length_unit(reading, *unit), axes)
     resolved = [resolve_part(part.base, part.axes, assigned, reading.labels, part.place) for part in parts]
     _require_valid_scene(resolved)
     table = joined([part.table for part in resolved])
     record = SweepRecord(
         name=str(entries.get("name", default_name)),
         description=str(entries.get("description", "")),
-        length_unit=str(entries.get("length_unit", "m")),
+        length_unit=str(unit.entries.get("length_unit", "m")),
         tables=tuple(sorted(reading.tables)),
         axes=_shared_axes(parts),
-        summary=summary_plan(summary_entries, summary_file),
+        summary=summary_plan(*summary),
     )
     return Definition(
         name=record.name,
         table=table,
         swept=frozenset(override.path for part in parts for axis in part.axes for override in axis.overrides),
         scheme_places=scheme_places,
-        summary_place=summary_file.at(summary_entries, "summary"),
+        summary_place=summary.place.at(summary.entries, "summary"),
         record=record,
         cautions=(*added_entry_cautions(parts), *default_noise_cautions(resolved), *height_cautions(resolved)),
     )
