@@ -200,11 +200,14 @@ def test_scenes_to_which_a_scheme_does_not_apply_are_counted_apart(run):
         assert row == expected | {"scenes": 4, "not_applicable": 2}
 
 
-def test_an_export_spares_the_sweeps_own_table(run, refused):
+def test_an_export_spares_the_sweeps_own_table(run, refused, monkeypatch, tmp_path):
     Path("sites.csv").write_text("users.0.x\n1\n")
-    run({"length_unit": "lambda", "scene": PRINCIPAL, "table": "sites.csv"})
+    Path("link.csv").symlink_to("sites.csv")
+    monkeypatch.setenv("HOME", str(tmp_path))
+    run({"length_unit": "lambda", "scene": PRINCIPAL, "table": "~/sites.csv"})
     for command in ("query", "codebook"):
-        assert "was read from" in refused(command, "x.zarr", "--out", "sites.csv")
+        for name in ("sites.csv", "~/sites.csv", "link.csv"):
+            assert "was read from" in refused(command, "x.zarr", "--out", name)
 
 
 def test_a_summary_refuses_a_filter_on_the_scheme_column_but_not_on_that_word(run):

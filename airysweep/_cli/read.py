@@ -4,7 +4,6 @@ import logging
 import sys
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from ..pipeline.aggregation.state import cautions, outdated_scenes, unfinished
 from ..pipeline.aggregation.summary import Table, summary_tables
 from ..pipeline.arrays import Indices
 from ..scenes.errors import InputError, counted
+from ..scenes.paths import local_path
 from ..store.damage import damaged_blocks
 from ..store.files import damage, same_generation
 from ..store.folder import current, store_path
@@ -44,7 +44,8 @@ def _warn(columns: Columns) -> None:
 
 
 def refuse_overwriting_input(columns: Columns, out: str) -> None:
-    if Path(out).name in columns.record.tables and Path(out).exists():
+    target = local_path(out)
+    if target.exists() and {target.name, target.resolve().name} & set(columns.record.tables):
         raise InputError(f"{out} has the name of the table that this sweep was read from; choose another")
 
 

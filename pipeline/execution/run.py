@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from ...scenes.errors import InputError, Terminated, counted
 from ...scenes.files.definition import Definition
+from ...scenes.paths import local_path
 from ...store.builder import apply_plan
 from ...store.locks import write_lock
 from ...store.plan import Plan, plan_store
@@ -75,7 +76,7 @@ class ClusterChoice:
             return contextlib.nullcontext(Cluster(self.client, settings.worker_timeout))
         if self.scheduler or self.scheduler_file:
             return existing_cluster(
-                self.scheduler, Path(self.scheduler_file) if self.scheduler_file else None, settings
+                self.scheduler, local_path(self.scheduler_file) if self.scheduler_file else None, settings
             )
         return _STARTED[self.cluster or "local"](self.workers or settings.workers, settings)
 

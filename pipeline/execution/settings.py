@@ -16,6 +16,7 @@ from dask.utils import parse_timedelta
 from ...scenes.errors import Place, unknown
 from ...scenes.files.overrides import mapping_at
 from ...scenes.files.yaml_reader import read_yaml
+from ...scenes.paths import local_path
 
 FILE_NAME = "dask_config.yaml"
 _DEFAULTS = {
@@ -100,7 +101,7 @@ def _own_value(name: str, value: Any, place: Place) -> Any:
 
 def load_settings(file: str | os.PathLike[str] | None = None) -> Settings:
     """From `file`, or else from dask_config.yaml in the working folder if there is one."""
-    path = Path(file or FILE_NAME)
+    path = local_path(file or FILE_NAME)
     if not file and not path.exists():
         return Settings(_DEFAULTS)
     top = Place(str(path))

@@ -13,6 +13,7 @@ from ...errors import InputError, Place
 from ...model.amounts import Amounts
 from ...model.fields import LABELS, is_length, parse_value, spec_of
 from ...model.spec import Spec
+from ...paths import local_path
 from ...units import Amount, unit_size
 from ..axes import within_scene_limit
 from ..overrides import Axis, Override, Reading, mapping_at
@@ -83,7 +84,10 @@ def _read_cells(options: Mapping[str, object], place: Place, reading: Reading, h
     name, sheet, encoding = (options.get(key) for key in ("file", "sheet", "encoding"))
     if not isinstance(name, str | os.PathLike) or not str(name):
         raise place.error(f"expected the name of a CSV or .xlsx file, or the keys {', '.join(TABLE_OPTIONS)}")
-    file = reading.folder / name
+    try:
+        file = reading.folder / local_path(name)
+    except InputError as error:
+        raise place.error(str(error)) from None
     if not file.exists():
         raise place.error(f"there is no file {file}")
     reading.tables.add(file.name)
