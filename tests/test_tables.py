@@ -221,3 +221,8 @@ def test_the_cause_channel_is_not_the_column_channel(campaign):
     rows = airysweep.query(campaign, "outage_cause == channel")
     assert len(rows) and rows.equals(airysweep.query(campaign, "outage_cause == 'channel'"))
     assert airysweep.query(campaign, "outage_cause == `channel`").empty
+
+
+def test_a_heading_that_is_not_ascii_gets_a_byte_order_mark(cli, study):
+    assert cli("query", study("range"), "--columns", "users.0.z/λ", "--out", "a.csv").code == 0
+    assert Path("a.csv").read_text(encoding="utf-8").startswith("\ufeffusers.0.z/λ")

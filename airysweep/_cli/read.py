@@ -91,9 +91,8 @@ def _export(columns: Columns, cells: tuple[Indices, Indices], options: Namespace
         else:
             names = chosen_columns(columns, options.columns)
             # A spreadsheet reads a CSV file as UTF-8 only if it starts with the byte-order mark.
-            plain = all(
-                text.isascii() for n in names if columns[n].dtype == object for text in pd.unique(columns[n].ravel())
-            )
+            texts = (text for n in names if columns[n].dtype == object for text in pd.unique(columns[n].ravel()))
+            plain = all(text.isascii() for text in (*names, *texts))
             with file.open("w", encoding="utf-8" if plain or suffix != ".csv" else "utf-8-sig") as stream:
                 stream.writelines(_text(columns, names, cells, options.format or _TEXT_SUFFIXES[suffix]))
     _log.info("wrote %s to %s", counted(len(cells[0]), "row"), options.out)
