@@ -9,7 +9,7 @@ import xarray as xr
 
 from ..scenes.errors import InputError
 from ..scenes.files.record import AxisRecord
-from ..scenes.files.summary_plan import SummaryPlan, TablePlan
+from ..scenes.files.summary_plan import TablePlan
 from ..scenes.model.table import SceneTable, joined
 from .checksums import checksums_of
 from .description import described, digest_of, sweep_record, table_of, with_role
@@ -46,18 +46,22 @@ def _results(datasets: Mapping[str, xr.Dataset], schemes: list[str], users: int)
 
 
 def _record(records: Mapping[str, StoredSweep], schemes: list[str], constants: Mapping[str, Any]) -> StoredSweep:
-    """It keeps the axes that all the stores have, and the first one's scheme and baseline."""
+    """It keeps the axes that all the stores have, and the first one's scheme and baseline.
+
+    A default baseline is chosen among all the schemes of the stores, so that selecting schemes does not change it.
+    """
     first = next(iter(records.values()))
     axes = [axis for axis in first.axes if all(axis in record.axes for record in records.values())]
-    kinds = ("outcomes", "schemes") if len(schemes) > 1 else ("schemes",)
+    swept = list(dict.fromkeys(name for record in records.values() for name in record.schemes))
+    baseline = first.summary.baseline_for(swept)
+    kinds = ("outcomes", "schemes") if len(schemes) > 1 and baseline in schemes else ("schemes",)
+    summary = replace(first.summary, tables=tuple(TablePlan(kind, by=(_NAME,)) for kind in kinds))
     return replace(
         first,
         name=" and ".join(records),
         description="",
         axes=(AxisRecord(_NAME, (_NAME,)), *axes),
-        summary=SummaryPlan(
-            first.summary.scheme, first.summary.baseline, tuple(TablePlan(k, by=(_NAME,)) for k in kinds)
-        ),
+        summary=summary if summary.baseline_for(schemes) == baseline else replace(summary, baseline=baseline),
         schemes=tuple(schemes),
         plugins={name: digest for record in records.values() for name, digest in record.plugins.items()},
         constants=constants,

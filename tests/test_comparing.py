@@ -138,3 +138,11 @@ def test_a_saved_combination_opens_as_a_store(stores):
     both.to_zarr("both.zarr", consolidated=False)
     saved = airysweep.open_results("both.zarr")
     assert (saved.status == "done").all() and airysweep.query(saved).equals(airysweep.query(both))
+
+
+def test_combining_a_selection_keeps_its_baseline(study):
+    whole = airysweep.open_results(study("blockers"))
+    selection = airysweep.combine({"a": whole.sel(scheme=["digital_zf", "airy"])})
+    with pytest.raises(airysweep.AirysweepError, match="needs the scheme focusing"):
+        airysweep.query(selection, columns="gain")
+    assert airysweep.summarize(selection).scheme.tolist() == ["digital_zf", "airy"]

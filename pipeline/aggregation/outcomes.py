@@ -43,14 +43,14 @@ def comparison_for(
     Selecting schemes from a dataset never changes the baseline, which may therefore be absent.
     """
     record, stored = sweep_record(dataset), np.atleast_1d(dataset["scheme"].values).tolist()
-    plan, swept = record.summary, record.schemes
+    plan = record.summary
     for name in (scheme, baseline):
         if name is not None and name not in stored:
             raise InputError("in this store: " + unknown("scheme", name, stored))
     for name, value in (("band", band), ("floor", floor)):
         if not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
             raise InputError(f"the {name} is a rate of 0 or more in bit/s/Hz, not {value!r}")
-    baseline = baseline or plan.baseline or ("focusing" if "focusing" in swept or len(swept) == 1 else swept[0])
+    baseline = baseline or plan.baseline_for(record.schemes)
     others = [name for name in stored if name != baseline] or [baseline]
     preferred = [plan.scheme, "airy"] if plan.scheme else ["airy"]
     scheme = scheme or next(name for name in (*preferred, *others) if name in others)

@@ -1,6 +1,6 @@
 """The `summary` key of a sweep file: which tables its store shows by default."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -46,6 +46,10 @@ class SummaryPlan:
     @property
     def is_empty(self) -> bool:
         return not (self.scheme or self.baseline or self.tables)
+
+    def baseline_for(self, schemes: Sequence[str]) -> str:
+        """The baseline of a sweep with these schemes: the given one, else `focusing`, else the first."""
+        return self.baseline or ("focusing" if "focusing" in schemes or len(schemes) == 1 else schemes[0])
 
 
 def _texts(value: object, place: Place) -> tuple[str, ...]:
