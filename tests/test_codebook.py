@@ -141,3 +141,23 @@ def test_a_place_far_outside_is_logged(book, caplog):
     assert not caplog.text
     book.lookup({"users.0.x": -5, "blockers.0.z": 1.5})
     assert "users.0.x is -5, but the codebook covers" in caplog.text
+
+
+def test_random_users_are_looked_up_by_position(run, cli):
+    scene = {"drop": {"users": 1, "x": [-20, 20], "z": [200, 300]}}
+    dataset = run(small_sweep(scene=scene, grid={"drop.seed": [0, 1, 2]}))
+    [row] = json.loads(cli("codebook", "x.zarr", "--out", "b.csv", "--format", "json").out)
+    assert row["midpoints"] == 3
+    header, *lines = Path("b.csv").read_text().splitlines()
+    Path("seeds.csv").write_text("\n".join([f"drop.seed,{header}", *(f"{n},{line}" for n, line in enumerate(lines))]))
+    [user] = airysweep.scene_at(dataset, 2).users
+    place = {"users.0.x": user.x, "users.0.z": user.z}
+    for book in map(Codebook.load, ("b.csv", "seeds.csv")):
+        assert book.keys == tuple(place)
+        assert book.lookup(place).scene == book.lookup(place | {"drop.seed": 2}).scene == 2
+
+
+def test_a_selection_of_users_gives_the_beams_of_all(study):
+    dataset = airysweep.open_results(study("range")).isel(scene=[3])
+    whole, selected = (Codebook.from_results(each).lookup({}) for each in (dataset, dataset.sel(user=0)))
+    np.testing.assert_array_equal(selected.weights, whole.weights)

@@ -21,12 +21,12 @@ from ..scenes.errors import InputError, Place, unknown
 from ..scenes.files.definition import define
 from ..scenes.files.overrides import Reading, mapping_at, paths_in
 from ..scenes.model.amounts import Amounts
-from ..scenes.model.fields import is_length
+from ..scenes.model.fields import is_length, spec_of
 from ..scenes.model.resolve import check_value
 from ..scenes.model.scene import Scene
 from ..scenes.model.table import compact
 from ..scenes.units import SPEED_OF_LIGHT, Amount
-from .entries import PER_PANEL_USER, PER_USER, Entries, design_entries
+from .entries import PER_PANEL_USER, PER_USER, Entries, design_entries, is_key
 from .files import read_entries, write_entries
 from .nearest import Neighbours
 
@@ -203,7 +203,7 @@ class Codebook:
     def _given(self, geometry: Mapping[str, Any]) -> dict[str, float]:
         """The checked values in SI units. A key that is the same in every entry may be left out.
 
-        So may the spacing, if it is the same number of wavelengths in every entry.
+        So may the spacing, if it is the same number of wavelengths in every entry. A drop's fields are ignored.
         """
         place, reading, keys = Place("lookup()"), Reading(length_unit=Amount(1.0)), self._entries.keys
         amounts = {path: Amount(values[0]) for path, values in keys.items() if path not in self._varying}
@@ -212,6 +212,8 @@ class Codebook:
             amounts["array.spacing"] = Amount(0.0, spacing[0])
         places = {}
         for path, value, here in paths_in(mapping_at(geometry, place), place):
+            if spec_of(path) and not is_key(path):
+                continue
             if path not in keys:
                 raise here.error(unknown("key of this codebook", path, keys))
             amounts[path], places[path] = reading.amount(path, value, here), here

@@ -13,6 +13,7 @@ from ..pipeline.execution.weights import Sizes
 from ..pipeline.physics.schemes import plugins
 from ..pipeline.physics.schemes.design import AnalogScheme
 from ..scenes.errors import InputError, Place
+from ..scenes.model.fields import spec_of
 from ..scenes.model.table import SceneTable, compact
 from ..store.description import table_of
 from ..store.schema import CELL_DONE, DONE
@@ -21,6 +22,12 @@ MOST_PHASES = 100_000_000
 PER_USER = ("airy_b", "airy_f", "airy_dtheta")
 PER_PANEL_USER = ("airy_b_y", "airy_f_y", "airy_dtheta_y", "airy_twist")
 PER_ELEMENT = ("phase", "amplitude")
+_GEOMETRY = ("frequency", "array.", "users.", "blockers.", "room.", "polarization")
+
+
+def is_key(path: str) -> bool:
+    """Whether a scene field can be a key. Those of a drop are not: they act only through the users' positions."""
+    return spec_of(path) is not None and not path.startswith("drop.")
 
 
 class Entries(NamedTuple):
@@ -69,7 +76,7 @@ def design_entries(columns: Columns, scheme: str | None, where: str | None, stre
         raise InputError(f"{subject} has a result for {scheme}")
     table = table_of(columns.dataset).take(rows)
     sizes = Sizes.of(table)
-    shape = len(rows), columns.dataset.sizes["user"], sizes.elements
+    shape = len(rows), max(columns.dataset.sizes["user"], sizes.users), sizes.elements
     if np.prod(shape) > MOST_PHASES:
         raise InputError(f"{np.prod(shape):,} phases are over the limit of {MOST_PHASES:,}; filter the scenes")
     phase, amplitude, rates = np.full(shape, np.nan), np.full(shape, np.nan), np.empty(len(rows))
@@ -84,8 +91,7 @@ def design_entries(columns: Columns, scheme: str | None, where: str | None, stre
     keys = {
         path: np.broadcast_to(column, len(rows))
         for path, column in table.columns.items()
-        if len(compact(column)) > 1
-        or path.startswith(("frequency", "array.", "users.", "blockers.", "room.", "polarization"))
+        if path.startswith(_GEOMETRY) or (is_key(path) and len(compact(column)) > 1)
     }
     numbers = columns.of("scene")[rows]
     entries = Entries(numbers, keys, rates, **airy, phase=phase, amplitude=amplitude if tapered else None)

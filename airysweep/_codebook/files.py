@@ -21,7 +21,7 @@ from ..scenes.model.fields import parse_value, plain_value, spec_of
 from ..scenes.model.spec import Spec
 from ..scenes.paths import local_path
 from ..scenes.units import Amount
-from .entries import MOST_PHASES, PER_ELEMENT, PER_PANEL_USER, PER_USER, Entries
+from .entries import MOST_PHASES, PER_ELEMENT, PER_PANEL_USER, PER_USER, Entries, is_key
 
 SUFFIXES = (".csv", ".npz", ".mat")
 _OPTIONAL = ("amplitude", *PER_PANEL_USER)
@@ -35,7 +35,7 @@ def _arrays(entries: Entries) -> dict[str, Any]:
 
 def _from_arrays(arrays: Mapping[str, Any]) -> Entries:
     names = [str(name).strip() for name in arrays["key_names"]]  # a MAT file pads them
-    keys = {name: column for name, column in zip(names, arrays["keys"].T, strict=True) if spec_of(name)}
+    keys = {name: column for name, column in zip(names, arrays["keys"].T, strict=True) if is_key(name)}
     values: dict[str, Any] = {name: arrays[name] for name in (*PER_USER, "phase")}
     values |= {name: arrays.get(name) for name in _OPTIONAL}
     return Entries(arrays["scene"].ravel(), keys, arrays["sum_rate"].ravel(), **values)
@@ -94,7 +94,7 @@ def _read_csv(path: Path) -> Entries:
     columns = {name: np.array(numbers) for name, numbers in values.items()}
     blocks = {name: _block(columns, name) for name in ("phase", *PER_USER)}
     blocks |= {name: _block(columns, name) for name in _OPTIONAL if {f"{name}.0", f"{name}.0.0"} & columns.keys()}
-    keys = {name: column for name, column in columns.items() if spec_of(name)}
+    keys = {name: column for name, column in columns.items() if is_key(name)}
     return Entries(columns["scene"].astype(np.int64), keys, columns["sum_rate"], **blocks)
 
 

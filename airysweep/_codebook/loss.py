@@ -28,10 +28,9 @@ def lookup_loss(entries: Entries, scenes: SceneTable, scheme: str) -> pd.DataFra
     for index in rng.permutation(scenes.size)[:_SAMPLES].tolist():
         if others := neighbours.adjacent(index):
             pairs.append((index, others[rng.integers(len(others))]))
-    middles = neighbours.points[np.array(pairs, int).reshape(-1, 2)].mean(axis=1)
-    between = replace(
-        scenes, size=len(pairs), columns=scenes.columns | dict(zip(entries.keys, middles.T, strict=True)), labels={}
-    )
+    ends = np.array(pairs, np.int64).reshape(-1, 2)
+    middles, firsts = neighbours.points[ends].mean(axis=1), scenes.take(ends[:, 0])
+    between = replace(firsts, columns=firsts.columns | dict(zip(entries.keys, middles.T, strict=True)))
     valid, rates = np.flatnonzero(invalid_reasons(between) == ""), []
     for scene, middle in zip(between.take(valid), middles[valid], strict=True):
         design = Design(entries.weights(int(neighbours.nearest(middle)[0])))
