@@ -123,3 +123,11 @@ def test_a_filter_is_read_for_the_exported_scheme(study, cli, refused):
     assert cli("channels", store, "--scheme", "focusing", "--where", where, "--out", "h.npz").code == 0
     assert read("h.npz")["scene"].tolist() == passing != rows.scene.unique().tolist()
     assert "no results of wmmse" in refused("channels", store, "--scheme", "wmmse", "--where", where, "--out", "h.npz")
+
+
+def test_a_label_takes_the_name_of_no_other_array(run, cli):
+    run(small_sweep(labels={"channel_model": "a", "label_channel_model": "b", "users_0_x": 7}))
+    assert cli("channels", "x.zarr", "--out", "h.mat").code == 0
+    data = read("h.mat")
+    names = "channel_model", "label_label_channel_model", "label_channel_model", "users_0_x_"
+    assert [data[name][0] for name in names] == ["exact", "a", "b", 7] and data["users_0_x"][0] < 0

@@ -1,5 +1,7 @@
 """The arrays that a file of channels holds."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from ..pipeline.aggregation.columns import Columns
@@ -13,7 +15,7 @@ from ..store.schema import Values
 
 _OF_SCENE, _OF_WEIGHTS = ("channel", "power", "noise", "channel_error"), ("beams", "precoder")
 _OF_SCHEME = ("sum_rate", "user_rate")
-_OWN_NAMES = {*_OF_SCENE, *_OF_WEIGHTS, "tone_frequency", "element", "tone", "file", "allow_pickle"}
+_OWN_NAMES = {*_OF_SCENE, *_OF_WEIGHTS, "channel_model", "tone_frequency", "element", "tone", "file", "allow_pickle"}
 
 
 def _tone_frequencies(table: SceneTable, tones: int) -> Reals:
@@ -28,19 +30,27 @@ def _tone_frequencies(table: SceneTable, tones: int) -> Reals:
     return frequencies[rows.ravel()]
 
 
+def _free_name(label: str, variables: Collection[str]) -> str:
+    """A label's own name, unless the file needs it for something else."""
+    name = label
+    while name in _OWN_NAMES or (name != label and name in variables):
+        name = f"label_{name}"
+    return name
+
+
 def scene_fields(columns: Columns, rows: Indices, table: SceneTable) -> Values:
     """Every label and field, swept or not, with positions at their `time`. The `power` is the link's instead."""
     fields = {"scene": columns.of("scene")[rows], "scene_id": columns.of("scene_id")[rows].astype(str)}
-    for name, (values, attributes) in described(still_table(table), table.columns)[0].items():
-        if attributes.get("role") == "label" and name in _OWN_NAMES:
-            name = f"label_{name}"
-        if name not in ("power", "scene_id"):
-            fields["channel_model" if name == "channel" else name] = (
-                values.astype(str) if values.dtype.kind in "OS" else values
-            )
+    variables, labels = described(still_table(table), table.columns)[0], {}
+    for name, (values, attributes) in variables.items():
+        plain = values.astype(str) if values.dtype.kind in "OS" else values
+        if attributes.get("role") == "label":
+            labels[_free_name(name, variables)] = plain
+        elif name not in ("power", "scene_id"):
+            fields["channel_model" if name == "channel" else name] = plain
     if tones := Sizes.of(table).tones:
         fields["tone_frequency"] = _tone_frequencies(table, tones)
-    return fields
+    return fields | labels  # where two names become the same in a MAT file, the first keeps it
 
 
 def exported(values: Values) -> Values:
