@@ -143,3 +143,11 @@ def test_a_filter_is_read_for_the_scheme_that_is_drawn(room):
     assert text.get_text() == f"advantage ({passing})"
     with pytest.raises(airysweep.AirysweepError, match=r"no scene matches .* for airy"):
         airysweep.plot_sweep(room, "outcome", where="scheme == digital_zf")
+
+
+def test_a_picture_warns_if_its_rate_is_not_the_stored_one(room, caplog):
+    changed = room.isel(scene=[7, 8]).copy(deep=True)
+    changed.sum_rate.loc[8, "airy"] += 0.002
+    airysweep.plot_field(changed, 8, show="beams")
+    [message] = caplog.messages
+    assert message.startswith("airy gives another rate") and "0.002 bit/s/Hz in scene 8" in message

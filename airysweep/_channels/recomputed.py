@@ -1,7 +1,6 @@
 """Computing the arrays of stored scenes again, and checking them against the store."""
 
 import functools
-import logging
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,19 +9,16 @@ import numpy as np
 
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.state import outdated_scenes
+from ..pipeline.aggregation.stored_rates import SAME_RATE, stored_rates, warn_of_other_rates
 from ..pipeline.arrays import Indices
 from ..pipeline.execution.batch import Batch
 from ..pipeline.execution.stream import Stream
 from ..pipeline.execution.weights import Sizes, scene_arrays
 from ..pipeline.physics.schemes import plugins
 from ..pipeline.physics.schemes.catalogue import BUILT_IN
-from ..scenes.errors import InputError, Place, counted
+from ..scenes.errors import InputError, Place
 from ..scenes.model.table import SceneTable
-from ..store.schema import DONE, Values
-
-_log = logging.getLogger("airysweep")
-
-_SAME_RATE = 1e-3  # [bit/s/Hz]
+from ..store.schema import Values
 
 
 def batch_of(table: SceneTable, scheme: str | None) -> Batch:
@@ -49,25 +45,18 @@ def recomputed(
     stored one is refused only for a plug-in or an outdated scene.
     """
     sizes, numbers = Sizes.of(table), columns.of("scene")[rows]
-    stored, changes = np.full(len(rows), np.nan), np.zeros(len(rows))
-    if scheme in columns.schemes:
-        stored = np.where(columns.of("status") == DONE, columns.of("sum_rate", scheme), np.nan)[rows]
+    stored, changes = stored_rates(columns, scheme)[rows], np.zeros(len(rows))
     must_agree = outdated_scenes(columns)[rows] | (scheme not in BUILT_IN)
     work = functools.partial(scene_arrays, sizes, with_channel)
     for piece, values in stream(work, batch_of(table, scheme), bytes_a_scene(sizes)):
         refuse_errors(values, numbers[piece])
         if scheme:
-            changes[piece] = np.nan_to_num(np.abs(values["sum_rate"][:, 0] - stored[piece]))
-        if (moved := must_agree[piece] & (changes[piece] > _SAME_RATE)).any():
+            changes[piece] = values["sum_rate"][:, 0] - stored[piece]
+        if (moved := must_agree[piece] & (np.abs(changes[piece]) > SAME_RATE)).any():
             raise InputError(
                 f"{scheme} no longer gives the stored rate of scene {numbers[piece][moved.argmax()]}; has its code "
                 "changed, or is the scene outdated?"
             )
         yield piece, values
-    if count := int((changes > _SAME_RATE).sum()):
-        _log.warning(
-            "%s",
-            f"{scheme} gives another rate than the stored one in {counted(count, 'scene')}, by up to "
-            f"{changes.max():.2g} bit/s/Hz in scene {numbers[changes.argmax()]}. A search can end elsewhere with "
-            "another processor or release. The exported rates are those of the exported beams",
-        )
+    if scheme:
+        warn_of_other_rates(scheme, numbers, changes, "The exported rates are those of the exported beams")

@@ -7,6 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..pipeline.aggregation.columns import Columns
+from ..pipeline.aggregation.stored_rates import stored_rates, warn_of_other_rates
+from ..pipeline.arrays import Indices
 from ..pipeline.physics.metrics import Scored
 from ..pipeline.physics.propagation.pictures import is_simplified
 from ..pipeline.physics.propagation.surroundings import surroundings_of
@@ -37,15 +39,23 @@ def panel_of(scheme: str, scene: Scene, scored: Scored, kind: str, user: int) ->
     return Panel(title, scene, weights[:, [user]] / scale, user)
 
 
+def _row_of(columns: Columns, key: int | str, number: int) -> Indices:
+    """(1,): the scene's position in the dataset. In joined datasets, several scenes may have the same number."""
+    found = columns.of("scene") == number
+    if found.sum() > 1 and isinstance(key, str) and len(key) == 16:
+        found = found & (columns.of("scene_id") == key)
+    return np.flatnonzero(found)[:1]
+
+
 def draw_stored_scene(
     figure: Figure, columns: Columns, key: int | str, schemes: Sequence[str] | None, show: str
 ) -> None:
-    """The store keeps no weights. They are designed again, which gives the stored values."""
+    """The store keeps no weights. They are designed again, with a warning if that gives another rate."""
     if show not in SHOWN:
         raise InputError(unknown("view", show, SHOWN))
     number, scene = stored_scene(columns.dataset, key)
-    numbered = columns.dataset.isel(scene=columns.of("scene") == number)
-    if reason := invalid_reasons(table_of(numbered))[0]:
+    row = _row_of(columns, key, number)
+    if reason := invalid_reasons(table_of(columns.dataset.isel(scene=row)))[0]:
         raise InputError(f"scene {number} is not applicable, so it has no beams to draw: {reason}")
     baseline = [columns.comparison.baseline] if columns.compared else []
     names = list(schemes or dict.fromkeys([*baseline, columns.comparison.scheme]))
@@ -54,6 +64,9 @@ def draw_stored_scene(
         result = score_scene(scene, names, plugins.available())
     except Exception as error:
         raise InputError(f"scene {number} cannot be drawn: {describe_error(error)}") from None
+    for name, scored in zip(names, result.schemes, strict=True):
+        change = scored.metrics.get("sum_rate", np.nan) - stored_rates(columns, name)[row]
+        warn_of_other_rates(name, np.array([number]), change, "The picture shows the new beams")
     scene, shaped = result.scene, int(result.metrics["shaped_user"])
     rows = [
         [panel_of(name, scene, scored, kind, user) for name, scored in zip(names, result.schemes, strict=True)]

@@ -1,0 +1,33 @@
+"""Comparing the rates of beams that are designed again with those in the store."""
+
+import logging
+
+import numpy as np
+
+from ...scenes.errors import counted
+from ...store.schema import DONE
+from ..arrays import Indices, Reals
+from .columns import Columns
+
+_log = logging.getLogger("airysweep")
+
+SAME_RATE = 1e-3  # [bit/s/Hz]
+
+
+def stored_rates(columns: Columns, scheme: str | None) -> Reals:
+    """(scene,): the sum rates of a scheme, with NaN where the store has none."""
+    if scheme not in columns.schemes:
+        return np.full(columns.shape[0], np.nan)
+    return np.where(columns.of("status") == DONE, columns.of("sum_rate", scheme), np.nan)
+
+
+def warn_of_other_rates(scheme: str, numbers: Indices, changes: Reals, consequence: str) -> None:
+    """`changes` are the new rates minus the stored ones in the scenes with these numbers, or NaN if one is missing."""
+    sizes = np.nan_to_num(np.abs(changes))
+    if count := int((sizes > SAME_RATE).sum()):
+        _log.warning(
+            "%s",
+            f"{scheme} gives another rate than the stored one in {counted(count, 'scene')}, by up to "
+            f"{sizes.max():.2g} bit/s/Hz in scene {numbers[sizes.argmax()]}. A search can end elsewhere with "
+            f"another processor or release. {consequence}",
+        )
