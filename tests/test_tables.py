@@ -3,6 +3,8 @@
 import csv
 import io
 import json
+import shutil
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -226,3 +228,9 @@ def test_the_cause_channel_is_not_the_column_channel(campaign):
 def test_a_heading_that_is_not_ascii_gets_a_byte_order_mark(cli, study):
     assert cli("query", study("range"), "--columns", "users.0.z/λ", "--out", "a.csv").code == 0
     assert Path("a.csv").read_text(encoding="utf-8").startswith("\ufeffusers.0.z/λ")
+
+
+def test_ctrl_c_during_the_summary_does_not_ask_for_another_run(cli, study, monkeypatch):
+    monkeypatch.setattr("airysweep._cli.compute.print_summary", lambda *_: signal.raise_signal(signal.SIGINT))
+    code, _, message = cli("run", "range", "--out", shutil.copytree(study("range"), "x.zarr"))
+    assert code == 130 and "The store is complete" in message and "again" not in message

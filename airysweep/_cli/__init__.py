@@ -85,7 +85,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt as stop:
-        if options.command in ("run", "reproduce"):
+        if getattr(options, "run_complete", False):
+            print("\nStopped. The store is complete, and `airysweep summary` shows its results.", file=sys.stderr)
+        elif options.command in ("run", "reproduce"):
             print("\nStopped. Finished scenes are stored: run the same command again to continue.", file=sys.stderr)
             if getattr(options, "overwrite", False):
                 print("--overwrite deletes those scenes, so leave it out if progress was shown.", file=sys.stderr)

@@ -63,6 +63,7 @@ def run(options: Namespace) -> int:
         return 0
     with session:
         session.run(sweep, store_path(options.out), options.overwrite)
+        options.run_complete = True
     del sweep  # the summary can use its memory
     columns = columns_for(options.out, options)
     print_summary(columns, options)
