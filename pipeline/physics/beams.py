@@ -51,7 +51,7 @@ class PanelCubic(NamedTuple):
         return self._replace(up=cubic) if axis else self._replace(across=cubic)
 
 
-@compiled
+@compiled_helper
 def cos_sin(phase: float) -> tuple[float, float]:
     """To about 1e-15, by a Taylor series and four doublings. Unlike the library's, it vectorises."""
     turns = phase / math.tau
@@ -64,7 +64,7 @@ def cos_sin(phase: float) -> tuple[float, float]:
     return cos, sin
 
 
-@compiled_helper
+@compiled
 def _fill_weights(phases: Reals, size: float, weights: Complexes) -> None:
     for n in range(len(phases)):
         cos, sin = cos_sin(phases[n])

@@ -33,12 +33,18 @@ def _with_height_errors(scene: Scene, errors: Uncertainty) -> Scene:
     return replace(scene, users=users, blockers=blockers)
 
 
+def position_errors(scene: Scene) -> Uncertainty | None:
+    """None if the positions are known exactly."""
+    errors = scene.uncertainty
+    return errors if errors and (errors.user or errors.edge) else None
+
+
 def believed_scene(scene: Scene) -> Scene:
     """The scene on which analog beams are designed: the true one itself, unless something is unknown."""
     if scene.scatter and not scene.scatter.known:
         scene = replace(scene, scatter=None)
-    errors = scene.uncertainty
-    if not errors or not (errors.user or errors.edge):
+    errors = position_errors(scene)
+    if errors is None:
         return scene
     if is_spatial(scene):
         scene = _with_height_errors(scene, errors)

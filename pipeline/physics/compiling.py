@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, serialize
+from numba.core import caching, compiler, serialize
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -118,13 +118,18 @@ def _collections_paused() -> Iterator[None]:
             gc.enable()
 
 
-def compiled(function: _Function, counts_references: bool = True) -> _Function:
-    """Compile on first use, and keep the machine code on disk where a folder can be written.
+class _HelperCompiler(compiler.Compiler):
+    """Leaves out the optimisation of the whole function, which is done anyway where the function is inlined."""
 
-    It may use functions and constants from its `_source_files` only, as the cache does not notice a change elsewhere.
-    """
-    options: dict[str, Any] = _OPTIONS | {"_nrt": counts_references}
-    dispatcher = numba.njit(**options)(function)
+    def __init__(self, typing_context: Any, target_context: Any, _library: Any, *rest: Any) -> None:
+        library = target_context.codegen().create_library("helper")
+        library.enable_object_caching()
+        library._optimize_final_module = lambda: None
+        super().__init__(typing_context, target_context, library, *rest)
+
+
+def _dispatcher(function: _Function, **options: Any) -> _Function:
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
     dispatcher.compile = _collections_paused()(dispatcher.compile)
     # Numba would compile a helper again for each constant that it is called with. Inlining folds those anyway.
     template = dispatcher.get_call_template
@@ -134,12 +139,21 @@ def compiled(function: _Function, counts_references: bool = True) -> _Function:
     return cast(_Function, dispatcher)
 
 
+def compiled(function: _Function) -> _Function:
+    """Compile on first use, and keep the machine code on disk where a folder can be written.
+
+    It may use functions and constants from its `_source_files` only, as the cache does not notice a change elsewhere.
+    """
+    return _dispatcher(function, _nrt=True)
+
+
 def compiled_helper(function: _Function) -> _Function:
-    """As `compiled`, for a function that neither makes an array nor returns one.
+    """As `compiled`, for a function that compiled code calls, and that neither makes an array nor returns one.
 
     Numba then does not count the references to its arrays. Each count is an atomic operation, slow in an inner loop.
+    It also compiles faster, but is slow when Python calls it.
     """
-    return compiled(function, counts_references=False)
+    return _dispatcher(function, _nrt=False, pipeline_class=_HelperCompiler)
 
 
 def is_cached(function: Callable[..., Any]) -> bool:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ...scenes.errors import InputError
 from ...scenes.model.scene import Scene
 from ..arrays import Complexes
+from .belief import position_errors
 from .propagation.channel import tone_frequencies
 
 
@@ -18,11 +19,10 @@ class Given(NamedTuple):
 
 def _refuse_other_designs(scene: Scene) -> None:
     """These design the beams on another channel than the true one, and only the model can give that."""
-    errors, scatter = scene.uncertainty, scene.scatter
     fields = {
-        "uncertainty": errors and (errors.user or errors.edge),
+        "uncertainty": position_errors(scene),
         "beam_age": scene.beam_age,
-        "scatter.known": scatter and not scatter.known,
+        "scatter.known": scene.scatter and not scene.scatter.known,
     }
     for name in (name for name, is_set in fields.items() if is_set):
         raise InputError(f"channel: a given channel cannot be used with {name}, which needs a second, modelled one")

@@ -27,6 +27,10 @@ class Scored(NamedTuple):
     not_applicable: str = ""
 
 
+def _rate(sinr: float) -> float:
+    return math.log1p(sinr) / math.log(2)
+
+
 class _DigitalStage(NamedTuple):
     cost: float | None  # of a ZF precoder, which gives every user the same SINR
     wanted: list[float]
@@ -36,11 +40,9 @@ class _DigitalStage(NamedTuple):
 
     def rates(self, link: Link) -> list[float]:
         """Of each user."""
-        if self.cost is None:
-            sinr = [signal / (link.noise + rest) for signal, rest in zip(self.wanted, self.leaked, strict=True)]
-        else:
-            sinr = [link.power / (self.cost * link.noise)] * len(self.wanted)
-        return [math.log1p(ratio) / math.log(2) for ratio in sinr]
+        if self.cost is not None:
+            return [_rate(link.power / (self.cost * link.noise))] * len(self.wanted)
+        return [_rate(signal / (link.noise + rest)) for signal, rest in zip(self.wanted, self.leaked, strict=True)]
 
 
 class Transmitter(NamedTuple):
@@ -55,8 +57,10 @@ class Transmitter(NamedTuple):
 
 def _digital_stage(link: Link, scheme: Scheme, beams: Complexes | None, regularization: float) -> _DigitalStage:
     channel = link.channel
-    span = np.ascontiguousarray(channel.conj().T) if beams is None else beams
-    cost, kappa, sigma_min, precoder = zero_forcing(channel, span, link.power)
+    if beams is None:
+        cost, kappa, sigma_min, precoder, powers = zero_forcing(channel, np.conjugate(channel.T, order="C"), link.power)
+    else:
+        cost, kappa, sigma_min, precoder, powers = link.zero_forcing(beams)
     equal_sinr = False
     if beams is not None and regularization:
         precoder = regularised_precoder(channel, beams, regularization, link.power)
@@ -64,7 +68,7 @@ def _digital_stage(link: Link, scheme: Scheme, beams: Complexes | None, regulari
         precoder = scheme.precoder(channel, link.power, link.noise)
     else:
         equal_sinr = True
-    wanted, leaked = endpoint_powers(channel, precoder).tolist()
+    wanted, leaked = (powers if equal_sinr else endpoint_powers(channel @ precoder)).tolist()
     metrics: Metrics = {
         "zf_cost": cost,
         "condition_number": kappa,
@@ -76,7 +80,8 @@ def _digital_stage(link: Link, scheme: Scheme, beams: Complexes | None, regulari
 
 
 def _airy_metrics(link: Link, cubics: Mapping[int, Cubic], axis: int) -> Metrics:
-    b, f, dtheta = ([math.nan] * len(link.channel) for _ in range(3))
+    b = [math.nan] * len(link.channel)
+    f, dtheta = b.copy(), b.copy()
     for user, cubic in cubics.items():
         b[user], f[user], theta = cubic.to_airy()
         dtheta[user] = theta - link.geometry.angle(user, axis)
@@ -85,8 +90,8 @@ def _airy_metrics(link: Link, cubics: Mapping[int, Cubic], axis: int) -> Metrics
 
 
 def _analog_metrics(link: Link, design: Design) -> Metrics:
-    kappa, correlation = analog_stage(link.channel, design.beams)
-    wanted, leaked = endpoint_powers(link.channel, design.beams).tolist()
+    kappa, correlation, powers = analog_stage(link.channel, design.beams)
+    wanted, leaked = powers.tolist()
     metrics: Metrics = {
         "raw_condition_number": kappa,
         "beam_correlation": correlation,
@@ -119,7 +124,7 @@ def transmitter_for(
         return earlier
     beams = design.beams if design else None
     carrier = _digital_stage(link, scheme, beams, scene.regularization)
-    stages = [_digital_stage(tone, scheme, beams, scene.regularization) for tone in tones]
+    stages = [_digital_stage(tone, scheme, beams, scene.regularization) for tone in tones] if tones else []
     metrics = carrier.metrics | _analog_metrics(link, design) if design else carrier.metrics
     return Transmitter(design, link.power, carrier, stages, metrics)
 

@@ -42,23 +42,23 @@ def levels_of(scene: Scene, free_gain: float) -> tuple[float, float]:
     return scene.noise_power, scene.power
 
 
-def link_with(scene: Scene, geometry: Geometry, channel: Complexes, unscattered: Complexes | None = None) -> Link:
-    """The scene's link on a channel (K, N) from any source. The shaped user is chosen on `unscattered`, if given."""
+def link_with(scene: Scene, geometry: Geometry, channel: Channel) -> Link:
+    """The scene's link on a channel (K, N) from any source."""
     chooses_user = scene.airy_user is None and len(scene.users) > 1 and bool(geometry.surroundings.bodies)
     user, free_gain = scene.airy_user or 0, math.nan
     if chooses_user or scene.snr_db is not None:
-        free = channel_of(scene, geometry, scene.frequency, FREE_SPACE, scatter=False).matrix
-    if chooses_user:
-        user = _most_blocked_user(channel if unscattered is None else unscattered, free, geometry.focused)
-    if scene.snr_db is not None:
-        free_gain = float(np.linalg.norm(free[0])) ** 2
-    return Link(channel, *levels_of(scene, free_gain), geometry, user, free_gain)
+        free = channel.free
+        if free is None:
+            free = channel_of(scene, geometry, scene.frequency, FREE_SPACE, scatter=False).matrix
+        if chooses_user:
+            user = _most_blocked_user(channel.without_scatter, free, geometry.focused)
+        if scene.snr_db is not None:
+            free_gain = float(np.linalg.norm(free[0])) ** 2
+    return Link(channel.matrix, *levels_of(scene, free_gain), geometry, user, free_gain)
 
 
 def modelled_link(scene: Scene) -> tuple[Link, Channel]:
     """The link on the scene's own channel model, and that channel with its error."""
-    geometry, unscattered = geometry_of(scene), None
+    geometry = geometry_of(scene)
     carrier = channel_of(scene, geometry, scene.frequency, geometry.surroundings)
-    if scene.scatter and scene.airy_user is None:
-        unscattered = channel_of(scene, geometry, scene.frequency, geometry.surroundings, scatter=False).matrix
-    return link_with(scene, geometry, carrier.matrix, unscattered), carrier
+    return link_with(scene, geometry, carrier), carrier

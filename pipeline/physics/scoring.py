@@ -46,10 +46,10 @@ class Shared:
 def _propagated(scene: Scene, given: Given | None) -> _Propagated:
     if given:
         channels = list(map(Channel, [*given.tones, given.carrier]))
-        return _Propagated(link_with(scene, geometry_of(scene), given.carrier), channels, [math.nan] * len(scene.users))
+        return _Propagated(link_with(scene, geometry_of(scene), channels[-1]), channels, [math.nan] * len(scene.users))
     link, carrier = modelled_link(scene)
     channels = [*tone_channels(scene, link.geometry), carrier]
-    return _Propagated(link, channels, reflected_shares(scene, link.geometry, link.channel))
+    return _Propagated(link, channels, reflected_shares(scene, link.geometry, carrier))
 
 
 def _designer(
@@ -98,10 +98,11 @@ def score_scene(
             scored.append(score(link, transmitter, scene))
     for each in scored:
         each.metrics.setdefault("reflected_share", shares)  # `unblocked` has a channel of its own
+    _, errors, warnings, model_errors, *_ = zip(*channels, strict=True)
     metrics = {
-        "channel_error": max(channel.error for channel in channels),
-        "model_error": max(channel.model_error for channel in channels),
+        "channel_error": max(errors),
+        "model_error": max(model_errors),
         "shaped_user": designer.link.user,
         "noise": link.noise,
     }
-    return ScoredScene(scene, link, metrics, max(channel.warning for channel in channels), scored, tones)
+    return ScoredScene(scene, link, metrics, max(warnings), scored, tones)

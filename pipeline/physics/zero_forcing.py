@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Complexes, Reals
-from .compiling import compiled
+from .compiling import compiled, compiled_helper
 
 _DEPENDENT = 1e-10  # a beam this close to the span of the others makes W^H W singular
 _SINGULAR = 1e-13
@@ -28,8 +28,9 @@ def product(a: Complexes, b: Complexes) -> Complexes:
     return out
 
 
-@compiled
-def _inner(a: Complexes, i: int, j: int) -> complex:
+@compiled_helper
+def inner(a: Complexes, i: int, j: int) -> complex:
+    """Of columns i and j."""
     total = 0j
     for n in range(len(a)):
         total += a[n, i].conjugate() * a[n, j]
@@ -41,13 +42,13 @@ def whitened_beams(beams: Complexes) -> Complexes:
     """W (W^H W)^(-1/2) up to a unitary factor, which no metric sees. A dependent beam becomes zero."""
     basis = beams.copy()
     for j in range(basis.shape[1]):
-        before = _inner(basis, j, j).real
+        before = inner(basis, j, j).real
         for _ in range(2):
             for i in range(j):
-                overlap = _inner(basis, i, j)
+                overlap = inner(basis, i, j)
                 for n in range(len(basis)):
                     basis[n, j] -= overlap * basis[n, i]
-        after = _inner(basis, j, j).real
+        after = inner(basis, j, j).real
         scale = 1 / math.sqrt(after) if after > _DEPENDENT**2 * before else 0.0
         for n in range(len(basis)):
             basis[n, j] *= scale
@@ -68,7 +69,7 @@ def singular_system(matrix: Complexes) -> tuple[Reals, Complexes]:
         rotated = False
         for p in range(size):
             for q in range(p + 1, size):
-                alpha, beta, gamma = _inner(a, p, p).real, _inner(a, q, q).real, _inner(a, p, q)
+                alpha, beta, gamma = inner(a, p, p).real, inner(a, q, q).real, inner(a, p, q)
                 if abs(gamma) > 1e-15 * math.sqrt(alpha) * math.sqrt(beta):
                     rotated = True
                     zeta = (beta - alpha) / (2 * abs(gamma))
@@ -83,7 +84,7 @@ def singular_system(matrix: Complexes) -> tuple[Reals, Complexes]:
             break
     sigma, largest = np.empty(size), 0.0
     for j in range(size):
-        sigma[j] = math.sqrt(_inner(a, j, j).real)
+        sigma[j] = math.sqrt(inner(a, j, j).real)
         largest = max(largest, sigma[j])
     inverse, regular = np.zeros((size, size), np.complex128), True
     for j in range(size):
@@ -97,79 +98,8 @@ def singular_system(matrix: Complexes) -> tuple[Reals, Complexes]:
 
 
 @compiled
-def _zero_forcing(channel: Complexes, beams: Complexes, power: float) -> tuple[float, float, float, Complexes]:
-    basis = whitened_beams(beams)
-    sigma, inverse = singular_system(product(channel, basis))
-    cost, least, largest = 0.0, math.inf, 0.0
-    for value in sigma:
-        cost, least, largest = cost + 1 / value**2, min(least, value), max(largest, value)
-    for i in range(len(sigma)):
-        for j in range(len(sigma)):
-            inverse[i, j] *= math.sqrt(power / cost)
-    return cost, largest / least if least > 0 else math.inf, least, product(basis, inverse)
-
-
-class ZeroForcing(NamedTuple):
-    cost: float  # the radiated power that gives every user unit gain and no interference; infinite if none does
-    condition_number: float
-    sigma_min: float
-    precoder: Complexes  # (N, K)
-
-
-def zero_forcing(channel: Complexes, beams: Complexes, power: float = 1.0) -> ZeroForcing:
-    """The ZF stage behind the analog beams, with a precoder that radiates `power`."""
-    return ZeroForcing(*_zero_forcing(channel, beams, power))
-
-
-@compiled
-def cost_of_one_beam(channel: Complexes, beams: Complexes, user: int, floor: float) -> tuple[Complexes, Reals]:
-    """The rows (2K, N) and signs (2K,) of a `BeamObjective`; eq. (9). No rows if no beam allows ZF."""
-    n_users, n_elements = channel.shape
-    last, own = n_users - 1, 0.0
-    rows, signs = np.empty((2 * n_users, n_elements), np.complex128), np.zeros(2 * n_users)
-    others = np.empty((n_elements, last), np.complex128)
-    for n in range(n_elements):
-        own += channel[user, n].real ** 2 + channel[user, n].imag ** 2
-        for j in range(last):
-            others[n, j] = beams[n, j + (j >= user)]
-    basis = whitened_beams(others)
-    fixed = product(channel, basis)
-
-    # `fixed` is squared up with the one direction among the users that the other beams cannot reach.
-    spanning, square = (np.zeros((n_users, last + n_users), np.complex128), np.zeros((n_users, n_users), np.complex128))
-    for i in range(n_users):
-        spanning[i, last + i] = 1
-        for j in range(last):
-            spanning[i, j] = square[i, j] = fixed[i, j]
-    spanning, size = whitened_beams(spanning), math.sqrt(_inner(square, 0, 0).real) if last else 1.0
-    for i in range(n_users):
-        for j in range(n_users):
-            square[i, last] += size * spanning[i, last + j]
-    sigma, inverse = singular_system(square)
-    for value in sigma:
-        if value == 0 or own == 0 or n_users > n_elements:
-            return rows[:0], signs
-
-    outside = channel.copy()
-    for j in range(last):
-        signs[1 + j], signs[n_users + j] = 1, -1
-        for n in range(n_elements):
-            rows[n_users + j, n] = basis[n, j].conjugate()
-            for i in range(n_users):
-                outside[i, n] -= fixed[i, j] * rows[n_users + j, n]
-    projected = product(inverse, outside)
-    for n in range(n_elements):
-        rows[0, n] = projected[last, n] * (size / math.sqrt(own))
-        rows[-1, n] = channel[user, n] * (1 / math.sqrt(max(floor, 1e-60 * own)))
-        for j in range(last):
-            rows[1 + j, n] = projected[j, n]
-    return rows, signs
-
-
-@compiled
-def endpoint_powers(channel: Complexes, weights: Complexes) -> Reals:
-    """(2, K): what each user receives from their own column of `weights`, and from all the others."""
-    gains = product(channel, weights)
+def endpoint_powers(gains: Complexes) -> Reals:
+    """(2, K), from H W: what each user receives from their own column of W, and from all the others."""
     powers = np.zeros((2, len(gains)))
     for i in range(len(gains)):
         for j in range(len(gains)):
@@ -178,15 +108,48 @@ def endpoint_powers(channel: Complexes, weights: Complexes) -> Reals:
 
 
 @compiled
-def analog_stage(channel: Complexes, beams: Complexes) -> tuple[float, float]:
-    """For unit-norm beams: the condition number of the raw H W, and the largest correlation of two."""
-    least, largest, correlation = math.inf, 0.0, 0.0
-    for value in singular_system(product(channel, beams))[0]:
+def _zero_forcing(channel: Complexes, beams: Complexes, power: float) -> tuple[float, float, float, Complexes, Reals]:
+    basis = whitened_beams(beams)
+    sigma, inverse = singular_system(product(channel, basis))
+    cost, least, largest = 0.0, math.inf, 0.0
+    for value in sigma:
+        cost, least, largest = cost + 1 / value**2, min(least, value), max(largest, value)
+    for i in range(len(sigma)):
+        for j in range(len(sigma)):
+            inverse[i, j] *= math.sqrt(power / cost)
+    precoder = product(basis, inverse)
+    return (
+        cost,
+        largest / least if least > 0 else math.inf,
+        least,
+        precoder,
+        endpoint_powers(product(channel, precoder)),
+    )
+
+
+class ZeroForcing(NamedTuple):
+    cost: float  # the radiated power that gives every user unit gain and no interference; infinite if none does
+    condition_number: float
+    sigma_min: float
+    precoder: Complexes  # (N, K)
+    powers: Reals  # its `endpoint_powers`
+
+
+def zero_forcing(channel: Complexes, beams: Complexes, power: float = 1.0) -> ZeroForcing:
+    """The ZF stage behind the analog beams, with a precoder that radiates `power`."""
+    return ZeroForcing(*_zero_forcing(channel, beams, power))
+
+
+@compiled
+def analog_stage(channel: Complexes, beams: Complexes) -> tuple[float, float, Reals]:
+    """For unit-norm beams: the condition number of H W, the largest correlation of two, and the `endpoint_powers`."""
+    least, largest, correlation, gains = math.inf, 0.0, 0.0, product(channel, beams)
+    for value in singular_system(gains)[0]:
         least, largest = min(least, value), max(largest, value)
     for j in range(beams.shape[1]):
         for i in range(j):
-            correlation = max(correlation, abs(_inner(beams, i, j)))
-    return largest / least if least > 0 else math.inf, correlation
+            correlation = max(correlation, abs(inner(beams, i, j)))
+    return largest / least if least > 0 else math.inf, correlation, endpoint_powers(gains)
 
 
 def regularised_precoder(channel: Complexes, beams: Complexes, epsilon: float, power: float) -> Complexes:

@@ -1,6 +1,7 @@
 """A scene's channel at one frequency: the model, the scatter and the link budget."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -53,10 +54,15 @@ def channel_of(
     problem = Problem(
         scene, wavelength, geometry.array.positions / wavelength, geometry.users / wavelength, surroundings
     )
-    matrix, error, warning, model_error = MODELS[scene.channel].solve(problem)
+    channel = MODELS[scene.channel].solve(problem)
     if scene.scatter and scatter:
-        matrix = matrix + _scattered_path(problem, matrix)
-    return Channel(between_antennas(problem, matrix), error, warning, model_error)
+        direct = channel.matrix
+        channel = channel._replace(matrix=direct + _scattered_path(problem, direct), unscattered=direct)
+    if scene.link_budget:
+        parts = {name: getattr(channel, name) for name in ("matrix", "free", "unscattered")}
+        scaled: dict[str, Any] = {name: between_antennas(problem, m) for name, m in parts.items() if m is not None}
+        channel = channel._replace(**scaled)
+    return channel
 
 
 def band_tones(carrier: float, bandwidth: float, tones: int) -> list[float]:
@@ -72,12 +78,11 @@ def tone_channels(scene: Scene, geometry: Geometry) -> list[Channel]:
     return [channel_of(scene, geometry, f, surroundings_of(scene, f)) for f in tone_frequencies(scene)]
 
 
-def reflected_shares(scene: Scene, geometry: Geometry, channel: Complexes) -> list[float]:
+def reflected_shares(scene: Scene, geometry: Geometry, carrier: Channel) -> list[float]:
     """For each user: the power of the paths that reflect, over that plus the power of the rest. NaN if both are 0."""
     if geometry.surroundings.walls is None:
-        return [0.0] * len(channel)
-    if scene.scatter:
-        channel = channel_of(scene, geometry, scene.frequency, geometry.surroundings, scatter=False).matrix
+        return [0.0] * len(carrier.matrix)
+    channel = carrier.without_scatter
     direct = channel_of(scene, geometry, scene.frequency, Surroundings(geometry.surroundings.bodies), False).matrix
     reflected, rest = (np.linalg.norm(part, axis=1) ** 2 for part in (channel - direct, direct))
     with np.errstate(invalid="ignore"):

@@ -94,7 +94,7 @@ def _refined(legs: Legs, free: Complexes, total: Total, levels: Iterable[tuple[f
     return best
 
 
-def exact_field(legs: Legs, free: Complexes, total: Total = np.asarray, levels: int | None = None) -> Solution:
+def exact_field(legs: Legs, free: Complexes, total: Total, levels: int | None) -> Solution:
     """The field at the points of `legs`, whose `free_field` is `free`. A number of `levels` limits the work.
 
     `total` adds up the rows that belong together, and the error is that of its result.

@@ -9,7 +9,7 @@ from ...arrays import Complexes, Reals
 from .bodies import Body
 from .exact import Solution, exact_field, rough_field
 from .kernel import free_field
-from .legs import legs_between, straight_weights
+from .legs import Legs, legs_between, straight_weights
 from .problem import Problem
 from .walls import Copy, Walls
 from .weight_errors import straight_weight_errors
@@ -35,20 +35,25 @@ class Unfolded(NamedTuple):
         """(M, N), from the field (copy * M, N) at the images."""
         return field if self.shares is None else (field.reshape(self.shares.shape) * self.shares).sum(axis=0)
 
-    def solved(self, levels: int | None = None) -> Solution:
-        free = free_field(self.sources, self.points)
+    def free_field(self) -> Complexes:
+        """(copy * M, N)."""
+        return free_field(self.sources, self.points)
+
+    def legs(self) -> Legs:
+        return legs_between(self.sources, self.points, self.bodies, self.vertical, self.mirrors)
+
+    def solved(self, free: Complexes, levels: int | None = None) -> Solution:
+        """`free` is its `free_field`."""
         if not self.bodies and not self.mirrors:
             return Solution(self.total(free), 0.0)
-        legs = legs_between(self.sources, self.points, self.bodies, self.vertical, self.mirrors)
-        return exact_field(legs, free, self.total, levels)
+        return exact_field(self.legs(), free, self.total, levels)
 
-    def rough_field(self) -> Complexes:
-        legs = legs_between(self.sources, self.points, self.bodies, self.vertical, self.mirrors)
-        return self.total(rough_field(legs, free_field(self.sources, self.points), finer=False))
+    def rough_field(self, finer: bool = False) -> Complexes:
+        return self.total(rough_field(self.legs(), self.free_field(), finer))
 
     def sizes(self, weights: Reals | Complexes) -> Reals:
         """(M,): the RMS over the sources of the images' free fields times `weights` (copy * M, N), added in power."""
-        squares = np.abs(free_field(self.sources, self.points) * weights) ** 2
+        squares = np.abs(self.free_field() * weights) ** 2
         if self.shares is not None:
             squares = (squares.reshape(self.shares.shape) * self.shares**2).sum(axis=0)
         return np.sqrt(squares.mean(axis=1))

@@ -6,12 +6,13 @@ import math
 import numpy as np
 
 from ...arrays import Complexes, Reals
+from ..beams import cos_sin
 from ..compiling import compiled, compiled_helper
 
 K = 2 * math.pi
 
 
-@compiled
+@compiled_helper
 def _scaled_hankel(w: complex) -> complex:
     """H1^(2)(w) over its leading asymptotic term, for arguments too small for three terms."""
     if abs(w) >= 10:
@@ -51,15 +52,15 @@ def kernel_row(targets: Complexes, source: complex, dz: float, tilt: float, lift
         root_re = math.sqrt(0.5 * (math.sqrt(size) + r_re))
         inverse = complex(r_re / size, -r_im / size)
         root = complex(root_re, 0.5 * r_im / root_re)
-        # exp(-jk(r - 1/8)) as the 512th power of a Taylor series, after dropping whole turns
-        turns = r_re - 0.125
         growth = r_im - tilt * targets[q].imag + lift
-        w = complex(max(growth, -16.0) * (K / 512), (np.rint(turns) - turns) * (K / 512))
-        wave = 1 + w * (1 + w * (1 / 2 + w * (1 / 6 + w * (1 / 24 + w * (1 / 120 + w * (1 / 720))))))
+        cos, sin = cos_sin(K * (0.125 - r_re))
+        w = max(growth, -16.0) * (K / 512)  # exp(k growth) is the 512th power of a Taylor series
+        factor = 1 + w * (1 + w * (1 / 2 + w * (1 / 6 + w * (1 / 24 + w * (1 / 120 + w * (1 / 720))))))
         for _ in range(9):
-            wave *= wave
+            factor *= factor
         series = 1 + inverse * (-0.375j / K + inverse * (15 / 128 / K**2))
-        out[q] = (dz if growth > -16.0 else 0.0) * inverse * inverse * root * wave * series
+        factor *= dz if growth > -16.0 else 0.0
+        out[q] = inverse * inverse * root * series * complex(factor * cos, factor * sin)
     if dz < 20:
         for q in range(len(targets)):
             dx = targets[q] - source

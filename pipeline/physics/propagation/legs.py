@@ -4,6 +4,7 @@ An edge is a corner of a body. Lengths are in wavelengths.
 """
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -60,7 +61,7 @@ def _leg_arrays(
 
 def legs_between(sources: Reals, points: Reals, bodies: Sequence[Body], vertical: bool, mirrors: Mirrors = ()) -> Legs:
     """From (N,) sources on z = 0 to (M, 2) points, with vertical or horizontal polarisation."""
-    corners = np.array(corners_of(bodies, max(points[:, 1].tolist())), float).reshape(-1, 4)
+    corners = np.fromiter(chain(*corners_of(bodies, max(points[:, 1].tolist()))), float).reshape(-1, 4)
     walls = mirror_rows(mirrors) if mirrors else None
     return Legs(*_leg_arrays(sources, points, corners, body_rows(bodies), walls, vertical))
 

@@ -33,7 +33,9 @@ def _largest_share(sizes: Reals, field: Complexes) -> float:
         return float(np.divide(sizes, rows, out=np.zeros(len(rows)), where=sizes > 0).max())
 
 
-def _judged(matrix: Complexes, error: float, promised: float, left_out: float, model_error: float) -> Channel:
+def _judged(
+    matrix: Complexes, error: float, promised: float, left_out: float, model_error: float, free: Complexes | None = None
+) -> Channel:
     warning = ""
     if left_out > MOST_LEFT_OUT:
         warning = f"the paths left out may be over {100 * MOST_LEFT_OUT:g} % of the channel; raise room.reflections"
@@ -41,7 +43,7 @@ def _judged(matrix: Complexes, error: float, promised: float, left_out: float, m
         warning = f"the channel may be off by more than {promised:g}; see channel_error"
     elif model_error > ROUGH:
         warning = f"the model of a material may be off by more than {100 * ROUGH:g} % here; see model_error"
-    return Channel(matrix, error + left_out, warning, model_error)
+    return Channel(matrix, error + left_out, warning, model_error, free)
 
 
 def _exact_in_space(problem: Problem) -> Channel:
@@ -53,12 +55,13 @@ def _exact_in_space(problem: Problem) -> Channel:
 def _exact(problem: Problem) -> Channel:
     if is_spatial(problem.scene):
         return _exact_in_space(problem)
-    field, error = unfolded(problem).solved()
-    bodies, walls = problem.surroundings
+    solver, (bodies, walls), spacing = unfolded(problem), problem.surroundings, problem.spacing
+    free = solver.free_field()
+    field, error = solver.solved(free)
     left_out, model_error = _largest_share(left_out_size(problem), field) if walls else 0.0, 0.0
     if walls or any(body.permittivity for body in bodies):
         model_error = _largest_share(unfolded(problem, sampled=True).weight_errors(), field)
-    return _judged(field * problem.spacing, error, ACCURACY, left_out, model_error)
+    return _judged(field * spacing, error, ACCURACY, left_out, model_error, None if walls else free * spacing)
 
 
 def _exact_picture(problem: Problem) -> Channel:

@@ -8,8 +8,7 @@ from ...arrays import Complexes
 from .bodies import corners_of
 from .exact import rough_field
 from .images import unfolded
-from .kernel import free_field
-from .legs import Legs, legs_between
+from .legs import Legs
 from .problem import Channel, Problem
 from .surroundings import Surroundings
 
@@ -61,10 +60,9 @@ def _by_single_bodies(legs: Legs, free: Complexes, owners: list[int]) -> Complex
 def exact_picture(problem: Problem) -> Channel:
     solver = unfolded(problem)
     if problem.surroundings.walls is None:
-        return Channel(solver.solved(_LEVELS).field * problem.spacing)
-    legs = legs_between(solver.sources, solver.points, solver.bodies, solver.vertical, solver.mirrors)
-    free = free_field(solver.sources, solver.points)
+        return Channel(solver.solved(solver.free_field(), _LEVELS).field * problem.spacing)
     if is_simplified(problem.surroundings):
+        legs = solver.legs()
         owners = [corner.body for corner in corners_of(solver.bodies)[: len(legs.edge_x)]]
-        return Channel(solver.total(_by_single_bodies(legs, free, owners)) * problem.spacing)
-    return Channel(solver.total(rough_field(legs, free, finer=True)) * problem.spacing)
+        return Channel(solver.total(_by_single_bodies(legs, solver.free_field(), owners)) * problem.spacing)
+    return Channel(solver.rough_field(finer=True) * problem.spacing)

@@ -36,3 +36,9 @@ class Channel(NamedTuple):
     error: float = math.nan  # estimated, relative to a row's norm; NaN if the model has no estimate
     warning: str = ""
     model_error: float = math.nan  # likewise, of the models of materials and walls
+    free: Complexes | None = None  # the matrix in free space, if the model has computed that on the way
+    unscattered: Complexes | None = None  # the matrix without its scattered path, if it has one
+
+    @property
+    def without_scatter(self) -> Complexes:
+        return self.matrix if self.unscattered is None else self.unscattered

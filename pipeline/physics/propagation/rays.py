@@ -3,7 +3,6 @@
 Lengths are in wavelengths. Index 0 of a `side` axis is the ray to the left, and 1 the ray to the right.
 """
 
-import cmath
 import math
 from typing import NamedTuple
 
@@ -32,17 +31,24 @@ class Quadrature(NamedTuple):
     clearance: float  # see `_flattened`; infinite to keep the angle
 
 
-@compiled
+@compiled_helper
+def _imaginary_length(dx: complex, dz: float) -> float:
+    """The imaginary part of sqrt(dx^2 + dz^2)."""
+    re, im = dx.real**2 - dx.imag**2 + dz * dz, 2 * dx.real * dx.imag
+    larger = math.sqrt(0.5 * (math.sqrt(re * re + im * im) + abs(re)))
+    return 0.5 * im / larger if re > 0 else math.copysign(larger, im)
+
+
+@compiled_helper
 def _fall(dx1: float, dz1: float, dx2: float, dz2: float, shift: complex) -> float:
     """By how many nepers a path through an edge, offset dx from its two ends, falls at `shift` from that edge."""
-    a, b = dx1 + shift, dx2 + shift
-    return -K * (cmath.sqrt(a * a + dz1**2) + cmath.sqrt(b * b + dz2**2)).imag
+    return -K * (_imaginary_length(dx1 + shift, dz1) + _imaginary_length(dx2 + shift, dz2))
 
 
-@compiled
+@compiled_helper
 def _reach(dx1: float, dz1: float, dx2: float, dz2: float, ray: complex, decay: float) -> float:
     """How far along `ray` a path through an edge, offset dx from its two ends, falls by exp(-decay)."""
-    r1, r2 = math.hypot(dx1, dz1), math.hypot(dx2, dz2)
+    r1, r2 = math.sqrt(dx1 * dx1 + dz1 * dz1), math.sqrt(dx2 * dx2 + dz2 * dz2)
     linear = max(-K * ray.imag * (dx1 / r1 + dx2 / r2), 0.0)
     quadratic = -K * ray.real * ray.imag * (dz1**2 / r1**3 + dz2**2 / r2**3)
     t = 2 * decay / (linear + math.sqrt(linear**2 + 4 * quadratic * decay))

@@ -10,12 +10,12 @@ import math
 import numpy as np
 
 from ...arrays import Complexes
-from ..compiling import compiled
+from ..compiling import compiled, compiled_helper
 from .kernel import K, kernel_row
 from .rays import Quadrature, Rays, direction
 
 
-@compiled
+@compiled_helper
 def is_short(gap: float, rays: Rays, e: int) -> bool:
     """Whether a leg over this gap is too short for the nodes of edge e."""
     return gap < 0.004 * max(rays.shapes[e, 0, 1], rays.shapes[e, 1, 1]) ** 2

@@ -3,11 +3,11 @@
 import cmath
 import math
 
-from ..compiling import compiled
+from ..compiling import compiled, compiled_helper
 from .kernel import K
 
 
-@compiled
+@compiled_helper
 def _surface(permittivity: complex, cosine: float, transverse_electric: bool) -> tuple[complex, complex]:
     """The reflection r of one surface, and s, the normal part of the wavenumber inside over k."""
     inside = cmath.sqrt(permittivity - 1 + cosine * cosine)
@@ -24,7 +24,7 @@ def slab_transmission(permittivity: complex, thickness: float, cosine: float, tr
     return (1 - reflection * reflection) * crossing / (1 - echo * echo) * cmath.exp(1j * K * thickness * cosine)
 
 
-@compiled
+@compiled_helper
 def wall_reflection(
     permittivity: complex, thickness: float, roughness: float, cosine: float, transverse_electric: bool
 ) -> complex:

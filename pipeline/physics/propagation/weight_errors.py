@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Reals
-from ..compiling import compiled
+from ..compiling import compiled, compiled_helper
 from .bodies import Body
 from .kernel import K
 from .weights import BACK, FRONT, HIGH, LOW, Mirrors, body_rows, crosses, mirror_rows, reflections, transmission
 
 
-@compiled
+@compiled_helper
 def _depth_share(bodies: Reals, b: int, ax: float, slope: float) -> float:
     """Over what share of a body's depth the line x = ax + slope z is inside it."""
     if slope == 0 or bodies[b, BACK] == bodies[b, FRONT]:

@@ -50,13 +50,13 @@ def mirror_rows(mirrors: Mirrors) -> Reals:
     return np.array(rows, float) if rows else _NO_MIRRORS
 
 
-@compiled
+@compiled_helper
 def _offset(ax: float, az: float, x: float, z: float, bx: float, bz: float) -> float:
     """Above 0 if (x, z) lies right of the straight line from a to b. Every geometric decision uses this."""
     return (x - ax) * (bz - z) - (bx - x) * (z - az) if math.isfinite(x) else x
 
 
-@compiled
+@compiled_helper
 def side_of(ax: float, az: float, x: float, z: float, bx: float, bz: float) -> int:
     """1 if (x, z) lies right of the straight line from a to b, else 0."""
     return 1 if _offset(ax, az, x, z, bx, bz) > 0 else 0
@@ -103,7 +103,7 @@ def wall_product(
     return product
 
 
-@compiled_helper
+@compiled
 def reflections(mirrors: Reals, vertical: bool, ax: float, az: float, bx: float, bz: float, turn: float) -> complex:
     """The product of those of the walls that a leg crosses, if it is turned by an angle of tangent `turn`."""
     if not len(mirrors):

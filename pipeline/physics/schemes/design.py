@@ -10,7 +10,6 @@ from ....scenes.model.scene import Scene
 from ...arrays import Complexes
 from ..beams import Cubic, PanelCubic, airy_beam, panel_phase, phase_beam, quantised
 from ..link import Link
-from ..zero_forcing import zero_forcing
 
 
 class NotApplicableError(Exception):
@@ -55,37 +54,36 @@ class Designer:
     schemes: Mapping[str, Scheme]
     probed: Callable[[], Link]  # the true link at the time of the design, which probes go through
     _made: dict[tuple[str, int | None], Design] = field(default_factory=dict)
-    _costs: dict[tuple[str, int | None], float] = field(default_factory=dict)
     prepared: dict[object, Any] = field(default_factory=dict)  # work that several schemes share, under any key
 
     def at_other_levels(self, scene: Scene, probed: Callable[[], Link]) -> "Designer":
         """For the same believed scene at another power or noise. It keeps the designs that do not depend on those."""
         fresh = {name for name, each in self.schemes.items() if isinstance(each, AnalogScheme) and each.uses_levels}
         made = {key: design for key, design in self._made.items() if key[0] not in fresh}
-        return Designer(self.link, scene, self.schemes, probed, made, self._costs)
+        return Designer(self.link, scene, self.schemes, probed, made)
 
     def cost(self, name: str, bits: int | None = None) -> float:
         """The ZF cost of `best`."""
-        if (name, bits) not in self._costs:
-            self._costs[name, bits] = zero_forcing(self.link.channel, self.best(name, bits).beams).cost
-        return self._costs[name, bits]
+        return self.link.zero_forcing(self.best(name, bits).beams).cost
 
     def best(self, name: str, bits: int | None = None) -> Design:
         """The scheme's beams with phases of so many bits, or those of one it contains if they do better."""
-        if (name, bits) not in self._made:
-            scheme = self.schemes[name]
-            assert isinstance(scheme, AnalogScheme)
-            design = self.best(name) if bits else scheme.design(self)
-            if bits:
-                design = design._replace(beams=quantised(design.beams, bits))
-            if scheme.contains:
-                spent = design.evaluations + (0 if bits else self.best(scheme.contains[0]).evaluations)
-                rival = min(scheme.contains, key=lambda other: self.cost(other, bits))
-                cost, rival_cost = zero_forcing(self.link.channel, design.beams).cost, self.cost(rival, bits)
-                design = (design if cost < rival_cost else self.best(rival, bits))._replace(evaluations=spent)
-                self._costs[name, bits] = min(rival_cost, cost)
-            self._made[name, bits] = design
-        return self._made[name, bits]
+        if made := self._made.get((name, bits)):
+            return made
+        scheme = self.schemes[name]
+        assert isinstance(scheme, AnalogScheme)
+        design = self.best(name) if bits else scheme.design(self)
+        if bits:
+            design = design._replace(beams=quantised(design.beams, bits))
+        if scheme.contains:
+            spent = design.evaluations + (0 if bits else self.best(scheme.contains[0]).evaluations)
+            for other in reversed(scheme.contains):  # at an equal cost, the first of them is taken
+                rival = self.best(other, bits)
+                if not self.link.zero_forcing(design.beams).cost < self.link.zero_forcing(rival.beams).cost:
+                    design = rival
+            design = design if design.evaluations == spent else design._replace(evaluations=spent)
+        self._made[name, bits] = design
+        return design
 
 
 def with_beam(link: Link, beam: Complexes) -> Complexes:

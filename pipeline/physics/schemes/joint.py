@@ -11,7 +11,7 @@ from ..aperture import Aperture
 from ..beams import Cubic, panel_phase, phase_beam
 from ..link import Link
 from ..search.basis import PhaseBasis
-from ..search.descent import ALL_USERS, descend, digital_phases
+from ..search.descent import ALL_USERS, descend, digital_phases, spanning_shapes
 from ..search.objective import span_guard
 from ..zero_forcing import zero_forcing
 from .design import Design, Designer, airy_design, panel_design
@@ -52,8 +52,7 @@ def cm64(designer: Designer) -> Design:
 @functools.lru_cache(maxsize=32)
 def _cubic_shapes(basis: PhaseBasis) -> tuple[Reals, Reals]:
     """Orthonormal rows (S, N) that span the cubic phases, and the map (N, 3) from a phase to (a1, a2, a3)."""
-    rows = np.linalg.svd(basis.cubic, full_matrices=False).Vh[: np.linalg.matrix_rank(basis.cubic)]
-    return np.ascontiguousarray(rows), np.linalg.pinv(basis.cubic).astype(float)
+    return spanning_shapes(basis.cubic), np.linalg.pinv(basis.cubic).astype(float)
 
 
 @functools.lru_cache(maxsize=32)
@@ -74,8 +73,7 @@ def _panel_shapes(array: Aperture) -> tuple[Reals, Reals]:
     x, y = array.offsets.T
     terms = np.array([x, x**2, x**3, y, y**2, y**3, x * y])
     sizes = np.abs(terms).max(axis=1, keepdims=True) + 1e-300
-    rows = np.linalg.svd(terms / sizes, full_matrices=False).Vh[: np.linalg.matrix_rank(terms / sizes)]
-    return np.ascontiguousarray(rows), np.linalg.pinv(terms / sizes) * np.where(sizes > 1e-300, 1 / sizes, 0).T
+    return spanning_shapes(terms / sizes), np.linalg.pinv(terms / sizes) * np.where(sizes > 1e-300, 1 / sizes, 0).T
 
 
 def _joint_on_panel(designer: Designer, design: Design) -> Design:
@@ -109,7 +107,7 @@ def airy_joint(designer: Designer) -> Design:
     """
     link, design = designer.link, designer.best("airy")
     geometry, array = link.geometry, link.geometry.array.lines[0]
-    if link.channel.shape[1] < 4 or math.isinf(zero_forcing(link.channel, design.beams).cost):
+    if link.channel.shape[1] < 4 or math.isinf(designer.cost("airy")):
         return design._replace(evaluations=0)
     if geometry.spatial:
         return _joint_on_panel(designer, design)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ....scenes.model.options import Training
-from ..training.sounding import PROBES_AN_ELEMENT, Protocol, train
+from ..training.sounding import Protocol, probe_budget, train
 from .design import Design, Designer, NotApplicableError
 
 _MOST_WEIGHTS = 60_000_000  # elements times probes, which the built-in protocols hold in memory
@@ -18,7 +18,7 @@ def run_protocol(protocol: Protocol, designer: Designer) -> tuple[ArrayLike, int
 def trained(protocol: Protocol, designer: Designer) -> Design:
     """For a built-in protocol."""
     elements, settings = designer.link.channel.shape[1], designer.scene.training or Training()
-    if elements * (settings.probes or PROBES_AN_ELEMENT * elements) > _MOST_WEIGHTS:
+    if elements * probe_budget(settings, elements) > _MOST_WEIGHTS:
         raise NotApplicableError(f"the elements times the probes are over {_MOST_WEIGHTS:,}; lower training.probes")
     beams, probes = run_protocol(protocol, designer)
     return Design(np.ascontiguousarray(beams), probes=probes)

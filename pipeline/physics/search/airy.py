@@ -1,6 +1,7 @@
 """The coarse-to-fine search for one user's Airy beam. docs/theory.md explains the region."""
 
 import math
+import operator
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from ....scenes.model.search_effort import CLOSE, CROWD
 from ..beams import Cubic
-from .basis import PhaseBasis
+from .basis import Phase, PhaseBasis
 from .beside import starts_beside
 from .coarse import HALF_WIDTH, MOST_PEAKS, SHEAR, block_peaks
 from .newton import refine
@@ -23,6 +24,7 @@ _KEEP, _KEEP_CROWDED = 0.5, 0.2
 _SAME_VALUE = 1e-6  # of log(excess), at two ends on one peak
 _NEAREST = 7  # neighbours, in direction, beside whose beams the search looks
 _ZOOMS = (1.0, 0.4)  # of the blocks about each neighbour's beam, in a crowd
+_SECOND = operator.itemgetter(1)
 _BESIDE = np.array([[0.03, 0, 0, 0], [-0.03, 0, 0, 0], [0, 0.05, 0, 0], [0, -0.05, 0, 0]])
 
 
@@ -42,6 +44,18 @@ class AiryOptimum(NamedTuple):
     log_excess: float = math.nan  # only `search_airy` gives it
 
 
+def _block_centres(points: Sequence[Phase], flattest: float) -> list[Phase]:
+    """One for each point that no earlier block covers. No block reaches below an a2 of `flattest`."""
+    centres: list[Phase] = []
+    for a1, a2, a3 in points:
+        for c1, c2, c3 in centres:
+            if abs(a1 - c1 + SHEAR * (a3 - c3)) < HALF_WIDTH[0] - 3 and -HALF_WIDTH[1] <= a2 - c2 < HALF_WIDTH[1]:
+                break
+        else:
+            centres.append((a1, max(a2, flattest + HALF_WIDTH[1]), a3))
+    return centres
+
+
 def search_airy(
     objective: BeamObjective,
     basis: PhaseBasis,
@@ -56,28 +70,23 @@ def search_airy(
     user's focus, and about any image or edge that no block covers yet. A `wide` search then looks
     at every other beam too.
     """
-    foci, edges, neighbours = (
-        [(c1 * scale[0], c2 * scale[1], c3 * scale[2] if cubic else 0.0) for c1, c2, c3 in group]
-        for group in ((aims.user, *aims.images), aims.edges, aims.neighbours)
-    )
+    points = [
+        (c1 * scale[0], c2 * scale[1], c3 * scale[2] if cubic else 0.0)
+        for c1, c2, c3 in (aims.user, *aims.images, *aims.edges, *aims.neighbours)
+    ]
+    n_foci, n_aims = 1 + len(aims.images), len(points) - len(aims.neighbours)
+    foci, neighbours = points[:n_foci], points[n_aims:]
     if len(neighbours) > _NEAREST:
         neighbours = sorted(neighbours, key=lambda anchor: abs(anchor[0] - foci[0][0]))[:_NEAREST]
-    flattest, bend = min(a2 for _, a2, _ in foci) / LONGEST_FOCUS, np.inf if cubic else 0.0
-    bounds = np.array([[-scale[0], flattest, -bend], [scale[0], np.inf, bend]])
+    flattest, bend = min(map(_SECOND, foci)) / LONGEST_FOCUS, math.inf if cubic else 0.0
+    bounds = np.array((-scale[0], flattest, -bend, scale[0], math.inf, bend)).reshape(2, 3)
+    crowded = len(neighbours) + 1 >= CROWD
 
-    centres: list[list[float]] = []
     starts, evaluations = [], 0
-    for a1, a2, a3 in foci + edges:
-        if not any(
-            abs(a1 - c1 + SHEAR * (a3 - c3)) < HALF_WIDTH[0] - 3
-            and a2 - c2 < HALF_WIDTH[1]
-            and c2 - a2 <= HALF_WIDTH[1]
-            for c1, c2, c3 in centres
-        ):
-            centres.append([a1, max(a2, flattest + HALF_WIDTH[1]), a3])
-            peaks, count = block_peaks(objective, basis, np.array(centres[-1]), cubic)
-            starts.append(peaks)
-            evaluations += count
+    for centre in _block_centres(points[:n_aims], flattest):
+        peaks, count = block_peaks(objective, basis, centre, cubic)
+        starts.append(peaks)
+        evaluations += count
     if len(starts) > 1:
         peaks = np.concatenate(starts)
         starts = [peaks[np.argsort(-peaks[:, 3], kind="stable")[:MOST_PEAKS]]]
@@ -85,10 +94,10 @@ def search_airy(
     # Whitening magnifies whatever separates a beam from a neighbour's, so peaks too narrow for
     # the block can stand right beside each neighbour's focus.
     for anchor in neighbours:
-        peaks, count = star_peaks(objective, basis, np.array(anchor), cubic)
+        peaks, count = star_peaks(objective, basis, anchor, cubic)
         starts.append(peaks)
         evaluations += count
-        if len(neighbours) + 1 >= CROWD:
+        if crowded:
             starts.append(np.array([*anchor, np.inf]) + _BESIDE)
     starts.append(np.array([(*focus, np.inf) for focus in foci]))
 
@@ -99,16 +108,16 @@ def search_airy(
         rounds.append(peaks)
         evaluations += count
     for anchor in neighbours:
-        if len(neighbours) + 1 >= CROWD or abs(anchor[0] - foci[0][0]) < CLOSE:
-            rounds.append(starts_beside(objective, basis, np.array(anchor), cubic))
-        for zoom in _ZOOMS if len(neighbours) + 1 >= CROWD else ():
-            peaks, count = block_peaks(objective, basis, np.array(anchor), cubic, zoom)
+        if crowded or abs(anchor[0] - foci[0][0]) < CLOSE:
+            rounds.append(starts_beside(objective, basis, anchor, cubic))
+        for zoom in _ZOOMS if crowded else ():
+            peaks, count = block_peaks(objective, basis, anchor, cubic, zoom)
             rounds.append(peaks)
             evaluations += count
 
-    keep, log_excess = _KEEP_CROWDED if len(neighbours) + 1 >= CROWD else _KEEP, math.inf
-    for points in rounds:
-        point, value, count = refine(objective.rows, objective.signs, basis.powers, points, bounds, keep, log_excess)
+    keep, log_excess = _KEEP_CROWDED if crowded else _KEEP, math.inf
+    for each in rounds:
+        point, value, count = refine(objective.rows, objective.signs, basis.powers, each, bounds, keep, log_excess)
         evaluations += count
         if value < log_excess - _SAME_VALUE:
             best, log_excess = point, value

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Indices, Reals
+from ...arrays import Reals
+
+Phase = tuple[float, float, float]  # a1, a2 and a3
 
 
 @dataclass(frozen=True, eq=False)  # compared by identity, so that it can be the key of a cache
@@ -16,11 +18,10 @@ class PhaseBasis:
     """All that a search knows of the array."""
 
     powers: Reals  # (7, N): u^0 to u^6 at each element
-    order: Indices  # (N,): the elements from the lowest u to the highest
 
     @classmethod
     def of(cls, u: Reals) -> "PhaseBasis":
-        return cls(u ** np.arange(7)[:, None], np.argsort(u, kind="stable"))
+        return cls(u ** np.arange(7)[:, None])
 
     @functools.cached_property
     def u(self) -> Reals:

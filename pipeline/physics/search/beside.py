@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 
 from ...arrays import Complexes, Reals
 from ..beams import phase_beam
-from .basis import PhaseBasis
+from .basis import Phase, PhaseBasis
 from .objective import BeamObjective
 
 _LONGEST = (0.01, 0.1, 0.5)  # [rad] RMS; the offset is also tried at these lengths, as it may not be small
@@ -27,8 +27,8 @@ def _directions(basis: PhaseBasis, cubic: bool) -> tuple[Complexes, Reals]:
     return columns, (columns.conj().T @ columns).real / len(columns)
 
 
-def starts_beside(objective: BeamObjective, basis: PhaseBasis, centre: Reals, cubic: bool) -> Reals:
-    """Rows (a1, a2, a3, infinity) near `centre` (3,), which is the cubic nearest to a neighbour's beam."""
+def starts_beside(objective: BeamObjective, basis: PhaseBasis, centre: Phase, cubic: bool) -> Reals:
+    """Rows (a1, a2, a3, infinity) near `centre`, which is the cubic nearest to a neighbour's beam."""
     (directions, norms), signs = _directions(basis, cubic), objective.signs
     fields = (objective.rows * phase_beam(centre @ basis.cubic)) @ directions
     numerator = signs[0] * norms + (fields[1:].conj().T @ (signs[1:, None] * fields[1:])).real

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Complexes, Reals, Singles
 from ..compiling import compiled
-from .basis import PhaseBasis
+from .basis import Phase, PhaseBasis
 from .objective import SINGLE_PRECISION_GUARD, BeamObjective, gains
 from .phasors import centred_rows
 
@@ -40,7 +40,7 @@ def _tables(basis: PhaseBasis, cubic: bool, zoom: float) -> tuple[Singles, Singl
 
 
 @compiled
-def _folded(rows: Complexes, powers: Reals, centre: Reals, quadratic: Singles) -> Singles:
+def _folded(rows: Complexes, powers: Reals, centre: Phase, quadratic: Singles) -> Singles:
     """(2, R * n2 * 2, H): for the centred rows r, r(u) + r(-u) and j (r(u) - r(-u)), times each quadratic factor.
 
     A real part and its imaginary part are neighbouring rows.
@@ -80,8 +80,8 @@ def _unfolded(sums: Singles) -> Singles:
     return out.reshape(len(out) // COUNTS[1], COUNTS[1] * out.shape[1])
 
 
-def _block_sums(rows: Complexes, basis: PhaseBasis, centre: Reals, cubic: bool, zoom: float) -> Singles:
-    """The rows (R, N) times each beam of the block about `centre` (3,), in the form that `_unfolded` takes.
+def _block_sums(rows: Complexes, basis: PhaseBasis, centre: Phase, cubic: bool, zoom: float) -> Singles:
+    """The rows (R, N) times each beam of the block about `centre`, in the form that `_unfolded` takes.
 
     The elements lie in pairs at u and -u. Adding each pair first leaves a real matrix product, which has a
     quarter of the work of the plain complex one.
@@ -91,7 +91,7 @@ def _block_sums(rows: Complexes, basis: PhaseBasis, centre: Reals, cubic: bool, 
 
 
 @compiled
-def _peaks(sums: Singles, signs: Reals, centre: Reals, n3: int, zoom: float) -> Reals:
+def _peaks(sums: Singles, signs: Reals, centre: Phase, n3: int, zoom: float) -> Reals:
     """The block's highest local maxima of 1 / excess, in falling order, as rows (a1, a2, a3, gain)."""
     n1, n2 = COUNTS[0], COUNTS[1]
     gain = gains(_unfolded(sums), signs, SINGLE_PRECISION_GUARD)
@@ -128,8 +128,8 @@ def _peaks(sums: Singles, signs: Reals, centre: Reals, n3: int, zoom: float) -> 
 
 
 def block_peaks(
-    objective: BeamObjective, basis: PhaseBasis, centre: Reals, cubic: bool, zoom: float = 1.0
+    objective: BeamObjective, basis: PhaseBasis, centre: Phase, cubic: bool, zoom: float = 1.0
 ) -> tuple[Reals, int]:
-    """The peaks (P, 4) of the block about `centre` (3,), and the count scored. `zoom` scales its steps."""
+    """The peaks (P, 4) of the block about `centre`, and the count scored. `zoom` scales its steps."""
     sums, n3 = _block_sums(objective.rows, basis, centre, cubic, zoom), COUNTS[2] if cubic else 1
     return _peaks(sums, objective.signs, centre, n3, zoom), COUNTS[0] * COUNTS[1] * n3

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Complexes, Reals
 from ..beams import cos_sin
-from ..compiling import compiled
+from ..compiling import compiled, compiled_helper
 from ..zero_forcing import zero_forcing
 
 ALL_USERS = -1
@@ -18,7 +18,7 @@ _MEMORY = 8
 _TOLERANCE = 2e-7  # of log(cost), which is about 1.5 K times that in sum rate
 
 
-@compiled
+@compiled_helper
 def _invert(matrix: Complexes, inverse: Complexes) -> None:
     """Gauss-Jordan with row pivoting; overwrites `matrix`. A singular one gives NaN."""
     size = len(matrix)
@@ -86,7 +86,7 @@ def log_cost(channel: Complexes, guard: float, phases: Reals, gradient: Reals) -
     return math.log(cost)
 
 
-@compiled
+@compiled_helper
 def _dot(a: Reals, b: Reals) -> float:
     total = 0.0
     for n in range(len(a)):
@@ -94,7 +94,7 @@ def _dot(a: Reals, b: Reals) -> float:
     return total
 
 
-@compiled
+@compiled_helper
 def _add(target: Reals, base: Reals, factor: float, step: Reals) -> None:
     for n in range(len(target)):
         target[n] = base[n] + factor * step[n]
@@ -177,6 +177,13 @@ def descend(channel: Complexes, guard: float, start: Reals, shapes: Reals, user:
     phase is free: those of one `user`, or of ALL_USERS.
     """
     return Descent(*_descend(channel, guard, start, shapes, user, limit))
+
+
+def spanning_shapes(terms: Reals) -> Reals:
+    """Orthonormal rows (S, N) that span the same phases as the rows of `terms`."""
+    if not len(terms):
+        return terms
+    return np.ascontiguousarray(np.linalg.svd(terms, full_matrices=False).Vh[: np.linalg.matrix_rank(terms)])
 
 
 def digital_phases(channel: Complexes) -> list[Reals]:

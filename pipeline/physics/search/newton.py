@@ -21,7 +21,7 @@ _SAME_PEAK = 0.1**2  # mean square phase between two points that will end on one
 def _power_derivatives(rows: Reals, powers: Reals, a: Reals, wave: Reals, out: Reals) -> None:
     """out (R, 13): each |row . w(a)|^2, its gradient and its Hessian. `rows` is (R, 2, N), re and im."""
     n_elements = powers.shape[1]
-    fill_wave(powers, a, wave)
+    fill_wave(powers, (a[0], a[1], a[2]), wave)
     for i in range(len(rows)):
         x0 = x1 = x2 = x3 = x4 = x5 = x6 = y0 = y1 = y2 = y3 = y4 = y5 = y6 = 0.0
         for n in range(n_elements):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Complexes, Reals, Singles
 from ..compiling import compiled, compiled_helper
-from ..zero_forcing import cost_of_one_beam
+from ..zero_forcing import inner, product, singular_system, whitened_beams
 
 SINGLE_PRECISION_GUARD = 1.001  # single precision cannot resolve a beam closer than this to the others' span
 
@@ -64,11 +64,56 @@ def gains(powers: Reals | Singles, signs: Reals, least_constant: float) -> Reals
     return out
 
 
+@compiled
+def _cost_of_one_beam(channel: Complexes, beams: Complexes, user: int, floor: float) -> tuple[Complexes, Reals]:
+    """The rows (2K, N) and signs (2K,) of a `BeamObjective`; eq. (9). No rows if no beam allows ZF."""
+    n_users, n_elements = channel.shape
+    last, own = n_users - 1, 0.0
+    rows, signs = np.empty((2 * n_users, n_elements), np.complex128), np.zeros(2 * n_users)
+    others = np.empty((n_elements, last), np.complex128)
+    for n in range(n_elements):
+        own += channel[user, n].real ** 2 + channel[user, n].imag ** 2
+        for j in range(last):
+            others[n, j] = beams[n, j + (j >= user)]
+    basis = whitened_beams(others)
+    fixed = product(channel, basis)
+
+    # `fixed` is squared up with the one direction among the users that the other beams cannot reach.
+    spanning, square = (np.zeros((n_users, last + n_users), np.complex128), np.zeros((n_users, n_users), np.complex128))
+    for i in range(n_users):
+        spanning[i, last + i] = 1
+        for j in range(last):
+            spanning[i, j] = square[i, j] = fixed[i, j]
+    spanning, size = whitened_beams(spanning), math.sqrt(inner(square, 0, 0).real) if last else 1.0
+    for i in range(n_users):
+        for j in range(n_users):
+            square[i, last] += size * spanning[i, last + j]
+    sigma, inverse = singular_system(square)
+    for value in sigma:
+        if value == 0 or own == 0 or n_users > n_elements:
+            return rows[:0], signs
+
+    outside = channel.copy()
+    for j in range(last):
+        signs[1 + j], signs[n_users + j] = 1, -1
+        for n in range(n_elements):
+            rows[n_users + j, n] = basis[n, j].conjugate()
+            for i in range(n_users):
+                outside[i, n] -= fixed[i, j] * rows[n_users + j, n]
+    projected = product(inverse, outside)
+    for n in range(n_elements):
+        rows[0, n] = projected[last, n] * (size / math.sqrt(own))
+        rows[-1, n] = channel[user, n] * (1 / math.sqrt(max(floor, 1e-60 * own)))
+        for j in range(last):
+            rows[1 + j, n] = projected[j, n]
+    return rows, signs
+
+
 def beam_objective(channel: Complexes, beams: Complexes, user: int, floor: float, guard: float) -> BeamObjective | None:
     """For column `user` of beams (N, K) on channel (K, N), which must deliver the power `floor`.
 
     None if the whitened channel is singular whatever that beam is.
     """
-    rows, signs = cost_of_one_beam(channel, beams, user, floor)
+    rows, signs = _cost_of_one_beam(channel, beams, user, floor)
     signs[0] = 1 + guard
     return BeamObjective(rows, signs) if len(rows) else None

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Complexes, Reals
 from ..compiling import compiled
-from .basis import PhaseBasis
+from .basis import Phase, PhaseBasis
 from .coarse import SHEAR, STEPS
 from .objective import BeamObjective, gains
 from .phasors import centred_rows
@@ -49,7 +49,7 @@ def _field_powers(centred: Reals, weights: Reals) -> Reals:
 
 
 @compiled
-def _ring_peaks(rows: Complexes, signs: Reals, powers: Reals, centre: Reals, offsets: Reals, weights: Reals) -> Reals:
+def _ring_peaks(rows: Complexes, signs: Reals, powers: Reals, centre: Phase, offsets: Reals, weights: Reals) -> Reals:
     found = np.full((len(_RADII), 4), -1.0)
     for c, gain in enumerate(gains(_field_powers(centred_rows(rows, powers, centre), weights), signs, 0.0)):
         ring = c * len(found) // len(offsets)
@@ -60,7 +60,7 @@ def _ring_peaks(rows: Complexes, signs: Reals, powers: Reals, centre: Reals, off
     return found
 
 
-def star_peaks(objective: BeamObjective, basis: PhaseBasis, centre: Reals, cubic: bool) -> tuple[Reals, int]:
+def star_peaks(objective: BeamObjective, basis: PhaseBasis, centre: Phase, cubic: bool) -> tuple[Reals, int]:
     """The best point at each small radius about `centre`, as rows (a1, a2, a3, gain), and the count scored."""
     offsets, weights = _star(basis, cubic)
     return _ring_peaks(objective.rows, objective.signs, basis.powers, centre, offsets, weights), len(offsets)

@@ -94,7 +94,7 @@ def _first_cells(steepest: int, cubic: bool) -> tuple[Reals, NDArray[np.bool_], 
 
 @functools.lru_cache(maxsize=256)
 def _shifts(basis: PhaseBasis, side: float, cubic: bool) -> Singles:
-    return shifts_of(side * _cells(2, cubic), basis.u[basis.order])
+    return shifts_of(side * _cells(2, cubic), basis.u)
 
 
 class _Level(NamedTuple):
@@ -136,11 +136,11 @@ def _descent(
     parents, used, segments = _first_cells(max(round(steepest), 1), cubic)
     side, evaluations = _CELL * segments, 0
     kept = (_KEPT_STRICTLY if strict else _KEPT) // (1 if cubic else 4)
-    all_rows, u = single_rows(objective.rows[:, basis.order]), basis.u[basis.order]
+    all_rows = single_rows(objective.rows)
     while True:
         # The bound leaves out what the other users' beams add to the cost.
         rows, signs = (all_rows[[0, -1]], np.ones(2)) if segments > 1 else (all_rows, objective.signs)
-        sums = segment_sums(rows, u, parents, _shifts(basis, side, cubic), max(segments, 1))
+        sums = segment_sums(rows, basis.u, parents, _shifts(basis, side, cubic), max(segments, 1))
         level, cells = _level(sums.reshape(len(rows), -1), signs), _children(parents, side, cubic)
         used = _radiated(cells, side, steepest) & used
         evaluations += int(np.count_nonzero(used))

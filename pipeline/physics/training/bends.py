@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Complexes, Reals
 from ..beams import phase_beam
 from ..search.choices import best_choices
-from ..search.descent import ALL_USERS, descend
+from ..search.descent import ALL_USERS, descend, spanning_shapes
 from ..search.objective import span_guard
 from .angles import Posterior, Record
 from .estimate import GUARD
@@ -78,5 +78,6 @@ def bends(array: TrainingArray, budget: int, probe: Probe, cubic: bool = True) -
         itertools.starmap(range, itertools.pairwise(range(0, len(candidates) + 1, len(candidates) // array.users)))
     )
     start = candidates[best_choices(channel, phase_beam(candidates.T), lists, guard)[0]]
-    shapes = np.linalg.svd(terms, full_matrices=False).Vh[: np.linalg.matrix_rank(terms)] if len(terms) else terms
-    return phase_beam(descend(channel, guard, start, np.ascontiguousarray(shapes), ALL_USERS, 60).phases.T)
+    return phase_beam(
+        descend(channel, guard, start, spanning_shapes(np.ascontiguousarray(terms)), ALL_USERS, 60).phases.T
+    )

@@ -13,7 +13,7 @@ from ...arrays import Complexes, Reals
 from ..beams import quantised
 from ..link import Link
 
-PROBES_AN_ELEMENT = 3  # the default budget
+_PROBES_AN_ELEMENT = 3  # the default budget
 
 
 @dataclass(frozen=True)
@@ -101,11 +101,15 @@ def probe(weights: ArrayLike) -> Complexes:
     return sounder.heard(beams[:, None])[:, 0] if beams.ndim == 1 else sounder.heard(beams)
 
 
+def probe_budget(settings: Training, elements: int) -> int:
+    return settings.probes or _PROBES_AN_ELEMENT * elements
+
+
 def train(protocol: Protocol, link: Link, settings: Training, bits: int | None) -> tuple[ArrayLike, int]:
     """What the protocol returns for the channel of this link, and how many probes it sent."""
     (users, elements), geometry = link.channel.shape, link.geometry
     x, y = geometry.array.offsets.T.copy()
-    rows, budget = len(geometry.array.lines[1].x), settings.probes or PROBES_AN_ELEMENT * elements
+    rows, budget = len(geometry.array.lines[1].x), probe_budget(settings, elements)
     array = TrainingArray(x, y, rows, geometry.wavelength, users, link.power, link.noise / settings.symbols, bits)
     sounder = _Sounder(link.channel, array, budget, settings.seed)
     token = _CURRENT.set(sounder)

@@ -78,7 +78,7 @@ def tighten(path: Path, n: int, precision: float) -> None:
         path.legs[i, 0], path.legs[i, 1], path.legs[i, 2] = dx / length, dy / length, length
 
 
-@compiled_helper
+@compiled
 def slope(path: Path, i: int, axis: int) -> float:
     """The derivative of the path's length by one coordinate of point i."""
     return 0.0 if path.owners[i, axis] == FREE else path.legs[i - 1, axis] - path.legs[i, axis]
@@ -90,7 +90,7 @@ def stiffness(path: Path, leg: int, axis: int) -> float:
     return max(1 - path.legs[leg, axis] ** 2, 1e-12) / path.legs[leg, 2]
 
 
-@compiled
+@compiled_helper
 def _in_series(a: float, b: float) -> float:
     return a * b / (a + b)
 

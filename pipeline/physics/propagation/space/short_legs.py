@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....arrays import Complexes, Reals
-from ...compiling import compiled
+from ...compiling import compiled, compiled_helper
 from ..kernel import K
 from .layout import FREE
 from .paths import Path, slope, stiffness, widths
@@ -36,7 +36,7 @@ class Ray(NamedTuple):
     span: float
 
 
-@compiled
+@compiled_helper
 def is_short(path: Path, n: int, leg: int) -> bool:
     if leg < 1 or leg > n - 3:  # a leg from the source or to the target has nodes at one end only
         return False
@@ -48,20 +48,20 @@ def is_short(path: Path, n: int, leg: int) -> bool:
     return length < SHORTEST or (narrow and not steep)
 
 
-@compiled
+@compiled_helper
 def _decay(level: int) -> float:
     """In nepers, where the rays end. It grows with the level, so that two levels also check the rays' length."""
     return min(2.0 + 0.7 * COUNTS[level], 8.0 + 0.25 * COUNTS[level])
 
 
-@compiled
+@compiled_helper
 def _reach(steepness: float, width: float, angle: float, decay: float) -> float:
     """How far along a ray exp(-j (k steepness s + s^2 / (2 width^2))) falls by exp(-decay)."""
     linear, quadratic = K * steepness * math.sin(angle), math.sin(2 * angle) / (2 * width**2)
     return 2 * decay / (linear + math.sqrt(linear**2 + 4 * quadratic * decay))
 
 
-@compiled
+@compiled_helper
 def _kernel_reach(path: Path, leg: int, axis: int, angle: float, decay: float) -> float:
     """Likewise for the kernel of a short leg, which far from its peak decays only exponentially."""
     tail = 0.7 * decay / (K * math.sin(angle) * (1.05 - abs(path.legs[leg, axis])))

@@ -73,15 +73,15 @@ class Solver:
             errors += (own + chains.dropped) * (len(members) / self._count)
         return Pass(field, errors)
 
-    def rough_field(self, targets: Reals, tolerances: Reals | float) -> Complexes:
+    def rough_field(self, targets: Reals, tolerances: Reals) -> Complexes:
         """(T, N), from one pass."""
-        return self._summed(targets, tolerances * np.ones(len(targets))).field
+        return self._summed(targets, tolerances).field
 
     def seconds(self, targets: Reals, tolerances: Reals) -> float:
-        """About how long a `rough_field` takes on one core, from its counts of chains."""
+        """About how long a picture's `rough_field` takes on one core, from its counts of chains."""
         found, total = self._chains(targets, tolerances), 0.0
         for (members, _), chains in zip(self._patches, found, strict=True):
-            for_each = 4e-6 + len(members) * (2e-7 if self._by_angle else 5e-8)
+            for_each = 4e-6 + len(members) * 5e-8
             later_stops = np.maximum(chains.rows[:, 1] - 1, 0).sum()
             total += 4e-7 * chains.visits + for_each * len(chains.rows) + later_stops * (1e-4 if self._short else 1e-5)
         return total
