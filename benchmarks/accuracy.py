@@ -7,7 +7,7 @@ import airysweep
 
 _FAR = 1e6  # a source this far away sends a plane wave
 # x and z of the body, the user, and the loss [dB] of a boundary-element solution for a hard and for a soft body
-_BODIES = [
+FULL_WAVE = [
     ((24, 26), (25, 75), (50, 100), 13.7, 24.7),
     ((52, 64), (26, 38), (116, 64), 10.6, 15.9),
     ((-6, 6), (40, 52), (0, 100), 13.4, 25.3),
@@ -40,7 +40,7 @@ def run() -> None:
             "  {} degrees into the shadow: {:.1f} {ours:.1f} {:.1f}".format(degrees, *sommerfeld(100, angle), ours=ours)
         )
     print("Loss [dB] behind a solid body: full wave hard, ours in two and in three dimensions, full wave soft")
-    for (left, right), (front, back), user, hard, soft in _BODIES:
+    for (left, right), (front, back), user, hard, soft in FULL_WAVE:
         body = {
             "kind": "strip",
             "center": (left + right) / 2,

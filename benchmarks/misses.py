@@ -1,6 +1,5 @@
 """How often `airy` ends below a dense search, in seeded scenes from the near field to the far."""
 
-from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
@@ -60,6 +59,6 @@ def report(subject: str, gaps: dict[int, float]) -> None:
     print(f"  above by over {MISS} in {sum(gap < -MISS for gap in gaps.values())}")
 
 
-def run(seeds: Iterable[int] = SEEDS) -> None:
+def run() -> None:
     with ProcessPoolExecutor() as pool:
-        report("on a line against a dense one", dict(zip(seeds, pool.map(shortfall, seeds, chunksize=5), strict=True)))
+        report("on a line against a dense one", dict(zip(SEEDS, pool.map(shortfall, SEEDS, chunksize=5), strict=True)))

@@ -1,6 +1,5 @@
 """How often `airy` on a panel ends below the best of many descents from random starts."""
 
-from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
@@ -63,8 +62,8 @@ def shortfall(seed: int) -> float:
         return descents_rate(scene) - airysweep.evaluate(scene, ["airy"], length_unit="lambda").sum_rate.item()
 
 
-def run(seeds: Iterable[int] = SEEDS) -> None:
+def run() -> None:
     with ProcessPoolExecutor() as pool:
         report(
-            "on a panel against descents from random starts", dict(zip(seeds, pool.map(shortfall, seeds), strict=True))
+            "on a panel against descents from random starts", dict(zip(SEEDS, pool.map(shortfall, SEEDS), strict=True))
         )

@@ -6,6 +6,7 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+import psutil
 from distributed import Client, LocalCluster
 from helpers import done_in, small_sweep, started, wait_for, write_sweep
 
@@ -38,6 +39,12 @@ def halfway(*options):
         yield process
 
 
+def listening_hosts(process):
+    """For a process, and then for each of its descendants, the addresses on which it listens."""
+    family = [parent := psutil.Process(process.pid), *parent.children(recursive=True)]
+    return [{c.laddr.ip for c in member.net_connections() if c.status == psutil.CONN_LISTEN} for member in family]
+
+
 def waiting_workers():
     return [int(path.suffix[1:]) for path in Path().glob("gate.*")]
 
@@ -61,7 +68,7 @@ def dask_cluster(workers, options=(), protocol="tcp", **worker_settings):
 
 @contextlib.contextmanager
 def own_cluster(workers, **options):
-    """The client of a cluster that a test may harm."""
+    """The client of a new cluster, which a test may harm."""
     options |= {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     with (
         LocalCluster(n_workers=workers, threads_per_worker=1, **options) as cluster,

@@ -1,17 +1,21 @@
+import contextlib
 import fcntl
+import functools
 import gc
 import importlib
+import json
 import logging
 import os
+import shutil
 import signal
+import zlib
 from typing import NamedTuple
 
 import dask.config
 import matplotlib
 import pytest
-from cluster_tools import gated_command
-from distributed import Client, LocalCluster
-from helpers import PRINCIPAL, ROOT, assert_same_values, evaluate, started
+from cluster_tools import gated_command, own_cluster
+from helpers import PRINCIPAL, ROOT, assert_same_values, evaluate, small_sweep, started
 
 import airysweep
 from airysweep._cli import main
@@ -44,7 +48,6 @@ def _isolated(tmp_path, monkeypatch):
 def client():
     """Two worker processes on loopback."""
     evaluate(PRINCIPAL)  # compiles once, instead of once in each worker
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     faster = {
         "worker.profile.enabled": False,
         "nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
@@ -52,9 +55,9 @@ def client():
         "admin.system-monitor.interval": "5s",
         "admin.system-monitor.gil.enabled": False,
     }
-    with dask.config.set({f"distributed.{key}": value for key, value in faster.items()}):
-        cluster = LocalCluster(n_workers=2, threads_per_worker=1, **options)
-    with cluster, Client(cluster, set_as_default=False) as client:
+    with contextlib.ExitStack() as stack:
+        with dask.config.set({f"distributed.{key}": value for key, value in faster.items()}):
+            client = stack.enter_context(own_cluster(2))
         yield client
 
 
@@ -92,6 +95,30 @@ def study(run, made_once):
     return lambda name: made_once(f"{name}.zarr", lambda store: run(name, store))
 
 
+@pytest.fixture(scope="session")
+def shared_results(run, made_once):
+    """The path of a sweep's store, and its values. The store is shared, so it must not be changed."""
+
+    @functools.cache
+    def results(text):
+        store = made_once(f"{zlib.crc32(text.encode())}.zarr", lambda store: run(json.loads(text), store))
+        return store, airysweep.open_results(store)
+
+    return lambda keys: results(json.dumps(keys))
+
+
+@pytest.fixture
+def stored(shared_results):
+    """As `run` into a new store, for a test's set-up. Each sweep is computed once, and then copied."""
+
+    def copy(keys=None):
+        store, values = shared_results(keys or small_sweep())
+        shutil.copytree(store, "x.zarr")
+        return values.copy(deep=True)
+
+    return copy
+
+
 @pytest.fixture
 def benchmark_module(monkeypatch):
     """Imports a module of benchmarks/ by name."""
@@ -116,6 +143,18 @@ def cli(capsys, request):
             words += ["--scheduler", request.getfixturevalue("client").scheduler.address]
         capsys.readouterr()
         return Printed(main(words), *capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture
+def output(cli):
+    """What a command prints, if it must succeed."""
+
+    def call(*arguments):
+        code, out, err = cli(*arguments)
+        assert code == 0 and out, err
+        return out
 
     return call
 

@@ -25,6 +25,11 @@ def evaluate(scene, schemes=("focusing", "airy", "digital_zf"), **changes):
     return airysweep.evaluate(scene | changes, schemes, length_unit="lambda")
 
 
+def resolved(scene):
+    """As a `Scene`, in metres."""
+    return next(iter(airysweep.Sweep(scene=scene, length_unit="lambda")))
+
+
 def channel(scene, **changes):
     return evaluate(scene, ["focusing"], **changes).channel.values
 
@@ -37,10 +42,10 @@ def row_error(ours, theirs):
     return (np.linalg.norm(ours - theirs, axis=-1) / np.linalg.norm(theirs, axis=-1)).max()
 
 
-def random_scene(seed, users=None):
+def random_scene(seed):
     """Near the paper's scale, with a strip, an edge, or both."""
     rng = np.random.default_rng(seed)
-    places = [{"x": rng.uniform(-20, 20), "z": rng.uniform(220, 400)} for _ in range(users or seed % 4 + 1)]
+    places = [{"x": rng.uniform(-20, 20), "z": rng.uniform(220, 400)} for _ in range(seed % 4 + 1)]
     strip = {"kind": "strip", "center": rng.uniform(-8, 8), "width": rng.uniform(3, 22)}
     edge = {"kind": "knife_edge", "edge": rng.uniform(-6, 6), "blocks": str(rng.choice(["left", "right"]))}
     blockers = [
@@ -48,6 +53,23 @@ def random_scene(seed, users=None):
         for blocker in ([strip], [edge], [strip, edge])[seed % 3]
     ]
     return {"users": places, "blockers": blockers, "airy_user": 0}
+
+
+def flipped(thing):
+    """Part of a scene, mirrored in x."""
+    other = {"left": "right", "right": "left"}
+    if isinstance(thing, list):
+        return [flipped(item) for item in thing]
+    if not isinstance(thing, dict):
+        return other.get(thing, thing)
+    return {
+        other.get(key, key): -value
+        if key in ("x", "edge", "center")
+        else flipped(value) | {"at": -value["at"]}
+        if key in other
+        else flipped(value)
+        for key, value in thing.items()
+    }
 
 
 def small_sweep(xs=(-6, -5, -4), **keys):

@@ -11,7 +11,6 @@ from plain_solver import K, kernel, samples
 CONSTANTS = {
     "concrete": (5.24, 0.0462, 0.7822),
     "glass": (6.31, 0.0036, 1.3394),
-    "plasterboard": (2.73, 0.0085, 0.9395),
 }
 
 

@@ -31,16 +31,9 @@ def loss(user, blockers, **changes):
     return -20 * np.log10(abs(relative_field(user, blockers, **changes)))
 
 
-@pytest.mark.parametrize(
-    ("corners", "user", "hard", "soft"),
-    [
-        ((24, 26, 25, 75), (50, 100), 13.7, 24.7),
-        ((52, 64, 26, 38), (116, 64), 10.6, 15.9),
-        ((-6, 6, 40, 52), (0, 100), 13.4, 25.3),
-    ],
-)
-def test_an_opaque_body_lies_between_the_full_wave_solutions(corners, user, hard, soft):
-    assert hard < loss(user, [body(*corners)]) < soft
+def test_an_opaque_body_lies_between_the_full_wave_solutions(benchmark_module):
+    for across, along, user, hard, soft in benchmark_module("accuracy").FULL_WAVE:
+        assert hard < loss(user, [body(*across, *along)]) < soft, user
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -95,9 +95,9 @@ def test_a_sweep_needs_one_valid_scene():
         airysweep.evaluate(PILLAR | {"users": ONE}, length_unit="m")
 
 
-def test_the_outcomes_say_why_airy_has_no_failures(cli, study):
-    assert "no failures by construction" in cli("summary", study("blockers")).out
-    assert "by construction" not in cli("summary", study("blockers"), "--baseline", "digital_zf").out
+def test_the_outcomes_say_why_airy_has_no_failures(output, study):
+    assert "no failures by construction" in output("summary", study("blockers"))
+    assert "by construction" not in output("summary", study("blockers"), "--baseline", "digital_zf")
 
 
 def test_one_scene_is_counted_in_the_singular(cli):

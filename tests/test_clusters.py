@@ -7,9 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-import psutil
 import pytest
-from cluster_tools import dask_cluster, halfway, own_cluster
+from cluster_tools import dask_cluster, halfway, listening_hosts, own_cluster
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
@@ -68,22 +67,12 @@ def test_no_scheduler_or_no_workers(refused):
     assert not Path("x.zarr").exists()
 
 
-@pytest.mark.parametrize("settings", ["", (ROOT / "dask_config.yaml").read_text()], ids=["none", "shipped"])
-def test_a_default_run_listens_on_loopback_only(settings):
-    if settings:
-        Path("dask_config.yaml").write_text(settings)
+def test_the_settings_file_is_read_and_the_shipped_one_listens_on_loopback_only():
+    Path("dask_config.yaml").write_text((ROOT / "dask_config.yaml").read_text().replace("# workers: 8", "workers: 3"))
     with halfway() as process:
-        family = [parent := psutil.Process(process.pid), *parent.children(recursive=True)]
-        hosts = [c.laddr.ip for member in family for c in member.net_connections() if c.status == psutil.CONN_LISTEN]
-    assert len(hosts) >= 3 and set(hosts) == {"127.0.0.1"}
-
-
-def test_the_settings_file_is_read():
-    Path("dask_config.yaml").write_text("airysweep:\n  workers: 3\n")
-    with halfway() as process:
-        family = psutil.Process(process.pid).children(recursive=True)
-        listening = [any(c.status == psutil.CONN_LISTEN for c in member.net_connections()) for member in family]
-    assert sum(listening) == 3  # only workers listen
+        client, *children = listening_hosts(process)
+    assert set().union(client, *children) == {"127.0.0.1"}
+    assert sum(map(bool, children)) == 3  # only workers listen
 
 
 def test_the_shipped_settings_are_the_defaults():

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
-from helpers import PRINCIPAL, WAVELENGTH, evaluate, rates, small_sweep
+from helpers import PRINCIPAL, WAVELENGTH, evaluate, rates, resolved, small_sweep
 
 import airysweep
 from airysweep import AirysweepError, Codebook
@@ -21,8 +21,8 @@ MIXED = small_sweep(
 
 @pytest.mark.parametrize("suffix", ["csv", "npz", "mat"])
 @pytest.mark.parametrize("scheme", ["airy", "phase_only", "airy_gaussian"])
-def test_read_back_and_scored_it_gives_the_stored_rates(run, cli, suffix, scheme):
-    dataset = run(MIXED).sel(scheme=scheme).dropna("scene", subset=["sum_rate"])
+def test_read_back_and_scored_it_gives_the_stored_rates(stored, cli, suffix, scheme):
+    dataset = stored(MIXED).sel(scheme=scheme).dropna("scene", subset=["sum_rate"])
     assert cli("codebook", "x.zarr", "--scheme", scheme, "--out", f"book.{suffix}").code == 0
     book = Codebook.load(f"book.{suffix}")
     assert len(book) == dataset.sizes["scene"] >= 3
@@ -50,9 +50,10 @@ def test_a_rate_that_differs_from_the_stored_one(run, caplog):
         Codebook.from_results(dataset, scheme="airy")
 
 
-@pytest.fixture
-def book(run):
-    return Codebook.from_results(run(small_sweep(grid={"users.0.x": [-6, -4], "blockers.0.z": [100, 150, 200]})))
+@pytest.fixture(scope="module")
+def book(shared_results):
+    _, dataset = shared_results(small_sweep(grid={"users.0.x": [-6, -4], "blockers.0.z": [100, 150, 200]}))
+    return Codebook.from_results(dataset)
 
 
 def test_nearest_entry(book):
@@ -133,7 +134,7 @@ def test_a_digital_scheme_has_no_codebook(refused, study):
 )
 def test_another_array_or_other_users_are_refused(book, change):
     with pytest.raises(AirysweepError, match=r"covers|of this kind"):
-        book.lookup(next(iter(airysweep.Sweep(length_unit="lambda", scene=PRINCIPAL | change))))
+        book.lookup(resolved(PRINCIPAL | change))
 
 
 def test_a_place_far_outside_is_logged(book, caplog):

@@ -124,10 +124,10 @@ def test_means_have_students_interval_in_tables_and_plots(run):
     pyplot.close("all")
 
 
-def test_printed_rates_have_fixed_decimals_and_bins_round_edges(run, cli):
+def test_printed_rates_have_fixed_decimals_and_bins_round_edges(run, output):
     xs = {"from": "-0.7 m", "to": "0.2 m", "step": "0.1 m"}
     run(small_sweep(grid={"users.0.x": xs}))
-    assert "e-" not in cli("query", "x.zarr", "--columns", "sum_rate", "gain", "user_rate").out
+    assert "e-" not in output("query", "x.zarr", "--columns", "sum_rate", "gain", "user_rate")
     table = airysweep.summarize(airysweep.open_results("x.zarr"), "users.0.x:9")
     assert table["users.0.x"].tolist()[6:] == ["[-0.1, 0)", "[0, 0.1)", "[0.1, 0.2]"]
     assert table.scenes.tolist() == [1] * 8 + [2]

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import shutil
 import sys
 import tempfile
 from importlib import metadata
@@ -64,21 +65,22 @@ def test_copies_made_during_a_run_resume_to_the_clean_result(run, cli, monkeypat
     assert torn >= 8
 
 
-def test_netcdf_without_the_export_extra(run):
-    dataset = run(MIXED)
+def test_netcdf_without_the_export_extra(stored):
+    dataset = stored(MIXED)
     dataset.to_netcdf("x.nc", engine="scipy")
     with xr.open_dataset("x.nc", engine="scipy") as copy:
         pd.testing.assert_frame_equal(airysweep.query(copy), airysweep.query(dataset), check_dtype=False)
 
 
 @pytest.fixture
-def saved(run):
-    dataset = run(MIXED)
-    dataset.to_zarr("copy.zarr", consolidated=False)
-    return dataset
+def saved(shared_results, made_once):
+    _, dataset = shared_results(MIXED)
+    shutil.copytree(made_once("saved.zarr", lambda path: dataset.to_zarr(path, consolidated=False)), "copy.zarr")
+    return dataset.copy(deep=True)
 
 
-def test_a_copy_saved_by_xarray_is_read_and_extended(saved, run, cli):
+def test_a_copy_saved_by_xarray_is_read_and_extended(saved, stored, run, cli):
+    stored(MIXED)
     assert_same_values(airysweep.open_results("copy.zarr"), saved)
     assert "finished" in cli("status", "copy.zarr").out
     assert "9 scenes, 0 to compute" in cli("run", write_sweep("s.yaml", MIXED), "--out", "copy.zarr").err
@@ -89,8 +91,8 @@ def test_a_copy_saved_by_xarray_is_read_and_extended(saved, run, cli):
 @pytest.mark.parametrize(
     "change", [{"chunks": (2,)}, {"compressors": [zarr.codecs.ZstdCodec(), zarr.codecs.Crc32cCodec()]}]
 )
-def test_an_array_that_is_encoded_otherwise_is_rewritten_before_results_are_added(run, caplog, change):
-    clean, status = run(small_sweep()), zarr.open_array("x.zarr/status")
+def test_an_array_that_is_encoded_otherwise_is_rewritten_before_results_are_added(stored, run, caplog, change):
+    clean, status = stored(), zarr.open_array("x.zarr/status")
     options = {"chunk_key_encoding": {"name": "default", "separator": "."}, "chunks": (3,), "overwrite": True}
     options |= {"dimension_names": ["scene"], "attributes": dict(status.attrs), "compressors": status.compressors}
     zarr.create_array("x.zarr/status", shape=(3,), dtype=str, **options | change)[:] = ["done", "pending", "failed"]
@@ -99,8 +101,8 @@ def test_an_array_that_is_encoded_otherwise_is_rewritten_before_results_are_adde
 
 
 @pytest.mark.parametrize("shape", [[2, 3], ["3", 3], []])
-def test_an_array_with_a_wrong_shape_is_made_again(run, caplog, shape):
-    clean, file = run(small_sweep()), Path("x.zarr/sum_rate/zarr.json")
+def test_an_array_with_a_wrong_shape_is_made_again(stored, run, caplog, shape):
+    clean, file = stored(), Path("x.zarr/sum_rate/zarr.json")
     file.write_text(json.dumps(json.loads(file.read_text()) | {"shape": shape}))
     assert_same_values(run(small_sweep()), clean)
     assert "damaged in sum_rate" in caplog.text
@@ -122,8 +124,8 @@ def test_a_saved_selection_is_read_but_not_extended(saved, refused):
     assert "saved selection" in refused("run", write_sweep("s.yaml", MIXED), "--out", "part.zarr")
 
 
-def test_a_lazy_store_is_still_found_after_a_change_of_folder(run, monkeypatch, tmp_path_factory):
-    clean, lazy = run(small_sweep()), open_store("x.zarr")
+def test_a_lazy_store_is_still_found_after_a_change_of_folder(stored, monkeypatch, tmp_path_factory):
+    clean, lazy = stored(), open_store("x.zarr")
     monkeypatch.chdir(tmp_path_factory.mktemp("elsewhere"))
     assert lazy.sum_rate.equals(clean.sum_rate)
 

@@ -48,7 +48,6 @@ def test_example(cli, file):
 def test_snippets_and_links(page, cli, shared_cluster):
     """A block that starts with `# NAME` is saved under that name; `text` after `sh` is its output."""
     text, names, printed = page.read_text(encoding="utf-8"), {}, ""
-    shutil.copytree(ROOT / "examples", "examples")
     for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         if saved := re.match(r"# (\S+\.\w+)\n", block):
             Path(saved[1]).write_text(block, encoding="utf-8")
@@ -59,12 +58,9 @@ def test_snippets_and_links(page, cli, shared_cluster):
         elif language == "sh":
             printed = ""
             for line in (line for line in block.splitlines() if line.startswith("airysweep")):
-                words = shlex.split(line, comments=True)[1:]
-                code, out, err = cli(*words[: -2 if ">" in words else None])
+                code, out, err = cli(*shlex.split(line, comments=True)[1:])
                 assert code == 0, (line, err)
                 printed += out + err
-                if ">" in words:
-                    Path(words[-1]).write_text(out, encoding="utf-8")
     pyplot.close("all")
     for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
         assert (page.parent / target).exists(), target

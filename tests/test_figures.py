@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import PRINCIPAL, WAVELENGTH, random_scene, small_sweep
+from helpers import PRINCIPAL, WAVELENGTH, random_scene, resolved, small_sweep
 from matplotlib import pyplot
 from scipy.interpolate import RegularGridInterpolator
 
@@ -47,7 +47,7 @@ def test_the_picture_at_a_user_is_the_stored_power(run, change, power):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_field_map_is_the_complex_channel(seed):
-    scene = next(iter(airysweep.Sweep(length_unit="lambda", scene=random_scene(seed))))
+    scene = resolved(random_scene(seed))
     user, row = scene.users[0], airysweep.evaluate(scene).channel.values[0]
     field = field_map(scene, np.eye(64, dtype=complex), user.x + np.linspace(0, 0.5, 50), np.array([user.z]))
     assert np.linalg.norm(field[0, 0] - row) < 1e-4 * np.linalg.norm(row)

@@ -2,6 +2,8 @@
 
 import json
 import math
+import signal
+import subprocess
 import time
 
 import numpy as np
@@ -55,9 +57,12 @@ def test_the_child_times_each_scene_with_its_plug_ins(tmp_path):
     assert (len(timings.seconds), timings.unfinished, calls.read_text()) == (3, 0, "xxx")
 
 
-def test_the_child_is_ended_at_the_deadline():
+def test_the_child_is_ended_at_the_deadline(monkeypatch):
+    killed, kill = [], subprocess.Popen.kill
+    monkeypatch.setattr(subprocess.Popen, "kill", lambda child: killed.append(child) or kill(child))
     airysweep.register_scheme("endless", lambda scene, channel: time.sleep(1e6))
     assert timed_scenes(batch_of(small_sweep(schemes=["endless"])), time.monotonic() + 2).seconds == []
+    assert [child.returncode for child in killed] == [-signal.SIGKILL]
 
 
 def test_a_smaller_copy_is_quick_and_keeps_the_aperture():

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import ROOT, WAVELENGTH, evaluate, rates, row_error
+from helpers import ROOT, WAVELENGTH, evaluate, rates, resolved, row_error
 from matplotlib import pyplot
 
 import airysweep
@@ -18,10 +18,6 @@ SCENES = {
 MONITOR, FLOOR = SCENES["monitor"], SCENES["concrete floor"]
 LOW_WALL = {"users": [{"x": 0, "y": -5, "z": 250}], "blockers": [{"kind": "plane", "z": 150, "top": 0}], "snr_db": 25}
 SEARCHED = ("airy", "airy_b0", "airy_grid", "airy_joint", "airy_geo", "airy_closed_form")
-
-
-def resolved(scene):
-    return next(iter(airysweep.Sweep(scene=scene, length_unit="lambda")))
 
 
 def stored_beam(result, scene, scheme, user):

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import PRINCIPAL, ROOT, channel, evaluate, random_scene, rates, row_error
+from helpers import PRINCIPAL, ROOT, channel, evaluate, flipped, random_scene, rates, row_error
 from scipy import linalg
 
 import airysweep
@@ -20,15 +20,10 @@ seeds = pytest.mark.parametrize("seed", range(24))
 EVERY = [name for name in BUILT_IN if name != "unblocked"]
 
 
-def mirrored(thing):
-    flipped = {key: -value if key in ("x", "edge", "center") else value for key, value in thing.items()}
-    return flipped | ({"blocks": {"left": "right", "right": "left"}[thing["blocks"]]} if "blocks" in thing else {})
-
-
 @seeds
 def test_mirror_symmetry(seed):
     scene = random_scene(seed)
-    image = evaluate(scene, **{key: [mirrored(thing) for thing in scene[key]] for key in ("users", "blockers")})
+    image = evaluate(scene, **{key: flipped(scene[key]) for key in ("users", "blockers")})
     result = evaluate(scene)
     assert row_error(image.channel.values[:, ::-1], result.channel.values) < 1e-5
     assert rates(image) == pytest.approx(rates(result), abs=1e-3)
@@ -50,17 +45,20 @@ def test_clear_blockers_and_those_behind_the_users_are_none(seed):
         assert row_error(channel(scene, blockers=[b | change for b in scene["blockers"]]), free) < 1e-12
 
 
-@seeds
-@pytest.mark.parametrize("bits", [None, 2])
-def test_order_of_schemes(seed, bits):
-    result = rates(evaluate(random_scene(seed), EVERY, phase_bits=bits))
+def assert_in_order(result):
     for chain in ("focusing airy_b0 airy cm64 digital_zf wmmse", "airy airy_joint phase_only digital_zf"):
-        assert np.diff([result[name] for name in chain.split()]).min() > -1e-9, chain
+        assert np.diff([rates(result)[name] for name in chain.split()]).min() > -1e-9, chain
 
 
 @seeds
-def test_radiated_power_and_leakage(seed):
+def test_order_of_schemes_with_few_bits(seed):
+    assert_in_order(evaluate(random_scene(seed), EVERY, phase_bits=2))
+
+
+@seeds
+def test_order_of_schemes_radiated_power_and_leakage(seed):
     result = evaluate(random_scene(seed), EVERY, power=2.5).dropna("scheme", subset=["sum_rate"])
+    assert_in_order(result)
     np.testing.assert_allclose((abs(result.precoder) ** 2).sum(["element", "user"]), 2.5)
     for scheme in set(result.scheme.values) - {"wmmse"}:
         gains = result.channel.values @ result.precoder.sel(scheme=scheme).values

@@ -17,19 +17,21 @@ pytestmark = pytest.mark.skipif(
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET) as browser:
+        yield browser
+
+
 @pytest.fixture
-def browse():
+def browse(browser):
     """Opens report.html. The page must log nothing, and ask for nothing but itself."""
-    seen = []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
-        page = browser.new_page()
+    seen, address = [], Path("report.html").resolve().as_uri()
+    with browser.new_page() as page:
         for event in ("console", "pageerror", "dialog"):
             page.on(event, lambda message: seen.append(message))
         page.on("request", lambda request: request.url.startswith("data:") or seen.append(request.url))
-        address = Path("report.html").resolve().as_uri()
         yield lambda: page.goto(address) and page
-        browser.close()
     assert seen == [address]
 
 
@@ -66,35 +68,22 @@ def test_names_and_labels_stay_text(run, cli, browse):
 def test_a_long_list_is_sampled_with_its_best_scene(cli, study, browse, monkeypatch):
     monkeypatch.setattr(store_report, "_LIST_BYTES", 10_000)
     assert cli("report", study("template")).code == 0
-    page, best = (
-        browse(),
-        cli(
-            "query",
-            study("template"),
-            "--where",
-            "scheme == airy",
-            "--sort",
-            "gain:desc",
-            "--limit",
-            1,
-            "--columns",
-            "scene",
-        ),
-    )
+    best = cli("query", study("template"), "--where=scheme == airy", "--sort=gain:desc", "--limit=1", "--columns=scene")
+    page = browse()
     assert best.out.split()[-1] in column(page, "scene")
     assert f"Listed are {len(column(page, 'scene'))} of 527 scenes" in page.inner_text("body")
 
 
-def test_a_gain_from_a_reflection_is_not_left_to_the_bend(run, cli, browse):
+def test_a_gain_from_a_reflection_is_not_left_to_the_bend(run, cli, output, browse):
     scene = {"users": [{"x": -0.6, "z": 3}], "blockers": [{"kind": "knife_edge", "z": 1.5, "edge": 0}], "snr_db": 30}
     room = {"room.right": {"at": 0.6, "material": "metal"}}
     sweep = {"length_unit": "m", "scene": scene, "cases": [{}, room], "schemes": ["focusing", "airy"]}
     run(sweep)
-    assert "Add best_path to the schemes" in cli("summary", "x.zarr").out
-    assert "best_path" not in cli("summary", "x.zarr", "--where", "scene == 0").out
+    assert "Add best_path to the schemes" in output("summary", "x.zarr")
+    assert "best_path" not in output("summary", "x.zarr", "--where", "scene == 0")
     results = run(sweep | {"schemes": ["focusing", "airy", "best_path"]})
     focusing, airy, straight = results.sum_rate.sel(scene=1, scheme=["focusing", "airy", "best_path"]).values
     assert airy > focusing + 3 and airy < straight + 0.05
-    assert "reflection" not in cli("summary", "x.zarr", "--baseline", "best_path").out
+    assert "reflection" not in output("summary", "x.zarr", "--baseline", "best_path")
     assert cli("report", "x.zarr").code == 0
     assert "In 0 of its 1 advantages with walls, airy also beats best_path" in browse().inner_text("#finding")

@@ -6,7 +6,20 @@ import json
 import numpy as np
 import plain_room
 import pytest
-from helpers import EDGE, PRINCIPAL, ROOT, WAVELENGTH, channel, evaluate, random_scene, rates, row_error, small_sweep
+from helpers import (
+    EDGE,
+    PRINCIPAL,
+    ROOT,
+    WAVELENGTH,
+    channel,
+    evaluate,
+    flipped,
+    random_scene,
+    rates,
+    resolved,
+    row_error,
+    small_sweep,
+)
 from matplotlib import pyplot
 
 import airysweep
@@ -56,22 +69,6 @@ def test_random_rooms_against_the_plain_solver(seed, lossy):
     ours = channel(scene, array={"elements": 8}, users=[{"x": user[0], "z": user[1]}], blockers=blockers)
     expected = 0.49 * plain_room.field(X, user, screens, scene["room"], scene["polarization"] == "horizontal")
     assert row_error(ours[0], expected) < (0.03 if lossy else 1e-4)
-
-
-def flipped(thing):
-    other = {"left": "right", "right": "left"}
-    if isinstance(thing, list):
-        return [flipped(item) for item in thing]
-    if not isinstance(thing, dict):
-        return other.get(thing, thing)
-    return {
-        other.get(key, key): -value
-        if key in ("x", "edge", "center")
-        else flipped(value) | {"at": -value["at"]}
-        if key in other
-        else flipped(value)
-        for key, value in thing.items()
-    }
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -228,7 +225,7 @@ def test_a_swept_room_is_stored_queried_drawn_and_looked_up(run, cli):
     assert "room.right.at" in book.keys and book.lookup(scene).scene == 2
     for other in (SHADOW, BOARD | {"room.left": {"at": -90} | METAL}):
         with pytest.raises(airysweep.AirysweepError, match="no entry is of this kind"):
-            book.lookup(next(iter(airysweep.Sweep(length_unit="lambda", scene=other))))
+            book.lookup(resolved(other))
     axes = airysweep.plot_field(dataset, 2, "airy", show="beams").axes[0]
     assert axes.get_ylim()[1] > 93 and any(patch.get_y() == pytest.approx(93) for patch in axes.patches)
     pyplot.close("all")
@@ -238,7 +235,7 @@ def test_a_swept_room_is_stored_queried_drawn_and_looked_up(run, cli):
 def test_the_field_map_is_the_channel_inside_and_nan_outside(reflections, tolerance):
     """With two reflections there are ten mirrored corners, so the picture is simplified."""
     room = CORRIDOR | {"back": {"at": 400} | CONCRETE, "reflections": reflections}
-    scene = next(iter(airysweep.Sweep(length_unit="lambda", scene=SHADOW | {"room": room})))
+    scene = resolved(SHADOW | {"room": room})
     x, z = np.array([-20, 50, 101]) * WAVELENGTH, np.array([250, 401]) * WAVELENGTH
     field = field_map(scene, np.eye(64, dtype=complex), x, z)
     assert row_error(field[0, 0], airysweep.evaluate(scene).channel.values[0]) < tolerance

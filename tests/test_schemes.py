@@ -3,7 +3,7 @@
 import numpy as np
 import plain_solver
 import pytest
-from helpers import EDGE, PRINCIPAL, WAVELENGTH, channel, evaluate, random_scene, rates
+from helpers import EDGE, PRINCIPAL, WAVELENGTH, channel, evaluate, random_scene, rates, resolved
 
 import airysweep
 from airysweep.pipeline.physics.belief import believed_scene
@@ -146,7 +146,7 @@ def test_phase_bits_hold_for_every_analog_scheme(bits):
 
 def test_beams_are_designed_on_the_believed_scene_and_scored_on_the_true_one():
     errors = {"user": 2, "edge": 3, "seed": 5}
-    true = next(iter(airysweep.Sweep(length_unit="lambda", scene=PRINCIPAL | {"uncertainty": errors})))
+    true = resolved(PRINCIPAL | {"uncertainty": errors})
     believed, result = believed_scene(true), airysweep.evaluate(true)
     assert believed.users != true.users and believed.blockers != true.blockers
     designed = airysweep.evaluate(airysweep.Scene(users=believed.users, blockers=believed.blockers, airy_user=0))
@@ -167,6 +167,12 @@ def test_the_shaped_user_is_the_one_who_loses_most():
     assert evaluate(PRINCIPAL, airy_user="auto", blockers=[EDGE | {"blocks": "right"}]).shaped_user == 1
 
 
+@pytest.fixture(scope="module")
+def campaign_rates():
+    schemes = ["focusing", "airy_b0", "airy", "cm64", "airy_joint", "phase_only"]
+    return [rates(airysweep.evaluate(scene, schemes)) for scene in list(airysweep.Sweep.load("blockers"))[:77]]
+
+
 @pytest.mark.parametrize(
     ("scheme", "contained", "least_rows"),
     [
@@ -177,8 +183,6 @@ def test_the_shaped_user_is_the_one_who_loses_most():
         ("phase_only", "airy_joint", 5),
     ],
 )
-def test_a_scheme_improves_on_the_one_that_it_contains(scheme, contained, least_rows):
+def test_a_scheme_improves_on_the_one_that_it_contains(campaign_rates, scheme, contained, least_rows):
     """A scheme keeps its rival's beams if they are better, so a broken search would still tie."""
-    scenes = list(airysweep.Sweep.load("blockers"))[:77]
-    gains = [airysweep.evaluate(scene, [contained, scheme]).sum_rate.diff("scheme").item() for scene in scenes]
-    assert sum(gain > 0.05 for gain in gains) >= least_rows
+    assert sum(each[scheme] - each[contained] > 0.05 for each in campaign_rates) >= least_rows

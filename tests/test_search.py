@@ -2,15 +2,10 @@
 
 import numpy as np
 import pytest
-from helpers import PRINCIPAL, WAVELENGTH, evaluate, random_scene, rates
+from helpers import PRINCIPAL, WAVELENGTH, evaluate, random_scene, rates, resolved
 from scipy import ndimage, optimize
 
 import airysweep
-from airysweep.pipeline.physics.search import coarse, newton, star
-from airysweep.pipeline.physics.search.basis import line_basis
-from airysweep.pipeline.physics.search.descent import log_cost
-from airysweep.pipeline.physics.search.objective import beam_objective
-from airysweep.pipeline.physics.zero_forcing import zero_forcing
 
 
 def airy_weights(x, b, f, theta):
@@ -70,7 +65,7 @@ def test_all_campaign_rows():
 
 @pytest.mark.parametrize("seed", [*range(36), 590])  # the last has its peak right beside a neighbour's focus
 def test_random_scenes(seed):
-    assert gap(next(iter(airysweep.Sweep(length_unit="lambda", scene=random_scene(seed))))) < 0.01
+    assert gap(resolved(random_scene(seed))) < 0.01
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -128,74 +123,3 @@ def test_a_grid_too_large_to_score_says_so():
     strip = {"kind": "strip", "z": 300, "center": 0, "width": 300}
     result = evaluate({"array": {"elements": 1024}, "users": [{"x": 0, "z": 700}], "blockers": [strip]}, ["airy_grid"])
     assert "use airy" in result.note.item()
-
-
-def differences(function, point):
-    steps = 1e-6 * np.eye(point.size).reshape(-1, *point.shape)
-    return np.array([(function(point + step) - function(point - step)) / 2e-6 for step in steps])
-
-
-def random_problem(users):
-    rng = np.random.default_rng(users)
-    return rng.standard_normal((users, 12, 2)) @ [1, 1j], rng.uniform(0, 6, (users, 12))
-
-
-@pytest.mark.parametrize("users", [1, 2, 4])
-def test_phase_gradient(users):
-    h, phases = random_problem(users)
-    value = log_cost(h, 1e-7, phases, gradient := np.empty_like(phases))
-    assert value == pytest.approx(np.log(zero_forcing(h, np.exp(1j * phases).T.copy()).cost), abs=1e-5)
-    numeric = differences(lambda p: log_cost(h, 1e-7, p, np.empty_like(p)), phases)
-    np.testing.assert_allclose(gradient.ravel(), numeric, atol=1e-7)
-
-
-@pytest.mark.parametrize("users", [1, 2, 4])
-def test_one_beam_cost_and_its_derivatives(users):
-    h, phases = random_problem(users)
-    beams, powers = np.exp(1j * phases).T.copy() / 12**0.5, line_basis(12).powers
-    objective = beam_objective(h, beams, users - 1, 1e3, 0.0)  # a floor that binds
-    rows = np.stack([objective.rows.real, objective.rows.imag], axis=1)
-
-    def merit(a):
-        newton._power_derivatives(rows, powers, a, np.empty((2, 12)), terms := np.empty((len(rows), 13)))
-        newton._merit(terms, objective.signs, 0.5, np.empty(13), out := np.empty(13))
-        return out
-
-    a = np.array([0.7, -1.1, 2.0])
-    np.testing.assert_allclose(merit(a)[1:], differences(lambda p: merit(p)[:4], a).T.ravel(), rtol=1e-5, atol=1e-5)
-    candidates = np.exp(1j * np.random.default_rng(0).uniform(0, 6, (12, 5))) / 12**0.5
-    costs = [zero_forcing(h, np.column_stack([beams[:, :-1], beam])).cost for beam in candidates.T]
-    slopes = np.diff(costs) / np.diff(objective.excess(candidates, constrained=False))
-    np.testing.assert_allclose(slopes, 1 / np.linalg.norm(h[-1]) ** 2, rtol=1e-5)
-
-
-@pytest.mark.parametrize("elements", [2, 3, 17, 64])
-@pytest.mark.parametrize(("cubic", "zoom"), [(True, 1.0), (True, 0.4), (False, 1.0)])
-def test_the_folded_block_equals_the_plain_product(elements, cubic, zoom):
-    rows, basis = np.random.default_rng(elements).standard_normal((4, elements, 2)) @ [1, 1j], line_basis(elements)
-    centre, counts = np.array([3.0, 1.5, -0.7]), (*coarse.COUNTS[:2], coarse.COUNTS[2] if cubic else 1)
-    axes = [zoom * step * (np.arange(n) - (n - 1) / 2) for step, n in zip(coarse.STEPS, counts, strict=True)]
-    a1, a2, a3 = (offsets.ravel() for offsets in np.meshgrid(*axes))
-    phases = (centre + np.column_stack([a1 - coarse.SHEAR * a3, a2, a3])) @ basis.cubic
-    expected = rows @ np.exp(1j * phases.T) / elements**0.5
-    sums = coarse._block_sums(rows, basis, centre, cubic, zoom)
-    cosines, sines = sums[:, ::2] + 1j * sums[:, 1::2]
-    fields = np.hstack([cosines + sines, (cosines - sines)[:, -2::-1]])
-    np.testing.assert_allclose(fields.reshape(expected.shape), expected, atol=3e-6)
-    np.testing.assert_allclose(np.sqrt(coarse._unfolded(sums)), abs(expected), atol=3e-6)
-
-
-@pytest.mark.parametrize("elements", [3, 17, 64])
-@pytest.mark.parametrize("cubic", [True, False])
-def test_the_star_returns_the_best_direction_at_each_radius(elements, cubic):
-    rng, basis, centre = np.random.default_rng(elements), line_basis(elements), np.array([300.0, 15, -7])
-    h, beams = rng.standard_normal((2, elements, 2)) @ [1, 1j], np.exp(1j * rng.uniform(0, 7, (elements, 2)))
-    objective = beam_objective(h, beams / elements**0.5, 0, 0.0, 1e-11)
-    steps = coarse.STEPS * [np.array(d) - 1 for d in np.ndindex(3, 3, 3) if d != (1, 1, 1) and (cubic or d[2] == 1)]
-    steps[:, 0] -= coarse.SHEAR * steps[:, 2]
-    peaks, count = star.star_peaks(objective, basis, centre, cubic)
-    assert count == len(peaks) * len(steps)
-    for peak, radius in zip(peaks, star._RADII, strict=True):
-        phases = np.vstack([peak[:3], centre + radius * steps]) @ basis.cubic
-        own, *others = 1 / objective.excess(np.exp(1j * phases.T) / elements**0.5)
-        np.testing.assert_allclose([own, max(others)], peak[3], rtol=1e-9)

@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import EDGE, ROOT, WAVELENGTH, channel, evaluate, rates, row_error
+from helpers import EDGE, ROOT, WAVELENGTH, channel, evaluate, rates, resolved, row_error
 from plain_space import elements_of, kernel, plain_channel
 
 import airysweep
@@ -187,7 +187,7 @@ def test_a_closed_wall_passes_nothing():
 def test_each_tone_has_its_own_channel():
     scene = PERSON | {"array": PERSON["array"] | {"spacing": 0.49}}
     wide = evaluate(scene, ["digital_zf"], wideband={"bandwidth": "2 GHz", "tones": 2})
-    metres = next(iter(airysweep.Sweep(scene=scene, length_unit="lambda")))
+    metres = resolved(scene)
     noise, costs = wide.noise.item(), []
     for tone in (27e9, 29e9):
         costs.append(airysweep.evaluate(dataclasses.replace(metres, frequency=tone), ["digital_zf"]).zf_cost.item())

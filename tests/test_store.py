@@ -93,8 +93,8 @@ def test_extending_computes_only_what_is_new(run, counted):
     assert wider.sum_rate.sel(scheme="wmmse").notnull().all()
 
 
-def test_extending_by_a_new_field_and_another_user(run):
-    before = run(small_sweep())
+def test_extending_by_a_new_field_and_another_user(stored, run):
+    before = stored()
     after = run(small_sweep(cases=[{}, {"users.2": {"x": 9, "z": 280}, "phase_bits": 3}]))
     assert after.user_rate.shape == (6, 3, 3)
     assert after.user_rate[:3, :, :2].equals(before.user_rate)
@@ -108,8 +108,8 @@ def test_a_finished_store_is_left_untouched(run):
     assert snapshot("x.zarr") == before
 
 
-def test_other_settings_are_refused_until_overwrite(run, cli, refused):
-    run(small_sweep())
+def test_other_settings_are_refused_until_overwrite(stored, cli, refused):
+    stored()
     Path("x.zarr/notes.txt").write_text("mine")
     before, file = (
         snapshot("x.zarr"),
@@ -135,8 +135,8 @@ def test_what_is_not_our_store_is_never_touched(refused, kind):
     assert before.items() <= snapshot("mine").items()
 
 
-def test_a_newer_format_is_refused(run, refused):
-    run(small_sweep())
+def test_a_newer_format_is_refused(stored, refused):
+    stored()
     file = Path("x.zarr/zarr.json")
     root = json.loads(file.read_text())
     root["attributes"]["format_version"] = 99
@@ -147,8 +147,8 @@ def test_a_newer_format_is_refused(run, refused):
 
 @pytest.mark.parametrize("chunk", ["sum_rate/c.0.0", "status/c.0", "users.0.x/c.0", "min_rate/zarr.json"])
 @pytest.mark.parametrize("harm", [Path.unlink, lambda file: file.write_bytes(file.read_bytes()[:-9] + b"scrambled")])
-def test_damage_is_named_and_recomputed(run, refused, chunk, harm):
-    clean = run(small_sweep())
+def test_damage_is_named_and_recomputed(stored, run, refused, chunk, harm):
+    clean = stored()
     harm(Path("x.zarr", chunk))
     for command in ("status", "query"):
         message = refused(command, "x.zarr")
@@ -173,8 +173,8 @@ def test_only_the_damaged_block_is_recomputed(run, cli):
 
 
 @pytest.mark.parametrize("left", [["new"], ["old"], ["old", "new"], ["old", "store"]])
-def test_a_replacement_cut_short_at_each_step(run, left):
-    clean = run(small_sweep())
+def test_a_replacement_cut_short_at_each_step(stored, run, left):
+    clean = stored()
     for name in set(left) - {"store"}:
         shutil.copytree("x.zarr", f".x.zarr.{name}")
     if "old" in left and "store" not in left:
@@ -184,8 +184,8 @@ def test_a_replacement_cut_short_at_each_step(run, left):
     assert sorted(path.name for path in Path().iterdir() if path.is_dir()) == ["x.zarr"]
 
 
-def test_a_full_disk_is_named_and_loses_nothing(run, client):
-    before, keys = run(small_sweep()), small_sweep(np.linspace(-9, 0, 700).tolist())
+def test_a_full_disk_is_named_and_loses_nothing(stored, run, client):
+    before, keys = stored(), small_sweep(np.linspace(-9, 0, 700).tolist())
     command = [
         BIN / "airysweep",
         "run",
@@ -239,15 +239,15 @@ def test_adding_a_scene_keeps_the_summary_the_mode_and_the_users_files(run):
 
 
 @pytest.mark.parametrize("file", ["status/c.0", "sum_rate/zarr.json", "scene/c.0"])
-def test_an_extended_store_recovers_from_damage_by_its_last_sweep(run, file):
-    run(small_sweep())
+def test_an_extended_store_recovers_from_damage_by_its_last_sweep(stored, run, file):
+    stored()
     clean = run(small_sweep([-3]))
     Path("x.zarr", file).write_text("scrambled")
     assert_same_values(run(small_sweep([-3])), clean)
 
 
-def test_a_reader_never_mixes_two_stores(run, cli, monkeypatch):
-    run(small_sweep())
+def test_a_reader_never_mixes_two_stores(stored, run, cli, monkeypatch):
+    stored()
     stale = open_store("x.zarr")
     run(small_sweep([1, 2, 3]), overwrite=True)
     with pytest.raises(airysweep.AirysweepError, match="replaced while it was being read"):

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from cluster_tools import dask_cluster, gated_command, halfway, waiting_workers
+from cluster_tools import dask_cluster, gated_command, halfway, listening_hosts, waiting_workers
 from helpers import assert_same_values, done_in, small_sweep, wait_for, write_sweep
 
 import airysweep
@@ -48,8 +48,10 @@ def test_a_running_store_can_be_read_but_not_written(cli, refused, clean):
     assert_same_values(airysweep.open_results("x.zarr"), clean)
 
 
-def test_killing_a_worker(clean):
+def test_a_default_run_listens_on_loopback_only_and_outlives_a_worker(clean):
     with halfway() as process:
+        hosts = list(filter(None, listening_hosts(process)))
+        assert len(hosts) >= 2 and set().union(*hosts) == {"127.0.0.1"}
         [victim] = [p for p in psutil.Process(process.pid).children(recursive=True) if p.pid == waiting_workers()[0]]
         victim.kill()
         Path("gate").touch()

@@ -67,6 +67,7 @@ def write_comparison(stores: Mapping[str, Columns], folder: Path) -> Table:
         figure = drawn(partial(draw, r=Results(stores, "exact")))
         for suffix in ("png", "pdf"):
             save(figure, folder / "figures" / f"{draw.__name__}.{suffix}")
+            figure.set_layout_engine("none")  # the layout is most of the time of saving, and once is enough
         pictures.append(picture(caption, figure))
     studies = [each for name, columns in stores.items() if "." not in name for each in summary_tables(columns)]
     sections = [
