@@ -169,7 +169,8 @@ def test_a_preempted_job_is_replaced_while_another_runs(clean):
         assert "has ended: preempted" in assert_finishes(process, clean)
 
 
-def test_queued_jobs_are_reported_and_released(monkeypatch):
+@pytest.mark.parametrize(("stop", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+def test_queued_jobs_are_reported_and_released(monkeypatch, stop, code):
     """The nodes have an interface that the login node lacks, and the user's defaults select other jobs."""
     configure(f"{HOLD}, interface: ib9, scheduler-options: {{interface: lo, contact_address: 'tcp://localhost:1'}}")
     with monkeypatch.context() as patch, contextlib.ExitStack() as stack:
@@ -180,8 +181,8 @@ def test_queued_jobs_are_reported_and_released(monkeypatch):
         assert "1 SLURM job(s) pending" in line_with("jobheld", process)
         script = printed("scontrol", "write", "batch_script", *jobs_in("PENDING"), "-")
         assert "--interface ib9" in script and " tcp://localhost:1 " in script
-        process.send_signal(signal.SIGTERM)
-        assert process.wait(60) == 143
+        process.send_signal(stop)
+        assert process.wait(60) == code and "run the same command again" in process.stderr.read()
     assert all_jobs_end()
 
 

@@ -4,6 +4,7 @@ import contextlib
 import logging
 import math
 import shutil
+import signal
 from collections.abc import Iterator
 from typing import Any
 
@@ -45,12 +46,24 @@ def _job_script(cluster: Any) -> str:
     return str(cluster.job_script()).replace(address, cluster.scheduler.contact_address or address)
 
 
-@contextlib.contextmanager
-def slurm_cluster(workers: int | None, settings: Settings) -> Iterator[Cluster]:
+def _cluster_class() -> Any:
+    """Importing dask-jobqueue makes Ctrl-C exit with code 0, as if the run had finished. That is undone here."""
+    handler = signal.getsignal(signal.SIGINT)
     try:
         from dask_jobqueue import SLURMCluster
     except ImportError:
         raise InputError("a SLURM cluster needs dask-jobqueue: pip install dask-jobqueue") from None
+    except SystemExit:  # Ctrl-C during the import
+        raise KeyboardInterrupt from None
+    finally:
+        if signal.getsignal(signal.SIGINT) is not handler:
+            signal.signal(signal.SIGINT, handler)
+    return SLURMCluster
+
+
+@contextlib.contextmanager
+def slurm_cluster(workers: int | None, settings: Settings) -> Iterator[Cluster]:
+    cluster_class = _cluster_class()
     for command in ("sbatch", "squeue", "scancel"):
         if not shutil.which(command):
             raise InputError(f"there is no {command} on the PATH; run this on a SLURM login node")
@@ -62,7 +75,7 @@ def slurm_cluster(workers: int | None, settings: Settings) -> Iterator[Cluster]:
         stack.enter_context(dask.config.set(jobqueue=dask.config.merge(defaults, dask.config.get("jobqueue"))))
         with cluster_errors("start the SLURM cluster"):
             processes = dask.config.get("jobqueue.slurm.processes", None) or dask.config.get("jobqueue.slurm.cores")
-            cluster: Any = SLURMCluster(processes=processes, **_network_options())
+            cluster = cluster_class(processes=processes, **_network_options())
             stack.callback(close_quietly, cluster)
             activity = Activity(cluster.scheduler)
             cluster.scheduler.add_plugin(activity)
