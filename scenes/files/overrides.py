@@ -111,7 +111,7 @@ def paths_in(
             continue
         here = place.at(mapping, key)
         try:
-            path = canonical_path(f"{prefix}.{key}" if prefix else key)
+            path = canonical_path(f"{prefix}.{key}" if prefix else str(key))
         except ValueError as error:
             raise here.error(str(error)) from None
         if path in seen:

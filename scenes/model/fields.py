@@ -69,12 +69,13 @@ _ADVICE = {
 }
 
 
-def canonical_path(text: object) -> str:
+@functools.lru_cache(maxsize=4096)
+def canonical_path(text: str) -> str:
     """The path that ``text`` names, also as ``Users[0].X``. Raises ValueError."""
-    head, _, rest = str(text).strip().partition(".")
+    head, _, rest = text.strip().partition(".")
     if head == LABELS:
         return f"{LABELS}.{rest}" if rest else LABELS
-    head, *parts = re.sub(r"\[(\d+)\]", r".\1", normalise(str(text))).split(".")
+    head, *parts = re.sub(r"\[(\d+)\]", r".\1", normalise(text)).split(".")
     if head not in TOP_KEYS:
         owners = [f"{g}.0.{head}" if g in LISTS else f"{g}.{head}" for g in (*LISTS, *GROUPS) if head in MEMBERS[g]]
         if owners and not parts:
