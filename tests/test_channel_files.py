@@ -116,13 +116,16 @@ def test_positions_are_those_of_the_channel_and_a_selection_of_users_holds(run, 
     np.testing.assert_array_equal(airysweep.channels(results.sel(user=1)), data["channel"][:, [1]])
 
 
-def test_a_filter_is_read_for_the_exported_scheme(study, cli, refused):
+def test_a_filter_is_read_for_the_exported_scheme(study, cli):
     where, store = "gain > 1 or scene < 2", study("blockers")
     rows = airysweep.query(airysweep.open_results(store), where)
     passing = rows.scene[rows.scheme == "focusing"].tolist()
     assert cli("channels", store, "--scheme", "focusing", "--where", where, "--out", "h.npz").code == 0
     assert read("h.npz")["scene"].tolist() == passing != rows.scene.unique().tolist()
-    assert "no results of wmmse" in refused("channels", store, "--scheme", "wmmse", "--where", where, "--out", "h.npz")
+    for scheme, other in (("wmmse", where), ("focusing", f"scheme == airy and ({where})")):
+        assert cli("channels", store, "--scheme", scheme, "--where", other, "--out", "h.npz").code == 0
+        chosen = rows.scene if scheme == "wmmse" else rows.scene[rows.scheme == "airy"]
+        assert read("h.npz")["scene"].tolist() == chosen.unique().tolist()
 
 
 def test_a_label_takes_the_name_of_no_other_array(run, cli):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from helpers import PRINCIPAL, evaluate, small_sweep, started, wait_for, write_sweep
 
 import airysweep
+from airysweep.pipeline.physics.schemes import plugins
 
 
 def test_a_plugin_runs_on_the_workers_under_the_same_power_constraint(run):
@@ -124,3 +126,11 @@ def broken(scene, channel):
             Path("gate").touch()
         assert process.wait(180) == 1
     assert "20 failed]" in log.read_text() and log.read_text().count("The run continues") == 1
+
+
+def test_a_plugin_file_may_be_named_from_the_home_folder(monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    Path("mine.py").write_text("import airysweep\nairysweep.register_scheme('mine', lambda scene, h: h.conj().T)")
+    monkeypatch.setattr("sys.path", sys.path.copy())
+    plugins.load_plugin("~/mine.py")
+    assert list(plugins.REGISTERED) == ["mine"]

@@ -11,7 +11,7 @@ from .._channels.files import LARGEST_IN_MEMORY, SUFFIXES, refuse_other_folder, 
 from .._channels.recomputed import bytes_a_scene, recomputed
 from .._output import suffix_of
 from ..pipeline.aggregation.columns import Columns
-from ..pipeline.aggregation.where import matching_for
+from ..pipeline.aggregation.where import apply_filter
 from ..pipeline.arrays import Indices
 from ..pipeline.execution.weights import Sizes
 from ..scenes.errors import InputError, counted
@@ -25,11 +25,14 @@ _log = logging.getLogger("airysweep")
 
 
 def _chosen(columns: Columns, where: str | None, scheme: str | None) -> tuple[Indices, SceneTable]:
-    rows = np.flatnonzero(matching_for(columns, where, [scheme] if scheme else columns.schemes))
+    """The filter is read for `scheme`, if that is stored and the filter does not itself choose the schemes."""
+    passes, names = apply_filter(columns, where)
+    own = scheme in columns.schemes and "scheme" not in names
+    rows = np.flatnonzero(passes[:, columns.schemes.index(scheme)] if scheme and own else passes.any(axis=1))
     table = table_of(columns.dataset).take(rows)
     valid = np.flatnonzero(invalid_reasons(table) == "")
     if not len(valid):
-        raise InputError(f"no valid scene matches {where!r}" + (f" for {scheme}" if scheme else ""))
+        raise InputError(f"no valid scene matches {where!r}" + (f" for {scheme}" if own else ""))
     if len(valid) < len(rows):
         _log.warning("%s scene(s) are not applicable, and are left out", f"{len(rows) - len(valid):,}")
     return rows[valid], table.take(valid)

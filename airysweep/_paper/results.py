@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..pipeline.aggregation.columns import Columns, columns_of
 from ..pipeline.aggregation.summary import table_of
-from ..pipeline.aggregation.where import matching_for
+from ..pipeline.aggregation.where import matching
 from ..pipeline.execution.run import Session
 from ..pipeline.physics.schemes.plugins import available
 from ..pipeline.physics.scoring import ScoredScene, score_scene
@@ -57,7 +57,7 @@ class Results:
 
     def __call__(self, study: str, column: str, where: str = "") -> NDArray[Any]:
         columns = self.columns(study)
-        chosen = matching_for(columns, self._filter(where), [columns.comparison.scheme])
+        chosen = matching(columns, self._filter(where))[:, columns.schemes.index(columns.comparison.scheme)]
         return columns.of(column)[chosen]
 
     def one(self, study: str, column: str, where: str = "") -> float:

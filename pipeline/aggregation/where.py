@@ -4,7 +4,6 @@ import ast
 import functools
 import operator
 import re
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -193,19 +192,6 @@ class Filtered(NamedTuple):
 def matching(columns: Columns, expression: str | None) -> NDArray[np.bool_]:
     """(scene, scheme): where the expression holds."""
     return apply_filter(columns, expression).passes
-
-
-def matching_for(columns: Columns, expression: str | None, schemes: Sequence[str]) -> NDArray[np.bool_]:
-    """(scene,): where the expression holds for at least one of these schemes."""
-    passes = matching(columns, expression)
-    if absent := [name for name in schemes if name not in columns.schemes]:
-        if (passes != passes[:, :1]).any():
-            raise InputError(
-                f"the filter {expression!r} depends on the scheme, and there are no results of {absent[0]}; "
-                f"name a stored scheme in it, as in {columns.comparison.scheme}.sum_rate > 2"
-            )
-        return passes[:, 0]
-    return np.asarray(passes[:, [columns.schemes.index(name) for name in schemes]].any(axis=1))
 
 
 def apply_filter(columns: Columns, expression: str | None) -> Filtered:

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 
 from ....scenes.errors import InputError, Place, unknown
 from ....scenes.model.scene import Scene
+from ....scenes.paths import local_path
 from ...arrays import Complexes
 from ..link import Link
 from .blame import defined_at, describe_error
@@ -49,7 +50,7 @@ def register(name: str, function: Callable[..., ArrayLike], trains: bool) -> Non
 
 def load_plugin(source: str) -> None:
     """Run a Python file, or import a module, that registers schemes."""
-    file, before = Path(source), dict(REGISTERED)
+    file, before = local_path(source), dict(REGISTERED)
     if file.suffix == ".py" and not file.is_file():
         raise InputError(f"there is no plug-in file {source}")
     try:
