@@ -1,6 +1,6 @@
 """Everything that a release made public still exists. Additions are allowed.
 
-Each release adds its `interface_lines()` as tests/data/interface-VERSION.txt. Those files are never edited.
+A release with additions saves its `interface_lines()` as tests/data/interface-VERSION.txt, which is never edited.
 """
 
 import pytest
