@@ -20,9 +20,11 @@ from airysweep.pipeline.execution.settings import load_settings
 from airysweep.pipeline.physics.schemes import plugins
 
 
-def test_a_separately_started_cluster_gives_the_local_result(finish):
+def test_a_separately_started_cluster_gives_the_local_result(finish, monkeypatch, tmp_path):
+    Path("settings.yaml").write_text("airysweep: {worker-timeout: 60s}")
     with dask_cluster(2) as (scheduler, _):
-        finish("--scheduler-file", "scheduler.json")
+        monkeypatch.setenv("HOME", str(tmp_path))
+        finish("--scheduler-file", "~/scheduler.json", "--dask-config", "~/settings.yaml")
         assert scheduler.poll() is None
 
 

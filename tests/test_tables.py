@@ -234,3 +234,28 @@ def test_ctrl_c_during_the_summary_does_not_ask_for_another_run(cli, study, monk
     monkeypatch.setattr("airysweep._cli.compute.print_summary", lambda *_: signal.raise_signal(signal.SIGINT))
     code, _, message = cli("run", "range", "--out", shutil.copytree(study("range"), "x.zarr"))
     assert code == 130 and "The store is complete" in message and "again" not in message
+
+
+def test_means_have_students_interval_in_tables_and_plots(run):
+    results = run(small_sweep([-8, -7, -6, -5, -2], zip={"snr_db": [0, 20]}))
+    values = results.sum_rate.sel(scheme="airy").values[5:]
+    low, high = stats.t.interval(0.95, 4, values.mean(), stats.sem(values))
+    row = airysweep.summarize(results, "snr_db", table="means").query("snr_db == 20 and scheme == 'airy'").iloc[0]
+    assert (row.mean_sum_rate, row.ci_low, row.ci_high) == pytest.approx((values.mean(), low, high))
+    figure = airysweep.plot_sweep(results, x="snr_db", schemes=["airy", "focusing"], stat="mean")
+    assert figure.axes[0].lines[0].get_ydata()[1] == pytest.approx(values.mean())
+    assert figure.axes[0].collections[0].get_segments()[1][:, 1] == pytest.approx([low, high])
+    assert [text.get_text() for text in figure.legends[0].texts] == ["Airy", "Focusing"]
+    bare = airysweep.plot_sweep(results, x="snr_db", schemes=["digital_zf", "airy"], spread=False)
+    looks = [(line.get_color(), line.get_marker()) for line in (figure.axes[0].lines[0], bare.axes[0].lines[1])]
+    assert not bare.axes[0].collections and looks[0] == looks[1]
+    pyplot.close("all")
+
+
+def test_printed_rates_have_fixed_decimals_and_bins_round_edges(run, output):
+    xs = {"from": "-0.7 m", "to": "0.2 m", "step": "0.1 m"}
+    run(small_sweep(grid={"users.0.x": xs}))
+    assert "e-" not in output("query", "x.zarr", "--columns", "sum_rate", "gain", "user_rate")
+    table = airysweep.summarize(airysweep.open_results("x.zarr"), "users.0.x:9")
+    assert table["users.0.x"].tolist()[6:] == ["[-0.1, 0)", "[0, 0.1)", "[0.1, 0.2]"]
+    assert table.scenes.tolist() == [1] * 8 + [2]

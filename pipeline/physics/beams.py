@@ -92,6 +92,7 @@ def _cubic_weights(x: Reals, c1: float, c2: float, c3: float) -> Complexes:
 
 
 def airy_beam(k: float, x: Reals, cubic: Cubic) -> Complexes:
+    """The `phase_beam` of a `cubic_phase`, in one compiled call, since each scene makes several."""
     return _cubic_weights(x, k * cubic.c1, k * cubic.c2, k * cubic.c3)
 
 
