@@ -14,6 +14,9 @@ from airysweep.scenes.files.sources import study_files
 ONE, TWO = [{"x": 0, "z": 3}], [{"x": 0, "z": 3}, {"x": 1, "z": 3}]
 SECOND = {"users.1.x": [0.5], "users.1.z": [4]}
 WALL = {"kind": "plane", "z": 1}
+PERSON = {"kind": "strip", "z": 2, "center": 0, "width": 0.4, "bottom": -1, "top": 0.7}
+WALLS = {"left": -2, "right": 2, "back": 9, "floor": -1, "ceiling": 1.5}
+ROOM = {"snr_db": 20, "blockers": [PERSON], "room": {n: {"at": at, "material": "wood"} for n, at in WALLS.items()}}
 
 
 def sweep(scene=None, **keys):
@@ -32,6 +35,14 @@ def sweep(scene=None, **keys):
         ({"scene": {"frequency": "60 GHz"}}, "scene.frequency: the noise is the paper's default"),
         ({"grid": {"array.elements": [64, 128]}}, "(scene 1): the noise is the paper's default"),
         ({"scene": {"array.spacing": "0.5 lambda"}, "parts": [{}, {}]}, "the noise is the paper's default"),
+        ({"scene": ROOM | {"room.left.thickness": 12.5}}, "left wall thickness is 12.5 m. Check its unit"),
+        ({"scene": ROOM, "grid": {"room.floor.roughness": [0, 2]}}, "(scene 1): the floor roughness is 2 m"),
+        ({"scene": ROOM | {"blockers.0.thickness": 6, "blockers.0.material": "glass", "users.0.x": 1}}, "is 6 m"),
+        ({"scene": ROOM | {"blockers.0.top": 175}, "parts": [{}, {}]}, "top is 175 m. That is far above the ceiling"),
+        ({"scene": ROOM, "grid": {"blockers.0.center": [-2.3, 2.3]}}, "blockers.0 lies wholly outside the room"),
+        ({"scene": ROOM | {"blockers.0.z": 10}}, "wholly outside"),
+        ({"scene": ROOM | {"blockers.0.bottom": 1.6, "blockers.0.top": 2}}, "wholly outside"),
+        ({"scene": ROOM | {"blockers": [{"kind": "knife_edge", "z": 2, "edge": -3}]}}, "wholly outside"),
     ],
 )
 def test_one_warning(caplog, keys, words):
@@ -49,6 +60,11 @@ def test_one_warning(caplog, keys, words):
         {"scene": {"frequency": "28 GHz", "array": {"elements": 64, "spacing": "5.246 mm"}}},
         {"scene": {"frequency": "60 GHz", "noise_power": 5.826e-4}},
         {"cases": [{}, {"frequency": "60 GHz", "snr_db": 20}]},
+        {"scene": ROOM | {"room.left.thickness": 0.3, "blockers.0.top": 2, "blockers.0.center": 2.1}},
+        {"scene": ROOM | {"blockers.0.thickness": 6, "users.0.x": 1}},
+        {"scene": ROOM, "grid": {"blockers.0.center": [0, 3]}},
+        {"scene": ROOM | {"blockers.0.center": 3, "blockers.0.vx": "-1 m/s", "time": "3 s"}},
+        {"scene": ROOM | {"blockers.0.kind": "opening", "blockers.0.center": 3}},
     ],
 )
 def test_no_warning(caplog, keys):

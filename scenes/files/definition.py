@@ -18,6 +18,7 @@ from .overrides import Reading, list_at
 from .parts import Part, parts_of, with_length_unit
 from .product import ResolvedPart, resolve_part, scene_count
 from .record import AxisRecord, SweepRecord
+from .size_cautions import size_cautions
 from .sources import find_sweep_file, read_sweep_file
 from .summary_plan import summary_plan
 
@@ -113,13 +114,14 @@ def _require_valid_scene(parts: Sequence[ResolvedPart]) -> None:
         if not invalid.all():
             return
     table, locate, _ = parts[0]
-    _, user, where = next(found for found in misplaced_users(table) if found.scenes[0])
+    _, user, where, axis = next(found for found in misplaced_users(table) if found.scenes[0])
     moves = {f"{user}.vx", f"{user}.vz"} & table.columns.keys()
-    place = "moving with its velocity" if moves else f"at z = {table.columns[f'{user}.z'][0]:.6g} m"
+    path = f"{user}.{axis}"
+    place = "moving with its velocity" if moves else f"at {axis} = {table.columns[path][0]:.6g} m"
     cause = f"{user}, {place}, is {where}"
     if len(parts) > 1 or table.size > 1:
         cause += ", and no other scene of the sweep is valid"
-    raise locate(0, f"{user}.z").error(cause)
+    raise locate(0, path).error(cause)
 
 
 def define(
@@ -151,5 +153,10 @@ def define(
         scheme_places=scheme_places,
         summary_place=summary.place.at(summary.entries, "summary"),
         record=record,
-        cautions=(*added_entry_cautions(parts), *default_noise_cautions(resolved), *height_cautions(resolved)),
+        cautions=(
+            *added_entry_cautions(parts),
+            *default_noise_cautions(resolved),
+            *height_cautions(resolved),
+            *size_cautions(resolved),
+        ),
     )

@@ -79,7 +79,7 @@ def _check_room(scenes: Draft) -> None:
     for name, (axis, outward) in WALLS.items():
         count = {"x": scenes["array.elements"], "y": scenes["array.rows"], "z": np.ones(1)}[axis]
         path, centre = f"room.{name}.at", scenes["array.y"] if axis == "y" else 0.0
-        place = "at the height array.y" if axis == "y" else "on x = 0 at z = 0"
+        place = "at the height array.y (0 if not given)" if axis == "y" else "on x = 0 at z = 0"
         cause = f"the {wall_name(name)} is at {{}} m, so the room does not hold the array, which is centred {place}"
         scenes.refuse(outward * (scenes[path] - centre) <= (count - 1) * scenes["array.spacing"] / 2, path, cause)
         _check_material(scenes, f"room.{name}.material", "choose another material")

@@ -66,7 +66,13 @@ _ADVICE = {
     ("blockers", "depth"): "a blocker starts at 'z', and its 'thickness' is along z",
     ("users", "height"): "a user's height is 'y'",
     ("array", "height"): "the height of the array's centre is 'y', and a panel has 'rows'",
+    **dict.fromkeys(
+        [("array", "x"), ("array", "z")],
+        "the array is centred on x = 0 at z = 0, so give all positions relative to it",
+    ),
 }
+_PERSON = {"person", "people", "human", "body"}  # guessed as a blocker's kind or material
+_PERSON_ADVICE = "a person is a 'strip' with a 'width', a 'bottom' and a 'top', and with no material"
 
 
 @functools.lru_cache(maxsize=4096)
@@ -139,6 +145,8 @@ def parse_value(value: object, spec: Spec, bare: Amount | None, decimal_mark: st
         return Amount(math.nan)
     if spec.choices:
         choice = _TRUTH.get(word, word)
+        if choice in _PERSON and spec.long_name in ("kind", "material"):
+            raise ValueError(f"unknown {spec.long_name} {word!r}; {_PERSON_ADVICE}")
         if choice not in spec.choices:
             options = [str(option).lower() for option in spec.choices]
             raise ValueError(unknown(spec.long_name, str(value)[:60], options))

@@ -24,6 +24,7 @@ class Misplaced(NamedTuple):
     scenes: NDArray[np.bool_]  # (size,), or (1,) for all alike
     user: str  # such as "users.0"; or a blocker that has moved
     where: str  # such as "inside blockers.1"
+    axis: str = "z"  # the coordinate that is most likely wrong
 
 
 def _inside_blockers(table: SceneTable) -> Iterator[Misplaced]:
@@ -43,7 +44,7 @@ def _outside_room(table: SceneTable) -> Iterator[Misplaced]:
     for name, (axis, outward) in WALLS.items():
         for user in entries(table, "users") if f"room.{name}.at" in table.columns else ():
             beyond = outward * (getattr(Fields(table.columns, user), axis) - table.columns[f"room.{name}.at"])
-            yield Misplaced(beyond > margin, user, f"outside the room, beyond its {wall_name(name)}")
+            yield Misplaced(beyond > margin, user, f"outside the room, beyond its {wall_name(name)}", axis)
 
 
 def _behind_array(table: SceneTable) -> Iterator[Misplaced]:
