@@ -136,6 +136,16 @@ def test_a_map_of_any_aspect_keeps_its_labels_inside_the_figure(run, depth):
     assert not any(left.overlaps(right) for left, right in itertools.pairwise(numbers))
 
 
+def test_a_long_title_stays_inside_the_figure(run):
+    grid = {"users.0.x": [-6, -5], "users.0.z": [150, 250, 260], "users.1.x": [4, 5]}
+    results = run(small_sweep(grid=grid, name="a meeting room on the 2nd floor"))
+    figure = airysweep.plot_sweep(results, "sum_rate", "users.0.x", stat="mean")
+    figure.draw_without_rendering()
+    title = figure.axes[0].title
+    assert "4 not applicable" in title.get_text()
+    assert 0 <= title.get_window_extent().x0 < title.get_window_extent().x1 <= figure.bbox.x1
+
+
 def test_a_filter_is_read_for_the_scheme_that_is_drawn(room):
     passing = airysweep.summarize(room, where="gain > 1", table="outcomes").scenes.sum()
     assert 0 < passing < airysweep.query(room, "gain > 1").scene.nunique()

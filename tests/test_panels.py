@@ -109,3 +109,13 @@ def test_a_store_of_panels_and_lines(run, cli):
     labels = [(axes.get_xlabel()[0], axes.get_ylabel()[0], len(axes.patches)) for axes in figure.axes[:3]]
     assert labels == [("z", "x", 1), ("z", "y", 2), ("x", "y", 2)]  # the blocker, and in two views the floor
     pyplot.close(figure)
+
+
+def test_a_slice_says_where_it_leaves_the_room(run):
+    room = {"floor": {"at": 0, "material": "metal"}, "back": {"at": 4, "material": "metal"}}
+    scene = {"array": {"elements": 4, "y": 1}, "users": [{"x": 0, "y": 0.5, "z": 1}], "room": room, "snr_db": 20}
+    figure = airysweep.plot_field(run({"length_unit": "m", "scene": scene}), 0, "focusing", show="beams")
+    marks = [[text for text in axes.texts if "outside" in text.get_text()] for axes in figure.axes[:3]]
+    assert list(map(len, marks)) == [1, 0, 0]
+    assert marks[0][0].get_position()[0] == pytest.approx(3, abs=0.2)  # it meets the floor at z = 2
+    pyplot.close(figure)

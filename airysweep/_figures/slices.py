@@ -109,6 +109,14 @@ def _draw_blocker(axes: Axes, blocker: Blocker, cut: _Slice, size: float) -> Non
             axes.add_patch(patch)
 
 
+def _mark_outside(axes: Axes, level: Reals, along: Reals) -> None:
+    """A sloping slice can leave the room, and has no field from there on."""
+    outside = along[np.isnan(level).all(axis=0)]
+    if len(outside) > len(along) / 12:
+        middle = float(outside.mean()), float(np.mean(axes.get_ylim()))
+        axes.text(*middle, "slice is outside\nthe room", rotation=90, ha="center", va="center", fontsize=6.5)
+
+
 def _draw_scene(axes: Axes, panel: Panel, cut: _Slice, size: float) -> None:
     scene, (along, up) = panel.scene, tuple(cut.axes)
     if along == "z":
@@ -146,6 +154,8 @@ def draw_slices(figure: Figure, rows: Sequence[Sequence[Panel]], user: int, unit
         row, column = divmod(index, len(rows[0]))
         axes, (along, up) = grid[len(cuts) * row + place, column], tuple(cut.axes)
         draw_level(axes, levels[place].get(index), scale, pixels[along] / size, pixels[up] / size)
+        if index in levels[place]:
+            _mark_outside(axes, levels[place][index], pixels[along] / size)
         _draw_scene(axes, panel, cut, size)
         heading = _NAMES[cut.axes] if place else f"{panel.title}\n{_NAMES[cut.axes]}"
         axes.set(title=heading, xlabel=f"{along} [{symbol}]", ylabel="" if column else f"{up} [{symbol}]")

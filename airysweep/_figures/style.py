@@ -67,7 +67,7 @@ _SCHEMES = {
     "best_path": _Look("Best path", _GREEN, "D", "-."),
     "phase_only": _Look("Phase only", _PINK, "v", "-"),
     "airy_joint": _Look("Joint Airy", _ORANGE, "P", "-"),
-    "airy_b0": _Look("Airy, B = 0", _SKY, "X", "--"),
+    "airy_b0": _Look("Airy, B = 0", _SKY, "X", ":"),
     "wmmse": _Look("WMMSE", "0.5", "*", ":"),
     "unblocked": _Look("Unblocked", "0.5", "x", "--"),
     "cm64": _Look("One free beam", _PLUM, "<", "-."),

@@ -239,12 +239,13 @@ def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
     stores = len(pd.unique(columns.of("store")[rows])) if columns.is_label("store") and "store" not in (x, y) else 1
     heading_end = f"{stores} stores pooled" if stores > 1 else ""
     remark = "; ".join(filter(None, [remark, unfinished(columns.of("status")[rows]), left_out]))
+    remark = remark.replace("; ", "\n") if len(remark) > 50 else remark
     subject = scheme_title(first) if single else ""
     if relative:
         subject = f"{subject} against {scheme_title(comparison.baseline)}".strip()
     heading = ": ".join(filter(None, [literal(columns.record.name, 30), subject, heading_end]))
     condition = textwrap.fill(literal(f"where {request.where}", 100), 50) if request.where else ""
-    axes.set_title("\n".join(filter(None, [heading, condition, remark])))
+    axes.set_title("\n".join(filter(None, [textwrap.fill(heading, 56), condition, remark])))
     texts = [entry.get_label() for entry in key] if y or metric == "outcome" else list(map(scheme_title, series))
     n_columns = 3 if max(map(len, texts), default=0) < 14 and len(key) != 4 else 2
     figure.set_size_inches(COLUMN, 2.6 + 0.16 * -(-len(key) // n_columns))
