@@ -87,3 +87,25 @@ def test_a_gain_from_a_reflection_is_not_left_to_the_bend(run, cli, output, brow
     assert "reflection" not in output("summary", "x.zarr", "--baseline", "best_path")
     assert cli("report", "x.zarr").code == 0
     assert "In 0 of its 1 advantages with walls, airy also beats best_path" in browse().inner_text("#finding")
+
+
+def test_a_gain_from_a_better_aim_is_not_left_to_the_bend(run, output):
+    scene = {"users": [{"x": 0, "z": 3}], "blockers": [{"kind": "knife_edge", "z": 1.5, "edge": 0}], "snr_db": 30}
+    scene["room.left"] = {"at": -0.6, "material": "concrete"}
+    sweep = {"length_unit": "m", "scene": scene, "schemes": ["best_path", "airy"], "summary": {"baseline": "best_path"}}
+    run(sweep)
+    assert "Add airy_b0 to the schemes" in output("summary", "x.zarr")
+    results = run(sweep | {"schemes": ["best_path", "airy", "airy_b0"]})
+    straight, bent = results.sum_rate.sel(scene=0, scheme=["airy_b0", "airy"]).values
+    assert bent < straight + 0.05
+    assert "In 0 of its 1 advantages with walls, airy also beats airy_b0" in output("summary", "x.zarr")
+
+
+def test_a_warning_has_its_size_and_is_beside_the_finding(run, cli, browse):
+    room = {"left": {"at": -70, "material": "concrete"}, "right": {"at": 70, "material": "concrete"}}
+    results = run(small_sweep(grid={"users.0.x": [-6, -5, -4]}, cases=[{}, {"room": room | {"reflections": 0}}]))
+    _, median, largest = sorted(results.channel_error.values[results.warning.values != ""])
+    assert cli("report", "x.zarr").code == 0
+    page = browse()
+    assert "The channel has a warning in 3;" in page.inner_text("#finding")
+    assert f"new store (their channel_error: median {median:.2g}, largest {largest:.2g})" in page.inner_text("body")

@@ -10,6 +10,7 @@ import pytest
 from helpers import small_sweep, started, write_sweep
 
 import airysweep
+from airysweep.pipeline.execution import first_run
 
 PLUGIN = """
 import json, os, sys, time
@@ -64,9 +65,19 @@ def test_a_temporary_folder_too_deep_for_a_socket(tmp_path):
 @pytest.mark.parametrize(("schemes", "helped"), [(["focusing", "digital_zf"], False), (["phase_only"], True)])
 def test_a_first_run_says_that_it_compiles_and_shares_the_search(shared_cluster, monkeypatch, caplog, schemes, helped):
     tasks = []
-    monkeypatch.setattr("airysweep.pipeline.execution.first_run.is_cached", lambda _: False)
-    monkeypatch.setattr("airysweep.pipeline.execution.first_run.fire_and_forget", tasks.append)
+    monkeypatch.setattr(first_run, "is_cached", lambda _: False)
+    monkeypatch.setattr(first_run, "fire_and_forget", tasks.append)
     with caplog.at_level("INFO", "airysweep"):
         airysweep.run(airysweep.Sweep(**small_sweep(schemes=schemes)), "x.zarr", progress=False)
     assert "compiles" in caplog.text
     assert [task.result(180) for task in tasks] == [None, None] * helped
+
+
+def test_the_first_run_in_three_dimensions_says_that_it_takes_longer(shared_cluster, monkeypatch, caplog):
+    monkeypatch.setattr(first_run, "is_cached", lambda kernel: kernel is not first_run.chain_fields)
+    caplog.set_level("INFO", "airysweep")
+    for rows, said in ((None, False), (2, True)):
+        scene = {"users": [{"x": 0, "z": 3}], "array.rows": rows, "snr_db": 20}
+        sweep = airysweep.Sweep(scene=scene, length_unit="m", schemes=["focusing"])
+        airysweep.run(sweep, f"{rows}.zarr", progress=False)
+        assert ("compiles" in caplog.text) == ("a minute or two" in caplog.text) == said

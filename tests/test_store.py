@@ -81,13 +81,16 @@ def counted(tmp_path):
     return lambda: sorted(map(int, log.read_text().split()))
 
 
-def test_extending_computes_only_what_is_new(run, counted):
+def test_extending_computes_only_what_is_new(run, counted, caplog):
+    caplog.set_level("INFO", "airysweep")
     schemes = ["counted", "airy"]
     before = run(small_sweep([-6, -5], schemes=schemes))
     after = run(small_sweep([-7, -6, "-0.0535343675 m", -4], schemes=schemes))
     assert counted() == [-7, -6, -5, -4]
     assert_same_values(after.isel(scene=[0, 1]), before)
+    assert "keep the schemes" not in caplog.text
     wider = run(small_sweep([-7], schemes=["wmmse"]))
+    assert "4 of these keep the schemes that are stored" in caplog.text
     assert counted() == [-7, -6, -5, -4]
     assert_same_values(wider.sel(scheme=schemes), after)
     assert wider.sum_rate.sel(scheme="wmmse").notnull().all()

@@ -27,6 +27,7 @@ from .page import Heading, Section, picture, table_data
 
 # With these the page stays under 10 MB, whatever the store's size.
 _SUMMARY_ROWS, _LISTED_SCENES, _LIST_BYTES = 200, 10_000, 3_000_000
+_PROBLEMS = "Failures and warnings"
 
 
 def _main_scenes(columns: Columns) -> tuple[NDArray[np.bool_], str]:
@@ -48,9 +49,11 @@ def _finding(columns: Columns) -> str:
     rates = columns.of("gain" if columns.compared else "sum_rate")[rows & (status == DONE)]
     if not (total := int(np.isfinite(rates).sum())):
         return f"No scene has a result for {comparison.scheme} yet{besides}."
+    warned = int((columns.of("warning")[rows] != "").sum())
+    caution = f' The channel has a warning in {warned:,}; see "{_PROBLEMS}".' if warned else ""
     if not columns.compared:
         median = f"a median sum rate of {percentile(rates, 50):.2f} bit/s/Hz"
-        return f"Over {total:,} {scenes}{besides}, {comparison.scheme} has {median}."
+        return f"Over {total:,} {scenes}{besides}, {comparison.scheme} has {median}.{caution}"
     outcome = np.where(rows, columns.of("outcome"), "")
     counts = {name: int((outcome == name).sum()) for name in OUTCOMES}
     gain = percentile(columns.of("gain")[outcome == "advantage"], 50)
@@ -61,7 +64,7 @@ def _finding(columns: Columns) -> str:
         f"In {counts['outage']:,}, both leave a user in outage." if counts["outage"] else "",
         *baseline_notes(columns, np.flatnonzero(rows)),
     ]
-    return " ".join(filter(None, sentences))
+    return " ".join(filter(None, sentences)) + caution
 
 
 def _shortened(table: Table) -> Table:
@@ -86,7 +89,8 @@ def _plots(columns: Columns) -> Section:
     for name in (names[:1] if not y else []) + groups[:2] if compared else []:
         requests[f"Outcomes by {name}."] = Request("outcome", name)
     requests["The distribution of the sum rate."] = Request("sum_rate", "none")
-    requests |= {"The distribution of the gain.": Request("gain", "none")} if compared else {}
+    if compared:
+        requests["The distribution of the gain."] = Request("gain", "none", schemes=[columns.comparison.scheme])
     pictures, remarks = [], []
     for caption, request in requests.items():
         try:
@@ -125,7 +129,8 @@ def _fields(columns: Columns, ranking: _Ranking) -> Section:
             pictures.append(picture(caption, figure))
     key = (
         "Each analog beam before zero forcing, with a star at its user. "
-        "The array is red, blockers are white, and walls are grey."
+        "The array is red, blockers are white, and walls are grey. "
+        "In three dimensions, a blocker that the slice misses is dashed, and a user outside the slice is a ring."
     )
     return Section("Fields", [key, *remarks], pictures=pictures)
 
@@ -156,7 +161,7 @@ def _scene_list(columns: Columns, ranking: _Ranking) -> Section:
     return Section("Scenes", [text], [table], interactive=True)
 
 
-def _unfinished(columns: Columns) -> Section:
+def _problems(columns: Columns) -> Section:
     status, lines = columns.of("status"), []
     for name in (FAILED, PENDING):
         numbers = columns.of("scene")[status == name]
@@ -164,7 +169,7 @@ def _unfinished(columns: Columns) -> Section:
         if len(numbers) > 20:
             listed += ", …"
         lines.append(f"{len(numbers):,} {name}: {listed}." if len(numbers) else f"No scene is {name}.")
-    return Section("Failed or pending", [*lines, *cautions(columns)])
+    return Section(_PROBLEMS, [*lines, *cautions(columns)])
 
 
 def _listed(entries: dict[str, str]) -> str:
@@ -203,4 +208,4 @@ def store_sections(columns: Columns) -> tuple[Heading, list[Section]]:
     outcomes = Section("Outcomes", tables=[_shortened(table) for table in summary_tables(columns)])
     ranking = _ranking(columns)
     pictures = [_plots(columns), _fields(columns, ranking)] if (columns["status"] == DONE).any() else []
-    return heading, [outcomes, *pictures, _scene_list(columns, ranking), _unfinished(columns), _provenance(columns)]
+    return heading, [outcomes, *pictures, _scene_list(columns, ranking), _problems(columns), _provenance(columns)]

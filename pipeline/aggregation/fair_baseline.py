@@ -1,4 +1,4 @@
-"""The note on a comparison with `focusing` in a room, where a straight beam that bounces may gain as much."""
+"""The note on an advantage in a room, where a straight beam may gain as much as the bent one."""
 
 from dataclasses import replace
 
@@ -8,21 +8,29 @@ from ...scenes.model.room import WALLS
 from ..arrays import Indices
 from .columns import Columns
 
-_FAIR = "best_path"
+
+def _rival(scheme: str, baseline: str) -> tuple[str, str] | None:
+    """The straight scheme that may have the same gain, and the reason."""
+    if baseline == "focusing" and scheme != "best_path":
+        return "best_path", "a wall's reflection, which a straight beam can also use"
+    if (scheme, baseline) == ("airy", "best_path"):
+        return "airy_b0", "the search for a better aim and focus, which needs no bend"
+    return None
 
 
 def baseline_notes(columns: Columns, rows: Indices) -> list[str]:
-    """None unless one of these scenes has an advantage over `focusing`, and a wall."""
+    """None unless one of these scenes has a wall, and an advantage that a straight beam may share."""
     comparison = columns.comparison
-    if not columns.compared or comparison.baseline != "focusing" or comparison.scheme == _FAIR:
+    if not columns.compared or not (found := _rival(comparison.scheme, comparison.baseline)):
         return []
     walled = rows[np.any([np.isfinite(columns.of(f"room.{wall}.at")[rows]) for wall in WALLS], axis=0)]
     if not len(walled) or not len(ahead := walled[columns.of("outcome")[walled] == "advantage"]):
         return []
-    cause = "A gain over focusing can come from a wall's reflection, which a straight beam can also use."
-    if _FAIR not in columns.schemes:
-        return [f"{cause} Add {_FAIR} to the schemes, and compare with --baseline {_FAIR}."]
-    fair = Columns(columns.dataset, replace(comparison, baseline=_FAIR))
+    rival, reason = found
+    cause = f"A gain over {comparison.baseline} can come from {reason}."
+    if rival not in columns.schemes:
+        return [f"{cause} Add {rival} to the schemes, and compare with --baseline {rival}."]
+    fair = Columns(columns.dataset, replace(comparison, baseline=rival))
     kept = int((fair.of("outcome")[ahead] == "advantage").sum())
-    counts = f"In {kept:,} of its {len(ahead):,} advantages with walls, {comparison.scheme} also beats {_FAIR}"
-    return [f"{cause} {counts}; see --baseline {_FAIR}."]
+    counts = f"In {kept:,} of its {len(ahead):,} advantages with walls, {comparison.scheme} also beats {rival}"
+    return [f"{cause} {counts}; see --baseline {rival}."]

@@ -50,9 +50,12 @@ def start_compiling(cluster: Cluster, scenes: SceneTable, schemes: Sequence[str]
     These take about the same time.
     """
     in_space = scenes.or_zero("array.rows").any()
-    if is_cached(endpoint_powers) and (not in_space or is_cached(chain_fields)):  # every scheme uses the first
+    if in_space and not is_cached(chain_fields):
+        _log.info("the first run in three dimensions compiles its kernels; the bar may stand still for a minute or two")
+    elif not is_cached(endpoint_powers):  # every scheme uses it
+        _log.info("the first run compiles its kernels; the bar starts to move in about 20 s")
+    else:
         return
-    _log.info("the first run compiles its kernels; the bar starts to move in about 20 s")
     if any(map(_searches, schemes)) and len(cluster.workers()) > 1:
         table = definition_of(Sweep(scene=_SCENE, length_unit="lambda")).table
         for work in (_compile_search, _compile_wide_search):

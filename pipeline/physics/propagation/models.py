@@ -38,7 +38,8 @@ def _judged(
 ) -> Channel:
     warning = ""
     if left_out > MOST_LEFT_OUT:
-        warning = f"the paths left out may be over {100 * MOST_LEFT_OUT:g} % of the channel; raise room.reflections"
+        advice = "raise room.reflections, and run into a new store"
+        warning = f"the paths left out may be over {100 * MOST_LEFT_OUT:g} % of the channel; {advice}"
     elif error > promised:
         warning = f"the channel may be off by more than {promised:g}; see channel_error"
     elif model_error > ROUGH:
