@@ -65,6 +65,15 @@ def start_up(folder: Path) -> None:
     print(f"  importing its libraries {imports:.1f} s; the run takes {warm / imports:.1f} times that (medians of five)")
 
 
+def long_commands(folder: Path) -> None:
+    print("Long commands")
+    print(f"  reproduce {timed('reproduce', '--out', folder / 'paper').seconds:.0f} s")
+    started = time.perf_counter()
+    tests = subprocess.run(["make", "test"], cwd=Path(__file__).parents[1], capture_output=True, text=True)
+    assert tests.returncode == 0, tests.stdout + tests.stderr
+    print(f"  make test {(time.perf_counter() - started) / 60:.1f} minutes")
+
+
 def in_space(folder: Path) -> None:
     print("Three dimensions, the whole command on two workers")
     for count in (1_000, 10_000):

@@ -18,7 +18,7 @@ import peers
 import space
 import training
 
-PARTS = ("core", "space", "accuracy", "training", "kernels", "misses", "start", "client", "million")
+PARTS = ("core", "space", "accuracy", "training", "kernels", "misses", "start", "long", "client", "million")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -48,6 +48,8 @@ if __name__ == "__main__":
             panel_misses.run()
         if "start" in parts:
             commands.start_up(folder)
+        if "long" in parts:
+            commands.long_commands(folder)
         if "client" in parts:
             client.run(folder)
         if "million" in parts:
