@@ -137,7 +137,7 @@ class Session:
                 lock.require()
             backlog = Backlog(missing, first_siblings(plan.table))
             _log.info("%s: %s, %s to compute", sweep.name, counted(len(missing), "scene"), f"{backlog.scenes:,}")
-            if partly := int((missing.any(axis=1) & ~missing.all(axis=1)).sum()):
+            if partly := backlog.scenes - int(missing.all(axis=1).sum()):
                 _log.info("%s of these keep the schemes that are stored, and get only the others", f"{partly:,}")
             if outdated:
                 _log.info("%s outdated scene(s) are computed again, as the model has been corrected", f"{outdated:,}")

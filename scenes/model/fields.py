@@ -145,9 +145,9 @@ def parse_value(value: object, spec: Spec, bare: Amount | None, decimal_mark: st
         return Amount(math.nan)
     if spec.choices:
         choice = _TRUTH.get(word, word)
-        if choice in _PERSON and spec.long_name in ("kind", "material"):
-            raise ValueError(f"unknown {spec.long_name} {word!r}; {_PERSON_ADVICE}")
         if choice not in spec.choices:
+            if choice in _PERSON and spec.long_name in ("kind", "material"):
+                raise ValueError(f"unknown {spec.long_name} {word!r}; {_PERSON_ADVICE}")
             options = [str(option).lower() for option in spec.choices]
             raise ValueError(unknown(spec.long_name, str(value)[:60], options))
         return Amount(spec.choices.index(choice))
