@@ -13,6 +13,7 @@ from .pipeline.physics.given import given_channels
 from .pipeline.physics.schemes import plugins
 from .pipeline.physics.scoring import score_scene
 from .scenes.files.definition import DEFAULT_SCHEMES
+from .scenes.flags import warning_text
 from .scenes.model.scene import Scene
 from .scenes.sweep import Sweep, definition_of
 from .store.schema import CHECKSUMS, RESULTS, blank_results
@@ -62,8 +63,8 @@ def evaluate(
     resolved = next(iter(sweep))
     given = None if channel is None else given_channels(resolved, channel)
     result = score_scene(resolved, sweep.schemes, plugins.available(), given)
-    if result.warning:
-        _log.warning("%s", result.warning)
+    for flag in result.flags:
+        _log.warning("%s", warning_text(flag))
     link = result.link
     values = blank_results(1, len(sweep.schemes), len(link.channel))
     record(values, 0, result)
@@ -82,6 +83,6 @@ def evaluate(
         "user": np.arange(len(link.channel)),
         "x": ("element", link.geometry.array.positions[:, 0].copy(), {"long_name": "element position", "units": "m"}),
     }
-    if link.geometry.spatial:
+    if link.geometry.is_3d:
         coordinates["y"] = "element", link.geometry.array.positions[:, 1].copy(), {"long_name": "height", "units": "m"}
     return xr.Dataset(variables, coordinates)

@@ -74,7 +74,7 @@ def long_commands(folder: Path) -> None:
     print(f"  make test {(time.perf_counter() - started) / 60:.1f} minutes")
 
 
-def in_space(folder: Path) -> None:
+def in_3d(folder: Path) -> None:
     print("Three dimensions, the whole command on two workers")
     for count in (1_000, 10_000):
         print("  {:,} scenes: {:.0f} s, client {:.0f} MB".format(count, *_sweep(folder, people(count), 2)[0]))

@@ -14,17 +14,18 @@ import kernels
 import misses
 import one_core
 import panel_misses
+import patches
 import peers
-import space
+import three_dimensions
 import training
 
-PARTS = ("core", "space", "accuracy", "training", "kernels", "misses", "start", "long", "client", "million")
+PARTS = ("core", "3d", "accuracy", "training", "kernels", "patches", "misses", "start", "long", "client", "million")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parts = parser.parse_args().only
-    if "space" in parts and not peers.llvm_setting():
+    if "3d" in parts and not peers.llvm_setting():
         parser.error("Sionna RT needs LLVM 19: install it (on Debian, libllvm19), or set DRJIT_LIBLLVM_PATH")
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
@@ -34,15 +35,17 @@ if __name__ == "__main__":
         folder = Path(name).resolve()
         if "core" in parts:
             commands.scaling(folder, one_core.run())
-        if "space" in parts:
-            space.run()
-            commands.in_space(folder)
+        if "3d" in parts:
+            three_dimensions.run()
+            commands.in_3d(folder)
         if "accuracy" in parts:
             accuracy.run()
         if "training" in parts:
             training.run()
         if "kernels" in parts:
             kernels.run()
+        if "patches" in parts:
+            patches.run()
         if "misses" in parts:
             misses.run()
             panel_misses.run()

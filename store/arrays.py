@@ -12,14 +12,9 @@ from numpy.typing import NDArray
 
 from .codecs import CODECS, encoded
 from .files import chunk_name
-from .schema import BLOCK, Variable
+from .schema import BLOCK, Fill
 
-Fill = float | str | np.integer[Any]  # its type is the array's
 KEY_ENCODING: Any = {"name": "default", "configuration": {"separator": "."}}
-
-
-def result_fill(variable: Variable) -> Fill:
-    return np.int8(variable.fill) if isinstance(variable.fill, int) else variable.fill
 
 
 def _chunk_grid(shape: tuple[int, ...]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import zarr
 
-from .arrays import Fill, chunk_file, create_array, result_fill
+from .arrays import chunk_file, create_array
 from .checksums import checksums_of
 from .files import PARTIAL, CheckedStore, chunk_name, writing
 from .folder import replacement
@@ -18,12 +18,14 @@ from .schema import (
     PENDING,
     RESULTS,
     SCENE,
+    Fill,
     Values,
     blank_results,
     n_blocks,
     rows_of,
 )
 from .survey import KeptBlock, read_rows
+from .upgrade import flags_of_old_warnings
 
 _FILLS: dict[str, Fill] = {"f": np.nan, "i": np.int64(-1)}  # by the kind of the values; all others are texts
 
@@ -52,6 +54,8 @@ def _kept_results(source: Path, plan: Plan, kept: KeptBlock, scenes: int) -> Val
     for name in {*plan.old.results, *known} - set(CHECKSUMS):
         stored = known[name] if name in known else read_rows(source, kept.rows, name)
         values[name][tuple(map(slice, stored.shape))] = stored
+    if "warning_flags" not in plan.old.results:
+        values["warning_flags"] = flags_of_old_warnings(values["warning"])
     pending = values["scheme_status"] == CELL_PENDING
     for name in (name for name, variable in RESULTS.items() if variable.dims != SCENE):
         values[name][pending] = RESULTS[name].fill
@@ -67,7 +71,7 @@ def _write_results(folder: Path, source: Path, plan: Plan) -> None:
     sizes = plan.table.size, len(plan.schemes), plan.users
     for name, variable in RESULTS.items():
         shape = sizes[: len(variable.dims)]
-        create_array(folder / name, variable.dims, shape, result_fill(variable), variable.attributes())
+        create_array(folder / name, variable.dims, shape, variable.fill, variable.attributes())
     empty_block = None  # the first with no results; later ones are copies of its files
     for block in range(n_blocks(sizes[0])):
         rows, kept = rows_of(block, sizes[0]), plan.kept.get(block)

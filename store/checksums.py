@@ -31,7 +31,7 @@ def checksums_of(values: Mapping[str, NDArray[Any]]) -> Values:
     shape = values["scheme_status"].shape
     cells, scenes = np.zeros(shape, np.uint64), np.zeros(shape[0], np.uint64)
     for name, variable in RESULTS.items():
-        if name not in (*CHECKSUMS, "status"):
+        if name in values and name not in (*CHECKSUMS, "status"):
             bits, total = _bits(values[name]), scenes if variable.dims == SCENE else cells
             for user, part in enumerate(np.moveaxis(bits, 2, 0) if bits.ndim == 3 else [bits]):
                 total += mixed_bits(part * np.uint64(2 * zlib.crc32(f"{name}.{user}".encode()) + 1))

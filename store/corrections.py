@@ -1,4 +1,7 @@
-"""Which stored results a later model revision may change. A rule that cannot be sure marks the result."""
+"""Which stored results a later model revision may change. A rule that cannot be sure marks the result.
+
+A rule describes one change in the past. So it has its own copy of each threshold, and does not follow later tuning.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,7 +10,6 @@ import numpy as np
 
 from ..scenes.model.blockers import BLOCKER_KINDS, Strip, edges
 from ..scenes.model.columns import Fields, entries
-from ..scenes.model.search_effort import CLOSE, CROWD, needs_wide_search
 from ..scenes.model.table import Column, SceneTable
 from ..scenes.units import SPEED_OF_LIGHT
 from .header import Header
@@ -44,9 +46,16 @@ def _wavelength_half_width_and_error(table: SceneTable) -> tuple[Column, Column,
 def _crowded(table: SceneTable) -> Mask:
     """The scenes in which the search now also starts beside the other users' beams."""
     _, half, error = _wavelength_half_width_and_error(table)
-    first, second, last = (Fields(table.columns, f"users.{index}") for index in (0, 1, CROWD - 1))
+    first, second, last = (Fields(table.columns, f"users.{index}") for index in (0, 1, 2))
     apart = abs(first.x / np.hypot(first.x, first.z) - second.x / np.hypot(second.x, second.z)) - error / first.z
-    return ~np.isnan(last.z) | (math.tau * half * apart < CLOSE)
+    return ~np.isnan(last.z) | (math.tau * half * apart < 2.0)
+
+
+def _searched_widely(half: Column, user_x: Column, user_z: Column, edge_x: Column, edge_z: Column) -> Mask:
+    """By revision 2: behind a small array, or if an end of it sees the edge far from the user. In wavelengths."""
+    ends = np.array([-1.0, 1.0])[:, None] * half
+    apart = abs((user_x - ends) / np.hypot(user_x - ends, user_z) - (edge_x - ends) / np.hypot(edge_x - ends, edge_z))
+    return np.asarray((half < 5.0) | ((apart > 0.2) | (math.tau * half * apart > 24.0)).any(axis=0))
 
 
 def _wide_users(table: SceneTable) -> Iterator[Mask]:
@@ -64,7 +73,7 @@ def _wide_users(table: SceneTable) -> Iterator[Mask]:
         wide = np.zeros(table.size, bool)
         for x, z in (place for place in places if np.isfinite(place[0]).any()):
             before = np.isfinite(x) & (z < user.z)
-            wide |= before & needs_wide_search(half, user.x / size, user.z / size, x / size, z / size)
+            wide |= before & _searched_widely(half, user.x / size, user.z / size, x / size, z / size)
         yield wide
 
 

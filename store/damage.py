@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .arrays import KEY_ENCODING, result_fill, takes_our_chunks
+from .arrays import KEY_ENCODING, takes_our_chunks
 from .description import digest_of, stored_identities, table_of
 from .files import READ_FAULTS, StoreError, chunk_name, file_passes_checksum, open_array
 from .header import Header
@@ -33,7 +33,7 @@ def is_saved_copy(path: Path, header: Header) -> bool:
 
 def is_encoded_otherwise(path: Path, header: Header) -> bool:
     """Whether another program has changed a result's chunks or codecs, so that the writer cannot add to it."""
-    found = ((array_metadata(path / name), result_fill(RESULTS[name])) for name in header.results)
+    found = ((array_metadata(path / name), RESULTS[name].fill) for name in header.results)
     return any(metadata and not takes_our_chunks(metadata, header.scenes, fill) for metadata, fill in found)
 
 

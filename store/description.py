@@ -18,7 +18,6 @@ from .schema import DERIVED, RESULTS, USER, variable_names
 from .stored_sweep import StoredSweep
 
 Described = dict[str, tuple[NDArray[Any], dict[str, str]]]  # values (scene,) and attributes, by variable
-_LATER_FIELDS = ("time", "beam_age", "polarization")  # labels could have these names before the fields existed
 
 
 def _words(spec: Spec) -> list[str]:
@@ -35,14 +34,14 @@ def _spec(path: str) -> Spec:
 def label_variables(labels: Collection[str], fields: Collection[str]) -> dict[str, str]:
     """The variable that holds each label: its own name, unless that is taken or cannot name a folder.
 
-    A field's name is taken, except that one of `_LATER_FIELDS` is free if it is not among the scenes' `fields`.
+    A field's name is taken, except that one that `was_label` is free if it is not among the scenes' `fields`.
     """
     taken, names = {*RESULTS, *DERIVED, *USER, "scene_id", "zarr.json"}, {}
     for label in labels:
         name = re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", label.strip())[:60]
         while (
             name.lower() in taken
-            or (spec_of(name) and (name in fields or name not in _LATER_FIELDS))
+            or ((spec := spec_of(name)) and (name in fields or not spec.was_label))
             or re.match(r"\.|__|$", name)
         ):
             name = f"label_{name}"

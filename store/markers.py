@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ from .checksums import checksums_of
 from .codecs import CHECKSUM_BYTES
 from .files import chunk_name
 from .header import Header
-from .schema import CELL_DONE, CELL_NOT_APPLICABLE, CELL_PENDING, DONE, FAILED, PENDING, RESULTS
+from .schema import CELL_DONE, CELL_NOT_APPLICABLE, CELL_PENDING, DONE, FAILED, MODEL_REVISION, PENDING, RESULTS
 
 Mask = NDArray[np.bool_]
 Reader = Callable[[str], NDArray[Any]]  # of a result variable, for the scenes of one block
@@ -43,11 +43,11 @@ def _commit_file(path: Path, block: int) -> Path:
     return path / "status" / f"commit.{block}"
 
 
-def _chunk_endings(path: Path, block: int) -> bytes:
+def _chunk_endings(path: Path, block: int, names: Iterable[str]) -> bytes:
     """The CRC at the end of each result chunk of a block."""
     endings = []
-    for name, variable in RESULTS.items():
-        with (path / name / chunk_name(block, len(variable.dims))).open("rb") as chunk:
+    for name in names:
+        with (path / name / chunk_name(block, len(RESULTS[name].dims))).open("rb") as chunk:
             chunk.seek(-CHECKSUM_BYTES, os.SEEK_END)
             endings.append(chunk.read())
     return b"".join(endings)
@@ -55,18 +55,24 @@ def _chunk_endings(path: Path, block: int) -> bytes:
 
 def record_commit(path: Path, block: int) -> None:
     """Note which chunks belong together, so that readers need not check each cell. A lost note only costs time."""
-    _commit_file(path, block).write_bytes(_chunk_endings(path, block))
+    _commit_file(path, block).write_bytes(_chunk_endings(path, block, RESULTS))
 
 
-def is_one_commit(path: Path, block: int) -> bool:
+def _is_one_commit(path: Path, header: Header, block: int) -> bool:
     with contextlib.suppress(OSError):
-        return _commit_file(path, block).read_bytes() == _chunk_endings(path, block)
+        return _commit_file(path, block).read_bytes() == _chunk_endings(path, block, header.results)
     return False
 
 
-def _lacking_by_checksum(stored: Reader) -> tuple[Mask, Mask]:
-    expected = checksums_of({name: stored(name) for name in RESULTS})
-    return stored("cell_checksum") != expected["cell_checksum"], stored("scene_checksum") != expected["scene_checksum"]
+def _lacking_by_checksum(stored: Reader, header: Header) -> tuple[Mask, Mask]:
+    """A saved copy of an earlier store also has what was added when it was opened, which its checksums do not cover."""
+    values = {name: stored(name) for name in header.results if RESULTS[name].since <= header.format_version}
+    expected = checksums_of(values)
+    cells = stored("cell_checksum") != expected["cell_checksum"]
+    if header.model_revision < MODEL_REVISION and cells.any():
+        del values["outdated"]
+        cells &= stored("cell_checksum") != checksums_of(values)["cell_checksum"]
+    return cells, stored("scene_checksum") != expected["scene_checksum"]
 
 
 def _lacking_in_format_1(stored: Reader, schemes: Sequence[str]) -> tuple[Mask, Mask]:
@@ -95,10 +101,10 @@ def trusted_markers(path: Path, header: Header, block: int, schemes: Sequence[st
     status, cells = stored("status"), stored("scheme_status")
     done = status == DONE
     lost_cells, lost_scenes = np.zeros(cells.shape, bool), np.zeros(len(cells), bool)
-    if cells.any() and not is_one_commit(path, block):
+    if cells.any() and not _is_one_commit(path, header, block):
         has_checksums = header.format_version >= RESULTS["cell_checksum"].since
         lost_cells, lost_scenes = (
-            _lacking_by_checksum(stored) if has_checksums else _lacking_in_format_1(stored, schemes)
+            _lacking_by_checksum(stored, header) if has_checksums else _lacking_in_format_1(stored, schemes)
         )
         lost_cells &= cells != CELL_PENDING
         cells = np.where(lost_cells, CELL_PENDING, cells).astype(np.int8)

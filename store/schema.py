@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 FORMAT = "airysweep"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MODEL_REVISION = 2  # raised when a correction changes results; corrections.py says which
 BLOCK = 16_384  # scenes in a chunk
 
@@ -18,13 +18,14 @@ CELL_PENDING, CELL_DONE, CELL_NOT_APPLICABLE = 0, 1, 2
 
 SCENE, CELL, USER = ("scene",), ("scene", "scheme"), ("scene", "scheme", "user")
 _RATE = "bit/s/Hz"
+Fill = float | str | np.integer[Any]
 
 
 class Variable(NamedTuple):
     dims: tuple[str, ...]
     long_name: str
     units: str = "1"
-    fill: float | str = math.nan  # its type is the variable's
+    fill: Fill = math.nan  # its type is the variable's
     since: int = 1  # the first format version that has it
 
     def attributes(self) -> dict[str, str]:
@@ -62,12 +63,13 @@ RESULTS = {
     "channel_error": Variable(SCENE, "estimated relative error of the channel"),
     "model_error": Variable(SCENE, "estimated relative error of the model of materials", since=2),
     "note": Variable(CELL, "why the scheme does not apply", fill=""),
+    "warning_flags": Variable(SCENE, "sum of the flags of all the scene's warnings", fill=np.int32(0), since=3),
     "warning": Variable(SCENE, "why the channel may be inaccurate", fill=""),
     "error": Variable(SCENE, "why the scene failed", fill=""),
-    "outdated": Variable(CELL, "1 if a later correction may change the values", fill=0, since=2),
+    "outdated": Variable(CELL, "1 if a later correction may change the values", fill=np.int8(0), since=2),
     "cell_checksum": Variable(CELL, "checksum of the values of one scheme in one scene", since=2),
     "scene_checksum": Variable(SCENE, "checksum of the values that belong to a whole scene", since=2),
-    "scheme_status": Variable(CELL, "0 pending, 1 done, 2 not applicable", fill=CELL_PENDING),
+    "scheme_status": Variable(CELL, "0 pending, 1 done, 2 not applicable", fill=np.int8(CELL_PENDING)),
     "status": Variable(SCENE, "pending, done or failed", fill=PENDING),
 }
 MARKERS = ("scheme_status", "status")
@@ -96,7 +98,7 @@ def rows_of(block: int, scenes: int) -> slice:
 
 
 def blank(variable: Variable, scenes: int, schemes: int, users: int) -> NDArray[Any]:
-    dtype = {str: object, int: np.int8, float: np.float64}[type(variable.fill)]
+    dtype = object if isinstance(variable.fill, str) else type(variable.fill)
     return np.full((scenes, schemes, users)[: len(variable.dims)], variable.fill, dtype)
 
 

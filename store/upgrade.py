@@ -1,14 +1,35 @@
 """Showing a store of an earlier format or model revision as a current one. Nothing here writes."""
 
 import json
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
+from ..scenes.flags import Flag
 from .corrections import outdated_cells
 from .description import label_variables, table_of, with_role
 from .header import Header
 from .schema import RESULTS, VARIABLE_NAMES, blank_view
+
+# Formats 1 and 2 kept one sentence for each scene. These are the beginnings of all that they wrote.
+_OLD_WARNINGS = {
+    "the paths left out": Flag.PATHS_LEFT_OUT,
+    "the channel may be off": Flag.NOT_CONVERGED,
+    "the model of a material": Flag.ROUGH_MATERIAL,
+    "the FFT step": Flag.FFT_STEP,
+    "the FFT window": Flag.FFT_WINDOW,
+    "the FFT channel": Flag.FFT_ERROR,
+}
+
+
+def flags_of_old_warnings(texts: NDArray[Any]) -> NDArray[np.int32]:
+    flags, warned = np.zeros(texts.shape, np.int32), texts != ""
+    flags[warned] = [
+        sum(flag for start, flag in _OLD_WARNINGS.items() if text.startswith(start)) for text in texts[warned].tolist()
+    ]
+    return flags
 
 
 def upgraded(dataset: xr.Dataset, header: Header) -> xr.Dataset:
@@ -23,6 +44,8 @@ def upgraded(dataset: xr.Dataset, header: Header) -> xr.Dataset:
     sizes = tuple(dataset.sizes[dim] for dim in ("scene", "scheme", "user"))
     for name, variable in added.items():
         dataset[name] = variable.dims, blank_view(variable, *sizes), variable.attributes()
+    if "warning_flags" in added:
+        dataset["warning_flags"] = dataset["warning_flags"].copy(data=flags_of_old_warnings(dataset["warning"].values))
     marks = outdated_cells(
         table_of(dataset), header, dataset["scheme"].values.tolist(), lambda name: dataset[name].values
     )

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 import airysweep
-from airysweep.pipeline.physics.propagation.space import masks, paths
-from airysweep.pipeline.physics.propagation.space.chains import chains_to
-from airysweep.pipeline.physics.propagation.space.layout import layout_of
-from airysweep.pipeline.physics.propagation.surroundings import surroundings_of
+from airysweep.pipeline.physics.propagation.exact_3d import masks, stationary
+from airysweep.pipeline.physics.propagation.exact_3d.chain_search import chains_to
+from airysweep.pipeline.physics.propagation.exact_3d.layout import layout_of
+from airysweep.pipeline.physics.propagation.screens.problem import in_wavelengths
+from airysweep.pipeline.physics.scene_channel import Setup
 
 SOURCE, TARGETS = np.array([0.3, 150.2, 0]), np.array([[5.0, 100, 330], [170, -100, 330], [-9, 90, 250]])
 
@@ -21,36 +22,36 @@ def layout():
     room = {"right": {"at": 80, "material": "metal"}, "floor": {"at": 0, "material": "concrete"}}
     keys = {"array": {"rows": 1, "y": 150}, "users": [{"x": 5, "y": 100, "z": 330}], "blockers": [box], "room": room}
     [scene] = airysweep.Sweep(scene=keys | {"snr_db": 20}, length_unit="lambda")
-    return layout_of(surroundings_of(scene, scene.frequency), True, 1)
+    return layout_of(in_wavelengths(Setup.of(scene).problem), 1)
 
 
 @pytest.fixture(scope="module")
 def sizes(layout):
-    """By (target, *stops)."""
-    path, materials, found = paths.new_path(2), np.empty((len(layout.boxes), 2), np.int64), {}
+    """By (target, *vertices)."""
+    path, materials, found = stationary.new_path(2), np.empty((len(layout.boxes), 2), np.int64), {}
     for t, target in enumerate(TARGETS):
-        before = np.flatnonzero(layout.stops[:, 2] < target[2]).tolist()
-        pairs = [(a, b) for a, b in itertools.combinations(before, 2) if layout.stops[a, 2] < layout.stops[b, 2]]
+        before = np.flatnonzero(layout.vertices[:, 2] < target[2]).tolist()
+        pairs = [(a, b) for a, b in itertools.combinations(before, 2) if layout.vertices[a, 2] < layout.vertices[b, 2]]
         for chain in [*zip(before), *pairs]:
             n = len(chain) + 2
-            paths.lay_path(path, layout, SOURCE, np.array(chain), n, target)
-            paths.tighten(path, n, paths.EXACT)
-            steps, count = masks.mask_weight(path, n, layout.boxes, materials)
-            weight = steps * masks.angle_weight(path, n, layout, materials, count)
-            found[t, *chain] = abs(weight) * paths.chain_size(path, n)
+            stationary.lay_path(path, layout, SOURCE, np.array(chain), n, target)
+            stationary.tighten(path, n, stationary.EXACT)
+            steps, count = masks.mask_factor(path, n, layout.boxes, materials)
+            weight = steps * masks.angle_factor(path, n, layout, materials, count)
+            found[t, *chain] = abs(weight) * stationary.chain_size(path, n)
     return found
 
 
-def test_twins_stand_at_one_place(layout):
-    assert len(set(layout.twins.tolist())) < len(layout.twins)
-    np.testing.assert_allclose(layout.stops, layout.stops[layout.twins], atol=1e-4)
-    np.testing.assert_array_equal(layout.owners < 0, layout.owners[layout.twins] < 0)
+def test_vertices_of_one_place_coincide(layout):
+    assert len(set(layout.place.tolist())) < len(layout.place)
+    np.testing.assert_allclose(layout.vertices, layout.vertices[layout.place], atol=1e-4)
+    np.testing.assert_array_equal(layout.owners < 0, layout.owners[layout.place] < 0)
 
 
 @pytest.mark.parametrize("tolerance", [1e-5, 1e-6, 1e-7, 1e-8])
 def test_the_large_chains_are_kept_and_the_others_counted(layout, sizes, tolerance):
     rows, dropped, _ = chains_to(layout, SOURCE, TARGETS, np.full(len(TARGETS), tolerance), 10**7, 10**7)
-    kept = {(t, *stops[:count]) for t, count, *stops in rows.tolist() if count}
+    kept = {(t, *vertices[:count]) for t, count, *vertices in rows.tolist() if count}
     large, not_small = ({chain for chain, size in sizes.items() if size > tolerance * share} for share in (1.05, 0.95))
     assert large <= kept <= not_small and {len(chain) for chain in large} == {2, 3}
     for t, counted in enumerate(dropped):

@@ -7,10 +7,8 @@ from helpers import EDGE, PRINCIPAL, REFERENCE, WAVELENGTH, channel, evaluate, r
 from scipy import special
 
 import airysweep
-from airysweep.pipeline.physics.propagation import exact
-from airysweep.pipeline.physics.propagation.kernel import free_field
-from airysweep.pipeline.physics.propagation.models import MODELS
-from airysweep.scenes.model.fields import spec_of
+from airysweep.pipeline.physics.propagation.exact_2d import refinement
+from airysweep.pipeline.physics.propagation.exact_2d.kernel import free_field
 
 
 @pytest.mark.parametrize("name", REFERENCE)
@@ -92,10 +90,6 @@ def test_the_plain_solver_gives_the_stored_reference_values(name):
         assert len(h) * np.log2(1 + 1 / (cost * 5.826e-4)) == pytest.approx(known[scheme]["sum_rate"], abs=2e-4)
 
 
-def test_every_channel_that_a_scene_can_name_has_a_model():
-    assert tuple(MODELS) == spec_of("channel").choices
-
-
 @pytest.mark.parametrize("seed", range(60))
 def test_random_scene_against_the_plain_solver(seed):
     rng = np.random.default_rng(seed)
@@ -135,8 +129,8 @@ def test_two_blockers_in_one_plane_multiply():
 
 
 def test_a_row_says_so_when_its_quadratures_disagree(monkeypatch):
-    monkeypatch.setattr(exact, "_LEVELS", ((3, 45, 14), (4, 42, 17), (5, 38, 21)))
-    monkeypatch.setattr(exact, "_GRAZING_LEVELS", ((3, 45, 14, 0.8), (4, 42, 16, 0.7), (5, 39, 18, 0.6)))
+    monkeypatch.setattr(refinement, "_LEVELS", ((3, 45, 14), (4, 42, 17), (5, 38, 21)))
+    monkeypatch.setattr(refinement, "_GRAZING_LEVELS", ((3, 45, 14, 0.8), (4, 42, 16, 0.7), (5, 39, 18, 0.6)))
     result = evaluate(PRINCIPAL)
     picked, expected = plain_row(64, PRINCIPAL["users"][0], [EDGE])
     assert result.channel_error > row_error(result.channel.values[0, picked], expected) > 1e-4

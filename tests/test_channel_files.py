@@ -13,6 +13,8 @@ from airysweep._channels import files
 from airysweep.pipeline.execution import stream
 from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
 
+pytestmark = pytest.mark.slow
+
 BAND = {"bandwidth": "2 GHz", "tones": 3}
 MIXED = [
     {"labels.site": "café"},

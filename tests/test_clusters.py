@@ -19,6 +19,8 @@ from airysweep.pipeline.execution import remote
 from airysweep.pipeline.execution.settings import load_settings
 from airysweep.pipeline.physics.schemes import plugins
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_separately_started_cluster_gives_the_local_result(finish, monkeypatch, tmp_path):
     Path("settings.yaml").write_text("airysweep: {worker-timeout: 60s}")

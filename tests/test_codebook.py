@@ -13,6 +13,8 @@ from airysweep import AirysweepError, Codebook
 from airysweep._codebook import loss
 from airysweep._codebook.nearest import Neighbours
 
+pytestmark = pytest.mark.slow
+
 MIXED = small_sweep(
     cases=[{}, {"array.elements": 16, "phase_bits": 2}, {"users.2": {"x": 9, "z": 280}, "blockers.0.blocks": "right"}],
     schemes=["focusing", "airy", "phase_only", "airy_gaussian"],

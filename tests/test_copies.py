@@ -22,6 +22,8 @@ from airysweep.store import files, folder, header, locks
 from airysweep.store.reader import open_store
 from airysweep.store.writer import Writer
 
+pytestmark = pytest.mark.slow
+
 MIXED = small_sweep(
     cases=[
         {"labels.site": "café"},

@@ -18,6 +18,8 @@ from airysweep.scenes.files.summary_plan import TABLE_KINDS
 from airysweep.scenes.model import fields
 from airysweep.store.schema import DERIVED, RESULTS
 
+pytestmark = pytest.mark.slow
+
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 

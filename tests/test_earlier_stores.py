@@ -11,6 +11,7 @@ from helpers import ROOT, small_sweep, snapshot, write_sweep
 
 import airysweep
 from airysweep.pipeline.execution import run as running
+from airysweep.scenes.flags import Flag
 from airysweep.store.schema import CHECKSUMS, FORMAT_VERSION, RESULTS
 from airysweep.store.stored_sweep import StoredSweep
 
@@ -35,6 +36,29 @@ def test_a_store_of_each_format_opens_whole_and_extends(version, cli):
     after = airysweep.open_results("store.zarr")
     assert after.attrs["format_version"] == FORMAT_VERSION
     assert all(after[name][:4].equals(before[name]) for name in RESULTS.keys() - CHECKSUMS)
+
+
+def test_rooms_panels_training_motion_and_drops_of_format_2_open_resume_and_extend(cli):
+    """The run that wrote the store was stopped before its last scene."""
+    before = unpack("store-v2-rooms")
+    columns = Path("columns.txt").read_text().split()
+    assert cli("query", "store.zarr", "--format", "csv", "--columns", *columns).out == Path("expected.csv").read_text()
+    flags = dict(zip(before.case.values, before.warning_flags.values.tolist(), strict=True))
+    warned = {"corridor": Flag.PATHS_LEFT_OUT, "small window": Flag.FFT_WINDOW, "through a side": Flag.ROUGH_MATERIAL}
+    assert {case: each for case, each in flags.items() if each} == warned
+    before.to_zarr("copy.zarr", consolidated=False)
+    assert airysweep.open_results("copy.zarr").status.equals(before.status)
+
+    assert "14 scenes, 1 to compute" in cli("run", "sweep.yaml", "--out", "store.zarr").err
+    Path("sweep.yaml").write_text(Path("sweep.yaml").read_text() + "  - {labels.case: new, array.rows: 2}\n")
+    assert "15 scenes, 1 to compute" in cli("run", "sweep.yaml", "--out", "store.zarr").err
+    after = airysweep.open_results("store.zarr")
+    assert after.attrs["format_version"] == FORMAT_VERSION and (after.status == "done").all()
+    assert all(after[name][:13].equals(before[name][:13]) for name in RESULTS.keys() - CHECKSUMS)
+    for number, scene in enumerate(airysweep.Sweep.load("sweep.yaml")):
+        if after.case[number] != "inside":
+            fresh = airysweep.evaluate(scene, after.scheme.values.tolist())
+            np.testing.assert_allclose(after.sum_rate[number], fresh.sum_rate, atol=1e-5)
 
 
 OUTDATED = {  # of focusing, airy and unblocked

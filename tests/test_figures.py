@@ -10,7 +10,9 @@ from matplotlib import pyplot
 from scipy.interpolate import RegularGridInterpolator
 
 import airysweep
-from airysweep.pipeline.physics.propagation.field_maps import field_map
+from airysweep.pipeline.physics.field_maps import field_map
+
+pytestmark = pytest.mark.slow
 
 BUDGET = {"link_budget": {"power_dbm": 0, "bandwidth": 1e8}}
 

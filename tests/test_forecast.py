@@ -11,13 +11,14 @@ import pytest
 from helpers import PRINCIPAL, small_sweep, write_sweep
 
 import airysweep
-from airysweep.pipeline.execution import estimate, forecast
+from airysweep.pipeline.execution import dry_run, forecast
 from airysweep.pipeline.execution.batch import Batch
-from airysweep.pipeline.execution.cost_model import QUICK, modelled_cost, smaller_copy
+from airysweep.pipeline.execution.forecast import QUICK, Timings, modelled_cost, smaller_copy, timed_scenes
 from airysweep.pipeline.execution.run import ClusterChoice
-from airysweep.pipeline.execution.stopwatch import Timings, timed_scenes
 from airysweep.pipeline.physics.schemes import plugins
 from airysweep.scenes.sweep import definition_of
+
+pytestmark = pytest.mark.slow
 
 HEAVY = {
     "length_unit": "m",
@@ -114,7 +115,7 @@ def test_a_very_large_sweep_is_not_compared_with_its_store(run, cli, monkeypatch
     run(small_sweep())
     command = "run", write_sweep("s.yaml", small_sweep()), "--out", "x.zarr", "--dry-run", "--format", "json"
     assert json.loads(cli(*command).out)[0]["to_compute"] == 0
-    monkeypatch.setattr(estimate, "MOST_COMPARED", 2)
+    monkeypatch.setattr(dry_run, "MOST_COMPARED", 2)
     monkeypatch.setattr(forecast, "timed_scenes", lambda batch, deadline: Timings([], [], 0))
     _, out, err = cli(*command)
     assert json.loads(out)[0]["to_compute"] == 3 and "for an empty store" in err

@@ -6,7 +6,7 @@ from scipy import optimize
 
 from airysweep.pipeline.physics import zero_forcing
 from airysweep.pipeline.physics.beams import phase_beam
-from airysweep.pipeline.physics.search import coarse, descent, newton, objective, segments, star, wide
+from airysweep.pipeline.physics.search import coarse, descent, neighbours, newton, objective, wide
 from airysweep.pipeline.physics.search.basis import line_basis
 
 sizes = pytest.mark.parametrize("users", [1, 2, 3, 8])
@@ -66,7 +66,7 @@ def test_the_segment_sums_are_the_plain_ones(elements, parts, cubic):
     weights = np.exp(1j * (parents.T + offsets[:, None]) @ u ** np.arange(1, 4)[:, None]) / elements**0.5
     members = ((u + 1) * 0.499999 * parts).astype(int) == np.arange(parts)[:, None]
     expected = abs(np.einsum("rn,hpn,sn->rhps", rows, weights, members)).sum(axis=-1)
-    found = segments.segment_sums(segments.single_rows(rows), u, parents, segments.shifts_of(offsets, u), parts)
+    found = wide.segment_sums(wide.single_rows(rows), u, parents, wide.shifts_of(offsets, u), parts)
     np.testing.assert_allclose(found, expected, atol=3e-3)
 
 
@@ -146,9 +146,9 @@ def test_the_star_returns_the_best_direction_at_each_radius(elements, cubic):
     own = objective.beam_objective(h, beams / elements**0.5, 0, 0.0, 1e-11)
     steps = coarse.STEPS * [np.array(d) - 1 for d in np.ndindex(3, 3, 3) if d != (1, 1, 1) and (cubic or d[2] == 1)]
     steps[:, 0] -= coarse.SHEAR * steps[:, 2]
-    peaks, count = star.star_peaks(own, basis, centre, cubic)
+    peaks, count = neighbours.star_peaks(own, basis, centre, cubic)
     assert count == len(peaks) * len(steps)
-    for peak, radius in zip(peaks, star._RADII, strict=True):
+    for peak, radius in zip(peaks, neighbours._RADII, strict=True):
         phases = np.vstack([peak[:3], centre + radius * steps]) @ basis.cubic
         first, *others = 1 / own.excess(np.exp(1j * phases.T) / elements**0.5)
         np.testing.assert_allclose([first, max(others)], peak[3], rtol=1e-9)

@@ -31,6 +31,45 @@ def test_imports_point_up_the_list_only(layer):
     assert not [name for name in used if name == "airysweep" or name.startswith("_")]
 
 
+PHYSICS = "pipeline.physics"
+ENGINES = ["exact_2d", "exact_3d", "periodic_fft", "green"]
+
+
+def imported_by(*patterns):
+    files = [file for pattern in patterns for file in ROOT.glob(pattern)]
+    assert files
+    return {name for file in files for name in imports(file)}
+
+
+def test_the_propagation_knows_a_world_but_no_scene_and_no_scheme():
+    used = imported_by(
+        "pipeline/physics/propagation/**/*.py", "pipeline/physics/world.py", "pipeline/physics/channel.py"
+    )
+    ours = {name for name in used if name.partition(".")[0] in LAYERS and not name.startswith(f"{PHYSICS}.propagation")}
+    plain = {f"{PHYSICS}.{name}" for name in ("world", "channel", "compiling", "geometry", "beams")}
+    assert ours == plain | {"pipeline.arrays", "scenes.units", "scenes.flags", "scenes.model.materials"}
+    assert "airysweep.scenes.model.scene" not in loaded_by(f"import airysweep.{PHYSICS}.propagation")
+
+
+def test_the_schemes_import_nothing_of_an_engine():
+    loaded = loaded_by(f"import airysweep.{PHYSICS}.schemes.plugins")
+    assert f"airysweep.{PHYSICS}.search.panel" in loaded and not [name for name in loaded if ".propagation" in name]
+
+
+def test_only_the_propagation_imports_its_inner_files():
+    patterns = [f"{folder}/**/*.py" for folder in (*LAYERS, "airysweep")]
+    files = [file for pattern in patterns for file in ROOT.glob(pattern) if "propagation" not in file.parts]
+    assert {name for file in files for name in imports(file) if "propagation" in name} == {f"{PHYSICS}.propagation"}
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_an_engine_imports_no_other(engine):
+    """Only the FFT does, as it measures its error against the exact channel."""
+    used = imported_by(f"pipeline/physics/propagation/{engine}/*.py", f"pipeline/physics/propagation/{engine}.py")
+    others = {other for other in ENGINES if other != engine and any(f".{other}" in name for name in used)}
+    assert others == ({"exact_2d"} if engine == "periodic_fft" else set())
+
+
 def loaded_by(statement):
     script = f"import sys\ntry: {statement}\nfinally: print(*sys.modules)"
     return set(

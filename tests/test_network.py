@@ -13,6 +13,8 @@ from helpers import BIN, assert_same_values, done_in, started, wait_for
 
 import airysweep
 
+pytestmark = pytest.mark.slow
+
 SCHEDULER = "10.13.0.1"
 
 

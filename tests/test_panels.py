@@ -9,11 +9,11 @@ from matplotlib import pyplot
 
 import airysweep
 from airysweep.pipeline.physics.belief import believed_scene
-from airysweep.pipeline.physics.propagation.field_maps import field_at
+from airysweep.pipeline.physics.field_maps import field_at
 from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
 
 SCENES = {
-    name: known["scene"] for name, known in json.loads((ROOT / "tests/data/reference-space.json").read_text()).items()
+    name: known["scene"] for name, known in json.loads((ROOT / "tests/data/reference-3d.json").read_text()).items()
 }
 MONITOR, FLOOR = SCENES["monitor"], SCENES["concrete floor"]
 LOW_WALL = {"users": [{"x": 0, "y": -5, "z": 250}], "blockers": [{"kind": "plane", "z": 150, "top": 0}], "snr_db": 25}

@@ -16,6 +16,8 @@ from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
 from airysweep.pipeline.physics.zero_forcing import zero_forcing
 from airysweep.scenes.sweep import definition_of
 
+pytestmark = pytest.mark.slow
+
 seeds = pytest.mark.parametrize("seed", range(24))
 EVERY = [name for name in BUILT_IN if name != "unblocked"]
 
@@ -128,8 +130,8 @@ def test_scenes_that_share_a_search_keep_their_own_bits(levels, more, monkeypatc
     )
     names = [*BUILT_IN, "by_level"]
     work = batch.Batch(sweep.table, names, 2, plugins.packed(names, ()))
-    assert len(set(batch.first_siblings(sweep.table))) < sweep.table.size
+    assert len(set(batch.level_groups(sweep.table))) < sweep.table.size
     shared = batch.score_batch(work).values
-    monkeypatch.setattr(batch, "first_siblings", lambda table: None)
+    monkeypatch.setattr(batch, "level_groups", lambda table: None)
     assert "error" not in shared
     np.testing.assert_equal(shared, batch.score_batch(work).values)

@@ -16,6 +16,8 @@ from airysweep._paper.figures import FIGURES
 from airysweep._paper.verdict import Claim, verdict
 from airysweep.scenes.files.sources import study_files
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("published", "ours", "expected"),

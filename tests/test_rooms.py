@@ -23,7 +23,7 @@ from helpers import (
 from matplotlib import pyplot
 
 import airysweep
-from airysweep.pipeline.physics.propagation.field_maps import field_map
+from airysweep.pipeline.physics.field_maps import field_map
 from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
 from airysweep.pipeline.physics.search import choices
 

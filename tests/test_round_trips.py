@@ -14,6 +14,8 @@ from airysweep.scenes.model.room import WALLS
 from airysweep.scenes.sweep import definition_of
 from airysweep.store.description import table_of
 
+pytestmark = pytest.mark.slow
+
 SLOW = ("office", "rooms", "training", "walking")
 
 

@@ -19,10 +19,13 @@ from airysweep.pipeline.execution import slurm_jobs
 from airysweep.pipeline.execution.slurm_queue import SlurmQueue
 
 DAEMONS = {name: shutil.which(name) for name in ("munged", "slurmctld", "slurmd")}
-pytestmark = pytest.mark.skipif(
-    not os.environ.get("REQUIRE_SLURM") and not (all(DAEMONS.values()) and os.geteuid() == 0),
-    reason="needs root, and SLURM's daemons: slurmctld, slurmd and munged",
-)
+pytestmark = [
+    pytest.mark.slurm,
+    pytest.mark.skipif(
+        not os.environ.get("REQUIRE_SLURM") and not (all(DAEMONS.values()) and os.geteuid() == 0),
+        reason="needs root, and SLURM's daemons: slurmctld, slurmd and munged",
+    ),
+]
 
 CONFIGURATION = """
 ClusterName=test

@@ -19,6 +19,8 @@ from airysweep.pipeline.execution import watch
 from airysweep.pipeline.execution.clusters import Cluster
 from airysweep.pipeline.execution.run import ClusterChoice
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def _impatient(_isolated, monkeypatch):

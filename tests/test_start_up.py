@@ -11,6 +11,9 @@ from helpers import small_sweep, started, write_sweep
 
 import airysweep
 from airysweep.pipeline.execution import first_run
+from airysweep.pipeline.physics.propagation.exact_3d.engine import Exact3d
+
+pytestmark = pytest.mark.slow
 
 PLUGIN = """
 import json, os, sys, time
@@ -65,7 +68,7 @@ def test_a_temporary_folder_too_deep_for_a_socket(tmp_path):
 @pytest.mark.parametrize(("schemes", "helped"), [(["focusing", "digital_zf"], False), (["phase_only"], True)])
 def test_a_first_run_says_that_it_compiles_and_shares_the_search(shared_cluster, monkeypatch, caplog, schemes, helped):
     tasks = []
-    monkeypatch.setattr(first_run, "is_cached", lambda _: False)
+    monkeypatch.setattr(first_run, "needs_compiling", lambda _: True)
     monkeypatch.setattr(first_run, "fire_and_forget", tasks.append)
     with caplog.at_level("INFO", "airysweep"):
         airysweep.run(airysweep.Sweep(**small_sweep(schemes=schemes)), "x.zarr", progress=False)
@@ -74,7 +77,8 @@ def test_a_first_run_says_that_it_compiles_and_shares_the_search(shared_cluster,
 
 
 def test_the_first_run_in_three_dimensions_says_that_it_takes_longer(shared_cluster, monkeypatch, caplog):
-    monkeypatch.setattr(first_run, "is_cached", lambda kernel: kernel is not first_run.chain_fields)
+    monkeypatch.setattr(first_run, "needs_compiling", lambda _: False)
+    monkeypatch.setattr(Exact3d, "needs_compiling", lambda _: True)
     caplog.set_level("INFO", "airysweep")
     for rows, said in ((None, False), (2, True)):
         scene = {"users": [{"x": 0, "z": 3}], "array.rows": rows, "snr_db": 20}

@@ -19,6 +19,8 @@ from airysweep.store.codecs import CODECS
 from airysweep.store.reader import open_store
 from airysweep.store.schema import BLOCK, FORMAT_VERSION, RESULTS, n_blocks, rows_of
 
+pytestmark = pytest.mark.slow
+
 
 def test_stock_xarray_opens_it_without_us_and_without_a_warning(study):
     script = f"""

@@ -9,6 +9,8 @@ from helpers import ROOT, WAVELENGTH
 import airysweep
 from airysweep.scenes.sweep import definition_of
 
+pytestmark = pytest.mark.slow
+
 D = 63 * 0.49
 
 

@@ -13,6 +13,8 @@ from helpers import assert_same_values, done_in, small_sweep, wait_for, write_sw
 
 import airysweep
 
+pytestmark = pytest.mark.slow
+
 
 def alive(processes):
     return [p for p in processes if psutil.pid_exists(p.pid) and p.is_running() and p.status() != psutil.STATUS_ZOMBIE]

@@ -10,8 +10,8 @@ import xarray as xr
 from ..pipeline.aggregation.columns import columns_of
 from ..pipeline.arrays import Complexes, Indices
 from ..pipeline.execution.batch import Batch
+from ..pipeline.execution.scene_arrays import Sizes, scene_arrays
 from ..pipeline.execution.stream import pieces_of_batch
-from ..pipeline.execution.weights import Sizes, scene_arrays
 from ..scenes.errors import InputError
 from ..store.description import table_of
 from .files import CHANNEL_DIMS

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.arrays import Indices, Reals
-from ..pipeline.execution.weights import Sizes
-from ..pipeline.physics.propagation.channel import band_tones
+from ..pipeline.execution.scene_arrays import Sizes
+from ..pipeline.physics.scene_channel import band_tones
 from ..scenes.model.motion import still_table
 from ..scenes.model.table import SceneTable
 from ..store.description import described

@@ -12,8 +12,8 @@ from ..pipeline.aggregation.state import outdated_scenes
 from ..pipeline.aggregation.stored_rates import SAME_RATE, stored_rates, warn_of_other_rates
 from ..pipeline.arrays import Indices
 from ..pipeline.execution.batch import Batch
+from ..pipeline.execution.scene_arrays import Sizes, scene_arrays
 from ..pipeline.execution.stream import Stream
-from ..pipeline.execution.weights import Sizes, scene_arrays
 from ..pipeline.physics.schemes import plugins
 from ..pipeline.physics.schemes.catalogue import BUILT_IN
 from ..scenes.errors import InputError, Place

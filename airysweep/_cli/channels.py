@@ -13,7 +13,7 @@ from .._output import suffix_of
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.where import apply_filter
 from ..pipeline.arrays import Indices
-from ..pipeline.execution.weights import Sizes
+from ..pipeline.execution.scene_arrays import Sizes
 from ..scenes.errors import InputError, counted
 from ..scenes.model.table import SceneTable
 from ..scenes.model.validity import invalid_reasons

@@ -11,7 +11,7 @@ from dask.utils import format_bytes, format_time
 
 from ..pipeline.aggregation.formats import FOR_PROGRAMS, rendered
 from ..pipeline.aggregation.summary import Table
-from ..pipeline.execution.estimate import MOST_COMPARED, estimate
+from ..pipeline.execution.dry_run import MOST_COMPARED, estimate
 from ..pipeline.execution.forecast import SECONDS_TO_TIME, warn_of_long_scene
 from ..pipeline.execution.run import ClusterChoice, Session
 from ..pipeline.execution.settings import load_settings

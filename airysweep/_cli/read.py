@@ -13,7 +13,7 @@ from .._output import output_file, require, suffix_of
 from ..pipeline.aggregation.columns import Columns, columns_of
 from ..pipeline.aggregation.formats import FOR_PROGRAMS, printable, rendered
 from ..pipeline.aggregation.query import chosen_columns, for_export, frame_of, pieces_of, selected_cells
-from ..pipeline.aggregation.state import cautions, outdated_scenes, unfinished
+from ..pipeline.aggregation.state import cautions, outdated_scenes, unfinished, warning_flags
 from ..pipeline.aggregation.summary import Table, summary_tables
 from ..pipeline.arrays import Indices
 from ..scenes.errors import InputError, counted
@@ -56,7 +56,7 @@ def warn_of_unfinished(columns: Columns) -> None:
 
 def print_summary(columns: Columns, options: Namespace) -> None:
     tables = summary_tables(columns, *(getattr(options, name, None) for name in ("by", "table", "where")))
-    columns.of("error"), columns.of("warning")  # read before printing, so that a retry prints nothing twice
+    columns.of("error"), warning_flags(columns)  # read before printing, so that a retry prints nothing twice
     if options.format in FOR_PROGRAMS:
         tables = (table._replace(frame=for_export(columns, table.frame)) for table in tables)
     sys.stdout.write(rendered(tables, options.format))

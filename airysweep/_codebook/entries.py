@@ -8,12 +8,13 @@ from .._channels.recomputed import recomputed
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.where import matching
 from ..pipeline.arrays import Complexes, Indices, Reals
+from ..pipeline.execution.scene_arrays import Sizes
 from ..pipeline.execution.stream import Stream
-from ..pipeline.execution.weights import Sizes
 from ..pipeline.physics.schemes import plugins
 from ..pipeline.physics.schemes.design import AnalogScheme
 from ..scenes.errors import InputError, Place
-from ..scenes.model.fields import spec_of
+from ..scenes.model.fields import role_of
+from ..scenes.model.spec import Role
 from ..scenes.model.table import SceneTable, compact
 from ..store.description import table_of
 from ..store.schema import CELL_DONE, DONE
@@ -22,12 +23,12 @@ MOST_PHASES = 100_000_000
 PER_USER = ("airy_b", "airy_f", "airy_dtheta")
 PER_PANEL_USER = ("airy_b_y", "airy_f_y", "airy_dtheta_y", "airy_twist")
 PER_ELEMENT = ("phase", "amplitude")
-_GEOMETRY = ("frequency", "array.", "users.", "blockers.", "room.", "polarization")
+_GEOMETRY = Role.WAVE, Role.ARRAY, Role.USER, Role.OBSTACLE
 
 
 def is_key(path: str) -> bool:
     """Whether a scene field can be a key. Those of a drop are not: they act only through the users' positions."""
-    return spec_of(path) is not None and not path.startswith("drop.")
+    return role_of(path) not in (None, Role.DROP)
 
 
 class Entries(NamedTuple):
@@ -91,7 +92,7 @@ def design_entries(columns: Columns, scheme: str | None, where: str | None, stre
     keys = {
         path: np.broadcast_to(column, len(rows))
         for path, column in table.columns.items()
-        if path.startswith(_GEOMETRY) or (is_key(path) and len(compact(column)) > 1)
+        if role_of(path) in _GEOMETRY or (is_key(path) and len(compact(column)) > 1)
     }
     numbers = columns.of("scene")[rows]
     entries = Entries(numbers, keys, rates, **airy, phase=phase, amplitude=amplitude if tapered else None)

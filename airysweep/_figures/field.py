@@ -9,9 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from ..pipeline.arrays import Reals
-from ..pipeline.physics.propagation.field_maps import field_map
-from ..pipeline.physics.propagation.pictures import pixel_size
-from ..pipeline.physics.propagation.surroundings import surroundings_of
+from ..pipeline.physics.field_maps import field_map, picture_plan
 from ..scenes.model.blockers import spans
 from ..scenes.model.room import Room
 from ..scenes.model.scene import Scene
@@ -42,7 +40,7 @@ def _view(scenes: Sequence[Scene]) -> tuple[Reals, Reals]:
     marks += [x for s in scenes for blocker in s.blockers for span in spans(blocker) for x in span if low < x < high]
     walls = [wall.at for s in scenes if s.room for wall in (s.room.left, s.room.right) if wall]
     ends = [min(marks) - reach / 4, max(marks) + reach / 4, *(1.06 * at for at in walls)]
-    size = max(pixel_size(surroundings_of(scene, scene.frequency)) for scene in scenes)
+    size = max(picture_plan(scene).pixel_size for scene in scenes)
     along, across = (round(count / size) for count in _PIXELS)
     return np.linspace(min(ends), max(ends), across), (np.arange(along) + 0.5) * depth / along
 

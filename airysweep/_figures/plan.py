@@ -10,14 +10,16 @@ from matplotlib.ticker import MaxNLocator
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.arrays import Indices
 from ..scenes.model.blockers import Blocker, spans
+from ..scenes.model.fields import role_of
 from ..scenes.model.motion import still_scene
 from ..scenes.model.scene import Scene
+from ..scenes.model.spec import Role
 from ..scenes.model.table import compact
 from ..store.description import table_of
 from .extents import Range, array_ends, blocker_ends, walls_along
 from .intensity import ARRAY_COLOUR, WALL_COLOUR, blocker_colour, mark_user
 
-_DRAWN = ("array.elements", "array.rows", "array.y", "array.spacing", "blockers.", "room.", "time")
+_DRAWN = Role.ARRAY, Role.OBSTACLE, Role.TIME
 
 
 def _boxes(blocker: Blocker) -> list[dict[str, Range]]:
@@ -62,7 +64,7 @@ def draw_plan(axes: Axes, columns: Columns, rows: Indices, x: str, y: str) -> No
     axes.set_aspect("equal")
     table, sizes = table_of(columns.dataset).take(rows), columns.scale((found[3] or "/m")[1:])
     varying = [path for path, column in table.columns.items() if len(compact(column)) > 1]
-    if sizes.size > 1 or any(path.startswith(_DRAWN) for path in varying):
+    if sizes.size > 1 or any(role_of(path) in _DRAWN for path in varying):
         return
     scene, names, size = still_scene(next(iter(table))), found[2] + found[4], sizes.item()
     _draw(axes, scene, names, size)

@@ -9,14 +9,13 @@ from matplotlib.figure import Figure
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.stored_rates import stored_rates, warn_of_other_rates
 from ..pipeline.arrays import Indices
+from ..pipeline.physics.field_maps import picture_plan
 from ..pipeline.physics.metrics import Scored
-from ..pipeline.physics.propagation.pictures import is_simplified
-from ..pipeline.physics.propagation.surroundings import surroundings_of
 from ..pipeline.physics.schemes import plugins
-from ..pipeline.physics.schemes.blame import describe_error
+from ..pipeline.physics.schemes.error_places import describe_error
 from ..pipeline.physics.scoring import score_scene
 from ..scenes.errors import InputError, Place, unknown
-from ..scenes.model.scene import Scene, is_spatial
+from ..scenes.model.scene import Scene, is_3d
 from ..scenes.model.validity import invalid_reasons
 from ..store.description import stored_scene, table_of
 from .field import draw_fields
@@ -71,16 +70,16 @@ def draw_stored_scene(
     rows = [
         [panel_of(name, scene, scored, kind, user) for name, scored in zip(names, result.schemes, strict=True)]
         for kind in SHOWN[show]
-        for user in ([shaped] if is_spatial(scene) else range(len(scene.users)))
+        for user in ([shaped] if is_3d(scene) else range(len(scene.users)))
     ]
     title = f"{literal(columns.record.name)}, scene {number}"
     if scene.channel == "periodic_fft":
         title += " (designed on periodic_fft, drawn on exact)"
     if scene.scatter:
         title += " (scattered path not drawn)"
-    if is_spatial(scene):
+    if left_out := picture_plan(scene).left_out:
+        title += f" ({left_out} not drawn)"
+    if is_3d(scene):
         draw_slices(figure, rows, shaped, length_unit(columns), title)
         return
-    if is_simplified(surroundings_of(scene, scene.frequency)):
-        title += " (waves that bend at two bodies not drawn)"
     draw_fields(figure, rows, length_unit(columns), title)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._figures.field import Panel, draw_fields
+from .._figures.field import draw_fields
+from .._figures.intensity import Panel
 from .._figures.scene import panel_of
 from .._figures.style import COLOURS, OUTCOME_COLOURS, PAGE
 from ..pipeline.aggregation.outcomes import OUTCOMES

@@ -17,7 +17,7 @@ from ..pipeline.aggregation.fair_baseline import baseline_notes
 from ..pipeline.aggregation.outcomes import OUTCOMES
 from ..pipeline.aggregation.query import frame_of
 from ..pipeline.aggregation.reductions import percentile
-from ..pipeline.aggregation.state import cautions, not_applicable, unfinished
+from ..pipeline.aggregation.state import cautions, not_applicable, unfinished, warning_flags
 from ..pipeline.aggregation.summary import Table, summary_tables
 from ..pipeline.arrays import Indices
 from ..scenes.errors import InputError
@@ -49,7 +49,7 @@ def _finding(columns: Columns) -> str:
     rates = columns.of("gain" if columns.compared else "sum_rate")[rows & (status == DONE)]
     if not (total := int(np.isfinite(rates).sum())):
         return f"No scene has a result for {comparison.scheme} yet{besides}."
-    warned = int((columns.of("warning")[rows] != "").sum())
+    warned = int((warning_flags(columns)[rows] != 0).sum())
     caution = f' The channel has a warning in {warned:,}; see "{_PROBLEMS}".' if warned else ""
     if not columns.compared:
         median = f"a median sum rate of {percentile(rates, 50):.2f} bit/s/Hz"

@@ -1,13 +1,15 @@
 """The state of a store's scenes: which are unfinished, outdated or not applicable, and which have warnings."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
+from ...scenes.flags import MEANINGS, Flag
 from ...store.schema import CELL_NOT_APPLICABLE, FAILED, PENDING
+from ...store.upgrade import flags_of_old_warnings
 from ..arrays import Indices
 from .columns import Column, Columns
-
-_WARNED = "have a warning"
 
 
 def outdated_scenes(columns: Columns) -> Column:
@@ -20,26 +22,39 @@ def not_applicable(columns: Columns) -> Column:
     return np.asarray((columns["scheme_status"] == CELL_NOT_APPLICABLE).all(axis=1))
 
 
-def _error_sizes(columns: Columns, warning: str, rows: Indices) -> str:
-    """How large the error is that these scenes' warning is about."""
-    name = "model_error" if "model_error" in warning else "channel_error"
-    if name not in columns or not np.isfinite(sizes := columns.of(name)[rows]).all():
-        return ""
-    return f" (their {name}: median {np.median(sizes):.2g}, largest {sizes.max():.2g})"
+def warning_flags(columns: Columns) -> Column:
+    """(scene,). An export from an earlier format has only the sentences."""
+    if "warning_flags" in columns and not columns.is_label("warning_flags"):
+        return columns.of("warning_flags").astype(np.int32)
+    return flags_of_old_warnings(columns.of("warning"))
+
+
+def _warnings(columns: Columns) -> Iterator[tuple[Indices, str]]:
+    """For each flag that is set: its scenes, and its sentence with the size of their errors."""
+    flags = warning_flags(columns)
+    for flag in Flag(int(np.bitwise_or.reduce(flags, initial=0)) & sum(Flag)):
+        rows, (sentence, name) = np.flatnonzero(flags & flag), MEANINGS[flag]
+        if name in columns and np.isfinite(sizes := columns.of(name)[rows]).all():
+            sentence += f" (their {name}: median {np.median(sizes):.2g}, largest {sizes.max():.2g})"
+        yield rows, sentence
+
+
+def _commonest(texts: Column) -> Iterator[tuple[Indices, str]]:
+    rows = np.flatnonzero(texts != "")
+    for text in pd.Series(texts[rows]).value_counts().head(5).index:
+        yield rows[texts[rows] == text], text
 
 
 def cautions(columns: Columns) -> list[str]:
-    """One line for each of the most common errors and warnings of the scenes, and reasons why no scheme applies."""
-    lines = []
-    verbs = {"failed": columns.of("error"), _WARNED: columns.of("warning")}
+    """One line for each kind of warning, and for the most common errors and reasons why no scheme applies."""
+    found = {"failed": _commonest(columns.of("error")), "have a warning": _warnings(columns)}
     if (absent := not_applicable(columns)).any():
-        verbs["are not applicable"] = np.where(absent, columns.of("note"), "")
-    for verb, texts in verbs.items():
-        rows = np.flatnonzero(texts != "")
-        for text, count in pd.Series(texts[rows]).value_counts().head(5).items():
-            alike = rows[texts[rows] == text]
-            sizes = _error_sizes(columns, str(text), alike) if verb == _WARNED else ""
-            lines.append(f"{count:,} scene(s) {verb}, first scene {columns.of('scene')[alike[0]]}: {text}{sizes}")
+        found["are not applicable"] = _commonest(np.where(absent, columns.of("note"), ""))
+    lines = [
+        f"{len(rows):,} scene(s) {verb}, first scene {columns.of('scene')[rows[0]]}: {text}"
+        for verb, groups in found.items()
+        for rows, text in groups
+    ]
     if len(rows := np.flatnonzero(outdated_scenes(columns))):
         lines.append(
             f"{len(rows):,} scene(s) are outdated, first scene {columns.of('scene')[rows[0]]}: the model has been "

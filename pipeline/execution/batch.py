@@ -17,12 +17,12 @@ from ...scenes.model.table import SceneTable
 from ...scenes.model.validity import invalid_reasons
 from ...store.checksums import checksums_of
 from ...store.schema import CELL_NOT_APPLICABLE, Values, blank_results
-from ..physics.schemes.blame import describe_error
 from ..physics.schemes.design import Scheme
+from ..physics.schemes.error_places import describe_error
 from ..physics.schemes.plugins import with_plugins
 from ..physics.scoring import Shared, score_scene
+from .level_groups import level_groups
 from .recorder import Recorder
-from .siblings import first_siblings
 
 VERSION = metadata.version("airysweep")
 
@@ -61,7 +61,7 @@ def score_batch(batch: Batch) -> Finished:
     schemes = schemes_of(batch.plugins)
     values = blank_results(batch.table.size, len(batch.schemes), batch.users)
     reasons = invalid_reasons(batch.table).tolist()
-    siblings, shared = first_siblings(batch.table), collections.defaultdict[int, Shared](Shared)
+    groups, shared = level_groups(batch.table), collections.defaultdict[int, Shared](Shared)
     recorder, started, count = Recorder(), time.perf_counter(), 0
     with one_thread():
         for count, scene in enumerate(batch.table, 1):
@@ -69,7 +69,7 @@ def score_batch(batch: Batch) -> Finished:
                 values["note"][count - 1], values["scheme_status"][count - 1] = reason, CELL_NOT_APPLICABLE
                 continue
             try:
-                known = None if siblings is None else shared[int(siblings[count - 1])]
+                known = None if groups is None else shared[int(groups[count - 1])]
                 recorder.add(count - 1, score_scene(scene, batch.schemes, schemes, shared=known))
             except (Exception, SystemExit) as error:
                 values["error"][count - 1] = describe_error(error)

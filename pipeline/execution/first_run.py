@@ -8,15 +8,16 @@ from distributed import fire_and_forget
 
 from ...scenes.model.table import SceneTable
 from ...scenes.sweep import Sweep, definition_of
-from ..physics.compiling import is_cached
+from ..physics.compiling import needs_compiling
 from ..physics.given import Given
-from ..physics.propagation.space.integrals import chain_fields
+from ..physics.propagation import engine_for
 from ..physics.schemes.catalogue import BUILT_IN
 from ..physics.schemes.design import AnalogScheme
 from ..physics.scoring import score_scene
 from ..physics.search.basis import line_basis
 from ..physics.search.objective import BeamObjective
 from ..physics.search.wide import wide_peaks
+from ..physics.world import World
 from ..physics.zero_forcing import endpoint_powers
 from .batch import Batch
 from .clusters import Cluster
@@ -49,10 +50,10 @@ def start_compiling(cluster: Cluster, scenes: SceneTable, schemes: Sequence[str]
     One compiles the search. The other compiles the wide search and then, with a real scene, the channel's code.
     These take about the same time.
     """
-    in_space = scenes.or_zero("array.rows").any()
-    if in_space and not is_cached(chain_fields):
+    in_3d = scenes.or_zero("array.rows").any()
+    if in_3d and engine_for(World(3)).needs_compiling():
         _log.info("the first run in three dimensions compiles its kernels; the bar may stand still for a minute or two")
-    elif not is_cached(endpoint_powers):  # every scheme uses it
+    elif needs_compiling(endpoint_powers):  # every scheme uses it
         _log.info("the first run compiles its kernels; the bar starts to move in about 20 s")
     else:
         return

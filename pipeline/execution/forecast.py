@@ -1,27 +1,156 @@
-"""How long scenes will take: from a timed sample where possible, and else from their size."""
+"""How long scenes will take: from a timed sample where possible, and else from their size.
 
+The sample is timed in a child process, which is ended at a deadline whatever it is doing.
+
+The model of the time from a scene's size has coefficients in seconds on one core of the machine in docs/performance.md.
+It can be wrong by a factor of ten. It chooses what to time, scales the time of a smaller copy of a large scene, and is
+reported only if nothing can be timed.
+"""
+
+import contextlib
 import enum
+import json
 import logging
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import threading
 import time
+from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from dask.utils import format_time
 
-from ...scenes.model.table import SceneTable, joined
+from ...scenes.model.columns import room_copies
+from ...scenes.model.table import Column, SceneTable, joined
 from ...scenes.model.validity import invalid_reasons
 from ..arrays import Indices
-from .batch import Batch
-from .cost_model import QUICK, modelled_cost, smaller_copy
-from .stopwatch import timed_scenes
+from ..physics.schemes.catalogue import BUILT_IN
+from .batch import Batch, score_batch
+from .fork_server import our_module_paths
 
+QUICK = 0.4  # [s]; a slower scene is timed on a smaller copy
+
+_NO_SEARCH = {"focusing", "unblocked", "airy_geo", "caustic", "airy_closed_form", "airy_gaussian", "digital_zf"}
+_SEARCH_FACTORS = {
+    "airy_grid": 4.0,
+    "airy_joint": 3.0,
+    "phase_only": 3.0,
+    "best_path": 0.1,
+    "wmmse": 0.1,
+}  # relative to airy
+_FEWEST = {"wideband.tones": 2, "array.elements": 64, "fft.points": 4096}
+_WARM_UP_SECONDS = 0.3  # after the first scene
 _log = logging.getLogger("airysweep")
 
 SECONDS_TO_TIME = 5.0
 _SAMPLE, _BUDGET = 200, 1.5  # scenes, and seconds
 _WORTH_TIMING = 60.0  # [s] for one scene, by the model; before a real run nothing quicker is timed
 _LONG_SCENE = 600.0  # [s]
+
+
+class Cost(NamedTuple):
+    """In seconds; each is (size,), or (1,) if all scenes are alike."""
+
+    carrier: Column  # the channel at the carrier, and the design of the beams
+    band: Column  # all the other tones
+
+    @property
+    def total(self) -> Column:
+        return self.carrier + self.band
+
+
+def _count(table: SceneTable, name: str) -> Column:
+    """The number of users or of blockers. Only entries that some scenes lack need a value for each scene."""
+    absent = [np.isnan(z) for path, z in table.columns.items() if path.startswith(name) and path.endswith(".z")]
+    return len(absent) - sum((each for each in absent if each.any()), np.zeros(1))
+
+
+def modelled_cost(table: SceneTable, schemes: Sequence[str]) -> Cost:
+    users, blockers, rows = _count(table, "users"), _count(table, "blockers"), table.or_zero("array.rows")
+    elements = table.element_counts()
+    copies = room_copies(table.columns)
+    edges, points = 2 * blockers * copies, table.or_zero("fft.points")
+    diffraction = np.where(
+        points > 0, 2.5e-7 * points * users * (blockers + 1), edges * (2.5e-6 * elements + 5e-5 * edges)
+    )
+    channel = 3e-5 + 3e-7 * elements * users * copies + diffraction * np.sqrt(copies)
+    searches = sum(_SEARCH_FACTORS.get(name, 1.0) for name in schemes if name not in _NO_SEARCH)
+    search = 8e-5 * elements * users * np.minimum(elements / 1024, 1)
+    if rows.any():
+        chains = np.minimum(
+            (1 + 8 * blockers * np.sqrt(copies)) ** np.minimum(1 + blockers / 4, 3) * np.sqrt(copies), 3e5
+        )
+        channel = np.where(rows > 0, 5e-4 + users * chains * (5e-5 + 2e-7 * elements), channel)
+        search = np.where(rows > 0, 1e-2 + 5e-6 * elements * users + search / np.maximum(rows, 1), search)
+    precoders = 1e-5 * len(schemes) + 5e-3 * schemes.count("wmmse")
+    return Cost(channel + searches * search, table.or_zero("wideband.tones") * (channel + precoders))
+
+
+def smaller_copy(scene: SceneTable, schemes: Sequence[str]) -> SceneTable:
+    """One scene with fewer tones, elements or FFT points, until it is `QUICK`. Its aperture stays about the same."""
+    while (cost := modelled_cost(scene, schemes)).total[0] > QUICK:
+        paths = [path for path, fewest in _FEWEST.items() if scene.or_zero(path)[0] >= 2 * fewest]
+        if not paths:
+            break
+        # The tones stay the larger part of the work, so that they are what is timed.
+        path = paths[0] if cost.band[0] > 6 * cost.carrier[0] else paths[-1]
+        changes = {path: scene.columns[path] // 2}
+        if path == "array.elements":
+            changes["array.spacing"] = 2 * scene.columns["array.spacing"]
+        scene = replace(scene, columns=scene.columns | changes)
+    return scene
+
+
+class Timings(NamedTuple):
+    seconds: list[float]  # of the first scenes of the batch
+    numbers: list[int]  # the finite results of each
+    unfinished: float  # [s] spent on the next scene until the deadline; 0 if none was started
+
+
+def timed_scenes(batch: Batch, deadline: float) -> Timings:
+    """Time the scenes in order, until they have taken `batch.budget`, or until `deadline` on `time.monotonic`."""
+    if deadline <= time.monotonic():
+        return Timings([], [], 0.0)
+    with tempfile.TemporaryDirectory() as name:
+        task, log = Path(name, "task"), Path(name, "log")
+        task.write_bytes(pickle.dumps(batch))
+        log.touch()
+        with contextlib.suppress(subprocess.TimeoutExpired, OSError):
+            subprocess.run(
+                [sys.executable, "-m", __name__, task, log, str(deadline - time.monotonic())],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                env=os.environ | our_module_paths(),
+                timeout=deadline - time.monotonic(),
+            )
+        events = [json.loads(line) for line in log.read_text().split("\n")[:-1]]
+    finished = [event for event in events if "seconds" in event]
+    unfinished = time.time() - events[-1]["started"] if events and "started" in events[-1] else 0.0
+    return Timings([event["seconds"] for event in finished], [event["numbers"] for event in finished], unfinished)
+
+
+def _time_batch(batch: Batch, log: Path) -> None:
+    """Write a line to the log when each scene starts, and another when it ends."""
+    built_in = [name for name in batch.schemes if name in BUILT_IN] or ["focusing"]
+    for budget in (0, _WARM_UP_SECONDS):  # loads or compiles the kernels
+        if score_batch(batch._replace(schemes=built_in, budget=budget)).seconds > 10 * _WARM_UP_SECONDS:
+            break
+    spent = 0.0
+    with log.open("a", buffering=1) as lines:
+        for row in range(batch.table.size):
+            print(json.dumps({"started": time.time()}), file=lines)
+            _, values, seconds = score_batch(batch._replace(table=batch.table.take(np.array([row]))))
+            numbers = sum(int(np.isfinite(array).sum()) for array in values.values() if array.dtype == float)
+            print(json.dumps({"seconds": seconds, "numbers": numbers}), file=lines)
+            if (spent := spent + seconds) > batch.budget:
+                break
 
 
 class Basis(enum.Enum):
@@ -93,3 +222,10 @@ def check_for_long_scenes(batch: Batch, rows: Indices) -> None:
     costs = np.broadcast_to(modelled_cost(batch.table, batch.schemes).total, batch.table.size)
     if costs.max() >= _WORTH_TIMING and costs[slowest := rows[costs[rows].argmax()]] >= _WORTH_TIMING:
         warn_of_long_scene(forecast(batch, np.array([slowest]), time.monotonic() + SECONDS_TO_TIME))
+
+
+if __name__ == "__main__":
+    timer = threading.Timer(float(sys.argv[3]) + 5, os._exit, [1])  # in case the parent is killed
+    timer.daemon = True
+    timer.start()
+    _time_batch(pickle.loads(Path(sys.argv[1]).read_bytes()), Path(sys.argv[2]))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...scenes.flags import warning_text
 from ...store.schema import CELL_DONE, CELL_NOT_APPLICABLE, Values
 from ..physics.scoring import ScoredScene
 
@@ -18,7 +19,9 @@ class Recorder:
         self._cells: dict[tuple[int, int, tuple[str, ...]], list[tuple[Any, ...]]] = collections.defaultdict(list)
 
     def add(self, row: int, result: ScoredScene) -> None:
-        own = result.metrics | {"warning": result.warning}
+        own: dict[str, Any] = result.metrics
+        if result.flags:
+            own = own | {"warning_flags": result.flags, "warning": warning_text(result.flags)}
         self._cells[_WHOLE_SCENE, 0, tuple(own)].append((row, *own.values()))
         for column, (metrics, _, _, note) in enumerate(result.schemes):
             status = CELL_NOT_APPLICABLE if note else CELL_DONE

@@ -33,10 +33,10 @@ from .clusters import Cluster, existing_cluster, local_cluster, quiet_dask
 from .dispatch import dispatch
 from .first_run import start_compiling
 from .forecast import check_for_long_scenes
+from .level_groups import level_groups
 from .progress import Progress
 from .remote import check_versions
 from .settings import Settings
-from .siblings import first_siblings
 from .slurm import slurm_cluster
 from .stream import on_cluster
 
@@ -135,7 +135,7 @@ class Session:
             plan, (missing, outdated) = planned(sweep, path, overwrite)
             if missing.any() or plan.changes_store:
                 lock.require()
-            backlog = Backlog(missing, first_siblings(plan.table))
+            backlog = Backlog(missing, level_groups(plan.table))
             _log.info("%s: %s, %s to compute", sweep.name, counted(len(missing), "scene"), f"{backlog.scenes:,}")
             if partly := backlog.scenes - int(missing.all(axis=1).sum()):
                 _log.info("%s of these keep the schemes that are stored, and get only the others", f"{partly:,}")

@@ -13,7 +13,7 @@ from ...store.schema import Values
 from ..arrays import Indices
 from .batch import Batch, one_thread
 from .clusters import Cluster, ClusterError, task_errors
-from .cost_model import modelled_cost
+from .forecast import modelled_cost
 from .progress import Progress
 from .remote import batch_call
 from .watch import Watch

@@ -10,8 +10,7 @@ import numpy as np
 from ..arrays import Reals
 from .beams import Cubic, PanelCubic
 from .search.basis import PhaseBasis, line_basis
-
-Point = tuple[float, float, float]
+from .world import Point
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...scenes.model.blockers import raised, shifted
+from ...scenes.model.blockers import raised
+from ...scenes.model.motion import shifted
 from ...scenes.model.options import Uncertainty
 from ...scenes.model.room import Room
-from ...scenes.model.scene import Scene, User, is_spatial
+from ...scenes.model.scene import Scene, User, is_3d
 
 
 def _limits(room: Room | None, low: str, high: str) -> tuple[float, float]:
@@ -46,7 +47,7 @@ def believed_scene(scene: Scene) -> Scene:
     errors = position_errors(scene)
     if errors is None:
         return scene
-    if is_spatial(scene):
+    if is_3d(scene):
         scene = _with_height_errors(scene, errors)
     # One stream each, so that the same seed gives the same draws at any error size or user count.
     moves = np.random.default_rng([errors.seed, 0]).normal(0, errors.user, (len(scene.users), 2)).tolist()

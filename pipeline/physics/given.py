@@ -9,7 +9,7 @@ from ...scenes.errors import InputError
 from ...scenes.model.scene import Scene
 from ..arrays import Complexes
 from .belief import position_errors
-from .propagation.channel import tone_frequencies
+from .scene_channel import tone_frequencies
 
 
 class Given(NamedTuple):

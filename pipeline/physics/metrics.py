@@ -12,7 +12,7 @@ from ..arrays import Complexes, Reals
 from .beams import Cubic
 from .link import Link
 from .schemes.design import AnalogScheme, Design, Scheme
-from .zero_forcing import analog_stage, endpoint_powers, regularised_precoder, zero_forcing
+from .zero_forcing import ZeroForcing, analog_stage, endpoint_powers, regularised_precoder, zero_forcing
 
 # A frozen class would have to repeat the store's list of result variables, so these are keyed by their names.
 Metrics = dict[str, float | list[float]]  # a number, or one for each user
@@ -55,12 +55,12 @@ class Transmitter(NamedTuple):
     metrics: Metrics
 
 
-def _digital_stage(link: Link, scheme: Scheme, beams: Complexes | None, regularization: float) -> _DigitalStage:
+def _digital_stage(
+    link: Link, scheme: Scheme, beams: Complexes | None, regularization: float, stage: ZeroForcing | None = None
+) -> _DigitalStage:
     channel = link.channel
-    if beams is None:
-        cost, kappa, sigma_min, precoder, powers = zero_forcing(channel, np.conjugate(channel.T, order="C"), link.power)
-    else:
-        cost, kappa, sigma_min, precoder, powers = link.zero_forcing(beams)
+    stage = stage or zero_forcing(channel, np.conjugate(channel.T, order="C") if beams is None else beams, link.power)
+    cost, kappa, sigma_min, precoder, powers = stage
     equal_sinr = False
     if beams is not None and regularization:
         precoder = regularised_precoder(channel, beams, regularization, link.power)
@@ -116,14 +116,23 @@ def _free_share(probes: int, training: Training | None) -> float:
 
 
 def transmitter_for(
-    link: Link, tones: Sequence[Link], scheme: Scheme, design: Design | None, scene: Scene, earlier: Transmitter | None
+    link: Link,
+    tones: Sequence[Link],
+    scheme: Scheme,
+    design: Design | None,
+    stage: ZeroForcing | None,
+    scene: Scene,
+    earlier: Transmitter | None,
 ) -> Transmitter:
-    """`earlier` is this scheme's in a scene that differs only in power or noise. It is used again if it is the same."""
+    """`stage` is the design's on this link, if that is known.
+
+    `earlier` is this scheme's in a scene that differs only in power or noise. It is used again if it is the same.
+    """
     uses_noise = not isinstance(scheme, AnalogScheme) and scheme.precoder
     if earlier and earlier.design is design and earlier.power == link.power and not uses_noise:
         return earlier
     beams = design.beams if design else None
-    carrier = _digital_stage(link, scheme, beams, scene.regularization)
+    carrier = _digital_stage(link, scheme, beams, scene.regularization, stage)
     stages = [_digital_stage(tone, scheme, beams, scene.regularization) for tone in tones] if tones else []
     metrics = carrier.metrics | _analog_metrics(link, design) if design else carrier.metrics
     return Transmitter(design, link.power, carrier, stages, metrics)

@@ -7,11 +7,8 @@ import numpy as np
 from ...scenes.model.scene import Scene
 from ..arrays import Complexes
 from .compiling import compiled
-from .geometry import Geometry, geometry_of
 from .link import Link
-from .propagation.channel import channel_of
-from .propagation.problem import Channel
-from .propagation.surroundings import FREE_SPACE
+from .scene_channel import SceneChannel, Setup, with_gain
 
 _THERMAL_NOISE = 1.380649e-23 * 290  # kT at the reference temperature [W/Hz]
 
@@ -42,23 +39,21 @@ def levels_of(scene: Scene, free_gain: float) -> tuple[float, float]:
     return scene.noise_power, scene.power
 
 
-def link_with(scene: Scene, geometry: Geometry, channel: Channel) -> Link:
-    """The scene's link on a channel (K, N) from any source."""
-    chooses_user = scene.airy_user is None and len(scene.users) > 1 and bool(geometry.surroundings.bodies)
+def link_with(setup: Setup, carrier: SceneChannel) -> Link:
+    """The scene's link on a channel from any source."""
+    scene, paths = setup.scene, carrier.propagated.paths
+    chooses_user = scene.airy_user is None and len(scene.users) > 1 and paths.has_obstacles
     user, free_gain = scene.airy_user or 0, math.nan
     if chooses_user or scene.snr_db is not None:
-        free = channel.free
-        if free is None:
-            free = channel_of(scene, geometry, scene.frequency, FREE_SPACE, scatter=False).matrix
+        free = setup.free_matrix(carrier)
         if chooses_user:
-            user = _most_blocked_user(channel.without_scatter, free, geometry.focused)
+            user = _most_blocked_user(with_gain(carrier.propagated.matrix, carrier.gain), free, setup.geometry.focused)
         if scene.snr_db is not None:
             free_gain = float(np.linalg.norm(free[0])) ** 2
-    return Link(channel.matrix, *levels_of(scene, free_gain), geometry, user, free_gain)
+    return Link(carrier.matrix, paths, setup.geometry, *levels_of(scene, free_gain), user, free_gain)
 
 
-def modelled_link(scene: Scene) -> tuple[Link, Channel]:
-    """The link on the scene's own channel model, and that channel with its error."""
-    geometry = geometry_of(scene)
-    carrier = channel_of(scene, geometry, scene.frequency, geometry.surroundings)
-    return link_with(scene, geometry, carrier), carrier
+def modelled_link(scene: Scene) -> Link:
+    """On the scene's own channel."""
+    setup = Setup.of(scene)
+    return link_with(setup, setup.channel())

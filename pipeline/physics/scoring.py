@@ -6,15 +6,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from ...scenes.flags import NO_FLAGS, Flag
 from ...scenes.model.motion import still_scene
 from ...scenes.model.scene import Scene
+from ..arrays import Complexes
 from .belief import believed_scene
-from .geometry import geometry_of
+from .channel import Errors
 from .given import Given
 from .link import Link
 from .metrics import Scored, Transmitter, score, transmitter_for
-from .propagation.channel import reflected_shares, tone_channels
-from .propagation.problem import Channel
+from .scene_channel import Setup, reflected_shares, tone_frequencies
 from .scene_link import levels_of, link_with, modelled_link
 from .schemes.design import AnalogScheme, Designer, NotApplicableError, Scheme
 
@@ -23,14 +24,16 @@ class ScoredScene(NamedTuple):
     scene: Scene  # as it stands at its time
     link: Link
     metrics: dict[str, float]
-    warning: str
+    flags: Flag
     schemes: list[Scored]
     tones: list[Link]  # empty for a narrowband scene
 
 
 class _Propagated(NamedTuple):
     link: Link
-    channels: list[Channel]  # at each tone, and last at the carrier
+    tones: list[Complexes]
+    errors: Errors  # the largest at any tone
+    flags: Flag  # of all the tones
     reflected_shares: list[float]
 
 
@@ -44,12 +47,16 @@ class Shared:
 
 
 def _propagated(scene: Scene, given: Given | None) -> _Propagated:
+    setup = Setup.of(scene)
     if given:
-        channels = list(map(Channel, [*given.tones, given.carrier]))
-        return _Propagated(link_with(scene, geometry_of(scene), channels[-1]), channels, [math.nan] * len(scene.users))
-    link, carrier = modelled_link(scene)
-    channels = [*tone_channels(scene, link.geometry), carrier]
-    return _Propagated(link, channels, reflected_shares(scene, link.geometry, carrier))
+        link = link_with(setup, setup.given(given.carrier))
+        return _Propagated(link, given.tones, Errors(), NO_FLAGS, [math.nan] * len(scene.users))
+    carrier, tones = setup.channel(), []
+    _, _, errors, flags, _ = carrier.propagated
+    for tone in map(setup.channel, tone_frequencies(scene)):
+        errors, flags = Errors(*map(max, errors, tone.propagated.errors)), flags | tone.propagated.flags
+        tones.append(tone.matrix)
+    return _Propagated(link_with(setup, carrier), tones, errors, flags, reflected_shares(carrier))
 
 
 def _designer(
@@ -58,12 +65,10 @@ def _designer(
     """`now` is the scene at its own time, and `link` is that scene's. `earlier` is for other levels."""
     then = still_scene(moving, moving.beam_age) if moving.beam_age else now
     believed = believed_scene(then)
-    probed = (
-        (lambda: link) if then is now else functools.cache(lambda: replace(modelled_link(then)[0], noise=link.noise))
-    )
+    probed = (lambda: link) if then is now else functools.cache(lambda: modelled_link(then)._replace(noise=link.noise))
     if earlier:
         return earlier.at_other_levels(believed, probed)
-    return Designer(probed() if believed is then else modelled_link(believed)[0], believed, schemes, probed)
+    return Designer(probed() if believed is then else modelled_link(believed), believed, schemes, probed)
 
 
 def score_scene(
@@ -76,12 +81,13 @@ def score_scene(
     """The scene is a resolved one, and `schemes` holds the named ones and all that they start from."""
     scene, shared = still_scene(moving), shared or Shared()
     if shared.propagated:
-        link, channels, shares = shared.propagated
-        link = Link(link.channel, *levels_of(scene, link.free_gain), link.geometry, link.user, link.free_gain)
+        link, matrices, errors, flags, shares = shared.propagated
+        noise, power = levels_of(scene, link.free_gain)
+        link = link._replace(noise=noise, power=power)
     else:
-        shared.propagated = link, channels, shares = _propagated(scene, given)
+        shared.propagated = link, matrices, errors, flags, shares = _propagated(scene, given)
     shared.designer = designer = _designer(moving, scene, link, schemes, shared.designer)
-    tones, scored = [replace(link, channel=channel.matrix) for channel in channels[:-1]], []
+    tones, scored = [link._replace(channel=matrix) for matrix in matrices], []
     for name in names:
         scheme = schemes[name]
         if isinstance(scheme, AnalogScheme) and scheme.unblocked and scene.blockers:
@@ -93,16 +99,16 @@ def score_scene(
         except NotApplicableError as reason:
             scored.append(Scored({}, not_applicable=str(reason)))
         else:
-            transmitter = transmitter_for(link, tones, scheme, design, scene, shared.transmitters.get(name))
+            earlier, stage = shared.transmitters.get(name), design.stage if design and designer.link is link else None
+            transmitter = transmitter_for(link, tones, scheme, design, stage, scene, earlier)
             shared.transmitters[name] = transmitter
             scored.append(score(link, transmitter, scene))
     for each in scored:
         each.metrics.setdefault("reflected_share", shares)  # `unblocked` has a channel of its own
-    _, errors, warnings, model_errors, *_ = zip(*channels, strict=True)
     metrics = {
-        "channel_error": max(errors),
-        "model_error": max(model_errors),
+        "channel_error": errors.channel,
+        "model_error": errors.model,
         "shaped_user": designer.link.user,
         "noise": link.noise,
     }
-    return ScoredScene(scene, link, metrics, max(warnings), scored, tones)
+    return ScoredScene(scene, link, metrics, flags, scored, tones)

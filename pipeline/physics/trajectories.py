@@ -9,11 +9,11 @@ from numpy.polynomial import Polynomial
 from ..arrays import Reals
 from .beams import Cubic
 
-Point = tuple[float, float]
+PlanePoint = tuple[float, float]
 _FIRST_AIRY_PEAK = 1.018793  # Ai(-s) is largest here
 
 
-def parabola(launch: float, edge: Point, user: Point) -> Polynomial:
+def parabola(launch: float, edge: PlanePoint, user: PlanePoint) -> Polynomial:
     """p(z) from (launch, 0) through the edge and the user."""
     to_edge, to_user = ((x - launch) / z for x, z in (edge, user))
     bend = (to_user - to_edge) / (user[1] - edge[1])
@@ -29,7 +29,7 @@ def caustic_phase(k: float, x: Reals, path: Polynomial) -> Reals:
     return k / (2 * bend) * ((tangent * root - np.arcsinh(tangent)) / 2 - slope * root)
 
 
-def cubic_through(k: float, aperture: float, edge: Point, user: Point, side: int) -> Cubic:
+def cubic_through(k: float, aperture: float, edge: PlanePoint, user: PlanePoint, side: int) -> Cubic:
     """The cubic beam whose caustic grazes the edge and whose main lobe meets the user.
 
     That leaves the bend free. It is set so that half the aperture feeds the lobe between the two.

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from ..model.drop import RANGES
-from ..model.fields import GROUPS, LABELS, LISTS, MEMBERS, inner_groups
+from ..model.fields import GROUPS, LABELS, LISTS, MEMBERS, RANGES, inner_groups
 from ..model.spec import Spec
 from .axes import DISTRIBUTIONS, RANDOM_METHODS, RANGE_KEYS
 from .summary_plan import SUMMARY_KEYS, TABLE_KEYS, TABLE_KINDS

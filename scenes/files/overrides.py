@@ -13,20 +13,24 @@ from numpy.typing import NDArray
 
 from ..errors import Place, unknown
 from ..model.amounts import Amounts
-from ..model.blockers import BLOCKER_KINDS, Blocker
-from ..model.drop import RANGES
-from ..model.fields import GROUPS, LABELS, LISTS, canonical_path, is_length, parse_value, spec_of
-from ..model.scene import Scene, User
+from ..model.fields import (
+    GROUPS,
+    HOLDERS,
+    LABELS,
+    LISTS,
+    RANGES,
+    canonical_path,
+    has_kinds,
+    is_length,
+    parse_value,
+    spec_of,
+)
+from ..model.scene import Scene
 from ..units import Amount, normalise
 
 _UNSET = Amount(math.nan)
 # The classes that may stand for the mapping at a path. "" is the whole scene.
-_CLASSES: dict[str, tuple[type, ...]] = {
-    "": (Scene,),
-    "users": (User,),
-    "blockers": BLOCKER_KINDS,
-    **{name: (cls,) for name, cls in GROUPS.items()},
-}
+_CLASSES = {"": (Scene,), **{name: holder.classes for name, holder in HOLDERS.items()}}
 _SCENE_CLASSES = tuple(cls for classes in _CLASSES.values() for cls in classes)
 
 
@@ -140,7 +144,7 @@ def _flatten(path: str, value: Any, place: Place, reading: Reading) -> Iterator[
     """Every single value under `path`; NaN clears a path. Lists replace, and mappings merge."""
     if dataclasses.is_dataclass(value):
         _check_class(path, value, place)
-        kind: dict[str, Any] = {"kind": value.kind} if isinstance(value, Blocker) else {}
+        kind: dict[str, Any] = {"kind": getattr(value, "kind", None)} if has_kinds(path.partition(".")[0]) else {}
         value = kind | {f.name: getattr(value, f.name) for f in dataclasses.fields(value)}
         reading = dataclasses.replace(reading, in_si_units=True)
         yield path, _UNSET, place
@@ -165,7 +169,7 @@ def _flatten(path: str, value: Any, place: Place, reading: Reading) -> Iterator[
             yield from _flatten(f"{path}.{index}", item, place.at(items, index), reading)
     else:
         entries = mapping_at(value, place)
-        if path.startswith("blockers.") and any(normalise(str(key)) == "kind" for key in entries):
+        if has_kinds(path.partition(".")[0]) and any(normalise(str(key)) == "kind" for key in entries):
             yield path, _UNSET, place
         for entry in sorted(paths_in(entries, place, path), key=lambda entry: entry[0].count(".")):
             yield from _flatten(*entry, reading)

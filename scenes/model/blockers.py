@@ -6,7 +6,7 @@ object whose fields are whole columns, which is how a million scenes are checked
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -22,10 +22,9 @@ class Blocker:
     """What every blocker has: a plane, and either a transmittance or a material."""
 
     kind: ClassVar[str]
-    _x_field: ClassVar[str | None] = None  # the field that places it along x
     _has_hole: ClassVar[bool] = False  # whether its outline is that of a gap in a whole wall
 
-    z: float = described("z", LENGTH, positive=True, hint=IN_FRONT)
+    z: float = described("z", LENGTH, positive=True, hint=IN_FRONT, moved_by="vz")
     transmittance: float = described(
         "transmittance",
         FRACTION,
@@ -36,8 +35,8 @@ class Blocker:
     )
     material: str | None = described("material", default=None, choices=tuple(MATERIALS), unset=("none",))
     thickness: float | None = described("thickness", LENGTH, default=None, low=0)
-    bottom: float | None = described("bottom", LENGTH, default=None)
-    top: float | None = described("top", LENGTH, default=None)
+    bottom: float | None = described("bottom", LENGTH, default=None, makes_3d=True)
+    top: float | None = described("top", LENGTH, default=None, makes_3d=True)
     vx: float | None = described("velocity along x", SPEED, default=None)
     vz: float | None = described("velocity along z", SPEED, default=None)
 
@@ -61,9 +60,6 @@ class Blocker:
 
     def _spans(self) -> list[Span]:
         return [(-math.inf, math.inf)]
-
-    def _shifted(self, dx: float) -> Self:
-        return replace(self, **{self._x_field: getattr(self, self._x_field) + dx}) if self._x_field else self
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -102,9 +98,8 @@ class KnifeEdge(Blocker):
     """
 
     kind: ClassVar[str] = "knife_edge"
-    _x_field: ClassVar[str] = "edge"
 
-    edge: float = described("edge", LENGTH)
+    edge: float = described("edge", LENGTH, moved_by="vx")
     blocks: str = described("blocked side", default="left", choices=("left", "right"))
 
     def _spans(self) -> list[Span]:
@@ -150,9 +145,8 @@ class Strip(Blocker):
     """
 
     kind: ClassVar[str] = "strip"
-    _x_field: ClassVar[str] = "center"
 
-    center: float = described("centre", LENGTH)
+    center: float = described("centre", LENGTH, moved_by="vx")
     width: float = described("width", LENGTH, low=0)
 
     def _spans(self) -> list[Span]:
@@ -232,9 +226,8 @@ class Opening(Blocker):
 
     kind: ClassVar[str] = "opening"
     _has_hole: ClassVar[bool] = True
-    _x_field: ClassVar[str] = "center"
 
-    center: float = described("centre", LENGTH)
+    center: float = described("centre", LENGTH, moved_by="vx")
     width: float = described("width", LENGTH, low=0)
 
     def _spans(self) -> list[Span]:
@@ -243,7 +236,6 @@ class Opening(Blocker):
 
 # A scene's identity uses the position of its kind in this list, so add new kinds at the end.
 BLOCKER_KINDS: tuple[type[Blocker], ...] = (KnifeEdge, Strip, Plane, Opening)
-X_FIELDS = ("x", *sorted({kind._x_field for kind in BLOCKER_KINDS if kind._x_field}))  # of users and blockers
 
 
 def spans(blocker: Blocker) -> list[tuple[float, float]]:
@@ -266,11 +258,6 @@ def outline(blocker: Blocker) -> Outline:
     low, high = (covered[0][1], covered[1][0]) if blocker._has_hole else covered[0]
     bottom = -math.inf if blocker.bottom is None else blocker.bottom
     return Outline(low, high, bottom, math.inf if blocker.top is None else blocker.top, blocker._has_hole)
-
-
-def shifted(blocker: Blocker, dx: float) -> Blocker:
-    """The same blocker, moved by `dx` [m] along x."""
-    return blocker._shifted(dx)
 
 
 def raised(blocker: Blocker, dy: float, floor: float, ceiling: float) -> Blocker:

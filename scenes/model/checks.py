@@ -3,6 +3,7 @@
 import numpy as np
 
 from .. import limits
+from ..units import SPEED
 from .blockers import BLOCKER_KINDS, Plane, edges
 from .columns import Fields, room_copies
 from .draft import Draft
@@ -68,8 +69,8 @@ def _check_room_size(scenes: Draft) -> None:
     users = _user_counts(scenes)
     cause = "with {} reflections, this room has too many mirrored corners and users to solve; use fewer of any of these"
     size = (corners * copies) ** 2 * users * copies / limits.ROOM_SIZE
-    in_space = (corners + 1) * copies / limits.SPATIAL_ROOM_SIZE
-    scenes.refuse(np.where(scenes.has("array.rows"), in_space, size) > 1, "room.reflections", cause)
+    in_3d = (corners + 1) * copies / limits.ROOM_SIZE_3D
+    scenes.refuse(np.where(scenes.has("array.rows"), in_3d, size) > 1, "room.reflections", cause)
 
 
 def _check_room(scenes: Draft) -> None:
@@ -86,13 +87,13 @@ def _check_room(scenes: Draft) -> None:
     _check_room_size(scenes)
 
 
-def _check_space(scenes: Draft) -> None:
-    spatial, why = scenes.has("array.rows"), "a scene with rows or a height is three-dimensional"
+def _check_3d(scenes: Draft) -> None:
+    in_3d, why = scenes.has("array.rows"), "a scene with rows or a height is three-dimensional"
     cause = f"{why}, so it needs snr_db or link_budget in place of noise_power"
-    scenes.refuse(spatial & scenes.has("noise_power"), "noise_power", cause)
+    scenes.refuse(in_3d & scenes.has("noise_power"), "noise_power", cause)
     for model_name in ("periodic_fft", "green"):
         cause = f"{why}, which the {model_name} channel is not; use the exact channel"
-        scenes.refuse(spatial & scenes.is_choice("channel", model_name), "channel", cause)
+        scenes.refuse(in_3d & scenes.is_choice("channel", model_name), "channel", cause)
     cause = f"with {{}} rows, the array has over {limits.ELEMENTS:,} elements"
     scenes.refuse(scenes["array.elements"] * scenes["array.rows"] > limits.ELEMENTS, "array.rows", cause)
 
@@ -119,7 +120,7 @@ def check_together(scenes: Draft, wavelength: Column) -> None:
     for name in ("scatter.x", "scatter.z"):
         scenes.refuse(scenes.is_choice("scatter.kind", "point") & ~scenes.has(name), name, f"{name} is missing")
     longest = np.abs(np.nan_to_num(scenes["time"])) + np.nan_to_num(scenes["beam_age"])
-    for path in (path for path in scenes.columns if path.endswith((".vx", ".vz"))):
+    for path in (path for path in scenes.columns if (spec := spec_of(path)) and spec.dimension is SPEED):
         cause = f"at {{}} m/s it moves further than the limit of {limits.LENGTH_WAVELENGTHS:,.0f} wavelengths"
         scenes.refuse(np.abs(scenes[path]) * longest > limits.LENGTH_WAVELENGTHS * wavelength, path, cause)
     for path in filter(is_length, scenes.columns):
@@ -129,6 +130,6 @@ def check_together(scenes: Draft, wavelength: Column) -> None:
     for blocker in scenes.entries("blockers"):
         _check_blocker(scenes, blocker)
     if scenes.has("array.rows").any():
-        _check_space(scenes)
+        _check_3d(scenes)
     if scenes.has("room").any():
         _check_room(scenes)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .fields import LISTS, spec_of
+from .fields import LISTS, MEMBERS, spec_of
 from .room import WALLS
 from .table import Column, SceneTable
 
@@ -25,8 +25,9 @@ class Fields:
 
 
 def entries(table: SceneTable, name: str) -> list[str]:
-    """The paths of the users, or of the blockers, that any of the scenes has."""
-    return [f"{name}.{index}" for index in range(LISTS[name]) if f"{name}.{index}.z" in table.columns]
+    """The paths of the entries of a list, such as the users, that any of the scenes has."""
+    required = next(iter(MEMBERS[name]))  # its kind, or else its first field
+    return [f"{name}.{index}" for index in range(LISTS[name]) if f"{name}.{index}.{required}" in table.columns]
 
 
 def room_copies(columns: Mapping[str, Column]) -> Column:

@@ -3,15 +3,14 @@
 import dataclasses
 import functools
 import operator
+from typing import Any
 
 import numpy as np
 
 from . import scene as model
-from .blockers import BLOCKER_KINDS
 from .draft import Draft, Mask
 from .draws import MOST_TRIES, drawn_users
-from .drop import RANGES
-from .fields import GROUPS, MEMBERS, described_fields
+from .fields import GROUPS, HOLDERS, LISTS, MEMBERS, RANGES, described_fields, has_kinds, spec_of
 from .room import WALLS
 from .spec import IN_FRONT
 from .table import Column, compact
@@ -28,10 +27,22 @@ def _complete(scenes: Draft, prefix: str, cls: type, where: Mask, wavelength: Co
             scenes.fill(path, where, spec.choices.index(field.default) if spec.choices else field.default)
 
 
-def _refuse_gaps(scenes: Draft, name: str) -> None:
+def _complete_list(scenes: Draft, name: str, wavelength: Column) -> None:
+    classes: tuple[Any, ...] = HOLDERS[name].classes
     for entry in scenes.entries(name):
         before = f"{name}.{max(int(entry.partition('.')[2]) - 1, 0)}"
         scenes.refuse(scenes.has(entry) & ~scenes.has(before), entry, f"there is {entry} but no {before}")
+    for entry in scenes.entries(name):
+        if not has_kinds(name):
+            _complete(scenes, entry, classes[0], scenes.has(entry), wavelength)
+            continue
+        cause = f"{entry} is not in this scene, or has no kind ({', '.join(cls.kind for cls in classes)})"
+        scenes.refuse(scenes.has(entry) & ~scenes.has(f"{entry}.kind"), entry, cause)
+        for cls in classes:
+            where = scenes.is_choice(f"{entry}.kind", cls.kind)
+            for key in sorted(MEMBERS[name].keys() - described_fields(cls).keys() - {"kind"}):
+                scenes.refuse(where & scenes.has(f"{entry}.{key}"), f"{entry}.{key}", f"a {cls.kind} has no {key!r}")
+            _complete(scenes, entry, cls, where, wavelength)
 
 
 def _drop_users(scenes: Draft) -> None:
@@ -56,15 +67,15 @@ def _drop_users(scenes: Draft) -> None:
 
 def _fill_heights(scenes: Draft) -> None:
     """A scene that gives any height is three-dimensional. All its rows and positions are then set."""
-    spatial = scenes.has("array.rows") | scenes.has("room.floor") | scenes.has("room.ceiling")
+    in_3d = scenes.has("room.floor") | scenes.has("room.ceiling")
     for path, column in scenes.columns.items():
-        if path.endswith((".y", ".bottom", ".top")):
-            spatial = spatial | ~np.isnan(column)
-    if spatial.any():
-        scenes.fill("array.rows", spatial, 1)
+        if (spec := spec_of(path)) and spec.makes_3d:
+            in_3d = in_3d | ~np.isnan(column)
+    if in_3d.any():
+        scenes.fill("array.rows", in_3d, 1)
         for owner in ("array", *scenes.entries("users")):
-            scenes.fill(f"{owner}.y", spatial & scenes.has(owner), 0.0)
-        scenes.fill("scatter.y", spatial & scenes.is_choice("scatter.kind", "point"), 0.0)
+            scenes.fill(f"{owner}.y", in_3d & scenes.has(owner), 0.0)
+        scenes.fill("scatter.y", in_3d & scenes.is_choice("scatter.kind", "point"), 0.0)
 
 
 def fill_defaults(scenes: Draft, wavelength: Column) -> None:
@@ -80,21 +91,10 @@ def fill_defaults(scenes: Draft, wavelength: Column) -> None:
     for name, cls in GROUPS.items():
         where = {"array": everywhere, "fft": periodic}.get(name, scenes.has(name))
         _complete(scenes, name, cls, where, wavelength)
-    _refuse_gaps(scenes, "blockers")
-    for blocker in scenes.entries("blockers"):
-        kinds = ", ".join(cls.kind for cls in BLOCKER_KINDS)
-        missing = scenes.has(blocker) & ~scenes.has(f"{blocker}.kind")
-        scenes.refuse(missing, blocker, f"{blocker} is not in this scene, or has no kind ({kinds})")
-        for cls in BLOCKER_KINDS:
-            where = scenes.is_choice(f"{blocker}.kind", cls.kind)
-            for name in sorted(MEMBERS["blockers"].keys() - described_fields(cls).keys() - {"kind"}):
-                path = f"{blocker}.{name}"
-                scenes.refuse(where & scenes.has(path), path, f"a {cls.kind} has no {name!r}")
-            _complete(scenes, blocker, cls, where, wavelength)
-    if scenes.has("drop").any():
+    for name in (name for name in LISTS if name != "users"):
+        _complete_list(scenes, name, wavelength)
+    if scenes.has("drop").any():  # they avoid the obstacles
         _drop_users(scenes)
-    _refuse_gaps(scenes, "users")
-    for user in scenes.entries("users"):
-        _complete(scenes, user, model.User, scenes.has(user), wavelength)
+    _complete_list(scenes, "users", wavelength)
     _fill_heights(scenes)
     scenes.fill("noise_power", ~scenes.has("snr_db") & ~scenes.has("link_budget"), model.NOISE_POWER)

@@ -5,11 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from .fields import role_of
+from .spec import Role
 from .table import Column, SceneTable, compact, mixed_bits
 from .validity import misplaced_users
 
 MOST_TRIES = 2_000  # for one user
-_SHARED = ("frequency", "drop.", "blockers.", "room.")  # the fields on which the draws depend
+_SHARED = Role.WAVE, Role.DROP, Role.OBSTACLE  # the fields on which the draws depend
 
 
 def _uniform(seeds: Column, user: int, attempt: int, axis: int) -> Column:
@@ -40,7 +42,7 @@ def _is_free(scenes: SceneTable, place: NDArray[np.float64], others: NDArray[np.
 
 def drawn_users(columns: Mapping[str, Column]) -> tuple[dict[str, Column], NDArray[np.bool_]]:
     """The users' positions by path, NaN in a scene with no such user; and the scenes in which one found no place."""
-    shared = {path: column for path, column in columns.items() if path.startswith(_SHARED)}
+    shared = {path: column for path, column in columns.items() if role_of(path) in _SHARED}
     scenes = SceneTable(max(map(len, shared.values())), shared)
     counts, stuck = np.nan_to_num(np.broadcast_to(shared["drop.users"], scenes.size)), np.zeros(scenes.size, bool)
     places = np.full((int(counts.max()), 3, scenes.size), np.nan)

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 from .. import limits
 from ..units import LENGTH
-from .spec import SEED, described
-
-RANGES = ("drop.x", "drop.y", "drop.z")  # each is two fields, such as drop.x.low and drop.x.high
+from .spec import SEED, described, group
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Range:
+    """A scene holds it as a pair of numbers."""
+
     low: float = described("lower end", LENGTH)
     high: float = described("upper end", LENGTH)
 
@@ -45,8 +45,8 @@ class Drop:
     """
 
     users: int = described("number of users", integer=True, low=1, high=limits.USERS)
-    x: tuple[float, float] | None = None
-    y: tuple[float, float] | None = None
-    z: tuple[float, float] | None = None
+    x: tuple[float, float] | None = group(Range)
+    y: tuple[float, float] | None = group(Range)
+    z: tuple[float, float] | None = group(Range)
     seed: int = described("drop seed", **SEED)
     min_separation: float | None = described("least distance between users", LENGTH, default=None, low=0)

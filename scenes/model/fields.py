@@ -4,33 +4,28 @@ import dataclasses
 import functools
 import math
 import re
+from collections.abc import Iterator
 from typing import Any
 
-from .. import limits
 from ..errors import unknown
 from ..units import LENGTH, Amount, normalise, parse_amount
-from . import options
 from . import scene as model
-from .blockers import BLOCKER_KINDS
-from .drop import RANGES, Drop, Range
-from .room import WALLS, Room, Wall, wall_name
-from .spec import Spec
+from .drop import Range
+from .room import wall_name
+from .spec import Holder, Role, Spec
 
-LISTS = {"users": limits.USERS, "blockers": limits.BLOCKERS}
-GROUPS: dict[str, type] = {
-    "array": model.Array,
-    "link_budget": options.LinkBudget,
-    "fft": options.FftGrid,
-    "fixed_beam": options.FixedBeam,
-    "scatter": options.Scatter,
-    "uncertainty": options.Uncertainty,
-    "wideband": options.Wideband,
-    "training": options.Training,
-    "drop": Drop,
-    **dict.fromkeys(RANGES, Range),
-    "room": Room,
-    **{f"room.{name}": Wall for name in WALLS},  # a group inside another has a dot in its name
-}
+
+def _holders(cls: type, prefix: str = "") -> Iterator[tuple[str, Holder]]:
+    for field in dataclasses.fields(cls):
+        if holder := field.metadata.get("holder"):
+            yield prefix + field.name, holder
+            yield from () if holder.most else _holders(holder.classes[0], f"{prefix}{field.name}.")
+
+
+HOLDERS = dict(_holders(model.Scene))  # a group inside another has a dot in its name
+LISTS = {name: holder.most for name, holder in HOLDERS.items() if holder.most}
+GROUPS = {name: holder.classes[0] for name, holder in HOLDERS.items() if not holder.most}
+RANGES = tuple(name for name, cls in GROUPS.items() if cls is Range)  # each is two fields, such as drop.x.low
 LABELS = "labels"
 
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -40,16 +35,12 @@ def described_fields(cls: type) -> dict[str, dataclasses.Field[Any]]:
     return {field.name: field for field in dataclasses.fields(cls) if "spec" in field.metadata}
 
 
-def _specs(*classes: type) -> dict[str, Spec]:
-    return {name: f.metadata["spec"] for cls in classes for name, f in described_fields(cls).items()}
+def _specs(*classes: Any) -> dict[str, Spec]:
+    specs = {name: f.metadata["spec"] for cls in classes for name, f in described_fields(cls).items()}
+    return {"kind": Spec("kind", choices=tuple(cls.kind for cls in classes))} | specs if len(classes) > 1 else specs
 
 
-MEMBERS: dict[str, dict[str, Spec]] = {
-    "": _specs(model.Scene),
-    "users": _specs(model.User),
-    "blockers": {"kind": Spec("kind", choices=tuple(cls.kind for cls in BLOCKER_KINDS)), **_specs(*BLOCKER_KINDS)},
-    **{name: _specs(cls) for name, cls in GROUPS.items()},
-}
+MEMBERS = {"": _specs(model.Scene), **{name: _specs(*holder.classes) for name, holder in HOLDERS.items()}}
 
 
 def inner_groups(group: str) -> list[str]:
@@ -114,6 +105,19 @@ def spec_of(path: str) -> Spec | None:
     if (head := path.partition(".")[0]) in LISTS:
         return MEMBERS[head].get(name) if path.count(".") == 2 else None
     return MEMBERS.get(group, {}).get(name)
+
+
+def role_of(path: str) -> Role | None:
+    """Of a canonical path to a single value. None for any other name."""
+    if (spec := spec_of(path)) is None:
+        return None
+    outermost = HOLDERS.get(path.partition(".")[0])
+    return spec.role or (outermost and outermost.role) or Role.OTHER
+
+
+def has_kinds(name: str) -> bool:
+    """Whether this is a list whose entries are of several classes, of which the field ``kind`` names one."""
+    return name in LISTS and len(HOLDERS[name].classes) > 1
 
 
 def is_length(path: str) -> bool:

@@ -1,12 +1,33 @@
-"""Where the users and the blockers stand at a given time."""
+"""Where things stand at a given time."""
 
 from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
-from .blockers import X_FIELDS, shifted
+from .fields import LISTS, described_fields, spec_of
 from .scene import Scene
 from .table import SceneTable
+
+_Thing = TypeVar("_Thing", bound=Any)
+
+
+def _velocities(thing: object) -> dict[str, str]:
+    """For each position of an object that can move, the field that holds its velocity."""
+    specs = {name: field.metadata["spec"] for name, field in described_fields(type(thing)).items()}
+    return {name: spec.moved_by for name, spec in specs.items() if spec.moved_by}
+
+
+def shifted(thing: _Thing, dx: float) -> _Thing:
+    """The same object, moved by `dx` [m] along x."""
+    along_x = (name for name, velocity in _velocities(thing).items() if velocity == "vx")
+    return replace(thing, **{name: getattr(thing, name) + dx for name in along_x})
+
+
+def _still(thing: _Thing, time: float) -> _Thing:
+    velocities = _velocities(thing)
+    positions = {name: getattr(thing, name) + time * (getattr(thing, v) or 0.0) for name, v in velocities.items()}
+    return replace(thing, **positions, **dict.fromkeys(velocities.values()))
 
 
 def still_scene(scene: Scene, earlier: float = 0.0) -> Scene:
@@ -14,17 +35,8 @@ def still_scene(scene: Scene, earlier: float = 0.0) -> Scene:
     if scene.time is None and scene.beam_age is None:
         return scene
     time = (scene.time or 0.0) - earlier
-    users = [
-        replace(user, x=user.x + time * (user.vx or 0.0), z=user.z + time * (user.vz or 0.0), vx=None, vz=None)
-        for user in scene.users
-    ]
-    blockers = [
-        replace(
-            shifted(blocker, time * (blocker.vx or 0.0)), z=blocker.z + time * (blocker.vz or 0.0), vx=None, vz=None
-        )
-        for blocker in scene.blockers
-    ]
-    return replace(scene, users=users, blockers=blockers, time=None, beam_age=None)
+    lists: dict[str, Any] = {name: [_still(thing, time) for thing in getattr(scene, name)] for name in LISTS}
+    return replace(scene, **lists, time=None, beam_age=None)
 
 
 def still_table(table: SceneTable, at_design: bool = False) -> SceneTable:
@@ -32,7 +44,6 @@ def still_table(table: SceneTable, at_design: bool = False) -> SceneTable:
     columns = dict(table.columns)
     time, age = (np.nan_to_num(columns.get(name, np.zeros(1))) for name in ("time", "beam_age"))
     for path in table.columns:
-        owner, _, name = path.rpartition(".")
-        if (speed := f"{owner}.v{'x' if name in X_FIELDS else name}") in columns:
+        if (spec := spec_of(path)) and (speed := f"{path.rpartition('.')[0]}.{spec.moved_by}") in columns:
             columns[path] = columns[path] + (time - age if at_design else time) * np.nan_to_num(columns[speed])
     return replace(table, columns=columns)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from .. import limits
 from ..units import ANGLE, BANDWIDTH, DBM, DECIBEL, FREQUENCY, LENGTH
-from .spec import IN_FRONT, LEVEL, SEED, described
+from .spec import IN_FRONT, LEVEL, SEED, Role, described
 
 FFT_STEP_WAVELENGTHS = 0.25
 
@@ -45,7 +45,7 @@ class Scatter:
     level_db: float = described("scatter level", DECIBEL, **LEVEL)
     x: float | None = described("scatterer x", LENGTH, default=None)
     z: float | None = described("scatterer z", LENGTH, default=None, positive=True, hint=IN_FRONT)
-    y: float | None = described("scatterer y", LENGTH, default=None)
+    y: float | None = described("scatterer y", LENGTH, default=None, makes_3d=True)
     seed: int = described("scatter seed", **SEED)
     known: bool = described("scatter known to the beam design", default=True, choices=(False, True))
 
@@ -135,9 +135,13 @@ class LinkBudget:
     1.6e-12 W
     """
 
-    power_dbm: float = described("transmit power", DBM, setting=True, **LEVEL)
-    bandwidth: float = described("noise bandwidth", FREQUENCY, low=1e3, setting=True, hint="a bare number is in hertz")
-    noise_figure_db: float = described("noise figure", DECIBEL, default=0.0, low=0, high=300, setting=True)
+    power_dbm: float = described("transmit power", DBM, setting=True, role=Role.LEVEL, **LEVEL)
+    bandwidth: float = described(
+        "noise bandwidth", FREQUENCY, low=1e3, setting=True, role=Role.LEVEL, hint="a bare number is in hertz"
+    )
+    noise_figure_db: float = described(
+        "noise figure", DECIBEL, default=0.0, low=0, high=300, setting=True, role=Role.LEVEL
+    )
     element_gain_dbi: float = described("element gain", DECIBEL, default=0.0, setting=True, **LEVEL)
     user_gain_dbi: float = described("user antenna gain", DECIBEL, default=0.0, setting=True, **LEVEL)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from .. import limits
 from ..units import LENGTH
 from .materials import MATERIALS
-from .spec import described
+from .spec import described, group
 
 # Each wall's axis, and the direction along it that leads out of the room.
 WALLS = {"left": ("x", -1), "right": ("x", 1), "back": ("z", 1), "floor": ("y", -1), "ceiling": ("y", 1)}
@@ -71,11 +71,11 @@ class Room:
     True
     """
 
-    left: Wall | None = None
-    right: Wall | None = None
-    back: Wall | None = None
-    floor: Wall | None = None
-    ceiling: Wall | None = None
+    left: Wall | None = group(Wall)
+    right: Wall | None = group(Wall)
+    back: Wall | None = group(Wall)
+    floor: Wall | None = group(Wall)
+    ceiling: Wall | None = group(Wall)
     reflections: int = described("reflections", default=2, integer=True, low=0, high=limits.REFLECTIONS)
 
 

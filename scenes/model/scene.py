@@ -5,16 +5,16 @@ so stored scenes keep theirs.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from .. import limits
 from ..errors import InputError
 from ..units import ANGLE, DECIBEL, FRACTION, FREQUENCY, LENGTH, SPEED, SPEED_OF_LIGHT, TIME
-from .blockers import Blocker
+from .blockers import BLOCKER_KINDS, Blocker
 from .drop import Drop
 from .options import FftGrid, FixedBeam, LinkBudget, Scatter, Training, Uncertainty, Wideband
 from .room import Room
-from .spec import IN_FRONT, LEVEL, described
+from .spec import IN_FRONT, LEVEL, Role, described, group, listed
 
 NOISE_POWER = 5.826e-4
 SPACING_WAVELENGTHS = 0.49
@@ -47,8 +47,8 @@ class Array:
     spacing: float | None = described(
         "element spacing", LENGTH, default=None, positive=True, wavelengths=SPACING_WAVELENGTHS
     )
-    rows: int | None = described("array rows", default=None, integer=True, low=1, high=limits.ELEMENTS)
-    y: float | None = described("array height", LENGTH, default=None)
+    rows: int | None = described("array rows", default=None, integer=True, low=1, high=limits.ELEMENTS, makes_3d=True)
+    y: float | None = described("array height", LENGTH, default=None, makes_3d=True)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -78,9 +78,11 @@ class User:
     (1, 64)
     """
 
-    x: float = described("x", LENGTH)
-    z: float = described("z", LENGTH, positive=True, hint=f"this user is not in front of the array: {IN_FRONT}")
-    y: float | None = described("y", LENGTH, default=None)
+    x: float = described("x", LENGTH, moved_by="vx")
+    z: float = described(
+        "z", LENGTH, positive=True, moved_by="vz", hint=f"this user is not in front of the array: {IN_FRONT}"
+    )
+    y: float | None = described("y", LENGTH, default=None, makes_3d=True)
     scatter_phase: float | None = described("phase of the scattered path", ANGLE, default=None)
     vx: float | None = described("velocity along x", SPEED, default=None)
     vz: float | None = described("velocity along z", SPEED, default=None)
@@ -155,8 +157,8 @@ class Scene:
     (3, 2)
     """
 
-    users: Sequence[User] = ()
-    blockers: Sequence[Blocker] = ()
+    users: Sequence[User] = listed((User,), Role.USER, limits.USERS)
+    blockers: Sequence[Blocker] = listed(BLOCKER_KINDS, Role.OBSTACLE, limits.BLOCKERS)
     frequency: float = described(
         "carrier frequency",
         FREQUENCY,
@@ -164,14 +166,19 @@ class Scene:
         low=30e6,
         high=1e16,
         hint="a bare number is in hertz (write '28 GHz')",
+        role=Role.WAVE,
     )
-    array: Array = Array()
-    power: float = described("transmit power", default=1.0, low=1e-30, high=1e30, setting=True)
-    noise_power: float | None = described("noise power", default=None, low=1e-30, high=1e30, setting=True)
-    snr_db: float | None = described("free-space SNR of user 0", DECIBEL, default=None, setting=True, **LEVEL)
-    link_budget: LinkBudget | None = None
+    array: Array = group(Array, Role.ARRAY, default=Array())
+    power: float = described("transmit power", default=1.0, low=1e-30, high=1e30, setting=True, role=Role.LEVEL)
+    noise_power: float | None = described(
+        "noise power", default=None, low=1e-30, high=1e30, setting=True, role=Role.LEVEL
+    )
+    snr_db: float | None = described(
+        "free-space SNR of user 0", DECIBEL, default=None, setting=True, role=Role.LEVEL, **LEVEL
+    )
+    link_budget: LinkBudget | None = group(LinkBudget)
     channel: str = described("channel model", default="exact", choices=("exact", "periodic_fft", "green"), setting=True)
-    fft: FftGrid | None = None
+    fft: FftGrid | None = group(FftGrid)
     airy_user: int | None = described(
         "user on the shaped beam", default=None, integer=True, low=0, unset=("auto",), setting=True
     )
@@ -180,19 +187,21 @@ class Scene:
     phase_bits: int | None = described(
         "phase shifter bits", default=None, integer=True, low=1, high=32, unset=("continuous", "none")
     )
-    fixed_beam: FixedBeam | None = None
-    scatter: Scatter | None = None
-    uncertainty: Uncertainty | None = None
-    wideband: Wideband | None = None
-    polarization: str | None = described("polarisation", default=None, choices=("vertical", "horizontal"))
-    room: Room | None = None
-    drop: Drop | None = None
-    training: Training | None = None
-    time: float | None = described("time", TIME, default=None)
-    beam_age: float | None = described("age of the beams", TIME, default=None, low=0)
+    fixed_beam: FixedBeam | None = group(FixedBeam)
+    scatter: Scatter | None = group(Scatter)
+    uncertainty: Uncertainty | None = group(Uncertainty)
+    wideband: Wideband | None = group(Wideband)
+    polarization: str | None = described(
+        "polarisation", default=None, choices=("vertical", "horizontal"), role=Role.WAVE, was_label=True
+    )
+    training: Training | None = group(Training)
+    drop: Drop | None = group(Drop, Role.DROP)
+    room: Room | None = group(Room, Role.OBSTACLE)
+    time: float | None = described("time", TIME, default=None, role=Role.TIME, was_label=True)
+    beam_age: float | None = described("age of the beams", TIME, default=None, low=0, was_label=True)
 
     def __post_init__(self) -> None:
-        for name in ("users", "blockers"):
+        for name in _LISTS:
             items = getattr(self, name)
             if isinstance(items, str) or not isinstance(items, Iterable):
                 raise InputError(f"Scene(), {name}: expected a list, got {repr(items)[:60]}")
@@ -253,6 +262,9 @@ class Scene:
         return (self.array.elements - 1) * self.spacing
 
 
-def is_spatial(scene: Scene) -> bool:
+_LISTS = [field.name for field in fields(Scene) if (holder := field.metadata.get("holder")) and holder.most]
+
+
+def is_3d(scene: Scene) -> bool:
     """Whether a resolved scene is three-dimensional. Only such a one has its rows filled in."""
     return scene.array.rows is not None

@@ -9,10 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .blockers import BLOCKER_KINDS
-from .drop import RANGES
-from .fields import GROUPS, MEMBERS, plain_value, spec_of
-from .scene import Scene, User
+from .fields import HOLDERS, LISTS, MEMBERS, RANGES, plain_value, spec_of
+from .scene import Scene
 
 Column = NDArray[np.float64]  # (size,), or (1,) if every scene has the same value
 
@@ -37,11 +35,10 @@ def mixed_bits(bits: NDArray[Any]) -> NDArray[Any]:
 
 
 def _build(name: str, values: dict[str, Any]) -> Any:
-    if name == "blockers":
-        return BLOCKER_KINDS[MEMBERS[name]["kind"].choices.index(values.pop("kind"))](**values)
     if name in RANGES:
         return values["low"], values["high"]
-    return (User if name == "users" else GROUPS[name])(**values)
+    classes = HOLDERS[name].classes
+    return classes[MEMBERS[name]["kind"].choices.index(values.pop("kind")) if len(classes) > 1 else 0](**values)
 
 
 @dataclass(frozen=True)
@@ -101,7 +98,7 @@ class SceneTable:
                 if name
             ]
             for row in range(rows.stop - start):
-                values: dict[str, Any] = {"users": [], "blockers": [], **top[row % len(top)]}
+                values: dict[str, Any] = {name: [] for name in LISTS} | top[row % len(top)]
                 for name, index, built in parts:
                     part = built[row % len(built)]
                     if "." in name:  # its outer group comes before it in `parts`

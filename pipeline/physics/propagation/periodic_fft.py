@@ -6,11 +6,19 @@ It knows thin masks only: see `_masks`.
 import functools
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from ....scenes.flags import ROUGH, Flag
 from ...arrays import Complexes, Reals
-from .bodies import Body
+from ..channel import Channel, Errors
+from ..world import World
+from .engine import Problem
+from .exact_2d.engine import Exact2d
+from .exact_2d.refinement import worst_row_change
+from .screens.bodies import Body
+from .screens.problem import in_wavelengths
 from .slabs import slab_transmission
 
 
@@ -37,7 +45,7 @@ def _masks(body: Body) -> list[tuple[float, Body, complex]]:
     return [(z, body, body.transmittance) for z in {body.front, body.back}]
 
 
-def periodic_channel(
+def _periodic_channel(
     sources: Reals, points: Reals, bodies: Sequence[Body], n_points: int, step: float, strength: float | None
 ) -> Complexes:
     """H (K, N). Each user's reading is carried back to the aperture: one pass for all N elements.
@@ -62,7 +70,36 @@ def periodic_channel(
     return channel
 
 
-def least_window(sources: Reals, points: Reals, bodies: Sequence[Body]) -> float:
+def _least_window(sources: Reals, points: Reals, bodies: Sequence[Body]) -> float:
     """The narrowest window in which only waves steeper than about 63 degrees can wrap round to a user."""
     edges = [abs(x) for body in bodies for x in (body.low, body.high) if math.isfinite(x)]
     return 2 * (max(sources[-1], np.abs(points[:, 0]).max(), *edges) + points[:, 1].max())
+
+
+@dataclass(frozen=True)
+class PeriodicFft(Exact2d):
+    """Its error is measured, as the distance of each row from that of the exact engine.
+
+    Its pictures are that engine's, so that nothing wraps round in them.
+    """
+
+    points: int
+    step: float  # [m]
+    point_sources: bool  # otherwise each element feeds all the samples of its cell
+
+    def refusal(self, world: World) -> str:
+        return "walls that reflect" if world.boundaries else super().refusal(world)
+
+    def solve(self, problem: Problem) -> Channel:
+        scaled, exact = in_wavelengths(problem), super().solve(problem)
+        (sources, points), step = scaled.in_plane(), self.step / scaled.wavelength
+        strength = scaled.spacing if self.point_sources else None
+        matrix = _periodic_channel(sources, points, scaled.bodies, self.points, step, strength)
+        error = worst_row_change(exact.matrix, matrix) + exact.errors.channel
+        faults = {
+            Flag.FFT_STEP: step > 0.5 + 1e-9,
+            Flag.FFT_WINDOW: self.points * step < _least_window(sources, points, scaled.bodies),
+            Flag.FFT_ERROR: error > ROUGH,
+        }
+        flags = exact.flags | sum(flag for flag, holds in faults.items() if holds)
+        return Channel(matrix, exact.paths, Errors(error, exact.errors.model), flags)

@@ -4,7 +4,7 @@ import cmath
 import math
 
 from ..compiling import compiled, compiled_helper
-from .kernel import K
+from .engine import K
 
 
 @compiled_helper

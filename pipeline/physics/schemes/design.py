@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from ....scenes.model.scene import Scene
 from ...arrays import Complexes
 from ..beams import Cubic, PanelCubic, airy_beam, panel_phase, phase_beam, quantised
 from ..link import Link
+from ..search.airy import AiryOptimum
+from ..zero_forcing import ZeroForcing, zero_forcing
+from .one_beam import LineSearch, line_search
 
 
 class NotApplicableError(Exception):
@@ -23,6 +26,12 @@ class Design(NamedTuple):
     on_limit: bool = False
     panel_cubics: Mapping[int, PanelCubic] = {}  # in three dimensions, in place of `cubics`
     probes: int | None = None  # that a trained scheme sent
+    stage: ZeroForcing | None = None  # on the link that it was designed for; `Designer.best` fills it in
+
+    @property
+    def cost(self) -> float:
+        assert self.stage is not None
+        return self.stage.cost
 
 
 @dataclass(frozen=True)
@@ -54,17 +63,18 @@ class Designer:
     schemes: Mapping[str, Scheme]
     probed: Callable[[], Link]  # the true link at the time of the design, which probes go through
     _made: dict[tuple[str, int | None], Design] = field(default_factory=dict)
-    prepared: dict[object, Any] = field(default_factory=dict)  # work that several schemes share, under any key
+    _search: LineSearch | None = None
+
+    def shaped_search(self, cubic: bool) -> AiryOptimum | None:
+        """For the shaped user's beam on a line, while the others are focused."""
+        self._search = self._search or line_search(self.link, self.scene, self.link.geometry.focused, self.link.user)
+        return self._search(cubic)
 
     def at_other_levels(self, scene: Scene, probed: Callable[[], Link]) -> "Designer":
         """For the same believed scene at another power or noise. It keeps the designs that do not depend on those."""
         fresh = {name for name, each in self.schemes.items() if isinstance(each, AnalogScheme) and each.uses_levels}
         made = {key: design for key, design in self._made.items() if key[0] not in fresh}
         return Designer(self.link, scene, self.schemes, probed, made)
-
-    def cost(self, name: str, bits: int | None = None) -> float:
-        """The ZF cost of `best`."""
-        return self.link.zero_forcing(self.best(name, bits).beams).cost
 
     def best(self, name: str, bits: int | None = None) -> Design:
         """The scheme's beams with phases of so many bits, or those of one it contains if they do better."""
@@ -73,13 +83,13 @@ class Designer:
         scheme = self.schemes[name]
         assert isinstance(scheme, AnalogScheme)
         design = self.best(name) if bits else scheme.design(self)
-        if bits:
-            design = design._replace(beams=quantised(design.beams, bits))
+        beams = quantised(design.beams, bits) if bits else design.beams
+        design = Design(beams, *design[1:-1], zero_forcing(self.link.channel, beams, self.link.power))
         if scheme.contains:
             spent = design.evaluations + (0 if bits else self.best(scheme.contains[0]).evaluations)
             for other in reversed(scheme.contains):  # at an equal cost, the first of them is taken
                 rival = self.best(other, bits)
-                if not self.link.zero_forcing(design.beams).cost < self.link.zero_forcing(rival.beams).cost:
+                if not design.cost < rival.cost:
                     design = rival
             design = design if design.evaluations == spent else design._replace(evaluations=spent)
         self._made[name, bits] = design

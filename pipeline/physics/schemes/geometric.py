@@ -18,7 +18,7 @@ def airy_geo(designer: Designer) -> Design:
     link, geometry, beam = designer.link, designer.link.geometry, designer.scene.fixed_beam or FixedBeam()
     users, axis = range(len(link.channel)) if beam.applies_to == "all" else [link.user], min(geometry.array.axes or [0])
     cubics = {user: Cubic.from_airy(beam.b, beam.f, geometry.angle(user, axis) + beam.dtheta) for user in users}
-    if not geometry.spatial:
+    if not geometry.is_3d:
         return airy_design(link, cubics)
     foci = {user: geometry.array.panel_focus(geometry.users[user].tolist()) for user in users}
     return panel_design(link, {user: foci[user].with_cubic(axis, cubics[user]) for user in users})
@@ -27,7 +27,7 @@ def airy_geo(designer: Designer) -> Design:
 def caustic(designer: Designer) -> Design:
     """The parabola starts at the aperture's end on the blocked side, so that every element feeds it."""
     link, geometry = designer.link, designer.link.geometry
-    edge, user, side, line, axis, straight = guide_of(geometry, link.user)
+    edge, user, side, line, axis, straight = guide_of(link)
     path = parabola(-side * line.half_width, edge, user)
     if side * path.coef[2] * edge[1] * (user[1] - edge[1]) > -1e-6 * geometry.wavelength:
         raise NotApplicableError("the edge hides no element from the user, so there is nothing to bend round")
@@ -40,7 +40,7 @@ def caustic(designer: Designer) -> Design:
 
 def airy_closed_form(designer: Designer) -> Design:
     link = designer.link
-    edge, user, side, line, axis, straight = guide_of(link.geometry, link.user)
+    edge, user, side, line, axis, straight = guide_of(link)
     cubic = cubic_through(link.geometry.k, 2 * line.half_width, edge, user, side)
     if cubic.c2 <= 0 or abs(cubic.c1) > 1:
         raise NotApplicableError("no converging cubic beam grazes the edge and meets the user")
@@ -52,6 +52,6 @@ def airy_closed_form(designer: Designer) -> Design:
 def airy_gaussian(designer: Designer) -> Design:
     """The amplitude falls to 1/e at the aperture's ends, along the axis of the bend."""
     link, design = designer.link, designer.best("airy_closed_form")
-    guide = guide_of(link.geometry, link.user)
+    guide = guide_of(link)
     taper = np.exp(-((link.geometry.array.offsets[:, guide.axis] / guide.line.half_width) ** 2))
     return design._replace(beams=unit_columns(with_beam(link, design.beams[:, link.user] * taper)))

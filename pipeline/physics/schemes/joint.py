@@ -41,7 +41,7 @@ def _free_design(designer: Designer, starts: Sequence[Reals], user: int, trial: 
 def cm64(designer: Designer) -> Design:
     link = designer.link
     rows = [np.angle(designer.best(name).beams.T) for name in ("airy", "focusing")] + digital_phases(link.channel)
-    if link.geometry.surroundings.walls:
+    if link.paths.has_reflectors:
         rows.append(np.angle(designer.best("best_path").beams.T))
     drawn = np.random.default_rng(0).uniform(0, math.tau, (CM64_STARTS - len(rows), link.channel.shape[1]))
     starts = np.repeat(np.angle(link.geometry.focused.T)[None], CM64_STARTS, axis=0)
@@ -107,9 +107,9 @@ def airy_joint(designer: Designer) -> Design:
     """
     link, design = designer.link, designer.best("airy")
     geometry, array = link.geometry, link.geometry.array.lines[0]
-    if link.channel.shape[1] < 4 or math.isinf(designer.cost("airy")):
+    if link.channel.shape[1] < 4 or math.isinf(designer.best("airy").cost):
         return design._replace(evaluations=0)
-    if geometry.spatial:
+    if geometry.is_3d:
         return _joint_on_panel(designer, design)
     users, evaluations = range(len(link.channel)), 0
     stages = [design]
@@ -123,7 +123,7 @@ def airy_joint(designer: Designer) -> Design:
     starts = [np.array([stage.cubics.get(u, foci[u]) for u in users]) * scale for stage in stages]
     phases, count = _best_descent(designer, [a @ array.basis.cubic for a in starts], shapes, ALL_USERS, _TRIAL)
     reached = zero_forcing(link.channel, phase_beam(phases.T)).cost
-    if geometry.surroundings.walls or designer.cost("best_path") < reached:
+    if link.paths.has_reflectors or designer.best("best_path").cost < reached:
         straight = np.unwrap(np.angle(designer.best("best_path").beams.T))
         nearest = (straight - straight.mean(axis=1, keepdims=True)) @ _centred_fit(array.basis) @ array.basis.cubic
         phases, more = _best_descent(designer, [phases, nearest], shapes, ALL_USERS, _TRIAL)
@@ -135,6 +135,6 @@ def airy_joint(designer: Designer) -> Design:
 
 def phase_only(designer: Designer) -> Design:
     starts = [np.angle(designer.best("airy_joint").beams.T), *digital_phases(designer.link.channel)]
-    if designer.link.geometry.surroundings.walls:
+    if designer.link.paths.has_reflectors:
         starts.append(np.angle(designer.best("best_path").beams.T))
     return _free_design(designer, starts, ALL_USERS, _TRIAL)

@@ -21,9 +21,9 @@ from ....scenes.model.scene import Scene
 from ....scenes.paths import local_path
 from ...arrays import Complexes
 from ..link import Link
-from .blame import defined_at, describe_error
 from .catalogue import BUILT_IN
 from .design import AnalogScheme, Design, Designer, NotApplicableError, Scheme, unit_columns, with_beam
+from .error_places import defined_at, describe_error
 from .trained import run_protocol
 
 BeamFunction = Callable[[Scene, Complexes], ArrayLike]

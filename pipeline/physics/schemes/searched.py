@@ -1,76 +1,40 @@
 """Schemes that search one user's beam while the others stay focused."""
 
-import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ....scenes.model.search_effort import CROWD, needs_wide_search
 from ...arrays import Complexes
-from ..aperture import Point
 from ..beams import bessel_beams
-from ..geometry import Geometry
 from ..link import Link
-from ..search.airy import Aims, AiryOptimum, search_airy
+from ..search.airy import AiryOptimum
 from ..search.dense import search_grid, search_wide_grid, wide_grid_size
-from ..search.objective import BeamObjective, beam_objective, span_guard
+from ..search.objective import BeamObjective
 from ..search.panel import PanelOptimum, along_axis, search_panel
 from ..zero_forcing import zero_forcing
 from .design import Design, Designer, NotApplicableError, airy_design, panel_design, with_beam
+from .one_beam import is_wide, line_search, objective_for
 from .straight import strongest_aims
 
 _LARGEST_GRID = 400_000_000  # about 600 elements, and up to a minute
 _MOST_STEERED = 8
 
 
-def _objective(designer: Designer, beams: Complexes, user: int) -> BeamObjective | None:
-    """None where there is nothing to search: one element, or no beam that makes ZF possible."""
-    channel, scene = designer.link.channel, designer.scene
-    if channel.shape[1] == 1:
-        return None
-    floor = scene.eta * abs(channel[user] @ designer.link.geometry.focused[:, user]) ** 2
-    return beam_objective(channel, beams, user, floor, span_guard(scene.phase_bits))
-
-
-def _is_wide(geometry: Geometry, user: int, edges: Sequence[Point]) -> bool:
-    """`edges` are those of `Geometry.edges`."""
-    if geometry.surroundings.walls and len(geometry.users) >= CROWD:
-        return True
-    size, (user_x, _, user_z) = geometry.wavelength, geometry.users[user].tolist()
-    half, edges = (
-        geometry.array.lines[0].half_width / size,
-        geometry.edges_before(user) if geometry.surroundings.walls else edges,
-    )
-    return any(needs_wide_search(half, user_x / size, user_z / size, x / size, z / size) for x, _, z in edges)
-
-
-def _line_search(designer: Designer, beams: Complexes, user: int) -> Callable[[bool], AiryOptimum | None]:
-    """All that the searches with and without the cubic term share. The result's argument says which to run."""
-    objective = _objective(designer, beams, user)
-    if objective is None:
-        return lambda cubic: None
-    geometry, line = designer.link.geometry, designer.link.geometry.array.lines[0]
-    foci = [line.cubic_focus(point, fitted=True) for point in geometry.users.tolist()]
-    images = [line.cubic_focus(point, fitted=True) for point in geometry.images(user)]
-    edges = geometry.edges(user)
-    aims, scale = Aims(foci.pop(user), images, list(map(line.cubic_focus, edges)), foci), line.phase_scale(geometry.k)
-    return functools.partial(search_airy, objective, line.basis, scale, aims, wide=_is_wide(geometry, user, edges))
-
-
 def best_airy(designer: Designer, beams: Complexes, user: int) -> AiryOptimum | None:
     """The best Airy beam for column `user` of `beams`, the other columns being fixed."""
-    return _line_search(designer, beams, user)(True)
+    return line_search(designer.link, designer.scene, beams, user)(True)
 
 
 def best_panel_airy(designer: Designer, beams: Complexes, user: int, cubic: bool = True) -> PanelOptimum | None:
     """As `best_airy`, in three dimensions."""
-    objective, geometry = _objective(designer, beams, user), designer.link.geometry
+    objective, geometry = objective_for(designer.link, designer.scene, beams, user), designer.link.geometry
     if objective is None:
         return None
-    foci, neighbours = np.array([geometry.users[user], *geometry.images(user)]), np.delete(geometry.users, user, axis=0)
-    return search_panel(objective, geometry.array, geometry.k, foci, geometry.edges(user), neighbours, cubic)
+    paths, neighbours = designer.link.paths, np.delete(geometry.users, user, axis=0)
+    foci = np.array([geometry.users[user], *paths.reflected(user)])
+    return search_panel(objective, geometry.array, geometry.k, foci, paths.diffracted(user), neighbours, cubic)
 
 
 def _design(link: Link, found: AiryOptimum | None) -> Design:
@@ -81,17 +45,15 @@ def _design(link: Link, found: AiryOptimum | None) -> Design:
 
 def airy(designer: Designer, cubic: bool = True) -> Design:
     link, focused = designer.link, designer.link.geometry.focused
-    if not link.geometry.spatial:
-        if _line_search not in designer.prepared:
-            designer.prepared[_line_search] = _line_search(designer, focused, link.user)
-        return _design(link, designer.prepared[_line_search](cubic))
+    if not link.geometry.is_3d:
+        return _design(link, designer.shaped_search(cubic))
     found = best_panel_airy(designer, focused, link.user, cubic)
     return panel_design(link, {link.user: found.beam}, found.evaluations, found.on_limit) if found else Design(focused)
 
 
 def _steering_points(link: Link) -> list[Sequence[float]]:
     """The user; and in a room, each of its aiming points too."""
-    aims = strongest_aims(link, link.user, _MOST_STEERED) if link.geometry.surroundings.walls else []
+    aims = strongest_aims(link, link.user, _MOST_STEERED) if link.paths.has_reflectors else []
     return [link.geometry.users[link.user].tolist(), *aims]
 
 
@@ -115,13 +77,16 @@ def _panel_grids(link: Link, objective: BeamObjective) -> Iterator[Design]:
 def airy_grid(designer: Designer) -> Design:
     """The paper's grid about each steering point; and where `airy` searches widely, a grid over that region."""
     link, geometry, array = designer.link, designer.link.geometry, designer.link.geometry.array.lines[0]
-    objective, place = _objective(designer, geometry.focused, link.user), geometry.users[link.user].tolist()
+    objective, place = (
+        objective_for(designer.link, designer.scene, geometry.focused, link.user),
+        geometry.users[link.user].tolist(),
+    )
     if objective is None:
         return Design(geometry.focused)
-    if geometry.spatial:
+    if geometry.is_3d:
         return _cheapest(link, [Design(geometry.focused), *_panel_grids(link, objective)])
     designs = [_design(link, search_grid(objective, geometry.k, array.x, x, z)) for x, _, z in _steering_points(link)]
-    if _is_wide(geometry, link.user, geometry.edges(link.user)):
+    if is_wide(link, link.user, link.paths.diffracted(link.user)):
         scale = array.phase_scale(geometry.k)
         if wide_grid_size(len(array.x), scale[0]) > _LARGEST_GRID:
             raise NotApplicableError(f"a grid that covers this scene has over {_LARGEST_GRID:,} beams; use airy")
@@ -148,7 +113,7 @@ def _best_cone(link: Link, objective: BeamObjective, point: Sequence[float]) -> 
 
 def bessel(designer: Designer) -> Design:
     link, geometry = designer.link, designer.link.geometry
-    objective = _objective(designer, geometry.focused, link.user)
+    objective = objective_for(designer.link, designer.scene, geometry.focused, link.user)
     if objective is None:
         return Design(geometry.focused)
     return _cheapest(link, [_best_cone(link, objective, point) for point in _steering_points(link)])

@@ -5,12 +5,12 @@ import itertools
 import numpy as np
 
 from ...arrays import Reals
-from ..aperture import Point
 from ..beams import quantised
 from ..geometry import focused_beams
 from ..link import Link
 from ..search.choices import best_choices
 from ..search.objective import span_guard
+from ..world import Point
 from .design import Design, Designer
 
 _MOST_AIMS = 48
@@ -18,8 +18,8 @@ _MOST_AIMS = 48
 
 def strongest_aims(link: Link, user: int, most: int) -> list[Point]:
     """The user's aiming points. Three dimensions can have hundreds, so there only the `most` that it hears best."""
-    geometry, points = link.geometry, link.geometry.aiming_points(user)
-    if not geometry.spatial or len(points) <= most:
+    geometry, points = link.geometry, link.paths.aiming_points(user)
+    if not geometry.is_3d or len(points) <= most:
         return points
     heard = np.abs(link.channel[user] @ focused_beams(geometry.k, geometry.array, np.array(points)))
     return [points[index] for index in np.argsort(-heard, kind="stable")[:most]]

@@ -3,18 +3,16 @@
 import math
 import operator
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....scenes.model.search_effort import CLOSE, CROWD
 from ..beams import Cubic
 from .basis import Phase, PhaseBasis
-from .beside import starts_beside
 from .coarse import HALF_WIDTH, MOST_PEAKS, SHEAR, block_peaks
+from .neighbours import star_peaks, starts_near_neighbour
 from .newton import refine
 from .objective import BeamObjective
-from .star import star_peaks
 from .wide import wide_peaks
 
 LONGEST_FOCUS = 20  # F stays under this many times that of the beam focused on the user, or on its flattest image
@@ -22,10 +20,14 @@ LONGEST_FOCUS = 20  # F stays under this many times that of the beam focused on 
 # and so sampled worse, when the beam must be told from several neighbours.
 _KEEP, _KEEP_CROWDED = 0.5, 0.2
 _SAME_VALUE = 1e-6  # of log(excess), at two ends on one peak
-_NEAREST = 7  # neighbours, in direction, beside whose beams the search looks
+_NEAREST = 7  # neighbours, in direction, close to whose beams the search looks
 _ZOOMS = (1.0, 0.4)  # of the blocks about each neighbour's beam, in a crowd
+CROWD = 3  # from this many users, the best beam may lie very close to another user's
+CLOSE = 2.0  # and with two users, if their beams' phases at the aperture's end differ by less than this [rad]
+_WIDEST_SINE, _WIDEST_SLOPE = 0.2, 24.0  # a block about each edge holds the best beam up to these
+_SMALL_ARRAY = 5.0  # below this half width, the array's grating lobes are within reach of a modest bend
 _SECOND = operator.itemgetter(1)
-_BESIDE = np.array([[0.03, 0, 0, 0], [-0.03, 0, 0, 0], [0, 0.05, 0, 0], [0, -0.05, 0, 0]])
+_OFFSETS = np.array([[0.03, 0, 0, 0], [-0.03, 0, 0, 0], [0, 0.05, 0, 0], [0, -0.05, 0, 0]])
 
 
 class Aims(NamedTuple):
@@ -42,6 +44,16 @@ class AiryOptimum(NamedTuple):
     on_limit: bool
     evaluations: int
     log_excess: float = math.nan  # only `search_airy` gives it
+
+
+def needs_wide_search(half_width: Any, user_x: Any, user_z: Any, edge_x: Any, edge_z: Any) -> Any:
+    """Whether the array is small, or one of its ends sees the edge far from the user. Lengths in wavelengths."""
+    wide = half_width < _SMALL_ARRAY
+    for end in (-half_width, half_width):
+        to_user, to_edge = ((x - end) / ((x - end) ** 2 + z**2) ** 0.5 for x, z in ((user_x, user_z), (edge_x, edge_z)))
+        apart = abs(to_user - to_edge)
+        wide = wide | (apart > _WIDEST_SINE) | (math.tau * half_width * apart > _WIDEST_SLOPE)
+    return wide
 
 
 def _block_centres(points: Sequence[Phase], flattest: float) -> list[Phase]:
@@ -92,13 +104,13 @@ def search_airy(
         starts = [peaks[np.argsort(-peaks[:, 3], kind="stable")[:MOST_PEAKS]]]
 
     # Whitening magnifies whatever separates a beam from a neighbour's, so peaks too narrow for
-    # the block can stand right beside each neighbour's focus.
+    # the block can stand very close to each neighbour's focus.
     for anchor in neighbours:
         peaks, count = star_peaks(objective, basis, anchor, cubic)
         starts.append(peaks)
         evaluations += count
         if crowded:
-            starts.append(np.array([*anchor, np.inf]) + _BESIDE)
+            starts.append(np.array([*anchor, np.inf]) + _OFFSETS)
     starts.append(np.array([(*focus, np.inf) for focus in foci]))
 
     # Each round is refined by itself, so that a later one can only improve on the first.
@@ -109,7 +121,7 @@ def search_airy(
         evaluations += count
     for anchor in neighbours:
         if crowded or abs(anchor[0] - foci[0][0]) < CLOSE:
-            rounds.append(starts_beside(objective, basis, anchor, cubic))
+            rounds.append(starts_near_neighbour(objective, basis, anchor, cubic))
         for zoom in _ZOOMS if crowded else ():
             peaks, count = block_peaks(objective, basis, anchor, cubic, zoom)
             rounds.append(peaks)

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Reals
+from ...arrays import Complexes, Reals
+from ..beams import cos_sin
+from ..compiling import compiled, compiled_helper
 
 Phase = tuple[float, float, float]  # a1, a2 and a3
 
@@ -36,3 +38,22 @@ class PhaseBasis:
 @functools.lru_cache(maxsize=32)
 def line_basis(n_elements: int) -> PhaseBasis:
     return PhaseBasis.of(np.linspace(-1, 1, n_elements))
+
+
+@compiled_helper
+def fill_wave(powers: Reals, a: Phase, wave: Reals) -> None:
+    """wave (2, N): the cosines and the sines of the phase `a`, for the `powers` of a `PhaseBasis`."""
+    for n in range(powers.shape[1]):
+        wave[0, n], wave[1, n] = cos_sin(a[0] * powers[1, n] + a[1] * powers[2, n] + a[2] * powers[3, n])
+
+
+@compiled
+def centred_rows(rows: Complexes, powers: Reals, centre: Phase) -> Reals:
+    """(R, 2, N), re and im: the rows (R, N) times the phase of `centre`. Candidates are then offsets from it."""
+    out, wave = np.empty((len(rows), 2, rows.shape[1])), np.empty((2, rows.shape[1]))
+    fill_wave(powers, centre, wave)
+    for i in range(len(rows)):
+        for n in range(rows.shape[1]):
+            term = rows[i, n] * complex(wave[0, n], wave[1, n])
+            out[i, 0, n], out[i, 1, n] = term.real, term.imag
+    return out

@@ -7,9 +7,8 @@ import numpy as np
 
 from ...arrays import Complexes, Reals, Singles
 from ..compiling import compiled
-from .basis import Phase, PhaseBasis
+from .basis import Phase, PhaseBasis, centred_rows
 from .objective import SINGLE_PRECISION_GUARD, BeamObjective, gains
-from .phasors import centred_rows
 
 # The cubic axis moves a1 with it, which keeps the beam's direction. Each step is then worth about
 # the same RMS phase.

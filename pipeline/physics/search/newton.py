@@ -6,8 +6,8 @@ import numpy as np
 
 from ...arrays import Complexes, Reals
 from ..compiling import compiled, compiled_helper
+from .basis import fill_wave
 from .objective import add_numerator
-from .phasors import fill_wave
 
 # Covariance of (u, u^2, u^3) over the aperture: d' METRIC d is a step's mean square phase.
 _METRIC = np.array([[1 / 3, 0, 1 / 5], [0, 4 / 45, 0], [1 / 5, 0, 1 / 7]])

@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....scenes.model.search_effort import needs_wide_search
 from ...arrays import Reals
 from ..aperture import Aperture
 from ..beams import Cubic, PanelCubic, airy_beam, cubic_phase, panel_phase, phase_beam
-from .airy import LONGEST_FOCUS, Aims, search_airy
+from .airy import LONGEST_FOCUS, Aims, needs_wide_search, search_airy
 from .basis import PhaseBasis
 from .newton import refine
 from .objective import BeamObjective

@@ -1,0 +1,66 @@
+"""What a store does not keep, computed again for some scenes: their channels, and one scheme's weights."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...scenes.model.columns import entries
+from ...scenes.model.table import SceneTable
+from ...scenes.model.validity import invalid_reasons
+from ...store.schema import Values, blank_results
+from ..physics.schemes.error_places import describe_error
+from ..physics.scoring import score_scene
+from .batch import Batch, schemes_of
+from .recorder import record
+
+
+class Sizes(NamedTuple):
+    """The most that any scene has. Arrays are filled up to these with NaN."""
+
+    users: int
+    elements: int
+    tones: int  # 0 if no scene is wideband
+
+    @classmethod
+    def of(cls, table: SceneTable) -> "Sizes":
+        users = sum(not np.isnan(table.columns[f"{user}.z"]).all() for user in entries(table, "users"))
+        band, tones = table.or_zero("wideband.bandwidth"), table.or_zero("wideband.tones")
+        return cls(users, int(table.element_counts().max()), int(np.where((band > 0) & (tones > 1), tones, 0).max()))
+
+    @property
+    def channel_shape(self) -> tuple[int, ...]:
+        return tuple(self) if self.tones else self[:2]
+
+
+def _put(target: Any, values: Any) -> None:
+    target[tuple(map(slice, values.shape))] = values
+
+
+def scene_arrays(sizes: Sizes, with_channel: bool, batch: Batch) -> Values:
+    """The result variables of the batch's one scheme, if it names one, with its ``beams`` and ``precoder``; and the
+    ``channel``, ``power`` and ``noise``. In a wideband sweep, a narrowband scene has its carrier as its only tone.
+    """
+    count, schemes = batch.table.size, schemes_of(batch.plugins)
+    values = blank_results(count, len(batch.schemes), sizes.users) | {"power": np.full(count, np.nan)}
+    if with_channel:
+        values["channel"] = np.full((count, *sizes.channel_shape), np.nan, complex)
+    for name in ("beams", "precoder") if batch.schemes else ():
+        values[name] = np.full((count, sizes.elements, sizes.users), np.nan, complex)
+    for row, (scene, reason) in enumerate(zip(batch.table, invalid_reasons(batch.table), strict=True)):
+        if reason:
+            continue
+        try:
+            result = score_scene(scene, batch.schemes, schemes)
+        except (Exception, SystemExit) as error:
+            values["error"][row] = describe_error(error)
+            continue
+        record(values, row, result)
+        values["power"][row] = result.link.power
+        if with_channel:
+            tones = np.stack([link.channel for link in result.tones or [result.link]], axis=-1)
+            _put(values["channel"][row], tones if sizes.tones else tones[..., 0])
+        for scored in result.schemes:
+            for name in ("beams", "precoder"):
+                if (weights := getattr(scored, name)) is not None:
+                    _put(values[name][row], weights)
+    return values

@@ -1,0 +1,55 @@
+"""What a user at each of many points would receive. The scattered path exists only at the users, and is left out."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...scenes.model.room import WALLS
+from ...scenes.model.scene import Scene
+from ..arrays import Complexes, Reals
+from .propagation import PicturePlan
+from .scene_channel import Setup, antenna_gain, with_gain
+from .world import Terminal
+
+_SAMPLES = 24  # points from which the time of a picture is estimated
+
+
+def _in_room(scene: Scene, points: Reals) -> NDArray[np.bool_]:
+    inside = np.ones(points.shape[:-1], bool)
+    for name, (axis, outward) in WALLS.items():
+        if wall := getattr(scene.room, name, None):
+            inside &= outward * (points[..., "xyz".index(axis)] - wall.at) <= 0
+    return inside
+
+
+def picture_plan(scene: Scene) -> PicturePlan:
+    setup = Setup.of(scene)
+    return setup.engine.picture_plan(setup.problem)
+
+
+def field_at(scene: Scene, weights: Complexes, points: Reals) -> Complexes:
+    """(A, B, C), from each column of `weights` (N, C), at points (A, B, 3) [m]. Outside the room it is NaN.
+
+    The B points of a row have one depth, so that they can share a contour.
+    """
+    setup, field = Setup.of(scene), np.full((*points.shape[:2], weights.shape[1]), np.nan, complex)
+    most = setup.engine.picture_plan(setup.problem).points_at_once
+    for row, places, inside in zip(field, points, map(np.flatnonzero, _in_room(scene, points)), strict=True):
+        for part in np.array_split(inside, math.ceil(len(inside) / most)) if len(inside) else ():
+            problem = setup.problem._replace(receivers=Terminal(places[part]))
+            row[part] = with_gain(setup.engine.draw(problem), antenna_gain(scene.link_budget, problem)) @ weights
+    return field
+
+
+def field_map(scene: Scene, weights: Complexes, x: Reals, z: Reals) -> Complexes:
+    """`field_at` each (z, x) [m] of a two-dimensional scene, as (Z, X, C)."""
+    return field_at(scene, weights, np.stack(np.broadcast_arrays(x, 0.0, z[:, None]), axis=-1))
+
+
+def seconds_for(scene: Scene, points: Reals) -> float:
+    """About how long `field_at` takes."""
+    inside, setup = points[_in_room(scene, points)], Setup.of(scene)
+    samples = np.random.default_rng(0).choice(inside, min(_SAMPLES, len(inside)), replace=False)
+    problems = (setup.problem._replace(receivers=Terminal(point[None])) for point in samples)
+    return sum(map(setup.engine.seconds_to_draw, problems)) * len(inside) / _SAMPLES

@@ -1,0 +1,125 @@
+"""Keeping compiled code on disk, in place of Numba's own cache.
+
+Numba's cache follows only the function's own file: it misses an edit of a helper in another file, and drops the code
+after any edit of its own file. It has no checksum, raises on a damaged file or a failed write, and writes its index
+before the data. Here, a file starts with a checksum of its content and of all the code that went into it. So an
+outdated file and a damaged one are both ignored, and are replaced after the compilation.
+"""
+
+import contextlib
+import functools
+import hashlib
+import pickle
+import sys
+import types
+import uuid
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+
+
+def _code_parts(code: types.CodeType, function: Any) -> Iterator[object]:
+    """What decides the machine code. Line numbers and the docstring do not."""
+    yield code.co_code, code.co_names, code.co_varnames, code.co_argcount, code.co_exceptiontable
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _code_parts(constant, function)
+        else:
+            yield None if constant is function.__doc__ else constant
+    yield from (_value_text(function.__globals__[name]) for name in code.co_names if name in function.__globals__)
+
+
+def _value_text(value: Any) -> object:
+    """Of a global name, which Numba takes as a constant."""
+    if numba.extending.is_jitted(value):
+        return fingerprint(value)
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.shape, value.tobytes()
+    if isinstance(value, tuple | list):
+        return type(value), list(map(_value_text, value))
+    if isinstance(value, type | types.ModuleType | types.FunctionType):
+        return getattr(value, "__module__", ""), value.__name__, getattr(value, "_fields", ())
+    return value
+
+
+@functools.cache
+def fingerprint(kernel: Any) -> str:
+    """A hash of a compiled function's code and options, and of the functions and constants that it uses."""
+    function = kernel.py_func
+    options = {name: sorted(each) if isinstance(each, set) else each for name, each in kernel.targetoptions.items()}
+    enclosed = [_value_text(cell.cell_contents) for cell in function.__closure__ or ()]
+    parts = sorted(options.items()), function.__defaults__, enclosed, *_code_parts(function.__code__, function)
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def _type_text(kind: Any) -> object:
+    """Of an argument. Numba's own name for a named tuple lacks the order of its fields."""
+    if isinstance(kind, Iterable):  # a tuple, or the type of one
+        return str(kind), getattr(kind, "fields", ()), list(map(_type_text, kind))
+    return str(kind)
+
+
+class KernelCache:
+    """It has the methods that a Numba dispatcher calls. A failure to read or write costs only a compilation."""
+
+    cache_path = ""
+
+    def __init__(self, kernel: Any) -> None:
+        """Raises RuntimeError or OSError if no folder can be written."""
+        from numba.core.caching import CompileResultCacheImpl
+
+        self._kernel, self._codec = kernel, CompileResultCacheImpl(kernel.py_func)
+        self.cache_path, function = self._codec.locator.get_cache_path(), kernel.py_func
+        self._stem = f"{Path(function.__code__.co_filename).stem}.{function.__name__}.{sys.implementation.cache_tag}"
+
+    def _file(self, signature: Any, codegen: Any) -> Path:
+        """One for each signature, processor and version of Numba."""
+        key = _type_text(signature), codegen.magic_tuple(), numba.__version__
+        return Path(self.cache_path, f"{self._stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc")
+
+    def _checksum(self, content: bytes) -> bytes:
+        return hashlib.sha256(fingerprint(self._kernel).encode() + content).hexdigest().encode()
+
+    def _current_content(self, file: Path) -> bytes | None:
+        checksum, _, content = file.read_bytes().partition(b"\n")
+        return content if checksum == self._checksum(content) else None
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        with contextlib.suppress(Exception):
+            target_context.refresh()
+            if content := self._current_content(self._file(signature, target_context.codegen())):
+                return self._codec.rebuild(target_context, pickle.loads(content))
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with contextlib.suppress(Exception):
+            from numba.core.serialize import dumps
+
+            if not self._codec.check_cachable(result):
+                return
+            self._codec.locator.ensure_cache_path()
+            content, file = dumps(self._codec.reduce(result)), self._file(signature, result.codegen)
+            temporary = file.with_suffix(f".{uuid.uuid4().hex[:16]}.tmp")
+            try:
+                temporary.write_bytes(self._checksum(content) + b"\n" + content)
+                temporary.replace(file)
+            finally:
+                temporary.unlink(missing_ok=True)
+
+    def enable(self) -> None:
+        """It is always on."""
+
+    disable = enable
+
+    def flush(self) -> None:
+        for file in Path(self.cache_path).glob(f"{self._stem}.*.nbc"):
+            file.unlink(missing_ok=True)
+
+    def has_current_file(self) -> bool:
+        """For any signature and processor."""
+        with contextlib.suppress(OSError):
+            return any(map(self._current_content, Path(self.cache_path).glob(f"{self._stem}.*.nbc")))
+        return False

@@ -1,0 +1,164 @@
+"""The contours of eq. (3): a ray into the complex plane on each side of each edge, with its quadrature nodes.
+
+Lengths are in wavelengths. Index 0 of a `side` axis is the ray to the left, and 1 the ray to the right.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ....arrays import Complexes, Reals
+from ...compiling import compiled, compiled_helper
+from ..engine import K
+from ..screens.crossings import side_of
+from .legs import Legs
+
+
+class Rays(NamedTuple):
+    """For E edges, Q nodes a ray and M points. A ray that no chain uses has weights of zero."""
+
+    nodes: Complexes  # (E, side, Q): complex x
+    weights: Complexes  # (E, side, Q), with the edge's step
+    tilts: Reals  # (E, side, M + E): about the sine of the leg to each end; see `kernel_row`
+    shapes: Reals  # (E, side, 3): the ray's angle, its length, and the scale at which its nodes crowd toward the edge
+
+
+class Quadrature(NamedTuple):
+    rule: Reals  # (2, Q): nodes and weights on [0, 1]
+    angle: float  # at which the rays leave the real axis [rad]
+    decay: float  # they end where the integrand has fallen by exp(-decay)
+    clearance: float  # see `_flattened`; infinite to keep the angle
+
+
+@compiled_helper
+def _imaginary_length(dx: complex, dz: float) -> float:
+    """The imaginary part of sqrt(dx^2 + dz^2)."""
+    re, im = dx.real**2 - dx.imag**2 + dz * dz, 2 * dx.real * dx.imag
+    larger = math.sqrt(0.5 * (math.sqrt(re * re + im * im) + abs(re)))
+    return 0.5 * im / larger if re > 0 else math.copysign(larger, im)
+
+
+@compiled_helper
+def _fall(dx1: float, dz1: float, dx2: float, dz2: float, shift: complex) -> float:
+    """By how many nepers a path through an edge, offset dx from its two ends, falls at `shift` from that edge."""
+    return -K * (_imaginary_length(dx1 + shift, dz1) + _imaginary_length(dx2 + shift, dz2))
+
+
+@compiled_helper
+def _reach(dx1: float, dz1: float, dx2: float, dz2: float, ray: complex, decay: float) -> float:
+    """How far along `ray` a path through an edge, offset dx from its two ends, falls by exp(-decay)."""
+    r1, r2 = math.sqrt(dx1 * dx1 + dz1 * dz1), math.sqrt(dx2 * dx2 + dz2 * dz2)
+    linear = max(-K * ray.imag * (dx1 / r1 + dx2 / r2), 0.0)
+    quadratic = -K * ray.real * ray.imag * (dz1**2 / r1**3 + dz2**2 / r2**3)
+    t = 2 * decay / (linear + math.sqrt(linear**2 + 4 * quadratic * decay))
+    for _ in range(60):  # the parabola overstates the decay of a short or steep leg
+        if _fall(dx1, dz1, dx2, dz2, t * ray) > 0.9 * decay:
+            break
+        t *= 1.2
+    for _ in range(60):  # and understates it where the ray passes the end of a grazing leg
+        if _fall(dx1, dz1, dx2, dz2, t / 2 * ray) < decay:
+            break
+        t /= 1.5
+    return t
+
+
+@compiled_helper
+def _ray_scales(
+    x: float, z: float, side: int, starts: Reals, ends: Reals, ray: complex, decay: float
+) -> tuple[float, float]:
+    """The finest scale and the length that one ray must cover; the length is 0 if no chain uses it.
+
+    `starts` and `ends` are (n, 2) positions of everything that a chain may visit before and after.
+    """
+    deepest = z
+    for j in range(len(ends)):
+        deepest = max(deepest, ends[j, 1])
+    finest, length = math.inf, 0.0
+    for j in range(len(ends)):
+        bx, bz = ends[j, 0], ends[j, 1]
+        if bz <= z:
+            continue
+        lowest, highest = math.inf, -math.inf
+        for i in range(len(starts)):
+            ax, az = starts[i, 0], starts[i, 1]
+            if az < z and side_of(ax, az, x, z, bx, bz) == side:
+                slope = (x - ax) / (z - az)
+                lowest, highest = min(lowest, slope), max(highest, slope)
+                if az > 0:
+                    finest = min(finest, _reach(x - ax, z - az, x - bx, bz - z, ray, decay))
+        if lowest > highest:
+            continue
+        for slope in (lowest, highest):
+            finest = min(finest, _reach(slope * z, z, x - bx, bz - z, ray, decay))
+            # A neighbouring edge's ray moves along with this one, so only the far ends hold the path.
+            stretch = (deepest - z) / (bz - z)
+            length = max(length, _reach(slope * z, z, (x - bx) * stretch, deepest - z, ray, decay))
+    return min(finest, length), length
+
+
+@compiled_helper
+def _flattened(legs: Legs, e: int, side: int, length: float, quadrature: Quadrature) -> float:
+    """An angle at which the ray passes each neighbour at no more than `clearance` times their gap in z.
+
+    The kernel to a neighbour has a branch point at that neighbour's x, as far from the real axis as
+    the gap. Along a path that grazes its screen the integrand has not decayed by then, and a ray
+    that passed beyond the branch point would give a wrong value.
+    """
+    n_edges, angle = len(legs.edge_x), quadrature.angle
+    x, z = legs.ends[e - n_edges, 0], legs.ends[e - n_edges, 1]
+    for i in range(len(legs.starts) + len(legs.ends)):
+        j = i - len(legs.starts)
+        place, factor = (
+            (legs.starts[i], legs.factors[i, e - n_edges]) if j < 0 else (legs.ends[j], legs.factors[e - n_edges, j])
+        )
+        ahead = (place[0] - x) * (2 * side - 1)
+        if factor != 0 and 0 < ahead < 2 * length:
+            angle = min(angle, math.atan(quadrature.clearance * abs(place[1] - z) / ahead))
+    return angle
+
+
+@compiled_helper
+def gap_behind(legs: Legs, e: int, other: int) -> float:
+    """How far the edge `other` lies straight behind the edge e; infinite if it does not."""
+    gap = legs.ends[other - len(legs.edge_x), 1] - legs.ends[e - len(legs.edge_x), 1]
+    return gap if gap > 0 and legs.edge_x[other] == legs.edge_x[e] else math.inf
+
+
+@compiled
+def direction(side: int, angle: float) -> complex:
+    return (2 * side - 1) * complex(math.cos(angle), -math.sin(angle))
+
+
+@compiled
+def rays_of(legs: Legs, quadrature: Quadrature) -> Rays:
+    rule, ends, n_edges, n_nodes = quadrature.rule, legs.ends, len(legs.edge_x), quadrature.rule.shape[1]
+    nodes = np.zeros((n_edges, 2, n_nodes), np.complex128)
+    weights = np.zeros((n_edges, 2, n_nodes), np.complex128)
+    tilts, shapes = np.zeros((n_edges, 2, len(ends))), np.zeros((n_edges, 2, 3))
+    for e in range(n_edges):
+        x, z, gap = ends[e - n_edges, 0], ends[e - n_edges, 1], math.inf
+        for other in range(e + 1, n_edges):
+            gap = min(gap, gap_behind(legs, e, other))
+        for side in range(2):
+            angle = quadrature.angle
+            for _ in range(4):  # a flatter ray is longer, and may then reach another neighbour
+                ray, used = direction(side, angle), angle
+                finest, length = _ray_scales(x, z, side, legs.starts, ends, ray, quadrature.decay)
+                if quadrature.clearance < math.inf:
+                    angle = min(angle, _flattened(legs, e, side, length, quadrature))
+                if angle == used:
+                    break
+            if length > 0:  # nodes crowd geometrically toward the edge, down to the gap to an edge behind it
+                scale = min(0.3 * finest, max(3 * gap, 1e-3))
+                span = math.log(1 + length / scale)
+                shapes[e, side, 0], shapes[e, side, 1], shapes[e, side, 2] = used, length, scale
+                for q in range(n_nodes):
+                    t = scale * math.exp(span * rule[0, q])
+                    nodes[e, side, q] = legs.edge_x[e] + (t - scale) * ray
+                    weights[e, side, q] = rule[1, q] * span * t * ray * legs.steps[e]
+                step = 8 / (length * math.sin(used))  # rounded, so that nearby ends share a kernel row
+                for j in range(len(ends)):
+                    dx, dz = ends[j, 0] - x, ends[j, 1] - z
+                    tilts[e, side, j] = step * np.rint(dx / math.hypot(dx, dz) / step)
+    return Rays(nodes, weights, tilts, shapes)

@@ -1,0 +1,74 @@
+"""The geometry of eq. (3): the straight legs between sources, edges and points, and the factor of each.
+
+An edge is a corner of a body. Lengths are in wavelengths.
+"""
+
+from collections.abc import Sequence
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from ....arrays import Complexes, Reals
+from ...compiling import compiled
+from ..screens.bodies import Body, corners_of
+from ..screens.crossings import HIGH, LOW, TRANSMITTANCE, Mirrors, body_rows, leg_factor, mirror_rows, reflections
+
+_NO_BODY = -1
+
+
+class Legs(NamedTuple):
+    """For N sources, M points and E edges in order of depth. A leg goes from a start to a deeper end."""
+
+    starts: Reals  # (N + E, 2): x and z of the sources, then of the nudged edges
+    ends: Reals  # (M + E, 2): of the points, then of the nudged edges
+    edge_x: Reals  # (E,), without the nudge
+    steps: Reals  # (E,): the mask right of the edge, less the mask left of it; a material counts as opaque here
+    factors: Complexes  # (N + E, M + E): the `leg_factor` times the `reflections`
+
+
+@compiled
+def _leg_arrays(
+    sources: Reals, points: Reals, corners: Reals, bodies: Reals, mirrors: Reals | None, vertical: bool
+) -> tuple[Reals, Reals, Reals, Reals, Complexes]:
+    """The fields of `Legs`. `corners` (E, 4) holds the fields of each `Corner`.
+
+    If `mirrors` is None, the code for walls is not compiled.
+    """
+    n_sources, n_points, n_edges = len(sources), len(points), len(corners)
+    starts, ends = np.zeros((n_sources + n_edges, 2)), np.empty((n_points + n_edges, 2))
+    edge_x, steps = np.empty(n_edges), np.empty(n_edges)
+    for n in range(n_sources):
+        starts[n, 0] = sources[n]
+    for m in range(n_points):
+        ends[m, 0], ends[m, 1] = points[m, 0], points[m, 1]
+    for e in range(n_edges):
+        z, edge_x[e], b, open_side = corners[e, 0], corners[e, 1], int(corners[e, 2]), corners[e, 3]
+        starts[n_sources + e, 0] = ends[n_points + e, 0] = bodies[b, HIGH if open_side > 0 else LOW]
+        starts[n_sources + e, 1] = ends[n_points + e, 1] = z
+        steps[e] = open_side * (1 - bodies[b, TRANSMITTANCE])
+    factors = np.zeros((len(starts), len(ends)), np.complex128)
+    for i in range(len(starts)):
+        ax, az, from_body = starts[i, 0], starts[i, 1], int(corners[i - n_sources, 2]) if i >= n_sources else _NO_BODY
+        for j in range(len(ends)):
+            if az < ends[j, 1]:
+                to_body = int(corners[j - n_points, 2]) if j >= n_points else _NO_BODY
+                factors[i, j] = leg_factor(bodies, vertical, ax, az, from_body, ends[j, 0], ends[j, 1], to_body)
+                if mirrors is not None and factors[i, j] != 0:
+                    factors[i, j] *= reflections(mirrors, vertical, ax, az, ends[j, 0], ends[j, 1], 0.0)
+    return starts, ends, edge_x, steps, factors
+
+
+def legs_between(sources: Reals, points: Reals, bodies: Sequence[Body], vertical: bool, mirrors: Mirrors = ()) -> Legs:
+    """From (N,) sources on z = 0 to (M, 2) points, with vertical or horizontal polarisation."""
+    corners = np.fromiter(chain(*corners_of(bodies, max(points[:, 1].tolist()))), float).reshape(-1, 4)
+    walls = mirror_rows(mirrors) if mirrors else None
+    return Legs(*_leg_arrays(sources, points, corners, body_rows(bodies), walls, vertical))
+
+
+def straight_factors(
+    sources: Reals, points: Reals, bodies: Sequence[Body], vertical: bool, mirrors: Mirrors
+) -> Complexes:
+    """(M, N): the factors of the legs that meet no edge."""
+    arrays = _leg_arrays(sources, points, np.zeros((0, 4)), body_rows(bodies), mirror_rows(mirrors), vertical)
+    return Legs(*arrays).factors.T

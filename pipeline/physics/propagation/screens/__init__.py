@@ -1,0 +1,1 @@
+"""What the engines share in which waves travel toward +z, past boxes whose faces are normal to the axes."""

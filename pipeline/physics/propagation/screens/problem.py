@@ -1,0 +1,95 @@
+"""A problem in wavelengths, and what the engines here do with its solution."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .....scenes.flags import MOST_LEFT_OUT, NO_FLAGS, ROUGH, Flag
+from ....arrays import Complexes, Reals
+from ...channel import Errors, Paths
+from ...world import Point
+from ..engine import Problem
+from .bodies import Body, bodies_of
+from .walls import Walls, walls_of
+
+OFF_THE_WALL = 1e-8  # a point on a wall is moved this far inside, so that its image lies beyond the wall
+FAR_ORDERS = 12  # beyond the first that is left out, which are estimated from their straight paths
+SAFETY = 1.5  # for the sampling, and for the diffracted waves of those orders
+
+
+class ScreenProblem(NamedTuple):
+    """Lengths are in wavelengths. The elements lie on z = 0."""
+
+    wavelength: float  # [m]
+    centre: Point  # of the elements [m]
+    elements: Reals  # (N, 3): x, y and z
+    points: Reals  # (M, 3)
+    bodies: Sequence[Body]  # in a room, the parts that are inside it
+    walls: Walls | None
+    spacing: float
+    vertical: bool  # whether the electric field is along y
+    spreads_in_height: bool
+
+    def in_plane(self) -> tuple[Reals, Reals]:
+        """In two dimensions: the elements' x (N,), and the points' x and z (M, 2)."""
+        return self.elements[:, 0].copy(), self.points[:, ::2].copy()
+
+
+def in_wavelengths(problem: Problem) -> ScreenProblem:
+    (world, transmitter, receivers, frequency), size = problem, problem.wavelength
+    bodies, walls = bodies_of(world, frequency), walls_of(world, frequency)
+    return ScreenProblem(
+        size,
+        transmitter.centre,
+        transmitter.positions / size,
+        receivers.positions / size,
+        walls.inside(bodies) if walls else bodies,
+        walls,
+        transmitter.spacing / size,
+        transmitter.vertical,
+        world.spreads_in_height,
+    )
+
+
+class ScreenPaths(Paths):
+    """Each mirror image of a receiver is a path that reflects."""
+
+    def __init__(self, problem: ScreenProblem) -> None:
+        self.problem, self.has_obstacles, self.has_reflectors = problem, bool(problem.bodies), bool(problem.walls)
+
+    def in_metres(self, point: Sequence[float]) -> Point:
+        (x, y, z), size = point, self.problem.wavelength
+        return x * size, y * size, z * size
+
+    def images(self, receiver: int) -> list[Point]:
+        """In wavelengths."""
+        walls = self.problem.walls
+        return walls.images_3d(self.problem.points[receiver].tolist(), 1, walls.reflections) if walls else []
+
+    def reflected(self, receiver: int) -> Sequence[Point]:
+        return list(map(self.in_metres, self.images(receiver)))
+
+
+class Solution(NamedTuple):
+    field: Complexes
+    error: float  # estimated, relative to a row's norm
+
+
+def largest_share(sizes: Reals, field: Complexes) -> float:
+    """The largest of the RMS `sizes` (M,), each relative to the RMS of its row of the field (M, N)."""
+    rows = np.sqrt((np.abs(field) ** 2).mean(axis=1))
+    with np.errstate(divide="ignore"):
+        return float(np.divide(sizes, rows, out=np.zeros(len(rows)), where=sizes > 0).max())
+
+
+def judged(error: float, promised: float, left_out: float, model_error: float) -> tuple[Errors, Flag]:
+    """From the errors of the integrals, of the paths that are left out, and of the models of materials."""
+    flags = NO_FLAGS
+    if left_out > MOST_LEFT_OUT:
+        flags |= Flag.PATHS_LEFT_OUT
+    if error > (max(promised, left_out) if flags else promised):  # an engine may stop refining below what is left out
+        flags |= Flag.NOT_CONVERGED
+    if model_error > ROUGH:
+        flags |= Flag.ROUGH_MATERIAL
+    return Errors(error + left_out, model_error), flags

@@ -1,0 +1,149 @@
+"""A room, unfolded: the space beyond each wall holds a mirror image of it. Lengths are in wavelengths.
+
+A path that reflects is then a straight line that crosses a wall, and it takes that wall's reflection
+where it crosses. The blockers and the users are mirrored; the array is not.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .....scenes.units import SPEED_OF_LIGHT
+from ....arrays import Reals
+from ...world import World
+from .bodies import Body, joined, permittivity_or_zero
+
+
+class Surface(NamedTuple):
+    at: float  # infinite for a wall that is absent
+    permittivity: complex = 0j  # 0 for metal
+    thickness: float = math.inf
+    roughness: float = 0.0
+
+
+class Copy(NamedTuple):
+    """One mirror image of the room."""
+
+    across: int  # how many side walls lie between it and the room; negative to the left
+    behind: bool  # whether it lies beyond the back wall
+
+    @property
+    def order(self) -> int:
+        return abs(self.across) + self.behind
+
+
+class Walls(NamedTuple):
+    left: Surface
+    right: Surface
+    back: Surface
+    reflections: int
+    floor: Surface = Surface(-math.inf)
+    ceiling: Surface = Surface(math.inf)
+
+    def swapped(self) -> "Walls":
+        """The floor and the ceiling as side walls, alone. The other methods then work along y."""
+        return Walls(self.floor, self.ceiling, Surface(math.inf), self.reflections)
+
+    def images_3d(self, point: Sequence[float], lowest: int, highest: int) -> list[tuple[float, float, float]]:
+        """Those of a point (x, y, z) in all five walls, between these orders."""
+        (x, y, z), level = point, self.swapped()
+        heights = [(copy.order, level.image(copy, y, z)[0]) for copy in level.copies(highest)]
+        return [
+            (across, height, depth)
+            for copy in self.copies(highest)
+            for across, depth in [self.image(copy, x, z)]
+            for order, height in heights
+            if lowest <= copy.order + order <= highest
+        ]
+
+    def copies(self, across: int) -> list[Copy]:
+        """Those up to so many side walls away, from the lowest order. The first is the room itself."""
+        has_left, has_right = math.isfinite(self.left.at), math.isfinite(self.right.at)
+        reach = across if has_left and has_right else min(across, 1)
+        places = range(-reach if has_left else 0, reach + 1 if has_right else 1)
+        depths = (False, True) if math.isfinite(self.back.at) else (False,)
+        return sorted((Copy(place, behind) for place in places for behind in depths), key=lambda copy: copy.order)
+
+    def of_orders(self, lowest: int, highest: int) -> list[Copy]:
+        return [copy for copy in self.copies(highest) if lowest <= copy.order <= highest]
+
+    def _crossed(self, across: int) -> list[Surface]:
+        """The side walls between the room and a copy, each at its unfolded position."""
+        near, far = (self.right, self.left) if across > 0 else (self.left, self.right)
+        beyond = [
+            (near, far)[step % 2]._replace(at=near.at + step * (near.at - far.at)) for step in range(1, abs(across))
+        ]
+        return [near, *beyond] if across else []
+
+    def image(self, copy: Copy, x: Any, z: Any) -> tuple[Any, Any]:
+        """Of a point, or of arrays of points."""
+        pairs, odd = divmod(abs(copy.across), 2)  # each pair of side walls shifts by twice the room's width
+        if odd:
+            x = 2 * (self.right.at if copy.across > 0 else self.left.at) - x
+        if pairs:
+            x = x + math.copysign(2 * pairs * (self.right.at - self.left.at), copy.across)
+        return x, 2 * self.back.at - z if copy.behind else z
+
+    def images(self, copies: Sequence[Copy], points: Reals) -> Reals:
+        """(copy, M, 2), of points (M, 2)."""
+        return np.array([self.image(copy, *points.T) for copy in copies]).reshape(-1, 2, len(points)).transpose(0, 2, 1)
+
+    def mirrors(self, across: int) -> list[tuple[bool, Surface]]:
+        """Each wall up to so many side walls away, and whether it is the back wall. Equal walls come together."""
+        places = [copy.across for copy in self.copies(across)]
+        ways = self._crossed(min(places)), self._crossed(max(places))
+        sides = [*ways[0][::2], *ways[1][1::2], *ways[0][1::2], *ways[1][::2]]
+        back = [(True, self.back)] if math.isfinite(self.back.at) else []
+        return [*((False, wall) for wall in sides), *back]
+
+    def inside(self, bodies: Sequence[Body]) -> list[Body]:
+        """The bodies as they stand in the room. One that reaches a wall has no edge there."""
+        left, right, floor, ceiling, back = (w.at for w in (self.left, self.right, self.floor, self.ceiling, self.back))
+        kept = []
+        for body in (body._replace(back=min(body.back, back)) for body in bodies if body.front < back):
+            if body.low < right and body.high > left and body.bottom < ceiling and body.top > floor:
+                low, high = body.low if body.low > left else -math.inf, body.high if body.high < right else math.inf
+                bottom, top = body.bottom if body.bottom > floor else -math.inf, body.top
+                kept.append(body._replace(low=low, high=high, bottom=bottom, top=top if top < ceiling else math.inf))
+            elif body.hole_in:
+                kept.append(body.closed())
+        return kept
+
+    def unfolded(self, bodies: Sequence[Body], across: int) -> list[Body]:
+        """Bodies that are `inside`, with their images up to so many walls away along x, and along y."""
+        if math.isfinite(self.floor.at) or math.isfinite(self.ceiling.at):
+            bodies = [body.swapped() for body in self.swapped().unfolded([body.swapped() for body in bodies], across)]
+        copies, mirrored = self.copies(across), []
+        for copy in copies:
+            for body in bodies:
+                first = self.image(copy, max(body.low, self.left.at), body.front)
+                second = self.image(copy, min(body.high, self.right.at), body.back)
+                low, high, front, back = (round(v, 8) for pair in zip(first, second, strict=True) for v in sorted(pair))
+                mirrored.append(body._replace(low=low, high=high, front=front, back=back))
+        ends = [round(self.image(copy, wall.at, 0.0)[0], 8) for copy in copies for wall in (self.left, self.right)]
+        return [  # the outermost walls make no edge either
+            body._replace(
+                low=body.low if body.low > min(ends) + 1e-7 else -math.inf,
+                high=body.high if body.high < max(ends) - 1e-7 else math.inf,
+            )
+            for body in joined(mirrored)
+        ]
+
+
+def walls_of(world: World, frequency: float) -> Walls | None:
+    """At one frequency [Hz]."""
+    if not world.boundaries:
+        return None
+    wavelength = SPEED_OF_LIGHT / frequency
+
+    def surface(side: str, absent: float) -> Surface:
+        if (wall := world.boundaries.get(side)) is None:
+            return Surface(absent)
+        sizes = wall.thickness / wavelength, wall.roughness / wavelength
+        return Surface(round(wall.at / wavelength, 9), permittivity_or_zero(wall.material, frequency), *sizes)
+
+    sides = surface("left", -math.inf), surface("right", math.inf)
+    levels = surface("floor", -math.inf), surface("ceiling", math.inf)
+    return Walls(*sides, surface("back", math.inf), world.reflections, *levels)

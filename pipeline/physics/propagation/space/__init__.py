@@ -1,1 +1,0 @@
-"""The `exact` channel in three dimensions: a sum over chains of edges and corners. Lengths are in wavelengths."""

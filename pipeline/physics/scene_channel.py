@@ -1,0 +1,143 @@
+"""A scene's channel: its world and terminals for `propagate`, and the steps after that call."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...scenes.model.blockers import Blocker, outline
+from ...scenes.model.options import LinkBudget
+from ...scenes.model.room import WALLS
+from ...scenes.model.scene import Scene, is_3d
+from ..arrays import Complexes, Reals
+from .aperture import aperture_of
+from .channel import Channel
+from .geometry import Geometry, distances, focused_beams
+from .propagation import Engine, Green, PeriodicFft, Problem, engine_for, propagate
+from .world import Boundary, Box, Terminal, World
+
+
+def _box(blocker: Blocker) -> Box:
+    (low, high, bottom, top, is_hole), back = outline(blocker), blocker.z + (blocker.thickness or 0.0)
+    return Box(low, high, bottom, top, blocker.z, back, blocker.material, float(blocker.transmittance), is_hole)
+
+
+def world_of(scene: Scene) -> World:
+    """Of a resolved scene."""
+    boxes = list(map(_box, scene.blockers))
+    world = World(3, boxes) if is_3d(scene) else World(2, boxes, spreads_in_height=scene.link_budget is not None)
+    if scene.room is None:
+        return world
+    boundaries = {
+        side: Boundary(wall.at, wall.material, wall.thickness or math.inf, wall.roughness or 0.0)
+        for side in WALLS
+        if (wall := getattr(scene.room, side))
+    }
+    return world._replace(boundaries=boundaries, reflections=scene.room.reflections)
+
+
+def _named_engine(scene: Scene) -> Engine | None:
+    """None for `exact`, whose engine follows from the world."""
+    if scene.channel == "periodic_fft":
+        assert scene.fft is not None and scene.fft.step is not None, "a resolved periodic_fft scene has its grid"
+        return PeriodicFft(scene.fft.points, scene.fft.step, scene.fft.feed == "points")
+    return Green() if scene.channel == "green" else None
+
+
+class SceneChannel(NamedTuple):
+    matrix: Complexes  # (K, N), after all the steps
+    propagated: Channel
+    gain: Reals | float  # what the link budget multiplies a matrix by
+
+
+class Setup(NamedTuple):
+    """A resolved scene in which nothing moves, in the terms of the physics."""
+
+    scene: Scene
+    geometry: Geometry
+    problem: Problem  # at the carrier
+    engine: Engine
+
+    @classmethod
+    def of(cls, scene: Scene) -> "Setup":
+        wavelength, spacing = scene.wavelength, scene.spacing
+        array = aperture_of(scene.array.elements, scene.array.rows or 1, spacing, scene.array.y or 0.0)
+        users, world = np.array([(user.x, user.y or 0.0, user.z) for user in scene.users]), world_of(scene)
+        focused = focused_beams(math.tau / wavelength, array, users)
+        transmitter = Terminal(array.positions, (0.0, array.height, 0.0), spacing, scene.polarization != "horizontal")
+        return cls(
+            scene,
+            Geometry(wavelength, array, users, focused, world.dimensions == 3),
+            Problem(world, transmitter, Terminal(users), scene.frequency),
+            engine_for(world, _named_engine(scene)),
+        )
+
+    def channel(self, tone: float | None = None) -> SceneChannel:
+        """At the carrier, or at a tone [Hz]."""
+        problem = self.problem._replace(frequency=tone) if tone else self.problem
+        channel, gain = propagate(*problem, self.engine), antenna_gain(self.scene.link_budget, problem)
+        matrix = channel.matrix
+        if self.scene.scatter:
+            matrix = matrix + _scattered_path(self.scene, problem, matrix)
+        return SceneChannel(with_gain(matrix, gain), channel, gain)
+
+    def given(self, matrix: Complexes) -> SceneChannel:
+        """A matrix from elsewhere, with the paths of the scene's own world."""
+        return SceneChannel(matrix, Channel(matrix, self.engine.paths(self.problem)), 1.0)
+
+    def free_matrix(self, carrier: SceneChannel) -> Complexes:
+        """With nothing in the world, and no scatter."""
+        if carrier.propagated.free is not None:
+            return with_gain(carrier.propagated.free, carrier.gain)
+        free = propagate(*self.problem._replace(world=self.problem.world.emptied()), self.engine)
+        return with_gain(free.matrix, antenna_gain(self.scene.link_budget, self.problem))
+
+
+def _scattered_path(scene: Scene, problem: Problem, direct: Complexes) -> Complexes:
+    """Rows (K, N) at the scatter level below those of `direct`; eq. (11)."""
+    scatter, (world, transmitter, receivers, frequency) = scene.scatter, problem
+    assert scatter is not None
+    if scatter.kind == "point":
+        at = np.array([[scatter.x, scatter.y or 0.0, scatter.z]], float)
+        onward = np.exp(-1j * math.tau * distances(receivers.positions, at) / problem.wavelength)
+        rows = onward * propagate(world.emptied(), transmitter, Terminal(at), frequency).matrix
+    else:
+        rows = np.random.default_rng(scatter.seed).standard_normal((*direct.shape, 2)) @ np.array([1, 1j])
+    phases = np.array([user.scatter_phase or 0.0 for user in scene.users])
+    size = 10 ** (scatter.level_db / 20) * np.linalg.norm(direct, axis=1) / np.linalg.norm(rows, axis=1)
+    return (size * np.exp(1j * phases))[:, None] * rows
+
+
+def antenna_gain(budget: LinkBudget | None, problem: Problem) -> Reals | float:
+    """What turns a propagated matrix (M, N) into amplitude gains between antennas; eq. (12). 1 with no link budget."""
+    if budget is None:
+        return 1.0
+    gain: float = 10 ** ((budget.element_gain_dbi + budget.user_gain_dbi) / 20)
+    if not problem.world.spreads_in_height:
+        return gain
+    size, transmitter = problem.wavelength, problem.transmitter
+    distance = distances(problem.receivers.positions / size, transmitter.positions / size)
+    return gain * size / (4 * math.pi * transmitter.spacing * np.sqrt(distance))
+
+
+def with_gain(matrix: Complexes, gain: Reals | float) -> Complexes:
+    return matrix if isinstance(gain, float) and gain == 1 else matrix * gain
+
+
+def band_tones(carrier: float, bandwidth: float, tones: int) -> list[float]:
+    """Their frequencies [Hz]; none if the band is only the carrier."""
+    return (carrier + bandwidth * np.linspace(-0.5, 0.5, tones)).tolist() if tones > 1 and bandwidth else []
+
+
+def tone_frequencies(scene: Scene) -> list[float]:
+    return band_tones(scene.frequency, scene.wideband.bandwidth, scene.wideband.tones) if scene.wideband else []
+
+
+def reflected_shares(carrier: SceneChannel) -> list[float]:
+    """For each user: the power of the paths that reflect, over that plus the power of the rest. NaN if both are 0."""
+    whole, direct = carrier.propagated.matrix, carrier.propagated.paths.unreflected()
+    if direct is None:
+        return [0.0] * len(whole)
+    reflected, rest = (np.linalg.norm(part * carrier.gain, axis=1) ** 2 for part in (whole - direct, direct))
+    with np.errstate(invalid="ignore"):
+        return (reflected / (reflected + rest)).tolist()
