@@ -151,7 +151,7 @@ def test_an_edit_of_what_a_kernel_uses_in_another_file_compiles_it_again():
         ("_cache_file", set()),
         ("_nrt", {"no reference counts"}),
         ("get_call_template", {"one helper for all constants"}),
-        ("_optimize_final_module", {"helpers optimised once"}),
+        ("_optimize_final_module", set()),
     ],
 )
 def test_without_a_private_name_of_numba_only_its_patch_is_lost(name, lost):

@@ -6,7 +6,6 @@ benchmarks/patches.py measures what each one saves.
 """
 
 import contextlib
-import functools
 import gc
 import inspect
 import logging
@@ -49,23 +48,11 @@ def _has_call_template(probe: Any) -> bool:
     return list(inspect.signature(probe.get_call_template).parameters) == ["args", "kws"]
 
 
-def _has_final_optimisation(probe: Any) -> bool:
-    from numba.core import codegen, compiler
-
-    arguments = list(inspect.signature(compiler.Compiler).parameters)[:3]
-    return hasattr(codegen.JITCodeLibrary, "_optimize_final_module") and arguments == [
-        "typingctx",
-        "targetctx",
-        "library",
-    ]
-
-
 def _usable_patches() -> Iterator[str]:
     checks = {
         "disk cache": _has_cache,
         "no reference counts": _has_nrt_option,
         "one helper for all constants": _has_call_template,
-        "helpers optimised once": _has_final_optimisation,
     }
     probe = numba.njit(lambda: 0)
     for name, check in checks.items():
@@ -94,30 +81,12 @@ def _collections_paused() -> Iterator[None]:
             gc.enable()
 
 
-@functools.cache
-def _helper_compiler() -> type:
-    from numba.core.compiler import Compiler
-
-    class HelperCompiler(Compiler):
-        """Leaves out the optimisation of the whole function, which is done anyway where the function is inlined."""
-
-        def __init__(self, typing_context: Any, target_context: Any, _library: Any, *rest: Any) -> None:
-            library = target_context.codegen().create_library("helper")
-            library.enable_object_caching()
-            library._optimize_final_module = lambda: None
-            super().__init__(typing_context, target_context, library, *rest)
-
-    return HelperCompiler
-
-
 def _dispatcher(function: _Function, is_helper: bool) -> _Function:
     if _INTERPRETED:  # compiled code gives no warning of an infinite value either
         return np.errstate(all="ignore")(function)
     options = dict(_OPTIONS)
     if "no reference counts" in PATCHES:
         options["_nrt"] = not is_helper
-    if is_helper and "helpers optimised once" in PATCHES:
-        options["pipeline_class"] = _helper_compiler()
     dispatcher = numba.njit(**options)(function)
     dispatcher.compile = _collections_paused()(dispatcher.compile)
     if "one helper for all constants" in PATCHES:  # Numba would compile one for each. Inlining folds them anyway.
@@ -138,7 +107,6 @@ def compiled_helper(function: _Function) -> _Function:
     """As `compiled`, for a function that compiled code calls, and that neither makes an array nor returns one.
 
     Numba then does not count the references to its arrays. Each count is an atomic operation, slow in an inner loop.
-    It also compiles faster, but is slow when Python calls it.
     """
     return _dispatcher(function, is_helper=True)
 
