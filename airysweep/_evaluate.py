@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 
 from .pipeline.execution.recorder import record
 from .pipeline.physics.given import given_channels
+from .pipeline.physics.given_check import doubts
+from .pipeline.physics.scene_channel import Setup
 from .pipeline.physics.schemes import plugins
 from .pipeline.physics.scoring import score_scene
 from .scenes.files.definition import DEFAULT_SCHEMES
-from .scenes.flags import warning_text
+from .scenes.flags import Flag, joined_warnings
 from .scenes.model.scene import Scene
 from .scenes.sweep import Sweep, definition_of
 from .store.schema import CHECKSUMS, RESULTS, blank_results
@@ -40,8 +42,9 @@ def evaluate(
         The unit of lengths that a mapping gives without one, such as ``"m"`` or ``"lambda"``.
     channel : array_like, optional
         A measured or ray-traced matrix (users, elements), in place of the scene's own. It is on the scale of that
-        one: amplitude gains between antennas, under a `LinkBudget`. A wideband scene needs (users, elements, tones),
-        with an odd number of tones. The scene still gives the noise, and the positions at which beams are aimed.
+        one: amplitude gains between antennas, under a `LinkBudget`. A path of length r has the phase -kr. A wideband
+        scene needs (users, elements, tones). The scene still gives the noise, and the positions at which beams are
+        aimed. A matrix that fits them far better if it is conjugated, reordered or scaled gives a warning.
 
     Returns
     -------
@@ -63,11 +66,13 @@ def evaluate(
     resolved = next(iter(sweep))
     given = None if channel is None else given_channels(resolved, channel)
     result = score_scene(resolved, sweep.schemes, plugins.available(), given)
-    for flag in result.flags:
-        _log.warning("%s", warning_text(flag))
     link = result.link
     values = blank_results(1, len(sweep.schemes), len(link.channel))
     record(values, 0, result)
+    if given and (found := doubts(Setup.of(result.scene), link)):
+        values["warning_flags"][0], values["warning"][0] = Flag.GIVEN_CHANNEL, joined_warnings(found)
+    if values["warning"][0]:
+        _log.warning("%s", values["warning"][0])
     variables = {
         name: (v.dims[1:], values[name][0], v.attributes())
         for name, v in RESULTS.items()

@@ -3,8 +3,9 @@
 import contextlib
 import importlib.util
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from .scenes.errors import InputError
 from .scenes.paths import local_path
@@ -40,3 +41,11 @@ def output_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+def write_mat(file: Path, arrays: Mapping[str, Any]) -> None:
+    """Whole numbers become doubles, since MATLAB rounds any product with an integer to an integer."""
+    import scipy.io  # slow to import
+
+    doubles = {name: values.astype(float) if values.dtype.kind in "iu" else values for name, values in arrays.items()}
+    scipy.io.savemat(file, doubles, oned_as="column")

@@ -1,10 +1,12 @@
 """The reasons why a scene's results may be inaccurate. Code and stores hold flags; the sentences are for people."""
 
 import enum
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 MOST_LEFT_OUT = 0.01  # the model of a lossy wall is itself good to about this
 ROUGH = 0.3  # an approximate model is flagged above this error, which can change a user's power by 3 dB
+MOST_AIR_LOSS_DB = 1.0
 ACCURACY_2D, ACCURACY_3D = 1e-4, 1e-3  # promised by `exact` for each row of H, relative to its norm
 
 
@@ -17,6 +19,9 @@ class Flag(enum.IntFlag):
     FFT_STEP = 8
     FFT_WINDOW = 16
     FFT_ERROR = 32
+    BLOCKER_REFLECTS = 64
+    AIR_ABSORBS = 128
+    GIVEN_CHANNEL = 256  # only from `evaluate`
 
 
 NO_FLAGS = Flag(0)
@@ -24,26 +29,38 @@ NO_FLAGS = Flag(0)
 
 class Meaning(NamedTuple):
     sentence: str
-    error: str = "channel_error"  # the result variable that says how large the effect is
+    error: str = ""  # the result variable that says how large the effect is
 
 
 MEANINGS = {
     Flag.PATHS_LEFT_OUT: Meaning(
-        f"the paths left out may be over {100 * MOST_LEFT_OUT:g} % of the channel; "
-        "raise room.reflections, and run into a new store"
+        "reflections of higher orders are left out; raise room.reflections, and run into a new store", "channel_error"
     ),
-    Flag.NOT_CONVERGED: Meaning(
-        f"the channel may be off by more than {ACCURACY_2D:g}, or {ACCURACY_3D:g} in 3-D; see channel_error"
+    Flag.NOT_CONVERGED: Meaning("the channel may be off, as its integrals did not converge", "channel_error"),
+    Flag.ROUGH_MATERIAL: Meaning("the model of a material or a thick body is rough here", "model_error"),
+    Flag.FFT_STEP: Meaning("the FFT step is over half a wavelength, so steep waves are lost", "channel_error"),
+    Flag.FFT_WINDOW: Meaning("the FFT window is too small for the scene: waves wrap round it", "channel_error"),
+    Flag.FFT_ERROR: Meaning("the FFT channel is far from the exact one", "channel_error"),
+    Flag.BLOCKER_REFLECTS: Meaning(
+        "a blocker's surface would reflect strongly to a user, but only the walls of a room reflect", "model_error"
     ),
-    Flag.ROUGH_MATERIAL: Meaning(
-        f"the model of a material may be off by more than {100 * ROUGH:g} % here; see model_error", "model_error"
+    Flag.AIR_ABSORBS: Meaning(
+        f"real air would take over {MOST_AIR_LOSS_DB:g} dB on the way to a user (ITU-R P.676), but ours takes nothing"
     ),
-    Flag.FFT_STEP: Meaning("the FFT step is over half a wavelength, so steep waves are lost"),
-    Flag.FFT_WINDOW: Meaning("the FFT window is too small for the scene: waves wrap round it"),
-    Flag.FFT_ERROR: Meaning(f"the FFT channel is more than {100 * ROUGH:g} % from the exact one; see channel_error"),
+    Flag.GIVEN_CHANNEL: Meaning("the given channel does not fit the scene"),
 }
 
 
-def warning_text(flags: Flag) -> str:
-    """The sentences of all the flags, in one line."""
-    return ". Also, ".join(MEANINGS[flag].sentence for flag in flags) if flags else ""
+def percent(share: float) -> str:
+    """With two digits, such as "0.015 %" or "4,200 %"."""
+    return f"{float(f'{100 * share:.2g}'):,.12g} %"
+
+
+def joined_warnings(sentences: Iterable[str]) -> str:
+    return ". Also, ".join(sentences)
+
+
+def warning_text(flags: Flag, errors: Mapping[str, float]) -> str:
+    """The sentences of all the flags, in one line. `errors` are the scene's, by the names of their variables."""
+    meanings = (MEANINGS[flag] for flag in flags)
+    return joined_warnings(f"{text} ({name}: {percent(errors[name])})" if name else text for text, name in meanings)

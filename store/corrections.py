@@ -3,6 +3,7 @@
 A rule describes one change in the past. So it has its own copy of each threshold, and does not follow later tuning.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 
@@ -10,11 +11,12 @@ import numpy as np
 
 from ..scenes.model.blockers import BLOCKER_KINDS, Strip, edges
 from ..scenes.model.columns import Fields, entries
+from ..scenes.model.motion import still_table
 from ..scenes.model.table import Column, SceneTable
 from ..scenes.units import SPEED_OF_LIGHT
 from .header import Header
 from .markers import Mask, Reader
-from .schema import CELL_PENDING
+from .schema import CELL_DONE, CELL_PENDING
 
 _SETTLED = 3e-5  # above this channel_error, revision 1 had not converged and could understate its error
 _ERROR_REACH = 4  # standard deviations by which a believed position may differ
@@ -95,7 +97,57 @@ def _revision_2(table: SceneTable, schemes: Sequence[str], stored: Reader) -> Ma
     return np.column_stack([(channel & (name != "unblocked")) | searches.get(name, False) for name in schemes])
 
 
-_CORRECTIONS = {2: _revision_2}  # by the revision that made them
+def _regrouped_blockers(table: SceneTable, stored: Reader) -> Mask:
+    """Blockers that may touch are now merged. With several, an integral that overflowed could count as exact."""
+    blockers = [Fields(table.columns, path) for path in entries(table, "blockers")]
+    changed = np.zeros(table.size, bool)
+    for a, b in itertools.combinations(blockers, 2):
+        a_back, b_back = (each.z + np.nan_to_num(each.thickness) for each in (a, b))
+        touch = ((a.z < b_back + 1e-6) & (b.z < a_back + 1e-6)) | (np.abs(a.vz) > 0) | (np.abs(b.vz) > 0)
+        merged = (a.thickness > 0) | (b.thickness > 0) | ((a.kind == "opening") & (b.kind == "opening"))
+        changed |= np.isfinite(a.z + b.z) & ((touch & merged) | (stored("channel_error") == 0))
+    return changed
+
+
+def _changed_walls(table: SceneTable) -> Mask:
+    """Upright walls now split a sloping path into TE and TM. One fit serves all tones, and floorboard has new ones."""
+    scene, changed = Fields(table.columns, ""), np.zeros(table.size, bool)
+    has_tones = Fields(table.columns, "wideband").bandwidth > 0
+    for name in ("left", "right", "back", "floor", "ceiling"):
+        material = Fields(table.columns, f"room.{name}").material
+        slopes = (Fields(table.columns, "array").rows > 0) & (name not in ("floor", "ceiling"))
+        new_fit = (has_tones & (scene.frequency > 66e9)) | ((material == "floorboard") & (scene.frequency >= 220e9))
+        changed |= material.astype(bool) & (material != "metal") & (slopes | new_fit)
+    return changed
+
+
+def _air_may_absorb(table: SceneTable) -> Mask:
+    """Such a scene may now get a warning. Air takes under 0.4 dB/km up to 50 GHz, and under 40 dB/km up to 350 GHz."""
+    highest = table.columns["frequency"] + table.or_zero("wideband.bandwidth") / 2
+    safe = np.select(
+        [highest <= 50e9, highest <= 350e9, highest - table.or_zero("wideband.bandwidth") <= 1e12],
+        [2500.0, 25.0, 0.0],
+        np.inf,
+    )
+    far = np.zeros(table.size, bool)
+    for user in (Fields(still_table(table).columns, path) for path in entries(table, "users")):
+        far |= np.hypot(np.hypot(user.x, user.z), np.nan_to_num(user.y - Fields(table.columns, "array").y)) > safe
+    return far
+
+
+def _revision_3(table: SceneTable, schemes: Sequence[str], stored: Reader) -> Mask:
+    """The estimates of the errors were too small behind a blocker in a room, and beside a blocker of a material."""
+    has_blocker, has_material = Fields(table.columns, "blockers.0").z > 0, np.zeros(table.size, bool)
+    for path in entries(table, "blockers"):
+        has_material |= Fields(table.columns, path).material.astype(bool)
+    in_room = has_blocker & (Fields(table.columns, "room").reflections >= 0)
+    blocked = in_room | has_material | _regrouped_blockers(table, stored)
+    every = _changed_walls(table) | _air_may_absorb(table)
+    marks = np.column_stack([every | (blocked & (name != "unblocked")) for name in schemes])
+    return marks | (np.isin(schemes, ["caustic"]) & (stored("scheme_status") == CELL_DONE))
+
+
+_CORRECTIONS = {2: _revision_2, 3: _revision_3}  # by the revision that made them
 
 
 def outdated_cells(table: SceneTable, header: Header, schemes: Sequence[str], stored: Reader) -> Mask:

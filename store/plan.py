@@ -117,7 +117,7 @@ def plan_store(path: Path, sweep: Definition, plugins: Mapping[str, str], overwr
         swept |= set(old.variables)
         schemes = tuple(dict.fromkeys([*old.sweep.schemes, *schemes]))
         for name in plugins.keys() & old.sweep.plugins.keys() & set(sweep.schemes):
-            if plugins[name] != old.sweep.plugins[name]:
+            if not plugins[name].startswith(old.sweep.plugins[name]):
                 _log.warning("the code of %r has changed; its stored rows stay. Rename it to compare.", name)
         plugins = dict(old.sweep.plugins) | {name: plugins[name] for name in sweep.schemes if name in plugins}
 

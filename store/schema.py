@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 FORMAT = "airysweep"
 FORMAT_VERSION = 3
-MODEL_REVISION = 2  # raised when a correction changes results; corrections.py says which
+MODEL_REVISION = 3  # raised when a correction changes results; corrections.py says which
 BLOCK = 16_384  # scenes in a chunk
 
 PENDING, DONE, FAILED = "pending", "done", "failed"

@@ -11,7 +11,7 @@ from .arrays import chunk_file
 from .files import write_durably, writing
 from .markers import record_commit
 from .plan import Plan
-from .schema import BLOCK, DONE, FAILED, RESULTS, Values, blank, rows_of
+from .schema import BLOCK, CELL_PENDING, DONE, FAILED, RESULTS, Values, blank, rows_of
 from .survey import read_rows
 
 
@@ -64,13 +64,17 @@ class Writer:
 
     def add(self, rows: NDArray[np.int64], schemes: Sequence[int], values: Values) -> None:
         """Results for some scenes and schemes; a text variable that is all empty may be left out."""
-        failed = values["error"] != "" if "error" in values else np.zeros(len(rows), bool)
-        if failed.any():
-            self.fail(rows[failed], values["error"][failed])
-            rows, values = rows[~failed], {name: array[~failed] for name, array in values.items()}
-        empty, done = (np.full(len(rows), text, object) for text in ("", DONE))
+        empty = np.full(len(rows), "", object)
         texts = {"error": empty, "warning": empty, "note": np.broadcast_to(empty[:, None], (len(rows), len(schemes)))}
-        self._set(rows, schemes, {**texts, **values, "status": done})
+        values = texts | values
+        if (failed := values["error"] != "").any():
+            self.fail(rows[failed], values["error"][failed])
+            for column, scheme in enumerate(schemes):  # a scheme that failed keeps any earlier value
+                own = failed & (values["scheme_status"][:, column] != CELL_PENDING)
+                cells = {name: each[own][:, [column]] if each.ndim > 1 else each[own] for name, each in values.items()}
+                self._set(rows[own], [scheme], cells)
+            rows, values = rows[~failed], {name: array[~failed] for name, array in values.items()}
+        self._set(rows, schemes, values | {"status": np.full(len(rows), DONE, object)})
 
     def fail(self, rows: NDArray[np.int64], reasons: NDArray[Any]) -> None:
         self._set(rows, (), {"error": reasons, "status": np.full(len(rows), FAILED, object)})

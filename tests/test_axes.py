@@ -72,7 +72,7 @@ def test_random_draws(method):
         ({"grid": {"users.0.x": {"from": 0, "to": 1, "step": -1}}}, "leads away"),
         ({"grid": {"users.0.x": {"from": -1, "to": 1, "count": 3, "scale": "log"}}}, "cross zero"),
         ({"grid": {"blockers.0.edge": [1]}}, "not in this scene"),
-        ({"random": {"count": 99, "users.0.z": {"normal": [0.1, 1]}}}, r"\(scene \d+\).*in front"),
+        ({"random": {"count": 99, "eta": {"normal": [0.1, 1]}}}, r"\(scene \d+\).*below the least"),
     ],
 )
 def test_axes_that_make_no_sense(keys, words):
@@ -111,7 +111,7 @@ def test_tables_as_spreadsheets_save_them(text, encoding):
         ("1.5", "n/a", r"t.csv, line 3, column 'users.0.x'.*finite number"),
         ("1.5", "1,5", r"t.csv, line 3.*decimal comma"),
         ("1.5", '"1,500"', r"t.csv, line 3.*could be 1500 or 1.500"),
-        (",4", ",-4", r"t.csv, line 3.*in front"),
+        (",4", ",4e9", r"t.csv, line 3.*over the limit"),
         ("007", "Total", r"t.csv, line 3.*would be run as a scene"),
         ("users.0.z", "user.0.z", r"t.csv, line 1.*did you mean 'users'"),
         ("users.0.z", "users.0.x", r"t.csv, line 1.*repeated"),

@@ -33,7 +33,7 @@ def book(run, tmp_path_factory):
         ({"blockers": [USER]}, "blockers.0: expected KnifeEdge or .*, got User"),
         ({"blockers": [Strip]}, "blockers.0: got the class Strip"),
         ({"users": []}, "a scene needs users"),
-        ({"users": [User(x=0, z=-1)]}, "users.0.z: .* must be above 0"),
+        ({"users": [User(x=0, z=-1)]}, "users.0.z: .* is not in front of the array"),
         ({"users": [User(x=math.nan, z=1)]}, "users.0.x: expected a finite number"),
         ({"users": [Plane(z=1)]}, "users.0: expected User, got Plane"),
         ({"users": np.array([[0.0, 3.0]])}, "users.0: expected keys with values"),

@@ -6,7 +6,7 @@ import pytest
 from helpers import EDGE, PRINCIPAL, WAVELENGTH, channel, evaluate, row_error
 
 import airysweep
-from airysweep.scenes.model.materials import MATERIALS, known_bands, permittivity
+from airysweep.scenes.model.materials import MATERIALS, fit_for, known_bands
 
 ONE = {"array": {"elements": 1}}
 X = (np.arange(8) - 3.5) * 0.49
@@ -130,9 +130,9 @@ def test_a_slab_against_its_whole_angular_spectrum(degrees, mm, polarization):
     assert abs(ours / true - 1) == pytest.approx(float(estimate), rel=0.3)
 
 
-def test_a_path_through_the_side_of_a_clear_body_has_a_warning():
-    result = evaluate(ONE, ["focusing"], users=[{"x": 50, "z": 100}], blockers=[body(24, 26, 25, 75, material="wood")])
-    assert result.model_error > 0.3 and "see model_error" in result.warning.item()
+def test_a_path_through_the_corner_of_a_clear_body_has_a_warning():
+    result = evaluate(ONE, ["focusing"], users=[{"x": 50, "z": 100}], blockers=[body(22, 60, 25, 50, material="wood")])
+    assert result.model_error > 0.3 and "is rough here (model_error: " in result.warning.item()
 
 
 def test_a_pane_with_an_edge_is_close_to_a_mask_of_its_transmission():
@@ -174,7 +174,7 @@ def test_equal_panes_side_by_side_are_one():
     ],
 )
 def test_the_first_band_that_holds_the_frequency_is_used(material, ghz, real, conductivity):
-    assert permittivity(material, ghz * 1e9) == pytest.approx(real - 17.975j * conductivity / ghz, rel=1e-5)
+    assert fit_for(material, ghz * 1e9).at(ghz * 1e9) == pytest.approx(real - 17.975j * conductivity / ghz, rel=1e-5)
 
 
 @pytest.mark.parametrize("material", [name for name in MATERIALS if name != "metal"])

@@ -28,7 +28,7 @@ def layout():
 @pytest.fixture(scope="module")
 def sizes(layout):
     """By (target, *vertices)."""
-    path, materials, found = stationary.new_path(2), np.empty((len(layout.boxes), 2), np.int64), {}
+    path, found = stationary.new_path(layout, 2), {}
     for t, target in enumerate(TARGETS):
         before = np.flatnonzero(layout.vertices[:, 2] < target[2]).tolist()
         pairs = [(a, b) for a, b in itertools.combinations(before, 2) if layout.vertices[a, 2] < layout.vertices[b, 2]]
@@ -36,8 +36,8 @@ def sizes(layout):
             n = len(chain) + 2
             stationary.lay_path(path, layout, SOURCE, np.array(chain), n, target)
             stationary.tighten(path, n, stationary.EXACT)
-            steps, count = masks.mask_factor(path, n, layout.boxes, materials)
-            weight = steps * masks.angle_factor(path, n, layout, materials, count)
+            steps, count = masks.mask_factor(path, n, layout.boxes)
+            weight = steps * masks.angle_factor(path, n, layout, count)
             found[t, *chain] = abs(weight) * stationary.chain_size(path, n)
     return found
 

@@ -99,7 +99,6 @@ def test_every_scheme_scores_a_given_channel():
         ({}, np.where(np.arange(128).reshape(2, 64) == 70, np.nan, 1), "user 1 and element 6 is NaN"),
         ({}, "H", "expected an array of numbers"),
         ({"wideband": BAND}, np.ones((2, 64)), r"\(2, 64, 3\)"),
-        ({"wideband": BAND | {"tones": 2}}, np.ones((2, 64, 2)), "must be odd"),
         ({"uncertainty": {"user": 1}}, np.ones((2, 64)), "cannot be used with uncertainty"),
         ({"beam_age": "1 ms"}, np.ones((2, 64)), "cannot be used with beam_age"),
     ],

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.io
 from helpers import PRINCIPAL, WAVELENGTH, evaluate, rates, resolved, small_sweep
@@ -164,3 +165,38 @@ def test_a_selection_of_users_gives_the_beams_of_all(study):
     dataset = airysweep.open_results(study("range")).isel(scene=[3])
     whole, selected = (Codebook.from_results(each).lookup({}) for each in (dataset, dataset.sel(user=0)))
     np.testing.assert_array_equal(selected.weights, whole.weights)
+
+
+def test_things_that_move_are_looked_up_where_they_stand(run, caplog):
+    scene = {"snr_db": 20, "users": [{"x": 0, "z": 3, "vx": "1 m/s"}], "time": "0.5 s"}
+    grid = {"users.0.x": {"from": -1, "to": 1, "count": 21}}
+    Codebook.from_results(run({"scene": scene, "length_unit": "m", "schemes": ["focusing"], "grid": grid})).save(
+        "b.csv"
+    )
+    book, user = Codebook.load("b.csv"), airysweep.User(x=0, z=3, vx=1)
+    for asked, place in (
+        (airysweep.Scene(users=[user], snr_db=20, time=0), 0),
+        (airysweep.Scene(users=[user], snr_db=20, time=0.7, beam_age=0.4), 0.3),
+        (airysweep.Scene(users=[airysweep.User(x=0.2, z=3)], snr_db=20), 0.2),
+        ({"users.0.x": 0.1}, 0.1),
+        ({"users.0.x": 0.1, "time": "0.5 s"}, 0.6),
+    ):
+        row = airysweep.evaluate({"users": [{"x": place, "z": 3}]}, ["focusing"], length_unit="m").channel.values
+        assert abs(row @ book.lookup(asked).weights).item() > 0.999 * np.linalg.norm(row)
+    assert not caplog.text
+    pd.read_csv("b.csv").drop(columns=["time", "beam_age"]).to_csv("old.csv", index=False)
+    Codebook.load("old.csv")
+    assert "has velocities but no time" in caplog.text
+
+
+def test_mat_files_hold_doubles_and_version_7_3_gets_advice(book, cli, study):
+    book.save("b.mat")
+    assert cli("channels", study("range"), "--out", "c.mat").code == 0
+    for name, count in (("b.mat", "scene"), ("c.mat", "array_elements")):
+        arrays = scipy.io.loadmat(name)
+        assert count in arrays and not [
+            key for key, each in arrays.items() if key[0] != "_" and each.dtype.kind in "iu"
+        ]
+    Path("new.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(512))
+    with pytest.raises(AirysweepError, match="with the option -v7"):
+        Codebook.load("new.mat")

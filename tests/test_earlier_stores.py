@@ -1,10 +1,12 @@
 """Stores written by earlier releases. The archives are never rebuilt."""
 
+import io
 import json
 import tarfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import zarr
 from helpers import ROOT, small_sweep, snapshot, write_sweep
@@ -24,37 +26,58 @@ def unpack(name):
     return airysweep.open_results("store.zarr")
 
 
+def assert_opens_whole(cli):
+    """`outdated` grows with each correction. Everything else reads as its release printed it."""
+    printed = cli("query", "store.zarr", "--format", "csv", "--columns", *Path("columns.txt").read_text().split()).out
+    expected = Path("expected.csv").read_text().replace("café,1.0,", "café,1,")  # a whole-number label
+    ours, theirs = (pd.read_csv(io.StringIO(text), dtype=str) for text in (printed, expected))
+    pd.testing.assert_frame_equal(*(frame.drop(columns="outdated", errors="ignore") for frame in (ours, theirs)))
+
+
+def assert_keeps_what_is_not_outdated(before, after):
+    current = before.outdated == 0
+    for name in RESULTS.keys() - CHECKSUMS:
+        kept = current if "scheme" in RESULTS[name].dims else current.all("scheme")
+        kept = kept & (before.status == "done")
+        assert after[name][: before.sizes["scene"]].where(kept).equals(before[name].where(kept)), name
+
+
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_store_of_each_format_opens_whole_and_extends(version, cli):
     before, files = unpack(f"store-v{version}"), snapshot("store.zarr")
     assert StoredSweep.from_json(before.attrs["sweep"]).to_json() == before.attrs["sweep"]
-    printed = cli("query", "store.zarr", "--format", "csv", "--columns", *Path("columns.txt").read_text().split())
-    assert printed.out == Path("expected.csv").read_text().replace("café,1.0,", "café,1,")  # a whole-number label
-    assert "4 scenes, 0 to compute" in cli("run", "sweep.yaml", "--out", "store.zarr").err
+    assert_opens_whole(cli)
     assert snapshot("store.zarr") == files
+    outdated = int(before.outdated.any("scheme").sum())
+    assert f"4 scenes, {outdated} to compute" in cli("run", "sweep.yaml", "--out", "store.zarr").err
+    assert (snapshot("store.zarr") == files) == (outdated == 0)
     assert cli("run", write_sweep("s.yaml", small_sweep([-9])), "--out", "store.zarr").code == 0
     after = airysweep.open_results("store.zarr")
-    assert after.attrs["format_version"] == FORMAT_VERSION
-    assert all(after[name][:4].equals(before[name]) for name in RESULTS.keys() - CHECKSUMS)
+    assert after.attrs["format_version"] == FORMAT_VERSION and not after.outdated.any()
+    assert_keeps_what_is_not_outdated(before, after)
 
 
 def test_rooms_panels_training_motion_and_drops_of_format_2_open_resume_and_extend(cli):
     """The run that wrote the store was stopped before its last scene."""
     before = unpack("store-v2-rooms")
-    columns = Path("columns.txt").read_text().split()
-    assert cli("query", "store.zarr", "--format", "csv", "--columns", *columns).out == Path("expected.csv").read_text()
+    assert_opens_whole(cli)
     flags = dict(zip(before.case.values, before.warning_flags.values.tolist(), strict=True))
     warned = {"corridor": Flag.PATHS_LEFT_OUT, "small window": Flag.FFT_WINDOW, "through a side": Flag.ROUGH_MATERIAL}
     assert {case: each for case, each in flags.items() if each} == warned
     before.to_zarr("copy.zarr", consolidated=False)
     assert airysweep.open_results("copy.zarr").status.equals(before.status)
 
-    assert "14 scenes, 1 to compute" in cli("run", "sweep.yaml", "--out", "store.zarr").err
+    corrected = {"corridor", "panel in a room", "through a side", "two doors", "two halves", "two fits"}
+    assert set(before.case.values[before.outdated.sel(scheme="airy") == 1]) == corrected
+    assert (
+        f"14 scenes, {1 + before.outdated.any('scheme').sum().item()} to compute"
+        in cli("run", "sweep.yaml", "--out", "store.zarr").err
+    )
     Path("sweep.yaml").write_text(Path("sweep.yaml").read_text() + "  - {labels.case: new, array.rows: 2}\n")
     assert "15 scenes, 1 to compute" in cli("run", "sweep.yaml", "--out", "store.zarr").err
     after = airysweep.open_results("store.zarr")
     assert after.attrs["format_version"] == FORMAT_VERSION and (after.status == "done").all()
-    assert all(after[name][:13].equals(before[name][:13]) for name in RESULTS.keys() - CHECKSUMS)
+    assert_keeps_what_is_not_outdated(before, after)
     for number, scene in enumerate(airysweep.Sweep.load("sweep.yaml")):
         if after.case[number] != "inside":
             fresh = airysweep.evaluate(scene, after.scheme.values.tolist())
@@ -66,7 +89,7 @@ OUTDATED = {  # of focusing, airy and unblocked
     "thick edge": [0, 0, 0],
     "thick strip": [1, 1, 0],
     "material": [1, 1, 0],
-    "material behind": [0, 0, 0],
+    "material behind": [1, 1, 0],
     "thin sheet": [1, 1, 0],
     "near": [0, 1, 0],
     "wraps": [1, 1, 0],
@@ -79,11 +102,11 @@ def test_corrected_scenes_are_reported_and_computed_again(cli):
     assert dict(zip(before.case.values, before.outdated.values.tolist(), strict=True)) == OUTDATED
     for command in ("status", "summary"):
         _, out, err = cli(command, "store.zarr", "--format", "json")
-        assert json.loads(out)[0]["outdated"] == 5 and "5 scene(s) are outdated, first scene 2" in err
+        assert json.loads(out)[0]["outdated"] == 6 and "6 scene(s) are outdated, first scene 2" in err
     more = Path("sweep.yaml").read_text() + "  - {labels.case: new, blockers: [{kind: plane, z: 9, material: metal}]}\n"
     Path("sweep.yaml").write_text(more)
     code, out, err = cli("run", "sweep.yaml", "--out", "store.zarr")
-    assert code == 0 and "9 scenes, 6 to compute" in err and "5 outdated scene(s) are computed again" in err
+    assert code == 0 and "9 scenes, 7 to compute" in err and "6 outdated scene(s) are computed again" in err
     after, kept = airysweep.open_results("store.zarr"), before.outdated == 0
     assert "outdated" not in out and not after.outdated.any() and set(after.label_outdated.values) == {"maybe"}
     for name in (
@@ -118,8 +141,8 @@ def test_a_value_that_is_missing_from_format_1_is_noticed(cli, name):
     before = unpack("store-v1")
     zarr.open_array(f"store.zarr/{name}", mode="r+").with_config({"write_empty_chunks": True})[0] = np.nan
     assert airysweep.open_results("store.zarr").status.values.tolist() == ["pending", "done", "done", "done"]
-    assert "4 scenes, 1 to compute" in cli("run", "sweep.yaml", "--out", "store.zarr").err
-    np.testing.assert_allclose(airysweep.open_results("store.zarr")[name], before[name], rtol=1e-6)
+    assert "1 scene(s) in store.zarr are marked as done but lack" in cli("run", "sweep.yaml", "--out", "store.zarr").err
+    np.testing.assert_allclose(airysweep.open_results("store.zarr")[name][0], before[name][0], rtol=1e-6)
 
 
 def test_copies_of_a_format_1_store_keep_its_outdated_marks():

@@ -10,6 +10,7 @@ from plain_3d import elements_of, kernel, plain_channel
 
 import airysweep
 from airysweep.pipeline.physics.propagation.exact_3d import solver
+from airysweep.scenes.flags import Flag
 from airysweep.scenes.model.validity import invalid_reasons
 from airysweep.scenes.sweep import definition_of
 
@@ -88,7 +89,7 @@ def test_babinet(seed):
 
 
 def swapped(scene):
-    """x and y change places, and with them the polarisation. The array is at y = 0."""
+    """x and y change places, and with them the polarisation, which is exact only for metal. The array is at y = 0."""
     blockers = [
         each
         | {"center": (each["bottom"] + each["top"]) / 2, "width": each["top"] - each["bottom"]}
@@ -105,7 +106,7 @@ def swapped(scene):
     }
 
 
-@pytest.mark.parametrize("room", [{}, {"floor": {"at": -40} | CONCRETE, "right": {"at": 50} | METAL}])
+@pytest.mark.parametrize("room", [{}, {"floor": {"at": -40} | METAL, "right": {"at": 50} | METAL}])
 @pytest.mark.parametrize("thickness", [0, 12])
 def test_swapping_x_and_y(room, thickness):
     body = {"kind": "strip", "z": 60, "center": 5, "width": 20, "bottom": -15, "top": 4, "thickness": thickness}
@@ -174,7 +175,10 @@ def test_too_many_chains_give_a_warning_that_holds(monkeypatch):
     whole = channel(PERSON, blockers=people)
     monkeypatch.setattr(solver, "_MOST_CHAINS", 40)
     result = evaluate(PERSON, ["focusing"], blockers=people)
-    assert 1e-3 < row_error(result.channel.values, whole) < result.channel_error and "0.001" in result.warning.item()
+    assert (
+        1e-3 < row_error(result.channel.values, whole) < result.channel_error
+        and result.warning_flags == Flag.NOT_CONVERGED
+    )
 
 
 def test_a_closed_wall_passes_nothing():

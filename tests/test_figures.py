@@ -163,3 +163,19 @@ def test_a_picture_warns_if_its_rate_is_not_the_stored_one(room, caplog):
     airysweep.plot_field(changed, 8, show="beams")
     [message] = caplog.messages
     assert message.startswith("airy gives another rate") and "0.002 bit/s/Hz in scene 8" in message
+
+
+def test_a_long_map_fills_its_figure_and_marks_the_scenes_with_a_warning(run):
+    scene = {"snr_db": 20, "frequency": "380 GHz", "users": [{"x": 0, "z": 3}], "array.elements": 8}
+    grid = {"users.0.z": [2, 3, 4, 5], "users.0.x": [-0.4, -0.2, 0, 0.2]}
+    figure = airysweep.plot_sweep(run({"length_unit": "m", "scene": scene, "grid": grid, "schemes": ["focusing"]}))
+    figure.draw_without_rendering()
+    box, [dots] = (
+        figure.axes[0].get_position(),
+        [line for line in figure.axes[0].lines if "warning" in line.get_label()],
+    )
+    assert box.width * box.height > 0.3 and figure.get_figwidth() > 7
+    assert (
+        sorted(dots.get_xdata()) == [4] * 4 + [5] * 4 and figure.legends[0].get_texts()[0].get_text() == "warning (8)"
+    )
+    pyplot.close(figure)

@@ -47,7 +47,13 @@ def test_the_propagation_knows_a_world_but_no_scene_and_no_scheme():
     )
     ours = {name for name in used if name.partition(".")[0] in LAYERS and not name.startswith(f"{PHYSICS}.propagation")}
     plain = {f"{PHYSICS}.{name}" for name in ("world", "channel", "compiling", "geometry", "beams")}
-    assert ours == plain | {"pipeline.arrays", "scenes.units", "scenes.flags", "scenes.model.materials"}
+    assert ours == plain | {
+        "pipeline.arrays",
+        "scenes.units",
+        "scenes.flags",
+        "scenes.errors",
+        "scenes.model.materials",
+    }
     assert "airysweep.scenes.model.scene" not in loaded_by(f"import airysweep.{PHYSICS}.propagation")
 
 

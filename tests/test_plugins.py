@@ -71,7 +71,9 @@ def fragile(scene, channel):
     assert (code, row["failed"], row["pending"]) == (1, 1, 0) and words in err
     assert sum(row[name] for name in ("advantage", "equivalent", "outage", "failure")) == 19
     failed = airysweep.query(
-        airysweep.open_results("x.zarr"), "status == failed", ["scene", "outcome", "error", "sum_rate"]
+        airysweep.open_results("x.zarr"),
+        "status == failed and scheme == fragile",
+        ["scene", "outcome", "error", "sum_rate"],
     )
     assert set(failed.scene) == {15} and set(failed.outcome) == {"failed"} and failed.sum_rate.isna().all()
     assert words in cli("status", "x.zarr").out
@@ -120,7 +122,9 @@ def broken(scene, channel):
     command = ["run", sweep, "--out", "x.zarr", "--plugin", "p.py", "--scheduler", client.scheduler.address]
     with log.open("w") as file, started("airysweep", *command, stderr=file) as process:
         try:
-            wait_for(lambda: "failed: LinAlgError: Singular matrix (p.py, line 3)" in log.read_text(), "the failure")
+            wait_for(
+                lambda: "failed: broken: LinAlgError: Singular matrix (p.py, line 3)" in log.read_text(), "the failure"
+            )
             assert process.poll() is None
         finally:
             Path("gate").touch()
@@ -134,3 +138,60 @@ def test_a_plugin_file_may_be_named_from_the_home_folder(monkeypatch, tmp_path):
     monkeypatch.setattr("sys.path", sys.path.copy())
     plugins.load_plugin("~/mine.py")
     assert list(plugins.REGISTERED) == ["mine"]
+
+
+EDITED = """
+import numpy as np
+import airysweep
+
+SIGN, TABLE, UNUSED = -1, np.array([1.0, 2.0]), 5
+
+class Taper:
+    size = 1.0
+
+def scale():
+    return 3 * Taper.size
+
+@airysweep.register_scheme("mine")
+def mine(scene, channel):
+    return scale() * TABLE[0] * np.exp(SIGN * 1j * np.angle(channel)).T
+"""
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "warns"),
+    [
+        ("= -1,", "= +1,", True),
+        ("2.0]", "2.5]", True),
+        ("3 * Taper", "4 * Taper", True),
+        ("size = 1.0", "size = 2.0", True),
+        ("]), 5", "]), 6  # a comment", False),
+    ],
+)
+def test_an_edit_of_a_constant_or_a_helper_is_noticed(cli, old, new, warns):
+    for code, places in ((EDITED, [-5]), (EDITED.replace(old, new) + "\n", [-5, -4])):
+        plugins.REGISTERED.clear()
+        Path("mine.py").write_text(code)
+        sweep = write_sweep("s.yaml", small_sweep(places, schemes=["mine"]))
+        printed = cli("run", sweep, "--plugin", "mine.py", "--out", "x.zarr")
+    assert printed.code == 0 and ("the code of 'mine' has changed" in printed.err) == warns
+
+
+def test_an_error_in_one_scheme_leaves_the_results_of_the_others(run, cli, output):
+    def broken(scene, channel):
+        return channel.conj().T * (1 / (scene.users[0].x > -0.05))
+
+    airysweep.register_scheme("mine", broken)
+    results = run(small_sweep([-5, -4], schemes=["focusing", "mine", "airy"]))
+    assert results.status.values.tolist() == ["failed", "done"] and results.error.values[0].startswith("mine: ZeroDiv")
+    assert results.scheme_status.values.tolist() == [[1, 0, 1], [1, 1, 1]]
+    assert (
+        results.sum_rate[0, [0, 2]].values.tolist()
+        == evaluate(PRINCIPAL, ["focusing", "airy"]).sum_rate.values.tolist()
+    )
+    [outcomes] = json.loads(output("summary", "x.zarr", "--format", "json"))
+    by_scheme = json.loads(output("summary", "x.zarr", "--format", "json", "--table", "schemes"))
+    assert (outcomes["advantage"], outcomes["failed"], [row["failed"] for row in by_scheme]) == (2, 0, [0, 1, 0])
+    airysweep.register_scheme("mine", lambda scene, channel: channel.conj().T)
+    after = run(small_sweep([-5, -4], schemes=["focusing", "mine", "airy"]))
+    assert (after.status == "done").all() and after.sum_rate[:, [0, 2]].equals(results.sum_rate[:, [0, 2]])

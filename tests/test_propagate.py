@@ -15,6 +15,7 @@ from airysweep.pipeline.physics.scene_channel import Setup, world_of
 from airysweep.pipeline.physics.world import Boundary, Box, Terminal, World
 from airysweep.scenes.flags import MEANINGS, Flag
 from airysweep.scenes.model.fields import MEMBERS, role_of
+from airysweep.scenes.model.materials import CONDUCTOR
 from airysweep.scenes.model.spec import Role
 
 ARRAY = Terminal(np.outer(np.arange(64) - 31.5, [0.49 * WAVELENGTH, 0, 0]), spacing=0.49 * WAVELENGTH)
@@ -30,7 +31,7 @@ def test_a_world_gives_the_channel_of_its_scene():
 
 @pytest.mark.parametrize("dimensions", [2, 3])
 def test_the_paths_are_the_images_and_the_edges(dimensions):
-    world = World(dimensions, [SCREEN], {"right": Boundary(1.0, "metal")}, reflections=1)
+    world = World(dimensions, [SCREEN], {"right": Boundary(1.0, CONDUCTOR)}, reflections=1)
     found = propagate(world, ARRAY, USERS, 28e9)
     (x, _, z), edge = USERS.positions[0], (0, 0, SCREEN.front)
     np.testing.assert_allclose(found.paths.reflected(0), [(2 - x, 0, z)], atol=1e-9)

@@ -7,6 +7,7 @@ from helpers import EDGE, PRINCIPAL, WAVELENGTH, channel, evaluate, random_scene
 
 import airysweep
 from airysweep.pipeline.physics.belief import believed_scene
+from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
 from airysweep.pipeline.physics.schemes.wmmse import wmmse_step
 from airysweep.pipeline.physics.trajectories import parabola
 
@@ -186,3 +187,28 @@ def campaign_rates():
 def test_a_scheme_improves_on_the_one_that_it_contains(campaign_rates, scheme, contained, least_rows):
     """A scheme keeps its rival's beams if they are better, so a broken search would still tie."""
     assert sum(each[scheme] - each[contained] > 0.05 for each in campaign_rates) >= least_rows
+
+
+def test_a_caustic_that_cannot_reach_its_user_does_not_apply():
+    scene = {"frequency": 140e9, "array": {"elements": 512}, "snr_db": 25, "users": [{"x": -0.02, "z": 2}]}
+    result = airysweep.evaluate(
+        scene | {"blockers": [{"kind": "knife_edge", "z": 1, "edge": 0.1}]}, ["caustic"], length_unit="m"
+    )
+    assert np.isnan(result.sum_rate.item()) and "rays from outside the array" in result.note.item()
+
+
+@pytest.mark.slow
+def test_every_scheme_serves_64_users_in_a_room():
+    scene = {
+        "array": {"elements": 64, "spacing": 0.5},
+        "snr_db": 60,
+        "room": {"back": {"at": 90, "material": "concrete"}},
+    }
+    sines = (np.arange(64) - 31.5) / 32.5
+    scene["users"] = [{"x": 60 * sine, "z": 60 * np.sqrt(1 - sine**2)} for sine in sines]
+    result = evaluate(scene, list(BUILT_IN))
+    assert set(result.scheme.values[np.isnan(result.sum_rate)]) == {"caustic", "airy_closed_form", "airy_gaussian"}
+    assert (
+        result.sum_rate.sel(scheme=["focusing", "best_path", "airy_joint", "phase_only", "digital_zf"]).diff("scheme")
+        > -1e-9
+    ).all()

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 from cluster_tools import halfway, waiting_workers
-from helpers import assert_same_values, done_in, started, wait_for
+from helpers import assert_same_values, done_in, small_sweep, started, wait_for, write_sweep
 
 import airysweep
 from airysweep.pipeline.execution import slurm_jobs
@@ -99,6 +99,26 @@ def test_a_sweep_gives_the_local_result(finish):
     configure()
     assert "submitted SLURM job(s)" in finish("--cluster", "slurm", "--workers", 2).err
     assert all_jobs_end()
+
+
+SHOWS_SETTINGS = """
+import os, airysweep, dask.config
+
+@airysweep.register_scheme("settings")
+def settings(scene, channel):
+    keys = "distributed.worker.memory.target", "distributed.worker.profile.enabled"
+    raise ValueError([*map(dask.config.get, keys), os.environ["OWN_LINE"], os.environ.get("MALLOC_TRIM_THRESHOLD_")])
+"""
+
+
+def test_dask_settings_reach_the_workers(cli):
+    configure('job-script-prologue: ["export OWN_LINE=3"]')
+    with Path("dask_config.yaml").open("a") as file:
+        file.write("\ndistributed: {worker: {memory: {target: 0.31}}}")
+    Path("settings.py").write_text(SHOWS_SETTINGS)
+    sweep = write_sweep("s.yaml", small_sweep([-5], schemes=["settings"]))
+    cli("run", sweep, "--out", "x.zarr", "--cluster", "slurm", "--plugin", "settings.py")
+    assert "[0.31, False, '3', None]" in airysweep.open_results("x.zarr").error.item() and all_jobs_end()
 
 
 def test_jobs_are_released_even_after_kill_9():

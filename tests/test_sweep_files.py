@@ -8,6 +8,7 @@ import jsonschema
 import pytest
 from helpers import ROOT, WAVELENGTH
 
+import airysweep
 from airysweep import Sweep
 from airysweep.scenes.files.sources import study_files
 from airysweep.scenes.files.yaml_reader import read_yaml
@@ -191,3 +192,26 @@ def test_schemes_summary_and_length_unit_follow_every_include():
 def test_a_summary_stays_if_all_its_schemes_do(own, schemes, baseline):
     Path("s.yaml").write_text(f"include: search-quality\n{own}")
     assert assigned_definition("s.yaml", [f"schemes={schemes}"]).record.summary.baseline == baseline
+
+
+@pytest.mark.parametrize(
+    ("typed", "values"),
+    [
+        ("[0,25 m, 0,5 m]", None),
+        ("[1,500 mm]", None),
+        ("[0,5, 1,5]", None),
+        ("[0,05]", None),
+        ("[0,1,2]", [0, 1, 2]),
+        ("[0,1]", [0, 1]),
+        ("[0, 25 m]", [0, 25]),
+        ("[0 m,25 m]", [0, 25]),
+        ("[0,0.5, 1]", [0, 0.5, 1]),
+    ],
+)
+def test_a_decimal_comma_in_a_list(typed, values):
+    Path("s.yaml").write_text(f"length_unit: m\nscene: {{users: [{{x: 0, z: 3}}]}}\ngrid:\n  users.0.x: {typed}\n")
+    if values:
+        assert [scene.users[0].x for scene in airysweep.Sweep.load("s.yaml")] == values
+    else:
+        with pytest.raises(airysweep.AirysweepError, match=r"line 4: the comma in '\d,"):
+            airysweep.Sweep.load("s.yaml")

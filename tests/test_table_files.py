@@ -1,10 +1,13 @@
 """The `table` key: headings, encodings and workbooks; and labels on their way out."""
 
+import io
 import json
 import logging
+import re
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -212,3 +215,51 @@ def test_a_label_gets_a_font_that_has_it_or_a_warning(run, caplog, monkeypatch):
     assert [len(label.get_fontfamily()) for label in figure.axes[0].get_xticklabels()] == [1, 2, 1]
     assert "no installed font has the characters 廊走," in caplog.text
     pyplot.close(figure)
+
+
+@pytest.mark.parametrize(
+    ("shown", "hertz"),
+    [
+        ('0,," MHz"', 4e8),
+        ('0.0,,," GHz"', 4e8),
+        ('#,##0," kHz"', 4e8),
+        ('#,##0" Hz"', 4e8),
+        ('0,,"M"', 4e8),
+        ("0,,", None),
+    ],
+)
+def test_a_format_that_scales_its_number(shown, hertz):
+    book = openpyxl.Workbook()
+    book.active.append(["frequency"])
+    book.active.append([400_000_000])
+    book.active["A2"].number_format = shown
+    book.save("t.xlsx")
+    if hertz:
+        assert [scene.frequency for scene in airysweep.Sweep(**BASE, table="t.xlsx")] == [hertz]
+    else:
+        with pytest.raises(airysweep.AirysweepError, match="its format shows 400"):
+            airysweep.Sweep(**BASE, table="t.xlsx")
+
+
+def test_the_y_of_a_floor_plan_is_not_taken_for_a_height(caplog):
+    text = "Point,X (m),Y (m)\nA,-1.5,2\nB,0.5,6\n"
+    with pytest.raises(airysweep.AirysweepError, match=re.escape("{'X (m)': users.0.x, 'Y (m)': users.0.z}")):
+        csv(text)
+    assert (
+        csv(text, columns={"X (m)": "users.0.x", "Y (m)": "users.0.z"})[0] == [(-1.5, 2), (0.5, 6)] and not caplog.text
+    )
+    csv(text, columns={"X (m)": "users.0.x", "Y (m)": "users.0.y"})
+    assert "y is a height" in caplog.text and "users.0.z" in caplog.text
+
+
+def test_one_row_behind_the_array_is_not_applicable(run):
+    Path("t.csv").write_text("users.0.x,users.0.z\n1,4\n2,-3\n-1,6\n")
+    results = run(BASE | {"table": "t.csv", "schemes": ["focusing"]}).sel(scheme="focusing")
+    np.testing.assert_allclose(results.sum_rate, [6.658, np.nan, 6.658], atol=1e-3)
+    assert "users.0 is not in front of the array" in results.note.values[1]
+
+
+def test_a_formula_after_a_semicolon_is_quoted(run, output):
+    run(small_sweep([-5], labels={"site": "a;=2+2"}))
+    printed = output("query", "x.zarr", "--format", "csv", "--columns", "site", "sum_rate")
+    assert '"a;=2+2",' in printed and pd.read_csv(io.StringIO(printed)).site[0] == "a;=2+2"

@@ -9,6 +9,7 @@ import pytest
 from helpers import PRINCIPAL, channel, evaluate, rates, row_error, small_sweep
 
 import airysweep
+from airysweep.pipeline.physics.training import sounding
 from airysweep.pipeline.physics.training.estimate import estimated_channel
 
 TRAINED = ["trained_dft", "trained_polar", "trained_airy", "trained_estimate"]
@@ -155,3 +156,12 @@ def test_a_protocols_mistakes_are_named(protocol, words):
     airysweep.register_training("wrong", protocol)
     with pytest.raises(ValueError, match=words):
         evaluate(PRINCIPAL, ["wrong"])
+
+
+@pytest.mark.parametrize("scheme", ["trained_dft", "trained_polar", "trained_airy", "trained_estimate"])
+def test_probes_in_blocks_give_the_same_rates_and_one_element_needs_no_care(scheme, monkeypatch):
+    whole = evaluate(PRINCIPAL, [scheme], snr_db=30).sum_rate.item()
+    monkeypatch.setattr(sounding, "_BLOCK_WEIGHTS", 700)
+    assert evaluate(PRINCIPAL, [scheme], snr_db=30).sum_rate.item() == pytest.approx(whole, abs=1e-6)
+    alone = evaluate({"array": {"elements": 1}, "users": [{"x": 0, "z": 300}], "snr_db": 20}, [scheme])
+    assert alone.sum_rate.item() == pytest.approx(np.log2(101))

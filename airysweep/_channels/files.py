@@ -12,10 +12,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.io
 import zarr
 
-from .._output import output_file
+from .._output import output_file, write_mat
 from ..pipeline.arrays import Indices
 from ..scenes.errors import InputError
 from ..scenes.paths import local_path
@@ -128,4 +127,4 @@ def write_channels(path: str | os.PathLike[str], suffix: str, fields: Values, pi
         if suffix == ".npz":
             np.savez(file, **arrays)
         else:
-            scipy.io.savemat(file, _for_matlab(arrays), oned_as="column")
+            write_mat(file, _for_matlab(arrays))

@@ -21,12 +21,13 @@ from ..scenes.errors import InputError, Place, unknown
 from ..scenes.files.definition import define
 from ..scenes.files.overrides import Reading, mapping_at, paths_in
 from ..scenes.model.amounts import Amounts
-from ..scenes.model.fields import is_length, spec_of
+from ..scenes.model.fields import is_length, role_of, spec_of
 from ..scenes.model.resolve import check_value
 from ..scenes.model.scene import Scene
+from ..scenes.model.spec import IN_FRONT, Role
 from ..scenes.model.table import compact
 from ..scenes.units import SPEED_OF_LIGHT, Amount
-from .entries import PER_PANEL_USER, PER_USER, Entries, design_entries, is_key
+from .entries import PER_PANEL_USER, PER_USER, Entries, at_rest, design_entries, is_key, lacks_its_time
 from .files import read_entries, write_entries
 from .nearest import Neighbours
 
@@ -97,7 +98,8 @@ class Codebook:
     """
 
     def __init__(self, _entries: Entries) -> None:
-        self._entries, self._neighbours = _entries, Neighbours(_entries.keys)
+        self._entries, self._places = _entries, at_rest(_entries.keys)
+        self._neighbours = Neighbours(self._places)
         self._varying = _entries.varying_keys()
 
     @classmethod
@@ -157,7 +159,10 @@ class Codebook:
         >>> len(airysweep.Codebook.load("beams.npz"))
         16
         """
-        return cls(read_entries(path))
+        entries = read_entries(path)
+        if lacks_its_time(entries.keys):
+            _log.warning("%s has velocities but no time; if its sweep set time or beam_age, make the file again", path)
+        return cls(entries)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the codebook to a file, in SI units.
@@ -207,6 +212,7 @@ class Codebook:
         """
         place, reading, keys = Place("lookup()"), Reading(length_unit=Amount(1.0)), self._entries.keys
         amounts = {path: Amount(values[0]) for path, values in keys.items() if path not in self._varying}
+        amounts |= dict.fromkeys(("time", "beam_age"), Amount(0.0))  # without a time, a position is the present one
         spacing = (keys["array.spacing"] * keys["frequency"] / SPEED_OF_LIGHT).round(9)
         if len(compact(spacing)) == 1:
             amounts["array.spacing"] = Amount(0.0, spacing[0])
@@ -224,10 +230,12 @@ class Codebook:
         for path, here in places.items():
             if not (is_length(path) and values[path] == 0):  # a position on the array's own plane has a nearest entry
                 check_value(path, values[path], here)
+            if role_of(path) is Role.USER and path.endswith(".z") and values[path] < 0:
+                raise here.error(f"this user is not in front of the array: {IN_FRONT}")
         return values
 
     def _check_coverage(self, values: Mapping[str, float]) -> None:
-        for path, column in self._entries.keys.items():
+        for path, column in self._places.items():
             low, high, value = np.nanmin(column), np.nanmax(column), values.get(path, math.nan)
             if abs(value - (low + high) / 2) > 0.6 * (high - low) + 1e-6 * abs(high):
                 message = f"{path} is {value:g}, but the codebook covers {low:g} to {high:g} (SI units)"
@@ -239,7 +247,7 @@ class Codebook:
         """Find the entry nearest to a geometry.
 
         Each continuous key is measured in units of its span in the codebook. A position far outside that span is
-        logged as a warning.
+        logged as a warning. Things that move are compared where they stand when the beams are designed.
 
         Parameters
         ----------
@@ -270,10 +278,13 @@ class Codebook:
             values = {path: column[0] for path, column in table.columns.items()}
         else:
             values = self._given(geometry)
+        values = {
+            path: at.item() for path, at in at_rest({path: np.array([at]) for path, at in values.items()}).items()
+        }
         self._check_coverage(values)
-        found = self._neighbours.nearest(np.array([values.get(path, math.nan) for path in self._entries.keys]))
+        found = self._neighbours.nearest(np.array([values.get(path, math.nan) for path in self._places]))
         if not len(found) or any(
-            path.startswith(("users.", "blockers.", "room.")) and path not in self._entries.keys for path in values
+            role_of(path) in (Role.USER, Role.OBSTACLE) and path not in self._places for path in values
         ):
             raise InputError(
                 f"no entry is of this kind: a lookup needs {', '.join(self.keys)} where they apply, "

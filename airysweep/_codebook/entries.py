@@ -1,5 +1,6 @@
 """A codebook's arrays, and designing them from a store."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -13,22 +14,40 @@ from ..pipeline.execution.stream import Stream
 from ..pipeline.physics.schemes import plugins
 from ..pipeline.physics.schemes.design import AnalogScheme
 from ..scenes.errors import InputError, Place
-from ..scenes.model.fields import role_of
+from ..scenes.model.fields import role_of, spec_of
+from ..scenes.model.motion import still_table
 from ..scenes.model.spec import Role
 from ..scenes.model.table import SceneTable, compact
+from ..scenes.units import SPEED
 from ..store.description import table_of
-from ..store.schema import CELL_DONE, DONE
+from ..store.schema import CELL_DONE
 
 MOST_PHASES = 100_000_000
 PER_USER = ("airy_b", "airy_f", "airy_dtheta")
 PER_PANEL_USER = ("airy_b_y", "airy_f_y", "airy_dtheta_y", "airy_twist")
 PER_ELEMENT = ("phase", "amplitude")
+_MOMENT = "time", "beam_age"
 _GEOMETRY = Role.WAVE, Role.ARRAY, Role.USER, Role.OBSTACLE
 
 
 def is_key(path: str) -> bool:
     """Whether a scene field can be a key. Those of a drop are not: they act only through the users' positions."""
     return role_of(path) not in (None, Role.DROP)
+
+
+def _is_velocity(path: str) -> bool:
+    return bool((spec := spec_of(path)) and spec.dimension is SPEED)
+
+
+def at_rest(fields: Mapping[str, Reals]) -> dict[str, Reals]:
+    """With each thing where it stands when the beams are designed. Velocities and times then do not matter."""
+    still = still_table(SceneTable(max(map(len, fields.values())), dict(fields)), at_design=True)
+    return {path: values for path, values in still.columns.items() if path not in _MOMENT and not _is_velocity(path)}
+
+
+def lacks_its_time(keys: Mapping[str, Reals]) -> bool:
+    """A file from release 0.2 has the velocities, but the time only if that varies."""
+    return "time" not in keys and any(_is_velocity(path) and np.nan_to_num(keys[path]).any() for path in keys)
 
 
 class Entries(NamedTuple):
@@ -70,7 +89,7 @@ def design_entries(columns: Columns, scheme: str | None, where: str | None, stre
     schemes = plugins.available()
     if not isinstance(schemes[scheme], AnalogScheme):
         raise InputError(f"{scheme} is fully digital, so it has no analog beams to list")
-    finished = (columns["status"] == DONE) & (columns["scheme_status"] == CELL_DONE)
+    finished = columns["scheme_status"] == CELL_DONE
     rows = np.flatnonzero((matching(columns, where) & finished)[:, columns.schemes.index(scheme)])
     if not len(rows):
         subject = "no scene that matches" if where else "no scene"
@@ -94,6 +113,8 @@ def design_entries(columns: Columns, scheme: str | None, where: str | None, stre
         for path, column in table.columns.items()
         if role_of(path) in _GEOMETRY or (is_key(path) and len(compact(column)) > 1)
     }
+    if any(_is_velocity(path) for path in keys):
+        keys |= {path: np.broadcast_to(table.or_zero(path), len(rows)) for path in _MOMENT}
     numbers = columns.of("scene")[rows]
     entries = Entries(numbers, keys, rates, **airy, phase=phase, amplitude=amplitude if tapered else None)
     return Designed(entries, table)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import scipy.io
 
-from .._output import output_file, suffix_of
+from .._output import output_file, suffix_of, write_mat
 from ..pipeline.arrays import Reals
 from ..scenes.errors import InputError, Place
 from ..scenes.files.tables.csv_file import csv_rows
@@ -38,7 +38,7 @@ def _from_arrays(arrays: Mapping[str, Any]) -> Entries:
     keys = {name: column for name, column in zip(names, arrays["keys"].T, strict=True) if is_key(name)}
     values: dict[str, Any] = {name: arrays[name] for name in (*PER_USER, "phase")}
     values |= {name: arrays.get(name) for name in _OPTIONAL}
-    return Entries(arrays["scene"].ravel(), keys, arrays["sum_rate"].ravel(), **values)
+    return Entries(arrays["scene"].ravel().astype(np.int64), keys, arrays["sum_rate"].ravel(), **values)
 
 
 def _write_csv(entries: Entries, file: Path) -> None:
@@ -106,7 +106,7 @@ def write_entries(entries: Entries, path: str | os.PathLike[str]) -> None:
         elif suffix == ".npz":
             np.savez_compressed(file, **_arrays(entries))
         else:
-            scipy.io.savemat(file, _arrays(entries), oned_as="column")
+            write_mat(file, _arrays(entries))
 
 
 def read_entries(path: str | os.PathLike[str]) -> Entries:
@@ -124,6 +124,8 @@ def read_entries(path: str | os.PathLike[str]) -> Entries:
         raise
     except KeyError as name:
         cause = f"it has no {name}"
+    except NotImplementedError:
+        cause = "it is a MAT file of version 7.3; in MATLAB, save it again with the option -v7"
     except OSError as error:
         cause = error.strerror or str(error)
     except (ValueError, TypeError, IndexError, EOFError, zipfile.BadZipFile, scipy.io.matlab.MatReadError):

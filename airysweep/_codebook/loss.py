@@ -11,7 +11,7 @@ from ..pipeline.physics.schemes.design import AnalogScheme, Design
 from ..pipeline.physics.scoring import score_scene
 from ..scenes.model.table import SceneTable
 from ..scenes.model.validity import invalid_reasons
-from .entries import Entries
+from .entries import Entries, at_rest
 from .nearest import Neighbours
 
 _SAMPLES = 400
@@ -23,14 +23,15 @@ def lookup_loss(entries: Entries, scenes: SceneTable, scheme: str) -> pd.DataFra
 
     `scenes` are those of the entries. A midpoint inside a blocker is left out.
     """
-    neighbours, rng = Neighbours(entries.keys), np.random.default_rng(0)
+    places, scenes = at_rest(entries.keys), SceneTable(scenes.size, at_rest(scenes.columns))
+    neighbours, rng = Neighbours(places), np.random.default_rng(0)
     pairs = []
     for index in rng.permutation(scenes.size)[:_SAMPLES].tolist():
         if others := neighbours.adjacent(index):
             pairs.append((index, others[rng.integers(len(others))]))
     ends = np.array(pairs, np.int64).reshape(-1, 2)
     middles, firsts = neighbours.points[ends].mean(axis=1), scenes.take(ends[:, 0])
-    between = replace(firsts, columns=firsts.columns | dict(zip(entries.keys, middles.T, strict=True)))
+    between = replace(firsts, columns=firsts.columns | dict(zip(places, middles.T, strict=True)))
     valid, rates = np.flatnonzero(invalid_reasons(between) == ""), []
     for scene, middle in zip(between.take(valid), middles[valid], strict=True):
         design = Design(entries.weights(int(neighbours.nearest(middle)[0])))

@@ -47,7 +47,12 @@ def _row_of(columns: Columns, key: int | str, number: int) -> Indices:
 
 
 def draw_stored_scene(
-    figure: Figure, columns: Columns, key: int | str, schemes: Sequence[str] | None, show: str
+    figure: Figure,
+    columns: Columns,
+    key: int | str,
+    schemes: Sequence[str] | None,
+    show: str,
+    most_users: int | None = None,
 ) -> None:
     """The store keeps no weights. They are designed again, with a warning if that gives another rate."""
     if show not in SHOWN:
@@ -67,12 +72,16 @@ def draw_stored_scene(
         change = scored.metrics.get("sum_rate", np.nan) - stored_rates(columns, name)[row]
         warn_of_other_rates(name, np.array([number]), change, "The picture shows the new beams")
     scene, shaped = result.scene, int(result.metrics["shaped_user"])
+    others = [] if is_3d(scene) else [user for user in range(len(scene.users)) if user != shaped]
+    users = sorted([shaped, *others][:most_users])
     rows = [
         [panel_of(name, scene, scored, kind, user) for name, scored in zip(names, result.schemes, strict=True)]
         for kind in SHOWN[show]
-        for user in ([shaped] if is_3d(scene) else range(len(scene.users)))
+        for user in users
     ]
     title = f"{literal(columns.record.name)}, scene {number}"
+    if len(users) <= len(others):
+        title += f" (the beams of {len(users)} of its {len(scene.users)} users)"
     if scene.channel == "periodic_fft":
         title += " (designed on periodic_fft, drawn on exact)"
     if scene.scatter:

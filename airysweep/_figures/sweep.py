@@ -9,20 +9,20 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from numpy.typing import NDArray
 
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.reductions import mean_interval
-from ..pipeline.aggregation.state import not_applicable, unfinished
+from ..pipeline.aggregation.state import not_applicable, unfinished, warning_flags
 from ..pipeline.aggregation.where import matching
 from ..pipeline.arrays import Indices, Reals
 from ..scenes.errors import InputError, unknown
-from ..store.schema import DONE
 from .axes import Scale, default_axes, scale_of
 from .plan import draw_plan
-from .style import COLUMN, OUTCOME_COLOURS, axis_label, in_shown_unit, literal, scheme_style, scheme_title
+from .style import COLUMN, OUTCOME_COLOURS, PAGE, axis_label, in_shown_unit, literal, scheme_style, scheme_title
 
 _LOGARITHMIC = ("condition_number", "zf_cost", "sigma_min")
 _BANDS = {"median": "10th to 90th percentile", "mean": "95 % confidence interval"}
@@ -171,6 +171,26 @@ def _map(axes: Axes, x: Scale, y: Scale, values: NDArray[Any], metric: str, labe
     return key
 
 
+def _mark_warned(axes: Axes, x: Scale, y: Scale, warned: NDArray[np.bool_]) -> list[Any]:
+    """A dot in each cell of a map that holds a scene with a warning. Returns its entry for the legend, if any."""
+    if not warned.any():
+        return []
+    across, up = np.unique([x.codes[warned], y.codes[warned]], axis=1)
+    size, label = float(np.clip(70 / max(len(x.centres), len(y.centres)), 1.2, 3.5)), f"warning ({warned.sum():,})"
+    style: dict[str, Any] = {"ms": size, "mfc": "white", "mec": "black", "mew": size / 6, "ls": "", "label": label}
+    axes.plot(x.centres[across], y.centres[up], "o", rasterized=True, scalex=False, scaley=False, **style)
+    return [Line2D([], [], marker="o", **style | {"ms": 3.5, "mew": 0.6})]
+
+
+def _figure_size(axes: Axes) -> tuple[float, float]:
+    """[in], without a legend. A map with a true aspect gets a figure of its own shape, a long one the whole page."""
+    if axes.get_aspect() != 1:
+        return COLUMN, 2.6
+    shape = float(np.ptp(axes.get_ylim()) / np.ptp(axes.get_xlim()))
+    width = PAGE if shape < 0.5 else COLUMN
+    return width, float(np.clip((width - 1.45) * shape, 1.0, 5.0)) + 0.8
+
+
 def _series(columns: Columns, metric: str, schemes: Sequence[str], chosen: NDArray[np.bool_]) -> dict[str, Any]:
     """By scheme, the values of the chosen scenes. Those of unfinished scenes are NaN."""
     rows = chosen.any(axis=1)
@@ -178,7 +198,7 @@ def _series(columns: Columns, metric: str, schemes: Sequence[str], chosen: NDArr
         return {schemes[0]: columns.of(metric, schemes[0])[rows]}
     if columns[metric].dtype == object:
         raise InputError(f"{metric} is a text; plot a number, or the outcome")
-    counted = chosen & (columns["status"] == DONE)
+    counted = chosen & columns.finished
     series = {
         s: np.where(counted[:, columns.schemes.index(s)], _finite(columns.of(metric, s)), np.nan)[rows] for s in schemes
     }
@@ -215,6 +235,7 @@ def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
     first, values = next(iter(series.items()))
 
     axes, label = figure.subplots(), textwrap.fill(axis_label(columns, metric), 30)
+    warned = warning_flags(columns)[rows] != 0
     bins = int(np.clip(np.sqrt(len(rows)) / (3 if y else 2), 4, 60))
     across = scale_of(columns, x, rows, bins) if x else Scale("", 0 * rows, np.zeros(1), ["all scenes"], False)
     if y:
@@ -223,6 +244,7 @@ def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
         draw_plan(axes, columns, rows, in_shown_unit(columns, str(x)), in_shown_unit(columns, y))
         pooled = len(np.unique(up.codes * len(across.centres) + across.codes)) < len(rows)
         remark = f"the {'commonest' if key else request.stat} in each cell" if pooled else ""
+        key += _mark_warned(axes, across, up, warned)
     elif metric == "outcome":
         key, remark = _outcome_bars(axes, across, values), ""
     else:
@@ -236,9 +258,10 @@ def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
 
     absent = int(not_applicable(columns)[rows].sum())
     left_out = f"{absent:,} not applicable" if absent and metric != "outcome" else ""
+    doubtful = f"{warned.sum():,} with a warning" if warned.any() and not y else ""
     stores = len(pd.unique(columns.of("store")[rows])) if columns.is_label("store") and "store" not in (x, y) else 1
     heading_end = f"{stores} stores pooled" if stores > 1 else ""
-    remark = "; ".join(filter(None, [remark, unfinished(columns.of("status")[rows]), left_out]))
+    remark = "; ".join(filter(None, [remark, unfinished(columns.of("status")[rows]), left_out, doubtful]))
     remark = remark.replace("; ", "\n") if len(remark) > 50 else remark
     subject = scheme_title(first) if single else ""
     if relative:
@@ -248,6 +271,7 @@ def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
     axes.set_title("\n".join(filter(None, [textwrap.fill(heading, 56), condition, remark])))
     texts = [entry.get_label() for entry in key] if y or metric == "outcome" else list(map(scheme_title, series))
     n_columns = 3 if max(map(len, texts), default=0) < 14 and len(key) != 4 else 2
-    figure.set_size_inches(COLUMN, 2.6 + 0.16 * -(-len(key) // n_columns))
+    width, height = _figure_size(axes)
+    figure.set_size_inches(width, height + 0.16 * -(-len(key) // n_columns))
     if key:
         figure.legend(key, texts, loc="outside lower center", ncols=n_columns)

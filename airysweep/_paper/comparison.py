@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._figures.style import drawn, save
 from .._output import output_file
+from .._report.filter_data import frame_filter_data
 from .._report.page import Heading, Section, picture, write_page
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.formats import rendered
@@ -71,7 +72,7 @@ def write_comparison(stores: Mapping[str, Columns], folder: Path) -> Table:
         pictures.append(picture(caption, figure))
     studies = [each for name, columns in stores.items() if "." not in name for each in summary_tables(columns)]
     sections = [
-        Section("Claims", tables=[table._replace(title="")], interactive=True),
+        Section("Claims", tables=[table._replace(title="")], filter=frame_filter_data(table.frame)),
         Section("Figures", ["On the exact channel. Our user 0 is the paper's UE-1."], pictures=pictures),
         Section("Studies", tables=studies),
     ]

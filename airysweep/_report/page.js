@@ -1,56 +1,61 @@
-// Sorting and filtering. Cells are only ever set as text.
+// The table of scenes, and printing. Cells are only ever set as text.
 const PAGE = 200;
-const TESTS = {
-  "<": (a, b) => a < b,
-  "<=": (a, b) => a <= b,
-  ">": (a, b) => a > b,
-  ">=": (a, b) => a >= b,
-  "=": (a, b) => a === b,
-  "==": (a, b) => a === b,
-  "!=": (a, b) => a !== b,
-};
-
-const toNumber = (text) => (text === "" ? NaN : Number(text.replace("inf", "Infinity").replace("−", "-")));
+const PRINTED_WIDTH = 960; // [px], of a landscape page
 
 function makeInteractive(root) {
-  const { names, numeric, rows } = JSON.parse(root.querySelector("script").textContent);
+  const { names, numeric, rows, filter } = JSON.parse(root.querySelector("script").textContent);
   const [input, output, more] = ["input", "output", ".more"].map((query) => root.querySelector(query));
-  const lowerNames = names.map((name) => name.toLowerCase());
-  const value = (text, column) => (numeric[column] ? toNumber(text) : text.toLowerCase());
+  const order = rows.map((_, row) => row);
   let shown = PAGE;
 
-  // A term compares a column with a value, or else is a word that some cell must contain.
-  function testOf(term) {
-    const [, name, sign, wanted] = term.match(/^(.+?)(<=|>=|==|!=|<|>|=)(.+)$/) ?? [];
-    const column = lowerNames.indexOf(name);
-    if (column < 0) return (row) => row.some((cell) => cell.toLowerCase().includes(term));
-    return (row) => TESTS[sign](value(row[column], column), value(wanted, column));
+  // The test of a row, and what to say about it. One plain word that names no column is looked for in the cells.
+  function chosen(text) {
+    if (!text) return [() => true, ""];
+    if (/^[\p{L}_]+$/u.test(text) && !Object.hasOwn(filter.columns, text)) {
+      const test = (row) => rows[row].some((cell) => cell.toLowerCase().includes(text.toLowerCase()));
+      return [test, ` contain "${text}"`];
+    }
+    return [parsedFilter(text, filter), ""];
   }
 
-  function draw() {
-    const terms = input.value.toLowerCase().replace(/\s*([<>=!]=|[<>=])\s*/g, "$1").split(/\s+/);
-    const tests = terms.filter((term) => term && term !== "and").map(testOf);
-    const kept = rows.filter((row) => tests.every((test) => test(row)));
+  function draw(most = shown) {
     const body = root.querySelector("tbody");
+    let kept = [];
+    try {
+      const [test, remark] = chosen(input.value.trim());
+      kept = order.filter(test);
+      const part = kept.length > most ? `; the first ${most} are shown` : "";
+      output.textContent = `${kept.length} of ${rows.length} rows${remark}${part}`;
+      input.ariaInvalid = false;
+    } catch (error) {
+      if (!(error instanceof NotUnderstood)) throw error;
+      output.textContent = `Not understood: ${error.message}`;
+      input.ariaInvalid = true;
+    }
     body.replaceChildren();
-    for (const row of kept.slice(0, shown)) {
-      const line = body.insertRow();
-      row.forEach((text, column) => {
+    for (const row of kept.slice(0, most)) {
+      const line = body.appendChild(document.createElement("tr"));
+      line.className = rows[row][names.indexOf("warning")] ? "warned" : "";
+      rows[row].forEach((text, column) => {
         const className = numeric[column] ? "n" : text.length > 24 ? "long" : "short";
         Object.assign(line.insertCell(), { textContent: text, className });
       });
     }
-    output.textContent = `${kept.length} of ${rows.length} rows`;
-    more.hidden = kept.length <= shown;
+    more.hidden = kept.length <= most;
   }
 
+  // By the stored values, not by their rounded texts. Empty cells come last.
   function sortBy(header, column) {
     const sign = header.ariaSort === "ascending" ? -1 : 1;
     for (const other of header.parentNode.children) other.ariaSort = null;
     header.ariaSort = sign > 0 ? "ascending" : "descending";
-    rows.sort((first, second) => {
-      const [a, b] = [value(first[column], column), value(second[column], column)];
-      return (first[column] === "") - (second[column] === "") || sign * ((a > b) - (a < b));
+    const [name, unit] = Object.hasOwn(filter.columns, names[column]) ? [names[column]] : names[column].split("/");
+    const { at, words } = storedValue(filter.columns[name]);
+    const size = filter.units[unit?.toLowerCase()] ? storedValue(filter.units[unit.toLowerCase()]).at : () => 1;
+    const key = (row) => (words ? at(row).toLowerCase() : at(row) / size(row));
+    order.sort((first, second) => {
+      const [a, b] = [key(first), key(second)];
+      return (rows[first][column] === "") - (rows[second][column] === "") || sign * ((a > b) - (a < b));
     });
     draw();
   }
@@ -62,12 +67,20 @@ function makeInteractive(root) {
     header.appendChild(document.createElement("button")).textContent = name;
     header.addEventListener("click", () => sortBy(header, column));
   });
-  input.addEventListener("input", draw);
+  input.addEventListener("input", () => draw());
   more.addEventListener("click", () => {
     shown += 5 * PAGE;
     draw();
   });
+  addEventListener("beforeprint", () => draw(Infinity));
+  addEventListener("afterprint", () => draw());
+  addEventListener("pageshow", () => setTimeout(draw)); // after Back, a browser may fill the box in again
   draw();
 }
 
 document.querySelectorAll(".interactive").forEach(makeInteractive);
+addEventListener("beforeprint", () => {
+  for (const table of document.querySelectorAll("table")) {
+    table.style.setProperty("--printed-size", Math.min(1, PRINTED_WIDTH / table.scrollWidth));
+  }
+});

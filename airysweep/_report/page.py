@@ -3,7 +3,7 @@
 import base64
 import io
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jinja2
@@ -29,7 +29,7 @@ class Section(NamedTuple):
     paragraphs: Sequence[str] = ()
     tables: Sequence[Table] = ()
     pictures: Sequence[Picture] = ()
-    interactive: bool = False  # its tables can be sorted and filtered
+    filter: Mapping[str, Any] | None = None  # from `filter_data`; with it, its one table can be sorted and filtered
 
 
 class Heading(NamedTuple):

@@ -1,6 +1,8 @@
 """The sections of the report on one store."""
 
+import functools
 import json
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -17,16 +19,19 @@ from ..pipeline.aggregation.fair_baseline import baseline_notes
 from ..pipeline.aggregation.outcomes import OUTCOMES
 from ..pipeline.aggregation.query import frame_of
 from ..pipeline.aggregation.reductions import percentile
-from ..pipeline.aggregation.state import cautions, not_applicable, unfinished, warning_flags
+from ..pipeline.aggregation.state import cautions, not_applicable, unfinished, unfinished_schemes, warning_flags
 from ..pipeline.aggregation.summary import Table, summary_tables
 from ..pipeline.arrays import Indices
-from ..scenes.errors import InputError
+from ..scenes.errors import InputError, counted
+from ..scenes.flags import Flag
 from ..store.header import read_history
-from ..store.schema import DONE, FAILED, PENDING
+from ..store.schema import FAILED, PENDING
+from .filter_data import filter_data
 from .page import Heading, Section, picture, table_data
 
 # With these the page stays under 10 MB, whatever the store's size.
 _SUMMARY_ROWS, _LISTED_SCENES, _LIST_BYTES = 200, 10_000, 3_000_000
+_DRAWN_USERS = 4
 _PROBLEMS = "Failures and warnings"
 
 
@@ -39,32 +44,54 @@ def _main_scenes(columns: Columns) -> tuple[NDArray[np.bool_], str]:
     return np.ones(columns.shape[0], bool), "scenes"
 
 
-def _finding(columns: Columns) -> str:
-    comparison, status = columns.comparison, columns.of("status")
-    left = [unfinished(status)]
+def _with_results(columns: Columns) -> Columns:
+    """If the compared scheme has no result at all, another one that has takes its place."""
+    comparison = columns.comparison
+    finished = [name for name in columns.schemes if columns.finished_for(name).any()]
+    if comparison.scheme in finished or not finished:
+        return columns
+    scheme = next((name for name in finished if name != comparison.baseline), finished[0])
+    return Columns(columns.dataset, replace(comparison, scheme=scheme))
+
+
+def _is_compared(columns: Columns) -> bool:
+    scheme, baseline = columns.comparison.scheme, columns.comparison.baseline
+    return columns.compared and scheme != baseline and bool(columns.finished_for(scheme, baseline).any())
+
+
+def _result(columns: Columns) -> list[str]:
+    comparison, (rows, scenes), compared = columns.comparison, _main_scenes(columns), _is_compared(columns)
+    left = [unfinished(columns.of("status")[~columns.finished.any(axis=1)])]
     if absent := int(not_applicable(columns).sum()):
         left.append(f"{absent:,} not applicable")
     besides = f" (besides {', '.join(filter(None, left))})" if any(left) else ""
-    rows, scenes = _main_scenes(columns)
-    rates = columns.of("gain" if columns.compared else "sum_rate")[rows & (status == DONE)]
+    rates = columns.of("gain" if compared else "sum_rate")[rows]
     if not (total := int(np.isfinite(rates).sum())):
-        return f"No scene has a result for {comparison.scheme} yet{besides}."
-    warned = int((warning_flags(columns)[rows] != 0).sum())
-    caution = f' The channel has a warning in {warned:,}; see "{_PROBLEMS}".' if warned else ""
-    if not columns.compared:
+        return [f"No scene has a result for {comparison.scheme}{besides}."]
+    if not compared:
         median = f"a median sum rate of {percentile(rates, 50):.2f} bit/s/Hz"
-        return f"Over {total:,} {scenes}{besides}, {comparison.scheme} has {median}.{caution}"
+        return [f"Over {total:,} {scenes}{besides}, {comparison.scheme} has {median}."]
     outcome = np.where(rows, columns.of("outcome"), "")
     counts = {name: int((outcome == name).sum()) for name in OUTCOMES}
     gain = percentile(columns.of("gain")[outcome == "advantage"], 50)
-    sentences = [
+    return [
         f"{comparison.scheme} beats {comparison.baseline} in {counts['advantage']:,} of {total:,} {scenes}{besides}.",
         f"Its median gain in these is {gain:.2f} bit/s/Hz." if counts["advantage"] else "",
         f"It is equivalent in {counts['equivalent']:,} and worse in {counts['failure']:,}.",
         f"In {counts['outage']:,}, both leave a user in outage." if counts["outage"] else "",
         *baseline_notes(columns, np.flatnonzero(rows)),
     ]
-    return " ".join(filter(None, sentences)) + caution
+
+
+def _finding(columns: Columns) -> str:
+    rows, warned = _main_scenes(columns)[0], warning_flags(columns) != 0
+    sentences = [*(f"{text}." for text in unfinished_schemes(columns)), *_result(columns)]
+    if others := int((~rows).sum()):
+        sentences.append(f"The tables also have the {counted(others, 'scene')} of the other strata.")
+    if warned.any():
+        elsewhere = f" of these, and in {(warned & ~rows).sum():,} of the other strata" if others else ""
+        sentences.append(f'The channel has a warning in {(warned & rows).sum():,}{elsewhere}; see "{_PROBLEMS}".')
+    return " ".join(filter(None, sentences))
 
 
 def _shortened(table: Table) -> Table:
@@ -75,14 +102,14 @@ def _shortened(table: Table) -> Table:
 
 
 def _plots(columns: Columns) -> Section:
-    rows, compared = np.arange(columns.shape[0]), columns.compared
+    rows, compared = np.arange(columns.shape[0]), _is_compared(columns)
     names, (x, y) = plotted_axes(columns, rows), default_axes(columns, rows)
     if not x and len(names) > 1:  # a random sweep
         x, y = names[:2]
     requests = {}
     if y:
         subject = f"The gain over {columns.comparison.baseline}" if compared else "The sum rate"
-        requests[f"{subject}, by {x} and {y}."] = Request(None, x, y)
+        requests[f"{subject}, by {x} and {y}."] = Request("gain" if compared else "sum_rate", x, y)
         requests |= {f"Outcomes by {x} and {y}.": Request("outcome", x, y)} if compared else {}
     requests |= {f"Sum rate against {name}.": Request("sum_rate", name) for name in names[:4]}
     groups = [n for n in columns.described if columns[n].dtype == object and 1 < len(pd.unique(columns.of(n))) <= 12]
@@ -106,23 +133,30 @@ class _Ranking(NamedTuple):
 
 
 def _ranking(columns: Columns) -> _Ranking:
-    metric = "gain" if columns.compared else "sum_rate"
-    rows = np.flatnonzero(_main_scenes(columns)[0] & (columns.of("status") == DONE) & np.isfinite(columns.of(metric)))
+    metric = "gain" if _is_compared(columns) else "sum_rate"
+    rows = np.flatnonzero(_main_scenes(columns)[0] & np.isfinite(columns.of(metric)))
     return _Ranking(rows[np.lexsort([columns.of("sum_rate")[rows], columns.of(metric)[rows].round(6)])], metric)
 
 
 def _fields(columns: Columns, ranking: _Ranking) -> Section:
     ranked, metric = ranking
     places = {"worst": 0, "median": len(ranked) // 2, "best": -1} if len(ranked) else {}
-    pictures, remarks = [], []
+    pictures, remarks, (main, scenes) = [], [], _main_scenes(columns)
+    among, schemes = (
+        "scene" if main.all() else f"of the {scenes}",
+        None if metric == "gain" else [columns.comparison.scheme],
+    )
     for row, word in reversed({int(ranked[place]): word for word, place in places.items()}.items()):
         number = int(columns.of("scene")[row])
         caption = (
-            f"The {word} scene, number {number}: a {metric.replace('_', ' ')} of "
+            f"The {word} {among}, number {number}: a {metric.replace('_', ' ')} of "
             f"{columns.of(metric)[row]:.2f} bit/s/Hz."
         )
+        if warning := columns.of("warning")[row]:
+            caption += f" Warning: {warning}."
         try:
-            figure = drawn(partial(draw_stored_scene, columns=columns, key=number, schemes=None, show="beams"))
+            draw = partial(draw_stored_scene, columns=columns, key=number, schemes=schemes, show="beams")
+            figure = drawn(partial(draw, most_users=_DRAWN_USERS))
         except InputError as reason:
             remarks.append(f"{caption} Not drawn: {reason}.")
         else:
@@ -135,12 +169,19 @@ def _fields(columns: Columns, ranking: _Ranking) -> Section:
     return Section("Fields", [key, *remarks], pictures=pictures)
 
 
+@functools.cache
+def _flag_names(flags: int) -> str:
+    return ", ".join(str(flag.name).lower().replace("_", " ") for flag in Flag if flag & flags)
+
+
 def _scene_list(columns: Columns, ranking: _Ranking) -> Section:
     """All scenes if they fit. If not, the best, the worst, and an even sample of the rest."""
     described = [in_shown_unit(columns, name) for name in columns.described]
     verdict = ["gain", "outcome"] if columns.compared else ["status"]
     rates = [f"{scheme}.sum_rate" for scheme in columns.schemes]
-    names = ["scene", *verdict, *rates, *described]
+    flags = warning_flags(columns)
+    names = ["scene", *verdict, *["warning"] * bool(flags.any()), *rates, *described]
+    unlisted = "scheme", "status", "sum_rate", "min_rate", "warning", *columns.described, *columns.record.constants
     ranked, metric = ranking
     total, count = columns.shape[0], _LISTED_SCENES
     while True:
@@ -149,16 +190,20 @@ def _scene_list(columns: Columns, ranking: _Ranking) -> Section:
         rows = np.unique(np.r_[ranked[:ends], ranked[::-1][:ends], spread])
         scheme = np.full(len(rows), columns.schemes.index(columns.comparison.scheme))
         table = Table("", frame_of(columns, names, rows, scheme))
-        if len(json.dumps(table_data(table))) <= _LIST_BYTES or count == 1:
+        if flags.any():
+            table.frame["warning"] = [_flag_names(int(each)) for each in flags[rows]]
+        values = filter_data(columns, (*names, *unlisted), rows)
+        if len(json.dumps([table_data(table), values["columns"]])) <= _LIST_BYTES or count == 1:
             break
         count //= 2
     text = "Click a heading to sort. Rates are in bit/s/Hz; other columns are in SI units unless they name one."
+    text += f" A filter reads the row of {columns.comparison.scheme}, with all its digits."
     if len(rows) < total:
         text += (
             f" Listed are {len(rows):,} of {total:,} scenes: the {ends:,} highest and lowest in {metric}, "
             "and an even sample. airysweep query lists all of them."
         )
-    return Section("Scenes", [text], [table], interactive=True)
+    return Section("Scenes", [text], [table], filter=values)
 
 
 def _problems(columns: Columns) -> Section:
@@ -193,8 +238,8 @@ def _provenance(columns: Columns) -> Section:
     ]
     text = (
         f"Store format {attributes['format_version']}, model revision {attributes['model_revision']}, "
-        f"scene digest {attributes['digest']}. The model is scalar. A scene that gives no heights is "
-        "two-dimensional. Only walls reflect."
+        f"scene digest {attributes['digest']}. A scene that gives no heights is two-dimensional. "
+        "Only walls reflect, edges absorb, and air does not."
     )
     return Section(
         "Provenance",
@@ -204,8 +249,9 @@ def _provenance(columns: Columns) -> Section:
 
 
 def store_sections(columns: Columns) -> tuple[Heading, list[Section]]:
-    heading = Heading(columns.record.name, columns.record.description, _finding(columns))
     outcomes = Section("Outcomes", tables=[_shortened(table) for table in summary_tables(columns)])
+    columns = _with_results(columns)
+    heading = Heading(columns.record.name, columns.record.description, _finding(columns))
     ranking = _ranking(columns)
-    pictures = [_plots(columns), _fields(columns, ranking)] if (columns["status"] == DONE).any() else []
+    pictures = [_plots(columns), _fields(columns, ranking)] if columns.finished.any() else []
     return heading, [outcomes, *pictures, _scene_list(columns, ranking), _problems(columns), _provenance(columns)]

@@ -1,5 +1,6 @@
 """Every name that a query, a summary or a plot can use, read from the dataset only when asked for."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +13,17 @@ from ...scenes.model.fields import long_name, spec_of
 from ...scenes.units import ANGLE, BANDWIDTH, LENGTH, SPEED, SPEED_OF_LIGHT, TIME, normalise
 from ...store.consistency import refuse_mixed_stores
 from ...store.description import sweep_record, with_role
-from ...store.schema import CELL_NOT_APPLICABLE, CHECKSUMS, DERIVED, DONE, FAILED, MARKERS, RESULTS, SCENE, USER
+from ...store.schema import (
+    CELL_NOT_APPLICABLE,
+    CELL_PENDING,
+    CHECKSUMS,
+    DERIVED,
+    FAILED,
+    MARKERS,
+    RESULTS,
+    SCENE,
+    USER,
+)
 from .outcomes import BAND, BOUND, FLOOR, OUTAGE_CAUSES, OUTCOMES, UNSCORED, Comparison, classify, comparison_for
 
 Column = NDArray[Any]  # broadcasts to (scene, scheme)
@@ -105,6 +116,15 @@ class Columns:
             )
         return np.broadcast_to(self[name], self.shape)[:, self.schemes.index(scheme)]
 
+    @functools.cached_property
+    def finished(self) -> Column:
+        """(scene, scheme): the cells that are computed, also in a scene where another scheme failed or is pending."""
+        return np.asarray(self["scheme_status"] != CELL_PENDING)
+
+    def finished_for(self, *schemes: str) -> Column:
+        """(scene,): where all of these are computed."""
+        return np.all([self.of("scheme_status", scheme) != CELL_PENDING for scheme in schemes], axis=0)
+
     def is_label(self, name: str) -> bool:
         return name in self.dataset.variables and self.dataset[name].attrs.get("role") == "label"
 
@@ -165,6 +185,8 @@ class Columns:
     def _read(self, variable: xr.DataArray) -> Column:
         values = variable.transpose(*(dim for dim in USER if dim in variable.dims)).values
         values = _as_objects(values) if values.dtype.kind in "TU" else values
+        if "scheme" in variable.dims and values.dtype.kind == "f" and not self.finished.all():
+            values = np.where(self.finished, values, np.nan)  # during a run, values are written before their marker
         if variable.attrs.get("role") == "label" and _all_whole(values) and not np.isnan(values).any():
             values = values.astype(np.int64)
         return values.reshape([self.dataset.sizes[dim] if dim in variable.dims else 1 for dim in USER[:2]])
@@ -183,12 +205,13 @@ class Columns:
         )
         absent = self["scheme_status"] == CELL_NOT_APPLICABLE
         codes[absent | absent[:, [self.schemes.index(baseline)]]] = names.index("not_applicable")
-        codes[self["status"][:, 0] != DONE] = names.index("pending")
-        codes[self["status"][:, 0] == FAILED] = names.index("failed")
+        unfinished = ~(self.finished & self.finished_for(baseline)[:, None])
+        codes[unfinished] = names.index("pending")
+        codes[unfinished & (self["status"] == FAILED)] = names.index("failed")
         return np.array(names, object)[codes]
 
     def _outage_cause(self) -> Column:
-        below = (self["min_rate"] < self.comparison.floor) & (self["status"] == DONE)
+        below = (self["min_rate"] < self.comparison.floor) & self.finished_for(BOUND)[:, None]
         bound_below = self.of("min_rate", BOUND)[:, None] < self.comparison.floor
         return np.array(["", *OUTAGE_CAUSES], object)[below.astype(np.int8) + (below & bound_below)]
 

@@ -13,7 +13,6 @@ from ...scenes.model.fields import is_length, plain_value, spec_of
 from ...scenes.model.table import Column, SceneTable
 from ...scenes.units import SPEED_OF_LIGHT
 from ...store.description import table_of
-from ...store.schema import DONE
 from ..arrays import Indices
 from .columns import Columns
 from .formats import cell_text
@@ -113,7 +112,7 @@ def _rate_rows(stores: Mapping[str, Columns], rows: Indices) -> Iterator[dict[st
     for (name, columns), own in zip(others, rows[1:], strict=True):
         for scheme in (scheme for scheme in first.schemes if scheme in columns.schemes):
             before, after = first.of("sum_rate", scheme)[rows[0]], columns.of("sum_rate", scheme)[own]
-            done = (first.of("status")[rows[0]] == DONE) & (columns.of("status")[own] == DONE)
+            done = first.finished_for(scheme)[rows[0]] & columns.finished_for(scheme)[own]
             scored, band = done & np.isfinite(before + after), first.comparison.band
             change = (after - before)[scored]
             yield {

@@ -1,5 +1,6 @@
 """Tables as text. Labels are escaped, so that no format reads them as markup or as a formula."""
 
+import csv
 import json
 import math
 import numbers
@@ -115,7 +116,12 @@ def _csv(frames: Iterable[pd.DataFrame]) -> Iterator[str]:
             if frame[n].dtype.kind == "O"
         }
         safe = pd.DataFrame({_formula_escaped(name): texts.get(name, frame[name]) for name in frame})
-        yield safe.to_csv(index=False, header=not index, lineterminator="\n")
+        words = [*frame, *(word for name in texts for word in texts[name].unique())]
+        # Where a spreadsheet splits at semicolons or tabs, what follows one could be a formula.
+        quoting = (
+            csv.QUOTE_NONNUMERIC if any(re.search(r"[;\t]\s*[=+\-@]", str(w)) for w in words) else csv.QUOTE_MINIMAL
+        )
+        yield safe.to_csv(index=False, header=not index, lineterminator="\n", quoting=quoting)
 
 
 def _json(frames: Iterable[pd.DataFrame]) -> Iterator[str]:

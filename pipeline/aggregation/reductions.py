@@ -1,4 +1,4 @@
-"""The kinds of summary table. Each turns the finished scenes of one group into rows."""
+"""The kinds of summary table. Each turns the scenes of one group into rows."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -166,6 +166,7 @@ def reliability(columns: Columns, rows: Indices) -> Rows:
 class Reduction(NamedTuple):
     rows: Callable[[Columns, Indices], Rows]
     legend: str  # printed under the table
+    by_scheme: bool = False  # it has a row for each scheme, and also gets the scenes that some schemes lack
 
 
 REDUCTIONS = {
@@ -174,16 +175,24 @@ REDUCTIONS = {
         schemes,
         "Rates in bit/s/Hz. Share: of the digital_zf sum rate, where that reaches the floor of {floor:g}. "
         "Curable: below the floor where digital_zf is not.",
+        by_scheme=True,
     ),
-    "means": Reduction(means, "In bit/s/Hz, with the 95 % Student interval of the mean sum rate over these scenes."),
+    "means": Reduction(
+        means, "In bit/s/Hz, with the 95 % Student interval of the mean sum rate over these scenes.", by_scheme=True
+    ),
     "ranges": Reduction(ranges, "Sum rates in bit/s/Hz."),
     "improvement": Reduction(improvement, "From {baseline} (before) to {scheme} (after)."),
-    "service": Reduction(service, "Scenes in which every user reaches {floor:g} bit/s/Hz, or 0 dB SINR."),
+    "service": Reduction(
+        service, "Scenes in which every user reaches {floor:g} bit/s/Hz, or 0 dB SINR.", by_scheme=True
+    ),
     "gaps": Reduction(gaps, "Sum rate and evaluations of {scheme} relative to {baseline}, outages left out."),
     "eligibility": Reduction(eligibility, "Scenes in which {scheme} meets each test, and all three."),
-    "wideband": Reduction(wideband, "The first bandwidth to lose 10 % of the narrowest one's mean sum rate."),
+    "wideband": Reduction(
+        wideband, "The first bandwidth to lose 10 % of the narrowest one's mean sum rate.", by_scheme=True
+    ),
     "reliability": Reduction(
         reliability,
         "Percentiles of the sum rate in bit/s/Hz. Outage: a user below {floor:g}, with its 95 % Wilson interval.",
+        by_scheme=True,
     ),
 }

@@ -5,11 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ...scenes.flags import MEANINGS, Flag
+from ...scenes.errors import counted
+from ...scenes.flags import MEANINGS, Flag, percent
 from ...store.schema import CELL_NOT_APPLICABLE, FAILED, PENDING
 from ...store.upgrade import flags_of_old_warnings
 from ..arrays import Indices
 from .columns import Column, Columns
+
+_LISTED = 5  # different errors, and reasons why no scheme applies
 
 
 def outdated_scenes(columns: Columns) -> Column:
@@ -34,27 +37,38 @@ def _warnings(columns: Columns) -> Iterator[tuple[Indices, str]]:
     flags = warning_flags(columns)
     for flag in Flag(int(np.bitwise_or.reduce(flags, initial=0)) & sum(Flag)):
         rows, (sentence, name) = np.flatnonzero(flags & flag), MEANINGS[flag]
-        if name in columns and np.isfinite(sizes := columns.of(name)[rows]).all():
-            sentence += f" (their {name}: median {np.median(sizes):.2g}, largest {sizes.max():.2g})"
+        if name and name in columns and np.isfinite(sizes := columns.of(name)[rows]).all():
+            sentence += f" (their {name}: median {percent(float(np.median(sizes)))}, largest {percent(sizes.max())})"
         yield rows, sentence
+
+
+def _counts(texts: Column) -> pd.Series:
+    return pd.Series(texts[texts != ""]).value_counts()
 
 
 def _commonest(texts: Column) -> Iterator[tuple[Indices, str]]:
     rows = np.flatnonzero(texts != "")
-    for text in pd.Series(texts[rows]).value_counts().head(5).index:
+    for text in _counts(texts).index[:_LISTED]:
         yield rows[texts[rows] == text], text
 
 
 def cautions(columns: Columns) -> list[str]:
     """One line for each kind of warning, and for the most common errors and reasons why no scheme applies."""
-    found = {"failed": _commonest(columns.of("error")), "have a warning": _warnings(columns)}
-    if (absent := not_applicable(columns)).any():
-        found["are not applicable"] = _commonest(np.where(absent, columns.of("note"), ""))
+    errors, absent = columns.of("error"), not_applicable(columns)
+    notes = np.where(absent, columns.of("note"), "") if absent.any() else errors[:0]
+    found = {
+        "failed": _commonest(errors),
+        "have a warning": _warnings(columns),
+        "are not applicable": _commonest(notes),
+    }
     lines = [
         f"{len(rows):,} scene(s) {verb}, first scene {columns.of('scene')[rows[0]]}: {text}"
         for verb, groups in found.items()
         for rows, text in groups
     ]
+    for verb, texts in (("failed", errors), ("are not applicable", notes)):
+        if len(rest := _counts(texts)[_LISTED:]):
+            lines.append(f"{rest.sum():,} more scene(s) {verb}, with {len(rest):,} other message(s)")
     if len(rows := np.flatnonzero(outdated_scenes(columns))):
         lines.append(
             f"{len(rows):,} scene(s) are outdated, first scene {columns.of('scene')[rows[0]]}: the model has been "
@@ -66,3 +80,15 @@ def cautions(columns: Columns) -> list[str]:
 def unfinished(status: Column) -> str:
     """Such as "2 failed, 40 pending"; empty if all are done."""
     return ", ".join(f"{count:,} {name}" for name in (FAILED, PENDING) if (count := (status == name).sum()))
+
+
+def unfinished_schemes(columns: Columns) -> list[str]:
+    """Such as "mine failed in 3 scenes", if some schemes lack a result in a scene where others have theirs."""
+    lacking, found = ~columns.finished & columns.finished.any(axis=1, keepdims=True), []
+    for name, cells in zip(columns.schemes, lacking.T, strict=True):
+        failed = cells & (columns.of("status") == FAILED)
+        found += [f"{name} failed in {counted(int(failed.sum()), 'scene')}"] * bool(failed.any())
+        found += [f"{name} is pending in {counted(int((cells & ~failed).sum()), 'scene')}"] * bool(
+            (cells & ~failed).any()
+        )
+    return found

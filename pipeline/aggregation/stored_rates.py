@@ -5,7 +5,6 @@ import logging
 import numpy as np
 
 from ...scenes.errors import counted
-from ...store.schema import DONE
 from ..arrays import Indices, Reals
 from .columns import Columns
 
@@ -18,7 +17,7 @@ def stored_rates(columns: Columns, scheme: str | None) -> Reals:
     """(scene,): the sum rates of a scheme, with NaN where the store has none."""
     if scheme not in columns.schemes:
         return np.full(columns.shape[0], np.nan)
-    return np.where(columns.of("status") == DONE, columns.of("sum_rate", scheme), np.nan)
+    return columns.of("sum_rate", scheme)
 
 
 def warn_of_other_rates(scheme: str, numbers: Indices, changes: Reals, consequence: str) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...scenes.errors import InputError, unknown
 from ...scenes.files.summary_plan import TABLE_KINDS, TablePlan
-from ...store.schema import DONE, FAILED, PENDING
+from ...store.schema import FAILED, PENDING
 from ..arrays import Indices
 from .columns import Columns
 from .fair_baseline import baseline_notes
@@ -28,16 +28,24 @@ class Table(NamedTuple):
 
 
 def _reduced(columns: Columns, kind: str, rows: Indices, by: Sequence[str]) -> pd.DataFrame:
-    """Only finished scenes are reduced; the others are only counted."""
-    records, outdated = [], outdated_scenes(columns)
+    """A row counts a scene as failed or pending only if a result that this row needs is missing."""
+    records, outdated, comparison = [], outdated_scenes(columns), columns.comparison
+    compared = (comparison.scheme, comparison.baseline) if columns.compared else (comparison.scheme,)
+    finished = {scheme: columns.finished_for(scheme) for scheme in columns.schemes}
+    both, failed = columns.finished_for(*compared), columns.of("status") == FAILED
     for key, members in groups(columns, rows, by):
-        status = columns.of("status")[members]
-        counts: dict[str, int] = {name: int((status == name).sum()) for name in (FAILED, PENDING)}
-        for row in REDUCTIONS[kind].rows(columns, members[status == DONE]):
+        reduction = REDUCTIONS[kind]
+        for row in reduction.rows(columns, members if reduction.by_scheme else members[both[members]]):
             names: dict[str, Any] = {name: row.pop(name) for name in ("scheme", "metric") if name in row}
             rate = columns.of("sum_rate" if "scheme" in names or not columns.compared else "gain", names.get("scheme"))
-            absent = int(np.isnan(rate[members[status == DONE]]).sum())
-            fields = {**names, "scenes": len(members), **row, "not_applicable": absent}
+            done = (finished[names["scheme"]] if reduction.by_scheme else both)[members]
+            counts = {FAILED: int((~done & failed[members]).sum()), PENDING: int((~done & ~failed[members]).sum())}
+            fields = {
+                **names,
+                "scenes": len(members),
+                **row,
+                "not_applicable": int(np.isnan(rate[members[done]]).sum()),
+            }
             fields |= {"outdated": int(outdated[members].sum()), **counts}
             records.append({f"{n} (group)" if n in fields else n: value for n, value in key.items()} | fields)
     frame = pd.DataFrame(records or None, columns=None if records else [*by, "scenes", FAILED, PENDING])

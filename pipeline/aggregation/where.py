@@ -26,7 +26,8 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _SPELLINGS = {"=": "==", "&": "and", "&&": "and", "|": "or", "||": "or", "~": "not", "!": "not"}
-_UNSET = {word for spec in MEMBERS[""].values() for word in spec.unset}  # as in phase_bits == continuous
+UNSET_WORDS = {word for spec in MEMBERS[""].values() for word in spec.unset}  # as in phase_bits == continuous
+KNOWN_WORDS = (*OUTCOMES, *UNSCORED, *OUTAGE_CAUSES, "done")  # they need no quotes, even if no scene has them
 _FUNCTIONS = ("abs", "isnull")
 _ARITHMETIC = {ast.Add: (total, 1), ast.Sub: (total, -1), ast.Mult: (product, 1), ast.Div: (product, -1)}
 _ORDERS = {ast.Lt: operator.lt, ast.Gt: operator.gt, ast.LtE: operator.lt, ast.GtE: operator.gt}
@@ -132,12 +133,12 @@ class _Filter:
     def equal(self, left: Any, right: Any) -> Any:
         if isinstance(left, str):
             left, right = right, left
-        if isinstance(right, str) and right in _UNSET and not _is_text(left):
+        if isinstance(right, str) and right in UNSET_WORDS and not _is_text(left):
             return np.isnan(self.number(left).values)
         if isinstance(left, _Word) or not (_is_text(left) and _is_text(right)):
             return _close(*self.comparable(left, right))
         same = np.asarray(left == right)
-        if isinstance(right, _Word) and not same.any() and right not in (*OUTCOMES, *UNSCORED, *OUTAGE_CAUSES, "done"):
+        if isinstance(right, _Word) and not same.any() and right not in KNOWN_WORDS:
             seen = pd.unique(np.ravel(left)).tolist()[:50]
             raise InputError(unknown("value", right, seen) + " (in quotes, it would just match nothing)")
         return same

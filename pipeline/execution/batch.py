@@ -17,6 +17,7 @@ from ...scenes.model.table import SceneTable
 from ...scenes.model.validity import invalid_reasons
 from ...store.checksums import checksums_of
 from ...store.schema import CELL_NOT_APPLICABLE, Values, blank_results
+from ..physics.metrics import Scored
 from ..physics.schemes.design import Scheme
 from ..physics.schemes.error_places import describe_error
 from ..physics.schemes.plugins import with_plugins
@@ -56,6 +57,15 @@ def schemes_of(plugins: bytes) -> Mapping[str, Scheme]:
     return with_plugins(pickle.loads(plugins))
 
 
+def _errors_by_scheme(names: Sequence[str], results: Sequence[Scored]) -> str:
+    """Such as "airy, cm64: ValueError: ...". A scheme fails with any that it starts from."""
+    failed = collections.defaultdict[str, list[str]](list)
+    for name, scored in zip(names, results, strict=True):
+        if scored.error is not None:
+            failed[describe_error(scored.error)].append(name)
+    return "; ".join(f"{', '.join(schemes)}: {text}" for text, schemes in failed.items())
+
+
 def score_batch(batch: Batch) -> Finished:
     """Score each scene separately. A scene's result does not depend on the other scenes in its batch."""
     schemes = schemes_of(batch.plugins)
@@ -70,7 +80,10 @@ def score_batch(batch: Batch) -> Finished:
                 continue
             try:
                 known = None if groups is None else shared[int(groups[count - 1])]
-                recorder.add(count - 1, score_scene(scene, batch.schemes, schemes, shared=known))
+                result = score_scene(scene, batch.schemes, schemes, shared=known, keep_going=True)
+                recorder.add(count - 1, result)
+                if any(scored.error for scored in result.schemes):
+                    values["error"][count - 1] = _errors_by_scheme(batch.schemes, result.schemes)
             except (Exception, SystemExit) as error:
                 values["error"][count - 1] = describe_error(error)
             if time.perf_counter() - started > batch.budget:

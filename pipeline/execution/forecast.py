@@ -44,7 +44,8 @@ _SEARCH_FACTORS = {
     "best_path": 0.1,
     "wmmse": 0.1,
 }  # relative to airy
-_FEWEST = {"wideband.tones": 2, "array.elements": 64, "fft.points": 4096}
+_PROBING = {"trained_airy": 1e-7, "trained_estimate": 5e-8}  # for each probe and element
+_FEWEST = {"training.probes": 1000, "wideband.tones": 2, "array.elements": 64, "fft.points": 4096}
 _WARM_UP_SECONDS = 0.3  # after the first scene
 _log = logging.getLogger("airysweep")
 
@@ -59,10 +60,11 @@ class Cost(NamedTuple):
 
     carrier: Column  # the channel at the carrier, and the design of the beams
     band: Column  # all the other tones
+    training: Column
 
     @property
     def total(self) -> Column:
-        return self.carrier + self.band
+        return self.carrier + self.band + self.training
 
 
 def _count(table: SceneTable, name: str) -> Column:
@@ -89,17 +91,22 @@ def modelled_cost(table: SceneTable, schemes: Sequence[str]) -> Cost:
         channel = np.where(rows > 0, 5e-4 + users * chains * (5e-5 + 2e-7 * elements), channel)
         search = np.where(rows > 0, 1e-2 + 5e-6 * elements * users + search / np.maximum(rows, 1), search)
     precoders = 1e-5 * len(schemes) + 5e-3 * schemes.count("wmmse")
-    return Cost(channel + searches * search, table.or_zero("wideband.tones") * (channel + precoders))
+    budget = table.or_zero("training.probes")
+    probes = np.where(budget > 0, budget, 3 * elements) if any(name in _PROBING for name in schemes) else np.zeros(1)
+    training = sum(_PROBING.get(name, 0.0) for name in schemes) * probes * (elements + 32 * users)
+    return Cost(channel + searches * search, table.or_zero("wideband.tones") * (channel + precoders), training)
 
 
 def smaller_copy(scene: SceneTable, schemes: Sequence[str]) -> SceneTable:
-    """One scene with fewer tones, elements or FFT points, until it is `QUICK`. Its aperture stays about the same."""
+    """One scene with fewer probes, tones, elements or FFT points, until it is `QUICK`. It keeps its aperture."""
     while (cost := modelled_cost(scene, schemes)).total[0] > QUICK:
         paths = [path for path, fewest in _FEWEST.items() if scene.or_zero(path)[0] >= 2 * fewest]
+        if "training.probes" in paths and cost.training[0] < cost.total[0] / 2:
+            paths.remove("training.probes")
         if not paths:
             break
         # The tones stay the larger part of the work, so that they are what is timed.
-        path = paths[0] if cost.band[0] > 6 * cost.carrier[0] else paths[-1]
+        path = paths[0] if cost.band[0] > 6 * cost.carrier[0] or "training.probes" in paths else paths[-1]
         changes = {path: scene.columns[path] // 2}
         if path == "array.elements":
             changes["array.spacing"] = 2 * scene.columns["array.spacing"]
@@ -157,7 +164,7 @@ class Basis(enum.Enum):
     """The values are for the user."""
 
     SAMPLE = "Timed on a sample of the scenes"
-    SCALED = "A rough figure, scaled up from the time of a scene with fewer tones, elements or FFT points"
+    SCALED = "A rough figure, scaled up from the time of a scene with fewer probes, tones, elements or FFT points"
     LOWER_BOUND = "A lower bound: the first scene that was tried did not finish in the few seconds allowed"
     MODEL = (
         "A rough figure from the size of the scenes, which can be ten times wrong: they could not be timed in the "

@@ -21,9 +21,11 @@ class Recorder:
     def add(self, row: int, result: ScoredScene) -> None:
         own: dict[str, Any] = result.metrics
         if result.flags:
-            own = own | {"warning_flags": result.flags, "warning": warning_text(result.flags)}
+            own = own | {"warning_flags": result.flags, "warning": warning_text(result.flags, own)}
         self._cells[_WHOLE_SCENE, 0, tuple(own)].append((row, *own.values()))
-        for column, (metrics, _, _, note) in enumerate(result.schemes):
+        for column, (metrics, _, _, note, error) in enumerate(result.schemes):
+            if error is not None:
+                continue
             status = CELL_NOT_APPLICABLE if note else CELL_DONE
             key = column, len(result.link.channel), ("note", "scheme_status", *metrics)
             self._cells[key].append((row, note, status, *metrics.values()))

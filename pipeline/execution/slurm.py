@@ -40,6 +40,16 @@ def _network_options() -> dict[str, Any]:
     }
 
 
+def _prologue(settings: Settings) -> list[str]:
+    """The job's first lines. They give its workers the Dask settings, in the variable by which Dask passes them on."""
+    private = ("jobqueue.", "distributed.comm.tls.client.", "distributed.comm.tls.scheduler.")
+    shared = {key: value for key, value in settings.dask.items() if not key.startswith(private)}
+    own = dask.config.get("jobqueue.slurm.job-script-prologue", None) or dask.config.get(
+        "jobqueue.slurm.env-extra", None
+    )
+    return [*(own or ()), f"export DASK_INTERNAL_INHERIT_CONFIG={dask.config.serialize(shared)}"]
+
+
 def _job_script(cluster: Any) -> str:
     """`job_script` ignores the scheduler's option `contact_address`, the address by which the nodes reach it."""
     address = cluster.scheduler.address
@@ -75,7 +85,7 @@ def slurm_cluster(workers: int | None, settings: Settings) -> Iterator[Cluster]:
         stack.enter_context(dask.config.set(jobqueue=dask.config.merge(defaults, dask.config.get("jobqueue"))))
         with cluster_errors("start the SLURM cluster"):
             processes = dask.config.get("jobqueue.slurm.processes", None) or dask.config.get("jobqueue.slurm.cores")
-            cluster = cluster_class(processes=processes, **_network_options())
+            cluster = cluster_class(processes=processes, job_script_prologue=_prologue(settings), **_network_options())
             stack.callback(close_quietly, cluster)
             activity = Activity(cluster.scheduler)
             cluster.scheduler.add_plugin(activity)

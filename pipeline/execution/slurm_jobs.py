@@ -9,7 +9,7 @@ from typing import Any
 from distributed import Scheduler, SchedulerPlugin
 
 from .clusters import ClusterError
-from .slurm_queue import CommandError, JobState, SlurmQueue, log_ending
+from .slurm_queue import CommandError, JobState, SlurmQueue, job_number, log_ending
 
 _log = logging.getLogger("airysweep")
 
@@ -121,8 +121,8 @@ class JobKeeper:
     def _update(self, listed: dict[str, JobState]) -> None:
         live = {job: state for job, state in listed.items() if not state.ended}
         productive = self._activity.productive.copy()
-        for job in sorted((listed.keys() | self._live.keys()) - live.keys() - self._ended, key=int):
-            self._job_ended(job, listed.get(job, JobState("no longer listed")), job in productive)
+        for job in sorted((listed.keys() | self._live.keys()) - live.keys() - self._ended, key=job_number):
+            self._job_ended(job, listed.get(job, JobState("no longer listed")), str(job_number(job)) in productive)
         if productive - self._productive:
             self._failures = 0
         self._live, self._productive = live, productive

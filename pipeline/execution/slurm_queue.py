@@ -5,6 +5,7 @@ import logging
 import os
 import re
 import secrets
+import signal
 import subprocess
 import threading
 from pathlib import Path
@@ -29,8 +30,20 @@ _ENDED = {
     "PREEMPTED",
     "TIMEOUT",
 }
-# Waits until its input closes. Then it runs its arguments, and tries again for an hour while they fail.
-_CANCELLER = 'read line; n=0; until "$@"; do n=$((n + 1)); [ $n -lt 360 ] || exit 1; sleep 10; done'
+# Reads lines JOB;CLUSTER until its input closes. Then it runs its arguments, here and for each of those clusters, and
+# tries again for an hour while they fail.
+_CANCELLER = """
+others=
+while IFS=';' read -r job cluster; do
+    case "$others " in *" $cluster "*) ;; *) others="$others $cluster" ;; esac
+done
+for cluster in $others ""; do
+    (n=0; until "$@" ${cluster:+"--clusters=$cluster"}; do n=$((n + 1)); [ $n -lt 360 ] || exit 1; sleep 10; done) &
+done
+wait
+"""
+# Runs its arguments, and copies what they print to the canceller. So it arrives even if this process is killed.
+_SUBMITTER = 'out=$("$@") || exit; echo "$out" | grep "^[0-9]*;" >"/dev/fd/$0"; echo "$out"'
 
 
 class CommandError(ClusterError):
@@ -54,6 +67,14 @@ class JobState(NamedTuple):
         return f"{self.state} ({self.reason})".removesuffix(" (None)").lower()
 
 
+def _on(cluster: str) -> list[str]:
+    return [f"--clusters={cluster}"] if cluster else []
+
+
+def job_number(job: str) -> int:
+    return int(job.partition(";")[0])
+
+
 class SlurmQueue:
     """Submits and lists jobs. They are cancelled on `close`, or on any exit of this process, even kill -9."""
 
@@ -62,6 +83,7 @@ class SlurmQueue:
         self.name = f"{prefix.replace(',', '-')}-{secrets.token_hex(6)}"
         self._selection = [f"--name={self.name}", f"--user={os.getuid()}"]
         self._folder = Path.cwd()
+        self._clusters: set[str] = set()  # that sbatch has named, as it does with the option --clusters
         # A user's defaults for these two commands could hide our jobs from them.
         self._environment = {
             key: value for key, value in os.environ.items() if not key.startswith(("SQUEUE_", "SCANCEL_"))
@@ -84,7 +106,7 @@ class SlurmQueue:
                 if self._pipe.closed:
                     raise CommandError("the run has ended")
                 process = subprocess.Popen(
-                    command,
+                    ("/bin/sh", "-c", _SUBMITTER, str(self._pipe.fileno()), *command) if script else command,
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.PIPE,
@@ -101,28 +123,36 @@ class SlurmQueue:
             try:
                 out, err = process.communicate(script, timeout=_COMMAND_TIMEOUT)
             except subprocess.TimeoutExpired:
-                process.kill()
+                os.killpg(process.pid, signal.SIGKILL)
                 raise CommandError(f"{command[0]} timed out after {_COMMAND_TIMEOUT} s") from None
         if process.returncode:
             raise CommandError(f"{command[0]} failed: {' '.join(err.split()) or f'exit code {process.returncode}'}")
         return out
 
     def submit(self, script: str) -> str:
-        """Returns the job's id."""
+        """Returns the job's id: its number, and after a semicolon its cluster if sbatch names one."""
         out = self._run("sbatch", "--parsable", f"--job-name={self.name}", script=script)
-        if not (found := re.search(r"^(?:Submitted batch job )?(\d+)(?:;.*)?$", out, re.MULTILINE)):
+        if not (found := re.search(r"^(?:Submitted batch job )?(\d+(?:;(\S+))?)\s*$", out, re.MULTILINE)):
             raise CommandError(f"sbatch printed no job id: {out.strip()!r}")
+        self._clusters |= {found[2]} if found[2] else set()
         return found[1]
 
     def states(self) -> dict[str, JobState]:
         """By job id. SLURM lists a job for a few minutes after it ends."""
-        out = self._run("squeue", "--noheader", "--all", "--states=all", "--format=%A|%T|%r", *self._selection)
-        return {job: JobState(*rest) for job, *rest in re.findall(r"^(\d+)\|(\w+)\|(.*)$", out, re.MULTILINE)}
+        states, options = {}, ("--noheader", "--all", "--states=all", "--format=%A|%T|%r", *self._selection)
+        for cluster in sorted(self._clusters) or [""]:
+            out = self._run("squeue", *options, *_on(cluster))
+            for number, *state in re.findall(r"^(\d+)\|(\w+)\|(.*)$", out, re.MULTILINE):
+                states[f"{number};{cluster}".rstrip(";")] = JobState(*state)
+        return states
 
     def log_pattern(self, job: str) -> str:
         """A glob pattern for the file that holds the job's standard error."""
+        job, _, cluster = job.partition(";")
         try:
-            found = re.search(r"^\s*StdErr=(.+)$", self._run("scontrol", "show", "job", job), re.MULTILINE)
+            found = re.search(
+                r"^\s*StdErr=(.+)$", self._run("scontrol", *_on(cluster), "show", "job", job), re.MULTILINE
+            )
         except CommandError:
             found = None
         path = found[1] if found else str(self._folder / f"slurm-{job}.out")

@@ -9,6 +9,7 @@ import contextlib
 import gc
 import inspect
 import logging
+import math
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
@@ -109,6 +110,12 @@ def compiled_helper(function: _Function) -> _Function:
     Numba then does not count the references to its arrays. Each count is an atomic operation, slow in an inner loop.
     """
     return _dispatcher(function, is_helper=True)
+
+
+@compiled_helper
+def is_finite(value: float) -> bool:
+    """For compiled code. There, `math.isfinite` tests x - x, which becomes 0 when sums may be reordered."""
+    return abs(value) < math.inf
 
 
 def needs_compiling(function: Callable[..., Any]) -> bool:

@@ -13,7 +13,7 @@ from .scene_channel import tone_frequencies
 
 
 class Given(NamedTuple):
-    carrier: Complexes  # (K, N)
+    carrier: Complexes  # (K, N); of an even number of tones, the first above the centre
     tones: list[Complexes]  # empty for a narrowband scene
 
 
@@ -28,13 +28,22 @@ def _refuse_other_designs(scene: Scene) -> None:
         raise InputError(f"channel: a given channel cannot be used with {name}, which needs a second, modelled one")
 
 
+def _as_complex(values: ArrayLike) -> Complexes:
+    try:
+        array = np.asarray(values)  # first in its own type: asked for complex numbers, h5py gives zeros
+        if array.dtype.names == ("real", "imag"):  # as in a MAT file of version 7.3
+            array = array["real"] + 1j * array["imag"]
+        if array.dtype.names:
+            raise ValueError(f"it has the fields {', '.join(array.dtype.names)}")
+        return np.array(array, complex)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"channel: expected an array of numbers: {error}") from None
+
+
 def given_channels(scene: Scene, values: ArrayLike) -> Given:
     """Checked against a resolved scene."""
     _refuse_other_designs(scene)
-    try:
-        matrix = np.array(values, complex)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"channel: expected an array of numbers: {error}") from None
+    matrix = _as_complex(values)
     tones = len(tone_frequencies(scene))
     shape = (len(scene.users), scene.array.elements * (scene.array.rows or 1), *([tones] if tones else []))
     if matrix.shape != shape:
@@ -46,7 +55,5 @@ def given_channels(scene: Scene, values: ArrayLike) -> Given:
         raise InputError(f"channel: the entry of user {user} and element {element} is NaN or infinite")
     if not tones:
         return Given(np.ascontiguousarray(matrix), [])
-    if tones % 2 == 0:
-        raise InputError("channel: wideband.tones must be odd, so that the middle tone is the carrier")
     by_tone = list(np.ascontiguousarray(np.moveaxis(matrix, 2, 0)))
     return Given(by_tone[tones // 2], by_tone)

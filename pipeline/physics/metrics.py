@@ -25,6 +25,7 @@ class Scored(NamedTuple):
     beams: Complexes | None = None  # (N, K); digital schemes have none
     precoder: Complexes | None = None  # (N, K), at the carrier
     not_applicable: str = ""
+    error: BaseException | None = None  # that stopped this scheme
 
 
 def _rate(sinr: float) -> float:

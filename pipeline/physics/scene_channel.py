@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...scenes.flags import Flag
 from ...scenes.model.blockers import Blocker, outline
+from ...scenes.model.materials import fit_for
 from ...scenes.model.options import LinkBudget
 from ...scenes.model.room import WALLS
 from ...scenes.model.scene import Scene, is_3d
 from ..arrays import Complexes, Reals
+from .air import air_takes_much
 from .aperture import aperture_of
 from .channel import Channel
 from .geometry import Geometry, distances, focused_beams
@@ -17,19 +20,22 @@ from .propagation import Engine, Green, PeriodicFft, Problem, engine_for, propag
 from .world import Boundary, Box, Terminal, World
 
 
-def _box(blocker: Blocker) -> Box:
+def _box(blocker: Blocker, carrier: float) -> Box:
     (low, high, bottom, top, is_hole), back = outline(blocker), blocker.z + (blocker.thickness or 0.0)
-    return Box(low, high, bottom, top, blocker.z, back, blocker.material, float(blocker.transmittance), is_hole)
+    material = fit_for(blocker.material, carrier) if blocker.material else None
+    return Box(low, high, bottom, top, blocker.z, back, material, float(blocker.transmittance), is_hole)
 
 
 def world_of(scene: Scene) -> World:
     """Of a resolved scene."""
-    boxes = list(map(_box, scene.blockers))
+    boxes = [_box(blocker, scene.frequency) for blocker in scene.blockers]
     world = World(3, boxes) if is_3d(scene) else World(2, boxes, spreads_in_height=scene.link_budget is not None)
     if scene.room is None:
         return world
     boundaries = {
-        side: Boundary(wall.at, wall.material, wall.thickness or math.inf, wall.roughness or 0.0)
+        side: Boundary(
+            wall.at, fit_for(wall.material, scene.frequency), wall.thickness or math.inf, wall.roughness or 0.0
+        )
         for side in WALLS
         if (wall := getattr(scene.room, side))
     }
@@ -76,6 +82,8 @@ class Setup(NamedTuple):
         """At the carrier, or at a tone [Hz]."""
         problem = self.problem._replace(frequency=tone) if tone else self.problem
         channel, gain = propagate(*problem, self.engine), antenna_gain(self.scene.link_budget, problem)
+        if air_takes_much(problem):
+            channel = channel._replace(flags=channel.flags | Flag.AIR_ABSORBS)
         matrix = channel.matrix
         if self.scene.scatter:
             matrix = matrix + _scattered_path(self.scene, problem, matrix)

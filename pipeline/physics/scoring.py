@@ -77,8 +77,12 @@ def score_scene(
     schemes: Mapping[str, Scheme],
     given: Given | None = None,
     shared: Shared | None = None,
+    keep_going: bool = False,
 ) -> ScoredScene:
-    """The scene is a resolved one, and `schemes` holds the named ones and all that they start from."""
+    """The scene is a resolved one, and `schemes` holds the named ones and all that they start from.
+
+    With `keep_going`, an error in one scheme is that scheme's result, and is not raised.
+    """
     scene, shared = still_scene(moving), shared or Shared()
     if shared.propagated:
         link, matrices, errors, flags, shares = shared.propagated
@@ -88,21 +92,27 @@ def score_scene(
         shared.propagated = link, matrices, errors, flags, shares = _propagated(scene, given)
     shared.designer = designer = _designer(moving, scene, link, schemes, shared.designer)
     tones, scored = [link._replace(channel=matrix) for matrix in matrices], []
-    for name in names:
+
+    def scored_scheme(name: str) -> Scored:
         scheme = schemes[name]
         if isinstance(scheme, AnalogScheme) and scheme.unblocked and scene.blockers:
-            absent = [Scored({}, not_applicable="the blockers cannot be taken out of a given channel")]
-            scored += absent if given else score_scene(replace(moving, blockers=()), [name], schemes).schemes
-            continue
+            if given:
+                raise NotApplicableError("the blockers cannot be taken out of a given channel")
+            return score_scene(replace(moving, blockers=()), [name], schemes).schemes[0]
+        design = designer.best(name, scene.phase_bits) if isinstance(scheme, AnalogScheme) else None
+        earlier, stage = shared.transmitters.get(name), design.stage if design and designer.link is link else None
+        shared.transmitters[name] = transmitter = transmitter_for(link, tones, scheme, design, stage, scene, earlier)
+        return score(link, transmitter, scene)
+
+    for name in names:
         try:
-            design = designer.best(name, scene.phase_bits) if isinstance(scheme, AnalogScheme) else None
+            scored.append(scored_scheme(name))
         except NotApplicableError as reason:
             scored.append(Scored({}, not_applicable=str(reason)))
-        else:
-            earlier, stage = shared.transmitters.get(name), design.stage if design and designer.link is link else None
-            transmitter = transmitter_for(link, tones, scheme, design, stage, scene, earlier)
-            shared.transmitters[name] = transmitter
-            scored.append(score(link, transmitter, scene))
+        except (Exception, SystemExit) as error:
+            if not keep_going:
+                raise
+            scored.append(Scored({}, error=error))
     for each in scored:
         each.metrics.setdefault("reflected_share", shares)  # `unblocked` has a channel of its own
     metrics = {

@@ -3,6 +3,8 @@
 `side` is +1 for a path that passes right of its edge and bends to the left, and -1 for the mirror.
 """
 
+import math
+
 import numpy as np
 from numpy.polynomial import Polynomial
 
@@ -11,6 +13,7 @@ from .beams import Cubic
 
 PlanePoint = tuple[float, float]
 _FIRST_AIRY_PEAK = 1.018793  # Ai(-s) is largest here
+_FIRST_AIRY_ZERO = 2.338107  # and its main lobe ends here
 
 
 def parabola(launch: float, edge: PlanePoint, user: PlanePoint) -> Polynomial:
@@ -41,3 +44,13 @@ def cubic_through(k: float, aperture: float, edge: PlanePoint, user: PlanePoint,
     feeds_edge = middle - side * aperture / 4
     sine = edge[0] / edge[1] - beta * feeds_edge**2
     return Cubic(-sine, (1 / edge[1] - 2 * beta * feeds_edge) / 2, beta / 3)
+
+
+def lobes_missed(k: float, aperture: float, path: Polynomial, depth: float) -> float:
+    """By how many widths of the main lobe the rays of a `caustic_phase` miss their parabola at this depth.
+
+    The ray from the aperture's far end is the last one that touches it. From there on, the beam goes straight.
+    """
+    bend = abs(float(path.coef[2]))
+    beyond = max(depth - math.sqrt(aperture / bend), 0.0)
+    return bend * beyond**2 * float(np.cbrt(4 * bend * k**2)) / _FIRST_AIRY_ZERO

@@ -7,6 +7,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from ...scenes.model.materials import Fit
 from ..arrays import Reals
 
 Point = tuple[float, float, float]
@@ -21,7 +22,7 @@ class Box(NamedTuple):
     top: float
     front: float
     back: float  # equal to `front` for a thin screen
-    material: str | None = None  # without one, it absorbs
+    material: Fit | None = None  # without one, it absorbs
     transmittance: float = 0.0  # of a thin screen with no material
     is_hole: bool = False  # whether it covers all of its depth but this range of x and y
 
@@ -30,7 +31,7 @@ class Boundary(NamedTuple):
     """A flat surface with no ends, which reflects."""
 
     at: float  # along the axis to which it is normal
-    material: str
+    material: Fit
     thickness: float = math.inf
     roughness: float = 0.0  # the standard deviation of the surface's height
 

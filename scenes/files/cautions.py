@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ..model.columns import entries
 from ..model.fields import LISTS
 from ..model.scene import NOISE_POWER, SPACING_WAVELENGTHS, Array, Scene
 from ..units import SPEED_OF_LIGHT
@@ -13,6 +14,7 @@ from .parts import Part
 from .product import ResolvedPart
 
 _SAME = 1e-3  # relative; a spacing that is typed in millimetres is rounded
+_BANDS, _ONE_DB = ("wideband", "link_budget"), 10**0.1
 
 
 def default_noise_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
@@ -46,6 +48,34 @@ def height_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
                 place = part.locate(int(forgotten.argmax()), path)
                 yield f"{place}: the array has a height, but {name} is not given, so it is 0"
                 return
+
+
+def plan_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
+    """At most one warning: a user moves along x and y but not along z, and nothing else has a height."""
+    for part in parts:
+        columns = part.table.columns
+        for user in entries(part.table, "users") if "array.y" in columns and part.defaulted("array.y").all() else ():
+            varying = {axis for axis in "xyz" if len(columns.get(f"{user}.{axis}", ())) > 1}
+            if varying == {"x", "y"} and (columns["array.rows"] == 1).all():
+                place = part.locate(0, f"{user}.y")
+                yield f"{place}: y is a height. If these are points on a floor plan, its second axis is {user}.z"
+                return
+
+
+def bandwidth_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
+    """At most one warning: the noise is for another bandwidth than that of the tones."""
+    for table, locate, _ in parts:
+        signal, noise = (np.broadcast_to(table.or_zero(f"{group}.bandwidth"), table.size) for group in _BANDS)
+        differs = (signal * noise > 0) & ((signal > _ONE_DB * noise) | (noise > _ONE_DB * signal))
+        if differs.any():
+            row = int(differs.argmax())
+            level = 10 * np.log10(signal[row] / noise[row])
+            yield (
+                f"{locate(row, 'wideband.bandwidth')}: the tones span {signal[row] / 1e6:,.6g} MHz, but the noise is "
+                f"that of link_budget.bandwidth, {noise[row] / 1e6:,.6g} MHz. So the SNR is {abs(level):.1f} dB too "
+                f"{'high' if level > 0 else 'low'}; give both the same value"
+            )
+            return
 
 
 def _has_entry(entry: str, overrides: Iterable[Override], before: NDArray[np.bool_]) -> NDArray[np.bool_]:

@@ -13,7 +13,7 @@ from ..model.table import SceneTable, joined
 from ..model.validity import misplaced_users
 from .assignments import Assignment, assigned_overrides, assigned_schemes
 from .axes import within_scene_limit
-from .cautions import added_entry_cautions, default_noise_cautions, height_cautions
+from .cautions import added_entry_cautions, bandwidth_cautions, default_noise_cautions, height_cautions, plan_cautions
 from .overrides import Reading, list_at
 from .parts import Part, parts_of, with_length_unit
 from .product import ResolvedPart, resolve_part, scene_count
@@ -157,6 +157,8 @@ def define(
             *added_entry_cautions(parts),
             *default_noise_cautions(resolved),
             *height_cautions(resolved),
+            *plan_cautions(resolved),
+            *bandwidth_cautions(resolved),
             *size_cautions(resolved),
         ),
     )

@@ -14,6 +14,7 @@ from ..model.table import SceneTable
 from .product import ResolvedPart
 
 _WALL_THICKNESS, _ROUGHNESS, _BODY_THICKNESS, _ABOVE_CEILING = 1.0, 0.1, 2.0, 1.0  # [m]; larger ones get a warning
+_BOARD = 0.3  # [m]; a narrower blocker is a wall along z, whose `thickness` is its length
 _UNIT = "Check its unit; a value can have its own, as in '12.5 mm'"
 
 _Found = tuple[str, NDArray[np.bool_], str]  # a field's path, the scenes in which it is suspect, and advice
@@ -28,7 +29,7 @@ def _too_large(table: SceneTable) -> Iterator[_Found]:
     for path in entries(table, "blockers"):
         blocker = Fields(table.columns, path)
         if (material := table.columns.get(f"{path}.material")) is not None:
-            is_slab = np.isfinite(material) & (blocker.material != METAL)
+            is_slab = np.isfinite(material) & (blocker.material != METAL) & ~(blocker.width < _BOARD)
             yield f"{path}.thickness", is_slab & (blocker.thickness > _BODY_THICKNESS), _UNIT
         advice = "That is far above the ceiling. Check its unit, or leave it out to reach the ceiling"
         yield f"{path}.top", blocker.top > ceiling + _ABOVE_CEILING, advice

@@ -1,7 +1,8 @@
 """YAML as plain data with line numbers. Built from parser events, so no tag can run code."""
 
+import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,22 @@ def number_or_text(text: str) -> int | float | str:
 
 def _line(event: Any) -> int:
     return event.start_mark.line + 1
+
+
+def _split_numbers(items: Sequence[Any]) -> Iterator[tuple[Any, Any]]:
+    """Neighbours in a list that were probably typed as one number, as in [0,25 m] or [0,5, 1,5], but not [0,1,2]."""
+    pairs = list(itertools.pairwise(items))
+    tight = [
+        all(isinstance(item, yaml.ScalarEvent) and not item.style for item in (a, b))
+        and (a.end_mark.line, a.end_mark.column + 1) == (b.start_mark.line, b.start_mark.column)
+        for a, b in pairs
+    ]
+    for index, (a, b) in enumerate(pairs):
+        if tight[index] and re.fullmatch(r"[-+]?[0-9]+", a.value) and re.match("[0-9]", b.value):
+            is_alone = not any(tight[max(index - 1, 0) : index] + tight[index + 1 : index + 2])
+            has_unit = re.match(r"[0-9]+ ?[^\d.eE_-]", b.value)
+            if re.match("0[0-9]", b.value) or (is_alone and (has_unit or (b.value.isdigit() and len(pairs) > 1))):
+                yield a, b
 
 
 class _Builder:
@@ -79,10 +96,14 @@ class _Builder:
 
     def sequence(self, depth: int) -> _List:
         items = _List()
-        items.lines = {}
+        items.lines, events = {}, []
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
+            events.append(event)
             items.lines[len(items)] = _line(event)
             items.append(self.value(event, depth + 1))
+        for first, second in _split_numbers(events):
+            cause = f"the comma in '{first.value},{second.value}' ends a value; write decimals with a point"
+            raise self.error(first, f"{cause} and thousands with no mark, or put a space after the comma")
         return items
 
     def mapping(self, depth: int) -> _Mapping:

@@ -6,7 +6,7 @@ from .. import limits
 from ..units import SPEED
 from .blockers import BLOCKER_KINDS, Plane, edges
 from .columns import Fields, room_copies
-from .draft import Draft
+from .draft import Draft, Mask
 from .fields import is_length, long_name, spec_of
 from .materials import MATERIALS, METAL, known_bands
 from .room import WALLS, wall_name
@@ -60,17 +60,25 @@ def _check_blocker(scenes: Draft, blocker: str) -> None:
 
 
 def _check_room_size(scenes: Draft) -> None:
-    corners, copies = np.zeros(1), room_copies(scenes.columns)
+    corners = np.zeros(1)
     for blocker in scenes.entries("blockers"):
         fields = Fields(scenes.columns, blocker)
         for kind in BLOCKER_KINDS:
             ends = sum(np.isfinite(x) * 1 for x in edges(kind, fields))
             corners = corners + np.where(fields.kind == kind.kind, ends * (1 + (fields.thickness > 0)), 0)
     users = _user_counts(scenes)
-    cause = "with {} reflections, this room has too many mirrored corners and users to solve; use fewer of any of these"
-    size = (corners * copies) ** 2 * users * copies / limits.ROOM_SIZE
-    in_3d = (corners + 1) * copies / limits.ROOM_SIZE_3D
-    scenes.refuse(np.where(scenes.has("array.rows"), in_3d, size) > 1, "room.reflections", cause)
+
+    def too_large(reflections: Column) -> Mask:
+        copies = room_copies(scenes.columns | {"room.reflections": reflections})
+        in_2d = (corners * copies) ** 2 * users * copies > limits.ROOM_SIZE
+        return np.where(scenes.has("array.rows"), (corners + 1) * copies > limits.ROOM_SIZE_3D, in_2d)
+
+    if (wrong := too_large(scenes["room.reflections"])).any():
+        fitting = [count for count in range(limits.REFLECTIONS) if not too_large(np.array([count])).any()]
+        advice = f"set room.reflections to {max(fitting)}, or " if fitting else ""
+        cause = "with {} reflections, this room has too many mirrored corners and users to solve"
+        advice += "use fewer users or blockers, or thin blockers (with no thickness)"
+        scenes.refuse(wrong, "room.reflections", f"{cause}; {advice}")
 
 
 def _check_room(scenes: Draft) -> None:

@@ -36,7 +36,8 @@ def _is_free(scenes: SceneTable, place: NDArray[np.float64], others: NDArray[np.
     apart = np.sqrt(np.nansum((others - place) ** 2, axis=1))
     free = ~(apart < scenes.columns.get("drop.min_separation", 0.0)).any(axis=0)
     for found in misplaced_users(SceneTable(scenes.size, scenes.columns | alone)):
-        free = free & ~found.scenes
+        if found.user == "users.0":
+            free = free & ~found.scenes
     return free
 
 

@@ -18,8 +18,14 @@ class Fit(NamedTuple):
     c: float
     d: float
 
+    def at(self, frequency: float) -> complex:
+        """The complex relative permittivity at a frequency [Hz]."""
+        conductivity = self.c * (frequency / 1e9) ** self.d
+        return complex(self.permittivity, -conductivity / (math.tau * frequency * _VACUUM_PERMITTIVITY))
+
 
 METAL = "metal"  # a perfect conductor at any frequency
+CONDUCTOR = Fit(0, math.inf, 0, 0, 0)  # its permittivity is written as 0
 
 # A scene's identity uses the position of its material, so add new ones at the end.
 # Where two bands overlap, the first is used.
@@ -53,11 +59,17 @@ MATERIALS: dict[str, tuple[Fit, ...]] = {
         Fit(110, 330, 7.94, 0.0001, 1.733),
         Fit(100, 400, 8.62, 0.0027, 1.15),
     ),
-    "floorboard": (Fit(50, 100, 3.66, 0.0044, 1.3515), Fit(100, 400, 3.1575, 0.001675, 1.32775)),
+    "floorboard": (
+        Fit(50, 100, 3.66, 0.0044, 1.3515),
+        Fit(220, 300, 5.27, 2.22e-17, 7.3413),
+        Fit(300, 400, 5.27, 0.0003, 2.0298),
+        Fit(400, 450, 5.27, 49.8726, 0),
+        Fit(100, 400, 3.1575, 0.001675, 1.32775),
+    ),
     "clear_acrylic": (Fit(110, 330, 2.58, 0.0001, 1.6524),),
     "vinyl_tile": (Fit(1, 40, 3.62, 0.0051, 0.8422),),
     "carpet_tile": (Fit(1, 40, 2.08, 0.0009, 0.82),),
-    METAL: (),
+    METAL: (CONDUCTOR,),
 }
 
 
@@ -69,11 +81,9 @@ def known_bands(material: str) -> list[tuple[float, float]]:
             bands[-1] = bands[-1][0], max(bands[-1][1], fit.highest_ghz)
         else:
             bands.append((fit.lowest_ghz, fit.highest_ghz))
-    return [(0, math.inf)] if material == METAL else bands
+    return bands
 
 
-def permittivity(material: str, frequency: float) -> complex:
-    """The complex relative permittivity of a material other than metal, at a frequency [Hz] in its bands."""
-    ghz = frequency / 1e9
-    fit = next(fit for fit in MATERIALS[material] if fit.lowest_ghz <= round(ghz, 9) <= fit.highest_ghz)
-    return complex(fit.permittivity, -fit.c * ghz**fit.d / (math.tau * frequency * _VACUUM_PERMITTIVITY))
+def fit_for(material: str, carrier: float) -> Fit:
+    """At a carrier [Hz] in its bands. It holds for all the tones, as the fits of two bands do not meet."""
+    return next(fit for fit in MATERIALS[material] if fit.lowest_ghz <= round(carrier / 1e9, 9) <= fit.highest_ghz)

@@ -14,7 +14,7 @@ from .blockers import BLOCKER_KINDS, Blocker
 from .drop import Drop
 from .options import FftGrid, FixedBeam, LinkBudget, Scatter, Training, Uncertainty, Wideband
 from .room import Room
-from .spec import IN_FRONT, LEVEL, Role, described, group, listed
+from .spec import LEVEL, Role, described, group, listed
 
 NOISE_POWER = 5.826e-4
 SPACING_WAVELENGTHS = 0.49
@@ -79,9 +79,7 @@ class User:
     """
 
     x: float = described("x", LENGTH, moved_by="vx")
-    z: float = described(
-        "z", LENGTH, positive=True, moved_by="vz", hint=f"this user is not in front of the array: {IN_FRONT}"
-    )
+    z: float = described("z", LENGTH, moved_by="vz")
     y: float | None = described("y", LENGTH, default=None, makes_3d=True)
     scatter_phase: float | None = described("phase of the scattered path", ANGLE, default=None)
     vx: float | None = described("velocity along x", SPEED, default=None)

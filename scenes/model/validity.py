@@ -1,9 +1,10 @@
-"""Scenes whose fields are all allowed, but in which a user stands where no user can be.
+"""Scenes whose fields are all allowed, but in which something stands where it cannot be.
 
 Such a scene is not applicable. It may be one point of a sweep, so it is not an error. A new reason is one more
 generator in `_RULES`.
 """
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,10 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..units import SPEED_OF_LIGHT
-from .blockers import BLOCKER_KINDS, contains
+from .blockers import BLOCKER_KINDS, Opening, contains
 from .columns import Fields, entries
 from .motion import still_table
 from .room import WALLS, wall_name
+from .spec import IN_FRONT
 from .table import SceneTable
 
 _MARGIN = 1e-6  # [wavelengths]
@@ -22,7 +24,7 @@ _MARGIN = 1e-6  # [wavelengths]
 
 class Misplaced(NamedTuple):
     scenes: NDArray[np.bool_]  # (size,), or (1,) for all alike
-    user: str  # such as "users.0"; or a blocker that has moved
+    user: str  # such as "users.0"; or a blocker
     where: str  # such as "inside blockers.1"
     axis: str = "z"  # the coordinate that is most likely wrong
 
@@ -49,10 +51,29 @@ def _outside_room(table: SceneTable) -> Iterator[Misplaced]:
 
 def _behind_array(table: SceneTable) -> Iterator[Misplaced]:
     for entry in (*entries(table, "users"), *entries(table, "blockers")):
-        yield Misplaced(table.columns[f"{entry}.z"] <= 0, entry, "no longer in front of the array")
+        yield Misplaced(table.columns[f"{entry}.z"] <= 0, entry, f"not in front of the array: {IN_FRONT}")
 
 
-_RULES = (_behind_array, _outside_room, _inside_blockers)
+def _unlike_doors(table: SceneTable) -> Iterator[Misplaced]:
+    """Openings at one depth are holes in one wall. If their walls differ, each would close the other's hole."""
+    margin = _MARGIN * (SPEED_OF_LIGHT / table.columns["frequency"])
+    code = BLOCKER_KINDS.index(Opening)
+    openings = {
+        path: is_one for path in entries(table, "blockers") if (is_one := table.columns[f"{path}.kind"] == code).any()
+    }
+    for first, second in itertools.combinations(openings, 2):
+        a, b = Fields(table.columns, first), Fields(table.columns, second)
+        a_back, b_back = (each.z + np.nan_to_num(each.thickness) for each in (a, b))
+        same_front = np.abs(a.z - b.z) < margin
+        overlap = same_front | ((a.z + margin < b_back) & (b.z + margin < a_back))
+        apart = (np.abs(a.center - b.center) >= (a.width + b.width) / 2) | (a.top <= b.bottom) | (b.top <= a.bottom)
+        alike = same_front & (np.abs(a_back - b_back) < margin) & (a.material == b.material)
+        alike = alike & (a.transmittance == b.transmittance)
+        where = f"in the wall of {first}; give both openings the same z, thickness, material and transmittance"
+        yield Misplaced(openings[first] & openings[second] & overlap & apart & ~alike, second, where)
+
+
+_RULES = (_behind_array, _outside_room, _inside_blockers, _unlike_doors)
 
 
 def misplaced_users(table: SceneTable) -> Iterator[Misplaced]:

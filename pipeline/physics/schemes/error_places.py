@@ -9,8 +9,10 @@ from types import CodeType
 
 from numpy.typing import ArrayLike
 
+from ....scenes.errors import AirysweepError
 
-def _is_library(file: str) -> bool:
+
+def is_library(file: str) -> bool:
     return "-packages" in file or Path(file).is_relative_to(sysconfig.get_path("stdlib"))
 
 
@@ -37,10 +39,11 @@ def describe_error(error: BaseException) -> str:
         if str(frame.f_globals.get("__name__")).partition(".")[0] != "airysweep"
         and not frame.f_code.co_filename.startswith("<frozen")
     ]
-    own = [place for place in places if not _is_library(place[0]) and not place[0].startswith("<")]
+    own = [place for place in places if not is_library(place[0]) and not place[0].startswith("<")]
     chosen = own or [place for place in places if place[0] == places[0][0]]
     where = _at(*chosen[-1]) if chosen else ""
-    return " ".join(f"{type(error).__name__}: {error}".split())[:500] + where
+    text = str(error) if isinstance(error, AirysweepError) else f"{type(error).__name__}: {error}"
+    return " ".join(text.split())[:500] + where
 
 
 def defined_at(function: Callable[..., ArrayLike]) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ....scenes.model.options import FixedBeam
 from ..beams import Cubic, panel_phase, phase_beam
-from ..trajectories import caustic_phase, cubic_through, parabola
+from ..trajectories import caustic_phase, cubic_through, lobes_missed, parabola
 from .design import Design, Designer, NotApplicableError, airy_design, panel_design, unit_columns, with_beam
 from .guides import guide_of
 
@@ -31,6 +31,8 @@ def caustic(designer: Designer) -> Design:
     path = parabola(-side * line.half_width, edge, user)
     if side * path.coef[2] * edge[1] * (user[1] - edge[1]) > -1e-6 * geometry.wavelength:
         raise NotApplicableError("the edge hides no element from the user, so there is nothing to bend round")
+    if lobes_missed(geometry.k, 2 * line.half_width, path, user[1]) > 1:
+        raise NotApplicableError("the parabola over the edge needs rays from outside the array to reach the user")
     along = np.clip(geometry.array.offsets[:, axis], -line.half_width, line.half_width)
     phase = caustic_phase(geometry.k, along, path)
     if straight:

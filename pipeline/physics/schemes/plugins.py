@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import hashlib
 import importlib.util
 import inspect
 import pickle
@@ -24,6 +23,7 @@ from ..link import Link
 from .catalogue import BUILT_IN
 from .design import AnalogScheme, Design, Designer, NotApplicableError, Scheme, unit_columns, with_beam
 from .error_places import defined_at, describe_error
+from .plugin_digest import plugin_digest
 from .trained import run_protocol
 
 BeamFunction = Callable[[Scene, Complexes], ArrayLike]
@@ -76,14 +76,7 @@ def check_names(places: Mapping[str, Place]) -> None:
 
 
 def digests() -> dict[str, str]:
-    """Of each registered function's source, where that can be found."""
-    found = {}
-    for name, (function, _) in REGISTERED.items():
-        source = ""
-        with contextlib.suppress(OSError, TypeError):
-            source = inspect.getsource(function)
-        found[name] = hashlib.sha256(source.encode()).hexdigest()[:16]
-    return found
+    return {name: plugin_digest(plugin.function) for name, plugin in REGISTERED.items()}
 
 
 def packed(names: Iterable[str], left_out: Iterable[str]) -> bytes:

@@ -7,7 +7,7 @@ from ....scenes.model.options import Training
 from ..training.sounding import Protocol, probe_budget, train
 from .design import Design, Designer, NotApplicableError
 
-_MOST_WEIGHTS = 60_000_000  # elements times probes, which the built-in protocols hold in memory
+_MOST_WEIGHTS = 60_000_000  # elements times probes, of which a built-in protocol holds one array in memory
 
 
 def run_protocol(protocol: Protocol, designer: Designer) -> tuple[ArrayLike, int]:

@@ -16,11 +16,21 @@ _MOST_PAIRED = 8  # users; with more, one at a time
 def _costs(reached: Complexes, gram: Complexes, combinations: Indices) -> Reals:
     """Of combinations (C, K) of the beams W, from H W (K, B) and their Gram matrix (B, B)."""
     effective = reached.T[combinations].transpose(0, 2, 1)
-    costs, regular = np.full(len(combinations), np.inf), np.linalg.det(effective) != 0
+    costs, regular = np.full(len(combinations), np.inf), np.linalg.slogdet(effective).sign != 0
     with np.errstate(all="ignore"):
         inverse, chosen = np.linalg.inv(effective[regular]), combinations[regular]
         costs[regular] = (inverse.conj() * (gram[chosen[:, :, None], chosen[:, None]] @ inverse)).sum(axis=(1, 2)).real
     return np.where(costs > 0, costs, np.inf)
+
+
+def _varied(choice: Indices, group: Sequence[int], lists: Sequence[range]) -> Indices:
+    """(C, K): this choice, with every combination for the users of the group. The last of them varies fastest."""
+    combinations = np.tile(choice, (math.prod(len(lists[user]) for user in group), 1))
+    rest = np.arange(len(combinations))
+    for user in reversed(group):
+        rest, index = np.divmod(rest, len(lists[user]))
+        combinations[:, user] = lists[user].start + index
+    return combinations
 
 
 def best_choices(channel: Complexes, beams: Complexes, lists: Sequence[range], guard: float) -> tuple[Indices, int]:
@@ -39,8 +49,7 @@ def best_choices(channel: Complexes, beams: Complexes, lists: Sequence[range], g
     for choice in starts:
         least, unchanged = math.inf, 0
         for group in itertools.cycle(groups):
-            options = [lists[user] if user in group else choice[[user]] for user in range(len(lists))]
-            combinations = np.stack(np.meshgrid(*options, indexing="ij"), axis=-1).reshape(-1, len(lists))
+            combinations = _varied(choice, group, lists)
             found, evaluations, unchanged = costs(combinations), evaluations + len(combinations), unchanged + 1
             if found.min() < least * (1 - 1e-9):
                 choice, least, unchanged = combinations[found.argmin()], found.min(), 1

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Complexes, Reals
 from ..beams import cos_sin
-from ..compiling import compiled, compiled_helper
+from ..compiling import compiled, compiled_helper, is_finite
 from ..zero_forcing import zero_forcing
 
 ALL_USERS = -1
@@ -128,7 +128,7 @@ def _descend(
     value = _restricted(channel, guard, phases, shapes, user, gradient)
     evaluations, stored, stalled = 1, 0, 0
     scale = 0.2 * math.sqrt(size / _dot(gradient, gradient))
-    while evaluations < limit and stalled < 3 and math.isfinite(value + scale):
+    while evaluations < limit and stalled < 3 and is_finite(value + scale):
         _add(direction, gradient, 0.0, gradient)
         for age in range(min(stored, _MEMORY)):
             m = (stored - 1 - age) % _MEMORY
@@ -161,7 +161,7 @@ def _descend(
             scale, stored = 4 * scale, 0
         stalled = stalled + 1 if value - trial_value < _TOLERANCE else 0
         phases, trial, gradient, trial_gradient, value = trial, phases, trial_gradient, gradient, trial_value
-    return phases.reshape(start.shape), value if math.isfinite(value) else math.inf, evaluations
+    return phases.reshape(start.shape), value if is_finite(value) else math.inf, evaluations
 
 
 class Descent(NamedTuple):

@@ -8,7 +8,7 @@ import itertools
 
 import numpy as np
 
-from ...arrays import Complexes, Reals
+from ...arrays import Complexes, Indices, Reals
 from ..beams import phase_beam
 from ..search.choices import best_choices
 from ..search.descent import ALL_USERS, descend, spanning_shapes
@@ -57,23 +57,30 @@ def _shares(count: int, strengths: Reals) -> list[int]:
 
 def bends(array: TrainingArray, budget: int, probe: Probe, cubic: bool = True) -> Complexes:
     """If not `cubic`, no probe or beam bends. That shows what the bend itself adds."""
-    record, (terms, steps), random = Record(array, probe), _terms(array, cubic), np.random.default_rng(0)
-    phases = record.scan(max(int(_SCANNED * budget), 1))
+    record, (terms, steps), random = Record(array, budget, probe), _terms(array, cubic), np.random.default_rng(0)
+    scanned = record.scan(max(int(_SCANNED * budget), 1))
+    # A probe's phase is that of a beam of the scan, plus these amounts of the terms.
+    origins, amounts = np.arange(record.sent), np.zeros((record.sent, len(steps)))
+
+    def phases(rows: slice | Indices) -> Reals:
+        return scanned(origins[rows]) + amounts[rows] @ terms
+
     powers = record.bin_powers()
-    gains = powers @ (np.abs(record.spectra) ** 2).T  # (K, P): the power that each user is thought to get of each probe
+    # (K, P): the power that each user is thought to get of each probe
+    gains = np.hstack([powers @ (np.abs(part) ** 2).T for part in record.parts()])
     means = np.zeros(powers.shape, complex)
     for left in range(_ROUNDS, 0, -1):
-        if count := (budget - len(phases)) // left:
-            centres = np.repeat(phases[gains.argmax(axis=1)], _shares(count, gains.max(axis=1)), axis=0)
-            new = centres + random.normal(0, steps, (count, len(steps))) @ terms
-            record.send(phase_beam(new.T))
-            phases = np.vstack([phases, new])
+        if len(terms) and (count := (budget - record.sent) // left):
+            centres = np.repeat(gains.argmax(axis=1), _shares(count, gains.max(axis=1)))
+            origins = np.concatenate([origins, origins[centres]])
+            amounts = np.vstack([amounts, amounts[centres] + random.normal(0, steps, (count, len(steps)))])
+            record.send(count, phases)
             means, powers = _recovered(record, powers, means)
-            gains = np.abs(means @ record.spectra.T) ** 2
+            gains = np.hstack([np.abs(means @ part.T) ** 2 for part in record.parts()])
     if not means.any():
-        return phase_beam(phases[gains.argmax(axis=1)].T)
+        return phase_beam(phases(gains.argmax(axis=1)).T)
     channel, guard = record.in_bins(means / np.abs(means).max()), span_guard(array.phase_bits, GUARD)
-    candidates = phases[np.argsort(-gains, axis=1, kind="stable")[:, :_CANDIDATES].ravel()]
+    candidates = phases(np.argsort(-gains, axis=1, kind="stable")[:, :_CANDIDATES].ravel())
     lists = list(
         itertools.starmap(range, itertools.pairwise(range(0, len(candidates) + 1, len(candidates) // array.users)))
     )

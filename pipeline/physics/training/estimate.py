@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ...arrays import Complexes, Reals
+from ...arrays import Complexes, Indices, Reals
 from ..beams import phase_beam
 from ..search.descent import ALL_USERS, descend, digital_phases
 from ..search.objective import span_guard
 from .angles import Posterior, Record
-from .sounding import Probe, TrainingArray
+from .sounding import Probe, TrainingArray, blocks
 
 GUARD = 0.02  # see `span_guard`: an estimate is too noisy for beams that are almost the same
 _FLOOR = 0.45  # a bin whose smoothed power is under this share of the noise is taken as empty
@@ -34,20 +34,29 @@ def _updated(record: Record, powers: Reals) -> tuple[Complexes, Reals, Reals]:
     return means, variances, powers
 
 
+def _most_worth(count: int, repeats: Indices, variances: Reals, shares: Reals) -> Indices:
+    """The bins of the next probes. A bin is worth less each time that it is repeated."""
+    best, worths = np.empty(0, np.int64), np.empty(0)
+    for block in blocks(len(repeats), variances.size):
+        after = variances / (1 + repeats[block, None, None] * variances)
+        worth = (shares * after**2 / (1 + after)).sum(axis=1).ravel()
+        new = np.flatnonzero(worth > (worths[-1] if len(worths) == count else -1))
+        best, worths = np.concatenate([best, new % variances.shape[1]]), np.concatenate([worths, worth[new]])
+        order = np.argsort(-worths, kind="stable")[:count]
+        best, worths = best[order], worths[order]
+    return best
+
+
 def estimated_channel(array: TrainingArray, budget: int, probe: Probe) -> Complexes:
     """(K, N). After a scan, the bins are probed again whose errors are the largest share of a user's channel."""
-    record, elements = Record(array, probe), len(array.x)
+    record, elements = Record(array, budget, probe), len(array.x)
     record.scan(elements if budget >= elements else max(int(_SCANNED * budget), 1))
     means, variances, powers = _updated(record, record.bin_powers())
     for left in range(_ROUNDS, 0, -1):
-        if count := (budget - len(record.spectra)) // left:
+        if count := (budget - record.sent) // left:
             shares = 1 / powers.sum(axis=1, keepdims=True)
-            repeats = np.arange(min(count, 4 * count // min(elements, _FEWEST_BINS) + 1, 2 + 32 * count // elements))[
-                :, None, None
-            ]
-            after = variances / (1 + repeats * variances)
-            worth = (shares * after**2 / (1 + after)).sum(axis=1)
-            record.send(record.bin_beams(np.argsort(-worth, axis=None, kind="stable")[:count] % elements))
+            repeats = np.arange(min(count, 4 * count // min(elements, _FEWEST_BINS) + 1, 2 + 32 * count // elements))
+            record.send_to_bins(_most_worth(count, repeats, variances, shares))
             means, variances, powers = _updated(record, powers)
     return record.in_bins(means) * (array.noise / array.power) ** 0.5
 

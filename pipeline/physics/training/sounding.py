@@ -14,6 +14,7 @@ from ..beams import quantised
 from ..link import Link
 
 _PROBES_AN_ELEMENT = 3  # the default budget
+_BLOCK_WEIGHTS = 2**19
 
 
 @dataclass(frozen=True)
@@ -119,3 +120,9 @@ def train(protocol: Protocol, link: Link, settings: Training, bits: int | None) 
         _CURRENT.reset(token)
     sounder.check_budget()  # the protocol may have caught the error
     return returned, sounder.sent
+
+
+def blocks(probes: int, elements: int) -> list[slice]:
+    """Parts of so many probes, each with few enough weights to hold in memory several times."""
+    size = max(_BLOCK_WEIGHTS // elements, 1)
+    return [slice(start, min(start + size, probes)) for start in range(0, probes, size)]

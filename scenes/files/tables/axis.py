@@ -22,7 +22,7 @@ from ..yaml_reader import number_or_text
 from .cells import Cells, ExactNumber
 from .csv_file import csv_cells
 from .headings import Headings, Target
-from .lookalikes import has_length_unit, likely_path
+from .lookalikes import has_length_unit, likely_paths
 from .xlsx_file import xlsx_cells
 
 _log = logging.getLogger("airysweep")
@@ -125,8 +125,8 @@ def _check_rows(table: Cells, headings: Headings) -> None:
         cells += [""] * (len(header) - len(cells))
 
 
-def _warn_of_lookalike(heading: str, place: Place) -> None:
-    path = likely_path(heading)
+def _warn_of_lookalike(heading: str, header: Sequence[str], place: Place) -> None:
+    path = likely_paths(header).get(heading)
     if path or has_length_unit(heading):
         _log.warning(
             "%s: this column is only a label and does not change the scene, but it looks like %s. To use it, write "
@@ -162,7 +162,7 @@ def table_axes(value: object, place: Place, reading: Reading) -> list[Axis]:
         if spec_of(column.path) is None:
             labels.append(name)
             if not headings.is_given(name) and not name.lower().startswith(LABELS + "."):
-                _warn_of_lookalike(name, here)
+                _warn_of_lookalike(name, header, here)
     if labels:
         _log.info(
             "%s: these columns are labels, and do not change the scenes: %s", source, ", ".join(map(repr, labels))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ...errors import InputError, Place
 from .headings import Headings, Row
-from .lookalikes import likely_path
+from .lookalikes import likely_path, likely_paths
 
 
 class ExactNumber(str):
@@ -30,7 +30,7 @@ def no_header_error(source: str, first_rows: Iterable[Row], headings: Headings) 
     header = max(candidates, key=lambda cells: (sum(bool(likely_path(c)) for c in cells), len(cells)), default=[])
     if any(header):
         headings.require_given(header)
-    guesses = ", ".join(f"{cell!r}: {path}" for cell in header if (path := likely_path(cell)))
+    guesses = ", ".join(f"{cell!r}: {path}" for cell, path in likely_paths(header).items())
     return Place(source).error(
         "no header row names a scene field, such as users.0.x or frequency; rename the headings, or give their "
         f"paths, as in table: {{file: ..., columns: {{{guesses or 'HEADING: users.0.x'}}}}}"

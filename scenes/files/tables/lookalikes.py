@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from collections.abc import Sequence
 
 from ...model.fields import LISTS, MEMBERS
 from ...units import FREQUENCY, LENGTH, normalise
@@ -77,6 +78,16 @@ def likely_path(heading: str) -> str | None:
     if near:
         return fields[near[0]]
     return "frequency" if unit in FREQUENCY.units else None
+
+
+def likely_paths(header: Sequence[str]) -> dict[str, str]:
+    """By heading. A table with X and Y but no Z holds points on a floor plan, whose Y is our z."""
+    paths = {heading: path for heading in header if (path := likely_path(heading))}
+    for heading, path in paths.items():
+        owner, _, axis = path.rpartition(".")
+        if axis == "y" and f"{owner}.x" in paths.values() and f"{owner}.z" not in paths.values():
+            paths = paths | {heading: f"{owner}.z"}
+    return paths
 
 
 def has_length_unit(heading: str) -> bool:

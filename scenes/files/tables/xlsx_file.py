@@ -33,16 +33,25 @@ def _workbook(data: bytes, file: Path, values: bool) -> Any:
     raise InputError(f"{file}: unpacked, it is over the limit of {limits.WORKBOOK_BYTES >> 20} MiB; save it as CSV")
 
 
+def _digits(number: float) -> str:
+    return str(number) if isinstance(number, int) else np.format_float_positional(number, trim="-")
+
+
 def _number_text(number: float, number_format: str) -> str:
     shown = number_format.partition(";")[0]
     literals = r'"([^"]*)"|\\(.)'
     unit = "".join(quoted or escaped for quoted, escaped in re.findall(literals, shown)).strip()
-    if "%" in re.sub(literals, "", shown):
+    codes = re.sub(rf"{literals}|\[.*?\]", " ", shown)
+    if "%" in codes:
         number, unit = float(f"{100 * number:.15g}"), "%"
-    text = str(number) if isinstance(number, int) else np.format_float_positional(number, trim="-")
+    thousands = sum(map(len, re.findall(r"(?<=[0#?]),+(?![0#?,])", codes)))  # each such comma divides what is shown
+    scaled, has_unit = float(f"{number / 1000**thousands:.15g}") if thousands else number, normalise(unit) in UNIT_WORDS
+    has_unit = has_unit and not (thousands and unit == "M")  # millions, not metres
     if re.fullmatch("00+", shown):
-        return text.zfill(len(shown))
-    return f"{text} {unit}" if normalise(unit) in UNIT_WORDS else text
+        return _digits(number).zfill(len(shown))
+    if thousands and not unit:  # the heading's unit could be that of either number, so no field takes this text
+        return f"{_digits(number)} (its format shows {_digits(scaled)})"
+    return f"{_digits(scaled)} {unit}" if has_unit else _digits(number)
 
 
 def _text(cell: Any) -> str:

@@ -42,9 +42,9 @@ def _chain_sum(legs: Legs, free: Complexes, quadrature: Quadrature, short: bool 
     # go next to edge c, or straight to the point (c = e). Filled from the deepest edge backward.
     onward = np.zeros((n_edges, n_edges, 2, n_points, n_nodes), np.complex128)
     row = np.empty(n_nodes, np.complex128)
-    arriving = np.empty(n_points, np.complex128)
+    arriving, grows = np.empty(n_points, np.complex128), len(legs.growth) > 0
     for e in range(n_edges - 1, -1, -1):
-        z = ends[n_points + e, 1]
+        x, z = ends[n_points + e, 0], ends[n_points + e, 1]
         for m in range(n_points):
             leg = legs.factors[n_sources + e, m]
             for side in range(2):
@@ -52,12 +52,15 @@ def _chain_sum(legs: Legs, free: Complexes, quadrature: Quadrature, short: bool 
                     kernel_row(nodes[e, side], complex(ends[m, 0]), ends[m, 1] - z, -tilts[e, side, m], 0.0, row)
                     for q in range(n_nodes):
                         onward[e, e, side, m, q] = leg * row[q] * weights[e, side, q]
+                    for q in range(n_nodes if grows else 0):
+                        onward[e, e, side, m, q] *= 1 - legs.growth[n_sources + e, m] * (nodes[e, side, q] - x)
         for i in range(len(starts)):
             ax, az, leg = starts[i, 0], starts[i, 1], legs.factors[i, n_points + e]
             if leg == 0:
                 continue
+            growth = legs.growth[i, n_points + e] if grows else 0j
             if i < n_sources:
-                _via_edge(complex(ax), 0.0, ax, az, e, ends, nodes, tilts, onward, row, arriving)
+                _via_edge(complex(ax), 0.0, growth, ax, az, e, ends, nodes, tilts, onward, row, arriving)
                 for m in range(n_points):
                     field[m, i] += leg * arriving[m]
                 continue
@@ -72,7 +75,7 @@ def _chain_sum(legs: Legs, free: Complexes, quadrature: Quadrature, short: bool 
                         _via_short_leg(source, gap, ax, e, legs, rays, quadrature, onward, arriving)
                     else:
                         lift = tilts[before, side, n_points + e] * source.imag
-                        _via_edge(source, lift, ax, az, e, ends, nodes, tilts, onward, row, arriving)
+                        _via_edge(source, lift, growth, ax, az, e, ends, nodes, tilts, onward, row, arriving)
                     for m in range(n_points):
                         onward[before, e, side, m, q] = leg * weights[before, side, q] * arriving[m]
     return field
@@ -124,6 +127,7 @@ def _via_short_leg(
 def _via_edge(
     source: complex,
     lift: float,
+    growth: complex,
     ax: float,
     az: float,
     e: int,
@@ -149,6 +153,8 @@ def _via_edge(
                 if tilts[e, side, j] != tilt:
                     tilt = tilts[e, side, j]
                     kernel_row(nodes[e, side], source, z - az, tilt, lift, row)
+                    for q in range(len(row) if growth != 0 else 0):
+                        row[q] *= 1 + growth * (nodes[e, side, q] - x - (source - ax))
                 total = 0j
                 for q in range(len(row)):
                     total += row[q] * onward[e, c, side, m, q]

@@ -11,11 +11,13 @@ from ....arrays import Complexes
 from ...channel import Channel, EdgePath, Paths
 from ...world import Point, World
 from ..engine import Engine, PicturePlan, Problem
+from ..screens.blocker_reflections import missing_reflections
 from ..screens.bodies import Body, corners_of
+from ..screens.left_out import left_out_sizes
 from ..screens.problem import ScreenPaths, in_wavelengths, judged, largest_share
 from .legs import legs_between
 from .pictures import picture_field, plan_of_picture
-from .rooms import left_out_size, unfolded
+from .rooms import unfolded
 
 
 def _hides(body: Body, x: float, z: float) -> bool:
@@ -67,10 +69,10 @@ class Exact2d(Engine):
         solver, walls = unfolded(scaled), scaled.walls
         free = solver.free_field()
         field, error = solver.solved(free)
-        left_out, model_error = largest_share(left_out_size(scaled), field) if walls else 0.0, 0.0
+        left_out, model_error = largest_share(left_out_sizes(scaled, 2), field) if walls else 0.0, 0.0
         if walls or any(body.permittivity for body in scaled.bodies):
             model_error = largest_share(unfolded(scaled, sampled=True).factor_errors(), field)
-        errors, flags = judged(error, ACCURACY_2D, left_out, model_error)
+        errors, flags = judged(error, ACCURACY_2D, left_out, model_error, missing_reflections(problem, field))
         return Channel(field * scaled.spacing, _Paths(scaled), errors, flags, None if walls else free * scaled.spacing)
 
     def paths(self, problem: Problem) -> Paths:

@@ -5,32 +5,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....arrays import Reals
-from ...compiling import compiled, compiled_helper
-from ..engine import K
+from ....arrays import Complexes, Reals
+from ...compiling import compiled
 from ..screens.bodies import Body
 from ..screens.crossings import (
-    BACK,
-    FRONT,
-    HIGH,
-    LOW,
     Mirrors,
+    angle_spread,
     body_rows,
+    crossed_share,
     crosses,
     mirror_rows,
+    next_term,
     reflections,
     transmission,
+    turned,
 )
-
-
-@compiled_helper
-def _depth_share(bodies: Reals, b: int, ax: float, slope: float) -> float:
-    """Over what share of a body's depth the line x = ax + slope z is inside it."""
-    if slope == 0 or bodies[b, BACK] == bodies[b, FRONT]:
-        return 1.0
-    one, other = (bodies[b, LOW] - ax) / slope, (bodies[b, HIGH] - ax) / slope
-    inside = min(max(one, other), bodies[b, BACK]) - max(min(one, other), bodies[b, FRONT])
-    return inside / (bodies[b, BACK] - bodies[b, FRONT])
+from .legs import Legs
 
 
 @compiled
@@ -39,19 +29,18 @@ def _factor_errors(sources: Reals, points: Reals, bodies: Reals, mirrors: Reals,
     for m in range(len(points)):
         for n in range(len(sources)):
             dx, dz = points[m, 0] - sources[n], points[m, 1]
-            angle, spread = math.atan2(dx, dz), 1 / math.sqrt(K * math.hypot(dx, dz))
-            cosine, cosines = math.cos(angle), (abs(math.cos(angle - spread)), abs(math.cos(angle + spread)))
+            spread = angle_spread(math.hypot(dx, dz))
             centre = clipped = reflections(mirrors, vertical, sources[n], 0.0, points[m, 0], dz, 0.0)
-            below = reflections(mirrors, vertical, sources[n], 0.0, points[m, 0], dz, -math.tan(spread))
-            above = reflections(mirrors, vertical, sources[n], 0.0, points[m, 0], dz, math.tan(spread))
+            below = reflections(mirrors, vertical, sources[n], 0.0, points[m, 0], dz, -spread)
+            above = reflections(mirrors, vertical, sources[n], 0.0, points[m, 0], dz, spread)
             for b in range(len(bodies)):
                 if crosses(bodies, b, sources[n], 0.0, points[m, 0], dz):
-                    centre *= transmission(bodies, b, cosine, vertical, 1.0)
-                    below *= transmission(bodies, b, cosines[0], vertical, 1.0)
-                    above *= transmission(bodies, b, cosines[1], vertical, 1.0)
-                    clipped *= transmission(bodies, b, cosine, vertical, _depth_share(bodies, b, sources[n], dx / dz))
-            next_term = (below + above - 2 * centre - dx / dz * spread * (above - below)) / 2
-            errors[m, n] = abs(next_term) + abs(clipped - centre)
+                    own = turned(dx, dz, 0.0)
+                    centre *= transmission(bodies, b, own, vertical, 1.0)
+                    below *= transmission(bodies, b, turned(dx, dz, -spread), vertical, 1.0)
+                    above *= transmission(bodies, b, turned(dx, dz, spread), vertical, 1.0)
+                    clipped *= transmission(bodies, b, own, vertical, crossed_share(bodies, b, sources[n], 0.0, own))
+            errors[m, n] = abs(next_term(below, centre, above, dx / dz * spread)) + abs(clipped - centre)
     return errors
 
 
@@ -65,3 +54,26 @@ def straight_factor_errors(
     if it took only the depth that it crosses.
     """
     return _factor_errors(sources, points, body_rows(bodies), mirror_rows(mirrors), vertical)
+
+
+def with_next_terms(legs: Legs, below: Complexes, above: Complexes) -> Legs:
+    """The legs to and from the edges, with the first terms that their factors leave out.
+
+    One is that of the spread of angles on the leg. The other is that the leg turns, as its end moves away from the
+    edge. `below` and `above` are the factors at one `angle_spread` to each side.
+    """
+    dx, dz = np.moveaxis(legs.ends - legs.starts[:, None], 2, 0)
+    used = legs.factors != 0
+    used[: -len(legs.edge_x), : -len(legs.edge_x)] = False
+    dx, dz, below, above, factors, growth = (
+        dx[used],
+        dz[used],
+        below[used],
+        above[used],
+        legs.factors.copy(),
+        0 * legs.factors,
+    )
+    spread = angle_spread(np.hypot(dx, dz))
+    factors[used] += next_term(below, factors[used], above, np.clip(dx / dz * spread, -1, 1))
+    growth[used] = (above - below) / (2 * spread * factors[used]) * dz / (dx * dx + dz * dz)
+    return legs._replace(factors=factors, growth=growth)

@@ -3,6 +3,7 @@
 An edge is a corner of a body. Lengths are in wavelengths.
 """
 
+import math
 from collections.abc import Sequence
 from itertools import chain
 from typing import NamedTuple
@@ -12,9 +13,20 @@ import numpy as np
 from ....arrays import Complexes, Reals
 from ...compiling import compiled
 from ..screens.bodies import Body, corners_of
-from ..screens.crossings import HIGH, LOW, TRANSMITTANCE, Mirrors, body_rows, leg_factor, mirror_rows, reflections
+from ..screens.crossings import (
+    HIGH,
+    LOW,
+    TRANSMITTANCE,
+    Mirrors,
+    angle_spread,
+    body_rows,
+    leg_factor,
+    mirror_rows,
+    reflections,
+)
 
 _NO_BODY = -1
+_NO_GROWTH = np.zeros((0, 0), complex)
 
 
 class Legs(NamedTuple):
@@ -25,15 +37,17 @@ class Legs(NamedTuple):
     edge_x: Reals  # (E,), without the nudge
     steps: Reals  # (E,): the mask right of the edge, less the mask left of it; a material counts as opaque here
     factors: Complexes  # (N + E, M + E): the `leg_factor` times the `reflections`
+    growth: Complexes = _NO_GROWTH  # likewise, or empty: d(log factor) / d(the leg's run along x)
 
 
 @compiled
 def _leg_arrays(
-    sources: Reals, points: Reals, corners: Reals, bodies: Reals, mirrors: Reals | None, vertical: bool
+    sources: Reals, points: Reals, corners: Reals, bodies: Reals, mirrors: Reals | None, vertical: bool, way: float
 ) -> tuple[Reals, Reals, Reals, Reals, Complexes]:
     """The fields of `Legs`. `corners` (E, 4) holds the fields of each `Corner`.
 
-    If `mirrors` is None, the code for walls is not compiled.
+    If `mirrors` is None, the code for walls is not compiled. Each leg's factor is that at its own angle plus
+    `way` times its `angle_spread`.
     """
     n_sources, n_points, n_edges = len(sources), len(points), len(corners)
     starts, ends = np.zeros((n_sources + n_edges, 2)), np.empty((n_points + n_edges, 2))
@@ -53,22 +67,17 @@ def _leg_arrays(
         for j in range(len(ends)):
             if az < ends[j, 1]:
                 to_body = int(corners[j - n_points, 2]) if j >= n_points else _NO_BODY
-                factors[i, j] = leg_factor(bodies, vertical, ax, az, from_body, ends[j, 0], ends[j, 1], to_body)
+                turn = way * angle_spread(math.hypot(ends[j, 0] - ax, ends[j, 1] - az)) if way else 0.0
+                factors[i, j] = leg_factor(bodies, vertical, ax, az, from_body, ends[j, 0], ends[j, 1], to_body, turn)
                 if mirrors is not None and factors[i, j] != 0:
-                    factors[i, j] *= reflections(mirrors, vertical, ax, az, ends[j, 0], ends[j, 1], 0.0)
+                    factors[i, j] *= reflections(mirrors, vertical, ax, az, ends[j, 0], ends[j, 1], turn)
     return starts, ends, edge_x, steps, factors
 
 
-def legs_between(sources: Reals, points: Reals, bodies: Sequence[Body], vertical: bool, mirrors: Mirrors = ()) -> Legs:
+def legs_between(
+    sources: Reals, points: Reals, bodies: Sequence[Body], vertical: bool, mirrors: Mirrors = (), way: float = 0.0
+) -> Legs:
     """From (N,) sources on z = 0 to (M, 2) points, with vertical or horizontal polarisation."""
     corners = np.fromiter(chain(*corners_of(bodies, max(points[:, 1].tolist()))), float).reshape(-1, 4)
     walls = mirror_rows(mirrors) if mirrors else None
-    return Legs(*_leg_arrays(sources, points, corners, body_rows(bodies), walls, vertical))
-
-
-def straight_factors(
-    sources: Reals, points: Reals, bodies: Sequence[Body], vertical: bool, mirrors: Mirrors
-) -> Complexes:
-    """(M, N): the factors of the legs that meet no edge."""
-    arrays = _leg_arrays(sources, points, np.zeros((0, 4)), body_rows(bodies), mirror_rows(mirrors), vertical)
-    return Legs(*arrays).factors.T
+    return Legs(*_leg_arrays(sources, points, corners, body_rows(bodies), walls, vertical, way))

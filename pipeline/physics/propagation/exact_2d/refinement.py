@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from ....arrays import Complexes
-from ...compiling import compiled
+from ...compiling import compiled, is_finite
 from ..screens.problem import Solution
 from .chain_sum import chain_sum
 from .contours import Quadrature
@@ -60,7 +60,7 @@ def worst_row_change(fine: Complexes, coarse: Complexes) -> float:
             step = fine[m, n] - coarse[m, n]
             change += step.real**2 + step.imag**2
             norm += fine[m, n].real ** 2 + fine[m, n].imag ** 2
-        if not math.isfinite(change + norm):
+        if not is_finite(change + norm):
             return math.inf
         if change > 0:
             worst = max(worst, math.sqrt(change / norm))

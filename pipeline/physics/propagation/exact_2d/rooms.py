@@ -8,14 +8,14 @@ import numpy as np
 from ....arrays import Complexes, Reals
 from ..screens.bodies import Body
 from ..screens.crossings import Mirrors
-from ..screens.problem import FAR_ORDERS, OFF_THE_WALL, SAFETY, ScreenProblem, Solution
-from ..screens.walls import Copy, Walls
-from .factor_errors import straight_factor_errors
+from ..screens.problem import OFF_THE_WALL, ScreenProblem, Solution
+from .factor_errors import straight_factor_errors, with_next_terms
 from .kernel import free_field
-from .legs import Legs, legs_between, straight_factors
+from .legs import Legs, legs_between
 from .refinement import exact_field, rough_field
 
 _SAMPLED = 5  # elements, on which errors are estimated
+_SAFETY = 1.5  # for the terms after the first
 
 
 class Unfolded(NamedTuple):
@@ -36,8 +36,8 @@ class Unfolded(NamedTuple):
         """(copy * M, N)."""
         return free_field(self.sources, self.points)
 
-    def legs(self) -> Legs:
-        return legs_between(self.sources, self.points, self.bodies, self.vertical, self.mirrors)
+    def legs(self, way: float = 0.0) -> Legs:
+        return legs_between(self.sources, self.points, self.bodies, self.vertical, self.mirrors, way)
 
     def solved(self, free: Complexes, levels: int | None = None) -> Solution:
         """`free` is its `free_field`."""
@@ -48,22 +48,29 @@ class Unfolded(NamedTuple):
     def rough_field(self, finer: bool = False) -> Complexes:
         return self.total(rough_field(self.legs(), self.free_field(), finer))
 
-    def sizes(self, factors: Reals | Complexes) -> Reals:
-        """(M,): the RMS over the sources of the images' free fields times `factors` (copy * M, N), added in power."""
-        squares = np.abs(self.free_field() * factors) ** 2
-        if self.shares is not None:
-            squares = (squares.reshape(self.shares.shape) * self.shares**2).sum(axis=0)
-        return np.sqrt(squares.mean(axis=1))
-
     def factor_errors(self) -> Reals:
         """(M,): the RMS error over the sources that comes from the models of materials and walls."""
-        return self.sizes(straight_factor_errors(self.sources, self.points, self.bodies, self.vertical, self.mirrors))
+        free, legs = self.free_field(), self.legs()
+        straight = straight_factor_errors(self.sources, self.points, self.bodies, self.vertical, self.mirrors)
+        squares = np.abs(free * straight) ** 2
+        if self.shares is not None:
+            squares = (squares.reshape(self.shares.shape) * self.shares**2).sum(axis=0)
+        errors = np.sqrt(squares.mean(axis=1))
+        below, above = (self.legs(way).factors for way in (-1.0, 1.0))
+        if len(legs.edge_x) and not np.array_equal(below, above):
+            plain, better = (rough_field(each, free, False) for each in (legs, with_next_terms(legs, below, above)))
+            errors += _SAFETY * np.sqrt((np.abs(self.total(better - plain)) ** 2).mean(axis=1))
+        return errors
 
 
-def _mirrored(problem: ScreenProblem, walls: Walls, copies: Sequence[Copy], across: int, sampled: bool) -> Unfolded:
-    sources, points = problem.in_plane()
+def unfolded(problem: ScreenProblem, sampled: bool = False) -> Unfolded:
+    """With the images up to the room's `reflections`. If `sampled`, it has only a few sources."""
+    (sources, points), walls = problem.in_plane(), problem.walls
     if sampled and len(sources) > _SAMPLED:
         sources = np.linspace(sources[0], sources[-1], _SAMPLED)
+    if walls is None:
+        return Unfolded(sources, points, problem.bodies, (), problem.vertical)
+    copies, across = walls.of_orders(0, walls.reflections), max(walls.reflections, 1)
     lowest, highest = (
         (walls.left.at + OFF_THE_WALL, 0),
         (walls.right.at - OFF_THE_WALL, walls.back.at - OFF_THE_WALL),
@@ -77,25 +84,3 @@ def _mirrored(problem: ScreenProblem, walls: Walls, copies: Sequence[Copy], acro
     return Unfolded(
         sources, np.ascontiguousarray(images.reshape(-1, 2)), bodies, walls.mirrors(across), problem.vertical, shares
     )
-
-
-def unfolded(problem: ScreenProblem, sampled: bool = False) -> Unfolded:
-    """With the images up to the room's `reflections`. If `sampled`, a room's problem has only a few sources."""
-    bodies, walls = problem.bodies, problem.walls
-    if walls is None:
-        return Unfolded(*problem.in_plane(), bodies, (), problem.vertical)
-    return _mirrored(problem, walls, walls.of_orders(0, walls.reflections), max(walls.reflections, 1), sampled)
-
-
-def left_out_size(problem: ScreenProblem) -> Reals:
-    """(M,): about the RMS field of the images past the room's `reflections`."""
-    walls, size = problem.walls, np.zeros(len(problem.points))
-    if walls is None or not (first := walls.of_orders(walls.reflections + 1, walls.reflections + 1)):
-        return size
-    field = _mirrored(problem, walls, first, walls.reflections + 1, sampled=True).rough_field()
-    size = np.sqrt((np.abs(field) ** 2).mean(axis=1))
-    last = walls.reflections + 1 + FAR_ORDERS
-    if rest := walls.of_orders(walls.reflections + 2, last):
-        far = _mirrored(problem, walls, rest, last, sampled=True)
-        size = size + far.sizes(straight_factors(far.sources, far.points, far.bodies, far.vertical, far.mirrors))
-    return SAFETY * size

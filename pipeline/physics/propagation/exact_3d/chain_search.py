@@ -67,8 +67,7 @@ def _search(
     (`made_at`), and remembers that number of the entry of its shorter chain (`made_after`). It is valid as long as
     the search is still under that shorter chain.
     """
-    path, chain = new_path(most_vertices), np.zeros(most_vertices + 1, np.int64)
-    materials = np.empty((len(layout.boxes), 2), np.int64)
+    path, chain = new_path(layout, most_vertices), np.zeros(most_vertices + 1, np.int64)
     rows, dropped = np.empty((64, 2 + most_vertices), np.int64), np.zeros(len(targets))
     shape = most_vertices + 1, len(layout.vertices) + 1
     sizes, made_at, made_after = np.zeros(shape), np.zeros(shape, np.int64), np.zeros(shape, np.int64)
@@ -92,8 +91,8 @@ def _search(
                 if not is_new:
                     lay_path(path, layout, source, chain, n, target)
                 tighten(path, n, EXACT)
-                factor, count = mask_factor(path, n, layout.boxes, materials)
-                size *= abs(factor * angle_factor(path, n, layout, materials, count)) if factor else 0.0
+                factor, count = mask_factor(path, n, layout.boxes)
+                size *= abs(factor * angle_factor(path, n, layout, count)) if factor else 0.0
             else:
                 size *= passed
             if size >= tolerances[t] or (vertices == 0 and size > 0):

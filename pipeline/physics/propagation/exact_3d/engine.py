@@ -1,7 +1,7 @@
 """The engine: the solver at each receiver's mirror images, and the estimates of its errors."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,26 +11,20 @@ from ...channel import Channel, Paths
 from ...compiling import needs_compiling
 from ...world import World
 from ..engine import Engine, PicturePlan, Problem
-from ..screens.problem import FAR_ORDERS, OFF_THE_WALL, SAFETY, ScreenProblem, in_wavelengths, judged, largest_share
+from ..screens.blocker_reflections import missing_reflections
+from ..screens.left_out import left_out_sizes
+from ..screens.problem import OFF_THE_WALL, ScreenProblem, Solution, in_wavelengths, judged, largest_share
 from ..screens.walls import Walls
 from .edge_paths import EdgePaths
 from .integrals import OFF_CENTRE, chain_fields
 from .layout import Layout, layout_of
-from .model_errors import corner_error, straight_sizes
-from .solver import Solver, TooManyChainsError, depends_on_angle, free_size, rms, solved_row
+from .model_errors import model_error
+from .solver import Solver, depends_on_angle, free_size, rms, solved_row
 
 _ISOTROPIC = 4 * math.pi  # the solver's field over this is an amplitude gain between antennas
 _AIM, _SHARE_OF_LEFT_OUT = 7e-4, 0.05
-_LEFT_OUT_TOLERANCE = 2e-3  # of one chain to an image that is left out, relative to that image's field in free space
 _MOST_VALUES = 4_000_000  # images times elements, in one call for a picture
 _PICTURE_TOLERANCE, _IN_ROOM = 4e-3, 2e-2  # relative to the field in free space; reflections fill a room's shadows
-
-
-class _Solved(NamedTuple):
-    field: Complexes  # (M, N)
-    error: float  # the largest of a row, relative to its norm
-    left_out: Reals  # (M,): about the RMS field of the images past the room's `reflections`
-    model_errors: Reals  # (M,): likewise, of the error of the models of materials, walls and thick bodies
 
 
 def _images(walls: Walls | None, point: Reals, lowest: int, highest: int) -> Reals:
@@ -50,39 +44,14 @@ def _layout(problem: ScreenProblem) -> Layout:
     return layout_of(problem, max(_reflections(problem), 1))
 
 
-def _left_out_sizes(problem: ScreenProblem) -> Reals:
-    """(M,). The first order left out counts with its larger chains, and later ones with their straight paths."""
-    walls, first, centre = problem.walls, _reflections(problem) + 1, problem.elements.mean(axis=0)
-    if walls is None or not len(_images(walls, problem.points[0], first, first)):
-        return np.zeros(len(problem.points))
-    last, sizes = first + FAR_ORDERS // 2, []
-    near = layout_of(problem, first)
-    far = layout_of(problem, last, with_vertices=False)
-    for point in problem.points:
-        images, rest = _images(walls, point, first, first), _images(walls, point, first + 1, last)
-        try:
-            fields = Solver(near, centre[None], images).rough_field(
-                images, _LEFT_OUT_TOLERANCE * free_size(centre, images)
-            )
-        except TooManyChainsError:
-            fields = straight_sizes(near, centre, images)[0].astype(complex)
-        sizes.append(SAFETY * (np.linalg.norm(fields) + np.linalg.norm(straight_sizes(far, centre, rest)[0])))
-    return np.array(sizes)
-
-
-def _solved(problem: ScreenProblem) -> _Solved:
-    layout, walls, centre = _layout(problem), problem.walls, problem.elements.mean(axis=0)
-    left_out, rows, model_errors = _left_out_sizes(problem), [], []
+def _rows(problem: ScreenProblem, layout: Layout, left_out: Reals) -> Iterator[tuple[Solution, Reals]]:
+    """For each point: its field (N,), and its images (T, 3)."""
+    centre = problem.elements.mean(axis=0)
     for point, size in zip(problem.points, left_out.tolist(), strict=True):
-        images, aim = _images(walls, point, 0, _reflections(problem)), _AIM
+        images, aim = _images(problem.walls, point, 0, _reflections(problem)), _AIM
         if depends_on_angle(layout):  # a rough model of a room that leaves out much needs no finer quadrature
             aim = max(aim, min(_SHARE_OF_LEFT_OUT * size / free_size(centre, images).max(), 10 * _AIM))
-        rows.append(solved_row(layout, problem.elements, images, aim))
-        corners = corner_error(layout, centre + OFF_CENTRE, images, max(0.01 * rms(rows[-1].field), 1e-300))
-        model_errors.append(math.hypot(corners, *straight_sizes(layout, centre + OFF_CENTRE, images)[1]))
-    return _Solved(
-        np.array([row.field for row in rows]), max(row.error for row in rows), left_out, np.array(model_errors)
-    )
+        yield solved_row(layout, problem.elements, images, aim), images
 
 
 def _for_picture(problem: ScreenProblem) -> tuple[Solver, Reals, Reals]:
@@ -98,7 +67,9 @@ class _Paths(EdgePaths):
     def unreflected(self) -> Complexes | None:
         if self.problem.walls is None:
             return None
-        return _solved(self.problem._replace(walls=None)).field / _ISOTROPIC
+        problem = self.problem._replace(walls=None)
+        rows = _rows(problem, _layout(problem), np.zeros(len(problem.points)))
+        return np.array([row.field for row, _ in rows]) / _ISOTROPIC
 
 
 class Exact3d(Engine):
@@ -107,8 +78,15 @@ class Exact3d(Engine):
 
     def solve(self, problem: Problem) -> Channel:
         scaled = in_wavelengths(problem)
-        field, error, left_out, model_errors = _solved(scaled)
-        shares = largest_share(left_out, field), largest_share(model_errors, field)
+        layout, left_out, centre = _layout(scaled), left_out_sizes(scaled, 3), scaled.elements.mean(axis=0) + OFF_CENTRE
+        rows = list(_rows(scaled, layout, left_out))
+        field, error = np.array([row.field for row, _ in rows]), max(row.error for row, _ in rows)
+        errors = [model_error(layout, centre, images, max(0.01 * rms(row.field), 1e-300)) for row, images in rows]
+        shares = (
+            largest_share(left_out, field),
+            largest_share(np.array(errors), field),
+            missing_reflections(problem, field),
+        )
         return Channel(field / _ISOTROPIC, _Paths(scaled), *judged(error, ACCURACY_3D, *shares))
 
     def paths(self, problem: Problem) -> Paths:

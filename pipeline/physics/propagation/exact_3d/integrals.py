@@ -120,14 +120,14 @@ def chain_fields(
     `by_angle` says whether any factor depends on an angle. `short` holds the rules again if a leg may be short.
     If it is None, their code is not compiled.
     """
-    path, materials = new_path(chains.shape[1] - 2), np.empty((len(layout.boxes), 2), np.int64)
+    path = new_path(layout, chains.shape[1] - 2)
     field, errors = np.zeros((len(targets), patch.sources.shape[1]), np.complex128), np.zeros(len(targets))
     for c in range(len(chains)):
         t, n = chains[c, 0], chains[c, 1] + 2
         lay_path(path, layout, patch.centre, chains[c, 2:], n, targets[t])
         tighten(path, n, EXACT)
-        steps, count = mask_factor(path, n, layout.boxes, materials)
-        factor = steps * angle_factor(path, n, layout, materials, count)
+        steps, count = mask_factor(path, n, layout.boxes)
+        factor = steps * angle_factor(path, n, layout, count)
         tolerance = tolerances[t] / abs(factor)
         nodes, values, error = _settled(path, n, tolerance, patch, rules, short)
         errors[t] += (abs(factor) * error) ** 2
@@ -137,7 +137,7 @@ def chain_fields(
             if own_angles:
                 path.points[0, 0], path.points[0, 1] = patch.sources[0, s], patch.sources[2, s]
                 tighten(path, n, 0.01)
-                factor = steps * angle_factor(path, n, layout, materials, count)
+                factor = steps * angle_factor(path, n, layout, count)
             field[t, s] += factor * own[s]
     return field, errors
 

@@ -28,8 +28,7 @@ class Layout(NamedTuple):
     owners: Indices  # (S, 2): the box whose edge fixes x, and the one that fixes y, or FREE
     deeper: Indices  # (S,): the first vertex in a deeper plane
     place: Indices  # (S,): the first vertex at the same place, as on the edges of boxes that stand above one another
-    upright: Reals  # the side walls and the back wall; see `mirror_rows`
-    level: Reals  # the floor and the ceiling, likewise
+    mirrors: Reals  # see `mirror_rows`
     vertical: bool  # whether the electric field is along y
 
 
@@ -81,14 +80,14 @@ def _grouped_by_place(vertices: Iterable[_Vertex]) -> tuple[Reals, Indices]:
     return together, np.repeat(counts.cumsum() - counts, counts)
 
 
-def layout_of(problem: ScreenProblem, reach: int, with_vertices: bool = True) -> Layout:
+def layout_of(problem: ScreenProblem, reach: int) -> Layout:
     """With the images up to `reach` walls away along each axis."""
     bodies, walls = problem.bodies, problem.walls
     boxes = _boxes(walls.unfolded(bodies, reach) if walls else bodies)
-    planes = sorted(set(boxes[:, FRONT : BACK + 1].ravel().tolist())) if with_vertices else []
+    planes = sorted(set(boxes[:, FRONT : BACK + 1].ravel().tolist()))
     rows = boxes.tolist()
     vertices, place = _grouped_by_place(vertex for z in planes for vertex in _vertices_in_plane(rows, z))
-    upright, level = (walls.mirrors(reach), walls.swapped().mirrors(reach)) if walls else ((), ())
+    mirrors = [*walls.mirrors(reach), *((1, wall) for _, wall in walls.swapped().mirrors(reach))] if walls else []
     deeper = np.searchsorted(vertices[:, 2], vertices[:, 2], side="right")
     places, owners = vertices[:, :3].copy(), vertices[:, 3:].astype(np.int64)
-    return Layout(boxes, places, owners, deeper, place, mirror_rows(upright), mirror_rows(level), problem.vertical)
+    return Layout(boxes, places, owners, deeper, place, mirror_rows(mirrors), problem.vertical)

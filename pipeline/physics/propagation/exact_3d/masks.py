@@ -2,9 +2,22 @@
 
 import math
 
-from ....arrays import Indices, Reals
+from ....arrays import Reals
 from ...compiling import compiled_helper
-from ..screens.crossings import BACK, FRONT, PERMITTIVITY_REAL, TRANSMITTANCE, transmission, wall_product
+from ..screens.crossings import (
+    AT,
+    BACK,
+    FRONT,
+    NORMAL,
+    PERMITTIVITY_REAL,
+    TRANSMITTANCE,
+    mirror_reflection,
+    permittivity_of,
+    reflect_alike,
+    slab_axis,
+    transmission,
+)
+from ..slabs import slab_transmission
 from .layout import SOLID, WALL, Layout
 from .stationary import Path
 
@@ -62,10 +75,10 @@ def _vertices_on(path: Path, n: int, first_box: int, end_box: int) -> int:
 
 
 @compiled_helper
-def mask_factor(path: Path, n: int, boxes: Reals, materials: Indices) -> tuple[float, int]:
-    """The part that no angle changes, and a count of the rows written to `materials` (B, 2).
+def mask_factor(path: Path, n: int, boxes: Reals) -> tuple[float, int]:
+    """The part that no angle changes, and a count of the rows written to `path.materials`.
 
-    A body's mask is T + (1 - T) times the mask that it would have if it were opaque. A row of `materials` holds a
+    A body's mask is T + (1 - T) times the mask that it would have if it were opaque. Such a row holds a
     box, and 1 if the chain has a vertex on it and so takes 1 - T, or 0 if it crosses it and takes T.
     """
     factor, count, box = 1.0, 0, 0
@@ -82,7 +95,7 @@ def mask_factor(path: Path, n: int, boxes: Reals, materials: Indices) -> tuple[f
             factor *= -overlap if solid else overlap
         if vertices or (overlap != 0) == solid:
             if boxes[box, PERMITTIVITY_REAL] != 0:
-                materials[count, 0], materials[count, 1] = box, min(vertices, 1)
+                path.materials[count, 0], path.materials[count, 1] = box, min(vertices, 1)
                 count += 1
             else:
                 factor *= 1 - boxes[box, TRANSMITTANCE] if vertices else boxes[box, TRANSMITTANCE]
@@ -91,22 +104,80 @@ def mask_factor(path: Path, n: int, boxes: Reals, materials: Indices) -> tuple[f
 
 
 @compiled_helper
-def angle_factor(path: Path, n: int, layout: Layout, materials: Indices, count: int) -> complex:
-    """The part that depends on the legs' angles: the `materials` of `mask_factor`, and the walls."""
-    points, factor = path.points, 1 + 0j
-    for row in range(count):
-        box = materials[row, 0]
-        leg = leg_reaching(path, n, layout.boxes[box, FRONT])
-        cosine = (points[leg + 1, 2] - points[leg, 2]) / path.legs[leg, 2]
-        passed = transmission(layout.boxes, box, cosine, layout.vertical, 1.0)
-        factor *= 1 - passed if materials[row, 1] else passed
-    for i in range(n - 1):
-        az, bz = points[i, 2], points[i + 1, 2]
-        for axis in range(2):
-            mirrors, electric = (layout.level, not layout.vertical) if axis else (layout.upright, layout.vertical)
-            cosines = abs(path.legs[i, axis]), (bz - az) / path.legs[i, 2]
-            factor *= wall_product(mirrors, electric, points[i, axis], az, points[i + 1, axis], bz, cosines)
-    return factor
+def leg_direction(path: Path, i: int) -> tuple[float, float, float]:
+    x, y = path.legs[i, 0], path.legs[i, 1]
+    return x, y, math.sqrt(max(1 - x * x - y * y, 1e-16))
+
+
+@compiled_helper
+def _list_crossings(path: Path, n: int, i: int, layout: Layout, count: int) -> int:
+    """Write those of leg i to `path.crossings` in order of depth, and count them.
+
+    A row holds the depth, and a row of `path.materials`; or, counting on from there, a row of the mirrors.
+    """
+    start, end, found = path.points[i], path.points[i + 1], 0
+    for k in range(count + len(layout.mirrors)):
+        if k < count:
+            z = layout.boxes[path.materials[k, 0], FRONT]
+            if leg_reaching(path, n, z) != i:
+                continue
+        else:
+            axis, at = int(layout.mirrors[k - count, NORMAL]), layout.mirrors[k - count, AT]
+            if (start[axis] < at) == (end[axis] < at):
+                continue
+            z = start[2] + (end[2] - start[2]) * (at - start[axis]) / (end[axis] - start[axis])
+        row, found = found, found + 1
+        while row and path.crossings[row - 1, 0] > z:
+            path.crossings[row, 0], path.crossings[row, 1] = path.crossings[row - 1, 0], path.crossings[row - 1, 1]
+            row -= 1
+        path.crossings[row, 0], path.crossings[row, 1] = z, k
+    return found
+
+
+@compiled_helper
+def _split(
+    field: tuple[complex, complex],
+    axis: int,
+    direction: tuple[float, float, float],
+    electric: complex,
+    magnetic: complex,
+) -> tuple[complex, complex]:
+    """A field along θ̂ and φ̂ after a surface with this normal axis, and these factors for TE and TM; eq. (20)."""
+    x, y, z = direction
+    a, b = (1.0, 0.0) if axis == 1 else (x * y, z) if axis == 0 else (y * z, -x)  # the direction of a TM field
+    more = (magnetic - electric) * (a * field[0] + b * field[1]) * (1 / max(a * a + b * b, 1e-200))
+    return electric * field[0] + a * more, electric * field[1] + b * more
+
+
+@compiled_helper
+def angle_factor(path: Path, n: int, layout: Layout, count: int) -> complex:
+    """The part that depends on the legs' angles: the materials that `mask_factor` counted, and the walls.
+
+    The field is a vector. It keeps its parts along θ̂ and φ̂ where the path bends at an edge.
+    """
+    boxes, mirrors, field = layout.boxes, layout.mirrors, (1 + 0j, 0j) if layout.vertical else (0j, 1 + 0j)
+    for i in range(n - 1 if count or len(mirrors) else 0):
+        direction, known, electric, magnetic = leg_direction(path, i), -1, 0j, 0j
+        for row in range(_list_crossings(path, n, i, layout, count)):
+            k = int(path.crossings[row, 1])
+            if k < count:
+                box, known = path.materials[k, 0], -1
+                axis, thickness = 2, boxes[box, BACK] - boxes[box, FRONT]
+                if boxes[box, WALL] == SOLID:
+                    axis, thickness = slab_axis(boxes, box, direction)
+                electric = slab_transmission(permittivity_of(boxes, box), thickness, abs(direction[axis]), True)
+                magnetic = slab_transmission(permittivity_of(boxes, box), thickness, abs(direction[axis]), False)
+                if path.materials[k, 1]:
+                    electric, magnetic = 1 - electric, 1 - magnetic
+            else:
+                wall, axis = k - count, int(mirrors[k - count, NORMAL])
+                if known < 0 or not reflect_alike(mirrors, wall, known):
+                    # Unfolded, a TM field changes its sign. So does the receiver, if its mirror image points backward.
+                    sign, known = -1 if (axis == 1) == layout.vertical else 1, wall
+                    electric = sign * mirror_reflection(mirrors, wall, abs(direction[axis]), True)
+                    magnetic = -sign * mirror_reflection(mirrors, wall, abs(direction[axis]), False)
+            field = _split(field, axis, direction, electric, magnetic)
+    return field[0] if layout.vertical else field[1]
 
 
 @compiled_helper
@@ -118,5 +189,5 @@ def most_passed(boxes: Reals, depth: float) -> float:
         for column in range(4):
             whole = whole and math.isinf(boxes[box, column])
         if whole:
-            share *= min(1.0, 2 * abs(transmission(boxes, box, 1.0, True, 1.0)))
+            share *= min(1.0, 2 * abs(transmission(boxes, box, (0.0, 0.0, 1.0), True, 1.0)))
     return share

@@ -1,4 +1,4 @@
-"""How far the models of materials, walls and thick bodies put a field from the truth."""
+"""How far the models of materials, walls and thick bodies put a field from the truth. The chains add in power."""
 
 import math
 
@@ -7,89 +7,103 @@ import numpy as np
 from ....arrays import Indices, Reals
 from ...compiling import compiled, compiled_helper
 from ..engine import K
-from ..screens.crossings import BACK, FRONT, transmission
+from ..screens.crossings import BACK, FRONT, angle_spread, crossed_share, next_term, transmission
 from .chain_search import chains_to
 from .layout import SOLID, WALL, Layout
-from .masks import angle_factor, mask_factor
+from .masks import angle_factor, leg_direction, mask_factor
+from .solver import depends_on_angle
 from .stationary import EXACT, Path, chain_size, fresnel_widths, lay_path, new_path, slope, tighten
 
 _MOST_VISITS = 1_000_000
+_SAFETY = 1.5  # for the terms after the first, and for chains that add in phase
 _NEAR_EDGES = 0.25  # the share of a factor's change over its spread of angles that a patch may miss at an edge
 
 
 @compiled_helper
-def _through_box(path: Path, layout: Layout, box: int) -> float:
-    """The change in a solid box's transmission, if the path took only the depth that it crosses."""
-    boxes, start, end = layout.boxes, path.points[0], path.points[1]
-    first, last = boxes[box, FRONT], boxes[box, BACK]
-    for axis in range(2):
-        run = (end[axis] - start[axis]) / end[2]
-        if run != 0:
-            one, other = (boxes[box, 2 * axis] - start[axis]) / run, (boxes[box, 2 * axis + 1] - start[axis]) / run
-            first, last = max(first, min(one, other)), min(last, max(one, other))
-    share, cosine = max(last - first, 0.0) / (boxes[box, BACK] - boxes[box, FRONT]), end[2] / path.legs[0, 2]
-    whole = transmission(boxes, box, cosine, layout.vertical, 1.0)
-    return abs(transmission(boxes, box, cosine, layout.vertical, share) - whole)
+def _turn(path: Path, leg: int, axis: int, angle: float) -> None:
+    """Toward this axis. The path's points stay, so the leg crosses the same walls."""
+    sine, other = path.legs[leg, axis], path.legs[leg, 1 - axis]
+    widest = math.sqrt(1 - other * other)
+    path.legs[leg, axis] = min(max(sine + angle * math.sqrt(1 - sine * sine), -widest), widest)
 
 
-@compiled
-def straight_sizes(layout: Layout, source: Reals, targets: Reals) -> tuple[Reals, Reals]:
-    """For each target (T, 3): the size of the field on the straight path, and an estimate of that path's error.
-
-    A wave meets a slab or a wall at a small spread of angles, and the model takes one.
+@compiled_helper
+def _from_angles(path: Path, n: int, layout: Layout, count: int, centre: complex) -> float:
+    """The model takes one angle for a leg, but a wave has a small spread of them. A leg also turns as its end moves
+    away from an edge. These are the first terms that both add to the `angle_factor`, whose value is `centre`.
     """
-    path, materials = new_path(0), np.empty((len(layout.boxes), 2), np.int64)
-    sizes, errors, no_vertices = np.empty(len(targets)), np.empty(len(targets)), np.empty(0, np.int64)
-    for t in range(len(targets)):
-        lay_path(path, layout, source, no_vertices, 2, targets[t])
-        tighten(path, 2, EXACT)
-        free, (steps, count) = chain_size(path, 2), mask_factor(path, 2, layout.boxes, materials)
-        centre, error = angle_factor(path, 2, layout, materials, count), 0.0
-        for row in range(count):
-            if layout.boxes[materials[row, 0], WALL] == SOLID:
-                walls = angle_factor(path, 2, layout, materials, 0)
-                error += abs(steps * walls) * _through_box(path, layout, materials[row, 0])
-        spread = math.sqrt(path.legs[0, 2] / K)
+    squares = 0.0
+    for i in range(n - 1):
+        spread = angle_spread(path.legs[i, 2])
         for axis in range(2):
-            bend, change = -2 * centre, 0j
-            for side in (-1, 1):
-                path.points[0, axis] = source[axis] + side * spread
-                tighten(path, 2, EXACT)
-                path.points[0, axis] = source[axis]  # the legs keep the new angle, and cross the same walls
-                turned = angle_factor(path, 2, layout, materials, count)
-                bend, change = bend + turned, change + side * turned
-            error += abs(steps) * (abs(bend) + (_NEAR_EDGES * abs(change) if len(layout.vertices) else 0.0)) / 2
-        sizes[t], errors[t] = free * abs(steps * centre), free * error
-    return sizes, errors
+            sine = path.legs[i, axis]
+            below = above = centre
+            for way in (-1, 1):
+                _turn(path, i, axis, way * spread)
+                below, above = above, angle_factor(path, n, layout, count)
+                path.legs[i, axis] = sine
+            cosine = math.sqrt(1 - sine * sine)
+            squares += abs(next_term(below, centre, above, min(max(sine / cosine * spread, -1.0), 1.0))) ** 2
+            moves = _NEAR_EDGES * spread if n == 2 and len(layout.vertices) else 0.0
+            for end in (i, i + 1):
+                if path.owners[end, axis] >= 0:
+                    width = fresnel_widths(path, n, end, axis, 1.0)[1]
+                    moves += cosine / path.legs[i, 2] / math.hypot(1.25 / width, K * slope(path, end, axis))
+            squares += abs((above - below) * (moves / (2 * spread))) ** 2
+    return _SAFETY * math.sqrt(squares)
+
+
+@compiled_helper
+def _from_sides(path: Path, layout: Layout, count: int) -> float:
+    """For a straight path: the change in its factor, if it took only as much of each solid box as it crosses."""
+    direction, change, others = leg_direction(path, 0), 0.0, abs(angle_factor(path, 2, layout, 0))
+    for row in range(count):
+        box = path.materials[row, 0]
+        if layout.boxes[box, WALL] == SOLID:
+            share = crossed_share(layout.boxes, box, path.points[0, 0], path.points[0, 1], direction)
+            whole = transmission(layout.boxes, box, direction, layout.vertical, 1.0)
+            change += others * abs(transmission(layout.boxes, box, direction, layout.vertical, share) - whole)
+    return change
+
+
+@compiled_helper
+def _from_corners(path: Path, n: int, layout: Layout) -> float:
+    """A solid box that is seen from an angle has a shadow with six sides, and the model gives it four.
+
+    This is about what share of a chain past a corner the two extra triangles change.
+    """
+    share = 0.0
+    for i in range(1, n - 1):
+        box = path.owners[i, 0]
+        if box >= 0 and box == path.owners[i, 1] and layout.boxes[box, WALL] == SOLID:
+            area, depth = 0.5, layout.boxes[box, BACK] - layout.boxes[box, FRONT]
+            for axis in range(2):  # each side of the triangle, over the distance from which the corner's wave comes
+                extent = math.hypot(0.8 / fresnel_widths(path, n, i, axis, 0.0)[1], K * slope(path, i, axis))
+                area *= extent * depth * min(abs(path.legs[i - 1, axis]), abs(path.legs[i, axis]))
+            share = max(share, min(area, 1.0))
+    return share
 
 
 @compiled
-def _corner_errors(layout: Layout, source: Reals, targets: Reals, chains: Indices) -> float:
-    path, materials, squares = new_path(chains.shape[1] - 2), np.empty((len(layout.boxes), 2), np.int64), 0.0
+def _chain_errors(layout: Layout, source: Reals, targets: Reals, chains: Indices, by_angle: bool) -> float:
+    path, squares = new_path(layout, chains.shape[1] - 2), 0.0
     for c in range(len(chains)):
-        n, share = chains[c, 1] + 2, 0.0
+        n = chains[c, 1] + 2
         lay_path(path, layout, source, chains[c, 2:], n, targets[chains[c, 0]])
         tighten(path, n, EXACT)
-        for i in range(1, n - 1):
-            box = path.owners[i, 0]
-            if box >= 0 and box == path.owners[i, 1] and layout.boxes[box, WALL] == SOLID:
-                area, depth = 0.5, layout.boxes[box, BACK] - layout.boxes[box, FRONT]
-                for axis in range(2):  # each side of the triangle, over the distance from which the corner's wave comes
-                    extent = math.hypot(0.8 / fresnel_widths(path, n, i, axis, 0.0)[1], K * slope(path, i, axis))
-                    area *= extent * depth * min(abs(path.legs[i - 1, axis]), abs(path.legs[i, axis]))
-                share = max(share, min(area, 1.0))
-        if share:
-            steps, count = mask_factor(path, n, layout.boxes, materials)
-            squares += abs(share * chain_size(path, n) * steps * angle_factor(path, n, layout, materials, count)) ** 2
+        steps, count = mask_factor(path, n, layout.boxes)
+        factor = angle_factor(path, n, layout, count)
+        error = _from_corners(path, n, layout) * abs(factor)
+        if by_angle:
+            error += _from_angles(path, n, layout, count, factor) + (_from_sides(path, layout, count) if n == 2 else 0)
+        squares += (error * steps * chain_size(path, n)) ** 2
     return math.sqrt(squares)
 
 
-def corner_error(layout: Layout, source: Reals, targets: Reals, tolerance: float) -> float:
-    """A solid box that is seen from an angle has a shadow with six sides, and the model gives it four.
-
-    This is about what the two extra triangles change, from the chains over the `tolerance` that pass a corner.
-    """
-    if not ((layout.boxes[:, WALL] == SOLID) & (layout.boxes[:, BACK] > layout.boxes[:, FRONT])).any():
+def model_error(layout: Layout, source: Reals, targets: Reals, tolerance: float) -> float:
+    """From the straight paths to the targets (T, 3), and the other chains that are over the `tolerance`."""
+    by_angle, boxes = depends_on_angle(layout), layout.boxes
+    if not by_angle and not ((boxes[:, WALL] == SOLID) & (boxes[:, BACK] > boxes[:, FRONT])).any():
         return 0.0
     chains = chains_to(layout, source, targets, np.full(len(targets), tolerance), _MOST_VISITS, _MOST_VISITS)
-    return _corner_errors(layout, source, targets, chains.rows)
+    return _chain_errors(layout, source, targets, chains.rows, by_angle)

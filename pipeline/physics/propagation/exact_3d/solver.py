@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .....scenes.errors import AirysweepError
 from ....arrays import Complexes, Reals
 from ..screens.crossings import PERMITTIVITY_REAL
 from ..screens.problem import Solution
@@ -19,7 +20,7 @@ _ROUGH_TOLERANCE, _LEAST_TOLERANCE = 3e-3, 1e-13  # of one chain, relative to th
 _MOST_VISITS, _MOST_CHAINS = 20_000_000, 60_000  # in one pass over a point's images; several seconds each
 
 
-class TooManyChainsError(FloatingPointError):
+class TooManyChainsError(AirysweepError):
     pass
 
 
@@ -29,8 +30,9 @@ class Pass(NamedTuple):
 
 
 def depends_on_angle(layout: Layout) -> bool:
-    walls = np.concatenate([layout.upright, layout.level])
-    return bool(layout.boxes[:, PERMITTIVITY_REAL].any() or walls[:, 3:].any())  # a roughness or a permittivity
+    return bool(
+        layout.boxes[:, PERMITTIVITY_REAL].any() or layout.mirrors[:, 3:].any()
+    )  # a roughness or a permittivity
 
 
 class Solver:
@@ -58,7 +60,10 @@ class Solver:
             found.append(chains_to(self._layout, patch.centre, targets, tolerances, visits, kept))
             visits, kept = visits - found[-1].visits, kept - len(found[-1].rows)
             if visits < 0 or kept < 0:
-                raise TooManyChainsError("too many edges lie near one path for the three-dimensional solver")
+                raise TooManyChainsError(
+                    "too many edges lie near one path for the three-dimensional solver; use fewer blockers, "
+                    "make them thin (with no thickness), or lower room.reflections"
+                )
         return found
 
     def _summed(self, targets: Reals, tolerances: Reals) -> Pass:

@@ -22,12 +22,15 @@ class Path(NamedTuple):
     points: Reals  # (P, 3)
     owners: Indices  # (P, 2)
     legs: Reals  # (P, 3): the sines toward x and toward y, and the length
+    materials: Indices  # (B, 2); see `mask_factor`
+    crossings: Reals  # (B + W, 2); see `angle_factor`
 
 
 @compiled
-def new_path(most_vertices: int) -> Path:
-    size = most_vertices + 2
-    return Path(np.zeros((size, 3)), np.zeros((size, 2), np.int64), np.zeros((size, 3)))
+def new_path(layout: Layout, most_vertices: int) -> Path:
+    size, boxes = most_vertices + 2, len(layout.boxes)
+    materials, crossings = np.zeros((boxes, 2), np.int64), np.zeros((boxes + len(layout.mirrors), 2))
+    return Path(np.zeros((size, 3)), np.zeros((size, 2), np.int64), np.zeros((size, 3)), materials, crossings)
 
 
 @compiled_helper

@@ -4,10 +4,6 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .....scenes.model.materials import METAL, permittivity
-from .....scenes.units import SPEED_OF_LIGHT
-from ...world import World
-
 
 class Body(NamedTuple):
     """It covers low <= x <= high, bottom <= y <= top and front <= z <= back. A thin screen has no depth."""
@@ -36,36 +32,6 @@ class Corner(NamedTuple):
     x: float
     body: int  # its position in the list of bodies
     open_side: int  # +1 if the body lies to the left of it, and -1 if to the right
-
-
-def permittivity_or_zero(material: str | None, frequency: float) -> complex:
-    """At a frequency [Hz]; 0 for metal or for no material."""
-    return 0j if material is None or material == METAL else permittivity(material, frequency)
-
-
-def bodies_of(world: World, frequency: float) -> list[Body]:
-    """At one frequency [Hz]. A box that is clear or has no area gives none.
-
-    In two dimensions, a wall with a hole is two bodies. In three it is one, which stands for the hole.
-    """
-    wavelength, bodies = SPEED_OF_LIGHT / frequency, []
-    for number, box in enumerate(world.boxes, 1):
-        if box.transmittance == 1:
-            continue
-        # Rounded, so that faces or edges written in different units still coincide.
-        low, high, front, back = (round(length / wavelength, 9) for length in (box.low, box.high, box.front, box.back))
-        rest = front, back, box.transmittance, permittivity_or_zero(box.material, frequency)
-        if world.dimensions == 2:
-            spans = ((-math.inf, low), (high, math.inf)) if box.is_hole else ((low, high),)
-            bodies += [Body(start, end, *rest) for start, end in spans if start < end]
-            continue
-        bottom, top = (round(length / wavelength, 9) for length in (box.bottom, box.top))
-        body, has_area = Body(low, high, *rest, bottom, top, number * box.is_hole), low < high and bottom < top
-        if has_area or box.is_hole:
-            bodies.append(body if has_area else body.closed())
-    if world.dimensions == 2:
-        return joined(bodies)
-    return [body.swapped() for body in joined([body.swapped() for body in joined(bodies)])]
 
 
 def joined(bodies: Sequence[Body]) -> list[Body]:

@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ....arrays import Reals
-from ...compiling import compiled, compiled_helper
+from ...compiling import compiled, compiled_helper, is_finite
+from ..engine import K
 from ..slabs import slab_transmission, wall_reflection
 from .bodies import Body
 from .walls import Surface
 
 # Compiled code gets the bodies as the rows of one array, with these columns. It gets the mirrors likewise.
 LOW, HIGH, _BOTTOM, _TOP, FRONT, BACK, PERMITTIVITY_REAL, _PERMITTIVITY_IMAG, TRANSMITTANCE = range(9)
-_IS_BACK, _AT, _THICKNESS, _ROUGHNESS, _WALL_REAL, _WALL_IMAG = range(6)
+NORMAL, AT, _THICKNESS, _ROUGHNESS, _WALL_REAL, _WALL_IMAG = range(6)
 
-Mirrors = Sequence[tuple[bool, Surface]]  # see `Walls.mirrors`
+Mirrors = Sequence[tuple[int, Surface]]  # see `Walls.mirrors`
 _NO_MIRRORS = np.zeros((0, 6))
 
 
@@ -44,8 +46,8 @@ def body_rows(bodies: Sequence[Body]) -> Reals:
 
 def mirror_rows(mirrors: Mirrors) -> Reals:
     rows = [
-        (is_back, wall.at, wall.thickness, wall.roughness, wall.permittivity.real, wall.permittivity.imag)
-        for is_back, wall in mirrors
+        (normal, wall.at, wall.thickness, wall.roughness, wall.permittivity.real, wall.permittivity.imag)
+        for normal, wall in mirrors
     ]
     return np.array(rows, float) if rows else _NO_MIRRORS
 
@@ -53,7 +55,7 @@ def mirror_rows(mirrors: Mirrors) -> Reals:
 @compiled_helper
 def _offset(ax: float, az: float, x: float, z: float, bx: float, bz: float) -> float:
     """Above 0 if (x, z) lies right of the straight line from a to b. Every geometric decision uses this."""
-    return (x - ax) * (bz - z) - (bx - x) * (z - az) if math.isfinite(x) else x
+    return (x - ax) * (bz - z) - (bx - x) * (z - az) if is_finite(x) else x
 
 
 @compiled_helper
@@ -74,63 +76,115 @@ def crosses(bodies: Reals, b: int, ax: float, az: float, bx: float, bz: float) -
 
 
 @compiled_helper
-def transmission(bodies: Reals, b: int, cosine: float, vertical: bool, depth_share: float) -> complex:
-    """Through a share of a body's depth, at this cosine of the angle from the z axis."""
-    if bodies[b, PERMITTIVITY_REAL] == 0:
-        return complex(bodies[b, TRANSMITTANCE])
-    permittivity = complex(bodies[b, PERMITTIVITY_REAL], bodies[b, _PERMITTIVITY_IMAG])
-    return slab_transmission(permittivity, depth_share * (bodies[b, BACK] - bodies[b, FRONT]), cosine, vertical)
+def slab_axis(boxes: Reals, b: int, direction: tuple[float, float, float]) -> tuple[int, float]:
+    """The normal and the thickness of the slab that a solid box is to a ray: of its three, the one crossed soonest."""
+    axis, thickness = 2, boxes[b, BACK] - boxes[b, FRONT]
+    for other in range(2):
+        size = boxes[b, 2 * other + 1] - boxes[b, 2 * other]
+        if size * abs(direction[axis]) < thickness * abs(direction[other]):
+            axis, thickness = other, size
+    return axis, thickness
 
 
 @compiled_helper
-def wall_product(
-    mirrors: Reals, transverse_electric: bool, a: float, az: float, b: float, bz: float, cosines: tuple[float, float]
+def permittivity_of(boxes: Reals, b: int) -> complex:
+    return complex(boxes[b, PERMITTIVITY_REAL], boxes[b, _PERMITTIVITY_IMAG])
+
+
+@compiled_helper
+def transmission(
+    boxes: Reals, b: int, direction: tuple[float, float, float], transverse_electric: bool, share: float
 ) -> complex:
-    """Of the reflections of the walls between (a, az) and (b, bz). The `cosines` are from the axis of a, and from z."""
-    product, factor, known = 1 + 0j, 1 + 0j, -1
-    for w in range(len(mirrors)):
-        at, is_back = mirrors[w, _AT], mirrors[w, _IS_BACK] != 0
-        if (az < at) == (bz < at) if is_back else (a < at) == (b < at):
-            continue
-        same = known >= 0 and not is_back
-        for column in range(_THICKNESS, _WALL_IMAG + 1):
-            same = same and mirrors[w, column] == mirrors[known, column]
-        if not same:
-            permittivity = complex(mirrors[w, _WALL_REAL], mirrors[w, _WALL_IMAG])
-            cosine, thickness, roughness = cosines[1 if is_back else 0], mirrors[w, _THICKNESS], mirrors[w, _ROUGHNESS]
-            factor, known = wall_reflection(permittivity, thickness, roughness, cosine, transverse_electric), w
-        product *= factor
-    return product
+    """Of a solid box for a ray with this unit direction, if the ray crosses this share of the slab."""
+    if boxes[b, PERMITTIVITY_REAL] == 0:
+        return complex(boxes[b, TRANSMITTANCE])
+    axis, thickness = slab_axis(boxes, b, direction)
+    return slab_transmission(permittivity_of(boxes, b), share * thickness, abs(direction[axis]), transverse_electric)
+
+
+@compiled_helper
+def crossed_share(boxes: Reals, b: int, x: float, y: float, direction: tuple[float, float, float]) -> float:
+    """What share of its slab a ray from (x, y, 0) really crosses in a solid box with a depth."""
+    first, last = boxes[b, FRONT] / direction[2], boxes[b, BACK] / direction[2]
+    for axis in range(2):
+        if direction[axis] != 0:
+            start = y if axis else x
+            one, other = (
+                (boxes[b, 2 * axis] - start) / direction[axis],
+                (boxes[b, 2 * axis + 1] - start) / direction[axis],
+            )
+            first, last = max(first, min(one, other)), min(last, max(one, other))
+    normal, thickness = slab_axis(boxes, b, direction)
+    return max(last - first, 0.0) * abs(direction[normal]) / thickness if thickness else 1.0
+
+
+@compiled_helper
+def mirror_reflection(mirrors: Reals, w: int, cosine: float, transverse_electric: bool) -> complex:
+    permittivity = complex(mirrors[w, _WALL_REAL], mirrors[w, _WALL_IMAG])
+    return wall_reflection(permittivity, mirrors[w, _THICKNESS], mirrors[w, _ROUGHNESS], cosine, transverse_electric)
+
+
+@compiled_helper
+def reflect_alike(mirrors: Reals, w: int, other: int) -> bool:
+    """Whether two walls have one normal, and are made alike."""
+    same = mirrors[w, NORMAL] == mirrors[other, NORMAL]
+    for column in range(_THICKNESS, _WALL_IMAG + 1):
+        same = same and mirrors[w, column] == mirrors[other, column]
+    return same
+
+
+@compiled
+def angle_spread(length: Any) -> Any:
+    """The spread of angles [rad] of the plane waves that make up a leg of this length, or of each of an array."""
+    return 1 / np.sqrt(K * length + 10)
+
+
+@compiled
+def next_term(below: Any, centre: Any, above: Any, tilt: Any) -> Any:
+    """What the `angle_spread` adds to a leg's factor, from that at three angles. `tilt` is the spread times tan θ."""
+    return 0.5j * (below + above - 2 * centre - tilt * (above - below))
+
+
+@compiled_helper
+def turned(dx: float, dz: float, turn: float) -> tuple[float, float, float]:
+    """The unit direction of a level leg that is turned toward +x by an angle of tangent `turn`."""
+    x, z = dx + turn * dz, dz - turn * dx
+    length = math.sqrt(x * x + z * z)
+    return x / length, 0.0, z / length
 
 
 @compiled
 def reflections(mirrors: Reals, vertical: bool, ax: float, az: float, bx: float, bz: float, turn: float) -> complex:
-    """The product of those of the walls that a leg crosses, if it is turned by an angle of tangent `turn`."""
-    if not len(mirrors):
-        return 1 + 0j
-    dx, dz = bx - ax + turn * (bz - az), bz - az - turn * (bx - ax)
-    length = math.sqrt(dx * dx + dz * dz)
-    return wall_product(mirrors, vertical, ax, az, bx, bz, (abs(dx) / length, abs(dz) / length))
+    """The product of those of the walls that a level leg crosses, at its own angle or at a `turned` one."""
+    product, factor, known, direction = 1 + 0j, 1 + 0j, -1, turned(bx - ax, bz - az, turn)
+    for w in range(len(mirrors)):
+        at, is_back = mirrors[w, AT], mirrors[w, NORMAL] == 2
+        if (az < at) == (bz < at) if is_back else (ax < at) == (bx < at):
+            continue
+        if known < 0 or not reflect_alike(mirrors, w, known):
+            factor, known = mirror_reflection(mirrors, w, abs(direction[2 if is_back else 0]), vertical), w
+        product *= factor
+    return product
 
 
 @compiled_helper
 def leg_factor(
-    bodies: Reals, vertical: bool, ax: float, az: float, from_body: int, bx: float, bz: float, to_body: int
+    bodies: Reals, vertical: bool, ax: float, az: float, from_body: int, bx: float, bz: float, to_body: int, turn: float
 ) -> complex:
-    """What a leg is multiplied by. `from_body` and `to_body` own the corners at its ends, if it has any.
+    """What a level leg is multiplied by. `from_body` and `to_body` own the corners at its ends, if it has any.
 
     The field is T times the field without a body, plus 1 - T times the field round it if it were
     opaque. So a leg that enters a body takes its T, and one that arrives at a corner of a material
     takes 1 - T, each at the leg's own angle. No chain both touches a corner of a body and crosses it.
     """
-    factor, cosine = 1 + 0j, (bz - az) / math.sqrt((bx - ax) ** 2 + (bz - az) ** 2)
+    factor, direction = 1 + 0j, turned(bx - ax, bz - az, turn)
     for b in range(len(bodies)):
         if crosses(bodies, b, ax, az, bx, bz):
             if b in (from_body, to_body):
                 return 0j
             starts_inside = bodies[b, LOW] < ax < bodies[b, HIGH] and az >= bodies[b, FRONT] and az > 0
             if not starts_inside:
-                factor *= transmission(bodies, b, cosine, vertical, 1.0)
+                factor *= transmission(bodies, b, direction, vertical, 1.0)
         elif b == to_body and b != from_body and bodies[b, PERMITTIVITY_REAL] != 0:
-            factor *= 1 - transmission(bodies, b, cosine, vertical, 1.0)
+            factor *= 1 - transmission(bodies, b, direction, vertical, 1.0)
     return factor

@@ -10,12 +10,11 @@ from ....arrays import Complexes, Reals
 from ...channel import Errors, Paths
 from ...world import Point
 from ..engine import Problem
-from .bodies import Body, bodies_of
+from .bodies import Body
+from .merging import bodies_of
 from .walls import Walls, walls_of
 
 OFF_THE_WALL = 1e-8  # a point on a wall is moved this far inside, so that its image lies beyond the wall
-FAR_ORDERS = 12  # beyond the first that is left out, which are estimated from their straight paths
-SAFETY = 1.5  # for the sampling, and for the diffracted waves of those orders
 
 
 class ScreenProblem(NamedTuple):
@@ -80,16 +79,17 @@ def largest_share(sizes: Reals, field: Complexes) -> float:
     """The largest of the RMS `sizes` (M,), each relative to the RMS of its row of the field (M, N)."""
     rows = np.sqrt((np.abs(field) ** 2).mean(axis=1))
     with np.errstate(divide="ignore"):
-        return float(np.divide(sizes, rows, out=np.zeros(len(rows)), where=sizes > 0).max())
+        return float(np.divide(sizes, rows, out=np.zeros(len(rows)), where=sizes != 0).max())
 
 
-def judged(error: float, promised: float, left_out: float, model_error: float) -> tuple[Errors, Flag]:
-    """From the errors of the integrals, of the paths that are left out, and of the models of materials."""
+def judged(error: float, promised: float, left_out: float, model_error: float, missing: float) -> tuple[Errors, Flag]:
+    """From the errors of the integrals, the images left out, the models of materials, and the boxes' reflections."""
     flags = NO_FLAGS
     if left_out > MOST_LEFT_OUT:
         flags |= Flag.PATHS_LEFT_OUT
     if error > (max(promised, left_out) if flags else promised):  # an engine may stop refining below what is left out
         flags |= Flag.NOT_CONVERGED
-    if model_error > ROUGH:
-        flags |= Flag.ROUGH_MATERIAL
-    return Errors(error + left_out, model_error), flags
+    if model_error + missing > ROUGH:
+        flags |= Flag.BLOCKER_REFLECTS if missing > min(model_error, ROUGH) else NO_FLAGS
+        flags |= Flag.ROUGH_MATERIAL if model_error >= min(missing, ROUGH) else NO_FLAGS
+    return Errors(error + left_out, model_error + missing), flags

@@ -13,7 +13,7 @@ import numpy as np
 from .....scenes.units import SPEED_OF_LIGHT
 from ....arrays import Reals
 from ...world import World
-from .bodies import Body, joined, permittivity_or_zero
+from .bodies import Body, joined
 
 
 class Surface(NamedTuple):
@@ -90,26 +90,29 @@ class Walls(NamedTuple):
         """(copy, M, 2), of points (M, 2)."""
         return np.array([self.image(copy, *points.T) for copy in copies]).reshape(-1, 2, len(points)).transpose(0, 2, 1)
 
-    def mirrors(self, across: int) -> list[tuple[bool, Surface]]:
-        """Each wall up to so many side walls away, and whether it is the back wall. Equal walls come together."""
+    def mirrors(self, across: int) -> list[tuple[int, Surface]]:
+        """Each wall up to so many side walls away, after its normal axis: 0 or 2. Equal walls come together."""
         places = [copy.across for copy in self.copies(across)]
         ways = self._crossed(min(places)), self._crossed(max(places))
         sides = [*ways[0][::2], *ways[1][1::2], *ways[0][1::2], *ways[1][::2]]
-        back = [(True, self.back)] if math.isfinite(self.back.at) else []
-        return [*((False, wall) for wall in sides), *back]
+        back = [(2, self.back)] if math.isfinite(self.back.at) else []
+        return [*((0, wall) for wall in sides), *back]
 
     def inside(self, bodies: Sequence[Body]) -> list[Body]:
         """The bodies as they stand in the room. One that reaches a wall has no edge there."""
         left, right, floor, ceiling, back = (w.at for w in (self.left, self.right, self.floor, self.ceiling, self.back))
-        kept = []
-        for body in (body._replace(back=min(body.back, back)) for body in bodies if body.front < back):
+        kept, closed = [], {}
+        for body in bodies:
+            if body.front > back or (body.front == back and body.permittivity):  # a sheet on the wall covers it
+                continue
+            body = body._replace(back=min(body.back, back))
             if body.low < right and body.high > left and body.bottom < ceiling and body.top > floor:
                 low, high = body.low if body.low > left else -math.inf, body.high if body.high < right else math.inf
                 bottom, top = body.bottom if body.bottom > floor else -math.inf, body.top
                 kept.append(body._replace(low=low, high=high, bottom=bottom, top=top if top < ceiling else math.inf))
             elif body.hole_in:
-                kept.append(body.closed())
-        return kept
+                closed[body.hole_in] = body.closed()
+        return kept + [body for wall, body in closed.items() if all(other.hole_in != wall for other in kept)]
 
     def unfolded(self, bodies: Sequence[Body], across: int) -> list[Body]:
         """Bodies that are `inside`, with their images up to so many walls away along x, and along y."""
@@ -142,7 +145,7 @@ def walls_of(world: World, frequency: float) -> Walls | None:
         if (wall := world.boundaries.get(side)) is None:
             return Surface(absent)
         sizes = wall.thickness / wavelength, wall.roughness / wavelength
-        return Surface(round(wall.at / wavelength, 9), permittivity_or_zero(wall.material, frequency), *sizes)
+        return Surface(round(wall.at / wavelength, 9), wall.material.at(frequency), *sizes)
 
     sides = surface("left", -math.inf), surface("right", math.inf)
     levels = surface("floor", -math.inf), surface("ceiling", math.inf)
