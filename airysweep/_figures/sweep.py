@@ -179,7 +179,8 @@ def _mark_warned(axes: Axes, x: Scale, y: Scale, warned: NDArray[np.bool_]) -> l
     size, label = float(np.clip(70 / max(len(x.centres), len(y.centres)), 1.2, 3.5)), f"warning ({warned.sum():,})"
     style: dict[str, Any] = {"ms": size, "mfc": "white", "mec": "black", "mew": size / 6, "ls": "", "label": label}
     axes.plot(x.centres[across], y.centres[up], "o", rasterized=True, scalex=False, scaley=False, **style)
-    return [Line2D([], [], marker="o", **style | {"ms": 3.5, "mew": 0.6})]
+    style.update(ms=3.5, mew=0.6)
+    return [Line2D([], [], marker="o", **style)]
 
 
 def _figure_size(axes: Axes) -> tuple[float, float]:
