@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ._api import combine, open_results, query, run, scene_at, summarize, unfold
     from ._channels.api import channels
     from ._codebook.api import Codebook
-    from ._evaluate import evaluate
+    from ._evaluate import airy_beam, evaluate
     from ._figures.api import plot_field, plot_sweep
     from ._registering import register_scheme, register_training
     from .pipeline.physics.training.sounding import TrainingArray
@@ -46,6 +46,7 @@ __all__ = [
     "User",
     "Wall",
     "Wideband",
+    "airy_beam",
     "channels",
     "combine",
     "evaluate",

@@ -11,6 +11,7 @@ from distributed import Client
 
 from .pipeline.aggregation.columns import columns_of
 from .pipeline.aggregation.outcomes import BAND, FLOOR
+from .pipeline.aggregation.pairs import paired
 from .pipeline.aggregation.query import chosen_columns, frame_of, selected_cells
 from .pipeline.aggregation.state import cautions
 from .pipeline.aggregation.summary import summary_tables
@@ -124,9 +125,10 @@ def summarize(
     scheme: str | None = None,
     baseline: str | None = None,
     band: float = BAND,
-    floor: float = FLOOR,
+    floor: float | str = FLOOR,
     where: str | None = None,
     table: str | None = None,
+    against: str | None = None,
 ) -> pd.DataFrame:
     """Reduce the results to one table, such as the count of each outcome.
 
@@ -144,13 +146,16 @@ def summarize(
         ``focusing``, else the first scheme.
     band : float, default 0.05
         Sum rates that differ by no more than this are equivalent [bit/s/Hz].
-    floor : float, default 0.05
-        A user with a lower rate is in outage [bit/s/Hz].
+    floor : float or str, default 0.05
+        A user with a lower rate is in outage [bit/s/Hz]. Under a link budget it may be as in ``"100 Mbit/s"``.
     where : str, optional
         A filter, such as ``"users.0.x < -5 cm and gain > 1"``. A number without a unit is in SI units.
     table : str, optional
         The kind of table: ``outcomes``, ``schemes``, ``means``, ``scenes``, ``ranges``, ``improvement``,
         ``service``, ``gaps``, ``eligibility``, ``wideband`` or ``reliability``.
+    against : str, optional
+        Such as ``"frequency=28 GHz"``. In place of a baseline scheme, each scene is measured against the one that has
+        this value and is the same along every other axis.
 
     Returns
     -------
@@ -164,7 +169,7 @@ def summarize(
     >>> airysweep.summarize(results, by="users.0.z:2", table="outcomes").scenes.sum().item()
     16
     """
-    columns = columns_of(dataset, scheme, baseline, band, floor)
+    columns = paired(columns_of(dataset, scheme, baseline, band, floor), against, baseline)
     return next(summary_tables(columns, name_list(by), table, where)).frame
 
 
@@ -177,7 +182,8 @@ def query(
     limit: int | None = None,
     baseline: str | None = None,
     band: float = BAND,
-    floor: float = FLOOR,
+    floor: float | str = FLOOR,
+    against: str | None = None,
 ) -> pd.DataFrame:
     """List the results, with one row for each scene and scheme.
 
@@ -199,8 +205,11 @@ def query(
         ``focusing``, else the first scheme.
     band : float, default 0.05
         Sum rates that differ by no more than this are equivalent [bit/s/Hz].
-    floor : float, default 0.05
-        A user with a lower rate is in outage [bit/s/Hz].
+    floor : float or str, default 0.05
+        A user with a lower rate is in outage [bit/s/Hz]. Under a link budget it may be as in ``"100 Mbit/s"``.
+    against : str, optional
+        Such as ``"frequency=28 GHz"``. In place of a baseline scheme, each scene is measured against the one that has
+        this value and is the same along every other axis.
 
     Returns
     -------
@@ -215,7 +224,7 @@ def query(
     >>> best.shape, best.gain.is_monotonic_decreasing
     ((3, 2), True)
     """
-    source = columns_of(dataset, None, baseline, band, floor)
+    source = paired(columns_of(dataset, None, baseline, band, floor), against, baseline)
     cells = selected_cells(source, where, name_list(sort), limit)
     return frame_of(source, chosen_columns(source, name_list(columns)), *cells)
 

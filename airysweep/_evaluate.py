@@ -1,6 +1,8 @@
-"""The public function that scores one scene. It needs neither Dask nor Zarr."""
+"""The public functions for one scene. They need neither Dask nor Zarr."""
 
+import functools
 import logging
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,12 +10,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from .pipeline.arrays import Complexes
 from .pipeline.execution.recorder import record
+from .pipeline.physics.aperture import aperture_of
+from .pipeline.physics.beams import Cubic, PanelCubic, panel_phase, phase_beam
 from .pipeline.physics.given import given_channels
 from .pipeline.physics.given_check import doubts
 from .pipeline.physics.scene_channel import Setup
 from .pipeline.physics.schemes import plugins
 from .pipeline.physics.scoring import score_scene
+from .scenes.errors import InputError
 from .scenes.files.definition import DEFAULT_SCHEMES
 from .scenes.flags import Flag, joined_warnings
 from .scenes.model.scene import Scene
@@ -91,3 +97,63 @@ def evaluate(
     if link.geometry.is_3d:
         coordinates["y"] = "element", link.geometry.array.positions[:, 1].copy(), {"long_name": "height", "units": "m"}
     return xr.Dataset(variables, coordinates)
+
+
+@functools.lru_cache(maxsize=8)  # a plug-in may try many beams in one scene
+def _resolved(scene: Scene) -> Scene:
+    return next(iter(Sweep(scene=scene)))
+
+
+def airy_beam(
+    scene: Scene | Mapping[str, Any],
+    b: float | tuple[float, float],
+    f: float | tuple[float, float],
+    theta: float | tuple[float, float],
+    *,
+    twist: float = 0.0,
+) -> Complexes:
+    """Turn the parameters of an Airy beam into weights for a scene's array.
+
+    The phase at x is k (x² / (2 F) - x sin θ + B x³ / (3 F³)). For a panel, give each parameter as a pair: along x, and
+    along y. A single number then means the same F along y, with no bend and no tilt.
+
+    Parameters
+    ----------
+    scene : Scene or mapping
+        It gives the array and the frequency.
+    b : float or tuple of float
+        The curvature B [m]. With 0, the beam is focused.
+    f : float or tuple of float
+        The focal length F [m].
+    theta : float or tuple of float
+        The launch angle θ from +z [rad]. A store's ``airy_dtheta`` is this less the angle of the user.
+    twist : float, default 0
+        On a panel, the phase also has the term k twist x y [1/m].
+
+    Returns
+    -------
+    numpy.ndarray
+        Complex weights (elements,) of unit norm, before any rounding to `phase_bits`.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> scene = airysweep.Scene(users=[airysweep.User(x=0, z=3)])
+    >>> airysweep.airy_beam(scene, b=-25, f=1.75, theta=0.03).shape
+    (64,)
+    """
+    resolved = _resolved(scene) if isinstance(scene, Scene) else next(iter(Sweep(scene=scene)))
+    array = aperture_of(resolved.array.elements, resolved.array.rows or 1, resolved.spacing, 0.0)
+    try:
+        (b_x, b_y), (f_x, f_y), (theta_x, theta_y) = (
+            map(float, np.ravel(value) if np.ndim(value) else (value, other))  # type: ignore[arg-type]
+            for value, other in ((b, 0), (f, f), (theta, 0))
+        )
+        beam = PanelCubic(Cubic.from_airy(b_x, f_x, theta_x), Cubic.from_airy(b_y, f_y, theta_y), float(twist))
+    except (TypeError, ValueError, ArithmeticError):
+        beam = None
+    if beam is None or not math.isfinite(sum(beam.across) + sum(beam.up) + beam.twist):
+        raise InputError(
+            f"b, f and theta are numbers or pairs in m and rad, and f is not 0; got {b!r}, {f!r}, {theta!r}"
+        )
+    return phase_beam(panel_phase(math.tau / resolved.wavelength, array.offsets, beam))

@@ -3,23 +3,27 @@
 from collections.abc import Callable
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from .pipeline.physics.schemes import plugins
 from .pipeline.physics.training.sounding import Protocol
 
 
-def _registered(name: str, function: Any, trains: bool) -> Callable[..., Any]:
+def _registered(name: str, function: Any, trains: bool, precodes: bool = False) -> Callable[..., Any]:
     def add(function: Callable[..., Any]) -> Callable[..., Any]:
-        plugins.register(name, function, trains)
+        plugins.register(name, function, trains, precodes)
         return function
 
     return add if function is None and isinstance(name, str) else add(function)
 
 
-def register_scheme(name: str, function: plugins.BeamFunction | None = None) -> Callable[..., Any]:
-    """Register your own analog beam design as a scheme that sweeps can name.
+def register_scheme(
+    name: str, function: Callable[..., ArrayLike] | None = None, *, precoder: bool = False
+) -> Callable[..., Any]:
+    """Register your own analog beam design, or your own precoder, as a scheme that sweeps can name.
 
-    The scale of its weights does not matter. They pass through the same zero-forcing stage and power constraint as
-    the built-in schemes.
+    The scale of its weights does not matter. Analog beams pass through the same zero-forcing stage and power
+    constraint as the built-in schemes.
 
     Parameters
     ----------
@@ -28,6 +32,10 @@ def register_scheme(name: str, function: plugins.BeamFunction | None = None) -> 
     function : callable, optional
         ``function(scene, channel)`` gets the `Scene` in SI units and the complex (users, elements) channel. It
         returns weights of shape (elements, users), or (elements,) for the shaped user while the others are focused.
+    precoder : bool, default False
+        Whether the function returns the whole precoder, which is only scaled to the total power. It is then called as
+        ``function(scene, channel, snr)``, with the true channel and the total power over the noise. In a wideband scene
+        the channel is (users, elements, tones), and the precoder is (elements, users) or (elements, users, tones).
 
     Returns
     -------
@@ -43,7 +51,7 @@ def register_scheme(name: str, function: plugins.BeamFunction | None = None) -> 
     >>> airysweep.evaluate({"users": [{"x": 0, "z": "3 m"}]}, ["matched"]).beams.shape
     (1, 64, 1)
     """
-    return _registered(name, function, trains=False)
+    return _registered(name, function, trains=False, precodes=precoder)
 
 
 def register_training(name: str, function: Protocol | None = None) -> Callable[..., Any]:

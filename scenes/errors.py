@@ -4,6 +4,9 @@ import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+_SYNONYMS = dict.fromkeys(("drywall", "dry_wall", "gypsum", "sheetrock"), "plasterboard")
+_MOST_LISTED = 30  # names
+
 
 class AirysweepError(Exception):
     """The base class of the errors whose message is written for the user.
@@ -51,10 +54,13 @@ class Place:
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> str:
-    """Say that ``name`` is not among ``known``, with the nearest one or else all of them."""
-    options = {option.lower(): option for option in known}
-    near = difflib.get_close_matches(str(name).lower(), options, n=1)
+    """Say that ``name`` is not among ``known``, with the nearest one; or else all of them, or the nearest of many."""
+    options, word = {option.lower(): option for option in known}, str(name).lower()
+    near = difflib.get_close_matches(_SYNONYMS.get(word, word), options, n=1)
     hint = f"did you mean {options[near[0]]!r}?" if near else f"choose from {', '.join(options.values())}"
+    if not near and len(options) > _MOST_LISTED:
+        nearest = difflib.get_close_matches(word, options, n=5, cutoff=0)
+        hint = f"of {len(options):,} names, the nearest are {', '.join(options[each] for each in nearest)}"
     return f"unknown {what} {name!r}; {hint}"
 
 

@@ -21,3 +21,6 @@ YAML_DEPTH = 40
 YAML_VALUES = 2_000_000  # counted with aliases expanded
 PARTS = 2_000
 PART_DEPTH = 8
+
+
+USER_ANTENNAS = 64

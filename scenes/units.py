@@ -80,6 +80,12 @@ SPEED = Dimension(
     _units({"m/s": 1.0, "cm/s": 1e-2, "mm/s": 1e-3, "km/h kph": 1 / 3.6, "ft/s": 0.3048, "mph": 0.44704}),
     "'1.4 m/s' or '5 km/h'",
 )
+THROUGHPUT = Dimension(
+    "throughput",
+    "bit/s",
+    _units({f"{prefix}bit/s {prefix}bps": 1e3**power for power, prefix in enumerate(("", "k", "m", "g", "t"))}),
+)
+EFFICIENCY = Dimension("rate", "bit/s/Hz", _units({"bit/s/hz bits/s/hz bps/hz": 1.0}))
 DECIBEL = Dimension("level", "dB", _units({"db dbi": 1.0}))
 DBM = Dimension("power", "dBm", _units({"dbm": 1.0}))
 FRACTION = Dimension("fraction", "1", _units(_PERCENT))

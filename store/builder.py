@@ -25,7 +25,7 @@ from .schema import (
     rows_of,
 )
 from .survey import KeptBlock, read_rows
-from .upgrade import flags_of_old_warnings
+from .upgrade import later_results
 
 _FILLS: dict[str, Fill] = {"f": np.nan, "i": np.int64(-1)}  # by the kind of the values; all others are texts
 
@@ -54,8 +54,8 @@ def _kept_results(source: Path, plan: Plan, kept: KeptBlock, scenes: int) -> Val
     for name in {*plan.old.results, *known} - set(CHECKSUMS):
         stored = known[name] if name in known else read_rows(source, kept.rows, name)
         values[name][tuple(map(slice, stored.shape))] = stored
-    if "warning_flags" not in plan.old.results:
-        values["warning_flags"] = flags_of_old_warnings(values["warning"])
+    table = plan.table.take(np.arange(kept.rows.start, kept.rows.start + scenes))
+    values |= later_results(plan.old.results, values.__getitem__, table)
     pending = values["scheme_status"] == CELL_PENDING
     for name in (name for name, variable in RESULTS.items() if variable.dims != SCENE):
         values[name][pending] = RESULTS[name].fill

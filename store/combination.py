@@ -16,7 +16,7 @@ from .description import described, digest_of, sweep_record, table_of, with_role
 from .header import Header, read_history
 from .schema import CELL_NOT_APPLICABLE, CHECKSUMS, RESULTS, SCENE, USER, Values, blank_results
 from .stored_sweep import StoredSweep
-from .upgrade import flags_of_old_warnings
+from .upgrade import later_results
 
 _NAME, _NUMBER = "store", "store_scene"
 
@@ -42,8 +42,9 @@ def _results(datasets: Mapping[str, xr.Dataset], schemes: list[str], users: int)
         for variable in (variable for variable in RESULTS if variable in dataset and variable not in CHECKSUMS):
             dims = RESULTS[variable].dims
             values[variable][np.ix_(*own[: len(dims)])] = dataset[variable].transpose(*dims).values
-        if "warning_flags" not in dataset:  # an export of an earlier format
-            values["warning_flags"] = flags_of_old_warnings(values["warning"])
+        values |= later_results(
+            dataset.variables, values.__getitem__, table_of(dataset)
+        )  # an export of an earlier format
         parts.append(values | checksums_of(values))
     return {name: np.concatenate([part[name] for part in parts]) for name in RESULTS}
 

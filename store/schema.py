@@ -46,6 +46,8 @@ RESULTS = {
     "probes": Variable(CELL, "probes sent", since=2),
     "on_search_limit": Variable(CELL, "search ended on a limit"),
     "user_rate": Variable(USER, "user rate", _RATE),
+    "user_sinr_db": Variable(USER, "user SINR", "dB", since=3),
+    "user_throughput": Variable(USER, "user throughput", "bit/s", since=3),
     "airy_b": Variable(USER, "Airy curvature B", "m"),
     "airy_f": Variable(USER, "Airy focal length F", "m"),
     "airy_dtheta": Variable(USER, "Airy offset from geometric steering", "rad"),

@@ -1,6 +1,7 @@
 """Showing a store of an earlier format or model revision as a current one. Nothing here writes."""
 
 import json
+from collections.abc import Callable, Container
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..scenes.flags import Flag
+from ..scenes.model.table import SceneTable
 from .corrections import outdated_cells
 from .description import label_variables, table_of, with_role
 from .header import Header
-from .schema import RESULTS, VARIABLE_NAMES, blank_view
+from .schema import RESULTS, VARIABLE_NAMES, Values, blank_view
 
 # Formats 1 and 2 kept one sentence for each scene. These are the beginnings of all that they wrote.
 _OLD_WARNINGS = {
@@ -32,6 +34,20 @@ def flags_of_old_warnings(texts: NDArray[Any]) -> NDArray[np.int32]:
     return flags
 
 
+def later_results(names: Container[Any], read: Callable[[str], NDArray[Any]], table: SceneTable) -> Values:
+    """The variables that format 3 added, for results that have only these `names`. `read` gives one by its name."""
+    later: Values = {}
+    if "warning_flags" not in names:
+        later["warning_flags"] = flags_of_old_warnings(read("warning"))
+    if "user_sinr_db" not in names:
+        rate, fields = read("user_rate"), {path: column[:, None, None] for path, column in table.columns.items()}
+        spent = read("probes")[..., None] * fields.get("training.symbols", 0) / fields.get("training.block", np.nan)
+        with np.errstate(all="ignore"):  # where the probes took all the time, the rate says nothing of the SINR
+            later["user_sinr_db"] = 10 * np.log10(np.expm1(rate / np.maximum(1 - np.nan_to_num(spent), 0) * np.log(2)))
+        later["user_throughput"] = rate * fields.get("link_budget.bandwidth", np.nan)
+    return later
+
+
 def upgraded(dataset: xr.Dataset, header: Header) -> xr.Dataset:
     """With the result variables that its format lacks, and its outdated cells marked. It keeps its version numbers."""
     added = {name: variable for name, variable in RESULTS.items() if name not in header.results}
@@ -44,9 +60,12 @@ def upgraded(dataset: xr.Dataset, header: Header) -> xr.Dataset:
     sizes = tuple(dataset.sizes[dim] for dim in ("scene", "scheme", "user"))
     for name, variable in added.items():
         dataset[name] = variable.dims, blank_view(variable, *sizes), variable.attributes()
-    if "warning_flags" in added:
-        dataset["warning_flags"] = dataset["warning_flags"].copy(data=flags_of_old_warnings(dataset["warning"].values))
-    marks = outdated_cells(
-        table_of(dataset), header, dataset["scheme"].values.tolist(), lambda name: dataset[name].values
-    )
+
+    def read(name: str) -> NDArray[Any]:
+        return dataset[name].values
+
+    table = table_of(dataset)
+    for name, values in later_results(header.results, read, table).items():
+        dataset[name] = dataset[name].copy(data=values)
+    marks = outdated_cells(table, header, dataset["scheme"].values.tolist(), read)
     return dataset.assign(outdated=dataset["outdated"].copy(data=marks.astype(np.int8)))

@@ -19,6 +19,8 @@ def released_lines(version):
 def breaking_changes(released):
     """Released facts that no longer hold, and new required arguments of released functions and commands."""
     current, owners = interface_lines(), {line.partition(":")[0] for line in released}
+    # An option that took a number, and now takes any text, still takes that number.
+    current += [line.removesuffix("str") + "float" for line in current if line.endswith("--floor takes 1 str")]
     lost = [line for line in released if line not in current and not line.endswith(" is required")]
     required = [line for line in current if line.endswith(" is required") and line.partition(":")[0] in owners]
     return lost + [line for line in required if line not in released]

@@ -1,14 +1,18 @@
 """The arrays that a file of channels holds."""
 
+import math
 from collections.abc import Collection
 
 import numpy as np
+import pandas as pd
 
 from ..pipeline.aggregation.columns import Columns
-from ..pipeline.arrays import Indices, Reals
+from ..pipeline.arrays import Complexes, Indices, Reals
 from ..pipeline.execution.scene_arrays import Sizes
+from ..pipeline.physics.aperture import aperture_of
 from ..pipeline.physics.scene_channel import band_tones
 from ..scenes.model.motion import still_table
+from ..scenes.model.scene import Scene
 from ..scenes.model.table import SceneTable
 from ..store.description import described
 from ..store.schema import Values
@@ -59,3 +63,15 @@ def exported(values: Values) -> Values:
     if "beams" in values:
         arrays |= {name: values[name] for name in _OF_WEIGHTS} | {name: values[name][:, 0] for name in _OF_SCHEME}
     return arrays
+
+
+def element_rows(scene: Scene, beams: Complexes) -> pd.DataFrame:
+    """A row for each element of the analog beams (N, K). A phase shifter's code c means the phase 2π c / 2^bits."""
+    array = aperture_of(scene.array.elements, scene.array.rows or 1, scene.spacing, scene.array.y or 0.0)
+    rows = {"element": np.arange(len(beams)), "x": array.positions[:, 0], "y": array.positions[:, 1]}
+    for user, beam in enumerate(beams.T):
+        rows |= {f"phase.{user}": np.angle(beam), f"amplitude.{user}": np.abs(beam)}
+        if scene.phase_bits:
+            states = 2**scene.phase_bits
+            rows[f"code.{user}"] = np.rint(np.angle(beam) / math.tau * states).astype(np.int64) % states
+    return pd.DataFrame(rows)

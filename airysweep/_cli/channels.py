@@ -6,10 +6,10 @@ from argparse import Namespace
 
 import numpy as np
 
-from .._channels.contents import exported, scene_fields
+from .._channels.contents import element_rows, exported, scene_fields
 from .._channels.files import LARGEST_IN_MEMORY, SUFFIXES, refuse_other_folder, write_channels
 from .._channels.recomputed import bytes_a_scene, recomputed
-from .._output import suffix_of
+from .._output import output_file, suffix_of
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.where import apply_filter
 from ..pipeline.arrays import Indices
@@ -17,9 +17,9 @@ from ..pipeline.execution.scene_arrays import Sizes
 from ..scenes.errors import InputError, counted
 from ..scenes.model.table import SceneTable
 from ..scenes.model.validity import invalid_reasons
-from ..store.description import table_of
+from ..store.description import stored_scene, table_of
 from .compute import session_for
-from .read import columns_for
+from .read import columns_for, refuse_overwriting_input
 
 _log = logging.getLogger("airysweep")
 
@@ -38,12 +38,32 @@ def _chosen(columns: Columns, where: str | None, scheme: str | None) -> tuple[In
     return rows[valid], table.take(valid)
 
 
+def _write_beams(columns: Columns, rows: Indices, table: SceneTable, scheme: str, options: Namespace) -> None:
+    if len(rows) > 1:
+        raise InputError(f"a .csv file holds the beams of one scene, not {len(rows):,}; name it with --scene")
+    refuse_overwriting_input(columns, options.out)
+    with session_for(options) as session:
+        ((_, values),) = recomputed(columns, rows, table, scheme, False, session.stream)
+    if np.isnan(beams := values["beams"][0]).any():
+        raise InputError(f"{scheme} has no analog beams in this scene; a .npz or .mat file also holds precoders")
+    with output_file(options.out) as file:
+        element_rows(next(iter(table)), beams).to_csv(file, index=False)
+    _log.info("wrote the beams of %s on %s to %s", scheme, counted(len(beams), "element"), options.out)
+
+
 def channels(options: Namespace) -> None:
-    suffix, scheme = suffix_of(options.out, SUFFIXES), options.scheme
+    suffix, scheme = suffix_of(options.out, [*SUFFIXES, ".csv"]), options.scheme
+    scheme = scheme or ("airy" if suffix == ".csv" else None)
     if scheme == "unblocked":
         raise InputError("the beams of unblocked belong to another channel; use focusing")
     columns = columns_for(options.store, Namespace())
-    rows, table = _chosen(columns, options.where, scheme)
+    if options.scene is not None and options.where:
+        raise InputError("choose the scenes with --scene or with --where, not both")
+    where = options.where if options.scene is None else f"scene == {stored_scene(columns.dataset, options.scene)[0]}"
+    rows, table = _chosen(columns, where, scheme)
+    if suffix == ".csv":
+        _write_beams(columns, rows, table, str(scheme), options)
+        return
     sizes = Sizes.of(table)
     size = len(rows) * (bytes_a_scene(sizes) if scheme else 16 * math.prod(sizes.channel_shape))
     if suffix == ".zarr":

@@ -46,13 +46,25 @@ def _cluster(parser: argparse.ArgumentParser) -> None:
     add("--dask-config", metavar="F", help="settings (default: dask_config.yaml in this folder, if any)")
 
 
-def _comparison(parser: argparse.ArgumentParser, scheme: bool = True) -> None:
+def _comparison(parser: argparse.ArgumentParser, scheme: bool = True, against: bool = False) -> None:
     add = parser.add_argument_group("what outcomes compare").add_argument
     if scheme:
         add("--scheme", metavar="S", help="default: airy")
     add("--baseline", metavar="S", help="default: focusing")
+    if against:
+        add("--against", metavar="COLUMN=VALUE", help="in place of a baseline scheme: the scene with this value")
     add("--band", type=float, metavar="X", help="sum rates this close are equivalent (0.05 bit/s/Hz)")
-    add("--floor", type=float, metavar="X", help="a user with a lower rate is in outage (0.05 bit/s/Hz)")
+    add("--floor", metavar="X", help="a user below this is in outage (0.05 bit/s/Hz); or as in '100 Mbit/s'")
+
+
+def _appearance(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("how the figure looks").add_argument
+    for name in ("title", "xlabel", "ylabel"):
+        add(f"--{name}", metavar="TEXT", help="'' leaves it out; $...$ is mathematics")
+    for name, text in (("xlim", "horizontal axis"), ("ylim", "vertical axis"), ("clim", "colour scale")):
+        add(f"--{name}", nargs="+", metavar="END", help=f"the two ends of the {text}, in its shown unit")
+    add("--legend", action="append", metavar="NAME=TEXT", help="the text for a scheme or a value; repeat for more")
+    add("--size", metavar="WIDTH", help="as in 3.5in or 8.9cm; or with a height, 3.5x2in")
 
 
 def _where(parser: argparse.ArgumentParser) -> None:
@@ -95,7 +107,8 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--table", metavar="KIND", help="outcomes, schemes, means, ranges, service, reliability, ...")
     _where(sub)
     sub.add_argument("--format", choices=FORMATS, default="table", help="csv and json hold the first table")
-    _comparison(sub)
+    sub.add_argument("--explain", action="store_true", help="say under each table what its columns mean")
+    _comparison(sub, against=True)
 
     sub = command("query", "read:query", "list or export one row for each scene and scheme")
     _where(sub)
@@ -104,7 +117,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--limit", type=int, metavar="N", help="at most this many rows")
     sub.add_argument("--format", choices=FORMATS, help="default: table")
     sub.add_argument("--out", metavar="F", help="write to .csv, .json, .md, .tex, .txt, .parquet or .nc (NetCDF)")
-    _comparison(sub, scheme=False)
+    _comparison(sub, scheme=False, against=True)
 
     sub = command("status", "read:status", "show a store's progress, and why any scene failed")
     sub.add_argument("--format", choices=FORMATS, default="table")
@@ -117,16 +130,21 @@ def build_parser() -> argparse.ArgumentParser:
     sub = command("plot", "draw:plot", "draw a scene's field, or a metric over the sweep")
     sub.add_argument("--out", metavar="F", default="plot.png", help=".png, .pdf or .svg (default: plot.png)")
     sub.add_argument("--scene", metavar="N", help="draw the field of this scene: its number or scene_id")
-    sub.add_argument("--show", choices=("beams", "streams", "both"), help="before ZF, after it, or both (default)")
+    text = "the field before ZF, after it, or both (default); or the rate at each tone"
+    sub.add_argument("--show", choices=("beams", "streams", "both", "tones"), help=text)
+    sub.add_argument("--tone", type=int, metavar="N", help="draw the field at this tone, counted from 0")
+    sub.add_argument("--user", type=int, metavar="N", help="draw only this user's beam or stream")
     sub.add_argument("--metric", metavar="COLUMN", help="such as sum_rate, gain or outcome")
     sub.add_argument("--x", metavar="COLUMN", help="default: from the sweep's axes; 'none' for a distribution")
     sub.add_argument("--y", metavar="COLUMN", help="a second axis, for a map")
+    sub.add_argument("--by", metavar="COLUMN", help="a line for each value of this")
     sub.add_argument("--stat", choices=("median", "mean"), help="of the scenes at one point (default: median)")
     sub.add_argument("--no-band", action="store_true", help="leave out the percentiles or the confidence interval")
     _names(sub, "--schemes", "S", "the schemes to draw side by side, or as lines")
     _where(sub)
     _plugin(sub)
-    _comparison(sub)
+    _comparison(sub, against=True)
+    _appearance(sub)
 
     sub = command("studies", "studies:studies", "list the built-in studies, or print one's sweep file", False)
     sub.add_argument("name", nargs="?", metavar="NAME")
@@ -146,7 +164,8 @@ def build_parser() -> argparse.ArgumentParser:
     _cluster(sub)
 
     sub = command("channels", "channels:channels", "export the scenes' channels, and optionally a scheme's beams")
-    sub.add_argument("--out", metavar="F", required=True, help=".npz, .mat or .zarr")
+    sub.add_argument("--out", metavar="F", required=True, help=".npz, .mat or .zarr; or .csv for one scene's beams")
+    sub.add_argument("--scene", metavar="N", help="only this scene: its number or scene_id")
     sub.add_argument("--scheme", metavar="S", help="also write this scheme's beams, precoder and rates")
     _where(sub)
     _plugin(sub)

@@ -12,9 +12,10 @@ import pandas as pd
 from .._output import output_file, require, suffix_of
 from ..pipeline.aggregation.columns import Columns, columns_of
 from ..pipeline.aggregation.formats import FOR_PROGRAMS, printable, rendered
+from ..pipeline.aggregation.pairs import paired
 from ..pipeline.aggregation.query import chosen_columns, for_export, frame_of, pieces_of, selected_cells
 from ..pipeline.aggregation.state import cautions, outdated_scenes, unfinished, warning_flags
-from ..pipeline.aggregation.summary import Table, summary_tables
+from ..pipeline.aggregation.summary import Table, allocation_note, summary_tables, units_of
 from ..pipeline.arrays import Indices
 from ..scenes.errors import InputError, counted
 from ..scenes.paths import local_path
@@ -35,7 +36,8 @@ _MOST_ROWS_SHOWN = 2_000  # rows that the `table` format shows unless told other
 def columns_for(store: str, options: Namespace) -> Columns:
     given: dict[str, Any] = {name: getattr(options, name, None) for name in ("scheme", "baseline", "band", "floor")}
     given = {name: value for name, value in given.items() if value is not None}
-    return columns_of(open_store(store), **given, from_one_store=True)
+    columns = columns_of(open_store(store), **given, from_one_store=True)
+    return paired(columns, getattr(options, "against", None), given.get("baseline"))
 
 
 def _warn(columns: Columns) -> None:
@@ -59,7 +61,12 @@ def print_summary(columns: Columns, options: Namespace) -> None:
     columns.of("error"), warning_flags(columns)  # read before printing, so that a retry prints nothing twice
     if options.format in FOR_PROGRAMS:
         tables = (table._replace(frame=for_export(columns, table.frame)) for table in tables)
-    sys.stdout.write(rendered(tables, options.format))
+    last_line = ""
+    if options.format == "table" and not getattr(options, "explain", False):
+        tables = (table._replace(legend="") for table in tables)
+        compared = str(columns.comparison) if columns.compared else f"Floor {columns.comparison.floor}"
+        last_line = f"\n{printable(compared)}. {allocation_note(columns)} More: summary --explain\n"
+    sys.stdout.write(rendered(tables, options.format) + last_line)
     sys.stdout.flush()
     _warn(columns)
 
@@ -72,7 +79,7 @@ def _text(columns: Columns, names: Sequence[str], cells: tuple[Indices, Indices]
     frame_of(columns, names, cells[0][:0], cells[1][:0])  # so that a bad name is refused before any output
     if form in FOR_PROGRAMS:
         return FOR_PROGRAMS[form](pieces_of(columns, names, *cells))
-    return iter([rendered([Table("", frame_of(columns, names, *cells))], form)])
+    return iter([rendered([Table("", frame_of(columns, names, *cells), units=units_of(columns, names))], form)])
 
 
 def _export(columns: Columns, cells: tuple[Indices, Indices], options: Namespace) -> None:

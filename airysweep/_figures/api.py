@@ -1,6 +1,6 @@
 """The public plotting functions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import xarray as xr
 from matplotlib import pyplot
@@ -9,8 +9,10 @@ from matplotlib.figure import Figure
 from .._api import name_list
 from ..pipeline.aggregation.columns import columns_of
 from ..pipeline.aggregation.outcomes import BAND, FLOOR
+from ..pipeline.aggregation.pairs import paired
+from .appearance import appearance_of
 from .fonts import add_missing_fonts
-from .scene import draw_stored_scene
+from .scene import View, draw_stored_scene
 from .style import figure_style
 from .sweep import Request, draw_sweep
 
@@ -30,7 +32,21 @@ def _pyplot_figure(draw: Callable[[Figure], None]) -> Figure:
 
 
 def plot_field(
-    dataset: xr.Dataset, scene: int | str, schemes: str | Sequence[str] | None = None, *, show: str = "both"
+    dataset: xr.Dataset,
+    scene: int | str,
+    schemes: str | Sequence[str] | None = None,
+    *,
+    show: str = "both",
+    tone: int | None = None,
+    user: int | None = None,
+    title: str | None = None,
+    xlabel: str | None = None,
+    ylabel: str | None = None,
+    xlim: tuple[float, float] | None = None,
+    ylim: tuple[float, float] | None = None,
+    clim: tuple[float, float] | None = None,
+    legend: Mapping[str, str] | None = None,
+    size: str | float | tuple[float, float] | None = None,
 ) -> Figure:
     """Draw the intensity [dB] of a stored scene over x and z.
 
@@ -44,8 +60,29 @@ def plot_field(
         The scene's number in the store, or its ``scene_id``.
     schemes : str or list of str, optional
         One column of panels for each; by default the baseline and the compared scheme.
-    show : {"both", "beams", "streams"}, default "both"
-        One row for each user's analog beam, for each user's stream after zero forcing, or both.
+    show : {"both", "beams", "streams", "tones"}, default "both"
+        One row for each user's analog beam, for each user's stream after zero forcing, or both. ``"tones"`` draws the
+        rate at each tone of a wideband scene.
+    tone : int, optional
+        Draw the field at this tone of a wideband scene, counted from 0.
+    user : int, optional
+        Draw only this user's beam, stream or rate.
+    title : str, optional
+        In place of the figure's own; ``""`` leaves it out.
+    xlabel : str, optional
+        Likewise for the horizontal axis.
+    ylabel : str, optional
+        Likewise for the vertical axis.
+    xlim : tuple of float, optional
+        The ends of the horizontal axis, in its shown unit.
+    ylim : tuple of float, optional
+        The ends of the vertical axis.
+    clim : tuple of float, optional
+        The ends of the colour scale.
+    legend : mapping, optional
+        Texts in place of the names of schemes or values, as in ``{"airy": "Bent beam"}``.
+    size : str, float or tuple of float, optional
+        The width, or the width and the height: in inches, or as in ``"8.9cm"`` and ``"3.5x2in"``.
 
     Returns
     -------
@@ -60,8 +97,9 @@ def plot_field(
     >>> figure.axes[0].get_title()
     'Airy: beam 0'
     """
+    view = View(show, tone, user, appearance_of(locals()))
     return _pyplot_figure(
-        lambda figure: draw_stored_scene(figure, columns_of(dataset), scene, name_list(schemes), show)
+        lambda figure: draw_stored_scene(figure, columns_of(dataset), scene, name_list(schemes), view)
     )
 
 
@@ -75,9 +113,19 @@ def plot_sweep(
     where: str | None = None,
     baseline: str | None = None,
     band: float = BAND,
-    floor: float = FLOOR,
+    floor: float | str = FLOOR,
     stat: str = "median",
     spread: bool = True,
+    by: str | None = None,
+    against: str | None = None,
+    title: str | None = None,
+    xlabel: str | None = None,
+    ylabel: str | None = None,
+    xlim: tuple[float, float] | None = None,
+    ylim: tuple[float, float] | None = None,
+    clim: tuple[float, float] | None = None,
+    legend: Mapping[str, str] | None = None,
+    size: str | float | tuple[float, float] | None = None,
 ) -> Figure:
     """Plot a metric over a sweep: as lines, as a map, or as a distribution.
 
@@ -86,7 +134,8 @@ def plot_sweep(
     dataset : xarray.Dataset
         From `run` or `open_results`, or a selection from it made with ``.sel`` or ``.isel``.
     metric : str, optional
-        Any numeric column of `query`, or ``"outcome"``. By default ``gain`` for a map, else ``sum_rate``.
+        Any numeric column of `query`, or ``"outcome"``. By default ``gain`` for a map, else ``sum_rate``. A
+        name such as ``user_rate`` takes all the users together.
     x : str, optional
         The column on the horizontal axis, or ``"none"`` for a distribution. By default, `x` and `y` are chosen from
         the sweep's axes.
@@ -101,12 +150,33 @@ def plot_sweep(
         ``focusing``, else the first scheme.
     band : float, default 0.05
         Sum rates that differ by no more than this are equivalent [bit/s/Hz].
-    floor : float, default 0.05
-        A user with a lower rate is in outage [bit/s/Hz].
+    floor : float or str, default 0.05
+        A user with a lower rate is in outage [bit/s/Hz]. Under a link budget it may be as in ``"100 Mbit/s"``.
     stat : {"median", "mean"}, default "median"
         What is drawn where several scenes share a point.
     spread : bool, default True
         Also draw the 10th to 90th percentile about a median, or the 95 % confidence interval of a mean.
+    by : str, optional
+        A column whose values each get their own line.
+    against : str, optional
+        Such as ``"frequency=28 GHz"``. In place of a baseline scheme, each scene is measured against the one that has
+        this value and is the same along every other axis.
+    title : str, optional
+        In place of the figure's own; ``""`` leaves it out.
+    xlabel : str, optional
+        Likewise for the horizontal axis.
+    ylabel : str, optional
+        Likewise for the vertical axis.
+    xlim : tuple of float, optional
+        The ends of the horizontal axis, in its shown unit.
+    ylim : tuple of float, optional
+        The ends of the vertical axis.
+    clim : tuple of float, optional
+        The ends of the colour scale.
+    legend : mapping, optional
+        Texts in place of the names of schemes or values, as in ``{"airy": "Bent beam"}``.
+    size : str, float or tuple of float, optional
+        The width, or the width and the height: in inches, or as in ``"8.9cm"`` and ``"3.5x2in"``.
 
     Returns
     -------
@@ -121,8 +191,6 @@ def plot_sweep(
     >>> [line.get_label() for line in figure.axes[0].lines]
     ['focusing', 'airy']
     """
-    columns, request = (
-        columns_of(dataset, None, baseline, band, floor),
-        Request(metric, x, y, name_list(schemes), where, stat, spread),
-    )
+    request = Request(metric, x, y, name_list(schemes), where, stat, spread, by, appearance_of(locals()))
+    columns = paired(columns_of(dataset, None, baseline, band, floor), against, baseline)
     return _pyplot_figure(lambda figure: draw_sweep(figure, columns, request))

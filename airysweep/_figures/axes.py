@@ -1,19 +1,23 @@
 """Which columns to plot a sweep against, and how their values fall into ticks or cells."""
 
+import textwrap
+from collections.abc import Container, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from numpy.typing import NDArray
 
 from ..pipeline.aggregation.bins import bin_indices, even_edges
-from ..pipeline.aggregation.columns import Columns
+from ..pipeline.aggregation.columns import ALLOCATION, Columns
 from ..pipeline.aggregation.formats import cell_text
 from ..pipeline.arrays import Indices, Reals
 from ..scenes.errors import InputError
 from ..scenes.model.fields import spec_of, unset_word
 from .style import axis_label, in_shown_unit, literal
 
+_LOGARITHMIC = ("condition_number", "zf_cost", "sigma_min")
 _MOST_TEXTS, _MOST_LEVELS, _LEAST_FOR_A_MAP = 40, 2_000, 4
 
 
@@ -87,10 +91,48 @@ def plotted_axes(columns: Columns, rows: Indices) -> list[str]:
     )
 
 
-def default_axes(columns: Columns, rows: Indices) -> tuple[str | None, str | None]:
-    """A map for two fine axes, lines for one, and neither for a random sweep or a list of cases."""
+def default_axes(
+    columns: Columns, rows: Indices, last: Container[str | None] = (ALLOCATION,)
+) -> tuple[str | None, str | None]:
+    """A map for two fine axes, lines for one, and neither for a random sweep or a list of cases.
+
+    The columns in `last` get a line for each value, so they are taken only if there is no other.
+    """
     names = [name for name in plotted_axes(columns, rows) if not _is_drawn(columns, name)]
+    names = [name for name in names if name not in last] or names
     if len(names) > 1 and len(pd.unique(columns.of(names[1])[rows])) >= _LEAST_FOR_A_MAP:
         across, up = sorted(names[:2], key=lambda name: not name.endswith(".z"))  # as in a field picture
         return across, up
     return (names[0] if names else None), None
+
+
+def _are_apart(centres: Reals) -> bool:
+    """Whether a tick at each leaves room for its number."""
+    return len(centres) > 1 and bool(np.diff(centres).min() > np.ptp(centres) / 16)
+
+
+def set_scale(axis: Any, scale: Scale) -> None:
+    axis.set_label_text(textwrap.fill(scale.label, 44))
+    if scale.texts:
+        crowded = axis.axis_name == "x" and sum(map(len, scale.texts)) > 40
+        axis.set_ticks(scale.centres, scale.texts, **{"rotation": 40, "ha": "right"} if crowded else {})
+    elif scale.log:
+        axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axis.set_minor_formatter(NullFormatter())
+        if len(scale.centres) <= 8:
+            axis.set_ticks(scale.centres, [f"{centre:.4g}" for centre in scale.centres])
+    elif (
+        len(scale.centres) <= 8
+        and all(len(f"{centre:g}") <= 4 for centre in scale.centres)
+        and _are_apart(scale.centres)
+    ):
+        axis.set_ticks(scale.centres)
+    else:
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+
+
+def is_logarithmic(metric: str, series: Sequence[Reals]) -> bool:
+    values = np.concatenate(series)
+    values = values[values > 0]
+    return metric.endswith(_LOGARITHMIC) and len(values) > 0 and values.max() > 30 * values.min()

@@ -13,6 +13,7 @@ from ..pipeline.physics.field_maps import field_map, picture_plan
 from ..scenes.model.blockers import spans
 from ..scenes.model.room import Room
 from ..scenes.model.scene import Scene
+from .appearance import PLAIN, Appearance, resize
 from .intensity import (
     ARRAY_COLOUR,
     WALL_COLOUR,
@@ -75,17 +76,24 @@ def _draw_scene(axes: Axes, panel: Panel, size: float) -> None:
         mark_user(axes, (user.z / size, user.x / size), index, index == panel.user)
 
 
-def draw_fields(figure: Figure, rows: Sequence[Sequence[Panel]], unit: str, title: str = "") -> None:
-    """A grid of panels on one colour scale, with lengths in `unit`."""
+def draw_fields(
+    figure: Figure,
+    rows: Sequence[Sequence[Panel]],
+    unit: str,
+    title: str = "",
+    look: Appearance = PLAIN,
+    tone: float | None = None,
+) -> None:
+    """A grid of panels on one colour scale, with lengths in `unit`. A `tone` [Hz] replaces the carrier."""
     panels = [panel for row in rows for panel in row]
     x, z = _view([panel.scene for panel in panels])
-    levels = decibels(panels, lambda scene, weights: field_map(scene, weights, x, z))
-    scale, (size, symbol) = colour_scale(levels.values()), shown_length(unit, panels[0].scene)
-    figure.set_size_inches(PAGE if len(rows[0]) > 1 else COLUMN, 0.75 + 1.45 * len(rows))
+    levels = decibels(panels, lambda scene, weights: field_map(scene, weights, x, z, tone))
+    scale, (size, symbol) = colour_scale(levels.values(), look.clim), shown_length(unit, panels[0].scene)
+    resize(figure, look, PAGE if len(rows[0]) > 1 else COLUMN, 0.75 + 1.45 * len(rows))
     grid = figure.subplots(len(rows), len(rows[0]), sharex=True, sharey=True, squeeze=False)
     for index, (axes, panel) in enumerate(zip(grid.flat, panels, strict=True)):
         draw_level(axes, levels.get(index), scale, z / size, x / size)
         _draw_scene(axes, panel, size)
         axes.set(title=panel.title, xlabel=f"z [{symbol}]", ylabel=f"x [{symbol}]")
         axes.label_outer()
-    finish(figure, scale, len(rows), title)
+    finish(figure, scale, grid, title, look)

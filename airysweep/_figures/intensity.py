@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,12 +10,14 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
+from numpy.typing import NDArray
 
 from ..pipeline.arrays import Complexes, Reals
 from ..scenes.model.blockers import Blocker
 from ..scenes.model.materials import METAL
 from ..scenes.model.scene import Scene
 from ..scenes.units import LENGTH, unit_size
+from .appearance import Appearance, Limits, adjust, wrapped
 
 ARRAY_COLOUR, WALL_COLOUR = "#D55E00", "0.6"
 _RANGE_DB = 40
@@ -40,10 +42,10 @@ def decibels(panels: Sequence[Panel], field: Callable[[Scene, Complexes], Comple
     return levels
 
 
-def colour_scale(levels: Iterable[Reals]) -> ScalarMappable:
+def colour_scale(levels: Iterable[Reals], limits: Limits | None) -> ScalarMappable:
     top = 5 * math.ceil(max((np.nanpercentile(level, 99.8) for level in levels), default=0) / 5)
     top = top if top > -1000 else 0  # nothing is radiated
-    return ScalarMappable(Normalize(top - _RANGE_DB, top), "viridis")
+    return ScalarMappable(Normalize(*limits or (top - _RANGE_DB, top)), "viridis")
 
 
 def draw_level(axes: Axes, level: Reals | None, scale: ScalarMappable, along: Reals, up: Reals) -> None:
@@ -55,11 +57,16 @@ def draw_level(axes: Axes, level: Reals | None, scale: ScalarMappable, along: Re
     axes.autoscale(False)
 
 
-def finish(figure: Figure, scale: ScalarMappable, rows: int, title: str) -> None:
-    label = "intensity at unit power [dB]"
-    figure.colorbar(scale, ax=figure.axes, label=label, extend="both", aspect=14 * rows, pad=0.02)
-    if title:
-        figure.suptitle(title, wrap=True)
+def finish(figure: Figure, scale: ScalarMappable, grid: NDArray[Any], title: str, look: Appearance) -> None:
+    """`grid` holds the axes, by row and column."""
+    (rows, across), width, panels = grid.shape, figure.get_figwidth(), list(grid.flat)
+    adjust(panels, look)
+    for axes in panels:
+        axes.set_title(wrapped(axes.get_title(), (width - 0.9) / across))
+    label = wrapped("intensity at unit power [dB]", figure.get_figheight() - 0.6)
+    figure.colorbar(scale, ax=panels, label=label, extend="both", aspect=14 * rows, pad=0.02)
+    if title := title if look.title is None else look.title:
+        figure.suptitle(wrapped(title, width - 0.2))
 
 
 def shown_length(unit: str, scene: Scene) -> tuple[float, str]:

@@ -1,7 +1,8 @@
 """A stored scene's beams and streams, scheme beside scheme."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,8 +10,10 @@ from matplotlib.figure import Figure
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.stored_rates import stored_rates, warn_of_other_rates
 from ..pipeline.arrays import Indices
+from ..pipeline.physics.allocation import TIME_SHARING
 from ..pipeline.physics.field_maps import picture_plan
 from ..pipeline.physics.metrics import Scored
+from ..pipeline.physics.scene_channel import tone_frequencies
 from ..pipeline.physics.schemes import plugins
 from ..pipeline.physics.schemes.error_places import describe_error
 from ..pipeline.physics.scoring import score_scene
@@ -18,24 +21,69 @@ from ..scenes.errors import InputError, Place, unknown
 from ..scenes.model.scene import Scene, is_3d
 from ..scenes.model.validity import invalid_reasons
 from ..store.description import stored_scene, table_of
+from .appearance import PLAIN, Appearance, add_legend, adjust, resize, wrapped
 from .field import draw_fields
 from .intensity import Panel
 from .slices import draw_slices
-from .style import length_unit, literal, scheme_title
+from .style import COLUMN, allocation_title, length_unit, line_style, literal, scheme_title
 
-SHOWN = {"beams": ("beam",), "streams": ("stream",), "both": ("beam", "stream")}
+SHOWN = {"beams": ("beam",), "streams": ("stream",), "both": ("beam", "stream"), "tones": ()}
 
 
-def panel_of(scheme: str, scene: Scene, scored: Scored, kind: str, user: int) -> Panel:
+def panel_of(
+    scheme: str, scene: Scene, scored: Scored, kind: str, user: int, name: str | None = None, tone: int | None = None
+) -> Panel:
     """The analog `beam` or the post-ZF `stream` meant for one user, at unit transmit power."""
-    name, weights = scheme_title(scheme), scored.beams if kind == "beam" else scored.precoder
+    precoder, rates = scored.precoder, scored.metrics.get("user_rate")
+    if tone is not None and scored.tones:
+        precoder, rates = scored.tones[tone][0], scored.tones[tone][1].tolist()
+    name, weights = name or scheme_title(scheme), scored.beams if kind == "beam" else precoder
     if weights is None:
         return Panel(f"{name}: {'does not apply' if scored.not_applicable else 'no analog beam'}", scene, None)
     title, scale = f"{name}: beam {user}", 1.0
     if kind == "stream":
-        title = f"{name}: stream {user}, {np.asarray(scored.metrics['user_rate'])[user]:.2f} bit/s/Hz"
-        scale = math.sqrt((abs(weights) ** 2).sum()) or 1.0
+        title = f"{name}: stream {user}, {np.asarray(rates)[user]:.2f} bit/s/Hz"
+        sent = weights[:, [user]] if scene.power_allocation == TIME_SHARING else weights
+        scale = math.sqrt((abs(sent) ** 2).sum()) or 1.0
     return Panel(title, scene, weights[:, [user]] / scale, user)
+
+
+class View(NamedTuple):
+    """What to draw of a scene."""
+
+    show: str = "both"
+    tone: int | None = None
+    user: int | None = None
+    look: Appearance = PLAIN
+
+
+def _check(view: View, scene: Scene, number: int, schemes: Sequence[str]) -> None:
+    if view.show not in SHOWN:
+        raise InputError(unknown("view", view.show, SHOWN))
+    tones = len(tone_frequencies(scene))
+    if (view.tone is not None or view.show == "tones") and not tones:
+        raise InputError(f"scene {number} has only its carrier; tones need a wideband scene")
+    if view.show == "tones" and (view.tone is not None or view.look.clim):
+        raise InputError("the rate at each tone is drawn as lines, so it takes no tone and no clim")
+    for name, index, count in (("tone", view.tone, tones), ("user", view.user, len(scene.users))):
+        if index is not None and index not in range(count):
+            raise InputError(f"scene {number} has the {name}s 0 to {count - 1}, and no {name} {index}")
+    for name in set(view.look.legend) - set(schemes):
+        raise InputError("in this figure: " + unknown("legend entry", name, schemes))
+
+
+def _draw_tone_rates(figure: Figure, scene: Scene, scored: Mapping[str, Scored], title: str, view: View) -> None:
+    axes, look, frequencies = figure.subplots(), view.look, np.array(tone_frequencies(scene)) / 1e9
+    shown = {name: each for name, each in scored.items() if each.tones}
+    for index, (name, each) in enumerate(shown.items()):
+        rates = [rate.sum() if view.user is None else rate[view.user] for _, rate in each.tones]
+        axes.plot(frequencies, rates, markevery=len(rates) // 16 + 1, **line_style(name, index, len(shown)))
+    rate = "sum rate" if view.user is None else f"rate of user {view.user}"
+    axes.set(xlabel="frequency [GHz]", ylabel=f"{rate} [bit/s/Hz]")
+    resize(figure, look, COLUMN, 2.4)
+    axes.set_title(wrapped(title if look.title is None else look.title, figure.get_figwidth() - 0.8))
+    adjust([axes], look)
+    add_legend(figure, look, list(axes.lines), [look.legend.get(name) or scheme_title(name) for name in shown])
 
 
 def _row_of(columns: Columns, key: int | str, number: int) -> Indices:
@@ -51,18 +99,17 @@ def draw_stored_scene(
     columns: Columns,
     key: int | str,
     schemes: Sequence[str] | None,
-    show: str,
+    view: View,
     most_users: int | None = None,
 ) -> None:
     """The store keeps no weights. They are designed again, with a warning if that gives another rate."""
-    if show not in SHOWN:
-        raise InputError(unknown("view", show, SHOWN))
     number, scene = stored_scene(columns.dataset, key)
     row = _row_of(columns, key, number)
     if reason := invalid_reasons(table_of(columns.dataset.isel(scene=row)))[0]:
         raise InputError(f"scene {number} is not applicable, so it has no beams to draw: {reason}")
     baseline = [columns.comparison.baseline] if columns.compared else []
     names = list(schemes or dict.fromkeys([*baseline, columns.comparison.scheme]))
+    _check(view, scene, number, names)
     plugins.check_names(dict.fromkeys(names, Place("the field picture")))
     try:
         result = score_scene(scene, names, plugins.available())
@@ -72,14 +119,22 @@ def draw_stored_scene(
         change = scored.metrics.get("sum_rate", np.nan) - stored_rates(columns, name)[row]
         warn_of_other_rates(name, np.array([number]), change, "The picture shows the new beams")
     scene, shaped = result.scene, int(result.metrics["shaped_user"])
-    others = [] if is_3d(scene) else [user for user in range(len(scene.users)) if user != shaped]
-    users = sorted([shaped, *others][:most_users])
+    by_name, title = dict(zip(names, result.schemes, strict=True)), f"{literal(columns.record.name)}, scene {number}"
+    if view.show != "beams":
+        title += f", {allocation_title(columns.allocations(row))}"
+    if view.show == "tones":
+        _draw_tone_rates(figure, scene, by_name, title, view)
+        return
+    first, look = shaped if view.user is None else view.user, view.look
+    others = [] if is_3d(scene) or view.user is not None else [u for u in range(len(scene.users)) if u != shaped]
+    users = sorted([first, *others][:most_users])
     rows = [
-        [panel_of(name, scene, scored, kind, user) for name, scored in zip(names, result.schemes, strict=True)]
-        for kind in SHOWN[show]
+        [panel_of(name, scene, each, kind, user, look.legend.get(name), view.tone) for name, each in by_name.items()]
+        for kind in SHOWN[view.show]
         for user in users
     ]
-    title = f"{literal(columns.record.name)}, scene {number}"
+    if tone := None if view.tone is None else tone_frequencies(scene)[view.tone]:
+        title += f", at {tone / 1e9:.5g} GHz"
     if len(users) <= len(others):
         title += f" (the beams of {len(users)} of its {len(scene.users)} users)"
     if scene.channel == "periodic_fft":
@@ -89,6 +144,6 @@ def draw_stored_scene(
     if left_out := picture_plan(scene).left_out:
         title += f" ({left_out} not drawn)"
     if is_3d(scene):
-        draw_slices(figure, rows, shaped, length_unit(columns), title)
+        draw_slices(figure, rows, first, length_unit(columns), title, look, tone)
         return
-    draw_fields(figure, rows, length_unit(columns), title)
+    draw_fields(figure, rows, length_unit(columns), title, look, tone)

@@ -16,6 +16,7 @@ from ..pipeline.arrays import Reals
 from ..pipeline.physics.field_maps import field_at, seconds_for
 from ..scenes.model.blockers import Blocker, outline
 from ..scenes.model.scene import Scene, User
+from .appearance import PLAIN, Appearance, resize
 from .extents import Range, array_ends, blocker_ends, walls_along
 from .intensity import (
     ARRAY_COLOUR,
@@ -114,7 +115,7 @@ def _mark_outside(axes: Axes, level: Reals, along: Reals) -> None:
     outside = along[np.isnan(level).all(axis=0)]
     if len(outside) > len(along) / 12:
         middle = float(outside.mean()), float(np.mean(axes.get_ylim()))
-        axes.text(*middle, "slice is outside\nthe room", rotation=90, ha="center", va="center", fontsize=6.5)
+        axes.text(*middle, "slice is outside\nthe room", rotation=90, ha="center", va="center")
 
 
 def _draw_scene(axes: Axes, panel: Panel, cut: _Slice, size: float) -> None:
@@ -135,7 +136,15 @@ def _draw_scene(axes: Axes, panel: Panel, cut: _Slice, size: float) -> None:
         mark_user(axes, place, index, index == panel.user, cut.holds(user, scene.wavelength))
 
 
-def draw_slices(figure: Figure, rows: Sequence[Sequence[Panel]], user: int, unit: str, title: str) -> None:
+def draw_slices(
+    figure: Figure,
+    rows: Sequence[Sequence[Panel]],
+    user: int,
+    unit: str,
+    title: str,
+    look: Appearance = PLAIN,
+    tone: float | None = None,
+) -> None:
     """Each row of panels, which all show one scene, becomes three: the slices through this user."""
     scene = rows[0][0].scene
     if scene.room and scene.room.reflections > _MOST_REFLECTIONS:
@@ -146,9 +155,10 @@ def draw_slices(figure: Figure, rows: Sequence[Sequence[Panel]], user: int, unit
     cuts = [_Slice(axes, start, end) for axes in _NAMES]
     seconds = sum(seconds_for(scene, cut.points(_pixels(scene, 1.0))) for cut in cuts)
     pixels = _pixels(scene, max(1.0, math.sqrt(seconds / _SECONDS)))
-    levels = [decibels(panels, functools.partial(field_at, points=cut.points(pixels))) for cut in cuts]
-    scale, (size, symbol) = colour_scale(each for cut in levels for each in cut.values()), shown_length(unit, scene)
-    figure.set_size_inches(PAGE if len(rows[0]) > 1 else COLUMN, 0.5 + 1.75 * len(cuts) * len(rows))
+    levels = [decibels(panels, functools.partial(field_at, points=cut.points(pixels), tone=tone)) for cut in cuts]
+    scale = colour_scale((each for cut in levels for each in cut.values()), look.clim)
+    size, symbol = shown_length(unit, scene)
+    resize(figure, look, PAGE if len(rows[0]) > 1 else COLUMN, 0.5 + 1.75 * len(cuts) * len(rows))
     grid = figure.subplots(len(cuts) * len(rows), len(rows[0]), squeeze=False)
     for (index, panel), (place, cut) in itertools.product(enumerate(panels), enumerate(cuts)):
         row, column = divmod(index, len(rows[0]))
@@ -159,4 +169,4 @@ def draw_slices(figure: Figure, rows: Sequence[Sequence[Panel]], user: int, unit
         _draw_scene(axes, panel, cut, size)
         heading = _NAMES[cut.axes] if place else f"{panel.title}\n{_NAMES[cut.axes]}"
         axes.set(title=heading, xlabel=f"{along} [{symbol}]", ylabel="" if column else f"{up} [{symbol}]")
-    finish(figure, scale, len(grid), title)
+    finish(figure, scale, grid, title, look)

@@ -4,7 +4,7 @@ import contextlib
 import os
 import warnings
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import IO, Any, NamedTuple
 
 import matplotlib
@@ -40,7 +40,7 @@ _STYLE: dict[Any, Any] = {
     "axes.titlesize": 8,
     "figure.titlesize": 8,
     "figure.labelsize": 8,
-    "legend.fontsize": 7.5,
+    "legend.fontsize": 8,
     "legend.frameon": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -97,10 +97,24 @@ def scheme_title(scheme: str) -> str:
     return _look(scheme).title
 
 
+def allocation_title(allocations: Iterable[str]) -> str:
+    return " and ".join(name.replace("_", " ").replace("sinr", "SINR") for name in allocations)
+
+
 def scheme_style(scheme: str) -> dict[str, Any]:
     """The arguments of its line. The label is the scheme's own name; a legend shows `scheme_title`."""
     _, colour, marker, dashes = _look(scheme)
     return {"color": colour, "marker": marker, "linestyle": dashes, "label": literal(scheme)}
+
+
+def line_style(scheme: str, index: int, count: int, group: int | None = None) -> dict[str, Any]:
+    """For one of `count` lines. Each is thinner than the one under it and has open markers, so that none is hidden.
+
+    Where a scheme has several lines, their `group` sets the dashes.
+    """
+    under = (count - 1 - index) / max(count - 1, 1)
+    style = scheme_style(scheme) | {"lw": 1.0 + 0.8 * under, "ms": 3.5 + 3 * under, "mfc": "none", "mew": 0.9}
+    return style if group is None else style | {"linestyle": ("-", "--", ":", "-.")[group % 4]}
 
 
 @contextlib.contextmanager
@@ -134,7 +148,9 @@ def in_shown_unit(columns: Columns, name: str) -> str:
     """The column's name with its display unit, such as GHz, unless the name already has a unit."""
     if (steady := unit_with_fewest_values(columns, name)) != name:
         return steady
-    usual = {"Hz": "GHz" if name == "frequency" else "MHz", "rad": "deg"}.get(columns.describe(name)[1])
+    usual = {"Hz": "GHz" if name == "frequency" else "MHz", "rad": "deg", "bit/s": "Mbit/s"}.get(
+        columns.describe(name)[1]
+    )
     if is_length(name) and columns["frequency"].size == 1:
         usual = length_unit(columns)
     return f"{name}/{usual}" if usual and f"{name}/{usual}" in columns else name

@@ -1,32 +1,29 @@
 """A metric over a sweep: lines along one axis, a map over two, or its distribution."""
 
-import textwrap
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import CenteredNorm, ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from numpy.typing import NDArray
 
-from ..pipeline.aggregation.columns import Columns
-from ..pipeline.aggregation.reductions import mean_interval
+from ..pipeline.aggregation.columns import ALLOCATION, Columns
+from ..pipeline.aggregation.pairs import against_column, reference_rows
 from ..pipeline.aggregation.state import not_applicable, unfinished, warning_flags
 from ..pipeline.aggregation.where import matching
 from ..pipeline.arrays import Indices, Reals
 from ..scenes.errors import InputError, unknown
-from .axes import Scale, default_axes, scale_of
+from .appearance import PLAIN, Appearance, add_legend, adjust, resize, wrapped
+from .axes import Scale, default_axes, is_logarithmic, scale_of
+from .cells import draw_map, mark_warned, outcome_bars
+from .lines import Line, draw_distributions, draw_lines
 from .plan import draw_plan
-from .style import COLUMN, OUTCOME_COLOURS, PAGE, axis_label, in_shown_unit, literal, scheme_style, scheme_title
+from .style import COLOURS, COLUMN, PAGE, allocation_title, axis_label, in_shown_unit, line_style, literal, scheme_title
 
-_LOGARITHMIC = ("condition_number", "zf_cost", "sigma_min")
 _BANDS = {"median": "10th to 90th percentile", "mean": "95 % confidence interval"}
-_FEW = 24  # points on a line, up to which each gets a marker
+_MOST_GROUPS = 4  # of the lines of each of several schemes: there are so many kinds of dashes
 
 
 class Request(NamedTuple):
@@ -39,179 +36,38 @@ class Request(NamedTuple):
     where: str | None = None
     stat: str = "median"  # or "mean", of the scenes at one point
     band: bool = True
+    by: str | None = None  # the column whose values each get a line
+    look: Appearance = PLAIN
 
 
-def _are_apart(centres: Reals) -> bool:
-    """Whether a tick at each leaves room for its number."""
-    return len(centres) > 1 and bool(np.diff(centres).min() > np.ptp(centres) / 16)
+class _Plot(NamedTuple):
+    """A request with every choice made."""
+
+    metric: str
+    names: list[str]  # the metric's columns, in their shown unit: one, or one for each user
+    x: str | None
+    y: str | None
+    schemes: Sequence[str]
+    chosen: NDArray[np.bool_]  # (scene, scheme)
+    rows: Indices
+    single: bool  # whether it can show only one scheme
+
+    @property
+    def has_lines(self) -> bool:
+        return not self.y and self.metric != "outcome"
 
 
-def _set_scale(axis: Any, scale: Scale) -> None:
-    axis.set_label_text(textwrap.fill(scale.label, 44))
-    if scale.texts:
-        crowded = axis.axis_name == "x" and sum(map(len, scale.texts)) > 40
-        axis.set_ticks(scale.centres, scale.texts, **{"rotation": 40, "ha": "right"} if crowded else {})
-    elif scale.log:
-        axis.axes.set(**{f"{axis.axis_name}scale": "log"})
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axis.set_minor_formatter(NullFormatter())
-        if len(scale.centres) <= 8:
-            axis.set_ticks(scale.centres, [f"{centre:.4g}" for centre in scale.centres])
-    elif (
-        len(scale.centres) <= 8
-        and all(len(f"{centre:g}") <= 4 for centre in scale.centres)
-        and _are_apart(scale.centres)
-    ):
-        axis.set_ticks(scale.centres)
-    else:
-        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-
-
-def _finite(values: NDArray[Any]) -> Reals:
-    return np.where(np.isfinite(values), values, np.nan)
-
-
-def _is_logarithmic(metric: str, series: Sequence[Reals]) -> bool:
-    values = np.concatenate(series)
-    values = values[values > 0]
-    return metric.endswith(_LOGARITHMIC) and len(values) > 0 and values.max() > 30 * values.min()
-
-
-def _centres_and_bands(values: Reals, codes: Indices, stat: str) -> pd.DataFrame:
-    """By level: the band's lower end, the statistic, and the upper end."""
-    grouped = pd.Series(values).groupby(codes)
-    if stat == "median":
-        return grouped.quantile([0.1, 0.5, 0.9]).unstack()
-    return pd.DataFrame.from_dict({code: mean_interval(part.to_numpy()) for code, part in grouped}, "index")[[1, 0, 2]]
-
-
-def _lines(axes: Axes, x: Scale, series: dict[str, Reals], request: Request) -> None:
-    """Filled bands would merge into grey, so with several schemes they are bars, or thin lines along their ends."""
-    for index, (name, values) in enumerate(series.items()):
-        spread, style = _centres_and_bands(values, x.codes, request.stat), scheme_style(name)
-        at, (low, centre, high), colour = x.centres[spread.index], spread.to_numpy().T, style["color"]
-        if x.texts:  # the schemes are drawn side by side
-            at, style["linestyle"] = at + 0.5 * ((index + 0.5) / len(series) - 0.5), ""
-        axes.plot(at, centre, markevery=1 if len(at) <= _FEW else (index / len(series) / 8, 0.12), **style)
-        if not request.band or len(values) == len(at):
-            continue
-        if x.texts or (len(series) > 1 and len(at) <= _FEW and request.stat == "mean"):
-            axes.errorbar(
-                at, centre, (centre - low, high - centre), fmt="none", ecolor=colour, lw=0.7, capsize=1.5, capthick=0.7
-            )
-        elif len(series) > 1:
-            axes.fill_between(at, low, high, facecolor="none", edgecolor=colour, alpha=0.6, lw=0.4, ls="-")
-        else:
-            axes.fill_between(at, low, high, color=colour, alpha=0.2, lw=0)
-    _set_scale(axes.xaxis, x)
-
-
-def _distributions(axes: Axes, series: dict[str, Reals]) -> None:
-    for name, values in series.items():
-        ordered = np.sort(values[~np.isnan(values)])
-        kept = np.unique(np.linspace(0, len(ordered) - 1, min(len(ordered), 2_000)).astype(int))
-        shares = 100 * (kept + 1) / max(len(ordered), 1)
-        axes.step(
-            np.r_[ordered[:1], ordered[kept]],
-            np.r_[0 * shares[:1], shares],
-            where="post",
-            markevery=0.2,
-            **scheme_style(name),
-        )
-    axes.set(ylabel="scenes at or below [%]", ylim=(0, 101))
-
-
-def _outcome_counts(outcome: NDArray[Any], cells: Indices, size: int) -> Indices:
-    """(cell, outcome), with the outcomes in the order of their colours."""
-    codes = pd.Index(list(OUTCOME_COLOURS)).get_indexer(outcome)
-    return np.bincount(cells * len(OUTCOME_COLOURS) + codes, minlength=size * len(OUTCOME_COLOURS)).reshape(size, -1)
-
-
-def _outcome_key(counts: Indices) -> list[Patch]:
-    return [
-        Patch(fc=colour, ec="black", lw=0.4, label=f"{name.replace('_', ' ')} ({count:,})")
-        for (name, colour), count in zip(OUTCOME_COLOURS.items(), counts.sum(axis=0), strict=True)
-        if count
-    ]
-
-
-def _outcome_bars(axes: Axes, x: Scale, outcome: NDArray[Any]) -> list[Patch]:
-    counts = _outcome_counts(outcome, x.codes, len(x.centres))
-    shares, edges = 100 * counts / np.maximum(counts.sum(axis=1, keepdims=True), 1), x.edges()
-    for share, top, colour in zip(shares.T, shares.cumsum(axis=1).T, OUTCOME_COLOURS.values(), strict=True):
-        axes.stairs(top, edges, baseline=top - share, fill=True, color=colour, lw=0)
-    if x.texts:
-        axes.vlines(edges, 0, 100, "white", "-", lw=4)
-    axes.set(ylabel="scenes [%]", ylim=(0, 100), xlim=edges[[0, -1]])
-    _set_scale(axes.xaxis, x)
-    return _outcome_key(counts)
-
-
-def _map(axes: Axes, x: Scale, y: Scale, values: NDArray[Any], metric: str, label: str, stat: str) -> list[Patch]:
-    shape, cells = (len(y.centres), len(x.centres)), y.codes * len(x.centres) + x.codes
-    grid, key = np.full(shape[0] * shape[1], np.nan), []
-    if values.dtype == object:
-        counts = _outcome_counts(values, cells, len(grid))
-        grid, key = np.where(counts.any(axis=1), counts.argmax(axis=1), grid), _outcome_key(counts)
-        colours: Any = ListedColormap(list(OUTCOME_COLOURS.values()))
-        norm = Normalize(-0.5, len(OUTCOME_COLOURS) - 0.5)
-    else:
-        pooled = pd.Series(values).groupby(cells).agg(stat)
-        grid[pooled.index] = pooled
-        signed = metric.endswith("gain") and (grid < -1e-6).any()
-        colours = "PuOr" if signed else "viridis"
-        norm = CenteredNorm() if signed else LogNorm() if _is_logarithmic(metric, [grid]) else Normalize()
-    mesh = axes.pcolormesh(x.edges(), y.edges(), grid.reshape(shape), cmap=colours, norm=norm, rasterized=True)
-    if not key:  # inside the axes' own box, so that it keeps their height at any aspect
-        # Ticks that followed the bar's height would change after the layout, and push the label off the page.
-        ticks = None if isinstance(norm, LogNorm) else MaxNLocator(5, steps=[1, 2, 5, 10])
-        axes.figure.colorbar(mesh, axes.inset_axes((1.04, 0, 0.04, 1)), label=label, ticks=ticks)
-    _set_scale(axes.xaxis, x)
-    _set_scale(axes.yaxis, y)
-    return key
-
-
-def _mark_warned(axes: Axes, x: Scale, y: Scale, warned: NDArray[np.bool_]) -> list[Any]:
-    """A dot in each cell of a map that holds a scene with a warning. Returns its entry for the legend, if any."""
-    if not warned.any():
+def _per_user(columns: Columns, metric: str) -> list[str]:
+    """The columns of a metric that has a value for each user, such as ``user_rate``; none for another."""
+    name, slash, unit = metric.partition("/")
+    if metric in columns or f"{name}.0" not in columns:
         return []
-    across, up = np.unique([x.codes[warned], y.codes[warned]], axis=1)
-    size, label = float(np.clip(70 / max(len(x.centres), len(y.centres)), 1.2, 3.5)), f"warning ({warned.sum():,})"
-    style: dict[str, Any] = {"ms": size, "mfc": "white", "mec": "black", "mew": size / 6, "ls": "", "label": label}
-    axes.plot(x.centres[across], y.centres[up], "o", rasterized=True, scalex=False, scaley=False, **style)
-    style.update(ms=3.5, mew=0.6)
-    return [Line2D([], [], marker="o", **style)]
+    return [f"{name}.{user}{slash}{unit}" for user in columns.dataset["user"].values]
 
 
-def _figure_size(axes: Axes) -> tuple[float, float]:
-    """[in], without a legend. A map with a true aspect gets a figure of its own shape, a long one the whole page."""
-    if axes.get_aspect() != 1:
-        return COLUMN, 2.6
-    shape = float(np.ptp(axes.get_ylim()) / np.ptp(axes.get_xlim()))
-    width = PAGE if shape < 0.5 else COLUMN
-    return width, float(np.clip((width - 1.45) * shape, 1.0, 5.0)) + 0.8
-
-
-def _series(columns: Columns, metric: str, schemes: Sequence[str], chosen: NDArray[np.bool_]) -> dict[str, Any]:
-    """By scheme, the values of the chosen scenes. Those of unfinished scenes are NaN."""
-    rows = chosen.any(axis=1)
-    if metric == "outcome":
-        return {schemes[0]: columns.of(metric, schemes[0])[rows]}
-    if columns[metric].dtype == object:
-        raise InputError(f"{metric} is a text; plot a number, or the outcome")
-    counted = chosen & columns.finished
-    series = {
-        s: np.where(counted[:, columns.schemes.index(s)], _finite(columns.of(metric, s)), np.nan)[rows] for s in schemes
-    }
-    if not (series := {name: values for name, values in series.items() if not np.isnan(values).all()}):
-        raise InputError(f"none of these scenes has a finite {metric} for {', '.join(schemes)}")
-    return series
-
-
-def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
-    comparison, chosen = columns.comparison, matching(columns, request.where)
-    rows = np.flatnonzero(chosen.any(axis=1))
-    if not len(rows):
+def _planned(columns: Columns, request: Request) -> _Plot:
+    comparison, chosen = columns.comparison, matching(columns, request.where).copy()
+    if not len(rows := np.flatnonzero(chosen.any(axis=1))):
         raise InputError(f"no scene matches {request.where!r}" if request.where else "there are no scenes to plot")
     for name in set(request.schemes or ()) - set(columns.schemes):
         raise InputError("in this store: " + unknown("scheme", name, columns.schemes))
@@ -219,60 +75,173 @@ def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
         raise InputError(unknown("statistic", request.stat, _BANDS))
     if request.y and not request.x:
         raise InputError("a map needs x as well as y")
-    x, y = (request.x, request.y) if request.x else default_axes(columns, rows)
-    x = None if x == "none" else x
-    metric = request.metric or ("gain" if y and columns.compared else "sum_rate")
-    metric = in_shown_unit(columns, metric) if columns[metric].dtype != object else metric
-    relative, single = (metric in ("gain", "outcome"), bool(y) or metric == "outcome" or columns[metric].shape[1] == 1)
+    x, y = request.x, request.y
+    if not x:
+        x, y = default_axes(columns, rows, (request.by, ALLOCATION, against_column(columns)))
+    metric = request.metric or ("gain" if (y and columns.compared) or comparison.against else "sum_rate")
+    names = _per_user(columns, metric) or [metric]
+    if columns[names[0]].dtype == object and metric != "outcome":
+        raise InputError(f"{metric} is a text; plot a number, or the outcome")
+    names = names if metric == "outcome" else [in_shown_unit(columns, name) for name in names]
+    single = bool(y) or metric == "outcome" or columns[names[0]].shape[1] == 1
     if single and len(request.schemes or ()) > 1:
         raise InputError("this plot shows one scheme; name one, or plot a number against one axis")
-    every = [name for name in columns.schemes if not (relative and name == comparison.baseline)] or columns.schemes
-    schemes = request.schemes or ([comparison.scheme] if single else every)
-    chosen = chosen & np.isin(columns.schemes, schemes)
-    rows = np.flatnonzero(chosen.any(axis=1))
-    if not len(rows):
+    relative = metric in ("gain", "outcome")
+    every = [name for name in columns.schemes if not relative or comparison.against or name != comparison.baseline]
+    schemes = request.schemes or ([comparison.scheme] if single else every or columns.schemes)
+    chosen &= np.isin(columns.schemes, schemes)
+    chosen[reference_rows(columns) if relative else []] = False
+    if not len(rows := np.flatnonzero(chosen.any(axis=1))):
         raise InputError(f"no scene matches {request.where!r} for {', '.join(schemes)}")
-    series = _series(columns, metric, schemes, chosen)
-    first, values = next(iter(series.items()))
+    return _Plot(metric, names, None if x == "none" else x, y, schemes, chosen, rows, single)
 
-    axes, label = figure.subplots(), textwrap.fill(axis_label(columns, metric), 30)
-    warned = warning_flags(columns)[rows] != 0
-    bins = int(np.clip(np.sqrt(len(rows)) / (3 if y else 2), 4, 60))
-    across = scale_of(columns, x, rows, bins) if x else Scale("", 0 * rows, np.zeros(1), ["all scenes"], False)
-    if y:
-        up = scale_of(columns, y, rows, bins)
-        key: list[Any] = _map(axes, across, up, values, metric, label, request.stat)
-        draw_plan(axes, columns, rows, in_shown_unit(columns, str(x)), in_shown_unit(columns, y))
-        pooled = len(np.unique(up.codes * len(across.centres) + across.codes)) < len(rows)
-        remark = f"the {'commonest' if key else request.stat} in each cell" if pooled else ""
-        key += _mark_warned(axes, across, up, warned)
-    elif metric == "outcome":
-        key, remark = _outcome_bars(axes, across, values), ""
-    else:
-        _lines(axes, across, series, request) if x else _distributions(axes, series)
-        side = "y" if x else "x"
-        axes.set(**{f"{side}label": label if x else label.replace("\n", " ")})
-        axes.set(**{f"{side}scale": "log" if _is_logarithmic(metric, list(series.values())) else "linear"})
-        key = [] if single else axes.get_legend_handles_labels()[0]
-        remark = request.stat + (f", and {_BANDS[request.stat]}" if request.band else "")
-        remark = remark if x and len(across.centres) < len(rows) else ""
 
-    absent = int(not_applicable(columns)[rows].sum())
-    left_out = f"{absent:,} not applicable" if absent and metric != "outcome" else ""
-    doubtful = f"{warned.sum():,} with a warning" if warned.any() and not y else ""
-    stores = len(pd.unique(columns.of("store")[rows])) if columns.is_label("store") and "store" not in (x, y) else 1
-    heading_end = f"{stores} stores pooled" if stores > 1 else ""
+def _series(columns: Columns, plot: _Plot) -> dict[str, Reals]:
+    """By scheme, the values (scene, user) of the chosen scenes. Those of unfinished scenes are NaN."""
+    series, counted = {}, plot.chosen & columns.finished
+    for scheme in plot.schemes:
+        values = np.column_stack([columns.of(name, scheme)[plot.rows] for name in plot.names])
+        usable = np.isfinite(values) & counted[plot.rows, columns.schemes.index(scheme), None]
+        if usable.any():
+            series[scheme] = np.where(usable, values, np.nan)
+    if not series:
+        raise InputError(f"none of these scenes has a finite {plot.metric} for {', '.join(plot.schemes)}")
+    return series
+
+
+def _splitting_columns(columns: Columns, plot: _Plot, request: Request) -> list[str]:
+    """Rates of two allocations never share a line, and nor do the gains of two values against a third."""
+    names = [request.by, ALLOCATION if len(columns.allocations(plot.rows)) > 1 else None]
+    if (against := against_column(columns)) and len(pd.unique(columns.of(against)[plot.rows])) > 1:
+        names.append(against)
+    return [name for name in dict.fromkeys(names) if name and name not in (plot.x, plot.y)]
+
+
+def _groups(columns: Columns, rows: Indices, names: Sequence[str], look: Appearance) -> dict[str, NDArray[np.bool_]]:
+    """The scenes of each line of one scheme, by its text in the legend."""
+    groups, known = {"": np.ones(len(rows), bool)}, list(columns.schemes)
+    for name in names:
+        scale, (title, unit) = scale_of(columns, name, rows, 4), columns.describe(in_shown_unit(columns, name))
+        values = scale.texts or [f"{centre:.4g}" for centre in scale.centres]
+        texts = scale.texts or [f"{value} {unit}" if unit else f"{literal(title)} = {value}" for value in values]
+        texts = [allocation_title([text]) for text in texts] if name == ALLOCATION else texts
+        known += values
+        groups = {
+            ", ".join(filter(None, [start, look.legend.get(value, text)])): members & (scale.codes == code)
+            for start, members in groups.items()
+            for code, (value, text) in enumerate(zip(values, texts, strict=True))
+        }
+    for name in set(look.legend) - set(known):
+        raise InputError("in this figure: " + unknown("legend entry", name, known))
+    return {text: members for text, members in groups.items() if members.any()}
+
+
+def _lines(series: dict[str, Reals], groups: dict[str, NDArray[np.bool_]], look: Appearance) -> list[Line]:
+    if len(groups) > (len(COLOURS) if len(series) == 1 else _MOST_GROUPS):
+        raise InputError(f"{len(groups)} lines for each scheme cannot be told apart; use a filter, or one scheme")
+    lines: list[Line] = []
+    for scheme, values in series.items():
+        for group, (text, members) in enumerate(groups.items()):
+            style = line_style(scheme, len(lines), len(series) * len(groups), group if text else None)
+            name = look.legend.get(scheme) or scheme_title(scheme)
+            if text and len(series) == 1:
+                style["color"], name = COLOURS[group], ""
+            lines.append(Line(np.where(members[:, None], values, np.nan), style, ", ".join(filter(None, [name, text]))))
+    return lines
+
+
+def _figure_size(axes: Axes, look: Appearance) -> tuple[float, float]:
+    """[in], without a legend. A map with a true aspect gets a figure of its own shape, a long one the whole page."""
+    if axes.get_aspect() != 1:
+        width = look.size[0] if look.size else COLUMN
+        return width, max(2.6 * width / COLUMN, 2.0)
+    shape = float(np.ptp(axes.get_ylim()) / np.ptp(axes.get_xlim()))
+    width = look.size[0] if look.size else PAGE if shape < 0.5 else COLUMN
+    return width, float(np.clip((width - 1.45) * shape, 1.0, 5.0)) + 0.8
+
+
+def _title(columns: Columns, plot: _Plot, request: Request, subject: str, remark: str) -> str:
+    """What is drawn, the filter, and what a reader must know of the scenes."""
+    rows, comparison = plot.rows, columns.comparison
+    absent, warned = int(not_applicable(columns)[rows].sum()), int((warning_flags(columns)[rows] != 0).sum())
+    left_out = f"{absent:,} not applicable" if absent and plot.metric != "outcome" else ""
+    doubtful = f"{warned:,} with a warning" if warned and not plot.y else ""
     remark = "; ".join(filter(None, [remark, unfinished(columns.of("status")[rows]), left_out, doubtful]))
-    remark = remark.replace("; ", "\n") if len(remark) > 50 else remark
-    subject = scheme_title(first) if single else ""
-    if relative:
-        subject = f"{subject} against {scheme_title(comparison.baseline)}".strip()
-    heading = ": ".join(filter(None, [literal(columns.record.name, 30), subject, heading_end]))
-    condition = textwrap.fill(literal(f"where {request.where}", 100), 50) if request.where else ""
-    axes.set_title("\n".join(filter(None, [textwrap.fill(heading, 56), condition, remark])))
-    texts = [entry.get_label() for entry in key] if y or metric == "outcome" else list(map(scheme_title, series))
-    n_columns = 3 if max(map(len, texts), default=0) < 14 and len(key) != 4 else 2
-    width, height = _figure_size(axes)
-    figure.set_size_inches(width, height + 0.16 * -(-len(key) // n_columns))
+    apart = plot.x, plot.y, request.by, against_column(columns)
+    stores = len(pd.unique(columns.of("store")[rows])) if columns.is_label("store") and "store" not in apart else 1
+    if plot.metric in ("gain", "outcome"):
+        subject = f"{subject} against {literal(comparison.against) or scheme_title(comparison.baseline)}".strip()
+    pooled, allocations = f"{stores} stores pooled" if stores > 1 else "", columns.allocations(rows)
+    heading = ": ".join(filter(None, [literal(columns.record.name, 30), subject, pooled]))
+    if len(allocations) == 1 or not (plot.has_lines or ALLOCATION in apart):
+        heading += f" ({allocation_title(allocations)}{' pooled' * (len(allocations) > 1)})"
+    condition = literal(f"where {request.where}", 100) if request.where else ""
+    return "\n".join(filter(None, [heading, condition, remark.replace("; ", "\n") if len(remark) > 45 else remark]))
+
+
+def _draw_cells(
+    axes: Axes, columns: Columns, plot: _Plot, request: Request, x: Scale, label: str
+) -> tuple[list[Any], str]:
+    """A map, or the outcomes along one column. Returns the legend's entries and a remark."""
+    rows, values = plot.rows, columns.of(plot.names[0], plot.schemes[0])[plot.rows]
+    if request.by or request.look.legend:
+        raise InputError("a map and a plot of outcomes have no lines, so they take neither by nor legend")
+    if not plot.y:
+        return outcome_bars(axes, x, values), ""
+    up = scale_of(columns, plot.y, rows, _bins(plot))
+    across, along = x, up
+    if plot.metric != "outcome":  # each user counts as a point of its own
+        values = _series(columns, plot)[plot.schemes[0]].ravel()
+        across, along = (scale._replace(codes=scale.codes.repeat(len(plot.names))) for scale in (x, up))
+    key: list[Any] = draw_map(axes, across, along, values, plot.names[0], label, request.stat, request.look.clim)
+    draw_plan(axes, columns, rows, in_shown_unit(columns, str(plot.x)), in_shown_unit(columns, plot.y))
+    pooled = len(np.unique(up.codes * len(x.centres) + x.codes)) < len(values)
+    remark = f"the {'commonest' if key else request.stat} in each cell" if pooled else ""
+    return key + mark_warned(axes, x, up, warning_flags(columns)[rows] != 0), remark
+
+
+def _bins(plot: _Plot) -> int:
+    return int(np.clip(np.sqrt(len(plot.rows)) / (3 if plot.y else 2), 4, 60))
+
+
+def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
+    plot, look, axes = _planned(columns, request), request.look, figure.subplots()
+    if look.clim and (not plot.y or plot.metric == "outcome"):
+        raise InputError("this plot has no colour scale, so it takes no clim")
+    label, rows, shown = axis_label(columns, plot.names[0]), plot.rows, plot.schemes
+    if per_user := bool(_per_user(columns, plot.metric)):
+        label = label.replace(f", user {columns.dataset['user'].values[0]}", "")
+    x = (
+        scale_of(columns, plot.x, rows, _bins(plot))
+        if plot.x
+        else Scale("", 0 * rows, np.zeros(1), ["all scenes"], False)
+    )
+    if plot.has_lines:
+        series = _series(columns, plot)
+        groups, shown = _groups(columns, rows, _splitting_columns(columns, plot, request), look), list(series)
+        lines, side = _lines(series, groups, look), "y" if plot.x else "x"
+        if plot.x:
+            key = draw_lines(axes, x, lines, request.stat, request.band)
+        else:
+            key = draw_distributions(axes, lines, "users" if per_user else "scenes")
+        logarithmic = is_logarithmic(plot.names[0], [values.ravel() for values in series.values()])
+        axes.set(
+            **{
+                f"{side}label": wrapped(label, 1.95 if plot.x else 3),
+                f"{side}scale": "log" if logarithmic else "linear",
+            }
+        )
+        key, texts = [] if plot.single and len(lines) == 1 else key, [line.text for line in lines]
+        pooled = plot.x and len(x.centres) * len(groups) < len(rows) * len(plot.names)
+        remark = request.stat + (f", and {_BANDS[request.stat]}" if request.band else "") if pooled else ""
+        named = plot.single or (len(shown) == 1 and len(lines) > 1)
+    else:
+        key, remark = _draw_cells(axes, columns, plot, request, x, wrapped(label, 1.95))
+        texts, named = [entry.get_label() for entry in key], True
+    adjust([axes], look)
+    resize(figure, look, *_figure_size(axes, look))
+    subject = look.legend.get(shown[0]) or scheme_title(shown[0]) if named else ""
+    title = _title(columns, plot, request, subject, remark) if look.title is None else look.title
+    axes.set_title(wrapped(title, figure.get_figwidth() - 0.6))
     if key:
-        figure.legend(key, texts, loc="outside lower center", ncols=n_columns)
+        add_legend(figure, look, key, texts)

@@ -9,7 +9,7 @@ const LETTER = "[\\p{L}_]";
 const TOKEN = new RegExp(
   "\\s*(?:(?<text>'[^']*'|\"[^\"]*\")|`(?<quoted>[^`]+)`" +
     "|(?<number>(?:\\d+\\.?\\d*|\\.\\d+)(?:e[-+]?\\d+)?)" +
-    `(?: *(?!(?:and|or|not|in)\\b)(?<unit>bits?/s/hz|bps/hz|(?:[cm]?m|ft)/s\\b|km/h\\b|${LETTER}+|[%°]))?` +
+    `(?: *(?!(?:and|or|not|in)\\b)(?<unit>bits?/s/hz|bps/hz|[kmgt]?bit/s\\b|(?:[cm]?m|ft)/s\\b|km/h\\b|${LETTER}+|[%°]))?` +
     `|(?<word>${LETTER}[\\p{L}\\p{N}_.]*|(?<=/)[%°])|(?<sign>[=!<>]=|&&?|\\|\\|?|[-+*/<>=~!(),\\[\\]]))\\s*`,
   "yiu",
 );

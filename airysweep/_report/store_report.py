@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._figures.axes import default_axes, plotted_axes
-from .._figures.scene import draw_stored_scene
+from .._figures.scene import View, draw_stored_scene
 from .._figures.style import drawn, in_shown_unit
 from .._figures.sweep import Request, draw_sweep
 from ..pipeline.aggregation.columns import Columns
@@ -20,7 +20,7 @@ from ..pipeline.aggregation.outcomes import OUTCOMES
 from ..pipeline.aggregation.query import frame_of
 from ..pipeline.aggregation.reductions import percentile
 from ..pipeline.aggregation.state import cautions, not_applicable, unfinished, unfinished_schemes, warning_flags
-from ..pipeline.aggregation.summary import Table, summary_tables
+from ..pipeline.aggregation.summary import Table, allocation_note, summary_tables
 from ..pipeline.arrays import Indices
 from ..scenes.errors import InputError, counted
 from ..scenes.flags import Flag
@@ -85,7 +85,7 @@ def _result(columns: Columns) -> list[str]:
 
 def _finding(columns: Columns) -> str:
     rows, warned = _main_scenes(columns)[0], warning_flags(columns) != 0
-    sentences = [*(f"{text}." for text in unfinished_schemes(columns)), *_result(columns)]
+    sentences = [*(f"{text}." for text in unfinished_schemes(columns)), *_result(columns), allocation_note(columns)]
     if others := int((~rows).sum()):
         sentences.append(f"The tables also have the {counted(others, 'scene')} of the other strata.")
     if warned.any():
@@ -98,7 +98,7 @@ def _shortened(table: Table) -> Table:
     if len(table.frame) <= _SUMMARY_ROWS:
         return table
     note = f"The first {_SUMMARY_ROWS} of {len(table.frame):,} rows; airysweep summary prints them all."
-    return Table(table.title, table.frame.head(_SUMMARY_ROWS), [note, *table.notes])
+    return table._replace(frame=table.frame.head(_SUMMARY_ROWS), notes=[note, *table.notes])
 
 
 def _plots(columns: Columns) -> Section:
@@ -155,7 +155,7 @@ def _fields(columns: Columns, ranking: _Ranking) -> Section:
         if warning := columns.of("warning")[row]:
             caption += f" Warning: {warning}."
         try:
-            draw = partial(draw_stored_scene, columns=columns, key=number, schemes=schemes, show="beams")
+            draw = partial(draw_stored_scene, columns=columns, key=number, schemes=schemes, view=View("beams"))
             figure = drawn(partial(draw, most_users=_DRAWN_USERS))
         except InputError as reason:
             remarks.append(f"{caption} Not drawn: {reason}.")

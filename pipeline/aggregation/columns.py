@@ -5,12 +5,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
 from ...scenes.errors import InputError, unknown
 from ...scenes.model.fields import long_name, spec_of
-from ...scenes.units import ANGLE, BANDWIDTH, LENGTH, SPEED, SPEED_OF_LIGHT, TIME, normalise
+from ...scenes.model.scene import ALLOCATIONS
+from ...scenes.units import ANGLE, BANDWIDTH, LENGTH, SPEED, SPEED_OF_LIGHT, THROUGHPUT, TIME, normalise
 from ...store.consistency import refuse_mixed_stores
 from ...store.description import sweep_record, with_role
 from ...store.schema import (
@@ -24,10 +26,12 @@ from ...store.schema import (
     SCENE,
     USER,
 )
+from ..arrays import Indices
 from .outcomes import BAND, BOUND, FLOOR, OUTAGE_CAUSES, OUTCOMES, UNSCORED, Comparison, classify, comparison_for
 
 Column = NDArray[Any]  # broadcasts to (scene, scheme)
-_DIMENSIONS = (LENGTH, BANDWIDTH, ANGLE, TIME, SPEED)
+ALLOCATION = "power_allocation"
+_DIMENSIONS = (LENGTH, BANDWIDTH, ANGLE, TIME, SPEED, THROUGHPUT)
 UNITS = {name: (dimension, size) for dimension in _DIMENSIONS for name, size in dimension.units.items()}
 
 
@@ -66,11 +70,12 @@ def _as_objects(texts: Column) -> Column:
 class Columns:
     """Columns by name: variables, constants, and forms like ``user_rate.0``, ``airy.sum_rate``, ``users.0.z/cm``."""
 
-    def __init__(self, dataset: xr.Dataset, comparison: Comparison) -> None:
-        self.record, self.comparison = sweep_record(dataset), comparison
+    def __init__(self, dataset: xr.Dataset, comparison: Comparison, partners: Indices | None = None) -> None:
+        """`partners` (scene,) are the rows that `comparison.against` pairs the scenes with; -1 where there is none."""
+        self.record, self.comparison, self.partners = sweep_record(dataset), comparison, partners
         self.dataset = _with_all_dimensions(dataset)
         self.schemes: list[str] = self.dataset["scheme"].values.tolist()
-        self.compared = comparison.baseline in self.schemes and len(self.schemes) > 1
+        self.compared = partners is not None or (comparison.baseline in self.schemes and len(self.schemes) > 1)
         self.shape = self.dataset.sizes["scene"], len(self.schemes)
         self.described = with_role(dataset, "label") + with_role(dataset, "parameter")
         self._cache: dict[str, Column] = {}
@@ -84,12 +89,9 @@ class Columns:
             for each in ([f"{name}.{user}" for user in users] if variable.dims == USER else [name])
             if name in self.dataset and name not in ("scheme_status", *CHECKSUMS)
         ]
-        needs = {
-            "gain": self.comparison.baseline,
-            "outcome": self.comparison.baseline,
-            "share": BOUND,
-            "outage_cause": BOUND,
-        }
+        needs = {"share": BOUND, "outage_cause": BOUND}
+        if self.partners is None:
+            needs |= dict.fromkeys(("gain", "outcome"), self.comparison.baseline)
         derived = [name for name in DERIVED if needs.get(name, self.schemes[0]) in self.schemes]
         return ["scene", "scheme", "scene_id", *self.described, *results, *derived]
 
@@ -124,6 +126,36 @@ class Columns:
     def finished_for(self, *schemes: str) -> Column:
         """(scene,): where all of these are computed."""
         return np.all([self.of("scheme_status", scheme) != CELL_PENDING for scheme in schemes], axis=0)
+
+    def at_baseline(self, values: Column) -> Column:
+        """What each cell is compared with: the baseline scheme's value in its scene, or its own in the partner."""
+        values = np.broadcast_to(values, self.shape)
+        if self.partners is not None:
+            return values[self.partners]
+        self.of("scheme", self.comparison.baseline)  # refuses a baseline that is absent
+        return values[:, [self.schemes.index(self.comparison.baseline)]]
+
+    @functools.cached_property
+    def margin(self) -> Column:
+        """(scene, scheme): how far the worst user is above the floor, in its unit. NaN where there is no result."""
+        floor, least = self.comparison.floor, self["min_rate"]
+        if floor.is_throughput:
+            users = [self[f"user_throughput.{user}"] for user in self.dataset["user"].values]
+            rates, least = least, functools.reduce(np.fmin, users)
+            if (np.isnan(least) & ~np.isnan(rates)).any():
+                raise InputError(f"a floor of {floor} needs a link_budget in every scene; give the floor in bit/s/Hz")
+        return np.asarray(least - floor.value)
+
+    def margin_of(self, scheme: str | None = None) -> Column:
+        self.of("scheme", scheme)  # refuses a scheme that is absent
+        return self.margin[:, self.schemes.index(scheme or self.comparison.scheme)]
+
+    def allocations(self, rows: Indices | slice = slice(None)) -> list[str]:
+        """The power allocations that these scenes use."""
+        values = self[ALLOCATION]
+        if self.is_label(ALLOCATION) or values.size == 1:  # a label from before that field existed
+            return [ALLOCATIONS[0] if self.is_label(ALLOCATION) else values.item()]
+        return pd.unique(values[rows, 0]).tolist()
 
     def is_label(self, name: str) -> bool:
         return name in self.dataset.variables and self.dataset[name].attrs.get("role") == "label"
@@ -162,6 +194,8 @@ class Columns:
             found = base in self and UNITS.get(normalise(unit))
             fits = found and found[0].symbol == self.describe(base)[1]
             return (lambda: (self[base] / self.scale(unit)).round(10)) if fits else None
+        if name == ALLOCATION and not self.is_label(name):
+            return self._allocation
         if name in self.dataset.variables and "user" not in self.dataset[name].dims:
             return lambda: self._read(self.dataset[name])
         if name in self.record.constants:
@@ -192,27 +226,34 @@ class Columns:
         return values.reshape([self.dataset.sizes[dim] if dim in variable.dims else 1 for dim in USER[:2]])
 
     def _gain(self) -> Column:
-        return self["sum_rate"] - self.of("sum_rate", self.comparison.baseline)[:, None]
+        gain = self["sum_rate"] - self.at_baseline(self["sum_rate"])
+        return gain if self.partners is None else np.where(self.partners[:, None] < 0, np.nan, gain)
+
+    def _allocation(self) -> Column:
+        if ALLOCATION not in self.dataset.variables:
+            return np.array([[self.record.constants.get(ALLOCATION, ALLOCATIONS[0])]], object)
+        values = self._read(self.dataset[ALLOCATION])
+        return np.where(values == "", ALLOCATIONS[0], values)
 
     def _share(self) -> Column:
         bound = self.of("sum_rate", BOUND)[:, None]
         return self["sum_rate"] / np.where(bound > 0, bound, np.nan)
 
     def _outcome(self) -> Column:
-        names, baseline = [*OUTCOMES, *UNSCORED], self.comparison.baseline
-        codes = classify(
-            self["gain"], np.maximum(self["min_rate"], self.of("min_rate", baseline)[:, None]), self.comparison
-        )
+        names = [*OUTCOMES, *UNSCORED]
+        codes = classify(self["gain"], np.maximum(self.margin, self.at_baseline(self.margin)) < 0, self.comparison)
         absent = self["scheme_status"] == CELL_NOT_APPLICABLE
-        codes[absent | absent[:, [self.schemes.index(baseline)]]] = names.index("not_applicable")
-        unfinished = ~(self.finished & self.finished_for(baseline)[:, None])
+        codes[absent | self.at_baseline(absent)] = names.index("not_applicable")
+        unfinished, failed = ~(self.finished & self.at_baseline(self.finished)), self["status"] == FAILED
         codes[unfinished] = names.index("pending")
-        codes[unfinished & (self["status"] == FAILED)] = names.index("failed")
+        codes[unfinished & (failed | self.at_baseline(failed))] = names.index("failed")
+        if self.partners is not None:
+            codes[self.partners < 0] = names.index("not_applicable")
         return np.array(names, object)[codes]
 
     def _outage_cause(self) -> Column:
-        below = (self["min_rate"] < self.comparison.floor) & self.finished_for(BOUND)[:, None]
-        bound_below = self.of("min_rate", BOUND)[:, None] < self.comparison.floor
+        below = (self.margin < 0) & self.finished_for(BOUND)[:, None]
+        bound_below = self.margin_of(BOUND)[:, None] < 0
         return np.array(["", *OUTAGE_CAUSES], object)[below.astype(np.int8) + (below & bound_below)]
 
     def _fraunhofer_ratio(self) -> Column:
@@ -233,7 +274,7 @@ def columns_of(
     scheme: str | None = None,
     baseline: str | None = None,
     band: float = BAND,
-    floor: float = FLOOR,
+    floor: float | str = FLOOR,
     *,
     from_one_store: bool = False,
 ) -> Columns:

@@ -21,7 +21,7 @@ def _rival(scheme: str, baseline: str) -> tuple[str, str] | None:
 def baseline_notes(columns: Columns, rows: Indices) -> list[str]:
     """None unless one of these scenes has a wall, and an advantage that a straight beam may share."""
     comparison = columns.comparison
-    if not columns.compared or not (found := _rival(comparison.scheme, comparison.baseline)):
+    if not columns.compared or comparison.against or not (found := _rival(comparison.scheme, comparison.baseline)):
         return []
     walled = rows[np.any([np.isfinite(columns.of(f"room.{wall}.at")[rows]) for wall in WALLS], axis=0)]
     if not len(walled) or not len(ahead := walled[columns.of("outcome")[walled] == "advantage"]):

@@ -7,8 +7,10 @@ import numbers
 import re
 from collections.abc import Callable, Iterable, Iterator
 
+import numpy as np
 import pandas as pd
 
+from ..arrays import Reals
 from .summary import Table
 
 _RATE_COLUMN = re.compile(
@@ -53,11 +55,27 @@ def _holds_rates(frame: pd.DataFrame, name: str) -> bool:
     )
 
 
+def _number_format(values: Reals) -> str:
+    """One for all these numbers, which shows the first four digits of each."""
+    sizes = np.unique(np.abs(values[np.isfinite(values) & (values != 0)]))
+    if len(sizes) and (sizes[0] < 1e-4 or sizes[-1] >= 1e9):
+        return ".3e"
+    return f".{max((len(cell_text(size).partition('.')[2]) for size in sizes.tolist()), default=0)}f"
+
+
 def column_texts(frame: pd.DataFrame, name: str) -> list[str]:
-    """Rates and their shares have three decimals, and other numbers four digits."""
-    if _holds_rates(frame, name):
-        return ["" if math.isnan(value) else f"{round(value, 3) + 0.0:.3f}" for value in frame[name].tolist()]
-    return list(map(cell_text, frame[name].tolist()))
+    """Rates and their shares have three decimals."""
+    if frame[name].dtype.kind != "f":
+        return list(map(cell_text, frame[name].tolist()))
+    values = frame[name].to_numpy(float)
+    values, form = (values.round(3), ".3f") if _holds_rates(frame, name) else (values, _number_format(values))
+    return ["" if math.isnan(value) else format(value + 0.0, form) for value in values.tolist()]
+
+
+def _unit(table: Table, name: str) -> str:
+    is_rate = _holds_rates(table.frame, name) and not name.endswith("share")
+    unit = table.units.get(name, "bit/s/Hz" if is_rate else "")
+    return unit and f"[{unit}]"
 
 
 def _grid(frame: pd.DataFrame, escape: Callable[[str], str]) -> tuple[list[list[str]], list[bool]]:
@@ -72,11 +90,26 @@ def _grid(frame: pd.DataFrame, escape: Callable[[str], str]) -> tuple[list[list[
     return [list(row) for row in zip(*padded, strict=True)], numeric
 
 
+def _below(table: Table) -> list[str]:
+    return [text for text in (table.legend, *table.notes) if text]
+
+
 def _plain(table: Table) -> list[str]:
-    (header, *rows), _ = _grid(table.frame, str)
-    lines = ["  ".join(row).rstrip() for row in (header, ["-" * len(cell) for cell in header], *rows)]
+    """A column's unit stands in the rule under its name."""
+    (header, *rows), numeric = _grid(table.frame, str)
+    rule = [
+        _unit(table, name).rjust(len(cell)) if _unit(table, name) else "-" * len(cell)
+        for name, cell in zip(table.frame, header, strict=True)
+    ]
+    lines = [
+        "  ".join(
+            (cell.rjust if right else cell.ljust)(len(part))
+            for cell, part, right in zip(row, rule, numeric, strict=True)
+        ).rstrip()
+        for row in (header, rule, *rows)
+    ]
     title = [printable(table.title)] if table.title else []
-    return [*title, *lines, *map(printable, table.notes)]
+    return [*title, *lines, *map(printable, _below(table))]
 
 
 def _markdown(table: Table) -> list[str]:
@@ -87,13 +120,13 @@ def _markdown(table: Table) -> list[str]:
     rule = ["-" * max(len(cell) - 1, 2) + (":" if right else "-") for cell, right in zip(header, numeric, strict=True)]
     lines = [f"| {' | '.join(row)} |" for row in (header, rule, *rows)]
     title = [f"**{escape(table.title)}**", ""] if table.title else []
-    return [*title, *lines, *(f"\n{escape(n)}" for n in table.notes)]
+    return [*title, *lines, *(f"\n{escape(n)}" for n in _below(table))]
 
 
 def _latex(table: Table) -> list[str]:
     (header, *rows), numeric = _grid(table.frame, lambda text: text.translate(str.maketrans(_LATEX)))
     return [
-        *(f"% {printable(line)}" for line in (table.title, *table.notes) if line),
+        *(f"% {printable(line)}" for line in (table.title, *_below(table)) if line),
         rf"\begin{{tabular}}{{{''.join('r' if right else 'l' for right in numeric)}}}",
         r"\hline",
         " & ".join(header) + r" \\ \hline",

@@ -20,7 +20,7 @@ _STORED_UNITS = {name: level.symbol for level in (DECIBEL, DBM) for name in leve
 _STORED_UNITS |= dict.fromkeys(("bit/s/hz", "bits/s/hz", "bps/hz"), _RATE)
 UNIT_NAMES = (*UNITS, *_STORED_UNITS)
 _NAMES = {"m": "a length", "Hz": "a frequency", "dB": "a level in dB", "dBm": "a power in dBm", _RATE: "a rate"}
-_NAMES |= {"s": "a time", "m/s": "a speed"}
+_NAMES |= {"s": "a time", "m/s": "a speed", "bit/s": "a throughput"}
 
 
 class Kind(enum.Enum):

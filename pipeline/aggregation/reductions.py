@@ -61,12 +61,11 @@ def outcomes(columns: Columns, rows: Indices) -> Rows:
 
 
 def schemes(columns: Columns, rows: Indices) -> Rows:
-    floor = columns.comparison.floor
     for scheme in columns.schemes:
-        rate, below = columns.of("sum_rate", scheme)[rows], columns.of("min_rate", scheme)[rows] < floor
+        rate, below = columns.of("sum_rate", scheme)[rows], columns.margin_of(scheme)[rows] < 0
         row = {"scheme": scheme, "median_sum_rate": percentile(rate, 50), "below_floor": int(below.sum())}
         if BOUND in columns.schemes:
-            serviceable = columns.of("min_rate", BOUND)[rows] >= floor
+            serviceable = columns.margin_of(BOUND)[rows] >= 0
             share = columns.of("share", scheme)[rows[serviceable]]
             row["curable"] = int((below & serviceable).sum())
             row |= {"median_share": percentile(share, 50), "least_share": percentile(share, 0)}
@@ -105,7 +104,7 @@ def service(columns: Columns, rows: Indices) -> Rows:
         rate = columns.of("min_rate", scheme)[rows]
         yield {
             "scheme": scheme,
-            "served_at_floor": int((rate >= columns.comparison.floor).sum()),
+            "served_at_floor": int((columns.margin_of(scheme)[rows] >= 0).sum()),
             "served_at_0_db": int((rate >= _RATE_AT_0_DB).sum()),
         }
 
@@ -127,7 +126,7 @@ def eligibility(columns: Columns, rows: Indices) -> Rows:
     rate = columns.of("min_rate")[rows]
     tests = {
         "near_field": columns.of("fraunhofer_ratio")[rows] <= 1,
-        "above_floor": rate >= columns.comparison.floor,
+        "above_floor": columns.margin_of()[rows] >= 0,
         "quarter_of_unblocked": rate >= _LEAST_SHARE_OF_UNBLOCKED * columns.of("min_rate", "unblocked")[rows],
     }
     tests["eligible"] = np.all(list(tests.values()), axis=0)
@@ -151,8 +150,8 @@ def wideband(columns: Columns, rows: Indices) -> Rows:
 
 def reliability(columns: Columns, rows: Indices) -> Rows:
     for scheme in columns.schemes:
-        rate, least = columns.of("sum_rate", scheme)[rows], columns.of("min_rate", scheme)[rows]
-        count, total = int((least < columns.comparison.floor).sum()), int(np.isfinite(least).sum())
+        rate, margin = columns.of("sum_rate", scheme)[rows], columns.margin_of(scheme)[rows]
+        count, total = int((margin < 0).sum()), int(np.isfinite(margin).sum())
         low, high = wilson_interval(count, total)
         yield {
             "scheme": scheme,
@@ -165,26 +164,28 @@ def reliability(columns: Columns, rows: Indices) -> Rows:
 
 class Reduction(NamedTuple):
     rows: Callable[[Columns, Indices], Rows]
-    legend: str  # printed under the table
+    legend: str  # what its columns mean
     by_scheme: bool = False  # it has a row for each scheme, and also gets the scenes that some schemes lack
+    bound_legend: str = ""  # of the columns that need the digital bound
 
 
 REDUCTIONS = {
-    "outcomes": Reduction(outcomes, "{comparison}. Curable: outages in which digital_zf reaches the floor."),
+    "outcomes": Reduction(
+        outcomes, "{comparison}.", bound_legend="Curable: outages in which digital_zf reaches the floor."
+    ),
     "schemes": Reduction(
         schemes,
-        "Rates in bit/s/Hz. Share: of the digital_zf sum rate, where that reaches the floor of {floor:g}. "
-        "Curable: below the floor where digital_zf is not.",
+        "Rates in bit/s/Hz; the floor is {floor}.",
         by_scheme=True,
+        bound_legend="Share: of the digital_zf sum rate, where that reaches the floor. "
+        "Curable: below the floor where digital_zf is not.",
     ),
     "means": Reduction(
         means, "In bit/s/Hz, with the 95 % Student interval of the mean sum rate over these scenes.", by_scheme=True
     ),
     "ranges": Reduction(ranges, "Sum rates in bit/s/Hz."),
     "improvement": Reduction(improvement, "From {baseline} (before) to {scheme} (after)."),
-    "service": Reduction(
-        service, "Scenes in which every user reaches {floor:g} bit/s/Hz, or 0 dB SINR.", by_scheme=True
-    ),
+    "service": Reduction(service, "Scenes in which every user reaches {floor}, or 0 dB SINR.", by_scheme=True),
     "gaps": Reduction(gaps, "Sum rate and evaluations of {scheme} relative to {baseline}, outages left out."),
     "eligibility": Reduction(eligibility, "Scenes in which {scheme} meets each test, and all three."),
     "wideband": Reduction(
@@ -192,7 +193,7 @@ REDUCTIONS = {
     ),
     "reliability": Reduction(
         reliability,
-        "Percentiles of the sum rate in bit/s/Hz. Outage: a user below {floor:g}, with its 95 % Wilson interval.",
+        "Percentiles of the sum rate in bit/s/Hz. Outage: a user below {floor}, with its 95 % Wilson interval.",
         by_scheme=True,
     ),
 }

@@ -1,38 +1,58 @@
 """A store's summary tables: those its sweep declares, or those asked for."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...scenes.errors import InputError, unknown
+from ...scenes.errors import InputError, counted, unknown
 from ...scenes.files.summary_plan import TABLE_KINDS, TablePlan
-from ...store.schema import FAILED, PENDING
+from ...store.schema import DONE, FAILED, PENDING
 from ..arrays import Indices
-from .columns import Columns
+from .columns import ALLOCATION, Columns
 from .fair_baseline import baseline_notes
 from .groups import groups
-from .outcomes import NO_FAILURES
+from .outcomes import BOUND
+from .pairs import against_column, reference_rows
 from .query import chosen_columns, frame_of
 from .reductions import REDUCTIONS
 from .state import outdated_scenes
 from .where import apply_filter, matching
 
+_NO_FAILURES = (
+    "The focused beam is one of airy's candidates, so only what its search does not see can cause a failure: position "
+    "errors, an old beam, unknown scatter, a wide band or regularisation."
+)
+
 
 class Table(NamedTuple):
     title: str
     frame: pd.DataFrame
-    notes: Sequence[str] = ()
+    notes: Sequence[str] = ()  # they change how the table is read, so they are always shown
+    legend: str = ""  # what the columns mean; a terminal shows it on request
+    units: Mapping[str, str] = {}  # of the columns that are a store's own
+
+
+def allocation_note(columns: Columns, rows: Indices | slice = slice(None)) -> str:
+    return f"Power allocation: {', '.join(columns.allocations(rows))}."
+
+
+def units_of(columns: Columns, names: Iterable[str]) -> dict[str, str]:
+    """A name such as ``users.0.z/cm`` says its unit itself."""
+    return {name: "" if "/" in name else columns.describe(name)[1] for name in names}
 
 
 def _reduced(columns: Columns, kind: str, rows: Indices, by: Sequence[str]) -> pd.DataFrame:
     """A row counts a scene as failed or pending only if a result that this row needs is missing."""
     records, outdated, comparison = [], outdated_scenes(columns), columns.comparison
-    compared = (comparison.scheme, comparison.baseline) if columns.compared else (comparison.scheme,)
     finished = {scheme: columns.finished_for(scheme) for scheme in columns.schemes}
-    both, failed = columns.finished_for(*compared), columns.of("status") == FAILED
+    both, failed = finished[comparison.scheme], columns.of("status") == FAILED
+    if columns.partners is not None:
+        unpaired = columns.partners < 0
+        both, failed = both & (both[columns.partners] | unpaired), failed | (failed[columns.partners] & ~unpaired)
+    elif columns.compared:
+        both = both & finished[comparison.baseline]
     for key, members in groups(columns, rows, by):
         reduction = REDUCTIONS[kind]
         for row in reduction.rows(columns, members if reduction.by_scheme else members[both[members]]):
@@ -59,10 +79,12 @@ def table_of(columns: Columns, plan: TablePlan, where: str | None = None) -> Tab
     kind, by, comparison = plan.table, plan.by or (), columns.comparison
     planned, asked = matching(columns, plan.where), apply_filter(columns, where)
     chosen = planned & asked.passes
+    chosen[reference_rows(columns)] = False
     rows = np.flatnonzero(chosen[:, columns.schemes.index(comparison.scheme)])
     if "scheme" in asked.columns_read and chosen.any() and not len(rows) and kind != "scenes":
         cause = f"a summary keeps the scenes whose {comparison.scheme} row passes the filter, and only other rows do"
         raise InputError(f"{cause}; choose that scheme with --scheme")
+    notes: list[str] = []
     if kind == "scenes":
         names = chosen_columns(columns, plan.columns)
         if "scheme" not in names:
@@ -70,18 +92,29 @@ def table_of(columns: Columns, plan: TablePlan, where: str | None = None) -> Tab
         frame = frame_of(columns, names, *np.nonzero(chosen))
         status = columns.of("status")[chosen.any(axis=1)]
         counts = f"{(status == FAILED).sum():,} failed, {(status == PENDING).sum():,} pending."
-        notes = [f"{comparison}. {counts}" if {"gain", "outcome"} & set(names) else counts]
+        legend = [f"{comparison}." if {"gain", "outcome"} & set(names) else ""]
+        notes += [counts] if (status != DONE).any() else []
     else:
-        frame = _reduced(columns, kind, rows, by)
-        notes = [REDUCTIONS[kind].legend.format(comparison=comparison, **asdict(comparison))]
-    if kind == "outcomes" and (comparison.scheme, comparison.baseline) == ("airy", "focusing"):
-        notes.append(NO_FAILURES)
+        if len(columns.allocations(rows)) > 1 and ALLOCATION not in by:  # rates of two allocations are never pooled
+            by = (ALLOCATION, *by)
+        frame, reduction = _reduced(columns, kind, rows, by), REDUCTIONS[kind]
+        legend = [reduction.legend.format(comparison=comparison, **vars(comparison))]
+        legend += [reduction.bound_legend] if BOUND in columns.schemes else []
     if kind == "outcomes":
+        legend += (
+            [_NO_FAILURES]
+            if (comparison.scheme, comparison.against or comparison.baseline) == ("airy", "focusing")
+            else []
+        )
         notes += baseline_notes(columns, rows)
+    if columns.partners is not None and (alone := int((columns.partners[rows] < 0).sum())):
+        notes.append(f"{counted(alone, 'scene')} without a partner with {comparison.against}: not applicable.")
     if plan.published is not None:
         notes.append(f"Published: {plan.published}")
     title = plan.title or kind.capitalize() + (f" by {', '.join(by)}" if by else "")
-    return Table(f"{columns.record.name}: {title}", frame, notes)
+    explained = " ".join(filter(None, [*legend, allocation_note(columns, rows)]))
+    own = list(frame) if kind == "scenes" else [key.partition(":")[0] for key in by]
+    return Table(f"{columns.record.name}: {title}", frame, notes, explained, units_of(columns, own))
 
 
 def summary_tables(
@@ -89,10 +122,16 @@ def summary_tables(
 ) -> Iterator[Table]:
     if kind not in (None, *TABLE_KINDS):
         raise InputError(unknown("table", kind, TABLE_KINDS))
+    if columns.partners is not None:
+        if kind not in (None, "outcomes", "scenes"):
+            raise InputError(f"a comparison against a value gives the tables outcomes and scenes, not {kind}")
+        name = against_column(columns)
+        keys = [f"{name}:each"] * all(key.partition(":")[0] != name for key in by or ()) + list(by or ())
+        title = f"Outcomes against {columns.comparison.against}"
+        return iter([table_of(columns, TablePlan(kind or "outcomes", by=tuple(keys), title=title), where)])
     plans = [plan for plan in columns.record.summary.tables if kind in (None, plan.table)]
     if by or not plans or len(columns.schemes) < len(columns.record.schemes):
         kinds = [kind] if kind else ["outcomes", "schemes"] if columns.compared else ["schemes"]
         default_keys = ["part"] if "part" in columns else []
-        keys = tuple(by or default_keys)
-        plans = [TablePlan(each, by=keys) for each in (kinds[:1] if by else kinds)]
+        plans = [TablePlan(each, by=tuple(by or default_keys)) for each in (kinds[:1] if by else kinds)]
     return (table_of(columns, plan, where) for plan in plans)

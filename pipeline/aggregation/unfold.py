@@ -27,7 +27,8 @@ def unit_with_fewest_values(columns: Columns, name: str) -> str:
     return name
 
 
-def _steps(columns: Columns, names: Sequence[str]) -> Indices:
+def steps_of(columns: Columns, names: Sequence[str]) -> Indices:
+    """(scene,): a number for each combination of these columns' values."""
     frame = pd.DataFrame({name: columns.of(unit_with_fewest_values(columns, name)) for name in names})
     return frame.groupby(list(frame), sort=False, dropna=False).ngroup().to_numpy()
 
@@ -44,7 +45,7 @@ def _declared(columns: Columns) -> dict[str, list[str]]:
     }
     found = {name: members for name, members in found.items() if members}
     taken = [name for members in found.values() for name in members]
-    if columns.shape[0] > 1 and (not taken or _steps(columns, taken).max() + 1 < columns.shape[0]):
+    if columns.shape[0] > 1 and (not taken or steps_of(columns, taken).max() + 1 < columns.shape[0]):
         taken += [name for axis in axes for name in axis.columns]
         if rest := [name for name in columns.described if name not in taken]:
             found = {"case": rest + found.pop("case", []), **found}
@@ -63,7 +64,7 @@ def unfolded(columns: Columns, names: Sequence[str], wavelengths: bool) -> xr.Da
             title, unit = columns.describe(column)
             attributes = {"long_name": title, "units": unit or "1"}
         else:
-            steps = _steps(columns, members)
+            steps = steps_of(columns, members)
             levels = np.arange(steps.max() + 1)
         codes.append(steps)
         coordinates[name] = xr.Variable(name, levels, attributes)

@@ -21,7 +21,8 @@ LONGEST = 10_000  # characters
 _TOKEN = re.compile(
     r"""\s*(?:(?P<text>'[^']*'|"[^"]*")|`(?P<quoted>[^`]+)`
     |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-     (?:\ *(?!(?i:and|or|not|in)\b)(?P<unit>(?i:bits?/s/hz|bps/hz|(?:[cm]?m|ft)/s\b|km/h\b)|[^\W\d]+|[%°]))?
+     (?:\ *(?!(?i:and|or|not|in)\b)
+      (?P<unit>(?i:bits?/s/hz|bps/hz|[kmgt]?bit/s\b|(?:[cm]?m|ft)/s\b|km/h\b)|[^\W\d]+|[%°]))?
     |(?P<word>[^\W\d][\w.]*|(?<=/)[%°])|(?P<sign>[=!<>]=|&&?|\|\|?|[-+*/<>=~!(),\[\]]))\s*""",
     re.VERBOSE,
 )

@@ -23,7 +23,7 @@ class Recorder:
         if result.flags:
             own = own | {"warning_flags": result.flags, "warning": warning_text(result.flags, own)}
         self._cells[_WHOLE_SCENE, 0, tuple(own)].append((row, *own.values()))
-        for column, (metrics, _, _, note, error) in enumerate(result.schemes):
+        for column, (metrics, _, _, note, error, _) in enumerate(result.schemes):
             if error is not None:
                 continue
             status = CELL_NOT_APPLICABLE if note else CELL_DONE

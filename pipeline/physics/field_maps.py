@@ -28,23 +28,23 @@ def picture_plan(scene: Scene) -> PicturePlan:
     return setup.engine.picture_plan(setup.problem)
 
 
-def field_at(scene: Scene, weights: Complexes, points: Reals) -> Complexes:
+def field_at(scene: Scene, weights: Complexes, points: Reals, tone: float | None = None) -> Complexes:
     """(A, B, C), from each column of `weights` (N, C), at points (A, B, 3) [m]. Outside the room it is NaN.
 
-    The B points of a row have one depth, so that they can share a contour.
+    The B points of a row have one depth, so that they can share a contour. A `tone` [Hz] replaces the carrier.
     """
     setup, field = Setup.of(scene), np.full((*points.shape[:2], weights.shape[1]), np.nan, complex)
     most = setup.engine.picture_plan(setup.problem).points_at_once
     for row, places, inside in zip(field, points, map(np.flatnonzero, _in_room(scene, points)), strict=True):
         for part in np.array_split(inside, math.ceil(len(inside) / most)) if len(inside) else ():
-            problem = setup.problem._replace(receivers=Terminal(places[part]))
+            problem = setup.problem._replace(receivers=Terminal(places[part]), frequency=tone or scene.frequency)
             row[part] = with_gain(setup.engine.draw(problem), antenna_gain(scene.link_budget, problem)) @ weights
     return field
 
 
-def field_map(scene: Scene, weights: Complexes, x: Reals, z: Reals) -> Complexes:
+def field_map(scene: Scene, weights: Complexes, x: Reals, z: Reals, tone: float | None = None) -> Complexes:
     """`field_at` each (z, x) [m] of a two-dimensional scene, as (Z, X, C)."""
-    return field_at(scene, weights, np.stack(np.broadcast_arrays(x, 0.0, z[:, None]), axis=-1))
+    return field_at(scene, weights, np.stack(np.broadcast_arrays(x, 0.0, z[:, None]), axis=-1), tone)
 
 
 def seconds_for(scene: Scene, points: Reals) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from ...scenes.model.options import Training
 from ...scenes.model.scene import Scene
 from ..arrays import Complexes, Reals
+from .allocation import EQUAL_SINR, TIME_SHARING, allocated_precoder
 from .beams import Cubic
 from .link import Link
 from .schemes.design import AnalogScheme, Design, Scheme
@@ -26,6 +27,7 @@ class Scored(NamedTuple):
     precoder: Complexes | None = None  # (N, K), at the carrier
     not_applicable: str = ""
     error: BaseException | None = None  # that stopped this scheme
+    tones: Sequence[tuple[Complexes, Reals]] = ()  # the precoder and the users' rates (K,) at each tone
 
 
 def _rate(sinr: float) -> float:
@@ -57,19 +59,35 @@ class Transmitter(NamedTuple):
 
 
 def _digital_stage(
-    link: Link, scheme: Scheme, beams: Complexes | None, regularization: float, stage: ZeroForcing | None = None
+    link: Link,
+    scheme: Scheme,
+    beams: Complexes | None,
+    scene: Scene,
+    stage: ZeroForcing | None = None,
+    given: Complexes | None = None,
 ) -> _DigitalStage:
-    channel = link.channel
-    stage = stage or zero_forcing(channel, np.conjugate(channel.T, order="C") if beams is None else beams, link.power)
+    """`given` is a whole precoder from a plug-in, at any scale."""
+    channel, allocation = link.channel, scene.power_allocation or EQUAL_SINR
+    columns = np.conjugate(channel.T, order="C") if beams is None else beams
+    stage = stage or zero_forcing(channel, columns, link.power)
     cost, kappa, sigma_min, precoder, powers = stage
-    equal_sinr = False
-    if beams is not None and regularization:
-        precoder = regularised_precoder(channel, beams, regularization, link.power)
-    elif not isinstance(scheme, AnalogScheme) and scheme.precoder:
-        precoder = scheme.precoder(channel, link.power, link.noise)
+    in_turns, equal_sinr = allocation == TIME_SHARING, False
+    if in_turns:
+        precoder = allocated_precoder(link, columns if given is None else given, stage, allocation)
+    elif given is not None:
+        precoder = given * (math.sqrt(link.power) / (np.linalg.norm(given) or 1.0))
+    elif beams is not None and scene.regularization:
+        precoder = regularised_precoder(channel, beams, scene.regularization, link.power)
+    elif not isinstance(scheme, AnalogScheme) and scheme.improve:
+        start = None if allocation == EQUAL_SINR else allocated_precoder(link, columns, stage, allocation)
+        precoder = scheme.improve(channel, link.power, link.noise, start)
+    elif allocation != EQUAL_SINR:
+        precoder = allocated_precoder(link, columns, stage, allocation)
     else:
         equal_sinr = True
     wanted, leaked = (powers if equal_sinr else endpoint_powers(channel @ precoder)).tolist()
+    if in_turns:
+        leaked = [0.0] * len(wanted)
     metrics: Metrics = {
         "zf_cost": cost,
         "condition_number": kappa,
@@ -127,30 +145,47 @@ def transmitter_for(
 ) -> Transmitter:
     """`stage` is the design's on this link, if that is known.
 
-    `earlier` is this scheme's in a scene that differs only in power or noise. It is used again if it is the same.
+    `earlier` is this scheme's under equal SINR at another power or noise. It is used again if it is the same.
     """
-    uses_noise = not isinstance(scheme, AnalogScheme) and scheme.precoder
-    if earlier and earlier.design is design and earlier.power == link.power and not uses_noise:
+    if earlier and earlier.design is design and earlier.power == link.power and earlier.carrier.cost is not None:
         return earlier
+    if not isinstance(scheme, AnalogScheme) and scheme.precoders:
+        links = tones or [link]
+        given = zip(links, scheme.precoders(scene, link, tones), strict=True)
+        stages = [_digital_stage(tone, scheme, None, scene, given=precoder) for tone, precoder in given]
+        carrier = stages[len(stages) // 2]
+        return Transmitter(None, link.power, carrier, stages if tones else [], carrier.metrics)
     beams = design.beams if design else None
-    carrier = _digital_stage(link, scheme, beams, scene.regularization, stage)
-    stages = [_digital_stage(tone, scheme, beams, scene.regularization) for tone in tones] if tones else []
+    carrier = _digital_stage(link, scheme, beams, scene, stage)
+    stages = [_digital_stage(tone, scheme, beams, scene) for tone in tones] if tones else []
     metrics = carrier.metrics | _analog_metrics(link, design) if design else carrier.metrics
     return Transmitter(design, link.power, carrier, stages, metrics)
 
 
+def _sinr_db(rate: float) -> float:
+    return 10 * math.log10(math.expm1(rate * math.log(2))) if rate > 0 else -math.inf
+
+
 def score(link: Link, transmitter: Transmitter, scene: Scene) -> Scored:
-    """Rates are means over the tones, if there are any; everything else is at the carrier."""
+    """Rates are means over the tones, if there are any, and an SINR is the one that gives the mean rate.
+
+    Everything else is at the carrier.
+    """
     design, _, carrier, tones, metrics = transmitter
-    rates = carrier.rates(link)
-    worst = min(rates)
-    if tones:
-        by_tone: Reals = np.array([tone.rates(link) for tone in tones])
-        rates, worst = by_tone.mean(axis=0).tolist(), float(by_tone.min())
+    by_tone = np.array([tone.rates(link) for tone in tones]) if tones else None
+    rates: list[float] = carrier.rates(link) if by_tone is None else by_tone.mean(axis=0).tolist()
+    worst = min(rates) if by_tone is None else float(by_tone.min())
+    metrics = metrics | {"user_sinr_db": list(map(_sinr_db, rates))}
+    share = 1 / len(rates) if scene.power_allocation == TIME_SHARING else 1.0  # of the time
     if design and design.probes is not None:
-        free, metrics = _free_share(design.probes, scene.training), metrics | {"probes": design.probes}
-        rates, worst = [free * rate for rate in rates], free * worst
+        share, metrics["probes"] = share * _free_share(design.probes, scene.training), design.probes
+    if budget := scene.link_budget:
+        capped = np.minimum([rates] if by_tone is None else by_tone, budget.max_efficiency or math.inf)
+        metrics["user_throughput"] = (share * budget.bandwidth * capped.mean(axis=0)).tolist()
+    if share != 1:
+        rates, worst = [share * rate for rate in rates], share * worst
     if math.isnan(total := sum(rates)):
         raise FloatingPointError("a rate is not a number")
-    metrics = metrics | {"user_rate": rates, "sum_rate": total, "min_rate": min(rates), "worst_tone_rate": worst}
-    return Scored(metrics, design.beams if design else None, carrier.precoder)
+    metrics.update(user_rate=rates, sum_rate=total, min_rate=min(rates), worst_tone_rate=worst)
+    at_tones = () if by_tone is None else list(zip([tone.precoder for tone in tones], share * by_tone, strict=True))
+    return Scored(metrics, design.beams if design else None, carrier.precoder, "", None, at_tones)

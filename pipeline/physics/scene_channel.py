@@ -11,8 +11,9 @@ from ...scenes.model.materials import fit_for
 from ...scenes.model.options import LinkBudget
 from ...scenes.model.room import WALLS
 from ...scenes.model.scene import Scene, is_3d
-from ..arrays import Complexes, Reals
+from ..arrays import Complexes, Indices, Reals
 from .air import air_takes_much
+from .antennas import antenna_positions, dominant_combiners
 from .aperture import aperture_of
 from .channel import Channel
 from .geometry import Geometry, distances, focused_beams
@@ -52,8 +53,19 @@ def _named_engine(scene: Scene) -> Engine | None:
 
 class SceneChannel(NamedTuple):
     matrix: Complexes  # (K, N), after all the steps
-    propagated: Channel
-    gain: Reals | float  # what the link budget multiplies a matrix by
+    propagated: Channel  # to the users' centres, and then to the antennas of those that have several
+    gain: Reals | float  # what the link budget multiplies a propagated matrix by
+    combiners: Complexes | None = None  # (K, rows of `propagated`), if a user has several antennas
+
+    def at_centres(self, propagated: Complexes) -> Complexes:
+        """(K, N): with the gain, for one antenna at each user's centre."""
+        matrix = with_gain(propagated, self.gain)
+        return matrix if self.combiners is None else matrix[: len(self.matrix)]
+
+    def combined(self, propagated: Complexes) -> Complexes:
+        """(K, N): with the gain, and with each user's antennas combined."""
+        matrix = with_gain(propagated, self.gain)
+        return matrix if self.combiners is None else self.combiners @ matrix
 
 
 class Setup(NamedTuple):
@@ -78,31 +90,38 @@ class Setup(NamedTuple):
             engine_for(world, _named_engine(scene)),
         )
 
-    def channel(self, tone: float | None = None) -> SceneChannel:
-        """At the carrier, or at a tone [Hz]."""
-        problem = self.problem._replace(frequency=tone) if tone else self.problem
+    def channel(self, tone: float | None = None, combiners: Complexes | None = None) -> SceneChannel:
+        """At the carrier; or at a tone [Hz], with the carrier's `combiners`."""
+        problem, owners = self.problem._replace(frequency=tone) if tone else self.problem, None
+        if any(user.antennas and user.antennas > 1 for user in self.scene.users):
+            positions, owners = antenna_positions(self.scene, self.geometry.users)
+            problem = problem._replace(receivers=Terminal(positions))
         channel, gain = propagate(*problem, self.engine), antenna_gain(self.scene.link_budget, problem)
         if air_takes_much(problem):
             channel = channel._replace(flags=channel.flags | Flag.AIR_ABSORBS)
         matrix = channel.matrix
         if self.scene.scatter:
-            matrix = matrix + _scattered_path(self.scene, problem, matrix)
-        return SceneChannel(with_gain(matrix, gain), channel, gain)
+            matrix = matrix + _scattered_path(self.scene, problem, matrix, owners)
+        matrix = with_gain(matrix, gain)
+        if owners is None:
+            return SceneChannel(matrix, channel, gain)
+        combiners = dominant_combiners(matrix, owners) if combiners is None else combiners
+        return SceneChannel(combiners @ matrix, channel, gain, combiners)
 
     def given(self, matrix: Complexes) -> SceneChannel:
         """A matrix from elsewhere, with the paths of the scene's own world."""
         return SceneChannel(matrix, Channel(matrix, self.engine.paths(self.problem)), 1.0)
 
     def free_matrix(self, carrier: SceneChannel) -> Complexes:
-        """With nothing in the world, and no scatter."""
+        """With nothing in the world, no scatter, and one antenna for each user."""
         if carrier.propagated.free is not None:
-            return with_gain(carrier.propagated.free, carrier.gain)
+            return carrier.at_centres(carrier.propagated.free)
         free = propagate(*self.problem._replace(world=self.problem.world.emptied()), self.engine)
         return with_gain(free.matrix, antenna_gain(self.scene.link_budget, self.problem))
 
 
-def _scattered_path(scene: Scene, problem: Problem, direct: Complexes) -> Complexes:
-    """Rows (K, N) at the scatter level below those of `direct`; eq. (11)."""
+def _scattered_path(scene: Scene, problem: Problem, direct: Complexes, owners: Indices | None) -> Complexes:
+    """Rows at the scatter level below those of `direct` at the users' centres; eq. (11)."""
     scatter, (world, transmitter, receivers, frequency) = scene.scatter, problem
     assert scatter is not None
     if scatter.kind == "point":
@@ -111,8 +130,9 @@ def _scattered_path(scene: Scene, problem: Problem, direct: Complexes) -> Comple
         rows = onward * propagate(world.emptied(), transmitter, Terminal(at), frequency).matrix
     else:
         rows = np.random.default_rng(scatter.seed).standard_normal((*direct.shape, 2)) @ np.array([1, 1j])
-    phases = np.array([user.scatter_phase or 0.0 for user in scene.users])
-    size = 10 ** (scatter.level_db / 20) * np.linalg.norm(direct, axis=1) / np.linalg.norm(rows, axis=1)
+    users = slice(None) if owners is None else owners
+    phases = np.array([user.scatter_phase or 0.0 for user in scene.users])[users]
+    size = 10 ** (scatter.level_db / 20) * np.linalg.norm(direct, axis=1)[users] / np.linalg.norm(rows, axis=1)
     return (size * np.exp(1j * phases))[:, None] * rows
 
 
@@ -145,7 +165,7 @@ def reflected_shares(carrier: SceneChannel) -> list[float]:
     """For each user: the power of the paths that reflect, over that plus the power of the rest. NaN if both are 0."""
     whole, direct = carrier.propagated.matrix, carrier.propagated.paths.unreflected()
     if direct is None:
-        return [0.0] * len(whole)
-    reflected, rest = (np.linalg.norm(part * carrier.gain, axis=1) ** 2 for part in (whole - direct, direct))
+        return [0.0] * len(carrier.matrix)
+    reflected, rest = (np.linalg.norm(carrier.combined(part), axis=1) ** 2 for part in (whole - direct, direct))
     with np.errstate(invalid="ignore"):
         return (reflected / (reflected + rest)).tolist()

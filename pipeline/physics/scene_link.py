@@ -8,7 +8,7 @@ from ...scenes.model.scene import Scene
 from ..arrays import Complexes
 from .compiling import compiled
 from .link import Link
-from .scene_channel import SceneChannel, Setup, with_gain
+from .scene_channel import SceneChannel, Setup
 
 _THERMAL_NOISE = 1.380649e-23 * 290  # kT at the reference temperature [W/Hz]
 
@@ -47,7 +47,7 @@ def link_with(setup: Setup, carrier: SceneChannel) -> Link:
     if chooses_user or scene.snr_db is not None:
         free = setup.free_matrix(carrier)
         if chooses_user:
-            user = _most_blocked_user(with_gain(carrier.propagated.matrix, carrier.gain), free, setup.geometry.focused)
+            user = _most_blocked_user(carrier.at_centres(carrier.propagated.matrix), free, setup.geometry.focused)
         if scene.snr_db is not None:
             free_gain = float(np.linalg.norm(free[0])) ** 2
     return Link(carrier.matrix, paths, setup.geometry, *levels_of(scene, free_gain), user, free_gain)

@@ -10,6 +10,7 @@ from ...scenes.flags import NO_FLAGS, Flag
 from ...scenes.model.motion import still_scene
 from ...scenes.model.scene import Scene
 from ..arrays import Complexes
+from .allocation import EQUAL_SINR
 from .belief import believed_scene
 from .channel import Errors
 from .given import Given
@@ -17,6 +18,7 @@ from .link import Link
 from .metrics import Scored, Transmitter, score, transmitter_for
 from .scene_channel import Setup, reflected_shares, tone_frequencies
 from .scene_link import levels_of, link_with, modelled_link
+from .schemes.allocated import AllocatedDesigner
 from .schemes.design import AnalogScheme, Designer, NotApplicableError, Scheme
 
 
@@ -53,7 +55,8 @@ def _propagated(scene: Scene, given: Given | None) -> _Propagated:
         return _Propagated(link, given.tones, Errors(), NO_FLAGS, [math.nan] * len(scene.users))
     carrier, tones = setup.channel(), []
     _, _, errors, flags, _ = carrier.propagated
-    for tone in map(setup.channel, tone_frequencies(scene)):
+    for frequency in tone_frequencies(scene):
+        tone = setup.channel(frequency, carrier.combiners)
         errors, flags = Errors(*map(max, errors, tone.propagated.errors)), flags | tone.propagated.flags
         tones.append(tone.matrix)
     return _Propagated(link_with(setup, carrier), tones, errors, flags, reflected_shares(carrier))
@@ -92,6 +95,11 @@ def score_scene(
         shared.propagated = link, matrices, errors, flags, shares = _propagated(scene, given)
     shared.designer = designer = _designer(moving, scene, link, schemes, shared.designer)
     tones, scored = [link._replace(channel=matrix) for matrix in matrices], []
+    allocated = None
+    if scene.power_allocation and scene.power_allocation != EQUAL_SINR:
+        noise, power = levels_of(scene, designer.link.free_gain)
+        believed = designer.link._replace(noise=noise, power=power)
+        allocated = AllocatedDesigner(designer, believed, scene.power_allocation)
 
     def scored_scheme(name: str) -> Scored:
         scheme = schemes[name]
@@ -99,6 +107,9 @@ def score_scene(
             if given:
                 raise NotApplicableError("the blockers cannot be taken out of a given channel")
             return score_scene(replace(moving, blockers=()), [name], schemes).schemes[0]
+        if allocated:
+            design = allocated.best(name) if isinstance(scheme, AnalogScheme) else None
+            return score(link, transmitter_for(link, tones, scheme, design, None, scene, None), scene)
         design = designer.best(name, scene.phase_bits) if isinstance(scheme, AnalogScheme) else None
         earlier, stage = shared.transmitters.get(name), design.stage if design and designer.link is link else None
         shared.transmitters[name] = transmitter = transmitter_for(link, tones, scheme, design, stage, scene, earlier)

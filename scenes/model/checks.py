@@ -67,6 +67,8 @@ def _check_room_size(scenes: Draft) -> None:
             ends = sum(np.isfinite(x) * 1 for x in edges(kind, fields))
             corners = corners + np.where(fields.kind == kind.kind, ends * (1 + (fields.thickness > 0)), 0)
     users = _user_counts(scenes)
+    for antennas in (scenes[f"{user}.antennas"] for user in scenes.entries("users")):
+        users = users + np.where(antennas > 1, antennas, 0)
 
     def too_large(reflections: Column) -> Mask:
         copies = room_copies(scenes.columns | {"room.reflections": reflections})
@@ -113,6 +115,9 @@ def check_together(scenes: Draft, wavelength: Column) -> None:
     scenes.refuse(scenes.has("link_budget") & noise, "link_budget", cause)
     cause = "with a link_budget, the power is its power_dbm"
     scenes.refuse(scenes.has("link_budget") & (scenes["power"] != 1), "power", cause)
+    allocates = scenes.has("power_allocation") & ~scenes.is_choice("power_allocation", "equal_sinr")
+    cause = "regularization sets the users' powers itself, so it takes no power_allocation; leave out one of them"
+    scenes.refuse(allocates & (scenes["regularization"] > 0), "power_allocation", cause)
     users = _user_counts(scenes)
     scenes.refuse(scenes["airy_user"] >= users, "airy_user", "there is no user {}; users are numbered from 0")
     green = scenes.is_choice("channel", "green")

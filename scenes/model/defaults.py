@@ -63,6 +63,8 @@ def _drop_users(scenes: Draft) -> None:
     for path, column in drawn.items():
         scenes.refuse(dropped & (np.abs(scenes[path] - np.nan_to_num(column)) > 1e-9), path, both)
         scenes.fill(path, dropped, column)
+    for user in scenes.entries("users") if scenes.has("drop.antennas").any() else ():
+        scenes.fill(f"{user}.antennas", dropped & scenes.has(user), scenes["drop.antennas"])
 
 
 def _fill_heights(scenes: Draft) -> None:

@@ -33,6 +33,8 @@ def _tried(scenes: SceneTable, user: int, attempt: int) -> NDArray[np.float64]:
 def _is_free(scenes: SceneTable, place: NDArray[np.float64], others: NDArray[np.float64]) -> NDArray[np.bool_]:
     """`others` (users, 3, size) are placed already."""
     alone = {f"users.0.{axis}": np.nan_to_num(values) for axis, values in zip("xyz", place, strict=True)}
+    if "drop.antennas" in scenes.columns:
+        alone["users.0.antennas"] = scenes.columns["drop.antennas"]
     apart = np.sqrt(np.nansum((others - place) ** 2, axis=1))
     free = ~(apart < scenes.columns.get("drop.min_separation", 0.0)).any(axis=0)
     for found in misplaced_users(SceneTable(scenes.size, scenes.columns | alone)):

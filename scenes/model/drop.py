@@ -35,6 +35,8 @@ class Drop:
         The seed of the draws. Sweep it to get many drops.
     min_separation : float, optional
         The least distance between two users [m].
+    antennas : int, optional
+        Those of each user, as in `User`.
 
     Examples
     --------
@@ -50,3 +52,4 @@ class Drop:
     z: tuple[float, float] | None = group(Range)
     seed: int = described("drop seed", **SEED)
     min_separation: float | None = described("least distance between users", LENGTH, default=None, low=0)
+    antennas: int | None = described("antennas", default=None, integer=True, low=1, high=limits.USER_ANTENNAS)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from .. import limits
-from ..units import ANGLE, BANDWIDTH, DBM, DECIBEL, FREQUENCY, LENGTH
+from ..units import ANGLE, BANDWIDTH, DBM, DECIBEL, EFFICIENCY, FREQUENCY, LENGTH
 from .spec import IN_FRONT, LEVEL, SEED, Role, described
 
 FFT_STEP_WAVELENGTHS = 0.25
@@ -124,6 +124,8 @@ class LinkBudget:
         The gain of one array element [dBi].
     user_gain_dbi : float, default 0
         The gain of a user's antenna [dBi].
+    max_efficiency : float, optional
+        The most that the modulation carries on a tone [bit/s/Hz]. It caps ``user_throughput``, and not the rates.
 
     Examples
     --------
@@ -144,6 +146,9 @@ class LinkBudget:
     )
     element_gain_dbi: float = described("element gain", DECIBEL, default=0.0, setting=True, **LEVEL)
     user_gain_dbi: float = described("user antenna gain", DECIBEL, default=0.0, setting=True, **LEVEL)
+    max_efficiency: float | None = described(
+        "cap on the spectral efficiency", EFFICIENCY, default=None, positive=True, role=Role.LEVEL
+    )
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -18,6 +18,7 @@ from .spec import LEVEL, Role, described, group, listed
 
 NOISE_POWER = 5.826e-4
 SPACING_WAVELENGTHS = 0.49
+ALLOCATIONS = ("equal_sinr", "equal_power", "water_filling", "time_sharing")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -53,7 +54,7 @@ class Array:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class User:
-    """A receiver with one antenna.
+    """A receiver of one stream.
 
     Parameters
     ----------
@@ -69,6 +70,11 @@ class User:
         Its velocity along x [m/s]. Its position is that at the time 0.
     vz : float, optional
         Its velocity along z [m/s].
+    antennas : int, optional
+        A level line of up to 64 antennas, half a wavelength apart; by default one. They are combined by the dominant
+        left singular vector of their channel at the carrier.
+    bearing : float, optional
+        Where that line faces, from +z toward +x [rad]. By default it lies along x.
 
     Examples
     --------
@@ -84,6 +90,8 @@ class User:
     scatter_phase: float | None = described("phase of the scattered path", ANGLE, default=None)
     vx: float | None = described("velocity along x", SPEED, default=None)
     vz: float | None = described("velocity along z", SPEED, default=None)
+    antennas: int | None = described("antennas", default=None, integer=True, low=1, high=limits.USER_ANTENNAS)
+    bearing: float | None = described("bearing", ANGLE, default=None)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -145,6 +153,8 @@ class Scene:
         Users and blockers stand at their position plus their velocity times this [s].
     beam_age : float, optional
         The analog beams are designed, or trained, on the scene as it was this much earlier [s].
+    power_allocation : {"equal_sinr", "equal_power", "water_filling", "time_sharing"}, optional
+        How the users share the power. By default all get the same SINR, as in the paper.
 
     Examples
     --------
@@ -197,6 +207,9 @@ class Scene:
     room: Room | None = group(Room, Role.OBSTACLE)
     time: float | None = described("time", TIME, default=None, role=Role.TIME, was_label=True)
     beam_age: float | None = described("age of the beams", TIME, default=None, low=0, was_label=True)
+    power_allocation: str | None = described(
+        "power allocation", default=None, choices=ALLOCATIONS, role=Role.LEVEL, was_label=True
+    )
 
     def __post_init__(self) -> None:
         for name in _LISTS:

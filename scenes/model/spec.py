@@ -22,7 +22,7 @@ class Role(enum.Enum):
     WAVE = enum.auto()  # the carrier and its polarisation
     TIME = enum.auto()  # the moment at which things stand where they are
     DROP = enum.auto()  # it acts only through the positions of the users that it draws
-    LEVEL = enum.auto()  # a power or a noise, which does not change the channel
+    LEVEL = enum.auto()  # a power, its allocation or a noise, which does not change the channel
     OTHER = enum.auto()
 
 

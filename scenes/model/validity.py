@@ -76,15 +76,30 @@ def _unlike_doors(table: SceneTable) -> Iterator[Misplaced]:
 _RULES = (_behind_array, _outside_room, _inside_blockers, _unlike_doors)
 
 
+def _at_antennas(table: SceneTable) -> Iterator[SceneTable]:
+    """With each user that has several antennas moved to its first antenna, then to its second, and so on."""
+    users = [user for user in entries(table, "users") if f"{user}.antennas" in table.columns]
+    counts = {user: np.nan_to_num(table.columns[f"{user}.antennas"], nan=1) for user in users}
+    for index in range(int(max((count.max() for count in counts.values()), default=0))):
+        moved = dict(table.columns)
+        for user, count in counts.items():
+            steps, bearing = np.minimum(index, count - 1) - (count - 1) / 2, table.or_zero(f"{user}.bearing")
+            along = steps * SPEED_OF_LIGHT / table.columns["frequency"] / 2
+            moved[f"{user}.x"] = moved[f"{user}.x"] + along * np.cos(bearing)
+            moved[f"{user}.z"] = moved[f"{user}.z"] - along * np.sin(bearing)
+        yield SceneTable(table.size, moved)
+
+
 def misplaced_users(table: SceneTable) -> Iterator[Misplaced]:
     """Each reason that holds in at least one of these resolved scenes."""
     moments = {"": still_table(table)}
     if "beam_age" in table.columns:
         moments[" when the beams are designed"] = still_table(table, at_design=True)
     for when, still in moments.items():
-        yield from (
-            found._replace(where=found.where + when) for rule in _RULES for found in rule(still) if found.scenes.any()
-        )
+        antennas = ((moved, " (one of its antennas is)") for moved in _at_antennas(still))
+        for placed, which in itertools.chain([(still, "")], antennas):
+            found = (each for rule in _RULES for each in rule(placed) if each.scenes.any())
+            yield from (each._replace(where=each.where + when + which) for each in found)
 
 
 def invalid_reasons(table: SceneTable) -> NDArray[np.object_]:

@@ -1,10 +1,8 @@
 """What a scheme is, and what it returns."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
-
-import numpy as np
+from typing import Literal, NamedTuple
 
 from ....scenes.model.scene import Scene
 from ...arrays import Complexes
@@ -42,13 +40,15 @@ class AnalogScheme:
     contains: tuple[str, ...] = ()  # schemes whose beams are candidates too; the first one's evaluations count
     unblocked: bool = False  # a reference, scored with the blockers taken away
     uses_levels: bool = False  # whether its beams may depend on the power or the noise
+    searches: Literal["no", "shaped", "all"] = "no"  # the users whose beams it searches on the channel
 
 
 @dataclass(frozen=True)
 class DigitalScheme:
-    """Knows the true channel at every tone. `precoder` maps (H, P, N0) to (N, K); None is ZF."""
+    """Knows the true channel at every tone. With neither function, it is ZF under the scene's power allocation."""
 
-    precoder: Callable[[Complexes, float, float], Complexes] | None = None
+    improve: Callable[[Complexes, float, float, Complexes | None], Complexes] | None = None  # see `wmmse`
+    precoders: Callable[[Scene, Link, Sequence[Link]], list[Complexes]] | None = None  # (N, K) for each tone
 
 
 Scheme = AnalogScheme | DigitalScheme
@@ -117,9 +117,3 @@ def panel_design(link: Link, cubics: Mapping[int, PanelCubic], evaluations: int 
     for user, cubic in cubics.items():
         beams[:, user] = phase_beam(panel_phase(link.geometry.k, link.geometry.array.offsets, cubic))
     return Design(beams, {}, evaluations, on_limit, cubics)
-
-
-def unit_columns(weights: Complexes) -> Complexes:
-    """Zero columns stay zero."""
-    norms = np.linalg.norm(weights, axis=0)
-    return np.ascontiguousarray(weights / np.where(norms > 0, norms, 1))

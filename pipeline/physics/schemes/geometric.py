@@ -3,9 +3,10 @@
 import numpy as np
 
 from ....scenes.model.options import FixedBeam
+from ..allocation import unit_columns
 from ..beams import Cubic, panel_phase, phase_beam
 from ..trajectories import caustic_phase, cubic_through, lobes_missed, parabola
-from .design import Design, Designer, NotApplicableError, airy_design, panel_design, unit_columns, with_beam
+from .design import Design, Designer, NotApplicableError, airy_design, panel_design, with_beam
 from .guides import guide_of
 
 

@@ -7,7 +7,7 @@ import inspect
 import pickle
 import re
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,33 +19,33 @@ from ....scenes.errors import InputError, Place, unknown
 from ....scenes.model.scene import Scene
 from ....scenes.paths import local_path
 from ...arrays import Complexes
+from ..allocation import unit_columns
 from ..link import Link
 from .catalogue import BUILT_IN
-from .design import AnalogScheme, Design, Designer, NotApplicableError, Scheme, unit_columns, with_beam
+from .design import AnalogScheme, Design, Designer, DigitalScheme, NotApplicableError, Scheme, with_beam
 from .error_places import defined_at, describe_error
 from .plugin_digest import plugin_digest
 from .trained import run_protocol
 
-BeamFunction = Callable[[Scene, Complexes], ArrayLike]
-
 
 class Plugin(NamedTuple):
     function: Callable[..., ArrayLike]
-    trains: bool  # whether it is a training protocol, and not a `BeamFunction`
+    trains: bool  # whether it is a training protocol
+    precodes: bool = False  # whether it returns a whole precoder
 
 
 REGISTERED: dict[str, Plugin] = {}
 
 
-def register(name: str, function: Callable[..., ArrayLike], trains: bool) -> None:
+def register(name: str, function: Callable[..., ArrayLike], trains: bool, precodes: bool = False) -> None:
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][\w.-]*", name):
         raise InputError(f"a scheme's name starts with a letter and has no spaces, unlike {name!r}")
     if name in BUILT_IN:
         raise InputError(f"{name!r} is a built-in scheme; choose another name")
     if not callable(function):
-        arguments = "array, budget, probe" if trains else "scene, channel"
+        arguments = "array, budget, probe" if trains else "scene, channel, snr" if precodes else "scene, channel"
         raise InputError(f"the scheme {name!r} must be a function of ({arguments})")
-    REGISTERED[name] = Plugin(function, trains)
+    REGISTERED[name] = Plugin(function, trains, precodes)
 
 
 def load_plugin(source: str) -> None:
@@ -76,13 +76,13 @@ def check_names(places: Mapping[str, Place]) -> None:
 
 
 def digests() -> dict[str, str]:
-    return {name: plugin_digest(plugin.function) for name, plugin in REGISTERED.items()}
+    return {name: plugin_digest(plugin.function) + "+precoder" * plugin.precodes for name, plugin in REGISTERED.items()}
 
 
 def packed(names: Iterable[str], left_out: Iterable[str]) -> bytes:
     """The named plug-ins, pickled with the code of their own modules, so that workers need no copy of those."""
     functions = {name: REGISTERED[name] for name in names if name in REGISTERED}
-    modules = {inspect.getmodule(getattr(function, "func", function)) for function, _ in functions.values()}
+    modules = {inspect.getmodule(getattr(function, "func", function)) for function, *_ in functions.values()}
     with contextlib.ExitStack() as stack:
         for module in modules:
             if module and "-packages" not in (getattr(module, "__file__", None) or ""):
@@ -94,21 +94,33 @@ def packed(names: Iterable[str], left_out: Iterable[str]) -> bytes:
             raise InputError(f"a plug-in among {', '.join(functions)} cannot be sent to workers: {error}") from None
 
 
-def _beams(returned: ArrayLike, link: Link, plugin: Plugin) -> Complexes:
-    shape, where = link.geometry.focused.shape, defined_at(plugin.function)
+def _checked(returned: ArrayLike, shapes: Sequence[tuple[int, ...]], plugin: Plugin) -> Complexes:
+    where = defined_at(plugin.function)
     try:
         weights = np.asarray(returned, complex)
     except (TypeError, ValueError) as error:
         raise ValueError(f"a plug-in returned no array of numbers: {error}{where}") from None
-    one_column = not plugin.trains or shape[1] == 1  # a protocol must not get the others' focused beams
-    if weights.shape == shape[:1] and one_column:
-        weights = with_beam(link, weights)
-    if weights.shape != shape:
-        allowed = f"{shape[:1]} or {shape}" if one_column else shape
-        raise ValueError(f"a plug-in returned shape {weights.shape}, not {allowed}{where}")
+    if weights.shape not in shapes:
+        raise ValueError(f"a plug-in returned shape {weights.shape}, not {' or '.join(map(str, shapes))}{where}")
     if not np.isfinite(weights).all():
         raise ValueError(f"a plug-in returned weights that are not finite{where}")
-    return unit_columns(weights)
+    return weights
+
+
+def _beams(returned: ArrayLike, link: Link, plugin: Plugin) -> Complexes:
+    shape = link.geometry.focused.shape
+    one_column = not plugin.trains or shape[1] == 1  # a protocol must not get the others' focused beams
+    weights = _checked(returned, [shape[:1], shape] if one_column else [shape], plugin)
+    return unit_columns(with_beam(link, weights) if weights.ndim == 1 else weights)
+
+
+def _precoders(plugin: Plugin, scene: Scene, link: Link, tones: Sequence[Link]) -> list[Complexes]:
+    """One for each tone, or the carrier's alone."""
+    shape, count = link.geometry.focused.shape, len(tones) or 1
+    channel = np.stack([tone.channel for tone in tones], axis=-1) if tones else link.channel.copy()
+    returned = plugin.function(scene, channel, link.power / link.noise)
+    weights = _checked(returned, [shape, (*shape, count)] if tones else [shape], plugin)
+    return [np.ascontiguousarray(weights[..., tone] if weights.ndim == 3 else weights) for tone in range(count)]
 
 
 def _design(plugin: Plugin | None, designer: Designer) -> Design:
@@ -121,8 +133,12 @@ def _design(plugin: Plugin | None, designer: Designer) -> Design:
 
 
 def with_plugins(plugins: Mapping[str, Plugin | None]) -> dict[str, Scheme]:
-    own = {name: AnalogScheme(functools.partial(_design, each), uses_levels=True) for name, each in plugins.items()}
-    return BUILT_IN | own
+    return BUILT_IN | {
+        name: DigitalScheme(precoders=functools.partial(_precoders, each))
+        if each and each.precodes
+        else AnalogScheme(functools.partial(_design, each), uses_levels=True)
+        for name, each in plugins.items()
+    }
 
 
 def available() -> dict[str, Scheme]:

@@ -29,13 +29,14 @@ def wmmse_step(channel: Complexes, precoders: Complexes) -> tuple[Reals, Complex
     return np.log2(weight).sum(axis=1), _unit_power(better)
 
 
-def wmmse(channel: Complexes, power: float, noise: float) -> Complexes:
-    """The best precoder (N, K) from 12 starts: ZF, matched, MMSE, the strongest user alone, and random."""
+def wmmse(channel: Complexes, power: float, noise: float, start: Complexes | None = None) -> Complexes:
+    """The best precoder (N, K) from 12 starts: ZF, matched, MMSE, the strongest user alone, `start`, and random."""
     basis = np.linalg.qr(channel.conj().T)[0]  # nothing is gained outside the channel's row space
     reduced = channel @ basis * math.sqrt(power / noise)
     back, strength = reduced.conj().T, np.linalg.norm(reduced, axis=1)
     mmse = back @ np.linalg.pinv(reduced @ back + len(channel) * np.eye(len(channel)))
     chosen = [np.linalg.pinv(reduced), back, mmse, back * (strength == strength.max())]
+    chosen += [] if start is None else [basis.conj().T @ start]
     drawn = np.random.default_rng(0).standard_normal((STARTS - len(chosen), *back.shape, 2)) @ np.array([1, 1j])
     precoders = _unit_power(np.concatenate([chosen, drawn]))
     best, highest, before = precoders[0], -math.inf, np.full(STARTS, -math.inf)

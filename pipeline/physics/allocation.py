@@ -1,0 +1,65 @@
+"""How the users share the transmit power, and the rates that follow."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Complexes, Reals
+from .link import Link
+from .zero_forcing import ZeroForcing, zero_forcing
+
+EQUAL_SINR, WATER_FILLING, TIME_SHARING = "equal_sinr", "water_filling", "time_sharing"
+_LEAST_WEIGHT = 1e-4  # of a user's cost, so that a search still keeps zero forcing possible
+
+
+def water_filled(floors: Reals, power: float) -> Reals:
+    """The powers (K,) that add up to `power` and give the largest sum of log(1 + p / floor)."""
+    above = floors - floors.min()  # so that a power far below the floors is not lost in rounding
+    levels = (power + np.cumsum(np.sort(above))) / np.arange(1, len(floors) + 1)
+    return np.maximum(levels.min() - above, 0.0)
+
+
+def unit_columns(weights: Complexes) -> Complexes:
+    """Zero columns stay zero."""
+    norms = np.linalg.norm(weights, axis=0)
+    return np.ascontiguousarray(weights / np.where(norms > 0, norms, 1))
+
+
+def allocated_precoder(link: Link, beams: Complexes, stage: ZeroForcing, allocation: str) -> Complexes:
+    """(N, K), from the beams and their ZF stage. Under time sharing, each column has the whole power, in its turn."""
+    if allocation == TIME_SHARING:
+        return unit_columns(beams) * math.sqrt(link.power)
+    if allocation == EQUAL_SINR or math.isinf(stage.cost):
+        return stage.precoder
+    directions = unit_columns(stage.precoder)
+    if allocation != WATER_FILLING:
+        return directions * math.sqrt(link.power / len(link.channel))
+    return directions * np.sqrt(water_filled(link.noise / own_powers(link.channel, directions), link.power))
+
+
+def own_powers(channel: Complexes, precoder: Complexes) -> Reals:
+    """(K,): what each user receives from their own column."""
+    return np.abs((channel * precoder.T).sum(axis=1)) ** 2
+
+
+def _snrs(link: Link, beams: Complexes, allocation: str) -> Reals:
+    precoder = allocated_precoder(link, beams, zero_forcing(link.channel, beams, link.power), allocation)
+    return own_powers(link.channel, precoder) / link.noise
+
+
+def merit(link: Link, beams: Complexes, allocation: str) -> float:
+    """The sum rate of these beams, times a factor that depends on the allocation alone."""
+    return float(np.log1p(_snrs(link, beams, allocation)).sum())
+
+
+def weighted_link(link: Link, beams: Complexes, allocation: str) -> Link | None:
+    """A link on which a lower ZF cost than that of these beams means a higher sum rate. None if they serve no one.
+
+    The ZF cost is the sum of one cost c for each user. Under equal powers or water-filling, the sum rate falls with
+    that user's c at the slope SNR / (1 + SNR) / c, and it is convex in c. Scaling the user's row weights c by that.
+    """
+    snrs = _snrs(link, beams, allocation)
+    if not snrs.any():
+        return None
+    slopes = snrs / (1 + snrs) / np.linalg.norm(zero_forcing(link.channel, beams).precoder, axis=0) ** 2
+    return link._replace(channel=link.channel / np.sqrt(np.maximum(slopes / slopes.max(), _LEAST_WEIGHT))[:, None])
