@@ -63,7 +63,7 @@ def finish(figure: Figure, scale: ScalarMappable, grid: NDArray[Any], title: str
     adjust(panels, look)
     for axes in panels:
         axes.set_title(wrapped(axes.get_title(), (width - 0.9) / across))
-    label = wrapped("intensity at unit power [dB]", figure.get_figheight() - 0.6)
+    label = wrapped("intensity at unit power [dB]", figure.get_figheight() - 0.3)
     figure.colorbar(scale, ax=panels, label=label, extend="both", aspect=14 * rows, pad=0.02)
     if title := title if look.title is None else look.title:
         figure.suptitle(wrapped(title, width - 0.2))

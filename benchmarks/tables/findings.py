@@ -30,6 +30,36 @@ def _by_scheme(means: pd.DataFrame, *schemes: str) -> list[list[str]]:
     return [[f"`{scheme}`", *_fixed(means[scheme])] for scheme in schemes]
 
 
+def _allocations(study: Studies) -> Iterator[str]:
+    names = "power_allocation", "side", "distance"
+    rooms = rates(study("rooms"), *names).assign(group="rooms")
+    scenes = pd.concat([rates(study("allocations"), "group", "stratum", *names), rooms], ignore_index=True)
+    in_rooms = scenes.group == "rooms"
+    groups = {
+        "The campaign's blocked rows": (
+            (scenes.group == "campaign") & (scenes.stratum == "blocker"),
+            "airy",
+            "focusing",
+        ),
+        "Four random users": (scenes.group == "four users", "airy", "focusing"),
+        "Shadows with no wall": (in_rooms & (scenes.side == "none"), "airy_joint", "best_path"),
+        "With a near wall on the right": (
+            in_rooms & (scenes.side == "right") & (scenes.distance <= 1),
+            "airy_joint",
+            "best_path",
+        ),
+    }
+    rows = []
+    for name, (chosen, scheme, baseline) in groups.items():
+        for allocation, group in scenes[chosen].groupby("power_allocation"):
+            gain, means = group[scheme] - group[baseline], group[[baseline, scheme, "digital_zf"]].mean()
+            over = f"{(gain > 0.05).sum()} of {len(gain)}"
+            rows.append([name, f"`{allocation}`", *_fixed(means), f"{gain.median():.2f}", over])
+    yield table(
+        ["Scenes", "Allocation", "Mean, straight", "Bent", "`digital_zf`", "Median gain", "Gain over 0.05"], rows
+    )
+
+
 def _walls(study: Studies) -> Iterator[str]:
     frame = rates(study("rooms"), "side", "distance")
     groups = {
@@ -122,5 +152,5 @@ def _position_errors(study: Studies) -> Iterator[str]:
 
 
 def tables(study: Studies) -> list[str]:
-    makers = (_walls, _heights, _probes, _ages, _bound, _materials, _bits, _position_errors)
+    makers = (_walls, _allocations, _heights, _probes, _ages, _bound, _materials, _bits, _position_errors)
     return [each for maker in makers for each in maker(study)]
