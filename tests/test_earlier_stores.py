@@ -13,6 +13,7 @@ from helpers import ROOT, small_sweep, snapshot, write_sweep
 
 import airysweep
 from airysweep.pipeline.execution import run as running
+from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
 from airysweep.scenes.flags import Flag
 from airysweep.store.schema import CHECKSUMS, FORMAT_VERSION, RESULTS
 from airysweep.store.stored_sweep import StoredSweep
@@ -150,3 +151,17 @@ def test_copies_of_a_format_1_store_keep_its_outdated_marks():
     before.to_netcdf("copy.nc", engine="scipy")
     before.to_zarr("copy.zarr", consolidated=False)
     assert airysweep.open_results("copy.zarr").outdated.equals(before.outdated)
+
+
+@pytest.mark.parametrize("name", ["store-v1", "store-v2", "store-v2-rooms"])
+def test_earlier_stores_give_each_users_sinr_and_throughput(name):
+    store = unpack(name)
+    schemes = [scheme for scheme in store.scheme.values if scheme in BUILT_IN]
+    for number in store.scene.values[(store.status == "done") & ~store.outdated.any("scheme")]:
+        stored, fresh = (
+            store.sel(scene=number, scheme=schemes),
+            airysweep.evaluate(airysweep.scene_at(store, number), schemes),
+        )
+        for variable in ("user_sinr_db", "user_throughput"):
+            np.testing.assert_allclose(stored[variable].sel(user=fresh.user), fresh[variable], rtol=1e-4, atol=1e-3)
+    assert store.user_sinr_db.notnull().any()

@@ -13,6 +13,7 @@ import json
 import logging
 import os
 import pickle
+import re
 import subprocess
 import sys
 import tempfile
@@ -76,19 +77,22 @@ def _count(table: SceneTable, name: str) -> Column:
 def modelled_cost(table: SceneTable, schemes: Sequence[str]) -> Cost:
     users, blockers, rows = _count(table, "users"), _count(table, "blockers"), table.or_zero("array.rows")
     elements = table.element_counts()
+    receivers = users + sum(
+        np.nan_to_num(c) for path, c in table.columns.items() if re.fullmatch(r"users\.\d+\.antennas", path)
+    )
     copies = room_copies(table.columns)
     edges, points = 2 * blockers * copies, table.or_zero("fft.points")
     diffraction = np.where(
-        points > 0, 2.5e-7 * points * users * (blockers + 1), edges * (2.5e-6 * elements + 5e-5 * edges)
+        points > 0, 2.5e-7 * points * receivers * (blockers + 1), edges * (2.5e-6 * elements + 5e-5 * edges)
     )
-    channel = 3e-5 + 3e-7 * elements * users * copies + diffraction * np.sqrt(copies)
+    channel = 3e-5 + 3e-7 * elements * receivers * copies + diffraction * np.sqrt(copies)
     searches = sum(_SEARCH_FACTORS.get(name, 1.0) for name in schemes if name not in _NO_SEARCH)
     search = 8e-5 * elements * users * np.minimum(elements / 1024, 1)
     if rows.any():
         chains = np.minimum(
             (1 + 8 * blockers * np.sqrt(copies)) ** np.minimum(1 + blockers / 4, 3) * np.sqrt(copies), 3e5
         )
-        channel = np.where(rows > 0, 5e-4 + users * chains * (5e-5 + 2e-7 * elements), channel)
+        channel = np.where(rows > 0, 5e-4 + receivers * chains * (5e-5 + 2e-7 * elements), channel)
         search = np.where(rows > 0, 1e-2 + 5e-6 * elements * users + search / np.maximum(rows, 1), search)
     precoders = 1e-5 * len(schemes) + 5e-3 * schemes.count("wmmse")
     budget = table.or_zero("training.probes")

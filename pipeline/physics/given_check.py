@@ -88,7 +88,8 @@ def _size_doubts(setup: Setup, link: Link) -> Iterator[str]:
         return
     place = link.geometry.users - [0, link.geometry.array.height, 0]
     free = np.linalg.norm(setup.free_matrix(setup.given(link.channel)), axis=1)
-    isotropic = free * np.linalg.norm(place, axis=1) / place[:, 2]
+    antennas = np.array([user.antennas or 1 for user in setup.scene.users])
+    isotropic = free * np.sqrt(antennas) * np.linalg.norm(place, axis=1) / place[:, 2]
     size = np.maximum(np.linalg.norm(link.channel, axis=1), 1e-300)
     over, under = 20 * np.log10(size / isotropic).max(), 20 * np.log10(free / size).min()
     is_direct = np.diagonal(_shares(link.channel, link.geometry.focused)).min() > 0.9 and not link.paths.has_obstacles
