@@ -37,6 +37,7 @@ def test_an_opaque_body_lies_between_the_full_wave_solutions(benchmark_module):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_a_body_is_the_sum_of_the_passages_on_its_two_sides(seed):
     rng = np.random.default_rng(seed)
     low, front, depth = rng.uniform(-10, 20), rng.uniform(30, 60), [0.6, 3, 15, 40][seed % 4]

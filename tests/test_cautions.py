@@ -112,8 +112,8 @@ def test_a_sweep_needs_one_valid_scene():
 
 
 def test_the_outcomes_say_why_airy_has_no_failures(output, study):
-    assert "no failures by construction" in output("summary", study("blockers"))
-    assert "by construction" not in output("summary", study("blockers"), "--baseline", "digital_zf")
+    assert "one of airy's candidates" in output("summary", study("blockers"), "--explain")
+    assert "candidates" not in output("summary", study("blockers"), "--explain", "--baseline", "digital_zf")
 
 
 def test_one_scene_is_counted_in_the_singular(cli):

@@ -52,6 +52,7 @@ def example_folder(tmp_path_factory):
 
 @pytest.mark.usefixtures("shared_cluster")
 @pytest.mark.parametrize("name", PUBLIC)
+@pytest.mark.slow
 def test_the_example_runs(name, example_folder, monkeypatch):
     monkeypatch.chdir(example_folder)
     test = doctest.DocTestParser().get_doctest(sections(PUBLIC[name])["Examples"], {}, name, None, None)

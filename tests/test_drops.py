@@ -71,6 +71,7 @@ def test_a_store_of_drops_can_be_queried_and_rebuilt(run):
         airysweep.evaluate(dataclasses.replace(again, users=again.users[::-1]))
 
 
+@pytest.mark.slow
 def test_the_searches_keep_their_order_with_many_users():
     users = [{"x": 14 * index - 160, "z": 300 + 5 * (index % 5)} for index in range(24)]
     scene = {"users": users, "blockers": [{"kind": "strip", "z": 150, "center": 0, "width": 30}], "snr_db": 45}

@@ -58,6 +58,7 @@ def test_a_store_of_each_format_opens_whole_and_extends(version, cli):
     assert_keeps_what_is_not_outdated(before, after)
 
 
+@pytest.mark.slow
 def test_rooms_panels_training_motion_and_drops_of_format_2_open_resume_and_extend(cli):
     """The run that wrote the store was stopped before its last scene."""
     before = unpack("store-v2-rooms")
@@ -138,6 +139,7 @@ def test_a_run_that_stops_early_keeps_the_old_values_and_their_marks(cli, monkey
 
 
 @pytest.mark.parametrize("name", ["min_rate", "airy_b", "raw_power", "noise"])
+@pytest.mark.slow
 def test_a_value_that_is_missing_from_format_1_is_noticed(cli, name):
     before = unpack("store-v1")
     zarr.open_array(f"store.zarr/{name}", mode="r+").with_config({"write_empty_chunks": True})[0] = np.nan

@@ -137,6 +137,7 @@ def test_a_steep_bounce_off_concrete_as_in_sionna():
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_sloping_rays_between_four_walls_against_vector_rays(seed):
     rng, kinds = np.random.default_rng(seed), [{"material": "concrete"}, {"material": "glass", "thickness": 0.56}]
     places = {"left": -rng.uniform(20, 60), "right": rng.uniform(20, 60), "floor": 0, "ceiling": 100}

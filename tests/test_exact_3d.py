@@ -57,6 +57,7 @@ def test_random_scene_against_the_plain_solver(seed):
 
 
 @pytest.mark.parametrize(("seed", "thickness"), [(0, 0.6), (1, 1.2), (2, 3), (3, 1)])
+@pytest.mark.slow
 def test_a_thick_doorway_against_the_plain_solver(seed, thickness):
     scene = random_space(seed, planes=1)
     scene["blockers"][0] |= {"kind": "opening", "transmittance": 0, "thickness": thickness}

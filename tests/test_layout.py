@@ -109,6 +109,7 @@ def test_only_its_own_file_reads_the_private_field_of_a_sweep():
     assert readers == [ROOT / "scenes/sweep.py"]
 
 
+@pytest.mark.slow
 def test_evaluate_loads_neither_a_cluster_nor_zarr():
     loaded = loaded_by("import airysweep; airysweep.evaluate({'users': [{'x': 0, 'z': '3 m'}]})")
     assert "xarray" in loaded and not loaded & {"distributed", "zarr", "matplotlib"}

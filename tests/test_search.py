@@ -57,6 +57,7 @@ def gap(scene):
     return dense_search(result, scene.users[0]) - rates(result)["airy"]
 
 
+@pytest.mark.slow
 def test_all_campaign_rows():
     gaps = [gap(scene) for scene in list(airysweep.Sweep.load("blockers"))[:77]]
     assert max(gaps) < 0.01
@@ -64,6 +65,7 @@ def test_all_campaign_rows():
 
 
 @pytest.mark.parametrize("seed", [*range(36), 590])  # the last has its peak right beside a neighbour's focus
+@pytest.mark.slow
 def test_random_scenes(seed):
     assert gap(resolved(random_scene(seed))) < 0.01
 
@@ -111,6 +113,7 @@ def test_a_strip_close_to_the_array():
 
 
 @pytest.mark.parametrize("seed", [7, 67, 142, 237, 408, 560, 583, 586, 688, 720, 975, *range(12, 24)])
+@pytest.mark.slow
 def test_near_and_crowded_scenes_against_the_exhaustive_search(seed, benchmark_module):
     """The first seeds have their best beam far from any focus, or right beside a neighbour's.
 

@@ -244,7 +244,8 @@ def test_means_have_students_interval_in_tables_and_plots(run):
     assert (row.mean_sum_rate, row.ci_low, row.ci_high) == pytest.approx((values.mean(), low, high))
     figure = airysweep.plot_sweep(results, x="snr_db", schemes=["airy", "focusing"], stat="mean")
     assert figure.axes[0].lines[0].get_ydata()[1] == pytest.approx(values.mean())
-    assert figure.axes[0].collections[0].get_segments()[1][:, 1] == pytest.approx([low, high])
+    band = figure.axes[0].collections[0].get_paths()[0].vertices
+    assert np.unique(band[band[:, 0] == 20, 1]) == pytest.approx([low, high])
     assert [text.get_text() for text in figure.legends[0].texts] == ["Airy", "Focusing"]
     bare = airysweep.plot_sweep(results, x="snr_db", schemes=["digital_zf", "airy"], spread=False)
     looks = [(line.get_color(), line.get_marker()) for line in (figure.axes[0].lines[0], bare.axes[0].lines[1])]
