@@ -147,7 +147,7 @@ def test_antennas_with_tones_training_scatter_and_errors():
 
 def test_an_antenna_in_a_wall_is_refused():
     room = {"right": {"at": 30, "material": "metal"}}
-    with pytest.raises(airysweep.AirysweepError, match="one of its antennas"):
+    with pytest.raises(airysweep.AirysweepError, match="line of antennas"):
         evaluate({"users": [{"x": 29.5, "z": 200, "antennas": 4}], "room": room})
     assert evaluate({"users": [{"x": 29.5, "z": 200, "antennas": 4, "bearing": "90 deg"}], "room": room}).sum_rate.all()
 
@@ -185,3 +185,19 @@ def test_a_plugin_may_return_a_precoder_for_each_tone():
     assert rates[2] < rates[1] - 0.01
     with pytest.raises(ValueError, match=r"not \(64, 2\) or \(64, 2, 3\)"):
         evaluate(PRINCIPAL, ["flat"], wideband=BAND)
+
+
+def test_a_line_of_antennas_cannot_pass_through_a_blocker():
+    user = {"x": -9, "z": 151.1, "bearing": "80 deg"}
+    assert evaluate(PRINCIPAL, users=[user | {"antennas": 4}]).sum_rate.all()
+    assert evaluate(PRINCIPAL, users=[user | {"antennas": 8, "x": 9}]).sum_rate.all()
+    with pytest.raises(airysweep.AirysweepError, match=r"inside blockers\.0 with a part of its line"):
+        evaluate(PRINCIPAL, users=[user | {"antennas": 8}])
+
+
+@pytest.mark.parametrize("allocation", ALLOCATIONS[1:])
+def test_a_user_who_hears_nothing_costs_the_others_only_their_share(allocation):
+    scene = {"users": [{"x": -5, "z": 250}, {"x": 30, "z": 300}], "snr_db": 20, "power_allocation": allocation}
+    rates = evaluate(scene, blockers=[{"kind": "plane", "z": 280}]).user_rate
+    expected = {"water_filling": np.log2(101), "equal_power": np.log2(51), "time_sharing": np.log2(101) / 2}
+    np.testing.assert_allclose(rates, [[expected[allocation], 0]] * 3, atol=1e-3)

@@ -172,3 +172,38 @@ def test_one_scenes_beams_by_element(cli, results, shared_cluster):
         assert set(table[f"code.{user}"]) <= set(range(8))
         for phase in (table[f"phase.{user}"], 2 * np.pi * table[f"code.{user}"] / 8):
             np.testing.assert_allclose(table[f"amplitude.{user}"] * np.exp(1j * phase), result.beams[0, :, user])
+
+
+def test_users_with_no_power_count_in_a_plot_of_the_sinr(run):
+    scene = PRINCIPAL | {"power_allocation": "water_filling"}
+    results = run({"length_unit": "lambda", "scene": scene, "grid": {"snr_db": [0, 40]}})
+    assert np.isneginf(results.user_sinr_db.sel(scheme="focusing")).sum() == 1
+    axes = airysweep.plot_sweep(results, "user_sinr_db", "none", schemes="focusing").axes[0]
+    assert axes.lines[0].get_ydata().tolist() == [50, 75, 100]
+    assert "1 infinite" in axes.get_title()
+    means = airysweep.plot_sweep(results, "user_sinr_db", "snr_db", schemes="focusing", stat="mean").axes[0].lines[0]
+    assert np.isnan(means.get_ydata()).tolist() == [True, False]
+    pyplot.close("all")
+
+
+def test_an_unset_field_has_the_value_that_it_implies(run, output):
+    def store(name, allocation, antennas):
+        grid = {"users.0.antennas": [antennas, 4], "power_allocation": [allocation, "equal_power"]}
+        return run({"length_unit": "lambda", "scene": PRINCIPAL, "grid": grid}, name)
+
+    unset, given = store("a.zarr", None, None), store("b.zarr", "equal_sinr", 1)
+    tables = [airysweep.summarize(each, against="users.0.antennas=1") for each in (unset, given)]
+    pd.testing.assert_frame_equal(*tables, check_dtype=False)
+    assert tables[0].equals(airysweep.summarize(unset, against="users.0.antennas=null"))
+    assert output("compare", "a.zarr", "b.zarr", "--format", "csv").splitlines()[1].split(",")[2] == "4"
+    both = airysweep.combine({"a": unset.isel(scene=[0, 2]), "b": given.isel(scene=[3])})
+    assert airysweep.summarize(both, against="power_allocation=equal_sinr").equivalent.notnull().all()
+
+
+def test_against_names_what_else_differs(results, output):
+    assert "paired scenes too: users.0.z" in output("summary", "x.zarr", "--against", "frequency=28 GHz")
+
+
+def test_a_size_that_is_too_small_is_refused(results):
+    with pytest.raises(airysweep.AirysweepError, match="does not fit"):
+        airysweep.plot_field(results, 0, size=(3.5, 1.5))

@@ -3,6 +3,7 @@
 import math
 import re
 import textwrap
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -119,6 +120,8 @@ def adjust(panels: Sequence[Axes], look: Appearance) -> None:
                 raise InputError(f"the {side} axis is logarithmic, so {side}lim must be above 0")
             if limits:
                 axes.set(**{f"{side}lim": limits})
+                for line in axes.lines:  # the array's mark may otherwise stand outside the axes
+                    line.set_clip_on(True)
 
 
 def add_legend(figure: Figure, look: Appearance, handles: Sequence[Any], texts: Sequence[str]) -> None:
@@ -133,3 +136,16 @@ def add_legend(figure: Figure, look: Appearance, handles: Sequence[Any], texts: 
         legend.remove()
     if len(look.size) < 2:
         figure.set_size_inches(width, height + box.height / figure.dpi)
+
+
+def check_fit(figure: Figure, look: Appearance) -> None:
+    """A size that was asked for may be too small for texts of 8 pt."""
+    if not look.size:
+        return
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        figure.draw_without_rendering()
+        box, (width, height) = figure.get_tightbbox(), figure.get_size_inches()
+    collapsed = any("constrained_layout" in str(warning.message) for warning in caught)
+    if collapsed or min(box.x0, box.y0, width - box.x1, height - box.y1) < -0.02:
+        raise InputError(f"this figure does not fit in {width:.3g} x {height:.3g} in; make it larger, or draw less")

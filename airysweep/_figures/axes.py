@@ -134,5 +134,5 @@ def set_scale(axis: Any, scale: Scale) -> None:
 
 def is_logarithmic(metric: str, series: Sequence[Reals]) -> bool:
     values = np.concatenate(series)
-    values = values[values > 0]
+    values = values[np.isfinite(values) & (values > 0)]
     return metric.endswith(_LOGARITHMIC) and len(values) > 0 and values.max() > 30 * values.min()

@@ -55,7 +55,7 @@ def draw_map(
         norm = Normalize(-0.5, len(OUTCOME_COLOURS) - 0.5)
     else:
         pooled = pd.Series(values).groupby(cells).agg(stat)
-        grid[pooled.index] = pooled
+        grid[pooled.index] = pooled.where(np.isfinite(pooled))
         signed = metric.endswith("gain") and (grid < -1e-6).any()
         colours = "PuOr" if signed else "viridis"
         norm = CenteredNorm() if signed else LogNorm() if is_logarithmic(metric, [grid]) else Normalize()

@@ -17,7 +17,7 @@ from ..scenes.model.blockers import Blocker
 from ..scenes.model.materials import METAL
 from ..scenes.model.scene import Scene
 from ..scenes.units import LENGTH, unit_size
-from .appearance import Appearance, Limits, adjust, wrapped
+from .appearance import Appearance, Limits, adjust, check_fit, wrapped
 
 ARRAY_COLOUR, WALL_COLOUR = "#D55E00", "0.6"
 _RANGE_DB = 40
@@ -67,6 +67,7 @@ def finish(figure: Figure, scale: ScalarMappable, grid: NDArray[Any], title: str
     figure.colorbar(scale, ax=panels, label=label, extend="both", aspect=14 * rows, pad=0.02)
     if title := title if look.title is None else look.title:
         figure.suptitle(wrapped(title, width - 0.2))
+    check_fit(figure, look)
 
 
 def shown_length(unit: str, scene: Scene) -> tuple[float, str]:

@@ -26,9 +26,14 @@ def _centres_and_bands(values: Reals, codes: Indices, stat: str) -> pd.DataFrame
     The users of one scene are not independent, so a mean's interval is over the scenes.
     """
     if stat == "median":
-        return pd.Series(values.ravel()).groupby(codes.repeat(values.shape[1])).quantile([0.1, 0.5, 0.9]).unstack()
-    grouped = pd.DataFrame(values).mean(axis=1).groupby(codes)
-    return pd.DataFrame.from_dict({code: mean_interval(part.to_numpy()) for code, part in grouped}, "index")[[1, 0, 2]]
+        grouped = pd.Series(values.ravel()).groupby(codes.repeat(values.shape[1]))
+        found = grouped.quantile([0.1, 0.5, 0.9], "nearest" if np.isinf(values).any() else "linear").unstack()
+    else:
+        grouped = pd.DataFrame(values).mean(axis=1).groupby(codes)
+        with np.errstate(invalid="ignore"):
+            means = {code: mean_interval(part.to_numpy()) for code, part in grouped}
+        found = pd.DataFrame.from_dict(means, "index")[[1, 0, 2]]
+    return found.where(np.isfinite(found))
 
 
 def draw_lines(axes: Axes, x: Scale, lines: Sequence[Line], stat: str, band: bool) -> list[Any]:
@@ -59,6 +64,6 @@ def draw_distributions(axes: Axes, lines: Sequence[Line], counted: str) -> list[
         kept = np.unique(np.linspace(0, len(ordered) - 1, min(len(ordered), 2_000)).astype(int))
         shares, every = 100 * (kept + 1) / max(len(ordered), 1), (0.2 * index / len(lines), 0.2)
         points = np.r_[ordered[:1], ordered[kept]], np.r_[0 * shares[:1], shares]
-        handles += axes.step(*points, where="post", markevery=every, **style)
+        handles += axes.step(*(part[np.isfinite(points[0])] for part in points), where="post", markevery=every, **style)
     axes.set(ylabel=f"{counted} at or below [%]", ylim=(0, 101))
     return handles

@@ -21,7 +21,7 @@ from ..scenes.errors import InputError, Place, unknown
 from ..scenes.model.scene import Scene, is_3d
 from ..scenes.model.validity import invalid_reasons
 from ..store.description import stored_scene, table_of
-from .appearance import PLAIN, Appearance, add_legend, adjust, resize, wrapped
+from .appearance import PLAIN, Appearance, add_legend, adjust, check_fit, resize, wrapped
 from .field import draw_fields
 from .intensity import Panel
 from .slices import draw_slices
@@ -60,11 +60,15 @@ class View(NamedTuple):
 def _check(view: View, scene: Scene, number: int, schemes: Sequence[str]) -> None:
     if view.show not in SHOWN:
         raise InputError(unknown("view", view.show, SHOWN))
-    tones = len(tone_frequencies(scene))
+    tones, look = len(tone_frequencies(scene)), view.look
     if (view.tone is not None or view.show == "tones") and not tones:
         raise InputError(f"scene {number} has only its carrier; tones need a wideband scene")
     if view.show == "tones" and (view.tone is not None or view.look.clim):
         raise InputError("the rate at each tone is drawn as lines, so it takes no tone and no clim")
+    if is_3d(scene) and view.show != "tones" and any((look.xlabel, look.ylabel, look.xlim, look.ylim)):
+        raise InputError(
+            "the slices of a three-dimensional scene have different axes, so they take no limits or labels"
+        )
     for name, index, count in (("tone", view.tone, tones), ("user", view.user, len(scene.users))):
         if index is not None and index not in range(count):
             raise InputError(f"scene {number} has the {name}s 0 to {count - 1}, and no {name} {index}")
@@ -84,6 +88,7 @@ def _draw_tone_rates(figure: Figure, scene: Scene, scored: Mapping[str, Scored],
     axes.set_title(wrapped(title if look.title is None else look.title, figure.get_figwidth() - 0.8))
     adjust([axes], look)
     add_legend(figure, look, list(axes.lines), [look.legend.get(name) or scheme_title(name) for name in shown])
+    check_fit(figure, look)
 
 
 def _row_of(columns: Columns, key: int | str, number: int) -> Indices:

@@ -110,11 +110,13 @@ def scheme_style(scheme: str) -> dict[str, Any]:
 def line_style(scheme: str, index: int, count: int, group: int | None = None) -> dict[str, Any]:
     """For one of `count` lines. Each is thinner than the one under it and has open markers, so that none is hidden.
 
-    Where a scheme has several lines, their `group` sets the dashes.
+    Where a scheme has several lines, their `group` sets the dashes and the marker.
     """
     under = (count - 1 - index) / max(count - 1, 1)
     style = scheme_style(scheme) | {"lw": 1.0 + 0.8 * under, "ms": 3.5 + 3 * under, "mfc": "none", "mew": 0.9}
-    return style if group is None else style | {"linestyle": ("-", "--", ":", "-.")[group % 4]}
+    return (
+        style if group is None else style | {"linestyle": ("-", "--", ":", "-.")[group % 4], "marker": "os^DvP*"[group]}
+    )
 
 
 @contextlib.contextmanager

@@ -15,7 +15,7 @@ from ..pipeline.aggregation.state import not_applicable, unfinished, warning_fla
 from ..pipeline.aggregation.where import matching
 from ..pipeline.arrays import Indices, Reals
 from ..scenes.errors import InputError, unknown
-from .appearance import PLAIN, Appearance, add_legend, adjust, resize, wrapped
+from .appearance import PLAIN, Appearance, add_legend, adjust, check_fit, resize, wrapped
 from .axes import Scale, default_axes, is_logarithmic, scale_of
 from .cells import draw_map, mark_warned, outcome_bars
 from .lines import Line, draw_distributions, draw_lines
@@ -101,8 +101,8 @@ def _series(columns: Columns, plot: _Plot) -> dict[str, Reals]:
     series, counted = {}, plot.chosen & columns.finished
     for scheme in plot.schemes:
         values = np.column_stack([columns.of(name, scheme)[plot.rows] for name in plot.names])
-        usable = np.isfinite(values) & counted[plot.rows, columns.schemes.index(scheme), None]
-        if usable.any():
+        usable = counted[plot.rows, columns.schemes.index(scheme), None]
+        if (usable & np.isfinite(values)).any():
             series[scheme] = np.where(usable, values, np.nan)
     if not series:
         raise InputError(f"none of these scenes has a finite {plot.metric} for {', '.join(plot.schemes)}")
@@ -216,6 +216,7 @@ def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
         if plot.x
         else Scale("", 0 * rows, np.zeros(1), ["all scenes"], False)
     )
+    tall = look.size[1] - 1.0 if len(look.size) > 1 else 1.95  # the room for an upright label [in]
     if plot.has_lines:
         series = _series(columns, plot)
         groups, shown = _groups(columns, rows, _splitting_columns(columns, plot, request), look), list(series)
@@ -227,16 +228,18 @@ def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
         logarithmic = is_logarithmic(plot.names[0], [values.ravel() for values in series.values()])
         axes.set(
             **{
-                f"{side}label": wrapped(label, 1.95 if plot.x else 3),
+                f"{side}label": wrapped(label, tall if plot.x else 3),
                 f"{side}scale": "log" if logarithmic else "linear",
             }
         )
         key, texts = [] if plot.single and len(lines) == 1 else key, [line.text for line in lines]
         pooled = plot.x and len(x.centres) * len(groups) < len(rows) * len(plot.names)
         remark = request.stat + (f", and {_BANDS[request.stat]}" if request.band else "") if pooled else ""
+        if infinite := sum(int(np.isinf(values).sum()) for values in series.values()):
+            remark = "; ".join(filter(None, [remark, f"{infinite:,} infinite, counted but not drawn"]))
         named = plot.single or (len(shown) == 1 and len(lines) > 1)
     else:
-        key, remark = _draw_cells(axes, columns, plot, request, x, wrapped(label, 1.95))
+        key, remark = _draw_cells(axes, columns, plot, request, x, wrapped(label, tall))
         texts, named = [entry.get_label() for entry in key], True
     adjust([axes], look)
     resize(figure, look, *_figure_size(axes, look))
@@ -245,3 +248,4 @@ def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
     axes.set_title(wrapped(title, figure.get_figwidth() - 0.6))
     if key:
         add_legend(figure, look, key, texts)
+    check_fit(figure, look)

@@ -21,7 +21,14 @@ from ..store.description import stored_scene
 from ..store.reader import open_store
 
 CHANNELS = ("periodic_fft", "exact")
-_NOT_RUN = ("office", "rooms", "template", "training", "walking")  # they are not about the paper's scenes
+_NOT_RUN = (
+    "allocations",
+    "office",
+    "rooms",
+    "template",
+    "training",
+    "walking",
+)  # they are not about the paper's scenes
 _ONLY_OURS = ("beyond", "convergence", "materials", "robustness")  # the paper has no matching results
 
 

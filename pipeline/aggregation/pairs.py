@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...scenes.errors import InputError
-from ...scenes.model.fields import role_of
+from ...scenes.model.fields import role_of, spec_of
 from ...scenes.model.spec import Role
 from ..arrays import Indices
 from .columns import Columns
@@ -24,28 +24,41 @@ def _count(columns: Columns, names: Iterable[str]) -> int:
     return int(steps_of(columns, [name for name in names if name in columns.described]).max()) + 1
 
 
-def _other_columns(columns: Columns, name: str) -> list[str]:
-    """Those that tell scenes apart, less those that change together with this one or follow from a drop."""
-    axes, own = columns.record.axes, {name}
-    for axis in axes:
-        if name == axis.name or (name in axis.columns and _count(columns, [name]) == _count(columns, axis.columns)):
-            own |= {axis.name, *axis.columns}
-    swept = {each for axis in axes for each in (axis.name, *axis.columns)}
-    others = [each for each in columns.described if each not in own]
-    if "drop.users" in columns.described or "drop.users" in columns.record.constants:
-        others = [each for each in others if each in swept or role_of(each) is not Role.USER]
-    # A field outside the axes that has one value for each value of this column, as in a part or a store, belongs to it.
-    return [each for each in others if each in swept or _count(columns, [name, each]) > _count(columns, [name])]
+def _varying(columns: Columns) -> list[str]:
+    """The fields and labels that tell scenes apart, less those that only follow from a drop or number the scenes."""
+    swept = {each for axis in columns.record.axes for each in (axis.name, *axis.columns)}
+    dropped = "drop.users" in columns.described or "drop.users" in columns.record.constants
+    return [
+        name
+        for name in columns.described
+        if name != "store_scene" and (name in swept or not dropped or role_of(name) is not Role.USER)
+    ]
+
+
+def companions(columns: Columns, name: str) -> list[str]:
+    """The other columns that change along this one's axis, or that have one value for each of its values."""
+    own = next(([*axis.columns] for axis in columns.record.axes if axis.name == name), [])
+    count = _count(columns, [name])
+    return [
+        each for each in _varying(columns) if each != name and (each in own or _count(columns, [name, each]) == count)
+    ]
 
 
 def _references(columns: Columns, name: str, value: str) -> Indices:
-    if columns[name].dtype == object:
-        found = columns.of(name) == value.strip("'\"")
+    """A field that is not set also has the value that this implies, such as one antenna."""
+    values, spec = columns.of(name), None if columns.is_label(name) else spec_of(name)
+    is_text, implied = values.dtype == object, spec.implied if spec else np.nan
+    unset = values == "" if is_text else np.isnan(values)
+    if value.lower() in ("null", "none", "not set", "nan"):
+        found = unset | (values == value if is_text else False)
+    elif is_text:
+        word = value.strip("'\"")
+        found = (values == word) | (unset & bool(spec and word in spec.choices and spec.choices.index(word) == implied))
     else:
-        found = matching(columns, f"`{name}` == {value}").any(axis=1)
+        found = matching(columns, f"`{name}` == {value}").any(axis=1) | (unset & (value == f"{implied:g}"))
     if not found.any():
-        values = ", ".join(map(str, pd.unique(columns.of(name))[:8]))
-        raise InputError(f"no scene has {name}={value}; its values, in SI units, include {values}")
+        known = ", ".join([*map(str, pd.unique(values[~unset])[:8]), *["null"] * bool(unset.any())])
+        raise InputError(f"no scene has {name}={value}; its values, in SI units, include {known}")
     return np.flatnonzero(found)
 
 
@@ -59,7 +72,8 @@ def paired(columns: Columns, against: str | None, baseline: str | None = None) -
     columns[name]  # refuses an unknown name
     if name not in columns.described:
         raise InputError(f"{name} is not swept here; compare against one of {', '.join(columns.described[:8])}")
-    references, others = _references(columns, name, value), _other_columns(columns, name)
+    references, along = _references(columns, name, value), {name, *companions(columns, name)}
+    others = [each for each in _varying(columns) if each not in along]
     places = steps_of(columns, others) if others else np.zeros(columns.shape[0], int)
     if len(np.unique(places[references])) < len(references):
         raise InputError(f"several scenes with {name}={value} are alike along every other axis; select scenes first")

@@ -14,7 +14,7 @@ from .columns import ALLOCATION, Columns
 from .fair_baseline import baseline_notes
 from .groups import groups
 from .outcomes import BOUND
-from .pairs import against_column, reference_rows
+from .pairs import against_column, companions, reference_rows
 from .query import chosen_columns, frame_of
 from .reductions import REDUCTIONS
 from .state import outdated_scenes
@@ -109,6 +109,10 @@ def table_of(columns: Columns, plan: TablePlan, where: str | None = None) -> Tab
         notes += baseline_notes(columns, rows)
     if columns.partners is not None and (alone := int((columns.partners[rows] < 0).sum())):
         notes.append(f"{counted(alone, 'scene')} without a partner with {comparison.against}: not applicable.")
+    if comparison.against and (together := companions(columns, against_column(columns))):
+        notes.append(
+            f"These differ between the paired scenes too: {', '.join(together[:8])}{', …' * (len(together) > 8)}."
+        )
     if plan.published is not None:
         notes.append(f"Published: {plan.published}")
     title = plan.title or kind.capitalize() + (f" by {', '.join(by)}" if by else "")

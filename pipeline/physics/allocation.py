@@ -6,9 +6,10 @@ import numpy as np
 
 from ..arrays import Complexes, Reals
 from .link import Link
-from .zero_forcing import ZeroForcing, zero_forcing
+from .zero_forcing import ZeroForcing, whitened_beams, zero_forcing
 
 EQUAL_SINR, WATER_FILLING, TIME_SHARING = "equal_sinr", "water_filling", "time_sharing"
+_UNHEARD = 1e-10  # of the strongest user's channel
 _LEAST_WEIGHT = 1e-4  # of a user's cost, so that a search still keeps zero forcing possible
 
 
@@ -25,16 +26,28 @@ def unit_columns(weights: Complexes) -> Complexes:
     return np.ascontiguousarray(weights / np.where(norms > 0, norms, 1))
 
 
+def _without_unheard_users(channel: Complexes, beams: Complexes) -> Complexes:
+    """The ZF directions (N, K) where a user who hears nothing made the channel singular. That user needs no null."""
+    sizes, basis = np.linalg.norm(channel, axis=1), whitened_beams(beams)
+    heard, directions = sizes > _UNHEARD * sizes.max(), np.zeros_like(beams)
+    if heard.any() and not heard.all() and np.linalg.cond(channel[heard] @ basis) < 1 / _UNHEARD:
+        directions[:, heard] = basis @ np.linalg.pinv(channel[heard] @ basis)
+    return directions
+
+
 def allocated_precoder(link: Link, beams: Complexes, stage: ZeroForcing, allocation: str) -> Complexes:
     """(N, K), from the beams and their ZF stage. Under time sharing, each column has the whole power, in its turn."""
     if allocation == TIME_SHARING:
         return unit_columns(beams) * math.sqrt(link.power)
-    if allocation == EQUAL_SINR or math.isinf(stage.cost):
+    if allocation == EQUAL_SINR:
         return stage.precoder
-    directions = unit_columns(stage.precoder)
+    directions = unit_columns(_without_unheard_users(link.channel, beams) if math.isinf(stage.cost) else stage.precoder)
     if allocation != WATER_FILLING:
         return directions * math.sqrt(link.power / len(link.channel))
-    return directions * np.sqrt(water_filled(link.noise / own_powers(link.channel, directions), link.power))
+    gains = own_powers(link.channel, directions)
+    if (served := gains > 0).any():
+        directions[:, served] *= np.sqrt(water_filled(link.noise / gains[served], link.power))
+    return directions
 
 
 def own_powers(channel: Complexes, precoder: Complexes) -> Reals:
@@ -53,13 +66,13 @@ def merit(link: Link, beams: Complexes, allocation: str) -> float:
 
 
 def weighted_link(link: Link, beams: Complexes, allocation: str) -> Link | None:
-    """A link on which a lower ZF cost than that of these beams means a higher sum rate. None if they serve no one.
+    """A link on which a lower ZF cost than that of these beams means a higher sum rate. None if ZF is singular.
 
     The ZF cost is the sum of one cost c for each user. Under equal powers or water-filling, the sum rate falls with
     that user's c at the slope SNR / (1 + SNR) / c, and it is convex in c. Scaling the user's row weights c by that.
     """
-    snrs = _snrs(link, beams, allocation)
-    if not snrs.any():
+    snrs, stage = _snrs(link, beams, allocation), zero_forcing(link.channel, beams)
+    if math.isinf(stage.cost) or not snrs.any():
         return None
-    slopes = snrs / (1 + snrs) / np.linalg.norm(zero_forcing(link.channel, beams).precoder, axis=0) ** 2
+    slopes = snrs / (1 + snrs) / np.linalg.norm(stage.precoder, axis=0) ** 2
     return link._replace(channel=link.channel / np.sqrt(np.maximum(slopes / slopes.max(), _LEAST_WEIGHT))[:, None])

@@ -52,4 +52,6 @@ class Drop:
     z: tuple[float, float] | None = group(Range)
     seed: int = described("drop seed", **SEED)
     min_separation: float | None = described("least distance between users", LENGTH, default=None, low=0)
-    antennas: int | None = described("antennas", default=None, integer=True, low=1, high=limits.USER_ANTENNAS)
+    antennas: int | None = described(
+        "antennas", default=None, integer=True, low=1, high=limits.USER_ANTENNAS, implied=1
+    )

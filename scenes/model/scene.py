@@ -90,8 +90,10 @@ class User:
     scatter_phase: float | None = described("phase of the scattered path", ANGLE, default=None)
     vx: float | None = described("velocity along x", SPEED, default=None)
     vz: float | None = described("velocity along z", SPEED, default=None)
-    antennas: int | None = described("antennas", default=None, integer=True, low=1, high=limits.USER_ANTENNAS)
-    bearing: float | None = described("bearing", ANGLE, default=None)
+    antennas: int | None = described(
+        "antennas", default=None, integer=True, low=1, high=limits.USER_ANTENNAS, implied=1
+    )
+    bearing: float | None = described("bearing", ANGLE, default=None, implied=0)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -200,7 +202,7 @@ class Scene:
     uncertainty: Uncertainty | None = group(Uncertainty)
     wideband: Wideband | None = group(Wideband)
     polarization: str | None = described(
-        "polarisation", default=None, choices=("vertical", "horizontal"), role=Role.WAVE, was_label=True
+        "polarisation", default=None, choices=("vertical", "horizontal"), implied=0, role=Role.WAVE, was_label=True
     )
     training: Training | None = group(Training)
     drop: Drop | None = group(Drop, Role.DROP)
@@ -208,7 +210,7 @@ class Scene:
     time: float | None = described("time", TIME, default=None, role=Role.TIME, was_label=True)
     beam_age: float | None = described("age of the beams", TIME, default=None, low=0, was_label=True)
     power_allocation: str | None = described(
-        "power allocation", default=None, choices=ALLOCATIONS, role=Role.LEVEL, was_label=True
+        "power allocation", default=None, choices=ALLOCATIONS, implied=0, role=Role.LEVEL, was_label=True
     )
 
     def __post_init__(self) -> None:

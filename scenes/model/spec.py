@@ -36,6 +36,7 @@ class Spec:
     integer: bool = False
     choices: tuple[str | bool, ...] = ()  # a scene's identity uses the position: only ever append
     unset: tuple[str, ...] = ()  # words that mean None
+    implied: float = math.nan  # the value, or the position of the choice, that None is the same as
     wavelengths: float | None = None  # a default value in wavelengths
     setting: bool = False  # it says how scenes are scored; a store refuses a sweep with another value
     hint: str = ""

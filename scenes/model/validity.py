@@ -77,16 +77,21 @@ _RULES = (_behind_array, _outside_room, _inside_blockers, _unlike_doors)
 
 
 def _at_antennas(table: SceneTable) -> Iterator[SceneTable]:
-    """With each user that has several antennas moved to its first antenna, then to its second, and so on."""
+    """With the users moved along their lines of antennas: to each antenna, and to each blocker's depth."""
     users = [user for user in entries(table, "users") if f"{user}.antennas" in table.columns]
-    counts = {user: np.nan_to_num(table.columns[f"{user}.antennas"], nan=1) for user in users}
-    for index in range(int(max((count.max() for count in counts.values()), default=0))):
+    spacing = SPEED_OF_LIGHT / table.columns["frequency"] / 2
+    halves = {user: np.nan_to_num(table.columns[f"{user}.antennas"] - 1) * spacing / 2 for user in users}
+    count = max((int(np.nanmax(table.columns[f"{user}.antennas"], initial=0)) for user in users), default=0)
+    for place in [*range(count), *entries(table, "blockers")] if count > 1 else ():
         moved = dict(table.columns)
-        for user, count in counts.items():
-            steps, bearing = np.minimum(index, count - 1) - (count - 1) / 2, table.or_zero(f"{user}.bearing")
-            along = steps * SPEED_OF_LIGHT / table.columns["frequency"] / 2
-            moved[f"{user}.x"] = moved[f"{user}.x"] + along * np.cos(bearing)
-            moved[f"{user}.z"] = moved[f"{user}.z"] - along * np.sin(bearing)
+        for user, half in halves.items():
+            cos, sin = (function(table.or_zero(f"{user}.bearing")) for function in (np.cos, np.sin))
+            if isinstance(place, int):
+                along = place * spacing - half
+            else:
+                along = np.nan_to_num((moved[f"{user}.z"] - moved[f"{place}.z"]) / np.where(sin == 0, np.inf, sin))
+            along = np.clip(along, -half, half)
+            moved[f"{user}.x"], moved[f"{user}.z"] = moved[f"{user}.x"] + along * cos, moved[f"{user}.z"] - along * sin
         yield SceneTable(table.size, moved)
 
 
@@ -96,7 +101,7 @@ def misplaced_users(table: SceneTable) -> Iterator[Misplaced]:
     if "beam_age" in table.columns:
         moments[" when the beams are designed"] = still_table(table, at_design=True)
     for when, still in moments.items():
-        antennas = ((moved, " (one of its antennas is)") for moved in _at_antennas(still))
+        antennas = ((moved, " with a part of its line of antennas") for moved in _at_antennas(still))
         for placed, which in itertools.chain([(still, "")], antennas):
             found = (each for rule in _RULES for each in rule(placed) if each.scenes.any())
             yield from (each._replace(where=each.where + when + which) for each in found)
