@@ -91,6 +91,7 @@ def test_the_plain_solver_gives_the_stored_reference_values(name):
 
 
 @pytest.mark.parametrize("seed", range(60))
+@pytest.mark.slow
 def test_random_scene_against_the_plain_solver(seed):
     rng = np.random.default_rng(seed)
     elements, planes = (1, 7, 64, 256, 1024)[seed % 5], 1 + (seed % 3 == 0)

@@ -159,7 +159,7 @@ def test_copies_of_a_format_1_store_keep_its_outdated_marks():
 def test_earlier_stores_give_each_users_sinr_and_throughput(name):
     store = unpack(name)
     schemes = [scheme for scheme in store.scheme.values if scheme in BUILT_IN]
-    for number in store.scene.values[(store.status == "done") & ~store.outdated.any("scheme")]:
+    for number in store.scene.values[store.sum_rate.notnull().any("scheme") & ~store.outdated.any("scheme")]:
         stored, fresh = (
             store.sel(scene=number, scheme=schemes),
             airysweep.evaluate(airysweep.scene_at(store, number), schemes),

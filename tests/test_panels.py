@@ -52,6 +52,7 @@ def test_every_scheme_works_on_a_panel(name, more):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_the_search_against_descents_from_random_starts(seed, benchmark_module):
     assert abs(benchmark_module("panel_misses").shortfall(seed)) < 0.02
 
@@ -94,6 +95,7 @@ def test_a_picture_shows_what_a_user_would_receive():
     assert row_error(field[:, 0], result.channel.values @ result.beams.values[0]) < 0.03 and np.isnan(field[:, 1]).all()
 
 
+@pytest.mark.slow
 def test_a_store_of_panels_and_lines(run, cli):
     cases = [{}, {"array": {"elements": 8, "rows": 2}}, {"array": {"rows": 1}}]
     results = run({"length_unit": "lambda", "scene": FLOOR, "cases": cases})

@@ -54,6 +54,7 @@ def test_a_plugin_that_does_not_load(refused, source, words):
 @pytest.mark.parametrize(
     ("fault", "words"), [("raise RuntimeError('no luck')", "no luck"), ("os._exit(9)", "worker died")]
 )
+@pytest.mark.slow
 def test_a_bad_scene_is_isolated_recorded_and_retried(cli, tmp_path, fault, words):
     Path("p.py").write_text(f"""
 import os, airysweep

@@ -15,6 +15,8 @@ from .link import Link
 from .schemes.design import AnalogScheme, Design, Scheme
 from .zero_forcing import ZeroForcing, analog_stage, endpoint_powers, regularised_precoder, zero_forcing
 
+_LN_2 = math.log(2)
+
 # A frozen class would have to repeat the store's list of result variables, so these are keyed by their names.
 Metrics = dict[str, float | list[float]]  # a number, or one for each user
 
@@ -31,7 +33,7 @@ class Scored(NamedTuple):
 
 
 def _rate(sinr: float) -> float:
-    return math.log1p(sinr) / math.log(2)
+    return math.log1p(sinr) / _LN_2
 
 
 class _DigitalStage(NamedTuple):
@@ -162,10 +164,6 @@ def transmitter_for(
     return Transmitter(design, link.power, carrier, stages, metrics)
 
 
-def _sinr_db(rate: float) -> float:
-    return 10 * math.log10(math.expm1(rate * math.log(2))) if rate > 0 else -math.inf
-
-
 def score(link: Link, transmitter: Transmitter, scene: Scene) -> Scored:
     """Rates are means over the tones, if there are any, and an SINR is the one that gives the mean rate.
 
@@ -175,7 +173,8 @@ def score(link: Link, transmitter: Transmitter, scene: Scene) -> Scored:
     by_tone = np.array([tone.rates(link) for tone in tones]) if tones else None
     rates: list[float] = carrier.rates(link) if by_tone is None else by_tone.mean(axis=0).tolist()
     worst = min(rates) if by_tone is None else float(by_tone.min())
-    metrics = metrics | {"user_sinr_db": list(map(_sinr_db, rates))}
+    metrics = metrics.copy()
+    metrics["user_sinr_db"] = [10 * math.log10(math.expm1(rate * _LN_2)) if rate > 0 else -math.inf for rate in rates]
     share = 1 / len(rates) if scene.power_allocation == TIME_SHARING else 1.0  # of the time
     if design and design.probes is not None:
         share, metrics["probes"] = share * _free_share(design.probes, scene.training), design.probes
