@@ -1,5 +1,7 @@
 """Comparisons along an axis, throughputs, the options of figures, and the export of one scene's beams."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -207,3 +209,14 @@ def test_against_names_what_else_differs(results, output):
 def test_a_size_that_is_too_small_is_refused(results):
     with pytest.raises(airysweep.AirysweepError, match="does not fit"):
         airysweep.plot_field(results, 0, size=(3.5, 1.5))
+
+
+def test_every_table_and_plot_names_the_allocation(run, output):
+    results = run({"length_unit": "lambda", "scene": PRINCIPAL | {"power_allocation": "equal_power"}})
+    for command in (("summary", "x.zarr"), ("summary", "x.zarr", "--format", "latex"), ("query", "x.zarr")):
+        assert "equal_power" in output(*command)
+    shutil.copytree("x.zarr", "y.zarr")
+    assert "equal_power" in output("compare", "x.zarr", "y.zarr")
+    assert "equal power" in airysweep.plot_sweep(results).axes[0].get_title()
+    assert "equal power" in airysweep.plot_field(results, 0).get_suptitle()
+    pyplot.close("all")

@@ -51,6 +51,8 @@ def draw_lines(axes: Axes, x: Scale, lines: Sequence[Line], stat: str, band: boo
             axes.errorbar(
                 at, centre, (centre - low, high - centre), fmt="none", ecolor=colour, lw=0.7, capsize=1.5, capthick=0.7
             )
+        elif stat == "median" and len(lines) > 1:  # wide bands that are filled would merge into grey
+            axes.fill_between(at, low, high, facecolor=(colour, 0.04), edgecolor=(colour, 0.6), lw=0.4, ls="-")
         else:
             axes.fill_between(at, low, high, color=colour, alpha=0.25 / len(lines) ** 0.5, lw=0)
     set_scale(axes.xaxis, x)

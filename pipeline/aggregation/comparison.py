@@ -149,6 +149,8 @@ def comparison_tables(stores: Mapping[str, Columns]) -> list[Table]:
         f"{found.rows.shape[1]:,} of the {first.shape[0]:,} scenes of {reference} are matched. Means are over those "
         f"with a result in both, in bit/s/Hz. Same: within ±{first.comparison.band:g}."
     )
+    allocations = dict.fromkeys(name for columns in stores.values() for name in columns.allocations())
+    note += f" Power allocation: {', '.join(allocations)}."
     shown = [Table(f"Sum rates against {reference}", rates, [note]), _differences(stores, tables, found)]
     if all(columns.compared and columns.comparison == first.comparison for columns in stores.values()):
         outcomes = pd.DataFrame(_outcome_rows(stores, found.rows))

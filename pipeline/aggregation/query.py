@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...scenes.errors import InputError
 from ..arrays import Indices
-from .columns import Columns
+from .columns import ALLOCATION, Columns
 from .where import matching
 
 _METRICS = ("status", "sum_rate", "min_rate", "condition_number", "sigma_min", "zf_cost")
@@ -18,7 +18,8 @@ def chosen_columns(columns: Columns, names: Sequence[str] | None) -> list[str]:
     """``all`` is every column, and a per-user metric gives one column for each user."""
     if not names:
         compared = ["gain", "outcome"] if columns.compared else []
-        return ["scene", *columns.described, "scheme", *_METRICS, *compared]
+        allocation = [ALLOCATION] if ALLOCATION in columns.record.constants else []
+        return ["scene", *columns.described, *allocation, "scheme", *_METRICS, *compared]
     every, chosen = columns.names(), []
     for name in names:
         per_user = [each for each in every if each.rpartition(".")[0] == name]
