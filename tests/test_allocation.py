@@ -201,3 +201,13 @@ def test_a_user_who_hears_nothing_costs_the_others_only_their_share(allocation):
     rates = evaluate(scene, blockers=[{"kind": "plane", "z": 280}]).user_rate
     expected = {"water_filling": np.log2(101), "equal_power": np.log2(51), "time_sharing": np.log2(101) / 2}
     np.testing.assert_allclose(rates, [[expected[allocation], 0]] * 3, atol=1e-3)
+
+
+@pytest.mark.parametrize("allocation", ALLOCATIONS[:3])
+def test_several_users_who_hear_nothing_are_no_error(allocation):
+    for xs in np.random.default_rng(0).uniform(-50, 50, (40, 4)).tolist():
+        users = [{"x": x, "z": z} for x, z in zip(xs, (240, 340, 260, 370), strict=True)]
+        scene = {"users": users, "blockers": [{"kind": "plane", "z": 300}], "power_allocation": allocation}
+        rates = evaluate(scene, ["focusing"]).user_rate.values[0]
+        assert not rates[1::2].any()
+        assert rates[::2].any() == (allocation != "equal_sinr")

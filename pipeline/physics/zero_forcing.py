@@ -14,6 +14,7 @@ from .compiling import compiled, compiled_helper
 
 _DEPENDENT = 1e-10  # a beam this close to the span of the others makes W^H W singular
 _SINGULAR = 1e-13
+_UNDERFLOW = 1e-295  # a singular matrix has columns that shrink with each rotation, until their products give NaN
 
 
 @compiled
@@ -70,7 +71,7 @@ def singular_system(matrix: Complexes) -> tuple[Reals, Complexes]:
         for p in range(size):
             for q in range(p + 1, size):
                 alpha, beta, gamma = inner(a, p, p).real, inner(a, q, q).real, inner(a, p, q)
-                if abs(gamma) > 1e-15 * math.sqrt(alpha) * math.sqrt(beta):
+                if abs(gamma) > max(1e-15 * math.sqrt(alpha) * math.sqrt(beta), _UNDERFLOW):
                     rotated = True
                     zeta = (beta - alpha) / (2 * abs(gamma))
                     tan = math.copysign(1.0, zeta) / (abs(zeta) + math.hypot(1.0, zeta))
