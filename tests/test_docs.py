@@ -122,7 +122,10 @@ def test_each_blocker_field_is_described_with_the_blockers():
     ("subject", "values"),
     [
         ("Scenes; parts; labels", [limits.SCENES, limits.PARTS, limits.PART_DEPTH, limits.LABELS]),
-        ("Elements; users; blockers", [limits.ELEMENTS, limits.USERS, limits.BLOCKERS]),
+        (
+            "Elements; users; a user's antennas; blockers",
+            [limits.ELEMENTS, limits.USERS, limits.USER_ANTENNAS, limits.BLOCKERS],
+        ),
         ("Tones; FFT points", [limits.TONES, limits.FFT_POINTS]),
         ("YAML", [limits.YAML_DEPTH, limits.YAML_VALUES]),
     ],
