@@ -12,11 +12,10 @@ from numpy.typing import ArrayLike
 
 from .pipeline.arrays import Complexes
 from .pipeline.execution.recorder import record
-from .pipeline.physics.aperture import aperture_of
 from .pipeline.physics.beams import Cubic, PanelCubic, panel_phase, phase_beam
 from .pipeline.physics.given import given_channels
 from .pipeline.physics.given_check import doubts
-from .pipeline.physics.scene_channel import Setup
+from .pipeline.physics.scene_channel import Setup, array_of
 from .pipeline.physics.schemes import plugins
 from .pipeline.physics.scoring import score_scene
 from .scenes.errors import InputError
@@ -143,7 +142,7 @@ def airy_beam(
     (64,)
     """
     resolved = _resolved(scene) if isinstance(scene, Scene) else next(iter(Sweep(scene=scene)))
-    array = aperture_of(resolved.array.elements, resolved.array.rows or 1, resolved.spacing, 0.0)
+    array = array_of(resolved)
     try:
         (b_x, b_y), (f_x, f_y), (theta_x, theta_y) = (
             map(float, np.ravel(value) if np.ndim(value) else (value, other))  # type: ignore[arg-type]

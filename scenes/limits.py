@@ -3,6 +3,7 @@
 SCENES = 20_000_000
 ELEMENTS = 16_384
 USERS = 64
+USER_ANTENNAS = 64
 BLOCKERS = 16
 REFLECTIONS = 20
 ROOM_SIZE = 4_000_000  # the mirrored corners, squared, times the users' images: time and memory grow with this
@@ -21,6 +22,3 @@ YAML_DEPTH = 40
 YAML_VALUES = 2_000_000  # counted with aliases expanded
 PARTS = 2_000
 PART_DEPTH = 8
-
-
-USER_ANTENNAS = 64

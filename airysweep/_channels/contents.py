@@ -9,8 +9,7 @@ import pandas as pd
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.arrays import Complexes, Indices, Reals
 from ..pipeline.execution.scene_arrays import Sizes
-from ..pipeline.physics.aperture import aperture_of
-from ..pipeline.physics.scene_channel import band_tones
+from ..pipeline.physics.scene_channel import array_of, band_tones
 from ..scenes.model.motion import still_table
 from ..scenes.model.scene import Scene
 from ..scenes.model.table import SceneTable
@@ -67,7 +66,7 @@ def exported(values: Values) -> Values:
 
 def element_rows(scene: Scene, beams: Complexes) -> pd.DataFrame:
     """A row for each element of the analog beams (N, K). A phase shifter's code c means the phase 2π c / 2^bits."""
-    array = aperture_of(scene.array.elements, scene.array.rows or 1, scene.spacing, scene.array.y or 0.0)
+    array = array_of(scene)
     rows = {"element": np.arange(len(beams)), "x": array.positions[:, 0], "y": array.positions[:, 1]}
     for user, beam in enumerate(beams.T):
         rows |= {f"phase.{user}": np.angle(beam), f"amplitude.{user}": np.abs(beam)}

@@ -109,14 +109,18 @@ class Columns:
             self._cache[name] = source()
         return self._cache[name]
 
-    def of(self, name: str, scheme: str | None = None) -> Column:
-        """(scene,), for one scheme; by default the one being compared."""
+    def _index(self, scheme: str | None) -> int:
         scheme = scheme or self.comparison.scheme
         if scheme not in self.schemes:
             raise InputError(
                 f"this needs the scheme {scheme}, which is not among these results: {', '.join(self.schemes)}"
             )
-        return np.broadcast_to(self[name], self.shape)[:, self.schemes.index(scheme)]
+        return self.schemes.index(scheme)
+
+    def of(self, name: str, scheme: str | None = None) -> Column:
+        """(scene,), for one scheme; by default the one being compared."""
+        index = self._index(scheme)
+        return np.broadcast_to(self[name], self.shape)[:, index]
 
     @functools.cached_property
     def finished(self) -> Column:
@@ -132,8 +136,7 @@ class Columns:
         values = np.broadcast_to(values, self.shape)
         if self.partners is not None:
             return values[self.partners]
-        self.of("scheme", self.comparison.baseline)  # refuses a baseline that is absent
-        return values[:, [self.schemes.index(self.comparison.baseline)]]
+        return values[:, [self._index(self.comparison.baseline)]]
 
     @functools.cached_property
     def margin(self) -> Column:
@@ -147,15 +150,14 @@ class Columns:
         return np.asarray(least - floor.value)
 
     def margin_of(self, scheme: str | None = None) -> Column:
-        self.of("scheme", scheme)  # refuses a scheme that is absent
-        return self.margin[:, self.schemes.index(scheme or self.comparison.scheme)]
+        return self.margin[:, self._index(scheme)]
 
     def allocations(self, rows: Indices | slice = slice(None)) -> list[str]:
         """The power allocations that these scenes use."""
+        if self.is_label(ALLOCATION):  # a label from before that field existed
+            return [ALLOCATIONS[0]]
         values = self[ALLOCATION]
-        if self.is_label(ALLOCATION) or values.size == 1:  # a label from before that field existed
-            return [ALLOCATIONS[0] if self.is_label(ALLOCATION) else values.item()]
-        return pd.unique(values[rows, 0]).tolist()
+        return [values.item()] if values.size == 1 else pd.unique(values[rows, 0]).tolist()
 
     def is_label(self, name: str) -> bool:
         return name in self.dataset.variables and self.dataset[name].attrs.get("role") == "label"

@@ -98,8 +98,7 @@ def _plain(table: Table) -> list[str]:
     """A column's unit stands in the rule under its name."""
     (header, *rows), numeric = _grid(table.frame, str)
     rule = [
-        _unit(table, name).rjust(len(cell)) if _unit(table, name) else "-" * len(cell)
-        for name, cell in zip(table.frame, header, strict=True)
+        (_unit(table, name) or "-" * len(cell)).rjust(len(cell)) for name, cell in zip(table.frame, header, strict=True)
     ]
     lines = [
         "  ".join(

@@ -86,9 +86,7 @@ def unfinished_schemes(columns: Columns) -> list[str]:
     """Such as "mine failed in 3 scenes", if some schemes lack a result in a scene where others have theirs."""
     lacking, found = ~columns.finished & columns.finished.any(axis=1, keepdims=True), []
     for name, cells in zip(columns.schemes, lacking.T, strict=True):
-        failed = cells & (columns.of("status") == FAILED)
-        found += [f"{name} failed in {counted(int(failed.sum()), 'scene')}"] * bool(failed.any())
-        found += [f"{name} is pending in {counted(int((cells & ~failed).sum()), 'scene')}"] * bool(
-            (cells & ~failed).any()
-        )
+        failed = int((cells & (columns.of("status") == FAILED)).sum())
+        counts = {"failed": failed, "is pending": int(cells.sum()) - failed}
+        found += [f"{name} {verb} in {counted(count, 'scene')}" for verb, count in counts.items() if count]
     return found

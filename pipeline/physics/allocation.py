@@ -36,11 +36,9 @@ def _without_unheard_users(channel: Complexes, beams: Complexes) -> Complexes:
 
 
 def allocated_precoder(link: Link, beams: Complexes, stage: ZeroForcing, allocation: str) -> Complexes:
-    """(N, K), from the beams and their ZF stage. Under time sharing, each column has the whole power, in its turn."""
+    """(N, K), for any allocation but equal SINR. Under time sharing, each column has the whole power, in its turn."""
     if allocation == TIME_SHARING:
         return unit_columns(beams) * math.sqrt(link.power)
-    if allocation == EQUAL_SINR:
-        return stage.precoder
     directions = unit_columns(_without_unheard_users(link.channel, beams) if math.isinf(stage.cost) else stage.precoder)
     if allocation != WATER_FILLING:
         return directions * math.sqrt(link.power / len(link.channel))

@@ -149,7 +149,8 @@ def transmitter_for(
 
     `earlier` is this scheme's under equal SINR at another power or noise. It is used again if it is the same.
     """
-    if earlier and earlier.design is design and earlier.power == link.power and earlier.carrier.cost is not None:
+    uses_noise = not isinstance(scheme, AnalogScheme) and (scheme.improve or scheme.precoders)
+    if earlier and earlier.design is design and earlier.power == link.power and not uses_noise:
         return earlier
     if not isinstance(scheme, AnalogScheme) and scheme.precoders:
         links = tones or [link]

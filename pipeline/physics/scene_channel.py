@@ -14,7 +14,7 @@ from ...scenes.model.scene import Scene, is_3d
 from ..arrays import Complexes, Indices, Reals
 from .air import air_takes_much
 from .antennas import antenna_positions, dominant_combiners
-from .aperture import aperture_of
+from .aperture import Aperture, aperture_of
 from .channel import Channel
 from .geometry import Geometry, distances, focused_beams
 from .propagation import Engine, Green, PeriodicFft, Problem, engine_for, propagate
@@ -25,6 +25,11 @@ def _box(blocker: Blocker, carrier: float) -> Box:
     (low, high, bottom, top, is_hole), back = outline(blocker), blocker.z + (blocker.thickness or 0.0)
     material = fit_for(blocker.material, carrier) if blocker.material else None
     return Box(low, high, bottom, top, blocker.z, back, material, float(blocker.transmittance), is_hole)
+
+
+def array_of(scene: Scene) -> Aperture:
+    """Of a resolved scene."""
+    return aperture_of(scene.array.elements, scene.array.rows or 1, scene.spacing, scene.array.y or 0.0)
 
 
 def world_of(scene: Scene) -> World:
@@ -79,7 +84,7 @@ class Setup(NamedTuple):
     @classmethod
     def of(cls, scene: Scene) -> "Setup":
         wavelength, spacing = scene.wavelength, scene.spacing
-        array = aperture_of(scene.array.elements, scene.array.rows or 1, spacing, scene.array.y or 0.0)
+        array = array_of(scene)
         users, world = np.array([(user.x, user.y or 0.0, user.z) for user in scene.users]), world_of(scene)
         focused = focused_beams(math.tau / wavelength, array, users)
         transmitter = Terminal(array.positions, (0.0, array.height, 0.0), spacing, scene.polarization != "horizontal")

@@ -57,9 +57,8 @@ class AllocatedDesigner:
     def _each_alone(self, name: str, users: Sequence[int]) -> Design:
         """The best beam of each of these users with no other user there. The rest are focused."""
         bits = self.designer.scene.phase_bits
-        found = {
-            user: self._solo.setdefault(user, self._on(_alone(self.link, user))).best(name, bits) for user in users
-        }
+        self._solo |= {user: self._on(_alone(self.link, user)) for user in users if user not in self._solo}
+        found = {user: self._solo[user].best(name, bits) for user in users}
         beams = self.designer.best("focusing", bits).beams.copy()
         beams[:, users] = np.hstack([design.beams for design in found.values()])
         return Design(
