@@ -14,12 +14,15 @@ if TYPE_CHECKING:
     from ._codebook.api import Codebook
     from ._evaluate import airy_beam, evaluate
     from ._figures.api import plot_field, plot_sweep
+    from ._paths import paths
     from ._registering import register_scheme, register_training
     from .pipeline.physics.training.sounding import TrainingArray
     from .scenes.errors import AirysweepError
     from .scenes.model.blockers import KnifeEdge, Opening, Plane, Strip
     from .scenes.model.drop import Drop
-    from .scenes.model.options import FftGrid, FixedBeam, LinkBudget, Scatter, Training, Uncertainty, Wideband
+    from .scenes.model.materials import Layer, Material
+    from .scenes.model.objects import Box, Cutout, Partition, Person
+    from .scenes.model.options import FftGrid, FixedBeam, LinkBudget, Scatter, Tracing, Training, Uncertainty, Wideband
     from .scenes.model.room import Room, Wall
     from .scenes.model.scene import Array, Scene, User
     from .scenes.sweep import Sweep
@@ -27,19 +30,26 @@ if TYPE_CHECKING:
 __all__ = [
     "AirysweepError",
     "Array",
+    "Box",
     "Codebook",
+    "Cutout",
     "Drop",
     "FftGrid",
     "FixedBeam",
     "KnifeEdge",
+    "Layer",
     "LinkBudget",
+    "Material",
     "Opening",
+    "Partition",
+    "Person",
     "Plane",
     "Room",
     "Scatter",
     "Scene",
     "Strip",
     "Sweep",
+    "Tracing",
     "Training",
     "TrainingArray",
     "Uncertainty",
@@ -51,6 +61,7 @@ __all__ = [
     "combine",
     "evaluate",
     "open_results",
+    "paths",
     "plot_field",
     "plot_sweep",
     "query",
@@ -72,11 +83,14 @@ _MODULES = (
     ".scenes.model.drop",
     ".scenes.model.blockers",
     ".scenes.model.room",
+    ".scenes.model.objects",
+    ".scenes.model.materials",
     ".scenes.errors",
     ".scenes.sweep",
     ".pipeline.physics.training.sounding",
     "._registering",
     "._evaluate",
+    "._paths",
     "._api",
     "._channels.api",
     "._codebook.api",

@@ -15,7 +15,8 @@ from .pipeline.execution.recorder import record
 from .pipeline.physics.beams import Cubic, PanelCubic, panel_phase, phase_beam
 from .pipeline.physics.given import given_channels
 from .pipeline.physics.given_check import doubts
-from .pipeline.physics.scene_channel import Setup, array_of
+from .pipeline.physics.scene_channel import Setup
+from .pipeline.physics.scene_world import array_of
 from .pipeline.physics.schemes import plugins
 from .pipeline.physics.scoring import score_scene
 from .scenes.errors import InputError

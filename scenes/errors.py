@@ -28,6 +28,10 @@ class InputError(AirysweepError, ValueError):
     """A sweep, scene, option or store that cannot be used as given."""
 
 
+class InvalidSceneError(InputError):
+    """A fault that shows only when a scene is solved. In a sweep, that scene is not applicable."""
+
+
 class Terminated(KeyboardInterrupt):
     """SIGTERM, raised so that a run cleans up as it does after Ctrl-C."""
 

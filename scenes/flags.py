@@ -7,6 +7,7 @@ from typing import NamedTuple
 MOST_LEFT_OUT = 0.01  # the model of a lossy wall is itself good to about this
 ROUGH = 0.3  # an approximate model is flagged above this error, which can change a user's power by 3 dB
 MOST_AIR_LOSS_DB = 1.0
+NEAR_WAVELENGTHS = 3.0
 ACCURACY_2D, ACCURACY_3D = 1e-4, 1e-3  # promised by `exact` for each row of H, relative to its norm
 
 
@@ -22,6 +23,10 @@ class Flag(enum.IntFlag):
     BLOCKER_REFLECTS = 64
     AIR_ABSORBS = 128
     GIVEN_CHANNEL = 256  # only from `evaluate`
+    TRACE_INCOMPLETE = 512
+    ROUGH_EDGES = 1024
+    NEAR_ANTENNA = 2048
+    BOX_TRANSMITS = 4096
 
 
 NO_FLAGS = Flag(0)
@@ -42,12 +47,26 @@ MEANINGS = {
     Flag.FFT_WINDOW: Meaning("the FFT window is too small for the scene: waves wrap round it", "channel_error"),
     Flag.FFT_ERROR: Meaning("the FFT channel is far from the exact one", "channel_error"),
     Flag.BLOCKER_REFLECTS: Meaning(
-        "a blocker's surface would reflect strongly to a user, but only the walls of a room reflect", "model_error"
+        "a blocker's surface would reflect strongly to a user, but blockers do not reflect; list it under objects",
+        "model_error",
     ),
     Flag.AIR_ABSORBS: Meaning(
         f"real air would take over {MOST_AIR_LOSS_DB:g} dB on the way to a user (ITU-R P.676), but ours takes nothing"
     ),
     Flag.GIVEN_CHANNEL: Meaning("the given channel does not fit the scene"),
+    Flag.TRACE_INCOMPLETE: Meaning(
+        "a user lacks weak paths, as the search reached its limits or the orders under `tracing`", "channel_error"
+    ),
+    Flag.ROUGH_EDGES: Meaning(
+        "a user depends on two edges in each other's transition zone, or on the end of a wall that lets waves through",
+        "model_error",
+    ),
+    Flag.NEAR_ANTENNA: Meaning(
+        f"something lies within {NEAR_WAVELENGTHS:g} wavelengths of an antenna, where rays are rough", "model_error"
+    ),
+    Flag.BOX_TRANSMITS: Meaning(
+        "a box would let waves through to a user, but boxes are opaque; describe it as a wall", "model_error"
+    ),
 }
 
 

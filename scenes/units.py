@@ -86,6 +86,7 @@ THROUGHPUT = Dimension(
     _units({f"{prefix}bit/s {prefix}bps": 1e3**power for power, prefix in enumerate(("", "k", "m", "g", "t"))}),
 )
 EFFICIENCY = Dimension("rate", "bit/s/Hz", _units({"bit/s/hz bits/s/hz bps/hz": 1.0}))
+CONDUCTIVITY = Dimension("conductivity", "S/m", _units({"s/m": 1.0}))
 DECIBEL = Dimension("level", "dB", _units({"db dbi": 1.0}))
 DBM = Dimension("power", "dBm", _units({"dbm": 1.0}))
 FRACTION = Dimension("fraction", "1", _units(_PERCENT))

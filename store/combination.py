@@ -69,6 +69,7 @@ def _record(records: Mapping[str, StoredSweep], schemes: list[str], constants: M
         schemes=tuple(schemes),
         plugins={name: digest for record in records.values() for name, digest in record.plugins.items()},
         constants=constants,
+        contents={word: content for record in records.values() for word, content in record.contents.items()},
     )
 
 

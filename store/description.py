@@ -6,11 +6,13 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
 from ..scenes.errors import InputError
-from ..scenes.model.fields import long_name, plain_value, spec_of
+from ..scenes.model import words
+from ..scenes.model.fields import choices_in, long_name, plain_value, spec_of
 from ..scenes.model.scene import Scene
 from ..scenes.model.spec import Spec
 from ..scenes.model.table import SceneTable, compact
@@ -18,10 +20,6 @@ from .schema import DERIVED, RESULTS, USER, variable_names
 from .stored_sweep import StoredSweep
 
 Described = dict[str, tuple[NDArray[Any], dict[str, str]]]  # values (scene,) and attributes, by variable
-
-
-def _words(spec: Spec) -> list[str]:
-    return [str(choice).lower() for choice in spec.choices]
 
 
 def _spec(path: str) -> Spec:
@@ -64,7 +62,8 @@ def described(table: SceneTable, swept: Collection[str]) -> tuple[Described, dic
             continue
         values: NDArray[Any] = column
         if spec.choices:
-            values = np.array([*_words(spec), ""], object)[np.nan_to_num(column, nan=-1).astype(int)]
+            values = choices_in(spec, column, "")
+            values = values if isinstance(spec.choices[0], str) else np.array([str(v).lower() for v in values], object)
         elif spec.integer and not np.isnan(column).any():
             values = column.astype(np.int64)
         attributes = {"long_name": long_name(path), "units": spec.dimension.symbol, "role": "parameter"}
@@ -86,14 +85,21 @@ def with_role(dataset: xr.Dataset, role: str) -> list[str]:
 
 def table_of(dataset: xr.Dataset) -> SceneTable:
     """The scenes of a dataset, or of any selection from it along `scene`."""
-    columns = {}
-    for path, value in sweep_record(dataset).constants.items():
+    columns, record = {}, sweep_record(dataset)
+    words.remember(record.contents)
+    for path, value in record.constants.items():
         spec = _spec(path)
-        columns[path] = np.array([spec.choices.index(value) if spec.choices else value], float)
+        columns[path] = np.array([spec.number_of(value) if spec.choices else value], float)
     for path in with_role(dataset, "parameter"):
         values, spec = np.atleast_1d(dataset.variables[path].values), _spec(path)
         if spec.choices:
-            values = np.select([values == word for word in _words(spec)], range(len(spec.choices)), np.nan)
+            places, texts = pd.factorize(values.astype(object), use_na_sentinel=False)
+            known = {str(choice).lower(): number for number, choice in enumerate(spec.choices)}
+            is_other = [spec.other_words and isinstance(text, str) and text and text not in known for text in texts]
+            numbers = [
+                words.number_of(t) if other else known.get(t, np.nan) for t, other in zip(texts, is_other, strict=True)
+            ]
+            values = np.array(numbers, float)[places]
         columns[path] = compact(values.astype(float))
     labels = {}
     for name in with_role(dataset, "label"):
@@ -133,3 +139,8 @@ def stored_scene(dataset: xr.Dataset, key: int | str) -> tuple[int, Scene]:
         raise InputError(f"several scenes of this dataset have the number {key}; give a scene_id")
     chosen = dataset.isel(scene=found[:1]) if "scene" in dataset.dims else dataset
     return int(numbers[found[0]]), next(iter(table_of(chosen)))
+
+
+def contents_of(table: SceneTable) -> dict[str, str]:
+    """By the word that stands for it, each file's content that the scenes use."""
+    return {word: content for word, content in table.words().items() if content}

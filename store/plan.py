@@ -10,7 +10,7 @@ from ..scenes.files.definition import Definition
 from ..scenes.files.record import AxisRecord, SweepRecord
 from ..scenes.model.table import SceneTable
 from .damage import damaged_blocks, is_encoded_otherwise, is_saved_copy, is_selection, read_description
-from .description import Described, described, digest_of, label_variables, stored_identities, table_of
+from .description import Described, contents_of, described, digest_of, label_variables, stored_identities, table_of
 from .files import StoreError
 from .header import Header, header_if_any, history_entry
 from .markers import INCOMPLETE
@@ -128,7 +128,13 @@ def plan_store(path: Path, sweep: Definition, plugins: Mapping[str, str], overwr
                 f"{path / name} does not belong to the store, but the store now needs that name; move it away"
             )
     digests = {name: plugins[name] for name in schemes if name in plugins}
-    record = StoredSweep(**vars(_record(sweep, table, old)), schemes=schemes, plugins=digests, constants=constants)
+    record = StoredSweep(
+        **vars(_record(sweep, table, old)),
+        schemes=schemes,
+        plugins=digests,
+        constants=constants,
+        contents=contents_of(table),
+    )
     history = old.history if old else []
     header = Header(record, [*USER, *variables, *RESULTS], table.size, digest, MODEL_REVISION, history)
     if header != old:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ..scenes.files.record import AxisRecord, SweepRecord
@@ -16,9 +16,11 @@ class StoredSweep(SweepRecord):
     schemes: tuple[str, ...]
     plugins: Mapping[str, str]  # by scheme, a hash of its source
     constants: Mapping[str, Any]  # by path, the fields that have no variable
+    contents: Mapping[str, str] = field(default_factory=dict)  # of the pattern tables, by the word that stands for each
 
     def to_json(self) -> str:
-        return json.dumps(asdict(self) | {"summary": _summary_data(self.summary)})
+        data = asdict(self) | {"summary": _summary_data(self.summary)}
+        return json.dumps({key: value for key, value in data.items() if key != "contents" or value})
 
     @classmethod
     def from_json(cls, text: str) -> "StoredSweep":
@@ -35,6 +37,7 @@ class StoredSweep(SweepRecord):
             schemes=tuple(data["schemes"]),
             plugins=data["plugins"],
             constants=data["constants"],
+            contents=data.get("contents", {}),
         )
 
 

@@ -11,7 +11,8 @@ from helpers import EDGE, PRINCIPAL, ROOT, WAVELENGTH, channel, evaluate, resolv
 
 import airysweep
 from airysweep.pipeline.physics.propagation import Green, PeriodicFft, engine_for, propagate
-from airysweep.pipeline.physics.scene_channel import Setup, world_of
+from airysweep.pipeline.physics.scene_channel import Setup
+from airysweep.pipeline.physics.scene_world import world_of
 from airysweep.pipeline.physics.world import Boundary, Box, Terminal, World
 from airysweep.scenes.flags import MEANINGS, Flag
 from airysweep.scenes.model.fields import MEMBERS, role_of

@@ -9,7 +9,8 @@ import pandas as pd
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.arrays import Complexes, Indices, Reals
 from ..pipeline.execution.scene_arrays import Sizes
-from ..pipeline.physics.scene_channel import array_of, band_tones
+from ..pipeline.physics.scene_channel import band_tones
+from ..pipeline.physics.scene_world import array_of
 from ..scenes.model.motion import still_table
 from ..scenes.model.scene import Scene
 from ..scenes.model.table import SceneTable

@@ -131,7 +131,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--out", metavar="F", default="plot.png", help=".png, .pdf or .svg (default: plot.png)")
     sub.add_argument("--scene", metavar="N", help="draw the field of this scene: its number or scene_id")
     text = "the field before ZF, after it, or both (default); or the rate at each tone"
-    sub.add_argument("--show", choices=("beams", "streams", "both", "tones"), help=text)
+    sub.add_argument("--show", choices=("beams", "streams", "both", "tones", "paths"), help=text)
     sub.add_argument("--tone", type=int, metavar="N", help="draw the field at this tone, counted from 0")
     sub.add_argument("--user", type=int, metavar="N", help="draw only this user's beam or stream")
     sub.add_argument("--metric", metavar="COLUMN", help="such as sum_rate, gain or outcome")

@@ -18,8 +18,9 @@ from ..pipeline.execution.run import ClusterChoice, Session
 from ..pipeline.execution.settings import load_settings
 from ..pipeline.execution.stream import in_this_process
 from ..scenes.errors import InputError, Place, unknown
+from ..scenes.files.containers import mapping_at
 from ..scenes.files.definition import define
-from ..scenes.files.overrides import Reading, mapping_at, paths_in
+from ..scenes.files.overrides import Reading, paths_in
 from ..scenes.model.amounts import Amounts
 from ..scenes.model.fields import is_length, role_of, spec_of
 from ..scenes.model.resolve import check_value

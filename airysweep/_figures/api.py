@@ -51,6 +51,7 @@ def plot_field(
     """Draw the intensity [dB] of a stored scene over x and z.
 
     A three-dimensional scene is drawn for its shaped user: from above, from the side, and at that user's depth.
+    A traced scene is drawn as a plan, at that user's height.
 
     Parameters
     ----------
@@ -60,9 +61,9 @@ def plot_field(
         The scene's number in the store, or its ``scene_id``.
     schemes : str or list of str, optional
         One column of panels for each; by default the baseline and the compared scheme.
-    show : {"both", "beams", "streams", "tones"}, default "both"
+    show : {"both", "beams", "streams", "tones", "paths"}, default "both"
         One row for each user's analog beam, for each user's stream after zero forcing, or both. ``"tones"`` draws the
-        rate at each tone of a wideband scene.
+        rate at each tone of a wideband scene, and ``"paths"`` the strongest paths to one user.
     tone : int, optional
         Draw the field at this tone of a wideband scene, counted from 0.
     user : int, optional

@@ -57,13 +57,20 @@ def draw_level(axes: Axes, level: Reals | None, scale: ScalarMappable, along: Re
     axes.autoscale(False)
 
 
-def finish(figure: Figure, scale: ScalarMappable, grid: NDArray[Any], title: str, look: Appearance) -> None:
+def finish(
+    figure: Figure,
+    scale: ScalarMappable,
+    grid: NDArray[Any],
+    title: str,
+    look: Appearance,
+    label: str = "intensity at unit power [dB]",
+) -> None:
     """`grid` holds the axes, by row and column."""
     (rows, across), width, panels = grid.shape, figure.get_figwidth(), list(grid.flat)
     adjust(panels, look)
     for axes in panels:
         axes.set_title(wrapped(axes.get_title(), (width - 0.9) / across))
-    label = wrapped("intensity at unit power [dB]", figure.get_figheight() - 0.3)
+    label = wrapped(label, figure.get_figheight() - 0.3)
     figure.colorbar(scale, ax=panels, label=label, extend="both", aspect=14 * rows, pad=0.02)
     if title := title if look.title is None else look.title:
         figure.suptitle(wrapped(title, width - 0.2))
@@ -83,5 +90,5 @@ def blocker_colour(blocker: Blocker) -> tuple[float, float, float, float]:
 def mark_user(axes: Axes, at: tuple[float, float], index: int, served: bool, in_plane: bool = True) -> None:
     outline = [withStroke(linewidth=1.6, foreground="black")]
     face, rim = ("white", "black") if in_plane else ("none", "white")
-    axes.plot(*at, "*" if served else "o", ms=9 if served else 4.5, mfc=face, mec=rim, mew=0.6)
-    axes.annotate(str(index), at, (4, 3), textcoords="offset points", color="white", path_effects=outline)
+    axes.plot(*at, "*" if served else "o", ms=9 if served else 4.5, mfc=face, mec=rim, mew=0.6, zorder=6)
+    axes.annotate(str(index), at, (4, 3), textcoords="offset points", color="white", path_effects=outline, zorder=6)

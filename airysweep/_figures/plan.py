@@ -12,11 +12,12 @@ from ..pipeline.arrays import Indices
 from ..scenes.model.blockers import Blocker, spans
 from ..scenes.model.fields import role_of
 from ..scenes.model.motion import still_scene
-from ..scenes.model.scene import Scene
+from ..scenes.model.scene import Scene, is_traced
 from ..scenes.model.spec import Role
 from ..scenes.model.table import compact
 from ..store.description import table_of
 from .extents import Range, array_ends, blocker_ends, walls_along
+from .floor import draw_outlines, plan_view
 from .intensity import ARRAY_COLOUR, WALL_COLOUR, blocker_colour, mark_user
 
 _DRAWN = Role.ARRAY, Role.OBSTACLE, Role.TIME
@@ -50,8 +51,6 @@ def _draw(axes: Axes, scene: Scene, names: str, size: float) -> None:
             span(at / size, limits[axis][int(outward > 0)] / size, color=WALL_COLOUR, lw=0, zorder=4)
     axes.plot(*(np.array(array[axis]) / size for axis in names), "-s", ms=3, mew=0, lw=3, color=ARRAY_COLOUR, zorder=5)
     axes.set(xlim=limits[names[0]] / size, ylim=limits[names[1]] / size)
-    for ticks in (axes.xaxis, axes.yaxis):  # a tick at each of the map's values would now be crowded
-        ticks.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
 
 
 def draw_plan(axes: Axes, columns: Columns, rows: Indices, x: str, y: str) -> None:
@@ -67,7 +66,15 @@ def draw_plan(axes: Axes, columns: Columns, rows: Indices, x: str, y: str) -> No
     if sizes.size > 1 or any(role_of(path) in _DRAWN for path in varying):
         return
     scene, names, size = still_scene(next(iter(table))), found[2] + found[4], sizes.item()
-    _draw(axes, scene, names, size)
+    if not is_traced(scene):
+        _draw(axes, scene, names, size)
+    elif names == "xz":
+        corners = np.transpose([axes.get_xlim(), axes.get_ylim()]) * size
+        draw_outlines(axes, scene, plan_view(scene, corners), size, scene.users[int(found[1])].y or 0.0)
+    else:
+        return
+    for ticks in (axes.xaxis, axes.yaxis):  # a tick at each of the map's values would now be crowded
+        ticks.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
     for index, user in enumerate(scene.users):
         if not any(path.startswith(f"users.{index}.") for path in varying):
             mark_user(axes, (getattr(user, names[0]) / size, getattr(user, names[1]) / size), index, False)

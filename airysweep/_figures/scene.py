@@ -18,16 +18,17 @@ from ..pipeline.physics.schemes import plugins
 from ..pipeline.physics.schemes.error_places import describe_error
 from ..pipeline.physics.scoring import score_scene
 from ..scenes.errors import InputError, Place, unknown
-from ..scenes.model.scene import Scene, is_3d
+from ..scenes.model.scene import Scene, is_3d, is_traced
 from ..scenes.model.validity import invalid_reasons
 from ..store.description import stored_scene, table_of
 from .appearance import PLAIN, Appearance, add_legend, adjust, check_fit, resize, wrapped
 from .field import draw_fields
+from .floor import draw_floor_fields, draw_paths
 from .intensity import Panel
 from .slices import draw_slices
 from .style import COLUMN, allocation_title, length_unit, line_style, literal, scheme_title
 
-SHOWN = {"beams": ("beam",), "streams": ("stream",), "both": ("beam", "stream"), "tones": ()}
+SHOWN = {"beams": ("beam",), "streams": ("stream",), "both": ("beam", "stream"), "tones": (), "paths": ()}
 
 
 def panel_of(
@@ -65,7 +66,14 @@ def _check(view: View, scene: Scene, number: int, schemes: Sequence[str]) -> Non
         raise InputError(f"scene {number} has only its carrier; tones need a wideband scene")
     if view.show == "tones" and (view.tone is not None or view.look.clim):
         raise InputError("the rate at each tone is drawn as lines, so it takes no tone and no clim")
-    if is_3d(scene) and view.show != "tones" and any((look.xlabel, look.ylabel, look.xlim, look.ylim)):
+    if view.show == "paths" and (view.tone is not None or view.look.legend):
+        raise InputError("the paths are those of the carrier and of no scheme, so they take no tone and no legend")
+    if (
+        is_3d(scene)
+        and not is_traced(scene)
+        and SHOWN[view.show]
+        and any((look.xlabel, look.ylabel, look.xlim, look.ylim))
+    ):
         raise InputError(
             "the slices of a three-dimensional scene have different axes, so they take no limits or labels"
         )
@@ -125,6 +133,9 @@ def draw_stored_scene(
         warn_of_other_rates(name, np.array([number]), change, "The picture shows the new beams")
     scene, shaped = result.scene, int(result.metrics["shaped_user"])
     by_name, title = dict(zip(names, result.schemes, strict=True)), f"{literal(columns.record.name)}, scene {number}"
+    if view.show == "paths":
+        draw_paths(figure, scene, shaped if view.user is None else view.user, length_unit(columns), title, view.look)
+        return
     if view.show != "beams":
         title += f", {allocation_title(columns.allocations(row))}"
     if view.show == "tones":
@@ -148,7 +159,9 @@ def draw_stored_scene(
         title += " (scattered path not drawn)"
     if left_out := picture_plan(scene).left_out:
         title += f" ({left_out} not drawn)"
-    if is_3d(scene):
-        draw_slices(figure, rows, first, length_unit(columns), title, look, tone)
+    if is_traced(scene) or is_3d(scene):
+        (draw_floor_fields if is_traced(scene) else draw_slices)(
+            figure, rows, first, length_unit(columns), title, look, tone
+        )
         return
     draw_fields(figure, rows, length_unit(columns), title, look, tone)

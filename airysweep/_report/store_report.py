@@ -163,7 +163,7 @@ def _fields(columns: Columns, ranking: _Ranking) -> Section:
             pictures.append(picture(caption, figure))
     key = (
         "Each analog beam before zero forcing, with a star at its user. "
-        "The array is red, blockers are white, and walls are grey. "
+        "The array is red, blockers and objects are white, and the sides of a room are grey. "
         "In three dimensions, a blocker that the slice misses is dashed, and a user outside the slice is a ring."
     )
     return Section("Fields", [key, *remarks], pictures=pictures)
@@ -239,12 +239,12 @@ def _provenance(columns: Columns) -> Section:
     text = (
         f"Store format {attributes['format_version']}, model revision {attributes['model_revision']}, "
         f"scene digest {attributes['digest']}. A scene that gives no heights is two-dimensional. "
-        "Only walls reflect, edges absorb, and air does not."
+        "Walls and objects reflect, blockers absorb, and air does not."
     )
     return Section(
         "Provenance",
         [text],
-        [Table("Runs", pd.DataFrame(runs)), Table("The same in every scene", pd.DataFrame(constants))],
+        [Table("Runs", pd.DataFrame(runs)), _shortened(Table("The same in every scene", pd.DataFrame(constants)))],
     )
 
 

@@ -262,6 +262,7 @@ class Columns:
         aperture = np.hypot(self["array.elements"] - 1, np.nan_to_num(self["array.rows"] - 1)) * self["array.spacing"]
         time = 0 if self.is_label("time") else self["time"]
         x, z = (self[f"users.0.{axis}"] + np.nan_to_num(self[f"users.0.v{axis}"] * time) for axis in "xz")
+        x, z = x - np.nan_to_num(self["array.x"]), z - np.nan_to_num(self["array.z"])
         offset = np.hypot(x, np.nan_to_num(self["users.0.y"] - self["array.y"]))
         with np.errstate(divide="ignore"):
             return np.hypot(offset, z) * self.scale("lambda") / (2 * aperture**2)

@@ -23,7 +23,8 @@ def baseline_notes(columns: Columns, rows: Indices) -> list[str]:
     comparison = columns.comparison
     if not columns.compared or comparison.against or not (found := _rival(comparison.scheme, comparison.baseline)):
         return []
-    walled = rows[np.any([np.isfinite(columns.of(f"room.{wall}.at")[rows]) for wall in WALLS], axis=0)]
+    places = [*(f"room.{wall}.at" for wall in WALLS), "objects.0.x", "objects.0.start.x"]
+    walled = rows[np.any([np.isfinite(columns.of(path)[rows]) for path in places], axis=0)]
     if not len(walled) or not len(ahead := walled[columns.of("outcome")[walled] == "advantage"]):
         return []
     rival, reason = found

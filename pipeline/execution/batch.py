@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import threadpoolctl
 
+from ...scenes.errors import InvalidSceneError
 from ...scenes.model.table import SceneTable
 from ...scenes.model.validity import invalid_reasons
 from ...store.checksums import checksums_of
@@ -84,6 +85,8 @@ def score_batch(batch: Batch) -> Finished:
                 recorder.add(count - 1, result)
                 if any(scored.error for scored in result.schemes):
                     values["error"][count - 1] = _errors_by_scheme(batch.schemes, result.schemes)
+            except InvalidSceneError as fault:
+                values["note"][count - 1], values["scheme_status"][count - 1] = str(fault), CELL_NOT_APPLICABLE
             except (Exception, SystemExit) as error:
                 values["error"][count - 1] = describe_error(error)
             if time.perf_counter() - started > batch.budget:

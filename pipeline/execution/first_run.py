@@ -6,18 +6,20 @@ from collections.abc import Sequence
 import numpy as np
 from distributed import fire_and_forget
 
+from ...scenes.model.columns import are_traced
 from ...scenes.model.table import SceneTable
 from ...scenes.sweep import Sweep, definition_of
 from ..physics.compiling import needs_compiling
 from ..physics.given import Given
 from ..physics.propagation import engine_for
+from ..physics.propagation.traced.engine import Traced
 from ..physics.schemes.catalogue import BUILT_IN
 from ..physics.schemes.design import AnalogScheme
 from ..physics.scoring import score_scene
 from ..physics.search.basis import line_basis
 from ..physics.search.objective import BeamObjective
 from ..physics.search.wide import wide_peaks
-from ..physics.world import World
+from ..physics.world import Tracing, World
 from ..physics.zero_forcing import endpoint_powers
 from .batch import Batch
 from .clusters import Cluster
@@ -50,8 +52,11 @@ def start_compiling(cluster: Cluster, scenes: SceneTable, schemes: Sequence[str]
     One compiles the search. The other compiles the wide search and then, with a real scene, the channel's code.
     These take about the same time.
     """
-    in_3d = scenes.or_zero("array.rows").any()
-    if in_3d and engine_for(World(3)).needs_compiling():
+    traced = are_traced(scenes.columns)
+    in_3d = ((scenes.or_zero("array.rows") > 0) & ~traced).any()
+    if traced.any() and Traced(Tracing()).needs_compiling():
+        _log.info("the first traced run compiles its kernels; the bar may stand still for about a minute")
+    elif in_3d and engine_for(World(3)).needs_compiling():
         _log.info("the first run in three dimensions compiles its kernels; the bar may stand still for a minute or two")
     elif needs_compiling(endpoint_powers):  # every scheme uses it
         _log.info("the first run compiles its kernels; the bar starts to move in about 20 s")

@@ -27,7 +27,7 @@ from typing import NamedTuple
 import numpy as np
 from dask.utils import format_time
 
-from ...scenes.model.columns import room_copies
+from ...scenes.model.columns import are_traced, entries, room_copies
 from ...scenes.model.table import Column, SceneTable, joined
 from ...scenes.model.validity import invalid_reasons
 from ..arrays import Indices
@@ -94,6 +94,13 @@ def modelled_cost(table: SceneTable, schemes: Sequence[str]) -> Cost:
         )
         channel = np.where(rows > 0, 5e-4 + receivers * chains * (5e-5 + 2e-7 * elements), channel)
         search = np.where(rows > 0, 1e-2 + 5e-6 * elements * users + search / np.maximum(rows, 1), search)
+    if (traced := are_traced(table.columns)).any():
+        things = 1 + blockers + len(entries(table, "objects")) + np.sqrt(copies) - 1
+        tolerance = np.where(table.or_zero("tracing.tolerance") > 0, table.or_zero("tracing.tolerance"), 0.1)
+        each = 1e-3 + np.minimum(
+            np.where(rows > 0, 2e-4, 2e-5) * np.minimum(things, 25) ** 2 * (0.1 / tolerance) ** 2, 3
+        )
+        channel = np.where(traced, 1e-3 * things + (receivers + 2) * each * (1 + elements / 4096), channel)
     precoders = 1e-5 * len(schemes) + 5e-3 * schemes.count("wmmse")
     budget = table.or_zero("training.probes")
     probes = np.where(budget > 0, budget, 3 * elements) if any(name in _PROBING for name in schemes) else np.zeros(1)

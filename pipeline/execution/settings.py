@@ -14,7 +14,7 @@ import yaml
 from dask.utils import parse_timedelta
 
 from ...scenes.errors import Place, unknown
-from ...scenes.files.overrides import mapping_at
+from ...scenes.files.containers import mapping_at
 from ...scenes.files.yaml_reader import read_yaml
 from ...scenes.paths import local_path
 

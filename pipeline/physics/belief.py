@@ -5,11 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...scenes.model.blockers import raised
-from ...scenes.model.motion import shifted
+from ...scenes.model.motion import raised, shifted
 from ...scenes.model.options import Uncertainty
 from ...scenes.model.room import Room
-from ...scenes.model.scene import Scene, User, is_3d
+from ...scenes.model.scene import Scene, User, is_3d, is_traced
 
 
 def _limits(room: Room | None, low: str, high: str) -> tuple[float, float]:
@@ -31,7 +30,9 @@ def _with_height_errors(scene: Scene, errors: Uncertainty) -> Scene:
     users = [replace(user, y=user.y + dy) for user, dy in zip(scene.users, moves, strict=True)]
     limits = _limits(scene.room, "floor", "ceiling")
     blockers = [raised(blocker, dy, *limits) for blocker, dy in zip(scene.blockers, shifts, strict=True)]
-    return replace(scene, users=users, blockers=blockers)
+    lifts = np.random.default_rng([errors.seed, 5]).normal(0, errors.edge, len(scene.objects)).tolist()
+    objects = [raised(thing, dy, *limits) for thing, dy in zip(scene.objects, lifts, strict=True)]
+    return replace(scene, users=users, blockers=blockers, objects=objects)
 
 
 def position_errors(scene: Scene) -> Uncertainty | None:
@@ -53,9 +54,14 @@ def believed_scene(scene: Scene) -> Scene:
     moves = np.random.default_rng([errors.seed, 0]).normal(0, errors.user, (len(scene.users), 2)).tolist()
     shifts = np.random.default_rng([errors.seed, 1]).normal(0, errors.edge, len(scene.blockers)).tolist()
     users = [
-        replace(user, x=user.x + dx, z=max(user.z + dz, user.z / 100))
+        replace(user, x=user.x + dx, z=user.z + dz if is_traced(scene) else max(user.z + dz, user.z / 100))
         for user, (dx, dz) in zip(scene.users, moves, strict=True)
     ]
     users = [_inside(user, scene.room) for user in users] if scene.room else users
     blockers = [shifted(blocker, dx) for blocker, dx in zip(scene.blockers, shifts, strict=True)]
+    if scene.objects and errors.edge:
+        steps = np.random.default_rng([errors.seed, 4]).normal(0, errors.edge, (len(scene.objects), 2)).tolist()
+        scene = replace(
+            scene, objects=[shifted(thing, *step) for thing, step in zip(scene.objects, steps, strict=True)]
+        )
     return replace(scene, users=users, blockers=blockers)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...scenes.flags import NO_FLAGS, Flag
-from ..arrays import Complexes
+from ..arrays import Complexes, Reals
 from .world import Point
 
 
@@ -18,7 +18,8 @@ class EdgePath(NamedTuple):
 
 
 class Paths:
-    """The paths from the transmitter's centre to each receiver, besides the straight one. Points are in metres.
+    """The paths from the transmitter's centre to each receiver, besides the straight one. Points are in metres, and
+    as the schemes see them; see `seen_by`.
 
     A path is given by the point on which a beam must be focused to use it. This class is for free space. An engine's
     subclass works out each kind of path only when it is asked for, since many scenes need few of them.
@@ -61,3 +62,16 @@ class Channel(NamedTuple):
     errors: Errors = Errors()
     flags: Flag = NO_FLAGS
     free: Complexes | None = None  # the matrix in an empty world, if the engine has computed that on the way
+
+
+class TracedPath(NamedTuple):
+    """One path from the middle of the array, or if it does not exist there from another element."""
+
+    receiver: int
+    element: int
+    kinds: str  # a letter for each interaction: R for a reflection, T for a transmission and D for a diffraction
+    names: tuple[str, ...]  # of the thing at each
+    points: Reals  # (interactions + 2, 3): the element, the interactions and the receiver [m]
+    length: float  # [m]
+    gain: complex  # its part of that element's entry of the channel
+    power: float  # the mean over the elements

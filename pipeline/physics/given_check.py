@@ -12,6 +12,7 @@ import numpy as np
 from scipy import optimize
 
 from ...scenes.flags import percent
+from ...scenes.model.patterns import COSINE
 from ..arrays import Complexes, Reals
 from .beams import phase_beam
 from .geometry import focused_beams
@@ -89,7 +90,8 @@ def _size_doubts(setup: Setup, link: Link) -> Iterator[str]:
     place = link.geometry.users - [0, link.geometry.array.height, 0]
     free = np.linalg.norm(setup.free_matrix(setup.given(link.channel)), axis=1)
     antennas = np.array([user.antennas or 1 for user in setup.scene.users])
-    isotropic = free * np.sqrt(antennas) * np.linalg.norm(place, axis=1) / place[:, 2]
+    cosine = place[:, 2] / np.linalg.norm(place, axis=1) if setup.problem.transmitter.pattern == COSINE else 1.0
+    isotropic = free * np.sqrt(antennas) / cosine
     size = np.maximum(np.linalg.norm(link.channel, axis=1), 1e-300)
     over, under = 20 * np.log10(size / isotropic).max(), 20 * np.log10(free / size).min()
     is_direct = np.diagonal(_shares(link.channel, link.geometry.focused)).min() > 0.9 and not link.paths.has_obstacles

@@ -1,59 +1,26 @@
-"""A scene's channel: its world and terminals for `propagate`, and the steps after that call."""
+"""A scene's channel: the call of `propagate`, and the steps after it."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ...scenes.errors import InvalidSceneError
 from ...scenes.flags import Flag
-from ...scenes.model.blockers import Blocker, outline
-from ...scenes.model.materials import fit_for
+from ...scenes.model.motion import still_scene
 from ...scenes.model.options import LinkBudget
-from ...scenes.model.room import WALLS
-from ...scenes.model.scene import Scene, is_3d
+from ...scenes.model.patterns import COSINE
+from ...scenes.model.scene import Scene, is_traced
 from ..arrays import Complexes, Indices, Reals
 from .air import air_takes_much
 from .antennas import antenna_positions, dominant_combiners
-from .aperture import Aperture, aperture_of
-from .channel import Channel
+from .channel import Channel, TracedPath
 from .geometry import Geometry, distances, focused_beams
-from .propagation import Engine, Green, PeriodicFft, Problem, engine_for, propagate
-from .world import Boundary, Box, Terminal, World
-
-
-def _box(blocker: Blocker, carrier: float) -> Box:
-    (low, high, bottom, top, is_hole), back = outline(blocker), blocker.z + (blocker.thickness or 0.0)
-    material = fit_for(blocker.material, carrier) if blocker.material else None
-    return Box(low, high, bottom, top, blocker.z, back, material, float(blocker.transmittance), is_hole)
-
-
-def array_of(scene: Scene) -> Aperture:
-    """Of a resolved scene."""
-    return aperture_of(scene.array.elements, scene.array.rows or 1, scene.spacing, scene.array.y or 0.0)
-
-
-def world_of(scene: Scene) -> World:
-    """Of a resolved scene."""
-    boxes = [_box(blocker, scene.frequency) for blocker in scene.blockers]
-    world = World(3, boxes) if is_3d(scene) else World(2, boxes, spreads_in_height=scene.link_budget is not None)
-    if scene.room is None:
-        return world
-    boundaries = {
-        side: Boundary(
-            wall.at, fit_for(wall.material, scene.frequency), wall.thickness or math.inf, wall.roughness or 0.0
-        )
-        for side in WALLS
-        if (wall := getattr(scene.room, side))
-    }
-    return world._replace(boundaries=boundaries, reflections=scene.room.reflections)
-
-
-def _named_engine(scene: Scene) -> Engine | None:
-    """None for `exact`, whose engine follows from the world."""
-    if scene.channel == "periodic_fft":
-        assert scene.fft is not None and scene.fft.step is not None, "a resolved periodic_fft scene has its grid"
-        return PeriodicFft(scene.fft.points, scene.fft.step, scene.fft.feed == "points")
-    return Green() if scene.channel == "green" else None
+from .propagation import Engine, Problem, engine_for, propagate
+from .propagation.traced.engine import Traced
+from .scene_world import array_of, named_engine, traced_engine, transmitter_of, world_of
+from .world import Terminal, Tracing, axes_of, seen_by
 
 
 class SceneChannel(NamedTuple):
@@ -83,23 +50,23 @@ class Setup(NamedTuple):
 
     @classmethod
     def of(cls, scene: Scene) -> "Setup":
-        wavelength, spacing = scene.wavelength, scene.spacing
-        array = array_of(scene)
+        wavelength, array = scene.wavelength, array_of(scene)
         users, world = np.array([(user.x, user.y or 0.0, user.z) for user in scene.users]), world_of(scene)
-        focused = focused_beams(math.tau / wavelength, array, users)
-        transmitter = Terminal(array.positions, (0.0, array.height, 0.0), spacing, scene.polarization != "horizontal")
+        transmitter = transmitter_of(scene, array)
+        seen = seen_by(transmitter, users) if is_traced(scene) else users
+        focused = focused_beams(math.tau / wavelength, array, seen)
         return cls(
             scene,
-            Geometry(wavelength, array, users, focused, world.dimensions == 3),
+            Geometry(wavelength, array, seen, focused, world.dimensions == 3),
             Problem(world, transmitter, Terminal(users), scene.frequency),
-            engine_for(world, _named_engine(scene)),
+            engine_for(world, named_engine(scene)),
         )
 
     def channel(self, tone: float | None = None, combiners: Complexes | None = None) -> SceneChannel:
         """At the carrier; or at a tone [Hz], with the carrier's `combiners`."""
         problem, owners = self.problem._replace(frequency=tone) if tone else self.problem, None
         if any(user.antennas and user.antennas > 1 for user in self.scene.users):
-            positions, owners = antenna_positions(self.scene, self.geometry.users)
+            positions, owners = antenna_positions(self.scene, problem.receivers.positions)
             problem = problem._replace(receivers=Terminal(positions))
         channel, gain = propagate(*problem, self.engine), antenna_gain(self.scene.link_budget, problem)
         if air_takes_much(problem):
@@ -121,18 +88,32 @@ class Setup(NamedTuple):
         """With nothing in the world, no scatter, and one antenna for each user."""
         if carrier.propagated.free is not None:
             return carrier.at_centres(carrier.propagated.free)
-        free = propagate(*self.problem._replace(world=self.problem.world.emptied()), self.engine)
-        return with_gain(free.matrix, antenna_gain(self.scene.link_budget, self.problem))
+        free = _free_field(self.problem, self.engine)
+        return with_gain(free, antenna_gain(self.scene.link_budget, self.problem))
+
+
+def _free_field(problem: Problem, engine: Engine | None) -> Complexes:
+    """With nothing in the world. A cosine element sends nothing backward, so a point there counts as its image in front."""
+    world, array, receivers, frequency = problem
+    if isinstance(engine, Traced):
+        forward, engine = axes_of(array.bearing, array.downtilt)[2], Traced(Tracing())
+        behind = np.minimum((receivers.positions - array.centre) @ forward, 0) * (array.pattern == COSINE)
+        receivers = Terminal(receivers.positions - 2 * behind[:, None] * forward)
+    return propagate(world.emptied(), array, receivers, frequency, engine).matrix
 
 
 def _scattered_path(scene: Scene, problem: Problem, direct: Complexes, owners: Indices | None) -> Complexes:
     """Rows at the scatter level below those of `direct` at the users' centres; eq. (11)."""
-    scatter, (world, transmitter, receivers, frequency) = scene.scatter, problem
+    scatter, receivers = scene.scatter, problem.receivers
     assert scatter is not None
     if scatter.kind == "point":
         at = np.array([[scatter.x, scatter.y or 0.0, scatter.z]], float)
         onward = np.exp(-1j * math.tau * distances(receivers.positions, at) / problem.wavelength)
-        rows = onward * propagate(world.emptied(), transmitter, Terminal(at), frequency).matrix
+        rows = onward * _free_field(
+            problem._replace(receivers=Terminal(at)), traced_engine(scene) if is_traced(scene) else None
+        )
+        if not rows.any():
+            raise InvalidSceneError("the array sends nothing toward the scatterer; move scatter.x or scatter.z")
     else:
         rows = np.random.default_rng(scatter.seed).standard_normal((*direct.shape, 2)) @ np.array([1, 1j])
     users = slice(None) if owners is None else owners
@@ -174,3 +155,18 @@ def reflected_shares(carrier: SceneChannel) -> list[float]:
     reflected, rest = (np.linalg.norm(carrier.combined(part), axis=1) ** 2 for part in (whole - direct, direct))
     with np.errstate(invalid="ignore"):
         return (reflected / (reflected + rest)).tolist()
+
+
+def paths_of(scene: Scene) -> list[TracedPath]:
+    """Of a resolved scene at its time, by the traced engine whatever its channel, and with the link budget's gains."""
+    scene = replace(still_scene(scene), channel="traced")
+    problem = Setup.of(scene).problem
+    gains = np.broadcast_to(
+        antenna_gain(scene.link_budget, problem), (len(scene.users), len(problem.transmitter.positions))
+    )
+    return [
+        path._replace(
+            gain=path.gain * gains[path.receiver, path.element], power=path.power * (gains[path.receiver] ** 2).mean()
+        )
+        for path in traced_engine(scene).listed(problem)
+    ]

@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
-from ...scenes.model.scene import Scene
+from ...scenes.errors import InvalidSceneError
+from ...scenes.model.scene import Scene, is_traced
 from ..arrays import Complexes
 from .compiling import compiled
 from .link import Link
 from .scene_channel import SceneChannel, Setup
 
+_NULL = 1e-4  # of the power of an isotropic element
 _THERMAL_NOISE = 1.380649e-23 * 290  # kT at the reference temperature [W/Hz]
 
 
@@ -22,7 +24,9 @@ def _most_blocked_user(blocked: Complexes, free: Complexes, focused: Complexes) 
         for n in range(len(focused)):
             received += blocked[user, n] * focused[n, user]
             unblocked += free[user, n] * focused[n, user]
-        kept = np.rint(abs(received) / abs(unblocked) * 1e9)  # rounded, so that the first of equal users is chosen
+        kept = np.rint(
+            abs(received) / (abs(unblocked) + 1e-300) * 1e9
+        )  # rounded, so that the first of equal users is chosen
         if kept < least:
             worst, least = user, kept
     return worst
@@ -39,6 +43,18 @@ def levels_of(scene: Scene, free_gain: float) -> tuple[float, float]:
     return scene.noise_power, scene.power
 
 
+def _refuse_null(setup: Setup, free_gain: float) -> None:
+    """A noise that is set by a user who hears almost nothing would give the others absurd rates."""
+    array, size = setup.problem.transmitter, setup.geometry.wavelength
+    distance = math.dist(array.centre, setup.problem.receivers.positions[0]) / size
+    isotropic = 1 / (4 * math.pi * distance) ** 2 if setup.geometry.is_3d else (array.spacing / size) ** 2 / distance
+    if free_gain < _NULL * isotropic * len(array.positions):
+        raise InvalidSceneError(
+            "users.0 is in a null of the elements' pattern or polarisation, so snr_db cannot refer to it; "
+            "use link_budget, or list another user first"
+        )
+
+
 def link_with(setup: Setup, carrier: SceneChannel) -> Link:
     """The scene's link on a channel from any source."""
     scene, paths = setup.scene, carrier.propagated.paths
@@ -50,6 +66,8 @@ def link_with(setup: Setup, carrier: SceneChannel) -> Link:
             user = _most_blocked_user(carrier.at_centres(carrier.propagated.matrix), free, setup.geometry.focused)
         if scene.snr_db is not None:
             free_gain = float(np.linalg.norm(free[0])) ** 2
+            if is_traced(scene):
+                _refuse_null(setup, free_gain)
     return Link(carrier.matrix, paths, setup.geometry, *levels_of(scene, free_gain), user, free_gain)
 
 

@@ -14,7 +14,8 @@ from ..errors import Place, unknown
 from ..model.amounts import Amounts
 from ..model.fields import LABELS, spec_of
 from ..units import NUMBER, Amount, parse_amount
-from .overrides import Axis, Override, Reading, list_at, mapping_at, override_of, paths_in
+from .containers import list_at, mapping_at
+from .overrides import Axis, Override, Reading, override_of, paths_in
 
 RANGE_KEYS = ("from", "to", "count", "step", "scale")
 RANDOM_METHODS = ("pseudo", "sobol")

@@ -5,14 +5,16 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.columns import entries
+from ..model.columns import are_traced, entries
 from ..model.fields import LISTS
+from ..model.room import Room
 from ..model.scene import NOISE_POWER, SPACING_WAVELENGTHS, Array, Scene
 from ..units import SPEED_OF_LIGHT
 from .overrides import Axis, Override
 from .parts import Part
 from .product import ResolvedPart
 
+_ONE = {name: f"{'an' if name == 'objects' else 'a'} {name[:-1]}" for name in LISTS}
 _SAME = 1e-3  # relative; a spacing that is typed in millimetres is rounded
 _BANDS, _ONE_DB = ("wideband", "link_budget"), 10**0.1
 
@@ -99,7 +101,10 @@ def _step_without(entry: str, axis: Axis, part: Part, parts: Sequence[Part]) -> 
     name, listed = entry.partition(".")[0], False
     for other in (other for other in part.axes if other is not axis):
         listing = [override for override in other.overrides if override.path in ("", name, entry)]
-        if any(override.cleared.keys() & {name, entry} or f"{entry}.z" in override.values for override in listing):
+        if any(
+            override.cleared.keys() & {name, entry} or {f"{entry}.z", f"{entry}.kind"} & override.values.keys()
+            for override in listing
+        ):
             listed, present = True, _has_entry(entry, listing, _in_base(entry, part))
             if not present.all():
                 step = int(present.argmin())
@@ -122,7 +127,29 @@ def added_entry_cautions(parts: Sequence[Part]) -> Iterator[str]:
                 reported.add(entry)
                 leaf, values = next(iter(override.values.items()))
                 yield (
-                    f"{override.place(int(values.is_set().argmax()), leaf)}: this axis adds a {name[:-1]}, {entry}, "
+                    f"{override.place(int(values.is_set().argmax()), leaf)}: this axis adds {_ONE[name]}, {entry}, "
                     f"to {step}, which does not list it. To vary it only where it exists, use `parts`, each with "
                     "its own axes"
                 )
+
+
+def channel_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
+    """At most two warnings: the sweep mixes two engines without saying so, or sets what the traced one does not use."""
+    chosen = [(part, part.defaulted("channel"), are_traced(part.table.columns)) for part in parts]
+    if any((unset & traced).any() for _, unset, traced in chosen):
+        for part, unset, traced in chosen:
+            if (exact := unset & ~traced).any():
+                yield (
+                    f"{part.locate(int(exact.argmax()), 'channel')}: this scene gets the exact channel, but others need "
+                    "the traced one, so a comparison would also compare the two. Set channel: traced for all"
+                )
+                break
+    for part, _, traced in chosen:
+        if (
+            unused := traced
+            & part.given.get("room.reflections", np.zeros(1, bool))
+            & (part.table.or_zero("room.reflections") != Room().reflections)
+        ).any():
+            place = part.locate(int(unused.argmax()), "room.reflections")
+            yield f"{place}: the traced channel does not use this; to limit its reflections, set tracing.reflections"
+            return

@@ -13,8 +13,16 @@ from ..model.table import SceneTable, joined
 from ..model.validity import misplaced_users
 from .assignments import Assignment, assigned_overrides, assigned_schemes
 from .axes import within_scene_limit
-from .cautions import added_entry_cautions, bandwidth_cautions, default_noise_cautions, height_cautions, plan_cautions
-from .overrides import Reading, list_at
+from .cautions import (
+    added_entry_cautions,
+    bandwidth_cautions,
+    channel_cautions,
+    default_noise_cautions,
+    height_cautions,
+    plan_cautions,
+)
+from .containers import list_at
+from .overrides import Reading
 from .parts import Part, parts_of, with_length_unit
 from .product import ResolvedPart, resolve_part, scene_count
 from .record import AxisRecord, SweepRecord
@@ -117,7 +125,7 @@ def _require_valid_scene(parts: Sequence[ResolvedPart]) -> None:
     _, user, where, axis = next(found for found in misplaced_users(table) if found.scenes[0])
     moves = {f"{user}.vx", f"{user}.vz"} & table.columns.keys()
     path = f"{user}.{axis}"
-    place = "moving with its velocity" if moves else f"at {axis} = {table.columns[path][0]:.6g} m"
+    place = "moving with its velocity" if moves else f"at {axis} = {table.or_zero(path)[0]:.6g} m"
     cause = f"{user}, {place}, is {where}"
     if len(parts) > 1 or table.size > 1:
         cause += ", and no other scene of the sweep is valid"
@@ -160,5 +168,6 @@ def define(
             *plan_cautions(resolved),
             *bandwidth_cautions(resolved),
             *size_cautions(resolved),
+            *channel_cautions(resolved),
         ),
     )

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..model.fields import GROUPS, LABELS, LISTS, MEMBERS, RANGES, inner_groups
+from ..model.fields import GROUPS, HOLDERS, LABELS, LISTS, MEMBERS, PAIRS, inner_groups
 from ..model.spec import Spec
 from .axes import DISTRIBUTIONS, RANDOM_METHODS, RANGE_KEYS
 from .summary_plan import SUMMARY_KEYS, TABLE_KEYS, TABLE_KINDS
@@ -20,33 +20,44 @@ def _array(items: Any) -> dict[str, Any]:
 
 
 def _value(spec: Spec) -> dict[str, Any]:
+    if spec.other_words:
+        return {"description": spec.long_name, "type": ["string", "null"], "examples": [*spec.choices]}
     if spec.choices:
         return {"description": spec.long_name, "enum": [*spec.choices, *spec.unset, None]}
     return {"description": f"{spec.long_name} [{spec.dimension.symbol}]", **_AMOUNT}
 
 
-def _group(name: str, members: dict[str, Any]) -> dict[str, Any]:
-    return _object(members[name], type=["object", "null", *(("array", "number", "string") if name in RANGES else ())])
+def _members(name: str) -> dict[str, Any]:
+    inner = {key: _holder(f"{name}.{key}") for key in inner_groups(name)}
+    return {key: _value(spec) for key, spec in MEMBERS[name].items()} | inner
+
+
+def _group(name: str) -> dict[str, Any]:
+    return _object(_members(name), type=["object", "null", *(("array", "number", "string") if name in PAIRS else ())])
+
+
+def _holder(name: str) -> dict[str, Any]:
+    if HOLDERS[name].is_named:
+        return {"type": ["object", "null"], "additionalProperties": _group(name)}
+    return {**_array(_group(name)), "maxItems": most} if (most := HOLDERS[name].most) else _group(name)
 
 
 def _paths() -> dict[str, Any]:
     """The schema of each path's value; list entries are spelled out for the first two."""
-    members = {group: {name: _value(spec) for name, spec in specs.items()} for group, specs in MEMBERS.items()}
-    for group in GROUPS:
-        members[group] |= {name: _group(f"{group}.{name}", members) for name in inner_groups(group)}
-    paths = {**members[""], LABELS: {"type": "object"}}
+    paths = {**{key: _value(spec) for key, spec in MEMBERS[""].items()}, LABELS: {"type": "object"}}
+    paths |= {name: _holder(name) for name in inner_groups("")}
     for group in (*LISTS, *GROUPS):
-        entry = _group(group, members)
-        paths[group] = {**_array(entry), "maxItems": LISTS[group]} if group in LISTS else entry
         for prefix in (f"{group}.0", f"{group}.1") if group in LISTS else (group,):
-            paths |= {prefix: entry} | {f"{prefix}.{name}": value for name, value in members[group].items()}
+            paths |= {prefix: _group(group)} | {f"{prefix}.{name}": value for name, value in _members(group).items()}
     return paths
 
 
 def sweep_schema() -> dict[str, Any]:
-    paths = _paths()
+    paths, lists = _paths(), "|".join(LISTS)
     further: dict[str, Any] = {
-        "patternProperties": {rf"^({LABELS}\..+|({'|'.join(LISTS)})\.([2-9]|[1-6]\d)(\.\w+)?)$": {}}
+        "patternProperties": {
+            rf"^(({LABELS}|materials)\..+|({lists})\.([2-9]|[1-9]\d+)(\.\w+)?|objects\.\d+(\.\w+){{2,}})$": {}
+        }
     }
     scene, span, drawn = ({"$ref": f"#/$defs/{name}"} for name in ("scene", "range", "distribution"))
     listed = _object({path: {"anyOf": [_array(value), span]} for path, value in paths.items()}, **further)

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import numbers
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,22 +11,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import Place, unknown
+from ..errors import Place
 from ..model.amounts import Amounts
 from ..model.fields import (
-    GROUPS,
     HOLDERS,
     LABELS,
-    LISTS,
+    MEMBERS,
+    PAIRS,
     RANGES,
     canonical_path,
     has_kinds,
+    holder_at,
     is_length,
     parse_value,
     spec_of,
 )
+from ..model.patterns import PATTERNS
 from ..model.scene import Scene
 from ..units import Amount, normalise
+from .containers import list_at, mapping_at
+from .pattern_file import pattern_word
 
 _UNSET = Amount(math.nan)
 # The classes that may stand for the mapping at a path. "" is the whole scene.
@@ -72,6 +76,8 @@ class Reading:
             raise place.error("the value is missing")
         bare = self.length_unit if is_length(path) else None
         try:
+            if spec.choices == PATTERNS and value is not None:
+                return Amount(spec.number_of(pattern_word(value, self.folder)))
             return parse_value(value, spec, Amount(1.0) if self.in_si_units else bare)
         except ValueError as error:
             raise place.error(str(error)) from None
@@ -86,23 +92,6 @@ class Reading:
             raise place.error("a label is a text or a number")
         self.labels.append(value if isinstance(value, str) else float(value))
         return len(self.labels) - 1
-
-
-def mapping_at(value: object, place: Place, known: Collection[str] | None = None) -> Mapping[str, Any]:
-    if not isinstance(value, Mapping):
-        raise place.error(f"expected keys with values, got {str(value)[:60] or 'nothing'}")
-    for key in value:
-        if known is not None and key not in known:
-            raise place.at(value, key).error(unknown("key", key, known))
-    return value
-
-
-def list_at(value: object, place: Place) -> Sequence[Any]:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if not isinstance(value, list | tuple | range):
-        raise place.error(f"expected a list, got {str(value)[:60] or 'nothing'}")
-    return value
 
 
 def paths_in(
@@ -131,37 +120,40 @@ def _check_class(path: str, value: object, place: Place) -> None:
     if not isinstance(value, _SCENE_CLASSES):
         return
     got = type(value).__name__
-    if path in LISTS:
-        raise place.error(f"expected a list, got one {got}")
+    name, is_list = holder_at(path)
+    if is_list:
+        raise place.error(f"expected {'names with values' if HOLDERS[name].is_named else 'a list'}, got one {got}")
     if spec_of(path) or path.startswith(LABELS):
         raise place.error(f"expected a number or a text, got {got}")
-    expected = _CLASSES[path if path in GROUPS else path.partition(".")[0]]
+    expected = _CLASSES[name]
     if not isinstance(value, expected):
         raise place.error(f"expected {' or '.join(cls.__name__ for cls in expected)}, got {got}")
 
 
 def _flatten(path: str, value: Any, place: Place, reading: Reading) -> Iterator[tuple[str, Amount, Place]]:
     """Every single value under `path`; NaN clears a path. Lists replace, and mappings merge."""
+    name, is_list = holder_at(path)
     if dataclasses.is_dataclass(value):
         _check_class(path, value, place)
-        kind: dict[str, Any] = {"kind": getattr(value, "kind", None)} if has_kinds(path.partition(".")[0]) else {}
-        value = kind | {f.name: getattr(value, f.name) for f in dataclasses.fields(value)}
+        kind: dict[str, Any] = {"kind": getattr(value, "kind", None)} if has_kinds(name) else {}
+        value = kind | {f.name.rstrip("_"): getattr(value, f.name) for f in dataclasses.fields(value)}
         reading = dataclasses.replace(reading, in_si_units=True)
         yield path, _UNSET, place
     if spec_of(path) or path.startswith(LABELS + "."):
         yield path, reading.amount(path, value, place), place
     elif value is None:
         yield path, _UNSET, place
-    elif path in RANGES and not isinstance(value, Mapping):
-        ends = [value] * 2 if isinstance(value, str | numbers.Real) else list_at(value, place)
+    elif name in PAIRS and not isinstance(value, Mapping):
+        ends = [value] * 2 if name in RANGES and isinstance(value, str | numbers.Real) else list_at(value, place)
         if len(ends) != 2:
-            raise place.error("expected the lowest and the highest value, as in [-2, 2]")
-        for name, end in zip(("low", "high"), ends, strict=True):
-            yield from _flatten(f"{path}.{name}", end, place, reading)
-    elif path in LISTS:
+            what = "the lowest and the highest value" if name in RANGES else "the x and the z of a point"
+            raise place.error(f"expected {what}, as in [-2, 2]")
+        for key, end in zip(MEMBERS[name], ends, strict=True):
+            yield from _flatten(f"{path}.{key}", end, place, reading)
+    elif is_list and not HOLDERS[name].is_named:
         items = list_at(value, place)
-        if len(items) > LISTS[path]:
-            raise place.error(f"{len(items)} {path} are over the limit of {LISTS[path]}")
+        if len(items) > (most := HOLDERS[name].most):
+            raise place.error(f"{len(items):,} {name.rpartition('.')[2]} are over the limit of {most:,}")
         yield path, _UNSET, place
         for index, item in enumerate(items):
             if item is None or (isinstance(item, str | Mapping) and not item):
@@ -169,7 +161,7 @@ def _flatten(path: str, value: Any, place: Place, reading: Reading) -> Iterator[
             yield from _flatten(f"{path}.{index}", item, place.at(items, index), reading)
     else:
         entries = mapping_at(value, place)
-        if has_kinds(path.partition(".")[0]) and any(normalise(str(key)) == "kind" for key in entries):
+        if has_kinds(name) and any(normalise(str(key)) == "kind" for key in entries):
             yield path, _UNSET, place
         for entry in sorted(paths_in(entries, place, path), key=lambda entry: entry[0].count(".")):
             yield from _flatten(*entry, reading)

@@ -9,7 +9,8 @@ from ..errors import InputError, Place
 from ..model.fields import LABELS, TOP_KEYS
 from ..units import LENGTH, unit_size
 from .axes import case_axes, grid_axes, random_axes, zip_axes
-from .overrides import Axis, Override, Reading, list_at, mapping_at, override_of
+from .containers import list_at, mapping_at
+from .overrides import Axis, Override, Reading, override_of
 from .sources import find_sweep_file, read_sweep_file
 from .tables.axis import table_axes
 

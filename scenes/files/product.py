@@ -64,10 +64,11 @@ def resolve_part(
     unset = Amounts.unset(1)
     for override, stride, count in layers:
         steps = np.arange(size if count > 1 else 1) // stride % count
-        for prefix, cleared in override.cleared.items():
-            for path in amounts:
-                if f"{path}.".startswith(f"{prefix}.") or not (prefix or path.startswith(LABELS)):
-                    amounts[path] = unset.where(cleared[steps], amounts[path])
+        for path in amounts if override.cleared else ():
+            parts = path.split(".")
+            for prefix in (".".join(parts[:end]) for end in range(path.startswith(LABELS), len(parts) + 1)):
+                if prefix in override.cleared:
+                    amounts[path] = unset.where(override.cleared[prefix][steps], amounts[path])
         for path, values in override.values.items():
             is_set, new = values.is_set(), values.take(steps)
             amounts[path] = new if is_set.all() else new.where(is_set[steps], amounts.get(path, unset))

@@ -14,6 +14,7 @@ from ..model.table import SceneTable
 from .product import ResolvedPart
 
 _WALL_THICKNESS, _ROUGHNESS, _BODY_THICKNESS, _ABOVE_CEILING = 1.0, 0.1, 2.0, 1.0  # [m]; larger ones get a warning
+_PANE = 0.05  # [m]; no window is thicker
 _BOARD = 0.3  # [m]; a narrower blocker is a wall along z, whose `thickness` is its length
 _UNIT = "Check its unit; a value can have its own, as in '12.5 mm'"
 
@@ -25,6 +26,15 @@ def _too_large(table: SceneTable) -> Iterator[_Found]:
         wall = Fields(table.columns, path)
         yield f"{path}.thickness", wall.thickness > _WALL_THICKNESS, _UNIT
         yield f"{path}.roughness", wall.roughness > _ROUGHNESS, _UNIT
+    for path in (path for path in table.columns if path.startswith(("objects.", "materials."))):
+        if path.endswith(".thickness"):
+            yield path, table.columns[path] > _WALL_THICKNESS, _UNIT
+        elif path.endswith(".material") and ".openings." in path:
+            owner = path.rpartition(".")[0]
+            wall, is_glass = f"objects.{path.split('.')[1]}.thickness", Fields(table.columns, owner).material == "glass"
+            inherits = is_glass & ~(table.or_zero(f"{owner}.thickness") > 0)
+            advice = f"The glass of {owner} gets it too; give that its own thickness"
+            yield wall, inherits & (table.or_zero(wall) > _PANE), advice
     ceiling = Fields(table.columns, "room.ceiling").at
     for path in entries(table, "blockers"):
         blocker = Fields(table.columns, path)

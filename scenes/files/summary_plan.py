@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import Place, unknown
-from .overrides import list_at, mapping_at
+from .containers import list_at, mapping_at
 
 TABLE_KINDS = (
     "outcomes",

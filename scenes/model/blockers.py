@@ -5,14 +5,14 @@ object whose fields are whole columns, which is how a million scenes are checked
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from ..units import FRACTION, LENGTH, SPEED
-from .materials import MATERIALS
-from .spec import IN_FRONT, described
+from .materials import material_field
+from .spec import described
 
 Span = tuple[Any, Any]  # the lowest and the highest x [m], as numbers or as columns
 
@@ -24,7 +24,7 @@ class Blocker:
     kind: ClassVar[str]
     _has_hole: ClassVar[bool] = False  # whether its outline is that of a gap in a whole wall
 
-    z: float = described("z", LENGTH, positive=True, hint=IN_FRONT, moved_by="vz")
+    z: float = described("z", LENGTH, in_front=True, moved_by="vz")
     transmittance: float = described(
         "transmittance",
         FRACTION,
@@ -33,7 +33,7 @@ class Blocker:
         high=1,
         hint="it is an amplitude factor, 0 opaque to 1 clear (write 0.3 or '30 %')",
     )
-    material: str | None = described("material", default=None, choices=tuple(MATERIALS), unset=("none",))
+    material: str | None = material_field(default=None, unset=("none",))
     thickness: float | None = described("thickness", LENGTH, default=None, low=0)
     bottom: float | None = described("bottom", LENGTH, default=None, makes_3d=True)
     top: float | None = described("top", LENGTH, default=None, makes_3d=True)
@@ -258,14 +258,6 @@ def outline(blocker: Blocker) -> Outline:
     low, high = (covered[0][1], covered[1][0]) if blocker._has_hole else covered[0]
     bottom = -math.inf if blocker.bottom is None else blocker.bottom
     return Outline(low, high, bottom, math.inf if blocker.top is None else blocker.top, blocker._has_hole)
-
-
-def raised(blocker: Blocker, dy: float, floor: float, ceiling: float) -> Blocker:
-    """Moved by `dy` [m] along y. An end that touches the floor or the ceiling stays there."""
-    bottom, top = (
-        end if end is None or not floor < end < ceiling else end + dy for end in (blocker.bottom, blocker.top)
-    )
-    return replace(blocker, bottom=bottom, top=top)
 
 
 def contains(kind: type[Blocker], fields: Any, point: Any, margin: Any) -> Any:

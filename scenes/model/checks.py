@@ -1,21 +1,31 @@
 """The checks of complete scenes: each field against its range, and the fields against each other."""
 
+import math
+
 import numpy as np
 
 from .. import limits
 from ..units import SPEED
 from .blockers import BLOCKER_KINDS, Plane, edges
-from .columns import Fields, room_copies
+from .columns import Fields, are_traced, array_reach, room_copies
 from .draft import Draft, Mask
-from .fields import is_length, long_name, spec_of
-from .materials import MATERIALS, METAL, known_bands
+from .fields import TRACED_FIELDS, is_length, long_name, spec_of
+from .materials import METAL
+from .object_checks import check_materials, check_objects
 from .room import WALLS, wall_name
+from .spec import IN_FRONT
 from .table import Column
 
 
 def check_range(scenes: Draft, path: str) -> None:
     spec, column = spec_of(path), scenes[path]
     assert spec is not None
+    if (
+        len(column) == 1
+        and max(spec.low, 0 if spec.positive else -math.inf) < column[0] < spec.high
+        and not spec.integer
+    ):
+        return  # the usual case, and a floor plan has tens of thousands of fields
     unit = "" if spec.dimension.symbol == "1" else f" {spec.dimension.symbol}"
     said = f"the {long_name(path)} is {{}}{unit}"
     hint = f"; {spec.hint}" if spec.hint else ""
@@ -31,18 +41,6 @@ def _user_counts(scenes: Draft) -> Column:
     return sum((scenes.has(user).astype(float) for user in scenes.entries("users")), np.zeros(1))
 
 
-def _check_material(scenes: Draft, path: str, advice: str) -> None:
-    half_band = np.nan_to_num(scenes["wideband.bandwidth"]) / 2
-    lowest, highest = (scenes["frequency"] - half_band) / 1e9, (scenes["frequency"] + half_band) / 1e9
-    for name in MATERIALS if scenes.has(path).any() else ():
-        outside, bands = scenes.is_choice(path, name), known_bands(name)
-        for low, high in bands:
-            outside = outside & ((lowest < low) | (highest > high))
-        listed = " and ".join(f"{low:g} to {high:g} GHz" for low, high in bands)
-        cause = f"ITU-R P.2040 gives {name} for {listed} only, and every tone must lie in one such band"
-        scenes.refuse(outside, path, f"{cause}; otherwise {advice}")
-
-
 def _check_blocker(scenes: Draft, blocker: str) -> None:
     fields = Fields(scenes.columns, blocker)
     transmittance, thickness = fields.transmittance, fields.thickness
@@ -56,7 +54,6 @@ def _check_blocker(scenes: Draft, blocker: str) -> None:
     scenes.refuse(fields.top < fields.bottom, f"{blocker}.top", "the top is at {} m, which is below the bottom")
     cause = "a plane covers every x, so it cannot move along x"
     scenes.refuse((fields.kind == Plane.kind) & (np.abs(fields.vx) > 0), f"{blocker}.vx", cause)
-    _check_material(scenes, material, "give a transmittance")
 
 
 def _check_room_size(scenes: Draft) -> None:
@@ -73,27 +70,27 @@ def _check_room_size(scenes: Draft) -> None:
     def too_large(reflections: Column) -> Mask:
         copies = room_copies(scenes.columns | {"room.reflections": reflections})
         in_2d = (corners * copies) ** 2 * users * copies > limits.ROOM_SIZE
-        return np.where(scenes.has("array.rows"), (corners + 1) * copies > limits.ROOM_SIZE_3D, in_2d)
+        in_3d = (corners + 1) * copies > limits.ROOM_SIZE_3D
+        return np.where(scenes.has("array.rows"), in_3d, in_2d) & ~are_traced(scenes.columns)
 
     if (wrong := too_large(scenes["room.reflections"])).any():
         fitting = [count for count in range(limits.REFLECTIONS) if not too_large(np.array([count])).any()]
         advice = f"set room.reflections to {max(fitting)}, or " if fitting else ""
         cause = "with {} reflections, this room has too many mirrored corners and users to solve"
         advice += "use fewer users or blockers, or thin blockers (with no thickness)"
-        scenes.refuse(wrong, "room.reflections", f"{cause}; {advice}")
+        scenes.refuse(wrong, "room.reflections", f"{cause} exactly; set channel: traced, or {advice}")
 
 
 def _check_room(scenes: Draft) -> None:
     for model_name in ("periodic_fft", "green"):
         cause = f"the {model_name} channel does not do rooms; use the exact channel, or set room to null"
         scenes.refuse(scenes.is_choice("channel", model_name) & scenes.has("room"), "channel", cause)
+    reaches = array_reach(scenes.columns)
     for name, (axis, outward) in WALLS.items():
-        count = {"x": scenes["array.elements"], "y": scenes["array.rows"], "z": np.ones(1)}[axis]
-        path, centre = f"room.{name}.at", scenes["array.y"] if axis == "y" else 0.0
-        place = "at the height array.y (0 if not given)" if axis == "y" else "on x = 0 at z = 0"
+        path, (centre, reach) = f"room.{name}.at", reaches[axis]
+        place = f"at {'the height ' * (axis == 'y')}array.{axis} (0 if not given)"
         cause = f"the {wall_name(name)} is at {{}} m, so the room does not hold the array, which is centred {place}"
-        scenes.refuse(outward * (scenes[path] - centre) <= (count - 1) * scenes["array.spacing"] / 2, path, cause)
-        _check_material(scenes, f"room.{name}.material", "choose another material")
+        scenes.refuse(outward * (scenes[path] - centre) <= reach, path, cause)
     _check_room_size(scenes)
 
 
@@ -108,7 +105,18 @@ def _check_3d(scenes: Draft) -> None:
     scenes.refuse(scenes["array.elements"] * scenes["array.rows"] > limits.ELEMENTS, "array.rows", cause)
 
 
+def _check_channel(scenes: Draft) -> None:
+    untraced = ~are_traced(scenes.columns)
+    for path in TRACED_FIELDS:
+        cause = f"only the traced channel can solve a scene with {path}; set channel: traced, or leave the channel out"
+        scenes.refuse(untraced & scenes.has(path), "channel", cause)
+    for path in (path for path in scenes.columns if (spec := spec_of(path)) and spec.in_front):
+        cause = f"the {long_name(path)} is {{}} m, but must be above 0; {IN_FRONT}"
+        scenes.refuse(untraced & (scenes[path] <= 0), path, cause)
+
+
 def check_together(scenes: Draft, wavelength: Column) -> None:
+    _check_channel(scenes)
     cause = "give only one of noise_power, snr_db and link_budget (set the others to null)"
     scenes.refuse(scenes.has("snr_db") & scenes.has("noise_power"), "snr_db", cause)
     noise = scenes.has("snr_db") | scenes.has("noise_power")
@@ -140,8 +148,10 @@ def check_together(scenes: Draft, wavelength: Column) -> None:
         limit = limits.SPACING_WAVELENGTHS if path == "array.spacing" else limits.LENGTH_WAVELENGTHS
         cause = f"the {long_name(path)} is {{}} m, over the limit of {limit:,.0f} wavelengths"
         scenes.refuse(np.abs(scenes[path]) > limit * wavelength, path, cause)
+    check_materials(scenes)
     for blocker in scenes.entries("blockers"):
         _check_blocker(scenes, blocker)
+    check_objects(scenes)
     if scenes.has("array.rows").any():
         _check_3d(scenes)
     if scenes.has("room").any():

@@ -1,12 +1,15 @@
 """Reading the columns of many scenes by user, blocker or wall."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .fields import LISTS, MEMBERS, spec_of
+from .fields import MEMBERS, choices_in, holder_at, spec_of
 from .room import WALLS
+from .scene import CHANNELS
 from .table import Column, SceneTable
 
 
@@ -20,14 +23,30 @@ class Fields:
         path = f"{self._prefix}.{name}".lstrip(".")
         column, spec = self._columns.get(path, np.array([np.nan])), spec_of(path)
         if spec and spec.choices:
-            return np.array([*spec.choices, None], object)[np.nan_to_num(column, nan=-1).astype(int)]
+            return choices_in(spec, column)
         return column
 
 
-def entries(table: SceneTable, name: str) -> list[str]:
+def entries(table: SceneTable, path: str) -> list[str]:
     """The paths of the entries of a list, such as the users, that any of the scenes has."""
-    required = next(iter(MEMBERS[name]))  # its kind, or else its first field
-    return [f"{name}.{index}" for index in range(LISTS[name]) if f"{name}.{index}.{required}" in table.columns]
+    required = next(iter(MEMBERS[holder_at(path)[0]]))  # its kind, or else its first field
+    paths = (f"{path}.{index}" for index in itertools.count())
+    return list(itertools.takewhile(lambda entry: f"{entry}.{required}" in table.columns, paths))
+
+
+def are_traced(columns: Mapping[str, Column]) -> NDArray[np.bool_]:
+    """Which scenes have the traced channel."""
+    return np.asarray(columns.get("channel", np.zeros(1)) == CHANNELS.index("traced"))
+
+
+def array_reach(columns: Mapping[str, Column]) -> dict[str, tuple[Column, Column]]:
+    """For each axis: the array's centre, and how far it reaches from there [m]."""
+    array = Fields(columns, "array")
+    width, height = ((np.nan_to_num(count, nan=1) - 1) * array.spacing / 2 for count in (array.elements, array.rows))
+    bearing, tilt = np.nan_to_num(array.bearing), np.nan_to_num(array.downtilt)
+    cos, sin, lean = np.abs(np.cos(bearing)), np.abs(np.sin(bearing)), np.abs(np.sin(tilt)) * height
+    reaches = width * cos + lean * sin, height * np.cos(tilt), width * sin + lean * cos
+    return {axis: (np.nan_to_num(getattr(array, axis)), reach) for axis, reach in zip("xyz", reaches, strict=True)}
 
 
 def room_copies(columns: Mapping[str, Column]) -> Column:

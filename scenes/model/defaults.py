@@ -8,9 +8,22 @@ from typing import Any
 import numpy as np
 
 from . import scene as model
+from .columns import are_traced
 from .draft import Draft, Mask
 from .draws import MOST_TRIES, drawn_users
-from .fields import GROUPS, HOLDERS, LISTS, MEMBERS, RANGES, described_fields, has_kinds, spec_of
+from .fields import (
+    GROUPS,
+    HOLDERS,
+    MEMBERS,
+    RANGES,
+    TRACED_FIELDS,
+    described_fields,
+    has_kinds,
+    holder_at,
+    inner_groups,
+    spec_of,
+)
+from .objects import PERSON_HEIGHT, Person
 from .room import WALLS
 from .spec import IN_FRONT
 from .table import Column, compact
@@ -27,22 +40,36 @@ def _complete(scenes: Draft, prefix: str, cls: type, where: Mask, wavelength: Co
             scenes.fill(path, where, spec.choices.index(field.default) if spec.choices else field.default)
 
 
-def _complete_list(scenes: Draft, name: str, wavelength: Column) -> None:
+def _complete_entry(scenes: Draft, entry: str, cls: type, where: Mask, wavelength: Column) -> None:
+    _complete(scenes, entry, cls, where, wavelength)
+    for field in dataclasses.fields(cls):
+        path, holder = f"{entry}.{field.name}", field.metadata.get("holder")
+        if holder and holder.most:
+            _complete_list(scenes, path, wavelength)
+        elif holder:
+            scenes.refuse(where & ~scenes.has(path), path, f"{path} is missing, as in [0, 2]")
+            _complete(scenes, path, holder.classes[0], where, wavelength)
+
+
+def _complete_list(scenes: Draft, path: str, wavelength: Column) -> None:
+    name, entries = holder_at(path)[0], scenes.entries(path)
     classes: tuple[Any, ...] = HOLDERS[name].classes
-    for entry in scenes.entries(name):
-        before = f"{name}.{max(int(entry.partition('.')[2]) - 1, 0)}"
+    for entry in () if HOLDERS[name].is_named else entries:
+        before = f"{path}.{max(int(entry.rpartition('.')[2]) - 1, 0)}"
         scenes.refuse(scenes.has(entry) & ~scenes.has(before), entry, f"there is {entry} but no {before}")
-    for entry in scenes.entries(name):
+    for entry in entries:
         if not has_kinds(name):
-            _complete(scenes, entry, classes[0], scenes.has(entry), wavelength)
+            _complete_entry(scenes, entry, classes[0], scenes.has(entry), wavelength)
             continue
         cause = f"{entry} is not in this scene, or has no kind ({', '.join(cls.kind for cls in classes)})"
         scenes.refuse(scenes.has(entry) & ~scenes.has(f"{entry}.kind"), entry, cause)
         for cls in classes:
-            where = scenes.is_choice(f"{entry}.kind", cls.kind)
-            for key in sorted(MEMBERS[name].keys() - described_fields(cls).keys() - {"kind"}):
+            if not (where := scenes.is_choice(f"{entry}.kind", cls.kind)).any():
+                continue
+            own = {"kind", *(field.name for field in dataclasses.fields(cls))}
+            for key in sorted({each.rpartition(".")[2] for each in scenes.inside(entry)} - own):
                 scenes.refuse(where & scenes.has(f"{entry}.{key}"), f"{entry}.{key}", f"a {cls.kind} has no {key!r}")
-            _complete(scenes, entry, cls, where, wavelength)
+            _complete_entry(scenes, entry, cls, where, wavelength)
 
 
 def _drop_users(scenes: Draft) -> None:
@@ -54,7 +81,8 @@ def _drop_users(scenes: Draft) -> None:
     for path in RANGES:
         scenes.refuse(dropped & ~scenes.has(path) & (path != "drop.y"), path, f"{path} is missing, as in [3, 6]")
         scenes.refuse(scenes[f"{path}.high"] < scenes[f"{path}.low"], f"{path}.high", "the range ends below its start")
-    scenes.refuse(scenes["drop.z.low"] <= 0, "drop.z.low", f"the range starts at {{}} m, but {IN_FRONT}")
+    behind = (scenes["drop.z.low"] <= 0) & ~are_traced(scenes.columns)
+    scenes.refuse(behind, "drop.z.low", f"the range starts at {{}} m, but {IN_FRONT}")
     drawn, stuck = drawn_users(scenes.columns)
     cause = f"no place was found for all {{}} users in {MOST_TRIES:,} tries; the region is too small or too covered"
     scenes.refuse(stuck, "drop.users", cause)
@@ -67,12 +95,24 @@ def _drop_users(scenes: Draft) -> None:
         scenes.fill(f"{user}.antennas", dropped & scenes.has(user), scenes["drop.antennas"])
 
 
-def _fill_heights(scenes: Draft) -> None:
-    """A scene that gives any height is three-dimensional. All its rows and positions are then set."""
-    in_3d = scenes.has("room.floor") | scenes.has("room.ceiling")
+def _in_3d(scenes: Draft) -> Mask:
+    """A scene that gives any height is three-dimensional."""
+    in_3d = scenes.has("room.floor") | scenes.has("room.ceiling") | scenes.has("drop.y")
     for path, column in scenes.columns.items():
         if (spec := spec_of(path)) and spec.makes_3d:
             in_3d = in_3d | ~np.isnan(column)
+    return in_3d
+
+
+def _stand_people(scenes: Draft, in_3d: Mask) -> None:
+    for entry in scenes.entries("objects") if in_3d.any() else ():
+        if (where := in_3d & scenes.is_choice(f"{entry}.kind", Person.kind)).any():
+            scenes.fill(f"{entry}.bottom", where, np.nan_to_num(scenes["room.floor.at"]))
+            scenes.fill(f"{entry}.top", where, scenes[f"{entry}.bottom"] + PERSON_HEIGHT)
+
+
+def _fill_heights(scenes: Draft, in_3d: Mask) -> None:
+    """In three dimensions, all rows and positions are set."""
     if in_3d.any():
         scenes.fill("array.rows", in_3d, 1)
         for owner in ("array", *scenes.entries("users")):
@@ -84,6 +124,8 @@ def fill_defaults(scenes: Draft, wavelength: Column) -> None:
     everywhere = np.ones(1, bool)
     cause = "a scene needs users, such as users: [{x: 0, z: 3 m}], or a drop"
     scenes.refuse(~scenes.has("users.0") & ~scenes.has("drop"), "users", cause)
+    needs_tracing = functools.reduce(operator.or_, map(scenes.has, TRACED_FIELDS))
+    scenes.fill("channel", needs_tracing, model.CHANNELS.index("traced"))
     _complete(scenes, "", model.Scene, everywhere, wavelength)
     periodic = scenes.is_choice("channel", "periodic_fft")
     for path in (f"fft.{name}" for name in MEMBERS["fft"]):  # a grid that is not used does not belong to the scene
@@ -93,10 +135,11 @@ def fill_defaults(scenes: Draft, wavelength: Column) -> None:
     for name, cls in GROUPS.items():
         where = {"array": everywhere, "fft": periodic}.get(name, scenes.has(name))
         _complete(scenes, name, cls, where, wavelength)
-    for name in (name for name in LISTS if name != "users"):
+    for name in (name for name in inner_groups("") if HOLDERS[name].most and name != "users"):
         _complete_list(scenes, name, wavelength)
+    _stand_people(scenes, in_3d := _in_3d(scenes))
     if scenes.has("drop").any():  # they avoid the obstacles
         _drop_users(scenes)
     _complete_list(scenes, "users", wavelength)
-    _fill_heights(scenes)
+    _fill_heights(scenes, in_3d)
     scenes.fill("noise_power", ~scenes.has("snr_db") & ~scenes.has("link_budget"), model.NOISE_POWER)

@@ -45,7 +45,7 @@ def _is_free(scenes: SceneTable, place: NDArray[np.float64], others: NDArray[np.
 
 def drawn_users(columns: Mapping[str, Column]) -> tuple[dict[str, Column], NDArray[np.bool_]]:
     """The users' positions by path, NaN in a scene with no such user; and the scenes in which one found no place."""
-    shared = {path: column for path, column in columns.items() if role_of(path) in _SHARED}
+    shared = {path: column for path, column in columns.items() if role_of(path) in _SHARED or path == "channel"}
     scenes = SceneTable(max(map(len, shared.values())), shared)
     counts, stuck = np.nan_to_num(np.broadcast_to(shared["drop.users"], scenes.size)), np.zeros(scenes.size, bool)
     places = np.full((int(counts.max()), 3, scenes.size), np.nan)

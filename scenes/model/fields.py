@@ -4,35 +4,48 @@ import dataclasses
 import functools
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import unknown
 from ..units import LENGTH, Amount, normalise, parse_amount
 from . import scene as model
 from .drop import Range
+from .objects import PlanPoint
+from .patterns import PATTERNS
 from .room import wall_name
-from .spec import Holder, Role, Spec
+from .spec import DefaultChoice, Holder, Role, Spec
+from .words import content_of
 
 
 def _holders(cls: type, prefix: str = "") -> Iterator[tuple[str, Holder]]:
     for field in dataclasses.fields(cls):
         if holder := field.metadata.get("holder"):
             yield prefix + field.name, holder
-            yield from () if holder.most else _holders(holder.classes[0], f"{prefix}{field.name}.")
+            for inner in holder.classes:
+                yield from _holders(inner, f"{prefix}{field.name}.")
 
 
-HOLDERS = dict(_holders(model.Scene))  # a group inside another has a dot in its name
-LISTS = {name: holder.most for name, holder in HOLDERS.items() if holder.most}
-GROUPS = {name: holder.classes[0] for name, holder in HOLDERS.items() if not holder.most}
+# A holder inside another has a dot in its name, which lacks the positions and names of entries: objects.openings.
+HOLDERS = dict(_holders(model.Scene))
+LISTS = {name: each.most for name, each in HOLDERS.items() if each.most and "." not in name and not each.is_named}
+GROUPS = {
+    name: each.classes[0] for name, each in HOLDERS.items() if not (each.most or HOLDERS[name.partition(".")[0]].most)
+}
 RANGES = tuple(name for name, cls in GROUPS.items() if cls is Range)  # each is two fields, such as drop.x.low
+PAIRS = (*RANGES, *(name for name, each in HOLDERS.items() if each.classes == (PlanPoint,)))  # written as two numbers
 LABELS = "labels"
 
+_PLURALS = {name.rpartition(".")[2] for name, each in HOLDERS.items() if each.most}
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 def described_fields(cls: type) -> dict[str, dataclasses.Field[Any]]:
-    return {field.name: field for field in dataclasses.fields(cls) if "spec" in field.metadata}
+    """By key, which lacks the underscore of a field that is named like a keyword of Python."""
+    return {field.name.rstrip("_"): field for field in dataclasses.fields(cls) if "spec" in field.metadata}
 
 
 def _specs(*classes: Any) -> dict[str, Spec]:
@@ -44,11 +57,17 @@ MEMBERS = {"": _specs(model.Scene), **{name: _specs(*holder.classes) for name, h
 
 
 def inner_groups(group: str) -> list[str]:
-    """The last part of the name of each group that lies directly inside this one; "" is the whole scene."""
-    return [name.rpartition(".")[2] for name in GROUPS if name.rpartition(".")[0] == group]
+    """The last part of the name of each holder that lies directly inside this one; "" is the whole scene."""
+    return [name.rpartition(".")[2] for name in HOLDERS if name.rpartition(".")[0] == group]
 
 
-TOP_KEYS = (*LISTS, *MEMBERS[""], *inner_groups(""))
+TOP_KEYS = tuple(dict.fromkeys([*LISTS, *MEMBERS[""], *inner_groups("")]))
+
+
+TRACED_FIELDS = (  # only the traced channel can solve a scene that sets one of these
+    *(name for name, holder in HOLDERS.items() if holder.makes_traced),
+    *(f"array.{key}" for key, spec in MEMBERS["array"].items() if spec.makes_traced),
+)
 # For keys that people guess, and for which the nearest spelling means something else.
 _ADVICE = {
     ("blockers", "x"): "a strip or an opening has a 'center', and a knife edge an 'edge'",
@@ -57,16 +76,17 @@ _ADVICE = {
     ("blockers", "depth"): "a blocker starts at 'z', and its 'thickness' is along z",
     ("users", "height"): "a user's height is 'y'",
     ("array", "height"): "the height of the array's centre is 'y', and a panel has 'rows'",
-    **dict.fromkeys(
-        [("array", "x"), ("array", "z")],
-        "the array is centred on x = 0 at z = 0, so give all positions relative to it",
-    ),
+    ("objects", "y"): "give its 'bottom' and its 'top'",
+    ("objects", "height"): "give its 'bottom' and its 'top'",
+    ("objects.start", "y"): "a point of the plan is x and z; y is the height",
+    ("objects.end", "y"): "a point of the plan is x and z; y is the height",
 }
 _PERSON = {"person", "people", "human", "body"}  # guessed as a blocker's kind or material
-_PERSON_ADVICE = "a person is a 'strip' with a 'width', a 'bottom' and a 'top', and with no material"
+_PERSON_ADVICE = "list a person under 'objects', as in {kind: person, x: 0 m, z: 2 m}"
+_PATHS = 2**17  # remembered; a floor plan has tens of thousands
 
 
-@functools.lru_cache(maxsize=4096)
+@functools.lru_cache(maxsize=_PATHS)
 def canonical_path(text: str) -> str:
     """The path that ``text`` names, also as ``Users[0].X``. Raises ValueError."""
     head, _, rest = text.strip().partition(".")
@@ -78,16 +98,11 @@ def canonical_path(text: str) -> str:
         if owners and not parts:
             raise ValueError(f"unknown key {head!r}; did you mean {owners[0]!r}?")
         raise ValueError(unknown("key", head, TOP_KEYS))
-    path = [head]
-    if head in LISTS and parts:
-        index = parts.pop(0)
-        if not (index.isascii() and index.isdigit()):
-            raise ValueError(f"{head} is a list: name one by its position, as in {head}.0.{index}")
-        if int(index) >= LISTS[head]:
-            raise ValueError(f"a scene is limited to {LISTS[head]} {head}, numbered from 0")
-        path.append(str(int(index)))
-    group = head
+    path, group = [head], head
     while parts and group in MEMBERS:
+        if holder_at(".".join(path)) == (group, True):
+            path.append(_entry_key(group, ".".join(path), parts.pop(0)))
+            continue
         path.append(parts.pop(0))
         if path[-1] not in (known := [*MEMBERS[group], *inner_groups(group)]):
             advice = _ADVICE.get((group, path[-1]))
@@ -98,12 +113,39 @@ def canonical_path(text: str) -> str:
     return ".".join(path)
 
 
-@functools.lru_cache(maxsize=1024)
+def as_word(value: object) -> str:
+    """Case, spaces and hyphens do not matter in a choice or a name."""
+    return re.sub(r"[ -]", "_", normalise(str(value)))
+
+
+def _entry_key(name: str, path: str, text: str) -> str:
+    """The position or the name of an entry of the list at `path`. Raises ValueError."""
+    if HOLDERS[name].is_named:
+        if not re.fullmatch(r"\w{1,40}", word := as_word(text)):
+            raise ValueError(f"the name {text!r} must be 1 to 40 letters, digits, spaces or hyphens")
+        return word
+    if not (text.isascii() and text.isdigit()):
+        raise ValueError(f"{path} is a list: name one by its position, as in {path}.0.{text}")
+    if int(text) >= (most := HOLDERS[name].most):
+        owner = path.rpartition(".")[0] or "a scene"
+        raise ValueError(f"{owner} is limited to {most:,} {name.rpartition('.')[2]}, numbered from 0")
+    return str(int(text))
+
+
+@functools.lru_cache(maxsize=_PATHS)
+def holder_at(path: str) -> tuple[str, bool]:
+    """A canonical path without the positions and names of entries; and whether it ends at a whole list."""
+    name, is_list = "", False
+    for part in path.split(".") if path else ():
+        name = name if is_list else f"{name}.{part}".lstrip(".")
+        is_list = not is_list and name in HOLDERS and bool(HOLDERS[name].most)
+    return name, is_list
+
+
+@functools.lru_cache(maxsize=_PATHS)
 def spec_of(path: str) -> Spec | None:
     """The `Spec` of a canonical path to a single value. None for a group, a list, a label or any other name."""
-    group, _, name = path.rpartition(".")
-    if (head := path.partition(".")[0]) in LISTS:
-        return MEMBERS[head].get(name) if path.count(".") == 2 else None
+    group, _, name = holder_at(path)[0].rpartition(".")
     return MEMBERS.get(group, {}).get(name)
 
 
@@ -139,22 +181,31 @@ def long_name(path: str) -> str:
         return f"{name} of the drop's {rest[0]}"
     if spec and head == "room" and len(rest) == 2:
         return f"{wall_name(rest[0])} {name}"
-    return f"{head[:-1]} {rest[0]} {name}" if spec and head in LISTS else name
+    if spec and head in HOLDERS and HOLDERS[head].most:  # such as "object 3 opening 0 top"
+        return " ".join([*(part.removesuffix("s") if part in _PLURALS else part for part in (head, *rest[:-1])), name])
+    return name
+
+
+def unknown_choice(spec: Spec, value: object, others: Iterable[str] = ()) -> str:
+    """The message for a value that is neither one of the field's choices nor one of these."""
+    if as_word(value) in _PERSON and spec.long_name in ("kind", "material"):
+        return f"unknown {spec.long_name} {as_word(value)!r}; {_PERSON_ADVICE}"
+    return unknown(spec.long_name, str(value)[:60], [*(str(option).lower() for option in spec.choices), *others])
 
 
 def parse_value(value: object, spec: Spec, bare: Amount | None, decimal_mark: str | None = None) -> Amount:
-    """A choice becomes its position, and a word for "not set" NaN. Raises ValueError."""
-    word = re.sub(r"[ -]", "_", normalise(str(value)))
-    if value is None or word in spec.unset:
+    """A choice becomes its number, and a word for "not set" NaN. Raises ValueError."""
+    word = as_word(value)
+    if value is None or word in spec.unset or isinstance(value, DefaultChoice):
         return Amount(math.nan)
     if spec.choices:
-        choice = _TRUTH.get(word, word)
-        if choice not in spec.choices:
-            if choice in _PERSON and spec.long_name in ("kind", "material"):
-                raise ValueError(f"unknown {spec.long_name} {word!r}; {_PERSON_ADVICE}")
-            options = [str(option).lower() for option in spec.choices]
-            raise ValueError(unknown(spec.long_name, str(value)[:60], options))
-        return Amount(spec.choices.index(choice))
+        choice = word if spec.other_words else _TRUTH.get(word, word)
+        is_other = spec.other_words and (
+            content_of(word) if spec.choices == PATTERNS else re.fullmatch(r"\w{1,40}", word)
+        )
+        if choice not in spec.choices and not is_other:
+            raise ValueError(unknown_choice(spec, value))
+        return Amount(spec.number_of(choice))
     return parse_amount(value, spec.dimension, bare, decimal_mark)
 
 
@@ -163,5 +214,11 @@ def plain_value(spec: Spec, number: float) -> Any:
     if math.isnan(number):
         return None
     if spec.choices:
-        return spec.choices[int(number)]
+        return spec.choice_of(number)
     return int(number) if spec.integer else float(number)
+
+
+def choices_in(spec: Spec, column: NDArray[np.float64], unset: object = None) -> NDArray[np.object_]:
+    """The choice of each scene."""
+    numbers, places = np.unique(column, return_inverse=True)
+    return np.array([unset if math.isnan(n) else spec.choice_of(n) for n in numbers.tolist()], object)[places]

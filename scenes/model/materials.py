@@ -1,10 +1,16 @@
-"""Building materials: the electrical constants of Recommendation ITU-R P.2040-4, table 3.
+"""Materials: a user's own, and the electrical constants of Recommendation ITU-R P.2040-4, table 3.
 
 The values are those that Sionna RT 2.2 gives for that table; we have not read the standard's own text.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from .. import limits
+from ..units import CONDUCTIVITY, LENGTH
+from .spec import as_tuples, described, listed
 
 _VACUUM_PERMITTIVITY = 8.8541878128e-12  # [F/m]
 
@@ -24,6 +30,7 @@ class Fit(NamedTuple):
         return complex(self.permittivity, -conductivity / (math.tau * frequency * _VACUUM_PERMITTIVITY))
 
 
+AIR, AIR_FIT = "air", Fit(0, math.inf, 1, 0, 0)  # only a layer can be of it
 METAL = "metal"  # a perfect conductor at any frequency
 CONDUCTOR = Fit(0, math.inf, 0, 0, 0)  # its permittivity is written as 0
 
@@ -87,3 +94,80 @@ def known_bands(material: str) -> list[tuple[float, float]]:
 def fit_for(material: str, carrier: float) -> Fit:
     """At a carrier [Hz] in its bands. It holds for all the tones, as the fits of two bands do not meet."""
     return next(fit for fit in MATERIALS[material] if fit.lowest_ghz <= round(carrier / 1e9, 9) <= fit.highest_ghz)
+
+
+def skin_at(carrier: float) -> Fit:
+    """Dry skin, by the two-term Cole-Cole model of Gabriel, Lau and Gabriel (1996). The carrier's values hold for all tones."""
+    omega = math.tau * carrier
+    value = 4 + 32 / (1 + 1j * omega * 7.234e-12) + 1100 / (1 + (1j * omega * 32.481e-9) ** 0.8)
+    return Fit(0, math.inf, value.real, 2e-4 - value.imag * omega * _VACUUM_PERMITTIVITY, 0)
+
+
+def material_field(**rules: Any) -> Any:
+    """A dataclass field for the name of a built-in material, or of one of the scene's own."""
+    return described("material", choices=tuple(MATERIALS), other_words=True, **rules)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Layer:
+    """One layer of a `Material`.
+
+    Parameters
+    ----------
+    material : str
+        A built-in material, ``"air"``, or one of the scene's own that has no layers.
+    thickness : float
+        Of this layer [m], above 0.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> airysweep.Layer(material="air", thickness=0.075).thickness
+    0.075
+    """
+
+    material: str = material_field()
+    thickness: float = described("thickness", LENGTH, positive=True)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Material:
+    """A material of your own, for the ``materials`` of a `Scene`. Give its constants or its layers.
+
+    Parameters
+    ----------
+    permittivity : float, optional
+        The real relative permittivity, 1 or more.
+    conductivity : float, optional
+        The same at all frequencies [S/m]; by default 0.
+    layers : list of Layer, optional
+        Up to 16, which also give a wall its thickness. The first is on the left as seen from the wall's start, in a
+        plan with x to the right and z up. In a `Room`, the first faces inward.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> wall = airysweep.Partition(start=(-1, 2), end=(1, 2), material="tile", thickness=0.01)
+    >>> tile = airysweep.Material(permittivity=6.1, conductivity=0.3)
+    >>> scene = airysweep.Scene(users=[airysweep.User(x=0, z=3)], objects=[wall], materials={"tile": tile})
+    >>> airysweep.paths(scene).interactions[0]
+    'T'
+    """
+
+    permittivity: float | None = described("relative permittivity", default=None, low=1, high=1e6)
+    conductivity: float | None = described("conductivity", CONDUCTIVITY, default=None, low=0, high=1e9)
+    layers: Sequence[Layer] = listed((Layer,), None, limits.LAYERS)
+
+    def __post_init__(self) -> None:
+        as_tuples(self)
+
+
+def layers_of(
+    name: str, thickness: float, own: Mapping[str, Material], carrier: float
+) -> tuple[tuple[Fit, float], ...]:
+    """Each one's constants and thickness [m], in a resolved scene. A material with layers has its own thickness."""
+    if name not in own:
+        return ((AIR_FIT if name == AIR else fit_for(name, carrier), thickness),)
+    if layers := own[name].layers:
+        return tuple(layers_of(layer.material, layer.thickness, own, carrier)[0] for layer in layers)
+    return ((Fit(0, math.inf, own[name].permittivity or 1.0, own[name].conductivity or 0.0, 0), thickness),)

@@ -1,33 +1,41 @@
 """Where things stand at a given time."""
 
+import dataclasses
 from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 
-from .fields import LISTS, described_fields, spec_of
+from .fields import LISTS, spec_of
+from .objects import PlanPoint
 from .scene import Scene
 from .table import SceneTable
 
 _Thing = TypeVar("_Thing", bound=Any)
 
 
-def _velocities(thing: object) -> dict[str, str]:
-    """For each position of an object that can move, the field that holds its velocity."""
-    specs = {name: field.metadata["spec"] for name, field in described_fields(type(thing)).items()}
-    return {name: spec.moved_by for name, spec in specs.items() if spec.moved_by}
+def shifted(thing: _Thing, dx: float, dz: float = 0.0) -> _Thing:
+    """The same user or obstacle, moved along x and z [m]."""
+    steps, changes = {"vx": dx, "vz": dz}, {}
+    for field in dataclasses.fields(thing):
+        value, spec, holder = getattr(thing, field.name), field.metadata.get("spec"), field.metadata.get("holder")
+        if spec and spec.moved_by:
+            changes[field.name] = value + steps[spec.moved_by]
+        elif holder and holder.classes == (PlanPoint,):
+            changes[field.name] = value[0] + dx, value[1] + dz
+    return replace(thing, **changes)
 
 
-def shifted(thing: _Thing, dx: float) -> _Thing:
-    """The same object, moved by `dx` [m] along x."""
-    along_x = (name for name, velocity in _velocities(thing).items() if velocity == "vx")
-    return replace(thing, **{name: getattr(thing, name) + dx for name in along_x})
+def raised(thing: _Thing, dy: float, floor: float, ceiling: float) -> _Thing:
+    """An obstacle, moved along y [m]. An end that touches the floor or the ceiling stays there."""
+    bottom, top = (end if end is None or not floor < end < ceiling else end + dy for end in (thing.bottom, thing.top))
+    return replace(thing, bottom=bottom, top=top)
 
 
 def _still(thing: _Thing, time: float) -> _Thing:
-    velocities = _velocities(thing)
-    positions = {name: getattr(thing, name) + time * (getattr(thing, v) or 0.0) for name, v in velocities.items()}
-    return replace(thing, **positions, **dict.fromkeys(velocities.values()))
+    if thing.vx is None and thing.vz is None:
+        return thing
+    return replace(shifted(thing, time * (thing.vx or 0.0), time * (thing.vz or 0.0)), vx=None, vz=None)
 
 
 def still_scene(scene: Scene, earlier: float = 0.0) -> Scene:
@@ -44,6 +52,10 @@ def still_table(table: SceneTable, at_design: bool = False) -> SceneTable:
     columns = dict(table.columns)
     time, age = (np.nan_to_num(columns.get(name, np.zeros(1))) for name in ("time", "beam_age"))
     for path in table.columns:
-        if (spec := spec_of(path)) and (speed := f"{path.rpartition('.')[0]}.{spec.moved_by}") in columns:
+        if (
+            (spec := spec_of(path))
+            and spec.moved_by
+            and (speed := ".".join([*path.split(".")[:2], spec.moved_by])) in columns
+        ):
             columns[path] = columns[path] + (time - age if at_design else time) * np.nan_to_num(columns[speed])
     return replace(table, columns=columns)

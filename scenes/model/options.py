@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from .. import limits
-from ..units import ANGLE, BANDWIDTH, DBM, DECIBEL, EFFICIENCY, FREQUENCY, LENGTH
-from .spec import IN_FRONT, LEVEL, SEED, Role, described
+from ..units import ANGLE, BANDWIDTH, DBM, DECIBEL, EFFICIENCY, FRACTION, FREQUENCY, LENGTH
+from .spec import LEVEL, SEED, Role, described
 
 FFT_STEP_WAVELENGTHS = 0.25
 
@@ -44,7 +44,7 @@ class Scatter:
     kind: str = described("scatter model", choices=("point", "diffuse"))
     level_db: float = described("scatter level", DECIBEL, **LEVEL)
     x: float | None = described("scatterer x", LENGTH, default=None)
-    z: float | None = described("scatterer z", LENGTH, default=None, positive=True, hint=IN_FRONT)
+    z: float | None = described("scatterer z", LENGTH, default=None, in_front=True)
     y: float | None = described("scatterer y", LENGTH, default=None, makes_3d=True)
     seed: int = described("scatter seed", **SEED)
     known: bool = described("scatter known to the beam design", default=True, choices=(False, True))
@@ -61,7 +61,8 @@ class Uncertainty:
     user : float, default 0
         The standard deviation of the users' positions along each axis [m].
     edge : float, default 0
-        The standard deviation of the blockers' positions along x and, in three dimensions, along y [m].
+        The standard deviation of the blockers' positions along x and, in three dimensions, along y [m]. Objects are
+        also moved along z.
     seed : int, default 0
         The seed of the errors. Sweep it to get a distribution.
 
@@ -237,3 +238,34 @@ class Training:
     symbols: int = described("symbols in a probe", default=16, integer=True, low=1, high=1e15)
     seed: int = described("probe noise seed", **SEED)
     block: int | None = described("symbols between trainings", default=None, integer=True, low=1, high=1e15)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Tracing:
+    """Which paths the ``traced`` channel adds.
+
+    Parameters
+    ----------
+    tolerance : float, optional
+        Paths are added until those left out are estimated at under this share of each row's norm; by default 0.1. If
+        only the two orders are given, all the paths of those orders are added.
+    reflections : int, optional
+        The most on one path, up to 20.
+    diffractions : int, optional
+        The most on one path, up to 2.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> pillar = airysweep.Box(x=0.4, z=2, width=0.3, depth=0.3, material="concrete")
+    >>> rays = airysweep.Tracing(reflections=1, diffractions=0)
+    >>> scene = airysweep.Scene(users=[airysweep.User(x=0, z=4)], objects=[pillar], tracing=rays)
+    >>> airysweep.paths(scene).interactions.tolist()
+    ['', 'R']
+    """
+
+    tolerance: float | None = described("tracing tolerance", FRACTION, default=None, low=1e-3, high=1)
+    reflections: int | None = described(
+        "traced reflections", default=None, integer=True, low=0, high=limits.REFLECTIONS
+    )
+    diffractions: int | None = described("traced diffractions", default=None, integer=True, low=0, high=2)

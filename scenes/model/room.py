@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from .. import limits
 from ..units import LENGTH
-from .materials import MATERIALS
+from .materials import material_field
 from .spec import described, group
 
 # Each wall's axis, and the direction along it that leads out of the room.
@@ -35,7 +35,7 @@ class Wall:
     """
 
     at: float = described("position", LENGTH)
-    material: str = described("material", choices=tuple(MATERIALS))
+    material: str = material_field()
     thickness: float | None = described(
         "thickness", LENGTH, default=None, positive=True, hint="leave it out for a wall of unlimited depth"
     )
@@ -59,7 +59,8 @@ class Room:
     ceiling : Wall, optional
         At a y above the whole array.
     reflections : int, default 2
-        The most reflections on a straight path to a user. `channel_error` counts the paths that this leaves out.
+        The most reflections on a straight path to a user. `channel_error` counts the paths that this leaves out. The
+        traced channel follows `Tracing` instead.
 
     Examples
     --------

@@ -4,26 +4,34 @@ A field added later must default to None: unset fields stay out of a scene's ide
 so stored scenes keep theirs.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 from .. import limits
-from ..errors import InputError
 from ..units import ANGLE, DECIBEL, FRACTION, FREQUENCY, LENGTH, SPEED, SPEED_OF_LIGHT, TIME
 from .blockers import BLOCKER_KINDS, Blocker
 from .drop import Drop
-from .options import FftGrid, FixedBeam, LinkBudget, Scatter, Training, Uncertainty, Wideband
+from .materials import Material
+from .objects import OBJECT_KINDS, SceneObject
+from .options import FftGrid, FixedBeam, LinkBudget, Scatter, Tracing, Training, Uncertainty, Wideband
+from .patterns import PATTERNS
 from .room import Room
-from .spec import LEVEL, Role, described, group, listed
+from .spec import LEVEL, DefaultChoice, Role, as_tuples, described, group, listed
 
 NOISE_POWER = 5.826e-4
 SPACING_WAVELENGTHS = 0.49
 ALLOCATIONS = ("equal_sinr", "equal_power", "water_filling", "time_sharing")
+CHANNELS = "exact", "periodic_fft", "green", "traced"
+_POSE: dict[str, Any] = {"default": None, "implied": 0, "makes_traced": True}
+_RIGHT_ANGLE = 1.5708  # rounded up
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Array:
-    """A uniform line of elements along x, or a panel of such rows. It is centred on x = 0, at z = 0.
+    """A uniform line of elements, or a panel of such rows. By default it lies along x, at z = 0, and faces +z.
+
+    Its `x`, `z`, `bearing`, `downtilt` and `pattern` need the ``traced`` channel, and choose it if the scene names none.
 
     Parameters
     ----------
@@ -35,6 +43,17 @@ class Array:
         The number of rows. In a channel or a beam x varies fastest, from the lowest row.
     y : float, optional
         The height of the centre [m]. Any height or `rows` makes a scene three-dimensional, and then y is 0 by default.
+    x : float, optional
+        Of the centre [m].
+    z : float, optional
+        Of the centre [m].
+    bearing : float, optional
+        Where it faces, from +z toward +x [rad].
+    downtilt : float, optional
+        By how much it is then turned down [rad], up to a right angle. It makes a scene three-dimensional.
+    pattern : str, optional
+        Of an element: ``"cosine"`` (the default, which sends nothing backward), ``"isotropic"``, ``"tr38901"``, or the
+        name of a CSV file of gains.
 
     Examples
     --------
@@ -50,6 +69,13 @@ class Array:
     )
     rows: int | None = described("array rows", default=None, integer=True, low=1, high=limits.ELEMENTS, makes_3d=True)
     y: float | None = described("array height", LENGTH, default=None, makes_3d=True)
+    x: float | None = described("array x", LENGTH, **_POSE)
+    z: float | None = described("array z", LENGTH, **_POSE)
+    bearing: float | None = described("array bearing", ANGLE, **_POSE)
+    downtilt: float | None = described(
+        "array downtilt", ANGLE, low=-_RIGHT_ANGLE, high=_RIGHT_ANGLE, makes_3d=True, **_POSE
+    )
+    pattern: str | None = described("element pattern", choices=PATTERNS, other_words=True, **_POSE)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -59,9 +85,9 @@ class User:
     Parameters
     ----------
     x : float
-        Its position along the array [m].
+        Its position along x [m].
     z : float
-        Its distance in front of the array [m], above 0.
+        Its position along z [m]. Only the ``traced`` channel allows a user who is not in front of the array.
     y : float, optional
         Its height [m]; 0 by default in a three-dimensional scene.
     scatter_phase : float, optional
@@ -98,9 +124,9 @@ class User:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Scene:
-    """One array, its users, and the blockers between them, in SI units.
+    """One array, its users, and what stands around them, in SI units.
 
-    The array lies at z = 0 and faces +z, and y is up. A scene that gives any height, or the array's rows, is
+    The plan is x and z, and y is up. A scene that gives any height, or the array's rows, is
     three-dimensional, and needs `snr_db` or `link_budget`. The values are checked when the scene is used, for
     example by `evaluate` or `Sweep`. An invalid one raises an `AirysweepError` that names the field.
 
@@ -122,8 +148,9 @@ class Scene:
         Sets the noise so that a matched beam to user 0 in free space has this SNR [dB].
     link_budget : LinkBudget, optional
         Absolute transmit and noise powers.
-    channel : {"exact", "periodic_fft", "green"}, default "exact"
-        The channel model. ``green`` is for free space only.
+    channel : {"exact", "traced", "periodic_fft", "green"}, optional
+        The channel model. By default it is ``exact``, or ``traced`` if the scene sets a field that only that can solve.
+        ``green`` is for free space only.
     fft : FftGrid, optional
         The grid of the ``periodic_fft`` channel.
     airy_user : int, optional
@@ -157,6 +184,12 @@ class Scene:
         The analog beams are designed, or trained, on the scene as it was this much earlier [s].
     power_allocation : {"equal_sinr", "equal_power", "water_filling", "time_sharing"}, optional
         How the users share the power. By default all get the same SINR, as in the paper.
+    objects : list of Partition, Box or Person, optional
+        Up to 5,000 things that stand at any angle, and reflect.
+    materials : mapping of str to Material, optional
+        Materials of your own, by name.
+    tracing : Tracing, optional
+        Which paths the ``traced`` channel adds.
 
     Examples
     --------
@@ -187,7 +220,7 @@ class Scene:
         "free-space SNR of user 0", DECIBEL, default=None, setting=True, role=Role.LEVEL, **LEVEL
     )
     link_budget: LinkBudget | None = group(LinkBudget)
-    channel: str = described("channel model", default="exact", choices=("exact", "periodic_fft", "green"), setting=True)
+    channel: str = described("channel model", default=DefaultChoice("exact"), choices=CHANNELS, setting=True)
     fft: FftGrid | None = group(FftGrid)
     airy_user: int | None = described(
         "user on the shaped beam", default=None, integer=True, low=0, unset=("auto",), setting=True
@@ -212,13 +245,14 @@ class Scene:
     power_allocation: str | None = described(
         "power allocation", default=None, choices=ALLOCATIONS, implied=0, role=Role.LEVEL, was_label=True
     )
+    objects: Sequence[SceneObject] = listed(OBJECT_KINDS, Role.OBSTACLE, limits.OBJECTS, makes_traced=True)
+    materials: Mapping[str, Material] = listed(
+        (Material,), Role.OBSTACLE, limits.MATERIALS, is_named=True, makes_traced=True
+    )
+    tracing: Tracing | None = group(Tracing, makes_traced=True)
 
     def __post_init__(self) -> None:
-        for name in _LISTS:
-            items = getattr(self, name)
-            if isinstance(items, str) or not isinstance(items, Iterable):
-                raise InputError(f"Scene(), {name}: expected a list, got {repr(items)[:60]}")
-            object.__setattr__(self, name, tuple(items))
+        as_tuples(self)
 
     @property
     def wavelength(self) -> float:
@@ -275,9 +309,11 @@ class Scene:
         return (self.array.elements - 1) * self.spacing
 
 
-_LISTS = [field.name for field in fields(Scene) if (holder := field.metadata.get("holder")) and holder.most]
-
-
 def is_3d(scene: Scene) -> bool:
     """Whether a resolved scene is three-dimensional. Only such a one has its rows filled in."""
     return scene.array.rows is not None
+
+
+def is_traced(scene: Scene) -> bool:
+    """Of a resolved scene."""
+    return scene.channel == "traced"

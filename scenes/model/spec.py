@@ -3,12 +3,15 @@
 import dataclasses
 import enum
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from ..errors import InputError
 from ..units import NUMBER, Dimension
+from . import words
 
-IN_FRONT = "the array is at z = 0 and faces +z"
+IN_FRONT = "the array is at z = 0 and faces +z; only channel: traced allows things behind it"
 SEED: dict[str, Any] = {"default": 0, "integer": True, "low": 0, "high": 2**32 - 1}
 LEVEL: dict[str, Any] = {"low": -300, "high": 300}
 
@@ -35,6 +38,7 @@ class Spec:
     positive: bool = False
     integer: bool = False
     choices: tuple[str | bool, ...] = ()  # a scene's identity uses the position: only ever append
+    other_words: bool = False  # whether it also takes words that are not among its `choices`; see words.py
     unset: tuple[str, ...] = ()  # words that mean None
     implied: float = math.nan  # the value, or the position of the choice, that None is the same as
     wavelengths: float | None = None  # a default value in wavelengths
@@ -42,8 +46,21 @@ class Spec:
     hint: str = ""
     role: Role | None = None
     makes_3d: bool = False  # a scene that sets it is three-dimensional
-    moved_by: str = ""  # of a position: the field of the same object that holds its velocity
+    makes_traced: bool = False  # only the traced channel can solve a scene that sets it
+    in_front: bool = False  # it must be above 0, except with the traced channel
+    moved_by: str = ""  # of a position: the field of its user or obstacle that holds its velocity
     was_label: bool = False  # it came after the first release, so a stored label may have its name
+
+    def number_of(self, choice: str | bool) -> int:
+        """What a column holds for it."""
+        return (
+            words.number_of(str(choice))
+            if self.other_words and choice not in self.choices
+            else self.choices.index(choice)
+        )
+
+    def choice_of(self, number: float) -> str | bool:
+        return self.choices[int(number)] if number < words.FIRST else words.word_of(number)
 
 
 class Holder(NamedTuple):
@@ -52,6 +69,12 @@ class Holder(NamedTuple):
     classes: tuple[type, ...]  # of several, each has a `kind`; a scene's identity uses its position, so only append
     role: Role | None = None
     most: int = 0  # entries of a list; 0 for one object
+    is_named: bool = False  # whether the entries have names in place of positions
+    makes_traced: bool = False
+
+
+class DefaultChoice(str):
+    """The default of a field that counts as not set, though it is equal to one of the choices."""
 
 
 def described(long_name: str, *args: Any, default: Any = dataclasses.MISSING, **rules: Any) -> Any:
@@ -59,11 +82,34 @@ def described(long_name: str, *args: Any, default: Any = dataclasses.MISSING, **
     return dataclasses.field(default=default, metadata={"spec": Spec(long_name, *args, **rules)})
 
 
-def group(cls: type, role: Role | None = None, default: Any = None) -> Any:
+def group(cls: type, role: Role | None = None, default: Any = None, makes_traced: bool = False) -> Any:
     """A dataclass field for one object of this class."""
-    return dataclasses.field(default=default, metadata={"holder": Holder((cls,), role)})
+    return dataclasses.field(default=default, metadata={"holder": Holder((cls,), role, makes_traced=makes_traced)})
 
 
-def listed(classes: tuple[type, ...], role: Role, most: int) -> Any:
-    """A field of `Scene` for a list of objects of these classes."""
-    return dataclasses.field(default=(), metadata={"holder": Holder(classes, role, most)})
+def listed(classes: tuple[type, ...], role: Role | None, most: int, **options: bool) -> Any:
+    """A dataclass field for a list of objects of these classes. The options are those of `Holder`."""
+    return dataclasses.field(default=(), metadata={"holder": Holder(classes, role, most, **options)})
+
+
+def as_tuples(thing: Any) -> None:
+    """Make the lists of a frozen object immutable, so that it can be hashed."""
+    for field in dataclasses.fields(thing):
+        holder, items = field.metadata.get("holder"), getattr(thing, field.name)
+        if holder and holder.is_named:
+            if not isinstance(items, Mapping) and items != ():
+                raise InputError(
+                    f"{type(thing).__name__}(), {field.name}: expected names with values, got {repr(items)[:60]}"
+                )
+            object.__setattr__(thing, field.name, Named(items))
+        elif holder and (holder.most or isinstance(items, list)):
+            if isinstance(items, str) or not isinstance(items, Iterable):
+                raise InputError(f"{type(thing).__name__}(), {field.name}: expected a list, got {repr(items)[:60]}")
+            object.__setattr__(thing, field.name, tuple(items))
+
+
+class Named(dict[str, Any]):
+    """The entries of a frozen object that have names."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))

@@ -1,15 +1,17 @@
 """Scenes as columns: the form in which a million of them are checked, identified, sent and stored."""
 
 import hashlib
+import keyword
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .fields import HOLDERS, LISTS, MEMBERS, RANGES, plain_value, spec_of
+from . import words
+from .fields import HOLDERS, MEMBERS, PAIRS, plain_value, spec_of
 from .scene import Scene
 
 Column = NDArray[np.float64]  # (size,), or (1,) if every scene has the same value
@@ -35,10 +37,35 @@ def mixed_bits(bits: NDArray[Any]) -> NDArray[Any]:
 
 
 def _build(name: str, values: dict[str, Any]) -> Any:
-    if name in RANGES:
-        return values["low"], values["high"]
-    classes = HOLDERS[name].classes
-    return classes[MEMBERS[name]["kind"].choices.index(values.pop("kind")) if len(classes) > 1 else 0](**values)
+    """An object of this holder; "" is the whole scene."""
+    if name in PAIRS:
+        return tuple(values[key] for key in MEMBERS[name])
+    classes = HOLDERS[name].classes if name else (Scene,)
+    cls = classes[MEMBERS[name]["kind"].choices.index(values.pop("kind")) if len(classes) > 1 else 0]
+    return cls(**{f"{key}_" if keyword.iskeyword(key) else key: value for key, value in values.items()})
+
+
+class _Branch(NamedTuple):
+    """The paths of one object's own fields, and the objects or lists inside it."""
+
+    paths: list[str]
+    inner: dict[str, "_Branch"]
+
+
+def _branches(paths: Iterable[str]) -> _Branch:
+    root = _Branch([], {})
+    for path in paths:
+        branch = root
+        for part in path.split(".")[:-1]:
+            branch = branch.inner.get(part) or branch.inner.setdefault(part, _Branch([], {}))
+        branch.paths.append(path)
+    return root
+
+
+def _rows(columns: Sequence[Sequence[Any]]) -> Iterator[tuple[Any, ...]]:
+    """A column of one value is repeated."""
+    count = max(map(len, columns))
+    return zip(*(column if len(column) == count else [column[0]] * count for column in columns), strict=True)
 
 
 @dataclass(frozen=True)
@@ -82,36 +109,54 @@ class SceneTable:
                     values[name] = plain_value(spec, number)
         return members
 
+    def _objects(self, name: str, branch: _Branch, rows: slice) -> list[Any]:
+        """The holder's object in each row, or once if it does not vary. None where there is none."""
+        inner = {}
+        for key, each in branch.inner.items():
+            holder = HOLDERS[own := f"{name}.{key}".lstrip(".")]
+            if not holder.most:
+                inner[key] = self._objects(own, each, rows)
+                continue
+            keys = sorted(each.inner, key=str if holder.is_named else int)
+            lists = _rows([self._objects(own, each.inner[entry], rows) for entry in keys])
+            if holder.is_named:
+                inner[key] = [{entry: thing for entry, thing in zip(keys, row, strict=True) if thing} for row in lists]
+            else:
+                inner[key] = [tuple(filter(None, row)) for row in lists]
+        found = (
+            members | {key: part for key, part in zip(inner, parts, strict=True) if part}
+            for members, *parts in _rows([self._members(branch.paths, rows), *inner.values()])
+        )
+        return [_build(name, values) if values else None for values in found]
+
     def __iter__(self) -> Iterator[Scene]:
         """The scenes in order, built a few at a time."""
-        owners: dict[tuple[str, int], list[str]] = {}
-        for path in self.columns:
-            owner = path.rpartition(".")[0]
-            name, _, position = owner.partition(".") if owner not in MEMBERS else (owner, "", "")
-            owners.setdefault((name, int(position or -1)), []).append(path)
+        root = _branches(self.columns)
         for start in range(0, self.size, 256):
             rows = slice(start, min(start + 256, self.size))
-            top = self._members(owners["", -1], rows)
-            parts = [
-                (name, index, [_build(name, m) if m else None for m in self._members(paths, rows)])
-                for (name, index), paths in sorted(owners.items())
-                if name
-            ]
-            for row in range(rows.stop - start):
-                values: dict[str, Any] = {name: [] for name in LISTS} | top[row % len(top)]
-                for name, index, built in parts:
-                    part = built[row % len(built)]
-                    if "." in name:  # its outer group comes before it in `parts`
-                        outer, _, inner = name.partition(".")
-                        values[outer] = replace(values[outer], **{inner: part}) if part else values[outer]
-                    elif index < 0:
-                        values[name] = part
-                    elif part is not None:
-                        values[name].append(part)
-                yield Scene(**values)
+            scenes = self._objects("", root, rows)
+            yield from scenes * ((rows.stop - start) // len(scenes))
+
+    def words(self) -> dict[str, str]:
+        """Those of its values that are not built in, with their contents. See words.py."""
+        columns = [c for path, c in self.columns.items() if (spec := spec_of(path)) and spec.other_words]
+        numbers = np.unique(np.concatenate([np.zeros(0), *columns]))
+        return words.entries_of(numbers[numbers >= words.FIRST].tolist())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (self.size, self.columns, self.labels, self.words())
+
+
+def _unpickled(
+    size: int, columns: dict[str, Column], labels: dict[str, NDArray[Any]], known: dict[str, str]
+) -> SceneTable:
+    words.remember(known)
+    return SceneTable(size, columns, labels)
 
 
 def compact(column: Column) -> Column:
+    if len(column) == 1:
+        return column
     same = np.isnan(column).all() or (column == column[0]).all()
     return column[:1].copy() if same else column
 

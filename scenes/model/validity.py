@@ -6,6 +6,7 @@ generator in `_RULES`.
 
 import itertools
 from collections.abc import Iterator
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,18 +14,19 @@ from numpy.typing import NDArray
 
 from ..units import SPEED_OF_LIGHT
 from .blockers import BLOCKER_KINDS, Opening, contains
-from .columns import Fields, entries
+from .columns import Fields, are_traced, entries
+from .inside_objects import Antennas, footprints_of, objects_at
 from .motion import still_table
 from .room import WALLS, wall_name
 from .spec import IN_FRONT
-from .table import SceneTable
+from .table import Column, SceneTable
 
 _MARGIN = 1e-6  # [wavelengths]
 
 
 class Misplaced(NamedTuple):
     scenes: NDArray[np.bool_]  # (size,), or (1,) for all alike
-    user: str  # such as "users.0"; or a blocker
+    user: str  # such as "users.0"; or a blocker, or "array"
     where: str  # such as "inside blockers.1"
     axis: str = "z"  # the coordinate that is most likely wrong
 
@@ -50,8 +52,9 @@ def _outside_room(table: SceneTable) -> Iterator[Misplaced]:
 
 
 def _behind_array(table: SceneTable) -> Iterator[Misplaced]:
+    untraced = ~are_traced(table.columns)
     for entry in (*entries(table, "users"), *entries(table, "blockers")):
-        yield Misplaced(table.columns[f"{entry}.z"] <= 0, entry, f"not in front of the array: {IN_FRONT}")
+        yield Misplaced(untraced & (table.columns[f"{entry}.z"] <= 0), entry, f"not in front of the array: {IN_FRONT}")
 
 
 def _unlike_doors(table: SceneTable) -> Iterator[Misplaced]:
@@ -71,6 +74,44 @@ def _unlike_doors(table: SceneTable) -> Iterator[Misplaced]:
         alike = alike & (a.transmittance == b.transmittance)
         where = f"in the wall of {first}; give both openings the same z, thickness, material and transmittance"
         yield Misplaced(openings[first] & openings[second] & overlap & apart & ~alike, second, where)
+
+
+def _line_of(fields: Fields, half: Column, bottom: Column, top: Column) -> Antennas:
+    bearing = np.nan_to_num(fields.bearing)
+    return Antennas(
+        np.nan_to_num(fields.x), np.nan_to_num(fields.z), half * np.cos(bearing), -half * np.sin(bearing), bottom, top
+    )
+
+
+def _inside_objects(table: SceneTable) -> Iterator[Misplaced]:
+    """For a user, this covers the whole line of antennas. An array's lowest, middle and highest rows are tried."""
+    if not are_traced(table.columns).any():
+        return
+    wavelength, places = SPEED_OF_LIGHT / table.columns["frequency"], []
+    for user in entries(table, "users"):
+        at = Fields(table.columns, user)
+        present = np.where(np.isnan(at.z), np.nan, 0)
+        line = _line_of(at, np.nan_to_num(at.antennas - 1) * wavelength / 4, at.y, at.y)
+        places.append((user, line._replace(x=line.x + present)))
+    for row in (-1, 0, 1) if "array.elements" in table.columns else ():
+        array = Fields(table.columns, "array")
+        up, tilt = np.nan_to_num(array.rows - 1) * array.spacing / 2, np.nan_to_num(array.downtilt)
+        y, half = array.y + row * up * np.cos(tilt), np.abs(up * np.cos(tilt)) * (row == 0) * (tilt == 0)
+        line, lean = (
+            _line_of(array, (array.elements - 1) * array.spacing / 2, y - half, y + half),
+            row * up * np.sin(tilt),
+        )
+        bearing = np.nan_to_num(array.bearing)
+        places.append(("array", line._replace(x=line.x + lean * np.sin(bearing), z=line.z + lean * np.cos(bearing))))
+    for shapes in footprints_of(table):
+        for name, antennas in places:
+            for path, scenes in objects_at(table, shapes, antennas, _MARGIN * wavelength):
+                yield Misplaced(scenes, name, f"inside {path}")
+    for (name, at), blocker in itertools.product(places[-3:], entries(table, "blockers")):
+        for (code, kind), share in itertools.product(enumerate(BLOCKER_KINDS), (-1, 0, 1) if name == "array" else ()):
+            point = SimpleNamespace(x=at.x + share * at.reach_x, y=at.bottom, z=at.z + share * at.reach_z)
+            inside = contains(kind, Fields(table.columns, blocker), point, _MARGIN * wavelength)
+            yield Misplaced(inside & (table.columns[f"{blocker}.kind"] == code), name, f"inside {blocker}")
 
 
 _RULES = (_behind_array, _outside_room, _inside_blockers, _unlike_doors)
@@ -105,6 +146,7 @@ def misplaced_users(table: SceneTable) -> Iterator[Misplaced]:
         for placed, which in itertools.chain([(still, "")], antennas):
             found = (each for rule in _RULES for each in rule(placed) if each.scenes.any())
             yield from (each._replace(where=each.where + when + which) for each in found)
+        yield from (each._replace(where=each.where + when) for each in _inside_objects(still) if each.scenes.any())
 
 
 def invalid_reasons(table: SceneTable) -> NDArray[np.object_]:

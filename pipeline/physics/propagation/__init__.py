@@ -7,8 +7,9 @@ from .exact_2d.engine import Exact2d
 from .exact_3d.engine import Exact3d
 from .green import Green
 from .periodic_fft import PeriodicFft
+from .traced.engine import Traced
 
-__all__ = ["Engine", "Green", "PeriodicFft", "PicturePlan", "Problem", "engine_for", "propagate"]
+__all__ = ["Engine", "Green", "PeriodicFft", "PicturePlan", "Problem", "Traced", "engine_for", "propagate"]
 
 _PREFERRED: tuple[Engine, ...] = Exact2d(), Exact3d()
 

@@ -12,11 +12,13 @@ from ... import limits
 from ...errors import InputError, Place
 from ...model.amounts import Amounts
 from ...model.fields import LABELS, is_length, parse_value, spec_of
+from ...model.patterns import PATTERNS
 from ...model.spec import Spec
 from ...paths import local_path
 from ...units import Amount, unit_size
 from ..axes import within_scene_limit
-from ..overrides import Axis, Override, Reading, mapping_at
+from ..containers import mapping_at
+from ..overrides import Axis, Override, Reading
 from ..text import known_encoding, read_bytes
 from ..yaml_reader import number_or_text
 from .cells import Cells, ExactNumber
@@ -69,6 +71,10 @@ def _column(
     column, spec = Override(path, {}, place, is_column=True), spec_of(path)
     if spec is None:
         column.values[path] = _labels(cells, mark, header, reading)
+        return column
+    if spec.choices == PATTERNS:  # a cell may name a file
+        known = {cell: reading.amount(path, cell or None, place(cells.index(cell), path)) for cell in set(cells)}
+        column.values[path] = Amounts.of([known[cell] for cell in cells])
         return column
     bare = reading.length_unit if is_length(path) else None
     if unit:

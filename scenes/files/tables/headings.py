@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ...errors import Place, unknown
 from ...model.fields import LABELS, TOP_KEYS, canonical_path, spec_of
 from ...units import ANGLE, DBM, DECIBEL, FRACTION, FREQUENCY, LENGTH, SPEED, TIME, normalise, unit_size
-from ..overrides import mapping_at
+from ..containers import mapping_at
 
 HEADER_ROWS = 50  # the header is among this many first rows
 
@@ -19,6 +19,9 @@ _COMMON_LABELS = {
     "time",
     "training",
     "drop",
+    "objects",
+    "materials",
+    "tracing",
 }  # a heading like these is a label, unless `columns` says otherwise
 _NO_UNIT = ("", "-", "1")
 UNIT_WORDS = {name for each in (LENGTH, FREQUENCY, ANGLE, DECIBEL, DBM, FRACTION, TIME, SPEED) for name in each.units}

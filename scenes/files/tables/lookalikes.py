@@ -13,7 +13,8 @@ def _by_word(meanings: dict[str, str]) -> dict[str, str]:
     return {word: meaning for meaning, words in meanings.items() for word in words.split()}
 
 
-_GROUPS = {name: name for name in MEMBERS if name and not name.startswith("drop")} | _by_word(
+_OWNERS = [name for name in MEMBERS if not name.startswith(("objects.", "materials"))]
+_GROUPS = {name: name for name in _OWNERS if name and not name.startswith("drop")} | _by_word(
     {"users": "user ue rx receiver u", "blockers": "blocker wall obstacle pillar screen"}
 )
 _FILLERS = {"pos", "position", "coord", "coordinate", "location", "of", "the", "number", "num", "no", "count", "n"}
@@ -53,7 +54,7 @@ _TOO_COMMON = {
 def _fields(group: str | None, index: str) -> dict[str, str]:
     """By the last part of its path, the first field that has it."""
     found: dict[str, str] = {}
-    for owner in [group] if group else MEMBERS:
+    for owner in [group] if group else _OWNERS:
         prefix = f"{owner}.{index}." if owner in LISTS else f"{owner}.".lstrip(".")
         for name in MEMBERS[owner]:
             if group or name not in _TOO_COMMON:

@@ -1,0 +1,60 @@
+"""The public list of a scene's paths."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .pipeline.physics.scene_channel import paths_of
+from .scenes.model.scene import Scene
+from .scenes.sweep import Sweep
+from .scenes.units import SPEED_OF_LIGHT
+
+
+def paths(scene: Scene | Mapping[str, Any], *, length_unit: str | None = None) -> pd.DataFrame:
+    """List the paths from a scene's array to the centre of each user, at the carrier.
+
+    These are the paths of the ``traced`` channel, whichever channel the scene has. Each is followed from the middle of
+    the array, or from another element if it does not exist there. The scattered path is not among them.
+
+    Parameters
+    ----------
+    scene : Scene or mapping
+        A `Scene`, or the mapping that a sweep file has under ``scene``.
+    length_unit : str, optional
+        The unit of lengths that a mapping gives without one, such as ``"m"`` or ``"lambda"``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each path, by ``user`` and then from the strongest. ``interactions`` has a letter for each reflection
+        (R), transmission (T) and diffraction (D), ``objects`` has their names, and ``points`` the (x, y, z) of the
+        element, of each interaction and of the user [m]. ``length`` is in metres, and ``delay`` in seconds.
+        ``departure_azimuth`` and ``departure_elevation`` say where it leaves to, and ``arrival_azimuth`` and
+        ``arrival_elevation`` where it comes from [rad]; an azimuth turns from +z toward +x. ``gain`` is its complex
+        part of the channel at that element, and ``power_db`` its mean power over the elements.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> wall = airysweep.Partition(start=(2, 0), end=(2, 5), material="concrete", thickness=0.2)
+    >>> found = airysweep.paths(airysweep.Scene(users=[airysweep.User(x=0, z=4)], objects=[wall]))
+    >>> found.objects[:2].tolist(), found.length[:2].round(2).tolist()
+    ([(), ('objects.0',)], [4.0, 5.52])
+    """
+    found = paths_of(next(iter(Sweep(scene=scene, **{"length_unit": length_unit} if length_unit else {}))))
+    lengths = np.array([path.length for path in found], float)
+    columns: dict[str, Any] = {
+        "user": np.array([path.receiver for path in found], int),
+        "interactions": [path.kinds for path in found],
+        "objects": [path.names for path in found],
+        "power_db": 10 * np.log10([path.power for path in found]),
+        "length": lengths,
+        "delay": lengths / SPEED_OF_LIGHT,
+    }
+    for name, (start, end) in {"departure": (0, 1), "arrival": (-1, -2)}.items():
+        x, y, z = np.reshape([path.points[end] - path.points[start] for path in found], (-1, 3)).T
+        columns |= {f"{name}_azimuth": np.arctan2(x, z), f"{name}_elevation": np.arctan2(y, np.hypot(x, z))}
+    gains = np.array([path.gain for path in found], complex)
+    return pd.DataFrame(columns | {"gain": gains, "points": pd.Series([path.points for path in found], dtype=object)})

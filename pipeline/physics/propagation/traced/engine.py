@@ -1,0 +1,157 @@
+"""The engine."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .....scenes.flags import NO_FLAGS, ROUGH, Flag
+from .....scenes.model.room import WALLS
+from .....scenes.units import SPEED_OF_LIGHT
+from ....arrays import Complexes
+from ...channel import Channel, Errors, Paths, TracedPath
+from ...compiling import needs_compiling
+from ...world import Point, Terminal, Tracing, World, axes_of
+from ..engine import Engine, K, PicturePlan, Problem
+from .beams import spreading
+from .bodies import Frame, bodies_of, with_faces
+from .doubts import leak, leaky_prisms, nearness_error
+from .elements import Elements, pattern_of
+from .layout import Layout
+from .listing import StrongestPaths, listed_paths
+from .rows import add_paths
+from .tracer import Row, Tracer
+
+_OFF_THE_WALL = 1e-5  # a receiver on a side of the room is moved this many wavelengths inside
+_DRAWN = 3e-4  # a picture has the paths with at least this share of the power of a free path
+
+
+class _View(NamedTuple):
+    """A world as one array sees it, at one tone."""
+
+    frame: Frame
+    layout: Layout
+    tracer: Tracer
+
+
+@functools.lru_cache(maxsize=4)
+def _layout(world: World, frame: Frame, far: float, diffracts: bool) -> Layout:
+    bodies = bodies_of(world._replace(boundaries=dict(world.boundaries)), frame, far)
+    return Layout(bodies if diffracts else with_faces(bodies), world.dimensions == 3, diffracts)
+
+
+@functools.lru_cache(maxsize=3)  # scenes in which only the users move share the array's side of the search
+def _view(world: World, array: Terminal, frequency: float, far: float, diffracts: bool) -> _View:
+    """The arguments can be hashed: the array's positions are bytes."""
+    frame = Frame(array.centre[0], array.centre[2], array.bearing, SPEED_OF_LIGHT / world.carrier)
+    layout = _layout(world, frame, far, diffracts)
+    positions = np.ascontiguousarray(frame.points(np.frombuffer(array.positions).reshape(-1, 3)).T)
+    _, up, forward = map(tuple, axes_of(0.0, array.downtilt).tolist())
+    shape = positions.shape[1] // array.rows, array.spacing / frame.wavelength
+    elements = Elements(
+        positions, *shape, up, forward, array.vertical, world.spreads_in_height, *pattern_of(array.pattern)
+    )
+    return _View(frame, layout, Tracer(*layout.at(frequency, K * frequency / world.carrier, array.vertical), elements))
+
+
+def _far(problem: Problem) -> float:
+    """A power of ten of wavelengths that is well beyond all that has an end."""
+    world, (x, y, z) = problem.world, problem.transmitter.centre
+    spots = [*(spot for slab in world.slabs for spot in slab[1:3]), *(solid.corners[0] for solid in world.solids)]
+    offsets = [
+        *(max(abs(a - x), abs(b - z)) for a, b in spots),
+        *(abs(end) + abs(x) + abs(z) for box in world.boxes for end in box[:6] if math.isfinite(end)),
+        *(abs(wall.at - {"x": x, "y": 0, "z": z}[WALLS[side][0]]) for side, wall in world.boundaries.items()),
+        np.abs(problem.receivers.positions - [x, 0, z]).max(),
+    ]
+    return 10.0 ** max(6, math.ceil(math.log10(100 * max(abs(y), *offsets) * world.carrier / SPEED_OF_LIGHT + 1)))
+
+
+def _view_of(problem: Problem, tracing: Tracing) -> tuple[_View, list[Point]]:
+    """With the receivers in its frame."""
+    world, array, receivers, frequency = problem
+    key = world._replace(boxes=tuple(world.boxes), boundaries=tuple(world.boundaries.items()))  # type: ignore[arg-type]
+    packed = array._replace(positions=np.ascontiguousarray(array.positions).tobytes())  # type: ignore[arg-type]
+    view, points = _view(key, packed, frequency, _far(problem), tracing.diffractions > 0), receivers.positions.copy()
+    for side, wall in world.boundaries.items():
+        axis, outward = "xyz".index(WALLS[side][0]), WALLS[side][1]
+        points[:, axis] = outward * np.minimum(
+            outward * points[:, axis], outward * wall.at - _OFF_THE_WALL * problem.wavelength
+        )
+    return view, list(map(tuple, view.frame.points(points).tolist()))
+
+
+def _share(power: float, row: Row) -> float:
+    """The root of a power, relative to the row's. All is missing from an empty row."""
+    return math.sqrt(power / row.power) if row.power else float(power > 0)
+
+
+def _model_error(view: _View, rows: Sequence[Row], frequency: float) -> tuple[float, Flag]:
+    tracer, space = view.tracer, view.tracer.space
+    edges = max(_share(row.found["doubt"].sum(), row) for row in rows)
+    corners = tracer.elements.positions.T[[0, tracer.elements.columns - 1, -tracer.elements.columns, -1]]
+    near = nearness_error(space, np.vstack([corners, tracer.centre, *(row.receiver for row in rows)]))
+    leaks, leaky = 0.0, leaky_prisms(view.layout.bodies.prisms, frequency, space.k)
+    for row in rows if leaky else ():
+        free = tracer.scale * spreading(math.dist(tracer.centre, row.receiver), space.is_3d)
+        leaks = max(leaks, _share(free * leak(leaky, tracer.centre, row.receiver) ** 2, row))
+    flags = Flag.ROUGH_EDGES if edges > ROUGH else NO_FLAGS
+    flags |= (Flag.NEAR_ANTENNA if near else NO_FLAGS) | (Flag.BOX_TRANSMITS if leaks > ROUGH else NO_FLAGS)
+    return math.hypot(edges, near, leaks), flags
+
+
+class Traced(Engine):
+    def __init__(self, tracing: Tracing) -> None:
+        self.tracing = tracing
+
+    def refusal(self, world: World) -> str:
+        return ""
+
+    def _rows(self, problem: Problem, tracing: Tracing | None = None) -> list[Row]:
+        view, points = _view_of(problem, tracing := tracing or self.tracing)
+        return [view.tracer.row(point, tracing) for point in points]
+
+    def _left_out(self, problem: Problem, rows: Sequence[Row]) -> float:
+        """What fixed orders leave out is measured against a search without them."""
+        unlimited = Tracing(self.tracing.tolerance or Tracing().tolerance)
+        if self.tracing == unlimited:
+            return max(_share(row.left_out, row) for row in rows)
+        pairs = zip(rows, self._rows(problem, unlimited), strict=True)
+        return max(
+            _share(np.mean(np.abs(own.field - whole.field) ** 2) + whole.left_out, whole) for own, whole in pairs
+        )
+
+    def solve(self, problem: Problem) -> Channel:
+        view, rows = _view_of(problem, self.tracing)[0], self._rows(problem)
+        left_out, (model_error, flags) = self._left_out(problem, rows), _model_error(view, rows, problem.frequency)
+        if left_out > (self.tracing.tolerance or Tracing().tolerance or 0.0):
+            flags |= Flag.TRACE_INCOMPLETE
+        paths = StrongestPaths(view.layout, view.frame, problem.transmitter, lambda: rows)
+        return Channel(np.array([row.field for row in rows]), paths, Errors(left_out, model_error), flags)
+
+    def paths(self, problem: Problem) -> Paths:
+        frame, layout, _ = _view_of(problem, self.tracing)[0]
+        return StrongestPaths(layout, frame, problem.transmitter, lambda: self._rows(problem))
+
+    def listed(self, problem: Problem) -> list[TracedPath]:
+        """By receiver, and then from the strongest."""
+        (frame, layout, tracer), _ = _view_of(problem, self.tracing)
+        rows = enumerate(self._rows(problem))
+        return [path for index, row in rows for path in listed_paths(layout, frame, tracer, index, row)]
+
+    def draw(self, problem: Problem) -> Complexes:
+        view, points = _view_of(problem, self.tracing)
+        return np.array([view.tracer.rough_row(point, self.tracing, _DRAWN).field for point in points])
+
+    def picture_plan(self, problem: Problem) -> PicturePlan:
+        return PicturePlan(left_out=f"paths over {-10 * math.log10(_DRAWN):.0f} dB below a free one")
+
+    def seconds_to_draw(self, problem: Problem) -> float:
+        view, points = _view_of(problem, self.tracing)
+        paths = sum(len(view.tracer.rough_row(point, self.tracing, _DRAWN).paths) for point in points)
+        return 3e-4 * len(points) + paths * (4e-5 + 1e-8 * len(problem.transmitter.positions))
+
+    def needs_compiling(self) -> bool:
+        return needs_compiling(add_paths)

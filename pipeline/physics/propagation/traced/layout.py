@@ -1,0 +1,289 @@
+"""A world as the tables that compiled code reads. Lengths are in wavelengths of the carrier."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .....scenes import limits
+from .....scenes.model.materials import CONDUCTOR
+from ....arrays import Complexes, Indices, Reals, Records, record_type
+from .bodies import Bodies
+from .edges import Edge, edges_of
+from .outline import Face, Outline, outline_of
+from .plane_geometry import SNAP, Tree, bounds_of, tree_of
+from .surfaces import BINS, Surface, coefficient_tables, largest_powers, over_ranges
+
+# A surface is a row of `Space.tables`, and -1 is none. A face's `front` lies toward the normal of its plane.
+FACE = record_type("plane front back", "")
+PLANE = record_type("first stop gain", "nx ny nz offset")  # its faces; and a level plane's row of `Plan.gains`
+# `low_end` and `high_end` say whether it ends in the open. `doubt` is the relative error of its model.
+EDGE = record_type("first stop first_boundary stop_boundary low_end high_end", "low high doubt")
+LEAF = record_type("ahead behind", "angle")
+# A shadow's boundary is where the outgoing angle plus `sign` times the incoming one is `offset`. `power` jumps there.
+BOUNDARY = record_type("", "sign offset power")
+# `front`, `back` and `through` are rows of `Plan.gains`. `levels` has a bit for each level plane that lies beside it.
+SEGMENT = record_type("plane front back through levels first stop", "low high")
+CORNER = record_type("first stop", "x z")  # `first` and `stop` are places in `Plan.seen`
+# Reflections at level planes, one after the other. The image of a height y is sign * y + shift.
+BOUNCE = record_type("reflections levels next_group", "sign shift")
+
+_MOST_BOUNCES = 3_000  # rows of their table, above which a stretch may meet only one top or bottom of a prism
+_CROSS_SHARE = 0.1  # of a wave's power that may have turned into the other polarisation
+
+
+class Space(NamedTuple):
+    """What a ray meets, at one tone."""
+
+    k: float
+    is_3d: bool
+    planes: Records
+    faces: Records  # by plane; where two overlap, the first counts
+    borders: Reals  # (faces, 4, 4): a point is on a face if border . (x, y, z, 1) >= 0 for all four
+    tree: Tree  # of the faces
+    edges: Records
+    frames: Reals  # (4 * edges, 3): see `Edge.frame`
+    leaves: Records
+    tables: Complexes  # see `coefficient_tables`
+    thicknesses: Reals  # of each surface that belongs to a sheet; else 0
+    reflects: Indices  # whether each surface does
+    bounces: Records  # the first has no reflection; then groups with the same `levels`, each by its reflections
+    bounce_planes: Indices  # (bounces, most reflections)
+
+
+class Plan(NamedTuple):
+    """What the search for paths sees from above."""
+
+    segments: Records
+    segment_tree: Tree
+    corners: Records
+    corner_tree: Tree
+    seen: Indices  # the level edges of each segment, and the upright ones of each corner
+    gains: Reals  # (rows, BINS, BINS): the most power that goes on; see `over_ranges`
+    boundaries: Records
+    quiet: (
+        Indices  # for each edge, whether the field along its faces is 0, as it is for all but absorbers and some metal
+    )
+    level_bits: Indices  # of each plane; 0 for an upright one, the floor and the ceiling
+
+
+class _Numbers(dict[Any, int]):
+    """It numbers things in the order in which it meets them. None is -1."""
+
+    def of(self, thing: Hashable) -> int:
+        return -1 if thing is None else self.setdefault(thing, len(self))
+
+
+def _table(rows: Sequence[tuple[Any, ...]], kind: np.dtype[Any]) -> Records:
+    return np.array(list(rows), kind)
+
+
+def _doubt(edge: Edge) -> float:
+    """How far we trust an edge's term. The values are from the full-wave scenes of docs/accuracy.md."""
+    doubt = 0.03
+    for leaf in edge.fan:
+        surface = leaf.ahead or leaf.behind
+        assert surface is not None
+        if any(fit != CONDUCTOR for fit, _ in surface.layers):
+            doubt = max(doubt, 0.1)
+        if leaf.ahead and leaf.behind:  # a sheet has no depth in the model, and so guides no wave
+            doubt = max(doubt, min(1.0, surface.thickness if surface.transmits else surface.thickness / 4))
+    return doubt
+
+
+class Layout:
+    """What does not depend on the tone."""
+
+    def __init__(self, bodies: Bodies, is_3d: bool, diffracts: bool) -> None:
+        outline = outline_of(bodies)
+        self.bodies, self.is_3d, self.edges = bodies, is_3d, edges_of(bodies, outline) if diffracts else []
+        self._surfaces, self._gains = _Numbers(), _Numbers()
+        self._add_faces(outline)
+        self._add_bounces()
+        self._add_plan(outline)
+        self._add_edges()
+
+    def _sides(self, front: Surface | None, back: Surface | None) -> tuple[int, int]:
+        is_sheet = bool(front and back)
+        return self._surfaces.of(front and (front, is_sheet)), self._surfaces.of(back and (back, is_sheet))
+
+    def _level_faces(self) -> Iterator[tuple[str, float, int, Surface, Sequence[tuple[float, float]]]]:
+        """Each one's name, height, direction, surface and corners. The floor and the ceiling come first."""
+        _, prisms, floor, ceiling, far = self.bodies
+        yield from ((*level[:2], up, level.surface, ()) for level, up in ((floor, 1), (ceiling, -1)) if level)
+        for prism, up in itertools.product(prisms, (1, -1)):
+            y = prism.top if up > 0 else prism.bottom
+            if (floor.height if floor else -far) + SNAP < y < (ceiling.height if ceiling else far) - SNAP:
+                yield prism.name, y, up, prism.surface, prism.corners
+
+    def _add_faces(self, outline: Outline) -> None:
+        rows: list[tuple[int, int, int, str, list[Any], list[Any] | None]] = []
+        for name, line, low, high, bottom, top, left, right in outline.faces:
+            nx, nz, _ = outline.lines.equations[line]
+            borders = [(nz, 0, -nx, -low), (-nz, 0, nx, high), (0, 1, 0, -bottom), (0, -1, 0, top)]
+            (x0, z0), (x1, z1) = outline.lines.point(line, low), outline.lines.point(line, high)
+            rows.append((line, *self._sides(left, right), name, borders, [(x0, bottom, z0), (x1, top, z1)] * 2))
+        equations = [(nx, 0.0, nz, offset) for nx, nz, offset in outline.lines.equations]
+        self._levels: dict[tuple[int, int], int] = {}
+        bits, surfaces = [0] * len(equations), defaultdict(set)
+        for name, y, up, surface, corners in self._level_faces():
+            plane = self._levels.setdefault((round(y / SNAP), up), len(equations))
+            if plane == len(equations):
+                equations.append((0.0, up, 0.0, up * y))
+                bits.append(1 << (len(self._levels) % 62) if corners else 0)
+            sides = itertools.pairwise([*corners, *corners[:1]])
+            borders = [(az - bz, 0, bx - ax, ax * bz - az * bx) for (ax, az), (bx, bz) in sides] or [(0, 0, 0, 1)] * 4
+            rows.append((plane, *self._sides(surface, None), name, borders, [(x, y, z) for x, z in corners] or None))
+            surfaces[plane].add(rows[-1][1])
+        rows.sort(key=lambda row: row[0])
+        self.face_names, self._faces = [row[3] for row in rows], _table([row[:3] for row in rows], FACE)
+        self._borders = np.array([row[4] for row in rows], float).reshape(-1, 4, 4)
+        starts = np.searchsorted(self._faces["plane"], np.arange(len(equations) + 1)).tolist()
+        self._planes = _table([
+            (starts[plane], starts[plane + 1], self._gains.of(("level", frozenset(surfaces[plane]))), *equation)
+            for plane, equation in enumerate(equations)
+        ], PLANE)  # fmt: skip
+        self._bits = np.array(bits, np.int64)
+        finite = np.array([*(index for index, row in enumerate(rows) if row[5]), -1])
+        boxes = bounds_of([rows[index][5] or [] for index in finite[:-1]])
+        self._tree = tree_of(boxes if len(boxes) else np.empty((0, 2, 3)))
+        self._tree.links[:, 1] = finite[self._tree.links[:, 1]]
+
+    def _add_bounces(self) -> None:
+        levels = [
+            (plane, up, up * self._planes["offset"][plane].item(), self._bits[plane].item())
+            for (_, up), plane in self._levels.items()
+            if any(
+                list(self._surfaces)[face][0].reflects for face in self._faces["front"][self._faces["plane"] == plane]
+            )
+        ]
+
+        def sequences(most_tops: int, longest: int) -> Iterator[tuple[Any, ...]]:
+            waiting: list[tuple[Any, ...]] = [(0, 1.0, 0.0, (), 0, 0, 0.0)]
+            while waiting:
+                yield (row := waiting.pop())
+                mask, sign, shift, planes, tops, facing, height = row
+                for plane, up, y, bit in levels:
+                    may_follow = up != facing and facing * (y - height) >= 0 and tops + bool(bit) <= most_tops
+                    if may_follow and len(planes) < (longest if mask | bit else limits.REFLECTIONS):
+                        waiting.append((mask | bit, -sign, 2 * y - shift, (*planes, plane), tops + bool(bit), up, y))
+
+        rows = list(itertools.islice(sequences(3, 6), _MOST_BOUNCES if len(levels) <= 6 else 0))
+        rows = rows if 0 < len(rows) < _MOST_BOUNCES else list(sequences(1, 6))
+        rows.sort(key=lambda row: (row[0], len(row[3]), row[3]))
+        following = np.searchsorted([row[0] for row in rows], [row[0] for row in rows], "right").tolist()
+        self._bounces = _table(
+            [(len(r[3]), r[0], at, r[1], r[2]) for r, at in zip(rows, following, strict=True)], BOUNCE
+        )
+        self._bounce_planes = np.array([(*row[3], *[0] * (limits.REFLECTIONS - len(row[3]))) for row in rows], np.int64)
+
+    def _passing(self, faces: Sequence[Face]) -> Hashable:
+        """The key of the gain of a wave that crosses these faces, or passes over, under or between them."""
+        floor, ceiling, far = self.bodies[2:]
+        covered = floor.height if floor else -far
+        for face in sorted(faces, key=lambda face: face.bottom):
+            covered = max(covered, face.top) if face.bottom < covered + SNAP else covered
+        if covered < (ceiling.height if ceiling else far) - SNAP:
+            return "open", frozenset()
+        return "through", frozenset(self._sides(face.left, face.right)[0] for face in faces if face.left and face.right)
+
+    def _add_plan(self, outline: Outline) -> None:
+        of_segment, of_corner = defaultdict(list), defaultdict(list)
+        for index, edge in enumerate(self.edges):
+            for owner in [of_segment[each] for each in edge.segments] or [of_corner[edge.corner]]:
+                owner.append(index)
+        seen, segments, corners = [], [], []  # type: ignore[var-annotated]
+        for index, (line, low, high, _, faces, _) in enumerate(outline.segments):
+            sides = zip(*(self._sides(face.left, face.right) for face in faces), strict=True)
+            gains = [*(("upright", frozenset(side) - {-1}) for side in sides), self._passing(faces)]
+            keys = (key for f in faces for key in ((round(f.top / SNAP), 1), (round(f.bottom / SNAP), -1)))
+            bits = sum({self._bits[self._levels[key]].item() for key in keys if key in self._levels})
+            places = len(seen), len(seen) + len(of_segment[index])
+            segments.append((line, *map(self._gains.of, gains), bits, *places, low, high))
+            seen += of_segment[index]
+        for index, corner in enumerate(outline.corners):
+            corners.append((len(seen), len(seen) + len(of_corner[index]), *corner.spot))
+            seen += of_corner[index]
+        ends = [[outline.corners[corner].spot for corner in segment.corners] for segment in outline.segments]
+        self._plan = (
+            _table(segments, SEGMENT),
+            tree_of(bounds_of(ends)),
+            _table(corners, CORNER),
+            tree_of(bounds_of([[corner.spot] for corner in outline.corners])),
+            np.array(seen, np.int64),
+        )
+
+    def _add_edges(self) -> None:
+        floor, ceiling, far = self.bodies[2:]
+        rows, leaves, self._boundaries = [], [], []  # type: ignore[var-annotated]
+        for edge in self.edges:
+            first, first_boundary = len(leaves), len(self._boundaries)
+            leaves += [(*self._sides(leaf.ahead, leaf.behind), leaf.angle) for leaf in edge.fan]
+            sides = [(angle, max(ahead, behind)) for ahead, behind, angle in leaves[first:]]
+            self._boundaries += [(-1, math.pi, ())] + [(1, 2 * angle + math.pi, (side,)) for angle, side in sides]
+            if len(sides) > 2 or (len(sides) == 2 and not _is_convex_prism(edge)):
+                pairs = itertools.permutations(sides, 2)
+                self._boundaries += [(-1, 2 * (a - b) + math.pi, (one, two)) for (a, one), (b, two) in pairs]
+            low_end, high_end = (
+                abs(end) < far / 2 and not (edge.corner >= 0 and level and abs(end - level.height) < SNAP)
+                for end, level in ((edge.low, floor), (edge.high, ceiling))
+            )
+            places = first, len(leaves), first_boundary, len(self._boundaries)
+            rows.append((*places, low_end, high_end, edge.low, edge.high, _doubt(edge)))
+        frames = np.array([edge.frame for edge in self.edges], float).reshape(-1, 3)
+        self._edge_tables = _table(rows, EDGE), frames, _table(leaves, LEAF)
+
+    def is_clear(self, surface: int) -> bool:
+        return bool(list(self._surfaces)[surface][0].is_clear)
+
+    def at(self, frequency: float, k: float, vertical: bool) -> tuple[Space, Plan]:
+        """For a tone, and for antennas of this polarisation."""
+        surfaces = [surface for surface, _ in self._surfaces]
+        tables = coefficient_tables(surfaces, frequency, k)
+        powers = largest_powers(tables)
+        te, tm = powers[..., 0], powers[..., 1]
+        either = (te if vertical else tm) if not self.is_3d else np.maximum(te, tm)
+        by_use = {
+            "upright": either,
+            "level": np.maximum(tm, _CROSS_SHARE * te) if vertical else te,
+            "through": powers[..., 2:].max(axis=2),
+        }
+        rows = [
+            np.ones(BINS) if use == "open" else by_use[use][list(own)].max(axis=0, initial=0)
+            for use, own in self._gains
+        ]
+        typical = np.append(either[:, BINS // 2], 1.0)
+        boundaries = [(sign, offset, typical[list(own)].prod()) for sign, offset, own in self._boundaries]
+        space = Space(
+            k,
+            self.is_3d,
+            self._planes,
+            self._faces,
+            self._borders,
+            self._tree,
+            *self._edge_tables,
+            tables,
+            np.array(
+                [each.thickness if is_sheet and not each.is_clear else 0.0 for each, is_sheet in self._surfaces], float
+            ),
+            np.array([surface.reflects for surface in surfaces], np.int64),
+            self._bounces,
+            self._bounce_planes,
+        )
+        edges, _, leaves = self._edge_tables
+        sides = np.maximum(leaves["ahead"], leaves["behind"])
+        quiet = [
+            (abs(1 + tables[sides[row.first : row.stop], 0, int(vertical != (edge.corner >= 0))]) < 0.1).all()
+            for row, edge in zip(edges, self.edges, strict=True)
+        ]
+        gains = over_ranges(np.array(rows).reshape(-1, BINS))
+        return space, Plan(*self._plan, gains, _table(boundaries, BOUNDARY), np.array(quiet, np.int64), self._bits)
+
+
+def _is_convex_prism(edge: Edge) -> bool:
+    first, second = edge.fan
+    inside = (second.angle - first.angle) if first.ahead is None else math.tau - (second.angle - first.angle)
+    return not (first.ahead and first.behind) and inside <= math.pi + 1e-6

@@ -1,0 +1,111 @@
+"""The paths of some rows: as aims for the schemes, and one by one for people."""
+
+import functools
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from ....arrays import Complexes, Indices
+from ...channel import EdgePath, Paths, TracedPath
+from ...world import Point, Terminal, axes_of, seen_by
+from .bodies import Frame
+from .diffraction import new_terms
+from .edge_geometry import INSIDE
+from .layout import Layout
+from .rays import DIFFRACTION, REFLECTION, new_route
+from .rows import FOUND, add_paths
+from .tracer import Row, Tracer
+
+_MOST_AIMS = 12  # of each kind
+_WEAKEST_AIM = 1e-3  # of the power of the strongest path
+
+
+class StrongestPaths(Paths):
+    """Each list is in order of power."""
+
+    def __init__(self, layout: Layout, frame: Frame, array: Terminal, rows: Callable[[], Sequence[Row]]) -> None:
+        self._layout, self._frame, self._array, self._rows = layout, frame, array, functools.cache(rows)
+        bodies = layout.bodies
+        self.has_obstacles = any(not body.name.startswith("room.") for body in (*bodies.sheets, *bodies.prisms))
+        self.has_reflectors = any(
+            body and body.surface.reflects for body in (*bodies.sheets, *bodies.prisms, *bodies[2:4])
+        )
+
+    def _strongest(self, receiver: int, chosen: Callable[[Row], np.ndarray]) -> tuple[Indices, list[Point]]:
+        """Their places in the row, and their foci. Of those with one focus, the first is kept."""
+        row = self._rows()[receiver]
+        power = row.found["power"]
+        places = np.flatnonzero(chosen(row) & (power >= _WEAKEST_AIM * power.max(initial=0)))
+        places = places[np.argsort(-power[places].astype(np.float32), kind="stable")]
+        foci = np.column_stack([row.found[axis][places] for axis in "xyz"])
+        kept = np.sort(np.unique(np.floor(foci / 2 + 0.137), axis=0, return_index=True)[1])[:_MOST_AIMS]
+        return places[kept], list(map(tuple, seen_by(self._array, self._frame.in_world(foci[kept])).tolist()))
+
+    def reflected(self, receiver: int) -> Sequence[Point]:
+        return self._strongest(receiver, lambda row: (row.paths["edges"] == 0) & (row.found["reflections"] > 0))[1]
+
+    def diffracted(self, receiver: int, with_reflections: bool = True) -> Sequence[Point]:
+        def chosen(row: Row) -> np.ndarray:
+            return (row.paths["edges"] > 0) & (with_reflections | (row.found["reflections"] == 0))
+
+        return self._strongest(receiver, chosen)[1]
+
+    def over_one_edge(self, receiver: int) -> Sequence[EdgePath]:
+        def chosen(row: Row) -> np.ndarray:
+            return (row.paths["edges"] == 1) & (row.paths["end0"] == INSIDE) & (row.found["reflections"] == 0)
+
+        row, axes, found = self._rows()[receiver], axes_of(0.0, self._array.downtilt), []
+        centre = self._frame.points(np.array([self._array.centre]))[0]
+        for place, point in zip(*self._strongest(receiver, chosen), strict=True):
+            edge, at = (
+                self._layout.edges[row.paths["edge0"][place]],
+                np.array([row.found[axis][place] for axis in "xyz"]),
+            )
+            (_, along, u, v), ray = np.array(edge.frame), at - centre
+            aside = np.cross(along, ray)
+            inward = sum(math.cos(leaf.angle) * u + math.sin(leaf.angle) * v for leaf in edge.fan) @ aside
+            outward = -np.sign(inward) * axes[:2] @ aside
+            if abs(inward) > 1e-6 * np.linalg.norm(aside) and ray @ (np.array(row.receiver) - at) > 0:
+                axis = int(np.abs(outward).argmax())
+                found.append(EdgePath(point, axis, int(np.sign(outward[axis]))))
+        return found
+
+    def unreflected(self) -> Complexes | None:
+        return np.array([row.parts[0] for row in self._rows()]) if self.has_reflectors else None
+
+
+def listed_paths(layout: Layout, frame: Frame, tracer: Tracer, receiver: int, row: Row) -> Iterator[TracedPath]:
+    """From the strongest. Each is followed again, from one element, to get its interactions."""
+    space, elements, route, terms = tracer.space, tracer.elements, new_route(), new_terms()
+    middle = int(np.linalg.norm(elements.positions.T - tracer.centre, axis=1).round(6).argmin())
+    for index in np.argsort(-row.found["power"], kind="stable").tolist():
+        for element in (middle, row.found["element"][index]):
+            source, found = elements.positions[:, [element]].copy(), np.zeros(1, FOUND)
+            alone = elements._replace(positions=source, columns=1)
+            gain = add_paths(
+                space, alone, row.paths[[index]], *row.chains, row.receiver, 1.0, 0.0, route, terms, found
+            ).sum()
+            if gain:
+                break
+        count, length, events = found["events"][0], found["length"][0], []
+        points = np.vstack([source.T, route.points[:count], row.receiver])
+        for kind, item, before, at in zip(route.kinds[:count], route.faces, points, points[1:], strict=False):
+            if kind == DIFFRACTION:
+                events.append(("D", layout.edges[item].name, at))
+                continue
+            face = space.faces[item]
+            normal = np.array([space.planes[face.plane][name] for name in ("nx", "ny", "nz")])
+            if kind == REFLECTION:  # at the face of a sheet
+                length -= (
+                    space.thicknesses[max(face.front, face.back)]
+                    * abs(normal @ (at - before))
+                    / (math.dist(at, before) + 1e-12)
+                )
+            if kind == REFLECTION or not layout.is_clear(face.front):
+                events.append(("R" if kind == REFLECTION else "T", layout.face_names[item], at))
+        kinds, names = "".join(event[0] for event in events), tuple(event[1] for event in events)
+        places = frame.in_world(np.array([points[0], *(event[2] for event in events), points[-1]]))
+        yield TracedPath(
+            receiver, element, kinds, names, places, length * frame.wavelength, gain, row.found["power"][index]
+        )

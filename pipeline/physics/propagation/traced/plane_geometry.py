@@ -1,0 +1,113 @@
+"""Lines and boxes in the plan, and a tree of boxes that compiled code searches. Lengths are in wavelengths."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ....arrays import Indices, Reals
+from ...world import Spot
+
+SNAP = 1e-4  # nearer points are one point, and a point that is nearer to a line lies on it
+
+
+class Lines:
+    """The distinct lines on which some segments lie."""
+
+    def __init__(self, segments: Sequence[tuple[Spot, Spot]]) -> None:
+        self.of_segment = [0] * len(segments)
+        self.equations: list[tuple[float, float, float]] = []  # nx, nz and the offset; the normal points to the left
+        known = np.empty((len(segments), 3))
+        for index in sorted(range(len(segments)), key=lambda index: -math.dist(*segments[index])):
+            (ax, az), (bx, bz) = segments[index]
+            misses = np.abs(known[: len(self.equations)] @ [[ax, bx], [az, bz], [-1, -1]]).max(axis=1)
+            if len(misses) and misses.min() < SNAP:
+                self.of_segment[index] = int(misses.argmin())
+                continue
+            size = math.hypot(bx - ax, bz - az)
+            nx, nz = (az - bz) / size, (bx - ax) / size
+            self.of_segment[index] = len(self.equations)
+            known[len(self.equations)] = equation = nx, nz, nx * ax + nz * az
+            self.equations.append(equation)
+
+    def along(self, line: int, spot: Spot) -> float:
+        nx, nz, _ = self.equations[line]
+        return nz * spot[0] - nx * spot[1]
+
+    def distance(self, line: int, spot: Spot) -> float:
+        """Positive on the left."""
+        nx, nz, offset = self.equations[line]
+        return nx * spot[0] + nz * spot[1] - offset
+
+    def point(self, line: int, along: float) -> Spot:
+        nx, nz, offset = self.equations[line]
+        return nx * offset + nz * along, nz * offset - nx * along
+
+
+def crossing(a: Spot, b: Spot, c: Spot, d: Spot) -> Spot | None:
+    """Of the line through a and b with that through c and d. None if they are parallel."""
+    ux, uz, vx, vz = b[0] - a[0], b[1] - a[1], d[0] - c[0], d[1] - c[1]
+    turn = ux * vz - uz * vx
+    if abs(turn) < 1e-9 * math.hypot(ux, uz) * math.hypot(vx, vz):
+        return None
+    share = ((c[0] - a[0]) * vz - (c[1] - a[1]) * vx) / turn
+    return a[0] + share * ux, a[1] + share * uz
+
+
+def bounds_of(shapes: Sequence[Sequence[Sequence[float]]], margins: ArrayLike = 3 * SNAP) -> Reals:
+    """(shapes, 2, axes): the lowest and the highest coordinates of each list of points, all of one length."""
+    points, margins = np.array(shapes, float) if len(shapes) else np.empty((0, 1, 2)), np.reshape(margins, (-1, 1))
+    return np.stack([points.min(axis=1) - margins, points.max(axis=1) + margins], axis=1)
+
+
+def overlapping(boxes: Reals, others: Reals) -> list[list[int]]:
+    """For each box in the plan, the others that it meets."""
+    (left, near), (right, far) = np.ascontiguousarray(others.transpose(1, 2, 0))
+    found: list[list[int]] = [[] for _ in boxes]
+    for start in range(0, len(boxes), 256):
+        (x0, z0), (x1, z1) = boxes[start : start + 256].transpose(1, 2, 0)[..., None]
+        for box, other in np.argwhere((x0 <= right) & (left <= x1) & (z0 <= far) & (near <= z1)).tolist():
+            found[start + box].append(other)
+    return found
+
+
+class Tree(NamedTuple):
+    """Boxes in boxes, in the order of a search. After a node comes its first child."""
+
+    boxes: Reals  # (nodes, 2, axes)
+    links: Indices  # (nodes, 2): the next node that is not inside this one; and a leaf's item, or -1
+
+
+def tree_of(boxes: Reals) -> Tree:
+    """Each node is cut where the sum of its halves' sizes, times their items, is least."""
+    nodes, links = [], []
+
+    def add(items: Indices) -> None:
+        own, link = boxes[items], [0, int(items[0]) if len(items) == 1 else -1]
+        nodes.append(own[0] if len(items) == 1 else (own[:, 0].min(axis=0), own[:, 1].max(axis=0)))
+        links.append(link)
+        if len(items) > 1:
+            order, cut = (np.arange(2), 1) if len(items) == 2 else _best_cut(own)
+            add(items[order[:cut]])
+            add(items[order[cut:]])
+        link[0] = len(links)
+
+    if len(boxes):
+        add(np.arange(len(boxes)))
+    return Tree(np.array(nodes, float).reshape(-1, *boxes.shape[1:]), np.array(links, np.int64).reshape(-1, 2))
+
+
+def _best_cut(boxes: Reals) -> tuple[Indices, int]:
+    plan = boxes[..., [0, -1]]
+    orders = np.argsort(plan.sum(axis=1).T, axis=1, kind="stable")
+    both = plan[np.stack([orders, orders[:, ::-1]])]
+    sizes = (np.maximum.accumulate(both[..., 1, :], axis=2) - np.minimum.accumulate(both[..., 0, :], axis=2)).sum(
+        axis=3
+    )
+    costs = (sizes * np.arange(1, len(boxes) + 1))[..., :-1]
+    least = len(boxes) // 8  # items on each side, which limits the depth
+    total = (costs[0] + costs[1, :, ::-1])[:, least : len(boxes) - 1 - least]
+    axis, cut = divmod(int(total.argmin()), total.shape[1])
+    return orders[axis], cut + least + 1
