@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 import airysweep
+from airysweep.pipeline.physics.propagation.traced.engine import Traced
 from airysweep.pipeline.physics.scene_channel import Setup
-from airysweep.pipeline.physics.propagation import Traced
 from airysweep.pipeline.physics.world import Terminal, Tracing
 
 REFERENCES = json.loads(Path(__file__).with_name("data").joinpath("reference-plans.json").read_text())
@@ -108,8 +108,6 @@ def moved(scene, angle, dx, dz):
     return (
         scene | {"array": thing(scene["array"])} | {key: list(map(thing, scene[key])) for key in ("users", "objects")}
     )
-
-
 
 
 def across_a_boundary(scene, seed, diffractions):

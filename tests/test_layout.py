@@ -32,7 +32,7 @@ def test_imports_point_up_the_list_only(layer):
 
 
 PHYSICS = "pipeline.physics"
-ENGINES = ["exact_2d", "exact_3d", "periodic_fft", "green"]
+ENGINES = ["exact_2d", "exact_3d", "periodic_fft", "green", "traced"]
 
 
 def imported_by(*patterns):
@@ -52,7 +52,8 @@ def test_the_propagation_knows_a_world_but_no_scene_and_no_scheme():
         "scenes.units",
         "scenes.flags",
         "scenes.errors",
-        "scenes.model.materials",
+        "scenes",
+        *(f"scenes.model.{name}" for name in ("materials", "patterns", "room", "spec")),
     }
     assert "airysweep.scenes.model.scene" not in loaded_by(f"import airysweep.{PHYSICS}.propagation")
 

@@ -44,7 +44,8 @@ def test_a_scene_is_not_applicable_where_motion_breaks_it(run):
     assert results.note.values[:, 0].tolist() == [
         "",
         "users.0 is inside blockers.0",
-        "users.0 is not in front of the array: the array is at z = 0 and faces +z",
+        "users.0 is not in front of the array: the array is at z = 0 and faces +z; only channel: traced allows "
+        "things behind it",
         "users.0 is inside blockers.0 when the beams are designed",
     ]
     chosen = airysweep.query(results, "time > 600 ms and users.0.vz < -3.6 km/h and scheme == airy", ["time/ms"])

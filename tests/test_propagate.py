@@ -11,9 +11,10 @@ from helpers import EDGE, PRINCIPAL, ROOT, WAVELENGTH, channel, evaluate, resolv
 
 import airysweep
 from airysweep.pipeline.physics.propagation import Green, PeriodicFft, engine_for, propagate
+from airysweep.pipeline.physics.propagation.traced.engine import Traced
 from airysweep.pipeline.physics.scene_channel import Setup
 from airysweep.pipeline.physics.scene_world import world_of
-from airysweep.pipeline.physics.world import Boundary, Box, Terminal, World
+from airysweep.pipeline.physics.world import Boundary, Box, Terminal, Tracing, World
 from airysweep.scenes.flags import MEANINGS, Flag
 from airysweep.scenes.model.fields import MEMBERS, role_of
 from airysweep.scenes.model.materials import CONDUCTOR
@@ -55,7 +56,12 @@ PARTS = {
 
 @pytest.mark.parametrize("name", MEMBERS[""]["channel"].choices)
 def test_a_scene_is_refused_exactly_if_its_engine_cannot_solve_it(name):
-    engine = {"exact": None, "periodic_fft": PeriodicFft(64, 1e-3, False), "green": Green()}[name]
+    engine = {
+        "exact": None,
+        "periodic_fft": PeriodicFft(64, 1e-3, False),
+        "green": Green(),
+        "traced": Traced(Tracing()),
+    }[name]
     for keys in (keys for count in range(3) for keys in itertools.combinations(PARTS, count)):
         scene = {"users": PRINCIPAL["users"], "snr_db": None if "link_budget" in keys else 9}
         scene |= {key: PARTS[key] for key in keys}

@@ -130,7 +130,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub = command("plot", "draw:plot", "draw a scene's field, or a metric over the sweep")
     sub.add_argument("--out", metavar="F", default="plot.png", help=".png, .pdf or .svg (default: plot.png)")
     sub.add_argument("--scene", metavar="N", help="draw the field of this scene: its number or scene_id")
-    text = "the field before ZF, after it, or both (default); or the rate at each tone"
+    text = "the field before ZF, after it, or both (default); the rate at each tone; or the strongest paths"
     sub.add_argument("--show", choices=("beams", "streams", "both", "tones", "paths"), help=text)
     sub.add_argument("--tone", type=int, metavar="N", help="draw the field at this tone, counted from 0")
     sub.add_argument("--user", type=int, metavar="N", help="draw only this user's beam or stream")

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,6 +11,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from ..pipeline.arrays import Reals
 from ..pipeline.physics.field_maps import field_at, seconds_for
@@ -102,7 +103,7 @@ def draw_outlines(axes: Axes, scene: Scene, view: dict[str, Range], size: float,
     axes.set(xlim=np.array(view["x"]) / size, ylim=np.array(view["z"]) / size, aspect="equal")
 
 
-def _grid(figure: Figure, shape: tuple[int, int], view: dict[str, Range], look: Appearance) -> np.ndarray:
+def _grid(figure: Figure, shape: tuple[int, int], view: dict[str, Range], look: Appearance) -> NDArray[Any]:
     (rows, columns), width = shape, PAGE if shape[1] > 1 else COLUMN
     each = min((width - 1.2) / columns * np.ptp(view["z"]) / np.ptp(view["x"]), 3.0)
     resize(figure, look, width, 0.85 + (each + 0.3) * rows)

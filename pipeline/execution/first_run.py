@@ -11,8 +11,7 @@ from ...scenes.model.table import SceneTable
 from ...scenes.sweep import Sweep, definition_of
 from ..physics.compiling import needs_compiling
 from ..physics.given import Given
-from ..physics.propagation import engine_for
-from ..physics.propagation.traced.engine import Traced
+from ..physics.propagation import Traced, engine_for
 from ..physics.schemes.catalogue import BUILT_IN
 from ..physics.schemes.design import AnalogScheme
 from ..physics.scoring import score_scene

@@ -17,8 +17,7 @@ from .air import air_takes_much
 from .antennas import antenna_positions, dominant_combiners
 from .channel import Channel, TracedPath
 from .geometry import Geometry, distances, focused_beams
-from .propagation import Engine, Problem, engine_for, propagate
-from .propagation.traced.engine import Traced
+from .propagation import Engine, Problem, Traced, engine_for, propagate
 from .scene_world import array_of, named_engine, traced_engine, transmitter_of, world_of
 from .world import Terminal, Tracing, axes_of, seen_by
 
@@ -93,7 +92,7 @@ class Setup(NamedTuple):
 
 
 def _free_field(problem: Problem, engine: Engine | None) -> Complexes:
-    """With nothing in the world. A cosine element sends nothing backward, so a point there counts as its image in front."""
+    """In an empty world. A cosine element sends nothing backward, so a point there counts as its image in front."""
     world, array, receivers, frequency = problem
     if isinstance(engine, Traced):
         forward, engine = axes_of(array.bearing, array.downtilt)[2], Traced(Tracing())

@@ -10,8 +10,7 @@ from ...scenes.model.patterns import COSINE, pattern_named
 from ...scenes.model.room import WALLS
 from ...scenes.model.scene import Scene, is_3d, is_traced
 from .aperture import Aperture, aperture_of
-from .propagation import Engine, Green, PeriodicFft
-from .propagation.traced.engine import Traced
+from .propagation import Engine, Green, PeriodicFft, Traced
 from .world import Boundary, Box, Slab, Solid, Terminal, Tracing, World, axes_of
 
 
@@ -27,17 +26,17 @@ def _box(scene: Scene, blocker: Blocker) -> Box:
 
 def _slabs(scene: Scene, name: str, wall: objects.Partition) -> Iterator[Slab]:
     own = layers_of(wall.material, wall.thickness or 0.0, scene.materials, scene.frequency)
-    for *place, index in objects.pieces_of(wall):
+    for start, end, bottom, top, index in objects.pieces_of(wall):
         if index is None:
-            yield Slab(name, *place, own)
+            yield Slab(name, start, end, bottom, top, own)
             continue
         material, thickness = str(wall.openings[index].material), wall.openings[index].thickness
         layers = layers_of(material, thickness or sum(depth for _, depth in own), scene.materials, scene.frequency)
-        yield Slab(f"{name}.openings.{index}", *place, layers)
+        yield Slab(f"{name}.openings.{index}", start, end, bottom, top, layers)
 
 
 def _with_objects(world: World, scene: Scene) -> World:
-    slabs, solids = [], []
+    slabs, solids = list[Slab](), []
     for index, thing in enumerate(scene.objects):
         if isinstance(thing, objects.Partition):
             slabs += _slabs(scene, f"objects.{index}", thing)

@@ -140,8 +140,8 @@ def channel_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
         for part, unset, traced in chosen:
             if (exact := unset & ~traced).any():
                 yield (
-                    f"{part.locate(int(exact.argmax()), 'channel')}: this scene gets the exact channel, but others need "
-                    "the traced one, so a comparison would also compare the two. Set channel: traced for all"
+                    f"{part.locate(int(exact.argmax()), 'channel')}: this scene gets the exact channel, but others "
+                    "need the traced one, so a comparison would also compare the two. Set channel: traced for all"
                 )
                 break
     for part, _, traced in chosen:

@@ -31,10 +31,10 @@ def _too_large(table: SceneTable) -> Iterator[_Found]:
             yield path, table.columns[path] > _WALL_THICKNESS, _UNIT
         elif path.endswith(".material") and ".openings." in path:
             owner = path.rpartition(".")[0]
-            wall, is_glass = f"objects.{path.split('.')[1]}.thickness", Fields(table.columns, owner).material == "glass"
-            inherits = is_glass & ~(table.or_zero(f"{owner}.thickness") > 0)
+            opening, thickness = Fields(table.columns, owner), f"objects.{path.split('.')[1]}.thickness"
+            inherits = (opening.material == "glass") & np.isnan(opening.thickness)
             advice = f"The glass of {owner} gets it too; give that its own thickness"
-            yield wall, inherits & (table.or_zero(wall) > _PANE), advice
+            yield thickness, inherits & (table.or_zero(thickness) > _PANE), advice
     ceiling = Fields(table.columns, "room.ceiling").at
     for path in entries(table, "blockers"):
         blocker = Fields(table.columns, path)

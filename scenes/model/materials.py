@@ -97,7 +97,7 @@ def fit_for(material: str, carrier: float) -> Fit:
 
 
 def skin_at(carrier: float) -> Fit:
-    """Dry skin, by the two-term Cole-Cole model of Gabriel, Lau and Gabriel (1996). The carrier's values hold for all tones."""
+    """Dry skin, by the Cole-Cole model of Gabriel, Lau and Gabriel (1996). The carrier's values hold for all tones."""
     omega = math.tau * carrier
     value = 4 + 32 / (1 + 1j * omega * 7.234e-12) + 1100 / (1 + (1j * omega * 32.481e-9) ** 0.8)
     return Fit(0, math.inf, value.real, 2e-4 - value.imag * omega * _VACUUM_PERMITTIVITY, 0)

@@ -31,7 +31,7 @@ _RIGHT_ANGLE = 1.5708  # rounded up
 class Array:
     """A uniform line of elements, or a panel of such rows. By default it lies along x, at z = 0, and faces +z.
 
-    Its `x`, `z`, `bearing`, `downtilt` and `pattern` need the ``traced`` channel, and choose it if the scene names none.
+    Its `x`, `z`, `bearing`, `downtilt` and `pattern` need the ``traced`` channel, which is then the default.
 
     Parameters
     ----------

@@ -107,9 +107,9 @@ def _inside_objects(table: SceneTable) -> Iterator[Misplaced]:
         for name, antennas in places:
             for path, scenes in objects_at(table, shapes, antennas, _MARGIN * wavelength):
                 yield Misplaced(scenes, name, f"inside {path}")
-    for (name, at), blocker in itertools.product(places[-3:], entries(table, "blockers")):
+    for (name, line), blocker in itertools.product(places[-3:], entries(table, "blockers")):
         for (code, kind), share in itertools.product(enumerate(BLOCKER_KINDS), (-1, 0, 1) if name == "array" else ()):
-            point = SimpleNamespace(x=at.x + share * at.reach_x, y=at.bottom, z=at.z + share * at.reach_z)
+            point = SimpleNamespace(x=line.x + share * line.reach_x, y=line.bottom, z=line.z + share * line.reach_z)
             inside = contains(kind, Fields(table.columns, blocker), point, _MARGIN * wavelength)
             yield Misplaced(inside & (table.columns[f"{blocker}.kind"] == code), name, f"inside {blocker}")
 

@@ -12,22 +12,26 @@ from ....arrays import Indices, Reals, Records, record_type
 from ...compiling import compiled, compiled_helper
 from ...world import Spot
 from .layout import Plan, Space
+from .plane_geometry import LEAF_SIZE, ON_EDGE, ON_FACE, Tree
 from .surfaces import largest_gain
-from .vectors import UNMIRRORED, Mirroring, then_mirrored
+from .vectors import UNMIRRORED, Mirroring, dot, image, moved, then_mirrored
 
 _MIRRORING = "xx xz zx zz x0 z0"
 # The planes at which a path reflects, from the last back to the first. The first row is the empty chain.
 CHAIN = record_type("parent plane reflections key", "")
-# An edge that is seen, or -1 for the array. `power` is the most that the walls on the way leave. A level edge or the
-# array's line is seen from `low` to `high`. `levels` has the bits of the level planes that lie on the way.
-GLIMPSE = record_type("edge chain levels", f"power low high {_MIRRORING}")
-_BEAM = record_type("plane chain levels", f"power ax az bx bz {_MIRRORING}")
-SECTORS = 8  # the first beams
+# An edge that is seen, or -1 for the array. `start` is the power with which the beam began, and `power` the largest
+# share that the walls on the way leave. A level edge, or the array's line, is seen from `low` to `high`. `levels` has
+# the bits of the level planes that lie on the way.
+GLIMPSE = record_type("edge chain levels", f"start power low high {_MIRRORING}")
+_BEAM = record_type("plane chain levels", f"start power ax az bx bz {_MIRRORING}")
+SECTORS = 8  # the first beams from an antenna
+_MOST_WAITING = 1_000  # beams
 _STEP = 1e-8  # [rad]: narrower spans are skipped
 _SAME_ANGLE = 1e-10
 _HASH = 0x2545F4914F6CDD1D
 
 HalfPlane = tuple[float, float, float]  # it holds the points with a x + b z + c >= 0
+_EVERYWHERE = 0.0, 0.0, 1.0
 
 
 @compiled_helper
@@ -78,26 +82,32 @@ def _side_of(plane: np.record, source: Spot, sign: float) -> HalfPlane:
 
 @compiled_helper
 def _nearest_segment(
-    plan: Plan, planes: Records, source: Spot, ray: Spot, start: float, skipped: int, edge_on: float
+    tree: Tree, source: Spot, ray: Spot, start: float, skipped: int, edge_on: float, work: Reals
 ) -> int:
-    """That the ray meets beyond the distance `start`, or -1. It misses the plane `skipped`, and lines within `edge_on` of its source."""
-    boxes, links = plan.segment_tree
-    node, nearest, reach, per_x, per_z = 0, -1, math.inf, 1 / ray[0], 1 / ray[1]
+    """That the ray meets beyond the distance `start`, or -1.
+
+    It misses the plane `skipped`, and any that is within `edge_on` of its source.
+    """
+    boxes, links, items, columns = tree
+    (x, z), (dx, dz), node, nearest, reach = source, ray, 0, -1, math.inf
     while node < len(links):
-        x0, x1 = (boxes[node, 0, 0] - source[0]) * per_x, (boxes[node, 1, 0] - source[0]) * per_x
-        z0, z1 = (boxes[node, 0, 1] - source[1]) * per_z, (boxes[node, 1, 1] - source[1]) * per_z
+        x0, x1 = (boxes[node, 0, 0] - x) / dx, (boxes[node, 1, 0] - x) / dx
+        z0, z1 = (boxes[node, 0, 1] - z) / dz, (boxes[node, 1, 1] - z) / dz
         if max(min(x0, x1), min(z0, z1), start) > min(max(x0, x1), max(z0, z1), reach):
             node = links[node, 0]
             continue
-        item, node = links[node, 1], node + 1
-        if item >= 0 and plan.segments[item].plane != skipped:
-            segment = plan.segments[item]
-            plane = planes[segment.plane]
-            gap = plane.offset - plane.nx * source[0] - plane.nz * source[1]
-            distance = gap / (plane.nx * ray[0] + plane.nz * ray[1])
-            along = plane.nz * (source[0] + distance * ray[0]) - plane.nx * (source[1] + distance * ray[1])
-            if start < distance < reach and abs(gap) > edge_on and segment.low <= along <= segment.high:
-                nearest, reach = item, distance
+        first, stop, node = links[node, 1], links[node, 2], node + 1
+        nx, nz, offset = columns[0, first:stop], columns[1, first:stop], columns[2, first:stop]
+        low, high, plane = columns[3, first:stop], columns[4, first:stop], columns[5, first:stop]
+        for i in range(len(nx)):
+            gap = offset[i] - nx[i] * x - nz[i] * z
+            distance = gap / (nx[i] * dx + nz[i] * dz)
+            along = nz[i] * (x + distance * dx) - nx[i] * (z + distance * dz)
+            is_met = (distance > start) & (abs(gap) > edge_on) & (low[i] <= along) & (along <= high[i])
+            work[i] = distance if is_met & (plane[i] != skipped) else math.inf
+        for i in range(len(nx)):
+            if work[i] < reach:
+                nearest, reach = items[first + i], work[i]
     return nearest
 
 
@@ -109,10 +119,10 @@ def _misses(half: HalfPlane, boxes: Reals, node: int) -> bool:
 
 @compiled_helper
 def _span_end(
-    plan: Plan, source: Spot, start: Spot, end: Spot, beyond: HalfPlane, before: HalfPlane, met: Indices
+    tree: Tree, source: Spot, start: Spot, end: Spot, beyond: HalfPlane, before: HalfPlane, met: Indices, work: Reals
 ) -> tuple[Spot, int]:
     """The direction of the first corner between the two lines, or else `end`. `met` gets the corners that it passes."""
-    boxes, links = plan.corner_tree
+    boxes, links, items, columns = tree
     after, until = _anticlockwise_of(source, start, 1.0), _anticlockwise_of(source, end, -1.0)
     node = count = 0
     while node < len(links):
@@ -124,14 +134,19 @@ def _span_end(
         ):
             node = links[node, 0]
             continue
-        item, node = links[node, 1], node + 1
-        if item >= 0:
-            x, z = plan.corners[item].x, plan.corners[item].z
-            if _height(beyond, x, z) > 5e-4 and abs(x - source[0]) + abs(z - source[1]) > 1e-3:
-                ray = _toward(source, x, z)
+        first, stop, node = links[node, 1], links[node, 2], node + 1
+        x, z = columns[0, first:stop], columns[1, first:stop]
+        for i in range(len(x)):
+            is_between = (_height(after, x[i], z[i]) > -ON_EDGE) & (_height(until, x[i], z[i]) > -ON_EDGE)
+            work[i] = is_between & (_height(beyond, x[i], z[i]) > ON_EDGE) & (_height(before, x[i], z[i]) > -ON_EDGE)
+        for i in range(len(x)):
+            if work[i] and abs(x[i] - source[0]) + abs(z[i] - source[1]) > 2 * ON_EDGE:
+                if _turn(end, (x[i] - source[0], z[i] - source[1])) > ON_EDGE:
+                    continue
+                ray = _toward(source, x[i], z[i])
                 if _turn(start, ray) > _STEP and _turn(ray, end) > 0:
                     end, until = ray, _anticlockwise_of(source, ray, -1.0)
-                met[count], count = item, count + 1
+                met[count], count = items[first + i], count + 1
     return end, count
 
 
@@ -153,8 +168,68 @@ def _levels_above_and_below(space: Space, bits: Indices, x: float, z: float) -> 
 @compiled_helper
 def _note(glimpse: np.record, beam: np.record, edge: int, low: float, high: float) -> None:
     glimpse.edge, glimpse.chain, glimpse.levels, glimpse.power = edge, beam.chain, beam.levels, beam.power
-    glimpse.low, glimpse.high = low, high
+    glimpse.start, glimpse.low, glimpse.high = beam.start, low, high
     _set_mirroring(glimpse, mirroring_of(beam, 1.0, 0.0))
+
+
+@compiled_helper
+def sector_angle(sector: float, sectors: int) -> float:
+    """From +x toward +z, of the start of one of the first beams. None starts along an axis, as walls often do."""
+    return (sector + 0.01) * math.tau / sectors
+
+
+@compiled_helper
+def _limited_by(plane: np.record, segment: np.record, source: Spot, end: Spot) -> Spot:
+    """The direction of the segment's anticlockwise end, if that comes before `end`."""
+    along = segment.high if plane.nx * source[0] + plane.nz * source[1] > plane.offset else segment.low
+    ray = _toward(source, plane.nx * plane.offset + plane.nz * along, plane.nz * plane.offset - plane.nx * along)
+    return ray if _turn(ray, end) > 0 else end
+
+
+@compiled_helper
+def _note_corners(
+    plan: Plan,
+    beam: np.record,
+    source: Spot,
+    span: tuple[Spot, Spot],
+    met: Indices,
+    on_edge: bool,
+    glimpses: Records,
+    count: int,
+) -> int:
+    """A corner belongs to the span that it ends. From an edge, several may lie in one direction, so it is in both."""
+    for item in met:
+        corner = plan.corners[item]
+        ray = _toward(source, corner.x, corner.z)
+        if _turn(ray, span[1]) > -_SAME_ANGLE and _turn(span[0], ray) > (-_SAME_ANGLE if on_edge else _SAME_ANGLE):
+            for place in range(corner.first, min(corner.stop, corner.first + len(glimpses) - count)):
+                _note(glimpses[count], beam, plan.seen[place], -math.inf, math.inf)
+                count += 1
+    return count
+
+
+@compiled_helper
+def _footprint(plane: np.record, source: Spot, span: tuple[Spot, Spot]) -> tuple[float, float, float, float, float]:
+    """Where a span begins and ends along a line; its least and its largest cosine there; and its least length."""
+    gap, foot = plane.nx * source[0] + plane.nz * source[1] - plane.offset, plane.nz * source[0] - plane.nx * source[1]
+    first, last = span
+    cosines = abs(plane.nx * first[0] + plane.nz * first[1]), abs(plane.nx * last[0] + plane.nz * last[1])
+    one = foot + abs(gap) * (plane.nz * first[0] - plane.nx * first[1]) / max(cosines[0], 1e-12)
+    two = foot + abs(gap) * (plane.nz * last[0] - plane.nx * last[1]) / max(cosines[1], 1e-12)
+    steepest = 1.0 if min(one, two) < foot < max(one, two) else max(cosines[0], cosines[1])
+    return min(one, two), max(one, two), min(cosines[0], cosines[1]), steepest, abs(gap) / steepest
+
+
+@compiled_helper
+def _reflect(beam: np.record, plane: np.record, chains: Records, n_chains: int) -> None:
+    """Mirror a beam at the plane that it has just met, and give it the next row of `chains`."""
+    normal, first, last = (plane.nx, 0.0, plane.nz), (beam.ax, 0.0, beam.az), (beam.bx, 0.0, beam.bz)
+    beam.ax, _, beam.az = moved(last, normal, -2 * dot(last, normal))
+    beam.bx, _, beam.bz = moved(first, normal, -2 * dot(first, normal))
+    _set_mirroring(beam, then_mirrored(mirroring_of(beam, 1.0, 0.0), normal, plane.offset))
+    parent, chain = chains[beam.chain], chains[n_chains]
+    chain.parent, chain.plane, chain.reflections = beam.chain, beam.plane, parent.reflections + 1
+    chain.key, beam.chain = mixed(parent.key, beam.plane), n_chains
 
 
 @compiled
@@ -171,104 +246,84 @@ def trace_beams(
     n_chains: int,
     glimpses: Records,
 ) -> tuple[int, int, int]:
-    """Follow the `SECTORS` beams with these `powers` for as long as they may bring the power `least`.
+    """Follow beams that start with these `powers` in equal sectors, for as long as they may bring the power `least`.
 
-    From an edge, `head` is the length of the path so far, and from an antenna it is 0.
-    With an `array_radius` of 0 or more, it looks for the array too, and counts the way to it as part of a path. It adds to
-    `chains` and fills `glimpses`, and returns both counts and that of the beams left out. The first is -1 if a table is full.
+    From an edge, `head` is the length of the path so far, and from an antenna it is 0. With an `array_radius` of 0 or
+    more, it looks for the array too, and counts the way there as part of a path. It adds to `chains` and fills
+    `glimpses`, and returns both counts and that of the beams left out. The first is -1 if a table is full.
     """
-    stack, met = np.empty(1024, _BEAM), np.empty(len(plan.corners), np.int64)
+    stack, met, work = np.empty(_MOST_WAITING + 3, _BEAM), np.empty(len(plan.corners), np.int64), np.empty(LEAF_SIZE)
     planes, on_edge, count, left_out, top, spans = space.planes, head > 0, 0, 0, 0, 0
     levels, beam = _levels_above_and_below(space, plan.level_bits, origin[0], origin[1]), stack[len(stack) - 1]
-    for sector in range(SECTORS):
-        first, last, new = (sector + 0.01) * math.tau / SECTORS, (sector + 1.01) * math.tau / SECTORS, stack[top]
-        new.plane, new.chain, new.levels, new.power = -1, 0, levels, powers[sector]
+    for sector in range(len(powers)):
+        first, last, new = sector_angle(sector, len(powers)), sector_angle(sector + 1, len(powers)), stack[top]
+        new.plane, new.chain, new.levels, new.start, new.power = -1, 0, levels, powers[sector], 1.0
         new.ax, new.az, new.bx, new.bz = math.cos(first), math.sin(first), math.cos(last), math.sin(last)
         _set_mirroring(new, UNMIRRORED)
-        top += powers[sector] > 0
+        top += powers[sector] * (spreading(head, space.is_3d) if on_edge else math.inf) >= least and powers[sector] > 0
     while top:
         top -= 1
         stack[len(stack) - 1] = stack[top]
-        source = (
-            beam.xx * origin[0] + beam.xz * origin[1] + beam.x0,
-            beam.zx * origin[0] + beam.zz * origin[1] + beam.z0,
-        )
-        beyond = _side_of(planes[beam.plane], source, -1.0) if beam.plane >= 0 else (0.0, 0.0, 1.0)
+        source = image(mirroring_of(beam, 1.0, 0.0), (origin[0], 0.0, origin[1]))[::2]
+        beyond = _side_of(planes[beam.plane], source, -1.0) if beam.plane >= 0 else _EVERYWHERE
         start, last_ray = (beam.ax, beam.az), (beam.bx, beam.bz)
         while _turn(start, last_ray) > _STEP:
+            if max(count, spans // 2) > len(glimpses) - 2 or n_chains == len(chains) or top >= _MOST_WAITING:
+                return -1, 0, 0
             ray, spans = (start[0] - _STEP * start[1], start[1] + _STEP * start[0]), spans + 1
-            near = -_height(beyond, source[0], source[1]) / (beyond[0] * ray[0] + beyond[1] * ray[1])
-            near = near * (1 + 1e-13) + 1e-9 if beam.plane >= 0 else 0.0
-            hit = _nearest_segment(plan, planes, source, ray, near, beam.plane, 5e-4 if on_edge else 1e-9)
-            before, end = (0.0, 0.0, 1.0), last_ray
+            near = (
+                -_height(beyond, source[0], source[1]) / (beyond[0] * ray[0] + beyond[1] * ray[1])
+                if beam.plane >= 0
+                else 0.0
+            )
+            hit = _nearest_segment(
+                plan.segment_tree, source, ray, near, beam.plane, ON_EDGE if on_edge else ON_FACE, work
+            )
+            before, end = _EVERYWHERE, last_ray
             if hit >= 0:
                 segment = plan.segments[hit]
-                plane = planes[segment.plane]
-                before = _side_of(plane, source, 1.0)
-                in_front = before[0] * plane.nx + before[1] * plane.nz > 0
-                along = segment.high if in_front else segment.low
-                ray = _toward(
-                    source, plane.nx * plane.offset + plane.nz * along, plane.nz * plane.offset - plane.nx * along
+                before, end = (
+                    _side_of(planes[segment.plane], source, 1.0),
+                    _limited_by(planes[segment.plane], segment, source, end),
                 )
-                end = ray if _turn(ray, end) > 0 else end
-            end, n_met = _span_end(plan, source, start, end, beyond, before, met)
-            if _turn(start, end) < _STEP / 2:
-                end = start[0] - _STEP * start[1], start[1] + _STEP * start[0]
+            end, n_met = _span_end(plan.corner_tree, source, start, end, beyond, before, met, work)
+            span = start, ray if _turn(start, end) < _STEP / 2 else end
+            count, start = _note_corners(plan, beam, source, span, met[:n_met], on_edge, glimpses, count), span[1]
+            sides = _turn(source, span[0]), -_turn(source, span[1])
             if (
-                max(count + 8 * n_met, spans // 2, n_chains * len(glimpses) // len(chains)) > len(glimpses) - 64
-                or top > 1000
+                min(sides[0], sides[1], beyond[2], before[2]) >= -array_radius
+                and array_radius >= 0
+                and count < len(glimpses)
             ):
-                return -1, 0, 0
-            for item in met[:n_met]:
-                corner = plan.corners[item]
-                ray = _toward(source, corner.x, corner.z)
-                if _turn(ray, end) > -_SAME_ANGLE and _turn(start, ray) > (-_SAME_ANGLE if on_edge else _SAME_ANGLE):
-                    for place in range(corner.first, min(corner.stop, corner.first + len(glimpses) - 64 - count)):
-                        _note(glimpses[count], beam, plan.seen[place], -math.inf, math.inf)
-                        count += 1
-            sides = _anticlockwise_of(source, start, 1.0)[2], _anticlockwise_of(source, end, -1.0)[2]
-            if array_radius >= 0 and min(sides[0], sides[1], beyond[2], before[2]) >= -array_radius:
-                one, two = sides[0] / start[1], -sides[1] / end[1]  # the x at which the span's sides meet z = 0
+                one, two = sides[0] / span[0][1], -sides[1] / span[1][1]  # the x at which the span's sides meet z = 0
                 _note(glimpses[count], beam, -1, min(one, two), max(one, two))
                 count += 1
-            if hit >= 0:
-                gap = _height(before, source[0], source[1])
-                cosines = -before[0] * start[0] - before[1] * start[1], -before[0] * end[0] - before[1] * end[1]
-                foot = plane.nz * source[0] - plane.nx * source[1]
-                one = foot + gap * (plane.nz * start[0] - plane.nx * start[1]) / max(cosines[0], 1e-12)
-                two = foot + gap * (plane.nz * end[0] - plane.nx * end[1]) / max(cosines[1], 1e-12)
-                low, high = min(one, two), max(one, two)
-                for place in range(segment.first, min(segment.stop, segment.first + 62)):
-                    _note(glimpses[count], beam, plan.seen[place], low, high)
-                    count += 1
-                steepest = 1.0 if low < foot < high else max(cosines[0], cosines[1])
-                distance = head + gap / steepest
-                if array_radius >= 0:
-                    distance += max(math.sqrt(plane.offset**2 + min(max(0.0, low), high) ** 2) - array_radius, 0.0)
-                for reflected in (False, True):
-                    row = (segment.front if in_front else segment.back) if reflected else segment.through
-                    power = beam.power * largest_gain(plan.gains, row, max(min(cosines[0], cosines[1]), 0.0), steepest)
-                    parent = chains[beam.chain]
-                    if (
-                        power * spreading(distance, space.is_3d) < least
-                        or parent.reflections + reflected > most_reflections
-                    ):
-                        left_out += power > 0
-                        continue
-                    stack[top] = stack[len(stack) - 1]
-                    new, top = stack[top], top + 1
-                    new.plane, new.power, new.levels = segment.plane, power, beam.levels | segment.levels
-                    new.ax, new.az, new.bx, new.bz = start[0], start[1], end[0], end[1]
-                    if reflected:
-                        new.ax, new.az = end[0] + 2 * cosines[1] * before[0], end[1] + 2 * cosines[1] * before[1]
-                        new.bx, new.bz = start[0] + 2 * cosines[0] * before[0], start[1] + 2 * cosines[0] * before[1]
-                        normal = plane.nx, 0.0, plane.nz
-                        _set_mirroring(new, then_mirrored(mirroring_of(beam, 1.0, 0.0), normal, plane.offset))
-                        new.chain, chain, n_chains = n_chains, chains[n_chains], n_chains + 1
-                        chain.parent, chain.plane, chain.reflections = beam.chain, segment.plane, parent.reflections + 1
-                        chain.key = mixed(parent.key, segment.plane)
-            start = end
-    return n_chains, count, left_out
+            if hit < 0:
+                continue
+            plane = planes[segment.plane]
+            low, high, flattest, steepest, distance = _footprint(plane, source, span)
+            for place in range(segment.first, min(segment.stop, segment.first + len(glimpses) - count)):
+                _note(glimpses[count], beam, plan.seen[place], low, high)
+                count += 1
+            if array_radius >= 0:
+                distance += max(math.sqrt(plane.offset**2 + min(max(0.0, low), high) ** 2) - array_radius, 0.0)
+            facing = segment.front if before[0] * plane.nx + before[1] * plane.nz > 0 else segment.back
+            for reflected in (False, True):
+                power = beam.power * largest_gain(
+                    plan.gains, facing if reflected else segment.through, flattest, steepest
+                )
+                is_weak = beam.start * power * spreading(head + distance, space.is_3d) < least
+                if is_weak or chains[beam.chain].reflections + reflected > most_reflections:
+                    left_out += power > 0
+                    continue
+                stack[top] = stack[len(stack) - 1]
+                new, top = stack[top], top + 1
+                new.plane, new.power, new.levels = segment.plane, power, beam.levels | segment.levels
+                new.ax, new.az, new.bx, new.bz = span[0][0], span[0][1], span[1][0], span[1][1]
+                if reflected:
+                    _reflect(new, plane, chains, n_chains)
+                    n_chains += 1
+    return -1 if count > len(glimpses) - 2 else n_chains, count, left_out
 
 
 @compiled_helper

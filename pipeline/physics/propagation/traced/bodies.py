@@ -27,7 +27,7 @@ _ASIDE = 0.7548777e-6, 0.5698403e-6, 0.8794562e-6  # bodies are moved by this, s
 
 
 class Sheet(NamedTuple):
-    """It has no depth for a ray. Its `surface` is that on its left, as seen from `start` with z up and x to the right."""
+    """It has no depth for a ray. Its `surface` is that on its left as seen from `start`, with z up and x right."""
 
     name: str
     start: Spot

@@ -1,8 +1,8 @@
 """The uniform theory of diffraction for an edge with any fan of half planes; eqs. (22) to (25).
 
-An edge's coefficient is a sum of terms, one for each boundary of a shadow or a reflection. A term has the angle from its
-boundary, which is positive on the lit side, and a matrix that is the jump of the rays' field there. Matrices act on the
-components along phi, which points round the edge, and along beta.
+An edge's coefficient is a sum of terms, one for each boundary of a shadow or a reflection. A term has the angle from
+its boundary, which is positive on the lit side, and a matrix that is the jump of the rays' field there. Matrices act on
+the components along phi, which points round the edge, and along beta.
 """
 
 import cmath
@@ -149,9 +149,9 @@ def _wedge_terms(space: Space, at: Incidence, leaf: int, opening: float, terms: 
         through = product(mean, through)
         other = _next_leaf(space, at.edge, other, int(sign))
     straight = added(IDENTITY, through, -1.0)
-    # Luebbers gives the second term the weight of the first. Along a lossy face the field must vanish, which needs Holm's.
-    holm = product(last_face, first_face) if sign > 0 else product(first_face, last_face)
-    second = added(straight, added(holm, straight, -1.0), grazing)
+    # The second term has the weight of the first. Along a lossy face the field must vanish, which needs both R instead.
+    both = product(last_face, first_face) if sign > 0 else product(first_face, last_face)
+    second = added(straight, added(both, straight, -1.0), grazing)
     count = _add_term(terms, count, math.pi - (most - least), wedge, (sign, -sign), straight)
     count = _add_term(terms, count, math.pi + (most - least), wedge, (-sign, sign), second)
     count = _add_term(terms, count, math.pi - (most + least), wedge, (-1.0, -1.0), first_face)

@@ -42,7 +42,7 @@ def leg(point: Cylindrical, along: float) -> float:
 def two_keller_points(
     source: Cylindrical, first: tuple[Point, Point], second: tuple[Point, Point], target: Cylindrical
 ) -> tuple[float, float]:
-    """Along two lines, each given by its origin and direction. The length is convex, and is lowered by Newton's method."""
+    """Along two lines, each given by its origin and direction. Newton's method lowers the convex length."""
     cosine, (gap, shift) = dot(first[1], second[1]), about_line(first[0], first[1], second[0])
     if abs(cosine) > 1 - 1e-12:
         one = keller_point(source, (gap + target[0], shift + cosine * target[1]))

@@ -78,7 +78,7 @@ def _fan(at: Point, u: Point, v: Point, leaves: list[Leaf], prisms: Sequence[Pri
 
 
 def _diffracts(fan: Sequence[Leaf]) -> bool:
-    """Not if the leaves are at right angles, and each goes on beyond the edge or into a solid. No ray then ends here."""
+    """Not if the leaves are at right angles, and each goes on beyond the edge or into a solid. No ray ends there."""
     quarters = [(leaf.angle - fan[0].angle) / (math.pi / 2) for leaf in fan]
     if any(abs(quarter - round(quarter)) > 1e-6 for quarter in quarters):
         return True

@@ -11,7 +11,7 @@ from .....scenes.model.patterns import PATTERNS, PatternTable
 from ....arrays import Reals
 from ...compiling import compiled, compiled_helper
 from ...world import Point
-from .beams import SECTORS
+from .beams import SECTORS, sector_angle
 from .vectors import dot
 
 _COSINE, _ISOTROPIC, _TR38901, _TABLE = range(4)
@@ -63,7 +63,7 @@ def sector_powers(elements: Elements, is_3d: bool) -> Reals:
     powers = np.zeros(SECTORS)
     for sector in range(SECTORS):
         for step in range(17):
-            angle = (sector + 0.01 + step / 16) * math.tau / SECTORS
+            angle = sector_angle(sector + step / 16, SECTORS)
             for climb in range(-22 if is_3d else 0, 23 if is_3d else 1):
                 level = math.cos(climb / 15)
                 ray = level * math.cos(angle), math.sin(climb / 15), level * math.sin(angle)

@@ -3,12 +3,13 @@
 import functools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .....scenes.flags import NO_FLAGS, ROUGH, Flag
 from .....scenes.model.room import WALLS
+from .....scenes.model.spec import Named
 from .....scenes.units import SPEED_OF_LIGHT
 from ....arrays import Complexes
 from ...channel import Channel, Errors, Paths, TracedPath
@@ -38,16 +39,17 @@ class _View(NamedTuple):
 
 @functools.lru_cache(maxsize=4)
 def _layout(world: World, frame: Frame, far: float, diffracts: bool) -> Layout:
-    bodies = bodies_of(world._replace(boundaries=dict(world.boundaries)), frame, far)
+    bodies = bodies_of(world, frame, far)
     return Layout(bodies if diffracts else with_faces(bodies), world.dimensions == 3, diffracts)
 
 
 @functools.lru_cache(maxsize=3)  # scenes in which only the users move share the array's side of the search
-def _view(world: World, array: Terminal, frequency: float, far: float, diffracts: bool) -> _View:
-    """The arguments can be hashed: the array's positions are bytes."""
+def _view(world: World, packed: tuple[Any, ...], frequency: float, far: float, diffracts: bool) -> _View:
+    """`packed` is the array, with its positions as bytes so that it can be hashed."""
+    array = Terminal(np.frombuffer(packed[0]).reshape(-1, 3), *packed[1:])
     frame = Frame(array.centre[0], array.centre[2], array.bearing, SPEED_OF_LIGHT / world.carrier)
     layout = _layout(world, frame, far, diffracts)
-    positions = np.ascontiguousarray(frame.points(np.frombuffer(array.positions).reshape(-1, 3)).T)
+    positions = np.ascontiguousarray(frame.points(array.positions).T)
     _, up, forward = map(tuple, axes_of(0.0, array.downtilt).tolist())
     shape = positions.shape[1] // array.rows, array.spacing / frame.wavelength
     elements = Elements(
@@ -72,8 +74,8 @@ def _far(problem: Problem) -> float:
 def _view_of(problem: Problem, tracing: Tracing) -> tuple[_View, list[Point]]:
     """With the receivers in its frame."""
     world, array, receivers, frequency = problem
-    key = world._replace(boxes=tuple(world.boxes), boundaries=tuple(world.boundaries.items()))  # type: ignore[arg-type]
-    packed = array._replace(positions=np.ascontiguousarray(array.positions).tobytes())  # type: ignore[arg-type]
+    key = world._replace(boxes=tuple(world.boxes), boundaries=Named(world.boundaries))
+    packed = np.ascontiguousarray(array.positions).tobytes(), *array[1:]
     view, points = _view(key, packed, frequency, _far(problem), tracing.diffractions > 0), receivers.positions.copy()
     for side, wall in world.boundaries.items():
         axis, outward = "xyz".index(WALLS[side][0]), WALLS[side][1]

@@ -31,7 +31,8 @@ from .edge_geometry import (
 )
 from .elements import Elements, element_gain
 from .layout import Space
-from .rays import DIFFRACTION, ON_EDGE, ON_FACE, Route, follow, stretch_matrix
+from .plane_geometry import ON_EDGE, ON_FACE
+from .rays import DIFFRACTION, Route, follow, stretch_matrix
 from .vectors import (
     IDENTITY,
     UNMIRRORED,
@@ -167,7 +168,7 @@ def _round(frames: Reals, index: int, ray: Point) -> Point:
 
 @compiled_helper
 def _cone(route: Route, bends: Bends, index: int) -> tuple[float, float, float, float]:
-    """At an edge: the cosine and sine of the mean angle to it, the geometric mean of the sines, and the sine of half their difference."""
+    """Of the two angles to an edge: cos and sin of their mean, their sines' geometric mean, and sin of half the gap."""
     direction = vector(route.frames, 4 * index + 1)
     before, after = dot(bends.rays[index], direction), dot(bends.rays[index + 1], direction)
     sines = math.sqrt(max(1 - before * before, 1e-18)), math.sqrt(max(1 - after * after, 1e-18))
@@ -246,7 +247,7 @@ def _edge_matrices(
 def path_field(
     space: Space, elements: Elements, path: np.record, route: Route, terms: Terms, source: Point, bends: Bends
 ) -> tuple[complex, float, int]:
-    """Without the phase of its length. Also the square of its relative error as a model, and the count of its events."""
+    """Without the phase of its length. Also its squared relative error as a model, and the count of its events."""
     gain, total = element_gain(elements, bends.rays[0]), bends.lengths[0] + bends.lengths[1] + bends.lengths[2]
     if not bends.exists or gain == 0:
         return 0j, 0.0, 0

@@ -43,7 +43,7 @@ class Space(NamedTuple):
     planes: Records
     faces: Records  # by plane; where two overlap, the first counts
     borders: Reals  # (faces, 4, 4): a point is on a face if border . (x, y, z, 1) >= 0 for all four
-    tree: Tree  # of the faces
+    tree: Tree  # of the faces; its values are their planes and then their boxes
     edges: Records
     frames: Reals  # (4 * edges, 3): see `Edge.frame`
     leaves: Records
@@ -58,9 +58,9 @@ class Plan(NamedTuple):
     """What the search for paths sees from above."""
 
     segments: Records
-    segment_tree: Tree
+    segment_tree: Tree  # its values are nx, nz, offset, low, high and plane
     corners: Records
-    corner_tree: Tree
+    corner_tree: Tree  # x and z
     seen: Indices  # the level edges of each segment, and the upright ones of each corner
     gains: Reals  # (rows, BINS, BINS): the most power that goes on; see `over_ranges`
     boundaries: Records
@@ -147,10 +147,11 @@ class Layout:
             for plane, equation in enumerate(equations)
         ], PLANE)  # fmt: skip
         self._bits = np.array(bits, np.int64)
-        finite = np.array([*(index for index, row in enumerate(rows) if row[5]), -1])
-        boxes = bounds_of([rows[index][5] or [] for index in finite[:-1]])
-        self._tree = tree_of(boxes if len(boxes) else np.empty((0, 2, 3)))
-        self._tree.links[:, 1] = finite[self._tree.links[:, 1]]
+        finite = np.array([index for index, row in enumerate(rows) if row[5]], np.int64)
+        boxes = bounds_of([rows[index][5] or [] for index in finite]) if len(finite) else np.empty((0, 2, 3))
+        own = np.reshape([equations[rows[index][0]] for index in finite], (-1, 4))
+        tree = tree_of(boxes, np.column_stack([own, boxes.reshape(-1, 6)]))
+        self._tree = tree._replace(items=finite[tree.items])
 
     def _add_bounces(self) -> None:
         levels = [
@@ -191,11 +192,11 @@ class Layout:
         return "through", frozenset(self._sides(face.left, face.right)[0] for face in faces if face.left and face.right)
 
     def _add_plan(self, outline: Outline) -> None:
-        of_segment, of_corner = defaultdict(list), defaultdict(list)
+        of_segment, of_corner = defaultdict[int, list[int]](list), defaultdict[int, list[int]](list)
         for index, edge in enumerate(self.edges):
             for owner in [of_segment[each] for each in edge.segments] or [of_corner[edge.corner]]:
                 owner.append(index)
-        seen, segments, corners = [], [], []  # type: ignore[var-annotated]
+        seen, segments, corners = list[int](), [], []
         for index, (line, low, high, _, faces, _) in enumerate(outline.segments):
             sides = zip(*(self._sides(face.left, face.right) for face in faces), strict=True)
             gains = [*(("upright", frozenset(side) - {-1}) for side in sides), self._passing(faces)]
@@ -208,17 +209,20 @@ class Layout:
             corners.append((len(seen), len(seen) + len(of_corner[index]), *corner.spot))
             seen += of_corner[index]
         ends = [[outline.corners[corner].spot for corner in segment.corners] for segment in outline.segments]
+        lines = [(*outline.lines.equations[each.line], each.low, each.high, each.line) for each in outline.segments]
+        spots = np.reshape([corner.spot for corner in outline.corners], (-1, 2))
         self._plan = (
             _table(segments, SEGMENT),
-            tree_of(bounds_of(ends)),
+            tree_of(bounds_of(ends), np.reshape(lines, (-1, 6))),
             _table(corners, CORNER),
-            tree_of(bounds_of([[corner.spot] for corner in outline.corners])),
+            tree_of(bounds_of(spots[:, None]), spots),
             np.array(seen, np.int64),
         )
 
     def _add_edges(self) -> None:
         floor, ceiling, far = self.bodies[2:]
-        rows, leaves, self._boundaries = [], [], []  # type: ignore[var-annotated]
+        rows, leaves = [], list[tuple[int, int, float]]()
+        self._boundaries: list[tuple[int, float, tuple[int, ...]]] = []  # with the surfaces that reflect toward each
         for edge in self.edges:
             first, first_boundary = len(leaves), len(self._boundaries)
             leaves += [(*self._sides(leaf.ahead, leaf.behind), leaf.angle) for leaf in edge.fan]

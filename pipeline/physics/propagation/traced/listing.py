@@ -5,11 +5,12 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ....arrays import Complexes, Indices
 from ...channel import EdgePath, Paths, TracedPath
 from ...world import Point, Terminal, axes_of, seen_by
-from .bodies import Frame
+from .bodies import Frame, Level, Prism, Sheet
 from .diffraction import new_terms
 from .edge_geometry import INSIDE
 from .layout import Layout
@@ -26,13 +27,12 @@ class StrongestPaths(Paths):
 
     def __init__(self, layout: Layout, frame: Frame, array: Terminal, rows: Callable[[], Sequence[Row]]) -> None:
         self._layout, self._frame, self._array, self._rows = layout, frame, array, functools.cache(rows)
-        bodies = layout.bodies
-        self.has_obstacles = any(not body.name.startswith("room.") for body in (*bodies.sheets, *bodies.prisms))
-        self.has_reflectors = any(
-            body and body.surface.reflects for body in (*bodies.sheets, *bodies.prisms, *bodies[2:4])
-        )
+        sheets, prisms, floor, ceiling, _ = layout.bodies
+        bodies: list[Sheet | Prism | Level] = [*sheets, *prisms, *filter(None, (floor, ceiling))]
+        self.has_obstacles = any(not body.name.startswith("room.") for body in bodies)
+        self.has_reflectors = any(body.surface.reflects for body in bodies)
 
-    def _strongest(self, receiver: int, chosen: Callable[[Row], np.ndarray]) -> tuple[Indices, list[Point]]:
+    def _strongest(self, receiver: int, chosen: Callable[[Row], NDArray[np.bool_]]) -> tuple[Indices, list[Point]]:
         """Their places in the row, and their foci. Of those with one focus, the first is kept."""
         row = self._rows()[receiver]
         power = row.found["power"]
@@ -46,13 +46,13 @@ class StrongestPaths(Paths):
         return self._strongest(receiver, lambda row: (row.paths["edges"] == 0) & (row.found["reflections"] > 0))[1]
 
     def diffracted(self, receiver: int, with_reflections: bool = True) -> Sequence[Point]:
-        def chosen(row: Row) -> np.ndarray:
+        def chosen(row: Row) -> NDArray[np.bool_]:
             return (row.paths["edges"] > 0) & (with_reflections | (row.found["reflections"] == 0))
 
         return self._strongest(receiver, chosen)[1]
 
     def over_one_edge(self, receiver: int) -> Sequence[EdgePath]:
-        def chosen(row: Row) -> np.ndarray:
+        def chosen(row: Row) -> NDArray[np.bool_]:
             return (row.paths["edges"] == 1) & (row.paths["end0"] == INSIDE) & (row.found["reflections"] == 0)
 
         row, axes, found = self._rows()[receiver], axes_of(0.0, self._array.downtilt), []

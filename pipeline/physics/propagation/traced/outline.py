@@ -82,7 +82,7 @@ def outline_of(bodies: Bodies) -> Outline:
     points = bounds_of([[spot] for spot in spots], SNAP / 2)
     distinct = [index for index, near in enumerate(overlapping(points, points)) if near[0] == index]
     points, solids = points[distinct], bounds_of([prism.corners for prism in bodies.prisms], 0.1)
-    corners, on_line = [], defaultdict(dict)  # type: ignore[var-annotated]
+    corners, on_line = list[Corner](), defaultdict[int, dict[int, float]](dict)
     for index, near, prisms in zip(distinct, overlapping(points, boxes), overlapping(points, solids), strict=True):
         touching = [faces[each] for each in near if _touches(lines, faces[each], spots[index])]
         for face in touching:

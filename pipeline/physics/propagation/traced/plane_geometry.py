@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 from ....arrays import Indices, Reals
 from ...world import Spot
 
+LEAF_SIZE = 64  # so many items are tested at once, which is faster than a deeper tree
 SNAP = 1e-4  # nearer points are one point, and a point that is nearer to a line lies on it
+ON_EDGE, ON_FACE = 5e-4, 1e-9  # a ray crosses no plane that is so near to its end on an edge, or on a face
 
 
 class Lines:
@@ -56,7 +58,7 @@ def crossing(a: Spot, b: Spot, c: Spot, d: Spot) -> Spot | None:
     return a[0] + share * ux, a[1] + share * uz
 
 
-def bounds_of(shapes: Sequence[Sequence[Sequence[float]]], margins: ArrayLike = 3 * SNAP) -> Reals:
+def bounds_of(shapes: Sequence[Any] | Reals, margins: ArrayLike = 3 * SNAP) -> Reals:
     """(shapes, 2, axes): the lowest and the highest coordinates of each list of points, all of one length."""
     points, margins = np.array(shapes, float) if len(shapes) else np.empty((0, 1, 2)), np.reshape(margins, (-1, 1))
     return np.stack([points.min(axis=1) - margins, points.max(axis=1) + margins], axis=1)
@@ -77,26 +79,32 @@ class Tree(NamedTuple):
     """Boxes in boxes, in the order of a search. After a node comes its first child."""
 
     boxes: Reals  # (nodes, 2, axes)
-    links: Indices  # (nodes, 2): the next node that is not inside this one; and a leaf's item, or -1
+    links: Indices  # (nodes, 3): the next node that is not inside this one; and the range of a leaf's places
+    items: Indices  # of each place
+    columns: Reals  # (values, places): what the search needs of each item, laid out for vector instructions
 
 
-def tree_of(boxes: Reals) -> Tree:
-    """Each node is cut where the sum of its halves' sizes, times their items, is least."""
-    nodes, links = [], []
+def tree_of(boxes: Reals, values: Reals) -> Tree:
+    """Of items with these boxes and (items, values). A cut makes the halves' sizes times their items least."""
+    nodes, links, order = [], [], list[int]()
 
     def add(items: Indices) -> None:
-        own, link = boxes[items], [0, int(items[0]) if len(items) == 1 else -1]
-        nodes.append(own[0] if len(items) == 1 else (own[:, 0].min(axis=0), own[:, 1].max(axis=0)))
+        own, link = boxes[items], [0, len(order), len(order)]
+        nodes.append((own[:, 0].min(axis=0), own[:, 1].max(axis=0)))
         links.append(link)
-        if len(items) > 1:
-            order, cut = (np.arange(2), 1) if len(items) == 2 else _best_cut(own)
-            add(items[order[:cut]])
-            add(items[order[cut:]])
+        if len(items) > LEAF_SIZE:
+            ranked, cut = _best_cut(own)
+            add(items[ranked[:cut]])
+            add(items[ranked[cut:]])
+        else:
+            order.extend(items.tolist())
+            link[2] = len(order)
         link[0] = len(links)
 
     if len(boxes):
         add(np.arange(len(boxes)))
-    return Tree(np.array(nodes, float).reshape(-1, *boxes.shape[1:]), np.array(links, np.int64).reshape(-1, 2))
+    shaped = np.array(nodes, float).reshape(-1, *boxes.shape[1:]), np.array(links, np.int64).reshape(-1, 3)
+    return Tree(*shaped, np.array(order, np.int64), np.ascontiguousarray(values[order].T))
 
 
 def _best_cut(boxes: Reals) -> tuple[Indices, int]:

@@ -1,4 +1,4 @@
-"""One stretch of a path, between antennas or edges: where it reflects, what it crosses, and what that does to its field.
+"""One stretch of a path, between antennas or edges: where it reflects, what it crosses, and its field after that.
 
 A field has two components: along a unit vector s that is normal to the ray, and along s x the ray.
 """
@@ -12,10 +12,10 @@ from ....arrays import Indices, Reals
 from ...compiling import compiled_helper
 from ...world import Point
 from .layout import Space
+from .plane_geometry import LEAF_SIZE, ON_FACE
 from .surfaces import coefficients, face_phase
 from .vectors import IDENTITY, ZERO, Matrix, cross, dot, moved, normal_to, put_vector
 
-ON_EDGE, ON_FACE = 5e-4, 1e-9  # a leg that ends on an edge or a face crosses no plane within this distance of its end
 _MOST_EVENTS = 256
 REFLECTION, TRANSMISSION, DIFFRACTION = range(3)
 
@@ -32,12 +32,14 @@ class Route(NamedTuple):
     places: Reals  # of the crossings along their leg
     frames: Reals  # (9, 3): those of the two edges, and then the receiver, all as the array sees them in the mirrors
     mirrorings: Reals  # (4, 8): from that view to the start of each stretch, and to the end of the last
+    work: Reals
 
 
 def new_route() -> Route:
-    planes, events = np.zeros((6, 1 + limits.REFLECTIONS), np.int64), np.zeros((2, _MOST_EVENTS), np.int64)
-    reals = np.zeros((_MOST_EVENTS, 3)), np.zeros(_MOST_EVENTS), np.zeros((9, 3)), np.zeros((4, 8))
-    return Route(planes, *events, *reals)
+    faces, kinds = np.zeros((2, _MOST_EVENTS), np.int64)
+    points, places = np.zeros((_MOST_EVENTS, 3)), np.zeros(_MOST_EVENTS)
+    planes = np.zeros((6, 1 + limits.REFLECTIONS), np.int64)
+    return Route(planes, faces, kinds, points, places, np.zeros((9, 3)), np.zeros((4, 8)), np.zeros(LEAF_SIZE))
 
 
 @compiled_helper
@@ -88,41 +90,63 @@ def _reflecting_face(space: Space, plane: int, point: Point, ray: Point) -> int:
 
 
 @compiled_helper
+def _insert(space: Space, route: Route, events: tuple[int, int], face: int, place: float) -> int:
+    """Put a crossing among those of its leg, and return the new count. Of two faces on one plane, the first counts."""
+    (first, count), at = events, events[1]
+    while at > first and route.places[at - 1] > place + ON_FACE:
+        at -= 1
+    if at > first and space.faces[route.faces[at - 1]].plane == space.faces[face].plane:
+        route.faces[at - 1] = min(route.faces[at - 1], face)
+        return count
+    for later in range(count, at, -1):
+        route.faces[later], route.places[later] = route.faces[later - 1], route.places[later - 1]
+    route.faces[at], route.places[at] = face, place
+    return count + 1
+
+
+@compiled_helper
 def _add_crossings(
     space: Space, route: Route, count: int, start: Point, ray: Point, distance: float, margins: tuple[float, float]
 ) -> int:
-    """Note the sheets on one leg, in order, from the event `count` on. Returns the new count, or -1 if it is blocked."""
-    (boxes, links), first, node = space.tree, count, 0
-    per_x, per_y, per_z = 1 / (ray[0] + 1e-300), 1 / (ray[1] + 1e-300), 1 / (ray[2] + 1e-300)
+    """Note the sheets on one leg, in order, from the event `count` on. Returns the new count, or -1 if blocked."""
+    (boxes, links, items, columns), (x, y, z), (dx, dy, dz), work = space.tree, start, ray, route.work
+    first_event, node = count, 0
     while node < len(links):
-        x0, x1 = (boxes[node, 0, 0] - start[0]) * per_x, (boxes[node, 1, 0] - start[0]) * per_x
-        y0, y1 = (boxes[node, 0, 1] - start[1]) * per_y, (boxes[node, 1, 1] - start[1]) * per_y
-        z0, z1 = (boxes[node, 0, 2] - start[2]) * per_z, (boxes[node, 1, 2] - start[2]) * per_z
-        if max(min(x0, x1), min(y0, y1), min(z0, z1), 0.0) > min(max(x0, x1), max(y0, y1), max(z0, z1), distance):
+        x0, x1 = (boxes[node, 0, 0] - x) / (dx + 1e-300), (boxes[node, 1, 0] - x) / (dx + 1e-300)
+        z0, z1 = (boxes[node, 0, 2] - z) / (dz + 1e-300), (boxes[node, 1, 2] - z) / (dz + 1e-300)
+        if max(min(x0, x1), min(z0, z1), 0.0) > min(max(x0, x1), max(z0, z1), distance):
             node = links[node, 0]
             continue
-        face, node = links[node, 1], node + 1
-        if face < 0:
-            continue
-        row = space.faces[face]
-        plane = space.planes[row.plane]
-        before, slope = dot(_normal(plane), start) - plane.offset, dot(_normal(plane), ray)
-        after = before + distance * slope
-        if before * after < 0 and abs(before) > margins[0] and abs(after) > margins[1]:
-            place = -before / slope
-            if _holds(space, face, moved(start, ray, place)):
-                if min(row.front, row.back) < 0 or count > _MOST_EVENTS - 8:
+        first, stop, node = links[node, 1], links[node, 2], node + 1
+        nx, ny, nz, offset = (
+            columns[0, first:stop],
+            columns[1, first:stop],
+            columns[2, first:stop],
+            columns[3, first:stop],
+        )
+        left, near, right, far = (
+            columns[4, first:stop],
+            columns[6, first:stop],
+            columns[7, first:stop],
+            columns[9, first:stop],
+        )
+        for i in range(len(nx)):
+            before, slope = nx[i] * x + ny[i] * y + nz[i] * z - offset[i], nx[i] * dx + ny[i] * dy + nz[i] * dz
+            after, place = before + distance * slope, -before / slope
+            crosses = (before * after < 0) & (abs(before) > margins[0]) & (abs(after) > margins[1])
+            at_x, at_z = x + place * dx, z + place * dz
+            work[i] = (
+                place
+                if crosses & (left[i] <= at_x) & (at_x <= right[i]) & (near[i] <= at_z) & (at_z <= far[i])
+                else 0.0
+            )
+        for i in range(len(nx)):
+            face = items[first + i]
+            if work[i] and _holds(space, face, moved(start, ray, work[i])):
+                if min(space.faces[face].front, space.faces[face].back) < 0 or count > _MOST_EVENTS - 8:
                     return -1
-                at = count
-                while at > first and route.places[at - 1] > place:
-                    at -= 1
-                if at > first and space.faces[route.faces[at - 1]].plane == row.plane:
-                    route.faces[at - 1] = min(route.faces[at - 1], face)
-                    continue
-                for later in range(count, at, -1):
-                    route.faces[later], route.places[later] = route.faces[later - 1], route.places[later - 1]
-                route.faces[at], route.places[at], count = face, place, count + 1
-    for event in range(first, count):
+                count = _insert(space, route, (first_event, count), face, work[i])
+    for event in range(first_event, count):
         route.kinds[event] = TRANSMISSION
         put_vector(route.points, event, moved(start, ray, route.places[event]))
     return count

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ....arrays import Complexes, Reals, Records, record_type
+from ....arrays import Complexes, Indices, Reals, Records, record_type
 from ...beams import cos_sin
 from ...compiling import compiled, compiled_helper
 from ...world import Point
@@ -20,13 +20,17 @@ from .layout import Space
 from .rays import Route
 from .vectors import moved, vector
 
-# What a path brought. `power` is its mean over the elements, `unsure` that of the error of the cells, and `doubt` that of
-# the error of the model. The focus is where a beam must be focused to use it. `element` is one at which it exists.
+# What a path brought. `power` is its mean over the elements, `unsure` that of the error of the cells, and `doubt` that
+# of the error of the model. The focus is where a beam must be focused to use it. `element` is one at which it exists.
 FOUND = record_type("reflections element events", "power unsure doubt length x y z")
 
-_PLAIN = 0.5  # a path with less than so many times the least power is the same at all elements, but for its phase
-_LARGEST_CELL = 400.0  # a cell with more than so many times the least power is cut, since a thin shadow may lie in it
+# Powers, in units of that of the weakest path of the search.
+_PLAIN = 0.5  # a weaker path is the same at all elements, but for its phase
+_HIDDEN = 200.0  # a weaker path that misses the middle and two corners of the array is left out
+_MISS = 0.25  # the error that a cell may have
+_LARGEST_CELL = 400.0  # a stronger cell is cut, since a thin shadow may lie in it
 
+Cell = tuple[int, int, int, int]  # its first and last column, and its first and last row
 Wavefront = tuple[Point, Point, float, float, float]
 
 
@@ -56,7 +60,7 @@ def _power(value: complex) -> float:
 
 
 @compiled_helper
-def _fill(values: Reals, samples: Complexes, columns: int, cell: tuple[int, int, int, int]) -> None:
+def _fill(values: Reals, samples: Complexes, columns: int, cell: Cell) -> None:
     """Between the cell's four corners."""
     left, right, low, high = cell
     for row in range(low, high + 1):
@@ -67,6 +71,42 @@ def _fill(values: Reals, samples: Complexes, columns: int, cell: tuple[int, int,
         for column in range(right - left + 1):
             values[0, row * columns + left + column] = start.real + column * step.real
             values[1, row * columns + left + column] = start.imag + column * step.imag
+
+
+@compiled_helper
+def _element_of(cell: Cell, columns: int, sample: int) -> int:
+    """The cell's middle, two opposite corners, and then the other two."""
+    left, right, low, high = cell
+    if sample == 0:
+        return (low + high) // 2 * columns + (left + right) // 2
+    return (low if sample % 2 else high) * columns + (left if sample in (1, 4) else right)
+
+
+@compiled_helper
+def _cut(cells: Indices, top: int, cell: Cell) -> int:
+    """Put its halves on the stack, and return the new height."""
+    left, right, low, high = cell
+    column, row, is_wide = (left + right) // 2, (low + high) // 2, right - left >= high - low
+    cells[top, 0], cells[top, 1], cells[top, 2], cells[top, 3] = (
+        (left, column, low, high) if is_wide else (left, right, low, row)
+    )
+    top += 1
+    cells[top, 0], cells[top, 1], cells[top, 2], cells[top, 3] = (
+        (column, right, low, high) if is_wide else (left, right, row, high)
+    )
+    return top + 1
+
+
+@compiled_helper
+def _add_row(at: Reals, k: float, front: Wavefront, values: Reals, real: Reals, imaginary: Reals) -> float:
+    """Give each element's value the phase of its length, and add it. Returns the mean power."""
+    x, y, z, power = at[0], at[1], at[2], 0.0
+    for n in range(len(x)):
+        cos, sin = cos_sin(k * _length_to(front, x[n], y[n], z[n]))
+        real[n] += values[0, n] * cos + values[1, n] * sin
+        imaginary[n] += values[1, n] * cos - values[0, n] * sin
+        power += values[0, n] ** 2 + values[1, n] ** 2
+    return power / len(x)
 
 
 @compiled
@@ -83,83 +123,58 @@ def add_paths(
     terms: Terms,
     found: Records,
 ) -> Complexes:
-    """(2, N): the sums of the paths with no reflection and with some. `scale` turns an estimate of power into a power."""
-    at, columns = elements.positions, elements.columns
-    count = at.shape[1]
-    rows, sums, values = count // columns, np.zeros((4, count)), np.zeros((2, count))
+    """(2, N): the sums of the paths with no reflection and with some. `scale` turns an estimate into a power."""
+    at, columns, count = elements.positions, elements.columns, elements.positions.shape[1]
+    sums, values, front = np.zeros((4, count)), np.zeros((2, count)), ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0, 0.0, 0.0)
     samples, sampled, cells = np.zeros(count, np.complex128), np.full(count, -1), np.zeros((128, 4), np.int64)
-    front = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0, 0.0, 0.0
+    whole = 0, columns - 1, 0, count // columns - 1
     for index in range(len(paths)):
-        path, result = paths[index], found[index]
+        path, result, estimate = paths[index], found[index], paths[index].power * scale
         result.reflections = lay_out(space, path, array_chains, own_chains, receiver, route)
-        result.power = result.unsure = result.doubt = 0.0
-        strongest, top, is_whole, is_direct = 0.0, 1, True, path.edges + result.reflections == 0
-        cells[0, 0], cells[0, 1], cells[0, 2], cells[0, 3] = 0, columns - 1, 0, rows - 1
+        strongest, top, is_direct = 0.0, 1, path.edges + result.reflections == 0
+        cells[0, 0], cells[0, 1], cells[0, 2], cells[0, 3] = whole
         while top:
             top -= 1
-            left, right, low, high = cells[top, 0], cells[top, 1], cells[top, 2], cells[top, 3]
-            column, row, is_plain = (left + right) // 2, (low + high) // 2, False
-            for corner in range(5):
-                n = (
-                    (high if corner > 2 else low) * columns + (left if corner % 2 else right)
-                    if corner
-                    else row * columns + column
-                )
+            cell, is_plain = (cells[top, 0], cells[top, 1], cells[top, 2], cells[top, 3]), False
+            for sample in range(5):
+                n = _element_of(cell, columns, sample)
                 if sampled[n] != index:
                     source = at[0, n], at[1, n], at[2, n]
                     bends = bends_of(space, path, route, source)
-                    if is_whole and corner == 0:
-                        front = _wavefront(path, route, bends, source)
+                    front = _wavefront(path, route, bends, source) if cell == whole and sample == 0 else front
                     field, doubt, events = path_field(space, elements, path, route, terms, source, bends)
                     total = bends.lengths[0] + bends.lengths[1] + bends.lengths[2]
                     cos, sin = cos_sin(space.k * (_length_to(front, source[0], source[1], source[2]) - total))
                     samples[n], sampled[n] = field * complex(cos, sin), index
                     if _power(field) > strongest:
-                        focus = moved(source, bends.rays[0], bends.lengths[0])
-                        strongest, result.doubt, result.length, result.element, result.events = (
-                            _power(field),
-                            doubt,
-                            total,
-                            n,
-                            events,
-                        )
-                        result.x, result.y, result.z = focus
-                if is_whole and corner == 0 and not is_direct:
-                    is_plain = (strongest or path.power * scale / 4) < _PLAIN * least
-                    if is_plain:
+                        strongest, result.doubt, result.length = _power(field), doubt, total
+                        result.element, result.events = n, events
+                        result.x, result.y, result.z = moved(source, bends.rays[0], bends.lengths[0])
+                if cell == whole and not is_direct and sample in (0, 2):
+                    is_plain = (strongest or estimate / 8) < (_PLAIN if sample == 0 else 0.0) * least
+                    if is_plain or (sample == 2 and not strongest and estimate < _HIDDEN * least and path.window > 1e9):
+                        is_plain = True
                         break
-            middle, is_whole = samples[row * columns + column], False
+            middle = _element_of(cell, columns, 0)
             if is_plain:
                 result.unsure = strongest / 16 if count > 1 else 0.0
                 for n in range(count if strongest else 0):
-                    values[0, n], values[1, n] = middle.real, middle.imag
+                    values[0, n], values[1, n] = samples[middle].real, samples[middle].imag
                 break
-            _fill(values, samples, columns, (left, right, low, high))
-            share = (right - left + 1) * (high - low + 1) / count
-            miss = share * _power(
-                middle - complex(values[0, row * columns + column], values[1, row * columns + column])
-            )
-            if max(right - left, high - low) <= 1:
-                continue
-            power = share * (_power(middle) or path.power * scale / 16)
-            may_hide = (right - left) * elements.spacing > path.window and path.power * scale * share > least
-            if not (is_direct or may_hide) and miss < least / 16 and power < _LARGEST_CELL * least:
-                result.unsure += miss
-            elif right - left >= high - low:
-                cells[top + 1, 0], cells[top + 1, 1], cells[top + 1, 2], cells[top + 1, 3] = column, right, low, high
-                cells[top, 1], top = column, top + 2
-            else:
-                cells[top + 1, 0], cells[top + 1, 1], cells[top + 1, 2], cells[top + 1, 3] = left, right, row, high
-                cells[top, 3], top = row, top + 2
+            _fill(values, samples, columns, cell)
+            width, height = cell[1] - cell[0], cell[3] - cell[2]
+            if max(width, height) > 1:
+                share = (width + 1) * (height + 1) / count
+                miss = share * _power(samples[middle] - complex(values[0, middle], values[1, middle]))
+                is_large = share * (_power(samples[middle]) or estimate / 16) > _LARGEST_CELL * least
+                may_hide = width * elements.spacing > path.window and estimate * share > least
+                if is_direct or is_large or may_hide or miss > least * _MISS:
+                    top = _cut(cells, top, cell)
+                else:
+                    result.unsure += miss
         if strongest:
-            part, power = 2 if result.reflections else 0, 0.0
-            real, imaginary, x, y, z = sums[part], sums[part + 1], at[0], at[1], at[2]
-            for n in range(count):
-                cos, sin = cos_sin(space.k * _length_to(front, x[n], y[n], z[n]))
-                real[n] += values[0, n] * cos + values[1, n] * sin
-                imaginary[n] += values[1, n] * cos - values[0, n] * sin
-                power += values[0, n] ** 2 + values[1, n] ** 2
-            result.power = power / count
+            part = 2 if result.reflections else 0
+            result.power = _add_row(at, space.k, front, values, sums[part], sums[part + 1])
             result.doubt *= result.power
     parts = np.empty((2, count), np.complex128)
     for n in range(count):

@@ -9,23 +9,31 @@ from typing import NamedTuple
 import numpy as np
 
 from ....arrays import Complexes, Indices, Reals, Records
-from ...world import Point, Tracing
+from ...world import Point, Spot, Tracing
 from .beams import CHAIN, GLIMPSE, SECTORS, spreading, trace_beams
-from .candidates import LUCK, PATH, RELAY, SIGHT, joined_paths, relays_of, sights_of
+from .candidates import PATH, Arrivals, arrivals_of, joined_paths
 from .diffraction import new_terms
 from .elements import Elements, sector_powers
 from .layout import Plan, Space
 from .rays import new_route
 from .rows import FOUND, add_paths
+from .sights import RELAY, SECOND_EDGE, SIGHT, powers_round, relays_of, sights_of
 
-_STEP = 3.0  # between the powers of the weakest path of two searches
-_FIRST = 1e-3  # the first search has the paths with this share of the power of a free one
-_DECAY = 0.55  # the power left out is about that of the weakest path to this power
-_WEAKEST = 0.1  # the weakest path has at most this share of the power that may be left out
-_DEEPEST = 1e-14  # no path is looked for that has less of the power of a free path
+# A search has the paths whose estimated power is at least _STEP ** level.
+_STEP = 2**0.5
+_ARRAY_STEPS = 4  # the array's side is made for every so many levels, and serves those above it
+_LARGEST_JUMP = 20  # levels from one search to the next
+_FIRST, _DEEPEST = 1e-3, 1e-14  # the weakest path of the first and of the last search, over a free one
+_WEAKEST = 0.02  # the weakest path has at most this share of the power that may be left out
 _ALL = 1e-10  # with fixed orders, a path with less of the row's power is still left out
-_ROOM = 400_000  # rows of each table of a search, at a tolerance of 0.1
-_SAMPLE_GAP = 16.0  # between the points of the array from which we look for edges
+# Each decade of weaker paths holds up to about 0.4 of the power of the one before. So all that follow the last decade
+# that is added hold this share of its power.
+_TAIL = 0.4 / (1 - 0.4)
+_FEW = 4  # where there are few paths, so many of the weakest may be missing
+_DECAY = 0.62  # the estimate of the power left out falls with that of the weakest path to about this power
+_ROOM = 400_000  # rows of each table of a search; four times as many for a tolerance under about 0.05
+_ARRAY_GAP, _EDGE_GAP = 16.0, 80.0  # between the points of the array, and of a level edge, from which we look for edges
+_JOINED = {"start": np.maximum, "power": np.maximum, "low": np.minimum, "high": np.maximum, "levels": np.bitwise_or}
 _EVERYWHERE = np.ones(SECTORS)
 
 
@@ -35,11 +43,8 @@ class _FullError(Exception):
 
 class _ArraySide(NamedTuple):
     chains: Records
-    sights: Records
-    sight_starts: Indices
-    relays: Records
-    relay_starts: Indices
-    left_out: int
+    sights: Arrivals
+    relays: Arrivals
 
 
 class Row(NamedTuple):
@@ -67,16 +72,13 @@ def _checked(count: int) -> int:
     return count
 
 
-def _merged(rows: Records, keys: Indices) -> Records:
-    """One row for each key, with the most power and the whole range of its copies."""
-    order = np.lexsort((-rows["power"], keys))
+def _merged(glimpses: Records, keys: Indices) -> Records:
+    """One for each key, with the most power, the whole range and all the levels of its copies."""
+    order = np.argsort(keys)
     starts = np.flatnonzero(np.diff(keys[order], prepend=keys[order[:1]] + 1))
-    merged = rows[order[starts]]
-    if len(merged):
-        merged["low"] = np.minimum.reduceat(rows["low"][order], starts)
-        merged["high"] = np.maximum.reduceat(rows["high"][order], starts)
-        if "levels" in (rows.dtype.names or ()):
-            merged["levels"] = np.bitwise_or.reduceat(rows["levels"][order], starts)
+    merged = glimpses.take(order[starts])
+    for name, join in _JOINED.items() if len(merged) else ():
+        merged[name] = join.reduceat(glimpses[name][order], starts)
     return merged
 
 
@@ -93,67 +95,70 @@ class Tracer:
         self.scale = unit * powers.max()  # from the powers of the search to those of the channel
         self._array_side = functools.lru_cache(maxsize=24)(self._new_array_side)
 
-    def _by_edge(self, rows: Records) -> tuple[Records, Indices]:
-        rows = rows[np.lexsort((-rows["power"], rows["edge"]))]
-        return rows, np.searchsorted(rows["edge"], np.arange(len(self.space.edges) + 1))
-
-    def _edge_samples(self, edge: int, sights: Records) -> list[tuple[float, float]]:
-        """The points in the plan from which we look for a second edge."""
-        (origin, direction), own = self.space.frames[4 * edge : 4 * edge + 2], self.space.edges[edge]
-        if direction[1]:
-            return [(origin[0], origin[2])]
-        reach = 4 * sights["radius"].max()
-        low = max(own.low, sights["low"].min() - self.radius, sights["along"].min() - reach)
-        high = min(own.high, sights["high"].max() + self.radius, sights["along"].max() + reach)
-        places = np.linspace(low + 0.01, high - 0.01, int(np.clip((high - low) / 100 + 2, 2, 9)))
-        return [(origin[0] + place * direction[0], origin[2] + place * direction[2]) for place in places]
+    def _looks_from(self, sights: Records) -> list[tuple[Spot, Reals]]:
+        """The points of the edge with these sights from which we look for a second edge, each with its powers."""
+        edge = int(sights["edge"][0])
+        (origin, direction), own, places, gap = (
+            self.space.frames[4 * edge : 4 * edge + 2],
+            self.space.edges[edge],
+            [0.0],
+            0.0,
+        )
+        if not direction[1]:
+            reach = 4 * sights["radius"].max()
+            low = max(own.low, sights["low"].min() - self.radius, sights["along"].min() - reach)
+            high = min(own.high, sights["high"].max() + self.radius, sights["along"].max() + reach)
+            places = np.linspace(low + 0.01, high - 0.01, int(np.clip((high - low) / _EDGE_GAP + 2, 2, 12))).tolist()
+            gap = abs(places[1] - places[0])
+        points = [(origin[0] + place * direction[0], origin[2] + place * direction[2]) for place in places]
+        return [(point, powers_round(self.space, self.plan, sights, point, self.radius + gap / 2)) for point in points]
 
     def _new_array_side(self, least: float, tracing: Tracing, room: int) -> _ArraySide | None:
         """None if it has too many beams."""
-        space, plan, most = self.space, self.plan, tracing.reflections
-        chains, glimpses, n_chains, left_out = np.empty(room, CHAIN), np.empty(room, GLIMPSE), 1, 0
-        chains[0] = 0
+        space, plan, most, radius = self.space, self.plan, tracing.reflections, self.radius
+        chains, glimpses, rows, relays = (np.empty(room, kind) for kind in (CHAIN, GLIMPSE, SIGHT, RELAY))
+        chains[0], n_chains, n_relays = 0, 1, 0
 
-        def seen_from(points: list[tuple[float, float]], powers: Reals, least: float, head: float) -> Records:
-            nonlocal n_chains, left_out
+        def seen_from(looks: list[tuple[Spot, Reals]], least: float, head: float) -> Records:
+            nonlocal n_chains
             count = 0
-            for point in points:
-                n_chains, more, dropped = trace_beams(
-                    space, plan, point, powers, least, most, -1.0, head, chains, n_chains, glimpses[count:]
+            for look in looks:
+                n_chains, more, _ = trace_beams(
+                    space, plan, *look, least, most, -1.0, head, chains, n_chains, glimpses[count:]
                 )
-                n_chains, count, left_out = _checked(n_chains), count + more, left_out + dropped
-            seen = glimpses[:count]
-            return _merged(seen, chains["key"][seen["chain"]] * 1_000_003 + seen["edge"])
+                n_chains, count = _checked(n_chains), count + more
+            return _merged(
+                glimpses[:count], chains["key"][glimpses["chain"][:count]] * 1_000_003 + glimpses["edge"][:count]
+            )
 
         half = float(self.elements.positions[0].max())
-        places = np.linspace(-half, half, min(2 * math.ceil(half / _SAMPLE_GAP) + 1, 17)).tolist()
-        points = [(x, 0.0) for x in places] if tracing.diffractions and len(space.edges) else []
-        sights, relays, n_relays = np.empty(room, SIGHT), np.empty(room, RELAY), 0
+        places = np.linspace(-half, half, min(2 * math.ceil(half / _ARRAY_GAP) + 1, 17)).tolist()
         try:
-            seen = seen_from(points, self._powers, 4 * least, 0.0)
-            count = sights_of(space, plan, self.centre, self.radius, seen, chains, least, most, 0.0, sights)
-            sights, starts = self._by_edge(sights[: _checked(count)])
-            for edge in np.flatnonzero(np.diff(starts)).tolist() if tracing.diffractions > 1 else ():
-                own = sights[starts[edge] : starts[edge + 1]]
-                powers = own["power"] * LUCK / 16
-                if (powers / np.maximum(own["radius"], 1) ** (2 if space.is_3d else 1)).max() < least:
-                    continue
-                seen = seen_from(
-                    self._edge_samples(edge, own), _EVERYWHERE, least / powers[0], float(own["radius"].min())
-                )
-                n_relays = _checked(
-                    relays_of(
-                        space, plan, edge, seen, chains, sights, starts, self.radius, least, most, relays, n_relays
+            seen = seen_from([((x, 0.0), self._powers) for x in places if len(space.edges)], 4 * least, 0.0)
+            count = _checked(sights_of(space, plan, self.centre, radius, seen, chains, least, most, 0.0, rows))
+            sights = arrivals_of(rows[:count], len(space.edges), radius)
+            for span in itertools.pairwise(sights.starts.tolist() if tracing.diffractions > 1 else ()):
+                own = sights.rows[slice(*span)]
+                if (
+                    len(own)
+                    and own["power"][0] * SECOND_EDGE / 4 * spreading(nearest := own["radius"].min(), space.is_3d)
+                    >= least
+                ):
+                    seen, free = seen_from(self._looks_from(own), least, nearest), relays[n_relays:]
+                    n_relays += _checked(
+                        relays_of(space, plan, seen, chains, sights.rows, span, radius, least, most, free)
                     )
-                )
         except _FullError:
             return None
-        return _ArraySide(chains[:n_chains].copy(), sights, starts, *self._by_edge(relays[:n_relays]), left_out)
+        return _ArraySide(
+            chains[:n_chains].copy(), sights, arrivals_of(relays[:n_relays], len(space.edges), radius, sights.rows)
+        )
 
-    def _down_to(self, receiver: Point, least: float, tracing: Tracing, room: int) -> Row:
-        """With the paths whose estimated power is at least this. Raises `_FullError` if there are too many."""
-        space, plan, most = self.space, self.plan, tracing.reflections
-        if (side := self._array_side(least, tracing._replace(tolerance=None), room)) is None:
+    def _down_to(self, receiver: Point, level: int, tracing: Tracing, room: int) -> Row:
+        """With the paths whose estimated power reaches this level. Raises `_FullError` if they are too many."""
+        space, plan, most, least = self.space, self.plan, tracing.reflections, _STEP**level
+        side = self._array_side(_STEP ** (level - level % _ARRAY_STEPS), tracing._replace(tolerance=None), room)
+        if side is None:
             raise _FullError
         chains, glimpses, sights, paths = (np.empty(room, kind) for kind in (CHAIN, GLIMPSE, SIGHT, PATH))
         chains[0] = 0
@@ -163,32 +168,17 @@ class Tracer:
         chains, glimpses = chains[: _checked(n_chains)].copy(), glimpses[:count]
         count = _checked(sights_of(space, plan, receiver, 0.0, glimpses, chains, least, most, self.centre[1], sights))
         straight = math.dist(receiver, self.centre)
-        count = joined_paths(space, plan, sights[:count], *side[1:5], self.radius, straight, least, most, paths)
-        paths = paths[: _checked(count)]
-        paths = paths[np.argsort(-paths["power"], kind="stable")]
-        paths = paths[np.unique(paths["key"], return_index=True)[1]]
-        found, weakest = np.zeros(len(paths), FOUND), least * self.scale
+        count = joined_paths(space, plan, sights[:count], *side[1:], self.radius, straight, least, most, paths)
+        order = np.argsort(-paths["power"][: _checked(count)], kind="stable")
+        paths = paths.take(order[np.unique(paths["key"][order], return_index=True)[1]])
+        found, weakest, both = np.zeros(len(paths), FOUND), least * self.scale, (side.chains, chains)
         parts = add_paths(
-            space,
-            self.elements,
-            paths,
-            side.chains,
-            chains,
-            receiver,
-            self.scale,
-            weakest,
-            new_route(),
-            new_terms(),
-            found,
+            space, self.elements, paths, *both, receiver, self.scale, weakest, new_route(), new_terms(), found
         )
-        is_last = paths["power"] < 10 * least
-        missing = (
-            found["unsure"].sum()
-            + 1.0 * found["power"][is_last].sum()
-            + weakest * min(left_out + len(space.edges) + len(space.bounces) - 1, 4)
-        )
-        kept = found["power"] > 0
-        return Row(receiver, parts, paths[kept], found[kept], (side.chains, chains), float(missing))
+        missing = found["unsure"].sum() + _TAIL * found["power"][paths["power"] < 10 * least].sum()
+        missing += weakest * min(left_out + len(space.edges) + len(space.bounces) - 1, _FEW)
+        kept = np.flatnonzero(found["power"] > 0)
+        return Row(receiver, parts, paths.take(kept), found.take(kept), both, float(missing))
 
     def _level(self, receiver: Point, share: float) -> int:
         """Of the search whose weakest path has about this share of the power of a free one."""
@@ -196,9 +186,9 @@ class Tracer:
 
     def rough_row(self, receiver: Point, tracing: Tracing, share: float) -> Row:
         """With the paths that have this share of the power of a free one, or as near to that as the limits allow."""
-        for level in itertools.count(self._level(receiver, share), 2):
+        for level in itertools.count(self._level(receiver, share), _ARRAY_STEPS):
             with contextlib.suppress(_FullError):
-                return self._down_to(receiver, _STEP**level, tracing, _ROOM)
+                return self._down_to(receiver, level, tracing, _ROOM)
         raise AssertionError("a search for the strongest paths alone has room")
 
     def row(self, receiver: Point, tracing: Tracing) -> Row:
@@ -213,10 +203,10 @@ class Tracer:
                 enough = min(enough, level + math.log(allowed * power / row.left_out, _STEP) / _DECAY)
             if level <= enough:
                 break
-            goal = max(round(min(enough, level - 1)), level - 4)
-            for deeper in range(goal, level):
+            goal = max(math.floor(enough) - 1, level - _LARGEST_JUMP)
+            for deeper in range(goal, level, _ARRAY_STEPS):
                 with contextlib.suppress(_FullError):
-                    level, row = deeper, self._down_to(receiver, _STEP**deeper, tracing, room)
+                    level, row = deeper, self._down_to(receiver, deeper, tracing, room)
                     break
             if level != goal:
                 break
