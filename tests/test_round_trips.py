@@ -16,7 +16,7 @@ from airysweep.store.description import table_of
 
 pytestmark = pytest.mark.slow
 
-SLOW = ("allocations", "office", "rooms", "training", "walking")
+SLOW = ("allocations", "furnished", "office", "rooms", "training", "walking")
 
 
 @pytest.mark.parametrize("name", SLOW)

@@ -25,6 +25,7 @@ _NOT_RUN = (
     "allocations",
     "office",
     "rooms",
+    "furnished",
     "template",
     "training",
     "walking",

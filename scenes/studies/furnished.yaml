@@ -20,7 +20,7 @@ grid:
   array.y: [1.2, 2.4]
   users.0.x: [0, 0.15, 0.3, 0.45]
 parts:
-  - name: alone  # the body, and nothing else
+  - {name: alone, scene: {objects: [{kind: person, x: 0, z: 3}]}}  # each case puts its body in place of objects.0
   - name: furnished
     scene:
       room: {floor: {at: 0, material: concrete}, ceiling: {at: 2.7, material: ceiling_board, thickness: 15 mm}}
@@ -31,7 +31,7 @@ parts:
             - {material: air, thickness: 75 mm}
             - {material: plasterboard, thickness: 12.5 mm}
       objects:
-        - {kind: person, x: 0, z: 3}  # each case puts its body here
+        - {kind: person, x: 0, z: 3}
         - {kind: wall, start: [-2.5, -0.3], end: [3, -0.3], material: concrete, thickness: 0.2}
         - {kind: wall, start: [3, -0.3], end: [3, 6], material: stud wall, openings: [{from: 0.6, to: 1.5, top: 2.05}]}
         - {kind: wall, start: [3, 6], end: [-2.5, 6], material: concrete, thickness: 0.2}
