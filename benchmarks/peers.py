@@ -16,8 +16,8 @@ def llvm_setting() -> dict[str, str]:
     return {"DRJIT_LIBLLVM_PATH": str(path)} if path else {}
 
 
-def peer_result(requirement: str, script: str, *arguments: str) -> dict[str, Any]:
-    """The JSON that the script prints last, with its ``real`` and ``imag`` joined into a ``channel``."""
+def peer_result(requirement: str, script: str, *arguments: str) -> Any:
+    """The JSON that the script prints last, with any ``real`` and ``imag`` joined into a ``channel``."""
     folder = Path("results", f"{requirement.partition('=')[0]}-environment")
     python = folder / "bin" / "python"
     if not python.exists():
@@ -26,4 +26,4 @@ def peer_result(requirement: str, script: str, *arguments: str) -> dict[str, Any
     single = llvm_setting() | os.environ | {"MPLBACKEND": "agg", "OPENBLAS_NUM_THREADS": "1"}
     command = [python, Path(__file__).with_name(script), *arguments]
     found = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, env=single).stdout.splitlines()[-1])
-    return found | {"channel": np.array(found["real"]) + 1j * np.array(found["imag"])}
+    return found | {"channel": np.array(found["real"]) + 1j * np.array(found["imag"])} if "real" in found else found

@@ -10,6 +10,7 @@ from pathlib import Path
 import accuracy
 import client
 import commands
+import floors
 import kernels
 import misses
 import one_core
@@ -19,13 +20,26 @@ import peers
 import three_dimensions
 import training
 
-PARTS = ("core", "3d", "accuracy", "training", "kernels", "patches", "misses", "start", "long", "client", "million")
+PARTS = (
+    "core",
+    "3d",
+    "traced",
+    "accuracy",
+    "training",
+    "kernels",
+    "patches",
+    "misses",
+    "start",
+    "long",
+    "client",
+    "million",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parts = parser.parse_args().only
-    if "3d" in parts and not peers.llvm_setting():
+    if {"3d", "traced", "accuracy"} & set(parts) and not peers.llvm_setting():
         parser.error("Sionna RT needs LLVM 19: install it (on Debian, libllvm19), or set DRJIT_LIBLLVM_PATH")
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
@@ -38,8 +52,11 @@ if __name__ == "__main__":
         if "3d" in parts:
             three_dimensions.run()
             commands.in_3d(folder)
+        if "traced" in parts:
+            floors.speed(folder)
         if "accuracy" in parts:
             accuracy.run()
+            floors.errors(folder)
         if "training" in parts:
             training.run()
         if "kernels" in parts:

@@ -1,7 +1,9 @@
 """Scenes for the traced channel, and ways to describe one in another way. Lengths are in metres."""
 
+import contextlib
 import json
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +13,10 @@ from airysweep.pipeline.physics.propagation.traced.engine import Traced
 from airysweep.pipeline.physics.scene_channel import Setup
 from airysweep.pipeline.physics.world import Terminal, Tracing
 
-REFERENCES = json.loads(Path(__file__).with_name("data").joinpath("reference-plans.json").read_text())
+DATA = Path(__file__).with_name("data")
+# Boundary-element solutions in two dimensions, good to 2 %; and an office, by a plain search of all images.
+REFERENCES = json.loads((DATA / "reference-plans.json").read_text())
 OFFICE = {key: value for key, value in REFERENCES["office"]["scene"].items() if key != "tracing"}
-WAVELENGTH = 299_792_458 / 28e9
 WALLS = [("concrete", 0.2), ("glass", 0.01), ("plasterboard", 0.025), ("metal", 0.001), ("wood", 0.04), ("brick", 0.1)]
 
 
@@ -132,3 +135,111 @@ def across_a_boundary(scene, seed, diffractions):
     while (high - low) * np.linalg.norm(step) > 1e-6:
         low, high = ((low + high) / 2, high) if names((low + high) / 2) == first else (low, (low + high) / 2)
     return [place(low), place(high)]
+
+
+def jumps(seeds, in_3d, diffractions):
+    """By how much a row of one element changes across such a boundary, and `model_error`, in each scene with one."""
+    for seed in seeds:
+        scene = random_scene(seed, in_3d, 1, elements=1, **{"rows": 1} if in_3d else {})
+        if users := across_a_boundary(scene, seed, diffractions):
+            with contextlib.suppress(airysweep.AirysweepError):  # the boundary is the face of an object
+                found = solved(scene | {"users": users, "tracing": {"tolerance": 0.01}})
+                yield abs(np.diff(found.matrix[:, 0]).item()) / (np.abs(found.matrix).max() or 1), found.errors.model
+
+
+def left_out(seeds, in_3d):
+    """For each scene, the largest distance of a row from that of a much finer trace, and its `channel_error`."""
+    for seed in seeds:
+        scene = random_scene(seed, in_3d, elements=24)
+        found, fine = solved(scene), channel_of(scene | {"tracing": {"tolerance": 0.01}})
+        if fine.any(axis=1).all():
+            yield distances(found.matrix, fine).max(), found.errors.channel
+
+
+def _against_exact(scenes):
+    """Of each row that is not 0: its distance from that of `exact`, and the ratio of their powers [dB]."""
+    rows = [
+        pair
+        for scene in scenes
+        for pair in zip(
+            *(Setup.of(replace(scene, channel=name)).channel().matrix for name in ("traced", "exact")), strict=True
+        )
+    ]
+    assert not any(ours.any() for ours, exact in rows if not exact.any())
+    norms = np.array([list(map(np.linalg.norm, (ours - exact, ours, exact))) for ours, exact in rows if exact.any()])
+    return norms[:, 0] / norms[:, 2], 20 * np.log10(norms[:, 1] / norms[:, 2])
+
+
+def campaign_errors():
+    return _against_exact(airysweep.Sweep.load("blockers"))
+
+
+def room_errors():
+    known = [
+        each for name in ("rooms", "3d") for each in json.loads((DATA / f"reference-{name}.json").read_text()).values()
+    ]
+    return _against_exact(next(iter(airysweep.Sweep(scene=each["scene"], length_unit="lambda"))) for each in known)
+
+
+def against_sionna(theirs):
+    """The differences in power [dB] of the paths in the office that both have, and how many only Sionna or we have.
+
+    Paths count that have up to four reflections and transmissions, and are within 30 dB of their desk's strongest.
+    """
+    array = OFFICE["array"] | {"elements": 1, "rows": 1, "pattern": "isotropic"}
+    found = airysweep.paths(
+        OFFICE | {"array": array, "tracing": {"reflections": 4, "diffractions": 1, "tolerance": 0.01}}, length_unit="m"
+    )
+    found = found[~found.interactions.str.contains("D") & (found.interactions.str.len() <= 4)]
+    lengths = np.array([np.linalg.norm(np.diff(points, axis=0), axis=1).sum() for points in found.points])
+    floors = found.groupby("user").power_db.max() - 30
+    unmatched, differences, lacking = (found.power_db > floors[found.user].values).to_numpy(copy=True), [], 0
+    for path in theirs:
+        near = (found.user == path["user"]) & (found.interactions == path["kinds"])
+        near &= np.abs(lengths - path["delay"] * 299_792_458) < 1e-3
+        near &= (
+            np.hypot(found.departure_azimuth - path["azimuth"], found.departure_elevation - path["elevation"]) < 1e-3
+        )
+        unmatched &= ~near.values
+        if path["power_db"] > floors[path["user"]]:
+            differences += (found.power_db[near] - path["power_db"]).tolist()
+            lacking += not near.any()
+    return np.array(differences), (lacking, int(unmatched.sum()))
+
+
+def offices(columns, rows):
+    """Copies of the office side by side, with a door to the next one along x. The array and desks are in the first."""
+    door, own = {"openings": [{"from": 0.5, "to": 1.4, "top": 2.05}]}, list(OFFICE["objects"])
+    if columns > 1:
+        own[1], own[6] = own[1] | door, own[6] | {"openings": [{"from": 6.1, "to": 7, "top": 2.05}]}
+    places = [(14.1 * column, 9.1 * row) for column in range(columns) for row in range(rows)]
+    return OFFICE | {
+        "objects": [each for place in places for each in moved(OFFICE | {"objects": own}, 0, *place)["objects"]]
+    }
+
+
+def _bodies(places, **more):
+    return [{"kind": "strip", "center": x, "z": z, "width": 0.45, "thickness": 0.3} | more for x, z in places]
+
+
+def _concrete(**sides):
+    return {side: {"at": at, "material": "concrete"} for side, at in sides.items()}
+
+
+CROWDED = {  # too much for `exact`
+    "a classroom": {
+        "channel": "traced",
+        "snr_db": 20,
+        "drop": {"users": 12, "x": [-2, 2], "z": [2, 7]},
+        "blockers": _bodies([(-1, 1), (1, 2), (0, 3), (2, 4)]),
+        "room": _concrete(left=-3, right=3, back=8),
+    },
+    "four people": {
+        "channel": "traced",
+        "snr_db": 20,
+        "array": {"elements": 32, "rows": 8, "y": 2},
+        "users": [{"x": 0.043, "y": 1.1, "z": 6.901}],
+        "blockers": _bodies([(-0.23, 2.09), (-0.27, 3.9), (-1.42, 2.92), (0.11, 3.64)], bottom=0, top=1.75),
+        "room": _concrete(left=-2, right=2, back=8, floor=0, ceiling=3),
+    },
+}

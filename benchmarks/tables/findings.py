@@ -89,6 +89,20 @@ def _heights(study: Studies) -> Iterator[str]:
     yield table(["Array at", *map(str.title, shapes)], rows)
 
 
+def _furnished(study: Studies) -> Iterator[str]:
+    frame, rows = rates(study("furnished"), "part", "shape"), []
+    for part, name in (("alone", "The body alone"), ("furnished", "In the room")):
+        for shape in ("long line", "short line", "panel"):
+            group = frame[(frame.part == part) & (frame["shape"] == shape)]
+            gain, means = group.airy_joint - group.best_path, group[["focusing", "best_path", "airy_joint"]].mean()
+            medians = pd.Series([gain.median(), (group.airy - group.airy_b0).median()])
+            rows.append(
+                [name, shape.capitalize(), *_fixed(means), f"{(gain > 0.5).sum()} of {len(gain)}", *_fixed(medians)]
+            )
+    schemes = ["Mean `focusing`", "`best_path`", "`airy_joint`"]
+    yield table(["Surroundings", "Array", *schemes, "Gain over 0.5", "Median gain", "Of the cubic term"], rows)
+
+
 def _probes(study: Studies) -> Iterator[str]:
     frame = rates(study("training"), "part", "training.probes", "training.symbols")
     hard = frame[(frame.part != "rooms") & (frame.airy - frame.focusing > 0.5)]
@@ -152,5 +166,5 @@ def _position_errors(study: Studies) -> Iterator[str]:
 
 
 def tables(study: Studies) -> list[str]:
-    makers = (_walls, _allocations, _heights, _probes, _ages, _bound, _materials, _bits, _position_errors)
+    makers = (_walls, _furnished, _allocations, _heights, _probes, _ages, _bound, _materials, _bits, _position_errors)
     return [each for maker in makers for each in maker(study)]

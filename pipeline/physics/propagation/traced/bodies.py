@@ -243,6 +243,13 @@ def _joint(a: Sheet, b: Sheet) -> Iterator[Prism]:
                 yield _prism(a.name, (at, first, tip, second), max(a.bottom, b.bottom), min(a.top, b.top), a.surface)
 
 
+def _off_centre(wall: Sheet) -> Sheet:
+    """A pane is moved a little aside, or a ray between the two corners of a thick wall would reflect exactly at it."""
+    along = _direction(wall.start, wall.end)
+    left = 0.0 if _is_solid(wall) else (along[0] * _ASIDE[0] - along[1] * _ASIDE[1]) / 3
+    return wall._replace(start=_beside(wall.start, along, left), end=_beside(wall.end, along, left))
+
+
 def _walls(world: World, frame: Frame) -> Iterator[Sheet | Prism]:
     surfaces = {}
     for layers in {slab.layers for slab in world.slabs}:
@@ -253,6 +260,7 @@ def _walls(world: World, frame: Frame) -> Iterator[Sheet | Prism]:
         for name, start, end, bottom, top, layers in world.slabs
         if math.dist(start, end) > _WELD * frame.wavelength
     ])  # fmt: skip
+    walls = list(map(_off_centre, walls))
     boxes = bounds_of([(wall.start, wall.end) for wall in walls], [wall.surface.thickness + _WELD for wall in walls])
     for index, near in enumerate(overlapping(boxes, boxes)):
         wall = walls[index]

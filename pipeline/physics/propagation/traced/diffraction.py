@@ -220,12 +220,19 @@ def find_terms(space: Space, at: Incidence, terms: Terms, first: int) -> int:
 
 
 @compiled_helper
-def grazed_surface(space: Space, edge: int, angle: float) -> int:
-    """That of a half plane along which this direction runs, or -1."""
+def grazed_leaf(space: Space, edge: int, angle: float) -> int:
+    """The half plane along which this direction runs, or -1."""
     for leaf in range(space.edges[edge].first, space.edges[edge].stop):
-        if abs(wrapped(angle - space.leaves[leaf].angle, math.tau)) < 1e-7:
-            return max(space.leaves[leaf].ahead, space.leaves[leaf].behind)
+        if abs(wrapped(angle - space.leaves[leaf].angle, math.tau)) < 1e-6:
+            return leaf
     return -1
+
+
+@compiled_helper
+def beside(space: Space, edge: int, angle: float, side: float) -> float:
+    """A direction along a half plane is put just on this side of it."""
+    leaf = grazed_leaf(space, edge, angle) if side else -1
+    return angle if leaf < 0 else (space.leaves[leaf].angle + 1e-11 * side) % math.tau
 
 
 @compiled_helper

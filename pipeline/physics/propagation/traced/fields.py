@@ -13,10 +13,11 @@ from .diffraction import (
     MOST_TERMS,
     Incidence,
     Terms,
+    beside,
     edge_matrix,
     find_terms,
     fresnel,
-    grazed_surface,
+    grazed_leaf,
     nearest_boundary,
 )
 from .edge_geometry import (
@@ -197,10 +198,11 @@ def _edge_matrices(
     for index in range(path.edges):
         incoming = angle_about(route.frames, index, scaled(bends.rays[index], -1.0))
         outgoing = angle_about(route.frames, index, bends.rays[index + 1])
-        incoming = (incoming - 1e-6 * side * index * math.copysign(1.0, twist)) % math.tau
-        outgoing = (outgoing + 1e-6 * side * (1 - index)) % math.tau
+        edge = path.edge1 if index else path.edge0
+        incoming = beside(space, edge, incoming, -side * index * math.copysign(1.0, twist))
+        outgoing = beside(space, edge, outgoing, side * (1 - index))
         cosine, sine, mean_sine, bend = _cone(route, bends, index)
-        at = Incidence(path.edge1 if index else path.edge0, incoming, outgoing, cosine, sine, total)
+        at = Incidence(edge, incoming, outgoing, cosine, sine, total)
         stop = find_terms(space, at, terms, index * MOST_TERMS)
         if stop == index * MOST_TERMS:
             return ZERO, 0.0
@@ -253,10 +255,10 @@ def path_field(
         return 0j, 0.0, 0
     grazed = -1
     if path.edges == 2:
-        grazed = grazed_surface(space, path.edge0, angle_about(route.frames, 0, bends.rays[1]))
-        grazed = max(
-            grazed, grazed_surface(space, path.edge1, angle_about(route.frames, 1, scaled(bends.rays[1], -1.0)))
-        )
+        grazed = grazed_leaf(space, path.edge0, angle_about(route.frames, 0, bends.rays[1]))
+        grazed = max(grazed, grazed_leaf(space, path.edge1, angle_about(route.frames, 1, scaled(bends.rays[1], -1.0))))
+    # Along a face that reflects, both edges count the reflected wave, which is there only once.
+    share = 0.5 if grazed >= 0 and space.reflects[max(space.leaves[grazed].ahead, space.leaves[grazed].behind)] else 1.0
     field, doubt, events, column = 0j, 0.0, 0, 1 if elements.vertical else 0
     for turn in range(2 if grazed >= 0 else 1):
         side, count, matrices = 2.0 * turn - 1 if grazed >= 0 else 0.0, 0, (IDENTITY, IDENTITY, IDENTITY)
@@ -296,7 +298,7 @@ def path_field(
         if path.edges:
             bent, own_doubt = _edge_matrices(space, path, route, bends, terms, side, matrices[1])
             matrix, doubt = product(matrix, product(bent, matrices[2 - path.edges])), max(doubt, own_doubt)
-        field, events = field + matrix[3 * column] * (0.5 if grazed >= 0 and space.reflects[grazed] else 1.0), count
+        field, events = field + matrix[3 * column] * share, count
     if space.is_3d:
         return 1j * gain * field / (2 * space.k * total), doubt, events
     inverse, (cos, sin) = (

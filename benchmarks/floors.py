@@ -1,0 +1,141 @@
+"""The traced channel on one core: its errors, and its speed beside Sionna RT. It uses the scenes of the tests."""
+
+import json
+import multiprocessing
+import statistics
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import threadpoolctl
+from peers import peer_result
+
+import airysweep
+from airysweep.pipeline.physics.propagation.traced import engine
+from airysweep.pipeline.physics.scene_channel import Setup
+from airysweep.scenes.model.objects import Partition, corners_of, heights_of
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import floor_plans as plans
+
+_SIONNA, _SAMPLES = ("sionna-rt==2.2.0", "sionna_office.py"), (1_000, 4_000)  # rays from each element
+_HALF_SPACE = 0.5  # [m]; to Sionna, every face is a slab
+
+
+def _resolved(scene: dict) -> airysweep.Scene:
+    return next(iter(airysweep.Sweep(scene=scene, length_unit="m")))
+
+
+def _faces(thing, ceiling: float, is_thick: bool) -> list:
+    """A wall is one face on its centre line, or if `is_thick` a box."""
+    bottom, top = np.clip(heights_of(thing), 0, ceiling).tolist()
+    if not isinstance(thing, Partition):
+        corners = list(corners_of(thing))
+    elif is_thick:
+        ends = np.array([thing.start, thing.end])
+        side = (ends[1] - ends[0])[::-1] * [-1, 1] * thing.thickness / 2 / np.linalg.norm(ends[1] - ends[0])
+        corners = (ends[[0, 1, 1, 0]] + np.outer([-1, -1, 1, 1], side)).tolist()
+    else:
+        corners = [thing.start, thing.end]
+    sides = list(zip(corners, corners[1:] + corners[:1], strict=True))[: 4 if len(corners) > 2 else 1]
+    upright = [[(a[0], bottom, a[1]), (b[0], bottom, b[1]), (b[0], top, b[1]), (a[0], top, a[1])] for a, b in sides]
+    return upright + [[(x, top, z) for x, z in corners]] * (top < ceiling and len(corners) > 2)
+
+
+def _from_sionna(folder: Path, task: str) -> dict | list:
+    """For comparing paths, the concrete walls get their two faces. For timing they have one, which is quicker."""
+    scene = _resolved(plans.OFFICE)
+    array, ceiling = scene.array, scene.room.ceiling.at
+    bodies = [
+        {
+            "material": thing.material,
+            "thickness": getattr(thing, "thickness", _HALF_SPACE),
+            "faces": _faces(thing, ceiling, task == "paths" and thing.material == "concrete"),
+        }
+        for thing in scene.objects
+    ]
+    levels = [[(-1, y, -1), (15, y, -1), (15, y, 10), (-1, y, 10)] for y in (0, ceiling)]
+    ours = {
+        "frequency": scene.frequency,
+        "array": {name: getattr(array, name) for name in ("elements", "rows", *"xyz", "bearing", "downtilt")},
+        "users": [(user.x, user.y, user.z) for user in scene.users],
+        "bodies": [*bodies, {"material": "concrete", "thickness": _HALF_SPACE, "faces": levels}],
+    }
+    (file := folder / "office.json").write_text(json.dumps(ours))
+    return peer_result(*_SIONNA, str(file), task)
+
+
+def _seconds(scene: dict, rounds: int) -> float:
+    """Of the channel, with nothing kept from an earlier scene. The median of so many rounds."""
+    setup, seconds = Setup.of(_resolved(scene)), []
+    for _ in range(rounds):
+        engine._view.cache_clear()
+        engine._layout.cache_clear()
+        started = time.perf_counter()
+        setup.channel()
+        seconds.append(time.perf_counter() - started)
+    return statistics.median(seconds)
+
+
+def _floor_cost(columns: int, rows: int) -> tuple[int, float, float]:
+    """The objects, seconds and megabytes, in a process of its own. The array and the desks are in the first office."""
+    scene = plans.offices(columns, rows)
+    with threadpoolctl.threadpool_limits(1):
+        plans.channel_of(plans.OFFICE | {"users": plans.OFFICE["users"][:1]})
+        seconds = _seconds(scene, 3)
+    peak = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+    return len(scene["objects"]), seconds, peak
+
+
+def speed(folder: Path) -> None:
+    print("The traced channel, one core: an office of 17 objects, a 32 x 8 panel and 12 desks")
+    with threadpoolctl.threadpool_limits(1):
+        plans.channel_of(plans.OFFICE)
+        before, plane = _seconds(plans.OFFICE, 9), _from_sionna(folder, "plane waves")
+        ours = (before + _seconds(plans.OFFICE, 9)) / 2  # before and after, as a shared machine's speed drifts
+        print(f"  airysweep {ours:.2f} s, channel_error {plans.solved(plans.OFFICE).errors.channel:.3f}")
+        print(f"  Sionna RT with plane waves {plane['seconds']:.2f} s: {plane['seconds'] / ours:.1f} times ours")
+        for samples in _SAMPLES:
+            each = _from_sionna(folder, str(samples))
+            seconds, short = 12 * each["seconds"], plane["power_db"][0] - each["power_db"][0]
+            print(f"  Sionna RT with {samples:,} rays from each element, 12 times desk 0: {seconds:.0f} s:", end=" ")
+            print(f"{seconds / ours:.0f} times ours; its power is {short:.2f} dB below that with plane waves")
+        for name, scene in plans.CROWDED.items():
+            print(f"  {name}: {_seconds(scene, 5):.2f} s")
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+        for objects, seconds, megabytes in pool.map(_floor_cost, (1, 5, 15), (1, 2, 10)):
+            print(f"  a floor of {objects:,} objects: {seconds:.2f} s, {megabytes:.0f} MB")
+
+
+def _percent(shares) -> str:
+    return " ".join(f"{100 * share:.1f}" for share in np.ravel(shares))
+
+
+def errors(folder: Path) -> None:
+    print("The traced channel against other solutions: each row's error [%], what is allowed, and the estimate")
+    for name, known in plans.REFERENCES.items():
+        scene = known["scene"] | ({} if name == "office" else {"tracing": {"tolerance": 0.01}})
+        found = plans.solved(scene, known["length_unit"])
+        apart = plans.distances(found.matrix, plans.stored_channel(known))
+        print(f"  {name}: {_percent(apart)} | {_percent(known['tolerance'])} | {_percent(found.errors.model)}")
+    for name, (apart, decibels) in (("the campaign", plans.campaign_errors()), ("rooms", plans.room_errors())):
+        print(f"  against exact, {len(apart)} rows of {name}: median and most [%]", end=" ")
+        print(f"{_percent(np.percentile(apart, [50, 100]))}; the power within {np.abs(decibels).max():.2f} dB")
+    theirs = _from_sionna(folder, "paths")
+    differences, unmatched = plans.against_sionna(theirs)
+    print(f"  {len(differences)} strong paths of Sionna RT agree to {np.abs(differences).max():.3f} dB;", end=" ")
+    print(f"we lack {unmatched[0]} of its strong paths, and it lacks {unmatched[1]} of ours")
+    for diffractions in (0, 1):
+        jumps, estimates = np.transpose(
+            [*plans.jumps(range(200), False, diffractions), *plans.jumps(range(200), True, diffractions)]
+        )
+        print(f"  {len(jumps)} steps across the shadow of a path with {diffractions} diffractions:", end=" ")
+        print(f"{(jumps > 0.03).sum()} change a row of one element by over 3 %,", end=" ")
+        print(
+            f"the most by {100 * jumps.max():.1f} %; {(jumps > np.maximum(0.03, estimates)).sum()} by over model_error"
+        )
+    ratios = [true / estimate for in_3d in (False, True) for true, estimate in plans.left_out(range(100), in_3d)]
+    print(f"  {len(ratios)} scenes, true error over channel_error: median, 95th percentile and most", end=" ")
+    print(np.percentile(ratios, [50, 95, 100]).round(2))
