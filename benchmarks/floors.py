@@ -18,6 +18,8 @@ from airysweep.pipeline.physics.scene_channel import Setup
 from airysweep.scenes.model.objects import Partition, corners_of, heights_of
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import itertools
+
 import floor_plans as plans
 
 _SIONNA, _SAMPLES = ("sionna-rt==2.2.0", "sionna_office.py"), (1_000, 4_000)  # rays from each element
@@ -79,14 +81,18 @@ def _seconds(scene: dict, rounds: int) -> float:
     return statistics.median(seconds)
 
 
-def _floor_cost(columns: int, rows: int) -> tuple[int, float, float]:
-    """The objects, seconds and megabytes, in a process of its own. The array and the desks are in the first office."""
-    scene = plans.offices(columns, rows)
+def _floor_cost(columns: int, rows: int, is_spread: bool) -> str:
+    """In a process of its own. The array is in the first office, and so are the 12 desks unless they are spread."""
+    scene, places = plans.offices(columns, rows), itertools.cycle(itertools.product(range(columns), range(rows)))
+    if is_spread:
+        pairs = zip(scene["users"], places, strict=False)
+        scene["users"] = [desk | {"x": desk["x"] + 14.1 * i, "z": desk["z"] + 9.1 * j} for desk, (i, j) in pairs]
     with threadpoolctl.threadpool_limits(1):
         plans.channel_of(plans.OFFICE | {"users": plans.OFFICE["users"][:1]})
         seconds = _seconds(scene, 3)
     peak = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
-    return len(scene["objects"]), seconds, peak
+    where = "spread over it" if is_spread else "in the array's office"
+    return f"  a floor of {len(scene['objects']):,} objects, with the desks {where}: {seconds:.2f} s, {peak:.0f} MB"
 
 
 def speed(folder: Path) -> None:
@@ -105,8 +111,8 @@ def speed(folder: Path) -> None:
         for name, scene in plans.CROWDED.items():
             print(f"  {name}: {_seconds(scene, 5):.2f} s")
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-        for objects, seconds, megabytes in pool.map(_floor_cost, (1, 5, 15), (1, 2, 10)):
-            print(f"  a floor of {objects:,} objects: {seconds:.2f} s, {megabytes:.0f} MB")
+        for line in pool.map(_floor_cost, (1, 5, 5, 15), (1, 2, 2, 10), (False, False, True, False)):
+            print(line)
 
 
 def _percent(shares) -> str:

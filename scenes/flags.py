@@ -27,6 +27,8 @@ class Flag(enum.IntFlag):
     ROUGH_EDGES = 1024
     NEAR_ANTENNA = 2048
     BOX_TRANSMITS = 4096
+    NO_PATH = 8192
+    UNDER_ARRAY = 16384
 
 
 NO_FLAGS = Flag(0)
@@ -66,6 +68,10 @@ MEANINGS = {
     ),
     Flag.BOX_TRANSMITS: Meaning(
         "a box would let waves through to a user, but boxes are opaque; describe it as a wall", "model_error"
+    ),
+    Flag.NO_PATH: Meaning("no path reaches a user; under equal SINR, the other users then get nothing either"),
+    Flag.UNDER_ARRAY: Meaning(
+        "a user is straight below or above the array, where its polarisation has no direction, so focused beams cancel"
     ),
 }
 

@@ -149,6 +149,9 @@ def opening(**fields):
         ({"array": {"z": 2.1}, "blockers": [{"kind": "plane", "z": 2, "thickness": 0.2}]}, "is inside blockers.0"),
         ({"users": [{"x": 0.23, "z": 2, "antennas": 16}], "objects": [BOX]}, "is inside objects.0"),
         ({"objects": [PANE, BOX | {"z": 3}, PANE | {"material": "wood"}]}, "objects.2 lies within objects.0"),
+        ({"objects": [PANE, wall((-3, 2), (3, 2))]}, "or give that wall an opening"),
+        ({"objects": [wall((-3, 2), (3, 2), "metal"), wall((-3, 2), (3, 2))]}, "objects.1 lies within objects.0"),
+        ({"array": {"elements": 9, "x": 0}, "users": [{"x": 0, "z": 0}]}, "a user stands on the array"),
         ({"array": {"x": 0}, "users": [{"x": 3, "z": 0}]}, "users.0 is in a null"),
     ],
 )

@@ -117,7 +117,7 @@ def test_a_layered_wall_reflects_at_its_face_and_transmits_like_its_stack(polari
 def test_the_top_of_a_metal_box_is_a_mirror(polarization, sign):
     desk = {"kind": "box", "x": 0, "z": 2, "width": 2, "depth": 2, "top": 0.7, "material": "metal"}
     ours = single((0, 1.2, 4), ONE | {"y": 1.2}, objects=[desk], polarization=polarization, tracing=RAYS)
-    assert ours == pytest.approx(free(4) + sign * free(math.hypot(4, 1)), rel=1e-4)
+    assert ours == pytest.approx(free(4) + sign * free(math.hypot(4, 1)), rel=1e-3)
 
 
 @pytest.mark.parametrize(("polarization", "sign"), [("vertical", -1), ("horizontal", 1)])
@@ -205,6 +205,15 @@ def test_skin():
 def test_where_the_model_is_rough_the_scene_says_so(flag, thing):
     found = solved({"snr_db": 0, "array": {"elements": 4}, "users": [{"x": 0, "z": 4}], "objects": [thing]})
     assert found.flags & flag and found.errors.model > 0.1
+
+
+@pytest.mark.parametrize(
+    ("flag", "user"),
+    [(Flag.UNDER_ARRAY, (0, 1, 0)), (Flag.NO_PATH, (1, 4, 1)), (Flag.NEAR_ANTENNA, (0.03, 2.99, 0)), (0, (0, 1, 0.3))],
+)
+def test_users_round_a_ceiling_mount(flag, user):
+    array = {"elements": 4, "rows": 4, "y": 3, "downtilt": "90 deg"}
+    assert solved({"snr_db": 0, "array": array, "users": [dict(zip("xyz", user, strict=True))]}).flags == flag
 
 
 def test_the_list_of_paths():

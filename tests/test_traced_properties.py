@@ -108,7 +108,7 @@ def test_nothing_gets_into_a_closed_room(material, thickness):
     corners = [(-1, 2), (1, 2), (1.3, 4), (-1, 3.5)]
     walls = [wall(*ends, material, thickness) for ends in zip(corners, corners[1:] + corners[:1], strict=True)]
     found = solved({"snr_db": 0, "users": [{"x": 0, "z": 3}], "objects": walls})
-    assert not found.matrix.any() and found.flags & Flag.TRACE_INCOMPLETE
+    assert not found.matrix.any() and found.flags == Flag.NO_PATH
 
 
 @pytest.mark.slow
@@ -182,3 +182,27 @@ def test_a_row_does_not_depend_on_the_other_users_or_on_earlier_scenes():
     alone = [channel_of(scene | {"users": [user]})[0] for user in scene["users"][::-1]][::-1]
     channel_of(scene | FINE)
     np.testing.assert_array_equal(channel_of(scene), alone)
+
+
+@pytest.mark.parametrize("elements", [1, 33])
+@pytest.mark.parametrize("material", ["metal", "concrete"])
+@pytest.mark.parametrize("shape", ["top", "side", "sheet"])
+def test_antennas_exactly_in_the_plane_of_a_face_get_what_their_neighbours_get(elements, material, shape):
+    def row(shift):
+        box = {"kind": "box", "x": 0, "z": 2, "width": 2, "depth": 1, "material": material}
+        thing = {"top": box | {"top": 1.5 + shift}, "side": box | {"x": 1 + shift}}.get(shape)
+        scene = {"snr_db": 0, "array": {"elements": elements, "y": 1.5}, "users": [{"x": 0, "y": 1.5, "z": 4}]} | FINE
+        return channel_of(scene | {"objects": [thing or wall((shift, 1), (shift, 3), material, 0.001)]})
+
+    for shift in (-1e-4, -1e-6, 0, 1e-6):
+        assert distances(row(shift), row(1e-4)) < 0.03
+
+
+@pytest.mark.parametrize("depth", [1e-4, 1e-3, 0.01])
+def test_a_thin_box_is_a_wall(depth):
+    scene = {"snr_db": 0, "array": {"elements": 8}, "users": [{"x": 0.1, "z": 4}]}
+    sheet = channel_of(scene | {"objects": [wall((0, 2), (2, 2), "metal", depth)]})
+    for sizes in ({"width": 2, "depth": depth}, {"width": depth, "depth": 2, "bearing": "90 deg"}):
+        assert_same(
+            channel_of(scene | {"objects": [{"kind": "box", "x": 1, "z": 2, "material": "metal"} | sizes]}), sheet
+        )

@@ -64,20 +64,17 @@ def _shapes(world: World, view: dict[str, Range]) -> Iterator[_Shape]:
 
 
 def plan_view(scene: Scene, more: Sequence[Sequence[float]] = ()) -> dict[str, Range]:
-    """The ranges of x and z [m] that hold the array, the users, all that has ends, the walls, and `more` points."""
-    world = world_of(scene)
-    points = [
-        *transmitter_of(scene, array_of(scene)).positions[:, ::2],
-        *((user.x, user.z) for user in scene.users),
-        *more,
-    ]
-    points += [spot for slab in world.slabs for spot in (slab.start, slab.end)]
-    points += [spot for solid in world.solids for spot in solid.corners]
-    points += [(x, box.front) for box in world.boxes for x in (box.low, box.high) if math.isfinite(x)]
-    marks = [
-        [*values, *(at for at, _ in walls_along(scene, axis))]
-        for axis, values in zip("xz", np.transpose(points), strict=True)
-    ]
+    """The ranges of x and z [m] that hold the array, the users and `more` points, and what stands near them."""
+    world, array = world_of(scene), transmitter_of(scene, array_of(scene)).positions[:, ::2]
+    own = np.array([*array, *((user.x, user.z) for user in scene.users), *more])
+    others = [spot for slab in world.slabs for spot in (slab.start, slab.end)]
+    others += [spot for solid in world.solids for spot in solid.corners]
+    others += [(x, box.front) for box in world.boxes for x in (box.low, box.high) if math.isfinite(x)]
+    reach, marks = 1.5 * np.ptp(own, axis=0).max(), []
+    for index, axis in enumerate("xz"):
+        low, high = own[:, index].min(), own[:, index].max()
+        near = [*(spot[index] for spot in others), *(at for at, _ in walls_along(scene, axis))]
+        marks.append([low, high, *np.clip(near, low - reach, high + reach)])
     longest = max(map(np.ptp, marks))
     margins = [max(0.04 * longest, (longest / 2.5 - np.ptp(each)) / 2) for each in marks]
     return {axis: (min(each) - by, max(each) + by) for axis, each, by in zip("xz", marks, margins, strict=True)}
@@ -122,7 +119,9 @@ def _finish_panel(axes: Axes, scene: Scene, view: dict[str, Range], unit: str, u
 def _pixels(view: dict[str, Range], count: float, height: float) -> Reals:
     """(x, z, 3): the centres of about so many square pixels."""
     step = math.sqrt(np.ptp(view["x"]) * np.ptp(view["z"]) / count)
-    x, z = (np.linspace(low + step / 2, high - step / 2, round((high - low) / step)) for low, high in view.values())
+    x, z = (
+        np.linspace(low + step / 2, high - step / 2, max(round((high - low) / step), 2)) for low, high in view.values()
+    )
     return np.stack(np.broadcast_arrays(x[:, None], height, z), axis=-1)
 
 
@@ -138,6 +137,8 @@ def draw_floor_fields(
     """A grid of panels of one scene, at the height of this user."""
     panels, scene = [panel for row in rows for panel in row], rows[0][0].scene
     view, height, size = plan_view(scene), scene.users[user].y or 0.0, shown_length(unit, scene)[0]
+    for axis, limits in (("x", look.xlim), ("z", look.ylim)):
+        view[axis] = (min(limits) * size, max(limits) * size) if limits else view[axis]
     each = seconds_for(scene, _pixels(view, _FEWEST_PIXELS, height)) / _FEWEST_PIXELS
     points = _pixels(view, min(max(_SECONDS / each, _FEWEST_PIXELS), _MOST_PIXELS), height)
     levels = decibels(panels, functools.partial(field_at, points=points, tone=tone))

@@ -78,7 +78,9 @@ def check_materials(scenes: Draft) -> None:
         if (has_layers := _is_layered(scenes, path, layered)).any():
             owner = path.rpartition(".")[0]
             is_wall = scenes.is_choice(f"{owner}.kind", Partition.kind) if holder == "objects.material" else np.True_
-            cause = "only a wall, its openings and the sides of a room can have a material with layers"
+            cause = (
+                f"only a wall, its openings and the sides of a room can have a material with layers, and not {owner}"
+            )
             scenes.refuse(has_layers & ~(is_wall & holder.startswith(_TAKE_LAYERS)), path, cause)
             cause = "its material has layers, which give the thickness; leave this out"
             scenes.refuse(has_layers & scenes.has(f"{owner}.thickness"), f"{owner}.thickness", cause)

@@ -26,8 +26,8 @@ GLIMPSE = record_type("edge chain levels", f"start power low high {_MIRRORING}")
 _BEAM = record_type("plane chain levels", f"start power ax az bx bz {_MIRRORING}")
 SECTORS = 8  # the first beams from an antenna
 _MOST_WAITING = 1_000  # beams
-_STEP = 1e-8  # [rad]: narrower spans are skipped
-_SAME_ANGLE = 1e-10
+_STEP = 1e-10  # [rad]: narrower spans are skipped
+_SAME_ANGLE = 1e-11
 _HASH = 0x2545F4914F6CDD1D
 
 HalfPlane = tuple[float, float, float]  # it holds the points with a x + b z + c >= 0

@@ -15,15 +15,16 @@ import numpy as np
 from .....scenes.errors import InvalidSceneError
 from .....scenes.model.room import WALLS
 from ....arrays import Reals
-from ...world import Box, Spot, World, axes_of
+from ...world import Box, Slab, Spot, World, axes_of
 from ..engine import K
 from .plane_geometry import SNAP, Lines, bounds_of, crossing, overlapping
 from .surfaces import Surface, stack_coefficients
 
 OPAQUE = 1e-3  # a wall that passes less of the field is opaque
 THICK = 2.0  # an opaque wall is a prism from this thickness on. Below it, two corners are too close to be two edges
+_LOWEST = 1.0  # a flatter box is made so high, downward, for the same reason
 _WELD = 0.02  # a smaller gap between two walls is closed
-_ASIDE = 0.7548777e-6, 0.5698403e-6, 0.8794562e-6  # bodies are moved by this, so that no ray meets an edge exactly
+_ASIDE = 0.7548777e-5, 0.5698403e-5, 0.8794562e-5  # bodies are moved by this, so that no ray meets an edge exactly
 
 
 class Sheet(NamedTuple):
@@ -214,7 +215,13 @@ def _welded_end(wall: Sheet, end: Spot, others: Sequence[Sheet]) -> Spot:
 def _refuse_overlap(wall: Sheet, others: Sequence[Sheet]) -> None:
     """Equal walls on one line are merged by now. Two others in one place would both act on a wave."""
     (dx, dz), length = _direction(wall.start, wall.end), math.dist(wall.start, wall.end)
-    for other in (other for other in others if not (_is_solid(wall) or _is_solid(other))):
+    for other in others:
+        if (
+            _is_solid(wall)
+            and _is_solid(other)
+            and len({fit for each in (wall, other) for fit, _ in each.surface.layers}) == 1
+        ):
+            continue  # together they are one solid
         offsets = [(x - wall.start[0], z - wall.start[1]) for x, z in (other.start, other.end)]
         low, high = sorted(x * dx + z * dz for x, z in offsets)
         depth = (wall.surface.thickness + other.surface.thickness) / 2
@@ -250,14 +257,14 @@ def _off_centre(wall: Sheet) -> Sheet:
     return wall._replace(start=_beside(wall.start, along, left), end=_beside(wall.end, along, left))
 
 
-def _walls(world: World, frame: Frame) -> Iterator[Sheet | Prism]:
+def _walls(world: World, slabs: Sequence[Slab], frame: Frame) -> Iterator[Sheet | Prism]:
     surfaces = {}
-    for layers in {slab.layers for slab in world.slabs}:
+    for layers in {slab.layers for slab in slabs}:
         surface = Surface(tuple((fit, depth / frame.wavelength) for fit, depth in layers))
         surfaces[layers] = surface._replace(transmits=not _is_opaque(surface, world.carrier))
     walls = _merged([
         Sheet(name, frame.spot(*start), frame.spot(*end), frame.height(bottom), frame.height(top), surfaces[layers])
-        for name, start, end, bottom, top, layers in world.slabs
+        for name, start, end, bottom, top, layers in slabs
         if math.dist(start, end) > _WELD * frame.wavelength
     ])  # fmt: skip
     walls = list(map(_off_centre, walls))
@@ -282,25 +289,24 @@ def _walls(world: World, frame: Frame) -> Iterator[Sheet | Prism]:
 
 
 def bodies_of(world: World, frame: Frame, far: float) -> Bodies:
-    """`far` is well beyond everything that has an end. Bodies end at the floor and the ceiling."""
+    """`far` is well beyond everything that has an end. Bodies end at the floor and ceiling. A thin box is a wall."""
     room, blockers = list(_room(world, frame, far)), list(_blockers(world, frame, far))
     levels = {each.name: each for each in room if isinstance(each, Level)}
     floor, ceiling = levels.get("room.floor"), levels.get("room.ceiling")
-    boxes = [
-        _prism(
-            name,
-            [frame.spot(*at) for at in corners],
-            frame.height(bottom),
-            frame.height(top),
-            Surface(((fit, math.inf),)),
-        )
-        for name, corners, bottom, top, fit in world.solids
-    ]
+    slabs, boxes = list(world.slabs), []
+    for name, corners, bottom, top, fit in world.solids:
+        sides = sorted((corners, (*corners[1:], corners[0])), key=lambda each: math.dist(*each[:2]))[0]
+        if (thickness := math.dist(*sides[:2])) < THICK * frame.wavelength:
+            start, end = (((a[0] + b[0]) / 2, (a[1] + b[1]) / 2) for a, b in (sides[:2], sides[2:]))
+            slabs.append(Slab(name, start, end, bottom, top, ((fit, thickness),)))
+        elif top > bottom:
+            heights = min(frame.height(bottom), frame.height(top) - _LOWEST), frame.height(top)
+            boxes.append(_prism(name, [frame.spot(*at) for at in corners], *heights, Surface(((fit, math.inf),))))
     screens = _merged([each for each in blockers if isinstance(each, Sheet)])
     sheets, prisms = [], []
     for body in (
         *room,
-        *_walls(world, frame),
+        *_walls(world, slabs, frame),
         *boxes,
         *screens,
         *(each for each in blockers if isinstance(each, Prism)),

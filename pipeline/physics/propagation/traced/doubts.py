@@ -14,12 +14,12 @@ from .layout import Space
 _FAINT = 1e-3  # of the field
 
 
-def nearness_error(space: Space, antennas: Reals) -> float:
-    """Relative to a row's norm; 0 if no face is near any of these points (M, 3)."""
+def nearness_error(space: Space, antennas: Reals, apart: float) -> float:
+    """Relative to a row's norm; 0 if no face is near any of these points (M, 3), and the two ends are far `apart`."""
     planes, points = space.planes[space.faces["plane"]], np.column_stack([antennas, np.ones(len(antennas))]).T
     normals = np.column_stack([planes["nx"], planes["ny"], planes["nz"], -planes["offset"]])
     beside = np.minimum(space.borders @ points, 0)
-    nearest = math.sqrt(((normals @ points) ** 2 + (beside**2).sum(axis=1)).min(initial=math.inf))
+    nearest = math.sqrt(((normals @ points) ** 2 + (beside**2).sum(axis=1)).min(initial=apart**2))
     return 0.5 / (1 + nearest) if nearest < NEAR_WAVELENGTHS else 0.0
 
 

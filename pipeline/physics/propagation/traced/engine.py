@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .....scenes.errors import InvalidSceneError
 from .....scenes.flags import NO_FLAGS, ROUGH, Flag
 from .....scenes.model.room import WALLS
 from .....scenes.model.spec import Named
@@ -14,6 +15,7 @@ from .....scenes.units import SPEED_OF_LIGHT
 from ....arrays import Complexes
 from ...channel import Channel, Errors, Paths, TracedPath
 from ...compiling import needs_compiling
+from ...geometry import distances
 from ...world import Point, Terminal, Tracing, World, axes_of
 from ..engine import Engine, K, PicturePlan, Problem
 from .beams import spreading
@@ -25,7 +27,8 @@ from .listing import StrongestPaths, listed_paths
 from .rows import add_paths
 from .tracer import Row, Tracer
 
-_OFF_THE_WALL = 1e-5  # a receiver on a side of the room is moved this many wavelengths inside
+_ON_THE_ARRAY = 0.5  # [wavelengths] from an element
+_OFF_THE_WALL = 3e-5  # a receiver on a side of the room is moved this many wavelengths inside
 _DRAWN = 3e-4  # a picture has the paths with at least this share of the power of a free path
 
 
@@ -91,17 +94,24 @@ def _share(power: float, row: Row) -> float:
 
 
 def _model_error(view: _View, rows: Sequence[Row], frequency: float) -> tuple[float, Flag]:
-    tracer, space = view.tracer, view.tracer.space
+    tracer, space, receivers = view.tracer, view.tracer.space, np.array([row.receiver for row in rows])
+    elements, columns = tracer.elements.positions.T, tracer.elements.columns
+    if (apart := distances(receivers, np.ascontiguousarray(elements)).min()) < _ON_THE_ARRAY:
+        raise InvalidSceneError("a user stands on the array; move it, or the array")
+    near = nearness_error(space, np.vstack([elements[[0, columns - 1, -columns, -1]], tracer.centre, receivers]), apart)
     edges = max(_share(row.found["doubt"].sum(), row) for row in rows)
-    corners = tracer.elements.positions.T[[0, tracer.elements.columns - 1, -tracer.elements.columns, -1]]
-    near = nearness_error(space, np.vstack([corners, tracer.centre, *(row.receiver for row in rows)]))
     leaks, leaky = 0.0, leaky_prisms(view.layout.bodies.prisms, frequency, space.k)
     for row in rows if leaky else ():
         free = tracer.scale * spreading(math.dist(tracer.centre, row.receiver), space.is_3d)
         leaks = max(leaks, _share(free * leak(leaky, tracer.centre, row.receiver) ** 2, row))
-    flags = Flag.ROUGH_EDGES if edges > ROUGH else NO_FLAGS
-    flags |= (Flag.NEAR_ANTENNA if near else NO_FLAGS) | (Flag.BOX_TRANSMITS if leaks > ROUGH else NO_FLAGS)
-    return math.hypot(edges, near, leaks), flags
+    holds = {
+        Flag.ROUGH_EDGES: edges > ROUGH,
+        Flag.NEAR_ANTENNA: near > 0,
+        Flag.BOX_TRANSMITS: leaks > ROUGH,
+        Flag.UNDER_ARRAY: space.is_3d
+        and (np.abs(receivers) <= np.abs(elements).max(axis=0) + 1)[:, ::2].all(axis=1).any(),
+    }
+    return math.hypot(edges, near, leaks), Flag(sum(flag for flag, is_set in holds.items() if is_set))
 
 
 class Traced(Engine):
@@ -115,23 +125,22 @@ class Traced(Engine):
         view, points = _view_of(problem, tracing := tracing or self.tracing)
         return [view.tracer.row(point, tracing) for point in points]
 
-    def _left_out(self, problem: Problem, rows: Sequence[Row]) -> float:
-        """What fixed orders leave out is measured against a search without them."""
+    def _left_out(self, problem: Problem, rows: Sequence[Row]) -> list[float]:
+        """Of each row. What fixed orders leave out is measured against a search without them."""
         unlimited = Tracing(self.tracing.tolerance or Tracing().tolerance)
         if self.tracing == unlimited:
-            return max(_share(row.left_out, row) for row in rows)
+            return [_share(row.left_out, row) for row in rows]
         pairs = zip(rows, self._rows(problem, unlimited), strict=True)
-        return max(
-            _share(np.mean(np.abs(own.field - whole.field) ** 2) + whole.left_out, whole) for own, whole in pairs
-        )
+        return [_share(np.mean(np.abs(own.field - whole.field) ** 2) + whole.left_out, whole) for own, whole in pairs]
 
     def solve(self, problem: Problem) -> Channel:
         view, rows = _view_of(problem, self.tracing)[0], self._rows(problem)
         left_out, (model_error, flags) = self._left_out(problem, rows), _model_error(view, rows, problem.frequency)
-        if left_out > (self.tracing.tolerance or Tracing().tolerance or 0.0):
-            flags |= Flag.TRACE_INCOMPLETE
+        for row, share in zip(rows, left_out, strict=True):
+            is_short = share > (self.tracing.tolerance or Tracing().tolerance or 0.0)
+            flags |= Flag.NO_PATH if not row.power else Flag.TRACE_INCOMPLETE if is_short else NO_FLAGS
         paths = StrongestPaths(view.layout, view.frame, problem.transmitter, lambda: rows)
-        return Channel(np.array([row.field for row in rows]), paths, Errors(left_out, model_error), flags)
+        return Channel(np.array([row.field for row in rows]), paths, Errors(max(left_out), model_error), flags)
 
     def paths(self, problem: Problem) -> Paths:
         frame, layout, _ = _view_of(problem, self.tracing)[0]
@@ -152,8 +161,9 @@ class Traced(Engine):
 
     def seconds_to_draw(self, problem: Problem) -> float:
         view, points = _view_of(problem, self.tracing)
-        paths = sum(len(view.tracer.rough_row(point, self.tracing, _DRAWN).paths) for point in points)
-        return 3e-4 * len(points) + paths * (4e-5 + 1e-8 * len(problem.transmitter.positions))
+        rows = [view.tracer.rough_row(point, self.tracing, _DRAWN) for point in points]
+        each_path = 1e-5 + 1e-8 * len(problem.transmitter.positions)
+        return sum(2e-4 + 3e-6 * len(row.chains[1]) + each_path * len(row.paths) for row in rows)
 
     def needs_compiling(self) -> bool:
         return needs_compiling(add_paths)

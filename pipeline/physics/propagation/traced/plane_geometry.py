@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ....arrays import Indices, Reals
 from ...world import Spot
@@ -64,14 +64,23 @@ def bounds_of(shapes: Sequence[Any] | Reals, margins: ArrayLike = 3 * SNAP) -> R
     return np.stack([points.min(axis=1) - margins, points.max(axis=1) + margins], axis=1)
 
 
+def _meet(boxes: Reals, others: Reals) -> NDArray[np.bool_]:
+    """(boxes, others)."""
+    (x0, z0), (x1, z1) = boxes.transpose(1, 2, 0)[..., None]
+    (left, near), (right, far) = others.transpose(1, 2, 0)
+    return (x0 <= right) & (left <= x1) & (z0 <= far) & (near <= z1)
+
+
 def overlapping(boxes: Reals, others: Reals) -> list[list[int]]:
-    """For each box in the plan, the others that it meets."""
-    (left, near), (right, far) = np.ascontiguousarray(others.transpose(1, 2, 0))
+    """For each box in the plan, the others that it meets, in order. Boxes are taken in strips along x."""
     found: list[list[int]] = [[] for _ in boxes]
-    for start in range(0, len(boxes), 256):
-        (x0, z0), (x1, z1) = boxes[start : start + 256].transpose(1, 2, 0)[..., None]
-        for box, other in np.argwhere((x0 <= right) & (left <= x1) & (z0 <= far) & (near <= z1)).tolist():
-            found[start + box].append(other)
+    order = np.argsort(boxes[:, 0, 0])
+    for strip in (order[start : start + 256] for start in range(0, len(boxes), 256)):
+        whole = np.array([[boxes[strip, 0].min(axis=0), boxes[strip, 1].max(axis=0)]])
+        near = np.flatnonzero(_meet(whole, others))
+        rows, columns = np.nonzero(_meet(boxes[strip], others[near]))
+        for box, other in zip(strip[rows].tolist(), near[columns].tolist(), strict=True):
+            found[box].append(other)
     return found
 
 

@@ -150,10 +150,11 @@ def add_paths(
                         strongest, result.doubt, result.length = _power(field), doubt, total
                         result.element, result.events = n, events
                         result.x, result.y, result.z = moved(source, bends.rays[0], bends.lengths[0])
-                if cell == whole and not is_direct and sample in (0, 2):
-                    is_plain = (strongest or estimate / 8) < (_PLAIN if sample == 0 else 0.0) * least
-                    if is_plain or (sample == 2 and not strongest and estimate < _HIDDEN * least and path.window > 1e9):
-                        is_plain = True
+                if cell == whole and not is_direct:
+                    is_weak = sample == 0 and max(strongest, estimate / (32 if strongest else 8)) < _PLAIN * least
+                    is_hidden = sample == 2 and not strongest and estimate < _HIDDEN * least and path.window > 1e9
+                    is_plain = is_weak or is_hidden
+                    if is_plain:
                         break
             middle = _element_of(cell, columns, 0)
             if is_plain:
@@ -166,7 +167,7 @@ def add_paths(
             if max(width, height) > 1:
                 share = (width + 1) * (height + 1) / count
                 miss = share * _power(samples[middle] - complex(values[0, middle], values[1, middle]))
-                is_large = share * (_power(samples[middle]) or estimate / 16) > _LARGEST_CELL * least
+                is_large = share * max(_power(samples[middle]), estimate / 16) > _LARGEST_CELL * least
                 may_hide = width * elements.spacing > path.window and estimate * share > least
                 if is_direct or is_large or may_hide or miss > least * _MISS:
                     top = _cut(cells, top, cell)

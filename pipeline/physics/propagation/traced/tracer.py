@@ -24,6 +24,7 @@ _STEP = 2**0.5
 _ARRAY_STEPS = 4  # the array's side is made for every so many levels, and serves those above it
 _LARGEST_JUMP = 20  # levels from one search to the next
 _FIRST, _DEEPEST = 1e-3, 1e-14  # the weakest path of the first and of the last search, over a free one
+_SEALED = 1e-9  # if there is no path with this share, the search ends
 _WEAKEST = 0.02  # the weakest path has at most this share of the power that may be left out
 _ALL = 1e-10  # with fixed orders, a path with less of the row's power is still left out
 # Each decade of weaker paths holds up to about 0.4 of the power of the one before. So all that follow the last decade
@@ -201,7 +202,7 @@ class Tracer:
             enough = math.log(_WEAKEST * allowed * power / self.scale + 1e-300, _STEP)
             if tracing.tolerance and power:
                 enough = min(enough, level + math.log(allowed * power / row.left_out, _STEP) / _DECAY)
-            if level <= enough:
+            if level <= enough or not (power or level > self._level(receiver, _SEALED)):
                 break
             goal = max(math.floor(enough) - 1, level - _LARGEST_JUMP)
             for deeper in range(goal, level, _ARRAY_STEPS):
