@@ -273,7 +273,7 @@ def test_a_pattern_from_a_table():
     ("text", "words"),
     [
         ("angle,gain\n0,1", "no header row"),
-        ("azimuth,gain,phase\n0,1,0", "line 1: the column 'phase' is unknown"),
+        ("azimuth,gain,phase\n0,1,0", "line 1: the column 'phase' cannot be used"),
         ("azimuth,gain (W)\n0,1", "line 1: unknown unit"),
         ("azimuth,gain\n0,1\n45,x", "line 3: expected a finite number"),
         ("azimuth,gain\n0,1\n360,4", "line 3: an earlier row"),

@@ -140,7 +140,43 @@ def test_full_wave_solutions(name):
     found = solved(known["scene"] | {"tracing": {"tolerance": 0.01}}, known["length_unit"])
     apart = distances(found.matrix, stored_channel(known))
     assert (apart < known["tolerance"]).all()
-    assert apart.max() < 3.5 * sum(found.errors)
+    assert apart.max() < 2.5 * sum(found.errors)
+
+
+def by_moments(strips, sources, users):
+    """The field of line sources among thin metal strips, with the electric field along them. In wavelengths."""
+
+    def wave(a, b):
+        return special.hankel2(0, math.tau * np.maximum(np.linalg.norm(a[:, None] - b, axis=2), 1e-9))
+
+    counts = [math.ceil(12 * math.dist(*ends)) for ends in strips]
+    cells = np.vstack([np.linspace(*ends, 2 * count + 1)[1::2] for ends, count in zip(strips, counts, strict=True)])
+    widths = np.repeat([math.dist(*ends) / count for ends, count in zip(strips, counts, strict=True)], counts)
+    coupling = wave(cells, cells)
+    np.fill_diagonal(coupling, 1 - 2j / math.pi * (np.log(widths / 2) + np.euler_gamma))  # exact for a smooth current
+    return wave(users, sources) - wave(users, cells) @ np.linalg.solve(coupling, wave(cells, sources))
+
+
+@pytest.mark.slow
+def test_the_errors_hold_against_a_full_wave_solution_of_seeded_metal_strips():
+    ratios, errors, sources = [], [], np.column_stack([0.49 * np.arange(-3.5, 4), np.zeros(8)])
+    for rng in map(np.random.default_rng, range(40)):
+        middles = rng.uniform([-15, 15], [15, 25], (3, 2)) + np.array([[0, 0], [0, 30], [35, 15]])
+        angles = rng.uniform(0, math.pi, 3)
+        reaches = rng.uniform(4, 11, (3, 1)) * np.column_stack([np.cos(angles), np.sin(angles)])
+        strips, user = (
+            np.stack([middles - reaches, middles + reaches], axis=1),
+            rng.uniform([-30, 75], [30, 100], (1, 2)),
+        )
+        scene = {
+            "snr_db": 0,
+            "array": {"elements": 8, "pattern": "isotropic"},
+            "users": [{"x": user[0, 0], "z": user[0, 1]}],
+        }
+        found = solved(scene | {"objects": [wall(*ends.tolist(), "metal", None) for ends in strips]}, "lambda")
+        errors.append(distances(found.matrix, 0.49 * math.pi * by_moments(strips, sources, user)).item())
+        ratios.append(errors[-1] / sum(found.errors))
+    assert np.median(errors) < 0.05 and max(ratios) < 2 and np.median(ratios) > 0.1
 
 
 def test_the_office_by_a_plain_search_of_all_images():

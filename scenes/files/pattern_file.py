@@ -43,11 +43,11 @@ def _gains(file: Path) -> dict[tuple[float, float], float]:
     columns: dict[str, tuple[int, Amount]] = {}
     for index, (name, unit) in enumerate(map(_heading, header)):
         try:
-            if name in columns or (name and name not in _NAMES):
+            if name in columns or "phase" in name:
                 raise ValueError(
-                    f"the column {header[index]!r} is {'repeated' if name in columns else 'unknown'}; {_FORM}"
+                    f"the column {header[index]!r} {'is repeated' if name in columns else 'cannot be used'}; {_FORM}"
                 )
-            if name:
+            if name in _NAMES:
                 columns[name] = index, unit_size(unit or ("db" if name == "gain" else "deg"), _NAMES[name])
         except ValueError as error:
             raise Place(str(file), header_line).error(str(error)) from None

@@ -41,13 +41,16 @@ def likely_bounces(
     levels: int,
     start: tuple[float, float],
     end: tuple[float, float],
-    distance: tuple[float, float],
+    distance: tuple[float, float, float],
     least: float,
     most: int,
     found: Indices,
     gains: Reals,
 ) -> int:
-    """The rows of `Space.bounces` that may keep the power `least`, for ranges of the two heights and the distance."""
+    """The rows of `Space.bounces` that may keep the power `least`, for ranges of the two heights and the distance.
+
+    The last part of `distance` is the least length of the rest of the path.
+    """
     bounce = count = 0
     while bounce < len(space.bounces):
         row, kept = space.bounces[bounce], space.bounces[bounce].reflections
@@ -65,7 +68,7 @@ def likely_bounces(
                 gain = bounce_gain(
                     space, plan, bounce, flattest, most_rise / math.sqrt(most_rise**2 + distance[0] ** 2 + 1e-12)
                 )
-                if gain * spreading(shortest, space.is_3d) >= least:
+                if gain * spreading(shortest + distance[2], space.is_3d) >= least:
                     found[count], gains[count], count, kept = bounce, gain, count + 1, row.reflections
             bounce += 1
         bounce = stop if levels else len(space.bounces)

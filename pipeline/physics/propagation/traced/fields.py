@@ -59,6 +59,7 @@ from .vectors import (
 RECEIVER = 8  # its row of `Route.frames`
 _INSET = 2e-3  # a ray to an end of an edge aims this far inside, since the end may lie on a face
 _BESIDE = 2e-4  # and one along a face runs this far beside it
+_THIRD_EDGE = 0.25  # the relative error of a path over two edges, for lack of those over three
 _UP, _ACROSS = (0.0, 1.0, 0.0), (1.0, 0.0, 0.0)
 
 
@@ -241,7 +242,7 @@ def _edge_matrices(
             factor *= 1j * twist / (space.k * s1) * apart / math.sqrt(coupled * reaches[0] * reaches[1])
         result = added(result, matrix, factor * fade)
     if is_double:
-        doubt += 0.02 + (0.4 * coupling / (1 + (nearness[0] + nearness[1]) / 4)) ** 2 + 1 / (1 + s1) ** 2
+        doubt += _THIRD_EDGE**2 + (0.4 * coupling / (1 + (nearness[0] + nearness[1]) / 4)) ** 2 + 1 / (1 + s1) ** 2
     return result, doubt + 1 / (1 + s0) ** 2 + 1 / (1 + (s2 if is_double else s1)) ** 2
 
 

@@ -87,8 +87,8 @@ def _doubt(edge: Edge) -> float:
     for leaf in edge.fan:
         surface = leaf.ahead or leaf.behind
         assert surface is not None
-        if any(fit != CONDUCTOR for fit, _ in surface.layers):
-            doubt = max(doubt, 0.1)
+        if surface.layers:
+            doubt = max(doubt, 0.06 if all(fit == CONDUCTOR for fit, _ in surface.layers) else 0.1)
         if leaf.ahead and leaf.behind:  # a sheet has no depth in the model, and so guides no wave
             doubt = max(doubt, min(1.0, surface.thickness if surface.transmits else surface.thickness / 4))
     return doubt

@@ -63,26 +63,35 @@ def sights_of(
     least: float,
     most_reflections: int,
     array_height: float,
+    onward: Reals,
     sights: Records,
 ) -> int:
-    """Give each glimpse its bounces. `radius` is that of the antenna. Returns the count, or -1 if the table is full."""
+    """Give each glimpse its bounces. Returns the count, or -1 if the table is full.
+
+    `radius` is that of the antenna. `onward` (edges, 2) is the most power and the least length of the rest of a path.
+    """
     found, gains, count = np.empty(len(space.bounces), np.int64), np.empty(len(space.bounces)), 0
     for glimpse in glimpses:
         edge, chain, source = glimpse.edge, chains[glimpse.chain], image(mirroring_of(glimpse, 1.0, 0.0), antenna)
         walls = glimpse.start * glimpse.power
+        needed, rest = least / walls, 0.0
         if edge < 0:
             reach = math.sqrt(source[0] ** 2 + source[2] ** 2)
             heights, distance = (array_height, array_height), (reach, reach)
         else:
             heights, distance = heights_of(space, edge), distances_to(space, glimpse, source)
-        needed, own = least / walls * (1 if edge < 0 else 4), (antenna[1] - radius, antenna[1] + radius)
+            needed *= 4 / onward[edge, 0]
+            rest = onward[edge, 1]
+            if spreading(distance[0] + rest, space.is_3d) < needed:
+                continue
+        own = antenna[1] - radius, antenna[1] + radius
         n_found = likely_bounces(
             space,
             plan,
             glimpse.levels,
             own,
             heights,
-            distance,
+            (distance[0], distance[1], rest),
             needed,
             most_reflections - chain.reflections,
             found,
@@ -237,7 +246,9 @@ def relays_of(
         apart = max((one[0] + two[0] - (0.0 if along[1] else lit[1] - lit[0])) / 2, 0.0), max(one[1], two[1])
         needed = least / (glimpse.start * glimpse.power)
         heights, most = (heights_of(space, first), heights_of(space, second)), most_reflections - chain.reflections
-        n_found = likely_bounces(space, plan, glimpse.levels, heights[0], heights[1], apart, needed, most, found, gains)
+        n_found = likely_bounces(
+            space, plan, glimpse.levels, heights[0], heights[1], (*apart, nearest), needed, most, found, gains
+        )
         for index in range(n_found):
             bounce, power = space.bounces[found[index]], glimpse.power * gains[index] * weight
             mirroring = mirroring_of(glimpse, bounce.sign, bounce.shift)

@@ -21,7 +21,7 @@ from .sights import RELAY, SECOND_EDGE, SIGHT, powers_round, relays_of, sights_o
 
 # A search has the paths whose estimated power is at least _STEP ** level.
 _STEP = 2**0.5
-_ARRAY_STEPS = 4  # the array's side is made for every so many levels, and serves those above it
+_ARRAY_STEPS = 6  # the array's side is made for every so many levels, and serves those that are nearest
 _LARGEST_JUMP = 20  # levels from one search to the next
 _FIRST, _DEEPEST = 1e-3, 1e-14  # the weakest path of the first and of the last search, over a free one
 _SEALED = 1e-9  # if there is no path with this share, the search ends
@@ -46,6 +46,7 @@ class _ArraySide(NamedTuple):
     chains: Records
     sights: Arrivals
     relays: Arrivals
+    onward: Reals  # (edges, 2): the most power and the least length with which anything arrives at each edge
 
 
 class Row(NamedTuple):
@@ -115,7 +116,8 @@ class Tracer:
         return [(point, powers_round(self.space, self.plan, sights, point, self.radius + gap / 2)) for point in points]
 
     def _new_array_side(self, least: float, tracing: Tracing, room: int) -> _ArraySide | None:
-        """None if it has too many beams."""
+        """None if it has too many beams. Its sights also serve the next lower levels."""
+        finest = least * _STEP ** -(_ARRAY_STEPS // 2)
         space, plan, most, radius = self.space, self.plan, tracing.reflections, self.radius
         chains, glimpses, rows, relays = (np.empty(room, kind) for kind in (CHAIN, GLIMPSE, SIGHT, RELAY))
         chains[0], n_chains, n_relays = 0, 1, 0
@@ -135,8 +137,11 @@ class Tracer:
         half = float(self.elements.positions[0].max())
         places = np.linspace(-half, half, min(2 * math.ceil(half / _ARRAY_GAP) + 1, 17)).tolist()
         try:
-            seen = seen_from([((x, 0.0), self._powers) for x in places if len(space.edges)], 4 * least, 0.0)
-            count = _checked(sights_of(space, plan, self.centre, radius, seen, chains, least, most, 0.0, rows))
+            seen = seen_from([((x, 0.0), self._powers) for x in places if len(space.edges)], 4 * finest, 0.0)
+            anywhere = np.tile([1.0, 0.0], (len(space.edges), 1))
+            count = _checked(
+                sights_of(space, plan, self.centre, radius, seen, chains, finest, most, 0.0, anywhere, rows)
+            )
             sights = arrivals_of(rows[:count], len(space.edges), radius)
             for span in itertools.pairwise(sights.starts.tolist() if tracing.diffractions > 1 else ()):
                 own = sights.rows[slice(*span)]
@@ -151,14 +156,19 @@ class Tracer:
                     )
         except _FullError:
             return None
-        return _ArraySide(
-            chains[:n_chains].copy(), sights, arrivals_of(relays[:n_relays], len(space.edges), radius, sights.rows)
-        )
+        both, onward = (sights, arrivals_of(relays[:n_relays], len(space.edges), radius, sights.rows)), anywhere
+        onward[:] = 1e-300, math.inf
+        for each in both:
+            np.maximum.at(onward[:, 0], each.rows["edge"], each.columns[0])
+            np.minimum.at(onward[:, 1], each.rows["edge"], each.columns[4])
+        return _ArraySide(chains[:n_chains].copy(), *both, onward)
 
     def _down_to(self, receiver: Point, level: int, tracing: Tracing, room: int) -> Row:
         """With the paths whose estimated power reaches this level. Raises `_FullError` if they are too many."""
         space, plan, most, least = self.space, self.plan, tracing.reflections, _STEP**level
-        side = self._array_side(_STEP ** (level - level % _ARRAY_STEPS), tracing._replace(tolerance=None), room)
+        side = self._array_side(
+            _STEP ** (round(level / _ARRAY_STEPS) * _ARRAY_STEPS), tracing._replace(tolerance=None), room
+        )
         if side is None:
             raise _FullError
         chains, glimpses, sights, paths = (np.empty(room, kind) for kind in (CHAIN, GLIMPSE, SIGHT, PATH))
@@ -167,9 +177,12 @@ class Tracer:
             space, plan, receiver[::2], _EVERYWHERE, least, most, self.radius, 0.0, chains, 1, glimpses
         )
         chains, glimpses = chains[: _checked(n_chains)].copy(), glimpses[:count]
-        count = _checked(sights_of(space, plan, receiver, 0.0, glimpses, chains, least, most, self.centre[1], sights))
+        height = self.centre[1]
+        count = _checked(
+            sights_of(space, plan, receiver, 0.0, glimpses, chains, least, most, height, side.onward, sights)
+        )
         straight = math.dist(receiver, self.centre)
-        count = joined_paths(space, plan, sights[:count], *side[1:], self.radius, straight, least, most, paths)
+        count = joined_paths(space, plan, sights[:count], *side[1:3], self.radius, straight, least, most, paths)
         order = np.argsort(-paths["power"][: _checked(count)], kind="stable")
         paths = paths.take(order[np.unique(paths["key"][order], return_index=True)[1]])
         found, weakest, both = np.zeros(len(paths), FOUND), least * self.scale, (side.chains, chains)
