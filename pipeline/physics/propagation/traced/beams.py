@@ -25,6 +25,7 @@ CHAIN = record_type("parent plane reflections key", "")
 GLIMPSE = record_type("edge chain levels", f"start power low high {_MIRRORING}")
 _BEAM = record_type("plane chain levels", f"start power ax az bx bz {_MIRRORING}")
 SECTORS = 8  # the first beams from an antenna
+_NARROW = 60.0  # a narrower beam from an edge is less likely to meet another, so it needs more power to go on
 _MOST_WAITING = 1_000  # beams
 _STEP = 1e-10  # [rad]: narrower spans are skipped
 _SAME_ANGLE = 1e-11
@@ -308,11 +309,12 @@ def trace_beams(
             if array_radius >= 0:
                 distance += max(math.sqrt(plane.offset**2 + min(max(0.0, low), high) ** 2) - array_radius, 0.0)
             facing = segment.front if before[0] * plane.nx + before[1] * plane.nz > 0 else segment.back
+            chance = min(1.0, _turn(span[0], span[1]) * distance / _NARROW) if on_edge else 1.0
             for reflected in (False, True):
                 power = beam.power * largest_gain(
                     plan.gains, facing if reflected else segment.through, flattest, steepest
                 )
-                is_weak = beam.start * power * spreading(head + distance, space.is_3d) < least
+                is_weak = chance * beam.start * power * spreading(head + distance, space.is_3d) < least
                 if is_weak or chains[beam.chain].reflections + reflected > most_reflections:
                     left_out += power > 0
                     continue
