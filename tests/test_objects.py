@@ -252,6 +252,15 @@ def test_position_errors_move_objects():
     assert unsure < known - 0.2
 
 
+def test_position_errors_do_not_depend_on_how_a_wall_is_cut():
+    pieces = [PANE | {"end": [0.5, 2]}, PANE | {"start": [0, 2]}]
+    whole, cut = (
+        evaluate({"objects": [*walls, BOX | {"z": 3}], "uncertainty": {"edge": 0.05}}, ["airy"])
+        for walls in ([PANE], pieces)
+    )
+    assert cut.sum_rate.item() == pytest.approx(whole.sum_rate.item())
+
+
 def test_a_drop_avoids_the_objects_and_may_lie_behind_the_array():
     drop = {"users": 40, "x": [-1, 1], "z": [-1.5, 1.5]}
     users = resolved({"snr_db": 0, "drop": drop, "objects": [BOX | {"z": 1, "width": 3, "depth": 1}]}).users

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...scenes.model.motion import raised, shifted
+from ...scenes.model.objects import Partition, SceneObject
 from ...scenes.model.options import Uncertainty
 from ...scenes.model.room import Room
 from ...scenes.model.scene import Scene, User, is_3d, is_traced
@@ -30,9 +31,19 @@ def _with_height_errors(scene: Scene, errors: Uncertainty) -> Scene:
     users = [replace(user, y=user.y + dy) for user, dy in zip(scene.users, moves, strict=True)]
     limits = _limits(scene.room, "floor", "ceiling")
     blockers = [raised(blocker, dy, *limits) for blocker, dy in zip(scene.blockers, shifts, strict=True)]
-    lifts = np.random.default_rng([errors.seed, 5]).normal(0, errors.edge, len(scene.objects)).tolist()
-    objects = [raised(thing, dy, *limits) for thing, dy in zip(scene.objects, lifts, strict=True)]
-    return replace(scene, users=users, blockers=blockers, objects=objects)
+    return replace(scene, users=users, blockers=blockers)
+
+
+def _believed_objects(scene: Scene, errors: Uncertainty) -> list[SceneObject]:
+    """All walls have one error, so they stay joined, however they are cut. Each box or person has its own."""
+    rng, limits, objects = np.random.default_rng([errors.seed, 4]), _limits(scene.room, "floor", "ceiling"), []
+    common = rng.normal(0, errors.edge, 3).tolist()
+    for thing in scene.objects:
+        dx, dy, dz = common if isinstance(thing, Partition) else rng.normal(0, errors.edge, 3).tolist()
+        if isinstance(thing, Partition):
+            thing = replace(thing, openings=[raised(opening, dy, *limits) for opening in thing.openings])
+        objects.append(raised(shifted(thing, dx, dz), dy, *limits))
+    return objects
 
 
 def position_errors(scene: Scene) -> Uncertainty | None:
@@ -59,9 +70,5 @@ def believed_scene(scene: Scene) -> Scene:
     ]
     users = [_inside(user, scene.room) for user in users] if scene.room else users
     blockers = [shifted(blocker, dx) for blocker, dx in zip(scene.blockers, shifts, strict=True)]
-    if scene.objects and errors.edge:
-        steps = np.random.default_rng([errors.seed, 4]).normal(0, errors.edge, (len(scene.objects), 2)).tolist()
-        scene = replace(
-            scene, objects=[shifted(thing, *step) for thing, step in zip(scene.objects, steps, strict=True)]
-        )
-    return replace(scene, users=users, blockers=blockers)
+    objects = _believed_objects(scene, errors) if scene.objects else ()
+    return replace(scene, users=users, blockers=blockers, objects=objects)

@@ -14,6 +14,8 @@ from ...scenes.model.materials import Fit
 from ...scenes.model.patterns import COSINE, PatternTable
 from ..arrays import Reals
 
+TOLERANCE = 0.1  # for the paths that are not traced, relative to a row's norm
+
 Point = tuple[float, float, float]
 Spot = tuple[float, float]  # x and z, in the plan
 
@@ -66,7 +68,7 @@ class Solid(NamedTuple):
 class Tracing(NamedTuple):
     """Which paths the traced engine adds."""
 
-    tolerance: float | None = 0.1  # for those left out, relative to a row's norm; with None, it adds all of the orders
+    tolerance: float | None = TOLERANCE  # with None, it adds all the paths of these orders
     reflections: int = limits.REFLECTIONS
     diffractions: int = 2
 

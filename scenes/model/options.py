@@ -62,7 +62,7 @@ class Uncertainty:
         The standard deviation of the users' positions along each axis [m].
     edge : float, default 0
         The standard deviation of the blockers' positions along x and, in three dimensions, along y [m]. Objects are
-        also moved along z.
+        also moved along z, and all walls together.
     seed : int, default 0
         The seed of the errors. Sweep it to get a distribution.
 

@@ -16,7 +16,7 @@ from ....arrays import Complexes
 from ...channel import Channel, Errors, Paths, TracedPath
 from ...compiling import needs_compiling
 from ...geometry import distances
-from ...world import Point, Terminal, Tracing, World, axes_of
+from ...world import TOLERANCE, Point, Terminal, Tracing, World, axes_of
 from ..engine import Engine, K, PicturePlan, Problem
 from .beams import spreading
 from .bodies import Frame, bodies_of, with_faces
@@ -116,7 +116,7 @@ def _model_error(view: _View, rows: Sequence[Row], frequency: float) -> tuple[fl
 
 class Traced(Engine):
     def __init__(self, tracing: Tracing) -> None:
-        self.tracing = tracing
+        self.tracing, self._tolerance = tracing, tracing.tolerance or TOLERANCE
 
     def refusal(self, world: World) -> str:
         return ""
@@ -127,7 +127,7 @@ class Traced(Engine):
 
     def _left_out(self, problem: Problem, rows: Sequence[Row]) -> list[float]:
         """Of each row. What fixed orders leave out is measured against a search without them."""
-        unlimited = Tracing(self.tracing.tolerance or Tracing().tolerance)
+        unlimited = Tracing(self._tolerance)
         if self.tracing == unlimited:
             return [_share(row.left_out, row) for row in rows]
         pairs = zip(rows, self._rows(problem, unlimited), strict=True)
@@ -137,8 +137,7 @@ class Traced(Engine):
         view, rows = _view_of(problem, self.tracing)[0], self._rows(problem)
         left_out, (model_error, flags) = self._left_out(problem, rows), _model_error(view, rows, problem.frequency)
         for row, share in zip(rows, left_out, strict=True):
-            is_short = share > (self.tracing.tolerance or Tracing().tolerance or 0.0)
-            flags |= Flag.NO_PATH if not row.power else Flag.TRACE_INCOMPLETE if is_short else NO_FLAGS
+            flags |= Flag.NO_PATH if not row.power else Flag.TRACE_INCOMPLETE if share > self._tolerance else NO_FLAGS
         paths = StrongestPaths(view.layout, view.frame, problem.transmitter, lambda: rows)
         return Channel(np.array([row.field for row in rows]), paths, Errors(max(left_out), model_error), flags)
 
