@@ -103,6 +103,9 @@ def speed(folder: Path) -> None:
         ours = (before + _seconds(plans.OFFICE, 9)) / 2  # before and after, as a shared machine's speed drifts
         print(f"  airysweep {ours:.2f} s, channel_error {plans.solved(plans.OFFICE).errors.channel:.3f}")
         print(f"  Sionna RT with plane waves {plane['seconds']:.2f} s: {plane['seconds'] / ours:.1f} times ours")
+        counts = airysweep.paths(plans.OFFICE, length_unit="m").user.value_counts()
+        rest = _seconds(plans.OFFICE | {"users": [plans.OFFICE["users"][desk] for desk in counts.index[1:]]}, 9)
+        print(f"  the most hidden desk needs {counts.iloc[0]:,} paths; without it, the others take {rest:.2f} s")
         for samples in _SAMPLES:
             each = _from_sionna(folder, str(samples))
             seconds, short = 12 * each["seconds"], plane["power_db"][0] - each["power_db"][0]

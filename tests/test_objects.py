@@ -348,6 +348,9 @@ def test_exports_codebooks_pictures_and_the_report(swept, cli, shared_cluster):
     np.testing.assert_allclose(np.load("h.npz")["channel"][5], expected.channel)
     cli("codebook", "x.zarr", "--scheme", "best_path", "--out", "book.npz")
     np.testing.assert_allclose(airysweep.Codebook.load("book.npz").lookup(scene).weights, expected.beams[0])
+    script = "import airysweep as a; a.Codebook.load('book.npz').save('book.csv'); a.Codebook.load('book.csv').save('again.npz')"
+    subprocess.run([sys.executable, "-c", script], check=True)  # it knows neither the materials nor the pattern
+    np.testing.assert_allclose(airysweep.Codebook.load("again.npz").lookup(scene).weights, expected.beams[0])
     figure = airysweep.plot_field(results, 5, show="paths")
     strongest = airysweep.paths(scene).points[0][:, ::2]
     np.testing.assert_allclose(figure.axes[0].collections[0].get_segments()[-1], strongest)
@@ -359,13 +362,19 @@ def test_exports_codebooks_pictures_and_the_report(swept, cli, shared_cluster):
 @pytest.mark.slow
 def test_a_picture_has_the_field_of_the_channel_and_a_map_has_the_plan(run):
     scene = BASE | {"array": {"elements": 16, "bearing": "30 deg"}, "users": [{"x": 2, "z": 3}], "objects": [PANE]}
-    results = run({"length_unit": "m", "scene": scene, "grid": {"users.0.x": [2, 3], "users.0.z": [3, 4]}})
+    results = run(
+        {
+            "length_unit": "m",
+            "scene": scene,
+            "grid": {"users.0.z": [3, 3.2, 3.4, 3.6, 3.8, 4], "users.0.x": [2, 2.2, 2.4, 2.6, 2.8, 3]},
+        }
+    )
     figure = airysweep.plot_field(results, 0, "focusing", show="beams")
     image, found = figure.axes[0].images[0], evaluate(scene)
     (left, right, low, high), (rows, columns) = image.get_extent(), image.get_array().shape
     level = image.get_array()[int((3 - low) / (high - low) * rows), int((2 - left) / (right - left) * columns)]
     assert level == pytest.approx(20 * np.log10(abs(found.channel.values @ found.beams.values[0]).item()), abs=0.5)
-    plan = airysweep.plot_sweep(results, "sum_rate", "users.0.x", "users.0.z")
+    plan = airysweep.plot_sweep(results, "sum_rate")
     assert plan.axes[0].get_xlim()[0] < -1 and plan.axes[0].get_aspect() == 1
     pyplot.close("all")
 

@@ -101,7 +101,8 @@ def default_axes(
     names = [name for name in plotted_axes(columns, rows) if not _is_drawn(columns, name)]
     names = [name for name in names if name not in last] or names
     if len(names) > 1 and len(pd.unique(columns.of(names[1])[rows])) >= _LEAST_FOR_A_MAP:
-        across, up = sorted(names[:2], key=lambda name: not name.endswith(".z"))  # as in a field picture
+        first = ".x" if (columns["channel"] == "traced").all() else ".z"  # as in a field picture
+        across, up = sorted(names[:2], key=lambda name: not name.endswith(first))
         return across, up
     return (names[0] if names else None), None
 

@@ -18,7 +18,7 @@ from .objects import PlanPoint
 from .patterns import PATTERNS
 from .room import wall_name
 from .spec import DefaultChoice, Holder, Role, Spec
-from .words import content_of
+from .words import has_hash
 
 
 def _holders(cls: type, prefix: str = "") -> Iterator[tuple[str, Holder]]:
@@ -83,6 +83,7 @@ _ADVICE = {
 }
 _PERSON = {"person", "people", "human", "body"}  # guessed as a blocker's kind or material
 _PERSON_ADVICE = "list a person under 'objects', as in {kind: person, x: 0 m, z: 2 m}"
+_NAME = r"\w{1,40}"  # of a material
 _PATHS = 2**17  # remembered; a floor plan has tens of thousands
 
 
@@ -121,7 +122,7 @@ def as_word(value: object) -> str:
 def _entry_key(name: str, path: str, text: str) -> str:
     """The position or the name of an entry of the list at `path`. Raises ValueError."""
     if HOLDERS[name].is_named:
-        if not re.fullmatch(r"\w{1,40}", word := as_word(text)):
+        if not re.fullmatch(_NAME, word := as_word(text)):
             raise ValueError(f"the name {text!r} must be 1 to 40 letters, digits, spaces or hyphens")
         return word
     if not (text.isascii() and text.isdigit()):
@@ -200,9 +201,8 @@ def parse_value(value: object, spec: Spec, bare: Amount | None, decimal_mark: st
         return Amount(math.nan)
     if spec.choices:
         choice = word if spec.other_words else _TRUTH.get(word, word)
-        is_other = spec.other_words and (
-            content_of(word) if spec.choices == PATTERNS else re.fullmatch(r"\w{1,40}", word)
-        )
+        is_name = spec.choices != PATTERNS and re.fullmatch(_NAME, word)
+        is_other = spec.other_words and (is_name or has_hash(word))
         if choice not in spec.choices and not is_other:
             raise ValueError(unknown_choice(spec, value))
         return Amount(spec.number_of(choice))

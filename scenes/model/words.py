@@ -5,6 +5,7 @@ takes its own words along when it is pickled, and a store keeps them as texts.
 """
 
 import hashlib
+import re
 from collections.abc import Iterable, Mapping
 
 FIRST = 2**39  # all hashes are from here to twice this, so a scene's identity keeps all their bits
@@ -18,16 +19,20 @@ def _hash(text: str) -> int:
     return FIRST | int.from_bytes(hashlib.blake2b(text.encode(), digest_size=5).digest(), "big")
 
 
+def has_hash(word: str) -> bool:
+    return bool(re.fullmatch(rf"\w*{_MARK}[89a-f][0-9a-f]{{9}}", word))
+
+
 def number_of(word: str) -> int:
-    _, mark, digits = word.rpartition(_MARK)
-    is_file = mark and len(digits) == 10 and not digits.strip("0123456789abcdef")
-    number = FIRST | int(digits, 16) if is_file else _hash(word)
-    _words.setdefault(number, word)
+    number = int(word.rpartition(_MARK)[2], 16) if has_hash(word) else _hash(word)
+    if not word.startswith(_MARK):
+        _words.setdefault(number, word)
     return number
 
 
 def word_of(number: float) -> str:
-    return _words[int(number)]
+    """Only the hash, if this process has not met the word, as for a codebook that holds numbers."""
+    return _words.get(int(number)) or f"{_MARK}{int(number):x}"
 
 
 def word_for_content(name: str, content: str) -> str:

@@ -61,8 +61,8 @@ class Solver:
             visits, kept = visits - found[-1].visits, kept - len(found[-1].rows)
             if visits < 0 or kept < 0:
                 raise TooManyChainsError(
-                    "too many edges lie near one path for the three-dimensional solver; use fewer blockers, "
-                    "make them thin (with no thickness), or lower room.reflections"
+                    "too many edges lie near one path for the three-dimensional solver; set channel: traced, or "
+                    "use fewer blockers, make them thin (with no thickness), or lower room.reflections"
                 )
         return found
 
