@@ -348,7 +348,7 @@ def test_exports_codebooks_pictures_and_the_report(swept, cli, shared_cluster):
     np.testing.assert_allclose(np.load("h.npz")["channel"][5], expected.channel)
     cli("codebook", "x.zarr", "--scheme", "best_path", "--out", "book.npz")
     np.testing.assert_allclose(airysweep.Codebook.load("book.npz").lookup(scene).weights, expected.beams[0])
-    script = "import airysweep as a; a.Codebook.load('book.npz').save('book.csv'); a.Codebook.load('book.csv').save('again.npz')"
+    script = "from airysweep import Codebook as C; C.load('book.npz').save('b.csv'); C.load('b.csv').save('again.npz')"
     subprocess.run([sys.executable, "-c", script], check=True)  # it knows neither the materials nor the pattern
     np.testing.assert_allclose(airysweep.Codebook.load("again.npz").lookup(scene).weights, expected.beams[0])
     figure = airysweep.plot_field(results, 5, show="paths")
