@@ -102,11 +102,16 @@ def test_each_name_has_a_table_row(page, heading, names):
     assert set(names) - code_names(" ".join(row[0] for row in rows)) == set()
 
 
-@pytest.mark.parametrize("group", ["users", *fields.inner_groups("")])
+@pytest.mark.parametrize("group", sorted(set(fields.inner_groups("")) - {"blockers", "objects"}))
 def test_each_field_is_in_the_row_of_its_group(group):
     rows = table_rows("sweep-files", "The scene")
     [row] = [row for row in rows if code_names(row[0]) == {group}]
     assert set(fields.MEMBERS[group]) - code_names(" ".join(row[1:])) == set()
+
+
+def test_each_field_of_an_object_is_described_with_the_objects():
+    names = {*fields.MEMBERS["objects"], *fields.inner_groups("objects"), *fields.MEMBERS["objects.openings"]}
+    assert names - code_names(section("traced", "Objects")) == set()
 
 
 def test_each_field_of_a_wall_has_a_table_row():

@@ -9,7 +9,7 @@ from helpers import PRINCIPAL, small_sweep
 
 import airysweep
 from airysweep.scenes.files.sources import study_files
-from airysweep.scenes.model.fields import GROUPS, MEMBERS
+from airysweep.scenes.model.fields import GROUPS, MEMBERS, holder_at
 from airysweep.scenes.model.room import WALLS
 from airysweep.scenes.sweep import definition_of
 from airysweep.store.description import table_of
@@ -76,6 +76,13 @@ def _random_scene(rng):
     if rng.random() < 0.2:
         ranges = {"x": ["-0.3 m", "0.5 m"], "z": ["0.4 m", "0.9 m"], "y": ["0 m", "0.2 m"]}
         lists |= {"users": None, "drop": some("drop", airysweep.Drop) | ranges}
+    if rng.random() < 0.2:
+        opening = some("objects.openings", airysweep.Cutout) | {"from": "0.1 m", "to": "0.3 m"}
+        wall = {"kind": "wall", "start": ["0.6 m", "0 m"], "end": ["0.6 m", "1 m"], "openings": [opening]}
+        body = some("objects", airysweep.Box) | {"kind": "box", "z": "2 m", "material": "tile"}
+        layer = some("materials.layers", airysweep.Layer)
+        lists["objects"] = [some("objects", airysweep.Partition) | wall, body]
+        lists["materials"] = {"tile": {"permittivity": 4, "conductivity": "0.1 S/m"}, "board": {"layers": [layer]}}
     return some("", airysweep.Scene) | groups | lists
 
 
@@ -89,7 +96,7 @@ def test_every_field_goes_round():
         table, [scene] = definition_of(sweep).table, sweep
         again = airysweep.Sweep(scene=scene, length_unit="cm")
         assert list(again) == [scene] and definition_of(again).table.identities() == table.identities()
-        seen |= {path.replace(".0.", ".") for path in table.columns}
+        seen |= {holder_at(path)[0] for path in table.columns}
     assert seen >= {f"{group}.{name}".lstrip(".") for group, names in MEMBERS.items() for name in names}
 
 

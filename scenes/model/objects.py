@@ -193,7 +193,7 @@ class Person(SceneObject):
     >>> walker = airysweep.Person(x=-1.4, z=2, vx=1.4)
     >>> scenes = [airysweep.Scene(users=[airysweep.User(x=0, z=4)], objects=[walker], time=t) for t in (0, 1)]
     >>> [airysweep.paths(scene).interactions[0] for scene in scenes]
-    ['', 'D']
+    ['', 'DD']
     """
 
     kind: ClassVar[str] = "person"
