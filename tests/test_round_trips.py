@@ -9,7 +9,7 @@ from helpers import PRINCIPAL, small_sweep
 
 import airysweep
 from airysweep.scenes.files.sources import study_files
-from airysweep.scenes.model.fields import GROUPS, MEMBERS, holder_at
+from airysweep.scenes.model.fields import GROUPS, MEMBERS, TRACED_FIELDS, holder_at
 from airysweep.scenes.model.room import WALLS
 from airysweep.scenes.sweep import definition_of
 from airysweep.store.description import table_of
@@ -83,12 +83,14 @@ def _random_scene(rng):
         layer = some("materials.layers", airysweep.Layer)
         lists["objects"] = [some("objects", airysweep.Partition) | wall, body]
         lists["materials"] = {"tile": {"permittivity": 4, "conductivity": "0.1 S/m"}, "board": {"layers": [layer]}}
+    else:  # these would leave few valid scenes for the other channels
+        groups |= dict.fromkeys(TRACED_FIELDS)
     return some("", airysweep.Scene) | groups | lists
 
 
 def test_every_field_goes_round():
     rng, seen = np.random.default_rng(0), set()
-    for _ in range(2500):
+    for _ in range(3500):
         try:
             sweep = airysweep.Sweep(scene=_random_scene(rng))
         except airysweep.AirysweepError:
