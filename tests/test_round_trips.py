@@ -90,9 +90,11 @@ def _random_scene(rng):
 
 def test_every_field_goes_round():
     rng, seen = np.random.default_rng(0), set()
-    for _ in range(3500):
+    seldom_valid = {"channel": "periodic_fft"}, {"tracing": {"reflections": 3}}
+    fixed = [{"users": [{"x": 0, "z": "2 m"}]} | fields for fields in seldom_valid]
+    for keys in (*fixed, *(_random_scene(rng) for _ in range(3500))):
         try:
-            sweep = airysweep.Sweep(scene=_random_scene(rng))
+            sweep = airysweep.Sweep(scene=keys)
         except airysweep.AirysweepError:
             continue
         table, [scene] = definition_of(sweep).table, sweep
