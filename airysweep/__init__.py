@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .scenes.errors import AirysweepError
     from .scenes.model.blockers import KnifeEdge, Opening, Plane, Strip
     from .scenes.model.drop import Drop
+    from .scenes.model.floor_plan import FloorPlan, PlanLayer
     from .scenes.model.materials import Layer, Material
     from .scenes.model.objects import Box, Cutout, Partition, Person
     from .scenes.model.options import FftGrid, FixedBeam, LinkBudget, Scatter, Tracing, Training, Uncertainty, Wideband
@@ -36,6 +37,7 @@ __all__ = [
     "Drop",
     "FftGrid",
     "FixedBeam",
+    "FloorPlan",
     "KnifeEdge",
     "Layer",
     "LinkBudget",
@@ -43,6 +45,7 @@ __all__ = [
     "Opening",
     "Partition",
     "Person",
+    "PlanLayer",
     "Plane",
     "Room",
     "Scatter",
@@ -85,6 +88,7 @@ _MODULES = (
     ".scenes.model.room",
     ".scenes.model.objects",
     ".scenes.model.materials",
+    ".scenes.model.floor_plan",
     ".scenes.errors",
     ".scenes.sweep",
     ".pipeline.physics.training.sounding",

@@ -1,7 +1,6 @@
 """Writing output files atomically: a file is either complete or absent."""
 
 import contextlib
-import importlib.util
 import os
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
@@ -16,12 +15,6 @@ def suffix_of(path: str | os.PathLike[str], allowed: Collection[str]) -> str:
     if suffix not in allowed:
         raise InputError(f"{path}: the name must end in one of {', '.join(allowed)}")
     return suffix
-
-
-def require(module: str, purpose: str) -> None:
-    if importlib.util.find_spec(module) is None:
-        packages = "h5netcdf h5py" if module == "h5netcdf" else module
-        raise InputError(f"{purpose} needs {module}: pip install {packages}")
 
 
 @contextlib.contextmanager

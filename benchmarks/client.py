@@ -41,7 +41,7 @@ def run(folder: Path) -> None:
     settings = load_settings()
     settings = replace(settings, batch_time=batch_seconds(settings.batch_time, _WORKERS))
     with (
-        mock.patch.object(dispatch, "batch_call", lambda _, batch: (answer, pickle.dumps(batch))),
+        mock.patch.object(dispatch, "batch_call", lambda _cluster, _, batch: (answer, pickle.dumps(batch))),
         mock.patch("airysweep.pipeline.execution.run.dispatch", timed),
         Session(ClusterChoice(workers=2), settings, progress=False) as session,
     ):

@@ -17,6 +17,7 @@ import one_core
 import panel_misses
 import patches
 import peers
+import plans
 import three_dimensions
 import training
 
@@ -24,6 +25,7 @@ PARTS = (
     "core",
     "3d",
     "traced",
+    "plans",
     "accuracy",
     "training",
     "kernels",
@@ -39,7 +41,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parts = parser.parse_args().only
-    if {"3d", "traced", "accuracy"} & set(parts) and not peers.llvm_setting():
+    if {"3d", "traced", "plans", "accuracy"} & set(parts) and not peers.llvm_setting():
         parser.error("Sionna RT needs LLVM 19: install it (on Debian, libllvm19), or set DRJIT_LIBLLVM_PATH")
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
@@ -54,6 +56,9 @@ if __name__ == "__main__":
             commands.in_3d(folder)
         if "traced" in parts:
             floors.speed(folder)
+        if "plans" in parts:
+            plans.office_map(folder)
+            plans.exchange(folder)
         if "accuracy" in parts:
             accuracy.run()
             floors.errors(folder)

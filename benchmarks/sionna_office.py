@@ -18,16 +18,21 @@ ELEMENT_DEPTH, ELEMENT_PATHS = 4, 20_000  # when it traces each element; the sec
 
 
 def build(ours: dict, folder: Path, users: list, is_panel: bool) -> rt.Scene:
-    scene, array = rt.load_scene(), ours["array"]
+    """It starts from the file of `ours`, or from one of Sionna's own scenes, if that names one."""
+    scene, array = (
+        rt.load_scene(getattr(rt.scene, ours["file"], ours["file"]) if "file" in ours else None),
+        ours["array"],
+    )
     scene.frequency = ours["frequency"]
     objects = []
-    for index, body in enumerate(ours["bodies"]):
+    for index, body in enumerate(ours.get("bodies", ())):
         lines = [f"v {z} {x} {y}" for face in body["faces"] for x, y, z in face]
         lines += [f"f {at} {at + 1} {at + 2}\nf {at} {at + 2} {at + 3}" for at in range(1, len(lines), 4)]
         (file := folder / f"{index}.obj").write_text("\n".join(lines))
         material = rt.ITURadioMaterial(f"material{index}", body["material"], thickness=body["thickness"])
         objects.append(rt.SceneObject(fname=str(file), name=f"body{index}", radio_material=material))
-    scene.edit(add=objects)
+    if objects:
+        scene.edit(add=objects)
     antenna = {"pattern": "iso", "polarization": "V", "vertical_spacing": 0.49, "horizontal_spacing": 0.49}
     rows, columns = (array["rows"], array["elements"]) if is_panel else (1, 1)
     scene.tx_array = rt.PlanarArray(num_rows=rows, num_cols=columns, **antenna)
@@ -75,7 +80,9 @@ if __name__ == "__main__":
     drjit.set_thread_count(1)
     ours, task = json.loads(Path(sys.argv[1]).read_text()), sys.argv[2]
     with tempfile.TemporaryDirectory() as name:
-        if task == "paths":
+        if task == "own file":
+            result = getattr(rt.scene, ours["file"])
+        elif task == "paths":
             result = listed(build(ours, Path(name), ours["users"], False))
         elif task == "plane waves":
             result = timed(

@@ -1,6 +1,7 @@
 """Errors with messages for users, and the places in the input that they refer to."""
 
 import difflib
+import importlib.util
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -68,6 +69,12 @@ def unknown(what: str, name: object, known: Iterable[str]) -> str:
     return f"unknown {what} {name!r}; {hint}"
 
 
+def require(extra: str, purpose: str, *packages: str) -> None:
+    """Refuse if the packages of one of our optional extras are not installed."""
+    if any(importlib.util.find_spec(name) is None for name in packages):
+        raise InputError(f"{purpose} needs airysweep's extra {extra!r}: pip install {' '.join(packages)}")
+
+
 def counted(count: int, noun: str) -> str:
     """Such as "1 scene" or "2,000 scenes"."""
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}{'es' if noun.endswith('x') else 's'}"

@@ -47,7 +47,7 @@ class Sweep:
         One axis, from paths to lists or ranges of the same length.
     grid : mapping
         An axis for each path, with a list or a range. A range has ``from``, ``to``, either ``count`` or ``step``,
-        and optionally ``scale`` (``linear`` or ``log``).
+        and optionally ``scale`` (``linear`` or ``log``). A user with only a ``step`` covers the floor plan.
     random : mapping
         An axis of ``count`` draws, with a ``seed``, a ``method`` (``pseudo`` or ``sobol``), and for each path
         ``{"uniform": [from, to]}`` or ``{"normal": [mean, std]}``.
@@ -126,6 +126,8 @@ class Sweep:
 
 
 def _warn(definition: Definition) -> None:
+    for plan in {plan.file: plan for plan in reversed(list(definition.plans.values()))}.values():
+        _log.info("%s: %s", plan.file.name, "\n  ".join(plan.report))
     for caution in definition.cautions:
         _log.warning("%s", caution)
 

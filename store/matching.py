@@ -1,5 +1,6 @@
 """Merging a sweep's scenes with those that a store holds."""
 
+import itertools
 import logging
 from pathlib import Path
 
@@ -10,14 +11,29 @@ from numpy.typing import NDArray
 from ..scenes.errors import InputError
 from ..scenes.files.definition import Definition
 from ..scenes.model.fields import plain_value, spec_of
+from ..scenes.model.floor_plan import FILE, plan_named, plans_in
 from ..scenes.model.table import SceneTable, joined
+from ..scenes.model.words import name_in
 
 _log = logging.getLogger("airysweep")
 
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
+def _refuse_edited_plan(path: Path, old: SceneTable, sweep: Definition) -> None:
+    """A new plan is an edited one if it is read in the same way as a stored one that the sweep no longer has."""
+    stored, own = ({word for word, _ in plans_in(table.columns)} for table in (old, sweep.table))
+    for was, now in itertools.product(sorted(stored - own), sorted(own - stored)):
+        is_other_file = FILE in sweep.swept and name_in(was) != name_in(now)
+        if plan_named(was).read_with == plan_named(now).read_with and not is_other_file:
+            raise InputError(
+                f"the walls of the plan {name_in(now)!r} have changed since {path} was computed. Use another store, "
+                "or pass --overwrite"
+            )
+
+
 def refuse_other_settings(path: Path, old: SceneTable, sweep: Definition) -> None:
+    _refuse_edited_plan(path, old, sweep)
     differences = []
     for name in dict.fromkeys([*old.columns, *sweep.table.columns]):
         spec, unset = spec_of(name), np.array([np.nan])

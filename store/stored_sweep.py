@@ -16,7 +16,7 @@ class StoredSweep(SweepRecord):
     schemes: tuple[str, ...]
     plugins: Mapping[str, str]  # by scheme, a hash of its source
     constants: Mapping[str, Any]  # by path, the fields that have no variable
-    contents: Mapping[str, str] = field(default_factory=dict)  # of the pattern tables, by the word that stands for each
+    contents: Mapping[str, str] = field(default_factory=dict)  # of patterns and plans, by the word that stands for each
 
     def to_json(self) -> str:
         data = asdict(self) | {"summary": _summary_data(self.summary)}

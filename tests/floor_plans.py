@@ -1,6 +1,7 @@
 """Scenes for the traced channel, and ways to describe one in another way. Lengths are in metres."""
 
 import contextlib
+import itertools
 import json
 import math
 from dataclasses import replace
@@ -181,14 +182,22 @@ def room_errors():
     return _against_exact(next(iter(airysweep.Sweep(scene=each["scene"], length_unit="lambda"))) for each in known)
 
 
-def against_sionna(theirs):
-    """The differences in power [dB] of the paths in the office that both have, and how many only Sionna or we have.
+# Without its plan, which is Sionna's own `box_two_screens`.
+TWO_SCREENS = {
+    "link_budget": OFFICE["link_budget"],
+    "array": {"x": 0.7, "y": 2.9, "z": -3.6},
+    "users": [{"x": -1.1, "y": 1.3, "z": 4.1}, {"x": 2.2, "y": 1.7, "z": 0.4}, {"x": 4.1, "y": 3.6, "z": 3.2}],
+}
+
+
+def against_sionna(theirs, scene=OFFICE):
+    """The differences in power [dB] of the paths that both have, and how many only Sionna or we have.
 
     Paths count that have up to four reflections and transmissions, and are within 30 dB of their desk's strongest.
     """
-    array = OFFICE["array"] | {"elements": 1, "rows": 1, "pattern": "isotropic"}
+    array = scene["array"] | {"elements": 1, "rows": 1, "pattern": "isotropic"}
     found = airysweep.paths(
-        OFFICE | {"array": array, "tracing": {"reflections": 4, "diffractions": 1, "tolerance": 0.01}}, length_unit="m"
+        scene | {"array": array, "tracing": {"reflections": 4, "diffractions": 1, "tolerance": 0.01}}, length_unit="m"
     )
     found = found[~found.interactions.str.contains("D") & (found.interactions.str.len() <= 4)]
     lengths = np.array([np.linalg.norm(np.diff(points, axis=0), axis=1).sum() for points in found.points])
@@ -242,4 +251,29 @@ CROWDED = {  # too much for `exact`
         "blockers": _bodies([(-0.23, 2.09), (-0.27, 3.9), (-1.42, 2.92), (0.11, 3.64)], bottom=0, top=1.75),
         "room": _concrete(left=-2, right=2, back=8, floor=0, ceiling=3),
     },
+}
+
+# Three rooms in a row, with a thick wall after the first and a metal one after the second.
+_CORNERS = [(0, 0), (9, 0), (9, 4), (0, 4), (0, 0)]
+_ROOM_WALLS = [wall(a, b) for a, b in itertools.pairwise(_CORNERS)] + [
+    wall((3, 0), (3, 4), "plasterboard", 0.1),
+    wall((6, 0), (6, 4), "metal", 0.002),
+]
+DESKS = {"Ana": (1.2, 2.8), "Bo": (4.4, 2.2), "Cy": (5.2, 3.1), "Di": (7.7, 2.6)}
+SITES = {"left": 1.4, "middle": 4.6, "right": 7.4}
+THREE_ROOMS = {
+    "name": "rooms",
+    "length_unit": "m",
+    "scene": {
+        "link_budget": {"power_dbm": -10, "bandwidth": "400 MHz"},
+        "array": {"elements": 8, "z": 0.3},
+        "objects": _ROOM_WALLS,
+        "tracing": {"tolerance": 0.3},
+    },
+    "cases": [{"labels.site": name, "array.x": x} for name, x in SITES.items()],
+    "parts": [
+        {"name": "desks", "cases": [{"labels.desk": n, "users": [{"x": x, "z": z}]} for n, (x, z) in DESKS.items()]},
+        {"name": "map", "grid": {"users.0": {"step": 1}}},
+    ],
+    "schemes": ["focusing", "digital_zf"],
 }

@@ -37,7 +37,9 @@ def test_an_everyday_job_is_one_short_file_and_two_commands(cli, file):
     assert scipy.io.loadmat(made)["channel"].shape == (10_000, 2, 64) if made.suffix == ".mat" else made.is_file()
 
 
-@pytest.mark.parametrize("file", [file for file in EXAMPLES if file not in JOBS], ids=lambda file: file.stem)
+@pytest.mark.parametrize(
+    "file", [file for file in EXAMPLES if file not in JOBS and file.stem != "floor"], ids=lambda file: file.stem
+)
 def test_example(cli, file):
     plugin = ["--plugin", file.with_suffix(".py")] if file.with_suffix(".py").exists() else []
     assert cli("run", file, "--out", "x.zarr", *plugin).code == 0
@@ -49,6 +51,8 @@ def test_example(cli, file):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_snippets_and_links(page, cli, shared_cluster):
     """A block that starts with `# NAME` is saved under that name; `text` after `sh` is its output."""
+    if page.stem == "tutorial":
+        shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
     text, names, printed = page.read_text(encoding="utf-8"), {}, ""
     for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         if saved := re.match(r"# (\S+\.\w+)\n", block):
@@ -112,6 +116,12 @@ def test_each_field_is_in_the_row_of_its_group(group):
 def test_each_field_of_an_object_is_described_with_the_objects():
     names = {*fields.MEMBERS["objects"], *fields.inner_groups("objects"), *fields.MEMBERS["objects.openings"]}
     assert names - code_names(section("traced", "Objects")) == set()
+
+
+def test_each_field_of_a_layer_has_a_table_row():
+    assert code_names(" ".join(row[0] for row in table_rows("plans", "Layers"))) == set(
+        fields.MEMBERS["floor_plan.layers"]
+    )
 
 
 def test_each_field_of_a_wall_has_a_table_row():

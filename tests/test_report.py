@@ -1,11 +1,13 @@
 """The report, in a real browser."""
 
+import json
 import os
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
+from floor_plans import DESKS, THREE_ROOMS
 from helpers import small_sweep
 from playwright.sync_api import sync_playwright
 
@@ -218,3 +220,27 @@ def test_long_labels_leave_the_numbers_in_view_and_many_users_keep_the_page_smal
     run({"length_unit": "lambda", "scene": scene, "zip": axes, "schemes": ["focusing", "airy"], "summary": summary})
     assert cli("report", "x.zarr").code == 0 and Path("report.html").stat().st_size < 3e6
     assert browse().evaluate("(e => e.scrollWidth <= e.clientWidth)(document.querySelector('.scroll'))")
+
+
+def test_the_report_opens_with_the_map_and_gives_the_numbers_of_a_cell(run, cli, browse):
+    where = "scheme == digital_zf and site == right and users.0.x == 8.5 and users.0.z == 0.5"
+    rate = airysweep.query(run(THREE_ROOMS, "x.zarr"), where, "user_throughput.0").iloc[0, 0] / 1e6
+    assert cli("report", "x.zarr", "--floor", "100 Mbit/s").code == 0
+    page = browse()
+    first = page.locator("section").first
+    assert first.locator("h2").inner_text() == "Coverage" and first.locator("tbody tr").count() == len(DESKS)
+    picture, tip = first.locator("img").first, page.locator(".tip")
+    (left, bottom, right, top), box = json.loads(picture.get_attribute("data-extent")), picture.bounding_box()
+
+    def point_at(x, z):
+        picture.hover(
+            position={"x": box["width"] * (x - left) / (right - left), "y": box["height"] * (top - z) / (top - bottom)}
+        )
+
+    point_at(8.9, 0.1)
+    assert "x = 8.5 m, z = 0.5 m\nsite: right" in tip.inner_text()
+    assert f"digital_zf: {int(rate):,} Mbit/s" in tip.inner_text()
+    point_at(*DESKS["Bo"])
+    assert tip.inner_text().startswith("Bo")
+    point_at(-0.3, 2)
+    assert tip.is_hidden()

@@ -1,6 +1,7 @@
 """A stored scene can be rebuilt and scored again, and a dataset never reports another store's scenes."""
 
 import dataclasses
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -65,7 +66,7 @@ def _random_scene(rng):
 
     kind = (airysweep.KnifeEdge, airysweep.Strip, airysweep.Plane, airysweep.Opening)[rng.integers(4)]
     groups = {name: some(name, cls) for name, cls in GROUPS.items() if rng.random() < (0.15 if "." in name else 0.4)}
-    groups = {name: values for name, values in groups.items() if not name.startswith("drop")}
+    groups = {name: values for name, values in groups.items() if not name.startswith(("drop", "floor_plan"))}
     for name, (_, outward) in WALLS.items():
         if f"room.{name}" in groups:
             groups[f"room.{name}"]["at"] = f"{outward} m"
@@ -90,7 +91,10 @@ def _random_scene(rng):
 
 def test_every_field_goes_round():
     rng, seen = np.random.default_rng(0), set()
-    seldom_valid = {"channel": "periodic_fft"}, {"tracing": {"reflections": 3}}
+    Path("walls.csv").write_text("x1,y1,x2,y2\n1,0,1,300")
+    layer = {"material": "wood", "thickness": "4 cm", "bottom": "-1 m", "top": "1 m", "kind": "wall"}
+    plan = {"floor_plan": {"file": "walls.csv", "unit": "cm", "layers": {"*": layer}}, "snr_db": 10}
+    seldom_valid = {"channel": "periodic_fft"}, {"tracing": {"reflections": 3}}, plan
     fixed = [{"users": [{"x": 0, "z": "2 m"}]} | fields for fields in seldom_valid]
     for keys in (*fixed, *(_random_scene(rng) for _ in range(3500))):
         try:

@@ -3,7 +3,6 @@
 import io
 import json
 import logging
-import re
 import zipfile
 from pathlib import Path
 
@@ -243,8 +242,9 @@ def test_a_format_that_scales_its_number(shown, hertz):
 
 def test_the_y_of_a_floor_plan_is_not_taken_for_a_height(caplog):
     text = "Point,X (m),Y (m)\nA,-1.5,2\nB,0.5,6\n"
-    with pytest.raises(airysweep.AirysweepError, match=re.escape("{'X (m)': users.0.x, 'Y (m)': users.0.z}")):
-        csv(text)
+    assert csv(text)[0] == [(-1.5, 2), (0.5, 6)]
+    with pytest.raises(airysweep.AirysweepError, match="no header row names a scene field"):
+        csv("Point,X (m),Y (m),Z (m)\nA,-1.5,2,0\n")  # either of Y and Z may be the height
     assert (
         csv(text, columns={"X (m)": "users.0.x", "Y (m)": "users.0.z"})[0] == [(-1.5, 2), (0.5, 6)] and not caplog.text
     )

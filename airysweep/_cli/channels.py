@@ -19,7 +19,7 @@ from ..scenes.model.table import SceneTable
 from ..scenes.model.validity import invalid_reasons
 from ..store.description import stored_scene, table_of
 from .compute import session_for
-from .read import columns_for, refuse_overwriting_input
+from .read import columns_for, refuse_overwriting
 
 _log = logging.getLogger("airysweep")
 
@@ -41,7 +41,7 @@ def _chosen(columns: Columns, where: str | None, scheme: str | None) -> tuple[In
 def _write_beams(columns: Columns, rows: Indices, table: SceneTable, scheme: str, options: Namespace) -> None:
     if len(rows) > 1:
         raise InputError(f"a .csv file holds the beams of one scene, not {len(rows):,}; name it with --scene")
-    refuse_overwriting_input(columns, options.out)
+    refuse_overwriting(columns.record.tables, options.out)
     with session_for(options) as session:
         ((_, values),) = recomputed(columns, rows, table, scheme, False, session.stream)
     if np.isnan(beams := values["beams"][0]).any():

@@ -11,7 +11,7 @@ from .._output import suffix_of
 from ..pipeline.aggregation.formats import rendered
 from ..pipeline.aggregation.summary import Table
 from .compute import session_for
-from .read import columns_for, refuse_overwriting_input, warn_of_unfinished
+from .read import columns_for, refuse_overwriting, warn_of_unfinished
 
 _log = logging.getLogger("airysweep")
 
@@ -19,7 +19,7 @@ _log = logging.getLogger("airysweep")
 def codebook(options: Namespace) -> None:
     suffix_of(options.out, SUFFIXES)
     columns = columns_for(options.store, options)
-    refuse_overwriting_input(columns, options.out)
+    refuse_overwriting(columns.record.tables, options.out)
     scheme = columns.comparison.scheme
     with session_for(options) as session:
         entries, scenes = design_entries(columns, scheme, options.where, session.stream)

@@ -65,6 +65,13 @@ def _appearance(parser: argparse.ArgumentParser) -> None:
         add(f"--{name}", nargs="+", metavar="END", help=f"the two ends of the {text}, in its shown unit")
     add("--legend", action="append", metavar="NAME=TEXT", help="the text for a scheme or a value; repeat for more")
     add("--size", metavar="WIDTH", help="as in 3.5in or 8.9cm; or with a height, 3.5x2in")
+    add("--background", metavar="F", help="a PNG or JPEG picture to draw under a floor plan")
+    add("--extent", nargs=4, type=float, metavar="AT", help="its left, right, bottom and top (default: of the walls)")
+
+
+def _set(parser: argparse.ArgumentParser) -> None:
+    text = "change a scene field, or the schemes, as in 'frequency=60 GHz' or schemes=focusing,airy"
+    parser.add_argument("--set", action="append", default=[], metavar="PATH=VALUE", help=text)
 
 
 def _where(parser: argparse.ArgumentParser) -> None:
@@ -94,8 +101,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     sub.add_argument("sweep", metavar="SWEEP", help="a YAML file, or the name of a built-in study")
     sub.add_argument("--out", metavar="STORE", help="the Zarr folder to make, resume or extend")
-    text = "change a scene field, or the schemes, as in 'frequency=60 GHz' or schemes=focusing,airy"
-    sub.add_argument("--set", action="append", default=[], metavar="PATH=VALUE", help=text)
+    _set(sub)
     sub.add_argument("--dry-run", action="store_true", help="only check, count, and estimate time and size")
     sub.add_argument("--overwrite", action="store_true", help="discard the results that the store holds")
     sub.add_argument("--format", choices=FORMATS, default="table", help="the format of the final summary")
@@ -127,14 +133,16 @@ def build_parser() -> argparse.ArgumentParser:
     _plugin(sub)
     _comparison(sub)
 
-    sub = command("plot", "draw:plot", "draw a scene's field, or a metric over the sweep")
+    sub = command("plot", "draw:plot", "draw a store's results or one scene's field; or a sweep file's geometry")
     sub.add_argument("--out", metavar="F", default="plot.png", help=".png, .pdf or .svg (default: plot.png)")
     sub.add_argument("--scene", metavar="N", help="draw the field of this scene: its number or scene_id")
     text = "the field before ZF, after it, or both (default); the rate at each tone; or the strongest paths"
     sub.add_argument("--show", choices=("beams", "streams", "both", "tones", "paths"), help=text)
     sub.add_argument("--tone", type=int, metavar="N", help="draw the field at this tone, counted from 0")
     sub.add_argument("--user", type=int, metavar="N", help="draw only this user's beam or stream")
-    sub.add_argument("--metric", metavar="COLUMN", help="such as sum_rate, gain or outcome")
+    sub.add_argument(
+        "--metric", metavar="COLUMN", help="such as sum_rate, gain or outcome; on a floor plan also served"
+    )
     sub.add_argument("--x", metavar="COLUMN", help="default: from the sweep's axes; 'none' for a distribution")
     sub.add_argument("--y", metavar="COLUMN", help="a second axis, for a map")
     sub.add_argument("--by", metavar="COLUMN", help="a line for each value of this")
@@ -144,6 +152,23 @@ def build_parser() -> argparse.ArgumentParser:
     _where(sub)
     _plugin(sub)
     _comparison(sub, against=True)
+    _set(sub)
+    _appearance(sub)
+
+    sub = command("plan", "plan:plan", "list what a floor plan holds; or write a sweep's scene for Sionna RT", False)
+    sub.add_argument("file", metavar="FILE", help="a DXF drawing, a table of walls or a Sionna scene; or a sweep file")
+    sub.add_argument("--out", metavar="F", help="of a sweep file: .xml for Sionna RT, or .csv for its plan's walls")
+    sub.add_argument("--scene", type=int, metavar="N", help="the scene to write (default: 0)")
+    _set(sub)
+
+    sub = command("place", "plan:place", "choose the sites that serve the most desks")
+    _names(sub, "--by", "COLUMN", "what names a site (default: the array's position and direction)")
+    sub.add_argument("--count", type=int, default=1, metavar="N", help="how many sites to choose (default: 1)")
+    sub.add_argument("--out", metavar="F", help="also draw their map: .png, .pdf or .svg")
+    sub.add_argument("--metric", metavar="COLUMN", help="what that map shows (default: the throughput)")
+    _where(sub)
+    sub.add_argument("--format", choices=FORMATS, default="table", help="csv and json hold the table of sites")
+    _comparison(sub)
     _appearance(sub)
 
     sub = command("studies", "studies:studies", "list the built-in studies, or print one's sweep file", False)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._output import output_file, require, suffix_of
+from .._output import output_file, suffix_of
 from ..pipeline.aggregation.columns import Columns, columns_of
 from ..pipeline.aggregation.formats import FOR_PROGRAMS, printable, rendered
 from ..pipeline.aggregation.pairs import paired
@@ -17,7 +17,7 @@ from ..pipeline.aggregation.query import chosen_columns, for_export, frame_of, p
 from ..pipeline.aggregation.state import cautions, outdated_scenes, unfinished, warning_flags
 from ..pipeline.aggregation.summary import Table, allocation_note, summary_tables, units_of
 from ..pipeline.arrays import Indices
-from ..scenes.errors import InputError, counted
+from ..scenes.errors import InputError, counted, require
 from ..scenes.paths import local_path
 from ..store.damage import damaged_blocks
 from ..store.files import damage, same_generation
@@ -40,15 +40,15 @@ def columns_for(store: str, options: Namespace) -> Columns:
     return paired(columns, getattr(options, "against", None), given.get("baseline"))
 
 
-def _warn(columns: Columns) -> None:
+def warn_of_cautions(columns: Columns) -> None:
     for line in cautions(columns):
         _log.warning("%s", printable(line))
 
 
-def refuse_overwriting_input(columns: Columns, out: str) -> None:
+def refuse_overwriting(tables: Sequence[str], out: str) -> None:
     target = local_path(out)
-    if target.exists() and {target.name, target.resolve().name} & set(columns.record.tables):
-        raise InputError(f"{out} has the name of the table that this sweep was read from; choose another")
+    if target.exists() and {target.name, target.resolve().name} & set(tables):
+        raise InputError(f"{out} has the name of a file that this sweep was read from; choose another")
 
 
 def warn_of_unfinished(columns: Columns) -> None:
@@ -68,7 +68,7 @@ def print_summary(columns: Columns, options: Namespace) -> None:
         last_line = f"\n{printable(compared)}. {allocation_note(columns)} More: summary --explain\n"
     sys.stdout.write(rendered(tables, options.format) + last_line)
     sys.stdout.flush()
-    _warn(columns)
+    warn_of_cautions(columns)
 
 
 def summary(options: Namespace) -> None:
@@ -84,15 +84,15 @@ def _text(columns: Columns, names: Sequence[str], cells: tuple[Indices, Indices]
 
 def _export(columns: Columns, cells: tuple[Indices, Indices], options: Namespace) -> None:
     suffix = suffix_of(options.out, [*_TEXT_SUFFIXES, ".parquet", ".nc"])
-    refuse_overwriting_input(columns, options.out)
+    refuse_overwriting(columns.record.tables, options.out)
     with output_file(options.out) as file:
         if suffix == ".nc":
-            require("h5netcdf", "NetCDF")
+            require("export", "NetCDF", "h5netcdf", "h5py")
             scenes, schemes = (np.unique(indices) for indices in cells)
             dataset = in_memory(columns.dataset.isel(scene=scenes, scheme=schemes))
             dataset.drop_encoding().to_netcdf(file, engine="h5netcdf")
         elif suffix == ".parquet":
-            require("pyarrow", "Parquet")
+            require("export", "Parquet", "pyarrow")
             frame = frame_of(columns, chosen_columns(columns, options.columns or ["all"]), *cells)
             for_export(columns, frame).to_parquet(file, index=False)
         else:
@@ -136,4 +136,4 @@ def status(options: Namespace) -> None:
         notes.append("Run the same sweep into this store to continue.")
     sys.stdout.write(rendered([Table("", pd.DataFrame([row]), notes)], options.format))
     if options.format in FOR_PROGRAMS:
-        _warn(columns)
+        warn_of_cautions(columns)

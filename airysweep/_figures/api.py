@@ -1,5 +1,6 @@
 """The public plotting functions."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 
 import xarray as xr
@@ -12,6 +13,7 @@ from ..pipeline.aggregation.outcomes import BAND, FLOOR
 from ..pipeline.aggregation.pairs import paired
 from .appearance import appearance_of
 from .fonts import add_missing_fonts
+from .layout import background_of
 from .scene import View, draw_stored_scene
 from .style import figure_style
 from .sweep import Request, draw_sweep
@@ -127,8 +129,12 @@ def plot_sweep(
     clim: tuple[float, float] | None = None,
     legend: Mapping[str, str] | None = None,
     size: str | float | tuple[float, float] | None = None,
+    background: str | os.PathLike[str] | None = None,
+    extent: tuple[float, float, float, float] | None = None,
 ) -> Figure:
     """Plot a metric over a sweep: as lines, as a map, or as a distribution.
+
+    If one user moves over a floor plan, the map shows that floor, and each place gets its best site.
 
     Parameters
     ----------
@@ -136,7 +142,8 @@ def plot_sweep(
         From `run` or `open_results`, or a selection from it made with ``.sel`` or ``.isel``.
     metric : str, optional
         Any numeric column of `query`, or ``"outcome"``. By default ``gain`` for a map, else ``sum_rate``. A
-        name such as ``user_rate`` takes all the users together.
+        name such as ``user_rate`` takes all the users together. A map of a floor shows the throughput by default, and
+        can also show ``"served"`` and ``"throughput_gain"``.
     x : str, optional
         The column on the horizontal axis, or ``"none"`` for a distribution. By default, `x` and `y` are chosen from
         the sweep's axes.
@@ -178,6 +185,10 @@ def plot_sweep(
         Texts in place of the names of schemes or values, as in ``{"airy": "Bent beam"}``.
     size : str, float or tuple of float, optional
         The width, or the width and the height: in inches, or as in ``"8.9cm"`` and ``"3.5x2in"``.
+    background : str or path, optional
+        A PNG or JPEG picture to draw under the map of a floor.
+    extent : tuple of float, optional
+        The left, right, bottom and top of that picture, in the unit of the axes; by default those of the walls.
 
     Returns
     -------
@@ -192,6 +203,9 @@ def plot_sweep(
     >>> [line.get_label() for line in figure.axes[0].lines]
     ['focusing', 'airy']
     """
-    request = Request(metric, x, y, name_list(schemes), where, stat, spread, by, appearance_of(locals()))
+    look = appearance_of(locals())
+    request = Request(
+        metric, x, y, name_list(schemes), where, stat, spread, by, look, background_of(background, extent)
+    )
     columns = paired(columns_of(dataset, None, baseline, band, floor), against, baseline)
     return _pyplot_figure(lambda figure: draw_sweep(figure, columns, request))

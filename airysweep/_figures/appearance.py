@@ -124,11 +124,13 @@ def adjust(panels: Sequence[Axes], look: Appearance) -> None:
                     line.set_clip_on(True)
 
 
-def add_legend(figure: Figure, look: Appearance, handles: Sequence[Any], texts: Sequence[str]) -> None:
+def add_legend(
+    figure: Figure, look: Appearance, handles: Sequence[Any], texts: Sequence[str], most_columns: int = 3
+) -> None:
     """Under the axes, in as many columns as fit. The figure grows by its height, unless its own height was given."""
     width, height = figure.get_size_inches()
     texts = [wrapped(text, width - 0.6) for text in texts]
-    for n_columns in (3, 2, 1) if len(handles) != 4 else (2, 1):
+    for n_columns in range(2 if (len(handles), most_columns) == (4, 3) else most_columns, 0, -1):
         legend = figure.legend(handles, texts, loc="outside lower center", ncols=n_columns, columnspacing=1.2)
         box = legend.get_window_extent()
         if box.width / figure.dpi <= width - 0.05 or n_columns == 1:

@@ -17,7 +17,7 @@ from ..pipeline.arrays import Reals
 from ..pipeline.physics.field_maps import field_at, seconds_for
 from ..pipeline.physics.scene_channel import paths_of
 from ..pipeline.physics.scene_world import array_of, transmitter_of, world_of
-from ..pipeline.physics.world import World, axes_of
+from ..pipeline.physics.world import Spot, World, axes_of
 from ..scenes.errors import InputError
 from ..scenes.model.scene import Scene, is_3d
 from .appearance import Appearance, resize
@@ -45,16 +45,19 @@ class _Shape(NamedTuple):
     top: float
 
 
+def rectangle(start: Spot, end: Spot, width: float) -> Reals:
+    """(4, 2): the corners about a centre line."""
+    ends = np.array([start, end])
+    dx, dz = (ends[1] - ends[0]) / math.dist(*ends) * width / 2
+    return ends[[0, 1, 1, 0]] + np.outer([1, 1, -1, -1], [-dz, dx])
+
+
 def _shapes(world: World, view: dict[str, Range]) -> Iterator[_Shape]:
     """A thin wall is drawn thicker, and a blocker with no end is cut off outside the view."""
     thinnest = max(high - low for low, high in view.values()) / 130
     for slab in world.slabs:
-        ends = np.array([slab.start, slab.end])
-        (dx, dz), half = (
-            (ends[1] - ends[0]) / math.dist(*ends),
-            max(sum(depth for _, depth in slab.layers), thinnest) / 2,
-        )
-        yield _Shape(ends[[0, 1, 1, 0]] + np.outer([1, 1, -1, -1], [-dz * half, dx * half]), slab.bottom, slab.top)
+        width = max(sum(depth for _, depth in slab.layers), thinnest)
+        yield _Shape(rectangle(slab.start, slab.end, width), slab.bottom, slab.top)
     yield from (_Shape(np.array(solid.corners), solid.bottom, solid.top) for solid in world.solids)
     for box in (box for box in world.boxes if box.transmittance < 1):
         parts = [(-math.inf, box.low, -math.inf, math.inf), (box.high, math.inf, -math.inf, math.inf)]
@@ -80,7 +83,7 @@ def plan_view(scene: Scene, more: Sequence[Sequence[float]] = ()) -> dict[str, R
     return {axis: (min(each) - by, max(each) + by) for axis, each, by in zip("xz", marks, margins, strict=True)}
 
 
-def draw_outlines(axes: Axes, scene: Scene, view: dict[str, Range], size: float, height: float) -> None:
+def draw_obstacles(axes: Axes, scene: Scene, view: dict[str, Range], size: float, height: float) -> None:
     """What reaches this height [m] is filled, and the rest is dashed. `size` is the unit of the axes [m]."""
     shapes = list(_shapes(world_of(scene), view))
     filled = [shape.corners / size for shape in shapes if shape.bottom <= height <= shape.top]
@@ -91,6 +94,11 @@ def draw_outlines(axes: Axes, scene: Scene, view: dict[str, Range], size: float,
     for axis, span in (("x", axes.axvspan), ("z", axes.axhspan)):
         for at, outward in walls_along(scene, axis):
             span(at / size, view[axis][int(outward > 0)] / size, color=WALL_COLOUR, lw=0, zorder=4)
+
+
+def draw_outlines(axes: Axes, scene: Scene, view: dict[str, Range], size: float, height: float) -> None:
+    """The obstacles and the array."""
+    draw_obstacles(axes, scene, view, size, height)
     array = transmitter_of(scene, array_of(scene))
     (across, _, forward), centre = axes_of(array.bearing, 0.0)[:, ::2], np.array(array.centre[::2]) / size
     ends = centre + np.outer([-0.5, 0.5], across) * scene.aperture / size

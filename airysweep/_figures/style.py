@@ -126,7 +126,7 @@ def figure_style() -> Iterator[None]:
         yield
 
 
-def drawn(draw: Callable[[Figure], None]) -> Figure:
+def drawn(draw: Callable[[Figure], object]) -> Figure:
     """Draw a figure without pyplot, so that it needs no display and no closing."""
     with figure_style():
         draw(figure := Figure(layout="constrained"))

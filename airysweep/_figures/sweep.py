@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..pipeline.aggregation.columns import ALLOCATION, Columns
 from ..pipeline.aggregation.pairs import against_column, reference_rows
+from ..pipeline.aggregation.places import Places, has_floor, places_of
 from ..pipeline.aggregation.state import not_applicable, unfinished, warning_flags
 from ..pipeline.aggregation.where import matching
 from ..pipeline.arrays import Indices, Reals
@@ -18,6 +19,8 @@ from ..scenes.errors import InputError, unknown
 from .appearance import PLAIN, Appearance, add_legend, adjust, check_fit, resize, wrapped
 from .axes import Scale, default_axes, is_logarithmic, scale_of
 from .cells import draw_map, mark_warned, outcome_bars
+from .coverage import draw_coverage
+from .layout import Background
 from .lines import Line, draw_distributions, draw_lines
 from .plan import draw_plan
 from .style import COLOURS, COLUMN, PAGE, allocation_title, axis_label, in_shown_unit, line_style, literal, scheme_title
@@ -38,6 +41,7 @@ class Request(NamedTuple):
     band: bool = True
     by: str | None = None  # the column whose values each get a line
     look: Appearance = PLAIN
+    background: Background | None = None
 
 
 class _Plot(NamedTuple):
@@ -204,7 +208,32 @@ def _bins(plot: _Plot) -> int:
     return int(np.clip(np.sqrt(len(plot.rows)) / (3 if plot.y else 2), 4, 60))
 
 
+def floor_places(columns: Columns, request: Request) -> Places | None:
+    """Those of the map over a floor that this request asks for; None if it asks for another plot."""
+    if not has_floor(columns) or request.by or request.metric == "outcome" or len(request.schemes or ()) > 1:
+        return None
+    chosen = matching(columns, request.where) & np.isin(columns.schemes, request.schemes or columns.comparison.scheme)
+    if (
+        not chosen.any()
+        or request.stat not in _BANDS
+        or not (places := places_of(columns, np.flatnonzero(chosen.any(axis=1))))
+    ):
+        return None
+    is_line = not np.ptp(places.x) * np.ptp(places.z) or all(name.startswith("(") for name in places.names)
+    is_asked = (request.x, request.y) == (f"users.{places.user}.x", f"users.{places.user}.z")
+    return places if is_asked or not (request.x or request.y or is_line) else None
+
+
 def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
+    if places := floor_places(columns, request):
+        scheme, options = (
+            (request.schemes or [columns.comparison.scheme])[0],
+            (request.stat, request.background, request.where),
+        )
+        draw_coverage(figure, columns, places, request.metric, scheme, request.look, *options)
+        return
+    if request.background:
+        raise InputError("only a map over a floor plan takes a background")
     plot, look, axes = _planned(columns, request), request.look, figure.subplots()
     if look.clim and (not plot.y or plot.metric == "outcome"):
         raise InputError("this plot has no colour scale, so it takes no clim")

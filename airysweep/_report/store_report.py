@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .._figures.axes import default_axes, plotted_axes
 from .._figures.scene import View, draw_stored_scene
 from .._figures.style import drawn, in_shown_unit
-from .._figures.sweep import Request, draw_sweep
+from .._figures.sweep import Request, draw_sweep, floor_places
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.fair_baseline import baseline_notes
 from ..pipeline.aggregation.outcomes import OUTCOMES
@@ -27,6 +27,7 @@ from ..scenes.flags import Flag
 from ..store.header import read_history
 from ..store.schema import FAILED, PENDING
 from .filter_data import filter_data
+from .floor import floor_sections
 from .page import Heading, Section, picture, table_data
 
 # With these the page stays under 10 MB, whatever the store's size.
@@ -107,7 +108,7 @@ def _plots(columns: Columns) -> Section:
     if not x and len(names) > 1:  # a random sweep
         x, y = names[:2]
     requests = {}
-    if y:
+    if y and not floor_places(columns, Request(x=x, y=y)):
         subject = f"The gain over {columns.comparison.baseline}" if compared else "The sum rate"
         requests[f"{subject}, by {x} and {y}."] = Request("gain" if compared else "sum_rate", x, y)
         requests |= {f"Outcomes by {x} and {y}.": Request("outcome", x, y)} if compared else {}
@@ -254,4 +255,5 @@ def store_sections(columns: Columns) -> tuple[Heading, list[Section]]:
     heading = Heading(columns.record.name, columns.record.description, _finding(columns))
     ranking = _ranking(columns)
     pictures = [_plots(columns), _fields(columns, ranking)] if columns.finished.any() else []
-    return heading, [outcomes, *pictures, _scene_list(columns, ranking), _problems(columns), _provenance(columns)]
+    ending = _scene_list(columns, ranking), _problems(columns), _provenance(columns)
+    return heading, [*floor_sections(columns, _is_compared(columns)), outcomes, *pictures, *ending]

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...scenes.model.floor_plan import FILE
 from ...scenes.model.room import WALLS
 from ..arrays import Indices
 from .columns import Columns
@@ -24,7 +25,8 @@ def baseline_notes(columns: Columns, rows: Indices) -> list[str]:
     if not columns.compared or comparison.against or not (found := _rival(comparison.scheme, comparison.baseline)):
         return []
     places = [*(f"room.{wall}.at" for wall in WALLS), "objects.0.x", "objects.0.start.x"]
-    walled = rows[np.any([np.isfinite(columns.of(path)[rows]) for path in places], axis=0)]
+    has_plan = (columns.of(FILE)[rows] != "") & (columns[FILE].dtype == object)
+    walled = rows[np.any([has_plan, *(np.isfinite(columns.of(path)[rows]) for path in places)], axis=0)]
     if not len(walled) or not len(ahead := walled[columns.of("outcome")[walled] == "advantage"]):
         return []
     rival, reason = found

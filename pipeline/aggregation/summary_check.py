@@ -10,16 +10,21 @@ from .columns import columns_of
 from .summary import summary_tables
 
 
-def check_summary(plan: Plan, place: Place) -> None:
-    summary = plan.header.sweep.summary
-    if summary.is_empty:
-        return
+def empty_dataset(plan: Plan) -> xr.Dataset:
+    """Its scenes, all pending."""
     sizes = plan.table.size, len(plan.schemes), plan.users
     variables = {name: xr.Variable(SCENE, *described) for name, described in plan.variables.items()}
     for name, variable in RESULTS.items():
         variables[name] = xr.Variable(variable.dims, blank_view(variable, *sizes), variable.attributes())
     indexes = {"scene": np.arange(sizes[0]), "scheme": plan.schemes, "user": np.arange(plan.users)}
-    dataset = xr.Dataset(variables, indexes, plan.header.attributes())
+    return xr.Dataset(variables, indexes, plan.header.attributes())
+
+
+def check_summary(plan: Plan, place: Place) -> None:
+    summary = plan.header.sweep.summary
+    if summary.is_empty:
+        return
+    dataset = empty_dataset(plan)
     try:
         list(summary_tables(columns_of(dataset, summary.scheme, summary.baseline, from_one_store=True)))
     except InputError as error:

@@ -29,14 +29,14 @@ class Job(NamedTuple):
 
 
 class Backlog:
-    def __init__(self, missing: NDArray[np.bool_], groups: Indices | None) -> None:
-        """`missing` is (scene, scheme). Scenes with the same one of `level_groups` go into the same batch."""
+    def __init__(self, missing: NDArray[np.bool_], order: Indices | None) -> None:
+        """`missing` is (scene, scheme). Batches take the scenes by their key in `order`."""
         self._jobs: deque[Job] = deque()
         self._suspects: deque[Job] = deque()
         self._size = _FIRST_BATCH
         rows = np.flatnonzero(missing.any(axis=1))
-        if groups is not None:  # within each block, so that the writer holds few blocks at a time
-            rows = rows[np.lexsort([groups[rows], rows // BLOCK])]
+        if order is not None:  # within each block, so that the writer holds few blocks at a time
+            rows = rows[np.lexsort([order[rows], rows // BLOCK])]
         self.scenes = self._waiting = len(rows)
         while len(rows):
             alike = (missing[rows] == missing[rows[0]]).all(axis=1)

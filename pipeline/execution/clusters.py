@@ -1,13 +1,14 @@
 """Starting or reaching a Dask cluster, and making sure that it can do the work."""
 
 import contextlib
+import functools
 import logging
 import sys
 import time
 import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -50,6 +51,7 @@ class Cluster:
     client: Client
     timeout: float  # [s] without any worker
     queued: Callable[[], str | None] = lambda: None  # why workers are still to be expected
+    _shared: dict[str, str] = field(default_factory=dict)  # by text, its key on the scheduler
 
     def _answer_timeout(self) -> float:
         return max(self.timeout, connect_timeout())
@@ -80,6 +82,20 @@ class Cluster:
             if self.client.status != "running":
                 raise ClusterError(_LOST) from None
             raise
+
+    def share(self, text: str) -> str:
+        """The key under which the scheduler holds this text, for workers to fetch."""
+        if text not in self._shared:
+            key = f"airysweep-{uuid.uuid4().hex}"
+            self._ask(lambda: self.client.set_metadata(key, text))
+            self._shared[text] = key
+        return self._shared[text]
+
+    def unshare(self) -> None:
+        """A scheduler may outlive many runs. It cannot delete a key, so each is emptied."""
+        with contextlib.suppress(TimeoutError, OSError, RuntimeError, AttributeError):
+            while self._shared and self.client.status == "running":
+                self.within_timeout(functools.partial(self.client.set_metadata, self._shared.popitem()[1], None))
 
     def workers(self) -> list[Worker]:
         """Those that are running or paused."""

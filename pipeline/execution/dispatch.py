@@ -79,7 +79,7 @@ class _Dispatcher:
     def _submit(self, job: Job) -> None:
         names = [self._plan.schemes[index] for index in job.schemes]
         batch = Batch(self._scenes.take(job.rows), names, self._plan.users, self._plugins, 4 * self._batch_seconds())
-        future = self._cluster.submit(*batch_call(score_batch, batch))
+        future = self._cluster.submit(*batch_call(self._cluster, score_batch, batch))
         self._running[future] = job
         future.add_done_callback(self._arrived.put)
 

@@ -64,4 +64,4 @@ def start_compiling(cluster: Cluster, scenes: SceneTable, schemes: Sequence[str]
     if any(map(_searches, schemes)) and len(cluster.workers()) > 1:
         table = definition_of(Sweep(scene=_SCENE, length_unit="lambda")).table
         for work in (_compile_search, _compile_wide_search):
-            fire_and_forget(cluster.submit(*batch_call(work, Batch(table, ["airy"], 2, b""))))
+            fire_and_forget(cluster.submit(*batch_call(cluster, work, Batch(table, ["airy"], 2, b""))))

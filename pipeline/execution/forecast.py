@@ -28,6 +28,7 @@ import numpy as np
 from dask.utils import format_time
 
 from ...scenes.model.columns import are_traced, entries, room_copies
+from ...scenes.model.floor_plan import plan_named, plans_in
 from ...scenes.model.table import Column, SceneTable, joined
 from ...scenes.model.validity import invalid_reasons
 from ..arrays import Indices
@@ -96,6 +97,7 @@ def modelled_cost(table: SceneTable, schemes: Sequence[str]) -> Cost:
         search = np.where(rows > 0, 1e-2 + 5e-6 * elements * users + search / np.maximum(rows, 1), search)
     if (traced := are_traced(table.columns)).any():
         things = 1 + blockers + len(entries(table, "objects")) + np.sqrt(copies) - 1
+        things = things + sum(where * len(plan_named(word).objects) for word, where in plans_in(table.columns))
         tolerance = np.where(table.or_zero("tracing.tolerance") > 0, table.or_zero("tracing.tolerance"), 0.1)
         each = 1e-3 + np.minimum(
             np.where(rows > 0, 2e-4, 2e-5) * np.minimum(things, 25) ** 2 * (0.1 / tolerance) ** 2, 3

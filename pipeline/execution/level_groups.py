@@ -1,21 +1,45 @@
-"""Scenes that differ only in their power or noise. They share a channel, and the beams of most schemes."""
+"""Scenes that share work, and so belong in one batch."""
+
+from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ...scenes.model.columns import are_traced
 from ...scenes.model.fields import role_of
 from ...scenes.model.spec import Role
 from ...scenes.model.table import SceneTable, mixed_bits
 from ..arrays import Indices
 
+_VIEW = Role.ARRAY, Role.OBSTACLE, Role.WAVE, Role.TIME  # the fields that decide what the array sees
 
-def level_groups(table: SceneTable) -> Indices | None:
-    """For each scene, the row of the first one that differs from it only in these levels. None if no level varies."""
-    varying = {path: column for path, column in table.columns.items() if len(column) > 1}
-    levels = {path for path in varying if role_of(path) is Role.LEVEL}
-    if not levels:
-        return None
-    keys = np.zeros(table.size, np.uint64)
-    for path, column in varying.items():
-        keys = mixed_bits(keys + (np.isnan(column).astype(np.uint64) if path in levels else column.view(np.uint64)))
+
+def _first_alike(size: int, columns: Iterable[NDArray[np.uint64]]) -> Indices:
+    """For each scene, the row of the first one that has the same values."""
+    keys = np.zeros(size, np.uint64)
+    for column in columns:
+        keys = mixed_bits(keys + column)
     _, first, group = np.unique(keys, return_index=True, return_inverse=True)
     return first[group]
+
+
+def level_groups(table: SceneTable) -> Indices | None:
+    """For each scene, the row of the first one that differs from it only in power or noise. None if neither varies.
+
+    Such scenes share a channel, and the beams of most schemes.
+    """
+    varying = {path: column for path, column in table.columns.items() if len(column) > 1}
+    levels = {path for path in varying if role_of(path) is Role.LEVEL}
+    bits = (np.isnan(own).astype(np.uint64) if path in levels else own.view(np.uint64) for path, own in varying.items())
+    return _first_alike(table.size, bits) if levels else None
+
+
+def batch_order(table: SceneTable) -> Indices | None:
+    """Keys to sort the scenes by. Traced scenes with one site share the array's half of the search."""
+    groups = level_groups(table)
+    views = [
+        column.view(np.uint64) for path, column in table.columns.items() if len(column) > 1 and role_of(path) in _VIEW
+    ]
+    if not (views and are_traced(table.columns).any()):
+        return groups
+    return _first_alike(table.size, views) * table.size + (np.arange(table.size) if groups is None else groups)

@@ -4,13 +4,18 @@ Bytecode from another version of Python can crash a process. So a task is only b
 scheduler then does not need airysweep, and a worker compares versions before it loads the code of a plug-in.
 """
 
+import functools
+import io
 import logging
 import pickle
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib import metadata
 from typing import Any
 
+from distributed import get_client
+
+from ...scenes import limits
 from .batch import VERSION, Batch, one_thread
 from .clusters import Cluster, ClusterError, cluster_errors
 
@@ -48,11 +53,32 @@ def check_versions(cluster: Cluster) -> None:
     _refuse_others(f"airysweep {VERSION}", versions)
 
 
+@functools.lru_cache(maxsize=limits.PLAN_VARIANTS)
+def _fetched(key: str) -> str:
+    return str(get_client().get_metadata(key))
+
+
+class _Packer(pickle.Pickler):
+    """The content of a file is replaced by the key under which the scheduler holds it."""
+
+    def __init__(self, file: io.BytesIO, keys: Mapping[str, str]) -> None:
+        super().__init__(file)
+        self._keys = keys
+
+    def persistent_id(self, value: Any) -> str | None:
+        return self._keys.get(value) if type(value) is str else None
+
+
+class _Unpacker(pickle.Unpickler):
+    def persistent_load(self, key: str) -> str:
+        return _fetched(key)
+
+
 def _run_if_same_software(software: str, call: bytes) -> Any:
     """Runs on a worker, which may have joined after `check_versions`."""
     if software != _SOFTWARE:
         raise ImportError(f"it has {_SOFTWARE}, not {software}")
-    function, batch = pickle.loads(call)
+    function, batch = _Unpacker(io.BytesIO(call)).load()
     with one_thread():
         return function(batch)
 
@@ -65,6 +91,14 @@ class _RunWhenLoaded:
         return _run_if_same_software, (_SOFTWARE, self._call)
 
 
-def batch_call(function: Callable[[Batch], Any], batch: Batch) -> tuple[Callable[[bytes], Any], bytes]:
-    """A function and its argument for Dask, which give `function(batch)`. `function` is one of this package's."""
-    return pickle.loads, pickle.dumps(_RunWhenLoaded(pickle.dumps((function, batch))))
+def batch_call(
+    cluster: Cluster, function: Callable[[Batch], Any], batch: Batch
+) -> tuple[Callable[[bytes], Any], bytes]:
+    """A function and its argument for Dask, which give `function(batch)`. `function` is one of this package's.
+
+    A floor plan or a pattern goes to the scheduler once, and each worker fetches it from there once.
+    """
+    keys = {content: cluster.share(content) for content in batch.table.words().values() if content}
+    call = io.BytesIO()
+    (_Packer(call, keys) if keys else pickle.Pickler(call)).dump((function, batch))
+    return pickle.loads, pickle.dumps(_RunWhenLoaded(call.getvalue()))

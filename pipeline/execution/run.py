@@ -33,7 +33,7 @@ from .clusters import Cluster, existing_cluster, local_cluster, quiet_dask
 from .dispatch import dispatch
 from .first_run import start_compiling
 from .forecast import check_for_long_scenes
-from .level_groups import level_groups
+from .level_groups import batch_order
 from .progress import Progress
 from .remote import check_versions
 from .settings import Settings
@@ -119,6 +119,7 @@ class Session:
             if self._choice.client is None:
                 self._stack.enter_context(quiet_dask())
             self._cluster = self._stack.enter_context(self._choice.connect(self._settings))
+            self._stack.callback(self._cluster.unshare)
             self._cluster.await_workers()
             check_versions(self._cluster)
         return self._cluster
@@ -135,7 +136,7 @@ class Session:
             plan, (missing, outdated) = planned(sweep, path, overwrite)
             if missing.any() or plan.changes_store:
                 lock.require()
-            backlog = Backlog(missing, level_groups(plan.table))
+            backlog = Backlog(missing, batch_order(plan.table))
             _log.info("%s: %s, %s to compute", sweep.name, counted(len(missing), "scene"), f"{backlog.scenes:,}")
             if partly := backlog.scenes - int(missing.all(axis=1).sum()):
                 _log.info("%s of these keep the schemes that are stored, and get only the others", f"{partly:,}")

@@ -82,7 +82,7 @@ def on_cluster(
         watch.look(batches_out=False, before_waiting=lambda: None)
         while True:
             while len(running) < _AHEAD * max(watch.threads, 1) and (piece := next(waiting, None)):
-                call = batch_call(work, piece[1])
+                call = batch_call(cluster, work, piece[1])
                 running.append((piece[0], cluster.submit(*call), call))
             if not running:
                 return

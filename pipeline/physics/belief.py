@@ -9,7 +9,7 @@ from ...scenes.model.motion import raised, shifted
 from ...scenes.model.objects import Partition, SceneObject
 from ...scenes.model.options import Uncertainty
 from ...scenes.model.room import Room
-from ...scenes.model.scene import Scene, User, is_3d, is_traced
+from ...scenes.model.scene import Scene, User, is_3d, is_traced, plan_objects
 
 
 def _limits(room: Room | None, low: str, high: str) -> tuple[float, float]:
@@ -38,7 +38,7 @@ def _believed_objects(scene: Scene, errors: Uncertainty) -> list[SceneObject]:
     """All walls have one error, so they stay joined, however they are cut. Each box or person has its own."""
     rng, limits, objects = np.random.default_rng([errors.seed, 4]), _limits(scene.room, "floor", "ceiling"), []
     common = rng.normal(0, errors.edge, 3).tolist()
-    for thing in scene.objects:
+    for thing in (*scene.objects, *plan_objects(scene)):
         dx, dy, dz = common if isinstance(thing, Partition) else rng.normal(0, errors.edge, 3).tolist()
         if isinstance(thing, Partition):
             thing = replace(thing, openings=[raised(opening, dy, *limits) for opening in thing.openings])
@@ -70,5 +70,5 @@ def believed_scene(scene: Scene) -> Scene:
     ]
     users = [_inside(user, scene.room) for user in users] if scene.room else users
     blockers = [shifted(blocker, dx) for blocker, dx in zip(scene.blockers, shifts, strict=True)]
-    objects = _believed_objects(scene, errors) if scene.objects else ()
-    return replace(scene, users=users, blockers=blockers, objects=objects)
+    objects = _believed_objects(scene, errors) if scene.objects or scene.floor_plan else ()
+    return replace(scene, users=users, blockers=blockers, objects=objects, floor_plan=None)

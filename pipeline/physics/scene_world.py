@@ -1,11 +1,13 @@
 """A resolved scene in the terms of the propagation: its world, its array and its engine."""
 
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from ...scenes.model import objects
 from ...scenes.model.blockers import Blocker, outline
-from ...scenes.model.materials import Fit, layers_of, skin_at
+from ...scenes.model.floor_plan import plan_named
+from ...scenes.model.materials import Fit, Material, layers_of, skin_at
 from ...scenes.model.patterns import COSINE, pattern_named
 from ...scenes.model.room import WALLS
 from ...scenes.model.scene import Scene, is_3d, is_traced
@@ -13,37 +15,53 @@ from .aperture import Aperture, aperture_of
 from .propagation import Engine, Green, PeriodicFft, Traced
 from .world import Boundary, Box, Slab, Solid, Terminal, Tracing, World, axes_of
 
+_Materials = Mapping[str, Material]
+_Bodies = tuple[tuple[Slab, ...], tuple[Solid, ...]]
 
-def _fit(scene: Scene, material: str) -> Fit:
-    return layers_of(material, math.inf, scene.materials, scene.frequency)[0][0]
+
+def _fit(material: str, materials: _Materials, carrier: float) -> Fit:
+    return layers_of(material, math.inf, materials, carrier)[0][0]
 
 
 def _box(scene: Scene, blocker: Blocker) -> Box:
     (low, high, bottom, top, is_hole), back = outline(blocker), blocker.z + (blocker.thickness or 0.0)
-    material = _fit(scene, blocker.material) if blocker.material else None
+    material = _fit(blocker.material, scene.materials, scene.frequency) if blocker.material else None
     return Box(low, high, bottom, top, blocker.z, back, material, float(blocker.transmittance), is_hole)
 
 
-def _slabs(scene: Scene, name: str, wall: objects.Partition) -> Iterator[Slab]:
-    own = layers_of(wall.material, wall.thickness or 0.0, scene.materials, scene.frequency)
+def _slabs(name: str, wall: objects.Partition, materials: _Materials, carrier: float) -> Iterator[Slab]:
+    own = layers_of(wall.material, wall.thickness or 0.0, materials, carrier)
     for start, end, bottom, top, index in objects.pieces_of(wall):
         if index is None:
             yield Slab(name, start, end, bottom, top, own)
             continue
         material, thickness = str(wall.openings[index].material), wall.openings[index].thickness
-        layers = layers_of(material, thickness or sum(depth for _, depth in own), scene.materials, scene.frequency)
+        layers = layers_of(material, thickness or sum(depth for _, depth in own), materials, carrier)
         yield Slab(f"{name}.openings.{index}", start, end, bottom, top, layers)
 
 
-def _with_objects(world: World, scene: Scene) -> World:
+def _bodies(owner: str, things: Iterable[objects.SceneObject], materials: _Materials, carrier: float) -> _Bodies:
     slabs, solids = list[Slab](), []
-    for index, thing in enumerate(scene.objects):
+    for index, thing in enumerate(things):
         if isinstance(thing, objects.Partition):
-            slabs += _slabs(scene, f"objects.{index}", thing)
+            slabs += _slabs(f"{owner}.{index}", thing, materials, carrier)
         elif isinstance(thing, objects.Box | objects.Person):
-            material = _fit(scene, thing.material) if thing.material else skin_at(scene.frequency)
-            solids.append(Solid(f"objects.{index}", objects.corners_of(thing), *objects.heights_of(thing), material))
-    return world._replace(slabs=tuple(slabs), solids=tuple(solids), carrier=scene.frequency)
+            material = _fit(thing.material, materials, carrier) if thing.material else skin_at(carrier)
+            solids.append(Solid(f"{owner}.{index}", objects.corners_of(thing), *objects.heights_of(thing), material))
+    return tuple(slabs), tuple(solids)
+
+
+@functools.lru_cache(maxsize=4)
+def _plan_bodies(word: str, materials: _Materials, carrier: float) -> _Bodies:
+    return _bodies("floor_plan", plan_named(word).objects, materials, carrier)
+
+
+def _with_objects(world: World, scene: Scene) -> World:
+    slabs, solids = _bodies("objects", scene.objects, scene.materials, scene.frequency)
+    if scene.floor_plan:
+        walls, boxes = _plan_bodies(str(scene.floor_plan.file), scene.materials, scene.frequency)
+        slabs, solids = slabs + walls, solids + boxes
+    return world._replace(slabs=slabs, solids=solids, carrier=scene.frequency)
 
 
 def world_of(scene: Scene) -> World:

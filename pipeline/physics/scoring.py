@@ -103,10 +103,14 @@ def score_scene(
 
     def scored_scheme(name: str) -> Scored:
         scheme = schemes[name]
-        if isinstance(scheme, AnalogScheme) and scheme.unblocked and (scene.blockers or scene.objects):
+        if (
+            isinstance(scheme, AnalogScheme)
+            and scheme.unblocked
+            and (scene.blockers or scene.objects or scene.floor_plan)
+        ):
             if given:
                 raise NotApplicableError("the blockers cannot be taken out of a given channel")
-            return score_scene(replace(moving, blockers=(), objects=()), [name], schemes).schemes[0]
+            return score_scene(replace(moving, blockers=(), objects=(), floor_plan=None), [name], schemes).schemes[0]
         if allocated:
             design = allocated.best(name) if isinstance(scheme, AnalogScheme) else None
             return score(link, transmitter_for(link, tones, scheme, design, None, scene, None), scene)

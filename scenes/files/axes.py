@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .. import limits
 from ..errors import Place, unknown
 from ..model.amounts import Amounts
-from ..model.fields import LABELS, spec_of
+from ..model.fields import LABELS, holder_at, spec_of
 from ..units import NUMBER, Amount, parse_amount
 from .containers import list_at, mapping_at
 from .overrides import Axis, Override, Reading, override_of, paths_in
@@ -138,10 +138,19 @@ def _listed(path: str, value: Any, place: Place, reading: Reading) -> Axis:
     return Axis(path, len(items), [override_of(path, len(items), steps, reading)])
 
 
+def _over_plan(user: str, entries: Mapping[str, Any], place: Place, reading: Reading) -> Axis:
+    step = _bound(f"{user}.x", mapping_at(entries, place, ["step"]), "step", place, reading)
+    if not step.absolute > 0:
+        raise place.at(entries, "step").error("the step of a grid over a plan is above 0, and not in wavelengths")
+    anywhere = {f"{user}.x": Amounts.plain([0.0]), f"{user}.z": Amounts.plain([1.0])}
+    return Axis(user, 1, [Override(user, anywhere, lambda *_: place)], step.absolute)
+
+
 def grid_axes(value: object, place: Place, reading: Reading) -> list[Axis]:
     axes: list[Axis] = []
-    for entry in paths_in(mapping_at(value, place), place):
-        axes.append(_listed(*entry, reading))
+    for path, item, here in paths_in(mapping_at(value, place), place):
+        is_user = holder_at(path) == ("users", False) and isinstance(item, Mapping)
+        axes.append((_over_plan if is_user else _listed)(path, item, here, reading))
         within_scene_limit(math.prod(axis.size for axis in axes), place)
     return axes
 

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from ..model.columns import are_traced, entries
 from ..model.fields import LISTS
+from ..model.floor_plan import FILE
+from ..model.inside_objects import plan_lines
 from ..model.room import Room
 from ..model.scene import NOISE_POWER, SPACING_WAVELENGTHS, Array, Scene
 from ..units import SPEED_OF_LIGHT
@@ -61,6 +63,25 @@ def plan_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
             if varying == {"x", "y"} and (columns["array.rows"] == 1).all():
                 place = part.locate(0, f"{user}.y")
                 yield f"{place}: y is a height. If these are points on a floor plan, its second axis is {user}.z"
+                return
+
+
+def outside_plan_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
+    """At most one warning: the array or a user is far from the floor plan, perhaps in another unit."""
+    for table, locate, _ in (part for part in parts if FILE in part.table.columns):
+        if not len(points := plan_lines(table).reshape(-1, 2)):
+            continue
+        low, high = points.min(axis=0), points.max(axis=0)
+        margin = 1 + 0.5 * (high - low).max()
+        for owner in ("array", *entries(table, "users")):
+            x, z = (table.or_zero(f"array.{a}") if owner == "array" else table.columns[f"{owner}.{a}"] for a in "xz")
+            apart = np.maximum(np.maximum(low[0] - x, x - high[0]), np.maximum(low[1] - z, z - high[1]))
+            if (is_far := (apart > margin) & ~np.isnan(table.columns[FILE])).any():
+                yield (
+                    f"{locate(int(is_far.argmax()), f'{owner}.x')}: {owner} is {np.nanmax(apart):,.0f} m outside the "
+                    f"floor plan, which covers x from {low[0]:.1f} to {high[0]:.1f} m and z from {low[1]:.1f} to "
+                    f"{high[1]:.1f} m. Check the position and its unit"
+                )
                 return
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -19,16 +19,21 @@ from .cautions import (
     channel_cautions,
     default_noise_cautions,
     height_cautions,
+    outside_plan_cautions,
     plan_cautions,
 )
 from .containers import list_at
-from .overrides import Reading
+from .overrides import Override, Reading
 from .parts import Part, parts_of, with_length_unit
+from .plan_grid import PlanGrid, with_grids
 from .product import ResolvedPart, resolve_part, scene_count
 from .record import AxisRecord, SweepRecord
 from .size_cautions import size_cautions
 from .sources import find_sweep_file, read_sweep_file
 from .summary_plan import summary_plan
+
+if TYPE_CHECKING:
+    from ..plans.reading import Imported
 
 DEFAULT_SCHEMES = ("focusing", "airy", "digital_zf")
 
@@ -44,6 +49,7 @@ class Definition:
     summary_place: Place
     record: SweepRecord
     cautions: tuple[str, ...]  # warnings for the user
+    plans: Mapping[str, "Imported"]  # those that were read from files, by their words
 
     @property
     def schemes(self) -> tuple[str, ...]:
@@ -132,6 +138,28 @@ def _require_valid_scene(parts: Sequence[ResolvedPart]) -> None:
     raise locate(0, path).error(cause)
 
 
+def _resolved(
+    parts: Sequence[Part], assigned: Sequence[Override], reading: Reading
+) -> tuple[list[Part], list[ResolvedPart], SceneTable]:
+    """With each grid over a plan spread out. Only the table lacks the places that such a grid skips."""
+
+    def resolved(part: Part) -> ResolvedPart:
+        return resolve_part(part.base, part.axes, assigned, reading, part.place)
+
+    grids = {
+        axis: PlanGrid(axis, [resolved(part).table for part in parts if axis in part.axes])
+        for axis in dict.fromkeys(axis for part in parts for axis in part.axes if axis.step)
+    }
+    spread = [with_grids(part, grids) for part in parts]
+    found, tables = list(map(resolved, spread)), []
+    _require_valid_scene(found)
+    for part, (table, _, _) in zip(parts, found, strict=True):
+        for axis in (axis for axis in part.axes if axis.step):
+            table = table.take(np.flatnonzero(grids[axis].kept(table)))
+        tables.append(table)
+    return spread, found, joined(tables)
+
+
 def define(
     entries: Mapping[str, Any], place: Place, folder: Path, default_name: str, assignments: Sequence[Assignment] = ()
 ) -> Definition:
@@ -143,14 +171,13 @@ def define(
     summary, unit = _summary_keys(files, scheme_places), _first_with("length_unit", files)
     axes = [axis for part in parts for axis in part.axes]
     assigned = assigned_overrides(assignments, with_length_unit(reading, *unit), axes)
-    resolved = [resolve_part(part.base, part.axes, assigned, reading.labels, part.place) for part in parts]
-    _require_valid_scene(resolved)
-    table = joined([part.table for part in resolved])
+    parts, resolved, table = _resolved(parts, assigned, reading)
+    plans = reading.plans.imported
     record = SweepRecord(
         name=str(entries.get("name", default_name)),
         description=str(entries.get("description", "")),
         length_unit=str(unit.entries.get("length_unit", "m")),
-        tables=tuple(sorted(reading.tables)),
+        tables=tuple(sorted(reading.tables | {plan.file.name for plan in plans.values()})),
         axes=_shared_axes(parts),
         summary=summary_plan(*summary),
     )
@@ -161,7 +188,10 @@ def define(
         scheme_places=scheme_places,
         summary_place=summary.place.at(summary.entries, "summary"),
         record=record,
+        plans=plans,
         cautions=(
+            *dict.fromkeys(f"{plan.file.name}: {text}" for plan in plans.values() for text in plan.warnings),
+            *outside_plan_cautions(resolved),
             *added_entry_cautions(parts),
             *default_noise_cautions(resolved),
             *height_cautions(resolved),

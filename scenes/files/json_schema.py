@@ -33,7 +33,8 @@ def _members(name: str) -> dict[str, Any]:
 
 
 def _group(name: str) -> dict[str, Any]:
-    return _object(_members(name), type=["object", "null", *(("array", "number", "string") if name in PAIRS else ())])
+    others = ("array", "number", "string") if name in PAIRS else ("string",) if HOLDERS[name].short else ()
+    return _object(_members(name), type=["object", "null", *others])
 
 
 def _holder(name: str) -> dict[str, Any]:
@@ -56,7 +57,8 @@ def sweep_schema() -> dict[str, Any]:
     paths, lists = _paths(), "|".join(LISTS)
     further: dict[str, Any] = {
         "patternProperties": {
-            rf"^(({LABELS}|materials)\..+|({lists})\.([2-9]|[1-9]\d+)(\.\w+)?|objects\.\d+(\.\w+){{2,}})$": {}
+            rf"^(({LABELS}|materials|floor_plan\.layers)\..+|"
+            rf"({lists})\.([2-9]|[1-9]\d+)(\.\w+)?|objects\.\d+(\.\w+){{2,}})$": {}
         }
     }
     scene, span, drawn = ({"$ref": f"#/$defs/{name}"} for name in ("scene", "range", "distribution"))

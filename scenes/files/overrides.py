@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import numbers
+import os
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,19 +19,22 @@ from ..model.fields import (
     LABELS,
     MEMBERS,
     PAIRS,
+    PLAN_LAYERS,
     RANGES,
     canonical_path,
     has_kinds,
     holder_at,
     is_length,
+    layer_key,
     parse_value,
     spec_of,
 )
-from ..model.patterns import PATTERNS
+from ..model.floor_plan import FILE
 from ..model.scene import Scene
 from ..units import Amount, normalise
 from .containers import list_at, mapping_at
 from .pattern_file import pattern_word
+from .plan_key import PlanReader, unit_word
 
 _UNSET = Amount(math.nan)
 # The classes that may stand for the mapping at a path. "" is the whole scene.
@@ -49,11 +53,12 @@ class Override:
     is_column: bool = False  # of a table, in which an empty cell has a place too
 
 
-@dataclass
+@dataclass(eq=False)
 class Axis:
     name: str
     size: int
     overrides: list[Override]
+    step: float = 0.0  # [m]; above 0, this axis only stands for a grid over the plan; see plan_grid.py
 
 
 @dataclass(frozen=True)
@@ -65,6 +70,7 @@ class Reading:
     in_si_units: bool = False  # every bare number is in SI units, as in a `Scene`
     labels: list[str | float] = field(default_factory=list)  # a label is held as its position here
     tables: set[str] = field(default_factory=set)  # the names of the table files read
+    plans: PlanReader = field(default_factory=PlanReader)
 
     def amount(self, path: str, value: object, place: Place) -> Amount:
         if path.startswith(LABELS + "."):
@@ -76,8 +82,11 @@ class Reading:
             raise place.error("the value is missing")
         bare = self.length_unit if is_length(path) else None
         try:
-            if spec.choices == PATTERNS and value is not None:
+            if path == FILE and value is not None:
+                return Amount(self.plans.number_for(value, self.folder, self.length_unit))
+            if spec.names_file and value is not None:
                 return Amount(spec.number_of(pattern_word(value, self.folder)))
+            value = unit_word(value) if path == "floor_plan.unit" else value
             return parse_value(value, spec, Amount(1.0) if self.in_si_units else bare)
         except ValueError as error:
             raise place.error(str(error)) from None
@@ -103,6 +112,8 @@ def paths_in(
         if key in besides:
             continue
         here = place.at(mapping, key)
+        if prefix == PLAN_LAYERS:  # a layer's name may hold dots
+            key = layer_key(str(key))
         try:
             path = canonical_path(f"{prefix}.{key}" if prefix else str(key))
         except ValueError as error:
@@ -143,6 +154,10 @@ def _flatten(path: str, value: Any, place: Place, reading: Reading) -> Iterator[
         yield path, reading.amount(path, value, place), place
     elif value is None:
         yield path, _UNSET, place
+    elif isinstance(value, str | os.PathLike) and not is_list and name in HOLDERS and HOLDERS[name].short:
+        yield from _flatten(f"{path}.{HOLDERS[name].short}", value, place, reading)
+    elif name == PLAN_LAYERS and not is_list and value == {}:
+        raise place.error("the entry is empty; give it a material")
     elif name in PAIRS and not isinstance(value, Mapping):
         ends = [value] * 2 if name in RANGES and isinstance(value, str | numbers.Real) else list_at(value, place)
         if len(ends) != 2:

@@ -15,7 +15,7 @@ from ..model.fields import LABELS
 from ..model.resolve import resolved
 from ..model.table import SceneTable, label_array
 from .axes import within_scene_limit
-from .overrides import Axis, Override
+from .overrides import Axis, Override, Reading
 
 
 class ResolvedPart(NamedTuple):
@@ -46,7 +46,7 @@ def resolve_part(
     base: Sequence[Override],
     axes: Sequence[Axis],
     assigned: Sequence[Override],
-    labels: Sequence[str | float],
+    reading: Reading,
     place: Place,
 ) -> ResolvedPart:
     """The last axis varies fastest. Among axes and `assigned` values, a longer path acts after a shorter one."""
@@ -96,7 +96,7 @@ def resolve_part(
         if len(named) == limits.LABELS:
             raise place.error(f"over the limit of {limits.LABELS} labels")
         codes, rows = np.unique(np.nan_to_num(amounts.pop(path).absolute, nan=-1).astype(int), return_inverse=True)
-        label_values = label_array(labels[code] if code >= 0 else math.nan for code in codes.tolist())
+        label_values = label_array(reading.labels[code] if code >= 0 else math.nan for code in codes.tolist())
         named[path.removeprefix(LABELS + ".")] = np.broadcast_to(label_values[rows], size)
     given = {path: amount.is_set() for path, amount in amounts.items()}
-    return ResolvedPart(SceneTable(size, resolved(amounts, locate), named), locate, given)
+    return ResolvedPart(SceneTable(size, resolved(amounts, locate, reading.plans.read), named), locate, given)

@@ -26,10 +26,10 @@ def _too_large(table: SceneTable) -> Iterator[_Found]:
         wall = Fields(table.columns, path)
         yield f"{path}.thickness", wall.thickness > _WALL_THICKNESS, _UNIT
         yield f"{path}.roughness", wall.roughness > _ROUGHNESS, _UNIT
-    for path in (path for path in table.columns if path.startswith(("objects.", "materials."))):
+    for path in (path for path in table.columns if path.startswith(("objects.", "materials.", "floor_plan."))):
         if path.endswith(".thickness"):
             yield path, table.columns[path] > _WALL_THICKNESS, _UNIT
-        elif path.endswith(".material") and ".openings." in path:
+        elif path.endswith(".material") and path.startswith("objects.") and ".openings." in path:
             owner = path.rpartition(".")[0]
             opening, thickness = Fields(table.columns, owner), f"objects.{path.split('.')[1]}.thickness"
             inherits = (opening.material == "glass") & np.isnan(opening.thickness)

@@ -17,6 +17,12 @@ def study_files() -> dict[str, Path]:
     return {file.stem: file for file in sorted(folder.glob("*.yaml"), key=lambda file: file.stem)}
 
 
+def is_sweep_name(name: str) -> bool:
+    """Whether it names a sweep file or a study, and not a store or a plan."""
+    path = local_path(name)
+    return not path.is_dir() and (path.suffix.lower() in (".yaml", ".yml", ".json") or name in study_files())
+
+
 def find_sweep_file(name: str | os.PathLike[str], folder: Path) -> Path:
     """A file with the name of a built-in study is used in place of that study. A folder is not."""
     file, studies = folder / local_path(name), study_files()

@@ -1,6 +1,7 @@
 """The checks of complete scenes: each field against its range, and the fields against each other."""
 
 import math
+import re
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from .columns import Fields, are_traced, array_reach, room_copies
 from .draft import Draft, Mask
 from .fields import TRACED_FIELDS, is_length, long_name, spec_of
 from .materials import METAL
-from .object_checks import check_materials, check_objects
+from .object_checks import check_materials, check_objects, check_plans
 from .room import WALLS, wall_name
 from .spec import IN_FRONT
 from .table import Column
+
+_PLACE = re.compile(r"(?!blockers).*\.[xz](\.low|\.high)?|room\.(left|right|back)\.at")  # may be on a survey grid
 
 
 def check_range(scenes: Draft, path: str) -> None:
@@ -146,12 +149,17 @@ def check_together(scenes: Draft, wavelength: Column) -> None:
         scenes.refuse(np.abs(scenes[path]) * longest > limits.LENGTH_WAVELENGTHS * wavelength, path, cause)
     for path in filter(is_length, scenes.columns):
         limit = limits.SPACING_WAVELENGTHS if path == "array.spacing" else limits.LENGTH_WAVELENGTHS
-        cause = f"the {long_name(path)} is {{}} m, over the limit of {limit:,.0f} wavelengths"
-        scenes.refuse(np.abs(scenes[path]) > limit * wavelength, path, cause)
+        if (is_far := np.abs(scenes[path]) > limit * wavelength).any():
+            cause = f"the {long_name(path)} is {{}} m, over the limit of {{limit}} wavelengths"
+            may_be_far = are_traced(scenes.columns) & bool(_PLACE.fullmatch(path))
+            scenes.refuse(is_far & ~may_be_far, path, cause.replace("{limit}", f"{limit:,.0f}"))
+            is_far = np.abs(scenes[path]) > limits.PLACE_WAVELENGTHS * wavelength
+            scenes.refuse(is_far, path, cause.replace("{limit}", f"{limits.PLACE_WAVELENGTHS:,.0f}"))
     check_materials(scenes)
     for blocker in scenes.entries("blockers"):
         _check_blocker(scenes, blocker)
     check_objects(scenes)
+    check_plans(scenes)
     if scenes.has("array.rows").any():
         _check_3d(scenes)
     if scenes.has("room").any():

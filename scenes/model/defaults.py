@@ -23,6 +23,7 @@ from .fields import (
     inner_groups,
     spec_of,
 )
+from .floor_plan import plan_named, plans_in
 from .objects import PERSON_HEIGHT, Person
 from .room import WALLS
 from .spec import IN_FRONT
@@ -101,6 +102,8 @@ def _in_3d(scenes: Draft) -> Mask:
     for path, column in scenes.columns.items():
         if (spec := spec_of(path)) and spec.makes_3d:
             in_3d = in_3d | ~np.isnan(column)
+    for word, where in plans_in(scenes.columns):
+        in_3d = in_3d | (where & plan_named(word).has_heights)
     return in_3d
 
 

@@ -15,7 +15,6 @@ from ..units import LENGTH, Amount, normalise, parse_amount
 from . import scene as model
 from .drop import Range
 from .objects import PlanPoint
-from .patterns import PATTERNS
 from .room import wall_name
 from .spec import DefaultChoice, Holder, Role, Spec
 from .words import has_hash
@@ -37,7 +36,7 @@ GROUPS = {
 }
 RANGES = tuple(name for name, cls in GROUPS.items() if cls is Range)  # each is two fields, such as drop.x.low
 PAIRS = (*RANGES, *(name for name, each in HOLDERS.items() if each.classes == (PlanPoint,)))  # written as two numbers
-LABELS = "labels"
+LABELS, PLAN_LAYERS = "labels", "floor_plan.layers"
 
 _PLURALS = {name.rpartition(".")[2] for name, each in HOLDERS.items() if each.most}
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -78,6 +77,7 @@ _ADVICE = {
     ("array", "height"): "the height of the array's centre is 'y', and a panel has 'rows'",
     ("objects", "y"): "give its 'bottom' and its 'top'",
     ("objects", "height"): "give its 'bottom' and its 'top'",
+    (PLAN_LAYERS, "height"): "give its 'bottom' and its 'top'",
     ("objects.start", "y"): "a point of the plan is x and z; y is the height",
     ("objects.end", "y"): "a point of the plan is x and z; y is the height",
 }
@@ -119,8 +119,15 @@ def as_word(value: object) -> str:
     return re.sub(r"[ -]", "_", normalise(str(value)))
 
 
+def layer_key(name: str) -> str:
+    """A layer's name or pattern as a part of a path. Case and punctuation do not matter."""
+    return re.sub(r"[^\w*?]", "_", normalise(name)) or "_"
+
+
 def _entry_key(name: str, path: str, text: str) -> str:
     """The position or the name of an entry of the list at `path`. Raises ValueError."""
+    if name == PLAN_LAYERS:
+        return layer_key(text)
     if HOLDERS[name].is_named:
         if not re.fullmatch(_NAME, word := as_word(text)):
             raise ValueError(f"the name {text!r} must be 1 to 40 letters, digits, spaces or hyphens")
@@ -182,6 +189,8 @@ def long_name(path: str) -> str:
         return f"{name} of the drop's {rest[0]}"
     if spec and head == "room" and len(rest) == 2:
         return f"{wall_name(rest[0])} {name}"
+    if spec and path.startswith(PLAN_LAYERS):
+        return f"{name} of the layer {rest[1]}"
     if spec and head in HOLDERS and HOLDERS[head].most:  # such as "object 3 opening 0 top"
         return " ".join([*(part.removesuffix("s") if part in _PLURALS else part for part in (head, *rest[:-1])), name])
     return name
@@ -201,7 +210,7 @@ def parse_value(value: object, spec: Spec, bare: Amount | None, decimal_mark: st
         return Amount(math.nan)
     if spec.choices:
         choice = word if spec.other_words else _TRUTH.get(word, word)
-        is_name = spec.choices != PATTERNS and re.fullmatch(_NAME, word)
+        is_name = not spec.names_file and re.fullmatch(_NAME, word)
         is_other = spec.other_words and (is_name or has_hash(word))
         if choice not in spec.choices and not is_other:
             raise ValueError(unknown_choice(spec, value))

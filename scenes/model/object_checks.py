@@ -1,4 +1,4 @@
-"""The checks of a scene's materials and objects."""
+"""The checks of a scene's materials, objects and floor plan."""
 
 import itertools
 
@@ -7,13 +7,14 @@ import numpy as np
 from .. import limits
 from .columns import Fields
 from .draft import Draft, Mask
-from .fields import holder_at, spec_of, unknown_choice
+from .fields import MEMBERS, holder_at, spec_of, unknown_choice
+from .floor_plan import FILE, plan_named, plans_in
 from .materials import AIR, MATERIALS, METAL, known_bands
 from .objects import Partition
 from .words import number_of
 
 _SAME = 1e-9  # [m]; so much may a length be over its limit, for rounding
-_TAKE_LAYERS = "objects.material", "objects.openings.material", "room."
+_TAKE_LAYERS = "objects.material", "objects.openings.material", "room.", "floor_plan."
 
 
 def _is_layered(scenes: Draft, path: str, layered: dict[str, Mask]) -> Mask:
@@ -30,13 +31,14 @@ def _layered(scenes: Draft) -> dict[str, Mask]:
 
 
 def _check_name(scenes: Draft, path: str, name: str, where: Mask) -> None:
-    spec, holder = spec_of(path), holder_at(path)[0]
-    assert spec is not None
+    spec, holder = MEMBERS["objects"]["material"], holder_at(path)[0]
     if name not in MATERIALS:
         own = [entry.partition(".")[2] for entry in scenes.entries("materials")]
         cause = (
             "only a layer can be of air" if name == AIR else unknown_choice(spec, name, (n for n in own if n != name))
         )
+        if path == FILE:
+            cause = f"the file has an {cause}. Map it under floor_plan.layers, or define it under materials"
         is_air = name == AIR and holder.startswith("materials.")
         scenes.refuse(where & ~scenes.has(f"materials.{name}") & (not is_air), path, cause)
         return
@@ -118,3 +120,15 @@ def check_objects(scenes: Draft) -> None:
             scenes.refuse(bare, material, f"{path} needs a thickness, as in thickness: 10 mm")
         if scenes.inside(f"{path}.openings"):
             _check_openings(scenes, path)
+
+
+def check_plans(scenes: Draft) -> None:
+    """The materials that their objects have."""
+    for word, where in plans_in(scenes.columns):
+        objects = plan_named(word).objects
+        for name in sorted({thing.material for thing in objects}):
+            _check_name(scenes, FILE, name, where)
+        bare = {thing.material for thing in objects if isinstance(thing, Partition) and not thing.thickness}
+        for name in sorted(bare - {METAL}):
+            cause = f"the plan gives its walls of {name} no thickness; give their layer one, as in thickness: 100 mm"
+            scenes.refuse(where & ~scenes.has(f"materials.{name}.layers"), FILE, cause)

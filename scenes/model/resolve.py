@@ -35,9 +35,12 @@ def check_value(path: str, value: float, place: Place) -> None:
     check_range(scenes, path)
 
 
-def resolved(amounts: Mapping[str, Amounts], locate: Callable[[int, str], Place]) -> dict[str, Column]:
+def resolved(
+    amounts: Mapping[str, Amounts], locate: Callable[[int, str], Place], read_plans: Callable[[Draft], None]
+) -> dict[str, Column]:
     """Complete, valid columns in SI units, or an `InputError` at the place of the first fault."""
     scenes = _in_si_units(amounts, locate)
+    read_plans(scenes)
     wavelength = SPEED_OF_LIGHT / scenes["frequency"]
     fill_defaults(scenes, wavelength)
     check_together(scenes, wavelength)

@@ -12,6 +12,7 @@ from .. import limits
 from ..units import ANGLE, DECIBEL, FRACTION, FREQUENCY, LENGTH, SPEED, SPEED_OF_LIGHT, TIME
 from .blockers import BLOCKER_KINDS, Blocker
 from .drop import Drop
+from .floor_plan import FloorPlan, plan_named
 from .materials import Material
 from .objects import OBJECT_KINDS, SceneObject
 from .options import FftGrid, FixedBeam, LinkBudget, Scatter, Tracing, Training, Uncertainty, Wideband
@@ -75,7 +76,7 @@ class Array:
     downtilt: float | None = described(
         "array downtilt", ANGLE, low=-_RIGHT_ANGLE, high=_RIGHT_ANGLE, makes_3d=True, **_POSE
     )
-    pattern: str | None = described("element pattern", choices=PATTERNS, other_words=True, **_POSE)
+    pattern: str | None = described("element pattern", choices=PATTERNS, other_words=True, names_file=True, **_POSE)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -190,6 +191,8 @@ class Scene:
         Materials of your own, by name.
     tracing : Tracing, optional
         Which paths the ``traced`` channel adds.
+    floor_plan : FloorPlan, optional
+        Walls from a file, besides the `objects`.
 
     Examples
     --------
@@ -250,6 +253,7 @@ class Scene:
         (Material,), Role.OBSTACLE, limits.MATERIALS, is_named=True, makes_traced=True
     )
     tracing: Tracing | None = group(Tracing, makes_traced=True)
+    floor_plan: FloorPlan | None = group(FloorPlan, Role.OBSTACLE, makes_traced=True, short="file")
 
     def __post_init__(self) -> None:
         as_tuples(self)
@@ -312,6 +316,11 @@ class Scene:
 def is_3d(scene: Scene) -> bool:
     """Whether a resolved scene is three-dimensional. Only such a one has its rows filled in."""
     return scene.array.rows is not None
+
+
+def plan_objects(scene: Scene) -> Sequence[SceneObject]:
+    """Those of a resolved scene's floor plan."""
+    return plan_named(str(scene.floor_plan.file)).objects if scene.floor_plan else ()
 
 
 def is_traced(scene: Scene) -> bool:

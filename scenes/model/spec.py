@@ -39,6 +39,7 @@ class Spec:
     integer: bool = False
     choices: tuple[str | bool, ...] = ()  # a scene's identity uses the position: only ever append
     other_words: bool = False  # whether it also takes words that are not among its `choices`; see words.py
+    names_file: bool = False  # whether such a word stands for the content of a file
     unset: tuple[str, ...] = ()  # words that mean None
     implied: float = math.nan  # the value, or the position of the choice, that None is the same as
     wavelengths: float | None = None  # a default value in wavelengths
@@ -71,6 +72,7 @@ class Holder(NamedTuple):
     most: int = 0  # entries of a list; 0 for one object
     is_named: bool = False  # whether the entries have names in place of positions
     makes_traced: bool = False
+    short: str = ""  # the field that a text stands for, in place of an object with only that field
 
 
 class DefaultChoice(str):
@@ -82,12 +84,12 @@ def described(long_name: str, *args: Any, default: Any = dataclasses.MISSING, **
     return dataclasses.field(default=default, metadata={"spec": Spec(long_name, *args, **rules)})
 
 
-def group(cls: type, role: Role | None = None, default: Any = None, makes_traced: bool = False) -> Any:
-    """A dataclass field for one object of this class."""
-    return dataclasses.field(default=default, metadata={"holder": Holder((cls,), role, makes_traced=makes_traced)})
+def group(cls: type, role: Role | None = None, default: Any = None, **options: Any) -> Any:
+    """A dataclass field for one object of this class. The options are those of `Holder`."""
+    return dataclasses.field(default=default, metadata={"holder": Holder((cls,), role, **options)})
 
 
-def listed(classes: tuple[type, ...], role: Role | None, most: int, **options: bool) -> Any:
+def listed(classes: tuple[type, ...], role: Role | None, most: int, **options: Any) -> Any:
     """A dataclass field for a list of objects of these classes. The options are those of `Holder`."""
     return dataclasses.field(default=(), metadata={"holder": Holder(classes, role, most, **options)})
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import limits
 from ..units import SPEED_OF_LIGHT
 from .blockers import BLOCKER_KINDS, Opening, contains
 from .columns import Fields, are_traced, entries
@@ -55,6 +56,15 @@ def _behind_array(table: SceneTable) -> Iterator[Misplaced]:
     untraced = ~are_traced(table.columns)
     for entry in (*entries(table, "users"), *entries(table, "blockers")):
         yield Misplaced(untraced & (table.columns[f"{entry}.z"] <= 0), entry, f"not in front of the array: {IN_FRONT}")
+
+
+def _far_from_array(table: SceneTable) -> Iterator[Misplaced]:
+    """Only a traced scene can have such large coordinates."""
+    most = limits.LENGTH_WAVELENGTHS * SPEED_OF_LIGHT / table.columns["frequency"]
+    for user, axis in itertools.product(entries(table, "users") if "array.elements" in table.columns else (), "xz"):
+        is_far = np.abs(table.columns[f"{user}.{axis}"] - table.or_zero(f"array.{axis}")) > most
+        where = f"over {limits.LENGTH_WAVELENGTHS:,.0f} wavelengths from the array; give array.x and array.z"
+        yield Misplaced(is_far & are_traced(table.columns), user, where, axis)
 
 
 def _unlike_doors(table: SceneTable) -> Iterator[Misplaced]:
@@ -114,7 +124,7 @@ def _inside_objects(table: SceneTable) -> Iterator[Misplaced]:
             yield Misplaced(inside & (table.columns[f"{blocker}.kind"] == code), name, f"inside {blocker}")
 
 
-_RULES = (_behind_array, _outside_room, _inside_blockers, _unlike_doors)
+_RULES = (_behind_array, _far_from_array, _outside_room, _inside_blockers, _unlike_doors)
 
 
 def _at_antennas(table: SceneTable) -> Iterator[SceneTable]:

@@ -1,4 +1,4 @@
-"""Texts as numbers, for the fields whose values are not all known in advance: a material's name, or a pattern's table.
+"""Texts as numbers, for the fields whose values are not all known in advance: a material's name, or a file's content.
 
 A column holds a hash of the text. This process remembers what each hash that it has met stands for. A table of scenes
 takes its own words along when it is pickled, and a store keeps them as texts.
@@ -38,8 +38,14 @@ def word_of(number: float) -> str:
 def word_for_content(name: str, content: str) -> str:
     """Such as "horn@8c01d2e3f4". Its number depends on the content alone."""
     word = f"{name}{_MARK}{_hash(content):x}"
-    _contents[number_of(word)] = content
+    number = number_of(word)
+    _words[number], _contents[number] = word, content
     return word
+
+
+def name_in(word: str) -> str:
+    """Of the file whose content it stands for."""
+    return word.rpartition(_MARK)[0]
 
 
 def content_of(word: str) -> str:

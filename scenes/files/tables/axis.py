@@ -3,36 +3,30 @@
 import logging
 import math
 import os
-import re
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from ... import limits
 from ...errors import InputError, Place
 from ...model.amounts import Amounts
 from ...model.fields import LABELS, is_length, parse_value, spec_of
-from ...model.patterns import PATTERNS
 from ...model.spec import Spec
 from ...paths import local_path
 from ...units import Amount, unit_size
 from ..axes import within_scene_limit
 from ..containers import mapping_at
 from ..overrides import Axis, Override, Reading
-from ..text import known_encoding, read_bytes
+from ..text import known_encoding
 from ..yaml_reader import number_or_text
-from .cells import Cells, ExactNumber
-from .csv_file import csv_cells
+from .cells import Cells, ExactNumber, NoHeaderError, decimal_mark
 from .headings import Headings, Target
-from .lookalikes import has_length_unit, likely_paths
-from .xlsx_file import xlsx_cells
+from .lookalikes import has_length_unit, likely_paths, plan_paths
+from .reading import read_cells
 
 _log = logging.getLogger("airysweep")
 
 TABLE_OPTIONS = ("file", "columns", "encoding", "sheet")
-_DECIMAL_COMMA = re.compile(r"\d,(?:\d{1,2}|\d{4,})(?![\d,.])|(?<![\d.,])0,\d")
-_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum|average|mean", re.IGNORECASE)
-_ZIP_MARK, _OLD_EXCEL_MARK = b"PK\3\4", b"\xd0\xcf\x11\xe0"
 
 
 def _labels(cells: Sequence[str], mark: str | None, place: Place, reading: Reading) -> Amounts:
@@ -72,7 +66,7 @@ def _column(
     if spec is None:
         column.values[path] = _labels(cells, mark, header, reading)
         return column
-    if spec.choices == PATTERNS:  # a cell may name a file
+    if spec.names_file:  # a cell may name a file
         known = {cell: reading.amount(path, cell or None, place(cells.index(cell), path)) for cell in set(cells)}
         column.values[path] = Amounts.of([known[cell] for cell in cells])
         return column
@@ -86,8 +80,10 @@ def _column(
     return column
 
 
-def _read_cells(options: Mapping[str, object], place: Place, reading: Reading, headings: Headings) -> Cells:
+def _read_cells(options: Mapping[str, Any], place: Place, reading: Reading) -> tuple[Cells, Headings]:
+    """A table that names no field may hold points on a floor plan."""
     name, sheet, encoding = (options.get(key) for key in ("file", "sheet", "encoding"))
+    headings = Headings(given := options.get("columns") or {}, columns_place := place.at(options, "columns"))
     if not isinstance(name, str | os.PathLike) or not str(name):
         raise place.error(f"expected the name of a CSV or .xlsx file, or the keys {', '.join(TABLE_OPTIONS)}")
     try:
@@ -98,37 +94,16 @@ def _read_cells(options: Mapping[str, object], place: Place, reading: Reading, h
         raise place.error(f"there is no file {file}")
     reading.tables.add(file.name)
     codec = None if encoding is None else known_encoding(encoding, place.at(options, "encoding"))
-    data = read_bytes(file, limits.TABLE_FILE_BYTES)
-    if data.startswith(_OLD_EXCEL_MARK):
-        raise InputError(f"{file}: this is an old .xls workbook, or has a password; save it as plain .xlsx or CSV")
-    if data.startswith(_ZIP_MARK):
-        if sheet is None:
-            return xlsx_cells(data, file, None, place, headings)
-        return xlsx_cells(data, file, str(sheet), place.at(options, "sheet"), headings)
-    if sheet is not None:
-        raise place.at(options, "sheet").error(f"{file.name} is not an .xlsx workbook, so it has no sheets")
-    return csv_cells(data, file, codec, headings)
-
-
-def _check_rows(table: Cells, headings: Headings) -> None:
-    """Refuse rows that are not scenes, and fill short rows with empty cells."""
-    source, (header_line, header), rows, delimiter = table
-    while delimiter and not header[-1]:
-        header.pop()
-    if not rows:
-        raise Place(source, header_line).error("there are no rows under the header")
-    within_scene_limit(len(rows), Place(source))
-    if _TOTAL.fullmatch(first := next(filter(None, rows[-1][1]))):
-        raise Place(source, rows[-1][0]).error(f"the row {first!r} would be run as a scene; delete or rename it")
-    last_field = max(index for index, cell in enumerate(header) if headings.is_field(cell))
-    for line, cells in rows if delimiter else ():
-        if len(cells) <= last_field or any(cells[len(header) :]):
-            split_number = delimiter == "," and len(cells) > len(header)
-            hint = "; quote a number that has a decimal comma" if split_number else ""
-            raise Place(source, line).error(f"{len(cells)} cells under a header of {len(header)}{hint}")
-        if "\n" in cells[-1] and cells[-1].count(delimiter) >= len(header) - 1 > 0:
-            raise Place(source, line).error("a quote opens here and is not closed in this row")
-        cells += [""] * (len(header) - len(cells))
+    how = (codec, None, place) if sheet is None else (codec, str(sheet), place.at(options, "sheet"))
+    try:
+        return read_cells(file, headings, *how), headings
+    except NoHeaderError as error:
+        guessed = {name: path for name, path in plan_paths(error.header).items() if not headings.is_given(name)}
+        if not guessed:
+            raise
+    _log.info("%s: %s", file, ", ".join(f"{name!r} is {path}" for name, path in guessed.items()))
+    headings = Headings({**given, **guessed}, columns_place)
+    return read_cells(file, headings, *how), headings
 
 
 def _warn_of_lookalike(heading: str, header: Sequence[str], place: Place) -> None:
@@ -146,15 +121,11 @@ def _warn_of_lookalike(heading: str, header: Sequence[str], place: Place) -> Non
 
 def table_axes(value: object, place: Place, reading: Reading) -> list[Axis]:
     options = mapping_at(value, place, TABLE_OPTIONS) if isinstance(value, Mapping) else {"file": value}
-    headings = Headings(options.get("columns") or {}, place.at(options, "columns"))
-    table = _read_cells(options, place, reading, headings)
-    source, (header_line, header), rows, delimiter = table
-    headings.require_given(header)
-    _check_rows(table, headings)
+    table, headings = _read_cells(options, place, reading)
+    source, (header_line, header), rows, _ = table
+    within_scene_limit(len(rows), Place(source))
     lines, columns = [line for line, _ in rows], list(zip(*(cells for _, cells in rows), strict=False))
-
-    numbers = " ".join(" ".join(set(c)) for name, c in zip(header, columns, strict=False) if headings.is_field(name))
-    mark = "," if _DECIMAL_COMMA.search(numbers) or (delimiter == ";" and "." not in numbers) else None
+    mark = decimal_mark(table, headings)
     overrides: dict[str, Override] = {}
     labels = []
     for index, (heading, cells) in enumerate(zip(header, columns, strict=False)):

@@ -1,11 +1,18 @@
 """A table as texts, whichever kind of file it came from."""
 
+import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ...errors import InputError, Place
+from ...errors import InputError
 from .headings import Headings, Row
 from .lookalikes import likely_path, likely_paths
+
+_DECIMAL_COMMA = re.compile(r"\d,(?:\d{1,2}|\d{4,})(?![\d,.])|(?<![\d.,])0,\d")
+
+
+class NoHeaderError(InputError):
+    header: list[str]  # the row that is most like one
 
 
 class ExactNumber(str):
@@ -24,6 +31,13 @@ def is_content(cells: list[str]) -> bool:
     return any(cells) and not (cells[0].startswith("#") and not any(cells[1:]))
 
 
+def decimal_mark(table: Cells, headings: Headings) -> str | None:
+    """A comma, if the numbers of the table show that they have one."""
+    columns = zip(table.header[1], zip(*(cells for _, cells in table.rows), strict=False), strict=False)
+    numbers = " ".join(" ".join(set(cells)) for name, cells in columns if headings.is_field(name))
+    return "," if _DECIMAL_COMMA.search(numbers) or (table.delimiter == ";" and "." not in numbers) else None
+
+
 def no_header_error(source: str, first_rows: Iterable[Row], headings: Headings) -> InputError:
     """For a table in which no row names a field. It suggests `columns` from the row that is most like a header."""
     candidates = [cells for _, cells in first_rows]
@@ -31,7 +45,9 @@ def no_header_error(source: str, first_rows: Iterable[Row], headings: Headings) 
     if any(header):
         headings.require_given(header)
     guesses = ", ".join(f"{cell!r}: {path}" for cell, path in likely_paths(header).items())
-    return Place(source).error(
-        "no header row names a scene field, such as users.0.x or frequency; rename the headings, or give their "
-        f"paths, as in table: {{file: ..., columns: {{{guesses or 'HEADING: users.0.x'}}}}}"
+    error = NoHeaderError(
+        f"{source}: no header row names a scene field, such as users.0.x or frequency; rename the headings, or give "
+        f"their paths, as in table: {{file: ..., columns: {{{guesses or 'HEADING: users.0.x'}}}}}"
     )
+    error.header = header
+    return error

@@ -22,6 +22,7 @@ _COMMON_LABELS = {
     "objects",
     "materials",
     "tracing",
+    "floor_plan",
 }  # a heading like these is a label, unless `columns` says otherwise
 _NO_UNIT = ("", "-", "1")
 UNIT_WORDS = {name for each in (LENGTH, FREQUENCY, ANGLE, DECIBEL, DBM, FRACTION, TIME, SPEED) for name in each.units}
@@ -88,6 +89,9 @@ def _mapped(heading: str, value: object, place: Place) -> Target | None:
 
 class Headings:
     """Reads headings, with the help of a table's `columns`."""
+
+    row_is = "run as a scene"
+    has_options = True  # whether a sweep file can name the table's sheet and encoding
 
     def __init__(self, columns: object, place: Place) -> None:
         self._given: dict[str, Target | None] = {}

@@ -1,4 +1,6 @@
-"""Headings that are not paths, but probably mean a scene field. They give a warning, and are never used as fields."""
+"""Headings that are not paths, but probably mean a scene field. They give a warning, unless they are all
+that a table has: the X and Y of a floor plan.
+"""
 
 import difflib
 import re
@@ -13,7 +15,7 @@ def _by_word(meanings: dict[str, str]) -> dict[str, str]:
     return {word: meaning for meaning, words in meanings.items() for word in words.split()}
 
 
-_OWNERS = [name for name in MEMBERS if not name.startswith(("objects.", "materials"))]
+_OWNERS = [name for name in MEMBERS if not name.startswith(("objects.", "materials", "floor_plan"))]
 _GROUPS = {name: name for name in _OWNERS if name and not name.startswith("drop")} | _by_word(
     {"users": "user ue rx receiver u", "blockers": "blocker wall obstacle pillar screen"}
 )
@@ -33,6 +35,9 @@ _SYNONYMS = _by_word(
         "phase_bits": "bits",
     }
 )
+_PLAN_KEYS = _by_word({"x": "x easting", "z": "y northing", "y": "height"})
+_SITE_KEYS = _by_word({"bearing": "bearing azimuth", "downtilt": "downtilt tilt"})
+_SITES, _DESKS = {"site", "site name", "ap", "ap name", "access point"}, {"desk", "desk name", "seat", "user", "point"}
 _TOO_COMMON = {
     "kind",
     "at",
@@ -89,6 +94,22 @@ def likely_paths(header: Sequence[str]) -> dict[str, str]:
         if axis == "y" and f"{owner}.x" in paths.values() and f"{owner}.z" not in paths.values():
             paths = paths | {heading: f"{owner}.z"}
     return paths
+
+
+def _plain_name(heading: str) -> str:
+    """Such as "x" for "Position X (mm)" or "x_mm"."""
+    words = re.findall(r"[^\W\d_]+|[0-9]+", name_and_unit(heading)[0])
+    return " ".join(word for word in words if word not in _FILLERS and (word not in UNIT_WORDS or len(words) == 1))
+
+
+def plan_paths(header: Sequence[str]) -> dict[str, str]:
+    """By heading, for a table of desks or sites with a plan's X and Y. Empty for any other table, as one with a Z."""
+    names = {heading: _plain_name(heading) for heading in header}
+    found = set(names.values())
+    owner = "array" if found & _SITES and not found & _DESKS else "users.0"
+    keys = _PLAN_KEYS | (_SITE_KEYS if owner == "array" else {})
+    paths = {heading: f"{owner}.{keys[name]}" for heading, name in names.items() if name in keys}
+    return paths if {f"{owner}.x", f"{owner}.z"} <= set(paths.values()) and "z" not in found else {}
 
 
 def has_length_unit(heading: str) -> bool:

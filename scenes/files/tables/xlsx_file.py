@@ -92,6 +92,8 @@ def _chosen_sheet(book: Any, file: Path, name: str | None, place: Place, heading
     if not visible:
         raise Place(str(file)).error("no sheet is visible; name one with `sheet`")
     tables = [s for s in visible if any(headings.fields_in(cells) for _, cells in _rows(file, s, HEADER_ROWS))]
+    if len(tables) > 1 and not headings.has_options:
+        raise place.error(f"the sheets {tables[0].title!r} and {tables[1].title!r} both fit; hide all but one")
     if len(tables) > 1:
         raise place.error(
             f"{file.name} has scenes on the sheets {', '.join(repr(sheet.title) for sheet in tables)}; choose one "

@@ -15,7 +15,7 @@ import numpy as np
 from .....scenes.errors import InvalidSceneError
 from .....scenes.model.room import WALLS
 from ....arrays import Reals
-from ...world import Box, Slab, Spot, World, axes_of
+from ...world import Box, Slab, Solid, Spot, World, axes_of
 from ..engine import K
 from .plane_geometry import SNAP, Lines, bounds_of, crossing, overlapping
 from .surfaces import Surface, stack_coefficients
@@ -151,8 +151,9 @@ def _room(world: World, frame: Frame, far: float) -> Iterator[Prism | Level]:
         if axis == "y":
             yield Level(f"room.{side}", frame.height(wall.at), surface)
             continue
-        ends, beyond = 2 * far * size, outward * 2 * far * size
-        corners = (wall.at, -ends), (wall.at, ends), (beyond, ends), (beyond, -ends)
+        middle, reach = frame.z if axis == "x" else frame.x, 2 * far * size
+        low, high, beyond = middle - reach, middle + reach, wall.at + outward * reach
+        corners = (wall.at, low), (wall.at, high), (beyond, high), (beyond, low)
         spots = [frame.spot(*(corner if axis == "x" else corner[::-1])) for corner in corners]
         yield _prism(f"room.{side}", spots, -math.inf, math.inf, surface)
 
@@ -319,6 +320,25 @@ def bodies_of(world: World, frame: Frame, far: float) -> Bodies:
             elif top - bottom > SNAP and isinstance(body, Sheet) and math.dist(body.start, body.end) > SNAP:
                 sheets.append(body._replace(bottom=bottom, top=top))
     return Bodies(sheets, prisms, floor, ceiling, far)
+
+
+def world_with(bodies: Bodies, world: World, frame: Frame) -> World:
+    """The inverse of `bodies_of` for a world with no blockers: with its walls as they are joined."""
+
+    def spots(*own: Spot) -> tuple[Spot, ...]:
+        return tuple((x, z) for x, _, z in frame.in_world(np.array([(x, 0, z) for x, z in own])).tolist())
+
+    def heights(body: Sheet | Prism) -> tuple[float, float]:
+        low, high = (y * frame.wavelength if abs(y) < bodies.far else y * math.inf for y in (body.bottom, body.top))
+        return low, high
+
+    slabs, size = [], frame.wavelength
+    for sheet in bodies.sheets:
+        (start, end), layers = spots(sheet.start, sheet.end), sheet.surface.layers
+        slabs.append(Slab(sheet.name, start, end, *heights(sheet), tuple((fit, t * size) for fit, t in layers)))
+    prisms = (prism for prism in bodies.prisms if not prism.name.startswith("room."))
+    solids = (Solid(each.name, spots(*each.corners), *heights(each), each.surface.layers[0][0]) for each in prisms)
+    return world._replace(slabs=tuple(slabs), solids=tuple(solids))
 
 
 def with_faces(bodies: Bodies) -> Bodies:

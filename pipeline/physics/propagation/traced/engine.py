@@ -19,7 +19,7 @@ from ...geometry import distances
 from ...world import TOLERANCE, Point, Terminal, Tracing, World, axes_of
 from ..engine import Engine, K, PicturePlan, Problem
 from .beams import spreading
-from .bodies import Frame, bodies_of, with_faces
+from .bodies import Frame, bodies_of, with_faces, world_with
 from .doubts import leak, leaky_prisms, nearness_error
 from .elements import Elements, pattern_of
 from .layout import Layout
@@ -150,6 +150,11 @@ class Traced(Engine):
         (frame, layout, tracer), _ = _view_of(problem, self.tracing)
         rows = enumerate(self._rows(problem))
         return [path for index, row in rows for path in listed_paths(layout, frame, tracer, index, row)]
+
+    def joined(self, problem: Problem) -> World:
+        """The world as this engine takes it, with walls that are joined and thick ones as solids."""
+        frame, layout, _ = _view_of(problem, Tracing())[0]
+        return world_with(layout.bodies, problem.world, frame)
 
     def draw(self, problem: Problem) -> Complexes:
         view, points = _view_of(problem, self.tracing)

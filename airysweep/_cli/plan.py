@@ -1,0 +1,109 @@
+"""The commands for floor plans: `plan` and `place`."""
+
+import csv
+import json
+import logging
+import re
+import sys
+from argparse import Namespace
+
+import numpy as np
+import pandas as pd
+
+from .._output import output_file, suffix_of
+from .._sionna import write_sionna_scene
+from ..pipeline.aggregation.formats import rendered
+from ..pipeline.aggregation.placement import placement
+from ..pipeline.aggregation.summary import Table
+from ..scenes.errors import InputError, require
+from ..scenes.files.definition import Definition
+from ..scenes.files.sources import is_sweep_name
+from ..scenes.model.motion import still_scene
+from ..scenes.model.objects import Box, Partition, corners_of
+from ..scenes.model.scene import Scene, plan_objects
+from ..scenes.paths import local_path
+from ..scenes.sweep import assigned_definition
+from .read import columns_for, refuse_overwriting, warn_of_cautions
+
+_log = logging.getLogger("airysweep")
+
+
+def _yaml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_yaml(key)}: {_yaml(item)}" for key, item in value.items()) + "}"
+    return (
+        str(value)
+        if re.fullmatch(r"[A-Za-z_][\w ./-]*|[\d.]+ m+", str(value))
+        else json.dumps(value, ensure_ascii=False)
+    )
+
+
+def _describe(name: str) -> None:
+    require("plans", "a floor plan", "ezdxf", "shapely", "trimesh")
+    from ..scenes.plans.overview import STUD_LAYERS, STUD_WALL, overview
+
+    if not (file := local_path(name)).is_file():
+        raise InputError(f"there is no file {file}")
+    found = overview(file)
+    print(rendered([Table(file.name, pd.DataFrame(found.layers), found.notes)], "table"))
+    print("# To start from, under `scene`. The materials are guesses." if found.rules else "# Under `scene`:")
+    print(f"floor_plan:\n  file: {_yaml(name)}" + f"\n  unit: {found.unit}" * bool(found.unit))
+    print(
+        *["  layers:"] * bool(found.rules), *(f"    {_yaml(k)}: {_yaml(v)}" for k, v in found.rules.items()), sep="\n"
+    )
+
+    if any(rule.get("material") == STUD_WALL for rule in found.rules.values()):
+        layers = ", ".join(_yaml({"material": name, "thickness": depth}) for name, depth in STUD_LAYERS)
+        print(f"materials:\n  {STUD_WALL}: {{layers: [{layers}]}}")
+
+
+def _write_walls(scene: Scene, out: str) -> None:
+    """As a table that `floor_plan` reads."""
+    if not scene.floor_plan:
+        raise InputError("this scene has no floor_plan, so it has no table of walls; .xml holds its objects")
+    with output_file(out) as file, file.open("w", newline="", encoding="utf-8") as stream:
+        writer = csv.writer(stream)
+        lengths = "x1", "y1", "x2", "y2", "thickness", "bottom", "top"
+        writer.writerow(["name", "kind", "material", *(f"{name} (m)" for name in lengths)])
+        for index, thing in enumerate(plan_objects(scene)):
+            assert isinstance(thing, Partition | Box)
+            if isinstance(thing, Partition):
+                sizes = *thing.start, *thing.end, thing.thickness
+            else:
+                a, b, c, d = (complex(*corner) / 2 for corner in corners_of(thing))
+                sizes = (a + d).real, (a + d).imag, (b + c).real, (b + c).imag, thing.depth
+            cells = (
+                "" if size is None else f"{size:.7f}".rstrip("0") + "0" for size in (*sizes, thing.bottom, thing.top)
+            )
+            writer.writerow([f"floor_plan.{index}", thing.kind, thing.material, *cells])
+
+
+def _scene_of(sweep: Definition, number: int) -> Scene:
+    if not 0 <= number < sweep.table.size:
+        raise InputError(f"there is no scene {number}; give a number from 0 to {sweep.table.size - 1}")
+    return still_scene(next(iter(sweep.table.take(np.array([number])))))
+
+
+def plan(options: Namespace) -> None:
+    if not is_sweep_name(options.file):
+        if options.out or options.set or options.scene:
+            raise InputError("--out, --set and --scene are for a sweep file; name this plan in one, under floor_plan")
+        _describe(options.file)
+        return
+    if not options.out:
+        raise InputError("say what to write, as in --out scene.xml; `airysweep plot` draws a sweep file")
+    suffix, sweep = suffix_of(options.out, (".xml", ".csv")), assigned_definition(options.file, options.set)
+    refuse_overwriting(sweep.record.tables, options.out)
+    (write_sionna_scene if suffix == ".xml" else _write_walls)(_scene_of(sweep, options.scene or 0), options.out)
+    _log.info("wrote %s", options.out)
+
+
+def place(options: Namespace) -> None:
+    columns = columns_for(options.store, options)
+    tables, places = placement(columns, options.by or (), options.count, options.where)
+    if options.out:
+        from .draw import save_coverage  # matplotlib is slow to import
+
+        save_coverage(columns, places, options)
+    sys.stdout.write(rendered(tables, options.format))
+    warn_of_cautions(columns)

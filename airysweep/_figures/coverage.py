@@ -1,0 +1,207 @@
+"""A map of one user's results over a floor, from the best of its sites."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import CenteredNorm, ListedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+from scipy.spatial import KDTree
+
+from ..pipeline.aggregation.columns import Columns
+from ..pipeline.aggregation.places import Places, Sites, best_rows, codes_of, rate_column, sites_of
+from ..pipeline.aggregation.state import unfinished, warning_flags
+from ..pipeline.arrays import Indices, Reals
+from ..scenes.errors import InputError
+from ..scenes.model.motion import still_scene
+from ..scenes.model.scene import Scene
+from ..store.description import table_of
+from .appearance import Appearance
+from .layout import Background, Layout, Mark, height_of
+from .style import axis_label, in_shown_unit, length_unit, literal, scheme_title
+
+SERVED, THROUGHPUT_GAIN = "served", "throughput_gain"  # only a map has these
+_SERVED_COLOURS = "#F4B183", "#A9D8B8"
+_RATES = ListedColormap(colormaps["YlGn"](np.linspace(0.03, 0.72, 256)))
+
+
+class Shown(NamedTuple):
+    values: Reals  # (places,)
+    rows: Indices  # the scenes that they come from
+    label: str
+
+
+def _pooled(places: Places, values: Reals, conditions: Indices, stat: str) -> tuple[Reals, Indices]:
+    """(places,): from the best site, and then the `stat` over all else that varies."""
+    best = best_rows(places, values[places.rows], conditions)
+    pooled = pd.Series(values[places.rows[best]]).groupby(places.place[best]).agg(stat)
+    return pooled.reindex(range(len(places.names))).to_numpy(), best
+
+
+def _shown(columns: Columns, places: Places, sites: Sites, metric: str | None, scheme: str, stat: str) -> Shown:
+    conditions, (rate, unit) = codes_of(columns, sites.others, places.rows), rate_column(columns, places)
+    metric = metric or ("gain" if columns.comparison.against else rate)
+    if metric == THROUGHPUT_GAIN and unit != "Mbit/s":
+        raise InputError(f"{THROUGHPUT_GAIN} needs a link_budget; plot the gain")
+    if metric in ("gain", THROUGHPUT_GAIN):
+        name, unit = ("sum_rate", "bit/s/Hz") if metric == "gain" else (rate, unit)
+        index = columns.schemes.index(scheme)
+        compared = np.where(np.isnan(columns.of("gain", scheme)), np.nan, 1)
+        base = np.broadcast_to(columns.at_baseline(columns[name]), columns.shape)[:, index] * compared
+        own, best = _pooled(places, columns.of(name, scheme) * compared, conditions, stat)
+        return Shown(own - _pooled(places, base, conditions, stat)[0], best, f"gain [{unit}]")
+    if metric == SERVED and metric not in columns:
+        margins, best = _pooled(places, columns.margin_of(scheme), conditions, stat)
+        return Shown(np.where(np.isnan(margins), np.nan, margins >= 0), best, SERVED)
+    base, slash, own_unit = metric.partition("/")
+    name = f"{base}.{places.user}{slash}{own_unit}" if metric not in columns and f"{base}.0" in columns else metric
+    if columns[name].dtype == object:
+        raise InputError(f"{metric} is a text; plot a number, {SERVED}, or the outcome")
+    name, best = in_shown_unit(columns, name), best_rows(places, columns.of(rate, scheme)[places.rows], conditions)
+    chosen = places._replace(rows=places.rows[best], place=places.place[best])
+    values = _pooled(chosen, columns.of(name, scheme).astype(float), conditions[best], stat)[0]
+    return Shown(values, best, axis_label(columns, name).replace(f", user {places.user}", "").removeprefix("user "))
+
+
+def _colours(shown: Shown, look: Appearance) -> ScalarMappable:
+    finite = shown.values[np.isfinite(shown.values)]
+    if not len(finite):
+        raise InputError(f"none of these scenes has a finite {shown.label.partition(' [')[0]}")
+    if shown.label == SERVED:
+        return ScalarMappable(Normalize(0, 1), ListedColormap(list(_SERVED_COLOURS)))
+    if shown.label.startswith("gain") and (finite < -1e-6).any() and not look.clim:
+        return ScalarMappable(CenteredNorm(0, float(np.abs(finite).max())), "PiYG")
+    lowest = 0 if finite.min() >= 0 and "bit/s" in shown.label else np.percentile(finite, 1)
+    return ScalarMappable(Normalize(*look.clim or (lowest, max(finite.max(), lowest + 1e-6))), _RATES)
+
+
+def cell_size(places: Places) -> tuple[float, float]:
+    """Along x and z [m]; 0 with no cells."""
+    steps = [np.diff(np.unique(values[~places.is_desk].round(6))) for values in (places.x, places.z)]
+    return (float(np.median(steps[0])), float(np.median(steps[1]))) if all(map(len, steps)) else (0.0, 0.0)
+
+
+def _edges(values: Reals, step: float) -> tuple[Reals, Indices]:
+    """The edges of the cells along one axis, and each value's cell. A gap becomes one empty cell."""
+    centres, edges, cells = np.unique(values.round(6)), list[float](), []
+    for before, centre in zip(np.r_[-np.inf, centres], centres, strict=False):
+        is_apart = centre - before > 1.5 * step
+        edges += [before + step / 2, centre - step / 2] if is_apart else [(before + centre) / 2]
+        cells.append(len(edges) - 2)
+    return np.r_[edges[1:], centres[-1] + step / 2], np.array(cells)[np.searchsorted(centres, values.round(6))]
+
+
+def _draw_cells(
+    layout: Layout, places: Places, values: Reals, scale: ScalarMappable, is_whole: bool, alpha: float
+) -> None:
+    """If all cells lie within the outer walls, the map ends there, and each cell reaches up to a wall beside it."""
+    cells, steps = ~places.is_desk, cell_size(places)
+    x, z, values = places.x[cells], places.z[cells], values[cells]
+    outline = layout.outline_around(x, z) if is_whole else None
+    if outline is not None:
+        known, (dx, dz) = np.isfinite(values), np.multiply(steps, 0.25)
+        tree = KDTree(np.c_[x[known] / dx, z[known] / dz])
+        x, z = (
+            each.ravel()
+            for each in np.meshgrid(
+                *(np.arange(a.min() - 3 * d, a.max() + 4 * d, 2 * d) for a, d in ((x, dx), (z, dz)))
+            )
+        )
+        nearest = tree.query(np.c_[x / dx, z / dz], distance_upper_bound=4.5)[1]
+        values, steps = np.r_[values[known], np.nan][nearest], (2 * dx, 2 * dz)
+    (x, across), (z, up) = _edges(x, steps[0]), _edges(z, steps[1])
+    grid = np.full((len(z) - 1, len(x) - 1), np.nan)
+    grid[up, across] = values
+    style: dict[str, Any] = {"cmap": scale.cmap, "norm": scale.norm, "alpha": alpha, "rasterized": True, "zorder": 1}
+    mesh = layout.axes.pcolormesh(x / layout.size, z / layout.size, grid, **style)
+    if outline is not None:
+        mesh.set_clip_path(outline, layout.axes.transData)
+
+
+def _mark_warnings(layout: Layout, places: Places, warned: Indices) -> None:
+    size = float(np.clip(100 * min(cell_size(places)) / np.ptp(layout.view["x"]) or 3, 1, 2.4))
+    style = {"marker": "x", "color": "0.35", "ms": size, "mew": size / 7}
+    layout.add_points(places.x[warned], places.z[warned], f"warning ({len(warned):,})", **style)
+
+
+def _title(columns: Columns, places: Places, sites: Sites, shown: Shown, scheme: str, stat: str) -> str:
+    comparison, subject, remarks = columns.comparison, scheme_title(scheme), []
+    used = np.unique(
+        sites.site[np.isfinite(columns.of("gain" if comparison.against else "sum_rate", scheme)[places.rows])]
+    )
+    if shown.label.startswith("gain"):
+        subject += f" against {literal(comparison.against) or scheme_title(comparison.baseline)}"
+    if len(used) > 1 or len(sites.names) > 1:
+        names = " + ".join(sites.names[index] for index in used)
+        subject += f", from {literal(names)}" if len(used) <= 3 else f", from the best of {len(used)} sites"
+    if shown.label == SERVED:
+        for word, own in (("desks", places.is_desk), ("area", ~places.is_desk)):
+            if np.isfinite(shown.values[own]).any():
+                remarks.append(f"{np.floor(100 * np.nanmean(shown.values[own]) + 1e-9):.0f} % of the {word}")
+        remarks = [f"at least {comparison.floor}: {' and '.join(remarks)}"]
+    remarks += [f"the {stat} over {literal(', '.join(sites.others))}"] * bool(sites.others)
+    remarks += ["sites do not interfere"] * (len(used) > 1) + [unfinished(columns.of("status")[places.rows])]
+    return f"{literal(columns.record.name, 30)}: {subject}\n{'; '.join(filter(None, remarks))}".strip()
+
+
+def desk_marks(places: Places) -> list[Mark]:
+    """A desk whose name is only its position gets none."""
+    desks = zip(*(values[places.is_desk] for values in (places.x, places.z, places.names)), strict=True)
+    return [Mark(x, z, "" if name.startswith("(") else name) for x, z, name in desks]
+
+
+def scenes_at(columns: Columns, rows: Indices) -> list[Scene]:
+    return list(map(still_scene, table_of(columns.dataset.isel(scene=rows))))
+
+
+def draw_coverage(
+    figure: Figure,
+    columns: Columns,
+    places: Places,
+    metric: str | None,
+    scheme: str,
+    look: Appearance,
+    stat: str = "median",
+    background: Background | None = None,
+    where: str | None = None,
+) -> Layout:
+    sites = sites_of(columns, places)
+    shown = _shown(columns, places, sites, metric, scheme, stat)
+    if look.legend or (look.clim and shown.label == SERVED):
+        raise InputError(f"this map takes no {'legend' if look.legend else 'clim'}")
+    scale, scenes = _colours(shown, look), scenes_at(columns, places.rows[np.unique(sites.site, return_index=True)[1]])
+    arrays = [Mark(each.array.x or 0, each.array.z or 0, name) for each, name in zip(scenes, sites.names, strict=True)]
+    points = np.r_[np.c_[places.x, places.z], [mark[:2] for mark in arrays]]
+    layout = Layout(figure, scenes[0], points, length_unit(columns), look)
+    values = np.where(np.isinf(shown.values), np.clip(shown.values, *scale.get_clim()), shown.values)
+    if background:
+        layout.add_background(background)
+    if any(cell_size(places)):
+        _draw_cells(
+            layout, places, values, scale, bool(columns.finished[places.rows].all()), 0.65 if background else 1.0
+        )
+    layout.add_walls(height_of(scenes[0], places.user))
+    layout.add_sites(list(zip(arrays, scenes, strict=True)))
+    desks = np.flatnonzero(places.is_desk)
+    layout.add_desks(desk_marks(places), "desk", scale.to_rgba(values[desks]) if len(desks) else None)
+    others = [Mark(u.x, u.z, f"user {i}") for i, u in enumerate(scenes[0].users) if i != places.user]
+    layout.add_desks(others, "other user")
+    _mark_warnings(
+        layout, places, np.unique(places.place[shown.rows][warning_flags(columns)[places.rows[shown.rows]] != 0])
+    )
+    if shown.label == SERVED:
+        layout.key[:0] = [
+            Patch(fc=c, label=t) for c, t in zip(_SERVED_COLOURS[::-1], ("served", "not served"), strict=True)
+        ]
+    else:
+        bar, ticks = layout.axes.inset_axes((1.02, 0.15, 0.025, 0.7)), MaxNLocator(6, steps=[1, 2, 5, 10])
+        figure.colorbar(scale, bar, label=shown.label, ticks=ticks, extend="both" if look.clim else "neither")
+    title = _title(columns, places, sites, shown, scheme, stat) + (
+        f"\n{literal(f'where {where}', 100)}" if where else ""
+    )
+    layout.finish(title, shown.label != SERVED)
+    return layout
