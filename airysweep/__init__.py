@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ._evaluate import airy_beam, evaluate
     from ._figures.api import plot_field, plot_sweep
     from ._paths import paths
-    from ._registering import register_scheme, register_training
+    from ._registering import register_scheme, register_surface, register_training
     from .pipeline.physics.training.sounding import TrainingArray
     from .scenes.errors import AirysweepError
     from .scenes.model.blockers import KnifeEdge, Opening, Plane, Strip
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from .scenes.model.options import FftGrid, FixedBeam, LinkBudget, Scatter, Tracing, Training, Uncertainty, Wideband
     from .scenes.model.room import Room, Wall
     from .scenes.model.scene import Array, Scene, User
+    from .scenes.model.surfaces import Surface
     from .scenes.sweep import Sweep
 
 __all__ = [
@@ -51,6 +52,7 @@ __all__ = [
     "Scatter",
     "Scene",
     "Strip",
+    "Surface",
     "Sweep",
     "Tracing",
     "Training",
@@ -69,6 +71,7 @@ __all__ = [
     "plot_sweep",
     "query",
     "register_scheme",
+    "register_surface",
     "register_training",
     "run",
     "scene_at",
@@ -89,6 +92,7 @@ _MODULES = (
     ".scenes.model.objects",
     ".scenes.model.materials",
     ".scenes.model.floor_plan",
+    ".scenes.model.surfaces",
     ".scenes.errors",
     ".scenes.sweep",
     ".pipeline.physics.training.sounding",

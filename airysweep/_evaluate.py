@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .pipeline.arrays import Complexes
 from .pipeline.execution.recorder import record
+from .pipeline.execution.surface_arrays import SURFACE_DIMS, surface_arrays
 from .pipeline.physics.beams import Cubic, PanelCubic, panel_phase, phase_beam
 from .pipeline.physics.given import given_channels
 from .pipeline.physics.given_check import doubts
@@ -56,7 +57,8 @@ def evaluate(
     -------
     xarray.Dataset
         The result variables of a store, with rates in bit/s/Hz. It also has the complex ``channel`` (user,
-        element), and the analog ``beams`` and the whole ``precoder`` (scheme, element, user).
+        element), and the analog ``beams`` and the whole ``precoder`` (scheme, element, user). With surfaces,
+        ``channel`` is ``direct_channel + (from_surface * surface_states) @ to_surface``.
 
     Examples
     --------
@@ -69,6 +71,7 @@ def evaluate(
     """
     sweep = Sweep(scene=scene, schemes=schemes, **{"length_unit": length_unit} if length_unit else {})
     plugins.check_names(definition_of(sweep).scheme_places)
+    plugins.controls_of(definition_of(sweep).table)
     resolved = next(iter(sweep))
     given = None if channel is None else given_channels(resolved, channel)
     result = score_scene(resolved, sweep.schemes, plugins.available(), given)
@@ -89,6 +92,8 @@ def evaluate(
     for name in ("beams", "precoder"):
         weights = [absent if (w := getattr(scored, name)) is None else w for scored in result.schemes]
         variables[name] = ("scheme", "element", "user"), np.array(weights), {"long_name": name, "units": "1"}
+    for name, matrix in surface_arrays(result).items():
+        variables[name] = SURFACE_DIMS[name], matrix, {"long_name": name.replace("_", " "), "units": "1"}
     coordinates = {
         "scheme": list(sweep.schemes),
         "user": np.arange(len(link.channel)),

@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 
 from .pipeline.physics.scene_channel import paths_of
+from .pipeline.physics.schemes import plugins
+from .pipeline.physics.schemes.design import controls_in
+from .pipeline.physics.surfaces.control import surface_states
 from .scenes.model.scene import Scene
-from .scenes.sweep import Sweep
+from .scenes.sweep import Sweep, definition_of
 from .scenes.units import SPEED_OF_LIGHT
 
 
@@ -17,6 +20,7 @@ def paths(scene: Scene | Mapping[str, Any], *, length_unit: str | None = None) -
 
     These are the paths of the ``traced`` channel, whichever channel the scene has. Each is followed from the middle of
     the array, or from another element if it does not exist there. The scattered path is not among them.
+    All that goes by way of one surface is one path, with the interaction S.
 
     Parameters
     ----------
@@ -43,7 +47,10 @@ def paths(scene: Scene | Mapping[str, Any], *, length_unit: str | None = None) -
     >>> found.objects[:2].tolist(), found.length[:2].round(2).tolist()
     ([(), ('objects.0',)], [4.0, 5.52])
     """
-    found = paths_of(next(iter(Sweep(scene=scene, **{"length_unit": length_unit} if length_unit else {}))))
+    sweep = Sweep(scene=scene, **{"length_unit": length_unit} if length_unit else {})
+    plugins.controls_of(definition_of(sweep).table)
+    resolved = next(iter(sweep))
+    found = paths_of(resolved, surface_states(resolved, controls_in(plugins.available())))
     lengths = np.array([path.length for path in found], float)
     columns: dict[str, Any] = {
         "user": np.array([path.receiver for path in found], int),

@@ -84,3 +84,40 @@ def register_training(name: str, function: Protocol | None = None) -> Callable[.
     64.0
     """
     return _registered(name, function, trains=True)
+
+
+def register_surface(name: str, function: Callable[..., ArrayLike] | None = None) -> Callable[..., Any]:
+    """Register your own design of a surface's states, as a ``control`` that a `Surface` can name.
+
+    Parameters
+    ----------
+    name : str
+        It has small letters, digits and underscores, and is not the name of a built-in control.
+    function : callable, optional
+        ``function(scene, direct, from_surface, to_surface, snr)`` returns the complex states (cells,), of size 1 or
+        less. The channel is then ``direct + (from_surface * states) @ to_surface``, and ``snr`` is the total power over
+        the noise. The surface's `phase_bits`, `min_amplitude` and `loss_db` are applied to what it returns.
+
+    Returns
+    -------
+    callable
+        `function` itself or, if it is not given, a decorator that registers a function.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import airysweep
+    >>> @airysweep.register_surface("for_user_0")
+    ... def for_user_0(scene, direct, from_surface, to_surface, snr):
+    ...     return np.exp(-1j * np.angle(from_surface[0] * to_surface[:, 0]))
+    >>> surface = airysweep.Surface(x=1, z=2, bearing=-1.57, columns=4, rows=4, control="for_user_0")
+    >>> scene = airysweep.Scene(users=[airysweep.User(x=0, z=3)], surfaces=[surface], snr_db=20)
+    >>> airysweep.evaluate(scene, ["best_path"]).surface_states.shape
+    (16,)
+    """
+
+    def add(function: Callable[..., Any]) -> Callable[..., Any]:
+        plugins.register_control(name, function)
+        return function
+
+    return add if function is None else add(function)

@@ -126,6 +126,8 @@ def write_sionna_scene(scene: Scene, out: str) -> None:
     """The bodies are those that the traced channel solves: thick, opaque walls are solids, and others are one face."""
     if scene.blockers:
         raise InputError("Sionna RT has nothing that absorbs as blockers do; describe them under objects")
+    if scene.surfaces:
+        raise InputError("Sionna RT has no reconfigurable surfaces; leave them out with --set surfaces=[]")
     problem = Setup.of(replace(scene, channel="traced")).problem
     if any(wall.roughness for wall in problem.world.boundaries.values()):
         raise InputError("Sionna RT has no roughness; leave it out of the room")

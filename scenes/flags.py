@@ -29,6 +29,8 @@ class Flag(enum.IntFlag):
     BOX_TRANSMITS = 4096
     NO_PATH = 8192
     UNDER_ARRAY = 16384
+    SURFACE_FACES_AWAY = 32768
+    SURFACE_IN_WALL = 65536
 
 
 NO_FLAGS = Flag(0)
@@ -72,6 +74,12 @@ MEANINGS = {
     Flag.NO_PATH: Meaning("no path reaches a user; under equal SINR, the other users then get nothing either"),
     Flag.UNDER_ARRAY: Meaning(
         "a user is straight below or above the array, where its polarisation has no direction, so focused beams cancel"
+    ),
+    Flag.SURFACE_FACES_AWAY: Meaning(
+        "a surface faces away from the array, and its back does nothing; check its bearing"
+    ),
+    Flag.SURFACE_IN_WALL: Meaning(
+        "cells of a surface lie inside a wall or an object, and do nothing; put it on the face, turned into the room"
     ),
 }
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from ..scenes.errors import InputError
 from ..scenes.files.definition import Definition
 from ..scenes.files.record import AxisRecord, SweepRecord
+from ..scenes.model.columns import own_controls
 from ..scenes.model.table import SceneTable
 from .damage import damaged_blocks, is_encoded_otherwise, is_saved_copy, is_selection, read_description
 from .description import Described, contents_of, described, digest_of, label_variables, stored_identities, table_of
@@ -98,7 +99,7 @@ def _surveyed(
 def plan_store(path: Path, sweep: Definition, plugins: Mapping[str, str], overwrite: bool = False) -> Plan:
     """Plan the store for a sweep. `plugins` holds a hash of the source of each registered plug-in scheme."""
     table, swept, schemes = sweep.table, set(sweep.swept), sweep.schemes
-    present = header_if_any(path)
+    present, used = header_if_any(path), [*schemes, *own_controls(table)]
     old = None if overwrite else present
     copy = old is not None and is_saved_copy(path, old)
     if old and copy and is_selection(path, old):
@@ -116,10 +117,10 @@ def plan_store(path: Path, sweep: Definition, plugins: Mapping[str, str], overwr
             digest = digest_of(table)
         swept |= set(old.variables)
         schemes = tuple(dict.fromkeys([*old.sweep.schemes, *schemes]))
-        for name in plugins.keys() & old.sweep.plugins.keys() & set(sweep.schemes):
+        for name in plugins.keys() & old.sweep.plugins.keys() & set(used):
             if not plugins[name].startswith(old.sweep.plugins[name]):
                 _log.warning("the code of %r has changed; its stored rows stay. Rename it to compare.", name)
-        plugins = dict(old.sweep.plugins) | {name: plugins[name] for name in sweep.schemes if name in plugins}
+        plugins = dict(old.sweep.plugins) | {name: plugins[name] for name in used if name in plugins}
 
     variables, constants = described(table, swept)
     for name in (*variables, *RESULTS):
@@ -127,7 +128,7 @@ def plan_store(path: Path, sweep: Definition, plugins: Mapping[str, str], overwr
             raise InputError(
                 f"{path / name} does not belong to the store, but the store now needs that name; move it away"
             )
-    digests = {name: plugins[name] for name in schemes if name in plugins}
+    digests = {name: plugins[name] for name in (*schemes, *own_controls(table)) if name in plugins}
     record = StoredSweep(
         **vars(_record(sweep, table, old)),
         schemes=schemes,
@@ -142,5 +143,5 @@ def plan_store(path: Path, sweep: Definition, plugins: Mapping[str, str], overwr
     same = old and (old.digest, old.sweep.schemes, old.described) == (digest, schemes, header.described)
     kept, repair = _surveyed(path, old, table, damaged) if old else ({}, False)
     convert = copy or not (old and old.is_current) or is_encoded_otherwise(path, old)
-    left_out = frozenset(digests) - set(sweep.schemes)
+    left_out = frozenset(digests).intersection(schemes) - set(sweep.schemes)
     return Plan(header, table, variables, old, kept, repair or not same, convert, left_out)

@@ -31,7 +31,7 @@ JOBS = [file for file in EXAMPLES if file.read_text(encoding="utf-8").startswith
 def test_an_everyday_job_is_one_short_file_and_two_commands(cli, file):
     lines = Path(shutil.copy(file, ".")).read_text(encoding="utf-8").splitlines()
     commands = [shlex.split(line)[2:] for line in lines if line.startswith("# airysweep")]
-    assert len(lines) <= 15 and len(commands) == 2 and len(JOBS) == 10
+    assert len(lines) <= 15 and len(commands) == 2 and len(JOBS) == 11
     assert [cli(*words).code for words in commands] == [0, 0]
     made = Path(commands[1][-1])
     assert scipy.io.loadmat(made)["channel"].shape == (10_000, 2, 64) if made.suffix == ".mat" else made.is_file()

@@ -17,7 +17,7 @@ from airysweep.store.description import table_of
 
 pytestmark = pytest.mark.slow
 
-SLOW = ("allocations", "furnished", "office", "rooms", "training", "walking")
+SLOW = ("allocations", "furnished", "office", "rooms", "surfaces", "training", "walking")
 
 
 @pytest.mark.parametrize("name", SLOW)

@@ -51,7 +51,7 @@ def channels(dataset: xr.Dataset) -> xr.DataArray:
     if not columns.shape[0]:
         raise InputError("this dataset has no scenes")
     batch, numbers, parts = batch_of(table_of(columns.dataset), None), columns.of("scene"), []
-    sizes = Sizes.of(batch.table)
+    sizes = Sizes.of(batch.table)._replace(cells=0)
     for rows, scenes in pieces_of_batch(batch, bytes_a_scene(sizes)):
         piece = functools.partial(_piece, sizes, scenes, numbers[rows])
         parts.append(dask.array.from_delayed(dask.delayed(piece)(), (len(rows), *sizes.channel_shape), complex))

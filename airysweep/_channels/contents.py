@@ -9,8 +9,9 @@ import pandas as pd
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.arrays import Complexes, Indices, Reals
 from ..pipeline.execution.scene_arrays import Sizes
+from ..pipeline.execution.surface_arrays import SURFACE_DIMS
 from ..pipeline.physics.scene_channel import band_tones
-from ..pipeline.physics.scene_world import array_of
+from ..pipeline.physics.scene_world import array_of, cells_of
 from ..scenes.model.motion import still_table
 from ..scenes.model.scene import Scene
 from ..scenes.model.table import SceneTable
@@ -20,6 +21,7 @@ from ..store.schema import Values
 _OF_SCENE, _OF_WEIGHTS = ("channel", "power", "noise", "channel_error"), ("beams", "precoder")
 _OF_SCHEME = ("sum_rate", "user_rate")
 _OWN_NAMES = {*_OF_SCENE, *_OF_WEIGHTS, "channel_model", "tone_frequency", "element", "tone", "file", "allow_pickle"}
+_OWN_NAMES |= {*SURFACE_DIMS, "cell"}
 
 
 def _tone_frequencies(table: SceneTable, tones: int) -> Reals:
@@ -59,19 +61,37 @@ def scene_fields(columns: Columns, rows: Indices, table: SceneTable) -> Values:
 
 def exported(values: Values) -> Values:
     """Of what the workers give for some scenes."""
-    arrays = {name: values[name] for name in _OF_SCENE}
+    arrays = {name: values[name] for name in (*_OF_SCENE, *SURFACE_DIMS) if name in values}
     if "beams" in values:
         arrays |= {name: values[name] for name in _OF_WEIGHTS} | {name: values[name][:, 0] for name in _OF_SCHEME}
     return arrays
 
 
+def _codes(weights: Complexes, bits: int) -> Indices:
+    """The code c means the phase 2π c / 2^bits."""
+    return np.rint(np.angle(weights) / math.tau * 2**bits).astype(np.int64) % 2**bits
+
+
+def cell_rows(scene: Scene, states: Complexes) -> pd.DataFrame:
+    """A row for each cell of the surfaces of a still scene."""
+    frames, start = [], 0
+    for index, surface in enumerate(scene.surfaces):
+        points = cells_of(scene, surface).positions
+        own, (row, column) = states[start : start + len(points)], np.divmod(np.arange(len(points)), surface.columns)
+        rows = {"surface": index, "row": row, "column": column} | dict(zip("xyz", points.T, strict=True))
+        rows |= {"phase": np.angle(own), "amplitude": np.abs(own)}
+        rows |= {"code": pd.array(_codes(own, surface.phase_bits), "Int64")} if surface.phase_bits else {}
+        frames.append(pd.DataFrame(rows))
+        start += len(points)
+    return pd.concat(frames)
+
+
 def element_rows(scene: Scene, beams: Complexes) -> pd.DataFrame:
-    """A row for each element of the analog beams (N, K). A phase shifter's code c means the phase 2π c / 2^bits."""
+    """A row for each element of the analog beams (N, K)."""
     array = array_of(scene)
     rows = {"element": np.arange(len(beams)), "x": array.positions[:, 0], "y": array.positions[:, 1]}
     for user, beam in enumerate(beams.T):
         rows |= {f"phase.{user}": np.angle(beam), f"amplitude.{user}": np.abs(beam)}
         if scene.phase_bits:
-            states = 2**scene.phase_bits
-            rows[f"code.{user}"] = np.rint(np.angle(beam) / math.tau * states).astype(np.int64) % states
+            rows[f"code.{user}"] = _codes(beam, scene.phase_bits)
     return pd.DataFrame(rows)

@@ -16,6 +16,7 @@ import zarr
 
 from .._output import output_file, write_mat
 from ..pipeline.arrays import Indices
+from ..pipeline.execution.surface_arrays import SURFACE_DIMS
 from ..scenes.errors import InputError
 from ..scenes.paths import local_path
 from ..store.schema import Values
@@ -29,7 +30,7 @@ _DIMS = {
     "precoder": ("scene", "element", "user"),
     "user_rate": ("scene", "user"),
     "tone_frequency": ("scene", "tone"),
-}
+} | {name: ("scene", *dims) for name, dims in SURFACE_DIMS.items()}
 _FORMAT = "airysweep channels"
 _CHUNK_BYTES, _MOST_ROWS = 2**24, 16_384
 Pieces = Iterable[tuple[Indices, Values]]
@@ -60,7 +61,7 @@ def _rechunked(pieces: Pieces) -> Iterator[tuple[int, Values]]:
     """The same rows in runs of one length, each with its first row, so that no chunk is written twice."""
     start, length, held = 0, 0, list[Values]()
     for _, values in pieces:
-        length = length or min(max(_CHUNK_BYTES // values["channel"][0].nbytes, 1), _MOST_ROWS)
+        length = length or min(max(_CHUNK_BYTES // max(part[:1].nbytes for part in values.values()), 1), _MOST_ROWS)
         held.append(values)
         while sum(len(part["channel"]) for part in held) >= length:
             joined = {name: np.concatenate([part[name] for part in held]) for name in values}

@@ -24,11 +24,11 @@ from ..store.schema import Values
 def batch_of(table: SceneTable, scheme: str | None) -> Batch:
     names = [scheme] if scheme else []
     plugins.check_names(dict.fromkeys(names, Place("the scheme")))
-    return Batch(replace(table, labels={}), names, 0, plugins.packed(names, ()))
+    return Batch(replace(table, labels={}), names, 0, plugins.packed([*names, *plugins.controls_of(table)], ()))
 
 
 def bytes_a_scene(sizes: Sizes) -> int:
-    return 16 * (math.prod(sizes.channel_shape) + 2 * sizes.users * sizes.elements) + 500
+    return 16 * (sum(map(math.prod, sizes.channel_shapes.values())) + 2 * sizes.users * sizes.elements) + 500
 
 
 def refuse_errors(values: Values, numbers: Indices) -> None:

@@ -6,7 +6,7 @@ from argparse import Namespace
 
 import numpy as np
 
-from .._channels.contents import element_rows, exported, scene_fields
+from .._channels.contents import cell_rows, element_rows, exported, scene_fields
 from .._channels.files import LARGEST_IN_MEMORY, SUFFIXES, refuse_other_folder, write_channels
 from .._channels.recomputed import bytes_a_scene, recomputed
 from .._output import output_file, suffix_of
@@ -15,6 +15,7 @@ from ..pipeline.aggregation.where import apply_filter
 from ..pipeline.arrays import Indices
 from ..pipeline.execution.scene_arrays import Sizes
 from ..scenes.errors import InputError, counted
+from ..scenes.model.motion import still_scene
 from ..scenes.model.table import SceneTable
 from ..scenes.model.validity import invalid_reasons
 from ..store.description import stored_scene, table_of
@@ -39,9 +40,6 @@ def _chosen(columns: Columns, where: str | None, scheme: str | None) -> tuple[In
 
 
 def _write_beams(columns: Columns, rows: Indices, table: SceneTable, scheme: str, options: Namespace) -> None:
-    if len(rows) > 1:
-        raise InputError(f"a .csv file holds the beams of one scene, not {len(rows):,}; name it with --scene")
-    refuse_overwriting(columns.record.tables, options.out)
     with session_for(options) as session:
         ((_, values),) = recomputed(columns, rows, table, scheme, False, session.stream)
     if np.isnan(beams := values["beams"][0]).any():
@@ -51,9 +49,23 @@ def _write_beams(columns: Columns, rows: Indices, table: SceneTable, scheme: str
     _log.info("wrote the beams of %s on %s to %s", scheme, counted(len(beams), "element"), options.out)
 
 
+def _write_cells(columns: Columns, rows: Indices, table: SceneTable, options: Namespace) -> None:
+    if not (scene := still_scene(next(iter(table)))).surfaces:
+        raise InputError("this scene has no surfaces")
+    with session_for(options) as session:
+        ((_, values),) = recomputed(columns, rows, table, None, True, session.stream)
+    with output_file(options.out) as file:
+        cell_rows(scene, states := values["surface_states"][0]).to_csv(file, index=False)
+    _log.info("wrote the states of %s to %s", counted(len(states), "cell"), options.out)
+
+
 def channels(options: Namespace) -> None:
     suffix, scheme = suffix_of(options.out, [*SUFFIXES, ".csv"]), options.scheme
-    scheme = scheme or ("airy" if suffix == ".csv" else None)
+    if options.cells and (scheme or suffix != ".csv"):
+        raise InputError(
+            "--cells writes a .csv file, the same for every scheme; the other formats always hold the states"
+        )
+    scheme = scheme or ("airy" if suffix == ".csv" and not options.cells else None)
     if scheme == "unblocked":
         raise InputError("the beams of unblocked belong to another channel; use focusing")
     columns = columns_for(options.store, Namespace())
@@ -62,10 +74,17 @@ def channels(options: Namespace) -> None:
     where = options.where if options.scene is None else f"scene == {stored_scene(columns.dataset, options.scene)[0]}"
     rows, table = _chosen(columns, where, scheme)
     if suffix == ".csv":
-        _write_beams(columns, rows, table, str(scheme), options)
+        if len(rows) > 1:
+            held = "cells" if options.cells else "beams"
+            raise InputError(f"a .csv file holds the {held} of one scene, not {len(rows):,}; name it with --scene")
+        refuse_overwriting(columns.record.tables, options.out)
+        if scheme:
+            _write_beams(columns, rows, table, scheme, options)
+        else:
+            _write_cells(columns, rows, table, options)
         return
     sizes = Sizes.of(table)
-    size = len(rows) * (bytes_a_scene(sizes) if scheme else 16 * math.prod(sizes.channel_shape))
+    size = len(rows) * (bytes_a_scene(sizes) if scheme else 16 * sum(map(math.prod, sizes.channel_shapes.values())))
     if suffix == ".zarr":
         refuse_other_folder(options.out)
     elif size > LARGEST_IN_MEMORY:

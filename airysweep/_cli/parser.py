@@ -136,8 +136,10 @@ def build_parser() -> argparse.ArgumentParser:
     sub = command("plot", "draw:plot", "draw a store's results or one scene's field; or a sweep file's geometry")
     sub.add_argument("--out", metavar="F", default="plot.png", help=".png, .pdf or .svg (default: plot.png)")
     sub.add_argument("--scene", metavar="N", help="draw the field of this scene: its number or scene_id")
-    text = "the field before ZF, after it, or both (default); the rate at each tone; or the strongest paths"
-    sub.add_argument("--show", choices=("beams", "streams", "both", "tones", "paths"), help=text)
+    text = (
+        "the field before ZF, after it, or both (default); the rate at each tone; the strongest paths; or cells' phases"
+    )
+    sub.add_argument("--show", choices=("beams", "streams", "both", "tones", "paths", "surfaces"), help=text)
     sub.add_argument("--tone", type=int, metavar="N", help="draw the field at this tone, counted from 0")
     sub.add_argument("--user", type=int, metavar="N", help="draw only this user's beam or stream")
     sub.add_argument(
@@ -162,7 +164,9 @@ def build_parser() -> argparse.ArgumentParser:
     _set(sub)
 
     sub = command("place", "plan:place", "choose the sites that serve the most desks")
-    _names(sub, "--by", "COLUMN", "what names a site (default: the array's position and direction)")
+    _names(
+        sub, "--by", "COLUMN", "what names a site (default: the positions and directions of the array and the surfaces)"
+    )
     sub.add_argument("--count", type=int, default=1, metavar="N", help="how many sites to choose (default: 1)")
     sub.add_argument("--out", metavar="F", help="also draw their map: .png, .pdf or .svg")
     sub.add_argument("--metric", metavar="COLUMN", help="what that map shows (default: the throughput)")
@@ -192,6 +196,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--out", metavar="F", required=True, help=".npz, .mat or .zarr; or .csv for one scene's beams")
     sub.add_argument("--scene", metavar="N", help="only this scene: its number or scene_id")
     sub.add_argument("--scheme", metavar="S", help="also write this scheme's beams, precoder and rates")
+    sub.add_argument("--cells", action="store_true", help="a .csv file holds the states of the surfaces, not the beams")
     _where(sub)
     _plugin(sub)
     _cluster(sub)

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.spatial import KDTree
 
 from ..pipeline.aggregation.columns import Columns
-from ..pipeline.aggregation.places import Places, Sites, best_rows, codes_of, rate_column, sites_of
+from ..pipeline.aggregation.places import Places, Sites, best_rows, codes_of, field_title, rate_column, sites_of
 from ..pipeline.aggregation.state import unfinished, warning_flags
 from ..pipeline.arrays import Indices, Reals
 from ..scenes.errors import InputError
@@ -21,7 +21,7 @@ from ..scenes.model.motion import still_scene
 from ..scenes.model.scene import Scene
 from ..store.description import table_of
 from .appearance import Appearance
-from .layout import Background, Layout, Mark, height_of
+from .layout import Background, Layout, Mark, height_of, spots_of
 from .style import axis_label, in_shown_unit, length_unit, literal, scheme_title
 
 SERVED, THROUGHPUT_GAIN = "served", "throughput_gain"  # only a map has these
@@ -76,7 +76,8 @@ def _colours(shown: Shown, look: Appearance) -> ScalarMappable:
     if shown.label.startswith("gain") and (finite < -1e-6).any() and not look.clim:
         return ScalarMappable(CenteredNorm(0, float(np.abs(finite).max())), "PiYG")
     lowest = 0 if finite.min() >= 0 and "bit/s" in shown.label else np.percentile(finite, 1)
-    return ScalarMappable(Normalize(*look.clim or (lowest, max(finite.max(), lowest + 1e-6))), _RATES)
+    colours = "Oranges" if "error" in shown.label else _RATES  # green is for what is good
+    return ScalarMappable(Normalize(*look.clim or (lowest, max(finite.max(), lowest + 1e-6))), colours)
 
 
 def cell_size(places: Places) -> tuple[float, float]:
@@ -143,7 +144,7 @@ def _title(columns: Columns, places: Places, sites: Sites, shown: Shown, scheme:
             if np.isfinite(shown.values[own]).any():
                 remarks.append(f"{np.floor(100 * np.nanmean(shown.values[own]) + 1e-9):.0f} % of the {word}")
         remarks = [f"at least {comparison.floor}: {' and '.join(remarks)}"]
-    remarks += [f"the {stat} over {literal(', '.join(sites.others))}"] * bool(sites.others)
+    remarks += [f"the {stat} over {literal(', '.join(map(field_title, sites.others)))}"] * bool(sites.others)
     remarks += ["sites do not interfere"] * (len(used) > 1) + [unfinished(columns.of("status")[places.rows])]
     return f"{literal(columns.record.name, 30)}: {subject}\n{'; '.join(filter(None, remarks))}".strip()
 
@@ -175,7 +176,7 @@ def draw_coverage(
         raise InputError(f"this map takes no {'legend' if look.legend else 'clim'}")
     scale, scenes = _colours(shown, look), scenes_at(columns, places.rows[np.unique(sites.site, return_index=True)[1]])
     arrays = [Mark(each.array.x or 0, each.array.z or 0, name) for each, name in zip(scenes, sites.names, strict=True)]
-    points = np.r_[np.c_[places.x, places.z], [mark[:2] for mark in arrays]]
+    points = np.r_[np.c_[places.x, places.z], spots_of(scenes)]
     layout = Layout(figure, scenes[0], points, length_unit(columns), look)
     values = np.where(np.isinf(shown.values), np.clip(shown.values, *scale.get_clim()), shown.values)
     if background:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ..pipeline.arrays import Reals
 from ..pipeline.physics.field_maps import field_at, seconds_for
-from ..pipeline.physics.scene_channel import paths_of
+from ..pipeline.physics.scene_channel import States, paths_of
 from ..pipeline.physics.scene_world import array_of, transmitter_of, world_of
 from ..pipeline.physics.world import Spot, World, axes_of
 from ..scenes.errors import InputError
@@ -37,6 +37,8 @@ from .style import COLUMN, PAGE
 
 _MOST_PIXELS, _FEWEST_PIXELS, _SECONDS = 60_000, 2_500, 8.0  # there are as many as take about this long
 _MOST_PATHS, _PATH_RANGE_DB = 12, 30
+SURFACE_COLOUR = "#B5179E"
+SURFACE_MARK: dict[str, Any] = {"marker": "D", "ms": 4, "color": SURFACE_COLOUR, "mec": "white", "mew": 0.5, "ls": ""}
 
 
 class _Shape(NamedTuple):
@@ -69,7 +71,7 @@ def _shapes(world: World, view: dict[str, Range]) -> Iterator[_Shape]:
 def plan_view(scene: Scene, more: Sequence[Sequence[float]] = ()) -> dict[str, Range]:
     """The ranges of x and z [m] that hold the array, the users and `more` points, and what stands near them."""
     world, array = world_of(scene), transmitter_of(scene, array_of(scene)).positions[:, ::2]
-    own = np.array([*array, *((user.x, user.z) for user in scene.users), *more])
+    own = np.array([*array, *((u.x, u.z) for u in scene.users), *((s.x, s.z) for s in scene.surfaces), *more])
     others = [spot for slab in world.slabs for spot in (slab.start, slab.end)]
     others += [spot for solid in world.solids for spot in solid.corners]
     others += [(x, box.front) for box in world.boxes for x in (box.low, box.high) if math.isfinite(x)]
@@ -96,9 +98,27 @@ def draw_obstacles(axes: Axes, scene: Scene, view: dict[str, Range], size: float
             span(at / size, view[axis][int(outward > 0)] / size, color=WALL_COLOUR, lw=0, zorder=4)
 
 
+def draw_surfaces(axes: Axes, scene: Scene, size: float) -> None:
+    """Each is a bar of its width, with an arrow where it faces."""
+    for surface in scene.surfaces:
+        (across, _, forward), centre = (
+            axes_of(surface.bearing or 0, 0.0)[:, ::2],
+            np.array([surface.x, surface.z]) / size,
+        )
+        ends = centre + np.outer([-0.5, 0.5], across) * surface.columns * (surface.spacing or 0) / size
+        axes.plot(*ends.T, lw=3, color=SURFACE_COLOUR, solid_capstyle="butt", zorder=7)
+        axes.plot(*centre, **SURFACE_MARK, zorder=7)
+        if (reach := 15 * math.cos(surface.downtilt or 0)) > 5:
+            arrow = {"arrowstyle": "<|-", "color": SURFACE_COLOUR, "mutation_scale": 7, "shrinkA": 0, "shrinkB": 0}
+            axes.annotate(
+                "", tuple(centre), tuple(reach * forward), textcoords="offset points", arrowprops=arrow, zorder=7
+            )
+
+
 def draw_outlines(axes: Axes, scene: Scene, view: dict[str, Range], size: float, height: float) -> None:
-    """The obstacles and the array."""
+    """The obstacles, the surfaces and the array."""
     draw_obstacles(axes, scene, view, size, height)
+    draw_surfaces(axes, scene, size)
     array = transmitter_of(scene, array_of(scene))
     (across, _, forward), centre = axes_of(array.bearing, 0.0)[:, ::2], np.array(array.centre[::2]) / size
     ends = centre + np.outer([-0.5, 0.5], across) * scene.aperture / size
@@ -136,6 +156,7 @@ def _pixels(view: dict[str, Range], count: float, height: float) -> Reals:
 def draw_floor_fields(
     figure: Figure,
     rows: Sequence[Sequence[Panel]],
+    states: States,
     user: int,
     unit: str,
     title: str,
@@ -149,7 +170,7 @@ def draw_floor_fields(
         view[axis] = (min(limits) * size, max(limits) * size) if limits else view[axis]
     each = seconds_for(scene, _pixels(view, _FEWEST_PIXELS, height)) / _FEWEST_PIXELS
     points = _pixels(view, min(max(_SECONDS / each, _FEWEST_PIXELS), _MOST_PIXELS), height)
-    levels = decibels(panels, functools.partial(field_at, points=points, tone=tone))
+    levels = decibels(panels, functools.partial(field_at, points=points, tone=tone, states=states))
     scale, grid = colour_scale(levels.values(), look.clim), _grid(figure, (len(rows), len(rows[0])), view, look)
     for index, (axes, panel) in enumerate(zip(grid.flat, panels, strict=True)):
         draw_level(axes, levels.get(index), scale, points[:, 0, 0] / size, points[0, :, 2] / size)
@@ -157,9 +178,11 @@ def draw_floor_fields(
     finish(figure, scale, grid, title + f", at a height of {height:.3g} m" * is_3d(scene), look)
 
 
-def draw_paths(figure: Figure, scene: Scene, user: int, unit: str, title: str, look: Appearance) -> None:
+def draw_paths(
+    figure: Figure, scene: Scene, states: States, user: int, unit: str, title: str, look: Appearance
+) -> None:
     """The strongest paths to one user, seen from above."""
-    own = [path for path in paths_of(scene) if path.receiver == user]
+    own = [path for path in paths_of(scene, states) if path.receiver == user]
     if not own:
         raise InputError(f"no path reaches user {user}")
     powers = 10 * np.log10([path.power for path in own])

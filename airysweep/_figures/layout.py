@@ -26,7 +26,7 @@ from ..scenes.model.scene import Scene, is_3d, plan_objects
 from ..scenes.paths import local_path
 from .appearance import Appearance, add_legend, adjust, check_fit, resize, wrapped
 from .extents import Range
-from .floor import draw_obstacles, plan_view, rectangle
+from .floor import SURFACE_COLOUR, SURFACE_MARK, draw_obstacles, draw_surfaces, plan_view, rectangle
 from .intensity import ARRAY_COLOUR, shown_length
 from .style import PAGE, literal
 
@@ -165,6 +165,8 @@ class Layout:
             self.key.append(Line2D([], [], ls="", label=label, **style))
 
     def add_sites(self, sites: Sequence[tuple[Mark, Scene]]) -> None:
+        """If all have the array at one place, each name stands at the site's last surface."""
+        is_one_array = len({mark[:2] for mark, _ in sites}) == 1
         style: dict[str, Any] = {"marker": "s", "ms": 5, "color": ARRAY_COLOUR, "mec": "white", "mew": 0.7, "ls": ""}
         for mark, scene in sites:
             at, bearing, tilt = (mark.x / self.size, mark.z / self.size), scene.array.bearing or 0, scene.array.downtilt
@@ -173,8 +175,15 @@ class Layout:
                 arrow = {"arrowstyle": "<|-", "color": ARRAY_COLOUR, "lw": 1.3, "shrinkA": 0, "shrinkB": 0}
                 tip = reach * math.sin(bearing), reach * math.cos(bearing)
                 self.axes.annotate("", at, tip, textcoords="offset points", arrowprops=arrow, zorder=7)
-            self._marks.append((mark, {"color": ARRAY_COLOUR, "weight": "bold"}))
+            draw_surfaces(self.axes, scene, self.size)
+            if is_one_array and scene.surfaces:
+                last = scene.surfaces[-1]
+                self._marks.append((Mark(last.x, last.z, mark.name), {"color": SURFACE_COLOUR, "weight": "bold"}))
+            elif not is_one_array or not any(each.surfaces for _, each in sites):
+                self._marks.append((mark, {"color": ARRAY_COLOUR, "weight": "bold"}))
         self.key.append(Line2D([], [], label="array, and where it faces", **style))
+        if any(scene.surfaces for _, scene in sites):
+            self.key.append(Line2D([], [], label="surface", **SURFACE_MARK))
 
     def add_desks(self, desks: Sequence[Mark], label: str, colours: Any = "white") -> None:
         if desks:
@@ -241,6 +250,12 @@ class Layout:
         add_legend(self.figure, look, self.key, [entry.get_label() for entry in self.key], most_columns=5)
         check_fit(self.figure, look)
         self._add_names()
+
+
+def spots_of(scenes: Sequence[Scene]) -> Reals:
+    """(N, 2): where their arrays and surfaces are [m]."""
+    surfaces = [(surface.x, surface.z) for scene in scenes for surface in scene.surfaces]
+    return np.array([*((scene.array.x or 0, scene.array.z or 0) for scene in scenes), *surfaces])
 
 
 def height_of(scene: Scene, user: int = 0) -> float | None:

@@ -17,7 +17,7 @@ from ..store.description import stored_scene
 from ..store.plan import plan_store
 from .appearance import Appearance
 from .coverage import desk_marks, scenes_at
-from .layout import Background, Layout, Mark, height_of
+from .layout import Background, Layout, Mark, height_of, spots_of
 from .style import length_unit, literal
 
 _MOST_SITES, _MOST_POINTS = 60, 20_000
@@ -49,7 +49,7 @@ def draw_preview(
     scenes = scenes_at(columns, firsts)
     arrays = [Mark(each.array.x or 0, each.array.z or 0, name) for each, name in zip(scenes, sites.names, strict=False)]
     users = [Mark(u.x, u.z, f"user {i}") for i, u in enumerate(scenes[0].users) if not places or i != places.user]
-    points = np.array([mark[:2] for mark in (*arrays, *users)])
+    points = np.array([*spots_of(scenes), *(mark[:2] for mark in users)])
     layout = Layout(
         figure, scenes[0], np.r_[points, np.c_[places.x, places.z]] if places else points, length_unit(columns), look
     )

@@ -27,8 +27,16 @@ from .floor import draw_floor_fields, draw_paths
 from .intensity import Panel
 from .slices import draw_slices
 from .style import COLUMN, allocation_title, length_unit, line_style, literal, scheme_title
+from .surface import draw_states
 
-SHOWN = {"beams": ("beam",), "streams": ("stream",), "both": ("beam", "stream"), "tones": (), "paths": ()}
+SHOWN = {
+    "beams": ("beam",),
+    "streams": ("stream",),
+    "both": ("beam", "stream"),
+    "tones": (),
+    "paths": (),
+    "surfaces": (),
+}
 
 
 def panel_of(
@@ -68,6 +76,12 @@ def _check(view: View, scene: Scene, number: int, schemes: Sequence[str]) -> Non
         raise InputError("the rate at each tone is drawn as lines, so it takes no tone and no clim")
     if view.show == "paths" and (view.tone is not None or view.look.legend):
         raise InputError("the paths are those of the carrier and of no scheme, so they take no tone and no legend")
+    if view.show == "surfaces" and not scene.surfaces:
+        raise InputError(f"scene {number} has no surfaces")
+    if view.show == "surfaces" and (view.tone is not None or view.user is not None or look.legend or look.clim):
+        raise InputError(
+            "a surface has one state for all tones, users and schemes: it takes no tone, user, legend or clim"
+        )
     if (
         is_3d(scene)
         and not is_traced(scene)
@@ -118,12 +132,13 @@ def draw_stored_scene(
     """The store keeps no weights. They are designed again, with a warning if that gives another rate."""
     number, scene = stored_scene(columns.dataset, key)
     row = _row_of(columns, key, number)
-    if reason := invalid_reasons(table_of(columns.dataset.isel(scene=row)))[0]:
+    if reason := invalid_reasons(table := table_of(columns.dataset.isel(scene=row)))[0]:
         raise InputError(f"scene {number} is not applicable, so it has no beams to draw: {reason}")
     baseline = [columns.comparison.baseline] if columns.compared else []
     names = list(schemes or dict.fromkeys([*baseline, columns.comparison.scheme]))
     _check(view, scene, number, names)
     plugins.check_names(dict.fromkeys(names, Place("the field picture")))
+    plugins.controls_of(table)
     try:
         result = score_scene(scene, names, plugins.available())
     except Exception as error:
@@ -133,15 +148,18 @@ def draw_stored_scene(
         warn_of_other_rates(name, np.array([number]), change, "The picture shows the new beams")
     scene, shaped = result.scene, int(result.metrics["shaped_user"])
     by_name, title = dict(zip(names, result.schemes, strict=True)), f"{literal(columns.record.name)}, scene {number}"
+    first, look, unit = shaped if view.user is None else view.user, view.look, length_unit(columns)
     if view.show == "paths":
-        draw_paths(figure, scene, shaped if view.user is None else view.user, length_unit(columns), title, view.look)
+        draw_paths(figure, scene, result.states, first, unit, title, look)
+        return
+    if view.show == "surfaces":
+        draw_states(figure, scene, result.states, title, look)
         return
     if view.show != "beams":
         title += f", {allocation_title(columns.allocations(row))}"
     if view.show == "tones":
         _draw_tone_rates(figure, scene, by_name, title, view)
         return
-    first, look = shaped if view.user is None else view.user, view.look
     others = [] if is_3d(scene) or view.user is not None else [u for u in range(len(scene.users)) if u != shaped]
     users = sorted([first, *others][:most_users])
     rows = [
@@ -159,9 +177,9 @@ def draw_stored_scene(
         title += " (scattered path not drawn)"
     if left_out := picture_plan(scene).left_out:
         title += f" ({left_out} not drawn)"
-    if is_traced(scene) or is_3d(scene):
-        (draw_floor_fields if is_traced(scene) else draw_slices)(
-            figure, rows, first, length_unit(columns), title, look, tone
-        )
-        return
-    draw_fields(figure, rows, length_unit(columns), title, look, tone)
+    if is_traced(scene):
+        draw_floor_fields(figure, rows, result.states, first, unit, title, look, tone)
+    elif is_3d(scene):
+        draw_slices(figure, rows, first, unit, title, look, tone)
+    else:
+        draw_fields(figure, rows, unit, title, look, tone)

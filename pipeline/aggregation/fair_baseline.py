@@ -24,7 +24,7 @@ def baseline_notes(columns: Columns, rows: Indices) -> list[str]:
     comparison = columns.comparison
     if not columns.compared or comparison.against or not (found := _rival(comparison.scheme, comparison.baseline)):
         return []
-    places = [*(f"room.{wall}.at" for wall in WALLS), "objects.0.x", "objects.0.start.x"]
+    places = [*(f"room.{wall}.at" for wall in WALLS), "objects.0.x", "objects.0.start.x", "surfaces.0.x"]
     has_plan = (columns.of(FILE)[rows] != "") & (columns[FILE].dtype == object)
     walled = rows[np.any([has_plan, *(np.isfinite(columns.of(path)[rows]) for path in places)], axis=0)]
     if not len(walled) or not len(ahead := walled[columns.of("outcome")[walled] == "advantage"]):

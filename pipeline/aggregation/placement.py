@@ -11,7 +11,7 @@ import pandas as pd
 from ...scenes.errors import InputError, counted
 from ..arrays import Indices, Reals
 from .columns import Columns
-from .places import Places, Sites, best_rows, places_of, rate_column, sites_of
+from .places import Places, Sites, best_rows, field_title, places_of, rate_column, sites_of
 from .state import unfinished, warning_flags
 from .summary import Table
 from .where import matching
@@ -19,6 +19,8 @@ from .where import matching
 NO_INTERFERENCE = (
     "Sites do not interfere in this model, and each desk has the whole band of its site, as if it were alone."
 )
+_SURFACES = "A steered surface is set for each desk in turn. Each site is scored without the surfaces of the others."
+_HIGHEST_RATE = 30  # [bit/s/Hz]; a higher floor was probably meant in Mbit/s
 _MOST_LACKING = 0.02  # of the cells of one site; a grid skips those in an object that moves with the site
 _MOST_WORK = 2e9  # sets of sites times places
 
@@ -95,8 +97,11 @@ def _checked(columns: Columns, by: Sequence[str], where: str | None) -> tuple[Pl
     if not columns.finished_for(columns.comparison.scheme)[rows].all():
         raise InputError(f"some scenes have no result ({unfinished(columns.of('status')[rows])}); run the sweep again")
     sites = sites_of(columns, places, by)
-    if sites.others:
-        raise InputError(f"{sites.others[0]} varies too; choose one value with --where, or add it to --by")
+    for name in (*sites.others, *by):
+        if name.startswith("users."):
+            raise InputError(f"{name} varies too, and is no part of a site; choose one value with --where")
+    for name in sites.others:
+        raise InputError(f"{field_title(name)} varies too; choose one value of {name} with --where, or add it to --by")
     lacking = np.isnan(_matrix(places, sites, columns.of("scene")))
     for index in np.flatnonzero(lacking[:, places.is_desk].any(axis=1) | (lacking.mean(axis=1) > _MOST_LACKING)):
         raise InputError(f"the site {sites.names[index]} lacks some places; sweep the sites and the places on two axes")
@@ -123,7 +128,10 @@ def placement(columns: Columns, by: Sequence[str], count: int, where: str | None
         chosen = usable[sets[comparison.scheme]]
         reached = np.nan_to_num(rates[chosen]).max(axis=0)
         worst = np.flatnonzero(judged)[reached[judged].argmin()]
-        record: dict[str, Any] = {"count": size, "sites": " + ".join(sites.names[index] for index in chosen)}
+        record: dict[str, Any] = {
+            "count": size,
+            "sites": " + ".join(sites.names[index] or "the only site" for index in chosen),
+        }
         for kind, own in (("desks", desks), ("area", cells)):
             record |= {f"{kind}_served": served[comparison.scheme][own].mean().round(3)} if own.any() else {}
         record[f"worst_{word}"] = places.names[worst] or f"({places.x[worst]:.9g}, {places.z[worst]:.9g})"
@@ -136,6 +144,10 @@ def placement(columns: Columns, by: Sequence[str], count: int, where: str | None
         *(f"served_by_{each} is the share of the {word}s with that scheme, at its own best sites." for each in rivals),
         NO_INTERFERENCE,
     ]
+    if np.isfinite(columns.of("surfaces.0.x")[places.rows]).any():
+        notes.append(_SURFACES)
+    if not comparison.floor.is_throughput and comparison.floor.value > _HIGHEST_RATE:
+        notes.append(f"The floor is in bit/s/Hz. For a throughput, write --floor '{comparison.floor.value:g} Mbit/s'.")
     if absent := [sites.names[index] for index in np.setdiff1d(np.arange(len(sites.names)), usable)]:
         reason = columns.of("note")[places.rows[sites.site == sites.names.index(absent[0])][0]]
         notes.append(f"Not applicable, so left out: the sites {'; '.join(absent)} ({reason}).")

@@ -15,7 +15,7 @@ from ..arrays import Indices, Reals
 from .columns import Columns
 from .unfold import steps_of
 
-POSE = tuple(f"array.{name}" for name in ("x", "y", "z", "bearing", "downtilt"))
+_POSE = re.compile(r"(array|surfaces\.\d+)\.(x|y|z|bearing|downtilt)")
 _FEWEST_LINES, _FILLED = 3, 0.25  # a grid has so many lines each way, and a cell at this share of their crossings
 
 
@@ -82,7 +82,10 @@ def has_floor(columns: Columns) -> bool:
 
 
 def places_of(columns: Columns, rows: Indices) -> Places | None:
-    """None unless exactly one user moves in the plan. A place is a desk if a label names it, or if it is on no grid."""
+    """None unless exactly one user moves in the plan.
+
+    A place is a desk if a label names it, if its part is named for desks or seats, or if it is on no grid.
+    """
     moving = {int(m[1]) for name in varying(columns, rows) if (m := re.fullmatch(r"users\.(\d+)\.[xz]", name))}
     if len(moving) != 1 or "drop.users" in (*columns.described, *columns.record.constants):
         return None
@@ -94,7 +97,10 @@ def places_of(columns: Columns, rows: Indices) -> Places | None:
     names = _texts(columns.of(label)[rows]) if label else np.full(len(rows), "", object)
     parts = codes_of(columns, ["part"] * columns.is_label("part"), rows)
     for own in ((parts == part) & (names == "") for part in np.unique(parts)):
-        if own.any() and not _is_grid(x[own], z[own]):
+        is_listed = columns.is_label("part") and re.search(
+            "desk|seat", "".join(map(str, columns.of("part")[rows[own][:1]])), re.I
+        )
+        if own.any() and (is_listed or not _is_grid(x[own], z[own])):
             names[own] = [f"({a:.6g}, {b:.6g})" for a, b in zip(x[own], z[own], strict=True)]
     place = pd.DataFrame({"spot": spots, "name": names}).groupby(["spot", "name"], sort=False).ngroup().to_numpy()
     first = np.unique(place, return_index=True)[1]
@@ -108,25 +114,32 @@ class Sites(NamedTuple):
 
 
 def sites_of(columns: Columns, places: Places, by: Sequence[str] = ()) -> Sites:
-    """A site is a value of the columns `by`; without them, a position and a direction of the array."""
+    """A site is a value of the columns `by`; without them, a position and a direction of the array and the surfaces."""
     rows, fields = places.rows, varying(columns, places.rows)
-    site = codes_of(columns, by or [name for name in POSE if name in fields], rows)
+    pose = list(filter(_POSE.fullmatch, fields))
+    site = codes_of(columns, by or pose, rows)
     if not by and site.any():
-        label = _naming_label(columns, rows, site, r"site|name|\bap\b|access")
-        by = [label] if label and _follows(site, codes_of(columns, [label], rows)) else []
-    first = rows[np.unique(site, return_index=True)[1]]
+        label = _naming_label(columns, rows, site, r"site|name|\bap\b|access|surface")
+        own = codes_of(columns, [label], rows) if label else site
+        by = [label, *(name for name in pose if not _follows(columns.of(name)[rows], own))] if label else pose
     names = [
-        ", ".join(_value_text(columns, name, row) for name in by or [name for name in POSE if name in fields])
-        for row in first
+        ", ".join(_value_text(columns, name, row) for name in by) for row in rows[np.unique(site, return_index=True)[1]]
     ]
     others = [name for name in fields if not any(_follows(columns.of(name)[rows], c) for c in (site, places.place))]
     return Sites(site, names, others)
+
+
+def field_title(name: str) -> str:
+    """The word for a plan also changes with its layers."""
+    return "the floor plan" if name == FILE else name
 
 
 def _value_text(columns: Columns, name: str, row: int) -> str:
     value, unit = columns.of(name)[row], columns.describe(name)[1]
     if isinstance(value, str) or columns.is_label(name):
         return label_text(value) or f"no {name}"
+    if np.isnan(value):
+        return f"no {name}"
     value, unit = (np.degrees(value), "deg") if unit == "rad" else (value, unit)
     return f"{name.removeprefix('array.')} {value:.9g} {unit}".strip()
 

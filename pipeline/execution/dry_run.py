@@ -12,7 +12,7 @@ from ...store.folder import current
 from ...store.header import header_if_any
 from ..physics.schemes import plugins
 from .forecast import Basis, Forecast, forecast
-from .run import missing_work, planned
+from .run import missing_work, packed_plugins, planned
 
 MOST_COMPARED = 1_000_000  # scenes; matching more of them with a store takes too long for a dry run
 _CHECKED = 1_000  # scenes of a larger sweep on which its summary is checked
@@ -37,12 +37,12 @@ def estimate(sweep: Definition, path: Path, overwrite: bool, deadline: float) ->
         if not missing.any():
             size = sum(file.stat().st_size for file in path.glob("*/*"))
             return Estimate(len(missing), 0, Forecast(0.0, 0.0, 0.0, Basis.SAMPLE), size)
-        batch, rows = missing_work(plan, missing, plugins.packed(sweep.schemes, plan.left_out))
+        batch, rows = missing_work(plan, missing, packed_plugins(sweep, plan.left_out))
     else:
         first = replace(sweep, table=sweep.table.take(np.arange(min(sweep.table.size, _CHECKED))))
         with tempfile.TemporaryDirectory() as empty_folder:
             plan, (missing, _) = planned(first, Path(empty_folder), overwrite)
-        batch = missing_work(plan, missing, plugins.packed(sweep.schemes, ()))[0]._replace(table=sweep.table)
+        batch = missing_work(plan, missing, packed_plugins(sweep, ()))[0]._replace(table=sweep.table)
         rows = np.arange(sweep.table.size)
     time = forecast(batch, rows, deadline)
     # Only the finite numbers take room, as they hardly compress.

@@ -103,6 +103,9 @@ def modelled_cost(table: SceneTable, schemes: Sequence[str]) -> Cost:
             np.where(rows > 0, 2e-4, 2e-5) * np.minimum(things, 25) ** 2 * (0.1 / tolerance) ** 2, 3
         )
         channel = np.where(traced, 1e-3 * things + (receivers + 2) * each * (1 + elements / 4096), channel)
+        for path in entries(table, "surfaces"):
+            cells = table.or_zero(f"{path}.columns") * table.or_zero(f"{path}.rows")
+            channel = channel + receivers * (each * np.ceil(cells / 256) * (1 + cells / 4096) + 2e-7 * cells * elements)
     precoders = 1e-5 * len(schemes) + 5e-3 * schemes.count("wmmse")
     budget = table.or_zero("training.probes")
     probes = np.where(budget > 0, budget, 3 * elements) if any(name in _PROBING for name in schemes) else np.zeros(1)

@@ -5,7 +5,7 @@ import logging
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
@@ -142,7 +142,7 @@ class Session:
                 _log.info("%s of these keep the schemes that are stored, and get only the others", f"{partly:,}")
             if outdated:
                 _log.info("%s outdated scene(s) are computed again, as the model has been corrected", f"{outdated:,}")
-            packed = plugins.packed(sweep.schemes, plan.left_out)
+            packed = packed_plugins(sweep, plan.left_out)
             if backlog:
                 check_for_long_scenes(*missing_work(plan, missing, packed))
             cluster = self._connected() if backlog else None  # first, so that a bad address changes no store
@@ -153,6 +153,10 @@ class Session:
             if cluster:
                 with contextlib.closing(Progress(backlog.scenes, self._progress)) as progress:
                     dispatch(cluster, plan, backlog, Writer(path, plan), packed, self._settings, progress)
+
+
+def packed_plugins(sweep: Definition, left_out: Iterable[str]) -> bytes:
+    return plugins.packed([*sweep.schemes, *plugins.controls_of(sweep.table)], left_out)
 
 
 def missing_work(plan: Plan, missing: NDArray[np.bool_], packed: bytes) -> tuple[Batch, Indices]:

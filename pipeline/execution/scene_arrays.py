@@ -12,6 +12,7 @@ from ..physics.schemes.error_places import describe_error
 from ..physics.scoring import score_scene
 from .batch import Batch, schemes_of
 from .recorder import record
+from .surface_arrays import SURFACE_DIMS, surface_arrays
 
 
 class Sizes(NamedTuple):
@@ -20,16 +21,28 @@ class Sizes(NamedTuple):
     users: int
     elements: int
     tones: int  # 0 if no scene is wideband
+    cells: int = 0  # of all its surfaces
 
     @classmethod
     def of(cls, table: SceneTable) -> "Sizes":
         users = sum(not np.isnan(table.columns[f"{user}.z"]).all() for user in entries(table, "users"))
         band, tones = table.or_zero("wideband.bandwidth"), table.or_zero("wideband.tones")
-        return cls(users, int(table.element_counts().max()), int(np.where((band > 0) & (tones > 1), tones, 0).max()))
+        cells = sum(
+            table.or_zero(f"{path}.columns") * table.or_zero(f"{path}.rows") for path in entries(table, "surfaces")
+        )
+        counts = table.element_counts(), np.where((band > 0) & (tones > 1), tones, 0), cells
+        return cls(users, *(int(np.max(each)) for each in counts))
 
     @property
     def channel_shape(self) -> tuple[int, ...]:
-        return tuple(self) if self.tones else self[:2]
+        return self[:3] if self.tones else self[:2]
+
+    @property
+    def channel_shapes(self) -> dict[str, tuple[int, ...]]:
+        """Of the channel, and of the parts of one with surfaces."""
+        sizes = {"user": self.users, "element": self.elements, "cell": self.cells}
+        parts = {name: tuple(sizes[dim] for dim in dims) for name, dims in SURFACE_DIMS.items() if self.cells}
+        return {"channel": self.channel_shape} | parts
 
 
 def _put(target: Any, values: Any) -> None:
@@ -38,12 +51,14 @@ def _put(target: Any, values: Any) -> None:
 
 def scene_arrays(sizes: Sizes, with_channel: bool, batch: Batch) -> Values:
     """The result variables of the batch's one scheme, if it names one, with its ``beams`` and ``precoder``; and the
-    ``channel``, ``power`` and ``noise``. In a wideband sweep, a narrowband scene has its carrier as its only tone.
+    ``channel`` with its parts, ``power`` and ``noise``.
+
+    In a wideband sweep, a narrowband scene has its carrier as its only tone.
     """
     count, schemes = batch.table.size, schemes_of(batch.plugins)
     values = blank_results(count, len(batch.schemes), sizes.users) | {"power": np.full(count, np.nan)}
-    if with_channel:
-        values["channel"] = np.full((count, *sizes.channel_shape), np.nan, complex)
+    for name, shape in sizes.channel_shapes.items() if with_channel else ():
+        values[name] = np.full((count, *shape), np.nan, complex)
     for name in ("beams", "precoder") if batch.schemes else ():
         values[name] = np.full((count, sizes.elements, sizes.users), np.nan, complex)
     for row, (scene, reason) in enumerate(zip(batch.table, invalid_reasons(batch.table), strict=True)):
@@ -59,6 +74,8 @@ def scene_arrays(sizes: Sizes, with_channel: bool, batch: Batch) -> Values:
         if with_channel:
             tones = np.stack([link.channel for link in result.tones or [result.link]], axis=-1)
             _put(values["channel"][row], tones if sizes.tones else tones[..., 0])
+            for name, part in surface_arrays(result).items() if sizes.cells else ():
+                _put(values[name][row], part)
         for scored in result.schemes:
             for name in ("beams", "precoder"):
                 if (weights := getattr(scored, name)) is not None:

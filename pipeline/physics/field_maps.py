@@ -9,9 +9,10 @@ from ...scenes.model.room import WALLS
 from ...scenes.model.scene import Scene
 from ..arrays import Complexes, Reals
 from .propagation import PicturePlan
-from .scene_channel import Setup, antenna_gain, with_gain
+from .scene_channel import Setup, States, antenna_gain, with_gain
 from .world import Terminal
 
+_CELLS_A_ROW = 500  # so many cells of a surface take as long as the rest of a point
 _SAMPLES = 24  # points from which the time of a picture is estimated
 
 
@@ -28,7 +29,9 @@ def picture_plan(scene: Scene) -> PicturePlan:
     return setup.engine.picture_plan(setup.problem)
 
 
-def field_at(scene: Scene, weights: Complexes, points: Reals, tone: float | None = None) -> Complexes:
+def field_at(
+    scene: Scene, weights: Complexes, points: Reals, tone: float | None = None, states: States = ()
+) -> Complexes:
     """(A, B, C), from each column of `weights` (N, C), at points (A, B, 3) [m]. Outside the room it is NaN.
 
     The B points of a row have one depth, so that they can share a contour. A `tone` [Hz] replaces the carrier.
@@ -38,7 +41,10 @@ def field_at(scene: Scene, weights: Complexes, points: Reals, tone: float | None
     for row, places, inside in zip(field, points, map(np.flatnonzero, _in_room(scene, points)), strict=True):
         for part in np.array_split(inside, math.ceil(len(inside) / most)) if len(inside) else ():
             problem = setup.problem._replace(receivers=Terminal(places[part]), frequency=tone or scene.frequency)
-            row[part] = with_gain(setup.engine.draw(problem), antenna_gain(scene.link_budget, problem)) @ weights
+            gain = antenna_gain(scene.link_budget, problem)
+            row[part] = with_gain(setup.engine.draw(problem), gain) @ weights
+            for legs, own in zip(setup.legs(problem, is_rough=True), states, strict=True):
+                row[part] += with_gain(legs.onward, gain) @ (own[:, None] * (legs.lit.matrix @ weights))
     return field
 
 
@@ -52,4 +58,5 @@ def seconds_for(scene: Scene, points: Reals) -> float:
     inside, setup = points[_in_room(scene, points)], Setup.of(scene)
     samples = np.random.default_rng(0).choice(inside, min(_SAMPLES, len(inside)), replace=False)
     problems = (setup.problem._replace(receivers=Terminal(point[None])) for point in samples)
-    return sum(map(setup.engine.seconds_to_draw, problems)) * len(inside) / _SAMPLES
+    legs = sum(2 + surface.columns * surface.rows / _CELLS_A_ROW for surface in scene.surfaces)
+    return sum(map(setup.engine.seconds_to_draw, problems)) * len(inside) / _SAMPLES * (1 + legs)

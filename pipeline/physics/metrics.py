@@ -12,7 +12,7 @@ from ..arrays import Complexes, Reals
 from .allocation import EQUAL_SINR, TIME_SHARING, allocated_precoder
 from .beams import Cubic
 from .link import Link
-from .schemes.design import AnalogScheme, Design, Scheme
+from .schemes.design import Design, DigitalScheme, Scheme
 from .zero_forcing import ZeroForcing, analog_stage, endpoint_powers, regularised_precoder, zero_forcing
 
 _LN_2 = math.log(2)
@@ -80,7 +80,7 @@ def _digital_stage(
         precoder = given * (math.sqrt(link.power) / (np.linalg.norm(given) or 1.0))
     elif beams is not None and scene.regularization:
         precoder = regularised_precoder(channel, beams, scene.regularization, link.power)
-    elif not isinstance(scheme, AnalogScheme) and scheme.improve:
+    elif isinstance(scheme, DigitalScheme) and scheme.improve:
         start = None if allocation == EQUAL_SINR else allocated_precoder(link, columns, stage, allocation)
         precoder = scheme.improve(channel, link.power, link.noise, start)
     elif allocation != EQUAL_SINR:
@@ -149,10 +149,10 @@ def transmitter_for(
 
     `earlier` is this scheme's under equal SINR at another power or noise. It is used again if it is the same.
     """
-    uses_noise = not isinstance(scheme, AnalogScheme) and (scheme.improve or scheme.precoders)
+    uses_noise = isinstance(scheme, DigitalScheme) and (scheme.improve or scheme.precoders)
     if earlier and earlier.design is design and earlier.power == link.power and not uses_noise:
         return earlier
-    if not isinstance(scheme, AnalogScheme) and scheme.precoders:
+    if isinstance(scheme, DigitalScheme) and scheme.precoders:
         links = tones or [link]
         given = zip(links, scheme.precoders(scene, link, tones), strict=True)
         stages = [_digital_stage(tone, scheme, None, scene, given=precoder) for tone, precoder in given]

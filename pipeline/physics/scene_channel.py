@@ -1,6 +1,8 @@
 """A scene's channel: the call of `propagate`, and the steps after it."""
 
+import functools
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,8 +20,12 @@ from .antennas import antenna_positions, dominant_combiners
 from .channel import Channel, TracedPath
 from .geometry import Geometry, distances, focused_beams
 from .propagation import Engine, Problem, Traced, engine_for, propagate
-from .scene_world import array_of, named_engine, traced_engine, transmitter_of, world_of
-from .world import Terminal, Tracing, axes_of, seen_by
+from .scene_world import array_of, cells_of, named_engine, traced_engine, transmitter_of, world_of
+from .surfaces.combined import SurfacePaths, surface_aims, with_surfaces
+from .surfaces.legs import Legs, legs_of, through
+from .world import TOLERANCE, Point, Terminal, Tracing, axes_of, seen_by
+
+States = Sequence[Complexes]  # Γ (cells,) of each surface
 
 
 class SceneChannel(NamedTuple):
@@ -39,6 +45,16 @@ class SceneChannel(NamedTuple):
         return matrix if self.combiners is None else self.combiners @ matrix
 
 
+class OpenChannel(NamedTuple):
+    """Before the surfaces are set, and the antennas combined."""
+
+    problem: Problem
+    direct: Channel
+    legs: list[Legs]
+    scatter: Complexes | None
+    owners: Indices | None  # the user of each receiver, if one has several antennas
+
+
 class Setup(NamedTuple):
     """A resolved scene in which nothing moves, in the terms of the physics."""
 
@@ -46,9 +62,10 @@ class Setup(NamedTuple):
     geometry: Geometry
     problem: Problem  # at the carrier
     engine: Engine
+    states: States = ()
 
     @classmethod
-    def of(cls, scene: Scene) -> "Setup":
+    def of(cls, scene: Scene, states: States = ()) -> "Setup":
         wavelength, array = scene.wavelength, array_of(scene)
         users, world = np.array([(user.x, user.y or 0.0, user.z) for user in scene.users]), world_of(scene)
         transmitter = transmitter_of(scene, array)
@@ -59,21 +76,37 @@ class Setup(NamedTuple):
             Geometry(wavelength, array, seen, focused, world.dimensions == 3),
             Problem(world, transmitter, Terminal(users), scene.frequency),
             engine_for(world, named_engine(scene)),
+            states,
         )
 
-    def channel(self, tone: float | None = None, combiners: Complexes | None = None) -> SceneChannel:
-        """At the carrier; or at a tone [Hz], with the carrier's `combiners`."""
+    def legs(self, problem: Problem, is_rough: bool = False) -> list[Legs]:
+        scene, engine = self.scene, traced_engine(self.scene)
+        surfaces = zip(problem.world.plates, scene.surfaces, strict=True)
+        return [legs_of(engine, problem, plate.name, cells_of(scene, each), is_rough) for plate, each in surfaces]
+
+    def opened(self, tone: float | None) -> OpenChannel:
         problem, owners = self.problem._replace(frequency=tone) if tone else self.problem, None
         if any(user.antennas and user.antennas > 1 for user in self.scene.users):
             positions, owners = antenna_positions(self.scene, problem.receivers.positions)
             problem = problem._replace(receivers=Terminal(positions))
-        channel, gain = propagate(*problem, self.engine), antenna_gain(self.scene.link_budget, problem)
+        channel = propagate(*problem, self.engine)
         if air_takes_much(problem):
             channel = channel._replace(flags=channel.flags | Flag.AIR_ABSORBS)
-        matrix = channel.matrix
-        if self.scene.scatter:
-            matrix = matrix + _scattered_path(self.scene, problem, matrix, owners)
-        matrix = with_gain(matrix, gain)
+        scatter = _scattered_path(self.scene, problem, channel.matrix, owners) if self.scene.scatter else None
+        return OpenChannel(problem, channel, self.legs(problem) if self.scene.surfaces else [], scatter, owners)
+
+    def _aims(self, problem: Problem) -> list[list[Point]]:
+        surfaces = [cells_of(self.scene, surface) for surface in self.scene.surfaces]
+        return surface_aims(problem.transmitter, surfaces, problem.receivers)
+
+    def channel(self, tone: float | None = None, combiners: Complexes | None = None) -> SceneChannel:
+        """At the carrier; or at a tone [Hz], with the carrier's `combiners`."""
+        problem, channel, legs, scatter, owners = open_channel(self.scene, tone) if self.states else self.opened(tone)
+        if legs:
+            tolerance = traced_engine(self.scene).tracing.tolerance or TOLERANCE
+            channel = with_surfaces(channel, legs, self.states, self._aims(problem), tolerance)
+        gain = antenna_gain(self.scene.link_budget, problem)
+        matrix = with_gain(channel.matrix if scatter is None else channel.matrix + scatter, gain)
         if owners is None:
             return SceneChannel(matrix, channel, gain)
         combiners = dominant_combiners(matrix, owners) if combiners is None else combiners
@@ -81,7 +114,10 @@ class Setup(NamedTuple):
 
     def given(self, matrix: Complexes) -> SceneChannel:
         """A matrix from elsewhere, with the paths of the scene's own world."""
-        return SceneChannel(matrix, Channel(matrix, self.engine.paths(self.problem)), 1.0)
+        channel = Channel(matrix, self.engine.paths(self.problem))
+        if self.scene.surfaces:
+            channel = channel._replace(paths=SurfacePaths(channel, self._aims(self.problem)))
+        return SceneChannel(matrix, channel, 1.0)
 
     def free_matrix(self, carrier: SceneChannel) -> Complexes:
         """With nothing in the world, no scatter, and one antenna for each user."""
@@ -89,6 +125,12 @@ class Setup(NamedTuple):
             return carrier.at_centres(carrier.propagated.free)
         free = _free_field(self.problem, self.engine)
         return with_gain(free, antenna_gain(self.scene.link_budget, self.problem))
+
+
+@functools.lru_cache(maxsize=2)
+def open_channel(scene: Scene, tone: float | None) -> OpenChannel:
+    """Of a scene with surfaces, whose design and whose scores both need it."""
+    return Setup.of(scene).opened(tone)
 
 
 def _free_field(problem: Problem, engine: Engine | None) -> Complexes:
@@ -156,16 +198,28 @@ def reflected_shares(carrier: SceneChannel) -> list[float]:
         return (reflected / (reflected + rest)).tolist()
 
 
-def paths_of(scene: Scene) -> list[TracedPath]:
+def _over_surfaces(setup: Setup) -> Iterator[TracedPath]:
+    """One for each surface and user, which stands for all the paths by way of that surface."""
+    (world, array, users, _), legs = setup.problem, setup.legs(setup.problem)
+    middle = int(np.linalg.norm(array.positions - array.centre, axis=1).round(9).argmin())
+    for plate, part in zip(world.plates, through(legs, setup.states), strict=True):
+        for user in np.flatnonzero(part.any(axis=1)).tolist():
+            points = np.array([array.positions[middle], plate.centre, users.positions[user]])
+            length, power = np.linalg.norm(np.diff(points, axis=0), axis=1).sum(), np.mean(np.abs(part[user]) ** 2)
+            yield TracedPath(user, middle, "S", (plate.name,), points, length, part[user, middle], power)
+
+
+def paths_of(scene: Scene, states: States = ()) -> list[TracedPath]:
     """Of a resolved scene at its time, by the traced engine whatever its channel, and with the link budget's gains."""
-    scene = replace(still_scene(scene), channel="traced")
-    problem = Setup.of(scene).problem
+    setup = Setup.of(scene := replace(still_scene(scene), channel="traced"), states)
+    problem = setup.problem
     gains = np.broadcast_to(
         antenna_gain(scene.link_budget, problem), (len(scene.users), len(problem.transmitter.positions))
     )
+    found = [*traced_engine(scene).listed(problem), *_over_surfaces(setup)]
     return [
         path._replace(
             gain=path.gain * gains[path.receiver, path.element], power=path.power * (gains[path.receiver] ** 2).mean()
         )
-        for path in traced_engine(scene).listed(problem)
+        for path in sorted(found, key=lambda path: (path.receiver, -path.power))
     ]

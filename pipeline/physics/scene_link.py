@@ -9,7 +9,7 @@ from ...scenes.model.scene import Scene, is_traced
 from ..arrays import Complexes
 from .compiling import compiled
 from .link import Link
-from .scene_channel import SceneChannel, Setup
+from .scene_channel import SceneChannel, Setup, States
 
 _NULL = 1e-4  # of the power of an isotropic element
 _THERMAL_NOISE = 1.380649e-23 * 290  # kT at the reference temperature [W/Hz]
@@ -71,7 +71,7 @@ def link_with(setup: Setup, carrier: SceneChannel) -> Link:
     return Link(carrier.matrix, paths, setup.geometry, *levels_of(scene, free_gain), user, free_gain)
 
 
-def modelled_link(scene: Scene) -> Link:
+def modelled_link(scene: Scene, states: States = ()) -> Link:
     """On the scene's own channel."""
-    setup = Setup.of(scene)
+    setup = Setup.of(scene, states)
     return link_with(setup, setup.channel())

@@ -4,6 +4,8 @@ import functools
 import math
 from collections.abc import Iterable, Iterator, Mapping
 
+import numpy as np
+
 from ...scenes.model import objects
 from ...scenes.model.blockers import Blocker, outline
 from ...scenes.model.floor_plan import plan_named
@@ -11,10 +13,12 @@ from ...scenes.model.materials import Fit, Material, layers_of, skin_at
 from ...scenes.model.patterns import COSINE, pattern_named
 from ...scenes.model.room import WALLS
 from ...scenes.model.scene import Scene, is_3d, is_traced
+from ...scenes.model.surfaces import Surface
 from .aperture import Aperture, aperture_of
 from .propagation import Engine, Green, PeriodicFft, Traced
-from .world import Boundary, Box, Slab, Solid, Terminal, Tracing, World, axes_of
+from .world import CELL, Boundary, Box, Plate, Point, Slab, Solid, Terminal, Tracing, World, axes_of
 
+_IN_FRONT = 2e-3  # [wavelengths]
 _Materials = Mapping[str, Material]
 _Bodies = tuple[tuple[Slab, ...], tuple[Solid, ...]]
 
@@ -56,12 +60,36 @@ def _plan_bodies(word: str, materials: _Materials, carrier: float) -> _Bodies:
     return _bodies("floor_plan", plan_named(word).objects, materials, carrier)
 
 
+def _centre(scene: Scene, surface: Surface) -> Point:
+    """A little in front of the given one, so that a surface can lie on the face of a wall."""
+    forward = axes_of(surface.bearing or 0.0, surface.downtilt or 0.0)[2]
+    x, y, z = ((surface.x, surface.y or 0.0, surface.z) + _IN_FRONT * scene.wavelength * forward).tolist()
+    return x, y, z
+
+
+def _plate(scene: Scene, index: int) -> Plate:
+    surface = scene.surfaces[index]
+    width, height = (count * (surface.spacing or 0.0) for count in (surface.columns, surface.rows))
+    turn = surface.bearing or 0.0, surface.downtilt or 0.0
+    return Plate(f"surfaces.{index}", _centre(scene, surface), width, height, *turn)
+
+
+def cells_of(scene: Scene, surface: Surface) -> Terminal:
+    centre, spacing = _centre(scene, surface), surface.spacing or 0.0
+    across, up = ((np.arange(count) - (count - 1) / 2) * spacing for count in (surface.columns, surface.rows))
+    turn, offsets = (surface.bearing or 0.0, surface.downtilt or 0.0), np.stack(np.meshgrid(across, up), axis=-1)
+    return Terminal(
+        centre + offsets.reshape(-1, 2) @ axes_of(*turn)[:2], centre, spacing, True, *turn, surface.rows, CELL
+    )
+
+
 def _with_objects(world: World, scene: Scene) -> World:
     slabs, solids = _bodies("objects", scene.objects, scene.materials, scene.frequency)
     if scene.floor_plan:
         walls, boxes = _plan_bodies(str(scene.floor_plan.file), scene.materials, scene.frequency)
         slabs, solids = slabs + walls, solids + boxes
-    return world._replace(slabs=slabs, solids=solids, carrier=scene.frequency)
+    plates = tuple(_plate(scene, index) for index in range(len(scene.surfaces)))
+    return world._replace(slabs=slabs, solids=solids, carrier=scene.frequency, plates=plates)
 
 
 def world_of(scene: Scene) -> World:

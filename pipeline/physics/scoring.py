@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ...scenes.flags import NO_FLAGS, Flag
 from ...scenes.model.motion import still_scene
 from ...scenes.model.scene import Scene
+from ...scenes.model.surfaces import is_adaptive
 from ..arrays import Complexes
 from .allocation import EQUAL_SINR
 from .belief import believed_scene
@@ -16,10 +17,11 @@ from .channel import Errors
 from .given import Given
 from .link import Link
 from .metrics import Scored, Transmitter, score, transmitter_for
-from .scene_channel import Setup, reflected_shares, tone_frequencies
+from .scene_channel import Setup, States, reflected_shares, tone_frequencies
 from .scene_link import levels_of, link_with, modelled_link
 from .schemes.allocated import AllocatedDesigner
-from .schemes.design import AnalogScheme, Designer, NotApplicableError, Scheme
+from .schemes.design import AnalogScheme, Designer, NotApplicableError, Scheme, controls_in
+from .surfaces.control import surface_states
 
 
 class ScoredScene(NamedTuple):
@@ -29,6 +31,7 @@ class ScoredScene(NamedTuple):
     flags: Flag
     schemes: list[Scored]
     tones: list[Link]  # empty for a narrowband scene
+    states: States = ()  # of its surfaces
 
 
 class _Propagated(NamedTuple):
@@ -48,8 +51,8 @@ class Shared:
     transmitters: dict[str, Transmitter] = field(default_factory=dict)  # by scheme
 
 
-def _propagated(scene: Scene, given: Given | None) -> _Propagated:
-    setup = Setup.of(scene)
+def _propagated(scene: Scene, given: Given | None, states: States) -> _Propagated:
+    setup = Setup.of(scene, states)
     if given:
         link = link_with(setup, setup.given(given.carrier))
         return _Propagated(link, given.tones, Errors(), NO_FLAGS, [math.nan] * len(scene.users))
@@ -63,15 +66,18 @@ def _propagated(scene: Scene, given: Given | None) -> _Propagated:
 
 
 def _designer(
-    moving: Scene, now: Scene, link: Link, schemes: Mapping[str, Scheme], earlier: Designer | None
+    moving: Scene, now: Scene, link: Link, states: States, schemes: Mapping[str, Scheme], earlier: Designer | None
 ) -> Designer:
-    """`now` is the scene at its own time, and `link` is that scene's. `earlier` is for other levels."""
+    """`now` is the scene at its own time, and `link` and `states` are that scene's. `earlier` is for other levels."""
     then = still_scene(moving, moving.beam_age) if moving.beam_age else now
     believed = believed_scene(then)
-    probed = (lambda: link) if then is now else functools.cache(lambda: modelled_link(then)._replace(noise=link.noise))
+    if moving.beam_age and states:
+        states = surface_states(moving, controls_in(schemes), moving.beam_age)
+    old_link = functools.cache(lambda: modelled_link(then, states)._replace(noise=link.noise))
+    probed = (lambda: link) if then is now else old_link
     if earlier:
         return earlier.at_other_levels(believed, probed)
-    return Designer(probed() if believed is then else modelled_link(believed), believed, schemes, probed)
+    return Designer(probed() if believed is then else modelled_link(believed, states), believed, schemes, probed)
 
 
 def score_scene(
@@ -87,13 +93,16 @@ def score_scene(
     With `keep_going`, an error in one scheme is that scheme's result, and is not raised.
     """
     scene, shared = still_scene(moving), shared or Shared()
+    states = surface_states(moving, controls_in(schemes)) if moving.surfaces and not given else ()
+    if states and any(map(is_adaptive, moving.surfaces)):  # their states depend on the power and its allocation
+        shared = Shared()
     if shared.propagated:
         link, matrices, errors, flags, shares = shared.propagated
         noise, power = levels_of(scene, link.free_gain)
         link = link._replace(noise=noise, power=power)
     else:
-        shared.propagated = link, matrices, errors, flags, shares = _propagated(scene, given)
-    shared.designer = designer = _designer(moving, scene, link, schemes, shared.designer)
+        shared.propagated = link, matrices, errors, flags, shares = _propagated(scene, given, states)
+    shared.designer = designer = _designer(moving, scene, link, states, schemes, shared.designer)
     tones, scored = [link._replace(channel=matrix) for matrix in matrices], []
     allocated = None
     if scene.power_allocation and scene.power_allocation != EQUAL_SINR:
@@ -136,4 +145,4 @@ def score_scene(
         "shaped_user": designer.link.user,
         "noise": link.noise,
     }
-    return ScoredScene(scene, link, metrics, flags, scored, tones)
+    return ScoredScene(scene, link, metrics, flags, scored, tones, states)

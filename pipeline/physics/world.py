@@ -5,16 +5,18 @@ A position is a point (x, y, z), with y up.
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...scenes import limits
 from ...scenes.model.materials import Fit
 from ...scenes.model.patterns import COSINE, PatternTable
+from ...scenes.model.spec import Named
 from ..arrays import Reals
 
 TOLERANCE = 0.1  # for the paths that are not traced, relative to a row's norm
+CELL = "cell"  # the pattern of a cell of a surface: the root of the cosine
 
 Point = tuple[float, float, float]
 Spot = tuple[float, float]  # x and z, in the plan
@@ -65,6 +67,17 @@ class Solid(NamedTuple):
     material: Fit
 
 
+class Plate(NamedTuple):
+    """A flat rectangle that absorbs."""
+
+    name: str
+    centre: Point
+    width: float
+    height: float
+    bearing: float
+    downtilt: float
+
+
 class Tracing(NamedTuple):
     """Which paths the traced engine adds."""
 
@@ -82,6 +95,7 @@ class World(NamedTuple):
     slabs: tuple[Slab, ...] = ()
     solids: tuple[Solid, ...] = ()
     carrier: float = math.nan  # [Hz], at which it is decided for all tones which slabs are opaque
+    plates: tuple[Plate, ...] = ()
 
     def emptied(self) -> "World":
         return World(self.dimensions, carrier=self.carrier)
@@ -98,6 +112,13 @@ class Terminal(NamedTuple):
     downtilt: float = 0.0
     rows: int = 1  # of an array; the position along a row varies fastest
     pattern: str | PatternTable = COSINE  # of an array's elements
+
+
+def hashable(thing: World | Terminal) -> tuple[Any, ...]:
+    """With its lists as tuples, or its positions as bytes."""
+    if isinstance(thing, World):
+        return thing._replace(boxes=tuple(thing.boxes), boundaries=Named(thing.boundaries))
+    return np.ascontiguousarray(thing.positions).tobytes(), *thing[1:]
 
 
 def axes_of(bearing: float, downtilt: float) -> Reals:

@@ -58,7 +58,7 @@ def sweep_schema() -> dict[str, Any]:
     further: dict[str, Any] = {
         "patternProperties": {
             rf"^(({LABELS}|materials|floor_plan\.layers)\..+|"
-            rf"({lists})\.([2-9]|[1-9]\d+)(\.\w+)?|objects\.\d+(\.\w+){{2,}})$": {}
+            rf"({lists})\.([2-9]|[1-9]\d+)(\.\w+)?|(objects|surfaces)\.\d+(\.\w+){{2,}})$": {}
         }
     }
     scene, span, drawn = ({"$ref": f"#/$defs/{name}"} for name in ("scene", "range", "distribution"))

@@ -160,7 +160,9 @@ def _flatten(path: str, value: Any, place: Place, reading: Reading) -> Iterator[
         raise place.error("the entry is empty; give it a material")
     elif name in PAIRS and not isinstance(value, Mapping):
         ends = [value] * 2 if name in RANGES and isinstance(value, str | numbers.Real) else list_at(value, place)
-        if len(ends) != 2:
+        if len(ends) != len(MEMBERS[name]) == 3:
+            raise place.error("expected the x, y and z of a point, as in [-2, 1, 2]")
+        if len(ends) != len(MEMBERS[name]):
             what = "the lowest and the highest value" if name in RANGES else "the x and the z of a point"
             raise place.error(f"expected {what}, as in [-2, 2]")
         for key, end in zip(MEMBERS[name], ends, strict=True):

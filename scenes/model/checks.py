@@ -15,6 +15,7 @@ from .materials import METAL
 from .object_checks import check_materials, check_objects, check_plans
 from .room import WALLS, wall_name
 from .spec import IN_FRONT
+from .surfaces import FIXED
 from .table import Column
 
 _PLACE = re.compile(r"(?!blockers).*\.[xz](\.low|\.high)?|room\.(left|right|back)\.at")  # may be on a survey grid
@@ -98,7 +99,7 @@ def _check_room(scenes: Draft) -> None:
 
 
 def _check_3d(scenes: Draft) -> None:
-    in_3d, why = scenes.has("array.rows"), "a scene with rows or a height is three-dimensional"
+    in_3d, why = scenes.has("array.rows"), "a scene with rows, a height or a surface is three-dimensional"
     cause = f"{why}, so it needs snr_db or link_budget in place of noise_power"
     scenes.refuse(in_3d & scenes.has("noise_power"), "noise_power", cause)
     for model_name in ("periodic_fft", "green"):
@@ -106,6 +107,23 @@ def _check_3d(scenes: Draft) -> None:
         scenes.refuse(in_3d & scenes.is_choice("channel", model_name), "channel", cause)
     cause = f"with {{}} rows, the array has over {limits.ELEMENTS:,} elements"
     scenes.refuse(scenes["array.elements"] * scenes["array.rows"] > limits.ELEMENTS, "array.rows", cause)
+
+
+def _check_surfaces(scenes: Draft, wavelength: Column) -> None:
+    cells, elements = np.zeros(1), scenes["array.elements"] * scenes["array.rows"]
+    for path in scenes.entries("surfaces"):
+        surface, control = Fields(scenes.columns, path), f"{path}.control"
+        cause = "a fixed surface needs a target, as in target: [1, 1.2, 3]"
+        scenes.refuse(scenes.is_choice(control, FIXED) & ~scenes.has(f"{path}.target"), control, cause)
+        cause = "a target is for a surface with control: fixed"
+        scenes.refuse(scenes.has(f"{path}.target") & ~scenes.has(control), f"{path}.target", cause)
+        cause = "the cells are {} m apart, which is over a wavelength"
+        scenes.refuse(surface.spacing > wavelength * (1 + 1e-9), f"{path}.spacing", cause)
+        cells = cells + np.nan_to_num(surface.columns * surface.rows)
+        cause = f"the surfaces are over the limit of {limits.SURFACE_CELLS:,} cells"
+        scenes.refuse(cells > limits.SURFACE_CELLS, f"{path}.columns", cause)
+        cause = f"the cells of the surfaces times the array's elements are over the limit of {limits.SURFACE_SIZE:,}"
+        scenes.refuse(cells * elements > limits.SURFACE_SIZE, f"{path}.columns", cause)
 
 
 def _check_channel(scenes: Draft) -> None:
@@ -144,6 +162,7 @@ def check_together(scenes: Draft, wavelength: Column) -> None:
     for name in ("scatter.x", "scatter.z"):
         scenes.refuse(scenes.is_choice("scatter.kind", "point") & ~scenes.has(name), name, f"{name} is missing")
     longest = np.abs(np.nan_to_num(scenes["time"])) + np.nan_to_num(scenes["beam_age"])
+    longest = longest + sum(np.nan_to_num(scenes[f"{surface}.delay"]) for surface in scenes.entries("surfaces"))
     for path in (path for path in scenes.columns if (spec := spec_of(path)) and spec.dimension is SPEED):
         cause = f"at {{}} m/s it moves further than the limit of {limits.LENGTH_WAVELENGTHS:,.0f} wavelengths"
         scenes.refuse(np.abs(scenes[path]) * longest > limits.LENGTH_WAVELENGTHS * wavelength, path, cause)
@@ -160,6 +179,7 @@ def check_together(scenes: Draft, wavelength: Column) -> None:
         _check_blocker(scenes, blocker)
     check_objects(scenes)
     check_plans(scenes)
+    _check_surfaces(scenes, wavelength)
     if scenes.has("array.rows").any():
         _check_3d(scenes)
     if scenes.has("room").any():

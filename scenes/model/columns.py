@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from .fields import MEMBERS, choices_in, holder_at, spec_of
 from .room import WALLS
 from .scene import CHANNELS
+from .surfaces import CONTROLS, SURFACE
 from .table import Column, SceneTable
 
 
@@ -32,6 +33,12 @@ def entries(table: SceneTable, path: str) -> list[str]:
     required = next(iter(MEMBERS[holder_at(path)[0]]))  # its kind, or else its first field
     paths = (f"{path}.{index}" for index in itertools.count())
     return list(itertools.takewhile(lambda entry: f"{entry}.{required}" in table.columns, paths))
+
+
+def own_controls(table: SceneTable) -> list[str]:
+    """The plug-ins that set the surfaces of these scenes, by the keys under which they stand among the schemes."""
+    names = {name for path in entries(table, "surfaces") for name in set(Fields(table.columns, path).control)}
+    return sorted(SURFACE + name for name in names - {None, *CONTROLS})
 
 
 def are_traced(columns: Mapping[str, Column]) -> NDArray[np.bool_]:

@@ -48,8 +48,9 @@ def _complete_entry(scenes: Draft, entry: str, cls: type, where: Mask, wavelengt
         if holder and holder.most:
             _complete_list(scenes, path, wavelength)
         elif holder:
-            scenes.refuse(where & ~scenes.has(path), path, f"{path} is missing, as in [0, 2]")
-            _complete(scenes, path, holder.classes[0], where, wavelength)
+            is_required = field.default is dataclasses.MISSING
+            scenes.refuse(where & ~scenes.has(path) & is_required, path, f"{path} is missing, as in [0, 2]")
+            _complete(scenes, path, holder.classes[0], where & scenes.has(path), wavelength)
 
 
 def _complete_list(scenes: Draft, path: str, wavelength: Column) -> None:
@@ -98,7 +99,7 @@ def _drop_users(scenes: Draft) -> None:
 
 def _in_3d(scenes: Draft) -> Mask:
     """A scene that gives any height is three-dimensional."""
-    in_3d = scenes.has("room.floor") | scenes.has("room.ceiling") | scenes.has("drop.y")
+    in_3d = scenes.has("room.floor") | scenes.has("room.ceiling") | scenes.has("drop.y") | scenes.has("surfaces")
     for path, column in scenes.columns.items():
         if (spec := spec_of(path)) and spec.makes_3d:
             in_3d = in_3d | ~np.isnan(column)
@@ -120,6 +121,8 @@ def _fill_heights(scenes: Draft, in_3d: Mask) -> None:
         scenes.fill("array.rows", in_3d, 1)
         for owner in ("array", *scenes.entries("users")):
             scenes.fill(f"{owner}.y", in_3d & scenes.has(owner), 0.0)
+        for surface in scenes.entries("surfaces"):
+            scenes.fill(f"{surface}.y", scenes.has(surface), scenes["array.y"])
         scenes.fill("scatter.y", in_3d & scenes.is_choice("scatter.kind", "point"), 0.0)
 
 

@@ -17,6 +17,7 @@ from .drop import Range
 from .objects import PlanPoint
 from .room import wall_name
 from .spec import DefaultChoice, Holder, Role, Spec
+from .surfaces import Target
 from .words import has_hash
 
 
@@ -35,7 +36,8 @@ GROUPS = {
     name: each.classes[0] for name, each in HOLDERS.items() if not (each.most or HOLDERS[name.partition(".")[0]].most)
 }
 RANGES = tuple(name for name, cls in GROUPS.items() if cls is Range)  # each is two fields, such as drop.x.low
-PAIRS = (*RANGES, *(name for name, each in HOLDERS.items() if each.classes == (PlanPoint,)))  # written as two numbers
+# Each is written as a list of numbers.
+PAIRS = (*RANGES, *(name for name, each in HOLDERS.items() if each.classes in ((PlanPoint,), (Target,))))
 LABELS, PLAN_LAYERS = "labels", "floor_plan.layers"
 
 _PLURALS = {name.rpartition(".")[2] for name, each in HOLDERS.items() if each.most}
@@ -75,6 +77,8 @@ _ADVICE = {
     ("blockers", "depth"): "a blocker starts at 'z', and its 'thickness' is along z",
     ("users", "height"): "a user's height is 'y'",
     ("array", "height"): "the height of the array's centre is 'y', and a panel has 'rows'",
+    ("surfaces", "height"): "the height of a surface's centre is 'y', and its size is in 'rows' and 'columns'",
+    ("surfaces", "elements"): "a surface has 'columns' and 'rows' of cells",
     ("objects", "y"): "give its 'bottom' and its 'top'",
     ("objects", "height"): "give its 'bottom' and its 'top'",
     (PLAN_LAYERS, "height"): "give its 'bottom' and its 'top'",

@@ -6,11 +6,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .fields import LISTS, spec_of
+from .fields import LISTS, MEMBERS, spec_of
 from .objects import PlanPoint
 from .scene import Scene
-from .table import SceneTable
+from .table import Column, SceneTable
 
+_MOVING = [name for name in LISTS if "vx" in MEMBERS[name]]
 _Thing = TypeVar("_Thing", bound=Any)
 
 
@@ -40,17 +41,16 @@ def _still(thing: _Thing, time: float) -> _Thing:
 
 def still_scene(scene: Scene, earlier: float = 0.0) -> Scene:
     """The scene as it stands so many seconds before its `time`. Nothing in the result moves."""
-    if scene.time is None and scene.beam_age is None:
+    if scene.time is None and scene.beam_age is None and not earlier:
         return scene
     time = (scene.time or 0.0) - earlier
-    lists: dict[str, Any] = {name: [_still(thing, time) for thing in getattr(scene, name)] for name in LISTS}
+    lists: dict[str, Any] = {name: [_still(thing, time) for thing in getattr(scene, name)] for name in _MOVING}
     return replace(scene, **lists, time=None, beam_age=None)
 
 
-def still_table(table: SceneTable, at_design: bool = False) -> SceneTable:
+def still_table(table: SceneTable, at_design: bool = False, earlier: Column | float = 0.0) -> SceneTable:
     """Likewise for the positions of many scenes: at their `time`, or when their beams were designed."""
-    columns = dict(table.columns)
-    time, age = (np.nan_to_num(columns.get(name, np.zeros(1))) for name in ("time", "beam_age"))
+    columns, time, age = dict(table.columns), table.or_zero("time") - earlier, table.or_zero("beam_age")
     for path in table.columns:
         if (
             (spec := spec_of(path))

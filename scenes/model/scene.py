@@ -18,14 +18,14 @@ from .objects import OBJECT_KINDS, SceneObject
 from .options import FftGrid, FixedBeam, LinkBudget, Scatter, Tracing, Training, Uncertainty, Wideband
 from .patterns import PATTERNS
 from .room import Room
-from .spec import LEVEL, DefaultChoice, Role, as_tuples, described, group, listed
+from .spec import LEVEL, RIGHT_ANGLE, DefaultChoice, Role, as_tuples, described, group, listed
+from .surfaces import Surface
 
 NOISE_POWER = 5.826e-4
 SPACING_WAVELENGTHS = 0.49
 ALLOCATIONS = ("equal_sinr", "equal_power", "water_filling", "time_sharing")
 CHANNELS = "exact", "periodic_fft", "green", "traced"
 _POSE: dict[str, Any] = {"default": None, "implied": 0, "makes_traced": True}
-_RIGHT_ANGLE = 1.5708  # rounded up
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -74,7 +74,7 @@ class Array:
     z: float | None = described("array z", LENGTH, **_POSE)
     bearing: float | None = described("array bearing", ANGLE, **_POSE)
     downtilt: float | None = described(
-        "array downtilt", ANGLE, low=-_RIGHT_ANGLE, high=_RIGHT_ANGLE, makes_3d=True, **_POSE
+        "array downtilt", ANGLE, low=-RIGHT_ANGLE, high=RIGHT_ANGLE, makes_3d=True, **_POSE
     )
     pattern: str | None = described("element pattern", choices=PATTERNS, other_words=True, names_file=True, **_POSE)
 
@@ -193,6 +193,8 @@ class Scene:
         Which paths the ``traced`` channel adds.
     floor_plan : FloorPlan, optional
         Walls from a file, besides the `objects`.
+    surfaces : list of Surface, optional
+        Up to 8 reconfigurable surfaces.
 
     Examples
     --------
@@ -254,6 +256,7 @@ class Scene:
     )
     tracing: Tracing | None = group(Tracing, makes_traced=True)
     floor_plan: FloorPlan | None = group(FloorPlan, Role.OBSTACLE, makes_traced=True, short="file")
+    surfaces: Sequence[Surface] = listed((Surface,), Role.OBSTACLE, limits.SURFACES, makes_traced=True)
 
     def __post_init__(self) -> None:
         as_tuples(self)

@@ -13,6 +13,7 @@ from . import words
 
 IN_FRONT = "the array is at z = 0 and faces +z; only channel: traced allows things behind it"
 SEED: dict[str, Any] = {"default": 0, "integer": True, "low": 0, "high": 2**32 - 1}
+RIGHT_ANGLE = 1.5708  # rounded up
 LEVEL: dict[str, Any] = {"low": -300, "high": 300}
 
 

@@ -151,6 +151,8 @@ def misplaced_users(table: SceneTable) -> Iterator[Misplaced]:
     moments = {"": still_table(table)}
     if "beam_age" in table.columns:
         moments[" when the beams are designed"] = still_table(table, at_design=True)
+    for delay in (path for surface in entries(table, "surfaces") if (path := f"{surface}.delay") in table.columns):
+        moments[f" when {delay.removesuffix('.delay')} is designed"] = still_table(table, earlier=table.or_zero(delay))
     for when, still in moments.items():
         antennas = ((moved, " with a part of its line of antennas") for moved in _at_antennas(still))
         for placed, which in itertools.chain([(still, "")], antennas):

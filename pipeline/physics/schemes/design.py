@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from ....scenes.model.scene import Scene
+from ....scenes.model.surfaces import SURFACE
 from ...arrays import Complexes
 from ..beams import Cubic, PanelCubic, airy_beam, panel_phase, phase_beam, quantised
 from ..link import Link
@@ -51,7 +52,19 @@ class DigitalScheme:
     precoders: Callable[[Scene, Link, Sequence[Link]], list[Complexes]] | None = None  # (N, K) for each tone
 
 
-Scheme = AnalogScheme | DigitalScheme
+@dataclass(frozen=True)
+class SurfaceControl:
+    """A plug-in that sets a surface. It travels to the workers among the schemes, under SURFACE and its name."""
+
+    # From a scene, H₀, H₂, H₁ and the power over the noise, to the states.
+    states: Callable[[Scene, Complexes, Complexes, Complexes, float], Complexes]
+
+
+Scheme = AnalogScheme | DigitalScheme | SurfaceControl
+
+
+def controls_in(schemes: Mapping[str, Scheme]) -> dict[str, SurfaceControl]:
+    return {name.removeprefix(SURFACE): each for name, each in schemes.items() if isinstance(each, SurfaceControl)}
 
 
 @dataclass

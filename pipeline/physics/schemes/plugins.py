@@ -16,13 +16,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ....scenes.errors import InputError, Place, unknown
+from ....scenes.model.columns import own_controls
 from ....scenes.model.scene import Scene
+from ....scenes.model.surfaces import CONTROLS, SURFACE
+from ....scenes.model.table import SceneTable
 from ....scenes.paths import local_path
 from ...arrays import Complexes
 from ..allocation import unit_columns
 from ..link import Link
 from .catalogue import BUILT_IN
-from .design import AnalogScheme, Design, Designer, DigitalScheme, NotApplicableError, Scheme, with_beam
+from .design import AnalogScheme, Design, Designer, DigitalScheme, NotApplicableError, Scheme, SurfaceControl, with_beam
 from .error_places import defined_at, describe_error
 from .plugin_digest import plugin_digest
 from .trained import run_protocol
@@ -32,6 +35,7 @@ class Plugin(NamedTuple):
     function: Callable[..., ArrayLike]
     trains: bool  # whether it is a training protocol
     precodes: bool = False  # whether it returns a whole precoder
+    sets_surface: bool = False
 
 
 REGISTERED: dict[str, Plugin] = {}
@@ -46,6 +50,23 @@ def register(name: str, function: Callable[..., ArrayLike], trains: bool, precod
         arguments = "array, budget, probe" if trains else "scene, channel, snr" if precodes else "scene, channel"
         raise InputError(f"the scheme {name!r} must be a function of ({arguments})")
     REGISTERED[name] = Plugin(function, trains, precodes)
+
+
+def register_control(name: str, function: Callable[..., ArrayLike]) -> None:
+    if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9_]{0,39}", name) or name in CONTROLS:
+        raise InputError(f"a control's name has small letters, digits and _, and is not built in, unlike {name!r}")
+    if not callable(function):
+        raise InputError(f"the control {name!r} must be a function of (scene, direct, from_surface, to_surface, snr)")
+    REGISTERED[SURFACE + name] = Plugin(function, False, sets_surface=True)
+
+
+def controls_of(table: SceneTable) -> list[str]:
+    """The keys of the plug-ins that set the surfaces of these scenes. One that is not registered is refused."""
+    known = [*CONTROLS, *(name.removeprefix(SURFACE) for name, each in REGISTERED.items() if each.sets_surface)]
+    for key in sorted(set(keys := own_controls(table)) - REGISTERED.keys()):
+        name = key.removeprefix(SURFACE)
+        raise InputError(unknown("control of a surface", name, known) + " (your own needs --plugin)")
+    return keys
 
 
 def load_plugin(source: str) -> None:
@@ -71,8 +92,8 @@ def load_plugin(source: str) -> None:
 
 def check_names(places: Mapping[str, Place]) -> None:
     for name, place in places.items():
-        if name not in BUILT_IN and name not in REGISTERED:
-            raise place.error(unknown("scheme", name, [*BUILT_IN, *REGISTERED]) + " (your own needs --plugin)")
+        if name not in (known := [*BUILT_IN, *(name for name, each in REGISTERED.items() if not each.sets_surface)]):
+            raise place.error(unknown("scheme", name, known) + " (your own needs --plugin)")
 
 
 def digests() -> dict[str, str]:
@@ -132,13 +153,27 @@ def _design(plugin: Plugin | None, designer: Designer) -> Design:
     return Design(_beams(plugin.function(designer.scene, designer.link.channel.copy()), designer.link, plugin))
 
 
+def _states(
+    plugin: Plugin, scene: Scene, direct: Complexes, onward: Complexes, lit: Complexes, snr: float
+) -> Complexes:
+    states = _checked(plugin.function(scene, direct, onward, lit, snr), [lit.shape[:1]], plugin)
+    if np.abs(states).max() > 1 + 1e-9:
+        raise ValueError(
+            f"a plug-in returned states over 1 in size, but a surface is passive{defined_at(plugin.function)}"
+        )
+    return states
+
+
+def _scheme(plugin: Plugin | None) -> Scheme:
+    if plugin and plugin.sets_surface:
+        return SurfaceControl(functools.partial(_states, plugin))
+    if plugin and plugin.precodes:
+        return DigitalScheme(precoders=functools.partial(_precoders, plugin))
+    return AnalogScheme(functools.partial(_design, plugin), uses_levels=True)
+
+
 def with_plugins(plugins: Mapping[str, Plugin | None]) -> dict[str, Scheme]:
-    return BUILT_IN | {
-        name: DigitalScheme(precoders=functools.partial(_precoders, each))
-        if each and each.precodes
-        else AnalogScheme(functools.partial(_design, each), uses_levels=True)
-        for name, each in plugins.items()
-    }
+    return BUILT_IN | {name: _scheme(each) for name, each in plugins.items()}
 
 
 def available() -> dict[str, Scheme]:

@@ -143,6 +143,21 @@ def _blockers(world: World, frame: Frame, far: float) -> Iterator[Sheet | Prism]
             yield Sheet(name, frame.spot(x, box.front), frame.spot(x, box.back), *heights, surface)
 
 
+def _plates(world: World, frame: Frame) -> Iterator[Sheet | Prism]:
+    """A tilted one stands as the upright or the level plate that has its outline, whichever is nearer."""
+    for name, centre, width, height, bearing, downtilt in world.plates:
+        across, up, _ = axes_of(bearing, downtilt) * [[width / 2], [height / 2], [0]]
+        is_level, y = abs(downtilt) > math.pi / 4, frame.height(centre[1])
+        signs = ((-1, -1), (1, -1), (1, 1), (-1, 1)) if is_level else ((-1, 0), (1, 0))
+        spots = [frame.spot(*(centre + a * across + b * up)[::2].tolist()) for a, b in signs]
+        if is_level:
+            back = y + math.copysign(_LOWEST, downtilt)
+            yield _prism(name, spots, min(y, back), max(y, back), Surface(reflects=False))
+        else:
+            half = up[1] / frame.wavelength
+            yield Sheet(name, spots[0], spots[1], y - half, y + half, Surface(reflects=False))
+
+
 def _room(world: World, frame: Frame, far: float) -> Iterator[Prism | Level]:
     for side, wall in world.boundaries.items():
         (axis, outward), size = WALLS[side], frame.wavelength
@@ -310,6 +325,7 @@ def bodies_of(world: World, frame: Frame, far: float) -> Bodies:
         *_walls(world, slabs, frame),
         *boxes,
         *screens,
+        *_plates(world, frame),
         *(each for each in blockers if isinstance(each, Prism)),
     ):
         if not isinstance(body, Level):

@@ -10,11 +10,11 @@ from scipy.interpolate import RegularGridInterpolator
 from .....scenes.model.patterns import PATTERNS, PatternTable
 from ....arrays import Reals
 from ...compiling import compiled, compiled_helper
-from ...world import Point
+from ...world import CELL, Point
 from .beams import SECTORS, sector_angle
 from .vectors import dot
 
-_COSINE, _ISOTROPIC, _TR38901, _TABLE = range(4)
+_COSINE, _ISOTROPIC, _TR38901, _CELL, _TABLE = range(5)
 
 
 class Elements(NamedTuple):
@@ -27,13 +27,17 @@ class Elements(NamedTuple):
     spreads_in_height: bool
     pattern: int
     gains: Reals  # of a table [dBi], at even steps over all elevations and azimuths
+    # The antenna at the other end: its polarisation about its own `up`; and for a cell of a surface, where it faces.
+    far_vertical: bool
+    far_up: Point = (0.0, 1.0, 0.0)
+    far_forward: Point = (0.0, 0.0, 0.0)
 
 
 @functools.lru_cache(maxsize=8)
 def pattern_of(pattern: str | PatternTable) -> tuple[int, Reals]:
-    """The last two fields of `Elements`."""
+    """The `pattern` and the `gains` of `Elements`."""
     if isinstance(pattern, str):
-        return PATTERNS.index(pattern), np.zeros((2, 2))
+        return (*PATTERNS, CELL).index(pattern), np.zeros((2, 2))
     given = RegularGridInterpolator((pattern.elevations, pattern.azimuths), pattern.gains)
     return _TABLE, given(tuple(np.meshgrid(np.linspace(-90, 90, 361), np.linspace(-180, 180, 721), indexing="ij")))
 
@@ -44,6 +48,8 @@ def element_gain(elements: Elements, ray: Point) -> float:
     ahead = dot(ray, elements.forward)
     if elements.pattern <= _ISOTROPIC:
         return max(ahead, 0.0) if elements.pattern == _COSINE else 1.0
+    if elements.pattern == _CELL:
+        return math.sqrt(max(ahead, 0.0))
     azimuth, elevation = math.atan2(ray[0], ahead), math.asin(min(max(dot(ray, elements.up), -1.0), 1.0))
     if elements.pattern == _TR38901:
         decibels = 8 - min(12 * (azimuth**2 + elevation**2) / math.radians(65) ** 2, 30)

@@ -10,25 +10,26 @@ import numpy as np
 from .....scenes.errors import InvalidSceneError
 from .....scenes.flags import NO_FLAGS, ROUGH, Flag
 from .....scenes.model.room import WALLS
-from .....scenes.model.spec import Named
 from .....scenes.units import SPEED_OF_LIGHT
 from ....arrays import Complexes
 from ...channel import Channel, Errors, Paths, TracedPath
 from ...compiling import needs_compiling
 from ...geometry import distances
-from ...world import TOLERANCE, Point, Terminal, Tracing, World, axes_of
+from ...world import TOLERANCE, Point, Terminal, Tracing, World, axes_of, hashable
 from ..engine import Engine, K, PicturePlan, Problem
 from .beams import spreading
 from .bodies import Frame, bodies_of, with_faces, world_with
 from .doubts import leak, leaky_prisms, nearness_error
 from .elements import Elements, pattern_of
 from .layout import Layout
+from .legs import from_cells, onto_cells
 from .listing import StrongestPaths, listed_paths
 from .rows import add_paths
 from .tracer import Row, Tracer
 
 _ON_THE_ARRAY = 0.5  # [wavelengths] from an element
 _OFF_THE_WALL = 3e-5  # a receiver on a side of the room is moved this many wavelengths inside
+_LEG_AIMS = 2  # of each kind of path to a surface
 _DRAWN = 3e-4  # a picture has the paths with at least this share of the power of a free path
 
 
@@ -40,13 +41,13 @@ class _View(NamedTuple):
     tracer: Tracer
 
 
-@functools.lru_cache(maxsize=4)
+@functools.lru_cache(maxsize=6)
 def _layout(world: World, frame: Frame, far: float, diffracts: bool) -> Layout:
     bodies = bodies_of(world, frame, far)
     return Layout(bodies if diffracts else with_faces(bodies), world.dimensions == 3, diffracts)
 
 
-@functools.lru_cache(maxsize=3)  # scenes in which only the users move share the array's side of the search
+@functools.lru_cache(maxsize=6)  # scenes in which only the users move share the array's side of the search
 def _view(world: World, packed: tuple[Any, ...], frequency: float, far: float, diffracts: bool) -> _View:
     """`packed` is the array, with its positions as bytes so that it can be hashed."""
     array = Terminal(np.frombuffer(packed[0]).reshape(-1, 3), *packed[1:])
@@ -56,7 +57,14 @@ def _view(world: World, packed: tuple[Any, ...], frequency: float, far: float, d
     _, up, forward = map(tuple, axes_of(0.0, array.downtilt).tolist())
     shape = positions.shape[1] // array.rows, array.spacing / frame.wavelength
     elements = Elements(
-        positions, *shape, up, forward, array.vertical, world.spreads_in_height, *pattern_of(array.pattern)
+        positions,
+        *shape,
+        up,
+        forward,
+        array.vertical,
+        world.spreads_in_height,
+        *pattern_of(array.pattern),
+        array.vertical,
     )
     return _View(frame, layout, Tracer(*layout.at(frequency, K * frequency / world.carrier, array.vertical), elements))
 
@@ -77,9 +85,8 @@ def _far(problem: Problem) -> float:
 def _view_of(problem: Problem, tracing: Tracing) -> tuple[_View, list[Point]]:
     """With the receivers in its frame."""
     world, array, receivers, frequency = problem
-    key = world._replace(boxes=tuple(world.boxes), boundaries=Named(world.boundaries))
-    packed = np.ascontiguousarray(array.positions).tobytes(), *array[1:]
-    view, points = _view(key, packed, frequency, _far(problem), tracing.diffractions > 0), receivers.positions.copy()
+    view = _view(hashable(world), hashable(array), frequency, _far(problem), tracing.diffractions > 0)
+    points = receivers.positions.copy()
     for side, wall in world.boundaries.items():
         axis, outward = "xyz".index(WALLS[side][0]), WALLS[side][1]
         points[:, axis] = outward * np.minimum(
@@ -112,6 +119,13 @@ def _model_error(view: _View, rows: Sequence[Row], frequency: float) -> tuple[fl
         and (np.abs(receivers) <= np.abs(elements).max(axis=0) + 1)[:, ::2].all(axis=1).any(),
     }
     return math.hypot(edges, near, leaks), Flag(sum(flag for flag, is_set in holds.items() if is_set))
+
+
+def _leg_errors(rows: Sequence[Row]) -> Errors:
+    """Of all these rows together, since a surface serves the stronger ones."""
+    power = sum(row.power for row in rows) or math.inf
+    left_out, doubt = sum(row.left_out for row in rows), sum(row.found["doubt"].sum() for row in rows)
+    return Errors(math.sqrt(left_out / power), math.sqrt(doubt / power))
 
 
 class Traced(Engine):
@@ -150,6 +164,24 @@ class Traced(Engine):
         (frame, layout, tracer), _ = _view_of(problem, self.tracing)
         rows = enumerate(self._rows(problem))
         return [path for index, row in rows for path in listed_paths(layout, frame, tracer, index, row)]
+
+    def onto_cells(self, problem: Problem, free: Sequence[bool]) -> tuple[Complexes, Errors, list[Point]]:
+        """The first leg of a surface, whose cells are the receivers; see legs.py. Also where to aim to light it."""
+        (frame, layout, tracer), _ = _view_of(problem, self.tracing)
+        if not any(free):
+            return np.zeros((2, len(free), len(problem.transmitter.positions)), complex), Errors(0.0, 0.0), []
+        fields, rows = onto_cells(tracer, frame, problem.receivers, free, self.tracing)
+        paths = StrongestPaths(layout, frame, problem.transmitter, lambda: [max(rows, key=lambda row: row.power)])
+        return fields, _leg_errors(rows), [*paths.reflected(0)[:_LEG_AIMS], *paths.diffracted(0)[:_LEG_AIMS]]
+
+    def from_cells(self, problem: Problem, vertical: bool, is_rough: bool) -> tuple[Complexes, Errors]:
+        """The second leg, for receivers of this polarisation. The cells are the transmitter."""
+        view, points = _view_of(problem, self.tracing)
+        tracer = view.tracer.with_elements(view.tracer.elements._replace(far_vertical=vertical))
+        if is_rough:
+            return from_cells(tracer, [tracer.rough_row(at, self.tracing, _DRAWN) for at in points]), Errors()
+        rows = [tracer.row(point, self.tracing) for point in points]
+        return from_cells(tracer, rows), _leg_errors(rows)
 
     def joined(self, problem: Problem) -> World:
         """The world as this engine takes it, with walls that are joined and thick ones as solids."""

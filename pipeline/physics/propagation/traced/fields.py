@@ -60,7 +60,7 @@ RECEIVER = 8  # its row of `Route.frames`
 _INSET = 2e-3  # a ray to an end of an edge aims this far inside, since the end may lie on a face
 _BESIDE = 2e-4  # and one along a face runs this far beside it
 _THIRD_EDGE = 0.25  # the relative error of a path over two edges, for lack of those over three
-_UP, _ACROSS = (0.0, 1.0, 0.0), (1.0, 0.0, 0.0)
+_ACROSS = 1.0, 0.0, 0.0
 
 
 class Bends(NamedTuple):
@@ -261,6 +261,7 @@ def path_field(
     # Along a face that reflects, both edges count the reflected wave, which is there only once.
     share = 0.5 if grazed >= 0 and space.reflects[max(space.leaves[grazed].ahead, space.leaves[grazed].behind)] else 1.0
     field, doubt, events, column = 0j, 0.0, 0, 1 if elements.vertical else 0
+    entry = column + (2 if elements.far_vertical else 0)
     for turn in range(2 if grazed >= 0 else 1):
         side, count, matrices = 2.0 * turn - 1 if grazed >= 0 else 0.0, 0, (IDENTITY, IDENTITY, IDENTITY)
         for step in range(2 * path.edges + 2):
@@ -286,7 +287,8 @@ def path_field(
                 break
             if looks:
                 after = mirroring_to(route, stretch + 1)
-                arrival = normal_to(_UP, image_direction(after, bends.rays[stretch]), _ACROSS)
+                arriving = image_direction(after, bends.rays[stretch])
+                arrival = normal_to(elements.far_up, arriving, _ACROSS)
                 if stretch < path.edges:
                     arrival = image_direction(after, _round(route.frames, stretch, bends.rays[stretch]))
                 matrix = stretch_matrix(
@@ -299,7 +301,10 @@ def path_field(
         if path.edges:
             bent, own_doubt = _edge_matrices(space, path, route, bends, terms, side, matrices[1])
             matrix, doubt = product(matrix, product(bent, matrices[2 - path.edges])), max(doubt, own_doubt)
-        field, events = field + matrix[3 * column] * share, count
+        field, events = field + matrix[entry] * share, count
+    if dot(elements.far_forward, elements.far_forward):
+        arriving = image_direction(mirroring_to(route, path.edges + 1), bends.rays[path.edges])
+        gain *= math.sqrt(max(-dot(arriving, elements.far_forward), 0.0))
     if space.is_3d:
         return 1j * gain * field / (2 * space.k * total), doubt, events
     inverse, (cos, sin) = (

@@ -1,6 +1,7 @@
 """The search for one array in one world: which paths are added, and when there are enough."""
 
 import contextlib
+import copy
 import itertools
 import math
 from typing import NamedTuple
@@ -45,6 +46,7 @@ class Row(NamedTuple):
     found: Records
     chains: tuple[Records, Records]  # of the array and of the receiver
     left_out: float  # the estimated mean power of what it lacks
+    weakest: float  # the power down to which its paths were searched
 
     @property
     def field(self) -> Complexes:
@@ -67,6 +69,12 @@ class Tracer:
         unit = 1 / (2 * space.k) ** 2 if space.is_3d else elements.spacing**2 * space.k / math.tau
         self.scale = unit * powers.max()  # from the powers of the search to those of the channel
         self._sides: dict[tuple[int, ...], ArraySide | None] = {}  # None where a table was full
+
+    def with_elements(self, elements: Elements) -> "Tracer":
+        """For the same array, with another antenna at the far end. It shares the array's side of each search."""
+        other = copy.copy(self)
+        other.elements = elements
+        return other
 
     def _array_side(self, level: int, tracing: Tracing, room: int) -> ArraySide:
         level = round(level / _ARRAY_STEPS) * _ARRAY_STEPS
@@ -104,7 +112,7 @@ class Tracer:
         missing = found["unsure"].sum() + _TAIL * found["power"][paths["power"] < 10 * least].sum()
         missing += weakest * min(left_out + len(space.edges) + len(space.bounces) - 1, _FEW)
         kept = np.flatnonzero(found["power"] > 0)
-        return Row(receiver, parts, paths.take(kept), found.take(kept), both, float(missing))
+        return Row(receiver, parts, paths.take(kept), found.take(kept), both, float(missing), weakest)
 
     def _level(self, receiver: Point, share: float) -> int:
         """Of the search whose weakest path has about this share of the power of a free one."""
