@@ -18,6 +18,7 @@ import panel_misses
 import patches
 import peers
 import plans
+import surfaces
 import three_dimensions
 import training
 
@@ -26,6 +27,7 @@ PARTS = (
     "3d",
     "traced",
     "plans",
+    "surfaces",
     "accuracy",
     "training",
     "kernels",
@@ -59,6 +61,8 @@ if __name__ == "__main__":
         if "plans" in parts:
             plans.office_map(folder)
             plans.exchange(folder)
+        if "surfaces" in parts:
+            surfaces.run()
         if "accuracy" in parts:
             accuracy.run()
             floors.errors(folder)

@@ -169,6 +169,12 @@ def test_the_error_of_the_legs_holds_against_each_cell_traced_alone(desk):
         assert np.linalg.norm(ours - alone) < 2 * math.hypot(*legs.lit.errors) * np.linalg.norm(alone)
 
 
+@pytest.mark.parametrize("polarization", ["vertical", "horizontal"])
+def test_a_surface_in_a_deep_shadow_has_a_small_error(polarization):
+    result = scored(DEEP | {"polarization": polarization}, x=-1, bearing="90 deg")
+    assert added(result).any() and result.channel_error.item() < 0.1
+
+
 def random_cascade(seed, allocation, users=2, cells=24):
     rng = np.random.default_rng(seed)
     direct, onward, lit = (rng.normal(size=(*s, 2)) @ [1, 1j] for s in ((users, 6), (users, cells), (cells, 6)))

@@ -1,4 +1,4 @@
-"""Runs the studies afresh, and writes their tables into docs/findings.md and docs/reproduction.md."""
+"""Runs the studies afresh, and writes their tables and their figure into docs/findings.md and docs/reproduction.md."""
 
 import functools
 import subprocess
@@ -10,6 +10,7 @@ import airysweep
 
 from . import findings, reproduction
 from .pages import DOCS, rewritten
+from .surfaces import surface_figure
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
@@ -18,6 +19,7 @@ if __name__ == "__main__":
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         study = functools.cache(lambda study: airysweep.run(study, folder / f"{study}.zarr"))
         pages = {"findings.md": findings.tables(study), "reproduction.md": reproduction.tables(folder)}
+        surface_figure(study("surfaces"), DOCS / "surfaces.png")
     for page, tables in pages.items():
         old = (DOCS / page).read_text(encoding="utf-8")
         new = rewritten(old, tables)

@@ -8,6 +8,7 @@ import xarray as xr
 import airysweep
 
 from .pages import table
+from .surfaces import surface_table
 
 Studies = Callable[[str], xr.Dataset]
 
@@ -167,4 +168,4 @@ def _position_errors(study: Studies) -> Iterator[str]:
 
 def tables(study: Studies) -> list[str]:
     makers = (_walls, _furnished, _allocations, _heights, _probes, _ages, _bound, _materials, _bits, _position_errors)
-    return [each for maker in makers for each in maker(study)]
+    return [*(each for maker in makers for each in maker(study)), surface_table(study("surfaces"))]

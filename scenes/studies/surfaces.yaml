@@ -172,4 +172,4 @@ summary:
   scheme: airy_joint
   baseline: best_path
   tables:
-    - {title: "By the kind and the size of the surface", table: schemes, by: [group, kind, cells], where: "change == ''"}
+    - {title: "Bending against straight beams, by the kind of surface", by: [group, kind], where: "change == ''"}

@@ -22,7 +22,7 @@ from .tracer import Row, Tracer
 _TILE = 8.0  # [wavelengths]; cells in a square of this side share one list of paths
 _STRONG = 10.0  # a path that only a corner of a tile has is added from this many times the power of the weakest
 _CROSS = 1e-4  # a polarisation with a smaller share of the power is left out
-_ROUGH = 1e-3  # the weakest path that decides which polarisation is stronger, over a free one
+_ROUGH = 1e-3, 1e-5, 1e-7  # the weakest path that decides which polarisation is stronger, over a free one
 
 
 class _Adder:
@@ -60,6 +60,15 @@ def _each_path_once(rows: Sequence[Row]) -> list[Row]:
     return kept
 
 
+def _stronger(tracer: Tracer, both: Sequence[Elements], point: Point, tracing: Tracing) -> Tracer:
+    """For the polarisation that brings more power to this point; with no path, for that of the array."""
+    tracers = list(map(tracer.with_elements, both))
+    for share in _ROUGH:
+        if any(powers := [each.rough_row(point, tracing, share).power for each in tracers]):
+            return tracers[int(np.argmax(powers))]
+    return tracers[tracer.elements.vertical]
+
+
 def onto_cells(
     tracer: Tracer, frame: Frame, cells: Terminal, free: Sequence[bool], tracing: Tracing
 ) -> tuple[Complexes, list[Row]]:
@@ -67,9 +76,7 @@ def onto_cells(
     points: list[Point] = list(map(tuple, frame.points(cells.positions).tolist()))
     _, up, forward = map(tuple, axes_of(cells.bearing - frame.bearing, cells.downtilt).tolist())
     both = [tracer.elements._replace(far_up=up, far_forward=forward, far_vertical=each) for each in (False, True)]
-    add, middle = _Adder(tracer), points[np.flatnonzero(free)[sum(free) // 2]]
-    rough = tracer.with_elements(both[1]).rough_row(middle, tracing, _ROUGH)
-    own = tracer.with_elements(max(both, key=lambda elements: _power(add(rough, elements, middle))))
+    add, own = _Adder(tracer), _stronger(tracer, both, points[np.flatnonzero(free)[sum(free) // 2]], tracing)
     fields, middles = np.zeros((2, len(points), tracer.elements.positions.shape[1]), complex), []
     searched: dict[int, Row] = {}
     for tile, anchors in _tiles(cells, frame.wavelength):
