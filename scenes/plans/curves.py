@@ -57,14 +57,14 @@ def _shape(curve: Sequence[Line]) -> shapely.LineString:
     return shapely.LineString(coordinates([curve[0].start, *(line.end for line in curve)]))
 
 
-def door_of(curve: Sequence[Line]) -> tuple[Line, Line] | None:
+def door_of(curve: Sequence[Line], narrowest: float = _DOOR_WIDTHS[0]) -> tuple[Line, Line] | None:
     """If the curve is the swing of a door: the lines from its hinge to its two ends."""
     points = points_of(_shape(curve))
     local = points - points[0]
     (x, z, _), *_ = np.linalg.lstsq(np.c_[2 * coordinates(local), np.ones(len(local))], np.abs(local) ** 2)
     hinge = complex(points[0] + complex(x, z))
     radii, angle = np.abs(points - hinge), sum(line.length for line in curve) / abs(points[0] - hinge)
-    if np.ptp(radii) < 0.03 and _DOOR_WIDTHS[0] < radii.mean() < _DOOR_WIDTHS[1] and _SWINGS[0] < angle < _SWINGS[1]:
+    if np.ptp(radii) < 0.03 and narrowest < radii.mean() < _DOOR_WIDTHS[1] and _SWINGS[0] < angle < _SWINGS[1]:
         return Line(hinge, complex(points[0])), Line(hinge, complex(points[-1]))
     return None
 

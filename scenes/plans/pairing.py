@@ -16,6 +16,7 @@ _PLASTER = 0.04  # [m]; two walls that are thinner are the faces of one, like tw
 _SQUAT = 3.0  # a free rectangle is a box if it is at most so many times as long as it is wide
 _LARGEST_BOX, _LARGEST_COLUMN = 3.0, 1.0  # [m]; the second holds where single lines are walls
 _POST = 0.3  # [m]; a free, square outline up to this size is never paired with another line
+_SIDE_LEAF = 0.25  # [m]; the narrowest leaf on a layer of openings, where no arc is the corner of a wall
 _ROUNDS = 4
 
 _Span = tuple[float, float]
@@ -184,8 +185,9 @@ def walls_in(lines: Sequence[Line], thickness: float | None, finds_boxes: bool) 
 def openings_in(lines: Sequence[Line]) -> Found:
     """The doors, and as single lines all that may be windows."""
     straight, curves = split_off_curves(lines)
-    doors = [door for curve in curves if (door := door_of(curve))]
-    sides, others = [side for door in doors for side in door], [curve for curve in curves if not door_of(curve)]
+    doors = [door for curve in curves if (door := door_of(curve, _SIDE_LEAF))]
+    sides = [side for door in doors for side in door]
+    others = [curve for curve in curves if not door_of(curve, _SIDE_LEAF)]
     rest = [line for line in straight if not is_leaf(line, sides)] + [
         line for curve in others for line in facets(curve)
     ]

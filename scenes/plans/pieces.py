@@ -14,7 +14,7 @@ from ..model.objects import Box, Partition
 from .geometry import GAP, IN_LINE, Line, merged, near_pairs, shapes_of
 
 _WINDOW = 6.0  # [m]; a line of a window is within this distance of its wall
-_JAMB = 0.15  # [m]; a window or a door is drawn within this distance of its wall's end
+JAMB = 0.15  # [m]; a window or a door is drawn within this distance of its wall's end
 
 
 class Piece(NamedTuple):
@@ -49,6 +49,9 @@ class Piece(NamedTuple):
             bottom=bottom,
             top=top,
         )
+
+
+Door = tuple[Piece, Piece]  # the lines from its hinge to the two ends of its swing
 
 
 def _neighbours(pieces: Sequence[Piece], distance: float) -> dict[int, list[Piece]]:
@@ -111,23 +114,27 @@ def joined(walls: Sequence[Piece]) -> list[Piece]:
     return _joined_once(_joined_once(walls))
 
 
-def _in_wall(line: Line, walls: Sequence[Piece], tree: shapely.STRtree) -> Piece | None:
+def in_wall(line: Line, walls: Sequence[Piece], tree: shapely.STRtree) -> Piece | None:
     """The wall that this line continues or lies in, over the length of the line."""
-    near = [walls[index] for index in sorted(tree.query(shapes_of([line])[0], "dwithin", _JAMB))]
+    near = [walls[index] for index in sorted(tree.query(shapes_of([line])[0], "dwithin", JAMB))]
     hosts = [
         wall
         for wall in near
-        if wall.line.is_parallel(line) and wall.line.offset_of(line) < (wall.line.width + line.width) / 2 + _JAMB / 2
+        if wall.line.is_parallel(line) and wall.line.offset_of(line) < (wall.line.width + line.width) / 2 + JAMB / 2
     ]
     if not hosts:
         return None
     host = max(hosts, key=lambda wall: wall.line.length)
     stops = [stop for wall in hosts for stop in host.line.span_of(wall.line)]
     span = [
-        min(stops, key=lambda stop: abs(stop - end)) if any(abs(stop - end) < _JAMB for stop in stops) else end
+        min(stops, key=lambda stop: abs(stop - end)) if any(abs(stop - end) < JAMB for stop in stops) else end
         for end in host.line.span_of(line)
     ]
     return host._replace(line=host.line.part(*span)) if span[1] - span[0] > GAP else None
+
+
+def is_gap(line: Line, walls: shapely.STRtree) -> bool:
+    return not len(walls.query(shapes_of([line])[0].centroid, "dwithin", GAP))
 
 
 def _panes(windows: Sequence[Piece], walls: Sequence[Piece], tree: shapely.STRtree) -> list[Piece]:
@@ -136,35 +143,33 @@ def _panes(windows: Sequence[Piece], walls: Sequence[Piece], tree: shapely.STRtr
     for window, shape in zip(windows, shapes_of([window.line for window in windows]), strict=True):
         near = tree.query(shape, "dwithin", _WINDOW)
         for line in (walls[index].line for index in near[np.argsort(shapely.distance(tree.geometries[near], shape))]):
-            if line.is_parallel(window.line) and line.offset_of(window.line) < (line.width + _JAMB) / 2:
+            if line.is_parallel(window.line) and line.offset_of(window.line) < (line.width + JAMB) / 2:
                 found.append(window._replace(line=line.part(*line.span_of(window.line))))
                 break
     return _merged(found)
 
 
-def with_openings(
-    walls: Sequence[Piece], windows: Sequence[Piece], doors: Sequence[tuple[Piece, Piece]]
-) -> list[Piece]:
+def with_openings(walls: Sequence[Piece], windows: Sequence[Piece], doors: Sequence[Door]) -> list[Piece]:
     """The walls with their windows, and with what lies under and over each.
 
     A door is two lines from its hinge. The one that continues a wall is the doorway, and the wall is over its `top`.
     """
     found, doorways, tree = list(walls), [], shapely.STRtree(shapes_of([wall.line for wall in walls]))
     for door in doors:
-        hosts = [host for side in door if (host := _in_wall(side.line, walls, tree))]
-        gaps = [host for host in hosts if not len(tree.query(shapes_of([host.line])[0].centroid, "dwithin", GAP))]
+        hosts = [host for side in door if (host := in_wall(side.line, walls, tree))]
+        gaps = [host for host in hosts if is_gap(host.line, tree)]
         doorways += [host.line for host in gaps[:1]]
         found += [host._replace(bottom=door[0].top) for host in gaps[:1] if door[0].top < host.top]
-    sills = shapely.STRtree(shapes_of([line._replace(width=line.width + _JAMB) for line in doorways]))
+    sills = shapely.STRtree(shapes_of([line._replace(width=line.width + JAMB) for line in doorways]))
     for pane in _panes(windows, walls, tree):
         is_sill = len(sills.query(shapes_of([pane.line])[0].centroid, "intersects"))
-        if not is_sill and (host := _in_wall(pane.line, walls, tree)):
+        if not is_sill and (host := in_wall(pane.line, walls, tree)):
             bottom, top = max(pane.bottom, host.bottom), min(pane.top, host.top)
             found += [host, pane._replace(line=host.line, bottom=bottom, top=top)]
     return _merged(found)
 
 
-def _around(wall: Piece, other: Piece) -> Iterator[Piece]:
+def parts_around(wall: Piece, other: Piece) -> Iterator[Piece]:
     """The parts of the wall that the other one does not cover."""
     low, high = wall.line.span_of(other.line)
     low, high = max(low, 0), min(high, wall.line.length)
@@ -182,24 +187,29 @@ def _around(wall: Piece, other: Piece) -> Iterator[Piece]:
             yield wall._replace(line=wall.line.part(*span), bottom=bottom, top=top)
 
 
-def without_overlaps(walls: Sequence[Piece]) -> tuple[list[Piece], list[Piece]]:
-    """Where two lie in one place, an opening or the shorter one holds. Also returns the walls that cut another."""
+def without_overlaps(walls: Sequence[Piece]) -> tuple[list[Piece], list[tuple[Piece, Piece]]]:
+    """Where two lie in one place, an opening or the shorter one holds, but never a lining on the face of the other.
+
+    Also returns each wall that cuts an unlike one, with the part that it takes from that one.
+    """
     lines = [wall.line._replace(width=wall.depth) for wall in walls]
-    cuts, winners = defaultdict(list), dict[Piece, None]()
+    cuts, winners = defaultdict(list), []
     for i, j in near_pairs(lines, IN_LINE):
         (low, high), a, b = lines[i].span_of(lines[j]), walls[i], walls[j]
         overlap = min(high, lines[i].length) - max(low, 0)
         offset = abs(lines[j].local(lines[i].at(max(low, 0) + overlap / 2)).imag)
         is_within = offset < max((a.depth + b.depth) / 2 - IN_LINE, IN_LINE)
         if overlap > GAP and is_within and lines[i].is_parallel(lines[j]) and a.is_beside(b):
-            loser, winner = (j, a) if a.kind == OPENING != b.kind else (i, b)
+            is_lining = b.kind != OPENING and b.depth < a.depth / 2 and offset > (a.depth - b.depth) / 2 - GAP
+            loser, winner = (j, a) if a.kind == OPENING != b.kind or is_lining else (i, b)
             cuts[loser].append(winner)
             if winner.kind != OPENING and a[2:4] != b[2:4] and overlap > a.depth + b.depth:
-                winners[winner] = None
+                shared = lines[i].part(max(low, 0), min(high, lines[i].length))
+                winners.append((winner, walls[loser]._replace(line=shared)))
     found = []
     for index, wall in enumerate(walls):
         parts = [wall]
         for other in cuts[index]:
-            parts = [part for each in parts for part in _around(each, other)]
+            parts = [part for each in parts for part in parts_around(each, other)]
         found += parts
-    return found, list(winners)
+    return found, winners

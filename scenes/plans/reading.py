@@ -2,7 +2,7 @@
 
 import fnmatch
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,8 +18,9 @@ from ..model.objects import Box, Partition, heights_of
 from ..units import Amount
 from .drawing_unit import Sizes, sizes_of
 from .geometry import Line, shapes_of
+from .openings import beside_walls, sorted_swings
 from .pairing import Found, boxes_in, openings_in, outside_of, walls_in
-from .pieces import Piece, joined, with_openings, without_overlaps
+from .pieces import Door, Piece, joined, with_openings, without_overlaps
 
 DXF, TABLE, SIONNA = "drawing", "table", "Sionna scene"
 _AS_DXF = "Open it in a CAD program, and save it as DXF"
@@ -130,10 +131,36 @@ def _sorted_out(found: Found, model: Piece, layered: Collection[str], plan: Impo
         count = counted(len(found.singles), "single line")
         plan.warnings.append(f"{model.layer}: left out {count} ({_where(found.singles)}); {advice}")
         plan.left_out += found.singles
-    if found.doors:
-        plan.report.append(f"{model.layer}: {counted(len(found.doors), 'door')}, taken as open")
     walls = [model._replace(line=line) for line in (*found.walls, *found.singles * keeps_singles)]
     return walls + [model._replace(line=line, kind=BOX, thickness=None) for line in found.boxes]
+
+
+def _with_doors_and_windows(
+    walls: Sequence[Piece], windows: Sequence[Piece], doors: Sequence[Door], of_openings: Sequence[Line], plan: Imported
+) -> list[Piece]:
+    walls, open_doors, shut, casements = sorted_swings(walls, doors, plan.drawn, of_openings)
+    for layer, count in Counter(side.layer for side, _ in open_doors).items():
+        plan.report.append(f"{layer}: {counted(count, 'door')}, taken as open")
+    if shut:
+        plan.warnings.append(
+            f"{shut[0].layer}: found no gap in the wall for {counted(len(shut), 'door')} "
+            f"({_where([side.line for side in shut])}), so the wall stays whole; draw the gap"
+        )
+        plan.left_out += [side.line for side in shut]
+    if casements:
+        plan.warnings.append(
+            f"{casements[0].layer}: took {counted(len(casements), 'swing')} with lines across the gap for windows "
+            f"({_where(list(dict.fromkeys(glass.line for glass in casements)))}); for a door, delete those lines"
+        )
+    beside = beside_walls(windows, walls)
+    panes = [window for window in (*windows, *casements) if window not in beside]
+    walls = with_openings(walls, panes, [door for door in open_doors if door[0].kind == OPENING])
+    lines = [piece.line for piece in (*walls, *(side for door in doors for side in door))]
+    frames = shapes_of([line._replace(width=line.width + _FRAME) for line in lines])
+    if stray := [*outside_of([pane.line for pane in panes], frames), *(window.line for window in beside)]:
+        plan.warnings.append(f"{windows[0].layer}: left out {counted(len(stray), 'line')} in no wall ({_where(stray)})")
+        plan.left_out += stray
+    return walls
 
 
 def _from_drawing(keys: FloorPlan, layered: Collection[str], plan: Imported) -> list[Piece]:
@@ -158,23 +185,18 @@ def _from_drawing(keys: FloorPlan, layered: Collection[str], plan: Imported) -> 
     may_be_double = any(not rule.thickness and rule.kind in (None, WALL) for rule in pools)
     unit = _checked_unit(sizes_of(lines, may_be_double), keys.unit, own_unit, plan)
     plan.warnings += faults
-    scale, pieces, doors = UNITS[unit], [], []
+    scale, pieces, doors, of_openings = UNITS[unit], [], [], []
     for rule, names in pools.items():
         own = [Line(a * scale, b * scale, width * scale) for name in names for a, b, width in layers[name].lines]
         model = _with_rule(Piece(Line(0, 0), _listed(map(short_name, names))), rule)
         finder = {BOX: boxes_in, OPENING: openings_in}.get(str(rule.kind))
         found = finder(own) if finder else walls_in(own, rule.thickness, rule.kind is None)
         pieces += _sorted_out(found, model, layered, plan)
-        if rule.kind == OPENING:
-            doors += [(model._replace(line=a), model._replace(line=b)) for a, b in found.doors]
+        doors += [(model._replace(line=a), model._replace(line=b)) for a, b in found.doors]
+        of_openings += own if rule.kind == OPENING else []
         plan.drawn += own
     walls, windows, boxes = ([piece for piece in pieces if piece.kind == kind] for kind in (WALL, OPENING, BOX))
-    sides = [side.line for door in doors for side in door]
-    walls = with_openings(joined(walls), windows, doors)
-    frames = shapes_of([line._replace(width=line.width + _FRAME) for line in (*(w.line for w in walls), *sides)])
-    if stray := list(outside_of([window.line for window in windows], frames)):
-        plan.warnings.append(f"{windows[0].layer}: left out {counted(len(stray), 'line')} in no wall ({_where(stray)})")
-        plan.left_out += stray
+    walls = _with_doors_and_windows(joined(walls), windows, doors, of_openings, plan)
     if unused := [short_name(name) + " (hidden)" * layers[name].is_hidden for name in layers if name not in chosen]:
         unused.sort(key=lambda name: "wall" not in name.lower())
         plan.report.append(f"not used: {counted(len(unused), 'layer')}: {_listed(unused)}")
@@ -265,10 +287,13 @@ def read_plan(file: Path, keys: FloorPlan, length_unit: Amount | None, own_depth
             lacking = "thickness, which a box needs" if piece.material else "material"
             raise ValueError(f"some walls have no {lacking}; give one in the file, or for the layer {piece.layer!r}")
     walls, winners = without_overlaps([piece for piece in pieces if piece.kind != BOX])
-    if winners:
-        where = _where([piece.line for piece in winners])
-        plan.report.append(
-            f"{winners[0].layer}: in {counted(len(winners), 'place')} it replaces a longer wall ({where})"
+    replaced = defaultdict(list)
+    for winner, lost in winners:
+        replaced[winner.layer, lost.layer].append(lost.line)
+    for (kept, lost_layer), lines in replaced.items():
+        plan.warnings.append(
+            f"{kept} replaces {lost_layer} in {counted(len(lines), 'place')} where both have a wall ({_where(lines)}); "
+            "if that is wrong, draw only one there, or the two side by side"
         )
     pieces = walls + [piece for piece in pieces if piece.kind == BOX]
     if not (pieces or plan.fields) or len(pieces) > limits.OBJECTS:
