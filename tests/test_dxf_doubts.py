@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import shapely
 from drawings import add_lines, imported, new_drawing
+from ezdxf.xclip import XClip
 
 import airysweep
 
@@ -114,3 +115,75 @@ def test_a_wall_that_replaces_an_unlike_one_gets_a_warning(caplog):
     outline(layout, shapely.box(4.99, 1, 5.11, 4), layer="FIN")
     read(layout, {"FIN": "plasterboard"})
     assert "FIN replaces WALL in 1 place where both have a wall (3.0 m in all" in caplog.text
+
+
+def test_a_layer_that_is_a_little_thinner_than_its_lines_gives_one_wall(caplog):
+    found = read(drawn(shell(0.4), PARTITION), {"WALL": {"material": "brick", "thickness": 0.3}})
+    assert len(found) == 5 and not caplog.text
+
+
+@pytest.mark.parametrize("shapes", [[shell(0.4)], [shell(0.65), PARTITION], [shell(), shapely.box(5, 0, 6.2, 6)]])
+def test_two_faces_that_become_two_walls_get_a_warning(shapes, caplog):
+    read(drawn(*shapes), {"WALL": {"material": "brick", "thickness": 0.1}})
+    assert "m apart became two walls" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "shapes",
+    [
+        [shell(), shapely.box(5, 0, 5.8, 6)],
+        [shell(0.65), PARTITION],
+        [shell(), PARTITION, shapely.box(4.7, 2.6, 5.4, 3.3), shapely.box(2, 0, 2.8, 0.8)],
+    ],
+    ids=["inner", "outer", "columns"],
+)
+def test_thick_walls_and_columns_in_walls_leave_no_hole(shapes, caplog):
+    found = read(drawn(*shapes))
+    built = shapely.union_all(
+        [shapely.LineString([each.start, each.end]).buffer(each.thickness / 2, cap_style="flat") for each in found]
+    )
+    whole, corners = shapely.union_all(shapes), shapely.multipoints([(0, 0), (10, 0), (10, 6), (0, 6)]).buffer(0.5)
+    assert (whole - built - corners).area < 0.01 and (built - whole).area < 0.01
+    assert "thick wall" in caplog.text and "left out" not in caplog.text
+
+
+def test_a_corridor_of_single_lines_is_no_thick_wall():
+    layout = drawn(shapely.box(0, 0, 10, 6))
+    add_lines(layout, [((x, 0), (x, 6)) for x in (4, 4.9)])
+    assert len(read(layout, {"WALL": "metal"})) == 6
+
+
+def test_a_clipped_block_gets_a_warning_if_it_holds_walls(caplog):
+    layout = drawn(shell())
+    for name, layer in (("wing", "WALL"), ("chairs", "FURNITURE")):
+        outline(layout.doc.blocks.new(name), shell(), layer=layer)
+        XClip(layout.add_blockref(name, (15, 0))).set_block_clipping_path([(-1, -1), (5, 7)])
+    read(layout)
+    assert "WALL: all of the block 'wing' is used, also what its clip hides" in caplog.text
+    assert "chairs" not in caplog.text
+
+
+def test_two_storeys_get_a_warning(caplog):
+    layout = new_drawing()[1]
+    outline(layout, shell(), elevation=3)
+    read(layout)
+    assert not caplog.text
+    outline(layout, PARTITION)
+    read(layout)
+    assert "elevations from 0.0 to 3.0 m are all put on one floor" in caplog.text
+
+
+def test_an_exploded_hatch_gets_a_warning(caplog):
+    layout = drawn(shell())
+    for x in np.arange(-5.95, 10, 0.1):
+        for part in shapely.get_parts(shapely.LineString([(x, 0), (x + 6, 6)]) & shell()):
+            add_lines(layout, [part.coords] if part.length else [])
+    read(layout)
+    assert "exploded hatch" in caplog.text
+
+
+def test_a_wrong_unit_is_named_as_the_cause():
+    with pytest.raises(airysweep.AirysweepError, match=r"with the unit 'mm' it is 0.01 x 0.006 m.*the unit 'm' it is"):
+        read(drawn(shell()), unit="mm")
+    with pytest.raises(airysweep.AirysweepError, match="the layer 'WALL' is 100 m thick; give its unit"):
+        read(drawn(shell()), {"WALL": {"material": "brick", "thickness": 100}})

@@ -40,7 +40,7 @@ class Sizes(NamedTuple):
 
     def text(self, unit: str) -> str:
         """Such as "20.2 x 14.3 m and has walls of 102 mm"."""
-        width, depth = (f"{float(f'{side * UNITS[unit]:.3g}'):,.12g}" for side in self[:2])
+        width, depth = (f"{float(f'{round(side * UNITS[unit], 9):.3g}'):,.12g}" for side in self[:2])
         wall = f" and has walls of {float(f'{self.wall * UNITS[unit] * 1e3:.3g}'):,.12g} mm" if self.wall else ""
         return f"{width} x {depth} m{wall}"
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import ezdxf.filemanagement
 import ezdxf.path
 import ezdxf.recover
+import ezdxf.xclip
 from ezdxf.math import Matrix44
 
 from .. import limits
@@ -31,6 +32,8 @@ _ADVICE = "export it again from the CAD program"
 class Layer:
     lines: list[Line] = field(default_factory=list)
     others: Counter[str] = field(default_factory=Counter)  # what has no outline that we read, by kind
+    levels: set[float] = field(default_factory=set)  # the elevations at which its lines start
+    clipped: list[str] = field(default_factory=list)  # the blocks that give it lines, and are shown only in part
     is_hidden: bool = False  # frozen or switched off
 
 
@@ -115,8 +118,13 @@ class _Reader:
         if block is None or (block.block.is_xref and not len(block)):
             self.faults.append(f"the block {insert.dxf.name!r} is in another file; bind it to this one to use it")
             return
+        is_clipped = ezdxf.xclip.XClip(insert).is_clipping_enabled
+        before = {name: len(own.lines) for name, own in self.layers.items()} if is_clipped else {}
         for each in insert.multi_insert() if insert.mcount > 1 else [insert]:
             self.add(block, layer, each.matrix44() @ matrix, depth + 1)
+        for name, own in self.layers.items() if is_clipped else ():
+            if len(own.lines) > before.get(name, 0):
+                own.clipped.append(insert.dxf.name)
 
     def add(self, entities: Iterable[Any], inherited: str, matrix: Matrix44, depth: int) -> None:
         """What lies on the layer 0 of a block takes the layer on which the block is placed."""
@@ -137,6 +145,7 @@ class _Reader:
             try:
                 paths = _paths(entity)
                 self._layer(name).lines += [line for path, width in paths or () for line in _lines(path, width, matrix)]
+                self._layer(name).levels.update(matrix.transform(path.start).z for path, _ in paths or () if len(path))
             except (ArithmeticError, ValueError, IndexError, ezdxf.DXFError):
                 paths, kind = None, f"damaged {kind}"
             if paths is None:

@@ -10,6 +10,7 @@ from .curves import door_of, facets, is_leaf, paired_curves, split_off_curves
 from .geometry import GAP, IN_LINE, Line, boxes_for, enclosed, merged, near_pairs, rectangle_around, shapes_of
 
 THICKEST = 0.6  # [m]; lines that are further apart are not the faces of one wall
+_THICKEST_LEFT = 1.0  # [m]; the same for lines that have no nearer partner, among walls that are drawn with two
 _THICKEST_FRAME = 0.35  # [m]; the same for a layer that gives a thickness, which may be one of centre lines
 _CAVITY = 0.15  # [m]; parallel walls or lines with a smaller gap are parts of one wall
 _PLASTER = 0.04  # [m]; two walls that are thinner are the faces of one, like two lines
@@ -109,7 +110,30 @@ def outside_of(lines: Sequence[Line], shapes: Sequence[shapely.Geometry] | np.nd
             yield line
 
 
-def _paired(lines: Sequence[Line], reach: float) -> tuple[list[Line], list[Line]]:
+def slender_pairs(lines: Sequence[Line], reach: float) -> list[Line]:
+    """The long walls that these lines would give."""
+    return [wall for wall in _paired_once(lines, reach)[0] if wall.length > _SQUAT * wall.width]
+
+
+def _with_thick_walls(walls: list[Line], singles: list[Line]) -> tuple[list[Line], list[Line]]:
+    """Where many lines stay single, they are centre lines, and two of them are not paired. Nor is a free outline."""
+    areas = _outlines(singles, _LARGEST_BOX)
+    thick = merged(_paired_once(list(outside_of(singles, areas)), _THICKEST_LEFT)[0])
+    thick = [wall for wall in thick if wall.width > THICKEST]
+    parts = [part for line in singles for part in _parts_outside(line, thick)]
+    is_double = 2 * sum(line.length for line in parts) < sum(wall.length for wall in (*walls, *thick))
+    return (walls + thick, parts) if thick and is_double else (walls, singles)
+
+
+def _parts_outside(line: Line, walls: Sequence[Line]) -> list[Line]:
+    spans = [(0.0, line.length)]
+    for wall in walls:
+        if wall.is_parallel(line) and wall.offset_of(line) < wall.width / 2 + GAP:
+            spans = _without(spans, line.span_of(wall))
+    return [line.part(*span) for span in spans]
+
+
+def _paired(lines: Sequence[Line], reach: float, takes_thick: bool) -> tuple[list[Line], list[Line]]:
     """The walls and the single lines. Later rounds join the leaves of a wall that has three or more lines."""
     lines = merged(lines)
     small = [(area, boxes_for(area)) for area in _outlines(lines, _POST)]
@@ -122,12 +146,15 @@ def _paired(lines: Sequence[Line], reach: float) -> tuple[list[Line], list[Line]
         lines = [*walls, *singles]
         if not new:
             break
+    if takes_thick:
+        walls, singles = _with_thick_walls(walls, singles)
     # The outer face of a corner is longer than the inner one.
     junctions = [
         wall.part(-2 * wall.width, wall.length + 2 * wall.width)._replace(width=3 * wall.width) for wall in walls
     ]
-    short = [line for line in singles if line.length < 2 * reach]
-    singles = [*(line for line in singles if line.length >= 2 * reach), *outside_of(short, shapes_of(junctions))]
+    longest = 2 * max([reach, *(wall.width for wall in walls if takes_thick)])
+    short = [line for line in singles if line.length < longest]
+    singles = [*(line for line in singles if line.length >= longest), *outside_of(short, shapes_of(junctions))]
     return walls + [box for _, box in posts], singles
 
 
@@ -157,7 +184,7 @@ def _outlines(lines: Sequence[Line], largest: float) -> list[shapely.Polygon]:
 
 def walls_in(lines: Sequence[Line], thickness: float | None, finds_boxes: bool) -> Found:
     """`thickness` is that which the layer gives. The arcs and the leaves of doors are left out."""
-    reach = max(_THICKEST_FRAME, 1.25 * thickness) if thickness else THICKEST
+    reach = max(_THICKEST_FRAME, 1.25 * thickness, thickness + _CAVITY) if thickness else THICKEST
     (straight, curves), curved, loose, doors = split_off_curves(lines), list[Line](), list[list[Line]](), []
     for curve, is_wall in paired_curves(curves, reach):
         if is_wall or curve[0].width:
@@ -167,7 +194,7 @@ def walls_in(lines: Sequence[Line], thickness: float | None, finds_boxes: bool) 
         else:
             loose.append(curve)
     sides = [side for door in doors for side in door]
-    walls, singles = _paired([line for line in straight if not is_leaf(line, sides)], reach)
+    walls, singles = _paired([line for line in straight if not is_leaf(line, sides)], reach, not thickness)
     walls, boxes = walls + curved, list[Line]()
     if finds_boxes:
         columns = _columns(walls)

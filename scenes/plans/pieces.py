@@ -13,6 +13,7 @@ from ..model.floor_plan import BOX, OPENING, WALL
 from ..model.objects import Box, Partition
 from .geometry import GAP, IN_LINE, Line, merged, near_pairs, shapes_of
 
+THICKEST_GIVEN = 2.5  # [m]; a larger thickness of a wall is in the wrong unit
 _WINDOW = 6.0  # [m]; a line of a window is within this distance of its wall
 JAMB = 0.15  # [m]; a window or a door is drawn within this distance of its wall's end
 

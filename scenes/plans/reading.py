@@ -16,11 +16,12 @@ from ..model.fields import layer_key
 from ..model.floor_plan import BOX, IGNORE, OPENING, UNITS, WALL, FloorPlan, PlanLayer
 from ..model.objects import Box, Partition, heights_of
 from ..units import Amount
+from .doubts import layer_doubts, thickness_doubts, where
 from .drawing_unit import Sizes, sizes_of
 from .geometry import Line, shapes_of
 from .openings import beside_walls, sorted_swings
 from .pairing import Found, boxes_in, openings_in, outside_of, walls_in
-from .pieces import Door, Piece, joined, with_openings, without_overlaps
+from .pieces import THICKEST_GIVEN, Door, Piece, joined, with_openings, without_overlaps
 
 DXF, TABLE, SIONNA = "drawing", "table", "Sionna scene"
 _AS_DXF = "Open it in a CAD program, and save it as DXF"
@@ -34,6 +35,8 @@ _REFUSED = {  # by the first bytes, or by the suffix
 }
 _LISTED = 4
 _HALF_SPACE = 1.0  # [m]; a thicker floor or ceiling has no back
+_SMALLEST = 0.1  # [m]; in a smaller drawing, the gaps that we close would join its walls
+_STOREY = 2.0  # [m]; lines whose elevations differ by more are on two floors
 _FRAME = 0.15  # [m]; a window may be drawn so much thicker than its wall
 
 
@@ -93,6 +96,8 @@ def _chosen(
     for key in (key for key in rules if key not in used):
         raise ValueError(unknown("layer", key, map(short_name, names)))
     for name, rule in found.items():
+        if rule.kind not in (BOX, IGNORE) and (rule.thickness or 0) > THICKEST_GIVEN:
+            raise ValueError(f"the layer {name!r} is {rule.thickness:g} m thick; give its unit, as in 100 mm")
         if (heights := heights_of(rule))[1] < heights[0]:  # type: ignore[arg-type]
             raise ValueError(f"the top of the layer {name!r} is below its bottom")
     return found
@@ -103,14 +108,10 @@ def _with_rule(piece: Piece, rule: PlanLayer) -> Piece:
     return piece._replace(**{name: value for name, value in given.items() if value is not None})
 
 
-def _where(lines: Sequence[Line]) -> str:
-    middle = sum(max(lines, key=lambda line: line.length)[:2]) / 2
-    total = sum(line.length for line in lines)
-    return f"{total:.1f} m in all, the longest at x = {middle.real:.2f} m, z = {middle.imag:.2f} m"
-
-
 def _checked_unit(sizes: Sizes, given: str | None, own: str | None, plan: Imported) -> str:
-    """A doubtful unit from the header is refused. One that the user gives gets a warning."""
+    """A doubtful unit from the header is refused. One that the user gives gets a warning, if the lines stay apart."""
+    if given and max(sizes.width, sizes.depth) * UNITS[given] < _SMALLEST:
+        raise ValueError(f"with the unit {given!r} it is {sizes.text(given)}; {sizes.advice()}. Check floor_plan.unit")
     if given and not sizes.is_usual(given) and (sizes.likely_units() or not sizes.is_usual_size(given)):
         plan.warnings.append(f"with the unit {given!r} the plan is {sizes.text(given)}; {sizes.advice()}")
     if not given and not (own and sizes.is_usual(own)):
@@ -125,11 +126,16 @@ def _sorted_out(found: Found, model: Piece, layered: Collection[str], plan: Impo
     is_thin = model.material in layered and singles > doubles
     keeps_singles = model.kind != BOX and (bool(model.thickness) or is_thin or model.kind == OPENING)
     if model.kind != BOX and not keeps_singles and singles > 2 * doubles:
-        raise ValueError(f"the layer {model.layer} has single lines, so give it a thickness, as in thickness: 100 mm")
+        raise ValueError(
+            f"the layer {model.layer} has single lines, so give it a thickness, as in thickness: 100 mm; "
+            "if they are the faces of very thick walls, give the thickness of those"
+        )
+    if model.kind == WALL:
+        plan.warnings += layer_doubts(found, model, keeps_singles)
     if found.singles and not keeps_singles:
         advice = "they enclose nothing" if model.kind == BOX else "with a thickness for the layer, they would be walls"
         count = counted(len(found.singles), "single line")
-        plan.warnings.append(f"{model.layer}: left out {count} ({_where(found.singles)}); {advice}")
+        plan.warnings.append(f"{model.layer}: left out {count} ({where(found.singles)}); {advice}")
         plan.left_out += found.singles
     walls = [model._replace(line=line) for line in (*found.walls, *found.singles * keeps_singles)]
     return walls + [model._replace(line=line, kind=BOX, thickness=None) for line in found.boxes]
@@ -144,13 +150,13 @@ def _with_doors_and_windows(
     if shut:
         plan.warnings.append(
             f"{shut[0].layer}: found no gap in the wall for {counted(len(shut), 'door')} "
-            f"({_where([side.line for side in shut])}), so the wall stays whole; draw the gap"
+            f"({where([side.line for side in shut])}), so the wall stays whole; draw the gap"
         )
         plan.left_out += [side.line for side in shut]
     if casements:
         plan.warnings.append(
             f"{casements[0].layer}: took {counted(len(casements), 'swing')} with lines across the gap for windows "
-            f"({_where(list(dict.fromkeys(glass.line for glass in casements)))}); for a door, delete those lines"
+            f"({where(list(dict.fromkeys(glass.line for glass in casements)))}); for a door, delete those lines"
         )
     beside = beside_walls(windows, walls)
     panes = [window for window in (*windows, *casements) if window not in beside]
@@ -158,7 +164,7 @@ def _with_doors_and_windows(
     lines = [piece.line for piece in (*walls, *(side for door in doors for side in door))]
     frames = shapes_of([line._replace(width=line.width + _FRAME) for line in lines])
     if stray := [*outside_of([pane.line for pane in panes], frames), *(window.line for window in beside)]:
-        plan.warnings.append(f"{windows[0].layer}: left out {counted(len(stray), 'line')} in no wall ({_where(stray)})")
+        plan.warnings.append(f"{windows[0].layer}: left out {counted(len(stray), 'line')} in no wall ({where(stray)})")
         plan.left_out += stray
     return walls
 
@@ -178,6 +184,11 @@ def _from_drawing(keys: FloorPlan, layered: Collection[str], plan: Imported) -> 
             pools[rule].append(name)
             if others := _listed(f"{count:,} {kind}" for kind, count in layers[name].others.items()):
                 plan.warnings.append(f"{short_name(name)}: cannot use {others}; explode them into lines")
+            if clipped := _listed(map(repr, layers[name].clipped)):
+                plan.warnings.append(
+                    f"{short_name(name)}: all of the block {clipped} is used, also what its clip hides; "
+                    "explode it, and delete those lines"
+                )
     chosen = [name for names in pools.values() for name in names]
     if not (lines := [line for name in chosen for line in layers[name].lines]):
         said = "the chosen layers have no lines" if chosen else "say which layers are walls"
@@ -185,6 +196,12 @@ def _from_drawing(keys: FloorPlan, layered: Collection[str], plan: Imported) -> 
     may_be_double = any(not rule.thickness and rule.kind in (None, WALL) for rule in pools)
     unit = _checked_unit(sizes_of(lines, may_be_double), keys.unit, own_unit, plan)
     plan.warnings += faults
+    levels = [level * UNITS[unit] for name in chosen if rules[name].kind != OPENING for level in layers[name].levels]
+    if levels and max(levels) - min(levels) > _STOREY:
+        plan.warnings.append(
+            f"lines at elevations from {min(levels):.1f} to {max(levels):.1f} m are all put on one floor; "
+            "if they are storeys, keep one in the file"
+        )
     scale, pieces, doors, of_openings = UNITS[unit], [], [], []
     for rule, names in pools.items():
         own = [Line(a * scale, b * scale, width * scale) for name in names for a, b, width in layers[name].lines]
@@ -292,12 +309,13 @@ def read_plan(file: Path, keys: FloorPlan, length_unit: Amount | None, own_depth
         replaced[winner.layer, lost.layer].append(lost.line)
     for (kept, lost_layer), lines in replaced.items():
         plan.warnings.append(
-            f"{kept} replaces {lost_layer} in {counted(len(lines), 'place')} where both have a wall ({_where(lines)}); "
+            f"{kept} replaces {lost_layer} in {counted(len(lines), 'place')} where both have a wall ({where(lines)}); "
             "if that is wrong, draw only one there, or the two side by side"
         )
     pieces = walls + [piece for piece in pieces if piece.kind == BOX]
     if not (pieces or plan.fields) or len(pieces) > limits.OBJECTS:
         raise ValueError(f"it gives {len(pieces):,} walls and boxes, and a plan needs from 1 to {limits.OBJECTS:,}")
+    plan.warnings += thickness_doubts(pieces, own_depth)
     plan.objects = [piece.as_object() for piece in pieces]
     size = sizes_of([piece.line for piece in pieces], False).text("m") if pieces else "no walls"
     plan.report[:1] = [", ".join(filter(None, [size, plan.report[0]])), *_described(pieces, own_depth)]

@@ -9,17 +9,17 @@ from ..files.tables.cells import ExactNumber, NoHeaderError, decimal_mark
 from ..files.tables.headings import UNIT_WORDS, Headings, name_and_unit
 from ..files.tables.reading import read_cells
 from ..model.fields import as_word
-from ..model.floor_plan import BOX, WALL
+from ..model.floor_plan import BOX, IGNORE, KINDS, WALL
 from ..units import LENGTH, Amount, normalise, parse_amount, unit_size
 from .geometry import Line
-from .pieces import Piece
+from .pieces import THICKEST_GIVEN, Piece
 
 FORM = "a table of walls has the columns x1, y1, x2, y2, material and thickness, and may have bottom, top and layer"
 _ENDS = {"0": "0", "1": "1", "2": "2", "start": "1", "from": "1", "begin": "1", "end": "2", "to": "2"}
 _NAMES = {"thickness": "thickness", "thick": "thickness", "width": "thickness", "base": "bottom", "type": "layer"}
 _NAMES |= {name: name for name in ("material", "bottom", "top", "height", "layer", "kind")}
 _TEXTS = "material", "layer", "kind"
-_THICKEST = 2.5  # [m]
+_KINDS = {"": WALL, "column": BOX, "pillar": BOX} | {kind: kind for kind in KINDS}
 
 
 def _heading(cell: str) -> tuple[str, str]:
@@ -87,8 +87,12 @@ def _piece(texts: dict[str, str], lengths: dict[str, float]) -> Piece:
         raise ValueError(f"{name} is empty")
     if lengths.get("z1") or lengths.get("z2"):
         raise ValueError("with x, y and z it is not clear which is the height; keep x and y, and give bottom and top")
-    thickness, kind = lengths.get("thickness", 0.0), BOX if normalise(texts.get("kind", "")) == BOX else WALL
-    if thickness < 0 or (thickness > _THICKEST and kind == WALL) or (kind == BOX and not thickness):
+    thickness, kind = lengths.get("thickness", 0.0), _KINDS.get(normalise(texts.get("kind", "")))
+    if kind is None:
+        raise ValueError(
+            f"the kind {texts['kind']!r} is none of {', '.join(KINDS)}; for names of your own, call the column layer"
+        )
+    if thickness < 0 or (thickness > THICKEST_GIVEN and kind != BOX) or (kind == BOX and not thickness):
         raise ValueError(
             f"the thickness is {thickness:g} m; check its unit, which its heading can name: thickness (mm)"
         )
@@ -113,6 +117,8 @@ def read_walls(file: Path, unit: Amount | None) -> tuple[list[Piece], list[str]]
     source, (header_line, header), rows, _ = table
     columns, mark, pieces = _columns(header, Place(source, header_line)), decimal_mark(table, headings), []
     for line, cells in rows:
+        if "kind" in columns and normalise(cells[columns["kind"][0]]) == IGNORE:
+            continue
         texts, lengths = {}, {}
         for name, (index, own) in columns.items():
             try:
