@@ -4,7 +4,8 @@ import functools
 import hashlib
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,7 @@ from ..model.draft import Draft, Mask
 from ..model.fields import PLAN_LAYERS, plain_value, spec_of
 from ..model.floor_plan import FILE, UNITS, FloorPlan, PlanLayer, plan_named, plan_text
 from ..model.materials import METAL
+from ..model.objects import Box, Partition, corners_of
 from ..model.table import compact
 from ..paths import local_path
 from ..units import LENGTH, Amount, normalise
@@ -24,6 +26,8 @@ from .text import read_bytes
 
 if TYPE_CHECKING:
     from ..plans.reading import Imported
+
+_OUTDOORS = 1.0  # [m]; a desk or a site that is further from the outer walls gets a warning
 
 
 def unit_word(value: object) -> object:
@@ -66,12 +70,44 @@ def _fill(scenes: Draft, fields: Mapping[str, float | str], where: Mask) -> None
         scenes.fill(path, where & unset[path.rpartition(".")[0]], number)
 
 
+def _outdoors(scenes: Draft, where: Mask, plan: "Imported") -> Iterator[str]:
+    """A warning for the first desk and the first site from a table that lie outside the outer walls."""
+    import shapely
+
+    from ..plans.geometry import floor_of
+
+    for owner in ("array", *scenes.entries("users")):
+        x, z, has_plan = np.broadcast_arrays(scenes[f"{owner}.x"], scenes[f"{owner}.z"], where)
+        rows = np.flatnonzero(has_plan & ~np.isnan(x + z))
+        if not (plan.objects and len(rows) and scenes.locate(int(rows[0]), f"{owner}.x").key.startswith("column ")):
+            continue
+        corners = np.array([_outline(thing) for thing in plan.objects])
+        floor = floor_of(np.stack([corners, np.roll(corners, 1, axis=1)], axis=2).reshape(-1, 2, 2))
+        apart = shapely.distance(floor.area.convex_hull, shapely.points(x[rows], z[rows]))
+        if floor.has_outer_walls and (is_far := apart > _OUTDOORS).any():
+            place = scenes.locate(int(rows[is_far.argmax()]), f"{owner}.x")
+            yield (
+                f"{place.source}, line {place.line}, puts {owner} {apart[is_far.argmax()]:,.1f} m outside the outer "
+                "walls; check the position and its unit"
+            )
+
+
+def _outline(thing: Partition | Box) -> Sequence[tuple[float, float]]:
+    """Four corners. Those of a wall lie on its centre line."""
+    return [thing.start, thing.end] * 2 if isinstance(thing, Partition) else corners_of(thing)
+
+
 class PlanReader:
     """Until a plan is read, the column of its file holds a position in a list of files."""
 
     def __init__(self) -> None:
         self._files: list[tuple[Path, Amount | None]] = []
         self.imported: dict[str, Imported] = {}  # by word
+
+    @property
+    def has_files(self) -> bool:
+        """Whether the keys that were read so far name a plan."""
+        return bool(self._files)
 
     def number_for(self, value: object, folder: Path, length_unit: Amount | None) -> float:
         """Raises ValueError."""
@@ -107,7 +143,9 @@ class PlanReader:
         except ValueError as error:
             raise scenes.locate(int(where.argmax()), FILE).error(f"{file.name}: {error}") from None
         word = words.word_for_content(re.sub(r"\W+", "_", file.stem.lower()), plan_text(read_with, plan.objects))
-        self.imported[word] = plan
+        earlier = self.imported.get(word, plan).warnings
+        warnings = dict.fromkeys([*earlier, *plan.warnings, *_outdoors(scenes, where, plan)])
+        self.imported[word] = replace(plan, warnings=list(warnings))
         _fill(scenes, plan.fields, where)
         return words.number_of(word)
 

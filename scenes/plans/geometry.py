@@ -13,8 +13,10 @@ from scipy.sparse.csgraph import connected_components
 
 GAP = 0.005  # ends that are nearer than this meet
 IN_LINE = 0.0015  # parallel lines that are nearer than this are one line
-_WIDEST_DOOR = 5.2  # a wider gap in the outer walls is not closed
+WIDEST_DOOR = 5.2  # a wider gap in the outer walls is not closed
 _ENCLOSED = 0.5  # walls that enclose a smaller share of their extent are no outer walls
+_STRAY = 0.25  # unless a smaller share of all walls than this lies outside them
+_ROOM = 1.2  # an area that is narrower is a wall or a box, and no room
 _PARALLEL = 0.02  # the sine of the largest angle between parallel lines
 
 
@@ -113,12 +115,26 @@ def enclosed(shapes: Sequence[shapely.Geometry] | np.ndarray, gap: float) -> lis
     return [area for area in shapely.get_parts(areas) if not area.is_empty]
 
 
-def floor_area(ends: np.ndarray) -> shapely.Geometry:
-    """Within the outer walls among these lines (lines, 2, 2); with no such walls, the rectangle around all."""
+class Floor(NamedTuple):
+    area: shapely.Geometry
+    has_outer_walls: bool  # if not, the area is the rectangle around all lines
+    outside: list[Line]  # the sides of the objects that surround no part of the area
+
+
+def floor_of(ends: np.ndarray) -> Floor:
+    """Within the outer walls among these lines (lines, 2, 2), which are the sides of objects."""
     lines = shapely.linestrings(ends - ends[0, 0])
-    inside, hull = shapely.union_all(enclosed(lines, _WIDEST_DOOR)), shapely.multilinestrings(lines).convex_hull
-    floor = inside if inside.area > _ENCLOSED * hull.area else hull.envelope
-    return shapely.transform(floor, lambda points: points + ends[0, 0])
+    inside, hull = shapely.union_all(enclosed(lines, WIDEST_DOOR)), shapely.multilinestrings(lines).convex_hull
+    rooms = inside.buffer(-_ROOM / 2, join_style="mitre").buffer(_ROOM, join_style="mitre")
+    is_outside, lengths = ~shapely.covers(rooms, shapely.centroid(lines)), shapely.length(lines)
+    has_outer_walls = inside.area > _ENCLOSED * hull.area or lengths[is_outside].sum() < _STRAY * lengths.sum()
+    area = shapely.transform(inside if has_outer_walls else hull.envelope, lambda points: points + ends[0, 0])
+    outside = [Line(complex(*a), complex(*b)) for a, b in ends[is_outside]] if has_outer_walls else []
+    return Floor(area, bool(has_outer_walls), outside)
+
+
+def floor_area(ends: np.ndarray) -> shapely.Geometry:
+    return floor_of(ends).area
 
 
 def direction_of(area: shapely.Geometry) -> complex:

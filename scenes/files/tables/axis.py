@@ -19,9 +19,9 @@ from ..containers import mapping_at
 from ..overrides import Axis, Override, Reading
 from ..text import known_encoding
 from ..yaml_reader import number_or_text
-from .cells import Cells, ExactNumber, NoHeaderError, decimal_mark
+from .cells import Cells, ExactNumber, NoHeaderError, columns_advice, decimal_mark
 from .headings import Headings, Target
-from .lookalikes import has_length_unit, likely_paths, plan_paths
+from .lookalikes import has_length_unit, likely_paths, may_place, plan_paths
 from .reading import read_cells
 
 _log = logging.getLogger("airysweep")
@@ -95,25 +95,54 @@ def _read_cells(options: Mapping[str, Any], place: Place, reading: Reading) -> t
     reading.tables.add(file.name)
     codec = None if encoding is None else known_encoding(encoding, place.at(options, "encoding"))
     how = (codec, None, place) if sheet is None else (codec, str(sheet), place.at(options, "sheet"))
+
+    def guesses(header: Sequence[str]) -> dict[str, str]:
+        return {name: path for name, path in plan_paths(header).items() if not headings.is_given(name)}
+
     try:
-        return read_cells(file, headings, *how), headings
+        table = read_cells(file, headings, *how)
+        guessed = guesses(header := table.header[1])
+        if any(headings.is_field(name) and name not in guessed for name in header):  # "Power (dBm)" is not `power`
+            return table, headings
     except NoHeaderError as error:
-        guessed = {name: path for name, path in plan_paths(error.header).items() if not headings.is_given(name)}
-        if not guessed:
+        if not (guessed := guesses(error.header)):
+            if paths := plan_paths(error.header, z_is_height=True):
+                cause = f"{file}: either Y or Z may be the height" if reading.plans.has_files else error
+                advice = f"If X and Y are those of a floor plan, which are our x and z, write {columns_advice(paths)}"
+                raise InputError(f"{cause}. {advice}") from None
             raise
     _log.info("%s: %s", file, ", ".join(f"{name!r} is {path}" for name, path in guessed.items()))
     headings = Headings({**given, **guessed}, columns_place)
     return read_cells(file, headings, *how), headings
 
 
-def _warn_of_lookalike(heading: str, header: Sequence[str], place: Place) -> None:
-    path = likely_paths(header).get(heading)
-    if path or has_length_unit(heading):
+def _warn_of_swapped_axes(columns: Mapping[str, Override], place: Place) -> None:
+    """`columns` is by heading. On a plan, a Y that is taken for the height should be less than the other axis."""
+    on_plan = plan_paths(list(columns), z_is_height=True)
+    by_path = {column.path: column for column in columns.values()}
+    for heading, path in on_plan.items():
+        owner, _, axis = columns[heading].path.rpartition(".")
+        if path.endswith(".z") and axis == "y" and f"{owner}.z" in by_path:
+            y, z = (np.nan_to_num(by_path[name].values[name].absolute) for name in (f"{owner}.y", f"{owner}.z"))
+            if np.abs(y).max() > np.abs(z).max() or np.ptp(y) > np.ptp(z):
+                _log.warning(
+                    "%s: %r is used as %s.y, which is the height. If it is the Y of the plan, write %s",
+                    place,
+                    heading,
+                    owner,
+                    columns_advice({name: f"{owner}.{own[-1]}" for name, own in on_plan.items() if own[-2] == "."}),
+                )
+
+
+def _warn_of_lookalike(heading: str, header: Sequence[str], place: Place, has_plan: bool) -> None:
+    on_plan = plan_paths(header, z_is_height=True) if has_plan else {}
+    path, is_placing = (likely_paths(header) | on_plan).get(heading), bool(on_plan) and may_place(heading)
+    if path or is_placing or has_length_unit(heading):
         _log.warning(
             "%s: this column is only a label and does not change the scene, but it looks like %s. To use it, write "
             "table: {file: ..., columns: {%r: %s}}. To keep it as a label, give it the path labels.NAME there",
             place,
-            path or "a length",
+            path or ("a setting of the antenna" if is_placing else "a length"),
             heading,
             path or "PATH",
         )
@@ -127,7 +156,7 @@ def table_axes(value: object, place: Place, reading: Reading) -> list[Axis]:
     lines, columns = [line for line, _ in rows], list(zip(*(cells for _, cells in rows), strict=False))
     mark = decimal_mark(table, headings)
     overrides: dict[str, Override] = {}
-    labels = []
+    labels, fields = [], {}
     for index, (heading, cells) in enumerate(zip(header, columns, strict=False)):
         name = heading or f"column {index + 1}"
         here = Place(source, header_line, f"column {name!r}")
@@ -139,7 +168,11 @@ def table_axes(value: object, place: Place, reading: Reading) -> list[Axis]:
         if spec_of(column.path) is None:
             labels.append(name)
             if not headings.is_given(name) and not name.lower().startswith(LABELS + "."):
-                _warn_of_lookalike(name, header, here)
+                _warn_of_lookalike(name, header, here, reading.plans.has_files)
+        else:
+            fields[name] = column
+    if reading.plans.has_files:
+        _warn_of_swapped_axes(fields, Place(source, header_line))
     if labels:
         _log.info(
             "%s: these columns are labels, and do not change the scenes: %s", source, ", ".join(map(repr, labels))

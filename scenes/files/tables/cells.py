@@ -1,7 +1,7 @@
 """A table as texts, whichever kind of file it came from."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from ...errors import InputError
@@ -38,16 +38,20 @@ def decimal_mark(table: Cells, headings: Headings) -> str | None:
     return "," if _DECIMAL_COMMA.search(numbers) or (table.delimiter == ";" and "." not in numbers) else None
 
 
+def columns_advice(paths: Mapping[str, str]) -> str:
+    entries = ", ".join(f"{cell!r}: {path}" for cell, path in paths.items())
+    return f"table: {{file: ..., columns: {{{entries or 'HEADING: users.0.x'}}}}}"
+
+
 def no_header_error(source: str, first_rows: Iterable[Row], headings: Headings) -> InputError:
     """For a table in which no row names a field. It suggests `columns` from the row that is most like a header."""
     candidates = [cells for _, cells in first_rows]
     header = max(candidates, key=lambda cells: (sum(bool(likely_path(c)) for c in cells), len(cells)), default=[])
     if any(header):
         headings.require_given(header)
-    guesses = ", ".join(f"{cell!r}: {path}" for cell, path in likely_paths(header).items())
     error = NoHeaderError(
         f"{source}: no header row names a scene field, such as users.0.x or frequency; rename the headings, or give "
-        f"their paths, as in table: {{file: ..., columns: {{{guesses or 'HEADING: users.0.x'}}}}}"
+        f"their paths, as in {columns_advice(likely_paths(header))}"
     )
     error.header = header
     return error

@@ -36,7 +36,11 @@ _SYNONYMS = _by_word(
     }
 )
 _PLAN_KEYS = _by_word({"x": "x easting", "z": "y northing", "y": "height"})
+_PLAN_KEYS |= {f"{word} height": "y" for word in ("mounting", "mount", "antenna", "ap", "site", "user")}
 _SITE_KEYS = _by_word({"bearing": "bearing azimuth", "downtilt": "downtilt tilt"})
+_ONLY_OF_SITES = {"azimuth", "downtilt", "tilt", "mounting height", "mount height", "ap height", "site height"}
+_POWERS = {"power", "tx power", "transmit power"}
+_PLACING = re.compile(r"height|elevation|altitude|azimuth|bearing|heading|direction|orientation|angle|tilt|power|eirp")
 _SITES, _DESKS = {"site", "site name", "ap", "ap name", "access point"}, {"desk", "desk name", "seat", "user", "point"}
 _TOO_COMMON = {
     "kind",
@@ -102,14 +106,23 @@ def _plain_name(heading: str) -> str:
     return " ".join(word for word in words if word not in _FILLERS and (word not in UNIT_WORDS or len(words) == 1))
 
 
-def plan_paths(header: Sequence[str]) -> dict[str, str]:
-    """By heading, for a table of desks or sites with a plan's X and Y. Empty for any other table, as one with a Z."""
+def plan_paths(header: Sequence[str], z_is_height: bool = False) -> dict[str, str]:
+    """By heading, for a table of desks or sites with a plan's X and Y. Empty for any other table."""
     names = {heading: _plain_name(heading) for heading in header}
     found = set(names.values())
-    owner = "array" if found & _SITES and not found & _DESKS else "users.0"
-    keys = _PLAN_KEYS | (_SITE_KEYS if owner == "array" else {})
+    owner = "array" if found & (_SITES | _ONLY_OF_SITES) and not found & _DESKS else "users.0"
+    keys = _PLAN_KEYS | (_SITE_KEYS if owner == "array" else {}) | {"z": "y"}
     paths = {heading: f"{owner}.{keys[name]}" for heading, name in names.items() if name in keys}
-    return paths if {f"{owner}.x", f"{owner}.z"} <= set(paths.values()) and "z" not in found else {}
+    for heading, name in names.items():
+        if owner == "array" and name in _POWERS and "dbm" in heading.lower():
+            paths[heading] = "link_budget.power_dbm"
+    has_points = {f"{owner}.x", f"{owner}.z"} <= set(paths.values())
+    return paths if has_points and (z_is_height or "z" not in found) else {}
+
+
+def may_place(heading: str) -> bool:
+    """Whether a column beside a plan's X and Y may say how an antenna is mounted or driven."""
+    return bool(_PLACING.search(normalise(heading)))
 
 
 def has_length_unit(heading: str) -> bool:
