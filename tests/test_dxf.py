@@ -302,7 +302,8 @@ def test_binary_old_and_windows_files_are_read():
     old = ezdxf.new("R12")
     add_lines(old.modelspace(), faces(ROOM))
     old.saveas("old.dxf")
-    for data in (_saved(fmt="bin"), _saved().replace(b"\n", b"\r\n"), Path("old.dxf").read_bytes()):
+    edited = (_saved().replace(b"\n", end) for end in (b"\r\n", b"\r", b"  \n"))
+    for data in (_saved(fmt="bin"), *edited, Path("old.dxf").read_bytes()):
         Path("a.dxf").write_bytes(data)
         assert summary_of(imported({"file": "a.dxf", "unit": "m", "layers": {"wall": "concrete"}})) == ROOM_WALLS
 

@@ -72,7 +72,7 @@ class PlanGrid:
             _log.warning("%s: %s; %s", self._place, doubt, _OWN_RANGES)
 
     def _extent(self) -> str:
-        x0, z0, x1, z1 = self._floor.bounds
+        x0, z0, x1, z1 = np.round(self._floor.bounds, 1) + 0.0
         return (
             f"{round(self._floor.area, 1):,g} m², with x from {x0:.1f} to {x1:.1f} m and z from {z0:.1f} to {z1:.1f} m"
         )

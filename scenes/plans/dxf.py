@@ -1,5 +1,6 @@
 """The lines of a DXF drawing by layer, with its blocks expanded, in the drawing's own unit."""
 
+import io
 import logging
 import math
 from collections import Counter
@@ -43,6 +44,12 @@ class Drawing(NamedTuple):
     faults: list[str]
 
 
+def _plain_lines(data: bytes) -> io.BytesIO:
+    """Without the spaces or bare carriage returns at their ends, with which ezdxf finds no section."""
+    lines = io.BytesIO(data if b"\n" in data else data.replace(b"\r", b"\n"))
+    return io.BytesIO(b"".join(line.rstrip() + b"\n" for line in lines))
+
+
 def _document(file: Path) -> tuple[Any, list[str]]:
     """With a warning if it had to be repaired. A file that ends early would lack walls, so it is refused."""
     with file.open("rb") as stream:
@@ -57,7 +64,7 @@ def _document(file: Path) -> tuple[Any, list[str]]:
     try:
         if is_binary:
             return ezdxf.filemanagement.readfile(file), []
-        document, audit = ezdxf.recover.readfile(file)
+        document, audit = ezdxf.recover.read(_plain_lines(file.read_bytes()))
     except Exception as error:  # a damaged file raises errors of many classes
         raise InputError(f"{file}: this DXF file is damaged ({str(error)[:80].strip()}); {_ADVICE}") from None
     finally:
@@ -158,9 +165,7 @@ def read_drawing(file: Path) -> Drawing:
     reader.add(reader.document.modelspace(), "0", Matrix44(), 0)
     layers = {name: layer for name, layer in sorted(reader.layers.items()) if layer.lines or layer.others}
     if not layers:
-        raise InputError(
-            f"{file}: its model space has no lines. {'; '.join(reader.faults[:1]) or _ADVICE.capitalize()}"
-        )
+        raise InputError(f"{file}: its model space has no lines; {'; '.join(reader.faults[:1]) or _ADVICE}")
     has_header = reader.document.dxfversion > "AC1009"  # the oldest version has no unit
     unit = _UNITS.get(reader.document.header.get("$INSUNITS", 0)) if has_header else None
     return Drawing(layers, unit, list(dict.fromkeys(reader.faults)))
