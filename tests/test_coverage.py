@@ -155,3 +155,16 @@ def test_sites_and_desks_come_from_tables_and_those_in_a_wall_are_named(run, out
 def test_the_scenes_of_one_site_are_computed_together():
     table = definition_of(airysweep.Sweep(**THREE_ROOMS)).table
     assert [name for name, _ in itertools.groupby(table.labels["site"][np.argsort(batch_order(table))])] == list(SITES)
+
+
+def test_place_names_one_site_and_questions_a_floor_with_no_unit(output, store):
+    text = output("place", store, "--where", "site == left", "--floor", 1500)
+    assert "Desks, from left" in text and "--floor '1500 Mbit/s'" in text
+
+
+def test_desks_in_rows_stay_desks_and_their_height_is_no_site(run, output, refused):
+    places = {"users.0.x": [1, 2, 4], "users.0.z": [1, 2, 3], "users.0.y": [0.8, 1.6]}
+    run({"length_unit": "m", "scene": THREE_ROOMS["scene"], "parts": [{"name": "desks", "grid": places}]}, "x.zarr")
+    assert "9 desks" in output("place", "x.zarr", "--where", "users.0.y < 1 m")
+    for more in ([], ["--by", "users.0.y"]):
+        assert "no part of a site" in refused("place", "x.zarr", *more)

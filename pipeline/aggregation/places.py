@@ -16,6 +16,7 @@ from .columns import Columns
 from .unfold import steps_of
 
 _POSE = re.compile(r"(array|surfaces\.\d+)\.(x|y|z|bearing|downtilt)")
+_SITE = r"site|\bap\b|access|surface"  # in the name of a label
 _FEWEST_LINES, _FILLED = 3, 0.25  # a grid has so many lines each way, and a cell at this share of their crossings
 
 
@@ -118,8 +119,9 @@ def sites_of(columns: Columns, places: Places, by: Sequence[str] = ()) -> Sites:
     rows, fields = places.rows, varying(columns, places.rows)
     pose = list(filter(_POSE.fullmatch, fields))
     site = codes_of(columns, by or pose, rows)
-    if not by and site.any():
-        label = _naming_label(columns, rows, site, r"site|name|\bap\b|access|surface")
+    if not by:
+        label = _naming_label(columns, rows, site, _SITE + "|name")
+        label = label if site.any() or re.search(_SITE, label or "", re.IGNORECASE) else None
         own = codes_of(columns, [label], rows) if label else site
         by = [label, *(name for name in pose if not _follows(columns.of(name)[rows], own))] if label else pose
     names = [
