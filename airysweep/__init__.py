@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ._evaluate import airy_beam, evaluate
     from ._figures.api import plot_field, plot_sweep
     from ._paths import paths
-    from ._registering import register_scheme, register_surface, register_training
+    from ._registering import register_scheme, register_surface, register_tracker, register_training
     from .pipeline.physics.training.sounding import TrainingArray
     from .scenes.errors import AirysweepError
     from .scenes.model.blockers import KnifeEdge, Opening, Plane, Strip
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from .scenes.model.room import Room, Wall
     from .scenes.model.scene import Array, Scene, User
     from .scenes.model.surfaces import Surface
+    from .scenes.model.tracking import Tracking
+    from .scenes.model.waypoints import Waypoint
     from .scenes.sweep import Sweep
 
 __all__ = [
@@ -55,11 +57,13 @@ __all__ = [
     "Surface",
     "Sweep",
     "Tracing",
+    "Tracking",
     "Training",
     "TrainingArray",
     "Uncertainty",
     "User",
     "Wall",
+    "Waypoint",
     "Wideband",
     "airy_beam",
     "channels",
@@ -72,6 +76,7 @@ __all__ = [
     "query",
     "register_scheme",
     "register_surface",
+    "register_tracker",
     "register_training",
     "run",
     "scene_at",
@@ -93,6 +98,8 @@ _MODULES = (
     ".scenes.model.materials",
     ".scenes.model.floor_plan",
     ".scenes.model.surfaces",
+    ".scenes.model.tracking",
+    ".scenes.model.waypoints",
     ".scenes.errors",
     ".scenes.sweep",
     ".pipeline.physics.training.sounding",

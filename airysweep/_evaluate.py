@@ -58,7 +58,8 @@ def evaluate(
     xarray.Dataset
         The result variables of a store, with rates in bit/s/Hz. It also has the complex ``channel`` (user,
         element), and the analog ``beams`` and the whole ``precoder`` (scheme, element, user). With surfaces,
-        ``channel`` is ``direct_channel + (from_surface * surface_states) @ to_surface``.
+        ``channel`` is ``direct_channel + (from_surface * surface_states) @ to_surface``. With `Tracking`, these are
+        those of the start, and ``rate_over_time`` (scheme, time, user) holds the rates at each moment.
 
     Examples
     --------
@@ -99,6 +100,11 @@ def evaluate(
         "user": np.arange(len(link.channel)),
         "x": ("element", link.geometry.array.positions[:, 0].copy(), {"long_name": "element position", "units": "m"}),
     }
+    if result.times:
+        absent = np.full((len(result.times), len(link.channel)), np.nan)
+        rates = [absent if scored.over_time is None else scored.over_time for scored in result.schemes]
+        variables["rate_over_time"] = ("scheme", "time", "user"), np.array(rates), RESULTS["user_rate"].attributes()
+        coordinates["time"] = "time", np.array(result.times), {"long_name": "time", "units": "s"}
     if link.geometry.is_3d:
         coordinates["y"] = "element", link.geometry.array.positions[:, 1].copy(), {"long_name": "height", "units": "m"}
     return xr.Dataset(variables, coordinates)

@@ -9,9 +9,11 @@ from .pipeline.physics.schemes import plugins
 from .pipeline.physics.training.sounding import Protocol
 
 
-def _registered(name: str, function: Any, trains: bool, precodes: bool = False) -> Callable[..., Any]:
+def _registered(
+    name: str, function: Any, trains: bool, precodes: bool = False, tracks: bool = False
+) -> Callable[..., Any]:
     def add(function: Callable[..., Any]) -> Callable[..., Any]:
-        plugins.register(name, function, trains, precodes)
+        plugins.register(name, plugins.Plugin(function, trains, precodes, tracks=tracks))
         return function
 
     return add if function is None and isinstance(name, str) else add(function)
@@ -84,6 +86,40 @@ def register_training(name: str, function: Protocol | None = None) -> Callable[.
     64.0
     """
     return _registered(name, function, trains=True)
+
+
+def register_tracker(name: str, function: Callable[..., ArrayLike] | None = None) -> Callable[..., Any]:
+    """Register a training protocol with a memory, as a scheme for scenes with `Tracking`.
+
+    Parameters
+    ----------
+    name : str
+        As for `register_scheme`.
+    function : callable, optional
+        ``function(array, budget, probe, memory)`` is called at each renewal, and is otherwise as for
+        `register_training`. ``memory`` is a dict that starts empty in each episode. The budget is ``training.probes``
+        the first time, and then ``tracking.probes``.
+
+    Returns
+    -------
+    callable
+        `function` itself or, if it is not given, a decorator that registers a function.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import airysweep
+    >>> @airysweep.register_tracker("once")
+    ... def once(array, budget, probe, memory):
+    ...     if not memory:
+    ...         memory["beams"] = np.exp(-1j * np.angle(probe(np.eye(len(array.x))))).T
+    ...     return memory["beams"]
+    >>> episode = airysweep.Tracking(duration=1, interval=0.25)
+    >>> scene = airysweep.Scene(users=[airysweep.User(x=0, z=3)], tracking=episode)
+    >>> airysweep.evaluate(scene, ["once"]).probes.item()
+    16.0
+    """
+    return _registered(name, function, trains=True, tracks=True)
 
 
 def register_surface(name: str, function: Callable[..., ArrayLike] | None = None) -> Callable[..., Any]:

@@ -20,6 +20,7 @@ import peers
 import plans
 import surfaces
 import three_dimensions
+import tracking
 import training
 
 PARTS = (
@@ -30,6 +31,8 @@ PARTS = (
     "surfaces",
     "accuracy",
     "training",
+    "tracking",
+    "learning",
     "kernels",
     "patches",
     "misses",
@@ -68,6 +71,10 @@ if __name__ == "__main__":
             floors.errors(folder)
         if "training" in parts:
             training.run()
+        if "tracking" in parts:
+            tracking.episodes()
+        if "learning" in parts:
+            tracking.learning(folder)
         if "kernels" in parts:
             kernels.run()
         if "patches" in parts:

@@ -31,6 +31,7 @@ class Flag(enum.IntFlag):
     UNDER_ARRAY = 16384
     SURFACE_FACES_AWAY = 32768
     SURFACE_IN_WALL = 65536
+    OUTSIDE_TRAINING = 131072
 
 
 NO_FLAGS = Flag(0)
@@ -80,6 +81,9 @@ MEANINGS = {
     ),
     Flag.SURFACE_IN_WALL: Meaning(
         "cells of a surface lie inside a wall or an object, and do nothing; put it on the face, turned into the room"
+    ),
+    Flag.OUTSIDE_TRAINING: Meaning(
+        "the scene lies outside those on which its predictor was trained; train on a wider sweep"
     ),
 }
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 FORMAT = "airysweep"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MODEL_REVISION = 3  # raised when a correction changes results; corrections.py says which
 BLOCK = 16_384  # scenes in a chunk
 
@@ -44,6 +44,8 @@ RESULTS = {
     "beam_correlation": Variable(CELL, "largest correlation of two analog beams"),
     "evaluations": Variable(CELL, "candidates scored"),
     "probes": Variable(CELL, "probes sent", since=2),
+    "outage_share": Variable(CELL, "share of the episode in outage", since=4),
+    "longest_outage": Variable(CELL, "longest outage", "s", since=4),
     "on_search_limit": Variable(CELL, "search ended on a limit"),
     "user_rate": Variable(USER, "user rate", _RATE),
     "user_sinr_db": Variable(USER, "user SINR", "dB", since=3),

@@ -164,7 +164,14 @@ def test_place_names_one_site_and_questions_a_floor_with_no_unit(output, store):
 
 def test_desks_in_rows_stay_desks_and_their_height_is_no_site(run, output, refused):
     places = {"users.0.x": [1, 2, 4], "users.0.z": [1, 2, 3], "users.0.y": [0.8, 1.6]}
-    run({"length_unit": "m", "scene": THREE_ROOMS["scene"], "parts": [{"name": "desks", "grid": places}]}, "x.zarr")
+    run(
+        {
+            "length_unit": "m",
+            "scene": THREE_ROOMS["scene"] | {"array": {"elements": 8, "x": 1.4, "y": 2, "z": 0.3}},
+            "parts": [{"name": "desks", "grid": places}],
+        },
+        "x.zarr",
+    )
     assert "9 desks" in output("place", "x.zarr", "--where", "users.0.y < 1 m")
     for more in ([], ["--by", "users.0.y"]):
         assert "no part of a site" in refused("place", "x.zarr", *more)

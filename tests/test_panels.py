@@ -61,7 +61,7 @@ def test_a_column_over_a_low_wall_is_a_row_beside_an_edge():
     column = evaluate(LOW_WALL, list(BUILT_IN), array={"elements": 1, "rows": 64})
     edge = {"users": [{"x": -5, "y": 0, "z": 250}], "blockers": [{"kind": "knife_edge", "z": 150, "edge": 0}]}
     row = evaluate(LOW_WALL | edge, list(BUILT_IN))
-    assert rates(column) == pytest.approx(rates(row), abs=2e-3) and np.isnan(column.airy_b).all()
+    assert rates(column) == pytest.approx(rates(row), abs=2e-3, nan_ok=True) and np.isnan(column.airy_b).all()
     assert column.airy_b_y.sel(scheme="airy") == pytest.approx(row.airy_b.sel(scheme="airy").item(), rel=0.02)
 
 

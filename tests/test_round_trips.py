@@ -1,12 +1,13 @@
 """A stored scene can be rebuilt and scored again, and a dataset never reports another store's scenes."""
 
 import dataclasses
+import tarfile
 from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import PRINCIPAL, small_sweep
+from helpers import PRINCIPAL, ROOT, small_sweep
 
 import airysweep
 from airysweep.scenes.files.sources import study_files
@@ -86,7 +87,7 @@ def _random_scene(rng):
         lists["materials"] = {"tile": {"permittivity": 4, "conductivity": "0.1 S/m"}, "board": {"layers": [layer]}}
     else:  # these would leave few valid scenes for the other channels
         groups |= dict.fromkeys(TRACED_FIELDS)
-    return some("", airysweep.Scene) | groups | lists
+    return some("", airysweep.Scene) | groups | lists | {"predictor": None}
 
 
 def test_every_field_goes_round():
@@ -94,7 +95,15 @@ def test_every_field_goes_round():
     Path("walls.csv").write_text("x1,y1,x2,y2\n1,0,1,300")
     layer = {"material": "wood", "thickness": "4 cm", "bottom": "-1 m", "top": "1 m", "kind": "wall"}
     plan = {"floor_plan": {"file": "walls.csv", "unit": "cm", "layers": {"*": layer}}, "snr_db": 10}
-    seldom_valid = {"channel": "periodic_fft"}, {"tracing": {"reflections": 3}}, plan
+    way = {"z": "1 m", "waypoints": [{"time": "1 s", "x": "0.1 m", "z": "1.5 m"}]}
+    moving = {"users": [way | {"x": "1 m"}], "blockers": [way | {"kind": "knife_edge", "edge": "-1 m"}]}
+    moving |= {"objects": [way | {"kind": "person", "x": "3 m"}], "snr_db": 10, "predictor": "model.npz"}
+    with tarfile.open(ROOT / "tests/data/store-v4.tar.gz") as archive:
+        Path("model.npz").write_bytes(archive.extractfile("model.npz").read())
+    surface = {name: _typed(spec, rng) for name, spec in MEMBERS["surfaces"].items()}
+    surface |= {"spacing": "4 mm", "control": "fixed", "target": ["0 m", "1 m", "2 m"]}
+    seldom_valid = {"channel": "periodic_fft"}, {"tracing": {"reflections": 3}}, plan, moving
+    seldom_valid += ({"surfaces": [surface], "snr_db": 10},)
     fixed = [{"users": [{"x": 0, "z": "2 m"}]} | fields for fields in seldom_valid]
     for keys in (*fixed, *(_random_scene(rng) for _ in range(3500))):
         try:

@@ -207,7 +207,8 @@ def test_every_scheme_serves_64_users_in_a_room():
     sines = (np.arange(64) - 31.5) / 32.5
     scene["users"] = [{"x": 60 * sine, "z": 60 * np.sqrt(1 - sine**2)} for sine in sines]
     result = evaluate(scene, list(BUILT_IN))
-    assert set(result.scheme.values[np.isnan(result.sum_rate)]) == {"caustic", "airy_closed_form", "airy_gaussian"}
+    absent = {"caustic", "airy_closed_form", "airy_gaussian", "tracked", "predicted_airy", "learned"}
+    assert set(result.scheme.values[np.isnan(result.sum_rate)]) == absent
     assert (
         result.sum_rate.sel(scheme=["focusing", "best_path", "airy_joint", "phase_only", "digital_zf"]).diff("scheme")
         > -1e-9

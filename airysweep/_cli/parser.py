@@ -136,10 +136,8 @@ def build_parser() -> argparse.ArgumentParser:
     sub = command("plot", "draw:plot", "draw a store's results or one scene's field; or a sweep file's geometry")
     sub.add_argument("--out", metavar="F", default="plot.png", help=".png, .pdf or .svg (default: plot.png)")
     sub.add_argument("--scene", metavar="N", help="draw the field of this scene: its number or scene_id")
-    text = (
-        "the field before ZF, after it, or both (default); the rate at each tone; the strongest paths; or cells' phases"
-    )
-    sub.add_argument("--show", choices=("beams", "streams", "both", "tones", "paths", "surfaces"), help=text)
+    text = "the field before ZF, after it, or both (default); the rate over tones or time; paths; or phases"
+    sub.add_argument("--show", choices=("beams", "streams", "both", "tones", "time", "paths", "surfaces"), help=text)
     sub.add_argument("--tone", type=int, metavar="N", help="draw the field at this tone, counted from 0")
     sub.add_argument("--user", type=int, metavar="N", help="draw only this user's beam or stream")
     sub.add_argument(
@@ -189,6 +187,16 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--scheme", metavar="S", help="default: airy")
     _where(sub)
     sub.add_argument("--format", choices=FORMATS, default="table", help="the format of the table of lookup losses")
+    _plugin(sub)
+    _cluster(sub)
+
+    sub = command("learn", "learn:learn", "train a model for the scheme learned, and score it on scenes it did not see")
+    sub.add_argument("--out", metavar="F", required=True, help=".npz; a sweep names it as its predictor")
+    sub.add_argument("--inputs", choices=("geometry", "probes"), default="geometry", help="what the model sees")
+    sub.add_argument("--probes", type=int, metavar="N", help="how many fixed probes it sends (default: 24)")
+    sub.add_argument("--scheme", metavar="S", help="the stored scheme to compare with (default: as in the summary)")
+    _where(sub)
+    sub.add_argument("--format", choices=FORMATS, default="table")
     _plugin(sub)
     _cluster(sub)
 

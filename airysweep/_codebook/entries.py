@@ -36,7 +36,7 @@ def is_key(path: str) -> bool:
 
 
 def _is_velocity(path: str) -> bool:
-    return bool((spec := spec_of(path)) and spec.dimension is SPEED)
+    return ".waypoints." in path or bool((spec := spec_of(path)) and spec.dimension is SPEED)
 
 
 def at_rest(fields: Mapping[str, Reals]) -> dict[str, Reals]:
@@ -95,6 +95,8 @@ def design_entries(columns: Columns, scheme: str | None, where: str | None, stre
         subject = "no scene that matches" if where else "no scene"
         raise InputError(f"{subject} has a result for {scheme}")
     table = table_of(columns.dataset).take(rows)
+    if table.or_zero("tracking.duration").any():
+        raise InputError("an episode has many beams, and an entry has one; leave out the scenes with tracking")
     sizes = Sizes.of(table)
     shape = len(rows), max(columns.dataset.sizes["user"], sizes.users), sizes.elements
     if np.prod(shape) > MOST_PHASES:

@@ -63,10 +63,10 @@ def plot_field(
         The scene's number in the store, or its ``scene_id``.
     schemes : str or list of str, optional
         One column of panels for each; by default the baseline and the compared scheme.
-    show : {"both", "beams", "streams", "tones", "paths", "surfaces"}, default "both"
+    show : {"both", "beams", "streams", "tones", "time", "paths", "surfaces"}, default "both"
         One row for each user's analog beam, for each user's stream after zero forcing, or both. ``"tones"`` draws the
-        rate at each tone of a wideband scene, ``"paths"`` the strongest paths to one user, and ``"surfaces"`` the
-        phase of each cell.
+        rate at each tone of a wideband scene, ``"time"`` that over an episode, ``"paths"`` the strongest paths to one
+        user, and ``"surfaces"`` the phase of each cell.
     tone : int, optional
         Draw the field at this tone of a wideband scene, counted from 0.
     user : int, optional

@@ -13,6 +13,7 @@ from ..pipeline.arrays import Indices
 from ..pipeline.physics.allocation import TIME_SHARING
 from ..pipeline.physics.field_maps import picture_plan
 from ..pipeline.physics.metrics import Scored
+from ..pipeline.physics.moment import ScoredScene
 from ..pipeline.physics.scene_channel import tone_frequencies
 from ..pipeline.physics.schemes import plugins
 from ..pipeline.physics.schemes.error_places import describe_error
@@ -34,9 +35,11 @@ SHOWN = {
     "streams": ("stream",),
     "both": ("beam", "stream"),
     "tones": (),
+    "time": (),
     "paths": (),
     "surfaces": (),
 }
+_LINES = "tones", "time"
 
 
 def panel_of(
@@ -72,8 +75,11 @@ def _check(view: View, scene: Scene, number: int, schemes: Sequence[str]) -> Non
     tones, look = len(tone_frequencies(scene)), view.look
     if (view.tone is not None or view.show == "tones") and not tones:
         raise InputError(f"scene {number} has only its carrier; tones need a wideband scene")
-    if view.show == "tones" and (view.tone is not None or view.look.clim):
-        raise InputError("the rate at each tone is drawn as lines, so it takes no tone and no clim")
+    if view.show == "time" and not scene.tracking:
+        raise InputError(f"scene {number} is one moment; the rates over time need tracking")
+    if view.show in _LINES and (view.tone is not None or view.look.clim):
+        over = "over time" if view.show == "time" else "at each tone"
+        raise InputError(f"the rate {over} is drawn as lines, so it takes no tone and no clim")
     if view.show == "paths" and (view.tone is not None or view.look.legend):
         raise InputError("the paths are those of the carrier and of no scheme, so they take no tone and no legend")
     if view.show == "surfaces" and not scene.surfaces:
@@ -98,14 +104,17 @@ def _check(view: View, scene: Scene, number: int, schemes: Sequence[str]) -> Non
         raise InputError("in this figure: " + unknown("legend entry", name, schemes))
 
 
-def _draw_tone_rates(figure: Figure, scene: Scene, scored: Mapping[str, Scored], title: str, view: View) -> None:
-    axes, look, frequencies = figure.subplots(), view.look, np.array(tone_frequencies(scene)) / 1e9
-    shown = {name: each for name, each in scored.items() if each.tones}
+def _draw_rates(figure: Figure, result: ScoredScene, scored: Mapping[str, Scored], title: str, view: View) -> None:
+    """Over the tones, or over the time of an episode."""
+    axes, look, is_time = figure.subplots(), view.look, view.show == "time"
+    along = np.array(result.times) * 1e3 if is_time else np.array(tone_frequencies(result.scene)) / 1e9
+    own = {name: each.over_time if is_time else [rate for _, rate in each.tones] for name, each in scored.items()}
+    shown = {name: np.array(rates) for name, rates in own.items() if rates is not None and len(rates)}
     for index, (name, each) in enumerate(shown.items()):
-        rates = [rate.sum() if view.user is None else rate[view.user] for _, rate in each.tones]
-        axes.plot(frequencies, rates, markevery=len(rates) // 16 + 1, **line_style(name, index, len(shown)))
+        rates = each.sum(axis=1) if view.user is None else each[:, view.user]
+        axes.plot(along, rates, markevery=len(rates) // 16 + 1, **line_style(name, index, len(shown)))
     rate = "sum rate" if view.user is None else f"rate of user {view.user}"
-    axes.set(xlabel="frequency [GHz]", ylabel=f"{rate} [bit/s/Hz]")
+    axes.set(xlabel="time [ms]" if is_time else "frequency [GHz]", ylabel=f"{rate} [bit/s/Hz]")
     resize(figure, look, COLUMN, 2.4)
     axes.set_title(wrapped(title if look.title is None else look.title, figure.get_figwidth() - 0.8))
     adjust([axes], look)
@@ -135,7 +144,8 @@ def draw_stored_scene(
     if reason := invalid_reasons(table := table_of(columns.dataset.isel(scene=row)))[0]:
         raise InputError(f"scene {number} is not applicable, so it has no beams to draw: {reason}")
     baseline = [columns.comparison.baseline] if columns.compared else []
-    names = list(schemes or dict.fromkeys([*baseline, columns.comparison.scheme]))
+    usual = columns.schemes if view.show == "time" else dict.fromkeys([*baseline, columns.comparison.scheme])
+    names = list(schemes or usual)
     _check(view, scene, number, names)
     plugins.check_names(dict.fromkeys(names, Place("the field picture")))
     plugins.controls_of(table)
@@ -157,9 +167,11 @@ def draw_stored_scene(
         return
     if view.show != "beams":
         title += f", {allocation_title(columns.allocations(row))}"
-    if view.show == "tones":
-        _draw_tone_rates(figure, scene, by_name, title, view)
+    if view.show in _LINES:
+        _draw_rates(figure, result, by_name, title, view)
         return
+    if result.times:
+        title += ", at the start"
     others = [] if is_3d(scene) or view.user is not None else [u for u in range(len(scene.users)) if u != shaped]
     users = sorted([first, *others][:most_users])
     rows = [

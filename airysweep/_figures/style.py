@@ -81,6 +81,9 @@ _SCHEMES = {
     "trained_polar": _Look("Trained polar", _GREEN, ">", "--"),
     "trained_airy": _Look("Trained Airy", _ORANGE, "d", "-."),
     "trained_estimate": _Look("Trained estimate", _PLUM, "p", "-"),
+    "tracked": _Look("Tracked", _NAVY, "o", "-"),
+    "predicted_airy": _Look("Predicted Airy", _OLIVE, "s", "--"),
+    "learned": _Look("Learned", _PINK, "*", "-."),
 }
 
 

@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 
 from ...scenes.errors import InputError, unknown
 from ...scenes.model.fields import long_name, spec_of
+from ...scenes.model.motion import still_table
 from ...scenes.model.scene import ALLOCATIONS
+from ...scenes.model.table import SceneTable
 from ...scenes.units import ANGLE, BANDWIDTH, LENGTH, SPEED, SPEED_OF_LIGHT, THROUGHPUT, TIME, normalise
 from ...store.consistency import refuse_mixed_stores
 from ...store.description import sweep_record, with_role
@@ -260,8 +262,12 @@ class Columns:
 
     def _fraunhofer_ratio(self) -> Column:
         aperture = np.hypot(self["array.elements"] - 1, np.nan_to_num(self["array.rows"] - 1)) * self["array.spacing"]
-        time = 0 if self.is_label("time") else self["time"]
-        x, z = (self[f"users.0.{axis}"] + np.nan_to_num(self[f"users.0.v{axis}"] * time) for axis in "xz")
+        paths = [
+            path for path in (*self.described, *self.record.constants) if path.startswith("users.0.") or path == "time"
+        ]
+        own = {path: self.of(path).astype(float) for path in paths if not self.is_label(path)}
+        still = still_table(SceneTable(self.shape[0], own)).columns
+        x, z = (still[f"users.0.{axis}"][:, None] for axis in "xz")
         x, z = x - np.nan_to_num(self["array.x"]), z - np.nan_to_num(self["array.z"])
         offset = np.hypot(x, np.nan_to_num(self["users.0.y"] - self["array.y"]))
         with np.errstate(divide="ignore"):

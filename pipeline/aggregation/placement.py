@@ -101,7 +101,7 @@ def _checked(columns: Columns, by: Sequence[str], where: str | None) -> tuple[Pl
         if name.startswith("users."):
             raise InputError(f"{name} varies too, and is no part of a site; choose one value with --where")
     for name in sites.others:
-        raise InputError(f"{field_title(name)} varies too; choose one value of {name} with --where, or add it to --by")
+        raise InputError(f"{field_title(name)} varies too; choose one value with --where, or add {name} to --by")
     lacking = np.isnan(_matrix(places, sites, columns.of("scene")))
     for index in np.flatnonzero(lacking[:, places.is_desk].any(axis=1) | (lacking.mean(axis=1) > _MOST_LACKING)):
         raise InputError(f"the site {sites.names[index]} lacks some places; sweep the sites and the places on two axes")

@@ -19,10 +19,11 @@ from ...scenes.model.validity import invalid_reasons
 from ...store.checksums import checksums_of
 from ...store.schema import CELL_NOT_APPLICABLE, Values, blank_results
 from ..physics.metrics import Scored
+from ..physics.moment import Shared
 from ..physics.schemes.design import Scheme
 from ..physics.schemes.error_places import describe_error
 from ..physics.schemes.plugins import with_plugins
-from ..physics.scoring import Shared, score_scene
+from ..physics.scoring import score_scene
 from .level_groups import level_groups
 from .recorder import Recorder
 

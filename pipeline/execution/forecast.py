@@ -45,6 +45,8 @@ _SEARCH_FACTORS = {
     "phase_only": 3.0,
     "best_path": 0.1,
     "wmmse": 0.1,
+    "predicted_airy": 8.0,
+    "tracked": 6.0,
 }  # relative to airy
 _PROBING = {"trained_airy": 1e-7, "trained_estimate": 5e-8}  # for each probe and element
 _FEWEST = {"training.probes": 1000, "wideband.tones": 2, "array.elements": 64, "fft.points": 4096}
@@ -110,12 +112,18 @@ def modelled_cost(table: SceneTable, schemes: Sequence[str]) -> Cost:
     budget = table.or_zero("training.probes")
     probes = np.where(budget > 0, budget, 3 * elements) if any(name in _PROBING for name in schemes) else np.zeros(1)
     training = sum(_PROBING.get(name, 0.0) for name in schemes) * probes * (elements + 32 * users)
-    return Cost(channel + searches * search, table.or_zero("wideband.tones") * (channel + precoders), training)
+    renewals = np.maximum(table.or_zero("tracking.duration") / (table.or_zero("tracking.interval") + 1e-300), 1)
+    moments = renewals * (1 + table.or_zero("tracking.moments"))
+    carrier = moments * channel + renewals * searches * search + (moments - 1) * 1e-4 * (1 + len(schemes))
+    return Cost(carrier, moments * table.or_zero("wideband.tones") * (channel + precoders), renewals * training)
 
 
 def smaller_copy(scene: SceneTable, schemes: Sequence[str]) -> SceneTable:
     """One scene with fewer probes, tones, elements or FFT points, until it is `QUICK`. It keeps its aperture."""
     while (cost := modelled_cost(scene, schemes)).total[0] > QUICK:
+        if (duration := scene.or_zero("tracking.duration"))[0] >= 4 * scene.or_zero("tracking.interval")[0] > 0:
+            scene = replace(scene, columns=scene.columns | {"tracking.duration": duration / 2})
+            continue
         paths = [path for path, fewest in _FEWEST.items() if scene.or_zero(path)[0] >= 2 * fewest]
         if "training.probes" in paths and cost.training[0] < cost.total[0] / 2:
             paths.remove("training.probes")

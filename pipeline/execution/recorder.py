@@ -7,7 +7,7 @@ import numpy as np
 
 from ...scenes.flags import warning_text
 from ...store.schema import CELL_DONE, CELL_NOT_APPLICABLE, Values
-from ..physics.scoring import ScoredScene
+from ..physics.moment import ScoredScene
 
 _WHOLE_SCENE = -1  # in place of a scheme's column
 
@@ -23,7 +23,7 @@ class Recorder:
         if result.flags:
             own = own | {"warning_flags": result.flags, "warning": warning_text(result.flags, own)}
         self._cells[_WHOLE_SCENE, 0, tuple(own)].append((row, *own.values()))
-        for column, (metrics, _, _, note, error, _) in enumerate(result.schemes):
+        for column, (metrics, _, _, note, error, _, _) in enumerate(result.schemes):
             if error is not None:
                 continue
             status = CELL_NOT_APPLICABLE if note else CELL_DONE

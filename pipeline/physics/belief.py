@@ -25,6 +25,17 @@ def _inside(user: User, room: Room) -> User:
     return replace(user, x=x, y=y, z=min(user.z, room.back.at) if room.back else user.z)
 
 
+def kept_inside(moved: Scene, before: Scene) -> Scene:
+    """With what was moved still in the room, and in front of the array where the channel needs that."""
+    if not is_traced(moved):
+        users = [replace(new, z=max(new.z, old.z / 100)) for new, old in zip(moved.users, before.users, strict=True)]
+        pairs = zip(moved.blockers, before.blockers, strict=True)
+        moved = replace(
+            moved, users=users, blockers=[new if new.z > 0 else replace(new, z=old.z / 100) for new, old in pairs]
+        )
+    return replace(moved, users=[_inside(user, moved.room) for user in moved.users]) if moved.room else moved
+
+
 def _with_height_errors(scene: Scene, errors: Uncertainty) -> Scene:
     moves = np.random.default_rng([errors.seed, 2]).normal(0, errors.user, len(scene.users)).tolist()
     shifts = np.random.default_rng([errors.seed, 3]).normal(0, errors.edge, len(scene.blockers)).tolist()
@@ -64,11 +75,7 @@ def believed_scene(scene: Scene) -> Scene:
     # One stream each, so that the same seed gives the same draws at any error size or user count.
     moves = np.random.default_rng([errors.seed, 0]).normal(0, errors.user, (len(scene.users), 2)).tolist()
     shifts = np.random.default_rng([errors.seed, 1]).normal(0, errors.edge, len(scene.blockers)).tolist()
-    users = [
-        replace(user, x=user.x + dx, z=user.z + dz if is_traced(scene) else max(user.z + dz, user.z / 100))
-        for user, (dx, dz) in zip(scene.users, moves, strict=True)
-    ]
-    users = [_inside(user, scene.room) for user in users] if scene.room else users
+    users = [shifted(user, *move) for user, move in zip(scene.users, moves, strict=True)]
     blockers = [shifted(blocker, dx) for blocker, dx in zip(scene.blockers, shifts, strict=True)]
     objects = _believed_objects(scene, errors) if scene.objects or scene.floor_plan else ()
-    return replace(scene, users=users, blockers=blockers, objects=objects, floor_plan=None)
+    return kept_inside(replace(scene, users=users, blockers=blockers, objects=objects, floor_plan=None), scene)

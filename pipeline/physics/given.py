@@ -22,6 +22,7 @@ def _refuse_other_designs(scene: Scene) -> None:
     fields = {
         "uncertainty": position_errors(scene),
         "beam_age": scene.beam_age,
+        "tracking": scene.tracking,
         "scatter.known": scene.scatter and not scene.scatter.known,
     }
     for name in (name for name, is_set in fields.items() if is_set):

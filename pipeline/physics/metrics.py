@@ -30,6 +30,7 @@ class Scored(NamedTuple):
     not_applicable: str = ""
     error: BaseException | None = None  # that stopped this scheme
     tones: Sequence[tuple[Complexes, Reals]] = ()  # the precoder and the users' rates (K,) at each tone
+    over_time: Reals | None = None  # the users' rates (T, K) at the moments of an episode
 
 
 def _rate(sinr: float) -> float:

@@ -1,83 +1,73 @@
-"""One scene, start to finish: propagate, design each scheme's beams, and score them."""
+"""One scene, start to finish: a moment, or with `tracking` the many moments of an episode."""
 
-import functools
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
-from ...scenes.flags import NO_FLAGS, Flag
-from ...scenes.model.motion import still_scene
+import numpy as np
+
+from ...scenes.flags import Flag
+from ...scenes.model.options import Training
 from ...scenes.model.scene import Scene
-from ...scenes.model.surfaces import is_adaptive
-from ..arrays import Complexes
-from .allocation import EQUAL_SINR
-from .belief import believed_scene
-from .channel import Errors
+from ...scenes.model.tracking import Tracking, intervals_of
+from ..arrays import Reals
 from .given import Given
-from .link import Link
-from .metrics import Scored, Transmitter, score, transmitter_for
-from .scene_channel import Setup, States, reflected_shares, tone_frequencies
-from .scene_link import levels_of, link_with, modelled_link
-from .schemes.allocated import AllocatedDesigner
-from .schemes.design import AnalogScheme, Designer, NotApplicableError, Scheme, controls_in
-from .surfaces.control import surface_states
+from .metrics import Metrics, Scored
+from .moment import ScoredScene, Shared, score_moment
+from .schemes.design import Episode, Scheme
+
+_MEANS = "user_rate", "user_throughput", "probes", "evaluations"
+_SEED_STEP = 2_654_435_761  # odd and large, so that the intervals of neighbouring seeds share no draws
 
 
-class ScoredScene(NamedTuple):
-    scene: Scene  # as it stands at its time
-    link: Link
-    metrics: dict[str, float]
-    flags: Flag
-    schemes: list[Scored]
-    tones: list[Link]  # empty for a narrowband scene
-    states: States = ()  # of its surfaces
+def _renewed(scene: Scene, index: int) -> Scene:
+    """Each interval has its own noise on the probes, and its own errors of position."""
+    groups = {"training": scene.training or Training(), "uncertainty": scene.uncertainty}
+    seeded = {name: own and replace(own, seed=(own.seed + index * _SEED_STEP) % 2**32) for name, own in groups.items()}
+    return replace(scene, **seeded, tracking=None)  # type: ignore[arg-type]
 
 
-class _Propagated(NamedTuple):
-    link: Link
-    tones: list[Complexes]
-    errors: Errors  # the largest at any tone
-    flags: Flag  # of all the tones
-    reflected_shares: list[float]
+def _moments(
+    moving: Scene, tracking: Tracking, names: Sequence[str], schemes: Mapping[str, Scheme], keep_going: bool
+) -> Iterator[tuple[float, float, ScoredScene]]:
+    """The time, the seconds that it stands for, and the scores. First comes the start, which stands for none."""
+    start, episode = moving.time or 0.0, Episode(tracking, moving.beam_age or 0.0)
+    for index, interval in enumerate(intervals_of(tracking)):
+        episode.index, episode.interval, designs = index, interval, None
+        for position, offset in enumerate([0.0] * (not index) + interval.moments):
+            scene = replace(
+                _renewed(moving, index), time=start + offset, beam_age=episode.lag + offset - interval.start
+            )
+            result = score_moment(scene, names, schemes, keep_going=keep_going, episode=episode, held=designs)
+            if not index + position and moving.snr_db is not None:  # the noise does not follow user 0
+                moving = replace(moving, snr_db=None, noise_power=result.link.noise)
+            designs = result.designs
+            yield start + offset, interval.length / tracking.moments * bool(index + position), result
 
 
-@dataclass
-class Shared:
-    """What scenes that differ only in their power or noise have in common. The first of them fills it in."""
-
-    propagated: _Propagated | None = None
-    designer: Designer | None = None
-    transmitters: dict[str, Transmitter] = field(default_factory=dict)  # by scheme
+def _longest(is_out: Sequence[bool], seconds: Reals) -> float:
+    longest = run = 0.0
+    for out, length in zip(is_out, seconds.tolist(), strict=True):
+        longest = max(longest, run := run + length if out else 0.0)
+    return longest
 
 
-def _propagated(scene: Scene, given: Given | None, states: States) -> _Propagated:
-    setup = Setup.of(scene, states)
-    if given:
-        link = link_with(setup, setup.given(given.carrier))
-        return _Propagated(link, given.tones, Errors(), NO_FLAGS, [math.nan] * len(scene.users))
-    carrier, tones = setup.channel(), []
-    _, _, errors, flags, _ = carrier.propagated
-    for frequency in tone_frequencies(scene):
-        tone = setup.channel(frequency, carrier.combiners)
-        errors, flags = Errors(*map(max, errors, tone.propagated.errors)), flags | tone.propagated.flags
-        tones.append(tone.matrix)
-    return _Propagated(link_with(setup, carrier), tones, errors, flags, reflected_shares(carrier))
-
-
-def _designer(
-    moving: Scene, now: Scene, link: Link, states: States, schemes: Mapping[str, Scheme], earlier: Designer | None
-) -> Designer:
-    """`now` is the scene at its own time, and `link` and `states` are that scene's. `earlier` is for other levels."""
-    then = still_scene(moving, moving.beam_age) if moving.beam_age else now
-    believed = believed_scene(then)
-    if moving.beam_age and states:
-        states = surface_states(moving, controls_in(schemes), moving.beam_age)
-    old_link = functools.cache(lambda: modelled_link(then, states)._replace(noise=link.noise))
-    probed = (lambda: link) if then is now else old_link
-    if earlier:
-        return earlier.at_other_levels(believed, probed)
-    return Designer(probed() if believed is then else modelled_link(believed, states), believed, schemes, probed)
+def _over_episode(first: Scored, later: Sequence[Scored], seconds: Reals, floor: float) -> Scored:
+    """All that is no rate or count is that of the start."""
+    for each in (each for each in (first, *later) if each.error or each.not_applicable):
+        return each
+    weights, metrics = seconds / seconds.sum(), first.metrics.copy()
+    values = {
+        name: np.array([each.metrics[name] for each in later]) for name in (*_MEANS, "user_sinr_db") if name in metrics
+    }
+    means: Metrics = {name: (weights @ own).tolist() for name, own in values.items()}
+    nats = weights @ np.log1p(10 ** (values["user_sinr_db"] / 10))
+    means["user_sinr_db"] = [10 * math.log10(math.expm1(each)) if each > 0 else -math.inf for each in nats.tolist()]
+    rates, is_out = weights @ values["user_rate"], values["user_rate"].min(axis=1) < floor
+    means |= {"sum_rate": rates.sum(), "min_rate": rates.min(), "outage_share": weights[is_out].sum()}
+    means["worst_tone_rate"] = np.min([each.metrics["worst_tone_rate"] for each in later])
+    means["longest_outage"] = _longest(is_out.tolist(), seconds)
+    return first._replace(metrics=metrics | means, over_time=values["user_rate"])
 
 
 def score_scene(
@@ -92,57 +82,21 @@ def score_scene(
 
     With `keep_going`, an error in one scheme is that scheme's result, and is not raised.
     """
-    scene, shared = still_scene(moving), shared or Shared()
-    states = surface_states(moving, controls_in(schemes)) if moving.surfaces and not given else ()
-    if states and any(map(is_adaptive, moving.surfaces)):  # their states depend on the power and its allocation
-        shared = Shared()
-    if shared.propagated:
-        link, matrices, errors, flags, shares = shared.propagated
-        noise, power = levels_of(scene, link.free_gain)
-        link = link._replace(noise=noise, power=power)
-    else:
-        shared.propagated = link, matrices, errors, flags, shares = _propagated(scene, given, states)
-    shared.designer = designer = _designer(moving, scene, link, states, schemes, shared.designer)
-    tones, scored = [link._replace(channel=matrix) for matrix in matrices], []
-    allocated = None
-    if scene.power_allocation and scene.power_allocation != EQUAL_SINR:
-        noise, power = levels_of(scene, designer.link.free_gain)
-        believed = designer.link._replace(noise=noise, power=power)
-        allocated = AllocatedDesigner(designer, believed, scene.power_allocation)
-
-    def scored_scheme(name: str) -> Scored:
-        scheme = schemes[name]
-        if (
-            isinstance(scheme, AnalogScheme)
-            and scheme.unblocked
-            and (scene.blockers or scene.objects or scene.floor_plan)
-        ):
-            if given:
-                raise NotApplicableError("the blockers cannot be taken out of a given channel")
-            return score_scene(replace(moving, blockers=(), objects=(), floor_plan=None), [name], schemes).schemes[0]
-        if allocated:
-            design = allocated.best(name) if isinstance(scheme, AnalogScheme) else None
-            return score(link, transmitter_for(link, tones, scheme, design, None, scene, None), scene)
-        design = designer.best(name, scene.phase_bits) if isinstance(scheme, AnalogScheme) else None
-        earlier, stage = shared.transmitters.get(name), design.stage if design and designer.link is link else None
-        shared.transmitters[name] = transmitter = transmitter_for(link, tones, scheme, design, stage, scene, earlier)
-        return score(link, transmitter, scene)
-
-    for name in names:
-        try:
-            scored.append(scored_scheme(name))
-        except NotApplicableError as reason:
-            scored.append(Scored({}, not_applicable=str(reason)))
-        except (Exception, SystemExit) as error:
-            if not keep_going:
-                raise
-            scored.append(Scored({}, error=error))
-    for each in scored:
-        each.metrics.setdefault("reflected_share", shares)  # `unblocked` has a channel of its own
-    metrics = {
-        "channel_error": errors.channel,
-        "model_error": errors.model,
-        "shaped_user": designer.link.user,
-        "noise": link.noise,
-    }
-    return ScoredScene(scene, link, metrics, flags, scored, tones, states)
+    if not (tracking := moving.tracking):
+        return score_moment(moving, names, schemes, given, shared, keep_going)
+    moments = _moments(moving, tracking, names, schemes, keep_going)
+    first, times, seconds, later = next(moments)[2], [], [], []
+    metrics, flags = first.metrics.copy(), Flag(first.flags)
+    for time, length, result in moments:
+        metrics |= {
+            name: float(np.fmax(metrics[name], result.metrics[name])) for name in ("channel_error", "model_error")
+        }
+        times.append(time)
+        seconds.append(length)
+        later.append([each._replace(beams=None, precoder=None, tones=()) for each in result.schemes])
+        flags |= result.flags
+    scored = [
+        _over_episode(own, rest, np.array(seconds), tracking.floor)
+        for own, *rest in zip(first.schemes, *later, strict=True)
+    ]
+    return first._replace(metrics=metrics, flags=flags, schemes=scored, times=times)

@@ -129,7 +129,7 @@ def _require_valid_scene(parts: Sequence[ResolvedPart]) -> None:
             return
     table, locate, _ = parts[0]
     _, user, where, axis = next(found for found in misplaced_users(table) if found.scenes[0])
-    moves = {f"{user}.vx", f"{user}.vz"} & table.columns.keys()
+    moves = {f"{user}.vx", f"{user}.vz", f"{user}.waypoints.0.time"} & table.columns.keys()
     path = f"{user}.{axis}"
     place = "moving with its velocity" if moves else f"at {axis} = {table.or_zero(path)[0]:.6g} m"
     cause = f"{user}, {place}, is {where}"

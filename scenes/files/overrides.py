@@ -35,6 +35,7 @@ from ..units import Amount, normalise
 from .containers import list_at, mapping_at
 from .pattern_file import pattern_word
 from .plan_key import PlanReader, unit_word
+from .predictor_file import predictor_word
 
 _UNSET = Amount(math.nan)
 # The classes that may stand for the mapping at a path. "" is the whole scene.
@@ -85,7 +86,8 @@ class Reading:
             if path == FILE and value is not None:
                 return Amount(self.plans.number_for(value, self.folder, self.length_unit))
             if spec.names_file and value is not None:
-                return Amount(spec.number_of(pattern_word(value, self.folder)))
+                word_of = predictor_word if path == "predictor" else pattern_word
+                return Amount(spec.number_of(word_of(value, self.folder)))
             value = unit_word(value) if path == "floor_plan.unit" else value
             return parse_value(value, spec, Amount(1.0) if self.in_si_units else bare)
         except ValueError as error:

@@ -55,7 +55,8 @@ def _is_outside(table: SceneTable, path: str) -> NDArray[np.bool_]:
             low, high = edges(kind, blocker)
             beyond = (high < left) | (low > right) | (blocker.top < floor) | (blocker.bottom > ceiling)
             outside = outside | (of_kind & beyond)
-    return np.asarray(outside & ~(np.abs(blocker.vx) > 0) & ~(np.abs(blocker.vz) > 0))
+    moves = (np.abs(blocker.vx) > 0) | (np.abs(blocker.vz) > 0) | (table.or_zero(f"{path}.waypoints.0.time") > 0)
+    return np.asarray(outside & ~moves)
 
 
 def size_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:

@@ -5,6 +5,7 @@ object whose fields are whole columns, which is how a million scenes are checked
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -12,7 +13,8 @@ import numpy as np
 
 from ..units import FRACTION, LENGTH, SPEED
 from .materials import material_field
-from .spec import described
+from .spec import as_tuples, described
+from .waypoints import Waypoint, waypoints_field
 
 Span = tuple[Any, Any]  # the lowest and the highest x [m], as numbers or as columns
 
@@ -39,6 +41,11 @@ class Blocker:
     top: float | None = described("top", LENGTH, default=None, makes_3d=True)
     vx: float | None = described("velocity along x", SPEED, default=None)
     vz: float | None = described("velocity along z", SPEED, default=None)
+    waypoints: Sequence[Waypoint] = waypoints_field()
+
+    def __post_init__(self) -> None:
+        if self.waypoints != ():
+            as_tuples(self)
 
     @property
     def extent(self) -> tuple[float, float]:
@@ -89,6 +96,8 @@ class KnifeEdge(Blocker):
         Its velocity along x [m/s]. Its position is that at the time 0.
     vz : float, optional
         Its velocity along z [m/s].
+    waypoints : list of Waypoint, optional
+        Its way, in place of a velocity.
 
     Examples
     --------
@@ -136,6 +145,8 @@ class Strip(Blocker):
         Its velocity along x [m/s]. Its position is that at the time 0.
     vz : float, optional
         Its velocity along z [m/s].
+    waypoints : list of Waypoint, optional
+        Its way, in place of a velocity.
 
     Examples
     --------
@@ -176,6 +187,8 @@ class Plane(Blocker):
         Its velocity along x [m/s]. Its position is that at the time 0.
     vz : float, optional
         Its velocity along z [m/s].
+    waypoints : list of Waypoint, optional
+        Its way, in place of a velocity.
 
     Examples
     --------
@@ -214,6 +227,8 @@ class Opening(Blocker):
         Its velocity along x [m/s]. Its position is that at the time 0.
     vz : float, optional
         Its velocity along z [m/s].
+    waypoints : list of Waypoint, optional
+        Its way, in place of a velocity.
 
     Examples
     --------

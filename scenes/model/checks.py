@@ -1,5 +1,6 @@
 """The checks of complete scenes: each field against its range, and the fields against each other."""
 
+import itertools
 import math
 import re
 
@@ -12,6 +13,7 @@ from .columns import Fields, are_traced, array_reach, room_copies
 from .draft import Draft, Mask
 from .fields import TRACED_FIELDS, is_length, long_name, spec_of
 from .materials import METAL
+from .motion import waypoints_in
 from .object_checks import check_materials, check_objects, check_plans
 from .room import WALLS, wall_name
 from .spec import IN_FRONT
@@ -126,6 +128,26 @@ def _check_surfaces(scenes: Draft, wavelength: Column) -> None:
         scenes.refuse(cells * elements > limits.SURFACE_SIZE, f"{path}.columns", cause)
 
 
+def _check_motion(scenes: Draft) -> None:
+    moments = np.ceil(scenes["tracking.duration"] / scenes["tracking.interval"] - 1e-9) * scenes["tracking.moments"]
+    cause = f"the interval is {{}} s, so the episode is over the limit of {limits.MOMENTS:,} moments"
+    scenes.refuse(moments > limits.MOMENTS, "tracking.interval", cause)
+    for owner in (
+        path.removesuffix(".waypoints.0.time") for path in scenes.columns if path.endswith(".waypoints.0.time")
+    ):
+        stops = waypoints_in(scenes.columns, owner)
+        for speed in (f"{owner}.vx", f"{owner}.vz"):
+            scenes.refuse(scenes.has(stops[0]) & scenes.has(speed), speed, "give a velocity or waypoints, not both")
+        for before, stop in itertools.pairwise(stops):
+            cause = "the waypoint is at {} s, which is not after the one before"
+            scenes.refuse(scenes[f"{stop}.time"] <= scenes[f"{before}.time"], f"{stop}.time", cause)
+        for stop in stops if owner.startswith("blockers") else ():
+            is_plane = Fields(scenes.columns, owner).kind == Plane.kind
+            scenes.refuse(
+                is_plane & scenes.has(f"{stop}.x"), f"{stop}.x", "a plane covers every x, so it cannot move along x"
+            )
+
+
 def _check_channel(scenes: Draft) -> None:
     untraced = ~are_traced(scenes.columns)
     for path in TRACED_FIELDS:
@@ -162,6 +184,7 @@ def check_together(scenes: Draft, wavelength: Column) -> None:
     for name in ("scatter.x", "scatter.z"):
         scenes.refuse(scenes.is_choice("scatter.kind", "point") & ~scenes.has(name), name, f"{name} is missing")
     longest = np.abs(np.nan_to_num(scenes["time"])) + np.nan_to_num(scenes["beam_age"])
+    longest = longest + np.nan_to_num(scenes["tracking.duration"])
     longest = longest + sum(np.nan_to_num(scenes[f"{surface}.delay"]) for surface in scenes.entries("surfaces"))
     for path in (path for path in scenes.columns if (spec := spec_of(path)) and spec.dimension is SPEED):
         cause = f"at {{}} m/s it moves further than the limit of {limits.LENGTH_WAVELENGTHS:,.0f} wavelengths"
@@ -174,6 +197,7 @@ def check_together(scenes: Draft, wavelength: Column) -> None:
             scenes.refuse(is_far & ~may_be_far, path, cause.replace("{limit}", f"{limit:,.0f}"))
             is_far = np.abs(scenes[path]) > limits.PLACE_WAVELENGTHS * wavelength
             scenes.refuse(is_far, path, cause.replace("{limit}", f"{limits.PLACE_WAVELENGTHS:,.0f}"))
+    _check_motion(scenes)
     check_materials(scenes)
     for blocker in scenes.entries("blockers"):
         _check_blocker(scenes, blocker)

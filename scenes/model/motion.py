@@ -1,6 +1,8 @@
 """Where things stand at a given time."""
 
 import dataclasses
+import functools
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -11,7 +13,7 @@ from .objects import PlanPoint
 from .scene import Scene
 from .table import Column, SceneTable
 
-_MOVING = [name for name in LISTS if "vx" in MEMBERS[name]]
+MOVING = [name for name in LISTS if "vx" in MEMBERS[name]]
 _Thing = TypeVar("_Thing", bound=Any)
 
 
@@ -33,7 +35,32 @@ def raised(thing: _Thing, dy: float, floor: float, ceiling: float) -> _Thing:
     return replace(thing, bottom=bottom, top=top)
 
 
+_OWN = {"x": ("x", "edge", "center", "start.x"), "z": ("z", "start.z")}  # the field that a waypoint sets
+
+
+def place_of(thing: Any) -> tuple[float, float]:
+    """The x and z [m] that its waypoints set. A plane has the x 0."""
+    if hasattr(thing, "start"):
+        return thing.start
+    return next((getattr(thing, name) for name in _OWN["x"] if hasattr(thing, name)), 0.0), thing.z
+
+
+def _way(own: Any, stops: list[tuple[Any, Any]], time: Any) -> Any:
+    """How far it has come along one axis, for numbers or columns. A stop is a time and a place, with NaN for none."""
+    moved: Any = 0.0
+    place, before = own, moved
+    for at, goal in stops:
+        goal, at = np.where(np.isnan(goal), place, goal), np.where(np.isnan(at), before + 1, at)
+        moved = moved + np.nan_to_num((goal - place) * np.clip((time - before) / (at - before), 0, 1))
+        place, before = goal, at
+    return moved
+
+
 def _still(thing: _Thing, time: float) -> _Thing:
+    if thing.waypoints:
+        stops = np.array([(each.time, each.x, each.z) for each in thing.waypoints], float)
+        steps = (float(_way(own, stops[:, [0, axis]].tolist(), time)) for axis, own in enumerate(place_of(thing), 1))
+        return replace(shifted(thing, *steps), waypoints=())
     if thing.vx is None and thing.vz is None:
         return thing
     return replace(shifted(thing, time * (thing.vx or 0.0), time * (thing.vz or 0.0)), vx=None, vz=None)
@@ -44,18 +71,35 @@ def still_scene(scene: Scene, earlier: float = 0.0) -> Scene:
     if scene.time is None and scene.beam_age is None and not earlier:
         return scene
     time = (scene.time or 0.0) - earlier
-    lists: dict[str, Any] = {name: [_still(thing, time) for thing in getattr(scene, name)] for name in _MOVING}
+    lists: dict[str, Any] = {name: [_still(thing, time) for thing in getattr(scene, name)] for name in MOVING}
     return replace(scene, **lists, time=None, beam_age=None)
+
+
+def waypoints_in(columns: Mapping[str, Column], owner: str) -> list[str]:
+    """Their paths, for a user or an obstacle."""
+    count = 0
+    while f"{owner}.waypoints.{count}.time" in columns:
+        count += 1
+    return [f"{owner}.waypoints.{index}" for index in range(count)]
+
+
+def _moved(columns: Mapping[str, Column], owner: str, axis: str, time: Column) -> Column | None:
+    """How far it has come by then [m]; None if it does not move."""
+    speed, stops, unset = columns.get(f"{owner}.v{axis}"), waypoints_in(columns, owner), np.full(1, np.nan)
+    moved = None if speed is None else time * np.nan_to_num(speed)
+    if not stops:
+        return moved
+    own = functools.reduce(np.fmax, (columns.get(f"{owner}.{name}", unset) for name in _OWN[axis]))
+    way = _way(own, [(columns[f"{stop}.time"], columns.get(f"{stop}.{axis}", unset)) for stop in stops], time)
+    return way if moved is None else moved + way
 
 
 def still_table(table: SceneTable, at_design: bool = False, earlier: Column | float = 0.0) -> SceneTable:
     """Likewise for the positions of many scenes: at their `time`, or when their beams were designed."""
-    columns, time, age = dict(table.columns), table.or_zero("time") - earlier, table.or_zero("beam_age")
+    columns, time = dict(table.columns), table.or_zero("time") - earlier
+    time = time - table.or_zero("beam_age") if at_design else time
     for path in table.columns:
-        if (
-            (spec := spec_of(path))
-            and spec.moved_by
-            and (speed := ".".join([*path.split(".")[:2], spec.moved_by])) in columns
-        ):
-            columns[path] = columns[path] + (time - age if at_design else time) * np.nan_to_num(columns[speed])
+        if (spec := spec_of(path)) and spec.moved_by:
+            moved = _moved(table.columns, ".".join(path.split(".")[:2]), spec.moved_by[1], time)
+            columns[path] = columns[path] if moved is None else columns[path] + moved
     return replace(table, columns=columns)

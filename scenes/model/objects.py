@@ -10,6 +10,7 @@ from .. import limits
 from ..units import ANGLE, LENGTH, SPEED
 from .materials import material_field
 from .spec import as_tuples, described, group, listed
+from .waypoints import Waypoint, waypoints_field
 
 PERSON_HEIGHT = 1.75  # [m]
 
@@ -68,6 +69,11 @@ class SceneObject:
     top: float | None = described("top", LENGTH, default=None, makes_3d=True)
     vx: float | None = described("velocity along x", SPEED, default=None)
     vz: float | None = described("velocity along z", SPEED, default=None)
+    waypoints: Sequence[Waypoint] = waypoints_field()
+
+    def __post_init__(self) -> None:
+        if self.waypoints != ():
+            as_tuples(self)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -94,6 +100,8 @@ class Partition(SceneObject):
         Its velocity along x [m/s]. Its position is that at the time 0.
     vz : float, optional
         Its velocity along z [m/s].
+    waypoints : list of Waypoint, optional
+        Its way, in place of a velocity.
 
     Examples
     --------
@@ -141,6 +149,8 @@ class Box(SceneObject):
         Its velocity along x [m/s]. Its position is that at the time 0.
     vz : float, optional
         Its velocity along z [m/s].
+    waypoints : list of Waypoint, optional
+        Its way, in place of a velocity.
 
     Examples
     --------
@@ -186,6 +196,8 @@ class Person(SceneObject):
         Its velocity along x [m/s]. Its position is that at the time 0.
     vz : float, optional
         Its velocity along z [m/s].
+    waypoints : list of Waypoint, optional
+        Its way, in place of a velocity.
 
     Examples
     --------

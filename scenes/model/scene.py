@@ -4,6 +4,7 @@ A field added later must default to None: unset fields stay out of a scene's ide
 so stored scenes keep theirs.
 """
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +21,8 @@ from .patterns import PATTERNS
 from .room import Room
 from .spec import LEVEL, RIGHT_ANGLE, DefaultChoice, Role, as_tuples, described, group, listed
 from .surfaces import Surface
+from .tracking import Tracking
+from .waypoints import Waypoint, waypoints_field
 
 NOISE_POWER = 5.826e-4
 SPACING_WAVELENGTHS = 0.49
@@ -102,6 +105,8 @@ class User:
         left singular vector of their channel at the carrier.
     bearing : float, optional
         Where that line faces, from +z toward +x [rad]. By default it lies along x.
+    waypoints : list of Waypoint, optional
+        Its way, in place of a velocity.
 
     Examples
     --------
@@ -121,6 +126,11 @@ class User:
         "antennas", default=None, integer=True, low=1, high=limits.USER_ANTENNAS, implied=1
     )
     bearing: float | None = described("bearing", ANGLE, default=None, implied=0)
+    waypoints: Sequence[Waypoint] = waypoints_field()
+
+    def __post_init__(self) -> None:
+        if self.waypoints != ():
+            as_tuples(self)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -195,6 +205,10 @@ class Scene:
         Walls from a file, besides the `objects`.
     surfaces : list of Surface, optional
         Up to 8 reconfigurable surfaces.
+    tracking : Tracking, optional
+        Makes the scene an episode, over which the beams are renewed.
+    predictor : str or path, optional
+        A model from ``airysweep learn``, for the scheme ``learned``.
 
     Examples
     --------
@@ -257,6 +271,11 @@ class Scene:
     tracing: Tracing | None = group(Tracing, makes_traced=True)
     floor_plan: FloorPlan | None = group(FloorPlan, Role.OBSTACLE, makes_traced=True, short="file")
     surfaces: Sequence[Surface] = listed((Surface,), Role.OBSTACLE, limits.SURFACES, makes_traced=True)
+    tracking: Tracking | None = group(Tracking)
+    # Its one choice is only an example, for editors.
+    predictor: str | os.PathLike[str] | None = described(
+        "predictor", default=None, choices=("model.npz",), other_words=True, names_file=True, was_label=True
+    )
 
     def __post_init__(self) -> None:
         as_tuples(self)

@@ -21,6 +21,7 @@ from .motion import still_table
 from .room import WALLS, wall_name
 from .spec import IN_FRONT
 from .table import Column, SceneTable
+from .tracking import Tracking, intervals_of
 
 _MARGIN = 1e-6  # [wavelengths]
 
@@ -161,9 +162,21 @@ def misplaced_users(table: SceneTable) -> Iterator[Misplaced]:
         yield from (each._replace(where=each.where + when) for each in _inside_objects(still) if each.scenes.any())
 
 
+def _during_episode(scene: SceneTable) -> str:
+    """Why one scene is not applicable at a renewal or at a moment of its episode."""
+    values = {name: scene.or_zero(f"tracking.{name}")[0] for name in ("duration", "interval", "moments")}
+    intervals = intervals_of(Tracking(**values | {"moments": int(values["moments"])}))
+    times = scene.or_zero("time") + np.concatenate([[each.start, *each.moments] for each in intervals])
+    found = misplaced_users(SceneTable(len(times), scene.columns | {"time": times}))
+    first = min(found, key=lambda each: each.scenes.argmax(), default=None)
+    return f"{first.user} is {first.where}, at {times[first.scenes.argmax()]:.4g} s of the episode" if first else ""
+
+
 def invalid_reasons(table: SceneTable) -> NDArray[np.object_]:
     """(size,): why each scene is not applicable, or "" for a valid scene. The first reason that holds is given."""
     reasons = np.full(table.size, "", object)
     for found in misplaced_users(table):
         reasons[found.scenes & (reasons == "")] = f"{found.user} is {found.where}"
+    for row in np.flatnonzero((table.or_zero("tracking.duration") > 0) & (reasons == "")):
+        reasons[row] = _during_episode(table.take(np.array([row])))
     return reasons

@@ -4,7 +4,7 @@ import cmath
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -40,7 +40,11 @@ class Piece(NamedTuple):
         bottom, top = (None if math.isinf(height) else height for height in (self.bottom, self.top))
         if self.kind == BOX:
             middle, bearing = (start + end) / 2, -cmath.phase(end - start) % math.pi
-            sides = {"width": self.line.length, "depth": width, "bearing": round(bearing, 9) % round(math.pi, 9)}
+            sides: dict[str, Any] = {
+                "width": self.line.length,
+                "depth": width,
+                "bearing": round(bearing, 9) % round(math.pi, 9),
+            }
             return Box(x=middle.real, z=middle.imag, material=material, bottom=bottom, top=top, **sides)
         return Partition(
             start=(start.real, start.imag),

@@ -2,9 +2,11 @@
 
 from functools import partial
 
-from ..training import bends, estimate, scans
+from ..training import bends, estimate, scans, tracker
 from . import geometric, joint, searched, straight
 from .design import AnalogScheme, DigitalScheme, Scheme
+from .learned import learned
+from .predicted import predicted
 from .trained import trained
 from .wmmse import wmmse
 
@@ -27,6 +29,9 @@ BUILT_IN: dict[str, Scheme] = {
     "trained_polar": AnalogScheme(partial(trained, scans.polar), uses_levels=True),
     "trained_airy": AnalogScheme(partial(trained, bends.bends), uses_levels=True),
     "trained_estimate": AnalogScheme(partial(trained, estimate.estimate), uses_levels=True),
+    "tracked": AnalogScheme(partial(trained, tracker.track, tracks=True), uses_levels=True),
+    "predicted_airy": AnalogScheme(partial(predicted, "airy"), uses_levels=True),
+    "learned": AnalogScheme(learned, uses_levels=True),
     "digital_zf": DigitalScheme(),
     "wmmse": DigitalScheme(wmmse),
 }

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Protocol
 
 from ....scenes.model.scene import Scene
 from ....scenes.model.surfaces import SURFACE
+from ....scenes.model.tracking import Interval, Tracking
 from ...arrays import Complexes
 from ..beams import Cubic, PanelCubic, airy_beam, panel_phase, phase_beam, quantised
 from ..link import Link
@@ -67,6 +68,27 @@ def controls_in(schemes: Mapping[str, Scheme]) -> dict[str, SurfaceControl]:
     return {name.removeprefix(SURFACE): each for name, each in schemes.items() if isinstance(each, SurfaceControl)}
 
 
+class Designs(Protocol):
+    """The beams for one believed scene, under its power allocation and with its phase bits."""
+
+    @property
+    def link(self) -> Link: ...
+
+    def of(self, name: str) -> Design: ...
+
+
+@dataclass
+class Episode:
+    """What lasts from one renewal to the next. It holds nothing of the scene's motion."""
+
+    tracking: Tracking
+    lag: float  # [s] from a design to its use
+    index: int = 0  # of the present interval
+    interval: Interval = field(init=False)
+    designs_for: Callable[[Scene], Designs] = field(init=False)
+    memory: dict[Any, Any] = field(default_factory=dict)  # each scheme keeps its own under a key of its choice
+
+
 @dataclass
 class Designer:
     """Designs for one link. Each is made once, however many other schemes start from it."""
@@ -75,8 +97,14 @@ class Designer:
     scene: Scene  # for the settings of the schemes
     schemes: Mapping[str, Scheme]
     probed: Callable[[], Link]  # the true link at the time of the design, which probes go through
+    episode: Episode | None = None
     _made: dict[tuple[str, int | None], Design] = field(default_factory=dict)
     _search: LineSearch | None = None
+
+    def in_episode(self) -> Episode:
+        if self.episode is None:
+            raise NotApplicableError("it needs an episode, as in tracking: {duration: 0.5 s, interval: 10 ms}")
+        return self.episode
 
     def shaped_search(self, cubic: bool) -> AiryOptimum | None:
         """For the shaped user's beam on a line, while the others are focused."""
@@ -87,7 +115,7 @@ class Designer:
         """For the same believed scene at another power or noise. It keeps the designs that do not depend on those."""
         fresh = {name for name, each in self.schemes.items() if isinstance(each, AnalogScheme) and each.uses_levels}
         made = {key: design for key, design in self._made.items() if key[0] not in fresh}
-        return Designer(self.link, scene, self.schemes, probed, made)
+        return Designer(self.link, scene, self.schemes, probed, None, made)
 
     def best(self, name: str, bits: int | None = None) -> Design:
         """The scheme's beams with phases of so many bits, or those of one it contains if they do better."""

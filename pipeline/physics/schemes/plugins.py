@@ -36,20 +36,22 @@ class Plugin(NamedTuple):
     trains: bool  # whether it is a training protocol
     precodes: bool = False  # whether it returns a whole precoder
     sets_surface: bool = False
+    tracks: bool = False  # whether it is a training protocol with a memory
 
 
 REGISTERED: dict[str, Plugin] = {}
 
 
-def register(name: str, function: Callable[..., ArrayLike], trains: bool, precodes: bool = False) -> None:
+def register(name: str, plugin: Plugin) -> None:
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][\w.-]*", name):
         raise InputError(f"a scheme's name starts with a letter and has no spaces, unlike {name!r}")
     if name in BUILT_IN:
         raise InputError(f"{name!r} is a built-in scheme; choose another name")
-    if not callable(function):
-        arguments = "array, budget, probe" if trains else "scene, channel, snr" if precodes else "scene, channel"
+    if not callable(plugin.function):
+        arguments = "array, budget, probe" if plugin.trains else "scene, channel"
+        arguments += ", memory" * plugin.tracks + ", snr" * plugin.precodes
         raise InputError(f"the scheme {name!r} must be a function of ({arguments})")
-    REGISTERED[name] = Plugin(function, trains, precodes)
+    REGISTERED[name] = plugin
 
 
 def register_control(name: str, function: Callable[..., ArrayLike]) -> None:
@@ -144,11 +146,11 @@ def _precoders(plugin: Plugin, scene: Scene, link: Link, tones: Sequence[Link]) 
     return [np.ascontiguousarray(weights[..., tone] if weights.ndim == 3 else weights) for tone in range(count)]
 
 
-def _design(plugin: Plugin | None, designer: Designer) -> Design:
+def _design(key: str, plugin: Plugin | None, designer: Designer) -> Design:
     if plugin is None:
         raise NotApplicableError("the sweep that ran this scene left this plug-in out")
     if plugin.trains:
-        returned, probes = run_protocol(plugin.function, designer)
+        returned, probes = run_protocol(plugin.function, designer, key if plugin.tracks else None)
         return Design(_beams(returned, designer.link, plugin), probes=probes)
     return Design(_beams(plugin.function(designer.scene, designer.link.channel.copy()), designer.link, plugin))
 
@@ -164,16 +166,16 @@ def _states(
     return states
 
 
-def _scheme(plugin: Plugin | None) -> Scheme:
+def _scheme(key: str, plugin: Plugin | None) -> Scheme:
     if plugin and plugin.sets_surface:
         return SurfaceControl(functools.partial(_states, plugin))
     if plugin and plugin.precodes:
         return DigitalScheme(precoders=functools.partial(_precoders, plugin))
-    return AnalogScheme(functools.partial(_design, plugin), uses_levels=True)
+    return AnalogScheme(functools.partial(_design, key, plugin), uses_levels=True)
 
 
 def with_plugins(plugins: Mapping[str, Plugin | None]) -> dict[str, Scheme]:
-    return BUILT_IN | {name: _scheme(each) for name, each in plugins.items()}
+    return BUILT_IN | {name: _scheme(name, each) for name, each in plugins.items()}
 
 
 def available() -> dict[str, Scheme]:

@@ -1,24 +1,42 @@
 """Schemes that learn their beams from probes."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ....scenes.model.options import Training
-from ..training.sounding import Protocol, probe_budget, train
+from ..training.sounding import Probe, Protocol, TrainingArray, probe_budget, train
 from .design import Design, Designer, NotApplicableError
 
 _MOST_WEIGHTS = 60_000_000  # elements times probes, of which a built-in protocol holds one array in memory
 
-
-def run_protocol(protocol: Protocol, designer: Designer) -> tuple[ArrayLike, int]:
-    """What it returns, and how many probes it sent."""
-    return train(protocol, designer.probed(), designer.scene.training or Training(), designer.scene.phase_bits)
+Tracker = Callable[[TrainingArray, int, Probe, dict[Any, Any]], ArrayLike]
 
 
-def trained(protocol: Protocol, designer: Designer) -> Design:
-    """For a built-in protocol."""
-    elements, settings = designer.link.channel.shape[1], designer.scene.training or Training()
-    if elements * probe_budget(settings, elements) > _MOST_WEIGHTS:
+def _settings(designer: Designer, tracks: bool) -> Training:
+    settings = designer.scene.training or Training()
+    episode = designer.in_episode() if tracks else None
+    return replace(settings, probes=episode.tracking.probes) if episode and episode.index else settings
+
+
+def _with_memory(tracker: Tracker, key: object, designer: Designer) -> Protocol:
+    memory = designer.in_episode().memory.setdefault(key, {})
+    return lambda array, budget, probe: tracker(array, budget, probe, memory)
+
+
+def run_protocol(function: Any, designer: Designer, memory_key: object = None) -> tuple[ArrayLike, int]:
+    """What a `Protocol` returns, and how many probes it sent. With a key for its memory, it is a `Tracker`."""
+    protocol = _with_memory(function, memory_key, designer) if memory_key else function
+    return train(protocol, designer.probed(), _settings(designer, bool(memory_key)), designer.scene.phase_bits)
+
+
+def trained(function: Protocol | Tracker, designer: Designer, tracks: bool = False) -> Design:
+    """For a built-in protocol or tracker."""
+    elements = designer.link.channel.shape[1]
+    if elements * probe_budget(_settings(designer, tracks), elements) > _MOST_WEIGHTS:
         raise NotApplicableError(f"the elements times the probes are over {_MOST_WEIGHTS:,}; lower training.probes")
-    beams, probes = run_protocol(protocol, designer)
+    beams, probes = run_protocol(function, designer, function if tracks else None)
     return Design(np.ascontiguousarray(beams), probes=probes)

@@ -23,11 +23,11 @@ class Record:
     """What the users hear is divided by the noise's deviation, and so is the channel."""
 
     def __init__(self, array: TrainingArray, budget: int, probe: Probe) -> None:
-        self.array, self._probe, self._shape, self.sent = array, probe, shape_of(array), 0
+        self.array, self._probe, self.shape, self.sent = array, probe, shape_of(array), 0
         is_large = budget * len(array.x) > _MOST_IN_DOUBLE_PRECISION
         self._spectra = np.empty((budget, len(array.x)), np.complex64 if is_large else complex)
         self._heard = np.empty((array.users, budget), complex)
-        self.places = np.indices(self._shape).reshape(2, -1) - (np.array(self._shape)[:, None] - 1) / 2  # (2, N)
+        self.places = np.indices(self.shape).reshape(2, -1) - (np.array(self.shape)[:, None] - 1) / 2  # (2, N)
 
     @property
     def heard(self) -> Complexes:
@@ -54,10 +54,10 @@ class Record:
 
     def in_bins(self, rows: Complexes) -> Complexes:
         """(R, N), of beams as rows. The same transform takes a channel's rows from the bins to the elements."""
-        return np.fft.fft2(rows.reshape(-1, *self._shape), norm="ortho").reshape(rows.shape)
+        return np.fft.fft2(rows.reshape(-1, *self.shape), norm="ortho").reshape(rows.shape)
 
     def send_to_bins(self, bins: Indices) -> None:
-        turns, first = np.array(np.unravel_index(bins, self._shape)).T / self._shape, self.sent
+        turns, first = np.array(np.unravel_index(bins, self.shape)).T / self.shape, self.sent
         self.send(len(bins), lambda rows: math.tau * (turns[rows.start - first : rows.stop - first] @ self.places))
 
     def scan(self, most: int) -> Callable[[slice | Indices], Reals]:
@@ -65,7 +65,7 @@ class Record:
 
         With fewer beams than bins, each is made wider by a quadratic phase.
         """
-        counts, shape = np.array(thinned_shape(self.array, most)), np.array(self._shape)
+        counts, shape = np.array(thinned_shape(self.array, most)), np.array(self.shape)
         turns = np.indices(counts.tolist()).reshape(2, -1).T / counts
         widening = np.where(counts < shape, math.pi / (counts * shape), 0) @ self.places**2
 
@@ -77,7 +77,7 @@ class Record:
 
     def smoothed(self, powers: Reals) -> Reals:
         """(K, N), over the bins."""
-        out: Reals = powers.reshape(-1, *self._shape)
+        out: Reals = powers.reshape(-1, *self.shape)
         for axis in (axis for axis in (1, 2) if out.shape[axis] > 1):
             size = out.shape[axis]
             wrapped = np.take(out, np.arange(-2, size + 2) % size, axis).swapaxes(axis, 2)

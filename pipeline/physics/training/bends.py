@@ -25,7 +25,7 @@ _FEWEST_BINS, _MOST_BINS = 9, 64
 _CANDIDATES = 12  # for each user, from which the last descent starts
 
 
-def _terms(array: TrainingArray, cubic: bool) -> tuple[Reals, Reals]:
+def cubic_terms(array: TrainingArray, cubic: bool) -> tuple[Reals, Reals]:
     """The cubic phases (S, N) of this array, and the deviation (S,) of a probe in each."""
     axes = [at / at.max() for at in (array.x, array.y) if at.max() > 0]
     terms = [term for u in axes for term in (u, u**2, u**3 - 0.6 * u)[: 2 + cubic]]
@@ -57,7 +57,7 @@ def _shares(count: int, strengths: Reals) -> list[int]:
 
 def bends(array: TrainingArray, budget: int, probe: Probe, cubic: bool = True) -> Complexes:
     """If not `cubic`, no probe or beam bends. That shows what the bend itself adds."""
-    record, (terms, steps), random = Record(array, budget, probe), _terms(array, cubic), np.random.default_rng(0)
+    record, (terms, steps), random = Record(array, budget, probe), cubic_terms(array, cubic), np.random.default_rng(0)
     scanned = record.scan(max(int(_SCANNED * budget), 1))
     # A probe's phase is that of a beam of the scan, plus these amounts of the terms.
     origins, amounts = np.arange(record.sent), np.zeros((record.sent, len(steps)))

@@ -34,7 +34,7 @@ def _updated(record: Record, powers: Reals) -> tuple[Complexes, Reals, Reals]:
     return means, variances, powers
 
 
-def _most_worth(count: int, repeats: Indices, variances: Reals, shares: Reals) -> Indices:
+def most_worth(count: int, repeats: Indices, variances: Reals, shares: Reals) -> Indices:
     """The bins of the next probes. A bin is worth less each time that it is repeated."""
     best, worths = np.empty(0, np.int64), np.empty(0)
     for block in blocks(len(repeats), variances.size):
@@ -47,18 +47,24 @@ def _most_worth(count: int, repeats: Indices, variances: Reals, shares: Reals) -
     return best
 
 
-def estimated_channel(array: TrainingArray, budget: int, probe: Probe) -> Complexes:
-    """(K, N). After a scan, the bins are probed again whose errors are the largest share of a user's channel."""
-    record, elements = Record(array, budget, probe), len(array.x)
+def estimated_bins(record: Record, budget: int) -> tuple[Complexes, Reals]:
+    """The mean and the variance (K, N). After a scan, the bins are probed again whose errors matter most."""
+    elements = len(record.array.x)
     record.scan(elements if budget >= elements else max(int(_SCANNED * budget), 1))
     means, variances, powers = _updated(record, record.bin_powers())
     for left in range(_ROUNDS, 0, -1):
         if count := (budget - record.sent) // left:
             shares = 1 / powers.sum(axis=1, keepdims=True)
             repeats = np.arange(min(count, 4 * count // min(elements, _FEWEST_BINS) + 1, 2 + 32 * count // elements))
-            record.send_to_bins(_most_worth(count, repeats, variances, shares))
+            record.send_to_bins(most_worth(count, repeats, variances, shares))
             means, variances, powers = _updated(record, powers)
-    return record.in_bins(means) * (array.noise / array.power) ** 0.5
+    return means, variances
+
+
+def estimated_channel(array: TrainingArray, budget: int, probe: Probe) -> Complexes:
+    """(K, N)."""
+    record = Record(array, budget, probe)
+    return record.in_bins(estimated_bins(record, budget)[0]) * (array.noise / array.power) ** 0.5
 
 
 def estimate(array: TrainingArray, budget: int, probe: Probe) -> Complexes:

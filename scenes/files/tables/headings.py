@@ -24,6 +24,8 @@ _COMMON_LABELS = {
     "tracing",
     "floor_plan",
     "surfaces",
+    "tracking",
+    "predictor",
 }  # a heading like these is a label, unless `columns` says otherwise
 _NO_UNIT = ("", "-", "1")
 UNIT_WORDS = {name for each in (LENGTH, FREQUENCY, ANGLE, DECIBEL, DBM, FRACTION, TIME, SPEED) for name in each.units}

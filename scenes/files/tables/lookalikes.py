@@ -15,7 +15,8 @@ def _by_word(meanings: dict[str, str]) -> dict[str, str]:
     return {word: meaning for meaning, words in meanings.items() for word in words.split()}
 
 
-_OWNERS = [name for name in MEMBERS if not name.startswith(("objects.", "materials", "floor_plan", "surfaces"))]
+_NOT_GUESSED = "objects.", "materials", "floor_plan", "surfaces", "tracking", "users.", "blockers."
+_OWNERS = [name for name in MEMBERS if not name.startswith(_NOT_GUESSED)]
 _GROUPS = {name: name for name in _OWNERS if name and not name.startswith("drop")} | _by_word(
     {"users": "user ue rx receiver u", "blockers": "blocker wall obstacle pillar screen"}
 )
