@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import linalg, optimize
 
 from airysweep.pipeline.physics import zero_forcing
 from airysweep.pipeline.physics.beams import phase_beam
@@ -135,7 +135,9 @@ def test_the_folded_block_equals_the_plain_product(elements, cubic, zoom):
     cosines, sines = sums[:, ::2] + 1j * sums[:, 1::2]
     fields = np.hstack([cosines + sines, (cosines - sines)[:, -2::-1]])
     np.testing.assert_allclose(fields.reshape(expected.shape), expected, atol=3e-6)
-    np.testing.assert_allclose(np.sqrt(coarse._unfolded(sums)), abs(expected), atol=3e-6)
+    signs = np.array([30.0, 1, -1, 0])
+    plain = objective.gains(abs(expected) ** 2, signs, 0.0)
+    np.testing.assert_allclose(coarse._block_gains(sums, signs), plain, rtol=1e-4, atol=1e-6)
 
 
 @pytest.mark.parametrize("elements", [3, 17, 64])
@@ -152,3 +154,19 @@ def test_the_star_returns_the_best_direction_at_each_radius(elements, cubic):
         phases = np.vstack([peak[:3], centre + radius * steps]) @ basis.cubic
         first, *others = 1 / own.excess(np.exp(1j * phases.T) / elements**0.5)
         np.testing.assert_allclose([first, max(others)], peak[3], rtol=1e-9)
+
+
+@pytest.mark.parametrize("cubic", [True, False])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_starts_near_a_neighbour_lie_along_the_best_eigenvector(seed, cubic):
+    rng, basis, centre = np.random.default_rng(seed), line_basis(24), (2.0, 1.5, 0.4 * cubic)
+    beams = np.exp(1j * np.column_stack([rng.uniform(0, 7, (24, 2)), centre @ basis.cubic])) / 24**0.5
+    own = objective.beam_objective(rng.standard_normal((3, 24, 2)) @ [1, 1j], beams, 0, 0.0, 1e-6)
+    shapes = basis.cubic[: 2 + cubic]
+    columns = beams[:, 2:] * np.vstack([np.ones(24), 1j * (shapes - shapes.mean(axis=1, keepdims=True))]).T
+    forms = (own.rows @ columns)[:, :, None].conj() * (own.rows @ columns)[:, None]
+    numerator = own.signs[0] * columns.conj().T @ columns + np.tensordot(own.signs[1:], forms[1:], 1)
+    best = linalg.eigh(forms[0].real, numerator.real)[1][1:, -1]
+    offsets = (neighbours.starts_near_neighbour(*own, basis.powers, centre, cubic)[:, :3] - centre)[:, : len(best)]
+    cosines = offsets @ best / np.linalg.norm(offsets, axis=1) / np.linalg.norm(best)
+    assert len(offsets) and abs(cosines) == pytest.approx(1, abs=1e-6)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import enum
+import functools
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -95,20 +96,25 @@ def listed(classes: tuple[type, ...], role: Role | None, most: int, **options: A
     return dataclasses.field(default=(), metadata={"holder": Holder(classes, role, most, **options)})
 
 
+@functools.cache
+def _holder_fields(cls: type) -> list[tuple[str, Holder]]:
+    return [(field.name, field.metadata["holder"]) for field in dataclasses.fields(cls) if "holder" in field.metadata]
+
+
 def as_tuples(thing: Any) -> None:
     """Make the lists of a frozen object immutable, so that it can be hashed."""
-    for field in dataclasses.fields(thing):
-        holder, items = field.metadata.get("holder"), getattr(thing, field.name)
-        if holder and holder.is_named:
-            if not isinstance(items, Mapping) and items != ():
+    for name, holder in _holder_fields(thing.__class__):
+        items = getattr(thing, name)
+        if holder.is_named:
+            if items != () and not isinstance(items, Mapping):
                 raise InputError(
-                    f"{type(thing).__name__}(), {field.name}: expected names with values, got {repr(items)[:60]}"
+                    f"{type(thing).__name__}(), {name}: expected names with values, got {repr(items)[:60]}"
                 )
-            object.__setattr__(thing, field.name, Named(items))
-        elif holder and (holder.most or isinstance(items, list)):
+            object.__setattr__(thing, name, Named(items))
+        elif type(items) is not tuple and (holder.most or isinstance(items, list)):
             if isinstance(items, str) or not isinstance(items, Iterable):
-                raise InputError(f"{type(thing).__name__}(), {field.name}: expected a list, got {repr(items)[:60]}")
-            object.__setattr__(thing, field.name, tuple(items))
+                raise InputError(f"{type(thing).__name__}(), {name}: expected a list, got {repr(items)[:60]}")
+            object.__setattr__(thing, name, tuple(items))
 
 
 class Named(dict[str, Any]):

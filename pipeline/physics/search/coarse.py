@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from ...arrays import Complexes, Reals, Singles
-from ..compiling import compiled
+from ..compiling import compiled, compiled_helper
 from .basis import Phase, PhaseBasis, centred_rows
-from .objective import SINGLE_PRECISION_GUARD, BeamObjective, gains
+from .objective import SINGLE_PRECISION_GUARD, BeamObjective
 
 # The cubic axis moves a1 with it, which keeps the beam's direction. Each step is then worth about
 # the same RMS phase.
@@ -63,24 +63,36 @@ def _folded(rows: Complexes, powers: Reals, centre: Phase, quadratic: Singles) -
     return out
 
 
+@compiled_helper
+def _power(sums: Singles, row: int, p: int, sign: np.float32) -> np.float32:
+    """|f|^2 at a listed offset, or with a `sign` of -1 at its negative."""
+    re, im = sums[0, 2 * row, p] + sign * sums[1, 2 * row, p], sums[0, 2 * row + 1, p] + sign * sums[1, 2 * row + 1, p]
+    return re * re + im * im
+
+
 @compiled
-def _unfolded(sums: Singles) -> Singles:
-    """|f|^2 (R, n2 * n1 * n3) at all offsets, from the sums over the cosines and the sines (2, R * n2 * 2, P)."""
-    _, n_parts, listed = sums.shape
-    out, opposite = np.empty((n_parts // 2, 2 * listed - 1), np.float32), np.empty((1, listed), np.float32)
-    for i in range(len(out)):
-        for p in range(listed):
-            re_cos, im_cos = sums[0, 2 * i, p], sums[0, 2 * i + 1, p]
-            re_sin, im_sin = sums[1, 2 * i, p], sums[1, 2 * i + 1, p]
-            out[i, p] = (re_cos + re_sin) * (re_cos + re_sin) + (im_cos + im_sin) * (im_cos + im_sin)
-            opposite[0, p] = (re_cos - re_sin) * (re_cos - re_sin) + (im_cos - im_sin) * (im_cos - im_sin)
-        for p in range(listed - 1):
-            out[i, np.uint64(2 * listed - 2 - p)] = opposite[0, p]  # an unsigned index needs no test for a wrap
-    return out.reshape(len(out) // COUNTS[1], COUNTS[1] * out.shape[1])
+def _block_gains(sums: Singles, signs: Reals) -> Singles:
+    """The `gains` (n2 * n1 * n3) at all offsets, from the sums over the cosines and the sines (2, R * n2 * 2, P)."""
+    n2, listed, last, one = COUNTS[1], sums.shape[2], len(signs) - 1, np.float32(1)
+    out, own = np.empty(n2 * (2 * listed - 1), np.float32), np.empty(listed, np.float32)
+    for j in range(n2):
+        for side in range(2):
+            sign, first = one - np.float32(2 * side), j * (2 * listed - 1) + side * (2 * listed - 2)
+            for p in range(listed):
+                own[p] = max(signs[0], SINGLE_PRECISION_GUARD)
+            for i in range(1, last):
+                weight = np.float32(signs[i])
+                for p in range(listed):
+                    own[p] += weight * _power(sums, i * n2 + j, p, sign)
+            for p in range(listed):
+                own[p] = min(_power(sums, last * n2 + j, p, sign), one) * _power(sums, j, p, sign) / own[p]
+            for p in range(listed):  # an unsigned index needs no test for a wrap
+                out[np.uint64(first - p if side else first + p)] = own[p]
+    return out
 
 
 def _block_sums(rows: Complexes, basis: PhaseBasis, centre: Phase, cubic: bool, zoom: float) -> Singles:
-    """The rows (R, N) times each beam of the block about `centre`, in the form that `_unfolded` takes.
+    """The rows (R, N) times each beam of the block about `centre`, in the form that `_block_gains` takes.
 
     The elements lie in pairs at u and -u. Adding each pair first leaves a real matrix product, which has a
     quarter of the work of the plain complex one.
@@ -93,7 +105,7 @@ def _block_sums(rows: Complexes, basis: PhaseBasis, centre: Phase, cubic: bool, 
 def _peaks(sums: Singles, signs: Reals, centre: Phase, n3: int, zoom: float) -> Reals:
     """The block's highest local maxima of 1 / excess, in falling order, as rows (a1, a2, a3, gain)."""
     n1, n2 = COUNTS[0], COUNTS[1]
-    gain = gains(_unfolded(sums), signs, SINGLE_PRECISION_GUARD)
+    gain = _block_gains(sums, signs)
     found = np.empty((MOST_PEAKS + 1, 4))
     count, lowest = 0, -1.0
     for j in range(n2):

@@ -11,11 +11,9 @@ import itertools
 import math
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ...arrays import Complexes, Reals
-from ..beams import phase_beam
-from ..compiling import compiled
+from ..compiling import compiled, compiled_helper, is_finite
 from .basis import Phase, PhaseBasis, centred_rows
 from .coarse import SHEAR, STEPS
 from .objective import BeamObjective, gains
@@ -74,31 +72,65 @@ def star_peaks(objective: BeamObjective, basis: PhaseBasis, centre: Phase, cubic
     return _ring_peaks(objective.rows, objective.signs, basis.powers, centre, offsets, weights), len(offsets)
 
 
-@functools.lru_cache(maxsize=32)
-def _directions(basis: PhaseBasis, cubic: bool) -> tuple[Complexes, Reals]:
-    """A beam and its changes (N, 1 + S) as factors of its weights, and their Gram matrix."""
-    shapes = basis.cubic[: 3 if cubic else 2]
-    columns = np.vstack([np.ones(shapes.shape[1]), 1j * (shapes - shapes.mean(axis=1, keepdims=True))]).T
-    return columns, (columns.conj().T @ columns).real / len(columns)
+@compiled_helper
+def _linear_model(centred: Reals, signs: Reals, powers: Reals, norms: Reals, fields: Complexes, system: Reals) -> None:
+    """For a beam and its changes with each of S coefficients. `norms` (1 + S, 1 + S) becomes their Gram matrix.
+
+    `system` (1 + S, 3 + S) becomes the numerator's matrix, beside the re and the im of the denominator's field.
+    """
+    size, count = len(norms), powers.shape[1]
+    for p in range(size):
+        for q in range(size):
+            both = one = other = 0.0
+            for n in range(count):
+                both, one, other = both + powers[p + q, n], one + powers[p, n], other + powers[q, n]
+            norms[p, q] = both / count - one * other / count**2 if p + q else 1.0
+            system[p, q] = signs[0] * norms[p, q]
+    for i in range(len(centred) - 1):
+        for p in range(size):
+            re = im = mean = 0.0
+            for n in range(count):
+                re, im = re + centred[i, 0, n] * powers[p, n], im + centred[i, 1, n] * powers[p, n]
+                mean += powers[p, n] / count
+            field = complex(re, im) * (1 / math.sqrt(count))
+            fields[p] = 1j * (field - mean * fields[0]) if p else field
+        for p in range(size):
+            if i == 0:
+                system[p, size], system[p, size + 1] = fields[p].real, fields[p].imag
+            for q in range(size if i else 0):
+                system[p, q] += signs[i] * (fields[p].real * fields[q].real + fields[p].imag * fields[q].imag)
 
 
-def starts_near_neighbour(objective: BeamObjective, basis: PhaseBasis, centre: Phase, cubic: bool) -> Reals:
+@compiled
+def starts_near_neighbour(rows: Complexes, signs: Reals, powers: Reals, centre: Phase, cubic: bool) -> Reals:
     """Rows (a1, a2, a3, infinity) near `centre`, which is the cubic nearest to a neighbour's beam."""
-    (directions, norms), signs = _directions(basis, cubic), objective.signs
-    fields = (objective.rows * phase_beam(centre @ basis.cubic)) @ directions
-    numerator = signs[0] * norms + (fields[1:].conj().T @ (signs[1:, None] * fields[1:])).real
+    size = 4 if cubic else 3
+    norms, system, best = np.empty((size, size)), np.empty((size, size + 2)), np.zeros(4)
+    _linear_model(centred_rows(rows, powers, centre), signs, powers, norms, np.empty(size, np.complex128), system)
     # The denominator has rank two, so the eigenvector follows from one of a 2 x 2 matrix.
-    parts = np.array([fields[0].real, fields[0].imag])
-    solved, singular = lapack.dgesv(numerator, parts.T)[2:]
-    (a, b), (_, d) = (parts @ solved).tolist()
-    angle = math.atan2(2 * b, a - d) / 2
-    first, *rest = (solved @ [math.cos(angle), math.sin(angle)]).tolist()
-    offset = np.array([*rest, 0.0][:3]) / (first or 1e-30)
-    size = math.sqrt(max(offset[: len(rest)] @ norms[1:, 1:] @ offset[: len(rest)], 0.0)) or 1.0
-    if singular or not math.isfinite(size):
-        return np.array([[*centre, np.inf]])
-    factors = [1.0] if size < _LONGEST[-1] else []
-    factors += [sign * longest / size for longest in _LONGEST for sign in (1, -1) if longest < size]
-    starts = np.full((len(factors), 4), np.inf)
-    starts[:, :3] = centre + np.outer(factors, offset)
-    return starts
+    a = b = d = 0.0
+    for p in range(size):  # the numerator is positive definite, so Gauss's method needs no exchange of rows
+        re, im, pivot = system[p, size], system[p, size + 1], system[p, p]
+        a, b, d = a + re * re / pivot, b + re * im / pivot, d + im * im / pivot
+        for r in range(p + 1, size):
+            for q in range(p + 1, size + 2):
+                system[r, q] -= system[r, p] / pivot * system[p, q]
+    angle, squared = math.atan2(2 * b, a - d) / 2, 0.0
+    for p in range(size - 1, -1, -1):
+        best[p] = system[p, size] * math.cos(angle) + system[p, size + 1] * math.sin(angle)
+        for q in range(p + 1, size):
+            best[p] -= system[p, q] * best[q]
+        best[p] /= system[p, p]
+    for p in range(1, size):
+        best[p] /= best[0] if best[0] else 1e-30
+        for q in range(1, p + 1):
+            squared += (1 + (q < p)) * best[p] * norms[p, q] * best[q]
+    length, starts, count = math.sqrt(squared) if squared > 0 else 1.0, np.empty((2 * len(_LONGEST) + 1, 4)), 0
+    for index in range(len(starts)):  # the offset itself, and then each shorter length in both directions
+        wanted = _LONGEST[(index - 1) // 2] * (1 if index % 2 else -1) if index else length
+        if is_finite(squared) and (abs(wanted) < length if index else length < _LONGEST[-1]):
+            for p in range(3):
+                starts[count, p] = centre[p] + best[p + 1] * wanted / length
+            starts[count, 3] = math.inf
+            count += 1
+    return starts[:count]

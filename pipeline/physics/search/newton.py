@@ -18,23 +18,27 @@ _SAME_PEAK = 0.1**2  # mean square phase between two points that will end on one
 
 
 @compiled_helper
+def _moments(rows: Reals, i: int, part: int, wave: Reals, powers: Reals) -> tuple[float, ...]:
+    """The sums of u^0 to u^6 times the re (`part` 0) or the im of row i times the wave.
+
+    Seven sums fit the processor's registers, and fourteen do not.
+    """
+    m0 = m1 = m2 = m3 = m4 = m5 = m6 = 0.0
+    for n in range(powers.shape[1]):
+        term = rows[i, 0, n] * wave[part, n] + (2 * part - 1) * rows[i, 1, n] * wave[1 - part, n]
+        m0, m1, m2, m3 = m0 + term, m1 + term * powers[1, n], m2 + term * powers[2, n], m3 + term * powers[3, n]
+        m4, m5, m6 = m4 + term * powers[4, n], m5 + term * powers[5, n], m6 + term * powers[6, n]
+    return m0, m1, m2, m3, m4, m5, m6
+
+
+@compiled_helper
 def _power_derivatives(rows: Reals, powers: Reals, a: Reals, wave: Reals, out: Reals) -> None:
     """out (R, 13): each |row . w(a)|^2, its gradient and its Hessian. `rows` is (R, 2, N), re and im."""
     n_elements = powers.shape[1]
     fill_wave(powers, (a[0], a[1], a[2]), wave)
     for i in range(len(rows)):
-        x0 = x1 = x2 = x3 = x4 = x5 = x6 = y0 = y1 = y2 = y3 = y4 = y5 = y6 = 0.0
-        for n in range(n_elements):
-            x = rows[i, 0, n] * wave[0, n] - rows[i, 1, n] * wave[1, n]
-            y = rows[i, 0, n] * wave[1, n] + rows[i, 1, n] * wave[0, n]
-            x0, y0 = x0 + x, y0 + y
-            x1, y1 = x1 + x * powers[1, n], y1 + y * powers[1, n]
-            x2, y2 = x2 + x * powers[2, n], y2 + y * powers[2, n]
-            x3, y3 = x3 + x * powers[3, n], y3 + y * powers[3, n]
-            x4, y4 = x4 + x * powers[4, n], y4 + y * powers[4, n]
-            x5, y5 = x5 + x * powers[5, n], y5 + y * powers[5, n]
-            x6, y6 = x6 + x * powers[6, n], y6 + y * powers[6, n]
-        re, im = (x0, x1, x2, x3, x4, x5, x6), (y0, y1, y2, y3, y4, y5, y6)
+        re, im = _moments(rows, i, 0, wave, powers), _moments(rows, i, 1, wave, powers)
+        x0, y0 = re[0], im[0]
         scale = 2 / n_elements
         out[i, 0] = (x0 * x0 + y0 * y0) / n_elements
         for p in range(1, 4):
@@ -116,12 +120,20 @@ def _near(a: Reals, others: Reals) -> bool:
 
 @compiled
 def refine(
-    complex_rows: Complexes, signs: Reals, powers: Reals, starts: Reals, bounds: Reals, keep: float, to_beat: float
+    complex_rows: Complexes,
+    signs: Reals,
+    powers: Reals,
+    starts: Reals,
+    bounds: Reals,
+    keep: float,
+    reach: float,
+    to_beat: float,
 ) -> tuple[Reals, float, int]:
     """The best feasible point (3,) reached, its log(excess), and the number of evaluations.
 
     `starts` holds rows (a1, a2, a3, gain). A start whose gain is under `keep` times the best gain
-    so far, or that of the log(excess) `to_beat`, is skipped.
+    so far, or that of the log(excess) `to_beat`, is skipped. A descent ends early if `reach` times what its next step
+    promises would still leave it behind.
     `bounds` is (2, 3). The value is infinite if no point met the constraint.
     """
     n_rows, n_elements = complex_rows.shape
@@ -140,8 +152,8 @@ def refine(
             continue
         for p in range(3):
             trial[p] = min(max(starts[s, p], bounds[0, p]), bounds[1, p])
-        merit[0], multiplier, damping = math.inf, 0.0, 0.3
-        for _ in range(150):
+        merit[0], reached, multiplier, damping = math.inf, math.inf, 0.0, 0.3
+        for tried in range(150):
             _power_derivatives(rows, powers, trial, wave, trial_terms)
             value = _merit(trial_terms, signs, multiplier, total, trial_merit)
             evaluations += 1
@@ -152,7 +164,7 @@ def refine(
             if trial_merit[0] < merit[0]:
                 a, trial, merit, trial_merit = trial, a, trial_merit, merit
                 terms, trial_terms = trial_terms, terms
-                damping *= 0.2
+                damping, reached = 0.2 * damping, value
                 if value > lowest and _near(a, ends[:n_ends]):
                     break
             elif merit[0] == math.inf:
@@ -175,6 +187,8 @@ def refine(
                 for p in range(3):
                     ends[n_ends, p] = a[p]
                 n_ends += 1
+                break
+            if tried > 1 and reached - reach * descent > min(lowest, to_beat):
                 break
             for p in range(3):
                 trial[p] = min(max(a[p] + step[p], bounds[0, p]), bounds[1, p])

@@ -97,7 +97,8 @@ class _Search:
         return np.array([[-1, self._flattest[axis].c2 / LONGEST_FOCUS, -bend], [1, np.inf, bend]])
 
     def _refined(self, objective: BeamObjective, basis: PhaseBasis, start: Reals, bounds: Reals) -> tuple[Reals, float]:
-        point, value, count = refine(*objective, basis.powers, np.array([[*start, np.inf]]), bounds, 0.0, math.inf)
+        starts = np.array([[*start, np.inf]])
+        point, value, count = refine(*objective, basis.powers, starts, bounds, 0.0, math.inf, math.inf)
         self.evaluations += count
         return point, value
 

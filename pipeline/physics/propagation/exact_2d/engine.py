@@ -9,12 +9,14 @@ import numpy as np
 from .....scenes.flags import ACCURACY_2D
 from ....arrays import Complexes
 from ...channel import Channel, EdgePath, Paths
+from ...compiling import needs_compiling
 from ...world import Point, World
 from ..engine import Engine, PicturePlan, Problem
 from ..screens.blocker_reflections import missing_reflections
 from ..screens.bodies import Body, corners_of
 from ..screens.left_out import left_out_sizes
 from ..screens.problem import ScreenPaths, in_wavelengths, judged, largest_share
+from .contours import rays_of
 from .legs import legs_between
 from .pictures import picture_field, plan_of_picture
 from .rooms import unfolded
@@ -71,7 +73,7 @@ class Exact2d(Engine):
         field, error = solver.solved(free)
         left_out, model_error = largest_share(left_out_sizes(scaled, 2), field) if walls else 0.0, 0.0
         if walls or any(body.permittivity for body in scaled.bodies):
-            model_error = largest_share(unfolded(scaled, sampled=True).factor_errors(), field)
+            model_error = largest_share(solver.sampled().factor_errors(), field)
         errors, flags = judged(error, ACCURACY_2D, left_out, model_error, missing_reflections(problem, field))
         return Channel(field * scaled.spacing, _Paths(scaled), errors, flags, None if walls else free * scaled.spacing)
 
@@ -81,6 +83,9 @@ class Exact2d(Engine):
     def draw(self, problem: Problem) -> Complexes:
         scaled = in_wavelengths(problem)
         return picture_field(scaled) * scaled.spacing
+
+    def needs_compiling(self) -> bool:
+        return needs_compiling(rays_of)
 
     def picture_plan(self, problem: Problem) -> PicturePlan:
         return plan_of_picture(in_wavelengths(problem))

@@ -1,7 +1,7 @@
 """The exact solver in a room: the sum over each point's mirror images. Lengths are in wavelengths."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from .legs import Legs, legs_between
 from .refinement import exact_field, rough_field
 
 _SAMPLED = 5  # elements, on which errors are estimated
+_SAMPLES = np.linspace(0, 1, _SAMPLED)
 _SAFETY = 1.5  # for the terms after the first
 
 
@@ -26,11 +27,19 @@ class Unfolded(NamedTuple):
     bodies: Sequence[Body]
     mirrors: Mirrors
     vertical: bool
-    shares: Reals | None = None  # (copy, M, N): what each image's field is multiplied by; None without a room
+    copies: int = 1
+    spreading_from: Reals | None = None  # (M, 2): the points themselves, if a longer path also loses more along y
 
-    def total(self, field: Complexes) -> Complexes:
-        """(M, N), from the field (copy * M, N) at the images."""
-        return field if self.shares is None else (field.reshape(self.shares.shape) * self.shares).sum(axis=0)
+    def total(self, field: Any, power: int = 1) -> Any:
+        """(M, N), from the field (copy * M, N) at the images, or from its size to this power."""
+        if self.copies == 1:
+            return field
+        field = field.reshape(self.copies, -1, field.shape[1])
+        if self.spreading_from is not None:  # eq. (12) is applied later with the point's own distance, not the image's
+            places = self.spreading_from, self.points.reshape(self.copies, -1, 2)
+            own, mirrored = (np.hypot(at[..., :1] - self.sources, at[..., 1:]) for at in places)
+            field = field * (own / mirrored) ** (power / 2)
+        return field.sum(axis=0)
 
     def free_field(self) -> Complexes:
         """(copy * M, N)."""
@@ -48,14 +57,17 @@ class Unfolded(NamedTuple):
     def rough_field(self, finer: bool = False) -> Complexes:
         return self.total(rough_field(self.legs(), self.free_field(), finer))
 
+    def sampled(self) -> "Unfolded":
+        """With only a few sources."""
+        if len(self.sources) <= _SAMPLED:
+            return self
+        return self._replace(sources=self.sources[0] + (self.sources[-1] - self.sources[0]) * _SAMPLES)
+
     def factor_errors(self) -> Reals:
         """(M,): the RMS error over the sources that comes from the models of materials and walls."""
         free, legs = self.free_field(), self.legs()
         straight = straight_factor_errors(self.sources, self.points, self.bodies, self.vertical, self.mirrors)
-        squares = np.abs(free * straight) ** 2
-        if self.shares is not None:
-            squares = (squares.reshape(self.shares.shape) * self.shares**2).sum(axis=0)
-        errors = np.sqrt(squares.mean(axis=1))
+        errors = np.sqrt(self.total(np.abs(free * straight) ** 2, 2).mean(axis=1))
         below, above = (self.legs(way).factors for way in (-1.0, 1.0))
         if len(legs.edge_x) and not np.array_equal(below, above):
             plain, better = (rough_field(each, free, False) for each in (legs, with_next_terms(legs, below, above)))
@@ -63,11 +75,9 @@ class Unfolded(NamedTuple):
         return errors
 
 
-def unfolded(problem: ScreenProblem, sampled: bool = False) -> Unfolded:
-    """With the images up to the room's `reflections`. If `sampled`, it has only a few sources."""
+def unfolded(problem: ScreenProblem) -> Unfolded:
+    """With the images up to the room's `reflections`."""
     (sources, points), walls = problem.in_plane(), problem.walls
-    if sampled and len(sources) > _SAMPLED:
-        sources = np.linspace(sources[0], sources[-1], _SAMPLED)
     if walls is None:
         return Unfolded(sources, points, problem.bodies, (), problem.vertical)
     copies, across = walls.of_orders(0, walls.reflections), max(walls.reflections, 1)
@@ -76,11 +86,6 @@ def unfolded(problem: ScreenProblem, sampled: bool = False) -> Unfolded:
         (walls.right.at - OFF_THE_WALL, walls.back.at - OFF_THE_WALL),
     )
     images = walls.images(copies, np.clip(points, lowest, highest))
-    shares = np.ones((*images.shape[:2], len(sources)))
-    if problem.spreads_in_height:  # eq. (12) is applied later with the point's own distance, not the image's
-        own, mirrored = (np.hypot(at[..., :1] - sources, at[..., 1:]) for at in (points, images))
-        shares = np.sqrt(own / mirrored)
-    bodies = walls.unfolded(problem.bodies, across)
-    return Unfolded(
-        sources, np.ascontiguousarray(images.reshape(-1, 2)), bodies, walls.mirrors(across), problem.vertical, shares
-    )
+    bodies, own = walls.unfolded(problem.bodies, across), points if problem.spreads_in_height else None
+    images = np.ascontiguousarray(images.reshape(-1, 2))
+    return Unfolded(sources, images, bodies, walls.mirrors(across), problem.vertical, len(copies), own)

@@ -18,6 +18,9 @@ class Body(NamedTuple):
     top: float = math.inf
     hole_in: int = 0  # in three dimensions only: above 0, the box is a hole in the whole wall with this number
 
+    def with_sides(self, low: float, high: float, front: float, back: float) -> "Body":
+        return Body(low, high, front, back, *self[4:])
+
     def swapped(self) -> "Body":
         """With x and y exchanged."""
         return self._replace(low=self.bottom, high=self.top, bottom=self.low, top=self.high)

@@ -192,5 +192,5 @@ def left_out_sizes(problem: ScreenProblem, dimensions: int) -> Reals:
         _power(boxes, sides, sources, point, walls.reflections + 1, falloff, problem.vertical)
         for point in problem.points
     ]
-    own = np.linalg.norm(problem.points[:, ::2], axis=1) if problem.spreads_in_height else 1.0  # see `Unfolded.shares`
+    own = np.linalg.norm(problem.points[:, ::2], axis=1) if problem.spreads_in_height else 1.0  # see `Unfolded.total`
     return _SAFETY * np.sqrt(own * np.array(powers))

@@ -4,6 +4,7 @@ A path that reflects is then a straight line that crosses a wall, and it takes t
 where it crosses. The blockers and the users are mirrored; the array is not.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -28,10 +29,15 @@ class Copy(NamedTuple):
 
     across: int  # how many side walls lie between it and the room; negative to the left
     behind: bool  # whether it lies beyond the back wall
+    order: int  # the number of walls in all
 
-    @property
-    def order(self) -> int:
-        return abs(self.across) + self.behind
+
+@functools.cache
+def _copies(has_left: bool, has_right: bool, has_back: bool, across: int) -> Sequence[Copy]:
+    reach = across if has_left and has_right else min(across, 1)
+    places, depths = range(-reach if has_left else 0, reach + 1 if has_right else 1), (False, True)[: 1 + has_back]
+    copies = (Copy(place, behind, abs(place) + behind) for place in places for behind in depths)
+    return tuple(sorted(copies, key=lambda copy: copy.order))
 
 
 class Walls(NamedTuple):
@@ -58,13 +64,9 @@ class Walls(NamedTuple):
             if lowest <= copy.order + order <= highest
         ]
 
-    def copies(self, across: int) -> list[Copy]:
+    def copies(self, across: int) -> Sequence[Copy]:
         """Those up to so many side walls away, from the lowest order. The first is the room itself."""
-        has_left, has_right = math.isfinite(self.left.at), math.isfinite(self.right.at)
-        reach = across if has_left and has_right else min(across, 1)
-        places = range(-reach if has_left else 0, reach + 1 if has_right else 1)
-        depths = (False, True) if math.isfinite(self.back.at) else (False,)
-        return sorted((Copy(place, behind) for place in places for behind in depths), key=lambda copy: copy.order)
+        return _copies(math.isfinite(self.left.at), math.isfinite(self.right.at), math.isfinite(self.back.at), across)
 
     def of_orders(self, lowest: int, highest: int) -> list[Copy]:
         return [copy for copy in self.copies(highest) if lowest <= copy.order <= highest]
@@ -121,15 +123,18 @@ class Walls(NamedTuple):
         copies, mirrored = self.copies(across), []
         for copy in copies:
             for body in bodies:
-                first = self.image(copy, max(body.low, self.left.at), body.front)
-                second = self.image(copy, min(body.high, self.right.at), body.back)
-                low, high, front, back = (round(v, 8) for pair in zip(first, second, strict=True) for v in sorted(pair))
-                mirrored.append(body._replace(low=low, high=high, front=front, back=back))
+                x1, z1 = self.image(copy, max(body.low, self.left.at), body.front)
+                x2, z2 = self.image(copy, min(body.high, self.right.at), body.back)
+                sides = min(x1, x2), max(x1, x2), min(z1, z2), max(z1, z2)
+                mirrored.append(body.with_sides(*[round(side, 8) for side in sides]))
         ends = [round(self.image(copy, wall.at, 0.0)[0], 8) for copy in copies for wall in (self.left, self.right)]
-        return [  # the outermost walls make no edge either
-            body._replace(
-                low=body.low if body.low > min(ends) + 1e-7 else -math.inf,
-                high=body.high if body.high < max(ends) - 1e-7 else math.inf,
+        least, most = min(ends) + 1e-7, max(ends) - 1e-7  # the outermost walls make no edge either
+        return [
+            body.with_sides(
+                body.low if body.low > least else -math.inf,
+                body.high if body.high < most else math.inf,
+                body.front,
+                body.back,
             )
             for body in joined(mirrored)
         ]
