@@ -58,7 +58,8 @@ def run(
     out : str or path
         The store: a Zarr folder to create, resume or extend.
     client : distributed.Client, optional
-        A cluster to use. It is left running. By default, local processes are started and then stopped.
+        A cluster to use. It is left running. By default, local processes are started and then stopped,
+        unless the sweep is a few seconds of small scenes.
     workers : int, optional
         The number of local processes; by default one for each core. Not allowed with `client`.
     dask_config : str or path, optional

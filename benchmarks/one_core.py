@@ -1,5 +1,6 @@
 """Time per scene on one core, against the paper's algorithm in NumPy and in diffractio."""
 
+import gc
 import pickle
 import statistics
 import timeit
@@ -31,6 +32,7 @@ def batch_of(sweep: airysweep.Sweep, *schemes: str) -> Batch:
     table = definition_of(sweep).table
     batch = Batch(table, schemes or sweep.schemes, len(entries(table, "users")), pickle.dumps({}))
     score_batch(batch._replace(budget=0))
+    gc.freeze()  # as a worker does
     return batch
 
 

@@ -37,7 +37,8 @@ PARTS = (
     "patches",
     "misses",
     "start",
-    "long",
+    "first",
+    "dry",
     "client",
     "million",
 )
@@ -84,8 +85,10 @@ if __name__ == "__main__":
             panel_misses.run()
         if "start" in parts:
             commands.start_up(folder)
-        if "long" in parts:
-            commands.long_commands(folder)
+        if "first" in parts:
+            commands.first_runs(folder)
+        if "dry" in parts:
+            commands.dry_runs(folder)
         if "client" in parts:
             client.run(folder)
         if "million" in parts:

@@ -86,5 +86,5 @@ def run() -> None:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
             for line in pool.map(_scene_cost, _SCENES):
                 print(line)
-        for name, changes in {"one person": {}, **_SCENES}.items():
+        for name, changes in (("one person", {}), ("five walls", _SCENES["five walls"])):
             print(f"  a field picture, {name}: {_picture_seconds(changes):.0f} s")

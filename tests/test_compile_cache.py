@@ -108,6 +108,7 @@ from helper import Pair, inner
 def outer(pair):
     return inner(pair, 1)
 
+assert inner(Pair(1, 2), 1) == outer(Pair(1, 2))
 print(outer(Pair(1, 2)), len(outer.stats.cache_hits), *sorted(compiling.PATCHES), sep=",")
 """
 # Numba as it would be if a release gave one of its inner parts another name.
@@ -150,7 +151,9 @@ def test_an_edit_of_what_a_kernel_uses_in_another_file_compiles_it_again():
         ("load_overload", {"disk cache"}),
         ("_cache_file", set()),
         ("_nrt", {"no reference counts"}),
-        ("get_call_template", {"one helper for all constants"}),
+        ("get_call_template", {"one helper for all constants", "helpers with no entry from Python"}),
+        ("get_overload", {"helpers with no entry from Python"}),
+        ("no_cpython_wrapper", {"helpers with no entry from Python"}),
         ("_optimize_final_module", set()),
     ],
 )

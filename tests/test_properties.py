@@ -135,3 +135,19 @@ def test_scenes_that_share_a_search_keep_their_own_bits(levels, more, monkeypatc
     monkeypatch.setattr(batch, "level_groups", lambda table: None)
     assert "error" not in shared
     np.testing.assert_equal(shared, batch.score_batch(work).values)
+
+
+def test_scenes_that_go_through_their_stages_together_keep_their_own_bits(monkeypatch):
+    """One is not applicable, and one fails in one scheme."""
+    airysweep.register_scheme("picky", lambda scene, h: h.conj().T * (1 / (len(scene.users) - 3)))
+    cases = [*map(random_scene, range(20)), PRINCIPAL | {"users": [{"x": -5, "z": 150}]}]
+    names, table = (
+        ["focusing", "airy", "picky"],
+        definition_of(airysweep.Sweep(cases=cases, length_unit="lambda")).table,
+    )
+    work = batch.Batch(table, names, 4, plugins.packed(names, ()))
+    monkeypatch.setattr(batch, "_TOGETHER_SECONDS", 1e9)
+    together = batch.score_batch(work).values
+    monkeypatch.setattr(batch, "_MOST_TOGETHER", 1)
+    np.testing.assert_equal(together, batch.score_batch(work).values)
+    assert "inside" in together["note"][-1, 0] and "picky" in together["error"][2] and together["sum_rate"][2, 1] > 0

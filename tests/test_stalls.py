@@ -59,7 +59,7 @@ def test_a_long_scene_is_only_reported_and_a_paused_workers_batches_move(caplog,
     with dask.config.set(settings), ThreadPoolExecutor() as pool, own_cluster(2) as client:
         result = pool.submit(airysweep.run, sweep, "x.zarr", client, progress=False)
         try:
-            reason = "1 worker(s) are computing (a first run compiles, and a scene can be slow); 1 worker(s) are paused"
+            reason = "1 worker(s) are computing (a scene can be slow); 1 worker(s) are paused"
             wait_for(lambda: result.done() or caplog.text.count(reason) >= 2, "two reports")
             assert not result.done(), result.exception()
         finally:

@@ -7,7 +7,6 @@ import importlib
 import logging
 import os
 import sys
-from argparse import Namespace
 from collections.abc import Sequence
 
 from ..scenes.errors import AirysweepError, Terminated
@@ -51,18 +50,11 @@ def _import_without_collections(module: str) -> None:
         gc.enable()
 
 
-def _starts_local_workers(options: Namespace) -> bool:
-    elsewhere = any(getattr(options, name, None) for name in ("scheduler", "scheduler_file", "dry_run"))
-    return getattr(options, "cluster", "none") in (None, "local") and not elsewhere
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit 0: done; 1: some scenes failed; 2: bad input, or the work cannot continue; 130, 143: stopped."""
     options = build_parser().parse_args(arguments)
     if arguments is None:  # the whole process is ours
         atexit.register(gc.freeze)  # the last collection would only delay the exit
-        if _starts_local_workers(options):
-            importlib.import_module("..pipeline.execution.fork_server", __name__).start()
     _log_to_standard_error()
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")

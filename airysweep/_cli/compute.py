@@ -2,17 +2,17 @@
 
 import sys
 import tempfile
-import time
 from argparse import Namespace
 
 import dask.system
 import pandas as pd
+import psutil
 from dask.utils import format_bytes, format_time
 
 from ..pipeline.aggregation.formats import FOR_PROGRAMS, rendered
 from ..pipeline.aggregation.summary import Table
 from ..pipeline.execution.dry_run import MOST_COMPARED, estimate
-from ..pipeline.execution.forecast import SECONDS_TO_TIME, warn_of_long_scene
+from ..pipeline.execution.forecast import warn_of_long_scene
 from ..pipeline.execution.run import ClusterChoice, Session
 from ..pipeline.execution.settings import load_settings
 from ..scenes.errors import InputError
@@ -29,19 +29,21 @@ def session_for(options: Namespace) -> Session:
     return Session(choice, load_settings(options.dask_config))
 
 
-def _dry_run(sweep: Definition, options: Namespace, deadline: float) -> None:
+def _dry_run(sweep: Definition, options: Namespace) -> None:
     with tempfile.TemporaryDirectory() as empty_folder:
-        found = estimate(sweep, store_path(options.out or empty_folder), options.overwrite, deadline)
+        found = estimate(sweep, store_path(options.out or empty_folder), options.overwrite)
     workers = options.workers or load_settings(options.dask_config).workers or dask.system.CPU_COUNT
+    computing = max(found.time.core_seconds / workers, found.time.longest)
     row = {
         "scenes": found.scenes,
         "to_compute": found.to_compute,
         "schemes": " ".join(sweep.schemes),
         "workers": workers,
-        "estimated_time": format_time(max(found.time.core_seconds / workers, found.time.longest)),
+        "estimated_time": format_time(2 * found.time.start_up + computing),  # of the command, and of its workers
+        "estimated_memory": format_bytes(max(found.time.memory, psutil.Process().memory_info().rss)),
         "estimated_size": format_bytes(int(found.store_bytes)),
     }
-    notes = [f"{found.time.basis.value}. Starting the cluster adds a few seconds. Nothing was written."]
+    notes = [f"{found.time.basis.value}. The memory is that of each process. Nothing was written."]
     if found.store_ignored:
         notes.append(
             f"With over {MOST_COMPARED:,} scenes, a dry run does not compare the sweep with the store. These figures "
@@ -56,10 +58,9 @@ def _dry_run(sweep: Definition, options: Namespace, deadline: float) -> None:
 def run(options: Namespace) -> int:
     if not options.out and not options.dry_run:
         raise InputError("say where the results go, as in --out results.zarr")
-    deadline = time.monotonic() + SECONDS_TO_TIME
     session, sweep = session_for(options), assigned_definition(options.sweep, options.set)
     if options.dry_run:
-        _dry_run(sweep, options, deadline)
+        _dry_run(sweep, options)
         return 0
     with session:
         session.run(sweep, store_path(options.out), options.overwrite)

@@ -102,7 +102,7 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("sweep", metavar="SWEEP", help="a YAML file, or the name of a built-in study")
     sub.add_argument("--out", metavar="STORE", help="the Zarr folder to make, resume or extend")
     _set(sub)
-    sub.add_argument("--dry-run", action="store_true", help="only check, count, and estimate time and size")
+    sub.add_argument("--dry-run", action="store_true", help="only check, count, and estimate time, memory and size")
     sub.add_argument("--overwrite", action="store_true", help="discard the results that the store holds")
     sub.add_argument("--format", choices=FORMATS, default="table", help="the format of the final summary")
     _plugin(sub)

@@ -1,4 +1,8 @@
-"""Several stores side by side: which fields differ, which scenes belong together, and how their results change."""
+"""Several stores side by side: which fields differ, which scenes belong together, and how their results change.
+
+Scenes are matched on every field in which the stores share a value. Across frequencies, lengths are taken in
+wavelengths if more fields are then shared. Random users are matched by their drop.
+"""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence

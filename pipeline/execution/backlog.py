@@ -21,6 +21,11 @@ def batch_seconds(least: float, threads: int) -> float:
     return max(least, threads / _BATCHES_A_SECOND)
 
 
+def in_batch_order(rows: Indices, keys: Indices | None) -> Indices:
+    """Sorted by their keys within each block, so that the writer holds few blocks at a time."""
+    return rows if keys is None else rows[np.lexsort([keys[rows], rows // BLOCK])]
+
+
 class Job(NamedTuple):
     rows: Indices
     schemes: tuple[int, ...]
@@ -34,10 +39,8 @@ class Backlog:
         self._jobs: deque[Job] = deque()
         self._suspects: deque[Job] = deque()
         self._size = _FIRST_BATCH
-        rows = np.flatnonzero(missing.any(axis=1))
-        if order is not None:  # within each block, so that the writer holds few blocks at a time
-            rows = rows[np.lexsort([order[rows], rows // BLOCK])]
-        self.scenes = self._waiting = len(rows)
+        rows = in_batch_order(np.flatnonzero(missing.any(axis=1)), order)
+        self.scenes = self.waiting = len(rows)
         while len(rows):
             alike = (missing[rows] == missing[rows[0]]).all(axis=1)
             self._jobs.append(Job(rows[alike], tuple(np.flatnonzero(missing[rows[0]]).tolist())))
@@ -53,16 +56,16 @@ class Backlog:
         if not self._jobs:
             return self._suspects.popleft() if self._suspects and not running else None
         job = self._jobs.popleft()
-        size = min(self._size, max(self._waiting // (2 * threads), self._size // 16, 1))
+        size = min(self._size, max(self.waiting // (2 * threads), self._size // 16, 1))
         if len(job.rows) > size:
             self._jobs.appendleft(job._replace(rows=job.rows[size:]))
-        self._waiting -= min(size, len(job.rows))
+        self.waiting -= min(size, len(job.rows))
         return job._replace(rows=np.sort(job.rows[:size]))
 
     def _put_back(self, job: Job, rows: Indices) -> None:
         if len(rows):
             self._jobs.appendleft(job._replace(rows=rows))
-            self._waiting += len(rows)
+            self.waiting += len(rows)
 
     def put_back(self, job: Job) -> None:
         """Queue `job` again as it is."""

@@ -2,10 +2,11 @@
 
 import collections
 import functools
+import itertools
 import math
 import pickle
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from importlib import metadata
 from typing import Any, NamedTuple
@@ -14,20 +15,23 @@ import numpy as np
 import threadpoolctl
 
 from ...scenes.errors import InvalidSceneError
+from ...scenes.model.scene import Scene
 from ...scenes.model.table import SceneTable
 from ...scenes.model.validity import invalid_reasons
 from ...store.checksums import checksums_of
 from ...store.schema import CELL_NOT_APPLICABLE, Values, blank_results
 from ..physics.metrics import Scored
-from ..physics.moment import Shared
+from ..physics.moment import ScoredScene, Shared, Stages
 from ..physics.schemes.design import Scheme
 from ..physics.schemes.error_places import describe_error
 from ..physics.schemes.plugins import with_plugins
-from ..physics.scoring import score_scene
+from ..physics.scoring import scene_in_stages
 from .level_groups import level_groups
 from .recorder import Recorder
+from .sizes import all_small
 
 VERSION = metadata.version("airysweep")
+_MOST_TOGETHER, _TOGETHER_SECONDS = 48, 0.2  # of the scenes that go through their stages together
 
 
 class Batch(NamedTuple):
@@ -68,30 +72,52 @@ def _errors_by_scheme(names: Sequence[str], results: Sequence[Scored]) -> str:
     return "; ".join(f"{', '.join(schemes)}: {text}" for text, schemes in failed.items())
 
 
+def _in_turns(running: Mapping[int, Stages]) -> Iterator[tuple[int, ScoredScene | BaseException]]:
+    """The result of each row. A stage runs for all of them, while its code is in the processor's cache."""
+    while running:
+        unfinished = {}
+        for row, stages in running.items():
+            try:
+                next(stages)
+                unfinished[row] = stages
+            except StopIteration as end:
+                yield row, end.value
+            except (Exception, SystemExit) as error:
+                yield row, error
+        running = unfinished
+
+
 def score_batch(batch: Batch) -> Finished:
-    """Score each scene separately. A scene's result does not depend on the other scenes in its batch."""
+    """A scene's result does not depend on the other scenes in its batch."""
     schemes = schemes_of(batch.plugins)
     values = blank_results(batch.table.size, len(batch.schemes), batch.users)
     reasons = invalid_reasons(batch.table).tolist()
     groups, shared = level_groups(batch.table), collections.defaultdict[int, Shared](Shared)
-    recorder, started, count = Recorder(), time.perf_counter(), 0
+    # Scenes that share their work need the earlier ones to be finished.
+    most = _MOST_TOGETHER if groups is None and all_small(batch.table) else 1
+    recorder, started, scenes, count, together = Recorder(), time.perf_counter(), enumerate(batch.table), 0, 1
+
+    def stages(row: int, scene: Scene) -> Stages:
+        if reasons[row]:
+            raise InvalidSceneError(reasons[row])
+        known = None if groups is None else shared[int(groups[row])]
+        return (yield from scene_in_stages(scene, batch.schemes, schemes, shared=known, keep_going=True))
+
     with one_thread():
-        for count, scene in enumerate(batch.table, 1):
-            if reason := reasons[count - 1]:
-                values["note"][count - 1], values["scheme_status"][count - 1] = reason, CELL_NOT_APPLICABLE
-                continue
-            try:
-                known = None if groups is None else shared[int(groups[count - 1])]
-                result = score_scene(scene, batch.schemes, schemes, shared=known, keep_going=True)
-                recorder.add(count - 1, result)
-                if any(scored.error for scored in result.schemes):
-                    values["error"][count - 1] = _errors_by_scheme(batch.schemes, result.schemes)
-            except InvalidSceneError as fault:
-                values["note"][count - 1], values["scheme_status"][count - 1] = str(fault), CELL_NOT_APPLICABLE
-            except (Exception, SystemExit) as error:
-                values["error"][count - 1] = describe_error(error)
-            if time.perf_counter() - started > batch.budget:
+        while running := {row: stages(row, scene) for row, scene in itertools.islice(scenes, together)}:
+            for row, result in _in_turns(running):
+                if isinstance(result, InvalidSceneError):
+                    values["note"][row], values["scheme_status"][row] = str(result), CELL_NOT_APPLICABLE
+                elif isinstance(result, BaseException):
+                    values["error"][row] = describe_error(result)
+                else:
+                    recorder.add(row, result)
+                    if any(scored.error for scored in result.schemes):
+                        values["error"][row] = _errors_by_scheme(batch.schemes, result.schemes)
+            count, spent = count + len(running), time.perf_counter() - started
+            if spent > batch.budget:
                 break
+            together = max(1, min(most, 2 * together, int(_TOGETHER_SECONDS * count / spent)))
     recorder.write(values)
     kept = {name: array[:count] for name, array in values.items() if name != "status"}
     kept |= checksums_of(kept)

@@ -17,15 +17,16 @@ import dask.system
 from distributed import Client, Future, KilledWorker, LocalCluster
 
 from ...scenes.errors import AirysweepError
-from . import fork_server
+from ..physics.compiling import compiled_within
 from .address import address_in, connect_timeout, require_scheduler
+from .processes import sigint_blocked, variables_restored
 from .settings import Settings
 
 _log = logging.getLogger("airysweep")
 
 LOOPBACK = "127.0.0.1"
 LONGEST_SILENCE = 600.0  # [s] between two messages during a wait
-_START_METHOD = "distributed.worker.multiprocessing-method"
+_SHORT_WAIT = 10.0  # [s]
 _LOST = "the connection to the scheduler was lost"
 
 
@@ -117,6 +118,13 @@ class Cluster:
             if address in running or info.get("status", "paused") == "paused"
         ]
 
+    def has_compiled_within(self, seconds: float) -> bool:
+        """Whether any worker has. One that does not answer counts as idle."""
+        with contextlib.suppress(TimeoutError, OSError, RuntimeError, AttributeError):
+            ask = functools.partial(self.client.run, compiled_within, seconds, on_error="ignore")
+            return any(self.client.sync(ask, callback_timeout=_SHORT_WAIT).values())
+        return False
+
     def tasks_on(self, addresses: list[str]) -> set[str]:
         """The keys of the unfinished tasks that these workers hold."""
         held = self._ask(self.client.processing)
@@ -204,19 +212,14 @@ def _main_hidden() -> Iterator[None]:
 @contextlib.contextmanager
 def local_cluster(workers: int | None, settings: Settings) -> Iterator[Cluster]:
     early = dask.config.get("distributed.nanny.pre-spawn-environ", {})
-    own_start = _START_METHOD in settings.dask or dask.config.get("distributed.nanny.environ", None)
-    later = None if own_start else fork_server.later_variables(early)
     with contextlib.ExitStack() as stack:
         stack.enter_context(_main_hidden())
         # Dask sets variables for its workers in this process, each time that it starts one.
-        stack.enter_context(fork_server.variables_restored("PYTHONHASHSEED", "__DASK_PARENT_PID", *early))
-        if later is not None:
-            stack.enter_context(dask.config.set({_START_METHOD: "forkserver"}))
-        with fork_server.sigint_blocked(), cluster_errors("start the local cluster"):
+        stack.enter_context(variables_restored("PYTHONHASHSEED", "__DASK_PARENT_PID", *early))
+        with sigint_blocked(), cluster_errors("start the local cluster"):
             cluster = LocalCluster(
                 n_workers=workers or dask.system.CPU_COUNT,
                 threads_per_worker=1,
-                env=later,
                 host=LOOPBACK,
                 dashboard_address=f"{LOOPBACK}:0",  # its HTTP server starts even without a dashboard
                 scheduler_kwargs={"dashboard": False},

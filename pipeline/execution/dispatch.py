@@ -1,4 +1,4 @@
-"""The client's loop: submit batches to the workers, and store their results."""
+"""The client's loop: submit batches to the workers, or compute a few itself, and store their results."""
 
 import contextlib
 import queue
@@ -11,6 +11,7 @@ from distributed import Future, KilledWorker
 
 from ...store.plan import Plan
 from ...store.writer import Writer
+from ..physics.compiling import compile_seconds
 from .backlog import DEATHS_ALONE, Backlog, Job, batch_seconds
 from .batch import Batch, Finished, score_batch
 from .clusters import Cluster, ClusterError, task_errors
@@ -22,6 +23,7 @@ from .watch import Watch
 _KILLED = f"its worker died {DEATHS_ALONE} times running this scene alone: out of memory, a crash, or a time limit"
 _MOST_FAILED_FETCHES = 6  # in a row
 _WORKERS_ASKED_A_SECOND = 100
+_SECONDS_HERE, _BATCH_SECONDS_HERE = 3.0, 0.1
 
 
 class _Death(NamedTuple):
@@ -36,6 +38,18 @@ class _Death(NamedTuple):
     deadline: float
 
 
+def _batch_of(job: Job, plan: Plan, plugins: bytes, budget: float) -> Batch:
+    names = [plan.schemes[index] for index in job.schemes]
+    return Batch(replace(plan.table, labels={}).take(job.rows), names, plan.users, plugins, budget)
+
+
+def _record(job: Job, finished: Finished, writer: Writer, progress: Progress) -> None:
+    count, values, _ = finished
+    writer.add(job.rows[:count], job.schemes, values)
+    errors = enumerate(values.get("error", ()))
+    progress.advance(count, [(int(job.rows[index]), error) for index, error in errors if error])
+
+
 @dataclass
 class _Dispatcher:
     _cluster: Cluster
@@ -47,7 +61,6 @@ class _Dispatcher:
     _progress: Progress
 
     def __post_init__(self) -> None:
-        self._scenes = replace(self._plan.table, labels={})
         self._watch = Watch(self._cluster, self._progress.warn)
         self._running: dict[Future, Job] = {}
         self._arrived: queue.SimpleQueue[Future] = queue.SimpleQueue()
@@ -77,8 +90,7 @@ class _Dispatcher:
         return batch_seconds(self._settings.batch_time, self._watch.threads)
 
     def _submit(self, job: Job) -> None:
-        names = [self._plan.schemes[index] for index in job.schemes]
-        batch = Batch(self._scenes.take(job.rows), names, self._plan.users, self._plugins, 4 * self._batch_seconds())
+        batch = _batch_of(job, self._plan, self._plugins, 4 * self._batch_seconds())
         future = self._cluster.submit(*batch_call(self._cluster, score_batch, batch))
         self._running[future] = job
         future.add_done_callback(self._arrived.put)
@@ -121,12 +133,9 @@ class _Dispatcher:
             future.release()
 
     def _store(self, job: Job, finished: Finished) -> None:
-        count, values, seconds = finished
         self._failed_fetches = 0
-        self._writer.add(job.rows[:count], job.schemes, values)
-        self._backlog.finished(job, count, seconds, self._batch_seconds())
-        errors = enumerate(values.get("error", ()))
-        self._progress.advance(count, [(int(job.rows[index]), error) for index, error in errors if error])
+        _record(job, finished, self._writer, self._progress)
+        self._backlog.finished(job, finished.scenes, finished.seconds, self._batch_seconds())
 
     def _fetch_failed(self, job: Job) -> None:
         self._failed_fetches += 1
@@ -149,6 +158,21 @@ class _Dispatcher:
         if not self._backlog.retry(job):
             self._writer.fail(job.rows, np.array([_KILLED], object))
             self._progress.advance(1, [(int(job.rows[0]), _KILLED)])
+
+
+def compute_here(plan: Plan, backlog: Backlog, writer: Writer, plugins: bytes, progress: Progress) -> None:
+    """In this process, for as long as all the scenes promise to end in a few seconds. The rest stay in the backlog."""
+    started, spent = time.perf_counter(), 0.0
+    try:
+        while spent * backlog.scenes <= _SECONDS_HERE * (backlog.scenes - backlog.waiting) and (
+            job := backlog.take(1, [])
+        ):
+            finished = score_batch(_batch_of(job, plan, plugins, _BATCH_SECONDS_HERE))
+            _record(job, finished, writer, progress)
+            backlog.finished(job, finished.scenes, finished.seconds, _BATCH_SECONDS_HERE)
+            spent = max(time.perf_counter() - started - compile_seconds(started) - _BATCH_SECONDS_HERE, 0.0)
+    finally:
+        writer.commit()
 
 
 def dispatch(

@@ -1,4 +1,4 @@
-"""What a run would cost in time and space. Nothing is written."""
+"""What a run would cost in time, memory and disk space. Nothing is written."""
 
 import tempfile
 from dataclasses import replace
@@ -11,7 +11,8 @@ from ...scenes.files.definition import Definition
 from ...store.folder import current
 from ...store.header import header_if_any
 from ..physics.schemes import plugins
-from .forecast import Basis, Forecast, forecast
+from .first_run import announce_compiling
+from .forecast import Forecast, forecast
 from .run import missing_work, packed_plugins, planned
 
 MOST_COMPARED = 1_000_000  # scenes; matching more of them with a store takes too long for a dry run
@@ -26,8 +27,7 @@ class Estimate(NamedTuple):
     store_ignored: bool = False  # a store exists, but its scenes are counted as still to compute
 
 
-def estimate(sweep: Definition, path: Path, overwrite: bool, deadline: float) -> Estimate:
-    """Timing ends at `deadline`, on `time.monotonic`."""
+def estimate(sweep: Definition, path: Path, overwrite: bool) -> Estimate:
     plugins.check_names(sweep.scheme_places)
     path = current(path)
     header = header_if_any(path)
@@ -36,7 +36,7 @@ def estimate(sweep: Definition, path: Path, overwrite: bool, deadline: float) ->
         plan, (missing, _) = planned(sweep, path, overwrite)
         if not missing.any():
             size = sum(file.stat().st_size for file in path.glob("*/*"))
-            return Estimate(len(missing), 0, Forecast(0.0, 0.0, 0.0, Basis.SAMPLE), size)
+            return Estimate(len(missing), 0, Forecast(), size)
         batch, rows = missing_work(plan, missing, packed_plugins(sweep, plan.left_out))
     else:
         first = replace(sweep, table=sweep.table.take(np.arange(min(sweep.table.size, _CHECKED))))
@@ -44,7 +44,8 @@ def estimate(sweep: Definition, path: Path, overwrite: bool, deadline: float) ->
             plan, (missing, _) = planned(first, Path(empty_folder), overwrite)
         batch = missing_work(plan, missing, packed_plugins(sweep, ()))[0]._replace(table=sweep.table)
         rows = np.arange(sweep.table.size)
-    time = forecast(batch, rows, deadline)
+    announce_compiling(batch.table)
+    time = forecast(batch, rows)
     # Only the finite numbers take room, as they hardly compress.
     row_bytes = 7 * time.numbers * len(plan.schemes) / len(batch.schemes) + 8 * len(plan.variables) + 12
     scenes = batch.table.size

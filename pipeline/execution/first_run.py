@@ -1,7 +1,9 @@
 """The first run after installing, in which the workers compile."""
 
+import functools
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from distributed import fire_and_forget
@@ -12,10 +14,13 @@ from ...scenes.sweep import Sweep, definition_of
 from ..physics.compiling import needs_compiling
 from ..physics.given import Given
 from ..physics.propagation import Traced, engine_for
+from ..physics.scene_channel import Setup
 from ..physics.schemes.catalogue import BUILT_IN
 from ..physics.schemes.design import AnalogScheme
 from ..physics.scoring import score_scene
 from ..physics.search.basis import line_basis
+from ..physics.search.coarse import block_peaks
+from ..physics.search.newton import refine
 from ..physics.search.objective import BeamObjective
 from ..physics.search.wide import wide_peaks
 from ..physics.world import Tracing, World
@@ -26,6 +31,7 @@ from .remote import batch_call
 
 _log = logging.getLogger("airysweep")
 
+_OBJECTIVE = BeamObjective(np.ones((2, 8), complex), np.ones(2))
 _SCENE = {"users": [{"x": -5, "z": 250}, {"x": 5, "z": 300}]}
 
 
@@ -37,7 +43,23 @@ def _compile_search(batch: Batch) -> None:
 
 
 def _compile_wide_search(_: Batch) -> None:
-    wide_peaks(BeamObjective(np.ones((2, 8), complex), np.ones(2)), line_basis(8), 10.0, cubic=False)
+    wide_peaks(_OBJECTIVE, line_basis(8), 10.0, cubic=False)
+
+
+def _compile_search_kernels(_: Batch) -> None:
+    bounds = np.array([[-1.0] * 3, [1.0] * 3])
+    refine(*_OBJECTIVE, line_basis(8).powers, np.zeros((0, 4)), bounds, 0.0, 0.0, 0.0)
+    block_peaks(_OBJECTIVE, line_basis(8), (0.0, 0.0, 0.0), cubic=False)
+
+
+def _compile_traced_fields(batch: Batch) -> None:
+    for scene in batch.table:
+        Traced(Tracing()).compile_fields(Setup.of(replace(scene, channel="traced")).problem)
+
+
+def _in_turn(steps: Sequence[Callable[[Batch], None]], batch: Batch) -> None:
+    for step in steps:
+        step(batch)
 
 
 def _searches(name: str) -> bool:
@@ -45,23 +67,34 @@ def _searches(name: str) -> bool:
     return name == "airy_b0" or (isinstance(scheme, AnalogScheme) and any(map(_searches, scheme.contains)))
 
 
-def start_compiling(cluster: Cluster, scenes: SceneTable, schemes: Sequence[str]) -> None:
-    """If the scenes' code is not compiled yet, say so, and let two workers share the work through their cache.
+def _traces_first(scenes: SceneTable) -> bool:
+    return bool(are_traced(scenes.columns).any()) and Traced(Tracing()).needs_compiling()
 
-    One compiles the search. The other compiles the wide search and then, with a real scene, the channel's code.
-    These take about the same time.
+
+def must_compile(scenes: SceneTable) -> bool:
+    """Whether the disk lacks the code of their engine, or that which every scheme uses."""
+    traced, has_rows = are_traced(scenes.columns), scenes.or_zero("array.rows") > 0
+    engines = (engine_for(World(3 if is_3d else 2)) for is_3d in (False, True) if ((has_rows == is_3d) & ~traced).any())
+    return needs_compiling(endpoint_powers) or _traces_first(scenes) or any(each.needs_compiling() for each in engines)
+
+
+def announce_compiling(scenes: SceneTable) -> bool:
+    """Say so, if they `must_compile`."""
+    if must := must_compile(scenes):
+        _log.info("compiling the kernels for these scenes, once; that takes about half a minute on two cores")
+    return must
+
+
+def start_compiling(cluster: Cluster, scenes: SceneTable, schemes: Sequence[str]) -> None:
+    """If the scenes' code is not compiled yet, let two workers share the work through their cache.
+
+    One starts on real scenes, and so compiles the channel's code. The other compiles what the first will need last.
     """
-    traced = are_traced(scenes.columns)
-    in_3d = ((scenes.or_zero("array.rows") > 0) & ~traced).any()
-    if traced.any() and Traced(Tracing()).needs_compiling():
-        _log.info("the first traced run compiles its kernels; the bar may stand still for about a minute")
-    elif in_3d and engine_for(World(3)).needs_compiling():
-        _log.info("the first run in three dimensions compiles its kernels; the bar may stand still for a minute or two")
-    elif needs_compiling(endpoint_powers):  # every scheme uses it
-        _log.info("the first run compiles its kernels; the bar starts to move in about 20 s")
-    else:
+    if not announce_compiling(scenes) or len(cluster.workers()) < 2:
         return
-    if any(map(_searches, schemes)) and len(cluster.workers()) > 1:
-        table = definition_of(Sweep(scene=_SCENE, length_unit="lambda")).table
-        for work in (_compile_search, _compile_wide_search):
-            fire_and_forget(cluster.submit(*batch_call(cluster, work, Batch(table, ["airy"], 2, b""))))
+    steps: list[Callable[[Batch], None]] = [_compile_traced_fields] * _traces_first(scenes)
+    if any(map(_searches, schemes)):
+        steps += [_compile_search_kernels, _compile_wide_search] if steps else [_compile_search, _compile_wide_search]
+    if steps:
+        batch = Batch(definition_of(Sweep(scene=_SCENE, length_unit="lambda")).table, ["airy"], 2, b"")
+        fire_and_forget(cluster.submit(*batch_call(cluster, functools.partial(_in_turn, steps), batch)))

@@ -34,12 +34,15 @@ def level_groups(table: SceneTable) -> Indices | None:
     return _first_alike(table.size, bits) if levels else None
 
 
+def view_groups(table: SceneTable) -> Indices:
+    """Likewise, of the first one with the same array and world. Traced scenes then share half of their search."""
+    varying = (column for path, column in table.columns.items() if len(column) > 1 and role_of(path) in _VIEW)
+    return _first_alike(table.size, (column.view(np.uint64) for column in varying))
+
+
 def batch_order(table: SceneTable) -> Indices | None:
-    """Keys to sort the scenes by. Traced scenes with one site share the array's half of the search."""
+    """Keys to sort the scenes by."""
     groups = level_groups(table)
-    views = [
-        column.view(np.uint64) for path, column in table.columns.items() if len(column) > 1 and role_of(path) in _VIEW
-    ]
-    if not (views and are_traced(table.columns).any()):
+    if not are_traced(table.columns).any():
         return groups
-    return _first_alike(table.size, views) * table.size + (np.arange(table.size) if groups is None else groups)
+    return view_groups(table) * table.size + (np.arange(table.size) if groups is None else groups)

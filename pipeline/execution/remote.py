@@ -2,9 +2,13 @@
 
 Bytecode from another version of Python can crash a process. So a task is only bytes and names of functions. The
 scheduler then does not need airysweep, and a worker compares versions before it loads the code of a plug-in.
+
+Dask places a task near the data that it needs, and a worker's plug-in outlives a killed client. So a large file's
+content is left as metadata on the scheduler instead.
 """
 
 import functools
+import gc
 import io
 import logging
 import pickle
@@ -74,13 +78,22 @@ class _Unpacker(pickle.Unpickler):
         return _fetched(key)
 
 
+@functools.cache
+def _freeze_once() -> None:
+    """The libraries and the kernels stay. Searches for garbage among their objects would take a tenth of the time."""
+    gc.collect()
+    gc.freeze()
+
+
 def _run_if_same_software(software: str, call: bytes) -> Any:
     """Runs on a worker, which may have joined after `check_versions`."""
     if software != _SOFTWARE:
         raise ImportError(f"it has {_SOFTWARE}, not {software}")
     function, batch = _Unpacker(io.BytesIO(call)).load()
     with one_thread():
-        return function(batch)
+        result = function(batch)
+    _freeze_once()
+    return result
 
 
 class _RunWhenLoaded:

@@ -27,22 +27,25 @@ from ...store.writer import Writer
 from ..aggregation.summary_check import check_summary
 from ..arrays import Indices
 from ..physics.schemes import plugins
+from ..physics.schemes.catalogue import BUILT_IN
 from .backlog import Backlog
 from .batch import Batch
 from .clusters import Cluster, existing_cluster, local_cluster, quiet_dask
-from .dispatch import dispatch
-from .first_run import start_compiling
+from .dispatch import compute_here, dispatch
+from .first_run import must_compile, start_compiling
 from .forecast import check_for_long_scenes
 from .level_groups import batch_order
 from .progress import Progress
 from .remote import check_versions
 from .settings import Settings
+from .sizes import all_small
 from .slurm import slurm_cluster
 from .stream import on_cluster
 
 _log = logging.getLogger("airysweep")
 
 _STARTED = {"local": local_cluster, "slurm": slurm_cluster}
+_MOST_HERE = 10_000  # scenes; more never end in a few seconds
 
 
 @dataclass(frozen=True)
@@ -99,7 +102,7 @@ def _sigterm_as_exception() -> Iterator[None]:
 
 
 class Session:
-    """Runs sweeps on one cluster, which is started only when a sweep has something to compute."""
+    """Runs sweeps on one cluster, which is started only when a sweep needs it."""
 
     def __init__(self, choice: ClusterChoice, settings: Settings, progress: bool = True) -> None:
         self._choice, self._settings, self._progress = choice, settings, progress
@@ -145,14 +148,28 @@ class Session:
             packed = packed_plugins(sweep, plan.left_out)
             if backlog:
                 check_for_long_scenes(*missing_work(plan, missing, packed))
-            cluster = self._connected() if backlog else None  # first, so that a bad address changes no store
+            starts_here = bool(backlog) and self._starts_here(plan, backlog.scenes)
+            if backlog and not starts_here:
+                self._connected()  # first, so that a bad address changes no store
             if backlog or plan.changes_store:
                 apply_plan(path, plan)
-            if cluster and not self._choice.existing:  # other workers may have another cache than ours
-                start_compiling(cluster, plan.table, sweep.schemes)
-            if cluster:
-                with contextlib.closing(Progress(backlog.scenes, self._progress)) as progress:
-                    dispatch(cluster, plan, backlog, Writer(path, plan), packed, self._settings, progress)
+            if backlog and not starts_here and not self._choice.existing:  # other workers may have another cache
+                start_compiling(self._connected(), plan.table, sweep.schemes)
+            if backlog:
+                self._compute(plan, backlog, Writer(path, plan), packed, starts_here)
+
+    def _starts_here(self, plan: Plan, scenes: int) -> bool:
+        """A plug-in or a large scene may crash its process, so those always go to workers."""
+        if self._choice != ClusterChoice() or self._settings.workers or self._cluster or scenes > _MOST_HERE:
+            return False
+        return set(plan.schemes) <= BUILT_IN.keys() and all_small(plan.table) and not must_compile(plan.table)
+
+    def _compute(self, plan: Plan, backlog: Backlog, writer: Writer, packed: bytes, starts_here: bool) -> None:
+        with contextlib.closing(Progress(backlog.scenes, self._progress)) as progress:
+            if starts_here:
+                compute_here(plan, backlog, writer, packed, progress)
+            if backlog:
+                dispatch(self._connected(), plan, backlog, writer, packed, self._settings, progress)
 
 
 def packed_plugins(sweep: Definition, left_out: Iterable[str]) -> bytes:

@@ -1,4 +1,8 @@
-"""Keeping a number of SLURM jobs in the queue: one that ends is replaced, unless new jobs keep dying."""
+"""Keeping a number of SLURM jobs in the queue: one that ends is replaced, unless new jobs keep dying.
+
+With N jobs wanted, submission stops after N + 4 in a row have ended before they finished a batch. Pre-empted jobs do
+not count.
+"""
 
 import collections
 import logging

@@ -1,4 +1,8 @@
-"""SLURM's commands, for the jobs of one run. The jobs share a name that no other run has."""
+"""SLURM's commands, for the jobs of one run. The jobs share a name that no other run has.
+
+dask-jobqueue's `scale` hides a failed submission, and nothing there cancels the jobs if the client is killed. So we
+submit them ourselves, and a separate process cancels them by their name when its pipe from the client closes.
+"""
 
 import glob
 import logging

@@ -13,22 +13,21 @@ from ...store.schema import Values
 from ..arrays import Indices
 from .batch import Batch, one_thread
 from .clusters import Cluster, ClusterError, task_errors
-from .forecast import modelled_cost
 from .progress import Progress
 from .remote import batch_call
 from .watch import Watch
 
 Work = Callable[[Batch], Values]
 Stream = Callable[[Work, Batch, int], Iterator[tuple[Indices, Values]]]  # see `on_cluster`
-_SECONDS, _BYTES = 1.0, 2**24  # of one piece
+_SCENES, _BYTES = 1000, 2**24  # the most in one piece
+_PIECES = 32  # the fewest, so that slow scenes are spread over the workers
 _AHEAD = 3  # pieces for each thread
 _TRIES = 5  # of one piece
 
 
 def pieces_of_batch(batch: Batch, bytes_a_scene: int) -> Iterator[tuple[Indices, Batch]]:
-    """The rows and the scenes of each piece. A piece is limited in its time and in the size of its results."""
-    seconds = float(modelled_cost(batch.table, batch.schemes).total.mean())
-    size = max(1, min(int(_SECONDS / seconds), _BYTES // bytes_a_scene, batch.table.size))
+    """The rows and the scenes of each piece."""
+    size = max(1, min(_SCENES, _BYTES // bytes_a_scene, batch.table.size // _PIECES))
     for start in range(0, batch.table.size, size):
         rows = np.arange(start, min(start + size, batch.table.size))
         yield rows, batch._replace(table=batch.table.take(rows))

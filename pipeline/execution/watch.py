@@ -1,6 +1,6 @@
 """Noticing that nothing finishes: say why, and stop the run if no worker will continue.
 
-A worker that is computing is never stopped. A compilation or a long scene cannot be told from an endless loop.
+A worker that is computing is never stopped. A long scene cannot be told from an endless loop.
 """
 
 import time
@@ -56,7 +56,11 @@ class Watch:
             raise ClusterError(
                 f"the scheduler has given no batch to its idle workers for {2 * self._patience:g} s; see its log"
             )
-        if (waited := now - self._last_result) > self._report_after:
+        if (waited := now - self._last_result) <= self._report_after:
+            return
+        if not (self._silent(now) or self._paused_since) and self._cluster.has_compiled_within(self._patience):
+            self._last_result = now
+        else:
             self._warn(f"no batch has finished for {waited:.0f} s: {self._reason(now)}")
             self._report_after = waited + min(waited, LONGEST_SILENCE)
 
@@ -78,7 +82,7 @@ class Watch:
         silent, reasons = self._silent(now), []
         answering = [worker for worker in self.workers if worker.address not in silent]
         if computing := sum(worker.computing for worker in answering):
-            reasons.append(f"{computing} worker(s) are computing (a first run compiles, and a scene can be slow)")
+            reasons.append(f"{computing} worker(s) are computing (a scene can be slow)")
         if paused := sum(worker.paused for worker in answering):
             reasons.append(f"{paused} worker(s) are paused for lack of memory")
         if silent:

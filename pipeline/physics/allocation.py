@@ -1,4 +1,8 @@
-"""How the users share the transmit power, and the rates that follow."""
+"""How the users share the transmit power, and the rates that follow.
+
+A user who hears nothing needs no null, so the others keep their rates, except under equal SINR. One to whom
+water-filling gives no power is still nulled. Each tone is allocated by itself.
+"""
 
 import math
 

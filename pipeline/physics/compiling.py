@@ -6,10 +6,12 @@ benchmarks/patches.py measures what each one saves.
 """
 
 import contextlib
+import functools
 import gc
 import inspect
 import logging
 import math
+import time
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
@@ -49,11 +51,17 @@ def _has_call_template(probe: Any) -> bool:
     return list(inspect.signature(probe.get_call_template).parameters) == ["args", "kws"]
 
 
+def _has_overloads(probe: Any) -> bool:
+    parts = probe.get_overload, probe.targetdescr.options.no_cpython_wrapper
+    return all(parts) and _has_call_template(probe)
+
+
 def _usable_patches() -> Iterator[str]:
     checks = {
         "disk cache": _has_cache,
         "no reference counts": _has_nrt_option,
         "one helper for all constants": _has_call_template,
+        "helpers with no entry from Python": _has_overloads,
     }
     probe = numba.njit(lambda: 0)
     for name, check in checks.items():
@@ -70,16 +78,42 @@ if "disk cache" not in PATCHES and not _INTERPRETED:
     )
 
 
+_compilations: list[list[float]] = []  # the start of each on `time.perf_counter`, and its end once it has one
+
+
 @contextlib.contextmanager
-def _collections_paused() -> Iterator[None]:
+def _compiling() -> Iterator[None]:
     """A compilation makes many objects that live until it ends, so a search for garbage among them only slows it."""
-    was_on = gc.isenabled()
+    was_on, span = gc.isenabled(), [time.perf_counter()]
+    if not _compilations or len(_compilations[-1]) == 2:  # a helper's lies within its caller's
+        _compilations.append(span)
     gc.disable()
     try:
         yield
     finally:
+        span.append(time.perf_counter())
         if was_on:
             gc.enable()
+
+
+def compile_seconds(since: float = -math.inf) -> float:
+    """How long this process has compiled, or loaded compiled code, since a time of `time.perf_counter`."""
+    now = time.perf_counter()
+    return sum(max(min([*end, now]) - max(start, since), 0.0) for start, *end in _compilations)
+
+
+def compiled_within(seconds: float) -> bool:
+    """Whether compiling took over a tenth of the last so many seconds."""
+    return compile_seconds(time.perf_counter() - seconds) > seconds / 10
+
+
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    dispatcher = numba.njit(**options)(function)
+    dispatcher.compile = _compiling()(dispatcher.compile)
+    if "disk cache" in PATCHES:
+        with contextlib.suppress(RuntimeError, OSError):  # no folder can be written, so each process compiles
+            dispatcher._cache = KernelCache(dispatcher)
+    return dispatcher
 
 
 def _dispatcher(function: _Function, is_helper: bool) -> _Function:
@@ -88,14 +122,14 @@ def _dispatcher(function: _Function, is_helper: bool) -> _Function:
     options = dict(_OPTIONS)
     if "no reference counts" in PATCHES:
         options["_nrt"] = not is_helper
-    dispatcher = numba.njit(**options)(function)
-    dispatcher.compile = _collections_paused()(dispatcher.compile)
+    dispatcher = _cached(function, options)
+    if is_helper and "helpers with no entry from Python" in PATCHES:  # compiled callers get this second form
+        inner = functools.cache(lambda: _cached(function, options | {"no_cpython_wrapper": True}))
+        dispatcher.get_call_template = lambda args, kws: inner().get_call_template(args, kws)
+        dispatcher.get_overload = lambda types: inner().get_overload(types)
     if "one helper for all constants" in PATCHES:  # Numba would compile one for each. Inlining folds them anyway.
         template = dispatcher.get_call_template
         dispatcher.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
-    if "disk cache" in PATCHES:
-        with contextlib.suppress(RuntimeError, OSError):  # no folder can be written, so each process compiles
-            dispatcher._cache = KernelCache(dispatcher)
     return cast(_Function, dispatcher)
 
 

@@ -1,4 +1,8 @@
-"""What a user at each of many points would receive. The scattered path exists only at the users, and is left out."""
+"""What a user at each of many points would receive. The scattered path exists only at the users, and is left out.
+
+A picture in three dimensions also leaves out the chains below 0.4 % of the free field (2 % in a room), and paths with
+over two reflections.
+"""
 
 import math
 

@@ -76,8 +76,8 @@ class KernelCache:
         self._stem = f"{Path(function.__code__.co_filename).stem}.{function.__name__}.{sys.implementation.cache_tag}"
 
     def _file(self, signature: Any, codegen: Any) -> Path:
-        """One for each signature, processor and version of Numba."""
-        key = _type_text(signature), codegen.magic_tuple(), numba.__version__
+        """One for each signature, processor, version of Numba and set of options."""
+        key = _type_text(signature), codegen.magic_tuple(), numba.__version__, sorted(self._kernel.targetoptions)
         return Path(self.cache_path, f"{self._stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc")
 
     def _checksum(self, content: bytes) -> bytes:

@@ -2,9 +2,9 @@
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...scenes.flags import NO_FLAGS, Flag
 from ...scenes.model.motion import still_scene
@@ -49,6 +49,10 @@ class ScoredScene(NamedTuple):
     states: States  # of its surfaces
     designs: SceneDesigns
     times: Sequence[float] = ()  # of the moments of an episode [s]
+
+
+# The work on a scene, which pauses after each stage. A batch can then run one stage for many scenes.
+Stages = Generator[None, None, ScoredScene]
 
 
 class _Propagated(NamedTuple):
@@ -120,7 +124,7 @@ def _designer(
     )
 
 
-def score_moment(
+def moment_in_stages(
     moving: Scene,
     names: Sequence[str],
     schemes: Mapping[str, Scheme],
@@ -129,7 +133,7 @@ def score_moment(
     keep_going: bool = False,
     episode: Episode | None = None,
     held: SceneDesigns | None = None,
-) -> ScoredScene:
+) -> Stages:
     """See `score_scene`. In an episode, the beams that are `held` from an earlier moment are not designed again."""
     scene, shared = still_scene(moving), shared or Shared()
     states = surface_states(moving, controls_in(schemes)) if moving.surfaces and not given else ()
@@ -141,6 +145,7 @@ def score_moment(
         link = link._replace(noise=noise, power=power)
     else:
         shared.propagated = link, matrices, errors, flags, shares = _propagated(scene, given, states)
+    yield
     designs = held or _designs(_designer(moving, scene, link, states, schemes, shared.designer, episode), scene)
     shared.designer = designer = designs.designer
     tones, scored = [link._replace(channel=matrix) for matrix in matrices], []
@@ -171,6 +176,7 @@ def score_moment(
             if not keep_going:
                 raise
             scored.append(Scored({}, error=error))
+        yield
     for each in scored:
         each.metrics.setdefault("reflected_share", shares)  # `unblocked` has a channel of its own
     metrics = {
@@ -180,3 +186,16 @@ def score_moment(
         "noise": link.noise,
     }
     return ScoredScene(scene, link, metrics, flags | outside_training(scene), scored, tones, states, designs)
+
+
+def finished(stages: Stages) -> ScoredScene:
+    while True:
+        try:
+            next(stages)
+        except StopIteration as end:
+            return end.value
+
+
+def score_moment(moving: Scene, names: Sequence[str], schemes: Mapping[str, Scheme], **options: Any) -> ScoredScene:
+    """`moment_in_stages`, all at once."""
+    return finished(moment_in_stages(moving, names, schemes, **options))

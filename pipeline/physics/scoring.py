@@ -13,7 +13,7 @@ from ...scenes.model.tracking import Tracking, intervals_of
 from ..arrays import Reals
 from .given import Given
 from .metrics import Metrics, Scored
-from .moment import ScoredScene, Shared, score_moment
+from .moment import ScoredScene, Shared, Stages, finished, moment_in_stages, score_moment
 from .schemes.design import Episode, Scheme
 
 _MEANS = "user_rate", "user_throughput", "probes", "evaluations"
@@ -70,20 +70,9 @@ def _over_episode(first: Scored, later: Sequence[Scored], seconds: Reals, floor:
     return first._replace(metrics=metrics | means, over_time=values["user_rate"])
 
 
-def score_scene(
-    moving: Scene,
-    names: Sequence[str],
-    schemes: Mapping[str, Scheme],
-    given: Given | None = None,
-    shared: Shared | None = None,
-    keep_going: bool = False,
+def _score_episode(
+    moving: Scene, tracking: Tracking, names: Sequence[str], schemes: Mapping[str, Scheme], keep_going: bool
 ) -> ScoredScene:
-    """The scene is a resolved one, and `schemes` holds the named ones and all that they start from.
-
-    With `keep_going`, an error in one scheme is that scheme's result, and is not raised.
-    """
-    if not (tracking := moving.tracking):
-        return score_moment(moving, names, schemes, given, shared, keep_going)
     moments = _moments(moving, tracking, names, schemes, keep_going)
     first, times, seconds, later = next(moments)[2], [], [], []
     metrics, flags = first.metrics.copy(), Flag(first.flags)
@@ -100,3 +89,27 @@ def score_scene(
         for own, *rest in zip(first.schemes, *later, strict=True)
     ]
     return first._replace(metrics=metrics, flags=flags, schemes=scored, times=times)
+
+
+def scene_in_stages(
+    moving: Scene,
+    names: Sequence[str],
+    schemes: Mapping[str, Scheme],
+    given: Given | None = None,
+    shared: Shared | None = None,
+    keep_going: bool = False,
+) -> Stages:
+    """The scene is a resolved one, and `schemes` holds the named ones and all that they start from.
+
+    With `keep_going`, an error in one scheme is that scheme's result, and is not raised.
+    """
+    if moving.tracking:
+        return _score_episode(moving, moving.tracking, names, schemes, keep_going)
+    return (yield from moment_in_stages(moving, names, schemes, given, shared, keep_going))
+
+
+def score_scene(
+    moving: Scene, names: Sequence[str], schemes: Mapping[str, Scheme], given: Given | None = None
+) -> ScoredScene:
+    """`scene_in_stages`, all at once."""
+    return finished(scene_in_stages(moving, names, schemes, given))

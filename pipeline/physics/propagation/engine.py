@@ -57,5 +57,5 @@ class Engine(abc.ABC):
         return 0.0
 
     def needs_compiling(self) -> bool:
-        """Whether its first use must compile code, and for much longer than the beam searches do."""
+        """Whether its first use must compile code for many seconds."""
         return False

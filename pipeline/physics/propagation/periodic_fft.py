@@ -1,6 +1,10 @@
 """The plain FFT angular spectrum, kept for comparing with published work. Lengths in wavelengths.
 
 It knows thin masks only: see `_masks`.
+
+Its samples are at (i - points / 2) step. A sample on an edge is blocked, and users are read by linear interpolation.
+With the feed `cells`, each sample within the aperture takes its nearest element's weight; one midway between two goes
+to the outer, and that at x = 0 half to each. With `points`, the elements are point sources.
 """
 
 import functools

@@ -2,6 +2,9 @@
 
 The searches lower the ZF cost, which gives the best rate only under equal SINR. So each runs again on links whose ZF
 cost stands for the allocation's rate, and the beams with the highest sum rate are taken.
+
+For time sharing, a search runs for each user alone. Otherwise each user's cost is weighted by the slope of the sum rate
+at the best beams so far. Trained schemes and beams from geometry do not change with the allocation.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,9 @@
-"""Schemes that descend on many phases at once: `cm64`, `airy_joint` and `phase_only`."""
+"""Schemes that descend on many phases at once: `cm64`, `airy_joint` and `phase_only`.
+
+They minimise the ZF cost with the gradient of eq. (10). `cm64` starts from `airy`, focusing, the matched and the ZF
+phases, and seeded draws. `airy_joint` starts from `airy`, and searches each user's beam in turn. `phase_only` starts
+from `airy_joint` and from the matched and the ZF phases. In a room, each also starts from `best_path`.
+"""
 
 import functools
 import math

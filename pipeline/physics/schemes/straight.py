@@ -1,4 +1,8 @@
-"""`best_path`: the best straight beams, as a planner with a ray tracer would choose them."""
+"""`best_path`: the best straight beams, as a planner with a ray tracer would choose them.
+
+Up to 30,000 combinations of aims are all scored. With more, two users are changed at a time, or past 8 users one, until
+nothing improves. On a panel, each user has the 48 aims that it hears best.
+"""
 
 import itertools
 

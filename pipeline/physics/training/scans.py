@@ -1,4 +1,9 @@
-"""`trained_dft` and `trained_polar`: one pass through a fixed codebook, in which each user takes its strongest beam."""
+"""`trained_dft` and `trained_polar`: one pass through a fixed codebook, in which each user takes its strongest beam.
+
+The far-field beams are uniform in the sine of the angle. The polar codebook of Cui and Dai has the same angles on the
+rings r = N² d² (1 - sin² θ) / (2 λ β² s), with β = 1.2 and s = 0, 1, and so on, down to a range of one aperture. A
+codebook that exceeds the budget is thinned evenly. No two users take the same beam while one is free.
+"""
 
 import math
 

@@ -1,4 +1,7 @@
-"""What a training protocol is given, and the probes that it sends; eq. (19)."""
+"""What a training protocol is given, and the probes that it sends; eq. (19).
+
+The noise depends only on the seed, and on the number of probes that were sent before.
+"""
 
 import contextvars
 import math

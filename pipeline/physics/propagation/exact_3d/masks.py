@@ -1,4 +1,8 @@
-"""What a chain is multiplied by: the steps of the masks at its vertices, and the bodies and walls that it crosses."""
+"""What a chain is multiplied by: the steps of the masks at its vertices, and the bodies and walls that it crosses.
+
+A path misses a solid box only if it passes on one side of both faces, in x or in y. Seen at an angle in both, a real
+box has a shadow with six sides, and ours has four. `model_errors` estimates the difference.
+"""
 
 import math
 

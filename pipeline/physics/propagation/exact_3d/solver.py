@@ -1,4 +1,8 @@
-"""The field at a point: the sum over its mirror images, with more chains and nodes until it is accurate."""
+"""The field at a point: the sum over its mirror images, with more chains and nodes until it is accurate.
+
+It stops at a limit on the number of chains, and the scene then gets a warning. In a lossy room whose later images leave
+out more than the promised accuracy, the quadrature aims at a small share of that instead.
+"""
 
 import math
 from typing import NamedTuple

@@ -1,1 +1,1 @@
-"""The traced channel: paths by images, with edges by the uniform theory of diffraction. See docs/traced.md."""
+"""The traced channel: paths by images, with edges by the uniform theory of diffraction. See docs/theory.md."""

@@ -2,6 +2,11 @@
 
 Lengths are in wavelengths of the carrier. The plan is moved and turned so that the array stands at its origin and faces
 +z, which makes a result the same wherever the scene lies. Heights stay as they are.
+
+An opaque wall of 2 wavelengths or more is a prism, and a thinner box is a sheet. A box under a wavelength high is
+extended downward. Equal walls on one line are one wall, the notch outside a corner is filled, and gaps under 0.02
+wavelengths are closed. A reflection at a sheet still has the length of a path by way of its face; with no diffraction,
+rays reflect at the faces themselves.
 """
 
 import itertools

@@ -2,6 +2,9 @@
 
 The array's half is the same for all receivers: its sights of edges, and its relays from one edge to a second. A path
 joins one of those to a receiver's sight of the same edge.
+
+Between upright mirrors, a path may meet one top or bottom of a box in each stretch between edges, or three if the scene
+has few heights.
 """
 
 import math

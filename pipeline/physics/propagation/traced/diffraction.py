@@ -3,6 +3,10 @@
 An edge's coefficient is a sum of terms, one for each boundary of a shadow or a reflection. A term has the angle from
 its boundary, which is positive on the lit side, and a matrix that is the jump of the rays' field there. Matrices act on
 the components along phi, which points round the edge, and along beta.
+
+For a wedge, T is the mean over the two directions, which keeps the model reciprocal. Within 15° of a face, the weights
+change so that the field along a lossy face is 0. At other junctions, the terms are found by following the rays that
+pass just beside the edge. A path over two edges gets a slope term too.
 """
 
 import cmath

@@ -203,3 +203,7 @@ class Traced(Engine):
 
     def needs_compiling(self) -> bool:
         return needs_compiling(add_paths)
+
+    def compile_fields(self, problem: Problem) -> None:
+        """Compile the second half of its code, which gives the fields of paths, without the search for them."""
+        _view_of(problem, self.tracing)[0].tracer.add_no_paths()

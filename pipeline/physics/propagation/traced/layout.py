@@ -82,7 +82,7 @@ def _table(rows: Sequence[tuple[Any, ...]], kind: np.dtype[Any]) -> Records:
 
 
 def _doubt(edge: Edge) -> float:
-    """How far we trust an edge's term. The values are from the full-wave scenes of docs/accuracy.md."""
+    """How far we trust an edge's term. The values are from the full-wave scenes of docs/models.md."""
     doubt = 0.03
     for leaf in edge.fan:
         surface = leaf.ahead or leaf.behind

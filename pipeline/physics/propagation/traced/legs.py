@@ -2,6 +2,9 @@
 
 Each leg is given for both polarisations about the surface's `up`, horizontal first. The paths are searched for the
 stronger one.
+
+Cells within a square of 8 wavelengths share one list of paths, from its middle and its corners. A tilted plate casts
+the shadow of an upright or a level one with the same outline.
 """
 
 import itertools

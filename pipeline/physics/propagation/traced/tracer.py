@@ -114,6 +114,13 @@ class Tracer:
         kept = np.flatnonzero(found["power"] > 0)
         return Row(receiver, parts, paths.take(kept), found.take(kept), both, float(missing), weakest)
 
+    def add_no_paths(self) -> None:
+        """This only compiles."""
+        paths, chains, found = (np.zeros(0, kind) for kind in (PATH, CHAIN, FOUND))
+        add_paths(
+            self.space, self.elements, paths, chains, chains, self.centre, 1.0, 1.0, new_route(), new_terms(), found
+        )
+
     def _level(self, receiver: Point, share: float) -> int:
         """Of the search whose weakest path has about this share of the power of a free one."""
         return math.floor(math.log(share * spreading(math.dist(receiver, self.centre), self.space.is_3d), _STEP))
