@@ -1,0 +1,180 @@
+"""Scenes drawn from all the fields together. Each gives finite rates in the schemes' order, or says why not."""
+
+import re
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import ROOT
+
+import airysweep
+from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
+from airysweep.scenes.model.fields import MEMBERS, TOP_KEYS, holder_at
+from airysweep.scenes.model.scene import ALLOCATIONS
+from airysweep.scenes.sweep import definition_of
+
+pytestmark = pytest.mark.slow
+
+SEEDS = range(200)
+CHAINS = "focusing airy_b0 airy cm64", "airy airy_joint phase_only", "focusing best_path airy_joint"
+ORDERED = sorted({*" ".join(CHAINS).split(), "digital_zf"})
+OTHERS = sorted(set(BUILT_IN) - {*ORDERED, "airy_grid"})  # the grid takes seconds
+
+
+class Draw:
+    """Lengths are in metres. Most scenes are valid, and some have fields that exclude each other."""
+
+    def __init__(self, seed):
+        self.rng = np.random.default_rng(seed)
+        self.is_3d, self.is_traced = self.rng.random(2) < 0.4
+
+    def number(self, low, high, unit=""):
+        return f"{self.rng.uniform(low, high):.4f} {unit}" if unit else round(self.rng.uniform(low, high), 4)
+
+    def one(self, *choices):
+        return choices[self.rng.integers(len(choices))]
+
+    def some(self, chance=0.4, /, **fields):
+        return {name.rstrip("_"): value for name, value in fields.items() if self.rng.random() < chance}
+
+    def in_3d(self, **fields):
+        return self.some(0.7 * self.is_3d, **fields)
+
+    def traced(self, chance=0.5, /, **fields):
+        return self.some(chance if self.is_traced else 0.005, **fields)
+
+    def motion(self, x, z):
+        way = [{"time": "0.5 s"} | self.some(0.8, x=x + self.number(-0.3, 0.3), z=z + self.number(-0.2, 0.2))]
+        speeds = self.some(0.7, vx=self.number(-1, 1, "m/s"), vz=self.number(-1, 1, "m/s"))
+        return self.one({}, speeds, {"waypoints": way})
+
+    def heights(self):
+        return self.in_3d(bottom=self.number(-1, -0.2), top=self.number(0.1, 1))
+
+    def slab(self):
+        return {"material": self.one("glass", "concrete", "metal", "wood"), "thickness": self.number(0.03, 0.2)}
+
+    def user(self):
+        x, z, antennas = self.number(-1, 1), self.number(2.5, 4), {"antennas": 2, "bearing": self.number(0, 90, "deg")}
+        more = self.some(0.2, scatter_phase="1 rad") | self.in_3d(y=self.number(-0.3, 0.3)) | self.motion(x, z)
+        return {"x": x, "z": z} | more | self.one({}, {}, {}, antennas)
+
+    def blocker(self):
+        x, z = self.number(-0.2, 0.2), self.number(1, 2)
+        sheet = {"kind": self.one("strip", "strip", "opening"), "center": x, "width": self.number(0.05, 0.5)}
+        shape = self.one(sheet, {"kind": "knife_edge", "edge": x, "blocks": self.one("left", "right")})
+        made_of = self.one({}, {}, {"transmittance": 0.3}, self.slab())
+        return shape | {"z": z} | made_of | self.heights() | self.motion(x, z)
+
+    def room(self):
+        def wall(at):
+            return {"at": at} | self.slab() | self.some(0.7, roughness="0.2 mm")
+
+        sides = self.some(left=wall(-2.5), right=wall(2), back=wall(6), reflections=1)
+        return (sides | self.some(0.7 * self.is_3d, floor=wall(-1.2), ceiling=wall(1.6))) or {"back": wall(6)}
+
+    def things(self):
+        x, z = self.number(-0.8, 0.8), self.number(1.2, 2)
+        hole = {"from": 0.2, "to": 0.7} | self.heights() | self.one({}, self.slab())
+        wall = {"kind": "wall", "start": [1.4, 0.5], "end": [1.5, 3], "openings": [hole]}
+        box = {"kind": "box", "width": 0.3, "depth": 0.2, "bearing": "20 deg", "material": "tile"}
+        body = self.one(box, {"kind": "person"}) | {"x": x, "z": z} | self.heights() | self.motion(x, z)
+        layers = [self.slab(), {"material": "air", "thickness": 0.05}, self.slab()]
+        materials = {"tile": {"permittivity": 6, "conductivity": 0.3}, "board": {"layers": layers}}
+        return {"objects": [wall | self.one(self.slab(), {"material": "board"}), body], "materials": materials}
+
+    def surface(self):
+        cells = {"x": -1.3, "z": 2.2, "bearing": self.number(60, 130, "deg"), "columns": 6, "rows": 4}
+        cells |= self.some(y=0.1, downtilt="10 deg", spacing="4 mm", phase_bits=2, loss_db=1, min_amplitude=0.3)
+        controls = {}, {"delay": "10 ms"}, {"control": "mirror"}, {"control": "fixed", "target": [0, 0, 3]}
+        return cells | self.one(*controls)
+
+    def settings(self):
+        budget = {"power_dbm": 0, "bandwidth": "400 MHz"}
+        budget |= self.some(noise_figure_db=7, element_gain_dbi=3, user_gain_dbi=2, max_efficiency=6)
+        point = {"kind": "point", "x": 0.7, "z": 1} | self.in_3d(y=0.2)
+        scatter = self.one(point, {"kind": "diffuse", "seed": 3}) | {"level_db": -12} | self.some(known=False)
+        levels = {"snr_db": 20, "power": 2}, {"link_budget": budget}, {"snr_db": 5}, {"link_budget": budget}
+        return self.one(*levels, *levels, {"noise_power": 1e-3}) | self.some(
+            0.2,
+            frequency="36 GHz",
+            airy_user=0,
+            eta=0.7,
+            phase_bits=self.one(1, 3),
+            polarization="horizontal",
+            time="0.1 s",
+            beam_age="20 ms",
+            power_allocation=self.one(*ALLOCATIONS),
+            predictor="model.npz",
+            fixed_beam={"b": -10, "f": 2, "dtheta": "1 deg", "applies_to": "airy_user"},
+            scatter=scatter,
+            uncertainty={"user": 0.01, "edge": 0.005, "seed": 2},
+            wideband={"bandwidth": "1 GHz", "tones": 2},
+            training={"probes": 40, "symbols": 8, "seed": 1, "block": 4000},
+            room=self.room(),
+        )
+
+    def scene(self):
+        array = {"elements": self.one(8, 16, 33)} | self.some(spacing="5 mm") | self.in_3d(rows=2, y=0.2)
+        array |= self.traced(x=0.1, z=-0.2, bearing="10 deg", pattern=self.one("isotropic", "tr38901"))
+        array |= self.traced(0.3 * self.is_3d, downtilt="5 deg")
+        drop = {"users": 2, "x": [-1, 1], "z": [2.5, 4]} | self.in_3d(y=[-0.3, 0.3])
+        drop |= self.some(0.6, seed=4, min_separation=0.2, antennas=2)
+        users = self.some(0.15, drop=drop) or {"users": [self.user() for _ in range(self.one(1, 2, 2, 3))]}
+        layer = self.slab() | self.heights() | {"kind": "wall"}
+        scene = (
+            users | self.settings() | {"array": array, "blockers": [self.blocker() for _ in range(self.one(0, 1, 1))]}
+        )
+        scene |= self.things() if self.traced(things=True) else {}
+        scene |= self.traced(0.3, floor_plan={"file": "walls.csv", "unit": "cm", "layers": {"*": layer}})
+        scene |= self.traced(0.3, surfaces=[self.surface()])
+        scene |= self.traced(0.7, tracing={"tolerance": 0.3} | self.some(reflections=2, diffractions=1))
+        episode = {"duration": "20 ms", "interval": "10 ms"} | self.some(0.6, probes=8, moments=4, floor=1)
+        scene |= self.some(0.1, tracking=episode, regularization=0.01, channel=self.one("exact", "traced", "green"))
+        grid = {"channel": "periodic_fft", "fft": {"points": 2048, "step": "4 mm", "feed": "points"}}
+        return scene | (grid if self.rng.random() < 0.06 else {})
+
+
+def assert_in_order(scene, rates):
+    """Beams are in order on the channel that they were designed for, and the digital bound holds on any."""
+    if scene.regularization:
+        return
+    analog = [name for name in rates if name not in ("digital_zf", "wmmse", "unblocked")]
+    assert max(rates[name] for name in analog) <= rates["digital_zf"] + 1e-6
+    assert rates.get("wmmse", np.inf) >= rates["digital_zf"] - 1e-6
+    unknown = (
+        scene.uncertainty,
+        scene.beam_age,
+        scene.tracking,
+        scene.wideband,
+        scene.scatter and not scene.scatter.known,
+    )
+    for chain in () if any(unknown) else CHAINS:
+        assert np.diff([rates[name] for name in chain.split()]).min() > -1e-6, chain
+
+
+def test_each_scene_gives_rates_in_order_or_names_its_fault():
+    Path("walls.csv").write_text("x1,y1,x2,y2\n-180,20,-170,420")
+    with tarfile.open(ROOT / "tests/data/store-v4.tar.gz") as archive:
+        Path("model.npz").write_bytes(archive.extractfile("model.npz").read())
+    scored, refused = set(), 0
+    for seed in SEEDS:
+        keys, schemes = Draw(seed).scene(), [*ORDERED, *OTHERS[seed % 3 :: 3]]
+        try:
+            sweep = airysweep.Sweep(scene=keys, length_unit="m")
+            result = airysweep.evaluate(scene := next(iter(sweep)), schemes)
+        except airysweep.AirysweepError as error:
+            assert set(re.findall(r"\w+", str(error))) & set(TOP_KEYS), (seed, error)
+            refused += 1
+            continue
+        applies = result.note.values == ""
+        assert applies[: len(ORDERED)].all() and np.isnan(result.sum_rate[~applies]).all(), seed
+        assert np.isfinite(result.user_rate[applies]).all() and (result.user_rate[applies] >= 0).all(), seed
+        try:
+            assert_in_order(scene, result.sum_rate.to_series().dropna().to_dict())
+        except AssertionError as error:
+            raise AssertionError(f"seed {seed}: {keys}") from error
+        scored |= {holder_at(path)[0] for path in definition_of(sweep).table.columns}
+    every = {f"{group}.{name}".lstrip(".") for group, names in MEMBERS.items() for name in names}
+    assert every - scored == set() and 0 < refused < len(SEEDS) / 2
