@@ -1,4 +1,4 @@
-# Scenes to learn from: two users in 1 m x 2 m, and one strip. See docs/tracking.md.
+# Scenes to learn from: two users in 1 m x 2 m, and one strip. See docs/training.md.
 name: strips
 length_unit: m
 scene:

@@ -51,7 +51,7 @@ def test_example(cli, file):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_snippets_and_links(page, cli, shared_cluster):
     """A block that starts with `# NAME` is saved under that name; `text` after `sh` is its output."""
-    if page.stem == "tutorial":
+    if page.stem == "planning":
         shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
     text, names, printed = page.read_text(encoding="utf-8"), {}, ""
     for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
@@ -68,8 +68,15 @@ def test_snippets_and_links(page, cli, shared_cluster):
                 assert code == 0, (line, err)
                 printed += out + err
     pyplot.close("all")
-    for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
-        assert (page.parent / target).exists(), target
+    for target, anchor in re.findall(r'(?:\]\(|src=")([^)#:"]*)#?([\w-]*)[)"]', text):
+        file = page.parent / target if target else page
+        assert file.exists(), target
+        headings = re.findall(r"^#+ (.*)", file.read_text(encoding="utf-8"), re.MULTILINE) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings], (target, anchor)
+
+
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in PAGES[1:]) <= 20_700
 
 
 def section(page, heading):
@@ -115,7 +122,7 @@ def test_each_field_is_in_the_row_of_its_group(group):
 
 def test_each_field_of_an_object_is_described_with_the_objects():
     names = {*fields.MEMBERS["objects"], *fields.inner_groups("objects"), *fields.MEMBERS["objects.openings"]}
-    assert names - code_names(section("traced", "Objects")) == set()
+    assert names - code_names(section("plans", "Objects")) == set()
 
 
 def test_each_field_of_a_layer_has_a_table_row():
@@ -125,7 +132,9 @@ def test_each_field_of_a_layer_has_a_table_row():
 
 
 def test_each_field_of_a_wall_has_a_table_row():
-    assert code_names(" ".join(row[0] for row in table_rows("rooms", "Walls"))) == set(fields.MEMBERS["room.left"])
+    assert code_names(" ".join(row[0] for row in table_rows("sweep-files", "Rooms")[2:])) == set(
+        fields.MEMBERS["room.left"]
+    )
 
 
 def test_each_blocker_field_is_described_with_the_blockers():

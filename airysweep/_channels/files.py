@@ -1,4 +1,7 @@
-"""Channels as NPZ, MAT and Zarr files. docs/channels.md describes them."""
+"""Channels as NPZ, MAT and Zarr files. docs/querying.md describes them.
+
+A label with the name of another array gets `label_` before it, or `_` after it if they clash only in a MAT file.
+"""
 
 import contextlib
 import itertools

@@ -1,4 +1,8 @@
-"""Codebooks as CSV, NPZ and MAT files. docs/querying.md describes the three."""
+"""Codebooks as CSV, NPZ and MAT files. docs/querying.md lists the arrays.
+
+A CSV file has a column for each key, and others such as `airy_b.USER` and `phase.USER.ELEMENT`. In `keys`, a choice is
+its position from 0.
+"""
 
 import io
 import math

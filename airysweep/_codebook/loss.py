@@ -1,4 +1,8 @@
-"""The rate that a lookup loses between entries."""
+"""The rate that a lookup loses between entries.
+
+It is the rate of a new design less that of the nearest entry, at seeded midpoints between adjacent entries. Two entries
+are adjacent if no third one is nearer to both than they are to each other.
+"""
 
 from dataclasses import replace
 

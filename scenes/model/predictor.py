@@ -1,4 +1,4 @@
-"""A learned model, as its file and a store hold it. docs/tracking.md describes the file."""
+"""A learned model, as its file and a store hold it. docs/training.md describes the file."""
 
 import base64
 import dataclasses

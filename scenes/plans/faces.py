@@ -1,4 +1,8 @@
-"""From the triangles of meshes to walls, boxes, a floor and a ceiling."""
+"""From the triangles of meshes to walls, boxes, a floor and a ceiling.
+
+An upright face becomes a wall about it, as thick as its material. An opaque one so reflects half a thickness earlier
+than in Sionna RT. A cuboid that is under 2 m wide or high becomes one wall or box, not six slabs.
+"""
 
 import cmath
 import math

@@ -1,4 +1,8 @@
-"""Which lines and swings of a drawing are doors, and which are windows."""
+"""Which lines and swings of a drawing are doors, and which are windows.
+
+The arc of a door on an unbroken wall is a doorway only if its leaf is drawn open, and only its other side lies along a
+wall. An arc with lines of its opening layer inside the wall, or in its gap, is a casement window.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,4 +1,9 @@
-"""From the lines of a drawing to walls: two parallel lines are the faces of one wall."""
+"""From the lines of a drawing to walls: two parallel lines are the faces of one wall.
+
+On a layer with a thickness, they may be 0.15 m or a quarter further apart than that, and always 0.35 m. On another
+layer they may be 0.6 m apart, or with a warning 1 m if they have no nearer partner. Lines for plaster, a cavity or an
+axis join the wall that they lie in.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple

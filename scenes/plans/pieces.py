@@ -1,4 +1,8 @@
-"""The walls of all layers together: their junctions, their openings, and those that lie in one place."""
+"""The walls of all layers together: their junctions, their openings, and those that lie in one place.
+
+Walls that meet are made to end on each other's centre line. Of two in one place the shorter one stays, but a thin
+lining on the face of a wall is left out.
+"""
 
 import cmath
 import math
