@@ -63,7 +63,7 @@ MEANINGS = {
         "a user lacks weak paths, as the search reached its limits or the orders under `tracing`", "channel_error"
     ),
     Flag.ROUGH_EDGES: Meaning(
-        "a user depends on two edges in each other's transition zone, or on the end of a wall that lets waves through",
+        "a rate may be off by 1 bit/s/Hz or more, as its waves pass two edges in a row, or the end of a light wall",
         "model_error",
     ),
     Flag.NEAR_ANTENNA: Meaning(
@@ -72,7 +72,7 @@ MEANINGS = {
     Flag.BOX_TRANSMITS: Meaning(
         "a box would let waves through to a user, but boxes are opaque; describe it as a wall", "model_error"
     ),
-    Flag.NO_PATH: Meaning("no path reaches a user; under equal SINR, the other users then get nothing either"),
+    Flag.NO_PATH: Meaning("no path reaches a user; under equal SINR, any other user then gets nothing either"),
     Flag.UNDER_ARRAY: Meaning(
         "a user is straight below or above the array, where its polarisation has no direction, so focused beams cancel"
     ),
@@ -83,7 +83,7 @@ MEANINGS = {
         "cells of a surface lie inside a wall or an object, and do nothing; put it on the face, turned into the room"
     ),
     Flag.OUTSIDE_TRAINING: Meaning(
-        "the scene lies outside those on which its predictor was trained; train on a wider sweep"
+        "the predictor was trained with other positions, or other kinds of obstacle; train it on a sweep like this one"
     ),
 }
 

@@ -3,6 +3,7 @@
 import itertools
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from drawings import imported, summary_of
 from floor_plans import wall
@@ -114,3 +115,12 @@ def test_the_advice_for_x_y_and_z_is_that_for_a_plan(name, owner, caplog):
     assert not caplog.text
     scenes(text, columns={"X": f"{owner}.x", "Y": f"{owner}.y", "Z": f"{owner}.z"})
     assert f"'Y' is used as {owner}.y, which is the height" in caplog.text and right in caplog.text
+
+
+def test_a_file_on_the_command_line_is_in_the_working_folder(cli):
+    Path("sweeps").mkdir()
+    for folder, x in ((".", 5), ("sweeps", 7)):
+        Path(folder, "walls.csv").write_text(f"x1,y1,x2,y2,material\n{x},0,{x},9,metal")
+    Path("sweeps/s.yaml").write_text("length_unit: m\nscene: {users: [{x: 0, z: 3}]}")
+    assert cli("plan", "sweeps/s.yaml", "--set", "floor_plan.file=walls.csv", "--out", "read.csv").code == 0
+    assert pd.read_csv("read.csv").filter(like="x1").values.tolist() == [[5]]

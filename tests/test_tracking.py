@@ -220,3 +220,9 @@ def test_a_tracker_of_your_own_runs_on_the_workers_and_is_drawn(cli, refused):
     assert line.get_ydata().mean() == pytest.approx(dataset.sum_rate[1, 0]) and line.get_xdata()[0] == 1.25
     pyplot.close("all")
     assert "tracking" in refused("codebook", "s.zarr", "--scheme", "tracked", "--out", "b.npz")
+
+
+def test_a_summary_says_why_a_scheme_applies_to_no_scene(cli):
+    sweep = write_sweep("s.yaml", {"length_unit": "m", "scene": CROSSING, "schemes": ["airy", "tracked"]})
+    _, out, err = cli("run", sweep, "--out", "x.zarr")
+    assert "tracked applies to no scene: it needs an episode" in out + err and "airy applies" not in out + err

@@ -53,7 +53,7 @@ def _commonest(texts: Column) -> Iterator[tuple[Indices, str]]:
 
 
 def cautions(columns: Columns) -> list[str]:
-    """One line for each kind of warning, and for the most common errors and reasons why no scheme applies."""
+    """One line for each kind of warning, for the most common errors, and for reasons why nothing applies."""
     errors, absent = columns.of("error"), not_applicable(columns)
     notes = np.where(absent, columns.of("note"), "") if absent.any() else errors[:0]
     found = {
@@ -69,6 +69,9 @@ def cautions(columns: Columns) -> list[str]:
     for verb, texts in (("failed", errors), ("are not applicable", notes)):
         if len(rest := _counts(texts)[_LISTED:]):
             lines.append(f"{rest.sum():,} more scene(s) {verb}, with {len(rest):,} other message(s)")
+    never = ((columns["scheme_status"] == CELL_NOT_APPLICABLE).all(axis=0) & ~absent.all()).tolist()
+    for name in (name for name, is_never in zip(columns.schemes, never, strict=True) if is_never):
+        lines.append(f"{name} applies to no scene: {columns.of('note', name)[absent.argmin()]}")
     if len(rows := np.flatnonzero(outdated_scenes(columns))):
         lines.append(
             f"{len(rows):,} scene(s) are outdated, first scene {columns.of('scene')[rows[0]]}: the model has been "

@@ -3,6 +3,7 @@
 import contextlib
 import queue
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -163,16 +164,16 @@ class _Dispatcher:
 def compute_here(plan: Plan, backlog: Backlog, writer: Writer, plugins: bytes, progress: Progress) -> None:
     """In this process, for as long as all the scenes promise to end in a few seconds. The rest stay in the backlog."""
     started, spent = time.perf_counter(), 0.0
-    try:
-        while spent * backlog.scenes <= _SECONDS_HERE * (backlog.scenes - backlog.waiting) and (
-            job := backlog.take(1, [])
-        ):
-            finished = score_batch(_batch_of(job, plan, plugins, _BATCH_SECONDS_HERE))
+    # Ctrl-C reaches only the main thread. Within a compiled call, it would become an error of the scene.
+    with ThreadPoolExecutor(1) as thread, contextlib.ExitStack() as stack:
+        stack.callback(writer.commit)
+        while spent * backlog.scenes <= _SECONDS_HERE * (backlog.scenes - backlog.waiting):
+            if (job := backlog.take(1, [])) is None:
+                break
+            finished = thread.submit(score_batch, _batch_of(job, plan, plugins, _BATCH_SECONDS_HERE)).result()
             _record(job, finished, writer, progress)
             backlog.finished(job, finished.scenes, finished.seconds, _BATCH_SECONDS_HERE)
             spent = max(time.perf_counter() - started - compile_seconds(started) - _BATCH_SECONDS_HERE, 0.0)
-    finally:
-        writer.commit()
 
 
 def dispatch(

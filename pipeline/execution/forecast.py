@@ -37,7 +37,7 @@ class Basis(enum.Enum):
 
     SAMPLE = "Timed on a sample of the scenes"
     SCALED = "Scaled up from the time of a scene with a shorter episode, or fewer tones, elements or FFT points"
-    LOWER_BOUND = f"A lower bound: a scene did not finish in the {_LIMIT:g} s allowed"
+    LOWER_BOUND = f"A lower bound: a scene crashed, or did not finish in {_LIMIT:g} s"
 
 
 class Forecast(NamedTuple):
@@ -78,7 +78,8 @@ class _Place(NamedTuple):
 
 def _places(batch: Batch, rows: Indices) -> tuple[list[_Place], Reals, float]:
     """Those to time, the `_kinds` of all ranks, and the share of the scenes that is valid."""
-    table, views = batch.table, view_groups(batch.table)
+    table = batch.table
+    views = view_groups(table) if are_traced(table.columns).any() else np.zeros(0, int)
     rows, has_levels = in_batch_order(rows, batch_order(table)), level_groups(table) is not None
     drawn = np.sort(np.random.default_rng(0).choice(len(rows), min(len(rows), _RANKED), replace=False))
     is_valid = invalid_reasons(table.take(rows[drawn])) == ""

@@ -27,9 +27,9 @@ def _intervals(table: SceneTable) -> Column:
 def sizes_of(table: SceneTable) -> Column:
     """The entries of all the channels of a scene, times its blocker planes and the copies of its room."""
     antennas = (table.or_zero(path) for path in table.columns if re.fullmatch(r"users\.\d+\.antennas", path))
-    entries = (table.element_counts() + table.or_zero("fft.points")) * sum(antennas, count_of(table, "users"))
+    matrix = (table.element_counts() + table.or_zero("fft.points")) * sum(antennas, count_of(table, "users"))
     channels = (1 + table.or_zero("wideband.tones")) * _intervals(table) * (1 + table.or_zero("tracking.moments"))
-    return entries * channels * (1 + count_of(table, "blockers")) * room_copies(table.columns)
+    return matrix * channels * (1 + count_of(table, "blockers")) * room_copies(table.columns)
 
 
 def all_small(table: SceneTable) -> bool:

@@ -3,12 +3,15 @@
 A worker that is computing is never stopped. A long scene cannot be told from an endless loop.
 """
 
+import logging
 import time
 from collections.abc import Callable
 
 from dask.utils import format_bytes
 
 from .clusters import LONGEST_SILENCE, Cluster, ClusterError, Worker
+
+_log = logging.getLogger("airysweep")
 
 _SHORTEST_PATIENCE = 5.0  # [s]; what the scheduler knows of a worker is as old as its last heartbeat
 
@@ -60,6 +63,7 @@ class Watch:
             return
         if not (self._silent(now) or self._paused_since) and self._cluster.has_compiled_within(self._patience):
             self._last_result = now
+            _log.info("the workers are still compiling")
         else:
             self._warn(f"no batch has finished for {waited:.0f} s: {self._reason(now)}")
             self._report_after = waited + min(waited, LONGEST_SILENCE)

@@ -1,6 +1,8 @@
 """Assignments such as ``frequency=60 GHz``, which change a sweep from the command line."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import Place
@@ -44,7 +46,7 @@ def assigned_schemes(assignments: Sequence[Assignment]) -> tuple[Mapping[str, An
 
 def assigned_overrides(assignments: Sequence[Assignment], reading: Reading, axes: Sequence[Axis]) -> list[Override]:
     """A path that an axis sets by its name, or inside it, is refused: one of the two would be ignored."""
-    overrides = []
+    overrides, reading = [], replace(reading, folder=Path())  # a file is named as on any command line
     for path, value, place in (each for each in assignments if each.path != _SCHEMES):
         override = override_of(path, 1, {0: (value, place)}, reading)
         for other in (other for axis in axes for other in axis.overrides):
