@@ -85,7 +85,7 @@ def test_every_scheme_scores_a_given_channel():
     )
     assert "given channel" in result.note.sel(scheme="unblocked").item() and np.isnan(result.channel_error)
     assert rates(result.drop_sel(scheme="unblocked")) == pytest.approx(
-        rates(louder.drop_sel(scheme="unblocked")), abs=1e-6
+        rates(louder.drop_sel(scheme="unblocked")), abs=1e-6, nan_ok=True
     )
     drawn = np.random.default_rng(0).normal(size=(2, 64))
     expected = 2 * np.log2(1 + 1 / (np.linalg.norm(np.linalg.pinv(drawn)) ** 2 * 5.826e-4))

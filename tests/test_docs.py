@@ -92,7 +92,7 @@ def table_rows(page, heading):
 
 def code_names(text):
     """The names in backticks; of a call such as `run(sweep)`, the function's name."""
-    return {code.partition("(")[0] for code in re.findall(r"`([^`]+)`", text)}
+    return {code.partition("(")[0] for code in re.findall(r"`([^`]+)`", re.sub(r"(?s)```.*?```", "", text))}
 
 
 @pytest.mark.parametrize(

@@ -52,7 +52,8 @@ def test_a_store_of_each_format_opens_whole_and_extends(version, cli):
     outdated = int(before.outdated.any("scheme").sum())
     assert f"4 scenes, {outdated} to compute" in cli("run", "sweep.yaml", "--out", "store.zarr").err
     assert (snapshot("store.zarr") == files) == (outdated == 0)
-    assert cli("run", write_sweep("s.yaml", small_sweep([-9])), "--out", "store.zarr").code == 0
+    more = small_sweep([-9], schemes=before.scheme.values.tolist())
+    assert cli("run", write_sweep("s.yaml", more), "--out", "store.zarr").code == 0
     after = airysweep.open_results("store.zarr")
     assert after.attrs["format_version"] == FORMAT_VERSION and not after.outdated.any()
     assert_keeps_what_is_not_outdated(before, after)

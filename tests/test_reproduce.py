@@ -74,7 +74,16 @@ def test_reproduce(cli, study, benchmark_module):
         == len(FIGURES)
         == len(list(Path().glob("paper/figures/*.pdf")))
     )
-    for name in set(study_files()) - {"allocations", "furnished", "office", "rooms", "template", "training", "walking"}:
+    for name in set(study_files()) - {
+        "allocations",
+        "furnished",
+        "office",
+        "rooms",
+        "surfaces",
+        "template",
+        "training",
+        "walking",
+    }:
         code, out, _ = cli("summary", f"paper/{name}.zarr")
         assert code == 0 and out.startswith(f"{name}: ")
         assert ", 0 to compute" in cli("run", name, "--out", f"paper/{name}.zarr").err

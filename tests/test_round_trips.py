@@ -92,12 +92,13 @@ def _random_scene(rng):
 
 def test_every_field_goes_round():
     rng, seen = np.random.default_rng(0), set()
-    Path("walls.csv").write_text("x1,y1,x2,y2\n1,0,1,300")
+    Path("walls.csv").write_text("x1,y1,x2,y2\n100,0,100,300")
     layer = {"material": "wood", "thickness": "4 cm", "bottom": "-1 m", "top": "1 m", "kind": "wall"}
     plan = {"floor_plan": {"file": "walls.csv", "unit": "cm", "layers": {"*": layer}}, "snr_db": 10}
     way = {"z": "1 m", "waypoints": [{"time": "1 s", "x": "0.1 m", "z": "1.5 m"}]}
     moving = {"users": [way | {"x": "1 m"}], "blockers": [way | {"kind": "knife_edge", "edge": "-1 m"}]}
-    moving |= {"objects": [way | {"kind": "person", "x": "3 m"}], "snr_db": 10, "predictor": "model.npz"}
+    walker = {"kind": "person", "x": "5 m", "z": "1 m", "vx": "1 m/s", "vz": "1 m/s"}
+    moving |= {"objects": [way | {"kind": "person", "x": "3 m"}, walker], "snr_db": 10, "predictor": "model.npz"}
     with tarfile.open(ROOT / "tests/data/store-v4.tar.gz") as archive:
         Path("model.npz").write_bytes(archive.extractfile("model.npz").read())
     surface = {name: _typed(spec, rng) for name, spec in MEMBERS["surfaces"].items()}
@@ -109,12 +110,13 @@ def test_every_field_goes_round():
         try:
             sweep = airysweep.Sweep(scene=keys)
         except airysweep.AirysweepError:
+            assert keys not in fixed
             continue
         table, [scene] = definition_of(sweep).table, sweep
         again = airysweep.Sweep(scene=scene, length_unit="cm")
         assert list(again) == [scene] and definition_of(again).table.identities() == table.identities()
         seen |= {holder_at(path)[0] for path in table.columns}
-    assert seen >= {f"{group}.{name}".lstrip(".") for group, names in MEMBERS.items() for name in names}
+    assert {f"{group}.{name}".lstrip(".") for group, names in MEMBERS.items() for name in names} - seen == set()
 
 
 @pytest.fixture(scope="module")

@@ -21,15 +21,10 @@ from ..store.description import stored_scene
 from ..store.reader import open_store
 
 CHANNELS = ("periodic_fft", "exact")
-_NOT_RUN = (
-    "allocations",
-    "office",
-    "rooms",
-    "furnished",
-    "template",
-    "training",
-    "walking",
-)  # they are not about the paper's scenes
+_COMPARED = {
+    *("baseline", "blocked-users", "blockers", "cubic-ablation", "double-shadow", "eligibility", "multiuser"),
+    *("principal", "published-beam", "range", "scattering", "search-quality", "wideband"),
+}
 _ONLY_OURS = ("beyond", "convergence", "materials", "robustness")  # the paper has no matching results
 
 
@@ -37,7 +32,7 @@ def run_studies(session: Session, folder: Path) -> dict[str, Columns]:
     """By store name: the study's, and after a dot any channel that is not the study's own."""
     sweeps = {}
     for name, file in study_files().items():
-        if name not in _NOT_RUN:
+        if name in _COMPARED or name in _ONLY_OURS:
             sweeps[name] = sweep = definition_of(Sweep.load(file))
             others = [] if name in _ONLY_OURS or "channel" in sweep.swept else ["periodic_fft"]
             if name == "baseline":

@@ -48,7 +48,7 @@ def _compile_wide_search(_: Batch) -> None:
 
 def _compile_search_kernels(_: Batch) -> None:
     bounds = np.array([[-1.0] * 3, [1.0] * 3])
-    refine(*_OBJECTIVE, line_basis(8).powers, np.zeros((0, 4)), bounds, 0.0, 0.0, 0.0)
+    refine(*_OBJECTIVE, line_basis(8).powers, np.zeros((0, 4)), bounds, 0.0, 0.0)
     block_peaks(_OBJECTIVE, line_basis(8), (0.0, 0.0, 0.0), cubic=False)
 
 

@@ -16,9 +16,9 @@ from .objective import BeamObjective
 from .wide import wide_peaks
 
 LONGEST_FOCUS = 20  # F stays under this many times that of the beam focused on the user, or on its flattest image
-# The `keep` and the `reach` of `refine`. Where the beam must be told from several neighbours, peaks are
-# sharper, and so sampled worse, and a slow descent may still find one.
-_EFFORT, _EFFORT_CROWDED = (0.5, 30.0), (0.2, math.inf)
+# A coarse peak with this share of the best refined gain can still overtake it. Peaks are sharper,
+# and so sampled worse, when the beam must be told from several neighbours.
+_KEEP, _KEEP_CROWDED = 0.5, 0.2
 _SAME_VALUE = 1e-6  # of log(excess), at two ends on one peak
 _NEAREST = 7  # neighbours, in direction, close to whose beams the search looks
 _ZOOMS = (1.0, 0.4)  # of the blocks about each neighbour's beam, in a crowd
@@ -127,9 +127,9 @@ def search_airy(
             rounds.append(peaks)
             evaluations += count
 
-    effort, log_excess = _EFFORT_CROWDED if crowded else _EFFORT, math.inf
+    keep, log_excess = _KEEP_CROWDED if crowded else _KEEP, math.inf
     for each in rounds:
-        point, value, count = refine(*objective, basis.powers, each, bounds, *effort, log_excess)
+        point, value, count = refine(*objective, basis.powers, each, bounds, keep, log_excess)
         evaluations += count
         if value < log_excess - _SAME_VALUE:
             best, log_excess = point, value

@@ -120,20 +120,13 @@ def _near(a: Reals, others: Reals) -> bool:
 
 @compiled
 def refine(
-    complex_rows: Complexes,
-    signs: Reals,
-    powers: Reals,
-    starts: Reals,
-    bounds: Reals,
-    keep: float,
-    reach: float,
-    to_beat: float,
+    complex_rows: Complexes, signs: Reals, powers: Reals, starts: Reals, bounds: Reals, keep: float, to_beat: float
 ) -> tuple[Reals, float, int]:
     """The best feasible point (3,) reached, its log(excess), and the number of evaluations.
 
     `starts` holds rows (a1, a2, a3, gain). A start whose gain is under `keep` times the best gain
-    so far, or that of the log(excess) `to_beat`, is skipped. A descent ends early if `reach` times what its next step
-    promises would still leave it behind.
+    so far, or that of the log(excess) `to_beat`, is skipped.
+    A descent that falls behind is not given up: a few of those still end on the highest peak.
     `bounds` is (2, 3). The value is infinite if no point met the constraint.
     """
     n_rows, n_elements = complex_rows.shape
@@ -152,8 +145,8 @@ def refine(
             continue
         for p in range(3):
             trial[p] = min(max(starts[s, p], bounds[0, p]), bounds[1, p])
-        merit[0], reached, multiplier, damping = math.inf, math.inf, 0.0, 0.3
-        for tried in range(150):
+        merit[0], multiplier, damping = math.inf, 0.0, 0.3
+        for _ in range(150):
             _power_derivatives(rows, powers, trial, wave, trial_terms)
             value = _merit(trial_terms, signs, multiplier, total, trial_merit)
             evaluations += 1
@@ -164,7 +157,7 @@ def refine(
             if trial_merit[0] < merit[0]:
                 a, trial, merit, trial_merit = trial, a, trial_merit, merit
                 terms, trial_terms = trial_terms, terms
-                damping, reached = 0.2 * damping, value
+                damping *= 0.2
                 if value > lowest and _near(a, ends[:n_ends]):
                     break
             elif merit[0] == math.inf:
@@ -187,8 +180,6 @@ def refine(
                 for p in range(3):
                     ends[n_ends, p] = a[p]
                 n_ends += 1
-                break
-            if tried > 1 and reached - reach * descent > min(lowest, to_beat):
                 break
             for p in range(3):
                 trial[p] = min(max(a[p] + step[p], bounds[0, p]), bounds[1, p])

@@ -98,7 +98,7 @@ class _Search:
 
     def _refined(self, objective: BeamObjective, basis: PhaseBasis, start: Reals, bounds: Reals) -> tuple[Reals, float]:
         starts = np.array([[*start, np.inf]])
-        point, value, count = refine(*objective, basis.powers, starts, bounds, 0.0, math.inf, math.inf)
+        point, value, count = refine(*objective, basis.powers, starts, bounds, 0.0, math.inf)
         self.evaluations += count
         return point, value
 
