@@ -24,7 +24,6 @@ def write_predictor(stream: IO[bytes], predictor: Predictor) -> None:
     description = np.array(json.dumps({"format": FORMAT} | predictor.description._asdict()))
     np.savez(
         stream,
-        allow_pickle=False,
         description=description,
         **{f"layer_{index}": each for index, each in enumerate(predictor.layers)},
     )
