@@ -16,6 +16,7 @@ import airysweep
 from airysweep._learning.lesson import learned_rates, split_of, trained_model
 from airysweep.pipeline.aggregation.columns import columns_of
 from airysweep.pipeline.execution.stream import in_this_process
+from airysweep.pipeline.physics.learning.model import network
 from airysweep.pipeline.physics.moment import score_moment
 from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
 from airysweep.pipeline.physics.schemes.design import AnalogScheme
@@ -24,6 +25,7 @@ from airysweep.pipeline.physics.schemes.predicted import predicted
 from airysweep.pipeline.physics.training.bends import bends
 from airysweep.pipeline.physics.training.estimate import estimate
 from airysweep.pipeline.physics.training.tracker import track
+from airysweep.scenes.model.predictor import predictor_named
 from airysweep.scenes.model.words import word_for_content
 from airysweep.store.description import table_of
 
@@ -85,10 +87,13 @@ def episodes() -> None:
         print(f"    40 ms: {_shown(seldom)}; predicted_airy keeps {kept:.1%} of the fresh gain")
 
 
-def _microseconds(scene: airysweep.Scene) -> float:
-    designer = score_moment(scene, [], BUILT_IN).designs.designer
+def _microseconds(scene: airysweep.Scene) -> tuple[float, ...]:
+    """Of the network alone; and of the scheme, with its inputs or its simulated probes, and its beams."""
+    designer, layers = score_moment(scene, [], BUILT_IN).designs.designer, predictor_named(str(scene.predictor)).layers
+    features, aims = np.zeros((6, len(layers[0]) - 1), np.float32) + 0.5, np.ones((6, 7))
+    calls = lambda: network(layers, features, aims), lambda: learned(designer)
     with threadpoolctl.threadpool_limits(1):
-        return min(timeit.repeat(lambda: learned(designer), number=200, repeat=5)) / 200 * 1e6
+        return tuple(min(timeit.repeat(call, number=200, repeat=15)) / 200 * 1e6 for call in calls)
 
 
 def learning(folder: Path) -> None:
@@ -128,8 +133,8 @@ def learning(folder: Path) -> None:
         seconds = time.perf_counter() - started
         report(f"learned, {inputs}" + ", no bend" * (not cubic), learned_rates(columns, hard, model, in_this_process))
         if cubic:
-            each = _microseconds(replace(scenes[0], predictor=word_for_content("model", model.to_text())))
+            alone, each = _microseconds(replace(scenes[0], predictor=word_for_content("model", model.to_text())))
             print(
                 f"    {sum(layer.size for layer in model.layers):,} parameters,",
-                f"trained in {seconds:.0f} s; {each:.0f} us a scene",
+                f"trained in {seconds:.0f} s; the network takes {alone:.0f} us, and the scheme {each:.0f}",
             )

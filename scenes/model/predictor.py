@@ -4,7 +4,7 @@ import base64
 import dataclasses
 import functools
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,12 +49,21 @@ def predictor_named(word: str) -> Predictor:
     return Predictor(Description(**description), weights)
 
 
+@functools.cache
+def _names(cls: type) -> tuple[str, ...]:
+    """Of a class of the scene, with its `kind`; none for any other."""
+    if not dataclasses.is_dataclass(cls):
+        return ()
+    return *(["kind"] * hasattr(cls, "kind")), *(field.name for field in dataclasses.fields(cls))
+
+
 def _values(path: str, value: Any) -> Iterator[tuple[str, Any]]:
-    if dataclasses.is_dataclass(value):
-        yield from [(f"{path}.kind", value.kind)] if "kind" in dir(type(value)) else ()  # type: ignore[union-attr]
-        for field in dataclasses.fields(value):
-            if (own := getattr(value, field.name)) is not None and own != ():
-                yield from _values(f"{path}.{field.name}", own)
+    if isinstance(value, float | int | str):
+        yield path, value
+    elif names := _names(value.__class__):
+        for name in names:
+            if (own := getattr(value, name)) is not None and own != ():
+                yield from _values(f"{path}.{name}", own)
     elif isinstance(value, tuple | Mapping):
         for key, own in value.items() if isinstance(value, Mapping) else enumerate(value):
             yield from _values(f"{path}.{key}", own)
@@ -69,9 +78,10 @@ _TOP = [
 ]
 
 
-def geometry_fields(scene: Scene) -> dict[str, Any]:
-    """By path, the numbers and words of a still scene's array, users, obstacles and carrier."""
-    return {path: own for name in _TOP if (value := getattr(scene, name)) for path, own in _values(name, value)}
+def geometry_fields(scene: Scene, paths: Iterable[str] = _TOP) -> dict[str, Any]:
+    """By path, the numbers and words of a still scene's array, users, obstacles and carrier: at least the `paths`."""
+    names = dict.fromkeys(path.partition(".")[0] for path in paths)
+    return {path: own for name in names if (value := getattr(scene, name)) for path, own in _values(name, value)}
 
 
 def array_of(scene: Scene) -> list[float]:

@@ -4,6 +4,7 @@ A phase is given by its *terms*: the radians at the array's end of x, x², x³, 
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -63,10 +64,12 @@ def _seen_by_user(
 ) -> tuple[list[Any], list[float]]:
     """The terms of its aims: itself, and the two edges nearest to its line of sight. Then their sides and shadows."""
     array, line, (x, y, z) = geometry.array, geometry.array.lines[0], user
-    focus, shadows = array.panel_focus(user), []
-    rest = *focus.up, focus.twist
+    shadows, rest = [], (0.0,) * 4  # a single row has no terms in y
+    if array.lines[1].half_width:
+        _, up, twist = array.panel_focus(user)
+        rest = *up, twist
     before = sorted((edge for edge in edges if 0 < edge[1] < z), key=lambda edge: abs(edge[0] / edge[1] - x / z))
-    aims = [(*focus.across, *rest)] * AIMS
+    aims = [(*line.cubic_focus((x, y - array.height, z), True), *rest)] * AIMS
     for index, (edge_x, edge_z, side) in enumerate(sorted(before[: AIMS - 1], key=lambda edge: edge[0] / edge[1]), 1):
         aims[index] = *line.cubic_focus((edge_x, (y - array.height) * edge_z / z, edge_z), True), *rest
         shadows += [side, 3 * (edge_x - (x - edge_x) * edge_z / (z - edge_z)) / (line.half_width or 1.0)]
@@ -86,7 +89,7 @@ def geometry_inputs(scene: Scene, geometry: Geometry, extras: Sequence[float]) -
         for index, (turn, curve, _) in enumerate(mine):
             apart = [each for a, b, _ in (*mine, *own[other]) for each in (a - turn, b - curve)]
             rows.append([*apart, *common, curve, turn / 8, 2.0 * (index == 1), 2.0 * (index == 2)])
-    features = np.tanh(np.array(rows, np.float32)[..., None] * _SCALES)
+    features = np.tanh(np.fromiter(itertools.chain(*rows), np.float32)[:, None] * _SCALES)
     return Inputs(features.reshape(len(users), AIMS, -1), aims)
 
 

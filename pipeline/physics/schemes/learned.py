@@ -44,7 +44,7 @@ def learned(designer: Designer) -> Design:
     trained, layers = predictor_named(str(scene.predictor))
     _check(trained, designer)
     if trained.inputs == GEOMETRY:
-        extras = extra_inputs(geometry_fields(scene), trained.extras, trained.ranges) if trained.extras else []
+        extras = extra_inputs(geometry_fields(scene, trained.extras), trained.extras, trained.ranges)
         features, aims = geometry_inputs(scene, geometry, extras)
     else:
         features, aims = _heard(np.array(trained.probes), designer)
