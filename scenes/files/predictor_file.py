@@ -8,7 +8,7 @@ import re
 import zipfile
 import zlib
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -22,11 +22,8 @@ from .text import read_bytes
 
 def write_predictor(stream: IO[bytes], predictor: Predictor) -> None:
     description = np.array(json.dumps({"format": FORMAT} | predictor.description._asdict()))
-    np.savez(
-        stream,
-        description=description,
-        **{f"layer_{index}": each for index, each in enumerate(predictor.layers)},
-    )
+    layers: dict[str, Any] = {f"layer_{index}": each for index, each in enumerate(predictor.layers)}
+    np.savez(stream, description=description, **layers)
 
 
 def _parsed(data: bytes) -> Predictor:
