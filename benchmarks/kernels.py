@@ -28,13 +28,15 @@ def _invert_often(matrix: Any, ours: bool) -> None:
 
 
 @numba.njit
-def _step_often(merit: Any, bounds: Any, ours: bool) -> None:
-    point, matrix, step = np.zeros(3), np.empty((3, 3)), np.empty(3)
-    for _ in range(_REPEATS):
+def _step_often(ours: bool) -> float:
+    total, hessian, bounds = 0.0, np.eye(3), ((-9.0, -9.0, -9.0), (9.0, 9.0, 9.0))
+    for index in range(_REPEATS):
+        merit = (0.0, 1.0, 2.0, 3.0, 1.0 + index, 0.1, 0.1, 1.0, 0.1, 1.0)
         if ours:
-            newton._damped_step(merit, point, bounds, 0.3, matrix, step)
+            total += newton._damped_step(merit, (0.0, 0.0, 0.0), bounds, 0.3)[0][0]
         else:
-            step = np.linalg.solve(merit[4:].reshape(3, 3), -merit[1:4])
+            total += np.linalg.solve(hessian, hessian[0])[0]
+    return total
 
 
 def _microseconds(call: Callable[[], object]) -> float:
@@ -46,7 +48,6 @@ def run() -> None:
     result = airysweep.evaluate(next(iter(airysweep.Sweep.load("principal"))), ["focusing"])
     channel, start = result.channel.values, np.angle(result.beams.values[0].T).copy()
     square, gradient = channel @ result.beams.values[0], np.empty_like(start)
-    merit, bounds = np.r_[0.0, 1, 2, 3, np.eye(3).ravel()], np.array([[-9.0] * 3, [9.0] * 3])
 
     def cost(phases: Any) -> tuple[float, Any]:
         return descent.log_cost(channel, 1e-7, phases.reshape(start.shape), gradient), gradient.flatten()
@@ -58,7 +59,7 @@ def run() -> None:
             1,
         ),
         "inverse, 2 x 2": (lambda: _invert_often(square, True), lambda: _invert_often(square, False), _REPEATS),
-        "Newton step": (lambda: _step_often(merit, bounds, True), lambda: _step_often(merit, bounds, False), _REPEATS),
+        "Newton step": (lambda: _step_often(True), lambda: _step_often(False), _REPEATS),
         "L-BFGS, 128 phases": (
             lambda: descent.descend(channel, 1e-7, start, np.empty((0, 64)), descent.ALL_USERS, 400),
             lambda: optimize.minimize(cost, start.ravel(), jac=True, method="L-BFGS-B", options={"ftol": 2e-7}),

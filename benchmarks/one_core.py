@@ -20,8 +20,7 @@ from airysweep.scenes.sweep import definition_of
 _ROUNDS = 7
 _OTHERS: dict[str, dict[str, Any]] = {
     "a strip": {"blockers": "strip"},
-    "two walls": {"blockers": "two walls"},
-    "4 users": {"users": 4},
+    "two knife edges": {"blockers": "two walls"},
     "256 elements": {"elements": 256},
     "1,024 elements": {"elements": 1024},
 }
@@ -52,7 +51,8 @@ def run() -> float:
     fast = statistics.median(seconds for _, seconds in rounds)
     with threadpoolctl.threadpool_limits(1):
         turns = [(timeit.timeit(algorithm1.matrix_search, number=20) / 20, per_scene(ours)) for _ in range(_ROUNDS)]
-    script, ratio = statistics.median(t for t, _ in turns), statistics.median(t / own for t, own in turns)
+    ratios = [t / own for t, own in turns]
+    script, ratio = statistics.median(t for t, _ in turns), statistics.median(ratios)
     exact = airysweep.evaluate(next(iter(airysweep.Sweep.load("principal"))))
     print(f"One core, per scene (medians of {_ROUNDS} rounds; rates and errors in the principal scene)")
     for name, found in (
@@ -66,19 +66,20 @@ def run() -> float:
             f"sum rate {found['rate']:.3f}, channel off by {error:.1%}"
         )
     print(
-        f"  H once, then NumPy products {script * 1e3:.1f} ms  {ratio:.0f} times ours; "
-        f"sum rate {algorithm1.matrix_search():.3f}"
+        f"  H once, then NumPy products {script * 1e3:.1f} ms  {ratio:.0f} times ours "
+        f"({min(ratios):.0f} to {max(ratios):.0f}); sum rate {algorithm1.matrix_search():.3f}"
     )
     rate, error = float(exact.sum_rate.sel(scheme="airy")), float(exact.channel_error)
     print(f"  airysweep, a knife edge {fast * 1e3:7.2f} ms  sum rate {rate:.3f}, channel error under {error:.0e}")
     for name, options in _OTHERS.items():
         batch = batch_of(airysweep.Sweep(**workload(400, **options)))
         print(f"  {name:23} {statistics.median(per_scene(batch) for _ in range(_ROUNDS)) * 1e3:7.2f} ms")
-    for walls in (1, 3):
-        bare, room = (batch_of(airysweep.Sweep(**workload(200, walls=count))) for count in (0, walls))
-        times = [(per_scene(bare), per_scene(room)) for _ in range(_ROUNDS)]
+    bare = batch_of(airysweep.Sweep(**workload(1_000)))
+    for name, options in (("4 users", {"users": 4}), ("one wall", {"walls": 1}), ("three walls", {"walls": 3})):
+        batch = batch_of(airysweep.Sweep(**workload(400, **options)))
+        times = [(per_scene(bare), per_scene(batch)) for _ in range(_ROUNDS)]
         seconds, ratio = statistics.median(t for _, t in times), statistics.median(t / plain for plain, t in times)
-        print(f"  {f'a room of {walls} wall(s)':23} {seconds * 1e3:7.2f} ms  {ratio:.1f} times as long as without")
+        print(f"  {name:23} {seconds * 1e3:7.2f} ms  {ratio:.1f} times the plain scene")
     one, nine = (
         batch_of(airysweep.Sweep(**workload(200), grid={"noise_power": [None], "snr_db": list(range(n))}))
         for n in (1, 9)

@@ -55,7 +55,8 @@ class Place:
 
     def __str__(self) -> str:
         line = f", line {self.line}" if self.line else ""
-        return f"{self.source}{line}" + (f", {self.key}" if self.key else "")
+        key = f" {self.key}" if self.key.startswith("(") else f", {self.key}" if self.key else ""
+        return f"{self.source}{line}{key}"
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> str:

@@ -1,6 +1,7 @@
 """The reasons why a scene's results may be inaccurate. Code and stores hold flags; the sentences are for people."""
 
 import enum
+import functools
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -91,6 +92,12 @@ MEANINGS = {
 def percent(share: float) -> str:
     """With two digits, such as "0.015 %" or "4,200 %"."""
     return f"{float(f'{100 * share:.2g}'):,.12g} %"
+
+
+@functools.cache
+def flag_names(flags: int) -> str:
+    """Such as "rough edges, no path", where a sentence would be too long."""
+    return ", ".join(str(flag.name).lower().replace("_", " ") for flag in Flag if flag & flags)
 
 
 def joined_warnings(sentences: Iterable[str]) -> str:

@@ -1,5 +1,6 @@
 """Scenes drawn from all the fields together. Each gives finite rates in the schemes' order, or says why not."""
 
+import contextlib
 import re
 import tarfile
 from pathlib import Path
@@ -10,8 +11,9 @@ from helpers import ROOT
 
 import airysweep
 from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
-from airysweep.scenes.model.fields import MEMBERS, TOP_KEYS, holder_at
+from airysweep.scenes.model.fields import MEMBERS, TOP_KEYS, holder_at, spec_of
 from airysweep.scenes.model.scene import ALLOCATIONS
+from airysweep.scenes.model.table import SceneTable
 from airysweep.scenes.sweep import definition_of
 
 pytestmark = pytest.mark.slow
@@ -178,3 +180,16 @@ def test_each_scene_gives_rates_in_order_or_names_its_fault():
         scored |= {holder_at(path)[0] for path in definition_of(sweep).table.columns}
     every = {f"{group}.{name}".lstrip(".") for group, names in MEMBERS.items() for name in names}
     assert every - scored == set() and 0 < refused < len(SEEDS) / 2
+
+
+def test_scenes_that_are_built_together_equal_those_that_are_built_alone():
+    count = 0
+    for seed in SEEDS:
+        with contextlib.suppress(airysweep.AirysweepError):
+            one = definition_of(airysweep.Sweep(scene=Draw(seed).scene(), length_unit="m")).table
+            exact = {path for path in one.columns if spec_of(path).choices or spec_of(path).integer}
+            three = SceneTable(3, {p: c * ([1, 1, 1] if p in exact else [1, 0.9, 0.8]) for p, c in one.columns.items()})
+            alone = [next(iter(three.take(np.array([row])))) for row in range(3)]
+            assert list(three) == alone and list(map(hash, three)) == list(map(hash, alone)), seed
+            count += 1
+    assert count > len(SEEDS) / 3

@@ -213,3 +213,11 @@ def test_a_compilation_leaves_the_garbage_collector_as_it_was(is_on):
         assert not was_cached() and gc.isenabled() == is_on
     finally:
         gc.enable()
+
+
+def test_an_edit_of_a_module_that_extends_numba_counts():
+    extension = "from numba.extending import register_jitable\n@register_jitable\ndef times(x):\n    return {} * x"
+    Path("kernel.py").write_text("from extension import times\n" + SOURCE.format(0).replace("FACTOR * x", "times(x)"))
+    for factor in (2, 20):
+        Path("extension.py").write_text(extension.format(factor))
+        subprocess.run([sys.executable, "-c", f"import kernel; assert kernel.scaled(1) == {factor}"], check=True)

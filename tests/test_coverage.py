@@ -162,6 +162,12 @@ def test_place_names_one_site_and_questions_a_floor_with_no_unit(output, store):
     assert "Desks, from left" in text and "--floor '1500 Mbit/s'" in text
 
 
+def test_a_desks_note_names_its_warning(run, output):
+    scene = THREE_ROOMS["scene"] | {"tracing": {"reflections": 0, "diffractions": 0}}
+    run(THREE_ROOMS | {"scene": scene, "parts": THREE_ROOMS["parts"][:1]}, "x.zarr")
+    assert "warning: trace incomplete" in output("place", "x.zarr")
+
+
 def test_desks_in_rows_stay_desks_and_their_height_is_no_site(run, output, refused):
     places = {"users.0.x": [1, 2, 4], "users.0.z": [1, 2, 3], "users.0.y": [0.8, 1.6]}
     run(

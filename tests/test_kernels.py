@@ -1,12 +1,15 @@
 """Each compiled routine against the plain NumPy or SciPy version. benchmarks/kernels.py times some of them."""
 
+import numba
 import numpy as np
 import pytest
-from scipy import linalg, optimize
+from scipy import linalg, ndimage, optimize
 
-from airysweep.pipeline.physics import zero_forcing
+from airysweep.pipeline.physics import packs, zero_forcing
 from airysweep.pipeline.physics.beams import phase_beam
-from airysweep.pipeline.physics.search import coarse, descent, neighbours, newton, objective, wide
+from airysweep.pipeline.physics.propagation.exact_2d import kernel, legs, refinement
+from airysweep.pipeline.physics.propagation.screens.bodies import Body
+from airysweep.pipeline.physics.search import coarse, derivatives, descent, neighbours, newton, objective, wide
 from airysweep.pipeline.physics.search.basis import line_basis
 
 sizes = pytest.mark.parametrize("users", [1, 2, 3, 8])
@@ -29,12 +32,25 @@ def test_singular_values_and_inverses(users):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_newton_step(seed):
     root, gradient = normal(seed, 3, 3).real, normal(seed, 3).imag
-    hessian, bounds = root @ root.T - seed % 2 * np.eye(3), np.array([[-np.inf] * 3, [np.inf] * 3])
-    merit, step, damped = np.r_[0, gradient, hessian.ravel()], np.empty(3), hessian + 0.3 * newton._METRIC
-    solved = newton._damped_step(merit, np.zeros(3), bounds, 0.3, np.empty((3, 3)), step)
+    hessian, bounds = root @ root.T - seed % 2 * np.eye(3), ((-np.inf,) * 3, (np.inf,) * 3)
+    merit, damped = (0.0, *gradient, *hessian[np.triu_indices(3)]), hessian + 0.3 * newton._METRIC
+    step, solved = newton._damped_step(merit, (0.0, 0.0, 0.0), bounds, 0.3)
     assert solved == (np.linalg.eigvalsh(damped).min() > 0)
     if solved:
         np.testing.assert_allclose(step, np.linalg.solve(damped, -gradient))
+        held = [(-np.inf, 0.0, -np.inf), (np.inf, 0.0, np.inf)]
+        step, _ = newton._damped_step(merit, (0.0, 0.0, 0.0), tuple(held), 0.3)
+        np.testing.assert_allclose(step, np.insert(np.linalg.solve(damped[::2, ::2], -gradient[::2]), 1, 0))
+
+
+def test_packs_compute_as_arrays_do():
+    def mixed(a, b, out):
+        packs.store(packs.zero_pack() + packs.load(a[1:]) * packs.load(b) * 0.5 + 3.0, out[2:])
+
+    (a, b), plain, fast = normal(0, 2, 12).real.copy(), np.zeros(12), np.zeros(12)
+    mixed(a, b, plain)
+    numba.njit(mixed)(a, b, fast)
+    np.testing.assert_allclose([plain, fast], [np.r_[0, 0, a[1:9] * b[:8] / 2 + 3, 0, 0]] * 2)
 
 
 @sizes
@@ -107,15 +123,15 @@ def test_one_beam_cost_and_its_derivatives(users):
     h, phases = random_problem(users)
     beams, powers = np.exp(1j * phases).T.copy() / 12**0.5, line_basis(12).powers
     own = objective.beam_objective(h, beams, users - 1, 1e3, 0.0)  # a floor that binds
-    rows = np.stack([own.rows.real, own.rows.imag], axis=1)
+    rows, upper = derivatives.packed(own.rows), np.triu_indices(3)
 
     def merit(a):
-        newton._power_derivatives(rows, powers, a, np.empty((2, 12)), terms := np.empty((len(rows), 13)))
-        newton._merit(terms, own.signs, 0.5, np.empty(13), out := np.empty(13))
-        return out
+        derivatives.fill_moments(rows, powers, tuple(a), np.empty((2, 12)), moments := np.empty((len(rows), 7, 8)))
+        return np.array(newton._merit(*derivatives.log_jets(moments, own.signs), 0.5))
 
     a = np.array([0.7, -1.1, 2.0])
-    np.testing.assert_allclose(merit(a)[1:], differences(lambda p: merit(p)[:4], a).T.ravel(), rtol=1e-5, atol=1e-5)
+    numeric = differences(lambda p: merit(p)[:4], a)
+    np.testing.assert_allclose(merit(a)[1:], [*numeric[:, 0], *numeric[:, 1:][upper]], rtol=1e-5, atol=1e-5)
     candidates = np.exp(1j * np.random.default_rng(0).uniform(0, 6, (12, 5))) / 12**0.5
     costs = [zero_forcing.zero_forcing(h, np.column_stack([beams[:, :-1], beam])).cost for beam in candidates.T]
     slopes = np.diff(costs) / np.diff(own.excess(candidates, constrained=False))
@@ -132,12 +148,18 @@ def test_the_folded_block_equals_the_plain_product(elements, cubic, zoom):
     phases = (centre + np.column_stack([a1 - coarse.SHEAR * a3, a2, a3])) @ basis.cubic
     expected = rows @ np.exp(1j * phases.T) / elements**0.5
     sums = coarse._block_sums(rows, basis, centre, cubic, zoom)
-    cosines, sines = sums[:, ::2] + 1j * sums[:, 1::2]
+    listed = (counts[0] * counts[2] + 1) // 2
+    cosines, sines = sums[:, ::2, :listed] + 1j * sums[:, 1::2, :listed]
     fields = np.hstack([cosines + sines, (cosines - sines)[:, -2::-1]])
     np.testing.assert_allclose(fields.reshape(expected.shape), expected, atol=3e-6)
     signs = np.array([30.0, 1, -1, 0])
     plain = objective.gains(abs(expected) ** 2, signs, 0.0)
-    np.testing.assert_allclose(coarse._block_gains(sums, signs), plain, rtol=1e-4, atol=1e-6)
+    gains = coarse._block_gains(sums, signs, counts[2])[1:-1, : -counts[2]].ravel()
+    np.testing.assert_allclose(gains, plain, rtol=1e-4, atol=1e-6)
+    cube = gains.reshape(counts[1], counts[0], counts[2])
+    tops = cube[cube == ndimage.maximum_filter(cube, footprint=ndimage.generate_binary_structure(3, 1))]
+    if elements > 3:  # with fewer, neighbouring beams are equal
+        assert coarse._peaks(sums, signs, centre, counts[2], zoom)[:, 3].tolist() == sorted(tops)[::-1][:12]
 
 
 @pytest.mark.parametrize("elements", [3, 17, 64])
@@ -170,3 +192,26 @@ def test_the_starts_near_a_neighbour_lie_along_the_best_eigenvector(seed, cubic)
     offsets = (neighbours.starts_near_neighbour(*own, basis.powers, centre, cubic)[:, :3] - centre)[:, : len(best)]
     cosines = offsets @ best / np.linalg.norm(offsets, axis=1) / np.linalg.norm(best)
     assert len(offsets) and abs(cosines) == pytest.approx(1, abs=1e-6)
+
+
+def test_a_descent_ends_where_the_constraint_is_out_of_reach():
+    """The second peak of the service has a quarter of what is asked, and the cost pulls away from it."""
+    basis, bounds = line_basis(32), ((-50.0, -50.0, -50.0), (50.0, 50.0, 50.0))
+    rows = (np.exp(-5j * basis.u) + 0.4 * np.exp(1j * np.outer([24, 25], basis.u))) / 32**0.5
+    own = rows * [[1], [1.25]], np.array([1.0, 0.0]), basis.powers
+    alone = newton.refine(*own, np.array([[5, 0, 0, np.inf]]), bounds, 0.0)
+    both = newton.refine(*own, np.array([[5, 0, 0, np.inf], [-25, 0, 0, np.inf]]), bounds, 0.0)
+    assert both[:2] == alone[:2] and alone[0][0] == pytest.approx(5, abs=0.5) and both[2] - alone[2] < 20
+
+
+@pytest.mark.parametrize("count", [1, 7, 8, 13])
+def test_a_sources_field_does_not_depend_on_those_that_are_computed_with_it(count):
+    sources, points = np.random.default_rng(count).uniform(-30, 30, count), np.array([[-4.0, 200], [90, 150]])
+    obstacles = legs.obstacles_of([Body(-9, 2, 60, 60, 0.0, 0j), Body(-2, np.inf, 110, 114, 0.0, 4 - 1j)], 200, True)
+
+    def field(own):
+        free = kernel.free_field(own, points)
+        return refinement.exact_field(legs.legs_between(own, points, obstacles), free, lambda rows: rows, None).field
+
+    alone = np.hstack([field(source[None]) for source in sources])
+    np.testing.assert_allclose(field(sources), alone, atol=1e-5 * abs(alone).max())

@@ -46,7 +46,7 @@ def test_the_propagation_knows_a_world_but_no_scene_and_no_scheme():
         "pipeline/physics/propagation/**/*.py", "pipeline/physics/world.py", "pipeline/physics/channel.py"
     )
     ours = {name for name in used if name.partition(".")[0] in LAYERS and not name.startswith(f"{PHYSICS}.propagation")}
-    plain = {f"{PHYSICS}.{name}" for name in ("world", "channel", "compiling", "geometry", "beams")}
+    plain = {f"{PHYSICS}.{name}" for name in ("world", "channel", "compiling", "packs", "geometry", "beams")}
     assert ours == plain | {
         "pipeline.arrays",
         "scenes.units",

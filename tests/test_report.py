@@ -93,7 +93,7 @@ def test_a_gain_from_a_reflection_is_not_left_to_the_bend(run, cli, output, brow
     assert airy > focusing + 3 and airy < straight + 0.05
     assert "reflection" not in output("summary", "x.zarr", "--baseline", "best_path")
     assert cli("report", "x.zarr").code == 0
-    assert "In 0 of its 1 advantages with walls, airy also beats best_path" in browse().inner_text("#finding")
+    assert "airy has the advantage in 1 scene, and over best_path too in 0 of them" in browse().inner_text("#finding")
 
 
 def test_a_gain_from_a_better_aim_is_not_left_to_the_bend(run, output):
@@ -105,7 +105,7 @@ def test_a_gain_from_a_better_aim_is_not_left_to_the_bend(run, output):
     results = run(sweep | {"schemes": ["best_path", "airy", "airy_b0"]})
     straight, bent = results.sum_rate.sel(scene=0, scheme=["airy_b0", "airy"]).values
     assert bent < straight + 0.05
-    assert "In 0 of its 1 advantages with walls, airy also beats airy_b0" in output("summary", "x.zarr")
+    assert "airy has the advantage in 1 scene, and over airy_b0 too in 0 of them" in output("summary", "x.zarr")
 
 
 def test_a_warning_has_its_size_and_is_beside_the_finding(run, cli, browse):

@@ -1,6 +1,5 @@
 """The sections of the report on one store."""
 
-import functools
 import json
 from dataclasses import replace
 from functools import partial
@@ -23,7 +22,7 @@ from ..pipeline.aggregation.state import cautions, not_applicable, unfinished, u
 from ..pipeline.aggregation.summary import Table, allocation_note, summary_tables
 from ..pipeline.arrays import Indices
 from ..scenes.errors import InputError, counted
-from ..scenes.flags import Flag
+from ..scenes.flags import flag_names
 from ..store.header import read_history
 from ..store.schema import FAILED, PENDING
 from .filter_data import filter_data
@@ -170,11 +169,6 @@ def _fields(columns: Columns, ranking: _Ranking) -> Section:
     return Section("Fields", [key, *remarks], pictures=pictures)
 
 
-@functools.cache
-def _flag_names(flags: int) -> str:
-    return ", ".join(str(flag.name).lower().replace("_", " ") for flag in Flag if flag & flags)
-
-
 def _scene_list(columns: Columns, ranking: _Ranking) -> Section:
     """All scenes if they fit. If not, the best, the worst, and an even sample of the rest."""
     described = [in_shown_unit(columns, name) for name in columns.described]
@@ -192,7 +186,7 @@ def _scene_list(columns: Columns, ranking: _Ranking) -> Section:
         scheme = np.full(len(rows), columns.schemes.index(columns.comparison.scheme))
         table = Table("", frame_of(columns, names, rows, scheme))
         if flags.any():
-            table.frame["warning"] = [_flag_names(int(each)) for each in flags[rows]]
+            table.frame["warning"] = [flag_names(int(each)) for each in flags[rows]]
         values = filter_data(columns, (*names, *unlisted), rows)
         if len(json.dumps([table_data(table), values["columns"]])) <= _LIST_BYTES or count == 1:
             break

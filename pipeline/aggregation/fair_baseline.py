@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...scenes.errors import counted
 from ...scenes.model.floor_plan import FILE
 from ...scenes.model.room import WALLS
 from ..arrays import Indices
@@ -35,5 +36,5 @@ def baseline_notes(columns: Columns, rows: Indices) -> list[str]:
         return [f"{cause} Add {rival} to the schemes, and compare with --baseline {rival}."]
     fair = Columns(columns.dataset, replace(comparison, baseline=rival))
     kept = int((fair.of("outcome")[ahead] == "advantage").sum())
-    counts = f"In {kept:,} of its {len(ahead):,} advantages with walls, {comparison.scheme} also beats {rival}"
-    return [f"{cause} {counts}; see --baseline {rival}."]
+    counts = f"With walls, {comparison.scheme} has the advantage in {counted(len(ahead), 'scene')}"
+    return [f"{cause} {counts}, and over {rival} too in {kept:,} of them; see --baseline {rival}."]

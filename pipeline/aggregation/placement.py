@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...scenes.errors import InputError, counted
+from ...scenes.flags import flag_names
 from ..arrays import Indices, Reals
 from .columns import Columns
 from .places import Places, Sites, best_rows, field_title, places_of, rate_column, sites_of
@@ -44,7 +45,9 @@ def desk_table(columns: Columns, places: Places, sites: Sites) -> Table:
     if (sinr := f"user_sinr_db.{places.user}") in columns:
         frame["sinr_db"] = columns.of(sinr)[own]
     frame["served"] = np.where(columns.margin_of()[own] >= 0, "yes", "no").astype(object)
-    notes = np.where(warning_flags(columns)[own] != 0, "warning", columns.of("note")[own])
+    flags = warning_flags(columns)[own]
+    warned = np.array([f"warning: {flag_names(each)}" for each in flags.tolist()], object)
+    notes = np.where(flags != 0, warned, columns.of("note")[own])
     notes = np.where(columns.finished_for(scheme)[own], notes, columns.of("status")[own])
     frame |= {"note": notes} if notes.any() else {}
     legend = (

@@ -7,7 +7,7 @@ import math
 import pickle
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from importlib import metadata
 from typing import Any, NamedTuple
 
@@ -20,8 +20,10 @@ from ...scenes.model.table import SceneTable
 from ...scenes.model.validity import invalid_reasons
 from ...store.checksums import checksums_of
 from ...store.schema import CELL_NOT_APPLICABLE, Values, blank_results
+from ..physics.compiling import no_garbage_search
 from ..physics.metrics import Scored
 from ..physics.moment import ScoredScene, Shared, Stages
+from ..physics.schemes.catalogue import BUILT_IN
 from ..physics.schemes.design import Scheme
 from ..physics.schemes.error_places import describe_error
 from ..physics.schemes.plugins import with_plugins
@@ -65,11 +67,16 @@ def schemes_of(plugins: bytes) -> Mapping[str, Scheme]:
 
 def _errors_by_scheme(names: Sequence[str], results: Sequence[Scored]) -> str:
     """Such as "airy, cm64: ValueError: ...". A scheme fails with any that it starts from."""
-    failed = collections.defaultdict[str, list[str]](list)
+    failed = dict[str, list[str]]()
     for name, scored in zip(names, results, strict=True):
         if scored.error is not None:
-            failed[describe_error(scored.error)].append(name)
-    return "; ".join(f"{', '.join(schemes)}: {text}" for text, schemes in failed.items())
+            failed.setdefault(describe_error(scored.error), []).append(name)
+    return "; ".join(f"{', '.join(schemes)}: {text}" for text, schemes in failed.items()) if failed else ""
+
+
+def _refused(reason: str) -> Stages:
+    yield
+    raise InvalidSceneError(reason)
 
 
 def _in_turns(running: Mapping[int, Stages]) -> Iterator[tuple[int, ScoredScene | BaseException]]:
@@ -87,38 +94,46 @@ def _in_turns(running: Mapping[int, Stages]) -> Iterator[tuple[int, ScoredScene 
         running = unfinished
 
 
-def score_batch(batch: Batch) -> Finished:
-    """A scene's result does not depend on the other scenes in its batch."""
+def _scored(batch: Batch, are_small: bool) -> tuple[int, Values]:
+    """How many scenes were started within the budget, and the results."""
     schemes = schemes_of(batch.plugins)
     values = blank_results(batch.table.size, len(batch.schemes), batch.users)
     reasons = invalid_reasons(batch.table).tolist()
     groups, shared = level_groups(batch.table), collections.defaultdict[int, Shared](Shared)
     # Scenes that share their work need the earlier ones to be finished.
-    most = _MOST_TOGETHER if groups is None and all_small(batch.table) else 1
+    most = _MOST_TOGETHER if groups is None and are_small else 1
     recorder, started, scenes, count, together = Recorder(), time.perf_counter(), enumerate(batch.table), 0, 1
 
     def stages(row: int, scene: Scene) -> Stages:
         if reasons[row]:
-            raise InvalidSceneError(reasons[row])
+            return _refused(reasons[row])
         known = None if groups is None else shared[int(groups[row])]
-        return (yield from scene_in_stages(scene, batch.schemes, schemes, shared=known, keep_going=True))
+        return scene_in_stages(scene, batch.schemes, schemes, shared=known, keep_going=True)
 
-    with one_thread():
-        while running := {row: stages(row, scene) for row, scene in itertools.islice(scenes, together)}:
-            for row, result in _in_turns(running):
-                if isinstance(result, InvalidSceneError):
-                    values["note"][row], values["scheme_status"][row] = str(result), CELL_NOT_APPLICABLE
-                elif isinstance(result, BaseException):
-                    values["error"][row] = describe_error(result)
-                else:
-                    recorder.add(row, result)
-                    if any(scored.error for scored in result.schemes):
-                        values["error"][row] = _errors_by_scheme(batch.schemes, result.schemes)
-            count, spent = count + len(running), time.perf_counter() - started
-            if spent > batch.budget:
-                break
-            together = max(1, min(most, 2 * together, int(_TOGETHER_SECONDS * count / spent)))
+    while running := {row: stages(row, scene) for row, scene in itertools.islice(scenes, together)}:
+        for row, result in _in_turns(running):
+            if isinstance(result, InvalidSceneError):
+                values["note"][row], values["scheme_status"][row] = str(result), CELL_NOT_APPLICABLE
+            elif isinstance(result, BaseException):
+                values["error"][row] = describe_error(result)
+            else:
+                recorder.add(row, result)
+                if errors := _errors_by_scheme(batch.schemes, result.schemes):
+                    values["error"][row] = errors
+        count, spent = count + len(running), time.perf_counter() - started
+        if spent > batch.budget:
+            break
+        together = max(1, min(most, 2 * together, int(_TOGETHER_SECONDS * count / spent)))
     recorder.write(values)
+    return count, values
+
+
+def score_batch(batch: Batch) -> Finished:
+    """A scene's result does not depend on the other scenes in its batch."""
+    started, are_small = time.perf_counter(), all_small(batch.table)
+    makes_no_garbage = are_small and set(batch.schemes) <= BUILT_IN.keys()
+    with one_thread(), no_garbage_search() if makes_no_garbage else nullcontext():
+        count, values = _scored(batch, are_small)
     kept = {name: array[:count] for name, array in values.items() if name != "status"}
     kept |= checksums_of(kept)
     kept = {name: array for name, array in kept.items() if array.dtype != object or np.any(array != "")}

@@ -47,8 +47,8 @@ def _compile_wide_search(_: Batch) -> None:
 
 
 def _compile_search_kernels(_: Batch) -> None:
-    bounds = np.array([[-1.0] * 3, [1.0] * 3])
-    refine(*_OBJECTIVE, line_basis(8).powers, np.zeros((0, 4)), bounds, 0.0, 0.0)
+    bounds = (-1.0, -1.0, -1.0), (1.0, 1.0, 1.0)
+    refine(*_OBJECTIVE, line_basis(8).powers, np.zeros((0, 4)), bounds, 0.0)
     block_peaks(_OBJECTIVE, line_basis(8), (0.0, 0.0, 0.0), cubic=False)
 
 
@@ -57,7 +57,7 @@ def _compile_traced_fields(batch: Batch) -> None:
         Traced(Tracing()).compile_fields(Setup.of(replace(scene, channel="traced")).problem)
 
 
-def _in_turn(steps: Sequence[Callable[[Batch], None]], batch: Batch) -> None:
+def _run_steps(steps: Sequence[Callable[[Batch], None]], batch: Batch) -> None:
     for step in steps:
         step(batch)
 
@@ -97,4 +97,4 @@ def start_compiling(cluster: Cluster, scenes: SceneTable, schemes: Sequence[str]
         steps += [_compile_search_kernels, _compile_wide_search] if steps else [_compile_search, _compile_wide_search]
     if steps:
         batch = Batch(definition_of(Sweep(scene=_SCENE, length_unit="lambda")).table, ["airy"], 2, b"")
-        fire_and_forget(cluster.submit(*batch_call(cluster, functools.partial(_in_turn, steps), batch)))
+        fire_and_forget(cluster.submit(*batch_call(cluster, functools.partial(_run_steps, steps), batch)))

@@ -1,6 +1,7 @@
 """From the scores of scenes to the arrays of the result variables."""
 
 import collections
+import itertools
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,10 @@ class Recorder:
             rows, *lists = zip(*entries, strict=True)
             place = (np.array(rows),) if column == _WHOLE_SCENE else (np.array(rows), column, slice(users))
             for name, each in zip(names, lists, strict=True):
-                values[name][place[: values[name].ndim]] = each
+                if (array := values[name]).ndim == 3:  # NumPy reads one long list much sooner than many short ones
+                    array[place] = np.fromiter(itertools.chain.from_iterable(each), float).reshape(len(rows), users)
+                else:
+                    array[place[: array.ndim]] = each
 
 
 def record(values: Values, row: int, result: ScoredScene) -> None:

@@ -148,15 +148,9 @@ class Session:
             packed = packed_plugins(sweep, plan.left_out)
             if backlog:
                 check_for_long_scenes(*missing_work(plan, missing, packed))
-            starts_here = bool(backlog) and self._starts_here(plan, backlog.scenes)
-            if backlog and not starts_here:
-                self._connected()  # first, so that a bad address changes no store
-            if backlog or plan.changes_store:
+                self._compute(path, plan, backlog, packed)
+            elif plan.changes_store:
                 apply_plan(path, plan)
-            if backlog and not starts_here and not self._choice.existing:  # other workers may have another cache
-                start_compiling(self._connected(), plan.table, sweep.schemes)
-            if backlog:
-                self._compute(plan, backlog, Writer(path, plan), packed, starts_here)
 
     def _starts_here(self, plan: Plan, scenes: int) -> bool:
         """A plug-in or a large scene may crash its process, so those always go to workers."""
@@ -164,9 +158,15 @@ class Session:
             return False
         return set(plan.schemes) <= BUILT_IN.keys() and all_small(plan.table) and not must_compile(plan.table)
 
-    def _compute(self, plan: Plan, backlog: Backlog, writer: Writer, packed: bytes, starts_here: bool) -> None:
+    def _compute(self, path: Path, plan: Plan, backlog: Backlog, packed: bytes) -> None:
+        # The cluster comes first, so that a bad address changes no store.
+        cluster = None if self._starts_here(plan, backlog.scenes) else self._connected()
+        apply_plan(path, plan)
+        if cluster and not self._choice.existing:  # other workers may have another cache
+            start_compiling(cluster, plan.table, plan.schemes)
+        writer = Writer(path, plan)
         with contextlib.closing(Progress(backlog.scenes, self._progress)) as progress:
-            if starts_here:
+            if not cluster:
                 compute_here(plan, backlog, writer, packed, progress)
             if backlog:
                 dispatch(self._connected(), plan, backlog, writer, packed, self._settings, progress)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Complexes, Reals
 from .link import Link
-from .zero_forcing import ZeroForcing, whitened_beams, zero_forcing
+from .zero_forcing import ZeroForcing, whiten, zero_forcing
 
 EQUAL_SINR, WATER_FILLING, TIME_SHARING = "equal_sinr", "water_filling", "time_sharing"
 _UNHEARD = 1e-10  # of the strongest user's channel
@@ -32,7 +32,8 @@ def unit_columns(weights: Complexes) -> Complexes:
 
 def _without_unheard_users(channel: Complexes, beams: Complexes) -> Complexes:
     """The ZF directions (N, K) where a user who hears nothing made the channel singular. That user needs no null."""
-    sizes, basis = np.linalg.norm(channel, axis=1), whitened_beams(beams)
+    whiten(rows := beams.T.copy())
+    sizes, basis = np.linalg.norm(channel, axis=1), rows.T
     heard, directions = sizes > _UNHEARD * sizes.max(), np.zeros_like(beams)
     if heard.any() and not heard.all() and np.linalg.cond(channel[heard] @ basis) < 1 / _UNHEARD:
         directions[:, heard] = basis @ np.linalg.pinv(channel[heard] @ basis)

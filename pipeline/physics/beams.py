@@ -28,8 +28,9 @@ class Cubic(NamedTuple):
         Given the aperture's `half` width, the quartic term is folded in as a least-squares fit would.
         """
         r = math.hypot(x, z)
-        quartic = 6 / 7 * min(half, r / 2) ** 2 * (4 * x**2 - z**2) * z**2 / (8 * r**7)
-        return cls(-x / r, z**2 / (2 * r**3) + quartic, x * z**2 / (2 * r**5))
+        sin, cos, near = x / r, z / r, min(half / r, 0.5)
+        curvature = cos * cos / (2 * r)
+        return cls(-sin, curvature * (1 + 3 / 14 * near * near * (4 * sin * sin - cos * cos)), curvature * sin / r)
 
     def to_airy(self) -> tuple[float, float, float]:
         """B [m], F [m] and the launch angle [rad]."""
@@ -65,7 +66,7 @@ def cos_sin(phase: float) -> tuple[float, float]:
 
 
 @compiled
-def _fill_weights(phases: Reals, size: float, weights: Complexes) -> None:
+def fill_weights(phases: Reals, size: float, weights: Complexes) -> None:
     for n in range(len(phases)):
         cos, sin = cos_sin(phases[n])
         weights[n] = complex(size * cos, size * sin)
@@ -74,7 +75,7 @@ def _fill_weights(phases: Reals, size: float, weights: Complexes) -> None:
 def phase_beam(phase: Reals) -> Complexes:
     """Constant-modulus weights from phases (N,) or (N, K) [rad]."""
     weights = np.empty(phase.shape, complex)
-    _fill_weights(phase.ravel(), len(phase) ** -0.5, weights.ravel())
+    fill_weights(phase.ravel(), len(phase) ** -0.5, weights.ravel())
     return weights
 
 

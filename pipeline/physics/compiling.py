@@ -82,18 +82,27 @@ _compilations: list[list[float]] = []  # the start of each on `time.perf_counter
 
 
 @contextlib.contextmanager
-def _compiling() -> Iterator[None]:
-    """A compilation makes many objects that live until it ends, so a search for garbage among them only slows it."""
-    was_on, span = gc.isenabled(), [time.perf_counter()]
-    if not _compilations or len(_compilations[-1]) == 2:  # a helper's lies within its caller's
-        _compilations.append(span)
-    gc.disable()
+def no_garbage_search() -> Iterator[None]:
+    """For work that makes many objects and keeps them until it ends. A search for garbage among them only slows it."""
+    if was_on := gc.isenabled():
+        gc.disable()
     try:
         yield
     finally:
-        span.append(time.perf_counter())
         if was_on:
             gc.enable()
+
+
+@contextlib.contextmanager
+def _compiling() -> Iterator[None]:
+    span = [time.perf_counter()]
+    if not _compilations or len(_compilations[-1]) == 2:  # a helper's lies within its caller's
+        _compilations.append(span)
+    try:
+        with no_garbage_search():
+            yield
+    finally:
+        span.append(time.perf_counter())
 
 
 def compile_seconds(since: float = -math.inf) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Complexes, Reals
 from .aperture import Aperture
-from .beams import phase_beam
+from .beams import fill_weights
 from .compiling import compiled
 
 
@@ -18,13 +18,22 @@ def distances(a: Reals, b: Reals) -> Reals:
     for i in range(len(a)):
         for j in range(len(b)):
             dx, dy, dz = a[i, 0] - b[j, 0], a[i, 1] - b[j, 1], a[i, 2] - b[j, 2]
-            out[i, j] = math.hypot(math.hypot(dx, dy) if dy else dx, dz)
+            out[i, j] = math.sqrt(dx * dx + dy * dy + dz * dz)
     return out
+
+
+@compiled
+def _focused(k: float, positions: Reals, points: Reals) -> Complexes:
+    phases, beams = distances(positions, points).ravel(), np.empty((len(positions), len(points)), np.complex128)
+    for i in range(len(phases)):
+        phases[i] *= k
+    fill_weights(phases, 1 / math.sqrt(len(positions)), beams.ravel())
+    return beams
 
 
 def focused_beams(k: float, array: Aperture, points: Reals) -> Complexes:
     """One beam (N, K) matched to the spherical phase of each of the (K, 3) points; eq. (5)."""
-    return phase_beam(k * distances(array.positions, points))
+    return _focused(k, array.positions, points)
 
 
 class Geometry(NamedTuple):

@@ -32,6 +32,11 @@ def _code_parts(code: types.CodeType, function: Any) -> Iterator[object]:
     yield from (_value_text(function.__globals__[name]) for name in code.co_names if name in function.__globals__)
 
 
+@functools.cache
+def _source_of(module: str) -> str:
+    return hashlib.sha256(Path(sys.modules[module].__file__ or "").read_bytes()).hexdigest()
+
+
 def _value_text(value: Any) -> object:
     """Of a global name, which Numba takes as a constant."""
     if numba.extending.is_jitted(value):
@@ -40,7 +45,9 @@ def _value_text(value: Any) -> object:
         return value.dtype, value.shape, value.tobytes()
     if isinstance(value, tuple | list):
         return type(value), list(map(_value_text, value))
-    if isinstance(value, type | types.ModuleType | types.FunctionType):
+    if isinstance(value, types.FunctionType):  # its module tells Numba how to compile it, as packs.py does
+        return value.__name__, _source_of(value.__module__)
+    if isinstance(value, type | types.ModuleType):
         return getattr(value, "__module__", ""), value.__name__, getattr(value, "_fields", ())
     return value
 

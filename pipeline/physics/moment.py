@@ -185,7 +185,8 @@ def moment_in_stages(
         "shaped_user": designer.link.user,
         "noise": link.noise,
     }
-    return ScoredScene(scene, link, metrics, flags | outside_training(scene), scored, tones, states, designs)
+    flags = flags | outside_training(scene) if scene.predictor else flags
+    return ScoredScene(scene, link, metrics, flags, scored, tones, states, designs)
 
 
 def finished(stages: Stages) -> ScoredScene:

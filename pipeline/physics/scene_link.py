@@ -10,6 +10,7 @@ from ..arrays import Complexes
 from .compiling import compiled
 from .link import Link
 from .scene_channel import SceneChannel, Setup, States
+from .zero_forcing import received_power
 
 _NULL = 1e-4  # of the power of an isotropic element
 _THERMAL_NOISE = 1.380649e-23 * 290  # kT at the reference temperature [W/Hz]
@@ -20,13 +21,8 @@ def _most_blocked_user(blocked: Complexes, free: Complexes, focused: Complexes) 
     """Whose focused beam (N, K) keeps the least of its free-space field; the channels are (K, N)."""
     worst, least = 0, math.inf
     for user in range(len(blocked)):
-        received = unblocked = 0j
-        for n in range(len(focused)):
-            received += blocked[user, n] * focused[n, user]
-            unblocked += free[user, n] * focused[n, user]
-        kept = np.rint(
-            abs(received) / (abs(unblocked) + 1e-300) * 1e9
-        )  # rounded, so that the first of equal users is chosen
+        share = received_power(blocked, focused, user) / (received_power(free, focused, user) + 1e-300)
+        kept = np.rint(math.sqrt(share) * 1e9)  # rounded, so that the first of equal users is chosen
         if kept < least:
             worst, least = user, kept
     return worst

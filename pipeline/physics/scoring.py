@@ -70,9 +70,10 @@ def _over_episode(first: Scored, later: Sequence[Scored], seconds: Reals, floor:
     return first._replace(metrics=metrics | means, over_time=values["user_rate"])
 
 
-def _score_episode(
+def _episode_in_stages(
     moving: Scene, tracking: Tracking, names: Sequence[str], schemes: Mapping[str, Scheme], keep_going: bool
-) -> ScoredScene:
+) -> Stages:
+    yield
     moments = _moments(moving, tracking, names, schemes, keep_going)
     first, times, seconds, later = next(moments)[2], [], [], []
     metrics, flags = first.metrics.copy(), Flag(first.flags)
@@ -104,8 +105,8 @@ def scene_in_stages(
     With `keep_going`, an error in one scheme is that scheme's result, and is not raised.
     """
     if moving.tracking:
-        return _score_episode(moving, moving.tracking, names, schemes, keep_going)
-    return (yield from moment_in_stages(moving, names, schemes, given, shared, keep_going))
+        return _episode_in_stages(moving, moving.tracking, names, schemes, keep_going)
+    return moment_in_stages(moving, names, schemes, given, shared, keep_going)
 
 
 def score_scene(

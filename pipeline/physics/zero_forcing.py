@@ -17,43 +17,74 @@ _SINGULAR = 1e-13
 _UNDERFLOW = 1e-295  # a singular matrix has columns that shrink with each rotation, until their products give NaN
 
 
+@compiled_helper
+def inner(a: Complexes, b: Complexes) -> complex:
+    """The sum of conj(a) b."""
+    re = im = 0.0
+    for n in range(len(a)):
+        re += a[n].real * b[n].real + a[n].imag * b[n].imag
+        im += a[n].real * b[n].imag - a[n].imag * b[n].real
+    return complex(re, im)
+
+
 @compiled
-def product(a: Complexes, b: Complexes) -> Complexes:
-    out = np.zeros((a.shape[0], b.shape[1]), np.complex128)
-    for i in range(a.shape[0]):
-        for j in range(b.shape[1]):
-            total = 0j
-            for n in range(a.shape[1]):
-                total += a[i, n] * b[n, j]
-            out[i, j] = total
+def adjoint(a: Complexes) -> Complexes:
+    """Beams are turned into rows by this, as only a loop over neighbouring numbers compiles to vector instructions."""
+    out = np.empty((a.shape[1], a.shape[0]), np.complex128)
+    for j in range(a.shape[1]):
+        for i in range(a.shape[0]):
+            out[j, i] = a[i, j].conjugate()
+    return out
+
+
+@compiled
+def times_adjoint(a: Complexes, b: Complexes) -> Complexes:
+    """A B^H."""
+    out = np.empty((len(a), len(b)), np.complex128)
+    for i in range(len(a)):
+        for j in range(len(b)):
+            out[i, j] = inner(b[j], a[i])
     return out
 
 
 @compiled_helper
-def inner(a: Complexes, i: int, j: int) -> complex:
-    """Of columns i and j."""
+def add_multiple(factor: complex, a: Complexes, out: Complexes) -> None:
+    for n in range(len(a)):
+        out[n] += factor * a[n]
+
+
+@compiled
+def product(a: Complexes, b: Complexes) -> Complexes:
+    out = np.zeros((len(a), b.shape[1]), np.complex128)
+    for i in range(len(a)):
+        for j in range(len(b)):
+            add_multiple(a[i, j], b[j], out[i])
+    return out
+
+
+@compiled_helper
+def whiten(rows: Complexes) -> None:
+    """Make the rows orthonormal; a dependent one becomes 0.
+
+    For beams W this is W (W^H W)^(-1/2), up to a unitary factor that no metric sees.
+    """
+    for j in range(len(rows)):
+        before = inner(rows[j], rows[j]).real
+        for _ in range(2):
+            for i in range(j):
+                add_multiple(-inner(rows[i], rows[j]), rows[i], rows[j])
+        after = inner(rows[j], rows[j]).real
+        scale = 1 / math.sqrt(after) if after > _DEPENDENT**2 * before else 0.0
+        for n in range(rows.shape[1]):
+            rows[j, n] = complex(scale * rows[j, n].real, scale * rows[j, n].imag)
+
+
+@compiled_helper
+def _column_inner(a: Complexes, i: int, j: int) -> complex:
     total = 0j
     for n in range(len(a)):
         total += a[n, i].conjugate() * a[n, j]
     return total
-
-
-@compiled
-def whitened_beams(beams: Complexes) -> Complexes:
-    """W (W^H W)^(-1/2) up to a unitary factor, which no metric sees. A dependent beam becomes zero."""
-    basis = beams.copy()
-    for j in range(basis.shape[1]):
-        before = inner(basis, j, j).real
-        for _ in range(2):
-            for i in range(j):
-                overlap = inner(basis, i, j)
-                for n in range(len(basis)):
-                    basis[n, j] -= overlap * basis[n, i]
-        after = inner(basis, j, j).real
-        scale = 1 / math.sqrt(after) if after > _DEPENDENT**2 * before else 0.0
-        for n in range(len(basis)):
-            basis[n, j] *= scale
-    return basis
 
 
 @compiled
@@ -70,13 +101,14 @@ def singular_system(matrix: Complexes) -> tuple[Reals, Complexes]:
         rotated = False
         for p in range(size):
             for q in range(p + 1, size):
-                alpha, beta, gamma = inner(a, p, p).real, inner(a, q, q).real, inner(a, p, q)
-                if abs(gamma) > max(1e-15 * math.sqrt(alpha) * math.sqrt(beta), _UNDERFLOW):
+                alpha, beta, gamma = _column_inner(a, p, p).real, _column_inner(a, q, q).real, _column_inner(a, p, q)
+                overlap = abs(gamma)
+                if overlap > max(1e-15 * math.sqrt(alpha) * math.sqrt(beta), _UNDERFLOW):
                     rotated = True
-                    zeta = (beta - alpha) / (2 * abs(gamma))
+                    zeta = (beta - alpha) / (2 * overlap)
                     tan = math.copysign(1.0, zeta) / (abs(zeta) + math.hypot(1.0, zeta))
-                    cos = 1 / math.hypot(1.0, tan)
-                    sin = cos * tan * gamma / abs(gamma)
+                    cos = 1 / math.sqrt(1 + tan * tan)
+                    sin = gamma * (cos * tan / overlap)
                     for m in (a, v):
                         for n in range(size):
                             left, right = m[n, p], m[n, q]
@@ -85,7 +117,7 @@ def singular_system(matrix: Complexes) -> tuple[Reals, Complexes]:
             break
     sigma, largest = np.empty(size), 0.0
     for j in range(size):
-        sigma[j] = math.sqrt(inner(a, j, j).real)
+        sigma[j] = math.sqrt(_column_inner(a, j, j).real)
         largest = max(largest, sigma[j])
     inverse, regular = np.zeros((size, size), np.complex128), True
     for j in range(size):
@@ -94,8 +126,17 @@ def singular_system(matrix: Complexes) -> tuple[Reals, Complexes]:
     for j in range(size if regular else 0):
         for i in range(size):
             for n in range(size):
-                inverse[i, n] += v[i, j] * a[n, j].conjugate() / sigma[j] ** 2
+                inverse[i, n] += v[i, j] * a[n, j].conjugate() * (1 / sigma[j] ** 2)
     return sigma, inverse
+
+
+@compiled
+def received_power(channel: Complexes, beams: Complexes, user: int) -> float:
+    """By one user, from its own beam."""
+    field = 0j
+    for n in range(len(beams)):
+        field += channel[user, n] * beams[n, user]
+    return field.real**2 + field.imag**2
 
 
 @compiled
@@ -110,22 +151,18 @@ def endpoint_powers(gains: Complexes) -> Reals:
 
 @compiled
 def _zero_forcing(channel: Complexes, beams: Complexes, power: float) -> tuple[float, float, float, Complexes, Reals]:
-    basis = whitened_beams(beams)
-    sigma, inverse = singular_system(product(channel, basis))
+    basis = adjoint(beams)
+    whiten(basis)
+    sigma, inverse = singular_system(times_adjoint(channel, basis))
     cost, least, largest = 0.0, math.inf, 0.0
     for value in sigma:
         cost, least, largest = cost + 1 / value**2, min(least, value), max(largest, value)
     for i in range(len(sigma)):
         for j in range(len(sigma)):
             inverse[i, j] *= math.sqrt(power / cost)
-    precoder = product(basis, inverse)
-    return (
-        cost,
-        largest / least if least > 0 else math.inf,
-        least,
-        precoder,
-        endpoint_powers(product(channel, precoder)),
-    )
+    rows = product(adjoint(inverse), basis)
+    kappa = largest / least if least > 0 else math.inf
+    return cost, kappa, least, adjoint(rows), endpoint_powers(times_adjoint(channel, rows))
 
 
 class ZeroForcing(NamedTuple):
@@ -144,12 +181,13 @@ def zero_forcing(channel: Complexes, beams: Complexes, power: float = 1.0) -> Ze
 @compiled
 def analog_stage(channel: Complexes, beams: Complexes) -> tuple[float, float, Reals]:
     """For unit-norm beams: the condition number of H W, the largest correlation of two, and the `endpoint_powers`."""
-    least, largest, correlation, gains = math.inf, 0.0, 0.0, product(channel, beams)
+    rows = adjoint(beams)
+    least, largest, correlation, gains = math.inf, 0.0, 0.0, times_adjoint(channel, rows)
     for value in singular_system(gains)[0]:
         least, largest = min(least, value), max(largest, value)
     for j in range(beams.shape[1]):
         for i in range(j):
-            correlation = max(correlation, abs(inner(beams, i, j)))
+            correlation = max(correlation, abs(inner(rows[i], rows[j])))
     return largest / least if least > 0 else math.inf, correlation, endpoint_powers(gains)
 
 

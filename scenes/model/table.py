@@ -1,6 +1,8 @@
 """Scenes as columns: the form in which a million of them are checked, identified, sent and stored."""
 
+import dataclasses
 import hashlib
+import itertools
 import keyword
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,6 +15,7 @@ from numpy.typing import NDArray
 from . import words
 from .fields import HOLDERS, MEMBERS, PAIRS, plain_value, spec_of
 from .scene import Scene
+from .spec import Named
 
 Column = NDArray[np.float64]  # (size,), or (1,) if every scene has the same value
 
@@ -36,13 +39,34 @@ def mixed_bits(bits: NDArray[Any]) -> NDArray[Any]:
     return bits ^ (bits >> 31)
 
 
-def _build(name: str, values: dict[str, Any]) -> Any:
-    """An object of this holder; "" is the whole scene."""
+def _attribute(key: str) -> str:
+    return f"{key}_" if keyword.iskeyword(key) else key
+
+
+def _build(name: str, given: dict[str, Any]) -> Any:
+    """An object of this holder, where "" is the whole scene. None if all its values are None."""
+    if not (values := {key: value for key, value in given.items() if value is not None}):
+        return None
     if name in PAIRS:
         return tuple(values[key] for key in MEMBERS[name])
     classes = HOLDERS[name].classes if name else (Scene,)
     cls = classes[MEMBERS[name]["kind"].choices.index(values.pop("kind")) if len(classes) > 1 else 0]
-    return cls(**{f"{key}_" if keyword.iskeyword(key) else key: value for key, value in values.items()})
+    return cls(**{_attribute(key): value for key, value in values.items()})
+
+
+def _build_all(name: str, columns: dict[str, list[Any]]) -> list[Any]:
+    """One for each row. If they are alike, each field is set in all at once, which is five times as fast."""
+    varying = {_attribute(key): values for key, values in columns.items() if len(values) > 1}
+    has_gaps = any(value is None for values in varying.values() for value in values)
+    if not varying or has_gaps or name in PAIRS or len(set(varying.get("kind", ()))) > 1:
+        return [_build(name, dict(zip(columns, row, strict=True))) for row in _rows(list(columns.values()))]
+    first = _build(name, {key: values[0] for key, values in columns.items()})
+    cls = type(first)
+    things = [object.__new__(cls) for _ in next(iter(varying.values()))]
+    for each in dataclasses.fields(first):
+        values = varying.get(each.name) or itertools.repeat(getattr(first, each.name))
+        list(map(getattr(cls, each.name).__set__, things, values))
+    return things
 
 
 class _Branch(NamedTuple):
@@ -96,38 +120,30 @@ class SceneTable:
             total = total + np.where(np.isnan(column), 0, mixed_bits(mixed_bits(rounded) ^ np.uint64(key)))
         return np.broadcast_to(mixed_bits(total), self.size)
 
-    def _members(self, paths: Sequence[str], rows: slice) -> list[dict[str, Any]]:
-        """The set fields among `paths`, for each row, or once if none of them varies."""
-        varying = any(len(self.columns[path]) > 1 for path in paths)
-        members: list[dict[str, Any]] = [{} for _ in range(len(range(self.size)[rows]) if varying else 1)]
-        for path in paths:
-            column, spec, name = self.columns[path], spec_of(path), path.rpartition(".")[2]
-            assert spec is not None
-            numbers = column[rows].tolist() if len(column) > 1 else column.tolist() * len(members)
-            for values, number in zip(members, numbers, strict=True):
-                if not math.isnan(number):
-                    values[name] = plain_value(spec, number)
-        return members
+    def _values(self, path: str, rows: slice) -> list[Any]:
+        """In each row, or once if they do not vary. None where the field is not set."""
+        column, spec = self.columns[path], spec_of(path)
+        assert spec is not None
+        column = column[rows] if len(column) > 1 else column
+        if spec.choices or spec.integer or np.isnan(column).any():
+            return [plain_value(spec, number) for number in column.tolist()]
+        return column.tolist()
 
     def _objects(self, name: str, branch: _Branch, rows: slice) -> list[Any]:
         """The holder's object in each row, or once if it does not vary. None where there is none."""
-        inner = {}
+        columns = {path.rpartition(".")[2]: self._values(path, rows) for path in branch.paths}
         for key, each in branch.inner.items():
             holder = HOLDERS[own := f"{name}.{key}".lstrip(".")]
             if not holder.most:
-                inner[key] = self._objects(own, each, rows)
+                columns[key] = self._objects(own, each, rows)
                 continue
             keys = sorted(each.inner, key=str if holder.is_named else int)
             lists = _rows([self._objects(own, each.inner[entry], rows) for entry in keys])
             if holder.is_named:
-                inner[key] = [{entry: thing for entry, thing in zip(keys, row, strict=True) if thing} for row in lists]
+                columns[key] = [Named(pair for pair in zip(keys, row, strict=True) if pair[1]) or None for row in lists]
             else:
-                inner[key] = [tuple(filter(None, row)) for row in lists]
-        found = (
-            members | {key: part for key, part in zip(inner, parts, strict=True) if part}
-            for members, *parts in _rows([self._members(branch.paths, rows), *inner.values()])
-        )
-        return [_build(name, values) if values else None for values in found]
+                columns[key] = [tuple(filter(None, row)) or None for row in lists]
+        return _build_all(name, columns)
 
     def __iter__(self) -> Iterator[Scene]:
         """The scenes in order, built a few at a time."""

@@ -125,14 +125,14 @@ class Designer:
         assert isinstance(scheme, AnalogScheme)
         design = self.best(name) if bits else scheme.design(self)
         beams = quantised(design.beams, bits) if bits else design.beams
-        design = Design(beams, *design[1:-1], zero_forcing(self.link.channel, beams, self.link.power))
-        if scheme.contains:
-            spent = design.evaluations + (0 if bits else self.best(scheme.contains[0]).evaluations)
-            for other in reversed(scheme.contains):  # at an equal cost, the first of them is taken
-                rival = self.best(other, bits)
-                if not design.cost < rival.cost:
-                    design = rival
-            design = design if design.evaluations == spent else design._replace(evaluations=spent)
+        stage, spent = zero_forcing(self.link.channel, beams, self.link.power), design.evaluations
+        for other in reversed(scheme.contains):  # at an equal cost, the first of them is taken
+            rival = self.best(other, bits)
+            if rival.stage and not stage.cost < rival.stage.cost:
+                design, beams, stage = rival, rival.beams, rival.stage
+        if scheme.contains and not bits:
+            spent += rival.evaluations
+        design = Design(beams, design.cubics, spent, design.on_limit, design.panel_cubics, design.probes, stage)
         self._made[name, bits] = design
         return design
 

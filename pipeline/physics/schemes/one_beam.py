@@ -9,6 +9,7 @@ from ..link import Link
 from ..search.airy import CROWD, Aims, AiryOptimum, needs_wide_search, search_airy
 from ..search.objective import BeamObjective, beam_objective, span_guard
 from ..world import Point
+from ..zero_forcing import received_power
 
 LineSearch = Callable[[bool], AiryOptimum | None]  # its argument says whether the phase has a cubic term
 
@@ -17,7 +18,7 @@ def objective_for(link: Link, scene: Scene, beams: Complexes, user: int) -> Beam
     """None where there is nothing to search: one element, or no beam that makes ZF possible."""
     if link.channel.shape[1] == 1:
         return None
-    floor = scene.eta * abs(link.channel[user] @ link.geometry.focused[:, user]) ** 2
+    floor = scene.eta * received_power(link.channel, link.geometry.focused, user)
     return beam_objective(link.channel, beams, user, floor, span_guard(scene.phase_bits))
 
 

@@ -11,7 +11,7 @@ from ..beams import Cubic
 from .basis import Phase, PhaseBasis
 from .coarse import HALF_WIDTH, MOST_PEAKS, SHEAR, block_peaks
 from .neighbours import star_peaks, starts_near_neighbour
-from .newton import refine
+from .newton import NEXT_ROUND, refine
 from .objective import BeamObjective
 from .wide import wide_peaks
 
@@ -19,7 +19,6 @@ LONGEST_FOCUS = 20  # F stays under this many times that of the beam focused on 
 # A coarse peak with this share of the best refined gain can still overtake it. Peaks are sharper,
 # and so sampled worse, when the beam must be told from several neighbours.
 _KEEP, _KEEP_CROWDED = 0.5, 0.2
-_SAME_VALUE = 1e-6  # of log(excess), at two ends on one peak
 _NEAREST = 7  # neighbours, in direction, close to whose beams the search looks
 _ZOOMS = (1.0, 0.4)  # of the blocks about each neighbour's beam, in a crowd
 CROWD = 3  # from this many users, the best beam may lie very close to another user's
@@ -50,8 +49,8 @@ def needs_wide_search(half_width: Any, user_x: Any, user_z: Any, edge_x: Any, ed
     """Whether the array is small, or one of its ends sees the edge far from the user. Lengths in wavelengths."""
     wide = half_width < _SMALL_ARRAY
     for end in (-half_width, half_width):
-        to_user, to_edge = ((x - end) / ((x - end) ** 2 + z**2) ** 0.5 for x, z in ((user_x, user_z), (edge_x, edge_z)))
-        apart = abs(to_user - to_edge)
+        user, edge = user_x - end, edge_x - end
+        apart = abs(user / (user * user + user_z * user_z) ** 0.5 - edge / (edge * edge + edge_z * edge_z) ** 0.5)
         wide = wide | (apart > _WIDEST_SINE) | (math.tau * half_width * apart > _WIDEST_SLOPE)
     return wide
 
@@ -91,7 +90,7 @@ def search_airy(
     if len(neighbours) > _NEAREST:
         neighbours = sorted(neighbours, key=lambda anchor: abs(anchor[0] - foci[0][0]))[:_NEAREST]
     flattest, bend = min(map(_SECOND, foci)) / LONGEST_FOCUS, math.inf if cubic else 0.0
-    bounds = np.array((-scale[0], flattest, -bend, scale[0], math.inf, bend)).reshape(2, 3)
+    bounds = (-scale[0], flattest, -bend), (scale[0], math.inf, bend)
     crowded = len(neighbours) + 1 >= CROWD
 
     starts, evaluations = [], 0
@@ -111,34 +110,27 @@ def search_airy(
         evaluations += count
         if crowded:
             starts.append(np.array([*anchor, np.inf]) + _OFFSETS)
-    starts.append(np.array([(*focus, np.inf) for focus in foci]))
+    starts.append(np.array([(*focus, math.inf) for focus in foci]))
 
-    # Each round is refined by itself, so that a later one can only improve on the first.
-    rounds = [np.concatenate(starts)]
     if wide:
         peaks, count = wide_peaks(objective, basis, scale[0], cubic)
-        rounds.append(peaks)
+        starts += NEXT_ROUND, peaks
         evaluations += count
     for anchor in neighbours:
         if crowded or abs(anchor[0] - foci[0][0]) < CLOSE:
-            rounds.append(starts_near_neighbour(*objective, basis.powers, anchor, cubic))
+            starts += NEXT_ROUND, starts_near_neighbour(*objective, basis.powers, anchor, cubic)
         for zoom in _ZOOMS if crowded else ():
             peaks, count = block_peaks(objective, basis, anchor, cubic, zoom)
-            rounds.append(peaks)
+            starts += NEXT_ROUND, peaks
             evaluations += count
 
-    keep, log_excess = _KEEP_CROWDED if crowded else _KEEP, math.inf
-    for each in rounds:
-        point, value, count = refine(*objective, basis.powers, each, bounds, keep, log_excess)
-        evaluations += count
-        if value < log_excess - _SAME_VALUE:
-            best, log_excess = point, value
+    keep = _KEEP_CROWDED if crowded else _KEEP
+    (a1, a2, a3), log_excess, count = refine(*objective, basis.powers, np.concatenate(starts), bounds, keep)
     if log_excess == math.inf:  # no candidate met the service constraint
         return None
-    a1, a2, a3 = best.tolist()
     return AiryOptimum(
         Cubic(a1 / scale[0], a2 / scale[1], a3 / scale[2] if cubic else 0.0),
         a2 <= flattest or abs(a1) >= scale[0],
-        evaluations,
+        evaluations + count,
         log_excess,
     )

@@ -23,8 +23,8 @@ MOST_PEAKS = 12  # that are refined
 def _tables(basis: PhaseBasis, cubic: bool, zoom: float) -> tuple[Singles, Singles]:
     """On the H elements with u >= 0: cosines and sines of the quadratic phases (2, n2, H) and of the rest (2, H, P).
 
-    The rest is the odd phase of an offset (a1, a3). Only the first P of the n1 * n3 offsets are listed, as the
-    others are their negatives.
+    The rest is the odd phase of an offset (a1, a3). Only the first half of the n1 * n3 offsets is needed, as the
+    others are their negatives. P is that number, rounded up to fill vector registers.
     """
     n_elements = len(basis.u)
     u = basis.u[n_elements // 2 :]
@@ -33,9 +33,15 @@ def _tables(basis: PhaseBasis, cubic: bool, zoom: float) -> tuple[Singles, Singl
     if n_elements % 2:
         quadratic[:, 0] /= 2  # the middle element is paired with itself
     odd = (a1[:, None, None] * u + (a3 if cubic else np.zeros(1))[:, None] * (u**3 - SHEAR * u)).reshape(-1, len(u))
-    odd = odd[: (len(odd) + 1) // 2].T
+    odd = odd[: -(-(len(odd) + 1) // 32) * 16].T
     even = np.array([quadratic.real, quadratic.imag], np.float32)
     return even, np.ascontiguousarray([np.cos(odd), np.sin(odd)], np.float32)
+
+
+@compiled_helper
+def _normal(value: float) -> float:
+    """0 for a value that might become subnormal in single precision, as those are slow."""
+    return value if abs(value) > 1e-25 else 0.0
 
 
 @compiled
@@ -45,49 +51,52 @@ def _folded(rows: Complexes, powers: Reals, centre: Phase, quadratic: Singles) -
     A real part and its imaginary part are neighbouring rows.
     """
     (_, n2, half), centred = quadratic.shape, centred_rows(rows, powers, centre)
-    out, pair = np.empty((2, len(rows) * n2 * 2, half), np.float32), np.empty((2, half), np.float32)
+    out, pair = np.empty((2, len(rows) * n2 * 2, half), np.float32), np.empty((2, 2, half), np.float32)
     for i in range(len(rows)):
+        for n in range(half):
+            up, down = np.uint64(rows.shape[1] - half + n), np.uint64(half - 1 - n)
+            a, b, c, d = centred[i, 0, up], centred[i, 1, up], centred[i, 0, down], centred[i, 1, down]
+            pair[0, 0, n], pair[0, 1, n] = _normal(a + c), _normal(b + d)
+            pair[1, 0, n], pair[1, 1, n] = _normal(d - b), _normal(a - c)
         for part in range(2):
-            for n in range(half):
-                up, down = rows.shape[1] - half + n, half - 1 - n
-                re, im = centred[i, 0, up] + centred[i, 0, down], centred[i, 1, up] + centred[i, 1, down]
-                if part:
-                    re, im = centred[i, 1, down] - centred[i, 1, up], centred[i, 0, up] - centred[i, 0, down]
-                pair[0, n], pair[1, n] = (re, im) if abs(re) + abs(im) > 1e-25 else (0.0, 0.0)  # subnormals are slow
             for j in range(n2):
-                real, imaginary = out[part, 2 * (i * n2 + j)], out[part, 2 * (i * n2 + j) + 1]
+                row = 2 * (i * n2 + j)
                 for n in range(half):
-                    real[n] = pair[0, n] * quadratic[0, j, n] - pair[1, n] * quadratic[1, j, n]
-                for n in range(half):
-                    imaginary[n] = pair[0, n] * quadratic[1, j, n] + pair[1, n] * quadratic[0, j, n]
+                    re, im, cos, sin = pair[part, 0, n], pair[part, 1, n], quadratic[0, j, n], quadratic[1, j, n]
+                    out[part, row, n], out[part, row + 1, n] = re * cos - im * sin, re * sin + im * cos
     return out
 
 
 @compiled_helper
-def _power(sums: Singles, row: int, p: int, sign: np.float32) -> np.float32:
-    """|f|^2 at a listed offset, or with a `sign` of -1 at its negative."""
-    re, im = sums[0, 2 * row, p] + sign * sums[1, 2 * row, p], sums[0, 2 * row + 1, p] + sign * sums[1, 2 * row + 1, p]
-    return re * re + im * im
+def _powers(sums: Singles, row: int, p: int) -> tuple[np.float32, np.float32]:
+    """|f|^2 at a listed offset, and at its negative."""
+    a, b, c, d = sums[0, 2 * row, p], sums[0, 2 * row + 1, p], sums[1, 2 * row, p], sums[1, 2 * row + 1, p]
+    return (a + c) * (a + c) + (b + d) * (b + d), (a - c) * (a - c) + (b - d) * (b - d)
 
 
 @compiled
-def _block_gains(sums: Singles, signs: Reals) -> Singles:
-    """The `gains` (n2 * n1 * n3) at all offsets, from the sums over the cosines and the sines (2, R * n2 * 2, P)."""
-    n2, listed, last, one = COUNTS[1], sums.shape[2], len(signs) - 1, np.float32(1)
-    out, own = np.empty(n2 * (2 * listed - 1), np.float32), np.empty(listed, np.float32)
+def _block_gains(sums: Singles, signs: Reals, n3: int) -> Singles:
+    """The `gains` (n2 + 2, (n1 + 1) n3) at all offsets, from the sums over cosines and sines (2, R * n2 * 2, P).
+
+    The first and the last row, and the last n3 columns, are a border of -1.
+    """
+    (n1, n2, _), last, one = COUNTS, len(signs) - 1, np.float32(1)
+    out, own = np.full((n2 + 2, (n1 + 1) * n3), -one, np.float32), np.empty((2, sums.shape[2]), np.float32)
     for j in range(n2):
-        for side in range(2):
-            sign, first = one - np.float32(2 * side), j * (2 * listed - 1) + side * (2 * listed - 2)
-            for p in range(listed):
-                own[p] = max(signs[0], SINGLE_PRECISION_GUARD)
-            for i in range(1, last):
-                weight = np.float32(signs[i])
-                for p in range(listed):
-                    own[p] += weight * _power(sums, i * n2 + j, p, sign)
-            for p in range(listed):
-                own[p] = min(_power(sums, last * n2 + j, p, sign), one) * _power(sums, j, p, sign) / own[p]
-            for p in range(listed):  # an unsigned index needs no test for a wrap
-                out[np.uint64(first - p if side else first + p)] = own[p]
+        for p in range(own.shape[1]):
+            own[0, p] = own[1, p] = max(signs[0], SINGLE_PRECISION_GUARD)
+        for i in range(1, last):
+            weight = np.float32(signs[i])
+            for p in range(own.shape[1]):
+                plus, minus = _powers(sums, i * n2 + j, p)
+                own[0, p], own[1, p] = own[0, p] + weight * plus, own[1, p] + weight * minus
+        for p in range(own.shape[1]):
+            (plus, minus), service = _powers(sums, j, p), _powers(sums, last * n2 + j, p)
+            own[0, p], own[1, p] = min(service[0], one) * plus / own[0, p], min(service[1], one) * minus / own[1, p]
+        for p in range((n1 * n3 + 1) // 2):
+            out[j + 1, p] = own[0, p]
+        for p in range((n1 * n3 + 1) // 2):  # an unsigned index needs no test for a wrap
+            out[j + 1, np.uint64(n1 * n3 - 1 - p)] = own[1, p]
     return out
 
 
@@ -104,37 +113,33 @@ def _block_sums(rows: Complexes, basis: PhaseBasis, centre: Phase, cubic: bool, 
 @compiled
 def _peaks(sums: Singles, signs: Reals, centre: Phase, n3: int, zoom: float) -> Reals:
     """The block's highest local maxima of 1 / excess, in falling order, as rows (a1, a2, a3, gain)."""
-    n1, n2 = COUNTS[0], COUNTS[1]
-    gain = _block_gains(sums, signs)
-    found = np.empty((MOST_PEAKS + 1, 4))
-    count, lowest = 0, -1.0
-    for j in range(n2):
-        for i in range(n1):
-            for m in range(n3):
-                g = (j * n1 + i) * n3 + m
-                here = gain[np.uint64(g)]
-                if (
-                    here <= lowest
-                    or (m > 0 and gain[g - 1] >= here)
-                    or (m < n3 - 1 and gain[g + 1] > here)
-                    or (i > 0 and gain[g - n3] >= here)
-                    or (i < n1 - 1 and gain[g + n3] > here)
-                    or (j > 0 and gain[g - n1 * n3] >= here)
-                    or (j < n2 - 1 and gain[g + n1 * n3] > here)
-                ):
-                    continue
-                cubic = zoom * STEPS[2] * (m - (n3 - 1) / 2)
-                rank = count
-                while rank and found[rank - 1, 3] < here:
-                    for p in range(4):
-                        found[rank, p] = found[rank - 1, p]
-                    rank -= 1
-                found[rank, 0] = centre[0] + zoom * STEPS[0] * (i - (n1 - 1) / 2) - SHEAR * cubic
-                found[rank, 1] = centre[1] + zoom * STEPS[1] * (j - (n2 - 1) / 2)
-                found[rank, 2] = centre[2] + cubic
-                found[rank, 3] = here
-                count = min(count + 1, MOST_PEAKS)
-                lowest = found[count - 1, 3] if count == MOST_PEAKS else lowest
+    (n1, n2, _), gain = COUNTS, _block_gains(sums, signs, n3).ravel()
+    plane, found, count = (n1 + 1) * n3, np.empty((MOST_PEAKS + 1, 4)), 0
+    inner, before, after, below, above = (
+        gain[plane:-plane],
+        gain[plane - n3 :],
+        gain[plane + n3 :],
+        gain,
+        gain[2 * plane :],
+    )
+    left, right, is_peak = gain[plane - 1 :], gain[plane + 1 :], np.empty(len(inner), np.bool_)
+    for g in range(len(inner)):  # with no branch, so that it compiles to vector instructions
+        here = inner[g]
+        is_peak[g] = (here > before[g]) & (here >= after[g]) & (here > below[g]) & (here >= above[g])
+    for g in range(len(inner)):
+        if not is_peak[g] or (count == MOST_PEAKS and inner[g] <= found[count - 1, 3]):
+            continue
+        here, (j, i, m) = inner[g], (g // plane, g % plane // n3, g % n3)
+        if (m > 0 and left[g] >= here) or (m < n3 - 1 and right[g] > here):
+            continue
+        rank, cubic = count, zoom * STEPS[2] * (m - (n3 - 1) / 2)
+        while rank and found[rank - 1, 3] < here:
+            for p in range(4):
+                found[rank, p] = found[rank - 1, p]
+            rank -= 1
+        found[rank, 0] = centre[0] + zoom * STEPS[0] * (i - (n1 - 1) / 2) - SHEAR * cubic
+        found[rank, 1] = centre[1] + zoom * STEPS[1] * (j - (n2 - 1) / 2)
+        found[rank, 2], found[rank, 3], count = centre[2] + cubic, here, min(count + 1, MOST_PEAKS)
     return found[:count]
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from ...arrays import Complexes, Reals
 from ..compiling import compiled, compiled_helper, is_finite
+from ..packs import WIDTH, load, store, zero_pack
 from .basis import Phase, PhaseBasis, centred_rows
 from .coarse import SHEAR, STEPS
 from .objective import BeamObjective, gains
@@ -24,45 +25,55 @@ _LONGEST = (0.01, 0.1, 0.5)  # [rad] RMS; the offset is also tried at these leng
 
 @functools.lru_cache(maxsize=32)
 def _star(basis: PhaseBasis, cubic: bool) -> tuple[Reals, Reals]:
-    """Small offsets (C, 3) at each radius in turn, and the re and im (C / 2, 2, N) of every second one's weights.
+    """Small offsets (C, 3) at each radius in turn, and the re and im (G, N, 2, WIDTH) of every second one's weights.
 
-    Each offset is followed by its negative, whose weights are the complex conjugates.
+    Each offset is followed by its negative, whose weights are the complex conjugates. Zeros fill up the last pack.
     """
     directions = np.array([d for d in itertools.product((-1, 0, 1), repeat=3) if d < (0, 0, 0) and (cubic or not d[2])])
     offsets = np.concatenate([radius * STEPS * directions for radius in _RADII])
     offsets[:, 0] -= SHEAR * offsets[:, 2]
-    phases = offsets @ basis.cubic
-    weights = np.stack([np.cos(phases), np.sin(phases)], axis=1) / math.sqrt(len(basis.u))
+    phases = np.pad(offsets, ((0, -len(offsets) % WIDTH), (0, 0))) @ basis.cubic
+    weights = np.stack([np.cos(phases), np.sin(phases)], axis=2) / math.sqrt(len(basis.u))
+    weights = np.ascontiguousarray(np.moveaxis(weights.reshape(-1, WIDTH, len(basis.u), 2), 1, 3))
     return np.stack([offsets, -offsets], axis=1).reshape(-1, 3), weights
 
 
 @compiled
 def _field_powers(centred: Reals, weights: Reals) -> Reals:
-    """(R, C). With so few rows, a BLAS call would spend most of its time in copying the weights."""
-    out = np.empty((len(centred), 2 * len(weights)))
-    for c in range(len(weights)):
+    """(R, 2 G WIDTH). With so few rows, a BLAS call would spend most of its time in copying the weights."""
+    out, sums = np.empty((len(centred), 2 * len(weights) * WIDTH)), np.empty((4, WIDTH))
+    for group in range(len(weights)):
         for i in range(len(centred)):
-            re_cos = im_cos = re_sin = im_sin = 0.0
+            re_cos = im_cos = re_sin = im_sin = zero_pack()
             for n in range(centred.shape[2]):
-                re, im, cos, sin = centred[i, 0, n], centred[i, 1, n], weights[c, 0, n], weights[c, 1, n]
-                re_cos += re * cos
-                im_cos += im * cos
-                re_sin += re * sin
-                im_sin += im * sin
-            out[i, 2 * c] = (re_cos - im_sin) ** 2 + (im_cos + re_sin) ** 2
-            out[i, 2 * c + 1] = (re_cos + im_sin) ** 2 + (im_cos - re_sin) ** 2
+                re, im = centred[i, 0, n], centred[i, 1, n]
+                cos, sin = load(weights[group, n, 0]), load(weights[group, n, 1])
+                re_cos, im_cos, re_sin, im_sin = (
+                    re_cos + cos * re,
+                    im_cos + cos * im,
+                    re_sin + sin * re,
+                    im_sin + sin * im,
+                )
+            for part, pack in enumerate((re_cos, im_cos, re_sin, im_sin)):
+                store(pack, sums[part])
+            for s in range(WIDTH):
+                c = 2 * (group * WIDTH + s)
+                out[i, c] = (sums[0, s] - sums[3, s]) ** 2 + (sums[1, s] + sums[2, s]) ** 2
+                out[i, c + 1] = (sums[0, s] + sums[3, s]) ** 2 + (sums[1, s] - sums[2, s]) ** 2
     return out
 
 
 @compiled
 def _ring_peaks(rows: Complexes, signs: Reals, powers: Reals, centre: Phase, offsets: Reals, weights: Reals) -> Reals:
     found = np.full((len(_RADII), 4), -1.0)
-    for c, gain in enumerate(gains(_field_powers(centred_rows(rows, powers, centre), weights), signs, 0.0)):
-        ring = c * len(found) // len(offsets)
-        if gain > found[ring, 3]:
-            found[ring, 3] = gain
-            for p in range(3):
-                found[ring, p] = centre[p] + offsets[c, p]
+    gain = gains(_field_powers(centred_rows(rows, powers, centre), weights), signs, 0.0)
+    size = len(offsets) // len(found)
+    for ring in range(len(found)):
+        for c in range(ring * size, (ring + 1) * size):
+            if gain[c] > found[ring, 3]:
+                found[ring, 3] = gain[c]
+                for p in range(3):
+                    found[ring, p] = centre[p] + offsets[c, p]
     return found
 
 

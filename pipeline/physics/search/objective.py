@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Complexes, Reals, Singles
-from ..compiling import compiled, compiled_helper
-from ..zero_forcing import inner, product, singular_system, whitened_beams
+from ..compiling import compiled
+from ..zero_forcing import add_multiple, inner, product, singular_system, times_adjoint, whiten
 
 SINGLE_PRECISION_GUARD = 1.001  # single precision cannot resolve a beam closer than this to the others' span
 
@@ -32,22 +32,11 @@ class BeamObjective(NamedTuple):
     signs: Reals  # (2K,)
 
     def excess(self, beams: Complexes, constrained: bool = True) -> Reals:
-        """For candidates (N, C); infinite where the service constraint fails. `add_numerator` is the compiled form."""
+        """For candidates (N, C); infinite where the service constraint fails. `gains` is the compiled form."""
         power = np.abs(self.rows @ beams) ** 2
         usable = (power[0] > 0) & ((power[-1] >= 1) | (not constrained))
         cost = self.signs[0] + self.signs[1:] @ power[1:]
         return np.divide(cost, power[0], out=np.full(len(cost), np.inf), where=usable)
-
-
-@compiled_helper
-def add_numerator(signs: Reals, powers: Reals | Singles, out: Reals) -> None:
-    """Add to `out` (C,) the part of the numerator of `excess` that depends on |f|^2, given as `powers` (2K, C).
-
-    It is linear, so it turns derivatives of the powers into derivatives of the numerator too.
-    """
-    for i in range(1, len(signs) - 1):
-        for c in range(len(out)):
-            out[c] += signs[i] * powers[i, c]
 
 
 @compiled
@@ -58,7 +47,9 @@ def gains(powers: Reals | Singles, signs: Reals, least_constant: float) -> Reals
     as it may lie beside a peak that meets the constraint.
     """
     out, last = np.full(powers.shape[1], max(signs[0], least_constant)), len(powers) - 1
-    add_numerator(signs, powers, out)
+    for i in range(1, last):
+        for c in range(len(out)):
+            out[c] += signs[i] * powers[i, c]
     for c in range(len(out)):
         out[c] = min(powers[last, c], 1.0) * powers[0, c] / out[c]
     return out
@@ -68,26 +59,26 @@ def gains(powers: Reals | Singles, signs: Reals, least_constant: float) -> Reals
 def _cost_of_one_beam(channel: Complexes, beams: Complexes, user: int, floor: float) -> tuple[Complexes, Reals]:
     """The rows (2K, N) and signs (2K,) of a `BeamObjective`; eq. (9). No rows if no beam allows ZF."""
     n_users, n_elements = channel.shape
-    last, own = n_users - 1, 0.0
+    last, own = n_users - 1, inner(channel[user], channel[user]).real
     rows, signs = np.empty((2 * n_users, n_elements), np.complex128), np.zeros(2 * n_users)
-    others = np.empty((n_elements, last), np.complex128)
-    for n in range(n_elements):
-        own += channel[user, n].real ** 2 + channel[user, n].imag ** 2
-        for j in range(last):
-            others[n, j] = beams[n, j + (j >= user)]
-    basis = whitened_beams(others)
-    fixed = product(channel, basis)
+    basis = rows[n_users:-1]
+    for j in range(last):
+        for n in range(n_elements):
+            basis[j, n] = beams[n, j + (j >= user)].conjugate()
+    whiten(basis)
+    fixed = times_adjoint(channel, basis)
 
     # `fixed` is squared up with the one direction among the users that the other beams cannot reach.
-    spanning, square = (np.zeros((n_users, last + n_users), np.complex128), np.zeros((n_users, n_users), np.complex128))
+    spanning, square = (np.zeros((last + n_users, n_users), np.complex128), np.zeros((n_users, n_users), np.complex128))
     for i in range(n_users):
-        spanning[i, last + i] = 1
+        spanning[last + i, i] = 1
         for j in range(last):
-            spanning[i, j] = square[i, j] = fixed[i, j]
-    spanning, size = whitened_beams(spanning), math.sqrt(inner(square, 0, 0).real) if last else 1.0
+            spanning[j, i] = square[i, j] = fixed[i, j]
+    size = math.sqrt(inner(spanning[0], spanning[0]).real)
+    whiten(spanning)
     for i in range(n_users):
         for j in range(n_users):
-            square[i, last] += size * spanning[i, last + j]
+            square[i, last] += size * spanning[last + j, i]
     sigma, inverse = singular_system(square)
     for value in sigma:
         if value == 0 or own == 0 or n_users > n_elements:
@@ -96,10 +87,8 @@ def _cost_of_one_beam(channel: Complexes, beams: Complexes, user: int, floor: fl
     outside = channel.copy()
     for j in range(last):
         signs[1 + j], signs[n_users + j] = 1, -1
-        for n in range(n_elements):
-            rows[n_users + j, n] = basis[n, j].conjugate()
-            for i in range(n_users):
-                outside[i, n] -= fixed[i, j] * rows[n_users + j, n]
+        for i in range(n_users):
+            add_multiple(-fixed[i, j], basis[j], outside[i])
     projected = product(inverse, outside)
     for n in range(n_elements):
         rows[0, n] = projected[last, n] * (size / math.sqrt(own))

@@ -97,10 +97,11 @@ class _Search:
         return np.array([[-1, self._flattest[axis].c2 / LONGEST_FOCUS, -bend], [1, np.inf, bend]])
 
     def _refined(self, objective: BeamObjective, basis: PhaseBasis, start: Reals, bounds: Reals) -> tuple[Reals, float]:
-        starts = np.array([[*start, np.inf]])
-        point, value, count = refine(*objective, basis.powers, starts, bounds, 0.0, math.inf)
+        (l1, l2, l3), (h1, h2, h3) = bounds.astype(float).tolist()
+        starts, limits = np.array([[*start, np.inf]]), ((l1, l2, l3), (h1, h2, h3))
+        point, value, count = refine(*objective, basis.powers, starts, limits, 0.0)
         self.evaluations += count
-        return point, value
+        return np.array(point), value
 
     def _axis_refined(self, beam: PanelCubic, axis: int) -> _Found:
         line, objective = self.array.lines[axis], along_axis(self.objective, self.array, self.k, beam, axis)

@@ -9,11 +9,13 @@ Lengths are in wavelengths.
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....arrays import Complexes, Reals
+from ....arrays import Complexes, Indices, Reals
 from ...compiling import compiled, compiled_helper
+from ...packs import WIDTH, load, store, zero_pack
 from ..engine import K
 from ..screens.crossings import side_of
 from .contours import Quadrature, Rays, direction, gap_behind, rays_of
@@ -21,15 +23,30 @@ from .kernel import kernel_row
 from .legs import Legs
 
 
+class _Senders(NamedTuple):
+    """WIDTH sources, or nodes of one ray, whose fields are computed together. The last is repeated to fill them up."""
+
+    x: Complexes  # (WIDTH,)
+    starts: Indices  # (WIDTH,): the source or the edge to which each belongs
+    kernel: Complexes  # (Q, WIDTH): from each of them to the nodes of one ray
+    kernel_parts: Reals  # (Q, 2 WIDTH): the same memory, as real and imaginary parts
+    sums: Reals  # (2, 2 WIDTH): for `_sum_over_nodes`
+    out: Complexes  # (M, WIDTH): the field at the points from each
+
+
 def chain_sum(legs: Legs, free: Complexes, quadrature: Quadrature) -> Complexes:
     """The field (M, N) at the points from the sources, whose `free_field` is `free`."""
     any_in_line = len(set(legs.edge_x.tolist())) < len(legs.edge_x)
-    return _chain_sum(legs, free, quadrature, any_in_line or None)
+    return _chain_sum(tuple(legs), free, tuple(quadrature), any_in_line or None)
 
 
 @compiled
-def _chain_sum(legs: Legs, free: Complexes, quadrature: Quadrature, short: bool | None) -> Complexes:
-    """If `short` is None, the code for short legs is not compiled, which saves a first run much time."""
+def _chain_sum(leg_fields: Any, free: Complexes, rule_fields: Any, short: bool | None) -> Complexes:
+    """If `short` is None, the code for short legs is not compiled, which saves a first run much time.
+
+    The `Legs` and the `Quadrature` come as plain tuples, which Numba takes several microseconds sooner.
+    """
+    legs, quadrature = Legs(*leg_fields), Quadrature(*rule_fields)
     rays = rays_of(legs, quadrature)
     starts, ends, (n_points, n_sources), n_edges = legs.starts, legs.ends, free.shape, len(legs.edge_x)
     nodes, weights, tilts, n_nodes = rays.nodes, rays.weights, rays.tilts, rays.nodes.shape[2]
@@ -41,8 +58,15 @@ def _chain_sum(legs: Legs, free: Complexes, quadrature: Quadrature, short: bool 
     # onward[e, c, side, m, q]: the field at point m from node q of edge e, through the chains that
     # go next to edge c, or straight to the point (c = e). Filled from the deepest edge backward.
     onward = np.zeros((n_edges, n_edges, 2, n_points, n_nodes), np.complex128)
-    row = np.empty(n_nodes, np.complex128)
-    arriving, grows = np.empty(n_points, np.complex128), len(legs.growth) > 0
+    row, grows, parts = np.empty(n_nodes, np.complex128), len(legs.growth) > 0, np.empty((n_nodes, 2 * WIDTH))
+    senders = _Senders(
+        np.empty(WIDTH, np.complex128),
+        np.empty(WIDTH, np.int64),
+        parts.view(np.complex128),
+        parts,
+        np.empty((2, 2 * WIDTH)),
+        np.empty((n_points, WIDTH), np.complex128),
+    )
     for e in range(n_edges - 1, -1, -1):
         x, z = ends[n_points + e, 0], ends[n_points + e, 1]
         for m in range(n_points):
@@ -54,30 +78,32 @@ def _chain_sum(legs: Legs, free: Complexes, quadrature: Quadrature, short: bool 
                         onward[e, e, side, m, q] = leg * row[q] * weights[e, side, q]
                     for q in range(n_nodes if grows else 0):
                         onward[e, e, side, m, q] *= 1 - legs.growth[n_sources + e, m] * (nodes[e, side, q] - x)
-        for i in range(len(starts)):
-            ax, az, leg = starts[i, 0], starts[i, 1], legs.factors[i, n_points + e]
-            if leg == 0:
-                continue
-            growth = legs.growth[i, n_points + e] if grows else 0j
-            if i < n_sources:
-                _via_edge(complex(ax), 0.0, growth, ax, az, e, ends, nodes, tilts, onward, row, arriving)
-                for m in range(n_points):
-                    field[m, i] += leg * arriving[m]
-                continue
-            before = i - n_sources
-            gap = gap_behind(legs, before, e)
+        for first in range(0, n_sources, WIDTH):
+            for s in range(WIDTH):
+                senders.starts[s] = min(first + s, n_sources - 1)
+                senders.x[s] = starts[senders.starts[s], 0]
+            _via_edge(senders, 0.0, e, legs, rays, onward)
+            for m in range(n_points):
+                for s in range(min(WIDTH, n_sources - first)):
+                    field[m, first + s] += legs.factors[first + s, n_points + e] * senders.out[m, s]
+        for before in range(n_edges):
+            leg, gap = legs.factors[n_sources + before, n_points + e], gap_behind(legs, before, e)
             for side in range(2):
-                if not _arrives(legs, before, side, n_points + e):
+                if leg == 0 or not _arrives(legs, before, side, n_points + e):
                     continue
-                for q in range(n_nodes):
-                    source = nodes[before, side, q]
+                for first in range(0, n_nodes, WIDTH):
+                    for s in range(WIDTH):
+                        senders.x[s], senders.starts[s] = (
+                            nodes[before, side, min(first + s, n_nodes - 1)],
+                            n_sources + before,
+                        )
                     if short is not None and is_short(gap, rays, e):
-                        _via_short_leg(source, gap, ax, e, legs, rays, quadrature, onward, arriving)
+                        _via_short_leg(senders, gap, e, legs, rays, quadrature, onward)
                     else:
-                        lift = tilts[before, side, n_points + e] * source.imag
-                        _via_edge(source, lift, growth, ax, az, e, ends, nodes, tilts, onward, row, arriving)
+                        _via_edge(senders, tilts[before, side, n_points + e], e, legs, rays, onward)
                     for m in range(n_points):
-                        onward[before, e, side, m, q] = leg * weights[before, side, q] * arriving[m]
+                        for q in range(first, min(first + WIDTH, n_nodes)):
+                            onward[before, e, side, m, q] = leg * weights[before, side, q] * senders.out[m, q - first]
     return field
 
 
@@ -94,71 +120,88 @@ def _arrives(legs: Legs, e: int, side: int, end: int) -> bool:
 
 @compiled
 def _via_short_leg(
-    source: complex,
-    gap: float,
-    ax: float,
-    e: int,
-    legs: Legs,
-    rays: Rays,
-    quadrature: Quadrature,
-    onward: Complexes,
-    out: Complexes,
+    senders: _Senders, gap: float, e: int, legs: Legs, rays: Rays, quadrature: Quadrature, onward: Complexes
 ) -> None:
-    """As `_via_edge`, from an edge at `ax` that lies `gap` straight before edge e. Such a leg has no tilt."""
-    ends, n_points = legs.ends, len(out)
+    """As `_via_edge`, from an edge that lies `gap` straight before edge e. Such a leg has no tilt."""
+    ends, out, n_points, ax = legs.ends, senders.out, len(senders.out), legs.starts[senders.starts[0], 0]
     x, z = ends[n_points + e, 0], ends[n_points + e, 1]
-    for m in range(n_points):
-        out[m] = 0
-    for side in range(2):
-        row = np.empty(0, np.complex128)
-        for c in range(e, len(onward)):
-            for m in range(n_points):
-                j = m if c == e else n_points + c
-                if onward[e, c, side, m, 0] == 0 or side_of(ax, z - gap, x, z, ends[j, 0], ends[j, 1]) != side:
-                    continue
-                if not len(row):
-                    row = short_leg_row(source - legs.edge_x[e], gap, rays, e, side, quadrature)
-                for q in range(len(row)):
-                    untilt = math.exp(-K * rays.tilts[e, side, j] * rays.nodes[e, side, q].imag)
-                    out[m] += row[q] * untilt * onward[e, c, side, m, q]
+    for s in range(WIDTH):
+        for m in range(n_points):
+            out[m, s] = 0
+        for side in range(2):
+            row = np.empty(0, np.complex128)
+            for c in range(e, len(onward)):
+                for m in range(n_points):
+                    j = m if c == e else n_points + c
+                    if onward[e, c, side, m, 0] == 0 or side_of(ax, z - gap, x, z, ends[j, 0], ends[j, 1]) != side:
+                        continue
+                    if not len(row):
+                        row = short_leg_row(senders.x[s] - legs.edge_x[e], gap, rays, e, side, quadrature)
+                    for q in range(len(row)):
+                        untilt = math.exp(-K * rays.tilts[e, side, j] * rays.nodes[e, side, q].imag)
+                        out[m, s] += row[q] * untilt * onward[e, c, side, m, q]
 
 
 @compiled_helper
-def _via_edge(
-    source: complex,
-    lift: float,
-    growth: complex,
-    ax: float,
-    az: float,
-    e: int,
-    ends: Reals,
-    nodes: Complexes,
-    tilts: Reals,
-    onward: Complexes,
-    row: Complexes,
-    out: Complexes,
-) -> None:
-    """out (M,) = the field from `source`, which belongs to (ax, az), by chains that go first to edge e."""
-    n_points = len(out)
-    x, z = ends[n_points + e, 0], ends[n_points + e, 1]
+def _on_side(senders: _Senders, legs: Legs, column: int, side: int, end: int) -> int:
+    """One bit for each sender, which is set if its chain to `end` takes this side of the edge in this column."""
+    x, z, bx, bz, bits = legs.ends[column, 0], legs.ends[column, 1], legs.ends[end, 0], legs.ends[end, 1], 0
+    for s in range(WIDTH):
+        i = np.uint64(senders.starts[s])  # an unsigned index needs no test for a wrap
+        bits |= (side_of(legs.starts[i, 0], legs.starts[i, 1], x, z, bx, bz) == side) << s
+    return bits
+
+
+@compiled_helper
+def _sum_over_nodes(kernel_parts: Reals, onward: Complexes, sums: Reals) -> None:
+    """sums (2, 2 WIDTH): the kernel times the real part of `onward` (Q,), and times its imaginary part."""
+    a = b = c = d = zero_pack()
+    for q in range(len(onward)):
+        first, second = load(kernel_parts[q]), load(kernel_parts[q, WIDTH:])
+        a, b = a + first * onward[q].real, b + second * onward[q].real
+        c, d = c + first * onward[q].imag, d + second * onward[q].imag
+    store(a, sums[0])
+    store(b, sums[0, WIDTH:])
+    store(c, sums[1])
+    store(d, sums[1, WIDTH:])
+
+
+@compiled_helper
+def _fill_kernel(senders: _Senders, own_tilt: float, e: int, nodes: Complexes, tilt: float, legs: Legs) -> None:
+    """To the `nodes` (Q,) of one ray of edge e."""
+    column = len(senders.out) + e
+    x, dz = legs.ends[column, 0], legs.ends[column, 1] - legs.starts[senders.starts[0], 1]
+    for q in range(len(nodes)):
+        kernel_row(senders.x, nodes[q], dz, -own_tilt, -tilt * nodes[q].imag, senders.kernel[q])
+        for s in range(WIDTH if len(legs.growth) else 0):
+            i = senders.starts[s]
+            senders.kernel[q, s] *= 1 + legs.growth[i, column] * (nodes[q] - x - (senders.x[s] - legs.starts[i, 0]))
+
+
+@compiled_helper
+def _via_edge(senders: _Senders, own_tilt: float, e: int, legs: Legs, rays: Rays, onward: Complexes) -> None:
+    """senders.out = their field by the chains that go first to edge e. `own_tilt` is that of their ray."""
+    out, sums, n_points, sending = senders.out, senders.sums, len(senders.out), 0
+    for s in range(WIDTH):
+        sending |= (legs.factors[senders.starts[s], n_points + e] != 0) << s
     for m in range(n_points):
-        out[m] = 0
-    for side in range(2):
+        for s in range(WIDTH):
+            out[m, s] = 0
+    for side in range(2 if sending else 0):
         tilt = math.nan
-        for c in range(e, len(nodes)):
-            for m in range(n_points):
-                j = m if c == e else n_points + c
-                if onward[e, c, side, m, 0] == 0 or side_of(ax, az, x, z, ends[j, 0], ends[j, 1]) != side:
+        for j in rays.by_tilt[e, side]:
+            c, first, last = (e, j, j + 1) if j < n_points else (j - n_points, 0, n_points * (j > n_points + e))
+            bits = sending & _on_side(senders, legs, n_points + e, side, j) if first < last else 0
+            for m in range(first, last if bits else 0):
+                if onward[e, c, side, m, 0] == 0:
                     continue
-                if tilts[e, side, j] != tilt:
-                    tilt = tilts[e, side, j]
-                    kernel_row(nodes[e, side], source, z - az, tilt, lift, row)
-                    for q in range(len(row) if growth != 0 else 0):
-                        row[q] *= 1 + growth * (nodes[e, side, q] - x - (source - ax))
-                total = 0j
-                for q in range(len(row)):
-                    total += row[q] * onward[e, c, side, m, q]
-                out[m] += total
+                if rays.tilts[e, side, j] != tilt:
+                    tilt = rays.tilts[e, side, j]
+                    _fill_kernel(senders, own_tilt, e, rays.nodes[e, side], tilt, legs)
+                _sum_over_nodes(senders.kernel_parts, onward[e, c, side, m], sums)
+                for s in range(WIDTH):
+                    if bits >> s & 1:
+                        out[m, s] += complex(sums[0, 2 * s] - sums[1, 2 * s + 1], sums[0, 2 * s + 1] + sums[1, 2 * s])
 
 
 @compiled_helper

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import Complexes, Reals
+from ....arrays import Complexes, Indices, Reals
 from ...compiling import compiled, compiled_helper
 from ..engine import K
 from ..screens.crossings import side_of
+from .kernel import MOST_GROWTH
 from .legs import Legs
 
 
@@ -21,6 +22,7 @@ class Rays(NamedTuple):
     nodes: Complexes  # (E, side, Q): complex x
     weights: Complexes  # (E, side, Q), with the edge's step
     tilts: Reals  # (E, side, M + E): about the sine of the leg to each end; see `kernel_row`
+    by_tilt: Indices  # (E, side, M + E): the ends, with those of one tilt together
     shapes: Reals  # (E, side, 3): the ray's angle, its length, and the scale at which its nodes crowd toward the edge
 
 
@@ -71,16 +73,22 @@ def _ray_scales(
 
     `starts` and `ends` are (n, 2) positions of everything that a chain may visit before and after.
     """
-    deepest = z
+    deepest, n_sources, leftmost, rightmost = z, 0, math.inf, -math.inf
     for j in range(len(ends)):
         deepest = max(deepest, ends[j, 1])
+    while n_sources < len(starts) and starts[n_sources, 1] == 0:
+        leftmost, rightmost = min(leftmost, starts[n_sources, 0]), max(rightmost, starts[n_sources, 0])
+        n_sources += 1
     finest, length = math.inf, 0.0
     for j in range(len(ends)):
         bx, bz = ends[j, 0], ends[j, 1]
         if bz <= z:
             continue
         lowest, highest = math.inf, -math.inf
-        for i in range(len(starts)):
+        outer = (side_of(leftmost, 0.0, x, z, bx, bz) == side) + (side_of(rightmost, 0.0, x, z, bx, bz) == side)
+        if outer == 2 and z > 0:  # then all the sources between them take this side too
+            lowest, highest = (x - rightmost) / z, (x - leftmost) / z
+        for i in range(0 if outer == 1 else n_sources, len(starts)):
             ax, az = starts[i, 0], starts[i, 1]
             if az < z and side_of(ax, az, x, z, bx, bz) == side:
                 slope = (x - ax) / (z - az)
@@ -130,12 +138,27 @@ def direction(side: int, angle: float) -> complex:
     return (2 * side - 1) * complex(math.cos(angle), -math.sin(angle))
 
 
+@compiled_helper
+def _group(values: Reals, order: Indices) -> None:
+    """Fill `order` with the indices of the values, of which few differ, from the lowest value. NaN comes last."""
+    count, done = 0, -math.inf
+    while count < len(values):
+        lowest = math.inf
+        for value in values:
+            lowest = value if done < value < lowest else lowest
+        for j in range(len(values)):
+            if values[j] == lowest or (lowest == math.inf and not values[j] > -math.inf):
+                order[count], count = j, count + 1
+        done = lowest
+
+
 @compiled
 def rays_of(legs: Legs, quadrature: Quadrature) -> Rays:
     rule, ends, n_edges, n_nodes = quadrature.rule, legs.ends, len(legs.edge_x), quadrature.rule.shape[1]
     nodes = np.zeros((n_edges, 2, n_nodes), np.complex128)
     weights = np.zeros((n_edges, 2, n_nodes), np.complex128)
     tilts, shapes = np.zeros((n_edges, 2, len(ends))), np.zeros((n_edges, 2, 3))
+    by_tilt = np.zeros((n_edges, 2, len(ends)), np.int64)
     for e in range(n_edges):
         x, z, gap = ends[e - n_edges, 0], ends[e - n_edges, 1], math.inf
         for other in range(e + 1, n_edges):
@@ -157,8 +180,9 @@ def rays_of(legs: Legs, quadrature: Quadrature) -> Rays:
                     t = scale * math.exp(span * rule[0, q])
                     nodes[e, side, q] = legs.edge_x[e] + (t - scale) * ray
                     weights[e, side, q] = rule[1, q] * span * t * ray * legs.steps[e]
-                step = 8 / (length * math.sin(used))  # rounded, so that nearby ends share a kernel row
+                step = 2 * MOST_GROWTH / (length * math.sin(used))  # rounded, so that nearby ends share a kernel row
                 for j in range(len(ends)):
                     dx, dz = ends[j, 0] - x, ends[j, 1] - z
-                    tilts[e, side, j] = step * np.rint(dx / math.hypot(dx, dz) / step)
-    return Rays(nodes, weights, tilts, shapes)
+                    tilts[e, side, j] = step * np.rint(dx / math.sqrt(dx * dx + dz * dz) / step) if dz > 0 else 0.0
+            _group(tilts[e, side], by_tilt[e, side])
+    return Rays(nodes, weights, tilts, by_tilt, shapes)

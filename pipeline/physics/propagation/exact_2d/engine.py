@@ -17,7 +17,7 @@ from ..screens.bodies import Body, corners_of
 from ..screens.left_out import left_out_sizes
 from ..screens.problem import ScreenPaths, in_wavelengths, judged, largest_share
 from .contours import rays_of
-from .legs import legs_between
+from .legs import legs_between, obstacles_of
 from .pictures import picture_field, plan_of_picture
 from .rooms import unfolded
 
@@ -34,7 +34,7 @@ class _Paths(ScreenPaths):
     def _mirrored_corners(self) -> list[tuple[float, float]]:
         walls, corners = self.problem.walls, corners_of(self.problem.bodies)
         assert walls is not None
-        return [walls.image(copy, at.x, at.z) for copy in walls.of_orders(0, walls.reflections) for at in corners]
+        return [copy.image(at.x, at.z) for copy in walls.of_orders(0, walls.reflections) for at in corners]
 
     def diffracted(self, receiver: int, with_reflections: bool = True) -> Sequence[Point]:
         """The corners, and their images, that lie before the receiver or before one of its images."""
@@ -47,7 +47,8 @@ class _Paths(ScreenPaths):
     def over_one_edge(self, receiver: int) -> Sequence[EdgePath]:
         end_x, _, end_z = self.problem.points[receiver].tolist()
         bodies = [body._replace(permittivity=0j) for body in self.problem.bodies]
-        factors = np.abs(legs_between(np.zeros(1), np.array([[end_x, end_z]]), bodies, True).factors)
+        obstacles = obstacles_of(bodies, end_z, vertical=True)
+        factors = np.abs(legs_between(np.zeros(1), np.array([[end_x, end_z]]), obstacles).factors)
         ranked = sorted(
             (-factors[0, e] * factors[e, 0], math.hypot(x, z) + math.hypot(end_x - x, end_z - z), x, z, side)
             for e, (z, x, body, side) in enumerate(corners_of(bodies, end_z), 1)

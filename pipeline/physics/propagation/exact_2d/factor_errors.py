@@ -1,17 +1,13 @@
 """How far the models of materials and walls put a path's factor from the truth. Lengths are in wavelengths."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
 from ....arrays import Complexes, Reals
 from ...compiling import compiled
-from ..screens.bodies import Body
 from ..screens.crossings import (
-    Mirrors,
     angle_spread,
-    body_rows,
     crossed_share,
     crosses,
     mirror_rows,
@@ -20,7 +16,7 @@ from ..screens.crossings import (
     transmission,
     turned,
 )
-from .legs import Legs
+from .legs import Legs, Obstacles
 
 
 @compiled
@@ -44,16 +40,30 @@ def _factor_errors(sources: Reals, points: Reals, bodies: Reals, mirrors: Reals,
     return errors
 
 
-def straight_factor_errors(
-    sources: Reals, points: Reals, bodies: Sequence[Body], vertical: bool, mirrors: Mirrors
-) -> Reals:
+def straight_factor_errors(sources: Reals, points: Reals, obstacles: Obstacles) -> Reals:
     """(M, N): an estimate for each straight path.
 
     A wave meets a slab or a wall at a small spread of angles, not at one; this adds the next term of that
     expansion. A path through a side of a body takes the T of its whole depth; this adds the change
     if it took only the depth that it crosses.
     """
-    return _factor_errors(sources, points, body_rows(bodies), mirror_rows(mirrors), vertical)
+    _, bodies, mirrors, vertical = obstacles
+    return _factor_errors(sources, points, bodies, mirror_rows(()) if mirrors is None else mirrors, vertical)
+
+
+@compiled
+def _next_terms(
+    starts: Reals, ends: Reals, n_edges: int, plain: Complexes, below: Complexes, above: Complexes
+) -> tuple[Complexes, Complexes]:
+    factors, growth = plain.copy(), np.zeros(plain.shape, np.complex128)
+    for i in range(len(starts)):
+        for j in range(len(ends) - n_edges if i < len(starts) - n_edges else 0, len(ends)):
+            if plain[i, j] != 0:
+                dx, dz = ends[j, 0] - starts[i, 0], ends[j, 1] - starts[i, 1]
+                spread = angle_spread(math.hypot(dx, dz))
+                factors[i, j] += next_term(below[i, j], plain[i, j], above[i, j], min(max(dx / dz * spread, -1), 1))
+                growth[i, j] = (above[i, j] - below[i, j]) / (2 * spread * factors[i, j]) * (dz / (dx * dx + dz * dz))
+    return factors, growth
 
 
 def with_next_terms(legs: Legs, below: Complexes, above: Complexes) -> Legs:
@@ -62,18 +72,5 @@ def with_next_terms(legs: Legs, below: Complexes, above: Complexes) -> Legs:
     One is that of the spread of angles on the leg. The other is that the leg turns, as its end moves away from the
     edge. `below` and `above` are the factors at one `angle_spread` to each side.
     """
-    dx, dz = np.moveaxis(legs.ends - legs.starts[:, None], 2, 0)
-    used = legs.factors != 0
-    used[: -len(legs.edge_x), : -len(legs.edge_x)] = False
-    dx, dz, below, above, factors, growth = (
-        dx[used],
-        dz[used],
-        below[used],
-        above[used],
-        legs.factors.copy(),
-        0 * legs.factors,
-    )
-    spread = angle_spread(np.hypot(dx, dz))
-    factors[used] += next_term(below, factors[used], above, np.clip(dx / dz * spread, -1, 1))
-    growth[used] = (above - below) / (2 * spread * factors[used]) * dz / (dx * dx + dz * dz)
+    factors, growth = _next_terms(legs.starts, legs.ends, len(legs.edge_x), legs.factors, below, above)
     return legs._replace(factors=factors, growth=growth)

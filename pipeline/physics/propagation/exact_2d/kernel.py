@@ -10,6 +10,9 @@ from ...beams import cos_sin
 from ...compiling import compiled, compiled_helper
 from ..engine import K
 
+MOST_GROWTH = 12.0  # of a kernel along a ray, in units of k, that a rounded tilt leaves
+_VANISHED = -2 * MOST_GROWTH - 8  # a kernel under this growth stays negligible, whatever the legs beside it gain
+
 
 @compiled_helper
 def _scaled_hankel(w: complex) -> complex:
@@ -53,12 +56,14 @@ def kernel_row(targets: Complexes, source: complex, dz: float, tilt: float, lift
         root = complex(root_re, 0.5 * r_im / root_re)
         growth = r_im - tilt * targets[q].imag + lift
         cos, sin = cos_sin(K * (0.125 - r_re))
-        w = max(growth, -16.0) * (K / 512)  # exp(k growth) is the 512th power of a Taylor series
-        factor = 1 + w * (1 + w * (1 / 2 + w * (1 / 6 + w * (1 / 24 + w * (1 / 120 + w * (1 / 720))))))
-        for _ in range(9):
+        w = max(growth, _VANISHED) * (K / 1024)  # exp(k growth) is the 1024th power of a Taylor series
+        s = w * w
+        even = 1 + s * (1 / 2 + s * (1 / 24 + s * (1 / 720 + s * (1 / 40320))))
+        factor = even + w * (1 + s * (1 / 6 + s * (1 / 120 + s * (1 / 5040 + s * (1 / 362880)))))
+        for _ in range(10):
             factor *= factor
         series = 1 + inverse * (-0.375j / K + inverse * (15 / 128 / K**2))
-        factor *= dz if growth > -16.0 else 0.0
+        factor *= dz if growth > _VANISHED else 0.0
         out[q] = inverse * inverse * root * series * complex(factor * cos, factor * sin)
     if dz < 20:
         for q in range(len(targets)):

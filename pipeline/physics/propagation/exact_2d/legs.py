@@ -40,15 +40,25 @@ class Legs(NamedTuple):
     growth: Complexes = _NO_GROWTH  # likewise, or empty: d(log factor) / d(the leg's run along x)
 
 
+class Obstacles(NamedTuple):
+    """What legs bend at or cross, as compiled code takes it."""
+
+    corners: Reals  # (E, 4): the fields of each `Corner`
+    bodies: Reals
+    mirrors: Reals | None  # with None, the code for walls is not compiled
+    vertical: bool  # the polarisation
+
+
+def obstacles_of(bodies: Sequence[Body], depth: float, vertical: bool, mirrors: Mirrors = ()) -> Obstacles:
+    """With the corners that lie before this depth."""
+    corners = np.fromiter(chain(*corners_of(bodies, depth)), float).reshape(-1, 4)
+    return Obstacles(corners, body_rows(bodies), mirror_rows(mirrors) if mirrors else None, vertical)
+
+
 @compiled
 def _leg_arrays(
     sources: Reals, points: Reals, corners: Reals, bodies: Reals, mirrors: Reals | None, vertical: bool, way: float
 ) -> tuple[Reals, Reals, Reals, Reals, Complexes]:
-    """The fields of `Legs`. `corners` (E, 4) holds the fields of each `Corner`.
-
-    If `mirrors` is None, the code for walls is not compiled. Each leg's factor is that at its own angle plus
-    `way` times its `angle_spread`.
-    """
     n_sources, n_points, n_edges = len(sources), len(points), len(corners)
     starts, ends = np.zeros((n_sources + n_edges, 2)), np.empty((n_points + n_edges, 2))
     edge_x, steps = np.empty(n_edges), np.empty(n_edges)
@@ -74,10 +84,6 @@ def _leg_arrays(
     return starts, ends, edge_x, steps, factors
 
 
-def legs_between(
-    sources: Reals, points: Reals, bodies: Sequence[Body], vertical: bool, mirrors: Mirrors = (), way: float = 0.0
-) -> Legs:
-    """From (N,) sources on z = 0 to (M, 2) points, with vertical or horizontal polarisation."""
-    corners = np.fromiter(chain(*corners_of(bodies, max(points[:, 1].tolist()))), float).reshape(-1, 4)
-    walls = mirror_rows(mirrors) if mirrors else None
-    return Legs(*_leg_arrays(sources, points, corners, body_rows(bodies), walls, vertical, way))
+def legs_between(sources: Reals, points: Reals, obstacles: Obstacles, way: float = 0.0) -> Legs:
+    """From (N,) sources on z = 0 to (M, 2) points. A factor is that at the leg's angle plus `way` times its spread."""
+    return Legs(*_leg_arrays(sources, points, *obstacles, way))

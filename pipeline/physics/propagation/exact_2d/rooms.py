@@ -1,17 +1,18 @@
 """The exact solver in a room: the sum over each point's mirror images. Lengths are in wavelengths."""
 
+import math
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ....arrays import Complexes, Reals
 from ..screens.bodies import Body
-from ..screens.crossings import Mirrors
 from ..screens.problem import OFF_THE_WALL, ScreenProblem, Solution
 from .factor_errors import straight_factor_errors, with_next_terms
 from .kernel import free_field
-from .legs import Legs, legs_between
+from .legs import Legs, Obstacles, legs_between, obstacles_of
 from .refinement import exact_field, rough_field
 
 _SAMPLED = 5  # elements, on which errors are estimated
@@ -25,8 +26,7 @@ class Unfolded(NamedTuple):
     sources: Reals  # (N,)
     points: Reals  # (copy * M, 2)
     bodies: Sequence[Body]
-    mirrors: Mirrors
-    vertical: bool
+    obstacles: Obstacles
     copies: int = 1
     spreading_from: Reals | None = None  # (M, 2): the points themselves, if a longer path also loses more along y
 
@@ -46,11 +46,11 @@ class Unfolded(NamedTuple):
         return free_field(self.sources, self.points)
 
     def legs(self, way: float = 0.0) -> Legs:
-        return legs_between(self.sources, self.points, self.bodies, self.vertical, self.mirrors, way)
+        return legs_between(self.sources, self.points, self.obstacles, way)
 
     def solved(self, free: Complexes, levels: int | None = None) -> Solution:
         """`free` is its `free_field`."""
-        if not self.bodies and not self.mirrors:
+        if not self.bodies and self.obstacles.mirrors is None:
             return Solution(self.total(free), 0.0)
         return exact_field(self.legs(), free, self.total, levels)
 
@@ -66,26 +66,26 @@ class Unfolded(NamedTuple):
     def factor_errors(self) -> Reals:
         """(M,): the RMS error over the sources that comes from the models of materials and walls."""
         free, legs = self.free_field(), self.legs()
-        straight = straight_factor_errors(self.sources, self.points, self.bodies, self.vertical, self.mirrors)
-        errors = np.sqrt(self.total(np.abs(free * straight) ** 2, 2).mean(axis=1))
+        straight = straight_factor_errors(self.sources, self.points, self.obstacles)
+        errors = np.sqrt(self.total(np.abs(free * straight) ** 2, 2).sum(axis=1))
         below, above = (self.legs(way).factors for way in (-1.0, 1.0))
-        if len(legs.edge_x) and not np.array_equal(below, above):
+        if len(legs.edge_x) and (below != above).any():
             plain, better = (rough_field(each, free, False) for each in (legs, with_next_terms(legs, below, above)))
-            errors += _SAFETY * np.sqrt((np.abs(self.total(better - plain)) ** 2).mean(axis=1))
-        return errors
+            errors += _SAFETY * np.sqrt((np.abs(self.total(better - plain)) ** 2).sum(axis=1))
+        return errors / math.sqrt(len(self.sources))
 
 
 def unfolded(problem: ScreenProblem) -> Unfolded:
     """With the images up to the room's `reflections`."""
     (sources, points), walls = problem.in_plane(), problem.walls
     if walls is None:
-        return Unfolded(sources, points, problem.bodies, (), problem.vertical)
+        obstacles = obstacles_of(problem.bodies, max(points[:, 1].tolist()), problem.vertical)
+        return Unfolded(sources, points, problem.bodies, obstacles)
     copies, across = walls.of_orders(0, walls.reflections), max(walls.reflections, 1)
-    lowest, highest = (
-        (walls.left.at + OFF_THE_WALL, 0),
-        (walls.right.at - OFF_THE_WALL, walls.back.at - OFF_THE_WALL),
-    )
-    images = walls.images(copies, np.clip(points, lowest, highest))
+    left, right, back = walls.left.at + OFF_THE_WALL, walls.right.at - OFF_THE_WALL, walls.back.at - OFF_THE_WALL
+    inside = np.minimum(np.maximum(points, (left, 0.0)), (right, back))
+    maps = np.fromiter(chain(*copies), float).reshape(len(copies), 1, -1)[..., -4:]  # the signs and the shifts
+    images = (maps[..., ::2] * inside + maps[..., 1::2]).reshape(-1, 2)
     bodies, own = walls.unfolded(problem.bodies, across), points if problem.spreads_in_height else None
-    images = np.ascontiguousarray(images.reshape(-1, 2))
-    return Unfolded(sources, images, bodies, walls.mirrors(across), problem.vertical, len(copies), own)
+    obstacles = obstacles_of(bodies, images[:, 1].max(), problem.vertical, walls.mirrors(across))
+    return Unfolded(sources, images, bodies, obstacles, len(copies), own)

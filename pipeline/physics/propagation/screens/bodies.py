@@ -37,6 +37,11 @@ class Corner(NamedTuple):
     open_side: int  # +1 if the body lies to the left of it, and -1 if to the right
 
 
+def rounded(length: float, steps: float) -> float:
+    """To so many steps a wavelength, unless it is too long for that. Rounding to digits is several times slower."""
+    return round(length * steps) / steps if abs(length) < 1e6 else length
+
+
 def joined(bodies: Sequence[Body]) -> list[Body]:
     """Equal bodies that stand side by side with no gap become one, so that their seam does not diffract."""
     if len(bodies) < 2:
@@ -57,11 +62,12 @@ def joined(bodies: Sequence[Body]) -> list[Body]:
 
 def corners_of(bodies: Sequence[Body], before: float = math.inf) -> list[Corner]:
     """Those with z below `before`, in order of z and then x. A thin screen has one at each edge."""
-    corners = [
-        Corner(z, x, index, side)
-        for index, body in enumerate(bodies)
-        for x, side in ((body.low, -1), (body.high, 1))
-        for z in {body.front, body.back}
-        if math.isfinite(x) and z < before
-    ]
-    return sorted(corners)
+    corners = []
+    for index, (low, high, front, back, *_) in enumerate(bodies):
+        for z in (front,) if front == back else (front, back):
+            if z < before and low > -math.inf:
+                corners.append(Corner(z, low, index, -1))
+            if z < before and high < math.inf:
+                corners.append(Corner(z, high, index, 1))
+    corners.sort()
+    return corners

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -133,14 +132,14 @@ def reflect_alike(mirrors: Reals, w: int, other: int) -> bool:
     return same
 
 
-@compiled
-def angle_spread(length: Any) -> Any:
-    """The spread of angles [rad] of the plane waves that make up a leg of this length, or of each of an array."""
-    return 1 / np.sqrt(K * length + 10)
+@compiled_helper
+def angle_spread(length: float) -> float:
+    """The spread of angles [rad] of the plane waves that make up a leg of this length."""
+    return 1 / math.sqrt(K * length + 10)
 
 
-@compiled
-def next_term(below: Any, centre: Any, above: Any, tilt: Any) -> Any:
+@compiled_helper
+def next_term(below: complex, centre: complex, above: complex, tilt: float) -> complex:
     """What the `angle_spread` adds to a leg's factor, from that at three angles. `tilt` is the spread times tan θ."""
     return 0.5j * (below + above - 2 * centre - tilt * (above - below))
 
@@ -168,6 +167,13 @@ def reflections(mirrors: Reals, vertical: bool, ax: float, az: float, bx: float,
 
 
 @compiled_helper
+def _level_transmission(bodies: Reals, b: int, vertical: bool, dx: float, dz: float, turn: float) -> complex:
+    if bodies[b, PERMITTIVITY_REAL] == 0:  # most bodies; they need no direction
+        return complex(bodies[b, TRANSMITTANCE])
+    return transmission(bodies, b, turned(dx, dz, turn), vertical, 1.0)
+
+
+@compiled_helper
 def leg_factor(
     bodies: Reals, vertical: bool, ax: float, az: float, from_body: int, bx: float, bz: float, to_body: int, turn: float
 ) -> complex:
@@ -177,14 +183,13 @@ def leg_factor(
     opaque. So a leg that enters a body takes its T, and one that arrives at a corner of a material
     takes 1 - T, each at the leg's own angle. No chain both touches a corner of a body and crosses it.
     """
-    factor, direction = 1 + 0j, turned(bx - ax, bz - az, turn)
+    factor = 1 + 0j
     for b in range(len(bodies)):
         if crosses(bodies, b, ax, az, bx, bz):
             if b in (from_body, to_body):
                 return 0j
-            starts_inside = bodies[b, LOW] < ax < bodies[b, HIGH] and az >= bodies[b, FRONT] and az > 0
-            if not starts_inside:
-                factor *= transmission(bodies, b, direction, vertical, 1.0)
+            if not (bodies[b, LOW] < ax < bodies[b, HIGH] and az >= bodies[b, FRONT] and az > 0):  # it starts outside
+                factor *= _level_transmission(bodies, b, vertical, bx - ax, bz - az, turn)
         elif b == to_body and b != from_body and bodies[b, PERMITTIVITY_REAL] != 0:
-            factor *= 1 - transmission(bodies, b, direction, vertical, 1.0)
+            factor *= 1 - _level_transmission(bodies, b, vertical, bx - ax, bz - az, turn)
     return factor

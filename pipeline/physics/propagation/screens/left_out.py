@@ -26,6 +26,7 @@ from .crossings import (
 from .problem import ScreenProblem
 
 _SAFETY = 1.5  # images can add in phase
+_SAMPLES = np.array([[0.5, 0.5], [0.1, 0.1], [0.3, 0.7], [0.7, 0.3], [0.9, 0.9]])  # from the first element to the last
 _MOST_ORDERS = 60
 _NEGLIGIBLE = 1e-3  # the share of the power so far, under which an order with nothing in its way is the last
 _WALL = TRANSMITTANCE + 1  # a column after those of `body_row`: 0 for a solid, and else the number of a hole's wall
@@ -172,12 +173,8 @@ def _power(boxes: Reals, walls: Reals, sources: Reals, point: Reals, first: int,
 
 def _sampled(elements: Reals) -> Reals:
     """The centre, and points spread over the array's two diagonals."""
-    steps = (
-        np.array([[0, 0], [-0.8, -0.8], [-0.4, 0.4], [0.4, -0.4], [0.8, 0.8]])
-        if len(elements) > 1
-        else np.zeros((1, 2))
-    )
-    return (elements[0, :2] + elements[-1, :2] + steps * (elements[-1, :2] - elements[0, :2])) / 2
+    first, last = elements[0, :2], elements[-1, :2]
+    return first + (last - first) * (_SAMPLES if len(elements) > 1 else _SAMPLES[:1])
 
 
 def left_out_sizes(problem: ScreenProblem, dimensions: int) -> Reals:

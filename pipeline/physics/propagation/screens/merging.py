@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from .....scenes.units import SPEED_OF_LIGHT
 from ...world import Box, World
-from .bodies import Body, joined
+from .bodies import Body, joined, rounded
 
 _Cells = NDArray[np.bool_]
 _TOUCHING = 1e-7
@@ -113,7 +113,7 @@ def _merged(bodies: Sequence[Body], first_wall: int) -> list[Body]:
 def _body(box: Box, number: int, frequency: float) -> Body:
     """Its lengths are rounded, so that faces or edges written in different units still coincide."""
     wavelength, permittivity = SPEED_OF_LIGHT / frequency, box.material.at(frequency) if box.material else 0j
-    low, high, bottom, top, front, back = [round(end / wavelength, 9) if math.isfinite(end) else end for end in box[:6]]
+    low, high, bottom, top, front, back = [rounded(end / wavelength, 1e9) for end in box[:6]]
     return Body(low, high, front, back, box.transmittance, permittivity, bottom, top, number * box.is_hole)
 
 
@@ -128,6 +128,8 @@ def bodies_of(world: World, frequency: float) -> list[Body]:
     """
     bodies = [_body(box, number, frequency) for number, box in enumerate(world.boxes, 1) if box.transmittance != 1]
     bodies = [body for body in bodies if body.hole_in or _has_area(body)]
+    if len(bodies) == 1 and not bodies[0].hole_in:
+        return bodies
     pairs = itertools.combinations(range(len(bodies)), 2)
     if touching := {index for a, b in pairs if _needs_merging(bodies[a], bodies[b]) for index in (a, b)}:
         alone = [body for index, body in enumerate(bodies) if index not in touching]

@@ -1,5 +1,6 @@
 """A problem in wavelengths, and what the engines here do with its solution."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -77,9 +78,13 @@ class Solution(NamedTuple):
 
 def largest_share(sizes: Reals, field: Complexes) -> float:
     """The largest of the RMS `sizes` (M,), each relative to the RMS of its row of the field (M, N)."""
-    rows = np.sqrt((np.abs(field) ** 2).mean(axis=1))
-    with np.errstate(divide="ignore"):
-        return float(np.divide(sizes, rows, out=np.zeros(len(rows)), where=sizes != 0).max())
+    powers = np.vecdot(field, field).real.tolist()
+    shares = [
+        size * math.sqrt(field.shape[1] / power) if power else math.inf
+        for size, power in zip(sizes.tolist(), powers, strict=True)
+        if size
+    ]
+    return math.nan if math.isnan(sum(shares)) else max(shares, default=0.0)
 
 
 def judged(error: float, promised: float, left_out: float, model_error: float, missing: float) -> tuple[Errors, Flag]:

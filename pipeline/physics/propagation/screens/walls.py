@@ -7,14 +7,11 @@ where it crosses. The blockers and the users are mirrored; the array is not.
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from .....scenes.units import SPEED_OF_LIGHT
-from ....arrays import Reals
 from ...world import World
-from .bodies import Body, joined
+from .bodies import Body, joined, rounded
 
 
 class Surface(NamedTuple):
@@ -28,15 +25,26 @@ class Copy(NamedTuple):
     """One mirror image of the room."""
 
     across: int  # how many side walls lie between it and the room; negative to the left
-    behind: bool  # whether it lies beyond the back wall
     order: int  # the number of walls in all
+    x_sign: float
+    x_shift: float
+    z_sign: float
+    z_shift: float
+
+    def image(self, x: float, z: float) -> tuple[float, float]:
+        return self.x_sign * x + self.x_shift, self.z_sign * z + self.z_shift
 
 
-@functools.cache
-def _copies(has_left: bool, has_right: bool, has_back: bool, across: int) -> Sequence[Copy]:
-    reach = across if has_left and has_right else min(across, 1)
-    places, depths = range(-reach if has_left else 0, reach + 1 if has_right else 1), (False, True)[: 1 + has_back]
-    copies = (Copy(place, behind, abs(place) + behind) for place in places for behind in depths)
+@functools.lru_cache(maxsize=64)
+def _copies(left: float, right: float, back: float, across: int) -> Sequence[Copy]:
+    reach, copies = across if math.isfinite(right - left) else min(across, 1), []
+    for place in range(-reach if math.isfinite(left) else 0, reach + 1 if math.isfinite(right) else 1):
+        pairs, odd = divmod(abs(place), 2)  # each pair of side walls shifts by twice the room's width
+        shift = 2 * (right if place > 0 else left) if odd else 0.0
+        shift += math.copysign(2 * pairs * (right - left), place) if pairs else 0.0
+        copies.append(Copy(place, abs(place), (-1.0) ** odd, shift, 1.0, 0.0))
+        if math.isfinite(back):
+            copies.append(Copy(place, abs(place) + 1, (-1.0) ** odd, shift, -1.0, 2 * back))
     return tuple(sorted(copies, key=lambda copy: copy.order))
 
 
@@ -54,19 +62,19 @@ class Walls(NamedTuple):
 
     def images_3d(self, point: Sequence[float], lowest: int, highest: int) -> list[tuple[float, float, float]]:
         """Those of a point (x, y, z) in all five walls, between these orders."""
-        (x, y, z), level = point, self.swapped()
-        heights = [(copy.order, level.image(copy, y, z)[0]) for copy in level.copies(highest)]
+        x, y, z = point
+        heights = [(copy.order, copy.image(y, z)[0]) for copy in self.swapped().copies(highest)]
         return [
             (across, height, depth)
             for copy in self.copies(highest)
-            for across, depth in [self.image(copy, x, z)]
+            for across, depth in [copy.image(x, z)]
             for order, height in heights
             if lowest <= copy.order + order <= highest
         ]
 
     def copies(self, across: int) -> Sequence[Copy]:
         """Those up to so many side walls away, from the lowest order. The first is the room itself."""
-        return _copies(math.isfinite(self.left.at), math.isfinite(self.right.at), math.isfinite(self.back.at), across)
+        return _copies(self.left.at, self.right.at, self.back.at, across)
 
     def of_orders(self, lowest: int, highest: int) -> list[Copy]:
         return [copy for copy in self.copies(highest) if lowest <= copy.order <= highest]
@@ -75,22 +83,9 @@ class Walls(NamedTuple):
         """The side walls between the room and a copy, each at its unfolded position."""
         near, far = (self.right, self.left) if across > 0 else (self.left, self.right)
         beyond = [
-            (near, far)[step % 2]._replace(at=near.at + step * (near.at - far.at)) for step in range(1, abs(across))
+            Surface(near.at + step * (near.at - far.at), *(near, far)[step % 2][1:]) for step in range(1, abs(across))
         ]
         return [near, *beyond] if across else []
-
-    def image(self, copy: Copy, x: Any, z: Any) -> tuple[Any, Any]:
-        """Of a point, or of arrays of points."""
-        pairs, odd = divmod(abs(copy.across), 2)  # each pair of side walls shifts by twice the room's width
-        if odd:
-            x = 2 * (self.right.at if copy.across > 0 else self.left.at) - x
-        if pairs:
-            x = x + math.copysign(2 * pairs * (self.right.at - self.left.at), copy.across)
-        return x, 2 * self.back.at - z if copy.behind else z
-
-    def images(self, copies: Sequence[Copy], points: Reals) -> Reals:
-        """(copy, M, 2), of points (M, 2)."""
-        return np.array([self.image(copy, *points.T) for copy in copies]).reshape(-1, 2, len(points)).transpose(0, 2, 1)
 
     def mirrors(self, across: int) -> list[tuple[int, Surface]]:
         """Each wall up to so many side walls away, after its normal axis: 0 or 2. Equal walls come together."""
@@ -107,7 +102,7 @@ class Walls(NamedTuple):
         for body in bodies:
             if body.front > back or (body.front == back and body.permittivity):  # a sheet on the wall covers it
                 continue
-            body = body._replace(back=min(body.back, back))
+            body = body if body.back <= back else body._replace(back=back)
             if body.low < right and body.high > left and body.bottom < ceiling and body.top > floor:
                 low, high = body.low if body.low > left else -math.inf, body.high if body.high < right else math.inf
                 bottom, top = body.bottom if body.bottom > floor else -math.inf, body.top
@@ -123,11 +118,11 @@ class Walls(NamedTuple):
         copies, mirrored = self.copies(across), []
         for copy in copies:
             for body in bodies:
-                x1, z1 = self.image(copy, max(body.low, self.left.at), body.front)
-                x2, z2 = self.image(copy, min(body.high, self.right.at), body.back)
+                x1, z1 = copy.image(max(body.low, self.left.at), body.front)
+                x2, z2 = copy.image(min(body.high, self.right.at), body.back)
                 sides = min(x1, x2), max(x1, x2), min(z1, z2), max(z1, z2)
-                mirrored.append(body.with_sides(*[round(side, 8) for side in sides]))
-        ends = [round(self.image(copy, wall.at, 0.0)[0], 8) for copy in copies for wall in (self.left, self.right)]
+                mirrored.append(body.with_sides(*[rounded(side, 1e8) for side in sides]))
+        ends = [copy.image(wall.at, 0.0)[0] for copy in copies for wall in (self.left, self.right)]
         least, most = min(ends) + 1e-7, max(ends) - 1e-7  # the outermost walls make no edge either
         return [
             body.with_sides(
@@ -150,7 +145,7 @@ def walls_of(world: World, frequency: float) -> Walls | None:
         if (wall := world.boundaries.get(side)) is None:
             return Surface(absent)
         sizes = wall.thickness / wavelength, wall.roughness / wavelength
-        return Surface(round(wall.at / wavelength, 9), wall.material.at(frequency), *sizes)
+        return Surface(rounded(wall.at / wavelength, 1e9), wall.material.at(frequency), *sizes)
 
     sides = surface("left", -math.inf), surface("right", math.inf)
     levels = surface("floor", -math.inf), surface("ceiling", math.inf)
