@@ -162,6 +162,14 @@ def test_place_names_one_site_and_questions_a_floor_with_no_unit(output, store):
     assert "Desks, from left" in text and "--floor '1500 Mbit/s'" in text
 
 
+def test_a_cells_colour_ends_at_a_wall(run):
+    """The cell about x = 5.8 reaches to 6.3, which is past the metal wall at 6."""
+    grid = {"users.0.x": [3.8, 4.8, 5.8, 6.8, 7.8], "users.0.z": [1, 2, 3]}
+    results = run(THREE_ROOMS | {"cases": THREE_ROOMS["cases"][1:2], "parts": [{"grid": grid}]}, "x.zarr")
+    before, at, behind, further = (value_at(airysweep.plot_sweep(results), x, 2) for x in (5.6, 5.9, 6.15, 6.8))
+    assert before == at > 100 and behind == further < 1
+
+
 def test_a_desks_note_names_its_warning(run, output):
     scene = THREE_ROOMS["scene"] | {"tracing": {"reflections": 0, "diffractions": 0}}
     run(THREE_ROOMS | {"scene": scene, "parts": THREE_ROOMS["parts"][:1]}, "x.zarr")

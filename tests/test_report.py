@@ -228,7 +228,8 @@ def test_the_report_opens_with_the_map_and_gives_the_numbers_of_a_cell(run, cli,
     assert cli("report", "x.zarr", "--floor", "100 Mbit/s").code == 0
     page = browse()
     first = page.locator("section").first
-    assert first.locator("h2").inner_text() == "Coverage" and first.locator("tbody tr").count() == len(DESKS)
+    assert first.locator("h2").inner_text() == "Coverage" and first.locator("tbody tr").count() == 2 + len(DESKS)
+    assert "the best sites for" in first.inner_text()
     picture, tip = first.locator("img").first, page.locator(".tip")
     (left, bottom, right, top), box = json.loads(picture.get_attribute("data-extent")), picture.bounding_box()
 

@@ -10,8 +10,9 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+import psutil
 import pytest
-from cluster_tools import halfway, waiting_workers
+from cluster_tools import halfway, listening_hosts, waiting_workers
 from helpers import assert_same_values, done_in, small_sweep, started, wait_for, write_sweep
 
 import airysweep
@@ -127,6 +128,23 @@ def test_jobs_are_released_even_after_kill_9():
         assert printed("squeue", "--noheader", "--format=%T") == "RUNNING"
         process.kill()
         assert all_jobs_end() and done_in("x.zarr")
+
+
+def test_on_one_machine_the_jobs_listen_on_loopback_only():
+    configure()
+    with halfway("--cluster", "slurm"):
+        [job] = jobs_in("RUNNING")
+        pids = [int(line.split()[0]) for line in printed("scontrol", "listpids", job).splitlines()[1:]]
+        assert set().union(*(hosts for pid in pids for hosts in listening_hosts(psutil.Process(pid)))) == {"127.0.0.1"}
+    assert all_jobs_end()
+
+
+def test_a_job_that_fits_no_node_gets_advice():
+    Path("dask_config.yaml").write_text("jobqueue:\n  slurm: {cores: 999, memory: 2GB}")
+    with waiting_run() as process:
+        assert "check that cores, memory and walltime" in line_with("partitionconfig", process)
+        process.kill()
+        assert all_jobs_end()
 
 
 def jobs_in(state):

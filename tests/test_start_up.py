@@ -95,7 +95,7 @@ def test_the_second_worker_compiles_the_forms_that_a_real_scene_needs():
     evaluate(PRINCIPAL | {"channel": "traced", "array": {"elements": 4, "rows": 2}, "snr_db": 20})
     before = add_paths.signatures, refine.signatures
     work = batch.Batch(definition_of(airysweep.Sweep(**small_sweep())).table, ["airy"], 2, b"")
-    first_run._in_turn([first_run._compile_traced_fields, first_run._compile_search_kernels], work)
+    first_run._run_steps([first_run._compile_traced_fields, first_run._compile_search_kernels], work)
     assert (add_paths.signatures, refine.signatures) == before
 
 

@@ -1,5 +1,6 @@
 """A map of one user's results over a floor, from the best of its sites."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,8 @@ from .layout import Background, Layout, Mark, height_of, spots_of
 from .style import axis_label, in_shown_unit, length_unit, literal, scheme_title
 
 SERVED, THROUGHPUT_GAIN = "served", "throughput_gain"  # only a map has these
+_MOST_PIXELS = 100_000  # unless there are so many cells that each has only four
+_REACH, _TRIED = 1.125, 8  # a pixel needs a cell within so many steps, and tries so many
 _SERVED_COLOURS = "#F4B183", "#A9D8B8"
 _RATES = ListedColormap(colormaps["YlGn"](np.linspace(0.03, 0.72, 256)))
 
@@ -96,6 +99,26 @@ def _edges(values: Reals, step: float) -> tuple[Reals, Indices]:
     return np.r_[edges[1:], centres[-1] + step / 2], np.array(cells)[np.searchsorted(centres, values.round(6))]
 
 
+def _pixels(
+    layout: Layout, x: Reals, z: Reals, values: Reals, steps: tuple[float, float], height: float | None
+) -> tuple[Reals, Reals, Reals, tuple[float, float]]:
+    """A finer grid, in which each pixel has the value of the nearest cell on its own side of the walls."""
+    parts, known = 2 * int(np.clip(math.sqrt(_MOST_PIXELS / len(x)) / 2, 1, 4)), np.isfinite(values)
+    lines = (
+        np.arange(at.min() - step + step / parts / 2, at.max() + step, step / parts)
+        for at, step in zip((x, z), steps, strict=True)
+    )
+    cells, pixels = np.c_[x, z][known], np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 2)
+    tree, filled = KDTree(cells / steps), np.full(len(pixels), np.nan)
+    left = np.flatnonzero(tree.query(pixels / steps)[0] < _REACH)
+    for rank in range(1, _TRIED + 1):
+        nearest = tree.query(pixels[left] / steps, [rank], distance_upper_bound=2 * _REACH)[1][:, 0]
+        left, nearest = left[nearest < len(cells)], nearest[nearest < len(cells)]
+        is_apart = layout.are_apart(pixels[left], cells[nearest], height)
+        filled[left[~is_apart]], left = values[known][nearest[~is_apart]], left[is_apart]
+    return pixels[:, 0], pixels[:, 1], filled, (steps[0] / parts, steps[1] / parts)
+
+
 def _draw_cells(
     layout: Layout, places: Places, values: Reals, scale: ScalarMappable, is_whole: bool, alpha: float
 ) -> None:
@@ -104,16 +127,7 @@ def _draw_cells(
     x, z, values = places.x[cells], places.z[cells], values[cells]
     outline = layout.outline_around(x, z) if is_whole else None
     if outline is not None:
-        known, (dx, dz) = np.isfinite(values), np.multiply(steps, 0.25)
-        tree = KDTree(np.c_[x[known] / dx, z[known] / dz])
-        x, z = (
-            each.ravel()
-            for each in np.meshgrid(
-                *(np.arange(a.min() - 3 * d, a.max() + 4 * d, 2 * d) for a, d in ((x, dx), (z, dz)))
-            )
-        )
-        nearest = tree.query(np.c_[x / dx, z / dz], distance_upper_bound=4.5)[1]
-        values, steps = np.r_[values[known], np.nan][nearest], (2 * dx, 2 * dz)
+        x, z, values, steps = _pixels(layout, x, z, values, steps, height_of(layout.scene, places.user))
     (x, across), (z, up) = _edges(x, steps[0]), _edges(z, steps[1])
     grid = np.full((len(z) - 1, len(x) - 1), np.nan)
     grid[up, across] = values
@@ -125,7 +139,7 @@ def _draw_cells(
 
 def _mark_warnings(layout: Layout, places: Places, warned: Indices) -> None:
     size = float(np.clip(100 * min(cell_size(places)) / np.ptp(layout.view["x"]) or 3, 1, 2.4))
-    style = {"marker": "x", "color": "0.35", "ms": size, "mew": size / 7}
+    style = {"marker": "x", "color": "0.15", "ms": size, "mew": size / 7}
     layout.add_points(places.x[warned], places.z[warned], f"warning ({len(warned):,})", **style)
 
 

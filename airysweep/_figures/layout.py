@@ -18,8 +18,10 @@ from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+from numpy.typing import NDArray
 
 from ..pipeline.arrays import Reals
+from ..pipeline.physics.world import Spot
 from ..scenes.errors import InputError
 from ..scenes.model import objects
 from ..scenes.model.scene import Scene, is_3d, plan_objects
@@ -59,6 +61,7 @@ class _Part(NamedTuple):
     corners: Reals  # (4, 2) [m]
     bottom: float
     top: float
+    line: tuple[Spot, Spot] | None = None  # of a wall
 
 
 def _parts(scene: Scene, thinnest: float) -> Iterator[_Part]:
@@ -82,7 +85,8 @@ def _parts(scene: Scene, thinnest: float) -> Iterator[_Part]:
                 corners = rectangle(start, end, max(width, thinnest))
                 at_corner = [len(directions[round(x, 3), round(z, 3)]) > 1 for x, z in (start, end, end, start)]
                 step = np.subtract(end, start) * width / 2 / math.dist(start, end)  # it fills the notch of a corner
-                yield _Part(material, corners + np.outer(np.multiply(at_corner, [-1, 1, 1, -1]), step), bottom, top)
+                corners += np.outer(np.multiply(at_corner, [-1, 1, 1, -1]), step)
+                yield _Part(material, corners, bottom, top, (start, end))
         elif isinstance(thing, objects.Box | objects.Person):
             name = thing.kind if isinstance(thing, objects.Person) else thing.material
             yield _Part(name, np.array(objects.corners_of(thing)), *objects.heights_of(thing))
@@ -121,6 +125,15 @@ class Layout:
         area = floor_area(np.stack([corners, np.roll(corners, 1, axis=1)], axis=2).reshape(-1, 2, 2))
         rings = [Path(shapely.get_coordinates(part) / self.size) for part in shapely.get_parts(area)]
         return Path.make_compound_path(*rings) if shapely.dwithin(area, shapely.points(x, z), 0.1).all() else None
+
+    def are_apart(self, starts: Reals, ends: Reals, height: float | None) -> NDArray[np.bool_]:
+        """(N,): whether a wall at this height stands between each two points (N, 2) [m]. It needs an outline."""
+        import shapely
+
+        parts = (part for part in _parts(self.scene, 0) if height is None or part.bottom <= height <= part.top)
+        walls = shapely.STRtree([shapely.LineString(part.line) for part in parts if part.line])
+        met = walls.query(shapely.linestrings(np.stack([starts, ends], axis=1)), "crosses")[0]
+        return np.bincount(met, minlength=len(starts)) > 0
 
     def add_background(self, background: Background) -> None:
         """Without an extent, the picture is as large as the walls."""

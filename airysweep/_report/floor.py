@@ -1,5 +1,6 @@
 """The section on a floor: its maps, with the numbers of each cell, and its desks."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from .._figures.coverage import SERVED, THROUGHPUT_GAIN, cell_size, draw_coverag
 from .._figures.style import drawn
 from .._figures.sweep import Request, floor_places
 from ..pipeline.aggregation.columns import Columns
-from ..pipeline.aggregation.placement import NO_INTERFERENCE, desk_table
+from ..pipeline.aggregation.placement import NO_INTERFERENCE, desk_table, placement
 from ..pipeline.aggregation.places import Places, Sites, best_rows, rate_column, sites_of
 from ..pipeline.aggregation.state import warning_flags
 from ..scenes.errors import InputError
@@ -74,13 +75,17 @@ def floor_sections(columns: Columns, is_compared: bool) -> list[Section]:
     has_numbers = not sites.others and len(places.names) <= _MOST_PLACES
     remarks = ["Point at a cell or a desk to see its numbers."] * has_numbers
     if len(sites.names) > 1:
-        remarks.append(f"Each place has the best of all {len(sites.names):,} sites. {NO_INTERFERENCE}")
+        remarks.append(f"On the maps, each place has the best of all {len(sites.names):,} sites. {NO_INTERFERENCE}")
+        remarks.append("Elsewhere on this page, a scene is one place with one site.")
     pictures, tables = [], []
     for caption, metric in maps.items():
         try:
             pictures.append(_map(caption, columns, places, metric))
         except InputError as reason:
             remarks.append(f"Not drawn: {reason}.")
+    if len(sites.names) > 1:
+        with contextlib.suppress(InputError):  # sites cannot be chosen in every sweep
+            tables.append(placement(columns, (), 2, None).tables[0])
     if sites.others:
         remarks.append(f"There is no table of desks, as {sites.others[0]} varies too.")
     elif places.is_desk.any():

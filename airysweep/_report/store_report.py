@@ -1,6 +1,7 @@
 """The sections of the report on one store."""
 
 import json
+import logging
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from .._figures.sweep import Request, draw_sweep, floor_places
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.fair_baseline import baseline_notes
 from ..pipeline.aggregation.outcomes import OUTCOMES
+from ..pipeline.aggregation.places import has_floor
 from ..pipeline.aggregation.query import frame_of
 from ..pipeline.aggregation.reductions import percentile
 from ..pipeline.aggregation.state import cautions, not_applicable, unfinished, unfinished_schemes, warning_flags
@@ -28,6 +30,8 @@ from ..store.schema import FAILED, PENDING
 from .filter_data import filter_data
 from .floor import floor_sections
 from .page import Heading, Section, picture, table_data
+
+_log = logging.getLogger("airysweep")
 
 # With these the page stays under 10 MB, whatever the store's size.
 _SUMMARY_ROWS, _LISTED_SCENES, _LIST_BYTES = 200, 10_000, 3_000_000
@@ -142,6 +146,8 @@ def _fields(columns: Columns, ranking: _Ranking) -> Section:
     ranked, metric = ranking
     places = {"worst": 0, "median": len(ranked) // 2, "best": -1} if len(ranked) else {}
     pictures, remarks, (main, scenes) = [], [], _main_scenes(columns)
+    if places and has_floor(columns):
+        _log.info("tracing the beams of three scenes for their pictures; that may take a few minutes")
     among, schemes = (
         "scene" if main.all() else f"of the {scenes}",
         None if metric == "gain" else [columns.comparison.scheme],

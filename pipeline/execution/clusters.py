@@ -163,7 +163,7 @@ def cluster_errors(doing: str) -> Iterator[None]:
     except AirysweepError:
         raise
     except Exception as error:
-        cause = f" ({error.__cause__})" if error.__cause__ else ""
+        cause = f" ({error.__cause__})" if error.__cause__ and str(error.__cause__) not in str(error) else ""
         raise ClusterError(f"cannot {doing}: {str(error) or type(error).__name__}{cause}") from None
 
 

@@ -32,6 +32,8 @@ def _network_options() -> dict[str, Any]:
     local = scheduler.get("host", "").partition(":")[0] in (LOOPBACK, "localhost")
     if local and not interface and not any("--host" in str(argument) for argument in arguments):
         arguments += ["--host", LOOPBACK]
+    if not any("--dashboard-address" in str(argument) for argument in arguments):
+        arguments += ["--dashboard-address", f"{LOOPBACK}:0"]  # else even a worker with no dashboard serves HTTP to all
     security = Security()
     return {
         "scheduler_options": {"dashboard_address": f"{LOOPBACK}:0", "dashboard": False} | scheduler,
@@ -83,7 +85,7 @@ def slurm_cluster(workers: int | None, settings: Settings) -> Iterator[Cluster]:
         # dask-jobqueue sets its defaults on the first import only. They are removed when that run ends.
         defaults = dask.config.merge(*dask.config.defaults)["jobqueue"]
         stack.enter_context(dask.config.set(jobqueue=dask.config.merge(defaults, dask.config.get("jobqueue"))))
-        with cluster_errors("start the SLURM cluster"):
+        with cluster_errors("start the SLURM cluster with the settings under jobqueue.slurm"):
             processes = dask.config.get("jobqueue.slurm.processes", None) or dask.config.get("jobqueue.slurm.cores")
             cluster = cluster_class(processes=processes, job_script_prologue=_prologue(settings), **_network_options())
             stack.callback(close_quietly, cluster)

@@ -20,6 +20,8 @@ _log = logging.getLogger("airysweep")
 WORKER_NAME = "job-$SLURM_JOB_ID-$$"  # the job's shell fills it in; a requeued job keeps its id but not its process
 SHORTEST_PAUSE, LONGEST_PAUSE = 1.0, 30.0  # [s] between calls of squeue; the pause doubles while nothing changes
 LONGEST_OUTAGE = 1800.0  # [s]
+_NEVER_FITS = "PartitionConfig", "PartitionNodeLimit", "PartitionTimeLimit", "BadConstraints"  # reasons of SLURM
+_TOO_LARGE = "; check that cores, memory and walltime under jobqueue.slurm fit that queue"
 _SPARE_FAILURES = 4  # all jobs may fail once, and then this many more
 
 
@@ -107,7 +109,8 @@ class JobKeeper:
         if not self._live:
             raise ClusterError(self._why_no_jobs())
         counts = collections.Counter(map(str, self._live.values()))
-        return ", ".join(f"{count} SLURM job(s) {state}" for state, count in sorted(counts.items()))
+        advice = _TOO_LARGE * any(job.reason in _NEVER_FITS for job in self._live.values())
+        return ", ".join(f"{count} SLURM job(s) {state}" for state, count in sorted(counts.items())) + advice
 
     def _warn_once(self, error: CommandError) -> None:
         if str(error) != self._warning and not self._stopped.is_set():

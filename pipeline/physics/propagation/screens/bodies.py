@@ -38,8 +38,8 @@ class Corner(NamedTuple):
 
 
 def rounded(length: float, steps: float) -> float:
-    """To so many steps a wavelength, unless it is too long for that. Rounding to digits is several times slower."""
-    return round(length * steps) / steps if abs(length) < 1e6 else length
+    """To so many steps a wavelength, if it is finite. Rounding to digits is several times slower."""
+    return round(length * steps) / steps if math.isfinite(length * steps) else length
 
 
 def joined(bodies: Sequence[Body]) -> list[Body]:
@@ -65,9 +65,9 @@ def corners_of(bodies: Sequence[Body], before: float = math.inf) -> list[Corner]
     corners = []
     for index, (low, high, front, back, *_) in enumerate(bodies):
         for z in (front,) if front == back else (front, back):
-            if z < before and low > -math.inf:
+            if z < before and math.isfinite(low):
                 corners.append(Corner(z, low, index, -1))
-            if z < before and high < math.inf:
+            if z < before and math.isfinite(high):
                 corners.append(Corner(z, high, index, 1))
     corners.sort()
     return corners
