@@ -30,8 +30,8 @@ def _invert_often(matrix: Any, ours: bool) -> None:
 @numba.njit
 def _step_often(ours: bool) -> float:
     total, hessian, bounds = 0.0, np.eye(3), ((-9.0, -9.0, -9.0), (9.0, 9.0, 9.0))
-    for index in range(_REPEATS):
-        merit = (0.0, 1.0, 2.0, 3.0, 1.0 + index, 0.1, 0.1, 1.0, 0.1, 1.0)
+    for _ in range(_REPEATS):  # each step needs the last one, as in a descent
+        merit = (0.0, 1.0, 2.0, 3.0, 1.0 + abs(total), 0.1, 0.1, 1.0, 0.1, 1.0)
         if ours:
             total += newton._damped_step(merit, (0.0, 0.0, 0.0), bounds, 0.3)[0][0]
         else:

@@ -7,6 +7,7 @@ change and one without, and then score scenes in short turns.
 import multiprocessing
 import os
 import statistics
+import sys
 import tempfile
 import time
 from multiprocessing.connection import Connection
@@ -19,6 +20,7 @@ def _serve(left_out: str, cache: str, pipe: Connection) -> None:
     os.environ["NUMBA_CACHE_DIR"] = cache
     from airysweep.pipeline.physics import compiling
 
+    assert "airysweep.pipeline.physics.beams" not in sys.modules, "the kernels are made already"
     compiling.PATCHES.discard(left_out)
     from one_core import batch_of, per_scene
     from workloads import people, workload

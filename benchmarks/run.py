@@ -3,6 +3,7 @@
 import argparse
 import os
 import platform
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -15,7 +16,6 @@ import kernels
 import misses
 import one_core
 import panel_misses
-import patches
 import peers
 import plans
 import surfaces
@@ -78,8 +78,8 @@ if __name__ == "__main__":
             tracking.learning(folder)
         if "kernels" in parts:
             kernels.run()
-        if "patches" in parts:
-            patches.run()
+        if "patches" in parts:  # its processes import their main file first, which must not load the kernels
+            subprocess.run([sys.executable, Path(__file__).with_name("patches.py")], check=True)
         if "misses" in parts:
             misses.run()
             panel_misses.run()

@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import signal
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from cluster_tools import dask_cluster, gated_command, halfway, listening_hosts,
 from helpers import assert_same_values, done_in, small_sweep, wait_for, write_sweep
 
 import airysweep
+from airysweep.pipeline.execution.batch import Batch, score_batch
+from airysweep.scenes.sweep import definition_of
 
 pytestmark = pytest.mark.slow
 
@@ -70,6 +73,15 @@ def test_killing_the_scheduler(finish):
         assert "scheduler" in message.splitlines()[-1] and "Traceback" not in message
     assert done_in("x.zarr")
     finish()
+
+
+def test_a_long_batch_gives_the_bits_of_its_scenes_alone():
+    table = definition_of(airysweep.Sweep(**small_sweep(np.linspace(-20, 20, 401).tolist()))).table
+    batch = Batch(table, ["focusing", "airy"], 2, pickle.dumps({}))
+    whole = score_batch(batch).values
+    for row in (0, 13, 191, 192, 400):
+        for name, own in score_batch(batch._replace(table=table.take(np.array([row])))).values.items():
+            np.testing.assert_array_equal(own[0], whole[name][row], name)
 
 
 @pytest.mark.parametrize("batch_time", ["1ms", "60s"])

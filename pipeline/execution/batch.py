@@ -33,7 +33,7 @@ from .recorder import Recorder
 from .sizes import all_small
 
 VERSION = metadata.version("airysweep")
-_MOST_TOGETHER, _TOGETHER_SECONDS = 48, 0.2  # of the scenes that go through their stages together
+_MOST_TOGETHER, _TOGETHER_SECONDS = 12, 0.2  # of the scenes that go through their stages together
 
 
 class Batch(NamedTuple):
@@ -102,7 +102,7 @@ def _scored(batch: Batch, are_small: bool) -> tuple[int, Values]:
     groups, shared = level_groups(batch.table), collections.defaultdict[int, Shared](Shared)
     # Scenes that share their work need the earlier ones to be finished.
     most = _MOST_TOGETHER if groups is None and are_small else 1
-    recorder, started, scenes, count, together = Recorder(), time.perf_counter(), enumerate(batch.table), 0, 1
+    recorder, started, scenes, count, together = Recorder(values), time.perf_counter(), enumerate(batch.table), 0, 1
 
     def stages(row: int, scene: Scene) -> Stages:
         if reasons[row]:
@@ -124,7 +124,7 @@ def _scored(batch: Batch, are_small: bool) -> tuple[int, Values]:
         if spent > batch.budget:
             break
         together = max(1, min(most, 2 * together, int(_TOGETHER_SECONDS * count / spent)))
-    recorder.write(values)
+    recorder.write()
     return count, values
 
 

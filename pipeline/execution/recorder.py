@@ -10,13 +10,15 @@ from ...scenes.flags import warning_text
 from ...store.schema import CELL_DONE, CELL_NOT_APPLICABLE, Values
 from ..physics.moment import ScoredScene
 
+_MOST_HELD = 192  # scenes, whose lists then stay in the processor's cache
 _WHOLE_SCENE = -1  # in place of a scheme's column
 
 
 class Recorder:
     """Collects the results of scenes in lists, since writing each number into its array is slow."""
 
-    def __init__(self) -> None:
+    def __init__(self, values: Values) -> None:
+        self._values, self._held = values, 0
         self._cells: dict[tuple[int, int, tuple[str, ...]], list[tuple[Any, ...]]] = collections.defaultdict(list)
 
     def add(self, row: int, result: ScoredScene) -> None:
@@ -30,8 +32,12 @@ class Recorder:
             status = CELL_NOT_APPLICABLE if note else CELL_DONE
             key = column, len(result.link.channel), ("note", "scheme_status", *metrics)
             self._cells[key].append((row, note, status, *metrics.values()))
+        self._held += 1
+        if self._held == _MOST_HELD:
+            self.write()
 
-    def write(self, values: Values) -> None:
+    def write(self) -> None:
+        values, self._held = self._values, 0
         for (column, users, names), entries in self._cells.items():
             rows, *lists = zip(*entries, strict=True)
             place = (np.array(rows),) if column == _WHOLE_SCENE else (np.array(rows), column, slice(users))
@@ -40,9 +46,10 @@ class Recorder:
                     array[place] = np.fromiter(itertools.chain.from_iterable(each), float).reshape(len(rows), users)
                 else:
                     array[place[: array.ndim]] = each
+        self._cells.clear()
 
 
 def record(values: Values, row: int, result: ScoredScene) -> None:
-    recorder = Recorder()
+    recorder = Recorder(values)
     recorder.add(row, result)
-    recorder.write(values)
+    recorder.write()
