@@ -15,7 +15,7 @@ from airysweep.pipeline.physics.propagation.traced.engine import Traced
 from airysweep.pipeline.physics.scene_channel import Setup
 from airysweep.pipeline.physics.scene_world import world_of
 from airysweep.pipeline.physics.world import Boundary, Box, Terminal, Tracing, World
-from airysweep.scenes.flags import MEANINGS, Flag
+from airysweep.scenes.flags import MEANINGS, Flag, flag_names
 from airysweep.scenes.model.fields import MEMBERS, role_of
 from airysweep.scenes.model.materials import CONDUCTOR
 from airysweep.scenes.model.spec import Role
@@ -93,7 +93,7 @@ def test_the_flags_of_every_tone_count():
 
 def test_each_flag_has_a_sentence_and_a_row_in_the_format():
     page = (ROOT / "docs/store-format.md").read_text()
-    assert list(MEANINGS) == list(Flag) and all(f"| {flag.value} | " in page for flag in Flag)
+    assert list(MEANINGS) == list(Flag) and all(f"| {flag.value}, {flag_names(flag)} | " in page for flag in Flag)
 
 
 def test_a_field_has_its_own_role_or_that_of_its_holder():
