@@ -114,6 +114,8 @@ def _pixels(
     for rank in range(1, _TRIED + 1):
         nearest = tree.query(pixels[left] / steps, [rank], distance_upper_bound=2 * _REACH)[1][:, 0]
         left, nearest = left[nearest < len(cells)], nearest[nearest < len(cells)]
+        if not len(left):
+            break
         is_apart = layout.are_apart(pixels[left], cells[nearest], height)
         filled[left[~is_apart]], left = values[known][nearest[~is_apart]], left[is_apart]
     return pixels[:, 0], pixels[:, 1], filled, (steps[0] / parts, steps[1] / parts)
