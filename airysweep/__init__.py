@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ._figures.api import plot_field, plot_sweep
     from ._paths import paths
     from ._registering import register_scheme, register_surface, register_tracker, register_training
-    from .pipeline.physics.training.sounding import TrainingArray
+    from .pipeline.physics.design.training.sounding import TrainingArray
     from .scenes.errors import AirysweepError
     from .scenes.model.blockers import KnifeEdge, Opening, Plane, Strip
     from .scenes.model.drop import Drop
@@ -102,7 +102,7 @@ _MODULES = (
     ".scenes.model.waypoints",
     ".scenes.errors",
     ".scenes.sweep",
-    ".pipeline.physics.training.sounding",
+    ".pipeline.physics.design.training.sounding",
     "._registering",
     "._evaluate",
     "._paths",

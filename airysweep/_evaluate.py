@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from .pipeline.arrays import Complexes
 from .pipeline.execution.recorder import record
 from .pipeline.execution.surface_arrays import SURFACE_DIMS, surface_arrays
-from .pipeline.physics.beams import Cubic, PanelCubic, panel_phase, phase_beam
-from .pipeline.physics.given import given_channels
-from .pipeline.physics.given_check import doubts
-from .pipeline.physics.scene_channel import Setup
-from .pipeline.physics.scene_world import array_of
-from .pipeline.physics.schemes import plugins
-from .pipeline.physics.scoring import score_scene
+from .pipeline.physics.channels.given import given_channels
+from .pipeline.physics.channels.given_check import doubts
+from .pipeline.physics.channels.scene_channel import Setup
+from .pipeline.physics.design.beams import Cubic, PanelCubic, panel_phase, phase_beam
+from .pipeline.physics.episodes import score_scene
+from .pipeline.physics.sites.scene_world import array_of
+from .pipeline.plugins import registry as plugins
 from .scenes.errors import InputError
 from .scenes.files.definition import DEFAULT_SCHEMES
 from .scenes.flags import Flag, joined_warnings

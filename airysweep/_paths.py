@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .pipeline.physics.scene_channel import paths_of
-from .pipeline.physics.schemes import plugins
-from .pipeline.physics.schemes.design import controls_in
+from .pipeline.physics.channels.scene_channel import paths_of
+from .pipeline.physics.design.schemes.design import controls_in
 from .pipeline.physics.surfaces.control import surface_states
+from .pipeline.plugins import registry as plugins
 from .scenes.model.scene import Scene
 from .scenes.sweep import Sweep, definition_of
 from .scenes.units import SPEED_OF_LIGHT

@@ -5,8 +5,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .pipeline.physics.schemes import plugins
-from .pipeline.physics.training.sounding import Protocol
+from .pipeline.physics.design.training.sounding import Protocol
+from .pipeline.plugins import registry as plugins
 
 
 def _registered(

@@ -13,9 +13,9 @@ import numpy as np
 
 from ._output import output_file
 from .pipeline.arrays import Reals
-from .pipeline.physics.scene_channel import Setup
-from .pipeline.physics.scene_world import traced_engine
-from .pipeline.physics.world import Boundary, Slab, Solid, World
+from .pipeline.physics.channels.scene_channel import Setup
+from .pipeline.physics.sites.scene_world import traced_engine
+from .pipeline.physics.sites.world import Boundary, Slab, Solid, World
 from .scenes.errors import InputError
 from .scenes.model.materials import AIR_FIT, CONDUCTOR, MATERIALS, Fit, known_bands
 from .scenes.model.room import WALLS

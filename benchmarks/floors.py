@@ -13,8 +13,8 @@ import threadpoolctl
 from peers import peer_result
 
 import airysweep
+from airysweep.pipeline.physics.channels.scene_channel import Setup
 from airysweep.pipeline.physics.propagation.traced import engine
-from airysweep.pipeline.physics.scene_channel import Setup
 from airysweep.scenes.model.objects import Partition, corners_of, heights_of
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))

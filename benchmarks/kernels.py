@@ -10,8 +10,8 @@ import threadpoolctl
 from scipy import optimize
 
 import airysweep
-from airysweep.pipeline.physics.search import descent, newton
-from airysweep.pipeline.physics.zero_forcing import singular_system
+from airysweep.pipeline.physics.design.search import descent, newton
+from airysweep.pipeline.physics.scoring.zero_forcing import singular_system
 
 _REPEATS = 1_000  # inside compiled code, where the two eliminations are called
 

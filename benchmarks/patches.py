@@ -18,9 +18,9 @@ _TURNS = 30
 def _serve(left_out: str, cache: str, pipe: Connection) -> None:
     """Sends the CPU seconds that compiling took, and then the time of a scene of each batch that is asked for."""
     os.environ["NUMBA_CACHE_DIR"] = cache
-    from airysweep.pipeline.physics import compiling
+    from airysweep.pipeline.physics.compiled import compiling
 
-    assert "airysweep.pipeline.physics.beams" not in sys.modules, "the kernels are made already"
+    assert "airysweep.pipeline.physics.design.beams" not in sys.modules, "the kernels are made already"
     compiling.PATCHES.discard(left_out)
     from one_core import batch_of, per_scene
     from workloads import people, workload
@@ -55,7 +55,7 @@ def _ratios(name: str) -> list[float]:
 
 
 def run() -> None:
-    from airysweep.pipeline.physics.compiling import PATCHES
+    from airysweep.pipeline.physics.compiled.compiling import PATCHES
 
     print("Without each change to Numba, times as long: compiling, a plain scene, three walls, three dimensions")
     for name in sorted(PATCHES - {"disk cache"}):

@@ -18,8 +18,8 @@ import airysweep
 from airysweep._figures.scene import panel_of
 from airysweep._figures.slices import draw_slices
 from airysweep._figures.style import drawn
-from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
-from airysweep.pipeline.physics.scoring import score_scene
+from airysweep.pipeline.physics.design.schemes.catalogue import BUILT_IN
+from airysweep.pipeline.physics.episodes import score_scene
 
 [_BODY] = PERSON["blockers"]
 _CONCRETE = {"material": "concrete"}

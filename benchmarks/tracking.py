@@ -13,20 +13,20 @@ import numpy as np
 import threadpoolctl
 
 import airysweep
-from airysweep._learning.lesson import learned_rates, split_of, trained_model
+from airysweep._learning.training_set import learned_rates, split_of, trained_model
 from airysweep.pipeline.aggregation.columns import columns_of
 from airysweep.pipeline.execution.stream import in_this_process
-from airysweep.pipeline.physics.learning.model import network
-from airysweep.pipeline.physics.moment import score_moment
-from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
-from airysweep.pipeline.physics.schemes.design import AnalogScheme
-from airysweep.pipeline.physics.schemes.learned import learned
-from airysweep.pipeline.physics.schemes.predicted import predicted
-from airysweep.pipeline.physics.training.bends import bends
-from airysweep.pipeline.physics.training.estimate import estimate
-from airysweep.pipeline.physics.training.tracker import track
+from airysweep.pipeline.physics.design.learning.model import network
+from airysweep.pipeline.physics.design.schemes.catalogue import BUILT_IN
+from airysweep.pipeline.physics.design.schemes.design import AnalogScheme
+from airysweep.pipeline.physics.design.schemes.learned import learned
+from airysweep.pipeline.physics.design.schemes.predicted import predicted
+from airysweep.pipeline.physics.design.training.bends import bends
+from airysweep.pipeline.physics.design.training.estimate import estimate
+from airysweep.pipeline.physics.design.training.tracker import track
+from airysweep.pipeline.physics.stages import score_moment
+from airysweep.scenes.model.assets import word_for_content
 from airysweep.scenes.model.predictor import predictor_named
-from airysweep.scenes.model.words import word_for_content
 from airysweep.store.description import table_of
 
 _ROOT = Path(__file__).parents[1]

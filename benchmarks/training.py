@@ -9,7 +9,7 @@ from one_core import batch_of, per_scene
 from workloads import workload
 
 import airysweep
-from airysweep.pipeline.physics.training.bends import bends
+from airysweep.pipeline.physics.design.training.bends import bends
 
 SEEDS = range(100, 140)  # the protocols were developed on random scenes, with other seeds
 _RUNS = {"trained_dft": 64, "trained_polar": 192, "trained_airy": 192, "without_bend": 192, "trained_estimate": 96}

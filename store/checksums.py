@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..scenes.model.table import mixed_bits
+from airysweep.scenes.model.table import mixed_bits
+
 from .schema import CHECKSUMS, RESULTS, SCENE, Values
 
 

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..scenes.errors import InputError
-from ..scenes.files.record import AxisRecord
-from ..scenes.files.summary_plan import TablePlan
-from ..scenes.model.table import SceneTable, joined
+from airysweep.scenes.errors import InputError
+from airysweep.scenes.files.record import AxisRecord
+from airysweep.scenes.files.summary_plan import TablePlan
+from airysweep.scenes.model.table import SceneTable, joined
+
 from .checksums import checksums_of
 from .description import described, digest_of, sweep_record, table_of, with_role
 from .header import Header, read_history

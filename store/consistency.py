@@ -9,8 +9,9 @@ import json
 import numpy as np
 import xarray as xr
 
-from ..scenes.errors import InputError
-from ..scenes.model.fields import spec_of
+from airysweep.scenes.errors import InputError
+from airysweep.scenes.model.fields import spec_of
+
 from .description import stored_identities, table_of
 from .schema import VARIABLE_NAMES, variable_names
 

@@ -10,13 +10,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..scenes.files.record import RANDOM_AXIS
-from ..scenes.model.blockers import BLOCKER_KINDS, Strip, edges
-from ..scenes.model.columns import Fields, entries
-from ..scenes.model.motion import still_table
-from ..scenes.model.seeds import has_group
-from ..scenes.model.table import Column, SceneTable
-from ..scenes.units import SPEED_OF_LIGHT
+from airysweep.scenes.files.record import RANDOM_AXIS
+from airysweep.scenes.model.blockers import BLOCKER_KINDS, Strip, edges
+from airysweep.scenes.model.columns import Fields, entries
+from airysweep.scenes.model.motion import still_table
+from airysweep.scenes.model.seeds import has_group
+from airysweep.scenes.model.table import Column, SceneTable
+from airysweep.scenes.units import SPEED_OF_LIGHT
+
 from .header import Header
 from .markers import Mask, Reader
 from .plugin_changes import cells_of_plugins, changed_plugins

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..scenes.errors import InputError
-from ..scenes.model import words
+from airysweep.scenes.errors import InputError
+from airysweep.scenes.model import assets as words
+
 from .arrays import KEY_ENCODING, takes_our_chunks
 from .description import digest_of, stored_identities, table_of
 from .files import READ_FAULTS, StoreError, chunk_name, file_passes_checksum, open_array

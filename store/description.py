@@ -10,13 +10,14 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from ..scenes.errors import InputError
-from ..scenes.model import words
-from ..scenes.model.fields import choices_in, long_name, plain_value, spec_of
-from ..scenes.model.scene import Scene
-from ..scenes.model.seeds import SAMPLE_SEED
-from ..scenes.model.spec import Spec
-from ..scenes.model.table import SceneTable, compact
+from airysweep.scenes.errors import InputError
+from airysweep.scenes.model import assets as words
+from airysweep.scenes.model.fields import choices_in, long_name, plain_value, spec_of
+from airysweep.scenes.model.scene import Scene
+from airysweep.scenes.model.seeds import SAMPLE_SEED
+from airysweep.scenes.model.spec import Spec
+from airysweep.scenes.model.table import SceneTable, compact
+
 from .schema import DERIVED, RESULTS, USER, variable_names
 from .stored_sweep import StoredSweep
 

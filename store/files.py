@@ -15,7 +15,8 @@ import xarray as xr
 import zarr
 from zarr.storage import LocalStore
 
-from ..scenes.errors import AirysweepError
+from airysweep.scenes.errors import AirysweepError
+
 from .codecs import passes_checksum
 
 PARTIAL = ".partial"

@@ -6,7 +6,8 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..scenes.paths import local_path
+from airysweep.scenes.paths import local_path
+
 from .files import flush_folder, flush_tree, rename, writing
 from .header import read_header
 from .own_columns import own_columns

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..scenes.errors import InputError
-from ..scenes.files.definition import Definition
-from ..scenes.model.fields import plain_value, spec_of
-from ..scenes.model.floor_plan import FILE, plan_named, plans_in
-from ..scenes.model.table import SceneTable, joined
-from ..scenes.model.words import name_in
+from airysweep.scenes.errors import InputError
+from airysweep.scenes.files.definition import Definition
+from airysweep.scenes.model.assets import name_in
+from airysweep.scenes.model.fields import plain_value, spec_of
+from airysweep.scenes.model.floor_plan import FILE, plan_named, plans_in
+from airysweep.scenes.model.table import SceneTable, joined
+
 from .reseeding import matching_keys, with_seeds_of
 
 _log = logging.getLogger("airysweep")

@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 import zarr
 
-from ..scenes.errors import InputError
+from airysweep.scenes.errors import InputError
+
 from .damage import array_metadata
 from .files import READ_FAULTS, StoreError, open_group
 from .header import Header

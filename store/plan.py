@@ -5,11 +5,12 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..scenes.errors import InputError
-from ..scenes.files.definition import Definition
-from ..scenes.files.record import AxisRecord, SweepRecord
-from ..scenes.model.columns import own_controls
-from ..scenes.model.table import SceneTable
+from airysweep.scenes.errors import InputError
+from airysweep.scenes.files.definition import Definition
+from airysweep.scenes.files.record import AxisRecord, SweepRecord
+from airysweep.scenes.model.columns import own_controls
+from airysweep.scenes.model.table import SceneTable
+
 from .damage import (
     damaged_blocks,
     is_encoded_otherwise,

@@ -4,9 +4,10 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from ..scenes.model.columns import Fields, entries
-from ..scenes.model.surfaces import SURFACE
-from ..scenes.model.table import SceneTable
+from airysweep.scenes.model.columns import Fields, entries
+from airysweep.scenes.model.surfaces import SURFACE
+from airysweep.scenes.model.table import SceneTable
+
 from .markers import Mask
 
 

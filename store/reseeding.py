@@ -8,8 +8,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from ..scenes.model.seeds import SAMPLE_SEED, SEEDED_GROUPS, draws_from, seeds_used
-from ..scenes.model.table import SceneTable, compact
+from airysweep.scenes.model.seeds import SAMPLE_SEED, SEEDED_GROUPS, draws_from, seeds_used
+from airysweep.scenes.model.table import SceneTable, compact
+
 from .header import Header
 from .markers import Mask, Reader
 

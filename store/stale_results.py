@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..scenes.model.seeds import seeds_used
-from ..scenes.model.table import SceneTable
+from airysweep.scenes.model.seeds import seeds_used
+from airysweep.scenes.model.table import SceneTable
+
 from .corrections import may_share_draws
 from .header import Header
 from .markers import Mask, Reader

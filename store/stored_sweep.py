@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from ..scenes.files.record import AxisRecord, SweepRecord
-from ..scenes.files.summary_plan import TABLE_KEYS, SummaryPlan, TablePlan
+from airysweep.scenes.files.record import AxisRecord, SweepRecord
+from airysweep.scenes.files.summary_plan import TABLE_KEYS, SummaryPlan, TablePlan
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..scenes.model.table import SceneTable
+from airysweep.scenes.model.table import SceneTable
+
 from .corrections import outdated_cells
 from .files import READ_FAULTS, open_array
 from .header import Header

@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ..scenes.flags import Flag
-from ..scenes.model.table import SceneTable
+from airysweep.scenes.flags import Flag
+from airysweep.scenes.model.table import SceneTable
+
 from .corrections import outdated_cells
 from .description import label_variables, table_of, with_role
 from .header import Header

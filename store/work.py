@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..scenes.model.validity import invalid_reasons
+from airysweep.scenes.model.validity import invalid_reasons
+
 from .markers import Mask
 from .plan import Plan
 from .schema import CELL_NOT_APPLICABLE, CELL_PENDING, DONE

@@ -21,7 +21,7 @@ from helpers import PRINCIPAL, ROOT, assert_same_values, evaluate, small_sweep, 
 import airysweep
 from airysweep._cli import main
 from airysweep.pipeline.execution.run import ClusterChoice
-from airysweep.pipeline.physics.schemes import plugins
+from airysweep.pipeline.plugins import registry as plugins
 
 matplotlib.use("agg")
 # A shell's `&` makes a process and its children ignore Ctrl-C, which a test sends.

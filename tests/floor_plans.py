@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 import airysweep
+from airysweep.pipeline.physics.channels.scene_channel import Setup
 from airysweep.pipeline.physics.propagation.traced.engine import Traced
-from airysweep.pipeline.physics.scene_channel import Setup
-from airysweep.pipeline.physics.world import Terminal, Tracing
+from airysweep.pipeline.physics.sites.world import Terminal, Tracing
 
 DATA = Path(__file__).with_name("data")
 # Boundary-element solutions in two dimensions, good to 2 %; and an office, by a plain search of all images.

@@ -7,7 +7,7 @@ import typing
 
 import airysweep
 from airysweep._cli.parser import build_parser
-from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
+from airysweep.pipeline.physics.design.schemes.catalogue import BUILT_IN
 from airysweep.scenes.files.axes import DISTRIBUTIONS, RANDOM_METHODS, RANGE_KEYS
 from airysweep.scenes.files.parts import PART_KEYS, SWEEP_KEYS
 from airysweep.scenes.files.sources import study_files

@@ -10,7 +10,7 @@ import pytest
 from helpers import ROOT
 
 import airysweep
-from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
+from airysweep.pipeline.physics.design.schemes.catalogue import BUILT_IN
 from airysweep.scenes.model.fields import MEMBERS, TOP_KEYS, holder_at, spec_of
 from airysweep.scenes.model.scene import ALLOCATIONS
 from airysweep.scenes.model.table import SceneTable

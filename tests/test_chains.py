@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import airysweep
+from airysweep.pipeline.physics.channels.scene_channel import Setup
 from airysweep.pipeline.physics.propagation.exact_3d import masks, stationary
 from airysweep.pipeline.physics.propagation.exact_3d.chain_search import chains_to
 from airysweep.pipeline.physics.propagation.exact_3d.layout import layout_of
 from airysweep.pipeline.physics.propagation.screens.problem import in_wavelengths
-from airysweep.pipeline.physics.scene_channel import Setup
 
 SOURCE, TARGETS = np.array([0.3, 150.2, 0]), np.array([[5.0, 100, 330], [170, -100, 330], [-9, 90, 250]])
 

@@ -11,7 +11,7 @@ from helpers import PRINCIPAL, channel, evaluate, rates, small_sweep, snapshot
 import airysweep
 from airysweep._channels import files
 from airysweep.pipeline.execution import stream
-from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
+from airysweep.pipeline.physics.design.schemes.catalogue import BUILT_IN
 
 pytestmark = pytest.mark.slow
 

@@ -17,7 +17,7 @@ from helpers import ROOT, small_sweep
 import airysweep
 from airysweep.pipeline.execution import remote
 from airysweep.pipeline.execution.settings import load_settings
-from airysweep.pipeline.physics.schemes import plugins
+from airysweep.pipeline.plugins import registry as plugins
 
 pytestmark = pytest.mark.slow
 

@@ -12,12 +12,12 @@ from pathlib import Path
 import pytest
 from helpers import PRINCIPAL, evaluate
 
-from airysweep.pipeline.physics import compiling
+from airysweep.pipeline.physics.compiled import compiling
 
 pytestmark = pytest.mark.slow
 
 SOURCE = """
-from airysweep.pipeline.physics.compiling import compiled
+from airysweep.pipeline.physics.compiled.compiling import compiled
 
 @compiled
 def scaled(x):
@@ -88,7 +88,7 @@ def test_an_edit_outside_a_kernel_does_not_compile_it_again():
 HELPER = """
 from typing import NamedTuple
 import numpy as np
-from airysweep.pipeline.physics.compiling import compiled_helper
+from airysweep.pipeline.physics.compiled.compiling import compiled_helper
 
 class Pair(NamedTuple):
     a: int
@@ -101,7 +101,7 @@ def inner(pair, index):
     return pair.a + TABLE[index] + 100
 """
 CALLER = """
-from airysweep.pipeline.physics import compiling
+from airysweep.pipeline.physics.compiled import compiling
 from helper import Pair, inner
 
 @compiling.compiled
@@ -151,9 +151,6 @@ def test_an_edit_of_what_a_kernel_uses_in_another_file_compiles_it_again():
         ("load_overload", {"disk cache"}),
         ("_cache_file", set()),
         ("_nrt", {"no reference counts"}),
-        ("get_call_template", {"one helper for all constants", "helpers with no entry from Python"}),
-        ("get_overload", {"helpers with no entry from Python"}),
-        ("no_cpython_wrapper", {"helpers with no entry from Python"}),
         ("_optimize_final_module", set()),
     ],
 )

@@ -11,7 +11,7 @@ from helpers import ROOT
 from matplotlib import pyplot
 
 import airysweep
-from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
+from airysweep.pipeline.physics.design.schemes.catalogue import BUILT_IN
 from airysweep.scenes import limits
 from airysweep.scenes.files.parts import AXIS_KINDS
 from airysweep.scenes.files.summary_plan import TABLE_KINDS

@@ -12,7 +12,7 @@ from helpers import small_sweep, snapshot, unpack_archive, write_sweep
 
 import airysweep
 from airysweep.pipeline.execution import run as running
-from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
+from airysweep.pipeline.physics.design.schemes.catalogue import BUILT_IN
 from airysweep.scenes.flags import Flag
 from airysweep.store.schema import CHECKSUMS, FORMAT_VERSION, RESULTS
 from airysweep.store.stored_sweep import StoredSweep

@@ -9,7 +9,7 @@ from helpers import EDGE, PRINCIPAL, channel, evaluate, row_error
 from plain_doors import plain_row, random_corridor
 
 import airysweep
-from airysweep.pipeline.physics.air import air_attenuation
+from airysweep.pipeline.physics.channels.air import air_attenuation
 from airysweep.pipeline.physics.propagation.exact_3d import solver
 from airysweep.scenes.flags import Flag, percent
 from airysweep.scenes.model.materials import fit_for

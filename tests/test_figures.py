@@ -10,7 +10,7 @@ from matplotlib import pyplot
 from scipy.interpolate import RegularGridInterpolator
 
 import airysweep
-from airysweep.pipeline.physics.field_maps import field_map
+from airysweep.pipeline.physics.channels.field_maps import field_map
 
 pytestmark = pytest.mark.slow
 

@@ -14,7 +14,7 @@ from airysweep.pipeline.execution.batch import Batch
 from airysweep.pipeline.execution.run import ClusterChoice
 from airysweep.pipeline.execution.sizes import sizes_of, smaller_copy
 from airysweep.pipeline.execution.timing import Timed, Timings, timed_batches
-from airysweep.pipeline.physics.schemes import plugins
+from airysweep.pipeline.plugins import registry as plugins
 from airysweep.scenes.sweep import definition_of
 
 pytestmark = pytest.mark.slow

@@ -9,8 +9,8 @@ from furnished_rooms import CABINET, DESK, hall, is_free, open_plan, random_room
 from helpers import WAVELENGTH
 
 import airysweep
+from airysweep.pipeline.physics.channels.scene_channel import Setup
 from airysweep.pipeline.physics.propagation.traced import engine, tracer
-from airysweep.pipeline.physics.scene_channel import Setup
 from airysweep.scenes.flags import Flag
 
 ROUGHLY = {"tracing": {"tolerance": 1}}

@@ -5,12 +5,13 @@ import numpy as np
 import pytest
 from scipy import linalg, ndimage, optimize
 
-from airysweep.pipeline.physics import packs, zero_forcing
-from airysweep.pipeline.physics.beams import phase_beam
+from airysweep.pipeline.physics.compiled import packs
+from airysweep.pipeline.physics.design.beams import phase_beam
+from airysweep.pipeline.physics.design.search import coarse, derivatives, descent, neighbours, newton, objective, wide
+from airysweep.pipeline.physics.design.search.basis import line_basis
 from airysweep.pipeline.physics.propagation.exact_2d import kernel, legs, refinement
 from airysweep.pipeline.physics.propagation.screens.bodies import Body
-from airysweep.pipeline.physics.search import coarse, derivatives, descent, neighbours, newton, objective, wide
-from airysweep.pipeline.physics.search.basis import line_basis
+from airysweep.pipeline.physics.scoring import zero_forcing
 
 sizes = pytest.mark.parametrize("users", [1, 2, 3, 8])
 

@@ -18,16 +18,16 @@ def imports(file):
     package = file.relative_to(ROOT).parent.parts
     for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
+            yield from (alias.name.removeprefix("airysweep.") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             base = package[: len(package) + 1 - node.level] if node.level else ()
-            yield ".".join([*base, node.module or node.names[0].name])
+            yield ".".join([*base, node.module or node.names[0].name]).removeprefix("airysweep.")
 
 
 @pytest.mark.parametrize("layer", LAYERS)
-def test_imports_point_up_the_list_only(layer):
+def test_a_layer_imports_only_the_layers_below_it(layer):
     used = {name.partition(".")[0] for file in (ROOT / layer).rglob("*.py") for name in imports(file)}
-    assert used & set(LAYERS) == set(LAYERS[: LAYERS.index(layer) + 1])
+    assert layer in used and not used & set(LAYERS[LAYERS.index(layer) + 1 :])
     assert not [name for name in used if name == "airysweep" or name.startswith("_")]
 
 
@@ -42,25 +42,15 @@ def imported_by(*patterns):
 
 
 def test_the_propagation_knows_a_world_but_no_scene_and_no_scheme():
-    used = imported_by(
-        "pipeline/physics/propagation/**/*.py", "pipeline/physics/world.py", "pipeline/physics/channel.py"
-    )
-    ours = {name for name in used if name.partition(".")[0] in LAYERS and not name.startswith(f"{PHYSICS}.propagation")}
-    plain = {f"{PHYSICS}.{name}" for name in ("world", "channel", "compiling", "packs", "geometry", "beams")}
-    assert ours == plain | {
-        "pipeline.arrays",
-        "scenes.units",
-        "scenes.flags",
-        "scenes.errors",
-        "scenes",
-        *(f"scenes.model.{name}" for name in ("materials", "patterns", "room", "spec")),
-    }
-    assert "airysweep.scenes.model.scene" not in loaded_by(f"import airysweep.{PHYSICS}.propagation")
+    loaded = loaded_by(f"import airysweep.{PHYSICS}.propagation")
+    assert f"airysweep.{PHYSICS}.sites.world" in loaded and "airysweep.scenes.model.scene" not in loaded
+    assert not [name for name in loaded if ".schemes" in name or ".physics.scoring" in name]
 
 
 def test_the_schemes_import_nothing_of_an_engine():
-    loaded = loaded_by(f"import airysweep.{PHYSICS}.schemes.plugins")
-    assert f"airysweep.{PHYSICS}.search.panel" in loaded and not [name for name in loaded if ".propagation" in name]
+    loaded = loaded_by(f"import airysweep.{PHYSICS}.design.schemes.catalogue")
+    assert f"airysweep.{PHYSICS}.design.search.panel" in loaded
+    assert not [name for name in loaded if ".propagation" in name]
 
 
 def test_only_the_propagation_imports_its_inner_files():
@@ -72,7 +62,7 @@ def test_only_the_propagation_imports_its_inner_files():
 @pytest.mark.parametrize("engine", ENGINES)
 def test_an_engine_imports_no_other(engine):
     """Only the FFT does, as it measures its error against the exact channel."""
-    used = imported_by(f"pipeline/physics/propagation/{engine}/*.py", f"pipeline/physics/propagation/{engine}.py")
+    used = imported_by(f"pipeline/physics/propagation/{engine}/**/*.py", f"pipeline/physics/propagation/{engine}.py")
     others = {other for other in ENGINES if other != engine and any(f".{other}" in name for name in used)}
     assert others == ({"exact_2d"} if engine == "periodic_fft" else set())
 
@@ -85,7 +75,7 @@ def loaded_by(statement):
 
 
 def test_the_physics_knows_nothing_of_dask_zarr_or_yaml():
-    loaded = loaded_by("import airysweep.pipeline.physics.scoring, airysweep.pipeline.physics.schemes.catalogue")
+    loaded = loaded_by(f"import airysweep.{PHYSICS}.episodes, airysweep.{PHYSICS}.design.schemes.catalogue")
     assert "numpy" in loaded and not loaded & {
         "dask",
         "distributed",

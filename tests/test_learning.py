@@ -11,7 +11,7 @@ import pytest
 from helpers import BIN, write_sweep
 
 import airysweep
-from airysweep._learning.lesson import split_of
+from airysweep._learning.training_set import split_of
 from airysweep.pipeline.aggregation.columns import columns_of
 from airysweep.scenes.flags import Flag
 

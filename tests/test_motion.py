@@ -5,7 +5,7 @@ import pytest
 from helpers import EDGE, PRINCIPAL, WAVELENGTH, assert_same_values, channel, evaluate, row_error, small_sweep
 
 import airysweep
-from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
+from airysweep.pipeline.physics.design.schemes.catalogue import BUILT_IN
 
 SPEED = f"{100 * WAVELENGTH} m/s"  # 100 wavelengths a second
 MOVING = PRINCIPAL | {

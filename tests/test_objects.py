@@ -17,7 +17,7 @@ from matplotlib import pyplot
 
 import airysweep
 from airysweep import Array, Box, Cutout, Layer, Material, Partition, Person, Scene, Tracing, User
-from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
+from airysweep.pipeline.physics.design.schemes.catalogue import BUILT_IN
 from airysweep.scenes import limits
 from airysweep.scenes.sweep import definition_of
 

@@ -8,9 +8,9 @@ from helpers import ROOT, WAVELENGTH, evaluate, rates, resolved, row_error
 from matplotlib import pyplot
 
 import airysweep
-from airysweep.pipeline.physics.belief import believed_scene
-from airysweep.pipeline.physics.field_maps import field_at
-from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
+from airysweep.pipeline.physics.channels.field_maps import field_at
+from airysweep.pipeline.physics.design.schemes.catalogue import BUILT_IN
+from airysweep.pipeline.physics.sites.belief import believed_scene
 
 SCENES = {
     name: known["scene"] for name, known in json.loads((ROOT / "tests/data/reference-3d.json").read_text()).items()

@@ -11,7 +11,7 @@ from helpers import PRINCIPAL, evaluate, small_sweep, started, wait_for, write_s
 
 import airysweep
 from airysweep.pipeline.execution import run as running
-from airysweep.pipeline.physics.schemes import plugins
+from airysweep.pipeline.plugins import registry as plugins
 
 
 def test_a_plugin_runs_on_the_workers_under_the_same_power_constraint(run):

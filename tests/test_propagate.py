@@ -10,11 +10,11 @@ import pytest
 from helpers import EDGE, PRINCIPAL, ROOT, WAVELENGTH, channel, evaluate, resolved, row_error, small_sweep
 
 import airysweep
+from airysweep.pipeline.physics.channels.scene_channel import Setup
 from airysweep.pipeline.physics.propagation import Green, PeriodicFft, engine_for, propagate
 from airysweep.pipeline.physics.propagation.traced.engine import Traced
-from airysweep.pipeline.physics.scene_channel import Setup
-from airysweep.pipeline.physics.scene_world import world_of
-from airysweep.pipeline.physics.world import Boundary, Box, Terminal, Tracing, World
+from airysweep.pipeline.physics.sites.scene_world import world_of
+from airysweep.pipeline.physics.sites.world import Boundary, Box, Terminal, Tracing, World
 from airysweep.scenes.flags import MEANINGS, Flag, flag_names
 from airysweep.scenes.model.fields import MEMBERS, role_of
 from airysweep.scenes.model.materials import CONDUCTOR

@@ -11,9 +11,9 @@ from scipy import linalg
 
 import airysweep
 from airysweep.pipeline.execution import batch
-from airysweep.pipeline.physics.schemes import plugins
-from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
-from airysweep.pipeline.physics.zero_forcing import zero_forcing
+from airysweep.pipeline.physics.design.schemes.catalogue import BUILT_IN
+from airysweep.pipeline.physics.scoring.zero_forcing import zero_forcing
+from airysweep.pipeline.plugins import registry as plugins
 from airysweep.scenes.sweep import definition_of
 
 pytestmark = pytest.mark.slow

@@ -23,9 +23,9 @@ from helpers import (
 from matplotlib import pyplot
 
 import airysweep
-from airysweep.pipeline.physics.field_maps import field_map
-from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
-from airysweep.pipeline.physics.search import choices
+from airysweep.pipeline.physics.channels.field_maps import field_map
+from airysweep.pipeline.physics.design.schemes.catalogue import BUILT_IN
+from airysweep.pipeline.physics.design.search import choices
 
 # Converged to 1e-7 by an independent quadrature of the same model.
 REFERENCE = json.loads((ROOT / "tests/data/reference-rooms.json").read_text())

@@ -6,10 +6,10 @@ import pytest
 from helpers import EDGE, PRINCIPAL, WAVELENGTH, channel, evaluate, random_scene, rates, resolved
 
 import airysweep
-from airysweep.pipeline.physics.belief import believed_scene
-from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
-from airysweep.pipeline.physics.schemes.wmmse import wmmse_step
-from airysweep.pipeline.physics.trajectories import parabola
+from airysweep.pipeline.physics.design.schemes.catalogue import BUILT_IN
+from airysweep.pipeline.physics.design.schemes.wmmse import wmmse_step
+from airysweep.pipeline.physics.design.trajectories import parabola
+from airysweep.pipeline.physics.sites.belief import believed_scene
 
 PUBLISHED_BEAM = {"b": "10 m", "f": "1.9 m", "dtheta": "1.9 deg", "applies_to": "airy_user"}
 MEASURED = {

@@ -8,7 +8,7 @@ import pytest
 from helpers import assert_same_values, unpack_archive
 
 import airysweep
-from airysweep.pipeline.physics.belief import believed_scene
+from airysweep.pipeline.physics.sites.belief import believed_scene
 
 EDGE = {"kind": "knife_edge", "z": 1.6, "edge": 0}
 DROP = {"snr_db": 20, "drop": {"users": 1, "x": [-0.3, 0.3], "z": [2.5, 4]}, "blockers": [EDGE]}

@@ -12,10 +12,10 @@ from helpers import PRINCIPAL, assert_same_values, evaluate, small_sweep, starte
 import airysweep
 from airysweep.pipeline.execution import batch, dispatch, first_run, watch
 from airysweep.pipeline.execution.run import ClusterChoice
-from airysweep.pipeline.physics import compiling
+from airysweep.pipeline.physics.compiled import compiling
+from airysweep.pipeline.physics.design.search.newton import refine
 from airysweep.pipeline.physics.propagation.exact_3d.engine import Exact3d
-from airysweep.pipeline.physics.propagation.traced.rows import add_paths
-from airysweep.pipeline.physics.search.newton import refine
+from airysweep.pipeline.physics.propagation.traced.fields.rows import add_paths
 from airysweep.scenes.sweep import definition_of
 
 pytestmark = pytest.mark.slow

@@ -12,9 +12,9 @@ from matplotlib import pyplot
 from test_surfaces import DEEP
 
 import airysweep
-from airysweep.pipeline.physics.field_maps import field_at
-from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
-from airysweep.pipeline.physics.scoring import score_scene
+from airysweep.pipeline.physics.channels.field_maps import field_at
+from airysweep.pipeline.physics.design.schemes.catalogue import BUILT_IN
+from airysweep.pipeline.physics.episodes import score_scene
 
 SURFACE = DEEP["surfaces"][0] | {"columns": 6, "rows": 4, "phase_bits": 2}
 SECOND = {"x": -2, "z": 3, "bearing": "120 deg", "columns": 3, "rows": 2, "control": "mirror"}

@@ -10,11 +10,11 @@ from helpers import WAVELENGTH
 from scipy import optimize, signal
 
 import airysweep
+from airysweep.pipeline.physics.channels.scene_channel import Setup
 from airysweep.pipeline.physics.propagation.traced.engine import Traced
-from airysweep.pipeline.physics.scene_channel import Setup
-from airysweep.pipeline.physics.scene_world import cells_of
+from airysweep.pipeline.physics.sites.scene_world import cells_of
+from airysweep.pipeline.physics.sites.world import Tracing
 from airysweep.pipeline.physics.surfaces.design import Cascade, Cells, designed_states
-from airysweep.pipeline.physics.world import Tracing
 from airysweep.scenes.flags import Flag
 
 REFERENCES = json.loads((DATA / "reference-surfaces.json").read_text())

@@ -8,8 +8,8 @@ import pytest
 from floor_plans import WALLS, channel_of, distances, jumps, left_out, moved, random_scene, solved, wall
 
 import airysweep
-from airysweep.pipeline.physics.scene_channel import Setup
-from airysweep.pipeline.physics.world import Terminal
+from airysweep.pipeline.physics.channels.scene_channel import Setup
+from airysweep.pipeline.physics.sites.world import Terminal
 from airysweep.scenes.flags import Flag
 
 SEEDS = range(1000, 1006)

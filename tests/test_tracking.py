@@ -9,10 +9,10 @@ from matplotlib import pyplot
 from report_sweeps import WALK
 
 import airysweep
-from airysweep.pipeline.physics.schemes.catalogue import BUILT_IN
-from airysweep.pipeline.physics.schemes.predicted import straight_way
-from airysweep.pipeline.physics.training.sounding import TrainingArray
-from airysweep.pipeline.physics.training.tracker import track
+from airysweep.pipeline.physics.design.schemes.catalogue import BUILT_IN
+from airysweep.pipeline.physics.design.schemes.predicted import straight_way
+from airysweep.pipeline.physics.design.training.sounding import TrainingArray
+from airysweep.pipeline.physics.design.training.tracker import track
 from airysweep.scenes.model.motion import place_of, still_scene, still_table
 from airysweep.scenes.sweep import definition_of
 
@@ -208,7 +208,7 @@ def test_trackers_need_an_episode():
 
 def test_a_tracker_of_your_own_runs_on_the_workers_and_is_drawn(cli, refused):
     Path("mine.py").write_text(
-        "import airysweep\nfrom airysweep.pipeline.physics.training.tracker import track\n"
+        "import airysweep\nfrom airysweep.pipeline.physics.design.training.tracker import track\n"
         "airysweep.register_tracker('mine', lambda *given: track(*given))\n"
         "airysweep.register_tracker('greedy', lambda a, b, probe, m: probe([[1] * 17] * 64).T[:1] + [[1]] * 64)\n"
     )

@@ -9,8 +9,8 @@ import pytest
 from helpers import PRINCIPAL, channel, evaluate, rates, row_error, small_sweep
 
 import airysweep
-from airysweep.pipeline.physics.training import sounding
-from airysweep.pipeline.physics.training.estimate import estimated_channel
+from airysweep.pipeline.physics.design.training import sounding
+from airysweep.pipeline.physics.design.training.estimate import estimated_channel
 
 TRAINED = ["trained_dft", "trained_polar", "trained_airy", "trained_estimate"]
 PANEL = {

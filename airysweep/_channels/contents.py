@@ -10,8 +10,8 @@ from ..pipeline.aggregation.columns import Columns
 from ..pipeline.arrays import Complexes, Indices, Reals
 from ..pipeline.execution.scene_arrays import Sizes
 from ..pipeline.execution.surface_arrays import SURFACE_DIMS
-from ..pipeline.physics.scene_channel import band_tones
-from ..pipeline.physics.scene_world import array_of, cells_of
+from ..pipeline.physics.channels.scene_channel import band_tones
+from ..pipeline.physics.sites.scene_world import array_of, cells_of
 from ..scenes.model.motion import still_table
 from ..scenes.model.scene import Scene
 from ..scenes.model.table import SceneTable

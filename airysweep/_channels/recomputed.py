@@ -14,8 +14,8 @@ from ..pipeline.arrays import Indices
 from ..pipeline.execution.batch import Batch
 from ..pipeline.execution.scene_arrays import Sizes, scene_arrays
 from ..pipeline.execution.stream import Stream
-from ..pipeline.physics.schemes import plugins
-from ..pipeline.physics.schemes.catalogue import BUILT_IN
+from ..pipeline.physics.design.schemes.catalogue import BUILT_IN
+from ..pipeline.plugins import registry as plugins
 from ..scenes.errors import InputError, Place
 from ..scenes.model.table import SceneTable
 from ..store.schema import Values

@@ -63,7 +63,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if arguments is None:
             _import_without_collections(module)
         for plugin in getattr(options, "plugin", ()):
-            importlib.import_module("..pipeline.physics.schemes.plugins", __name__).load_plugin(plugin)
+            importlib.import_module("..pipeline.plugins.registry", __name__).load_plugin(plugin)
         command = functools.partial(getattr(importlib.import_module(f".{module}", __name__), function), options)
         code = (
             importlib.import_module("..store.reader", __name__).retrying(command) if "store" in options else command()

@@ -6,7 +6,7 @@ from argparse import Namespace
 
 from tqdm import tqdm
 
-from .._learning.lesson import learned_rates, score_table, split_of, trained_model
+from .._learning.training_set import learned_rates, score_table, split_of, trained_model
 from .._output import output_file, suffix_of
 from ..pipeline.aggregation.formats import rendered
 from ..scenes.errors import InputError, require

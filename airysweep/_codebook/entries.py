@@ -11,8 +11,8 @@ from ..pipeline.aggregation.where import matching
 from ..pipeline.arrays import Complexes, Indices, Reals
 from ..pipeline.execution.scene_arrays import Sizes
 from ..pipeline.execution.stream import Stream
-from ..pipeline.physics.schemes import plugins
-from ..pipeline.physics.schemes.design import AnalogScheme
+from ..pipeline.physics.design.schemes.design import AnalogScheme
+from ..pipeline.plugins import registry as plugins
 from ..scenes.errors import InputError, Place
 from ..scenes.model.fields import role_of, spec_of
 from ..scenes.model.motion import still_table

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ..pipeline.aggregation.reductions import percentile
-from ..pipeline.physics.schemes import plugins
-from ..pipeline.physics.schemes.design import AnalogScheme, Design
-from ..pipeline.physics.scoring import score_scene
+from ..pipeline.physics.design.schemes.design import AnalogScheme, Design
+from ..pipeline.physics.episodes import score_scene
+from ..pipeline.plugins import registry as plugins
 from ..scenes.model.table import SceneTable
 from ..scenes.model.validity import invalid_reasons
 from .entries import Entries, at_rest

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from ..pipeline.arrays import Reals
-from ..pipeline.physics.field_maps import field_map, picture_plan
+from ..pipeline.physics.channels.field_maps import field_map, picture_plan
 from ..scenes.model.blockers import spans
 from ..scenes.model.room import Room
 from ..scenes.model.scene import Scene

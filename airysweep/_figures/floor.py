@@ -14,10 +14,10 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ..pipeline.arrays import Reals
-from ..pipeline.physics.field_maps import field_at, seconds_for
-from ..pipeline.physics.scene_channel import States, paths_of
-from ..pipeline.physics.scene_world import array_of, transmitter_of, world_of
-from ..pipeline.physics.world import Spot, World, axes_of
+from ..pipeline.physics.channels.field_maps import field_at, seconds_for
+from ..pipeline.physics.channels.scene_channel import States, paths_of
+from ..pipeline.physics.sites.scene_world import array_of, transmitter_of, world_of
+from ..pipeline.physics.sites.world import Spot, World, axes_of
 from ..scenes.errors import InputError
 from ..scenes.model.scene import Scene, is_3d
 from .appearance import Appearance, resize

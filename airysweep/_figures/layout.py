@@ -21,7 +21,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from numpy.typing import NDArray
 
 from ..pipeline.arrays import Reals
-from ..pipeline.physics.world import Spot
+from ..pipeline.physics.sites.world import Spot
 from ..scenes.errors import InputError
 from ..scenes.model import objects
 from ..scenes.model.scene import Scene, is_3d, plan_objects

@@ -10,14 +10,14 @@ from matplotlib.figure import Figure
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.stored_rates import stored_rates, warn_of_other_rates
 from ..pipeline.arrays import Indices
-from ..pipeline.physics.allocation import TIME_SHARING
-from ..pipeline.physics.field_maps import picture_plan
-from ..pipeline.physics.metrics import Scored
-from ..pipeline.physics.moment import ScoredScene
-from ..pipeline.physics.scene_channel import tone_frequencies
-from ..pipeline.physics.schemes import plugins
-from ..pipeline.physics.schemes.error_places import describe_error
-from ..pipeline.physics.scoring import score_scene
+from ..pipeline.physics.channels.field_maps import picture_plan
+from ..pipeline.physics.channels.scene_channel import tone_frequencies
+from ..pipeline.physics.episodes import score_scene
+from ..pipeline.physics.scoring.allocation import TIME_SHARING
+from ..pipeline.physics.scoring.metrics import Scored
+from ..pipeline.physics.stages import ScoredScene
+from ..pipeline.plugins import registry as plugins
+from ..pipeline.plugins.error_places import describe_error
 from ..scenes.errors import InputError, Place, unknown
 from ..scenes.model.scene import Scene, is_3d, is_traced
 from ..scenes.model.validity import invalid_reasons

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from ..pipeline.arrays import Reals
-from ..pipeline.physics.field_maps import field_at, seconds_for
+from ..pipeline.physics.channels.field_maps import field_at, seconds_for
 from ..scenes.model.blockers import Blocker, outline
 from ..scenes.model.scene import Scene, User
 from .appearance import PLAIN, Appearance, resize

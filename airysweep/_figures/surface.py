@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..pipeline.physics.scene_channel import States
+from ..pipeline.physics.channels.scene_channel import States
 from ..scenes.model.scene import Scene
 from ..scenes.model.surfaces import STEERED
 from .appearance import Appearance, adjust, check_fit, resize, wrapped

@@ -10,10 +10,10 @@ from .._channels.recomputed import batch_of, refuse_errors
 from ..pipeline.arrays import Complexes, Indices, Reals
 from ..pipeline.execution.batch import Batch, schemes_of
 from ..pipeline.execution.stream import Stream
-from ..pipeline.physics.learning.inputs import Inputs, extra_inputs, geometry_inputs, probe_inputs, term_shapes
-from ..pipeline.physics.moment import score_moment
-from ..pipeline.physics.scene_world import array_of as aperture_of
-from ..pipeline.physics.schemes.error_places import describe_error
+from ..pipeline.physics.design.learning.inputs import Inputs, extra_inputs, geometry_inputs, probe_inputs, term_shapes
+from ..pipeline.physics.sites.scene_world import array_of as aperture_of
+from ..pipeline.physics.stages import score_moment
+from ..pipeline.plugins.error_places import describe_error
 from ..scenes.errors import InputError
 from ..scenes.model.fields import spec_of
 from ..scenes.model.motion import still_scene

@@ -14,8 +14,8 @@ import numpy as np
 import optax
 
 from ..pipeline.arrays import Reals
-from ..pipeline.physics.allocation import EQUAL_SINR, TIME_SHARING
-from ..pipeline.physics.learning.model import network
+from ..pipeline.physics.design.learning.model import network
+from ..pipeline.physics.scoring.allocation import EQUAL_SINR, TIME_SHARING
 from ..scenes.model.predictor import Description, Weights
 from ..scenes.model.scene import ALLOCATIONS
 from .examples import Examples

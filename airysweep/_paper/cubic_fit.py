@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from ..pipeline.arrays import Reals
-from ..pipeline.physics.beams import Cubic
+from ..pipeline.physics.design.beams import Cubic
 from .results import Results
 
 

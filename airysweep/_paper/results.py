@@ -12,8 +12,8 @@ from ..pipeline.aggregation.columns import Columns, columns_of
 from ..pipeline.aggregation.summary import table_of
 from ..pipeline.aggregation.where import matching
 from ..pipeline.execution.run import Session
-from ..pipeline.physics.schemes.plugins import available
-from ..pipeline.physics.scoring import ScoredScene, score_scene
+from ..pipeline.physics.episodes import ScoredScene, score_scene
+from ..pipeline.plugins.registry import available
 from ..scenes.files.sources import study_files
 from ..scenes.files.summary_plan import TablePlan
 from ..scenes.sweep import Sweep, definition_of

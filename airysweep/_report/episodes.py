@@ -12,7 +12,7 @@ from .._figures.scene import View, draw_stored_scene
 from .._figures.style import drawn
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.summary import Table
-from ..pipeline.physics.schemes import plugins
+from ..pipeline.plugins import registry as plugins
 from ..scenes.errors import InputError
 from ..scenes.flags import percent
 from .examples import Example, warning_sentence

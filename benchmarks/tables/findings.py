@@ -6,9 +6,8 @@ import pandas as pd
 import xarray as xr
 
 import airysweep
-
-from .pages import table
-from .surfaces import surface_table
+from airysweep.benchmarks.tables.pages import table
+from airysweep.benchmarks.tables.surfaces import surface_table
 
 Studies = Callable[[str], xr.Dataset]
 

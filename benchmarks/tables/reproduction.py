@@ -5,9 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 import airysweep
-
-from .findings import rates
-from .pages import table
+from airysweep.benchmarks.tables.findings import rates
+from airysweep.benchmarks.tables.pages import table
 
 _CHANNELS = ("periodic_fft", "exact")
 _COMPARED = ("Published", "`periodic_fft`", "`exact`")

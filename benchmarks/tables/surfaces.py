@@ -8,8 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import airysweep
-
-from .pages import table
+from airysweep.benchmarks.tables.pages import table
 
 _GROUPS = {"hard": "Hard rows", "deep": "Deep rows", "office": "Office desks"}
 _KINDS = {"ideal": "Ideal surface", "plate": "Metal plate", "still": "1 bit, 3 dB", "real": "1 bit, 3 dB, 20 ms"}

@@ -9,15 +9,15 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from ...scenes.errors import InputError, unknown
-from ...scenes.model.fields import long_name, spec_of
-from ...scenes.model.motion import still_table
-from ...scenes.model.scene import ALLOCATIONS
-from ...scenes.model.table import SceneTable
-from ...scenes.units import ANGLE, BANDWIDTH, LENGTH, SPEED, SPEED_OF_LIGHT, THROUGHPUT, TIME, normalise
-from ...store.consistency import refuse_mixed_stores
-from ...store.description import sweep_record, with_role
-from ...store.schema import (
+from airysweep.scenes.errors import InputError, unknown
+from airysweep.scenes.model.fields import long_name, spec_of
+from airysweep.scenes.model.motion import still_table
+from airysweep.scenes.model.scene import ALLOCATIONS
+from airysweep.scenes.model.table import SceneTable
+from airysweep.scenes.units import ANGLE, BANDWIDTH, LENGTH, SPEED, SPEED_OF_LIGHT, THROUGHPUT, TIME, normalise
+from airysweep.store.consistency import refuse_mixed_stores
+from airysweep.store.description import sweep_record, with_role
+from airysweep.store.schema import (
     CELL_NOT_APPLICABLE,
     CELL_PENDING,
     CHECKSUMS,
@@ -28,6 +28,7 @@ from ...store.schema import (
     SCENE,
     USER,
 )
+
 from ..arrays import Indices
 from .outcomes import BAND, BOUND, FLOOR, OUTAGE_CAUSES, OUTCOMES, UNSCORED, Comparison, classify, comparison_for
 

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...scenes.errors import InputError
-from ...scenes.model.fields import plain_value, spec_of
-from ...scenes.model.table import SceneTable
-from ...store.description import table_of
-from ...store.plugin_changes import changed_plugins
+from airysweep.scenes.errors import InputError
+from airysweep.scenes.model.fields import plain_value, spec_of
+from airysweep.scenes.model.table import SceneTable
+from airysweep.store.description import table_of
+from airysweep.store.plugin_changes import changed_plugins
+
 from ..arrays import Indices
 from .columns import Column, Columns
 from .formats import cell_text

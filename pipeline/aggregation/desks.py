@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...scenes.flags import flag_names
+from airysweep.scenes.flags import flag_names
+
 from ..arrays import Reals
 from .columns import Columns
 from .missing_results import missing_at_places

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...scenes.errors import counted
-from ...scenes.model.floor_plan import FILE
-from ...scenes.model.room import WALLS
+from airysweep.scenes.errors import counted
+from airysweep.scenes.model.floor_plan import FILE
+from airysweep.scenes.model.room import WALLS
+
 from ..arrays import Indices
 from .columns import Columns
 

@@ -5,7 +5,8 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from ...scenes.flags import Flag, flag_names
+from airysweep.scenes.flags import Flag, flag_names
+
 from .columns import Columns
 from .state import warning_flags
 

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...scenes.errors import InputError
-from ...scenes.model.fields import unset_word
-from ...scenes.units import NUMBER, parse_amount
+from airysweep.scenes.errors import InputError
+from airysweep.scenes.model.fields import unset_word
+from airysweep.scenes.units import NUMBER, parse_amount
+
 from ..arrays import Indices
 from .bins import bin_indices, even_edges
 from .columns import Columns

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ...scenes.errors import counted
+from airysweep.scenes.errors import counted
+
 from .columns import Columns
 from .places import Places, Sites
 from .state import unfinished

@@ -10,9 +10,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ...scenes.errors import InputError, unknown
-from ...scenes.units import EFFICIENCY, THROUGHPUT, parse_amount, split_number
-from ...store.description import sweep_record
+from airysweep.scenes.errors import InputError, unknown
+from airysweep.scenes.units import EFFICIENCY, THROUGHPUT, parse_amount, split_number
+from airysweep.store.description import sweep_record
+
 from ..arrays import Reals
 
 OUTCOMES = ("advantage", "equivalent", "outage", "failure")

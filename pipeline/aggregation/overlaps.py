@@ -7,11 +7,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from ...scenes.model.seeds import SEEDED_GROUPS, draws_from, seeds_used
-from ...scenes.model.table import mixed_bits
-from ...store.combination import STORE_LABEL, STORE_SCENE_LABEL
-from ...store.description import table_of
-from ...store.schema import CELL_DONE
+from airysweep.scenes.model.seeds import SEEDED_GROUPS, draws_from, seeds_used
+from airysweep.scenes.model.table import mixed_bits
+from airysweep.store.combination import STORE_LABEL, STORE_SCENE_LABEL
+from airysweep.store.description import table_of
+from airysweep.store.schema import CELL_DONE
+
 from ..arrays import Indices
 from .columns import Columns
 from .groups import groups

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...scenes.errors import InputError
-from ...scenes.model.fields import role_of, spec_of
-from ...scenes.model.spec import Role
+from airysweep.scenes.errors import InputError
+from airysweep.scenes.model.fields import role_of, spec_of
+from airysweep.scenes.model.spec import Role
+
 from ..arrays import Indices
 from .columns import Columns
 from .unfold import steps_of

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...scenes.errors import InputError, counted
+from airysweep.scenes.errors import InputError, counted
+
 from ..arrays import Indices, Reals
 from .columns import Columns
 from .desks import desk_table, shown_rates

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...scenes.model.floor_plan import FILE
-from ...scenes.model.table import label_text
-from ...store.description import with_role
+from airysweep.scenes.model.floor_plan import FILE
+from airysweep.scenes.model.table import label_text
+from airysweep.store.description import with_role
+
 from ..arrays import Indices, Reals
 from .columns import Columns
 from .unfold import steps_of

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ...scenes.errors import InputError, unknown
-from ...scenes.model.fields import spec_of
-from ...scenes.units import DBM, DECIBEL, normalise
+from airysweep.scenes.errors import InputError, unknown
+from airysweep.scenes.model.fields import spec_of
+from airysweep.scenes.units import DBM, DECIBEL, normalise
+
 from .columns import UNITS, Columns
 
 _log = logging.getLogger("airysweep")

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from ...scenes.errors import InputError
+from airysweep.scenes.errors import InputError
+
 from ..arrays import Indices
 from .columns import ALLOCATION, Columns
 from .where import matching

@@ -8,7 +8,8 @@ from collections.abc import Callable
 import numpy as np
 from tqdm import tqdm
 
-from ...scenes.errors import InputError, counted
+from airysweep.scenes.errors import InputError, counted
+
 from ..arrays import Indices, Reals
 
 # The work is the number of sets of one size times the number of places. At this limit, a search takes minutes.

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ...scenes.errors import counted
-from ...scenes.flags import MEANINGS, Flag, percent
-from ...store.schema import CELL_NOT_APPLICABLE, FAILED, PENDING
-from ...store.upgrade import flags_of_old_warnings
+from airysweep.scenes.errors import counted
+from airysweep.scenes.flags import MEANINGS, Flag, percent
+from airysweep.store.schema import CELL_NOT_APPLICABLE, FAILED, PENDING
+from airysweep.store.upgrade import flags_of_old_warnings
+
 from ..arrays import Indices
 from .columns import Column, Columns
 

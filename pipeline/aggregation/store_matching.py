@@ -15,11 +15,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...scenes.errors import InputError
-from ...scenes.model.fields import is_length, spec_of
-from ...scenes.model.seeds import SAMPLE_SEED
-from ...scenes.model.table import Column, SceneTable, label_text
-from ...scenes.units import SPEED_OF_LIGHT
+from airysweep.scenes.errors import InputError
+from airysweep.scenes.model.fields import is_length, spec_of
+from airysweep.scenes.model.seeds import SAMPLE_SEED
+from airysweep.scenes.model.table import Column, SceneTable, label_text
+from airysweep.scenes.units import SPEED_OF_LIGHT
+
 from ..arrays import Indices
 
 _POSITION = r"users\.\d+\.[xyz]"

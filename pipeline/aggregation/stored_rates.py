@@ -4,7 +4,8 @@ import logging
 
 import numpy as np
 
-from ...scenes.errors import counted
+from airysweep.scenes.errors import counted
+
 from ..arrays import Indices, Reals
 from .columns import Columns
 

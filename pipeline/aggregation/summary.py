@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...scenes.errors import InputError, counted, unknown
-from ...scenes.files.summary_plan import TABLE_KINDS, TablePlan
-from ...store.schema import CELL_DONE, DONE, FAILED, PENDING
+from airysweep.scenes.errors import InputError, counted, unknown
+from airysweep.scenes.files.summary_plan import TABLE_KINDS, TablePlan
+from airysweep.store.schema import CELL_DONE, DONE, FAILED, PENDING
+
 from ..arrays import Indices
 from .columns import ALLOCATION, Columns
 from .fair_baseline import baseline_notes

@@ -3,9 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from ...scenes.errors import InputError, Place
-from ...store.plan import Plan
-from ...store.schema import RESULTS, SCENE, blank_view
+from airysweep.scenes.errors import InputError, Place
+from airysweep.store.plan import Plan
+from airysweep.store.schema import RESULTS, SCENE, blank_view
+
 from .columns import columns_of
 from .summary import summary_tables
 

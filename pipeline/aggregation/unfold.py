@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...scenes.errors import InputError
-from ...scenes.model.fields import is_length
+from airysweep.scenes.errors import InputError
+from airysweep.scenes.model.fields import is_length
+
 from ..arrays import Indices
 from .columns import Columns
 

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...scenes.errors import InputError, unknown
-from ...scenes.model.fields import MEMBERS, spec_of
-from ...scenes.units import normalise
+from airysweep.scenes.errors import InputError, unknown
+from airysweep.scenes.model.fields import MEMBERS, spec_of
+from airysweep.scenes.units import normalise
+
 from .columns import Columns
 from .filter_texts import is_warning_column, labels_by_lower_case, showing_text, with_warnings
 from .outcomes import OUTAGE_CAUSES, OUTCOMES, UNSCORED

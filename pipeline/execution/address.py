@@ -9,7 +9,7 @@ import dask.config
 from dask.utils import parse_timedelta
 from distributed import Security, rpc
 
-from ...scenes.errors import InputError
+from airysweep.scenes.errors import InputError
 
 _ADVICE = "give the address that the scheduler prints (port 8786 by default), not that of its dashboard (8787)"
 

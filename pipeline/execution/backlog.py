@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...store.schema import BLOCK
+from airysweep.store.schema import BLOCK
+
 from ..arrays import Indices
 
 _FIRST_BATCH, _LARGEST_BATCH = 16, 8192

@@ -14,20 +14,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import threadpoolctl
 
-from ...scenes.errors import InvalidSceneError
-from ...scenes.model.scene import Scene
-from ...scenes.model.table import SceneTable
-from ...scenes.model.validity import invalid_reasons
-from ...store.checksums import checksums_of
-from ...store.schema import CELL_NOT_APPLICABLE, Values, blank_results
-from ..physics.compiling import no_garbage_search
-from ..physics.metrics import Scored
-from ..physics.moment import ScoredScene, Shared, Stages
-from ..physics.schemes.catalogue import BUILT_IN
-from ..physics.schemes.design import Scheme
-from ..physics.schemes.error_places import describe_error
-from ..physics.schemes.plugins import with_plugins
-from ..physics.scoring import scene_in_stages
+from airysweep.scenes.errors import InvalidSceneError
+from airysweep.scenes.model.scene import Scene
+from airysweep.scenes.model.table import SceneTable
+from airysweep.scenes.model.validity import invalid_reasons
+from airysweep.store.checksums import checksums_of
+from airysweep.store.schema import CELL_NOT_APPLICABLE, Values, blank_results
+
+from ..physics.compiled.compiling import no_garbage_search
+from ..physics.design.schemes.catalogue import BUILT_IN
+from ..physics.design.schemes.design import Scheme
+from ..physics.episodes import scene_in_stages
+from ..physics.scoring.metrics import Scored
+from ..physics.stages import ScoredScene, Shared, Stages
+from ..plugins.error_places import describe_error
+from ..plugins.registry import with_plugins
 from .level_groups import level_groups
 from .recorder import Recorder
 from .sizes import all_small

@@ -16,8 +16,9 @@ import dask.config
 import dask.system
 from distributed import Client, Future, KilledWorker, LocalCluster
 
-from ...scenes.errors import AirysweepError
-from ..physics.compiling import compiled_within
+from airysweep.scenes.errors import AirysweepError
+
+from ..physics.compiled.compiling import compiled_within
 from .address import address_in, connect_timeout, require_scheduler
 from .processes import sigint_blocked, variables_restored
 from .settings import Settings

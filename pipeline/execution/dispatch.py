@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from distributed import Future, KilledWorker
 
-from ...store.plan import Plan
-from ...store.writer import Writer
-from ..physics.compiling import compile_seconds
+from airysweep.store.plan import Plan
+from airysweep.store.writer import Writer
+
+from ..physics.compiled.compiling import compile_seconds
 from .backlog import DEATHS_ALONE, Backlog, Job, batch_seconds
 from .batch import Batch, Finished, score_batch
 from .clusters import Cluster, ClusterError, task_errors

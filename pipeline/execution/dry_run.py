@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...scenes.files.definition import Definition
-from ...store.folder import current
-from ...store.header import header_if_any
-from ..physics.schemes import plugins
+from airysweep.scenes.files.definition import Definition
+from airysweep.store.folder import current
+from airysweep.store.header import header_if_any
+
+from ..plugins import registry as plugins
 from .first_run import announce_compiling
 from .forecast import Forecast, forecast
 from .run import missing_work, packed_plugins, planned

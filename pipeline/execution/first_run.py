@@ -8,23 +8,24 @@ from dataclasses import replace
 import numpy as np
 from distributed import fire_and_forget
 
-from ...scenes.model.columns import are_traced
-from ...scenes.model.table import SceneTable
-from ...scenes.sweep import Sweep, definition_of
-from ..physics.compiling import needs_compiling
-from ..physics.given import Given
+from airysweep.scenes.model.columns import are_traced
+from airysweep.scenes.model.table import SceneTable
+from airysweep.scenes.sweep import Sweep, definition_of
+
+from ..physics.channels.given import Given
+from ..physics.channels.scene_channel import Setup
+from ..physics.compiled.compiling import needs_compiling
+from ..physics.design.schemes.catalogue import BUILT_IN
+from ..physics.design.schemes.design import AnalogScheme
+from ..physics.design.search.basis import line_basis
+from ..physics.design.search.coarse import block_peaks
+from ..physics.design.search.newton import refine
+from ..physics.design.search.objective import BeamObjective
+from ..physics.design.search.wide import wide_peaks
+from ..physics.episodes import score_scene
 from ..physics.propagation import Traced, engine_for
-from ..physics.scene_channel import Setup
-from ..physics.schemes.catalogue import BUILT_IN
-from ..physics.schemes.design import AnalogScheme
-from ..physics.scoring import score_scene
-from ..physics.search.basis import line_basis
-from ..physics.search.coarse import block_peaks
-from ..physics.search.newton import refine
-from ..physics.search.objective import BeamObjective
-from ..physics.search.wide import wide_peaks
-from ..physics.world import Tracing, World
-from ..physics.zero_forcing import endpoint_powers
+from ..physics.scoring.zero_forcing import endpoint_powers
+from ..physics.sites.world import Tracing, World
 from .batch import Batch
 from .clusters import Cluster
 from .remote import batch_call

@@ -13,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from dask.utils import format_time
 
-from ...scenes.model.columns import are_traced, entries
-from ...scenes.model.table import SceneTable
-from ...scenes.model.validity import invalid_reasons
+from airysweep.scenes.model.columns import are_traced, entries
+from airysweep.scenes.model.table import SceneTable
+from airysweep.scenes.model.validity import invalid_reasons
+
 from ..arrays import Indices, Reals
 from .backlog import in_batch_order
 from .batch import Batch

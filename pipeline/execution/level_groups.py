@@ -5,10 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from ...scenes.model.columns import are_traced
-from ...scenes.model.fields import role_of
-from ...scenes.model.spec import Role
-from ...scenes.model.table import SceneTable, mixed_bits
+from airysweep.scenes.model.columns import are_traced
+from airysweep.scenes.model.fields import role_of
+from airysweep.scenes.model.spec import Role
+from airysweep.scenes.model.table import SceneTable, mixed_bits
+
 from ..arrays import Indices
 
 _VIEW = Role.ARRAY, Role.OBSTACLE, Role.WAVE, Role.TIME  # the fields that decide what the array sees

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...scenes.flags import warning_text
-from ...store.schema import CELL_DONE, CELL_NOT_APPLICABLE, Values
-from ..physics.moment import ScoredScene
+from airysweep.scenes.flags import warning_text
+from airysweep.store.schema import CELL_DONE, CELL_NOT_APPLICABLE, Values
+
+from ..physics.stages import ScoredScene
 
 _MOST_HELD = 192  # scenes, whose lists then stay in the processor's cache
 _WHOLE_SCENE = -1  # in place of a scheme's column

@@ -19,7 +19,8 @@ from typing import Any
 
 from distributed import get_client
 
-from ...scenes import limits
+from airysweep.scenes import limits
+
 from .batch import VERSION, Batch, one_thread
 from .clusters import Cluster, ClusterError, cluster_errors
 

@@ -15,19 +15,20 @@ import numpy as np
 from distributed import Client
 from numpy.typing import NDArray
 
-from ...scenes.errors import InputError, Terminated, counted
-from ...scenes.files.definition import Definition
-from ...scenes.paths import local_path
-from ...store.builder import apply_plan
-from ...store.locks import write_lock
-from ...store.plan import Plan, plan_store
-from ...store.schema import Values
-from ...store.work import Work, work_to_do
-from ...store.writer import Writer
+from airysweep.scenes.errors import InputError, Terminated, counted
+from airysweep.scenes.files.definition import Definition
+from airysweep.scenes.paths import local_path
+from airysweep.store.builder import apply_plan
+from airysweep.store.locks import write_lock
+from airysweep.store.plan import Plan, plan_store
+from airysweep.store.schema import Values
+from airysweep.store.work import Work, work_to_do
+from airysweep.store.writer import Writer
+
 from ..aggregation.summary_check import check_summary
 from ..arrays import Indices
-from ..physics.schemes import plugins
-from ..physics.schemes.catalogue import BUILT_IN
+from ..physics.design.schemes.catalogue import BUILT_IN
+from ..plugins import registry as plugins
 from .backlog import Backlog
 from .batch import Batch
 from .clusters import Cluster, existing_cluster, local_cluster, quiet_dask

@@ -4,12 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...scenes.model.columns import entries
-from ...scenes.model.table import SceneTable
-from ...scenes.model.validity import invalid_reasons
-from ...store.schema import Values, blank_results
-from ..physics.schemes.error_places import describe_error
-from ..physics.scoring import score_scene
+from airysweep.scenes.model.columns import entries
+from airysweep.scenes.model.table import SceneTable
+from airysweep.scenes.model.validity import invalid_reasons
+from airysweep.store.schema import Values, blank_results
+
+from ..physics.episodes import score_scene
+from ..plugins.error_places import describe_error
 from .batch import Batch, schemes_of
 from .recorder import record
 from .surface_arrays import SURFACE_DIMS, surface_arrays

@@ -13,10 +13,10 @@ import distributed.config  # noqa: F401 (loads the defaults that keys are checke
 import yaml
 from dask.utils import parse_timedelta
 
-from ...scenes.errors import Place, unknown
-from ...scenes.files.containers import mapping_at
-from ...scenes.files.yaml_reader import read_yaml
-from ...scenes.paths import local_path
+from airysweep.scenes.errors import Place, unknown
+from airysweep.scenes.files.containers import mapping_at
+from airysweep.scenes.files.yaml_reader import read_yaml
+from airysweep.scenes.paths import local_path
 
 FILE_NAME = "dask_config.yaml"
 _DEFAULTS = {

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...scenes.model.columns import are_traced, entries, room_copies
-from ...scenes.model.table import Column, SceneTable
+from airysweep.scenes.model.columns import are_traced, entries, room_copies
+from airysweep.scenes.model.table import Column, SceneTable
 
 _SMALL, _LARGE = 50_000, 1_000_000
 _FEWEST = {"wideband.tones": 32, "array.elements": 64, "fft.points": 4096}  # in a smaller copy

@@ -11,7 +11,8 @@ from typing import Any
 import dask.config
 from distributed import Client, Security
 
-from ...scenes.errors import InputError
+from airysweep.scenes.errors import InputError
+
 from .clusters import LOOPBACK, Cluster, close_quietly, cluster_errors
 from .settings import FILE_NAME, Settings
 from .slurm_jobs import WORKER_NAME, Activity, JobKeeper

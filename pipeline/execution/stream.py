@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from distributed import Future, KilledWorker
 
-from ...store.schema import Values
+from airysweep.store.schema import Values
+
 from ..arrays import Indices
 from .batch import Batch, one_thread
 from .clusters import Cluster, ClusterError, task_errors

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Complexes
-from ..physics.moment import ScoredScene
-from ..physics.scene_channel import Setup, open_channel
+from ..physics.channels.scene_channel import Setup, open_channel
+from ..physics.stages import ScoredScene
 
 SURFACE_DIMS = {
     "direct_channel": ("user", "element"),

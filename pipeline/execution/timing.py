@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 import psutil
 
-from ..physics.compiling import compile_seconds
-from ..physics.scene_channel import open_channel
+from ..physics.channels.scene_channel import open_channel
+from ..physics.compiled.compiling import compile_seconds
 from .batch import Batch, score_batch
 from .processes import our_module_paths
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from .. import limits
 from ..errors import InputError, Place, unknown
+from ..model.assets import content_of, word_for_content
 from ..model.patterns import PATTERNS, PatternTable
-from ..model.words import content_of, word_for_content
 from ..paths import local_path
 from ..units import ANGLE, DECIBEL, Amount, normalise, parse_amount, unit_size
 from .tables.csv_file import csv_rows

@@ -13,7 +13,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, require
-from ..model import words
+from ..model import assets as words
 from ..model.draft import Draft, Mask
 from ..model.fields import PLAN_LAYERS, plain_value, spec_of
 from ..model.floor_plan import FILE, UNITS, FloorPlan, PlanLayer, plan_named, plan_text

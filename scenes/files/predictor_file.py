@@ -14,8 +14,8 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
+from ..model.assets import content_of, has_hash, word_for_content
 from ..model.predictor import FORMAT, INPUTS, Description, Predictor
-from ..model.words import content_of, has_hash, word_for_content
 from ..paths import local_path
 from .text import read_bytes
 

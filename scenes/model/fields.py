@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from ..errors import unknown
 from ..units import LENGTH, Amount, normalise, parse_amount
 from . import scene as model
+from .assets import has_hash
 from .drop import Range
 from .objects import PlanPoint
 from .room import wall_name
 from .spec import DefaultChoice, DefaultSeed, Holder, Role, Spec
 from .surfaces import Target
-from .words import has_hash
 
 
 def _holders(cls: type, prefix: str = "") -> Iterator[tuple[str, Holder]]:

@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 
 from .. import limits
 from ..units import LENGTH
+from .assets import content_of, word_of
 from .materials import material_field
 from .objects import Box, Partition
 from .spec import as_tuples, described, listed
-from .words import content_of, word_of
 
 FILE = "floor_plan.file"
 UNITS = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "in": 0.0254, "ft": 0.3048, "us_ft": 1200 / 3937}  # only append

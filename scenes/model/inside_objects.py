@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .assets import number_of
 from .columns import entries
 from .floor_plan import plan_named, plans_in
 from .objects import Box, Partition
 from .table import Column, SceneTable
-from .words import number_of
 
 IN_PLAN = "a wall or a box of the floor plan"
 _VALUES = 1_000_000  # scenes times objects in one step, to limit the memory

@@ -5,13 +5,13 @@ import itertools
 import numpy as np
 
 from .. import limits
+from .assets import number_of
 from .columns import Fields
 from .draft import Draft, Mask
 from .fields import MEMBERS, holder_at, spec_of, unknown_choice
 from .floor_plan import FILE, plan_named, plans_in
 from .materials import AIR, MATERIALS, METAL, known_bands
 from .objects import Partition
-from .words import number_of
 
 _SAME = 1e-9  # [m]; so much may a length be over its limit, for rounding
 _TAKE_LAYERS = "objects.material", "objects.openings.material", "room.", "floor_plan."

@@ -4,7 +4,7 @@ import functools
 import json
 from typing import NamedTuple
 
-from .words import content_of
+from .assets import content_of
 
 COSINE = "cosine"
 PATTERNS = COSINE, "isotropic", "tr38901"

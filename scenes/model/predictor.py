@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .assets import content_of
 from .fields import role_of
 from .scene import Scene
 from .spec import Role
-from .words import content_of
 
 FORMAT = "airysweep predictor 1"
 GEOMETRY, PROBES = INPUTS = "geometry", "probes"

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..units import NUMBER, Dimension
-from . import words
+from . import assets as words
 
 IN_FRONT = "the array is at z = 0 and faces +z; only channel: traced allows things behind it"
 SEED_COUNT = 2**32  # seeds go from 0 to one less than this

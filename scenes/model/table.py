@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from . import words
+from . import assets as words
 from .fields import HOLDERS, MEMBERS, PAIRS, plain_value, spec_of
 from .scene import Scene
 from .seeds import SAMPLE_SEED, SEEDED_GROUPS, has_group

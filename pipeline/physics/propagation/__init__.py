@@ -1,7 +1,7 @@
 """From a world and its antennas to a channel. Code outside this folder uses only the names that this file exports."""
 
-from ..channel import Channel
-from ..world import Terminal, World
+from ..channels.channel import Channel
+from ..sites.world import Terminal, World
 from .engine import Engine, PicturePlan, Problem
 from .exact_2d.engine import Exact2d
 from .exact_3d.engine import Exact3d

@@ -4,10 +4,11 @@ import abc
 import math
 from typing import NamedTuple
 
-from ....scenes.units import SPEED_OF_LIGHT
-from ...arrays import Complexes
-from ..channel import Channel, Paths
-from ..world import Terminal, World
+from airysweep.pipeline.arrays import Complexes
+from airysweep.scenes.units import SPEED_OF_LIGHT
+
+from ..channels.channel import Channel, Paths
+from ..sites.world import Terminal, World
 
 K = math.tau  # the wavenumber, in the engines that measure lengths in wavelengths
 

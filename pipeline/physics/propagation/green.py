@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..channel import Channel, Paths
-from ..geometry import distances
-from ..world import World
+from ..channels.channel import Channel, Paths
+from ..sites.geometry import distances
+from ..sites.world import World
 from .engine import Engine, Problem
 
 

@@ -14,10 +14,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....scenes.flags import ROUGH, Flag
-from ...arrays import Complexes, Reals
-from ..channel import Channel, Errors
-from ..world import World
+from airysweep.pipeline.arrays import Complexes, Reals
+from airysweep.scenes.flags import ROUGH, Flag
+
+from ..channels.channel import Channel, Errors
+from ..sites.world import World
 from .engine import Problem
 from .exact_2d.engine import Exact2d
 from .exact_2d.refinement import worst_row_change

@@ -3,8 +3,9 @@
 import cmath
 import math
 
-from ..beams import cos_sin
-from ..compiling import compiled, compiled_helper
+from airysweep.pipeline.physics.compiled.fast_math import cos_sin
+
+from ..compiled.compiling import compiled, compiled_helper
 from .engine import K
 
 

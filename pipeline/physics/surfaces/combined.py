@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....scenes.flags import ROUGH, Flag
-from ...arrays import Complexes
-from ..channel import Channel, EdgePath, Errors, Paths
-from ..world import Point, Terminal, axes_of, seen_by
+from airysweep.pipeline.arrays import Complexes
+from airysweep.scenes.flags import ROUGH, Flag
+
+from ..channels.channel import Channel, EdgePath, Errors, Paths
+from ..sites.world import Point, Terminal, axes_of, seen_by
 from .legs import Legs, through
 
 

@@ -5,16 +5,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ....scenes.model.motion import still_scene
-from ....scenes.model.scene import Scene
-from ....scenes.model.surfaces import CONTROLS, FIXED, MIRROR, STEERED, Surface, is_adaptive
-from ...arrays import Complexes
-from ..allocation import EQUAL_SINR
-from ..belief import believed_scene
-from ..scene_channel import Setup, States, open_channel
-from ..scene_link import link_with
-from ..scene_world import cells_of
-from ..schemes.design import SurfaceControl
+from airysweep.pipeline.arrays import Complexes
+from airysweep.scenes.model.motion import still_scene
+from airysweep.scenes.model.scene import Scene
+from airysweep.scenes.model.surfaces import CONTROLS, FIXED, MIRROR, STEERED, Surface, is_adaptive
+
+from ..channels.scene_channel import Setup, States, open_channel
+from ..channels.scene_link import link_with
+from ..design.schemes.design import SurfaceControl
+from ..scoring.allocation import EQUAL_SINR
+from ..sites.belief import believed_scene
+from ..sites.scene_world import cells_of
 from .design import Cascade, Cells, designed_states
 
 

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Complexes, Reals
-from ..allocation import EQUAL_SINR, TIME_SHARING, WATER_FILLING, water_filled
+from airysweep.pipeline.arrays import Complexes, Reals
+
+from ..scoring.allocation import EQUAL_SINR, TIME_SHARING, WATER_FILLING, water_filled
 
 # Of the model of Abeywickrama, Zhang, Wu and Yuen; eq. (27).
 _STEEPNESS, _SHIFT = 1.6, 0.43 * math.pi

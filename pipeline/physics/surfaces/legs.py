@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ....scenes.flags import NO_FLAGS, Flag
-from ....scenes.model.room import WALLS
-from ...arrays import Complexes, Reals
-from ..channel import Errors
+from airysweep.pipeline.arrays import Complexes, Reals
+from airysweep.scenes.flags import NO_FLAGS, Flag
+from airysweep.scenes.model.room import WALLS
+
+from ..channels.channel import Errors
 from ..propagation import Problem, Traced
-from ..world import Point, Terminal, World, axes_of, hashable
+from ..sites.world import Point, Terminal, World, axes_of, hashable
 
 _KEPT_BYTES = 150e6  # of first legs, which scenes share if only their users differ
 

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError, Place
-from ...model.amounts import Amounts
-from ...model.fields import LABELS, is_length, parse_value, spec_of
-from ...model.spec import Spec
-from ...paths import local_path
-from ...units import Amount, unit_size
+from airysweep.scenes.errors import InputError, Place
+from airysweep.scenes.model.amounts import Amounts
+from airysweep.scenes.model.fields import LABELS, is_length, parse_value, spec_of
+from airysweep.scenes.model.spec import Spec
+from airysweep.scenes.paths import local_path
+from airysweep.scenes.units import Amount, unit_size
+
 from ..axes import within_scene_limit
 from ..containers import mapping_at
 from ..overrides import Axis, Override, Reading

@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from ...errors import InputError
+from airysweep.scenes.errors import InputError
+
 from .headings import Headings, Row
 from .lookalikes import likely_path, likely_paths
 

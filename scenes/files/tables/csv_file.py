@@ -6,7 +6,8 @@ import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
-from ...errors import Place
+from airysweep.scenes.errors import Place
+
 from ..text import decoded
 from .cells import Cells, is_content, no_header_error
 from .headings import HEADER_ROWS, Headings, Row

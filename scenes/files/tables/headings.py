@@ -6,9 +6,10 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...errors import Place, unknown
-from ...model.fields import LABELS, TOP_KEYS, canonical_path, spec_of
-from ...units import ANGLE, DBM, DECIBEL, FRACTION, FREQUENCY, LENGTH, SPEED, TIME, normalise, unit_size
+from airysweep.scenes.errors import Place, unknown
+from airysweep.scenes.model.fields import LABELS, TOP_KEYS, canonical_path, spec_of
+from airysweep.scenes.units import ANGLE, DBM, DECIBEL, FRACTION, FREQUENCY, LENGTH, SPEED, TIME, normalise, unit_size
+
 from ..containers import mapping_at
 
 HEADER_ROWS = 50  # the header is among this many first rows

@@ -6,8 +6,9 @@ import difflib
 import re
 from collections.abc import Sequence
 
-from ...model.fields import LISTS, MEMBERS
-from ...units import FREQUENCY, LENGTH, normalise
+from airysweep.scenes.model.fields import LISTS, MEMBERS
+from airysweep.scenes.units import FREQUENCY, LENGTH, normalise
+
 from .headings import UNIT_WORDS, name_and_unit
 
 

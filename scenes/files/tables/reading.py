@@ -3,8 +3,9 @@
 import re
 from pathlib import Path
 
-from ... import limits
-from ...errors import InputError, Place
+from airysweep.scenes import limits
+from airysweep.scenes.errors import InputError, Place
+
 from ..text import read_bytes
 from .cells import Cells
 from .csv_file import csv_cells

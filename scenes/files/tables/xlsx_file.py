@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ... import limits
-from ...errors import InputError, Place, unknown
-from ...units import normalise
+from airysweep.scenes import limits
+from airysweep.scenes.errors import InputError, Place, unknown
+from airysweep.scenes.units import normalise
+
 from .cells import Cells, ExactNumber, is_content, no_header_error
 from .headings import HEADER_ROWS, UNIT_WORDS, Headings, Row
 

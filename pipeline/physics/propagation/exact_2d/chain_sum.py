@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....arrays import Complexes, Indices, Reals
-from ...compiling import compiled, compiled_helper
-from ...packs import WIDTH, load, store, zero_pack
+from airysweep.pipeline.arrays import Complexes, Indices, Reals
+from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper
+from airysweep.pipeline.physics.compiled.packs import WIDTH, load, store, zero_pack
+
 from ..engine import K
 from ..screens.crossings import side_of
 from .contours import Quadrature, Rays, direction, gap_behind, rays_of

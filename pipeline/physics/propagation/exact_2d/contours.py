@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import Complexes, Indices, Reals
-from ...compiling import compiled, compiled_helper
+from airysweep.pipeline.arrays import Complexes, Indices, Reals
+from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper
+
 from ..engine import K
 from ..screens.crossings import side_of
 from .kernel import MOST_GROWTH

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .....scenes.flags import ACCURACY_2D
-from ....arrays import Complexes
-from ...channel import Channel, EdgePath, Paths
-from ...compiling import needs_compiling
-from ...world import Point, World
+from airysweep.pipeline.arrays import Complexes
+from airysweep.pipeline.physics.channels.channel import Channel, EdgePath, Paths
+from airysweep.pipeline.physics.compiled.compiling import needs_compiling
+from airysweep.pipeline.physics.sites.world import Point, World
+from airysweep.scenes.flags import ACCURACY_2D
+
 from ..engine import Engine, PicturePlan, Problem
 from ..screens.blocker_reflections import missing_reflections
 from ..screens.bodies import Body, corners_of

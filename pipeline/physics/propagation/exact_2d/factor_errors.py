@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from ....arrays import Complexes, Reals
-from ...compiling import compiled
+from airysweep.pipeline.arrays import Complexes, Reals
+from airysweep.pipeline.physics.compiled.compiling import compiled
+
 from ..screens.crossings import (
     angle_spread,
     crossed_share,

@@ -5,9 +5,10 @@ import math
 
 import numpy as np
 
-from ....arrays import Complexes, Reals
-from ...beams import cos_sin
-from ...compiling import compiled, compiled_helper
+from airysweep.pipeline.arrays import Complexes, Reals
+from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper
+from airysweep.pipeline.physics.compiled.fast_math import cos_sin
+
 from ..engine import K
 
 MOST_GROWTH = 12.0  # of a kernel along a ray, in units of k, that a rounded tilt leaves

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import Complexes, Reals
-from ...compiling import compiled
+from airysweep.pipeline.arrays import Complexes, Reals
+from airysweep.pipeline.physics.compiled.compiling import compiled
+
 from ..screens.bodies import Body, corners_of
 from ..screens.crossings import (
     HIGH,

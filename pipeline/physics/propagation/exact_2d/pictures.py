@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from ....arrays import Complexes
+from airysweep.pipeline.arrays import Complexes
+
 from ..engine import PicturePlan
 from ..screens.bodies import corners_of
 from ..screens.problem import ScreenProblem

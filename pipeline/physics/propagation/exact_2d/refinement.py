@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from ....arrays import Complexes
-from ...compiling import compiled, is_finite
+from airysweep.pipeline.arrays import Complexes
+from airysweep.pipeline.physics.compiled.compiling import compiled, is_finite
+
 from ..screens.problem import Solution
 from .chain_sum import chain_sum
 from .contours import Quadrature

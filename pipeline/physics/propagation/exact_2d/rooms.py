@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....arrays import Complexes, Reals
+from airysweep.pipeline.arrays import Complexes, Reals
+
 from ..screens.bodies import Body
 from ..screens.problem import OFF_THE_WALL, ScreenProblem, Solution
 from .factor_errors import straight_factor_errors, with_next_terms

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import Indices, Reals
-from ...compiling import compiled, compiled_helper
+from airysweep.pipeline.arrays import Indices, Reals
+from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper
+
 from .layout import Layout
 from .masks import angle_factor, mask_factor, most_passed
 from .stationary import EXACT, Path, chain_size, lay_path, new_path, tighten

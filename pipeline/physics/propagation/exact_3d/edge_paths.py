@@ -5,8 +5,9 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...channel import EdgePath
-from ...world import Point
+from airysweep.pipeline.physics.channels.channel import EdgePath
+from airysweep.pipeline.physics.sites.world import Point
+
 from ..screens.bodies import Body
 from ..screens.problem import ScreenPaths, ScreenProblem
 

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .....scenes.flags import ACCURACY_3D
-from ....arrays import Complexes, Reals
-from ...channel import Channel, Paths
-from ...compiling import needs_compiling
-from ...world import World
+from airysweep.pipeline.arrays import Complexes, Reals
+from airysweep.pipeline.physics.channels.channel import Channel, Paths
+from airysweep.pipeline.physics.compiled.compiling import needs_compiling
+from airysweep.pipeline.physics.sites.world import World
+from airysweep.scenes.flags import ACCURACY_3D
+
 from ..engine import Engine, PicturePlan, Problem
 from ..screens.blocker_reflections import missing_reflections
 from ..screens.left_out import left_out_sizes

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import Complexes, Indices, Reals
-from ...compiling import compiled
+from airysweep.pipeline.arrays import Complexes, Indices, Reals
+from airysweep.pipeline.physics.compiled.compiling import compiled
+
 from .layout import Layout
 from .masks import angle_factor, mask_factor
 from .quadrature import COUNTS, Rules, carried, gauss_nodes, plane_points

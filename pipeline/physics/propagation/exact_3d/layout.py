@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import Indices, Reals
+from airysweep.pipeline.arrays import Indices, Reals
+
 from ..screens.bodies import Body
 from ..screens.crossings import BACK, FRONT, TRANSMITTANCE, body_row, mirror_rows
 from ..screens.problem import ScreenProblem

@@ -6,8 +6,9 @@ box has a shadow with six sides, and ours has four. `model_errors` estimates the
 
 import math
 
-from ....arrays import Reals
-from ...compiling import compiled_helper
+from airysweep.pipeline.arrays import Reals
+from airysweep.pipeline.physics.compiled.compiling import compiled_helper
+
 from ..screens.crossings import (
     AT,
     BACK,

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from ....arrays import Indices, Reals
-from ...compiling import compiled, compiled_helper
+from airysweep.pipeline.arrays import Indices, Reals
+from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper
+
 from ..engine import K
 from ..screens.crossings import BACK, FRONT, angle_spread, crossed_share, next_term, transmission
 from .chain_search import chains_to

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import Complexes, Reals
-from ...compiling import compiled, compiled_helper
+from airysweep.pipeline.arrays import Complexes, Reals
+from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper
+
 from ..engine import K
 from .layout import FREE
 from .stationary import Path, fresnel_widths, slope

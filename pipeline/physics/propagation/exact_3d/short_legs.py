@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import Complexes, Reals
-from ...compiling import compiled, compiled_helper
+from airysweep.pipeline.arrays import Complexes, Reals
+from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper
+
 from ..engine import K
 from .layout import FREE
 from .quadrature import COUNTS, Rules, plane_points, wave_row

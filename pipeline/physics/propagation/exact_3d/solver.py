@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .....scenes.errors import AirysweepError
-from ....arrays import Complexes, Reals
+from airysweep.pipeline.arrays import Complexes, Reals
+from airysweep.scenes.errors import AirysweepError
+
 from ..screens.crossings import PERMITTIVITY_REAL
 from ..screens.problem import Solution
 from .chain_search import Chains, chains_to

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import Indices, Reals
-from ...compiling import compiled, compiled_helper
+from airysweep.pipeline.arrays import Indices, Reals
+from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper
+
 from ..engine import K
 from .layout import END, FREE, Layout
 

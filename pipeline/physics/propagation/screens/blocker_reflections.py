@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ....arrays import Complexes
-from ...world import Box
+from airysweep.pipeline.arrays import Complexes
+from airysweep.pipeline.physics.sites.world import Box
+
 from ..engine import Problem
 from ..slabs import slab_transmission, wall_reflection
 from .problem import largest_share

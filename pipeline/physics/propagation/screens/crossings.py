@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....arrays import Reals
-from ...compiling import compiled, compiled_helper, is_finite
+from airysweep.pipeline.arrays import Reals
+from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper, is_finite
+
 from ..engine import K
 from ..slabs import slab_transmission, wall_reflection
 from .bodies import Body

@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
-from ....arrays import Reals
-from ...compiling import compiled, compiled_helper, is_finite
+from airysweep.pipeline.arrays import Reals
+from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper, is_finite
+
 from ..slabs import slab_transmission
 from .crossings import (
     AT,

@@ -12,8 +12,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from .....scenes.units import SPEED_OF_LIGHT
-from ...world import Box, World
+from airysweep.pipeline.physics.sites.world import Box, World
+from airysweep.scenes.units import SPEED_OF_LIGHT
+
 from .bodies import Body, joined, rounded
 
 _Cells = NDArray[np.bool_]

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .....scenes.flags import MOST_LEFT_OUT, NO_FLAGS, ROUGH, Flag
-from ....arrays import Complexes, Reals
-from ...channel import Errors, Paths
-from ...world import Point
+from airysweep.pipeline.arrays import Complexes, Reals
+from airysweep.pipeline.physics.channels.channel import Errors, Paths
+from airysweep.pipeline.physics.sites.world import Point
+from airysweep.scenes.flags import MOST_LEFT_OUT, NO_FLAGS, ROUGH, Flag
+
 from ..engine import Problem
 from .bodies import Body
 from .merging import bodies_of

@@ -9,8 +9,9 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .....scenes.units import SPEED_OF_LIGHT
-from ...world import World
+from airysweep.pipeline.physics.sites.world import World
+from airysweep.scenes.units import SPEED_OF_LIGHT
+
 from .bodies import Body, joined, rounded
 
 

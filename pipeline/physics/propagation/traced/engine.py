@@ -7,25 +7,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .....scenes.errors import InvalidSceneError
-from .....scenes.flags import CROSS_POLARISED_DB, NO_FLAGS, ROUGH, Flag
-from .....scenes.model.room import WALLS
-from .....scenes.units import SPEED_OF_LIGHT
-from ....arrays import Complexes
-from ...channel import Channel, Errors, Paths, TracedPath
-from ...compiling import needs_compiling
-from ...geometry import distances
-from ...world import TOLERANCE, Point, Terminal, Tracing, World, axes_of, hashable
+from airysweep.pipeline.arrays import Complexes
+from airysweep.pipeline.physics.channels.channel import Channel, Errors, Paths, TracedPath
+from airysweep.pipeline.physics.compiled.compiling import needs_compiling
+from airysweep.pipeline.physics.sites.geometry import distances
+from airysweep.pipeline.physics.sites.world import TOLERANCE, Point, Terminal, Tracing, World, axes_of, hashable
+from airysweep.scenes.errors import InvalidSceneError
+from airysweep.scenes.flags import CROSS_POLARISED_DB, NO_FLAGS, ROUGH, Flag
+from airysweep.scenes.model.room import WALLS
+from airysweep.scenes.units import SPEED_OF_LIGHT
+
 from ..engine import Engine, K, PicturePlan, Problem
-from .beams import spreading
-from .bodies import Frame
-from .building import bodies_of, with_faces, world_with
-from .doubts import leak, leaky_prisms, nearness_error
-from .elements import Elements, pattern_of
-from .layout import Layout
+from .fields.elements import Elements, pattern_of
+from .fields.model_errors import leak, leaky_prisms, nearness_error
+from .fields.rows import add_paths
+from .geometry.bodies import Frame
+from .geometry.building import bodies_of, with_faces, world_with
+from .geometry.layout import WorldTables
 from .legs import from_cells, onto_cells
 from .listing import StrongestPaths, listed_paths
-from .rows import add_paths
+from .search.beams import spreading
 from .tracer import Row, Tracer
 
 _ON_THE_ARRAY = 0.5  # [wavelengths] from an element
@@ -39,14 +40,14 @@ class _View(NamedTuple):
     """A world as one array sees it, at one tone."""
 
     frame: Frame
-    layout: Layout
+    layout: WorldTables
     tracer: Tracer
 
 
 @functools.lru_cache(maxsize=6)
-def _layout(world: World, frame: Frame, far: float, diffracts: bool) -> Layout:
+def _layout(world: World, frame: Frame, far: float, diffracts: bool) -> WorldTables:
     bodies = bodies_of(world, frame, far)
-    return Layout(bodies if diffracts else with_faces(bodies), world.dimensions == 3, diffracts)
+    return WorldTables(bodies if diffracts else with_faces(bodies), world.dimensions == 3, diffracts)
 
 
 @functools.lru_cache(maxsize=6)  # scenes in which only the users move share the array's side of the search
@@ -108,7 +109,7 @@ def _model_error(view: _View, rows: Sequence[Row], frequency: float) -> tuple[fl
     if (apart := distances(receivers, np.ascontiguousarray(elements)).min()) < _ON_THE_ARRAY:
         raise InvalidSceneError("a user stands on the array; move it, or the array")
     near = nearness_error(space, np.vstack([elements[[0, columns - 1, -columns, -1]], tracer.centre, receivers]), apart)
-    edges = max(_share(row.found["doubt"].sum(), row) for row in rows)
+    edges = max(_share(row.found["model_error"].sum(), row) for row in rows)
     leaks, leaky = 0.0, leaky_prisms(view.layout.bodies.prisms, frequency, space.k)
     for row in rows if leaky else ():
         free = tracer.scale * spreading(math.dist(tracer.centre, row.receiver), space.is_3d)
@@ -126,7 +127,7 @@ def _model_error(view: _View, rows: Sequence[Row], frequency: float) -> tuple[fl
 def _leg_errors(rows: Sequence[Row]) -> Errors:
     """Of all these rows together, since a surface serves the stronger ones."""
     power = sum(row.power for row in rows) or math.inf
-    left_out, doubt = sum(row.left_out for row in rows), sum(row.found["doubt"].sum() for row in rows)
+    left_out, doubt = sum(row.left_out for row in rows), sum(row.found["model_error"].sum() for row in rows)
     return Errors(math.sqrt(left_out / power), math.sqrt(doubt / power))
 
 

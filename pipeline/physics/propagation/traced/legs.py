@@ -13,13 +13,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ....arrays import Complexes, Indices
-from ...world import Point, Terminal, Tracing, axes_of
-from .bodies import Frame
-from .diffraction import new_terms
-from .elements import Elements
-from .rays import new_route
-from .rows import FOUND, add_paths
+from airysweep.pipeline.arrays import Complexes, Indices
+from airysweep.pipeline.physics.sites.world import Point, Terminal, Tracing, axes_of
+
+from .fields.diffraction import new_terms
+from .fields.elements import Elements
+from .fields.rays import new_route
+from .fields.rows import FOUND, add_paths
+from .geometry.bodies import Frame
 from .tracer import Row, Tracer
 
 _TILE = 8.0  # [wavelengths]; cells in a square of this side share one list of paths

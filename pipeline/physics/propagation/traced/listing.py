@@ -7,15 +7,16 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ....arrays import Complexes, Indices
-from ...channel import EdgePath, Paths, TracedPath
-from ...world import Point, Terminal, axes_of, seen_by
-from .bodies import Frame, Level, Prism, Sheet
-from .diffraction import new_terms
-from .edge_geometry import INSIDE
-from .layout import Layout
-from .rays import DIFFRACTION, REFLECTION, new_route
-from .rows import FOUND, add_paths
+from airysweep.pipeline.arrays import Complexes, Indices
+from airysweep.pipeline.physics.channels.channel import EdgePath, Paths, TracedPath
+from airysweep.pipeline.physics.sites.world import Point, Terminal, axes_of, seen_by
+
+from .fields.diffraction import new_terms
+from .fields.rays import DIFFRACTION, REFLECTION, new_route
+from .fields.rows import FOUND, add_paths
+from .geometry.bodies import Frame, Horizontal, Prism, Sheet
+from .geometry.edge_geometry import INSIDE
+from .geometry.layout import WorldTables
 from .tracer import Row, Tracer
 
 _MOST_AIMS = 12  # of each kind
@@ -25,10 +26,10 @@ _WEAKEST_AIM = 1e-3  # of the power of the strongest path
 class StrongestPaths(Paths):
     """Each list is in order of power."""
 
-    def __init__(self, layout: Layout, frame: Frame, array: Terminal, rows: Callable[[], Sequence[Row]]) -> None:
+    def __init__(self, layout: WorldTables, frame: Frame, array: Terminal, rows: Callable[[], Sequence[Row]]) -> None:
         self._layout, self._frame, self._array, self._rows = layout, frame, array, functools.cache(rows)
         sheets, prisms, floor, ceiling, _ = layout.bodies
-        bodies: list[Sheet | Prism | Level] = [*sheets, *prisms, *filter(None, (floor, ceiling))]
+        bodies: list[Sheet | Prism | Horizontal] = [*sheets, *prisms, *filter(None, (floor, ceiling))]
         self.has_obstacles = any(not body.name.startswith("room.") for body in bodies)
         self.has_reflectors = any(body.surface.reflects for body in bodies)
 
@@ -75,7 +76,7 @@ class StrongestPaths(Paths):
         return np.array([row.parts[0] for row in self._rows()]) if self.has_reflectors else None
 
 
-def listed_paths(layout: Layout, frame: Frame, tracer: Tracer, receiver: int, row: Row) -> Iterator[TracedPath]:
+def listed_paths(layout: WorldTables, frame: Frame, tracer: Tracer, receiver: int, row: Row) -> Iterator[TracedPath]:
     """From the strongest. Each is followed again, from one element, to get its interactions."""
     space, elements, route, terms = tracer.space, tracer.elements, new_route(), new_terms()
     middle = int(np.linalg.norm(elements.positions.T - tracer.centre, axis=1).round(6).argmin())

@@ -17,19 +17,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....arrays import Complexes, Records
-from ...world import Point, Tracing
-from .array_side import ArraySide, FullError, Source, array_side, checked, lookouts
-from .beams import CHAIN, GLIMPSE, SECTORS, spreading, trace_beams
-from .candidates import PATH, joined_paths
-from .diffraction import new_terms
-from .elements import Elements, sector_powers
-from .enclosure import is_sealed_off
-from .layout import Plan, Space, weighted_by_chance
-from .path_sets import PathSet, each_once, first_order_paths, with_known_paths
-from .rays import new_route
-from .rows import FOUND, add_paths
-from .sights import SIGHT, sights_of
+from airysweep.pipeline.arrays import Complexes, Records
+from airysweep.pipeline.physics.sites.world import Point, Tracing
+
+from .fields.diffraction import new_terms
+from .fields.elements import Elements, sector_powers
+from .fields.rays import new_route
+from .fields.rows import FOUND, add_paths
+from .geometry.layout import Space, TopView, weighted_by_chance
+from .search.array_side import ArraySide, FullError, Source, array_side, checked, lookouts
+from .search.beams import CHAIN, INTERVAL, SECTORS, spreading, trace_beams
+from .search.candidates import PATH, joined_paths
+from .search.enclosure import is_sealed_off
+from .search.path_sets import PathSet, each_once, first_order_paths, with_known_paths
+from .search.visible_edges import VISIBLE_EDGE, find_visible_edges
 
 # A search has the paths whose estimated power is at least _STEP ** level.
 _STEP = 2**0.5
@@ -93,7 +94,7 @@ class Row(NamedTuple):
 class Tracer:
     """It keeps the array's side of each search, which all receivers share. A row does not depend on other rows."""
 
-    def __init__(self, space: Space, plan: Plan, elements: Elements) -> None:
+    def __init__(self, space: Space, plan: TopView, elements: Elements) -> None:
         self.space, self.plan, self.elements = space, plan, elements
         self.centre: Point = (0.0, float(elements.positions[1].mean()), 0.0)
         self.radius = float(np.linalg.norm(elements.positions.T - self.centre, axis=1).max())
@@ -110,7 +111,7 @@ class Tracer:
         other.elements = elements
         return other
 
-    def _plan_for(self, kind: _Kind) -> Plan:
+    def _plan_for(self, kind: _Kind) -> TopView:
         return self._crowded_plan() if kind.is_crowded else self.plan
 
     def _array_side(self, level: int, kind: _Kind, tracing: Tracing, room: int) -> ArraySide:
@@ -144,14 +145,14 @@ class Tracer:
         least = _STEP**level
         least_sight = least * kind.sight_factor
         side = self._array_side(level, kind, tracing, room)
-        chains, glimpses, sights, paths = (np.empty(room, record) for record in (CHAIN, GLIMPSE, SIGHT, PATH))
+        chains, glimpses, sights, paths = (np.empty(room, record) for record in (CHAIN, INTERVAL, VISIBLE_EDGE, PATH))
         chains[0] = 0
         n_chains, n_glimpses, n_weak = trace_beams(
             space, plan, receiver[::2], _EVERYWHERE, least_sight, most, self.radius, 0.0, chains, 1, glimpses
         )
         chains = chains[: checked(n_chains)].copy()
         height = self.centre[1]
-        n_sights = sights_of(
+        n_sights = find_visible_edges(
             space, plan, receiver, 0.0, glimpses[:n_glimpses], chains, least_sight, most, height, side.onward, sights
         )
         sights = sights[: checked(n_sights)]

@@ -1,0 +1,1 @@
+"""Tools for the loops that Numba compiles."""

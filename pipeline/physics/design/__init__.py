@@ -1,0 +1,1 @@
+"""This stage designs the beams of each scheme."""

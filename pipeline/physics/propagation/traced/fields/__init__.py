@@ -1,0 +1,1 @@
+"""This package evaluates the fields of paths that a search has found."""

@@ -1,0 +1,1 @@
+"""This package turns a world into the faces and edges that rays meet."""

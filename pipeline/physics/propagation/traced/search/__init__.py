@@ -1,0 +1,1 @@
+"""This package finds the paths that may be strong enough to matter."""

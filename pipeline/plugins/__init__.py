@@ -1,0 +1,1 @@
+"""This package registers the functions of users, and carries them to the workers."""
