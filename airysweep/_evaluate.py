@@ -80,7 +80,8 @@ def evaluate(
     values = blank_results(1, len(sweep.schemes), len(link.channel))
     record(values, 0, result)
     if given and (found := doubts(Setup.of(result.scene), link)):
-        values["warning_flags"][0], values["warning"][0] = Flag.GIVEN_CHANNEL, joined_warnings(found)
+        values["warning_flags"][0] = Flag.GIVEN_CHANNEL
+        values["warning"][0] = joined_warnings(found)
     if values["warning"][0]:
         _log.warning("%s", values["warning"][0])
     variables = {

@@ -57,14 +57,16 @@ def _of_body(body: Slab | Solid, lowest: float, highest: float) -> Iterator[_Mes
     if isinstance(body, Solid):
         yield _Mesh((body.material, _HALF_SPACE), _upright(body.corners, *heights))
         return
-    ends, total = np.array([body.start, body.end]), sum(thickness for _, thickness in body.layers)
+    ends = np.array([body.start, body.end])
+    total = sum(thickness for _, thickness in body.layers)
     left = (ends[1] - ends[0])[::-1] * [-1, 1] / math.dist(*ends)
     for stuff, depth in _layers(body.layers):
         yield _Mesh(stuff, _upright(ends + (total / 2 - depth) * left, *heights)[[0, 1, 3, 2]])
 
 
 def _of_side(side: str, wall: Boundary, low: Reals, high: Reals) -> Iterator[_Mesh]:
-    (name, outward), layers = WALLS[side], list(_layers([(wall.material, wall.thickness), *wall.behind]))
+    name, outward = WALLS[side]
+    layers = list(_layers([(wall.material, wall.thickness), *wall.behind]))
     axis = "xyz".index(name)
     for stuff, depth in layers:
         points = np.empty((4, 3))
@@ -85,7 +87,8 @@ def _meshes(world: World, antennas: Reals) -> Iterator[_Mesh]:
             *((antennas[0, 0], y, antennas[0, 2]) for y in heights),
         ]
     )
-    low, high = points.min(axis=0) - _MARGIN, points.max(axis=0) + _MARGIN
+    low = points.min(axis=0) - _MARGIN
+    high = points.max(axis=0) + _MARGIN
     for side, wall in world.boundaries.items():
         (high if WALLS[side][1] > 0 else low)["xyz".index(WALLS[side][0])] = wall.at
     for side, wall in world.boundaries.items():
@@ -113,7 +116,8 @@ def _bsdf(root: Element, name: str, stuff: _Stuff, carrier: float) -> None:
 
 
 def _obj_text(meshes: Sequence[Reals]) -> str:
-    lines, first = [], 1
+    lines = []
+    first = 1
     for points in meshes:
         lines += [f"v {z:.6f} {x:.6f} {y:.6f}" for x, y, z in points.tolist()]
         for a, b, c, d in np.add(first, _PRISM if len(points) == 8 else [range(4)]).tolist():
@@ -138,7 +142,8 @@ def write_sionna_scene(scene: Scene, out: str) -> None:
     groups = defaultdict(list)
     for stuff, points in _meshes(traced_engine(scene).joined(problem), np.r_[[centre], problem.receivers.positions]):
         groups[stuff].append(points - origin)
-    root, target = Element("scene", version="2.1.0"), local_path(out)
+    root = Element("scene", version="2.1.0")
+    target = local_path(out)
     for index, stuff in enumerate(groups):
         _bsdf(root, f"material-{index}", stuff, scene.frequency)
     for index, meshes in enumerate(groups.values()):
@@ -154,7 +159,8 @@ def write_sionna_scene(scene: Scene, out: str) -> None:
         file.write_text(tostring(root, encoding="unicode") + "\n", encoding="utf-8")
     if origin.any():
         _log.warning("Sionna RT has single precision, so the scene is moved by x = %d m, z = %d m", *-origin[::2])
-    position, turn = (centre - origin)[[2, 0, 1]].round(6).tolist(), [round(a, 6) for a in problem.transmitter[4:6]]
+    position = (centre - origin)[[2, 0, 1]].round(6).tolist()
+    turn = [round(a, 6) for a in problem.transmitter[4:6]]
     _log.info(
         "the file has no antennas or frequency. In Sionna RT, set scene.frequency = %g, and place the array at %s "
         "with the orientation %s. Its x, y and z are our z, x and y",

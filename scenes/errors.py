@@ -61,7 +61,8 @@ class Place:
 
 def unknown(what: str, name: object, known: Iterable[str]) -> str:
     """Say that ``name`` is not among ``known``, with the nearest one; or else all of them, or the nearest of many."""
-    options, word = {option.lower(): option for option in known}, str(name).lower()
+    options = {option.lower(): option for option in known}
+    word = str(name).lower()
     near = difflib.get_close_matches(_SYNONYMS.get(word, word), options, n=1)
     hint = f"did you mean {options[near[0]]!r}?" if near else f"choose from {', '.join(options.values())}"
     if not near and len(options) > _MOST_LISTED:

@@ -10,7 +10,9 @@ ROUGH = 0.3  # an approximate model is flagged above this error, which can chang
 MOST_AIR_LOSS_DB = 1.0
 NEAR_WAVELENGTHS = 3.0
 CROSS_POLARISED_DB = 10.0  # reflections and edges alone seldom turn so much of the power into the other polarisation
-ACCURACY_2D, ACCURACY_3D = 1e-4, 1e-3  # promised by `exact` for each row of H, relative to its norm
+# promised by `exact` for each row of H, relative to its norm
+ACCURACY_2D = 1e-4
+ACCURACY_3D = 1e-3
 
 
 class Flag(enum.IntFlag):

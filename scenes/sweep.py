@@ -112,7 +112,8 @@ class Sweep:
 
     def _set(self, definition: Definition) -> None:
         self._definition = definition
-        self.name, self.schemes = definition.name, definition.schemes
+        self.name = definition.name
+        self.schemes = definition.schemes
         _warn(definition)
 
     def __len__(self) -> int:

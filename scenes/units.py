@@ -141,7 +141,8 @@ def parse_amount(
     if isinstance(value, str | int) and not isinstance(value, bool):
         number, unit = split_number(str(value), decimal_mark)
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
-        number, unit = float(value), ""
+        number = float(value)
+        unit = ""
     else:
         raise ValueError(f"expected a number, got {str(value)[:60]}")
     if not math.isfinite(number):

@@ -52,7 +52,8 @@ def _write_description(folder: Path, plan: Plan) -> None:
 def _kept_results(source: Path, plan: Plan, kept: KeptBlock, scenes: int) -> Values:
     """A block of so many scenes, which starts with the old store's trusted results and marks, and has new checksums."""
     assert plan.old is not None
-    values, markers = blank_results(scenes, len(plan.schemes), plan.users), kept.markers
+    values = blank_results(scenes, len(plan.schemes), plan.users)
+    markers = kept.markers
     known = {"scheme_status": markers.cells, "status": markers.status, "outdated": kept.outdated}
     for name in {*plan.old.results, *known} - set(CHECKSUMS):
         stored = known[name] if name in known else read_rows(source, kept.rows, name)
@@ -77,7 +78,8 @@ def _write_results(folder: Path, source: Path, plan: Plan) -> None:
         create_array(folder / name, variable.dims, shape, variable.fill, variable.attributes())
     empty_block = None  # the first with no results; later ones are copies of its files
     for block in range(n_blocks(sizes[0])):
-        rows, kept = rows_of(block, sizes[0]), plan.kept.get(block)
+        rows = rows_of(block, sizes[0])
+        kept = plan.kept.get(block)
         if kept is None and empty_block is not None:
             for name, variable in RESULTS.items():
                 model, chunk = (folder / name / chunk_name(each, len(variable.dims)) for each in (empty_block, block))

@@ -40,7 +40,8 @@ def _results(datasets: Mapping[str, xr.Dataset], schemes: list[str], users: int)
     parts = []
     for name, dataset in datasets.items():
         values = blank_results(dataset.sizes["scene"], len(schemes), users)
-        values["scheme_status"][:], values["note"][:] = CELL_NOT_APPLICABLE, f"{name} does not have this scheme"
+        values["scheme_status"][:] = CELL_NOT_APPLICABLE
+        values["note"][:] = f"{name} does not have this scheme"
         own = (
             np.arange(dataset.sizes["scene"]),
             list(map(schemes.index, dataset["scheme"].values)),

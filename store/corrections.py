@@ -46,7 +46,8 @@ def _changed_bodies(table: SceneTable) -> Mask:
 
 def _wavelength_half_width_and_error(table: SceneTable) -> tuple[Column, Column, Column]:
     """The array's half width is in wavelengths. The error [m] is how far a believed position may be off."""
-    size, errors = SPEED_OF_LIGHT / table.columns["frequency"], Fields(table.columns, "uncertainty")
+    size = SPEED_OF_LIGHT / table.columns["frequency"]
+    errors = Fields(table.columns, "uncertainty")
     half = (table.columns["array.elements"] - 1) * table.columns["array.spacing"] / 2 / size
     return size, half, _ERROR_REACH * np.nan_to_num(errors.user + errors.edge)
 
@@ -89,7 +90,9 @@ def _revision_2(table: SceneTable, header: Header, schemes: Sequence[str], store
     scene = Fields(table.columns, "")
     unjudged_grid = (scene.channel == "periodic_fft") & (stored("warning") == "")
     channel = _changed_bodies(table) | (stored("channel_error") > _SETTLED) | unjudged_grid
-    shaped, for_shaped, for_any = stored("shaped_user"), np.zeros(table.size, bool), np.zeros(table.size, bool)
+    shaped = stored("shaped_user")
+    for_shaped = np.zeros(table.size, bool)
+    for_any = np.zeros(table.size, bool)
     for user, wide in enumerate(_wide_users(table)):
         for_shaped |= wide & (shaped == user)
         for_any |= wide
@@ -117,7 +120,8 @@ def _regrouped_blockers(table: SceneTable, stored: Reader) -> Mask:
 
 def _changed_walls(table: SceneTable) -> Mask:
     """Upright walls now split a sloping path into TE and TM. One fit serves all tones, and floorboard has new ones."""
-    scene, changed = Fields(table.columns, ""), np.zeros(table.size, bool)
+    scene = Fields(table.columns, "")
+    changed = np.zeros(table.size, bool)
     has_tones = Fields(table.columns, "wideband").bandwidth > 0
     for name in ("left", "right", "back", "floor", "ceiling"):
         material = Fields(table.columns, f"room.{name}").material
@@ -143,7 +147,8 @@ def _air_may_absorb(table: SceneTable) -> Mask:
 
 def _revision_3(table: SceneTable, header: Header, schemes: Sequence[str], stored: Reader) -> Mask:
     """The estimates of the errors were too small behind a blocker in a room, and beside a blocker of a material."""
-    has_blocker, has_material = Fields(table.columns, "blockers.0").z > 0, np.zeros(table.size, bool)
+    has_blocker = Fields(table.columns, "blockers.0").z > 0
+    has_material = np.zeros(table.size, bool)
     for path in entries(table, "blockers"):
         has_material |= Fields(table.columns, path).material.astype(bool)
     in_room = has_blocker & (Fields(table.columns, "room").reflections >= 0)

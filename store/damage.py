@@ -87,7 +87,8 @@ def description_is_whole(path: Path, header: Header) -> bool:
     """Whether the scenes that are read back have the stored identities. This reads all of them."""
     try:
         dataset = read_description(path, header).assign_coords(scene=open_array(path, "scene")[:])
-        table, schemes = table_of(dataset), np.asarray(open_array(path, "scheme")[:])
+        table = table_of(dataset)
+        schemes = np.asarray(open_array(path, "scheme")[:])
         whole = np.array_equal(table.identities(), stored_identities(dataset)) and (schemes != "").all()
         return bool(whole and (digest_of(table) == header.digest or is_selection(path, header)))
     except (*READ_FAULTS, StoreError):
@@ -96,9 +97,11 @@ def description_is_whole(path: Path, header: Header) -> bool:
 
 def damaged_blocks(path: Path, header: Header) -> dict[str, list[int]]:
     """By variable, the blocks of scenes whose chunk fails its checksum. Only a saved copy is decompressed."""
-    found, copy = {}, is_saved_copy(path, header)
+    found = {}
+    copy = is_saved_copy(path, header)
     for name, folder in header.folders(path).items():
-        metadata, n_dims = array_metadata(path / folder), len(RESULTS[name].dims) if name in header.results else 1
+        metadata = array_metadata(path / folder)
+        n_dims = len(RESULTS[name].dims) if name in header.results else 1
         blocks = list(range(1 if name in ("scheme", "user") else n_blocks(header.scenes)))
         if metadata and copy:
             blocks = []

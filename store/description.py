@@ -36,7 +36,8 @@ def label_variables(labels: Collection[str], fields: Collection[str]) -> dict[st
 
     A field's name is taken, except that one that `was_label` is free if it is not among the scenes' `fields`.
     """
-    taken, names = {*RESULTS, *DERIVED, *USER, "scene_id", "zarr.json"}, {}
+    taken = {*RESULTS, *DERIVED, *USER, "scene_id", "zarr.json"}
+    names = {}
     for label in labels:
         name = re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", label.strip())[:60]
         while (
@@ -88,13 +89,15 @@ def with_role(dataset: xr.Dataset, role: str) -> list[str]:
 
 def table_of(dataset: xr.Dataset) -> SceneTable:
     """The scenes of a dataset, or of any selection from it along `scene`."""
-    columns, record = {}, sweep_record(dataset)
+    columns = {}
+    record = sweep_record(dataset)
     words.remember(record.contents)
     for path, value in record.constants.items():
         spec = _spec(path)
         columns[path] = np.array([spec.number_of(value) if spec.choices else value], float)
     for path in (*with_role(dataset, "parameter"), *with_role(dataset, "seed")):
-        values, spec = np.atleast_1d(dataset.variables[path].values), _spec(path)
+        values = np.atleast_1d(dataset.variables[path].values)
+        spec = _spec(path)
         if spec.choices:
             places, texts = pd.factorize(values.astype(object), use_na_sentinel=False)
             known = {str(choice).lower(): number for number, choice in enumerate(spec.choices)}

@@ -21,7 +21,9 @@ from .codecs import passes_checksum
 
 PARTIAL = ".partial"
 READ_FAULTS = ValueError, RuntimeError, KeyError, IndexError  # what Zarr raises for a chunk that it cannot decode
-_RENAME_ATTEMPTS, _RENAME_PAUSE = 200, 0.05  # [s]
+# [s]
+_RENAME_ATTEMPTS = 200
+_RENAME_PAUSE = 0.05
 
 
 class StoreError(AirysweepError):

@@ -30,7 +30,8 @@ def current(path: Path) -> Path:
 
 def finish_replacement(path: Path) -> None:
     """Finish or undo a replacement that was interrupted."""
-    old, scratch = beside(path, "old"), beside(path, "new")
+    old = beside(path, "old")
+    scratch = beside(path, "new")
     shutil.rmtree(scratch, ignore_errors=True)
     if old.exists() and not path.exists():
         rename(old, path)

@@ -13,7 +13,9 @@ from .files import StoreError, writing
 from .folder import beside, finish_replacement
 
 _NOT_WRITABLE = (errno.EACCES, errno.EPERM, errno.EROFS)
-_ATTEMPTS, _PAUSE = 10, 0.05  # `has_writer` holds the lock for an instant
+# `has_writer` holds the lock for an instant
+_ATTEMPTS = 10
+_PAUSE = 0.05
 
 
 @contextlib.contextmanager

@@ -29,7 +29,8 @@ _OF_EVERY_SCHEME = (
 _OF_ANALOG_SCHEMES = (
     *("raw_condition_number", "beam_correlation", "evaluations", "on_search_limit", "raw_power", "raw_leakage"),
 )
-_DIGITAL, _ALWAYS_AIRY = ("digital_zf", "wmmse"), ("airy_geo", "airy_closed_form", "airy_gaussian")
+_DIGITAL = ("digital_zf", "wmmse")
+_ALWAYS_AIRY = ("airy_geo", "airy_closed_form", "airy_gaussian")
 _AIRY_OR_FOCUSED = ("airy", "airy_b0", "airy_grid", "airy_joint")
 
 
@@ -98,9 +99,11 @@ def _lacking_in_format_1(stored: Reader, schemes: Sequence[str]) -> tuple[Mask, 
 def trusted_markers(path: Path, header: Header, block: int, schemes: Sequence[str], stored: Reader) -> Markers:
     """Of one block. During a run, `stored` must give markers that were read before any values."""
     stored = functools.cache(stored)
-    status, cells = stored("status"), stored("scheme_status")
+    status = stored("status")
+    cells = stored("scheme_status")
     done = status == DONE
-    lost_cells, lost_scenes = np.zeros(cells.shape, bool), np.zeros(len(cells), bool)
+    lost_cells = np.zeros(cells.shape, bool)
+    lost_scenes = np.zeros(len(cells), bool)
     if cells.any() and not _is_one_commit(path, header, block):
         has_checksums = header.format_version >= RESULTS["cell_checksum"].since
         lost_cells, lost_scenes = (

@@ -38,8 +38,10 @@ def refuse_other_settings(path: Path, old: SceneTable, sweep: Definition) -> Non
     _refuse_edited_plan(path, old, sweep)
     differences = []
     for name in dict.fromkeys([*old.columns, *sweep.table.columns]):
-        spec, unset = spec_of(name), np.array([np.nan])
-        was, now = old.columns.get(name, unset), sweep.table.columns.get(name, unset)
+        spec = spec_of(name)
+        unset = np.array([np.nan])
+        was = old.columns.get(name, unset)
+        now = sweep.table.columns.get(name, unset)
         swept = name in sweep.swept or len(was) > 1 or len(now) > 1
         unused = name.startswith("fft.") and np.isnan(was[0] + now[0])
         if spec and spec.setting and not (swept or unused or np.allclose(was, now, 1e-11, 0, equal_nan=True)):
@@ -70,14 +72,17 @@ def merged(old: SceneTable, old_ids: NDArray[np.uint64], new: SceneTable) -> Sce
     """
     both = joined([old, new])
     ids = matching_keys(old, old_ids, new)
-    shared, keys = [both.labels[name] for name in new.labels if name in old.labels], ids
+    shared = [both.labels[name] for name in new.labels if name in old.labels]
+    keys = ids
     for labels in shared:
         keys = keys * _ODD + pd.util.hash_array(labels)
     rows = _positions(keys[: old.size], keys[old.size :])
     if shared:
-        free, rest = np.setdiff1d(np.arange(old.size), rows), np.flatnonzero(rows < 0)
+        free = np.setdiff1d(np.arange(old.size), rows)
+        rest = np.flatnonzero(rows < 0)
         found = _positions(ids[free], ids[old.size + rest])
-        stored, listed = free[found[found >= 0]], rest[found >= 0]
+        stored = free[found[found >= 0]]
+        listed = rest[found >= 0]
         clash = np.zeros(len(stored), bool)
         for labels in shared:
             was = labels[stored]

@@ -132,8 +132,11 @@ def _check_own_files(path: Path, present: Header, variables: Sequence[str], over
 
 def plan_store(path: Path, sweep: Definition, plugins: Mapping[str, str], overwrite: bool = False) -> Plan:
     """Plan the store for a sweep. `plugins` holds a hash of the source of each registered plug-in scheme."""
-    table, swept, schemes = sweep.table, set(sweep.swept), sweep.schemes
-    present, used = header_if_any(path), [*schemes, *own_controls(table)]
+    table = sweep.table
+    swept = set(sweep.swept)
+    schemes = sweep.schemes
+    present = header_if_any(path)
+    used = [*schemes, *own_controls(table)]
     old = None if overwrite else present
     copy = old is not None and is_saved_copy(path, old)
     if old and copy and is_selection(path, old):

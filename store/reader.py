@@ -48,12 +48,16 @@ def _rows(dataset: xr.Dataset, rows: slice, name: str) -> NDArray[Any]:
 
 
 def _with_trusted_markers(dataset: xr.Dataset, folder: Path, header: Header) -> xr.Dataset:
-    size, schemes, incomplete = dataset.sizes["scene"], dataset["scheme"].values.tolist(), 0
+    size = dataset.sizes["scene"]
+    schemes = dataset["scheme"].values.tolist()
+    incomplete = 0
     cells, status = (dataset.variables[name].values for name in MARKERS)
     for block in range(n_blocks(size)):
         rows = rows_of(block, size)
         markers = trusted_markers(folder, header, block, schemes, partial(_rows, dataset, rows))
-        cells[rows], status[rows], incomplete = markers.cells, markers.status, incomplete + markers.incomplete
+        cells[rows] = markers.cells
+        status[rows] = markers.status
+        incomplete = incomplete + markers.incomplete
     if incomplete:
         _log.warning("%s", INCOMPLETE.format(path=folder, count=incomplete) + "; they count as pending")
     return dataset

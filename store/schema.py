@@ -13,10 +13,16 @@ FORMAT_VERSION = 4
 MODEL_REVISION = 4  # raised when a correction changes results; corrections.py says which
 BLOCK = 16_384  # scenes in a chunk
 
-PENDING, DONE, FAILED = "pending", "done", "failed"
-CELL_PENDING, CELL_DONE, CELL_NOT_APPLICABLE = 0, 1, 2
+PENDING = "pending"
+DONE = "done"
+FAILED = "failed"
+CELL_PENDING = 0
+CELL_DONE = 1
+CELL_NOT_APPLICABLE = 2
 
-SCENE, CELL, USER = ("scene",), ("scene", "scheme"), ("scene", "scheme", "user")
+SCENE = ("scene",)
+CELL = ("scene", "scheme")
+USER = ("scene", "scheme", "user")
 _RATE = "bit/s/Hz"
 Fill = float | str | np.integer[Any]
 

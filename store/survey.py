@@ -29,7 +29,8 @@ def read_rows(path: Path, rows: slice, name: str) -> NDArray[Any]:
 
 def kept_blocks(path: Path, header: Header, table: SceneTable, damaged: Collection[int]) -> dict[int, KeptBlock]:
     """Those that are not `damaged` and can be decoded. `table` starts with the store's scenes."""
-    kept, schemes = {}, header.sweep.schemes
+    kept = {}
+    schemes = header.sweep.schemes
     for block in (block for block in range(n_blocks(header.scenes)) if block not in damaged):
         rows = rows_of(block, header.scenes)
         stored = functools.cache(functools.partial(read_rows, path, rows))

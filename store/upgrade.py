@@ -28,7 +28,8 @@ _OLD_WARNINGS = {
 
 
 def flags_of_old_warnings(texts: NDArray[Any]) -> NDArray[np.int32]:
-    flags, warned = np.zeros(texts.shape, np.int32), texts != ""
+    flags = np.zeros(texts.shape, np.int32)
+    warned = texts != ""
     flags[warned] = [
         sum(flag for start, flag in _OLD_WARNINGS.items() if text.startswith(start)) for text in texts[warned].tolist()
     ]
@@ -41,7 +42,8 @@ def later_results(names: Container[Any], read: Callable[[str], NDArray[Any]], ta
     if "warning_flags" not in names:
         later["warning_flags"] = flags_of_old_warnings(read("warning"))
     if "user_sinr_db" not in names:
-        rate, fields = read("user_rate"), {path: column[:, None, None] for path, column in table.columns.items()}
+        rate = read("user_rate")
+        fields = {path: column[:, None, None] for path, column in table.columns.items()}
         spent = read("probes")[..., None] * fields.get("training.symbols", 0) / fields.get("training.block", np.nan)
         with np.errstate(all="ignore"):  # where the probes took all the time, the rate says nothing of the SINR
             later["user_sinr_db"] = 10 * np.log10(np.expm1(rate / np.maximum(1 - np.nan_to_num(spent), 0) * np.log(2)))

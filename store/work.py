@@ -17,7 +17,8 @@ class Work(NamedTuple):
 
 
 def work_to_do(plan: Plan) -> Work:
-    missing, outdated_scenes = np.ones((plan.table.size, len(plan.schemes)), bool), 0
+    missing = np.ones((plan.table.size, len(plan.schemes)), bool)
+    outdated_scenes = 0
     if plan.old is None:
         return Work(missing, 0)
     names = plan.old.sweep.schemes

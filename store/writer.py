@@ -81,7 +81,8 @@ class Writer:
         """`rows` are in rising order. Markers are set last, so that an interrupt leaves no value wrongly marked."""
         for block in np.unique(rows // BLOCK).tolist():
             inside = slice(*np.searchsorted(rows, [block * BLOCK, (block + 1) * BLOCK]))
-            down, across = _index(rows[inside] % BLOCK), _index(np.array(schemes, int))
+            down = _index(rows[inside] % BLOCK)
+            across = _index(np.array(schemes, int))
             cells = (down, across) if slice in (type(down), type(across)) else np.ix_(down, across)  # type: ignore[arg-type]
             for name in (name for name in RESULTS if name in values):
                 if (block, name) not in self._used and _all_unset(values[name][inside]):
@@ -106,7 +107,8 @@ class Writer:
                 own = failed & (values["scheme_status"][:, column] != CELL_PENDING)
                 cells = {name: each[own][:, [column]] if each.ndim > 1 else each[own] for name, each in values.items()}
                 self._set(rows[own], [scheme], cells)
-            rows, values = rows[~failed], {name: array[~failed] for name, array in values.items()}
+            rows = rows[~failed]
+            values = {name: array[~failed] for name, array in values.items()}
         self._set(rows, schemes, values | {"status": np.full(len(rows), DONE, object)})
 
     def fail(self, rows: NDArray[np.int64], reasons: NDArray[Any]) -> None:

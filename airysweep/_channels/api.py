@@ -50,12 +50,15 @@ def channels(dataset: xr.Dataset) -> xr.DataArray:
     columns = columns_of(dataset)
     if not columns.shape[0]:
         raise InputError("this dataset has no scenes")
-    batch, numbers, parts = batch_of(table_of(columns.dataset), None), columns.of("scene"), []
+    batch = batch_of(table_of(columns.dataset), None)
+    numbers = columns.of("scene")
+    parts = []
     sizes = Sizes.of(batch.table)._replace(cells=0)
     for rows, scenes in pieces_of_batch(batch, bytes_a_scene(sizes)):
         piece = functools.partial(_piece, sizes, scenes, numbers[rows])
         parts.append(dask.array.from_delayed(dask.delayed(piece)(), (len(rows), *sizes.channel_shape), complex))
-    values, coordinates = dask.array.concatenate(parts), {"scene": numbers, "user": np.arange(sizes.users)}
+    values = dask.array.concatenate(parts)
+    coordinates = {"scene": numbers, "user": np.arange(sizes.users)}
     whole = xr.DataArray(
         values, coordinates, CHANNEL_DIMS[: values.ndim], "channel", {"long_name": "channel", "units": "1"}
     )

@@ -18,7 +18,8 @@ from ..scenes.model.table import SceneTable
 from ..store.description import described
 from ..store.schema import Values
 
-_OF_SCENE, _OF_WEIGHTS = ("channel", "power", "noise", "channel_error"), ("beams", "precoder")
+_OF_SCENE = ("channel", "power", "noise", "channel_error")
+_OF_WEIGHTS = ("beams", "precoder")
 _OF_SCHEME = ("sum_rate", "user_rate")
 _OWN_NAMES = {*_OF_SCENE, *_OF_WEIGHTS, "channel_model", "tone_frequency", "element", "tone", "file", "allow_pickle"}
 _OWN_NAMES |= {*SURFACE_DIMS, "cell"}
@@ -47,7 +48,8 @@ def _free_name(label: str, variables: Collection[str]) -> str:
 def scene_fields(columns: Columns, rows: Indices, table: SceneTable) -> Values:
     """Every label and field, swept or not, with positions at their `time`. The `power` is the link's instead."""
     fields = {"scene": columns.of("scene")[rows], "scene_id": columns.of("scene_id")[rows].astype(str)}
-    variables, labels = described(still_table(table), table.columns)[0], {}
+    variables = described(still_table(table), table.columns)[0]
+    labels = {}
     for name, (values, attributes) in variables.items():
         plain = values.astype(str) if values.dtype.kind in "OS" else values
         if attributes.get("role") == "label":
@@ -74,10 +76,12 @@ def _codes(weights: Complexes, bits: int) -> Indices:
 
 def cell_rows(scene: Scene, states: Complexes) -> pd.DataFrame:
     """A row for each cell of the surfaces of a still scene."""
-    frames, start = [], 0
+    frames = []
+    start = 0
     for index, surface in enumerate(scene.surfaces):
         points = cells_of(scene, surface).positions
-        own, (row, column) = states[start : start + len(points)], np.divmod(np.arange(len(points)), surface.columns)
+        own = states[start : start + len(points)]
+        row, column = np.divmod(np.arange(len(points)), surface.columns)
         rows = {"surface": index, "row": row, "column": column} | dict(zip("xyz", points.T, strict=True))
         rows |= {"phase": np.angle(own), "amplitude": np.abs(own)}
         rows |= {"code": pd.array(_codes(own, surface.phase_bits), "Int64")} if surface.phase_bits else {}

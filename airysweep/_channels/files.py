@@ -35,7 +35,8 @@ _DIMS = {
     "tone_frequency": ("scene", "tone"),
 } | {name: ("scene", *dims) for name, dims in SURFACE_DIMS.items()}
 _FORMAT = "airysweep channels"
-_CHUNK_BYTES, _MOST_ROWS = 2**24, 16_384
+_CHUNK_BYTES = 2**24
+_MOST_ROWS = 16_384
 Pieces = Iterable[tuple[Indices, Values]]
 
 
@@ -62,20 +63,25 @@ def _for_matlab(arrays: Mapping[str, Any]) -> dict[str, Any]:
 
 def _rechunked(pieces: Pieces) -> Iterator[tuple[int, Values]]:
     """The same rows in runs of one length, each with its first row, so that no chunk is written twice."""
-    start, length, held = 0, 0, list[Values]()
+    start = 0
+    length = 0
+    held = list[Values]()
     for _, values in pieces:
         length = length or min(max(_CHUNK_BYTES // max(part[:1].nbytes for part in values.values()), 1), _MOST_ROWS)
         held.append(values)
         while sum(len(part["channel"]) for part in held) >= length:
             joined = {name: np.concatenate([part[name] for part in held]) for name in values}
             yield start, {name: part[:length] for name, part in joined.items()}
-            start, held = start + length, [{name: part[length:] for name, part in joined.items()}]
+            start = start + length
+            held = [{name: part[length:] for name, part in joined.items()}]
     if sum(len(part["channel"]) for part in held):
         yield start, {name: np.concatenate([part[name] for part in held]) for name in held[0]}
 
 
 def _write_zarr(folder: Path, fields: Values, pieces: Pieces) -> None:
-    group, count, arrays = zarr.create_group(folder, attributes={"format": _FORMAT}), len(fields["scene"]), {}
+    group = zarr.create_group(folder, attributes={"format": _FORMAT})
+    count = len(fields["scene"])
+    arrays = {}
     for start, values in itertools.chain([(0, fields)], _rechunked(pieces)):
         for name, part in values.items():
             if name not in arrays:

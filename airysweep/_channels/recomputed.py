@@ -44,8 +44,10 @@ def recomputed(
     With another processor or release, rounding can make a built-in search end elsewhere. So another rate than the
     stored one is refused only for a plug-in or an outdated scene.
     """
-    sizes, numbers = Sizes.of(table), columns.of("scene")[rows]
-    stored, changes = stored_rates(columns, scheme)[rows], np.zeros(len(rows))
+    sizes = Sizes.of(table)
+    numbers = columns.of("scene")[rows]
+    stored = stored_rates(columns, scheme)[rows]
+    changes = np.zeros(len(rows))
     must_agree = outdated_scenes(columns)[rows] | (scheme not in BUILT_IN)
     work = functools.partial(scene_arrays, sizes, with_channel)
     for piece, values in stream(work, batch_of(table, scheme), bytes_a_scene(sizes)):

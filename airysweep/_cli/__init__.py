@@ -33,10 +33,12 @@ class _WarnOnce(logging.Filter):
 
 
 def _log_to_standard_error() -> None:
-    handler, logger = logging.StreamHandler(), logging.getLogger("airysweep")
+    handler = logging.StreamHandler()
+    logger = logging.getLogger("airysweep")
     handler.setFormatter(_Formatter())
     handler.addFilter(_WarnOnce())
-    logger.handlers, logger.propagate = [handler], False
+    logger.handlers = [handler]
+    logger.propagate = False
     logger.setLevel(logging.INFO)
 
 

@@ -60,7 +60,8 @@ def _write_cells(columns: Columns, rows: Indices, table: SceneTable, options: Na
 
 
 def channels(options: Namespace) -> None:
-    suffix, scheme = suffix_of(options.out, [*SUFFIXES, ".csv"]), options.scheme
+    suffix = suffix_of(options.out, [*SUFFIXES, ".csv"])
+    scheme = options.scheme
     if options.cells and (scheme or suffix != ".csv"):
         raise InputError(
             "--cells writes a .csv file, the same for every scheme; the other formats always hold the states"

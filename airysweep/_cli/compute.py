@@ -58,7 +58,8 @@ def _dry_run(sweep: Definition, options: Namespace) -> None:
 def run(options: Namespace) -> int:
     if not options.out and not options.dry_run:
         raise InputError("say where the results go, as in --out results.zarr")
-    session, sweep = session_for(options), assigned_definition(options.sweep, options.set)
+    session = session_for(options)
+    sweep = assigned_definition(options.sweep, options.set)
     if options.dry_run:
         _dry_run(sweep, options)
         return 0

@@ -25,7 +25,8 @@ from .read import columns_for
 
 _log = logging.getLogger("airysweep")
 
-_OF_SCENE, _OF_SWEEP = ("show", "tone", "user"), ("metric", "x", "y", "by", "where", "against", "stat", "no_band")
+_OF_SCENE = ("show", "tone", "user")
+_OF_SWEEP = ("metric", "x", "y", "by", "where", "against", "stat", "no_band")
 
 
 def _refuse_flags(options: Namespace, names: Iterable[str], cause: str) -> None:
@@ -53,7 +54,8 @@ def _of_store(options: Namespace, look: Appearance, background: Background | Non
     if options.scene is not None:
         view = View(options.show or "both", options.tone, options.user, look)
         return drawn(lambda blank: draw_stored_scene(blank, columns, options.scene, options.schemes, view))
-    schemes, stat = options.schemes or ([options.scheme] if options.scheme else None), options.stat or "median"
+    schemes = options.schemes or ([options.scheme] if options.scheme else None)
+    stat = options.stat or "median"
     request = Request(
         options.metric,
         options.x,
@@ -71,13 +73,15 @@ def _of_store(options: Namespace, look: Appearance, background: Background | Non
 
 def plot(options: Namespace) -> None:
     suffix_of(options.out, SUFFIXES)
-    look, background = appearance_of(vars(options)), background_of(options.background, options.extent)
+    look = appearance_of(vars(options))
+    background = background_of(options.background, options.extent)
     save((_preview if is_sweep_name(options.store) else _of_store)(options, look, background), options.out)
     _log.info("wrote %s", options.out)
 
 
 def save_coverage(columns: Columns, places: Places, options: Namespace) -> None:
-    look, background = appearance_of(vars(options)), background_of(options.background, options.extent)
+    look = appearance_of(vars(options))
+    background = background_of(options.background, options.extent)
     arguments = columns, places, options.metric, columns.comparison.scheme, look, "median", background, options.where
     save(drawn(lambda blank: draw_coverage(blank, *arguments)), options.out)
     _log.info("wrote %s", options.out)

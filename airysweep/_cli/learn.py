@@ -16,7 +16,9 @@ from .compute import session_for
 from .read import columns_for, warn_of_unfinished
 
 _log = logging.getLogger("airysweep")
-_PROBES, _FEWEST_PROBES, _MOST_PROBES = 24, 4, 1024
+_PROBES = 24
+_FEWEST_PROBES = 4
+_MOST_PROBES = 1024
 
 
 def learn(options: Namespace) -> None:

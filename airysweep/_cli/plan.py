@@ -92,7 +92,8 @@ def plan(options: Namespace) -> None:
         return
     if not options.out:
         raise InputError("say what to write, as in --out scene.xml; `airysweep plot` draws a sweep file")
-    suffix, sweep = suffix_of(options.out, (".xml", ".csv")), assigned_definition(options.file, options.set)
+    suffix = suffix_of(options.out, (".xml", ".csv"))
+    sweep = assigned_definition(options.file, options.set)
     refuse_overwriting(sweep.record.tables, options.out)
     (write_sionna_scene if suffix == ".xml" else _write_walls)(_scene_of(sweep, options.scene or 0), options.out)
     _log.info("wrote %s", options.out)

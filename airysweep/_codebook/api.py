@@ -99,7 +99,8 @@ class Codebook:
     """
 
     def __init__(self, _entries: Entries) -> None:
-        self._entries, self._places = _entries, at_rest(_entries.keys)
+        self._entries = _entries
+        self._places = at_rest(_entries.keys)
         self._neighbours = Neighbours(self._places)
         self._varying = _entries.varying_keys()
 
@@ -211,7 +212,9 @@ class Codebook:
 
         So may the spacing, if it is the same number of wavelengths in every entry. A drop's fields are ignored.
         """
-        place, reading, keys = Place("lookup()"), Reading(length_unit=Amount(1.0)), self._entries.keys
+        place = Place("lookup()")
+        reading = Reading(length_unit=Amount(1.0))
+        keys = self._entries.keys
         amounts = {path: Amount(values[0]) for path, values in keys.items() if path not in self._varying}
         amounts |= dict.fromkeys(("time", "beam_age"), Amount(0.0))  # without a time, a position is the present one
         spacing = (keys["array.spacing"] * keys["frequency"] / SPEED_OF_LIGHT).round(9)
@@ -223,7 +226,8 @@ class Codebook:
                 continue
             if path not in keys:
                 raise here.error(unknown("key of this codebook", path, keys))
-            amounts[path], places[path] = reading.amount(path, value, here), here
+            amounts[path] = reading.amount(path, value, here)
+            places[path] = here
         frequency = amounts.get("frequency", Amount(math.nan)).absolute
         check_value("frequency", frequency, places.get("frequency", place))
         carrier = np.array([frequency])
@@ -237,7 +241,9 @@ class Codebook:
 
     def _check_coverage(self, values: Mapping[str, float]) -> None:
         for path, column in self._places.items():
-            low, high, value = np.nanmin(column), np.nanmax(column), values.get(path, math.nan)
+            low = np.nanmin(column)
+            high = np.nanmax(column)
+            value = values.get(path, math.nan)
             if abs(value - (low + high) / 2) > 0.6 * (high - low) + 1e-6 * abs(high):
                 message = f"{path} is {value:g}, but the codebook covers {low:g} to {high:g} (SI units)"
                 if path.startswith(("frequency", "array.")):
@@ -291,7 +297,8 @@ class Codebook:
                 f"no entry is of this kind: a lookup needs {', '.join(self.keys)} where they apply, "
                 "and its choices, users and blockers must match an entry's"
             )
-        index, entries = int(found[0]), self._entries
+        index = int(found[0])
+        entries = self._entries
         weights = entries.weights(index)
         stored = {name: getattr(entries, name) for name in (*PER_USER, *PER_PANEL_USER)}
         airy = {name: each[index, : weights.shape[1]].copy() for name, each in stored.items() if each is not None}

@@ -101,12 +101,17 @@ def design_entries(columns: Columns, scheme: str | None, where: str | None, stre
     shape = len(rows), max(columns.dataset.sizes["user"], sizes.users), sizes.elements
     if np.prod(shape) > MOST_PHASES:
         raise InputError(f"{np.prod(shape):,} phases are over the limit of {MOST_PHASES:,}; filter the scenes")
-    phase, amplitude, rates = np.full(shape, np.nan), np.full(shape, np.nan), np.empty(len(rows))
+    phase = np.full(shape, np.nan)
+    amplitude = np.full(shape, np.nan)
+    rates = np.empty(len(rows))
     has_panel = (table.columns.get("array.rows", np.ones(1)) > 1).any()
     airy = {name: np.full(shape[:2], np.nan) for name in (*PER_USER, *(PER_PANEL_USER if has_panel else ()))}
     for piece, values in recomputed(columns, rows, table, scheme, False, stream):
-        cells, beams = (piece, slice(sizes.users)), values["beams"].transpose(0, 2, 1)
-        phase[cells], amplitude[cells], rates[piece] = np.angle(beams), np.abs(beams), values["sum_rate"][:, 0]
+        cells = (piece, slice(sizes.users))
+        beams = values["beams"].transpose(0, 2, 1)
+        phase[cells] = np.angle(beams)
+        amplitude[cells] = np.abs(beams)
+        rates[piece] = values["sum_rate"][:, 0]
         for name, parameters in airy.items():
             parameters[cells] = values[name][:, 0]
     tapered = (np.nanmax(amplitude, axis=(1, 2)) - np.nanmin(amplitude, axis=(1, 2)) > 1e-12).any()

@@ -114,7 +114,8 @@ def write_entries(entries: Entries, path: str | os.PathLike[str]) -> None:
 
 
 def read_entries(path: str | os.PathLike[str]) -> Entries:
-    suffix, file = suffix_of(path, SUFFIXES), local_path(path)
+    suffix = suffix_of(path, SUFFIXES)
+    file = local_path(path)
     try:
         if suffix == ".csv":
             entries = _read_csv(file)

@@ -27,16 +27,20 @@ def lookup_loss(entries: Entries, scenes: SceneTable, scheme: str) -> pd.DataFra
 
     `scenes` are those of the entries. A midpoint inside a blocker is left out.
     """
-    places, scenes = at_rest(entries.keys), SceneTable(scenes.size, at_rest(scenes.columns))
-    neighbours, rng = Neighbours(places), np.random.default_rng(0)
+    places = at_rest(entries.keys)
+    scenes = SceneTable(scenes.size, at_rest(scenes.columns))
+    neighbours = Neighbours(places)
+    rng = np.random.default_rng(0)
     pairs = []
     for index in rng.permutation(scenes.size)[:_SAMPLES].tolist():
         if others := neighbours.adjacent(index):
             pairs.append((index, others[rng.integers(len(others))]))
     ends = np.array(pairs, np.int64).reshape(-1, 2)
-    middles, firsts = neighbours.points[ends].mean(axis=1), scenes.take(ends[:, 0])
+    middles = neighbours.points[ends].mean(axis=1)
+    firsts = scenes.take(ends[:, 0])
     between = replace(firsts, columns=firsts.columns | dict(zip(places, middles.T, strict=True)))
-    valid, rates = np.flatnonzero(invalid_reasons(between) == ""), []
+    valid = np.flatnonzero(invalid_reasons(between) == "")
+    rates = []
     for scene, middle in zip(between.take(valid), middles[valid], strict=True):
         design = Design(entries.weights(int(neighbours.nearest(middle)[0])))
         schemes = plugins.available() | {_LOOKUP: AnalogScheme(lambda _: design)}  # noqa: B023 (used at once)

@@ -46,7 +46,9 @@ class Neighbours:
         near = self.nearest(self.points[index], 2 * int(np.count_nonzero(self.span)) + 1)
         points = self._scaled(self.points[near])
         distance = np.linalg.norm(points - self._scaled(self.points[index]), axis=1)
-        near, points, distance = near[distance > 0], points[distance > 0], distance[distance > 0]
+        near = near[distance > 0]
+        points = points[distance > 0]
+        distance = distance[distance > 0]
         apart = np.linalg.norm(points[:, None] - points, axis=2)  # (candidate, third entry)
         between = np.maximum(apart, distance) < (1 - 1e-9) * distance[:, None]
         return near[~between.any(axis=1)].tolist()

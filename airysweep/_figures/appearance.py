@@ -147,7 +147,8 @@ def check_fit(figure: Figure, look: Appearance) -> None:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         figure.draw_without_rendering()
-        box, (width, height) = figure.get_tightbbox(), figure.get_size_inches()
+        box = figure.get_tightbbox()
+        width, height = figure.get_size_inches()
     collapsed = any("constrained_layout" in str(warning.message) for warning in caught)
     if collapsed or min(box.x0, box.y0, width - box.x1, height - box.y1) < -0.02:
         raise InputError(f"this figure does not fit in {width:.3g} x {height:.3g} in; make it larger, or draw less")

@@ -18,7 +18,9 @@ from ..scenes.model.fields import spec_of, unset_word
 from .style import axis_label, in_shown_unit, literal
 
 _LOGARITHMIC = ("condition_number", "zf_cost", "sigma_min")
-_MOST_TEXTS, _MOST_LEVELS, _LEAST_FOR_A_MAP = 40, 2_000, 4
+_MOST_TEXTS = 40
+_MOST_LEVELS = 2_000
+_LEAST_FOR_A_MAP = 4
 
 
 class Scale(NamedTuple):
@@ -50,7 +52,8 @@ def _is_geometric(levels: NDArray[Any]) -> bool:
 def scale_of(columns: Columns, name: str, rows: Indices, bins: int) -> Scale:
     """Every value is a level; but random draws, and too many values, fall into `bins`."""
     shown = in_shown_unit(columns, name)
-    values, label = columns.of(shown)[rows], axis_label(columns, shown)
+    values = columns.of(shown)[rows]
+    label = axis_label(columns, shown)
     codes, levels = pd.factorize(values, sort=values.dtype != object, use_na_sentinel=False)
     if values.dtype == object or not np.isfinite(levels).all():
         if len(levels) > _MOST_TEXTS:

@@ -33,7 +33,8 @@ def _outcome_key(counts: Indices) -> list[Patch]:
 
 def outcome_bars(axes: Axes, x: Scale, outcome: NDArray[Any]) -> list[Patch]:
     counts = _outcome_counts(outcome, x.codes, len(x.centres))
-    shares, edges = 100 * counts / np.maximum(counts.sum(axis=1, keepdims=True), 1), x.edges()
+    shares = 100 * counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    edges = x.edges()
     for share, top, colour in zip(shares.T, shares.cumsum(axis=1).T, OUTCOME_COLOURS.values(), strict=True):
         axes.stairs(top, edges, baseline=top - share, fill=True, color=colour, lw=0)
     if x.texts:
@@ -46,11 +47,14 @@ def outcome_bars(axes: Axes, x: Scale, outcome: NDArray[Any]) -> list[Patch]:
 def draw_map(
     axes: Axes, x: Scale, y: Scale, values: NDArray[Any], metric: str, label: str, stat: str, limits: Limits | None
 ) -> list[Patch]:
-    shape, cells = (len(y.centres), len(x.centres)), y.codes * len(x.centres) + x.codes
-    grid, key = np.full(shape[0] * shape[1], np.nan), []
+    shape = (len(y.centres), len(x.centres))
+    cells = y.codes * len(x.centres) + x.codes
+    grid = np.full(shape[0] * shape[1], np.nan)
+    key = []
     if values.dtype == object:
         counts = _outcome_counts(values, cells, len(grid))
-        grid, key = np.where(counts.any(axis=1), counts.argmax(axis=1), grid), _outcome_key(counts)
+        grid = np.where(counts.any(axis=1), counts.argmax(axis=1), grid)
+        key = _outcome_key(counts)
         colours: Any = ListedColormap(list(OUTCOME_COLOURS.values()))
         norm = Normalize(-0.5, len(OUTCOME_COLOURS) - 0.5)
     else:
@@ -80,7 +84,8 @@ def mark_warned(axes: Axes, x: Scale, y: Scale, warned: NDArray[np.bool_]) -> li
     if not warned.any():
         return []
     across, up = np.unique([x.codes[warned], y.codes[warned]], axis=1)
-    size, label = float(np.clip(70 / max(len(x.centres), len(y.centres)), 1.2, 3.5)), f"warning ({warned.sum():,})"
+    size = float(np.clip(70 / max(len(x.centres), len(y.centres)), 1.2, 3.5))
+    label = f"warning ({warned.sum():,})"
     style: dict[str, Any] = {"ms": size, "mfc": "white", "mec": "black", "mew": size / 6, "ls": "", "label": label}
     axes.plot(x.centres[across], y.centres[up], "o", rasterized=True, scalex=False, scaley=False, **style)
     style.update(ms=3.5, mew=0.6)

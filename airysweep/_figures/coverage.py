@@ -26,11 +26,15 @@ from .appearance import Appearance
 from .layout import Background, Layout, Mark, height_of, spots_of
 from .style import axis_label, in_shown_unit, length_unit, literal, scheme_title
 
-SERVED, THROUGHPUT_GAIN = "served", "throughput_gain"  # only a map has these
+# only a map has these
+SERVED = "served"
+THROUGHPUT_GAIN = "throughput_gain"
 NO_PLACE = -1
 _MOST_PIXELS = 100_000  # unless there are so many cells that each has only four
 _MOST_PARTS = 32  # along a cell's side; a pixel that a wall cuts is then hidden under the line of that wall
-_REACH, _TRIED = 1.125, 8  # a pixel needs a cell within so many steps, and tries so many
+# a pixel needs a cell within so many steps, and tries so many
+_REACH = 1.125
+_TRIED = 8
 _SERVED_COLOURS = "#F4B183", "#A9D8B8"
 _RATES = ListedColormap(colormaps["YlGn"](np.linspace(0.03, 0.72, 256)))
 
@@ -62,7 +66,8 @@ def _pooled(places: Places, values: Reals, conditions: Indices, stat: str) -> tu
 
 
 def _shown(columns: Columns, places: Places, sites: Sites, metric: str | None, scheme: str, stat: str) -> Shown:
-    conditions, (rate, unit) = codes_of(columns, sites.others, places.rows), rate_column(columns, places)
+    conditions = codes_of(columns, sites.others, places.rows)
+    rate, unit = rate_column(columns, places)
     metric = metric or ("gain" if columns.comparison.against else rate)
     if metric == THROUGHPUT_GAIN and unit != "Mbit/s":
         raise InputError(f"{THROUGHPUT_GAIN} needs a link_budget; plot the gain")
@@ -80,7 +85,8 @@ def _shown(columns: Columns, places: Places, sites: Sites, metric: str | None, s
     name = f"{base}.{places.user}{slash}{own_unit}" if metric not in columns and f"{base}.0" in columns else metric
     if columns[name].dtype == object:
         raise InputError(f"{metric} is a text; plot a number, {SERVED}, or the outcome")
-    name, best = in_shown_unit(columns, name), best_rows(places, columns.of(rate, scheme)[places.rows], conditions)
+    name = in_shown_unit(columns, name)
+    best = best_rows(places, columns.of(rate, scheme)[places.rows], conditions)
     chosen = places._replace(rows=places.rows[best], place=places.place[best])
     values = _pooled(chosen, columns.of(name, scheme).astype(float), conditions[best], stat)[0]
     return Shown(values, best, axis_label(columns, name).replace(f", user {places.user}", "").removeprefix("user "))
@@ -107,7 +113,9 @@ def cell_size(places: Places) -> tuple[float, float]:
 
 def _edges(values: Reals, step: float) -> tuple[Reals, Indices]:
     """The edges of the cells along one axis, and each value's cell. A gap becomes one empty cell."""
-    centres, edges, cells = np.unique(values.round(6)), list[float](), []
+    centres = np.unique(values.round(6))
+    edges = list[float]()
+    cells = []
     for before, centre in zip(np.r_[-np.inf, centres], centres, strict=False):
         is_apart = centre - before > 1.5 * step
         edges += [before + step / 2, centre - step / 2] if is_apart else [(before + centre) / 2]
@@ -137,7 +145,8 @@ def _pixels(
     left = np.flatnonzero(tree.query(pixels / steps)[0] < _REACH)
     for rank in range(1, _TRIED + 1):
         nearest = tree.query(pixels[left] / steps, [rank], distance_upper_bound=2 * _REACH)[1][:, 0]
-        left, nearest = left[nearest < len(cells)], nearest[nearest < len(cells)]
+        left = left[nearest < len(cells)]
+        nearest = nearest[nearest < len(cells)]
         if not len(left):
             break
         is_apart = layout.are_apart(pixels[left], cells[nearest], height)
@@ -155,7 +164,8 @@ def _draw_cells(
     """
     steps = cell_size(places)
     place = np.flatnonzero(~places.is_desk)
-    x, z = places.x[place], places.z[place]
+    x = places.x[place]
+    z = places.z[place]
     outline = layout.outline_around(x, z)
     if outline is not None:
         is_drawn = np.isfinite(values)
@@ -182,7 +192,9 @@ def _mark_warnings(layout: Layout, places: Places, warned: Indices) -> None:
 
 
 def _title(columns: Columns, places: Places, sites: Sites, shown: Shown, scheme: str, stat: str) -> str:
-    comparison, subject, remarks = columns.comparison, scheme_title(scheme), []
+    comparison = columns.comparison
+    subject = scheme_title(scheme)
+    remarks = []
     used = np.unique(
         sites.site[np.isfinite(columns.of("gain" if comparison.against else "sum_rate", scheme)[places.rows])]
     )
@@ -226,7 +238,8 @@ def draw_coverage(
     shown = _shown(columns, places, sites, metric, scheme, stat)
     if look.legend or (look.clim and shown.label == SERVED):
         raise InputError(f"this map takes no {'legend' if look.legend else 'clim'}")
-    scale, scenes = _colours(shown, look), scenes_at(columns, places.rows[np.unique(sites.site, return_index=True)[1]])
+    scale = _colours(shown, look)
+    scenes = scenes_at(columns, places.rows[np.unique(sites.site, return_index=True)[1]])
     arrays = [Mark(each.array.x or 0, each.array.z or 0, name) for each, name in zip(scenes, sites.names, strict=True)]
     points = np.r_[np.c_[places.x, places.z], spots_of(scenes)]
     layout = Layout(figure, scenes[0], points, length_unit(columns), look)
@@ -251,7 +264,8 @@ def draw_coverage(
             Patch(fc=c, label=t) for c, t in zip(_SERVED_COLOURS[::-1], ("served", "not served"), strict=True)
         ]
     else:
-        bar, ticks = layout.axes.inset_axes((1.02, 0.15, 0.025, 0.7)), MaxNLocator(6, steps=[1, 2, 5, 10])
+        bar = layout.axes.inset_axes((1.02, 0.15, 0.025, 0.7))
+        ticks = MaxNLocator(6, steps=[1, 2, 5, 10])
         figure.colorbar(scale, bar, label=shown.label, ticks=ticks, extend="both" if look.clim else "neither")
     title = _title(columns, places, sites, shown, scheme, stat) + (
         f"\n{literal(f'where {where}', 100)}" if where else ""

@@ -37,7 +37,8 @@ def _view(scenes: Sequence[Scene]) -> tuple[Reals, Reals]:
     depth = max([depth, *(1.03 * s.room.back.at for s in scenes if s.room and s.room.back)])
     marks = [x for s in scenes for x in (-s.aperture / 2, s.aperture / 2, *(user.x for user in s.users))]
     reach = max(np.ptp(marks), 2 * math.sqrt(depth * scenes[0].wavelength))
-    low, high = min(marks) - reach, max(marks) + reach
+    low = min(marks) - reach
+    high = max(marks) + reach
     marks += [x for s in scenes for blocker in s.blockers for span in spans(blocker) for x in span if low < x < high]
     walls = [wall.at for s in scenes if s.room for wall in (s.room.left, s.room.right) if wall]
     ends = [min(marks) - reach / 4, max(marks) + reach / 4, *(1.06 * at for at in walls)]
@@ -48,7 +49,8 @@ def _view(scenes: Sequence[Scene]) -> tuple[Reals, Reals]:
 
 def _draw_walls(axes: Axes, room: Room, size: float) -> None:
     """What lies beyond each wall is grey."""
-    (low, high), far = axes.get_ylim(), axes.get_xlim()[1]
+    low, high = axes.get_ylim()
+    far = axes.get_xlim()[1]
     for wall, span, end in (
         (room.left, axes.axhspan, low),
         (room.right, axes.axhspan, high),
@@ -59,7 +61,8 @@ def _draw_walls(axes: Axes, room: Room, size: float) -> None:
 
 
 def _draw_scene(axes: Axes, panel: Panel, size: float) -> None:
-    scene, (low, high) = panel.scene, axes.get_ylim()
+    scene = panel.scene
+    low, high = axes.get_ylim()
     half = scene.aperture / 2 / size
     axes.plot(
         [0, 0], [-half, half], "-", color=ARRAY_COLOUR, lw=3.5, solid_capstyle="projecting", clip_on=False, zorder=5
@@ -88,7 +91,8 @@ def draw_fields(
     panels = [panel for row in rows for panel in row]
     x, z = _view([panel.scene for panel in panels])
     levels = decibels(panels, lambda scene, weights: field_map(scene, weights, x, z, tone))
-    scale, (size, symbol) = colour_scale(levels.values(), look.clim), shown_length(unit, panels[0].scene)
+    scale = colour_scale(levels.values(), look.clim)
+    size, symbol = shown_length(unit, panels[0].scene)
     resize(figure, look, PAGE if len(rows[0]) > 1 else COLUMN, 0.75 + 1.45 * len(rows))
     grid = figure.subplots(len(rows), len(rows[0]), sharex=True, sharey=True, squeeze=False)
     for index, (axes, panel) in enumerate(zip(grid.flat, panels, strict=True)):

@@ -35,8 +35,12 @@ from .intensity import (
 )
 from .style import COLUMN, PAGE
 
-_MOST_PIXELS, _FEWEST_PIXELS, _SECONDS = 60_000, 2_500, 8.0  # there are as many as take about this long
-_MOST_PATHS, _PATH_RANGE_DB = 12, 30
+# there are as many as take about this long
+_MOST_PIXELS = 60_000
+_FEWEST_PIXELS = 2_500
+_SECONDS = 8.0
+_MOST_PATHS = 12
+_PATH_RANGE_DB = 30
 SURFACE_COLOUR = "#B5179E"
 SURFACE_MARK: dict[str, Any] = {"marker": "D", "ms": 4, "color": SURFACE_COLOUR, "mec": "white", "mew": 0.5, "ls": ""}
 
@@ -64,20 +68,24 @@ def _shapes(world: World, view: dict[str, Range]) -> Iterator[_Shape]:
     for box in (box for box in world.boxes if box.transmittance < 1):
         parts = [(-math.inf, box.low, -math.inf, math.inf), (box.high, math.inf, -math.inf, math.inf)]
         for low, high, bottom, top in parts if box.is_hole else [box[:4]]:
-            (left, right), back = np.clip([low, high], *view["x"]), max(box.back, box.front + thinnest)
+            left, right = np.clip([low, high], *view["x"])
+            back = max(box.back, box.front + thinnest)
             yield _Shape(np.array([(left, box.front), (right, box.front), (right, back), (left, back)]), bottom, top)
 
 
 def plan_view(scene: Scene, more: Sequence[Sequence[float]] = ()) -> dict[str, Range]:
     """The ranges of x and z [m] that hold the array, the users and `more` points, and what stands near them."""
-    world, array = world_of(scene), transmitter_of(scene, array_of(scene)).positions[:, ::2]
+    world = world_of(scene)
+    array = transmitter_of(scene, array_of(scene)).positions[:, ::2]
     own = np.array([*array, *((u.x, u.z) for u in scene.users), *((s.x, s.z) for s in scene.surfaces), *more])
     others = [spot for slab in world.slabs for spot in (slab.start, slab.end)]
     others += [spot for solid in world.solids for spot in solid.corners]
     others += [(x, box.front) for box in world.boxes for x in (box.low, box.high) if math.isfinite(x)]
-    reach, marks = 1.5 * np.ptp(own, axis=0).max(), []
+    reach = 1.5 * np.ptp(own, axis=0).max()
+    marks = []
     for index, axis in enumerate("xz"):
-        low, high = own[:, index].min(), own[:, index].max()
+        low = own[:, index].min()
+        high = own[:, index].max()
         near = [*(spot[index] for spot in others), *(at for at, _ in walls_along(scene, axis))]
         marks.append([low, high, *np.clip(near, low - reach, high + reach)])
     longest = max(map(np.ptp, marks))
@@ -101,10 +109,8 @@ def draw_obstacles(axes: Axes, scene: Scene, view: dict[str, Range], size: float
 def draw_surfaces(axes: Axes, scene: Scene, size: float) -> None:
     """Each is a bar of its width, with an arrow where it faces."""
     for surface in scene.surfaces:
-        (across, _, forward), centre = (
-            axes_of(surface.bearing or 0, 0.0)[:, ::2],
-            np.array([surface.x, surface.z]) / size,
-        )
+        across, _, forward = axes_of(surface.bearing or 0, 0.0)[:, ::2]
+        centre = np.array([surface.x, surface.z]) / size
         ends = centre + np.outer([-0.5, 0.5], across) * surface.columns * (surface.spacing or 0) / size
         axes.plot(*ends.T, lw=3, color=SURFACE_COLOUR, solid_capstyle="butt", zorder=7)
         axes.plot(*centre, **SURFACE_MARK, zorder=7)
@@ -120,7 +126,8 @@ def draw_outlines(axes: Axes, scene: Scene, view: dict[str, Range], size: float,
     draw_obstacles(axes, scene, view, size, height)
     draw_surfaces(axes, scene, size)
     array = transmitter_of(scene, array_of(scene))
-    (across, _, forward), centre = axes_of(array.bearing, 0.0)[:, ::2], np.array(array.centre[::2]) / size
+    across, _, forward = axes_of(array.bearing, 0.0)[:, ::2]
+    centre = np.array(array.centre[::2]) / size
     ends = centre + np.outer([-0.5, 0.5], across) * scene.aperture / size
     axes.plot(*ends.T, "-s", ms=3, mew=0, lw=3, color=ARRAY_COLOUR, zorder=5)
     arrow = {"arrowstyle": "<|-", "color": ARRAY_COLOUR, "lw": 0.9, "mutation_scale": 7, "shrinkA": 0, "shrinkB": 0}
@@ -129,7 +136,8 @@ def draw_outlines(axes: Axes, scene: Scene, view: dict[str, Range], size: float,
 
 
 def _grid(figure: Figure, shape: tuple[int, int], view: dict[str, Range], look: Appearance) -> NDArray[Any]:
-    (rows, columns), width = shape, PAGE if shape[1] > 1 else COLUMN
+    rows, columns = shape
+    width = PAGE if shape[1] > 1 else COLUMN
     each = min((width - 1.2) / columns * np.ptp(view["z"]) / np.ptp(view["x"]), 3.0)
     resize(figure, look, width, 0.85 + (each + 0.3) * rows)
     return figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
@@ -164,14 +172,18 @@ def draw_floor_fields(
     tone: float | None,
 ) -> None:
     """A grid of panels of one scene, at the height of this user."""
-    panels, scene = [panel for row in rows for panel in row], rows[0][0].scene
-    view, height, size = plan_view(scene), scene.users[user].y or 0.0, shown_length(unit, scene)[0]
+    panels = [panel for row in rows for panel in row]
+    scene = rows[0][0].scene
+    view = plan_view(scene)
+    height = scene.users[user].y or 0.0
+    size = shown_length(unit, scene)[0]
     for axis, limits in (("x", look.xlim), ("z", look.ylim)):
         view[axis] = (min(limits) * size, max(limits) * size) if limits else view[axis]
     each = seconds_for(scene, _pixels(view, _FEWEST_PIXELS, height)) / _FEWEST_PIXELS
     points = _pixels(view, min(max(_SECONDS / each, _FEWEST_PIXELS), _MOST_PIXELS), height)
     levels = decibels(panels, functools.partial(field_at, points=points, tone=tone, states=states))
-    scale, grid = colour_scale(levels.values(), look.clim), _grid(figure, (len(rows), len(rows[0])), view, look)
+    scale = colour_scale(levels.values(), look.clim)
+    grid = _grid(figure, (len(rows), len(rows[0])), view, look)
     for index, (axes, panel) in enumerate(zip(grid.flat, panels, strict=True)):
         draw_level(axes, levels.get(index), scale, points[:, 0, 0] / size, points[0, :, 2] / size)
         _finish_panel(axes, scene, view, unit, panel.user, panel.title)
@@ -187,12 +199,11 @@ def draw_paths(
         raise InputError(f"no path reaches user {user}")
     powers = 10 * np.log10([path.power for path in own])
     shown = own[: min(_MOST_PATHS, int((powers > powers[0] - _PATH_RANGE_DB).sum()))]
-    view, size = (
-        plan_view(scene, [point for path in shown for point in path.points[:, ::2]]),
-        shown_length(unit, scene)[0],
-    )
+    view = plan_view(scene, [point for path in shown for point in path.points[:, ::2]])
+    size = shown_length(unit, scene)[0]
     scale = ScalarMappable(Normalize(*look.clim or (powers[0] - _PATH_RANGE_DB, powers[0])), "viridis_r")
-    grid, colours = _grid(figure, (1, 1), view, look), scale.to_rgba(powers[: len(shown)])
+    grid = _grid(figure, (1, 1), view, look)
+    colours = scale.to_rgba(powers[: len(shown)])
     lines = [path.points[:, ::2] / size for path in shown]
     grid[0, 0].add_collection(LineCollection(lines[::-1], colors=colours[::-1], lw=0.9, zorder=3.5))
     _finish_panel(grid[0, 0], scene, view, unit, user, f"{len(shown)} of the {len(own):,} paths to user {user}")

@@ -19,7 +19,8 @@ from ..scenes.model.scene import Scene
 from ..scenes.units import LENGTH, unit_size
 from .appearance import Appearance, Limits, adjust, check_fit, wrapped
 
-ARRAY_COLOUR, WALL_COLOUR = "#D55E00", "0.6"
+ARRAY_COLOUR = "#D55E00"
+WALL_COLOUR = "0.6"
 _RANGE_DB = 40
 
 
@@ -52,7 +53,8 @@ def draw_level(axes: Axes, level: Reals | None, scale: ScalarMappable, along: Re
     """`along` and `up` are the pixels' centres."""
     (left, right), (bottom, top) = ((at[0] - (at[1] - at[0]) / 2, at[-1] + (at[1] - at[0]) / 2) for at in (along, up))
     values = np.full((1, 1), np.nan) if level is None else level
-    (least, most), extent = scale.get_clim(), (left, right, bottom, top)
+    least, most = scale.get_clim()
+    extent = (left, right, bottom, top)
     axes.imshow(values, scale.cmap, vmin=least, vmax=most, aspect="auto", origin="lower", extent=extent)
     axes.autoscale(False)
 
@@ -66,7 +68,9 @@ def finish(
     label: str = "intensity at unit power [dB]",
 ) -> None:
     """`grid` holds the axes, by row and column."""
-    (rows, across), width, panels = grid.shape, figure.get_figwidth(), list(grid.flat)
+    rows, across = grid.shape
+    width = figure.get_figwidth()
+    panels = list(grid.flat)
     adjust(panels, look)
     for axes in panels:
         axes.set_title(wrapped(axes.get_title(), (width - 0.9) / across))

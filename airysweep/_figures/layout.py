@@ -93,7 +93,8 @@ def _parts(scene: Scene, thinnest: float) -> Iterator[_Part]:
 
 
 def _limits(points: Reals) -> dict[str, Range]:
-    low, high = points.min(axis=0), points.max(axis=0)
+    low = points.min(axis=0)
+    high = points.max(axis=0)
     margins = np.maximum(0.045 * (high - low).max(), ((high - low).max() / 4 - (high - low)) / 2)
     return {axis: (a, b) for axis, a, b in zip("xz", low - margins, high + margins, strict=True)}
 
@@ -108,7 +109,10 @@ class Layout:
 
     def __init__(self, figure: Figure, scene: Scene, points: Reals, unit: str, look: Appearance) -> None:
         """The view holds the scene's objects and these points (N, 2) [m]."""
-        self.figure, self.axes, self.scene, self.look = figure, figure.subplots(), scene, look
+        self.figure = figure
+        self.axes = figure.subplots()
+        self.scene = scene
+        self.look = look
         self.size, self._symbol = shown_length(unit, scene)
         self.key: list[Any] = []
         self._marks: list[tuple[Mark, dict[str, Any]]] = []
@@ -156,11 +160,13 @@ class Layout:
     def add_walls(self, height: float | None) -> None:
         """What reaches this height [m] is filled, and the rest is an outline."""
         draw_obstacles(self.axes, replace(self.scene, objects=(), floor_plan=None), self.view, self.size, height or 0.0)
-        found, others = defaultdict(list), iter(_OTHER_COLOURS * 40)
+        found = defaultdict(list)
+        others = iter(_OTHER_COLOURS * 40)
         for part in _parts(self.scene, max(high - low for low, high in self.view.values()) / 260):
             found[part.material].append(part)
         for material, parts in sorted(found.items()):
-            colour, groups = _COLOURS.get(material) or next(others), defaultdict(list)
+            colour = _COLOURS.get(material) or next(others)
+            groups = defaultdict(list)
             for part in parts:
                 groups[height is None or part.bottom <= height <= part.top].append(part.corners / self.size)
             self.axes.add_collection(PolyCollection(groups[False], fc=(1, 1, 1, 0.55), ec=colour, lw=0.4, zorder=3))
@@ -187,7 +193,9 @@ class Layout:
         is_one_array = len({mark[:2] for mark, _ in sites}) == 1
         style: dict[str, Any] = {"marker": "s", "ms": 5, "color": ARRAY_COLOUR, "mec": "white", "mew": 0.7, "ls": ""}
         for mark, scene in sites:
-            at, bearing, tilt = (mark.x / self.size, mark.z / self.size), scene.array.bearing or 0, scene.array.downtilt
+            at = (mark.x / self.size, mark.z / self.size)
+            bearing = scene.array.bearing or 0
+            tilt = scene.array.downtilt
             self.axes.plot(*at, zorder=7, **style)
             if (reach := 22 * math.cos(tilt or 0)) > 6:  # one that faces down has no arrow
                 arrow = {"arrowstyle": "<|-", "color": ARRAY_COLOUR, "lw": 1.3, "shrinkA": 0, "shrinkB": 0}
@@ -217,7 +225,8 @@ class Layout:
             self.axes.transData, length, f"{length:,g} {self._symbol}", "lower right", 0.2, 0.1, 2, False, most / 90
         )
         bar.set_bbox_to_anchor((1, 0), self.axes.transAxes)
-        bar.loc, bar.borderpad = AnchoredSizeBar.codes["upper right"], 2.0
+        bar.loc = AnchoredSizeBar.codes["upper right"]
+        bar.borderpad = 2.0
         self.axes.add_artist(bar).set_clip_on(False)
 
     def _add_names(self) -> None:
@@ -226,7 +235,8 @@ class Layout:
         spots = self.axes.transData.transform(np.reshape([mark[:2] for mark, _ in self._marks], (-1, 2)) / self.size)
         taken: list[Any] = []
         for mark, style in (each for each in self._marks if each[0].name):
-            at, costs = (mark.x / self.size, mark.z / self.size), []
+            at = (mark.x / self.size, mark.z / self.size)
+            costs = []
             text = self.axes.annotate(
                 literal(mark.name, 22),
                 at,
@@ -254,12 +264,15 @@ class Layout:
             taken.append(text.get_window_extent())
 
     def finish(self, title: str, has_colour_bar: bool = False) -> None:
-        axes, look, (x, z) = self.axes, self.look, (np.array(self.view[axis]) / self.size for axis in "xz")
+        axes = self.axes
+        look = self.look
+        x, z = (np.array(self.view[axis]) / self.size for axis in "xz")
         axes.set(xlim=x, ylim=z, aspect="equal", xlabel=f"x [{self._symbol}]", ylabel=f"z [{self._symbol}]")
         axes.ticklabel_format(useOffset=False, style="plain")
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         adjust([axes], look)
-        width, shape = look.size[0] if look.size else PAGE, np.ptp(axes.get_ylim()) / np.ptp(axes.get_xlim())
+        width = look.size[0] if look.size else PAGE
+        shape = np.ptp(axes.get_ylim()) / np.ptp(axes.get_xlim())
         title = wrapped(title if look.title is None else look.title, 0.8 * width)
         height = min((width - 0.7 - 0.85 * has_colour_bar) * shape, 1.1 * width) + 0.7 + 0.16 * title.count("\n")
         resize(self.figure, look, width, height)

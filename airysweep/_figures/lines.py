@@ -41,9 +41,12 @@ def draw_lines(axes: Axes, x: Scale, lines: Sequence[Line], stat: str, band: boo
     handles = []
     for index, (values, style, _) in enumerate(lines):
         spread = _centres_and_bands(values, x.codes, stat)
-        at, (low, centre, high), colour = x.centres[spread.index], spread.to_numpy().T, style["color"]
+        at = x.centres[spread.index]
+        low, centre, high = spread.to_numpy().T
+        colour = style["color"]
         if x.texts:
-            at, style = at + 0.5 * ((index + 0.5) / len(lines) - 0.5), style | {"linestyle": ""}
+            at = at + 0.5 * ((index + 0.5) / len(lines) - 0.5)
+            style = style | {"linestyle": ""}
         handles += axes.plot(at, centre, markevery=1 if len(at) <= _FEW else (index / len(lines) / 8, 0.12), **style)
         if not band or np.isfinite(values).sum() <= np.isfinite(centre).sum():
             continue
@@ -64,7 +67,8 @@ def draw_distributions(axes: Axes, lines: Sequence[Line], counted: str) -> list[
     for index, (values, style, _) in enumerate(lines):
         ordered = np.sort(values[~np.isnan(values)])
         kept = np.unique(np.linspace(0, len(ordered) - 1, min(len(ordered), 2_000)).astype(int))
-        shares, every = 100 * (kept + 1) / max(len(ordered), 1), (0.2 * index / len(lines), 0.2)
+        shares = 100 * (kept + 1) / max(len(ordered), 1)
+        every = (0.2 * index / len(lines), 0.2)
         points = np.r_[ordered[:1], ordered[kept]], np.r_[0 * shares[:1], shares]
         handles += axes.step(*(part[np.isfinite(points[0])] for part in points), where="post", markevery=every, **style)
     axes.set(ylabel=f"{counted} at or below [%]", ylim=(0, 101))

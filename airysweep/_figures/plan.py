@@ -25,7 +25,8 @@ _DRAWN = Role.ARRAY, Role.OBSTACLE, Role.TIME
 
 def _boxes(blocker: Blocker) -> list[dict[str, Range]]:
     """What it covers along each axis."""
-    depth, heights = (blocker.z, blocker.z + (blocker.thickness or 0.0)), blocker_ends(blocker, "y")
+    depth = (blocker.z, blocker.z + (blocker.thickness or 0.0))
+    heights = blocker_ends(blocker, "y")
     return [
         {"x": span, "y": heights if len(spans(blocker)) == 1 else (-np.inf, np.inf), "z": depth}
         for span in spans(blocker)
@@ -61,11 +62,14 @@ def draw_plan(axes: Axes, columns: Columns, rows: Indices, x: str, y: str) -> No
     if not found or found[3] != found[5]:
         return
     axes.set_aspect("equal")
-    table, sizes = table_of(columns.dataset).take(rows), columns.scale((found[3] or "/m")[1:])
+    table = table_of(columns.dataset).take(rows)
+    sizes = columns.scale((found[3] or "/m")[1:])
     varying = [path for path, column in table.columns.items() if len(compact(column)) > 1]
     if sizes.size > 1 or any(role_of(path) in _DRAWN for path in varying):
         return
-    scene, names, size = still_scene(next(iter(table))), found[2] + found[4], sizes.item()
+    scene = still_scene(next(iter(table)))
+    names = found[2] + found[4]
+    size = sizes.item()
     if not is_traced(scene):
         _draw(axes, scene, names, size)
     elif names == "xz":

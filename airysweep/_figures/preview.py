@@ -20,7 +20,8 @@ from .coverage import desk_marks, scenes_at
 from .layout import Background, Layout, Mark, height_of, spots_of
 from .style import length_unit, literal
 
-_MOST_SITES, _MOST_POINTS = 60, 20_000
+_MOST_SITES = 60
+_MOST_POINTS = 20_000
 
 
 def _rows(columns: Columns, scene: str | None, where: str | None) -> np.ndarray:

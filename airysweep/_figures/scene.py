@@ -47,13 +47,17 @@ def panel_of(
     scheme: str, scene: Scene, scored: Scored, kind: str, user: int, name: str | None = None, tone: int | None = None
 ) -> Panel:
     """The analog `beam` or the post-ZF `stream` meant for one user, at unit transmit power."""
-    precoder, rates = scored.precoder, scored.metrics.get("user_rate")
+    precoder = scored.precoder
+    rates = scored.metrics.get("user_rate")
     if tone is not None and scored.tones:
-        precoder, rates = scored.tones[tone][0], scored.tones[tone][1].tolist()
-    name, weights = name or scheme_title(scheme), scored.beams if kind == "beam" else precoder
+        precoder = scored.tones[tone][0]
+        rates = scored.tones[tone][1].tolist()
+    name = name or scheme_title(scheme)
+    weights = scored.beams if kind == "beam" else precoder
     if weights is None:
         return Panel(f"{name}: {'does not apply' if scored.not_applicable else 'no analog beam'}", scene, None)
-    title, scale = f"{name}: beam {user}", 1.0
+    title = f"{name}: beam {user}"
+    scale = 1.0
     if kind == "stream":
         title = f"{name}: stream {user}, {np.asarray(rates)[user]:.2f} bit/s/Hz"
         sent = weights[:, [user]] if scene.power_allocation == TIME_SHARING else weights
@@ -73,7 +77,8 @@ class View(NamedTuple):
 def _check(view: View, scene: Scene, number: int, schemes: Sequence[str]) -> None:
     if view.show not in SHOWN:
         raise InputError(unknown("view", view.show, SHOWN))
-    tones, look = len(tone_frequencies(scene)), view.look
+    tones = len(tone_frequencies(scene))
+    look = view.look
     if (view.tone is not None or view.show == "tones") and not tones:
         raise InputError(f"scene {number} has only its carrier; tones need a wideband scene")
     if view.show == "time" and not scene.tracking:
@@ -109,7 +114,9 @@ def _draw_rates(
     figure: Figure, stored: Scene, result: ScoredScene, scored: Mapping[str, Scored], title: str, view: View
 ) -> None:
     """Draw the rates of the `stored` scene over its tones, or over the time of its episode."""
-    axes, look, is_time = figure.subplots(), view.look, view.show == "time"
+    axes = figure.subplots()
+    look = view.look
+    is_time = view.show == "time"
     along = np.array(result.times) * 1e3 if is_time else np.array(tone_frequencies(result.scene)) / 1e9
     own = {name: each.over_time if is_time else [rate for _, rate in each.tones] for name, each in scored.items()}
     shown = {name: np.array(rates) for name, rates in own.items() if rates is not None and len(rates)}
@@ -161,9 +168,13 @@ def draw_stored_scene(
         change = scored.metrics.get("sum_rate", np.nan) - stored_rates(columns, name)[row]
         warn_of_other_rates(name, np.array([number]), change, "The picture shows the new beams")
     stored = scene
-    scene, shaped = result.scene, int(result.metrics["shaped_user"])
-    by_name, title = dict(zip(names, result.schemes, strict=True)), f"{literal(columns.record.name)}, scene {number}"
-    first, look, unit = shaped if view.user is None else view.user, view.look, length_unit(columns)
+    scene = result.scene
+    shaped = int(result.metrics["shaped_user"])
+    by_name = dict(zip(names, result.schemes, strict=True))
+    title = f"{literal(columns.record.name)}, scene {number}"
+    first = shaped if view.user is None else view.user
+    look = view.look
+    unit = length_unit(columns)
     if view.show == "paths":
         draw_paths(figure, scene, result.states, first, unit, title, look)
         return

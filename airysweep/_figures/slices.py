@@ -34,7 +34,8 @@ from .style import COLUMN, PAGE
 
 _PIXELS = {"x": 110, "y": 90, "z": 180}
 _SECONDS = 7.0  # the pixels are made larger until the three slices take about this long
-_FEWEST_PIXELS, _MOST_REFLECTIONS = 10, 2
+_FEWEST_PIXELS = 10
+_MOST_REFLECTIONS = 2
 _NAMES = {"zx": "slice seen from above", "zy": "slice seen from the side", "xy": "slice at the user's depth"}
 
 
@@ -69,7 +70,8 @@ def _ranges(scene: Scene) -> dict[str, Range]:
     for axis in "xy":
         marks = [*array_ends(scene, axis), *(getattr(user, axis) for user in scene.users)]
         reach = max(np.ptp(marks), 2 * math.sqrt(depth * scene.wavelength))
-        low, high = min(marks) - reach, max(marks) + reach
+        low = min(marks) - reach
+        high = max(marks) + reach
         marks += [end for blocker in scene.blockers for end in blocker_ends(blocker, axis) if low < end < high]
         ends = {-1: min(marks) - reach / 4, 1: max(marks) + reach / 4}
         ends |= {outward: at for at, outward in walls_along(scene, axis)}
@@ -87,18 +89,22 @@ def _pixels(scene: Scene, coarseness: float) -> dict[str, Reals]:
 
 def _draw_blocker(axes: Axes, blocker: Blocker, cut: _Slice, size: float) -> None:
     """Filled where the slice cuts it. Elsewhere, its outline is dashed."""
-    (low, high), is_hole = np.array(axes.get_ylim()) * size, outline(blocker).is_hole
+    low, high = np.array(axes.get_ylim()) * size
+    is_hole = outline(blocker).is_hole
     start, stop = np.clip(blocker_ends(blocker, cut.axes[1]), low, high)
     if cut.axes == "xy":
         left, right = np.clip(blocker_ends(blocker, "x"), *np.array(axes.get_xlim()) * size)
-        filled, dashed = [], [(start, stop)] if blocker.z < cut.end["z"] else []
+        filled = []
+        dashed = [(start, stop)] if blocker.z < cut.end["z"] else []
     else:
-        left, right = blocker.z, blocker.z + max(blocker.thickness or 0, axes.get_xlim()[1] * size / 110)
+        left = blocker.z
+        right = blocker.z + max(blocker.thickness or 0, axes.get_xlim()[1] * size / 110)
         hidden = "y" if cut.axes[1] == "x" else "x"
         first, last = blocker_ends(blocker, hidden)
         meets = first <= cut.on_line(hidden, blocker.z) <= last
         outside = [(low, start), (stop, high)] if meets else [(low, high)]
-        filled, dashed = outside if is_hole else [(start, stop)] if meets else [], [] if meets else [(start, stop)]
+        filled = outside if is_hole else [(start, stop)] if meets else []
+        dashed = [] if meets else [(start, stop)]
     styles = (
         {"fc": blocker_colour(blocker), "ec": "black", "lw": 0.5},
         {"fc": "none", "ec": "white", "lw": 0.7, "ls": "--"},
@@ -119,7 +125,8 @@ def _mark_outside(axes: Axes, level: Reals, along: Reals) -> None:
 
 
 def _draw_scene(axes: Axes, panel: Panel, cut: _Slice, size: float) -> None:
-    scene, (along, up) = panel.scene, tuple(cut.axes)
+    scene = panel.scene
+    along, up = tuple(cut.axes)
     if along == "z":
         ends = np.array(array_ends(scene, up)) / size
         axes.plot([0, 0], ends, "-s", ms=3, mew=0, color=ARRAY_COLOUR, lw=3.5, clip_on=False, zorder=5)
@@ -151,7 +158,8 @@ def draw_slices(
         scene = replace(scene, room=replace(scene.room, reflections=_MOST_REFLECTIONS))
         title += f" (paths with over {_MOST_REFLECTIONS} reflections not drawn)"
     panels = [panel._replace(scene=scene) for row in rows for panel in row]
-    start, end = {"x": 0.0, "y": scene.array.y or 0.0}, {axis: getattr(scene.users[user], axis) for axis in "xyz"}
+    start = {"x": 0.0, "y": scene.array.y or 0.0}
+    end = {axis: getattr(scene.users[user], axis) for axis in "xyz"}
     cuts = [_Slice(axes, start, end) for axes in _NAMES]
     seconds = sum(seconds_for(scene, cut.points(_pixels(scene, 1.0))) for cut in cuts)
     pixels = _pixels(scene, max(1.0, math.sqrt(seconds / _SECONDS)))
@@ -162,7 +170,8 @@ def draw_slices(
     grid = figure.subplots(len(cuts) * len(rows), len(rows[0]), squeeze=False)
     for (index, panel), (place, cut) in itertools.product(enumerate(panels), enumerate(cuts)):
         row, column = divmod(index, len(rows[0]))
-        axes, (along, up) = grid[len(cuts) * row + place, column], tuple(cut.axes)
+        axes = grid[len(cuts) * row + place, column]
+        along, up = tuple(cut.axes)
         draw_level(axes, levels[place].get(index), scale, pixels[along] / size, pixels[up] / size)
         if index in levels[place]:
             _mark_outside(axes, levels[place][index], pixels[along] / size)

@@ -19,7 +19,9 @@ from ..scenes.model.fields import is_length
 from ..scenes.units import LENGTH, unit_size
 from .fonts import add_missing_fonts
 
-COLUMN, PAGE = 3.5, 7.16  # a journal's widths [in]
+# a journal's widths [in]
+COLUMN = 3.5
+PAGE = 7.16
 SUFFIXES = (".png", ".pdf", ".svg")
 
 # The palette of Okabe and Ito. Lines differ by dash too, so that they can be told apart in grey.
@@ -59,7 +61,10 @@ class _Look(NamedTuple):
 
 
 _BLUE, _RED, _BLACK, _GREEN, _PINK, _ORANGE, _SKY = COLOURS
-_PLUM, _OLIVE, _NAVY = "#882255", "#999933", "#332288"  # from Paul Tol's muted palette
+# from Paul Tol's muted palette
+_PLUM = "#882255"
+_OLIVE = "#999933"
+_NAVY = "#332288"
 _SCHEMES = {
     "focusing": _Look("Focusing", _BLUE, "o", "--"),
     "airy": _Look("Airy", _RED, "s", "-"),

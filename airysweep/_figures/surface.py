@@ -15,7 +15,8 @@ _MOST_ACROSS = 4
 def draw_states(figure: Figure, scene: Scene, states: States, title: str, look: Appearance) -> None:
     """A cell that reflects nothing is white."""
     across = min(len(states), _MOST_ACROSS)
-    rows, width = -(-len(states) // across), COLUMN if across == 1 else PAGE
+    rows = -(-len(states) // across)
+    width = COLUMN if across == 1 else PAGE
     resize(figure, look, width, 0.5 + rows * (0.4 + min((width - 1.3) / across, 2.4)))
     panels = [figure.add_subplot(rows, across, index + 1) for index in range(len(states))]
     for index, (axes, surface, own) in enumerate(zip(panels, scene.surfaces, states, strict=True)):

@@ -70,7 +70,8 @@ def _per_user(columns: Columns, metric: str) -> list[str]:
 
 
 def _planned(columns: Columns, request: Request) -> _Plot:
-    comparison, chosen = columns.comparison, matching(columns, request.where).copy()
+    comparison = columns.comparison
+    chosen = matching(columns, request.where).copy()
     if not len(rows := np.flatnonzero(chosen.any(axis=1))):
         raise InputError(f"no scene matches {request.where!r}" if request.where else "there are no scenes to plot")
     for name in set(request.schemes or ()) - set(columns.schemes):
@@ -79,7 +80,8 @@ def _planned(columns: Columns, request: Request) -> _Plot:
         raise InputError(unknown("statistic", request.stat, _BANDS))
     if request.y and not request.x:
         raise InputError("a map needs x as well as y")
-    x, y = request.x, request.y
+    x = request.x
+    y = request.y
     if not x:
         x, y = default_axes(columns, rows, (request.by, ALLOCATION, against_column(columns)))
     metric = request.metric or ("gain" if (y and columns.compared) or comparison.against else "sum_rate")
@@ -102,7 +104,8 @@ def _planned(columns: Columns, request: Request) -> _Plot:
 
 def _series(columns: Columns, plot: _Plot) -> dict[str, Reals]:
     """By scheme, the values (scene, user) of the chosen scenes. Those of unfinished scenes are NaN."""
-    series, counted = {}, plot.chosen & columns.finished
+    series = {}
+    counted = plot.chosen & columns.finished
     for scheme in plot.schemes:
         values = np.column_stack([columns.of(name, scheme)[plot.rows] for name in plot.names])
         usable = counted[plot.rows, columns.schemes.index(scheme), None]
@@ -123,9 +126,11 @@ def _splitting_columns(columns: Columns, plot: _Plot, request: Request) -> list[
 
 def _groups(columns: Columns, rows: Indices, names: Sequence[str], look: Appearance) -> dict[str, NDArray[np.bool_]]:
     """The scenes of each line of one scheme, by its text in the legend."""
-    groups, known = {"": np.ones(len(rows), bool)}, list(columns.schemes)
+    groups = {"": np.ones(len(rows), bool)}
+    known = list(columns.schemes)
     for name in names:
-        scale, (title, unit) = scale_of(columns, name, rows, 4), columns.describe(in_shown_unit(columns, name))
+        scale = scale_of(columns, name, rows, 4)
+        title, unit = columns.describe(in_shown_unit(columns, name))
         values = scale.texts or [f"{centre:.4g}" for centre in scale.centres]
         texts = scale.texts or [f"{value} {unit}" if unit else f"{literal(title)} = {value}" for value in values]
         texts = [allocation_title([text]) for text in texts] if name == ALLOCATION else texts
@@ -149,7 +154,8 @@ def _lines(series: dict[str, Reals], groups: dict[str, NDArray[np.bool_]], look:
             style = line_style(scheme, len(lines), len(series) * len(groups), group if text else None)
             name = look.legend.get(scheme) or scheme_title(scheme)
             if text and len(series) == 1:
-                style["color"], name = COLOURS[group], ""
+                style["color"] = COLOURS[group]
+                name = ""
             lines.append(Line(np.where(members[:, None], values, np.nan), style, ", ".join(filter(None, [name, text]))))
     return lines
 
@@ -166,8 +172,10 @@ def _figure_size(axes: Axes, look: Appearance) -> tuple[float, float]:
 
 def _title(columns: Columns, plot: _Plot, request: Request, subject: str, remark: str) -> str:
     """What is drawn, the filter, and what a reader must know of the scenes."""
-    rows, comparison = plot.rows, columns.comparison
-    absent, warned = int(not_applicable(columns)[rows].sum()), int((warning_flags(columns)[rows] != 0).sum())
+    rows = plot.rows
+    comparison = columns.comparison
+    absent = int(not_applicable(columns)[rows].sum())
+    warned = int((warning_flags(columns)[rows] != 0).sum())
     left_out = f"{absent:,} not applicable" if absent and plot.metric != "outcome" else ""
     doubtful = f"{warned:,} with a warning" if warned and not plot.y else ""
     remark = "; ".join(filter(None, [remark, unfinished(columns.of("status")[rows]), left_out, doubtful]))
@@ -175,7 +183,8 @@ def _title(columns: Columns, plot: _Plot, request: Request, subject: str, remark
     stores = len(pd.unique(columns.of("store")[rows])) if columns.is_label("store") and "store" not in apart else 1
     if plot.metric in ("gain", "outcome"):
         subject = f"{subject} against {literal(comparison.against) or scheme_title(comparison.baseline)}".strip()
-    pooled, allocations = f"{stores} stores pooled" if stores > 1 else "", columns.allocations(rows)
+    pooled = f"{stores} stores pooled" if stores > 1 else ""
+    allocations = columns.allocations(rows)
     heading = ": ".join(filter(None, [literal(columns.record.name, 30), subject, pooled]))
     if len(allocations) == 1 or not (plot.has_lines or ALLOCATION in apart):
         heading += f" ({allocation_title(allocations)}{' pooled' * (len(allocations) > 1)})"
@@ -187,13 +196,15 @@ def _draw_cells(
     axes: Axes, columns: Columns, plot: _Plot, request: Request, x: Scale, label: str
 ) -> tuple[list[Any], str]:
     """A map, or the outcomes along one column. Returns the legend's entries and a remark."""
-    rows, values = plot.rows, columns.of(plot.names[0], plot.schemes[0])[plot.rows]
+    rows = plot.rows
+    values = columns.of(plot.names[0], plot.schemes[0])[plot.rows]
     if request.by or request.look.legend:
         raise InputError("a map and a plot of outcomes have no lines, so they take neither by nor legend")
     if not plot.y:
         return outcome_bars(axes, x, values), ""
     up = scale_of(columns, plot.y, rows, _bins(plot))
-    across, along = x, up
+    across = x
+    along = up
     if plot.metric != "outcome":  # each user counts as a point of its own
         values = _series(columns, plot)[plot.schemes[0]].ravel()
         across, along = (scale._replace(codes=scale.codes.repeat(len(plot.names))) for scale in (x, up))
@@ -226,18 +237,20 @@ def floor_places(columns: Columns, request: Request) -> Places | None:
 
 def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
     if places := floor_places(columns, request):
-        scheme, options = (
-            (request.schemes or [columns.comparison.scheme])[0],
-            (request.stat, request.background, request.where),
-        )
+        scheme = (request.schemes or [columns.comparison.scheme])[0]
+        options = (request.stat, request.background, request.where)
         draw_coverage(figure, columns, places, request.metric, scheme, request.look, *options)
         return
     if request.background:
         raise InputError("only a map over a floor plan takes a background")
-    plot, look, axes = _planned(columns, request), request.look, figure.subplots()
+    plot = _planned(columns, request)
+    look = request.look
+    axes = figure.subplots()
     if look.clim and (not plot.y or plot.metric == "outcome"):
         raise InputError("this plot has no colour scale, so it takes no clim")
-    label, rows, shown = axis_label(columns, plot.names[0]), plot.rows, plot.schemes
+    label = axis_label(columns, plot.names[0])
+    rows = plot.rows
+    shown = plot.schemes
     if per_user := bool(_per_user(columns, plot.metric)):
         label = label.replace(f", user {columns.dataset['user'].values[0]}", "")
     x = (
@@ -248,8 +261,10 @@ def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
     tall = look.size[1] - 1.0 if len(look.size) > 1 else 1.95  # the room for an upright label [in]
     if plot.has_lines:
         series = _series(columns, plot)
-        groups, shown = _groups(columns, rows, _splitting_columns(columns, plot, request), look), list(series)
-        lines, side = _lines(series, groups, look), "y" if plot.x else "x"
+        groups = _groups(columns, rows, _splitting_columns(columns, plot, request), look)
+        shown = list(series)
+        lines = _lines(series, groups, look)
+        side = "y" if plot.x else "x"
         if plot.x:
             key = draw_lines(axes, x, lines, request.stat, request.band)
         else:
@@ -261,7 +276,8 @@ def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
                 f"{side}scale": "log" if logarithmic else "linear",
             }
         )
-        key, texts = [] if plot.single and len(lines) == 1 else key, [line.text for line in lines]
+        key = [] if plot.single and len(lines) == 1 else key
+        texts = [line.text for line in lines]
         pooled = plot.x and len(x.centres) * len(groups) < len(rows) * len(plot.names)
         remark = request.stat + (f", and {_BANDS[request.stat]}" if request.band else "") if pooled else ""
         if infinite := sum(int(np.isinf(values).sum()) for values in series.values()):
@@ -269,7 +285,8 @@ def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
         named = plot.single or (len(shown) == 1 and len(lines) > 1)
     else:
         key, remark = _draw_cells(axes, columns, plot, request, x, wrapped(label, tall))
-        texts, named = [entry.get_label() for entry in key], True
+        texts = [entry.get_label() for entry in key]
+        named = True
     adjust([axes], look)
     resize(figure, look, *_figure_size(axes, look))
     subject = look.legend.get(shown[0]) or scheme_title(shown[0]) if named else ""

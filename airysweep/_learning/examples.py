@@ -23,8 +23,11 @@ from ..scenes.model.scene import ALLOCATIONS
 from ..scenes.model.table import SceneTable
 from ..store.schema import Values
 
-_MOST_EXTRAS, _MOST_WEIGHTS = 12, 60_000_000
-_NEAR, _FAR = 1.7, 0.8  # the curvatures of the probes in turn, over the median of the users
+_MOST_EXTRAS = 12
+_MOST_WEIGHTS = 60_000_000
+# the curvatures of the probes in turn, over the median of the users
+_NEAR = 1.7
+_FAR = 0.8
 _BEYOND = 3.0  # [rad]; the probes reach about one beam past the outermost users
 
 
@@ -48,7 +51,8 @@ class Examples(NamedTuple):
 
 def description_of(table: SceneTable, inputs: str) -> Description:
     """With no probes yet. Refuses scenes that one model cannot serve."""
-    values, kinds = collections.defaultdict[str, list[Any]](list), set()
+    values = collections.defaultdict[str, list[Any]](list)
+    kinds = set()
     for scene in table:
         kinds.add((*array_of(scene), len(scene.users)))
         for path, value in geometry_fields(still_scene(scene)).items():
@@ -78,13 +82,16 @@ def description_of(table: SceneTable, inputs: str) -> Description:
 
 def _arrays(description: Description, batch: Batch) -> Values:
     """On a worker."""
-    rows, schemes = list[tuple[Any, ...]](), schemes_of(batch.plugins)
+    rows = list[tuple[Any, ...]]()
+    schemes = schemes_of(batch.plugins)
     for scene in batch.table:
         try:
             result = score_moment(scene, [], schemes)
         except Exception as error:
             return {"error": np.array([""] * len(rows) + [describe_error(error)], object)}
-        designer, link, symbols = result.designs.designer, result.link, (scene.training or Training()).symbols
+        designer = result.designs.designer
+        link = result.link
+        symbols = (scene.training or Training()).symbols
         extras = extra_inputs(geometry_fields(designer.scene), description.extras, description.ranges)
         scale = (link.power / link.noise) ** 0.5
         channels = np.array([link.channel * scale, designer.probed().channel * scale * symbols**0.5], np.complex64)
@@ -95,7 +102,8 @@ def _arrays(description: Description, batch: Batch) -> Values:
 
 
 def examples_of(table: SceneTable, numbers: Indices, description: Description, stream: Stream) -> Examples:
-    pieces, size = [], int(description.users * (16 * description.array[1] * description.array[2] + 2000))
+    pieces = []
+    size = int(description.users * (16 * description.array[1] * description.array[2] + 2000))
     for rows, values in stream(functools.partial(_arrays, description), batch_of(table, None), size):
         refuse_errors(values, numbers[rows])
         pieces.append(values)

@@ -20,10 +20,15 @@ from ..scenes.model.predictor import Description, Weights
 from ..scenes.model.scene import ALLOCATIONS
 from .examples import Examples
 
-_WIDTH, _HIDDEN, _BATCH = 124, 3, 128
-_STEPS_A_SCENE, _FEWEST_STEPS, _MOST_STEPS = 0.6, 500, 20_000
+_WIDTH = 124
+_HIDDEN = 3
+_BATCH = 128
+_STEPS_A_SCENE = 0.6
+_FEWEST_STEPS = 500
+_MOST_STEPS = 20_000
 _ROUND = 250  # steps with one draw of the probes' noise
-_RATE, _DECAY = 4e-3, 0.03
+_RATE = 4e-3
+_DECAY = 0.03
 _GUARD = 1e-4  # see `span_guard`
 _EXPLORED = 0.15  # the weight of the aims that are not chosen, at first
 
@@ -43,7 +48,8 @@ def _rates(channel: Any, beams: Any, merits: Any, allocation: Any) -> Any:
     """
     users, aims, _ = beams.shape
     flat = beams.reshape(users * aims, -1)
-    own, chosen = jnp.arange(users * aims).reshape(users, aims, 1), merits.argmax(axis=1) + aims * jnp.arange(users)
+    own = jnp.arange(users * aims).reshape(users, aims, 1)
+    chosen = merits.argmax(axis=1) + aims * jnp.arange(users)
     picks = jax.nn.one_hot(jnp.where(jnp.eye(users, dtype=bool)[:, None], own, chosen), users * aims)  # (K, A, K, K A)
     gains = (picks[..., None, :, :] * (channel[:, None] * flat).sum(-1)[:, None]).sum(-1)
     overlaps = (flat.conj()[:, None] * flat).sum(-1)
@@ -76,7 +82,8 @@ def fitted_layers(
 
     If not `cubic`, no beam bends. That shows what the bend itself adds.
     """
-    random, count = np.random.default_rng(0), len(goals)
+    random = np.random.default_rng(0)
+    count = len(goals)
     rounds = int(np.clip(_STEPS_A_SCENE * count, _FEWEST_STEPS, _MOST_STEPS)) // _ROUND
     layers = _first_layers(examples.inputs(description, random).features.shape[-1], random)
     moves = np.r_[examples.shapes.any(axis=1), True] * np.array([1, 1, cubic, 1, 1, cubic, 1, 1], np.float32)

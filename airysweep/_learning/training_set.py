@@ -24,7 +24,10 @@ from ..scenes.model.table import SceneTable
 from ..store.description import table_of
 from .examples import description_of, examples_of, fixed_probes
 
-_HELD_OUT, _FEWEST, _HARD = 10, 100, 0.5  # one geometry in so many; geometries; and the gain of a hard scene
+# one geometry in so many; geometries; and the gain of a hard scene
+_HELD_OUT = 10
+_FEWEST = 100
+_HARD = 0.5
 
 
 class Split(NamedTuple):
@@ -73,12 +76,11 @@ def trained_model(
 
 def learned_rates(columns: Columns, rows: Indices, predictor: Predictor, stream: Stream) -> Reals:
     """As a sweep with this predictor would give them. Their budget of probes is the model's."""
-    table, number = (
-        table_of(columns.dataset).take(rows),
-        words.number_of(words.word_for_content("model", predictor.to_text())),
-    )
+    table = table_of(columns.dataset).take(rows)
+    number = words.number_of(words.word_for_content("model", predictor.to_text()))
     fields = {path: column for path, column in table.columns.items() if path != "training.probes"}
-    table, rates = replace(table, columns=fields | {"predictor": np.array([float(number)])}), np.empty(len(rows))
+    table = replace(table, columns=fields | {"predictor": np.array([float(number)])})
+    rates = np.empty(len(rows))
     for piece, values in stream(
         functools.partial(scene_arrays, Sizes.of(table), False), batch_of(table, "learned"), 2**14
     ):
@@ -89,11 +91,13 @@ def learned_rates(columns: Columns, rows: Indices, predictor: Predictor, stream:
 
 def score_table(columns: Columns, rows: Indices, rates: dict[str, Reals]) -> Table:
     """Of these rates and of the stored schemes, as shares of the compared scheme's rate."""
-    comparison, goals = columns.comparison, columns.of("sum_rate", columns.comparison.scheme)[rows]
+    comparison = columns.comparison
+    goals = columns.of("sum_rate", columns.comparison.scheme)[rows]
     rates = rates | {
         name: columns.of("sum_rate", name)[rows] for name in columns.schemes if name not in (comparison.scheme, *rates)
     }
-    groups, records = {"all": goals > 0}, []
+    groups = {"all": goals > 0}
+    records = []
     notes = [f"Shares of the sum rate of {comparison.scheme}. The model shapes every user's beam, so it can pass 1."]
     if columns.compared:
         groups["hard"] = columns.of("gain")[rows] > _HARD

@@ -61,7 +61,8 @@ def comparison(stores: Mapping[str, Columns]) -> Table:
 
 def write_comparison(stores: Mapping[str, Columns], folder: Path) -> Table:
     """Writes claims.csv, figures/ and report.html."""
-    table, pictures = comparison(stores), []
+    table = comparison(stores)
+    pictures = []
     with output_file(folder / "claims.csv") as file:
         file.write_text(rendered([table], "csv"), encoding="utf-8-sig")
     for draw, caption in FIGURES.items():

@@ -14,7 +14,8 @@ from ..pipeline.aggregation.outcomes import OUTCOMES
 from .cubic_fit import principal_fit
 from .results import Results, sinr_db
 
-_RATE, _X2 = "sum rate [bit/s/Hz]", "x of user 1 [λ]"
+_RATE = "sum rate [bit/s/Hz]"
+_X2 = "x of user 1 [λ]"
 
 
 def _panels(figure: Figure, rows: int, columns: int, height: float = 2.0) -> list[Any]:
@@ -36,7 +37,8 @@ def _scan_fields(r: Results, study: str, schemes: list[str], x: float) -> list[P
 
 
 def baseline(figure: Figure, r: Results) -> None:
-    x, z = r("baseline", "users.1.x/lambda"), r("baseline", "users.1.z/lambda")
+    x = r("baseline", "users.1.x/lambda")
+    z = r("baseline", "users.1.z/lambda")
     curves = {
         "raw condition number": r("baseline", "raw_condition_number"),
         "SINR [dB]": sinr_db(r("baseline", "min_rate")),
@@ -54,7 +56,8 @@ def baseline_fields(figure: Figure, r: Results) -> None:
 
 
 def double_shadow(figure: Figure, r: Results) -> None:
-    x, panels = r("double-shadow", "users.1.x/lambda"), _panels(figure, 2, 3, 1.8)
+    x = r("double-shadow", "users.1.x/lambda")
+    panels = _panels(figure, 2, 3, 1.8)
     for scheme in ("focusing", "airy_geo"):
         curves = {
             _RATE: r("double-shadow", f"{scheme}.sum_rate"),
@@ -83,7 +86,8 @@ def breadth(figure: Figure, r: Results) -> None:
     *pairs, bars = _panels(figure, 1, 3)
     metrics = {"min_rate": "minimum rate [bit/s/Hz]", "condition_number": "whitened condition number"}
     for axes, (column, label) in zip(pairs, metrics.items(), strict=True):
-        before, after = r("blocked-users", f"focusing.{column}"), r("blocked-users", column)
+        before = r("blocked-users", f"focusing.{column}")
+        after = r("blocked-users", column)
         top = 1.05 * max(before.max(), after.max())
         axes.plot(before, after, "o", ls="")
         axes.plot([0, top], [0, top], ":", color="grey")
@@ -147,7 +151,8 @@ def limits(figure: Figure, r: Results) -> None:
 
 
 def convergence(figure: Figure, r: Results) -> None:
-    grid, schemes = Results(r.stores, "periodic_fft"), ("focusing", "airy", "digital_zf")
+    grid = Results(r.stores, "periodic_fft")
+    schemes = ("focusing", "airy", "digital_zf")
     panels = _panels(figure, 2, 3, 1.8)
     for axes, (feed, scheme) in zip(panels, ((f, s) for f in ("cells", "points") for s in schemes), strict=True):
         for window in np.unique(grid("convergence", "window")):

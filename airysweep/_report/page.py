@@ -14,7 +14,8 @@ from .._output import output_file
 from ..pipeline.aggregation.formats import column_texts
 from ..pipeline.aggregation.summary import Table
 
-_DPI, _SHOWN_DPI = 180, 135
+_DPI = 180
+_SHOWN_DPI = 135
 LONGEST_CELL = 300  # characters
 
 

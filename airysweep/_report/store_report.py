@@ -32,7 +32,9 @@ from .floor import floor_sections
 from .page import Heading, Section, picture, table_data
 
 # With these the page has at most about 10 MB, whatever the store's size.
-_SUMMARY_ROWS, _LISTED_SCENES, _LIST_BYTES = 200, 10_000, 3_000_000
+_SUMMARY_ROWS = 200
+_LISTED_SCENES = 10_000
+_LIST_BYTES = 3_000_000
 _PROBLEMS = "Failures and warnings"
 
 
@@ -56,12 +58,15 @@ def _with_results(columns: Columns) -> Columns:
 
 
 def _is_compared(columns: Columns) -> bool:
-    scheme, baseline = columns.comparison.scheme, columns.comparison.baseline
+    scheme = columns.comparison.scheme
+    baseline = columns.comparison.baseline
     return columns.compared and scheme != baseline and bool(columns.finished_for(scheme, baseline).any())
 
 
 def _result(columns: Columns) -> list[str]:
-    comparison, (rows, scenes), compared = columns.comparison, _main_scenes(columns), _is_compared(columns)
+    comparison = columns.comparison
+    rows, scenes = _main_scenes(columns)
+    compared = _is_compared(columns)
     left = [unfinished(columns.of("status")[~columns.finished.any(axis=1)])]
     if absent := int(not_applicable(columns).sum()):
         left.append(f"{absent:,} not applicable")
@@ -85,7 +90,8 @@ def _result(columns: Columns) -> list[str]:
 
 
 def _finding(columns: Columns) -> str:
-    rows, warned = _main_scenes(columns)[0], warning_flags(columns) != 0
+    rows = _main_scenes(columns)[0]
+    warned = warning_flags(columns) != 0
     sentences = [*(f"{text}." for text in unfinished_schemes(columns)), *_result(columns)]
     sentences += [outage_finding(columns, rows, _is_compared(columns)), allocation_note(columns)]
     if others := int((~rows).sum()):
@@ -104,8 +110,10 @@ def _shortened(table: Table) -> Table:
 
 
 def _plots(columns: Columns) -> Section:
-    rows, compared = np.arange(columns.shape[0]), _is_compared(columns)
-    names, (x, y) = plotted_axes(columns, rows), default_axes(columns, rows)
+    rows = np.arange(columns.shape[0])
+    compared = _is_compared(columns)
+    names = plotted_axes(columns, rows)
+    x, y = default_axes(columns, rows)
     if not x and len(names) > 1:  # a random sweep
         x, y = names[:2]
     requests = {}
@@ -124,7 +132,8 @@ def _plots(columns: Columns) -> Section:
     requests["The distribution of the sum rate."] = Request("sum_rate", "none")
     if compared:
         requests["The distribution of the gain."] = Request("gain", "none", schemes=[columns.comparison.scheme])
-    pictures, remarks = [], []
+    pictures = []
+    remarks = []
     for caption, request in requests.items():
         try:
             pictures.append(picture(caption, drawn(partial(draw_sweep, columns=columns, request=request))))
@@ -153,7 +162,8 @@ def _scene_list(columns: Columns, ranking: _Ranking) -> Section:
     flags = warning_flags(columns)
     names = ["scene", *verdict, *["warning"] * bool(flags.any()), *rates, *outages, *described]
     ranked, metric = ranking
-    total, count = columns.shape[0], _LISTED_SCENES
+    total = columns.shape[0]
+    count = _LISTED_SCENES
     while True:
         ends = count // 4
         spread = np.linspace(0, total - 1, total if total <= count else count - 2 * ends).astype(int)
@@ -178,7 +188,8 @@ def _scene_list(columns: Columns, ranking: _Ranking) -> Section:
 
 
 def _problems(columns: Columns) -> Section:
-    status, lines = columns.of("status"), []
+    status = columns.of("status")
+    lines = []
     for name in (FAILED, PENDING):
         numbers = columns.of("scene")[status == name]
         listed = ", ".join(map(str, numbers[:20]))

@@ -49,7 +49,8 @@ def _with_all_dimensions(dataset: xr.Dataset) -> xr.Dataset:
     if dataset["scheme_status"].isnull().any():
         raise InputError("this dataset has masked scenes; select them with .isel(scene=mask) instead of .where")
     for dim in (dim for dim in USER if dim not in dataset.dims):
-        value, dataset = dataset[dim].item(), dataset.drop_vars(dim)
+        value = dataset[dim].item()
+        dataset = dataset.drop_vars(dim)
         along = [name for name in dataset.data_vars if dim in (RESULTS[str(name)].dims if name in RESULTS else SCENE)]
         dataset = dataset.assign({name: dataset[name].expand_dims({dim: [value]}) for name in along})
     return dataset
@@ -77,7 +78,9 @@ class Columns:
 
     def __init__(self, dataset: xr.Dataset, comparison: Comparison, partners: Indices | None = None) -> None:
         """`partners` (scene,) are the rows that `comparison.against` pairs the scenes with; -1 where there is none."""
-        self.record, self.comparison, self.partners = sweep_record(dataset), comparison, partners
+        self.record = sweep_record(dataset)
+        self.comparison = comparison
+        self.partners = partners
         self.dataset = _with_all_dimensions(dataset)
         self.schemes: list[str] = self.dataset["scheme"].values.tolist()
         self.compared = partners is not None or (comparison.baseline in self.schemes and len(self.schemes) > 1)
@@ -146,10 +149,12 @@ class Columns:
     @functools.cached_property
     def margin(self) -> Column:
         """(scene, scheme): how far the worst user is above the floor, in its unit. NaN where there is no result."""
-        floor, least = self.comparison.floor, self["min_rate"]
+        floor = self.comparison.floor
+        least = self["min_rate"]
         if floor.is_throughput:
             users = [self[f"user_throughput.{user}"] for user in self.dataset["user"].values]
-            rates, least = least, functools.reduce(np.fmin, users)
+            rates = least
+            least = functools.reduce(np.fmin, users)
             if (np.isnan(least) & ~np.isnan(rates)).any():
                 raise InputError(f"a floor of {floor} needs a link_budget in every scene; give the floor in bit/s/Hz")
         return np.asarray(least - floor.value)
@@ -183,7 +188,8 @@ class Columns:
         base, _, unit = name.partition("/")
         head, _, tail = base.rpartition(".")
         if (spec := spec_of(base)) and not self.is_label(base):
-            title, stored = long_name(base), spec.dimension.symbol
+            title = long_name(base)
+            stored = spec.dimension.symbol
         elif base in DERIVED:
             title, stored = DERIVED[base]
         elif base in self.dataset.variables:
@@ -255,7 +261,8 @@ class Columns:
         codes = classify(self["gain"], np.maximum(self.margin, self.at_baseline(self.margin)) < 0, self.comparison)
         absent = self["scheme_status"] == CELL_NOT_APPLICABLE
         codes[absent | self.at_baseline(absent)] = names.index("not_applicable")
-        unfinished, failed = ~(self.finished & self.at_baseline(self.finished)), self["status"] == FAILED
+        unfinished = ~(self.finished & self.at_baseline(self.finished))
+        failed = self["status"] == FAILED
         codes[unfinished] = names.index("pending")
         codes[unfinished & (failed | self.at_baseline(failed))] = names.index("failed")
         if self.partners is not None:
@@ -275,7 +282,8 @@ class Columns:
         own = {path: self.of(path).astype(float) for path in paths if not self.is_label(path)}
         still = still_table(SceneTable(self.shape[0], own)).columns
         x, z = (still[f"users.0.{axis}"][:, None] for axis in "xz")
-        x, z = x - np.nan_to_num(self["array.x"]), z - np.nan_to_num(self["array.z"])
+        x = x - np.nan_to_num(self["array.x"])
+        z = z - np.nan_to_num(self["array.z"])
         offset = np.hypot(x, np.nan_to_num(self["users.0.y"] - self["array.y"]))
         with np.errstate(divide="ignore"):
             return np.hypot(offset, z) * self.scale("lambda") / (2 * aperture**2)

@@ -32,7 +32,8 @@ class Comparisons(NamedTuple):
 
 
 def _values_text(table: SceneTable, path: str) -> str:
-    spec, values = spec_of(path), np.unique(table.columns.get(path, np.nan))
+    spec = spec_of(path)
+    values = np.unique(table.columns.get(path, np.nan))
     assert spec is not None
     texts = ["not set" if (plain := plain_value(spec, v)) is None else cell_text(plain) for v in values[[0, -1]]]
     if len(values) > 1 and np.isnan(values[-1]):
@@ -41,7 +42,8 @@ def _values_text(table: SceneTable, path: str) -> str:
 
 
 def _differences(stores: Mapping[str, Columns], tables: Mapping[str, SceneTable], found: Matching) -> Table:
-    first, rows = next(iter(stores.values())), []
+    first = next(iter(stores.values()))
+    rows = []
     tables = {name: without_draws(table) for name, table in tables.items()}
     for path in dict.fromkeys(path for table in tables.values() for path in table.columns):
         texts = [_values_text(table, path) for table in tables.values()]
@@ -69,9 +71,11 @@ def _rate_rows(stores: Mapping[str, Columns], rows: Indices) -> Iterator[dict[st
     (_, first), *others = stores.items()
     for (name, columns), own in zip(others, rows[1:], strict=True):
         for scheme in (scheme for scheme in first.schemes if scheme in columns.schemes):
-            before, after = first.of("sum_rate", scheme)[rows[0]], columns.of("sum_rate", scheme)[own]
+            before = first.of("sum_rate", scheme)[rows[0]]
+            after = columns.of("sum_rate", scheme)[own]
             done = first.finished_for(scheme)[rows[0]] & columns.finished_for(scheme)[own]
-            scored, band = done & np.isfinite(before + after), first.comparison.band
+            scored = done & np.isfinite(before + after)
+            band = first.comparison.band
             change = (after - before)[scored]
             yield {
                 "store": name,

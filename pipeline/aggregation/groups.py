@@ -16,7 +16,9 @@ from ..arrays import Indices
 from .bins import bin_indices, even_edges
 from .columns import Columns
 
-MOST_VALUES, DEFAULT_BINS, MOST_GROUPS = 20, 10, 10_000
+MOST_VALUES = 20
+DEFAULT_BINS = 10
+MOST_GROUPS = 10_000
 
 
 def _edges(values: NDArray[Any], bins: str, key: str) -> NDArray[np.float64]:

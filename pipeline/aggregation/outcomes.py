@@ -60,7 +60,8 @@ def comparison_for(
 
     Selecting schemes from a dataset never changes the baseline, which may therefore be absent.
     """
-    record, stored = sweep_record(dataset), np.atleast_1d(dataset["scheme"].values).tolist()
+    record = sweep_record(dataset)
+    stored = np.atleast_1d(dataset["scheme"].values).tolist()
     plan = record.summary
     for name in (scheme, baseline):
         if name is not None and name not in stored:

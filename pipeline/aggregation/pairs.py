@@ -47,8 +47,10 @@ def companions(columns: Columns, name: str) -> list[str]:
 
 def _references(columns: Columns, name: str, value: str) -> Indices:
     """A field that is not set also has the value that this implies, such as one antenna."""
-    values, spec = columns.of(name), None if columns.is_label(name) else spec_of(name)
-    is_text, implied = values.dtype == object, spec.implied if spec else np.nan
+    values = columns.of(name)
+    spec = None if columns.is_label(name) else spec_of(name)
+    is_text = values.dtype == object
+    implied = spec.implied if spec else np.nan
     unset = values == "" if is_text else np.isnan(values)
     if value.lower() in ("null", "none", "not set", "nan"):
         found = unset | (values == value if is_text else False)
@@ -73,7 +75,8 @@ def paired(columns: Columns, against: str | None, baseline: str | None = None) -
     columns[name]  # refuses an unknown name
     if name not in columns.described:
         raise InputError(f"{name} is not swept here; compare against one of {', '.join(columns.described[:8])}")
-    references, along = _references(columns, name, value), {name, *companions(columns, name)}
+    references = _references(columns, name, value)
+    along = {name, *companions(columns, name)}
     others = [each for each in _varying(columns) if each not in along]
     places = steps_of(columns, others) if others else np.zeros(columns.shape[0], int)
     if len(np.unique(places[references])) < len(references):

@@ -18,7 +18,9 @@ from .unfold import steps_of
 
 _POSE = re.compile(r"(array|surfaces\.\d+)\.(x|y|z|bearing|downtilt)")
 _SITE = r"site|\bap\b|access|surface"  # in the name of a label
-_FEWEST_LINES, _FILLED = 3, 0.25  # a grid has so many lines each way, and a cell at this share of their crossings
+# a grid has so many lines each way, and a cell at this share of their crossings
+_FEWEST_LINES = 3
+_FILLED = 0.25
 
 
 class Places(NamedTuple):
@@ -64,7 +66,8 @@ def _naming_label(columns: Columns, rows: Indices, codes: Indices, likely: str) 
     found: list[tuple[bool, bool, int, bool, int, str]] = []
     for name in (name for name in with_role(columns.dataset, "label") if name != "part"):
         texts = _texts(columns.of(name)[rows])
-        own, count = codes[texts != ""], len(set(texts) - {""})
+        own = codes[texts != ""]
+        count = len(set(texts) - {""})
         if count and 2 * count > len(np.unique(own)) and count <= 2 * len(np.unique(own)):
             is_likely = bool(re.search(likely, name, re.IGNORECASE))
             if (follows := _follows(texts[texts != ""], own)) or is_likely:
@@ -117,7 +120,8 @@ class Sites(NamedTuple):
 
 def sites_of(columns: Columns, places: Places, by: Sequence[str] = ()) -> Sites:
     """A site is a value of the columns `by`; without them, a position and a direction of the array and the surfaces."""
-    rows, fields = places.rows, varying(columns, places.rows)
+    rows = places.rows
+    fields = varying(columns, places.rows)
     pose = list(filter(_POSE.fullmatch, fields))
     site = codes_of(columns, by or pose, rows)
     if not by:
@@ -138,7 +142,8 @@ def field_title(name: str) -> str:
 
 
 def _value_text(columns: Columns, name: str, row: int) -> str:
-    value, unit = columns.of(name)[row], columns.describe(name)[1]
+    value = columns.of(name)[row]
+    unit = columns.describe(name)[1]
     if isinstance(value, str) or columns.is_label(name):
         return label_text(value) or f"no {name}"
     if np.isnan(value):

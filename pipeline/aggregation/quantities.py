@@ -81,7 +81,9 @@ def unit_quantity(columns: Columns, unit: str) -> Quantity:
 
 def column_quantity(columns: Columns, name: str) -> Quantity:
     """A numeric column."""
-    values, symbol, spec = np.asarray(columns[name], float), columns.describe(name)[1], spec_of(name)
+    values = np.asarray(columns[name], float)
+    symbol = columns.describe(name)[1]
+    spec = spec_of(name)
     if columns.is_label(name):
         return Quantity(values, Kind.LABEL)
     if "/" in name or columns[name].dtype.kind == "i" or (spec and spec.integer):
@@ -118,7 +120,8 @@ def matched(a: Quantity, b: Quantity, columns: Columns, verb: str = "compared wi
 
 def total(a: Quantity, b: Quantity, sign: int, columns: Columns) -> Quantity:
     """a + b, or a - b if `sign` is -1."""
-    level, power = {DECIBEL.symbol: 1}, {DBM.symbol: 1}
+    level = {DECIBEL.symbol: 1}
+    power = {DBM.symbol: 1}
     if (a.powers, b.powers) in ((power, level), (level, power)):
         return _in_stored_unit(a.values + sign * b.values, DBM.symbol)
     if sign < 0 and a.powers == b.powers == power:

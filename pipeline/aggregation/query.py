@@ -21,7 +21,8 @@ def chosen_columns(columns: Columns, names: Sequence[str] | None) -> list[str]:
         compared = ["gain", "outcome"] if columns.compared else []
         allocation = [ALLOCATION] if ALLOCATION in columns.record.constants else []
         return ["scene", *columns.described, *allocation, "scheme", *_METRICS, *compared]
-    every, chosen = columns.names(), []
+    every = columns.names()
+    chosen = []
     for name in names:
         per_user = [each for each in every if each.rpartition(".")[0] == name]
         chosen += [name] if name in columns else every if name == "all" else per_user or [name]

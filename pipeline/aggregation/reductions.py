@@ -43,7 +43,8 @@ def wilson_interval(count: int, total: int) -> tuple[float, float]:
     if not total:
         return math.nan, math.nan
     z = NormalDist().inv_cdf(0.975)
-    centre, spread = count + z**2 / 2, z * math.sqrt(count * (total - count) / total + z**2 / 4)
+    centre = count + z**2 / 2
+    spread = z * math.sqrt(count * (total - count) / total + z**2 / 4)
     low = (centre - spread) / (total + z**2) if count else 0.0
     return low, min((centre + spread) / (total + z**2), 1.0)
 
@@ -62,7 +63,8 @@ def outcomes(columns: Columns, rows: Indices) -> Rows:
 
 def schemes(columns: Columns, rows: Indices) -> Rows:
     for scheme in columns.schemes:
-        rate, below = columns.of("sum_rate", scheme)[rows], columns.margin_of(scheme)[rows] < 0
+        rate = columns.of("sum_rate", scheme)[rows]
+        below = columns.margin_of(scheme)[rows] < 0
         row = {"scheme": scheme, "median_sum_rate": percentile(rate, 50), "below_floor": int(below.sum())}
         if BOUND in columns.schemes:
             serviceable = columns.margin_of(BOUND)[rows] >= 0
@@ -90,7 +92,8 @@ def ranges(columns: Columns, rows: Indices) -> Rows:
 def improvement(columns: Columns, rows: Indices) -> Rows:
     rows = rows[~np.isnan(columns.of("gain")[rows])]
     for metric, sign in (("condition_number", -1), ("sigma_min", 1), ("min_rate", 1)):
-        before, after = columns.of(metric, columns.comparison.baseline)[rows], columns.of(metric)[rows]
+        before = columns.of(metric, columns.comparison.baseline)[rows]
+        after = columns.of(metric)[rows]
         yield {
             "metric": metric,
             "improved": int((sign * after > sign * before).sum()),
@@ -111,7 +114,8 @@ def service(columns: Columns, rows: Indices) -> Rows:
 
 def gaps(columns: Columns, rows: Indices) -> Rows:
     rows = rows[np.isin(columns.of("outcome")[rows], ("advantage", "equivalent", "failure"))]
-    gain, spent = columns.of("gain")[rows], columns.of("evaluations", columns.comparison.baseline)[rows]
+    gain = columns.of("gain")[rows]
+    spent = columns.of("evaluations", columns.comparison.baseline)[rows]
     yield {
         "serviceable": len(rows),
         **{f"{name}_gain": percentile(gain, p) for name, p in (("median", 50), ("p95", 95), ("max", 100))},
@@ -150,8 +154,10 @@ def wideband(columns: Columns, rows: Indices) -> Rows:
 
 def reliability(columns: Columns, rows: Indices) -> Rows:
     for scheme in columns.schemes:
-        rate, margin = columns.of("sum_rate", scheme)[rows], columns.margin_of(scheme)[rows]
-        count, total = int((margin < 0).sum()), int(np.isfinite(margin).sum())
+        rate = columns.of("sum_rate", scheme)[rows]
+        margin = columns.margin_of(scheme)[rows]
+        count = int((margin < 0).sum())
+        total = int(np.isfinite(margin).sum())
         low, high = wilson_interval(count, total)
         yield {
             "scheme": scheme,

@@ -37,7 +37,8 @@ def _warnings(columns: Columns) -> Iterator[tuple[Indices, str]]:
     """For each flag that is set: its scenes, and its sentence with the size of their errors."""
     flags = warning_flags(columns)
     for flag in Flag(int(np.bitwise_or.reduce(flags, initial=0)) & sum(Flag)):
-        rows, (sentence, name) = np.flatnonzero(flags & flag), MEANINGS[flag]
+        rows = np.flatnonzero(flags & flag)
+        sentence, name = MEANINGS[flag]
         if name and name in columns and np.isfinite(sizes := columns.of(name)[rows]).all():
             sentence += f" (their {name}: median {percent(float(np.median(sizes)))}, largest {percent(sizes.max())})"
         yield rows, sentence
@@ -55,7 +56,8 @@ def _commonest(texts: Column) -> Iterator[tuple[Indices, str]]:
 
 def cautions(columns: Columns) -> list[str]:
     """One line for each kind of warning, for the most common errors, and for reasons why nothing applies."""
-    errors, absent = columns.of("error"), not_applicable(columns)
+    errors = columns.of("error")
+    absent = not_applicable(columns)
     notes = np.where(absent, columns.of("note"), "") if absent.any() else errors[:0]
     found = {
         "failed": _commonest(errors),
@@ -88,7 +90,8 @@ def unfinished(status: Column) -> str:
 
 def unfinished_schemes(columns: Columns) -> list[str]:
     """Such as "mine failed in 3 scenes", if some schemes lack a result in a scene where others have theirs."""
-    lacking, found = ~columns.finished & columns.finished.any(axis=1, keepdims=True), []
+    lacking = ~columns.finished & columns.finished.any(axis=1, keepdims=True)
+    found = []
     for name, cells in zip(columns.schemes, lacking.T, strict=True):
         failed = int((cells & (columns.of("status") == FAILED)).sum())
         counts = {"failed": failed, "is pending": int(cells.sum()) - failed}

@@ -37,7 +37,8 @@ class Matching(NamedTuple):
 
 def _comparable(table: SceneTable, path: str, in_wavelengths: bool) -> Column:
     """Rounded to about ten digits. An unset value is infinite, so that it equals another."""
-    values, spec = table.columns.get(path, np.full(1, np.nan)), spec_of(path)
+    values = table.columns.get(path, np.full(1, np.nan))
+    spec = spec_of(path)
     values = np.where(np.isnan(values), spec.implied if spec else np.nan, values)
     fraction, exponent = np.frexp(values * table.columns["frequency"] / SPEED_OF_LIGHT if in_wavelengths else values)
     return np.nan_to_num(np.ldexp(np.rint(fraction * 2**34), exponent - 34), nan=np.inf) + 0.0

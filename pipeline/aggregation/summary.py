@@ -68,12 +68,16 @@ def _scheme_notes(columns: Columns, rows: Indices) -> Iterator[str]:
 
 def _reduced(columns: Columns, kind: str, rows: Indices, by: Sequence[str]) -> pd.DataFrame:
     """A row counts a scene as failed or pending only if a result that this row needs is missing."""
-    records, outdated, comparison = [], outdated_scenes(columns), columns.comparison
+    records = []
+    outdated = outdated_scenes(columns)
+    comparison = columns.comparison
     finished = {scheme: columns.finished_for(scheme) for scheme in columns.schemes}
-    both, failed = finished[comparison.scheme], columns.of("status") == FAILED
+    both = finished[comparison.scheme]
+    failed = columns.of("status") == FAILED
     if columns.partners is not None:
         unpaired = columns.partners < 0
-        both, failed = both & (both[columns.partners] | unpaired), failed | (failed[columns.partners] & ~unpaired)
+        both = both & (both[columns.partners] | unpaired)
+        failed = failed | (failed[columns.partners] & ~unpaired)
     elif columns.compared:
         both = both & finished[comparison.baseline]
     has_any_result = np.asarray(~np.isnan(columns["sum_rate"]).all(axis=1))
@@ -108,8 +112,11 @@ def _reduced(columns: Columns, kind: str, rows: Indices, by: Sequence[str]) -> p
 
 def table_of(columns: Columns, plan: TablePlan, where: str | None = None) -> Table:
     """The table that `plan` describes, over the scenes that pass both its filter and `where`."""
-    kind, by, comparison = plan.table, plan.by or (), columns.comparison
-    planned, asked = matching(columns, plan.where), apply_filter(columns, where)
+    kind = plan.table
+    by = plan.by or ()
+    comparison = columns.comparison
+    planned = matching(columns, plan.where)
+    asked = apply_filter(columns, where)
     chosen = planned & asked.passes
     chosen[reference_rows(columns)] = False
     rows = np.flatnonzero(chosen[:, columns.schemes.index(comparison.scheme)])
@@ -130,7 +137,8 @@ def table_of(columns: Columns, plan: TablePlan, where: str | None = None) -> Tab
         if len(columns.allocations(rows)) > 1 and ALLOCATION not in by:  # rates of two allocations are never pooled
             by = (ALLOCATION, *by)
         joined, distinct = without_overlaps(columns, rows, by)
-        frame, reduction = _reduced(joined, kind, distinct, by), REDUCTIONS[kind]
+        frame = _reduced(joined, kind, distinct, by)
+        reduction = REDUCTIONS[kind]
         if len(distinct) < len(rows):
             notes.append("A scene that is in several stores counts once.")
         if reduction.by_scheme and COMPARED in frame:

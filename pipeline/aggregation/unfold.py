@@ -55,7 +55,8 @@ def _declared(columns: Columns) -> dict[str, list[str]]:
 
 def unfolded(columns: Columns, names: Sequence[str], wavelengths: bool) -> xr.Dataset:
     axes = {name: [name] for name in names} or _declared(columns)
-    codes, coordinates = [], {}
+    codes = []
+    coordinates = {}
     for name, members in axes.items():
         attributes: dict[str, Any] = {"long_name": name, "units": "1"}
         if members == [name]:

@@ -107,7 +107,8 @@ class _Filter:
             token = _TOKEN.match(expression, position)
             if not token:
                 raise InputError(f"cannot read {expression[position : position + 20]!r}")
-            position, word = token.end(), token["word"] or ""
+            position = token.end()
+            word = token["word"] or ""
             called = word in _FUNCTIONS and expression.startswith("(", position)
             if token["sign"] or called or word.lower() in ("and", "or", "not", "in"):
                 pieces.append(_SPELLINGS.get(token["sign"], token["sign"] or word.lower()))
@@ -148,7 +149,8 @@ class _Filter:
 
     def sides(self, left: ast.expr, right: ast.expr) -> tuple[Any, Any]:
         """The two values of an equality. In ``outage_cause == channel``, the second is a text and not a column."""
-        first, second = self.name_at(left), self.name_at(right)
+        first = self.name_at(left)
+        second = self.name_at(right)
         for column, other in ((first, second), (second, first)):
             if column and other and other.word and self.can_hold(column.name, other.word):
                 return self.column(column.name), other.word
@@ -204,7 +206,8 @@ class _Filter:
             equal = self.matches(left, right)
             return equal if isinstance(how, ast.Eq) else ~equal
         a, b = self.comparable(self.value(left), self.value(right))
-        strictly, same = _ORDERS[type(how)](a, b), _close(a, b)
+        strictly = _ORDERS[type(how)](a, b)
+        same = _close(a, b)
         return strictly | same if isinstance(how, ast.LtE | ast.GtE) else strictly & ~same
 
     def value(self, node: ast.expr) -> Any:

@@ -10,7 +10,8 @@ from airysweep.store.schema import BLOCK
 
 from ..arrays import Indices
 
-_FIRST_BATCH, _LARGEST_BATCH = 16, 8192
+_FIRST_BATCH = 16
+_LARGEST_BATCH = 8192
 _BATCHES_A_SECOND = 25
 _SPLIT = 8
 DEATHS_ALONE = 2  # a worker can die once for a reason other than its scene

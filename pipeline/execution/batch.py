@@ -34,7 +34,9 @@ from .recorder import Recorder
 from .sizes import all_small
 
 VERSION = metadata.version("airysweep")
-_MOST_TOGETHER, _TOGETHER_SECONDS = 12, 0.2  # of the scenes that go through their stages together
+# of the scenes that go through their stages together
+_MOST_TOGETHER = 12
+_TOGETHER_SECONDS = 0.2
 
 
 class Batch(NamedTuple):
@@ -100,10 +102,15 @@ def _scored(batch: Batch, are_small: bool) -> tuple[int, Values]:
     schemes = schemes_of(batch.plugins)
     values = blank_results(batch.table.size, len(batch.schemes), batch.users)
     reasons = invalid_reasons(batch.table).tolist()
-    groups, shared = level_groups(batch.table), collections.defaultdict[int, Shared](Shared)
+    groups = level_groups(batch.table)
+    shared = collections.defaultdict[int, Shared](Shared)
     # Scenes that share their work need the earlier ones to be finished.
     most = _MOST_TOGETHER if groups is None and are_small else 1
-    recorder, started, scenes, count, together = Recorder(values), time.perf_counter(), enumerate(batch.table), 0, 1
+    recorder = Recorder(values)
+    started = time.perf_counter()
+    scenes = enumerate(batch.table)
+    count = 0
+    together = 1
 
     def stages(row: int, scene: Scene) -> Stages:
         if reasons[row]:
@@ -114,14 +121,16 @@ def _scored(batch: Batch, are_small: bool) -> tuple[int, Values]:
     while running := {row: stages(row, scene) for row, scene in itertools.islice(scenes, together)}:
         for row, result in _in_turns(running):
             if isinstance(result, InvalidSceneError):
-                values["note"][row], values["scheme_status"][row] = str(result), CELL_NOT_APPLICABLE
+                values["note"][row] = str(result)
+                values["scheme_status"][row] = CELL_NOT_APPLICABLE
             elif isinstance(result, BaseException):
                 values["error"][row] = describe_error(result)
             else:
                 recorder.add(row, result)
                 if errors := _errors_by_scheme(batch.schemes, result.schemes):
                     values["error"][row] = errors
-        count, spent = count + len(running), time.perf_counter() - started
+        count = count + len(running)
+        spent = time.perf_counter() - started
         if spent > batch.budget:
             break
         together = max(1, min(most, 2 * together, int(_TOGETHER_SECONDS * count / spent)))
@@ -131,7 +140,8 @@ def _scored(batch: Batch, are_small: bool) -> tuple[int, Values]:
 
 def score_batch(batch: Batch) -> Finished:
     """A scene's result does not depend on the other scenes in its batch."""
-    started, are_small = time.perf_counter(), all_small(batch.table)
+    started = time.perf_counter()
+    are_small = all_small(batch.table)
     makes_no_garbage = are_small and set(batch.schemes) <= BUILT_IN.keys()
     with one_thread(), no_garbage_search() if makes_no_garbage else nullcontext():
         count, values = _scored(batch, are_small)

@@ -136,7 +136,9 @@ class Cluster:
         if workers := self.workers():
             return workers
         demand = self.submit(int)  # an adaptive cluster starts its first worker only when a task waits
-        deadline, logged, log_due = time.monotonic() + self.timeout, None, time.monotonic() + 5
+        deadline = time.monotonic() + self.timeout
+        logged = None
+        log_due = time.monotonic() + 5
         try:
             while not (workers := self.workers()):
                 reason = self.queued()
@@ -149,7 +151,8 @@ class Cluster:
                     )
                 if (reason and reason != logged) or time.monotonic() > log_due:
                     _log.info("waiting for workers: %s", reason or "none is connected")
-                    logged, log_due = reason, time.monotonic() + LONGEST_SILENCE
+                    logged = reason
+                    log_due = time.monotonic() + LONGEST_SILENCE
                 time.sleep(2 if reason else 0.1)
         finally:
             demand.release()

@@ -25,7 +25,8 @@ from .watch import Watch
 _KILLED = f"its worker died {DEATHS_ALONE} times running this scene alone: out of memory, a crash, or a time limit"
 _MOST_FAILED_FETCHES = 6  # in a row
 _WORKERS_ASKED_A_SECOND = 100
-_SECONDS_HERE, _BATCH_SECONDS_HERE = 3.0, 0.1
+_SECONDS_HERE = 3.0
+_BATCH_SECONDS_HERE = 0.1
 
 
 class _Death(NamedTuple):
@@ -105,7 +106,8 @@ class _Dispatcher:
                 self._backlog.put_back(self._running.pop(future))
                 future.release()
         nannies = {worker.nanny for worker in self._watch.workers}
-        deaths, self._deaths = self._deaths, []
+        deaths = self._deaths
+        self._deaths = []
         for death in deaths:
             if death.nanny in nannies:
                 self._retry(death.job)
@@ -164,7 +166,8 @@ class _Dispatcher:
 
 def compute_here(plan: Plan, backlog: Backlog, writer: Writer, plugins: bytes, progress: Progress) -> None:
     """In this process, for as long as all the scenes promise to end in a few seconds. The rest stay in the backlog."""
-    started, spent = time.perf_counter(), 0.0
+    started = time.perf_counter()
+    spent = 0.0
     # Ctrl-C reaches only the main thread. Within a compiled call, it would become an error of the scene.
     with ThreadPoolExecutor(1) as thread, contextlib.ExitStack() as stack:
         stack.callback(writer.commit)

@@ -74,7 +74,8 @@ def _traces_first(scenes: SceneTable) -> bool:
 
 def must_compile(scenes: SceneTable) -> bool:
     """Whether the disk lacks the code of their engine, or that which every scheme uses."""
-    traced, has_rows = are_traced(scenes.columns), scenes.or_zero("array.rows") > 0
+    traced = are_traced(scenes.columns)
+    has_rows = scenes.or_zero("array.rows") > 0
     engines = (engine_for(World(3 if is_3d else 2)) for is_3d in (False, True) if ((has_rows == is_3d) & ~traced).any())
     return needs_compiling(endpoint_powers) or _traces_first(scenes) or any(each.needs_compiling() for each in engines)
 

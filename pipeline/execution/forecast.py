@@ -26,9 +26,15 @@ from .timing import timed_batches
 
 _log = logging.getLogger("airysweep")
 
-_ENOUGH, _LIMIT = 5.0, 30.0  # [s] of timing
-_RANKED, _PLACES = 20_000, 32  # scenes
-_FOLLOWERS, _FOLLOWERS_SECONDS = 64, 0.04  # the most after a timed scene
+# [s] of timing
+_ENOUGH = 5.0
+_LIMIT = 30.0
+# scenes
+_RANKED = 20_000
+_PLACES = 32
+# the most after a timed scene
+_FOLLOWERS = 64
+_FOLLOWERS_SECONDS = 0.04
 _WORTH_TIMING = 10**8  # the size of one scene; before a real run nothing smaller is timed
 _LONG_SCENE = 600.0  # [s]
 
@@ -81,16 +87,19 @@ def _places(batch: Batch, rows: Indices) -> tuple[list[_Place], Reals, float]:
     """Those to time, the `_kinds` of all ranks, and the share of the scenes that is valid."""
     table = batch.table
     views = view_groups(table) if are_traced(table.columns).any() else np.zeros(0, int)
-    rows, has_levels = in_batch_order(rows, batch_order(table)), level_groups(table) is not None
+    rows = in_batch_order(rows, batch_order(table))
+    has_levels = level_groups(table) is not None
     drawn = np.sort(np.random.default_rng(0).choice(len(rows), min(len(rows), _RANKED), replace=False))
     is_valid = invalid_reasons(table.take(rows[drawn])) == ""
     if not len(drawn := drawn[is_valid]):
         return [], np.zeros(0), 0.0
-    order, places = np.lexsort(all_kinds := _kinds(table.take(rows[drawn]))), []
+    order = np.lexsort(all_kinds := _kinds(table.take(rows[drawn])))
+    places = []
     ranked = drawn[order]
     for rank in _coarse_to_fine(len(ranked)):
         own = rows[ranked[rank] :][: 1 + _FOLLOWERS]
-        scene, kinds = table.take(own[:1]), _kinds(table.take(own))
+        scene = table.take(own[:1])
+        kinds = _kinds(table.take(own))
         scale = float(sizes_of(scene)[0] / sizes_of(copy := smaller_copy(scene))[0])
         alike = (kinds == kinds[:, :1]).all(axis=0) & (invalid_reasons(table.take(own)) == "")
         fresh = 0.0
@@ -122,11 +131,13 @@ def forecast(batch: Batch, rows: Indices) -> Forecast:
         return Forecast()
     timed, unfinished, start_up, memory = timed_batches([b for place in places for b in place.batches], _ENOUGH, _LIMIT)
     numbers = np.mean([each.numbers for each in timed] or len(batch.schemes) * (10 + 6 * batch.users))
-    left, seconds = [each.seconds for each in timed], dict[int, float]()
+    left = [each.seconds for each in timed]
+    seconds = dict[int, float]()
     if is_cut := unfinished >= sum(left):  # one scene took most of the time, and did not finish
         left.append(unfinished)
     for place in places:
-        own, left = left[: len(place.batches)], left[len(place.batches) :]
+        own = left[: len(place.batches)]
+        left = left[len(place.batches) :]
         if len(own) == len(place.batches) or (own and (is_cut or not seconds)):
             seconds[place.rank] = place.scale * (place.fresh * own[0] + (1 - place.fresh) * own[-1])
     is_scaled = any(place.scale > 1 for place in places[: len(seconds)])

@@ -19,7 +19,8 @@ class Recorder:
     """Collects the results of scenes in lists, since writing each number into its array is slow."""
 
     def __init__(self, values: Values) -> None:
-        self._values, self._held = values, 0
+        self._values = values
+        self._held = 0
         self._cells: dict[tuple[int, int, tuple[str, ...]], list[tuple[Any, ...]]] = collections.defaultdict(list)
 
     def add(self, row: int, result: ScoredScene) -> None:
@@ -38,7 +39,8 @@ class Recorder:
             self.write()
 
     def write(self) -> None:
-        values, self._held = self._values, 0
+        values = self._values
+        self._held = 0
         for (column, users, names), entries in self._cells.items():
             rows, *lists = zip(*entries, strict=True)
             place = (np.array(rows),) if column == _WHOLE_SCENE else (np.array(rows), column, slice(users))

@@ -106,7 +106,9 @@ class Session:
     """Runs sweeps on one cluster, which is started only when a sweep needs it."""
 
     def __init__(self, choice: ClusterChoice, settings: Settings, progress: bool = True) -> None:
-        self._choice, self._settings, self._progress = choice, settings, progress
+        self._choice = choice
+        self._settings = settings
+        self._progress = progress
         self._stack = contextlib.ExitStack()
         self._cluster: Cluster | None = None
 

@@ -27,7 +27,8 @@ class Sizes(NamedTuple):
     @classmethod
     def of(cls, table: SceneTable) -> "Sizes":
         users = sum(not np.isnan(table.columns[f"{user}.z"]).all() for user in entries(table, "users"))
-        band, tones = table.or_zero("wideband.bandwidth"), table.or_zero("wideband.tones")
+        band = table.or_zero("wideband.bandwidth")
+        tones = table.or_zero("wideband.tones")
         cells = sum(
             table.or_zero(f"{path}.columns") * table.or_zero(f"{path}.rows") for path in entries(table, "surfaces")
         )
@@ -56,7 +57,8 @@ def scene_arrays(sizes: Sizes, with_channel: bool, batch: Batch) -> Values:
 
     In a wideband sweep, a narrowband scene has its carrier as its only tone.
     """
-    count, schemes = batch.table.size, schemes_of(batch.plugins)
+    count = batch.table.size
+    schemes = schemes_of(batch.plugins)
     values = blank_results(count, len(batch.schemes), sizes.users) | {"power": np.full(count, np.nan)}
     for name, shape in sizes.channel_shapes.items() if with_channel else ():
         values[name] = np.full((count, *shape), np.nan, complex)

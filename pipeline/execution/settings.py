@@ -69,14 +69,17 @@ def _flattened(
 ) -> Iterator[tuple[str, Any, Place]]:
     """Each dotted key with its value and place, checked for spelling against the `known` tree."""
     for key, value in entries.items():
-        here, below, names = place.at(entries, key), known, parents
+        here = place.at(entries, key)
+        below = known
+        names = parents
         for part in str(key).split("."):
             if isinstance(below, int | float | str | list):
                 raise here.error(f"{'.'.join(names)} takes a value, and has no key {part!r}")
             name = dask.config.canonical_name(part, below) if below else part
             if below and name not in below:
                 raise here.error(unknown("setting", part, below))
-            below, names = below[name] if below else None, (*names, name)
+            below = below[name] if below else None
+            names = (*names, name)
         if isinstance(value, Mapping):
             yield from _flattened(value, here, below, names)
         elif value == "" or (value is None and (isinstance(below, dict) or not parents)):

@@ -8,7 +8,8 @@ import numpy as np
 from airysweep.scenes.model.columns import are_traced, entries, room_copies
 from airysweep.scenes.model.table import Column, SceneTable
 
-_SMALL, _LARGE = 50_000, 1_000_000
+_SMALL = 50_000
+_LARGE = 1_000_000
 _FEWEST = {"wideband.tones": 32, "array.elements": 64, "fft.points": 4096}  # in a smaller copy
 _FEWEST_INTERVALS = 8
 

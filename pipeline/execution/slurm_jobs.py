@@ -18,7 +18,9 @@ from .slurm_queue import CommandError, JobState, SlurmQueue, job_number, log_end
 _log = logging.getLogger("airysweep")
 
 WORKER_NAME = "job-$SLURM_JOB_ID-$$"  # the job's shell fills it in; a requeued job keeps its id but not its process
-SHORTEST_PAUSE, LONGEST_PAUSE = 1.0, 30.0  # [s] between calls of squeue; the pause doubles while nothing changes
+# [s] between calls of squeue; the pause doubles while nothing changes
+SHORTEST_PAUSE = 1.0
+LONGEST_PAUSE = 30.0
 LONGEST_OUTAGE = 1800.0  # [s]
 _NEVER_FITS = "PartitionConfig", "PartitionNodeLimit", "PartitionTimeLimit", "BadConstraints"  # reasons of SLURM
 _TOO_LARGE = "; check that cores, memory and walltime under jobqueue.slurm fit that queue"
@@ -46,12 +48,16 @@ class JobKeeper:
     """A thread that submits `wanted` jobs and replaces them. Only this thread calls SLURM."""
 
     def __init__(self, queue: SlurmQueue, script: str, wanted: int, activity: Activity) -> None:
-        self._queue, self._script, self._wanted, self._activity = queue, script, wanted, activity
+        self._queue = queue
+        self._script = script
+        self._wanted = wanted
+        self._activity = activity
         self._live: dict[str, JobState] = {}
         self._ended: set[str] = set()
         self._productive: set[str] = set()
         self._failures = 0  # jobs in a row that ended without finishing a task
-        self._last_failure, self._last_log = "", ""
+        self._last_failure = ""
+        self._last_log = ""
         self._failing_since: float | None = None  # when SLURM's commands began to fail
         self._warning = ""
         self._status: str | ClusterError = "submitting SLURM jobs"
@@ -132,7 +138,8 @@ class JobKeeper:
             self._job_ended(job, listed.get(job, JobState("no longer listed")), str(job_number(job)) in productive)
         if productive - self._productive:
             self._failures = 0
-        self._live, self._productive = live, productive
+        self._live = live
+        self._productive = productive
 
     def _job_ended(self, job: str, state: JobState, productive: bool) -> None:
         self._ended.add(job)

@@ -21,7 +21,8 @@ _log = logging.getLogger("airysweep")
 
 _COMMAND_TIMEOUT = 120  # [s]
 _CANCEL_TIMEOUT = 15  # [s] that the client waits for scancel before it exits
-_LOG_LINES, _LOG_BYTES = 15, 4000
+_LOG_LINES = 15
+_LOG_BYTES = 4000
 # The final states in squeue's manual. A job that SLURM requeues is pending again, and has not ended.
 _ENDED = {
     "BOOT_FAIL",
@@ -143,7 +144,8 @@ class SlurmQueue:
 
     def states(self) -> dict[str, JobState]:
         """By job id. SLURM lists a job for a few minutes after it ends."""
-        states, options = {}, ("--noheader", "--all", "--states=all", "--format=%A|%T|%r", *self._selection)
+        states = {}
+        options = ("--noheader", "--all", "--states=all", "--format=%A|%T|%r", *self._selection)
         for cluster in sorted(self._clusters) or [""]:
             out = self._run("squeue", *options, *_on(cluster))
             for number, *state in re.findall(r"^(\d+)\|(\w+)\|(.*)$", out, re.MULTILINE):

@@ -20,7 +20,9 @@ from .watch import Watch
 
 Work = Callable[[Batch], Values]
 Stream = Callable[[Work, Batch, int], Iterator[tuple[Indices, Values]]]  # see `on_cluster`
-_SCENES, _BYTES = 1000, 2**24  # the most in one piece
+# the most in one piece
+_SCENES = 1000
+_BYTES = 2**24
 _PIECES = 32  # the fewest, so that slow scenes are spread over the workers
 _AHEAD = 3  # pieces for each thread
 _TRIES = 5  # of one piece
@@ -73,10 +75,8 @@ def on_cluster(
     cluster: Cluster, show_bar: bool, work: Work, batch: Batch, bytes_a_scene: int
 ) -> Iterator[tuple[Indices, Values]]:
     """The rows of each piece of the batch, with what `work` gives for it. Only a few pieces are out at a time."""
-    waiting, running = (
-        pieces_of_batch(batch, bytes_a_scene),
-        collections.deque[tuple[Indices, Future, tuple[Any, ...]]](),
-    )
+    waiting = pieces_of_batch(batch, bytes_a_scene)
+    running = collections.deque[tuple[Indices, Future, tuple[Any, ...]]]()
     with contextlib.closing(Progress(batch.table.size, show_bar)) as progress:
         watch = Watch(cluster, progress.warn)
         watch.look(batches_out=False, before_waiting=lambda: None)

@@ -18,7 +18,9 @@ def surface_arrays(result: ScoredScene) -> dict[str, Complexes]:
     """At the carrier, with the cells of all surfaces in turn. Empty if it has none."""
     if not result.states:
         return {}
-    found, legs = Setup.of(result.scene, result.states).channel(), open_channel(result.scene, None).legs
-    onward, states = found.combined(np.hstack([each.onward for each in legs])), np.concatenate(result.states)
+    found = Setup.of(result.scene, result.states).channel()
+    legs = open_channel(result.scene, None).legs
+    onward = found.combined(np.hstack([each.onward for each in legs]))
+    states = np.concatenate(result.states)
     lit = np.vstack([each.lit.matrix for each in legs])
     return dict(zip(SURFACE_DIMS, (found.matrix - (onward * states) @ lit, onward, lit, states), strict=True))

@@ -42,7 +42,8 @@ class Timings(NamedTuple):
 def timed_batches(batches: Sequence[Batch], enough: float, limit: float) -> Timings:
     """In order, until some are done and have taken `enough` seconds. At the `limit`, a batch is stopped."""
     with tempfile.TemporaryDirectory() as name:
-        task, log = Path(name, "task"), Path(name, "log")
+        task = Path(name, "task")
+        log = Path(name, "log")
         task.write_bytes(pickle.dumps(batches))
         with contextlib.suppress(subprocess.TimeoutExpired, OSError):
             subprocess.run(
@@ -74,13 +75,17 @@ def _time_all(batches: Sequence[Batch], enough: float, timed: list[Timed], start
 
 def _child(task: Path, log: Path, launched: float, enough: float, limit: float) -> None:
     """The main thread keeps the log current, so that it also holds after a crash."""
-    batches, timed, memory = pickle.loads(task.read_bytes()), list[Timed](), 0
-    start_up, starts = time.time() - launched, [_clock()]
+    batches = pickle.loads(task.read_bytes())
+    timed = list[Timed]()
+    memory = 0
+    start_up = time.time() - launched
+    starts = [_clock()]
     work = threading.Thread(target=_time_all, args=(batches, enough, timed, starts), daemon=True)
     work.start()
     while True:
         work.join(0.05)
-        memory, is_running = max(memory, psutil.Process().memory_info().rss), work.is_alive()
+        memory = max(memory, psutil.Process().memory_info().rss)
+        is_running = work.is_alive()
         log.with_suffix(".new").write_text(json.dumps([timed, (_clock() - starts[-1]) * is_running, start_up, memory]))
         log.with_suffix(".new").replace(log)
         if not is_running or _clock() - starts[0] > limit:

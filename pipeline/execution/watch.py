@@ -18,7 +18,8 @@ _SHORTEST_PATIENCE = 5.0  # [s]; what the scheduler knows of a worker is as old 
 
 class Watch:
     def __init__(self, cluster: Cluster, warn: Callable[[str], None]) -> None:
-        self._cluster, self._warn = cluster, warn
+        self._cluster = cluster
+        self._warn = warn
         self._patience = max(cluster.timeout, _SHORTEST_PATIENCE)
         self.workers: list[Worker] = []
         self._heartbeats: dict[str, tuple[float, float]] = {}  # the last one, and when we first saw it
@@ -69,7 +70,8 @@ class Watch:
             self._report_after = waited + min(waited, LONGEST_SILENCE)
 
     def _remember(self, now: float) -> None:
-        before, self._heartbeats = self._heartbeats, {}
+        before = self._heartbeats
+        self._heartbeats = {}
         for worker in self.workers:
             heartbeat, seen = before.get(worker.address, (None, now))
             self._heartbeats[worker.address] = worker.heartbeat, seen if heartbeat == worker.heartbeat else now
@@ -83,7 +85,8 @@ class Watch:
         return [address for address, (_, seen) in self._heartbeats.items() if now - seen > self._patience / 2]
 
     def _reason(self, now: float) -> str:
-        silent, reasons = self._silent(now), []
+        silent = self._silent(now)
+        reasons = []
         answering = [worker for worker in self.workers if worker.address not in silent]
         if computing := sum(worker.computing for worker in answering):
             reasons.append(f"{computing} worker(s) are computing (a scene can be slow)")

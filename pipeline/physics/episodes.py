@@ -33,9 +33,12 @@ def _moments(
     moving: Scene, tracking: Tracking, names: Sequence[str], schemes: Mapping[str, Scheme], keep_going: bool
 ) -> Iterator[tuple[float, float, ScoredScene]]:
     """The time, the seconds that it stands for, and the scores. First comes the start, which stands for none."""
-    start, episode = moving.time or 0.0, Episode(tracking, moving.beam_age or 0.0)
+    start = moving.time or 0.0
+    episode = Episode(tracking, moving.beam_age or 0.0)
     for index, interval in enumerate(intervals_of(tracking)):
-        episode.index, episode.interval, designs = index, interval, None
+        episode.index = index
+        episode.interval = interval
+        designs = None
         for position, offset in enumerate([0.0] * (not index) + interval.moments):
             scene = replace(
                 _renewed(moving, index), time=start + offset, beam_age=episode.lag + offset - interval.start
@@ -58,14 +61,16 @@ def _over_episode(first: Scored, later: Sequence[Scored], seconds: Reals, floor:
     """All that is no rate or count is that of the start."""
     for each in (each for each in (first, *later) if each.error or each.not_applicable):
         return each
-    weights, metrics = seconds / seconds.sum(), first.metrics.copy()
+    weights = seconds / seconds.sum()
+    metrics = first.metrics.copy()
     values = {
         name: np.array([each.metrics[name] for each in later]) for name in (*_MEANS, "user_sinr_db") if name in metrics
     }
     means: Metrics = {name: (weights @ own).tolist() for name, own in values.items()}
     nats = weights @ np.log1p(10 ** (values["user_sinr_db"] / 10))
     means["user_sinr_db"] = [10 * math.log10(math.expm1(each)) if each > 0 else -math.inf for each in nats.tolist()]
-    rates, is_out = weights @ values["user_rate"], values["user_rate"].min(axis=1) < floor
+    rates = weights @ values["user_rate"]
+    is_out = values["user_rate"].min(axis=1) < floor
     means |= {"sum_rate": rates.sum(), "min_rate": rates.min(), "outage_share": weights[is_out].sum()}
     means["worst_tone_rate"] = np.min([each.metrics["worst_tone_rate"] for each in later])
     means["longest_outage"] = _longest(is_out.tolist(), seconds)
@@ -77,8 +82,12 @@ def _episode_in_stages(
 ) -> Stages:
     yield
     moments = _moments(moving, tracking, names, schemes, keep_going)
-    first, times, seconds, later = next(moments)[2], [], [], []
-    metrics, flags = first.metrics.copy(), Flag(first.flags)
+    first = next(moments)[2]
+    times = []
+    seconds = []
+    later = []
+    metrics = first.metrics.copy()
+    flags = Flag(first.flags)
     for time, length, result in moments:
         metrics |= {
             name: float(np.fmax(metrics[name], result.metrics[name])) for name in ("channel_error", "model_error")

@@ -79,11 +79,13 @@ def _propagated(scene: Scene, given: Given | None, states: States) -> _Propagate
     if given:
         link = link_with(setup, setup.given(given.carrier))
         return _Propagated(link, given.tones, Errors(), NO_FLAGS, [math.nan] * len(scene.users))
-    carrier, tones = setup.channel(), []
+    carrier = setup.channel()
+    tones = []
     _, _, errors, flags, _ = carrier.propagated
     for frequency in tone_frequencies(scene):
         tone = setup.channel(frequency, carrier.combiners)
-        errors, flags = Errors(*map(max, errors, tone.propagated.errors)), flags | tone.propagated.flags
+        errors = Errors(*map(max, errors, tone.propagated.errors))
+        flags = flags | tone.propagated.flags
         tones.append(tone.matrix)
     return _Propagated(link_with(setup, carrier), tones, errors, flags, reflected_shares(carrier))
 
@@ -138,7 +140,8 @@ def moment_in_stages(
 ) -> Stages:
     """See `score_scene`. In an episode, the beams that are `held` from an earlier moment are not designed again."""
     moving = with_seeds_set(moving)
-    scene, shared = still_scene(moving), shared or Shared()
+    scene = still_scene(moving)
+    shared = shared or Shared()
     states = surface_states(moving, controls_in(schemes)) if moving.surfaces and not given else ()
     if states and any(map(is_adaptive, moving.surfaces)):  # their states depend on the power and its allocation
         shared = Shared()
@@ -151,7 +154,8 @@ def moment_in_stages(
     yield
     designs = held or _designs(_designer(moving, scene, link, states, schemes, shared.designer, episode), scene)
     shared.designer = designer = designs.designer
-    tones, scored = [link._replace(channel=matrix) for matrix in matrices], []
+    tones = [link._replace(channel=matrix) for matrix in matrices]
+    scored = []
 
     def scored_scheme(name: str) -> Scored:
         scheme = schemes[name]
@@ -166,7 +170,8 @@ def moment_in_stages(
         design = designs.of(name) if isinstance(scheme, AnalogScheme) else None
         if designs.allocated:
             return score(link, transmitter_for(link, tones, scheme, design, None, scene, None), scene)
-        earlier, stage = shared.transmitters.get(name), design.stage if design and designer.link is link else None
+        earlier = shared.transmitters.get(name)
+        stage = design.stage if design and designer.link is link else None
         shared.transmitters[name] = transmitter = transmitter_for(link, tones, scheme, design, stage, scene, earlier)
         return score(link, transmitter, scene)
 

@@ -24,7 +24,8 @@ def _source(thing: Any) -> str:
 def _is_users_own(thing: Any) -> bool:
     """Of a function, a class or a module."""
     module = thing if inspect.ismodule(thing) else inspect.getmodule(thing)
-    name, file = getattr(module, "__name__", "__main__"), getattr(module, "__file__", None)
+    name = getattr(module, "__name__", "__main__")
+    file = getattr(module, "__file__", None)
     return name == "__main__" or bool(file and not is_library(file) and name.partition(".")[0] != "airysweep")
 
 

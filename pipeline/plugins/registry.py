@@ -83,7 +83,8 @@ def controls_of(table: SceneTable) -> list[str]:
 
 def load_plugin(source: str) -> None:
     """Run a Python file, or import a module, that registers schemes."""
-    file, before = local_path(source), dict(REGISTERED)
+    file = local_path(source)
+    before = dict(REGISTERED)
     if file.suffix == ".py" and not file.is_file():
         raise InputError(f"there is no plug-in file {source}")
     try:
@@ -149,7 +150,8 @@ def _beams(returned: ArrayLike, link: Link, plugin: Plugin) -> Complexes:
 
 def _precoders(plugin: Plugin, scene: Scene, link: Link, tones: Sequence[Link]) -> list[Complexes]:
     """One for each tone, or the carrier's alone."""
-    shape, count = link.geometry.focused.shape, len(tones) or 1
+    shape = link.geometry.focused.shape
+    count = len(tones) or 1
     channel = np.stack([tone.channel for tone in tones], axis=-1) if tones else link.channel.copy()
     returned = plugin.function(scene, channel, link.power / link.noise)
     weights = _checked(returned, [shape, (*shape, count)] if tones else [shape], plugin)

@@ -23,7 +23,8 @@ def assignments_of(texts: Sequence[str]) -> list[Assignment]:
     """Each is PATH=VALUE, with the value written as in a sweep file."""
     found: dict[str, Assignment] = {}
     for text in texts:
-        (name, equals, written), place = text.partition("="), Place(f"--set {text}")
+        name, equals, written = text.partition("=")
+        place = Place(f"--set {text}")
         if not equals or not written.strip():
             raise place.error("expected PATH=VALUE, as in --set 'frequency=60 GHz'")
         try:
@@ -46,7 +47,9 @@ def assigned_schemes(assignments: Sequence[Assignment]) -> tuple[Mapping[str, An
 
 def assigned_overrides(assignments: Sequence[Assignment], reading: Reading, axes: Sequence[Axis]) -> list[Override]:
     """A path that an axis sets by its name, or inside it, is refused: one of the two would be ignored."""
-    overrides, reading = [], replace(reading, folder=Path())  # a file is named as on any command line
+    # a file is named as on any command line
+    overrides = []
+    reading = replace(reading, folder=Path())
     for path, value, place in (each for each in assignments if each.path != _SCHEMES):
         override = override_of(path, 1, {0: (value, place)}, reading)
         for other in (other for axis in axes for other in axis.overrides):

@@ -51,7 +51,8 @@ def _bound(path: str, entries: Any, key: object, place: Place, reading: Reading)
     """One numeric parameter of a range or distribution over `path`."""
     if isinstance(entries, Mapping) and key not in entries:
         raise place.error(f"{key!r} is missing")
-    here, spec = place.at(entries, key), spec_of(path)
+    here = place.at(entries, key)
+    spec = spec_of(path)
     if path.startswith(LABELS + "."):
         return Amount(_number(entries[key], here))
     if spec and spec.choices:
@@ -96,7 +97,8 @@ def _rounded(values: Amounts, least_size: float) -> Amounts:
     """
     size = np.maximum(np.hypot(values.absolute, values.relative), max(least_size, 1e-200))
     digits = 11 - np.floor(np.log10(size))
-    up, down = 10.0 ** np.maximum(digits, 0), 10.0 ** np.maximum(-digits, 0)
+    up = 10.0 ** np.maximum(digits, 0)
+    down = 10.0 ** np.maximum(-digits, 0)
     # Adding zero turns -0.0 into 0.0.
     return Amounts(*(np.rint(part * up / down) * down / up + 0.0 for part in (values.absolute, values.relative)))
 
@@ -184,7 +186,8 @@ def _drawn(path: str, value: object, quantiles: Any, place: Place, reading: Read
     if len(entries) != 1:
         raise place.error("give one distribution: {uniform: [from, to]} or {normal: [mean, std]}")
     [(name, given)] = entries.items()
-    place, keys = place.at(entries, name), DISTRIBUTIONS[name]
+    place = place.at(entries, name)
+    keys = DISTRIBUTIONS[name]
     if isinstance(given, Mapping):
         a, b = (_bound(path, mapping_at(given, place, keys), key, place, reading) for key in keys)
     elif len(given := list_at(given, place)) == 2:

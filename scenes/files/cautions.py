@@ -18,14 +18,17 @@ from .product import ResolvedPart
 
 _ONE = {name: f"{'an' if name == 'objects' else 'a'} {name[:-1]}" for name in LISTS}
 _SAME = 1e-3  # relative; a spacing that is typed in millimetres is rounded
-_BANDS, _ONE_DB = ("wideband", "link_budget"), 10**0.1
+_BANDS = ("wideband", "link_budget")
+_ONE_DB = 10**0.1
 
 
 def default_noise_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
     """At most one warning: the default noise power is used with an array or a frequency that is not the paper's."""
-    elements, frequency = Array().elements, Scene(users=()).frequency
+    elements = Array().elements
+    frequency = Scene(users=()).frequency
     for part in parts:
-        columns, default_noise = part.table.columns, part.defaulted("noise_power")
+        columns = part.table.columns
+        default_noise = part.defaulted("noise_power")
         papers = {
             "frequency": frequency,
             "array.elements": elements,
@@ -71,7 +74,8 @@ def outside_plan_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
     for table, locate, _ in (part for part in parts if FILE in part.table.columns):
         if not len(points := plan_lines(table).reshape(-1, 2)):
             continue
-        low, high = points.min(axis=0), points.max(axis=0)
+        low = points.min(axis=0)
+        high = points.max(axis=0)
         margin = 1 + 0.5 * (high - low).max()
         for owner in ("array", *entries(table, "users")):
             x, z = (table.or_zero(f"array.{a}") if owner == "array" else table.columns[f"{owner}.{a}"] for a in "xz")
@@ -119,14 +123,16 @@ def _in_base(entry: str, part: Part) -> NDArray[np.bool_]:
 
 def _step_without(entry: str, axis: Axis, part: Part, parts: Sequence[Part]) -> str:
     """The first case or part that lists its users or blockers, has no `entry`, and gets it from `axis`. Else ""."""
-    name, listed = entry.partition(".")[0], False
+    name = entry.partition(".")[0]
+    listed = False
     for other in (other for other in part.axes if other is not axis):
         listing = [override for override in other.overrides if override.path in ("", name, entry)]
         if any(
             override.cleared.keys() & {name, entry} or {f"{entry}.z", f"{entry}.kind"} & override.values.keys()
             for override in listing
         ):
-            listed, present = True, _has_entry(entry, listing, _in_base(entry, part))
+            listed = True
+            present = _has_entry(entry, listing, _in_base(entry, part))
             if not present.all():
                 step = int(present.argmin())
                 return f"case {step}" if other.name == "case" else f"step {step} of {other.name}"

@@ -90,7 +90,8 @@ def _summary_keys(files: Sequence[_Keys], schemes: Collection[str]) -> _Keys:
 
 
 def _scheme_places(entries: Mapping[str, Any], place: Place) -> dict[str, Place]:
-    place, names = place.at(entries, "schemes"), entries.get("schemes", DEFAULT_SCHEMES)
+    place = place.at(entries, "schemes")
+    names = entries.get("schemes", DEFAULT_SCHEMES)
     names = [names] if isinstance(names, str) and names else list_at(names, place)
     places: dict[str, Place] = {}
     for index, name in enumerate(names):
@@ -112,7 +113,8 @@ def _shared_axes(parts: Sequence[Part]) -> tuple[AxisRecord, ...]:
 
 
 def _parts_within_limits(entries: Mapping[str, Any], place: Place, reading: Reading) -> list[Part]:
-    parts, total = [], 0
+    parts = []
+    total = 0
     for part in parts_of(entries, place, reading, Part([], [], place)):
         parts.append(part)
         total = within_scene_limit(total + scene_count(part.axes, part.place), place)
@@ -152,7 +154,8 @@ def _resolved(
         for axis in dict.fromkeys(axis for part in parts for axis in part.axes if axis.step)
     }
     spread = [with_grids(part, grids) for part in parts]
-    found, tables = list(map(resolved, spread)), []
+    found = list(map(resolved, spread))
+    tables = []
     _require_valid_scene(found)
     for part, (table, _, _) in zip(parts, found, strict=True):
         for axis in (axis for axis in part.axes if axis.step):
@@ -169,7 +172,8 @@ def define(
     parts = _parts_within_limits(entries, place, reading)
     files = _with_includes(_Keys(entries, place), folder)
     scheme_places = _scheme_places(*(assigned_schemes(assignments) or _first_with("schemes", files)))
-    summary, unit = _summary_keys(files, scheme_places), _first_with("length_unit", files)
+    summary = _summary_keys(files, scheme_places)
+    unit = _first_with("length_unit", files)
     axes = [axis for part in parts for axis in part.axes]
     assigned = assigned_overrides(assignments, with_length_unit(reading, *unit), axes)
     parts, resolved, table = _resolved(parts, assigned, reading)

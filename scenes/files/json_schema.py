@@ -54,7 +54,8 @@ def _paths() -> dict[str, Any]:
 
 
 def sweep_schema() -> dict[str, Any]:
-    paths, lists = _paths(), "|".join(LISTS)
+    paths = _paths()
+    lists = "|".join(LISTS)
     further: dict[str, Any] = {
         "patternProperties": {
             rf"^(({LABELS}|materials|floor_plan\.layers)\..+|"

@@ -54,7 +54,9 @@ class PlanGrid:
 
     def __init__(self, axis: Axis, tables: Sequence[SceneTable]) -> None:
         """`tables` are the scenes with the user at any place."""
-        self.user, self._place, step = axis.name, axis.overrides[0].place(0, ""), axis.step
+        self.user = axis.name
+        self._place = axis.overrides[0].place(0, "")
+        step = axis.step
         require("plans", "a grid over a plan", "shapely")
         from ..plans.geometry import floor_of
 

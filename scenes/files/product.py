@@ -75,7 +75,8 @@ def resolve_part(
                 if prefix in override.cleared:
                     amounts[path] = unset.where(override.cleared[prefix][steps], amounts[path])
         for path, values in override.values.items():
-            is_set, new = values.is_set(), values.take(steps)
+            is_set = values.is_set()
+            new = values.take(steps)
             amounts[path] = new if is_set.all() else new.where(is_set[steps], amounts.get(path, unset))
     if sample_seeds:
         of_base = np.nan_to_num(amounts.get(SAMPLE_SEED, unset).absolute)

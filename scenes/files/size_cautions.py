@@ -13,7 +13,11 @@ from ..model.room import WALLS
 from ..model.table import SceneTable
 from .product import ResolvedPart
 
-_WALL_THICKNESS, _ROUGHNESS, _BODY_THICKNESS, _ABOVE_CEILING = 1.0, 0.1, 2.0, 1.0  # [m]; larger ones get a warning
+# [m]; larger ones get a warning
+_WALL_THICKNESS = 1.0
+_ROUGHNESS = 0.1
+_BODY_THICKNESS = 2.0
+_ABOVE_CEILING = 1.0
 _PANE = 0.05  # [m]; no window is thicker
 _BOARD = 0.3  # [m]; a narrower blocker is a wall along z, whose `thickness` is its length
 _UNIT = "Check its unit; a value can have its own, as in '12.5 mm'"
@@ -31,7 +35,8 @@ def _too_large(table: SceneTable) -> Iterator[_Found]:
             yield path, table.columns[path] > _WALL_THICKNESS, _UNIT
         elif path.endswith(".material") and path.startswith("objects.") and ".openings." in path:
             owner = path.rpartition(".")[0]
-            opening, thickness = Fields(table.columns, owner), f"objects.{path.split('.')[1]}.thickness"
+            opening = Fields(table.columns, owner)
+            thickness = f"objects.{path.split('.')[1]}.thickness"
             inherits = (opening.material == "glass") & np.isnan(opening.thickness)
             advice = f"The glass of {owner} gets it too; give that its own thickness"
             yield thickness, inherits & (table.or_zero(thickness) > _PANE), advice

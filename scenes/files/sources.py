@@ -25,7 +25,8 @@ def is_sweep_name(name: str) -> bool:
 
 def find_sweep_file(name: str | os.PathLike[str], folder: Path) -> Path:
     """A file with the name of a built-in study is used in place of that study. A folder is not."""
-    file, studies = folder / local_path(name), study_files()
+    file = folder / local_path(name)
+    studies = study_files()
     if str(name) in studies and not file.is_file():
         return studies[str(name)]
     if file.exists():
@@ -36,7 +37,8 @@ def find_sweep_file(name: str | os.PathLike[str], folder: Path) -> Path:
 
 
 def read_sweep_file(file: Path) -> tuple[Mapping[str, Any], Place]:
-    document, place = read_yaml(file), Place(str(file))
+    document = read_yaml(file)
+    place = Place(str(file))
     if not isinstance(document, Mapping):
         raise place.error("a sweep file holds keys such as 'scene:'; `airysweep studies range` prints one")
     return document, place

@@ -55,7 +55,8 @@ def _split_numbers(items: Sequence[Any]) -> Iterator[tuple[Any, Any]]:
 
 class _Builder:
     def __init__(self, events: Iterator[Any], source: str) -> None:
-        self.events, self.source = events, source
+        self.events = events
+        self.source = source
         self.anchors: dict[str, tuple[Any, int, int]] = {}  # the value, its size and its height
         self.count = self.deepest = 0
 
@@ -79,7 +80,9 @@ class _Builder:
             return value
         if event.tag and event.tag not in _HARMLESS_TAGS:
             raise self.error(event, f"the tag {event.tag} is not allowed; this file holds plain data")
-        before, outer, self.deepest = self.count, self.deepest, depth
+        before = self.count
+        outer = self.deepest
+        self.deepest = depth
         self.grow(event, 1, depth)
         if isinstance(event, yaml.MappingStartEvent):
             value = self.mapping(depth)
@@ -96,7 +99,8 @@ class _Builder:
 
     def sequence(self, depth: int) -> _List:
         items = _List()
-        items.lines, events = {}, []
+        items.lines = {}
+        events = []
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
             events.append(event)
             items.lines[len(items)] = _line(event)
@@ -119,7 +123,8 @@ class _Builder:
             if key[:1].isdigit() and value == "":
                 raise self.error(event, f"a stray {key!r}; write decimals with a point, as a comma ends a value")
             if key != "<<":
-                items[key], items.lines[key] = value, _line(event)
+                items[key] = value
+                items.lines[key] = _line(event)
                 continue
             for merged in value if isinstance(value, list) else [value]:
                 if not isinstance(merged, dict):

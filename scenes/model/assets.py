@@ -41,7 +41,8 @@ def word_for_content(name: str, content: str) -> str:
     """Such as "horn@8c01d2e3f4". Its number depends on the content alone."""
     word = f"{name}{_MARK}{_hash(content):x}"
     number = number_of(word)
-    _words[number], _contents[number] = word, content
+    _words[number] = word
+    _contents[number] = content
     return word
 
 

@@ -280,7 +280,8 @@ def contains(kind: type[Blocker], fields: Any, point: Any, margin: Any) -> Any:
 
     `fields` and `point` have the blocker's and a user's fields as attributes; an unset one is NaN.
     """
-    depth, x = point.z - fields.z, point.x
+    depth = point.z - fields.z
+    x = point.x
     between_faces = (depth > -margin) & (depth < np.nan_to_num(fields.thickness) + margin)
     covered = np.False_
     for low, high in kind._spans(fields):

@@ -24,7 +24,8 @@ _PLACE = re.compile(r"(?!blockers).*\.[xz](\.low|\.high)?|room\.(left|right|back
 
 
 def check_range(scenes: Draft, path: str) -> None:
-    spec, column = spec_of(path), scenes[path]
+    spec = spec_of(path)
+    column = scenes[path]
     assert spec is not None
     if (
         len(column) == 1
@@ -49,7 +50,8 @@ def _user_counts(scenes: Draft) -> Column:
 
 def _check_blocker(scenes: Draft, blocker: str) -> None:
     fields = Fields(scenes.columns, blocker)
-    transmittance, thickness = fields.transmittance, fields.thickness
+    transmittance = fields.transmittance
+    thickness = fields.thickness
     material = f"{blocker}.material"
     has_material = scenes.has(material)
     needs_depth = has_material & ~scenes.is_choice(material, METAL)
@@ -93,7 +95,8 @@ def _check_room(scenes: Draft) -> None:
         scenes.refuse(scenes.is_choice("channel", model_name) & scenes.has("room"), "channel", cause)
     reaches = array_reach(scenes.columns)
     for name, (axis, outward) in WALLS.items():
-        path, (centre, reach) = f"room.{name}.at", reaches[axis]
+        path = f"room.{name}.at"
+        centre, reach = reaches[axis]
         place = f"at {'the height ' * (axis == 'y')}array.{axis} (0 if not given)"
         cause = f"the {wall_name(name)} is at {{}} m, so the room does not hold the array, which is centred {place}"
         scenes.refuse(outward * (scenes[path] - centre) <= reach, path, cause)
@@ -101,7 +104,8 @@ def _check_room(scenes: Draft) -> None:
 
 
 def _check_3d(scenes: Draft) -> None:
-    in_3d, why = scenes.has("array.rows"), "a scene with rows, a height or a surface is three-dimensional"
+    in_3d = scenes.has("array.rows")
+    why = "a scene with rows, a height or a surface is three-dimensional"
     cause = f"{why}, so it needs snr_db or link_budget in place of noise_power"
     scenes.refuse(in_3d & scenes.has("noise_power"), "noise_power", cause)
     for model_name in ("periodic_fft", "green"):
@@ -112,9 +116,11 @@ def _check_3d(scenes: Draft) -> None:
 
 
 def _check_surfaces(scenes: Draft, wavelength: Column) -> None:
-    cells, elements = np.zeros(1), scenes["array.elements"] * scenes["array.rows"]
+    cells = np.zeros(1)
+    elements = scenes["array.elements"] * scenes["array.rows"]
     for path in scenes.entries("surfaces"):
-        surface, control = Fields(scenes.columns, path), f"{path}.control"
+        surface = Fields(scenes.columns, path)
+        control = f"{path}.control"
         cause = "a fixed surface needs a target, as in target: [1, 1.2, 3]"
         scenes.refuse(scenes.is_choice(control, FIXED) & ~scenes.has(f"{path}.target"), control, cause)
         cause = "a target is for a surface with control: fixed"

@@ -18,11 +18,13 @@ class Fields:
     """The columns under one path, as attributes. A choice is a column of its words, and an unset field is NaN."""
 
     def __init__(self, columns: Mapping[str, Column], prefix: str) -> None:
-        self._columns, self._prefix = columns, prefix
+        self._columns = columns
+        self._prefix = prefix
 
     def __getattr__(self, name: str) -> Any:
         path = f"{self._prefix}.{name}".lstrip(".")
-        column, spec = self._columns.get(path, np.array([np.nan])), spec_of(path)
+        column = self._columns.get(path, np.array([np.nan]))
+        spec = spec_of(path)
         if spec and spec.choices:
             return choices_in(spec, column)
         return column
@@ -50,8 +52,11 @@ def array_reach(columns: Mapping[str, Column]) -> dict[str, tuple[Column, Column
     """For each axis: the array's centre, and how far it reaches from there [m]."""
     array = Fields(columns, "array")
     width, height = ((np.nan_to_num(count, nan=1) - 1) * array.spacing / 2 for count in (array.elements, array.rows))
-    bearing, tilt = np.nan_to_num(array.bearing), np.nan_to_num(array.downtilt)
-    cos, sin, lean = np.abs(np.cos(bearing)), np.abs(np.sin(bearing)), np.abs(np.sin(tilt)) * height
+    bearing = np.nan_to_num(array.bearing)
+    tilt = np.nan_to_num(array.downtilt)
+    cos = np.abs(np.cos(bearing))
+    sin = np.abs(np.sin(bearing))
+    lean = np.abs(np.sin(tilt)) * height
     reaches = width * cos + lean * sin, height * np.cos(tilt), width * sin + lean * cos
     return {axis: (np.nan_to_num(getattr(array, axis)), reach) for axis, reach in zip("xyz", reaches, strict=True)}
 

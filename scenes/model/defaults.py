@@ -33,7 +33,8 @@ from .table import Column, compact
 
 def _complete(scenes: Draft, prefix: str, cls: type, where: Mask, wavelength: Column) -> None:
     for name, field in described_fields(cls).items():
-        path, spec = f"{prefix}.{name}".lstrip("."), field.metadata["spec"]
+        path = f"{prefix}.{name}".lstrip(".")
+        spec = field.metadata["spec"]
         if field.default is dataclasses.MISSING:
             scenes.refuse(where & ~scenes.has(path), path, f"{path} is missing")
         elif spec.wavelengths:
@@ -47,7 +48,8 @@ def _complete(scenes: Draft, prefix: str, cls: type, where: Mask, wavelength: Co
 def _complete_entry(scenes: Draft, entry: str, cls: type, where: Mask, wavelength: Column) -> None:
     _complete(scenes, entry, cls, where, wavelength)
     for field in dataclasses.fields(cls):
-        path, holder = f"{entry}.{field.name}", field.metadata.get("holder")
+        path = f"{entry}.{field.name}"
+        holder = field.metadata.get("holder")
         if holder and holder.most:
             _complete_list(scenes, path, wavelength)
         elif holder:
@@ -57,7 +59,8 @@ def _complete_entry(scenes: Draft, entry: str, cls: type, where: Mask, wavelengt
 
 
 def _complete_list(scenes: Draft, path: str, wavelength: Column) -> None:
-    name, entries = holder_at(path)[0], scenes.entries(path)
+    name = holder_at(path)[0]
+    entries = scenes.entries(path)
     classes: tuple[Any, ...] = HOLDERS[name].classes
     for entry in () if HOLDERS[name].is_named else entries:
         before = f"{path}.{max(int(entry.rpartition('.')[2]) - 1, 0)}"
@@ -79,10 +82,8 @@ def _complete_list(scenes: Draft, path: str, wavelength: Column) -> None:
 
 def _drop_users(scenes: Draft) -> None:
     """Users that are listed beside a drop must be the drawn ones, as they are in a scene from a store."""
-    dropped, both = (
-        scenes.has("drop"),
-        "give users or a drop, not both; to draw a stored scene's users again, empty its users",
-    )
+    dropped = scenes.has("drop")
+    both = "give users or a drop, not both; to draw a stored scene's users again, empty its users"
     for path in RANGES:
         scenes.refuse(dropped & ~scenes.has(path) & (path != "drop.y"), path, f"{path} is missing, as in [3, 6]")
         scenes.refuse(scenes[f"{path}.high"] < scenes[f"{path}.low"], f"{path}.high", "the range ends below its start")

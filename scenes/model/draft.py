@@ -32,7 +32,8 @@ class Draft:
         """The paths that lie directly inside this one, and lead to a column."""
         for name in itertools.islice(reversed(self.columns), len(self.columns) - self._indexed):
             while name and name not in self._inside[outer := name.rpartition(".")[0]]:
-                self._inside[outer][name], name = None, outer
+                self._inside[outer][name] = None
+                name = outer
         self._indexed = len(self.columns)
         return list(self._inside.get(path, ()))
 

@@ -47,7 +47,8 @@ def drawn_users(columns: Mapping[str, Column]) -> tuple[dict[str, Column], NDArr
     """The users' positions by path, NaN in a scene with no such user; and the scenes in which one found no place."""
     shared = {path: column for path, column in columns.items() if role_of(path) in _SHARED or path == "channel"}
     scenes = SceneTable(max(map(len, shared.values())), shared)
-    counts, stuck = np.nan_to_num(np.broadcast_to(shared["drop.users"], scenes.size)), np.zeros(scenes.size, bool)
+    counts = np.nan_to_num(np.broadcast_to(shared["drop.users"], scenes.size))
+    stuck = np.zeros(scenes.size, bool)
     places = np.full((int(counts.max()), 3, scenes.size), np.nan)
     for user in range(len(places)):
         rows = np.flatnonzero(counts > user)
@@ -57,7 +58,8 @@ def drawn_users(columns: Mapping[str, Column]) -> tuple[dict[str, Column], NDArr
             waiting = scenes.take(rows)
             place = _tried(waiting, user, attempt)
             free = _is_free(waiting, place, places[:user, :, rows])
-            places[user][:, rows[free]], rows = place[:, free], rows[~free]
+            places[user][:, rows[free]] = place[:, free]
+            rows = rows[~free]
         stuck[rows] = True
         if len(rows):
             break

@@ -38,7 +38,8 @@ GROUPS = {
 RANGES = tuple(name for name, cls in GROUPS.items() if cls is Range)  # each is two fields, such as drop.x.low
 # Each is written as a list of numbers.
 PAIRS = (*RANGES, *(name for name, each in HOLDERS.items() if each.classes in ((PlanPoint,), (Target,))))
-LABELS, PLAN_LAYERS = "labels", "floor_plan.layers"
+LABELS = "labels"
+PLAN_LAYERS = "floor_plan.layers"
 
 _PLURALS = {name.rpartition(".")[2] for name, each in HOLDERS.items() if each.most}
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -103,7 +104,8 @@ def canonical_path(text: str) -> str:
         if owners and not parts:
             raise ValueError(f"unknown key {head!r}; did you mean {owners[0]!r}?")
         raise ValueError(unknown("key", head, TOP_KEYS))
-    path, group = [head], head
+    path = [head]
+    group = head
     while parts and group in MEMBERS:
         if holder_at(".".join(path)) == (group, True):
             path.append(_entry_key(group, ".".join(path), parts.pop(0)))
@@ -147,7 +149,8 @@ def _entry_key(name: str, path: str, text: str) -> str:
 @functools.lru_cache(maxsize=_PATHS)
 def holder_at(path: str) -> tuple[str, bool]:
     """A canonical path without the positions and names of entries; and whether it ends at a whole list."""
-    name, is_list = "", False
+    name = ""
+    is_list = False
     for part in path.split(".") if path else ():
         name = name if is_list else f"{name}.{part}".lstrip(".")
         is_list = not is_list and name in HOLDERS and bool(HOLDERS[name].most)

@@ -68,7 +68,9 @@ def _footprints(table: SceneTable, paths: Sequence[str], values: Sequence[Column
     for name in {path.split(".")[1] for path in table.columns if path.startswith("materials.")}:
         layers = sum(table.or_zero(f"{layer}.thickness") for layer in entries(table, f"materials.{name}.layers"))
         thickness = np.where((material == number_of(name)) & (layers > 0), layers, thickness)
-    is_wall, length, bearing = ~np.isnan(x0), np.hypot(x1 - x0, z1 - z0), np.nan_to_num(bearing)
+    is_wall = ~np.isnan(x0)
+    length = np.hypot(x1 - x0, z1 - z0)
+    bearing = np.nan_to_num(bearing)
     length = np.where(length > 0, length, np.nan)
     walls = (
         (x0 + x1) / 2,
@@ -109,14 +111,18 @@ def objects_at(
     table: SceneTable, shapes: Footprints, at: Antennas, margin: Column
 ) -> Iterator[tuple[str, NDArray[np.bool_]]]:
     """Each object that the antennas touch, and the scenes in which they do. They may stand in an opening."""
-    x, z = at.x - shapes.x, at.z - shapes.z
+    x = at.x - shapes.x
+    z = at.z - shapes.z
     along = x * shapes.cos + z * shapes.sin, at.reach_x * shapes.cos + at.reach_z * shapes.sin
     across = z * shapes.cos - x * shapes.sin, at.reach_z * shapes.cos - at.reach_x * shapes.sin
-    (a, b), (c, d) = _within(*along, shapes.half_length + margin), _within(*across, shapes.half_depth + margin)
-    first, last = np.maximum(np.maximum(a, c), -1), np.minimum(np.minimum(b, d), 1)
+    a, b = _within(*along, shapes.half_length + margin)
+    c, d = _within(*across, shapes.half_depth + margin)
+    first = np.maximum(np.maximum(a, c), -1)
+    last = np.minimum(np.minimum(b, d), 1)
     touched = shapes.scenes & (first <= last) & ~(at.top < shapes.bottom - margin) & ~(at.bottom > shapes.top + margin)
     for index in np.flatnonzero(touched.any(axis=1)).tolist():
-        scenes, path = touched[index], shapes.paths[index]
+        scenes = touched[index]
+        path = shapes.paths[index]
         ends = [(along[0] + share * along[1] + shapes.half_length)[index] for share in (first, last)]
         nearest = np.maximum(np.abs(across[0]) - np.abs(across[1]), 0)[index]
         for opening in entries(table, f"{path}.openings") if path != IN_PLAN else ():

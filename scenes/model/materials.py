@@ -30,7 +30,9 @@ class Fit(NamedTuple):
         return complex(self.permittivity, -conductivity / (math.tau * frequency * _VACUUM_PERMITTIVITY))
 
 
-AIR, AIR_FIT = "air", Fit(0, math.inf, 1, 0, 0)  # only a layer can be of it
+# only a layer can be of it
+AIR = "air"
+AIR_FIT = Fit(0, math.inf, 1, 0, 0)
 METAL = "metal"  # a perfect conductor at any frequency
 CONDUCTOR = Fit(0, math.inf, 0, 0, 0)  # its permittivity is written as 0
 

@@ -19,9 +19,12 @@ _Thing = TypeVar("_Thing", bound=Any)
 
 def shifted(thing: _Thing, dx: float, dz: float = 0.0) -> _Thing:
     """The same user or obstacle, moved along x and z [m]."""
-    steps, changes = {"vx": dx, "vz": dz}, {}
+    steps = {"vx": dx, "vz": dz}
+    changes = {}
     for field in dataclasses.fields(thing):
-        value, spec, holder = getattr(thing, field.name), field.metadata.get("spec"), field.metadata.get("holder")
+        value = getattr(thing, field.name)
+        spec = field.metadata.get("spec")
+        holder = field.metadata.get("holder")
         if spec and spec.moved_by:
             changes[field.name] = value + steps[spec.moved_by]
         elif holder and holder.classes == (PlanPoint,):
@@ -48,11 +51,14 @@ def place_of(thing: Any) -> tuple[float, float]:
 def _way(own: Any, stops: list[tuple[Any, Any]], time: Any) -> Any:
     """How far it has come along one axis, for numbers or columns. A stop is a time and a place, with NaN for none."""
     moved: Any = 0.0
-    place, before = own, moved
+    place = own
+    before = moved
     for at, goal in stops:
-        goal, at = np.where(np.isnan(goal), place, goal), np.where(np.isnan(at), before + 1, at)
+        goal = np.where(np.isnan(goal), place, goal)
+        at = np.where(np.isnan(at), before + 1, at)
         moved = moved + np.nan_to_num((goal - place) * np.clip((time - before) / (at - before), 0, 1))
-        place, before = goal, at
+        place = goal
+        before = at
     return moved
 
 
@@ -85,7 +91,9 @@ def waypoints_in(columns: Mapping[str, Column], owner: str) -> list[str]:
 
 def _moved(columns: Mapping[str, Column], owner: str, axis: str, time: Column) -> Column | None:
     """How far it has come by then [m]; None if it does not move."""
-    speed, stops, unset = columns.get(f"{owner}.v{axis}"), waypoints_in(columns, owner), np.full(1, np.nan)
+    speed = columns.get(f"{owner}.v{axis}")
+    stops = waypoints_in(columns, owner)
+    unset = np.full(1, np.nan)
     moved = None if speed is None else time * np.nan_to_num(speed)
     if not stops:
         return moved
@@ -96,7 +104,8 @@ def _moved(columns: Mapping[str, Column], owner: str, axis: str, time: Column) -
 
 def still_table(table: SceneTable, at_design: bool = False, earlier: Column | float = 0.0) -> SceneTable:
     """Likewise for the positions of many scenes: at their `time`, or when their beams were designed."""
-    columns, time = dict(table.columns), table.or_zero("time") - earlier
+    columns = dict(table.columns)
+    time = table.or_zero("time") - earlier
     time = time - table.or_zero("beam_age") if at_design else time
     for path in table.columns:
         if (spec := spec_of(path)) and spec.moved_by:

@@ -31,7 +31,8 @@ def _layered(scenes: Draft) -> dict[str, Mask]:
 
 
 def _check_name(scenes: Draft, path: str, name: str, where: Mask) -> None:
-    spec, holder = MEMBERS["objects"]["material"], holder_at(path)[0]
+    spec = MEMBERS["objects"]["material"]
+    holder = holder_at(path)[0]
     if name not in MATERIALS:
         own = [entry.partition(".")[2] for entry in scenes.entries("materials")]
         cause = (
@@ -42,7 +43,8 @@ def _check_name(scenes: Draft, path: str, name: str, where: Mask) -> None:
         is_air = name == AIR and holder.startswith("materials.")
         scenes.refuse(where & ~scenes.has(f"materials.{name}") & (not is_air), path, cause)
         return
-    half_band, bands = np.nan_to_num(scenes["wideband.bandwidth"]) / 2, known_bands(name)
+    half_band = np.nan_to_num(scenes["wideband.bandwidth"]) / 2
+    bands = known_bands(name)
     for low, high in bands:
         where = where & (
             ((scenes["frequency"] - half_band) / 1e9 < low) | ((scenes["frequency"] + half_band) / 1e9 > high)
@@ -55,9 +57,11 @@ def _check_name(scenes: Draft, path: str, name: str, where: Mask) -> None:
 
 def check_materials(scenes: Draft) -> None:
     """The scene's own, and each field that names a material."""
-    own, layered = scenes.entries("materials"), _layered(scenes)
+    own = scenes.entries("materials")
+    layered = _layered(scenes)
     for entry in own:
-        name, has_layers = entry.partition(".")[2], scenes.has(f"{entry}.layers")
+        name = entry.partition(".")[2]
+        has_layers = scenes.has(f"{entry}.layers")
         cause = f"{name} is a built-in name; call your own material something else"
         scenes.refuse(scenes.has(entry) & (name in (*MATERIALS, AIR, "none")), entry, cause)
         scenes.refuse(
@@ -71,7 +75,9 @@ def check_materials(scenes: Draft) -> None:
         scenes.refuse(scenes.has(entry) & ~has_layers & ~scenes.has(f"{entry}.permittivity"), entry, cause)
     checked = set()
     for path in [path for path in scenes.columns if path.endswith(".material") and spec_of(path)]:
-        column, spec, holder = scenes[path], spec_of(path), holder_at(path)[0]
+        column = scenes[path]
+        spec = spec_of(path)
+        holder = holder_at(path)[0]
         assert spec is not None
         if (key := (holder, column.tobytes())) not in checked:
             checked.add(key)
@@ -89,8 +95,10 @@ def check_materials(scenes: Draft) -> None:
 
 
 def _check_openings(scenes: Draft, wall: str) -> None:
-    start, end = Fields(scenes.columns, f"{wall}.start"), Fields(scenes.columns, f"{wall}.end")
-    length, openings = np.hypot(end.x - start.x, end.z - start.z), scenes.entries(f"{wall}.openings")
+    start = Fields(scenes.columns, f"{wall}.start")
+    end = Fields(scenes.columns, f"{wall}.end")
+    length = np.hypot(end.x - start.x, end.z - start.z)
+    openings = scenes.entries(f"{wall}.openings")
     for path in openings:
         opening = Fields(scenes.columns, path)
         cause = f"the opening ends at {{}} m, before it starts; both are distances from the start of {wall}"
@@ -101,7 +109,8 @@ def _check_openings(scenes: Draft, wall: str) -> None:
         unfilled = scenes.has(f"{path}.thickness") & ~scenes.has(f"{path}.material")
         scenes.refuse(unfilled, f"{path}.thickness", "an opening with no material has no thickness")
     for first, second in itertools.combinations(openings, 2):
-        a, b = Fields(scenes.columns, first), Fields(scenes.columns, second)
+        a = Fields(scenes.columns, first)
+        b = Fields(scenes.columns, second)
         beside = np.maximum(scenes[f"{first}.from"], scenes[f"{second}.from"]) < np.minimum(a.to, b.to) - _SAME
         if beside.any():
             overlap = beside & ~(a.top <= b.bottom + _SAME) & ~(b.top <= a.bottom + _SAME)

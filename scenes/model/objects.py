@@ -229,7 +229,8 @@ def heights_of(thing: SceneObject | Cutout) -> tuple[float, float]:
 
 def corners_of(box: Box | Person) -> tuple[tuple[float, float], ...]:
     """Their x and z [m]."""
-    cos, sin = math.cos(box.bearing or 0.0), math.sin(box.bearing or 0.0)
+    cos = math.cos(box.bearing or 0.0)
+    sin = math.sin(box.bearing or 0.0)
     halves = [(a * box.width / 2, b * box.depth / 2) for a, b in ((-1, -1), (1, -1), (1, 1), (-1, 1))]
     return tuple((box.x + across * cos + ahead * sin, box.z - across * sin + ahead * cos) for across, ahead in halves)
 
@@ -244,7 +245,9 @@ class WallPiece(NamedTuple):
 
 def pieces_of(wall: Partition) -> Iterator[WallPiece]:
     """Rectangles that together cover all of it but its gaps. A wall of no length has none."""
-    (x, z), length, (bottom, top) = wall.start, math.dist(wall.start, wall.end), heights_of(wall)
+    x, z = wall.start
+    length = math.dist(wall.start, wall.end)
+    bottom, top = heights_of(wall)
     sides = {0.0, length, *(min(side, length) for each in wall.openings for side in (each.from_, each.to))}
     for low, high in pairwise(sorted(sides)):
         start, end = ((x + (wall.end[0] - x) * at / length, z + (wall.end[1] - z) * at / length) for at in (low, high))

@@ -135,7 +135,8 @@ class SceneTable:
 
     def _values(self, path: str, rows: slice) -> list[Any]:
         """In each row, or once if they do not vary. None where the field is not set."""
-        column, spec = self.columns[path], spec_of(path)
+        column = self.columns[path]
+        spec = spec_of(path)
         assert spec is not None
         column = column[rows] if len(column) > 1 else column
         if spec.choices or spec.integer or np.isnan(column).any():
@@ -194,7 +195,8 @@ def joined(tables: Sequence[SceneTable]) -> SceneTable:
     """Concatenate the tables."""
     if len(tables) == 1:
         return tables[0]
-    columns, labels = {}, {}
+    columns = {}
+    labels = {}
     for path in dict.fromkeys(path for table in tables for path in table.columns):
         pieces = [np.broadcast_to(table.columns.get(path, np.nan), table.size) for table in tables]
         columns[path] = compact(np.concatenate(pieces))

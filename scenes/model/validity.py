@@ -77,7 +77,8 @@ def _unlike_doors(table: SceneTable) -> Iterator[Misplaced]:
         path: is_one for path in entries(table, "blockers") if (is_one := table.columns[f"{path}.kind"] == code).any()
     }
     for first, second in itertools.combinations(openings, 2):
-        a, b = Fields(table.columns, first), Fields(table.columns, second)
+        a = Fields(table.columns, first)
+        b = Fields(table.columns, second)
         a_back, b_back = (each.z + np.nan_to_num(each.thickness) for each in (a, b))
         same_front = np.abs(a.z - b.z) < margin
         overlap = same_front | ((a.z + margin < b_back) & (b.z + margin < a_back))
@@ -106,7 +107,8 @@ def _inside_objects(table: SceneTable) -> Iterator[Misplaced]:
     """For a user, this covers the whole line of antennas. An array's lowest, middle and highest rows are tried."""
     if not are_traced(table.columns).any():
         return
-    wavelength, places = SPEED_OF_LIGHT / table.columns["frequency"], []
+    wavelength = SPEED_OF_LIGHT / table.columns["frequency"]
+    places = []
     for user in entries(table, "users"):
         at = Fields(table.columns, user)
         present = np.where(np.isnan(at.z), np.nan, 0)
@@ -114,12 +116,12 @@ def _inside_objects(table: SceneTable) -> Iterator[Misplaced]:
         places.append((user, line._replace(x=line.x + present)))
     for row in (-1, 0, 1) if "array.elements" in table.columns else ():
         array = Fields(table.columns, "array")
-        up, tilt = np.nan_to_num(array.rows - 1) * array.spacing / 2, np.nan_to_num(array.downtilt)
-        y, half = array.y + row * up * np.cos(tilt), np.abs(up * np.cos(tilt)) * (row == 0) * (tilt == 0)
-        line, lean = (
-            _line_of(array, (array.elements - 1) * array.spacing / 2, y - half, y + half),
-            row * up * np.sin(tilt),
-        )
+        up = np.nan_to_num(array.rows - 1) * array.spacing / 2
+        tilt = np.nan_to_num(array.downtilt)
+        y = array.y + row * up * np.cos(tilt)
+        half = np.abs(up * np.cos(tilt)) * (row == 0) * (tilt == 0)
+        line = _line_of(array, (array.elements - 1) * array.spacing / 2, y - half, y + half)
+        lean = row * up * np.sin(tilt)
         bearing = np.nan_to_num(array.bearing)
         places.append(("array", line._replace(x=line.x + lean * np.sin(bearing), z=line.z + lean * np.cos(bearing))))
     for shapes in footprints_of(table):

@@ -12,7 +12,9 @@ import shapely
 
 from .geometry import GAP, IN_LINE, Line, coordinates, points_of
 
-_LONGEST_STEP, _FEWEST_STEPS = 0.6, 4  # of a curve [m]
+# of a curve [m]
+_LONGEST_STEP = 0.6
+_FEWEST_STEPS = 4
 _TURNS = 1e-3, 0.45  # from one step to the next [rad]
 _FACETS = 0.02  # a curved wall is replaced by flat ones that stay within this distance [m]
 _DOOR_WIDTHS = 0.45, 1.3  # [m]
@@ -43,7 +45,8 @@ def split_off_curves(lines: Sequence[Line]) -> tuple[list[Line], list[list[Line]
             run.append(step)
         else:
             runs.append([line])
-    straight, curves = list[Line](), []
+    straight = list[Line]()
+    curves = []
     for run in runs:
         bulge = _shape(run).hausdorff_distance(_shape([Line(run[0].start, run[-1].end)]))
         if len(run) >= _FEWEST_STEPS and bulge > GAP:
@@ -63,7 +66,8 @@ def door_of(curve: Sequence[Line], narrowest: float = _DOOR_WIDTHS[0]) -> tuple[
     local = points - points[0]
     (x, z, _), *_ = np.linalg.lstsq(np.c_[2 * coordinates(local), np.ones(len(local))], np.abs(local) ** 2)
     hinge = complex(points[0] + complex(x, z))
-    radii, angle = np.abs(points - hinge), sum(line.length for line in curve) / abs(points[0] - hinge)
+    radii = np.abs(points - hinge)
+    angle = sum(line.length for line in curve) / abs(points[0] - hinge)
     if np.ptp(radii) < 0.03 and narrowest < radii.mean() < _DOOR_WIDTHS[1] and _SWINGS[0] < angle < _SWINGS[1]:
         return Line(hinge, complex(points[0])), Line(hinge, complex(points[-1]))
     return None
@@ -97,7 +101,9 @@ def _middles(curve: Sequence[Line], other: shapely.LineString, reach: float) -> 
 def paired_curves(curves: Sequence[list[Line]], reach: float) -> Iterator[tuple[list[Line], bool]]:
     """The flat walls between each two curves that run side by side, with True; and each other curve, with False."""
     curves = sorted(curves, key=lambda curve: _shape(curve).length)
-    shapes, used, middles = list(map(_shape, curves)), set[int](), []
+    shapes = list(map(_shape, curves))
+    used = set[int]()
+    middles = []
     tree = shapely.STRtree(shapes)
     for index, curve in enumerate(curves):
         longer = sorted(other for other in tree.query(shapes[index], "dwithin", reach).tolist() if other > index)

@@ -15,7 +15,9 @@ from .pieces import Piece
 _CORRIDOR = 0.85  # [m]; the centre lines of two walls are seldom nearer
 _MASSIVE = 1.5  # [m]; the faces of one wall are seldom further apart
 _HATCH_LINES = 5  # so many slanted pieces in other walls are a pattern
-_THINNEST, _THINNEST_MASONRY = 0.001, 0.01  # [m]
+# [m]
+_THINNEST = 0.001
+_THINNEST_MASONRY = 0.01
 
 
 def where(lines: Sequence[Line]) -> str:

@@ -9,9 +9,14 @@ import numpy as np
 from ..model.floor_plan import UNITS
 from .geometry import Line
 
-_SIZES, _USUAL_SIZE = (2.5, 600.0), 25.0  # the longer side of a building [m]
-_WALLS, _USUAL_WALL = (0.04, 0.7), 0.16  # the distance between the two lines of a wall [m]
-_SAMPLE, _SLENDER = 300, 6.0
+# the longer side of a building [m]
+_SIZES = (2.5, 600.0)
+_USUAL_SIZE = 25.0
+# the distance between the two lines of a wall [m]
+_WALLS = (0.04, 0.7)
+_USUAL_WALL = 0.16
+_SAMPLE = 300
+_SLENDER = 6.0
 
 
 class Sizes(NamedTuple):
@@ -51,11 +56,14 @@ class Sizes(NamedTuple):
 
 def _walls(starts: np.ndarray, ends: np.ndarray) -> tuple[float, ...]:
     """`Sizes.wall` and `Sizes.leaves`, from the parallel lines beside the middle of each of the longest lines."""
-    lengths, found = np.abs(ends - starts), []
+    lengths = np.abs(ends - starts)
+    found = []
     longest = np.argsort(-lengths, kind="stable")[:_SAMPLE]
     for index in longest:
-        middle, direction = (starts[index] + ends[index]) / 2, (ends[index] - starts[index]) / lengths[index]
-        a, b = (starts - middle) / direction, (ends - middle) / direction
+        middle = (starts[index] + ends[index]) / 2
+        direction = (ends[index] - starts[index]) / lengths[index]
+        a = (starts - middle) / direction
+        b = (ends - middle) / direction
         apart = np.abs(a.imag)[(a.real * b.real <= 0) & (np.abs(a.imag - b.imag) < 0.01 * lengths)] / lengths[index]
         if len(apart := apart[(apart > 3e-4) & (apart < 1 / _SLENDER)]):
             found.append(

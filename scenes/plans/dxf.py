@@ -98,7 +98,8 @@ def _paths(entity: Any) -> list[tuple[ezdxf.path.Path, float]] | None:
 
 
 def _lines(path: ezdxf.path.Path, width: float, matrix: Matrix44) -> Iterator[Line]:
-    path, scale = path.transform(matrix), math.sqrt(matrix.ux.cross(matrix.uy).magnitude)
+    path = path.transform(matrix)
+    scale = math.sqrt(matrix.ux.cross(matrix.uy).magnitude)
     size = max(((point - path.start).magnitude for point in path.control_vertices()), default=0)
     if size and math.isfinite(size):
         points = [complex(point.x, point.y) for point in path.flattening(_FLATNESS * size, 8)]
@@ -107,7 +108,8 @@ def _lines(path: ezdxf.path.Path, width: float, matrix: Matrix44) -> Iterator[Li
 
 class _Reader:
     def __init__(self, file: Path) -> None:
-        self.file, (self.document, self.faults) = file, _document(file)
+        self.file = file
+        self.document, self.faults = _document(file)
         self.layers: dict[str, Layer] = {}
         self._names: dict[str, str] = {}  # their case does not matter
         self._count = 0
@@ -139,7 +141,8 @@ class _Reader:
             self._count += 1
             if self._count > limits.PLAN_LINES:
                 raise InputError(f"{self.file}: over the limit of {limits.PLAN_LINES:,} entities; export fewer layers")
-            kind, name = entity.dxftype(), "0"
+            kind = entity.dxftype()
+            name = "0"
             if hasattr(entity, "graphic_properties"):
                 name = entity.graphic_properties().get("layer", "0")
             name = inherited if name == "0" else name
@@ -154,7 +157,8 @@ class _Reader:
                 self._layer(name).lines += [line for path, width in paths or () for line in _lines(path, width, matrix)]
                 self._layer(name).levels.update(matrix.transform(path.start).z for path, _ in paths or () if len(path))
             except (ArithmeticError, ValueError, IndexError, ezdxf.DXFError):
-                paths, kind = None, f"damaged {kind}"
+                paths = None
+                kind = f"damaged {kind}"
             if paths is None:
                 self._layer(name).others[kind] += 1
 

@@ -58,7 +58,8 @@ def _upright(triangles: np.ndarray, normals: np.ndarray) -> Iterator[tuple[Line,
     """Each rectangle's line, bottom and top."""
     angles = (np.arctan2(normals[:, 0], -normals[:, 2]) + 0.1) % math.pi - 0.1  # no usual wall lies at the cut
     for parallel in _groups(angles, 1e-4):
-        direction, own = cmath.rect(1, float(np.median(angles[parallel]))), triangles[parallel]
+        direction = cmath.rect(1, float(np.median(angles[parallel])))
+        own = triangles[parallel]
         local = (own[..., 0] + 1j * own[..., 2]) / direction
         for plane in _groups(local.imag.mean(axis=1), _PLANE):
             offset = local[plane].imag.mean()
@@ -73,7 +74,8 @@ def _solid(triangles: np.ndarray, normals: np.ndarray) -> tuple[Line, bool] | No
     hull = shapely.multipoints(triangles.reshape(-1, 3)[:, ::2]).convex_hull
     if hull.area < 1e-6:
         return None
-    line, height = rectangle_around(hull), np.ptp(triangles[..., 1])
+    line = rectangle_around(hull)
+    height = np.ptp(triangles[..., 1])
     sides = np.linalg.norm(normals[np.abs(normals[:, 1]) < _SLOPE * np.linalg.norm(normals, axis=1)], axis=1).sum() / 2
     tops = np.abs(normals[:, 1]).sum() / 2 / hull.area
     is_closed = height > 0 and abs(sides / (hull.length * height) - 1) < 0.01 and abs(tops - round(tops)) < 0.01
@@ -102,7 +104,8 @@ def _normals(triangles: np.ndarray) -> np.ndarray:
 
 def _add_shape(shape: Shape, faces: Faces, levels: list[Level]) -> None:
     layer, material, thickness, *_ = shape.surface
-    rest, lost = [np.zeros((0, 3, 3))], 0.0
+    rest = [np.zeros((0, 3, 3))]
+    lost = 0.0
     for body in _bodies(shape.mesh):
         line, is_cuboid = _solid(body, _normals(body)) or (None, False)
         heights = round(float(body[..., 1].min()), 4), round(float(body[..., 1].max()), 4)
@@ -135,7 +138,8 @@ def _room(pieces: Sequence[Piece], levels: Sequence[Level]) -> dict[str, Level]:
     for level in levels:
         planes[round(level.height, 2)].append(level)
     shapes = [*shapes_of([piece.line for piece in pieces]), *(level.area for level in levels)]
-    whole, room = shapely.GeometryCollection(shapes).convex_hull.area, {}
+    whole = shapely.GeometryCollection(shapes).convex_hull.area
+    room = {}
     lowest = min([*planes, *(piece.bottom for piece in pieces)], default=0)
     highest = max([*planes, *(piece.top for piece in pieces)], default=0)
     for height, own in planes.items():
@@ -146,7 +150,8 @@ def _room(pieces: Sequence[Piece], levels: Sequence[Level]) -> dict[str, Level]:
 
 
 def faces_of(shapes: Sequence[Shape]) -> Faces:
-    faces, levels = Faces([], {}, []), list[Level]()
+    faces = Faces([], {}, [])
+    levels = list[Level]()
     for shape in shapes:
         _add_shape(shape, faces, levels)
     faces.room.update(_room(faces.pieces, levels))

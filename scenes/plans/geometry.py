@@ -124,9 +124,11 @@ class Floor(NamedTuple):
 def floor_of(ends: np.ndarray) -> Floor:
     """Within the outer walls among these lines (lines, 2, 2), which are the sides of objects."""
     lines = shapely.linestrings(ends - ends[0, 0])
-    inside, hull = shapely.union_all(enclosed(lines, WIDEST_DOOR)), shapely.multilinestrings(lines).convex_hull
+    inside = shapely.union_all(enclosed(lines, WIDEST_DOOR))
+    hull = shapely.multilinestrings(lines).convex_hull
     rooms = inside.buffer(-_ROOM / 2, join_style="mitre").buffer(_ROOM, join_style="mitre")
-    is_outside, lengths = ~shapely.covers(rooms, shapely.centroid(lines)), shapely.length(lines)
+    is_outside = ~shapely.covers(rooms, shapely.centroid(lines))
+    lengths = shapely.length(lines)
     has_outer_walls = inside.area > _ENCLOSED * hull.area or lengths[is_outside].sum() < _STRAY * lengths.sum()
     area = shapely.transform(inside if has_outer_walls else hull.envelope, lambda points: points + ends[0, 0])
     outside = [Line(complex(*a), complex(*b)) for a, b in ends[is_outside]] if has_outer_walls else []
@@ -158,7 +160,8 @@ def rectangles_in(area: shapely.Geometry, direction: complex = 1) -> list[Line]:
             sides = [points.imag[side] for side in (points.real < (left + right) / 2, points.real > (left + right) / 2)]
             if not all(map(len, sides)):
                 continue
-            bottom, top = max(side.min() for side in sides), min(side.max() for side in sides)
+            bottom = max(side.min() for side in sides)
+            top = min(side.max() for side in sides)
             before = [each for each in found if each[1] == left and math.dist(each[2:], (bottom, top)) < 1e-4]
             if before:
                 before[0][1] = right

@@ -42,7 +42,8 @@ def _value(element: Element, name: str) -> str | None:
 def _surface(bsdf: Element) -> Surface:
     """Files from Blender mark a material only by a name such as mat-itu_concrete."""
     layer = bsdf.get("id") or bsdf.get("name") or "material"
-    name, thickness = layer.removeprefix("mat-"), float(_value(bsdf, "thickness") or _THICKNESS)
+    name = layer.removeprefix("mat-")
+    thickness = float(_value(bsdf, "thickness") or _THICKNESS)
     scatters = float(_value(bsdf, "scattering_coefficient") or 0) > 0
     if bsdf.get("type") == "itu-radio-material" or name.startswith(("itu_", "itu-")):
         return Surface(layer, as_word(_value(bsdf, "type") or name[4:].partition(".")[0]), thickness, {}, scatters)
@@ -116,7 +117,8 @@ def _root(file: Path) -> Element:
 
 def read_shapes(file: Path, unused: list[str]) -> Iterator[Shape]:
     """What cannot be read is added to `unused`."""
-    root, count = _root(file), 0
+    root = _root(file)
+    count = 0
     unused += [f"the included file {each.get('filename')!r}" for each in root.iterfind("include")]
     materials = {each.get("id"): each for each in root.iter("bsdf")}
     for index, shape in enumerate(root.iterfind("shape")):
@@ -129,7 +131,8 @@ def read_shapes(file: Path, unused: list[str]) -> Iterator[Shape]:
                 continue
             if bsdf is None:
                 raise ValueError("it has no material")
-            matrix, surface = _to_world(shape), _surface(bsdf)
+            matrix = _to_world(shape)
+            surface = _surface(bsdf)
             if not (np.isfinite(matrix).all() and 0 <= surface.thickness < math.inf):
                 raise ValueError("its transform or its thickness is not a valid number")
         except ValueError as error:

@@ -79,8 +79,10 @@ def beside_walls(windows: Sequence[Piece], walls: Sequence[Piece]) -> list[Piece
 
     The sill or the frame of a window does too, but it has another line in that wall or on its far face.
     """
-    lines, wall_lines = [window.line for window in windows], [wall.line for wall in walls]
-    own, tree = shapely.STRtree(shapes_of(lines)), shapely.STRtree(shapes_of(wall_lines))
+    lines = [window.line for window in windows]
+    wall_lines = [wall.line for wall in walls]
+    own = shapely.STRtree(shapes_of(lines))
+    tree = shapely.STRtree(shapes_of(wall_lines))
 
     def is_outside(line: Line, wall: Line) -> bool:
         middle = wall.local(line.at(line.length / 2))

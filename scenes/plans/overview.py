@@ -70,7 +70,8 @@ def _of_drawing(file: Path) -> Overview:
     notes = [f"Warning: {note}." for note in notes]
     notes.append(f"{said}{doubt}.")
     notes += [f"Check the unit: {sizes.advice()}."] * (unit != own or not sizes.is_usual(unit))
-    scale, rows = UNITS[unit], []
+    scale = UNITS[unit]
+    rows = []
     scaled = {n: [Line(a * scale, b * scale, w * scale) for a, b, w in layer.lines] for n, layer in layers.items()}
     x, z = ([getattr(end, part) * scale for line in lines for end in line[:2]] for part in ("real", "imag"))
     notes.append(
@@ -103,10 +104,12 @@ def overview(file: Path) -> Overview:
         unit = next(iter(sizes.likely_units()), "m")
         pieces, plan = pieces_in(file, FloorPlan(file=file, unit=unit), None, [METAL])
         plan.report.append(f"The table names no unit. Check it: {sizes.advice()}")
-    rows, rules = [], {}
+    rows = []
+    rules = {}
     for layer in dict.fromkeys(piece.layer for piece in pieces):
         own = [piece for piece in pieces if piece.layer == layer]
-        materials, length = sorted({piece.material for piece in own}), sum(piece.line.length for piece in own)
+        materials = sorted({piece.material for piece in own})
+        length = sum(piece.line.length for piece in own)
         rows.append({"layer": layer, "objects": len(own), "metres": round(length), "material": ", ".join(materials)})
         if any(name not in MATERIALS and not name.startswith("sionna_") for name in materials):
             rules[layer] = {"material": "concrete"}

@@ -20,7 +20,9 @@ _THICKEST_FRAME = 0.35  # [m]; the same for a layer that gives a thickness, whic
 _CAVITY = 0.15  # [m]; parallel walls or lines with a smaller gap are parts of one wall
 _PLASTER = 0.04  # [m]; two walls that are thinner are the faces of one, like two lines
 _SQUAT = 3.0  # a free rectangle is a box if it is at most so many times as long as it is wide
-_LARGEST_BOX, _LARGEST_COLUMN = 3.0, 1.0  # [m]; the second holds where single lines are walls
+# [m]; the second holds where single lines are walls
+_LARGEST_BOX = 3.0
+_LARGEST_COLUMN = 1.0
 _POST = 0.3  # [m]; a free, square outline up to this size is never paired with another line
 _SIDE_LEAF = 0.25  # [m]; the narrowest leaf on a layer of openings, where no arc is the corner of a wall
 _ROUNDS = 4
@@ -44,16 +46,20 @@ class Pair(NamedTuple):
 
 
 def _pair(lines: Sequence[Line], first: int, second: int, reach: float) -> Pair | None:
-    a, b = lines[first], lines[second]
+    a = lines[first]
+    b = lines[second]
     p, q = sorted(map(a.local, b[:2]), key=lambda point: point.real)
-    low, high = max(p.real, 0.0), min(q.real, a.length)
+    low = max(p.real, 0.0)
+    high = min(q.real, a.length)
     if high - low < GAP or not a.is_parallel(b):
         return None
     ends = [p.imag + (q.imag - p.imag) * (at - p.real) / (q.real - p.real) for at in (low, high)]
     apart = sum(ends) / 2
-    left, right = max(a.width / 2, apart + b.width / 2), min(-a.width / 2, apart - b.width / 2)
+    left = max(a.width / 2, apart + b.width / 2)
+    right = min(-a.width / 2, apart - b.width / 2)
     widest = max(a.width, b.width)
-    gap, is_plaster = left - right - a.width - b.width, widest < _PLASTER and (a.width * b.width or not widest)
+    gap = left - right - a.width - b.width
+    is_plaster = widest < _PLASTER and (a.width * b.width or not widest)
     is_near = is_plaster or gap <= max(_CAVITY, 0 if a.width * b.width else 1.05 * widest)
     if abs(ends[1] - ends[0]) > 0.2 * abs(apart) + IN_LINE or not IN_LINE < left - right <= reach + GAP or not is_near:
         return None
@@ -85,11 +91,14 @@ def _paired_once(lines: Sequence[Line], reach: float) -> tuple[list[Line], list[
     The short lines across the ends of walls are parallel too. So a piece that is shorter than it is thick counts only
     if a longer wall has that thickness.
     """
-    free, walls, pairs = [[(0.0, line.length)] for line in lines], list[Line](), pairs_of(lines, reach)
+    free = [[(0.0, line.length)] for line in lines]
+    walls = list[Line]()
+    pairs = pairs_of(lines, reach)
     for takes_stubs in (False, True):
         known = {round(wall.width, 3) for wall in walls} if takes_stubs else set()
         for first, second, (start, end), (near, far), width in pairs:
-            a, b = lines[first], lines[second]
+            a = lines[first]
+            b = lines[second]
             theirs = [a.span_of(b.part(*span)) for span in free[second]]
             shared = [(max(x[0], y[0], start), min(x[1], y[1], end)) for x in free[first] for y in theirs]
             for low, high in shared:
@@ -190,7 +199,10 @@ def _outlines(lines: Sequence[Line], largest: float) -> list[shapely.Polygon]:
 def walls_in(lines: Sequence[Line], thickness: float | None, finds_boxes: bool) -> Found:
     """`thickness` is that which the layer gives. The arcs and the leaves of doors are left out."""
     reach = max(_THICKEST_FRAME, 1.25 * thickness, thickness + _CAVITY) if thickness else THICKEST
-    (straight, curves), curved, loose, doors = split_off_curves(lines), list[Line](), list[list[Line]](), []
+    straight, curves = split_off_curves(lines)
+    curved = list[Line]()
+    loose = list[list[Line]]()
+    doors = []
     for curve, is_wall in paired_curves(curves, reach):
         if is_wall or curve[0].width:
             curved += curve if is_wall else facets(curve)
@@ -200,7 +212,8 @@ def walls_in(lines: Sequence[Line], thickness: float | None, finds_boxes: bool) 
             loose.append(curve)
     sides = [side for door in doors for side in door]
     walls, singles = _paired([line for line in straight if not is_leaf(line, sides)], reach, not thickness)
-    walls, boxes = walls + curved, list[Line]()
+    walls = walls + curved
+    boxes = list[Line]()
     if finds_boxes:
         columns = _columns(walls)
         areas = _outlines(

@@ -40,10 +40,12 @@ class Piece(NamedTuple):
         return min(self.top, other.top) - max(self.bottom, other.bottom) > GAP
 
     def as_object(self) -> Partition | Box:
-        (start, end, width), material = self.line, self.material
+        start, end, width = self.line
+        material = self.material
         bottom, top = (None if math.isinf(height) else height for height in (self.bottom, self.top))
         if self.kind == BOX:
-            middle, bearing = (start + end) / 2, -cmath.phase(end - start) % math.pi
+            middle = (start + end) / 2
+            bearing = -cmath.phase(end - start) % math.pi
             sides: dict[str, Any] = {
                 "width": self.line.length,
                 "depth": width,
@@ -82,7 +84,8 @@ def _last_end(line: Line, others: Sequence[Line]) -> complex:
             if abs(low - line.length) < GAP and high > line.length and offset <= (line.width + other.width) / 2 + GAP:
                 return line.at(max(low, line.length))
             continue
-        turn, start = other.direction / line.direction, line.local(other.start)
+        turn = other.direction / line.direction
+        start = line.local(other.start)
         along_other = -start.imag / turn.imag
         stop = start.real + along_other * turn.real
         # The faces of two walls meet this far from where their centre lines do.
@@ -107,9 +110,11 @@ def _merged(pieces: Sequence[Piece]) -> list[Piece]:
 
 
 def _joined_once(walls: Sequence[Piece]) -> list[Piece]:
-    near, found = _neighbours(walls, GAP), []
+    near = _neighbours(walls, GAP)
+    found = []
     for index, wall in enumerate(walls):
-        (start, end, width), others = wall.line, [other.line for other in near[index]]
+        start, end, width = wall.line
+        others = [other.line for other in near[index]]
         ends = _last_end(Line(end, start, width), others), _last_end(wall.line, others)
         found.append(wall._replace(line=Line(*ends, width)))
     return _merged(found)
@@ -163,7 +168,9 @@ def with_openings(walls: Sequence[Piece], windows: Sequence[Piece], doors: Seque
 
     A door is two lines from its hinge. The one that continues a wall is the doorway, and the wall is over its `top`.
     """
-    found, doorways, tree = list(walls), [], shapely.STRtree(shapes_of([wall.line for wall in walls]))
+    found = list(walls)
+    doorways = []
+    tree = shapely.STRtree(shapes_of([wall.line for wall in walls]))
     for door in doors:
         hosts = [host for side in door if (host := in_wall(side.line, walls, tree))]
         gaps = [host for host in hosts if is_gap(host.line, tree)]
@@ -173,7 +180,8 @@ def with_openings(walls: Sequence[Piece], windows: Sequence[Piece], doors: Seque
     for pane in _panes(windows, walls, tree):
         is_sill = len(sills.query(shapes_of([pane.line])[0].centroid, "intersects"))
         if not is_sill and (host := in_wall(pane.line, walls, tree)):
-            bottom, top = max(pane.bottom, host.bottom), min(pane.top, host.top)
+            bottom = max(pane.bottom, host.bottom)
+            top = min(pane.top, host.top)
             found += [host, pane._replace(line=host.line, bottom=bottom, top=top)]
     return _merged(found)
 
@@ -181,7 +189,8 @@ def with_openings(walls: Sequence[Piece], windows: Sequence[Piece], doors: Seque
 def parts_around(wall: Piece, other: Piece) -> Iterator[Piece]:
     """The parts of the wall that the other one does not cover."""
     low, high = wall.line.span_of(other.line)
-    low, high = max(low, 0), min(high, wall.line.length)
+    low = max(low, 0)
+    high = min(high, wall.line.length)
     if high - low < GAP or not wall.is_beside(other):
         yield wall
         return
@@ -202,9 +211,12 @@ def without_overlaps(walls: Sequence[Piece]) -> tuple[list[Piece], list[tuple[Pi
     Also returns each wall that cuts an unlike one, with the part that it takes from that one.
     """
     lines = [wall.line._replace(width=wall.depth) for wall in walls]
-    cuts, winners = defaultdict(list), []
+    cuts = defaultdict(list)
+    winners = []
     for i, j in near_pairs(lines, IN_LINE):
-        (low, high), a, b = lines[i].span_of(lines[j]), walls[i], walls[j]
+        low, high = lines[i].span_of(lines[j])
+        a = walls[i]
+        b = walls[j]
         overlap = min(high, lines[i].length) - max(low, 0)
         offset = abs(lines[j].local(lines[i].at(max(low, 0) + overlap / 2)).imag)
         is_within = offset < max((a.depth + b.depth) / 2 - IN_LINE, IN_LINE)

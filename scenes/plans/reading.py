@@ -23,7 +23,9 @@ from .openings import beside_walls, sorted_swings
 from .pairing import Found, boxes_in, openings_in, outside_of, walls_in
 from .pieces import THICKEST_GIVEN, Door, Piece, joined, with_openings, without_overlaps
 
-DXF, TABLE, SIONNA = "drawing", "table", "Sionna scene"
+DXF = "drawing"
+TABLE = "table"
+SIONNA = "Sionna scene"
 _AS_DXF = "Open it in a CAD program, and save it as DXF"
 _TRACE = "Ask for the DXF file, or list its walls in a table"
 _REFUSED = {  # by the first bytes, or by the suffix
@@ -81,7 +83,8 @@ def _chosen(
     names: Collection[str], rules: Mapping[str, PlanLayer], hidden: Collection[str] = ()
 ) -> dict[str, PlanLayer]:
     """By layer. Its full name goes before its short one, and that before a pattern, which skips hidden layers."""
-    found, used = {}, set[str]()
+    found = {}
+    used = set[str]()
     for name in names:
         forms = layer_key(name), layer_key(short_name(name))
         patterns = [key for key in rules if any(fnmatch.fnmatchcase(form, key) for form in forms)]
@@ -202,7 +205,10 @@ def _from_drawing(keys: FloorPlan, layered: Collection[str], plan: Imported) -> 
             f"lines at elevations from {min(levels):.1f} to {max(levels):.1f} m are all put on one floor; "
             "if they are storeys, keep one in the file"
         )
-    scale, pieces, doors, of_openings = UNITS[unit], [], [], []
+    scale = UNITS[unit]
+    pieces = []
+    doors = []
+    of_openings = []
     for rule, names in pools.items():
         own = [Line(a * scale, b * scale, width * scale) for name in names for a, b, width in layers[name].lines]
         model = _with_rule(Piece(Line(0, 0), _listed(map(short_name, names))), rule)
@@ -270,7 +276,8 @@ def _described(pieces: Sequence[Piece], own_depth: Collection[str]) -> Iterable[
         text = f"{layer}: {counted(len(own), BOX if is_box else WALL)} of {material}"
         if not is_box:
             text += f", {sum(piece.line.length for piece in own):.1f} m in all"
-            drawn, taken = _millimetres(piece.line.width for piece in own), _millimetres(piece.depth for piece in own)
+            drawn = _millimetres(piece.line.width for piece in own)
+            taken = _millimetres(piece.depth for piece in own)
             text += f", {taken} thick" if material not in own_depth else ""
             text += (
                 f" (drawn {drawn})"
@@ -284,7 +291,8 @@ def pieces_in(
     file: Path, keys: FloorPlan, length_unit: Amount | None, own_depth: Collection[str]
 ) -> tuple[list[Piece], Imported]:
     """With the report so far."""
-    plan, kind = Imported(file), kind_of(file)
+    plan = Imported(file)
+    kind = kind_of(file)
     if kind == DXF:
         pieces = _from_drawing(keys, own_depth, plan)
     elif kind == SIONNA:

@@ -87,7 +87,8 @@ def _piece(texts: dict[str, str], lengths: dict[str, float]) -> Piece:
         raise ValueError(f"{name} is empty")
     if lengths.get("z1") or lengths.get("z2"):
         raise ValueError("with x, y and z it is not clear which is the height; keep x and y, and give bottom and top")
-    thickness, kind = lengths.get("thickness", 0.0), _KINDS.get(normalise(texts.get("kind", "")))
+    thickness = lengths.get("thickness", 0.0)
+    kind = _KINDS.get(normalise(texts.get("kind", "")))
     if kind is None:
         raise ValueError(
             f"the kind {texts['kind']!r} is none of {', '.join(KINDS)}; for names of your own, call the column layer"
@@ -115,11 +116,14 @@ def read_walls(file: Path, unit: Amount | None) -> tuple[list[Piece], list[str]]
     except NoHeaderError:
         raise InputError(f"{file}: no header row was found; {FORM}") from None
     source, (header_line, header), rows, _ = table
-    columns, mark, pieces = _columns(header, Place(source, header_line)), decimal_mark(table, headings), []
+    columns = _columns(header, Place(source, header_line))
+    mark = decimal_mark(table, headings)
+    pieces = []
     for line, cells in rows:
         if "kind" in columns and normalise(cells[columns["kind"][0]]) == IGNORE:
             continue
-        texts, lengths = {}, {}
+        texts = {}
+        lengths = {}
         for name, (index, own) in columns.items():
             try:
                 if name in _TEXTS:

@@ -10,10 +10,12 @@ from airysweep.scenes.model.scene import Scene
 
 def antenna_positions(scene: Scene, centres: Reals) -> tuple[Reals, Indices]:
     """The users' `centres` (K, 3) and then the antennas of those that have several; and the user of each point."""
-    points, owners = [centres], list(range(len(centres)))
+    points = [centres]
+    owners = list(range(len(centres)))
     for index, user in enumerate(scene.users):
         if (count := user.antennas or 1) > 1:
-            along, bearing = (np.arange(count) - (count - 1) / 2) * scene.wavelength / 2, user.bearing or 0.0
+            along = (np.arange(count) - (count - 1) / 2) * scene.wavelength / 2
+            bearing = user.bearing or 0.0
             points.append(centres[index] + along[:, None] * [math.cos(bearing), 0.0, -math.sin(bearing)])
             owners += [index] * count
     return np.concatenate(points), np.array(owners)

@@ -41,7 +41,8 @@ def field_at(
 
     The B points of a row have one depth, so that they can share a contour. A `tone` [Hz] replaces the carrier.
     """
-    setup, field = Setup.of(scene), np.full((*points.shape[:2], weights.shape[1]), np.nan, complex)
+    setup = Setup.of(scene)
+    field = np.full((*points.shape[:2], weights.shape[1]), np.nan, complex)
     most = setup.engine.picture_plan(setup.problem).points_at_once
     for row, places, inside in zip(field, points, map(np.flatnonzero, _in_room(scene, points)), strict=True):
         for part in np.array_split(inside, math.ceil(len(inside) / most)) if len(inside) else ():
@@ -60,7 +61,8 @@ def field_map(scene: Scene, weights: Complexes, x: Reals, z: Reals, tone: float 
 
 def seconds_for(scene: Scene, points: Reals) -> float:
     """About how long `field_at` takes."""
-    inside, setup = points[_in_room(scene, points)], Setup.of(scene)
+    inside = points[_in_room(scene, points)]
+    setup = Setup.of(scene)
     samples = np.random.default_rng(0).choice(inside, min(_SAMPLES, len(inside)), replace=False)
     problems = (setup.problem._replace(receivers=Terminal(point[None])) for point in samples)
     legs = sum(2 + surface.columns * surface.rows / _CELLS_A_ROW for surface in scene.surfaces)

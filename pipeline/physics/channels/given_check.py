@@ -48,7 +48,8 @@ def _versions(channel: Complexes, rows: int) -> Iterator[tuple[list[str], Comple
 
 
 def _shape_doubts(link: Link) -> Iterator[str]:
-    (users, elements), geometry = link.channel.shape, link.geometry
+    users, elements = link.channel.shape
+    geometry = link.geometry
     aimed = [np.array([place, *link.paths.aiming_points(user)]) for user, place in enumerate(geometry.users.tolist())]
     as_given = np.mean(
         [
@@ -94,7 +95,8 @@ def _size_doubts(setup: Setup, link: Link) -> Iterator[str]:
     cosine = place[:, 2] / np.linalg.norm(place, axis=1) if setup.problem.transmitter.pattern == COSINE else 1.0
     isotropic = free * np.sqrt(antennas) / cosine
     size = np.maximum(np.linalg.norm(link.channel, axis=1), 1e-300)
-    over, under = 20 * np.log10(size / isotropic).max(), 20 * np.log10(free / size).min()
+    over = 20 * np.log10(size / isotropic).max()
+    under = 20 * np.log10(free / size).min()
     is_direct = np.diagonal(_shares(link.channel, link.geometry.focused)).min() > 0.9 and not link.paths.has_obstacles
     scale = "amplitude gains between antennas" if setup.scene.link_budget else "on the scale of the scene's own channel"
     if over > _FAR_DB or (under > _FAR_DB and (is_direct or not link.channel.any())):

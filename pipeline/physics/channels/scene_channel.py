@@ -67,8 +67,10 @@ class Setup(NamedTuple):
 
     @classmethod
     def of(cls, scene: Scene, states: States = ()) -> "Setup":
-        wavelength, array = scene.wavelength, array_of(scene)
-        users, world = np.array([(user.x, user.y or 0.0, user.z) for user in scene.users]), world_of(scene)
+        wavelength = scene.wavelength
+        array = array_of(scene)
+        users = np.array([(user.x, user.y or 0.0, user.z) for user in scene.users])
+        world = world_of(scene)
         transmitter = transmitter_of(scene, array)
         seen = seen_by(transmitter, users) if is_traced(scene) else users
         focused = focused_beams(math.tau / wavelength, array, seen)
@@ -81,12 +83,14 @@ class Setup(NamedTuple):
         )
 
     def legs(self, problem: Problem, is_rough: bool = False) -> list[Legs]:
-        scene, engine = self.scene, traced_engine(self.scene)
+        scene = self.scene
+        engine = traced_engine(self.scene)
         surfaces = zip(problem.world.plates, scene.surfaces, strict=True)
         return [legs_of(engine, problem, plate.name, cells_of(scene, each), is_rough) for plate, each in surfaces]
 
     def opened(self, tone: float | None) -> OpenChannel:
-        problem, owners = self.problem._replace(frequency=tone) if tone else self.problem, None
+        problem = self.problem._replace(frequency=tone) if tone else self.problem
+        owners = None
         if any(user.antennas and user.antennas > 1 for user in self.scene.users):
             positions, owners = antenna_positions(self.scene, problem.receivers.positions)
             problem = problem._replace(receivers=Terminal(positions))
@@ -138,7 +142,8 @@ def _free_field(problem: Problem, engine: Engine | None) -> Complexes:
     """In an empty world. A cosine element sends nothing backward, so a point there counts as its image in front."""
     world, array, receivers, frequency = problem
     if isinstance(engine, Traced):
-        forward, engine = axes_of(array.bearing, array.downtilt)[2], Traced(Tracing())
+        forward = axes_of(array.bearing, array.downtilt)[2]
+        engine = Traced(Tracing())
         behind = np.minimum((receivers.positions - array.centre) @ forward, 0) * (array.pattern == COSINE)
         receivers = Terminal(receivers.positions - 2 * behind[:, None] * forward)
     return propagate(world.emptied(), array, receivers, frequency, engine).matrix
@@ -146,7 +151,8 @@ def _free_field(problem: Problem, engine: Engine | None) -> Complexes:
 
 def _scattered_path(scene: Scene, problem: Problem, direct: Complexes, owners: Indices | None) -> Complexes:
     """Rows at the scatter level below those of `direct` at the users' centres; eq. (11)."""
-    scatter, receivers = scene.scatter, problem.receivers
+    scatter = scene.scatter
+    receivers = problem.receivers
     assert scatter is not None
     if scatter.kind == "point":
         at = np.array([[scatter.x, scatter.y or 0.0, scatter.z]], float)
@@ -171,7 +177,8 @@ def antenna_gain(budget: LinkBudget | None, problem: Problem) -> Reals | float:
     gain: float = 10 ** ((budget.element_gain_dbi + budget.user_gain_dbi) / 20)
     if not problem.world.spreads_in_height:
         return gain
-    size, transmitter = problem.wavelength, problem.transmitter
+    size = problem.wavelength
+    transmitter = problem.transmitter
     distance = distances(problem.receivers.positions / size, transmitter.positions / size)
     return gain * size / (4 * math.pi * transmitter.spacing * np.sqrt(distance))
 
@@ -191,7 +198,8 @@ def tone_frequencies(scene: Scene) -> list[float]:
 
 def reflected_shares(carrier: SceneChannel) -> list[float]:
     """For each user: the power of the paths that reflect, over that plus the power of the rest. NaN if both are 0."""
-    whole, direct = carrier.propagated.matrix, carrier.propagated.paths.unreflected()
+    whole = carrier.propagated.matrix
+    direct = carrier.propagated.paths.unreflected()
     if direct is None:
         return [0.0] * len(carrier.matrix)
     reflected, rest = (np.linalg.norm(carrier.combined(part), axis=1) ** 2 for part in (whole - direct, direct))
@@ -201,12 +209,14 @@ def reflected_shares(carrier: SceneChannel) -> list[float]:
 
 def _over_surfaces(setup: Setup) -> Iterator[TracedPath]:
     """One for each surface and user, which stands for all the paths by way of that surface."""
-    (world, array, users, _), legs = setup.problem, setup.legs(setup.problem)
+    world, array, users, _ = setup.problem
+    legs = setup.legs(setup.problem)
     middle = int(np.linalg.norm(array.positions - array.centre, axis=1).round(9).argmin())
     for plate, part in zip(world.plates, through(legs, setup.states), strict=True):
         for user in np.flatnonzero(part.any(axis=1)).tolist():
             points = np.array([array.positions[middle], plate.centre, users.positions[user]])
-            length, power = np.linalg.norm(np.diff(points, axis=0), axis=1).sum(), np.mean(np.abs(part[user]) ** 2)
+            length = np.linalg.norm(np.diff(points, axis=0), axis=1).sum()
+            power = np.mean(np.abs(part[user]) ** 2)
             yield TracedPath(user, middle, "S", (plate.name,), points, length, part[user, middle], power)
 
 

@@ -20,12 +20,14 @@ _THERMAL_NOISE = 1.380649e-23 * 290  # kT at the reference temperature [W/Hz]
 @compiled
 def _most_blocked_user(blocked: Complexes, free: Complexes, focused: Complexes) -> int:
     """Whose focused beam (N, K) keeps the least of its free-space field; the channels are (K, N)."""
-    worst, least = 0, math.inf
+    worst = 0
+    least = math.inf
     for user in range(len(blocked)):
         share = received_power(blocked, focused, user) / (received_power(free, focused, user) + 1e-300)
         kept = np.rint(math.sqrt(share) * 1e9)  # rounded, so that the first of equal users is chosen
         if kept < least:
-            worst, least = user, kept
+            worst = user
+            least = kept
     return worst
 
 
@@ -42,7 +44,8 @@ def levels_of(scene: Scene, free_gain: float) -> tuple[float, float]:
 
 def _refuse_null(setup: Setup, free_gain: float) -> None:
     """A noise that is set by a user who hears almost nothing would give the others absurd rates."""
-    array, size = setup.problem.transmitter, setup.geometry.wavelength
+    array = setup.problem.transmitter
+    size = setup.geometry.wavelength
     distance = math.dist(array.centre, setup.problem.receivers.positions[0]) / size
     isotropic = 1 / (4 * math.pi * distance) ** 2 if setup.geometry.is_3d else (array.spacing / size) ** 2 / distance
     if free_gain < _NULL * isotropic * len(array.positions):
@@ -54,9 +57,11 @@ def _refuse_null(setup: Setup, free_gain: float) -> None:
 
 def link_with(setup: Setup, carrier: SceneChannel) -> Link:
     """The scene's link on a channel from any source."""
-    scene, paths = setup.scene, carrier.propagated.paths
+    scene = setup.scene
+    paths = carrier.propagated.paths
     chooses_user = scene.airy_user is None and len(scene.users) > 1 and paths.has_obstacles
-    user, free_gain = scene.airy_user or 0, math.nan
+    user = scene.airy_user or 0
+    free_gain = math.nan
     if chooses_user or scene.snr_db is not None:
         free = setup.free_matrix(carrier)
         if chooses_user:

@@ -82,8 +82,10 @@ class KernelCache:
         """Raises RuntimeError or OSError if no folder can be written."""
         from numba.core.caching import CompileResultCacheImpl
 
-        self._kernel, self._codec = kernel, CompileResultCacheImpl(kernel.py_func)
-        self.cache_path, function = self._codec.locator.get_cache_path(), kernel.py_func
+        self._kernel = kernel
+        self._codec = CompileResultCacheImpl(kernel.py_func)
+        self.cache_path = self._codec.locator.get_cache_path()
+        function = kernel.py_func
         self._stem = f"{Path(function.__code__.co_filename).stem}.{function.__name__}.{sys.implementation.cache_tag}"
 
     def _prefix(self, codegen: Any) -> str:
@@ -116,7 +118,8 @@ class KernelCache:
             if not self._codec.check_cachable(result):
                 return
             self._codec.locator.ensure_cache_path()
-            content, file = dumps(self._codec.reduce(result)), self._file(signature, result.codegen)
+            content = dumps(self._codec.reduce(result))
+            file = self._file(signature, result.codegen)
             temporary = file.with_suffix(f".{uuid.uuid4().hex[:16]}.tmp")
             try:
                 temporary.write_bytes(self._checksum(content) + b"\n" + content)

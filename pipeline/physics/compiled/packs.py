@@ -37,7 +37,9 @@ class _PackType(types.Type):
         super().__init__("pack")
 
 
-_PACK, _ROW, _VECTOR = _PackType(), types.float64[::1], ir.VectorType(ir.DoubleType(), WIDTH)
+_PACK = _PackType()
+_ROW = types.float64[::1]
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
 @extending.register_model(_PackType)

@@ -30,7 +30,9 @@ class Cubic(NamedTuple):
         Given the aperture's `half` width, the quartic term is folded in as a least-squares fit would.
         """
         r = math.hypot(x, z)
-        sin, cos, near = x / r, z / r, min(half / r, 0.5)
+        sin = x / r
+        cos = z / r
+        near = min(half / r, 0.5)
         curvature = cos * cos / (2 * r)
         return cls(-sin, curvature * (1 + 3 / 14 * near * near * (4 * sin * sin - cos * cos)), curvature * sin / r)
 

@@ -35,7 +35,8 @@ def _axial_wavenumbers(n_points: int, step: float) -> Complexes:
 
 def _from_cells(x: Reals, reading: Complexes, sources: Reals) -> Complexes:
     """Each sample of the aperture is fed by its nearest element, so the two end elements feed half a cell."""
-    fed, row = np.flatnonzero(np.abs(x) <= sources[-1] + 1e-9), np.zeros(len(sources), complex)
+    fed = np.flatnonzero(np.abs(x) <= sources[-1] + 1e-9)
+    row = np.zeros(len(sources), complex)
     # A sample midway between two elements goes to the outer one, and that at x = 0 half to each.
     outward = x[fed] + 1e-8 * np.sign(x[fed])
     for tie in (-1e-9, 1e-9):
@@ -64,7 +65,8 @@ def _periodic_channel(
     for row, (user_x, depth) in zip(channel, points.tolist(), strict=True):
         cell, share = divmod(user_x / step + n_points // 2, 1)
         reading = np.zeros(n_points, complex)
-        reading[int(cell) % n_points], reading[int(cell + 1) % n_points] = 1 - share, share
+        reading[int(cell) % n_points] = 1 - share
+        reading[int(cell + 1) % n_points] = share
         for z, body, factor in [mask for mask in masks if mask[0] < depth]:
             if z < depth:
                 reading = np.fft.ifft(np.fft.fft(reading) * np.exp(-1j * kz * (depth - z)))
@@ -96,8 +98,10 @@ class PeriodicFft(Exact2d):
         return "walls that reflect" if world.boundaries else super().refusal(world)
 
     def solve(self, problem: Problem) -> Channel:
-        scaled, exact = in_wavelengths(problem), super().solve(problem)
-        (sources, points), step = scaled.in_plane(), self.step / scaled.wavelength
+        scaled = in_wavelengths(problem)
+        exact = super().solve(problem)
+        sources, points = scaled.in_plane()
+        step = self.step / scaled.wavelength
         strength = scaled.spacing if self.point_sources else None
         matrix = _periodic_channel(sources, points, scaled.bodies, self.points, step, strength)
         error = worst_row_change(exact.matrix, matrix) + exact.errors.channel

@@ -12,7 +12,8 @@ from .engine import K
 @compiled_helper
 def _normal_parts(permittivity: complex, cosine: float, transverse_electric: bool) -> tuple[complex, complex]:
     """s, the normal part of the wavenumber inside over k, and what stands beside it in a surface's reflection."""
-    re, im = permittivity.real - 1 + cosine * cosine, permittivity.imag
+    re = permittivity.real - 1 + cosine * cosine
+    im = permittivity.imag
     larger = math.sqrt(0.5 * (math.sqrt(re * re + im * im) + abs(re)))  # the square root, without the library's call
     smaller = 0.5 * abs(im) / larger if larger else 0.0
     inside = complex(larger, math.copysign(smaller, im)) if re >= 0 else complex(smaller, math.copysign(larger, im))
@@ -38,7 +39,10 @@ def wall_reflection(
     if permittivity == 0:
         return complex(-smoothness if transverse_electric else smoothness)
     inside, outside = _normal_parts(permittivity, cosine, transverse_electric)
-    less, more, round_trip = outside - inside, outside + inside, 0j  # one surface reflects r = less / more
+    # one surface reflects r = less / more
+    less = outside - inside
+    more = outside + inside
+    round_trip = 0j
     if thickness < math.inf:
         cos, sin = cos_sin(-2 * K * thickness * inside.real)
         round_trip = complex(cos, sin) * math.exp(2 * K * thickness * inside.imag)

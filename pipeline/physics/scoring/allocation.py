@@ -13,7 +13,9 @@ from airysweep.pipeline.arrays import Complexes, Reals
 from ..channels.link import Link
 from .zero_forcing import ZeroForcing, whiten, zero_forcing
 
-EQUAL_SINR, WATER_FILLING, TIME_SHARING = "equal_sinr", "water_filling", "time_sharing"
+EQUAL_SINR = "equal_sinr"
+WATER_FILLING = "water_filling"
+TIME_SHARING = "time_sharing"
 _UNHEARD = 1e-10  # of the strongest user's channel
 _LEAST_WEIGHT = 1e-4  # of a user's cost, so that a search still keeps zero forcing possible
 
@@ -34,8 +36,10 @@ def unit_columns(weights: Complexes) -> Complexes:
 def _without_unheard_users(channel: Complexes, beams: Complexes) -> Complexes:
     """The ZF directions (N, K) where a user who hears nothing made the channel singular. That user needs no null."""
     whiten(rows := beams.T.copy())
-    sizes, basis = np.linalg.norm(channel, axis=1), rows.T
-    heard, directions = sizes > _UNHEARD * sizes.max(), np.zeros_like(beams)
+    sizes = np.linalg.norm(channel, axis=1)
+    basis = rows.T
+    heard = sizes > _UNHEARD * sizes.max()
+    directions = np.zeros_like(beams)
     if heard.any() and not heard.all() and np.linalg.cond(channel[heard] @ basis) < 1 / _UNHEARD:
         directions[:, heard] = basis @ np.linalg.pinv(channel[heard] @ basis)
     return directions
@@ -75,7 +79,8 @@ def weighted_link(link: Link, beams: Complexes, allocation: str) -> Link | None:
     The ZF cost is the sum of one cost c for each user. Under equal powers or water-filling, the sum rate falls with
     that user's c at the slope SNR / (1 + SNR) / c, and it is convex in c. Scaling the user's row weights c by that.
     """
-    snrs, stage = _snrs(link, beams, allocation), zero_forcing(link.channel, beams)
+    snrs = _snrs(link, beams, allocation)
+    stage = zero_forcing(link.channel, beams)
     if math.isinf(stage.cost) or not snrs.any():
         return None
     slopes = snrs / (1 + snrs) / np.linalg.norm(stage.precoder, axis=0) ** 2

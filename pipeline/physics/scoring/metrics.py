@@ -74,7 +74,8 @@ def _digital_stage(
     given: Complexes | None = None,
 ) -> _DigitalStage:
     """`given` is a whole precoder from a plug-in, at any scale. No power allocation is applied to it."""
-    channel, allocation = link.channel, scene.power_allocation or EQUAL_SINR
+    channel = link.channel
+    allocation = scene.power_allocation or EQUAL_SINR
     columns = np.conjugate(channel.T, order="C") if beams is None else beams
     stage = stage or zero_forcing(channel, columns, link.power)
     cost, kappa, sigma_min, precoder, powers = stage
@@ -108,7 +109,8 @@ def _digital_stage(
 
 def _airy_metrics(link: Link, cubics: Mapping[int, Cubic], axis: int) -> Metrics:
     b = [math.nan] * len(link.channel)
-    f, dtheta = b.copy(), b.copy()
+    f = b.copy()
+    dtheta = b.copy()
     for user, cubic in cubics.items():
         b[user], f[user], theta = cubic.to_airy()
         dtheta[user] = theta - link.geometry.angle(user, axis)
@@ -185,12 +187,14 @@ def score(link: Link, transmitter: Transmitter, scene: Scene) -> Scored:
     in_turns = scene.power_allocation == TIME_SHARING and not ignores_allocation
     share = 1 / len(rates) if in_turns else 1.0  # of the time
     if design and design.probes is not None:
-        share, metrics["probes"] = share * _free_share(design.probes, scene.training), design.probes
+        share = share * _free_share(design.probes, scene.training)
+        metrics["probes"] = design.probes
     if budget := scene.link_budget:
         capped = np.minimum([rates] if by_tone is None else by_tone, budget.max_efficiency or math.inf)
         metrics["user_throughput"] = (share * budget.bandwidth * capped.mean(axis=0)).tolist()
     if share != 1:
-        rates, worst = [share * rate for rate in rates], share * worst
+        rates = [share * rate for rate in rates]
+        worst = share * worst
     if math.isnan(total := sum(rates)):
         raise FloatingPointError("a rate is not a number")
     metrics.update(user_rate=rates, sum_rate=total, min_rate=min(rates), worst_tone_rate=worst)

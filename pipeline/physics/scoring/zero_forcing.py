@@ -95,14 +95,17 @@ def singular_system(matrix: Complexes) -> tuple[Reals, Complexes]:
     If the matrix is singular, its negligible singular values and the whole inverse are zero.
     """
     size = len(matrix)
-    a, v = matrix.copy(), np.zeros((size, size), np.complex128)
+    a = matrix.copy()
+    v = np.zeros((size, size), np.complex128)
     for i in range(size):
         v[i, i] = 1
     for _ in range(40):
         rotated = False
         for p in range(size):
             for q in range(p + 1, size):
-                alpha, beta, gamma = _column_inner(a, p, p).real, _column_inner(a, q, q).real, _column_inner(a, p, q)
+                alpha = _column_inner(a, p, p).real
+                beta = _column_inner(a, q, q).real
+                gamma = _column_inner(a, p, q)
                 overlap = abs(gamma)
                 if overlap > max(1e-15 * math.sqrt(alpha) * math.sqrt(beta), _UNDERFLOW):
                     rotated = True
@@ -112,18 +115,23 @@ def singular_system(matrix: Complexes) -> tuple[Reals, Complexes]:
                     sin = gamma * (cos * tan / overlap)
                     for m in (a, v):
                         for n in range(size):
-                            left, right = m[n, p], m[n, q]
-                            m[n, p], m[n, q] = cos * left - sin.conjugate() * right, sin * left + cos * right
+                            left = m[n, p]
+                            right = m[n, q]
+                            m[n, p] = cos * left - sin.conjugate() * right
+                            m[n, q] = sin * left + cos * right
         if not rotated:
             break
-    sigma, largest = np.empty(size), 0.0
+    sigma = np.empty(size)
+    largest = 0.0
     for j in range(size):
         sigma[j] = math.sqrt(_column_inner(a, j, j).real)
         largest = max(largest, sigma[j])
-    inverse, regular = np.zeros((size, size), np.complex128), True
+    inverse = np.zeros((size, size), np.complex128)
+    regular = True
     for j in range(size):
         if sigma[j] <= max(_SINGULAR * largest, 1e-140):
-            sigma[j], regular = 0.0, False
+            sigma[j] = 0.0
+            regular = False
     for j in range(size if regular else 0):
         for i in range(size):
             for n in range(size):
@@ -155,9 +163,13 @@ def _zero_forcing(channel: Complexes, beams: Complexes, power: float) -> tuple[f
     basis = adjoint(beams)
     whiten(basis)
     sigma, inverse = singular_system(times_adjoint(channel, basis))
-    cost, least, largest = 0.0, math.inf, 0.0
+    cost = 0.0
+    least = math.inf
+    largest = 0.0
     for value in sigma:
-        cost, least, largest = cost + 1 / value**2, min(least, value), max(largest, value)
+        cost = cost + 1 / value**2
+        least = min(least, value)
+        largest = max(largest, value)
     for i in range(len(sigma)):
         for j in range(len(sigma)):
             inverse[i, j] *= math.sqrt(power / cost)
@@ -183,9 +195,13 @@ def zero_forcing(channel: Complexes, beams: Complexes, power: float = 1.0) -> Ze
 def analog_stage(channel: Complexes, beams: Complexes) -> tuple[float, float, Reals]:
     """For unit-norm beams: the condition number of H W, the largest correlation of two, and the `endpoint_powers`."""
     rows = adjoint(beams)
-    least, largest, correlation, gains = math.inf, 0.0, 0.0, times_adjoint(channel, rows)
+    least = math.inf
+    largest = 0.0
+    correlation = 0.0
+    gains = times_adjoint(channel, rows)
     for value in singular_system(gains)[0]:
-        least, largest = min(least, value), max(largest, value)
+        least = min(least, value)
+        largest = max(largest, value)
     for j in range(beams.shape[1]):
         for i in range(j):
             correlation = max(correlation, abs(inner(rows[i], rows[j])))

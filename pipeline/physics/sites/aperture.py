@@ -71,6 +71,7 @@ def _line(count: int, spacing: float) -> Line:
 
 @functools.lru_cache(maxsize=64)
 def aperture_of(columns: int, rows: int, spacing: float, height: float) -> Aperture:
-    across, up = _line(columns, spacing), _line(rows, spacing)
+    across = _line(columns, spacing)
+    up = _line(rows, spacing)
     positions = np.column_stack([np.tile(across.x, rows), np.repeat(up.x + height, columns), np.zeros(rows * columns)])
     return Aperture(positions, (across, up), height)

@@ -48,7 +48,9 @@ def _with_height_errors(scene: Scene, errors: Uncertainty) -> Scene:
 
 def _believed_objects(scene: Scene, errors: Uncertainty) -> list[SceneObject]:
     """All walls have one error, so they stay joined, however they are cut. Each box or person has its own."""
-    rng, limits, objects = np.random.default_rng([errors.seed, 4]), _limits(scene.room, "floor", "ceiling"), []
+    rng = np.random.default_rng([errors.seed, 4])
+    limits = _limits(scene.room, "floor", "ceiling")
+    objects = []
     common = rng.normal(0, errors.edge, 3).tolist()
     for thing in (*scene.objects, *plan_objects(scene)):
         dx, dy, dz = common if isinstance(thing, Partition) else rng.normal(0, errors.edge, 3).tolist()

@@ -18,14 +18,17 @@ def distances(a: Reals, b: Reals) -> Reals:
     out = np.empty((len(a), len(b)))
     for i in range(len(a)):
         for j in range(len(b)):
-            dx, dy, dz = a[i, 0] - b[j, 0], a[i, 1] - b[j, 1], a[i, 2] - b[j, 2]
+            dx = a[i, 0] - b[j, 0]
+            dy = a[i, 1] - b[j, 1]
+            dz = a[i, 2] - b[j, 2]
             out[i, j] = math.sqrt(dx * dx + dy * dy + dz * dz)
     return out
 
 
 @compiled
 def _focused(k: float, positions: Reals, points: Reals) -> Complexes:
-    phases, beams = distances(positions, points).ravel(), np.empty((len(positions), len(points)), np.complex128)
+    phases = distances(positions, points).ravel()
+    beams = np.empty((len(positions), len(points)), np.complex128)
     for i in range(len(phases)):
         phases[i] *= k
     fill_weights(phases, 1 / math.sqrt(len(positions)), beams.ravel())

@@ -29,7 +29,8 @@ def _fit(material: str, materials: _Materials, carrier: float) -> Fit:
 
 
 def _box(scene: Scene, blocker: Blocker) -> Box:
-    (low, high, bottom, top, is_hole), back = outline(blocker), blocker.z + (blocker.thickness or 0.0)
+    low, high, bottom, top, is_hole = outline(blocker)
+    back = blocker.z + (blocker.thickness or 0.0)
     material = _fit(blocker.material, scene.materials, scene.frequency) if blocker.material else None
     return Box(low, high, bottom, top, blocker.z, back, material, float(blocker.transmittance), is_hole)
 
@@ -40,13 +41,15 @@ def _slabs(name: str, wall: objects.Partition, materials: _Materials, carrier: f
         if index is None:
             yield Slab(name, start, end, bottom, top, own)
             continue
-        material, thickness = str(wall.openings[index].material), wall.openings[index].thickness
+        material = str(wall.openings[index].material)
+        thickness = wall.openings[index].thickness
         layers = layers_of(material, thickness or sum(depth for _, depth in own), materials, carrier)
         yield Slab(f"{name}.openings.{index}", start, end, bottom, top, layers)
 
 
 def _bodies(owner: str, things: Iterable[objects.SceneObject], materials: _Materials, carrier: float) -> _Bodies:
-    slabs, solids = list[Slab](), []
+    slabs = list[Slab]()
+    solids = []
     for index, thing in enumerate(things):
         if isinstance(thing, objects.Partition):
             slabs += _slabs(f"{owner}.{index}", thing, materials, carrier)
@@ -76,9 +79,11 @@ def _plate(scene: Scene, index: int) -> Plate:
 
 
 def cells_of(scene: Scene, surface: Surface) -> Terminal:
-    centre, spacing = _centre(scene, surface), surface.spacing or 0.0
+    centre = _centre(scene, surface)
+    spacing = surface.spacing or 0.0
     across, up = ((np.arange(count) - (count - 1) / 2) * spacing for count in (surface.columns, surface.rows))
-    turn, offsets = (surface.bearing or 0.0, surface.downtilt or 0.0), np.stack(np.meshgrid(across, up), axis=-1)
+    turn = (surface.bearing or 0.0, surface.downtilt or 0.0)
+    offsets = np.stack(np.meshgrid(across, up), axis=-1)
     return Terminal(
         centre + offsets.reshape(-1, 2) @ axes_of(*turn)[:2], centre, spacing, True, *turn, surface.rows, CELL
     )
@@ -88,7 +93,8 @@ def _with_objects(world: World, scene: Scene) -> World:
     slabs, solids = _bodies("objects", scene.objects, scene.materials, scene.frequency)
     if scene.floor_plan:
         walls, boxes = _plan_bodies(str(scene.floor_plan.file), scene.materials, scene.frequency)
-        slabs, solids = slabs + walls, solids + boxes
+        slabs = slabs + walls
+        solids = solids + boxes
     plates = tuple(_plate(scene, index) for index in range(len(scene.surfaces)))
     return world._replace(slabs=slabs, solids=solids, carrier=scene.frequency, plates=plates)
 
@@ -114,11 +120,13 @@ def array_of(scene: Scene) -> Aperture:
 
 def transmitter_of(scene: Scene, aperture: Aperture) -> Terminal:
     """The array where it stands."""
-    array, is_vertical = scene.array, scene.polarization != "horizontal"
+    array = scene.array
+    is_vertical = scene.polarization != "horizontal"
     centre = array.x or 0.0, aperture.height, array.z or 0.0
     if not is_traced(scene):
         return Terminal(aperture.positions, centre, scene.spacing, is_vertical)
-    turn, pattern = (array.bearing or 0.0, array.downtilt or 0.0), pattern_named(array.pattern or COSINE)
+    turn = (array.bearing or 0.0, array.downtilt or 0.0)
+    pattern = pattern_named(array.pattern or COSINE)
     positions = centre + aperture.offsets @ axes_of(*turn)[:2]
     return Terminal(positions, centre, scene.spacing, is_vertical, *turn, array.rows or 1, pattern)
 

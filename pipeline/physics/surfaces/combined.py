@@ -19,7 +19,9 @@ class SurfacePaths(Paths):
 
     def __init__(self, direct: Channel, aims: Sequence[Sequence[Point]]) -> None:
         """`aims` are by receiver."""
-        self._direct, self._aims, self.has_obstacles = direct, aims, direct.paths.has_obstacles
+        self._direct = direct
+        self._aims = aims
+        self.has_obstacles = direct.paths.has_obstacles
 
     def reflected(self, receiver: int) -> Sequence[Point]:
         return [*self._aims[receiver], *self._direct.paths.reflected(receiver)]
@@ -39,7 +41,8 @@ def surface_aims(array: Terminal, surfaces: Sequence[Terminal], receivers: Termi
     """By receiver: each surface's centre, and the receiver's mirror image in it."""
     aims = []
     for cells in surfaces:
-        forward, points = axes_of(cells.bearing, cells.downtilt)[2], receivers.positions
+        forward = axes_of(cells.bearing, cells.downtilt)[2]
+        points = receivers.positions
         images = points - 2 * np.outer((points - cells.centre) @ forward, forward)
         aims += [seen_by(array, np.tile(cells.centre, (len(points), 1))), seen_by(array, images)]
     return [list(map(tuple, own)) for own in np.stack(aims, axis=1).tolist()]
@@ -54,7 +57,8 @@ def with_surfaces(
 ) -> Channel:
     """The error of each part counts by that part's size."""
     parts = [direct.matrix, *through(legs, states)]
-    matrix, sizes = sum(parts[1:], parts[0]), np.linalg.norm(parts, axis=2)
+    matrix = sum(parts[1:], parts[0])
+    sizes = np.linalg.norm(parts, axis=2)
     whole = np.linalg.norm(matrix, axis=1)
     own = np.array([direct.errors, *(each.errors for each in legs)])
     errors = Errors(*(np.linalg.norm(own[..., None] * sizes[:, None], axis=0) / (whole + 1e-300)).max(axis=1).tolist())

@@ -36,14 +36,16 @@ def _passive_states(setup: Setup, surface: Surface) -> Complexes:
 
 def _own_states(control: SurfaceControl, surface: Surface, scene: Scene, cascade: Cascade, snr: float) -> Complexes:
     """Those of a plug-in, rounded and scaled as the surface does that."""
-    root, cells = math.sqrt(snr), _cells(surface)
+    root = math.sqrt(snr)
+    cells = _cells(surface)
     wanted = control.states(scene, cascade.direct / root, cascade.onward / root, cascade.lit.copy(), snr)
     return np.abs(wanted) * cells.at(np.angle(wanted))
 
 
 def _designed(scene: Scene, controls: Mapping[str, SurfaceControl]) -> list[Complexes]:
     """On a still scene. Plug-ins come first, each with those before it, and then all steered surfaces together."""
-    setup, surfaces = Setup.of(scene), scene.surfaces
+    setup = Setup.of(scene)
+    surfaces = scene.surfaces
     for name in {surface.control for surface in surfaces} - {None, *CONTROLS, *controls}:
         raise LookupError(f"the control {name!r} is not registered; run the sweep that names it, with its --plugin")
     states = [_passive_states(setup, surface) for surface in surfaces]
@@ -53,12 +55,14 @@ def _designed(scene: Scene, controls: Mapping[str, SurfaceControl]) -> list[Comp
     for chosen in [*own, steered] * (1 + any((user.antennas or 1) > 1 for user in scene.users)):
         if not chosen:
             continue
-        found, legs = setup._replace(states=states).channel(), open_channel(scene, None).legs
+        found = setup._replace(states=states).channel()
+        legs = open_channel(scene, None).legs
         link = link_with(setup, found)
         onward = found.combined(np.hstack([legs[index].onward for index in chosen]))
         lit = legs[chosen[0]].lit.matrix if len(chosen) == 1 else np.vstack([legs[i].lit.matrix for i in chosen])
         direct = found.matrix - (onward * np.concatenate([states[index] for index in chosen])) @ lit
-        snr, first = link.power / link.noise, surfaces[chosen[0]]
+        snr = link.power / link.noise
+        first = surfaces[chosen[0]]
         cascade = Cascade(direct * math.sqrt(snr), onward * math.sqrt(snr), lit, scene.power_allocation or EQUAL_SINR)
         if chosen is steered:
             cells = [_cells(surfaces[index]) for index in chosen]

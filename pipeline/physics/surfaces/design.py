@@ -15,9 +15,12 @@ from airysweep.pipeline.arrays import Complexes, Reals
 from ..scoring.allocation import EQUAL_SINR, TIME_SHARING, WATER_FILLING, water_filled
 
 # Of the model of Abeywickrama, Zhang, Wu and Yuen; eq. (27).
-_STEEPNESS, _SHIFT = 1.6, 0.43 * math.pi
+_STEEPNESS = 1.6
+_SHIFT = 0.43 * math.pi
 _TABLE = 256  # phases that stand for all, where the amplitude depends on them
-_TRIAL, _FULL = 6, 60  # steps for each start, and then for the best of them
+# steps for each start, and then for the best of them
+_TRIAL = 6
+_FULL = 60
 _GAIN = 2e-4  # [nat]; a smaller rise of the merit ends a search
 _MOST_STARTS = 4  # for one user each
 _FLOOR = 1e-6  # of the noise over the power: it keeps zero forcing finite for a user who hears nothing
@@ -88,7 +91,8 @@ class _Point(NamedTuple):
 
 class _Search:
     def __init__(self, cascade: Cascade, surfaces: Sequence[Cells]) -> None:
-        self.cascade, self._surfaces = cascade, surfaces
+        self.cascade = cascade
+        self._surfaces = surfaces
         self._ends = np.cumsum([each.size for each in surfaces])[:-1]
         self._scales = np.concatenate([np.full(each.size, each.scale) for each in surfaces])
         sizes = np.linalg.norm(cascade.onward, axis=0) * np.linalg.norm(cascade.lit, axis=1)
@@ -104,19 +108,29 @@ class _Search:
 
     def improved(self, best: _Point, steps: int) -> _Point:
         """A stiff step stays near the present states. The last move is repeated in part, which shortens the way."""
-        stiffness, move, pulls, failures = 0.5, 0 * best.states, None, 0.0
+        stiffness = 0.5
+        move = 0 * best.states
+        pulls = None
+        failures = 0.0
         for _ in range(steps):
             if pulls is None:
                 pulls = self.cascade.pulls(best.slope) * self._weights
                 pulls /= np.abs(pulls).mean() or 1.0
             new = self.point(pulls + stiffness * (best.states + 0.7 * move) / self._scales, stiffness)
             if new.merit > best.merit:
-                rise, move, best, pulls = new.merit - best.merit, new.states - best.states, new, None
-                stiffness, failures = 0.7 * stiffness, failures + 1 if rise < _GAIN else 0
+                rise = new.merit - best.merit
+                move = new.states - best.states
+                best = new
+                pulls = None
+                stiffness = 0.7 * stiffness
+                failures = failures + 1 if rise < _GAIN else 0
             elif np.array_equal(new.states, best.states):
-                stiffness, failures = 0.7 * stiffness, failures + 0.5
+                stiffness = 0.7 * stiffness
+                failures = failures + 0.5
             else:
-                stiffness, failures, move = stiffness * (1.3 if move.any() else 2.5), failures + 0.5, 0 * move
+                stiffness = stiffness * (1.3 if move.any() else 2.5)
+                failures = failures + 0.5
+                move = 0 * move
             if failures >= 4:
                 break
         return best

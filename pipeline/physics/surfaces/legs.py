@@ -38,15 +38,19 @@ class Legs(NamedTuple):
 
 def _in_outline(corners: Reals, spots: Reals) -> NDArray[np.bool_]:
     """Of a convex one."""
-    sides, offsets = np.roll(corners, -1, axis=0) - corners, spots[:, None] - corners
+    sides = np.roll(corners, -1, axis=0) - corners
+    offsets = spots[:, None] - corners
     heights = (sides[:, 0] * offsets[..., 1] - sides[:, 1] * offsets[..., 0]) / np.hypot(*sides.T)
     return np.asarray((heights > 0).all(axis=1) | (heights < 0).all(axis=1))
 
 
 def buried_cells(world: World, cells: Terminal) -> NDArray[np.bool_]:
     """Those inside a wall, a box or a blocker, or outside the room."""
-    points, centre = cells.positions, np.array(cells.centre[::2])
-    (x, y, z), spots, reach = points.T, points[:, ::2], np.linalg.norm(points - cells.centre, axis=1).max()
+    points = cells.positions
+    centre = np.array(cells.centre[::2])
+    x, y, z = points.T
+    spots = points[:, ::2]
+    reach = np.linalg.norm(points - cells.centre, axis=1).max()
     buried = np.zeros(len(points), bool)
     for side, wall in world.boundaries.items():
         buried |= WALLS[side][1] * (points[:, "xyz".index(WALLS[side][0])] - wall.at) > 0
@@ -54,9 +58,11 @@ def buried_cells(world: World, cells: Terminal) -> NDArray[np.bool_]:
         is_within = (box.low < x) & (x < box.high) & (box.bottom < y) & (y < box.top)
         buried |= (is_within != box.is_hole) & (box.front < z) & (z < box.back)
     for slab in world.slabs:
-        length, half = math.dist(slab.start, slab.end), sum(depth for _, depth in slab.layers) / 2
+        length = math.dist(slab.start, slab.end)
+        half = sum(depth for _, depth in slab.layers) / 2
         if length and math.dist(slab.start, centre) < length + half + reach:
-            (dx, dz), (a, b) = np.subtract(slab.end, slab.start) / length, (spots - slab.start).T
+            dx, dz = np.subtract(slab.end, slab.start) / length
+            a, b = (spots - slab.start).T
             along = a * dx + b * dz
             buried |= (
                 (np.abs(a * dz - b * dx) < half) & (along > 0) & (along < length) & (slab.bottom < y) & (y < slab.top)
@@ -88,7 +94,8 @@ def _polarised(fields: Complexes) -> tuple[Complexes, Complexes, float]:
 
 
 def _lit(engine: Traced, problem: Problem, cells: Terminal) -> Lit:
-    buried, forward = buried_cells(problem.world, cells), axes_of(cells.bearing, cells.downtilt)[2]
+    buried = buried_cells(problem.world, cells)
+    forward = axes_of(cells.bearing, cells.downtilt)[2]
     faces_away = np.subtract(problem.transmitter.centre, cells.centre) @ forward <= 0
     flags = (Flag.SURFACE_FACES_AWAY if faces_away else NO_FLAGS) | (Flag.SURFACE_IN_WALL if buried.any() else NO_FLAGS)
     fields, errors, aims = engine.onto_cells(problem._replace(receivers=cells), (~buried).tolist())
@@ -113,7 +120,8 @@ def lit_surface(engine: Traced, problem: Problem, name: str, cells: Terminal) ->
 
 def legs_of(engine: Traced, problem: Problem, name: str, cells: Terminal, is_rough: bool = False) -> Legs:
     """A rough second leg is for the many points of a picture."""
-    lit, receivers = lit_surface(engine, problem, name, cells), problem.receivers
+    lit = lit_surface(engine, problem, name, cells)
+    receivers = problem.receivers
     if not lit.matrix.any():
         return Legs(lit, np.zeros((len(receivers.positions), len(cells.positions)), complex), Errors(0.0, 0.0))
     horizontal, vertical = np.abs(lit.polarisations) @ np.linalg.norm(lit.matrix, axis=1)

@@ -63,7 +63,8 @@ def _column(
         return Place(header.source, lines[step], header.key)
 
     path, unit = target
-    column, spec = Override(path, {}, place, is_column=True), spec_of(path)
+    column = Override(path, {}, place, is_column=True)
+    spec = spec_of(path)
     if spec is None:
         column.values[path] = _labels(cells, mark, header, reading)
         return column
@@ -137,7 +138,8 @@ def _warn_of_swapped_axes(columns: Mapping[str, Override], place: Place) -> None
 
 def _warn_of_lookalike(heading: str, header: Sequence[str], place: Place, has_plan: bool) -> None:
     on_plan = plan_paths(header, z_is_height=True) if has_plan else {}
-    path, is_placing = (likely_paths(header) | on_plan).get(heading), bool(on_plan) and may_place(heading)
+    path = (likely_paths(header) | on_plan).get(heading)
+    is_placing = bool(on_plan) and may_place(heading)
     if path or is_placing or has_length_unit(heading):
         _log.warning(
             "%s: this column is only a label and does not change the scene, but it looks like %s. To use it, write "
@@ -154,10 +156,12 @@ def table_axes(value: object, place: Place, reading: Reading) -> list[Axis]:
     table, headings = _read_cells(options, place, reading)
     source, (header_line, header), rows, _ = table
     within_scene_limit(len(rows), Place(source))
-    lines, columns = [line for line, _ in rows], list(zip(*(cells for _, cells in rows), strict=False))
+    lines = [line for line, _ in rows]
+    columns = list(zip(*(cells for _, cells in rows), strict=False))
     mark = decimal_mark(table, headings)
     overrides: dict[str, Override] = {}
-    labels, fields = [], {}
+    labels = []
+    fields = {}
     for index, (heading, cells) in enumerate(zip(header, columns, strict=False)):
         name = heading or f"column {index + 1}"
         here = Place(source, header_line, f"column {name!r}")

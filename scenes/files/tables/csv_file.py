@@ -35,7 +35,8 @@ def csv_rows(text: str, delimiter: str, source: str) -> Iterator[Row]:
 def csv_cells(data: bytes, file: Path, encoding: str | None, headings: Headings) -> Cells:
     """The delimiter and the header are those of the row that names the most fields."""
     advice = _ADVICE.format(file.name) if headings.has_options else "save it as UTF-8 or .xlsx"
-    source, text = str(file), decoded(data, file, encoding, advice)
+    source = str(file)
+    text = decoded(data, file, encoding, advice)
     head = "\n".join(text.split("\n", HEADER_ROWS)[:HEADER_ROWS])
     candidates = [(delimiter, row) for delimiter in ",;\t|" for row in csv_rows(head, delimiter, source)]
     ranks = [(headings.fields_in(cells), -line) for _, (line, cells) in candidates]

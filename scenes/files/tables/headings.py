@@ -101,10 +101,12 @@ class Headings:
         self._given: dict[str, Target | None] = {}
         self._places: dict[str, Place] = {}
         for heading, value in mapping_at(columns, place).items():
-            key, here = normalise(str(heading)), place.at(columns, heading)
+            key = normalise(str(heading))
+            here = place.at(columns, heading)
             if key in self._given:
                 raise here.error("this heading is repeated")
-            self._given[key], self._places[key] = _mapped(str(heading), value, here), here
+            self._given[key] = _mapped(str(heading), value, here)
+            self._places[key] = here
 
     def is_given(self, heading: str) -> bool:
         return normalise(heading) in self._given

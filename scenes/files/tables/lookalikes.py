@@ -43,7 +43,8 @@ _SITE_KEYS = _by_word({"bearing": "bearing azimuth", "downtilt": "downtilt tilt"
 _ONLY_OF_SITES = {"azimuth", "downtilt", "tilt", "mounting height", "mount height", "ap height", "site height"}
 _POWERS = {"power", "tx power", "transmit power"}
 _PLACING = re.compile(r"height|elevation|altitude|azimuth|bearing|heading|direction|orientation|angle|tilt|power|eirp")
-_SITES, _DESKS = {"site", "site name", "ap", "ap name", "access point"}, {"desk", "desk name", "seat", "user", "point"}
+_SITES = {"site", "site name", "ap", "ap name", "access point"}
+_DESKS = {"desk", "desk name", "seat", "user", "point"}
 _TOO_COMMON = {
     "kind",
     "at",

@@ -13,7 +13,8 @@ from .headings import Headings
 from .xlsx_file import xlsx_cells
 
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum|average|mean", re.IGNORECASE)
-_ZIP_MARK, _OLD_EXCEL_MARK = b"PK\3\4", b"\xd0\xcf\x11\xe0"
+_ZIP_MARK = b"PK\3\4"
+_OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
 
 
 def _check_rows(table: Cells, headings: Headings) -> None:
@@ -40,7 +41,8 @@ def read_cells(
     file: Path, headings: Headings, encoding: str | None = None, sheet: str | None = None, place: Place | None = None
 ) -> Cells:
     """`place` is where the sheet is named, or would be."""
-    data, place = read_bytes(file, limits.TABLE_FILE_BYTES), place or Place(str(file))
+    data = read_bytes(file, limits.TABLE_FILE_BYTES)
+    place = place or Place(str(file))
     if data.startswith(_OLD_EXCEL_MARK):
         raise InputError(f"{file}: this is an old .xls workbook, or has a password; save it as plain .xlsx or CSV")
     if data.startswith(_ZIP_MARK):

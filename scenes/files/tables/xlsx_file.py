@@ -44,9 +44,11 @@ def _number_text(number: float, number_format: str) -> str:
     unit = "".join(quoted or escaped for quoted, escaped in re.findall(literals, shown)).strip()
     codes = re.sub(rf"{literals}|\[.*?\]", " ", shown)
     if "%" in codes:
-        number, unit = float(f"{100 * number:.15g}"), "%"
+        number = float(f"{100 * number:.15g}")
+        unit = "%"
     thousands = sum(map(len, re.findall(r"(?<=[0#?]),+(?![0#?,])", codes)))  # each such comma divides what is shown
-    scaled, has_unit = float(f"{number / 1000**thousands:.15g}") if thousands else number, normalise(unit) in UNIT_WORDS
+    scaled = float(f"{number / 1000**thousands:.15g}") if thousands else number
+    has_unit = normalise(unit) in UNIT_WORDS
     has_unit = has_unit and not (thousands and unit == "M")  # millions, not metres
     if re.fullmatch("00+", shown):
         return _digits(number).zfill(len(shown))
@@ -118,7 +120,8 @@ def _with_formula_values(data: bytes, file: Path, sheet: Any) -> Any:
 
 def xlsx_cells(data: bytes, file: Path, sheet_name: str | None, place: Place, headings: Headings) -> Cells:
     sheet = _chosen_sheet(_workbook(data, file, values=False), file, sheet_name, place, headings)
-    source, rows = _source(file, sheet), _rows(file, sheet)
+    source = _source(file, sheet)
+    rows = _rows(file, sheet)
     if (saved := _with_formula_values(data, file, sheet)) is not sheet:
         rows = _rows(file, saved)
     counts = [headings.fields_in(cells) for _, cells in rows[:HEADER_ROWS]]

@@ -22,7 +22,9 @@ from airysweep.scenes.model.scene import Scene, is_traced
 AIMS = 3
 _FAR = 1e6  # [m]; where a blocker with no end ends
 _SCALES = np.array([0.7, 0.18, 0.045], np.float32)  # each number is seen at these three scales
-_WINDOW, _APART = 7, 3  # probes on each side of an aim that are seen, and between two peaks
+# probes on each side of an aim that are seen, and between two peaks
+_WINDOW = 7
+_APART = 3
 
 
 class Inputs(NamedTuple):
@@ -49,7 +51,8 @@ def _upright_edges(scene: Scene, geometry: Geometry) -> list[tuple[float, float,
     outlines = [[(max(low, -_FAR), z), (min(high, _FAR), z)] for low, high, z in ranges]
     outlines += [[each.start, each.end] for each in scene.objects if isinstance(each, Partition)]
     outlines += [list(corners_of(each)) for each in scene.objects if isinstance(each, Box | Person)]
-    own, edges = scene.array, []
+    own = scene.array
+    edges = []
     centre = own.x or 0.0, geometry.array.height, own.z or 0.0
     array = Terminal(np.array([centre]), centre, bearing=own.bearing or 0.0, downtilt=own.downtilt or 0.0)
     for outline in outlines:
@@ -63,8 +66,12 @@ def _seen_by_user(
     user: Sequence[float], edges: Sequence[Sequence[float]], geometry: Geometry
 ) -> tuple[list[Any], list[float]]:
     """The terms of its aims: itself, and the two edges nearest to its line of sight. Then their sides and shadows."""
-    array, line, (x, y, z) = geometry.array, geometry.array.lines[0], user
-    shadows, rest = [], (0.0,) * 4  # a single row has no terms in y
+    array = geometry.array
+    line = geometry.array.lines[0]
+    x, y, z = user
+    # a single row has no terms in y
+    shadows = []
+    rest = (0.0,) * 4
     if array.lines[1].half_width:
         _, up, twist = array.panel_focus(user)
         rest = *up, twist
@@ -78,10 +85,12 @@ def _seen_by_user(
 
 def geometry_inputs(scene: Scene, geometry: Geometry, extras: Sequence[float]) -> Inputs:
     """Each user also sees the user who is nearest in direction."""
-    edges, users = _upright_edges(scene, geometry), geometry.users.tolist()
+    edges = _upright_edges(scene, geometry)
+    users = geometry.users.tolist()
     terms, shadows = zip(*(_seen_by_user(user, edges, geometry) for user in users), strict=True)
     aims = np.array(terms) * (geometry.k * term_shapes(geometry.array)[1])
-    own, rows = aims[:, :, [0, 1, 3]].tolist(), []
+    own = aims[:, :, [0, 1, 3]].tolist()
+    rows = []
     for user, mine in enumerate(own):
         others = (other for other in range(len(own)) if other != user)
         other = min(others, key=lambda other: math.dist(own[other][0][::2], mine[0][::2]), default=user)
@@ -106,20 +115,26 @@ def probe_inputs(powers: Reals, probes: Reals) -> Inputs:
 
     The aims are a user's two strongest probes, and its strongest one apart from those.
     """
-    (scenes, users, count), places = powers.shape, np.arange(powers.shape[2])
-    order, tops = np.argsort(-powers, axis=2, kind="stable"), powers.max(axis=2, keepdims=True) + 1
+    scenes, users, count = powers.shape
+    places = np.arange(powers.shape[2])
+    order = np.argsort(-powers, axis=2, kind="stable")
+    tops = powers.max(axis=2, keepdims=True) + 1
     first = order[..., :1]
     third = np.where(np.abs(places - first) >= _APART, powers, -1).argmax(axis=2)[..., None]
     chosen = np.concatenate([first, order[..., [min(1, count - 1)]], third], axis=2)
     other = (np.abs(first - first.swapaxes(1, 2)) + count * np.eye(users)).argmin(axis=2)
     shares = np.zeros((scenes, users, count + 2 * _WINDOW), np.float32)
     shares[..., _WINDOW:-_WINDOW] = powers / tops
-    scene, windows = np.arange(scenes)[:, None], chosen[..., None] + np.arange(2 * _WINDOW + 1)
+    scene = np.arange(scenes)[:, None]
+    windows = chosen[..., None] + np.arange(2 * _WINDOW + 1)
     both = np.concatenate(
         [shares[scene[..., None, None], who[..., None, None], windows] for who in (np.arange(users), other)], axis=3
     )
     more = np.empty((*chosen.shape, 7), np.float32)
-    more[..., 0], more[..., 1], more[..., 2] = np.log10(tops) / 2 - 1, np.log10(tops[scene, other]) / 2 - 1, chosen % 2
-    more[..., 3], more[..., 4] = 2 * chosen / count - 1, np.tanh((first[scene, other] - chosen) / _WINDOW)
+    more[..., 0] = np.log10(tops) / 2 - 1
+    more[..., 1] = np.log10(tops[scene, other]) / 2 - 1
+    more[..., 2] = chosen % 2
+    more[..., 3] = 2 * chosen / count - 1
+    more[..., 4] = np.tanh((first[scene, other] - chosen) / _WINDOW)
     more[..., 5:] = np.eye(AIMS)[:, 1:]
     return Inputs(np.concatenate([2 * np.sqrt(both), np.log10(both + 1e-3) / 1.5 + 1, more], axis=3), probes[chosen])

@@ -24,8 +24,10 @@ class _PathsOfOne(Paths):
     """Those of one receiver, as receiver 0."""
 
     def __init__(self, paths: Paths, receiver: int) -> None:
-        self._paths, self._receiver = paths, receiver
-        self.has_obstacles, self.has_reflectors = paths.has_obstacles, paths.has_reflectors
+        self._paths = paths
+        self._receiver = receiver
+        self.has_obstacles = paths.has_obstacles
+        self.has_reflectors = paths.has_reflectors
 
     def reflected(self, receiver: int) -> Sequence[Point]:
         return self._paths.reflected(self._receiver)

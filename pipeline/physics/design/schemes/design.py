@@ -126,11 +126,14 @@ class Designer:
         assert isinstance(scheme, AnalogScheme)
         design = self.best(name) if bits else scheme.design(self)
         beams = quantised(design.beams, bits) if bits else design.beams
-        stage, spent = zero_forcing(self.link.channel, beams, self.link.power), design.evaluations
+        stage = zero_forcing(self.link.channel, beams, self.link.power)
+        spent = design.evaluations
         for other in reversed(scheme.contains):  # at an equal cost, the first of them is taken
             rival = self.best(other, bits)
             if rival.stage and not stage.cost < rival.stage.cost:
-                design, beams, stage = rival, rival.beams, rival.stage
+                design = rival
+                beams = rival.beams
+                stage = rival.stage
         if scheme.contains and not bits:
             spent += rival.evaluations
         design = Design(beams, design.cubics, spent, design.on_limit, design.panel_cubics, design.probes, stage)

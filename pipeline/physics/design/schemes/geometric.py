@@ -17,8 +17,11 @@ def focusing(designer: Designer) -> Design:
 
 def airy_geo(designer: Designer) -> Design:
     """On a panel it bends along x, and is focused along y. A single column bends along y."""
-    link, geometry, beam = designer.link, designer.link.geometry, designer.scene.fixed_beam or FixedBeam()
-    users, axis = range(len(link.channel)) if beam.applies_to == "all" else [link.user], min(geometry.array.axes or [0])
+    link = designer.link
+    geometry = designer.link.geometry
+    beam = designer.scene.fixed_beam or FixedBeam()
+    users = range(len(link.channel)) if beam.applies_to == "all" else [link.user]
+    axis = min(geometry.array.axes or [0])
     cubics = {user: Cubic.from_airy(beam.b, beam.f, geometry.angle(user, axis) + beam.dtheta) for user in users}
     if not geometry.is_3d:
         return airy_design(link, cubics)
@@ -28,7 +31,8 @@ def airy_geo(designer: Designer) -> Design:
 
 def caustic(designer: Designer) -> Design:
     """The parabola starts at the aperture's end on the blocked side, so that every element feeds it."""
-    link, geometry = designer.link, designer.link.geometry
+    link = designer.link
+    geometry = designer.link.geometry
     edge, user, side, line, axis, straight = guide_of(link)
     path = parabola(-side * line.half_width, edge, user)
     if side * path.coef[2] * edge[1] * (user[1] - edge[1]) > -1e-6 * geometry.wavelength:
@@ -55,7 +59,8 @@ def airy_closed_form(designer: Designer) -> Design:
 
 def airy_gaussian(designer: Designer) -> Design:
     """The amplitude falls to 1/e at the aperture's ends, along the axis of the bend."""
-    link, design = designer.link, designer.best("airy_closed_form")
+    link = designer.link
+    design = designer.best("airy_closed_form")
     guide = guide_of(link)
     taper = np.exp(-((link.geometry.array.offsets[:, guide.axis] / guide.line.half_width) ** 2))
     return design._replace(beams=unit_columns(with_beam(link, design.beams[:, link.user] * taper)))

@@ -26,7 +26,8 @@ class Guide(NamedTuple):
 
 def guide_of(link: Link) -> Guide:
     """From the shaped user's best path over one edge, unfolded about the axis along which it bends."""
-    array, paths = link.geometry.array, link.paths.over_one_edge(link.user)
+    array = link.geometry.array
+    paths = link.paths.over_one_edge(link.user)
     if not array.axes:
         raise NotApplicableError("one element cannot shape a beam")
     if not paths:
@@ -35,7 +36,8 @@ def guide_of(link: Link) -> Guide:
         raise NotApplicableError("each edge runs along the array's line, and a line cannot bend a beam across itself")
     ends = best.point, link.geometry.users[link.user].tolist()
     (edge_x, *to_edge), (user_x, *to_user) = (array.seen_along(best.axis, point) for point in ends)
-    near, far = math.hypot(*to_edge), math.hypot(*to_edge) + math.dist(to_edge, to_user)
+    near = math.hypot(*to_edge)
+    far = math.hypot(*to_edge) + math.dist(to_edge, to_user)
     centre = np.array([0, array.height, 0])
     straight = (
         array.panel_focus((centre + (best.point - centre) * far / near).tolist()) if link.geometry.is_3d else None

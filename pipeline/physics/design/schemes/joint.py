@@ -25,7 +25,9 @@ from .searched import best_airy, best_panel_airy
 from .straight import best_aims
 
 CM64_STARTS = 12
-_TRIAL, _FULL = 40, 400  # evaluations for each start, and then for the best of them
+# evaluations for each start, and then for the best of them
+_TRIAL = 40
+_FULL = 400
 
 
 def _best_descent(
@@ -84,8 +86,11 @@ def _panel_shapes(array: Aperture) -> tuple[Reals, Reals]:
 
 def _joint_on_panel(designer: Designer, design: Design) -> Design:
     """The descent also starts from the cubics that focus where the beams of `best_path` do."""
-    link, array, k = designer.link, designer.link.geometry.array, designer.link.geometry.k
-    stages, evaluations = [design.panel_cubics], 0
+    link = designer.link
+    array = designer.link.geometry.array
+    k = designer.link.geometry.k
+    stages = [design.panel_cubics]
+    evaluations = 0
     for user in _turns(link):
         if found := best_panel_airy(designer, panel_design(link, stages[-1]).beams, user):
             stages.append({**stages[-1], user: found.beam})
@@ -111,20 +116,24 @@ def airy_joint(designer: Designer) -> Design:
 
     In a room, or where `best_path` is still better, the descent also starts from its beams.
     """
-    link, design = designer.link, designer.best("airy")
-    geometry, array = link.geometry, link.geometry.array.lines[0]
+    link = designer.link
+    design = designer.best("airy")
+    geometry = link.geometry
+    array = link.geometry.array.lines[0]
     if link.channel.shape[1] < 4 or math.isinf(designer.best("airy").cost):
         return design._replace(evaluations=0)
     if geometry.is_3d:
         return _joint_on_panel(designer, design)
-    users, evaluations = range(len(link.channel)), 0
+    users = range(len(link.channel))
+    evaluations = 0
     stages = [design]
     for user in _turns(link):
         if found := best_airy(designer, design.beams, user):
             design = airy_design(link, {**design.cubics, user: found.cubic})
             evaluations += found.evaluations
             stages.append(design)
-    scale, (shapes, fit) = np.array(array.phase_scale(geometry.k)), _cubic_shapes(array.basis)
+    scale = np.array(array.phase_scale(geometry.k))
+    shapes, fit = _cubic_shapes(array.basis)
     foci = [array.cubic_focus(point) for point in geometry.users.tolist()]
     starts = [np.array([stage.cubics.get(u, foci[u]) for u in users]) * scale for stage in stages]
     phases, count = _best_descent(designer, [a @ array.basis.cubic for a in starts], shapes, ALL_USERS, _TRIAL)

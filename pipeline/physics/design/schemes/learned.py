@@ -46,7 +46,8 @@ def _heard(probes: Reals, designer: Designer) -> Inputs:
 
 
 def learned(designer: Designer) -> Design:
-    scene, geometry = designer.scene, designer.link.geometry
+    scene = designer.scene
+    geometry = designer.link.geometry
     if not scene.predictor:
         raise NotApplicableError("it needs a predictor: a file from `airysweep learn`")
     trained, layers = predictor_named(str(scene.predictor))
@@ -59,7 +60,8 @@ def learned(designer: Designer) -> Design:
     terms, merits = network(layers, features.reshape(-1, features.shape[-1]), aims.reshape(-1, 7))
     terms = terms.reshape(aims.shape)[np.arange(len(aims)), merits.reshape(aims.shape[:2]).argmax(axis=1)]
     shapes, ends = term_shapes(geometry.array)
-    beams, own = phase_beam((terms @ shapes).T), (terms / np.where(ends > 0, geometry.k * ends, np.inf)).tolist()
+    beams = phase_beam((terms @ shapes).T)
+    own = (terms / np.where(ends > 0, geometry.k * ends, np.inf)).tolist()
     design = Design(beams, probes=len(trained.probes) or None)
     if geometry.is_3d:
         return design._replace(

@@ -30,7 +30,8 @@ def is_wide(link: Link, user: int, edges: Sequence[Point]) -> bool:
         if len(geometry.users) >= CROWD:
             return True
         edges = link.paths.diffracted(user, with_reflections=False)
-    size, (user_x, _, user_z) = geometry.wavelength, geometry.users[user].tolist()
+    size = geometry.wavelength
+    user_x, _, user_z = geometry.users[user].tolist()
     half = geometry.array.lines[0].half_width / size
     return any(needs_wide_search(half, user_x / size, user_z / size, x / size, z / size) for x, _, z in edges)
 
@@ -40,9 +41,11 @@ def line_search(link: Link, scene: Scene, beams: Complexes, user: int) -> LineSe
     objective = objective_for(link, scene, beams, user)
     if objective is None:
         return lambda cubic: None
-    geometry, line = link.geometry, link.geometry.array.lines[0]
+    geometry = link.geometry
+    line = link.geometry.array.lines[0]
     foci = [line.cubic_focus(point, fitted=True) for point in geometry.users.tolist()]
     images = [line.cubic_focus(point, fitted=True) for point in link.paths.reflected(user)]
     edges = link.paths.diffracted(user)
-    aims, scale = Aims(foci.pop(user), images, list(map(line.cubic_focus, edges)), foci), line.phase_scale(geometry.k)
+    aims = Aims(foci.pop(user), images, list(map(line.cubic_focus, edges)), foci)
+    scale = line.phase_scale(geometry.k)
     return functools.partial(search_airy, objective, line.basis, scale, aims, wide=is_wide(link, user, edges))

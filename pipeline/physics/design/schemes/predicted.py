@@ -23,7 +23,8 @@ def straight_way(times: Reals, places: Reals, error: float) -> tuple[float, floa
     if not error or len(times) == 1:
         return places[-1], (places[-1] - places[-2]) / (times[-1] - times[-2]) if len(times) > 1 else 0.0
     for start in range(len(times) - 1):
-        spread, offsets = times[start:] - times[start:].mean(), places[start:] - places[start:].mean()
+        spread = times[start:] - times[start:].mean()
+        offsets = places[start:] - places[start:].mean()
         velocity = spread @ offsets / (spread @ spread)
         misses = (offsets - velocity * spread) / error
         if misses @ misses < len(misses) - 2 + _LIKELY * np.sqrt(2 * len(misses)) and abs(misses[-1]) < _LIKELY:
@@ -34,7 +35,9 @@ def straight_way(times: Reals, places: Reals, error: float) -> tuple[float, floa
 
 def _predicted(seen: Sequence[Scene], interval: float, ahead: Reals) -> list[Scene]:
     """So many seconds after the last of the scenes that were seen."""
-    times, last, errors = interval * np.arange(1.0 - len(seen), 1.0, dtype=np.float64), seen[-1], seen[-1].uncertainty
+    times = interval * np.arange(1.0 - len(seen), 1.0, dtype=np.float64)
+    last = seen[-1]
+    errors = seen[-1].uncertainty
     scenes = [replace(last, uncertainty=None)] * len(ahead)
     for name in (name for name in MOVING if getattr(last, name)):
         error = 0.0 if errors is None else errors.user if name == "users" else errors.edge
@@ -52,11 +55,13 @@ def _predicted(seen: Sequence[Scene], interval: float, ahead: Reals) -> list[Sce
 
 def predicted(base: str, designer: Designer) -> Design:
     """Of the beams of the scheme `base` for several moments, those with the best mean rate over all of them."""
-    episode, scene = designer.in_episode(), designer.scene
+    episode = designer.in_episode()
+    scene = designer.scene
     seen = episode.memory.setdefault((predicted, base), [])
     seen[:] = [*seen[1 - _LONGEST :], scene]
     scenes = _predicted(seen, episode.tracking.interval, episode.lag + _SHARES * episode.interval.length)
     futures = {each: episode.designs_for(each) for each in dict.fromkeys(scenes)}
-    designs, allocation = [each.of(base) for each in futures.values()], scene.power_allocation or EQUAL_SINR
+    designs = [each.of(base) for each in futures.values()]
+    allocation = scene.power_allocation or EQUAL_SINR
     best = max(designs, key=lambda design: sum(merit(futures[each].link, design.beams, allocation) for each in scenes))
     return best._replace(evaluations=sum(design.evaluations for design in designs), stage=None)

@@ -30,10 +30,12 @@ def best_airy(designer: Designer, beams: Complexes, user: int) -> AiryOptimum | 
 
 def best_panel_airy(designer: Designer, beams: Complexes, user: int, cubic: bool = True) -> PanelOptimum | None:
     """As `best_airy`, in three dimensions."""
-    objective, geometry = objective_for(designer.link, designer.scene, beams, user), designer.link.geometry
+    objective = objective_for(designer.link, designer.scene, beams, user)
+    geometry = designer.link.geometry
     if objective is None:
         return None
-    paths, neighbours = designer.link.paths, np.delete(geometry.users, user, axis=0)
+    paths = designer.link.paths
+    neighbours = np.delete(geometry.users, user, axis=0)
     foci = np.array([geometry.users[user], *paths.reflected(user)])
     return search_panel(objective, geometry.array, geometry.k, foci, paths.diffracted(user), neighbours, cubic)
 
@@ -45,7 +47,8 @@ def _design(link: Link, found: AiryOptimum | None) -> Design:
 
 
 def airy(designer: Designer, cubic: bool = True) -> Design:
-    link, focused = designer.link, designer.link.geometry.focused
+    link = designer.link
+    focused = designer.link.geometry.focused
     if not link.geometry.is_3d:
         return _design(link, designer.shaped_search(cubic))
     found = best_panel_airy(designer, focused, link.user, cubic)
@@ -65,9 +68,11 @@ def _cheapest(link: Link, designs: Sequence[Design]) -> Design:
 
 def _panel_grids(link: Link, objective: BeamObjective) -> Iterator[Design]:
     """The paper's grid along one axis at a time, while the other is focused on the steering point."""
-    array, k = link.geometry.array, link.geometry.k
+    array = link.geometry.array
+    k = link.geometry.k
     for point, axis in itertools.product(_steering_points(link), array.axes):
-        focus, (x, y, z) = array.panel_focus(point), array.seen_along(axis, point)
+        focus = array.panel_focus(point)
+        x, y, z = array.seen_along(axis, point)
         found = search_grid(along_axis(objective, array, k, focus, axis), k, array.lines[axis].x, x, math.hypot(y, z))
         if found:
             yield panel_design(
@@ -77,11 +82,11 @@ def _panel_grids(link: Link, objective: BeamObjective) -> Iterator[Design]:
 
 def airy_grid(designer: Designer) -> Design:
     """The paper's grid about each steering point; and where `airy` searches widely, a grid over that region."""
-    link, geometry, array = designer.link, designer.link.geometry, designer.link.geometry.array.lines[0]
-    objective, place = (
-        objective_for(designer.link, designer.scene, geometry.focused, link.user),
-        geometry.users[link.user].tolist(),
-    )
+    link = designer.link
+    geometry = designer.link.geometry
+    array = designer.link.geometry.array.lines[0]
+    objective = objective_for(designer.link, designer.scene, geometry.focused, link.user)
+    place = geometry.users[link.user].tolist()
     if objective is None:
         return Design(geometry.focused)
     if geometry.is_3d:
@@ -97,15 +102,20 @@ def airy_grid(designer: Designer) -> Design:
 
 def _best_cone(link: Link, objective: BeamObjective, point: Sequence[float]) -> Design:
     """A scan of the cone angle, at a quarter radian of phase at the aperture's end, then two finer ones."""
-    k, offsets, point = link.geometry.k, link.geometry.array.offsets, link.geometry.array.seen_along(0, point)
-    half, sines = math.hypot(*offsets[-1]), np.array(point[:2]) / math.hypot(*point)
+    k = link.geometry.k
+    offsets = link.geometry.array.offsets
+    point = link.geometry.array.seen_along(0, point)
+    half = math.hypot(*offsets[-1])
+    sines = np.array(point[:2]) / math.hypot(*point)
     end_phase = k * half
     widest = min(1.0, 3 * half / math.hypot(*point) + 4 * math.pi / end_phase)
-    cones, evaluations = np.linspace(0, widest, int(4 * end_phase * widest) + 2), 0
+    cones = np.linspace(0, widest, int(4 * end_phase * widest) + 2)
+    evaluations = 0
     for _ in range(3):
         blocks = np.array_split(cones, len(cones) // 256 + 1)
         excess = [objective.excess(bessel_beams(k, offsets, sines, c), constrained=False) for c in blocks]
-        best, step = cones[np.concatenate(excess).argmin()], cones[1] - cones[0]
+        best = cones[np.concatenate(excess).argmin()]
+        step = cones[1] - cones[0]
         evaluations += len(cones)
         cones = np.linspace(max(best - step, 0), min(best + step, widest), 17)
     beam = bessel_beams(k, offsets, sines, np.array([best]))[:, 0]
@@ -113,7 +123,8 @@ def _best_cone(link: Link, objective: BeamObjective, point: Sequence[float]) -> 
 
 
 def bessel(designer: Designer) -> Design:
-    link, geometry = designer.link, designer.link.geometry
+    link = designer.link
+    geometry = designer.link.geometry
     objective = objective_for(designer.link, designer.scene, geometry.focused, link.user)
     if objective is None:
         return Design(geometry.focused)

@@ -23,7 +23,8 @@ _MOST_AIMS = 48
 
 def strongest_aims(link: Link, user: int, most: int) -> list[Point]:
     """The user's aiming points. Three dimensions can have hundreds, so there only the `most` that it hears best."""
-    geometry, points = link.geometry, link.paths.aiming_points(user)
+    geometry = link.geometry
+    points = link.paths.aiming_points(user)
     if not geometry.is_3d or len(points) <= most:
         return points
     heard = np.abs(link.channel[user] @ focused_beams(geometry.k, geometry.array, np.array(points)))
@@ -35,7 +36,9 @@ def best_aims(designer: Designer) -> tuple[Reals, int]:
 
     Rounded phases are judged as rounded.
     """
-    link, geometry, bits = designer.link, designer.link.geometry, designer.scene.phase_bits
+    link = designer.link
+    geometry = designer.link.geometry
+    bits = designer.scene.phase_bits
     points = [[place, *strongest_aims(link, user, _MOST_AIMS)] for user, place in enumerate(geometry.users.tolist())]
     lists = list(itertools.starmap(range, itertools.pairwise([0, *itertools.accumulate(map(len, points))])))
     aims = np.concatenate(points)
@@ -45,5 +48,6 @@ def best_aims(designer: Designer) -> tuple[Reals, int]:
 
 
 def best_path(designer: Designer) -> Design:
-    (aims, evaluations), geometry = best_aims(designer), designer.link.geometry
+    aims, evaluations = best_aims(designer)
+    geometry = designer.link.geometry
     return Design(focused_beams(geometry.k, geometry.array, aims), {}, evaluations)

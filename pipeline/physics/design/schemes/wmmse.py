@@ -21,7 +21,8 @@ def wmmse_step(channel: Complexes, precoders: Complexes) -> tuple[Reals, Complex
     wanted = np.diagonal(gains, axis1=1, axis2=2)
     disturbance = 1 + (np.abs(gains) ** 2 * (1 - np.eye(len(channel)))).sum(axis=2)
     total = disturbance + np.abs(wanted) ** 2
-    weight, receiver = total / disturbance, wanted / total
+    weight = total / disturbance
+    receiver = wanted / total
     load = weight * np.abs(receiver) ** 2
     back = channel.conj().T
     shift = np.maximum(load.sum(axis=1), 1e-300)[:, None, None] * np.eye(len(back))
@@ -33,18 +34,23 @@ def wmmse(channel: Complexes, power: float, noise: float, start: Complexes | Non
     """The best precoder (N, K) from 12 starts: ZF, matched, MMSE, the strongest user alone, `start`, and random."""
     basis = np.linalg.qr(channel.conj().T)[0]  # nothing is gained outside the channel's row space
     reduced = channel @ basis * math.sqrt(power / noise)
-    back, strength = reduced.conj().T, np.linalg.norm(reduced, axis=1)
+    back = reduced.conj().T
+    strength = np.linalg.norm(reduced, axis=1)
     mmse = back @ np.linalg.pinv(reduced @ back + len(channel) * np.eye(len(channel)))
     chosen = [np.linalg.pinv(reduced), back, mmse, back * (strength == strength.max())]
     chosen += [] if start is None else [basis.conj().T @ start]
     drawn = np.random.default_rng(0).standard_normal((STARTS - len(chosen), *back.shape, 2)) @ np.array([1, 1j])
     precoders = _unit_power(np.concatenate([chosen, drawn]))
-    best, highest, before = precoders[0], -math.inf, np.full(STARTS, -math.inf)
+    best = precoders[0]
+    highest = -math.inf
+    before = np.full(STARTS, -math.inf)
     for _ in range(_ITERATIONS):
         rates, successors = wmmse_step(reduced, precoders)
         if rates.max() > highest:
-            best, highest = precoders[rates.argmax()], rates.max()
+            best = precoders[rates.argmax()]
+            highest = rates.max()
         if not (rates - before > _TOLERANCE).any():
             break
-        precoders, before = successors, rates
+        precoders = successors
+        before = rates
     return np.ascontiguousarray(basis @ best) * math.sqrt(power)

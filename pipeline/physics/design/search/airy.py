@@ -18,12 +18,15 @@ from .wide import wide_peaks
 LONGEST_FOCUS = 20  # F stays under this many times that of the beam focused on the user, or on its flattest image
 # A coarse peak with this share of the best refined gain can still overtake it. Peaks are sharper,
 # and so sampled worse, when the beam must be told from several neighbours.
-_KEEP, _KEEP_CROWDED = 0.5, 0.2
+_KEEP = 0.5
+_KEEP_CROWDED = 0.2
 _NEAREST = 7  # neighbours, in direction, close to whose beams the search looks
 _ZOOMS = (1.0, 0.4)  # of the blocks about each neighbour's beam, in a crowd
 CROWD = 3  # from this many users, the best beam may lie very close to another user's
 CLOSE = 2.0  # and with two users, if their beams' phases at the aperture's end differ by less than this [rad]
-_WIDEST_SINE, _WIDEST_SLOPE = 0.2, 24.0  # a block about each edge holds the best beam up to these
+# a block about each edge holds the best beam up to these
+_WIDEST_SINE = 0.2
+_WIDEST_SLOPE = 24.0
 _SMALL_ARRAY = 5.0  # below this half width, the array's grating lobes are within reach of a modest bend
 _SECOND = operator.itemgetter(1)
 _OFFSETS = np.array([[0.03, 0, 0, 0], [-0.03, 0, 0, 0], [0, 0.05, 0, 0], [0, -0.05, 0, 0]])
@@ -49,7 +52,8 @@ def needs_wide_search(half_width: Any, user_x: Any, user_z: Any, edge_x: Any, ed
     """Whether the array is small, or one of its ends sees the edge far from the user. Lengths in wavelengths."""
     wide = half_width < _SMALL_ARRAY
     for end in (-half_width, half_width):
-        user, edge = user_x - end, edge_x - end
+        user = user_x - end
+        edge = edge_x - end
         apart = abs(user / (user * user + user_z * user_z) ** 0.5 - edge / (edge * edge + edge_z * edge_z) ** 0.5)
         wide = wide | (apart > _WIDEST_SINE) | (math.tau * half_width * apart > _WIDEST_SLOPE)
     return wide
@@ -85,15 +89,19 @@ def search_airy(
         (c1 * scale[0], c2 * scale[1], c3 * scale[2] if cubic else 0.0)
         for c1, c2, c3 in (aims.user, *aims.images, *aims.edges, *aims.neighbours)
     ]
-    n_foci, n_aims = 1 + len(aims.images), len(points) - len(aims.neighbours)
-    foci, neighbours = points[:n_foci], points[n_aims:]
+    n_foci = 1 + len(aims.images)
+    n_aims = len(points) - len(aims.neighbours)
+    foci = points[:n_foci]
+    neighbours = points[n_aims:]
     if len(neighbours) > _NEAREST:
         neighbours = sorted(neighbours, key=lambda anchor: abs(anchor[0] - foci[0][0]))[:_NEAREST]
-    flattest, bend = min(map(_SECOND, foci)) / LONGEST_FOCUS, math.inf if cubic else 0.0
+    flattest = min(map(_SECOND, foci)) / LONGEST_FOCUS
+    bend = math.inf if cubic else 0.0
     bounds = (-scale[0], flattest, -bend), (scale[0], math.inf, bend)
     crowded = len(neighbours) + 1 >= CROWD
 
-    starts, evaluations = [], 0
+    starts = []
+    evaluations = 0
     for centre in _block_centres(points[:n_aims], flattest):
         peaks, count = block_peaks(objective, basis, centre, cubic)
         starts.append(peaks)

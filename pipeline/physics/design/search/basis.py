@@ -50,10 +50,12 @@ def fill_wave(powers: Reals, a: Phase, wave: Reals) -> None:
 @compiled
 def centred_rows(rows: Complexes, powers: Reals, centre: Phase) -> Reals:
     """(R, 2, N), re and im: the rows (R, N) times the phase of `centre`. Candidates are then offsets from it."""
-    out, wave = np.empty((len(rows), 2, rows.shape[1])), np.empty((2, rows.shape[1]))
+    out = np.empty((len(rows), 2, rows.shape[1]))
+    wave = np.empty((2, rows.shape[1]))
     fill_wave(powers, centre, wave)
     for i in range(len(rows)):
         for n in range(rows.shape[1]):
             term = rows[i, n] * complex(wave[0, n], wave[1, n])
-            out[i, 0, n], out[i, 1, n] = term.real, term.imag
+            out[i, 0, n] = term.real
+            out[i, 1, n] = term.imag
     return out

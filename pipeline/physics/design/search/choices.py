@@ -16,9 +16,11 @@ _MOST_PAIRED = 8  # users; with more, one at a time
 def _costs(reached: Complexes, gram: Complexes, combinations: Indices) -> Reals:
     """Of combinations (C, K) of the beams W, from H W (K, B) and their Gram matrix (B, B)."""
     effective = reached.T[combinations].transpose(0, 2, 1)
-    costs, regular = np.full(len(combinations), np.inf), np.linalg.slogdet(effective).sign != 0
+    costs = np.full(len(combinations), np.inf)
+    regular = np.linalg.slogdet(effective).sign != 0
     with np.errstate(all="ignore"):
-        inverse, chosen = np.linalg.inv(effective[regular]), combinations[regular]
+        inverse = np.linalg.inv(effective[regular])
+        chosen = combinations[regular]
         costs[regular] = (inverse.conj() * (gram[chosen[:, :, None], chosen[:, None]] @ inverse)).sum(axis=(1, 2)).real
     return np.where(costs > 0, costs, np.inf)
 
@@ -36,7 +38,8 @@ def _varied(choice: Indices, group: Sequence[int], lists: Sequence[range]) -> In
 def best_choices(channel: Complexes, beams: Complexes, lists: Sequence[range], guard: float) -> tuple[Indices, int]:
     """The column of `beams` (N, B) for each user, from that user's list, and the count scored. See `span_guard`."""
     reached = channel @ beams / max(np.abs(channel).max(), 1e-300)
-    gram, evaluations = beams.conj().T @ beams + guard * np.eye(beams.shape[1]), 0
+    gram = beams.conj().T @ beams + guard * np.eye(beams.shape[1])
+    evaluations = 0
     costs = functools.partial(_costs, reached, gram)
     groups: list[tuple[int, ...]] = [tuple(range(len(lists)))]
     starts = [np.array([columns[0] for columns in lists])]
@@ -47,12 +50,17 @@ def best_choices(channel: Complexes, beams: Complexes, lists: Sequence[range], g
         )
     ends = []
     for choice in starts:
-        least, unchanged = math.inf, 0
+        least = math.inf
+        unchanged = 0
         for group in itertools.cycle(groups):
             combinations = _varied(choice, group, lists)
-            found, evaluations, unchanged = costs(combinations), evaluations + len(combinations), unchanged + 1
+            found = costs(combinations)
+            evaluations = evaluations + len(combinations)
+            unchanged = unchanged + 1
             if found.min() < least * (1 - 1e-9):
-                choice, least, unchanged = combinations[found.argmin()], found.min(), 1
+                choice = combinations[found.argmin()]
+                least = found.min()
+                unchanged = 1
             if unchanged >= len(groups):
                 break
         ends.append((least, choice))

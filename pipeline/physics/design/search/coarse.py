@@ -51,27 +51,42 @@ def _folded(rows: Complexes, powers: Reals, centre: Phase, quadratic: Singles) -
 
     A real part and its imaginary part are neighbouring rows.
     """
-    (_, n2, half), centred = quadratic.shape, centred_rows(rows, powers, centre)
-    out, pair = np.empty((2, len(rows) * n2 * 2, half), np.float32), np.empty((2, 2, half), np.float32)
+    _, n2, half = quadratic.shape
+    centred = centred_rows(rows, powers, centre)
+    out = np.empty((2, len(rows) * n2 * 2, half), np.float32)
+    pair = np.empty((2, 2, half), np.float32)
     for i in range(len(rows)):
         for n in range(half):
-            up, down = np.uint64(rows.shape[1] - half + n), np.uint64(half - 1 - n)
-            a, b, c, d = centred[i, 0, up], centred[i, 1, up], centred[i, 0, down], centred[i, 1, down]
-            pair[0, 0, n], pair[0, 1, n] = _normal(a + c), _normal(b + d)
-            pair[1, 0, n], pair[1, 1, n] = _normal(d - b), _normal(a - c)
+            up = np.uint64(rows.shape[1] - half + n)
+            down = np.uint64(half - 1 - n)
+            a = centred[i, 0, up]
+            b = centred[i, 1, up]
+            c = centred[i, 0, down]
+            d = centred[i, 1, down]
+            pair[0, 0, n] = _normal(a + c)
+            pair[0, 1, n] = _normal(b + d)
+            pair[1, 0, n] = _normal(d - b)
+            pair[1, 1, n] = _normal(a - c)
         for part in range(2):
             for j in range(n2):
                 row = 2 * (i * n2 + j)
                 for n in range(half):
-                    re, im, cos, sin = pair[part, 0, n], pair[part, 1, n], quadratic[0, j, n], quadratic[1, j, n]
-                    out[part, row, n], out[part, row + 1, n] = re * cos - im * sin, re * sin + im * cos
+                    re = pair[part, 0, n]
+                    im = pair[part, 1, n]
+                    cos = quadratic[0, j, n]
+                    sin = quadratic[1, j, n]
+                    out[part, row, n] = re * cos - im * sin
+                    out[part, row + 1, n] = re * sin + im * cos
     return out
 
 
 @compiled_helper
 def _powers(sums: Singles, row: int, p: int) -> tuple[np.float32, np.float32]:
     """|f|^2 at a listed offset, and at its negative."""
-    a, b, c, d = sums[0, 2 * row, p], sums[0, 2 * row + 1, p], sums[1, 2 * row, p], sums[1, 2 * row + 1, p]
+    a = sums[0, 2 * row, p]
+    b = sums[0, 2 * row + 1, p]
+    c = sums[1, 2 * row, p]
+    d = sums[1, 2 * row + 1, p]
     return (a + c) * (a + c) + (b + d) * (b + d), (a - c) * (a - c) + (b - d) * (b - d)
 
 
@@ -81,8 +96,11 @@ def _block_gains(sums: Singles, signs: Reals, n3: int) -> Singles:
 
     The first and the last row, and the last n3 columns, are a border of -1.
     """
-    (n1, n2, _), last, one = COUNTS, len(signs) - 1, np.float32(1)
-    out, own = np.full((n2 + 2, (n1 + 1) * n3), -one, np.float32), np.empty((2, sums.shape[2]), np.float32)
+    n1, n2, _ = COUNTS
+    last = len(signs) - 1
+    one = np.float32(1)
+    out = np.full((n2 + 2, (n1 + 1) * n3), -one, np.float32)
+    own = np.empty((2, sums.shape[2]), np.float32)
     for j in range(n2):
         for p in range(own.shape[1]):
             own[0, p] = own[1, p] = max(signs[0], SINGLE_PRECISION_GUARD)
@@ -92,7 +110,8 @@ def _block_gains(sums: Singles, signs: Reals, n3: int) -> Singles:
                 plus, minus = _powers(sums, i * n2 + j, p)
                 own[0, p], own[1, p] = own[0, p] + weight * plus, own[1, p] + weight * minus
         for p in range(own.shape[1]):
-            (plus, minus), service = _powers(sums, j, p), _powers(sums, last * n2 + j, p)
+            plus, minus = _powers(sums, j, p)
+            service = _powers(sums, last * n2 + j, p)
             own[0, p], own[1, p] = min(service[0], one) * plus / own[0, p], min(service[1], one) * minus / own[1, p]
         for p in range((n1 * n3 + 1) // 2):
             out[j + 1, p] = own[0, p]
@@ -114,33 +133,40 @@ def _block_sums(rows: Complexes, basis: PhaseBasis, centre: Phase, cubic: bool, 
 @compiled
 def _peaks(sums: Singles, signs: Reals, centre: Phase, n3: int, zoom: float) -> Reals:
     """The block's highest local maxima of 1 / excess, in falling order, as rows (a1, a2, a3, gain)."""
-    (n1, n2, _), gain = COUNTS, _block_gains(sums, signs, n3).ravel()
-    plane, found, count = (n1 + 1) * n3, np.empty((MOST_PEAKS + 1, 4)), 0
-    inner, before, after, below, above = (
-        gain[plane:-plane],
-        gain[plane - n3 :],
-        gain[plane + n3 :],
-        gain,
-        gain[2 * plane :],
-    )
-    left, right, is_peak = gain[plane - 1 :], gain[plane + 1 :], np.empty(len(inner), np.bool_)
+    n1, n2, _ = COUNTS
+    gain = _block_gains(sums, signs, n3).ravel()
+    plane = (n1 + 1) * n3
+    found = np.empty((MOST_PEAKS + 1, 4))
+    count = 0
+    inner = gain[plane:-plane]
+    before = gain[plane - n3 :]
+    after = gain[plane + n3 :]
+    below = gain
+    above = gain[2 * plane :]
+    left = gain[plane - 1 :]
+    right = gain[plane + 1 :]
+    is_peak = np.empty(len(inner), np.bool_)
     for g in range(len(inner)):  # with no branch, so that it compiles to vector instructions
         here = inner[g]
         is_peak[g] = (here > before[g]) & (here >= after[g]) & (here > below[g]) & (here >= above[g])
     for g in range(len(inner)):
         if not is_peak[g] or (count == MOST_PEAKS and inner[g] <= found[count - 1, 3]):
             continue
-        here, (j, i, m) = inner[g], (g // plane, g % plane // n3, g % n3)
+        here = inner[g]
+        j, i, m = (g // plane, g % plane // n3, g % n3)
         if (m > 0 and left[g] >= here) or (m < n3 - 1 and right[g] > here):
             continue
-        rank, cubic = count, zoom * STEPS[2] * (m - (n3 - 1) / 2)
+        rank = count
+        cubic = zoom * STEPS[2] * (m - (n3 - 1) / 2)
         while rank and found[rank - 1, 3] < here:
             for p in range(4):
                 found[rank, p] = found[rank - 1, p]
             rank -= 1
         found[rank, 0] = centre[0] + zoom * STEPS[0] * (i - (n1 - 1) / 2) - SHEAR * cubic
         found[rank, 1] = centre[1] + zoom * STEPS[1] * (j - (n2 - 1) / 2)
-        found[rank, 2], found[rank, 3], count = centre[2] + cubic, here, min(count + 1, MOST_PEAKS)
+        found[rank, 2] = centre[2] + cubic
+        found[rank, 3] = here
+        count = min(count + 1, MOST_PEAKS)
     return found[:count]
 
 
@@ -148,5 +174,6 @@ def block_peaks(
     objective: BeamObjective, basis: PhaseBasis, centre: Phase, cubic: bool, zoom: float = 1.0
 ) -> tuple[Reals, int]:
     """The peaks (P, 4) of the block about `centre`, and the count scored. `zoom` scales its steps."""
-    sums, n3 = _block_sums(objective.rows, basis, centre, cubic, zoom), COUNTS[2] if cubic else 1
+    sums = _block_sums(objective.rows, basis, centre, cubic, zoom)
+    n3 = COUNTS[2] if cubic else 1
     return _peaks(sums, objective.signs, centre, n3, zoom), COUNTS[0] * COUNTS[1] * n3

@@ -30,11 +30,15 @@ def packed(rows: Complexes) -> Reals:
     """(G, N, 2, WIDTH): for each group of rows and each element, a pack of its entries, and one of j times those."""
     packs = np.zeros(((len(rows) + _ROWS - 1) // _ROWS, rows.shape[1], 2, WIDTH))
     for i in range(len(rows)):
-        group, re, im = i // _ROWS, i % _ROWS, _ROWS + i % _ROWS
+        group = i // _ROWS
+        re = i % _ROWS
+        im = _ROWS + i % _ROWS
         for n in range(rows.shape[1]):
             entry = rows[i, n] * (1 / math.sqrt(rows.shape[1]))
-            packs[group, n, 0, re], packs[group, n, 0, im] = entry.real, entry.imag
-            packs[group, n, 1, re], packs[group, n, 1, im] = -entry.imag, entry.real
+            packs[group, n, 0, re] = entry.real
+            packs[group, n, 0, im] = entry.imag
+            packs[group, n, 1, re] = -entry.imag
+            packs[group, n, 1, im] = entry.real
     return packs
 
 
@@ -46,10 +50,17 @@ def fill_moments(packs: Reals, powers: Reals, a: Phase, wave: Reals, moments: Re
         m0 = m1 = m2 = m3 = m4 = m5 = m6 = zero_pack()
         for n in range(powers.shape[1]):
             term = load(packs[group, n, 0]) * wave[0, n] + load(packs[group, n, 1]) * wave[1, n]
-            u, square, cube = powers[1, n], powers[2, n], powers[3, n]
+            u = powers[1, n]
+            square = powers[2, n]
+            cube = powers[3, n]
             third = term * cube
-            m0, m1, m2, m3 = m0 + term, m1 + term * u, m2 + term * square, m3 + third
-            m4, m5, m6 = m4 + third * u, m5 + third * square, m6 + third * cube
+            m0 = m0 + term
+            m1 = m1 + term * u
+            m2 = m2 + term * square
+            m3 = m3 + third
+            m4 = m4 + third * u
+            m5 = m5 + third * square
+            m6 = m6 + third * cube
         for p, moment in enumerate((m0, m1, m2, m3, m4, m5, m6)):
             store(moment, moments[group, p])
 
@@ -57,8 +68,10 @@ def fill_moments(packs: Reals, powers: Reals, a: Phase, wave: Reals, moments: Re
 @compiled_helper
 def _power_jet(moments: Reals, row: int) -> Jet:
     """Of |row . w(a)|^2."""
-    x, y = moments[row // _ROWS, :, row % _ROWS], moments[row // _ROWS, :, _ROWS + row % _ROWS]
-    x0, y0 = x[0], y[0]
+    x = moments[row // _ROWS, :, row % _ROWS]
+    y = moments[row // _ROWS, :, _ROWS + row % _ROWS]
+    x0 = x[0]
+    y0 = y[0]
     return (
         x0 * x0 + y0 * y0,
         2 * (y0 * x[1] - x0 * y[1]),
@@ -83,7 +96,9 @@ def plus(a: Jet, weight: float, b: Jet) -> Jet:
 @compiled_helper
 def applied(inner: Jet, value: float, slope: float, curvature: float) -> Jet:
     """The chain rule, for a function of `inner` that has this value and these derivatives."""
-    g1, g2, g3 = inner[1], inner[2], inner[3]
+    g1 = inner[1]
+    g2 = inner[2]
+    g3 = inner[3]
     square = (0.0, 0.0, 0.0, 0.0, g1 * g1, g1 * g2, g1 * g3, g2 * g2, g2 * g3, g3 * g3)
     changes = (0.0, g1, g2, g3, inner[4], inner[5], inner[6], inner[7], inner[8], inner[9])
     return plus(plus(constant(value), slope, changes), curvature, square)
@@ -95,7 +110,10 @@ def log_jets(moments: Reals, signs: Reals) -> tuple[Jet, Jet]:
     top = constant(signs[0])
     for i in range(1, len(signs) - 1):
         top = plus(top, signs[i], _power_jet(moments, i))
-    bottom, service = _power_jet(moments, 0), _power_jet(moments, len(signs) - 1)
-    t, b, s = 1 / top[0], 1 / bottom[0], 1 / service[0]
+    bottom = _power_jet(moments, 0)
+    service = _power_jet(moments, len(signs) - 1)
+    t = 1 / top[0]
+    b = 1 / bottom[0]
+    s = 1 / service[0]
     excess = plus(applied(top, math.log(top[0] * b), t, -t * t), -1.0, applied(bottom, 0.0, b, -b * b))
     return excess, applied(service, math.log(service[0]), s, -s * s)

@@ -48,7 +48,10 @@ def log_cost(channel: Complexes, guard: float, phases: Reals, gradient: Reals) -
     beams = np.empty((n_users, n_elements), np.complex128)
     precoder = np.zeros((n_users, n_elements), np.complex128)
     small = np.zeros((4, n_users, n_users), np.complex128)
-    effective, inverse, gram, pull = small[0], small[1], small[2], small[3]
+    effective = small[0]
+    inverse = small[1]
+    gram = small[2]
+    pull = small[3]
     for j in range(n_users):
         for n in range(n_elements):
             cos, sin = cos_sin(phases[j, n])
@@ -79,7 +82,8 @@ def log_cost(channel: Complexes, guard: float, phases: Reals, gradient: Reals) -
         for i in range(n_users):
             for m in range(n_users):
                 pull[i, j] += gram[i, m] * inverse[j, m].conjugate()
-            along, against = 2 / cost * inverse[j, i].conjugate(), 2 / cost * pull[i, j]
+            along = 2 / cost * inverse[j, i].conjugate()
+            against = 2 / cost * pull[i, j]
             for n in range(n_elements):
                 slope = precoder[i, n] * along - channel[i, n].conjugate() * against
                 gradient[j, n] += (slope * beams[j, n].conjugate()).imag
@@ -121,12 +125,19 @@ def _descend(
     channel: Complexes, guard: float, start: Reals, shapes: Reals, user: int, limit: int
 ) -> tuple[Reals, float, int]:
     size = start.size
-    phases, trial = start.copy().reshape(size), np.empty(size)
-    gradient, trial_gradient, direction = np.empty(size), np.empty(size), np.empty(size)
-    steps, changes = np.empty((_MEMORY, size)), np.empty((_MEMORY, size))
-    curvature, weights = np.empty(_MEMORY), np.empty(_MEMORY)
+    phases = start.copy().reshape(size)
+    trial = np.empty(size)
+    gradient = np.empty(size)
+    trial_gradient = np.empty(size)
+    direction = np.empty(size)
+    steps = np.empty((_MEMORY, size))
+    changes = np.empty((_MEMORY, size))
+    curvature = np.empty(_MEMORY)
+    weights = np.empty(_MEMORY)
     value = _restricted(channel, guard, phases, shapes, user, gradient)
-    evaluations, stored, stalled = 1, 0, 0
+    evaluations = 1
+    stored = 0
+    stalled = 0
     scale = 0.2 * math.sqrt(size / _dot(gradient, gradient))
     while evaluations < limit and stalled < 3 and is_finite(value + scale):
         _add(direction, gradient, 0.0, gradient)
@@ -156,9 +167,12 @@ def _descend(
             m = stored % _MEMORY
             _add(steps[m], trial, -1.0, phases)
             _add(changes[m], direction, 0.0, direction)
-            curvature[m], scale, stored = bend, bend / _dot(direction, direction), stored + 1
+            curvature[m] = bend
+            scale = bend / _dot(direction, direction)
+            stored = stored + 1
         else:  # the cost curves downward here, so take longer steps
-            scale, stored = 4 * scale, 0
+            scale = 4 * scale
+            stored = 0
         stalled = stalled + 1 if value - trial_value < _TOLERANCE else 0
         phases, trial, gradient, trial_gradient, value = trial, phases, trial_gradient, gradient, trial_value
     return phases.reshape(start.shape), value if is_finite(value) else math.inf, evaluations

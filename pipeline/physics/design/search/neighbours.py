@@ -42,19 +42,20 @@ def _star(basis: PhaseBasis, cubic: bool) -> tuple[Reals, Reals]:
 @compiled
 def _field_powers(centred: Reals, weights: Reals) -> Reals:
     """(R, 2 G WIDTH). With so few rows, a BLAS call would spend most of its time in copying the weights."""
-    out, sums = np.empty((len(centred), 2 * len(weights) * WIDTH)), np.empty((4, WIDTH))
+    out = np.empty((len(centred), 2 * len(weights) * WIDTH))
+    sums = np.empty((4, WIDTH))
     for group in range(len(weights)):
         for i in range(len(centred)):
             re_cos = im_cos = re_sin = im_sin = zero_pack()
             for n in range(centred.shape[2]):
-                re, im = centred[i, 0, n], centred[i, 1, n]
-                cos, sin = load(weights[group, n, 0]), load(weights[group, n, 1])
-                re_cos, im_cos, re_sin, im_sin = (
-                    re_cos + cos * re,
-                    im_cos + cos * im,
-                    re_sin + sin * re,
-                    im_sin + sin * im,
-                )
+                re = centred[i, 0, n]
+                im = centred[i, 1, n]
+                cos = load(weights[group, n, 0])
+                sin = load(weights[group, n, 1])
+                re_cos = re_cos + cos * re
+                im_cos = im_cos + cos * im
+                re_sin = re_sin + sin * re
+                im_sin = im_sin + sin * im
             for part, pack in enumerate((re_cos, im_cos, re_sin, im_sin)):
                 store(pack, sums[part])
             for s in range(WIDTH):
@@ -90,25 +91,30 @@ def _linear_model(centred: Reals, signs: Reals, powers: Reals, norms: Reals, fie
 
     `system` (1 + S, 3 + S) becomes the numerator's matrix, beside the re and the im of the denominator's field.
     """
-    size, count = len(norms), powers.shape[1]
+    size = len(norms)
+    count = powers.shape[1]
     for p in range(size):
         for q in range(size):
             both = one = other = 0.0
             for n in range(count):
-                both, one, other = both + powers[p + q, n], one + powers[p, n], other + powers[q, n]
+                both = both + powers[p + q, n]
+                one = one + powers[p, n]
+                other = other + powers[q, n]
             norms[p, q] = both / count - one * other / count**2 if p + q else 1.0
             system[p, q] = signs[0] * norms[p, q]
     for i in range(len(centred) - 1):
         for p in range(size):
             re = im = mean = 0.0
             for n in range(count):
-                re, im = re + centred[i, 0, n] * powers[p, n], im + centred[i, 1, n] * powers[p, n]
+                re = re + centred[i, 0, n] * powers[p, n]
+                im = im + centred[i, 1, n] * powers[p, n]
                 mean += powers[p, n] / count
             field = complex(re, im) * (1 / math.sqrt(count))
             fields[p] = 1j * (field - mean * fields[0]) if p else field
         for p in range(size):
             if i == 0:
-                system[p, size], system[p, size + 1] = fields[p].real, fields[p].imag
+                system[p, size] = fields[p].real
+                system[p, size + 1] = fields[p].imag
             for q in range(size if i else 0):
                 system[p, q] += signs[i] * (fields[p].real * fields[q].real + fields[p].imag * fields[q].imag)
 
@@ -117,17 +123,24 @@ def _linear_model(centred: Reals, signs: Reals, powers: Reals, norms: Reals, fie
 def starts_near_neighbour(rows: Complexes, signs: Reals, powers: Reals, centre: Phase, cubic: bool) -> Reals:
     """Rows (a1, a2, a3, infinity) near `centre`, which is the cubic nearest to a neighbour's beam."""
     size = 4 if cubic else 3
-    norms, system, best = np.empty((size, size)), np.empty((size, size + 2)), np.zeros(4)
+    norms = np.empty((size, size))
+    system = np.empty((size, size + 2))
+    best = np.zeros(4)
     _linear_model(centred_rows(rows, powers, centre), signs, powers, norms, np.empty(size, np.complex128), system)
     # The denominator has rank two, so the eigenvector follows from one of a 2 x 2 matrix.
     a = b = d = 0.0
     for p in range(size):  # the numerator is positive definite, so Gauss's method needs no exchange of rows
-        re, im, pivot = system[p, size], system[p, size + 1], system[p, p]
-        a, b, d = a + re * re / pivot, b + re * im / pivot, d + im * im / pivot
+        re = system[p, size]
+        im = system[p, size + 1]
+        pivot = system[p, p]
+        a = a + re * re / pivot
+        b = b + re * im / pivot
+        d = d + im * im / pivot
         for r in range(p + 1, size):
             for q in range(p + 1, size + 2):
                 system[r, q] -= system[r, p] / pivot * system[p, q]
-    angle, squared = math.atan2(2 * b, a - d) / 2, 0.0
+    angle = math.atan2(2 * b, a - d) / 2
+    squared = 0.0
     for p in range(size - 1, -1, -1):
         best[p] = system[p, size] * math.cos(angle) + system[p, size + 1] * math.sin(angle)
         for q in range(p + 1, size):
@@ -137,7 +150,9 @@ def starts_near_neighbour(rows: Complexes, signs: Reals, powers: Reals, centre: 
         best[p] /= best[0] if best[0] else 1e-30
         for q in range(1, p + 1):
             squared += (1 + (q < p)) * best[p] * norms[p, q] * best[q]
-    length, starts, count = math.sqrt(squared) if squared > 0 else 1.0, np.empty((2 * len(_LONGEST) + 1, 4)), 0
+    length = math.sqrt(squared) if squared > 0 else 1.0
+    starts = np.empty((2 * len(_LONGEST) + 1, 4))
+    count = 0
     for index in range(len(starts)):  # the offset itself, and then each shorter length in both directions
         wanted = _LONGEST[(index - 1) // 2] * (1 if index % 2 else -1) if index else length
         if is_finite(squared) and (abs(wanted) < length if index else length < _LONGEST[-1]):

@@ -19,8 +19,12 @@ _MARGIN = 1e-4  # aim this far inside the service constraint, so that the end po
 _MOST_STEPS = 150
 _SAME_PEAK = 0.1**2  # mean square phase between two points that will end on one peak
 # These are of log(excess).
-_TOLERANCE, _SAME_VALUE = 1e-8, 1e-6  # at the end of a descent, and between two ends on one peak
-_BEHIND, _LOOSE_TOLERANCE = 0.05, 1e-3  # a peak that is so far behind the best one needs only this tolerance
+# at the end of a descent, and between two ends on one peak
+_TOLERANCE = 1e-8
+_SAME_VALUE = 1e-6
+# a peak that is so far behind the best one needs only this tolerance
+_BEHIND = 0.05
+_LOOSE_TOLERANCE = 1e-3
 _BROAD = 300.0  # the most curvature of a broad peak [1/rad²]
 
 Bounds = tuple[Phase, Phase]  # the least and the largest coefficients
@@ -43,11 +47,17 @@ def _is_free(merit: Jet, a: Phase, bounds: Bounds, p: int) -> float:
 @compiled_helper
 def _damped_step(merit: Jet, a: Phase, bounds: Bounds, damping: float) -> tuple[Phase, bool]:
     """Solve (Hessian + damping METRIC) step = -gradient off the active bounds; False if that is indefinite."""
-    f1, f2, f3 = _is_free(merit, a, bounds, 0), _is_free(merit, a, bounds, 1), _is_free(merit, a, bounds, 2)
-    h12, h13, h23 = f1 * f2 * merit[5], f1 * f3 * (merit[6] + damping * _METRIC[0, 2]), f2 * f3 * merit[8]
+    f1 = _is_free(merit, a, bounds, 0)
+    f2 = _is_free(merit, a, bounds, 1)
+    f3 = _is_free(merit, a, bounds, 2)
+    h12 = f1 * f2 * merit[5]
+    h13 = f1 * f3 * (merit[6] + damping * _METRIC[0, 2])
+    h23 = f2 * f3 * merit[8]
     d1 = merit[4] + damping * _METRIC[0, 0] if f1 else 1.0  # Gauss's method, with the pivots d1, d2 and d3
-    l2, l3 = h12 / d1, h13 / d1
-    d2, h23 = (merit[7] + damping * _METRIC[1, 1] if f2 else 1.0) - l2 * h12, h23 - l2 * h13
+    l2 = h12 / d1
+    l3 = h13 / d1
+    d2 = (merit[7] + damping * _METRIC[1, 1] if f2 else 1.0) - l2 * h12
+    h23 = h23 - l2 * h13
     d3 = (merit[9] + damping * _METRIC[2, 2] if f3 else 1.0) - l3 * h13 - h23 / d2 * h23
     r1 = -f1 * merit[1]
     r2 = -f2 * merit[2] - l2 * r1
@@ -75,7 +85,9 @@ def _bounded(a1: float, a2: float, a3: float, bounds: Bounds) -> Phase:
 @compiled_helper
 def squared_distance(a: Phase | Reals, b: Reals) -> float:
     """The mean square difference between two phases (a1, a2, a3), apart from a constant."""
-    d1, d2, d3 = a[0] - b[0], a[1] - b[1], a[2] - b[2]
+    d1 = a[0] - b[0]
+    d2 = a[1] - b[1]
+    d3 = a[2] - b[2]
     return _METRIC[0, 0] * d1 * d1 + _METRIC[1, 1] * d2 * d2 + (_METRIC[2, 2] * d3 + 2 * _METRIC[0, 2] * d1) * d3
 
 
@@ -117,15 +129,21 @@ def _descent(
     packs, signs, powers, bounds, wave, moments = work
     best = trial = step = a
     excess = service = merit = constant(math.inf)
-    multiplier, damping = 0.0, 0.3
+    multiplier = 0.0
+    damping = 0.3
     for count in range(1, _MOST_STEPS + 1):
         fill_moments(packs, powers, trial, wave, moments)
         new_excess, new_service = log_jets(moments, signs)
         new_merit = _merit(new_excess, new_service, multiplier)
         if new_excess[0] < lowest and new_service[0] >= 0:
-            best, lowest = trial, new_excess[0]
+            best = trial
+            lowest = new_excess[0]
         if new_merit[0] < merit[0]:
-            a, excess, service, merit, damping = trial, new_excess, new_service, new_merit, 0.2 * damping
+            a = trial
+            excess = new_excess
+            service = new_service
+            merit = new_merit
+            damping = 0.2 * damping
             if excess[0] > min(lowest, to_beat) and _near(a, ends):
                 break
         elif merit[0] == math.inf:
@@ -133,7 +151,8 @@ def _descent(
         else:
             damping = max(8 * damping, 0.05)
 
-        descent, rival = 0.0, min(lowest, to_beat) + _BEHIND
+        descent = 0.0
+        rival = min(lowest, to_beat) + _BEHIND
         for _ in range(8):
             step, damping = _step(merit, a, bounds, damping)
             descent = -(step[0] * merit[1] + step[1] * merit[2] + step[2] * merit[3])
@@ -177,20 +196,27 @@ def refine(
     earlier ones. A start whose gain is under `keep` times the best gain so far is skipped.
     The value is infinite if no point met the constraint.
     """
-    packs, ends = packed(rows), np.empty((len(starts), 4))
+    packs = packed(rows)
+    ends = np.empty((len(starts), 4))
     work = _Work(packs, signs, powers, bounds, np.empty((2, rows.shape[1])), np.empty((len(packs), 7, WIDTH)))
     winner = best = (0.0, 0.0, 0.0)
-    to_beat, lowest, evaluations, n_ends = math.inf, math.inf, 0, 0
+    to_beat = math.inf
+    lowest = math.inf
+    evaluations = 0
+    n_ends = 0
     for s in range(len(starts) + 1):
         if s == len(starts) or starts[s, 3] == NEXT_ROUND[0, 3]:
             if lowest < to_beat - _SAME_VALUE:
-                winner, to_beat = best, lowest
-            lowest, n_ends = math.inf, _broad_ends(ends[:n_ends])
+                winner = best
+                to_beat = lowest
+            lowest = math.inf
+            n_ends = _broad_ends(ends[:n_ends])
         elif not starts[s, 3] < keep * math.exp(-min(lowest, to_beat)):
             start = _bounded(starts[s, 0], starts[s, 1], starts[s, 2], bounds)
             point, value, count, end, curvature = _descent(work, start, ends[:n_ends], lowest, to_beat)
             if value < lowest:
-                best, lowest = point, value
+                best = point
+                lowest = value
             if not math.isnan(curvature):
                 ends[n_ends, 0], ends[n_ends, 1], ends[n_ends, 2], ends[n_ends, 3] = *end, curvature
                 n_ends += 1

@@ -53,7 +53,8 @@ def gains(powers: Reals | Singles, signs: Reals, least_constant: float) -> Reals
     A candidate that fails the service constraint is scaled down by its shortfall and not dropped,
     as it may lie beside a peak that meets the constraint.
     """
-    out, last = np.full(powers.shape[1], max(signs[0], least_constant)), len(powers) - 1
+    out = np.full(powers.shape[1], max(signs[0], least_constant))
+    last = len(powers) - 1
     for i in range(1, last):
         for c in range(len(out)):
             out[c] += signs[i] * powers[i, c]
@@ -66,8 +67,10 @@ def gains(powers: Reals | Singles, signs: Reals, least_constant: float) -> Reals
 def _cost_of_one_beam(channel: Complexes, beams: Complexes, user: int, floor: float) -> tuple[Complexes, Reals]:
     """The rows (2K, N) and signs (2K,) of a `BeamObjective`; eq. (9). No rows if no beam allows ZF."""
     n_users, n_elements = channel.shape
-    last, own = n_users - 1, inner(channel[user], channel[user]).real
-    rows, signs = np.empty((2 * n_users, n_elements), np.complex128), np.zeros(2 * n_users)
+    last = n_users - 1
+    own = inner(channel[user], channel[user]).real
+    rows = np.empty((2 * n_users, n_elements), np.complex128)
+    signs = np.zeros(2 * n_users)
     basis = rows[n_users:-1]
     for j in range(last):
         for n in range(n_elements):
@@ -76,7 +79,8 @@ def _cost_of_one_beam(channel: Complexes, beams: Complexes, user: int, floor: fl
     fixed = times_adjoint(channel, basis)
 
     # `fixed` is squared up with the one direction among the users that the other beams cannot reach.
-    spanning, square = (np.zeros((last + n_users, n_users), np.complex128), np.zeros((n_users, n_users), np.complex128))
+    spanning = np.zeros((last + n_users, n_users), np.complex128)
+    square = np.zeros((n_users, n_users), np.complex128)
     for i in range(n_users):
         spanning[last + i, i] = 1
         for j in range(last):
@@ -93,7 +97,8 @@ def _cost_of_one_beam(channel: Complexes, beams: Complexes, user: int, floor: fl
 
     outside = channel.copy()
     for j in range(last):
-        signs[1 + j], signs[n_users + j] = 1, -1
+        signs[1 + j] = 1
+        signs[n_users + j] = -1
         for i in range(n_users):
             add_multiple(-fixed[i, j], basis[j], outside[i])
     projected = product(inverse, outside)

@@ -21,7 +21,9 @@ _STARTS = 4  # aiming points, besides the user
 _DISTINCT = 0.9  # two starts whose beams correlate by more than this are one
 _SETTLED = 1e-4  # a round that lowers the excess by less than this share is the last
 _MOST_ROUNDS = 12
-_POLISHED, _CLOSE = 5, 0.3  # so many ends are refined, if their log(excess) is this close to the best
+# so many ends are refined, if their log(excess) is this close to the best
+_POLISHED = 5
+_CLOSE = 0.3
 _ONLY_SLOPE = np.array([[-np.inf, 0, 0], [np.inf, 0, 0]])
 
 
@@ -56,7 +58,11 @@ class _Search:
     def __init__(
         self, objective: BeamObjective, array: Aperture, k: float, cubic: bool, foci: Reals, neighbours: Reals
     ) -> None:
-        self.objective, self.array, self.k, self.cubic, self.evaluations = objective, array, k, cubic, 0
+        self.objective = objective
+        self.array = array
+        self.k = k
+        self.cubic = cubic
+        self.evaluations = 0
         self._user = foci[0].tolist()
         self._flattest = [min(self._foci(axis, foci.tolist()), key=lambda focus: focus.c2) for axis in (0, 1)]
         self._neighbours = [self._foci(axis, neighbours.tolist()) for axis in (0, 1)]
@@ -67,13 +73,16 @@ class _Search:
     def focus(self, point: Sequence[float]) -> PanelCubic:
         across, up, twist = self.array.panel_focus(point)
         if not self.cubic:
-            across, up = across._replace(c3=0.0), up._replace(c3=0.0)
+            across = across._replace(c3=0.0)
+            up = up._replace(c3=0.0)
         return PanelCubic(across, up, twist)
 
     def _is_wide(self, axis: int, edges: Sequence[Sequence[float]]) -> bool:
         size = math.tau / self.k
         seen = np.array([self.array.seen_along(axis, point) for point in (self._user, *edges)]) / size
-        x, z, half = seen[:, 0], np.hypot(seen[:, 1], seen[:, 2]), self.array.lines[axis].half_width / size
+        x = seen[:, 0]
+        z = np.hypot(seen[:, 1], seen[:, 2])
+        half = self.array.lines[axis].half_width / size
         return bool(needs_wide_search(half, x[0], z[0], x[1:], z[1:]).any())
 
     def searched(self, start: _Found, axis: int, edges: Sequence[Sequence[float]] | None = None) -> _Found:
@@ -81,8 +90,11 @@ class _Search:
 
         If it is given `edges`, it is the whole search of a line: also about those, and beside the other users.
         """
-        line, [user], flattest = self.array.lines[axis], self._foci(axis, [self._user]), self._flattest[axis]
-        images, neighbours = [] if flattest == user else [flattest], [] if edges is None else self._neighbours[axis]
+        line = self.array.lines[axis]
+        [user] = self._foci(axis, [self._user])
+        flattest = self._flattest[axis]
+        images = [] if flattest == user else [flattest]
+        neighbours = [] if edges is None else self._neighbours[axis]
         aims = Aims(user, images, [start.beam.along(axis), *self._foci(axis, edges or [])], neighbours)
         objective = along_axis(self.objective, self.array, self.k, start.beam, axis)
         wide = edges is not None and self._is_wide(axis, edges)
@@ -99,19 +111,22 @@ class _Search:
 
     def _refined(self, objective: BeamObjective, basis: PhaseBasis, start: Reals, bounds: Reals) -> tuple[Reals, float]:
         (l1, l2, l3), (h1, h2, h3) = bounds.astype(float).tolist()
-        starts, limits = np.array([[*start, np.inf]]), ((l1, l2, l3), (h1, h2, h3))
+        starts = np.array([[*start, np.inf]])
+        limits = ((l1, l2, l3), (h1, h2, h3))
         point, value, count = refine(*objective, basis.powers, starts, limits, 0.0)
         self.evaluations += count
         return np.array(point), value
 
     def _axis_refined(self, beam: PanelCubic, axis: int) -> _Found:
-        line, objective = self.array.lines[axis], along_axis(self.objective, self.array, self.k, beam, axis)
+        line = self.array.lines[axis]
+        objective = along_axis(self.objective, self.array, self.k, beam, axis)
         scale = np.array(line.phase_scale(self.k))
         point, value = self._refined(objective, line.basis, scale * beam.along(axis), scale * self.bounds(axis))
         return _Found(value, beam.with_cubic(axis, Cubic(*(point / scale).tolist())))
 
     def _twist_refined(self, beam: PanelCubic) -> _Found:
-        array, size = self.array, self.k * math.prod(line.half_width for line in self.array.lines)
+        array = self.array
+        size = self.k * math.prod(line.half_width for line in self.array.lines)
         across, up = (airy_beam(self.k, line.x, beam.along(axis)) for axis, line in enumerate(array.lines))
         objective = self.objective._replace(
             rows=self.objective.rows * np.outer(up, across).ravel() * len(array.positions) ** 0.5
@@ -136,7 +151,8 @@ def _best_points(search: _Search, points: Sequence[Sequence[float]]) -> list[Seq
     if not points:
         return []
     phases = [panel_phase(search.k, search.array.offsets, search.focus(point)) for point in points]
-    beams, kept = phase_beam(np.array(phases).T), list[int]()
+    beams = phase_beam(np.array(phases).T)
+    kept = list[int]()
     for index in np.argsort(search.objective.excess(beams, constrained=False), kind="stable").tolist():
         if len(kept) < _STARTS and not (np.abs(beams[:, index].conj() @ beams[:, kept]) > _DISTINCT).any():
             kept.append(index)
@@ -158,8 +174,10 @@ def search_panel(
     `foci` (F, 3) are the user and its images, and `neighbours` the other users. None if no beam that was tried meets
     the service constraint.
     """
-    search, user = _Search(objective, array, k, cubic, foci, neighbours), foci[0].tolist()
-    points, ends = _best_points(search, [*foci[1:].tolist(), *edges]), []
+    search = _Search(objective, array, k, cubic, foci, neighbours)
+    user = foci[0].tolist()
+    points = _best_points(search, [*foci[1:].tolist(), *edges])
+    ends = []
     for point, axes in itertools.product((user, *points), {tuple(array.axes), tuple(array.axes[::-1])}):
         ends.append(functools.reduce(search.searched, axes, _Found(math.inf, search.focus(point))))
     ends.sort()

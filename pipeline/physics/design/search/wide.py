@@ -28,7 +28,9 @@ _FROM_SLOPES = np.linalg.inv(np.array([[1, 2 * u, 3 * u**2] for u in (-_C, 0.0, 
 _FROM_OUTER_SLOPES = np.array([[1 / 2, -1 / (4 * _C), 0], [1 / 2, 1 / (4 * _C), 0]])
 _CELL = 2.0  # its side [rad], for each segment of the aperture
 _FIRST_CELLS = 36  # along each axis, at most
-_KEPT, _KEPT_STRICTLY = 400, 2500  # cells, at each level
+# cells, at each level
+_KEPT = 400
+_KEPT_STRICTLY = 2500
 _MISLEADING = 0.8  # if the strongest beam gains under this share of its bound, the bound is a poor guide
 _MOST_STARTS = 24
 _APART = 0.6**2  # the least mean square phase between two starts
@@ -45,14 +47,18 @@ def _fill_wave(turns: Singles, at: np.float32, wave: Singles) -> None:
         cos = single(1) - s * (single(1 / 2) - s * (single(1 / 24) - s * single(1 / 720)))
         sin = t * (single(1) - s * (single(1 / 6) - s * (single(1 / 120) - s * single(1 / 5040))))
         cos, sin = cos * cos - sin * sin, single(2) * cos * sin
-        wave[0, c], wave[1, c] = cos * cos - sin * sin, single(2) * cos * sin
+        wave[0, c] = cos * cos - sin * sin
+        wave[1, c] = single(2) * cos * sin
 
 
 @compiled_helper
 def _add_terms(terms: Singles, factors: Singles, sums: Singles) -> None:
     """Add the product of the factors (2 H, 4) and each row's terms (R, 4, C) to its sums, and clear the factors."""
     for h in range(len(factors)):
-        f0, f1, f2, f3 = factors[h, 0], factors[h, 1], factors[h, 2], factors[h, 3]
+        f0 = factors[h, 0]
+        f1 = factors[h, 1]
+        f2 = factors[h, 2]
+        f3 = factors[h, 3]
         factors[h, 0] = factors[h, 1] = factors[h, 2] = factors[h, 3] = 0
         for i in range(len(terms)):
             for c in range(terms.shape[2]):
@@ -66,7 +72,8 @@ def _add_sizes(sums: Singles, out: Singles, first: int, size: int) -> None:
     for i in range(len(sums)):
         for h in range(children):
             cos, sign = (h, np.float32(1)) if 2 * h < children else (children - 1 - h, np.float32(-1))
-            sin, sizes = children // 2 + cos, out[i, h, first:]
+            sin = children // 2 + cos
+            sizes = out[i, h, first:]
             for c in range(size):
                 re = sums[i, cos, c] - sign * sums[i, sin, _TILE + c]
                 im = sums[i, cos, _TILE + c] + sign * sums[i, sin, c]
@@ -84,20 +91,26 @@ def segment_sums(rows: NDArray[np.complex64], u: Reals, parents: Reals, shifts: 
     reverse. `shifts` is from `shifts_of`. So the children share their
     parent's wave, and each opposite pair shares its sums.
     """
-    (n_rows, n_elements), count, children = rows.shape, parents.shape[1], shifts.shape[1]
-    turns, wave = np.zeros((3, _TILE), np.float32), np.zeros((2, _TILE), np.float32)
+    n_rows, n_elements = rows.shape
+    count = parents.shape[1]
+    children = shifts.shape[1]
+    turns = np.zeros((3, _TILE), np.float32)
+    wave = np.zeros((2, _TILE), np.float32)
     terms = np.zeros((n_rows, 4, 2 * _TILE), np.float32)  # of four elements, which are added in one pass
-    sums, factors = np.zeros((n_rows, children, 2 * _TILE), np.float32), np.zeros((children, 4), np.float32)
+    sums = np.zeros((n_rows, children, 2 * _TILE), np.float32)
+    factors = np.zeros((children, 4), np.float32)
     out = np.zeros((n_rows, children, count), np.float32)
     for first in range(0, count, _TILE):
-        size, held = min(_TILE, count - first), 0
+        size = min(_TILE, count - first)
+        held = 0
         for p in range(3):
             for c in range(size):
                 turns[p, c] = parents[p, first + c] / math.tau
         for n in range(n_elements):
             _fill_wave(turns, np.float32(u[n]), wave)
             for i in range(n_rows):
-                re, im = rows[i, n].real, rows[i, n].imag
+                re = rows[i, n].real
+                im = rows[i, n].imag
                 for c in range(_TILE):
                     terms[i, held, c] = re * wave[0, c] - im * wave[1, c]
                     terms[i, held, _TILE + c] = re * wave[1, c] + im * wave[0, c]
@@ -129,7 +142,8 @@ def single_rows(rows: Complexes) -> NDArray[np.complex64]:
 @compiled
 def _distinct(candidates: Reals, scores: Reals) -> Reals:
     """From candidates (C, 3) in falling order of their scores, the first few that lie apart, with those scores."""
-    found, count = np.empty((_MOST_STARTS, 4)), 0
+    found = np.empty((_MOST_STARTS, 4))
+    count = 0
     for c in range(len(candidates)):
         if count == _MOST_STARTS:
             break
@@ -172,7 +186,8 @@ def _children(parents: Reals, side: float, cubic: bool) -> Reals:
 @functools.lru_cache(maxsize=64)
 def _first_cells(steepest: int, cubic: bool) -> tuple[Reals, NDArray[np.bool_], int]:
     """The parents (3, P) of the cells that cover the region, which children do, and their number of segments."""
-    limits, axes = region(steepest), _FROM_SLOPES if cubic else _FROM_OUTER_SLOPES
+    limits = region(steepest)
+    axes = _FROM_SLOPES if cubic else _FROM_OUTER_SLOPES
     span = 2 * limits @ [1, 2 * _C, 3 * _C**2 if cubic else 0]
     segments = 2 ** max(0, math.ceil(math.log2(span / (_FIRST_CELLS * _CELL))))
     side = _CELL * segments
@@ -227,14 +242,16 @@ def _descent(
     A `strict` descent keeps more cells, splits them once more, and all but drops those that fail the constraint.
     """
     parents, used, segments = _first_cells(max(round(steepest), 1), cubic)
-    side, evaluations = _CELL * segments, 0
+    side = _CELL * segments
+    evaluations = 0
     kept = (_KEPT_STRICTLY if strict else _KEPT) // (1 if cubic else 4)
     all_rows = single_rows(objective.rows)
     while True:
         # The bound leaves out what the other users' beams add to the cost.
         rows, signs = (all_rows[[0, -1]], np.ones(2)) if segments > 1 else (all_rows, objective.signs)
         sums = segment_sums(rows, basis.u, parents, _shifts(basis, side, cubic), max(segments, 1))
-        level, cells = _level(sums.reshape(len(rows), -1), signs), _children(parents, side, cubic)
+        level = _level(sums.reshape(len(rows), -1), signs)
+        cells = _children(parents, side, cubic)
         used = _radiated(cells, side, steepest) & used
         evaluations += int(np.count_nonzero(used))
         scores = np.where(used, level.gain * ((level.service**2) ** 2 if strict else level.service), -1.0)
@@ -242,10 +259,12 @@ def _descent(
             strongest = np.where(used, level.bound, -1).argmax()
             bound, gain, service = (values[strongest] for values in level)
             return _starts(cells, scores), service < 1 or gain < _MISLEADING * bound, evaluations
-        parents, used = cells.take(_highest(scores, kept), axis=1), np.ones(1, bool)
+        parents = cells.take(_highest(scores, kept), axis=1)
+        used = np.ones(1, bool)
         if not parents.size:  # an aperture far below a wavelength can lie between the cells
             return np.empty((0, 4)), False, evaluations
-        segments, side = segments // 2, side / 2
+        segments = segments // 2
+        side = side / 2
 
 
 def wide_peaks(objective: BeamObjective, basis: PhaseBasis, steepest: float, cubic: bool) -> tuple[Reals, int]:

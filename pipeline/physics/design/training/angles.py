@@ -24,7 +24,10 @@ class Record:
     """What the users hear is divided by the noise's deviation, and so is the channel."""
 
     def __init__(self, array: TrainingArray, budget: int, probe: Probe) -> None:
-        self.array, self._probe, self.shape, self.sent = array, probe, shape_of(array), 0
+        self.array = array
+        self._probe = probe
+        self.shape = shape_of(array)
+        self.sent = 0
         is_large = budget * len(array.x) > _MOST_IN_DOUBLE_PRECISION
         self._spectra = np.empty((budget, len(array.x)), np.complex64 if is_large else complex)
         self._heard = np.empty((array.users, budget), complex)
@@ -51,14 +54,16 @@ class Record:
             beams = phase_beam(phases(rows).T)
             beams = quantised(beams, self.array.phase_bits) if self.array.phase_bits else beams
             self._heard[:, rows] = self._probe(beams) / math.sqrt(self.array.noise)
-            self._spectra[rows], self.sent = self.in_bins(beams.T), rows.stop
+            self._spectra[rows] = self.in_bins(beams.T)
+            self.sent = rows.stop
 
     def in_bins(self, rows: Complexes) -> Complexes:
         """(R, N), of beams as rows. The same transform takes a channel's rows from the bins to the elements."""
         return np.fft.fft2(rows.reshape(-1, *self.shape), norm="ortho").reshape(rows.shape)
 
     def send_to_bins(self, bins: Indices) -> None:
-        turns, first = np.array(np.unravel_index(bins, self.shape)).T / self.shape, self.sent
+        turns = np.array(np.unravel_index(bins, self.shape)).T / self.shape
+        first = self.sent
         self.send(len(bins), lambda rows: math.tau * (turns[rows.start - first : rows.stop - first] @ self.places))
 
     def scan(self, most: int) -> Callable[[slice | Indices], Reals]:
@@ -66,7 +71,8 @@ class Record:
 
         With fewer beams than bins, each is made wider by a quadratic phase.
         """
-        counts, shape = np.array(thinned_shape(self.array, most)), np.array(self.shape)
+        counts = np.array(thinned_shape(self.array, most))
+        shape = np.array(self.shape)
         turns = np.indices(counts.tolist()).reshape(2, -1).T / counts
         widening = np.where(counts < shape, math.pi / (counts * shape), 0) @ self.places**2
 
@@ -88,10 +94,12 @@ class Record:
 
     def bin_powers(self) -> Reals:
         """(K, N): a first guess from the powers of a scan alone. In a bin that holds only noise it is near 0."""
-        powers, totals = np.zeros((self.array.users, len(self.array.x))), np.zeros(len(self.array.x))
+        powers = np.zeros((self.array.users, len(self.array.x)))
+        totals = np.zeros(len(self.array.x))
         for block, part in zip(blocks(*self.spectra.shape), self.parts(), strict=True):
             gains = np.abs(part) ** 2
-            powers, totals = powers + (np.abs(self.heard[:, block]) ** 2 - 1) @ gains, totals + gains.sum(axis=0)
+            powers = powers + (np.abs(self.heard[:, block]) ** 2 - 1) @ gains
+            totals = totals + gains.sum(axis=0)
         return self.smoothed(powers / totals.clip(1e-9))
 
 
@@ -99,7 +107,9 @@ class Posterior:
     """Of one user's channel in some bins, whose prior has these variances."""
 
     def __init__(self, record: Record, bins: Indices, variances: Reals) -> None:
-        self.bins, self.variances, self._spectra = bins, variances, record.spectra
+        self.bins = bins
+        self.variances = variances
+        self._spectra = record.spectra
         self._blocks = blocks(record.sent, len(bins))
         self._only = [self._part(self._blocks[0])] if len(self._blocks) == 1 else None
         gram = sum(probes.conj().T @ probes for _, probes in self._parts())

@@ -21,8 +21,11 @@ from .sounding import Probe, TrainingArray
 _SCANNED = 0.5  # the share of the budget for the scan, up to N probes
 _ROUNDS = 3
 _STEPS = np.array([2.2, 2.2, 3.0])  # [rad]: deviations of a probe from a user's best, in u, u^2 and u^3 - 0.6 u
-_FLOOR, _RANGE = 0.4, 0.004  # a bin is kept if its power is over these shares of the noise and of the strongest
-_FEWEST_BINS, _MOST_BINS = 9, 64
+# a bin is kept if its power is over these shares of the noise and of the strongest
+_FLOOR = 0.4
+_RANGE = 0.004
+_FEWEST_BINS = 9
+_MOST_BINS = 64
 _CANDIDATES = 12  # for each user, from which the last descent starts
 
 
@@ -32,13 +35,15 @@ def cubic_terms(array: TrainingArray, cubic: bool) -> tuple[Reals, Reals]:
     terms = [term for u in axes for term in (u, u**2, u**3 - 0.6 * u)[: 2 + cubic]]
     steps = [*_STEPS[: 2 + cubic]] * len(axes)
     if len(axes) == 2:
-        terms, steps = [*terms, axes[0] * axes[1]], [0.7 * step for step in steps] + [0.3]
+        terms = [*terms, axes[0] * axes[1]]
+        steps = [0.7 * step for step in steps] + [0.3]
     return np.array(terms).reshape(-1, len(array.x)), np.array(steps)
 
 
 def _recovered(record: Record, powers: Reals, earlier: Complexes) -> tuple[Complexes, Reals]:
     """The channel in the bins (K, N), and the powers for the next prior."""
-    means, variances = np.zeros_like(earlier), np.zeros_like(powers)
+    means = np.zeros_like(earlier)
+    variances = np.zeros_like(powers)
     for user, (row, sizes) in enumerate(zip(powers, np.abs(record.heard), strict=True)):
         count = np.clip((row > max(_FLOOR, _RANGE * row.max())).sum(), _FEWEST_BINS, _MOST_BINS)
         bins = np.argsort(-row, kind="stable")[:count]
@@ -58,10 +63,13 @@ def _shares(count: int, strengths: Reals) -> list[int]:
 
 def bends(array: TrainingArray, budget: int, probe: Probe, cubic: bool = True) -> Complexes:
     """If not `cubic`, no probe or beam bends. That shows what the bend itself adds."""
-    record, (terms, steps), random = Record(array, budget, probe), cubic_terms(array, cubic), np.random.default_rng(0)
+    record = Record(array, budget, probe)
+    terms, steps = cubic_terms(array, cubic)
+    random = np.random.default_rng(0)
     scanned = record.scan(max(int(_SCANNED * budget), 1))
     # A probe's phase is that of a beam of the scan, plus these amounts of the terms.
-    origins, amounts = np.arange(record.sent), np.zeros((record.sent, len(steps)))
+    origins = np.arange(record.sent)
+    amounts = np.zeros((record.sent, len(steps)))
 
     def phases(rows: slice | Indices) -> Reals:
         return scanned(origins[rows]) + amounts[rows] @ terms
@@ -80,7 +88,8 @@ def bends(array: TrainingArray, budget: int, probe: Probe, cubic: bool = True) -
             gains = np.hstack([np.abs(means @ part.T) ** 2 for part in record.parts()])
     if not means.any():
         return phase_beam(phases(gains.argmax(axis=1)).T)
-    channel, guard = record.in_bins(means / np.abs(means).max()), span_guard(array.phase_bits, GUARD)
+    channel = record.in_bins(means / np.abs(means).max())
+    guard = span_guard(array.phase_bits, GUARD)
     candidates = phases(np.argsort(-gains, axis=1, kind="stable")[:, :_CANDIDATES].ravel())
     lists = list(
         itertools.starmap(range, itertools.pairwise(range(0, len(candidates) + 1, len(candidates) // array.users)))

@@ -12,9 +12,11 @@ from .sounding import Probe, TrainingArray, blocks
 
 GUARD = 0.02  # see `span_guard`: an estimate is too noisy for beams that are almost the same
 _FLOOR = 0.45  # a bin whose smoothed power is under this share of the noise is taken as empty
-_FEWEST_BINS, _MOST_BINS = 6, 512
+_FEWEST_BINS = 6
+_MOST_BINS = 512
 _SCANNED = 2 / 3  # the share of a budget below N that goes to the scan
-_ROUNDS, _REWEIGHTINGS = 2, 2
+_ROUNDS = 2
+_REWEIGHTINGS = 2
 
 
 def _posteriors(record: Record, powers: Reals) -> list[Posterior]:
@@ -25,9 +27,11 @@ def _posteriors(record: Record, powers: Reals) -> list[Posterior]:
 
 def _updated(record: Record, powers: Reals) -> tuple[Complexes, Reals, Reals]:
     """In the bins (K, N): the mean, its variance, and the powers for the next prior."""
-    means, variances = np.zeros(powers.shape, complex), np.zeros(powers.shape)
+    means = np.zeros(powers.shape, complex)
+    variances = np.zeros(powers.shape)
     for _ in range(_REWEIGHTINGS):
-        means[:], variances[:] = 0, 0
+        means[:] = 0
+        variances[:] = 0
         for user, posterior in enumerate(_posteriors(record, powers)):
             means[user, posterior.bins] = posterior.mean(record.heard[user])
             variances[user, posterior.bins] = posterior.covariance.diagonal().real
@@ -37,14 +41,17 @@ def _updated(record: Record, powers: Reals) -> tuple[Complexes, Reals, Reals]:
 
 def most_worth(count: int, repeats: Indices, variances: Reals, shares: Reals) -> Indices:
     """The bins of the next probes. A bin is worth less each time that it is repeated."""
-    best, worths = np.empty(0, np.int64), np.empty(0)
+    best = np.empty(0, np.int64)
+    worths = np.empty(0)
     for block in blocks(len(repeats), variances.size):
         after = variances / (1 + repeats[block, None, None] * variances)
         worth = (shares * after**2 / (1 + after)).sum(axis=1).ravel()
         new = np.flatnonzero(worth > (worths[-1] if len(worths) == count else -1))
-        best, worths = np.concatenate([best, new % variances.shape[1]]), np.concatenate([worths, worth[new]])
+        best = np.concatenate([best, new % variances.shape[1]])
+        worths = np.concatenate([worths, worth[new]])
         order = np.argsort(-worths, kind="stable")[:count]
-        best, worths = best[order], worths[order]
+        best = best[order]
+        worths = worths[order]
     return best
 
 
@@ -69,7 +76,8 @@ def estimated_channel(array: TrainingArray, budget: int, probe: Probe) -> Comple
 
 
 def estimate(array: TrainingArray, budget: int, probe: Probe) -> Complexes:
-    channel, guard = estimated_channel(array, budget, probe), span_guard(array.phase_bits, GUARD)
+    channel = estimated_channel(array, budget, probe)
+    guard = span_guard(array.phase_bits, GUARD)
     channel = channel / np.abs(channel).max()
     free = np.empty((0, len(array.x)))
     ends = [

@@ -57,7 +57,9 @@ def _strongest(array: TrainingArray, directions: Reals, curvatures: Reals, probe
     chosen = power.argmax(axis=1)
     for _ in range(min(power.shape)):
         user, beam = np.unravel_index(power.argmax(), power.shape)
-        chosen[user], power[user], power[:, beam] = beam, -1, -1
+        chosen[user] = beam
+        power[user] = -1
+        power[:, beam] = -1
     return beams(chosen)
 
 
@@ -68,7 +70,8 @@ def dft(array: TrainingArray, budget: int, probe: Probe) -> Complexes:
 
 def polar(array: TrainingArray, budget: int, probe: Probe) -> Complexes:
     """As many rings as the budget reaches, down to a range of one aperture. On ring s every angle has one curvature."""
-    directions, longest = _directions(array, budget), max(shape_of(array))
+    directions = _directions(array, budget)
+    longest = max(shape_of(array))
     length = max(np.ptp(array.x), np.ptp(array.y)) * longest / max(longest - 1, 1) or array.wavelength
     nearest = int(length / (2 * array.wavelength * _RING_SPACING**2))
     rings = min(math.ceil(budget / len(array.x)), nearest + 1)

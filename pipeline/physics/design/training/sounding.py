@@ -73,9 +73,12 @@ class _Sounder:
     """One training. The noise of a probe depends only on the seed and on how many were sent before it."""
 
     def __init__(self, channel: Complexes, array: TrainingArray, budget: int, seed: int) -> None:
-        self._channel, self._bits = math.sqrt(array.power) * channel, array.phase_bits
-        self._deviation, self._random = math.sqrt(array.noise / 2), np.random.default_rng(seed)
-        self.budget, self.sent = budget, 0
+        self._channel = math.sqrt(array.power) * channel
+        self._bits = array.phase_bits
+        self._deviation = math.sqrt(array.noise / 2)
+        self._random = np.random.default_rng(seed)
+        self.budget = budget
+        self.sent = 0
 
     def check_budget(self) -> None:
         if self.sent > self.budget:
@@ -100,7 +103,8 @@ _CURRENT: contextvars.ContextVar[_Sounder] = contextvars.ContextVar("sounder")
 
 def probe(weights: ArrayLike) -> Complexes:
     """Send the probes (N, P), each scaled to unit norm, and return what the users hear (K, P). Or (N,), for (K,)."""
-    sounder, beams = _CURRENT.get(None), np.asarray(weights, complex)
+    sounder = _CURRENT.get(None)
+    beams = np.asarray(weights, complex)
     if sounder is None:
         raise RuntimeError("probes can be sent only while the protocol runs, and from its own thread")
     return sounder.heard(beams[:, None])[:, 0] if beams.ndim == 1 else sounder.heard(beams)
@@ -112,9 +116,11 @@ def probe_budget(settings: Training, elements: int) -> int:
 
 def train(protocol: Protocol, link: Link, settings: Training, bits: int | None) -> tuple[ArrayLike, int]:
     """What the protocol returns for the channel of this link, and how many probes it sent."""
-    (users, elements), geometry = link.channel.shape, link.geometry
+    users, elements = link.channel.shape
+    geometry = link.geometry
     x, y = geometry.array.offsets.T.copy()
-    rows, budget = len(geometry.array.lines[1].x), probe_budget(settings, elements)
+    rows = len(geometry.array.lines[1].x)
+    budget = probe_budget(settings, elements)
     array = TrainingArray(x, y, rows, geometry.wavelength, users, link.power, link.noise / settings.symbols, bits)
     sounder = _Sounder(link.channel, array, budget, settings.seed)
     token = _CURRENT.set(sounder)

@@ -25,7 +25,9 @@ _LEAST_CHANGE = 0.02  # the share of a user's power that is taken as new in each
 _ANYWHERE = 0.02  # and of the power that a user once had, the share that may appear in any bins
 _LOST = 0.03  # a user with a smaller share of the last interval's power is searched for everywhere
 _FEWEST_NOISES = 4.0  # and so is one whose power is under so many times the noise
-_MOST_BINS, _FOCI, _CANDIDATES = 96, 9, 3
+_MOST_BINS = 96
+_FOCI = 9
+_CANDIDATES = 3
 
 
 @dataclass
@@ -45,7 +47,8 @@ class _Belief:
 
 def _aged(belief: _Belief, record: Record) -> tuple[Complexes, Reals]:
     """The prior of this interval."""
-    changes, powers = belief.changes[:, None], np.abs(belief.means) ** 2
+    changes = belief.changes[:, None]
+    powers = np.abs(belief.means) ** 2
     anywhere = _ANYWHERE * changes * belief.peaks[:, None] / powers.shape[1]
     variances = (1 - changes / 4) * belief.variances + changes * record.smoothed(powers) + anywhere
     return np.sqrt(1 - changes) * belief.means, variances + 1e-3
@@ -75,14 +78,19 @@ def _updated(record: Record, old: Complexes, means: Complexes, variances: Reals)
 def _follow(belief: _Belief, record: Record, budget: int) -> None:
     """Two rounds. If the first finds a user gone, the second starts with wide beams in every direction."""
     prior, prior_variances = _aged(belief, record)
-    means, variances, changes, before = prior, prior_variances, belief.changes, belief.powers
+    means = prior
+    variances = prior_variances
+    changes = belief.changes
+    before = belief.powers
     for count in filter(None, (budget - budget // 2, budget // 2)):
         powers = (np.abs(means) ** 2).sum(axis=1) + belief.changes * before * (not record.sent)
         weights = 1 / (powers + variances.sum(axis=1))[:, None]
         record.send_to_bins(np.resize(most_worth(count, np.arange(3), variances, weights), count))
         means, variances, changes = _updated(record, belief.means, prior, prior_variances)
         variances = np.maximum(variances, (variances > 1) * changes[:, None] * record.smoothed(np.abs(means) ** 2))
-    belief.means, belief.variances, belief.changes = means, variances, np.maximum(changes, belief.changes / 2)
+    belief.means = means
+    belief.variances = variances
+    belief.changes = np.maximum(changes, belief.changes / 2)
     is_lost = (belief.powers < _LOST * before) | (belief.powers < _FEWEST_NOISES)
     belief.variances[is_lost] += (belief.peaks[is_lost] / means.shape[1])[:, None]
     belief.peaks = np.maximum(belief.peaks, belief.powers)
@@ -90,24 +98,28 @@ def _follow(belief: _Belief, record: Record, budget: int) -> None:
 
 def _candidates(record: Record, channel: Complexes) -> Reals:
     """(K, C, N): the phases of each user's strongest beams, among all bins and some foci."""
-    array, shape = record.array, np.array(record.shape)
+    array = record.array
+    shape = np.array(record.shape)
     radii = array.x**2 + array.y**2
     most = min(
         math.pi / array.wavelength / (4 * math.sqrt(radii.max()) or 1), 40 / (radii.max() or 1)
     )  # two apertures away
     chirps = np.linspace(0, math.sqrt(most), _FOCI)[:, None] ** 2 * radii
     gains = np.abs(np.fft.ifft2((channel[:, None] * np.exp(1j * chirps)).reshape(-1, *shape), 2 * shape - (shape == 1)))
-    fine, gains = gains.shape[1:], gains.reshape(len(channel), _FOCI, -1)
+    fine = gains.shape[1:]
+    gains = gains.reshape(len(channel), _FOCI, -1)
     best = np.argsort(-gains.max(axis=1), axis=1, kind="stable")[:, : 3 * _CANDIDATES : 3]
     foci = np.take_along_axis(gains.argmax(axis=1), best, axis=1)
     return chirps[foci] + math.tau * (np.stack(np.unravel_index(best, fine), axis=-1) / fine) @ record.places
 
 
 def _beams(belief: _Belief, record: Record, cubic: bool) -> Reals:
-    array, channel = record.array, record.in_bins(belief.means / (np.abs(belief.means).max() or 1.0))
+    array = record.array
+    channel = record.in_bins(belief.means / (np.abs(belief.means).max() or 1.0))
     own = _candidates(record, channel)
     own = own if belief.phases is None else np.concatenate([belief.phases[:, None], own], axis=1)
-    flat, guard = own.reshape(-1, len(array.x)), span_guard(array.phase_bits, GUARD)
+    flat = own.reshape(-1, len(array.x))
+    guard = span_guard(array.phase_bits, GUARD)
     lists = [range(start, start + own.shape[1]) for start in range(0, len(flat), own.shape[1])]
     start = flat[best_choices(channel, phase_beam(flat.T), lists, guard)[0]]
     shapes = spanning_shapes(np.ascontiguousarray(cubic_terms(array, cubic)[0]))

@@ -47,10 +47,17 @@ def _chain_sum(leg_fields: Any, free: Complexes, rule_fields: Any, short: bool |
 
     The `Legs` and the `Quadrature` come as plain tuples, which Numba takes several microseconds sooner.
     """
-    legs, quadrature = Legs(*leg_fields), Quadrature(*rule_fields)
+    legs = Legs(*leg_fields)
+    quadrature = Quadrature(*rule_fields)
     rays = rays_of(legs, quadrature)
-    starts, ends, (n_points, n_sources), n_edges = legs.starts, legs.ends, free.shape, len(legs.edge_x)
-    nodes, weights, tilts, n_nodes = rays.nodes, rays.weights, rays.tilts, rays.nodes.shape[2]
+    starts = legs.starts
+    ends = legs.ends
+    n_points, n_sources = free.shape
+    n_edges = len(legs.edge_x)
+    nodes = rays.nodes
+    weights = rays.weights
+    tilts = rays.tilts
+    n_nodes = rays.nodes.shape[2]
     field = np.empty((n_points, n_sources), np.complex128)
     for m in range(n_points):
         for n in range(n_sources):
@@ -59,7 +66,9 @@ def _chain_sum(leg_fields: Any, free: Complexes, rule_fields: Any, short: bool |
     # onward[e, c, side, m, q]: the field at point m from node q of edge e, through the chains that
     # go next to edge c, or straight to the point (c = e). Filled from the deepest edge backward.
     onward = np.zeros((n_edges, n_edges, 2, n_points, n_nodes), np.complex128)
-    row, grows, parts = np.empty(n_nodes, np.complex128), len(legs.growth) > 0, np.empty((n_nodes, 2 * WIDTH))
+    row = np.empty(n_nodes, np.complex128)
+    grows = len(legs.growth) > 0
+    parts = np.empty((n_nodes, 2 * WIDTH))
     senders = _Senders(
         np.empty(WIDTH, np.complex128),
         np.empty(WIDTH, np.int64),
@@ -69,7 +78,8 @@ def _chain_sum(leg_fields: Any, free: Complexes, rule_fields: Any, short: bool |
         np.empty((n_points, WIDTH), np.complex128),
     )
     for e in range(n_edges - 1, -1, -1):
-        x, z = ends[n_points + e, 0], ends[n_points + e, 1]
+        x = ends[n_points + e, 0]
+        z = ends[n_points + e, 1]
         for m in range(n_points):
             leg = legs.factors[n_sources + e, m]
             for side in range(2):
@@ -88,16 +98,15 @@ def _chain_sum(leg_fields: Any, free: Complexes, rule_fields: Any, short: bool |
                 for s in range(min(WIDTH, n_sources - first)):
                     field[m, first + s] += legs.factors[first + s, n_points + e] * senders.out[m, s]
         for before in range(n_edges):
-            leg, gap = legs.factors[n_sources + before, n_points + e], gap_behind(legs, before, e)
+            leg = legs.factors[n_sources + before, n_points + e]
+            gap = gap_behind(legs, before, e)
             for side in range(2):
                 if leg == 0 or not _arrives(legs, before, side, n_points + e):
                     continue
                 for first in range(0, n_nodes, WIDTH):
                     for s in range(WIDTH):
-                        senders.x[s], senders.starts[s] = (
-                            nodes[before, side, min(first + s, n_nodes - 1)],
-                            n_sources + before,
-                        )
+                        senders.x[s] = nodes[before, side, min(first + s, n_nodes - 1)]
+                        senders.starts[s] = n_sources + before
                     if short is not None and is_short(gap, rays, e):
                         _via_short_leg(senders, gap, e, legs, rays, quadrature, onward)
                     else:
@@ -112,7 +121,10 @@ def _chain_sum(leg_fields: Any, free: Complexes, rule_fields: Any, short: bool |
 def _arrives(legs: Legs, e: int, side: int, end: int) -> bool:
     """Whether any chain takes this side of edge e on its way to `end`."""
     column = len(legs.ends) - len(legs.edge_x) + e
-    x, z, bx, bz = legs.ends[column, 0], legs.ends[column, 1], legs.ends[end, 0], legs.ends[end, 1]
+    x = legs.ends[column, 0]
+    z = legs.ends[column, 1]
+    bx = legs.ends[end, 0]
+    bz = legs.ends[end, 1]
     for i in range(len(legs.starts)):
         if legs.factors[i, column] != 0 and side_of(legs.starts[i, 0], legs.starts[i, 1], x, z, bx, bz) == side:
             return True
@@ -124,8 +136,12 @@ def _via_short_leg(
     senders: _Senders, gap: float, e: int, legs: Legs, rays: Rays, quadrature: Quadrature, onward: Complexes
 ) -> None:
     """As `_via_edge`, from an edge that lies `gap` straight before edge e. Such a leg has no tilt."""
-    ends, out, n_points, ax = legs.ends, senders.out, len(senders.out), legs.starts[senders.starts[0], 0]
-    x, z = ends[n_points + e, 0], ends[n_points + e, 1]
+    ends = legs.ends
+    out = senders.out
+    n_points = len(senders.out)
+    ax = legs.starts[senders.starts[0], 0]
+    x = ends[n_points + e, 0]
+    z = ends[n_points + e, 1]
     for s in range(WIDTH):
         for m in range(n_points):
             out[m, s] = 0
@@ -146,7 +162,11 @@ def _via_short_leg(
 @compiled_helper
 def _on_side(senders: _Senders, legs: Legs, column: int, side: int, end: int) -> int:
     """One bit for each sender, which is set if its chain to `end` takes this side of the edge in this column."""
-    x, z, bx, bz, bits = legs.ends[column, 0], legs.ends[column, 1], legs.ends[end, 0], legs.ends[end, 1], 0
+    x = legs.ends[column, 0]
+    z = legs.ends[column, 1]
+    bx = legs.ends[end, 0]
+    bz = legs.ends[end, 1]
+    bits = 0
     for s in range(WIDTH):
         i = np.uint64(senders.starts[s])  # an unsigned index needs no test for a wrap
         bits |= (side_of(legs.starts[i, 0], legs.starts[i, 1], x, z, bx, bz) == side) << s
@@ -158,9 +178,12 @@ def _sum_over_nodes(kernel_parts: Reals, onward: Complexes, sums: Reals) -> None
     """sums (2, 2 WIDTH): the kernel times the real part of `onward` (Q,), and times its imaginary part."""
     a = b = c = d = zero_pack()
     for q in range(len(onward)):
-        first, second = load(kernel_parts[q]), load(kernel_parts[q, WIDTH:])
-        a, b = a + first * onward[q].real, b + second * onward[q].real
-        c, d = c + first * onward[q].imag, d + second * onward[q].imag
+        first = load(kernel_parts[q])
+        second = load(kernel_parts[q, WIDTH:])
+        a = a + first * onward[q].real
+        b = b + second * onward[q].real
+        c = c + first * onward[q].imag
+        d = d + second * onward[q].imag
     store(a, sums[0])
     store(b, sums[0, WIDTH:])
     store(c, sums[1])
@@ -171,7 +194,8 @@ def _sum_over_nodes(kernel_parts: Reals, onward: Complexes, sums: Reals) -> None
 def _fill_kernel(senders: _Senders, own_tilt: float, e: int, nodes: Complexes, tilt: float, legs: Legs) -> None:
     """To the `nodes` (Q,) of one ray of edge e."""
     column = len(senders.out) + e
-    x, dz = legs.ends[column, 0], legs.ends[column, 1] - legs.starts[senders.starts[0], 1]
+    x = legs.ends[column, 0]
+    dz = legs.ends[column, 1] - legs.starts[senders.starts[0], 1]
     for q in range(len(nodes)):
         kernel_row(senders.x, nodes[q], dz, -own_tilt, -tilt * nodes[q].imag, senders.kernel[q])
         for s in range(WIDTH if len(legs.growth) else 0):
@@ -182,7 +206,10 @@ def _fill_kernel(senders: _Senders, own_tilt: float, e: int, nodes: Complexes, t
 @compiled_helper
 def _via_edge(senders: _Senders, own_tilt: float, e: int, legs: Legs, rays: Rays, onward: Complexes) -> None:
     """senders.out = their field by the chains that go first to edge e. `own_tilt` is that of their ray."""
-    out, sums, n_points, sending = senders.out, senders.sums, len(senders.out), 0
+    out = senders.out
+    sums = senders.sums
+    n_points = len(senders.out)
+    sending = 0
     for s in range(WIDTH):
         sending |= (legs.factors[senders.starts[s], n_points + e] != 0) << s
     for m in range(n_points):
@@ -219,18 +246,23 @@ def short_leg_row(offset: complex, gap: float, rays: Rays, e: int, side: int, qu
     them would miss it. The rest of the integrand is smooth. It is therefore replaced by its polynomial through the
     nodes, and only the kernel is sampled finely, about its peak.
     """
-    rule, decay, n_nodes = quadrature.rule, quadrature.decay, quadrature.rule.shape[1]
-    angle, length, scale = rays.shapes[e, side, 0], rays.shapes[e, side, 1], rays.shapes[e, side, 2]
-    ray, span = direction(side, angle), math.log(1 + length / scale)
+    rule = quadrature.rule
+    decay = quadrature.decay
+    n_nodes = quadrature.rule.shape[1]
+    angle = rays.shapes[e, side, 0]
+    length = rays.shapes[e, side, 1]
+    scale = rays.shapes[e, side, 2]
+    ray = direction(side, angle)
+    span = math.log(1 + length / scale)
     peak = min(max((offset / ray).real, 0.0), length)
     width = min(gap, math.sqrt(gap))
     reach = decay / (K * math.sin(angle)) + math.sqrt(2 * decay * gap / (K * math.sin(2 * angle)))
-    row, kernel, targets = (
-        np.zeros(n_nodes, np.complex128),
-        np.empty(n_nodes, np.complex128),
-        np.empty(n_nodes, np.complex128),
-    )
-    distances, barycentric, lagrange = np.empty(n_nodes), np.empty(n_nodes), np.empty(n_nodes)
+    row = np.zeros(n_nodes, np.complex128)
+    kernel = np.empty(n_nodes, np.complex128)
+    targets = np.empty(n_nodes, np.complex128)
+    distances = np.empty(n_nodes)
+    barycentric = np.empty(n_nodes)
+    lagrange = np.empty(n_nodes)
     for p in range(n_nodes):
         barycentric[p] = (1 - 2 * (p % 2)) * math.sqrt(rule[0, p] * (1 - rule[0, p]) * rule[1, p])
     for sign, room in ((-1.0, peak), (1.0, length - peak)):  # the fine nodes crowd toward the peak from each side
@@ -243,7 +275,8 @@ def short_leg_row(offset: complex, gap: float, rays: Rays, e: int, side: int, qu
         kernel_row(targets, offset, gap, 0.0, 0.0, kernel)
         for f in range(n_nodes):
             t = scale + peak + sign * distances[f]
-            v, total = math.log(t / scale) / span, 0.0
+            v = math.log(t / scale) / span
+            total = 0.0
             for p in range(n_nodes):
                 lagrange[p] = barycentric[p] / (v - rule[0, p] if v != rule[0, p] else 1e-100)
                 total += lagrange[p]

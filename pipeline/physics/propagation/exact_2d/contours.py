@@ -37,7 +37,8 @@ class Quadrature(NamedTuple):
 @compiled_helper
 def _imaginary_length(dx: complex, dz: float) -> float:
     """The imaginary part of sqrt(dx^2 + dz^2)."""
-    re, im = dx.real**2 - dx.imag**2 + dz * dz, 2 * dx.real * dx.imag
+    re = dx.real**2 - dx.imag**2 + dz * dz
+    im = 2 * dx.real * dx.imag
     larger = math.sqrt(0.5 * (math.sqrt(re * re + im * im) + abs(re)))
     return 0.5 * im / larger if re > 0 else math.copysign(larger, im)
 
@@ -51,7 +52,8 @@ def _fall(dx1: float, dz1: float, dx2: float, dz2: float, shift: complex) -> flo
 @compiled_helper
 def _reach(dx1: float, dz1: float, dx2: float, dz2: float, ray: complex, decay: float) -> float:
     """How far along `ray` a path through an edge, offset dx from its two ends, falls by exp(-decay)."""
-    r1, r2 = math.sqrt(dx1 * dx1 + dz1 * dz1), math.sqrt(dx2 * dx2 + dz2 * dz2)
+    r1 = math.sqrt(dx1 * dx1 + dz1 * dz1)
+    r2 = math.sqrt(dx2 * dx2 + dz2 * dz2)
     linear = max(-K * ray.imag * (dx1 / r1 + dx2 / r2), 0.0)
     quadratic = -K * ray.real * ray.imag * (dz1**2 / r1**3 + dz2**2 / r2**3)
     t = 2 * decay / (linear + math.sqrt(linear**2 + 4 * quadratic * decay))
@@ -74,26 +76,36 @@ def _ray_scales(
 
     `starts` and `ends` are (n, 2) positions of everything that a chain may visit before and after.
     """
-    deepest, n_sources, leftmost, rightmost = z, 0, math.inf, -math.inf
+    deepest = z
+    n_sources = 0
+    leftmost = math.inf
+    rightmost = -math.inf
     for j in range(len(ends)):
         deepest = max(deepest, ends[j, 1])
     while n_sources < len(starts) and starts[n_sources, 1] == 0:
-        leftmost, rightmost = min(leftmost, starts[n_sources, 0]), max(rightmost, starts[n_sources, 0])
+        leftmost = min(leftmost, starts[n_sources, 0])
+        rightmost = max(rightmost, starts[n_sources, 0])
         n_sources += 1
-    finest, length = math.inf, 0.0
+    finest = math.inf
+    length = 0.0
     for j in range(len(ends)):
-        bx, bz = ends[j, 0], ends[j, 1]
+        bx = ends[j, 0]
+        bz = ends[j, 1]
         if bz <= z:
             continue
-        lowest, highest = math.inf, -math.inf
+        lowest = math.inf
+        highest = -math.inf
         outer = (side_of(leftmost, 0.0, x, z, bx, bz) == side) + (side_of(rightmost, 0.0, x, z, bx, bz) == side)
         if outer == 2 and z > 0:  # then all the sources between them take this side too
-            lowest, highest = (x - rightmost) / z, (x - leftmost) / z
+            lowest = (x - rightmost) / z
+            highest = (x - leftmost) / z
         for i in range(0 if outer == 1 else n_sources, len(starts)):
-            ax, az = starts[i, 0], starts[i, 1]
+            ax = starts[i, 0]
+            az = starts[i, 1]
             if az < z and side_of(ax, az, x, z, bx, bz) == side:
                 slope = (x - ax) / (z - az)
-                lowest, highest = min(lowest, slope), max(highest, slope)
+                lowest = min(lowest, slope)
+                highest = max(highest, slope)
                 if az > 0:
                     finest = min(finest, _reach(x - ax, z - az, x - bx, bz - z, ray, decay))
         if lowest > highest:
@@ -114,8 +126,10 @@ def _flattened(legs: Legs, e: int, side: int, length: float, quadrature: Quadrat
     the gap. Along a path that grazes its screen the integrand has not decayed by then, and a ray
     that passed beyond the branch point would give a wrong value.
     """
-    n_edges, angle = len(legs.edge_x), quadrature.angle
-    x, z = legs.ends[e - n_edges, 0], legs.ends[e - n_edges, 1]
+    n_edges = len(legs.edge_x)
+    angle = quadrature.angle
+    x = legs.ends[e - n_edges, 0]
+    z = legs.ends[e - n_edges, 1]
     for i in range(len(legs.starts) + len(legs.ends)):
         j = i - len(legs.starts)
         place, factor = (
@@ -142,32 +156,41 @@ def direction(side: int, angle: float) -> complex:
 @compiled_helper
 def _group(values: Reals, order: Indices) -> None:
     """Fill `order` with the indices of the values, of which few differ, from the lowest value. NaN comes last."""
-    count, done = 0, -math.inf
+    count = 0
+    done = -math.inf
     while count < len(values):
         lowest = math.inf
         for value in values:
             lowest = value if done < value < lowest else lowest
         for j in range(len(values)):
             if values[j] == lowest or (lowest == math.inf and not values[j] > -math.inf):
-                order[count], count = j, count + 1
+                order[count] = j
+                count = count + 1
         done = lowest
 
 
 @compiled
 def rays_of(legs: Legs, quadrature: Quadrature) -> Rays:
-    rule, ends, n_edges, n_nodes = quadrature.rule, legs.ends, len(legs.edge_x), quadrature.rule.shape[1]
+    rule = quadrature.rule
+    ends = legs.ends
+    n_edges = len(legs.edge_x)
+    n_nodes = quadrature.rule.shape[1]
     nodes = np.zeros((n_edges, 2, n_nodes), np.complex128)
     weights = np.zeros((n_edges, 2, n_nodes), np.complex128)
-    tilts, shapes = np.zeros((n_edges, 2, len(ends))), np.zeros((n_edges, 2, 3))
+    tilts = np.zeros((n_edges, 2, len(ends)))
+    shapes = np.zeros((n_edges, 2, 3))
     by_tilt = np.zeros((n_edges, 2, len(ends)), np.int64)
     for e in range(n_edges):
-        x, z, gap = ends[e - n_edges, 0], ends[e - n_edges, 1], math.inf
+        x = ends[e - n_edges, 0]
+        z = ends[e - n_edges, 1]
+        gap = math.inf
         for other in range(e + 1, n_edges):
             gap = min(gap, gap_behind(legs, e, other))
         for side in range(2):
             angle = quadrature.angle
             for _ in range(4):  # a flatter ray is longer, and may then reach another neighbour
-                ray, used = direction(side, angle), angle
+                ray = direction(side, angle)
+                used = angle
                 finest, length = _ray_scales(x, z, side, legs.starts, ends, ray, quadrature.decay)
                 if quadrature.clearance < math.inf:
                     angle = min(angle, _flattened(legs, e, side, length, quadrature))
@@ -176,14 +199,17 @@ def rays_of(legs: Legs, quadrature: Quadrature) -> Rays:
             if length > 0:  # nodes crowd geometrically toward the edge, down to the gap to an edge behind it
                 scale = min(0.3 * finest, max(3 * gap, 1e-3))
                 span = math.log(1 + length / scale)
-                shapes[e, side, 0], shapes[e, side, 1], shapes[e, side, 2] = used, length, scale
+                shapes[e, side, 0] = used
+                shapes[e, side, 1] = length
+                shapes[e, side, 2] = scale
                 for q in range(n_nodes):
                     t = scale * math.exp(span * rule[0, q])
                     nodes[e, side, q] = legs.edge_x[e] + (t - scale) * ray
                     weights[e, side, q] = rule[1, q] * span * t * ray * legs.steps[e]
                 step = 2 * MOST_GROWTH / (length * math.sin(used))  # rounded, so that nearby ends share a kernel row
                 for j in range(len(ends)):
-                    dx, dz = ends[j, 0] - x, ends[j, 1] - z
+                    dx = ends[j, 0] - x
+                    dz = ends[j, 1] - z
                     tilts[e, side, j] = step * np.rint(dx / math.sqrt(dx * dx + dz * dz) / step) if dz > 0 else 0.0
             _group(tilts[e, side], by_tilt[e, side])
     return Rays(nodes, weights, tilts, by_tilt, shapes)

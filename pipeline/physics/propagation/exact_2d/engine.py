@@ -33,7 +33,8 @@ class _Paths(ScreenPaths):
 
     @functools.cached_property
     def _mirrored_corners(self) -> list[tuple[float, float]]:
-        walls, corners = self.problem.walls, corners_of(self.problem.bodies)
+        walls = self.problem.walls
+        corners = corners_of(self.problem.bodies)
         assert walls is not None
         return [copy.image(at.x, at.z) for copy in walls.of_orders(0, walls.reflections) for at in corners]
 
@@ -70,10 +71,12 @@ class Exact2d(Engine):
 
     def solve(self, problem: Problem) -> Channel:
         scaled = in_wavelengths(problem)
-        solver, walls = unfolded(scaled), scaled.walls
+        solver = unfolded(scaled)
+        walls = scaled.walls
         free = solver.free_field()
         field, error = solver.solved(free)
-        left_out, model_error = largest_share(left_out_sizes(scaled, 2), field) if walls else 0.0, 0.0
+        left_out = largest_share(left_out_sizes(scaled, 2), field) if walls else 0.0
+        model_error = 0.0
         if walls or any(body.permittivity for body in scaled.bodies):
             model_error = largest_share(solver.sampled().factor_errors(), field)
         errors, flags = judged(error, ACCURACY_2D, left_out, model_error, missing_reflections(problem, field))

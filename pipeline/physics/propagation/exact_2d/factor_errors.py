@@ -25,7 +25,8 @@ def _factor_errors(sources: Reals, points: Reals, bodies: Reals, mirrors: Reals,
     errors = np.empty((len(points), len(sources)))
     for m in range(len(points)):
         for n in range(len(sources)):
-            dx, dz = points[m, 0] - sources[n], points[m, 1]
+            dx = points[m, 0] - sources[n]
+            dz = points[m, 1]
             spread = angle_spread(math.hypot(dx, dz))
             centre = clipped = reflections(mirrors, vertical, sources[n], 0.0, points[m, 0], dz, 0.0)
             below = reflections(mirrors, vertical, sources[n], 0.0, points[m, 0], dz, -spread)
@@ -56,11 +57,13 @@ def straight_factor_errors(sources: Reals, points: Reals, obstacles: Obstacles) 
 def _next_terms(
     starts: Reals, ends: Reals, n_edges: int, plain: Complexes, below: Complexes, above: Complexes
 ) -> tuple[Complexes, Complexes]:
-    factors, growth = plain.copy(), np.zeros(plain.shape, np.complex128)
+    factors = plain.copy()
+    growth = np.zeros(plain.shape, np.complex128)
     for i in range(len(starts)):
         for j in range(len(ends) - n_edges if i < len(starts) - n_edges else 0, len(ends)):
             if plain[i, j] != 0:
-                dx, dz = ends[j, 0] - starts[i, 0], ends[j, 1] - starts[i, 1]
+                dx = ends[j, 0] - starts[i, 0]
+                dz = ends[j, 1] - starts[i, 1]
                 spread = angle_spread(math.hypot(dx, dz))
                 factors[i, j] += next_term(below[i, j], plain[i, j], above[i, j], min(max(dx / dz * spread, -1), 1))
                 growth[i, j] = (above[i, j] - below[i, j]) / (2 * spread * factors[i, j]) * (dz / (dx * dx + dz * dz))

@@ -25,7 +25,8 @@ def _scaled_hankel(w: complex) -> complex:
             term *= inverse * ((4 - (2 * m - 1) ** 2) / (8 * m))
             total += term
         return total
-    term, digammas = w / 2, 1 - 2 * np.euler_gamma
+    term = w / 2
+    digammas = 1 - 2 * np.euler_gamma
     j1 = weighted = 0j
     for m in range(1, 32):
         j1 += term
@@ -45,8 +46,10 @@ def kernel_row(targets: Complexes, source: complex, dz: float, tilt: float, lift
     call, so that it compiles to vector instructions.
     """
     for q in range(len(targets)):
-        a, b = targets[q].real - source.real, targets[q].imag - source.imag
-        square_re, square_im = a * a - b * b + dz * dz, 2 * a * b
+        a = targets[q].real - source.real
+        b = targets[q].imag - source.imag
+        square_re = a * a - b * b + dz * dz
+        square_im = 2 * a * b
         size = math.sqrt(square_re * square_re + square_im * square_im)  # |r|^2
         larger = math.sqrt(0.5 * (size + abs(square_re)))
         smaller = 0.5 * abs(square_im) / larger

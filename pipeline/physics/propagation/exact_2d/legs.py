@@ -60,21 +60,31 @@ def obstacles_of(bodies: Sequence[Body], depth: float, vertical: bool, mirrors: 
 def _leg_arrays(
     sources: Reals, points: Reals, corners: Reals, bodies: Reals, mirrors: Reals | None, vertical: bool, way: float
 ) -> tuple[Reals, Reals, Reals, Reals, Complexes]:
-    n_sources, n_points, n_edges = len(sources), len(points), len(corners)
-    starts, ends = np.zeros((n_sources + n_edges, 2)), np.empty((n_points + n_edges, 2))
-    edge_x, steps = np.empty(n_edges), np.empty(n_edges)
+    n_sources = len(sources)
+    n_points = len(points)
+    n_edges = len(corners)
+    starts = np.zeros((n_sources + n_edges, 2))
+    ends = np.empty((n_points + n_edges, 2))
+    edge_x = np.empty(n_edges)
+    steps = np.empty(n_edges)
     for n in range(n_sources):
         starts[n, 0] = sources[n]
     for m in range(n_points):
-        ends[m, 0], ends[m, 1] = points[m, 0], points[m, 1]
+        ends[m, 0] = points[m, 0]
+        ends[m, 1] = points[m, 1]
     for e in range(n_edges):
-        z, edge_x[e], b, open_side = corners[e, 0], corners[e, 1], int(corners[e, 2]), corners[e, 3]
+        z = corners[e, 0]
+        edge_x[e] = corners[e, 1]
+        b = int(corners[e, 2])
+        open_side = corners[e, 3]
         starts[n_sources + e, 0] = ends[n_points + e, 0] = bodies[b, HIGH if open_side > 0 else LOW]
         starts[n_sources + e, 1] = ends[n_points + e, 1] = z
         steps[e] = open_side * (1 - bodies[b, TRANSMITTANCE])
     factors = np.zeros((len(starts), len(ends)), np.complex128)
     for i in range(len(starts)):
-        ax, az, from_body = starts[i, 0], starts[i, 1], int(corners[i - n_sources, 2]) if i >= n_sources else _NO_BODY
+        ax = starts[i, 0]
+        az = starts[i, 1]
+        from_body = int(corners[i - n_sources, 2]) if i >= n_sources else _NO_BODY
         for j in range(len(ends)):
             if az < ends[j, 1]:
                 to_body = int(corners[j - n_points, 2]) if j >= n_points else _NO_BODY

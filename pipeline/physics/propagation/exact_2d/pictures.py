@@ -34,10 +34,12 @@ def plan_of_picture(problem: ScreenProblem) -> PicturePlan:
 def _by_single_bodies(legs: Legs, free: Complexes, owners: list[int]) -> Complexes:
     """The straight paths, and the chains that stay on one body. `owners` has the body of each edge."""
     n_points, n_sources = free.shape
-    field, none = free * legs.factors[:n_sources, :n_points].T, np.zeros_like(free)
+    field = free * legs.factors[:n_sources, :n_points].T
+    none = np.zeros_like(free)
     for body in set(owners):
         edges = np.flatnonzero(np.array(owners) == body)
-        starts, ends = np.r_[:n_sources, n_sources + edges], np.r_[:n_points, n_points + edges]
+        starts = np.r_[:n_sources, n_sources + edges]
+        ends = np.r_[:n_points, n_points + edges]
         factors = np.ascontiguousarray(legs.factors[np.ix_(starts, ends)])
         part = Legs(legs.starts[starts], legs.ends[ends], legs.edge_x[edges], legs.steps[edges], factors)
         field += rough_field(part, none, finer=False)

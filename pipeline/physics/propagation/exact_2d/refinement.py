@@ -74,7 +74,9 @@ def _refined(legs: Legs, free: Complexes, total: Total, levels: Iterable[tuple[f
     If none does, two that come close may do so by chance. The estimate is then several times the
     larger of two changes in a row, at the level where that is least.
     """
-    best, previous, previous_change = Solution(free, math.inf), None, math.inf
+    best = Solution(free, math.inf)
+    previous = None
+    previous_change = math.inf
     for level in levels:
         if previous_change < math.inf and len(legs.edge_x) ** 2 * len(free) * level[0] > _MOST_VALUES:
             break
@@ -85,7 +87,8 @@ def _refined(legs: Legs, free: Complexes, total: Total, levels: Iterable[tuple[f
         error = 3 * max(change, previous_change)
         if error < best.error or (math.isinf(best.error) and math.isfinite(change)):
             best = Solution(field, error)
-        previous, previous_change = field, change
+        previous = field
+        previous_change = change
     return best
 
 

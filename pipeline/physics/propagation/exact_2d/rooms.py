@@ -66,7 +66,8 @@ class Unfolded(NamedTuple):
 
     def factor_errors(self) -> Reals:
         """(M,): the RMS error over the sources that comes from the models of materials and walls."""
-        free, legs = self.free_field(), self.legs()
+        free = self.free_field()
+        legs = self.legs()
         straight = straight_factor_errors(self.sources, self.points, self.obstacles)
         errors = np.sqrt(self.total(np.abs(free * straight) ** 2, 2).sum(axis=1))
         below, above = (self.legs(way).factors for way in (-1.0, 1.0))
@@ -78,15 +79,20 @@ class Unfolded(NamedTuple):
 
 def unfolded(problem: ScreenProblem) -> Unfolded:
     """With the images up to the room's `reflections`."""
-    (sources, points), walls = problem.in_plane(), problem.walls
+    sources, points = problem.in_plane()
+    walls = problem.walls
     if walls is None:
         obstacles = obstacles_of(problem.bodies, max(points[:, 1].tolist()), problem.vertical)
         return Unfolded(sources, points, problem.bodies, obstacles)
-    copies, across = walls.of_orders(0, walls.reflections), max(walls.reflections, 1)
-    left, right, back = walls.left.at + OFF_THE_WALL, walls.right.at - OFF_THE_WALL, walls.back.at - OFF_THE_WALL
+    copies = walls.of_orders(0, walls.reflections)
+    across = max(walls.reflections, 1)
+    left = walls.left.at + OFF_THE_WALL
+    right = walls.right.at - OFF_THE_WALL
+    back = walls.back.at - OFF_THE_WALL
     inside = np.minimum(np.maximum(points, (left, 0.0)), (right, back))
     maps = np.fromiter(chain(*copies), float).reshape(len(copies), 1, -1)[..., -4:]  # the signs and the shifts
     images = (maps[..., ::2] * inside + maps[..., 1::2]).reshape(-1, 2)
-    bodies, own = walls.unfolded(problem.bodies, across), points if problem.spreads_in_height else None
+    bodies = walls.unfolded(problem.bodies, across)
+    own = points if problem.spreads_in_height else None
     obstacles = obstacles_of(bodies, images[:, 1].max(), problem.vertical, walls.mirrors(across))
     return Unfolded(sources, images, bodies, obstacles, len(copies), own)

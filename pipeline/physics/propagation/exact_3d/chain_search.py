@@ -36,12 +36,17 @@ def _large_vertices(
     Also the sum of the squared sizes of the small ones, and how many were looked at.
     """
     count = len(layout.vertices)
-    next_large, chain, dropped, visits = np.empty(count + 1, np.int64), np.zeros(1, np.int64), 0.0, 0
-    next_large[count], size = count, 0.0
+    next_large = np.empty(count + 1, np.int64)
+    chain = np.zeros(1, np.int64)
+    dropped = 0.0
+    visits = 0
+    next_large[count] = count
+    size = 0.0
     for vertex in range(count - 1, -1, -1):
         next_large[vertex] = next_large[vertex + 1]
         if passed > 0 and layout.vertices[vertex, 2] < target[2]:
-            chain[0], visits = vertex, visits + 1
+            chain[0] = vertex
+            visits = visits + 1
             if vertex == count - 1 or layout.place[vertex] != layout.place[vertex + 1]:
                 size = passed * _rough_size(path, layout, source, chain, 3, target)
             if size >= tolerance:
@@ -68,25 +73,35 @@ def _search(
     (`made_at`), and remembers that number of the entry of its shorter chain (`made_after`). It is valid as long as
     the search is still under that shorter chain.
     """
-    path, chain = new_path(layout, most_vertices), np.zeros(most_vertices + 1, np.int64)
-    rows, dropped = np.empty((64, 2 + most_vertices), np.int64), np.zeros(len(targets))
+    path = new_path(layout, most_vertices)
+    chain = np.zeros(most_vertices + 1, np.int64)
+    rows = np.empty((64, 2 + most_vertices), np.int64)
+    dropped = np.zeros(len(targets))
     shape = most_vertices + 1, len(layout.vertices) + 1
-    sizes, made_at, made_after = np.zeros(shape), np.zeros(shape, np.int64), np.zeros(shape, np.int64)
+    sizes = np.zeros(shape)
+    made_at = np.zeros(shape, np.int64)
+    made_after = np.zeros(shape, np.int64)
     # `made_at` of each beginning of the present chain. The first entry stands for its target.
     origins = np.zeros(most_vertices + 2, np.int64)
     kept = visits = 0
     for t in range(len(targets)):
-        target, vertices, passed = targets[t], 0, most_passed(layout.boxes, targets[t, 2])
+        target = targets[t]
+        vertices = 0
+        passed = most_passed(layout.boxes, targets[t, 2])
         next_large, dropped[t], looked_at = _large_vertices(path, layout, source, target, passed, tolerances[t])
-        visits, origins[0] = visits + looked_at, -1 - t
+        visits = visits + looked_at
+        origins[0] = -1 - t
         while visits <= most_visits and kept <= most_kept:
-            n, visits = vertices + 2, visits + 1
+            n = vertices + 2
+            visits = visits + 1
             last = layout.place[chain[vertices - 1]] if vertices else 0
             is_new = made_after[vertices, last] != origins[vertices]
             if is_new:
                 sizes[vertices, last] = _rough_size(path, layout, source, chain, n, target)
-                made_at[vertices, last], made_after[vertices, last] = visits, origins[vertices]
-            size, origins[vertices + 1] = sizes[vertices, last], made_at[vertices, last]
+                made_at[vertices, last] = visits
+                made_after[vertices, last] = origins[vertices]
+            size = sizes[vertices, last]
+            origins[vertices + 1] = made_at[vertices, last]
             extended = vertices == 0 or passed * size >= tolerances[t]
             if extended:
                 if not is_new:
@@ -99,7 +114,8 @@ def _search(
             if size >= tolerances[t] or (vertices == 0 and size > 0):
                 if kept == len(rows):
                     rows = np.concatenate((rows, rows))
-                rows[kept, 0], rows[kept, 1] = t, vertices
+                rows[kept, 0] = t
+                rows[kept, 1] = vertices
                 for i in range(vertices):
                     rows[kept, 2 + i] = chain[i]
                 kept += 1

@@ -29,12 +29,15 @@ def _edge_points(bodies: Sequence[Body], source: Sequence[float], target: Sequen
     for index, body in enumerate(bodies):
         ends = (body.low, body.high), (body.bottom, body.top)
         for z, axis, side in ((z, a, s) for z in {body.front, body.back} for a in (0, 1) for s in (0, 1)):
-            edge, other = ends[axis][side], 1 - axis
+            edge = ends[axis][side]
+            other = 1 - axis
             if math.isfinite(edge) and z < target[2]:
-                before, after = math.hypot(edge - source[axis], z), math.hypot(target[axis] - edge, target[2] - z)
+                before = math.hypot(edge - source[axis], z)
+                after = math.hypot(target[axis] - edge, target[2] - z)
                 best = source[other] + (target[other] - source[other]) * before / (before + after)
                 along = min(max(best, ends[other][0]), ends[other][1])
-                point, open_side = (along, edge, z) if axis else (edge, along, z), 2 * (side ^ bool(body.hole_in)) - 1
+                point = (along, edge, z) if axis else (edge, along, z)
+                open_side = 2 * (side ^ bool(body.hole_in)) - 1
                 length = math.dist(source, point) + math.dist(point, target)
                 found.append(_EdgePoint(length, point, axis, open_side, along != best, index))
     return sorted(found)
@@ -69,7 +72,8 @@ class EdgePaths(ScreenPaths):
 
     @functools.cached_property
     def _unfolded_bodies(self) -> Sequence[Body]:
-        bodies, walls = self.problem.bodies, self.problem.walls
+        bodies = self.problem.bodies
+        walls = self.problem.walls
         return walls.unfolded(bodies, walls.reflections) if walls else bodies
 
     def diffracted(self, receiver: int, with_reflections: bool = True) -> Sequence[Point]:
@@ -84,7 +88,8 @@ class EdgePaths(ScreenPaths):
 
     def over_one_edge(self, receiver: int) -> Sequence[EdgePath]:
         """Only those that meet their edge between its ends."""
-        bodies, end = self.problem.bodies, self.problem.points[receiver].tolist()
+        bodies = self.problem.bodies
+        end = self.problem.points[receiver].tolist()
         edges = [edge for edge in _edge_points(bodies, self._centre, end) if not edge.at_corner]
         edges.sort(key=lambda edge: -_passed_share(bodies, self._centre, edge, end))
         return [EdgePath(self.in_metres(edge.point), edge.axis, edge.open_side) for edge in edges]

@@ -23,9 +23,12 @@ from .model_errors import model_error
 from .solver import Solver, depends_on_angle, free_size, rms, solved_row
 
 _ISOTROPIC = 4 * math.pi  # the solver's field over this is an amplitude gain between antennas
-_AIM, _SHARE_OF_LEFT_OUT = 7e-4, 0.05
+_AIM = 7e-4
+_SHARE_OF_LEFT_OUT = 0.05
 _MOST_VALUES = 4_000_000  # images times elements, in one call for a picture
-_PICTURE_TOLERANCE, _IN_ROOM = 4e-3, 2e-2  # relative to the field in free space; reflections fill a room's shadows
+# relative to the field in free space; reflections fill a room's shadows
+_PICTURE_TOLERANCE = 4e-3
+_IN_ROOM = 2e-2
 
 
 def _images(walls: Walls | None, point: Reals, lowest: int, highest: int) -> Reals:
@@ -49,7 +52,8 @@ def _rows(problem: ScreenProblem, layout: Layout, left_out: Reals) -> Iterator[t
     """For each point: its field (N,), and its images (T, 3)."""
     centre = problem.elements.mean(axis=0)
     for point, size in zip(problem.points, left_out.tolist(), strict=True):
-        images, aim = _images(problem.walls, point, 0, _reflections(problem)), _AIM
+        images = _images(problem.walls, point, 0, _reflections(problem))
+        aim = _AIM
         if depends_on_angle(layout):  # a rough model of a room that leaves out much needs no finer quadrature
             aim = max(aim, min(_SHARE_OF_LEFT_OUT * size / free_size(centre, images).max(), 10 * _AIM))
         yield solved_row(layout, problem.elements, images, aim), images
@@ -57,7 +61,8 @@ def _rows(problem: ScreenProblem, layout: Layout, left_out: Reals) -> Iterator[t
 
 def _for_picture(problem: ScreenProblem) -> tuple[Solver, Reals, Reals]:
     """With the images (M * T, 3) of all the points, and their tolerances."""
-    walls, order = problem.walls, _reflections(problem)
+    walls = problem.walls
+    order = _reflections(problem)
     images = np.concatenate([_images(walls, point, 0, order) for point in problem.points])
     free = free_size(problem.elements.mean(axis=0), images).reshape(len(problem.points), -1)
     tolerances = (_IN_ROOM if walls else _PICTURE_TOLERANCE) * np.repeat(free.max(axis=1), free.shape[1])
@@ -79,9 +84,12 @@ class Exact3d(Engine):
 
     def solve(self, problem: Problem) -> Channel:
         scaled = in_wavelengths(problem)
-        layout, left_out, centre = _layout(scaled), left_out_sizes(scaled, 3), scaled.elements.mean(axis=0) + OFF_CENTRE
+        layout = _layout(scaled)
+        left_out = left_out_sizes(scaled, 3)
+        centre = scaled.elements.mean(axis=0) + OFF_CENTRE
         rows = list(_rows(scaled, layout, left_out))
-        field, error = np.array([row.field for row, _ in rows]), max(row.error for row, _ in rows)
+        field = np.array([row.field for row, _ in rows])
+        error = max(row.error for row, _ in rows)
         errors = [model_error(layout, centre, images, max(0.01 * rms(row.field), 1e-300)) for row, images in rows]
         shares = (
             largest_share(left_out, field),

@@ -16,7 +16,9 @@ from ..screens.problem import ScreenProblem
 # `Layout.boxes` has the columns of `body_row`, and this one. The ends along an axis are columns 2 * axis and the next.
 WALL = TRANSMITTANCE + 1
 SOLID = -1  # in the column WALL; a hole has the row of the first hole in its wall
-FREE, END = -1, -2  # in place of the row of a box: a coordinate that no edge fixes, and those of a path's ends
+# in place of the row of a box: a coordinate that no edge fixes, and those of a path's ends
+FREE = -1
+END = -2
 _STEEPEST = 4.0  # the slope of a path, up to which edges of two different thick bodies make a corner
 _Vertex = tuple[float, float, float, int, int]  # x, y, z and the two owners
 
@@ -40,7 +42,8 @@ def _nudge(body: Body, index: int, axis: int) -> float:
 
 
 def _boxes(bodies: Sequence[Body]) -> Reals:
-    rows, first_hole = [], dict[tuple[int, float], int]()
+    rows = []
+    first_hole = dict[tuple[int, float], int]()
     for index, body in enumerate(sorted(bodies, key=lambda body: (body.front, body.hole_in))):
         across, up = (_nudge(body, index, axis) for axis in (0, 1))
         wall = first_hole.setdefault((body.hole_in, body.front), index) if body.hole_in else SOLID
@@ -83,12 +86,14 @@ def _grouped_by_place(vertices: Iterable[_Vertex]) -> tuple[Reals, Indices]:
 
 def layout_of(problem: ScreenProblem, reach: int) -> Layout:
     """With the images up to `reach` walls away along each axis."""
-    bodies, walls = problem.bodies, problem.walls
+    bodies = problem.bodies
+    walls = problem.walls
     boxes = _boxes(walls.unfolded(bodies, reach) if walls else bodies)
     planes = sorted(set(boxes[:, FRONT : BACK + 1].ravel().tolist()))
     rows = boxes.tolist()
     vertices, place = _grouped_by_place(vertex for z in planes for vertex in _vertices_in_plane(rows, z))
     mirrors = [*walls.mirrors(reach), *((1, wall) for _, wall in walls.swapped().mirrors(reach))] if walls else []
     deeper = np.searchsorted(vertices[:, 2], vertices[:, 2], side="right")
-    places, owners = vertices[:, :3].copy(), vertices[:, 3:].astype(np.int64)
+    places = vertices[:, :3].copy()
+    owners = vertices[:, 3:].astype(np.int64)
     return Layout(boxes, places, owners, deeper, place, mirror_rows(mirrors), problem.vertical)

@@ -40,7 +40,8 @@ def leg_reaching(path: Path, n: int, z: float) -> int:
 @compiled_helper
 def _at_depth(path: Path, n: int, axis: int, z: float, box: int) -> tuple[float, int]:
     """One coordinate of the path at this depth, and 1 if an edge of the box fixes it there."""
-    points, leg = path.points, leg_reaching(path, n, z)
+    points = path.points
+    leg = leg_reaching(path, n, z)
     if points[leg + 1, 2] <= z:
         return points[leg + 1, axis], 1 if path.owners[leg + 1, axis] == box else 0
     share = (z - points[leg, 2]) / (points[leg + 1, 2] - points[leg, 2])
@@ -53,18 +54,25 @@ def _overlap(path: Path, n: int, boxes: Reals, box: int, axis: int) -> int:
 
     Where the path has vertices on the box's own edges, this is the step of that value across each of them.
     """
-    low, high, front, back = boxes[box, 2 * axis], boxes[box, 2 * axis + 1], boxes[box, FRONT], boxes[box, BACK]
+    low = boxes[box, 2 * axis]
+    high = boxes[box, 2 * axis + 1]
+    front = boxes[box, FRONT]
+    back = boxes[box, BACK]
     first, on_first = _at_depth(path, n, axis, front, box)
     last, on_last = _at_depth(path, n, axis, back, box) if back > front else (first, 0)
-    least, most, total = math.inf, -math.inf, 0
+    least = math.inf
+    most = -math.inf
+    total = 0
     for i in range(1, n - 1):
         if front < path.points[i, 2] < back:
-            least, most = min(least, path.points[i, axis]), max(most, path.points[i, axis])
+            least = min(least, path.points[i, axis])
+            most = max(most, path.points[i, axis])
     for one in range(-on_first, on_first + 1, 2):
         for other in range(-on_last, on_last + 1, 2):
             a = first + one * _OFF_EDGE
             b = last + other * _OFF_EDGE if back > front else a
-            left, right = min(a, b, least), max(a, b, most)
+            left = min(a, b, least)
+            right = max(a, b, most)
             if (right > low and left < high) if boxes[box, WALL] == SOLID else (left > low and right < high):
                 total += (one if on_first else 1) * (other if on_last else 1)
     return total
@@ -86,12 +94,16 @@ def mask_factor(path: Path, n: int, boxes: Reals) -> tuple[float, int]:
     A body's mask is T + (1 - T) times the mask that it would have if it were opaque. Such a row holds a
     box, and 1 if the chain has a vertex on it and so takes 1 - T, or 0 if it crosses it and takes T.
     """
-    factor, count, box = 1.0, 0, 0
+    factor = 1.0
+    count = 0
+    box = 0
     while box < len(boxes) and boxes[box, FRONT] < path.points[n - 1, 2] and factor != 0:
-        end, solid = box + 1, boxes[box, WALL] == SOLID
+        end = box + 1
+        solid = boxes[box, WALL] == SOLID
         while end < len(boxes) and boxes[end, WALL] == box:
             end += 1
-        vertices, overlap = _vertices_on(path, n, box, end), 0
+        vertices = _vertices_on(path, n, box, end)
+        overlap = 0
         for part in range(box, end):
             if vertices == 0 or _vertices_on(path, n, part, part + 1) == vertices:
                 across = _overlap(path, n, boxes, part, 0)
@@ -100,7 +112,8 @@ def mask_factor(path: Path, n: int, boxes: Reals) -> tuple[float, int]:
             factor *= -overlap if solid else overlap
         if vertices or (overlap != 0) == solid:
             if boxes[box, PERMITTIVITY_REAL] != 0:
-                path.materials[count, 0], path.materials[count, 1] = box, min(vertices, 1)
+                path.materials[count, 0] = box
+                path.materials[count, 1] = min(vertices, 1)
                 count += 1
             else:
                 factor *= 1 - boxes[box, TRANSMITTANCE] if vertices else boxes[box, TRANSMITTANCE]
@@ -110,7 +123,8 @@ def mask_factor(path: Path, n: int, boxes: Reals) -> tuple[float, int]:
 
 @compiled_helper
 def leg_direction(path: Path, i: int) -> tuple[float, float, float]:
-    x, y = path.legs[i, 0], path.legs[i, 1]
+    x = path.legs[i, 0]
+    y = path.legs[i, 1]
     return x, y, math.sqrt(max(1 - x * x - y * y, 1e-16))
 
 
@@ -120,22 +134,27 @@ def _list_crossings(path: Path, n: int, i: int, layout: Layout, count: int) -> i
 
     A row holds the depth, and a row of `path.materials`; or, counting on from there, a row of the mirrors.
     """
-    start, end, found = path.points[i], path.points[i + 1], 0
+    start = path.points[i]
+    end = path.points[i + 1]
+    found = 0
     for k in range(count + len(layout.mirrors)):
         if k < count:
             z = layout.boxes[path.materials[k, 0], FRONT]
             if leg_reaching(path, n, z) != i:
                 continue
         else:
-            axis, at = int(layout.mirrors[k - count, NORMAL]), layout.mirrors[k - count, AT]
+            axis = int(layout.mirrors[k - count, NORMAL])
+            at = layout.mirrors[k - count, AT]
             if (start[axis] < at) == (end[axis] < at):
                 continue
             z = start[2] + (end[2] - start[2]) * (at - start[axis]) / (end[axis] - start[axis])
-        row, found = found, found + 1
+        row = found
+        found = found + 1
         while row and path.crossings[row - 1, 0] > z:
             path.crossings[row, 0], path.crossings[row, 1] = path.crossings[row - 1, 0], path.crossings[row - 1, 1]
             row -= 1
-        path.crossings[row, 0], path.crossings[row, 1] = z, k
+        path.crossings[row, 0] = z
+        path.crossings[row, 1] = k
     return found
 
 
@@ -160,25 +179,35 @@ def angle_factor(path: Path, n: int, layout: Layout, count: int) -> complex:
 
     The field is a vector. It keeps its parts along θ̂ and φ̂ where the path bends at an edge.
     """
-    boxes, mirrors, field = layout.boxes, layout.mirrors, (1 + 0j, 0j) if layout.vertical else (0j, 1 + 0j)
+    boxes = layout.boxes
+    mirrors = layout.mirrors
+    field = (1 + 0j, 0j) if layout.vertical else (0j, 1 + 0j)
     for i in range(n - 1 if count or len(mirrors) else 0):
-        direction, known, electric, magnetic = leg_direction(path, i), -1, 0j, 0j
+        direction = leg_direction(path, i)
+        known = -1
+        electric = 0j
+        magnetic = 0j
         for row in range(_list_crossings(path, n, i, layout, count)):
             k = int(path.crossings[row, 1])
             if k < count:
-                box, known = path.materials[k, 0], -1
-                axis, thickness = 2, boxes[box, BACK] - boxes[box, FRONT]
+                box = path.materials[k, 0]
+                known = -1
+                axis = 2
+                thickness = boxes[box, BACK] - boxes[box, FRONT]
                 if boxes[box, WALL] == SOLID:
                     axis, thickness = slab_axis(boxes, box, direction)
                 electric = slab_transmission(permittivity_of(boxes, box), thickness, abs(direction[axis]), True)
                 magnetic = slab_transmission(permittivity_of(boxes, box), thickness, abs(direction[axis]), False)
                 if path.materials[k, 1]:
-                    electric, magnetic = 1 - electric, 1 - magnetic
+                    electric = 1 - electric
+                    magnetic = 1 - magnetic
             else:
-                wall, axis = k - count, int(mirrors[k - count, NORMAL])
+                wall = k - count
+                axis = int(mirrors[k - count, NORMAL])
                 if known < 0 or not reflect_alike(mirrors, wall, known):
                     # Unfolded, a TM field changes its sign. So does the receiver, if its mirror image points backward.
-                    sign, known = -1 if (axis == 1) == layout.vertical else 1, wall
+                    sign = -1 if (axis == 1) == layout.vertical else 1
+                    known = wall
                     electric = sign * mirror_reflection(mirrors, wall, abs(direction[axis]), True)
                     magnetic = -sign * mirror_reflection(mirrors, wall, abs(direction[axis]), False)
             field = _split(field, axis, direction, electric, magnetic)

@@ -23,7 +23,8 @@ _NEAR_EDGES = 0.25  # the share of a factor's change over its spread of angles t
 @compiled_helper
 def _turn(path: Path, leg: int, axis: int, angle: float) -> None:
     """Toward this axis. The path's points stay, so the leg crosses the same walls."""
-    sine, other = path.legs[leg, axis], path.legs[leg, 1 - axis]
+    sine = path.legs[leg, axis]
+    other = path.legs[leg, 1 - axis]
     widest = math.sqrt(1 - other * other)
     path.legs[leg, axis] = min(max(sine + angle * math.sqrt(1 - sine * sine), -widest), widest)
 
@@ -41,7 +42,8 @@ def _from_angles(path: Path, n: int, layout: Layout, count: int, centre: complex
             below = above = centre
             for way in (-1, 1):
                 _turn(path, i, axis, way * spread)
-                below, above = above, angle_factor(path, n, layout, count)
+                below = above
+                above = angle_factor(path, n, layout, count)
                 path.legs[i, axis] = sine
             cosine = math.sqrt(1 - sine * sine)
             squares += abs(next_term(below, centre, above, min(max(sine / cosine * spread, -1.0), 1.0))) ** 2
@@ -57,7 +59,9 @@ def _from_angles(path: Path, n: int, layout: Layout, count: int, centre: complex
 @compiled_helper
 def _from_sides(path: Path, layout: Layout, count: int) -> float:
     """For a straight path: the change in its factor, if it took only as much of each solid box as it crosses."""
-    direction, change, others = leg_direction(path, 0), 0.0, abs(angle_factor(path, 2, layout, 0))
+    direction = leg_direction(path, 0)
+    change = 0.0
+    others = abs(angle_factor(path, 2, layout, 0))
     for row in range(count):
         box = path.materials[row, 0]
         if layout.boxes[box, WALL] == SOLID:
@@ -77,7 +81,8 @@ def _from_corners(path: Path, n: int, layout: Layout) -> float:
     for i in range(1, n - 1):
         box = path.owners[i, 0]
         if box >= 0 and box == path.owners[i, 1] and layout.boxes[box, WALL] == SOLID:
-            area, depth = 0.5, layout.boxes[box, BACK] - layout.boxes[box, FRONT]
+            area = 0.5
+            depth = layout.boxes[box, BACK] - layout.boxes[box, FRONT]
             for axis in range(2):  # each side of the triangle, over the distance from which the corner's wave comes
                 extent = math.hypot(0.8 / fresnel_widths(path, n, i, axis, 0.0)[1], K * slope(path, i, axis))
                 area *= extent * depth * min(abs(path.legs[i - 1, axis]), abs(path.legs[i, axis]))
@@ -87,7 +92,8 @@ def _from_corners(path: Path, n: int, layout: Layout) -> float:
 
 @compiled
 def _chain_errors(layout: Layout, source: Reals, targets: Reals, chains: Indices, by_angle: bool) -> float:
-    path, squares = new_path(layout, chains.shape[1] - 2), 0.0
+    path = new_path(layout, chains.shape[1] - 2)
+    squares = 0.0
     for c in range(len(chains)):
         n = chains[c, 1] + 2
         lay_path(path, layout, source, chains[c, 2:], n, targets[chains[c, 0]])
@@ -103,7 +109,8 @@ def _chain_errors(layout: Layout, source: Reals, targets: Reals, chains: Indices
 
 def model_error(layout: Layout, source: Reals, targets: Reals, tolerance: float) -> float:
     """From the straight paths to the targets (T, 3), and the other chains that are over the `tolerance`."""
-    by_angle, boxes = depends_on_angle(layout), layout.boxes
+    by_angle = depends_on_angle(layout)
+    boxes = layout.boxes
     if not by_angle and not ((boxes[:, WALL] == SOLID) & (boxes[:, BACK] > boxes[:, FRONT])).any():
         return 0.0
     chains = chains_to(layout, source, targets, np.full(len(targets), tolerance), _MOST_VISITS, _MOST_VISITS)

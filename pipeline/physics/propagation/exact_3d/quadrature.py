@@ -18,7 +18,9 @@ from .layout import FREE
 from .stationary import Path, fresnel_widths, slope
 
 COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 25, 32)  # nodes, by level
-SLOPE_STEP, SLOPES = 0.25, 17  # rule i is for the slope sinh(i * SLOPE_STEP), and rule SLOPES for a whole line
+# rule i is for the slope sinh(i * SLOPE_STEP), and rule SLOPES for a whole line
+SLOPE_STEP = 0.25
+SLOPES = 17
 
 
 class Rules(NamedTuple):
@@ -36,14 +38,18 @@ def _half_line(slope: float) -> list[Complexes]:
     """
     u, du = _steepest_path()
     root = np.sqrt(slope**2 - 2j * u**2)
-    s, mass = -2j * u**2 / (root + slope), -2j * u / root * np.exp(-(u**2)) * du
-    diagonal, beside = [], [np.sqrt(mass.sum())]
-    earlier, current = np.zeros_like(s), np.ones_like(s) / beside[0]
+    s = -2j * u**2 / (root + slope)
+    mass = -2j * u / root * np.exp(-(u**2)) * du
+    diagonal = []
+    beside = [np.sqrt(mass.sum())]
+    earlier = np.zeros_like(s)
+    current = np.ones_like(s) / beside[0]
     for _ in range(COUNTS[-1]):
         diagonal.append(mass @ (s * current**2))
         following = (s - diagonal[-1]) * current - beside[-1] * earlier
         beside.append(np.sqrt(mass @ following**2))
-        earlier, current = current, following / beside[-1]
+        earlier = current
+        current = following / beside[-1]
     rules = []
     for count in COUNTS:
         sides = np.diag(beside[1:count], 1)
@@ -71,7 +77,8 @@ def _whole_line(count: int) -> Complexes:
 @functools.cache
 def rules() -> Rules:
     shape = len(COUNTS), 2, COUNTS[-1]
-    gauss, legendre = np.zeros((SLOPES + 1, *shape), complex), np.zeros(shape)
+    gauss = np.zeros((SLOPES + 1, *shape), complex)
+    legendre = np.zeros(shape)
     by_slope = [*map(_half_line, np.sinh(SLOPE_STEP * np.arange(SLOPES))), list(map(_whole_line, COUNTS))]
     for level, count in enumerate(COUNTS):
         gauss[:, level, :, :count] = [each[level] for each in by_slope]
@@ -84,10 +91,12 @@ def rules() -> Rules:
 def gauss_nodes(path: Path, n: int, i: int, axis: int, level: int, rules: Rules) -> Complexes:
     """(2, Q): the nodes and their weights. A coordinate that its neighbours can follow far gets more of them."""
     alone, followed = fresnel_widths(path, n, i, axis, 1.0)
-    scale, steepness = math.sqrt(alone * followed), slope(path, i, axis)
+    scale = math.sqrt(alone * followed)
+    steepness = slope(path, i, axis)
     scaled = K * abs(steepness) * scale
     level += int(min(3 * math.log(followed / alone) / (1 + scaled**2 / 8), 4.0))
-    level, rule = min(level, len(COUNTS) - 1), SLOPES
+    level = min(level, len(COUNTS) - 1)
+    rule = SLOPES
     if path.owners[i, axis] != FREE:
         rule = min(int(math.asinh(scaled) / SLOPE_STEP + 0.5), SLOPES - 1)
         scale *= (math.sinh(rule * SLOPE_STEP) / scaled if scaled > 1 else 1.0) * (1 if steepness > 0 else -1)
@@ -108,8 +117,12 @@ def wave_row(points: Reals, x: complex, y: complex, dz: float, sine_x: float, si
     library call, so that it compiles to vector instructions.
     """
     for q in range(points.shape[1]):
-        a, b, c, d = points[0, q] - x.real, points[1, q] - x.imag, points[2, q] - y.real, points[3, q] - y.imag
-        square_re, square_im = a * a - b * b + c * c - d * d + dz * dz, 2 * (a * b + c * d)
+        a = points[0, q] - x.real
+        b = points[1, q] - x.imag
+        c = points[2, q] - y.real
+        d = points[3, q] - y.imag
+        square_re = a * a - b * b + c * c - d * d + dz * dz
+        square_im = 2 * (a * b + c * d)
         size = math.sqrt(square_re * square_re + square_im * square_im)  # |r|^2
         larger = math.sqrt(0.5 * (size + abs(square_re)))
         both = 1 / (larger * size)
@@ -124,7 +137,8 @@ def wave_row(points: Reals, x: complex, y: complex, dz: float, sine_x: float, si
         for _ in range(8):
             wave *= wave
         value = (dz if growth > -12.0 else 0.0) * inverse * inverse * (1j + inverse * (1 / K)) * wave
-        out[0, q], out[1, q] = value.real, value.imag
+        out[0, q] = value.real
+        out[1, q] = value.imag
 
 
 @compiled
@@ -134,7 +148,10 @@ def plane_points(x: Complexes, y: Complexes) -> Reals:
     for i in range(len(x)):
         for j in range(len(y)):
             q = i * len(y) + j
-            points[0, q], points[1, q], points[2, q], points[3, q] = x[i].real, x[i].imag, y[j].real, y[j].imag
+            points[0, q] = x[i].real
+            points[1, q] = x[i].imag
+            points[2, q] = y[j].real
+            points[3, q] = y[j].imag
     return points
 
 
@@ -143,9 +160,11 @@ def carried(near: Reals, far: Reals, values: Complexes, dz: float, sine_x: float
     """At each `near` point, the sum over the `far` ones of the kernel times their `values`."""
     along_near = near.shape[1] >= far.shape[1]  # the longer list is the one that is vectorised
     inner, outer, sign = (near, far, -1.0) if along_near else (far, near, 1.0)
-    out, row = np.zeros(near.shape[1], np.complex128), np.empty((2, inner.shape[1]))
+    out = np.zeros(near.shape[1], np.complex128)
+    row = np.empty((2, inner.shape[1]))
     for p in range(outer.shape[1]):
-        x, y = complex(outer[0, p], outer[1, p]), complex(outer[2, p], outer[3, p])
+        x = complex(outer[0, p], outer[1, p])
+        y = complex(outer[2, p], outer[3, p])
         wave_row(inner, x, y, dz, sign * sine_x, sign * sine_y, row)
         if along_near:
             value = values[p]

@@ -22,7 +22,9 @@ from .stationary import Path, fresnel_widths, slope, stiffness
 SHORTEST = 2.5  # below this length, a kernel is too far from a Gaussian for `gauss_nodes`
 SHORT_SHARE = 1 / 50  # no leg that is longer than both `SHORTEST` and this share of its path is short
 _NARROW = 4.0  # or if a point's neighbours can follow it this many times further than it can go alone
-FIRST_LEVEL, LAST_LEVEL = 2, 10  # fewer nodes cannot follow the integrand, and the work grows as their fourth power
+# fewer nodes cannot follow the integrand, and the work grows as their fourth power
+FIRST_LEVEL = 2
+LAST_LEVEL = 10
 
 
 class Ray(NamedTuple):
@@ -40,7 +42,8 @@ class Ray(NamedTuple):
 def is_short(path: Path, n: int, leg: int) -> bool:
     if leg < 1 or leg > n - 3:  # a leg from the source or to the target has nodes at one end only
         return False
-    length, narrow = path.legs[leg, 2], False
+    length = path.legs[leg, 2]
+    narrow = False
     for axis in range(2):
         alone, followed = fresnel_widths(path, n, leg + 1, axis, 1.0)
         narrow = narrow or followed > _NARROW * alone
@@ -57,7 +60,8 @@ def _decay(level: int) -> float:
 @compiled_helper
 def _reach(steepness: float, width: float, angle: float, decay: float) -> float:
     """How far along a ray exp(-j (k steepness s + s^2 / (2 width^2))) falls by exp(-decay)."""
-    linear, quadratic = K * steepness * math.sin(angle), math.sin(2 * angle) / (2 * width**2)
+    linear = K * steepness * math.sin(angle)
+    quadratic = math.sin(2 * angle) / (2 * width**2)
     return 2 * decay / (linear + math.sqrt(linear**2 + 4 * quadratic * decay))
 
 
@@ -76,7 +80,9 @@ def ray_of(path: Path, n: int, i: int, axis: int, level: int, half_width: float)
         first -= 1
     while is_short(path, n, last):
         last += 1
-    angle, decay, own = math.pi / 4, _decay(level), slope(path, i, axis)
+    angle = math.pi / 4
+    decay = _decay(level)
+    own = slope(path, i, axis)
     for leg in range(first, last):  # an oblique leg has a branch point that a steep ray would pass
         angle = min(angle, max(0.6 * math.acos(abs(path.legs[leg, axis])), 0.17))
     apart = shared = 0.0
@@ -84,7 +90,8 @@ def ray_of(path: Path, n: int, i: int, axis: int, level: int, half_width: float)
         apart += _kernel_reach(path, leg, axis, angle, decay)
     for j in range(first, last + 1):
         shared += abs(slope(path, j, axis)) if slope(path, j, axis) * own >= 0 else 1e6
-    width, spread = fresnel_widths(path, n, i, axis, 0.0)[1], half_width * stiffness(path, 0, axis)
+    width = fresnel_widths(path, n, i, axis, 0.0)[1]
+    spread = half_width * stiffness(path, 0, axis)
     length = min(_reach(abs(own) - spread, width, angle, decay), apart + _reach(shared - spread, width, angle, decay))
     scale = length / 2
     if i < last:  # the field that arrives through the leg changes quickly near the next edge
@@ -117,13 +124,18 @@ def _fine_rule(
     """For each of A `sources` before point i: F fine nodes (A * F,), and the map (A * F, Q) from the values at
     that point's own nodes to weighted values at the fine ones. These crowd toward the source from both sides.
     """
-    count, pieces, start = COUNTS[level], ray.sides + 1, path.points[i, axis]
-    gap, onward = path.points[i, 2] - path.points[i - 1, 2], K * path.legs[i, axis]
+    count = COUNTS[level]
+    pieces = ray.sides + 1
+    start = path.points[i, axis]
+    gap = path.points[i, 2] - path.points[i - 1, 2]
+    onward = K * path.legs[i, axis]
     width = min(gap, math.sqrt(gap))
     reach = _kernel_reach(path, i - 1, axis, -cmath.phase(ray.direction), _decay(level))
     nodes = np.full(len(sources) * pieces * count, complex(start))
     matrix = np.zeros((len(nodes), ray.sides * count), np.complex128)
-    signs, lagrange, carrier = np.empty(count), np.empty(count), np.empty((2, count), np.complex128)
+    signs = np.empty(count)
+    lagrange = np.empty(count)
+    carrier = np.empty((2, count), np.complex128)
     for p in range(count):  # the wave's own phase is taken out of what is interpolated
         signs[p] = (1 - 2 * (p % 2)) * math.sqrt(rule[0, p] * (1 - rule[0, p]) * rule[1, p])
         carrier[0, p] = cmath.exp(1j * onward * ray.direction.real * ray.scale * math.expm1(ray.span * rule[0, p]))
@@ -132,7 +144,8 @@ def _fine_rule(
         along = ((sources[a] - path.points[i - 1, axis]) / ray.direction).real
         own = ray.first_side if ray.sides == 1 else (1 if along > 0 else -1)
         for piece in range(pieces):  # from the peak inward, from it outward, and the ray on the other side
-            side, way = (own if piece < 2 else -own), (1 if piece else -1)
+            side = own if piece < 2 else -own
+            way = 1 if piece else -1
             peak = min(max(side * along, 0.0), ray.length)
             beyond = abs(side * along - peak)
             room = min(ray.length - peak if piece else peak, reach - beyond)
@@ -140,8 +153,11 @@ def _fine_rule(
             first = count if side != ray.first_side else 0
             for f in range(count if span > 0 else 0):
                 distance = (width + beyond) * math.expm1(span * rule[0, f])
-                t, row, total = peak + way * distance, (a * pieces + piece) * count + f, 0.0
-                offset, u = side * t * ray.direction, math.log1p(t / ray.scale) / ray.span
+                t = peak + way * distance
+                row = (a * pieces + piece) * count + f
+                total = 0.0
+                offset = side * t * ray.direction
+                u = math.log1p(t / ray.scale) / ray.span
                 for p in range(count):
                     lagrange[p] = signs[p] / (u - rule[0, p] if u != rule[0, p] else 1e-100)
                     total += lagrange[p]
@@ -160,12 +176,15 @@ def carried_finely(
     """As `carried`, from the unweighted `values` at point i to the nodes x and y of the point before it."""
     fine_x, map_x = _fine_rule(path, i, 0, rays[0], x, level, rules.legendre[level])
     fine_y, map_y = _fine_rule(path, i, 1, rays[1], y, level, rules.legendre[level])
-    across, up = len(fine_x) // len(x), len(fine_y) // len(y)
+    across = len(fine_x) // len(x)
+    up = len(fine_y) // len(y)
     for f in range(len(fine_y)):
         fine_y[f] -= y[f // up]
-    offsets, row = plane_points(np.zeros(1, np.complex128), fine_y), np.empty((2, len(fine_y)))
+    offsets = plane_points(np.zeros(1, np.complex128), fine_y)
+    row = np.empty((2, len(fine_y)))
     half_mapped = np.dot(values.reshape(map_x.shape[1], map_y.shape[1]), map_y.T)
-    out, gap = np.zeros(len(x) * len(y), np.complex128), path.points[i, 2] - path.points[i - 1, 2]
+    out = np.zeros(len(x) * len(y), np.complex128)
+    gap = path.points[i, 2] - path.points[i - 1, 2]
     for a in range(len(x)):
         mapped = np.dot(map_x[a * across : (a + 1) * across], half_mapped)
         for f in range(across):

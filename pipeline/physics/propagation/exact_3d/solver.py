@@ -21,8 +21,12 @@ from .quadrature import rules
 from .short_legs import SHORT_SHARE, SHORTEST
 
 _SAFETY = 1.5  # the chains' errors are added in power, but some have the same phase
-_ROUGH_TOLERANCE, _LEAST_TOLERANCE = 3e-3, 1e-13  # of one chain, relative to the field in free space
-_MOST_VISITS, _MOST_CHAINS = 20_000_000, 60_000  # in one pass over a point's images; several seconds each
+# of one chain, relative to the field in free space
+_ROUGH_TOLERANCE = 3e-3
+_LEAST_TOLERANCE = 1e-13
+# in one pass over a point's images; several seconds each
+_MOST_VISITS = 20_000_000
+_MOST_CHAINS = 60_000
 
 
 class TooManyChainsError(AirysweepError):
@@ -47,9 +51,12 @@ class Solver:
     """
 
     def __init__(self, layout: Layout, sources: Reals, targets: Reals, for_picture: bool = False) -> None:
-        self._layout, self._count, self._limited = layout, len(sources), not for_picture
+        self._layout = layout
+        self._count = len(sources)
+        self._limited = not for_picture
         self._by_angle = depends_on_angle(layout) and not for_picture
-        planes, deepest = np.unique(layout.vertices[:, 2]), float(targets[:, 2].max())
+        planes = np.unique(layout.vertices[:, 2])
+        deepest = float(targets[:, 2].max())
         planes = planes[planes < deepest]
         first_plane = planes[0] if len(planes) else math.inf
         self._patches = patches_of(sources, widest_patch(first_plane, deepest, self._by_angle))
@@ -58,12 +65,15 @@ class Solver:
 
     def _chains(self, targets: Reals, tolerances: Reals) -> list[Chains]:
         """For each patch."""
-        found, visits, kept = [], _MOST_VISITS, _MOST_CHAINS + 30 * len(self._patches)
+        found = []
+        visits = _MOST_VISITS
+        kept = _MOST_CHAINS + 30 * len(self._patches)
         if not self._limited:
             visits = kept = 2**62
         for _, patch in self._patches:
             found.append(chains_to(self._layout, patch.centre, targets, tolerances, visits, kept))
-            visits, kept = visits - found[-1].visits, kept - len(found[-1].rows)
+            visits = visits - found[-1].visits
+            kept = kept - len(found[-1].rows)
             if visits < 0 or kept < 0:
                 raise TooManyChainsError(
                     "too many edges lie near one path for the three-dimensional solver; set channel: traced, or "
@@ -73,7 +83,8 @@ class Solver:
 
     def _summed(self, targets: Reals, tolerances: Reals) -> Pass:
         found = self._chains(targets, tolerances)
-        field, errors = np.empty((len(targets), self._count), complex), np.zeros(len(targets))
+        field = np.empty((len(targets), self._count), complex)
+        errors = np.zeros(len(targets))
         for (members, patch), chains in zip(self._patches, found, strict=True):
             field[:, members], own = chain_fields(
                 self._layout, patch, targets, tolerances, chains.rows, self._by_angle, rules(), self._short
@@ -87,7 +98,8 @@ class Solver:
 
     def seconds(self, targets: Reals, tolerances: Reals) -> float:
         """About how long a picture's `rough_field` takes on one core, from its counts of chains."""
-        found, total = self._chains(targets, tolerances), 0.0
+        found = self._chains(targets, tolerances)
+        total = 0.0
         for (members, _), chains in zip(self._patches, found, strict=True):
             for_each = 4e-6 + len(members) * 5e-8
             later_vertices = np.maximum(chains.rows[:, 1] - 1, 0).sum()
@@ -122,8 +134,11 @@ def _first_tolerance(layout: Layout, centre: Reals, images: Reals, aim: float) -
 
 def solved_row(layout: Layout, sources: Reals, images: Reals, aim: float) -> Solution:
     """The field (N,) at one point, from its images (T, 3). It may stop short of its `aim`; the error then says so."""
-    centre, solver, best = sources.mean(axis=0), Solver(layout, sources, images), None
-    tolerance, free = _first_tolerance(layout, centre, images, aim), float(free_size(centre, images).max())
+    centre = sources.mean(axis=0)
+    solver = Solver(layout, sources, images)
+    best = None
+    tolerance = _first_tolerance(layout, centre, images, aim)
+    free = float(free_size(centre, images).max())
     may_tighten = True
     while True:
         try:
@@ -133,11 +148,13 @@ def solved_row(layout: Layout, sources: Reals, images: Reals, aim: float) -> Sol
                 return best
             if tolerance >= _ROUGH_TOLERANCE * free:
                 raise
-            tolerance, may_tighten = min(4 * tolerance, _ROUGH_TOLERANCE * free), False
+            tolerance = min(4 * tolerance, _ROUGH_TOLERANCE * free)
+            may_tighten = False
             continue
         found = Solution(field, error / max(rms(field), error) if error else 0.0)
         if found.error < aim or tolerance < _LEAST_TOLERANCE * free or not may_tighten:
             return found
         if best is not None and 0.7 * best.error < found.error < 0.5:  # more nodes no longer help
             return min(best, found, key=lambda solution: solution.error)
-        best, tolerance = found, tolerance * max(0.5 * aim / found.error, 0.02)
+        best = found
+        tolerance = tolerance * max(0.5 * aim / found.error, 0.02)

@@ -29,8 +29,10 @@ class Path(NamedTuple):
 
 @compiled
 def new_path(layout: Layout, most_vertices: int) -> Path:
-    size, boxes = most_vertices + 2, len(layout.boxes)
-    materials, crossings = np.zeros((boxes, 2), np.int64), np.zeros((boxes + len(layout.mirrors), 2))
+    size = most_vertices + 2
+    boxes = len(layout.boxes)
+    materials = np.zeros((boxes, 2), np.int64)
+    crossings = np.zeros((boxes + len(layout.mirrors), 2))
     return Path(np.zeros((size, 3)), np.zeros((size, 2), np.int64), np.zeros((size, 3)), materials, crossings)
 
 
@@ -38,7 +40,8 @@ def new_path(layout: Layout, most_vertices: int) -> Path:
 def lay_path(path: Path, layout: Layout, source: Reals, chain: Indices, n: int, target: Reals) -> None:
     """Through the first n - 2 vertices of `chain`. The free coordinates are left to `tighten`."""
     for p in range(3):
-        path.points[0, p], path.points[n - 1, p] = source[p], target[p]
+        path.points[0, p] = source[p]
+        path.points[n - 1, p] = target[p]
         for i in range(1, n - 1):
             path.points[i, p] = layout.vertices[chain[i - 1], p]
     for axis in range(2):
@@ -51,7 +54,9 @@ def lay_path(path: Path, layout: Layout, source: Reals, chain: Indices, n: int, 
 @compiled_helper
 def _straighten(path: Path, n: int, axis: int, other_share: float) -> float:
     """The best free coordinates along one axis, for those of the other. Returns the largest move."""
-    points, moved, start = path.points, 0.0, 0
+    points = path.points
+    moved = 0.0
+    start = 0
     for vertex in range(1, n):
         if path.owners[vertex, axis] == FREE:
             continue
@@ -77,9 +82,13 @@ def tighten(path: Path, n: int, precision: float) -> None:
             break
     points = path.points
     for i in range(n - 1):
-        dx, dy, dz = points[i + 1, 0] - points[i, 0], points[i + 1, 1] - points[i, 1], points[i + 1, 2] - points[i, 2]
+        dx = points[i + 1, 0] - points[i, 0]
+        dy = points[i + 1, 1] - points[i, 1]
+        dz = points[i + 1, 2] - points[i, 2]
         length = math.sqrt(dx * dx + dy * dy + dz * dz)
-        path.legs[i, 0], path.legs[i, 1], path.legs[i, 2] = dx / length, dy / length, length
+        path.legs[i, 0] = dx / length
+        path.legs[i, 1] = dy / length
+        path.legs[i, 2] = length
 
 
 @compiled
@@ -108,7 +117,8 @@ def chain_size(path: Path, n: int) -> float:
     for axis in range(2):
         before = stiffness(path, 0, axis)
         for i in range(1, n - 1):
-            after, held = stiffness(path, i, axis), math.tau * K * slope(path, i, axis) ** 2
+            after = stiffness(path, i, axis)
+            held = math.tau * K * slope(path, i, axis) ** 2
             square /= (1.0 if path.owners[i, axis] == FREE else 2.0) * (before + after) + held
             before = _in_series(after, before + held)
     return math.sqrt(square)
@@ -122,7 +132,8 @@ def fresnel_widths(path: Path, n: int, i: int, axis: int, hold: float) -> tuple[
 
     A neighbour on an edge follows less, the steeper its slope. `hold` is 1 to count that, or 0.
     """
-    before, after = stiffness(path, 0, axis), stiffness(path, n - 2, axis)
+    before = stiffness(path, 0, axis)
+    after = stiffness(path, n - 2, axis)
     for j in range(1, i):
         before = _in_series(stiffness(path, j, axis), before + hold * K / 4 * slope(path, j, axis) ** 2)
     for j in range(n - 2, i, -1):

@@ -30,11 +30,13 @@ def _solids(box: Box, wavelength: float) -> list[_Ends]:
 
 
 def _meets(ends: _Ends, start: Sequence[float], end: Sequence[float]) -> bool:
-    first, last = 1e-9, 1 - 1e-9
+    first = 1e-9
+    last = 1 - 1e-9
     for (low, high), a, b in zip(ends, start, end, strict=True):
         if a != b:
             one, other = sorted(((low - a) / (b - a), (high - a) / (b - a)))
-            first, last = max(first, one), min(last, other)
+            first = max(first, one)
+            last = min(last, other)
         elif not low <= a <= high:
             return False
     return first <= last
@@ -44,13 +46,16 @@ def _bounces(ends: _Ends, source: Sequence[float], target: Sequence[float]) -> I
     """For each face that mirrors the source onto the target: the point, the normal, and the share of a Fresnel zone."""
     for axis, outward in itertools.product(range(3), (-1, 1)):
         at = ends[axis][outward > 0]
-        before, after = outward * (source[axis] - at), outward * (target[axis] - at)
+        before = outward * (source[axis] - at)
+        after = outward * (target[axis] - at)
         if not (math.isfinite(at) and before > 0 and after > 0):
             continue
         point = [a + (b - a) * before / (before + after) for a, b in zip(source, target, strict=True)]
-        point[axis], others = at, [other for other in range(3) if other != axis]
+        point[axis] = at
+        others = [other for other in range(3) if other != axis]
         if all(ends[other][0] <= point[other] <= ends[other][1] for other in others):
-            near, far = math.dist(source, point), math.dist(point, target)
+            near = math.dist(source, point)
+            far = math.dist(point, target)
             zone = math.sqrt(near * far / (near + far))
             seen = (math.sqrt(1 - ((point[i] - source[i]) / near) ** 2) * (ends[i][1] - ends[i][0]) for i in others)
             yield point, axis, math.prod(min(length / zone, 1.0) for length in seen)
@@ -61,7 +66,8 @@ def missing_reflections(problem: Problem, field: Complexes) -> float:
     world, transmitter, receivers, frequency = problem
     if not any(box.material for box in world.boxes):
         return 0.0
-    size, sizes = problem.wavelength, []
+    size = problem.wavelength
+    sizes = []
     solids = [(box, ends) for box in world.boxes for ends in _solids(box, size)]
     source = [length / size for length in transmitter.centre]
     for target in (receivers.positions / size).tolist():
@@ -69,8 +75,10 @@ def missing_reflections(problem: Problem, field: Complexes) -> float:
         for box, ends in solids:
             for point, axis, share in _bounces(ends, source, target) if box.material else ():
                 assert box.material is not None
-                near, legs = math.dist(source, point), ((source, point), (point, target))
-                cosine, electric = abs(point[axis] - source[axis]) / near, transmitter.vertical == (axis != 1)
+                near = math.dist(source, point)
+                legs = ((source, point), (point, target))
+                cosine = abs(point[axis] - source[axis]) / near
+                electric = transmitter.vertical == (axis != 1)
                 share *= abs(
                     wall_reflection(box.material.at(frequency), ends[axis][1] - ends[axis][0], 0.0, cosine, electric)
                 )

@@ -67,7 +67,10 @@ def side_of(ax: float, az: float, x: float, z: float, bx: float, bz: float) -> i
 @compiled_helper
 def crosses(bodies: Reals, b: int, ax: float, az: float, bx: float, bz: float) -> bool:
     """A leg misses a body only if it passes on the same side of both its faces."""
-    first, last, low, high = max(az, bodies[b, FRONT]), min(bz, bodies[b, BACK]), bodies[b, LOW], bodies[b, HIGH]
+    first = max(az, bodies[b, FRONT])
+    last = min(bz, bodies[b, BACK])
+    low = bodies[b, LOW]
+    high = bodies[b, HIGH]
     if first > last:
         return False
     left = _offset(ax, az, low, first, bx, bz) >= 0 and _offset(ax, az, low, last, bx, bz) >= 0
@@ -78,11 +81,13 @@ def crosses(bodies: Reals, b: int, ax: float, az: float, bx: float, bz: float) -
 @compiled_helper
 def slab_axis(boxes: Reals, b: int, direction: tuple[float, float, float]) -> tuple[int, float]:
     """The normal and the thickness of the slab that a solid box is to a ray: of its three, the one crossed soonest."""
-    axis, thickness = 2, boxes[b, BACK] - boxes[b, FRONT]
+    axis = 2
+    thickness = boxes[b, BACK] - boxes[b, FRONT]
     for other in range(2):
         size = boxes[b, 2 * other + 1] - boxes[b, 2 * other]
         if size * abs(direction[axis]) < thickness * abs(direction[other]):
-            axis, thickness = other, size
+            axis = other
+            thickness = size
     return axis, thickness
 
 
@@ -105,15 +110,15 @@ def transmission(
 @compiled_helper
 def crossed_share(boxes: Reals, b: int, x: float, y: float, direction: tuple[float, float, float]) -> float:
     """What share of its slab a ray from (x, y, 0) really crosses in a solid box with a depth."""
-    first, last = boxes[b, FRONT] / direction[2], boxes[b, BACK] / direction[2]
+    first = boxes[b, FRONT] / direction[2]
+    last = boxes[b, BACK] / direction[2]
     for axis in range(2):
         if direction[axis] != 0:
             start = y if axis else x
-            one, other = (
-                (boxes[b, 2 * axis] - start) / direction[axis],
-                (boxes[b, 2 * axis + 1] - start) / direction[axis],
-            )
-            first, last = max(first, min(one, other)), min(last, max(one, other))
+            one = (boxes[b, 2 * axis] - start) / direction[axis]
+            other = (boxes[b, 2 * axis + 1] - start) / direction[axis]
+            first = max(first, min(one, other))
+            last = min(last, max(one, other))
     normal, thickness = slab_axis(boxes, b, direction)
     return max(last - first, 0.0) * abs(direction[normal]) / thickness if thickness else 1.0
 
@@ -148,7 +153,8 @@ def next_term(below: complex, centre: complex, above: complex, tilt: float) -> c
 @compiled_helper
 def turned(dx: float, dz: float, turn: float) -> tuple[float, float, float]:
     """The unit direction of a level leg that is turned toward +x by an angle of tangent `turn`."""
-    x, z = dx + turn * dz, dz - turn * dx
+    x = dx + turn * dz
+    z = dz - turn * dx
     length = math.sqrt(x * x + z * z)
     return x / length, 0.0, z / length
 
@@ -156,13 +162,18 @@ def turned(dx: float, dz: float, turn: float) -> tuple[float, float, float]:
 @compiled
 def reflections(mirrors: Reals, vertical: bool, ax: float, az: float, bx: float, bz: float, turn: float) -> complex:
     """The product of those of the walls that a level leg crosses, at its own angle or at a `turned` one."""
-    product, factor, known, direction = 1 + 0j, 1 + 0j, -1, turned(bx - ax, bz - az, turn)
+    product = 1 + 0j
+    factor = 1 + 0j
+    known = -1
+    direction = turned(bx - ax, bz - az, turn)
     for w in range(len(mirrors)):
-        at, is_back = mirrors[w, AT], mirrors[w, NORMAL] == 2
+        at = mirrors[w, AT]
+        is_back = mirrors[w, NORMAL] == 2
         if (az < at) == (bz < at) if is_back else (ax < at) == (bx < at):
             continue
         if known < 0 or not reflect_alike(mirrors, w, known):
-            factor, known = mirror_reflection(mirrors, w, abs(direction[2 if is_back else 0]), vertical), w
+            factor = mirror_reflection(mirrors, w, abs(direction[2 if is_back else 0]), vertical)
+            known = w
         product *= factor
     return product
 

@@ -63,12 +63,15 @@ def _reflected(
     x, y, z = direction
     along, across = (1.0, 0.0) if axis == 1 else ((x * y) ** 2, z * z) if axis == 0 else ((y * z) ** 2, x * x)
     magnetic = (along if vertical else across) / (along + across) if along + across > 0 else 0.0  # its share of TM
-    near, own, stronger = 2 * axis + (copy > 0 and axis < 2), 0.0, 0.0
+    near = 2 * axis + (copy > 0 and axis < 2)
+    own = 0.0
+    stronger = 0.0
     for electric in (True, False):
         size = abs(mirror_reflection(walls, near, abs(direction[axis]), electric)) ** ((abs(copy) + 1) // 2)
         if abs(copy) > 1:
             size *= abs(mirror_reflection(walls, near ^ 1, abs(direction[axis]), electric)) ** (abs(copy) // 2)
-        own, stronger = own + size * (1 - magnetic if electric else magnetic), max(stronger, size)
+        own = own + size * (1 - magnetic if electric else magnetic)
+        stronger = max(stronger, size)
     return own, stronger
 
 
@@ -81,10 +84,12 @@ def _past_edge(depth: float, width: float) -> float:
 @compiled_helper
 def _past_face(boxes: Reals, b: int, x: float, y: float, widths: tuple[float, float]) -> float:
     """The power that passes one face of an opaque box, or one face of a hole, on a path that meets it at (x, y)."""
-    is_hole, power = boxes[b, _WALL] > 0, 1.0 if boxes[b, _WALL] > 0 else 0.0
+    is_hole = boxes[b, _WALL] > 0
+    power = 1.0 if boxes[b, _WALL] > 0 else 0.0
     for axis in range(2):
         at = y if axis else x
-        one, other = at - boxes[b, 2 * axis], boxes[b, 2 * axis + 1] - at
+        one = at - boxes[b, 2 * axis]
+        other = boxes[b, 2 * axis + 1] - at
         if min(one, other) < 0 and not is_hole:
             return 1.0
         edges = _past_edge(one, widths[axis]) + _past_edge(other, widths[axis])
@@ -99,7 +104,9 @@ def _passed(boxes: Reals, walls: Reals, source: Reals, direction: tuple[float, f
     The losses of several bodies add to too much, since a wave that has bent once needs less bending at the next. So
     the largest loss counts fully, and the others half.
     """
-    product, least, depth = 1.0, 1.0, length * direction[2]
+    product = 1.0
+    least = 1.0
+    depth = length * direction[2]
     for behind in (False, True):
         power = 0.0
         for b in range(len(boxes)):
@@ -118,7 +125,8 @@ def _passed(boxes: Reals, walls: Reals, source: Reals, direction: tuple[float, f
                 if power < 1:
                     power += _through(boxes, b, direction) ** 2
                 if power < 1:
-                    product, least = product * power, min(least, power)
+                    product = product * power
+                    least = min(least, power)
                 power = 0.0
     return math.sqrt(product * least)
 
@@ -129,7 +137,8 @@ def _through(boxes: Reals, b: int, direction: tuple[float, float, float]) -> flo
     if boxes[b, PERMITTIVITY_REAL] == 0:
         return boxes[b, TRANSMITTANCE]
     axis, thickness = (2, boxes[b, BACK] - boxes[b, FRONT]) if boxes[b, _WALL] else slab_axis(boxes, b, direction)
-    permittivity, cosine = permittivity_of(boxes, b), abs(direction[axis])
+    permittivity = permittivity_of(boxes, b)
+    cosine = abs(direction[axis])
     electric = slab_transmission(permittivity, thickness, cosine, True)
     return max(abs(electric), abs(slab_transmission(permittivity, thickness, cosine, False)))
 
@@ -148,9 +157,11 @@ def _power(boxes: Reals, walls: Reals, sources: Reals, point: Reals, first: int,
     for order in range(first, first + _MOST_ORDERS):
         unblocked = 0.0
         for behind in range(2 if is_finite(walls[4, AT]) else 1):
-            z, rest = 2 * walls[4, AT] - point[2] if behind else point[2], order - behind
+            z = 2 * walls[4, AT] - point[2] if behind else point[2]
+            rest = order - behind
             for across in range(-rest, rest + 1):
-                x, left = _image(point[0], walls[0, AT], walls[1, AT], across), rest - abs(across)
+                x = _image(point[0], walls[0, AT], walls[1, AT], across)
+                left = rest - abs(across)
                 for up in range(-left, left + 1, max(2 * left, 1)):
                     y = _image(point[1], walls[2, AT], walls[3, AT], up)
                     if math.isnan(x + y):
@@ -159,7 +170,8 @@ def _power(boxes: Reals, walls: Reals, sources: Reals, point: Reals, first: int,
                     own = stronger = 1.0
                     for axis, copy in enumerate((across, up, behind)):
                         sizes = _reflected(walls, axis, copy, direction, vertical)
-                        own, stronger = own * sizes[0] ** 2, stronger * sizes[1] ** 2
+                        own = own * sizes[0] ** 2
+                        stronger = stronger * sizes[1] ** 2
                     unblocked += stronger * direction[2] ** 2 / length**falloff
                     for s in range(len(sources)):
                         direction, length = _ray(sources[s], x, y, z)
@@ -174,7 +186,8 @@ def _power(boxes: Reals, walls: Reals, sources: Reals, point: Reals, first: int,
 
 def _sampled(elements: Reals) -> Reals:
     """The centre, and points spread over the array's two diagonals."""
-    first, last = elements[0, :2], elements[-1, :2]
+    first = elements[0, :2]
+    last = elements[-1, :2]
     return first + (last - first) * (_SAMPLES if len(elements) > 1 else _SAMPLES[:1])
 
 
@@ -185,7 +198,8 @@ def left_out_sizes(problem: ScreenProblem, dimensions: int) -> Reals:
     bodies = sorted(problem.bodies, key=lambda body: body.hole_in)
     boxes = np.array([(*body_row(body, 0.0), body.hole_in) for body in bodies]).reshape(-1, _WALL + 1)
     sides = mirror_rows([(0, walls.left), (0, walls.right), (1, walls.floor), (1, walls.ceiling), (2, walls.back)])
-    sources, falloff = _sampled(problem.elements), dimensions - 1 + problem.spreads_in_height
+    sources = _sampled(problem.elements)
+    falloff = dimensions - 1 + problem.spreads_in_height
     powers = [
         _power(boxes, sides, sources, point, walls.reflections + 1, falloff, problem.vertical)
         for point in problem.points

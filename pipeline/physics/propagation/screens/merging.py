@@ -72,7 +72,8 @@ class _Grid:
 
     def bodies(self, face: _Cells, model: Body, wall: int) -> list[Body]:
         """Like `model`, but with this face. A wall that is endless on every side is given by its holes."""
-        holes, (x, y) = list(_rectangles(~face)), (lines.tolist() for lines in self.lines[:2])
+        holes = list(_rectangles(~face))
+        x, y = (lines.tolist() for lines in self.lines[:2])
         is_wall = bool(holes and face[np.ix_((0, -1), (0, -1))].all())
         if (
             is_wall and model.back > model.front and not model.permittivity
@@ -86,15 +87,20 @@ class _Grid:
 
 def _merged(bodies: Sequence[Body], first_wall: int) -> list[Body]:
     """Each substance is cut into pieces that are as deep as they can be. What lies in an opaque body is dropped."""
-    grid, walls, layers = _Grid(bodies), itertools.count(first_wall), dict[object, list[Body]]()
+    grid = _Grid(bodies)
+    walls = itertools.count(first_wall)
+    layers = dict[object, list[Body]]()
     for index, body in enumerate(bodies):
         depth = grid.cells_of(body)[2]
         key = (depth.start, depth.stop, body.transmittance, body.permittivity) if body.hole_in else index
         layers.setdefault(key, []).append(body)
     filled = {_OPAQUE: np.zeros([len(lines) - 1 for lines in grid.lines], bool)}
-    sheets, merged, z = [], [], grid.lines[2].tolist()
+    sheets = []
+    merged = []
+    z = grid.lines[2].tolist()
     for parts in layers.values():
-        first, depth = parts[0], grid.cells_of(parts[0])[2]
+        first = parts[0]
+        depth = grid.cells_of(parts[0])[2]
         if depth.stop > depth.start:
             cells = filled.setdefault((first.transmittance, first.permittivity), np.zeros_like(filled[_OPAQUE]))
             cells[:, :, depth] |= grid.face(parts)[:, :, None]
@@ -113,7 +119,8 @@ def _merged(bodies: Sequence[Body], first_wall: int) -> list[Body]:
 
 def _body(box: Box, number: int, frequency: float) -> Body:
     """Its lengths are rounded, so that faces or edges written in different units still coincide."""
-    wavelength, permittivity = SPEED_OF_LIGHT / frequency, box.material.at(frequency) if box.material else 0j
+    wavelength = SPEED_OF_LIGHT / frequency
+    permittivity = box.material.at(frequency) if box.material else 0j
     low, high, bottom, top, front, back = [rounded(end / wavelength, 1e9) for end in box[:6]]
     return Body(low, high, front, back, box.transmittance, permittivity, bottom, top, number * box.is_hole)
 

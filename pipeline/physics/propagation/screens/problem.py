@@ -38,8 +38,10 @@ class ScreenProblem(NamedTuple):
 
 
 def in_wavelengths(problem: Problem) -> ScreenProblem:
-    (world, transmitter, receivers, frequency), size = problem, problem.wavelength
-    bodies, walls = bodies_of(world, frequency), walls_of(world, frequency)
+    world, transmitter, receivers, frequency = problem
+    size = problem.wavelength
+    bodies = bodies_of(world, frequency)
+    walls = walls_of(world, frequency)
     return ScreenProblem(
         size,
         transmitter.centre,
@@ -57,10 +59,13 @@ class ScreenPaths(Paths):
     """Each mirror image of a receiver is a path that reflects."""
 
     def __init__(self, problem: ScreenProblem) -> None:
-        self.problem, self.has_obstacles, self.has_reflectors = problem, bool(problem.bodies), bool(problem.walls)
+        self.problem = problem
+        self.has_obstacles = bool(problem.bodies)
+        self.has_reflectors = bool(problem.walls)
 
     def in_metres(self, point: Sequence[float]) -> Point:
-        (x, y, z), size = point, self.problem.wavelength
+        x, y, z = point
+        size = self.problem.wavelength
         return x * size, y * size, z * size
 
     def images(self, receiver: int) -> list[Point]:

@@ -38,7 +38,8 @@ class Copy(NamedTuple):
 
 @functools.lru_cache(maxsize=64)
 def _copies(left: float, right: float, back: float, across: int) -> Sequence[Copy]:
-    reach, copies = across if math.isfinite(right - left) else min(across, 1), []
+    reach = across if math.isfinite(right - left) else min(across, 1)
+    copies = []
     for place in range(-reach if math.isfinite(left) else 0, reach + 1 if math.isfinite(right) else 1):
         pairs, odd = divmod(abs(place), 2)  # each pair of side walls shifts by twice the room's width
         shift = 2 * (right if place > 0 else left) if odd else 0.0
@@ -99,14 +100,17 @@ class Walls(NamedTuple):
     def inside(self, bodies: Sequence[Body]) -> list[Body]:
         """The bodies as they stand in the room. One that reaches a wall has no edge there."""
         left, right, floor, ceiling, back = (w.at for w in (self.left, self.right, self.floor, self.ceiling, self.back))
-        kept, closed = [], {}
+        kept = []
+        closed = {}
         for body in bodies:
             if body.front > back or (body.front == back and body.permittivity):  # a sheet on the wall covers it
                 continue
             body = body if body.back <= back else body._replace(back=back)
             if body.low < right and body.high > left and body.bottom < ceiling and body.top > floor:
-                low, high = body.low if body.low > left else -math.inf, body.high if body.high < right else math.inf
-                bottom, top = body.bottom if body.bottom > floor else -math.inf, body.top
+                low = body.low if body.low > left else -math.inf
+                high = body.high if body.high < right else math.inf
+                bottom = body.bottom if body.bottom > floor else -math.inf
+                top = body.top
                 kept.append(body._replace(low=low, high=high, bottom=bottom, top=top if top < ceiling else math.inf))
             elif body.hole_in:
                 closed[body.hole_in] = body.closed()
@@ -116,7 +120,8 @@ class Walls(NamedTuple):
         """Bodies that are `inside`, with their images up to so many walls away along x, and along y."""
         if math.isfinite(self.floor.at) or math.isfinite(self.ceiling.at):
             bodies = [body.swapped() for body in self.swapped().unfolded([body.swapped() for body in bodies], across)]
-        copies, mirrored = self.copies(across), []
+        copies = self.copies(across)
+        mirrored = []
         for copy in copies:
             for body in bodies:
                 x1, z1 = copy.image(max(body.low, self.left.at), body.front)
@@ -124,7 +129,9 @@ class Walls(NamedTuple):
                 sides = min(x1, x2), max(x1, x2), min(z1, z2), max(z1, z2)
                 mirrored.append(body.with_sides(*[rounded(side, 1e8) for side in sides]))
         ends = [copy.image(wall.at, 0.0)[0] for copy in copies for wall in (self.left, self.right)]
-        least, most = min(ends) + 1e-7, max(ends) - 1e-7  # the outermost walls make no edge either
+        # the outermost walls make no edge either
+        least = min(ends) + 1e-7
+        most = max(ends) - 1e-7
         return [
             body.with_sides(
                 body.low if body.low > least else -math.inf,

@@ -74,7 +74,8 @@ def _view(world: World, packed: tuple[Any, ...], frequency: float, far: float, d
 
 def _far(problem: Problem) -> float:
     """A power of ten of wavelengths that is well beyond all that has an end."""
-    world, (x, y, z) = problem.world, problem.transmitter.centre
+    world = problem.world
+    x, y, z = problem.transmitter.centre
     spots = [*(spot for slab in world.slabs for spot in slab[1:3]), *(solid.corners[0] for solid in world.solids)]
     offsets = [
         *(max(abs(a - x), abs(b - z)) for a, b in spots),
@@ -91,7 +92,8 @@ def _view_of(problem: Problem, tracing: Tracing) -> tuple[_View, list[Point]]:
     view = _view(hashable(world), hashable(array), frequency, _far(problem), tracing.diffractions > 0)
     points = receivers.positions.copy()
     for side, wall in world.boundaries.items():
-        axis, outward = "xyz".index(WALLS[side][0]), WALLS[side][1]
+        axis = "xyz".index(WALLS[side][0])
+        outward = WALLS[side][1]
         points[:, axis] = outward * np.minimum(
             outward * points[:, axis], outward * wall.at - _OFF_THE_WALL * problem.wavelength
         )
@@ -104,13 +106,17 @@ def _share(power: float, row: Row) -> float:
 
 
 def _model_error(view: _View, rows: Sequence[Row], frequency: float) -> tuple[float, Flag]:
-    tracer, space, receivers = view.tracer, view.tracer.space, np.array([row.receiver for row in rows])
-    elements, columns = tracer.elements.positions.T, tracer.elements.columns
+    tracer = view.tracer
+    space = view.tracer.space
+    receivers = np.array([row.receiver for row in rows])
+    elements = tracer.elements.positions.T
+    columns = tracer.elements.columns
     if (apart := distances(receivers, np.ascontiguousarray(elements)).min()) < _ON_THE_ARRAY:
         raise InvalidSceneError("a user stands on the array; move it, or the array")
     near = nearness_error(space, np.vstack([elements[[0, columns - 1, -columns, -1]], tracer.centre, receivers]), apart)
     edges = max(_share(row.found["model_error"].sum(), row) for row in rows)
-    leaks, leaky = 0.0, leaky_prisms(view.layout.bodies.prisms, frequency, space.k)
+    leaks = 0.0
+    leaky = leaky_prisms(view.layout.bodies.prisms, frequency, space.k)
     for row in rows if leaky else ():
         free = tracer.scale * spreading(math.dist(tracer.centre, row.receiver), space.is_3d)
         leaks = max(leaks, _share(free * leak(leaky, tracer.centre, row.receiver) ** 2, row))
@@ -127,13 +133,15 @@ def _model_error(view: _View, rows: Sequence[Row], frequency: float) -> tuple[fl
 def _leg_errors(rows: Sequence[Row]) -> Errors:
     """Of all these rows together, since a surface serves the stronger ones."""
     power = sum(row.power for row in rows) or math.inf
-    left_out, doubt = sum(row.left_out for row in rows), sum(row.found["model_error"].sum() for row in rows)
+    left_out = sum(row.left_out for row in rows)
+    doubt = sum(row.found["model_error"].sum() for row in rows)
     return Errors(math.sqrt(left_out / power), math.sqrt(doubt / power))
 
 
 class Traced(Engine):
     def __init__(self, tracing: Tracing) -> None:
-        self.tracing, self._tolerance = tracing, tracing.tolerance or TOLERANCE
+        self.tracing = tracing
+        self._tolerance = tracing.tolerance or TOLERANCE
 
     def refusal(self, world: World) -> str:
         return ""
@@ -160,8 +168,10 @@ class Traced(Engine):
         return flags | Flag.TRACE_INCOMPLETE if is_incomplete else flags
 
     def solve(self, problem: Problem) -> Channel:
-        view, rows = _view_of(problem, self.tracing)[0], self._rows(problem)
-        left_out, (model_error, flags) = self._left_out(problem, rows), _model_error(view, rows, problem.frequency)
+        view = _view_of(problem, self.tracing)[0]
+        rows = self._rows(problem)
+        left_out = self._left_out(problem, rows)
+        model_error, flags = _model_error(view, rows, problem.frequency)
         for row, share in zip(rows, left_out, strict=True):
             flags |= self._row_flags(row, share)
         paths = StrongestPaths(view.layout, view.frame, problem.transmitter, lambda: rows)

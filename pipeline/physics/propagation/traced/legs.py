@@ -33,10 +33,13 @@ class _Adder:
     """Adds the paths of a row again, for another receiver or polarisation."""
 
     def __init__(self, tracer: Tracer) -> None:
-        self._tracer, self._work = tracer, (new_route(), new_terms())
+        self._tracer = tracer
+        self._work = (new_route(), new_terms())
 
     def __call__(self, row: Row, elements: Elements, receiver: Point) -> Complexes:
-        space, scale, found = self._tracer.space, self._tracer.scale, np.zeros(len(row.paths), FOUND)
+        space = self._tracer.space
+        scale = self._tracer.scale
+        found = np.zeros(len(row.paths), FOUND)
         parts = add_paths(space, elements, row.paths, *row.chains, receiver, scale, row.weakest, *self._work, found)
         return np.asarray(parts[0] + parts[1])
 
@@ -80,8 +83,10 @@ def onto_cells(
     points: list[Point] = list(map(tuple, frame.points(cells.positions).tolist()))
     _, up, forward = map(tuple, axes_of(cells.bearing - frame.bearing, cells.downtilt).tolist())
     both = [tracer.elements._replace(far_up=up, far_forward=forward, far_vertical=each) for each in (False, True)]
-    add, own = _Adder(tracer), _stronger(tracer, both, points[np.flatnonzero(free)[sum(free) // 2]], tracing)
-    fields, middles = np.zeros((2, len(points), tracer.elements.positions.shape[1]), complex), []
+    add = _Adder(tracer)
+    own = _stronger(tracer, both, points[np.flatnonzero(free)[sum(free) // 2]], tracing)
+    fields = np.zeros((2, len(points), tracer.elements.positions.shape[1]), complex)
+    middles = []
     searched: dict[int, Row] = {}
     for tile, anchors in _tiles(cells, frame.wavelength):
         members = [cell for cell in tile.tolist() if free[cell]]
@@ -101,6 +106,7 @@ def onto_cells(
 
 def from_cells(tracer: Tracer, rows: Sequence[Row]) -> Complexes:
     """(2, receivers, cells), from the rows of a tracer whose elements are the cells."""
-    add, other = _Adder(tracer), tracer.elements._replace(vertical=not tracer.elements.vertical)
+    add = _Adder(tracer)
+    other = tracer.elements._replace(vertical=not tracer.elements.vertical)
     fields = [[add(row, other, row.receiver) for row in rows], [row.field for row in rows]]
     return np.array(fields if tracer.elements.vertical else fields[::-1])

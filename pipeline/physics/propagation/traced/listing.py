@@ -27,7 +27,10 @@ class StrongestPaths(Paths):
     """Each list is in order of power."""
 
     def __init__(self, layout: WorldTables, frame: Frame, array: Terminal, rows: Callable[[], Sequence[Row]]) -> None:
-        self._layout, self._frame, self._array, self._rows = layout, frame, array, functools.cache(rows)
+        self._layout = layout
+        self._frame = frame
+        self._array = array
+        self._rows = functools.cache(rows)
         sheets, prisms, floor, ceiling, _ = layout.bodies
         bodies: list[Sheet | Prism | Horizontal] = [*sheets, *prisms, *filter(None, (floor, ceiling))]
         self.has_obstacles = any(not body.name.startswith("room.") for body in bodies)
@@ -56,14 +59,15 @@ class StrongestPaths(Paths):
         def chosen(row: Row) -> NDArray[np.bool_]:
             return (row.paths["edges"] == 1) & (row.paths["end0"] == INSIDE) & (row.found["reflections"] == 0)
 
-        row, axes, found = self._rows()[receiver], axes_of(0.0, self._array.downtilt), []
+        row = self._rows()[receiver]
+        axes = axes_of(0.0, self._array.downtilt)
+        found = []
         centre = self._frame.points(np.array([self._array.centre]))[0]
         for place, point in zip(*self._strongest(receiver, chosen), strict=True):
-            edge, at = (
-                self._layout.edges[row.paths["edge0"][place]],
-                np.array([row.found[axis][place] for axis in "xyz"]),
-            )
-            (_, along, u, v), ray = np.array(edge.frame), at - centre
+            edge = self._layout.edges[row.paths["edge0"][place]]
+            at = np.array([row.found[axis][place] for axis in "xyz"])
+            _, along, u, v = np.array(edge.frame)
+            ray = at - centre
             aside = np.cross(along, ray)
             inward = sum(math.cos(leaf.angle) * u + math.sin(leaf.angle) * v for leaf in edge.fan) @ aside
             outward = -np.sign(inward) * axes[:2] @ aside
@@ -78,18 +82,24 @@ class StrongestPaths(Paths):
 
 def listed_paths(layout: WorldTables, frame: Frame, tracer: Tracer, receiver: int, row: Row) -> Iterator[TracedPath]:
     """From the strongest. Each is followed again, from one element, to get its interactions."""
-    space, elements, route, terms = tracer.space, tracer.elements, new_route(), new_terms()
+    space = tracer.space
+    elements = tracer.elements
+    route = new_route()
+    terms = new_terms()
     middle = int(np.linalg.norm(elements.positions.T - tracer.centre, axis=1).round(6).argmin())
     for index in np.argsort(-row.found["power"], kind="stable").tolist():
         for element in (middle, row.found["element"][index]):
-            source, found = elements.positions[:, [element]].copy(), np.zeros(1, FOUND)
+            source = elements.positions[:, [element]].copy()
+            found = np.zeros(1, FOUND)
             alone = elements._replace(positions=source, columns=1)
             gain = add_paths(
                 space, alone, row.paths[[index]], *row.chains, row.receiver, 1.0, 0.0, route, terms, found
             ).sum()
             if gain:
                 break
-        count, length, events = found["events"][0], found["length"][0], []
+        count = found["events"][0]
+        length = found["length"][0]
+        events = []
         points = np.vstack([source.T, route.points[:count], row.receiver])
         for kind, item, before, at in zip(route.kinds[:count], route.faces, points, points[1:], strict=False):
             if kind == DIFFRACTION:
@@ -105,7 +115,8 @@ def listed_paths(layout: WorldTables, frame: Frame, tracer: Tracer, receiver: in
                 )
             if kind == REFLECTION or not layout.is_clear(face.front):
                 events.append(("R" if kind == REFLECTION else "T", layout.face_names[item], at))
-        kinds, names = "".join(event[0] for event in events), tuple(event[1] for event in events)
+        kinds = "".join(event[0] for event in events)
+        names = tuple(event[1] for event in events)
         places = frame.in_world(np.array([points[0], *(event[2] for event in events), points[-1]]))
         yield TracedPath(
             receiver, element, kinds, names, places, length * frame.wavelength, gain, row.found["power"][index]

@@ -36,7 +36,9 @@ from .search.visible_edges import VISIBLE_EDGE, find_visible_edges
 _STEP = 2**0.5
 _LARGEST_JUMP = 20  # levels from one search to the next
 _RETREAT = 3  # after a crowded search that had no room, the next is so many levels higher
-_FIRST, _DEEPEST = 1e-3, 1e-14  # the weakest path of the first and of the last search, over a free one
+# the weakest path of the first and of the last search, over a free one
+_FIRST = 1e-3
+_DEEPEST = 1e-14
 _SEALED = 1e-9  # if there is no path with this share, the search ends
 _WEAKEST = 0.02  # the weakest path has at most this share of the power that may be left out
 _ALL = 1e-10  # with fixed orders, a path with less of the row's power is still left out
@@ -95,7 +97,9 @@ class Tracer:
     """It keeps the array's side of each search, which all receivers share. A row does not depend on other rows."""
 
     def __init__(self, space: Space, plan: TopView, elements: Elements) -> None:
-        self.space, self.plan, self.elements = space, plan, elements
+        self.space = space
+        self.plan = plan
+        self.elements = elements
         self.centre: Point = (0.0, float(elements.positions[1].mean()), 0.0)
         self.radius = float(np.linalg.norm(elements.positions.T - self.centre, axis=1).max())
         powers = sector_powers(elements, space.is_3d)

@@ -40,9 +40,11 @@ def stack_coefficients(layers: Sequence[tuple[Fit, float]], frequency: float, k:
     ends_in_metal = [fit == CONDUCTOR for fit, _ in layers]
     layers = layers[: ends_in_metal.index(True)] if any(ends_in_metal) else layers
     air = np.array([cosine, cosine], complex)
-    reflection, transmission = np.zeros_like(air), np.ones_like(air)
+    reflection = np.zeros_like(air)
+    transmission = np.ones_like(air)
     if any(ends_in_metal):
-        reflection, transmission = reflection + np.array([[-1], [1]]), 0 * transmission
+        reflection = reflection + np.array([[-1], [1]])
+        transmission = 0 * transmission
     behind = None if any(ends_in_metal) else air
     for fit, depth in [*reversed(layers), (None, 0.0)]:  # from the back, and last into the air in front
         permittivity = fit.at(frequency) if fit else 1.0
@@ -51,12 +53,14 @@ def stack_coefficients(layers: Sequence[tuple[Fit, float]], frequency: float, k:
         if behind is not None:
             step = (admittance - behind) / (admittance + behind)
             echo = 1 + step * reflection
-            reflection, transmission = (step + reflection) / echo, transmission * (1 + step) / echo
+            reflection = (step + reflection) / echo
+            transmission = transmission * (1 + step) / echo
         if depth < math.inf:
             reflection = reflection * np.exp(-2j * k * depth * inside)
             transmission = transmission * np.exp(-1j * k * depth * (inside - cosine))
         else:
-            reflection, transmission = 0 * reflection, 0 * transmission
+            reflection = 0 * reflection
+            transmission = 0 * transmission
         behind = admittance
     return np.concatenate([reflection, transmission])
 
@@ -97,8 +101,11 @@ def largest_gain(gains: Reals, row: int, cosine: float, other_cosine: float) -> 
 def coefficients(tables: Complexes, surface: int, cosine: float, transmitted: bool) -> tuple[complex, complex]:
     """For TE and TM."""
     place = math.sqrt(min(cosine, 1.0)) * (tables.shape[1] - 1)
-    low, column = min(int(place), tables.shape[1] - 2), 2 if transmitted else 0
-    te, tm, share = tables[surface, low, column], tables[surface, low, column + 1], place - low
+    low = min(int(place), tables.shape[1] - 2)
+    column = 2 if transmitted else 0
+    te = tables[surface, low, column]
+    tm = tables[surface, low, column + 1]
+    share = place - low
     return te + share * (tables[surface, low + 1, column] - te), tm + share * (
         tables[surface, low + 1, column + 1] - tm
     )

@@ -24,7 +24,9 @@ from ..geometry.layout import Space
 from ..geometry.vectors import IDENTITY, ZERO, Matrix, added, product, wrapped
 from .coefficients import coefficients, face_phase
 
-MOST_TERMS, _DEEPEST = 64, 4  # the second is the most half planes that one ray meets
+# the second is the most half planes that one ray meets
+MOST_TERMS = 64
+_DEEPEST = 4
 _GRAZING = math.radians(15)
 _ANGLE, _WEDGE, _BY_INCOMING, _BY_OUTGOING = range(4)
 
@@ -32,7 +34,8 @@ _ANGLE, _WEDGE, _BY_INCOMING, _BY_OUTGOING = range(4)
 def _fresnel_table() -> Complexes:
     """(1 + x) f(x) and (1 + x)² f'(x) of eq. (23), at even steps of x / (1 + x)."""
     share = np.linspace(0, 1, 2049)[:-1]
-    x, eighth = share / (1 - share), cmath.exp(0.25j * math.pi)
+    x = share / (1 - share)
+    eighth = cmath.exp(0.25j * math.pi)
     value = wofz(1j * eighth * x) / 2
     rows = np.column_stack([(1 + x) * value, (1 + x) ** 2 * (2j * x * value - eighth / math.sqrt(math.pi))])
     return np.vstack([rows, np.array([1, -1]) / (2 * math.sqrt(math.pi) * eighth)])
@@ -71,7 +74,8 @@ def fresnel(x: float, derivative: bool) -> complex:
     """f(x), which is 1/2 at 0, or its derivative."""
     inverse = 1 / (1 + x)
     place = x * inverse * (len(_FRESNEL) - 1)
-    low, column = min(int(place), len(_FRESNEL) - 2), 1 if derivative else 0
+    low = min(int(place), len(_FRESNEL) - 2)
+    column = 1 if derivative else 0
     value = _FRESNEL[low, column] + (place - low) * (_FRESNEL[low + 1, column] - _FRESNEL[low, column])
     return value * (inverse * inverse if derivative else inverse)
 
@@ -88,7 +92,8 @@ def _set_jump(terms: Terms, row: int, jump: Matrix) -> None:
 
 @compiled_helper
 def _add_term(terms: Terms, count: int, angle: float, wedge: float, slopes: tuple[float, float], jump: Matrix) -> int:
-    terms.values[count, _ANGLE], terms.values[count, _WEDGE] = wrapped(angle, math.tau * wedge), wedge
+    terms.values[count, _ANGLE] = wrapped(angle, math.tau * wedge)
+    terms.values[count, _WEDGE] = wedge
     terms.values[count, _BY_INCOMING], terms.values[count, _BY_OUTGOING] = slopes
     _set_jump(terms, count, jump)
     return count + (abs(jump[0].real) + abs(jump[0].imag) + abs(jump[3].real) + abs(jump[3].imag) > 1e-9)
@@ -104,14 +109,16 @@ def _surface_matrix(space: Space, at: Incidence, surface: int, angle: float, tra
     if transmitted:
         return te * (1 - aa) + tm * aa, (te - tm) * ab, (te - tm) * ab, te * aa + tm * (1 - aa)
     phase = face_phase(space.k, space.thicknesses[surface], abs(sin) * at.sine, at.total)
-    te, tm = te * phase, tm * phase
+    te = te * phase
+    tm = tm * phase
     return tm * aa - te * (1 - aa), -(te + tm) * ab, (te + tm) * ab, te * aa - tm * (1 - aa)
 
 
 @compiled_helper
 def _sector(space: Space, edge: int, angle: float) -> int:
     """The half plane at which the sector that holds this angle begins."""
-    first, stop = space.edges[edge].first, space.edges[edge].stop
+    first = space.edges[edge].first
+    stop = space.edges[edge].stop
     for leaf in range(stop - 1, first - 1, -1):
         if space.leaves[leaf].angle <= angle:
             return leaf
@@ -120,7 +127,8 @@ def _sector(space: Space, edge: int, angle: float) -> int:
 
 @compiled_helper
 def _next_leaf(space: Space, edge: int, leaf: int, step: int) -> int:
-    first, stop = space.edges[edge].first, space.edges[edge].stop
+    first = space.edges[edge].first
+    stop = space.edges[edge].stop
     return first if leaf + step == stop else stop - 1 if leaf + step < first else leaf + step
 
 
@@ -133,15 +141,21 @@ def _turned(start: float, end: float) -> float:
 @compiled_helper
 def _wedge_terms(space: Space, at: Incidence, leaf: int, opening: float, terms: Terms, count: int) -> int:
     """Both directions lie in one sector of over 180°: the four terms of Kouyoumjian and Pathak, with weights."""
-    start, last = space.leaves[leaf].angle, _next_leaf(space, at.edge, leaf, 1)
-    incoming, outgoing, wedge = _turned(start, at.incoming), _turned(start, at.outgoing), opening / math.pi
+    start = space.leaves[leaf].angle
+    last = _next_leaf(space, at.edge, leaf, 1)
+    incoming = _turned(start, at.incoming)
+    outgoing = _turned(start, at.outgoing)
+    wedge = opening / math.pi
     sign = 1.0 if outgoing > incoming else -1.0
-    least, most = min(incoming, outgoing), max(incoming, outgoing)
+    least = min(incoming, outgoing)
+    most = max(incoming, outgoing)
     first_face = _surface_matrix(space, at, space.leaves[leaf].ahead, sign * least, False)
     last_face = _surface_matrix(space, at, space.leaves[last].behind, sign * (opening - most), False)
-    near_in, near_out = 1 / (min(incoming, opening - incoming) + 1e-12), 1 / (min(outgoing, opening - outgoing) + 1e-12)
+    near_in = 1 / (min(incoming, opening - incoming) + 1e-12)
+    near_out = 1 / (min(outgoing, opening - outgoing) + 1e-12)
     grazing = max(1 - min(least, opening - most) / _GRAZING, 0.0)
-    through, other = IDENTITY, last if sign > 0 else leaf
+    through = IDENTITY
+    other = last if sign > 0 else leaf
     for _ in range(space.edges[at.edge].stop - space.edges[at.edge].first):
         sheet = space.leaves[other]
         if min(sheet.ahead, sheet.behind) < 0:
@@ -170,28 +184,34 @@ def _junction_terms(space: Space, at: Incidence, terms: Terms, count: int) -> in
     Each sweeps half a turn about the edge, and where it ends is a boundary. The mean of the terms that are found from
     both ends of the path is reciprocal.
     """
-    rays, base, stop = terms.rays, 2 * MOST_TERMS, count + MOST_TERMS
+    rays = terms.rays
+    base = 2 * MOST_TERMS
+    stop = count + MOST_TERMS
     for choice in range(4):
-        backward, side = choice > 1, 1.0 - 2 * (choice % 2)
+        backward = choice > 1
+        side = 1.0 - 2 * (choice % 2)
         source, target = (at.outgoing, at.incoming) if backward else (at.incoming, at.outgoing)
         seen = Incidence(at.edge, source, target, -at.cosine if backward else at.cosine, at.sine, at.total)
-        home, sector, top = _sector(space, at.edge, target), _sector(space, at.edge, source), 1
+        home = _sector(space, at.edge, target)
+        sector = _sector(space, at.edge, source)
+        top = 1
         edge_angle = space.leaves[sector if side > 0 else _next_leaf(space, at.edge, sector, 1)].angle
         # A ray is its sector, its sense, what it would have swept at the sector's start, and the half planes met.
-        rays[0, 0], rays[0, 1], rays[0, 3] = sector, side, 0
+        rays[0, 0] = sector
+        rays[0, 1] = side
+        rays[0, 3] = 0
         rays[0, 2] = -_turned(edge_angle, source) if side > 0 else -_turned(source, edge_angle)
         _set_jump(terms, base, (0.5 + 0j, 0j, 0j, 0.5 + 0j))
         while top:
             top -= 1
-            sector, sense, swept, met, jump = (
-                int(rays[top, 0]),
-                rays[top, 1],
-                rays[top, 2],
-                rays[top, 3],
-                _jump(terms, base + top),
-            )
+            sector = int(rays[top, 0])
+            sense = rays[top, 1]
+            swept = rays[top, 2]
+            met = rays[top, 3]
+            jump = _jump(terms, base + top)
             following = _next_leaf(space, at.edge, sector, 1)
-            low, high = space.leaves[sector].angle, space.leaves[following].angle
+            low = space.leaves[sector].angle
+            high = space.leaves[following].angle
             if swept + _turned(low, high) >= math.pi:
                 if sector == home and count < stop:
                     angle = math.pi - swept - (_turned(low, target) if sense > 0 else _turned(target, high))
@@ -206,7 +226,9 @@ def _junction_terms(space: Space, at: Incidence, terms: Terms, count: int) -> in
                         space, seen, leaf.behind if sense > 0 else leaf.ahead, -sense * swept, transmitted
                     )
                     rays[top, 0] = _next_leaf(space, at.edge, sector, int(sense)) if transmitted else sector
-                    rays[top, 1], rays[top, 2], rays[top, 3] = sense if transmitted else -sense, swept, met + 1
+                    rays[top, 1] = sense if transmitted else -sense
+                    rays[top, 2] = swept
+                    rays[top, 3] = met + 1
                     _set_jump(terms, base + top, product(matrix, jump))
                     top += 1
     return count
@@ -215,7 +237,8 @@ def _junction_terms(space: Space, at: Incidence, terms: Terms, count: int) -> in
 @compiled_helper
 def find_terms(space: Space, at: Incidence, terms: Terms, first: int) -> int:
     """Write them from the row `first` on, and return the row after the last. There are none for a path into a solid."""
-    leaf, other = _sector(space, at.edge, at.incoming), _sector(space, at.edge, at.outgoing)
+    leaf = _sector(space, at.edge, at.incoming)
+    other = _sector(space, at.edge, at.outgoing)
     if min(space.leaves[leaf].ahead, space.leaves[other].ahead) < 0:
         return first
     opening = _turned(space.leaves[leaf].angle, space.leaves[_next_leaf(space, at.edge, leaf, 1)].angle)
@@ -258,10 +281,13 @@ def edge_matrix(terms: Terms, first: int, stop: int, size: float, end: float, sl
     """
     total = ZERO
     for row in range(first, stop):
-        angle, wedge = terms.values[row, _ANGLE], terms.values[row, _WEDGE]
+        angle = terms.values[row, _ANGLE]
+        wedge = terms.values[row, _WEDGE]
         angle = math.copysign(max(abs(angle), 1e-12), angle)
-        (half_cos, half_sin), (cos, sin) = cos_sin(abs(angle) / 2), cos_sin(abs(angle) / (2 * wedge))
-        y, factor = size * half_sin, cos * half_sin / (sin * wedge)
+        half_cos, half_sin = cos_sin(abs(angle) / 2)
+        cos, sin = cos_sin(abs(angle) / (2 * wedge))
+        y = size * half_sin
+        factor = cos * half_sin / (sin * wedge)
         if slope:
             change = (cos * half_cos / sin - half_sin / (wedge * sin * sin)) / (2 * wedge) if abs(angle) > 1e-4 else 0.0
             term = change * fresnel(abs(y), False) + factor * size * half_cos / 2 * fresnel(abs(y), True)

@@ -51,13 +51,17 @@ def element_gain(elements: Elements, ray: Point) -> float:
         return max(ahead, 0.0) if elements.pattern == _COSINE else 1.0
     if elements.pattern == _CELL:
         return math.sqrt(max(ahead, 0.0))
-    azimuth, elevation = math.atan2(ray[0], ahead), math.asin(min(max(dot(ray, elements.up), -1.0), 1.0))
+    azimuth = math.atan2(ray[0], ahead)
+    elevation = math.asin(min(max(dot(ray, elements.up), -1.0), 1.0))
     if elements.pattern == _TR38901:
         decibels = 8 - min(12 * (azimuth**2 + elevation**2) / math.radians(65) ** 2, 30)
     else:
-        table, (rows, columns) = elements.gains, elements.gains.shape
-        up, across = (elevation / math.pi + 0.5) * (rows - 1), (azimuth / math.tau + 0.5) * (columns - 1)
-        row, column = min(int(up), rows - 2), min(int(across), columns - 2)
+        table = elements.gains
+        rows, columns = elements.gains.shape
+        up = (elevation / math.pi + 0.5) * (rows - 1)
+        across = (azimuth / math.tau + 0.5) * (columns - 1)
+        row = min(int(up), rows - 2)
+        column = min(int(across), columns - 2)
         low = table[row, column] + (across - column) * (table[row, column + 1] - table[row, column])
         high = table[row + 1, column] + (across - column) * (table[row + 1, column + 1] - table[row + 1, column])
         decibels = low + (up - row) * (high - low)

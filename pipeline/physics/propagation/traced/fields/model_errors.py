@@ -17,7 +17,8 @@ _FAINT = 1e-3  # of the field
 
 def nearness_error(space: Space, antennas: Reals, apart: float) -> float:
     """Relative to a row's norm; 0 if no face is near any of these points (M, 3), and the two ends are far `apart`."""
-    planes, points = space.planes[space.faces["plane"]], np.column_stack([antennas, np.ones(len(antennas))]).T
+    planes = space.planes[space.faces["plane"]]
+    points = np.column_stack([antennas, np.ones(len(antennas))]).T
     normals = np.column_stack([planes["nx"], planes["ny"], planes["nz"], -planes["offset"]])
     beside = np.minimum(space.borders @ points, 0)
     nearest = math.sqrt(((normals @ points) ** 2 + (beside**2).sum(axis=1)).min(initial=apart**2))
@@ -29,7 +30,8 @@ def leaky_prisms(prisms: Sequence[Prism], frequency: float, k: float) -> list[tu
     leaky = []
     for prism in (each for each in prisms if each.surface.thickness == math.inf and not each.name.startswith("room")):
         loss = -k * (prism.surface.layers[0][0].at(frequency) ** 0.5).imag
-        (a, b, c, _), is_metal = prism.corners, not prism.surface.layers[0][0].permittivity
+        a, b, c, _ = prism.corners
+        is_metal = not prism.surface.layers[0][0].permittivity
         if not is_metal and math.exp(-loss * min(math.dist(a, b), math.dist(b, c), prism.top - prism.bottom)) > _FAINT:
             leaky.append((prism, loss))
     return leaky
@@ -37,7 +39,8 @@ def leaky_prisms(prisms: Sequence[Prism], frequency: float, k: float) -> list[tu
 
 def leak(leaky: Sequence[tuple[Prism, float]], start: Point, end: Point) -> float:
     """The share of the field that these boxes would pass on a straight line; 0 if it meets none."""
-    nepers, is_met = 0.0, False
+    nepers = 0.0
+    is_met = False
     for prism, loss in leaky:
         sides = zip(prism.corners, (*prism.corners[1:], prism.corners[0]), strict=True)
         heights = [
@@ -49,5 +52,6 @@ def leak(leaky: Sequence[tuple[Prism, float]], start: Point, end: Point) -> floa
         first = max([0.0, *(a / (a - b) if b > 0 else 1.0 for a, b in heights if a <= 0)])
         last = min([1.0, *(a / (a - b) for a, b in heights if b < 0 < a)])
         if last > first:
-            nepers, is_met = nepers + loss * (last - first) * math.dist(start, end), True
+            nepers = nepers + loss * (last - first) * math.dist(start, end)
+            is_met = True
     return math.exp(-nepers) if is_met else 0.0

@@ -93,15 +93,22 @@ def lay_out(
     space: Space, path: np.record, array_chains: Records, own_chains: Records, receiver: Point, route: Route
 ) -> int:
     """Fill in the route's planes, mirrorings and frames. Returns the number of reflections."""
-    mirroring, reflections = UNMIRRORED, 0
+    mirroring = UNMIRRORED
+    reflections = 0
     for stretch in range(path.edges + 1):
-        is_last, planes = stretch == path.edges, route.planes
-        chains, bounce = own_chains if is_last else array_chains, (path.bounce0, path.bounce1, path.bounce2)[stretch]
+        is_last = stretch == path.edges
+        planes = route.planes
+        chains = own_chains if is_last else array_chains
+        bounce = (path.bounce0, path.bounce1, path.bounce2)[stretch]
         chain = chains[(path.chain0, path.chain1, path.chain2)[stretch]]
-        upright, level = chain.reflections, space.bounces[bounce].reflections
-        planes[2 * stretch, 0], planes[2 * stretch + 1, 0], reflections = upright, level, reflections + upright + level
+        upright = chain.reflections
+        level = space.bounces[bounce].reflections
+        planes[2 * stretch, 0] = upright
+        planes[2 * stretch + 1, 0] = level
+        reflections = reflections + upright + level
         for step in range(upright):
-            planes[2 * stretch, 1 + step if is_last else upright - step], chain = chain.plane, chains[chain.parent]
+            planes[2 * stretch, 1 + step if is_last else upright - step] = chain.plane
+            chain = chains[chain.parent]
         for step in range(level):
             planes[2 * stretch + 1, level - step if is_last else 1 + step] = space.bounce_planes[bounce, step]
         for value in range(8):
@@ -127,25 +134,36 @@ def lay_out(
 
 @compiled_helper
 def bends_of(space: Space, path: np.record, route: Route, source: Point) -> Bends:
-    frames, receiver = route.frames, vector(route.frames, RECEIVER)
-    first, second = (vector(frames, 0), vector(frames, 1)), (vector(frames, 4), vector(frames, 5))
-    exists, places, one, two = True, (0.0, 0.0), receiver, receiver
+    frames = route.frames
+    receiver = vector(route.frames, RECEIVER)
+    first = (vector(frames, 0), vector(frames, 1))
+    second = (vector(frames, 4), vector(frames, 5))
+    exists = True
+    places = (0.0, 0.0)
+    one = receiver
+    two = receiver
     if path.edges:
-        edge, start = space.edges[path.edge0], about_line(first[0], first[1], source)
+        edge = space.edges[path.edge0]
+        start = about_line(first[0], first[1], source)
         places = edge.low if path.end0 == LOW_END else edge.high, 0.0
         if path.edges == 2:
-            other, end = space.edges[path.edge1], about_line(second[0], second[1], receiver)
+            other = space.edges[path.edge1]
+            end = about_line(second[0], second[1], receiver)
             places = places[0], other.low if path.end1 == LOW_END else other.high
             if path.end0 == path.end1 == INSIDE:
                 places = two_keller_points(start, first, second, end)
             else:
                 places = with_fixed_ends(start, first, second, end, (path.end0, path.end1), places)
-            exists, two = other.low <= places[1] <= other.high, moved(second[0], second[1], places[1])
+            exists = other.low <= places[1] <= other.high
+            two = moved(second[0], second[1], places[1])
         elif path.end0 == INSIDE:
             places = keller_point(start, about_line(first[0], first[1], receiver)), 0.0
-        exists, one = exists and edge.low <= places[0] <= edge.high, moved(first[0], first[1], places[0])
+        exists = exists and edge.low <= places[0] <= edge.high
+        one = moved(first[0], first[1], places[0])
     legs = minus(one, source), minus(two, one), minus(receiver, two)
-    s0, s1, s2 = length(legs[0]), length(legs[1]), length(legs[2])
+    s0 = length(legs[0])
+    s1 = length(legs[1])
+    s2 = length(legs[2])
     rays = scaled(legs[0], 1 / (s0 + 1e-300)), scaled(legs[1], 1 / (s1 + 1e-300)), scaled(legs[2], 1 / (s2 + 1e-300))
     return Bends(exists and (path.edges < 2 or s1 > SHORTEST), places, rays, (s0, s1, s2))
 
@@ -155,7 +173,8 @@ def _aim(path: np.record, route: Route, bends: Bends, source: Point, node: int) 
     """The start or the end of a stretch."""
     if node == 0 or node > path.edges:
         return source if node == 0 else vector(route.frames, RECEIVER)
-    end, row = path.end0 if node == 1 else path.end1, 4 * node - 4
+    end = path.end0 if node == 1 else path.end1
+    row = 4 * node - 4
     inset = 0.0 if end == INSIDE else _INSET if end == LOW_END else -_INSET
     return moved(vector(route.frames, row), vector(route.frames, row + 1), bends.places[node - 1] + inset)
 
@@ -163,8 +182,10 @@ def _aim(path: np.record, route: Route, bends: Bends, source: Point, node: int) 
 @compiled_helper
 def _round(frames: Reals, index: int, ray: Point) -> Point:
     """The unit vector in which the angle of a ray about an edge grows."""
-    u, v = vector(frames, 4 * index + 2), vector(frames, 4 * index + 3)
-    along_u, along_v = dot(ray, u), dot(ray, v)
+    u = vector(frames, 4 * index + 2)
+    v = vector(frames, 4 * index + 3)
+    along_u = dot(ray, u)
+    along_v = dot(ray, v)
     size = 1 / math.sqrt(along_u * along_u + along_v * along_v + 1e-300)
     return moved(scaled(v, along_u * size), u, -along_v * size)
 
@@ -173,7 +194,8 @@ def _round(frames: Reals, index: int, ray: Point) -> Point:
 def _cone(route: Route, bends: Bends, index: int) -> tuple[float, float, float, float]:
     """Of the two angles to an edge: cos and sin of their mean, their sines' geometric mean, and sin of half the gap."""
     direction = vector(route.frames, 4 * index + 1)
-    before, after = dot(bends.rays[index], direction), dot(bends.rays[index + 1], direction)
+    before = dot(bends.rays[index], direction)
+    after = dot(bends.rays[index + 1], direction)
     sines = math.sqrt(max(1 - before * before, 1e-18)), math.sqrt(max(1 - after * after, 1e-18))
     size = math.sqrt((before + after) ** 2 + (sines[0] + sines[1]) ** 2)
     bend = math.sqrt((before - after) ** 2 + (sines[0] - sines[1]) ** 2) / 2
@@ -193,10 +215,13 @@ def _edge_matrices(
 
     `side` says on which side a stretch that runs along a face lies.
     """
-    (s0, s1, s2), is_double = bends.lengths, path.edges == 2
-    total, reaches = s0 + s1 + s2, (s0 * s1 / (s0 + s1), s1 * s2 / (s1 + s2))
+    s0, s1, s2 = bends.lengths
+    is_double = path.edges == 2
+    total = s0 + s1 + s2
+    reaches = (s0 * s1 / (s0 + s1), s1 * s2 / (s1 + s2))
     twist = dot(_round(route.frames, 0, bends.rays[1]), _round(route.frames, 1, bends.rays[1])) if is_double else 0.0
-    stops, nearness = (0, 0), (0.0, 0.0)
+    stops = (0, 0)
+    nearness = (0.0, 0.0)
     for index in range(path.edges):
         incoming = angle_about(route.frames, index, scaled(bends.rays[index], -1.0))
         outgoing = angle_about(route.frames, index, bends.rays[index + 1])
@@ -215,12 +240,15 @@ def _edge_matrices(
     # Eq. (25). `apart` is 1 - rho², and `coupled` is 1 - r².
     apart = s1 * total / ((s0 + s1) * (s1 + s2)) if is_double else 1.0
     coupling = abs(twist) * math.sqrt(1 - min(apart, 1.0))
-    coupled, share = 1 - coupling**2, nearness[1] / (nearness[0] + nearness[1] + 1e-300)
+    coupled = 1 - coupling**2
+    share = nearness[1] / (nearness[0] + nearness[1] + 1e-300)
     stretched = coupled**share if is_double else 1.0
     fade = min(s1 - SHORTEST, 1.0) if is_double else 1.0  # so that a path does not end with a jump where two edges meet
-    result, doubt = ZERO, 0.0
+    result = ZERO
+    doubt = 0.0
     for slope in range(path.edges):
-        matrix, factor = IDENTITY, 1 + 0j
+        matrix = IDENTITY
+        factor = 1 + 0j
         for index in range(path.edges):
             reach = reaches[index] / apart * (coupled / stretched if index else stretched)
             if slope:
@@ -228,9 +256,12 @@ def _edge_matrices(
                     math.asin(coupling) / (coupling + 1e-300) * math.sqrt(coupled) / apart
                 )
             _, sine, mean_sine, bend = _cone(route, bends, index)
-            size, end, x = math.sqrt(2 * space.k * reach), path.end1 if index else path.end0, -1.0
+            size = math.sqrt(2 * space.k * reach)
+            end = path.end1 if index else path.end0
+            x = -1.0
             if end != INSIDE:
-                x, is_inside = size * abs(bend), (bend < 0) == (end == LOW_END)
+                x = size * abs(bend)
+                is_inside = (bend < 0) == (end == LOW_END)
                 factor *= (-1.0 if is_inside else 1.0) * fresnel(x, False) * mean_sine / sine
             if slope:
                 factor *= math.sqrt(reach) / mean_sine
@@ -258,7 +289,8 @@ def path_field(
     The other results are the power that an antenna of the other polarisation would get in the receiver's place, the
     squared relative error of the path's model, and the count of its events.
     """
-    gain, total = element_gain(elements, bends.rays[0]), bends.lengths[0] + bends.lengths[1] + bends.lengths[2]
+    gain = element_gain(elements, bends.rays[0])
+    total = bends.lengths[0] + bends.lengths[1] + bends.lengths[2]
     if not bends.exists or gain == 0:
         return 0j, 0.0, 0.0, 0
     grazed = -1
@@ -267,17 +299,24 @@ def path_field(
         grazed = max(grazed, grazed_leaf(space, path.edge1, angle_about(route.frames, 1, scaled(bends.rays[1], -1.0))))
     # Along a face that reflects, both edges count the reflected wave, which is there only once.
     share = 0.5 if grazed >= 0 and space.reflects[max(space.leaves[grazed].ahead, space.leaves[grazed].behind)] else 1.0
-    field, doubt, events, column = 0j, 0.0, 0, 1 if elements.vertical else 0
+    field = 0j
+    doubt = 0.0
+    events = 0
+    column = 1 if elements.vertical else 0
     entry = column + (2 if elements.far_vertical else 0)
     crossed_entry = column + (0 if elements.far_vertical else 2)
     crossed = 0j
     for turn in range(2 if grazed >= 0 else 1):
-        side, count, matrices = 2.0 * turn - 1 if grazed >= 0 else 0.0, 0, (IDENTITY, IDENTITY, IDENTITY)
+        side = 2.0 * turn - 1 if grazed >= 0 else 0.0
+        count = 0
+        matrices = (IDENTITY, IDENTITY, IDENTITY)
         for step in range(2 * path.edges + 2):
             looks = step > path.edges
             stretch = step - looks * (path.edges + 1)
-            first, mirroring = count if stretch else 0, mirroring_to(route, stretch)
-            start, end = _aim(path, route, bends, source, stretch), _aim(path, route, bends, source, stretch + 1)
+            first = count if stretch else 0
+            mirroring = mirroring_to(route, stretch)
+            start = _aim(path, route, bends, source, stretch)
+            end = _aim(path, route, bends, source, stretch + 1)
             distance = length(minus(end, start))
             ray = image_direction(mirroring, scaled(minus(end, start), 1 / distance))
             basis = (
@@ -286,7 +325,8 @@ def path_field(
                 else normal_to(elements.up, ray, _ACROSS)
             )
             if stretch:
-                route.faces[first], route.kinds[first] = path.edge0 if stretch == 1 else path.edge1, DIFFRACTION
+                route.faces[first] = path.edge0 if stretch == 1 else path.edge1
+                route.kinds[first] = DIFFRACTION
                 put_vector(route.points, first, image(mirroring, start))
                 first += 1
             start = image(mirroring, moved(start, basis, _BESIDE * side) if stretch == 1 else start)
@@ -309,7 +349,8 @@ def path_field(
         matrix = matrices[2]
         if path.edges:
             bent, own_doubt = _edge_matrices(space, path, route, bends, terms, side, matrices[1])
-            matrix, doubt = product(matrix, product(bent, matrices[2 - path.edges])), max(doubt, own_doubt)
+            matrix = product(matrix, product(bent, matrices[2 - path.edges]))
+            doubt = max(doubt, own_doubt)
         field += matrix[entry] * share
         crossed += matrix[crossed_entry] * share
         events = count
@@ -319,10 +360,9 @@ def path_field(
     if space.is_3d:
         crossed_power = (crossed.real**2 + crossed.imag**2) * (gain / (2 * space.k * total)) ** 2
         return 1j * gain * field / (2 * space.k * total), crossed_power, doubt, events
-    inverse, (cos, sin) = (
-        1 / (space.k * total),
-        cos_sin(math.pi / 4),
-    )  # eq. (1), with three terms of the Hankel function
+    # eq. (1), with three terms of the Hankel function
+    inverse = 1 / (space.k * total)
+    cos, sin = cos_sin(math.pi / 4)
     field *= (
         complex(cos, sin)
         * complex(1 + 15 / 128 * inverse**2, -0.375 * inverse)

@@ -38,7 +38,8 @@ class Route(NamedTuple):
 
 def new_route() -> Route:
     faces, kinds = np.zeros((2, _MOST_EVENTS), np.int64)
-    points, places = np.zeros((_MOST_EVENTS, 3)), np.zeros(_MOST_EVENTS)
+    points = np.zeros((_MOST_EVENTS, 3))
+    places = np.zeros(_MOST_EVENTS)
     planes = np.zeros((6, 1 + limits.REFLECTIONS), np.int64)
     return Route(planes, faces, kinds, points, places, np.zeros((9, 3)), np.zeros((4, 8)), np.zeros(LEAF_SIZE))
 
@@ -71,14 +72,16 @@ def _next_reflection(
     space: Space, route: Route, stretch: int, done: tuple[int, int], start: Point, ray: Point
 ) -> tuple[int, float]:
     """The next upright or level plane, whichever the ray meets first, and the distance to it."""
-    chosen, nearest = -1, 0.0
+    chosen = -1
+    nearest = 0.0
     for kind in range(2):
         if done[kind] < route.planes[2 * stretch + kind, 0]:
             index = route.planes[2 * stretch + kind, 1 + done[kind]]
             plane = space.planes[index]
             distance = (plane.offset - dot(_normal(plane), start)) / dot(_normal(plane), ray)
             if chosen < 0 or distance < nearest:
-                chosen, nearest = index, distance
+                chosen = index
+                nearest = distance
     return chosen, nearest
 
 
@@ -93,15 +96,18 @@ def _reflecting_face(space: Space, plane: int, point: Point, ray: Point) -> int:
 @compiled_helper
 def _insert(space: Space, route: Route, events: tuple[int, int], face: int, place: float) -> int:
     """Put a crossing among those of its leg, and return the new count. Of two faces on one plane, the first counts."""
-    (first, count), at = events, events[1]
+    first, count = events
+    at = events[1]
     while at > first and route.places[at - 1] > place + ON_FACE:
         at -= 1
     if at > first and space.faces[route.faces[at - 1]].plane == space.faces[face].plane:
         route.faces[at - 1] = min(route.faces[at - 1], face)
         return count
     for later in range(count, at, -1):
-        route.faces[later], route.places[later] = route.faces[later - 1], route.places[later - 1]
-    route.faces[at], route.places[at] = face, place
+        route.faces[later] = route.faces[later - 1]
+        route.places[later] = route.places[later - 1]
+    route.faces[at] = face
+    route.places[at] = place
     return count + 1
 
 
@@ -110,32 +116,39 @@ def _add_crossings(
     space: Space, route: Route, count: int, start: Point, ray: Point, distance: float, margins: tuple[float, float]
 ) -> int:
     """Note the sheets on one leg, in order, from the event `count` on. Returns the new count, or -1 if blocked."""
-    (boxes, links, items, columns), (x, y, z), (dx, dy, dz), work = space.tree, start, ray, route.work
-    first_event, node = count, 0
+    boxes, links, items, columns = space.tree
+    x, y, z = start
+    dx, dy, dz = ray
+    work = route.work
+    first_event = count
+    node = 0
     while node < len(links):
-        x0, x1 = (boxes[node, 0, 0] - x) / (dx + 1e-300), (boxes[node, 1, 0] - x) / (dx + 1e-300)
-        z0, z1 = (boxes[node, 0, 2] - z) / (dz + 1e-300), (boxes[node, 1, 2] - z) / (dz + 1e-300)
+        x0 = (boxes[node, 0, 0] - x) / (dx + 1e-300)
+        x1 = (boxes[node, 1, 0] - x) / (dx + 1e-300)
+        z0 = (boxes[node, 0, 2] - z) / (dz + 1e-300)
+        z1 = (boxes[node, 1, 2] - z) / (dz + 1e-300)
         if max(min(x0, x1), min(z0, z1), 0.0) > min(max(x0, x1), max(z0, z1), distance):
             node = links[node, 0]
             continue
-        first, stop, node = links[node, 1], links[node, 2], node + 1
-        nx, ny, nz, offset = (
-            columns[0, first:stop],
-            columns[1, first:stop],
-            columns[2, first:stop],
-            columns[3, first:stop],
-        )
-        left, near, right, far = (
-            columns[4, first:stop],
-            columns[6, first:stop],
-            columns[7, first:stop],
-            columns[9, first:stop],
-        )
+        first = links[node, 1]
+        stop = links[node, 2]
+        node = node + 1
+        nx = columns[0, first:stop]
+        ny = columns[1, first:stop]
+        nz = columns[2, first:stop]
+        offset = columns[3, first:stop]
+        left = columns[4, first:stop]
+        near = columns[6, first:stop]
+        right = columns[7, first:stop]
+        far = columns[9, first:stop]
         for i in range(len(nx)):
-            before, slope = nx[i] * x + ny[i] * y + nz[i] * z - offset[i], nx[i] * dx + ny[i] * dy + nz[i] * dz
-            after, place = before + distance * slope, -before / slope
+            before = nx[i] * x + ny[i] * y + nz[i] * z - offset[i]
+            slope = nx[i] * dx + ny[i] * dy + nz[i] * dz
+            after = before + distance * slope
+            place = -before / slope
             crosses = (before * after < 0) & (abs(before) > margins[0]) & (abs(after) > margins[1])
-            at_x, at_z = x + place * dx, z + place * dz
+            at_x = x + place * dx
+            at_z = z + place * dz
             work[i] = (
                 place
                 if crosses & (left[i] <= at_x) & (at_x <= right[i]) & (near[i] <= at_z) & (at_z <= far[i])
@@ -169,7 +182,8 @@ def follow(
 
     Only if it `looks` does it find what lies on the legs, which is the slow part.
     """
-    done, margin = (0, 0), margins[0]
+    done = (0, 0)
+    margin = margins[0]
     while True:
         plane, step = _next_reflection(space, route, stretch, done, start, ray)
         face = 0
@@ -185,22 +199,23 @@ def follow(
             return -1
         if plane < 0:
             return count
-        normal, start, distance, margin = (
-            _normal(space.planes[plane]),
-            moved(start, ray, step),
-            distance - step,
-            ON_FACE,
-        )
-        route.faces[count], route.kinds[count] = face, REFLECTION
+        normal = _normal(space.planes[plane])
+        start = moved(start, ray, step)
+        distance = distance - step
+        margin = ON_FACE
+        route.faces[count] = face
+        route.kinds[count] = REFLECTION
         put_vector(route.points, count, start)
-        ray, count = moved(ray, normal, -2 * dot(ray, normal)), count + 1
+        ray = moved(ray, normal, -2 * dot(ray, normal))
+        count = count + 1
         done = (done[0], done[1] + 1) if normal[1] else (done[0] + 1, done[1])
 
 
 @compiled_helper
 def _in_basis(field: Matrix, old: Point, new: Point, ray: Point, first: complex, second: complex) -> Matrix:
     """With the components along the `new` vector and across it, times these two factors."""
-    cos, sin = dot(new, old), dot(new, cross(old, ray))
+    cos = dot(new, old)
+    sin = dot(new, cross(old, ray))
     return (
         first * (cos * field[0] + sin * field[2]),
         first * (cos * field[1] + sin * field[3]),
@@ -214,15 +229,20 @@ def stretch_matrix(
     space: Space, route: Route, events: tuple[int, int], ray: Point, bases: tuple[Point, Point], total: float
 ) -> Matrix:
     """What these events do to a field, from the s of its start to that of its end. `total` is the path's length."""
-    field, basis = IDENTITY, bases[0]
+    field = IDENTITY
+    basis = bases[0]
     for event in range(events[0], events[1]):
-        face, transmitted = route.faces[event], route.kinds[event] == TRANSMISSION
-        normal, surface = _normal(space.planes[space.faces[face].plane]), _surface_met(space, face, ray)
-        slope, across = dot(ray, normal), normal_to(ray, normal, basis)
+        face = route.faces[event]
+        transmitted = route.kinds[event] == TRANSMISSION
+        normal = _normal(space.planes[space.faces[face].plane])
+        surface = _surface_met(space, face, ray)
+        slope = dot(ray, normal)
+        across = normal_to(ray, normal, basis)
         te, tm = coefficients(space.tables, surface, abs(slope), transmitted)
         if te == 0 and tm == 0:
             return ZERO
         phase = 1 + 0j if transmitted else face_phase(space.k, space.thicknesses[surface], abs(slope), total)
-        field, basis = _in_basis(field, basis, across, ray, te * phase, tm * phase), across
+        field = _in_basis(field, basis, across, ray, te * phase, tm * phase)
+        basis = across
         ray = ray if transmitted else moved(ray, normal, -2 * slope)
     return _in_basis(field, basis, bases[1], ray, 1 + 0j, 1 + 0j)

@@ -42,17 +42,23 @@ def _wavefront(path: np.record, route: Route, bends: Bends, source: Point) -> Wa
     rest = bends.lengths[1] + bends.lengths[2]
     if path.edges == 0 or path.end0 != INSIDE:
         return moved(source, bends.rays[0], bends.lengths[0]), (0.0, 1.0, 0.0), 0.0, 0.0, rest
-    origin, direction = vector(route.frames, 0), vector(route.frames, 1)
-    (radius, along), ratio = about_line(origin, direction, source), rest / bends.lengths[0]
+    origin = vector(route.frames, 0)
+    direction = vector(route.frames, 1)
+    radius, along = about_line(origin, direction, source)
+    ratio = rest / bends.lengths[0]
     return origin, direction, radius * ratio, bends.places[0] + (bends.places[0] - along) * ratio, 0.0
 
 
 @compiled_helper
 def _length_to(front: Wavefront, x: float, y: float, z: float) -> float:
     origin, direction, beyond, place, rest = front
-    x, y, z = x - origin[0], y - origin[1], z - origin[2]
+    x = x - origin[0]
+    y = y - origin[1]
+    z = z - origin[2]
     along = x * direction[0] + y * direction[1] + z * direction[2]
-    x, y, z = x - along * direction[0], y - along * direction[1], z - along * direction[2]
+    x = x - along * direction[0]
+    y = y - along * direction[1]
+    z = z - along * direction[2]
     return math.sqrt((math.sqrt(x * x + y * y + z * z) + beyond) ** 2 + (along - place) ** 2) + rest
 
 
@@ -88,7 +94,9 @@ def _element_of(cell: Cell, columns: int, sample: int) -> int:
 def _cut(cells: Indices, top: int, cell: Cell) -> int:
     """Put its halves on the stack, and return the new height."""
     left, right, low, high = cell
-    column, row, is_wide = (left + right) // 2, (low + high) // 2, right - left >= high - low
+    column = (left + right) // 2
+    row = (low + high) // 2
+    is_wide = right - left >= high - low
     cells[top, 0], cells[top, 1], cells[top, 2], cells[top, 3] = (
         (left, column, low, high) if is_wide else (left, right, low, row)
     )
@@ -102,7 +110,10 @@ def _cut(cells: Indices, top: int, cell: Cell) -> int:
 @compiled_helper
 def _add_row(at: Reals, k: float, front: Wavefront, values: Reals, real: Reals, imaginary: Reals) -> float:
     """Give each element's value the phase of its length, and add it. Returns the mean power."""
-    x, y, z, power = at[0], at[1], at[2], 0.0
+    x = at[0]
+    y = at[1]
+    z = at[2]
+    power = 0.0
     for n in range(len(x)):
         cos, sin = cos_sin(k * _length_to(front, x[n], y[n], z[n]))
         real[n] += values[0, n] * cos + values[1, n] * sin
@@ -126,18 +137,29 @@ def add_paths(
     found: Records,
 ) -> Complexes:
     """(2, N): the sums of the paths with no reflection and with some. `scale` turns an estimate into a power."""
-    at, columns, count = elements.positions, elements.columns, elements.positions.shape[1]
-    sums, values, front = np.zeros((4, count)), np.zeros((2, count)), ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0, 0.0, 0.0)
-    samples, sampled, cells = np.zeros(count, np.complex128), np.full(count, -1), np.zeros((128, 4), np.int64)
+    at = elements.positions
+    columns = elements.columns
+    count = elements.positions.shape[1]
+    sums = np.zeros((4, count))
+    values = np.zeros((2, count))
+    front = ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0, 0.0, 0.0)
+    samples = np.zeros(count, np.complex128)
+    sampled = np.full(count, -1)
+    cells = np.zeros((128, 4), np.int64)
     whole = 0, columns - 1, 0, count // columns - 1
     for index in range(len(paths)):
-        path, result, estimate = paths[index], found[index], paths[index].power * scale
+        path = paths[index]
+        result = found[index]
+        estimate = paths[index].power * scale
         result.reflections = lay_out(space, path, array_chains, own_chains, receiver, route)
-        strongest, top, is_direct = 0.0, 1, path.edges + result.reflections == 0
+        strongest = 0.0
+        top = 1
+        is_direct = path.edges + result.reflections == 0
         cells[0, 0], cells[0, 1], cells[0, 2], cells[0, 3] = whole
         while top:
             top -= 1
-            cell, is_plain = (cells[top, 0], cells[top, 1], cells[top, 2], cells[top, 3]), False
+            cell = (cells[top, 0], cells[top, 1], cells[top, 2], cells[top, 3])
+            is_plain = False
             for sample in range(5):
                 n = _element_of(cell, columns, sample)
                 if sampled[n] != index:
@@ -148,10 +170,14 @@ def add_paths(
                     result.crossed = max(result.crossed, crossed)
                     total = bends.lengths[0] + bends.lengths[1] + bends.lengths[2]
                     cos, sin = cos_sin(space.k * (_length_to(front, source[0], source[1], source[2]) - total))
-                    samples[n], sampled[n] = field * complex(cos, sin), index
+                    samples[n] = field * complex(cos, sin)
+                    sampled[n] = index
                     if _power(field) > strongest:
-                        strongest, result.model_error, result.length = _power(field), doubt, total
-                        result.element, result.events = n, events
+                        strongest = _power(field)
+                        result.model_error = doubt
+                        result.length = total
+                        result.element = n
+                        result.events = events
                         result.x, result.y, result.z = moved(source, bends.rays[0], bends.lengths[0])
                 if cell == whole and not is_direct:
                     is_weak = sample == 0 and max(strongest, estimate / (32 if strongest else 8)) < _PLAIN * least
@@ -163,10 +189,12 @@ def add_paths(
             if is_plain:
                 result.unsure = strongest / 16 if count > 1 else 0.0
                 for n in range(count if strongest else 0):
-                    values[0, n], values[1, n] = samples[middle].real, samples[middle].imag
+                    values[0, n] = samples[middle].real
+                    values[1, n] = samples[middle].imag
                 break
             _fill(values, samples, columns, cell)
-            width, height = cell[1] - cell[0], cell[3] - cell[2]
+            width = cell[1] - cell[0]
+            height = cell[3] - cell[2]
             if max(width, height) > 1:
                 share = (width + 1) * (height + 1) / count
                 miss = share * _power(samples[middle] - complex(values[0, middle], values[1, middle]))
@@ -182,5 +210,6 @@ def add_paths(
             result.model_error *= result.power
     parts = np.empty((2, count), np.complex128)
     for n in range(count):
-        parts[0, n], parts[1, n] = complex(sums[0, n], sums[1, n]), complex(sums[2, n], sums[3, n])
+        parts[0, n] = complex(sums[0, n], sums[1, n])
+        parts[1, n] = complex(sums[2, n], sums[3, n])
     return parts

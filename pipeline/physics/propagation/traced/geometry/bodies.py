@@ -65,8 +65,10 @@ class Frame(NamedTuple):
 
     def spot(self, x: float, z: float) -> Spot:
         """Of a body."""
-        x, z = (x - self.x) / self.wavelength, (z - self.z) / self.wavelength
-        cos, sin = math.cos(self.bearing), math.sin(self.bearing)
+        x = (x - self.x) / self.wavelength
+        z = (z - self.z) / self.wavelength
+        cos = math.cos(self.bearing)
+        sin = math.sin(self.bearing)
         return x * cos - z * sin + ASIDE[0], x * sin + z * cos + ASIDE[2]
 
     def points(self, points: Reals) -> Reals:

@@ -55,12 +55,16 @@ def _blockers(world: World, frame: Frame, far: float) -> Iterator[Sheet | Prism]
     for index, box in enumerate(world.boxes):
         alike[round(box.front, 10), round(box.back, 10), box.material].append((f"blockers.{index}", box))
     for name, box in (each for boxes in alike.values() for each in _screens(boxes, far * frame.wavelength)):
-        width, depth = (box.high - box.low) / frame.wavelength, (box.back - box.front) / frame.wavelength
-        thickness, heights = min(width, depth), (frame.height(box.bottom), frame.height(box.top))
+        width = (box.high - box.low) / frame.wavelength
+        depth = (box.back - box.front) / frame.wavelength
+        thickness = min(width, depth)
+        heights = (frame.height(box.bottom), frame.height(box.top))
         layers, passed = (((box.material, thickness),), 1.0) if box.material else ((), box.transmittance)
-        surface, opaque = FaceMaterial(layers, False, True, passed), FaceMaterial(reflects=False)
+        surface = FaceMaterial(layers, False, True, passed)
+        opaque = FaceMaterial(reflects=False)
         surface = opaque if _is_opaque(surface, world.carrier) else surface
-        x, z = (box.low + box.high) / 2, (box.front + box.back) / 2
+        x = (box.low + box.high) / 2
+        z = (box.front + box.back) / 2
         if surface == opaque and thickness >= THICK:
             corners = (box.low, box.front), (box.high, box.front), (box.high, box.back), (box.low, box.back)
             yield prism_of(name, [frame.spot(*corner) for corner in corners], *heights, surface)
@@ -74,7 +78,8 @@ def _plates(world: World, frame: Frame) -> Iterator[Sheet | Prism]:
     """A tilted one stands as the upright or the level plate that has its outline, whichever is nearer."""
     for name, centre, width, height, bearing, downtilt in world.plates:
         across, up, _ = axes_of(bearing, downtilt) * [[width / 2], [height / 2], [0]]
-        is_level, y = abs(downtilt) > math.pi / 4, frame.height(centre[1])
+        is_level = abs(downtilt) > math.pi / 4
+        y = frame.height(centre[1])
         signs = ((-1, -1), (1, -1), (1, 1), (-1, 1)) if is_level else ((-1, 0), (1, 0))
         spots = [frame.spot(*(centre + a * across + b * up)[::2].tolist()) for a, b in signs]
         if is_level:
@@ -87,14 +92,18 @@ def _plates(world: World, frame: Frame) -> Iterator[Sheet | Prism]:
 
 def _room(world: World, frame: Frame, far: float) -> Iterator[Prism | Horizontal]:
     for side, wall in world.boundaries.items():
-        (axis, outward), size = WALLS[side], frame.wavelength
+        axis, outward = WALLS[side]
+        size = frame.wavelength
         layers = tuple((fit, depth / size) for fit, depth in ((wall.material, wall.thickness), *wall.behind))
         surface = FaceMaterial(layers, roughness=wall.roughness / size)
         if axis == "y":
             yield Horizontal(f"room.{side}", frame.height(wall.at), surface)
             continue
-        middle, reach = frame.z if axis == "x" else frame.x, 2 * far * size
-        low, high, beyond = middle - reach, middle + reach, wall.at + outward * reach
+        middle = frame.z if axis == "x" else frame.x
+        reach = 2 * far * size
+        low = middle - reach
+        high = middle + reach
+        beyond = wall.at + outward * reach
         corners = (wall.at, low), (wall.at, high), (beyond, high), (beyond, low)
         spots = [frame.spot(*(corner if axis == "x" else corner[::-1])) for corner in corners]
         yield prism_of(f"room.{side}", spots, -math.inf, math.inf, surface)
@@ -115,10 +124,13 @@ def _walls(world: World, slabs: Sequence[Slab], frame: Frame) -> list[Sheet | Pr
 
 def bodies_of(world: World, frame: Frame, far: float) -> Bodies:
     """`far` is well beyond everything that has an end. Bodies end at the floor and ceiling. A thin box is a wall."""
-    room, blockers = list(_room(world, frame, far)), list(_blockers(world, frame, far))
+    room = list(_room(world, frame, far))
+    blockers = list(_blockers(world, frame, far))
     levels = {each.name: each for each in room if isinstance(each, Horizontal)}
-    floor, ceiling = levels.get("room.floor"), levels.get("room.ceiling")
-    slabs, boxes = list(world.slabs), []
+    floor = levels.get("room.floor")
+    ceiling = levels.get("room.ceiling")
+    slabs = list(world.slabs)
+    boxes = []
     for name, corners, bottom, top, fit in world.solids:
         sides = sorted((corners, (*corners[1:], corners[0])), key=lambda each: math.dist(*each[:2]))[0]
         if (thickness := math.dist(*sides[:2])) < THICK * frame.wavelength:
@@ -132,7 +144,8 @@ def bodies_of(world: World, frame: Frame, far: float) -> Bodies:
     walls = _walls(world, slabs, frame)
     boxes = aligned_boxes(boxes, walls)
     screens = merged([each for each in blockers if isinstance(each, Sheet)])
-    sheets, prisms = [], []
+    sheets = []
+    prisms = []
     for body in (
         *room,
         *walls,
@@ -162,9 +175,11 @@ def world_with(bodies: Bodies, world: World, frame: Frame) -> World:
         low, high = (y * frame.wavelength if abs(y) < bodies.far else y * math.inf for y in (body.bottom, body.top))
         return low, high
 
-    slabs, size = [], frame.wavelength
+    slabs = []
+    size = frame.wavelength
     for sheet in bodies.sheets:
-        (start, end), layers = spots(sheet.start, sheet.end), sheet.surface.layers
+        start, end = spots(sheet.start, sheet.end)
+        layers = sheet.surface.layers
         slabs.append(Slab(sheet.name, start, end, *heights(sheet), tuple((fit, t * size) for fit, t in layers)))
     prisms = (prism for prism in bodies.prisms if not prism.name.startswith("room."))
     solids = (Solid(each.name, spots(*each.corners), *heights(each), each.surface.layers[0][0]) for each in prisms)

@@ -8,7 +8,10 @@ from airysweep.pipeline.physics.sites.world import Point
 
 from .vectors import dot, length, minus, moved, vector
 
-INSIDE, LOW_END, HIGH_END = 0, 1, 2  # where a path meets an edge
+# where a path meets an edge
+INSIDE = 0
+LOW_END = 1
+HIGH_END = 2
 SHORTEST = 0.02  # a path between two edges that is shorter is left out
 _KINK = 1e-3
 Cylindrical = tuple[float, float]  # the distance from an edge's line, and the place along it
@@ -44,14 +47,18 @@ def two_keller_points(
     source: Cylindrical, first: tuple[Point, Point], second: tuple[Point, Point], target: Cylindrical
 ) -> tuple[float, float]:
     """Along two lines, each given by its origin and direction. Newton's method lowers the convex length."""
-    cosine, (gap, shift) = dot(first[1], second[1]), about_line(first[0], first[1], second[0])
+    cosine = dot(first[1], second[1])
+    gap, shift = about_line(first[0], first[1], second[0])
     if abs(cosine) > 1 - 1e-12:
         one = keller_point(source, (gap + target[0], shift + cosine * target[1]))
         return one, keller_point((source[0] + gap, cosine * (source[1] - shift)), target)
     # If the lines meet, the length has a kink there, which is often its lowest point. So both sides of that come first.
     nearest = (cosine * shift - dot(minus(second[0], first[0]), second[1])) / (1 - cosine * cosine)
     meet = about_line(first[0], first[1], moved(second[0], second[1], nearest))[0] < 1
-    low, high, one, two = -math.inf, math.inf, 0.0, nearest + _KINK
+    low = -math.inf
+    high = math.inf
+    one = 0.0
+    two = nearest + _KINK
     if not meet:
         one = keller_point(source, about_line(first[0], first[1], moved(second[0], second[1], target[1])))
         two = keller_point(about_line(second[0], second[1], moved(first[0], first[1], one)), target)
@@ -59,11 +66,15 @@ def two_keller_points(
         point = moved(second[0], second[1], two)
         one = keller_point(source, about_line(first[0], first[1], point))
         middle = minus(point, moved(first[0], first[1], one))
-        s0, s1, s2 = leg(source, one), max(length(middle), 1e-12), leg(target, two)
-        c1, c2 = dot(middle, first[1]) / s1, dot(middle, second[1]) / s1
+        s0 = leg(source, one)
+        s1 = max(length(middle), 1e-12)
+        s2 = leg(target, two)
+        c1 = dot(middle, first[1]) / s1
+        c2 = dot(middle, second[1]) / s1
         slope = (two - target[1]) / s2 + c2
         low, high = (low, two) if slope > 0 else (two, high)
-        a, b = source[0] ** 2 / s0**3 + (1 - c1 * c1) / s1, (c1 * c2 - cosine) / s1
+        a = source[0] ** 2 / s0**3 + (1 - c1 * c1) / s1
+        b = (c1 * c2 - cosine) / s1
         curvature = target[0] ** 2 / s2**3 + max((1 - c2 * c2) / s1 - b * b / a, 0.0)
         change = min(max(-slope / curvature, -s0 - s2), s0 + s2)
         if abs(change) < 1e-6 or high - low < 3 * _KINK * (meet and step == 1) + 1e-6:

@@ -47,7 +47,8 @@ def _solid_at(prisms: Sequence[Prism], point: Sequence[float]) -> FaceMaterial |
             for bx, bz in prism.corners:
                 if (bx - ax) * (z - az) < (bz - az) * (x - ax):
                     break
-                ax, az = bx, bz
+                ax = bx
+                az = bz
             else:
                 return prism.surface
     return None
@@ -64,11 +65,13 @@ def _fan(at: Point, u: Point, v: Point, leaves: list[WedgeFace], prisms: Sequenc
     solids = []
     for leaf, following in zip(leaves, leaves[1:] + leaves[:1], strict=True):
         middle = leaf.angle + ((following.angle - leaf.angle) % math.tau or math.tau) / 2
-        cos, sin = _PROBE * math.cos(middle), _PROBE * math.sin(middle)
+        cos = _PROBE * math.cos(middle)
+        sin = _PROBE * math.sin(middle)
         solids.append(_solid_at(prisms, [at[axis] + cos * u[axis] + sin * v[axis] for axis in range(3)]))
     fan = []
     for index, leaf in enumerate(leaves):
-        ahead, behind = solids[index], solids[index - 1]
+        ahead = solids[index]
+        behind = solids[index - 1]
         if ahead and not behind:
             fan.append(WedgeFace(leaf.angle, None, leaf.behind if leaf.behind and not leaf.ahead else ahead))
         elif behind and not ahead:
@@ -103,11 +106,15 @@ def _heights(faces: Sequence[Face | Prism]) -> list[float]:
 
 
 def _upright_edges(outline: Outline, index: int, corner: Corner) -> Iterator[Edge]:
-    (x, z), u, v = corner.spot, (0.0, 0.0, 1.0), (1.0, 0.0, 0.0)
+    x, z = corner.spot
+    u = (0.0, 0.0, 1.0)
+    v = (1.0, 0.0, 0.0)
     for low, high in itertools.pairwise(_heights([*corner.faces, *corner.prisms])):
-        leaves, y = [], (low + high) / 2
+        leaves = []
+        y = (low + high) / 2
         for face in (face for face in corner.faces if face.bottom < y < face.top):
-            (nx, nz, _), along = outline.lines.equations[face.line], outline.lines.along(face.line, corner.spot)
+            nx, nz, _ = outline.lines.equations[face.line]
+            along = outline.lines.along(face.line, corner.spot)
             if along < face.high - 2 * SNAP:
                 leaves.append(WedgeFace(math.atan2(nz, -nx), face.right, face.left))
             if along > face.low + 2 * SNAP:

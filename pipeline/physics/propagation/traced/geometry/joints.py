@@ -52,7 +52,8 @@ def merged(sheets: Sequence[Sheet], tolerance: float = SNAP) -> list[Sheet]:
     lines = Lines([(sheet.start, sheet.end) for sheet in sheets], tolerance)
     rows = []  # each has a name, what must be equal, and the ranges along the line and in height
     for sheet, line in zip(sheets, lines.of_segment, strict=True):
-        low, high = lines.along(line, sheet.start), lines.along(line, sheet.end)
+        low = lines.along(line, sheet.start)
+        high = lines.along(line, sheet.end)
         surface = sheet.surface if low < high else sheet.surface.from_behind()
         rows.append((sheet.name, (line, surface), [(min(low, high), max(low, high)), (sheet.bottom, sheet.top)]))
     for axis in (0, 1, 0):
@@ -246,7 +247,8 @@ def _level_bridges(lower: Sheet, upper: Sheet) -> Iterator[Prism]:
     apart = max(map(abs, offsets))
     covered = max(wall.surface.thickness / 2 if _is_solid(wall) else SNAP for wall in (lower, upper))
     if covered < apart < (lower.surface.thickness + upper.surface.thickness) / 2:
-        right, left = min(*offsets, 0.0), max(*offsets, 0.0)
+        right = min(*offsets, 0.0)
+        left = max(*offsets, 0.0)
         places = (ends[0], right), (ends[1], right), (ends[1], left), (ends[0], left)
         corners = [beside(spot, along, offset) for spot, offset in places]
         yield prism_of(lower.name, corners, lower.top - LOWEST, max(lower.top, upper.bottom), lower.surface)

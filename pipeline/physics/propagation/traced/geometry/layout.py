@@ -169,8 +169,11 @@ class WorldTables:
 
     def __init__(self, bodies: Bodies, is_3d: bool, diffracts: bool) -> None:
         outline = outline_of(bodies)
-        self.bodies, self.is_3d, self.edges = bodies, is_3d, edges_of(bodies, outline) if diffracts else []
-        self._surfaces, self._gains = _Numbers(), _Numbers()
+        self.bodies = bodies
+        self.is_3d = is_3d
+        self.edges = edges_of(bodies, outline) if diffracts else []
+        self._surfaces = _Numbers()
+        self._gains = _Numbers()
         self._add_faces(outline)
         self._add_bounces()
         self._add_plan(outline)
@@ -194,11 +197,13 @@ class WorldTables:
         for name, line, low, high, bottom, top, left, right in outline.faces:
             nx, nz, _ = outline.lines.equations[line]
             borders = [(nz, 0, -nx, -low), (-nz, 0, nx, high), (0, 1, 0, -bottom), (0, -1, 0, top)]
-            (x0, z0), (x1, z1) = outline.lines.point(line, low), outline.lines.point(line, high)
+            x0, z0 = outline.lines.point(line, low)
+            x1, z1 = outline.lines.point(line, high)
             rows.append((line, *self._sides(left, right), name, borders, [(x0, bottom, z0), (x1, top, z1)] * 2))
         equations = [(nx, 0.0, nz, offset) for nx, nz, offset in outline.lines.equations]
         self._levels: dict[tuple[int, int], int] = {}
-        bits, surfaces = [0] * len(equations), defaultdict(set)
+        bits = [0] * len(equations)
+        surfaces = defaultdict(set)
         tops = defaultdict(list)  # the outlines of the tops and bottoms of prisms, by plane
         for name, y, up, surface, corners in self._level_faces():
             plane = self._levels.setdefault((round(y / SNAP), up), len(equations))
@@ -215,7 +220,8 @@ class WorldTables:
         if self.bodies.floor and tops:
             chances[len(outline.lines.equations)] = _LOW_CHANCE  # the floor is the first level plane
         rows.sort(key=lambda row: row[0])
-        self.face_names, self._faces = [row[3] for row in rows], _table([row[:3] for row in rows], FACE)
+        self.face_names = [row[3] for row in rows]
+        self._faces = _table([row[:3] for row in rows], FACE)
         self._borders = np.array([row[4] for row in rows], float).reshape(-1, 4, 4)
         starts = np.searchsorted(self._faces["plane"], np.arange(len(equations) + 1)).tolist()
         gains = [_Gain("level", frozenset(surfaces[plane]), chances.get(plane, 1.0)) for plane in range(len(equations))]
@@ -270,11 +276,14 @@ class WorldTables:
         return _Gain("through", frozenset(self._sides(face.left, face.right)[0] for face in sheets))
 
     def _add_plan(self, outline: Outline) -> None:
-        of_segment, of_corner = defaultdict[int, list[int]](list), defaultdict[int, list[int]](list)
+        of_segment = defaultdict[int, list[int]](list)
+        of_corner = defaultdict[int, list[int]](list)
         for index, edge in enumerate(self.edges):
             for owner in [of_segment[each] for each in edge.segments] or [of_corner[edge.corner]]:
                 owner.append(index)
-        seen, segments, corners = list[int](), [], []
+        seen = list[int]()
+        segments = []
+        corners = []
         is_low = np.zeros(len(outline.segments), bool)
         for index, (line, low, high, own_corners, faces, _) in enumerate(outline.segments):
             sides = zip(*(self._sides(face.left, face.right) for face in faces), strict=True)
@@ -305,10 +314,12 @@ class WorldTables:
 
     def _add_edges(self) -> None:
         floor, ceiling, far = self.bodies[2:]
-        rows, leaves = [], list[tuple[int, int, bool, float]]()
+        rows = []
+        leaves = list[tuple[int, int, bool, float]]()
         self._boundaries: list[tuple[int, float, tuple[int, ...]]] = []  # with the surfaces that reflect toward each
         for edge in self.edges:
-            first, first_boundary = len(leaves), len(self._boundaries)
+            first = len(leaves)
+            first_boundary = len(self._boundaries)
             has_several_spaces = sum(leaf.ahead is not None for leaf in edge.fan) > 1
             for leaf in edge.fan:
                 parts_spaces = has_several_spaces and _is_opaque(leaf)
@@ -335,7 +346,8 @@ class WorldTables:
         surfaces = [surface for surface, _ in self._surfaces]
         tables = coefficient_tables(surfaces, frequency, k)
         powers = largest_powers(tables)
-        te, tm = powers[..., 0], powers[..., 1]
+        te = powers[..., 0]
+        tm = powers[..., 1]
         either = (te if vertical else tm) if not self.is_3d else np.maximum(te, tm)
         by_use = {
             "tall": either,

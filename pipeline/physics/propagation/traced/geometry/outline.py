@@ -57,9 +57,11 @@ def _faces(bodies: Bodies) -> tuple[Lines, list[Face]]:
         if math.dist(start, end) > SNAP
     ]
     sides += [(each, each.start, each.end, each.surface, each.surface.from_behind()) for each in bodies.sheets]  # type: ignore[misc]
-    lines, faces = Lines([side[1:3] for side in sides]), []
+    lines = Lines([side[1:3] for side in sides])
+    faces = []
     for (body, start, end, left, right), line in zip(sides, lines.of_segment, strict=True):
-        low, high = lines.along(line, start), lines.along(line, end)
+        low = lines.along(line, start)
+        high = lines.along(line, end)
         ends, surfaces = ((low, high), (left, right)) if low < high else ((high, low), (right, left))
         faces.append(Face(body.name, line, *ends, body.bottom, body.top, *surfaces))
     return lines, faces
@@ -74,7 +76,8 @@ def _touches(lines: Lines, face: Face, spot: Spot) -> bool:
 def outline_of(bodies: Bodies) -> Outline:
     lines, faces = _faces(bodies)
     ends = [(lines.point(face.line, face.low), lines.point(face.line, face.high)) for face in faces]
-    boxes, spots = bounds_of(ends), [spot for pair in ends for spot in pair]
+    boxes = bounds_of(ends)
+    spots = [spot for pair in ends for spot in pair]
     for first, near in enumerate(overlapping(boxes, boxes)):
         for second in (other for other in near if other > first and faces[other].line != faces[first].line):
             met = crossing(*ends[first], *ends[second])
@@ -82,8 +85,10 @@ def outline_of(bodies: Bodies) -> Outline:
                 spots.append(met)
     points = bounds_of([[spot] for spot in spots], SNAP / 2)
     distinct = [index for index, near in enumerate(overlapping(points, points)) if near[0] == index]
-    points, solids = points[distinct], bounds_of([prism.corners for prism in bodies.prisms], 0.1)
-    corners, on_line = list[Corner](), defaultdict[int, dict[int, float]](dict)
+    points = points[distinct]
+    solids = bounds_of([prism.corners for prism in bodies.prisms], 0.1)
+    corners = list[Corner]()
+    on_line = defaultdict[int, dict[int, float]](dict)
     for index, near, prisms in zip(distinct, overlapping(points, boxes), overlapping(points, solids), strict=True):
         touching = [faces[each] for each in near if _touches(lines, faces[each], spots[index])]
         for face in touching:
@@ -92,7 +97,9 @@ def outline_of(bodies: Bodies) -> Outline:
     segments = []
     for line, places in sorted(on_line.items()):
         for first, second in itertools.pairwise(sorted(places, key=places.__getitem__)):
-            low, high, at = places[first], places[second], corners[first]
+            low = places[first]
+            high = places[second]
+            at = corners[first]
             if covering := [face for face in at.faces if face.line == line and face.low < (low + high) / 2 < face.high]:
                 segments.append(Segment(line, low, high, (first, second), covering, at.prisms))
     return Outline(lines, faces, corners, segments)

@@ -12,7 +12,9 @@ from airysweep.pipeline.physics.sites.world import Spot
 
 LEAF_SIZE = 64  # so many items are tested at once, which is faster than a deeper tree
 SNAP = 1e-4  # nearer points are one point, and a point that is nearer to a line lies on it
-ON_EDGE, ON_FACE = 5e-4, 1e-9  # a ray crosses no plane that is so near to its end on an edge, or on a face
+# a ray crosses no plane that is so near to its end on an edge, or on a face
+ON_EDGE = 5e-4
+ON_FACE = 1e-9
 
 
 class Lines:
@@ -33,7 +35,8 @@ class Lines:
                 self.of_segment[index] = int(misses.argmin())
                 continue
             size = math.hypot(bx - ax, bz - az)
-            nx, nz = (az - bz) / size, (bx - ax) / size
+            nx = (az - bz) / size
+            nz = (bx - ax) / size
             self.of_segment[index] = len(self.equations)
             known[len(self.equations)] = equation = nx, nz, nx * ax + nz * az
             self.equations.append(equation)
@@ -54,7 +57,10 @@ class Lines:
 
 def crossing(a: Spot, b: Spot, c: Spot, d: Spot) -> Spot | None:
     """Of the line through a and b with that through c and d. None if they are parallel."""
-    ux, uz, vx, vz = b[0] - a[0], b[1] - a[1], d[0] - c[0], d[1] - c[1]
+    ux = b[0] - a[0]
+    uz = b[1] - a[1]
+    vx = d[0] - c[0]
+    vz = d[1] - c[1]
     turn = ux * vz - uz * vx
     if abs(turn) < 1e-9 * math.hypot(ux, uz) * math.hypot(vx, vz):
         return None
@@ -76,7 +82,8 @@ def beside(spot: Spot, direction: Spot, left: float) -> Spot:
 def along_and_across(start: Spot, end: Spot, spot: Spot) -> tuple[float, float]:
     """Return how far a point lies along the line from `start` to `end`, and how far to its left."""
     dx, dz = direction_of(start, end)
-    x, z = spot[0] - start[0], spot[1] - start[1]
+    x = spot[0] - start[0]
+    z = spot[1] - start[1]
     return x * dx + z * dz, z * dx - x * dz
 
 
@@ -98,7 +105,8 @@ def nearest_points(one: tuple[Spot, Spot], two: tuple[Spot, Spot]) -> tuple[Spot
 
 def bounds_of(shapes: Sequence[Any] | Reals, margins: ArrayLike = 3 * SNAP) -> Reals:
     """(shapes, 2, axes): the lowest and the highest coordinates of each list of points, all of one length."""
-    points, margins = np.array(shapes, float) if len(shapes) else np.empty((0, 1, 2)), np.reshape(margins, (-1, 1))
+    points = np.array(shapes, float) if len(shapes) else np.empty((0, 1, 2))
+    margins = np.reshape(margins, (-1, 1))
     return np.stack([points.min(axis=1) - margins, points.max(axis=1) + margins], axis=1)
 
 
@@ -133,10 +141,13 @@ class Tree(NamedTuple):
 
 def tree_of(boxes: Reals, values: Reals) -> Tree:
     """Of items with these boxes and (items, values). A cut makes the halves' sizes times their items least."""
-    nodes, links, order = [], [], list[int]()
+    nodes = []
+    links = []
+    order = list[int]()
 
     def add(items: Indices) -> None:
-        own, link = boxes[items], [0, len(order), len(order)]
+        own = boxes[items]
+        link = [0, len(order), len(order)]
         nodes.append((own[:, 0].min(axis=0), own[:, 1].max(axis=0)))
         links.append(link)
         if len(items) > LEAF_SIZE:

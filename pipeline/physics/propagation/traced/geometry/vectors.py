@@ -11,7 +11,8 @@ Mirroring = tuple[float, float, float, float, float, float, float, float]
 Matrix = tuple[complex, complex, complex, complex]  # row by row
 
 UNMIRRORED = 1.0, 0.0, 0.0, 1.0, 0.0, 0.0, 1.0, 0.0
-IDENTITY, ZERO = (1 + 0j, 0j, 0j, 1 + 0j), (0j, 0j, 0j, 0j)
+IDENTITY = (1 + 0j, 0j, 0j, 1 + 0j)
+ZERO = (0j, 0j, 0j, 0j)
 
 
 @compiled_helper
@@ -72,8 +73,12 @@ def wrapped(angle: float, period: float) -> float:
 def then_mirrored(m: Mirroring, normal: Point, offset: float) -> Mirroring:
     """First `m`, and then the mirror at which normal . point = offset. That is upright or level."""
     nx, ny, nz = normal
-    a, b, c = nx * m[0] + nz * m[2], nx * m[1] + nz * m[3], nx * m[4] + nz * m[5] - offset
-    flip, nx, nz = 1 - 2 * ny * ny, 2 * nx, 2 * nz
+    a = nx * m[0] + nz * m[2]
+    b = nx * m[1] + nz * m[3]
+    c = nx * m[4] + nz * m[5] - offset
+    flip = 1 - 2 * ny * ny
+    nx = 2 * nx
+    nz = 2 * nz
     plan = m[0] - nx * a, m[1] - nx * b, m[2] - nz * a, m[3] - nz * b, m[4] - nx * c, m[5] - nz * c
     return (*plan, flip * m[6], flip * m[7] + 2 * ny * offset)
 

@@ -14,7 +14,9 @@ from .beams import CHAIN, INTERVAL, spreading, trace_beams
 from .candidates import Arrivals, arrivals_of
 from .visible_edges import RELAY, VISIBLE_EDGE, find_visible_edges, most_relayed, powers_round, relays_of
 
-_ARRAY_GAP, _EDGE_GAP = 16.0, 80.0  # between the points of the array, and of a level edge, from which we look for edges
+# between the points of the array, and of a level edge, from which we look for edges
+_ARRAY_GAP = 16.0
+_EDGE_GAP = 80.0
 _MOST_LOOKOUTS = 17
 _KEY_FACTOR = 1_000_003  # a prime above the number of edges, so that a chain and an edge give one key
 _JOINED = {"start": np.maximum, "power": np.maximum, "low": np.minimum, "high": np.maximum, "levels": np.bitwise_or}
@@ -69,7 +71,9 @@ def _merged(glimpses: Records, keys: Indices) -> Records:
 
 def _looks_from(space: Space, plan: TopView, sights: Records, radius: float) -> list[tuple[Spot, Reals]]:
     """The points of the edge with these sights from which we look for a second edge, each with its powers."""
-    edge, places, gap = int(sights["edge"][0]), [0.0], 0.0
+    edge = int(sights["edge"][0])
+    places = [0.0]
+    gap = 0.0
     origin, direction = space.frames[4 * edge : 4 * edge + 2].tolist()
     if not direction[1]:
         reach = 4 * sights["radius"].max()

@@ -161,7 +161,8 @@ def _add_glimpse(search: _Search, beam: np.record, edge: int, low: float, high: 
     glimpse = search.glimpses[counts.glimpses]
     counts.glimpses += 1
     glimpse.edge = edge
-    glimpse.low, glimpse.high = low, high
+    glimpse.low = low
+    glimpse.high = high
     glimpse.chain = beam.chain
     glimpse.levels = beam.levels
     glimpse.start = beam.start
@@ -307,8 +308,10 @@ def _start_beams(search: _Search, powers: Reals, levels: int) -> None:
         beam.power = 1.0
         first = sector_angle(sector, len(powers))
         last = sector_angle(sector + 1, len(powers))
-        beam.ax, beam.az = math.cos(first), math.sin(first)
-        beam.bx, beam.bz = math.cos(last), math.sin(last)
+        beam.ax = math.cos(first)
+        beam.az = math.sin(first)
+        beam.bx = math.cos(last)
+        beam.bz = math.sin(last)
         _set_mirroring(beam, UNMIRRORED)
 
 

@@ -98,7 +98,8 @@ def _meeting_share(space: Space, before: np.record, after: np.record, radius: fl
     for end in (LOW_END, HIGH_END):
         place = _end_place(edge, end, inside)
         if _is_seen(edge, place, before, after, radius + 1e-3):
-            s0, s1 = leg(source, place), leg(target, place)
+            s0 = leg(source, place)
+            s1 = leg(target, place)
             cosines = (place - source[1]) / s0, (target[1] - place) / s1
             share = max(share, end_gain(off_cone(space, cosines, s0 * s1 / (s0 + s1), radius / source[0])))
     return share
@@ -116,14 +117,17 @@ def _single(
     count: int,
 ) -> int:
     """Add the paths over one edge, and over each of its ends."""
-    edge, source, target = space.edges[after.edge], (before.radius, before.along), (after.radius, after.along)
+    edge = space.edges[after.edge]
+    source = (before.radius, before.along)
+    target = (after.radius, after.along)
     inside = keller_point(source, target)
     for end in (INSIDE, LOW_END, HIGH_END):
         place = _end_place(edge, end, inside)
         is_seen = _is_seen(edge, place, before, after, radius + 1e-3)
         if not (is_seen or end == INSIDE):
             continue
-        s0, s1 = leg(source, place), leg(target, place)
+        s0 = leg(source, place)
+        s1 = leg(target, place)
         cosines = (place - source[1]) / s0, (target[1] - place) / s1
         gain = gain_at(
             space, plan, after.edge, end, (before.angle, after.angle), radius / source[0], cosines, s0 * s1 / (s0 + s1)
@@ -132,18 +136,20 @@ def _single(
         if end == INSIDE and gain * before.power * after.power < least:
             break  # an end sends less
         if is_seen and gain * before.power * after.power >= least:
-            one, two = _climb(space, after.edge, before, place), _climb(space, after.edge, after, place)
+            one = _climb(space, after.edge, before, place)
+            two = _climb(space, after.edge, after, place)
             gain *= bounce_gain(space, plan, before.bounce, one, one) * bounce_gain(space, plan, after.bounce, two, two)
             path = paths[count]
-            path.edges, path.edge0, path.end0, path.window = 1, after.edge, end, math.inf
+            path.edges = 1
+            path.edge0 = after.edge
+            path.end0 = end
+            path.window = math.inf
             path.power = gain * before.walls * after.walls
             path.margin = min(before.margin, after.margin)
-            path.chain0, path.bounce0, path.chain1, path.bounce1 = (
-                before.chain,
-                before.bounce,
-                after.chain,
-                after.bounce,
-            )
+            path.chain0 = before.chain
+            path.bounce0 = before.bounce
+            path.chain1 = after.chain
+            path.bounce1 = after.bounce
             path.key = mixed(mixed(mixed(before.key, 1), after.key), end)
             count += path.power >= least
     return count
@@ -162,18 +168,18 @@ def _double(
     count: int,
 ) -> int:
     """Add the paths over two edges, each met inside or at an end."""
-    frames, bounce = space.frames, space.bounces[relay.bounce]
-    mirroring, one, two = (
-        mirroring_of(relay, bounce.sign, bounce.shift),
-        space.edges[before.edge],
-        space.edges[after.edge],
-    )
+    frames = space.frames
+    bounce = space.bounces[relay.bounce]
+    mirroring = mirroring_of(relay, bounce.sign, bounce.shift)
+    one = space.edges[before.edge]
+    two = space.edges[after.edge]
     first = (
         image(mirroring, vector(frames, 4 * before.edge)),
         image_direction(mirroring, vector(frames, 4 * before.edge + 1)),
     )
     second = vector(frames, 4 * after.edge), vector(frames, 4 * after.edge + 1)
-    source, target = (before.radius, before.along), (after.radius, after.along)
+    source = (before.radius, before.along)
+    target = (after.radius, after.along)
     inside = two_keller_points(source, first, second, target)
     bounces = before.power * relay.bounces * after.power / (before.walls * after.walls)
     for choice in range(9):
@@ -189,10 +195,13 @@ def _double(
         if choice and not is_seen:
             continue
         middle = minus(moved(second[0], second[1], places[1]), moved(first[0], first[1], places[0]))
-        s0, s1, s2 = leg(source, places[0]), length(middle), leg(target, places[1])
+        s0 = leg(source, places[0])
+        s1 = length(middle)
+        s2 = leg(target, places[1])
         if s1 < SHORTEST:
             continue
-        middle, total = scaled(middle, 1 / s1), s0 + s1 + s2
+        middle = scaled(middle, 1 / s1)
+        total = s0 + s1 + s2
         gain = before.walls * relay.walls * after.walls * spreading(total, space.is_3d)
         angles = before.angle, angle_about(frames, before.edge, image_direction(undone(mirroring), middle))
         cosines = (places[0] - source[1]) / s0, dot(middle, first[1])
@@ -213,15 +222,21 @@ def _double(
         for row, climb in ((before.bounce, climbs[0]), (relay.bounce, climbs[1]), (after.bounce, climbs[2])):
             gain *= bounce_gain(space, plan, row, climb, climb)
         if is_seen and gain >= least and is_open(space, after.edge, angles[0], 1e-3):
-            path, count = paths[count], count + 1
-            path.edges, path.edge0, path.end0, path.edge1, path.end1 = 2, before.edge, ends[0], after.edge, ends[1]
-            path.chain0, path.bounce0, path.chain1, path.bounce1 = (
-                before.chain,
-                before.bounce,
-                relay.chain,
-                relay.bounce,
-            )
-            path.chain2, path.bounce2, path.power, path.window = after.chain, after.bounce, gain, math.inf
+            path = paths[count]
+            count = count + 1
+            path.edges = 2
+            path.edge0 = before.edge
+            path.end0 = ends[0]
+            path.edge1 = after.edge
+            path.end1 = ends[1]
+            path.chain0 = before.chain
+            path.bounce0 = before.bounce
+            path.chain1 = relay.chain
+            path.bounce1 = relay.bounce
+            path.chain2 = after.chain
+            path.bounce2 = after.bounce
+            path.power = gain
+            path.window = math.inf
             path.margin = min(relay.margin, after.margin)
             path.key = mixed(mixed(mixed(relay.key, 2), after.key), choice)
     return count
@@ -232,18 +247,28 @@ def _sift(
     space: Space, plan: TopView, arrivals: Arrivals, after: np.record, needed: float, powers: Reals
 ) -> tuple[int, int]:
     """The range of the arrivals at a sight's edge with the power `needed`. `powers` gets what each would bring."""
-    first, columns = arrivals.starts[after.edge], arrivals.columns
-    low, stop = first, arrivals.starts[after.edge + 1]
+    first = arrivals.starts[after.edge]
+    columns = arrivals.columns
+    low = first
+    stop = arrivals.starts[after.edge + 1]
     while low < stop:
         middle = (low + stop) // 2
         low, stop = (middle + 1, stop) if columns[0, middle] >= needed else (low, middle)
-    own, angles, margins = columns[0, first:stop], columns[1, first:stop], columns[2, first:stop]
-    legs, lengths, radius, k, is_3d = columns[3, first:stop], columns[4, first:stop], after.radius, space.k, space.is_3d
+    own = columns[0, first:stop]
+    angles = columns[1, first:stop]
+    margins = columns[2, first:stop]
+    legs = columns[3, first:stop]
+    lengths = columns[4, first:stop]
+    radius = after.radius
+    k = space.k
+    is_3d = space.is_3d
     for index in range(stop - first):
         powers[index] = 0.0
     for place in range(space.edges[after.edge].first_boundary, space.edges[after.edge].stop_boundary * (stop > first)):
         boundary = plan.boundaries[place]
-        sign, rest, power = boundary.sign, after.angle - boundary.offset, boundary.power
+        sign = boundary.sign
+        rest = after.angle - boundary.offset
+        power = boundary.power
         for index in range(stop - first):
             size = k * legs[index] * radius / (legs[index] + radius)
             powers[index] += power * boundary_share(rest + sign * angles[index], margins[index], size)[0]
@@ -256,7 +281,8 @@ def _sift(
 @compiled_helper
 def _reaching_share(space: Space, relay: np.record, after: np.record, margin: float) -> float:
     """1 if the path may meet the relay's part of its edge. Otherwise it can only go by an end, which sends less."""
-    target, edge = (after.radius, after.along), space.edges[relay.edge]
+    target = (after.radius, after.along)
+    edge = space.edges[relay.edge]
     low = relay.low_cosine - (after.along - relay.low) / leg(target, relay.low)
     high = relay.high_cosine - (after.along - relay.high) / leg(target, relay.high)
     if low <= margin and high >= -margin:
@@ -281,21 +307,24 @@ def joined_paths(
     paths: Records,
 ) -> int:
     """From a receiver's `own` sights, at the distance `straight` from the array. -1 if the table is full."""
-    count, powers = 0, np.empty(max(len(sights.rows), len(relays.rows)))
+    count = 0
+    powers = np.empty(max(len(sights.rows), len(relays.rows)))
     for after in own:
         if count + 9 > len(paths):
             return -1
         if after.edge < 0:
-            path, count = paths[count], count + 1
-            path.edges, path.chain0, path.bounce0, path.key = 0, after.chain, after.bounce, after.key
+            path = paths[count]
+            count = count + 1
+            path.edges = 0
+            path.chain0 = after.chain
+            path.bounce0 = after.bounce
+            path.key = after.key
             path.power = after.power * spreading(after.radius, space.is_3d)
             path.margin = after.margin
             path.window = after.high - after.low if -radius < after.low < after.high < radius else math.inf
             continue
-        needed, most = (
-            least / (after.power * spreading(max(straight, after.radius), space.is_3d)),
-            most_reflections - after.reflections,
-        )
+        needed = least / (after.power * spreading(max(straight, after.radius), space.is_3d))
+        most = most_reflections - after.reflections
         first, stop = _sift(space, plan, sights, after, 4 * needed, powers)
         for place in range(first, stop):
             if powers[place - first] >= least and count + 9 <= len(paths):
@@ -306,7 +335,8 @@ def joined_paths(
         first, stop = _sift(space, plan, relays, after, needed / SECOND_EDGE, powers)
         for place in range(first, stop):
             if powers[place - first] >= least and count + 9 <= len(paths):
-                relay, margin = relays.rows[place], (radius + 1) / relays.columns[4, place] + 1 / after.radius
+                relay = relays.rows[place]
+                margin = (radius + 1) / relays.columns[4, place] + 1 / after.radius
                 if (
                     powers[place - first] * _reaching_share(space, relay, after, margin) >= least
                     and relay.reflections <= most

@@ -19,9 +19,11 @@ def is_sealed_off(plan: TopView, one: Spot, two: Spot) -> bool:
     """Return whether a ring of opaque walls encloses one of two points of the plan, and not the other."""
     passes = np.asarray(plan.gains.any(axis=(1, 2)))
     walls = plan.segments[~passes[plan.segments["through"]]]
-    starts, ends = walls["low_corner"], walls["high_corner"]
+    starts = walls["low_corner"]
+    ends = walls["high_corner"]
     corners = plan.corners["x"] + 1j * plan.corners["z"]
-    a, b = complex(*one), complex(*two)
+    a = complex(*one)
+    b = complex(*two)
     is_left = ((corners - a) * (b - a).conjugate()).imag > 0
     along = (corners[ends] - corners[starts]).conjugate()
     parts_points = (((a - corners[starts]) * along).imag > 0) != (((b - corners[starts]) * along).imag > 0)

@@ -28,7 +28,8 @@ def _may_bounce(space: Space, bounce: int, start: tuple[float, float], end: tupl
     count = space.bounces[bounce].reflections
     if count == 0:
         return True
-    first, last = space.planes[space.bounce_planes[bounce, 0]], space.planes[space.bounce_planes[bounce, count - 1]]
+    first = space.planes[space.bounce_planes[bounce, 0]]
+    last = space.planes[space.bounce_planes[bounce, count - 1]]
     before = max(first.ny * start[0], first.ny * start[1]) - first.offset
     return min(before, max(last.ny * end[0], last.ny * end[1]) - last.offset) > 1e-7
 
@@ -54,23 +55,30 @@ def likely_bounces(
         levels = 0  # only the floor and the ceiling can count, so the other rows need no test
     bounce = count = 0
     while bounce < len(space.bounces):
-        row, kept = space.bounces[bounce], space.bounces[bounce].reflections
+        row = space.bounces[bounce]
+        kept = space.bounces[bounce].reflections
         stop = row.next_group
         while bounce < stop and not row.levels & ~levels:
             row = space.bounces[bounce]
             if row.reflections > min(most, kept + 2):
                 break
             if _may_bounce(space, bounce, start, end):
-                one, two = row.sign * start[0] + row.shift, row.sign * start[1] + row.shift
-                low, high = end[0] - max(one, two), end[1] - min(one, two)
-                rise, most_rise = max(low, -high, 0.0), max(-low, high)
+                one = row.sign * start[0] + row.shift
+                two = row.sign * start[1] + row.shift
+                low = end[0] - max(one, two)
+                high = end[1] - min(one, two)
+                rise = max(low, -high, 0.0)
+                most_rise = max(-low, high)
                 shortest = math.sqrt(rise**2 + distance[0] ** 2)
                 flattest = rise / math.sqrt(rise**2 + distance[1] ** 2 + 1e-12)
                 gain = bounce_gain(
                     space, plan, bounce, flattest, most_rise / math.sqrt(most_rise**2 + distance[0] ** 2 + 1e-12)
                 )
                 if gain * spreading(shortest + distance[2], space.is_3d) >= least:
-                    found[count], gains[count], count, kept = bounce, gain, count + 1, row.reflections
+                    found[count] = bounce
+                    gains[count] = gain
+                    count = count + 1
+                    kept = row.reflections
             bounce += 1
         bounce = stop if levels else len(space.bounces)
     return count
@@ -79,10 +87,12 @@ def likely_bounces(
 @compiled_helper
 def is_open(space: Space, edge: int, angle: float, margin: float) -> bool:
     """Whether a direction within `margin` of this one does not point into a solid."""
-    first, stop = space.edges[edge].first, space.edges[edge].stop
+    first = space.edges[edge].first
+    stop = space.edges[edge].stop
     for leaf in range(first, stop):
         if space.leaves[leaf].ahead < 0:
-            start, end = space.leaves[leaf].angle, space.leaves[leaf + 1 if leaf + 1 < stop else first].angle
+            start = space.leaves[leaf].angle
+            end = space.leaves[leaf + 1 if leaf + 1 < stop else first].angle
             half = (end - start if end > start else end - start + math.tau) / 2
             if abs(wrapped(angle - start - half, math.tau)) < half - margin - 1e-6:
                 return False

@@ -99,15 +99,22 @@ def nearest_segment(
     reach = math.inf
     node = 0
     while node < len(links):
-        x0, x1 = (boxes[node, 0, 0] - x) / dx, (boxes[node, 1, 0] - x) / dx
-        z0, z1 = (boxes[node, 0, 1] - z) / dz, (boxes[node, 1, 1] - z) / dz
+        x0 = (boxes[node, 0, 0] - x) / dx
+        x1 = (boxes[node, 1, 0] - x) / dx
+        z0 = (boxes[node, 0, 1] - z) / dz
+        z1 = (boxes[node, 1, 1] - z) / dz
         if max(min(x0, x1), min(z0, z1), start) > min(max(x0, x1), max(z0, z1), reach):
             node = links[node, 0]
             continue
-        first, stop = links[node, 1], links[node, 2]
+        first = links[node, 1]
+        stop = links[node, 2]
         node += 1
-        nx, nz, offset = columns[0, first:stop], columns[1, first:stop], columns[2, first:stop]
-        low, high, plane = columns[3, first:stop], columns[4, first:stop], columns[5, first:stop]
+        nx = columns[0, first:stop]
+        nz = columns[1, first:stop]
+        offset = columns[2, first:stop]
+        low = columns[3, first:stop]
+        high = columns[4, first:stop]
+        plane = columns[5, first:stop]
         for i in range(len(nx)):
             gap = offset[i] - nx[i] * x - nz[i] * z
             distance = gap / (nx[i] * dx + nz[i] * dz)
@@ -137,9 +144,11 @@ def span_end(
         if _misses_box(region, boxes, node):
             node = links[node, 0]
             continue
-        first, stop = links[node, 1], links[node, 2]
+        first = links[node, 1]
+        stop = links[node, 2]
         node += 1
-        x, z = columns[0, first:stop], columns[1, first:stop]
+        x = columns[0, first:stop]
+        z = columns[1, first:stop]
         for i in range(len(x)):
             work[i] = _holds_corner(region, source, x[i], z[i])
         for i in range(len(x)):
@@ -164,9 +173,11 @@ def corners_in(tree: Tree, source: Spot, region: Region, met: Indices, work: Rea
         if _misses_box(region, boxes, node):
             node = links[node, 0]
             continue
-        first, stop = links[node, 1], links[node, 2]
+        first = links[node, 1]
+        stop = links[node, 2]
         node += 1
-        x, z = columns[0, first:stop], columns[1, first:stop]
+        x = columns[0, first:stop]
+        z = columns[1, first:stop]
         for i in range(len(x)):
             work[i] = _holds_corner(region, source, x[i], z[i])
         for i in range(len(x)):
@@ -201,11 +212,17 @@ def segments_in(
         if _misses_box(region, boxes, node):
             node = links[node, 0]
             continue
-        first, stop = links[node, 1], links[node, 2]
+        first = links[node, 1]
+        stop = links[node, 2]
         node += 1
-        nx, nz, offset = columns[0, first:stop], columns[1, first:stop], columns[2, first:stop]
-        low, high, plane = columns[3, first:stop], columns[4, first:stop], columns[5, first:stop]
-        starts, ends = parts[0, count:], parts[1, count:]
+        nx = columns[0, first:stop]
+        nz = columns[1, first:stop]
+        offset = columns[2, first:stop]
+        low = columns[3, first:stop]
+        high = columns[4, first:stop]
+        plane = columns[5, first:stop]
+        starts = parts[0, count:]
+        ends = parts[1, count:]
         for i in range(len(nx)):
             start, end = _clipped(region[0], nx[i], nz[i], offset[i], low[i], high[i])
             start, end = _clipped(region[1], nx[i], nz[i], offset[i], start, end)
@@ -216,6 +233,7 @@ def segments_in(
                 continue
             if abs(offset[i] - nx[i] * source[0] - nz[i] * source[1]) > edge_on:
                 met[count] = items[first + i]
-                parts[0, count], parts[1, count] = starts[i], ends[i]
+                parts[0, count] = starts[i]
+                parts[1, count] = ends[i]
                 count += 1
     return count

@@ -39,7 +39,9 @@ RELAY = record_type(
 # Few paths pass an edge near a shadow's boundary, where it sends a quarter of the power. So a relay is kept only if it
 # would count with this share from its second edge.
 SECOND_EDGE = 0.015
-_EDGE_SECTORS, _NEXT_EDGE = 48, 100.0  # the first beams from an edge, and the distance assumed for their power
+# the first beams from an edge, and the distance assumed for their power
+_EDGE_SECTORS = 48
+_NEXT_EDGE = 100.0
 _LEVEL_FIRST = 0.25  # a level edge has a boundary at only one height of the next edge, so its relays count less
 
 
@@ -53,7 +55,8 @@ def heights_of(space: Space, edge: int) -> tuple[float, float]:
 @compiled_helper
 def distances_to(space: Space, glimpse: np.record, source: Point) -> tuple[float, float]:
     """The least and the most, in the plan, from an image to the part of an edge that it sees."""
-    origin, direction = vector(space.frames, 4 * glimpse.edge), vector(space.frames, 4 * glimpse.edge + 1)
+    origin = vector(space.frames, 4 * glimpse.edge)
+    direction = vector(space.frames, 4 * glimpse.edge + 1)
     at = about_line(origin, direction, (source[0], origin[1], source[2]))
     if direction[1] != 0:
         return at[0], at[0]
@@ -78,16 +81,23 @@ def find_visible_edges(
 
     `radius` is that of the antenna. `onward` (edges, 2) is the most power and the least length of the rest of a path.
     """
-    found, gains, count = np.empty(len(space.bounces), np.int64), np.empty(len(space.bounces)), 0
+    found = np.empty(len(space.bounces), np.int64)
+    gains = np.empty(len(space.bounces))
+    count = 0
     for glimpse in glimpses:
-        edge, chain, source = glimpse.edge, chains[glimpse.chain], image(mirroring_of(glimpse, 1.0, 0.0), antenna)
+        edge = glimpse.edge
+        chain = chains[glimpse.chain]
+        source = image(mirroring_of(glimpse, 1.0, 0.0), antenna)
         walls = glimpse.start * glimpse.power
-        needed, rest = least / walls, 0.0
+        needed = least / walls
+        rest = 0.0
         if edge < 0:
             reach = math.sqrt(source[0] ** 2 + source[2] ** 2)
-            heights, distance = (array_height, array_height), (reach, reach)
+            heights = (array_height, array_height)
+            distance = (reach, reach)
         else:
-            heights, distance = heights_of(space, edge), distances_to(space, glimpse, source)
+            heights = heights_of(space, edge)
+            distance = distances_to(space, glimpse, source)
             needed *= 4 / onward[edge, 0]
             rest = onward[edge, 1]
             if spreading(distance[0] + rest, space.is_3d) < needed:
@@ -108,7 +118,8 @@ def find_visible_edges(
         if count + n_found > len(sights):
             return -1
         for index in range(n_found):
-            bounce, sight = space.bounces[found[index]], sights[count]
+            bounce = space.bounces[found[index]]
+            sight = sights[count]
             point = source[0], bounce.sign * antenna[1] + bounce.shift, source[2]
             if edge < 0:
                 sight.radius = length(minus(point, (0.0, array_height, 0.0)))
@@ -118,13 +129,13 @@ def find_visible_edges(
                 sight.angle = angle_about(space.frames, edge, minus(point, origin))
                 if not is_open(space, edge, sight.angle, 1.6 * radius / sight.radius):
                     continue
-            sight.edge, sight.chain, sight.bounce, sight.key = (
-                edge,
-                glimpse.chain,
-                found[index],
-                mixed(mixed(chain.key, found[index]), edge),
-            )
-            sight.reflections, sight.low, sight.high = chain.reflections + bounce.reflections, glimpse.low, glimpse.high
+            sight.edge = edge
+            sight.chain = glimpse.chain
+            sight.bounce = found[index]
+            sight.key = mixed(mixed(chain.key, found[index]), edge)
+            sight.reflections = chain.reflections + bounce.reflections
+            sight.low = glimpse.low
+            sight.high = glimpse.high
             sight.walls = walls
             sight.power = walls * gains[index]
             sight.margin = gains[index] * spreading(max(sight.radius, distance[0]) + rest, space.is_3d) / needed
@@ -159,16 +170,17 @@ def most_relayed(rise: float) -> float:
 @compiled
 def powers_round(space: Space, plan: TopView, sights: Records, point: Spot, margin: float) -> Reals:
     """The powers for `trace_beams` from a point of an edge with these sights, for all places within `margin` of it."""
-    powers, edge, half = np.zeros(_EDGE_SECTORS), sights[0].edge, math.pi / _EDGE_SECTORS
-    origin, along, across = (
-        vector(space.frames, 4 * edge),
-        vector(space.frames, 4 * edge + 1),
-        vector(space.frames, 4 * edge + 3),
-    )
+    powers = np.zeros(_EDGE_SECTORS)
+    edge = sights[0].edge
+    half = math.pi / _EDGE_SECTORS
+    origin = vector(space.frames, 4 * edge)
+    along = vector(space.frames, 4 * edge + 1)
+    across = vector(space.frames, 4 * edge + 3)
     for sight in sights:
         if sight.power / 4 <= powers.min():
             break
-        size, spread = space.k * sight.radius * _NEXT_EDGE / (sight.radius + _NEXT_EDGE), half + margin / sight.radius
+        size = space.k * sight.radius * _NEXT_EDGE / (sight.radius + _NEXT_EDGE)
+        spread = half + margin / sight.radius
         source = moved(moved(origin, along, sight.along), across, sight.radius * math.sin(sight.angle))
         onward = math.atan2(point[1] - source[2], point[0] - source[0])
         mirrored = 2 * math.atan2(along[2], along[0]) - onward
@@ -195,11 +207,17 @@ def _aim_relay(
     space: Space, plan: TopView, sight: np.record, mirroring: Mirroring, radius: float, relay: np.record
 ) -> float:
     """Fill in how it arrives, from its paths to the two ends of its part of the edge. Returns the first edge's gain."""
-    frames, first = space.frames, space.edges[sight.edge]
-    start, along = vector(frames, 4 * sight.edge), vector(frames, 4 * sight.edge + 1)
-    start, along, back = image(mirroring, start), image_direction(mirroring, along), undone(mirroring)
-    origin, direction = vector(frames, 4 * relay.edge), vector(frames, 4 * relay.edge + 1)
-    low, high = max(first.low, sight.low - radius), min(first.high, sight.high + radius)
+    frames = space.frames
+    first = space.edges[sight.edge]
+    start = vector(frames, 4 * sight.edge)
+    along = vector(frames, 4 * sight.edge + 1)
+    start = image(mirroring, start)
+    along = image_direction(mirroring, along)
+    back = undone(mirroring)
+    origin = vector(frames, 4 * relay.edge)
+    direction = vector(frames, 4 * relay.edge + 1)
+    low = max(first.low, sight.low - radius)
+    high = min(first.high, sight.high + radius)
     inset = min(1.0, (relay.high - relay.low) / 4)  # an end may lie on the first edge
     leaving = arriving = cosines = distances = beyond = 0.0, 0.0
     for place in (relay.low + inset, relay.high - inset):
@@ -207,23 +225,24 @@ def _aim_relay(
         keller = keller_point((sight.radius, sight.along), about_line(start, along, point))
         nearest = min(max(keller, low), high)
         middle = minus(point, moved(start, along, nearest))
-        distances, beyond = (distances[1], length(middle) + 1e-9), (beyond[1], keller - nearest)
+        distances = (distances[1], length(middle) + 1e-9)
+        beyond = (beyond[1], keller - nearest)
         leaving = leaving[1], angle_about(frames, sight.edge, image_direction(back, middle))
         arriving = arriving[1], angle_about(frames, relay.edge, scaled(middle, -1.0))
         cosines = cosines[1], dot(middle, direction) / distances[1]
-    half, turn = wrapped(arriving[1] - arriving[0], math.tau) / 2, wrapped(leaving[1] - leaving[0], math.tau) / 2
-    relay.angle, relay.spread, relay.low_cosine, relay.high_cosine = (
-        arriving[0] + half,
-        abs(half),
-        cosines[0],
-        cosines[1],
-    )
+    half = wrapped(arriving[1] - arriving[0], math.tau) / 2
+    turn = wrapped(leaving[1] - leaving[0], math.tau) / 2
+    relay.angle = arriving[0] + half
+    relay.spread = abs(half)
+    relay.low_cosine = cosines[0]
+    relay.high_cosine = cosines[1]
     relay.distance = min(distances[0] * math.sqrt(1 - cosines[0] ** 2), distances[1] * math.sqrt(1 - cosines[1] ** 2))
     reach = sight.radius * relay.distance / (sight.radius + relay.distance)
     off = -1.0  # unless it misses the first edge from both ends
     if beyond[0] * beyond[1] > 0:
         off = space.k * min(abs(beyond[0]), abs(beyond[1])) ** 2 / (8 * max(distances[0], distances[1], sight.radius))
-    angles, margin = (sight.angle, leaving[0] + turn), abs(turn) + radius / sight.radius
+    angles = (sight.angle, leaving[0] + turn)
+    margin = abs(turn) + radius / sight.radius
     gain = edge_gain(space, plan, sight.edge, angles, margin, space.k * reach, -1.0) * (
         1.0 if off < 0 else end_gain(off)
     )
@@ -247,26 +266,41 @@ def relays_of(
 
     Returns the count, or -1 if the table is full.
     """
-    found, gains, frames = np.empty(len(space.bounces), np.int64), np.empty(len(space.bounces)), space.frames
-    first, count, low, high, nearest = sights[own[0]].edge, 0, math.inf, -math.inf, math.inf
+    found = np.empty(len(space.bounces), np.int64)
+    gains = np.empty(len(space.bounces))
+    frames = space.frames
+    first = sights[own[0]].edge
+    count = 0
+    low = math.inf
+    high = -math.inf
+    nearest = math.inf
     for sight in sights[own[0] : own[1]]:
-        low, high, nearest = min(low, sight.low), max(high, sight.high), min(nearest, sight.radius)
+        low = min(low, sight.low)
+        high = max(high, sight.high)
+        nearest = min(nearest, sight.radius)
     lit = max(low - radius, space.edges[first].low), min(high + radius, space.edges[first].high)
-    start, along, weight = vector(frames, 4 * first), vector(frames, 4 * first + 1), _relay_weight(space, first)
+    start = vector(frames, 4 * first)
+    along = vector(frames, 4 * first + 1)
+    weight = _relay_weight(space, first)
     for glimpse in glimpses:
-        second, chain, flat = glimpse.edge, chains[glimpse.chain], mirroring_of(glimpse, 1.0, 0.0)
-        origin, direction = vector(frames, 4 * second), vector(frames, 4 * second + 1)
+        second = glimpse.edge
+        chain = chains[glimpse.chain]
+        flat = mirroring_of(glimpse, 1.0, 0.0)
+        origin = vector(frames, 4 * second)
+        direction = vector(frames, 4 * second + 1)
         ends = max(glimpse.low, space.edges[second].low), min(glimpse.high, space.edges[second].high)
         one = distances_to(space, glimpse, image(flat, moved(start, along, lit[0])))
         two = distances_to(space, glimpse, image(flat, moved(start, along, lit[1])))
         apart = max((one[0] + two[0] - (0.0 if along[1] else lit[1] - lit[0])) / 2, 0.0), max(one[1], two[1])
         needed = least / (glimpse.start * glimpse.power)
-        heights, most = (heights_of(space, first), heights_of(space, second)), most_reflections - chain.reflections
+        heights = (heights_of(space, first), heights_of(space, second))
+        most = most_reflections - chain.reflections
         n_found = likely_bounces(
             space, plan, glimpse.levels, heights[0], heights[1], (*apart, nearest), needed, most, found, gains
         )
         for index in range(n_found):
-            bounce, power = space.bounces[found[index]], glimpse.power * gains[index] * weight
+            bounce = space.bounces[found[index]]
+            power = glimpse.power * gains[index] * weight
             mirroring = mirroring_of(glimpse, bounce.sign, bounce.shift)
             gap = about_line(image(mirroring, start), image_direction(mirroring, along), origin)[0]
             if gap < SHORTEST and abs(dot(image_direction(mirroring, along), direction)) > 1 - 1e-9:
@@ -281,23 +315,23 @@ def relays_of(
                     break
                 reflections = sight.reflections + chain.reflections + bounce.reflections
                 needed = least / (sight.power * power * SECOND_EDGE * spreading(sight.radius + apart[0], space.is_3d))
-                size, margin = (
-                    space.k * sight.radius * apart[0] / (sight.radius + apart[0]),
-                    turn + radius / sight.radius,
-                )
+                size = space.k * sight.radius * apart[0] / (sight.radius + apart[0])
+                margin = turn + radius / sight.radius
                 if edge_gain(space, plan, first, (sight.angle, leaving), margin, size, -1.0) < needed:
                     continue
                 if count == len(relays):
                     return -1
                 relay = relays[count]
-                relay.edge, relay.sight, relay.chain, relay.bounce = second, place, glimpse.chain, found[index]
-                relay.reflections, relay.key = reflections, mixed(mixed(sight.key, chain.key), found[index])
-                relay.walls, relay.bounces, relay.low, relay.high = (
-                    glimpse.power * weight,
-                    gains[index],
-                    ends[0],
-                    ends[1],
-                )
+                relay.edge = second
+                relay.sight = place
+                relay.chain = glimpse.chain
+                relay.bounce = found[index]
+                relay.reflections = reflections
+                relay.key = mixed(mixed(sight.key, chain.key), found[index])
+                relay.walls = glimpse.power * weight
+                relay.bounces = gains[index]
+                relay.low = ends[0]
+                relay.high = ends[1]
                 relay.xx, relay.xz, relay.zx, relay.zz, relay.x0, relay.z0 = mirroring[:6]
                 relay.power = sight.power * power * _aim_relay(space, plan, sight, mirroring, radius, relay)
                 best = relay.power * SECOND_EDGE * spreading(sight.radius + relay.distance, space.is_3d)
