@@ -24,7 +24,7 @@ from .plane_geometry import SNAP, Tree, bounds_of, tree_of
 FACE = record_type("plane front back", "")
 PLANE = record_type("first stop gain", "nx ny nz offset")  # its faces; and a level plane's row of `Plan.gains`
 # `low_end` and `high_end` say whether it ends in the open. `doubt` is the relative error of its model.
-EDGE = record_type("first stop first_boundary stop_boundary low_end high_end", "low high doubt")
+EDGE = record_type("first stop first_boundary stop_boundary low_end high_end", "low high model_error")
 # A half plane `parts_spaces` if it is opaque, and its edge has more than one sector that is not solid.
 LEAF = record_type("ahead behind parts_spaces", "angle")
 # A shadow's boundary is where the outgoing angle plus `sign` times the incoming one is `offset`. `power` jumps there.
