@@ -37,7 +37,7 @@ def _is_within(value: Any, trained: Sequence[Any]) -> bool:
 
 def outside_training(scene: Scene) -> Flag:
     """Whether a scene with a predictor has a field that none of its trained scenes came near."""
-    trained = predictor_named(str(scene.predictor)).description
+    trained = predictor_named(scene.predictor).description
     fields = geometry_fields(still_scene(scene))
     is_within = all(
         path in trained.ranges and _is_within(value, trained.ranges[path]) for path, value in fields.items()

@@ -50,7 +50,7 @@ def learned(designer: Designer) -> Design:
     geometry = designer.link.geometry
     if not scene.predictor:
         raise NotApplicableError("it needs a predictor: a file from `airysweep learn`")
-    trained, layers = predictor_named(str(scene.predictor))
+    trained, layers = predictor_named(scene.predictor)
     _check(trained, designer)
     if trained.inputs == GEOMETRY:
         extras = extra_inputs(geometry_fields(scene, trained.extras), trained.extras, trained.ranges)
