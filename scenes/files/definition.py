@@ -28,6 +28,7 @@ from .parts import Part, parts_of, with_length_unit
 from .plan_grid import PlanGrid, with_grids
 from .product import ResolvedPart, resolve_part, scene_count
 from .record import AxisRecord, SweepRecord
+from .roles import DeclaredRoles, declared_roles
 from .seed_cautions import shared_draw_cautions
 from .size_cautions import size_cautions
 from .sources import find_sweep_file, read_sweep_file
@@ -49,6 +50,7 @@ class Definition:
     scheme_places: Mapping[str, Place]  # where each scheme is named, for error messages
     summary_place: Place
     record: SweepRecord
+    roles: DeclaredRoles  # which labels name desks and sites, and which parts are grids
     cautions: tuple[str, ...]  # warnings for the user
     plans: Mapping[str, "Imported"]  # those that were read from files, by their words
 
@@ -164,6 +166,15 @@ def _resolved(
     return spread, found, joined(tables)
 
 
+def _roles(parts: Sequence[Part], resolved: Sequence[ResolvedPart]) -> DeclaredRoles:
+    """Return the roles that these parts declare. `resolved` has the scenes of each part."""
+    described = []
+    for part, scenes in zip(parts, resolved, strict=True):
+        paths_of_axes = [{path for override in axis.overrides for path in override.values} for axis in part.axes]
+        described.append((paths_of_axes, scenes.table))
+    return declared_roles(described)
+
+
 def define(
     entries: Mapping[str, Any], place: Place, folder: Path, default_name: str, assignments: Sequence[Assignment] = ()
 ) -> Definition:
@@ -193,6 +204,7 @@ def define(
         scheme_places=scheme_places,
         summary_place=summary.place.at(summary.entries, "summary"),
         record=record,
+        roles=_roles(parts, resolved),
         plans=plans,
         cautions=(
             *dict.fromkeys(f"{plan.file.name}: {text}" for plan in plans.values() for text in plan.warnings),
