@@ -25,7 +25,7 @@ from airysweep.pipeline.physics.design.training.bends import bends
 from airysweep.pipeline.physics.design.training.estimate import estimate
 from airysweep.pipeline.physics.design.training.tracker import track
 from airysweep.pipeline.physics.stages import score_moment
-from airysweep.scenes.model.assets import word_for_content
+from airysweep.scenes.model.assets import Asset
 from airysweep.scenes.model.predictor import predictor_named
 from airysweep.store.description import table_of
 
@@ -89,7 +89,7 @@ def episodes() -> None:
 
 def _microseconds(scene: airysweep.Scene) -> tuple[float, ...]:
     """Of the network alone; and of the scheme, with its inputs or its simulated probes, and its beams."""
-    designer, layers = score_moment(scene, [], BUILT_IN).designs.designer, predictor_named(str(scene.predictor)).layers
+    designer, layers = score_moment(scene, [], BUILT_IN).designs.designer, predictor_named(scene.predictor).layers
     features, aims = np.zeros((6, len(layers[0]) - 1), np.float32) + 0.5, np.ones((6, 7))
     calls = lambda: network(layers, features, aims), lambda: learned(designer)
     with threadpoolctl.threadpool_limits(1):
@@ -133,7 +133,7 @@ def learning(folder: Path) -> None:
         seconds = time.perf_counter() - started
         report(f"learned, {inputs}" + ", no bend" * (not cubic), learned_rates(columns, hard, model, in_this_process))
         if cubic:
-            alone, each = _microseconds(replace(scenes[0], predictor=word_for_content("model", model.to_text())))
+            alone, each = _microseconds(replace(scenes[0], predictor=Asset("model", model.to_text())))
             print(
                 f"    {sum(layer.size for layer in model.layers):,} parameters,",
                 f"trained in {seconds:.0f} s; the network takes {alone:.0f} us, and the scheme {each:.0f}",

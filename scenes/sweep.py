@@ -7,13 +7,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from yaml.representer import Representer, SafeRepresenter
+
 from .errors import InputError, Place, counted
 from .files.assignments import assignments_of
 from .files.definition import Definition, define
 from .files.sources import find_sweep_file, read_sweep_file
+from .model.assets import Asset
 from .model.scene import Scene
 
 _log = logging.getLogger("airysweep")
+
+# A program may write a scene's floor plan, pattern or predictor into a YAML file, as it would any other text.
+# PyYAML refuses a subclass of `str` unless it is told how to write it.
+for _representer in (SafeRepresenter, Representer):
+    _representer.add_representer(Asset, lambda dumper, asset: dumper.represent_str(str(asset)))
 
 
 class Sweep:

@@ -56,16 +56,17 @@ def described(table: SceneTable, swept: Collection[str]) -> tuple[Described, dic
     ids = np.frombuffer(table.identities().astype(">u8").tobytes().hex().encode(), "S16")
     variables: Described = {"scene_id": (ids, {"long_name": "identity of the resolved scene", "units": "1"})}
     constants = {}
+    plain_texts = {number: str(text) for number, text in table.used_texts().items()}
     for label, name in label_variables(table.labels, table.columns).items():
         variables[name] = table.labels[label], {"long_name": label, "units": "1", "role": "label"}
     for path, column in table.columns.items():
         spec = _spec(path)
         if len(column) == 1 and path not in swept:
-            constants[path] = plain_value(spec, column[0])
+            constants[path] = plain_value(spec, column[0], plain_texts)
             continue
         values: NDArray[Any] = column
         if spec.choices:
-            values = choices_in(spec, column, "")
+            values = choices_in(spec, column, plain_texts, "")
             values = values if isinstance(spec.choices[0], str) else np.array([str(v).lower() for v in values], object)
         elif spec.integer and not np.isnan(column).any():
             values = column.astype(np.int64)
@@ -91,10 +92,12 @@ def table_of(dataset: xr.Dataset) -> SceneTable:
     """The scenes of a dataset, or of any selection from it along `scene`."""
     columns = {}
     record = sweep_record(dataset)
-    words.remember(record.contents)
+    own: dict[int, str] = {}
+    for text, content in record.contents.items():
+        words.add_text(words.checked_asset(text, content), own)
     for path, value in record.constants.items():
         spec = _spec(path)
-        columns[path] = np.array([spec.number_of(value) if spec.choices else value], float)
+        columns[path] = np.array([spec.number_of(value, own) if spec.choices else value], float)
     for path in (*with_role(dataset, "parameter"), *with_role(dataset, "seed")):
         values = np.atleast_1d(dataset.variables[path].values)
         spec = _spec(path)
@@ -103,7 +106,8 @@ def table_of(dataset: xr.Dataset) -> SceneTable:
             known = {str(choice).lower(): number for number, choice in enumerate(spec.choices)}
             is_other = [spec.other_words and isinstance(text, str) and text and text not in known for text in texts]
             numbers = [
-                words.number_of(t) if other else known.get(t, np.nan) for t, other in zip(texts, is_other, strict=True)
+                words.add_text(t, own) if other else known.get(t, np.nan)
+                for t, other in zip(texts, is_other, strict=True)
             ]
             values = np.array(numbers, float)[places]
         columns[path] = compact(values.astype(float))
@@ -111,7 +115,7 @@ def table_of(dataset: xr.Dataset) -> SceneTable:
     for name in with_role(dataset, "label"):
         values = np.atleast_1d(dataset[name].values)
         labels[dataset[name].attrs["long_name"]] = values.astype(float if values.dtype.kind == "f" else object)
-    return SceneTable(dataset["scene"].size, columns, labels)
+    return SceneTable(dataset["scene"].size, columns, labels, own)
 
 
 def stored_identities(dataset: xr.Dataset) -> NDArray[np.uint64]:
@@ -149,4 +153,4 @@ def stored_scene(dataset: xr.Dataset, key: int | str) -> tuple[int, Scene]:
 
 def contents_of(table: SceneTable) -> dict[str, str]:
     """By the word that stands for it, each file's content that the scenes use."""
-    return {word: content for word, content in table.words().items() if content}
+    return {str(asset): asset.content for asset in table.assets()}

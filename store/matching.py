@@ -24,7 +24,7 @@ _ODD = np.uint64(0x9E3779B97F4A7C15)
 
 def _refuse_edited_plan(path: Path, old: SceneTable, sweep: Definition) -> None:
     """A new plan is an edited one if it is read in the same way as a stored one that the sweep no longer has."""
-    stored, own = ({word for word, _ in plans_in(table.columns)} for table in (old, sweep.table))
+    stored, own = ({word for word, _ in plans_in(table.columns, table.texts)} for table in (old, sweep.table))
     for was, now in itertools.product(sorted(stored - own), sorted(own - stored)):
         is_other_file = FILE in sweep.swept and name_in(was) != name_in(now)
         if plan_named(was).read_with == plan_named(now).read_with and not is_other_file:
@@ -45,7 +45,10 @@ def refuse_other_settings(path: Path, old: SceneTable, sweep: Definition) -> Non
         swept = name in sweep.swept or len(was) > 1 or len(now) > 1
         unused = name.startswith("fft.") and np.isnan(was[0] + now[0])
         if spec and spec.setting and not (swept or unused or np.allclose(was, now, 1e-11, 0, equal_nan=True)):
-            was_text, now_text = (str(plain_value(spec, c[0])).replace("None", "not set") for c in (was, now))
+            was_text, now_text = (
+                str(plain_value(spec, c[0], {**old.texts, **sweep.table.texts})).replace("None", "not set")
+                for c in (was, now)
+            )
             differences.append(f"  {name}: {was_text} in the store, {now_text} in the sweep")
     if differences:
         raise InputError(

@@ -77,9 +77,10 @@ def trained_model(
 def learned_rates(columns: Columns, rows: Indices, predictor: Predictor, stream: Stream) -> Reals:
     """As a sweep with this predictor would give them. Their budget of probes is the model's."""
     table = table_of(columns.dataset).take(rows)
-    number = words.number_of(words.word_for_content("model", predictor.to_text()))
+    texts = dict(table.texts)
+    number = words.add_text(words.Asset("model", predictor.to_text()), texts)
     fields = {path: column for path, column in table.columns.items() if path != "training.probes"}
-    table = replace(table, columns=fields | {"predictor": np.array([float(number)])})
+    table = replace(table, columns=fields | {"predictor": np.array([float(number)])}, texts=texts)
     rates = np.empty(len(rows))
     for piece, values in stream(
         functools.partial(scene_arrays, Sizes.of(table), False), batch_of(table, "learned"), 2**14

@@ -112,7 +112,7 @@ def batch_call(
 
     A floor plan or a pattern goes to the scheduler once, and each worker fetches it from there once.
     """
-    keys = {content: cluster.share(content) for content in batch.table.words().values() if content}
+    keys = {asset.content: cluster.share(asset.content) for asset in batch.table.assets()}
     call = io.BytesIO()
     (_Packer(call, keys) if keys else pickle.Pickler(call)).dump((function, batch))
     return pickle.loads, pickle.dumps(_RunWhenLoaded(call.getvalue()))

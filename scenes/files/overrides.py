@@ -73,6 +73,7 @@ class Reading:
     labels: list[str | float] = field(default_factory=list)  # a label is held as its position here
     tables: set[str] = field(default_factory=set)  # the names of the table files read
     plans: PlanReader = field(default_factory=PlanReader)
+    texts: dict[int, str] = field(default_factory=dict)  # the assets and the users' names read so far, by their hashes
 
     def amount(self, path: str, value: object, place: Place) -> Amount:
         if path.startswith(LABELS + "."):
@@ -85,12 +86,12 @@ class Reading:
         bare = self.length_unit if is_length(path) else None
         try:
             if path == FILE and value is not None:
-                return Amount(self.plans.number_for(value, self.folder, self.length_unit))
+                return Amount(self.plans.number_for(value, self.folder, self.length_unit, self.texts))
             if spec.names_file and value is not None:
                 word_of = predictor_word if path == "predictor" else pattern_word
-                return Amount(spec.number_of(word_of(value, self.folder)))
+                return Amount(spec.number_of(word_of(value, self.folder), self.texts))
             value = unit_word(value) if path == "floor_plan.unit" else value
-            return parse_value(value, spec, Amount(1.0) if self.in_si_units else bare)
+            return parse_value(value, spec, Amount(1.0) if self.in_si_units else bare, texts=self.texts)
         except ValueError as error:
             raise place.error(str(error)) from None
 

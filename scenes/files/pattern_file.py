@@ -7,7 +7,7 @@ from pathlib import Path
 
 from .. import limits
 from ..errors import InputError, Place, unknown
-from ..model.assets import content_of, word_for_content
+from ..model.assets import asset_for_text, asset_of_file
 from ..model.patterns import PATTERNS, PatternTable
 from ..paths import local_path
 from ..units import ANGLE, DECIBEL, Amount, normalise, parse_amount, unit_size
@@ -94,8 +94,10 @@ def pattern_word(value: object, folder: Path) -> str:
     if not isinstance(value, str | os.PathLike):
         raise ValueError(f"expected {', '.join(PATTERNS)} or the name of a CSV file, got {str(value)[:60]}")
     text = os.fspath(value)
-    if (name := re.sub(r"[ _.-]", "", normalise(text))) in PATTERNS or content_of(text):
-        return name if name in PATTERNS else text
+    if (name := re.sub(r"[ _.-]", "", normalise(text))) in PATTERNS:
+        return name
+    if asset := asset_for_text(text):
+        return asset
     if not (file := folder / local_path(text)).is_file():
         raise ValueError(f"there is no file {file}" if file.suffix else unknown("pattern", text, PATTERNS))
-    return word_for_content(re.sub(r"\W+", "_", file.stem.lower()), _table(file).to_text())
+    return asset_of_file(file, _table(file).to_text())

@@ -3,7 +3,6 @@
 import functools
 import hashlib
 import os
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -66,7 +65,7 @@ def _fill(scenes: Draft, fields: Mapping[str, float | str], where: Mask) -> None
     for path, value in fields.items():
         spec = spec_of(path)
         assert spec is not None
-        number = spec.number_of(value) if isinstance(value, str) else value
+        number = spec.number_of(value, scenes.texts) if isinstance(value, str) else value
         scenes.fill(path, where & unset[path.rpartition(".")[0]], number)
 
 
@@ -109,14 +108,14 @@ class PlanReader:
         """Whether the keys that were read so far name a plan."""
         return bool(self._files)
 
-    def number_for(self, value: object, folder: Path, length_unit: Amount | None) -> float:
+    def number_for(self, value: object, folder: Path, length_unit: Amount | None, texts: dict[int, str]) -> float:
         """Raises ValueError."""
         if not isinstance(value, str | os.PathLike):
             raise ValueError(f"expected the name of a DXF, CSV, .xlsx or XML file, got {str(value)[:60]}")
         if words.has_hash(text := os.fspath(value)):
-            if not words.content_of(text):
+            if not (asset := words.asset_for_text(text)):
                 raise ValueError(f"{text} names the plan of a store; get its scenes with scene_at, or give the file")
-            return words.number_of(text)
+            return words.add_text(asset, texts)
         if not (file := folder / local_path(text)).is_file():
             raise ValueError(f"there is no file {file}")
         self._files.append((file, length_unit))
@@ -125,10 +124,12 @@ class PlanReader:
     def _number(self, scenes: Draft, where: Mask, values: Mapping[str, float]) -> float:
         """Of the word for the plan of these scenes."""
         specs = {path: spec for path in values if path != FILE and (spec := spec_of(path))}
-        read_with = {path: plain_value(spec, values[path]) for path, spec in specs.items() if values[path] < np.inf}
+        read_with = {
+            path: plain_value(spec, values[path], scenes.texts) for path, spec in specs.items() if values[path] < np.inf
+        }
         read_with = {path: round(v, 9) if isinstance(v, float) else v for path, v in read_with.items()}
-        if values[FILE] >= words.FIRST:
-            is_other = plan_named(words.word_of(values[FILE])).read_with != read_with
+        if values[FILE] >= words.FIRST_HASH:
+            is_other = plan_named(words.text_of(values[FILE], scenes.texts)).read_with != read_with
             scenes.refuse(
                 where & is_other, FILE, "this plan is already read; to change its layers, name its file again"
             )
@@ -142,12 +143,12 @@ class PlanReader:
             raise
         except ValueError as error:
             raise scenes.locate(int(where.argmax()), FILE).error(f"{file.name}: {error}") from None
-        word = words.word_for_content(re.sub(r"\W+", "_", file.stem.lower()), plan_text(read_with, plan.objects))
+        word = words.asset_of_file(file, plan_text(read_with, plan.objects))
         earlier = self.imported.get(word, plan).warnings
         warnings = dict.fromkeys([*earlier, *plan.warnings, *_outdoors(scenes, where, plan)])
         self.imported[word] = replace(plan, warnings=list(warnings))
         _fill(scenes, plan.fields, where)
-        return words.number_of(word)
+        return words.add_text(word, scenes.texts)
 
     def read(self, scenes: Draft) -> None:
         """Replace each file by the word for its objects."""

@@ -4,7 +4,6 @@ import io
 import itertools
 import json
 import os
-import re
 import zipfile
 import zlib
 from pathlib import Path
@@ -14,7 +13,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
-from ..model.assets import content_of, has_hash, word_for_content
+from ..model.assets import asset_for_text, asset_of_file
 from ..model.predictor import FORMAT, INPUTS, Description, Predictor
 from ..paths import local_path
 from .text import read_bytes
@@ -45,8 +44,8 @@ def predictor_word(value: object, folder: Path) -> str:
     """The word that stands for the model in this file. Raises ValueError."""
     if not isinstance(value, str | os.PathLike):
         raise ValueError(f"expected the name of a file from `airysweep learn`, got {str(value)[:60]}")
-    if has_hash(text := os.fspath(value)) and content_of(text):
-        return text
+    if asset := asset_for_text(text := os.fspath(value)):
+        return asset
     if not (file := folder / local_path(text)).is_file():
         raise ValueError(f"there is no file {file}; `airysweep learn` writes one")
     try:
@@ -55,4 +54,4 @@ def predictor_word(value: object, folder: Path) -> str:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, EOFError, OSError, zipfile.BadZipFile, zlib.error):
         raise ValueError(f"{file} is damaged, or is no model from this release of `airysweep learn`") from None
-    return word_for_content(re.sub(r"\W+", "_", file.stem.lower()), predictor.to_text())
+    return asset_of_file(file, predictor.to_text())

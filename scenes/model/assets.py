@@ -1,78 +1,135 @@
-"""Texts as numbers, for the fields whose values are not all known in advance: a material's name, or a file's content.
+"""Assets, and the hashes by which a column of numbers holds a text.
 
-A column holds a hash of the text. This process remembers what each hash that it has met stands for. A table of scenes
-takes its own words along when it is pickled, and a store keeps them as texts.
+An asset is what was read from a file that a scene names: a floor plan, an element's pattern or a learned model.
+In a resolved scene, an `Asset` takes the place of the file's name. It carries its content, so the scene needs no
+file, and works in any process.
+
+A `SceneTable` holds only numbers. For an asset, its column holds the hash of the content. For a name that a user has
+chosen, such as that of a material, it holds the hash of the name. The table's `texts` map each hash back to its asset
+or name. Hashes are part of a scene's identity, so the way in which they are computed must never change.
 """
 
 import hashlib
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
 
-FIRST = 2**39  # all hashes are from here to twice this, so a scene's identity keeps all their bits
-_MARK = "@"  # between the name of a file and the hash of its content
+# Every hash is at least this number, and less than twice this number. So a hash cannot be mistaken for the position of
+# a built-in choice, and a scene's identity, which rounds each number to 40 bits, keeps all its bits.
+FIRST_HASH = 2**39
+_MARK = "@"  # It stands between the name of a file and the hash of its content.
 
-_words: dict[int, str] = {}
-_contents: dict[int, str] = {}
+Texts = Mapping[int, str]  # It maps a hash to the asset or the user's name that the hash stands for.
+
+# A program may turn an asset into plain text, for example through JSON, or read that text from a store's variable.
+# It may then give the text to a new sweep. This table serves only that case: see `asset_for_text`.
+_assets_seen: dict[int, "Asset"] = {}
+_names_seen: dict[int, str] = {}  # TEMPORARY
 
 
 def _hash(text: str) -> int:
-    return FIRST | int.from_bytes(hashlib.blake2b(text.encode(), digest_size=5).digest(), "big")
+    """Return a 40-bit hash of the text, with its highest bit set."""
+    digest = hashlib.blake2b(text.encode(), digest_size=5).digest()
+    return FIRST_HASH | int.from_bytes(digest, "big")
 
 
-def has_hash(word: str) -> bool:
-    return bool(re.fullmatch(rf"\w*{_MARK}[89a-f][0-9a-f]{{9}}", word))
+class Asset(str):
+    """An asset is a text such as "floor@8c01d2e3f4" that carries the content for which it stands.
+
+    The text is the name of the file, followed by the hash of the content. The content is JSON. An asset compares
+    equal to its text. Copying and pickling keep the content, but `str(asset)` gives only the plain text.
+    """
+
+    content: str
+
+    def __new__(cls, name: str, content: str) -> "Asset":
+        number = _hash(content)
+        asset = super().__new__(cls, f"{name}{_MARK}{number:x}")
+        object.__setattr__(asset, "content", content)
+        _assets_seen[number] = asset
+        return asset
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("an asset cannot be changed")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return checked_asset, (str(self), self.content)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Asset":
+        return self
 
 
-def number_of(word: str) -> int:
-    number = int(word.rpartition(_MARK)[2], 16) if has_hash(word) else _hash(word)
-    if not word.startswith(_MARK):
-        _words.setdefault(number, word)
+def asset_of_file(file: Path, content: str) -> Asset:
+    """Return the asset for the content that was read from a file. It is named after the file, without the suffix."""
+    name = re.sub(r"\W+", "_", file.stem.lower())
+    return Asset(name, content)
+
+
+def checked_asset(text: str, content: str) -> Asset:
+    """Return the asset that a store or a pickle holds as a text and a content. Refuse it if they do not match."""
+    if not is_content_of(text, content):
+        raise InputError(f"the copy of the file {name_in(text)!r} in these results is damaged; open their store again")
+    return Asset(name_in(text), content)
+
+
+def asset_for_text(text: str) -> Asset | None:
+    """Return the asset that a user means by a text, or None if the text names no asset that is known here.
+
+    An `Asset` stands for itself. A plain text such as "floor@8c01d2e3f4" has no content, so it is looked up among the
+    assets that this process has read from files, stores and pickles. Use this only where input is read.
+    """
+    if isinstance(text, Asset):
+        return text
+    return _assets_seen.get(number_of(text)) if has_hash(text) else None
+
+
+def content_of(field: object) -> str:
+    """Return the JSON content of a resolved scene's floor plan, pattern or predictor, given the value of that field."""
+    field = asset_for_text(field) if isinstance(field, str) else field  # TEMPORARY
+    if not isinstance(field, Asset):
+        raise InputError(f"the content of {field} is not known here; get the scene with scene_at, or give the file")
+    return field.content
+
+
+def has_hash(text: str) -> bool:
+    """Return whether the text ends in a hash, as "floor@8c01d2e3f4" and "@8c01d2e3f4" do."""
+    return bool(re.fullmatch(rf"\w*{_MARK}[89a-f][0-9a-f]{{9}}", text))
+
+
+def name_in(text: str) -> str:
+    """Return the name of the file in the text of an asset: "floor" for "floor@8c01d2e3f4"."""
+    return text.rpartition(_MARK)[0]
+
+
+def is_content_of(text: str, content: str) -> bool:
+    """Return whether the text of an asset ends in the hash of this content."""
+    return text.rpartition(_MARK)[2] == f"{_hash(content):x}"
+
+
+def number_of(text: str) -> int:
+    """Return the number that a column holds for an asset or a name: the hash that ends the text, or else its hash."""
+    if has_hash(text):
+        return int(text.rpartition(_MARK)[2], 16)
+    _names_seen[_hash(text)] = text  # TEMPORARY
+    return _hash(text)
+
+
+def add_text(text: str, texts: dict[int, str]) -> int:
+    """Add an asset or a name to `texts`, and return the number that a column holds for it."""
+    number = number_of(text)
+    if isinstance(text, Asset):
+        texts[number] = text  # If two files have the same content, the later one gives the name.
+    else:
+        texts.setdefault(number, text)
     return number
 
 
-def word_of(number: float) -> str:
-    """Only the hash, if this process has not met the word, as for a codebook that holds numbers."""
-    return _words.get(int(number)) or f"{_MARK}{int(number):x}"
-
-
-def word_for_content(name: str, content: str) -> str:
-    """Such as "horn@8c01d2e3f4". Its number depends on the content alone."""
-    word = f"{name}{_MARK}{_hash(content):x}"
-    number = number_of(word)
-    _words[number] = word
-    _contents[number] = content
-    return word
-
-
-def name_in(word: str) -> str:
-    """Of the file whose content it stands for."""
-    return word.rpartition(_MARK)[0]
-
-
-def content_of(word: str) -> str:
-    """Empty if it is a plain word, or if its content is not known here."""
-    return _contents.get(number_of(word), "")
-
-
-def entries_of(numbers: Iterable[float]) -> dict[str, str]:
-    """Each one's word and content, for `remember` in another process."""
-    return {word: content_of(word) for word in sorted(map(word_of, numbers))}
-
-
-def is_content_of(word: str, content: str) -> bool:
-    """Return whether this is the content whose hash the word holds."""
-    return word.rpartition(_MARK)[2] == f"{_hash(content):x}"
-
-
-def remember(entries: Mapping[str, str]) -> None:
-    """Learn words and their contents from a store or another process. A content that was changed is refused."""
-    for word, content in entries.items():
-        if content and not is_content_of(word, content):
-            raise InputError(
-                f"the copy of the file {name_in(word)!r} in these results is damaged; open their store again"
-            )
-        number = number_of(word)
-        if content:
-            _contents[number] = content
+def text_of(number: float, texts: Texts) -> str:
+    """Return the asset or the name for a hash. If `texts` lacks it, return the bare hash, such as "@8c01d2e3f4"."""
+    key = int(number)
+    if key not in texts and (seen := _assets_seen.get(key) or _names_seen.get(key)):  # TEMPORARY
+        return seen  # TEMPORARY
+    return texts.get(key) or f"{_MARK}{key:x}"

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .assets import Texts
 from .fields import MEMBERS, choices_in, holder_at, spec_of
 from .room import WALLS
 from .scene import CHANNELS
@@ -17,16 +18,17 @@ from .table import Column, SceneTable
 class Fields:
     """The columns under one path, as attributes. A choice is a column of its words, and an unset field is NaN."""
 
-    def __init__(self, columns: Mapping[str, Column], prefix: str) -> None:
+    def __init__(self, columns: Mapping[str, Column], prefix: str, texts: Texts | None = None) -> None:
         self._columns = columns
         self._prefix = prefix
+        self._texts = texts or {}
 
     def __getattr__(self, name: str) -> Any:
         path = f"{self._prefix}.{name}".lstrip(".")
         column = self._columns.get(path, np.array([np.nan]))
         spec = spec_of(path)
         if spec and spec.choices:
-            return choices_in(spec, column)
+            return choices_in(spec, column, self._texts)
         return column
 
 
@@ -39,7 +41,9 @@ def entries(table: SceneTable, path: str) -> list[str]:
 
 def own_controls(table: SceneTable) -> list[str]:
     """The plug-ins that set the surfaces of these scenes, by the keys under which they stand among the schemes."""
-    names = {name for path in entries(table, "surfaces") for name in set(Fields(table.columns, path).control)}
+    names = {
+        name for path in entries(table, "surfaces") for name in set(Fields(table.columns, path, table.texts).control)
+    }
     return sorted(SURFACE + name for name in names - {None, *CONTROLS})
 
 

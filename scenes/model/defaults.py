@@ -89,7 +89,7 @@ def _drop_users(scenes: Draft) -> None:
         scenes.refuse(scenes[f"{path}.high"] < scenes[f"{path}.low"], f"{path}.high", "the range ends below its start")
     behind = (scenes["drop.z.low"] <= 0) & ~are_traced(scenes.columns)
     scenes.refuse(behind, "drop.z.low", f"the range starts at {{}} m, but {IN_FRONT}")
-    drawn, stuck = drawn_users(scenes.columns)
+    drawn, stuck = drawn_users(scenes.columns, scenes.texts)
     cause = f"no place was found for all {{}} users in {MOST_TRIES:,} tries; the region is too small or too covered"
     scenes.refuse(stuck, "drop.users", cause)
     for user in scenes.entries("users"):
@@ -107,7 +107,7 @@ def _in_3d(scenes: Draft) -> Mask:
     for path, column in scenes.columns.items():
         if (spec := spec_of(path)) and spec.makes_3d:
             in_3d = in_3d | ~np.isnan(column)
-    for word, where in plans_in(scenes.columns):
+    for word, where in plans_in(scenes.columns, scenes.texts):
         in_3d = in_3d | (where & plan_named(word).has_heights)
     return in_3d
 

@@ -19,9 +19,10 @@ UNSET = np.array([np.nan])
 class Draft:
     """The columns being resolved. `locate` gives the place that set a row's value for a path."""
 
-    def __init__(self, locate: Callable[[int, str], Place]) -> None:
+    def __init__(self, locate: Callable[[int, str], Place], texts: dict[int, str]) -> None:
         self.columns: dict[str, Column] = {}
         self.locate = locate
+        self.texts = texts
         self._inside: dict[str, dict[str, None]] = defaultdict(dict)  # what lies directly inside each path
         self._indexed = 0  # columns; none is ever removed
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from .assets import Texts
 from .fields import role_of
 from .spec import Role
 from .table import Column, SceneTable, compact, mixed_bits
@@ -37,16 +38,16 @@ def _is_free(scenes: SceneTable, place: NDArray[np.float64], others: NDArray[np.
         alone["users.0.antennas"] = scenes.columns["drop.antennas"]
     apart = np.sqrt(np.nansum((others - place) ** 2, axis=1))
     free = ~(apart < scenes.columns.get("drop.min_separation", 0.0)).any(axis=0)
-    for found in misplaced_users(SceneTable(scenes.size, scenes.columns | alone)):
+    for found in misplaced_users(SceneTable(scenes.size, scenes.columns | alone, texts=scenes.texts)):
         if found.user == "users.0":
             free = free & ~found.scenes
     return free
 
 
-def drawn_users(columns: Mapping[str, Column]) -> tuple[dict[str, Column], NDArray[np.bool_]]:
+def drawn_users(columns: Mapping[str, Column], texts: Texts) -> tuple[dict[str, Column], NDArray[np.bool_]]:
     """The users' positions by path, NaN in a scene with no such user; and the scenes in which one found no place."""
     shared = {path: column for path, column in columns.items() if role_of(path) in _SHARED or path == "channel"}
-    scenes = SceneTable(max(map(len, shared.values())), shared)
+    scenes = SceneTable(max(map(len, shared.values())), shared, texts=texts)
     counts = np.nan_to_num(np.broadcast_to(shared["drop.users"], scenes.size))
     stuck = np.zeros(scenes.size, bool)
     places = np.full((int(counts.max()), 3, scenes.size), np.nan)

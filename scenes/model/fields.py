@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..errors import unknown
 from ..units import LENGTH, Amount, normalise, parse_amount
 from . import scene as model
-from .assets import has_hash
+from .assets import Texts, has_hash
 from .drop import Range
 from .objects import PlanPoint
 from .room import wall_name
@@ -210,7 +210,9 @@ def unknown_choice(spec: Spec, value: object, others: Iterable[str] = ()) -> str
     return unknown(spec.long_name, str(value)[:60], [*(str(option).lower() for option in spec.choices), *others])
 
 
-def parse_value(value: object, spec: Spec, bare: Amount | None, decimal_mark: str | None = None) -> Amount:
+def parse_value(
+    value: object, spec: Spec, bare: Amount | None, decimal_mark: str | None = None, texts: dict[int, str] | None = None
+) -> Amount:
     """A choice becomes its number, and a word for "not set" NaN. Raises ValueError."""
     word = as_word(value)
     if value is None or word in spec.unset or isinstance(value, DefaultChoice | DefaultSeed):
@@ -221,20 +223,20 @@ def parse_value(value: object, spec: Spec, bare: Amount | None, decimal_mark: st
         is_other = spec.other_words and (is_name or has_hash(word))
         if choice not in spec.choices and not is_other:
             raise ValueError(unknown_choice(spec, value))
-        return Amount(spec.number_of(choice))
+        return Amount(spec.number_of(choice, texts))
     return parse_amount(value, spec.dimension, bare, decimal_mark)
 
 
-def plain_value(spec: Spec, number: float) -> Any:
+def plain_value(spec: Spec, number: float, texts: Texts | None = None) -> Any:
     """The inverse of `parse_value`, for a resolved number."""
     if math.isnan(number):
         return None
     if spec.choices:
-        return spec.choice_of(number)
+        return spec.choice_of(number, texts or {})
     return int(number) if spec.integer else float(number)
 
 
-def choices_in(spec: Spec, column: NDArray[np.float64], unset: object = None) -> NDArray[np.object_]:
+def choices_in(spec: Spec, column: NDArray[np.float64], texts: Texts, unset: object = None) -> NDArray[np.object_]:
     """The choice of each scene."""
     numbers, places = np.unique(column, return_inverse=True)
-    return np.array([unset if math.isnan(n) else spec.choice_of(n) for n in numbers.tolist()], object)[places]
+    return np.array([unset if math.isnan(n) else spec.choice_of(n, texts) for n in numbers.tolist()], object)[places]

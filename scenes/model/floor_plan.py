@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from .. import limits
 from ..units import LENGTH
-from .assets import content_of, word_of
+from .assets import Texts, content_of, text_of
 from .materials import material_field
 from .objects import Box, Partition
 from .spec import as_tuples, described, listed
@@ -118,14 +118,14 @@ def plan_text(read_with: Mapping[str, Any], objects: Iterable[Partition | Box]) 
 
 
 @functools.lru_cache(maxsize=16)
-def plan_named(word: str) -> PlanContent:
+def plan_named(word: str | os.PathLike[str]) -> PlanContent:
     """From the `file` of a resolved plan."""
     data = json.loads(content_of(word))
     objects = [(Box if row.pop("kind") == Box.kind else Partition)(**row) for row in data["objects"]]
     return PlanContent(data["read_with"], tuple(objects))
 
 
-def plans_in(columns: Mapping[str, NDArray[np.float64]]) -> Iterator[tuple[str, NDArray[np.bool_]]]:
+def plans_in(columns: Mapping[str, NDArray[np.float64]], texts: Texts) -> Iterator[tuple[str, NDArray[np.bool_]]]:
     """The word of each plan of these resolved scenes, and the scenes that have it."""
     column = columns.get(FILE, np.zeros(0))
-    return ((word_of(number), column == number) for number in np.unique(column[~np.isnan(column)]).tolist())
+    return ((text_of(number, texts), column == number) for number in np.unique(column[~np.isnan(column)]).tolist())

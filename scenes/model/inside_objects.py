@@ -95,7 +95,7 @@ def footprints_of(table: SceneTable) -> Iterator[Footprints]:
             fixed.append(path)
     step = max(_VALUES // table.size, 1)
     yield from (_of_objects(table, fixed[start : start + step]) for start in range(0, len(fixed), step))
-    for word, where in plans_in(table.columns):
+    for word, where in plans_in(table.columns, table.texts):
         for start in range(0, (values := _plan_values(word)).shape[1], step):
             some = values[:, start : start + step]
             yield _footprints(table, [IN_PLAN] * some.shape[1], list(some))._replace(scenes=where)

@@ -82,7 +82,7 @@ def check_materials(scenes: Draft) -> None:
         if (key := (holder, column.tobytes())) not in checked:
             checked.add(key)
             for number in np.unique(column[~np.isnan(column)]).tolist():
-                _check_name(scenes, path, str(spec.choice_of(number)), column == number)
+                _check_name(scenes, path, str(spec.choice_of(number, scenes.texts)), column == number)
         if (has_layers := _is_layered(scenes, path, layered)).any():
             owner = path.rpartition(".")[0]
             is_wall = scenes.is_choice(f"{owner}.kind", Partition.kind) if holder == "objects.material" else np.True_
@@ -133,7 +133,7 @@ def check_objects(scenes: Draft) -> None:
 
 def check_plans(scenes: Draft) -> None:
     """The materials that their objects have."""
-    for word, where in plans_in(scenes.columns):
+    for word, where in plans_in(scenes.columns, scenes.texts):
         objects = plan_named(word).objects
         for name in sorted({thing.material for thing in objects}):
             _check_name(scenes, FILE, name, where)

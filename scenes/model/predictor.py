@@ -4,6 +4,7 @@ import base64
 import dataclasses
 import functools
 import json
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -42,7 +43,7 @@ class Predictor(NamedTuple):
 
 
 @functools.lru_cache(maxsize=8)
-def predictor_named(word: str) -> Predictor:
+def predictor_named(word: str | os.PathLike[str] | None) -> Predictor:
     """From the `predictor` of a resolved scene."""
     description, layers = json.loads(content_of(word))
     weights = [np.frombuffer(base64.b64decode(text), "<f4").reshape(-1, width) for width, text in layers]

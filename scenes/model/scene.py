@@ -346,7 +346,7 @@ def is_3d(scene: Scene) -> bool:
 
 def plan_objects(scene: Scene) -> Sequence[SceneObject]:
     """Those of a resolved scene's floor plan."""
-    return plan_named(str(scene.floor_plan.file)).objects if scene.floor_plan else ()
+    return plan_named(scene.floor_plan.file).objects if scene.floor_plan else ()
 
 
 def is_traced(scene: Scene) -> bool:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..units import NUMBER, Dimension
-from . import assets as words
+from . import assets
 
 IN_FRONT = "the array is at z = 0 and faces +z; only channel: traced allows things behind it"
 SEED_COUNT = 2**32  # seeds go from 0 to one less than this
@@ -55,16 +55,18 @@ class Spec:
     moved_by: str = ""  # of a position: the field of its user or obstacle that holds its velocity
     was_label: bool = False  # it came after the first release, so a stored label may have its name
 
-    def number_of(self, choice: str | bool) -> int:
-        """What a column holds for it."""
-        return (
-            words.number_of(str(choice))
-            if self.other_words and choice not in self.choices
-            else self.choices.index(choice)
-        )
+    def number_of(self, choice: str | bool, texts: dict[int, str] | None = None) -> int:
+        """Return the number that a column holds for a choice. A user's own name or asset is added to `texts`."""
+        if not self.other_words or choice in self.choices:
+            return self.choices.index(choice)
+        assert isinstance(choice, str)
+        return assets.number_of(choice) if texts is None else assets.add_text(choice, texts)
 
-    def choice_of(self, number: float) -> str | bool:
-        return self.choices[int(number)] if number < words.FIRST else words.word_of(number)
+    def choice_of(self, number: float, texts: assets.Texts) -> str | bool:
+        """Return the choice that a number in a column stands for. `texts` are those of the column's table."""
+        if number < assets.FIRST_HASH:
+            return self.choices[int(number)]
+        return assets.text_of(number, texts)
 
 
 class Holder(NamedTuple):

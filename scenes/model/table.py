@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from . import assets as words
+from .assets import FIRST_HASH, Asset, Texts, add_text, text_of
 from .fields import HOLDERS, MEMBERS, PAIRS, plain_value, spec_of
 from .scene import Scene
 from .seeds import SAMPLE_SEED, SEEDED_GROUPS, has_group
@@ -100,10 +100,11 @@ class SceneTable:
     size: int
     columns: dict[str, Column]
     labels: dict[str, NDArray[Any]] = field(default_factory=dict)  # each (size,)
+    texts: Texts = field(default_factory=dict)
 
     def take(self, rows: NDArray[np.int64]) -> "SceneTable":
         columns = {path: c[rows] if len(c) > 1 else c for path, c in self.columns.items()}
-        return SceneTable(len(rows), columns, {name: c[rows] for name, c in self.labels.items()})
+        return SceneTable(len(rows), columns, {name: c[rows] for name, c in self.labels.items()}, self.texts)
 
     def or_zero(self, path: str) -> Column:
         """A field's values, with 0 where it is not set."""
@@ -118,7 +119,7 @@ class SceneTable:
         for group in SEEDED_GROUPS:
             if (present := has_group(self.columns, group)).any():
                 columns[f"{group}.seed"] = np.where(present, self.or_zero(f"{group}.seed"), np.nan)
-        return SceneTable(self.size, columns, self.labels)
+        return SceneTable(self.size, columns, self.labels, self.texts)
 
     def identities(self) -> NDArray[np.uint64]:
         """Return each scene's `scene_id`. It ignores inherited seeds, so that it is the same in every release."""
@@ -140,7 +141,7 @@ class SceneTable:
         assert spec is not None
         column = column[rows] if len(column) > 1 else column
         if spec.choices or spec.integer or np.isnan(column).any():
-            return [plain_value(spec, number) for number in column.tolist()]
+            return [plain_value(spec, number, self.texts) for number in column.tolist()]
         return column.tolist()
 
     def _objects(self, name: str, branch: _Branch, rows: slice) -> list[Any]:
@@ -167,21 +168,18 @@ class SceneTable:
             scenes = self._objects("", root, rows)
             yield from scenes * ((rows.stop - start) // len(scenes))
 
-    def words(self) -> dict[str, str]:
-        """Those of its values that are not built in, with their contents. See words.py."""
+    def used_texts(self) -> dict[int, str]:
+        """Return those of the `texts` whose hashes are in the columns."""
         columns = [c for path, c in self.columns.items() if (spec := spec_of(path)) and spec.other_words]
         numbers = np.unique(np.concatenate([np.zeros(0), *columns]))
-        return words.entries_of(numbers[numbers >= words.FIRST].tolist())
+        return {int(number): text_of(number, self.texts) for number in numbers[numbers >= FIRST_HASH].tolist()}
+
+    def assets(self) -> list[Asset]:
+        """Return the floor plans, patterns and predictors that these scenes use, sorted by their texts."""
+        return sorted(text for text in self.used_texts().values() if isinstance(text, Asset))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (self.size, self.columns, self.labels, self.words())
-
-
-def _unpickled(
-    size: int, columns: dict[str, Column], labels: dict[str, NDArray[Any]], known: dict[str, str]
-) -> SceneTable:
-    words.remember(known)
-    return SceneTable(size, columns, labels)
+        return SceneTable, (self.size, self.columns, self.labels, self.used_texts())
 
 
 def compact(column: Column) -> Column:
@@ -204,4 +202,8 @@ def joined(tables: Sequence[SceneTable]) -> SceneTable:
         labels[name] = np.concatenate([t.labels.get(name, np.full(t.size, np.nan)) for t in tables])
         if labels[name].dtype == object:
             labels[name] = label_array(labels[name].tolist())
-    return SceneTable(sum(table.size for table in tables), columns, labels)
+    texts: dict[int, str] = {}
+    for table in tables:
+        for text in table.texts.values():
+            add_text(text, texts)
+    return SceneTable(sum(table.size for table in tables), columns, labels, texts)

@@ -154,7 +154,7 @@ def _at_antennas(table: SceneTable) -> Iterator[SceneTable]:
                 along = np.nan_to_num((moved[f"{user}.z"] - moved[f"{place}.z"]) / np.where(sin == 0, np.inf, sin))
             along = np.clip(along, -half, half)
             moved[f"{user}.x"], moved[f"{user}.z"] = moved[f"{user}.x"] + along * cos, moved[f"{user}.z"] - along * sin
-        yield SceneTable(table.size, moved)
+        yield SceneTable(table.size, moved, texts=table.texts)
 
 
 def misplaced_users(table: SceneTable) -> Iterator[Misplaced]:
@@ -177,7 +177,7 @@ def _during_episode(scene: SceneTable) -> str:
     values = {name: scene.or_zero(f"tracking.{name}")[0] for name in ("duration", "interval", "moments")}
     intervals = intervals_of(Tracking(**values | {"moments": int(values["moments"])}))
     times = scene.or_zero("time") + np.concatenate([[each.start, *each.moments] for each in intervals])
-    found = misplaced_users(SceneTable(len(times), scene.columns | {"time": times}))
+    found = misplaced_users(SceneTable(len(times), scene.columns | {"time": times}, texts=scene.texts))
     first = min(found, key=lambda each: each.scenes.argmax(), default=None)
     return f"{first.user} is {first.where}, at {times[first.scenes.argmax()]:.4g} s of the episode" if first else ""
 
