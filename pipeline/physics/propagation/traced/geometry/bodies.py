@@ -1,7 +1,8 @@
-"""The two kinds of body that rays meet, sheets and prisms, and the frame in which they stand.
+"""This module defines the bodies that rays meet, and the frame of coordinates in which they stand.
 
-Lengths are in wavelengths of the carrier. The plan is moved and turned so that the array stands at its origin and faces
-+z, which makes a result the same wherever the scene lies. Heights stay as they are.
+A sheet is a wall with no depth, which may let waves through. A prism is a solid, opaque box. Lengths are in wavelengths
+of the carrier. The plan is moved and turned so that the array stands at its origin and faces +z, which makes a result
+the same wherever the scene lies. Heights are only scaled.
 """
 
 import math
@@ -14,78 +15,103 @@ from airysweep.pipeline.physics.sites.world import Spot, axes_of
 from ..fields.coefficients import FaceMaterial
 
 THICK = 2.0  # an opaque wall is a prism from this thickness on. Below it, two corners are too close to be two edges
-LOWEST = 1.0  # a flatter box is made so high, downward, for the same reason
-ASIDE = 0.7548777e-5, 0.5698403e-5, 0.8794562e-5  # bodies are moved by this, so that no ray meets an edge exactly
+LOWEST = 1.0  # a flatter box is extended downward to this height, for the same reason
+# All bodies are moved by this (x, y, z), so that no ray meets an edge exactly in a scene of round numbers.
+ASIDE = 0.7548777e-5, 0.5698403e-5, 0.8794562e-5
 
 
 class Sheet(NamedTuple):
-    """It has no depth for a ray. Its `surface` is that on its left as seen from `start`, with z up and x right."""
+    """A sheet is an upright wall that has no depth for a ray. Its thickness counts only in its coefficients."""
 
-    name: str
+    name: str  # such as "objects.3"
     start: Spot
     end: Spot
     bottom: float
     top: float
-    surface: FaceMaterial
+    material: FaceMaterial  # of its left side as seen from `start`, in a plan with x to the right and z up
+
+    @property
+    def surface(self) -> FaceMaterial:
+        """This is another name for `material`."""
+        return self.material
 
 
 class Prism(NamedTuple):
-    """Opaque and upright. Its four corners are convex, and run anticlockwise."""
+    """A prism is an opaque, upright solid with a horizontal top and bottom."""
 
     name: str
-    corners: tuple[Spot, ...]
+    corners: tuple[Spot, ...]  # four, which form a convex outline and run anticlockwise
     bottom: float
     top: float
-    surface: FaceMaterial
+    material: FaceMaterial
+
+    @property
+    def surface(self) -> FaceMaterial:
+        """This is another name for `material`."""
+        return self.material
 
 
 class Horizontal(NamedTuple):
-    """The floor or the ceiling."""
+    """This record holds the floor or the ceiling, which is an endless horizontal plane."""
 
     name: str
     height: float
-    surface: FaceMaterial
+    material: FaceMaterial
+
+    @property
+    def surface(self) -> FaceMaterial:
+        """This is another name for `material`."""
+        return self.material
 
 
 class Bodies(NamedTuple):
+    """This record holds all the bodies of a world."""
+
     sheets: list[Sheet]
     prisms: list[Prism]
     floor: Horizontal | None
     ceiling: Horizontal | None
-    far: float  # where a body with no end is cut off
+    far: float  # an endless body is cut off at about this distance; all real ends are nearer than half of it
+
+    @property
+    def height_range(self) -> tuple[float, float]:
+        """All bodies lie between these heights: those of the floor and the ceiling, or `far` where there is none."""
+        lowest = self.floor.height if self.floor else -self.far
+        highest = self.ceiling.height if self.ceiling else self.far
+        return lowest, highest
 
 
 class Frame(NamedTuple):
-    """From metres in the world to wavelengths about the array."""
+    """A frame converts between the world's metres and the tracer's wavelengths about the array."""
 
-    x: float
+    x: float  # [m]; the position of the array's centre in the world
     z: float
-    bearing: float
-    wavelength: float
+    bearing: float  # [rad]; the direction in which the array faces, from +z toward +x
+    wavelength: float  # [m]; of the carrier
 
     def spot(self, x: float, z: float) -> Spot:
-        """Of a body."""
+        """Return a body's point of the plan in this frame, given in metres. It is moved by `ASIDE`."""
         x = (x - self.x) / self.wavelength
         z = (z - self.z) / self.wavelength
         cos = math.cos(self.bearing)
         sin = math.sin(self.bearing)
         return x * cos - z * sin + ASIDE[0], x * sin + z * cos + ASIDE[2]
 
+    def height(self, y: float) -> float:
+        """Return a body's height in this frame, given in metres. It is moved by `ASIDE`."""
+        return y / self.wavelength + ASIDE[1]
+
     def points(self, points: Reals) -> Reals:
-        """Of antennas (M, 3)."""
+        """Return the positions (M, 3) of antennas in this frame, given in metres. They are not moved aside."""
         return (points - [self.x, 0, self.z]) @ axes_of(self.bearing, 0.0).T / self.wavelength
 
     def in_world(self, points: Reals) -> Reals:
-        """The inverse of `points`."""
+        """Return points (M, 3) of this frame in the world's metres. This is the inverse of `points`."""
         return points @ axes_of(self.bearing, 0.0) * self.wavelength + [self.x, 0, self.z]
 
-    def height(self, y: float) -> float:
-        """Of a body."""
-        return y / self.wavelength + ASIDE[1]
 
-
-def prism_of(name: str, corners: Sequence[Spot], bottom: float, top: float, surface: FaceMaterial) -> Prism:
+def prism_of(name: str, corners: Sequence[Spot], bottom: float, top: float, material: FaceMaterial) -> Prism:
     """Return the prism with these four corners, which may run either way round."""
     (ax, az), (bx, bz), (cx, cz), (dx, dz) = corners
-    turn = 1 if (cx - ax) * (dz - bz) - (cz - az) * (dx - bx) > 0 else -1
-    return Prism(name, tuple(corners[::turn]), bottom, top, surface)
+    is_anticlockwise = (cx - ax) * (dz - bz) - (cz - az) * (dx - bx) > 0
+    return Prism(name, tuple(corners if is_anticlockwise else corners[::-1]), bottom, top, material)

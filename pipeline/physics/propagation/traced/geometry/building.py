@@ -1,8 +1,10 @@
 """This module turns a world's walls, boxes and blockers into the sheets and prisms that rays meet.
 
 An opaque wall of 2 wavelengths or more is a prism, and a thinner box is a sheet. A box under a wavelength high is
-extended downward. A reflection at a sheet still has the length of a path by way of its face; with no diffraction, rays
-reflect at the faces themselves.
+extended downward. A sheet lies on the wall's centre line, but a reflection at it has the length of a path by way of the
+wall's face. With no diffraction, rays reflect at the faces themselves.
+
+A `World` is in metres. The bodies are in wavelengths, in the `Frame` of the array.
 """
 
 import itertools
@@ -21,169 +23,249 @@ from .bodies import LOWEST, THICK, Bodies, Frame, Horizontal, Prism, Sheet, pris
 from .joints import WELD, aligned_boxes, joined_walls, links_to_boxes, merged
 from .plane_geometry import SNAP, beside, direction_of
 
-OPAQUE = 1e-3  # a wall that passes less of the field is opaque
+OPAQUE = 1e-3  # a wall that passes less of the field, -60 dB, is opaque
+_ABSORBER = FaceMaterial(reflects=False)  # it neither reflects nor transmits
+_DEPTH_DIGITS = 10  # blockers lie at one depth if their z in metres agrees to so many decimals
+
+_NamedBox = tuple[str, Box]
 
 
-def _is_opaque(surface: FaceMaterial, carrier: float) -> bool:
-    passed = stack_coefficients(surface.layers, carrier, K, np.ones(1))[2, 0]
-    return bool(surface.transmittance * abs(passed) < OPAQUE)
+def _is_opaque(material: FaceMaterial, carrier: float) -> bool:
+    """Return whether a material passes less than `OPAQUE` of the field, at normal incidence and `carrier` Hz."""
+    _, _, transmission, _ = stack_coefficients(material.layers, carrier, K, np.ones(1))[:, 0]
+    return bool(material.transmittance * abs(transmission) < OPAQUE)
 
 
-def _screens(boxes: Sequence[tuple[str, Box]], far: float) -> Iterator[tuple[str, Box]]:
-    """Blockers with one depth and material as boxes that do not overlap. Holes share a wall, and the rest multiply."""
+def _covering(boxes: Sequence[_NamedBox], low: float, high: float, bottom: float, top: float) -> list[_NamedBox]:
+    """Return the blockers that cover a cell, which runs from `low` to `high` in x and from `bottom` to `top` in y.
+
+    All holes are openings in one wall. That wall covers the cell unless a hole is there, and the first hole stands for
+    it.
+    """
+    here = [
+        (name, box)
+        for name, box in boxes
+        if box.low <= low and high <= box.high and box.bottom <= bottom and top <= box.top
+    ]
+    covering = [(name, box) for name, box in here if not box.is_hole]
+    if not any(box.is_hole for _, box in here):
+        holes = [(name, box) for name, box in boxes if box.is_hole]
+        covering += holes[:1]
+    return covering
+
+
+def _without_overlaps(boxes: Sequence[_NamedBox], far: float) -> Iterator[_NamedBox]:
+    """Yield boxes that do not overlap, in place of some blockers of one depth and material. Lengths are in metres.
+
+    The blockers' sides cut their plane into a grid of cells, which ends at x = ±`far`. A cell's transmittance is the
+    product of those of the blockers that cover it. Equal cells above each other become one box.
+    """
     xs = sorted({-far, far, *(np.clip(x, -far, far).item() for _, box in boxes for x in (box.low, box.high))})
     ys = sorted({-math.inf, math.inf, *(y for _, box in boxes for y in (box.bottom, box.top))})
-    holes = [(name, box) for name, box in boxes if box.is_hole]
     for low, high in itertools.pairwise(xs):
-        column: list[tuple[str, Box]] = []
+        column: list[_NamedBox] = []
         for bottom, top in itertools.pairwise(ys):
-            here = [(n, b) for n, b in boxes if b.low <= low and high <= b.high and b.bottom <= bottom and top <= b.top]
-            covers = [each for each in here if not each[1].is_hole]
-            covers += [] if any(box.is_hole for _, box in here) else holes[:1]
-            if not covers:
+            covering = _covering(boxes, low, high, bottom, top)
+            if not covering:
                 continue
-            (name, box), passed = covers[0], math.prod(box.transmittance for _, box in covers)
-            if column and column[-1][1].top == bottom and column[-1][1].transmittance == passed:
-                bottom = column.pop()[1].bottom
-            column.append((name, Box(low, high, bottom, top, box.front, box.back, box.material, passed)))
-        yield from (each for each in column if each[1].transmittance < 1)
+            name, first = covering[0]
+            transmittance = math.prod(box.transmittance for _, box in covering)
+            if column:
+                _, below = column[-1]
+                if below.top == bottom and below.transmittance == transmittance:
+                    column.pop()
+                    bottom = below.bottom
+            column.append((name, Box(low, high, bottom, top, first.front, first.back, first.material, transmittance)))
+        yield from ((name, box) for name, box in column if box.transmittance < 1)
+
+
+def _blocker_body(name: str, box: Box, frame: Frame, carrier: float) -> Sheet | Prism:
+    """Return a blocker as a prism if it is opaque and thick, and else as a sheet along its longer side."""
+    width = (box.high - box.low) / frame.wavelength
+    depth = (box.back - box.front) / frame.wavelength
+    thickness = min(width, depth)
+    if box.material:
+        material = FaceMaterial(((box.material, thickness),), reflects=False, transmits=True)
+    else:
+        material = FaceMaterial(reflects=False, transmits=True, transmittance=box.transmittance)
+    if _is_opaque(material, carrier):
+        material = _ABSORBER
+
+    bottom = frame.height(box.bottom)
+    top = frame.height(box.top)
+    if material == _ABSORBER and thickness >= THICK:
+        corners = (box.low, box.front), (box.high, box.front), (box.high, box.back), (box.low, box.back)
+        return prism_of(name, [frame.spot(*corner) for corner in corners], bottom, top, material)
+    if depth <= width:
+        z = (box.front + box.back) / 2
+        return Sheet(name, frame.spot(box.low, z), frame.spot(box.high, z), bottom, top, material)
+    x = (box.low + box.high) / 2
+    return Sheet(name, frame.spot(x, box.front), frame.spot(x, box.back), bottom, top, material)
 
 
 def _blockers(world: World, frame: Frame, far: float) -> Iterator[Sheet | Prism]:
-    """They absorb what they do not transmit."""
+    """Yield the bodies of the blockers, cut off at `far` wavelengths. They absorb all that they do not transmit."""
     alike = defaultdict(list)
     for index, box in enumerate(world.boxes):
-        alike[round(box.front, 10), round(box.back, 10), box.material].append((f"blockers.{index}", box))
-    for name, box in (each for boxes in alike.values() for each in _screens(boxes, far * frame.wavelength)):
-        width = (box.high - box.low) / frame.wavelength
-        depth = (box.back - box.front) / frame.wavelength
-        thickness = min(width, depth)
-        heights = (frame.height(box.bottom), frame.height(box.top))
-        layers, passed = (((box.material, thickness),), 1.0) if box.material else ((), box.transmittance)
-        surface = FaceMaterial(layers, False, True, passed)
-        opaque = FaceMaterial(reflects=False)
-        surface = opaque if _is_opaque(surface, world.carrier) else surface
-        x = (box.low + box.high) / 2
-        z = (box.front + box.back) / 2
-        if surface == opaque and thickness >= THICK:
-            corners = (box.low, box.front), (box.high, box.front), (box.high, box.back), (box.low, box.back)
-            yield prism_of(name, [frame.spot(*corner) for corner in corners], *heights, surface)
-        elif depth <= width:
-            yield Sheet(name, frame.spot(box.low, z), frame.spot(box.high, z), *heights, surface)
-        else:
-            yield Sheet(name, frame.spot(x, box.front), frame.spot(x, box.back), *heights, surface)
+        key = round(box.front, _DEPTH_DIGITS), round(box.back, _DEPTH_DIGITS), box.material
+        alike[key].append((f"blockers.{index}", box))
+    for boxes in alike.values():
+        for name, box in _without_overlaps(boxes, far * frame.wavelength):
+            yield _blocker_body(name, box, frame, world.carrier)
 
 
 def _plates(world: World, frame: Frame) -> Iterator[Sheet | Prism]:
-    """A tilted one stands as the upright or the level plate that has its outline, whichever is nearer."""
+    """Yield an absorbing body for each plate, such as the panel of a reconfigurable surface.
+
+    A body cannot be tilted. So a plate that is tilted by up to 45 degrees becomes the upright sheet that covers the
+    same heights, and a flatter one becomes the flat prism that covers the same part of the plan.
+    """
     for name, centre, width, height, bearing, downtilt in world.plates:
-        across, up, _ = axes_of(bearing, downtilt) * [[width / 2], [height / 2], [0]]
-        is_level = abs(downtilt) > math.pi / 4
+        across, up, _ = axes_of(bearing, downtilt)
+        half_across = across * (width / 2)
+        half_up = up * (height / 2)
+        left = centre - half_across
+        right = centre + half_across
         y = frame.height(centre[1])
-        signs = ((-1, -1), (1, -1), (1, 1), (-1, 1)) if is_level else ((-1, 0), (1, 0))
-        spots = [frame.spot(*(centre + a * across + b * up)[::2].tolist()) for a, b in signs]
-        if is_level:
-            back = y + math.copysign(LOWEST, downtilt)
-            yield prism_of(name, spots, min(y, back), max(y, back), FaceMaterial(reflects=False))
+        if abs(downtilt) > math.pi / 4:
+            corners = np.array([left - half_up, right - half_up, right + half_up, left + half_up])
+            spots = [frame.spot(x, z) for x, _, z in corners.tolist()]
+            back = y + math.copysign(LOWEST, downtilt)  # the prism lies behind the plate's face
+            yield prism_of(name, spots, min(y, back), max(y, back), _ABSORBER)
         else:
-            half = up[1] / frame.wavelength
-            yield Sheet(name, spots[0], spots[1], y - half, y + half, FaceMaterial(reflects=False))
+            start, end = (frame.spot(x, z) for x, _, z in (left.tolist(), right.tolist()))
+            rise = half_up[1] / frame.wavelength
+            yield Sheet(name, start, end, y - rise, y + rise, _ABSORBER)
 
 
 def _room(world: World, frame: Frame, far: float) -> Iterator[Prism | Horizontal]:
+    """Yield the floor and the ceiling of the room, and for each endless wall a prism that reaches beyond `far`."""
+    wavelength = frame.wavelength
+    reach = 2 * far * wavelength
     for side, wall in world.boundaries.items():
         axis, outward = WALLS[side]
-        size = frame.wavelength
-        layers = tuple((fit, depth / size) for fit, depth in ((wall.material, wall.thickness), *wall.behind))
-        surface = FaceMaterial(layers, roughness=wall.roughness / size)
+        layers = tuple((fit, depth / wavelength) for fit, depth in ((wall.material, wall.thickness), *wall.behind))
+        material = FaceMaterial(layers, roughness=wall.roughness / wavelength)
         if axis == "y":
-            yield Horizontal(f"room.{side}", frame.height(wall.at), surface)
+            yield Horizontal(f"room.{side}", frame.height(wall.at), material)
             continue
         middle = frame.z if axis == "x" else frame.x
-        reach = 2 * far * size
         low = middle - reach
         high = middle + reach
         beyond = wall.at + outward * reach
-        corners = (wall.at, low), (wall.at, high), (beyond, high), (beyond, low)
-        spots = [frame.spot(*(corner if axis == "x" else corner[::-1])) for corner in corners]
-        yield prism_of(f"room.{side}", spots, -math.inf, math.inf, surface)
+        corners = [(wall.at, low), (wall.at, high), (beyond, high), (beyond, low)]
+        if axis == "z":
+            corners = [(along, across) for across, along in corners]
+        yield prism_of(f"room.{side}", [frame.spot(x, z) for x, z in corners], -math.inf, math.inf, material)
 
 
-def _walls(world: World, slabs: Sequence[Slab], frame: Frame) -> list[Sheet | Prism]:
-    surfaces = {}
+def _walls(slabs: Sequence[Slab], frame: Frame, carrier: float) -> list[Sheet | Prism]:
+    """Return the bodies of these walls, with their joints closed. A wall that is shorter than `WELD` is left out."""
+    materials = {}
     for layers in {slab.layers for slab in slabs}:
-        surface = FaceMaterial(tuple((fit, depth / frame.wavelength) for fit, depth in layers))
-        surfaces[layers] = surface._replace(transmits=not _is_opaque(surface, world.carrier))
+        material = FaceMaterial(tuple((fit, depth / frame.wavelength) for fit, depth in layers))
+        materials[layers] = material._replace(transmits=not _is_opaque(material, carrier))
     walls = [
-        Sheet(name, frame.spot(*start), frame.spot(*end), frame.height(bottom), frame.height(top), surfaces[layers])
+        Sheet(name, frame.spot(*start), frame.spot(*end), frame.height(bottom), frame.height(top), materials[layers])
         for name, start, end, bottom, top, layers in slabs
         if math.dist(start, end) > WELD * frame.wavelength
     ]
     return joined_walls(walls)
 
 
-def bodies_of(world: World, frame: Frame, far: float) -> Bodies:
-    """`far` is well beyond everything that has an end. Bodies end at the floor and ceiling. A thin box is a wall."""
-    room = list(_room(world, frame, far))
-    blockers = list(_blockers(world, frame, far))
-    levels = {each.name: each for each in room if isinstance(each, Horizontal)}
-    floor = levels.get("room.floor")
-    ceiling = levels.get("room.ceiling")
-    slabs = list(world.slabs)
-    boxes = []
-    for name, corners, bottom, top, fit in world.solids:
-        sides = sorted((corners, (*corners[1:], corners[0])), key=lambda each: math.dist(*each[:2]))[0]
-        if (thickness := math.dist(*sides[:2])) < THICK * frame.wavelength:
-            start, end = (((a[0] + b[0]) / 2, (a[1] + b[1]) / 2) for a, b in (sides[:2], sides[2:]))
+def _thin_and_thick(solids: Sequence[Solid], frame: Frame) -> tuple[list[Slab], list[Prism]]:
+    """Return the boxes that are thinner than `THICK` as walls, still in metres, and the others as prisms."""
+    slabs = []
+    prisms = []
+    for name, corners, bottom, top, fit in solids:
+        a, b, c, d = corners
+        if math.dist(b, c) < math.dist(a, b):
+            a, b, c, d = b, c, d, a  # now the side from a to b is a short one
+        thickness = math.dist(a, b)
+        if thickness < THICK * frame.wavelength:
+            start = (a[0] + b[0]) / 2, (a[1] + b[1]) / 2
+            end = (c[0] + d[0]) / 2, (c[1] + d[1]) / 2
             slabs.append(Slab(name, start, end, bottom, top, ((fit, thickness),)))
         elif top > bottom:
-            heights = min(frame.height(bottom), frame.height(top) - LOWEST), frame.height(top)
-            boxes.append(
-                prism_of(name, [frame.spot(*at) for at in corners], *heights, FaceMaterial(((fit, math.inf),)))
-            )
-    walls = _walls(world, slabs, frame)
+            spots = [frame.spot(*corner) for corner in corners]
+            lowered = min(frame.height(bottom), frame.height(top) - LOWEST)
+            prisms.append(prism_of(name, spots, lowered, frame.height(top), FaceMaterial(((fit, math.inf),))))
+    return slabs, prisms
+
+
+def bodies_of(world: World, frame: Frame, far: float) -> Bodies:
+    """Return all the bodies of a world in a frame, with their joints closed, and cut off at the floor and the ceiling.
+
+    `far` is a distance in wavelengths that is well beyond everything that has an end.
+    """
+    room = list(_room(world, frame, far))
+    horizontals = {body.name: body for body in room if isinstance(body, Horizontal)}
+    blockers = list(_blockers(world, frame, far))
+    thin_boxes, boxes = _thin_and_thick(world.solids, frame)
+    walls = _walls([*world.slabs, *thin_boxes], frame, world.carrier)
     boxes = aligned_boxes(boxes, walls)
-    screens = merged([each for each in blockers if isinstance(each, Sheet)])
-    sheets = []
-    prisms = []
-    for body in (
-        *room,
+    # Where two faces overlap, the one that comes first here counts.
+    upright: list[Sheet | Prism] = [
+        *(body for body in room if isinstance(body, Prism)),
         *walls,
         *boxes,
         *links_to_boxes(walls, boxes),
-        *screens,
+        *merged([body for body in blockers if isinstance(body, Sheet)]),
         *_plates(world, frame),
-        *(each for each in blockers if isinstance(each, Prism)),
-    ):
-        if not isinstance(body, Horizontal):
-            bottom = max(body.bottom, floor.height if floor else -far)
-            top = min(body.top, ceiling.height if ceiling else far)
-            if top - bottom > SNAP and isinstance(body, Prism):
-                prisms.append(body._replace(bottom=bottom, top=top))
-            elif top - bottom > SNAP and isinstance(body, Sheet) and math.dist(body.start, body.end) > SNAP:
-                sheets.append(body._replace(bottom=bottom, top=top))
-    return Bodies(sheets, prisms, floor, ceiling, far)
+        *(body for body in blockers if isinstance(body, Prism)),
+    ]
+
+    bodies = Bodies([], [], horizontals.get("room.floor"), horizontals.get("room.ceiling"), far)
+    lowest, highest = bodies.height_range
+    for body in upright:
+        bottom = max(body.bottom, lowest)
+        top = min(body.top, highest)
+        if top - bottom <= SNAP:
+            continue
+        if isinstance(body, Prism):
+            bodies.prisms.append(body._replace(bottom=bottom, top=top))
+        elif math.dist(body.start, body.end) > SNAP:
+            bodies.sheets.append(body._replace(bottom=bottom, top=top))
+    return bodies
 
 
 def world_with(bodies: Bodies, world: World, frame: Frame) -> World:
-    """The inverse of `bodies_of` for a world with no blockers: with its walls as they are joined."""
+    """Return the world with its walls and boxes replaced by these bodies, which shows how they were joined.
 
-    def spots(*own: Spot) -> tuple[Spot, ...]:
-        return tuple((x, z) for x, _, z in frame.in_world(np.array([(x, 0, z) for x, z in own])).tolist())
+    This is the inverse of `bodies_of` for a world with no blockers.
+    """
+    wavelength = frame.wavelength
 
-    def heights(body: Sheet | Prism) -> tuple[float, float]:
-        low, high = (y * frame.wavelength if abs(y) < bodies.far else y * math.inf for y in (body.bottom, body.top))
-        return low, high
+    def in_metres(*spots: Spot) -> tuple[Spot, ...]:
+        points = frame.in_world(np.array([(x, 0, z) for x, z in spots]))
+        return tuple((x, z) for x, _, z in points.tolist())
+
+    def height(y: float) -> float:
+        """Return a height in metres. It is infinite again if the body was cut off there."""
+        return y * wavelength if abs(y) < bodies.far else math.copysign(math.inf, y)
 
     slabs = []
-    size = frame.wavelength
     for sheet in bodies.sheets:
-        start, end = spots(sheet.start, sheet.end)
-        layers = sheet.surface.layers
-        slabs.append(Slab(sheet.name, start, end, *heights(sheet), tuple((fit, t * size) for fit, t in layers)))
-    prisms = (prism for prism in bodies.prisms if not prism.name.startswith("room."))
-    solids = (Solid(each.name, spots(*each.corners), *heights(each), each.surface.layers[0][0]) for each in prisms)
+        start, end = in_metres(sheet.start, sheet.end)
+        layers = tuple((fit, depth * wavelength) for fit, depth in sheet.material.layers)
+        slabs.append(Slab(sheet.name, start, end, height(sheet.bottom), height(sheet.top), layers))
+    solids = []
+    for prism in bodies.prisms:
+        if not prism.name.startswith("room."):
+            fit, _ = prism.material.layers[0]
+            solids.append(Solid(prism.name, in_metres(*prism.corners), height(prism.bottom), height(prism.top), fit))
     return world._replace(slabs=tuple(slabs), solids=tuple(solids))
+
+
+def _mirror_on_left(sheet: Sheet) -> Sheet:
+    """Return a sheet at the left face of the real wall. It reflects like that face, and lets waves pass unchanged."""
+    along = direction_of(sheet.start, sheet.end)
+    offset = max(sheet.material.thickness / 2, 2 * SNAP)
+    return sheet._replace(
+        start=beside(sheet.start, along, offset),
+        end=beside(sheet.end, along, offset),
+        material=sheet.material._replace(is_clear=True),
+    )
 
 
 def with_faces(bodies: Bodies) -> Bodies:
@@ -193,11 +275,8 @@ def with_faces(bodies: Bodies) -> Bodies:
     """
     sheets = []
     for sheet in bodies.sheets:
-        sheets.append(sheet._replace(surface=sheet.surface._replace(reflects=False)))
-        behind = sheet._replace(start=sheet.end, end=sheet.start, surface=sheet.surface.from_behind())
-        for name, start, end, bottom, top, surface in (sheet, behind) if sheet.surface.reflects else ():
-            ends = (
-                beside(spot, direction_of(start, end), max(surface.thickness / 2, 2 * SNAP)) for spot in (start, end)
-            )
-            sheets.append(Sheet(name, next(ends), next(ends), bottom, top, surface._replace(is_clear=True)))
+        sheets.append(sheet._replace(material=sheet.material._replace(reflects=False)))
+        if sheet.material.reflects:
+            turned = sheet._replace(start=sheet.end, end=sheet.start, material=sheet.material.from_behind())
+            sheets += _mirror_on_left(sheet), _mirror_on_left(turned)
     return bodies._replace(sheets=sheets)

@@ -1,401 +1,525 @@
-"""A world as the tables that compiled code reads. Lengths are in wavelengths of the carrier."""
+"""This module lays out the bodies of a world as the tables that compiled code reads.
+
+tables.py describes each table and its fields. The geometry is the same at all frequencies, so `WorldTables` makes it
+once. It numbers the materials as it meets them, and notes which of them each row of `TopView.gains` stands for.
+`WorldTables.at` then adds the values of one frequency. Lengths are in wavelengths of the carrier.
+"""
 
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from airysweep.pipeline.arrays import Complexes, Indices, Reals, Records, record_type
-from airysweep.pipeline.physics.sites.world import Spot
-from airysweep.scenes import limits
+from airysweep.pipeline.arrays import Complexes, Indices, Reals, Records
+from airysweep.pipeline.physics.sites.world import Point, Spot
 from airysweep.scenes.model.materials import CONDUCTOR
 
 from ..fields.coefficients import BINS, FaceMaterial, coefficient_tables, largest_powers, over_ranges
 from .bodies import Bodies
-from .edges import Edge, WedgeFace, edges_of
-from .outline import Face, Outline, outline_of
-from .plane_geometry import SNAP, Tree, bounds_of, tree_of
+from .bounces import HorizontalMirror, bounce_tables
+from .box_tree import tree_of
+from .edges import SAME_ANGLE, Edge, WedgeFace, edges_of
+from .outline import Face, PlanOutline, outline_of
+from .plane_geometry import SNAP, bounds_of, sides_of
+from .tables import BOUNDARY, CORNER, EDGE, FACE, PLANE, SEGMENT, WEDGE_FACE, Space, TopView
 
-# A surface is a row of `Space.tables`, and -1 is none. A face's `front` lies toward the normal of its plane.
-FACE = record_type("plane front back", "")
-PLANE = record_type("first stop gain", "nx ny nz offset")  # its faces; and a level plane's row of `Plan.gains`
-# `low_end` and `high_end` say whether it ends in the open. `doubt` is the relative error of its model.
-EDGE = record_type("first stop first_boundary stop_boundary low_end high_end", "low high model_error")
-# A half plane `parts_spaces` if it is opaque, and its edge has more than one sector that is not solid.
-LEAF = record_type("ahead behind parts_spaces", "angle")
-# A shadow's boundary is where the outgoing angle plus `sign` times the incoming one is `offset`. `power` jumps there.
-BOUNDARY = record_type("", "sign offset power")
-# `front`, `back` and `through` are rows of `Plan.gains`. `levels` has a bit for each level plane that lies beside it.
-SEGMENT = record_type("plane front back through levels first stop low_corner high_corner", "low high")
-CORNER = record_type("first stop", "x z")  # `first` and `stop` are places in `Plan.seen`
-# Reflections at level planes, one after the other. The image of a height y is sign * y + shift.
-BOUNCE = record_type("reflections levels next_group", "sign shift")
-
-_MOST_BOUNCES = 3_000  # rows of their table, above which a stretch may meet only one top or bottom of a prism
 # Among furniture, about this share of the reflections at low faces and at the floor exists. A ray must be low enough
 # there, and must pass all other objects. In halls of desks and cabinets, 0.3 found the most power in a given time.
 _LOW_CHANCE = 0.3
-_QUIET = 0.1  # a face is quiet if less than this share of a grazing wave's field is left on it
-_CROSS_SHARE = 0.1  # of a wave's power that may have turned into the other polarisation
+_SOFT = 0.1  # a face counts as soft if less than this share of a grazing wave's field is left on it
+_CROSS_SHARE = 0.1  # so much of a wave's power may have turned into the other polarisation
+_BITS = 62  # so many fit into a positive integer of 64 bits; further planes share them, which only costs time
+
+# These are the relative errors of an edge's field. They are from the full-wave scenes of docs/models.md.
+_ABSORBER_ERROR = 0.03
+_METAL_ERROR = 0.06
+_DIELECTRIC_ERROR = 0.1
+# A sheet has no depth in the model, and so guides no wave. Its error grows by this with each wavelength of thickness.
+_TRANSMITTING_SHEET_ERROR = 1.0
+_OPAQUE_SHEET_ERROR = 0.25
+
+_Border = tuple[float, float, float, float]  # see `Space.borders`
 
 
-class Space(NamedTuple):
-    """What a ray meets, at one tone."""
+class _Material(NamedTuple):
+    """This record says what one row of `Space.tables` stands for."""
 
-    k: float
-    is_3d: bool
-    planes: Records
-    faces: Records  # by plane; where two overlap, the first counts
-    borders: Reals  # (faces, 4, 4): a point is on a face if border . (x, y, z, 1) >= 0 for all four
-    tree: Tree  # of the faces; its values are their planes and then their boxes
-    edges: Records
-    frames: Reals  # (4 * edges, 3): see `Edge.frame`
-    leaves: Records
-    tables: Complexes  # see `coefficient_tables`
-    thicknesses: Reals  # of each surface that belongs to a sheet; else 0
-    reflects: Indices  # whether each surface does
-    bounces: Records  # the first has no reflection; then groups with the same `levels`, each by its reflections
-    bounce_planes: Indices  # (bounces, most reflections)
+    side: FaceMaterial
+    is_on_sheet: bool
 
 
-class TopView(NamedTuple):
-    """What the search for paths sees from above."""
+class _Interaction(NamedTuple):
+    """This record says what one row of `TopView.gains` stands for."""
 
-    segments: Records
-    # A tall segment reaches from the floor to the ceiling, and a ray may pass a low one freely. The values of these
-    # trees are nx, nz, offset, low, high and plane.
-    tall_segments: Tree
-    low_segments: Tree
-    corners: Records
-    # A corner is tall if a tall segment ends at it. The values of these trees are x and z.
-    tall_corners: Tree
-    low_corners: Tree
-    seen: Indices  # the level edges of each segment, and the upright ones of each corner
-    gains: Reals  # (rows, BINS, BINS): the most power that goes on; see `over_ranges`
-    boundaries: Records
-    quiet: (
-        Indices  # for each edge, whether the field along its faces is 0, as it is for all but absorbers and some metal
-    )
-    level_bits: Indices  # of each plane; 0 for an upright one, the floor and the ceiling
-    chances: Reals  # for each row of `gains`; see `weighted_by_chance`
-    top_gain: float = 1.0  # no bounce on the top or the bottom of a prism keeps more of the power
+    # A reflection is at a "tall" or a "low" segment, or at a "horizontal" plane. A ray goes "through" a tall segment,
+    # and "past" a low one.
+    kind: str
+    materials: frozenset[int]  # the ray may meet any of them
+    plane: int = -1  # only for a reflection at a horizontal plane
 
 
-class _Gain(NamedTuple):
-    """What a row of `Plan.gains` stands for."""
+class _FaceRow(NamedTuple):
+    """This record holds all that the tables need of one face, upright or horizontal."""
 
-    use: str  # a reflection at a "tall", "low" or "level" face; or a way "through" a sheet, or past it in the "open"
-    surfaces: frozenset[int]
-    chance: float = 1.0  # of a level plane: that a ray which goes toward it meets one of its faces
-
-
-class _Numbers(dict[Any, int]):
-    """It numbers things in the order in which it meets them. None is -1."""
-
-    def of(self, thing: Hashable) -> int:
-        return -1 if thing is None else self.setdefault(thing, len(self))
+    name: str
+    plane: int
+    front: int  # its materials, as in `FACE`
+    back: int
+    borders: Sequence[_Border]
+    corners: Sequence[Point]  # four, or none for the floor and the ceiling
 
 
-def _table(rows: Sequence[tuple[Any, ...]], kind: np.dtype[Any]) -> Records:
-    return np.array(list(rows), kind)
+class _HorizontalFace(NamedTuple):
+    """A horizontal face is the floor, the ceiling, or the top or the bottom of a prism."""
+
+    name: str
+    height: float
+    facing: int  # 1 if it faces up, and -1 if it faces down
+    material: FaceMaterial
+    corners: Sequence[Spot]  # anticlockwise; the floor and the ceiling have none
 
 
-def _tall_and_low(boxes: Reals, values: Reals, is_low: NDArray[np.bool_]) -> tuple[Tree, Tree]:
-    """Return a tree of the tall items and one of the low items. Both keep the items' numbers."""
+class _Boundary(NamedTuple):
+    """This record holds a row of `TopView.boundaries` before the frequency, and so its power, is known."""
 
-    def tree_with(items: Indices) -> Tree:
-        tree = tree_of(boxes[items], values[items])
-        return tree._replace(items=items[tree.items])
-
-    return tree_with(np.flatnonzero(~is_low)), tree_with(np.flatnonzero(is_low))
+    sign: int
+    offset: float
+    materials: tuple[int, ...]  # at which the ray that ends there has reflected
 
 
-def _covered_shares(tops: Mapping[int, Sequence[Sequence[Spot]]]) -> dict[int, float]:
-    """Return the share of the furnished area that the faces on each level plane cover.
+class WorldTables:
+    """This class holds those tables of a world that do not depend on the frequency. `at` adds the others.
 
-    `tops` has the four corners of each face, by plane. The furnished area is the rectangle round all of them.
+    `edges` has an `Edge` for each row of `Space.edges`, and `face_names` has the name of the body to which each row of
+    `Space.faces` belongs.
     """
-    if not tops:
-        return {}
-    corners = {plane: np.array(outlines) for plane, outlines in tops.items()}
-    furnished = np.ptp(np.concatenate(list(corners.values())), axis=(0, 1)).prod()
-    shares = {}
-    for plane, own in corners.items():
-        one = own[:, 2] - own[:, 0]  # the two diagonals
-        two = own[:, 3] - own[:, 1]
-        area = np.abs(one[:, 0] * two[:, 1] - one[:, 1] * two[:, 0]).sum() / 2
-        shares[plane] = min(float(area / furnished), 1.0)
-    return shares
+
+    def __init__(self, bodies: Bodies, is_3d: bool, diffracts: bool) -> None:
+        """Make the tables of these bodies. If `diffracts` is false, they have no edges."""
+        outline = outline_of(bodies)
+        self.bodies = bodies
+        self.is_3d = is_3d
+        self.edges = edges_of(bodies, outline) if diffracts else []
+        # Each of these three gives the row of a thing, and is in the order of those rows.
+        self._materials: dict[_Material, int] = {}
+        self._interactions: dict[_Interaction, int] = {}
+        self._horizontal_planes: dict[tuple[int, int], int] = {}  # by `_plane_key`
+        self._horizontal_equations: list[tuple[float, int, float, float]] = []  # their nx, ny, nz and offset
+
+        faces = [*self._upright_face_rows(outline), *self._horizontal_face_rows(len(outline.lines.equations))]
+        faces.sort(key=lambda face: face.plane)
+        self._add_faces(faces)
+        self._add_planes(outline, faces)
+        self._add_face_tree(faces)
+        self._add_segments_and_corners(outline)
+        self._add_plan_trees(outline)
+        self._add_edges()
+        self._chances = self._reflection_chances(faces)
+
+    def space_at(self, frequency: float, k: float) -> Space:
+        """Return the `Space` at a frequency in Hz, whose wavenumber is `k` radians per wavelength of the carrier.
+
+        That is enough to evaluate the fields of known paths. It only computes the coefficients of the materials.
+        """
+        sides = [material.side for material in self._materials]
+        thicknesses = [
+            side.thickness if is_on_sheet and not side.is_clear else 0.0 for side, is_on_sheet in self._materials
+        ]
+        return Space(
+            k=k,
+            is_3d=self.is_3d,
+            planes=self._planes,
+            faces=self._faces,
+            borders=self._borders,
+            tree=self._face_tree,
+            edges=self._edge_table,
+            frames=self._frames,
+            wedge_faces=self._wedge_faces,
+            tables=coefficient_tables(sides, frequency, k),
+            thicknesses=np.array(thicknesses, float),
+            reflects=np.array([side.reflects for side in sides], np.int64),
+            bounces=self._bounces,
+            bounce_planes=self._bounce_planes,
+            leaves=self._wedge_faces,
+        )
+
+    def at(self, frequency: float, k: float, vertical: bool) -> tuple[Space, TopView]:
+        """Return the `Space` of `space_at`, and the `TopView` that a search needs at the same frequency.
+
+        `vertical` says whether the antennas are polarised vertically or horizontally.
+        """
+        space = self.space_at(frequency, k)
+        powers = _powers_by_kind(space.tables, vertical, self.is_3d)
+        top_view = TopView(
+            segments=self._segments,
+            tall_segments=self._tall_segments,
+            low_segments=self._low_segments,
+            corners=self._corners,
+            tall_corners=self._tall_corners,
+            low_corners=self._low_corners,
+            edge_lists=self._edge_lists,
+            gains=self._gains(powers),
+            boundaries=self._boundary_table(powers["tall"]),
+            is_soft=self._soft_edges(space.tables, vertical),
+            plane_bits=self._plane_bits,
+            chances=self._chances,
+        )
+        return space, top_view
+
+    def is_clear(self, material: int) -> bool:
+        """Return whether a wave passes the material with this row of `Space.tables` unchanged."""
+        return list(self._materials)[material].side.is_clear
+
+    def _material_rows(self, front: FaceMaterial | None, back: FaceMaterial | None) -> tuple[int, int]:
+        """Return the rows of `Space.tables` for the two sides of a face, and give a new material the next row."""
+        is_sheet = front is not None and back is not None
+
+        def row_of(side: FaceMaterial | None) -> int:
+            return -1 if side is None else self._materials.setdefault(_Material(side, is_sheet), len(self._materials))
+
+        return row_of(front), row_of(back)
+
+    def _gain_row(self, interaction: _Interaction) -> int:
+        """Return the row of `TopView.gains` for an interaction, and give a new one the next row."""
+        return self._interactions.setdefault(interaction, len(self._interactions))
+
+    def _upright_face_rows(self, outline: PlanOutline) -> Iterator[_FaceRow]:
+        """Yield the upright faces. Each line of the outline becomes the plane with the same number."""
+        for name, line, low, high, bottom, top, left, right in outline.faces:
+            nx, nz, _ = outline.lines.equations[line]
+            x0, z0 = outline.lines.point(line, low)
+            x1, z1 = outline.lines.point(line, high)
+            borders = (nz, 0, -nx, -low), (-nz, 0, nx, high), (0, 1, 0, -bottom), (0, -1, 0, top)
+            corners = (x0, bottom, z0), (x1, bottom, z1), (x1, top, z1), (x0, top, z0)
+            yield _FaceRow(name, line, *self._material_rows(left, right), borders, corners)
+
+    def _horizontal_face_rows(self, first_plane: int) -> Iterator[_FaceRow]:
+        """Yield the horizontal faces, and number their planes from `first_plane` on."""
+        for name, height, facing, material, spots in _horizontal_faces(self.bodies):
+            key = _plane_key(height, facing)
+            if key not in self._horizontal_planes:
+                self._horizontal_planes[key] = first_plane + len(self._horizontal_planes)
+                self._horizontal_equations.append((0.0, facing, 0.0, facing * height))
+            front, back = self._material_rows(material, None)
+            corners = [(x, height, z) for x, z in spots]
+            yield _FaceRow(name, self._horizontal_planes[key], front, back, _borders_round(spots), corners)
+
+    def _add_faces(self, faces: Sequence[_FaceRow]) -> None:
+        """Make the tables of the faces, which are sorted by plane."""
+        self.face_names = [face.name for face in faces]
+        self._faces = np.array([(face.plane, face.front, face.back) for face in faces], FACE)
+        self._borders = np.array([face.borders for face in faces], float).reshape(-1, 4, 4)
+
+    def _add_planes(self, outline: PlanOutline, faces: Sequence[_FaceRow]) -> None:
+        """Make the table of the planes, their bits, and the tables of the bounces between the horizontal ones."""
+        upright = [(nx, 0.0, nz, offset) for nx, nz, offset in outline.lines.equations]
+        starts = np.searchsorted(self._faces["plane"], np.arange(len(upright) + len(self._horizontal_planes) + 1))
+        ranges = list(itertools.pairwise(starts.tolist()))
+        rows = [(*ranges[plane], -1, *equation) for plane, equation in enumerate(upright)]
+        self._plane_bits = np.zeros(len(ranges), np.int64)
+        sides = [material.side for material in self._materials]
+        mirrors = []
+        for index, equation in enumerate(self._horizontal_equations):
+            plane = len(upright) + index
+            first, stop = ranges[plane]
+            materials = frozenset(face.front for face in faces[first:stop])
+            rows.append((first, stop, self._gain_row(_Interaction("horizontal", materials, plane)), *equation))
+            bit = 1 << ((index + 1) % _BITS) if faces[first].corners else 0
+            self._plane_bits[plane] = bit
+            if any(sides[material].reflects for material in materials):
+                _, facing, _, offset = equation
+                mirrors.append(HorizontalMirror(plane, facing, facing * offset, bit))
+        self._planes = np.array(rows, PLANE)
+        self._bounces, self._bounce_planes = bounce_tables(mirrors)
+
+    def _add_face_tree(self, faces: Sequence[_FaceRow]) -> None:
+        """Make `Space.tree`, which leaves out the endless faces."""
+        has_corners = np.array([bool(face.corners) for face in faces], bool)
+        unused = [(0.0, 0.0, 0.0)] * 4
+        boxes = bounds_of(np.reshape([face.corners or unused for face in faces], (-1, 4, 3)))
+        planes = self._planes[self._faces["plane"]]
+        values = np.column_stack([planes["nx"], planes["ny"], planes["nz"], planes["offset"], boxes.reshape(-1, 6)])
+        self._face_tree = tree_of(boxes, values, has_corners)
+
+    def _segment_gain_rows(self, faces: Sequence[Face], is_low: bool) -> tuple[int, int, int]:
+        """Return the fields `front`, `back` and `through` of the segment that has these faces."""
+        sides = [self._material_rows(face.left, face.right) for face in faces]
+        fronts = frozenset(front for front, _ in sides if front >= 0)
+        backs = frozenset(back for _, back in sides if back >= 0)
+        if is_low:
+            kind = "low"
+            crossing = _Interaction("past", frozenset())
+        else:
+            kind = "tall"
+            sheets = frozenset(front for front, back in sides if front >= 0 and back >= 0)
+            crossing = _Interaction("through", sheets)
+        front_row = self._gain_row(_Interaction(kind, fronts))
+        back_row = self._gain_row(_Interaction(kind, backs))
+        return front_row, back_row, self._gain_row(crossing)
+
+    def _bits_beside(self, faces: Sequence[Face]) -> int:
+        """Return the bits of the horizontal planes that lie at the tops and bottoms of these upright faces."""
+        bits = 0
+        for face in faces:
+            for key in (_plane_key(face.top, 1), _plane_key(face.bottom, -1)):
+                if key in self._horizontal_planes:
+                    bits |= self._plane_bits.item(self._horizontal_planes[key])
+        return bits
+
+    def _add_segments_and_corners(self, outline: PlanOutline) -> None:
+        """Make the tables of the segments and the corners, with the lists of their edges."""
+        edges_of_segment = defaultdict[int, list[int]](list)
+        edges_of_corner = defaultdict[int, list[int]](list)
+        for index, edge in enumerate(self.edges):
+            if edge.is_upright:
+                edges_of_corner[edge.corner].append(index)
+            for segment_index in edge.segments:
+                edges_of_segment[segment_index].append(index)
+
+        edge_lists = list[int]()
+        self._is_low = [_leaves_a_gap(segment.faces, self.bodies) for segment in outline.segments]
+        segments = []
+        for index, (line, low, high, ends, faces, _) in enumerate(outline.segments):
+            gain_rows = self._segment_gain_rows(faces, self._is_low[index])
+            first = len(edge_lists)
+            edge_lists += edges_of_segment[index]
+            segments.append((line, *gain_rows, self._bits_beside(faces), first, len(edge_lists), *ends, low, high))
+        corners = []
+        for index, corner in enumerate(outline.corners):
+            first = len(edge_lists)
+            edge_lists += edges_of_corner[index]
+            corners.append((first, len(edge_lists), *corner.spot))
+        self._segments = np.array(segments, SEGMENT)
+        self._corners = np.array(corners, CORNER)
+        self._edge_lists = np.array(edge_lists, np.int64)
+
+    def _add_plan_trees(self, outline: PlanOutline) -> None:
+        """Make the four trees of `TopView`: those of the tall and the low segments, and those of their corners."""
+        spots = np.column_stack([self._corners["x"], self._corners["z"]])
+        ends = np.column_stack([self._segments["low_corner"], self._segments["high_corner"]])
+        is_low = np.array(self._is_low, bool)
+        values = np.reshape(
+            [(*outline.lines.equations[each.line], each.low, each.high, each.line) for each in outline.segments],
+            (-1, 6),
+        )
+        boxes = bounds_of(spots[ends])
+        self._tall_segments = tree_of(boxes, values, ~is_low)
+        self._low_segments = tree_of(boxes, values, is_low)
+
+        is_tall_corner = np.zeros(len(spots), bool)
+        is_tall_corner[ends[~is_low]] = True
+        boxes = bounds_of(spots[:, None])
+        self._tall_corners = tree_of(boxes, spots, is_tall_corner)
+        self._low_corners = tree_of(boxes, spots, ~is_tall_corner)
+
+    def _add_edges(self) -> None:
+        """Make the tables of the edges and of their wedge faces, and list their boundaries."""
+        rows = []
+        wedge_faces = list[tuple[int, int, bool, float]]()
+        self._boundaries: list[_Boundary] = []
+        for edge in self.edges:
+            first = len(wedge_faces)
+            open_sectors = [face for face in edge.wedge_faces if face.ahead is not None]
+            materials = []
+            for face in edge.wedge_faces:
+                ahead, behind = self._material_rows(face.ahead, face.behind)
+                parts_spaces = len(open_sectors) > 1 and _is_opaque(face)
+                wedge_faces.append((ahead, behind, parts_spaces, face.angle))
+                materials.append(max(ahead, behind))  # one of the two may be -1
+            first_boundary = len(self._boundaries)
+            self._boundaries += _boundaries_of(edge, materials)
+            ranges = first, len(wedge_faces), first_boundary, len(self._boundaries)
+            rows.append((*ranges, *_free_ends(edge, self.bodies), edge.low, edge.high, _model_error(edge)))
+        self._edge_table = np.array(rows, EDGE)
+        self._frames = np.array([edge.frame for edge in self.edges], float).reshape(-1, 3)
+        self._wedge_faces = np.array(wedge_faces, WEDGE_FACE)
+
+    def _reflection_chances(self, faces: Sequence[_FaceRow]) -> Reals:
+        """Return `TopView.chances`: how often each interaction that the plan allows is expected to exist."""
+        horizontal = set(self._horizontal_planes.values())
+        prism_faces = defaultdict(list)
+        for face in faces:
+            if face.plane in horizontal and face.corners:
+                prism_faces[face.plane].append(face.corners)
+        by_plane = _covered_shares(prism_faces)
+        if prism_faces and self.bodies.floor:
+            by_plane[self._horizontal_planes[_plane_key(self.bodies.floor.height, 1)]] = _LOW_CHANCE
+        chances = [_LOW_CHANCE if each.kind == "low" else by_plane.get(each.plane, 1.0) for each in self._interactions]
+        return np.array(chances, float)
+
+    def _gains(self, powers: Mapping[str, Reals]) -> Reals:
+        """Return `TopView.gains` from the result of `_powers_by_kind`. Each row takes the best of its materials."""
+        rows = np.ones((len(self._interactions), BINS))
+        for row, (kind, materials, _) in enumerate(self._interactions):
+            if kind != "past":
+                rows[row] = powers[kind][list(materials)].max(axis=0, initial=0)
+        return over_ranges(rows)
+
+    def _boundary_table(self, reflected: Reals) -> Records:
+        """Return `TopView.boundaries`, given the power (materials, BINS) that each material reflects.
+
+        The power at a cosine of one half is taken as typical of all angles.
+        """
+        typical = reflected[:, BINS // 2].tolist()
+        rows = [
+            (sign, offset, math.prod(typical[material] for material in materials))
+            for sign, offset, materials in self._boundaries
+        ]
+        return np.array(rows, BOUNDARY)
+
+    def _soft_edges(self, tables: Complexes, vertical: bool) -> Indices:
+        """Return `TopView.is_soft`, given `Space.tables`.
+
+        A grazing wave leaves 1 + R of its field on a face. That is near 0 for all faces but those of absorbers, and
+        those of metal if the electric field is normal to the edge.
+        """
+        face_counts = self._edge_table["stop"] - self._edge_table["first"]
+        edge_of_face = np.repeat(np.arange(len(self.edges)), face_counts)
+        is_upright = np.array([edge.is_upright for edge in self.edges], bool)
+        column = np.where(is_upright[edge_of_face] == vertical, 0, 1)  # TE if the field is along the edge, and else TM
+        materials = np.maximum(self._wedge_faces["ahead"], self._wedge_faces["behind"])
+        grazing_reflection = tables[materials, 0, column]
+        is_soft = np.ones(len(self.edges), np.int64)
+        is_soft[edge_of_face[np.abs(1 + grazing_reflection) >= _SOFT]] = 0
+        return is_soft
 
 
-def _chance(gain: _Gain) -> float:
-    """Return about how often a reflection of this kind exists among furniture, if the plan allows it."""
-    if gain.use == "level":
-        return gain.chance
-    return _LOW_CHANCE if gain.use == "low" else 1.0
-
-
-def weighted_by_chance(space: Space, plan: TopView) -> TopView:
-    """Return the plan with each gain multiplied by the chance that its reflection exists.
+def weighted_by_chance(space: Space, top_view: TopView) -> TopView:
+    """Return the top view with each gain multiplied by the chance that its reflection exists.
 
     The plan does not know at which height a ray travels. So among furniture, most reflections that a search finds do
     not exist: the ray passes over the object, or another object blocks it. With these gains, a search drops the paths
     that are expected to bring the least power.
     """
-    gains = plan.gains * plan.chances[:, None, None]
-    top_gain = gains[space.planes["gain"][plan.level_bits != 0]].max(initial=0.0)
-    return plan._replace(gains=gains, top_gain=float(top_gain))
+    gains = top_view.gains * top_view.chances[:, None, None]
+    rows_at_prisms = space.planes["gain"][top_view.plane_bits != 0]
+    return top_view._replace(gains=gains, top_gain=float(gains[rows_at_prisms].max(initial=0.0)))
 
 
-def _doubt(edge: Edge) -> float:
-    """How far we trust an edge's term. The values are from the full-wave scenes of docs/models.md."""
-    doubt = 0.03
-    for leaf in edge.fan:
-        surface = leaf.ahead or leaf.behind
-        assert surface is not None
-        if surface.layers:
-            doubt = max(doubt, 0.06 if all(fit == CONDUCTOR for fit, _ in surface.layers) else 0.1)
-        if leaf.ahead and leaf.behind:  # a sheet has no depth in the model, and so guides no wave
-            doubt = max(doubt, min(1.0, surface.thickness if surface.transmits else surface.thickness / 4))
-    return doubt
+def _powers_by_kind(tables: Complexes, vertical: bool, is_3d: bool) -> dict[str, Reals]:
+    """Return the share of the power (materials, BINS) that may go on, for each kind of `_Interaction` but "past".
+
+    `tables` is `Space.tables`, and `vertical` is the polarisation of the antennas.
+    """
+    powers = largest_powers(tables)
+    reflected_te = powers[..., 0]
+    reflected_tm = powers[..., 1]
+    upright = reflected_te if vertical else reflected_tm
+    if is_3d:  # a sloping ray meets an upright face with both polarisations
+        upright = np.maximum(reflected_te, reflected_tm)
+    horizontal = np.maximum(reflected_tm, _CROSS_SHARE * reflected_te) if vertical else reflected_te
+    return {"tall": upright, "low": upright, "horizontal": horizontal, "through": powers[..., 2:].max(axis=2)}
 
 
-class WorldTables:
-    """What does not depend on the tone."""
-
-    def __init__(self, bodies: Bodies, is_3d: bool, diffracts: bool) -> None:
-        outline = outline_of(bodies)
-        self.bodies = bodies
-        self.is_3d = is_3d
-        self.edges = edges_of(bodies, outline) if diffracts else []
-        self._surfaces = _Numbers()
-        self._gains = _Numbers()
-        self._add_faces(outline)
-        self._add_bounces()
-        self._add_plan(outline)
-        self._add_edges()
-
-    def _sides(self, front: FaceMaterial | None, back: FaceMaterial | None) -> tuple[int, int]:
-        is_sheet = bool(front and back)
-        return self._surfaces.of(front and (front, is_sheet)), self._surfaces.of(back and (back, is_sheet))
-
-    def _level_faces(self) -> Iterator[tuple[str, float, int, FaceMaterial, Sequence[tuple[float, float]]]]:
-        """Each one's name, height, direction, surface and corners. The floor and the ceiling come first."""
-        _, prisms, floor, ceiling, far = self.bodies
-        yield from ((*level[:2], up, level.surface, ()) for level, up in ((floor, 1), (ceiling, -1)) if level)
-        for prism, up in itertools.product(prisms, (1, -1)):
-            y = prism.top if up > 0 else prism.bottom
-            if (floor.height if floor else -far) + SNAP < y < (ceiling.height if ceiling else far) - SNAP:
-                yield prism.name, y, up, prism.surface, prism.corners
-
-    def _add_faces(self, outline: Outline) -> None:
-        rows: list[tuple[int, int, int, str, list[Any], list[Any] | None]] = []
-        for name, line, low, high, bottom, top, left, right in outline.faces:
-            nx, nz, _ = outline.lines.equations[line]
-            borders = [(nz, 0, -nx, -low), (-nz, 0, nx, high), (0, 1, 0, -bottom), (0, -1, 0, top)]
-            x0, z0 = outline.lines.point(line, low)
-            x1, z1 = outline.lines.point(line, high)
-            rows.append((line, *self._sides(left, right), name, borders, [(x0, bottom, z0), (x1, top, z1)] * 2))
-        equations = [(nx, 0.0, nz, offset) for nx, nz, offset in outline.lines.equations]
-        self._levels: dict[tuple[int, int], int] = {}
-        bits = [0] * len(equations)
-        surfaces = defaultdict(set)
-        tops = defaultdict(list)  # the outlines of the tops and bottoms of prisms, by plane
-        for name, y, up, surface, corners in self._level_faces():
-            plane = self._levels.setdefault((round(y / SNAP), up), len(equations))
-            if plane == len(equations):
-                equations.append((0.0, up, 0.0, up * y))
-                bits.append(1 << (len(self._levels) % 62) if corners else 0)
-            sides = itertools.pairwise([*corners, *corners[:1]])
-            borders = [(az - bz, 0, bx - ax, ax * bz - az * bx) for (ax, az), (bx, bz) in sides] or [(0, 0, 0, 1)] * 4
-            rows.append((plane, *self._sides(surface, None), name, borders, [(x, y, z) for x, z in corners] or None))
-            surfaces[plane].add(rows[-1][1])
-            if corners:
-                tops[plane].append(corners)
-        chances = _covered_shares(tops)
-        if self.bodies.floor and tops:
-            chances[len(outline.lines.equations)] = _LOW_CHANCE  # the floor is the first level plane
-        rows.sort(key=lambda row: row[0])
-        self.face_names = [row[3] for row in rows]
-        self._faces = _table([row[:3] for row in rows], FACE)
-        self._borders = np.array([row[4] for row in rows], float).reshape(-1, 4, 4)
-        starts = np.searchsorted(self._faces["plane"], np.arange(len(equations) + 1)).tolist()
-        gains = [_Gain("level", frozenset(surfaces[plane]), chances.get(plane, 1.0)) for plane in range(len(equations))]
-        self._planes = _table([
-            (starts[plane], starts[plane + 1], self._gains.of(gains[plane]), *equation)
-            for plane, equation in enumerate(equations)
-        ], PLANE)  # fmt: skip
-        self._bits = np.array(bits, np.int64)
-        finite = np.array([index for index, row in enumerate(rows) if row[5]], np.int64)
-        boxes = bounds_of([rows[index][5] or [] for index in finite]) if len(finite) else np.empty((0, 2, 3))
-        own = np.reshape([equations[rows[index][0]] for index in finite], (-1, 4))
-        tree = tree_of(boxes, np.column_stack([own, boxes.reshape(-1, 6)]))
-        self._tree = tree._replace(items=finite[tree.items])
-
-    def _add_bounces(self) -> None:
-        levels = [
-            (plane, up, up * self._planes["offset"][plane].item(), self._bits[plane].item())
-            for (_, up), plane in self._levels.items()
-            if any(
-                list(self._surfaces)[face][0].reflects for face in self._faces["front"][self._faces["plane"] == plane]
-            )
-        ]
-
-        def sequences(most_tops: int, longest: int) -> Iterator[tuple[Any, ...]]:
-            waiting: list[tuple[Any, ...]] = [(0, 1.0, 0.0, (), 0, 0, 0.0)]
-            while waiting:
-                yield (row := waiting.pop())
-                mask, sign, shift, planes, tops, facing, height = row
-                for plane, up, y, bit in levels:
-                    may_follow = up != facing and facing * (y - height) >= 0 and tops + bool(bit) <= most_tops
-                    if may_follow and len(planes) < (longest if mask | bit else limits.REFLECTIONS):
-                        waiting.append((mask | bit, -sign, 2 * y - shift, (*planes, plane), tops + bool(bit), up, y))
-
-        rows = list(itertools.islice(sequences(3, 6), _MOST_BOUNCES if len(levels) <= 6 else 0))
-        rows = rows if 0 < len(rows) < _MOST_BOUNCES else list(sequences(1, 6))
-        rows.sort(key=lambda row: (row[0], len(row[3]), row[3]))
-        following = np.searchsorted([row[0] for row in rows], [row[0] for row in rows], "right").tolist()
-        self._bounces = _table(
-            [(len(r[3]), r[0], at, r[1], r[2]) for r, at in zip(rows, following, strict=True)], BOUNCE
-        )
-        self._bounce_planes = np.array([(*row[3], *[0] * (limits.REFLECTIONS - len(row[3]))) for row in rows], np.int64)
-
-    def _passing(self, faces: Sequence[Face]) -> _Gain:
-        """The key of the gain of a wave that crosses these faces, or passes over, under or between them."""
-        floor, ceiling, far = self.bodies[2:]
-        covered = floor.height if floor else -far
-        for face in sorted(faces, key=lambda face: face.bottom):
-            covered = max(covered, face.top) if face.bottom < covered + SNAP else covered
-        if covered < (ceiling.height if ceiling else far) - SNAP:
-            return _Gain("open", frozenset())
-        sheets = (face for face in faces if face.left and face.right)
-        return _Gain("through", frozenset(self._sides(face.left, face.right)[0] for face in sheets))
-
-    def _add_plan(self, outline: Outline) -> None:
-        of_segment = defaultdict[int, list[int]](list)
-        of_corner = defaultdict[int, list[int]](list)
-        for index, edge in enumerate(self.edges):
-            for owner in [of_segment[each] for each in edge.segments] or [of_corner[edge.corner]]:
-                owner.append(index)
-        seen = list[int]()
-        segments = []
-        corners = []
-        is_low = np.zeros(len(outline.segments), bool)
-        for index, (line, low, high, own_corners, faces, _) in enumerate(outline.segments):
-            sides = zip(*(self._sides(face.left, face.right) for face in faces), strict=True)
-            passing = self._passing(faces)
-            is_low[index] = passing.use == "open"
-            gains = [*(_Gain("low" if is_low[index] else "tall", frozenset(side) - {-1}) for side in sides), passing]
-            keys = (key for f in faces for key in ((round(f.top / SNAP), 1), (round(f.bottom / SNAP), -1)))
-            bits = sum({self._bits[self._levels[key]].item() for key in keys if key in self._levels})
-            places = len(seen), len(seen) + len(of_segment[index])
-            segments.append((line, *map(self._gains.of, gains), bits, *places, *own_corners, low, high))
-            seen += of_segment[index]
-        for index, corner in enumerate(outline.corners):
-            corners.append((len(seen), len(seen) + len(of_corner[index]), *corner.spot))
-            seen += of_corner[index]
-        ends = [[outline.corners[corner].spot for corner in segment.corners] for segment in outline.segments]
-        lines = [(*outline.lines.equations[each.line], each.low, each.high, each.line) for each in outline.segments]
-        spots = np.reshape([corner.spot for corner in outline.corners], (-1, 2))
-        is_low_corner = np.ones(len(spots), bool)
-        for segment in itertools.compress(outline.segments, ~is_low):
-            is_low_corner[list(segment.corners)] = False
-        self._plan = (
-            _table(segments, SEGMENT),
-            *_tall_and_low(bounds_of(ends), np.reshape(lines, (-1, 6)), is_low),
-            _table(corners, CORNER),
-            *_tall_and_low(bounds_of(spots[:, None]), spots, is_low_corner),
-            np.array(seen, np.int64),
-        )
-
-    def _add_edges(self) -> None:
-        floor, ceiling, far = self.bodies[2:]
-        rows = []
-        leaves = list[tuple[int, int, bool, float]]()
-        self._boundaries: list[tuple[int, float, tuple[int, ...]]] = []  # with the surfaces that reflect toward each
-        for edge in self.edges:
-            first = len(leaves)
-            first_boundary = len(self._boundaries)
-            has_several_spaces = sum(leaf.ahead is not None for leaf in edge.fan) > 1
-            for leaf in edge.fan:
-                parts_spaces = has_several_spaces and _is_opaque(leaf)
-                leaves.append((*self._sides(leaf.ahead, leaf.behind), parts_spaces, leaf.angle))
-            sides = [(angle, max(ahead, behind)) for ahead, behind, _, angle in leaves[first:]]
-            self._boundaries += [(-1, math.pi, ())] + [(1, 2 * angle + math.pi, (side,)) for angle, side in sides]
-            if len(sides) > 2 or (len(sides) == 2 and not _is_convex_prism(edge)):
-                pairs = itertools.permutations(sides, 2)
-                self._boundaries += [(-1, 2 * (a - b) + math.pi, (one, two)) for (a, one), (b, two) in pairs]
-            low_end, high_end = (
-                abs(end) < far / 2 and not (edge.corner >= 0 and level and abs(end - level.height) < SNAP)
-                for end, level in ((edge.low, floor), (edge.high, ceiling))
-            )
-            places = first, len(leaves), first_boundary, len(self._boundaries)
-            rows.append((*places, low_end, high_end, edge.low, edge.high, _doubt(edge)))
-        frames = np.array([edge.frame for edge in self.edges], float).reshape(-1, 3)
-        self._edge_tables = _table(rows, EDGE), frames, _table(leaves, LEAF)
-
-    def is_clear(self, surface: int) -> bool:
-        return bool(list(self._surfaces)[surface][0].is_clear)
-
-    def at(self, frequency: float, k: float, vertical: bool) -> tuple[Space, TopView]:
-        """For a tone, and for antennas of this polarisation."""
-        surfaces = [surface for surface, _ in self._surfaces]
-        tables = coefficient_tables(surfaces, frequency, k)
-        powers = largest_powers(tables)
-        te = powers[..., 0]
-        tm = powers[..., 1]
-        either = (te if vertical else tm) if not self.is_3d else np.maximum(te, tm)
-        by_use = {
-            "tall": either,
-            "low": either,
-            "level": np.maximum(tm, _CROSS_SHARE * te) if vertical else te,
-            "through": powers[..., 2:].max(axis=2),
-        }
-        rows = [
-            np.ones(BINS) if use == "open" else by_use[use][list(own)].max(axis=0, initial=0)
-            for use, own, _ in self._gains
-        ]
-        typical = [*either[:, BINS // 2].tolist(), 1.0]
-        boundaries = [
-            (sign, offset, math.prod(typical[side] for side in own)) for sign, offset, own in self._boundaries
-        ]
-        space = Space(
-            k,
-            self.is_3d,
-            self._planes,
-            self._faces,
-            self._borders,
-            self._tree,
-            *self._edge_tables,
-            tables,
-            np.array(
-                [each.thickness if is_sheet and not each.is_clear else 0.0 for each, is_sheet in self._surfaces], float
-            ),
-            np.array([surface.reflects for surface in surfaces], np.int64),
-            self._bounces,
-            self._bounce_planes,
-        )
-        edges, _, leaves = self._edge_tables
-        edge_of_leaf = np.repeat(np.arange(len(edges)), edges["stop"] - edges["first"])
-        is_upright = np.array([edge.corner >= 0 for edge in self.edges], bool)
-        polarisations = (is_upright[edge_of_leaf] != vertical).astype(int)
-        grazing = tables[np.maximum(leaves["ahead"], leaves["behind"]), 0, polarisations]
-        quiet = np.ones(len(edges), np.int64)
-        quiet[edge_of_leaf[np.abs(1 + grazing) >= _QUIET]] = 0
-        gains = over_ranges(np.array(rows).reshape(-1, BINS))
-        chances = np.array(list(map(_chance, self._gains)), float)
-        return space, TopView(*self._plan, gains, _table(boundaries, BOUNDARY), quiet, self._bits, chances)
+def _plane_key(height: float, facing: int) -> tuple[int, int]:
+    """Return a key that is the same for the horizontal faces that lie at one height and face the same way."""
+    return round(height / SNAP), facing
 
 
-def _is_convex_prism(edge: Edge) -> bool:
-    first, second = edge.fan
-    inside = (second.angle - first.angle) if first.ahead is None else math.tau - (second.angle - first.angle)
-    return not (first.ahead and first.behind) and inside <= math.pi + 1e-6
+def _horizontal_faces(bodies: Bodies) -> Iterator[_HorizontalFace]:
+    """Yield the floor, the ceiling, and then those tops and bottoms of prisms that lie between the two."""
+    for body, facing in ((bodies.floor, 1), (bodies.ceiling, -1)):
+        if body:
+            yield _HorizontalFace(body.name, body.height, facing, body.material, ())
+    lowest, highest = bodies.height_range
+    for prism in bodies.prisms:
+        for height, facing in ((prism.top, 1), (prism.bottom, -1)):
+            if lowest + SNAP < height < highest - SNAP:
+                yield _HorizontalFace(prism.name, height, facing, prism.material, prism.corners)
 
 
-def _is_opaque(leaf: WedgeFace) -> bool:
-    return not (leaf.ahead and leaf.behind and (leaf.ahead.transmits or leaf.ahead.is_clear))
+def _borders_round(corners: Sequence[Spot]) -> list[_Border]:
+    """Return the four `Space.borders` of a horizontal face with these anticlockwise corners, or of an endless one."""
+    if not corners:
+        return [(0, 0, 0, 1)] * 4
+    return [(az - bz, 0, bx - ax, ax * bz - az * bx) for (ax, az), (bx, bz) in sides_of(corners)]
+
+
+def _covered_shares(faces: Mapping[int, Sequence[Sequence[Point]]]) -> dict[int, float]:
+    """Return the share of the furnished area that the faces on each horizontal plane cover.
+
+    `faces` has the four corners of each face, by plane. The furnished area is the rectangle round all of them.
+    """
+    if not faces:
+        return {}
+    in_plan = {plane: np.array(corners)[..., ::2] for plane, corners in faces.items()}
+    furnished = np.ptp(np.concatenate(list(in_plan.values())), axis=(0, 1)).prod()
+    shares = {}
+    for plane, corners in in_plan.items():
+        one = corners[:, 2] - corners[:, 0]  # the two diagonals
+        two = corners[:, 3] - corners[:, 1]
+        area = np.abs(one[:, 0] * two[:, 1] - one[:, 1] * two[:, 0]).sum() / 2
+        shares[plane] = min(float(area / furnished), 1.0)
+    return shares
+
+
+def _leaves_a_gap(faces: Sequence[Face], bodies: Bodies) -> bool:
+    """Return whether a ray can pass over, under or between the faces of one segment, which makes it a low one."""
+    covered_up_to, highest = bodies.height_range
+    for face in sorted(faces, key=lambda face: face.bottom):
+        if face.bottom < covered_up_to + SNAP:
+            covered_up_to = max(covered_up_to, face.top)
+    return covered_up_to < highest - SNAP
+
+
+def _free_ends(edge: Edge, bodies: Bodies) -> tuple[bool, bool]:
+    """Return whether the low and the high end of an edge diffract.
+
+    An end does not if it only cuts off an endless body, or if it lies on the floor or the ceiling.
+    """
+    is_low_free = abs(edge.low) < bodies.far / 2
+    is_high_free = abs(edge.high) < bodies.far / 2
+    if edge.is_upright and bodies.floor and abs(edge.low - bodies.floor.height) < SNAP:
+        is_low_free = False
+    if edge.is_upright and bodies.ceiling and abs(edge.high - bodies.ceiling.height) < SNAP:
+        is_high_free = False
+    return is_low_free, is_high_free
+
+
+def _boundaries_of(edge: Edge, materials: Sequence[int]) -> Iterator[_Boundary]:
+    """Yield an edge's boundaries: that of the shadow, one for each face, and one for each reflection at two in turn.
+
+    `materials` has a row of `Space.tables` for each of its wedge faces.
+    """
+    faces = [(face.angle, material) for face, material in zip(edge.wedge_faces, materials, strict=True)]
+    yield _Boundary(-1, math.pi, ())
+    for angle, material in faces:
+        yield _Boundary(1, 2 * angle + math.pi, (material,))
+    if not _is_convex_corner(edge):
+        for (angle, material), (other_angle, other_material) in itertools.permutations(faces, 2):
+            yield _Boundary(-1, 2 * (angle - other_angle) + math.pi, (material, other_material))
+
+
+def _is_convex_corner(edge: Edge) -> bool:
+    """Return whether an edge is an outer corner of a solid, at which no ray can meet both faces."""
+    if len(edge.wedge_faces) != 2:
+        return False
+    first, second = edge.wedge_faces
+    between = second.angle - first.angle
+    solid_angle = between if first.ahead is None else math.tau - between
+    return not first.is_sheet and solid_angle <= math.pi + SAME_ANGLE
+
+
+def _is_opaque(face: WedgeFace) -> bool:
+    """Return whether no wave passes a wedge face."""
+    if face.ahead is None or face.behind is None:
+        return True
+    return not (face.ahead.transmits or face.ahead.is_clear)
+
+
+def _model_error(edge: Edge) -> float:
+    """Return the estimated relative error of the field that an edge diffracts. The worst of its faces decides."""
+    error = _ABSORBER_ERROR
+    for face in edge.wedge_faces:
+        material = face.ahead or face.behind
+        assert material is not None
+        if material.layers:
+            is_metal = all(fit == CONDUCTOR for fit, _ in material.layers)
+            error = max(error, _METAL_ERROR if is_metal else _DIELECTRIC_ERROR)
+        if face.is_sheet:
+            per_wavelength = _TRANSMITTING_SHEET_ERROR if material.transmits else _OPAQUE_SHEET_ERROR
+            error = max(error, min(1.0, per_wavelength * material.thickness))
+    return error

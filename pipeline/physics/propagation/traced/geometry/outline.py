@@ -1,105 +1,155 @@
-"""The bodies as seen from above: upright faces, the corners at which they end or cross, and the segments between."""
+"""This module finds the outline of the bodies, as seen from above.
+
+Each sheet, and each side of a prism, is an upright face on some line of the plan. A corner is a point at which faces
+end or cross. The corners cut the lines into segments, so two segments meet only at a corner. Lengths are in
+wavelengths.
+"""
 
 import itertools
 import math
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from airysweep.pipeline.arrays import Reals
 from airysweep.pipeline.physics.sites.world import Spot
 
 from ..fields.coefficients import FaceMaterial
-from .bodies import Bodies, Prism
-from .plane_geometry import SNAP, Lines, bounds_of, crossing, overlapping
+from .bodies import Bodies, Prism, Sheet
+from .plane_geometry import SNAP, Lines, Side, bounds_of, crossing, overlapping, sides_of
+
+_NEAR = 0.1  # a prism is near a corner if its bounding box is nearer than this; edges.py tests points well within it
 
 
 class Face(NamedTuple):
-    """An upright rectangle. A side that looks into a prism has no surface."""
+    """A face is an upright rectangle. It has no material on a side that looks into its prism."""
 
-    name: str
-    line: int
-    low: float  # along the line
+    name: str  # of its body
+    line: int  # its number in `PlanOutline.lines`
+    low: float  # the places of its ends along that line
     high: float
     bottom: float
     top: float
-    left: FaceMaterial | None
+    left: FaceMaterial | None  # on the side to which the line's normal points
     right: FaceMaterial | None
 
 
-class Corner(NamedTuple):
+class PlanCorner(NamedTuple):
+    """A corner of the plan is a point at which faces end or cross."""
+
     spot: Spot
     faces: list[Face]  # that touch it
     prisms: list[Prism]  # that are near it
 
 
 class Segment(NamedTuple):
-    """From one corner to the next along a line."""
+    """A segment is the piece of a line from one corner to the next, if some face covers it."""
 
-    line: int
-    low: float
+    line: int  # its number in `PlanOutline.lines`
+    low: float  # the places of its ends along that line
     high: float
-    corners: tuple[int, int]
-    faces: list[Face]
-    prisms: list[Prism]
+    corners: tuple[int, int]  # the numbers of the corners at `low` and at `high`
+    faces: list[Face]  # that cover it, at any height
+    prisms: list[Prism]  # that are near its first corner
 
 
-class Outline(NamedTuple):
+class PlanOutline(NamedTuple):
+    """The outline of the plan holds all the upright faces, with their lines, corners and segments."""
+
     lines: Lines
-    faces: list[Face]  # those of prisms first
-    corners: list[Corner]
-    segments: list[Segment]  # in order along each line
+    faces: list[Face]  # those of prisms come first
+    corners: list[PlanCorner]
+    segments: list[Segment]  # sorted by line, and then along each line
+
+
+class _BodySide(NamedTuple):
+    """This record holds a face before its line is known. Left and right are as seen from the first of its ends."""
+
+    body: Prism | Sheet
+    ends: Side
+    left: FaceMaterial | None
+    right: FaceMaterial | None
+
+
+def _body_sides(bodies: Bodies) -> Iterator[_BodySide]:
+    """Yield the sides of all prisms, and then the sheets."""
+    for prism in bodies.prisms:
+        for index, ends in enumerate(sides_of(prism.corners)):
+            # The first side of a thick wall is its right one, from which a wave meets the layers in reverse order.
+            outside = prism.material.from_behind() if index == 0 else prism.material
+            if math.dist(*ends) > SNAP:
+                yield _BodySide(prism, ends, None, outside)
+    for sheet in bodies.sheets:
+        yield _BodySide(sheet, (sheet.start, sheet.end), sheet.material, sheet.material.from_behind())
 
 
 def _faces(bodies: Bodies) -> tuple[Lines, list[Face]]:
-    sides = [
-        (prism, start, end, None, prism.surface.from_behind() if index == 0 else prism.surface)
-        for prism in bodies.prisms
-        for index, (start, end) in enumerate(itertools.pairwise([*prism.corners, prism.corners[0]]))
-        if math.dist(start, end) > SNAP
-    ]
-    sides += [(each, each.start, each.end, each.surface, each.surface.from_behind()) for each in bodies.sheets]  # type: ignore[misc]
-    lines = Lines([side[1:3] for side in sides])
+    """Return the distinct lines of the plan, and the faces on them. A face runs in the direction of its line."""
+    sides = list(_body_sides(bodies))
+    lines = Lines([side.ends for side in sides])
     faces = []
-    for (body, start, end, left, right), line in zip(sides, lines.of_segment, strict=True):
-        low = lines.along(line, start)
-        high = lines.along(line, end)
-        ends, surfaces = ((low, high), (left, right)) if low < high else ((high, low), (right, left))
-        faces.append(Face(body.name, line, *ends, body.bottom, body.top, *surfaces))
+    for (body, (start, end), left, right), line in zip(sides, lines.of_segment, strict=True):
+        at_start = lines.along(line, start)
+        at_end = lines.along(line, end)
+        if at_start < at_end:
+            faces.append(Face(body.name, line, at_start, at_end, body.bottom, body.top, left, right))
+        else:
+            faces.append(Face(body.name, line, at_end, at_start, body.bottom, body.top, right, left))
     return lines, faces
 
 
 def _touches(lines: Lines, face: Face, spot: Spot) -> bool:
-    return abs(lines.distance(face.line, spot)) < 2 * SNAP and (
-        face.low - 2 * SNAP < lines.along(face.line, spot) < face.high + 2 * SNAP
-    )
+    """Return whether a point of the plan lies on a face, its ends included."""
+    if abs(lines.distance(face.line, spot)) >= 2 * SNAP:
+        return False
+    return face.low - 2 * SNAP < lines.along(face.line, spot) < face.high + 2 * SNAP
 
 
-def outline_of(bodies: Bodies) -> Outline:
-    lines, faces = _faces(bodies)
-    ends = [(lines.point(face.line, face.low), lines.point(face.line, face.high)) for face in faces]
-    boxes = bounds_of(ends)
-    spots = [spot for pair in ends for spot in pair]
+def _crossings(lines: Lines, faces: Sequence[Face], ends: Sequence[Side], boxes: Reals) -> Iterator[Spot]:
+    """Yield the points at which two faces on different lines meet. Each face comes with its ends and their box."""
     for first, near in enumerate(overlapping(boxes, boxes)):
-        for second in (other for other in near if other > first and faces[other].line != faces[first].line):
-            met = crossing(*ends[first], *ends[second])
-            if met and _touches(lines, faces[first], met) and _touches(lines, faces[second], met):
-                spots.append(met)
-    points = bounds_of([[spot] for spot in spots], SNAP / 2)
-    distinct = [index for index, near in enumerate(overlapping(points, points)) if near[0] == index]
-    points = points[distinct]
-    solids = bounds_of([prism.corners for prism in bodies.prisms], 0.1)
-    corners = list[Corner]()
-    on_line = defaultdict[int, dict[int, float]](dict)
-    for index, near, prisms in zip(distinct, overlapping(points, boxes), overlapping(points, solids), strict=True):
-        touching = [faces[each] for each in near if _touches(lines, faces[each], spots[index])]
-        for face in touching:
-            on_line[face.line][len(corners)] = lines.along(face.line, spots[index])
-        corners.append(Corner(spots[index], touching, [bodies.prisms[each] for each in prisms]))
-    segments = []
-    for line, places in sorted(on_line.items()):
+        for second in near:
+            if second <= first or faces[second].line == faces[first].line:
+                continue
+            spot = crossing(*ends[first], *ends[second])
+            if spot and _touches(lines, faces[first], spot) and _touches(lines, faces[second], spot):
+                yield spot
+
+
+def _corners(lines: Lines, faces: Sequence[Face], prisms: Sequence[Prism]) -> list[PlanCorner]:
+    """Return the points at which faces end or cross. Of several within `SNAP` of each other, the first is kept."""
+    ends = [(lines.point(face.line, face.low), lines.point(face.line, face.high)) for face in faces]
+    face_boxes = bounds_of(ends)
+    spots = [*itertools.chain.from_iterable(ends), *_crossings(lines, faces, ends, face_boxes)]
+    spot_boxes = bounds_of([[spot] for spot in spots], SNAP / 2)
+    distinct = [index for index, near in enumerate(overlapping(spot_boxes, spot_boxes)) if near[0] == index]
+
+    near_faces = overlapping(spot_boxes[distinct], face_boxes)
+    near_prisms = overlapping(spot_boxes[distinct], bounds_of([prism.corners for prism in prisms], _NEAR))
+    corners = []
+    for index, face_numbers, prism_numbers in zip(distinct, near_faces, near_prisms, strict=True):
+        spot = spots[index]
+        touching = [faces[number] for number in face_numbers if _touches(lines, faces[number], spot)]
+        corners.append(PlanCorner(spot, touching, [prisms[number] for number in prism_numbers]))
+    return corners
+
+
+def _segments(lines: Lines, corners: Sequence[PlanCorner]) -> Iterator[Segment]:
+    """Yield the pieces between neighbouring corners on each line, unless no face covers them."""
+    places_on_line = defaultdict[int, dict[int, float]](dict)  # by line, and then by corner
+    for index, corner in enumerate(corners):
+        for face in corner.faces:
+            places_on_line[face.line][index] = lines.along(face.line, corner.spot)
+    for line, places in sorted(places_on_line.items()):
         for first, second in itertools.pairwise(sorted(places, key=places.__getitem__)):
-            low = places[first]
-            high = places[second]
-            at = corners[first]
-            if covering := [face for face in at.faces if face.line == line and face.low < (low + high) / 2 < face.high]:
-                segments.append(Segment(line, low, high, (first, second), covering, at.prisms))
-    return Outline(lines, faces, corners, segments)
+            middle = (places[first] + places[second]) / 2
+            covering = [face for face in corners[first].faces if face.line == line and face.low < middle < face.high]
+            if covering:
+                yield Segment(line, places[first], places[second], (first, second), covering, corners[first].prisms)
+
+
+def outline_of(bodies: Bodies) -> PlanOutline:
+    """Return the faces, corners and segments of the bodies, as seen from above."""
+    lines, faces = _faces(bodies)
+    corners = _corners(lines, faces, bodies.prisms)
+    return PlanOutline(lines, faces, corners, list(_segments(lines, corners)))

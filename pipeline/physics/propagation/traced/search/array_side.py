@@ -9,7 +9,7 @@ import numpy as np
 from airysweep.pipeline.arrays import Indices, Reals, Records
 from airysweep.pipeline.physics.sites.world import Point, Spot, Tracing
 
-from ..geometry.layout import Space, TopView
+from ..geometry.tables import Space, TopView
 from .beams import CHAIN, INTERVAL, spreading, trace_beams
 from .candidates import Arrivals, arrivals_of
 from .visible_edges import RELAY, VISIBLE_EDGE, find_visible_edges, most_relayed, powers_round, relays_of

@@ -19,8 +19,8 @@ from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_hel
 from airysweep.pipeline.physics.sites.world import Spot
 
 from ..fields.coefficients import largest_gain
-from ..geometry.layout import Space, TopView
 from ..geometry.plane_geometry import LEAF_SIZE, ON_EDGE, ON_FACE
+from ..geometry.tables import Space, TopView
 from ..geometry.vectors import UNMIRRORED, Mirroring, dot, image, moved, then_mirrored
 from .visibility import (
     EVERYWHERE,
@@ -190,7 +190,7 @@ def _see_tall_corners(search: _Search, plan: TopView, beam: np.record, source: S
         ray = toward(source, corner.x, corner.z)
         if turn(ray, span[1]) > -_SAME_ANGLE and turn(span[0], ray) > least_turn:
             for place in range(corner.first, corner.stop):
-                _add_glimpse(search, beam, plan.seen[place], -math.inf, math.inf)
+                _add_glimpse(search, beam, plan.edge_lists[place], -math.inf, math.inf)
 
 
 @compiled_helper
@@ -202,7 +202,7 @@ def _see_low_corners(search: _Search, plan: TopView, beam: np.record, source: Sp
         from_array = math.sqrt(corner.x**2 + corner.z**2)
         if beam.start * beam.power * _spreading_by_way_of(search, distance, from_array) >= search.least:
             for place in range(corner.first, corner.stop):
-                _add_glimpse(search, beam, plan.seen[place], -math.inf, math.inf)
+                _add_glimpse(search, beam, plan.edge_lists[place], -math.inf, math.inf)
 
 
 @compiled_helper
@@ -265,7 +265,7 @@ def _meet_segment(
     arriving = beam.start * _spreading_by_way_of(search, distance, from_array)
     if not is_low or arriving * beam.power >= search.least:
         for place in range(segment.first, segment.stop):
-            _add_glimpse(search, beam, plan.seen[place], low, high)
+            _add_glimpse(search, beam, plan.edge_lists[place], low, high)
     if search.head > 0:
         arriving *= min(1.0, turn(span[0], span[1]) * distance / _NARROW)
     facing = segment.front if _is_in_front(plane, source) else segment.back
@@ -283,7 +283,7 @@ def _meet_segment(
         counts.waiting += 1
         new.plane = segment.plane
         new.power = power
-        new.levels |= segment.levels
+        new.levels |= segment.plane_bits
         new.ax, new.az = span[0]
         new.bx, new.bz = span[1]
         if reflections:
@@ -358,7 +358,7 @@ def _sweep(
         n_low = segments_in(plan.low_segments, source, region, (beam.plane, hit_plane), edge_on, low_segments, parts)
         beam.levels = own_levels
         for item in low_segments[:n_low]:
-            beam.levels |= plan.segments[item].levels
+            beam.levels |= plan.segments[item].plane_bits
 
         _see_tall_corners(search, plan, beam, source, span, met[:n_tall])
         _see_array(search, beam, source, span, beyond, before)
@@ -403,7 +403,7 @@ def trace_beams(
     )
     counts = search.counts[0]
     counts.chains = n_chains
-    _start_beams(search, powers, _levels_above_and_below(space, plan.level_bits, origin[0], origin[1]))
+    _start_beams(search, powers, _levels_above_and_below(space, plan.plane_bits, origin[0], origin[1]))
     spans = 0
     while counts.waiting and not counts.is_full:
         counts.waiting -= 1

@@ -26,7 +26,7 @@ from ..geometry.edge_geometry import (
     two_keller_points,
     with_fixed_ends,
 )
-from ..geometry.layout import Space, TopView
+from ..geometry.tables import Space, TopView
 from ..geometry.vectors import dot, image, image_direction, length, minus, moved, scaled, undone, vector
 from .beams import mirroring_of, mixed, spreading
 from .estimates import along_faces, bounce_gain, boundary_share, end_gain, gain_at, is_open, off_cone

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from airysweep.pipeline.physics.sites.world import Spot
 
-from ..geometry.layout import TopView
+from ..geometry.tables import TopView
 
 
 def is_sealed_off(plan: TopView, one: Spot, two: Spot) -> bool:

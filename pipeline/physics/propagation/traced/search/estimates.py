@@ -9,7 +9,7 @@ from airysweep.pipeline.physics.compiled.compiling import compiled_helper
 
 from ..fields.coefficients import largest_gain
 from ..geometry.edge_geometry import INSIDE
-from ..geometry.layout import Space, TopView
+from ..geometry.tables import Space, TopView
 from ..geometry.vectors import wrapped
 from .beams import spreading
 
@@ -58,7 +58,7 @@ def likely_bounces(
         row = space.bounces[bounce]
         kept = space.bounces[bounce].reflections
         stop = row.next_group
-        while bounce < stop and not row.levels & ~levels:
+        while bounce < stop and not row.plane_bits & ~levels:
             row = space.bounces[bounce]
             if row.reflections > min(most, kept + 2):
                 break
@@ -90,9 +90,9 @@ def is_open(space: Space, edge: int, angle: float, margin: float) -> bool:
     first = space.edges[edge].first
     stop = space.edges[edge].stop
     for leaf in range(first, stop):
-        if space.leaves[leaf].ahead < 0:
-            start = space.leaves[leaf].angle
-            end = space.leaves[leaf + 1 if leaf + 1 < stop else first].angle
+        if space.wedge_faces[leaf].ahead < 0:
+            start = space.wedge_faces[leaf].angle
+            end = space.wedge_faces[leaf + 1 if leaf + 1 < stop else first].angle
             half = (end - start if end > start else end - start + math.tau) / 2
             if abs(wrapped(angle - start - half, math.tau)) < half - margin - 1e-6:
                 return False
@@ -109,7 +109,7 @@ def is_walled_off(space: Space, edge: int, angles: tuple[float, float], margins:
     is_closed_ahead = False
     is_closed_behind = False
     for place in range(space.edges[edge].first, space.edges[edge].stop):
-        leaf = space.leaves[place]
+        leaf = space.wedge_faces[place]
         if leaf.parts_spaces:
             opening = (angles[1] - angles[0]) % math.tau
             angle = (leaf.angle - angles[0]) % math.tau
@@ -176,6 +176,6 @@ def gain_at(
 def along_faces(space: Space, plan: TopView, edge: int, angle: float, margin: float, gain: float) -> float:
     """An edge's gain, less what is lost if the path runs along one of its faces, where only the slope term is left."""
     nearest = 1.0
-    for leaf in range(space.edges[edge].first, space.edges[edge].stop if plan.quiet[edge] else 0):
-        nearest = min(nearest, abs(wrapped(angle - space.leaves[leaf].angle, math.tau)) + margin)
+    for leaf in range(space.edges[edge].first, space.edges[edge].stop if plan.is_soft[edge] else 0):
+        nearest = min(nearest, abs(wrapped(angle - space.wedge_faces[leaf].angle, math.tau)) + margin)
     return gain * min(1.0, 16 * (nearest * nearest + gain))

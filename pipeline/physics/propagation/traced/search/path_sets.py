@@ -8,7 +8,7 @@ import numpy as np
 from airysweep.pipeline.arrays import Indices, Records
 from airysweep.pipeline.physics.sites.world import Point
 
-from ..geometry.layout import Space
+from ..geometry.tables import Space
 from .beams import CHAIN, mixed, spreading
 from .candidates import PATH
 

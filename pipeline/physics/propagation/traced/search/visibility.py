@@ -13,7 +13,8 @@ from airysweep.pipeline.arrays import Indices, Reals
 from airysweep.pipeline.physics.compiled.compiling import compiled_helper
 from airysweep.pipeline.physics.sites.world import Spot
 
-from ..geometry.plane_geometry import ON_EDGE, Tree
+from ..geometry.box_tree import Tree
+from ..geometry.plane_geometry import ON_EDGE
 
 NARROWEST = 1e-10  # [rad]; narrower spans are skipped
 _PARALLEL = 1e-30  # the least slope of a segment to a half plane's border, so that we never divide by 0

@@ -9,7 +9,7 @@ from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_hel
 from airysweep.pipeline.physics.sites.world import Point, Spot
 
 from ..geometry.edge_geometry import SHORTEST, about_line, angle_about, keller_point, leg
-from ..geometry.layout import Space, TopView
+from ..geometry.tables import Space, TopView
 from ..geometry.vectors import (
     Mirroring,
     dot,
