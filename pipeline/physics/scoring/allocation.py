@@ -1,7 +1,14 @@
-"""How the users share the transmit power, and the rates that follow.
+"""How the K users share the transmit power; see the table under "Evaluation" in docs/theory.md.
 
-A user who hears nothing needs no null, so the others keep their rates, except under equal SINR. One to whom
-water-filling gives no power is still nulled. Each tone is allocated by itself.
+Zero forcing (ZF) fixes the direction of each user's column of the precoder (N, K), and an allocation sets its power:
+
+- Equal SINR gives all users the same rate. `zero_forcing` returns that precoder itself.
+- Equal power gives each user 1 / K of the power.
+- Water-filling gives the highest sum rate. A user to whom it gives no power is still nulled.
+- Time sharing needs no ZF: each user gets their own analog beam and all of the power, for 1 / K of the time.
+
+A user who hears nothing needs no null, so the others keep their rates, except under equal SINR. The power of each tone
+(subcarrier) is allocated by itself.
 """
 
 import math
@@ -11,77 +18,106 @@ import numpy as np
 from airysweep.pipeline.arrays import Complexes, Reals
 
 from ..channels.link import Link
-from .zero_forcing import ZeroForcing, whiten, zero_forcing
+from ..compiled.linear_algebra import whiten
+from .zero_forcing import ZeroForcing, zero_forcing
 
 EQUAL_SINR = "equal_sinr"
 WATER_FILLING = "water_filling"
 TIME_SHARING = "time_sharing"
-_UNHEARD = 1e-10  # of the strongest user's channel
-_LEAST_WEIGHT = 1e-4  # of a user's cost, so that a search still keeps zero forcing possible
+_UNHEARD = 1e-10  # A user hears nothing if their row of the channel has under this share of the largest row's norm.
+_LEAST_WEIGHT = 1e-4  # Each user's cost keeps this share of the largest weight, so that a search keeps ZF possible.
 
 
 def water_filled(floors: Reals, power: float) -> Reals:
-    """The powers (K,) that add up to `power` and give the largest sum of log(1 + p / floor)."""
-    above = floors - floors.min()  # so that a power far below the floors is not lost in rounding
-    levels = (power + np.cumsum(np.sort(above))) / np.arange(1, len(floors) + 1)
-    return np.maximum(levels.min() - above, 0.0)
+    """Return the powers p (K,) that add up to `power` and give the largest sum of log(1 + p / floor).
+
+    A user's floor is the noise over their gain. Each user gets the height of a common water level above that floor.
+    """
+    heights = floors - floors.min()  # Otherwise a power far below the floors would be lost in rounding.
+    # These are the levels if only the best 1, 2, ..., K users are served. The true level is the lowest of them.
+    levels = (power + np.cumsum(np.sort(heights))) / np.arange(1, len(floors) + 1)
+    return np.maximum(levels.min() - heights, 0.0)
 
 
 def unit_columns(weights: Complexes) -> Complexes:
-    """Zero columns stay zero."""
+    """Return a contiguous copy of a matrix with each column scaled to the norm 1. A column of zeros stays so."""
     norms = np.linalg.norm(weights, axis=0)
     return np.ascontiguousarray(weights / np.where(norms > 0, norms, 1))
 
 
+def own_powers(channel: Complexes, precoder: Complexes) -> Reals:
+    """Return the power (K,) that each user receives from their own column of the precoder (N, K)."""
+    return np.abs((channel * precoder.T).sum(axis=1)) ** 2
+
+
 def _without_unheard_users(channel: Complexes, beams: Complexes) -> Complexes:
-    """The ZF directions (N, K) where a user who hears nothing made the channel singular. That user needs no null."""
-    whiten(rows := beams.T.copy())
-    sizes = np.linalg.norm(channel, axis=1)
-    basis = rows.T
-    heard = sizes > _UNHEARD * sizes.max()
+    """Return ZF directions (N, K) for a singular channel, by leaving out the users who hear nothing.
+
+    The columns of those users are 0. All columns are 0 if the channel is singular for another reason.
+    """
+    beam_rows = beams.T.copy()
+    whiten(beam_rows)
+    basis = beam_rows.T
+    norms = np.linalg.norm(channel, axis=1)
+    hears = norms > _UNHEARD * norms.max()
     directions = np.zeros_like(beams)
-    if heard.any() and not heard.all() and np.linalg.cond(channel[heard] @ basis) < 1 / _UNHEARD:
-        directions[:, heard] = basis @ np.linalg.pinv(channel[heard] @ basis)
+    if hears.any() and not hears.all():
+        reduced = channel[hears] @ basis
+        if np.linalg.cond(reduced) < 1 / _UNHEARD:
+            directions[:, hears] = basis @ np.linalg.pinv(reduced)
     return directions
 
 
 def allocated_precoder(link: Link, beams: Complexes, stage: ZeroForcing, allocation: str) -> Complexes:
-    """(N, K), for any allocation but equal SINR. Under time sharing, each column has the whole power, in its turn."""
+    """Return the precoder (N, K) under any allocation but equal SINR. `stage` is the ZF stage behind the `beams`.
+
+    Under time sharing each column has the whole power, because only one is sent at a time.
+    """
     if allocation == TIME_SHARING:
         return unit_columns(beams) * math.sqrt(link.power)
-    directions = unit_columns(_without_unheard_users(link.channel, beams) if math.isinf(stage.cost) else stage.precoder)
-    if allocation != WATER_FILLING:
+    if math.isinf(stage.cost):
+        directions = unit_columns(_without_unheard_users(link.channel, beams))
+    else:
+        directions = unit_columns(stage.precoder)
+    if allocation != WATER_FILLING:  # All users get equal power.
         return directions * math.sqrt(link.power / len(link.channel))
     gains = own_powers(link.channel, directions)
-    if (served := gains > 0).any():
-        directions[:, served] *= np.sqrt(water_filled(link.noise / gains[served], link.power))
+    is_reached = gains > 0
+    if is_reached.any():
+        powers = water_filled(link.noise / gains[is_reached], link.power)
+        directions[:, is_reached] *= np.sqrt(powers)
     return directions
 
 
-def own_powers(channel: Complexes, precoder: Complexes) -> Reals:
-    """(K,): what each user receives from their own column."""
-    return np.abs((channel * precoder.T).sum(axis=1)) ** 2
-
-
 def _snrs(link: Link, beams: Complexes, allocation: str) -> Reals:
-    precoder = allocated_precoder(link, beams, zero_forcing(link.channel, beams, link.power), allocation)
+    """Return each user's SNR (K,) with these analog beams, under any allocation but equal SINR."""
+    stage = zero_forcing(link.channel, beams, link.power)
+    precoder = allocated_precoder(link, beams, stage, allocation)
     return own_powers(link.channel, precoder) / link.noise
 
 
 def merit(link: Link, beams: Complexes, allocation: str) -> float:
-    """The sum rate of these beams, times a factor that depends on the allocation alone."""
+    """Return the sum of log(1 + SNR) with these analog beams, under any allocation but equal SINR.
+
+    It is the sum rate times a factor that does not depend on the beams, so it serves to compare sets of beams.
+    """
     return float(np.log1p(_snrs(link, beams, allocation)).sum())
 
 
 def weighted_link(link: Link, beams: Complexes, allocation: str) -> Link | None:
-    """A link on which a lower ZF cost than that of these beams means a higher sum rate. None if ZF is singular.
+    """Return a link on which a lower ZF cost than that of these beams means a higher sum rate on the true link.
 
-    The ZF cost is the sum of one cost c for each user. Under equal powers or water-filling, the sum rate falls with
-    that user's c at the slope SNR / (1 + SNR) / c, and it is convex in c. Scaling the user's row weights c by that.
+    With it, a search that only lowers the ZF cost can serve equal power or water-filling. The result is None if the
+    beams allow no ZF, or give no user any signal.
+
+    The ZF cost is a sum of one cost c for each user. The sum rate is convex in c, and falls with it at the slope
+    SNR / (1 + SNR) / c. So each c is weighted by that slope: the user's row of the channel is divided by its root.
     """
     snrs = _snrs(link, beams, allocation)
     stage = zero_forcing(link.channel, beams)
     if math.isinf(stage.cost) or not snrs.any():
         return None
-    slopes = snrs / (1 + snrs) / np.linalg.norm(stage.precoder, axis=0) ** 2
-    return link._replace(channel=link.channel / np.sqrt(np.maximum(slopes / slopes.max(), _LEAST_WEIGHT))[:, None])
+    user_costs = np.linalg.norm(stage.precoder, axis=0) ** 2  # up to a common factor
+    slopes = snrs / (1 + snrs) / user_costs
+    weights = np.maximum(slopes / slopes.max(), _LEAST_WEIGHT)
+    return link._replace(channel=link.channel / np.sqrt(weights)[:, None])
