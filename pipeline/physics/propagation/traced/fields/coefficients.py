@@ -1,6 +1,11 @@
-"""What a flat surface does to a plane wave: tables of its reflection and transmission; eq. (21).
+"""Tables of the reflection R and the transmission T of each material, by the angle of incidence.
 
-Lengths are in wavelengths of the carrier, and `k` is the wavenumber of a tone in that unit.
+`slabs.py` computes the coefficients by eq. (21) of docs/theory.md, and states their conventions. That is too slow to
+repeat for each ray. So they are tabulated once for each tone (subcarrier), and rays interpolate. The search for paths
+needs only upper bounds of the power, and gets coarser tables of those.
+
+Lengths are in wavelengths of the carrier, and `k` is the wavenumber of the tone in that unit. A `cosine` is that of the
+angle from the face's normal. TE and TM are the transverse electric and transverse magnetic polarisations.
 """
 
 import math
@@ -12,109 +17,115 @@ import numpy as np
 from airysweep.pipeline.arrays import Complexes, Reals
 from airysweep.pipeline.physics.compiled.compiling import compiled_helper
 from airysweep.pipeline.physics.compiled.fast_math import cos_sin
-from airysweep.scenes.model.materials import CONDUCTOR, Fit
+from airysweep.scenes.model.materials import Fit
 
-BINS = 32  # of the cosine, in the tables that guide the search
+from ...slabs import stack_coefficients
+
+BINS = 32  # The tables for the search cut the range of the cosine into so many equal bins.
+
+# The phase of T turns faster with the angle in a thicker wall, so the tables grow with the thickest wall that
+# transmits. More samples give a smaller error of interpolation, and cost time and memory.
+_SAMPLES_PER_WAVELENGTH = 1024
+_FEWEST_SAMPLES = 2048
+_MOST_SAMPLES = 32768
+_LEAST_COSINE = 1e-9  # At exactly 0, a face between air and air would have the coefficient 0 / 0.
 
 
 class FaceMaterial(NamedTuple):
-    """One side of a wall or a solid."""
+    """This record says what a wave meets on one side of a wall or a solid."""
 
-    layers: tuple[tuple[Fit, float], ...] = ()  # in the order in which a wave meets them; the last may be infinite
-    reflects: bool = True
-    transmits: bool = False
-    transmittance: float = 1.0  # a factor besides that of the layers
-    roughness: float = 0.0
-    is_clear: bool = False  # whether a wave passes it unchanged, whatever its layers
+    # Each layer is a material and a thickness, in the order in which the wave meets them. The last may be infinite.
+    layers: tuple[tuple[Fit, float], ...] = ()
+    reflects: bool = True  # if not, R is 0
+    transmits: bool = False  # if not, T is 0
+    transmittance: float = 1.0  # a factor on T, besides that of the layers
+    roughness: float = 0.0  # the standard deviation of the surface's height
+    is_clear: bool = False  # if so, T is 1, whatever the other fields say
 
     @property
     def thickness(self) -> float:
+        """Return the thickness of all layers together."""
         return sum(depth for _, depth in self.layers)
 
     def from_behind(self) -> "FaceMaterial":
+        """Return what a wave meets on the other side of the same wall. A clear face does not reflect there."""
         return self._replace(layers=self.layers[::-1], reflects=self.reflects and not self.is_clear)
 
 
-def stack_coefficients(layers: Sequence[tuple[Fit, float]], frequency: float, k: float, cosine: Reals) -> Complexes:
-    """(4, angles): R for TE and TM at the first face, and T for both, relative to the same depth of air."""
-    ends_in_metal = [fit == CONDUCTOR for fit, _ in layers]
-    layers = layers[: ends_in_metal.index(True)] if any(ends_in_metal) else layers
-    air = np.array([cosine, cosine], complex)
-    reflection = np.zeros_like(air)
-    transmission = np.ones_like(air)
-    if any(ends_in_metal):
-        reflection = reflection + np.array([[-1], [1]])
-        transmission = 0 * transmission
-    behind = None if any(ends_in_metal) else air
-    for fit, depth in [*reversed(layers), (None, 0.0)]:  # from the back, and last into the air in front
-        permittivity = fit.at(frequency) if fit else 1.0
-        inside = np.sqrt(permittivity - 1 + cosine**2 + 0j) if permittivity != 1 else air[0]
-        admittance = np.array([inside, inside / permittivity])
-        if behind is not None:
-            step = (admittance - behind) / (admittance + behind)
-            echo = 1 + step * reflection
-            reflection = (step + reflection) / echo
-            transmission = transmission * (1 + step) / echo
-        if depth < math.inf:
-            reflection = reflection * np.exp(-2j * k * depth * inside)
-            transmission = transmission * np.exp(-1j * k * depth * (inside - cosine))
-        else:
-            reflection = 0 * reflection
-            transmission = 0 * transmission
-        behind = admittance
-    return np.concatenate([reflection, transmission])
-
-
 def coefficient_tables(surfaces: Sequence[FaceMaterial], frequency: float, k: float) -> Complexes:
-    """(surfaces, samples, 4), at even steps of the root of the cosine, which is fine near grazing."""
-    deepest = max([0.0, *(each.thickness for each in surfaces if each.transmits)])
-    cosine = np.maximum(np.linspace(0, 1, int(np.clip(1024 * deepest, 2048, 32768))) ** 2, 1e-9)
-    tables = np.zeros((len(surfaces), len(cosine), 4), complex)
+    """Return the tables (surfaces, samples, 4) at a frequency [Hz]. The last axis has R_TE, R_TM, T_TE and T_TM.
+
+    The samples lie at even steps of the root of the cosine, from 0 to 1. So they are densest near grazing incidence,
+    where the coefficients change fastest.
+    """
+    thickest = max((surface.thickness for surface in surfaces if surface.transmits), default=0.0)
+    samples = int(np.clip(_SAMPLES_PER_WAVELENGTH * thickest, _FEWEST_SAMPLES, _MOST_SAMPLES))
+    cosines = np.maximum(np.linspace(0, 1, samples) ** 2, _LEAST_COSINE)
+    tables = np.zeros((len(surfaces), samples, 4), complex)
     for table, surface in zip(tables, surfaces, strict=True):
-        values = stack_coefficients(surface.layers, frequency, k, cosine)
-        values[:2] *= surface.reflects * np.exp(-2 * (k * surface.roughness * cosine) ** 2)
-        values[2:] *= surface.transmits * surface.transmittance
-        values[2:] = 1 if surface.is_clear else values[2:]
-        table[:] = values.T
+        values = stack_coefficients(surface.layers, frequency, k, cosines, surface.roughness).T
+        if surface.reflects:
+            table[:, :2] = values[:, :2]
+        if surface.is_clear:
+            table[:, 2:] = 1
+        elif surface.transmits:
+            table[:, 2:] = values[:, 2:] * surface.transmittance
     return tables
-
-
-def largest_powers(tables: Complexes) -> Reals:
-    """(surfaces, BINS, 4): the largest power of each coefficient within each range of the cosine."""
-    starts = (np.sqrt(np.arange(BINS) / BINS) * (tables.shape[1] - 1)).astype(int)
-    return np.maximum.reduceat(np.abs(tables) ** 2, starts, axis=1)
-
-
-def over_ranges(powers: Reals) -> Reals:
-    """From (..., BINS) to (..., BINS, BINS): the largest value from the first bin to the second, in either order."""
-    rising = np.maximum.accumulate(np.triu(np.ones((BINS, BINS))) * powers[..., None, :], axis=-1)
-    return np.maximum(rising, np.swapaxes(rising, -1, -2))
-
-
-@compiled_helper
-def largest_gain(gains: Reals, row: int, cosine: float, other_cosine: float) -> float:
-    """From a table made by `over_ranges`."""
-    return gains[row, min(int(cosine * BINS), BINS - 1), min(int(other_cosine * BINS), BINS - 1)]
 
 
 @compiled_helper
 def coefficients(tables: Complexes, surface: int, cosine: float, transmitted: bool) -> tuple[complex, complex]:
-    """For TE and TM."""
-    place = math.sqrt(min(cosine, 1.0)) * (tables.shape[1] - 1)
-    low = min(int(place), tables.shape[1] - 2)
+    """Return a surface's coefficients for TE and for TM: T if `transmitted`, and else R.
+
+    They are interpolated linearly in the row `surface` of the `coefficient_tables`.
+    """
+    samples = tables.shape[1]
+    position = math.sqrt(min(cosine, 1.0)) * (samples - 1)
+    below = min(int(position), samples - 2)
+    fraction = position - below
     column = 2 if transmitted else 0
-    te = tables[surface, low, column]
-    tm = tables[surface, low, column + 1]
-    share = place - low
-    return te + share * (tables[surface, low + 1, column] - te), tm + share * (
-        tables[surface, low + 1, column + 1] - tm
-    )
+    te = tables[surface, below, column]
+    tm = tables[surface, below, column + 1]
+    te += fraction * (tables[surface, below + 1, column] - te)
+    tm += fraction * (tables[surface, below + 1, column + 1] - tm)
+    return te, tm
 
 
 @compiled_helper
 def face_phase(k: float, thickness: float, cosine: float, total: float) -> complex:
-    """A sheet is traced on its centre line, but reflects at its face. So a path of the length `total` is shorter."""
+    """Return the phase factor that moves a reflection from a wall's centre line to its front face.
+
+    A thin wall is traced as a sheet on its centre line. Its face is nearer by half of its thickness, so the mirror
+    image of the source is nearer by the whole thickness. The law of cosines gives the true length of a path whose
+    traced length is `total`.
+    """
     if thickness == 0:
         return 1 + 0j
-    cos, sin = cos_sin(k * (total - math.sqrt(abs(total * total - 2 * total * thickness * cosine + thickness**2))))
+    true_length = math.sqrt(abs(total * total - 2 * total * thickness * cosine + thickness**2))
+    cos, sin = cos_sin(k * (total - true_length))
     return complex(cos, sin)
+
+
+def largest_powers(tables: Complexes) -> Reals:
+    """Return the largest |coefficient|² of the `coefficient_tables` in each bin of the cosine: (surfaces, BINS, 4)."""
+    lowest_cosines = np.arange(BINS) / BINS
+    first_samples = (np.sqrt(lowest_cosines) * (tables.shape[1] - 1)).astype(int)
+    return np.maximum.reduceat(np.abs(tables) ** 2, first_samples, axis=1)
+
+
+def over_ranges(powers: Reals) -> Reals:
+    """Return the largest of the `powers` (..., BINS) over each range of bins, as (..., BINS, BINS).
+
+    The entry (i, j) is the largest value from the bin i to the bin j. Both are included, and either may be the lower.
+    """
+    from_own_bin = np.triu(np.ones((BINS, BINS))) * powers[..., None, :]  # The row i is 0 before the bin i.
+    upward = np.maximum.accumulate(from_own_bin, axis=-1)
+    return np.maximum(upward, np.swapaxes(upward, -1, -2))
+
+
+@compiled_helper
+def largest_gain(gains: Reals, row: int, cosine: float, other_cosine: float) -> float:
+    """Return the largest power gain between two cosines, from one row of a table that `over_ranges` has made."""
+    one_bin = min(int(cosine * BINS), BINS - 1)
+    other_bin = min(int(other_cosine * BINS), BINS - 1)
+    return gains[row, one_bin, other_bin]
