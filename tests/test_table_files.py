@@ -115,6 +115,32 @@ def test_western_text_is_read_with_a_warning(caplog, label):
     assert "`encoding`" in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("written_in", "options", "named"),
+    [
+        ("utf-8", {}, None),
+        ("utf-8-sig", {}, None),
+        ("utf-16", {}, "utf-16"),
+        ("utf-16-be", {}, "utf-16-be"),
+        ("cp1252", {}, "cp1252"),
+        ("cp1250", {"encoding": "cp1250"}, "cp1250"),
+    ],
+)
+def test_one_line_names_any_encoding_other_than_utf_8(caplog, written_in, options, named):
+    caplog.set_level("INFO", "airysweep")
+    assert csv("Desk,X (m),Y (m)\nCafé,1,2\n", written_in, **options) == ([(1, 2)], {"Desk": ["Café"]})
+    lines = [message for message in caplog.messages if " is read " in message]
+    assert [named in line for line in lines] == ([True] if named else [])
+
+
+def test_the_encoding_of_an_included_file_is_named_once(caplog):
+    caplog.set_level("INFO", "airysweep")
+    Path("base.yaml").write_text("scene: {users: [{x: 0, z: 3 m}]}", encoding="utf-16")
+    Path("s.yaml").write_text("include: base.yaml")
+    airysweep.Sweep.load("s.yaml")
+    assert caplog.text.count("base.yaml is read with the encoding utf-16") == 1
+
+
 def test_a_sweep_file_may_have_comments_but_no_values_in_an_unknown_encoding():
     text = "scene: {users: [{x: 0, z: 3 m}]}  # комната\n"
     Path("s.yaml").write_bytes(text.encode("cp1251"))

@@ -1,1 +1,1 @@
-"""Reading sweep files: YAML, tables and axes, down to a table of scenes."""
+"""This package reads sweep files, and the tables that they name, into a `Definition` (see definition.py)."""

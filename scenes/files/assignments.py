@@ -1,4 +1,4 @@
-"""Assignments such as ``frequency=60 GHz``, which change a sweep from the command line."""
+"""This module reads assignments such as ``--set 'frequency=60 GHz'``, which change a sweep from the command line."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -14,47 +14,62 @@ _SCHEMES = "schemes"
 
 
 class Assignment(NamedTuple):
-    path: str
-    value: Any
+    """This record holds one PATH=VALUE from the command line."""
+
+    path: str  # of a field or a group of fields, or "schemes"
+    value: Any  # as a sweep file would give it
     place: Place
 
 
 def assignments_of(texts: Sequence[str]) -> list[Assignment]:
-    """Each is PATH=VALUE, with the value written as in a sweep file."""
-    found: dict[str, Assignment] = {}
+    """Parse texts of the form PATH=VALUE. Each value is written in YAML, as in a sweep file."""
+    assignments: dict[str, Assignment] = {}
     for text in texts:
-        name, equals, written = text.partition("=")
+        name, equals_sign, written = text.partition("=")
         place = Place(f"--set {text}")
-        if not equals or not written.strip():
+        if not equals_sign or not written.strip():
             raise place.error("expected PATH=VALUE, as in --set 'frequency=60 GHz'")
         try:
             path = _SCHEMES if name.strip() == _SCHEMES else canonical_path(name)
         except ValueError as error:
             raise place.error(str(error)) from None
-        if path in found:
+        if path in assignments:
             raise place.error(f"{path} is set twice")
         value = parse_yaml(written, str(place))
         if path == _SCHEMES and isinstance(value, str):
             value = value.replace(",", " ").split()
-        found[path] = Assignment(path, value, place)
-    return list(found.values())
+        assignments[path] = Assignment(path, value, place)
+    return list(assignments.values())
 
 
 def assigned_schemes(assignments: Sequence[Assignment]) -> tuple[Mapping[str, Any], Place] | None:
-    """As the keys of a sweep file, and their place."""
-    return next((({_SCHEMES: value}, place) for path, value, place in assignments if path == _SCHEMES), None)
+    """Return the assignment of the schemes as the keys of a sweep file, with its place, or None if there is none."""
+    for path, value, place in assignments:
+        if path == _SCHEMES:
+            return {_SCHEMES: value}, place
+    return None
+
+
+def _refuse_swept(assigned: Override, place: Place, axes: Sequence[Axis]) -> None:
+    """Refuse an assignment that competes with an axis for one value, since one of the two would be ignored.
+
+    An axis over a whole group, such as `users`, does not compete with an assignment to one field in that group.
+    """
+    for axis in axes:
+        for swept in axis.overrides:
+            is_at_or_below = f"{swept.path}.".startswith(f"{assigned.path}.")
+            if is_at_or_below and (assigned.cleared or swept.values.keys() & assigned.values.keys()):
+                raise place.error(f"an axis of the sweep sets {swept.path}; change that in the file")
 
 
 def assigned_overrides(assignments: Sequence[Assignment], reading: Reading, axes: Sequence[Axis]) -> list[Override]:
-    """A path that an axis sets by its name, or inside it, is refused: one of the two would be ignored."""
-    # a file is named as on any command line
-    overrides = []
+    """Return what the assignments do to every scene. `axes` are all the axes of the sweep."""
+    # A file name on the command line is relative to the working folder, and not to the sweep file.
     reading = replace(reading, folder=Path())
-    for path, value, place in (each for each in assignments if each.path != _SCHEMES):
-        override = override_of(path, 1, {0: (value, place)}, reading)
-        for other in (other for axis in axes for other in axis.overrides):
-            inside = f"{other.path}.".startswith(f"{path}.")
-            if inside and (override.cleared or other.values.keys() & override.values.keys()):
-                raise place.error(f"an axis of the sweep sets {other.path}; change that in the file")
-        overrides.append(override)
+    overrides = []
+    for path, value, place in assignments:
+        if path != _SCHEMES:
+            override = override_of(path, 1, {0: (value, place)}, reading)
+            _refuse_swept(override, place, axes)
+            overrides.append(override)
     return overrides

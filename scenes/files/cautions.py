@@ -1,4 +1,8 @@
-"""Warnings about a sweep that is valid, but probably not what its author meant."""
+"""This module warns about a sweep that is valid, but probably not what its author meant.
+
+A caution is the text of such a warning. Most checks take the resolved parts of the sweep (see product.py). There, each
+field is a column with one value for each scene, or a single value for all, and NaN where a scene lacks the field.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -11,172 +15,246 @@ from ..model.floor_plan import FILE
 from ..model.inside_objects import plan_lines
 from ..model.room import Room
 from ..model.scene import NOISE_POWER, SPACING_WAVELENGTHS, Array, Scene
+from ..model.table import SceneTable
 from ..units import SPEED_OF_LIGHT
 from .overrides import Axis, Override
 from .parts import Part
 from .product import ResolvedPart
+from .seed_cautions import shared_draw_cautions
+from .size_cautions import size_cautions
 
-_ONE = {name: f"{'an' if name == 'objects' else 'a'} {name[:-1]}" for name in LISTS}
-_SAME = 1e-3  # relative; a spacing that is typed in millimetres is rounded
-_BANDS = ("wideband", "link_budget")
+_SAME = 1e-3  # Values within this relative distance are equal, since a spacing typed in millimetres is rounded.
 _ONE_DB = 10**0.1
+# A position is far from a plan if it is outside by this distance plus this share of the plan's longer side.
+_FAR_FROM_PLAN = 1.0  # [m]
+_FAR_SHARE_OF_PLAN = 0.5
 
 
-def default_noise_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
-    """At most one warning: the default noise power is used with an array or a frequency that is not the paper's."""
+def sweep_cautions(parts: Sequence[Part], resolved: Sequence[ResolvedPart]) -> Iterator[str]:
+    """Yield all warnings about the scenes of a sweep. `resolved` has the scenes of each of its `parts`."""
+    yield from _outside_plan_cautions(resolved)
+    yield from _added_entry_cautions(parts)
+    yield from _default_noise_cautions(resolved)
+    yield from _missing_height_cautions(resolved)
+    yield from _height_as_plan_axis_cautions(resolved)
+    yield from _bandwidth_cautions(resolved)
+    yield from size_cautions(resolved)
+    yield from _mixed_channel_cautions(resolved)
+    yield from _unused_reflections_cautions(resolved)
+    yield from shared_draw_cautions(parts, resolved)
+
+
+def _default_noise_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
+    """Warn once if the default noise power is used with an array or a frequency that is not the paper's."""
     elements = Array().elements
     frequency = Scene(users=()).frequency
+    values_in_paper = {
+        "frequency": frequency,
+        "array.elements": elements,
+        "array.spacing": SPACING_WAVELENGTHS * SPEED_OF_LIGHT / frequency,
+    }
     for part in parts:
-        columns = part.table.columns
-        default_noise = part.defaulted("noise_power")
-        papers = {
-            "frequency": frequency,
-            "array.elements": elements,
-            "array.spacing": SPACING_WAVELENGTHS * SPEED_OF_LIGHT / frequency,
-        }
-        for path, value in papers.items() if default_noise.any() else ():
-            other = default_noise & (np.abs(columns[path] / value - 1) > _SAME)
-            if other.any():
+        has_default_noise = part.defaulted("noise_power")
+        if not has_default_noise.any():
+            continue
+        for path, value in values_in_paper.items():
+            differs = has_default_noise & (np.abs(part.table.columns[path] / value - 1) > _SAME)
+            if differs.any():
                 yield (
-                    f"{part.locate(int(other.argmax()), path)}: the noise is the paper's default, {NOISE_POWER:g}, "
+                    f"{part.locate(int(differs.argmax()), path)}: the noise is the paper's default, {NOISE_POWER:g}, "
                     f"which suits only its array ({elements} elements, {SPACING_WAVELENGTHS} wavelengths apart, at "
                     f"{frequency / 1e9:g} GHz). Give snr_db, link_budget or noise_power"
                 )
                 return
 
 
-def height_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
-    """At most one warning: the array has a height, and a user has none."""
+def _missing_height_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
+    """Warn once if the array has a height, and a user has none."""
     for part in parts:
-        for path in (path for path in part.table.columns if path.startswith("users.") and path.endswith(".y")):
-            forgotten = part.defaulted(path) & (part.table.columns["array.y"] != 0)
-            if (forgotten := forgotten & ~part.given.get("drop.y.low", np.zeros(1, bool))).any():
+        height_paths = [path for path in part.table.columns if path.startswith("users.") and path.endswith(".y")]
+        for path in height_paths:
+            is_forgotten = part.defaulted(path) & ~part.is_given("drop.y.low") & (part.table.columns["array.y"] != 0)
+            if is_forgotten.any():
                 name = "drop.y" if "drop.users" in part.given else path
-                place = part.locate(int(forgotten.argmax()), path)
+                place = part.locate(int(is_forgotten.argmax()), path)
                 yield f"{place}: the array has a height, but {name} is not given, so it is 0"
                 return
 
 
-def plan_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
-    """At most one warning: a user moves along x and y but not along z, and nothing else has a height."""
+def _height_as_plan_axis_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
+    """Warn once if a user moves along x and y but not along z, while the array is a line with no height.
+
+    Then y was probably meant as the second axis of a floor plan.
+    """
     for part in parts:
         columns = part.table.columns
-        for user in entries(part.table, "users") if "array.y" in columns and part.defaulted("array.y").all() else ():
-            varying = {axis for axis in "xyz" if len(columns.get(f"{user}.{axis}", ())) > 1}
-            if varying == {"x", "y"} and (columns["array.rows"] == 1).all():
+        if "array.y" not in columns or not part.defaulted("array.y").all():
+            continue
+        for user in entries(part.table, "users"):
+            varying_axes = {axis for axis in "xyz" if len(columns.get(f"{user}.{axis}", ())) > 1}
+            if varying_axes == {"x", "y"} and (columns["array.rows"] == 1).all():
                 place = part.locate(0, f"{user}.y")
                 yield f"{place}: y is a height. If these are points on a floor plan, its second axis is {user}.z"
                 return
 
 
-def outside_plan_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
-    """At most one warning: the array or a user is far from the floor plan, perhaps in another unit."""
-    for table, locate, _ in (part for part in parts if FILE in part.table.columns):
-        if not len(points := plan_lines(table).reshape(-1, 2)):
+def _position(table: SceneTable, owner: str) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Return the columns x and z [m] of "array" or of a user. They are NaN in the scenes that lack that user."""
+    if owner == "array":
+        return table.or_zero("array.x"), table.or_zero("array.z")
+    return table.columns[f"{owner}.x"], table.columns[f"{owner}.z"]
+
+
+def _outside_plan_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
+    """Warn once if the array or a user is far from the floor plan. Its position may be in another unit."""
+    for part in parts:
+        table = part.table
+        if FILE not in table.columns:
             continue
-        low = points.min(axis=0)
-        high = points.max(axis=0)
-        margin = 1 + 0.5 * (high - low).max()
+        points = plan_lines(table).reshape(-1, 2)  # the x and z of the ends of all walls
+        if not len(points):
+            continue
+        x_min, z_min = points.min(axis=0)
+        x_max, z_max = points.max(axis=0)
+        margin = _FAR_FROM_PLAN + _FAR_SHARE_OF_PLAN * max(x_max - x_min, z_max - z_min)
+        has_plan = ~np.isnan(table.columns[FILE])
         for owner in ("array", *entries(table, "users")):
-            x, z = (table.or_zero(f"array.{a}") if owner == "array" else table.columns[f"{owner}.{a}"] for a in "xz")
-            apart = np.maximum(np.maximum(low[0] - x, x - high[0]), np.maximum(low[1] - z, z - high[1]))
-            if (is_far := (apart > margin) & ~np.isnan(table.columns[FILE])).any():
+            x, z = _position(table, owner)
+            outside_by = np.maximum(np.maximum(x_min - x, x - x_max), np.maximum(z_min - z, z - z_max))
+            is_far = has_plan & (outside_by > margin)
+            if is_far.any():
+                place = part.locate(int(is_far.argmax()), f"{owner}.x")
                 yield (
-                    f"{locate(int(is_far.argmax()), f'{owner}.x')}: {owner} is {np.nanmax(apart):,.0f} m outside the "
-                    f"floor plan, which covers x from {low[0]:.1f} to {high[0]:.1f} m and z from {low[1]:.1f} to "
-                    f"{high[1]:.1f} m. Check the position and its unit"
+                    f"{place}: {owner} is {np.nanmax(outside_by):,.0f} m outside the floor plan, which covers x from "
+                    f"{x_min:.1f} to {x_max:.1f} m and z from {z_min:.1f} to {z_max:.1f} m. Check the position and "
+                    "its unit"
                 )
                 return
 
 
-def bandwidth_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
-    """At most one warning: the noise is for another bandwidth than that of the tones."""
-    for table, locate, _ in parts:
-        signal, noise = (np.broadcast_to(table.or_zero(f"{group}.bandwidth"), table.size) for group in _BANDS)
-        differs = (signal * noise > 0) & ((signal > _ONE_DB * noise) | (noise > _ONE_DB * signal))
+def _bandwidth_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
+    """Warn once if the bandwidth of the noise differs by over 1 dB from the band that the tones (subcarriers) span."""
+    for part in parts:
+        table = part.table
+        signal = np.broadcast_to(table.or_zero("wideband.bandwidth"), table.size)
+        noise = np.broadcast_to(table.or_zero("link_budget.bandwidth"), table.size)
+        has_both = signal * noise > 0
+        differs = has_both & ((signal > _ONE_DB * noise) | (noise > _ONE_DB * signal))
         if differs.any():
             row = int(differs.argmax())
-            level = 10 * np.log10(signal[row] / noise[row])
+            excess_db = 10 * np.log10(signal[row] / noise[row])
             yield (
-                f"{locate(row, 'wideband.bandwidth')}: the tones span {signal[row] / 1e6:,.6g} MHz, but the noise is "
-                f"that of link_budget.bandwidth, {noise[row] / 1e6:,.6g} MHz. So the SNR is {abs(level):.1f} dB too "
-                f"{'high' if level > 0 else 'low'}; give both the same value"
+                f"{part.locate(row, 'wideband.bandwidth')}: the tones span {signal[row] / 1e6:,.6g} MHz, but the noise "
+                f"is that of link_budget.bandwidth, {noise[row] / 1e6:,.6g} MHz. So the SNR is {abs(excess_db):.1f} dB "
+                f"too {'high' if excess_db > 0 else 'low'}; give both the same value"
             )
             return
 
 
 def _has_entry(entry: str, overrides: Iterable[Override], before: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """For each step, whether an entry such as ``users.1`` exists after the overrides."""
-    found = before
+    """Return for each step of the overrides whether an entry of a list, such as ``users.1``, exists after them.
+
+    `before` says whether it existed before them.
+    """
+    list_name = entry.partition(".")[0]
+    exists = before
     for override in overrides:
-        for prefix in {"", entry.partition(".")[0], entry} & override.cleared.keys():
-            found = found & ~override.cleared[prefix]
+        # The entry is removed when the whole scene (the path ""), its list or the entry itself is cleared.
+        for prefix in {"", list_name, entry} & override.cleared.keys():
+            exists = exists & ~override.cleared[prefix]
         for path, values in override.values.items():
             if path.startswith(f"{entry}."):
-                found = found | values.is_set()
-    return found
+                exists = exists | values.is_set()
+    return exists
 
 
-def _in_base(entry: str, part: Part) -> NDArray[np.bool_]:
+def _is_in_base(entry: str, part: Part) -> NDArray[np.bool_]:
+    """Return whether the base scene of a part has an entry such as ``users.1``, as an array of the shape (1,)."""
     return _has_entry(entry, part.base, np.zeros(1, bool))
 
 
-def _step_without(entry: str, axis: Axis, part: Part, parts: Sequence[Part]) -> str:
-    """The first case or part that lists its users or blockers, has no `entry`, and gets it from `axis`. Else ""."""
-    name = entry.partition(".")[0]
-    listed = False
-    for other in (other for other in part.axes if other is not axis):
-        listing = [override for override in other.overrides if override.path in ("", name, entry)]
-        if any(
-            override.cleared.keys() & {name, entry} or {f"{entry}.z", f"{entry}.kind"} & override.values.keys()
-            for override in listing
-        ):
-            listed = True
-            present = _has_entry(entry, listing, _in_base(entry, part))
-            if not present.all():
-                step = int(present.argmin())
-                return f"case {step}" if other.name == "case" else f"step {step} of {other.name}"
-    if listed or _in_base(entry, part).all():
+def _states_entry(override: Override, entry: str) -> bool:
+    """Return whether an override decides if the entry exists.
+
+    It does if it replaces the entry or its list, or gives its z or its kind.
+    """
+    list_name = entry.partition(".")[0]
+    replaces = override.cleared.keys() & {list_name, entry}
+    creates = override.values.keys() & {f"{entry}.z", f"{entry}.kind"}
+    return bool(replaces or creates)
+
+
+def _where_unlisted(entry: str, axis: Axis, part: Part, parts: Sequence[Part]) -> str:
+    """Name a case, a step or a part that does not list `entry`, but gets it because `axis` sets one of its fields.
+
+    `axis` belongs to `part`, and `parts` are all parts of the sweep. Return "" if there is no such place.
+    """
+    list_name = entry.partition(".")[0]
+    in_base = _is_in_base(entry, part)
+
+    # Another axis may list the entry at some of its steps only.
+    is_stated_by_an_axis = False
+    for other in part.axes:
+        listing = [override for override in other.overrides if override.path in ("", list_name, entry)]
+        if other is axis or not any(_states_entry(override, entry) for override in listing):
+            continue
+        is_stated_by_an_axis = True
+        exists = _has_entry(entry, listing, in_base)
+        if not exists.all():
+            step = int(exists.argmin())
+            return f"case {step}" if other.name == "case" else f"step {step} of {other.name}"
+    if is_stated_by_an_axis or in_base.all():
         return ""
-    sharing = (other for other in parts if any(axis is each for each in other.axes))
-    return part.place.key if any(_in_base(entry, other).all() for other in sharing) else ""
+
+    # This part lacks the entry. That is suspect if another part on the same axis has it.
+    is_in_another_part = any(axis in other.axes and _is_in_base(entry, other).all() for other in parts)
+    return part.place.key if is_in_another_part else ""
 
 
-def added_entry_cautions(parts: Sequence[Part]) -> Iterator[str]:
-    """One warning for each user or blocker that an axis adds to a case, or to a part, which does not have it."""
+def _added_entry_cautions(parts: Sequence[Part]) -> Iterator[str]:
+    """Warn once for each entry, such as a user or a blocker, that an axis adds to a case or a part that lacks it."""
     reported = set()
     for part in parts:
-        for axis, override in ((each, override) for each in part.axes for override in each.overrides):
-            name, *rest = override.path.split(".")
-            if name not in LISTS or not rest or not override.values or (entry := f"{name}.{rest[0]}") in reported:
+        swept = [(axis, override) for axis in part.axes for override in axis.overrides]
+        for axis, override in swept:
+            list_name, *rest = override.path.split(".")
+            if list_name not in LISTS or not rest or not override.values:
                 continue
-            if step := _step_without(entry, axis, part, parts):
+            entry = f"{list_name}.{rest[0]}"
+            if entry in reported:
+                continue
+            if unlisted := _where_unlisted(entry, axis, part, parts):
                 reported.add(entry)
-                leaf, values = next(iter(override.values.items()))
+                path, values = next(iter(override.values.items()))
+                place = override.place(int(values.is_set().argmax()), path)
+                article = "an" if list_name == "objects" else "a"
                 yield (
-                    f"{override.place(int(values.is_set().argmax()), leaf)}: this axis adds {_ONE[name]}, {entry}, "
-                    f"to {step}, which does not list it. To vary it only where it exists, use `parts`, each with "
-                    "its own axes"
+                    f"{place}: this axis adds {article} {list_name.removesuffix('s')}, {entry}, to {unlisted}, which "
+                    "does not list it. To vary it only where it exists, use `parts`, each with its own axes"
                 )
 
 
-def channel_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
-    """At most two warnings: the sweep mixes two engines without saying so, or sets what the traced one does not use."""
-    chosen = [(part, part.defaulted("channel"), are_traced(part.table.columns)) for part in parts]
-    if any((unset & traced).any() for _, unset, traced in chosen):
-        for part, unset, traced in chosen:
-            if (exact := unset & ~traced).any():
-                yield (
-                    f"{part.locate(int(exact.argmax()), 'channel')}: this scene gets the exact channel, but others "
-                    "need the traced one, so a comparison would also compare the two. Set channel: traced for all"
-                )
-                break
-    for part, _, traced in chosen:
-        if (
-            unused := traced
-            & part.given.get("room.reflections", np.zeros(1, bool))
-            & (part.table.or_zero("room.reflections") != Room().reflections)
-        ).any():
-            place = part.locate(int(unused.argmax()), "room.reflections")
+def _mixed_channel_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
+    """Warn once if the default `channel` is the traced one for some scenes, and the exact one for others."""
+    if not any((part.defaulted("channel") & are_traced(part.table.columns)).any() for part in parts):
+        return
+    for part in parts:
+        is_exact = part.defaulted("channel") & ~are_traced(part.table.columns)
+        if is_exact.any():
+            yield (
+                f"{part.locate(int(is_exact.argmax()), 'channel')}: this scene gets the exact channel, but others "
+                "need the traced one, so a comparison would also compare the two. Set channel: traced for all"
+            )
+            return
+
+
+def _unused_reflections_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
+    """Warn once if a traced scene changes `room.reflections`, which only the exact channel uses."""
+    path = "room.reflections"
+    for part in parts:
+        is_changed = part.is_given(path) & (part.table.or_zero(path) != Room().reflections)
+        is_unused = is_changed & are_traced(part.table.columns)
+        if is_unused.any():
+            place = part.locate(int(is_unused.argmax()), path)
             yield f"{place}: the traced channel does not use this; to limit its reflections, set tracing.reflections"
             return

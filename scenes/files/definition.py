@@ -1,4 +1,8 @@
-"""A sweep as the inner layers use it, built from the keys of a sweep file."""
+"""This module turns the keys of a sweep file into a `Definition`, which is all that the inner layers know of a sweep.
+
+`define` splits the sweep into parts (parts.py), makes the scenes of each part (product.py), joins them into one table,
+and collects the warnings (cautions.py).
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,25 +17,15 @@ from ..model.table import SceneTable, joined
 from ..model.validity import misplaced_users
 from .assignments import Assignment, assigned_overrides, assigned_schemes
 from .axes import within_scene_limit
-from .cautions import (
-    added_entry_cautions,
-    bandwidth_cautions,
-    channel_cautions,
-    default_noise_cautions,
-    height_cautions,
-    outside_plan_cautions,
-    plan_cautions,
-)
+from .cautions import sweep_cautions
 from .containers import list_at
-from .overrides import Override, Reading
+from .overrides import Axis, Override, Reading
 from .parts import Part, parts_of, with_length_unit
 from .plan_grid import PlanGrid, with_grids
 from .product import ResolvedPart, resolve_part, scene_count
 from .record import AxisRecord, SweepRecord
 from .roles import DeclaredRoles, declared_roles
-from .seed_cautions import shared_draw_cautions
-from .size_cautions import size_cautions
-from .sources import find_sweep_file, read_sweep_file
+from .sources import IncludedFiles, find_sweep_file
 from .summary_plan import summary_plan
 
 if TYPE_CHECKING:
@@ -42,7 +36,7 @@ DEFAULT_SCHEMES = ("focusing", "airy", "digital_zf")
 
 @dataclass(frozen=True)
 class Definition:
-    """The checked scenes and the schemes of one sweep."""
+    """This record holds the checked scenes and the schemes of one sweep."""
 
     name: str
     table: SceneTable
@@ -52,49 +46,58 @@ class Definition:
     record: SweepRecord
     roles: DeclaredRoles  # which labels name desks and sites, and which parts are grids
     cautions: tuple[str, ...]  # warnings for the user
-    plans: Mapping[str, "Imported"]  # those that were read from files, by their words
+    plans: Mapping[str, "Imported"]  # the floor plans that were read from files, by the names of their assets
 
     @property
     def schemes(self) -> tuple[str, ...]:
+        """These are the names of the schemes, in the sweep's order."""
         return tuple(self.scheme_places)
 
 
-class _Keys(NamedTuple):
-    """The top-level keys of one sweep file."""
+class _FileKeys(NamedTuple):
+    """This record holds the top-level keys of one sweep file."""
 
     entries: Mapping[str, Any]
     place: Place
 
 
-def _with_includes(own: _Keys, folder: Path) -> list[_Keys]:
-    """A sweep, the file that it includes, the one that that includes, and so on. `parts_of` has checked the depth."""
+def _include_chain(own: _FileKeys, folder: Path, included: IncludedFiles) -> list[_FileKeys]:
+    """Return the keys of a sweep, of the file that it includes, of the file that this one includes, and so on.
+
+    The chain has an end, because `parts_of` has already checked its depth.
+    """
     files = [own]
     while "include" in files[-1].entries:
         file = find_sweep_file(str(files[-1].entries["include"]), folder)
-        files.append(_Keys(*read_sweep_file(file)))
+        files.append(_FileKeys(*included.read(file)))
         folder = file.parent
     return files
 
 
-def _first_with(key: str, files: Sequence[_Keys]) -> _Keys:
-    """The outermost file that has this key, or else the sweep's own."""
+def _first_with(key: str, files: Sequence[_FileKeys]) -> _FileKeys:
+    """Return the outermost file of an include chain that has this key, or the sweep's own keys if none has it."""
     return next((file for file in files if key in file.entries), files[0])
 
 
-def _summary_keys(files: Sequence[_Keys], schemes: Collection[str]) -> _Keys:
-    """The outermost file with a summary. That may name any scheme of its file, so it is used only if all are kept."""
+def _file_with_summary(files: Sequence[_FileKeys], schemes: Collection[str]) -> _FileKeys:
+    """Return the outermost file of an include chain that has a `summary`, or empty keys if that cannot be used.
+
+    A summary may name any scheme of its own file. So it is used only if all of those are among the sweep's `schemes`.
+    """
     for depth, file in enumerate(files):
         if "summary" in file.entries:
-            if all(name in schemes for name in _scheme_places(*_first_with("schemes", files[depth:]))):
+            its_schemes = _scheme_places(*_first_with("schemes", files[depth:]))
+            if all(name in schemes for name in its_schemes):
                 return file
             break
-    return _Keys({}, files[0].place)
+    return _FileKeys({}, files[0].place)
 
 
 def _scheme_places(entries: Mapping[str, Any], place: Place) -> dict[str, Place]:
+    """Read the key `schemes`, which is one name or a list of names. Return the place of each name, in their order."""
     place = place.at(entries, "schemes")
-    names = entries.get("schemes", DEFAULT_SCHEMES)
-    names = [names] if isinstance(names, str) and names else list_at(names, place)
+    given = entries.get("schemes", DEFAULT_SCHEMES)
+    names = [given] if isinstance(given, str) and given else list_at(given, place)
     places: dict[str, Place] = {}
     for index, name in enumerate(names):
         if str(name) in places:
@@ -105,117 +108,133 @@ def _scheme_places(entries: Mapping[str, Any], place: Place) -> dict[str, Place]
     return places
 
 
+def _paths_set_by(axis: Axis) -> tuple[str, ...]:
+    """Return the path of each field and label to which the axis gives a value, once each and in order."""
+    return tuple(dict.fromkeys(path for override in axis.overrides for path in override.values))
+
+
 def _shared_axes(parts: Sequence[Part]) -> tuple[AxisRecord, ...]:
-    """The axes that every scene lies on, with the columns that each sets, for unfolding and plotting."""
-    axes = [axis for axis in parts[0].axes if all(any(axis is a for a in part.axes) for part in parts)]
-    return tuple(
-        AxisRecord(axis.name, tuple(dict.fromkeys(path for override in axis.overrides for path in override.values)))
-        for axis in axes
-    )
+    """Return the axes that all parts have, and on which every scene therefore lies."""
+    shared = [axis for axis in parts[0].axes if all(axis in part.axes for part in parts)]
+    return tuple(AxisRecord(axis.name, _paths_set_by(axis)) for axis in shared)
 
 
-def _parts_within_limits(entries: Mapping[str, Any], place: Place, reading: Reading) -> list[Part]:
+def _parts_within_limits(own: _FileKeys, reading: Reading, included: IncludedFiles) -> list[Part]:
+    """Return the parts of a sweep. Raise an error as soon as there are too many parts or scenes."""
     parts = []
-    total = 0
-    for part in parts_of(entries, place, reading, Part([], [], place)):
+    scenes = 0
+    for part in parts_of(own.entries, own.place, reading, included, Part([], [], own.place)):
         parts.append(part)
-        total = within_scene_limit(total + scene_count(part.axes, part.place), place)
+        scenes = within_scene_limit(scenes + scene_count(part.axes, part.place), own.place)
         if len(parts) > limits.PARTS:
-            raise place.error(f"over the limit of {limits.PARTS:,} parts")
+            raise own.place.error(f"over the limit of {limits.PARTS:,} parts")
     return parts
 
 
+def _has_valid_scene(table: SceneTable) -> bool:
+    """Return whether any scene has nothing misplaced, such as a user inside a blocker."""
+    is_invalid = np.zeros(1, bool)
+    for misplaced in misplaced_users(table):
+        is_invalid = is_invalid | misplaced.scenes
+    return not is_invalid.all()
+
+
 def _require_valid_scene(parts: Sequence[ResolvedPart]) -> None:
-    for part in parts:
-        invalid = np.zeros(1, bool)
-        for found in misplaced_users(part.table):
-            invalid = invalid | found.scenes
-        if not invalid.all():
-            return
-    table, locate, _ = parts[0]
-    _, user, where, axis = next(found for found in misplaced_users(table) if found.scenes[0])
+    """Refuse a sweep in which something is misplaced in every scene. The error describes the first scene."""
+    if any(_has_valid_scene(part.table) for part in parts):
+        return
+    table = parts[0].table
+    misplaced = next(each for each in misplaced_users(table) if each.scenes[0])
+    user = misplaced.user
+    path = f"{user}.{misplaced.axis}"
     moves = {f"{user}.vx", f"{user}.vz", f"{user}.waypoints.0.time"} & table.columns.keys()
-    path = f"{user}.{axis}"
-    place = "moving with its velocity" if moves else f"at {axis} = {table.or_zero(path)[0]:.6g} m"
-    cause = f"{user}, {place}, is {where}"
+    position = "moving with its velocity" if moves else f"at {misplaced.axis} = {table.or_zero(path)[0]:.6g} m"
+    cause = f"{user}, {position}, is {misplaced.where}"
     if len(parts) > 1 or table.size > 1:
         cause += ", and no other scene of the sweep is valid"
-    raise locate(0, path).error(cause)
+    raise parts[0].locate(0, path).error(cause)
 
 
-def _resolved(
+def _resolve_parts(
     parts: Sequence[Part], assigned: Sequence[Override], reading: Reading
 ) -> tuple[list[Part], list[ResolvedPart], SceneTable]:
-    """With each grid over a plan spread out. Only the table lacks the places that such a grid skips."""
+    """Make the scenes of all parts. `assigned` holds the values from the command line.
 
-    def resolved(part: Part) -> ResolvedPart:
+    Return the parts with real axes in the place of each grid over a floor plan, the scenes of each such part, and the
+    sweep's table. Only that table lacks the grid points that lie outdoors or inside an object.
+    """
+
+    def resolve(part: Part) -> ResolvedPart:
         return resolve_part(part.base, part.axes, assigned, reading, part.place)
 
-    grids = {
-        axis: PlanGrid(axis, [resolved(part).table for part in parts if axis in part.axes])
-        for axis in dict.fromkeys(axis for part in parts for axis in part.axes if axis.step)
-    }
-    spread = [with_grids(part, grids) for part in parts]
-    found = list(map(resolved, spread))
+    # An axis with a `step` is a placeholder for a grid. Its parts are resolved once to learn where their walls are.
+    placeholders = dict.fromkeys(axis for part in parts for axis in part.axes if axis.step)
+    grids = {}
+    for axis in placeholders:
+        grids[axis] = PlanGrid(axis, [resolve(part).table for part in parts if axis in part.axes])
+    gridded_parts = [with_grids(part, grids) for part in parts]
+    resolved = [resolve(part) for part in gridded_parts]
+    _require_valid_scene(resolved)
+
     tables = []
-    _require_valid_scene(found)
-    for part, (table, _, _) in zip(parts, found, strict=True):
-        for axis in (axis for axis in part.axes if axis.step):
-            table = table.take(np.flatnonzero(grids[axis].kept(table)))
+    for part, scenes in zip(parts, resolved, strict=True):
+        table = scenes.table
+        for axis in part.axes:
+            if axis in grids:
+                table = table.take(np.flatnonzero(grids[axis].kept(table)))
         tables.append(table)
-    return spread, found, joined(tables)
+    return gridded_parts, resolved, joined(tables)
 
 
 def _roles(parts: Sequence[Part], resolved: Sequence[ResolvedPart]) -> DeclaredRoles:
     """Return the roles that these parts declare. `resolved` has the scenes of each part."""
     described = []
     for part, scenes in zip(parts, resolved, strict=True):
-        paths_of_axes = [{path for override in axis.overrides for path in override.values} for axis in part.axes]
-        described.append((paths_of_axes, scenes.table))
+        described.append(([_paths_set_by(axis) for axis in part.axes], scenes.table))
     return declared_roles(described)
 
 
 def define(
     entries: Mapping[str, Any], place: Place, folder: Path, default_name: str, assignments: Sequence[Assignment] = ()
 ) -> Definition:
-    """Check the keys of a sweep and resolve its scenes. File names in the keys are relative to `folder`."""
+    """Check the keys of a sweep and resolve its scenes.
+
+    File names in `entries` are relative to `folder`. `assignments` come from the command line, and overrule the keys.
+    """
+    own = _FileKeys(entries, place)
     reading = Reading(folder)
-    parts = _parts_within_limits(entries, place, reading)
-    files = _with_includes(_Keys(entries, place), folder)
-    scheme_places = _scheme_places(*(assigned_schemes(assignments) or _first_with("schemes", files)))
-    summary = _summary_keys(files, scheme_places)
-    unit = _first_with("length_unit", files)
-    axes = [axis for part in parts for axis in part.axes]
-    assigned = assigned_overrides(assignments, with_length_unit(reading, *unit), axes)
-    parts, resolved, table = _resolved(parts, assigned, reading)
+    included = IncludedFiles()
+    parts = _parts_within_limits(own, reading, included)
+
+    # The settings of the whole sweep come from the outermost file that has them.
+    files = _include_chain(own, folder, included)
+    schemes_file = assigned_schemes(assignments) or _first_with("schemes", files)
+    scheme_places = _scheme_places(*schemes_file)
+    summary_file = _file_with_summary(files, scheme_places)
+    unit_file = _first_with("length_unit", files)
+
+    all_axes = [axis for part in parts for axis in part.axes]
+    assigned = assigned_overrides(assignments, with_length_unit(reading, *unit_file), all_axes)
+    parts, resolved, table = _resolve_parts(parts, assigned, reading)
+
     plans = reading.plans.imported
+    plan_cautions = dict.fromkeys(f"{plan.file.name}: {text}" for plan in plans.values() for text in plan.warnings)
     record = SweepRecord(
         name=str(entries.get("name", default_name)),
         description=str(entries.get("description", "")),
-        length_unit=str(unit.entries.get("length_unit", "m")),
+        length_unit=str(unit_file.entries.get("length_unit", "m")),
         tables=tuple(sorted(reading.tables | {plan.file.name for plan in plans.values()})),
         axes=_shared_axes(parts),
-        summary=summary_plan(*summary),
+        summary=summary_plan(*summary_file),
     )
     return Definition(
         name=record.name,
         table=table,
         swept=frozenset(override.path for part in parts for axis in part.axes for override in axis.overrides),
         scheme_places=scheme_places,
-        summary_place=summary.place.at(summary.entries, "summary"),
+        summary_place=summary_file.place.at(summary_file.entries, "summary"),
         record=record,
         roles=_roles(parts, resolved),
         plans=plans,
-        cautions=(
-            *dict.fromkeys(f"{plan.file.name}: {text}" for plan in plans.values() for text in plan.warnings),
-            *outside_plan_cautions(resolved),
-            *added_entry_cautions(parts),
-            *default_noise_cautions(resolved),
-            *height_cautions(resolved),
-            *plan_cautions(resolved),
-            *bandwidth_cautions(resolved),
-            *size_cautions(resolved),
-            *channel_cautions(resolved),
-            *shared_draw_cautions(parts, resolved),
-        ),
+        cautions=(*plan_cautions, *sweep_cautions(parts, resolved)),
     )

@@ -1,4 +1,8 @@
-"""The JSON Schema of a sweep file, which gives editors completion."""
+"""This module builds the JSON Schema of a sweep file, which gives editors completion.
+
+The schema follows from the description of the scene in ../model/fields.py. There, a group is a mapping of fields, such
+as the array or one user. A holder is what a key of the scene holds: one group, a list of groups, or named groups.
+"""
 
 from typing import Any
 
@@ -7,19 +11,40 @@ from ..model.spec import Spec
 from .axes import DISTRIBUTIONS, RANDOM_METHODS, RANGE_KEYS
 from .summary_plan import SUMMARY_KEYS, TABLE_KEYS, TABLE_KINDS
 
-_AMOUNT = {"type": ["number", "string", "null"]}
+_Schema = dict[str, Any]
+
+_AMOUNT = {"type": ["number", "string", "null"]}  # A number with a unit is a string.
 _TEXT = {"type": "string"}
+# These paths are too many to list, so they are allowed with any value.
+_UNLISTED_PATHS = (
+    rf"({LABELS}|materials|floor_plan\.layers)\..+",  # names that the user chooses
+    rf"({'|'.join(LISTS)})\.([2-9]|[1-9]\d+)(\.\w+)?",  # the entries of a list after the first two
+    r"(objects|surfaces)\.\d+(\.\w+){2,}",  # the groups inside an object or a surface
+)
 
 
-def _object(properties: dict[str, Any], **more: Any) -> dict[str, Any]:
-    return {"type": "object", "properties": properties, "additionalProperties": False, **more}
+def _object(properties: _Schema, **keywords: Any) -> _Schema:
+    """Return the schema of a mapping that has only these properties. `keywords` add to the schema, or overrule it."""
+    return {"type": "object", "properties": properties, "additionalProperties": False, **keywords}
 
 
-def _array(items: Any) -> dict[str, Any]:
+def _object_of_paths(properties: _Schema) -> _Schema:
+    """Return the schema of a mapping whose keys are these properties, or any of the `_UNLISTED_PATHS`."""
+    return _object(properties, patternProperties={f"^({'|'.join(_UNLISTED_PATHS)})$": {}})
+
+
+def _array(items: _Schema) -> _Schema:
+    """Return the schema of a list whose entries follow the schema `items`."""
     return {"type": "array", "items": items}
 
 
-def _value(spec: Spec) -> dict[str, Any]:
+def _reference(name: str) -> _Schema:
+    """Return a reference to a schema under `$defs`."""
+    return {"$ref": f"#/$defs/{name}"}
+
+
+def _field(spec: Spec) -> _Schema:
+    """Return the schema of one field's value: any name, one of some choices, or an amount."""
     if spec.other_words:
         return {"description": spec.long_name, "type": ["string", "null"], "examples": [*spec.choices]}
     if spec.choices:
@@ -27,68 +52,82 @@ def _value(spec: Spec) -> dict[str, Any]:
     return {"description": f"{spec.long_name} [{spec.dimension.symbol}]", **_AMOUNT}
 
 
-def _members(name: str) -> dict[str, Any]:
-    inner = {key: _holder(f"{name}.{key}") for key in inner_groups(name)}
-    return {key: _value(spec) for key, spec in MEMBERS[name].items()} | inner
+def _members(group: str) -> dict[str, _Schema]:
+    """Return the schema of each key of a group: its fields, and the holders inside it."""
+    fields = {key: _field(spec) for key, spec in MEMBERS[group].items()}
+    holders = {key: _holder(f"{group}.{key}") for key in inner_groups(group)}
+    return fields | holders
 
 
-def _group(name: str) -> dict[str, Any]:
-    others = ("array", "number", "string") if name in PAIRS else ("string",) if HOLDERS[name].short else ()
-    return _object(_members(name), type=["object", "null", *others])
+def _group(name: str) -> _Schema:
+    """Return the schema of one group. Some groups may also be written as a list, a number or a text."""
+    types = ["object", "null"]
+    if name in PAIRS:
+        types += ["array", "number", "string"]
+    elif HOLDERS[name].short:
+        types.append("string")
+    return _object(_members(name), type=types)
 
 
-def _holder(name: str) -> dict[str, Any]:
-    if HOLDERS[name].is_named:
+def _holder(name: str) -> _Schema:
+    """Return the schema of a holder: named groups, a list of groups, or one group."""
+    holder = HOLDERS[name]
+    if holder.is_named:
         return {"type": ["object", "null"], "additionalProperties": _group(name)}
-    return {**_array(_group(name)), "maxItems": most} if (most := HOLDERS[name].most) else _group(name)
+    if holder.most:
+        return {**_array(_group(name)), "maxItems": holder.most}
+    return _group(name)
 
 
-def _paths() -> dict[str, Any]:
-    """The schema of each path's value; list entries are spelled out for the first two."""
-    paths = {**{key: _value(spec) for key, spec in MEMBERS[""].items()}, LABELS: {"type": "object"}}
+def _paths() -> dict[str, _Schema]:
+    """Return the schema of each dotted path's value. Only the first two entries of each list are spelled out."""
+    paths = {key: _field(spec) for key, spec in MEMBERS[""].items()}
+    paths[LABELS] = {"type": "object"}
     paths |= {name: _holder(name) for name in inner_groups("")}
     for group in (*LISTS, *GROUPS):
-        for prefix in (f"{group}.0", f"{group}.1") if group in LISTS else (group,):
-            paths |= {prefix: _group(group)} | {f"{prefix}.{name}": value for name, value in _members(group).items()}
+        prefixes = [f"{group}.0", f"{group}.1"] if group in LISTS else [group]
+        for prefix in prefixes:
+            paths[prefix] = _group(group)
+            paths |= {f"{prefix}.{name}": schema for name, schema in _members(group).items()}
     return paths
 
 
-def sweep_schema() -> dict[str, Any]:
-    paths = _paths()
-    lists = "|".join(LISTS)
-    further: dict[str, Any] = {
-        "patternProperties": {
-            rf"^(({LABELS}|materials|floor_plan\.layers)\..+|"
-            rf"({lists})\.([2-9]|[1-9]\d+)(\.\w+)?|(objects|surfaces)\.\d+(\.\w+){{2,}})$": {}
-        }
-    }
-    scene, span, drawn = ({"$ref": f"#/$defs/{name}"} for name in ("scene", "range", "distribution"))
-    listed = _object({path: {"anyOf": [_array(value), span]} for path, value in paths.items()}, **further)
-    random = {"count": _AMOUNT, "seed": _AMOUNT, "method": {"enum": list(RANDOM_METHODS)}}
+def _part_properties(paths: dict[str, _Schema]) -> _Schema:
+    """Return the schema of each key that a part can have. A whole sweep has these too."""
     table_options = {
         "file": _TEXT,
         "columns": {"type": "object", "additionalProperties": {"type": ["string", "null"]}},
-        **{key: {"type": ["string", "integer"]} for key in ("encoding", "sheet")},
+        "encoding": {"type": ["string", "integer"]},
+        "sheet": {"type": ["string", "integer"]},
     }
-    part = {
+    random_options = {"count": _AMOUNT, "seed": _AMOUNT, "method": {"enum": list(RANDOM_METHODS)}}
+    return {
         **dict.fromkeys(("name", "description", "length_unit", "include"), _TEXT),
         "table": {"anyOf": [_TEXT, _object(table_options, required=["file"])]},
-        "scene": scene,
+        "scene": _reference("scene"),
         LABELS: {"type": "object"},
-        "cases": _array(scene),
-        **dict.fromkeys(("grid", "zip"), {"$ref": "#/$defs/listed"}),  # noqa: RUF024
-        "random": _object(random | dict.fromkeys(paths, drawn), **further),
-        "parts": _array({"$ref": "#/$defs/part"}),
+        "cases": _array(_reference("scene")),
+        "grid": _reference("listed"),
+        "zip": _reference("listed"),
+        "random": _object_of_paths(random_options | {path: _reference("distribution") for path in paths}),
+        "parts": _array(_reference("part")),
     }
-    table = _object({key: {} for key in TABLE_KEYS} | {"table": {"enum": list(TABLE_KINDS)}})
-    summary = _object(dict.fromkeys(SUMMARY_KEYS, _TEXT) | {"tables": _array(table)})
+
+
+def sweep_schema() -> _Schema:
+    """Return the JSON Schema (draft 2020-12) of a sweep file."""
+    paths = _paths()
+    part = _part_properties(paths)
+    list_or_range = {path: {"anyOf": [_array(schema), _reference("range")]} for path, schema in paths.items()}
+    summary_table = _object({key: {} for key in TABLE_KEYS} | {"table": {"enum": list(TABLE_KINDS)}})
+    summary = _object(dict.fromkeys(SUMMARY_KEYS, _TEXT) | {"tables": _array(summary_table)})
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "airysweep sweep file",
         **_object(part | {"schemes": _array(_TEXT), "summary": summary}),
         "$defs": {
-            "scene": _object(paths, **further),
-            "listed": listed,
+            "scene": _object_of_paths(paths),
+            "listed": _object_of_paths(list_or_range),
             "part": _object(part),
             "range": _object(dict.fromkeys(RANGE_KEYS, _AMOUNT) | {"scale": {"enum": ["linear", "log"]}}),
             "distribution": _object({name: {"type": ["array", "object"]} for name in DISTRIBUTIONS}),

@@ -1,4 +1,4 @@
-"""What a store records about its sweep, apart from the scenes and the schemes."""
+"""This module says what a store records about its sweep, apart from the scenes and the schemes."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ RANDOM_AXIS = "sample"  # the name of the axis that the key `random` makes
 
 @dataclass(frozen=True)
 class AxisRecord:
-    """An axis that every scene of the sweep lies on."""
+    """This record describes an axis on which every scene of the sweep lies."""
 
     name: str
     columns: tuple[str, ...]  # the fields and labels that it sets
@@ -17,6 +17,8 @@ class AxisRecord:
 
 @dataclass(frozen=True)
 class SweepRecord:
+    """This record describes a sweep as a whole."""
+
     name: str
     description: str
     length_unit: str

@@ -1,4 +1,4 @@
-"""The warning about a list of independent scenes that all get the same random draws."""
+"""This module warns about a list of independent scenes that all get the same random draws."""
 
 from collections.abc import Iterator, Sequence
 
@@ -11,6 +11,7 @@ from .overrides import Axis
 from .parts import Part
 from .product import ResolvedPart
 
+# A message names the random draws of each group of fields in these words.
 _DRAWS = {"uncertainty": "position errors", "scatter": "scatter", "training": "noise on their probes"}
 # A shorter list is usually a few chosen cases, and is too short to tell from a curve.
 _FEWEST_SAMPLES = 20
@@ -39,16 +40,21 @@ def shared_draw_cautions(parts: Sequence[Part], resolved: Sequence[ResolvedPart]
 
     A drop and a random axis give their scenes seeds. The rows of a table cannot get them, as they may lie on a line.
     """
-    for part, (table, locate, given) in zip(parts, resolved, strict=True):
+    for part, scenes in zip(parts, resolved, strict=True):
+        columns = scenes.table.columns
         for group in SEEDED_GROUPS:
             path = f"{group}.seed"
-            unseeded = has_group(table.columns, group) & draws_from(table.columns, group) & ~given.get(path, np.False_)
-            if not unseeded.any() or np.ptp(inherited_seeds(table.columns)) > 0:
+            unseeded = has_group(columns, group) & draws_from(columns, group) & ~scenes.is_given(path)
+            if not unseeded.any():
                 continue
-            for axis in filter(_jumps_about, part.axes):
+            inherited_seeds_differ = np.ptp(inherited_seeds(columns)) > 0
+            if inherited_seeds_differ:
+                continue
+            axis = next(filter(_jumps_about, part.axes), None)
+            if axis is not None:
                 yield (
-                    f"{locate(int(unseeded.argmax()), path)}: all {axis.size:,} steps of the axis {axis.name!r} get "
-                    f"the same {_DRAWS[group]}, so a mean over them is biased. Give each its own {path}, or sweep "
+                    f"{scenes.locate(int(unseeded.argmax()), path)}: all {axis.size:,} steps of the axis {axis.name!r} "
+                    f"get the same {_DRAWS[group]}, so a mean over them is biased. Give each its own {path}, or sweep "
                     "that; to share the draws on purpose, set it"
                 )
                 return

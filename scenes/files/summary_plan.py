@@ -1,4 +1,4 @@
-"""The `summary` key of a sweep file: which tables its store shows by default."""
+"""This module reads the key `summary` of a sweep file, which says what tables its store shows by default."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -26,7 +26,7 @@ SUMMARY_KEYS = ("scheme", "baseline", "tables")
 
 @dataclass(frozen=True)
 class TablePlan:
-    """One entry of `summary.tables`. The fields have the names of its keys, and None means "not given"."""
+    """This record holds one entry of `summary.tables`. Its fields are the entry's keys, and None means "not given"."""
 
     table: str = "outcomes"  # one of TABLE_KINDS
     title: str | None = None
@@ -34,29 +34,44 @@ class TablePlan:
     where: str | None = None
     columns: tuple[str, ...] | None = None
     published: str | None = None
-    key_order: tuple[str, ...] = field(default=TABLE_KEYS, compare=False)  # a store keeps the keys as they were typed
+    key_order: tuple[str, ...] = field(
+        default=TABLE_KEYS, compare=False
+    )  # A store keeps the keys in their typed order.
 
 
 @dataclass(frozen=True)
 class SummaryPlan:
+    """This record holds the key `summary`: the scheme to judge, the baseline to compare it with, and the tables."""
+
     scheme: str | None = None
     baseline: str | None = None
     tables: tuple[TablePlan, ...] = ()
 
     @property
     def is_empty(self) -> bool:
+        """This is true if the sweep says nothing about its summary."""
         return not (self.scheme or self.baseline or self.tables)
 
     def baseline_for(self, schemes: Sequence[str]) -> str:
-        """The baseline of a sweep with these schemes: the given one, else `focusing`, else the first."""
-        return self.baseline or ("focusing" if "focusing" in schemes or len(schemes) == 1 else schemes[0])
+        """Return the baseline for a sweep with these schemes.
+
+        It is the given one, or else `focusing`. Only a sweep that has several schemes and lacks `focusing` gets its
+        first one.
+        """
+        if self.baseline:
+            return self.baseline
+        return "focusing" if "focusing" in schemes or len(schemes) == 1 else schemes[0]
 
 
 def _texts(value: object, place: Place) -> tuple[str, ...]:
-    return (value,) if isinstance(value, str) else tuple(str(item) for item in list_at(value, place))
+    """Read a value that is one text or a list of texts."""
+    if isinstance(value, str):
+        return (value,)
+    return tuple(str(item) for item in list_at(value, place))
 
 
 def _table(value: object, place: Place) -> TablePlan:
+    """Read and check one entry of `summary.tables`."""
     entries = mapping_at(value, place, TABLE_KEYS)
     given: dict[str, Any] = {
         key: _texts(item, place.at(entries, key)) if key in ("by", "columns") else str(item)
@@ -72,7 +87,10 @@ def summary_plan(sweep: Mapping[str, Any], place: Place) -> SummaryPlan:
     """Read and check the `summary` key among the keys of a sweep."""
     place = place.at(sweep, "summary")
     entries = mapping_at(sweep.get("summary", {}), place, SUMMARY_KEYS)
-    scheme, baseline = (str(entries[key]) if key in entries else None for key in ("scheme", "baseline"))
-    place = place.at(entries, "tables")
-    tables = list_at(entries.get("tables", []), place)
-    return SummaryPlan(scheme, baseline, tuple(_table(item, place.at(tables, i)) for i, item in enumerate(tables)))
+    tables_place = place.at(entries, "tables")
+    tables = list_at(entries.get("tables", []), tables_place)
+    return SummaryPlan(
+        scheme=str(entries["scheme"]) if "scheme" in entries else None,
+        baseline=str(entries["baseline"]) if "baseline" in entries else None,
+        tables=tuple(_table(item, tables_place.at(tables, index)) for index, item in enumerate(tables)),
+    )

@@ -35,6 +35,10 @@ class Line(NamedTuple):
     def direction(self) -> complex:
         return (self.end - self.start) / self.length
 
+    @property
+    def middle(self) -> complex:
+        return (self.start + self.end) / 2
+
     def local(self, point: complex) -> complex:
         """Along the line from its start, plus j times to its left."""
         return (point - self.start) / self.direction
@@ -60,6 +64,14 @@ class Line(NamedTuple):
     def corners(self) -> list[complex]:
         left = 0.5j * self.width * self.direction
         return [self.start - left, self.end - left, self.end + left, self.start + left]
+
+
+def total_length(lines: Iterable[Line]) -> float:
+    return sum(line.length for line in lines)
+
+
+def longest(lines: Iterable[Line]) -> Line:
+    return max(lines, key=lambda line: line.length)
 
 
 def coordinates(points: Sequence[complex] | np.ndarray) -> np.ndarray:
@@ -115,13 +127,13 @@ def enclosed(shapes: Sequence[shapely.Geometry] | np.ndarray, gap: float) -> lis
     return [area for area in shapely.get_parts(areas) if not area.is_empty]
 
 
-class Floor(NamedTuple):
+class FloorArea(NamedTuple):
     area: shapely.Geometry
     has_outer_walls: bool  # if not, the area is the rectangle around all lines
     outside: list[Line]  # the sides of the objects that surround no part of the area
 
 
-def floor_of(ends: np.ndarray) -> Floor:
+def floor_of(ends: np.ndarray) -> FloorArea:
     """Within the outer walls among these lines (lines, 2, 2), which are the sides of objects."""
     lines = shapely.linestrings(ends - ends[0, 0])
     inside = shapely.union_all(enclosed(lines, WIDEST_DOOR))
@@ -132,7 +144,7 @@ def floor_of(ends: np.ndarray) -> Floor:
     has_outer_walls = inside.area > _ENCLOSED * hull.area or lengths[is_outside].sum() < _STRAY * lengths.sum()
     area = shapely.transform(inside if has_outer_walls else hull.envelope, lambda points: points + ends[0, 0])
     outside = [Line(complex(*a), complex(*b)) for a, b in ends[is_outside]] if has_outer_walls else []
-    return Floor(area, bool(has_outer_walls), outside)
+    return FloorArea(area, bool(has_outer_walls), outside)
 
 
 def floor_area(ends: np.ndarray) -> shapely.Geometry:

@@ -7,7 +7,7 @@ from pathlib import Path
 from ..errors import InputError, Place
 from ..files.tables.cells import ExactNumber, NoHeaderError, decimal_mark
 from ..files.tables.headings import UNIT_WORDS, Headings, name_and_unit
-from ..files.tables.reading import read_cells
+from ..files.tables.reading import TableFile
 from ..model.fields import as_word
 from ..model.floor_plan import BOX, IGNORE, KINDS, WALL
 from ..units import LENGTH, Amount, normalise, parse_amount, unit_size
@@ -112,7 +112,7 @@ def read_walls(file: Path, unit: Amount | None) -> tuple[list[Piece], list[str]]
     """The walls, and the headings that are not used. `unit` is that of a number for which the table names none."""
     headings = _WallHeadings({}, Place(str(file)))
     try:
-        table = read_cells(file, headings)
+        table = TableFile(file).table(headings)
     except NoHeaderError:
         raise InputError(f"{file}: no header row was found; {FORM}") from None
     source, (header_line, header), rows, _ = table

@@ -1,1 +1,1 @@
-"""The `table` axis: a spreadsheet with one scene in each row."""
+"""This package reads the `table` axis of a sweep: a CSV file or a workbook with one scene in each row."""

@@ -1,9 +1,13 @@
-"""From the `table` key and its file to an axis."""
+"""This module turns the `table` key of a sweep into an axis with one step for each row of the table.
+
+Each column becomes an `Override` (see ../overrides.py), which sets one scene field or one label at every step.
+"""
 
 import logging
 import math
 import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,166 +24,226 @@ from ..containers import mapping_at
 from ..overrides import Axis, Override, Reading
 from ..text import known_encoding
 from ..yaml_reader import number_or_text
-from .cells import Cells, ExactNumber, NoHeaderError, columns_advice, decimal_mark
-from .headings import Headings, Target
-from .lookalikes import has_length_unit, likely_paths, may_place, plan_paths
-from .reading import read_cells
+from .cells import ExactNumber, NoHeaderError, TextTable, columns_advice, decimal_mark
+from .headings import ColumnTarget, Headings
+from .lookalikes import has_length_unit, likely_paths, may_be_antenna_setting, plan_paths
+from .reading import TableFile
 
 _log = logging.getLogger("airysweep")
 
 TABLE_OPTIONS = ("file", "columns", "encoding", "sheet")
+_EXACT_INTEGERS = 2**53  # A float holds every whole number below this exactly.
 
 
-def _labels(cells: Sequence[str], mark: str | None, place: Place, reading: Reading) -> Amounts:
-    """A label column is read as numbers only if every cell is a number and no digit would be lost."""
+def _label_codes(cells: Sequence[str], mark: str | None, place: Place, reading: Reading) -> Amounts:
+    """Return each cell's position in `reading.labels`, to which its value is added, or NaN for an empty cell.
+
+    The labels are numbers only if every cell is a number and nothing would be lost: "1.1" and "1.10" stay two texts,
+    and so does a name such as "2E1". `mark` is the table's decimal mark, or None for a point.
+    """
     values = {cell: number_or_text(cell.replace(mark or ".", ".")) for cell in set(cells) if cell}
-    numeric = len(set(values.values())) == len(values) and all(
-        not isinstance(value, str) and abs(value) < 2**53 and "e" not in cell.lower() for cell, value in values.items()
+    stay_distinct = len(set(values.values())) == len(values)
+    are_numbers = stay_distinct and all(
+        not isinstance(value, str) and abs(value) < _EXACT_INTEGERS and "e" not in cell.lower()
+        for cell, value in values.items()
     )
-    codes = {cell: reading.label(value if numeric else cell, place) for cell, value in values.items()}
+    codes = {cell: reading.label(value if are_numbers else cell, place) for cell, value in values.items()}
     return Amounts.plain([codes.get(cell, math.nan) for cell in cells])
 
 
-def _amounts(cells: Sequence[str], spec: Spec, bare: Amount | None, mark: str | None, column: Override) -> Amounts:
-    parsed = {"": Amount(math.nan)}
+def _fill_with_values(
+    column: Override, cells: Sequence[str], spec: Spec, default_unit: Amount | None, mark: str | None, reading: Reading
+) -> None:
+    """Parse the cells of a field's column into `column.values` and `column.cleared`.
+
+    An empty cell sets nothing. A cell with a word for "no value" clears the field. `default_unit` is for the cells
+    that have no unit, and `mark` is the table's decimal mark. Names, such as of materials, are added to
+    `reading.texts`.
+    """
+    parsed = {"": Amount(math.nan)}  # Each distinct text is parsed only once.
     for step, cell in enumerate(cells):
         if cell not in parsed:
+            own_mark = None if isinstance(cell, ExactNumber) else mark
             try:
-                parsed[cell] = parse_value(cell, spec, bare, None if isinstance(cell, ExactNumber) else mark)
+                parsed[cell] = parse_value(cell, spec, default_unit, own_mark, reading.texts)
             except ValueError as error:
                 raise column.place(step, "").error(str(error)) from None
     if "" in cells:
         _log.warning("%s: empty cells keep the value of `scene`", column.place(cells.index(""), ""))
     amounts = Amounts.of([parsed[cell] for cell in cells])
-    unset = ~amounts.is_set() & np.array([bool(cell) for cell in cells])
-    column.cleared = {column.path: unset} if unset.any() else {}
-    return amounts
+    column.values[column.path] = amounts
+    is_cleared = ~amounts.is_set() & np.array([bool(cell) for cell in cells])
+    if is_cleared.any():
+        column.cleared[column.path] = is_cleared
 
 
-def _column(
-    target: Target, cells: Sequence[str], lines: Sequence[int], mark: str | None, header: Place, reading: Reading
+def _column_override(
+    target: ColumnTarget, cells: Sequence[str], lines: Sequence[int], mark: str | None, header: Place, reading: Reading
 ) -> Override:
+    """Return what one column sets in each row. `lines` has each row's line, and `header` is the heading's place."""
+
     def place(step: int, leaf: str) -> Place:
         return Place(header.source, lines[step], header.key)
 
-    path, unit = target
+    path = target.path
     column = Override(path, {}, place, is_column=True)
     spec = spec_of(path)
     if spec is None:
-        column.values[path] = _labels(cells, mark, header, reading)
-        return column
-    if spec.names_file:  # a cell may name a file
+        column.values[path] = _label_codes(cells, mark, header, reading)
+    elif spec.names_file:
+        # Each distinct file is read only once.
         known = {cell: reading.amount(path, cell or None, place(cells.index(cell), path)) for cell in set(cells)}
         column.values[path] = Amounts.of([known[cell] for cell in cells])
-        return column
-    bare = reading.length_unit if is_length(path) else None
-    if unit:
-        try:
-            bare = unit_size(unit, spec.dimension)
-        except ValueError as error:
-            raise header.error(str(error)) from None
-    column.values[path] = _amounts(cells, spec, bare, mark, column)
+    else:
+        default_unit = reading.length_unit if is_length(path) else None
+        if target.unit:
+            try:
+                default_unit = unit_size(target.unit, spec.dimension)
+            except ValueError as error:
+                raise header.error(str(error)) from None
+        _fill_with_values(column, cells, spec, default_unit, mark, reading)
     return column
 
 
-def _read_cells(options: Mapping[str, Any], place: Place, reading: Reading) -> tuple[Cells, Headings]:
-    """A table that names no field may hold points on a floor plan."""
-    name, sheet, encoding = (options.get(key) for key in ("file", "sheet", "encoding"))
-    headings = Headings(given := options.get("columns") or {}, columns_place := place.at(options, "columns"))
+def _find_file(name: object, place: Place, folder: Path) -> Path:
+    """Return the existing file that the option `file` names, relative to `folder`."""
     if not isinstance(name, str | os.PathLike) or not str(name):
         raise place.error(f"expected the name of a CSV or .xlsx file, or the keys {', '.join(TABLE_OPTIONS)}")
     try:
-        file = reading.folder / local_path(name)
+        file = folder / local_path(name)
     except InputError as error:
         raise place.error(str(error)) from None
     if not file.exists():
         raise place.error(f"there is no file {file}")
+    return file
+
+
+def _open_file(file: Path, options: Mapping[str, Any], place: Place) -> TableFile:
+    """Read the file with the `encoding` and the `sheet` among the options of the `table` key at `place`."""
+    encoding = options.get("encoding")
+    if encoding is not None:
+        encoding = known_encoding(encoding, place.at(options, "encoding"))
+    if options.get("sheet") is None:
+        return TableFile(file, encoding, None, place)
+    return TableFile(file, encoding, str(options["sheet"]), place.at(options, "sheet"))
+
+
+def _guessed_plan_paths(header: Sequence[str], headings: Headings) -> dict[str, str]:
+    """Return the paths that a table of desks or sites would have, for the headings that `columns` does not name."""
+    return {name: path for name, path in plan_paths(header).items() if not headings.is_given(name)}
+
+
+def _read_table(options: Mapping[str, Any], place: Place, reading: Reading) -> tuple[TextTable, Headings]:
+    """Return the table that the options name, and the meaning of its headings.
+
+    If the table names no field but has the X and Y of a floor plan, it is read as a table of desks or sites.
+    """
+    given_columns = options.get("columns") or {}
+    columns_place = place.at(options, "columns")
+    headings = Headings(given_columns, columns_place)
+    file = _find_file(options.get("file"), place, reading.folder)
     reading.tables.add(file.name)
-    codec = None if encoding is None else known_encoding(encoding, place.at(options, "encoding"))
-    how = (codec, None, place) if sheet is None else (codec, str(sheet), place.at(options, "sheet"))
-
-    def guesses(header: Sequence[str]) -> dict[str, str]:
-        return {name: path for name, path in plan_paths(header).items() if not headings.is_given(name)}
-
+    table_file = _open_file(file, options, place)
     try:
-        table = read_cells(file, headings, *how)
-        guessed = guesses(header := table.header[1])
-        if any(headings.is_field(name) and name not in guessed for name in header):  # "Power (dBm)" is not `power`
+        table = table_file.table(headings)
+        guessed = _guessed_plan_paths(table.header.cells, headings)
+        # A guessed heading does not count as a field. In a table of sites, "Power (dBm)" is not the field `power`.
+        if any(headings.is_field(name) and name not in guessed for name in table.header.cells):
             return table, headings
     except NoHeaderError as error:
-        if not (guessed := guesses(error.header)):
+        guessed = _guessed_plan_paths(error.header, headings)
+        if not guessed:
             if paths := plan_paths(error.header, z_is_height=True):
                 cause = f"{file}: either Y or Z may be the height" if reading.plans.has_files else error
                 advice = f"If X and Y are those of a floor plan, which are our x and z, write {columns_advice(paths)}"
                 raise InputError(f"{cause}. {advice}") from None
             raise
     _log.info("%s: %s", file, ", ".join(f"{name!r} is {path}" for name, path in guessed.items()))
-    headings = Headings({**given, **guessed}, columns_place)
-    return read_cells(file, headings, *how), headings
+    headings = Headings({**given_columns, **guessed}, columns_place)
+    return table_file.table(headings), headings
 
 
 def _warn_of_swapped_axes(columns: Mapping[str, Override], place: Place) -> None:
-    """`columns` is by heading. On a plan, a Y that is taken for the height should be less than the other axis."""
-    on_plan = plan_paths(list(columns), z_is_height=True)
-    by_path = {column.path: column for column in columns.values()}
-    for heading, path in on_plan.items():
+    """Warn if a column Y is used as the height, but its values are larger or more spread than those of z.
+
+    Then it is probably the Y of the floor plan. `columns` holds the columns of fields by their headings.
+    """
+    paths_on_plan = plan_paths(list(columns), z_is_height=True)
+    values = {column.path: np.nan_to_num(column.values[column.path].absolute) for column in columns.values()}
+    for heading, path_on_plan in paths_on_plan.items():
         owner, _, axis = columns[heading].path.rpartition(".")
-        if path.endswith(".z") and axis == "y" and f"{owner}.z" in by_path:
-            y, z = (np.nan_to_num(by_path[name].values[name].absolute) for name in (f"{owner}.y", f"{owner}.z"))
-            if np.abs(y).max() > np.abs(z).max() or np.ptp(y) > np.ptp(z):
-                _log.warning(
-                    "%s: %r is used as %s.y, which is the height. If it is the Y of the plan, write %s",
-                    place,
-                    heading,
-                    owner,
-                    columns_advice({name: f"{owner}.{own[-1]}" for name, own in on_plan.items() if own[-2] == "."}),
-                )
+        if not (path_on_plan.endswith(".z") and axis == "y" and f"{owner}.z" in values):
+            continue
+        y = values[f"{owner}.y"]
+        z = values[f"{owner}.z"]
+        if np.abs(y).max() > np.abs(z).max() or np.ptp(y) > np.ptp(z):
+            axes = {name: path.rpartition(".")[2] for name, path in paths_on_plan.items()}
+            better_paths = {name: f"{owner}.{own}" for name, own in axes.items() if own in ("x", "y", "z")}
+            _log.warning(
+                "%s: %r is used as %s.y, which is the height. If it is the Y of the plan, write %s",
+                place,
+                heading,
+                owner,
+                columns_advice(better_paths),
+            )
 
 
 def _warn_of_lookalike(heading: str, header: Sequence[str], place: Place, has_plan: bool) -> None:
-    on_plan = plan_paths(header, z_is_height=True) if has_plan else {}
-    path = (likely_paths(header) | on_plan).get(heading)
-    is_placing = bool(on_plan) and may_place(heading)
-    if path or is_placing or has_length_unit(heading):
-        _log.warning(
-            "%s: this column is only a label and does not change the scene, but it looks like %s. To use it, write "
-            "table: {file: ..., columns: {%r: %s}}. To keep it as a label, give it the path labels.NAME there",
-            place,
-            path or ("a setting of the antenna" if is_placing else "a length"),
-            heading,
-            path or "PATH",
-        )
+    """Warn if the heading of a label looks like a scene field, a setting of the antenna or a length."""
+    paths_on_plan = plan_paths(header, z_is_height=True) if has_plan else {}
+    path = (likely_paths(header) | paths_on_plan).get(heading)
+    if path:
+        looks_like = path
+    elif paths_on_plan and may_be_antenna_setting(heading):
+        looks_like = "a setting of the antenna"
+    elif has_length_unit(heading):
+        looks_like = "a length"
+    else:
+        return
+    _log.warning(
+        "%s: this column is only a label and does not change the scene, but it looks like %s. To use it, write "
+        "table: {file: ..., columns: {%r: %s}}. To keep it as a label, give it the path labels.NAME there",
+        place,
+        looks_like,
+        heading,
+        path or "PATH",
+    )
 
 
 def table_axes(value: object, place: Place, reading: Reading) -> list[Axis]:
+    """Return the one axis of a `table` key, whose value is the name of a file or a mapping of `TABLE_OPTIONS`."""
     options = mapping_at(value, place, TABLE_OPTIONS) if isinstance(value, Mapping) else {"file": value}
-    table, headings = _read_cells(options, place, reading)
-    source, (header_line, header), rows, _ = table
-    within_scene_limit(len(rows), Place(source))
-    lines = [line for line, _ in rows]
-    columns = list(zip(*(cells for _, cells in rows), strict=False))
+    table, headings = _read_table(options, place, reading)
+    within_scene_limit(len(table.rows), Place(table.source))
+    lines = [row.line for row in table.rows]
     mark = decimal_mark(table, headings)
-    overrides: dict[str, Override] = {}
-    labels = []
-    fields = {}
-    for index, (heading, cells) in enumerate(zip(header, columns, strict=False)):
-        name = heading or f"column {index + 1}"
-        here = Place(source, header_line, f"column {name!r}")
-        if not (heading or any(cells)) or (target := headings.target(name, here)) is None:
+
+    overrides: dict[str, Override] = {}  # by path
+    field_columns: dict[str, Override] = {}  # by heading
+    label_names = []
+    for number, (heading, cells) in enumerate(table.columns(), 1):
+        if not heading and not any(cells):
             continue
-        column = _column(target, cells, lines, mark, here, reading)
-        if overrides.setdefault(column.path, column) is not column:
+        name = heading or f"column {number}"
+        here = Place(table.source, table.header.line, f"column {name!r}")
+        target = headings.target(name, here)
+        if target is None:
+            continue
+        column = _column_override(target, cells, lines, mark, here, reading)
+        if column.path in overrides:
             raise here.error(f"this column is repeated: an earlier one also gives {column.path}")
-        if spec_of(column.path) is None:
-            labels.append(name)
-            if not headings.is_given(name) and not name.lower().startswith(LABELS + "."):
-                _warn_of_lookalike(name, header, here, reading.plans.has_files)
-        else:
-            fields[name] = column
+        overrides[column.path] = column
+        if spec_of(column.path) is not None:
+            field_columns[name] = column
+            continue
+        label_names.append(name)
+        is_label_on_purpose = headings.is_given(name) or name.lower().startswith(LABELS + ".")
+        if not is_label_on_purpose:
+            _warn_of_lookalike(name, table.header.cells, here, reading.plans.has_files)
+
     if reading.plans.has_files:
-        _warn_of_swapped_axes(fields, Place(source, header_line))
-    if labels:
-        _log.info(
-            "%s: these columns are labels, and do not change the scenes: %s", source, ", ".join(map(repr, labels))
-        )
-    return [Axis("row", len(rows), list(overrides.values()))]
+        _warn_of_swapped_axes(field_columns, Place(table.source, table.header.line))
+    if label_names:
+        listed = ", ".join(map(repr, label_names))
+        _log.info("%s: these columns are labels, and do not change the scenes: %s", table.source, listed)
+    return [Axis("row", len(table.rows), list(overrides.values()))]

@@ -1,4 +1,4 @@
-"""A table as texts, whichever kind of file it came from."""
+"""This module holds a table as texts, whether it came from a CSV file or from a workbook."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -6,48 +6,81 @@ from typing import NamedTuple
 
 from airysweep.scenes.errors import InputError
 
-from .headings import Headings, Row
+from .headings import Headings
 from .lookalikes import likely_path, likely_paths
 
+# A comma cannot separate thousands if other than three digits follow it, or if a lone zero stands before it.
 _DECIMAL_COMMA = re.compile(r"\d,(?:\d{1,2}|\d{4,})(?![\d,.])|(?<![\d.,])0,\d")
 
 
 class NoHeaderError(InputError):
-    header: list[str]  # the row that is most like one
+    """This error says that no row of a table names a scene field."""
+
+    header: list[str]  # the row that is most like a header
 
 
 class ExactNumber(str):
-    """A cell that its file holds as a number. A point in it is a decimal point, whatever the other cells use."""
+    """This is the text of a cell that a workbook holds as a number.
+
+    A point in it is a decimal point, whatever the other cells use.
+    """
 
 
-class Cells(NamedTuple):
-    source: str  # for messages
-    header: Row
-    rows: list[Row]  # neither empty nor comments
-    delimiter: str = ""  # of a CSV file
+class TextRow(NamedTuple):
+    """This record holds one row of a table."""
+
+    line: int  # in its file or sheet, from 1
+    cells: list[str]
+
+
+class TextTable(NamedTuple):
+    """This record holds the header of a table and the rows under it, with each cell as a text."""
+
+    source: str  # the name of the file and the sheet, for messages
+    header: TextRow
+    rows: list[TextRow]  # without empty rows and comments
+    delimiter: str = ""  # empty for a workbook
+
+    def columns(self) -> list[tuple[str, tuple[str, ...]]]:
+        """Return the heading and the cells of each column."""
+        cells_by_column = zip(*(row.cells for row in self.rows), strict=False)
+        return list(zip(self.header.cells, cells_by_column, strict=False))
 
 
 def is_content(cells: list[str]) -> bool:
-    """Whether a row is neither empty nor a comment."""
-    return any(cells) and not (cells[0].startswith("#") and not any(cells[1:]))
+    """Return whether a row is neither empty nor a comment. A comment is a lone first cell that starts with #."""
+    if not any(cells):
+        return False
+    is_comment = cells[0].startswith("#") and not any(cells[1:])
+    return not is_comment
 
 
-def decimal_mark(table: Cells, headings: Headings) -> str | None:
-    """A comma, if the numbers of the table show that they have one."""
-    columns = zip(table.header[1], zip(*(cells for _, cells in table.rows), strict=False), strict=False)
-    numbers = " ".join(" ".join(set(cells)) for name, cells in columns if headings.is_field(name))
-    return "," if _DECIMAL_COMMA.search(numbers) or (table.delimiter == ";" and "." not in numbers) else None
+def decimal_mark(table: TextTable, headings: Headings) -> str | None:
+    """Return "," if the table shows that its numbers have a decimal comma, and otherwise None."""
+    numbers = " ".join(" ".join(set(cells)) for heading, cells in table.columns() if headings.is_field(heading))
+    if _DECIMAL_COMMA.search(numbers):
+        return ","
+    # Spreadsheets put semicolons between the cells in the countries where the comma is the decimal mark.
+    return "," if table.delimiter == ";" and "." not in numbers else None
 
 
 def columns_advice(paths: Mapping[str, str]) -> str:
-    entries = ", ".join(f"{cell!r}: {path}" for cell, path in paths.items())
+    """Return a `table` key, for a message, whose `columns` gives each of these headings its path."""
+    entries = ", ".join(f"{heading!r}: {path}" for heading, path in paths.items())
     return f"table: {{file: ..., columns: {{{entries or 'HEADING: users.0.x'}}}}}"
 
 
-def no_header_error(source: str, first_rows: Iterable[Row], headings: Headings) -> InputError:
-    """For a table in which no row names a field. It suggests `columns` from the row that is most like a header."""
-    candidates = [cells for _, cells in first_rows]
-    header = max(candidates, key=lambda cells: (sum(bool(likely_path(c)) for c in cells), len(cells)), default=[])
+def no_header_error(source: str, first_rows: Iterable[TextRow], headings: Headings) -> NoHeaderError:
+    """Return the error for a table in which no row names a field.
+
+    It suggests `columns` for the row that is most like a header. If the user's own `columns` names a heading that this
+    row lacks, an error about that heading is raised instead.
+    """
+
+    def likeness(cells: list[str]) -> tuple[int, int]:
+        return sum(1 for cell in cells if likely_path(cell)), len(cells)
+
+    header = max((row.cells for row in first_rows), key=likeness, default=[])
     if any(header):
         headings.require_given(header)
     error = NoHeaderError(

@@ -1,5 +1,8 @@
-"""Headings that are not paths, but probably mean a scene field. They give a warning, unless they are all
-that a table has: the X and Y of a floor plan.
+"""This module guesses which scene field a heading means when it is not a path, as in "User 1 x (m)".
+
+`likely_path` serves only for warnings and advice. `plan_paths` recognises a table of desks or sites by the X and Y of
+a floor plan, and that guess is used if the table names no other field. A plan's X and Y are the scene's x and z,
+because the scene's y is the height.
 """
 
 import difflib
@@ -9,18 +12,19 @@ from collections.abc import Sequence
 from airysweep.scenes.model.fields import LISTS, MEMBERS
 from airysweep.scenes.units import FREQUENCY, LENGTH, normalise
 
-from .headings import UNIT_WORDS, name_and_unit
+from .headings import UNIT_WORDS, name_and_unit, words_in
 
 
 def _by_word(meanings: dict[str, str]) -> dict[str, str]:
+    """Invert a table of meanings, such as {"z": "range depth"} to {"range": "z", "depth": "z"}."""
     return {word: meaning for meaning, words in meanings.items() for word in words.split()}
 
 
-_NOT_GUESSED = "objects.", "materials", "floor_plan", "surfaces", "tracking", "users.", "blockers."
-_OWNERS = [name for name in MEMBERS if not name.startswith(_NOT_GUESSED)]
-_GROUPS = {name: name for name in _OWNERS if name and not name.startswith("drop")} | _by_word(
-    {"users": "user ue rx receiver u", "blockers": "blocker wall obstacle pillar screen"}
-)
+# A group is a part of a scene that has fields, such as "array" or "users". The group "" is the scene itself.
+_GROUPS_NOT_GUESSED = "objects.", "materials", "floor_plan", "surfaces", "tracking", "users.", "blockers."
+_GUESSED_GROUPS = [name for name in MEMBERS if not name.startswith(_GROUPS_NOT_GUESSED)]
+_GROUP_OF_WORD = {name: name for name in _GUESSED_GROUPS if name and not name.startswith("drop")}
+_GROUP_OF_WORD |= _by_word({"users": "user ue rx receiver u", "blockers": "blocker wall obstacle pillar screen"})
 _FILLERS = {"pos", "position", "coord", "coordinate", "location", "of", "the", "number", "num", "no", "count", "n"}
 _SYNONYMS = _by_word(
     {
@@ -37,14 +41,7 @@ _SYNONYMS = _by_word(
         "phase_bits": "bits",
     }
 )
-_PLAN_KEYS = _by_word({"x": "x easting", "z": "y northing", "y": "height"})
-_PLAN_KEYS |= {f"{word} height": "y" for word in ("mounting", "mount", "antenna", "ap", "site", "user")}
-_SITE_KEYS = _by_word({"bearing": "bearing azimuth", "downtilt": "downtilt tilt"})
-_ONLY_OF_SITES = {"azimuth", "downtilt", "tilt", "mounting height", "mount height", "ap height", "site height"}
-_POWERS = {"power", "tx power", "transmit power"}
-_PLACING = re.compile(r"height|elevation|altitude|azimuth|bearing|heading|direction|orientation|angle|tilt|power|eirp")
-_SITES = {"site", "site name", "ap", "ap name", "access point"}
-_DESKS = {"desk", "desk name", "seat", "user", "point"}
+# These names of fields are everyday words, so they count only in a heading that also names their group.
 _TOO_COMMON = {
     "kind",
     "at",
@@ -60,73 +57,108 @@ _TOO_COMMON = {
     "low",
     "high",
     "rows",
-}  # without the name of their group
+}
+_SIMILAR = 0.85  # the least similarity (difflib's ratio) of a heading to a field; a lower one gives more warnings
+
+# The rest describes tables of points on a floor plan. Two mappings give the field for each heading.
+_PLAN_KEYS = _by_word({"x": "x easting", "z": "y northing", "y": "height"})
+_PLAN_KEYS |= {f"{word} height": "y" for word in ("mounting", "mount", "antenna", "ap", "site", "user")}
+_SITE_KEYS = _by_word({"bearing": "bearing azimuth", "downtilt": "downtilt tilt"})
+_POWER_HEADINGS = {"power", "tx power", "transmit power"}
+# These headings tell whether the rows are sites of the array or desks of a user.
+_SITE_HEADINGS = {"site", "site name", "ap", "ap name", "access point"}
+_SITE_HEADINGS |= {"azimuth", "downtilt", "tilt", "mounting height", "mount height", "ap height", "site height"}
+_DESK_HEADINGS = {"desk", "desk name", "seat", "user", "point"}
+_ANTENNA_SETTING = re.compile(
+    r"height|elevation|altitude|azimuth|bearing|heading|direction|orientation|angle|tilt|power|eirp"
+)
 
 
-def _fields(group: str | None, index: str) -> dict[str, str]:
-    """By the last part of its path, the first field that has it."""
-    found: dict[str, str] = {}
-    for owner in [group] if group else _OWNERS:
+def _paths_by_field_name(group: str | None, index: str) -> dict[str, str]:
+    """Return the paths of a group's fields by their last part, such as {"x": "users.1.x", ...} for the index "1".
+
+    If `group` is None, all groups are searched, and the first group that has a name keeps it.
+    """
+    paths: dict[str, str] = {}
+    for owner in [group] if group else _GUESSED_GROUPS:
         prefix = f"{owner}.{index}." if owner in LISTS else f"{owner}.".lstrip(".")
         for name in MEMBERS[owner]:
             if group or name not in _TOO_COMMON:
-                found.setdefault(name, prefix + name)
-    return found
+                paths.setdefault(name, prefix + name)
+    return paths
 
 
 def likely_path(heading: str) -> str | None:
-    """Such as users.1.x for "User 1 x (m)"."""
-    name, unit = name_and_unit(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading))
-    words = re.findall(r"[^\W\d_]+|[0-9]+", normalise(name))
+    """Return the path that a heading probably means, such as users.1.x for "User 1 x (m)", or None."""
+    with_spaces = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading)  # "UserX" becomes "User X".
+    name, unit = name_and_unit(with_spaces)
+    words = words_in(normalise(name))
     if len(words) > 1 and words[-1] in UNIT_WORDS:
         unit = words.pop()
+
+    # A number is the index in a list, one word may name the group, and the other words name the field.
     index = next((word.lstrip("0") or "0" for word in words if word.isdigit()), "0")
     words = [word for word in words if not word.isdigit() and word not in _FILLERS]
-    group = next((_GROUPS[word] for word in words if word in _GROUPS), None)
-    wanted = "_".join(word for word in words if word not in _GROUPS)
-    if (wanted, unit) == ("power", "dbm"):
-        wanted = "power_dbm"
-    fields = _fields(group, index)
-    near = difflib.get_close_matches(_SYNONYMS.get(wanted, wanted), fields, 1, 0.85)
-    if near:
-        return fields[near[0]]
+    group = next((_GROUP_OF_WORD[word] for word in words if word in _GROUP_OF_WORD), None)
+    field_name = "_".join(word for word in words if word not in _GROUP_OF_WORD)
+    if field_name == "power" and unit == "dbm":
+        field_name = "power_dbm"
+
+    paths = _paths_by_field_name(group, index)
+    nearest = difflib.get_close_matches(_SYNONYMS.get(field_name, field_name), paths, 1, _SIMILAR)
+    if nearest:
+        return paths[nearest[0]]
     return "frequency" if unit in FREQUENCY.units else None
 
 
 def likely_paths(header: Sequence[str]) -> dict[str, str]:
-    """By heading. A table with X and Y but no Z holds points on a floor plan, whose Y is our z."""
+    """Return the likely path of each heading that has one.
+
+    A table with X and Y but no Z holds points on a floor plan, so its Y is the scene's z.
+    """
     paths = {heading: path for heading in header if (path := likely_path(heading))}
-    for heading, path in paths.items():
+    for heading, path in list(paths.items()):
         owner, _, axis = path.rpartition(".")
         if axis == "y" and f"{owner}.x" in paths.values() and f"{owner}.z" not in paths.values():
-            paths = paths | {heading: f"{owner}.z"}
+            paths[heading] = f"{owner}.z"
     return paths
 
 
 def _plain_name(heading: str) -> str:
-    """Such as "x" for "Position X (mm)" or "x_mm"."""
-    words = re.findall(r"[^\W\d_]+|[0-9]+", name_and_unit(heading)[0])
+    """Return a heading without its unit and filler words, such as "x" for "Position X (mm)" or "x_mm"."""
+    name, _ = name_and_unit(heading)
+    words = words_in(name)
     return " ".join(word for word in words if word not in _FILLERS and (word not in UNIT_WORDS or len(words) == 1))
 
 
 def plan_paths(header: Sequence[str], z_is_height: bool = False) -> dict[str, str]:
-    """By heading, for a table of desks or sites with a plan's X and Y. Empty for any other table."""
+    """Return the path of each known heading in a table of desks or sites, or {} for any other table.
+
+    Such a table has the X and Y of a floor plan. Desks place user 0, and sites place the array. A table that also has
+    a Z is ambiguous, so it counts only if `z_is_height` is true.
+    """
     names = {heading: _plain_name(heading) for heading in header}
-    found = set(names.values())
-    owner = "array" if found & (_SITES | _ONLY_OF_SITES) and not found & _DESKS else "users.0"
-    keys = _PLAN_KEYS | (_SITE_KEYS if owner == "array" else {}) | {"z": "y"}
+    all_names = set(names.values())
+    lists_sites = bool(all_names & _SITE_HEADINGS) and not all_names & _DESK_HEADINGS
+    owner = "array" if lists_sites else "users.0"
+    keys = _PLAN_KEYS | {"z": "y"}
+    if lists_sites:
+        keys |= _SITE_KEYS
     paths = {heading: f"{owner}.{keys[name]}" for heading, name in names.items() if name in keys}
     for heading, name in names.items():
-        if owner == "array" and name in _POWERS and "dbm" in heading.lower():
+        if lists_sites and name in _POWER_HEADINGS and "dbm" in heading.lower():
             paths[heading] = "link_budget.power_dbm"
     has_points = {f"{owner}.x", f"{owner}.z"} <= set(paths.values())
-    return paths if has_points and (z_is_height or "z" not in found) else {}
+    is_ambiguous = "z" in all_names and not z_is_height
+    return paths if has_points and not is_ambiguous else {}
 
 
-def may_place(heading: str) -> bool:
-    """Whether a column beside a plan's X and Y may say how an antenna is mounted or driven."""
-    return bool(_PLACING.search(normalise(heading)))
+def may_be_antenna_setting(heading: str) -> bool:
+    """Return whether a heading may say how an antenna is mounted or driven, as "Tilt" or "EIRP" does."""
+    return bool(_ANTENNA_SETTING.search(normalise(heading)))
 
 
 def has_length_unit(heading: str) -> bool:
-    return name_and_unit(heading)[1] in LENGTH.units
+    """Return whether a heading names a unit of length, as "Offset (cm)" does."""
+    _, unit = name_and_unit(heading)
+    return unit in LENGTH.units
