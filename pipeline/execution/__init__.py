@@ -1,1 +1,1 @@
-"""Running batches of scenes on Dask, and committing them to a store."""
+"""This package runs batches of scenes on Dask workers, and commits their results to a store. Start at run.py."""

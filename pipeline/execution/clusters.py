@@ -1,4 +1,7 @@
-"""Starting or reaching a Dask cluster, and making sure that it can do the work."""
+"""This module starts a local Dask cluster or connects to an existing one. slurm.py starts a cluster on SLURM.
+
+Each gives a `Cluster`, whose requests have time limits, and whose failures become messages for the user.
+"""
 
 import contextlib
 import functools
@@ -27,21 +30,29 @@ _log = logging.getLogger("airysweep")
 
 LOOPBACK = "127.0.0.1"
 LONGEST_SILENCE = 600.0  # [s] between two messages during a wait
-_SHORT_WAIT = 10.0  # [s]
+_SHORT_WAIT = 10.0  # [s] for a request whose answer we can do without
+_FIRST_NOTICE = 5.0  # [s] until a wait for workers is first logged
+# These are the pauses [s] between two looks for workers. Those of a queued SLURM job are in no hurry.
+_PAUSE = 0.1
+_PAUSE_WHILE_QUEUED = 2.0
+_LONGEST_WAIT_FOR_FILE = 15  # [s] for a scheduler file to appear
+_NO_LOGGING = logging.CRITICAL + 1
+# A client that has lost its scheduler raises one of these. It is the last one if `client.scheduler` has become None.
+_CONNECTION_ERRORS = (OSError, RuntimeError, AttributeError)
 _LOST = "the connection to the scheduler was lost"
 
 
 class ClusterError(AirysweepError):
-    """The cluster cannot be reached, cannot run our tasks, or has stopped."""
+    """This error says that the cluster cannot be reached, cannot run our tasks, or has stopped."""
 
 
 class Worker(NamedTuple):
-    """What the scheduler last heard from a worker."""
+    """This record holds what the scheduler last heard from a worker."""
 
     address: str
     nanny: str | None  # the address of the process that restarts it
     threads: int
-    paused: bool  # for lack of memory: it finishes the task that it has started, and starts no other
+    paused: bool  # It lacks memory, so it finishes the task that it has started, and starts no other.
     computing: bool
     heartbeat: float  # [s] on the scheduler's clock
     memory: int  # [bytes]
@@ -50,43 +61,56 @@ class Worker(NamedTuple):
 
 @dataclass
 class Cluster:
+    """This class wraps a Dask client, so that a lost or silent scheduler gives an error and not an endless wait."""
+
     client: Client
-    timeout: float  # [s] without any worker
-    queued: Callable[[], str | None] = lambda: None  # why workers are still to be expected
+    timeout: float  # [s] for which we wait without any worker
+    queued: Callable[[], str | None] = lambda: None  # It says why workers are still to be expected, if they are.
     _shared: dict[str, str] = field(default_factory=dict)  # by text, its key on the scheduler
 
     def _answer_timeout(self) -> float:
+        """Return how long we wait for an answer from the scheduler [s]."""
         return max(self.timeout, connect_timeout())
 
     def within_timeout(self, request: Callable[[], Any]) -> Any:
-        """The answer to a call of the client, or a `TimeoutError`. Dask sets no limit on these calls."""
+        """Make a call of the client and return its answer, or raise a `TimeoutError`.
+
+        Dask sets no limit on such calls.
+        """
         return self.client.sync(request, callback_timeout=self._answer_timeout())
 
     def _ask(self, request: Callable[[], Any]) -> Any:
+        """Make a call of the client and return its answer. Raise a `ClusterError` after two timeouts or a lost
+        connection.
+        """
         silence = f"the scheduler has not answered for {self._answer_timeout():g} s"
-        for is_last in (False, True):
+        for is_last_try in (False, True):
             if self.client.status != "running":
                 break
             try:
                 return self.within_timeout(request)
             except TimeoutError:
-                if is_last:
+                if is_last_try:
                     raise ClusterError(f"{silence}, twice; it is stopped or overloaded") from None
                 _log.warning("%s; asking again", silence)
-            except (OSError, RuntimeError, AttributeError):  # Dask raises the last when `scheduler` is None
+            except _CONNECTION_ERRORS:
                 break
         raise ClusterError(_LOST)
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future:
+        """Submit a call of `function` as a task.
+
+        Each task gets a new key, so that Dask never reuses an earlier result.
+        """
         try:
             return self.client.submit(function, *arguments, key=f"airysweep-{uuid.uuid4().hex}")
-        except Exception:  # a closed client raises a plain Exception
+        except Exception:  # A closed client raises a plain Exception.
             if self.client.status != "running":
                 raise ClusterError(_LOST) from None
             raise
 
     def share(self, text: str) -> str:
-        """The key under which the scheduler holds this text, for workers to fetch."""
+        """Put a text on the scheduler, once, and return the key by which workers can fetch it."""
         if text not in self._shared:
             key = f"airysweep-{uuid.uuid4().hex}"
             self._ask(lambda: self.client.set_metadata(key, text))
@@ -94,13 +118,16 @@ class Cluster:
         return self._shared[text]
 
     def unshare(self) -> None:
-        """A scheduler may outlive many runs. It cannot delete a key, so each is emptied."""
-        with contextlib.suppress(TimeoutError, OSError, RuntimeError, AttributeError):
+        """Remove the shared texts from the scheduler, which may outlive many runs. Keys cannot be deleted, so they are
+        emptied.
+        """
+        with contextlib.suppress(TimeoutError, *_CONNECTION_ERRORS):
             while self._shared and self.client.status == "running":
-                self.within_timeout(functools.partial(self.client.set_metadata, self._shared.popitem()[1], None))
+                _, key = self._shared.popitem()
+                self.within_timeout(functools.partial(self.client.set_metadata, key, None))
 
     def workers(self) -> list[Worker]:
-        """Those that are running or paused."""
+        """Return the workers that are running or paused."""
         scheduler: Any = self.client.scheduler
         connected = self._ask(lambda: scheduler.identity(n_workers=-1))["workers"]
         running = self._ask(lambda: scheduler.ncores_running())
@@ -120,25 +147,31 @@ class Cluster:
         ]
 
     def has_compiled_within(self, seconds: float) -> bool:
-        """Whether any worker has. One that does not answer counts as idle."""
-        with contextlib.suppress(TimeoutError, OSError, RuntimeError, AttributeError):
+        """Return whether any worker has been compiling in the last `seconds`. Return False if they do not answer in
+        time.
+        """
+        with contextlib.suppress(TimeoutError, *_CONNECTION_ERRORS):
             ask = functools.partial(self.client.run, compiled_within, seconds, on_error="ignore")
             return any(self.client.sync(ask, callback_timeout=_SHORT_WAIT).values())
         return False
 
     def tasks_on(self, addresses: list[str]) -> set[str]:
-        """The keys of the unfinished tasks that these workers hold."""
+        """Return the keys of the unfinished tasks that the workers at these addresses hold."""
         held = self._ask(self.client.processing)
         return {key for address in addresses for key in held.get(address, ())}
 
     def await_workers(self) -> list[Worker]:
-        """The workers, once there are any."""
+        """Wait until there is a worker, and return the workers.
+
+        This raises a `ClusterError` after `timeout` seconds with none. That time does not run while `queued` gives a
+        reason to expect some.
+        """
         if workers := self.workers():
             return workers
-        demand = self.submit(int)  # an adaptive cluster starts its first worker only when a task waits
+        demand = self.submit(int)  # An adaptive cluster starts its first worker only when a task waits.
         deadline = time.monotonic() + self.timeout
-        logged = None
-        log_due = time.monotonic() + 5
+        logged_reason = None
+        log_due = time.monotonic() + _FIRST_NOTICE
         try:
             while not (workers := self.workers()):
                 reason = self.queued()
@@ -149,11 +182,11 @@ class Cluster:
                         f"the scheduler has had no workers for {self.timeout:g} s; start some, or raise "
                         "airysweep.worker-timeout in dask_config.yaml"
                     )
-                if (reason and reason != logged) or time.monotonic() > log_due:
+                if (reason and reason != logged_reason) or time.monotonic() > log_due:
                     _log.info("waiting for workers: %s", reason or "none is connected")
-                    logged = reason
+                    logged_reason = reason
                     log_due = time.monotonic() + LONGEST_SILENCE
-                time.sleep(2 if reason else 0.1)
+                time.sleep(_PAUSE_WHILE_QUEUED if reason else _PAUSE)
         finally:
             demand.release()
         return workers
@@ -161,19 +194,27 @@ class Cluster:
 
 @contextlib.contextmanager
 def cluster_errors(doing: str) -> Iterator[None]:
-    """Dask reports a bad address, certificate or setting by many kinds of exception."""
+    """Turn any exception in the block into a `ClusterError` that says "cannot `doing`". Our own errors pass through.
+
+    Dask reports a bad address, certificate or setting by many kinds of exception.
+    """
     try:
         yield
     except AirysweepError:
         raise
     except Exception as error:
-        cause = f" ({error.__cause__})" if error.__cause__ and str(error.__cause__) not in str(error) else ""
-        raise ClusterError(f"cannot {doing}: {str(error) or type(error).__name__}{cause}") from None
+        text = str(error) or type(error).__name__
+        if error.__cause__ and str(error.__cause__) not in str(error):
+            text += f" ({error.__cause__})"
+        raise ClusterError(f"cannot {doing}: {text}") from None
 
 
 @contextlib.contextmanager
 def task_errors() -> Iterator[None]:
-    """Around the fetch of a result. A dead worker and a timeout pass through, since another try may succeed."""
+    """Turn an exception from fetching a task's result into a `ClusterError`.
+
+    A dead worker and a timeout pass through, since another try may succeed.
+    """
     try:
         yield
     except (KilledWorker, TimeoutError):
@@ -186,14 +227,18 @@ def task_errors() -> Iterator[None]:
 
 @contextlib.contextmanager
 def quiet_dask() -> Iterator[None]:
-    """Dask logs a traceback for each lost worker or connection; we report those ourselves."""
+    """Silence Dask's loggers in the block, unless the user has configured them.
+
+    Dask logs a traceback for each lost worker or connection, and we report those ourselves.
+    """
     loggers = [
         logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado.application", "asyncio")
     ]
     levels = [logger.level for logger in loggers]
-    if not (dask.config.get("logging", None) or dask.config.get("distributed.logging", None)):
+    user_configures_logging = dask.config.get("logging", None) or dask.config.get("distributed.logging", None)
+    if not user_configures_logging:
         for logger in loggers:
-            logger.setLevel(logging.CRITICAL + 1)
+            logger.setLevel(_NO_LOGGING)
     try:
         yield
     finally:
@@ -204,6 +249,7 @@ def quiet_dask() -> Iterator[None]:
 @contextlib.contextmanager
 def _main_hidden() -> Iterator[None]:
     """Stop spawned processes from importing the user's script, which may have no `__main__` guard."""
+    # multiprocessing finds the script by these two names, so both are set to None for a while.
     names = vars(sys.modules["__main__"])
     saved: dict[str, Any] = {key: names[key] for key in ("__spec__", "__file__") if key in names}
     names.update(dict.fromkeys(saved))
@@ -215,19 +261,23 @@ def _main_hidden() -> Iterator[None]:
 
 @contextlib.contextmanager
 def local_cluster(workers: int | None, settings: Settings) -> Iterator[Cluster]:
-    early = dask.config.get("distributed.nanny.pre-spawn-environ", {})
+    """Run a cluster on this machine for the duration of the block. It listens only on loopback.
+
+    It has `workers` processes, by default one for each core, with one thread each.
+    """
+    worker_variables = dask.config.get("distributed.nanny.pre-spawn-environ", {})
     with contextlib.ExitStack() as stack:
         stack.enter_context(_main_hidden())
         # Dask sets variables for its workers in this process, each time that it starts one.
-        stack.enter_context(variables_restored("PYTHONHASHSEED", "__DASK_PARENT_PID", *early))
+        stack.enter_context(variables_restored("PYTHONHASHSEED", "__DASK_PARENT_PID", *worker_variables))
         with sigint_blocked(), cluster_errors("start the local cluster"):
             cluster = LocalCluster(
                 n_workers=workers or dask.system.CPU_COUNT,
                 threads_per_worker=1,
                 host=LOOPBACK,
-                dashboard_address=f"{LOOPBACK}:0",  # its HTTP server starts even without a dashboard
+                dashboard_address=f"{LOOPBACK}:0",  # Its HTTP server starts even without a dashboard.
                 scheduler_kwargs={"dashboard": False},
-                silence_logs=logging.CRITICAL + 1,
+                silence_logs=_NO_LOGGING,
             )
             stack.callback(close_quietly, cluster)
             client = Client(cluster, set_as_default=False)
@@ -238,13 +288,14 @@ def local_cluster(workers: int | None, settings: Settings) -> Iterator[Cluster]:
 def close_quietly(resource: Any) -> None:
     """Close a client or a cluster. The results are already stored, so a timeout or a lost connection is ignored."""
     with contextlib.suppress(OSError, RuntimeError):
-        resource.close(timeout=10)
+        resource.close(timeout=_SHORT_WAIT)
 
 
 @contextlib.contextmanager
 def existing_cluster(address: str | None, file: Path | None, settings: Settings) -> Iterator[Cluster]:
+    """Connect to a running scheduler for the duration of the block, by its address or else by its scheduler file."""
     if file:
-        address = address_in(file, min(settings.worker_timeout, 15))
+        address = address_in(file, min(settings.worker_timeout, _LONGEST_WAIT_FOR_FILE))
     with cluster_errors(f"reach the scheduler at {address}"):
         require_scheduler(str(address))
         client = Client(address, set_as_default=False)

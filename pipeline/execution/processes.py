@@ -1,4 +1,4 @@
-"""The signals and the environment of the processes that we start."""
+"""This module controls the signals and the environment of the processes that we start."""
 
 import contextlib
 import multiprocessing.resource_tracker
@@ -10,11 +10,14 @@ from collections.abc import Iterator
 
 @contextlib.contextmanager
 def sigint_blocked() -> Iterator[None]:
-    """Processes started in this block do not receive Ctrl-C, which a terminal sends to the whole process group."""
+    """Block Ctrl-C in the block, so that the processes started there never receive it.
+
+    A terminal sends Ctrl-C to the whole process group, and those processes inherit the blocked signal.
+    """
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
-    multiprocessing.resource_tracker.ensure_running()  # on its first call, this clears the mask
+    multiprocessing.resource_tracker.ensure_running()  # Its first call unblocks SIGINT, so it must come first.
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
@@ -24,7 +27,7 @@ def sigint_blocked() -> Iterator[None]:
 
 @contextlib.contextmanager
 def variables_restored(*names: str) -> Iterator[None]:
-    """These environment variables get their old values back after the block."""
+    """Give these environment variables their old values back after the block."""
     before = {name: os.environ.get(name) for name in names}
     try:
         yield
@@ -37,5 +40,8 @@ def variables_restored(*names: str) -> Iterator[None]:
 
 
 def our_module_paths() -> dict[str, str]:
-    """With these variables another Python finds the modules that we find, and not a user's file of the same name."""
+    """Return environment variables with which another Python finds the same modules as this one.
+
+    They also keep it from adding the working folder, where a user's file may have the name of a module.
+    """
     return {"PYTHONSAFEPATH": "1", "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}

@@ -1,4 +1,4 @@
-"""What a run shows while it computes: the bar, the first failure and the number of failures."""
+"""This module shows the progress of a run: a bar, the first failure, and the number of failures."""
 
 import logging
 import sys
@@ -8,30 +8,38 @@ from tqdm import tqdm
 
 _log = logging.getLogger("airysweep")
 
+# These are the least times [s] between two redrawings of the bar. In a log file, each one stays.
+_REDRAW_ON_TERMINAL = 0.2
+_REDRAW_IN_FILE = 10.0
+
 
 class Progress:
+    """This is a progress bar over a number of scenes. Its warnings are logged even if the bar is not shown."""
+
     def __init__(self, scenes: int, show_bar: bool) -> None:
-        pause = 0.2 if sys.stderr.isatty() else 10
+        pause = _REDRAW_ON_TERMINAL if sys.stderr.isatty() else _REDRAW_IN_FILE
         self._bar = tqdm(total=scenes, unit=" scenes", smoothing=0.05, mininterval=pause, disable=not show_bar)
         self._failed = 0
 
     def advance(self, scenes: int, failures: Sequence[tuple[int, str]] = ()) -> None:
-        """`failures` has the number and the reason of each of those scenes that failed."""
-        is_first = bool(failures) and not self._failed
+        """Count so many more scenes as ended. `failures` has the number and the reason of each of them that failed."""
+        has_first_failure = bool(failures) and not self._failed
         if failures:
             self._failed += len(failures)
             self._bar.set_postfix_str(f"{self._failed:,} failed", refresh=False)
         if not self._bar.n and not self._bar.disable:
-            self._bar.unpause()  # the first wait includes loading or compiling, and says nothing of the speed
+            self._bar.unpause()  # The first wait includes loading or compiling, and says nothing of the speed.
         self._bar.update(scenes)
-        if is_first:
+        if has_first_failure:
             scene, reason = failures[0]
             self.warn(f"scene {scene} failed: {reason}. The run continues, and counts further failures.")
 
     def warn(self, message: str) -> None:
+        """Log a warning without garbling the bar."""
         self._bar.clear()
         _log.warning("%s", message)
         self._bar.refresh()
 
     def close(self) -> None:
+        """Draw the bar for the last time."""
         self._bar.close()

@@ -1,4 +1,7 @@
-"""A run from end to end: plan the store, find a cluster, compute what is missing."""
+"""This module runs a sweep from end to end: it plans the store, finds a cluster, and computes what is missing.
+
+A `Plan` says what the store will hold once the sweep is added to it. `Work` says which of those results are missing.
+"""
 
 import contextlib
 import logging
@@ -45,28 +48,28 @@ from .stream import on_cluster
 
 _log = logging.getLogger("airysweep")
 
-_STARTED = {"local": local_cluster, "slurm": slurm_cluster}
-_MOST_HERE = 10_000  # scenes; more never end in a few seconds
+_START_CLUSTER = {"local": local_cluster, "slurm": slurm_cluster}
+_MOST_HERE = 10_000  # The client computes at most so many scenes itself, since more never end in a few seconds.
 
 
 @dataclass(frozen=True)
 class ClusterChoice:
-    """Which cluster to use; by default, local processes."""
+    """This record says which cluster to use. By default, that is a new one of local processes."""
 
     client: Client | None = None
-    scheduler: str | None = None
+    scheduler: str | None = None  # an address
     scheduler_file: str | os.PathLike[str] | None = None
-    cluster: str | None = None
+    cluster: str | None = None  # "local" or "slurm"
     workers: int | None = None
 
     @property
     def existing(self) -> list[object]:
-        """The given ways to reach a cluster that airysweep does not start."""
+        """These are the given ways to reach a cluster that airysweep does not start."""
         return [value for value in (self.client, self.scheduler, self.scheduler_file) if value is not None]
 
     def __post_init__(self) -> None:
         existing = self.existing
-        if len(existing) + (self.cluster is not None) > 1:
+        if len(existing) > 1 or (existing and self.cluster is not None):
             raise InputError("give only one of a client, --scheduler, --scheduler-file and --cluster")
         if existing and self.workers is not None:
             raise InputError("--workers sizes a cluster that airysweep starts, not one that exists already")
@@ -76,23 +79,25 @@ class ClusterChoice:
             raise InputError("expected a scheduler's address or file, or a distributed.Client")
 
     def connect(self, settings: Settings) -> AbstractContextManager[Cluster]:
+        """Return a context manager that starts or reaches the chosen cluster. It closes only what it has opened."""
         if self.client is not None:
             return contextlib.nullcontext(Cluster(self.client, settings.worker_timeout))
         if self.scheduler or self.scheduler_file:
-            return existing_cluster(
-                self.scheduler, local_path(self.scheduler_file) if self.scheduler_file else None, settings
-            )
-        return _STARTED[self.cluster or "local"](self.workers or settings.workers, settings)
+            file = local_path(self.scheduler_file) if self.scheduler_file else None
+            return existing_cluster(self.scheduler, file, settings)
+        start = _START_CLUSTER[self.cluster or "local"]
+        return start(self.workers or settings.workers, settings)
 
 
 @contextlib.contextmanager
 def _sigterm_as_exception() -> Iterator[None]:
+    """Raise `Terminated` on SIGTERM in the block, so that the run cleans up. A handler that is already set stays."""
+
     def terminate(*_: object) -> None:
         raise Terminated
 
-    unhandled = (
-        threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
-    )
+    is_main_thread = threading.current_thread() is threading.main_thread()  # Only that one may set a handler.
+    unhandled = is_main_thread and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
     if unhandled:
         signal.signal(signal.SIGTERM, terminate)
     try:
@@ -102,8 +107,18 @@ def _sigterm_as_exception() -> Iterator[None]:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
+def _announce(name: str, work: Work, to_compute: int) -> None:
+    """Log how many scenes the store of the sweep `name` has, and why `to_compute` of them are computed."""
+    _log.info("%s: %s, %s to compute", name, counted(len(work.missing), "scene"), f"{to_compute:,}")
+    partly_stored = to_compute - int(work.missing.all(axis=1).sum())
+    if partly_stored:
+        _log.info("%s of these keep the schemes that are stored, and get only the others", f"{partly_stored:,}")
+    if work.outdated:
+        _log.info("%s outdated scene(s) are computed again", f"{work.outdated:,}")
+
+
 class Session:
-    """Runs sweeps on one cluster, which is started only when a sweep needs it."""
+    """A session runs sweeps on one cluster, which is started only when a sweep needs it. Use it in a `with` block."""
 
     def __init__(self, choice: ClusterChoice, settings: Settings, progress: bool = True) -> None:
         self._choice = choice
@@ -120,6 +135,7 @@ class Session:
         self._stack.close()
 
     def _connected(self) -> Cluster:
+        """Return the cluster. The first call starts or reaches it, waits for a worker, and checks the versions."""
         if self._cluster is None:
             self._stack.enter_context(dask.config.set(dict(self._settings.dask)))
             if self._choice.client is None:
@@ -133,39 +149,48 @@ class Session:
     def stream(
         self, work: Callable[[Batch], Values], batch: Batch, bytes_a_scene: int
     ) -> Iterator[tuple[Indices, Values]]:
-        """See `on_cluster`."""
+        """Apply `work` to pieces of the batch on the cluster, and yield the rows and the results of each piece in
+        order.
+
+        Nothing is stored. `bytes_a_scene` is the size of one scene's results, which limits the size of a piece.
+        """
         return on_cluster(self._connected(), self._progress, work, batch, bytes_a_scene)
 
     def run(self, sweep: Definition, path: Path, overwrite: bool = False) -> None:
+        """Add the sweep to the store at `path`, and compute the results that are missing or outdated there.
+
+        With `overwrite`, the store is replaced and not extended.
+        """
         plugins.check_names(sweep.scheme_places)
         with write_lock(path) as lock:
-            plan, (missing, outdated) = planned(sweep, path, overwrite)
-            if missing.any() or plan.changes_store:
+            plan, work = planned(sweep, path, overwrite)
+            if work.missing.any() or plan.changes_store:
                 lock.require()
-            backlog = Backlog(missing, batch_order(plan.table))
-            _log.info("%s: %s, %s to compute", sweep.name, counted(len(missing), "scene"), f"{backlog.scenes:,}")
-            if partly := backlog.scenes - int(missing.all(axis=1).sum()):
-                _log.info("%s of these keep the schemes that are stored, and get only the others", f"{partly:,}")
-            if outdated:
-                _log.info("%s outdated scene(s) are computed again", f"{outdated:,}")
+            backlog = Backlog(work.missing, batch_order(plan.table))
+            _announce(sweep.name, work, backlog.scenes)
             packed = packed_plugins(sweep, plan.left_out)
             if backlog:
-                check_for_long_scenes(*missing_work(plan, missing, packed))
+                check_for_long_scenes(*missing_work(plan, work.missing, packed))
                 self._compute(path, plan, backlog, packed)
             elif plan.changes_store:
                 apply_plan(path, plan)
 
     def _starts_here(self, plan: Plan, scenes: int) -> bool:
-        """A plug-in or a large scene may crash its process, so those always go to workers."""
-        if self._choice != ClusterChoice() or self._settings.workers or self._cluster or scenes > _MOST_HERE:
+        """Return whether the client should start to compute these `scenes` itself, and not wait for workers.
+
+        A plug-in or a large scene may crash its process, so those always go to workers.
+        """
+        user_wants_workers = self._choice != ClusterChoice() or self._settings.workers
+        if user_wants_workers or self._cluster or scenes > _MOST_HERE:
             return False
         return set(plan.schemes) <= BUILT_IN.keys() and all_small(plan.table) and not must_compile(plan.table)
 
     def _compute(self, path: Path, plan: Plan, backlog: Backlog, packed: bytes) -> None:
+        """Lay out the store by the plan, and compute the backlog into it. `packed` comes from `packed_plugins`."""
         # The cluster comes first, so that a bad address changes no store.
         cluster = None if self._starts_here(plan, backlog.scenes) else self._connected()
         apply_plan(path, plan)
-        if cluster and not self._choice.existing:  # other workers may have another cache
+        if cluster and not self._choice.existing:  # The workers of another's cluster may have another cache.
             start_compiling(cluster, plan.table, plan.schemes)
         writer = Writer(path, plan)
         with contextlib.closing(Progress(backlog.scenes, self._progress)) as progress:
@@ -176,17 +201,25 @@ class Session:
 
 
 def packed_plugins(sweep: Definition, left_out: Iterable[str]) -> bytes:
+    """Pickle the user's own schemes and surface controls for the workers.
+
+    `left_out` names the plug-in schemes that the store has, but this sweep does not run.
+    """
     return plugins.packed([*sweep.schemes, *plugins.controls_of(sweep.table)], left_out)
 
 
 def missing_work(plan: Plan, missing: NDArray[np.bool_], packed: bytes) -> tuple[Batch, Indices]:
-    """All scenes with the schemes that some of them lack, and the rows that lack any."""
+    """Return a batch of all the plan's scenes with each scheme that some scene lacks, and the rows that lack any
+    scheme.
+
+    `missing` is (scenes, schemes), and `packed` comes from `packed_plugins`.
+    """
     names = [name for name, column in zip(plan.schemes, missing.T, strict=True) if column.any()]
     return Batch(plan.table, names, plan.users, packed), np.flatnonzero(missing.any(axis=1))
 
 
 def planned(sweep: Definition, path: Path, overwrite: bool) -> tuple[Plan, Work]:
-    """What the store will hold, and which of its (scene, scheme) cells are still to compute."""
+    """Return what the store will hold, and which of its results are still to compute. Check the sweep's summary too."""
     plan = plan_store(path, sweep, plugins.digests(), overwrite)
     work = work_to_do(plan)
     check_summary(plan, sweep.summary_place)

@@ -1,4 +1,4 @@
-"""What a store does not keep, computed again for some scenes: their channels, and one scheme's weights."""
+"""This module computes again what a store does not keep: the channels of some scenes, and one scheme's weights."""
 
 from typing import Any, NamedTuple
 
@@ -10,60 +10,94 @@ from airysweep.scenes.model.validity import invalid_reasons
 from airysweep.store.schema import Values, blank_results
 
 from ..physics.episodes import score_scene
+from ..physics.stages import ScoredScene
 from ..plugins.error_places import describe_error
 from .batch import Batch, schemes_of
 from .recorder import record
+from .sizes import surface_cells
 from .surface_arrays import SURFACE_DIMS, surface_arrays
+
+_WEIGHTS = ("beams", "precoder")  # These are attributes of a scored scheme, and the names of their arrays.
 
 
 class Sizes(NamedTuple):
-    """The most that any scene has. Arrays are filled up to these with NaN."""
+    """This record holds the largest counts in any scene of a table.
+
+    The arrays of smaller scenes are padded with NaN.
+    """
 
     users: int
     elements: int
-    tones: int  # 0 if no scene is wideband
-    cells: int = 0  # of all its surfaces
+    tones: int  # subcarriers; 0 if no scene is wideband
+    cells: int = 0  # on all reconfigurable surfaces of a scene
 
     @classmethod
     def of(cls, table: SceneTable) -> "Sizes":
+        """Return the largest counts in the scenes of this table."""
         users = sum(not np.isnan(table.columns[f"{user}.z"]).all() for user in entries(table, "users"))
-        band = table.or_zero("wideband.bandwidth")
         tones = table.or_zero("wideband.tones")
-        cells = sum(
-            table.or_zero(f"{path}.columns") * table.or_zero(f"{path}.rows") for path in entries(table, "surfaces")
+        is_wideband = (table.or_zero("wideband.bandwidth") > 0) & (tones > 1)
+        return cls(
+            users=users,
+            elements=int(np.max(table.element_counts())),
+            tones=int(np.max(np.where(is_wideband, tones, 0))),
+            cells=int(np.max(surface_cells(table))),
         )
-        counts = table.element_counts(), np.where((band > 0) & (tones > 1), tones, 0), cells
-        return cls(users, *(int(np.max(each)) for each in counts))
 
     @property
     def channel_shape(self) -> tuple[int, ...]:
-        return self[:3] if self.tones else self[:2]
+        """This is the shape of one scene's channel. It has a dimension of tones only in a wideband sweep."""
+        return (self.users, self.elements, self.tones) if self.tones else (self.users, self.elements)
 
     @property
     def channel_shapes(self) -> dict[str, tuple[int, ...]]:
-        """Of the channel, and of the parts of one with surfaces."""
-        sizes = {"user": self.users, "element": self.elements, "cell": self.cells}
-        parts = {name: tuple(sizes[dim] for dim in dims) for name, dims in SURFACE_DIMS.items() if self.cells}
-        return {"channel": self.channel_shape} | parts
+        """This gives by name the shape of one scene's channel, and of its parts if any scene has a surface."""
+        shapes = {"channel": self.channel_shape}
+        if self.cells:
+            lengths = {"user": self.users, "element": self.elements, "cell": self.cells}
+            shapes |= {name: tuple(lengths[dim] for dim in dims) for name, dims in SURFACE_DIMS.items()}
+        return shapes
 
 
 def _put(target: Any, values: Any) -> None:
-    target[tuple(map(slice, values.shape))] = values
+    """Copy an array into the first corner of `target`, which may be larger along each dimension."""
+    target[tuple(slice(length) for length in values.shape)] = values
+
+
+def _blank_arrays(sizes: Sizes, with_channel: bool, batch: Batch) -> Values:
+    """Return the arrays of `scene_arrays` for a batch, with no result in them yet."""
+    count = batch.table.size
+    values = blank_results(count, len(batch.schemes), sizes.users) | {"power": np.full(count, np.nan)}
+    if with_channel:
+        for name, shape in sizes.channel_shapes.items():
+            values[name] = np.full((count, *shape), np.nan, complex)
+    if batch.schemes:
+        for name in _WEIGHTS:
+            values[name] = np.full((count, sizes.elements, sizes.users), np.nan, complex)
+    return values
+
+
+def _put_channel(values: Values, row: int, result: ScoredScene, sizes: Sizes) -> None:
+    """Write one scene's channel, and its parts if the sweep has surfaces, into this row of `values`."""
+    links = result.tones or [result.link]
+    channels = np.stack([link.channel for link in links], axis=-1)  # (users, elements, tones)
+    _put(values["channel"][row], channels if sizes.tones else channels[..., 0])
+    if sizes.cells:
+        for name, part in surface_arrays(result).items():
+            _put(values[name][row], part)
 
 
 def scene_arrays(sizes: Sizes, with_channel: bool, batch: Batch) -> Values:
-    """The result variables of the batch's one scheme, if it names one, with its ``beams`` and ``precoder``; and the
-    ``channel`` with its parts, ``power`` and ``noise``.
+    """Score the scenes of a batch that names one scheme or none. Return arrays by name, with a row for each scene.
 
-    In a wideband sweep, a narrowband scene has its carrier as its only tone.
+    They are the store's result variables and the transmit ``power``. With a scheme, there are also its ``beams`` and
+    its ``precoder``, each (scenes, elements, users). With `with_channel`, there are the arrays of
+    `Sizes.channel_shapes`. In a wideband sweep, a narrowband scene has its carrier as its only tone.
+
+    The rows of a scene that is invalid or fails stay blank, apart from the ``error`` of one that fails.
     """
-    count = batch.table.size
     schemes = schemes_of(batch.plugins)
-    values = blank_results(count, len(batch.schemes), sizes.users) | {"power": np.full(count, np.nan)}
-    for name, shape in sizes.channel_shapes.items() if with_channel else ():
-        values[name] = np.full((count, *shape), np.nan, complex)
-    for name in ("beams", "precoder") if batch.schemes else ():
-        values[name] = np.full((count, sizes.elements, sizes.users), np.nan, complex)
+    values = _blank_arrays(sizes, with_channel, batch)
     for row, (scene, reason) in enumerate(zip(batch.table, invalid_reasons(batch.table), strict=True)):
         if reason:
             continue
@@ -75,12 +109,10 @@ def scene_arrays(sizes: Sizes, with_channel: bool, batch: Batch) -> Values:
         record(values, row, result)
         values["power"][row] = result.link.power
         if with_channel:
-            tones = np.stack([link.channel for link in result.tones or [result.link]], axis=-1)
-            _put(values["channel"][row], tones if sizes.tones else tones[..., 0])
-            for name, part in surface_arrays(result).items() if sizes.cells else ():
-                _put(values[name][row], part)
+            _put_channel(values, row, result, sizes)
         for scored in result.schemes:
-            for name in ("beams", "precoder"):
-                if (weights := getattr(scored, name)) is not None:
+            for name in _WEIGHTS:
+                weights = getattr(scored, name)
+                if weights is not None:
                     _put(values[name][row], weights)
     return values

@@ -1,4 +1,7 @@
-"""How large scenes are, from their counts alone. A size is no time: forecast.py measures those."""
+"""This module measures how large scenes are, from their counts alone. forecast.py measures their time.
+
+A `Column` has one value for each scene of a table, or a single value that holds for all.
+"""
 
 import re
 from dataclasses import replace
@@ -8,46 +11,68 @@ import numpy as np
 from airysweep.scenes.model.columns import are_traced, entries, room_copies
 from airysweep.scenes.model.table import Column, SceneTable
 
-_SMALL = 50_000
-_LARGE = 1_000_000
-_FEWEST = {"wideband.tones": 32, "array.elements": 64, "fft.points": 4096}  # in a smaller copy
+# These two are values of `sizes_of`.
+_SMALL = 50_000  # A scene up to this size needs next to no memory.
+_LARGE = 1_000_000  # A scene above this size is timed on a smaller copy.
+# Such a copy keeps at least these counts. Lower ones are quicker to time, but are less like the real scene.
+_FEWEST = {"wideband.tones": 32, "array.elements": 64, "fft.points": 4096}
 _FEWEST_INTERVALS = 8
 
 
 def count_of(table: SceneTable, name: str) -> Column:
-    """The length of each scene's list. Only entries that some scenes lack need a value for each scene."""
-    paths = (f"{entry}.{'kind' if name == 'objects' else 'z'}" for entry in entries(table, name))
-    absent = [np.isnan(table.columns[path]) for path in paths]
-    return len(absent) - sum((each for each in absent if each.any()), np.zeros(1))
+    """Return the length of each scene's list `name`, such as "users"."""
+    required_field = "kind" if name == "objects" else "z"  # It is NaN in the scenes that lack the entry.
+    is_absent = [np.isnan(table.columns[f"{entry}.{required_field}"]) for entry in entries(table, name)]
+    # Entries that every scene has are left out of the sum, so that it can stay a single value.
+    absent_count = sum((mask for mask in is_absent if mask.any()), np.zeros(1))
+    return len(is_absent) - absent_count
+
+
+def surface_cells(table: SceneTable) -> Column:
+    """Return the number of cells on all reconfigurable surfaces of each scene."""
+    counts = (table.or_zero(f"{path}.columns") * table.or_zero(f"{path}.rows") for path in entries(table, "surfaces"))
+    return sum(counts, np.zeros(1))
 
 
 def _intervals(table: SceneTable) -> Column:
-    return np.maximum(table.or_zero("tracking.duration") / (table.or_zero("tracking.interval") + 1e-300), 1)
+    """Return how many times the beams are renewed in each scene's episode. It is 1 for a scene without tracking."""
+    interval = table.or_zero("tracking.interval") + 1e-300  # This avoids 0 / 0 in such a scene.
+    return np.maximum(table.or_zero("tracking.duration") / interval, 1)
 
 
 def sizes_of(table: SceneTable) -> Column:
-    """The entries of all the channels of a scene, times its blocker planes and the copies of its room."""
-    antennas = (table.or_zero(path) for path in table.columns if re.fullmatch(r"users\.\d+\.antennas", path))
-    matrix = (table.element_counts() + table.or_zero("fft.points")) * sum(antennas, count_of(table, "users"))
-    channels = (1 + table.or_zero("wideband.tones")) * _intervals(table) * (1 + table.or_zero("tracking.moments"))
-    return matrix * channels * (1 + count_of(table, "blockers")) * room_copies(table.columns)
+    """Return a rough measure of the work in each scene.
+
+    It is the number of entries in all of the scene's channel matrices, times its blockers plus one, times the mirror
+    images of its room.
+    """
+    user_antennas = (table.or_zero(path) for path in table.columns if re.fullmatch(r"users\.\d+\.antennas", path))
+    receivers = sum(user_antennas, count_of(table, "users"))
+    transmitters = table.element_counts() + table.or_zero("fft.points")
+    matrices = (1 + table.or_zero("wideband.tones")) * _intervals(table) * (1 + table.or_zero("tracking.moments"))
+    return transmitters * receivers * matrices * (1 + count_of(table, "blockers")) * room_copies(table.columns)
 
 
 def all_small(table: SceneTable) -> bool:
-    """Whether every scene is two-dimensional, not traced, and needs next to no memory."""
+    """Return whether every scene is two-dimensional, is not traced, and needs next to no memory."""
     if are_traced(table.columns).any() or table.or_zero("array.rows").any():
         return False
     return bool((sizes_of(table) + table.or_zero("training.probes") <= _SMALL).all())
 
 
 def smaller_copy(scene: SceneTable) -> SceneTable:
-    """One scene with a short episode; and if it is large, fewer tones, elements or FFT points. The aperture stays."""
+    """Return a copy of a one-scene table that is quick to time.
+
+    A long episode is shortened. Then the tones (subcarriers), the elements or the FFT points are halved for as long as
+    the scene is large. The array keeps its length.
+    """
     if _intervals(scene)[0] > _FEWEST_INTERVALS:
         duration = _FEWEST_INTERVALS * scene.columns["tracking.interval"]
         scene = replace(scene, columns=scene.columns | {"tracking.duration": duration})
     while sizes_of(scene)[0] > _LARGE:
-        excess, path = max((scene.or_zero(path)[0] / fewest, path) for path, fewest in _FEWEST.items())
-        if excess < 2:
+        # Halve the count that is furthest above its minimum.
+        times_minimum, path = max((scene.or_zero(path)[0] / fewest, path) for path, fewest in _FEWEST.items())
+        if times_minimum < 2:
             break
         changes = {path: scene.columns[path] // 2}
         if path == "array.elements":

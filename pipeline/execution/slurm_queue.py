@@ -1,7 +1,10 @@
-"""SLURM's commands, for the jobs of one run. The jobs share a name that no other run has.
+"""This module runs SLURM's commands for the jobs of one run. Those jobs share a name that no other run has.
 
 dask-jobqueue's `scale` hides a failed submission, and nothing there cancels the jobs if the client is killed. So we
-submit them ourselves, and a separate process cancels them by their name when its pipe from the client closes.
+submit them ourselves. A separate process, the canceller, cancels them by their name when its pipe from the client
+closes.
+
+A job's id is its number, followed by a semicolon and its cluster if sbatch names one.
 """
 
 import glob
@@ -21,9 +24,10 @@ _log = logging.getLogger("airysweep")
 
 _COMMAND_TIMEOUT = 120  # [s]
 _CANCEL_TIMEOUT = 15  # [s] that the client waits for scancel before it exits
+# An error message quotes at most so much of the end of a job's log.
 _LOG_LINES = 15
 _LOG_BYTES = 4000
-# The final states in squeue's manual. A job that SLURM requeues is pending again, and has not ended.
+# These are the final states in squeue's manual. A job that SLURM requeues is pending again, and has not ended.
 _ENDED = {
     "BOOT_FAIL",
     "CANCELLED",
@@ -35,8 +39,8 @@ _ENDED = {
     "PREEMPTED",
     "TIMEOUT",
 }
-# Reads lines JOB;CLUSTER until its input closes. Then it runs its arguments, here and for each of those clusters, and
-# tries again for an hour while they fail.
+# This shell script reads lines of the form JOB;CLUSTER until its input closes. Then it runs its arguments (scancel),
+# once for each of those clusters and once for the default one. It tries again for an hour while they fail.
 _CANCELLER = """
 others=
 while IFS=';' read -r job cluster; do
@@ -47,53 +51,62 @@ for cluster in $others ""; do
 done
 wait
 """
-# Runs its arguments, and copies what they print to the canceller. So it arrives even if this process is killed.
+# This shell script runs its arguments (sbatch), and copies any line JOB;CLUSTER to the canceller's pipe, whose file
+# descriptor is $0. So the canceller learns of the cluster even if the client is killed during the submission.
 _SUBMITTER = 'out=$("$@") || exit; echo "$out" | grep "^[0-9]*;" >"/dev/fd/$0"; echo "$out"'
 
 
 class CommandError(ClusterError):
-    """A SLURM command failed."""
+    """This error says that a SLURM command failed."""
 
     @property
     def is_outage(self) -> bool:
-        """Whether the controller did not answer. Otherwise it refused the request."""
+        """This is true if SLURM's controller did not answer, and false if it refused the request."""
         return bool(re.search("timed out|unable to contact|temporarily", str(self), re.IGNORECASE))
 
 
 class JobState(NamedTuple):
+    """This record holds a job's state and the reason for it, in the words of squeue, such as PENDING and Priority."""
+
     state: str
     reason: str = "None"
 
     @property
     def ended(self) -> bool:
+        """This is true if the job will not run again."""
         return self.state in _ENDED
 
     def __str__(self) -> str:
         return f"{self.state} ({self.reason})".removesuffix(" (None)").lower()
 
 
-def _on(cluster: str) -> list[str]:
+def _cluster_option(cluster: str) -> list[str]:
+    """Return the arguments that direct a SLURM command to this cluster. There are none for the default cluster, ""."""
     return [f"--clusters={cluster}"] if cluster else []
 
 
 def job_number(job: str) -> int:
+    """Return the number in a job's id, such as 123 for "123;other"."""
     return int(job.partition(";")[0])
 
 
 class SlurmQueue:
-    """Submits and lists jobs. They are cancelled on `close`, or on any exit of this process, even kill -9."""
+    """This class submits and lists jobs.
+
+    They are cancelled on `close`, or on any exit of this process, even kill -9.
+    """
 
     def __init__(self, prefix: str) -> None:
         # squeue reads a comma as the end of a name.
         self.name = f"{prefix.replace(',', '-')}-{secrets.token_hex(6)}"
         self._selection = [f"--name={self.name}", f"--user={os.getuid()}"]
         self._folder = Path.cwd()
-        self._clusters: set[str] = set()  # that sbatch has named, as it does with the option --clusters
+        self._clusters: set[str] = set()  # sbatch names a cluster when it has the option --clusters.
         # A user's defaults for these two commands could hide our jobs from them.
         self._environment = {
             key: value for key, value in os.environ.items() if not key.startswith(("SQUEUE_", "SCANCEL_"))
         }
-        self._lock = threading.Lock()
+        self._lock = threading.Lock()  # It keeps `close` from closing the pipe while a command starts.
         self._canceller = subprocess.Popen(
             ["/bin/sh", "-c", _CANCELLER, "sh", "scancel", *self._selection],
             stdin=subprocess.PIPE,
@@ -106,12 +119,17 @@ class SlurmQueue:
         self._pipe = self._canceller.stdin
 
     def _run(self, *command: str, script: str = "") -> str:
+        """Run a SLURM command and return what it prints, or raise a `CommandError`.
+
+        `script` is the input for sbatch.
+        """
         try:
             with self._lock:
                 if self._pipe.closed:
                     raise CommandError("the run has ended")
+                wrapper = ("/bin/sh", "-c", _SUBMITTER, str(self._pipe.fileno())) if script else ()
                 process = subprocess.Popen(
-                    ("/bin/sh", "-c", _SUBMITTER, str(self._pipe.fileno()), *command) if script else command,
+                    (*wrapper, *command),
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.PIPE,
@@ -131,41 +149,48 @@ class SlurmQueue:
                 os.killpg(process.pid, signal.SIGKILL)
                 raise CommandError(f"{command[0]} timed out after {_COMMAND_TIMEOUT} s") from None
         if process.returncode:
-            raise CommandError(f"{command[0]} failed: {' '.join(err.split()) or f'exit code {process.returncode}'}")
+            cause = " ".join(err.split()) or f"exit code {process.returncode}"
+            raise CommandError(f"{command[0]} failed: {cause}")
         return out
 
     def submit(self, script: str) -> str:
-        """Returns the job's id: its number, and after a semicolon its cluster if sbatch names one."""
+        """Submit a job script, and return the id of the new job."""
         out = self._run("sbatch", "--parsable", f"--job-name={self.name}", script=script)
-        if not (found := re.search(r"^(?:Submitted batch job )?(\d+(?:;(\S+))?)\s*$", out, re.MULTILINE)):
+        found = re.search(r"^(?:Submitted batch job )?(\d+(?:;(\S+))?)\s*$", out, re.MULTILINE)
+        if not found:
             raise CommandError(f"sbatch printed no job id: {out.strip()!r}")
-        self._clusters |= {found[2]} if found[2] else set()
-        return found[1]
+        job, cluster = found.groups()
+        if cluster:
+            self._clusters.add(cluster)
+        return job
 
     def states(self) -> dict[str, JobState]:
-        """By job id. SLURM lists a job for a few minutes after it ends."""
+        """Return the state of each of our jobs by its id. SLURM still lists a job for a few minutes after it ends."""
         states = {}
         options = ("--noheader", "--all", "--states=all", "--format=%A|%T|%r", *self._selection)
         for cluster in sorted(self._clusters) or [""]:
-            out = self._run("squeue", *options, *_on(cluster))
-            for number, *state in re.findall(r"^(\d+)\|(\w+)\|(.*)$", out, re.MULTILINE):
-                states[f"{number};{cluster}".rstrip(";")] = JobState(*state)
+            out = self._run("squeue", *options, *_cluster_option(cluster))
+            for number, state, reason in re.findall(r"^(\d+)\|(\w+)\|(.*)$", out, re.MULTILINE):
+                job = f"{number};{cluster}" if cluster else number
+                states[job] = JobState(state, reason)
         return states
 
     def log_pattern(self, job: str) -> str:
-        """A glob pattern for the file that holds the job's standard error."""
+        """Return a glob pattern for the file that holds the job's standard error."""
         job, _, cluster = job.partition(";")
         try:
-            found = re.search(
-                r"^\s*StdErr=(.+)$", self._run("scontrol", *_on(cluster), "show", "job", job), re.MULTILINE
-            )
+            details = self._run("scontrol", *_cluster_option(cluster), "show", "job", job)
         except CommandError:
-            found = None
+            details = ""
+        found = re.search(r"^\s*StdErr=(.+)$", details, re.MULTILINE)
         path = found[1] if found else str(self._folder / f"slurm-{job}.out")
         # scontrol leaves some fields of the name unfilled, such as %J (the job) and %N (the node).
         return re.sub(r"%\d*[a-zA-Z]", "*", glob.escape(path.replace("%J", job)))
 
     def close(self) -> None:
+        """Cancel all our jobs by closing the canceller's pipe. If SLURM does not answer soon, the canceller goes on
+        alone.
+        """
         with self._lock:
             self._pipe.close()
         waiter = threading.Thread(target=self._canceller.wait, daemon=True)
@@ -176,7 +201,7 @@ class SlurmQueue:
 
 
 def log_ending(pattern: str) -> str:
-    """A sentence that names a job's log, and its last lines."""
+    """Return a text for a message, with the name and the last lines of the newest log that matches the glob pattern."""
     try:
         path = max(map(Path, glob.glob(pattern)), key=lambda file: file.stat().st_mtime)  # noqa: PTH207
         with path.open("rb") as file:
@@ -184,4 +209,6 @@ def log_ending(pattern: str) -> str:
             lines = file.read(_LOG_BYTES).decode(errors="replace").splitlines()[-_LOG_LINES:]
     except (OSError, ValueError):
         return f"Its log {pattern} cannot be read here; check that the nodes can write to that folder"
-    return "\n    ".join([f"Its log {path} ends with:", *lines]) if lines else f"Its log {path} is empty"
+    if not lines:
+        return f"Its log {path} is empty"
+    return "\n    ".join([f"Its log {path} ends with:", *lines])

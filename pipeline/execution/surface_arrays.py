@@ -1,4 +1,7 @@
-"""The legs and the states of a scene's surfaces, for those who try their own designs."""
+"""This module splits the channel of a scene with reconfigurable surfaces into its parts, for users' own designs.
+
+The parts satisfy: channel = direct_channel + from_surface · diag(surface_states) · to_surface.
+"""
 
 import numpy as np
 
@@ -15,12 +18,20 @@ SURFACE_DIMS = {
 
 
 def surface_arrays(result: ScoredScene) -> dict[str, Complexes]:
-    """At the carrier, with the cells of all surfaces in turn. Empty if it has none."""
+    """Return the parts of a scene's channel at the carrier, or {} if the scene has no surface.
+
+    `SURFACE_DIMS` gives their names and dimensions. The cells of all surfaces follow each other along one dimension.
+    """
     if not result.states:
         return {}
-    found = Setup.of(result.scene, result.states).channel()
+    channel = Setup.of(result.scene, result.states).channel()
     legs = open_channel(result.scene, None).legs
-    onward = found.combined(np.hstack([each.onward for each in legs]))
+    to_surface = np.vstack([leg.lit.matrix for leg in legs])
+    from_surface = channel.combined(np.hstack([leg.onward for leg in legs]))  # after each user's combiner
     states = np.concatenate(result.states)
-    lit = np.vstack([each.lit.matrix for each in legs])
-    return dict(zip(SURFACE_DIMS, (found.matrix - (onward * states) @ lit, onward, lit, states), strict=True))
+    return {
+        "direct_channel": channel.matrix - (from_surface * states) @ to_surface,
+        "from_surface": from_surface,
+        "to_surface": to_surface,
+        "surface_states": states,
+    }

@@ -1,6 +1,6 @@
-"""Noticing that nothing finishes: say why, and stop the run if no worker will continue.
+"""This module notices when no batch finishes. It says why, and stops the run if no worker will continue.
 
-A worker that is computing is never stopped. A long scene cannot be told from an endless loop.
+A worker that is computing is never stopped, because a long scene cannot be told from an endless loop.
 """
 
 import logging
@@ -13,36 +13,47 @@ from .clusters import LONGEST_SILENCE, Cluster, ClusterError, Worker
 
 _log = logging.getLogger("airysweep")
 
-_SHORTEST_PATIENCE = 5.0  # [s]; what the scheduler knows of a worker is as old as its last heartbeat
+# The patience is the time [s] for which we put up with no progress. It cannot be very short, because what the scheduler
+# knows of a worker is as old as that worker's last heartbeat.
+_SHORTEST_PATIENCE = 5.0
 
 
 class Watch:
+    """This class follows the workers of a cluster over time.
+
+    Call `look` at intervals, and `restart` when a batch ends.
+    """
+
     def __init__(self, cluster: Cluster, warn: Callable[[str], None]) -> None:
         self._cluster = cluster
         self._warn = warn
         self._patience = max(cluster.timeout, _SHORTEST_PATIENCE)
         self.workers: list[Worker] = []
-        self._heartbeats: dict[str, tuple[float, float]] = {}  # the last one, and when we first saw it
-        self._paused_since: dict[str, float] = {}  # of paused workers that compute nothing
+        self._heartbeats: dict[str, tuple[float, float]] = {}  # by address: the last one, and when we first saw it
+        self._paused_since: dict[str, float] = {}  # by address, for the paused workers that compute nothing
         self.restart()
 
     def restart(self) -> None:
-        """Call this when a batch ends."""
+        """Start to measure the wait for the next result."""
         self._last_result = time.monotonic()
         self._idle_since: float | None = None
         self._report_after = self._patience
 
     @property
     def threads(self) -> int:
-        """How many batches can start at once."""
+        """This is the number of batches that can run at once."""
         return sum(worker.threads for worker in self.workers if not worker.paused)
 
     def stuck(self) -> list[str]:
-        """The workers that stay paused. The batches that wait on these must go to others."""
+        """Return the addresses of the workers that stay paused. The batches that wait on these must go to others."""
         return [address for address, since in self._paused_since.items() if time.monotonic() - since > self._patience]
 
     def look(self, batches_out: bool, before_waiting: Callable[[], None]) -> None:
-        """Update `workers`, and wait if there are none. Report or raise if nothing has finished for a long time."""
+        """Update `workers`. If there are none, call `before_waiting`, and then wait for some.
+
+        Warn if nothing has finished for a long time, and raise a `ClusterError` if nothing ever will. `batches_out`
+        says whether any batch is submitted and unfinished.
+        """
         self.workers = self._cluster.workers()
         if not self.workers:
             before_waiting()
@@ -52,7 +63,13 @@ class Watch:
         self._remember(now)
         if len(self.stuck()) == len(self.workers):
             raise ClusterError(_all_paused(self.workers))
-        if not batches_out or self._paused_since or self._silent(now) or any(w.computing for w in self.workers):
+        self._check_scheduler(batches_out, now)
+        self._report_long_wait(now)
+
+    def _check_scheduler(self, batches_out: bool, now: float) -> None:
+        """Raise a `ClusterError` if batches have waited for long while all workers were healthy and idle."""
+        has_explanation = self._paused_since or self._silent(now) or any(worker.computing for worker in self.workers)
+        if not batches_out or has_explanation:
             self._idle_since = None
         elif self._idle_since is None:
             self._idle_since = now
@@ -60,9 +77,16 @@ class Watch:
             raise ClusterError(
                 f"the scheduler has given no batch to its idle workers for {2 * self._patience:g} s; see its log"
             )
-        if (waited := now - self._last_result) <= self._report_after:
+
+    def _report_long_wait(self, now: float) -> None:
+        """Say why no batch has finished, if the wait has been long. The waits between such warnings double, up to a
+        limit.
+        """
+        waited = now - self._last_result
+        if waited <= self._report_after:
             return
-        if not (self._silent(now) or self._paused_since) and self._cluster.has_compiled_within(self._patience):
+        are_healthy = not (self._silent(now) or self._paused_since)
+        if are_healthy and self._cluster.has_compiled_within(self._patience):
             self._last_result = now
             _log.info("the workers are still compiling")
         else:
@@ -70,11 +94,15 @@ class Watch:
             self._report_after = waited + min(waited, LONGEST_SILENCE)
 
     def _remember(self, now: float) -> None:
+        """Note each worker's newest heartbeat, and since when it has been paused."""
         before = self._heartbeats
         self._heartbeats = {}
         for worker in self.workers:
-            heartbeat, seen = before.get(worker.address, (None, now))
-            self._heartbeats[worker.address] = worker.heartbeat, seen if heartbeat == worker.heartbeat else now
+            # The scheduler's clock is not ours, so we note when we first see each new heartbeat.
+            last_heartbeat, seen = before.get(worker.address, (None, now))
+            if worker.heartbeat != last_heartbeat:
+                seen = now
+            self._heartbeats[worker.address] = (worker.heartbeat, seen)
         self._paused_since = {
             worker.address: self._paused_since.get(worker.address, now)
             for worker in self.workers
@@ -82,9 +110,11 @@ class Watch:
         }
 
     def _silent(self, now: float) -> list[str]:
+        """Return the addresses of the workers that have sent no heartbeat for half the patience."""
         return [address for address, (_, seen) in self._heartbeats.items() if now - seen > self._patience / 2]
 
     def _reason(self, now: float) -> str:
+        """Describe what the workers are doing, for a warning about a long wait."""
         silent = self._silent(now)
         reasons = []
         answering = [worker for worker in self.workers if worker.address not in silent]
@@ -101,6 +131,7 @@ class Watch:
 
 
 def _all_paused(workers: list[Worker]) -> str:
+    """Return the message for a cluster whose workers all stay paused."""
     first = workers[0]
     return (
         f"Dask has paused every worker for lack of memory: {first.address} uses {format_bytes(first.memory)} of its "
