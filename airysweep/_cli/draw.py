@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from .._figures.appearance import Appearance, appearance_of
 from .._figures.coverage import draw_coverage
-from .._figures.layout import Background, background_of
+from .._figures.floor_map import Background, background_of
 from .._figures.preview import draw_preview
 from .._figures.scene import View, draw_stored_scene
 from .._figures.style import SUFFIXES, drawn, save
@@ -25,69 +25,85 @@ from .read import columns_for
 
 _log = logging.getLogger("airysweep")
 
-_OF_SCENE = ("show", "tone", "user")
-_OF_SWEEP = ("metric", "x", "y", "by", "where", "against", "stat", "no_band")
+# These options belong only to a picture of one scene, only to a plot of a sweep, or to any figure of results.
+_SCENE_OPTIONS = ("show", "tone", "user")
+_SWEEP_OPTIONS = ("metric", "x", "y", "by", "against", "stat", "no_band")
+_RESULT_OPTIONS = ("schemes", "scheme", "baseline", "band", "floor", "clim", "legend")
 
 
-def _refuse_flags(options: Namespace, names: Iterable[str], cause: str) -> None:
-    """`cause` shows the flag as {}."""
+def _refuse_flags(options: Namespace, names: Iterable[str], message: str) -> None:
+    """Raise an error if the user gave any of these options. Its flag replaces the {} in the `message`."""
     for name in names:
-        if (value := getattr(options, name)) is not None and value is not False and value != []:
-            raise InputError(cause.format("--" + name.replace("_", "-")))
+        value = getattr(options, name)
+        if value is not None and value is not False and value != []:  # A value of 0 was given.
+            raise InputError(message.format("--" + name.replace("_", "-")))
 
 
 def _preview(options: Namespace, look: Appearance, background: Background | None) -> Figure:
-    of_results = (*_OF_SCENE, *_OF_SWEEP, "schemes", "scheme", "baseline", "band", "floor", "clim", "legend")
-    _refuse_flags(options, set(of_results) - {"where"}, "{} needs results; run the sweep, and plot its store")
+    """Draw the geometry of a sweep file. The argument `store` names that file."""
+    needing_results = (*_SCENE_OPTIONS, *_SWEEP_OPTIONS, *_RESULT_OPTIONS)
+    _refuse_flags(options, needing_results, "{} needs results; run the sweep, and plot its store")
     sweep = assigned_definition(options.store, options.set)
     return drawn(lambda blank: draw_preview(blank, sweep, options.scene, options.where, look, background))
 
 
-def _of_store(options: Namespace, look: Appearance, background: Background | None) -> Figure:
-    _refuse_flags(options, ["set"], "{} changes a sweep file, and not a store")
-    if options.scene is None:
-        _refuse_flags(options, _OF_SCENE, "{} belongs to a field picture; say which with --scene")
-    else:
-        cause = "--scene draws one scene's field, and {} plots the sweep; leave out one of them"
-        _refuse_flags(options, (*_OF_SWEEP, "background"), cause)
+def _scene_figure(options: Namespace, look: Appearance) -> Figure:
+    """Draw the one scene of a store that --scene names."""
+    message = "--scene draws one scene's field, and {} plots the sweep; leave out one of them"
+    _refuse_flags(options, (*_SWEEP_OPTIONS, "where", "background"), message)
     columns = columns_for(options.store, options)
-    if options.scene is not None:
-        view = View(options.show or "both", options.tone, options.user, look)
-        return drawn(lambda blank: draw_stored_scene(blank, columns, options.scene, options.schemes, view))
-    schemes = options.schemes or ([options.scheme] if options.scheme else None)
-    stat = options.stat or "median"
+    view = View(options.show or "both", options.tone, options.user, look)
+    return drawn(lambda blank: draw_stored_scene(blank, columns, options.scene, options.schemes, view))
+
+
+def _sweep_figure(options: Namespace, look: Appearance, background: Background | None) -> Figure:
+    """Draw a metric over the scenes of a store."""
+    _refuse_flags(options, _SCENE_OPTIONS, "{} belongs to a field picture; say which with --scene")
+    columns = columns_for(options.store, options)
     request = Request(
-        options.metric,
-        options.x,
-        options.y,
-        schemes,
-        options.where,
-        stat,
-        not options.no_band,
-        options.by,
-        look,
-        background,
+        metric=options.metric,
+        x=options.x,
+        y=options.y,
+        schemes=options.schemes or ([options.scheme] if options.scheme else None),
+        where=options.where,
+        stat=options.stat or "median",
+        band=not options.no_band,
+        by=options.by,
+        look=look,
+        background=background,
     )
     return drawn(lambda blank: draw_sweep(blank, columns, request))
 
 
 def plot(options: Namespace) -> None:
+    """Save a figure of a sweep file, of a store's results, or of one of its scenes."""
     suffix_of(options.out, SUFFIXES)
     look = appearance_of(vars(options))
     background = background_of(options.background, options.extent)
-    save((_preview if is_sweep_name(options.store) else _of_store)(options, look, background), options.out)
+    if is_sweep_name(options.store):
+        figure = _preview(options, look, background)
+    else:
+        _refuse_flags(options, ["set"], "{} changes a sweep file, and not a store")
+        figure = _sweep_figure(options, look, background) if options.scene is None else _scene_figure(options, look)
+    save(figure, options.out)
     _log.info("wrote %s", options.out)
 
 
 def save_coverage(columns: Columns, places: Places, options: Namespace) -> None:
+    """Save the coverage map of these places, for the command `place`."""
     look = appearance_of(vars(options))
     background = background_of(options.background, options.extent)
-    arguments = columns, places, options.metric, columns.comparison.scheme, look, "median", background, options.where
-    save(drawn(lambda blank: draw_coverage(blank, *arguments)), options.out)
+    scheme = columns.comparison.scheme
+
+    def draw(blank: Figure) -> None:
+        draw_coverage(blank, columns, places, options.metric, scheme, look, background=background, where=options.where)
+
+    save(drawn(draw), options.out)
     _log.info("wrote %s", options.out)
 
 
 def report(options: Namespace) -> None:
+    """Write the HTML report on a store."""
     suffix_of(options.out, (".html", ".htm"))
     columns = columns_for(options.store, options)
     write_page(options.out, *store_sections(columns))

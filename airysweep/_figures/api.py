@@ -12,8 +12,8 @@ from ..pipeline.aggregation.columns import columns_of
 from ..pipeline.aggregation.outcomes import BAND, FLOOR
 from ..pipeline.aggregation.pairs import paired
 from .appearance import appearance_of
+from .floor_map import background_of
 from .fonts import add_missing_fonts
-from .layout import background_of
 from .scene import View, draw_stored_scene
 from .style import figure_style
 from .sweep import Request, draw_sweep
@@ -26,7 +26,7 @@ def _pyplot_figure(draw: Callable[[Figure], None]) -> Figure:
         try:
             draw(figure)
             add_missing_fonts(figure)
-            figure.draw_without_rendering()  # ticks are made on the first draw, and take their style then
+            figure.draw_without_rendering()  # Ticks are made on the first draw, and take their style then.
         except BaseException:
             pyplot.close(figure)
             raise
@@ -58,7 +58,7 @@ def plot_field(
     Parameters
     ----------
     dataset : xarray.Dataset
-        From `run` or `open_results`, or a selection from it made with ``.sel`` or ``.isel``.
+        The results of `run` or `open_results`, or a selection from them made with ``.sel`` or ``.isel``.
     scene : int or str
         The scene's number in the store, or its ``scene_id``.
     schemes : str or list of str, optional
@@ -66,17 +66,17 @@ def plot_field(
     show : {"both", "beams", "streams", "tones", "time", "paths", "surfaces"}, default "both"
         One row for each user's analog beam, for each user's stream after zero forcing, or both. ``"tones"`` draws the
         rate at each tone of a wideband scene, ``"time"`` that over an episode, ``"paths"`` the strongest paths to one
-        user, and ``"surfaces"`` the phase of each cell.
+        user, and ``"surfaces"`` the phase of each cell of a reconfigurable surface (RIS).
     tone : int, optional
-        Draw the field at this tone of a wideband scene, counted from 0.
+        Draw the field at this tone (subcarrier) of a wideband scene, counted from 0.
     user : int, optional
         Draw only this user's beam, stream or rate.
     title : str, optional
-        In place of the figure's own; ``""`` leaves it out.
+        A title in place of the figure's own; ``""`` leaves it out.
     xlabel : str, optional
-        Likewise for the horizontal axis.
+        A label in place of that of the horizontal axis.
     ylabel : str, optional
-        Likewise for the vertical axis.
+        A label in place of that of the vertical axis.
     xlim : tuple of float, optional
         The ends of the horizontal axis, in its shown unit.
     ylim : tuple of float, optional
@@ -140,7 +140,7 @@ def plot_sweep(
     Parameters
     ----------
     dataset : xarray.Dataset
-        From `run` or `open_results`, or a selection from it made with ``.sel`` or ``.isel``.
+        The results of `run` or `open_results`, or a selection from them made with ``.sel`` or ``.isel``.
     metric : str, optional
         Any numeric column of `query`, or ``"outcome"``. By default ``gain`` for a map, else ``sum_rate``. A
         name such as ``user_rate`` takes all the users together. A map of a floor shows the throughput by default, and
@@ -168,14 +168,14 @@ def plot_sweep(
     by : str, optional
         A column whose values each get their own line.
     against : str, optional
-        Such as ``"frequency=28 GHz"``. In place of a baseline scheme, each scene is measured against the one that has
-        this value and is the same along every other axis.
+        A column and a value, such as ``"frequency=28 GHz"``. In place of a baseline scheme, each scene is measured
+        against the one that has this value and is the same along every other axis.
     title : str, optional
-        In place of the figure's own; ``""`` leaves it out.
+        A title in place of the figure's own; ``""`` leaves it out.
     xlabel : str, optional
-        Likewise for the horizontal axis.
+        A label in place of that of the horizontal axis.
     ylabel : str, optional
-        Likewise for the vertical axis.
+        A label in place of that of the vertical axis.
     xlim : tuple of float, optional
         The ends of the horizontal axis, in its shown unit.
     ylim : tuple of float, optional

@@ -1,7 +1,11 @@
-"""A map of one user's results over a floor, from the best of its sites."""
+"""A coverage map: the results of one user who moves over a floor, with each place served by its best site.
 
-import math
-from typing import Any, NamedTuple
+A place is a position of that user: a named desk, or a cell of a grid. A site is one position and direction of the
+array and the surfaces. Any other field that varies is a condition, such as a seed. The best site is chosen for each
+place and condition, and the map shows the median or the mean over the conditions.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,217 +14,155 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import CenteredNorm, ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.places import Places, Sites, best_rows, codes_of, field_title, rate_column, sites_of
 from ..pipeline.aggregation.state import unfinished, warning_flags
 from ..pipeline.arrays import Indices, Reals
 from ..scenes.errors import InputError
-from ..scenes.model.motion import still_scene
-from ..scenes.model.scene import Scene
-from ..store.description import table_of
 from .appearance import Appearance
-from .layout import Background, Layout, Mark, height_of, spots_of
-from .style import axis_label, in_shown_unit, length_unit, literal, scheme_title
+from .coverage_cells import CellGrid, cell_size, draw_cells
+from .floor_map import Background, FloorMap, antenna_spots, cut_height, desk_marks, scenes_at, user_marks
+from .style import LEAST_LOSS, axis_label, in_shown_unit, length_unit, literal, round_ticks, scheme_title
 
-# only a map has these
+# These two metrics are not columns of a store. Only a coverage map has them.
 SERVED = "served"
 THROUGHPUT_GAIN = "throughput_gain"
-NO_PLACE = -1
-_MOST_PIXELS = 100_000  # unless there are so many cells that each has only four
-_MOST_PARTS = 32  # along a cell's side; a pixel that a wall cuts is then hidden under the line of that wall
-# a pixel needs a cell within so many steps, and tries so many
-_REACH = 1.125
-_TRIED = 8
-_SERVED_COLOURS = "#F4B183", "#A9D8B8"
-_RATES = ListedColormap(colormaps["YlGn"](np.linspace(0.03, 0.72, 256)))
+
+_SERVED_COLOUR = "#A9D8B8"
+_NOT_SERVED_COLOUR = "#F4B183"
+_RATES = ListedColormap(colormaps["YlGn"](np.linspace(0.03, 0.72, 256)))  # the light part of that scale
+_OPACITY_OVER_A_BACKGROUND = 0.65
+_MOST_NAMED_SITES = 3  # in the title
 
 
-class Shown(NamedTuple):
+class _MapValues(NamedTuple):
+    """This record holds the numbers that a map shows."""
+
     values: Reals  # (places,)
-    rows: Indices  # the scenes that they come from
-    label: str
-
-
-class CellGrid(NamedTuple):
-    """The rectangles that a map colours, and the place whose value each one shows."""
-
-    x_edges: Reals  # (columns + 1,) [m]
-    z_edges: Reals  # (rows + 1,) [m]
-    place: Indices  # (rows, columns), with NO_PLACE where the map has no colour
+    best: Indices  # the scenes that they come from, as positions in `Places.rows`
+    label: str  # of the colour bar; SERVED if the values are 1 for a served place and 0 for another
 
 
 class DrawnMap(NamedTuple):
-    layout: Layout
+    """This record tells the report where a finished map has drawn each place."""
+
+    floor: FloorMap
     cells: CellGrid | None  # None if the floor has only desks
 
 
-def _pooled(places: Places, values: Reals, conditions: Indices, stat: str) -> tuple[Reals, Indices]:
-    """(places,): from the best site, and then the `stat` over all else that varies."""
-    best = best_rows(places, values[places.rows], conditions)
+def _pool(places: Places, values: Reals, best: Indices, stat: str) -> Reals:
+    """Return for each place the `stat` of `values` (scenes,) over its scenes among `best`, or NaN if it has none."""
     pooled = pd.Series(values[places.rows[best]]).groupby(places.place[best]).agg(stat)
-    return pooled.reindex(range(len(places.names))).to_numpy(), best
+    return pooled.reindex(range(len(places.names))).to_numpy()
 
 
-def _shown(columns: Columns, places: Places, sites: Sites, metric: str | None, scheme: str, stat: str) -> Shown:
+def _highest(places: Places, values: Reals, conditions: Indices, stat: str) -> tuple[Reals, Indices]:
+    """Pool `values` (scenes,) from the sites at which they are highest. Return the result and the scenes used."""
+    best = best_rows(places, values[places.rows], conditions)
+    return _pool(places, values, best, stat), best
+
+
+def _map_values(
+    columns: Columns, places: Places, sites: Sites, metric: str | None, scheme: str, stat: str
+) -> _MapValues:
+    """Return a metric's value at each place. The default is the user's rate, or the gain if scenes are paired."""
     conditions = codes_of(columns, sites.others, places.rows)
-    rate, unit = rate_column(columns, places)
+    rate, rate_unit = rate_column(columns, places)
     metric = metric or ("gain" if columns.comparison.against else rate)
-    if metric == THROUGHPUT_GAIN and unit != "Mbit/s":
+    if metric == THROUGHPUT_GAIN and rate_unit != "Mbit/s":
         raise InputError(f"{THROUGHPUT_GAIN} needs a link_budget; plot the gain")
+
     if metric in ("gain", THROUGHPUT_GAIN):
-        name, unit = ("sum_rate", "bit/s/Hz") if metric == "gain" else (rate, unit)
-        index = columns.schemes.index(scheme)
-        compared = np.where(np.isnan(columns.of("gain", scheme)), np.nan, 1)
-        base = np.broadcast_to(columns.at_baseline(columns[name]), columns.shape)[:, index] * compared
-        own, best = _pooled(places, columns.of(name, scheme) * compared, conditions, stat)
-        return Shown(own - _pooled(places, base, conditions, stat)[0], best, f"gain [{unit}]")
+        # The scheme and its baseline each choose their own best site, among the scenes in which both have a result.
+        name, unit = ("sum_rate", "bit/s/Hz") if metric == "gain" else (rate, rate_unit)
+        is_missing = np.isnan(columns.of("gain", scheme))
+        at_baseline = np.broadcast_to(columns.at_baseline(columns[name]), columns.shape)
+        baseline_rates = np.where(is_missing, np.nan, at_baseline[:, columns.schemes.index(scheme)])
+        scheme_rates = np.where(is_missing, np.nan, columns.of(name, scheme))
+        of_baseline, _ = _highest(places, baseline_rates, conditions, stat)
+        of_scheme, best = _highest(places, scheme_rates, conditions, stat)
+        return _MapValues(of_scheme - of_baseline, best, f"gain [{unit}]")
+
     if metric == SERVED and metric not in columns:
-        margins, best = _pooled(places, columns.margin_of(scheme), conditions, stat)
-        return Shown(np.where(np.isnan(margins), np.nan, margins >= 0), best, SERVED)
-    base, slash, own_unit = metric.partition("/")
-    name = f"{base}.{places.user}{slash}{own_unit}" if metric not in columns and f"{base}.0" in columns else metric
+        margins, best = _highest(places, columns.margin_of(scheme), conditions, stat)
+        return _MapValues(np.where(np.isnan(margins), np.nan, margins >= 0), best, SERVED)
+
+    # Any other metric is read at the site with the highest rate. A name such as user_sinr_db means the moving user's.
+    base, slash, unit = metric.partition("/")
+    is_per_user = metric not in columns and f"{base}.0" in columns
+    name = f"{base}.{places.user}{slash}{unit}" if is_per_user else metric
     if columns[name].dtype == object:
         raise InputError(f"{metric} is a text; plot a number, {SERVED}, or the outcome")
     name = in_shown_unit(columns, name)
     best = best_rows(places, columns.of(rate, scheme)[places.rows], conditions)
-    chosen = places._replace(rows=places.rows[best], place=places.place[best])
-    values = _pooled(chosen, columns.of(name, scheme).astype(float), conditions[best], stat)[0]
-    return Shown(values, best, axis_label(columns, name).replace(f", user {places.user}", "").removeprefix("user "))
+    values = _pool(places, columns.of(name, scheme).astype(float), best, stat)
+    label = axis_label(columns, name).replace(f", user {places.user}", "").removeprefix("user ")
+    return _MapValues(values, best, label)
 
 
-def _colours(shown: Shown, look: Appearance) -> ScalarMappable:
+def _colour_scale(shown: _MapValues, look: Appearance) -> ScalarMappable:
+    """Return the colours of a map. A gain that is negative somewhere gets a scale that is centred on zero."""
     finite = shown.values[np.isfinite(shown.values)]
     if not len(finite):
         raise InputError(f"none of these scenes has a finite {shown.label.partition(' [')[0]}")
     if shown.label == SERVED:
-        return ScalarMappable(Normalize(0, 1), ListedColormap(list(_SERVED_COLOURS)))
-    if shown.label.startswith("gain") and (finite < -1e-6).any() and not look.clim:
+        return ScalarMappable(Normalize(0, 1), ListedColormap([_NOT_SERVED_COLOUR, _SERVED_COLOUR]))
+    if shown.label.startswith("gain") and (finite < -LEAST_LOSS).any() and not look.clim:
         return ScalarMappable(CenteredNorm(0, float(np.abs(finite).max())), "PiYG")
+    # The scale of a rate starts at zero. Any other ignores the lowest 1 % of the places.
     lowest = 0 if finite.min() >= 0 and "bit/s" in shown.label else np.percentile(finite, 1)
-    colours = "Oranges" if "error" in shown.label else _RATES  # green is for what is good
-    return ScalarMappable(Normalize(*look.clim or (lowest, max(finite.max(), lowest + 1e-6))), colours)
+    highest = max(finite.max(), lowest + 1e-6)
+    limits = look.clim or (lowest, highest)
+    colours = "Oranges" if "error" in shown.label else _RATES  # Green is kept for what is good.
+    return ScalarMappable(Normalize(*limits), colours)
 
 
-def cell_size(places: Places) -> tuple[float, float]:
-    """Along x and z [m]; 0 with no cells."""
-    steps = [np.diff(np.unique(values[~places.is_desk].round(6))) for values in (places.x, places.z)]
-    return (float(np.median(steps[0])), float(np.median(steps[1]))) if all(map(len, steps)) else (0.0, 0.0)
-
-
-def _edges(values: Reals, step: float) -> tuple[Reals, Indices]:
-    """The edges of the cells along one axis, and each value's cell. A gap becomes one empty cell."""
-    centres = np.unique(values.round(6))
-    edges = list[float]()
-    cells = []
-    for before, centre in zip(np.r_[-np.inf, centres], centres, strict=False):
-        is_apart = centre - before > 1.5 * step
-        edges += [before + step / 2, centre - step / 2] if is_apart else [(before + centre) / 2]
-        cells.append(len(edges) - 2)
-    return np.r_[edges[1:], centres[-1] + step / 2], np.array(cells)[np.searchsorted(centres, values.round(6))]
-
-
-def _pixels(
-    layout: Layout, places: Places, is_drawn: NDArray[np.bool_], steps: tuple[float, float]
-) -> tuple[Reals, Reals, Indices, tuple[float, float]]:
-    """Return a finer grid: each pixel's x, z and place, and the steps between the pixels.
-
-    A pixel's place is the nearest cell on its own side of the walls, among those that `is_drawn` (places,) marks.
-    """
-    is_cell = ~places.is_desk
-    parts = 2 * int(np.clip(math.sqrt(_MOST_PIXELS / is_cell.sum()) / 2, 1, _MOST_PARTS / 2))
-    lines = (
-        np.arange(at.min() - step + step / parts / 2, at.max() + step, step / parts)
-        for at, step in zip((places.x[is_cell], places.z[is_cell]), steps, strict=True)
-    )
-    pixels = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 2)
-    sources = np.flatnonzero(is_cell & is_drawn)
-    cells = np.c_[places.x, places.z][sources]
-    tree = KDTree(cells / steps)
-    height = height_of(layout.scene, places.user)
-    place = np.full(len(pixels), NO_PLACE)
-    left = np.flatnonzero(tree.query(pixels / steps)[0] < _REACH)
-    for rank in range(1, _TRIED + 1):
-        nearest = tree.query(pixels[left] / steps, [rank], distance_upper_bound=2 * _REACH)[1][:, 0]
-        left = left[nearest < len(cells)]
-        nearest = nearest[nearest < len(cells)]
-        if not len(left):
-            break
-        is_apart = layout.are_apart(pixels[left], cells[nearest], height)
-        place[left[~is_apart]] = sources[nearest[~is_apart]]
-        left = left[is_apart]
-    return pixels[:, 0], pixels[:, 1], place, (steps[0] / parts, steps[1] / parts)
-
-
-def _draw_cells(
-    layout: Layout, places: Places, values: Reals, scale: ScalarMappable, unfinished_places: Indices, alpha: float
-) -> CellGrid:
-    """If all cells lie within the outer walls, the map ends there, and each cell reaches up to a wall beside it.
-
-    A cell that is not applicable gets its neighbour's colour, but one whose result is still missing stays empty.
-    """
-    steps = cell_size(places)
-    place = np.flatnonzero(~places.is_desk)
-    x = places.x[place]
-    z = places.z[place]
-    outline = layout.outline_around(x, z)
-    if outline is not None:
-        is_drawn = np.isfinite(values)
-        is_drawn[unfinished_places] = True
-        x, z, place, steps = _pixels(layout, places, is_drawn, steps)
-    x_edges, across = _edges(x, steps[0])
-    z_edges, up = _edges(z, steps[1])
-    grid = np.full((len(z_edges) - 1, len(x_edges) - 1), NO_PLACE)
-    grid[up, across] = place
-    shown = np.where(grid == NO_PLACE, np.nan, values[grid])
-    style: dict[str, Any] = {"cmap": scale.cmap, "norm": scale.norm, "alpha": alpha, "rasterized": True, "zorder": 1}
-    mesh = layout.axes.pcolormesh(x_edges / layout.size, z_edges / layout.size, shown, **style)
-    if outline is not None:
-        mesh.set_clip_path(outline, layout.axes.transData)
-        is_outside = ~outline.contains_points(np.c_[x, z] / layout.size)
-        grid[up[is_outside], across[is_outside]] = NO_PLACE
-    return CellGrid(x_edges, z_edges, grid)
-
-
-def _mark_warnings(layout: Layout, places: Places, warned: Indices) -> None:
-    size = float(np.clip(100 * min(cell_size(places)) / np.ptp(layout.view["x"]) or 3, 1, 2.4))
+def _mark_warnings(floor: FloorMap, columns: Columns, places: Places, best: Indices) -> None:
+    """Draw a cross at each place whose value comes from a scene with a warning."""
+    has_warning = warning_flags(columns)[places.rows[best]] != 0
+    warned = np.unique(places.place[best][has_warning])
+    # The size [pt] of a cross follows that of a cell. A floor with only desks gets the largest.
+    cell_share = min(cell_size(places)) / np.ptp(floor.view["x"])
+    size = float(np.clip(100 * cell_share, 1, 2.4)) if cell_share else 2.4
     style = {"marker": "x", "color": "0.15", "ms": size, "mew": size / 7}
-    layout.add_points(places.x[warned], places.z[warned], f"warning ({len(warned):,})", **style)
+    floor.add_points(places.x[warned], places.z[warned], f"warning ({len(warned):,})", **style)
 
 
-def _title(columns: Columns, places: Places, sites: Sites, shown: Shown, scheme: str, stat: str) -> str:
+def _served_shares(places: Places, is_served: Reals) -> str:
+    """Return words such as "90 % of the desks and 75 % of the area". The shares are rounded down."""
+    shares = []
+    for noun, members in (("desks", places.is_desk), ("area", ~places.is_desk)):
+        if np.isfinite(is_served[members]).any():
+            percent = np.floor(100 * np.nanmean(is_served[members]) + 1e-9)
+            shares.append(f"{percent:.0f} % of the {noun}")
+    return " and ".join(shares)
+
+
+def _title(columns: Columns, places: Places, sites: Sites, shown: _MapValues, scheme: str, stat: str) -> str:
+    """Return a line that names the scheme and the sites, and a line of remarks on how to read the map."""
     comparison = columns.comparison
+    results = columns.of("gain" if comparison.against else "sum_rate", scheme)[places.rows]
+    used_sites = np.unique(sites.site[np.isfinite(results)])
+
     subject = scheme_title(scheme)
-    remarks = []
-    used = np.unique(
-        sites.site[np.isfinite(columns.of("gain" if comparison.against else "sum_rate", scheme)[places.rows])]
-    )
     if shown.label.startswith("gain"):
         subject += f" against {literal(comparison.against) or scheme_title(comparison.baseline)}"
-    if len(used) > 1 or len(sites.names) > 1:
-        names = " + ".join(sites.names[index] for index in used)
-        subject += f", from {literal(names)}" if len(used) <= 3 else f", from the best of {len(used)} sites"
+    if len(used_sites) > _MOST_NAMED_SITES:
+        subject += f", from the best of {len(used_sites)} sites"
+    elif len(sites.names) > 1:
+        subject += ", from " + literal(" + ".join(sites.names[site] for site in used_sites))
+
+    remarks = []
     if shown.label == SERVED:
-        for word, own in (("desks", places.is_desk), ("area", ~places.is_desk)):
-            if np.isfinite(shown.values[own]).any():
-                remarks.append(f"{np.floor(100 * np.nanmean(shown.values[own]) + 1e-9):.0f} % of the {word}")
-        remarks = [f"at least {comparison.floor}: {' and '.join(remarks)}"]
-    remarks += [f"the {stat} over {literal(', '.join(map(field_title, sites.others)))}"] * bool(sites.others)
-    remarks += ["sites do not interfere"] * (len(used) > 1) + [unfinished(columns.of("status")[places.rows])]
-    return f"{literal(columns.record.name, 30)}: {subject}\n{'; '.join(filter(None, remarks))}".strip()
-
-
-def desk_marks(places: Places) -> list[Mark]:
-    """A desk whose name is only its position gets none."""
-    desks = zip(*(values[places.is_desk] for values in (places.x, places.z, places.names)), strict=True)
-    return [Mark(x, z, "" if name.startswith("(") else name) for x, z, name in desks]
-
-
-def scenes_at(columns: Columns, rows: Indices) -> list[Scene]:
-    return list(map(still_scene, table_of(columns.dataset.isel(scene=rows))))
+        remarks.append(f"at least {comparison.floor}: {_served_shares(places, shown.values)}")
+    if sites.others:
+        remarks.append(f"the {stat} over {literal(', '.join(map(field_title, sites.others)))}")
+    if len(used_sites) > 1:
+        remarks.append("sites do not interfere")
+    if missing := unfinished(columns.of("status")[places.rows]):
+        remarks.append(missing)
+    return f"{literal(columns.record.name, 30)}: {subject}\n{'; '.join(remarks)}".strip()
 
 
 def draw_coverage(
@@ -234,41 +176,46 @@ def draw_coverage(
     background: Background | None = None,
     where: str | None = None,
 ) -> DrawnMap:
+    """Draw one scheme's `metric` at these places, on the plan of the first site's scene.
+
+    `stat` is "median" or "mean". `where` is the filter that chose the places, and only goes into the title.
+    """
     sites = sites_of(columns, places)
-    shown = _shown(columns, places, sites, metric, scheme, stat)
-    if look.legend or (look.clim and shown.label == SERVED):
+    shown = _map_values(columns, places, sites, metric, scheme, stat)
+    has_colour_bar = shown.label != SERVED
+    if look.legend or (look.clim and not has_colour_bar):
         raise InputError(f"this map takes no {'legend' if look.legend else 'clim'}")
-    scale = _colours(shown, look)
-    scenes = scenes_at(columns, places.rows[np.unique(sites.site, return_index=True)[1]])
-    arrays = [Mark(each.array.x or 0, each.array.z or 0, name) for each, name in zip(scenes, sites.names, strict=True)]
-    points = np.r_[np.c_[places.x, places.z], spots_of(scenes)]
-    layout = Layout(figure, scenes[0], points, length_unit(columns), look)
+    scale = _colour_scale(shown, look)
     values = np.where(np.isinf(shown.values), np.clip(shown.values, *scale.get_clim()), shown.values)
+
+    _, first_of_each_site = np.unique(sites.site, return_index=True)
+    site_scenes = scenes_at(columns, places.rows[first_of_each_site])
+    scene = site_scenes[0]
+    points = np.r_[np.c_[places.x, places.z], antenna_spots(site_scenes)]
+    floor = FloorMap(figure, scene, points, length_unit(columns), look)
+
     if background:
-        layout.add_background(background)
+        floor.add_background(background)
     cells = None
     if any(cell_size(places)):
         unfinished_places = places.place[~columns.finished[places.rows].all(axis=1)]
-        cells = _draw_cells(layout, places, values, scale, unfinished_places, 0.65 if background else 1.0)
-    layout.add_walls(height_of(scenes[0], places.user))
-    layout.add_sites(list(zip(arrays, scenes, strict=True)))
-    desks = np.flatnonzero(places.is_desk)
-    layout.add_desks(desk_marks(places), "desk", scale.to_rgba(values[desks]) if len(desks) else None)
-    others = [Mark(u.x, u.z, f"user {i}") for i, u in enumerate(scenes[0].users) if i != places.user]
-    layout.add_desks(others, "other user")
-    _mark_warnings(
-        layout, places, np.unique(places.place[shown.rows][warning_flags(columns)[places.rows[shown.rows]] != 0])
-    )
-    if shown.label == SERVED:
-        layout.key[:0] = [
-            Patch(fc=c, label=t) for c, t in zip(_SERVED_COLOURS[::-1], ("served", "not served"), strict=True)
-        ]
+        opacity = _OPACITY_OVER_A_BACKGROUND if background else 1.0
+        cells = draw_cells(floor, places, values, scale, unfinished_places, opacity)
+    floor.add_walls(cut_height(scene, places.user))
+    floor.add_sites(sites.names, site_scenes)
+    if places.is_desk.any():
+        floor.add_desks(desk_marks(places), "desk", scale.to_rgba(values[places.is_desk]))
+    floor.add_desks(user_marks(scene, left_out=places.user), "other user")
+    _mark_warnings(floor, columns, places, shown.best)
+
+    if has_colour_bar:
+        bar = floor.axes.inset_axes((1.02, 0.15, 0.025, 0.7))
+        figure.colorbar(scale, bar, label=shown.label, ticks=round_ticks(6), extend="both" if look.clim else "neither")
     else:
-        bar = layout.axes.inset_axes((1.02, 0.15, 0.025, 0.7))
-        ticks = MaxNLocator(6, steps=[1, 2, 5, 10])
-        figure.colorbar(scale, bar, label=shown.label, ticks=ticks, extend="both" if look.clim else "neither")
-    title = _title(columns, places, sites, shown, scheme, stat) + (
-        f"\n{literal(f'where {where}', 100)}" if where else ""
-    )
-    layout.finish(title, shown.label != SERVED)
-    return DrawnMap(layout, cells)
+        served_key = [Patch(fc=_SERVED_COLOUR, label="served"), Patch(fc=_NOT_SERVED_COLOUR, label="not served")]
+        floor.legend_entries = served_key + floor.legend_entries
+    title = _title(columns, places, sites, shown, scheme, stat)
+    if where:
+        title += "\n" + literal(f"where {where}", 100)
+    floor.finish(title, has_colour_bar)
+    return DrawnMap(floor, cells)

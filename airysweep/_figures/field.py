@@ -1,4 +1,4 @@
-"""Pictures of intensity over x and z, with the array, the blockers and the users drawn in."""
+"""Pictures of the intensity in a two-dimensional scene, with z to the right and x up."""
 
 import math
 from collections.abc import Sequence
@@ -11,72 +11,73 @@ from matplotlib.patches import Rectangle
 from ..pipeline.arrays import Reals
 from ..pipeline.physics.channels.field_maps import field_map, picture_plan
 from ..scenes.model.blockers import spans
-from ..scenes.model.room import Room
 from ..scenes.model.scene import Scene
 from .appearance import PLAIN, Appearance, resize
-from .intensity import (
-    ARRAY_COLOUR,
-    WALL_COLOUR,
-    Panel,
-    blocker_colour,
-    colour_scale,
-    decibels,
-    draw_level,
-    finish,
-    mark_user,
-    shown_length,
-)
-from .style import COLUMN, PAGE
+from .extents import Range, all_array_ends, array_ends, transmitters_of, visible_blockers, walls_along
+from .intensity import Panel, colour_scale, decibels, draw_level, finish
+from .marks import ARRAY_COLOUR, blocker_colour, mark_user, shade_outside_room, shown_length
+from .style import page_width
 
-_PIXELS = 300, 200  # along z and x
+_PIXELS_ALONG_Z = 300
+_PIXELS_ALONG_X = 200
+# A picture reaches so many times as far as the farthest user, the back wall and the side walls.
+PAST_THE_USERS = 1.12
+_PAST_THE_BACK_WALL = 1.03
+_PAST_A_SIDE_WALL = 1.06
+THINNEST_BLOCKER = 1 / 110  # as a share of the picture's depth
 
 
-def _view(scenes: Sequence[Scene]) -> tuple[Reals, Reals]:
-    """Pixel centres x and z [m] that hold every array and user, and the edges that are near them, and the walls."""
-    depth = 1.12 * max(user.z for scene in scenes for user in scene.users)
-    depth = max([depth, *(1.03 * s.room.back.at for s in scenes if s.room and s.room.back)])
-    marks = [x for s in scenes for x in (-s.aperture / 2, s.aperture / 2, *(user.x for user in s.users))]
-    reach = max(np.ptp(marks), 2 * math.sqrt(depth * scenes[0].wavelength))
-    low = min(marks) - reach
-    high = max(marks) + reach
-    marks += [x for s in scenes for blocker in s.blockers for span in spans(blocker) for x in span if low < x < high]
-    walls = [wall.at for s in scenes if s.room for wall in (s.room.left, s.room.right) if wall]
-    ends = [min(marks) - reach / 4, max(marks) + reach / 4, *(1.06 * at for at in walls)]
-    size = max(picture_plan(scene).pixel_size for scene in scenes)
-    along, across = (round(count / size) for count in _PIXELS)
-    return np.linspace(min(ends), max(ends), across), (np.arange(along) + 0.5) * depth / along
+def sideways_range(antennas: Sequence[float], edges: Sequence[float], depth: float, wavelength: float) -> Range:
+    """Return a range [m] along x or y that holds the `antennas` and the blockers' `edges` near them, with a margin.
+
+    An edge is near if it lies within the antennas' own spread, or within twice the Fresnel scale √(depth · λ).
+    """
+    reach = max(np.ptp(antennas), 2 * math.sqrt(depth * wavelength))
+    low = min(antennas) - reach
+    high = max(antennas) + reach
+    shown = [*antennas, *(edge for edge in edges if low < edge < high)]
+    return min(shown) - reach / 4, max(shown) + reach / 4
 
 
-def _draw_walls(axes: Axes, room: Room, size: float) -> None:
-    """What lies beyond each wall is grey."""
-    low, high = axes.get_ylim()
-    far = axes.get_xlim()[1]
-    for wall, span, end in (
-        (room.left, axes.axhspan, low),
-        (room.right, axes.axhspan, high),
-        (room.back, axes.axvspan, far),
-    ):
-        if wall:
-            span(wall.at / size, end, color=WALL_COLOUR, lw=0, zorder=2)
+def _pixel_centres(scenes: Sequence[Scene]) -> tuple[Reals, Reals]:
+    """Return the x and the z [m] of pixels that cover the arrays, users, near edges and walls of all these scenes."""
+    depths = []
+    antennas = []
+    edges = []
+    side_walls = []
+    for scene in scenes:
+        depths += [PAST_THE_USERS * user.z for user in scene.users]
+        depths += [_PAST_THE_BACK_WALL * position for position, _ in walls_along(scene, "z")]
+        antennas += all_array_ends(scene, "x") + [user.x for user in scene.users]
+        edges += [edge for blocker in scene.blockers for span in spans(blocker) for edge in span]
+        side_walls += [_PAST_A_SIDE_WALL * position for position, _ in walls_along(scene, "x")]
+    depth = max(depths)
+    ends = [*sideways_range(antennas, edges, depth, scenes[0].wavelength), *side_walls]
+
+    coarseness = max(picture_plan(scene).pixel_size for scene in scenes)  # A slow engine asks for larger pixels.
+    x_count = round(_PIXELS_ALONG_X / coarseness)
+    z_count = round(_PIXELS_ALONG_Z / coarseness)
+    return np.linspace(min(ends), max(ends), x_count), (np.arange(z_count) + 0.5) * depth / z_count
 
 
-def _draw_scene(axes: Axes, panel: Panel, size: float) -> None:
+def _draw_scene(axes: Axes, panel: Panel, unit_length: float) -> None:
+    """Draw the arrays, the blockers, the room and the users over a panel's image."""
     scene = panel.scene
+    near, far = axes.get_xlim()
     low, high = axes.get_ylim()
-    half = scene.aperture / 2 / size
-    axes.plot(
-        [0, 0], [-half, half], "-", color=ARRAY_COLOUR, lw=3.5, solid_capstyle="projecting", clip_on=False, zorder=5
-    )
-    for blocker in (blocker for blocker in scene.blockers if blocker.transmittance < 1):
-        depth = max((blocker.thickness or 0) / size, axes.get_xlim()[1] / 110)
-        colour = blocker_colour(blocker)
-        for start, stop in np.clip(np.array(spans(blocker)) / size, low, high):
+    for transmitter in transmitters_of(scene):
+        ends = np.array([array_ends(transmitter, "z"), array_ends(transmitter, "x")]) / unit_length
+        axes.plot(*ends, "-", color=ARRAY_COLOUR, lw=3.5, solid_capstyle="projecting", clip_on=False, zorder=5)
+    for blocker in visible_blockers(scene):
+        depth = max((blocker.thickness or 0) / unit_length, THINNEST_BLOCKER * far)
+        for start, stop in np.clip(np.array(spans(blocker)) / unit_length, low, high):
             if stop > start:
-                axes.add_patch(Rectangle((blocker.z / size, start), depth, stop - start, fc=colour, ec="black", lw=0.5))
-    if scene.room:
-        _draw_walls(axes, scene.room, size)
+                corner = (blocker.z / unit_length, start)
+                axes.add_patch(Rectangle(corner, depth, stop - start, fc=blocker_colour(blocker), ec="black", lw=0.5))
+    view = {"z": (near * unit_length, far * unit_length), "x": (low * unit_length, high * unit_length)}
+    shade_outside_room(axes, scene, view, unit_length, zorder=2)
     for index, user in enumerate(scene.users):
-        mark_user(axes, (user.z / size, user.x / size), index, index == panel.user)
+        mark_user(axes, (user.z / unit_length, user.x / unit_length), index, served=index == panel.user)
 
 
 def draw_fields(
@@ -87,17 +88,18 @@ def draw_fields(
     look: Appearance = PLAIN,
     tone: float | None = None,
 ) -> None:
-    """A grid of panels on one colour scale, with lengths in `unit`. A `tone` [Hz] replaces the carrier."""
+    """Draw a grid of panels on one colour scale, with lengths in `unit`. A `tone` [Hz] replaces the carrier."""
     panels = [panel for row in rows for panel in row]
-    x, z = _view([panel.scene for panel in panels])
+    columns = len(rows[0])
+    x, z = _pixel_centres([panel.scene for panel in panels])
     levels = decibels(panels, lambda scene, weights: field_map(scene, weights, x, z, tone))
     scale = colour_scale(levels.values(), look.clim)
-    size, symbol = shown_length(unit, panels[0].scene)
-    resize(figure, look, PAGE if len(rows[0]) > 1 else COLUMN, 0.75 + 1.45 * len(rows))
-    grid = figure.subplots(len(rows), len(rows[0]), sharex=True, sharey=True, squeeze=False)
+    unit_length, symbol = shown_length(unit, panels[0].scene)
+    resize(figure, look, page_width(columns), 0.75 + 1.45 * len(rows))
+    grid = figure.subplots(len(rows), columns, sharex=True, sharey=True, squeeze=False)
     for index, (axes, panel) in enumerate(zip(grid.flat, panels, strict=True)):
-        draw_level(axes, levels.get(index), scale, z / size, x / size)
-        _draw_scene(axes, panel, size)
+        draw_level(axes, levels.get(index), scale, z / unit_length, x / unit_length)
+        _draw_scene(axes, panel, unit_length)
         axes.set(title=panel.title, xlabel=f"z [{symbol}]", ylabel=f"x [{symbol}]")
         axes.label_outer()
     finish(figure, scale, grid, title, look)

@@ -18,33 +18,41 @@ _NOT_FOR_TEXT = ("Last Resort", "LastResort", "STIXNonUnicode", "cm")
 
 @functools.cache
 def _characters(file: str) -> frozenset[str]:
-    with contextlib.suppress(OSError, RuntimeError):  # removed since matplotlib listed it, or unreadable
+    """Return the characters that a font file has."""
+    with contextlib.suppress(OSError, RuntimeError):  # The file is unreadable, or gone since it was listed.
         return frozenset(map(chr, font_manager.get_font(file).get_charmap()))
     return frozenset()
 
 
 def _families() -> Iterator[tuple[str, frozenset[str]]]:
-    """Each installed family that has an upright font of normal weight, with that font's characters."""
+    """Yield the name and the characters of each installed family that has an upright font of normal weight."""
     fonts = font_manager.fontManager.ttflist
     for name in sorted({font.name for font in fonts if font.style == "normal" and font.weight in (400, "normal")}):
         if not name.startswith(_NOT_FOR_TEXT):
             yield name, _characters(font_manager.findfont(font_manager.FontProperties(family=[name])))
 
 
+def _add_fonts_to(text: Text) -> set[str]:
+    """Give one text the fonts that it needs, and return its characters that no installed font has."""
+    missing = {character for character in text.get_text() if not character.isascii() and character.isprintable()}
+    if missing:
+        missing -= _characters(font_manager.findfont(text.get_fontproperties()))
+    if not missing:
+        return missing
+    for name, characters in _families():
+        if missing & characters:
+            text.set_fontfamily([*text.get_fontfamily(), name])
+            missing -= characters
+        if not missing:
+            break
+    return missing
+
+
 def add_missing_fonts(figure: Figure) -> None:
     """Give each text further fonts where it needs them, and warn of the characters that no font has."""
     absent: set[str] = set()
     for text in figure.findobj(Text):
-        missing = {character for character in text.get_text() if not character.isascii() and character.isprintable()}
-        if missing:
-            missing -= _characters(font_manager.findfont(text.get_fontproperties()))
-        for name, characters in _families() if missing else ():
-            if missing & characters:
-                text.set_fontfamily([*text.get_fontfamily(), name])
-                missing -= characters
-            if not missing:
-                break
-        absent |= missing
+        absent |= _add_fonts_to(text)
     if absent:
         _log.warning(
             "no installed font has the characters %s, so the figure shows boxes for them. Install a font for this "

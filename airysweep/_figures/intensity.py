@@ -1,5 +1,6 @@
-"""What all pictures of intensity share: their panels, their colour scale and their marks."""
+"""What all pictures of a field's intensity share: their panels, their colour scale and their frame."""
 
+import enum
 import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
@@ -9,53 +10,89 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
 from ..pipeline.arrays import Complexes, Reals
-from ..scenes.model.blockers import Blocker
-from ..scenes.model.materials import METAL
-from ..scenes.model.scene import Scene
-from ..scenes.units import LENGTH, unit_size
-from .appearance import Appearance, Limits, adjust, check_fit, wrapped
+from ..scenes.model.scene import Scene, is_3d, is_traced
+from .appearance import Appearance, Limits, add_figure_title, adjust, check_fit, wrapped
 
-ARRAY_COLOUR = "#D55E00"
-WALL_COLOUR = "0.6"
 _RANGE_DB = 40
+_ROUNDED_TO_DB = 5
+_TOP_PERCENTILE = 99.8  # The few brightest pixels do not set the colour scale.
+_LEAST_POWER = 1e-300  # It keeps the logarithm of a field of zero finite, at -3000 dB.
+_NOTHING_RADIATED_DB = -1000
+
+
+class PictureKind(enum.Enum):
+    """A picture kind is the way in which a scene's field is drawn."""
+
+    FLAT = enum.auto()  # a two-dimensional scene, with z to the right and x up; see `field`
+    SLICES = enum.auto()  # three planes through a three-dimensional scene; see `slices`
+    PLAN = enum.auto()  # a floor from above, with x to the right and z up; see `floor_fields`
+
+
+def picture_kind(scene: Scene) -> PictureKind:
+    """Return how this scene is drawn. A traced scene may have objects and turned arrays, which only a plan shows."""
+    if is_traced(scene):
+        return PictureKind.PLAN
+    return PictureKind.SLICES if is_3d(scene) else PictureKind.FLAT
 
 
 class Panel(NamedTuple):
+    """A panel is one picture in a grid: the intensity that an array radiates into a scene with some weights."""
+
     title: str
     scene: Scene
-    weights: Complexes | None  # (N, C), whose intensities add; None leaves the panel empty
+    weights: Complexes | None  # (elements, beams). The beams' intensities add. None leaves the panel empty.
     user: int | None = None  # the user that the beam or stream serves
 
 
 def decibels(panels: Sequence[Panel], field: Callable[[Scene, Complexes], Complexes]) -> dict[int, Reals]:
-    """(B, A) for each panel that has weights, from a `field` (A, B, C). Each scene is propagated once."""
-    levels: dict[int, Reals] = {}
+    """Return the intensity [dB] of each panel that has weights, by its index, as an image (up, across).
+
+    `field(scene, weights)` returns the complex field (across, up, beams). It is slow, so it is called only once for
+    each scene, with the beams of all its panels.
+    """
+    levels = {}
     for scene in dict.fromkeys(panel.scene for panel in panels):
-        own = {i: p.weights for i, p in enumerate(panels) if p.scene == scene and p.weights is not None}
-        if own:
-            power = np.abs(field(scene, np.hstack(list(own.values())))) ** 2
-            parts = np.split(power, np.cumsum([weights.shape[1] for weights in own.values()]), axis=2)
-            levels |= {i: 10 * np.log10(part.sum(axis=2).T + 1e-300) for i, part in zip(own, parts, strict=False)}
+        weights = {
+            index: panel.weights
+            for index, panel in enumerate(panels)
+            if panel.scene == scene and panel.weights is not None
+        }
+        if not weights:
+            continue
+        power = np.abs(field(scene, np.hstack(list(weights.values())))) ** 2
+        start = 0
+        for index, beams in weights.items():
+            stop = start + beams.shape[1]
+            levels[index] = 10 * np.log10(power[:, :, start:stop].sum(axis=2).T + _LEAST_POWER)
+            start = stop
     return levels
 
 
 def colour_scale(levels: Iterable[Reals], limits: Limits | None) -> ScalarMappable:
-    top = 5 * math.ceil(max((np.nanpercentile(level, 99.8) for level in levels), default=0) / 5)
-    top = top if top > -1000 else 0  # nothing is radiated
-    return ScalarMappable(Normalize(*limits or (top - _RANGE_DB, top)), "viridis")
+    """Return one colour scale for these images [dB]. Without `limits`, it ends just above their bright parts."""
+    brightest = max((np.nanpercentile(level, _TOP_PERCENTILE) for level in levels), default=0)
+    top = _ROUNDED_TO_DB * math.ceil(brightest / _ROUNDED_TO_DB)
+    if top <= _NOTHING_RADIATED_DB:
+        top = 0
+    limits = limits or (top - _RANGE_DB, top)
+    return ScalarMappable(Normalize(*limits), "viridis")
 
 
-def draw_level(axes: Axes, level: Reals | None, scale: ScalarMappable, along: Reals, up: Reals) -> None:
-    """`along` and `up` are the pixels' centres."""
-    (left, right), (bottom, top) = ((at[0] - (at[1] - at[0]) / 2, at[-1] + (at[1] - at[0]) / 2) for at in (along, up))
+def _outer_edges(centres: Reals) -> tuple[float, float]:
+    """Return where an even row of pixels with these centres starts and ends."""
+    half_step = (centres[1] - centres[0]) / 2
+    return centres[0] - half_step, centres[-1] + half_step
+
+
+def draw_level(axes: Axes, level: Reals | None, scale: ScalarMappable, across: Reals, up: Reals) -> None:
+    """Draw an image (up, across) [dB], or a blank one for None. The pixels' centres are in the unit of the axes."""
     values = np.full((1, 1), np.nan) if level is None else level
-    least, most = scale.get_clim()
-    extent = (left, right, bottom, top)
-    axes.imshow(values, scale.cmap, vmin=least, vmax=most, aspect="auto", origin="lower", extent=extent)
+    lowest, highest = scale.get_clim()
+    extent = (*_outer_edges(across), *_outer_edges(up))
+    axes.imshow(values, scale.cmap, vmin=lowest, vmax=highest, aspect="auto", origin="lower", extent=extent)
     axes.autoscale(False)
 
 
@@ -67,32 +104,14 @@ def finish(
     look: Appearance,
     label: str = "intensity at unit power [dB]",
 ) -> None:
-    """`grid` holds the axes, by row and column."""
-    rows, across = grid.shape
-    width = figure.get_figwidth()
+    """Apply the user's wishes to a `grid` of axes (rows, columns), and add the colour bar and the figure's title."""
+    rows, columns = grid.shape
     panels = list(grid.flat)
     adjust(panels, look)
+    panel_width = (figure.get_figwidth() - 0.9) / columns  # [in]
     for axes in panels:
-        axes.set_title(wrapped(axes.get_title(), (width - 0.9) / across))
+        axes.set_title(wrapped(axes.get_title(), panel_width))
     label = wrapped(label, figure.get_figheight() - 0.3)
     figure.colorbar(scale, ax=panels, label=label, extend="both", aspect=14 * rows, pad=0.02)
-    if title := title if look.title is None else look.title:
-        figure.suptitle(wrapped(title, width - 0.2))
+    add_figure_title(figure, look, title)
     check_fit(figure, look)
-
-
-def shown_length(unit: str, scene: Scene) -> tuple[float, str]:
-    """The unit's size [m] and symbol."""
-    amount = unit_size(unit, LENGTH)
-    return amount.absolute or scene.wavelength, "λ" if amount.relative else unit
-
-
-def blocker_colour(blocker: Blocker) -> tuple[float, float, float, float]:
-    return 1, 1, 1, 0.45 if blocker.material not in (None, METAL) or blocker.transmittance else 1
-
-
-def mark_user(axes: Axes, at: tuple[float, float], index: int, served: bool, in_plane: bool = True) -> None:
-    outline = [withStroke(linewidth=1.6, foreground="black")]
-    face, rim = ("white", "black") if in_plane else ("none", "white")
-    axes.plot(*at, "*" if served else "o", ms=9 if served else 4.5, mfc=face, mec=rim, mew=0.6, zorder=6)
-    axes.annotate(str(index), at, (4, 3), textcoords="offset points", color="white", path_effects=outline, zorder=6)

@@ -47,7 +47,7 @@ def draw_outages(axes: Axes, episode: Scene, rates: Mapping[str, Reals], look: A
         axes.set_yticks(ticks)  # The bars have no rate, so no tick stands beside them.
     edges = _moment_edges(episode)
     for row, scheme in enumerate(schemes):
-        changes = np.flatnonzero(np.diff(np.r_[False, is_out[scheme], False]))
+        changes = np.flatnonzero(np.diff(np.r_[False, is_out[scheme], False]))  # starts and ends of outages, in turn
         middle = 1 - (row + 0.5) * row_share
         half = _BAR_THICKNESS * row_share / 2
         for start, end in edges[changes].reshape(-1, 2):

@@ -1,4 +1,4 @@
-"""The geometry of a sweep, before anything is computed."""
+"""The geometry of a sweep, drawn before anything is computed."""
 
 import tempfile
 from pathlib import Path
@@ -10,26 +10,50 @@ from ..pipeline.aggregation.columns import Columns, columns_of
 from ..pipeline.aggregation.places import Places, places_of, sites_of
 from ..pipeline.aggregation.summary_check import empty_dataset
 from ..pipeline.aggregation.where import matching
+from ..pipeline.arrays import Indices
 from ..scenes.errors import InputError, counted
 from ..scenes.files.definition import Definition
 from ..scenes.model.validity import invalid_reasons
 from ..store.description import stored_scene
 from ..store.plan import plan_store
 from .appearance import Appearance
-from .coverage import desk_marks, scenes_at
-from .layout import Background, Layout, Mark, height_of, spots_of
+from .floor_map import Background, FloorMap, antenna_spots, cut_height, desk_marks, positions_of, scenes_at, user_marks
 from .style import length_unit, literal
 
 _MOST_SITES = 60
-_MOST_POINTS = 20_000
+_MOST_CELLS = 20_000  # A larger map shows an even sample of its cells.
+_WARNING_COLOUR = "#E0115F"
 
 
-def _rows(columns: Columns, scene: str | None, where: str | None) -> np.ndarray:
+def _chosen_rows(columns: Columns, scene: str | None, where: str | None) -> Indices:
+    """Return the row of the scene with this number or identity, or else the rows that pass the filter."""
     if scene is not None:
-        return np.array([stored_scene(columns.dataset, scene)[0]])
-    if not len(rows := np.flatnonzero(matching(columns, where).any(axis=1))):
+        number, _ = stored_scene(columns.dataset, scene)
+        return np.array([number])
+    rows = np.flatnonzero(matching(columns, where).any(axis=1))
+    if not len(rows):
         raise InputError(f"no scene matches {where!r}")
     return rows
+
+
+def _one_place(rows: Indices) -> Places:
+    """Return a single place that holds all these scenes, so that a sweep in which no user moves can have sites."""
+    return Places(0, rows, np.zeros_like(rows), np.zeros(1), np.zeros(1), np.array([""], object))
+
+
+def _add_places(floor: FloorMap, sweep: Definition, places: Places) -> list[str]:
+    """Mark the desks, the cells of the map, and the places with no valid scene. Return their counts in words."""
+    is_valid_scene = invalid_reasons(sweep.table.take(places.rows)) == ""
+    is_valid = np.zeros(len(places.names), bool)
+    is_valid[places.place[is_valid_scene]] = True
+    cells = np.flatnonzero(~places.is_desk & is_valid)
+    shown = cells[:: len(cells) // _MOST_CELLS + 1]
+    floor.add_desks(desk_marks(places), "desk")
+    floor.add_points(places.x[shown], places.z[shown], "cell of the map", marker=".", ms=1.2, mew=0, color="0.45")
+    invalid = ~is_valid
+    floor.add_points(places.x[invalid], places.z[invalid], "not applicable", marker="x", ms=4, color=_WARNING_COLOUR)
+    counts = {"desk": int(places.is_desk.sum()), "cell": len(cells)}
+    return [counted(count, noun) for noun, count in counts.items() if count]
 
 
 def draw_preview(
@@ -40,39 +64,41 @@ def draw_preview(
     look: Appearance,
     background: Background | None,
 ) -> None:
-    """The walls of its first scene, with the sites and the places of all scenes."""
+    """Draw the walls of a sweep's first scene, with the sites and the user's places of all its scenes.
+
+    `scene` or the filter `where` narrows the sweep first.
+    """
+    # A dataset with no results lets the code for stores find the places and the sites.
     with tempfile.TemporaryDirectory() as empty_folder:
         columns = columns_of(empty_dataset(plan_store(Path(empty_folder), sweep, {})), from_one_store=True)
-    rows = _rows(columns, scene, where)
+    rows = _chosen_rows(columns, scene, where)
     places = places_of(columns, rows)
-    sites = sites_of(columns, places or Places(0, rows, 0 * rows, np.zeros(1), np.zeros(1), np.array([""], object)))
-    firsts = (places.rows if places else rows)[np.unique(sites.site, return_index=True)[1]][:_MOST_SITES]
-    scenes = scenes_at(columns, firsts)
-    arrays = [Mark(each.array.x or 0, each.array.z or 0, name) for each, name in zip(scenes, sites.names, strict=False)]
-    users = [Mark(u.x, u.z, f"user {i}") for i, u in enumerate(scenes[0].users) if not places or i != places.user]
-    points = np.array([*spots_of(scenes), *(mark[:2] for mark in users)])
-    layout = Layout(
-        figure, scenes[0], np.r_[points, np.c_[places.x, places.z]] if places else points, length_unit(columns), look
-    )
-    if background:
-        layout.add_background(background)
-    layout.add_walls(height_of(scenes[0], places.user if places else 0))
-    if scenes[0].floor_plan and (plan := sweep.plans.get(str(scenes[0].floor_plan.file))):
-        layout.add_lines(plan.drawn, "the drawing", color="black", lw=0.25, zorder=3.5)
-        layout.add_lines(plan.left_out, "left out", color="#E0115F", lw=0.9, zorder=3.6)
-    layout.add_sites(list(zip(arrays, scenes, strict=True)))
-    layout.add_desks(users, "user")
-    remarks = [counted(len(rows), "scene")]
+    sites = sites_of(columns, places or _one_place(rows))
+    _, first_of_each_site = np.unique(sites.site, return_index=True)
+    site_rows = (places.rows if places else rows)[first_of_each_site][:_MOST_SITES]
+    site_scenes = scenes_at(columns, site_rows)
+    first_scene = site_scenes[0]
+
+    fixed_users = user_marks(first_scene, left_out=places.user if places else None)
+    points = np.r_[antenna_spots(site_scenes), positions_of(fixed_users)]
     if places:
-        is_valid = np.zeros(len(places.names), bool)
-        is_valid[places.place[invalid_reasons(sweep.table.take(places.rows)) == ""]] = True
-        desks, cells = (np.flatnonzero(own) for own in (places.is_desk, ~places.is_desk & is_valid))
-        layout.add_desks(desk_marks(places), "desk")
-        shown = cells[:: len(cells) // _MOST_POINTS + 1]
-        layout.add_points(places.x[shown], places.z[shown], "cell of the map", marker=".", ms=1.2, mew=0, color="0.45")
-        layout.add_points(places.x[~is_valid], places.z[~is_valid], "not applicable", marker="x", ms=4, color="#E0115F")
-        remarks += [counted(len(own), word) for own, word in ((desks, "desk"), (cells, "cell")) if len(own)]
-    remarks += [counted(len(sites.names), "site")] * (len(sites.names) > 1)
-    layout.finish(
-        f"{literal(sweep.name, 30)}: {', '.join(remarks)}" + f"\nas in scene {firsts[0]}" * bool(sites.others)
-    )
+        points = np.r_[points, np.c_[places.x, places.z]]
+    floor = FloorMap(figure, first_scene, points, length_unit(columns), look)
+    if background:
+        floor.add_background(background)
+    floor.add_walls(cut_height(first_scene, places.user if places else 0))
+    if first_scene.floor_plan and (plan := sweep.plans.get(str(first_scene.floor_plan.file))):
+        floor.add_lines(plan.drawn, "the drawing", color="black", lw=0.25, zorder=3.5)
+        floor.add_lines(plan.left_out, "left out", color=_WARNING_COLOUR, lw=0.9, zorder=3.6)
+    floor.add_sites(sites.names[:_MOST_SITES], site_scenes)
+    floor.add_desks(fixed_users, "user")
+
+    counts = [counted(len(rows), "scene")]
+    if places:
+        counts += _add_places(floor, sweep, places)
+    if len(sites.names) > 1:
+        counts.append(counted(len(sites.names), "site"))
+    title = f"{literal(sweep.name, 30)}: {', '.join(counts)}"
+    if sites.others:  # Other fields vary too, so other scenes may look different.
+        title += f"\nas in scene {site_rows[0]}"
+    floor.finish(title)

@@ -1,4 +1,8 @@
-"""A stored scene's beams and streams, scheme beside scheme."""
+"""Figures of one stored scene, scheme beside scheme: its fields, its paths, its surfaces or its rates.
+
+A beam is the analog weights that are meant for one user. A stream is what carries that user's data: the mixture of all
+beams that zero forcing makes. A tone is a subcarrier.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,7 +13,7 @@ from matplotlib.figure import Figure
 
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.stored_rates import stored_rates, warn_of_other_rates
-from ..pipeline.arrays import Indices
+from ..pipeline.arrays import Indices, Reals
 from ..pipeline.physics.channels.field_maps import picture_plan
 from ..pipeline.physics.channels.scene_channel import tone_frequencies
 from ..pipeline.physics.episodes import score_scene
@@ -19,18 +23,19 @@ from ..pipeline.physics.stages import ScoredScene
 from ..pipeline.plugins import registry as plugins
 from ..pipeline.plugins.error_places import describe_error
 from ..scenes.errors import InputError, Place, unknown
-from ..scenes.model.scene import Scene, is_3d, is_traced
+from ..scenes.model.scene import Scene, is_3d
 from ..scenes.model.validity import invalid_reasons
 from ..store.description import stored_scene, table_of
-from .appearance import PLAIN, Appearance, add_legend, adjust, check_fit, resize, wrapped
+from .appearance import PLAIN, Appearance, add_legend, adjust, check_fit, check_legend, resize, wrapped
 from .field import draw_fields
-from .floor import draw_floor_fields, draw_paths
-from .intensity import Panel
+from .floor_fields import draw_floor_fields, draw_paths
+from .intensity import Panel, PictureKind, picture_kind
 from .outages import draw_outages
 from .slices import draw_slices
 from .style import COLUMN, allocation_title, length_unit, line_style, literal, scheme_title
 from .surface import draw_states
 
+# Each view that a user can ask for, with the kinds of weights whose fields it draws. The last four draw no field.
 SHOWN = {
     "beams": ("beam",),
     "streams": ("stream",),
@@ -40,41 +45,48 @@ SHOWN = {
     "paths": (),
     "surfaces": (),
 }
-_LINES = "tones", "time"
+_LINES = "tones", "time"  # These views draw rates as lines.
+_ID_LENGTH = 16  # characters of a scene_id
+_MOST_MARKERS = 16  # on one line
 
 
 def panel_of(
     scheme: str, scene: Scene, scored: Scored, kind: str, user: int, name: str | None = None, tone: int | None = None
 ) -> Panel:
-    """The analog `beam` or the post-ZF `stream` meant for one user, at unit transmit power."""
+    """Return the panel for the "beam" or the "stream" (`kind`) of one user, at a total transmit power of 1.
+
+    `name` replaces the scheme's title. With a `tone`, a stream has the precoder and the rate of that subcarrier.
+    """
     precoder = scored.precoder
     rates = scored.metrics.get("user_rate")
     if tone is not None and scored.tones:
-        precoder = scored.tones[tone][0]
-        rates = scored.tones[tone][1].tolist()
+        precoder, tone_rates = scored.tones[tone]
+        rates = tone_rates.tolist()
     name = name or scheme_title(scheme)
     weights = scored.beams if kind == "beam" else precoder
     if weights is None:
         return Panel(f"{name}: {'does not apply' if scored.not_applicable else 'no analog beam'}", scene, None)
     title = f"{name}: beam {user}"
-    scale = 1.0
+    scale = 1.0  # An analog beam has unit norm already.
     if kind == "stream":
         title = f"{name}: stream {user}, {np.asarray(rates)[user]:.2f} bit/s/Hz"
+        # A stream has its share of the power of all that are sent at the same time.
         sent = weights[:, [user]] if scene.power_allocation == TIME_SHARING else weights
         scale = math.sqrt((abs(sent) ** 2).sum()) or 1.0
     return Panel(title, scene, weights[:, [user]] / scale, user)
 
 
 class View(NamedTuple):
-    """What to draw of a scene."""
+    """A view says what to draw of one scene."""
 
-    show: str = "both"
-    tone: int | None = None
-    user: int | None = None
+    show: str = "both"  # a key of `SHOWN`
+    tone: int | None = None  # the index of a subcarrier; None for the carrier
+    user: int | None = None  # None for all users, or for the shaped one where only one can be drawn
     look: Appearance = PLAIN
 
 
 def _check(view: View, scene: Scene, number: int, schemes: Sequence[str]) -> None:
+    """Refuse a view that this scene does not have, or options that the view cannot use."""
     if view.show not in SHOWN:
         raise InputError(unknown("view", view.show, SHOWN))
     tones = len(tone_frequencies(scene))
@@ -94,20 +106,25 @@ def _check(view: View, scene: Scene, number: int, schemes: Sequence[str]) -> Non
         raise InputError(
             "a surface has one state for all tones, users and schemes: it takes no tone, user, legend or clim"
         )
-    if (
-        is_3d(scene)
-        and not is_traced(scene)
-        and SHOWN[view.show]
-        and any((look.xlabel, look.ylabel, look.xlim, look.ylim))
-    ):
+    changes_axes = any((look.xlabel, look.ylabel, look.xlim, look.ylim))
+    if SHOWN[view.show] and picture_kind(scene) is PictureKind.SLICES and changes_axes:
         raise InputError(
             "the slices of a three-dimensional scene have different axes, so they take no limits or labels"
         )
     for name, index, count in (("tone", view.tone, tones), ("user", view.user, len(scene.users))):
         if index is not None and index not in range(count):
             raise InputError(f"scene {number} has the {name}s 0 to {count - 1}, and no {name} {index}")
-    for name in set(view.look.legend) - set(schemes):
-        raise InputError("in this figure: " + unknown("legend entry", name, schemes))
+    check_legend(look, schemes)
+
+
+def _rates_by_scheme(scored: Mapping[str, Scored], over_time: bool) -> dict[str, Reals]:
+    """Return the rates (moments, users) or (tones, users) of each scheme that has any."""
+    found = {}
+    for name, each in scored.items():
+        rates = each.over_time if over_time else [tone_rates for _, tone_rates in each.tones]
+        if rates is not None and len(rates):
+            found[name] = np.array(rates)
+    return found
 
 
 def _draw_rates(
@@ -116,29 +133,93 @@ def _draw_rates(
     """Draw the rates of the `stored` scene over its tones, or over the time of its episode."""
     axes = figure.subplots()
     look = view.look
-    is_time = view.show == "time"
-    along = np.array(result.times) * 1e3 if is_time else np.array(tone_frequencies(result.scene)) / 1e9
-    own = {name: each.over_time if is_time else [rate for _, rate in each.tones] for name, each in scored.items()}
-    shown = {name: np.array(rates) for name, rates in own.items() if rates is not None and len(rates)}
-    for index, (name, each) in enumerate(shown.items()):
-        rates = each.sum(axis=1) if view.user is None else each[:, view.user]
-        axes.plot(along, rates, markevery=len(rates) // 16 + 1, **line_style(name, index, len(shown)))
-    rate = "sum rate" if view.user is None else f"rate of user {view.user}"
-    axes.set(xlabel="time [ms]" if is_time else "frequency [GHz]", ylabel=f"{rate} [bit/s/Hz]")
-    outages_height = draw_outages(axes, stored, shown, look) if is_time else 0.0
+    over_time = view.show == "time"
+    if over_time:
+        along = np.array(result.times) * 1e3
+        axes.set_xlabel("time [ms]")
+    else:
+        along = np.array(tone_frequencies(result.scene)) / 1e9
+        axes.set_xlabel("frequency [GHz]")
+    shown = _rates_by_scheme(scored, over_time)
+    for index, (name, user_rates) in enumerate(shown.items()):
+        rates = user_rates.sum(axis=1) if view.user is None else user_rates[:, view.user]
+        axes.plot(along, rates, markevery=len(rates) // _MOST_MARKERS + 1, **line_style(name, index, len(shown)))
+    quantity = "sum rate" if view.user is None else f"rate of user {view.user}"
+    axes.set_ylabel(f"{quantity} [bit/s/Hz]")
+    outages_height = draw_outages(axes, stored, shown, look) if over_time else 0.0
     resize(figure, look, COLUMN, 2.4 + outages_height)
-    axes.set_title(wrapped(title if look.title is None else look.title, figure.get_figwidth() - 0.8))
+    axes.set_title(wrapped(look.title_or(title), figure.get_figwidth() - 0.8))
     adjust([axes], look)
     add_legend(figure, look, list(axes.lines), [look.legend.get(name) or scheme_title(name) for name in shown])
     check_fit(figure, look)
 
 
+def _draw_beams(
+    figure: Figure,
+    result: ScoredScene,
+    scored: Mapping[str, Scored],
+    user: int,
+    unit: str,
+    title: str,
+    view: View,
+    most_users: int | None,
+) -> None:
+    """Draw fields in a column for each scheme, and a row for each user's beam or stream.
+
+    `user` is always among them. The others are added, up to `most_users` in all, unless the view names one user or the
+    scene has heights.
+    """
+    scene = result.scene
+    look = view.look
+    wanted_users = [user]
+    if view.user is None and not is_3d(scene):
+        wanted_users += [other for other in range(len(scene.users)) if other != user]
+    users = sorted(wanted_users[:most_users])
+    rows = [
+        [panel_of(name, scene, each, kind, served, look.legend.get(name), view.tone) for name, each in scored.items()]
+        for kind in SHOWN[view.show]
+        for served in users
+    ]
+
+    # The title says in what the picture differs from the scene as it was scored.
+    if result.times:
+        title += ", at the start"
+    frequency = None
+    if view.tone is not None:
+        frequency = tone_frequencies(scene)[view.tone]
+        title += f", at {frequency / 1e9:.5g} GHz"
+    if len(users) < len(wanted_users):
+        title += f" (the beams of {len(users)} of its {len(scene.users)} users)"
+    if scene.channel == "periodic_fft":
+        title += " (designed on periodic_fft, drawn on exact)"
+    if scene.scatter:
+        title += " (scattered path not drawn)"
+    if left_out := picture_plan(scene).left_out:
+        title += f" ({left_out} not drawn)"
+
+    match picture_kind(scene):
+        case PictureKind.PLAN:
+            draw_floor_fields(figure, rows, result.states, user, unit, title, look, frequency)
+        case PictureKind.SLICES:
+            draw_slices(figure, rows, user, unit, title, look, frequency)
+        case PictureKind.FLAT:
+            draw_fields(figure, rows, unit, title, look, frequency)
+
+
 def _row_of(columns: Columns, key: int | str, number: int) -> Indices:
-    """(1,): the scene's position in the dataset. In joined datasets, several scenes may have the same number."""
+    """Return a scene's position in the dataset, as (1,). In joined datasets, only its identity may tell it apart."""
     found = columns.of("scene") == number
-    if found.sum() > 1 and isinstance(key, str) and len(key) == 16:
+    if found.sum() > 1 and isinstance(key, str) and len(key) == _ID_LENGTH:
         found = found & (columns.of("scene_id") == key)
     return np.flatnonzero(found)[:1]
+
+
+def _default_schemes(columns: Columns, view: View) -> list[str]:
+    """Return all schemes for the rates over time, and else the baseline and the compared scheme."""
+    if view.show == "time":
+        return list(columns.schemes)
+    baseline = [columns.comparison.baseline] if columns.compared else []
+    return list(dict.fromkeys([*baseline, columns.comparison.scheme]))
 
 
 def draw_stored_scene(
@@ -149,65 +230,39 @@ def draw_stored_scene(
     view: View,
     most_users: int | None = None,
 ) -> None:
-    """The store keeps no weights. They are designed again, with a warning if that gives another rate."""
+    """Draw a view of the scene whose number or `scene_id` is `key`.
+
+    A store keeps no weights. So they are designed again, with a warning if that gives another rate.
+    """
     number, scene = stored_scene(columns.dataset, key)
     row = _row_of(columns, key, number)
-    if reason := invalid_reasons(table := table_of(columns.dataset.isel(scene=row)))[0]:
+    table = table_of(columns.dataset.isel(scene=row))
+    if reason := invalid_reasons(table)[0]:
         raise InputError(f"scene {number} is not applicable, so it has no beams to draw: {reason}")
-    baseline = [columns.comparison.baseline] if columns.compared else []
-    usual = columns.schemes if view.show == "time" else dict.fromkeys([*baseline, columns.comparison.scheme])
-    names = list(schemes or usual)
+    names = list(schemes or _default_schemes(columns, view))
     _check(view, scene, number, names)
     plugins.check_names(dict.fromkeys(names, Place("the field picture")))
-    plugins.controls_of(table)
+    plugins.controls_of(table)  # This refuses a surface whose control is a plug-in that is not loaded.
+
     try:
         result = score_scene(scene, names, plugins.available())
     except Exception as error:
         raise InputError(f"scene {number} cannot be drawn: {describe_error(error)}") from None
-    for name, scored in zip(names, result.schemes, strict=True):
-        change = scored.metrics.get("sum_rate", np.nan) - stored_rates(columns, name)[row]
+    scored = dict(zip(names, result.schemes, strict=True))
+    for name, each in scored.items():
+        change = each.metrics.get("sum_rate", np.nan) - stored_rates(columns, name)[row]
         warn_of_other_rates(name, np.array([number]), change, "The picture shows the new beams")
-    stored = scene
-    scene = result.scene
-    shaped = int(result.metrics["shaped_user"])
-    by_name = dict(zip(names, result.schemes, strict=True))
+
     title = f"{literal(columns.record.name)}, scene {number}"
-    first = shaped if view.user is None else view.user
-    look = view.look
+    if view.show not in ("beams", "paths", "surfaces"):  # Only the other views depend on the power allocation.
+        title += f", {allocation_title(columns.allocations(row))}"
+    user = int(result.metrics["shaped_user"]) if view.user is None else view.user
     unit = length_unit(columns)
     if view.show == "paths":
-        draw_paths(figure, scene, result.states, first, unit, title, look)
-        return
-    if view.show == "surfaces":
-        draw_states(figure, scene, result.states, title, look)
-        return
-    if view.show != "beams":
-        title += f", {allocation_title(columns.allocations(row))}"
-    if view.show in _LINES:
-        _draw_rates(figure, stored, result, by_name, title, view)
-        return
-    if result.times:
-        title += ", at the start"
-    others = [] if is_3d(scene) or view.user is not None else [u for u in range(len(scene.users)) if u != shaped]
-    users = sorted([first, *others][:most_users])
-    rows = [
-        [panel_of(name, scene, each, kind, user, look.legend.get(name), view.tone) for name, each in by_name.items()]
-        for kind in SHOWN[view.show]
-        for user in users
-    ]
-    if tone := None if view.tone is None else tone_frequencies(scene)[view.tone]:
-        title += f", at {tone / 1e9:.5g} GHz"
-    if len(users) <= len(others):
-        title += f" (the beams of {len(users)} of its {len(scene.users)} users)"
-    if scene.channel == "periodic_fft":
-        title += " (designed on periodic_fft, drawn on exact)"
-    if scene.scatter:
-        title += " (scattered path not drawn)"
-    if left_out := picture_plan(scene).left_out:
-        title += f" ({left_out} not drawn)"
-    if is_traced(scene):
-        draw_floor_fields(figure, rows, result.states, first, unit, title, look, tone)
-    elif is_3d(scene):
-        draw_slices(figure, rows, first, unit, title, look, tone)
+        draw_paths(figure, result.scene, result.states, user, unit, title, view.look)
+    elif view.show == "surfaces":
+        draw_states(figure, result.scene, result.states, title, view.look)
+    elif view.show in _LINES:
+        _draw_rates(figure, scene, result, scored, title, view)
     else:
-        draw_fields(figure, rows, unit, title, look, tone)
+        _draw_beams(figure, result, scored, user, unit, title, view, most_users)

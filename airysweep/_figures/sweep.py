@@ -16,21 +16,24 @@ from ..pipeline.aggregation.state import not_applicable, unfinished, warning_fla
 from ..pipeline.aggregation.where import matching
 from ..pipeline.arrays import Indices, Reals
 from ..scenes.errors import InputError, unknown
-from .appearance import PLAIN, Appearance, add_legend, adjust, check_fit, resize, wrapped
+from .appearance import PLAIN, Appearance, add_legend, adjust, check_fit, check_legend, resize, wrapped
 from .axes import Scale, default_axes, is_logarithmic, scale_of
-from .cells import draw_map, mark_warned, outcome_bars
+from .cells import cell_indices, draw_metric_map, draw_outcome_map, mark_warned, outcome_bars
 from .coverage import draw_coverage
-from .layout import Background
-from .lines import Line, draw_distributions, draw_lines
-from .plan import draw_plan
+from .floor_map import Background
+from .lines import Curve, draw_distributions, draw_lines
+from .map_overlay import draw_surroundings
 from .style import COLOURS, COLUMN, PAGE, allocation_title, axis_label, in_shown_unit, line_style, literal, scheme_title
 
 _BANDS = {"median": "10th to 90th percentile", "mean": "95 % confidence interval"}
-_MOST_GROUPS = 4  # of the lines of each of several schemes: there are so many kinds of dashes
+_MOST_GROUPS = 4  # With several schemes, the groups differ only in their dashes, and there are so many kinds.
+_GROUP_BINS = 4  # A random column that splits the lines falls into so many bins.
+_RELATIVE_METRICS = "gain", "outcome"  # These compare a scheme with its baseline.
+_LONGEST_REMARKS = 45  # characters. Longer remarks get a line each.
 
 
 class Request(NamedTuple):
-    """What to plot. A field that is None is chosen from the sweep's axes."""
+    """A request says what to plot. A field that is None is chosen from the sweep. `plot_sweep` describes them all."""
 
     metric: str | None = None
     x: str | None = None
@@ -38,72 +41,106 @@ class Request(NamedTuple):
     schemes: Sequence[str] | None = None
     where: str | None = None
     stat: str = "median"  # or "mean", of the scenes at one point
-    band: bool = True
+    band: bool = True  # whether the spread about that statistic is drawn
     by: str | None = None  # the column whose values each get a line
     look: Appearance = PLAIN
     background: Background | None = None
 
 
 class _Plot(NamedTuple):
-    """A request with every choice made."""
+    """A plot is a request with every choice made."""
 
     metric: str
     names: list[str]  # the metric's columns, in their shown unit: one, or one for each user
-    x: str | None
-    y: str | None
+    x: str | None  # None for a distribution
+    y: str | None  # None unless it is a map
     schemes: Sequence[str]
-    chosen: NDArray[np.bool_]  # (scene, scheme)
-    rows: Indices
-    single: bool  # whether it can show only one scheme
+    chosen: NDArray[np.bool_]  # (scene, scheme): the results that it shows
+    rows: Indices  # the scenes that have one of those
+    one_scheme_only: bool
 
     @property
     def has_lines(self) -> bool:
+        """Whether it shows lines or distributions, and not coloured cells or bars."""
         return not self.y and self.metric != "outcome"
 
 
+class _Annotations(NamedTuple):
+    """This record holds what a drawn plot needs in its legend and its title."""
+
+    handles: list[Any]  # empty for no legend
+    texts: list[str]  # one for each handle
+    remarks: list[str]
+    scheme: str | None  # the scheme that the title names, if the legend does not
+
+
 def _per_user(columns: Columns, metric: str) -> list[str]:
-    """The columns of a metric that has a value for each user, such as ``user_rate``; none for another."""
+    """Return the columns of a metric that has a value for each user, such as ``user_rate``, and none for another."""
     name, slash, unit = metric.partition("/")
     if metric in columns or f"{name}.0" not in columns:
         return []
     return [f"{name}.{user}{slash}{unit}" for user in columns.dataset["user"].values]
 
 
-def _planned(columns: Columns, request: Request) -> _Plot:
-    comparison = columns.comparison
-    chosen = matching(columns, request.where).copy()
-    if not len(rows := np.flatnonzero(chosen.any(axis=1))):
-        raise InputError(f"no scene matches {request.where!r}" if request.where else "there are no scenes to plot")
-    for name in set(request.schemes or ()) - set(columns.schemes):
-        raise InputError("in this store: " + unknown("scheme", name, columns.schemes))
+def _check(columns: Columns, request: Request) -> None:
+    """Refuse a request that names an unknown scheme or statistic, or a vertical column but no horizontal one."""
+    for name in request.schemes or ():
+        if name not in columns.schemes:
+            raise InputError("in this store: " + unknown("scheme", name, columns.schemes))
     if request.stat not in _BANDS:
         raise InputError(unknown("statistic", request.stat, _BANDS))
     if request.y and not request.x:
         raise InputError("a map needs x as well as y")
+
+
+def _default_schemes(columns: Columns, metric: str, one_scheme_only: bool) -> Sequence[str]:
+    """Return the schemes to draw if the user names none. A baseline has no gain over itself, so it is left out."""
+    comparison = columns.comparison
+    if one_scheme_only:
+        return [comparison.scheme]
+    if metric in _RELATIVE_METRICS and not comparison.against:
+        return [name for name in columns.schemes if name != comparison.baseline] or columns.schemes
+    return columns.schemes
+
+
+def _planned(columns: Columns, request: Request) -> _Plot:
+    """Check a request, and choose the axes, the metric and the schemes that it leaves open."""
+    chosen = matching(columns, request.where).copy()
+    rows = np.flatnonzero(chosen.any(axis=1))
+    if not len(rows):
+        raise InputError(f"no scene matches {request.where!r}" if request.where else "there are no scenes to plot")
+    _check(columns, request)
+
     x = request.x
     y = request.y
     if not x:
         x, y = default_axes(columns, rows, (request.by, ALLOCATION, against_column(columns)))
-    metric = request.metric or ("gain" if (y and columns.compared) or comparison.against else "sum_rate")
+
+    prefers_gain = (y and columns.compared) or columns.comparison.against
+    metric = request.metric or ("gain" if prefers_gain else "sum_rate")
     names = _per_user(columns, metric) or [metric]
-    if columns[names[0]].dtype == object and metric != "outcome":
-        raise InputError(f"{metric} is a text; plot a number, or the outcome")
-    names = names if metric == "outcome" else [in_shown_unit(columns, name) for name in names]
-    single = bool(y) or metric == "outcome" or columns[names[0]].shape[1] == 1
-    if single and len(request.schemes or ()) > 1:
+    if metric != "outcome":
+        if columns[names[0]].dtype == object:
+            raise InputError(f"{metric} is a text; plot a number, or the outcome")
+        names = [in_shown_unit(columns, name) for name in names]
+
+    is_same_for_all_schemes = columns[names[0]].shape[1] == 1
+    one_scheme_only = bool(y) or metric == "outcome" or is_same_for_all_schemes
+    if one_scheme_only and len(request.schemes or ()) > 1:
         raise InputError("this plot shows one scheme; name one, or plot a number against one axis")
-    relative = metric in ("gain", "outcome")
-    every = [name for name in columns.schemes if not relative or comparison.against or name != comparison.baseline]
-    schemes = request.schemes or ([comparison.scheme] if single else every or columns.schemes)
+    schemes = request.schemes or _default_schemes(columns, metric, one_scheme_only)
+
     chosen &= np.isin(columns.schemes, schemes)
-    chosen[reference_rows(columns) if relative else []] = False
-    if not len(rows := np.flatnonzero(chosen.any(axis=1))):
+    if metric in _RELATIVE_METRICS:
+        chosen[reference_rows(columns)] = False  # The others are measured against these scenes.
+    rows = np.flatnonzero(chosen.any(axis=1))
+    if not len(rows):
         raise InputError(f"no scene matches {request.where!r} for {', '.join(schemes)}")
-    return _Plot(metric, names, None if x == "none" else x, y, schemes, chosen, rows, single)
+    return _Plot(metric, names, None if x == "none" else x, y, schemes, chosen, rows, one_scheme_only)
 
 
-def _series(columns: Columns, plot: _Plot) -> dict[str, Reals]:
-    """By scheme, the values (scene, user) of the chosen scenes. Those of unfinished scenes are NaN."""
+def _values_by_scheme(columns: Columns, plot: _Plot) -> dict[str, Reals]:
+    """Return the values (scenes, users) of each scheme that has a finite one. Those not chosen or finished are NaN."""
     series = {}
     counted = plot.chosen & columns.finished
     for scheme in plot.schemes:
@@ -117,181 +154,246 @@ def _series(columns: Columns, plot: _Plot) -> dict[str, Reals]:
 
 
 def _splitting_columns(columns: Columns, plot: _Plot, request: Request) -> list[str]:
-    """Rates of two allocations never share a line, and nor do the gains of two values against a third."""
-    names = [request.by, ALLOCATION if len(columns.allocations(plot.rows)) > 1 else None]
-    if (against := against_column(columns)) and len(pd.unique(columns.of(against)[plot.rows])) > 1:
+    """Return the columns whose values each get their own line.
+
+    Besides the user's own choice, these are the power allocation and the column of `--against`, if they vary. A line
+    that pooled their values would mean nothing.
+    """
+    names = [request.by]
+    if len(columns.allocations(plot.rows)) > 1:
+        names.append(ALLOCATION)
+    against = against_column(columns)
+    if against and len(pd.unique(columns.of(against)[plot.rows])) > 1:
         names.append(against)
     return [name for name in dict.fromkeys(names) if name and name not in (plot.x, plot.y)]
 
 
+def _level_texts(columns: Columns, name: str, scale: Scale) -> tuple[list[str], list[str]]:
+    """Return each level of a column twice: as the user names it in `--legend`, and as a legend shows it."""
+    if scale.texts:
+        shown = [allocation_title([text]) for text in scale.texts] if name == ALLOCATION else scale.texts
+        return scale.texts, shown
+    title, unit = columns.describe(in_shown_unit(columns, name))
+    values = [f"{centre:.4g}" for centre in scale.centres]
+    return values, [f"{value} {unit}" if unit else f"{literal(title)} = {value}" for value in values]
+
+
 def _groups(columns: Columns, rows: Indices, names: Sequence[str], look: Appearance) -> dict[str, NDArray[np.bool_]]:
-    """The scenes of each line of one scheme, by its text in the legend."""
+    """Split the rows by the values of the columns `names`. Return each group's members by its text in the legend."""
     groups = {"": np.ones(len(rows), bool)}
-    known = list(columns.schemes)
+    legend_names = list(columns.schemes)
     for name in names:
-        scale = scale_of(columns, name, rows, 4)
-        title, unit = columns.describe(in_shown_unit(columns, name))
-        values = scale.texts or [f"{centre:.4g}" for centre in scale.centres]
-        texts = scale.texts or [f"{value} {unit}" if unit else f"{literal(title)} = {value}" for value in values]
-        texts = [allocation_title([text]) for text in texts] if name == ALLOCATION else texts
-        known += values
-        groups = {
-            ", ".join(filter(None, [start, look.legend.get(value, text)])): members & (scale.codes == code)
-            for start, members in groups.items()
-            for code, (value, text) in enumerate(zip(values, texts, strict=True))
-        }
-    for name in set(look.legend) - set(known):
-        raise InputError("in this figure: " + unknown("legend entry", name, known))
+        scale = scale_of(columns, name, rows, _GROUP_BINS)
+        values, texts = _level_texts(columns, name, scale)
+        legend_names += values
+        finer_groups = {}
+        for earlier_text, members in groups.items():
+            for code, (value, text) in enumerate(zip(values, texts, strict=True)):
+                finer_groups[_joined(", ", earlier_text, look.legend.get(value, text))] = members & (
+                    scale.codes == code
+                )
+        groups = finer_groups
+    check_legend(look, legend_names)
     return {text: members for text, members in groups.items() if members.any()}
 
 
-def _lines(series: dict[str, Reals], groups: dict[str, NDArray[np.bool_]], look: Appearance) -> list[Line]:
-    if len(groups) > (len(COLOURS) if len(series) == 1 else _MOST_GROUPS):
+def _joined(separator: str, *texts: str) -> str:
+    """Join those of the texts that are not empty."""
+    return separator.join(text for text in texts if text)
+
+
+def _curves(series: dict[str, Reals], groups: dict[str, NDArray[np.bool_]], look: Appearance) -> list[Curve]:
+    """Return a curve for each scheme and group. Its colour shows the scheme, or the group if there is one scheme."""
+    has_one_scheme = len(series) == 1
+    if len(groups) > (len(COLOURS) if has_one_scheme else _MOST_GROUPS):
         raise InputError(f"{len(groups)} lines for each scheme cannot be told apart; use a filter, or one scheme")
-    lines: list[Line] = []
+    curves: list[Curve] = []
     for scheme, values in series.items():
         for group, (text, members) in enumerate(groups.items()):
-            style = line_style(scheme, len(lines), len(series) * len(groups), group if text else None)
+            style = line_style(scheme, len(curves), len(series) * len(groups), group if text else None)
             name = look.legend.get(scheme) or scheme_title(scheme)
-            if text and len(series) == 1:
+            if text and has_one_scheme:
                 style["color"] = COLOURS[group]
                 name = ""
-            lines.append(Line(np.where(members[:, None], values, np.nan), style, ", ".join(filter(None, [name, text]))))
-    return lines
+            curves.append(Curve(np.where(members[:, None], values, np.nan), style, _joined(", ", name, text)))
+    return curves
 
 
-def _figure_size(axes: Axes, look: Appearance) -> tuple[float, float]:
-    """[in], without a legend. A map with a true aspect gets a figure of its own shape, a long one the whole page."""
-    if axes.get_aspect() != 1:
-        width = look.size[0] if look.size else COLUMN
-        return width, max(2.6 * width / COLUMN, 2.0)
-    shape = float(np.ptp(axes.get_ylim()) / np.ptp(axes.get_xlim()))
-    width = look.size[0] if look.size else PAGE if shape < 0.5 else COLUMN
-    return width, float(np.clip((width - 1.45) * shape, 1.0, 5.0)) + 0.8
-
-
-def _title(columns: Columns, plot: _Plot, request: Request, subject: str, remark: str) -> str:
-    """What is drawn, the filter, and what a reader must know of the scenes."""
-    rows = plot.rows
-    comparison = columns.comparison
-    absent = int(not_applicable(columns)[rows].sum())
-    warned = int((warning_flags(columns)[rows] != 0).sum())
-    left_out = f"{absent:,} not applicable" if absent and plot.metric != "outcome" else ""
-    doubtful = f"{warned:,} with a warning" if warned and not plot.y else ""
-    remark = "; ".join(filter(None, [remark, unfinished(columns.of("status")[rows]), left_out, doubtful]))
-    apart = plot.x, plot.y, request.by, against_column(columns)
-    stores = len(pd.unique(columns.of("store")[rows])) if columns.is_label("store") and "store" not in apart else 1
-    if plot.metric in ("gain", "outcome"):
-        subject = f"{subject} against {literal(comparison.against) or scheme_title(comparison.baseline)}".strip()
-    pooled = f"{stores} stores pooled" if stores > 1 else ""
-    allocations = columns.allocations(rows)
-    heading = ": ".join(filter(None, [literal(columns.record.name, 30), subject, pooled]))
-    if len(allocations) == 1 or not (plot.has_lines or ALLOCATION in apart):
-        heading += f" ({allocation_title(allocations)}{' pooled' * (len(allocations) > 1)})"
-    condition = literal(f"where {request.where}", 100) if request.where else ""
-    return "\n".join(filter(None, [heading, condition, remark.replace("; ", "\n") if len(remark) > 45 else remark]))
-
-
-def _draw_cells(
-    axes: Axes, columns: Columns, plot: _Plot, request: Request, x: Scale, label: str
-) -> tuple[list[Any], str]:
-    """A map, or the outcomes along one column. Returns the legend's entries and a remark."""
-    rows = plot.rows
-    values = columns.of(plot.names[0], plot.schemes[0])[plot.rows]
-    if request.by or request.look.legend:
-        raise InputError("a map and a plot of outcomes have no lines, so they take neither by nor legend")
-    if not plot.y:
-        return outcome_bars(axes, x, values), ""
-    up = scale_of(columns, plot.y, rows, _bins(plot))
-    across = x
-    along = up
-    if plot.metric != "outcome":  # each user counts as a point of its own
-        values = _series(columns, plot)[plot.schemes[0]].ravel()
-        across, along = (scale._replace(codes=scale.codes.repeat(len(plot.names))) for scale in (x, up))
-    key: list[Any] = draw_map(axes, across, along, values, plot.names[0], label, request.stat, request.look.clim)
-    draw_plan(axes, columns, rows, in_shown_unit(columns, str(plot.x)), in_shown_unit(columns, plot.y))
-    pooled = len(np.unique(up.codes * len(x.centres) + x.codes)) < len(values)
-    remark = f"the {'commonest' if key else request.stat} in each cell" if pooled else ""
-    return key + mark_warned(axes, x, up, warning_flags(columns)[rows] != 0), remark
-
-
-def _bins(plot: _Plot) -> int:
+def _bin_count(plot: _Plot) -> int:
+    """Return into how many bins a random column falls. It grows with the root of the number of scenes."""
     return int(np.clip(np.sqrt(len(plot.rows)) / (3 if plot.y else 2), 4, 60))
 
 
+def _upright(label: str, look: Appearance) -> str:
+    """Wrap a label to the room that it has beside the plot."""
+    inches = 1.95 if look.height is None else look.height - 1.0
+    return wrapped(label, inches)
+
+
+def _draw_curves(axes: Axes, columns: Columns, plot: _Plot, request: Request, x: Scale, label: str) -> _Annotations:
+    """Draw lines along `x`, or distributions if the plot has no horizontal column. `label` names the metric."""
+    look = request.look
+    series = _values_by_scheme(columns, plot)
+    groups = _groups(columns, plot.rows, _splitting_columns(columns, plot, request), look)
+    curves = _curves(series, groups, look)
+    all_values = [values.ravel() for values in series.values()]
+    scale = "log" if is_logarithmic(plot.names[0], all_values) else "linear"
+
+    remarks = []
+    if plot.x:
+        handles = draw_lines(axes, x, curves, request.stat, request.band)
+        axes.set(ylabel=_upright(label, look), yscale=scale)
+        is_pooled = len(x.centres) * len(groups) < len(plot.rows) * len(plot.names)
+        if is_pooled:
+            remarks.append(f"{request.stat}, and {_BANDS[request.stat]}" if request.band else request.stat)
+    else:
+        handles = draw_distributions(axes, curves, "users" if _per_user(columns, plot.metric) else "scenes")
+        axes.set(xlabel=wrapped(label, 3), xscale=scale)
+    if infinite := sum(int(np.isinf(values).sum()) for values in all_values):
+        remarks.append(f"{infinite:,} infinite, counted but not drawn")
+
+    if plot.one_scheme_only and len(curves) == 1:
+        handles = []
+    is_named_in_title = plot.one_scheme_only or (len(series) == 1 and len(curves) > 1)
+    scheme = next(iter(series)) if is_named_in_title else None
+    return _Annotations(handles, [curve.text for curve in curves], remarks, scheme)
+
+
+def _draw_cells(axes: Axes, columns: Columns, plot: _Plot, request: Request, x: Scale, label: str) -> _Annotations:
+    """Draw a map, or bars of the outcomes along `x` if the plot has no vertical column. `label` names the metric."""
+    look = request.look
+    if request.by or look.legend:
+        raise InputError("a map and a plot of outcomes have no lines, so they take neither by nor legend")
+    rows = plot.rows
+    scheme = plot.schemes[0]
+    values = columns.of(plot.names[0], scheme)[rows]
+    handles: list[Any] = []
+    if not plot.y:
+        handles += outcome_bars(axes, x, values)
+        return _Annotations(handles, [handle.get_label() for handle in handles], [], scheme)
+
+    y = scale_of(columns, plot.y, rows, _bin_count(plot))
+    if plot.metric == "outcome":
+        handles += draw_outcome_map(axes, x, y, values)
+        statistic = "commonest"
+    else:
+        # Each user counts as a point of its own.
+        values = _values_by_scheme(columns, plot)[scheme].ravel()
+        x_by_user = x._replace(codes=x.codes.repeat(len(plot.names)))
+        y_by_user = y._replace(codes=y.codes.repeat(len(plot.names)))
+        statistic = request.stat
+        draw_metric_map(axes, x_by_user, y_by_user, values, plot.names[0], _upright(label, look), statistic, look.clim)
+    draw_surroundings(axes, columns, rows, in_shown_unit(columns, str(plot.x)), in_shown_unit(columns, plot.y))
+    handles += mark_warned(axes, x, y, warning_flags(columns)[rows] != 0)
+    is_pooled = len(np.unique(cell_indices(x, y))) < len(values)
+    remarks = [f"the {statistic} in each cell"] if is_pooled else []
+    return _Annotations(handles, [handle.get_label() for handle in handles], remarks, scheme)
+
+
+def _figure_size(axes: Axes, look: Appearance) -> tuple[float, float]:
+    """Return the width and the height [in] of the figure, without its legend.
+
+    A map that is drawn to scale gets a figure of its own shape, and a long one gets the whole page.
+    """
+    if axes.get_aspect() != 1:
+        width = look.width_or(COLUMN)
+        return width, max(2.6 * width / COLUMN, 2.0)
+    shape = float(np.ptp(axes.get_ylim()) / np.ptp(axes.get_xlim()))
+    width = look.width_or(PAGE if shape < 0.5 else COLUMN)
+    map_width = width - 1.45  # The labels and the colour bar take the rest.
+    return width, float(np.clip(map_width * shape, 1.0, 5.0)) + 0.8
+
+
+def _heading(columns: Columns, plot: _Plot, request: Request, scheme: str | None) -> str:
+    """Return the first line of the title. It names the sweep, the `scheme` if one is given, and what is pooled."""
+    comparison = columns.comparison
+    subject = ""
+    if scheme:
+        subject = request.look.legend.get(scheme) or scheme_title(scheme)
+    if plot.metric in _RELATIVE_METRICS:
+        subject = f"{subject} against {literal(comparison.against) or scheme_title(comparison.baseline)}".strip()
+
+    kept_apart = plot.x, plot.y, request.by, against_column(columns)
+    stores = 1
+    if columns.is_label("store") and "store" not in kept_apart:
+        stores = len(pd.unique(columns.of("store")[plot.rows]))
+    heading = _joined(": ", literal(columns.record.name, 30), subject, f"{stores} stores pooled" if stores > 1 else "")
+
+    allocations = columns.allocations(plot.rows)
+    if len(allocations) == 1:
+        heading += f" ({allocation_title(allocations)})"
+    elif not plot.has_lines and ALLOCATION not in kept_apart:
+        heading += f" ({allocation_title(allocations)} pooled)"
+    return heading
+
+
+def _title(columns: Columns, plot: _Plot, request: Request, annotations: _Annotations) -> str:
+    """Return the title: what is drawn, the filter, and what a reader must know of the scenes."""
+    rows = plot.rows
+    remarks = [*annotations.remarks, unfinished(columns.of("status")[rows])]
+    absent = int(not_applicable(columns)[rows].sum())
+    if absent and plot.metric != "outcome":  # A plot of outcomes has a colour for them.
+        remarks.append(f"{absent:,} not applicable")
+    warned = int((warning_flags(columns)[rows] != 0).sum())
+    if warned and not plot.y:  # A map has dots for them.
+        remarks.append(f"{warned:,} with a warning")
+    remark = _joined("; ", *remarks)
+    if len(remark) > _LONGEST_REMARKS:
+        remark = remark.replace("; ", "\n")
+    condition = literal(f"where {request.where}", 100) if request.where else ""
+    return _joined("\n", _heading(columns, plot, request, annotations.scheme), condition, remark)
+
+
 def floor_places(columns: Columns, request: Request) -> Places | None:
-    """Those of the map over a floor that this request asks for; None if it asks for another plot."""
-    if not has_floor(columns) or request.by or request.metric == "outcome" or len(request.schemes or ()) > 1:
+    """Return the user's places if this request is best drawn as a coverage map of a floor, and else None."""
+    fits_a_map = not request.by and request.metric != "outcome" and len(request.schemes or ()) <= 1
+    if not has_floor(columns) or not fits_a_map:
         return None
     chosen = matching(columns, request.where) & np.isin(columns.schemes, request.schemes or columns.comparison.scheme)
-    if (
-        not chosen.any()
-        or request.stat not in _BANDS
-        or not (places := places_of(columns, np.flatnonzero(chosen.any(axis=1))))
-    ):
+    if not chosen.any() or request.stat not in _BANDS:
+        return None  # `_planned` says what is wrong.
+    places = places_of(columns, np.flatnonzero(chosen.any(axis=1)))
+    if not places:
         return None
-    is_line = not np.ptp(places.x) * np.ptp(places.z) or all(name.startswith("(") for name in places.names)
-    is_asked = (request.x, request.y) == (f"users.{places.user}.x", f"users.{places.user}.z")
-    return places if is_asked or not (request.x or request.y or is_line) else None
+    if request.x or request.y:
+        asks_for_the_plan = request.x == f"users.{places.user}.x" and request.y == f"users.{places.user}.z"
+        return places if asks_for_the_plan else None
+    # Places along one axis make a better line than a map. So do loose points that are named only by their positions.
+    covers_an_area = np.ptp(places.x) > 0 and np.ptp(places.z) > 0
+    are_loose_points = all(name.startswith("(") for name in places.names)
+    return places if covers_an_area and not are_loose_points else None
 
 
 def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
+    """Draw what a request asks for into an empty figure."""
+    look = request.look
     if places := floor_places(columns, request):
-        scheme = (request.schemes or [columns.comparison.scheme])[0]
-        options = (request.stat, request.background, request.where)
-        draw_coverage(figure, columns, places, request.metric, scheme, request.look, *options)
+        scheme = request.schemes[0] if request.schemes else columns.comparison.scheme
+        draw_coverage(
+            figure, columns, places, request.metric, scheme, look, request.stat, request.background, request.where
+        )
         return
     if request.background:
         raise InputError("only a map over a floor plan takes a background")
     plot = _planned(columns, request)
-    look = request.look
-    axes = figure.subplots()
     if look.clim and (not plot.y or plot.metric == "outcome"):
         raise InputError("this plot has no colour scale, so it takes no clim")
+
     label = axis_label(columns, plot.names[0])
-    rows = plot.rows
-    shown = plot.schemes
-    if per_user := bool(_per_user(columns, plot.metric)):
+    if _per_user(columns, plot.metric):  # The plot shows all users, but that label names the first.
         label = label.replace(f", user {columns.dataset['user'].values[0]}", "")
-    x = (
-        scale_of(columns, plot.x, rows, _bins(plot))
-        if plot.x
-        else Scale("", 0 * rows, np.zeros(1), ["all scenes"], False)
-    )
-    tall = look.size[1] - 1.0 if len(look.size) > 1 else 1.95  # the room for an upright label [in]
-    if plot.has_lines:
-        series = _series(columns, plot)
-        groups = _groups(columns, rows, _splitting_columns(columns, plot, request), look)
-        shown = list(series)
-        lines = _lines(series, groups, look)
-        side = "y" if plot.x else "x"
-        if plot.x:
-            key = draw_lines(axes, x, lines, request.stat, request.band)
-        else:
-            key = draw_distributions(axes, lines, "users" if per_user else "scenes")
-        logarithmic = is_logarithmic(plot.names[0], [values.ravel() for values in series.values()])
-        axes.set(
-            **{
-                f"{side}label": wrapped(label, tall if plot.x else 3),
-                f"{side}scale": "log" if logarithmic else "linear",
-            }
-        )
-        key = [] if plot.single and len(lines) == 1 else key
-        texts = [line.text for line in lines]
-        pooled = plot.x and len(x.centres) * len(groups) < len(rows) * len(plot.names)
-        remark = request.stat + (f", and {_BANDS[request.stat]}" if request.band else "") if pooled else ""
-        if infinite := sum(int(np.isinf(values).sum()) for values in series.values()):
-            remark = "; ".join(filter(None, [remark, f"{infinite:,} infinite, counted but not drawn"]))
-        named = plot.single or (len(shown) == 1 and len(lines) > 1)
+    if plot.x:
+        x = scale_of(columns, plot.x, plot.rows, _bin_count(plot))
     else:
-        key, remark = _draw_cells(axes, columns, plot, request, x, wrapped(label, tall))
-        texts = [entry.get_label() for entry in key]
-        named = True
+        x = Scale("", np.zeros_like(plot.rows), np.zeros(1), ["all scenes"], log=False)
+    axes = figure.subplots()
+    draw = _draw_curves if plot.has_lines else _draw_cells
+    annotations = draw(axes, columns, plot, request, x, label)
+
     adjust([axes], look)
     resize(figure, look, *_figure_size(axes, look))
-    subject = look.legend.get(shown[0]) or scheme_title(shown[0]) if named else ""
-    title = _title(columns, plot, request, subject, remark) if look.title is None else look.title
+    title = look.title_or(_title(columns, plot, request, annotations))
     axes.set_title(wrapped(title, figure.get_figwidth() - 0.6))
-    if key:
-        add_legend(figure, look, key, texts)
+    if annotations.handles:
+        add_legend(figure, look, annotations.handles, annotations.texts)
     check_fit(figure, look)

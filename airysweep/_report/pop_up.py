@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._figures.coverage import DrawnMap
-from .._figures.layout import desk_diameter
+from .._figures.floor_map import desk_diameter
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.desks import shown_rates
 from ..pipeline.aggregation.missing_results import missing_at_places
@@ -73,9 +73,9 @@ def map_geometry(drawn: DrawnMap, desks: int, grids: list[dict[str, Any]]) -> di
 
     The map's grid is added to `grids`, unless an earlier map has the same one. Lengths are in metres.
     """
-    figure = drawn.layout.figure
-    to_axes = figure.transFigure + drawn.layout.axes.transData.inverted()
-    left, bottom, right, top = (to_axes.transform([(0, 0), (1, 1)]) * drawn.layout.size).ravel().tolist()
+    figure = drawn.floor.figure
+    to_axes = figure.transFigure + drawn.floor.axes.transData.inverted()
+    left, bottom, right, top = (to_axes.transform([(0, 0), (1, 1)]) * drawn.floor.unit_length).ravel().tolist()
     metres_per_point = (right - left) / (figure.get_figwidth() * _POINTS_PER_INCH)
     geometry = {"extent": [left, bottom, right, top], "deskRadius": desk_diameter(desks) / 2 * metres_per_point}
     if drawn.cells is None:

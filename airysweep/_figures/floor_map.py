@@ -1,0 +1,284 @@
+"""A figure of a whole floor, for people who plan: its walls by material, sites, named desks, a scale bar and a legend.
+
+A site is one candidate position and direction of the array and the surfaces. `floor_plan` draws the floor itself.
+"""
+
+import math
+import os
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import image
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
+from matplotlib.text import Annotation
+from matplotlib.transforms import Bbox
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+
+from ..pipeline.aggregation.columns import Columns
+from ..pipeline.aggregation.places import Places
+from ..pipeline.arrays import Indices, Reals
+from ..scenes.errors import InputError
+from ..scenes.model.motion import still_scene
+from ..scenes.model.scene import Scene, is_3d
+from ..scenes.paths import local_path
+from ..store.description import table_of
+from .appearance import Appearance, add_legend, adjust, check_fit, resize, wrapped
+from .extents import transmitters_of
+from .floor_plan import (
+    ARRAY_MARK,
+    SURFACE_COLOUR,
+    SURFACE_MARK,
+    corners_of,
+    draw_antennas,
+    draw_obstacles,
+    material_colours,
+    object_footprints,
+    show_view,
+    whole_view,
+)
+from .marks import ARRAY_COLOUR, shown_length
+from .style import PAGE, literal, round_ticks
+
+_MOST_NAMED_DESKS = 150
+_HALO = [withStroke(linewidth=2, foreground="white")]
+# A name may stand above, below, to the right or to the left of its mark. The offsets are in points.
+_NAME_SIDES = (
+    {"position": (0, 4), "ha": "center", "va": "bottom"},
+    {"position": (0, -5), "ha": "center", "va": "top"},
+    {"position": (5, 0), "ha": "left", "va": "center"},
+    {"position": (-5, 0), "ha": "right", "va": "center"},
+)
+_COST_OF_STICKING_OUT = 2  # A name that leaves the axes is as bad as one that covers so many others.
+
+# The room [in] that the parts around the plan take.
+_LABELS_ROOM = 0.7
+_COLOUR_BAR_ROOM = 0.85
+_TITLE_LINE_ROOM = 0.16
+_TALLEST = 1.1  # The plan is at most so many times as high as the figure is wide.
+
+
+class Background(NamedTuple):
+    """A background is a user's picture that lies under a map."""
+
+    file: str | os.PathLike[str]
+    extent: Sequence[float] | None = None  # left, right, bottom and top, in the unit of the axes
+
+
+def background_of(file: str | os.PathLike[str] | None, extent: Sequence[float] | None) -> Background | None:
+    """Return the background that a user's two options describe, or None if they name no picture."""
+    if extent is not None and file is None:
+        raise InputError("an extent belongs to a background; name that picture too")
+    return None if file is None else Background(file, extent)
+
+
+class Mark(NamedTuple):
+    """A mark is a point of the floor [m], with the name that is written beside it. The name may be empty."""
+
+    x: float
+    z: float
+    name: str
+
+
+def positions_of(marks: Sequence[Mark]) -> Reals:
+    """Return the x and z [m] of marks, as (marks, 2)."""
+    return np.reshape([(mark.x, mark.z) for mark in marks], (-1, 2))
+
+
+def desk_marks(places: Places) -> list[Mark]:
+    """Return a mark for each desk. A desk whose name is only its position, as in "(1, 2)", gets no name."""
+    is_desk = places.is_desk
+    desks = zip(places.x[is_desk], places.z[is_desk], places.names[is_desk], strict=True)
+    return [Mark(x, z, "" if name.startswith("(") else name) for x, z, name in desks]
+
+
+def user_marks(scene: Scene, left_out: int | None) -> list[Mark]:
+    """Return a mark for each user of a scene, except for the user with the number `left_out`."""
+    return [Mark(user.x, user.z, f"user {index}") for index, user in enumerate(scene.users) if index != left_out]
+
+
+def desk_diameter(count: int) -> float:
+    """Return the diameter [pt] of a desk's dot on a map with so many desks. Too many to be named get small dots."""
+    return 5.1 if count <= _MOST_NAMED_DESKS else 2.45
+
+
+def scenes_at(columns: Columns, rows: Indices) -> list[Scene]:
+    """Return the scenes in these rows of a dataset, with each moving thing where it is at the scene's time."""
+    return [still_scene(scene) for scene in table_of(columns.dataset.isel(scene=rows))]
+
+
+def _array_spots(scene: Scene) -> list[tuple[float, float]]:
+    """Return the x and z [m] of the centre of each array."""
+    return [(array.centre[0], array.centre[2]) for array in transmitters_of(scene)]
+
+
+def antenna_spots(scenes: Sequence[Scene]) -> Reals:
+    """Return the x and z [m] of all arrays and surfaces of these scenes, as (N, 2)."""
+    arrays = [spot for scene in scenes for spot in _array_spots(scene)]
+    surfaces = [(surface.x, surface.z) for scene in scenes for surface in scene.surfaces]
+    return np.array([*arrays, *surfaces])
+
+
+def cut_height(scene: Scene, user: int) -> float | None:
+    """Return the height [m] at which a map for this user cuts the floor, or None if the scene has no heights."""
+    return scene.users[user].y if is_3d(scene) else None
+
+
+class FloorMap:
+    """A floor map is a figure under construction. Call its `add_` methods, and then `finish`.
+
+    What is added also gets its entry in the legend.
+    """
+
+    def __init__(self, figure: Figure, scene: Scene, points: Reals, unit: str, look: Appearance) -> None:
+        """Start a map in an empty figure. Its view holds the scene's objects and `points` (N, 2) [m]."""
+        self.figure = figure
+        self.axes = figure.subplots()
+        self.scene = scene
+        self.look = look
+        self.unit_length, self._unit_symbol = shown_length(unit, scene)
+        self.footprints = object_footprints(scene)
+        self.view = whole_view(scene, points)
+        self.legend_entries: list[Any] = []
+        self._names: list[tuple[Mark, dict[str, Any]]] = []  # Each has the style of its text. `finish` writes them.
+
+    def add_background(self, background: Background) -> None:
+        """Draw a picture under everything else. Without an extent, it just covers the walls."""
+        try:
+            pixels = image.imread(local_path(background.file))
+        except (OSError, ValueError, SyntaxError):
+            raise InputError(f"{background.file} cannot be read as a picture; give a PNG or JPEG file") from None
+        extent = background.extent
+        if extent is None and self.footprints:
+            x, z = corners_of(self.footprints).T / self.unit_length
+            extent = [x.min(), x.max(), z.min(), z.max()]
+        if extent is None or len(extent) != 4 or not (extent[0] < extent[1] and extent[2] < extent[3]):
+            raise InputError("the extent of a picture is its left, right, bottom and top, as in 0 14 0 9")
+        left, right, bottom, top = extent
+        self.axes.imshow(pixels, "gray", extent=(left, right, bottom, top), zorder=0)
+
+    def add_walls(self, height: float | None) -> None:
+        """Draw the obstacles in the colours of their materials. Those that reach `height` [m] are filled."""
+        draw_obstacles(self.axes, self.scene, self.view, self.unit_length, height, by_material=True)
+        for material, colour in material_colours(self.footprints).items():
+            self.legend_entries.append(Patch(fc=colour, label=literal(material.replace("_", " "), 24)))
+        if not all(footprint.reaches(height) for footprint in self.footprints):
+            self.legend_entries.append(Patch(fc="none", ec="0.3", lw=0.6, label=f"not at a height of {height:.3g} m"))
+
+    def add_lines(self, lines: Sequence[Any], label: str, **style: Any) -> None:
+        """Draw straight lines. The first two items of each are its ends, as complex numbers x + jz [m]."""
+        if lines:
+            ends = np.array([line[:2] for line in lines]) / self.unit_length
+            self.axes.add_collection(LineCollection(list(np.stack([ends.real, ends.imag], axis=-1)), **style))
+            self.legend_entries.append(Line2D([], [], color=style["color"], lw=0.8, label=label))
+
+    def add_points(self, x: Reals, z: Reals, label: str, **style: Any) -> None:
+        """Draw a marker with no name at each of these points [m]."""
+        if len(x):
+            self.axes.plot(x / self.unit_length, z / self.unit_length, ls="", zorder=6.5, **style)
+            style.update(ms=4, mew=0.6)
+            self.legend_entries.append(Line2D([], [], ls="", label=label, **style))
+
+    def add_sites(self, names: Sequence[str], scenes: Sequence[Scene]) -> None:
+        """Draw the arrays and surfaces of each site, which is given by its name and one of its scenes.
+
+        A name stands at its site's array. But if all sites have their arrays at the same place and some have surfaces,
+        it stands at the site's last surface, since that is what tells them apart.
+        """
+        has_surfaces = any(scene.surfaces for scene in scenes)
+        arrays_are_fixed = len({tuple(_array_spots(scene)) for scene in scenes}) == 1
+        for name, scene in zip(names, scenes, strict=True):
+            draw_antennas(self.axes, scene, self.unit_length)
+            if not (arrays_are_fixed and has_surfaces):
+                for x, z in _array_spots(scene):
+                    self._names.append((Mark(x, z, name), {"color": ARRAY_COLOUR, "weight": "bold"}))
+            elif scene.surfaces:
+                last = scene.surfaces[-1]
+                self._names.append((Mark(last.x, last.z, name), {"color": SURFACE_COLOUR, "weight": "bold"}))
+        self.legend_entries.append(Line2D([], [], label="array, and where it faces", **ARRAY_MARK))
+        if has_surfaces:
+            self.legend_entries.append(Line2D([], [], label="surface", **SURFACE_MARK))
+
+    def add_desks(self, desks: Sequence[Mark], label: str, colours: Any = "white") -> None:
+        """Draw a dot for each desk, with its name unless there are too many. `colours` may have one for each."""
+        if not desks:
+            return
+        x, z = positions_of(desks).T / self.unit_length
+        self.axes.scatter(x, z, desk_diameter(len(desks)) ** 2, colours, ec="black", lw=0.7, zorder=6)
+        if len(desks) <= _MOST_NAMED_DESKS:
+            self._names += [(desk, {}) for desk in desks]
+        entry = Line2D([], [], marker="o", ms=5, mfc="white", mec="black", mew=0.7, ls="", label=label)
+        self.legend_entries.append(entry)
+
+    def _add_scale_bar(self) -> None:
+        """Draw a bar under the lower right corner. Its length is a round number, at most a fifth of the width."""
+        longest = float(np.ptp(self.axes.get_xlim())) / 5
+        length = max(digit * 10.0 ** math.floor(math.log10(longest / digit)) for digit in (1, 2, 5))
+        bar = AnchoredSizeBar(
+            self.axes.transData,
+            length,
+            f"{length:,g} {self._unit_symbol}",
+            loc="upper right",
+            pad=0.2,
+            borderpad=2.0,
+            sep=2,
+            frameon=False,
+            size_vertical=longest / 90,
+        )
+        bar.set_bbox_to_anchor((1, 0), self.axes.transAxes)
+        self.axes.add_artist(bar).set_clip_on(False)
+
+    def _cost_of(self, text: Annotation, written: Sequence[Bbox], marks: Reals) -> int:
+        """Return how much a name hides where it now stands. The `written` names and `marks` (N, 2) are in pixels."""
+        box = text.get_window_extent()
+        cost = box.count_overlaps(written) + box.padded(1).count_contains(marks)
+        if not all(self.axes.bbox.contains(*corner) for corner in box.corners()):
+            cost += _COST_OF_STICKING_OUT
+        return int(cost)
+
+    def _write_names(self) -> None:
+        """Write each name on the side of its mark where it covers the fewest other names and marks."""
+        self.figure.draw_without_rendering()  # This fixes the layout, and so the place of each mark in pixels.
+        marks = self.axes.transData.transform(positions_of([mark for mark, _ in self._names]) / self.unit_length)
+        written: list[Bbox] = []
+        for mark, style in self._names:
+            if not mark.name:
+                continue
+            at = (mark.x / self.unit_length, mark.z / self.unit_length)
+            text = self.axes.annotate(literal(mark.name, 22), at, (0, 0), textcoords="offset points", **style)
+            text.set(size=7, path_effects=_HALO, zorder=8, in_layout=False)
+            costs = []
+            for side in _NAME_SIDES:
+                text.update(side)
+                costs.append(self._cost_of(text, written, marks))
+            text.update(_NAME_SIDES[int(np.argmin(costs))])
+            written.append(text.get_window_extent())
+
+    def finish(self, title: str, has_colour_bar: bool = False) -> None:
+        """Set the axes and the size of the figure, and add the title, the scale bar, the legend and the names."""
+        axes = self.axes
+        look = self.look
+        show_view(axes, self.view, self.unit_length)
+        axes.set(xlabel=f"x [{self._unit_symbol}]", ylabel=f"z [{self._unit_symbol}]")
+        axes.ticklabel_format(useOffset=False, style="plain")
+        axes.xaxis.set_major_locator(round_ticks(5))
+        adjust([axes], look)
+
+        # The figure's height follows from the shape of the floor.
+        width = look.width_or(PAGE)
+        title = wrapped(look.title_or(title), 0.8 * width)
+        plan_width = width - _LABELS_ROOM - (_COLOUR_BAR_ROOM if has_colour_bar else 0)
+        shape = np.ptp(axes.get_ylim()) / np.ptp(axes.get_xlim())
+        plan_height = min(plan_width * shape, _TALLEST * width)
+        resize(self.figure, look, width, plan_height + _LABELS_ROOM + _TITLE_LINE_ROOM * title.count("\n"))
+
+        axes.set_title(title, size=9)
+        self._add_scale_bar()
+        labels = [entry.get_label() for entry in self.legend_entries]
+        add_legend(self.figure, look, self.legend_entries, labels, most_columns=5)
+        check_fit(self.figure, look)
+        self._write_names()
