@@ -88,6 +88,7 @@ __all__ = [
 if Path(__file__).parents[1].joinpath("scenes", "sweep.py").is_file():
     __path__.append(str(Path(__file__).parents[1]))
 
+# A public name is looked for in these modules in turn. Those that are quick to import come first.
 _MODULES = (
     ".scenes.model.scene",
     ".scenes.model.options",
@@ -114,11 +115,14 @@ _MODULES = (
 
 
 def __getattr__(name: str) -> Any:
+    """Import a public name when it is first used."""
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version(__name__)
-    for source in _MODULES if name in __all__ else ():
-        if hasattr(module := importlib.import_module(source, __name__), name):
-            return getattr(module, name)
+    if name in __all__:
+        for source in _MODULES:
+            module = importlib.import_module(source, __name__)
+            if hasattr(module, name):
+                return getattr(module, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -1,3 +1,5 @@
+"""This module lets `python -m airysweep` run the command line."""
+
 import sys
 
 from ._cli import main

@@ -34,7 +34,10 @@ _LOAD_UP_TO = 256 * 2**20  # bytes
 
 
 def name_list(names: str | Sequence[str] | None) -> list[str] | None:
-    return None if names is None else [names] if isinstance(names, str) else list(names)
+    """Return one name or several as a list. None stays None."""
+    if names is None:
+        return None
+    return [names] if isinstance(names, str) else list(names)
 
 
 def run(
@@ -72,7 +75,7 @@ def run(
     Returns
     -------
     xarray.Dataset
-        The store, as from `open_results`.
+        The whole store, as `open_results` returns it.
 
     Examples
     --------
@@ -106,7 +109,7 @@ def open_results(path: PathLike) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        With the dimensions ``scene``, ``scheme`` and ``user``. Each variable has the attributes ``units`` and
+        It has the dimensions ``scene``, ``scheme`` and ``user``. Each variable has the attributes ``units`` and
         ``long_name``. Rates are in bit/s/Hz, and scene fields in SI units. Any array that you have added to the store
         is there too.
 
@@ -117,7 +120,12 @@ def open_results(path: PathLike) -> xr.Dataset:
     >>> airysweep.open_results("range.zarr").sum_rate.attrs["units"]
     'bit/s/Hz'
     """
-    return retrying(lambda: in_memory(dataset) if (dataset := open_store(path)).nbytes <= _LOAD_UP_TO else dataset)
+
+    def read() -> xr.Dataset:
+        dataset = open_store(path)
+        return in_memory(dataset) if dataset.nbytes <= _LOAD_UP_TO else dataset
+
+    return retrying(read)
 
 
 def summarize(
@@ -137,7 +145,7 @@ def summarize(
     Parameters
     ----------
     dataset : xarray.Dataset
-        From `run` or `open_results`, or a selection from it made with ``.sel`` or ``.isel``.
+        The results of `run` or `open_results`, or a selection from them made with ``.sel`` or ``.isel``.
     by : str or list of str, optional
         Columns to group the scenes by. ``"NAME:5"`` makes five bins, ``"NAME:0,1,3"`` gives the edges of the bins,
         and ``"NAME:each"`` makes a group for each value.
@@ -156,8 +164,8 @@ def summarize(
         The kind of table: ``outcomes``, ``schemes``, ``means``, ``scenes``, ``ranges``, ``improvement``,
         ``service``, ``gaps``, ``eligibility``, ``wideband`` or ``reliability``.
     against : str, optional
-        Such as ``"frequency=28 GHz"``. In place of a baseline scheme, each scene is measured against the one that has
-        this value and is the same along every other axis.
+        A column and a value, such as ``"frequency=28 GHz"``. In place of a baseline scheme, each scene is measured
+        against the one that has this value and is the same along every other axis.
 
     Returns
     -------
@@ -197,7 +205,7 @@ def query(
     Parameters
     ----------
     dataset : xarray.Dataset
-        From `run` or `open_results`, or a selection from it made with ``.sel`` or ``.isel``.
+        The results of `run` or `open_results`, or a selection from them made with ``.sel`` or ``.isel``.
     where : str, optional
         A filter, such as ``"users.0.x < -5 cm and gain > 1"``. A number without a unit is in SI units.
     columns : str or list of str, optional
@@ -215,8 +223,8 @@ def query(
     floor : float or str, default 0.05
         A user with a lower rate is in outage [bit/s/Hz]. Under a link budget it may be as in ``"100 Mbit/s"``.
     against : str, optional
-        Such as ``"frequency=28 GHz"``. In place of a baseline scheme, each scene is measured against the one that has
-        this value and is the same along every other axis.
+        A column and a value, such as ``"frequency=28 GHz"``. In place of a baseline scheme, each scene is measured
+        against the one that has this value and is the same along every other axis.
 
     Returns
     -------
@@ -242,7 +250,7 @@ def unfold(dataset: xr.Dataset, *dimensions: str, wavelengths: bool = False) -> 
     Parameters
     ----------
     dataset : xarray.Dataset
-        From `run` or `open_results`, or a selection from it made with ``.sel`` or ``.isel``.
+        The results of `run` or `open_results`, or a selection from them made with ``.sel`` or ``.isel``.
     *dimensions : str
         Columns to use as the dimensions, in place of the sweep's axes.
     wavelengths : bool, default False
@@ -251,7 +259,7 @@ def unfold(dataset: xr.Dataset, *dimensions: str, wavelengths: bool = False) -> 
     Returns
     -------
     xarray.Dataset
-        The same variables, and also ``gain`` [bit/s/Hz] and ``outcome`` if there is a baseline. A combination with
+        It has the same variables, with ``gain`` [bit/s/Hz] and ``outcome`` if there is a baseline. A combination with
         no scene is NaN.
 
     Examples
@@ -270,14 +278,14 @@ def scene_at(dataset: xr.Dataset, scene: int | str) -> Scene:
     Parameters
     ----------
     dataset : xarray.Dataset
-        From `run` or `open_results`, or a selection from it made with ``.sel`` or ``.isel``.
+        The results of `run` or `open_results`, or a selection from them made with ``.sel`` or ``.isel``.
     scene : int or str
         The scene's number in the store, or its ``scene_id``.
 
     Returns
     -------
     Scene
-        In SI units, with its defaults filled in.
+        The scene in SI units, with its defaults filled in.
 
     Examples
     --------
@@ -287,7 +295,9 @@ def scene_at(dataset: xr.Dataset, scene: int | str) -> Scene:
     64
     """
     number, found = stored_scene(dataset, scene)
-    refuse_mixed_stores(dataset.isel(scene=dataset["scene"].values == number) if "scene" in dataset.dims else dataset)
+    if "scene" in dataset.dims:  # A selection of one scene has lost that dimension.
+        dataset = dataset.isel(scene=dataset["scene"].values == number)
+    refuse_mixed_stores(dataset)
     return found
 
 
@@ -297,7 +307,7 @@ def combine(datasets: Mapping[str, xr.Dataset]) -> xr.Dataset:
     Parameters
     ----------
     datasets : mapping
-        By name, each from `run` or `open_results`, or a selection from one. They are read into memory.
+        The datasets by name. Each comes from `run` or `open_results`, or is a selection. They are read into memory.
 
     Returns
     -------

@@ -11,6 +11,7 @@ from .scenes.paths import local_path
 
 
 def suffix_of(path: str | os.PathLike[str], allowed: Collection[str]) -> str:
+    """Return a file name's suffix in lower case, and refuse one that is not `allowed`."""
     suffix = Path(path).suffix.lower()
     if suffix not in allowed:
         raise InputError(f"{path}: the name must end in one of {', '.join(allowed)}")
@@ -19,7 +20,7 @@ def suffix_of(path: str | os.PathLike[str], allowed: Collection[str]) -> str:
 
 @contextlib.contextmanager
 def output_file(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """A temporary file with the same suffix. It is renamed to `path` if the block raises no error."""
+    """Yield the path of a temporary file with the same suffix. It is renamed to `path` if the block raises no error."""
     target = local_path(path)
     if target.exists() and not target.is_file():
         raise InputError(f"cannot write {target}: it is not a plain file")
@@ -37,7 +38,7 @@ def output_file(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def write_mat(file: Path, arrays: Mapping[str, Any]) -> None:
-    """Whole numbers become doubles, since MATLAB rounds any product with an integer to an integer."""
+    """Write a MATLAB file. Whole numbers become doubles, since MATLAB rounds any product with an integer."""
     import scipy.io  # slow to import
 
     doubles = {name: values.astype(float) if values.dtype.kind in "iu" else values for name, values in arrays.items()}

@@ -12,11 +12,15 @@ from .pipeline.plugins import registry as plugins
 def _registered(
     name: str, function: Any, trains: bool, precodes: bool = False, tracks: bool = False
 ) -> Callable[..., Any]:
+    """Register `function` as a scheme and return it. If it is None, return a decorator that does so."""
+
     def add(function: Callable[..., Any]) -> Callable[..., Any]:
         plugins.register(name, plugins.Plugin(function, trains, precodes, tracks=tracks))
         return function
 
-    return add if function is None and isinstance(name, str) else add(function)
+    # A decorator that was written with no name gets its function as `name`. Then `register` refuses it at once.
+    is_decorator = function is None and isinstance(name, str)
+    return add if is_decorator else add(function)
 
 
 def register_scheme(
@@ -60,7 +64,8 @@ def register_scheme(
 def register_training(name: str, function: Protocol | None = None) -> Callable[..., Any]:
     """Register your own training protocol as a scheme that sweeps can name.
 
-    It learns its beams from probes, and is given nothing else of the scene. A probe past its budget fails the scene.
+    It learns its beams from probes (pilot beams), and is given nothing else of the scene. A probe past its budget
+    fails the scene.
 
     Parameters
     ----------
@@ -95,7 +100,7 @@ def register_tracker(name: str, function: Callable[..., ArrayLike] | None = None
     Parameters
     ----------
     name : str
-        As for `register_scheme`.
+        It follows the same rules as in `register_scheme`.
     function : callable, optional
         ``function(array, budget, probe, memory)`` is called at each renewal, and is otherwise as for
         `register_training`. ``memory`` is a dict that starts empty in each episode. The budget is ``training.probes``
@@ -124,7 +129,7 @@ def register_tracker(name: str, function: Callable[..., ArrayLike] | None = None
 
 
 def register_surface(name: str, function: Callable[..., ArrayLike] | None = None) -> Callable[..., Any]:
-    """Register your own design of a surface's states, as a ``control`` that a `Surface` can name.
+    """Register your own design of the states of a surface (RIS), as a ``control`` that a `Surface` can name.
 
     Parameters
     ----------

@@ -1,9 +1,13 @@
-"""Writing a scene for Sionna RT: a Mitsuba XML file, and a mesh for each material."""
+"""Writing a scene for Sionna RT: a Mitsuba XML file, and a file of meshes for each material.
+
+Sionna treats every face as a slab of one material, whose thickness is a property of that material. It has no layered
+material, so each layer of a wall becomes a face of its own. Its z axis points up, so its x, y and z are our z, x and y.
+"""
 
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -24,110 +28,168 @@ from .scenes.paths import local_path
 
 _log = logging.getLogger("airysweep")
 
-_HALF_SPACE = 10.0  # [m]; to Sionna every face is a slab, and one so thick lets nothing through
-_MARGIN = 10.0  # [m]; what has no end is cut off so far beyond the rest
-_DEFAULT_GHZ = 3.5  # at which Sionna opens a scene; it refuses a named material that has no constants there
-_FAR = 1e3  # [m]; Sionna has single precision, so a scene that lies further out is moved to the origin
-_PRISM = (3, 2, 1, 0), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)
+_HALF_SPACE = 10.0  # [m]. To Sionna every face is a slab, and one so thick lets nothing through.
+_MARGIN = 10.0  # [m]. What has no end is cut off so far beyond the rest.
+_FAR = 1e3  # [m]. Sionna has single precision, so a scene that lies further out is moved to the origin.
+_DEFAULT_GHZ = 3.5  # Sionna opens a scene at this frequency, and refuses a named material that has no constants there.
+# ITU-R P.2040 gives metal this conductivity [S/m] up to this frequency [Hz]. Its thickness [m] does not matter.
+_METAL_CONDUCTIVITY = 1e7
+_METAL_UP_TO = 1e11
+_METAL_THICKNESS = 0.01
+# The faces of a mesh, as indices of its corners. A prism has its four lower corners first, and then the upper ones.
+_FACES_OF_A_PRISM = (3, 2, 1, 0), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)
+_FACES_OF_A_RECTANGLE = ((0, 1, 2, 3),)
 
-_Stuff = tuple[Fit, float]  # a material and its thickness
+_Sheet = tuple[Fit, float]  # a material's constants and its thickness [m], which together make one Sionna material
 
 
 class _Mesh(NamedTuple):
-    stuff: _Stuff
-    points: Reals  # (4, 3) of one face, or (8, 3) of a prism; in our axes
+    """A mesh is a rectangle or a prism of one material."""
+
+    sheet: _Sheet
+    corners: Reals  # (4, 3) or (8, 3) [m], in our axes
 
 
-def _upright(corners: Sequence[Sequence[float]], bottom: float, top: float) -> Reals:
-    return np.array([(x, y, z) for y in (bottom, top) for x, z in corners])
+def _upright(outline: Sequence[Sequence[float]] | Reals, bottom: float, top: float) -> Reals:
+    """Return the N points (x, z) of an outline at the height `bottom`, and then at `top`, as (2 N, 3)."""
+    return np.array([(x, y, z) for y in (bottom, top) for x, z in outline])
 
 
-def _layers(layers: Sequence[_Stuff]) -> Iterator[tuple[_Stuff, float]]:
-    """Each one but air, with the depth of its middle."""
+def _solid_layers(layers: Sequence[_Sheet]) -> Iterator[tuple[_Sheet, float]]:
+    """Yield each layer of a wall that is not air, with the depth [m] of its middle behind the wall's first face."""
     depth = 0.0
-    for fit, thickness in layers:
-        if fit != AIR_FIT:
-            yield (fit, min(thickness, _HALF_SPACE)), depth + thickness / 2
+    for material, thickness in layers:
+        if material != AIR_FIT:
+            yield (material, min(thickness, _HALF_SPACE)), depth + thickness / 2
         depth += thickness
 
 
-def _of_body(body: Slab | Solid, lowest: float, highest: float) -> Iterator[_Mesh]:
-    """Sionna has no layered material, so each layer is a face of its own."""
-    heights = max(body.bottom, lowest), min(body.top, highest)
+def _body_meshes(body: Slab | Solid, lowest: float, highest: float) -> Iterator[_Mesh]:
+    """Yield a prism for a solid, or a rectangle for each layer of a wall. Both are cut off at these heights [m]."""
+    bottom = max(body.bottom, lowest)
+    top = min(body.top, highest)
     if isinstance(body, Solid):
-        yield _Mesh((body.material, _HALF_SPACE), _upright(body.corners, *heights))
+        yield _Mesh((body.material, _HALF_SPACE), _upright(body.corners, bottom, top))
         return
     ends = np.array([body.start, body.end])
+    along_x, along_z = (ends[1] - ends[0]) / math.dist(*ends)
+    left = np.array([-along_z, along_x])
     total = sum(thickness for _, thickness in body.layers)
-    left = (ends[1] - ends[0])[::-1] * [-1, 1] / math.dist(*ends)
-    for stuff, depth in _layers(body.layers):
-        yield _Mesh(stuff, _upright(ends + (total / 2 - depth) * left, *heights)[[0, 1, 3, 2]])
+    for sheet, depth in _solid_layers(body.layers):
+        corners = _upright(ends + (total / 2 - depth) * left, bottom, top)
+        yield _Mesh(sheet, corners[[0, 1, 3, 2]])  # This order goes round the rectangle.
 
 
-def _of_side(side: str, wall: Boundary, low: Reals, high: Reals) -> Iterator[_Mesh]:
-    name, outward = WALLS[side]
-    layers = list(_layers([(wall.material, wall.thickness), *wall.behind]))
-    axis = "xyz".index(name)
-    for stuff, depth in layers:
-        points = np.empty((4, 3))
-        points[:, axis] = wall.at + outward * (depth - layers[0][1] if len(layers) > 1 else 0)
-        for other, at_high in zip(np.delete(range(3), axis), ([0, 1, 1, 0], [0, 0, 1, 1]), strict=True):
-            points[:, other] = np.where(at_high, high[other], low[other])
-        yield _Mesh(stuff, points)
+def _side_meshes(side: str, wall: Boundary, low: Reals, high: Reals) -> Iterator[_Mesh]:
+    """Yield a rectangle for each layer of one side of the room. It spans the box from `low` to `high` (3,) [m]."""
+    axis_name, outward = WALLS[side]
+    normal = "xyz".index(axis_name)
+    first, second = (axis for axis in range(3) if axis != normal)
+    layers = list(_solid_layers([(wall.material, wall.thickness), *wall.behind]))
+    for index, (sheet, depth) in enumerate(layers):
+        # The first layer lies on the room's face, and the others keep their distances from it.
+        _, first_depth = layers[0]
+        behind = depth - first_depth if index else 0.0
+        corners = np.empty((4, 3))
+        corners[:, normal] = wall.at + outward * behind
+        corners[:, first] = low[first], high[first], high[first], low[first]
+        corners[:, second] = low[second], low[second], high[second], high[second]
+        yield _Mesh(sheet, corners)
+
+
+def _bounding_box(world: World, antennas: Reals) -> tuple[Reals, Reals]:
+    """Return the lowest and the highest corner (3,) [m] of the box at which endless things are cut off.
+
+    It holds the `antennas` (N, 3) and all bodies with a margin. Where the room has a side, it ends there.
+    """
+    spots = [spot for slab in world.slabs for spot in (slab.start, slab.end)]
+    spots += [spot for solid in world.solids for spot in solid.corners]
+    heights = [y for bodies in (world.slabs, world.solids) for body in bodies for y in (body.bottom, body.top)]
+    coordinates = (
+        [*antennas[:, 0], *(x for x, _ in spots)],
+        [*antennas[:, 1], *filter(math.isfinite, heights)],
+        [*antennas[:, 2], *(z for _, z in spots)],
+    )
+    low = np.array([min(along) for along in coordinates]) - _MARGIN
+    high = np.array([max(along) for along in coordinates]) + _MARGIN
+    for side, wall in world.boundaries.items():
+        axis_name, outward = WALLS[side]
+        corner = high if outward > 0 else low
+        corner["xyz".index(axis_name)] = wall.at
+    return low, high
 
 
 def _meshes(world: World, antennas: Reals) -> Iterator[_Mesh]:
+    """Yield the meshes of the room's sides, and then those of the walls and the solids."""
+    low, high = _bounding_box(world, antennas)
+    for side, wall in world.boundaries.items():
+        yield from _side_meshes(side, wall, low, high)
     bodies: list[Slab | Solid] = [*world.slabs, *world.solids]
-    spots = [spot for body in bodies for spot in (body.corners if isinstance(body, Solid) else body[1:3])]
-    heights = [y for body in bodies for y in (body.bottom, body.top) if math.isfinite(y)]
-    points = np.array(
-        [
-            *antennas,
-            *((x, antennas[0, 1], z) for x, z in spots),
-            *((antennas[0, 0], y, antennas[0, 2]) for y in heights),
-        ]
-    )
-    low = points.min(axis=0) - _MARGIN
-    high = points.max(axis=0) + _MARGIN
-    for side, wall in world.boundaries.items():
-        (high if WALLS[side][1] > 0 else low)["xyz".index(WALLS[side][0])] = wall.at
-    for side, wall in world.boundaries.items():
-        yield from _of_side(side, wall, low, high)
     for body in bodies:
-        yield from _of_body(body, low[1], high[1])
+        yield from _body_meshes(body, low[1], high[1])
 
 
-def _bsdf(root: Element, name: str, stuff: _Stuff, carrier: float) -> None:
-    fit, thickness = stuff
-    known = next((each for each, fits in MATERIALS.items() if fit in fits), None)
-    values: dict[str, float | str] = {"thickness": round(thickness, 9) if fit != CONDUCTOR else 0.01}
-    if (
-        known
-        and any(a <= _DEFAULT_GHZ <= b for a, b in known_bands(known))
-        and not (fit == CONDUCTOR and carrier > 1e11)
-    ):
-        values["type"] = known
-    else:
-        conductivity = 1e7 if fit == CONDUCTOR else fit.c * (carrier / 1e9) ** fit.d
-        values |= {"relative_permittivity": max(fit.permittivity, 1.0), "conductivity": conductivity}
-    bsdf = SubElement(root, "bsdf", type="itu-radio-material" if "type" in values else "radio-material", id=name)
-    for key, value in values.items():
-        SubElement(bsdf, "string" if key == "type" else "float", name=key, value=str(value))
+def _itu_name(material: Fit, carrier: float) -> str | None:
+    """Return the name under which Sionna knows a material, or None if it must be given by its constants."""
+    if material == CONDUCTOR and carrier > _METAL_UP_TO:
+        return None
+    name = next((name for name, fits in MATERIALS.items() if material in fits), None)
+    if name and any(lowest <= _DEFAULT_GHZ <= highest for lowest, highest in known_bands(name)):
+        return name
+    return None
+
+
+def _add_material(root: Element, identifier: str, sheet: _Sheet, carrier: float) -> None:
+    """Add a radio material to the scene's XML. One with no ITU name gets its constants at the `carrier` [Hz]."""
+    material, thickness = sheet
+    is_metal = material == CONDUCTOR
+    name = _itu_name(material, carrier)
+    element = SubElement(root, "bsdf", type="itu-radio-material" if name else "radio-material", id=identifier)
+    SubElement(element, "float", name="thickness", value=str(_METAL_THICKNESS if is_metal else round(thickness, 9)))
+    if name:
+        SubElement(element, "string", name="type", value=name)
+        return
+    conductivity = _METAL_CONDUCTIVITY if is_metal else material.c * (carrier / 1e9) ** material.d
+    SubElement(element, "float", name="relative_permittivity", value=str(max(material.permittivity, 1.0)))
+    SubElement(element, "float", name="conductivity", value=str(conductivity))
 
 
 def _obj_text(meshes: Sequence[Reals]) -> str:
+    """Return a Wavefront OBJ file in Sionna's axes, from the corners of each mesh. Each face becomes two triangles."""
     lines = []
-    first = 1
-    for points in meshes:
-        lines += [f"v {z:.6f} {x:.6f} {y:.6f}" for x, y, z in points.tolist()]
-        for a, b, c, d in np.add(first, _PRISM if len(points) == 8 else [range(4)]).tolist():
+    first_vertex = 1  # The format counts from 1.
+    for corners in meshes:
+        lines += [f"v {z:.6f} {x:.6f} {y:.6f}" for x, y, z in corners.tolist()]
+        faces = _FACES_OF_A_PRISM if len(corners) == 8 else _FACES_OF_A_RECTANGLE
+        for a, b, c, d in np.add(first_vertex, faces).tolist():
             lines += [f"f {a} {b} {c}", f"f {a} {c} {d}"]
-        first += len(points)
+        first_vertex += len(corners)
     return "\n".join([*lines, ""])
 
 
+def _write_files(target: Path, meshes: Mapping[_Sheet, Sequence[Reals]], carrier: float) -> None:
+    """Write the XML file `target`, and in a folder beside it one OBJ file with the `meshes` of each material."""
+    root = Element("scene", version="2.1.0")
+    for index, sheet in enumerate(meshes):
+        _add_material(root, f"material-{index}", sheet, carrier)
+    for index, of_one_material in enumerate(meshes.values()):
+        name = Path(f"{target.stem}_meshes", f"{index}.obj")
+        with output_file(target.parent / name) as file:
+            file.write_text(_obj_text(of_one_material), encoding="ascii")
+        shape = SubElement(root, "shape", type="obj", id=f"mesh-{index}")
+        SubElement(shape, "string", name="filename", value=name.as_posix())
+        SubElement(shape, "boolean", name="face_normals", value="true")
+        SubElement(shape, "ref", id=f"material-{index}", name="bsdf")
+    indent(root)
+    with output_file(target) as file:
+        file.write_text(tostring(root, encoding="unicode") + "\n", encoding="utf-8")
+
+
 def write_sionna_scene(scene: Scene, out: str) -> None:
-    """The bodies are those that the traced channel solves: thick, opaque walls are solids, and others are one face."""
+    """Write the walls and objects of a scene for Sionna RT, and log where its array must then be placed.
+
+    The bodies are those that the traced channel solves: a thick, opaque wall is a solid, and another is a thin face.
+    """
     if scene.blockers:
         raise InputError("Sionna RT has nothing that absorbs as blockers do; describe them under objects")
     if scene.surfaces:
@@ -137,34 +199,25 @@ def write_sionna_scene(scene: Scene, out: str) -> None:
         raise InputError("Sionna RT has no roughness; leave it out of the room")
     if not is_3d(scene):
         _log.warning("the scene has no heights, so its walls reach %g m up and down from y = 0", _MARGIN)
-    centre = np.array(problem.transmitter.centre)
-    origin = np.round(centre * [1, 0, 1]) * (np.abs(centre).max() > _FAR)
-    groups = defaultdict(list)
-    for stuff, points in _meshes(traced_engine(scene).joined(problem), np.r_[[centre], problem.receivers.positions]):
-        groups[stuff].append(points - origin)
-    root = Element("scene", version="2.1.0")
-    target = local_path(out)
-    for index, stuff in enumerate(groups):
-        _bsdf(root, f"material-{index}", stuff, scene.frequency)
-    for index, meshes in enumerate(groups.values()):
-        name = Path(f"{target.stem}_meshes", f"{index}.obj")
-        with output_file(target.parent / name) as file:
-            file.write_text(_obj_text(meshes), encoding="ascii")
-        shape = SubElement(root, "shape", type="obj", id=f"mesh-{index}")
-        SubElement(shape, "string", name="filename", value=name.as_posix())
-        SubElement(shape, "boolean", name="face_normals", value="true")
-        SubElement(shape, "ref", id=f"material-{index}", name="bsdf")
-    indent(root)
-    with output_file(target) as file:
-        file.write_text(tostring(root, encoding="unicode") + "\n", encoding="utf-8")
+
+    array = problem.transmitter
+    centre = np.array(array.centre)
+    origin = np.zeros(3)
+    if np.abs(centre).max() > _FAR:
+        origin = np.round([centre[0], 0, centre[2]])
+    world = traced_engine(scene).joined(problem)
+    meshes = defaultdict(list)
+    for sheet, corners in _meshes(world, np.r_[[centre], problem.receivers.positions]):
+        meshes[sheet].append(corners - origin)
+    _write_files(local_path(out), meshes, scene.frequency)
+
     if origin.any():
         _log.warning("Sionna RT has single precision, so the scene is moved by x = %d m, z = %d m", *-origin[::2])
-    position = (centre - origin)[[2, 0, 1]].round(6).tolist()
-    turn = [round(a, 6) for a in problem.transmitter[4:6]]
+    x, y, z = (centre - origin).round(6).tolist()
     _log.info(
         "the file has no antennas or frequency. In Sionna RT, set scene.frequency = %g, and place the array at %s "
         "with the orientation %s. Its x, y and z are our z, x and y",
         scene.frequency,
-        position,
-        [*turn, 0],
+        [z, x, y],
+        [round(array.bearing, 6), round(array.downtilt, 6), 0],
     )

@@ -19,26 +19,28 @@ from .recomputed import batch_of, bytes_a_scene, refuse_errors
 
 
 def _piece(sizes: Sizes, batch: Batch, numbers: Indices) -> Complexes:
+    """Compute the channels of a batch of scenes, as one Dask task. `numbers` name the scenes in an error."""
     values = scene_arrays(sizes, True, batch)
     refuse_errors(values, numbers)
     return values["channel"]
 
 
 def channels(dataset: xr.Dataset) -> xr.DataArray:
-    """The channels of a store's scenes, as a lazy array.
+    """Return the channels of a store's scenes, as a lazy array.
 
     A store does not keep them. Each part is computed when its values are used, on the default Dask scheduler.
 
     Parameters
     ----------
     dataset : xarray.Dataset
-        From `run` or `open_results`, or a selection of its scenes or users.
+        The results of `run` or `open_results`, or a selection of their scenes or users.
 
     Returns
     -------
     xarray.DataArray
-        Complex, (scene, user, element), with a last dimension ``tone`` if any scene is wideband. It is NaN where a
-        scene is not applicable, or has fewer users, elements or tones than the largest.
+        It is complex, with the dimensions (scene, user, element). If any scene is wideband, a last dimension ``tone``
+        holds the subcarriers. It is NaN where a scene is not applicable, or has fewer users, elements or tones than
+        the largest.
 
     Examples
     --------
@@ -53,7 +55,7 @@ def channels(dataset: xr.Dataset) -> xr.DataArray:
     batch = batch_of(table_of(columns.dataset), None)
     numbers = columns.of("scene")
     parts = []
-    sizes = Sizes.of(batch.table)._replace(cells=0)
+    sizes = Sizes.of(batch.table)._replace(cells=0)  # The separate legs of the surfaces are not needed.
     for rows, scenes in pieces_of_batch(batch, bytes_a_scene(sizes)):
         piece = functools.partial(_piece, sizes, scenes, numbers[rows])
         parts.append(dask.array.from_delayed(dask.delayed(piece)(), (len(rows), *sizes.channel_shape), complex))

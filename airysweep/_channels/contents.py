@@ -1,4 +1,4 @@
-"""The arrays that a file of channels holds."""
+"""The arrays and tables that an export of channels holds. A tone is a subcarrier, and a surface is an RIS."""
 
 import math
 from collections.abc import Collection
@@ -19,36 +19,46 @@ from ..store.description import described
 from ..store.schema import Values
 
 _OF_SCENE = ("channel", "power", "noise", "channel_error")
-_OF_WEIGHTS = ("beams", "precoder")
-_OF_SCHEME = ("sum_rate", "user_rate")
-_OWN_NAMES = {*_OF_SCENE, *_OF_WEIGHTS, "channel_model", "tone_frequency", "element", "tone", "file", "allow_pickle"}
-_OWN_NAMES |= {*SURFACE_DIMS, "cell"}
+_WEIGHTS = ("beams", "precoder")
+_RATES = ("sum_rate", "user_rate")
+# A label cannot have the name of one of the file's own arrays or dimensions, or of an argument of `numpy.savez`.
+_TAKEN_NAMES = {
+    *_OF_SCENE,
+    *_WEIGHTS,
+    *SURFACE_DIMS,
+    *("channel_model", "tone_frequency", "element", "tone", "cell"),
+    *("file", "allow_pickle"),
+}
 
 
 def _tone_frequencies(table: SceneTable, tones: int) -> Reals:
-    """(scene, tone) [Hz], with NaN after a scene's last tone. A narrowband scene's one tone is its carrier."""
+    """Return the frequencies (scenes, tones) [Hz], padded with NaN. A narrowband scene has only its carrier."""
     paths = "frequency", "wideband.bandwidth", "wideband.tones"
     bands = np.column_stack([np.broadcast_to(table.or_zero(path), table.size) for path in paths])
-    distinct, rows = np.unique(bands, axis=0, return_inverse=True)
+    distinct, band_of_scene = np.unique(bands, axis=0, return_inverse=True)
     frequencies = np.full((len(distinct), tones), np.nan)
     for row, (carrier, width, count) in zip(frequencies, distinct, strict=True):
-        own = band_tones(carrier, width, int(count)) or [carrier]
-        row[: len(own)] = own
-    return frequencies[rows.ravel()]
+        band = band_tones(carrier, width, int(count)) or [carrier]
+        row[: len(band)] = band
+    return frequencies[band_of_scene.ravel()]
 
 
 def _free_name(label: str, variables: Collection[str]) -> str:
-    """A label's own name, unless the file needs it for something else."""
+    """Return the name of a label's array. If its own name is taken, "label_" is put before it until it is free."""
     name = label
-    while name in _OWN_NAMES or (name != label and name in variables):
+    while name in _TAKEN_NAMES or (name != label and name in variables):
         name = f"label_{name}"
     return name
 
 
 def scene_fields(columns: Columns, rows: Indices, table: SceneTable) -> Values:
-    """Every label and field, swept or not, with positions at their `time`. The `power` is the link's instead."""
+    """Return an array over the scenes for each of their fields and labels, whether it is swept or not.
+
+    `table` holds the scenes in these `rows` of the dataset. Positions are those at the scene's `time`. The field
+    `channel` is renamed to `channel_model`, and `power` is left out, since the computed arrays take those names.
+    """
     fields = {"scene": columns.of("scene")[rows], "scene_id": columns.of("scene_id")[rows].astype(str)}
-    variables = described(still_table(table), table.columns)[0]
+    variables, _ = described(still_table(table), table.columns)
     labels = {}
     for name, (values, attributes) in variables.items():
         plain = values.astype(str) if values.dtype.kind in "OS" else values
@@ -58,40 +68,46 @@ def scene_fields(columns: Columns, rows: Indices, table: SceneTable) -> Values:
             fields["channel_model" if name == "channel" else name] = plain
     if tones := Sizes.of(table).tones:
         fields["tone_frequency"] = _tone_frequencies(table, tones)
-    return fields | labels  # where two names become the same in a MAT file, the first keeps it
+    return fields | labels  # Where two names become the same in a MAT file, the first keeps it.
 
 
 def exported(values: Values) -> Values:
-    """Of what the workers give for some scenes."""
+    """Return those arrays that go into the file, out of all that a worker computed for some scenes."""
     arrays = {name: values[name] for name in (*_OF_SCENE, *SURFACE_DIMS) if name in values}
     if "beams" in values:
-        arrays |= {name: values[name] for name in _OF_WEIGHTS} | {name: values[name][:, 0] for name in _OF_SCHEME}
+        arrays |= {name: values[name] for name in _WEIGHTS}
+        arrays |= {name: values[name][:, 0] for name in _RATES}  # They have an axis for the one scheme.
     return arrays
 
 
 def _codes(weights: Complexes, bits: int) -> Indices:
-    """The code c means the phase 2π c / 2^bits."""
+    """Return the setting of a phase shifter for each weight. The code c means the phase 2π c / 2^bits."""
     return np.rint(np.angle(weights) / math.tau * 2**bits).astype(np.int64) % 2**bits
 
 
 def cell_rows(scene: Scene, states: Complexes) -> pd.DataFrame:
-    """A row for each cell of the surfaces of a still scene."""
+    """Return a row for each cell of a scene's surfaces: its position [m], and the phase [rad] and size of its state.
+
+    `states` has the cells of all surfaces, one surface after another.
+    """
     frames = []
     start = 0
     for index, surface in enumerate(scene.surfaces):
         points = cells_of(scene, surface).positions
-        own = states[start : start + len(points)]
+        cells = states[start : start + len(points)]
         row, column = np.divmod(np.arange(len(points)), surface.columns)
-        rows = {"surface": index, "row": row, "column": column} | dict(zip("xyz", points.T, strict=True))
-        rows |= {"phase": np.angle(own), "amplitude": np.abs(own)}
-        rows |= {"code": pd.array(_codes(own, surface.phase_bits), "Int64")} if surface.phase_bits else {}
+        x, y, z = points.T
+        rows = {"surface": index, "row": row, "column": column, "x": x, "y": y, "z": z}
+        rows |= {"phase": np.angle(cells), "amplitude": np.abs(cells)}
+        if surface.phase_bits:  # This type stays whole if another surface has no codes.
+            rows["code"] = pd.array(_codes(cells, surface.phase_bits), "Int64")
         frames.append(pd.DataFrame(rows))
         start += len(points)
     return pd.concat(frames)
 
 
 def element_rows(scene: Scene, beams: Complexes) -> pd.DataFrame:
-    """A row for each element of the analog beams (N, K)."""
+    """Return a row for each element: its x and y [m] on the array, and its weights in `beams` (elements, users)."""
     array = array_of(scene)
     rows = {"element": np.arange(len(beams)), "x": array.positions[:, 0], "y": array.positions[:, 1]}
     for user, beam in enumerate(beams.T):

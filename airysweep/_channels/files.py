@@ -10,7 +10,7 @@ import os
 import re
 import shutil
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +26,7 @@ from ..store.schema import Values
 
 SUFFIXES = (".npz", ".mat", ".zarr")
 CHANNEL_DIMS = ("scene", "user", "element", "tone")
-LARGEST_IN_MEMORY = 2**31 - 2**20  # bytes; a MAT file can hold no larger array either
+LARGEST_IN_MEMORY = 2**31 - 2**20  # bytes. A MAT file can hold no larger array either.
 _DIMS = {
     "channel": CHANNEL_DIMS,
     "beams": ("scene", "element", "user"),
@@ -34,13 +34,18 @@ _DIMS = {
     "user_rate": ("scene", "user"),
     "tone_frequency": ("scene", "tone"),
 } | {name: ("scene", *dims) for name, dims in SURFACE_DIMS.items()}
-_FORMAT = "airysweep channels"
+_FORMAT = "airysweep channels"  # This attribute marks a Zarr folder as an export.
+# A chunk of a Zarr export has at most so many bytes and so many scenes.
 _CHUNK_BYTES = 2**24
 _MOST_ROWS = 16_384
+_LONGEST_MATLAB_NAME = 60  # MATLAB allows 63 characters, which leaves room for underscores after a clash.
+
+# The workers deliver the scenes in pieces: some rows of the export, and the arrays of those rows by name.
 Pieces = Iterable[tuple[Indices, Values]]
 
 
 def _whole(count: int, pieces: Pieces) -> Values:
+    """Gather the pieces in memory, into arrays over all `count` scenes."""
     arrays: Values = {}
     for rows, values in pieces:
         for name, part in values.items():
@@ -51,34 +56,48 @@ def _whole(count: int, pieces: Pieces) -> Values:
 
 
 def _for_matlab(arrays: Mapping[str, Any]) -> dict[str, Any]:
-    """Its names hold only letters, digits and underscores. Texts become cell arrays."""
+    """Return the arrays under different names that MATLAB accepts. Texts become objects, which are saved as cells."""
     named: dict[str, Any] = {}
     for name, values in arrays.items():
-        plain = re.sub(r"^(?![A-Za-z])", "label_", re.sub(r"[^A-Za-z0-9]", "_", name))[:60]
+        plain = re.sub(r"[^A-Za-z0-9]", "_", name)
+        if not plain[:1].isalpha():
+            plain = f"label_{plain}"
+        plain = plain[:_LONGEST_MATLAB_NAME]
         while plain in named:
             plain += "_"
         named[plain] = values.astype(object) if values.dtype.kind == "U" else values
     return named
 
 
+def _joined(parts: Sequence[Values]) -> Values:
+    """Join the arrays of consecutive runs of scenes."""
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
 def _rechunked(pieces: Pieces) -> Iterator[tuple[int, Values]]:
-    """The same rows in runs of one length, each with its first row, so that no chunk is written twice."""
+    """Yield the same scenes in runs of one Zarr chunk, each with its first row, so that no chunk is written twice."""
     start = 0
-    length = 0
-    held = list[Values]()
-    for _, values in pieces:
-        length = length or min(max(_CHUNK_BYTES // max(part[:1].nbytes for part in values.values()), 1), _MOST_ROWS)
+    chunk_rows = 0
+    held: list[Values] = []
+    held_rows = 0
+    for rows, values in pieces:
+        if not chunk_rows:
+            row_bytes = max(array[:1].nbytes for array in values.values())
+            chunk_rows = min(max(_CHUNK_BYTES // row_bytes, 1), _MOST_ROWS)
         held.append(values)
-        while sum(len(part["channel"]) for part in held) >= length:
-            joined = {name: np.concatenate([part[name] for part in held]) for name in values}
-            yield start, {name: part[:length] for name, part in joined.items()}
-            start = start + length
-            held = [{name: part[length:] for name, part in joined.items()}]
-    if sum(len(part["channel"]) for part in held):
-        yield start, {name: np.concatenate([part[name] for part in held]) for name in held[0]}
+        held_rows += len(rows)
+        while held_rows >= chunk_rows:
+            joined = _joined(held)
+            yield start, {name: array[:chunk_rows] for name, array in joined.items()}
+            start += chunk_rows
+            held = [{name: array[chunk_rows:] for name, array in joined.items()}]
+            held_rows -= chunk_rows
+    if held_rows:
+        yield start, _joined(held)
 
 
 def _write_zarr(folder: Path, fields: Values, pieces: Pieces) -> None:
+    """Write a Zarr group chunk by chunk, so that the channels of all scenes are never in memory at once."""
     group = zarr.create_group(folder, attributes={"format": _FORMAT})
     count = len(fields["scene"])
     arrays = {}
@@ -94,15 +113,16 @@ def _write_zarr(folder: Path, fields: Values, pieces: Pieces) -> None:
                 )
             arrays[name][start : start + len(part)] = part
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Zarr says that this is not yet in its specification; xarray expects it
+        warnings.simplefilter("ignore")  # Zarr warns that this is not in its specification, but xarray expects it.
         zarr.consolidate_metadata(folder)
 
 
 def refuse_other_folder(path: str | os.PathLike[str]) -> None:
-    """Only an earlier export is replaced, never a store or anything else."""
+    """Refuse a path that holds anything but an earlier export of channels, so that a store is never replaced."""
     target = local_path(path)
     with contextlib.suppress(OSError, ValueError, AttributeError):
-        if json.loads((target / "zarr.json").read_bytes()).get("attributes", {}).get("format") == _FORMAT:
+        metadata = json.loads((target / "zarr.json").read_bytes())
+        if metadata.get("attributes", {}).get("format") == _FORMAT:
             return
     if target.exists():
         raise InputError(f"{path} exists and is not an export of channels, so it is left as it is; choose another name")
@@ -110,7 +130,7 @@ def refuse_other_folder(path: str | os.PathLike[str]) -> None:
 
 @contextlib.contextmanager
 def _output_folder(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """As `output_file`."""
+    """Yield the path of a temporary folder. It replaces `path` if the block raises no error."""
     target = local_path(path).resolve()
     draft = target.with_name(f".{target.name}.{os.getpid()}")
     try:
@@ -126,13 +146,13 @@ def _output_folder(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def write_channels(path: str | os.PathLike[str], suffix: str, fields: Values, pieces: Pieces) -> None:
-    """`fields` are whole arrays over the scenes, and the `pieces` come in order."""
+    """Write an export in the format of `suffix`. `fields` are arrays over all scenes. The `pieces` come in order."""
     if suffix == ".zarr":
         with _output_folder(path) as folder:
             _write_zarr(folder, fields, pieces)
         return
     with output_file(path) as file:
-        file.touch()  # so that a place that cannot be written is found before the work
+        file.touch()  # A place that cannot be written is then found before the work.
         arrays: dict[str, Any] = _whole(len(fields["scene"]), pieces) | fields
         if suffix == ".npz":
             np.savez(file, **arrays)

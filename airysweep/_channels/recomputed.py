@@ -20,29 +20,45 @@ from ..scenes.errors import InputError, Place
 from ..scenes.model.table import SceneTable
 from ..store.schema import Values
 
+_COMPLEX_BYTES = 16
+_RESULT_BYTES = 500  # roughly, for the rates and other results of one scene
+
 
 def batch_of(table: SceneTable, scheme: str | None) -> Batch:
+    """Pack scenes for the workers, with one scheme or none, and with the plug-ins that they need."""
     names = [scheme] if scheme else []
     plugins.check_names(dict.fromkeys(names, Place("the scheme")))
     return Batch(replace(table, labels={}), names, 0, plugins.packed([*names, *plugins.controls_of(table)], ()))
 
 
+def channel_bytes(sizes: Sizes) -> int:
+    """Return the size [bytes] of one scene's channel, with the legs of its surfaces."""
+    return _COMPLEX_BYTES * sum(math.prod(shape) for shape in sizes.channel_shapes.values())
+
+
 def bytes_a_scene(sizes: Sizes) -> int:
-    return 16 * (sum(map(math.prod, sizes.channel_shapes.values())) + 2 * sizes.users * sizes.elements) + 500
+    """Return about how many bytes a worker sends for one scene: its channel, beams, precoder and results."""
+    weight_bytes = 2 * _COMPLEX_BYTES * sizes.users * sizes.elements
+    return channel_bytes(sizes) + weight_bytes + _RESULT_BYTES
 
 
 def refuse_errors(values: Values, numbers: Indices) -> None:
-    for row in np.flatnonzero(values["error"] != ""):
+    """Raise an error for the first scene that a worker could not compute. `numbers` name the scenes in it."""
+    failed = np.flatnonzero(values["error"] != "")
+    if len(failed):
+        row = failed[0]
         raise InputError(f"scene {numbers[row]} cannot be computed: {values['error'][row]}")
 
 
 def recomputed(
     columns: Columns, rows: Indices, table: SceneTable, scheme: str | None, with_channel: bool, stream: Stream
 ) -> Iterator[tuple[Indices, Values]]:
-    """The `scene_arrays` of these rows of the dataset, whose scenes are `table`, piece by piece.
+    """Compute these `rows` of the dataset again, whose scenes are `table`, and yield them piece by piece.
 
-    With another processor or release, rounding can make a built-in search end elsewhere. So another rate than the
-    stored one is refused only for a plug-in or an outdated scene.
+    Each piece is a pair: its positions among `rows`, and its arrays by name as `scene_arrays` returns them.
+
+    With another processor or release, rounding can make a built-in search end elsewhere. So a rate that differs from
+    the stored one is refused only for a plug-in or an outdated scene. Otherwise it gets a warning.
     """
     sizes = Sizes.of(table)
     numbers = columns.of("scene")[rows]
@@ -54,7 +70,8 @@ def recomputed(
         refuse_errors(values, numbers[piece])
         if scheme:
             changes[piece] = values["sum_rate"][:, 0] - stored[piece]
-        if (moved := must_agree[piece] & (np.abs(changes[piece]) > SAME_RATE)).any():
+        moved = must_agree[piece] & (np.abs(changes[piece]) > SAME_RATE)
+        if moved.any():
             raise InputError(
                 f"{scheme} no longer gives the stored rate of scene {numbers[piece][moved.argmax()]}; has its code "
                 "changed, or is the scene outdated?"

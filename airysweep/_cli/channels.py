@@ -1,14 +1,13 @@
 """The `channels` command."""
 
 import logging
-import math
 from argparse import Namespace
 
 import numpy as np
 
 from .._channels.contents import cell_rows, element_rows, exported, scene_fields
 from .._channels.files import LARGEST_IN_MEMORY, SUFFIXES, refuse_other_folder, write_channels
-from .._channels.recomputed import bytes_a_scene, recomputed
+from .._channels.recomputed import bytes_a_scene, channel_bytes, recomputed
 from .._output import output_file, suffix_of
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.where import apply_filter
@@ -26,23 +25,33 @@ _log = logging.getLogger("airysweep")
 
 
 def _chosen(columns: Columns, where: str | None, scheme: str | None) -> tuple[Indices, SceneTable]:
-    """The filter is read for `scheme`, if that is stored and the filter does not itself choose the schemes."""
-    passes, names = apply_filter(columns, where)
-    own = scheme in columns.schemes and "scheme" not in names
-    rows = np.flatnonzero(passes[:, columns.schemes.index(scheme)] if scheme and own else passes.any(axis=1))
+    """Return the rows of the valid scenes that pass the filter, and the table of those scenes.
+
+    The filter is read for `scheme`, if that is stored and the filter does not itself choose the schemes. Otherwise a
+    scene passes if it does so for any scheme.
+    """
+    passes, used_columns = apply_filter(columns, where)
+    if scheme and scheme in columns.schemes and "scheme" not in used_columns:
+        rows = np.flatnonzero(passes[:, columns.schemes.index(scheme)])
+        for_scheme = f" for {scheme}"
+    else:
+        rows = np.flatnonzero(passes.any(axis=1))
+        for_scheme = ""
     table = table_of(columns.dataset).take(rows)
     valid = np.flatnonzero(invalid_reasons(table) == "")
     if not len(valid):
-        raise InputError(f"no valid scene matches {where!r}" + (f" for {scheme}" if own else ""))
+        raise InputError(f"no valid scene matches {where!r}{for_scheme}")
     if len(valid) < len(rows):
         _log.warning("%s scene(s) are not applicable, and are left out", f"{len(rows) - len(valid):,}")
     return rows[valid], table.take(valid)
 
 
 def _write_beams(columns: Columns, rows: Indices, table: SceneTable, scheme: str, options: Namespace) -> None:
+    """Write the analog beams of one scene as a CSV file, with a row for each element."""
     with session_for(options) as session:
-        ((_, values),) = recomputed(columns, rows, table, scheme, False, session.stream)
-    if np.isnan(beams := values["beams"][0]).any():
+        [(_, values)] = recomputed(columns, rows, table, scheme, with_channel=False, stream=session.stream)
+    beams = values["beams"][0]
+    if np.isnan(beams).any():
         raise InputError(f"{scheme} has no analog beams in this scene; a .npz or .mat file also holds precoders")
     with output_file(options.out) as file:
         element_rows(next(iter(table)), beams).to_csv(file, index=False)
@@ -50,47 +59,62 @@ def _write_beams(columns: Columns, rows: Indices, table: SceneTable, scheme: str
 
 
 def _write_cells(columns: Columns, rows: Indices, table: SceneTable, options: Namespace) -> None:
-    if not (scene := still_scene(next(iter(table)))).surfaces:
+    """Write the states of one scene's surfaces (RIS) as a CSV file, with a row for each cell."""
+    scene = still_scene(next(iter(table)))
+    if not scene.surfaces:
         raise InputError("this scene has no surfaces")
     with session_for(options) as session:
-        ((_, values),) = recomputed(columns, rows, table, None, True, session.stream)
+        [(_, values)] = recomputed(columns, rows, table, None, with_channel=True, stream=session.stream)
+    states = values["surface_states"][0]
     with output_file(options.out) as file:
-        cell_rows(scene, states := values["surface_states"][0]).to_csv(file, index=False)
+        cell_rows(scene, states).to_csv(file, index=False)
     _log.info("wrote the states of %s to %s", counted(len(states), "cell"), options.out)
 
 
+def _write_arrays(columns: Columns, rows: Indices, table: SceneTable, suffix: str, options: Namespace) -> None:
+    """Write the channels of these scenes, and the weights of a scheme if one is named, as NPZ, MAT or Zarr."""
+    sizes = Sizes.of(table)
+    size = len(rows) * (bytes_a_scene(sizes) if options.scheme else channel_bytes(sizes))
+    if suffix == ".zarr":
+        refuse_other_folder(options.out)
+    elif size > LARGEST_IN_MEMORY:
+        raise InputError(f"{size / 1e9:.1f} GB is too much for a {suffix} file; write to .zarr, or use --where")
+    with session_for(options) as session:
+        computed = recomputed(columns, rows, table, options.scheme, with_channel=True, stream=session.stream)
+        pieces = ((piece, exported(values)) for piece, values in computed)
+        write_channels(options.out, suffix, scene_fields(columns, rows, table), pieces)
+    _log.info("wrote the channels of %s to %s", counted(len(rows), "scene"), options.out)
+
+
 def channels(options: Namespace) -> None:
+    """Compute the chosen scenes of a store again, and export their channels, beams or surface states."""
     suffix = suffix_of(options.out, [*SUFFIXES, ".csv"])
     scheme = options.scheme
     if options.cells and (scheme or suffix != ".csv"):
         raise InputError(
             "--cells writes a .csv file, the same for every scheme; the other formats always hold the states"
         )
-    scheme = scheme or ("airy" if suffix == ".csv" and not options.cells else None)
+    if suffix == ".csv" and not options.cells:
+        scheme = scheme or "airy"
     if scheme == "unblocked":
         raise InputError("the beams of unblocked belong to another channel; use focusing")
     columns = columns_for(options.store, Namespace())
     if options.scene is not None and options.where:
         raise InputError("choose the scenes with --scene or with --where, not both")
-    where = options.where if options.scene is None else f"scene == {stored_scene(columns.dataset, options.scene)[0]}"
+    where = options.where
+    if options.scene is not None:
+        number, _ = stored_scene(columns.dataset, options.scene)
+        where = f"scene == {number}"
     rows, table = _chosen(columns, where, scheme)
-    if suffix == ".csv":
-        if len(rows) > 1:
-            held = "cells" if options.cells else "beams"
-            raise InputError(f"a .csv file holds the {held} of one scene, not {len(rows):,}; name it with --scene")
-        refuse_overwriting(columns.record.tables, options.out)
-        if scheme:
-            _write_beams(columns, rows, table, scheme, options)
-        else:
-            _write_cells(columns, rows, table, options)
+    if suffix != ".csv":
+        _write_arrays(columns, rows, table, suffix, options)
         return
-    sizes = Sizes.of(table)
-    size = len(rows) * (bytes_a_scene(sizes) if scheme else 16 * sum(map(math.prod, sizes.channel_shapes.values())))
-    if suffix == ".zarr":
-        refuse_other_folder(options.out)
-    elif size > LARGEST_IN_MEMORY:
-        raise InputError(f"{size / 1e9:.1f} GB is too much for a {suffix} file; write to .zarr, or use --where")
-    with session_for(options) as session:
-        pieces = recomputed(columns, rows, table, scheme, True, session.stream)
-        write_channels(options.out, suffix, scene_fields(columns, rows, table), ((at, exported(v)) for at, v in pieces))
-    _log.info("wrote the channels of %s to %s", counted(len(rows), "scene"), options.out)
+
+    if len(rows) > 1:
+        held = "cells" if options.cells else "beams"
+        raise InputError(f"a .csv file holds the {held} of one scene, not {len(rows):,}; name it with --scene")
+    refuse_overwriting(columns.record.tables, options.out)
+    if options.cells:
+        _write_cells(columns, rows, table, options)
+    else:
+        _write_beams(columns, rows, table, scheme, options)

@@ -17,6 +17,7 @@ _log = logging.getLogger("airysweep")
 
 
 def codebook(options: Namespace) -> None:
+    """Write the codebook of a store, and print how much rate a lookup loses between its entries."""
     suffix_of(options.out, SUFFIXES)
     columns = columns_for(options.store, options)
     refuse_overwriting(columns.record.tables, options.out)

@@ -14,6 +14,7 @@ _log = logging.getLogger("airysweep")
 
 
 def _tables(options: Namespace) -> str:
+    """Read the stores, and return the text of the tables that compare them."""
     stores = {name: columns_for(name, options) for name in options.stores}
     for columns in stores.values():
         warn_of_unfinished(columns)
@@ -22,12 +23,14 @@ def _tables(options: Namespace) -> str:
         return rendered(changes, options.format)
     if options.format not in FOR_PROGRAMS:
         return rendered([unmatched, *changes], options.format)
-    for note in unmatched.notes:  # these formats hold only the table of rates
+    for note in unmatched.notes:  # These formats hold only the table of rates.
         _log.warning("%s", printable(note))
     return rendered(changes, options.format)
 
 
 def compare(options: Namespace) -> None:
-    if len(set(options.stores)) < max(2, len(options.stores)):
+    """Print how the results of the same scenes differ between stores."""
+    has_repeats = len(set(options.stores)) < len(options.stores)
+    if has_repeats or len(options.stores) < 2:
         raise InputError("name two or more different stores")
     sys.stdout.write(retrying(lambda: _tables(options)))

@@ -25,21 +25,24 @@ from .read import columns_for, print_summary
 
 
 def session_for(options: Namespace) -> Session:
+    """Return a session on the cluster that a command's options choose."""
     choice = ClusterChoice(None, options.scheduler, options.scheduler_file, options.cluster, options.workers)
     return Session(choice, load_settings(options.dask_config))
 
 
 def _dry_run(sweep: Definition, options: Namespace) -> None:
+    """Print how many scenes a run would compute, and estimates of its time, memory and size."""
     with tempfile.TemporaryDirectory() as empty_folder:
         found = estimate(sweep, store_path(options.out or empty_folder), options.overwrite)
     workers = options.workers or load_settings(options.dask_config).workers or dask.system.CPU_COUNT
     computing = max(found.time.core_seconds / workers, found.time.longest)
+    start_up = 2 * found.time.start_up  # The command starts first, and then its workers do.
     row = {
         "scenes": found.scenes,
         "to_compute": found.to_compute,
         "schemes": " ".join(sweep.schemes),
         "workers": workers,
-        "estimated_time": format_time(2 * found.time.start_up + computing),  # of the command, and of its workers
+        "estimated_time": format_time(start_up + computing),
         "estimated_memory": format_bytes(max(found.time.memory, psutil.Process().memory_info().rss)),
         "estimated_size": format_bytes(int(found.store_bytes)),
     }
@@ -56,6 +59,7 @@ def _dry_run(sweep: Definition, options: Namespace) -> None:
 
 
 def run(options: Namespace) -> int:
+    """Compute a sweep into a store and print its summary. Return 1 if any scene failed, and else 0."""
     if not options.out and not options.dry_run:
         raise InputError("say where the results go, as in --out results.zarr")
     session = session_for(options)
@@ -65,18 +69,20 @@ def run(options: Namespace) -> int:
         return 0
     with session:
         session.run(sweep, store_path(options.out), options.overwrite)
-        options.run_complete = True
-    del sweep  # the summary can use its memory
+        options.run_complete = True  # `main` reads this if the summary is interrupted.
+    del sweep  # The summary can use its memory.
     columns = columns_for(options.out, options)
     print_summary(columns, options)
     if failed := int((columns["status"] == FAILED).sum()):
         advice = " If a plug-in is the cause, fix it or remove it from `schemes`." if options.plugin else ""
         print(f"{failed:,} scene(s) failed. The same command tries them again.{advice}", file=sys.stderr)
-    return int(failed > 0)
+        return 1
+    return 0
 
 
 def reproduce(options: Namespace) -> int:
-    from .._paper.comparison import write_comparison  # these import matplotlib, which `run` does not need
+    """Run the paper's studies, and write the comparison with the paper. Return 1 if any scene failed, and else 0."""
+    from .._paper.comparison import write_comparison  # These import matplotlib, which `run` does not need.
     from .._paper.results import run_studies
 
     folder = local_path(options.out)

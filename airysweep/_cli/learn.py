@@ -16,23 +16,26 @@ from .compute import session_for
 from .read import columns_for, warn_of_unfinished
 
 _log = logging.getLogger("airysweep")
-_PROBES = 24
+_DEFAULT_PROBES = 24
 _FEWEST_PROBES = 4
 _MOST_PROBES = 1024
 
 
 def learn(options: Namespace) -> None:
+    """Train a model on most scenes of a store, write it to a file, and print its score on the other scenes."""
     require("learn", "training a model", "jax", "optax")
     suffix_of(options.out, (".npz",))
     if options.inputs == GEOMETRY and options.probes is not None:
         raise InputError("a model of the geometry sends no probes; add --inputs probes")
-    if not _FEWEST_PROBES <= (probes := _PROBES if options.probes is None else options.probes) <= _MOST_PROBES:
+    probes = _DEFAULT_PROBES if options.probes is None else options.probes
+    if not _FEWEST_PROBES <= probes <= _MOST_PROBES:
         raise InputError(f"--probes is from {_FEWEST_PROBES} to {_MOST_PROBES:,}, not {probes}")
     columns = columns_for(options.store, options)
     trained, held_out = split_of(columns, options.where)
     warn_of_unfinished(columns)
     _log.info("training on %s scenes; %s others are held out", f"{len(trained):,}", f"{len(held_out):,}")
     with session_for(options) as session:
+        # The file is opened first, so that a place that cannot be written is found before the work.
         with output_file(options.out) as file, file.open("wb") as stream:
             with tqdm(total=1, bar_format="{l_bar}{bar}| {elapsed}<{remaining}", disable=None, leave=False) as bar:
                 model = trained_model(

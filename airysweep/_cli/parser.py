@@ -12,15 +12,20 @@ start here:
 """
 
 
-class _Names(argparse.Action):
-    """Several names, separated by spaces or commas; after a colon, commas belong to the name."""
+class _NameList(argparse.Action):
+    """This action collects names that are separated by spaces or commas. After a colon, commas belong to the name."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
-        names = [name for value in values for name in ([value] if ":" in value else value.split(",")) if name]
-        setattr(namespace, self.dest, [*(getattr(namespace, self.dest) or []), *names])
+        names = list(getattr(namespace, self.dest) or [])
+        for value in values:
+            parts = [value] if ":" in value else value.split(",")
+            names += filter(None, parts)
+        setattr(namespace, self.dest, names)
 
 
 class _Version(argparse.Action):
+    """This action prints the version. It looks that up only when asked, since that is slow."""
+
     def __call__(self, parser: Any, *_: Any, **__: Any) -> None:
         from importlib import metadata
 
@@ -28,16 +33,19 @@ class _Version(argparse.Action):
         parser.exit()
 
 
-def _names(parser: argparse.ArgumentParser, flag: str, metavar: str, text: str) -> None:
-    parser.add_argument(flag, nargs="+", action=_Names, metavar=metavar, help=text)
+def _add_names(parser: argparse.ArgumentParser, flag: str, metavar: str, text: str) -> None:
+    """Add an option that takes a list of names, with the help `text`."""
+    parser.add_argument(flag, nargs="+", action=_NameList, metavar=metavar, help=text)
 
 
-def _plugin(parser: argparse.ArgumentParser) -> None:
+def _add_plugin(parser: argparse.ArgumentParser) -> None:
+    """Add the option that loads a user's own schemes."""
     text = "a Python file or module that registers your own schemes"
     parser.add_argument("--plugin", action="append", default=[], metavar="FILE", help=text)
 
 
-def _cluster(parser: argparse.ArgumentParser) -> None:
+def _add_cluster(parser: argparse.ArgumentParser) -> None:
+    """Add the options that choose where the scenes are computed."""
     add = parser.add_argument_group("where to compute (default: local processes on loopback)").add_argument
     add("--workers", type=int, metavar="N", help="worker processes to start (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="use a running Dask scheduler, and leave it running")
@@ -46,7 +54,8 @@ def _cluster(parser: argparse.ArgumentParser) -> None:
     add("--dask-config", metavar="F", help="settings (default: dask_config.yaml in this folder, if any)")
 
 
-def _comparison(parser: argparse.ArgumentParser, scheme: bool = True, against: bool = False) -> None:
+def _add_comparison(parser: argparse.ArgumentParser, scheme: bool = True, against: bool = False) -> None:
+    """Add the options that define the outcomes. `scheme` and `against` say whether those two are among them."""
     add = parser.add_argument_group("what outcomes compare").add_argument
     if scheme:
         add("--scheme", metavar="S", help="default: airy")
@@ -57,7 +66,8 @@ def _comparison(parser: argparse.ArgumentParser, scheme: bool = True, against: b
     add("--floor", metavar="X", help="a user below this is in outage (0.05 bit/s/Hz); or as in '100 Mbit/s'")
 
 
-def _appearance(parser: argparse.ArgumentParser) -> None:
+def _add_appearance(parser: argparse.ArgumentParser) -> None:
+    """Add the options for a figure's texts, limits, size and background."""
     add = parser.add_argument_group("how the figure looks").add_argument
     for name in ("title", "xlabel", "ylabel"):
         add(f"--{name}", metavar="TEXT", help="'' leaves it out; $...$ is mathematics")
@@ -69,71 +79,80 @@ def _appearance(parser: argparse.ArgumentParser) -> None:
     add("--extent", nargs=4, type=float, metavar="AT", help="its left, right, bottom and top (default: of the walls)")
 
 
-def _set(parser: argparse.ArgumentParser) -> None:
+def _add_set(parser: argparse.ArgumentParser) -> None:
+    """Add the option that changes a field of a sweep file."""
     text = "change a scene field, or the schemes, as in 'frequency=60 GHz' or schemes=focusing,airy"
     parser.add_argument("--set", action="append", default=[], metavar="PATH=VALUE", help=text)
 
 
-def _where(parser: argparse.ArgumentParser) -> None:
+def _add_where(parser: argparse.ArgumentParser) -> None:
+    """Add the option that filters the scenes."""
     parser.add_argument("--where", metavar="EXPR", help="a filter, such as 'users.0.x < -5 cm and gain > 1'")
 
 
-def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="airysweep",
-        description="Does a curved (Airy) beam serve users behind a wall better than a focused one?",
-        epilog=_EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,  # an abbreviation that works today would break when an option is added
-    )
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+def _add_command(
+    commands: Any, name: str, handler: str, text: str, takes_store: bool = True
+) -> argparse.ArgumentParser:
+    """Add a command with the help `text`, and return its parser. `handler` names its code as "module:function"."""
+    parser = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+    parser.set_defaults(handler=handler)
+    if takes_store:
+        parser.add_argument("store", metavar="STORE")
+    return parser
 
-    def command(name: str, handler: str, text: str, store: bool = True) -> argparse.ArgumentParser:
-        sub = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
-        sub.set_defaults(handler=handler)
-        if store:
-            sub.add_argument("store", metavar="STORE")
-        return sub
 
-    sub = command(
-        "run", "compute:run", "compute the scenes of a sweep that are not yet in a store, then summarise it", False
+def _add_run_command(commands: Any) -> None:
+    """Add the command that computes a sweep."""
+    sub = _add_command(
+        commands,
+        "run",
+        "compute:run",
+        "compute the scenes of a sweep that are not yet in a store, then summarise it",
+        takes_store=False,
     )
     sub.add_argument("sweep", metavar="SWEEP", help="a YAML file, or the name of a built-in study")
     sub.add_argument("--out", metavar="STORE", help="the Zarr folder to make, resume or extend")
-    _set(sub)
+    _add_set(sub)
     sub.add_argument("--dry-run", action="store_true", help="only check, count, and estimate time, memory and size")
     sub.add_argument("--overwrite", action="store_true", help="discard the results that the store holds")
     sub.add_argument("--format", choices=FORMATS, default="table", help="the format of the final summary")
-    _plugin(sub)
-    _cluster(sub)
+    _add_plugin(sub)
+    _add_cluster(sub)
 
-    sub = command("summary", "read:summary", "reduce a store to outcome tables")
-    _names(sub, "--by", "COLUMN", "group by these; COLUMN:5 makes five bins, and COLUMN:0,1,3 gives the edges")
+
+def _add_table_commands(commands: Any) -> None:
+    """Add the commands that print a store's results or its state."""
+    sub = _add_command(commands, "summary", "read:summary", "reduce a store to outcome tables")
+    _add_names(sub, "--by", "COLUMN", "group by these; COLUMN:5 makes five bins, and COLUMN:0,1,3 gives the edges")
     sub.add_argument("--table", metavar="KIND", help="outcomes, schemes, means, ranges, service, reliability, ...")
-    _where(sub)
+    _add_where(sub)
     sub.add_argument("--format", choices=FORMATS, default="table", help="csv and json hold the first table")
     sub.add_argument("--explain", action="store_true", help="say under each table what its columns mean")
-    _comparison(sub, against=True)
+    _add_comparison(sub, against=True)
 
-    sub = command("query", "read:query", "list or export one row for each scene and scheme")
-    _where(sub)
-    _names(sub, "--columns", "COLUMN", "the columns to show, or 'all'")
-    _names(sub, "--sort", "COLUMN", "COLUMN:desc puts the largest first")
+    sub = _add_command(commands, "query", "read:query", "list or export one row for each scene and scheme")
+    _add_where(sub)
+    _add_names(sub, "--columns", "COLUMN", "the columns to show, or 'all'")
+    _add_names(sub, "--sort", "COLUMN", "COLUMN:desc puts the largest first")
     sub.add_argument("--limit", type=int, metavar="N", help="at most this many rows")
     sub.add_argument("--format", choices=FORMATS, help="default: table")
     sub.add_argument("--out", metavar="F", help="write to .csv, .json, .md, .tex, .txt, .parquet or .nc (NetCDF)")
-    _comparison(sub, scheme=False, against=True)
+    _add_comparison(sub, scheme=False, against=True)
 
-    sub = command("status", "read:status", "show a store's progress, and why any scene failed")
+    sub = _add_command(commands, "status", "read:status", "show a store's progress, and why any scene failed")
     sub.add_argument("--format", choices=FORMATS, default="table")
 
-    sub = command("report", "draw:report", "write one self-contained HTML page about a store")
-    sub.add_argument("--out", metavar="F", default="report.html", help="default: report.html")
-    _plugin(sub)
-    _comparison(sub)
 
-    sub = command("plot", "draw:plot", "draw a store's results or one scene's field; or a sweep file's geometry")
+def _add_figure_commands(commands: Any) -> None:
+    """Add the commands that draw."""
+    sub = _add_command(commands, "report", "draw:report", "write one self-contained HTML page about a store")
+    sub.add_argument("--out", metavar="F", default="report.html", help="default: report.html")
+    _add_plugin(sub)
+    _add_comparison(sub)
+
+    sub = _add_command(
+        commands, "plot", "draw:plot", "draw a store's results or one scene's field; or a sweep file's geometry"
+    )
     sub.add_argument("--out", metavar="F", default="plot.png", help=".png, .pdf or .svg (default: plot.png)")
     sub.add_argument("--scene", metavar="N", help="draw the field of this scene: its number or scene_id")
     text = "the field before ZF, after it, or both (default); the rate over tones or time; paths; or phases"
@@ -148,69 +167,129 @@ def build_parser() -> argparse.ArgumentParser:
     sub.add_argument("--by", metavar="COLUMN", help="a line for each value of this")
     sub.add_argument("--stat", choices=("median", "mean"), help="of the scenes at one point (default: median)")
     sub.add_argument("--no-band", action="store_true", help="leave out the percentiles or the confidence interval")
-    _names(sub, "--schemes", "S", "the schemes to draw side by side, or as lines")
-    _where(sub)
-    _plugin(sub)
-    _comparison(sub, against=True)
-    _set(sub)
-    _appearance(sub)
+    _add_names(sub, "--schemes", "S", "the schemes to draw side by side, or as lines")
+    _add_where(sub)
+    _add_plugin(sub)
+    _add_comparison(sub, against=True)
+    _add_set(sub)
+    _add_appearance(sub)
 
-    sub = command("plan", "plan:plan", "list what a floor plan holds; or write a sweep's scene for Sionna RT", False)
+
+def _add_floor_commands(commands: Any) -> None:
+    """Add the commands for floor plans and sites."""
+    sub = _add_command(
+        commands,
+        "plan",
+        "plan:plan",
+        "list what a floor plan holds; or write a sweep's scene for Sionna RT",
+        takes_store=False,
+    )
     sub.add_argument("file", metavar="FILE", help="a DXF drawing, a table of walls or a Sionna scene; or a sweep file")
     sub.add_argument("--out", metavar="F", help="of a sweep file: .xml for Sionna RT, or .csv for its plan's walls")
     sub.add_argument("--scene", type=int, metavar="N", help="the scene to write (default: 0)")
-    _set(sub)
+    _add_set(sub)
 
-    sub = command("place", "plan:place", "choose the sites that serve the most desks")
-    _names(
+    sub = _add_command(commands, "place", "plan:place", "choose the sites that serve the most desks")
+    _add_names(
         sub, "--by", "COLUMN", "what names a site (default: the positions and directions of the array and the surfaces)"
     )
     sub.add_argument("--count", type=int, default=1, metavar="N", help="how many sites to choose (default: 1)")
     sub.add_argument("--out", metavar="F", help="also draw their map: .png, .pdf or .svg")
     sub.add_argument("--metric", metavar="COLUMN", help="what that map shows (default: the throughput)")
-    _where(sub)
+    _add_where(sub)
     sub.add_argument("--format", choices=FORMATS, default="table", help="csv and json hold the table of sites")
-    _comparison(sub)
-    _appearance(sub)
+    _add_comparison(sub)
+    _add_appearance(sub)
 
-    sub = command("studies", "studies:studies", "list the built-in studies, or print one's sweep file", False)
+
+def _add_study_commands(commands: Any) -> None:
+    """Add the commands for the built-in studies."""
+    sub = _add_command(
+        commands,
+        "studies",
+        "studies:studies",
+        "list the built-in studies, or print one's sweep file",
+        takes_store=False,
+    )
     sub.add_argument("name", nargs="?", metavar="NAME")
     sub.add_argument("--schema", action="store_true", help="print the JSON Schema of sweep files")
 
-    sub = command("reproduce", "compute:reproduce", "run the paper's studies and compare with the paper", False)
+    sub = _add_command(
+        commands,
+        "reproduce",
+        "compute:reproduce",
+        "run the paper's studies and compare with the paper",
+        takes_store=False,
+    )
     sub.add_argument("--out", metavar="DIR", required=True)
     sub.add_argument("--format", choices=FORMATS, default="table")
-    _cluster(sub)
+    _add_cluster(sub)
 
-    sub = command("codebook", "codebook:codebook", "export the lookup table from geometry to beam")
+
+def _add_export_commands(commands: Any) -> None:
+    """Add the commands that compute a store's scenes again, for what it does not keep."""
+    sub = _add_command(commands, "codebook", "codebook:codebook", "export the lookup table from geometry to beam")
     sub.add_argument("--out", metavar="F", required=True, help=".csv, .npz or .mat")
     sub.add_argument("--scheme", metavar="S", help="default: airy")
-    _where(sub)
+    _add_where(sub)
     sub.add_argument("--format", choices=FORMATS, default="table", help="the format of the table of lookup losses")
-    _plugin(sub)
-    _cluster(sub)
+    _add_plugin(sub)
+    _add_cluster(sub)
 
-    sub = command("learn", "learn:learn", "train a model for the scheme learned, and score it on scenes it did not see")
+    sub = _add_command(
+        commands, "learn", "learn:learn", "train a model for the scheme learned, and score it on scenes it did not see"
+    )
     sub.add_argument("--out", metavar="F", required=True, help=".npz; a sweep names it as its predictor")
     sub.add_argument("--inputs", choices=("geometry", "probes"), default="geometry", help="what the model sees")
     sub.add_argument("--probes", type=int, metavar="N", help="how many fixed probes it sends (default: 24)")
     sub.add_argument("--scheme", metavar="S", help="the stored scheme to compare with (default: as in the summary)")
-    _where(sub)
+    _add_where(sub)
     sub.add_argument("--format", choices=FORMATS, default="table")
-    _plugin(sub)
-    _cluster(sub)
+    _add_plugin(sub)
+    _add_cluster(sub)
 
-    sub = command("channels", "channels:channels", "export the scenes' channels, and optionally a scheme's beams")
+    sub = _add_command(
+        commands, "channels", "channels:channels", "export the scenes' channels, and optionally a scheme's beams"
+    )
     sub.add_argument("--out", metavar="F", required=True, help=".npz, .mat or .zarr; or .csv for one scene's beams")
     sub.add_argument("--scene", metavar="N", help="only this scene: its number or scene_id")
     sub.add_argument("--scheme", metavar="S", help="also write this scheme's beams, precoder and rates")
     sub.add_argument("--cells", action="store_true", help="a .csv file holds the states of the surfaces, not the beams")
-    _where(sub)
-    _plugin(sub)
-    _cluster(sub)
+    _add_where(sub)
+    _add_plugin(sub)
+    _add_cluster(sub)
 
-    sub = command("compare", "compare:compare", "match the scenes of stores, and tabulate what changes", False)
+
+def _add_compare_command(commands: Any) -> None:
+    """Add the command that reads several stores."""
+    sub = _add_command(
+        commands,
+        "compare",
+        "compare:compare",
+        "match the scenes of stores, and tabulate what changes",
+        takes_store=False,
+    )
     sub.add_argument("stores", nargs="+", metavar="STORE", help="two or more; the first is the reference")
     sub.add_argument("--format", choices=FORMATS, default="table", help="csv and json hold the table of rates")
-    _comparison(sub)
+    _add_comparison(sub)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of the whole command line."""
+    parser = argparse.ArgumentParser(
+        prog="airysweep",
+        description="Does a curved (Airy) beam serve users behind a wall better than a focused one?",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,  # An abbreviation that works today would break when an option is added.
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    _add_run_command(commands)
+    _add_table_commands(commands)
+    _add_figure_commands(commands)
+    _add_floor_commands(commands)
+    _add_study_commands(commands)
+    _add_export_commands(commands)
+    _add_compare_command(commands)
     return parser

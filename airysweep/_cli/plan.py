@@ -29,36 +29,59 @@ _log = logging.getLogger("airysweep")
 
 
 def _yaml(value: object) -> str:
+    """Return a mapping or a single value as YAML on one line."""
     if isinstance(value, dict):
         return "{" + ", ".join(f"{_yaml(key)}: {_yaml(item)}" for key, item in value.items()) + "}"
-    return (
-        str(value)
-        if re.fullmatch(r"[A-Za-z_][\w ./-]*|[\d.]+ m+", str(value))
-        else json.dumps(value, ensure_ascii=False)
-    )
+    needs_no_quotes = re.fullmatch(r"[A-Za-z_][\w ./-]*|[\d.]+ m+", str(value))  # a plain name, or a length
+    return str(value) if needs_no_quotes else json.dumps(value, ensure_ascii=False)
 
 
 def _describe(name: str) -> None:
+    """Print the layers of a floor plan's file, and the YAML with which a sweep could read it."""
     require("plans", "a floor plan", "ezdxf", "shapely", "trimesh")
     from ..scenes.plans.overview import STUD_LAYERS, STUD_WALL, overview
 
-    if not (file := local_path(name)).is_file():
+    file = local_path(name)
+    if not file.is_file():
         raise InputError(f"there is no file {file}")
     found = overview(file)
     print(rendered([Table(file.name, pd.DataFrame(found.layers), found.notes)], "table"))
     print("# To start from, under `scene`. The materials are guesses." if found.rules else "# Under `scene`:")
-    print(f"floor_plan:\n  file: {_yaml(name)}" + f"\n  unit: {found.unit}" * bool(found.unit))
-    print(
-        *["  layers:"] * bool(found.rules), *(f"    {_yaml(k)}: {_yaml(v)}" for k, v in found.rules.items()), sep="\n"
-    )
-
+    print(f"floor_plan:\n  file: {_yaml(name)}")
+    if found.unit:
+        print(f"  unit: {found.unit}")
+    if found.rules:
+        print("  layers:")
+    for layer, rule in found.rules.items():
+        print(f"    {_yaml(layer)}: {_yaml(rule)}")
     if any(rule.get("material") == STUD_WALL for rule in found.rules.values()):
         layers = ", ".join(_yaml({"material": name, "thickness": depth}) for name, depth in STUD_LAYERS)
         print(f"materials:\n  {STUD_WALL}: {{layers: [{layers}]}}")
 
 
+def _centre_line(thing: Partition | Box) -> tuple[float, float, float, float, float | None]:
+    """Return the x and z [m] of both ends of a wall or a box, and then its thickness. A box runs along its width."""
+    if isinstance(thing, Partition):
+        return *thing.start, *thing.end, thing.thickness
+    first, second, third, fourth = np.array(corners_of(thing))
+    start_x, start_z = (first + fourth) / 2
+    end_x, end_z = (second + third) / 2
+    return start_x, start_z, end_x, end_z, thing.depth
+
+
+def _length_cell(length: float | None) -> str:
+    """Return a length [m] with up to seven decimals, or "" for None.
+
+    A zero is always added after the last digit that matters.
+    """
+    return "" if length is None else f"{length:.7f}".rstrip("0") + "0"
+
+
 def _write_walls(scene: Scene, out: str) -> None:
-    """As a table that `floor_plan` reads."""
+    """Write the walls and boxes of a scene's floor plan as a CSV table that `floor_plan` can read again.
+
+    The table's y is the scene's z, as in a drawing.
+    """
     if not scene.floor_plan:
         raise InputError("this scene has no floor_plan, so it has no table of walls; .xml holds its objects")
     with output_file(out) as file, file.open("w", newline="", encoding="utf-8") as stream:
@@ -67,24 +90,19 @@ def _write_walls(scene: Scene, out: str) -> None:
         writer.writerow(["name", "kind", "material", *(f"{name} (m)" for name in lengths)])
         for index, thing in enumerate(plan_objects(scene)):
             assert isinstance(thing, Partition | Box)
-            if isinstance(thing, Partition):
-                sizes = *thing.start, *thing.end, thing.thickness
-            else:
-                a, b, c, d = (complex(*corner) / 2 for corner in corners_of(thing))
-                sizes = (a + d).real, (a + d).imag, (b + c).real, (b + c).imag, thing.depth
-            cells = (
-                "" if size is None else f"{size:.7f}".rstrip("0") + "0" for size in (*sizes, thing.bottom, thing.top)
-            )
+            cells = map(_length_cell, (*_centre_line(thing), thing.bottom, thing.top))
             writer.writerow([f"floor_plan.{index}", thing.kind, thing.material, *cells])
 
 
 def _scene_of(sweep: Definition, number: int) -> Scene:
+    """Return the scene of a sweep that has this number, with each moving thing where it is at the scene's time."""
     if not 0 <= number < sweep.table.size:
         raise InputError(f"there is no scene {number}; give a number from 0 to {sweep.table.size - 1}")
     return still_scene(next(iter(sweep.table.take(np.array([number])))))
 
 
 def plan(options: Namespace) -> None:
+    """Describe a floor plan's file. Or, given a sweep file, export one scene for Sionna RT or as a table of walls."""
     if not is_sweep_name(options.file):
         if options.out or options.set or options.scene:
             raise InputError("--out, --set and --scene are for a sweep file; name this plan in one, under floor_plan")
@@ -95,16 +113,21 @@ def plan(options: Namespace) -> None:
     suffix = suffix_of(options.out, (".xml", ".csv"))
     sweep = assigned_definition(options.file, options.set)
     refuse_overwriting(sweep.record.tables, options.out)
-    (write_sionna_scene if suffix == ".xml" else _write_walls)(_scene_of(sweep, options.scene or 0), options.out)
+    scene = _scene_of(sweep, options.scene or 0)
+    if suffix == ".xml":
+        write_sionna_scene(scene, options.out)
+    else:
+        _write_walls(scene, options.out)
     _log.info("wrote %s", options.out)
 
 
 def place(options: Namespace) -> None:
+    """Print the best sets of sites and what each desk gets from them, and draw their map if a file is named."""
     columns = columns_for(options.store, options)
     places, sites = finished_floor(columns, options.by or (), options.where)
     best = placement(columns, places, sites, options.count)
     if options.out:
-        from .draw import save_coverage  # matplotlib is slow to import
+        from .draw import save_coverage  # It imports matplotlib, which is slow.
 
         save_coverage(columns, places.of(best.is_chosen), options)
     tables = [best.best_sets, best.desks] if best.desks else [best.best_sets]

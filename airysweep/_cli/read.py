@@ -30,10 +30,14 @@ from ..store.schema import DONE, FAILED, PENDING
 _log = logging.getLogger("airysweep")
 
 _TEXT_SUFFIXES = {".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "latex", ".txt": "table"}
-_MOST_ROWS_SHOWN = 2_000  # rows that the `table` format shows unless told otherwise
+_MOST_ROWS_SHOWN = 2_000  # The format `table` shows only so many, unless a limit is given.
 
 
 def columns_for(store: str, options: Namespace) -> Columns:
+    """Open a store, with the scheme, baseline, band, floor and pairing that a command's options choose.
+
+    Here the floor is the rate under which a user is in outage. An option that the command lacks keeps its default.
+    """
     given: dict[str, Any] = {name: getattr(options, name, None) for name in ("scheme", "baseline", "band", "floor")}
     given = {name: value for name, value in given.items() if value is not None}
     columns = columns_of(open_store(store), **given, from_one_store=True)
@@ -41,24 +45,31 @@ def columns_for(store: str, options: Namespace) -> Columns:
 
 
 def warn_of_cautions(columns: Columns) -> None:
+    """Log what a reader must know before trusting these results, such as failed scenes and the channels' warnings."""
     for line in cautions(columns):
         _log.warning("%s", printable(line))
 
 
 def refuse_overwriting(tables: Sequence[str], out: str) -> None:
+    """Refuse to replace an existing file `out` that has the name of one of the `tables` from which a sweep was read."""
     target = local_path(out)
     if target.exists() and {target.name, target.resolve().name} & set(tables):
         raise InputError(f"{out} has the name of a file that this sweep was read from; choose another")
 
 
 def warn_of_unfinished(columns: Columns) -> None:
+    """Warn if some scenes of the store are pending or have failed."""
     if counts := unfinished(columns.of("status")):
         _log.warning("scenes without results in this store: %s", counts)
 
 
 def print_summary(columns: Columns, options: Namespace) -> None:
-    tables = summary_tables(columns, *(getattr(options, name, None) for name in ("by", "table", "where")))
-    columns.of("error"), warning_flags(columns)  # read before printing, so that a retry prints nothing twice
+    """Print the summary tables of a store, and then log its cautions."""
+    by, kind, where = (getattr(options, name, None) for name in ("by", "table", "where"))  # `run` has none of them.
+    tables = summary_tables(columns, by, kind, where)
+    # The cautions need these columns. They are read before anything is printed, so that a retry prints nothing twice.
+    columns.of("error")
+    warning_flags(columns)
     if options.format in FOR_PROGRAMS:
         tables = (table._replace(frame=for_export(columns, table.frame)) for table in tables)
     last_line = ""
@@ -72,17 +83,30 @@ def print_summary(columns: Columns, options: Namespace) -> None:
 
 
 def summary(options: Namespace) -> None:
+    """Print the summary tables of the store that the options name."""
     print_summary(columns_for(options.store, options), options)
 
 
 def _text(columns: Columns, names: Sequence[str], cells: tuple[Indices, Indices], form: str) -> Iterator[str]:
-    frame_of(columns, names, cells[0][:0], cells[1][:0])  # so that a bad name is refused before any output
+    """Return the text of a table in pieces. `cells` holds the indices of each row's scene and of its scheme."""
+    scenes, schemes = cells
+    frame_of(columns, names, scenes[:0], schemes[:0])  # This refuses a bad name before any output.
     if form in FOR_PROGRAMS:
         return FOR_PROGRAMS[form](pieces_of(columns, names, *cells))
     return iter([rendered([Table("", frame_of(columns, names, *cells), units=units_of(columns, names))], form)])
 
 
+def _is_ascii(columns: Columns, names: Sequence[str]) -> bool:
+    """Return whether these columns have only ASCII characters in their names and texts."""
+    texts = [text for name in names if columns[name].dtype == object for text in pd.unique(columns[name].ravel())]
+    return all(text.isascii() for text in (*names, *texts))
+
+
 def _export(columns: Columns, cells: tuple[Indices, Indices], options: Namespace) -> None:
+    """Write the chosen rows in the format that the suffix of --out names. `cells` is as for `_text`.
+
+    NetCDF holds whole arrays, so it gets every scene and every scheme that has a chosen row.
+    """
     suffix = suffix_of(options.out, [*_TEXT_SUFFIXES, ".parquet", ".nc"])
     refuse_overwriting(columns.record.tables, options.out)
     with output_file(options.out) as file:
@@ -98,14 +122,14 @@ def _export(columns: Columns, cells: tuple[Indices, Indices], options: Namespace
         else:
             names = chosen_columns(columns, options.columns)
             # A spreadsheet reads a CSV file as UTF-8 only if it starts with the byte-order mark.
-            texts = (text for n in names if columns[n].dtype == object for text in pd.unique(columns[n].ravel()))
-            plain = all(text.isascii() for text in (*names, *texts))
-            with file.open("w", encoding="utf-8" if plain or suffix != ".csv" else "utf-8-sig") as stream:
+            needs_mark = suffix == ".csv" and not _is_ascii(columns, names)
+            with file.open("w", encoding="utf-8-sig" if needs_mark else "utf-8") as stream:
                 stream.writelines(_text(columns, names, cells, options.format or _TEXT_SUFFIXES[suffix]))
     _log.info("wrote %s to %s", counted(len(cells[0]), "row"), options.out)
 
 
 def query(options: Namespace) -> None:
+    """Print or export a row for each scene and scheme that passes the filter."""
     columns = columns_for(options.store, options)
     scenes, schemes = selected_cells(columns, options.where, options.sort, options.limit)
     if options.out:
@@ -121,14 +145,22 @@ def query(options: Namespace) -> None:
 
 
 def status(options: Namespace) -> None:
+    """Check every chunk of a store, and print how many of its scenes are done, failed, pending and outdated."""
     path = store_path(options.store)
-    with same_generation(folder := current(path)):
+    folder = current(path)
+    with same_generation(folder):
         header = read_header(folder)
-        for name in damaged_blocks(folder, header):
-            raise damage(path / header.folders(folder)[name])
+        damaged = next(iter(damaged_blocks(folder, header)), None)
+        if damaged is not None:
+            raise damage(path / header.folders(folder)[damaged])
         columns = columns_for(options.store, options)
     counts = {name: int((columns["status"] == name).sum()) for name in (DONE, FAILED, PENDING)}
-    state = "running" if has_writer(path) else "stopped" if counts[PENDING] else "finished"
+    if has_writer(path):
+        state = "running"
+    elif counts[PENDING]:
+        state = "stopped"
+    else:
+        state = "finished"
     row = {"sweep": header.sweep.name, "state": state, "scenes": header.scenes, **counts}
     row["outdated"] = int(outdated_scenes(columns).sum())
     notes = [f"Schemes: {', '.join(columns.schemes)}. Every chunk passes its checksum.", *cautions(columns)]

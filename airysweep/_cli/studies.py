@@ -11,6 +11,7 @@ from ..scenes.files.yaml_reader import read_yaml
 
 
 def studies(options: Namespace) -> None:
+    """List the built-in studies, or print one's sweep file, or print the JSON Schema of sweep files."""
     files = study_files()
     if options.schema:
         print(json.dumps(sweep_schema(), indent=1))

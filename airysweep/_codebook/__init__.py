@@ -1,1 +1,1 @@
-"""The lookup table from geometry to beam. Private."""
+"""The codebook: a lookup table from the geometry of a scene to its analog beams."""

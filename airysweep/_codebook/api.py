@@ -28,16 +28,18 @@ from ..scenes.model.scene import Scene
 from ..scenes.model.spec import IN_FRONT, Role
 from ..scenes.model.table import compact
 from ..scenes.units import SPEED_OF_LIGHT, Amount
-from .entries import PER_PANEL_USER, PER_USER, Entries, at_rest, design_entries, is_key, lacks_its_time
+from .entries import PER_PANEL_USER, PER_USER, TIME_FIELDS, Entries, at_rest, design_entries, is_key, lacks_its_time
 from .files import read_entries, write_entries
 from .nearest import Neighbours
 
 _log = logging.getLogger("airysweep")
 
+_COVERED = 0.6  # A value is covered if it lies within this share of a key's span from the middle of that span.
+
 
 @dataclass(frozen=True)
 class Entry:
-    """The beams that `Codebook.lookup` returns.
+    """An entry holds the beams that `Codebook.lookup` returns.
 
     Parameters
     ----------
@@ -85,7 +87,7 @@ class Entry:
 
 
 class Codebook:
-    """A table of analog beams, looked up by geometry.
+    """A codebook is a table of analog beams, which are looked up by geometry.
 
     Make one with `from_results` or `load`. ``len(book)`` is the number of entries.
 
@@ -100,8 +102,8 @@ class Codebook:
 
     def __init__(self, _entries: Entries) -> None:
         self._entries = _entries
-        self._places = at_rest(_entries.keys)
-        self._neighbours = Neighbours(self._places)
+        self._still_keys = at_rest(_entries.keys)
+        self._neighbours = Neighbours(self._still_keys)
         self._varying = _entries.varying_keys()
 
     @classmethod
@@ -115,7 +117,7 @@ class Codebook:
         Parameters
         ----------
         dataset : xarray.Dataset
-            From `run` or `open_results`, or a selection from it made with ``.sel`` or ``.isel``.
+            The results of `run` or `open_results`, or a selection from them made with ``.sel`` or ``.isel``.
         scheme : str, optional
             An analog scheme of the store. By default that of the sweep's ``summary``, else ``airy``.
         where : str, optional
@@ -126,7 +128,7 @@ class Codebook:
         Returns
         -------
         Codebook
-            With an entry for each finished scene that passes the filter.
+            It has an entry for each finished scene that passes the filter.
 
         Examples
         --------
@@ -151,7 +153,7 @@ class Codebook:
         Returns
         -------
         Codebook
-            With the entries of the file.
+            It has the entries of the file.
 
         Examples
         --------
@@ -207,48 +209,67 @@ class Codebook:
     def __len__(self) -> int:
         return len(self._entries.scene)
 
-    def _given(self, geometry: Mapping[str, Any]) -> dict[str, float]:
-        """The checked values in SI units. A key that is the same in every entry may be left out.
+    def _default_amounts(self) -> dict[str, Amount]:
+        """Return the values of the keys that a lookup may leave out.
 
-        So may the spacing, if it is the same number of wavelengths in every entry. A drop's fields are ignored.
+        These are the keys that are the same in every entry, and the spacing if it is always the same number of
+        wavelengths. The times are zero, so that a position with no time is the present one.
         """
-        place = Place("lookup()")
-        reading = Reading(length_unit=Amount(1.0))
         keys = self._entries.keys
         amounts = {path: Amount(values[0]) for path, values in keys.items() if path not in self._varying}
-        amounts |= dict.fromkeys(("time", "beam_age"), Amount(0.0))  # without a time, a position is the present one
-        spacing = (keys["array.spacing"] * keys["frequency"] / SPEED_OF_LIGHT).round(9)
-        if len(compact(spacing)) == 1:
-            amounts["array.spacing"] = Amount(0.0, spacing[0])
-        places = {}
+        amounts |= dict.fromkeys(TIME_FIELDS, Amount(0.0))
+        spacing_in_wavelengths = (keys["array.spacing"] * keys["frequency"] / SPEED_OF_LIGHT).round(9)
+        if len(compact(spacing_in_wavelengths)) == 1:
+            amounts["array.spacing"] = Amount(0.0, spacing_in_wavelengths[0])
+        return amounts
+
+    def _given(self, geometry: Mapping[str, Any]) -> dict[str, float]:
+        """Read and check a user's mapping, and return its values in SI units by path, with the defaults added."""
+        place = Place("lookup()")
+        reading = Reading(length_unit=Amount(1.0))
+        amounts = self._default_amounts()
+        places = {}  # where each value was given, for messages
         for path, value, here in paths_in(mapping_at(geometry, place), place):
-            if spec_of(path) and not is_key(path):
+            if spec_of(path) and not is_key(path):  # The fields of a drop are ignored.
                 continue
-            if path not in keys:
-                raise here.error(unknown("key of this codebook", path, keys))
+            if path not in self._entries.keys:
+                raise here.error(unknown("key of this codebook", path, self._entries.keys))
             amounts[path] = reading.amount(path, value, here)
             places[path] = here
+
+        # The frequency comes first, since a length may be given in wavelengths.
         frequency = amounts.get("frequency", Amount(math.nan)).absolute
         check_value("frequency", frequency, places.get("frequency", place))
         carrier = np.array([frequency])
         values = {path: Amounts.of([amount]).in_si_units(path, carrier).item() for path, amount in amounts.items()}
         for path, here in places.items():
-            if not (is_length(path) and values[path] == 0):  # a position on the array's own plane has a nearest entry
+            if not (is_length(path) and values[path] == 0):  # A position on the array's own plane has a nearest entry.
                 check_value(path, values[path], here)
             if role_of(path) is Role.USER and path.endswith(".z") and values[path] < 0:
                 raise here.error(f"this user is not in front of the array: {IN_FRONT}")
         return values
 
     def _check_coverage(self, values: Mapping[str, float]) -> None:
-        for path, column in self._places.items():
+        """Warn of each value that lies well outside its key's span. Refuse it if it is the frequency or the array's."""
+        for path, column in self._still_keys.items():
             low = np.nanmin(column)
             high = np.nanmax(column)
             value = values.get(path, math.nan)
-            if abs(value - (low + high) / 2) > 0.6 * (high - low) + 1e-6 * abs(high):
+            reach = _COVERED * (high - low) + 1e-6 * abs(high)  # The last term forgives the rounding of a constant.
+            if abs(value - (low + high) / 2) > reach:
                 message = f"{path} is {value:g}, but the codebook covers {low:g} to {high:g} (SI units)"
                 if path.startswith(("frequency", "array.")):
                     raise InputError(message)
                 _log.warning("%s", message)
+
+    def _entry(self, index: int) -> Entry:
+        """Return one entry, without the padding for users and elements that its scene lacks."""
+        entries = self._entries
+        weights = entries.weights(index)
+        users = weights.shape[1]
+        stored = {name: getattr(entries, name) for name in (*PER_USER, *PER_PANEL_USER)}
+        airy = {name: values[index, :users].copy() for name, values in stored.items() if values is not None}
+        return Entry(int(entries.scene[index]), weights, **airy, sum_rate=float(entries.sum_rate[index]))
 
     def lookup(self, geometry: Scene | Mapping[str, Any]) -> Entry:
         """Find the entry nearest to a geometry.
@@ -285,21 +306,14 @@ class Codebook:
             values = {path: column[0] for path, column in table.columns.items()}
         else:
             values = self._given(geometry)
-        values = {
-            path: at.item() for path, at in at_rest({path: np.array([at]) for path, at in values.items()}).items()
-        }
+        as_columns = {path: np.array([value]) for path, value in values.items()}
+        values = {path: column.item() for path, column in at_rest(as_columns).items()}
         self._check_coverage(values)
-        found = self._neighbours.nearest(np.array([values.get(path, math.nan) for path in self._places]))
-        if not len(found) or any(
-            role_of(path) in (Role.USER, Role.OBSTACLE) and path not in self._places for path in values
-        ):
+        found = self._neighbours.nearest(np.array([values.get(path, math.nan) for path in self._still_keys]))
+        unknown_roles = {role_of(path) for path in values if path not in self._still_keys}
+        if not len(found) or unknown_roles & {Role.USER, Role.OBSTACLE}:
             raise InputError(
                 f"no entry is of this kind: a lookup needs {', '.join(self.keys)} where they apply, "
                 "and its choices, users and blockers must match an entry's"
             )
-        index = int(found[0])
-        entries = self._entries
-        weights = entries.weights(index)
-        stored = {name: getattr(entries, name) for name in (*PER_USER, *PER_PANEL_USER)}
-        airy = {name: each[index, : weights.shape[1]].copy() for name, each in stored.items() if each is not None}
-        return Entry(int(entries.scene[index]), weights, **airy, sum_rate=float(entries.sum_rate[index]))
+        return self._entry(int(found[0]))

@@ -1,7 +1,10 @@
-"""A codebook's arrays, and designing them from a store."""
+"""A codebook's arrays, and designing them from a store.
+
+An entry holds the beams of one scene. Its keys are the scene fields by which it is looked up, such as "users.0.x".
+"""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,41 +25,53 @@ from ..scenes.units import SPEED
 from ..store.description import table_of
 from ..store.schema import CELL_DONE
 
-MOST_PHASES = 100_000_000
+MOST_PHASES = 100_000_000  # It bounds the memory of a codebook.
+# These name the arrays of `Entries` that have a value for each user, for each user of a panel, and for each element.
 PER_USER = ("airy_b", "airy_f", "airy_dtheta")
 PER_PANEL_USER = ("airy_b_y", "airy_f_y", "airy_dtheta_y", "airy_twist")
 PER_ELEMENT = ("phase", "amplitude")
-_MOMENT = "time", "beam_age"
-_GEOMETRY = Role.WAVE, Role.ARRAY, Role.USER, Role.OBSTACLE
+TIME_FIELDS = "time", "beam_age"
+_GEOMETRY = Role.WAVE, Role.ARRAY, Role.USER, Role.OBSTACLE  # A field with such a role is a key even if it is constant.
+_SAME_AMPLITUDE = 1e-12
 
 
 def is_key(path: str) -> bool:
-    """Whether a scene field can be a key. Those of a drop are not: they act only through the users' positions."""
+    """Return whether a scene field can be a key. Those of a random drop act only through the users' positions."""
     return role_of(path) not in (None, Role.DROP)
 
 
-def _is_velocity(path: str) -> bool:
-    return ".waypoints." in path or bool((spec := spec_of(path)) and spec.dimension is SPEED)
+def _describes_motion(path: str) -> bool:
+    """Return whether a scene field is a velocity or part of a waypoint."""
+    spec = spec_of(path)
+    return ".waypoints." in path or bool(spec and spec.dimension is SPEED)
 
 
 def at_rest(fields: Mapping[str, Reals]) -> dict[str, Reals]:
-    """With each thing where it stands when the beams are designed. Velocities and times then do not matter."""
-    still = still_table(SceneTable(max(map(len, fields.values())), dict(fields)), at_design=True)
-    return {path: values for path, values in still.columns.items() if path not in _MOMENT and not _is_velocity(path)}
+    """Return these columns of scene fields with each thing where it stands when the beams are designed.
+
+    Velocities, waypoints and times then no longer matter, so they are left out.
+    """
+    scenes = max(len(values) for values in fields.values())
+    still = still_table(SceneTable(scenes, dict(fields)), at_design=True)
+    return {
+        path: values
+        for path, values in still.columns.items()
+        if path not in TIME_FIELDS and not _describes_motion(path)
+    }
 
 
 def lacks_its_time(keys: Mapping[str, Reals]) -> bool:
-    """A file from release 0.2 has the velocities, but the time only if that varies."""
-    return "time" not in keys and any(_is_velocity(path) and np.nan_to_num(keys[path]).any() for path in keys)
+    """Return whether things move but no time is given. Release 0.2 wrote the time into a file only if it varied."""
+    return "time" not in keys and any(_describes_motion(path) and np.nan_to_num(keys[path]).any() for path in keys)
 
 
 class Entries(NamedTuple):
-    """E entries, padded with NaN to the most users K and the most elements N."""
+    """This record holds a codebook's E entries, padded with NaN to the most users K and the most elements N."""
 
     scene: Indices  # (E,), numbers in the store
     keys: dict[str, Reals]  # (E,) by path: the geometry, and whatever else varies, as in a `SceneTable`
     sum_rate: Reals  # (E,)
-    airy_b: Reals  # (E, K), like the next two
+    airy_b: Reals  # (E, K), like the next two. `api.Entry` describes the Airy parameters.
     airy_f: Reals
     airy_dtheta: Reals
     phase: Reals  # (E, K, N) [rad]
@@ -65,63 +80,93 @@ class Entries(NamedTuple):
     airy_f_y: Reals | None = None
     airy_dtheta_y: Reals | None = None
     airy_twist: Reals | None = None
+    texts: Mapping[int, str] | None = None  # the names of materials and files, by the numbers that `keys` has for them
 
     def varying_keys(self) -> tuple[str, ...]:
+        """Return the paths of the keys that differ between entries."""
         return tuple(path for path, values in self.keys.items() if len(compact(values)) > 1)
 
     def weights(self, index: int) -> Complexes:
-        """(N, K), without the padding."""
-        users, elements = (int(np.isfinite(self.phase[index]).any(axis=axis).sum()) for axis in (1, 0))
-        cells = index, slice(users), slice(elements)
-        size = elements**-0.5 if self.amplitude is None else self.amplitude[cells]
-        return np.ascontiguousarray((size * np.exp(1j * self.phase[cells])).T)
+        """Return the complex analog weights (N, K) of one entry, without the padding."""
+        is_given = np.isfinite(self.phase[index])
+        users = int(is_given.any(axis=1).sum())
+        elements = int(is_given.any(axis=0).sum())
+        phase = self.phase[index, :users, :elements]
+        amplitude = elements**-0.5 if self.amplitude is None else self.amplitude[index, :users, :elements]
+        return np.ascontiguousarray((amplitude * np.exp(1j * phase)).T)
 
 
 class Designed(NamedTuple):
+    """This record holds new entries, and the scenes for which they were designed."""
+
     entries: Entries
     scenes: SceneTable  # one for each entry
 
 
-def design_entries(columns: Columns, scheme: str | None, where: str | None, stream: Stream) -> Designed:
-    """The store keeps no weights, so the beams of each scene are designed again."""
-    scheme = scheme or columns.comparison.scheme
+def _rows_with_beams(columns: Columns, scheme: str, where: str | None) -> Indices:
+    """Return the rows that pass the filter and have a result for the scheme. Refuse a scheme with no analog beams."""
     plugins.check_names({scheme: Place("the codebook")})
-    schemes = plugins.available()
-    if not isinstance(schemes[scheme], AnalogScheme):
+    if not isinstance(plugins.available()[scheme], AnalogScheme):
         raise InputError(f"{scheme} is fully digital, so it has no analog beams to list")
-    finished = columns["scheme_status"] == CELL_DONE
-    rows = np.flatnonzero((matching(columns, where) & finished)[:, columns.schemes.index(scheme)])
+    usable = matching(columns, where) & (columns["scheme_status"] == CELL_DONE)
+    rows = np.flatnonzero(usable[:, columns.schemes.index(scheme)])
     if not len(rows):
         subject = "no scene that matches" if where else "no scene"
         raise InputError(f"{subject} has a result for {scheme}")
+    return rows
+
+
+def _keys_of(table: SceneTable) -> dict[str, Reals]:
+    """Return the keys of these scenes: their geometry, any other field that varies, and their times if things move."""
+    keys = {
+        path: np.broadcast_to(column, table.size)
+        for path, column in table.columns.items()
+        if role_of(path) in _GEOMETRY or (is_key(path) and len(compact(column)) > 1)
+    }
+    if any(_describes_motion(path) for path in keys):
+        keys |= {path: np.broadcast_to(table.or_zero(path), table.size) for path in TIME_FIELDS}
+    return keys
+
+
+def design_entries(columns: Columns, scheme: str | None, where: str | None, stream: Stream) -> Designed:
+    """Make an entry for each finished scene that passes the filter `where`.
+
+    A store keeps no weights, so the workers of `stream` design the beams of each scene again.
+    """
+    scheme = scheme or columns.comparison.scheme
+    rows = _rows_with_beams(columns, scheme, where)
     table = table_of(columns.dataset).take(rows)
     if table.or_zero("tracking.duration").any():
         raise InputError("an episode has many beams, and an entry has one; leave out the scenes with tracking")
     sizes = Sizes.of(table)
-    shape = len(rows), max(columns.dataset.sizes["user"], sizes.users), sizes.elements
+    most_users = max(columns.dataset.sizes["user"], sizes.users)
+    shape = len(rows), most_users, sizes.elements
     if np.prod(shape) > MOST_PHASES:
         raise InputError(f"{np.prod(shape):,} phases are over the limit of {MOST_PHASES:,}; filter the scenes")
+
     phase = np.full(shape, np.nan)
     amplitude = np.full(shape, np.nan)
     rates = np.empty(len(rows))
-    has_panel = (table.columns.get("array.rows", np.ones(1)) > 1).any()
-    airy = {name: np.full(shape[:2], np.nan) for name in (*PER_USER, *(PER_PANEL_USER if has_panel else ()))}
-    for piece, values in recomputed(columns, rows, table, scheme, False, stream):
-        cells = (piece, slice(sizes.users))
+    has_panel = (table.or_zero("array.rows") > 1).any()
+    airy_names = PER_USER + PER_PANEL_USER if has_panel else PER_USER
+    airy: dict[str, Any] = {name: np.full((len(rows), most_users), np.nan) for name in airy_names}
+    for piece, values in recomputed(columns, rows, table, scheme, with_channel=False, stream=stream):
         beams = values["beams"].transpose(0, 2, 1)
-        phase[cells] = np.angle(beams)
-        amplitude[cells] = np.abs(beams)
+        phase[piece, : sizes.users] = np.angle(beams)
+        amplitude[piece, : sizes.users] = np.abs(beams)
         rates[piece] = values["sum_rate"][:, 0]
         for name, parameters in airy.items():
-            parameters[cells] = values[name][:, 0]
-    tapered = (np.nanmax(amplitude, axis=(1, 2)) - np.nanmin(amplitude, axis=(1, 2)) > 1e-12).any()
-    keys = {
-        path: np.broadcast_to(column, len(rows))
-        for path, column in table.columns.items()
-        if role_of(path) in _GEOMETRY or (is_key(path) and len(compact(column)) > 1)
-    }
-    if any(_is_velocity(path) for path in keys):
-        keys |= {path: np.broadcast_to(table.or_zero(path), len(rows)) for path in _MOMENT}
-    numbers = columns.of("scene")[rows]
-    entries = Entries(numbers, keys, rates, **airy, phase=phase, amplitude=amplitude if tapered else None)
+            parameters[piece, : sizes.users] = values[name][:, 0]
+
+    amplitude_spread = np.nanmax(amplitude, axis=(1, 2)) - np.nanmin(amplitude, axis=(1, 2))
+    is_tapered = (amplitude_spread > _SAME_AMPLITUDE).any()
+    entries = Entries(
+        scene=columns.of("scene")[rows],
+        keys=_keys_of(table),
+        sum_rate=rates,
+        phase=phase,
+        amplitude=amplitude if is_tapered else None,
+        texts=table.used_texts(),
+        **airy,
+    )
     return Designed(entries, table)

@@ -4,12 +4,13 @@ A CSV file has a column for each key, and others such as `airy_b.USER` and `phas
 its position from 0.
 """
 
+import contextlib
 import io
 import math
 import os
 import re
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -30,79 +31,120 @@ from .entries import MOST_PHASES, PER_ELEMENT, PER_PANEL_USER, PER_USER, Entries
 SUFFIXES = (".csv", ".npz", ".mat")
 _OPTIONAL = ("amplitude", *PER_PANEL_USER)
 _LARGEST_CSV = 2**31  # bytes
+_BLOCKS = (*PER_USER, *PER_PANEL_USER, *PER_ELEMENT)  # In a CSV file, each of these arrays is a block of columns.
+_RESULT_COLUMN = re.compile(rf"scene|sum_rate|({'|'.join(_BLOCKS)})\..+")
+# Every codebook has this column, so it marks the header, and the delimiter stands next to it.
+_FIRST_PHASE = "phase.0.0"
+_DELIMITER = re.compile(r"phase\.0\.0\W*?([,;\t|])|([,;\t|])\W*phase\.0\.0", re.IGNORECASE)
 
 
 def _arrays(entries: Entries) -> dict[str, Any]:
-    arrays = {name: value for name, value in entries._asdict().items() if value is not None}
+    """Return the arrays of an NPZ or MAT file. The keys become one matrix (entries, keys), beside their names."""
+    arrays = {name: value for name, value in entries._asdict().items() if value is not None and name != "texts"}
     return arrays | {"key_names": np.array(list(entries.keys)), "keys": np.column_stack(list(entries.keys.values()))}
 
 
 def _from_arrays(arrays: Mapping[str, Any]) -> Entries:
-    names = [str(name).strip() for name in arrays["key_names"]]  # a MAT file pads them
+    """Return the entries that the arrays of an NPZ or MAT file hold."""
+    names = [str(name).strip() for name in arrays["key_names"]]  # A MAT file pads them.
     keys = {name: column for name, column in zip(names, arrays["keys"].T, strict=True) if is_key(name)}
     values: dict[str, Any] = {name: arrays[name] for name in (*PER_USER, "phase")}
     values |= {name: arrays.get(name) for name in _OPTIONAL}
     return Entries(arrays["scene"].ravel().astype(np.int64), keys, arrays["sum_rate"].ravel(), **values)
 
 
+def _block_columns(name: str, shape: Sequence[int]) -> list[str]:
+    """Return the names of the columns for an array of this shape, such as phase.0.0, phase.0.1 and so on."""
+    return [".".join([name, *map(str, indices)]) for indices in np.ndindex(*shape)]
+
+
 def _write_csv(entries: Entries, file: Path) -> None:
-    blocks = {
-        n: values for n in (*PER_USER, *PER_PANEL_USER, *PER_ELEMENT) if (values := getattr(entries, n)) is not None
-    }
-    names = [".".join(map(str, (n, *at))) for n, values in blocks.items() for at in np.ndindex(values.shape[1:])]
+    """Write a row for each entry. A choice is written as its word, and NaN as an empty cell."""
+    blocks = {name: getattr(entries, name) for name in _BLOCKS if getattr(entries, name) is not None}
+    header = ["scene", *entries.keys, "sum_rate"]
+    for name, block in blocks.items():
+        header += _block_columns(name, block.shape[1:])
+    specs = {path: spec_of(path) or Spec(path) for path in entries.keys}
     with file.open("w", encoding="ascii") as stream:
-        stream.write(",".join(["scene", *entries.keys, "sum_rate", *names]) + "\n")
+        stream.write(",".join(header) + "\n")
         for index, number in enumerate(entries.scene.tolist()):
-            keys = [plain_value(spec_of(path) or Spec(path), values[index]) for path, values in entries.keys.items()]
-            numbers = np.concatenate([entries.sum_rate[[index]], *(b[index].ravel() for b in blocks.values())])
+            keys = [plain_value(specs[path], values[index], entries.texts) for path, values in entries.keys.items()]
+            numbers = np.concatenate([entries.sum_rate[[index]], *(block[index].ravel() for block in blocks.values())])
             cells = [number, *keys, *(None if math.isnan(value) else value for value in numbers.tolist())]
             stream.write(",".join("" if cell is None else str(cell).lower() for cell in cells) + "\n")
 
 
-def _number(cell: str, name: str) -> float:
-    try:
-        if math.isfinite(number := float(cell.replace(",", "."))):
+def _number(cell: str, name: str, texts: dict[int, str]) -> float:
+    """Read a cell of the column `name`: a number with a decimal point or comma, or any value of that scene field.
+
+    An empty cell gives NaN. The name of a material or a file is added to `texts`, under the number that is returned.
+    """
+    with contextlib.suppress(ValueError):
+        number = float(cell.replace(",", "."))
+        if math.isfinite(number):
             return number
-    except ValueError:
-        pass
-    return parse_value(cell or None, spec_of(name) or Spec(name), Amount(1.0)).absolute
+    return parse_value(cell or None, spec_of(name) or Spec(name), Amount(1.0), texts=texts).absolute
 
 
 def _block(columns: Mapping[str, Reals], name: str) -> Reals:
-    """The columns name.i or name.i.j, as one array."""
+    """Join the columns name.i or name.i.j into one array (entries, i) or (entries, i, j).
+
+    A missing column raises KeyError, and indices that would fill the memory raise ValueError.
+    """
     found = [key.split(".")[1:] for key in columns if re.fullmatch(rf"{name}(\.\d{{1,5}})+", key)]
     shape = [max(map(int, indices)) + 1 for indices in zip(*found, strict=True)] or [1]
     if math.prod(shape) > MOST_PHASES:
         raise ValueError(name)
-    stacked = np.array([columns[".".join(map(str, (name, *at)))] for at in np.ndindex(*shape)])
+    stacked = np.array([columns[column] for column in _block_columns(name, shape)])
     return stacked.T.reshape(-1, *shape)
 
 
-def _read_csv(path: Path) -> Entries:
+def _csv_columns(path: Path, texts: dict[int, str]) -> dict[str, Reals]:
+    """Read the columns of a codebook's CSV file by name, and add the names that its cells hold to `texts`.
+
+    The file may have passed through a spreadsheet. So it may have another delimiter, lines above its header, and
+    columns of the user's own, which are ignored.
+    """
     text = read_text(path, _LARGEST_CSV)
-    found = re.search(r"phase\.0\.0\W*?([,;\t|])|([,;\t|])\W*phase\.0\.0", text, re.IGNORECASE)
-    delimiter = found[1] or found[2] if found else ","
+    found = _DELIMITER.search(text)
+    delimiter = (found[1] or found[2]) if found else ","
     rows = csv_rows(text, delimiter, str(path))
-    header = next(([c.lower() for c in cells] for _, cells in rows if "phase.0.0" in map(str.lower, cells)), [])
-    known = re.compile(rf"scene|sum_rate|({'|'.join((*PER_USER, *PER_PANEL_USER, *PER_ELEMENT))})\..+")
-    values: dict[str, list[float]] = {name: [] for name in header if spec_of(name) or known.fullmatch(name)}
-    for line, cells in rows:
-        if len(cells) != len(header) and (len(cells) < len(values) or any(cells[len(header) :])):
+    header: list[str] = []
+    for _, cells in rows:
+        names = [cell.lower() for cell in cells]
+        if _FIRST_PHASE in names:
+            header = names
+            break
+
+    values: dict[str, list[float]] = {name: [] for name in header if spec_of(name) or _RESULT_COLUMN.fullmatch(name)}
+    for line, cells in rows:  # This continues after the header.
+        is_too_short = len(cells) < len(values)
+        is_too_long = any(cells[len(header) :])
+        if is_too_short or is_too_long:
             raise Place(str(path), line).error(f"{len(cells)} cells under a header of {len(header)}")
         for name, cell in zip(header, cells, strict=False):
             try:
                 if name in values:
-                    values[name].append(_number(cell, name))
+                    values[name].append(_number(cell, name, texts))
             except ValueError as error:
                 raise Place(str(path), line, f"column {name!r}").error(str(error)) from None
-    columns = {name: np.array(numbers) for name, numbers in values.items()}
+    return {name: np.array(numbers) for name, numbers in values.items()}
+
+
+def _read_csv(path: Path) -> Entries:
+    """Read the entries of a CSV file."""
+    texts: dict[int, str] = {}
+    columns = _csv_columns(path, texts)
     blocks = {name: _block(columns, name) for name in ("phase", *PER_USER)}
-    blocks |= {name: _block(columns, name) for name in _OPTIONAL if {f"{name}.0", f"{name}.0.0"} & columns.keys()}
+    for name in _OPTIONAL:
+        if f"{name}.0" in columns or f"{name}.0.0" in columns:
+            blocks[name] = _block(columns, name)
     keys = {name: column for name, column in columns.items() if is_key(name)}
-    return Entries(columns["scene"].astype(np.int64), keys, columns["sum_rate"], **blocks)
+    return Entries(columns["scene"].astype(np.int64), keys, columns["sum_rate"], **blocks, texts=texts)
 
 
 def write_entries(entries: Entries, path: str | os.PathLike[str]) -> None:
+    """Write a codebook atomically, in the format that the path's suffix names."""
     suffix = suffix_of(path, SUFFIXES)
     with output_file(path) as file:
         if suffix == ".csv":
@@ -114,6 +156,7 @@ def write_entries(entries: Entries, path: str | os.PathLike[str]) -> None:
 
 
 def read_entries(path: str | os.PathLike[str]) -> Entries:
+    """Read a codebook in the format that the path's suffix names. Any fault of the file becomes an `InputError`."""
     suffix = suffix_of(path, SUFFIXES)
     file = local_path(path)
     try:
@@ -121,7 +164,8 @@ def read_entries(path: str | os.PathLike[str]) -> Entries:
             entries = _read_csv(file)
         else:
             content = io.BytesIO(file.read_bytes())
-            entries = _from_arrays(dict(np.load(content)) if suffix == ".npz" else scipy.io.loadmat(content))
+            arrays = dict(np.load(content)) if suffix == ".npz" else scipy.io.loadmat(content)
+            entries = _from_arrays(arrays)
         if entries.phase.ndim == 3 and len(entries.phase) and {"frequency", "array.spacing"} <= entries.keys.keys():
             return entries
         cause = "it has no entries, or no frequency and spacing"

@@ -1,1 +1,5 @@
-"""Training a model on a store: its `examples`, the `fitting`, and the `lesson` that runs both and scores the model."""
+"""Training a model on a store, for the scheme `learned`.
+
+`training_set` splits the store's scenes, and scores the model on those that were held out. `examples` turns scenes into
+arrays, and `fitting` trains the network on them.
+"""

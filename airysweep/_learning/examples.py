@@ -1,4 +1,9 @@
-"""From the scenes of a store to the arrays on which a model is trained."""
+"""Turning the scenes of a store into the arrays on which a model is trained.
+
+A beam's phase is a polynomial over the array. Its seven terms are the radians that x, x², x³, y, y², y³ and x y add at
+the array's end. A model sees either the geometry, or the noisy powers that the users hear from fixed probes (pilot
+beams). `pipeline/physics/design/learning/inputs.py` turns both into the network's inputs.
+"""
 
 import collections
 import functools
@@ -24,65 +29,82 @@ from ..scenes.model.table import SceneTable
 from ..store.schema import Values
 
 _MOST_EXTRAS = 12
-_MOST_WEIGHTS = 60_000_000
-# the curvatures of the probes in turn, over the median of the users
+_MOST_WEIGHTS = 60_000_000  # scenes times users times elements; it bounds the memory
+_TERMS = 7
+# The fixed probes have these curvatures in turn, as multiples of the median of the users' focused beams.
 _NEAR = 1.7
 _FAR = 0.8
-_BEYOND = 3.0  # [rad]; the probes reach about one beam past the outermost users
+_BEYOND = 3.0  # [rad]. The probes reach about one beam past the outermost users.
 
 
 class Examples(NamedTuple):
-    """S scenes. A channel is scaled so that the power equals the noise."""
+    """This record holds the training set: S scenes, each with K users and N elements."""
 
-    channel: Complexes  # (S, K, N), on which beams are scored
-    probed: Complexes  # (S, K, N), in units of the noise of a probe
-    seen: Inputs  # from the geometry
-    allocation: Indices  # (S,)
-    shapes: Reals  # (7, N)
+    channel: Complexes  # (S, K, N), scaled so that the total power and the noise are both 1. Beams are scored on it.
+    probed: Complexes  # (S, K, N): the channel that the probes meet, scaled so that the noise of a probe is 1
+    seen: Inputs  # the network's inputs, if it is given the geometry
+    allocation: Indices  # (S,): each scene's power allocation, as an index into `ALLOCATIONS`
+    shapes: Reals  # (7, N): the phase that one radian of each term gives each element
 
     def inputs(self, description: Description, random: np.random.Generator) -> Inputs:
-        """Probes get new noise in each call."""
+        """Return the network's inputs for all scenes. A model of probes hears them with new noise in each call."""
         if description.inputs == GEOMETRY:
             return self.seen
-        probes = np.array(description.probes)
-        heard = self.probed @ (np.exp(1j * probes @ self.shapes).T / self.shapes.shape[1] ** 0.5).astype(np.complex64)
-        return probe_inputs(np.abs(heard + random.normal(0, 0.5**0.5, (*heard.shape, 2)) @ [1, 1j]) ** 2, probes)
+        probes = np.array(description.probes)  # (P, 7)
+        elements = self.shapes.shape[1]
+        weights = np.exp(1j * probes @ self.shapes).T / elements**0.5  # (N, P)
+        heard = self.probed @ weights.astype(np.complex64)
+        noise = random.normal(0, 0.5**0.5, (*heard.shape, 2)) @ [1, 1j]
+        return probe_inputs(np.abs(heard + noise) ** 2, probes)
+
+
+def _is_extra(path: str, trained_range: list[Any]) -> bool:
+    """Return whether a field must be an input of its own: a number that varies, and that is not a position."""
+    if isinstance(trained_range[0], str):
+        return False
+    low, high = trained_range
+    spec = spec_of(path)
+    is_position = spec and spec.moved_by
+    return low < high and not is_position
 
 
 def description_of(table: SceneTable, inputs: str) -> Description:
-    """With no probes yet. Refuses scenes that one model cannot serve."""
+    """Describe a model for these scenes, with no probes yet. Refuse scenes that one model cannot serve.
+
+    `inputs` is what the model will see: "geometry" or "probes".
+    """
     values = collections.defaultdict[str, list[Any]](list)
     kinds = set()
     for scene in table:
         kinds.add((*array_of(scene), len(scene.users)))
         for path, value in geometry_fields(still_scene(scene)).items():
             values[path].append(value)
-    for name, own in zip((*ARRAY_FIELDS, "the number of users"), zip(*kinds, strict=True), strict=True):
-        if len(set(own)) > 1:
+
+    for index, name in enumerate((*ARRAY_FIELDS, "the number of users")):
+        if len({kind[index] for kind in kinds}) > 1:
             raise InputError(f"{name} varies, but a model suits only one value; choose it with --where")
     *array, users = kinds.pop()
-    if array[1] < 2:
+    _, elements_in_a_row, rows, _ = array
+    if elements_in_a_row < 2:
         raise InputError("a model needs at least two elements in a row")
-    if (weights := table.size * users * array[1] * array[2]) > _MOST_WEIGHTS:
+    weights = table.size * users * elements_in_a_row * rows
+    if weights > _MOST_WEIGHTS:
         raise InputError(f"scenes times users times elements are {weights:,}, over {_MOST_WEIGHTS:,}; use --where")
-    ranges = {
-        path: sorted(set(own)) if isinstance(own[0], str) else [min(own), max(own)] for path, own in values.items()
-    }
-    extras = [
-        path
-        for path, (low, *rest) in ranges.items()
-        if inputs == GEOMETRY
-        and not isinstance(low, str)
-        and low < rest[0]
-        and not ((spec := spec_of(path)) and spec.moved_by)
-    ]
-    always = [path for path, own in values.items() if len(own) == table.size]
-    return Description(inputs, int(users), array, ranges, always, extras[:_MOST_EXTRAS], [])
+
+    ranges = {}
+    for path, found in values.items():
+        ranges[path] = sorted(set(found)) if isinstance(found[0], str) else [min(found), max(found)]
+    extras = [path for path in ranges if _is_extra(path, ranges[path])] if inputs == GEOMETRY else []
+    always_set = [path for path, found in values.items() if len(found) == table.size]
+    return Description(inputs, int(users), array, ranges, always_set, extras[:_MOST_EXTRAS], [])
 
 
 def _arrays(description: Description, batch: Batch) -> Values:
-    """On a worker."""
-    rows = list[tuple[Any, ...]]()
+    """Compute the arrays of `Examples` for a batch of scenes, by name. This runs on a worker.
+
+    If a scene fails, the only array is "error", which has that scene's message in its row.
+    """
+    rows: list[dict[str, Any]] = []
     schemes = schemes_of(batch.plugins)
     for scene in batch.table:
         try:
@@ -94,31 +116,43 @@ def _arrays(description: Description, batch: Batch) -> Values:
         symbols = (scene.training or Training()).symbols
         extras = extra_inputs(geometry_fields(designer.scene), description.extras, description.ranges)
         scale = (link.power / link.noise) ** 0.5
-        channels = np.array([link.channel * scale, designer.probed().channel * scale * symbols**0.5], np.complex64)
-        allocation = ALLOCATIONS.index(scene.power_allocation or ALLOCATIONS[0])
-        rows.append((*channels, *geometry_inputs(designer.scene, designer.link.geometry, extras), allocation))
-    names = "channel", "probed", "features", "aims", "allocation"
-    return dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True)) | {"error": np.array([""], object)}
+        features, focused_terms = geometry_inputs(designer.scene, designer.link.geometry, extras)
+        rows.append(
+            {
+                "channel": (link.channel * scale).astype(np.complex64),
+                "probed": (designer.probed().channel * scale * symbols**0.5).astype(np.complex64),
+                "features": features,
+                "focused_terms": focused_terms,
+                "allocation": ALLOCATIONS.index(scene.power_allocation or ALLOCATIONS[0]),
+            }
+        )
+    arrays = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    return arrays | {"error": np.array([""], object)}
 
 
 def examples_of(table: SceneTable, numbers: Indices, description: Description, stream: Stream) -> Examples:
+    """Compute the training set of these scenes on the workers of `stream`. `numbers` name the scenes in errors."""
+    _, elements_in_a_row, rows_of_elements, _ = description.array
+    # Each user has two channels of 8 bytes an element, and about 2,000 bytes of inputs.
+    bytes_a_scene = int(description.users * (16 * elements_in_a_row * rows_of_elements + 2000))
     pieces = []
-    size = int(description.users * (16 * description.array[1] * description.array[2] + 2000))
-    for rows, values in stream(functools.partial(_arrays, description), batch_of(table, None), size):
+    for rows, values in stream(functools.partial(_arrays, description), batch_of(table, None), bytes_a_scene):
         refuse_errors(values, numbers[rows])
         pieces.append(values)
     whole = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
-    shapes = term_shapes(aperture_of(next(iter(table))))[0]
-    return Examples(
-        whole["channel"], whole["probed"], Inputs(whole["features"], whole["aims"]), whole["allocation"], shapes
-    )
+    shapes, _ = term_shapes(aperture_of(next(iter(table))))
+    seen = Inputs(whole["features"], whole["focused_terms"])
+    return Examples(whole["channel"], whole["probed"], seen, whole["allocation"], shapes)
 
 
 def fixed_probes(examples: Examples, count: int) -> list[list[float]]:
-    """Evenly over the directions of the users, focused near and far in turn."""
-    focused = examples.seen.aims[:, :, 0].reshape(-1, 7)
-    probes = np.tile(np.median(focused, axis=0) * [0, 1, 0, 1, 1, 0, 0], (count, 1))
-    low, high = np.percentile(focused[:, 0], [0.5, 99.5]).tolist()
-    probes[:, 0] = np.linspace(low - _BEYOND, high + _BEYOND, count)
+    """Return the terms of `count` probes that cover the users' directions evenly, focused near and far in turn."""
+    _, focused_terms = examples.seen
+    on_users = focused_terms[:, :, 0].reshape(-1, _TERMS)  # The first focal point of each user is that user.
+    # All probes share the users' median terms in x², y and y². The term in x steers them, and they have no others.
+    typical = np.median(on_users, axis=0) * [0, 1, 0, 1, 1, 0, 0]
+    probes = np.tile(typical, (count, 1))
+    leftmost, rightmost = np.percentile(on_users[:, 0], [0.5, 99.5]).tolist()
+    probes[:, 0] = np.linspace(leftmost - _BEYOND, rightmost + _BEYOND, count)
     probes[:, 1] *= np.resize([_NEAR, _FAR], count)
     return probes.tolist()
