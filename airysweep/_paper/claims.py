@@ -1,4 +1,10 @@
-"""Every quantitative claim in sections III to V of the paper, in its order."""
+"""Every quantitative claim in sections III to V of the paper, in its order.
+
+A claim pairs a published number with a measure: a function that computes our own number from the results of the
+built-in studies. The paper's "rows" are our scenes, and its users 1 and 2 are our users 0 and 1, so x2 is the position
+of our user 1. κ is a channel's condition number, σmin its least singular value, and ZF is zero forcing. B, F and Δθ are
+an Airy beam's curvature, focal length and offset in angle.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -12,91 +18,116 @@ from .verdict import Claim
 
 Measure = Callable[[Results], float]
 
+# These filters choose the scenes in deep shadow, those with no outage, and those whose search ended inside its limits.
 _DEEP = "users.1.x < -6 lambda"
 _SERVED = "outcome != 'outage'"
 _RESOLVED = f"{_SERVED} and not (airy.on_search_limit or airy_b0.on_search_limit)"
+# These notes stand beside several claims.
 _REBUILT = "our reconstruction; the paper gives no formula"
 _NO_FAILURES = "ours is 0 by construction: the focused beam is one of airy's candidates"
 _SCALE = "the paper's scale is not stated; see the ratio"
 
 
 def _principal(column: str) -> Measure:
-    return lambda r: r.one("principal", column)
+    """Return the measure that reads a column in the paper's principal scene."""
+    return lambda results: results.one("principal", column)
 
 
 def _ratio(top: Measure, bottom: Measure, times: float = 1) -> Measure:
-    return lambda r: times * top(r) / bottom(r)
+    """Return the measure `times` · `top` / `bottom`."""
+    return lambda results: times * top(results) / bottom(results)
 
 
 def _beam(column: str, beam: str) -> Measure:
-    return lambda r: r.one("published-beam", column, f"beam == '{beam}'")
+    """Return the measure that reads a column for one of the paper's own beams, "geometric" or "optimised"."""
+    return lambda results: results.one("published-beam", column, f"beam == '{beam}'")
 
 
 def _count(study: str, where: str) -> Measure:
-    return lambda r: r.count(study, where)
+    """Return the measure that counts the scenes of a study that pass a filter."""
+    return lambda results: results.count(study, where)
 
 
 def _over(study: str, column: str, reduce: Callable[[Any], Any], where: str = "") -> Measure:
-    return lambda r: float(reduce(r(study, column, where)))
+    """Return the measure that applies `reduce`, such as the median, to a column over the scenes that pass a filter."""
+    return lambda results: float(reduce(results.values(study, column, where)))
 
 
 def _other_rows(text: str, published: str, measure: Measure, note: str = "") -> Claim:
+    """Return a claim about scenes that the paper does not list. Ours are a reconstruction, so it gets no verdict."""
     return Claim(text, published, measure, note, same_rows=False)
 
 
 def _input(text: str, published: str, measure: Measure, note: str = "") -> Claim:
+    """Return a claim that only restates the inputs of a scene."""
     return Claim(text, published, measure, note, is_input=True)
 
 
 def _outcomes(study: str, rows: str, counts: dict[str, str], where: str = "true") -> Iterator[Claim]:
+    """Yield a claim for the published count of each outcome. `rows` describes the counted scenes in words."""
     for outcome, count in counts.items():
         note = _NO_FAILURES if outcome == "failure" else ""
         yield _other_rows(f"{rows}: {outcome}", count, _count(study, f"outcome == '{outcome}' and {where}"), note)
 
 
-def _scan_angles(r: Results) -> Any:
-    return np.degrees(np.arctan2(r("baseline", "users.1.x"), r("baseline", "users.1.z")))
+def _scan_angles(results: Results) -> Any:
+    """Return the direction [deg] of user 1 in each scene of the scan in free space."""
+    return np.degrees(np.arctan2(results.values("baseline", "users.1.x"), results.values("baseline", "users.1.z")))
 
 
-def _notch_half_width(r: Results) -> float:
-    sinr, angles = sinr_db(r("baseline", "min_rate")), _scan_angles(r)
+def _notch_half_width(results: Results) -> float:
+    """Return half the range of angles [deg] in that scan over which the SINR is more than 1 dB under its best."""
+    sinr = sinr_db(results.values("baseline", "min_rate"))
+    angles = _scan_angles(results)
     return float(np.ptp(angles[sinr < sinr.max() - 1]) / 2)
 
 
-def _first_loss_of_a_tenth(r: Results) -> float:
-    percents, rates = (r("wideband", name, "mix == 'mixed'") for name in ("wideband.bandwidth/%", "sum_rate"))
+def _widest_band_within_a_tenth(results: Results) -> float:
+    """Return the widest bandwidth [% of the carrier] whose sum rate is at least 90 % of that of the narrowest."""
+    percents = results.values("wideband", "wideband.bandwidth/%", "mix == 'mixed'")
+    rates = results.values("wideband", "sum_rate", "mix == 'mixed'")
     return float(percents[rates >= 0.9 * rates[0]].max())
 
 
 def _free_space() -> Iterator[Claim]:
-    def aperture(r: Results) -> float:
-        return (r.one("principal", "array.elements") - 1) * r.one("principal", "array.spacing/lambda")
+    """Yield the claims about two users in free space, one of whom passes behind the other."""
 
-    def peak(r: Results) -> int:
-        return int(r("baseline", "raw_condition_number").argmax())
+    def aperture(results: Results) -> float:
+        return (results.one("principal", "array.elements") - 1) * results.one("principal", "array.spacing/lambda")
+
+    def peak(results: Results) -> int:
+        return int(results.values("baseline", "raw_condition_number").argmax())
 
     noise = _over("baseline", "noise", np.median)
     yield _input("aperture [λ]", "31", aperture)
-    yield _input("Fraunhofer distance [λ]", "1966", lambda r: 2 * aperture(r) ** 2, "D is N d there, (N - 1) d here")
-    yield Claim("reference SNR at N0 = 1e-3 [dB]", "20", lambda r: 20 + 10 * math.log10(noise(r) / 1e-3))
+    yield _input(
+        "Fraunhofer distance [λ]", "1966", lambda results: 2 * aperture(results) ** 2, "D is N d there, (N - 1) d here"
+    )
+    yield Claim("reference SNR at N0 = 1e-3 [dB]", "20", lambda results: 20 + 10 * math.log10(noise(results) / 1e-3))
     yield Claim("N0 for a 20 dB reference", "5.826e-4", noise)
     yield Claim("peak of the raw κ", "220", _over("baseline", "raw_condition_number", np.max))
-    yield Claim("its place x2 [λ]", "-6.0", lambda r: r("baseline", "users.1.x/lambda")[peak(r)])
-    yield Claim("its angle [deg]", "-1.15", lambda r: _scan_angles(r)[peak(r)])
+    yield Claim(
+        "its place x2 [λ]", "-6.0", lambda results: results.values("baseline", "users.1.x/lambda")[peak(results)]
+    )
+    yield Claim("its angle [deg]", "-1.15", lambda results: _scan_angles(results)[peak(results)])
     yield Claim(
         "x2 of the least sum rate [λ]",
         "-6.0",
-        lambda r: r("baseline", "users.1.x/lambda")[r("baseline", "sum_rate").argmin()],
+        lambda results: results.values("baseline", "users.1.x/lambda")[results.values("baseline", "sum_rate").argmin()],
     )
     yield Claim("half-width of the SINR notch [deg]", "2", _notch_half_width, "taken 1 dB below the scan's best")
 
 
 def _double_shadow() -> Iterator[Claim]:
+    """Yield the claims about fixed Airy beams for two users who are both behind the edge."""
+
     def percent(where: str, among: str = "true") -> Measure:
-        return lambda r: r.percent("double-shadow", where, among)
+        return lambda results: results.percent("double-shadow", where, among)
 
     yield _input(
-        "the fixed beam's F [λ]", "163", lambda r: r.one("published-beam", "fixed_beam.f/lambda", "beam == 'geometric'")
+        "the fixed beam's F [λ]",
+        "163",
+        lambda results: results.one("published-beam", "fixed_beam.f/lambda", "beam == 'geometric'"),
     )
     yield Claim("largest gain of the fixed Airy beams", "4", _over("double-shadow", "gain", np.max))
     yield Claim("focusing under 0 dB, x2 < -6 λ [% of scan]", "100", percent("focusing.min_rate < 1", _DEEP))
@@ -107,6 +138,7 @@ def _double_shadow() -> Iterator[Claim]:
 
 
 def _campaign() -> Iterator[Claim]:
+    """Yield the claims about the campaigns over many users' positions and blockers."""
     for name, column, sign, before, after in (
         ("κ", "condition_number", "<", "7.40", "3.09"),
         ("σmin", "sigma_min", ">", "0.0237", "0.0519"),
@@ -140,11 +172,18 @@ def _campaign() -> Iterator[Claim]:
 
 
 def _search() -> Iterator[Claim]:
-    def gaps(column: str) -> Measure:
-        return lambda r: r.reduced("search-quality", "gaps", column)
+    """Yield the claims that compare the search for Airy beams with a dense grid."""
 
-    def relative(r: Results) -> float:
-        return np.percentile(100 * r("search-quality", "gain", _SERVED) / r("search-quality", "sum_rate", _SERVED), 95)
+    def gaps(column: str) -> Measure:
+        return lambda results: results.reduced("search-quality", "gaps", column)
+
+    def relative(results: Results) -> float:
+        return np.percentile(
+            100
+            * results.values("search-quality", "gain", _SERVED)
+            / results.values("search-quality", "sum_rate", _SERVED),
+            95,
+        )
 
     yield _other_rows("serviceable reference scenes", "16", gaps("serviceable"))
     yield _other_rows("95th-percentile gap to the dense grid", "0.053", gaps("p95_gain"), "negative: the search wins")
@@ -157,6 +196,7 @@ def _search() -> Iterator[Claim]:
 
 
 def _mixed_scene() -> Iterator[Claim]:
+    """Yield the claims about the principal scene, which has one user in the shadow and one in the light."""
     flat = "the optimum is flat, and the paper's is a grid point"
     yield Claim("best B [m]", "10", _principal("airy_b.0"), flat)
     yield Claim("best F [m]", "1.9", _principal("airy_f.0"))
@@ -181,7 +221,7 @@ def _mixed_scene() -> Iterator[Claim]:
         yield Claim(f"{name}, airy", after, _principal(column))
     cheaper = _ratio(_principal("focusing.zf_cost"), _principal("zf_cost"))
     yield Claim("σmin, airy over focusing", "2.24", _ratio(_principal("sigma_min"), _principal("focusing.sigma_min")))
-    yield Claim("change in ZF cost [%]", "-78.4", lambda r: 100 / cheaper(r) - 100)
+    yield Claim("change in ZF cost [%]", "-78.4", lambda results: 100 / cheaper(results) - 100)
     yield Claim("ZF cost, focusing over airy", "4.6", cheaper)
     yield Claim("correlation of the two beams", "0.86", _beam("beam_correlation", "optimised"))
     for name, column, before, after, ratio in (
@@ -201,10 +241,12 @@ def _mixed_scene() -> Iterator[Claim]:
 
 
 def _references() -> Iterator[Claim]:
-    airy, free_b = (
-        _principal("sum_rate"),
-        lambda r: r.one("principal", "sum_rate") - r.one("principal", "airy_b0.sum_rate"),
-    )
+    """Yield the claims that compare Airy beams with WMMSE, with free phases (cm64), and with beams that do not bend."""
+    airy = _principal("sum_rate")
+
+    def free_b(results: Results) -> float:
+        return results.one("principal", "sum_rate") - results.one("principal", "airy_b0.sum_rate")
+
     yield Claim("sum rate, wmmse", "6.47", _principal("wmmse.sum_rate"), "a narrow FFT window raises it")
     yield Claim("airy over wmmse [%]", "76.3", _ratio(airy, _principal("wmmse.sum_rate"), 100))
     yield Claim("wmmse, shadowed user", "2.39", _principal("wmmse.user_rate.0"))
@@ -212,11 +254,19 @@ def _references() -> Iterator[Claim]:
     yield Claim("airy, minimum user rate", "2.47", _principal("min_rate"))
     yield Claim("sum rate, cm64", "5.47", _principal("cm64.sum_rate"))
     yield Claim("airy over cm64 [%]", "90.2", _ratio(airy, _principal("cm64.sum_rate"), 100))
-    yield Claim("cubic fit to cm64: B [m]", "4.53", lambda r: principal_fit(r).b)
+    yield Claim("cubic fit to cm64: B [m]", "4.53", lambda results: principal_fit(results).b)
     yield Claim(
-        "its cubic swing [rad]", "0.129", lambda r: principal_fit(r).swing, "peak to peak, over the quadratic fit"
+        "its cubic swing [rad]",
+        "0.129",
+        lambda results: principal_fit(results).swing,
+        "peak to peak, over the quadratic fit",
     )
-    yield Claim("its fall in residual [%]", "5.9", lambda r: principal_fit(r).reduction, "RMS, from the quadratic fit")
+    yield Claim(
+        "its fall in residual [%]",
+        "5.9",
+        lambda results: principal_fit(results).reduction,
+        "RMS, from the quadratic fit",
+    )
     yield Claim("gain of a free B over B = 0", "0.148", free_b)
     yield Claim("its share of the gain over focusing [%]", "5", _ratio(free_b, _principal("gain"), 100))
     yield _other_rows(
@@ -228,18 +278,23 @@ def _references() -> Iterator[Claim]:
 
 
 def _boundaries() -> Iterator[Claim]:
+    """Yield the claims about where the gain ends: in range, under scattering, and over a wide band."""
     for word, reduce, metres, ratio in (("nearest", np.min, "1.87", "0.092"), ("farthest", np.max, "25.7", "1.26")):
         yield _input(f"{word} range anchor [m]", metres, _over("range", "users.0.z", reduce))
         yield _input("the same, in Fraunhofer distances", ratio, _over("range", "fraunhofer_ratio", reduce))
     yield from _outcomes("range", "16 range anchors", {"advantage": "10", "equivalent": "5", "failure": "1"})
-    yield _other_rows("eligible, of 57 rows", "29", lambda r: r.reduced("eligibility", "eligibility", "eligible"))
+    yield _other_rows(
+        "eligible, of 57 rows", "29", lambda results: results.reduced("eligibility", "eligibility", "eligible")
+    )
     for level, least, most in ((-20, "4.24", "5.54"), (-10, "0.54", "7.39"), (0, "6.4e-5", "9.86")):
         searched = f"scatter.level_db == {level} and scatter.known == 'true'"
         for word, reduce, rate in (("least", np.min, least), ("most", np.max, most)):
             yield _other_rows(
                 f"scatter at {level} dB: {word} sum rate", rate, _over("scattering", "sum_rate", reduce, searched)
             )
-    yield Claim("bandwidth that loses under a tenth [%]", ">= 20", _first_loss_of_a_tenth, "20 is the widest tested")
+    yield Claim(
+        "bandwidth that loses under a tenth [%]", ">= 20", _widest_band_within_a_tenth, "20 is the widest tested"
+    )
     for text, rate, column, mix in (
         ("mixed: worst user", "2.46", "min_rate", "mixed"),
         ("mixed: worst tone", "2.12", "worst_tone_rate", "mixed"),
@@ -251,10 +306,13 @@ def _boundaries() -> Iterator[Claim]:
             _over("wideband", column, np.min, f"mix == '{mix}' and wideband.bandwidth == 20 %"),
         )
     yield _input(
-        "alias-free bandwidth [%]", "4.1", lambda r: 200 * (0.5 / r.one("principal", "array.spacing/lambda") - 1)
+        "alias-free bandwidth [%]",
+        "4.1",
+        lambda results: 200 * (0.5 / results.one("principal", "array.spacing/lambda") - 1),
     )
 
 
+# The claims, by the number of the paper's section.
 SECTIONS = {
     "III": _free_space,
     "IV-B, C": _double_shadow,

@@ -25,9 +25,10 @@ PAPER = (
 
 
 def tally(claims: pd.DataFrame) -> str:
-    """How many figures agree on each channel. Those that only restate inputs are counted apart."""
+    """Return sentences that count the figures that agree on each channel. Those that restate inputs count apart."""
     comparable = claims[claims["verdict"] != "rows not comparable"]
-    results, inputs = (comparable[comparable["kind"] == kind] for kind in ("result", "input"))
+    results = comparable[comparable["kind"] == "result"]
+    inputs = comparable[comparable["kind"] == "input"]
     on = {channel: results["on"].isin([channel, "both"]).sum() for channel in CHANNELS}
     return (
         f"Of {len(results)} published results that can be compared, {on['exact']} agree with ours on the exact "
@@ -39,6 +40,7 @@ def tally(claims: pd.DataFrame) -> str:
 
 
 def comparison(stores: Mapping[str, Columns]) -> Table:
+    """Return a row for each claim of the paper: its number, ours on both channels, and the verdict."""
     rows = []
     for section, claims in SECTIONS.items():
         for claim in claims():
@@ -47,7 +49,7 @@ def comparison(stores: Mapping[str, Columns]) -> Table:
             kind = "input" if claim.is_input else "result"
             row = {"section": section, "claim": claim.text, "published": claim.published, **ours}
             rows.append(row | {"verdict": outcome, "on": agreeing, "note": claim.note, "kind": kind})
-    green = Results(stores, "green")("baseline", "raw_condition_number").max()
+    green = Results(stores, "green").values("baseline", "raw_condition_number").max()
     frame = pd.DataFrame(rows)
     notes = [
         tally(frame),
@@ -60,18 +62,19 @@ def comparison(stores: Mapping[str, Columns]) -> Table:
 
 
 def write_comparison(stores: Mapping[str, Columns], folder: Path) -> Table:
-    """Writes claims.csv, figures/ and report.html."""
+    """Write claims.csv, figures/ and report.html into a folder, and return the table of claims."""
     table = comparison(stores)
     pictures = []
     with output_file(folder / "claims.csv") as file:
         file.write_text(rendered([table], "csv"), encoding="utf-8-sig")
     for draw, caption in FIGURES.items():
-        figure = drawn(partial(draw, r=Results(stores, "exact")))
+        figure = drawn(partial(draw, results=Results(stores, "exact")))
         for suffix in ("png", "pdf"):
             save(figure, folder / "figures" / f"{draw.__name__}.{suffix}")
-            figure.set_layout_engine("none")  # the layout is most of the time of saving, and once is enough
+            figure.set_layout_engine("none")  # The layout takes most of the time of saving, and once is enough.
         pictures.append(picture(caption, figure))
-    studies = [each for name, columns in stores.items() if "." not in name for each in summary_tables(columns)]
+    on_own_channel = [columns for name, columns in stores.items() if "." not in name]
+    studies = [summary for columns in on_own_channel for summary in summary_tables(columns)]
     sections = [
         Section("Claims", tables=[table._replace(title="")], filter=frame_filter_data(table.frame)),
         Section("Figures", ["On the exact channel. Our user 0 is the paper's UE-1."], pictures=pictures),

@@ -17,15 +17,18 @@ _BOUNDS = {">": operator.gt, ">=": operator.ge, "<": operator.lt, "<=": operator
 
 
 class Claim(NamedTuple):
+    """A claim is a number that the paper states, with the way to compute our own."""
+
     text: str
     published: str  # as printed, after a sign such as > if it is a bound
-    measure: Callable[[Results], float]
+    measure: Callable[[Results], float]  # It gives our own figure.
     note: str = ""
-    same_rows: bool = True
-    is_input: bool = False  # it follows from the scene that we typed in, with no channel and no beam
+    same_rows: bool = True  # False if the paper does not list the scenes that it counted
+    is_input: bool = False  # True if it follows from the scene that we typed in, with no channel and no beam
 
 
 def matches(published: str, ours: float) -> bool:
+    """Return whether our figure meets a published bound, or lies near enough to a published number by `RULE`."""
     sign, _, number = published.rpartition(" ")
     if sign:
         return _BOUNDS[sign](ours, float(number))
@@ -34,8 +37,10 @@ def matches(published: str, ours: float) -> bool:
 
 
 def verdict(claim: Claim, ours: Mapping[str, float]) -> tuple[str, str]:
-    """The verdict on our values by channel, and which channels agree."""
+    """Judge a claim by our figures on each channel. Return the verdict, and the channel that agrees, "both" or ""."""
     if not claim.same_rows:
         return "rows not comparable", ""
     agreeing = [channel for channel, value in ours.items() if matches(claim.published, value)]
-    return "agrees" if agreeing else "differs", "both" if len(agreeing) > 1 else "".join(agreeing)
+    if not agreeing:
+        return "differs", ""
+    return "agrees", "both" if len(agreeing) > 1 else agreeing[0]

@@ -1,4 +1,7 @@
-"""The section on episodes: each scheme's outages, and the rate over time in a few scenes."""
+"""The section on episodes: each scheme's outages, and the rate over time in a few scenes.
+
+An episode is a scene with `tracking`, which is followed over time while its beams are renewed.
+"""
 
 import logging
 from collections.abc import Sequence
@@ -41,6 +44,7 @@ def outage_finding(columns: Columns, rows: NDArray[np.bool_], is_compared: bool)
 
 
 def _outage_table(columns: Columns) -> Table:
+    """Return a row for each scheme, with how often and how long it leaves a user in outage."""
     records = []
     for scheme in columns.schemes:
         shares = columns.of("outage_share", scheme)
@@ -86,7 +90,9 @@ def episode_sections(columns: Columns, examples: Sequence[Example]) -> list[Sect
     _log.info("computing up to three episodes again for their rates over time")
     paragraphs = ["Everywhere else on this page, an episode's rates are means over time, and its outcome judges those."]
     pictures = []
-    for example in (example for example in examples if is_episode[example.row]):
+    for example in examples:
+        if not is_episode[example.row]:
+            continue
         try:
             pictures.append(_rate_over_time(columns, example))
         except InputError as reason:

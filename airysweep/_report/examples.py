@@ -8,7 +8,9 @@ from .scene_names import scene_coordinates
 
 
 class Example(NamedTuple):
-    row: int
+    """An example is a scene that the report draws, with the words for its caption."""
+
+    row: int  # its position in the dataset
     number: int  # the scene's number in its store
     name: str  # such as "The best scene, number 3 (users.0.x = 1 m)"
     result: str  # such as "a gain of 2.51 bit/s/Hz for airy over focusing"

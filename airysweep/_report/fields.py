@@ -6,12 +6,13 @@ from functools import partial
 
 import numpy as np
 
+from .._figures.intensity import PictureKind, picture_kind
 from .._figures.scene import View, draw_stored_scene
 from .._figures.style import drawn
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.places import has_floor
 from ..scenes.errors import InputError
-from ..scenes.model.scene import Scene, is_3d, is_traced
+from ..scenes.model.scene import Scene, is_3d
 from ..store.description import table_of
 from .episodes import episode_mask
 from .examples import Example, warning_sentence
@@ -30,15 +31,18 @@ def _key(scenes: Sequence[Scene]) -> str:
     ]
     if any(scene.surfaces for scene in scenes):
         sentences.append("A reconfigurable surface is a purple diamond, with an arrow where it faces.")
-    if any(is_3d(scene) and is_traced(scene) for scene in scenes):
+    if any(is_3d(scene) and picture_kind(scene) is PictureKind.PLAN for scene in scenes):
         sentences.append("In a plan, an object that does not reach the user's height is dashed.")
-    if any(is_3d(scene) and not is_traced(scene) for scene in scenes):
+    if any(picture_kind(scene) is PictureKind.SLICES for scene in scenes):
         sentences.append("A blocker that a slice misses is dashed, and a user outside the slice is a ring.")
     return " ".join(sentences)
 
 
 def _caption(columns: Columns, example: Example, scene: Scene) -> str:
-    """A picture shows one moment and one frequency, so the caption must not give it a mean as its own result."""
+    """Return the caption of a scene's picture.
+
+    A picture shows one moment and one frequency, so the caption must not give it a mean as its own result.
+    """
     if scene.tracking:
         sentences = [f"{example.name}, at the start of its episode.", 'The section "Episodes" shows what follows.']
     else:

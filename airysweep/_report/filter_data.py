@@ -1,4 +1,9 @@
-"""What the page's filter needs to read the language of ``--where``: every digit of the columns, and the units."""
+"""The data with which filter.js reads the language of ``--where``: every digit of the columns, and the units.
+
+A numeric column has its `values`, its `kind` and the `powers` of its units, as in pipeline/aggregation/quantities.py. A
+column of texts has its different `words`, and its `values` are indices into them. A column that is the same in every
+row has only one value.
+"""
 
 import json
 import math
@@ -31,21 +36,24 @@ def _listed(columns: Columns, values: Any, rows: Indices) -> Any:
 
 
 def _numbers(values: Any, kind: Kind, powers: Mapping[str, int]) -> dict[str, Any]:
-    """JSON has no NaN or infinity, so these are texts."""
+    """Return a numeric column. JSON has no NaN or infinity, so these become texts."""
     listed = [x if math.isfinite(x) else str(x).replace("inf", "Infinity") for x in values.tolist()]
     return {"values": listed, "kind": kind.name, "powers": dict(powers)}
 
 
 def _texts(values: Any, choices: Iterable[object] = ()) -> dict[str, Any]:
+    """Return a column of texts. The `choices` are further words that a filter may name, though no row has them."""
     codes, words = pd.factorize(values)
     return {"values": codes.tolist(), "words": [*words, *(word for word in choices if isinstance(word, str))]}
 
 
 def _quantity(columns: Columns, quantity: Quantity, rows: Indices) -> dict[str, Any]:
+    """Return these rows of a quantity as a numeric column."""
     return _numbers(_listed(columns, quantity.values, rows), quantity.kind, quantity.powers)
 
 
 def _column(columns: Columns, name: str, rows: Indices) -> dict[str, Any]:
+    """Return these rows of one column of the store, as numbers or as texts."""
     if columns[name].dtype != object:
         return _quantity(columns, column_quantity(columns, name), rows)
     values = _listed(columns, columns[name], rows)
@@ -53,7 +61,8 @@ def _column(columns: Columns, name: str, rows: Indices) -> dict[str, Any]:
         return _texts(values) | {"flags": warning_flags(columns)[rows].tolist()}
     if name.rpartition(".")[2] == "outage_cause":
         return _texts(values, OUTAGE_CAUSES)
-    return _texts(values, spec.choices if (spec := spec_of(name)) else ())
+    spec = spec_of(name)
+    return _texts(values, spec.choices if spec else ())
 
 
 def filter_data(columns: Columns, shown: Iterable[str], rows: Indices) -> dict[str, Any]:

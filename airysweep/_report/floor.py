@@ -1,4 +1,8 @@
-"""The section on a floor: the recommended sites, their maps, and what each desk gets from them."""
+"""The section on a floor: the recommended sites, their maps, and what each desk gets from them.
+
+A place is a position of the one user who moves: a named desk, or a cell of the map. A site is one candidate position of
+the array and the surfaces. `_figures/coverage.py` draws the maps.
+"""
 
 from typing import Any, NamedTuple
 
@@ -26,8 +30,8 @@ _MOST_PLACES = 50_000
 _MOST_DESKS = 2_000
 
 
-class _Choice(NamedTuple):
-    """The sites that the section shows."""
+class _SiteChoice(NamedTuple):
+    """This record holds the sites that the section shows, and the words that explain their choice."""
 
     is_used: NDArray[np.bool_]  # (rows,): their scenes, among `Places.rows`
     source: str  # words for a caption, such as ", from west + east"
@@ -35,7 +39,7 @@ class _Choice(NamedTuple):
     best_sets: Table | None = None  # None if the sites were not chosen
 
 
-def _all_sites(columns: Columns, places: Places, sites: Sites, reason: InputError) -> _Choice:
+def _all_sites(columns: Columns, places: Places, sites: Sites, reason: InputError) -> _SiteChoice:
     """Take every site that has a result, as the sites cannot be chosen for this `reason`."""
     usable = sites_with_results(columns, places, sites)
     if len(usable) == len(sites.names):
@@ -48,13 +52,13 @@ def _all_sites(columns: Columns, places: Places, sites: Sites, reason: InputErro
         NO_INTERFERENCE,
     ]
     is_used = np.isin(sites.site, usable) if len(usable) else np.ones(len(places.rows), bool)
-    return _Choice(is_used, f", from the best of {which}", remarks)
+    return _SiteChoice(is_used, f", from the best of {which}", remarks)
 
 
-def _choice(columns: Columns, places: Places, sites: Sites) -> _Choice:
+def _choice(columns: Columns, places: Places, sites: Sites) -> _SiteChoice:
     """Choose the sites as `airysweep place --count 2` does."""
     if len(sites.names) == 1:
-        return _Choice(np.ones(len(places.rows), bool), "", [])
+        return _SiteChoice(np.ones(len(places.rows), bool), "", [])
     usable = len(sites_with_results(columns, places, sites))
     count = min(_RECOMMENDED_SITES, usable)
     try:
@@ -68,7 +72,7 @@ def _choice(columns: Columns, places: Places, sites: Sites) -> _Choice:
         remarks.append(f"Of the {len(sites.names):,} sites, {usable:,} {'has' if usable == 1 else 'have'} results.")
     if usable > count:
         remarks.append(f"That is the best pair among {usable:,} sites; for more sites, use airysweep place --count.")
-    return _Choice(best.is_chosen, f", from {names}", remarks, best.best_sets)
+    return _SiteChoice(best.is_chosen, f", from {names}", remarks, best.best_sets)
 
 
 def _map_captions(columns: Columns, places: Places, source: str, is_compared: bool) -> dict[str | None, str]:
@@ -79,7 +83,8 @@ def _map_captions(columns: Columns, places: Places, source: str, is_compared: bo
         SERVED: f"Where {comparison.scheme} reaches {comparison.floor}{source}.",
     }
     if is_compared:
-        gain = THROUGHPUT_GAIN if rate_column(columns, places)[1] == "Mbit/s" else "gain"
+        _, unit = rate_column(columns, places)
+        gain = THROUGHPUT_GAIN if unit == "Mbit/s" else "gain"
         captions[gain] = f"The gain of {comparison.scheme} over {comparison.baseline}{source}."
     return captions
 
@@ -95,7 +100,8 @@ def _map(caption: str, columns: Columns, places: Places, metric: str | None, gri
     return rendered._replace(map=map_geometry(maps[0], int(places.is_desk.sum()), grids))
 
 
-def _desks(columns: Columns, places: Places, sites: Sites, choice: _Choice) -> Table:
+def _desks(columns: Columns, places: Places, sites: Sites, choice: _SiteChoice) -> Table:
+    """Return the table of what each desk gets from the chosen sites, cut short if it is very long."""
     table = desk_table(columns, places, sites, choice.is_used)
     notes = list(table.notes)
     if len(table.frame) > _MOST_DESKS:
@@ -105,7 +111,8 @@ def _desks(columns: Columns, places: Places, sites: Sites, choice: _Choice) -> T
 
 def floor_sections(columns: Columns, is_compared: bool) -> list[Section]:
     """Return the section if one user moves over a floor, and else nothing."""
-    if not columns.finished.any() or not (places := floor_places(columns, Request())):
+    places = floor_places(columns, Request()) if columns.finished.any() else None
+    if not places:
         return []
     sites = sites_of(columns, places)
     choice = _choice(columns, places, sites)

@@ -15,11 +15,13 @@ from ..pipeline.aggregation.formats import column_texts
 from ..pipeline.aggregation.summary import Table
 
 _DPI = 180
-_SHOWN_DPI = 135
+_SHOWN_DPI = 135  # A picture is shown with fewer pixels than it has, so that it stays sharp on a fine screen.
 LONGEST_CELL = 300  # characters
 
 
 class Picture(NamedTuple):
+    """This record holds a rendered figure, as the page embeds it."""
+
     caption: str
     png: str  # in base 64
     width: int  # [px]
@@ -27,6 +29,8 @@ class Picture(NamedTuple):
 
 
 class Section(NamedTuple):
+    """This record holds one titled part of the page."""
+
     title: str
     paragraphs: Sequence[str] = ()
     tables: Sequence[Table] = ()
@@ -36,18 +40,22 @@ class Section(NamedTuple):
 
 
 class Heading(NamedTuple):
+    """This record holds the texts at the top of the page."""
+
     title: str
     subtitle: str
-    finding: str
+    finding: str  # the main result, in a few sentences
 
 
 def picture(caption: str, figure: Figure) -> Picture:
-    render(figure, buffer := io.BytesIO(), "png", _DPI)
+    """Render a figure for the page."""
+    buffer = io.BytesIO()
+    render(figure, buffer, "png", _DPI)
     return Picture(caption, base64.b64encode(buffer.getvalue()).decode(), int(figure.get_figwidth() * _SHOWN_DPI))
 
 
 def table_data(table: Table) -> dict[str, Any]:
-    """As the page shows it: every cell a text."""
+    """Return a table as the page shows it: the columns' names, which of them are numeric, and every cell as a text."""
     frame = table.frame
     columns = [column_texts(frame, name) for name in frame]
     return {
@@ -58,6 +66,7 @@ def table_data(table: Table) -> dict[str, Any]:
 
 
 def write_page(path: str | os.PathLike[str], heading: Heading, sections: Sequence[Section]) -> None:
+    """Fill the template page.html, and write it atomically."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(str(__package__), "."), autoescape=True, undefined=jinja2.StrictUndefined
     )

@@ -4,7 +4,8 @@ const DESK_REACH = 9; // [px]. Where the map has no colour, a desk is found from
 const POINTER_GAP = 14; // [px], from the pointer to the pop-up
 const WINDOW_GAP = 4; // [px], from the pop-up to the edge of the window
 
-// Return the place whose colour the map has at this point [m].
+// Return the place whose colour the map has at this point [m]. The pixels are counted row by row, and the grid lists
+// only where each run of pixels with one place starts.
 function cellAt({ xEdges, zEdges, runStarts, runPlaces }, x, z) {
   const column = xEdges.findIndex((edge) => edge > x) - 1;
   const row = zEdges.findIndex((edge) => edge > z) - 1;
@@ -13,6 +14,7 @@ function cellAt({ xEdges, zEdges, runStarts, runPlaces }, x, z) {
   return runPlaces[runStarts.findLastIndex((start) => start <= pixel)];
 }
 
+// Give the maps of one section their pop-up.
 function showPlaces(section) {
   const places = JSON.parse(section.querySelector(".places").textContent);
   const tip = section.appendChild(Object.assign(document.createElement("div"), { className: "tip", hidden: true }));
@@ -46,6 +48,7 @@ function showPlaces(section) {
     return cell !== NO_PLACE ? cell : deskAt(x, z, DESK_REACH * metresPerPixel);
   }
 
+  // Return the lines of the pop-up for one place.
   function textOf(place) {
     const lines = [places.names[place], `x = ${places.x[place]} m, z = ${places.z[place]} m`];
     for (const { label, texts, codes } of places.lines) {
@@ -54,6 +57,7 @@ function showPlaces(section) {
     return lines.filter(Boolean).join("\n");
   }
 
+  // Open the pop-up beside the pointer and inside the window, or hide it if no place is there.
   function show(event) {
     const place = placeUnder(event);
     tip.hidden = place === NO_PLACE;

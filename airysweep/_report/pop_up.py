@@ -19,6 +19,7 @@ _POINTS_PER_INCH = 72
 
 
 def _texts(values: Reals, digits: int, unit: str) -> list[str]:
+    """Return each number with so many decimals and its unit, or "" for NaN."""
     return ["" if np.isnan(value) else f"{value:,.{digits}f} {unit}" for value in values.tolist()]
 
 
@@ -36,7 +37,7 @@ def place_numbers(columns: Columns, places: Places, sites: Sites, is_used: NDArr
     rate, unit = rate_column(columns, places)
     used = places.of(is_used)
     best = {scheme: best_rows(used, columns.of(rate, scheme)[used.rows]) for scheme in columns.schemes}
-    own = best[columns.comparison.scheme]
+    own = best[columns.comparison.scheme]  # The other lines describe the best scene of the compared scheme.
     rows = used.rows[own]
     shown: Indices = used.place[own]  # A grid skips the cells inside an object, so the used sites may lack some.
 
@@ -47,7 +48,8 @@ def place_numbers(columns: Columns, places: Places, sites: Sites, is_used: NDArr
     for scheme, chosen in best.items():
         rates = shown_rates(columns.of(rate, scheme)[used.rows[chosen]], unit)
         lines.append((scheme, _texts(rates, 0 if unit == "Mbit/s" else 2, unit)))
-    if (sinr := f"user_sinr_db.{places.user}") in columns:
+    sinr = f"user_sinr_db.{places.user}"
+    if sinr in columns:
         lines.append(("SINR", _texts(columns.of(sinr)[rows], 1, "dB")))
     lines.append(("note", columns.of("note")[rows]))
     lines.append(("note", missing_at_places(columns, places, sites)[shown]))

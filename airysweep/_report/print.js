@@ -48,6 +48,7 @@ function columnGroups(widths, keys) {
   return groups;
 }
 
+// Put a copy for printing before the frame of a table. If the copy is too wide, divide it into parts.
 function addPrintedCopy(frame) {
   const table = frame.querySelector("table");
   const printed = Object.assign(document.createElement("div"), { className: "printed measured" });

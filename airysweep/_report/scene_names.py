@@ -22,6 +22,7 @@ def _axis_columns(columns: Columns) -> list[str]:
 
 
 def _is_unset(value: object) -> bool:
+    """Return whether a value is an empty text or NaN."""
     return value == "" or bool(pd.isna(value))
 
 
@@ -32,6 +33,7 @@ def _has_same_value(columns: Columns, name: str, row: int) -> NDArray[np.bool_]:
 
 
 def _value_text(columns: Columns, name: str, row: int) -> str:
+    """Return a column's value in one row for a caption, with its unit."""
     shown = in_shown_unit(columns, name)
     value = columns.of(shown)[row]
     if _is_unset(value):

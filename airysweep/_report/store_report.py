@@ -35,11 +35,21 @@ from .page import Heading, Section, picture, table_data
 _SUMMARY_ROWS = 200
 _LISTED_SCENES = 10_000
 _LIST_BYTES = 3_000_000
+_LISTED_PROBLEMS = 20
 _PROBLEMS = "Failures and warnings"
+# So many columns get a plot of the sum rate, of the time in outage, and of the outcomes by a text.
+_RATE_PLOTS = 4
+_OUTAGE_PLOTS = 2
+_TEXT_PLOTS = 2
+_MOST_BARS = 12
 
 
 def _main_scenes(columns: Columns) -> tuple[NDArray[np.bool_], str]:
-    """The scenes that the finding is about, and their name. With several strata, only the first is used."""
+    """Return which scenes the finding is about, and their name.
+
+    A sweep may divide its scenes by the label "stratum", as into a campaign and its controls. Then only the first
+    stratum counts.
+    """
     if "stratum" in columns.described and columns["stratum"].dtype == object:
         stratum = columns.of("stratum")
         if stratum[0]:
@@ -48,7 +58,7 @@ def _main_scenes(columns: Columns) -> tuple[NDArray[np.bool_], str]:
 
 
 def _with_results(columns: Columns) -> Columns:
-    """If the compared scheme has no result at all, another one that has takes its place."""
+    """Return the same results, but if the compared scheme has none at all, compare another one that has."""
     comparison = columns.comparison
     finished = [name for name in columns.schemes if columns.finished_for(name).any()]
     if comparison.scheme in finished or not finished:
@@ -58,21 +68,26 @@ def _with_results(columns: Columns) -> Columns:
 
 
 def _is_compared(columns: Columns) -> bool:
+    """Return whether any scene has results for both the compared scheme and a different baseline."""
     scheme = columns.comparison.scheme
     baseline = columns.comparison.baseline
     return columns.compared and scheme != baseline and bool(columns.finished_for(scheme, baseline).any())
 
 
 def _result(columns: Columns) -> list[str]:
+    """Return sentences on how often the scheme beats its baseline, or else on its median rate. Some may be empty."""
     comparison = columns.comparison
     rows, scenes = _main_scenes(columns)
     compared = _is_compared(columns)
-    left = [unfinished(columns.of("status")[~columns.finished.any(axis=1)])]
+    left_out = []
+    if without_results := unfinished(columns.of("status")[~columns.finished.any(axis=1)]):
+        left_out.append(without_results)
     if absent := int(not_applicable(columns).sum()):
-        left.append(f"{absent:,} not applicable")
-    besides = f" (besides {', '.join(filter(None, left))})" if any(left) else ""
+        left_out.append(f"{absent:,} not applicable")
+    besides = f" (besides {', '.join(left_out)})" if left_out else ""
     rates = columns.of("gain" if compared else "sum_rate")[rows]
-    if not (total := int(np.isfinite(rates).sum())):
+    total = int(np.isfinite(rates).sum())
+    if not total:
         return [f"No scene has a result for {comparison.scheme}{besides}."]
     if not compared:
         median = f"a median sum rate of {percentile(rates, 50):.2f} bit/s/Hz"
@@ -90,7 +105,8 @@ def _result(columns: Columns) -> list[str]:
 
 
 def _finding(columns: Columns) -> str:
-    rows = _main_scenes(columns)[0]
+    """Return the paragraph at the top of the page: the main result, and what qualifies it."""
+    rows, _ = _main_scenes(columns)
     warned = warning_flags(columns) != 0
     sentences = [*(f"{text}." for text in unfinished_schemes(columns)), *_result(columns)]
     sentences += [outage_finding(columns, rows, _is_compared(columns)), allocation_note(columns)]
@@ -103,38 +119,51 @@ def _finding(columns: Columns) -> str:
 
 
 def _shortened(table: Table) -> Table:
+    """Cut a long table after its first rows, with a note that says so."""
     if len(table.frame) <= _SUMMARY_ROWS:
         return table
     note = f"The first {_SUMMARY_ROWS} of {len(table.frame):,} rows; airysweep summary prints them all."
     return table._replace(frame=table.frame.head(_SUMMARY_ROWS), notes=[note, *table.notes])
 
 
-def _plots(columns: Columns) -> Section:
+def _plot_requests(columns: Columns) -> dict[str, Request]:
+    """Choose the plots that suit this sweep, and return them by their captions."""
     rows = np.arange(columns.shape[0])
     compared = _is_compared(columns)
     names = plotted_axes(columns, rows)
     x, y = default_axes(columns, rows)
-    if not x and len(names) > 1:  # a random sweep
+    if not x and len(names) > 1:  # A random sweep gets a map over two of its fields.
         x, y = names[:2]
+
     requests = {}
-    if y and not floor_places(columns, Request(x=x, y=y)):
-        subject = f"The gain over {columns.comparison.baseline}" if compared else "The sum rate"
-        requests[f"{subject}, by {x} and {y}."] = Request("gain" if compared else "sum_rate", x, y)
-        requests |= {f"Outcomes by {x} and {y}.": Request("outcome", x, y)} if compared else {}
-    requests |= {f"Sum rate against {name}.": Request("sum_rate", name) for name in names[:4]}
+    if y and not floor_places(columns, Request(x=x, y=y)):  # The maps of a floor have their own section.
+        if compared:
+            requests[f"The gain over {columns.comparison.baseline}, by {x} and {y}."] = Request("gain", x, y)
+            requests[f"Outcomes by {x} and {y}."] = Request("outcome", x, y)
+        else:
+            requests[f"The sum rate, by {x} and {y}."] = Request("sum_rate", x, y)
+    for name in names[:_RATE_PLOTS]:
+        requests[f"Sum rate against {name}."] = Request("sum_rate", name)
     if episode_mask(columns).any():
-        requests |= {
-            f"The share of the time in outage against {name}.": Request("outage_share", name) for name in names[:2]
-        }
-    groups = [n for n in columns.described if columns[n].dtype == object and 1 < len(pd.unique(columns.of(n))) <= 12]
-    for name in (names[:1] if not y else []) + groups[:2] if compared else []:
-        requests[f"Outcomes by {name}."] = Request("outcome", name)
+        for name in names[:_OUTAGE_PLOTS]:
+            requests[f"The share of the time in outage against {name}."] = Request("outage_share", name)
+    if compared:
+        texts = [name for name in columns.described if columns[name].dtype == object]
+        groupings = [name for name in texts if 1 < len(pd.unique(columns.of(name))) <= _MOST_BARS]
+        unmapped_axis = [] if y else names[:1]
+        for name in unmapped_axis + groupings[:_TEXT_PLOTS]:
+            requests[f"Outcomes by {name}."] = Request("outcome", name)
     requests["The distribution of the sum rate."] = Request("sum_rate", "none")
     if compared:
         requests["The distribution of the gain."] = Request("gain", "none", schemes=[columns.comparison.scheme])
+    return requests
+
+
+def _plots(columns: Columns) -> Section:
+    """Return the section of plots over the sweep. One that cannot be drawn becomes a remark that says why."""
     pictures = []
     remarks = []
-    for caption, request in requests.items():
+    for caption, request in _plot_requests(columns).items():
         try:
             pictures.append(picture(caption, drawn(partial(draw_sweep, columns=columns, request=request))))
         except InputError as reason:
@@ -143,31 +172,46 @@ def _plots(columns: Columns) -> Section:
 
 
 class _Ranking(NamedTuple):
+    """This record holds the order from which the best and the worst scenes are taken."""
+
     rows: Indices  # the scored scenes, from worst to best
     metric: str  # the column that ranks them
 
 
 def _ranking(columns: Columns) -> _Ranking:
+    """Order the main scenes by their gain, or by their sum rate if there is no baseline."""
     metric = "gain" if _is_compared(columns) else "sum_rate"
-    rows = np.flatnonzero(_main_scenes(columns)[0] & np.isfinite(columns.of(metric)))
-    return _Ranking(rows[np.lexsort([columns.of("sum_rate")[rows], columns.of(metric)[rows].round(6)])], metric)
+    is_main, _ = _main_scenes(columns)
+    rows = np.flatnonzero(is_main & np.isfinite(columns.of(metric)))
+    order = np.lexsort([columns.of("sum_rate")[rows], columns.of(metric)[rows].round(6)])  # The sum rate breaks ties.
+    return _Ranking(rows[order], metric)
+
+
+def _listed_columns(columns: Columns, has_warnings: bool) -> list[str]:
+    """Return the columns of the table of scenes: the verdict, each scheme's results, and what describes a scene."""
+    names = ["scene", "gain", "outcome"] if columns.compared else ["scene", "status"]
+    if has_warnings:
+        names.append("warning")
+    names += [f"{scheme}.sum_rate" for scheme in columns.schemes]
+    if episode_mask(columns).any():
+        names += [f"{scheme}.outage_share" for scheme in columns.schemes]
+    return names + [in_shown_unit(columns, name) for name in columns.described]
 
 
 def _scene_list(columns: Columns, ranking: _Ranking) -> Section:
-    """All scenes if they fit. If not, the best, the worst, and an even sample of the rest."""
-    described = [in_shown_unit(columns, name) for name in columns.described]
-    verdict = ["gain", "outcome"] if columns.compared else ["status"]
-    rates = [f"{scheme}.sum_rate" for scheme in columns.schemes]
-    outages = [f"{scheme}.outage_share" for scheme in columns.schemes] if episode_mask(columns).any() else []
+    """Return the table of all scenes if they fit. If not, list the best, the worst, and an even sample of the rest."""
     flags = warning_flags(columns)
-    names = ["scene", *verdict, *["warning"] * bool(flags.any()), *rates, *outages, *described]
+    names = _listed_columns(columns, bool(flags.any()))
     ranked, metric = ranking
     total = columns.shape[0]
+
+    # Halve the number of rows until the table fits. The best and the worst scenes each get a quarter of them.
     count = _LISTED_SCENES
     while True:
         ends = count // 4
-        spread = np.linspace(0, total - 1, total if total <= count else count - 2 * ends).astype(int)
-        rows = np.unique(np.r_[ranked[:ends], ranked[::-1][:ends], spread])
+        sampled = total if total <= count else count - 2 * ends
+        sample = np.linspace(0, total - 1, sampled).astype(int)
+        rows = np.unique(np.r_[ranked[:ends], ranked[::-1][:ends], sample])
         scheme = np.full(len(rows), columns.schemes.index(columns.comparison.scheme))
         table = Table("", frame_of(columns, names, rows, scheme))
         if flags.any():
@@ -176,6 +220,7 @@ def _scene_list(columns: Columns, ranking: _Ranking) -> Section:
         if len(json.dumps([table_data(table), values["columns"]])) <= _LIST_BYTES or count == 1:
             break
         count //= 2
+
     add_unshown_columns(values, columns, rows)
     text = "Click a heading to sort. Rates are in bit/s/Hz; other columns are in SI units unless they name one."
     text += f" A filter reads the row of {columns.comparison.scheme}, with all its digits."
@@ -188,22 +233,25 @@ def _scene_list(columns: Columns, ranking: _Ranking) -> Section:
 
 
 def _problems(columns: Columns) -> Section:
+    """Return the section that lists the failed and the pending scenes, and the cautions about the others."""
     status = columns.of("status")
     lines = []
     for name in (FAILED, PENDING):
         numbers = columns.of("scene")[status == name]
-        listed = ", ".join(map(str, numbers[:20]))
-        if len(numbers) > 20:
+        listed = ", ".join(map(str, numbers[:_LISTED_PROBLEMS]))
+        if len(numbers) > _LISTED_PROBLEMS:
             listed += ", …"
         lines.append(f"{len(numbers):,} {name}: {listed}." if len(numbers) else f"No scene is {name}.")
     return Section(_PROBLEMS, [*lines, *cautions(columns)])
 
 
 def _listed(entries: dict[str, str]) -> str:
+    """Return a mapping as words, such as "numpy 2.1, zarr 3.0"."""
     return ", ".join(f"{name} {value}" for name, value in entries.items())
 
 
 def _provenance(columns: Columns) -> Section:
+    """Return the section on where the results come from: the runs, and the fields that all scenes share."""
     attributes = columns.dataset.attrs
     history = read_history(attributes["history"])[-_SUMMARY_ROWS:]
     runs = [
@@ -231,6 +279,7 @@ def _provenance(columns: Columns) -> Section:
 
 
 def store_sections(columns: Columns) -> tuple[Heading, list[Section]]:
+    """Return the heading and all sections of the report on one store."""
     outcomes = Section("Outcomes", tables=[_shortened(table) for table in summary_tables(columns)])
     columns = _with_results(columns)
     heading = Heading(columns.record.name, columns.record.description, _finding(columns))
