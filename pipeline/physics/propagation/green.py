@@ -1,4 +1,4 @@
-"""The paper's free-space channel, kept for comparing with it."""
+"""The `green` channel: the free-space model of Qin et al., "Overcoming Half-Space Blockage", kept for comparison."""
 
 import math
 
@@ -7,17 +7,25 @@ import numpy as np
 from ..channels.channel import Channel, Paths
 from ..sites.geometry import distances
 from ..sites.world import World
-from .engine import Engine, Problem
+from .engine import Engine, K, Problem
 
 
 class Green(Engine):
+    """This engine gives an element and a receiver at the distance r the entry λ / (4π r) exp(-jkr)."""
+
     def refusal(self, world: World) -> str:
+        """Return what this engine cannot solve, or an empty string if the world is empty and two-dimensional."""
         is_plain = world.dimensions == 2 and not (world.boxes or world.boundaries or world.spreads_in_height)
         return "" if is_plain else "anything but empty space in two dimensions, with no link budget"
 
     def solve(self, problem: Problem) -> Channel:
-        r = distances(*(end.positions / problem.wavelength for end in (problem.receivers, problem.transmitter)))
-        return Channel(np.asarray(np.exp(-1j * math.tau * r) / (4 * math.pi * r), complex), Paths())
+        """Return the channel of the straight paths, with no estimate of an error."""
+        receivers = problem.receivers.positions / problem.wavelength
+        elements = problem.transmitter.positions / problem.wavelength
+        r = distances(receivers, elements)
+        matrix = np.asarray(np.exp(-1j * K * r) / (4 * math.pi * r), complex)
+        return Channel(matrix, Paths())
 
     def paths(self, problem: Problem) -> Paths:
+        """Return the paths of empty space, where nothing reflects or bends."""
         return Paths()

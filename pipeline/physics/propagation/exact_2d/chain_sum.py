@@ -1,11 +1,23 @@
 """Rayleigh-Sommerfeld diffraction past any number of edges, as a sum over chains; eq. (3).
 
-A chain is a source, some edges in order of depth, and a point. Each of its legs is a free-space
-kernel times that leg's factor. At each edge the integral over x leaves the real axis along a ray,
-on the side where the path gets longer, so that it decays and does not oscillate. The sum is an
-identity, not an asymptotic series; only the quadrature along the rays is approximate.
+A *chain* is a source, some edges in order of depth, and a point. Each of its legs is the free-space kernel times that
+leg's factor (see `legs`). At each edge, the integral over x runs along a ray in the complex plane, on the side where
+the chain's path gets longer (see `contours`). The sum is an identity, and not an asymptotic series. Only the quadrature
+along the rays is approximate. Lengths are in wavelengths.
 
-Lengths are in wavelengths.
+The number of chains doubles with each edge, so they are never listed. The sum is built backward from the deepest edge,
+in one table:
+
+    onward[edge, next_edge, side, m, q]
+
+is the field at point m from a unit source at node q of one ray of `edge`, summed over all chains that go next to
+`next_edge`. Where `next_edge` equals `edge`, it is the field of the straight leg to the point. The next stop is kept
+apart because, with the previous stop, it decides which side of the edge a chain takes. Each entry includes the weight
+of its node, and the factor exp(k tilt Im x) that `contours` explains. An entry of 0 at q = 0 means that there is no
+chain.
+
+A *sender* is where a leg starts: a source, or a node of an earlier edge. `WIDTH` senders are computed together, in
+vector registers.
 """
 
 import math
@@ -19,270 +31,314 @@ from airysweep.pipeline.physics.compiled.packs import WIDTH, load, store, zero_p
 
 from ..engine import K
 from ..screens.crossings import side_of
-from .contours import Quadrature, Rays, direction, gap_behind, rays_of
+from .contours import Contours, Quadrature, contours_of, gap_behind
 from .kernel import kernel_row
-from .legs import Legs
+from .legs import ChainLegs, X, Z, edge_as_end, edge_as_start
+from .short_legs import is_short, short_leg_row
 
 
 class _Senders(NamedTuple):
-    """WIDTH sources, or nodes of one ray, whose fields are computed together. The last is repeated to fill them up."""
+    """This work space holds `WIDTH` senders in one plane. If fewer are left, the last one is repeated."""
 
-    x: Complexes  # (WIDTH,)
-    starts: Indices  # (WIDTH,): the source or the edge to which each belongs
-    kernel: Complexes  # (Q, WIDTH): from each of them to the nodes of one ray
-    kernel_parts: Reals  # (Q, 2 WIDTH): the same memory, as real and imaginary parts
-    sums: Reals  # (2, 2 WIDTH): for `_sum_over_nodes`
-    out: Complexes  # (M, WIDTH): the field at the points from each
+    x: Complexes  # (WIDTH,): where each sender lies.
+    starts: Indices  # (WIDTH,): the row of `ChainLegs.starts` with each sender's source or edge.
+    kernel: Complexes  # (Q, WIDTH): the kernel from each sender to the nodes of one ray.
+    kernel_parts: Reals  # (Q, 2 WIDTH): the same memory, as real and imaginary parts in turn.
+    sums: Reals  # (2, 2 WIDTH): the result of `_sum_over_nodes`.
+    fields: Complexes  # (M, WIDTH): the field at each point from each sender.
 
 
-def chain_sum(legs: Legs, free: Complexes, quadrature: Quadrature) -> Complexes:
-    """The field (M, N) at the points from the sources, whose `free_field` is `free`."""
-    any_in_line = len(set(legs.edge_x.tolist())) < len(legs.edge_x)
-    return _chain_sum(tuple(legs), free, tuple(quadrature), any_in_line or None)
+def chain_sum(legs: ChainLegs, free: Complexes, quadrature: Quadrature) -> Complexes:
+    """Return the field (M, N) at the points from the sources, by one quadrature. `free` is their `free_field`."""
+    has_edges_in_line = len(set(legs.edge_x.tolist())) < len(legs.edge_x)
+    return _chain_sum(tuple(legs), free, tuple(quadrature), True if has_edges_in_line else None)
 
 
 @compiled
-def _chain_sum(leg_fields: Any, free: Complexes, rule_fields: Any, short: bool | None) -> Complexes:
-    """If `short` is None, the code for short legs is not compiled, which saves a first run much time.
+def _chain_sum(leg_fields: Any, free: Complexes, quadrature_fields: Any, may_be_short: bool | None) -> Complexes:
+    """Return the result of `chain_sum`.
 
-    The `Legs` and the `Quadrature` come as plain tuples, which Numba takes several microseconds sooner.
+    The `ChainLegs` and the `Quadrature` come as plain tuples, which Numba accepts several microseconds sooner. If
+    `may_be_short` is None, no leg is short. The code for such legs is then not compiled, which saves a first run much
+    time.
     """
-    legs = Legs(*leg_fields)
-    quadrature = Quadrature(*rule_fields)
-    rays = rays_of(legs, quadrature)
-    starts = legs.starts
-    ends = legs.ends
+    legs = ChainLegs(*leg_fields)
+    quadrature = Quadrature(*quadrature_fields)
+    contours = contours_of(legs, quadrature)
     n_points, n_sources = free.shape
-    n_edges = len(legs.edge_x)
-    nodes = rays.nodes
-    weights = rays.weights
-    tilts = rays.tilts
-    n_nodes = rays.nodes.shape[2]
+    n_edges, _, n_nodes = contours.nodes.shape
+
+    # Start with the chains that have no edge.
     field = np.empty((n_points, n_sources), np.complex128)
     for m in range(n_points):
         for n in range(n_sources):
             field[m, n] = free[m, n] * legs.factors[n, m]
 
-    # onward[e, c, side, m, q]: the field at point m from node q of edge e, through the chains that
-    # go next to edge c, or straight to the point (c = e). Filled from the deepest edge backward.
-    onward = np.zeros((n_edges, n_edges, 2, n_points, n_nodes), np.complex128)
-    row = np.empty(n_nodes, np.complex128)
-    grows = len(legs.growth) > 0
-    parts = np.empty((n_nodes, 2 * WIDTH))
+    kernel_parts = np.empty((n_nodes, 2 * WIDTH))
     senders = _Senders(
-        np.empty(WIDTH, np.complex128),
-        np.empty(WIDTH, np.int64),
-        parts.view(np.complex128),
-        parts,
-        np.empty((2, 2 * WIDTH)),
-        np.empty((n_points, WIDTH), np.complex128),
+        x=np.empty(WIDTH, np.complex128),
+        starts=np.empty(WIDTH, np.int64),
+        kernel=kernel_parts.view(np.complex128),
+        kernel_parts=kernel_parts,
+        sums=np.empty((2, 2 * WIDTH)),
+        fields=np.empty((n_points, WIDTH), np.complex128),
     )
-    for e in range(n_edges - 1, -1, -1):
-        x = ends[n_points + e, 0]
-        z = ends[n_points + e, 1]
-        for m in range(n_points):
-            leg = legs.factors[n_sources + e, m]
-            for side in range(2):
-                if leg != 0 and weights[e, side, 0] != 0:
-                    kernel_row(nodes[e, side], complex(ends[m, 0]), ends[m, 1] - z, -tilts[e, side, m], 0.0, row)
-                    for q in range(n_nodes):
-                        onward[e, e, side, m, q] = leg * row[q] * weights[e, side, q]
-                    for q in range(n_nodes if grows else 0):
-                        onward[e, e, side, m, q] *= 1 - legs.growth[n_sources + e, m] * (nodes[e, side, q] - x)
-        for first in range(0, n_sources, WIDTH):
-            for s in range(WIDTH):
-                senders.starts[s] = min(first + s, n_sources - 1)
-                senders.x[s] = starts[senders.starts[s], 0]
-            _via_edge(senders, 0.0, e, legs, rays, onward)
-            for m in range(n_points):
-                for s in range(min(WIDTH, n_sources - first)):
-                    field[m, first + s] += legs.factors[first + s, n_points + e] * senders.out[m, s]
-        for before in range(n_edges):
-            leg = legs.factors[n_sources + before, n_points + e]
-            gap = gap_behind(legs, before, e)
-            for side in range(2):
-                if leg == 0 or not _arrives(legs, before, side, n_points + e):
-                    continue
-                for first in range(0, n_nodes, WIDTH):
-                    for s in range(WIDTH):
-                        senders.x[s] = nodes[before, side, min(first + s, n_nodes - 1)]
-                        senders.starts[s] = n_sources + before
-                    if short is not None and is_short(gap, rays, e):
-                        _via_short_leg(senders, gap, e, legs, rays, quadrature, onward)
-                    else:
-                        _via_edge(senders, tilts[before, side, n_points + e], e, legs, rays, onward)
-                    for m in range(n_points):
-                        for q in range(first, min(first + WIDTH, n_nodes)):
-                            onward[before, e, side, m, q] = leg * weights[before, side, q] * senders.out[m, q - first]
+    onward = np.zeros((n_edges, n_edges, 2, n_points, n_nodes), np.complex128)
+    for edge in range(n_edges - 1, -1, -1):
+        # The deeper edges have already filled in the rest of onward[edge].
+        _fill_legs_to_points(edge, legs, contours, onward)
+        _add_chains_from_sources(senders, edge, legs, contours, onward, field)
+        for earlier in range(edge):
+            _fill_legs_between_edges(senders, earlier, edge, legs, contours, quadrature, may_be_short, onward)
     return field
 
 
 @compiled_helper
-def _arrives(legs: Legs, e: int, side: int, end: int) -> bool:
-    """Whether any chain takes this side of edge e on its way to `end`."""
-    column = len(legs.ends) - len(legs.edge_x) + e
-    x = legs.ends[column, 0]
-    z = legs.ends[column, 1]
-    bx = legs.ends[end, 0]
-    bz = legs.ends[end, 1]
-    for i in range(len(legs.starts)):
-        if legs.factors[i, column] != 0 and side_of(legs.starts[i, 0], legs.starts[i, 1], x, z, bx, bz) == side:
+def _fill_legs_to_points(edge: int, legs: ChainLegs, contours: Contours, onward: Complexes) -> None:
+    """Write onward[edge, edge]: the fields of the straight legs from the nodes of an edge to the points."""
+    start = edge_as_start(legs, edge)
+    x = legs.starts[start, X]
+    z = legs.starts[start, Z]
+    n_points = len(legs.ends) - len(legs.edge_x)
+    for side in range(2):
+        nodes = contours.nodes[edge, side]
+        weights = contours.weights[edge, side]
+        for m in range(n_points):
+            factor = legs.factors[start, m]
+            if factor == 0 or weights[0] == 0:
+                continue
+            row = onward[edge, edge, side, m]
+            kernel_row(nodes, complex(legs.ends[m, X]), legs.ends[m, Z] - z, contours.tilts[edge, side, m], 0.0, row)
+            for q in range(len(nodes)):
+                row[q] *= factor * weights[q]
+            if len(legs.gradients):  # The leg's run along x shrinks as its start moves toward +x.
+                for q in range(len(nodes)):
+                    row[q] *= 1 - legs.gradients[start, m] * (nodes[q] - x)
+
+
+@compiled_helper
+def _add_chains_from_sources(
+    senders: _Senders, edge: int, legs: ChainLegs, contours: Contours, onward: Complexes, field: Complexes
+) -> None:
+    """Add to `field` (M, N) all the chains whose first edge is this one. onward[edge] must be complete."""
+    n_points, n_sources = field.shape
+    end = edge_as_end(legs, edge)
+    for first in range(0, n_sources, WIDTH):
+        for s in range(WIDTH):
+            source = min(first + s, n_sources - 1)
+            senders.starts[s] = source
+            senders.x[s] = legs.starts[source, X]
+        _send_via_edge(senders, 0.0, edge, legs, contours, onward)
+        for m in range(n_points):
+            for s in range(min(WIDTH, n_sources - first)):
+                field[m, first + s] += legs.factors[first + s, end] * senders.fields[m, s]
+
+
+@compiled_helper
+def _fill_legs_between_edges(
+    senders: _Senders,
+    earlier: int,
+    edge: int,
+    legs: ChainLegs,
+    contours: Contours,
+    quadrature: Quadrature,
+    may_be_short: bool | None,
+    onward: Complexes,
+) -> None:
+    """Write onward[earlier, edge]: the fields from the nodes of an earlier edge, by the chains that go next to `edge`.
+
+    onward[edge] must be complete. If `may_be_short` is None, the leg is known not to be short.
+    """
+    start = edge_as_start(legs, earlier)
+    end = edge_as_end(legs, edge)
+    factor = legs.factors[start, end]
+    if factor == 0:
+        return
+    gap = gap_behind(legs, earlier, edge)
+    n_points = len(senders.fields)
+    for side in range(2):
+        if not _side_is_taken(legs, earlier, side, end):
+            continue
+        nodes = contours.nodes[earlier, side]
+        weights = contours.weights[earlier, side]
+        for first in range(0, len(nodes), WIDTH):
+            for s in range(WIDTH):
+                senders.starts[s] = start
+                senders.x[s] = nodes[min(first + s, len(nodes) - 1)]
+            if may_be_short is not None and is_short(gap, contours, edge):
+                _send_via_short_leg(senders, gap, edge, legs, contours, quadrature, onward)
+            else:
+                _send_via_edge(senders, contours.tilts[earlier, side, end], edge, legs, contours, onward)
+            for m in range(n_points):
+                for q in range(first, min(first + WIDTH, len(nodes))):
+                    onward[earlier, edge, side, m, q] = factor * weights[q] * senders.fields[m, q - first]
+
+
+@compiled_helper
+def _side_is_taken(legs: ChainLegs, edge: int, side: int, end: int) -> bool:
+    """Return whether any chain takes this side of an edge on its way to the row `end` of `legs.ends`."""
+    here = edge_as_end(legs, edge)
+    x = legs.ends[here, X]
+    z = legs.ends[here, Z]
+    bx = legs.ends[end, X]
+    bz = legs.ends[end, Z]
+    for start in range(len(legs.starts)):
+        is_open = legs.factors[start, here] != 0
+        if is_open and side_of(legs.starts[start, X], legs.starts[start, Z], x, z, bx, bz) == side:
             return True
     return False
 
 
-@compiled
-def _via_short_leg(
-    senders: _Senders, gap: float, e: int, legs: Legs, rays: Rays, quadrature: Quadrature, onward: Complexes
+@compiled_helper
+def _senders_on_side(senders: _Senders, legs: ChainLegs, edge: int, side: int, end: int) -> int:
+    """Return a bit mask of the senders whose chains take this side of an edge toward the row `end` of `legs.ends`."""
+    here = edge_as_end(legs, edge)
+    x = legs.ends[here, X]
+    z = legs.ends[here, Z]
+    bx = legs.ends[end, X]
+    bz = legs.ends[end, Z]
+    mask = 0
+    for s in range(WIDTH):
+        start = np.uint64(senders.starts[s])  # With an unsigned index, Numba does not test for a negative one.
+        if side_of(legs.starts[start, X], legs.starts[start, Z], x, z, bx, bz) == side:
+            mask |= 1 << s
+    return mask
+
+
+@compiled_helper
+def _fill_kernel(
+    senders: _Senders, sender_tilt: float, edge: int, nodes: Complexes, node_tilt: float, legs: ChainLegs
 ) -> None:
-    """As `_via_edge`, from an edge that lies `gap` straight before edge e. Such a leg has no tilt."""
-    ends = legs.ends
-    out = senders.out
-    n_points = len(senders.out)
-    ax = legs.starts[senders.starts[0], 0]
-    x = ends[n_points + e, 0]
-    z = ends[n_points + e, 1]
-    for s in range(WIDTH):
-        for m in range(n_points):
-            out[m, s] = 0
-        for side in range(2):
-            row = np.empty(0, np.complex128)
-            for c in range(e, len(onward)):
-                for m in range(n_points):
-                    j = m if c == e else n_points + c
-                    if onward[e, c, side, m, 0] == 0 or side_of(ax, z - gap, x, z, ends[j, 0], ends[j, 1]) != side:
-                        continue
-                    if not len(row):
-                        row = short_leg_row(senders.x[s] - legs.edge_x[e], gap, rays, e, side, quadrature)
-                    for q in range(len(row)):
-                        untilt = math.exp(-K * rays.tilts[e, side, j] * rays.nodes[e, side, q].imag)
-                        out[m, s] += row[q] * untilt * onward[e, c, side, m, q]
+    """Write `senders.kernel`: the kernel from each sender to the `nodes` (Q,) of one ray of an edge.
+
+    The kernel is multiplied by exp(k sender_tilt Im x) at the sender, and divided by exp(k node_tilt Im x) at the node.
+    """
+    end = edge_as_end(legs, edge)
+    edge_x = legs.ends[end, X]
+    dz = legs.ends[end, Z] - legs.starts[senders.starts[0], Z]
+    for q in range(len(nodes)):
+        kernel_row(senders.x, nodes[q], dz, sender_tilt, -node_tilt * nodes[q].imag, senders.kernel[q])
+        if len(legs.gradients):
+            for s in range(WIDTH):
+                start = senders.starts[s]
+                extra_run = (nodes[q] - edge_x) - (senders.x[s] - legs.starts[start, X])
+                senders.kernel[q, s] *= 1 + legs.gradients[start, end] * extra_run
 
 
 @compiled_helper
-def _on_side(senders: _Senders, legs: Legs, column: int, side: int, end: int) -> int:
-    """One bit for each sender, which is set if its chain to `end` takes this side of the edge in this column."""
-    x = legs.ends[column, 0]
-    z = legs.ends[column, 1]
-    bx = legs.ends[end, 0]
-    bz = legs.ends[end, 1]
-    bits = 0
-    for s in range(WIDTH):
-        i = np.uint64(senders.starts[s])  # an unsigned index needs no test for a wrap
-        bits |= (side_of(legs.starts[i, 0], legs.starts[i, 1], x, z, bx, bz) == side) << s
-    return bits
+def _sum_over_nodes(kernel_parts: Reals, values: Complexes, sums: Reals) -> None:
+    """Multiply the kernel (Q, 2 WIDTH) by one complex value for each node (Q,), and sum over the nodes.
 
-
-@compiled_helper
-def _sum_over_nodes(kernel_parts: Reals, onward: Complexes, sums: Reals) -> None:
-    """sums (2, 2 WIDTH): the kernel times the real part of `onward` (Q,), and times its imaginary part."""
-    a = b = c = d = zero_pack()
-    for q in range(len(onward)):
+    Row 0 of `sums` (2, 2 WIDTH) gets the sum with the real parts of the values, and row 1 that with their imaginary
+    parts. Each row takes two packs. `_sum_for_sender` puts the parts together.
+    """
+    first_by_real = zero_pack()
+    second_by_real = zero_pack()
+    first_by_imag = zero_pack()
+    second_by_imag = zero_pack()
+    for q in range(len(values)):
         first = load(kernel_parts[q])
         second = load(kernel_parts[q, WIDTH:])
-        a = a + first * onward[q].real
-        b = b + second * onward[q].real
-        c = c + first * onward[q].imag
-        d = d + second * onward[q].imag
-    store(a, sums[0])
-    store(b, sums[0, WIDTH:])
-    store(c, sums[1])
-    store(d, sums[1, WIDTH:])
+        first_by_real = first_by_real + first * values[q].real
+        second_by_real = second_by_real + second * values[q].real
+        first_by_imag = first_by_imag + first * values[q].imag
+        second_by_imag = second_by_imag + second * values[q].imag
+    store(first_by_real, sums[0])
+    store(second_by_real, sums[0, WIDTH:])
+    store(first_by_imag, sums[1])
+    store(second_by_imag, sums[1, WIDTH:])
 
 
 @compiled_helper
-def _fill_kernel(senders: _Senders, own_tilt: float, e: int, nodes: Complexes, tilt: float, legs: Legs) -> None:
-    """To the `nodes` (Q,) of one ray of edge e."""
-    column = len(senders.out) + e
-    x = legs.ends[column, 0]
-    dz = legs.ends[column, 1] - legs.starts[senders.starts[0], 1]
-    for q in range(len(nodes)):
-        kernel_row(senders.x, nodes[q], dz, -own_tilt, -tilt * nodes[q].imag, senders.kernel[q])
-        for s in range(WIDTH if len(legs.growth) else 0):
-            i = senders.starts[s]
-            senders.kernel[q, s] *= 1 + legs.growth[i, column] * (nodes[q] - x - (senders.x[s] - legs.starts[i, 0]))
+def _sum_for_sender(sums: Reals, sender: int) -> complex:
+    """Return one sender's complex sum over the nodes, from the `sums` that `_sum_over_nodes` wrote."""
+    real = 2 * sender  # These are the columns with the two parts of this sender's kernel.
+    imag = 2 * sender + 1
+    return complex(sums[0, real] - sums[1, imag], sums[0, imag] + sums[1, real])
 
 
 @compiled_helper
-def _via_edge(senders: _Senders, own_tilt: float, e: int, legs: Legs, rays: Rays, onward: Complexes) -> None:
-    """senders.out = their field by the chains that go first to edge e. `own_tilt` is that of their ray."""
-    out = senders.out
-    sums = senders.sums
-    n_points = len(senders.out)
-    sending = 0
+def _send_via_edge(
+    senders: _Senders, sender_tilt: float, edge: int, legs: ChainLegs, contours: Contours, onward: Complexes
+) -> None:
+    """Write `senders.fields`: the field at each point from each sender, by all chains that go first to this edge.
+
+    This is one integral of eq. (3). The factor of the leg to the edge is left for the caller to apply, but a sender
+    whose leg is blocked gets 0. `sender_tilt` is the tilt of that leg on the senders' own ray, or 0 for sources.
+    """
+    fields = senders.fields
+    n_points = len(fields)
+    here = edge_as_end(legs, edge)
+    unblocked = 0  # This is a bit mask of the senders.
     for s in range(WIDTH):
-        sending |= (legs.factors[senders.starts[s], n_points + e] != 0) << s
-    for m in range(n_points):
-        for s in range(WIDTH):
-            out[m, s] = 0
-    for side in range(2 if sending else 0):
-        tilt = math.nan
-        for j in rays.by_tilt[e, side]:
-            c, first, last = (e, j, j + 1) if j < n_points else (j - n_points, 0, n_points * (j > n_points + e))
-            bits = sending & _on_side(senders, legs, n_points + e, side, j) if first < last else 0
-            for m in range(first, last if bits else 0):
-                if onward[e, c, side, m, 0] == 0:
+        if legs.factors[senders.starts[s], here] != 0:
+            unblocked |= 1 << s
+        for m in range(n_points):
+            fields[m, s] = 0
+    if not unblocked:
+        return
+
+    for side in range(2):
+        kernel_tilt = math.nan  # `senders.kernel` was last filled for this tilt. Ends with one tilt share it.
+        for end in contours.by_tilt[edge, side]:
+            if end < n_points:  # The chain goes straight to that one point.
+                next_edge = edge
+                points = range(end, end + 1)
+            elif end > here:  # It goes to a later edge, and from there to every point.
+                next_edge = end - n_points
+                points = range(n_points)
+            else:
+                continue
+            sending = unblocked & _senders_on_side(senders, legs, edge, side, end)
+            if not sending:
+                continue
+            for m in points:
+                if onward[edge, next_edge, side, m, 0] == 0:
                     continue
-                if rays.tilts[e, side, j] != tilt:
-                    tilt = rays.tilts[e, side, j]
-                    _fill_kernel(senders, own_tilt, e, rays.nodes[e, side], tilt, legs)
-                _sum_over_nodes(senders.kernel_parts, onward[e, c, side, m], sums)
+                if contours.tilts[edge, side, end] != kernel_tilt:
+                    kernel_tilt = contours.tilts[edge, side, end]
+                    _fill_kernel(senders, sender_tilt, edge, contours.nodes[edge, side], kernel_tilt, legs)
+                _sum_over_nodes(senders.kernel_parts, onward[edge, next_edge, side, m], senders.sums)
                 for s in range(WIDTH):
-                    if bits >> s & 1:
-                        out[m, s] += complex(sums[0, 2 * s] - sums[1, 2 * s + 1], sums[0, 2 * s + 1] + sums[1, 2 * s])
-
-
-@compiled_helper
-def is_short(gap: float, rays: Rays, e: int) -> bool:
-    """Whether a leg over this gap is too short for the nodes of edge e."""
-    return gap < 0.004 * max(rays.shapes[e, 0, 1], rays.shapes[e, 1, 1]) ** 2
+                    if sending & (1 << s):
+                        fields[m, s] += _sum_for_sender(senders.sums, s)
 
 
 @compiled
-def short_leg_row(offset: complex, gap: float, rays: Rays, e: int, side: int, quadrature: Quadrature) -> Complexes:
-    """(Q,), in place of the kernel at a ray's nodes. The source is at `offset` from the edge, `gap` before it.
+def _send_via_short_leg(
+    senders: _Senders,
+    gap: float,
+    edge: int,
+    legs: ChainLegs,
+    contours: Contours,
+    quadrature: Quadrature,
+    onward: Complexes,
+) -> None:
+    """Write `senders.fields` as `_send_via_edge` does, for senders on an edge that lies only `gap` before this one.
 
-    The kernel between the two faces of a thin body is a peak much narrower than the spacing of the nodes, so a sum over
-    them would miss it. The rest of the integrand is smooth. It is therefore replaced by its polynomial through the
-    nodes, and only the kernel is sampled finely, about its peak.
+    The leg runs along z, so it has no tilt. `short_leg_row` takes the place of its kernel.
     """
-    rule = quadrature.rule
-    decay = quadrature.decay
-    n_nodes = quadrature.rule.shape[1]
-    angle = rays.shapes[e, side, 0]
-    length = rays.shapes[e, side, 1]
-    scale = rays.shapes[e, side, 2]
-    ray = direction(side, angle)
-    span = math.log(1 + length / scale)
-    peak = min(max((offset / ray).real, 0.0), length)
-    width = min(gap, math.sqrt(gap))
-    reach = decay / (K * math.sin(angle)) + math.sqrt(2 * decay * gap / (K * math.sin(2 * angle)))
-    row = np.zeros(n_nodes, np.complex128)
-    kernel = np.empty(n_nodes, np.complex128)
-    targets = np.empty(n_nodes, np.complex128)
-    distances = np.empty(n_nodes)
-    barycentric = np.empty(n_nodes)
-    lagrange = np.empty(n_nodes)
-    for p in range(n_nodes):
-        barycentric[p] = (1 - 2 * (p % 2)) * math.sqrt(rule[0, p] * (1 - rule[0, p]) * rule[1, p])
-    for sign, room in ((-1.0, peak), (1.0, length - peak)):  # the fine nodes crowd toward the peak from each side
-        fine_span = math.log(1 + min(room, reach) / width)
-        if fine_span == 0 or abs(offset - peak * ray) > reach:
-            continue
-        for f in range(n_nodes):
-            distances[f] = width * math.expm1(fine_span * rule[0, f])
-            targets[f] = (peak + sign * distances[f]) * ray
-        kernel_row(targets, offset, gap, 0.0, 0.0, kernel)
-        for f in range(n_nodes):
-            t = scale + peak + sign * distances[f]
-            v = math.log(t / scale) / span
-            total = 0.0
-            for p in range(n_nodes):
-                lagrange[p] = barycentric[p] / (v - rule[0, p] if v != rule[0, p] else 1e-100)
-                total += lagrange[p]
-            share = kernel[f] * (rule[1, f] * fine_span * (width + distances[f]) / (span * t * total))
-            for p in range(n_nodes):
-                row[p] += share * lagrange[p]
-    for p in range(n_nodes):
-        row[p] *= 1 / rule[1, p]
-    return row
+    fields = senders.fields
+    n_points = len(fields)
+    ends = legs.ends
+    sender_edge_x = legs.starts[senders.starts[0], X]
+    x = ends[edge_as_end(legs, edge), X]
+    z = ends[edge_as_end(legs, edge), Z]
+    for s in range(WIDTH):
+        for m in range(n_points):
+            fields[m, s] = 0
+        offset = senders.x[s] - legs.edge_x[edge]
+        for side in range(2):
+            row = np.empty(0, np.complex128)  # It is computed only when a chain first needs it.
+            for next_edge in range(edge, len(legs.edge_x)):
+                for m in range(n_points):
+                    end = m if next_edge == edge else edge_as_end(legs, next_edge)
+                    if onward[edge, next_edge, side, m, 0] == 0:
+                        continue
+                    if side_of(sender_edge_x, z - gap, x, z, ends[end, X], ends[end, Z]) != side:
+                        continue
+                    if not len(row):
+                        row = short_leg_row(offset, gap, contours, edge, side, quadrature)
+                    for q in range(len(row)):
+                        undo_tilt = math.exp(-K * contours.tilts[edge, side, end] * contours.nodes[edge, side, q].imag)
+                        fields[m, s] += row[q] * undo_tilt * onward[edge, next_edge, side, m, q]

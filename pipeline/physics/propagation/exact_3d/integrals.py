@@ -1,197 +1,199 @@
-"""The integral of each chain, with more nodes until two quadratures agree; eq. (18).
+"""The integral of each chain in eq. (18), with more nodes until two quadratures agree.
 
-The array is cut into patches, whose sources share their chains and nodes.
+Each vertex of a chain has a plane of complex nodes (see `quadrature`). The sum runs backward. It starts with the value
+1 at the target, and carries the values to the nodes of the last vertex, then to the vertex before it, and at last to
+the sources. All but that last step is shared by the sources of a `Patch`.
+
+`stationary` explains a path and `n_points`, and `kernel` the arrays (4, Q) of points. A *level* sets the number of
+nodes. `short_rules` holds the same tables as `rules` if the scene may have a short leg (see `short_legs`). Otherwise it
+is None, and the code for such legs is not compiled. Lengths are in wavelengths.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from airysweep.pipeline.arrays import Complexes, Indices, Reals
-from airysweep.pipeline.physics.compiled.compiling import compiled
+from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper
 
-from .layout import Layout
-from .masks import angle_factor, mask_factor
-from .quadrature import COUNTS, Rules, carried, gauss_nodes, plane_points
-from .short_legs import FIRST_LEVEL, LAST_LEVEL, carried_finely, is_short, ray_nodes, ray_of
-from .stationary import EXACT, Path, chain_size, lay_path, new_path, tighten
+from ..screens.ray_quadrature import NODES, WEIGHTS
+from .angle_factors import angle_factor
+from .chain_search import FIRST_VERTEX, N_VERTICES, TARGET
+from .kernel import X_REAL, Y_REAL, carried_back, plane_points
+from .masks import mask_factor
+from .obstacles import Obstacles3d
+from .patches import Patch
+from .quadrature import NODE_COUNTS, RuleTables, gauss_nodes
+from .short_legs import FIRST_LEVEL, LAST_LEVEL, carried_over_short_leg, is_short, ray_nodes, ray_of
+from .stationary import EXACT, ChainPath, Z, chain_size, lay_path, new_path, tighten
 
-_OWN_ANGLES = 30.0  # a chain this many times the tolerance takes its factor at each source's own angles
-_MOST_SETBACKS = 3  # levels in a row that do not come closer
-# The most phase [rad] that a patch's half width may add over the width of the integrand at the first plane.
-# Any patch gives the same integral, but a large one needs more nodes. Factors that depend on an angle are
-# themselves approximate near an edge, and a large patch adds to that.
-_SPREAD = 1.5
-_SPREAD_BY_ANGLE = 0.5
-OFF_CENTRE = np.array([1.37e-3, 0.79e-3, 0])  # so that no path of a symmetric scene meets an edge exactly
-
-
-class Patch(NamedTuple):
-    """Sources that are close enough together to share their chains and nodes. See `quadrature` for the arrays."""
-
-    centre: Reals  # (3,)
-    sources: Reals  # (4, N)
-    probes: Reals  # (4, P): the centre and the corners, at which two quadratures are compared
-    half_widths: Reals  # (2,)
+_OWN_ANGLES = 30.0  # A chain that is so many times the tolerance takes its factor at the angles of each source.
+_ANGLE_PRECISION = 0.01  # This precision is enough for a path of which only the angles are needed.
+_HIGHEST_FIRST_LEVEL = 3.0  # The refinement starts at this level at most. A higher start would often waste nodes.
+_MOST_SETBACKS = 3  # It ends after so many levels in a row that do not come closer.
+# If no two levels agree, the error is taken as so many times the change, which may be small by chance.
+_CHANCE_FACTOR = 2
+_USELESS_ERROR = 4  # A chain is left out if the error of its integral is over so many times its size.
 
 
 @compiled
 def _first_vertex(
-    path: Path, n: int, level: int, patch: Patch, rules: Rules, short: Rules | None
+    path: ChainPath, n_points: int, level: int, patch: Patch, rules: RuleTables, short_rules: RuleTables | None
 ) -> tuple[Reals, Complexes]:
-    """Its nodes, and at each the field that a unit source there gives the target, times the node's weight."""
-    far = np.zeros((4, 1))
-    values = np.ones(1, np.complex128)
-    far[0, 0] = path.points[n - 1, 0]
-    far[2, 0] = path.points[n - 1, 1]
-    unweighted = values
-    for i in range(n - 2, 0, -1):
-        x = gauss_nodes(path, n, i, 0, level, rules)
-        y = gauss_nodes(path, n, i, 1, level, rules)
-        finely = False
-        if short is not None:
-            finely = is_short(path, n, i)
-            across, up = (patch.half_widths[0], patch.half_widths[1])
-            if finely or is_short(path, n, i - 1):
-                x = ray_nodes(path, i, 0, ray_of(path, n, i, 0, level, across), level, short)
-                y = ray_nodes(path, i, 1, ray_of(path, n, i, 1, level, up), level, short)
-            if finely:
-                rays = ray_of(path, n, i + 1, 0, level, across), ray_of(path, n, i + 1, 1, level, up)
-                unweighted = carried_finely(path, i + 1, rays, x[0], y[0], unweighted, level, short)
-        near = plane_points(x[0], y[0])
-        gap = path.points[i + 1, 2] - path.points[i, 2]
-        if not finely:
-            unweighted = carried(near, far, values, gap, path.legs[i, 0], path.legs[i, 1])
-        far = near
-        values = np.empty_like(unweighted)
-        for a in range(x.shape[1]):
-            for b in range(y.shape[1]):
-                values[a * y.shape[1] + b] = unweighted[a * y.shape[1] + b] * x[1, a] * y[1, b]
-    return far, values
+    """Return the nodes (4, Q) of the chain's first vertex, and the values (Q,) that the rest of the chain gives them.
+
+    A value is the field that a unit source at the node gives the target, times the node's weight. For a straight path,
+    the only node is the target itself, with the value 1.
+    """
+    nodes = np.zeros((4, 1))
+    nodes[X_REAL, 0] = path.points[n_points - 1, 0]
+    nodes[Y_REAL, 0] = path.points[n_points - 1, 1]
+    fields = np.ones(1, np.complex128)  # These are the values without the weights.
+    values = fields
+    for i in range(n_points - 2, 0, -1):  # Carry the values from point i + 1 back to point i.
+        x_rule = gauss_nodes(path, n_points, i, 0, level, rules)
+        y_rule = gauss_nodes(path, n_points, i, 1, level, rules)
+        leg_is_short = False
+        if short_rules is not None:
+            leg_is_short = is_short(path, n_points, i)
+            if leg_is_short or is_short(path, n_points, i - 1):  # Both ends of a short leg need their nodes on rays.
+                x_ray = ray_of(path, n_points, i, 0, level, patch.half_widths)
+                y_ray = ray_of(path, n_points, i, 1, level, patch.half_widths)
+                x_rule = ray_nodes(path, i, 0, x_ray, level, short_rules)
+                y_rule = ray_nodes(path, i, 1, y_ray, level, short_rules)
+            if leg_is_short:
+                x_ray = ray_of(path, n_points, i + 1, 0, level, patch.half_widths)
+                y_ray = ray_of(path, n_points, i + 1, 1, level, patch.half_widths)
+                fields = carried_over_short_leg(
+                    path, i + 1, x_ray, y_ray, x_rule[NODES], y_rule[NODES], fields, level, short_rules
+                )
+        new_nodes = plane_points(x_rule[NODES], y_rule[NODES])
+        if not leg_is_short:
+            dz = path.points[i + 1, Z] - path.points[i, Z]
+            fields = carried_back(new_nodes, nodes, values, dz, path.sines[i, 0], path.sines[i, 1])
+        nodes = new_nodes
+
+        values = np.empty_like(fields)
+        n_y = y_rule.shape[1]
+        for a in range(x_rule.shape[1]):
+            for b in range(n_y):
+                values[a * n_y + b] = fields[a * n_y + b] * x_rule[WEIGHTS, a] * y_rule[WEIGHTS, b]
+    return nodes, values
 
 
 @compiled
-def _from_sources(path: Path, sources: Reals, nodes: Reals, values: Complexes) -> Complexes:
-    return carried(sources, nodes, values, path.points[1, 2], path.legs[0, 0], path.legs[0, 1])
+def _from_sources(path: ChainPath, sources: Reals, nodes: Reals, values: Complexes) -> Complexes:
+    """Return the chain's integral (N,) for each of the sources (4, N), from the result of `_first_vertex`."""
+    return carried_back(sources, nodes, values, path.points[1, Z], path.sines[0, 0], path.sines[0, 1])
+
+
+@compiled_helper
+def _rms_difference(one: Complexes, other: Complexes) -> float:
+    """Return the RMS difference of two arrays, or infinity if it is not a finite number."""
+    mean_square = 0.0
+    for p in range(len(one)):
+        mean_square += abs(one[p] - other[p]) ** 2 / len(one)
+    return math.sqrt(mean_square) if mean_square < math.inf else math.inf
+
+
+@compiled_helper
+def _levels_to_try(
+    path: ChainPath, n_points: int, relative_size: float, short_rules: RuleTables | None
+) -> tuple[int, int]:
+    """Return the first and the last level for a chain whose size is `relative_size` times its tolerance."""
+    digits_needed = math.log10(relative_size)
+    first = int(min(max(digits_needed - 1, 0.0), _HIGHEST_FIRST_LEVEL))
+    if short_rules is not None:
+        for leg in range(n_points - 1):
+            if is_short(path, n_points, leg):
+                return max(first, FIRST_LEVEL), LAST_LEVEL
+    return first, len(NODE_COUNTS) - 1
 
 
 @compiled
 def _settled(
-    path: Path, n: int, tolerance: float, patch: Patch, rules: Rules, short: Rules | None
+    path: ChainPath, n_points: int, tolerance: float, patch: Patch, rules: RuleTables, short_rules: RuleTables | None
 ) -> tuple[Reals, Complexes, float]:
-    """The `_first_vertex` of the first level that agrees with the one before it, and its error.
+    """Return the nodes and values of `_first_vertex` at the first level that agrees with the one before, and its error.
 
-    If none does, two may come close by chance. The error is then twice the larger of two changes in a row.
+    Two levels agree if their integrals at the patch's test points differ by less than `tolerance`. If none do, the
+    level with the least estimated error is returned. If even that is useless, the values are 0 and the error is the
+    chain's size.
     """
-    level = int(min(max(math.log10(chain_size(path, n) / tolerance) - 1, 0.0), 3.0))
-    levels = len(COUNTS)
-    if short is not None:
-        for leg in range(n - 1):
-            if is_short(path, n, leg):
-                level = max(level, FIRST_LEVEL)
-                levels = LAST_LEVEL + 1
-    best_nodes = patch.probes
-    best_values = np.zeros(patch.probes.shape[1], np.complex128)
-    least = math.inf
-    earlier = best_values[:0]
-    earlier_change = math.inf
+    size = chain_size(path, n_points)
+    first_level, last_level = _levels_to_try(path, n_points, size / tolerance, short_rules)
+    zeros = np.zeros(patch.test_points.shape[1], np.complex128)
+    best_nodes = patch.test_points
+    best_values = zeros
+    least_error = math.inf
+    previous = zeros
+    previous_change = math.inf
     setbacks = 0
-    while level < levels and setbacks < _MOST_SETBACKS:
-        nodes, values = _first_vertex(path, n, level, patch, rules, short)
-        if n == 2:
+    for level in range(first_level, last_level + 1):
+        nodes, values = _first_vertex(path, n_points, level, patch, rules, short_rules)
+        if n_points == 2:  # A straight path has no integral.
             return nodes, values, 0.0
-        probed = _from_sources(path, patch.probes, nodes, values)
-        squares = 0.0
-        for p in range(len(earlier)):
-            squares += abs(probed[p] - earlier[p]) ** 2 / len(earlier)
-        change = math.sqrt(squares) if len(earlier) and squares < math.inf else math.inf
-        if change < tolerance:
-            return nodes, values, change
-        error = 2 * max(change, earlier_change if earlier_change < math.inf else 2 * change)
-        setbacks = 0 if change < earlier_change else setbacks + (1 if len(earlier) else 0)
-        if error < least:
-            best_nodes = nodes
-            best_values = values
-            least = error
-        earlier = probed
-        earlier_change = change
-        level = level + 1
-    size = chain_size(path, n)
-    if least > 4 * size:  # leaving the chain out is then the smaller error
-        return patch.probes, np.zeros(patch.probes.shape[1], np.complex128), size
-    return best_nodes, best_values, least
+        tested = _from_sources(path, patch.test_points, nodes, values)
+        if level > first_level:
+            change = _rms_difference(tested, previous)
+            if change < tolerance:
+                return nodes, values, change
+            # The error comes from the larger of two changes in a row. An unknown earlier one counts as twice this one.
+            earlier_change = previous_change if previous_change < math.inf else 2 * change
+            error = _CHANCE_FACTOR * max(change, earlier_change)
+            if error < least_error:
+                best_nodes = nodes
+                best_values = values
+                least_error = error
+            setbacks = 0 if change < previous_change else setbacks + 1
+            if setbacks == _MOST_SETBACKS:
+                break
+            previous_change = change
+        previous = tested
+    if least_error > _USELESS_ERROR * size:
+        return patch.test_points, zeros, size
+    return best_nodes, best_values, least_error
 
 
 @compiled
 def chain_fields(
-    layout: Layout,
+    obstacles: Obstacles3d,
     patch: Patch,
     targets: Reals,
     tolerances: Reals,
     chains: Indices,
     by_angle: bool,
-    rules: Rules,
-    short: Rules | None,
+    rules: RuleTables,
+    short_rules: RuleTables | None,
 ) -> tuple[Complexes, Reals]:
-    """The field (T, N) at the targets from the patch's sources, and its squared error (T,).
+    """Return the field (T, N) at the targets (T, 3) from the sources of a patch, and its squared error (T,); eq. (18).
 
-    `by_angle` says whether any factor depends on an angle. `short` holds the rules again if a leg may be short.
-    If it is None, their code is not compiled.
+    `chains` holds the `Chains.rows` for the patch's centre. Each of them is integrated to the tolerance (T,) of its
+    target. With `by_angle`, straight paths and large chains take their factor at each source's own angles, and not at
+    the centre's.
     """
-    path = new_path(layout, chains.shape[1] - 2)
+    path = new_path(obstacles, chains.shape[1] - FIRST_VERTEX)
     field = np.zeros((len(targets), patch.sources.shape[1]), np.complex128)
-    errors = np.zeros(len(targets))
-    for c in range(len(chains)):
-        t = chains[c, 0]
-        n = chains[c, 1] + 2
-        lay_path(path, layout, patch.centre, chains[c, 2:], n, targets[t])
-        tighten(path, n, EXACT)
-        steps, count = mask_factor(path, n, layout.boxes)
-        factor = steps * angle_factor(path, n, layout, count)
+    squared_errors = np.zeros(len(targets))
+    for chain in range(len(chains)):
+        t = chains[chain, TARGET]
+        n_points = chains[chain, N_VERTICES] + 2
+        lay_path(path, obstacles, patch.centre, chains[chain, FIRST_VERTEX:], n_points, targets[t])
+        tighten(path, n_points, EXACT)
+        masks, n_materials = mask_factor(path, n_points, obstacles.boxes)
+        factor = masks * angle_factor(path, n_points, obstacles, n_materials)
+
         tolerance = tolerances[t] / abs(factor)
-        nodes, values, error = _settled(path, n, tolerance, patch, rules, short)
-        errors[t] += (abs(factor) * error) ** 2
-        own = _from_sources(path, patch.sources, nodes, values)
-        own_angles = by_angle and (n == 2 or chain_size(path, n) > _OWN_ANGLES * tolerance)
-        for s in range(len(own)):
-            if own_angles:
-                path.points[0, 0] = patch.sources[0, s]
-                path.points[0, 1] = patch.sources[2, s]
-                tighten(path, n, 0.01)
-                factor = steps * angle_factor(path, n, layout, count)
-            field[t, s] += factor * own[s]
-    return field, errors
+        nodes, values, error = _settled(path, n_points, tolerance, patch, rules, short_rules)
+        squared_errors[t] += (abs(factor) * error) ** 2
+        integrals = _from_sources(path, patch.sources, nodes, values)
 
-
-def widest_patch(first_plane: float, deepest: float, by_angle: bool) -> float:
-    """Its half width, for targets up to this depth."""
-    if first_plane >= deepest:
-        return math.inf
-    spread = _SPREAD_BY_ANGLE if by_angle else _SPREAD
-    return spread * math.sqrt(first_plane * deepest / (deepest - first_plane) / math.tau)
-
-
-def _in_plane(points: Reals) -> Reals:
-    out = np.zeros((4, len(points)))
-    out[::2] = points[:, :2].T
-    return out
-
-
-def patches_of(sources: Reals, half_width: float) -> list[tuple[Indices, Patch]]:
-    """Each patch of the sources (N, 3), with their positions in that list."""
-    lowest = sources[:, :2].min(axis=0)
-    sizes = np.ptp(sources[:, :2], axis=0)
-    counts = np.maximum(np.ceil(sizes / (2 * half_width)), 1)
-    cells = ((sources[:, :2] - lowest) / (sizes + 1e-9) * counts).astype(int) @ [1, int(counts[0]) + 1]
-    order = np.argsort(cells, kind="stable")
-    patches = []
-    for members in np.split(order, np.flatnonzero(np.diff(cells[order])) + 1):
-        own = sources[members]
-        left, bottom, _ = own.min(axis=0).tolist()
-        right, top, _ = own.max(axis=0).tolist()
-        centre = (left + right) / 2, (bottom + top) / 2
-        probes = np.array(list(dict.fromkeys([centre, (left, bottom), (left, top), (right, bottom), (right, top)])))
-        halves = np.array([right - left, top - bottom]) / 2
-        patches.append((members, Patch(np.array([*centre, 0]) + OFF_CENTRE, _in_plane(own), _in_plane(probes), halves)))
-    return patches
+        takes_own_angles = by_angle and (n_points == 2 or chain_size(path, n_points) > _OWN_ANGLES * tolerance)
+        for source in range(len(integrals)):
+            if takes_own_angles:
+                path.points[0, 0] = patch.sources[X_REAL, source]
+                path.points[0, 1] = patch.sources[Y_REAL, source]
+                tighten(path, n_points, _ANGLE_PRECISION)
+                factor = masks * angle_factor(path, n_points, obstacles, n_materials)
+            field[t, source] += factor * integrals[source]
+    return field, squared_errors

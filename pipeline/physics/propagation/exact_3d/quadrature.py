@@ -1,7 +1,13 @@
-"""The integral over one plane: the nodes at a vertex, and the free-space kernel that is summed over them; eq. (17).
+"""Gauss rules with complex nodes, for the integral over one coordinate of a vertex in eq. (18).
 
-The nodes have complex x and y. Points in a plane are arrays (4, Q): the real and the imaginary part of x, and then
-of y. A rule is in units of the Fresnel width.
+Let s be the distance from the stationary path, in units of a Fresnel width. The integrand is then a smooth function
+times exp(-j (slope s + s² / 2)). A free coordinate has no slope, and runs over the whole line. A coordinate at an edge
+runs over the half line on which the path gets longer. A Gauss rule for exactly that weight needs only a few nodes. They
+lie in the complex plane, near the path of steepest descent.
+
+The rules are tabulated once, for some slopes and for each *level* of refinement. The nodes are the eigenvalues of a
+Jacobi matrix, as in Golub and Welsch, "Calculation of Gauss Quadrature Rules". A rule is an array (2, Q) of nodes and
+weights. `stationary` explains a path, its slopes and its Fresnel widths. Lengths are in wavelengths.
 """
 
 import functools
@@ -11,168 +17,137 @@ from typing import NamedTuple
 import numpy as np
 
 from airysweep.pipeline.arrays import Complexes, Reals
-from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper
+from airysweep.pipeline.physics.compiled.compiling import compiled
 
 from ..engine import K
-from .layout import FREE
-from .stationary import Path, fresnel_widths, slope
+from ..screens.ray_quadrature import NODES, WEIGHTS, legendre_rule
+from .obstacles import FREE
+from .stationary import EDGES_HOLD, ChainPath, fresnel_widths, slope
 
-COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 25, 32)  # nodes, by level
-# rule i is for the slope sinh(i * SLOPE_STEP), and rule SLOPES for a whole line
-SLOPE_STEP = 0.25
-SLOPES = 17
+NODE_COUNTS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 25, 32)  # This is the number of nodes at each level.
+
+# Rule i is for a half line with the slope sinh(i * _SLOPE_STEP). After those comes the rule for the whole line.
+_SLOPE_STEP = 0.25
+_N_SLOPES = 17
+_WHOLE_LINE = _N_SLOPES
+# The weight exp(-u²) on the path of steepest descent is sampled at so many points, up to this u.
+_DESCENT_SAMPLES = 160
+_DESCENT_END = 15.0
+# If the neighbours of a point can follow it, the integrand has two widths, and needs more nodes. It gets so many more
+# levels for each factor of e between the widths, and at most `_MOST_EXTRA_LEVELS`. These numbers trade time against
+# repetitions of the integral. They do not set its accuracy, which is checked afterwards.
+_LEVELS_PER_LOG = 3
+_MOST_EXTRA_LEVELS = 4.0
+_STEEP_SLOPE_SQUARED = 8  # At this squared slope, only half as many are added, as the slope then narrows the integrand.
 
 
-class Rules(NamedTuple):
-    """Each has axes (level, 2, node): the nodes, then the weights."""
+class RuleTables(NamedTuple):
+    """This record holds the rules of all levels. Each is padded with zeros to the largest number of nodes."""
 
-    gauss: Complexes  # with a first axis for the slope; see `_half_line`
-    legendre: Reals  # on [0, 1]
+    gauss: Complexes  # (slope, level, 2, node): the rules of this file. Their weights are for the whole integrand.
+    legendre: Reals  # (level, 2, node): Gauss-Legendre rules on [0, 1], for `short_legs`.
 
 
-def _half_line(slope: float) -> list[Complexes]:
-    """Gauss rules for the weight exp(-j (slope s + s^2 / 2)) on s > 0, with that weight divided out again.
+@functools.cache
+def _descent_samples() -> Reals:
+    """Return the rule (2, Q) with which the path of steepest descent is sampled, in its variable u."""
+    return _DESCENT_END * legendre_rule(_DESCENT_SAMPLES)
 
-    The weight is complex, and so are the nodes. Its orthogonal polynomials come from the Lanczos recurrence
-    on the path of steepest descent, where the weight is exp(-u^2).
+
+def _recurrence(slope: float) -> tuple[list[complex], list[complex]]:
+    """Return the recurrence of the orthonormal polynomials for the weight exp(-j (slope s + s² / 2)) on s > 0.
+
+    The two lists are a and b of b[i + 1] p[i + 1] = (s - a[i]) p[i] - b[i] p[i - 1], with p[0] = 1 / b[0]. They come
+    from Lanczos's method on the path of steepest descent, where the weight is exp(-u²).
     """
-    u, du = _steepest_path()
+    u, du = _descent_samples()
     root = np.sqrt(slope**2 - 2j * u**2)
-    s = -2j * u**2 / (root + slope)
-    mass = -2j * u / root * np.exp(-(u**2)) * du
-    diagonal = []
-    beside = [np.sqrt(mass.sum())]
-    earlier = np.zeros_like(s)
-    current = np.ones_like(s) / beside[0]
-    for _ in range(COUNTS[-1]):
-        diagonal.append(mass @ (s * current**2))
-        following = (s - diagonal[-1]) * current - beside[-1] * earlier
-        beside.append(np.sqrt(mass @ following**2))
-        earlier = current
-        current = following / beside[-1]
+    s = -2j * u**2 / (root + slope)  # This solves j (slope s + s² / 2) = u².
+    ds = -2j * u / root * du
+    measure = np.exp(-(u**2)) * ds
+    a = []
+    b = [np.sqrt(measure.sum())]
+    previous = np.zeros_like(s)
+    current = np.ones_like(s) / b[0]
+    for _ in range(max(NODE_COUNTS)):
+        a.append(measure @ (s * current**2))
+        following = (s - a[-1]) * current - b[-1] * previous
+        b.append(np.sqrt(measure @ following**2))
+        previous = current
+        current = following / b[-1]
+    return a, b
+
+
+def _half_line_rules(slope: float) -> list[Complexes]:
+    """Return the Gauss rule of each level for the weight exp(-j (slope s + s² / 2)) on s > 0.
+
+    That weight is divided out of the rule's weights again, so a rule applies to the whole integrand.
+    """
+    a, b = _recurrence(slope)
     rules = []
-    for count in COUNTS:
-        sides = np.diag(beside[1:count], 1)
-        nodes = np.linalg.eigvals(np.diag(diagonal[:count]) + sides + sides.T)
-        values = [np.zeros(count, complex), np.ones(count) / beside[0]]
-        for order in range(count - 1):
-            values.append(((nodes - diagonal[order]) * values[-1] - beside[order] * values[-2]) / beside[order + 1])
-        weights = np.exp(1j * (slope * nodes + nodes**2 / 2)) / np.square(values).sum(axis=0)
+    for count in NODE_COUNTS:
+        off_diagonal = np.diag(b[1:count], 1)
+        nodes = np.linalg.eigvals(np.diag(a[:count]) + off_diagonal + off_diagonal.T)
+        # The Gauss weight of a node is 1 over the sum of the squares of the polynomials there.
+        polynomials = [np.zeros(count, complex), np.ones(count) / b[0]]
+        for i in range(count - 1):
+            polynomials.append(((nodes - a[i]) * polynomials[-1] - b[i] * polynomials[-2]) / b[i + 1])
+        weights = np.exp(1j * (slope * nodes + nodes**2 / 2)) / np.square(polynomials).sum(axis=0)
         rules.append(np.array([nodes, weights]))
     return rules
 
 
-@functools.cache
-def _steepest_path() -> tuple[Reals, Reals]:
-    x, w = np.polynomial.legendre.leggauss(160)
-    return 7.5 * (x + 1), 7.5 * w
+def _whole_line_rule(count: int) -> Complexes:
+    """Return the Gauss rule for the weight exp(-j s² / 2) on all s, with that weight divided out again.
 
-
-def _whole_line(count: int) -> Complexes:
-    """Likewise for exp(-j s^2 / 2) on all s, which is Gauss-Hermite on a line at -45 degrees."""
-    x, w = np.polynomial.hermite_e.hermegauss(count)
-    return np.array([x, w * np.exp(x**2 / 2)]) * np.exp(-0.25j * np.pi)
-
-
-@functools.cache
-def rules() -> Rules:
-    shape = len(COUNTS), 2, COUNTS[-1]
-    gauss = np.zeros((SLOPES + 1, *shape), complex)
-    legendre = np.zeros(shape)
-    by_slope = [*map(_half_line, np.sinh(SLOPE_STEP * np.arange(SLOPES))), list(map(_whole_line, COUNTS))]
-    for level, count in enumerate(COUNTS):
-        gauss[:, level, :, :count] = [each[level] for each in by_slope]
-        x, w = np.polynomial.legendre.leggauss(count)
-        legendre[level, :, :count] = (x + 1) / 2, w / 2
-    return Rules(gauss, legendre)
-
-
-@compiled
-def gauss_nodes(path: Path, n: int, i: int, axis: int, level: int, rules: Rules) -> Complexes:
-    """(2, Q): the nodes and their weights. A coordinate that its neighbours can follow far gets more of them."""
-    alone, followed = fresnel_widths(path, n, i, axis, 1.0)
-    scale = math.sqrt(alone * followed)
-    steepness = slope(path, i, axis)
-    scaled = K * abs(steepness) * scale
-    level += int(min(3 * math.log(followed / alone) / (1 + scaled**2 / 8), 4.0))
-    level = min(level, len(COUNTS) - 1)
-    rule = SLOPES
-    if path.owners[i, axis] != FREE:
-        rule = min(int(math.asinh(scaled) / SLOPE_STEP + 0.5), SLOPES - 1)
-        scale *= (math.sinh(rule * SLOPE_STEP) / scaled if scaled > 1 else 1.0) * (1 if steepness > 0 else -1)
-    out = np.empty((2, COUNTS[level]), np.complex128)
-    for q in range(COUNTS[level]):
-        offset = scale * rules.gauss[rule, level, 0, q]
-        out[0, q] = path.points[i, axis] + offset
-        out[1, q] = scale * rules.gauss[rule, level, 1, q] * math.exp(K * steepness * offset.imag)
-    return out
-
-
-@compiled_helper
-def wave_row(points: Reals, x: complex, y: complex, dz: float, sine_x: float, sine_y: float, out: Reals) -> None:
-    """out (2, Q) = the kernel between (x, y) and the points, as its real and imaginary part.
-
-    Off the real axis a leg grows as fast as the next one decays. That factor is taken out here, for a leg with
-    these sines toward the points, and the weights of the nodes put it back. The loop has no branch and no
-    library call, so that it compiles to vector instructions.
+    It is the Gauss-Hermite rule on a line at -45 degrees.
     """
-    for q in range(points.shape[1]):
-        a = points[0, q] - x.real
-        b = points[1, q] - x.imag
-        c = points[2, q] - y.real
-        d = points[3, q] - y.imag
-        square_re = a * a - b * b + c * c - d * d + dz * dz
-        square_im = 2 * (a * b + c * d)
-        size = math.sqrt(square_re * square_re + square_im * square_im)  # |r|^2
-        larger = math.sqrt(0.5 * (size + abs(square_re)))
-        both = 1 / (larger * size)
-        smaller = 0.5 * square_im * both * size
-        r_re = larger if square_re > 0 else -smaller  # past the imaginary axis, the root that decays
-        r_im = smaller if square_re > 0 else -larger
-        inverse = complex(r_re, -r_im) * (both * larger)
-        # exp(-jkr) as the 256th power of a Taylor series, after dropping whole turns
-        growth = min(max(r_im - sine_x * b - sine_y * d, -12.0), 12.0)
-        w = complex(growth * (K / 256), (np.rint(r_re) - r_re) * (K / 256))
-        wave = 1 + w * (1 + w * (1 / 2 + w * (1 / 6 + w * (1 / 24 + w * (1 / 120)))))
-        for _ in range(8):
-            wave *= wave
-        value = (dz if growth > -12.0 else 0.0) * inverse * inverse * (1j + inverse * (1 / K)) * wave
-        out[0, q] = value.real
-        out[1, q] = value.imag
+    nodes, weights = np.polynomial.hermite_e.hermegauss(count)
+    return np.array([nodes, weights * np.exp(nodes**2 / 2)]) * np.exp(-0.25j * np.pi)
+
+
+@functools.cache
+def rule_tables() -> RuleTables:
+    """Return the rules for all slopes and levels. They are computed once in each process."""
+    by_slope = [_half_line_rules(slope) for slope in np.sinh(_SLOPE_STEP * np.arange(_N_SLOPES))]
+    by_slope.append([_whole_line_rule(count) for count in NODE_COUNTS])
+    shape = len(NODE_COUNTS), 2, max(NODE_COUNTS)
+    gauss = np.zeros((len(by_slope), *shape), complex)
+    legendre = np.zeros(shape)
+    for level, count in enumerate(NODE_COUNTS):
+        gauss[:, level, :, :count] = [rules[level] for rules in by_slope]
+        legendre[level, :, :count] = legendre_rule(count)
+    return RuleTables(gauss, legendre)
 
 
 @compiled
-def plane_points(x: Complexes, y: Complexes) -> Reals:
-    """Every pair, with y varying fastest."""
-    points = np.empty((4, len(x) * len(y)))
-    for i in range(len(x)):
-        for j in range(len(y)):
-            q = i * len(y) + j
-            points[0, q] = x[i].real
-            points[1, q] = x[i].imag
-            points[2, q] = y[j].real
-            points[3, q] = y[j].imag
-    return points
+def gauss_nodes(path: ChainPath, n_points: int, i: int, axis: int, level: int, rules: RuleTables) -> Complexes:
+    """Return the complex nodes and weights (2, Q) for one coordinate of point i, at this level or a higher one.
 
+    At an edge, the integral runs from the edge outward, so the weights are negative toward lower coordinates. They also
+    put back the growth that `kernel.kernel_row` takes out of the two legs at this point.
+    """
+    width_alone, width_followed = fresnel_widths(path, n_points, i, axis, EDGES_HOLD)
+    unit = math.sqrt(width_alone * width_followed)  # This is the length that s = 1 stands for.
+    length_slope = slope(path, i, axis)
+    phase_slope = K * abs(length_slope) * unit
 
-@compiled
-def carried(near: Reals, far: Reals, values: Complexes, dz: float, sine_x: float, sine_y: float) -> Complexes:
-    """At each `near` point, the sum over the `far` ones of the kernel times their `values`."""
-    along_near = near.shape[1] >= far.shape[1]  # the longer list is the one that is vectorised
-    inner, outer, sign = (near, far, -1.0) if along_near else (far, near, 1.0)
-    out = np.zeros(near.shape[1], np.complex128)
-    row = np.empty((2, inner.shape[1]))
-    for p in range(outer.shape[1]):
-        x = complex(outer[0, p], outer[1, p])
-        y = complex(outer[2, p], outer[3, p])
-        wave_row(inner, x, y, dz, sign * sine_x, sign * sine_y, row)
-        if along_near:
-            value = values[p]
-            for q in range(row.shape[1]):
-                out[q] += value * complex(row[0, q], row[1, q])
-        else:
-            total = 0j
-            for q in range(row.shape[1]):
-                total += values[q] * complex(row[0, q], row[1, q])
-            out[p] = total
+    extra_levels = (
+        _LEVELS_PER_LOG * math.log(width_followed / width_alone) / (1 + phase_slope**2 / _STEEP_SLOPE_SQUARED)
+    )
+    level = min(level + int(min(extra_levels, _MOST_EXTRA_LEVELS)), len(NODE_COUNTS) - 1)
+
+    rule = _WHOLE_LINE
+    if path.owners[i, axis] != FREE:
+        rule = min(int(math.asinh(phase_slope) / _SLOPE_STEP + 0.5), _N_SLOPES - 1)  # This has the nearest slope.
+        if phase_slope > 1:  # The slope matters more than the curvature, so make it match the rule exactly.
+            unit *= math.sinh(rule * _SLOPE_STEP) / phase_slope
+        if length_slope <= 0:  # The path gets longer toward lower coordinates.
+            unit = -unit
+
+    out = np.empty((2, NODE_COUNTS[level]), np.complex128)
+    for q in range(NODE_COUNTS[level]):
+        offset = unit * rules.gauss[rule, level, NODES, q]
+        out[NODES, q] = path.points[i, axis] + offset
+        out[WEIGHTS, q] = unit * rules.gauss[rule, level, WEIGHTS, q] * math.exp(K * length_slope * offset.imag)
     return out

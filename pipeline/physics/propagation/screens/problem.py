@@ -1,62 +1,66 @@
-"""A problem in wavelengths, and what the engines here do with its solution."""
+"""A propagation problem with its lengths in wavelengths, and the paths that reflect from its walls."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from airysweep.pipeline.arrays import Complexes, Reals
-from airysweep.pipeline.physics.channels.channel import Errors, Paths
+from airysweep.pipeline.arrays import Reals
+from airysweep.pipeline.physics.channels.channel import Paths
 from airysweep.pipeline.physics.sites.world import Point
-from airysweep.scenes.flags import MOST_LEFT_OUT, NO_FLAGS, ROUGH, Flag
 
 from ..engine import Problem
 from .bodies import Body
 from .merging import bodies_of
 from .walls import Walls, walls_of
 
-OFF_THE_WALL = 1e-8  # a point on a wall is moved this far inside, so that its image lies beyond the wall
-
 
 class ScreenProblem(NamedTuple):
-    """Lengths are in wavelengths. The elements lie on z = 0."""
+    """This record holds a problem at one frequency. Lengths are in wavelengths, unless they are marked as metres."""
 
     wavelength: float  # [m]
-    centre: Point  # of the elements [m]
-    elements: Reals  # (N, 3): x, y and z
-    points: Reals  # (M, 3)
-    bodies: Sequence[Body]  # in a room, the parts that are inside it
+    centre: Point  # The centre of the array [m].
+    elements: Reals  # (N, 3): x, y and z of the array's elements, which lie on z = 0.
+    points: Reals  # (M, 3): x, y and z of the receivers.
+    bodies: Sequence[Body]  # In a room, these are only the parts that lie inside it.
     walls: Walls | None
-    spacing: float
-    vertical: bool  # whether the electric field is along y
-    spreads_in_height: bool
+    spacing: float  # The distance between two neighbouring elements.
+    vertical: bool  # True if the electric field is along y.
+    spreads_in_height: bool  # True in two dimensions if a longer path also loses more along y; eq. (12).
 
     def in_plane(self) -> tuple[Reals, Reals]:
-        """In two dimensions: the elements' x (N,), and the points' x and z (M, 2)."""
+        """Return the positions for two dimensions: x of the elements (N,), and x and z of the receivers (M, 2)."""
         return self.elements[:, 0].copy(), self.points[:, ::2].copy()
+
+    def point_images(self) -> Reals:
+        """Return the I mirror images of each receiver, as (I, M, 3). The first image is the receiver itself."""
+        return self.walls.point_images(self.points) if self.walls else self.points[None]
+
+    def unfolded_bodies(self) -> Sequence[Body]:
+        """Return the bodies together with those of their mirror images that the engines take into account."""
+        return self.walls.body_images(self.bodies, self.walls.reach) if self.walls else self.bodies
 
 
 def in_wavelengths(problem: Problem) -> ScreenProblem:
-    world, transmitter, receivers, frequency = problem
-    size = problem.wavelength
-    bodies = bodies_of(world, frequency)
-    walls = walls_of(world, frequency)
+    """Convert a problem from metres to wavelengths, and its boxes to bodies."""
+    world = problem.world
+    transmitter = problem.transmitter
+    wavelength = problem.wavelength
+    bodies = bodies_of(world, problem.frequency)
+    walls = walls_of(world, problem.frequency)
     return ScreenProblem(
-        size,
-        transmitter.centre,
-        transmitter.positions / size,
-        receivers.positions / size,
-        walls.inside(bodies) if walls else bodies,
-        walls,
-        transmitter.spacing / size,
-        transmitter.vertical,
-        world.spreads_in_height,
+        wavelength=wavelength,
+        centre=transmitter.centre,
+        elements=transmitter.positions / wavelength,
+        points=problem.receivers.positions / wavelength,
+        bodies=walls.inside(bodies) if walls else bodies,
+        walls=walls,
+        spacing=transmitter.spacing / wavelength,
+        vertical=transmitter.vertical,
+        spreads_in_height=world.spreads_in_height,
     )
 
 
 class ScreenPaths(Paths):
-    """Each mirror image of a receiver is a path that reflects."""
+    """These paths include one that reflects for each mirror image of a receiver. Each engine adds those over edges."""
 
     def __init__(self, problem: ScreenProblem) -> None:
         self.problem = problem
@@ -64,43 +68,19 @@ class ScreenPaths(Paths):
         self.has_reflectors = bool(problem.walls)
 
     def in_metres(self, point: Sequence[float]) -> Point:
+        """Convert a point (x, y, z) from wavelengths to metres."""
         x, y, z = point
-        size = self.problem.wavelength
-        return x * size, y * size, z * size
+        wavelength = self.problem.wavelength
+        return x * wavelength, y * wavelength, z * wavelength
 
     def images(self, receiver: int) -> list[Point]:
-        """In wavelengths."""
+        """Return the mirror images of the receiver with this index, in wavelengths, without the receiver itself."""
         walls = self.problem.walls
-        return walls.images_3d(self.problem.points[receiver].tolist(), 1, walls.reflections) if walls else []
+        if walls is None:
+            return []
+        point = self.problem.points[receiver].tolist()
+        return [image.of(*point) for image in walls.images() if image.order > 0]
 
     def reflected(self, receiver: int) -> Sequence[Point]:
-        return list(map(self.in_metres, self.images(receiver)))
-
-
-class Solution(NamedTuple):
-    field: Complexes
-    error: float  # estimated, relative to a row's norm
-
-
-def largest_share(sizes: Reals, field: Complexes) -> float:
-    """The largest of the RMS `sizes` (M,), each relative to the RMS of its row of the field (M, N)."""
-    powers = np.vecdot(field, field).real.tolist()
-    shares = [
-        size * math.sqrt(field.shape[1] / power) if power else math.inf
-        for size, power in zip(sizes.tolist(), powers, strict=True)
-        if size
-    ]
-    return math.nan if math.isnan(sum(shares)) else max(shares, default=0.0)
-
-
-def judged(error: float, promised: float, left_out: float, model_error: float, missing: float) -> tuple[Errors, Flag]:
-    """From the errors of the integrals, the images left out, the models of materials, and the boxes' reflections."""
-    flags = NO_FLAGS
-    if left_out > MOST_LEFT_OUT:
-        flags |= Flag.PATHS_LEFT_OUT
-    if error > (max(promised, left_out) if flags else promised):  # an engine may stop refining below what is left out
-        flags |= Flag.NOT_CONVERGED
-    if model_error + missing > ROUGH:
-        flags |= Flag.BLOCKER_REFLECTS if missing > min(model_error, ROUGH) else NO_FLAGS
-        flags |= Flag.ROUGH_MATERIAL if model_error >= min(missing, ROUGH) else NO_FLAGS
-    return Errors(error + left_out, model_error + missing), flags
+        """Return the mirror images of the receiver with this index [m]."""
+        return [self.in_metres(image) for image in self.images(receiver)]

@@ -1,0 +1,58 @@
+"""How an exact engine turns its estimates of errors into the `Errors` and the flags of a channel."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from airysweep.pipeline.arrays import Complexes, Reals
+from airysweep.pipeline.physics.channels.channel import Errors
+from airysweep.scenes.flags import MOST_LEFT_OUT, NO_FLAGS, ROUGH, Flag
+
+
+class Solution(NamedTuple):
+    """This record holds a computed field, with the estimated error of its integrals."""
+
+    field: Complexes  # One row (N,) or several rows (M, N), for N sources.
+    error: float  # It is relative to the norm of a row, and is that of the worst row.
+
+
+def largest_share(sizes: Reals, field: Complexes) -> float:
+    """Return the largest ratio of a size to the RMS value of its own row of the field (M, N).
+
+    `sizes` (M,) holds an RMS field for each row, such as that of an error. A size of 0 counts as 0 even if its row is
+    0, and any other size then counts as infinite. If any ratio is NaN, so is the result.
+    """
+    n_sources = field.shape[1]
+    row_powers = np.vecdot(field, field).real.tolist()
+    shares = []
+    for size, power in zip(sizes.tolist(), row_powers, strict=True):
+        if size:
+            shares.append(size * math.sqrt(n_sources / power) if power else math.inf)
+    return math.nan if math.isnan(sum(shares)) else max(shares, default=0.0)
+
+
+def errors_and_flags(
+    integral_error: float, promised: float, left_out: float, model_error: float, missing_reflections: float
+) -> tuple[Errors, Flag]:
+    """Add up the estimated errors of a channel, and flag those that are too large.
+
+    All arguments are relative to the norm of a row. `integral_error` is that of the quadrature, which the engine
+    promises to keep under `promised`. `left_out` is the field of the mirror images beyond the room's `reflections`.
+    `model_error` is that of the models of materials and walls. `missing_reflections` is the field that the faces of
+    boxes would reflect.
+    """
+    flags = NO_FLAGS
+    allowed = promised
+    if left_out > MOST_LEFT_OUT:
+        flags |= Flag.PATHS_LEFT_OUT
+        allowed = max(promised, left_out)  # An engine may stop refining below what it leaves out anyway.
+    if integral_error > allowed:
+        flags |= Flag.NOT_CONVERGED
+    if model_error + missing_reflections > ROUGH:
+        # The larger of the two parts is flagged. So is the other, if it is too large by itself.
+        if missing_reflections > min(model_error, ROUGH):
+            flags |= Flag.BLOCKER_REFLECTS
+        if model_error >= min(missing_reflections, ROUGH):
+            flags |= Flag.ROUGH_MATERIAL
+    return Errors(integral_error + left_out, model_error + missing_reflections), flags
