@@ -52,42 +52,42 @@ class FaceMaterial(NamedTuple):
         return self._replace(layers=self.layers[::-1], reflects=self.reflects and not self.is_clear)
 
 
-def coefficient_tables(surfaces: Sequence[FaceMaterial], frequency: float, k: float) -> Complexes:
-    """Return the tables (surfaces, samples, 4) at a frequency [Hz]. The last axis has R_TE, R_TM, T_TE and T_TM.
+def coefficient_tables(materials: Sequence[FaceMaterial], frequency: float, k: float) -> Complexes:
+    """Return the tables (materials, samples, 4) at a frequency [Hz]. The last axis has R_TE, R_TM, T_TE and T_TM.
 
     The samples lie at even steps of the root of the cosine, from 0 to 1. So they are densest near grazing incidence,
     where the coefficients change fastest.
     """
-    thickest = max((surface.thickness for surface in surfaces if surface.transmits), default=0.0)
+    thickest = max((material.thickness for material in materials if material.transmits), default=0.0)
     samples = int(np.clip(_SAMPLES_PER_WAVELENGTH * thickest, _FEWEST_SAMPLES, _MOST_SAMPLES))
     cosines = np.maximum(np.linspace(0, 1, samples) ** 2, _LEAST_COSINE)
-    tables = np.zeros((len(surfaces), samples, 4), complex)
-    for table, surface in zip(tables, surfaces, strict=True):
-        values = stack_coefficients(surface.layers, frequency, k, cosines, surface.roughness).T
-        if surface.reflects:
+    tables = np.zeros((len(materials), samples, 4), complex)
+    for table, material in zip(tables, materials, strict=True):
+        values = stack_coefficients(material.layers, frequency, k, cosines, material.roughness).T
+        if material.reflects:
             table[:, :2] = values[:, :2]
-        if surface.is_clear:
+        if material.is_clear:
             table[:, 2:] = 1
-        elif surface.transmits:
-            table[:, 2:] = values[:, 2:] * surface.transmittance
+        elif material.transmits:
+            table[:, 2:] = values[:, 2:] * material.transmittance
     return tables
 
 
 @compiled_helper
-def coefficients(tables: Complexes, surface: int, cosine: float, transmitted: bool) -> tuple[complex, complex]:
-    """Return a surface's coefficients for TE and for TM: T if `transmitted`, and else R.
+def coefficients(tables: Complexes, material: int, cosine: float, transmitted: bool) -> tuple[complex, complex]:
+    """Return a material's coefficients for TE and for TM: T if `transmitted`, and else R.
 
-    They are interpolated linearly in the row `surface` of the `coefficient_tables`.
+    They are interpolated linearly in the row `material` of the `coefficient_tables`.
     """
     samples = tables.shape[1]
     position = math.sqrt(min(cosine, 1.0)) * (samples - 1)
     below = min(int(position), samples - 2)
     fraction = position - below
     column = 2 if transmitted else 0
-    te = tables[surface, below, column]
-    tm = tables[surface, below, column + 1]
-    te += fraction * (tables[surface, below + 1, column] - te)
-    tm += fraction * (tables[surface, below + 1, column + 1] - tm)
+    te = tables[material, below, column]
+    tm = tables[material, below, column + 1]
+    te += fraction * (tables[material, below + 1, column] - te)
+    tm += fraction * (tables[material, below + 1, column + 1] - tm)
     return te, tm
 
 
@@ -107,7 +107,7 @@ def face_phase(k: float, thickness: float, cosine: float, total: float) -> compl
 
 
 def largest_powers(tables: Complexes) -> Reals:
-    """Return the largest |coefficient|² of the `coefficient_tables` in each bin of the cosine: (surfaces, BINS, 4)."""
+    """Return the largest |coefficient|² of the `coefficient_tables` in each bin of the cosine: (materials, BINS, 4)."""
     lowest_cosines = np.arange(BINS) / BINS
     first_samples = (np.sqrt(lowest_cosines) * (tables.shape[1] - 1)).astype(int)
     return np.maximum.reduceat(np.abs(tables) ** 2, first_samples, axis=1)
