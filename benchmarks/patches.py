@@ -1,7 +1,7 @@
-"""What each of our changes to Numba saves: the time to compile and the time of a scene, with it and without it.
+"""Measure what turning off Numba's reference counts in helpers saves, in compiling and in the time of a scene.
 
-A shared machine's speed drifts by more than these savings. So two processes compile at the same time, one with the
-change and one without, and then score scenes in short turns.
+A shared machine's speed drifts by more than this saving. So two processes compile at the same time, one with the
+patch and one without, and then score scenes in short turns.
 """
 
 import multiprocessing
@@ -13,15 +13,17 @@ import time
 from multiprocessing.connection import Connection
 
 _TURNS = 30
+_WORKLOADS = "a plain scene", "three walls", "three dimensions"
 
 
-def _serve(left_out: str, cache: str, pipe: Connection) -> None:
-    """Sends the CPU seconds that compiling took, and then the time of a scene of each batch that is asked for."""
+def _serve(is_patched: bool, cache: str, pipe: Connection) -> None:
+    """Send the CPU seconds that compiling took. Then send the time of a scene for each workload that is asked for."""
     os.environ["NUMBA_CACHE_DIR"] = cache
     from airysweep.pipeline.physics.compiled import compiling
 
     assert "airysweep.pipeline.physics.design.beams" not in sys.modules, "the kernels are made already"
-    compiling.PATCHES.discard(left_out)
+    if not is_patched:
+        compiling.PATCHES.discard(compiling.NO_REFERENCE_COUNTS)
     from one_core import batch_of, per_scene
     from workloads import people, workload
 
@@ -34,32 +36,32 @@ def _serve(left_out: str, cache: str, pipe: Connection) -> None:
         pipe.send(per_scene(batches[index]))
 
 
-def _ratios(name: str) -> list[float]:
-    """Of the times without this change to those with it."""
-    context, pipes = multiprocessing.get_context("spawn"), []
-    with tempfile.TemporaryDirectory() as folder:
-        for left_out in (name, "nothing"):
-            ours, theirs = context.Pipe()
-            context.Process(target=_serve, args=(left_out, f"{folder}/{left_out}", theirs), daemon=True).start()
-            pipes.append(ours)
-        ratios = [pipes[0].recv() / pipes[1].recv()]
+def _start(is_patched: bool, cache: str) -> Connection:
+    """Start a process that runs `_serve` with an empty cache, and return the pipe to it."""
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe()
+    context.Process(target=_serve, args=(is_patched, cache, theirs), daemon=True).start()
+    return ours
 
-        def timed(pipe: Connection, index: int) -> float:
-            pipe.send(index)
-            return pipe.recv()
 
-        ratios += [statistics.median(timed(pipes[0], i) / timed(pipes[1], i) for _ in range(_TURNS)) for i in range(3)]
-        for pipe in pipes:
-            pipe.send(None)
-    return ratios
+def _scene_time(pipe: Connection, workload: int) -> float:
+    """Return the time that the process behind a pipe takes for one scene of a workload."""
+    pipe.send(workload)
+    return pipe.recv()
 
 
 def run() -> None:
-    from airysweep.pipeline.physics.compiled.compiling import PATCHES
-
-    print("Without each change to Numba, times as long: compiling, a plain scene, three walls, three dimensions")
-    for name in sorted(PATCHES - {"disk cache"}):
-        print(f"  {name:30}", *(f"{ratio:6.2f}" for ratio in _ratios(name)))
+    """Print how many times as long each task takes without the patch."""
+    print("With Numba's reference counts left on, times as long:")
+    with tempfile.TemporaryDirectory() as folder:
+        plain = _start(False, f"{folder}/plain")
+        patched = _start(True, f"{folder}/patched")
+        print(f"  {'compiling':20}{plain.recv() / patched.recv():6.2f}")
+        for index, name in enumerate(_WORKLOADS):
+            ratios = [_scene_time(plain, index) / _scene_time(patched, index) for _ in range(_TURNS)]
+            print(f"  {name:20}{statistics.median(ratios):6.2f}")
+        plain.send(None)
+        patched.send(None)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The cache of compiled code, and our other changes to Numba. A fault of either costs only time."""
+"""The cache of compiled code, and our other change to Numba. A fault of either costs only time."""
 
 import gc
 import importlib.util
@@ -146,18 +146,17 @@ def test_an_edit_of_what_a_kernel_uses_in_another_file_compiles_it_again():
 @pytest.mark.parametrize(
     ("name", "lost"),
     [
-        ("_cache", {"disk cache"}),
-        ("CompileResultCacheImpl", {"disk cache"}),
-        ("load_overload", {"disk cache"}),
+        ("_cache", {compiling.DISK_CACHE}),
+        ("CompileResultCacheImpl", {compiling.DISK_CACHE}),
+        ("load_overload", {compiling.DISK_CACHE}),
         ("_cache_file", set()),
-        ("_nrt", {"no reference counts"}),
-        ("_optimize_final_module", set()),
+        ("_nrt", {compiling.NO_REFERENCE_COUNTS}),
     ],
 )
 def test_without_a_private_name_of_numba_only_its_patch_is_lost(name, lost):
     result, _, patches, printed = called(renamed=name)
     assert (result, patches) == (111, compiling.PATCHES - lost) and lost <= compiling.PATCHES
-    assert ("each run compiles it again" in printed) == ("disk cache" in lost)
+    assert ("each run compiles it again" in printed) == (compiling.DISK_CACHE in lost)
     assert called(HELPER.replace("+ 100", "+ 200"), name)[0] == 211
 
 
@@ -169,7 +168,8 @@ for scene, schemes in json.loads(sys.argv[1]):
 
 
 def test_the_kernels_also_run_as_plain_python():
-    small, plain = {"array": {"elements": 12, "spacing": 1}, "snr_db": 20}, ["focusing", "digital_zf"]
+    small = {"array": {"elements": 12, "spacing": 1}, "snr_db": 20}
+    plain = ["focusing", "digital_zf"]
     board = {"kind": "strip", "z": 100, "center": 0, "width": 9, "thickness": 1, "material": "glass"}
     room = {"right": {"at": 40, "material": "concrete"}}
     jobs = [

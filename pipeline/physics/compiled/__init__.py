@@ -1,1 +1,1 @@
-"""Tools for the loops that Numba compiles."""
+"""This package compiles the hot loops with Numba, keeps their code on disk, and holds their shared arithmetic."""

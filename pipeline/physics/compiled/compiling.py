@@ -1,8 +1,12 @@
-"""The decorators that compile the hot loops with Numba.
+"""The decorators that compile the hot loops with Numba, and a clock of the time that compiling takes.
 
-They change some of Numba's inner parts, which any release of it may remove. So each change is in `PATCHES` only if
-Numba has the part that it needs. Without a patch the results are the same to rounding, and only time is lost.
-benchmarks/patches.py measures what each one saves.
+The decorators make two changes to private parts of Numba, which any release of it may remove:
+
+- DISK_CACHE replaces a function's `_cache` by a `KernelCache`. kernel_cache.py says why.
+- NO_REFERENCE_COUNTS turns the option `_nrt` off for helpers. benchmarks/patches.py measures what that saves.
+
+A change is in `PATCHES` only if the installed Numba has the parts that it needs. Without it the results are the same to
+rounding, and only time is lost. With NUMBA_DISABLE_JIT=1 nothing is compiled, so that a debugger can follow the code.
 """
 
 import contextlib
@@ -11,6 +15,7 @@ import logging
 import math
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
 import numba
@@ -20,12 +25,16 @@ from .kernel_cache import KernelCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-_INTERPRETED = getattr(numba.config, "DISABLE_JIT", False)  # set by NUMBA_DISABLE_JIT=1, for debugging
+DISK_CACHE = "disk cache"
+NO_REFERENCE_COUNTS = "no reference counts"
+
+_INTERPRETED = getattr(numba.config, "DISABLE_JIT", False)
 _OPTIONS: dict[str, Any] = {
     # Sums may be reordered into vector instructions, but infinities and NaN keep their meaning.
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
+    # A division of floats by zero gives an infinity or NaN, and raises no exception.
     "error_model": "numpy",
-    # Otherwise a call binds to whichever copy of its helper the process loaded first. Copies are optimised
+    # Without inlining, a call binds to whichever copy of its helper the process loaded first. Copies are optimised
     # differently, so the last digits would depend on the cache and on the order of scenes.
     "forceinline": True,
     "nogil": True,
@@ -33,114 +42,139 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def _has_cache(probe: Any) -> bool:
-    from numba.core.caching import CompileResultCacheImpl
+def _can_replace_cache() -> bool:
+    """Return whether Numba has what a `KernelCache` uses, and whether that has all methods of Numba's own cache."""
+    try:
+        from numba.core.caching import CompileResultCacheImpl
 
-    needed = ("locator", "reduce", "rebuild", "check_cachable")
-    theirs = {name for name in dir(probe._cache) if not name.startswith("_")}  # the dispatcher may call any of these
-    return all(hasattr(CompileResultCacheImpl, name) for name in needed) and theirs <= set(dir(KernelCache))
-
-
-def _has_nrt_option(probe: Any) -> bool:
-    return hasattr(probe.targetdescr.options, "_nrt")
-
-
-def _usable_patches() -> Iterator[str]:
-    checks = {
-        "disk cache": _has_cache,
-        "no reference counts": _has_nrt_option,
-    }
-    probe = numba.njit(lambda: 0)
-    for name, check in checks.items():
-        with contextlib.suppress(AttributeError, ImportError, TypeError):
-            if check(probe):
-                yield name
+        numbas_cache = numba.njit(lambda: 0)._cache
+    except (AttributeError, ImportError, TypeError):
+        return False
+    used = ("locator", "reduce", "rebuild", "check_cachable")
+    expected = {name for name in dir(numbas_cache) if not name.startswith("_")}
+    return all(hasattr(CompileResultCacheImpl, name) for name in used) and expected <= set(dir(KernelCache))
 
 
-PATCHES = set() if _INTERPRETED else set(_usable_patches())
-if "disk cache" not in PATCHES and not _INTERPRETED:
-    logging.getLogger("airysweep").warning(
-        "with Numba %s, compiled code cannot be kept, so each run compiles it again; upgrade airysweep",
-        numba.__version__,
-    )
+def _can_skip_reference_counts() -> bool:
+    """Return whether Numba has the private option `_nrt`, which turns its counting of references on and off."""
+    try:
+        return hasattr(numba.njit(lambda: 0).targetdescr.options, "_nrt")
+    except (AttributeError, TypeError):
+        return False
 
 
-_compilations: list[list[float]] = []  # the start of each on `time.perf_counter`, and its end once it has one
+def _usable_patches() -> set[str]:
+    """Return the names of the changes that the installed Numba allows. Warn if code cannot be kept on disk."""
+    patches = set()
+    if _can_skip_reference_counts():
+        patches.add(NO_REFERENCE_COUNTS)
+    if _can_replace_cache():
+        patches.add(DISK_CACHE)
+    else:
+        logging.getLogger("airysweep").warning(
+            "with Numba %s, compiled code cannot be kept, so each run compiles it again; upgrade airysweep",
+            numba.__version__,
+        )
+    return patches
+
+
+PATCHES = set() if _INTERPRETED else _usable_patches()
+
+
+@dataclass
+class _Compilation:
+    """This record holds when one compilation ran, on the clock `time.perf_counter`."""
+
+    start: float
+    end: float = math.inf  # infinite while it runs
+
+
+_compilations: list[_Compilation] = []
 
 
 @contextlib.contextmanager
 def no_garbage_search() -> Iterator[None]:
-    """For work that makes many objects and keeps them until it ends. A search for garbage among them only slows it."""
-    if was_on := gc.isenabled():
-        gc.disable()
+    """Turn the garbage collector off for a block, and then restore its state.
+
+    This is for work that makes many objects and keeps them until it ends. A search among them would only slow it.
+    """
+    was_enabled = gc.isenabled()
+    gc.disable()
     try:
         yield
     finally:
-        if was_on:
+        if was_enabled:
             gc.enable()
 
 
 @contextlib.contextmanager
 def _compiling() -> Iterator[None]:
-    span = [time.perf_counter()]
-    if not _compilations or len(_compilations[-1]) == 2:  # a helper's lies within its caller's
-        _compilations.append(span)
+    """Count the time of a block as that of a compilation, and keep the garbage collector off during it."""
+    compilation = _Compilation(time.perf_counter())
+    # A helper is compiled during the compilation of its caller, and that time must not count twice.
+    is_nested = bool(_compilations) and _compilations[-1].end == math.inf
+    if not is_nested:
+        _compilations.append(compilation)
     try:
         with no_garbage_search():
             yield
     finally:
-        span.append(time.perf_counter())
+        compilation.end = time.perf_counter()
 
 
 def compile_seconds(since: float = -math.inf) -> float:
-    """How long this process has compiled, or loaded compiled code, since a time of `time.perf_counter`."""
+    """Return how long this process has compiled, or loaded compiled code, since a time of `time.perf_counter`."""
     now = time.perf_counter()
-    return sum(max(min([*end, now]) - max(start, since), 0.0) for start, *end in _compilations)
+    overlaps = (min(each.end, now) - max(each.start, since) for each in _compilations)
+    return sum(max(overlap, 0.0) for overlap in overlaps)
 
 
 def compiled_within(seconds: float) -> bool:
-    """Whether compiling took over a tenth of the last so many seconds."""
+    """Return whether this process has spent over a tenth of the last so many seconds on compiling."""
     return compile_seconds(time.perf_counter() - seconds) > seconds / 10
 
 
-def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    dispatcher = numba.njit(**options)(function)
-    dispatcher.compile = _compiling()(dispatcher.compile)
-    if "disk cache" in PATCHES:
-        with contextlib.suppress(RuntimeError, OSError):  # no folder can be written, so each process compiles
-            dispatcher._cache = KernelCache(dispatcher)
-    return dispatcher
-
-
 def _dispatcher(function: _Function, is_helper: bool) -> _Function:
-    if _INTERPRETED:  # compiled code gives no warning of an infinite value either
+    """Return Numba's dispatcher for a function, with the `PATCHES` applied. It compiles on its first call."""
+    if _INTERPRETED:  # Compiled code gives no warning of an infinite value either.
         return np.errstate(all="ignore")(function)
     options = dict(_OPTIONS)
-    if "no reference counts" in PATCHES:
+    if NO_REFERENCE_COUNTS in PATCHES:
         options["_nrt"] = not is_helper
-    return cast(_Function, _cached(function, options))
+    dispatcher: Any = numba.njit(**options)(function)
+    dispatcher.compile = _compiling()(dispatcher.compile)
+    if DISK_CACHE in PATCHES:
+        with contextlib.suppress(RuntimeError, OSError):  # No folder can be written, so each process compiles.
+            dispatcher._cache = KernelCache(dispatcher)
+    return cast(_Function, dispatcher)
 
 
 def compiled(function: _Function) -> _Function:
-    """Compile on first use, and keep the machine code on disk where a folder can be written."""
+    """Compile a function on its first use, and keep the machine code on disk if a folder can be written."""
     return _dispatcher(function, is_helper=False)
 
 
 def compiled_helper(function: _Function) -> _Function:
-    """As `compiled`, for a function that compiled code calls, and that neither makes an array nor returns one.
+    """Compile a function as `compiled` does, but without reference counts. It must neither make nor return an array.
 
-    Numba then does not count the references to its arrays. Each count is an atomic operation, slow in an inner loop.
+    This is for functions that compiled code calls. Numba would count the references to their arrays by atomic
+    operations, which are slow in an inner loop.
     """
     return _dispatcher(function, is_helper=True)
 
 
 @compiled_helper
 def is_finite(value: float) -> bool:
-    """For compiled code. There, `math.isfinite` tests x - x, which becomes 0 when sums may be reordered."""
+    """Return whether a value is neither infinite nor NaN.
+
+    Compiled code cannot use `math.isfinite`. That tests x - x, which becomes 0 when sums may be reordered.
+    """
     return abs(value) < math.inf
 
 
 def needs_compiling(function: Callable[..., Any]) -> bool:
     """Return whether the disk lacks code for a `compiled` function that this process can load."""
+    if _INTERPRETED:
+        return False
     cache = getattr(function, "_cache", None)
-    return not _INTERPRETED and not (isinstance(cache, KernelCache) and cache.has_current_file())
+    return not (isinstance(cache, KernelCache) and cache.has_current_file())
