@@ -1,4 +1,4 @@
-"""How much real air would absorb. Our model leaves that out, so this only decides on a warning."""
+"""An estimate of how much real air would absorb. The channels leave that out, so this only decides on a warning."""
 
 import functools
 import math
@@ -9,9 +9,9 @@ from airysweep.scenes.flags import MOST_AIR_LOSS_DB
 
 from ..propagation import Problem
 
-# [dB/km] by frequency [GHz], from the line-by-line method of Recommendation ITU-R P.676-12, annex 1, for 1013.25 hPa,
-# 15 °C and 7.5 g/m³ of water vapour. The values were computed with ITU-Rpy 0.4. A straight line between the logarithms
-# of two neighbours is within 11 % of it.
+# This table has the attenuation [dB/km] by frequency [GHz], for 1013.25 hPa, 15 °C and 7.5 g/m³ of water vapour. It was
+# computed with ITU-Rpy 0.4, by the line-by-line method of Recommendation ITU-R P.676-12, annex 1. A straight line
+# between the logarithms of two neighbours is within 11 % of that method.
 _ATTENUATION = {
     1: 0.00544, 2: 0.00692, 8.75: 0.0123, 14.25: 0.0255, 17.25: 0.0471, 21: 0.15, 22.25: 0.193, 23.5: 0.186,
     27.75: 0.104, 32: 0.0936, 40.25: 0.133, 47.5: 0.256, 50: 0.388, 51.5: 0.599, 52.75: 1.08, 55.5: 5.68, 56.75: 9.49,
@@ -34,12 +34,13 @@ _ATTENUATION = {
 
 @functools.lru_cache(maxsize=64)
 def air_attenuation(frequency: float) -> float:
-    """[dB/m] at a frequency [Hz]. 0 above 1 THz, where the recommendation ends."""
-    logarithm = np.interp(frequency / 1e9, list(_ATTENUATION), np.log(list(_ATTENUATION.values())), right=-math.inf)
-    return math.exp(logarithm) / 1000
+    """Return the attenuation of air [dB/m] at a frequency [Hz]. It is 0 above 1 THz, where the recommendation ends."""
+    logarithms = np.log(list(_ATTENUATION.values()))
+    db_per_km = math.exp(np.interp(frequency / 1e9, list(_ATTENUATION), logarithms, right=-math.inf))
+    return db_per_km / 1000
 
 
 def air_takes_much(problem: Problem) -> bool:
-    """On the straight line to any receiver."""
+    """Return whether air would absorb over MOST_AIR_LOSS_DB on the straight line from the array to any receiver."""
     longest = max([math.dist(problem.transmitter.centre, end) for end in problem.receivers.positions.tolist()])
     return longest * air_attenuation(problem.frequency) > MOST_AIR_LOSS_DB

@@ -1,4 +1,7 @@
-"""A channel that the user gives, in place of the scene's own."""
+"""Reading and checking a channel matrix that the user gives in place of the scene's own.
+
+There are K users and N elements. The tones of a wideband scene are its subcarriers.
+"""
 
 from typing import NamedTuple
 
@@ -14,26 +17,34 @@ from .scene_channel import tone_frequencies
 
 
 class Given(NamedTuple):
-    carrier: Complexes  # (K, N); of an even number of tones, the first above the centre
-    tones: list[Complexes]  # empty for a narrowband scene
+    """This record holds a user's channel matrices, each of which is (K, N)."""
+
+    carrier: Complexes  # at the middle tone; of an even count of tones, at the first above the middle
+    tones: list[Complexes]  # one for each tone; empty for a narrowband scene
 
 
 def _refuse_other_designs(scene: Scene) -> None:
-    """These design the beams on another channel than the true one, and only the model can give that."""
+    """Raise an InputError if the scene designs its beams on another channel than the true one.
+
+    Only the model can give that second channel, and it would not match the given one.
+    """
     fields = {
         "uncertainty": position_errors(scene),
         "beam_age": scene.beam_age,
         "tracking": scene.tracking,
         "scatter.known": scene.scatter and not scene.scatter.known,
     }
-    for name in (name for name, is_set in fields.items() if is_set):
-        raise InputError(f"channel: a given channel cannot be used with {name}, which needs a second, modelled one")
+    for name, is_set in fields.items():
+        if is_set:
+            raise InputError(f"channel: a given channel cannot be used with {name}, which needs a second, modelled one")
 
 
 def _as_complex(values: ArrayLike) -> Complexes:
+    """Return the values as a new complex array, or raise an InputError if they are not numbers."""
     try:
-        array = np.asarray(values)  # first in its own type: asked for complex numbers, h5py gives zeros
-        if array.dtype.names == ("real", "imag"):  # as in a MAT file of version 7.3
+        # The values are first read in their own type, because h5py gives zeros if it is asked for complex numbers.
+        array = np.asarray(values)
+        if array.dtype.names == ("real", "imag"):  # A MAT file of version 7.3 stores them so.
             array = array["real"] + 1j * array["imag"]
         if array.dtype.names:
             raise ValueError(f"it has the fields {', '.join(array.dtype.names)}")
@@ -43,11 +54,17 @@ def _as_complex(values: ArrayLike) -> Complexes:
 
 
 def given_channels(scene: Scene, values: ArrayLike) -> Given:
-    """Checked against a resolved scene."""
+    """Return the user's values as the channel of a scene whose defaults are filled in.
+
+    They must be finite, and have the shape (K, N), or (K, N, tones) for a wideband scene. Otherwise this raises an
+    InputError.
+    """
     _refuse_other_designs(scene)
     matrix = _as_complex(values)
     tones = len(tone_frequencies(scene))
-    shape = (len(scene.users), scene.array.elements * (scene.array.rows or 1), *([tones] if tones else []))
+    users = len(scene.users)
+    elements = scene.array.elements * (scene.array.rows or 1)
+    shape = (users, elements, tones) if tones else (users, elements)
     if matrix.shape != shape:
         axes = "users, elements, tones" if tones else "users, elements"
         hint = "; transpose it" if matrix.shape[::-1] == shape else ""

@@ -1,4 +1,7 @@
-"""The array and the users, as the schemes see them. A point (x, y, z) is in metres: across the array, up, and ahead."""
+"""The array and the users, as the beam schemes see them.
+
+A point (x, y, z) is in metres: across the array, up, and ahead of it. There are N elements and K users.
+"""
 
 import math
 from typing import NamedTuple
@@ -14,7 +17,7 @@ from .aperture import Aperture
 
 @compiled
 def distances(a: Reals, b: Reals) -> Reals:
-    """(A, B), between points (A, 3) and (B, 3)."""
+    """Return the distances (A, B) from each of the points `a` (A, 3) to each of the points `b` (B, 3)."""
     out = np.empty((len(a), len(b)))
     for i in range(len(a)):
         for j in range(len(b)):
@@ -27,6 +30,7 @@ def distances(a: Reals, b: Reals) -> Reals:
 
 @compiled
 def _focused(k: float, positions: Reals, points: Reals) -> Complexes:
+    """Return `focused_beams` for elements at these positions (N, 3)."""
     phases = distances(positions, points).ravel()
     beams = np.empty((len(positions), len(points)), np.complex128)
     for i in range(len(phases)):
@@ -36,12 +40,15 @@ def _focused(k: float, positions: Reals, points: Reals) -> Complexes:
 
 
 def focused_beams(k: float, array: Aperture, points: Reals) -> Complexes:
-    """One beam (N, K) matched to the spherical phase of each of the (K, 3) points; eq. (5)."""
+    """Return the beams (N, K) of unit norm that focus on each of the points (K, 3); eq. (5) of docs/theory.md.
+
+    `k` is the wavenumber [rad/m]. Each weight undoes the phase of its element's distance to the point.
+    """
     return _focused(k, array.positions, points)
 
 
 class Geometry(NamedTuple):
-    """At the carrier."""
+    """This record holds where the array and the users are, and the wavelength [m] of the carrier."""
 
     wavelength: float
     array: Aperture
@@ -51,10 +58,13 @@ class Geometry(NamedTuple):
 
     @property
     def k(self) -> float:
-        """The wavenumber [rad/m]."""
+        """Return the wavenumber [rad/m]."""
         return math.tau / self.wavelength
 
     def angle(self, user: int, axis: int = 0) -> float:
-        """Toward +x, or toward +y, from the plane through the array's centre that is normal to that axis [rad]."""
+        """Return a user's angle [rad] from the array's centre, toward +x for the axis 0 and toward +y for the axis 1.
+
+        The angle is counted from the plane that is normal to that axis.
+        """
         along, across, z = self.array.seen_along(axis, self.users[user].tolist())
         return math.atan2(along, math.hypot(across, z))
