@@ -42,12 +42,17 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+def _plain_dispatcher() -> Any:
+    """Return a dispatcher with none of our changes, in which to look for Numba's private parts."""
+    return numba.njit(lambda: 0)
+
+
 def _can_replace_cache() -> bool:
     """Return whether Numba has what a `KernelCache` uses, and whether that has all methods of Numba's own cache."""
     try:
         from numba.core.caching import CompileResultCacheImpl
 
-        numbas_cache = numba.njit(lambda: 0)._cache
+        numbas_cache = _plain_dispatcher()._cache
     except (AttributeError, ImportError, TypeError):
         return False
     used = ("locator", "reduce", "rebuild", "check_cachable")
@@ -58,7 +63,7 @@ def _can_replace_cache() -> bool:
 def _can_skip_reference_counts() -> bool:
     """Return whether Numba has the private option `_nrt`, which turns its counting of references on and off."""
     try:
-        return hasattr(numba.njit(lambda: 0).targetdescr.options, "_nrt")
+        return hasattr(_plain_dispatcher().targetdescr.options, "_nrt")
     except (AttributeError, TypeError):
         return False
 

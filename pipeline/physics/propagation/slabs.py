@@ -42,8 +42,6 @@ class _Waves(NamedTuple):
 @compiled_helper
 def _medium(permittivity: complex, cosine: float) -> _Medium:
     """Return the medium with this permittivity, for a wave whose angle in air has this cosine."""
-    if permittivity == 1:  # Near grazing, the sum below could round the cosine away.
-        return _Medium(permittivity, complex(cosine))
     return _Medium(permittivity, complex_root(permittivity.real - 1 + cosine * cosine, permittivity.imag))
 
 
@@ -142,7 +140,8 @@ def _stack_coefficients(
             behind = _Medium(0j, 0j) if is_on_metal else air
             waves = _Waves(1 + 0j, 0j, 1 + 0j)
             for index in range(len(thicknesses) - 1, -1, -1):
-                layer = _medium(permittivities[index], cosine)
+                # For a gap of air near grazing, `_medium` could round the cosine away.
+                layer = air if permittivities[index] == 1 else _medium(permittivities[index], cosine)
                 waves = _normalised(_before_face(waves, layer, behind, transverse_electric))
                 waves = _before_layer(waves, layer, k * thicknesses[index])
                 behind = layer

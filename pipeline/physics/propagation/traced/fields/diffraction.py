@@ -419,6 +419,17 @@ def _end_weight(y: float, x: float) -> float:
 
 
 @compiled_helper
+def _amplitude(angle: float, wedge: float) -> tuple[float, float]:
+    """Return the factor cot(δ/2n) sin(δ/2) / n of eq. (22) and its derivative, for δ = `angle` > 0 and n = `wedge`."""
+    half_cos, half_sin = cos_sin(angle / 2)
+    cos, sin = cos_sin(angle / (2 * wedge))
+    derivative = 0.0
+    if angle > 1e-4:  # Nearer to the boundary, the two parts below cancel and only their rounding is left.
+        derivative = (cos * half_cos / sin - half_sin / (wedge * sin * sin)) / (2 * wedge)
+    return cos * half_sin / (sin * wedge), derivative
+
+
+@compiled_helper
 def edge_matrix(terms: Terms, first: int, stop: int, size: float, end_x: float) -> Matrix:
     """Return D of eq. (22) without its factor √L / sin β, from the terms in the rows from `first` to `stop`.
 
@@ -429,10 +440,9 @@ def edge_matrix(terms: Terms, first: int, stop: int, size: float, end_x: float) 
     for row in range(first, stop):
         term = terms.boundaries[row]
         angle = max(abs(term.angle), _LEAST_ANGLE)
+        amplitude, _ = _amplitude(angle, term.wedge)
         _, half_sin = cos_sin(angle / 2)
-        cos, sin = cos_sin(angle / (2 * term.wedge))
         y = size * half_sin
-        amplitude = cos * half_sin / (sin * term.wedge)  # cot(δ/2n) sin(δ/2) / n
         value = math.copysign(1.0, term.angle) * amplitude * fresnel(abs(y))
         if end_x >= 0:
             value *= _end_weight(y, end_x)
@@ -450,17 +460,12 @@ def edge_slope(terms: Terms, first: int, stop: int, size: float, end_x: float, b
     for row in range(first, stop):
         term = terms.boundaries[row]
         angle = max(abs(term.angle), _LEAST_ANGLE)
+        # The term is the amplitude times f(y), and both depend on δ.
+        amplitude, amplitude_slope = _amplitude(angle, term.wedge)
         half_cos, half_sin = cos_sin(angle / 2)
-        cos, sin = cos_sin(angle / (2 * term.wedge))
         y = size * half_sin
-        amplitude = cos * half_sin / (sin * term.wedge)  # cot(δ/2n) sin(δ/2) / n
-
-        # The term is the amplitude times f(y). These are the derivatives of those two factors by |δ|.
-        amplitude_slope = 0.0
-        if angle > 1e-4:  # Nearer to the boundary, the two parts below cancel and only their rounding is left.
-            amplitude_slope = (cos * half_cos / sin - half_sin / (term.wedge * sin * sin)) / (2 * term.wedge)
-        fresnel_slope = _interpolated(_FRESNEL_DERIVATIVES, abs(y)) * (size * half_cos / (2 * (1 + abs(y)) ** 2))
-
+        y_slope = size * half_cos / 2
+        fresnel_slope = _interpolated(_FRESNEL_DERIVATIVES, abs(y)) * (y_slope / (1 + abs(y)) ** 2)
         value = amplitude_slope * fresnel(abs(y)) + amplitude * fresnel_slope
         value *= term.by_outgoing if by_outgoing else term.by_incoming
         if end_x >= 0:
