@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..pipeline.aggregation.reductions import percentile
-from ..pipeline.arrays import Complexes, Indices
+from ..pipeline.arrays import Complexes, Indices, Reals
 from ..pipeline.physics.design.schemes.design import AnalogScheme, Design
 from ..pipeline.physics.episodes import score_scene
 from ..pipeline.plugins import registry as plugins
@@ -34,11 +34,11 @@ def _adjacent_pairs(neighbours: Neighbours) -> Indices:
     return np.array(pairs, np.int64).reshape(-1, 2)
 
 
-def _new_and_looked_up_rates(scene: Scene, scheme: str, weights: Complexes) -> list[float]:
-    """Return a scene's sum rate with new beams of the scheme, and with the given analog weights (elements, users)."""
+def _new_and_looked_up_rates(scene: Scene, scheme: str, weights: Complexes) -> Reals:
+    """Return a scene's two sum rates: with new beams of the scheme, and with the given weights (elements, users)."""
     schemes = plugins.available() | {_LOOKUP: AnalogScheme(lambda _: Design(weights))}
     result = score_scene(scene, [scheme, _LOOKUP], schemes)
-    return [scored.metrics.get("sum_rate", np.nan) for scored in result.schemes]
+    return np.array([scored.metrics.get("sum_rate", np.nan) for scored in result.schemes])
 
 
 def lookup_loss(entries: Entries, scenes: SceneTable, scheme: str) -> pd.DataFrame:

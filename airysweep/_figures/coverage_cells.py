@@ -21,7 +21,7 @@ from scipy.spatial import KDTree
 from ..pipeline.aggregation.places import Places
 from ..pipeline.arrays import Indices, Reals
 from .floor_map import FloorMap, cut_height
-from .floor_plan import Footprint, corners_of
+from .floor_plan import Footprint, all_corners
 
 NO_PLACE = -1
 _DIGITS = 6  # Coordinates that agree to a micrometre lie on the same line of the grid.
@@ -82,7 +82,7 @@ def _building_outline(floor: FloorMap, x: Reals, z: Reals) -> Path | None:
 
     from ..scenes.plans.geometry import floor_area
 
-    corners = corners_of(floor.footprints).reshape(-1, 4, 2)
+    corners = all_corners(floor.footprints).reshape(-1, 4, 2)
     sides = np.stack([corners, np.roll(corners, 1, axis=1)], axis=2).reshape(-1, 2, 2)
     area = floor_area(sides)
     if not shapely.dwithin(area, shapely.points(x, z), _OUTSIDE_TOLERANCE).all():

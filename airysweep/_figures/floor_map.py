@@ -33,7 +33,7 @@ from .floor_plan import (
     ARRAY_MARK,
     SURFACE_COLOUR,
     SURFACE_MARK,
-    corners_of,
+    all_corners,
     draw_antennas,
     draw_obstacles,
     material_colours,
@@ -154,7 +154,7 @@ class FloorMap:
             raise InputError(f"{background.file} cannot be read as a picture; give a PNG or JPEG file") from None
         extent = background.extent
         if extent is None and self.footprints:
-            x, z = corners_of(self.footprints).T / self.unit_length
+            x, z = all_corners(self.footprints).T / self.unit_length
             extent = [x.min(), x.max(), z.min(), z.max()]
         if extent is None or len(extent) != 4 or not (extent[0] < extent[1] and extent[2] < extent[3]):
             raise InputError("the extent of a picture is its left, right, bottom and top, as in 0 14 0 9")

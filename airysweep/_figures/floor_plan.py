@@ -147,7 +147,7 @@ def _blocker_footprints(scene: Scene, x_range: Range, thinnest: float) -> Iterat
             yield Footprint("", np.array([(left, front), (right, front), (right, back), (left, back)]), *heights)
 
 
-def corners_of(footprints: Sequence[Footprint]) -> Reals:
+def all_corners(footprints: Sequence[Footprint]) -> Reals:
     """Return all corners of these footprints, as (4 * footprints, 2)."""
     return np.reshape([footprint.corners for footprint in footprints], (-1, 2))
 
@@ -171,7 +171,7 @@ def near_view(scene: Scene, more_points: Sequence[Sequence[float]] | Reals = ())
 
     # A side of the room has only one coordinate, so the other is borrowed from a point that the view holds anyway.
     any_x, any_z = needed[0]
-    obstacles = corners_of(object_footprints(scene)).tolist()
+    obstacles = all_corners(object_footprints(scene)).tolist()
     obstacles += [(position, any_z) for position, _ in walls_along(scene, "x")]
     obstacles += [(any_x, position) for position, _ in walls_along(scene, "z")]
     for blocker in scene.blockers:
@@ -185,7 +185,7 @@ def near_view(scene: Scene, more_points: Sequence[Sequence[float]] | Reals = ())
 
 def whole_view(scene: Scene, points: Reals) -> dict[str, Range]:
     """Return a view of all objects and of points (N, 2). A scene with blockers or with no objects gets a near view."""
-    corners = corners_of(object_footprints(scene))
+    corners = all_corners(object_footprints(scene))
     if scene.blockers or not len(corners):
         return near_view(scene, points)
     return _view_around(np.r_[corners, points], _NARROWEST_WHOLE_VIEW)

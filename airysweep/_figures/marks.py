@@ -48,7 +48,9 @@ def shade_outside_room(axes: Axes, scene: Scene, view: Mapping[str, Range], unit
 
     `view` gives the picture's ranges [m] by the name of the axis, the horizontal one first.
     """
-    for (axis, (low, high)), shade in zip(view.items(), (axes.axvspan, axes.axhspan), strict=True):
+    horizontal, _ = view
+    for axis, (low, high) in view.items():
+        shade = axes.axvspan if axis == horizontal else axes.axhspan
         for position, outward in walls_along(scene, axis):
             edge = high if outward > 0 else low
             shade(position / unit_length, edge / unit_length, color=_WALL_COLOUR, lw=0, zorder=zorder)
