@@ -1,4 +1,4 @@
-"""The public functions for one scene. They need neither Dask nor Zarr."""
+"""These public functions work on one scene. They need neither Dask nor Zarr."""
 
 import functools
 import logging
@@ -11,21 +11,22 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .pipeline.arrays import Complexes
+from .pipeline.execution.level_groups import PROCESS_SITES
 from .pipeline.execution.recorder import record
 from .pipeline.execution.surface_arrays import SURFACE_DIMS, surface_arrays
 from .pipeline.physics.channels.given import given_channels
 from .pipeline.physics.channels.given_check import doubts
-from .pipeline.physics.channels.scene_channel import Setup
 from .pipeline.physics.design.beams import Cubic, PanelCubic, panel_phase, phase_beam
 from .pipeline.physics.episodes import score_scene
 from .pipeline.physics.sites.scene_world import array_of
+from .pipeline.physics.stages import ScoredScene
 from .pipeline.plugins import registry as plugins
 from .scenes.errors import InputError
 from .scenes.files.definition import DEFAULT_SCHEMES
 from .scenes.flags import Flag, joined_warnings
 from .scenes.model.scene import Scene
 from .scenes.sweep import Sweep, definition_of
-from .store.schema import CHECKSUMS, RESULTS, blank_results
+from .store.schema import CHECKSUMS, RESULTS, Values, blank_results
 
 _log = logging.getLogger("airysweep")
 
@@ -70,34 +71,43 @@ def evaluate(
     >>> bool(rate.sel(scheme="airy") > rate.sel(scheme="focusing") + 1)
     True
     """
-    sweep = Sweep(scene=scene, schemes=schemes, **{"length_unit": length_unit} if length_unit else {})
+    units = {"length_unit": length_unit} if length_unit else {}
+    sweep = Sweep(scene=scene, schemes=schemes, **units)
     plugins.check_names(definition_of(sweep).scheme_places)
     plugins.controls_of(definition_of(sweep).table)
     resolved = next(iter(sweep))
     given = None if channel is None else given_channels(resolved, channel)
-    result = score_scene(resolved, sweep.schemes, plugins.available(), given)
+    result = score_scene(resolved, sweep.schemes, plugins.available(), given, PROCESS_SITES)
+
     link = result.link
     values = blank_results(1, len(sweep.schemes), len(link.channel))
     record(values, 0, result)
-    if given and (found := doubts(Setup.of(result.scene), link)):
+    if given and (found := doubts(result.stations[0].setup, link)):
         values["warning_flags"][0] = Flag.GIVEN_CHANNEL
         values["warning"][0] = joined_warnings(found)
     if values["warning"][0]:
         _log.warning("%s", values["warning"][0])
+    return _dataset(result, values, sweep.schemes)
+
+
+def _dataset(result: ScoredScene, values: Values, schemes: Sequence[str]) -> xr.Dataset:
+    """Return the dataset of `evaluate`. `values` holds the scene's result variables, as a store would keep them."""
+    link = result.link
     variables = {
-        name: (v.dims[1:], values[name][0], v.attributes())
-        for name, v in RESULTS.items()
+        name: (variable.dims[1:], values[name][0], variable.attributes())
+        for name, variable in RESULTS.items()
         if name not in ("status", "error", "outdated", *CHECKSUMS)
     }
     variables["channel"] = ("user", "element"), link.channel, {"long_name": "channel", "units": "1"}
     absent = np.full_like(link.geometry.focused, np.nan)
     for name in ("beams", "precoder"):
-        weights = [absent if (w := getattr(scored, name)) is None else w for scored in result.schemes]
+        by_scheme = [getattr(scored, name) for scored in result.schemes]
+        weights = [absent if own is None else own for own in by_scheme]
         variables[name] = ("scheme", "element", "user"), np.array(weights), {"long_name": name, "units": "1"}
     for name, matrix in surface_arrays(result).items():
         variables[name] = SURFACE_DIMS[name], matrix, {"long_name": name.replace("_", " "), "units": "1"}
     coordinates = {
-        "scheme": list(sweep.schemes),
+        "scheme": list(schemes),
         "user": np.arange(len(link.channel)),
         "x": ("element", link.geometry.array.positions[:, 0].copy(), {"long_name": "element position", "units": "m"}),
     }
@@ -113,7 +123,14 @@ def evaluate(
 
 @functools.lru_cache(maxsize=8)  # a plug-in may try many beams in one scene
 def _resolved(scene: Scene) -> Scene:
+    """Return a scene with its defaults filled in, after all its checks."""
     return next(iter(Sweep(scene=scene)))
+
+
+def _along_both_axes(value: Any, along_y: Any) -> list[float]:
+    """Return a beam's parameter along x and along y. If `value` is a single number, `along_y` is the second."""
+    pair = np.ravel(value) if np.ndim(value) else (value, along_y)
+    return [float(number) for number in pair]
 
 
 def airy_beam(
@@ -157,10 +174,9 @@ def airy_beam(
     resolved = _resolved(scene) if isinstance(scene, Scene) else next(iter(Sweep(scene=scene)))
     array = array_of(resolved)
     try:
-        (b_x, b_y), (f_x, f_y), (theta_x, theta_y) = (
-            map(float, np.ravel(value) if np.ndim(value) else (value, other))  # type: ignore[arg-type]
-            for value, other in ((b, 0), (f, f), (theta, 0))
-        )
+        b_x, b_y = _along_both_axes(b, 0.0)
+        f_x, f_y = _along_both_axes(f, f)
+        theta_x, theta_y = _along_both_axes(theta, 0.0)
         beam = PanelCubic(Cubic.from_airy(b_x, f_x, theta_x), Cubic.from_airy(b_y, f_y, theta_y), float(twist))
     except (TypeError, ValueError, ArithmeticError):
         beam = None

@@ -1,4 +1,4 @@
-"""The public list of a scene's paths."""
+"""This module lists the paths of a scene as a table."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .pipeline.physics.channels.scene_channel import paths_of
+from .pipeline.execution.level_groups import PROCESS_SITES
+from .pipeline.physics.channels.scene_channel import Setup, States, paths_of
 from .pipeline.physics.design.schemes.design import controls_in
 from .pipeline.physics.surfaces.control import surface_states
 from .pipeline.plugins import registry as plugins
+from .scenes.model.motion import still_scene
 from .scenes.model.scene import Scene
+from .scenes.model.seeds import with_seeds_set
 from .scenes.sweep import Sweep, definition_of
 from .scenes.units import SPEED_OF_LIGHT
 
@@ -47,10 +50,16 @@ def paths(scene: Scene | Mapping[str, Any], *, length_unit: str | None = None) -
     >>> found.objects[:2].tolist(), found.length[:2].round(2).tolist()
     ([(), ('objects.0',)], [4.0, 5.52])
     """
-    sweep = Sweep(scene=scene, **{"length_unit": length_unit} if length_unit else {})
+    units = {"length_unit": length_unit} if length_unit else {}
+    sweep = Sweep(scene=scene, **units)
     plugins.controls_of(definition_of(sweep).table)
     resolved = next(iter(sweep))
-    found = paths_of(resolved, surface_states(resolved, controls_in(plugins.available())))
+    states: States = ()
+    if resolved.surfaces:
+        setup = Setup.of(still_scene(with_seeds_set(resolved)), PROCESS_SITES)
+        states = surface_states(resolved, setup, controls_in(plugins.available()))
+    found = paths_of(resolved, states, PROCESS_SITES)
+
     lengths = np.array([path.length for path in found], float)
     columns: dict[str, Any] = {
         "user": np.array([path.receiver for path in found], int),
@@ -60,8 +69,12 @@ def paths(scene: Scene | Mapping[str, Any], *, length_unit: str | None = None) -
         "length": lengths,
         "delay": lengths / SPEED_OF_LIGHT,
     }
-    for name, (start, end) in {"departure": (0, 1), "arrival": (-1, -2)}.items():
-        x, y, z = np.reshape([path.points[end] - path.points[start] for path in found], (-1, 3)).T
-        columns |= {f"{name}_azimuth": np.arctan2(x, z), f"{name}_elevation": np.arctan2(y, np.hypot(x, z))}
-    gains = np.array([path.gain for path in found], complex)
-    return pd.DataFrame(columns | {"gain": gains, "points": pd.Series([path.points for path in found], dtype=object)})
+    leaving = [path.points[1] - path.points[0] for path in found]
+    coming_from = [path.points[-2] - path.points[-1] for path in found]
+    for name, directions in (("departure", leaving), ("arrival", coming_from)):
+        x, y, z = np.reshape(directions, (-1, 3)).T
+        columns[f"{name}_azimuth"] = np.arctan2(x, z)
+        columns[f"{name}_elevation"] = np.arctan2(y, np.hypot(x, z))
+    columns["gain"] = np.array([path.gain for path in found], complex)
+    columns["points"] = pd.Series([path.points for path in found], dtype=object)
+    return pd.DataFrame(columns)

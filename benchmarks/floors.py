@@ -14,7 +14,6 @@ from peers import peer_result
 
 import airysweep
 from airysweep.pipeline.physics.channels.scene_channel import Setup
-from airysweep.pipeline.physics.propagation.traced import engine
 from airysweep.scenes.model.objects import Partition, corners_of, heights_of
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
@@ -71,12 +70,10 @@ def _from_sionna(folder: Path, task: str) -> dict | list:
 
 def channel_seconds(scene: dict, rounds: int) -> float:
     """Of the channel, with nothing kept from an earlier scene. The median of so many rounds."""
-    setup, seconds = Setup.of(_resolved(scene)), []
+    resolved, seconds = _resolved(scene), []
     for _ in range(rounds):
-        engine._view.cache_clear()
-        engine._layout.cache_clear()
         started = time.perf_counter()
-        setup.channel()
+        Setup.of(resolved).channel()
         seconds.append(time.perf_counter() - started)
     return statistics.median(seconds)
 

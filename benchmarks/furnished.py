@@ -8,7 +8,7 @@ from unittest import mock
 import threadpoolctl
 from floors import channel_seconds
 
-from airysweep.pipeline.physics.propagation.traced import engine, tracer
+from airysweep.pipeline.physics.propagation.traced import tracer
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import floor_plans as plans
@@ -29,10 +29,8 @@ def _each_user(name: str, scene: dict) -> None:
 
 def _against_deeper_search(name: str, scene: dict) -> None:
     ours = plans.channel_of(scene)
-    engine._view.cache_clear()
     with mock.patch.object(tracer, "_ROOM", _DEEPER * tracer._ROOM):
         deeper = plans.solved(scene | {"tracing": {"tolerance": 0.05}})
-    engine._view.cache_clear()
     apart = ", ".join(f"{distance:.2f}" for distance in plans.distances(ours, deeper.matrix))
     print(f"  {name}: the rows differ by {apart} from a deeper search, whose own error is {deeper.errors.channel:.2f}")
 

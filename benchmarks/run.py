@@ -19,6 +19,7 @@ import one_core
 import panel_misses
 import peers
 import plans
+import shared_paths
 import surfaces
 import three_dimensions
 import tracking
@@ -28,6 +29,7 @@ PARTS = (
     "core",
     "3d",
     "traced",
+    "tones",
     "furnished",
     "plans",
     "surfaces",
@@ -64,6 +66,8 @@ if __name__ == "__main__":
             commands.in_3d(folder)
         if "traced" in parts:
             floors.speed(folder)
+        if "tones" in parts:
+            shared_paths.run()
         if "furnished" in parts:
             furnished.run()
         if "plans" in parts:

@@ -120,14 +120,15 @@ def across_a_boundary(scene, seed, diffractions):
     start, step = np.array(list(user.values())), rng.normal(0, 0.4, len(user))
     one = {"elements": 1, "rows": 1} if "y" in user else {"elements": 1}
     resolved = next(iter(airysweep.Sweep(scene=scene | {"array": scene["array"] | one}, length_unit="m")))
-    problem, engine = Setup.of(resolved).problem, Traced(Tracing(None, 2 - diffractions, 1))
+    world, array, _, carrier = Setup.of(resolved).problem
+    site = Traced(Tracing(None, 2 - diffractions, 1)).prepare(world, array, carrier)
 
     def place(share):
         return dict(zip(user, (start + share * step).tolist(), strict=True))
 
     def names(share):
         point = np.array([[place(share).get(axis, 0.0) for axis in "xyz"]])
-        found = engine.listed(problem._replace(receivers=Terminal(point)))
+        found = site.listed(Terminal(point))
         return sorted((path.kinds, path.names) for path in found if path.kinds.count("D") == diffractions)
 
     low, high, first = 0.0, 1.0, names(0.0)

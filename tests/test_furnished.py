@@ -9,8 +9,9 @@ from furnished_rooms import CABINET, DESK, hall, is_free, open_plan, random_room
 from helpers import WAVELENGTH
 
 import airysweep
+from airysweep.pipeline.execution.level_groups import PROCESS_SITES
 from airysweep.pipeline.physics.channels.scene_channel import Setup
-from airysweep.pipeline.physics.propagation.traced import engine, tracer
+from airysweep.pipeline.physics.propagation.traced import tracer
 from airysweep.scenes.flags import Flag
 
 ROUGHLY = {"tracing": {"tolerance": 1}}
@@ -22,15 +23,15 @@ def room_for(monkeypatch):
 
     def set_room(rows):
         monkeypatch.setattr(tracer, "_ROOM", rows)
-        engine._view.cache_clear()
+        PROCESS_SITES.clear()
 
     yield set_room
-    engine._view.cache_clear()
+    PROCESS_SITES.clear()
 
 
 def rows_of(scene):
     setup = Setup.of(next(iter(airysweep.Sweep(scene=scene, length_unit="m"))))
-    return setup.engine._rows(setup.problem)
+    return setup.site.find_paths(setup.problem.receivers)
 
 
 def free_field(path):

@@ -157,16 +157,14 @@ def test_the_error_of_the_legs_holds_against_each_cell_traced_alone(desk):
     array = OFFICE["array"] | {"elements": 4, "rows": 2}
     scene = OFFICE | {"array": array, "users": [OFFICE["users"][desk]], "surfaces": [surface]}
     setup = Setup.of(next(iter(airysweep.Sweep(scene=scene, length_unit="m"))))
-    (legs,), cells = setup.legs(setup.problem), cells_of(setup.scene, setup.scene.surfaces[0])
-    problem, fine = (
-        setup.problem._replace(world=setup.problem.world._replace(plates=())),
-        Traced(Tracing(tolerance=0.03)),
-    )
+    (legs,), cells = setup.carrier_legs(), cells_of(setup.scene, setup.scene.surfaces[0])
+    world, array, _, carrier = setup.problem
+    fine = Traced(Tracing(tolerance=0.03)).prepare(world._replace(plates=()), array, carrier)
     for index in (0, 17, 47):
         cell = cells._replace(positions=cells.positions[[index]], centre=tuple(cells.positions[index]), rows=1)
-        alone = fine.onto_cells(problem._replace(receivers=cell), [True])[0][:, 0] * math.sqrt(math.pi)
-        ours = legs.lit.polarisations[:, index, None] * [[-1], [1]] * legs.lit.matrix[index]
-        assert np.linalg.norm(ours - alone) < 2 * math.hypot(*legs.lit.errors) * np.linalg.norm(alone)
+        alone = fine.onto_cells(cell, [True], carrier)[0][:, 0] * math.sqrt(math.pi)
+        ours = legs.first.polarisations[:, index, None] * [[-1], [1]] * legs.first.matrix[index]
+        assert np.linalg.norm(ours - alone) < 2 * math.hypot(*legs.first.errors) * np.linalg.norm(alone)
 
 
 @pytest.mark.parametrize("polarization", ["vertical", "horizontal"])

@@ -123,12 +123,11 @@ def test_a_passive_room_makes_no_power(seed, is_metal):
         ]
     setup = Setup.of(next(iter(airysweep.Sweep(scene=scene, length_unit="m"))))
     angles = (np.arange(4000) + np.random.default_rng(seed).random(4000)) * math.tau / 4000
-    problem = setup.problem._replace(
-        receivers=Terminal(100 * np.column_stack([np.sin(angles), 0 * angles, np.cos(angles)]))
-    )
+    circle = Terminal(100 * np.column_stack([np.sin(angles), 0 * angles, np.cos(angles)]))
+    world, array, _, carrier = setup.problem
     power, free = (
-        np.mean(np.abs(setup.engine.draw(each)) ** 2)
-        for each in (problem, problem._replace(world=problem.world.emptied()))
+        np.mean(np.abs(setup.engine.prepare(each, array, carrier).draw(circle, carrier)) ** 2)
+        for each in (world, world.emptied())
     )
     assert 0.95 * is_metal < power / free < 1.05  # the mean of so many samples of a standing wave is good to 2 %
 

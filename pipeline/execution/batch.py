@@ -1,12 +1,11 @@
-"""What a worker does: score a batch of scenes, and return arrays. A worker does not use the store."""
+"""This is the work of a worker: it scores a batch of scenes, and returns arrays. A worker never uses the store."""
 
-import collections
 import functools
 import itertools
 import math
 import pickle
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from importlib import metadata
 from typing import Any, NamedTuple
@@ -15,7 +14,6 @@ import numpy as np
 import threadpoolctl
 
 from airysweep.scenes.errors import InvalidSceneError
-from airysweep.scenes.model.scene import Scene
 from airysweep.scenes.model.table import SceneTable
 from airysweep.scenes.model.validity import invalid_reasons
 from airysweep.store.checksums import checksums_of
@@ -24,52 +22,64 @@ from airysweep.store.schema import CELL_NOT_APPLICABLE, Values, blank_results
 from ..physics.compiled.compiling import no_garbage_search
 from ..physics.design.schemes.catalogue import BUILT_IN
 from ..physics.design.schemes.design import Scheme
-from ..physics.episodes import scene_in_stages
+from ..physics.episodes import score_scenes
 from ..physics.scoring.metrics import Scored
-from ..physics.stages import ScoredScene, Shared, Stages
+from ..physics.stages import Job, Moment, ScoredScene
 from ..plugins.error_places import describe_error
 from ..plugins.registry import with_plugins
-from .level_groups import level_groups
+from .level_groups import PROCESS_SITES, level_groups
 from .recorder import Recorder
 from .sizes import all_small
 
 VERSION = metadata.version("airysweep")
-# of the scenes that go through their stages together
+# At most so many small scenes go through their stages together, and only so many that this takes so many seconds.
 _MOST_TOGETHER = 12
 _TOGETHER_SECONDS = 0.2
 
 
 class Batch(NamedTuple):
+    """A batch is the task of one worker: some scenes, and the schemes to score in them."""
+
     table: SceneTable
     schemes: Sequence[str]
     users: int  # the length of the store's user dimension
-    plugins: bytes
-    budget: float = math.inf  # [s]; scenes not started by then are left for another batch
+    plugins: bytes  # the pickled plug-ins
+    budget: float = math.inf  # Scenes that have not started after so many seconds are left for another batch.
 
 
 class Finished(NamedTuple):
-    scenes: int  # counted from the batch's first
+    """This record holds what a worker returns for one batch."""
+
+    scenes: int  # how many scenes it has scored, counted from the first of the batch
     values: Values
     seconds: float
 
 
 @functools.cache
 def _thread_pools() -> threadpoolctl.ThreadpoolController:
+    """Return the controller of this process's BLAS threads. It is made once, because finding the libraries is slow."""
     return threadpoolctl.ThreadpoolController()
 
 
 def one_thread() -> AbstractContextManager[Any]:
-    """Each worker has one core, and the last digits of a matrix product depend on the number of threads."""
+    """Return a context in which BLAS uses one thread.
+
+    Each worker has one core, and the last digits of a matrix product depend on the number of threads.
+    """
     return _thread_pools().limit(limits=1)
 
 
 @functools.lru_cache(maxsize=4)
 def schemes_of(plugins: bytes) -> Mapping[str, Scheme]:
+    """Return the built-in schemes together with these pickled plug-ins, by name."""
     return with_plugins(pickle.loads(plugins))
 
 
 def _errors_by_scheme(names: Sequence[str], results: Sequence[Scored]) -> str:
-    """Such as "airy, cm64: ValueError: ...". A scheme fails with any that it starts from."""
+    """Return one line on the schemes that failed, such as "airy, cm64: ValueError: ...", or "" if none did.
+
+    A scheme fails together with any scheme that it starts from, so several often share one error.
+    """
     failed = dict[str, list[str]]()
     for name, scored in zip(names, results, strict=True):
         if scored.error is not None:
@@ -77,69 +87,62 @@ def _errors_by_scheme(names: Sequence[str], results: Sequence[Scored]) -> str:
     return "; ".join(f"{', '.join(schemes)}: {text}" for text, schemes in failed.items()) if failed else ""
 
 
-def _refused(reason: str) -> Stages:
-    yield
-    raise InvalidSceneError(reason)
-
-
-def _in_turns(running: Mapping[int, Stages]) -> Iterator[tuple[int, ScoredScene | BaseException]]:
-    """The result of each row. A stage runs for all of them, while its code is in the processor's cache."""
-    while running:
-        unfinished = {}
-        for row, stages in running.items():
-            try:
-                next(stages)
-                unfinished[row] = stages
-            except StopIteration as end:
-                yield row, end.value
-            except (Exception, SystemExit) as error:
-                yield row, error
-        running = unfinished
+def _write_failure(values: Values, row: int, error: BaseException) -> None:
+    """Write why a whole scene has no result. An invalid scene is not applicable, and any other has failed."""
+    if isinstance(error, InvalidSceneError):
+        values["note"][row] = str(error)
+        values["scheme_status"][row] = CELL_NOT_APPLICABLE
+    else:
+        values["error"][row] = describe_error(error)
 
 
 def _scored(batch: Batch, are_small: bool) -> tuple[int, Values]:
-    """How many scenes were started within the budget, and the results."""
-    schemes = schemes_of(batch.plugins)
+    """Score the scenes of a batch in order. Return how many were started within its budget, and the results."""
+    job = Job(batch.schemes, schemes_of(batch.plugins), PROCESS_SITES, keep_going=True)
     values = blank_results(batch.table.size, len(batch.schemes), batch.users)
+    recorder = Recorder(values)
     reasons = invalid_reasons(batch.table).tolist()
     groups = level_groups(batch.table)
-    shared = collections.defaultdict[int, Shared](Shared)
-    # Scenes that share their work need the earlier ones to be finished.
-    most = _MOST_TOGETHER if groups is None and are_small else 1
-    recorder = Recorder(values)
+    latest: dict[int, ScoredScene] = {}  # the last result in each group of scenes that differ only in their levels
+    # A scene that uses the work of an earlier one must wait until that is finished.
+    most_together = _MOST_TOGETHER if groups is None and are_small else 1
+
     started = time.perf_counter()
     scenes = enumerate(batch.table)
     count = 0
     together = 1
-
-    def stages(row: int, scene: Scene) -> Stages:
-        if reasons[row]:
-            return _refused(reasons[row])
-        known = None if groups is None else shared[int(groups[row])]
-        return scene_in_stages(scene, batch.schemes, schemes, shared=known, keep_going=True)
-
-    while running := {row: stages(row, scene) for row, scene in itertools.islice(scenes, together)}:
-        for row, result in _in_turns(running):
-            if isinstance(result, InvalidSceneError):
-                values["note"][row] = str(result)
-                values["scheme_status"][row] = CELL_NOT_APPLICABLE
-            elif isinstance(result, BaseException):
-                values["error"][row] = describe_error(result)
+    while taken := list(itertools.islice(scenes, together)):
+        moments = {}
+        for row, scene in taken:
+            if reasons[row]:
+                _write_failure(values, row, InvalidSceneError(reasons[row]))
             else:
-                recorder.add(row, result)
-                if errors := _errors_by_scheme(batch.schemes, result.schemes):
-                    values["error"][row] = errors
-        count = count + len(running)
+                moments[row] = Moment(scene, alike=None if groups is None else latest.get(int(groups[row])))
+        for row, result in zip(moments, score_scenes(list(moments.values()), job), strict=True):
+            if isinstance(result, BaseException):
+                _write_failure(values, row, result)
+                continue
+            recorder.add(row, result)
+            if errors := _errors_by_scheme(batch.schemes, result.schemes):
+                values["error"][row] = errors
+            if groups is not None:
+                latest[int(groups[row])] = result
+
+        count += len(taken)
         spent = time.perf_counter() - started
         if spent > batch.budget:
             break
-        together = max(1, min(most, 2 * together, int(_TOGETHER_SECONDS * count / spent)))
+        fit_in_time = int(_TOGETHER_SECONDS * count / spent)
+        together = max(1, min(most_together, 2 * together, fit_in_time))
     recorder.write()
     return count, values
 
 
 def score_batch(batch: Batch) -> Finished:
-    """A scene's result does not depend on the other scenes in its batch."""
+    """Score the scenes of a batch, and return their results with checksums.
+
+    A scene's result does not depend on the other scenes in its batch.
+    """
     started = time.perf_counter()
     are_small = all_small(batch.table)
     makes_no_garbage = are_small and set(batch.schemes) <= BUILT_IN.keys()
@@ -147,5 +150,6 @@ def score_batch(batch: Batch) -> Finished:
         count, values = _scored(batch, are_small)
     kept = {name: array[:count] for name, array in values.items() if name != "status"}
     kept |= checksums_of(kept)
+    # Arrays that hold only empty texts are not sent back.
     kept = {name: array for name, array in kept.items() if array.dtype != object or np.any(array != "")}
     return Finished(count, kept, time.perf_counter() - started)

@@ -1,4 +1,4 @@
-"""The first run after installing, in which the workers compile."""
+"""Speed up the first run after an installation, in which the workers must compile their kernels."""
 
 import functools
 import logging
@@ -23,7 +23,7 @@ from ..physics.design.search.newton import refine
 from ..physics.design.search.objective import BeamObjective
 from ..physics.design.search.wide import wide_peaks
 from ..physics.episodes import score_scene
-from ..physics.propagation import Traced, engine_for
+from ..physics.propagation import Traced, TracedSite, engine_for
 from ..physics.scoring.zero_forcing import endpoint_powers
 from ..physics.sites.world import Tracing, World
 from .batch import Batch
@@ -32,71 +32,83 @@ from .remote import batch_call
 
 _log = logging.getLogger("airysweep")
 
+# These small inputs only give the kernels the right types of arguments.
 _OBJECTIVE = BeamObjective(np.ones((2, 8), complex), np.ones(2))
 _SCENE = {"users": [{"x": -5, "z": 250}, {"x": 5, "z": 300}]}
 
 
 def _compile_search(batch: Batch) -> None:
-    """On a made-up channel, so that no channel model is compiled."""
+    """Compile the search for Airy beams. It runs on a made-up channel, so that no engine is compiled."""
     for scene in batch.table:
         channel = np.exp(0.1j * np.outer(range(len(scene.users)), range(scene.array.elements)))
         score_scene(scene, batch.schemes, BUILT_IN, Given(channel, []))
 
 
 def _compile_wide_search(_: Batch) -> None:
+    """Compile the search over all directions, which only some scenes need."""
     wide_peaks(_OBJECTIVE, line_basis(8), 10.0, cubic=False)
 
 
 def _compile_search_kernels(_: Batch) -> None:
+    """Compile only the two largest kernels of the search for Airy beams."""
     bounds = (-1.0, -1.0, -1.0), (1.0, 1.0, 1.0)
     refine(*_OBJECTIVE, line_basis(8).powers, np.zeros((0, 4)), bounds, 0.0)
     block_peaks(_OBJECTIVE, line_basis(8), (0.0, 0.0, 0.0), cubic=False)
 
 
 def _compile_traced_fields(batch: Batch) -> None:
+    """Compile the half of the tracer that evaluates fields. The other worker compiles its search first."""
     for scene in batch.table:
-        Traced(Tracing()).compile_fields(Setup.of(replace(scene, channel="traced")).problem)
+        site = Setup.of(replace(scene, channel="traced")).site
+        assert isinstance(site, TracedSite)
+        site.compile_fields()
 
 
 def _run_steps(steps: Sequence[Callable[[Batch], None]], batch: Batch) -> None:
+    """Run each of these steps on a batch, in order."""
     for step in steps:
         step(batch)
 
 
 def _searches(name: str) -> bool:
+    """Return whether a built-in scheme of this name searches for Airy beams, or starts from a scheme that does."""
     scheme = BUILT_IN.get(name)
     return name == "airy_b0" or (isinstance(scheme, AnalogScheme) and any(map(_searches, scheme.contains)))
 
 
 def _traces_first(scenes: SceneTable) -> bool:
+    """Return whether any of these scenes is traced, and the tracer is not compiled yet."""
     return bool(are_traced(scenes.columns).any()) and Traced(Tracing()).needs_compiling()
 
 
 def must_compile(scenes: SceneTable) -> bool:
-    """Whether the disk lacks the code of their engine, or that which every scheme uses."""
+    """Return whether the disk lacks the code of these scenes' engines, or the code that every scheme uses."""
     traced = are_traced(scenes.columns)
     has_rows = scenes.or_zero("array.rows") > 0
-    engines = (engine_for(World(3 if is_3d else 2)) for is_3d in (False, True) if ((has_rows == is_3d) & ~traced).any())
+    dimensions = np.where(has_rows, 3, 2)
+    engines = [engine_for(World(each)) for each in (2, 3) if ((dimensions == each) & ~traced).any()]
     return needs_compiling(endpoint_powers) or _traces_first(scenes) or any(each.needs_compiling() for each in engines)
 
 
 def announce_compiling(scenes: SceneTable) -> bool:
-    """Say so, if they `must_compile`."""
-    if must := must_compile(scenes):
+    """Tell the user if these scenes need code to be compiled, and return whether they do."""
+    must = must_compile(scenes)
+    if must:
         _log.info("compiling the kernels for these scenes, once; that takes about half a minute on two cores")
     return must
 
 
 def start_compiling(cluster: Cluster, scenes: SceneTable, schemes: Sequence[str]) -> None:
-    """If the scenes' code is not compiled yet, let two workers share the work through their cache.
+    """Let two workers share the compiling through their cache on disk, if the scenes' code is not compiled yet.
 
-    One starts on real scenes, and so compiles the channel's code. The other compiles what the first will need last.
+    One worker starts on real scenes, and so compiles the engine. The other compiles what the first will need last.
     """
     if not announce_compiling(scenes) or len(cluster.workers()) < 2:
         return
-    steps: list[Callable[[Batch], None]] = [_compile_traced_fields] * _traces_first(scenes)
+    steps: list[Callable[[Batch], None]] = [_compile_traced_fields] if _traces_first(scenes) else []
     if any(map(_searches, schemes)):
-        steps += [_compile_search_kernels, _compile_wide_search] if steps else [_compile_search, _compile_wide_search]
+        # Behind the tracer's code, there is time only for the largest kernels of the search.
+        steps += [_compile_search_kernels if steps else _compile_search, _compile_wide_search]
     if steps:
         batch = Batch(definition_of(Sweep(scene=_SCENE, length_unit="lambda")).table, ["airy"], 2, b"")
         fire_and_forget(cluster.submit(*batch_call(cluster, functools.partial(_run_steps, steps), batch)))

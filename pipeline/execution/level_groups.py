@@ -1,4 +1,8 @@
-"""Scenes that share work, and so belong in one batch."""
+"""Find the scenes that can share work, so that they come in one batch and follow each other.
+
+Scenes that differ only in their levels, which are the power and the noise, share their channel and most beams. Traced
+scenes with the same array and world share their prepared site.
+"""
 
 from collections.abc import Iterable
 
@@ -11,12 +15,17 @@ from airysweep.scenes.model.spec import Role
 from airysweep.scenes.model.table import SceneTable, mixed_bits
 
 from ..arrays import Indices
+from ..physics.sites.prepared import SiteCache
 
-_VIEW = Role.ARRAY, Role.OBSTACLE, Role.WAVE, Role.TIME  # the fields that decide what the array sees
+# A process keeps its last sites here, from one batch or one call of `evaluate` to the next.
+PROCESS_SITES = SiteCache()
+
+# Fields with these roles change a scene's site. A mistake here would only cost time, as it only changes the order.
+_SITE_ROLES = Role.ARRAY, Role.OBSTACLE, Role.WAVE, Role.TIME
 
 
 def _first_alike(size: int, columns: Iterable[NDArray[np.uint64]]) -> Indices:
-    """For each scene, the row of the first one that has the same values."""
+    """Return, for each of `size` scenes, the row of the first scene that has the same bits in all these columns."""
     keys = np.zeros(size, np.uint64)
     for column in columns:
         keys = mixed_bits(keys + column)
@@ -25,25 +34,30 @@ def _first_alike(size: int, columns: Iterable[NDArray[np.uint64]]) -> Indices:
 
 
 def level_groups(table: SceneTable) -> Indices | None:
-    """For each scene, the row of the first one that differs from it only in power or noise. None if neither varies.
+    """Return, for each scene, the row of the first scene that differs from it only in its power or noise.
 
-    Such scenes share a channel, and the beams of most schemes.
+    The result is None if neither of these varies in the table.
     """
     varying = {path: column for path, column in table.columns.items() if len(column) > 1}
     levels = {path for path in varying if role_of(path) is Role.LEVEL}
-    bits = (np.isnan(own).astype(np.uint64) if path in levels else own.view(np.uint64) for path, own in varying.items())
-    return _first_alike(table.size, bits) if levels else None
+    if not levels:
+        return None
+    # The value of a level may differ within a group, but whether it is set may not.
+    compared = [np.isnan(varying[path]).astype(np.uint64) for path in levels]
+    compared += [column.view(np.uint64) for path, column in varying.items() if path not in levels]
+    return _first_alike(table.size, compared)
 
 
 def view_groups(table: SceneTable) -> Indices:
-    """Likewise, of the first one with the same array and world. Traced scenes then share half of their search."""
-    varying = (column for path, column in table.columns.items() if len(column) > 1 and role_of(path) in _VIEW)
-    return _first_alike(table.size, (column.view(np.uint64) for column in varying))
+    """Return, for each scene, the row of the first scene that has the same array and the same world."""
+    varying = [column for path, column in table.columns.items() if len(column) > 1 and role_of(path) in _SITE_ROLES]
+    return _first_alike(table.size, [column.view(np.uint64) for column in varying])
 
 
 def batch_order(table: SceneTable) -> Indices | None:
-    """Keys to sort the scenes by."""
+    """Return keys by which the scenes should be sorted into batches, or None if their own order is as good."""
     groups = level_groups(table)
     if not are_traced(table.columns).any():
         return groups
-    return view_groups(table) * table.size + (np.arange(table.size) if groups is None else groups)
+    within_site = np.arange(table.size) if groups is None else groups
+    return view_groups(table) * table.size + within_site

@@ -6,7 +6,6 @@ The parts satisfy: channel = direct_channel + from_surface · diag(surface_state
 import numpy as np
 
 from ..arrays import Complexes
-from ..physics.channels.scene_channel import Setup, open_channel
 from ..physics.stages import ScoredScene
 
 SURFACE_DIMS = {
@@ -24,10 +23,11 @@ def surface_arrays(result: ScoredScene) -> dict[str, Complexes]:
     """
     if not result.states:
         return {}
-    channel = Setup.of(result.scene, result.states).channel()
-    legs = open_channel(result.scene, None).legs
-    to_surface = np.vstack([leg.lit.matrix for leg in legs])
-    from_surface = channel.combined(np.hstack([leg.onward for leg in legs]))  # after each user's combiner
+    setup = result.stations[0].setup
+    channel = setup.channel(result.states)
+    legs = setup.carrier_legs()
+    to_surface = np.vstack([each.first.matrix for each in legs])
+    from_surface = channel.combined(np.hstack([each.second for each in legs]))  # after each user's combiner
     states = np.concatenate(result.states)
     return {
         "direct_channel": channel.matrix - (from_surface * states) @ to_surface,

@@ -1,4 +1,8 @@
-"""One scene, start to finish: a moment, or with `tracking` the many moments of an episode."""
+"""Score whole scenes. A scene is one moment, or with `tracking` it is an episode of many moments.
+
+An episode is cut into intervals. The beams are designed anew at the start of each interval, and are then held while
+the users and the blockers move on. Each interval is scored at a few moments, and the results are means over the time.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -6,7 +10,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from airysweep.scenes.flags import Flag
 from airysweep.scenes.model.scene import Scene
 from airysweep.scenes.model.seeds import training_of, with_seeds_set
 from airysweep.scenes.model.tracking import Tracking, intervals_of
@@ -15,113 +18,144 @@ from ..arrays import Reals
 from .channels.given import Given
 from .design.schemes.design import Episode, Scheme
 from .scoring.metrics import Metrics, Scored
-from .stages import ScoredScene, Shared, Stages, finished, moment_in_stages, score_moment
+from .sites.prepared import SiteCache
+from .stages import Job, Moment, ScoredScene, score_alone, score_moments
 
-_MEANS = "user_rate", "user_throughput", "probes", "evaluations"
-_SEED_STEP = 2_654_435_761  # odd and large, so that the intervals of neighbouring seeds share no draws
+_MEANS = "user_rate", "user_throughput", "probes", "evaluations"  # These results are plain means over the time.
+_SEED_STEP = 2_654_435_761  # It is odd and large, so that the intervals of neighbouring seeds share no draws.
 
 
-def _renewed(scene: Scene, index: int) -> Scene:
-    """Each interval has its own noise on the probes, and its own errors of position."""
+def _scene_of_interval(scene: Scene, index: int) -> Scene:
+    """Return the scene for the interval with this index. It has its own noise on the probes, and its own errors."""
     scene = with_seeds_set(scene)
-    groups = {"training": training_of(scene), "uncertainty": scene.uncertainty}
-    seeded = {name: own and replace(own, seed=(own.seed + index * _SEED_STEP) % 2**32) for name, own in groups.items()}
-    return replace(scene, **seeded, tracking=None)  # type: ignore[arg-type]
+    shift = index * _SEED_STEP
+    training = training_of(scene)
+    training = replace(training, seed=(training.seed + shift) % 2**32)
+    uncertainty = scene.uncertainty
+    if uncertainty:
+        uncertainty = replace(uncertainty, seed=(uncertainty.seed + shift) % 2**32)
+    return replace(scene, training=training, uncertainty=uncertainty, tracking=None)
 
 
-def _moments(
-    moving: Scene, tracking: Tracking, names: Sequence[str], schemes: Mapping[str, Scheme], keep_going: bool
-) -> Iterator[tuple[float, float, ScoredScene]]:
-    """The time, the seconds that it stands for, and the scores. First comes the start, which stands for none."""
+def _scored_moments(moving: Scene, tracking: Tracking, job: Job) -> Iterator[tuple[float, float, ScoredScene]]:
+    """Yield the time [s] of each moment of an episode, the seconds that it stands for, and its results.
+
+    The start of the episode comes first. It stands for no time.
+    """
     start = moving.time or 0.0
     episode = Episode(tracking, moving.beam_age or 0.0)
     for index, interval in enumerate(intervals_of(tracking)):
         episode.index = index
         episode.interval = interval
-        designs = None
-        for position, offset in enumerate([0.0] * (not index) + interval.moments):
-            scene = replace(
-                _renewed(moving, index), time=start + offset, beam_age=episode.lag + offset - interval.start
-            )
-            result = score_moment(scene, names, schemes, keep_going=keep_going, episode=episode, held=designs)
-            if not index + position and moving.snr_db is not None:  # the noise does not follow user 0
-                moving = replace(moving, snr_db=None, noise_power=result.link.noise)
-            designs = result.designs
-            yield start + offset, interval.length / tracking.moments * bool(index + position), result
+        moments = [(offset, interval.length / tracking.moments) for offset in interval.moments]
+        if index == 0:
+            moments.insert(0, (0.0, 0.0))
+        held = None  # The first moment of an interval designs the beams, and the later ones hold them.
+        for offset, seconds in moments:
+            age = episode.lag + offset - interval.start
+            scene = replace(_scene_of_interval(moving, index), time=start + offset, beam_age=age)
+            held = score_alone(Moment(scene, episode=episode, held=held), job)
+            if moving.snr_db is not None:  # The SNR is that of the start. The noise must not follow user 0 later.
+                moving = replace(moving, snr_db=None, noise_power=held.link.noise)
+            yield start + offset, seconds, held
 
 
-def _longest(is_out: Sequence[bool], seconds: Reals) -> float:
-    longest = run = 0.0
+def _longest_outage(is_out: Sequence[bool], seconds: Reals) -> float:
+    """Return the seconds of the longest unbroken run of moments that are in outage."""
+    longest = 0.0
+    run = 0.0
     for out, length in zip(is_out, seconds.tolist(), strict=True):
-        longest = max(longest, run := run + length if out else 0.0)
+        run = run + length if out else 0.0
+        longest = max(longest, run)
     return longest
 
 
+def _mean_sinr_db(sinr_db: Reals, weights: Reals) -> list[float]:
+    """Return each user's steady SINR [dB] that gives the same mean rate as its SINRs (moments, K) do."""
+    mean_nats = weights @ np.log1p(10 ** (sinr_db / 10))
+    return [10 * math.log10(math.expm1(nats)) if nats > 0 else -math.inf for nats in mean_nats.tolist()]
+
+
 def _over_episode(first: Scored, later: Sequence[Scored], seconds: Reals, floor: float) -> Scored:
-    """All that is no rate or count is that of the start."""
-    for each in (each for each in (first, *later) if each.error or each.not_applicable):
-        return each
+    """Return one scheme's results for a whole episode, from those at its start and at its `later` moments.
+
+    Each later moment stands for so many `seconds`. It is in outage if any user's rate is below the `floor`. Rates and
+    counts become means over the time, and all other results stay those of the start. If the scheme has no result at
+    any moment, the episode has none.
+    """
+    for each in (first, *later):
+        if each.error or each.not_applicable:
+            return each
+
+    def over_time(name: str) -> Reals:
+        return np.array([each.metrics[name] for each in later])
+
     weights = seconds / seconds.sum()
+    means: Metrics = {name: (weights @ over_time(name)).tolist() for name in _MEANS if name in first.metrics}
+    means["user_sinr_db"] = _mean_sinr_db(over_time("user_sinr_db"), weights)
+    rates = over_time("user_rate")  # (moments, K)
+    mean_rates = weights @ rates
+    means["sum_rate"] = mean_rates.sum()
+    means["min_rate"] = mean_rates.min()
+    means["worst_tone_rate"] = over_time("worst_tone_rate").min()
+    is_out = rates.min(axis=1) < floor
+    means["outage_share"] = weights[is_out].sum()
+    means["longest_outage"] = _longest_outage(is_out.tolist(), seconds)
+    return first._replace(metrics=first.metrics | means, over_time=rates)
+
+
+def _scored_episode(moving: Scene, tracking: Tracking, job: Job) -> ScoredScene:
+    """Return the results of an episode. Its errors are the largest of any moment, and it has the flags of all."""
+    moments = _scored_moments(moving, tracking, job)
+    _, _, first = next(moments)
     metrics = first.metrics.copy()
-    values = {
-        name: np.array([each.metrics[name] for each in later]) for name in (*_MEANS, "user_sinr_db") if name in metrics
-    }
-    means: Metrics = {name: (weights @ own).tolist() for name, own in values.items()}
-    nats = weights @ np.log1p(10 ** (values["user_sinr_db"] / 10))
-    means["user_sinr_db"] = [10 * math.log10(math.expm1(each)) if each > 0 else -math.inf for each in nats.tolist()]
-    rates = weights @ values["user_rate"]
-    is_out = values["user_rate"].min(axis=1) < floor
-    means |= {"sum_rate": rates.sum(), "min_rate": rates.min(), "outage_share": weights[is_out].sum()}
-    means["worst_tone_rate"] = np.min([each.metrics["worst_tone_rate"] for each in later])
-    means["longest_outage"] = _longest(is_out.tolist(), seconds)
-    return first._replace(metrics=metrics | means, over_time=values["user_rate"])
-
-
-def _episode_in_stages(
-    moving: Scene, tracking: Tracking, names: Sequence[str], schemes: Mapping[str, Scheme], keep_going: bool
-) -> Stages:
-    yield
-    moments = _moments(moving, tracking, names, schemes, keep_going)
-    first = next(moments)[2]
+    flags = first.flags
     times = []
     seconds = []
     later = []
-    metrics = first.metrics.copy()
-    flags = Flag(first.flags)
     for time, length, result in moments:
-        metrics |= {
-            name: float(np.fmax(metrics[name], result.metrics[name])) for name in ("channel_error", "model_error")
-        }
+        for name in ("channel_error", "model_error"):
+            metrics[name] = float(np.fmax(metrics[name], result.metrics[name]))
+        flags |= result.flags
         times.append(time)
         seconds.append(length)
+        # An episode may have thousands of moments, so their weights are not kept.
         later.append([each._replace(beams=None, precoder=None, tones=()) for each in result.schemes])
-        flags |= result.flags
     scored = [
-        _over_episode(own, rest, np.array(seconds), tracking.floor)
-        for own, *rest in zip(first.schemes, *later, strict=True)
+        _over_episode(at_start, own, np.array(seconds), tracking.floor)
+        for at_start, *own in zip(first.schemes, *later, strict=True)
     ]
     return first._replace(metrics=metrics, flags=flags, schemes=scored, times=times)
 
 
-def scene_in_stages(
+def score_scenes(scenes: Sequence[Moment], job: Job) -> list[ScoredScene | BaseException]:
+    """Return the results of each scene, or the error that ended it. A scene is given as a moment at its start."""
+    single = iter(score_moments([each for each in scenes if not each.moving.tracking], job))
+    results: list[ScoredScene | BaseException] = []
+    for each in scenes:
+        if not each.moving.tracking:
+            results.append(next(single))
+            continue
+        try:
+            results.append(_scored_episode(each.moving, each.moving.tracking, job))
+        except (Exception, SystemExit) as error:
+            results.append(error)
+    return results
+
+
+def score_scene(
     moving: Scene,
     names: Sequence[str],
     schemes: Mapping[str, Scheme],
     given: Given | None = None,
-    shared: Shared | None = None,
-    keep_going: bool = False,
-) -> Stages:
-    """The scene is a resolved one, and `schemes` holds the named ones and all that they start from.
-
-    With `keep_going`, an error in one scheme is that scheme's result, and is not raised.
-    """
-    if moving.tracking:
-        return _episode_in_stages(moving, moving.tracking, names, schemes, keep_going)
-    return moment_in_stages(moving, names, schemes, given, shared, keep_going)
-
-
-def score_scene(
-    moving: Scene, names: Sequence[str], schemes: Mapping[str, Scheme], given: Given | None = None
+    sites: SiteCache | None = None,
 ) -> ScoredScene:
-    """`scene_in_stages`, all at once."""
-    return finished(scene_in_stages(moving, names, schemes, given))
+    """Return the results of one resolved scene, for the schemes with these `names`. Any error is raised.
+
+    `schemes` holds those schemes and all that they start from. A `given` channel replaces the scene's own. Without a
+    cache of `sites`, the scene's site is prepared anew.
+    """
+    job = Job(names, schemes, sites or SiteCache())
+    if moving.tracking:
+        return _scored_episode(moving, moving.tracking, job)
+    return score_alone(Moment(moving, given), job)

@@ -1,10 +1,20 @@
-"""One moment of a scene: propagate, design each scheme's beams, and score them."""
+"""Score one moment of each of several scenes, in four stages.
+
+1. `prepare_sites` turns each scene into a world and its transmitters.
+2. `evaluate_fields` finds the paths to the users, and evaluates their fields. That gives the channel.
+3. `design_beams` lets one scheme design its analog beams, on what the station believes.
+4. `score_beams` adds the digital precoder, and computes the rates on the true channel.
+
+Each stage is a plain function of one `Moment`, which it fills in further. `score_moments` runs a stage for all scenes
+before it starts the next, because a stage is faster while its code stays in the processor's cache. A scene's result
+never depends on the other scenes.
+"""
 
 import functools
 import math
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from airysweep.scenes.flags import NO_FLAGS, Flag
 from airysweep.scenes.model.motion import still_scene
@@ -16,195 +26,356 @@ from ..arrays import Complexes
 from .channels.channel import Errors
 from .channels.given import Given
 from .channels.link import Link
-from .channels.scene_channel import Setup, States, reflected_shares, tone_frequencies
-from .channels.scene_link import levels_of, link_with, modelled_link
+from .channels.scene_channel import Setup, States, setups_of
+from .channels.scene_link import levels_of, link_with
 from .design.learning.model import outside_training
 from .design.schemes.allocated import AllocatedDesigner
-from .design.schemes.design import AnalogScheme, Design, Designer, Episode, NotApplicableError, Scheme, controls_in
+from .design.schemes.design import (
+    AnalogScheme,
+    Design,
+    Designer,
+    DigitalScheme,
+    Episode,
+    NotApplicableError,
+    Scheme,
+    controls_in,
+)
 from .scoring.allocation import EQUAL_SINR
-from .scoring.metrics import Scored, Transmitter, score, transmitter_for
+from .scoring.metrics import Precoding, Scored, ScoreSettings, given_precoding, precoding_for, score
 from .sites.belief import believed_scene
+from .sites.prepared import SiteCache
 from .surfaces.control import surface_states
 
 
 class SceneDesigns(NamedTuple):
-    designer: Designer
-    allocated: AllocatedDesigner | None
+    """This record gives each scheme's beams for one believed scene, under that scene's power allocation."""
+
+    designer: Designer  # It designs for equal SINRs.
+    allocated: AllocatedDesigner | None  # It adapts those designs, if the scene has another allocation.
 
     @property
     def link(self) -> Link:
+        """This is the link on which the beams are designed."""
         return (self.allocated or self.designer).link
 
     def of(self, name: str) -> Design:
-        return self.allocated.best(name) if self.allocated else self.designer.best(name, self.designer.scene.phase_bits)
+        """Return the beams of the scheme with this name, with their phases rounded as the scene says."""
+        if self.allocated:
+            return self.allocated.best(name)
+        return self.designer.best(name, self.designer.scene.phase_bits)
 
 
-class ScoredScene(NamedTuple):
-    """Of an episode, all but the rates is that of its start."""
+class Fields(NamedTuple):
+    """This record holds the true channel of one station. None of it depends on the power or the noise."""
 
-    scene: Scene  # as it stands at its time
-    link: Link
-    metrics: dict[str, float]
-    flags: Flag
-    schemes: list[Scored]
-    tones: list[Link]  # empty for a narrowband scene
-    states: States  # of its surfaces
-    designs: SceneDesigns
-    times: Sequence[float] = ()  # of the moments of an episode [s]
-
-
-# The work on a scene, which pauses after each stage. A batch can then run one stage for many scenes.
-Stages = Generator[None, None, ScoredScene]
-
-
-class _Propagated(NamedTuple):
-    link: Link
-    tones: list[Complexes]
+    states: States  # of the scene's surfaces
+    tones: list[Complexes]  # the matrix (K, N) at each tone
     errors: Errors  # the largest at any tone
-    flags: Flag  # of all the tones
+    flags: Flag  # of all tones
     reflected_shares: list[float]
 
 
-@dataclass
-class Shared:
-    """What scenes that differ only in their power or noise have in common. The first of them fills it in."""
+@dataclass(slots=True)
+class Station:
+    """A station is one transmitter of a scene. Each stage fills in more of its fields."""
 
-    propagated: _Propagated | None = None
-    designer: Designer | None = None
-    transmitters: dict[str, Transmitter] = field(default_factory=dict)  # by scheme
+    setup: Setup
+    alike: "Station | None" = None  # the same station in a scene that differs only in its power or noise
+    fields: Fields = field(init=False)
+    link: Link = field(init=False)  # the true one, at the carrier
+    tones: list[Link] = field(init=False)  # the true one at each tone
+    designs: SceneDesigns = field(init=False)
+    beams: dict[str, Design] = field(default_factory=dict)  # of each analog scheme
+    precodings: dict[str, Precoding] = field(default_factory=dict)  # of each scheme
 
 
-def _propagated(scene: Scene, given: Given | None, states: States) -> _Propagated:
-    setup = Setup.of(scene, states)
-    if given:
-        link = link_with(setup, setup.given(given.carrier))
-        return _Propagated(link, given.tones, Errors(), NO_FLAGS, [math.nan] * len(scene.users))
-    carrier = setup.channel()
+class ScoredScene(NamedTuple):
+    """This record holds the results of one scene. For an episode, all but the rates are those of its start."""
+
+    scene: Scene  # as it stands at its time
+    stations: list[Station]
+    metrics: dict[str, float]  # the result variables that belong to no scheme
+    flags: Flag
+    schemes: list[Scored]
+    times: Sequence[float] = ()  # of the moments of an episode [s]
+
+    @property
+    def link(self) -> Link:
+        """This is the true link of the first station, at the carrier."""
+        return self.stations[0].link
+
+    @property
+    def tones(self) -> list[Link]:
+        """These are the links of the first station at each tone. A narrowband scene has none."""
+        return self.stations[0].tones
+
+    @property
+    def states(self) -> States:
+        """These are the states of the scene's surfaces."""
+        return self.stations[0].fields.states
+
+    @property
+    def designs(self) -> SceneDesigns:
+        """These are the designs of the first station."""
+        return self.stations[0].designs
+
+
+class Job(NamedTuple):
+    """A job says what is to be computed for all scenes."""
+
+    names: Sequence[str]  # of the schemes that are scored
+    schemes: Mapping[str, Scheme]  # those schemes, all that they start from, and the controls of surfaces
+    sites: SiteCache
+    keep_going: bool = False  # If this is true, an error in one scheme becomes that scheme's result.
+
+
+@dataclass(slots=True)
+class Moment:
+    """A moment is one scene at one time. The caller gives the first five fields, and the stages fill in the rest."""
+
+    moving: Scene  # a resolved scene, with the velocities of what moves in it
+    given: Given | None = None  # a channel that replaces the scene's own
+    alike: ScoredScene | None = None  # a scene that differs only in its power or noise, and whose work is used again
+    episode: Episode | None = None
+    held: ScoredScene | None = None  # an earlier moment of the episode, whose beams are still in use
+    scene: Scene = field(init=False)  # as it stands at its time
+    stations: list[Station] = field(init=False)
+    scored: dict[str, Scored] = field(default_factory=dict)  # by the name of the scheme
+    failure: BaseException | None = None  # the error that ended the work on this scene
+
+
+# Stage 1
+
+
+def prepare_sites(moment: Moment, job: Job) -> None:
+    """Move a scene to its time, and give each of its transmitters a prepared site."""
+    moment.moving = with_seeds_set(moment.moving)
+    moment.scene = still_scene(moment.moving)
+    # The states of an adaptive surface depend on the power, and so does the channel then.
+    if moment.alike and not any(map(is_adaptive, moment.scene.surfaces)):
+        moment.stations = [Station(alike.setup, alike) for alike in moment.alike.stations]
+    else:
+        moment.stations = [Station(setup) for setup in setups_of(moment.scene, job.sites)]
+
+
+# Stage 2
+
+
+def _modelled_fields(moving: Scene, setup: Setup, job: Job) -> tuple[Fields, Link]:
+    """Set a scene's surfaces, and return the fields and the link of one station on the scene's own channel."""
+    states = surface_states(moving, setup, controls_in(job.schemes)) if moving.surfaces else ()
+    carrier = setup.channel(states)
+    errors = carrier.propagated.errors
+    flags = carrier.propagated.flags
     tones = []
-    _, _, errors, flags, _ = carrier.propagated
-    for frequency in tone_frequencies(scene):
-        tone = setup.channel(frequency, carrier.combiners)
-        errors = Errors(*map(max, errors, tone.propagated.errors))
-        flags = flags | tone.propagated.flags
-        tones.append(tone.matrix)
-    return _Propagated(link_with(setup, carrier), tones, errors, flags, reflected_shares(carrier))
+    if moving.wideband:
+        for tone in setup.tone_channels(states, carrier.combiners):
+            errors = Errors(*map(max, errors, tone.propagated.errors))
+            flags |= tone.propagated.flags
+            tones.append(tone.matrix)
+    return Fields(states, tones, errors, flags, carrier.reflected_shares()), link_with(setup, carrier)
 
 
-def _designs(designer: Designer, scene: Scene) -> SceneDesigns:
-    """`scene` gives the power, the noise and their allocation."""
+def evaluate_fields(moment: Moment, job: Job) -> None:
+    """Find the paths from each station to the users, and add their fields into the station's true link."""
+    for station in moment.stations:
+        setup = station.setup
+        if station.alike:
+            station.fields = station.alike.fields
+            noise, power = levels_of(moment.scene, station.alike.link.free_gain)
+            station.link = station.alike.link._replace(noise=noise, power=power)
+        elif moment.given:
+            unknown_shares = [math.nan] * len(moment.scene.users)
+            station.fields = Fields((), moment.given.tones, Errors(), NO_FLAGS, unknown_shares)
+            station.link = link_with(setup, setup.given(moment.given.carrier))
+        else:
+            station.fields, station.link = _modelled_fields(moment.moving, setup, job)
+        station.tones = [station.link._replace(channel=matrix) for matrix in station.fields.tones]
+
+
+# Stage 3
+
+
+def _link_in(other: Scene, setup: Setup, states: States) -> Link:
+    """Return the link that the station of this `setup` has in an earlier or a believed version of its scene."""
+    own = setup.for_scene(other)
+    return link_with(own, own.channel(states))
+
+
+def _with_allocation(designer: Designer, scene: Scene) -> SceneDesigns:
+    """Return the designs of a designer under the power, the noise and the power allocation of a scene."""
     if not scene.power_allocation or scene.power_allocation == EQUAL_SINR:
         return SceneDesigns(designer, None)
     noise, power = levels_of(scene, designer.link.free_gain)
-    return SceneDesigns(
-        designer, AllocatedDesigner(designer, designer.link._replace(noise=noise, power=power), scene.power_allocation)
-    )
+    link = designer.link._replace(noise=noise, power=power)
+    return SceneDesigns(designer, AllocatedDesigner(designer, link, scene.power_allocation))
 
 
-def _designer(
-    moving: Scene,
-    now: Scene,
-    link: Link,
-    states: States,
-    schemes: Mapping[str, Scheme],
-    earlier: Designer | None,
-    episode: Episode | None,
-) -> Designer:
-    """`now` is the scene at its own time, and `link` and `states` are that scene's. `earlier` is for other levels."""
-    then = still_scene(moving, moving.beam_age) if moving.beam_age else now
+def _designer(moment: Moment, station: Station, job: Job) -> Designer:
+    """Return the designer of one station. It works on what the station believed when it designed its beams.
+
+    That was `beam_age` seconds ago, and the station may have had wrong positions. But a probe, which is a pilot,
+    always goes through the true channel of that time.
+    """
+    moving = moment.moving
+    setup = station.setup
+    link = station.link
+    states = station.fields.states
+    then = moment.scene
+    if moving.beam_age:
+        then = still_scene(moving, moving.beam_age)
+        if states:
+            states = surface_states(moving, setup, controls_in(job.schemes), moving.beam_age)
+
+    def true_link_then() -> Link:
+        return _link_in(then, setup, states)._replace(noise=link.noise)
+
+    probed = functools.cache(true_link_then) if moving.beam_age else lambda: link
     believed = believed_scene(then)
-    if moving.beam_age and states:
-        states = surface_states(moving, controls_in(schemes), moving.beam_age)
-    probed = (
-        (lambda: link)
-        if then is now
-        else functools.cache(lambda: modelled_link(then, states)._replace(noise=link.noise))
-    )
-    if earlier:
-        return earlier.at_other_levels(believed, probed)
-    if episode:
-        episode.designs_for = lambda own: _designs(Designer(modelled_link(own, states), own, schemes, probed), own)
-    return Designer(
-        probed() if believed is then else modelled_link(believed, states), believed, schemes, probed, episode
-    )
+    if station.alike:
+        return station.alike.designs.designer.at_other_levels(believed, probed)
+
+    def designs_for(predicted: Scene) -> SceneDesigns:
+        return _with_allocation(Designer(_link_in(predicted, setup, states), predicted, job.schemes, probed), predicted)
+
+    if moment.episode:
+        moment.episode.designs_for = designs_for
+    believed_link = probed() if believed is then else _link_in(believed, setup, states)
+    return Designer(believed_link, believed, job.schemes, probed, moment.episode)
 
 
-def moment_in_stages(
-    moving: Scene,
-    names: Sequence[str],
-    schemes: Mapping[str, Scheme],
-    given: Given | None = None,
-    shared: Shared | None = None,
-    keep_going: bool = False,
-    episode: Episode | None = None,
-    held: SceneDesigns | None = None,
-) -> Stages:
-    """See `score_scene`. In an episode, the beams that are `held` from an earlier moment are not designed again."""
-    moving = with_seeds_set(moving)
-    scene = still_scene(moving)
-    shared = shared or Shared()
-    states = surface_states(moving, controls_in(schemes)) if moving.surfaces and not given else ()
-    if states and any(map(is_adaptive, moving.surfaces)):  # their states depend on the power and its allocation
-        shared = Shared()
-    if shared.propagated:
-        link, matrices, errors, flags, shares = shared.propagated
-        noise, power = levels_of(scene, link.free_gain)
-        link = link._replace(noise=noise, power=power)
-    else:
-        shared.propagated = link, matrices, errors, flags, shares = _propagated(scene, given, states)
-    yield
-    designs = held or _designs(_designer(moving, scene, link, states, schemes, shared.designer, episode), scene)
-    shared.designer = designer = designs.designer
-    tones = [link._replace(channel=matrix) for matrix in matrices]
-    scored = []
+def prepare_designs(moment: Moment, job: Job) -> None:
+    """Give each station what all its schemes design on. A moment that holds earlier beams takes those instead."""
+    for number, station in enumerate(moment.stations):
+        if moment.held:
+            station.designs = moment.held.stations[number].designs
+        else:
+            station.designs = _with_allocation(_designer(moment, station, job), moment.scene)
 
-    def scored_scheme(name: str) -> Scored:
-        scheme = schemes[name]
-        if (
-            isinstance(scheme, AnalogScheme)
-            and scheme.unblocked
-            and (scene.blockers or scene.objects or scene.floor_plan)
-        ):
-            if given:
-                raise NotApplicableError("the blockers cannot be taken out of a given channel")
-            return score_moment(replace(moving, blockers=(), objects=(), floor_plan=None), [name], schemes).schemes[0]
-        design = designs.of(name) if isinstance(scheme, AnalogScheme) else None
-        if designs.allocated:
-            return score(link, transmitter_for(link, tones, scheme, design, None, scene, None), scene)
-        earlier = shared.transmitters.get(name)
-        stage = design.stage if design and designer.link is link else None
-        shared.transmitters[name] = transmitter = transmitter_for(link, tones, scheme, design, stage, scene, earlier)
-        return score(link, transmitter, scene)
 
-    for name in names:
-        try:
-            scored.append(scored_scheme(name))
-        except NotApplicableError as reason:
-            scored.append(Scored({}, not_applicable=str(reason)))
-        except (Exception, SystemExit) as error:
-            if not keep_going:
-                raise
-            scored.append(Scored({}, error=error))
-        yield
+def _needs_own_scene(scene: Scene, scheme: Scheme) -> bool:
+    """Return whether a scheme is the reference without obstacles, and this scene has obstacles to take away."""
+    is_reference = isinstance(scheme, AnalogScheme) and scheme.unblocked
+    return is_reference and bool(scene.blockers or scene.objects or scene.floor_plan)
+
+
+def design_beams(moment: Moment, job: Job, name: str) -> None:
+    """Let the scheme with this name design the analog beams of each station. A digital scheme has none."""
+    scheme = job.schemes[name]
+    if isinstance(scheme, AnalogScheme) and not _needs_own_scene(moment.scene, scheme):
+        for station in moment.stations:
+            station.beams[name] = station.designs.of(name)
+
+
+# Stage 4
+
+
+def _precoding(scene: Scene, station: Station, scheme: Scheme, name: str, settings: ScoreSettings) -> Precoding:
+    """Return the digital precoders of one scheme at one station, on the true channel."""
+    link = station.link
+    if isinstance(scheme, DigitalScheme) and scheme.precoders:
+        return given_precoding(link, station.tones, scheme.precoders(scene, link, station.tones))
+    design = station.beams.get(name)
+    improve = scheme.improve if isinstance(scheme, DigitalScheme) else None
+    if station.designs.allocated:
+        return precoding_for(link, station.tones, design, settings, improve)
+    # Under equal SINRs, a ZF precoder does not depend on the noise. So that of a scene which is alike may serve.
+    known = station.alike.precodings.get(name) if station.alike else None
+    if not (known and known.design is design and known.power == link.power and not improve):
+        is_designed_on_truth = station.designs.designer.link is link
+        stage = design.stage if design and is_designed_on_truth else None
+        known = precoding_for(link, station.tones, design, settings, improve, stage)
+    station.precodings[name] = known
+    return known
+
+
+def _unblocked_score(moment: Moment, job: Job, name: str) -> Scored:
+    """Score a scheme on the same scene with all its obstacles taken away."""
+    if moment.given:
+        raise NotApplicableError("the blockers cannot be taken out of a given channel")
+    emptied = replace(moment.moving, blockers=(), objects=(), floor_plan=None)
+    return score_alone(Moment(emptied), Job([name], job.schemes, job.sites)).schemes[0]
+
+
+def score_beams(moment: Moment, job: Job, name: str) -> None:
+    """Compute the results of the scheme with this name, from the designs of all stations."""
+    scene = moment.scene
+    scheme = job.schemes[name]
+    if _needs_own_scene(scene, scheme):
+        moment.scored[name] = _unblocked_score(moment, job, name)
+        return
+    settings = ScoreSettings(scene.power_allocation, scene.regularization, scene.training, scene.link_budget)
+    (station,) = moment.stations  # Stations would interfere with each other here, but a scene has only one.
+    moment.scored[name] = score(station.link, _precoding(scene, station, scheme, name, settings), settings)
+
+
+# All stages in turn
+
+
+def _run_stage(stage: Callable[[Moment, Job], None], moments: Sequence[Moment], job: Job) -> None:
+    """Run a stage for each moment that has not failed. An error ends the work on that moment alone."""
+    for moment in moments:
+        if moment.failure is None:
+            try:
+                stage(moment, job)
+            except (Exception, SystemExit) as error:
+                moment.failure = error
+
+
+def _run_for_scheme(stage: Callable[[Moment, Job, str], None], moments: Sequence[Moment], job: Job, name: str) -> None:
+    """Run one scheme's stage for each moment in which that scheme has no result yet."""
+    for moment in moments:
+        if moment.failure is None and name not in moment.scored:
+            try:
+                stage(moment, job, name)
+            except NotApplicableError as reason:
+                moment.scored[name] = Scored({}, not_applicable=str(reason))
+            except (Exception, SystemExit) as error:
+                if job.keep_going:
+                    moment.scored[name] = Scored({}, error=error)
+                else:
+                    moment.failure = error
+
+
+def _result(moment: Moment, job: Job) -> ScoredScene:
+    """Return the results of a moment that has passed all stages."""
+    (station,) = moment.stations
+    station.alike = None  # Otherwise each result would keep all earlier ones in the memory.
+    fields = station.fields
+    scored = [moment.scored[name] for name in job.names]
     for each in scored:
-        each.metrics.setdefault("reflected_share", shares)  # `unblocked` has a channel of its own
+        each.metrics.setdefault("reflected_share", fields.reflected_shares)  # `unblocked` has set its own.
     metrics = {
-        "channel_error": errors.channel,
-        "model_error": errors.model,
-        "shaped_user": designer.link.user,
-        "noise": link.noise,
+        "channel_error": fields.errors.channel,
+        "model_error": fields.errors.model,
+        "shaped_user": station.designs.designer.link.user,
+        "noise": station.link.noise,
     }
-    flags = flags | outside_training(scene) if scene.predictor else flags
-    return ScoredScene(scene, link, metrics, flags, scored, tones, states, designs)
+    flags = fields.flags | outside_training(moment.scene) if moment.scene.predictor else fields.flags
+    return ScoredScene(moment.scene, moment.stations, metrics, flags, scored)
 
 
-def finished(stages: Stages) -> ScoredScene:
-    while True:
-        try:
-            next(stages)
-        except StopIteration as end:
-            return end.value
+def score_moments(moments: Sequence[Moment], job: Job) -> list[ScoredScene | BaseException]:
+    """Run all stages for several moments. Return the results of each moment, or the error that ended it."""
+    _run_stage(prepare_sites, moments, job)
+    _run_stage(evaluate_fields, moments, job)
+    _run_stage(prepare_designs, moments, job)
+    for name in job.names:
+        _run_for_scheme(design_beams, moments, job, name)
+        _run_for_scheme(score_beams, moments, job, name)
+    return [_result(moment, job) if moment.failure is None else moment.failure for moment in moments]
 
 
-def score_moment(moving: Scene, names: Sequence[str], schemes: Mapping[str, Scheme], **options: Any) -> ScoredScene:
-    """`moment_in_stages`, all at once."""
-    return finished(moment_in_stages(moving, names, schemes, **options))
+def score_alone(moment: Moment, job: Job) -> ScoredScene:
+    """Run all stages for one moment, and return its results. An error that ends it is raised."""
+    (result,) = score_moments([moment], job)
+    if isinstance(result, BaseException):
+        raise result
+    return result
+
+
+def score_moment(
+    moving: Scene, names: Sequence[str], schemes: Mapping[str, Scheme], sites: SiteCache | None = None
+) -> ScoredScene:
+    """Return the results of one resolved scene at its own time, even if it describes a whole episode."""
+    return score_alone(Moment(moving), Job(names, schemes, sites or SiteCache()))

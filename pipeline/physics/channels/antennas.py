@@ -1,35 +1,70 @@
-"""Users with several antennas: where those are, and how they become one stream."""
+"""The antennas at both ends of a link: their gains, and how a user's several antennas become one stream."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from airysweep.pipeline.arrays import Complexes, Indices, Reals
-from airysweep.scenes.model.scene import Scene
+from airysweep.scenes.model.options import LinkBudget
+from airysweep.scenes.model.scene import User
+
+from ..propagation import Problem
+from ..sites.geometry import distances
 
 
-def antenna_positions(scene: Scene, centres: Reals) -> tuple[Reals, Indices]:
-    """The users' `centres` (K, 3) and then the antennas of those that have several; and the user of each point."""
+def antenna_gain(budget: LinkBudget | None, problem: Problem) -> Reals | float:
+    """Return the factor that turns a propagated matrix into amplitude gains between antennas; eq. (12).
+
+    It is 1 with no link budget. In two dimensions it is (receivers, elements), because it also holds the spreading in
+    height, which such an engine leaves out.
+    """
+    if budget is None:
+        return 1.0
+    gain: float = 10 ** ((budget.element_gain_dbi + budget.user_gain_dbi) / 20)
+    if not problem.world.spreads_in_height:
+        return gain
+    wavelength = problem.wavelength
+    array = problem.transmitter
+    in_wavelengths = distances(problem.receivers.positions / wavelength, array.positions / wavelength)
+    return gain * wavelength / (4 * math.pi * array.spacing * np.sqrt(in_wavelengths))
+
+
+def with_gain(matrix: Complexes, gain: Reals | float) -> Complexes:
+    """Return the matrix times the gain. A gain of 1 makes no copy."""
+    return matrix if isinstance(gain, float) and gain == 1 else matrix * gain
+
+
+def antenna_positions(users: Sequence[User], centres: Reals, wavelength: float) -> tuple[Reals, Indices]:
+    """Return the receivers (M, 3) of some users [m], and the user (M,) to which each receiver belongs.
+
+    The users' `centres` (K, 3) come first. The antennas of each user that has several follow. They lie half a
+    wavelength apart, on a level line across the user's bearing.
+    """
     points = [centres]
     owners = list(range(len(centres)))
-    for index, user in enumerate(scene.users):
-        if (count := user.antennas or 1) > 1:
-            along = (np.arange(count) - (count - 1) / 2) * scene.wavelength / 2
+    for index, user in enumerate(users):
+        count = user.antennas or 1
+        if count > 1:
+            offsets = (np.arange(count) - (count - 1) / 2) * wavelength / 2
             bearing = user.bearing or 0.0
-            points.append(centres[index] + along[:, None] * [math.cos(bearing), 0.0, -math.sin(bearing)])
+            points.append(centres[index] + offsets[:, None] * [math.cos(bearing), 0.0, -math.sin(bearing)])
             owners += [index] * count
     return np.concatenate(points), np.array(owners)
 
 
 def dominant_combiners(matrix: Complexes, owners: Indices) -> Complexes:
-    """(K, points), for the channel (points, N) to the `antenna_positions`. Each row has unit norm.
+    """Return the weights (K, M) with which each user adds the signals of its antennas. Each row has unit norm.
 
-    A singular vector's phase is free. It is chosen so that the combined row is in phase with that of the user's centre.
+    `matrix` (M, N) is the channel to the receivers of `antenna_positions`, and `owners` gives their users. A user's
+    weights are the dominant left singular vector of its antennas' rows. The phase of that vector is free. We choose
+    it so that the combined row is in phase with the row of the user's centre.
     """
     combiners = np.zeros((owners.max() + 1, len(owners)), complex)
     for user, combiner in enumerate(combiners):
-        own = np.flatnonzero(owners == user)
-        own = own[1:] if len(own) > 1 else own
-        weights = np.linalg.svd(matrix[own], full_matrices=False).U[:, 0].conj()
-        combiner[own] = weights * np.exp(-1j * np.angle(np.vdot(matrix[user], weights @ matrix[own])))
+        receivers = np.flatnonzero(owners == user)
+        antennas = receivers[1:] if len(receivers) > 1 else receivers  # The first receiver is the centre.
+        weights = np.linalg.svd(matrix[antennas], full_matrices=False).U[:, 0].conj()
+        phase = np.angle(np.vdot(matrix[user], weights @ matrix[antennas]))
+        combiner[antennas] = weights * np.exp(-1j * phase)
     return combiners

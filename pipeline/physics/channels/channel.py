@@ -1,4 +1,4 @@
-"""What propagation returns. The schemes know these types, and nothing of the engine that made them."""
+"""These records are what the propagation returns. The schemes know them, but not the engine that made them."""
 
 import math
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from ..sites.world import Point
 
 
 class EdgePath(NamedTuple):
-    """A path that bends at one edge, and does not reflect."""
+    """An edge path bends at one edge, and does not reflect."""
 
     point: Point  # where it meets the edge [m]
     axis: int  # along which it passes the edge: 0 for an upright edge, and 1 for a level one
@@ -19,45 +19,55 @@ class EdgePath(NamedTuple):
 
 
 class Paths:
-    """The paths from the transmitter's centre to each receiver, besides the straight one. Points are in metres, and
-    as the schemes see them; see `seen_by`.
+    """This class offers the paths from the transmitter's centre to each receiver, besides the straight one.
 
-    A path is given by the point on which a beam must be focused to use it. This class is for free space. An engine's
-    subclass works out each kind of path only when it is asked for, since many scenes need few of them.
+    A path is given by its focal point, on which a beam must be focused to use it. Points are in metres, and in the
+    frame of the schemes; see `seen_by` in sites/world.py.
+
+    This base class stands for free space, which has no such paths. An engine's subclass works out each kind of path
+    only when it is asked for, since many scenes need few of them.
     """
 
     has_obstacles = False  # whether anything in the world can block a path
-    has_reflectors = False  # or reflect one
+    has_reflectors = False  # whether anything in the world can reflect a path
 
     def reflected(self, receiver: int) -> Sequence[Point]:
-        """Those that only reflect: the receiver's mirror images."""
+        """Return the focal points of the paths that only reflect. These are mirror images of the receiver."""
         return []
 
     def diffracted(self, receiver: int, with_reflections: bool = True) -> Sequence[Point]:
-        """Those that bend at an edge: the point on that edge, or its mirror image if the path reflects before it."""
+        """Return the focal points of the paths that bend at an edge.
+
+        Each is the point on that edge, or its mirror image if the path reflects before it.
+        """
         return []
 
     def over_one_edge(self, receiver: int) -> Sequence[EdgePath]:
-        """From the least obstructed, and among equals from the shortest. A material counts as opaque."""
+        """Return the paths over one edge, from the least obstructed and then from the shortest.
+
+        For this order, a blocker of any material counts as opaque.
+        """
         return []
 
     def aiming_points(self, receiver: int) -> list[Point]:
-        """Where a beam may be aimed, besides at the receiver."""
+        """Return all points on which a beam may be focused to reach a receiver, besides the receiver itself."""
         return [*self.reflected(receiver), *self.diffracted(receiver)]
 
     def unreflected(self) -> Complexes | None:
-        """The part of the matrix that arrives with no reflection. None if that is all of it."""
+        """Return the part of the matrix that arrives with no reflection, or None if that is all of it."""
         return None
 
 
 class Errors(NamedTuple):
-    """Estimates, each for the worst row and relative to that row's norm. NaN if the engine has none."""
+    """These are estimates for the worst row, relative to that row's norm. Each is NaN if the engine has none."""
 
     channel: float = math.nan  # of the solution of the model, with the paths that are left out
     model: float = math.nan  # of the models of materials and walls
 
 
 class Channel(NamedTuple):
+    """A channel holds the complex gain from each element to each receiver, with its paths, errors and warnings."""
+
     matrix: Complexes  # (receivers, elements)
     paths: Paths
     errors: Errors = Errors()
@@ -66,7 +76,7 @@ class Channel(NamedTuple):
 
 
 class TracedPath(NamedTuple):
-    """One path from the middle of the array, or if it does not exist there from another element."""
+    """A traced path starts at the middle element, or at another element if it does not exist at the middle one."""
 
     receiver: int
     element: int

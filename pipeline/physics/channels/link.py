@@ -1,4 +1,4 @@
-"""What the schemes work on."""
+"""A link is all that a scheme knows of a scene's radio channel."""
 
 from typing import NamedTuple
 
@@ -9,12 +9,12 @@ from .channel import Paths
 
 
 class Link(NamedTuple):
-    """The channel may be computed, given or estimated: no scheme depends on which."""
+    """This record holds a channel with its power and noise. The channel may be computed, given or estimated."""
 
-    channel: Complexes  # (K, N)
-    paths: Paths  # at which beams are aimed
+    channel: Complexes  # (K, N), from each of N elements to each of K users
+    paths: Paths  # the paths on which beams can be focused
     geometry: Geometry
     noise: float
-    power: float  # radiated in all, on the scale of `noise`; in watts under a link budget
-    user: int  # who gets the shaped beam
-    free_gain: float  # of a matched beam to user 0 in free space, if the scene gives its noise as an SNR
+    power: float  # the whole radiated power, on the scale of `noise`; both are in watts under a link budget
+    user: int  # the shaped user, who gets the Airy beam while the others keep focused ones
+    free_gain: float  # the power gain of a matched beam to user 0 in free space; NaN unless the scene gives an SNR

@@ -1,7 +1,10 @@
-"""A scene's channel: the call of `propagate`, and the steps after it."""
+"""Compute the channel from one transmitter of a scene to its users.
 
-import functools
-import math
+The site finds the paths and evaluates their fields, which gives the direct channel. Four steps follow. We add what the
+surfaces bring, add the scattered path, multiply by the antennas' gains, and combine the antennas of each user.
+K is the number of users, and N that of the array's elements.
+"""
+
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,210 +12,203 @@ from typing import NamedTuple
 import numpy as np
 
 from airysweep.pipeline.arrays import Complexes, Indices, Reals
-from airysweep.scenes.errors import InvalidSceneError
 from airysweep.scenes.flags import Flag
 from airysweep.scenes.model.motion import still_scene
-from airysweep.scenes.model.options import LinkBudget
-from airysweep.scenes.model.patterns import COSINE
-from airysweep.scenes.model.scene import Scene, is_traced
+from airysweep.scenes.model.scene import Scene
 
-from ..propagation import Engine, Problem, Traced, engine_for, propagate
-from ..sites.geometry import Geometry, distances, focused_beams
-from ..sites.scene_world import array_of, cells_of, named_engine, traced_engine, transmitter_of, world_of
-from ..sites.world import TOLERANCE, Point, Terminal, Tracing, axes_of, seen_by
-from ..surfaces.combined import SurfacePaths, surface_aims, with_surfaces
-from ..surfaces.legs import Legs, legs_of, through
+from ..propagation import TracedSite, engine_for
+from ..sites.prepared import SiteCache
+from ..sites.scene_world import cells_of, geometry_of, named_engine, transmitters_of, user_positions, world_of
+from ..sites.world import TOLERANCE, Point, Terminal
+from ..surfaces.combined import SurfacePaths, surface_focal_points, with_surfaces
+from ..surfaces.legs import Legs, surface_parts
 from .air import air_takes_much
-from .antennas import antenna_positions, dominant_combiners
+from .antennas import antenna_gain, antenna_positions, dominant_combiners, with_gain
 from .channel import Channel, TracedPath
+from .scatter import scattered_rows
 
-States = Sequence[Complexes]  # Γ (cells,) of each surface
+States = Sequence[Complexes]  # For each surface, this holds the state Γ of each of its cells.
+
+
+def band_tones(carrier: float, bandwidth: float, tones: int) -> list[float]:
+    """Return the rising frequencies [Hz] of a band's tones, or none if the band is only its carrier."""
+    if tones > 1 and bandwidth:
+        return list((carrier + bandwidth * np.linspace(-0.5, 0.5, tones)).tolist())
+    return []
+
+
+def tone_frequencies(scene: Scene) -> list[float]:
+    """Return the frequencies [Hz] of a scene's tones, which are its subcarriers. A narrowband scene has none."""
+    return band_tones(scene.frequency, scene.wideband.bandwidth, scene.wideband.tones) if scene.wideband else []
 
 
 class SceneChannel(NamedTuple):
-    matrix: Complexes  # (K, N), after all the steps
-    propagated: Channel  # to the users' centres, and then to the antennas of those that have several
-    gain: Reals | float  # what the link budget multiplies a propagated matrix by
-    combiners: Complexes | None = None  # (K, rows of `propagated`), if a user has several antennas
+    """This record holds a scene's channel at one frequency, and what is needed to treat a part of it alike."""
+
+    matrix: Complexes  # (K, N), after all steps
+    # This is the channel with the surfaces, but before the other steps. Its receivers are the users' centres, and
+    # then the antennas of the users that have several.
+    propagated: Channel
+    gain: Reals | float  # The link budget multiplies a propagated matrix by this.
+    combiners: Complexes | None = None  # (K, receivers), if a user has several antennas
 
     def at_centres(self, propagated: Complexes) -> Complexes:
-        """(K, N): with the gain, for one antenna at each user's centre."""
+        """Return the matrix (K, N) for one antenna at each user's centre, from a propagated one. It has the gain."""
         matrix = with_gain(propagated, self.gain)
         return matrix if self.combiners is None else matrix[: len(self.matrix)]
 
     def combined(self, propagated: Complexes) -> Complexes:
-        """(K, N): with the gain, and with each user's antennas combined."""
+        """Return the matrix (K, N) with each user's antennas combined, from a propagated one. It has the gain."""
         matrix = with_gain(propagated, self.gain)
         return matrix if self.combiners is None else self.combiners @ matrix
 
+    def reflected_shares(self) -> list[float]:
+        """Return each user's power of the paths that reflect, over that power plus the power of the other paths.
 
-class OpenChannel(NamedTuple):
-    """Before the surfaces are set, and the antennas combined."""
+        The share is NaN for a user who has no path.
+        """
+        unreflected = self.propagated.paths.unreflected()
+        if unreflected is None:
+            return [0.0] * len(self.matrix)
+        reflected = np.linalg.norm(self.combined(self.propagated.matrix - unreflected), axis=1) ** 2
+        rest = np.linalg.norm(self.combined(unreflected), axis=1) ** 2
+        with np.errstate(invalid="ignore"):
+            return list((reflected / (reflected + rest)).tolist())
 
-    problem: Problem
-    direct: Channel
-    legs: list[Legs]
-    scatter: Complexes | None
-    owners: Indices | None  # the user of each receiver, if one has several antennas
 
+class Setup:
+    """A setup is one transmitter of a scene, on its prepared site, together with the scene's users.
 
-class Setup(NamedTuple):
-    """A resolved scene in which nothing moves, in the terms of the physics."""
+    The scene must be resolved, and nothing in it may move. The setup keeps the direct channel and the surfaces' legs,
+    because the design of surfaces asks for the channel many times. If it is told to leave out the tones, it treats a
+    wideband scene as a narrowband one.
+    """
 
-    scene: Scene
-    geometry: Geometry
-    problem: Problem  # at the carrier
-    engine: Engine
-    states: States = ()
+    def __init__(self, scene: Scene, transmitter: Terminal, sites: SiteCache, with_tones: bool = True) -> None:
+        self.scene = scene
+        self._sites = sites
+        self._tones = tone_frequencies(scene) if with_tones else []
+        world = world_of(scene)
+        users = user_positions(scene)
+        self.engine = engine_for(world, named_engine(scene))
+        cells = [cells_of(scene, surface) for surface in scene.surfaces]
+        self.site, self.surfaces = sites.prepare(self.engine, world, transmitter, scene.frequency, cells)
+        self.problem = self.site.problem(Terminal(users))  # to the users' centres, at the carrier
+        self.geometry = geometry_of(scene, transmitter if self.engine.takes_any_pose else None, users, world.dimensions)
+
+        # The receivers are the users' centres, and then the antennas of the users that have several.
+        self._receivers = self.problem.receivers
+        self._owners: Indices | None = None
+        if any(user.antennas and user.antennas > 1 for user in scene.users):
+            positions, self._owners = antenna_positions(scene.users, users, scene.wavelength)
+            self._receivers = Terminal(positions)
+
+        self._direct: list[Channel] = []  # at the carrier, and then at each tone
+        self._legs: list[Legs] = []  # of each surface, at the carrier
+        self._others: dict[Scene, Setup] = {}
 
     @classmethod
-    def of(cls, scene: Scene, states: States = ()) -> "Setup":
-        wavelength = scene.wavelength
-        array = array_of(scene)
-        users = np.array([(user.x, user.y or 0.0, user.z) for user in scene.users])
-        world = world_of(scene)
-        transmitter = transmitter_of(scene, array)
-        seen = seen_by(transmitter, users) if is_traced(scene) else users
-        focused = focused_beams(math.tau / wavelength, array, seen)
-        return cls(
-            scene,
-            Geometry(wavelength, array, seen, focused, world.dimensions == 3),
-            Problem(world, transmitter, Terminal(users), scene.frequency),
-            engine_for(world, named_engine(scene)),
-            states,
-        )
+    def of(cls, scene: Scene, sites: SiteCache | None = None) -> "Setup":
+        """Return the setup of a scene's first transmitter. Without a cache of `sites`, its site is prepared anew."""
+        return cls(scene, transmitters_of(scene)[0], sites or SiteCache())
 
-    def legs(self, problem: Problem, is_rough: bool = False) -> list[Legs]:
+    def for_scene(self, other: Scene) -> "Setup":
+        """Return the setup of the same transmitter in an earlier or a believed version of this scene.
+
+        The transmitter neither moves nor is uncertain. Beams and surfaces are designed at the carrier, so that setup
+        needs no tones.
+        """
+        if not self.surfaces:
+            return Setup(other, self.site.transmitter, self._sites, with_tones=False)
+        # The design of the surfaces and that of the beams often ask for the same scene.
+        if other == self.scene:
+            return self
+        if other not in self._others:
+            self._others[other] = Setup(other, self.site.transmitter, self._sites, with_tones=False)
+        return self._others[other]
+
+    def _direct_channels(self) -> list[Channel]:
+        """Return the channel without surfaces and scatter, at the carrier and then at each tone."""
+        if not self._direct:
+            self._direct = self.site.channels(self._receivers, self._tones, self._owners)
+        return self._direct
+
+    def carrier_legs(self) -> list[Legs]:
+        """Return both legs of each surface at the carrier."""
+        if not self._legs:
+            self._legs = [surface.legs(self._receivers, self.site.carrier) for surface in self.surfaces]
+        return self._legs
+
+    def _surface_focal_points(self, receivers: Terminal) -> list[list[Point]]:
+        """Return, for each of these receivers, the points on which a beam can be focused to use a surface."""
+        return surface_focal_points(self.site.transmitter, [surface.cells for surface in self.surfaces], receivers)
+
+    def _finished(
+        self, direct: Channel, frequency: float, legs: Sequence[Legs], states: States, combiners: Complexes | None
+    ) -> SceneChannel:
+        """Apply the four steps to the direct channel at one frequency [Hz]. Without `combiners`, choose the best."""
         scene = self.scene
-        engine = traced_engine(self.scene)
-        surfaces = zip(problem.world.plates, scene.surfaces, strict=True)
-        return [legs_of(engine, problem, plate.name, cells_of(scene, each), is_rough) for plate, each in surfaces]
-
-    def opened(self, tone: float | None) -> OpenChannel:
-        problem = self.problem._replace(frequency=tone) if tone else self.problem
-        owners = None
-        if any(user.antennas and user.antennas > 1 for user in self.scene.users):
-            positions, owners = antenna_positions(self.scene, problem.receivers.positions)
-            problem = problem._replace(receivers=Terminal(positions))
-        channel = propagate(*problem, self.engine)
+        problem = self.site.problem(self._receivers, frequency)
         if air_takes_much(problem):
-            channel = channel._replace(flags=channel.flags | Flag.AIR_ABSORBS)
-        scatter = _scattered_path(self.scene, problem, channel.matrix, owners) if self.scene.scatter else None
-        return OpenChannel(problem, channel, self.legs(problem) if self.scene.surfaces else [], scatter, owners)
-
-    def _aims(self, problem: Problem) -> list[list[Point]]:
-        surfaces = [cells_of(self.scene, surface) for surface in self.scene.surfaces]
-        return surface_aims(problem.transmitter, surfaces, problem.receivers)
-
-    def channel(self, tone: float | None = None, combiners: Complexes | None = None) -> SceneChannel:
-        """At the carrier; or at a tone [Hz], with the carrier's `combiners`."""
-        problem, channel, legs, scatter, owners = open_channel(self.scene, tone) if self.states else self.opened(tone)
+            direct = direct._replace(flags=direct.flags | Flag.AIR_ABSORBS)
+        channel = direct
         if legs:
-            tolerance = traced_engine(self.scene).tracing.tolerance or TOLERANCE
-            channel = with_surfaces(channel, legs, self.states, self._aims(problem), tolerance)
-        gain = antenna_gain(self.scene.link_budget, problem)
-        matrix = with_gain(channel.matrix if scatter is None else channel.matrix + scatter, gain)
-        if owners is None:
+            assert isinstance(self.site, TracedSite)
+            tolerance = self.site.tracing.tolerance or TOLERANCE
+            channel = with_surfaces(direct, legs, states, self._surface_focal_points(self._receivers), tolerance)
+        matrix = channel.matrix
+        if scene.scatter:
+            phases = [user.scatter_phase or 0.0 for user in scene.users]
+            matrix = matrix + scattered_rows(scene.scatter, phases, self.site, problem, direct.matrix, self._owners)
+        gain = antenna_gain(scene.link_budget, problem)
+        matrix = with_gain(matrix, gain)
+        if self._owners is None:
             return SceneChannel(matrix, channel, gain)
-        combiners = dominant_combiners(matrix, owners) if combiners is None else combiners
+        if combiners is None:
+            combiners = dominant_combiners(matrix, self._owners)
         return SceneChannel(combiners @ matrix, channel, gain, combiners)
 
+    def channel(self, states: States = ()) -> SceneChannel:
+        """Return the channel at the carrier, if the surfaces have these states."""
+        return self._finished(self._direct_channels()[0], self.site.carrier, self.carrier_legs(), states, None)
+
+    def tone_channels(self, states: States, combiners: Complexes | None) -> Iterator[SceneChannel]:
+        """Yield the channel at each tone. The surfaces' `states` and the users' `combiners` are the carrier's."""
+        for tone, direct in zip(self._tones, self._direct_channels()[1:], strict=True):
+            legs = [surface.legs(self._receivers, tone) for surface in self.surfaces]
+            yield self._finished(direct, tone, legs, states, combiners)
+
     def given(self, matrix: Complexes) -> SceneChannel:
-        """A matrix from elsewhere, with the paths of the scene's own world."""
-        channel = Channel(matrix, self.engine.paths(self.problem))
-        if self.scene.surfaces:
-            channel = channel._replace(paths=SurfacePaths(channel, self._aims(self.problem)))
+        """Return a channel with a matrix (K, N) from elsewhere, and with the paths of the scene's own world."""
+        centres = self.problem.receivers
+        channel = Channel(matrix, self.site.paths(centres))
+        if self.surfaces:
+            channel = channel._replace(paths=SurfacePaths(channel, self._surface_focal_points(centres)))
         return SceneChannel(matrix, channel, 1.0)
 
     def free_matrix(self, carrier: SceneChannel) -> Complexes:
-        """With nothing in the world, no scatter, and one antenna for each user."""
+        """Return the channel (K, N) with nothing in the world, no scatter, and one antenna for each user.
+
+        Some engines have computed it on their way to the channel at the `carrier`.
+        """
         if carrier.propagated.free is not None:
             return carrier.at_centres(carrier.propagated.free)
-        free = _free_field(self.problem, self.engine)
+        free = self.site.free_field(self.problem.receivers, self.site.carrier)
         return with_gain(free, antenna_gain(self.scene.link_budget, self.problem))
 
 
-@functools.lru_cache(maxsize=2)
-def open_channel(scene: Scene, tone: float | None) -> OpenChannel:
-    """Of a scene with surfaces, whose design and whose scores both need it."""
-    return Setup.of(scene).opened(tone)
+def setups_of(scene: Scene, sites: SiteCache) -> list[Setup]:
+    """Return the setup of each transmitter of a scene."""
+    return [Setup(scene, transmitter, sites) for transmitter in transmitters_of(scene)]
 
 
-def _free_field(problem: Problem, engine: Engine | None) -> Complexes:
-    """In an empty world. A cosine element sends nothing backward, so a point there counts as its image in front."""
-    world, array, receivers, frequency = problem
-    if isinstance(engine, Traced):
-        forward = axes_of(array.bearing, array.downtilt)[2]
-        engine = Traced(Tracing())
-        behind = np.minimum((receivers.positions - array.centre) @ forward, 0) * (array.pattern == COSINE)
-        receivers = Terminal(receivers.positions - 2 * behind[:, None] * forward)
-    return propagate(world.emptied(), array, receivers, frequency, engine).matrix
-
-
-def _scattered_path(scene: Scene, problem: Problem, direct: Complexes, owners: Indices | None) -> Complexes:
-    """Rows at the scatter level below those of `direct` at the users' centres; eq. (11)."""
-    scatter = scene.scatter
-    receivers = problem.receivers
-    assert scatter is not None
-    if scatter.kind == "point":
-        at = np.array([[scatter.x, scatter.y or 0.0, scatter.z]], float)
-        onward = np.exp(-1j * math.tau * distances(receivers.positions, at) / problem.wavelength)
-        rows = onward * _free_field(
-            problem._replace(receivers=Terminal(at)), traced_engine(scene) if is_traced(scene) else None
-        )
-        if not rows.any():
-            raise InvalidSceneError("the array sends nothing toward the scatterer; move scatter.x or scatter.z")
-    else:
-        rows = np.random.default_rng(scatter.seed).standard_normal((*direct.shape, 2)) @ np.array([1, 1j])
-    users = slice(None) if owners is None else owners
-    phases = np.array([user.scatter_phase or 0.0 for user in scene.users])[users]
-    size = 10 ** (scatter.level_db / 20) * np.linalg.norm(direct, axis=1)[users] / np.linalg.norm(rows, axis=1)
-    return (size * np.exp(1j * phases))[:, None] * rows
-
-
-def antenna_gain(budget: LinkBudget | None, problem: Problem) -> Reals | float:
-    """What turns a propagated matrix (M, N) into amplitude gains between antennas; eq. (12). 1 with no link budget."""
-    if budget is None:
-        return 1.0
-    gain: float = 10 ** ((budget.element_gain_dbi + budget.user_gain_dbi) / 20)
-    if not problem.world.spreads_in_height:
-        return gain
-    size = problem.wavelength
-    transmitter = problem.transmitter
-    distance = distances(problem.receivers.positions / size, transmitter.positions / size)
-    return gain * size / (4 * math.pi * transmitter.spacing * np.sqrt(distance))
-
-
-def with_gain(matrix: Complexes, gain: Reals | float) -> Complexes:
-    return matrix if isinstance(gain, float) and gain == 1 else matrix * gain
-
-
-def band_tones(carrier: float, bandwidth: float, tones: int) -> list[float]:
-    """Their frequencies [Hz]; none if the band is only the carrier."""
-    return (carrier + bandwidth * np.linspace(-0.5, 0.5, tones)).tolist() if tones > 1 and bandwidth else []
-
-
-def tone_frequencies(scene: Scene) -> list[float]:
-    return band_tones(scene.frequency, scene.wideband.bandwidth, scene.wideband.tones) if scene.wideband else []
-
-
-def reflected_shares(carrier: SceneChannel) -> list[float]:
-    """For each user: the power of the paths that reflect, over that plus the power of the rest. NaN if both are 0."""
-    whole = carrier.propagated.matrix
-    direct = carrier.propagated.paths.unreflected()
-    if direct is None:
-        return [0.0] * len(carrier.matrix)
-    reflected, rest = (np.linalg.norm(carrier.combined(part), axis=1) ** 2 for part in (whole - direct, direct))
-    with np.errstate(invalid="ignore"):
-        return (reflected / (reflected + rest)).tolist()
-
-
-def _over_surfaces(setup: Setup) -> Iterator[TracedPath]:
-    """One for each surface and user, which stands for all the paths by way of that surface."""
-    world, array, users, _ = setup.problem
-    legs = setup.legs(setup.problem)
-    middle = int(np.linalg.norm(array.positions - array.centre, axis=1).round(9).argmin())
-    for plate, part in zip(world.plates, through(legs, setup.states), strict=True):
+def _paths_over_surfaces(setup: Setup, states: States) -> Iterator[TracedPath]:
+    """Yield one path for each surface and user. It stands for all that goes by way of that surface."""
+    world, array, users, carrier = setup.problem
+    from_centre = np.linalg.norm(array.positions - array.centre, axis=1)
+    middle = int(from_centre.round(9).argmin())  # After rounding, the first of equally near elements is chosen.
+    legs = [surface.legs(users, carrier) for surface in setup.surfaces]
+    for plate, part in zip(world.plates, surface_parts(legs, states), strict=True):
         for user in np.flatnonzero(part.any(axis=1)).tolist():
             points = np.array([array.positions[middle], plate.centre, users.positions[user]])
             length = np.linalg.norm(np.diff(points, axis=0), axis=1).sum()
@@ -220,17 +216,23 @@ def _over_surfaces(setup: Setup) -> Iterator[TracedPath]:
             yield TracedPath(user, middle, "S", (plate.name,), points, length, part[user, middle], power)
 
 
-def paths_of(scene: Scene, states: States = ()) -> list[TracedPath]:
-    """Of a resolved scene at its time, by the traced engine whatever its channel, and with the link budget's gains."""
-    setup = Setup.of(scene := replace(still_scene(scene), channel="traced"), states)
+def paths_of(scene: Scene, states: States = (), sites: SiteCache | None = None) -> list[TracedPath]:
+    """Return the paths to each user's centre, by user and then from the strongest, with the link budget's gains.
+
+    The scene must be resolved, and `states` are those of its surfaces. It is traced at its own time and its carrier,
+    whichever channel it names.
+    """
+    setup = Setup.of(replace(still_scene(scene), channel="traced"), sites)
+    assert isinstance(setup.site, TracedSite)
     problem = setup.problem
-    gains = np.broadcast_to(
-        antenna_gain(scene.link_budget, problem), (len(scene.users), len(problem.transmitter.positions))
-    )
-    found = [*traced_engine(scene).listed(problem), *_over_surfaces(setup)]
+    shape = len(problem.receivers.positions), len(problem.transmitter.positions)
+    gains = np.broadcast_to(antenna_gain(scene.link_budget, problem), shape)
+    power_gains = (gains**2).mean(axis=1)
+    found = [*setup.site.listed(problem.receivers), *_paths_over_surfaces(setup, states)]
+    found.sort(key=lambda path: (path.receiver, -path.power))
     return [
         path._replace(
-            gain=path.gain * gains[path.receiver, path.element], power=path.power * (gains[path.receiver] ** 2).mean()
+            gain=path.gain * gains[path.receiver, path.element], power=path.power * power_gains[path.receiver]
         )
-        for path in sorted(found, key=lambda path: (path.receiver, -path.power))
+        for path in found
     ]

@@ -1,4 +1,7 @@
-"""Making the `Link` of a scene: its power, its noise and its shaped user."""
+"""Turn a scene's channel into the `Link` on which the schemes work. That adds the power, the noise and the shaped user.
+
+The shaped user is the one who gets the Airy beam, while the others keep focused beams.
+"""
 
 import math
 
@@ -6,25 +9,30 @@ import numpy as np
 
 from airysweep.pipeline.arrays import Complexes
 from airysweep.scenes.errors import InvalidSceneError
-from airysweep.scenes.model.scene import Scene, is_traced
+from airysweep.scenes.model.scene import Scene
 
 from ..compiled.compiling import compiled
 from ..scoring.zero_forcing import received_power
 from .link import Link
-from .scene_channel import SceneChannel, Setup, States
+from .scene_channel import SceneChannel, Setup
 
-_NULL = 1e-4  # of the power of an isotropic element
-_THERMAL_NOISE = 1.380649e-23 * 290  # kT at the reference temperature [W/Hz]
+_NULL = 1e-4  # A user is in a null if it gets less than this share of what isotropic elements would send it.
+_THERMAL_NOISE = 1.380649e-23 * 290  # This is kT at the reference temperature [W/Hz].
+_DIGITS = 1e9  # Two users are equally blocked if their shares agree to nine digits.
 
 
 @compiled
 def _most_blocked_user(blocked: Complexes, free: Complexes, focused: Complexes) -> int:
-    """Whose focused beam (N, K) keeps the least of its free-space field; the channels are (K, N)."""
+    """Return the user whose focused beam keeps the least of the field that it would bring in free space.
+
+    `blocked` and `free` are the two channels (K, N), and `focused` holds the beams (N, K). Among equally blocked users,
+    the first is chosen.
+    """
     worst = 0
     least = math.inf
     for user in range(len(blocked)):
         share = received_power(blocked, focused, user) / (received_power(free, focused, user) + 1e-300)
-        kept = np.rint(math.sqrt(share) * 1e9)  # rounded, so that the first of equal users is chosen
+        kept = np.rint(math.sqrt(share) * _DIGITS)
         if kept < least:
             worst = user
             least = kept
@@ -32,7 +40,10 @@ def _most_blocked_user(blocked: Complexes, free: Complexes, focused: Complexes) 
 
 
 def levels_of(scene: Scene, free_gain: float) -> tuple[float, float]:
-    """The noise and the power. See `Link.free_gain`."""
+    """Return a scene's noise power and its transmit power, on one scale. Under a link budget, both are in watts.
+
+    `free_gain` is the power gain of a matched beam to user 0 in free space. It is used only if the scene gives an SNR.
+    """
     if budget := scene.link_budget:
         noise = _THERMAL_NOISE * budget.bandwidth * 10 ** (budget.noise_figure_db / 10)
         return noise, 10 ** (budget.power_dbm / 10 - 3)
@@ -43,12 +54,15 @@ def levels_of(scene: Scene, free_gain: float) -> tuple[float, float]:
 
 
 def _refuse_null(setup: Setup, free_gain: float) -> None:
-    """A noise that is set by a user who hears almost nothing would give the others absurd rates."""
+    """Refuse an SNR that refers to a user who hears almost nothing, since it would give the others absurd rates."""
     array = setup.problem.transmitter
-    size = setup.geometry.wavelength
-    distance = math.dist(array.centre, setup.problem.receivers.positions[0]) / size
-    isotropic = 1 / (4 * math.pi * distance) ** 2 if setup.geometry.is_3d else (array.spacing / size) ** 2 / distance
-    if free_gain < _NULL * isotropic * len(array.positions):
+    wavelength = setup.geometry.wavelength
+    distance = math.dist(array.centre, setup.problem.receivers.positions[0]) / wavelength
+    if setup.geometry.is_3d:
+        isotropic_gain = 1 / (4 * math.pi * distance) ** 2
+    else:
+        isotropic_gain = (array.spacing / wavelength) ** 2 / distance
+    if free_gain < _NULL * isotropic_gain * len(array.positions):
         raise InvalidSceneError(
             "users.0 is in a null of the elements' pattern or polarisation, so snr_db cannot refer to it; "
             "use link_budget, or list another user first"
@@ -56,7 +70,10 @@ def _refuse_null(setup: Setup, free_gain: float) -> None:
 
 
 def link_with(setup: Setup, carrier: SceneChannel) -> Link:
-    """The scene's link on a channel from any source."""
+    """Return the link of a setup, on its channel at the `carrier`. That channel may be computed or given.
+
+    Unless the scene names the shaped user, it is the most blocked one.
+    """
     scene = setup.scene
     paths = carrier.propagated.paths
     chooses_user = scene.airy_user is None and len(scene.users) > 1 and paths.has_obstacles
@@ -68,12 +85,7 @@ def link_with(setup: Setup, carrier: SceneChannel) -> Link:
             user = _most_blocked_user(carrier.at_centres(carrier.propagated.matrix), free, setup.geometry.focused)
         if scene.snr_db is not None:
             free_gain = float(np.linalg.norm(free[0])) ** 2
-            if is_traced(scene):
+            if setup.engine.takes_any_pose:  # Otherwise every user is in front of the array.
                 _refuse_null(setup, free_gain)
-    return Link(carrier.matrix, paths, setup.geometry, *levels_of(scene, free_gain), user, free_gain)
-
-
-def modelled_link(scene: Scene, states: States = ()) -> Link:
-    """On the scene's own channel."""
-    setup = Setup.of(scene, states)
-    return link_with(setup, setup.channel())
+    noise, power = levels_of(scene, free_gain)
+    return Link(carrier.matrix, paths, setup.geometry, noise, power, user, free_gain)

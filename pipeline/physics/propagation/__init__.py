@@ -1,21 +1,36 @@
-"""From a world and its antennas to a channel. Code outside this folder uses only the names that this file exports."""
+"""These stages find the paths through a site, and evaluate their fields.
+
+Code outside this folder uses only the names that this file exports.
+"""
 
 from ..channels.channel import Channel
 from ..sites.world import Terminal, World
-from .engine import Engine, PicturePlan, Problem
+from .engine import Engine, PicturePlan, Problem, Site
 from .exact_2d.engine import Exact2d
 from .exact_3d.engine import Exact3d
 from .green import Green
 from .periodic_fft import PeriodicFft
 from .traced.engine import Traced
+from .traced.site import TracedSite
 
-__all__ = ["Engine", "Green", "PeriodicFft", "PicturePlan", "Problem", "Traced", "engine_for", "propagate"]
+__all__ = [
+    "Engine",
+    "Green",
+    "PeriodicFft",
+    "PicturePlan",
+    "Problem",
+    "Site",
+    "Traced",
+    "TracedSite",
+    "engine_for",
+    "propagate",
+]
 
 _PREFERRED: tuple[Engine, ...] = Exact2d(), Exact3d()
 
 
 def engine_for(world: World, wanted: Engine | None = None) -> Engine:
-    """The `wanted` engine, or without one the first that can solve this world."""
+    """Return the `wanted` engine, or else the first exact one that can solve this world. Raise if none can."""
     engines = (wanted,) if wanted else _PREFERRED
     for engine in engines:
         if not engine.refusal(world):
@@ -26,5 +41,5 @@ def engine_for(world: World, wanted: Engine | None = None) -> Engine:
 def propagate(
     world: World, transmitter: Terminal, receivers: Terminal, frequency: float, engine: Engine | None = None
 ) -> Channel:
-    """The channel from each element of the transmitter to each of the receivers, at a frequency [Hz]."""
+    """Return the channel from each element of the transmitter to each receiver, at a frequency [Hz]."""
     return engine_for(world, engine).solve(Problem(world, transmitter, receivers, frequency))

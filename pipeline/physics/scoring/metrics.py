@@ -1,128 +1,162 @@
-"""The result variables of one scheme's beams on one link."""
+"""Compute the result variables of one scheme on one link.
+
+A scheme's analog beams W (N, K) are followed by a digital stage, which is zero forcing (ZF) unless the scene or the
+scheme asks for another. Together they are the precoder (N, K). `precoding_for` computes all that does not depend on
+the noise, and `score` adds the rates. K is the number of users, and N that of the elements. Tones are subcarriers.
+"""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from airysweep.pipeline.arrays import Complexes, Reals
-from airysweep.scenes.model.options import Training
-from airysweep.scenes.model.scene import Scene
+from airysweep.scenes.model.options import LinkBudget, Training
 
 from ..channels.link import Link
 from ..design.beams import Cubic
-from ..design.schemes.design import Design, DigitalScheme, Scheme
+from ..design.schemes.design import Design
 from .allocation import EQUAL_SINR, TIME_SHARING, allocated_precoder
 from .zero_forcing import ZeroForcing, analog_stage, endpoint_powers, regularised_precoder, zero_forcing
 
 _LN_2 = math.log(2)
 _OWN_POWERS = "it sets the users' powers itself, so power_allocation is not applied to it"
 
-# A frozen class would have to repeat the store's list of result variables, so these are keyed by their names.
-Metrics = dict[str, float | list[float]]  # a number, or one for each user
+# The results are keyed by the names of the store's variables. A value is one number, or one for each user.
+Metrics = dict[str, float | list[float]]
+# This function takes a channel, the power, the noise and a precoder to start from, and returns a better precoder.
+Improve = Callable[[Complexes, float, float, Complexes | None], Complexes]
+
+
+class ScoreSettings(NamedTuple):
+    """These are the fields of a scene that the scoring reads. Each is None if the scene does not set it."""
+
+    allocation: str | None
+    regularization: float | None
+    training: Training | None
+    link_budget: LinkBudget | None
 
 
 class Scored(NamedTuple):
-    """One scheme in one scene."""
+    """This record holds the results of one scheme in one scene."""
 
     metrics: Metrics
-    beams: Complexes | None = None  # (N, K); digital schemes have none
+    beams: Complexes | None = None  # (N, K); a digital scheme has none
     precoder: Complexes | None = None  # (N, K), at the carrier
-    not_applicable: str = ""
-    error: BaseException | None = None  # that stopped this scheme
+    not_applicable: str = ""  # the reason, if the scheme has no beam for this scene
+    error: BaseException | None = None  # the error that stopped this scheme
     tones: Sequence[tuple[Complexes, Reals]] = ()  # the precoder and the users' rates (K,) at each tone
-    over_time: Reals | None = None  # the users' rates (T, K) at the moments of an episode
-    note: str = ""  # a field of the scene that these results ignore
+    over_time: Reals | None = None  # the users' rates (moments, K) in an episode
+    note: str = ""  # It names a field of the scene that these results ignore.
 
 
 def _rate(sinr: float) -> float:
+    """Return Shannon's rate [bit/s/Hz] at a linear SINR."""
     return math.log1p(sinr) / _LN_2
 
 
+def _sinr_db(rate: float) -> float:
+    """Return the SINR [dB] that gives this rate [bit/s/Hz]."""
+    return 10 * math.log10(math.expm1(rate * _LN_2)) if rate > 0 else -math.inf
+
+
 class _DigitalStage(NamedTuple):
-    cost: float | None  # of a ZF precoder, which gives every user the same SINR
-    wanted: list[float]
-    leaked: list[float]
-    metrics: Metrics
+    """This record holds the precoder at one frequency, and the powers that it brings to the users."""
+
     precoder: Complexes  # (N, K)
+    wanted: list[float]  # the power that each user gets from its own stream
+    leaked: list[float]  # the power that each user gets from the other streams
+    plain: ZeroForcing  # the ZF stage behind the same beams, whose conditioning is reported for every precoder
+    has_equal_sinrs: bool = False  # whether the precoder is that of the ZF stage
 
     def rates(self, link: Link) -> list[float]:
-        """Of each user."""
-        if self.cost is not None:
-            return [_rate(link.power / (self.cost * link.noise))] * len(self.wanted)
+        """Return each user's rate [bit/s/Hz] at the noise of this link. For the ZF stage, this is eq. (8)."""
+        if self.has_equal_sinrs:
+            return [_rate(link.power / (self.plain.cost * link.noise))] * len(self.wanted)
         return [_rate(signal / (link.noise + rest)) for signal, rest in zip(self.wanted, self.leaked, strict=True)]
 
+    def metrics(self) -> Metrics:
+        """Return the result variables that describe this stage."""
+        cost, condition_number, sigma_min, _, _ = self.plain
+        return {
+            "zf_cost": cost,
+            "condition_number": condition_number,
+            "sigma_min": sigma_min,
+            "stream_power": self.wanted,
+            "stream_leakage": self.leaked,
+        }
 
-class Transmitter(NamedTuple):
-    """A scheme's beams and precoders at one power, with all the metrics that do not depend on the noise."""
 
-    design: Design | None
+class Precoding(NamedTuple):
+    """This record holds a scheme's precoders at one power, with all the results that do not depend on the noise."""
+
+    design: Design | None  # the analog beams; a digital scheme has none
     power: float
     carrier: _DigitalStage
     tones: list[_DigitalStage]
     metrics: Metrics
-    ignores_allocation: bool = False  # as the whole precoder of a plug-in does
+    ignores_allocation: bool = False  # This is true for the whole precoder of a plug-in.
+
+
+def _matched_filters(channel: Complexes) -> Complexes:
+    """Return the matched filters (N, K) of a channel. A fully digital array loses nothing by using them as beams."""
+    return np.conjugate(channel.T, order="C")
+
+
+def _stage_with(link: Link, precoder: Complexes, plain: ZeroForcing) -> _DigitalStage:
+    """Return the digital stage of any precoder (N, K), with the powers that it brings over this link."""
+    wanted, leaked = endpoint_powers(link.channel @ precoder).tolist()
+    return _DigitalStage(precoder, wanted, leaked, plain)
 
 
 def _digital_stage(
-    link: Link,
-    scheme: Scheme,
-    beams: Complexes | None,
-    scene: Scene,
-    stage: ZeroForcing | None = None,
-    given: Complexes | None = None,
+    link: Link, beams: Complexes | None, settings: ScoreSettings, improve: Improve | None, plain: ZeroForcing | None
 ) -> _DigitalStage:
-    """`given` is a whole precoder from a plug-in, at any scale. No power allocation is applied to it."""
+    """Return the digital stage at one frequency, behind these analog `beams` or with none.
+
+    `improve` is the iteration of a digital scheme that has one. `plain` is the ZF stage, if that is known already.
+    """
     channel = link.channel
-    allocation = scene.power_allocation or EQUAL_SINR
-    columns = np.conjugate(channel.T, order="C") if beams is None else beams
-    stage = stage or zero_forcing(channel, columns, link.power)
-    cost, kappa, sigma_min, precoder, powers = stage
-    in_turns = allocation == TIME_SHARING and given is None
-    equal_sinr = False
-    if in_turns:
-        precoder = allocated_precoder(link, columns, stage, allocation)
-    elif given is not None:
-        precoder = given * (math.sqrt(link.power) / (np.linalg.norm(given) or 1.0))
-    elif beams is not None and scene.regularization:
-        precoder = regularised_precoder(channel, beams, scene.regularization, link.power)
-    elif isinstance(scheme, DigitalScheme) and scheme.improve:
-        start = None if allocation == EQUAL_SINR else allocated_precoder(link, columns, stage, allocation)
-        precoder = scheme.improve(channel, link.power, link.noise, start)
-    elif allocation != EQUAL_SINR:
-        precoder = allocated_precoder(link, columns, stage, allocation)
-    else:
-        equal_sinr = True
-    wanted, leaked = (powers if equal_sinr else endpoint_powers(channel @ precoder)).tolist()
-    if in_turns:
-        leaked = [0.0] * len(wanted)
-    metrics: Metrics = {
-        "zf_cost": cost,
-        "condition_number": kappa,
-        "sigma_min": sigma_min,
-        "stream_power": wanted,
-        "stream_leakage": leaked,
-    }
-    return _DigitalStage(cost if equal_sinr else None, wanted, leaked, metrics, precoder)
+    allocation = settings.allocation or EQUAL_SINR
+    columns = _matched_filters(channel) if beams is None else beams
+    plain = plain or zero_forcing(channel, columns, link.power)
+    if allocation == TIME_SHARING:  # The users are served in turns, so no stream disturbs another.
+        stage = _stage_with(link, allocated_precoder(link, columns, plain, allocation), plain)
+        return stage._replace(leaked=[0.0] * len(channel))
+    if beams is not None and settings.regularization:
+        return _stage_with(link, regularised_precoder(channel, beams, settings.regularization, link.power), plain)
+    allocated = None if allocation == EQUAL_SINR else allocated_precoder(link, columns, plain, allocation)
+    if improve:
+        return _stage_with(link, improve(channel, link.power, link.noise, allocated), plain)
+    if allocated is not None:
+        return _stage_with(link, allocated, plain)
+    _, _, _, precoder, powers = plain
+    wanted, leaked = powers.tolist()
+    return _DigitalStage(precoder, wanted, leaked, plain, True)
 
 
 def _airy_metrics(link: Link, cubics: Mapping[int, Cubic], axis: int) -> Metrics:
-    b = [math.nan] * len(link.channel)
-    f = b.copy()
-    dtheta = b.copy()
+    """Return B, F and the angle from the user's direction, for each user's Airy beam along one axis of the array.
+
+    `cubics` has the beams by user, and the values are NaN for the other users. Axis 0 is x, and axis 1 is y.
+    """
+    curvatures = [math.nan] * len(link.channel)
+    focal_lengths = curvatures.copy()
+    angles = curvatures.copy()
     for user, cubic in cubics.items():
-        b[user], f[user], theta = cubic.to_airy()
-        dtheta[user] = theta - link.geometry.angle(user, axis)
+        curvatures[user], focal_lengths[user], launch_angle = cubic.to_airy()
+        angles[user] = launch_angle - link.geometry.angle(user, axis)
     ending = "_y" if axis else ""
-    return {f"airy_b{ending}": b, f"airy_f{ending}": f, f"airy_dtheta{ending}": dtheta}
+    return {f"airy_b{ending}": curvatures, f"airy_f{ending}": focal_lengths, f"airy_dtheta{ending}": angles}
 
 
 def _analog_metrics(link: Link, design: Design) -> Metrics:
-    kappa, correlation, powers = analog_stage(link.channel, design.beams)
+    """Return the result variables that describe the analog beams alone, before the digital stage."""
+    condition_number, correlation, powers = analog_stage(link.channel, design.beams)
     wanted, leaked = powers.tolist()
     metrics: Metrics = {
-        "raw_condition_number": kappa,
+        "raw_condition_number": condition_number,
         "beam_correlation": correlation,
         "raw_power": wanted,
         "raw_leakage": leaked,
@@ -132,72 +166,97 @@ def _analog_metrics(link: Link, design: Design) -> Metrics:
     if design.cubics:
         metrics |= _airy_metrics(link, design.cubics, 0)
     if beams := design.panel_cubics:
-        for axis in link.geometry.array.axes:
+        axes = link.geometry.array.axes
+        for axis in axes:
             metrics |= _airy_metrics(link, {user: beam.along(axis) for user, beam in beams.items()}, axis)
-        if len(link.geometry.array.axes) == 2:
+        if len(axes) == 2:
             metrics["airy_twist"] = [beams[user].twist if user in beams else math.nan for user in range(len(wanted))]
     return metrics
 
 
-def _free_share(probes: int, training: Training | None) -> float:
-    """Of the symbols between two trainings, the share that is left for data."""
-    return max(1 - probes * training.symbols / training.block, 0.0) if training and training.block else 1.0
-
-
-def transmitter_for(
+def precoding_for(
     link: Link,
     tones: Sequence[Link],
-    scheme: Scheme,
     design: Design | None,
-    stage: ZeroForcing | None,
-    scene: Scene,
-    earlier: Transmitter | None,
-) -> Transmitter:
-    """`stage` is the design's on this link, if that is known.
+    settings: ScoreSettings,
+    improve: Improve | None,
+    plain: ZeroForcing | None = None,
+) -> Precoding:
+    """Return the precoders at the carrier's `link` and at each tone. The analog beams are the same at all of them.
 
-    `earlier` is this scheme's under equal SINR at another power or noise. It is used again if it is the same.
+    A digital scheme has no `design`, and may have an iteration `improve`. `plain` is the ZF stage of the design on
+    the carrier's link, if that is known already.
     """
-    uses_noise = isinstance(scheme, DigitalScheme) and (scheme.improve or scheme.precoders)
-    if earlier and earlier.design is design and earlier.power == link.power and not uses_noise:
-        return earlier
-    if isinstance(scheme, DigitalScheme) and scheme.precoders:
-        links = tones or [link]
-        given = zip(links, scheme.precoders(scene, link, tones), strict=True)
-        stages = [_digital_stage(tone, scheme, None, scene, given=precoder) for tone, precoder in given]
-        carrier = stages[len(stages) // 2]
-        return Transmitter(None, link.power, carrier, stages if tones else [], carrier.metrics, ignores_allocation=True)
     beams = design.beams if design else None
-    carrier = _digital_stage(link, scheme, beams, scene, stage)
-    stages = [_digital_stage(tone, scheme, beams, scene) for tone in tones] if tones else []
-    metrics = carrier.metrics | _analog_metrics(link, design) if design else carrier.metrics
-    return Transmitter(design, link.power, carrier, stages, metrics)
+    carrier = _digital_stage(link, beams, settings, improve, plain)
+    at_tones = [_digital_stage(tone, beams, settings, improve, None) for tone in tones] if tones else []
+    metrics = carrier.metrics()
+    if design:
+        metrics |= _analog_metrics(link, design)
+    return Precoding(design, link.power, carrier, at_tones, metrics)
 
 
-def score(link: Link, transmitter: Transmitter, scene: Scene) -> Scored:
-    """Rates are means over the tones, if there are any, and an SINR is the one that gives the mean rate.
+def given_precoding(link: Link, tones: Sequence[Link], precoders: Sequence[Complexes]) -> Precoding:
+    """Return the precoding of a plug-in that gives whole precoders (N, K): one for each tone, or one for the carrier.
 
-    Everything else is at the carrier.
+    Each is scaled to the link's power. The middle tone stands for the carrier.
     """
-    design, _, carrier, tones, metrics, ignores_allocation = transmitter
-    by_tone = np.array([tone.rates(link) for tone in tones]) if tones else None
-    rates: list[float] = carrier.rates(link) if by_tone is None else by_tone.mean(axis=0).tolist()
-    worst = min(rates) if by_tone is None else float(by_tone.min())
-    metrics = metrics.copy()
-    metrics["user_sinr_db"] = [10 * math.log10(math.expm1(rate * _LN_2)) if rate > 0 else -math.inf for rate in rates]
-    in_turns = scene.power_allocation == TIME_SHARING and not ignores_allocation
-    share = 1 / len(rates) if in_turns else 1.0  # of the time
+    stages = []
+    for own, precoder in zip(tones or [link], precoders, strict=True):
+        plain = zero_forcing(own.channel, _matched_filters(own.channel), own.power)
+        scaled = precoder * (math.sqrt(own.power) / (np.linalg.norm(precoder) or 1.0))
+        stages.append(_stage_with(own, scaled, plain))
+    carrier = stages[len(stages) // 2]
+    return Precoding(None, link.power, carrier, stages if tones else [], carrier.metrics(), ignores_allocation=True)
+
+
+def _share_of_time(precoding: Precoding, settings: ScoreSettings, users: int) -> float:
+    """Return the share of the time in which a user gets data. Other users' turns and the probes take the rest."""
+    takes_turns = settings.allocation == TIME_SHARING and not precoding.ignores_allocation
+    share = 1 / users if takes_turns else 1.0
+    training = settings.training
+    if training and training.block and precoding.design and precoding.design.probes is not None:
+        share *= max(1 - precoding.design.probes * training.symbols / training.block, 0.0)
+    return share
+
+
+def score(link: Link, precoding: Precoding, settings: ScoreSettings) -> Scored:
+    """Return all results of a precoding at the noise of this link.
+
+    In a wideband scene, a rate is the mean over the tones, and an SINR is the one that gives this mean rate. Every
+    other result is that of the carrier.
+    """
+    design = precoding.design
+    metrics = precoding.metrics.copy()
+
+    # First compute the rates as if each user had all the time.
+    by_tone = None
+    if precoding.tones:
+        by_tone = np.array([tone.rates(link) for tone in precoding.tones])
+        rates: list[float] = by_tone.mean(axis=0).tolist()
+        worst = float(by_tone.min())
+    else:
+        rates = precoding.carrier.rates(link)
+        worst = min(rates)
+    metrics["user_sinr_db"] = list(map(_sinr_db, rates))
+
+    # Then give each user its share of the time.
+    share = _share_of_time(precoding, settings, len(rates))
     if design and design.probes is not None:
-        share = share * _free_share(design.probes, scene.training)
         metrics["probes"] = design.probes
-    if budget := scene.link_budget:
+    if budget := settings.link_budget:
         capped = np.minimum([rates] if by_tone is None else by_tone, budget.max_efficiency or math.inf)
         metrics["user_throughput"] = (share * budget.bandwidth * capped.mean(axis=0)).tolist()
     if share != 1:
         rates = [share * rate for rate in rates]
         worst = share * worst
-    if math.isnan(total := sum(rates)):
+    total = sum(rates)
+    if math.isnan(total):
         raise FloatingPointError("a rate is not a number")
     metrics.update(user_rate=rates, sum_rate=total, min_rate=min(rates), worst_tone_rate=worst)
-    at_tones = () if by_tone is None else list(zip([tone.precoder for tone in tones], share * by_tone, strict=True))
-    note = _OWN_POWERS if ignores_allocation and scene.power_allocation and len(rates) > 1 else ""
-    return Scored(metrics, design.beams if design else None, carrier.precoder, tones=at_tones, note=note)
+
+    at_tones: Sequence[tuple[Complexes, Reals]] = ()
+    if by_tone is not None:
+        at_tones = [(tone.precoder, share * own) for tone, own in zip(precoding.tones, by_tone, strict=True)]
+    note = _OWN_POWERS if precoding.ignores_allocation and settings.allocation and len(rates) > 1 else ""
+    return Scored(metrics, design.beams if design else None, precoding.carrier.precoder, tones=at_tones, note=note)

@@ -1,6 +1,7 @@
-"""What waves travel through, and the antennas at their ends. Lengths are in metres, and nothing here knows a solver.
+"""These records describe what waves travel through, and the antennas at both ends. Nothing here knows a solver.
 
-A position is a point (x, y, z), with y up.
+Lengths are in metres, and angles in radians. A position is a point (x, y, z), with y up. The plan is the view from
+above, in which a point is (x, z). A material is a `Fit`, which gives its complex permittivity at any frequency.
 """
 
 import math
@@ -15,15 +16,18 @@ from airysweep.scenes.model.materials import Fit
 from airysweep.scenes.model.patterns import COSINE, PatternTable
 from airysweep.scenes.model.spec import Named
 
-TOLERANCE = 0.1  # for the paths that are not traced, relative to a row's norm
-CELL = "cell"  # the pattern of a cell of a surface: the root of the cosine
+TOLERANCE = 0.1  # By default, the paths that are not traced may have this share of a row's norm.
+CELL = "cell"  # This names the pattern of a surface's cell, whose field is the root of the cosine.
 
 Point = tuple[float, float, float]
 Spot = tuple[float, float]  # x and z, in the plan
 
 
 class Box(NamedTuple):
-    """It covers low <= x <= high, bottom <= y <= top and front <= z <= back. An end may be infinitely far."""
+    """A box is a blocker whose faces are normal to the axes. Any of its ends may be infinitely far.
+
+    It covers low <= x <= high, bottom <= y <= top and front <= z <= back.
+    """
 
     low: float
     high: float
@@ -37,7 +41,7 @@ class Box(NamedTuple):
 
 
 class Boundary(NamedTuple):
-    """A flat surface with no ends, which reflects."""
+    """A boundary is one side of a room. It is flat, has no ends, and reflects."""
 
     at: float  # along the axis to which it is normal
     material: Fit
@@ -47,7 +51,10 @@ class Boundary(NamedTuple):
 
 
 class Slab(NamedTuple):
-    """An upright wall with no opening, about the line from `start` to `end`. It reflects and transmits."""
+    """A slab is an upright wall with no opening, whose centre line runs from `start` to `end`.
+
+    It reflects and transmits.
+    """
 
     name: str  # such as "objects.3"
     start: Spot
@@ -58,17 +65,17 @@ class Slab(NamedTuple):
 
 
 class Solid(NamedTuple):
-    """An upright, opaque box that reflects."""
+    """A solid is an upright, opaque box at any bearing. It reflects."""
 
     name: str
-    corners: tuple[Spot, ...]
+    corners: tuple[Spot, ...]  # its four corners in the plan, in their order round it
     bottom: float
     top: float
     material: Fit
 
 
 class Plate(NamedTuple):
-    """A flat rectangle that absorbs."""
+    """A plate is a flat rectangle that absorbs. It is the body of a reconfigurable surface."""
 
     name: str
     centre: Point
@@ -79,30 +86,33 @@ class Plate(NamedTuple):
 
 
 class Tracing(NamedTuple):
-    """Which paths the traced engine adds."""
+    """These settings say which paths the traced engine adds."""
 
-    tolerance: float | None = TOLERANCE  # with None, it adds all the paths of these orders
-    reflections: int = limits.REFLECTIONS
-    diffractions: int = 2
+    tolerance: float | None = TOLERANCE  # With None, it adds all paths up to the next two orders.
+    reflections: int = limits.REFLECTIONS  # the most on one path
+    diffractions: int = 2  # the most on one path
 
 
 class World(NamedTuple):
-    dimensions: int  # in 2, nothing changes along y
+    """A world holds everything that waves meet. The exact engines take only its boxes and its boundaries."""
+
+    dimensions: int  # In two dimensions, nothing changes along y.
     boxes: Sequence[Box] = ()
     boundaries: Mapping[str, Boundary] = {}  # by side: left, right, back, floor and ceiling
     reflections: int = 0  # the most on one path
     spreads_in_height: bool = False  # in two dimensions: whether a longer path also loses more along y; eq. (12)
     slabs: tuple[Slab, ...] = ()
     solids: tuple[Solid, ...] = ()
-    carrier: float = math.nan  # [Hz], at which it is decided for all tones which slabs are opaque
+    carrier: float = math.nan  # [Hz]; the tracer decides at this frequency, for all tones, which slabs are opaque
     plates: tuple[Plate, ...] = ()
 
     def emptied(self) -> "World":
+        """Return free space with the same dimensions and the same carrier."""
         return World(self.dimensions, carrier=self.carrier)
 
 
 class Terminal(NamedTuple):
-    """The antennas at one end of a channel: an array, or all the receivers."""
+    """A terminal holds the antennas at one end of a channel. It is an array, or else it is all the receivers."""
 
     positions: Reals  # (N, 3)
     centre: Point = (0.0, 0.0, 0.0)  # of an array; its paths start here
@@ -115,24 +125,33 @@ class Terminal(NamedTuple):
 
 
 def hashable(thing: World | Terminal) -> tuple[Any, ...]:
-    """With its lists as tuples, or its positions as bytes."""
+    """Return a tuple that can be a key of a dictionary, and that is equal for equal worlds or terminals."""
     if isinstance(thing, World):
         return thing._replace(boxes=tuple(thing.boxes), boundaries=Named(thing.boundaries))
     return np.ascontiguousarray(thing.positions).tobytes(), *thing[1:]
 
 
 def axes_of(bearing: float, downtilt: float) -> Reals:
-    """(3, 3): the unit vectors across, up and forward of an array."""
-    (cos, sin), (level, down) = ((math.cos(angle), math.sin(angle)) for angle in (bearing, downtilt))
-    return np.array([[cos, 0.0, -sin], [sin * down, level, cos * down], [sin * level, -down, cos * level]])
+    """Return the unit vectors across, up and forward of an array in this pose, as the rows of a matrix (3, 3)."""
+    cos = math.cos(bearing)
+    sin = math.sin(bearing)
+    tilt_cos = math.cos(downtilt)
+    tilt_sin = math.sin(downtilt)
+    across = [cos, 0.0, -sin]
+    up = [sin * tilt_sin, tilt_cos, cos * tilt_sin]
+    forward = [sin * tilt_cos, -tilt_sin, cos * tilt_cos]
+    return np.array([across, up, forward])
 
 
 def seen_by(array: Terminal, points: Reals) -> Reals:
-    """Points (M, 3) as the schemes see them: about an array that stands upright at its height, on x = 0 at z = 0.
+    """Return points (M, 3) of the world in the frame of the schemes.
 
-    A flat array needs the same phases for a point and for its mirror image, so one behind it is put in front.
+    In that frame, the array stands upright at its true height, on x = 0 and z = 0, and faces +z. A flat array needs the
+    same phases for a point and for its mirror image, so a point behind the array is put in front.
     """
     seen = (points - array.centre) @ axes_of(array.bearing, array.downtilt).T
     seen[:, 1] += array.centre[1]
-    seen[:, 2] = np.maximum(np.abs(seen[:, 2]), 1e-6 * np.linalg.norm(points - array.centre, axis=1) + 1e-12)
+    # A point in the array's own plane gets a tiny depth, so that its direction stays defined.
+    least_depth = 1e-6 * np.linalg.norm(points - array.centre, axis=1) + 1e-12
+    seen[:, 2] = np.maximum(np.abs(seen[:, 2]), least_depth)
     return seen

@@ -1,1 +1,1 @@
-"""Reconfigurable surfaces: their `legs`, the `design` of their states, and `control` in a scene."""
+"""Reconfigurable surfaces (RIS) have two `legs`, a `design` of the states of their cells, and a `control`."""

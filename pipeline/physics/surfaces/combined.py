@@ -1,4 +1,4 @@
-"""A channel with its surfaces set: its matrix, the paths at which beams are aimed, and its errors."""
+"""Add the surfaces to a channel, once their states are set. That changes its matrix, its paths and its errors."""
 
 from collections.abc import Sequence
 
@@ -9,68 +9,97 @@ from airysweep.scenes.flags import ROUGH, Flag
 
 from ..channels.channel import Channel, EdgePath, Errors, Paths
 from ..sites.world import Point, Terminal, axes_of, seen_by
-from .legs import Legs, through
+from .legs import Legs, surface_parts
 
 
 class SurfacePaths(Paths):
-    """Besides the others, each surface is a reflector."""
+    """These are the paths of a `direct` channel, with each surface as one more reflector.
+
+    `focal_points` lists, for each receiver, the points on which a beam can be focused to use a surface.
+    """
 
     has_reflectors = True
 
-    def __init__(self, direct: Channel, aims: Sequence[Sequence[Point]]) -> None:
-        """`aims` are by receiver."""
+    def __init__(self, direct: Channel, focal_points: Sequence[Sequence[Point]]) -> None:
         self._direct = direct
-        self._aims = aims
+        self._focal_points = focal_points
         self.has_obstacles = direct.paths.has_obstacles
 
     def reflected(self, receiver: int) -> Sequence[Point]:
-        return [*self._aims[receiver], *self._direct.paths.reflected(receiver)]
+        """Return the focal points of the surfaces, and then those of the other reflections."""
+        return [*self._focal_points[receiver], *self._direct.paths.reflected(receiver)]
 
     def diffracted(self, receiver: int, with_reflections: bool = True) -> Sequence[Point]:
+        """Return the diffracted paths of the direct channel."""
         return self._direct.paths.diffracted(receiver, with_reflections)
 
     def over_one_edge(self, receiver: int) -> Sequence[EdgePath]:
+        """Return the paths of the direct channel that bend at one edge."""
         return self._direct.paths.over_one_edge(receiver)
 
-    def unreflected(self) -> Complexes | None:
+    def unreflected(self) -> Complexes:
+        """Return the part of the direct channel that arrives with no reflection."""
         own = self._direct.paths.unreflected()
         return self._direct.matrix if own is None else own
 
 
-def surface_aims(array: Terminal, surfaces: Sequence[Terminal], receivers: Terminal) -> list[list[Point]]:
-    """By receiver: each surface's centre, and the receiver's mirror image in it."""
-    aims = []
+def surface_focal_points(array: Terminal, surfaces: Sequence[Terminal], receivers: Terminal) -> list[list[Point]]:
+    """Return, for each receiver, each surface's centre and the receiver's mirror image in that surface.
+
+    `surfaces` has the cells of each surface. The points are as the schemes see them.
+    """
+    points = receivers.positions
+    found = []
     for cells in surfaces:
-        forward = axes_of(cells.bearing, cells.downtilt)[2]
-        points = receivers.positions
-        images = points - 2 * np.outer((points - cells.centre) @ forward, forward)
-        aims += [seen_by(array, np.tile(cells.centre, (len(points), 1))), seen_by(array, images)]
-    return [list(map(tuple, own)) for own in np.stack(aims, axis=1).tolist()]
+        normal = axes_of(cells.bearing, cells.downtilt)[2]
+        images = points - 2 * np.outer((points - cells.centre) @ normal, normal)
+        centres = np.tile(cells.centre, (len(points), 1))
+        found += [seen_by(array, centres), seen_by(array, images)]
+    return [list(map(tuple, own)) for own in np.stack(found, axis=1).tolist()]
+
+
+def _combined_errors(parts: Sequence[Complexes], part_errors: Sequence[Errors], matrix: Complexes) -> Errors:
+    """Return the errors of the worst row of a `matrix`, which is the sum of these `parts`.
+
+    Each part's errors are relative to that part, and we take the parts' errors as independent.
+    """
+    sizes = np.linalg.norm(parts, axis=2)  # (parts, receivers)
+    absolute = np.array(part_errors)[:, :, None] * sizes[:, None, :]  # (parts, the two errors, receivers)
+    relative = np.linalg.norm(absolute, axis=0) / (np.linalg.norm(matrix, axis=1) + 1e-300)
+    return Errors(*relative.max(axis=1).tolist())
 
 
 def with_surfaces(
     direct: Channel,
     legs: Sequence[Legs],
     states: Sequence[Complexes],
-    aims: Sequence[Sequence[Point]],
+    focal_points: Sequence[Sequence[Point]],
     tolerance: float,
 ) -> Channel:
-    """The error of each part counts by that part's size."""
-    parts = [direct.matrix, *through(legs, states)]
+    """Return the `direct` channel plus what each surface adds with its `legs` and its `states`.
+
+    `focal_points` are those of `surface_focal_points`, and `tolerance` is that of the tracer.
+    """
+    parts = [direct.matrix, *surface_parts(legs, states)]
     matrix = sum(parts[1:], parts[0])
-    sizes = np.linalg.norm(parts, axis=2)
-    whole = np.linalg.norm(matrix, axis=1)
-    own = np.array([direct.errors, *(each.errors for each in legs)])
-    errors = Errors(*(np.linalg.norm(own[..., None] * sizes[:, None], axis=0) / (whole + 1e-300)).max(axis=1).tolist())
-    errors = Errors(*map(max, errors, direct.errors)) if not whole.all() else errors
-    holds = {
-        Flag.NO_PATH: not whole.all() and Flag.NO_PATH in direct.flags,
-        Flag.TRACE_INCOMPLETE: errors.channel > tolerance and own[:, 0].max() > 2**0.5 * tolerance,
-        Flag.ROUGH_EDGES: errors.model > ROUGH,
-    }
-    holds[Flag.TRACE_INCOMPLETE] |= errors.channel > tolerance and Flag.TRACE_INCOMPLETE in direct.flags
-    flags = direct.flags & ~Flag(sum(holds)) | Flag(sum(flag for flag, is_set in holds.items() if is_set))
+    errors = _combined_errors(parts, [direct.errors, *(each.errors for each in legs)], matrix)
+    has_empty_row = not np.linalg.norm(matrix, axis=1).all()
+    if has_empty_row:  # Such a row has no weight above, but its search may have been cut short.
+        errors = Errors(*map(max, errors, direct.errors))
+
+    # Three flags of the direct channel are decided again for the sum.
+    flags = direct.flags & ~(Flag.NO_PATH | Flag.TRACE_INCOMPLETE | Flag.ROUGH_EDGES)
+    if has_empty_row and Flag.NO_PATH in direct.flags:
+        flags |= Flag.NO_PATH
+    # Two legs that each meet the tolerance have √2 times that error together, which is no fault of the search.
+    worst_part = max(direct.errors.channel, *(each.errors.channel for each in legs))
+    is_any_part_incomplete = worst_part > 2**0.5 * tolerance or Flag.TRACE_INCOMPLETE in direct.flags
+    if errors.channel > tolerance and is_any_part_incomplete:
+        flags |= Flag.TRACE_INCOMPLETE
+    if errors.model > ROUGH:
+        flags |= Flag.ROUGH_EDGES
     for each in legs:
-        flags |= each.lit.flags
-    lit = [aim for each in legs for aim in each.lit.aims]
-    return Channel(matrix, SurfacePaths(direct, [[*each, *lit] for each in aims]), errors, flags)
+        flags |= each.first.flags
+
+    lighting = [point for each in legs for point in each.first.focal_points]
+    return Channel(matrix, SurfacePaths(direct, [[*own, *lighting] for own in focal_points]), errors, flags)

@@ -1,123 +1,170 @@
-"""The paths of some rows: as aims for the schemes, and one by one for people."""
+"""List the paths of a row one by one, with their interactions, for people to read.
 
-import functools
-import math
-from collections.abc import Callable, Iterator, Sequence
+A search keeps only which planes and edges a path uses. Here each path is followed again from one element, to find
+where it reflects, bends and crosses walls. Inside, lengths are in wavelengths of the carrier.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from airysweep.pipeline.arrays import Complexes, Indices
-from airysweep.pipeline.physics.channels.channel import EdgePath, Paths, TracedPath
-from airysweep.pipeline.physics.sites.world import Point, Terminal, axes_of, seen_by
+from airysweep.pipeline.arrays import Complexes, Indices, Reals, Records, record_type
+from airysweep.pipeline.physics.channels.channel import TracedPath
+from airysweep.pipeline.physics.compiled.compiling import compiled
+from airysweep.pipeline.physics.compiled.fast_math import cos_sin
+from airysweep.pipeline.physics.sites.world import Point
 
-from .fields.diffraction import new_terms
-from .fields.rays import DIFFRACTION, REFLECTION, new_route
-from .fields.rows import FOUND, add_paths
-from .geometry.bodies import Frame, Horizontal, Prism, Sheet
-from .geometry.edge_geometry import INSIDE
+from .fields.diffraction import Terms, new_terms
+from .fields.elements import Elements
+from .fields.path_field import bends_of, lay_out, path_field
+from .fields.rays import DIFFRACTION, REFLECTION, TRANSMISSION, Route, new_route
+from .geometry.bodies import Frame
 from .geometry.layout import WorldTables
+from .geometry.tables import Space
+from .search.path_sets import PathSet
 from .tracer import Row, Tracer
 
-_MOST_AIMS = 12  # of each kind
-_WEAKEST_AIM = 1e-3  # of the power of the strongest path
+# An event is one interaction of the path with the number `path`, at the point (x, y, z). `kind` is REFLECTION,
+# TRANSMISSION or DIFFRACTION. `item` is the number of the face, or for a diffraction that of the edge.
+_EVENT = record_type("path kind item", "x y z")
+_LETTERS = {REFLECTION: "R", TRANSMISSION: "T", DIFFRACTION: "D"}
 
 
-class StrongestPaths(Paths):
-    """Each list is in order of power."""
+@compiled
+def _follow_each(
+    space: Space,
+    elements: Elements,
+    path_set: PathSet,
+    receiver: Point,
+    choices: Indices,
+    route: Route,
+    terms: Terms,
+    events: Records,
+) -> tuple[Indices, Complexes, Reals, int]:
+    """Follow each path from the first of its `choices` (paths, 2) of an element at which it exists.
 
-    def __init__(self, layout: WorldTables, frame: Frame, array: Terminal, rows: Callable[[], Sequence[Row]]) -> None:
-        self._layout = layout
-        self._frame = frame
-        self._array = array
-        self._rows = functools.cache(rows)
-        sheets, prisms, floor, ceiling, _ = layout.bodies
-        bodies: list[Sheet | Prism | Horizontal] = [*sheets, *prisms, *filter(None, (floor, ceiling))]
-        self.has_obstacles = any(not body.name.startswith("room.") for body in bodies)
-        self.has_reflectors = any(body.surface.reflects for body in bodies)
-
-    def _strongest(self, receiver: int, chosen: Callable[[Row], NDArray[np.bool_]]) -> tuple[Indices, list[Point]]:
-        """Their places in the row, and their foci. Of those with one focus, the first is kept."""
-        row = self._rows()[receiver]
-        power = row.found["power"]
-        places = np.flatnonzero(chosen(row) & (power >= _WEAKEST_AIM * power.max(initial=0)))
-        places = places[np.argsort(-power[places].astype(np.float32), kind="stable")]
-        foci = np.column_stack([row.found[axis][places] for axis in "xyz"])
-        kept = np.sort(np.unique(np.floor(foci / 2 + 0.137), axis=0, return_index=True)[1])[:_MOST_AIMS]
-        return places[kept], list(map(tuple, seen_by(self._array, self._frame.in_world(foci[kept])).tolist()))
-
-    def reflected(self, receiver: int) -> Sequence[Point]:
-        return self._strongest(receiver, lambda row: (row.paths["edges"] == 0) & (row.found["reflections"] > 0))[1]
-
-    def diffracted(self, receiver: int, with_reflections: bool = True) -> Sequence[Point]:
-        def chosen(row: Row) -> NDArray[np.bool_]:
-            return (row.paths["edges"] > 0) & (with_reflections | (row.found["reflections"] == 0))
-
-        return self._strongest(receiver, chosen)[1]
-
-    def over_one_edge(self, receiver: int) -> Sequence[EdgePath]:
-        def chosen(row: Row) -> NDArray[np.bool_]:
-            return (row.paths["edges"] == 1) & (row.paths["end0"] == INSIDE) & (row.found["reflections"] == 0)
-
-        row = self._rows()[receiver]
-        axes = axes_of(0.0, self._array.downtilt)
-        found = []
-        centre = self._frame.points(np.array([self._array.centre]))[0]
-        for place, point in zip(*self._strongest(receiver, chosen), strict=True):
-            edge = self._layout.edges[row.paths["edge0"][place]]
-            at = np.array([row.found[axis][place] for axis in "xyz"])
-            _, along, u, v = np.array(edge.frame)
-            ray = at - centre
-            aside = np.cross(along, ray)
-            inward = sum(math.cos(leaf.angle) * u + math.sin(leaf.angle) * v for leaf in edge.fan) @ aside
-            outward = -np.sign(inward) * axes[:2] @ aside
-            if abs(inward) > 1e-6 * np.linalg.norm(aside) and ray @ (np.array(row.receiver) - at) > 0:
-                axis = int(np.abs(outward).argmax())
-                found.append(EdgePath(point, axis, int(np.sign(outward[axis]))))
-        return found
-
-    def unreflected(self) -> Complexes | None:
-        return np.array([row.parts[0] for row in self._rows()]) if self.has_reflectors else None
-
-
-def listed_paths(layout: WorldTables, frame: Frame, tracer: Tracer, receiver: int, row: Row) -> Iterator[TracedPath]:
-    """From the strongest. Each is followed again, from one element, to get its interactions."""
-    space = tracer.space
-    elements = tracer.elements
-    route = new_route()
-    terms = new_terms()
-    middle = int(np.linalg.norm(elements.positions.T - tracer.centre, axis=1).round(6).argmin())
-    for index in np.argsort(-row.found["power"], kind="stable").tolist():
-        for element in (middle, row.found["element"][index]):
-            source = elements.positions[:, [element]].copy()
-            found = np.zeros(1, FOUND)
-            alone = elements._replace(positions=source, columns=1)
-            gain = add_paths(
-                space, alone, row.paths[[index]], *row.chains, row.receiver, 1.0, 0.0, route, terms, found
-            ).sum()
-            if gain:
+    Return, for each path, that element, the field from it and the length. The last result is the number of events.
+    They are written into `events` in order, as far as there is room.
+    """
+    count = len(path_set.paths)
+    chosen = np.zeros(count, np.int64)
+    gains = np.zeros(count, np.complex128)
+    lengths = np.zeros(count)
+    n_events = 0
+    for number in range(count):
+        path = path_set.paths[number]
+        lay_out(space, path, path_set.array_chains, path_set.own_chains, receiver, route)
+        own_events = 0
+        for n in choices[number]:
+            source = (elements.positions[0, n], elements.positions[1, n], elements.positions[2, n])
+            bends = bends_of(space, path, route, source)
+            field, _, _, own_events = path_field(space, elements, path, route, terms, source, bends)
+            chosen[number] = n
+            lengths[number] = bends.lengths[0] + bends.lengths[1] + bends.lengths[2]
+            cos, sin = cos_sin(space.k * lengths[number])
+            gains[number] = field * complex(cos, -sin)
+            if field != 0:
                 break
-        count = found["events"][0]
-        length = found["length"][0]
-        events = []
-        points = np.vstack([source.T, route.points[:count], row.receiver])
-        for kind, item, before, at in zip(route.kinds[:count], route.faces, points, points[1:], strict=False):
-            if kind == DIFFRACTION:
-                events.append(("D", layout.edges[item].name, at))
-                continue
-            face = space.faces[item]
-            normal = np.array([space.planes[face.plane][name] for name in ("nx", "ny", "nz")])
-            if kind == REFLECTION:  # at the face of a sheet
-                length -= (
-                    space.thicknesses[max(face.front, face.back)]
-                    * abs(normal @ (at - before))
-                    / (math.dist(at, before) + 1e-12)
-                )
-            if kind == REFLECTION or not layout.is_clear(face.front):
-                events.append(("R" if kind == REFLECTION else "T", layout.face_names[item], at))
-        kinds = "".join(event[0] for event in events)
-        names = tuple(event[1] for event in events)
-        places = frame.in_world(np.array([points[0], *(event[2] for event in events), points[-1]]))
-        yield TracedPath(
-            receiver, element, kinds, names, places, length * frame.wavelength, gain, row.found["power"][index]
+        for index in range(min(own_events, len(events) - n_events)):
+            event = events[n_events + index]
+            event.path = number
+            event.kind = route.kinds[index]
+            event.item = route.faces[index]
+            event.x = route.points[index, 0]
+            event.y = route.points[index, 1]
+            event.z = route.points[index, 2]
+        n_events += own_events
+    return chosen, gains, lengths, n_events
+
+
+def _followed(tracer: Tracer, row: Row) -> tuple[Indices, Complexes, Reals, Records]:
+    """Return the element, the field and the length of each path of a row, and the events of all paths in order.
+
+    A path starts at the middle element. If it does not exist there, it starts where its strongest sample was taken.
+    """
+    from_centre = np.linalg.norm(tracer.elements.positions.T - tracer.centre, axis=1)
+    middle = from_centre.round(6).argmin()  # After rounding, the first of equally near elements is chosen.
+    choices = np.column_stack([np.full(len(row.found), middle), row.found["element"]]).astype(np.int64)
+    # We first guess the number of events. If there are more, the second call has room for all.
+    room = int((row.found["reflections"] + row.path_set.paths["edges"]).sum()) + len(row.found)
+    while True:
+        events = np.zeros(room, _EVENT)
+        chosen, gains, lengths, count = _follow_each(
+            tracer.space, tracer.elements, row.path_set, row.receiver, choices, new_route(), new_terms(), events
         )
+        if count <= room:
+            return chosen, gains, lengths, events[:count]
+        room = count
+
+
+def _shortenings(space: Space, events: Records, points: Reals, sources: Reals) -> Reals:
+    """Return how much shorter each path is than it was traced. `points` (events, 3) are the places of the events.
+
+    A sheet is traced on its centre line, but it reflects at its face. That saves its thickness times the cosine of the
+    angle of incidence. `sources` (paths, 3) are the elements at which the paths start.
+    """
+    is_first = np.diff(events["path"], prepend=-1) != 0
+    before = np.where(is_first[:, None], sources[events["path"]], np.roll(points, 1, axis=0))
+    is_reflection = events["kind"] == REFLECTION
+    rays = (points - before)[is_reflection]
+    faces = space.faces[events["item"][is_reflection]]
+    planes = space.planes[faces["plane"]]
+    normals = np.column_stack([planes["nx"], planes["ny"], planes["nz"]])
+    cosines = np.abs((normals * rays).sum(axis=1)) / (np.linalg.norm(rays, axis=1) + 1e-12)
+    thicknesses = space.thicknesses[np.maximum(faces["front"], faces["back"])]
+    savings = np.bincount(events["path"][is_reflection], thicknesses * cosines, minlength=len(sources))
+    return savings.astype(float)
+
+
+def _is_listed(tables: WorldTables, space: Space, events: Records) -> NDArray[np.bool_]:
+    """Return a mask of the events that a reader is told of. A crossing of a clear face changes nothing, and is not."""
+    is_crossing = events["kind"] == TRANSMISSION
+    materials = space.faces["front"][events["item"][is_crossing]]
+    clear = [material for material in np.unique(materials).tolist() if tables.is_clear(material)]
+    is_listed = np.ones(len(events), bool)
+    is_listed[is_crossing] = ~np.isin(materials, clear)
+    return is_listed
+
+
+def listed_paths(tables: WorldTables, frame: Frame, tracer: Tracer, receiver: int, row: Row) -> list[TracedPath]:
+    """Return the paths of one row, from the strongest, in metres and in the world's own frame.
+
+    `receiver` is the number that the row's receiver has among all receivers.
+    """
+    chosen, gains, lengths, events = _followed(tracer, row)
+    sources = tracer.elements.positions.T[chosen]
+    points = np.column_stack([events["x"], events["y"], events["z"]])
+    lengths = (lengths - _shortenings(tracer.space, events, points, sources)) * frame.wavelength
+
+    is_listed = _is_listed(tables, tracer.space, events)
+    events = events[is_listed]
+    letters = "".join(_LETTERS[kind] for kind in events["kind"].tolist())
+    names = [
+        tables.edges[item].name if letter == "D" else tables.face_names[item]
+        for letter, item in zip(letters, events["item"].tolist(), strict=True)
+    ]
+
+    # Each path gets a run of points: its element, its events, and the receiver.
+    numbers = np.arange(len(chosen))
+    bounds = np.searchsorted(events["path"], np.arange(len(chosen) + 1))
+    all_points = np.empty((len(events) + 2 * len(chosen), 3))
+    all_points[bounds[:-1] + 2 * numbers] = sources
+    all_points[np.arange(len(events)) + 2 * events["path"] + 1] = points[is_listed]
+    all_points[bounds[1:] + 2 * numbers + 1] = row.receiver
+    all_points = frame.in_world(all_points)
+
+    listed = []
+    powers = row.found["power"]
+    for number in np.argsort(-powers, kind="stable").tolist():
+        first, stop = bounds[number : number + 2].tolist()
+        path = TracedPath(
+            receiver=receiver,
+            element=int(chosen[number]),
+            kinds=letters[first:stop],
+            names=tuple(names[first:stop]),
+            points=all_points[first + 2 * number : stop + 2 * number + 2],
+            length=lengths[number],
+            gain=gains[number],
+            power=powers[number],
+        )
+        listed.append(path)
+    return listed

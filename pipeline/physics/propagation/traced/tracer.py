@@ -1,12 +1,15 @@
-"""The search for one array in one world: which paths are added, and when there are enough.
+"""Find the paths from one array to a receiver, and decide when there are enough of them.
 
-A search at some level finds the paths whose estimated power reaches that level. We add their fields, estimate what the
-weaker paths would bring, and search again at a lower level until that is under the tolerance.
+A search at some level finds the paths whose estimated power reaches `_STEP ** level`. We add their fields into the
+receiver's row of the channel matrix, and estimate what the weaker paths would bring. Then we search again at a lower
+level, until that estimate is under the tolerance. docs/tracer.md defines the terms.
 
-A full search keeps every sight of an edge that may be part of such a path. Among furniture, these are too many for its
+A full search keeps every visible edge that may be part of such a path. Among furniture, these are too many for its
 tables. A crowded search then takes its place. It weights each reflection by the chance that it exists, and it keeps
-only the stronger sights and relays. It always keeps the direct ray, the first reflections, and the paths that earlier
-searches found. If even that has no room, the row stays as it is, and its estimate says what it lacks.
+only the stronger visible edges and edge pairs. It always keeps the direct ray, the first reflections, and the paths
+that earlier searches found. If even that has no room, the row stays as it is, and its estimate says what it lacks.
+
+Lengths are in wavelengths of the carrier. Every power of a row is a mean over the array's elements.
 """
 
 import contextlib
@@ -16,15 +19,15 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from airysweep.pipeline.arrays import Complexes, Records
 from airysweep.pipeline.physics.sites.world import Point, Tracing
 
-from .fields.diffraction import new_terms
 from .fields.elements import Elements, sector_powers
-from .fields.rays import new_route
-from .fields.rows import FOUND, add_paths
-from .geometry.layout import Space, TopView, weighted_by_chance
+from .fields.rows import Accuracy, summed_fields
+from .geometry.layout import weighted_by_chance
+from .geometry.tables import Space, TopView
 from .search.array_side import ArraySide, FullError, Source, array_side, checked, lookouts
 from .search.beams import CHAIN, INTERVAL, SECTORS, spreading, trace_beams
 from .search.candidates import PATH, joined_paths
@@ -32,91 +35,126 @@ from .search.enclosure import is_sealed_off
 from .search.path_sets import PathSet, each_once, first_order_paths, with_known_paths
 from .search.visible_edges import VISIBLE_EDGE, find_visible_edges
 
-# A search has the paths whose estimated power is at least _STEP ** level.
-_STEP = 2**0.5
-_LARGEST_JUMP = 20  # levels from one search to the next
-_RETREAT = 3  # after a crowded search that had no room, the next is so many levels higher
-# the weakest path of the first and of the last search, over a free one
-_FIRST = 1e-3
-_DEEPEST = 1e-14
-_SEALED = 1e-9  # if there is no path with this share, the search ends
-_WEAKEST = 0.02  # the weakest path has at most this share of the power that may be left out
-_ALL = 1e-10  # with fixed orders, a path with less of the row's power is still left out
-# Each decade of weaker paths holds up to about 0.4 of the power of the one before. So all that follow the last decade
-# that is added hold this share of its power.
+_STEP = 2**0.5  # The least power of a path changes by this factor from one level to the next.
+_LARGEST_JUMP = 20  # The next search lies at most so many levels below the last one.
+_RETREAT = 3  # After a crowded search that had no room, the next one lies so many levels higher.
+
+# These three are powers of a search's weakest path, as shares of the power of a free path to the same receiver.
+_FIRST = 1e-3  # The first search looks for this.
+_DEEPEST = 1e-14  # No search looks for less.
+_SEALED = 1e-9  # If a search for this finds no path, we take it that there is none.
+
+_WEAKEST = 0.02  # The weakest path must have at most this share of the power that may be left out.
+_ALL = 1e-10  # With fixed orders, a path with a smaller share of the row's power is still left out.
+
+# Each decade of weaker paths holds up to about 0.4 of the power of the decade before it. So all the decades that
+# follow the last one that is added hold this share of its power.
+_DECADE = 10
 _TAIL = 0.4 / (1 - 0.4)
-_FEW = 4  # where there are few paths, so many of the weakest may be missing
-_DECAY = 0.62  # the estimate of the power left out falls with that of the weakest path to about this power
-_ROOM = 400_000  # rows of each table of a search; four times as many for a tolerance under about 0.05
-_SPARE = 2  # a crowded search is planned to fit that room, and its tables are so many times as large
-_EVERYWHERE = np.ones(SECTORS)
+_FEW = 4  # Where there are few paths, so many paths with the least power may be missing.
+_DECAY = 0.62  # The power left out falls about as the power of the weakest path, raised to this exponent.
+
+_ROOM = 400_000  # Each table of a search has so many rows.
+_FINE_ERROR = 2e-3  # If less than this share of the power may be left out, the tables are larger,
+_FINE_ROOM = 4  # by this factor.
+_SPARE = 2  # A crowded search is planned to fit the room, but its tables are so many times as large.
+_IN_ALL_DIRECTIONS = np.ones(SECTORS)  # A receiver has no pattern.
 
 
 class _Kind(NamedTuple):
-    """A kind of search."""
+    """This record holds the settings of a full search or of a crowded one."""
 
     is_crowded: bool
-    array_steps: int  # the array's side is made for every so many levels, and serves those that are nearest
-    sight_factor: float  # a sight or a relay must reach the power of the level times this
-    growth: float  # its tables grow at least by about this factor from one level to the next lower one
-    sight_tail: float  # the paths of weaker sights hold this share of the power of those in the last decade of sights
+    array_steps: int  # The array's side is made once for so many levels.
+    edge_factor: float  # A visible edge or an edge pair must reach the power of the level times this factor.
+    growth: float  # The tables grow at least by about this factor from one level to the next lower one.
+    edge_tail: float  # The paths over weaker edges hold this share of the power of those over the last decade of edges.
 
 
-_FULL = _Kind(False, array_steps=6, sight_factor=1.0, growth=1.12, sight_tail=0.0)
-# An edge sends on far less than its largest share to most directions. So a weak path nearly always joins two strong
-# sights, and those that are 14 dB stronger than a full search needs give most of the power.
-_CROWDED = _Kind(True, array_steps=2, sight_factor=25.0, growth=1.42, sight_tail=0.25)
+_FULL = _Kind(False, array_steps=6, edge_factor=1.0, growth=1.12, edge_tail=0.0)
+# An edge sends on far less than its largest share in most directions. So a weak path nearly always joins two strong
+# visible edges, and those that are 14 dB stronger than a full search needs give most of the power.
+_CROWDED = _Kind(True, array_steps=2, edge_factor=25.0, growth=1.42, edge_tail=0.25)
+
+
+def mean_power(field: Complexes) -> float:
+    """Return the power of a row (N,) as a mean over the elements."""
+    return float(np.vdot(field, field).real) / len(field)
 
 
 class Row(NamedTuple):
-    """One receiver's channel, and the paths that make it."""
+    """A row is the channel from all elements to one receiver, together with the paths that make it."""
 
     receiver: Point
-    parts: Complexes  # (2, N): without and with reflections
-    paths: Records
-    found: Records
-    chains: tuple[Records, Records]  # of the array and of the receiver
-    left_out: float  # the estimated mean power of what it lacks
-    weakest: float  # the power down to which its paths were searched
-    crossed: float  # the sum of the powers that its paths would bring to an antenna of the other polarisation
-    level: int  # of the search that gave it
+    parts: Complexes  # (2, N): the sum of the paths with no reflection, and the sum of the others
+    path_set: PathSet  # the paths that bring any power
+    found: Records  # what each of them has brought; see FOUND in fields/rows.py
+    crossed: float  # the power that the paths would bring to an antenna of the other polarisation
+    left_out: float  # the estimated power of what the row lacks
+    accuracy: Accuracy  # how carefully the paths were sampled
+    # The rest describes the search that found the paths.
+    level: int
     kind: _Kind
-    size: int  # the most rows that a table of that search needed
-    is_cut_short: bool = False  # whether it needed a deeper search, for which there was no room
+    size: int  # the most rows that any of its tables needed
+    is_cut_short: bool = False  # whether a deeper search was needed, but had no room
 
     @property
     def field(self) -> Complexes:
+        """This is the sum (N,) of all paths."""
         return self.parts[0] + self.parts[1]
 
     @property
     def power(self) -> float:
-        return float(np.vdot(field := self.field, field).real) / len(field)
+        """This is the power of that sum."""
+        return mean_power(self.field)
+
+    @property
+    def is_weak(self) -> NDArray[np.bool_]:
+        """This mask marks the paths in the last decade of estimated power, from which the rest is extrapolated."""
+        return self.path_set.paths["power"] < _DECADE * _STEP**self.level
+
+
+def _bringing_power(path_set: PathSet, found: Records) -> tuple[PathSet, Records]:
+    """Return only those paths, and their records, that have brought any power."""
+    kept = np.flatnonzero(found["power"] > 0)
+    return path_set._replace(paths=path_set.paths.take(kept)), found.take(kept)
+
+
+def allowed_error(tracing: Tracing) -> float:
+    """Return the share of a row's power that may be left out."""
+    return tracing.tolerance**2 if tracing.tolerance else _ALL / _WEAKEST
 
 
 class Tracer:
-    """It keeps the array's side of each search, which all receivers share. A row does not depend on other rows."""
+    """A tracer searches the paths of one array in one world, and evaluates them at one tone.
 
-    def __init__(self, space: Space, plan: TopView, elements: Elements) -> None:
+    It keeps the array's side of each search, which all receivers share. A row does not depend on other rows.
+    `space` holds the faces and edges that rays meet, and `view` is the plan on which the search works.
+    """
+
+    def __init__(self, space: Space, view: TopView, elements: Elements) -> None:
         self.space = space
-        self.plan = plan
+        self.view = view
         self.elements = elements
         self.centre: Point = (0.0, float(elements.positions[1].mean()), 0.0)
         self.radius = float(np.linalg.norm(elements.positions.T - self.centre, axis=1).max())
+        # The search works with powers relative to the elements' strongest direction, and without constant factors.
         powers = sector_powers(elements, space.is_3d)
-        self._powers = powers / powers.max()
-        self._crowded_plan = functools.cache(lambda: weighted_by_chance(space, plan))
-        unit = 1 / (2 * space.k) ** 2 if space.is_3d else elements.spacing**2 * space.k / math.tau
-        self.scale = unit * powers.max()  # from the powers of the search to those of the channel
-        self._sides: dict[tuple[Any, ...], ArraySide | None] = {}  # None where a table was full
+        self._pattern = powers / powers.max()
+        constant = 1 / (2 * space.k) ** 2 if space.is_3d else elements.spacing**2 * space.k / math.tau
+        self.scale = constant * powers.max()  # This factor turns a power of the search into a power of the channel.
+        self._crowded_view = functools.cache(lambda: weighted_by_chance(space, view))
+        self._sides: dict[tuple[Any, ...], ArraySide | None] = {}  # A side is None if one of its tables was full.
 
     def with_elements(self, elements: Elements) -> "Tracer":
-        """For the same array, with another antenna at the far end. It shares the array's side of each search."""
+        """Return a tracer for the same array with another antenna at the far end. Both share the array's side."""
         other = copy.copy(self)
         other.elements = elements
         return other
 
-    def _plan_for(self, kind: _Kind) -> TopView:
-        return self._crowded_plan() if kind.is_crowded else self.plan
+    def _view_for(self, kind: _Kind) -> TopView:
+        """Return the plan on which this kind of search works."""
+        return self._crowded_view() if kind.is_crowded else self.view
 
     def _array_side(self, level: int, kind: _Kind, tracing: Tracing, room: int) -> ArraySide:
         """Return the array's side of a search, or raise `FullError` if it has no room."""
@@ -124,15 +162,16 @@ class Tracer:
         key = level, kind, tracing.reflections, tracing.diffractions, room
         if key not in self._sides:
             half_width = float(self.elements.positions[0].max())
-            source = Source(self.centre, self.radius, lookouts(half_width, kind.is_crowded), self._powers)
-            least_sight = _STEP ** (level - kind.array_steps // 2) * kind.sight_factor
-            least_relay = _STEP**level * kind.sight_factor
+            source = Source(self.centre, self.radius, lookouts(half_width, kind.is_crowded), self._pattern)
+            least_edge = _STEP ** (level - kind.array_steps // 2) * kind.edge_factor
+            least_pair = _STEP**level * kind.edge_factor
             try:
-                side = array_side(self.space, self._plan_for(kind), source, least_sight, least_relay, tracing, room)
+                side = array_side(self.space, self._view_for(kind), source, least_edge, least_pair, tracing, room)
             except FullError:
                 side = None
             self._sides[key] = side
-        if (side := self._sides[key]) is None:
+        side = self._sides[key]
+        if side is None:
             raise FullError
         return side
 
@@ -142,122 +181,160 @@ class Tracer:
         """Return the paths whose estimated power reaches this level, or raise `FullError` if they are too many.
 
         The other results are the number of beams that were too weak to follow, and the size of the largest table.
+        Each kernel writes into a table with `room` rows, and returns how many of them it has used.
         """
         space = self.space
-        plan = self._plan_for(kind)
+        view = self._view_for(kind)
         most = tracing.reflections
         least = _STEP**level
-        least_sight = least * kind.sight_factor
+        least_edge = least * kind.edge_factor
         side = self._array_side(level, kind, tracing, room)
-        chains, glimpses, sights, paths = (np.empty(room, record) for record in (CHAIN, INTERVAL, VISIBLE_EDGE, PATH))
+
+        # Trace beams from the receiver. Chain 0 is the empty one, which has no reflection.
+        chains = np.empty(room, CHAIN)
         chains[0] = 0
-        n_chains, n_glimpses, n_weak = trace_beams(
-            space, plan, receiver[::2], _EVERYWHERE, least_sight, most, self.radius, 0.0, chains, 1, glimpses
+        intervals = np.empty(room, INTERVAL)
+        spot = receiver[0], receiver[2]
+        n_chains, n_intervals, n_weak = trace_beams(
+            space, view, spot, _IN_ALL_DIRECTIONS, least_edge, most, self.radius, 0.0, chains, 1, intervals
         )
         chains = chains[: checked(n_chains)].copy()
+
+        # Find the edges that those beams see.
+        edges = np.empty(room, VISIBLE_EDGE)
         height = self.centre[1]
-        n_sights = find_visible_edges(
-            space, plan, receiver, 0.0, glimpses[:n_glimpses], chains, least_sight, most, height, side.onward, sights
+        n_edges = find_visible_edges(
+            space, view, receiver, 0.0, intervals[:n_intervals], chains, least_edge, most, height, side.onward, edges
         )
-        sights = sights[: checked(n_sights)]
+        edges = edges[: checked(n_edges)]
+
+        # Join them with the edges and the edge pairs that the array sees.
+        paths = np.empty(room, PATH)
         straight = math.dist(receiver, self.centre)
-        n_paths = joined_paths(space, plan, sights, side.sights, side.relays, self.radius, straight, least, most, paths)
+        n_paths = joined_paths(space, view, edges, side.sights, side.relays, self.radius, straight, least, most, paths)
         found = PathSet(each_once(paths[: checked(n_paths)]), side.chains, chains)
-        return found, n_weak, max(side.size, n_chains, n_glimpses, n_sights, n_paths)
+        return found, n_weak, max(side.size, n_chains, n_intervals, n_edges, n_paths)
+
+    def _left_out(self, paths: Records, found: Records, level: int, kind: _Kind, n_weak: int) -> float:
+        """Estimate the power of the error of a row, from the paths that one search has found and what they brought.
+
+        `n_weak` is the number of beams that were too weak to follow.
+        """
+        least = _STEP**level
+        missing = found["unsure"].sum()
+        missing += _TAIL * found["power"][paths["power"] < _DECADE * least].sum()
+        missing += kind.edge_tail * found["power"][paths["margin"] < _DECADE].sum()
+        # The last decade may happen to be empty. But in a world with no edge and no reflector, nothing can be missing.
+        possible = n_weak + len(self.space.edges) + len(self.space.bounces) - 1
+        missing += least * self.scale * kind.edge_factor * min(possible, _FEW)
+        return float(missing)
 
     def _row_at(
         self, receiver: Point, level: int, kind: _Kind, tracing: Tracing, room: int, earlier: Row | None = None
     ) -> Row:
-        """Return the row from one search, or raise `FullError` if that has no room."""
-        space = self.space
-        least = _STEP**level
-        weakest = least * self.scale
+        """Return the row from one search, or raise `FullError` if that has no room.
+
+        A crowded search also keeps the paths of an `earlier` row of the same receiver.
+        """
         proposed, n_weak, size = self._search(receiver, level, kind, tracing, room)
         if kind.is_crowded:
-            first_order = first_order_paths(space, self.centre, self.radius, receiver, tracing.reflections)
+            first_order = first_order_paths(self.space, self.centre, self.radius, receiver, tracing.reflections)
             proposed = with_known_paths(proposed, first_order)
         if kind.is_crowded and earlier:
-            proposed = with_known_paths(proposed, PathSet(earlier.paths, *earlier.chains))
-        paths = proposed.paths
-        chains = proposed.array_chains, proposed.own_chains
-        found = np.zeros(len(paths), FOUND)
-        parts = add_paths(
-            space, self.elements, paths, *chains, receiver, self.scale, weakest, new_route(), new_terms(), found
-        )
-        missing = found["unsure"].sum() + _TAIL * found["power"][paths["power"] < 10 * least].sum()
-        missing += kind.sight_tail * found["power"][paths["margin"] < 10].sum()
-        missing += weakest * kind.sight_factor * min(n_weak + len(space.edges) + len(space.bounces) - 1, _FEW)
-        kept = np.flatnonzero(found["power"] > 0)
-        return Row(
-            receiver=receiver,
-            parts=parts,
-            paths=paths.take(kept),
-            found=found.take(kept),
-            chains=chains,
-            left_out=float(missing),
-            weakest=weakest,
-            crossed=float(found["crossed"].sum()),
-            level=level,
-            kind=kind,
-            size=size,
-        )
+            proposed = with_known_paths(proposed, earlier.path_set)
+        accuracy = Accuracy(float(self.scale), float(_STEP**level * self.scale))
+        parts, found = summed_fields(self.space, self.elements, proposed, receiver, accuracy)
+        left_out = self._left_out(proposed.paths, found, level, kind, n_weak)
+        crossed = float(found["crossed"].sum())
+        path_set, found = _bringing_power(proposed, found)
+        return Row(receiver, parts, path_set, found, crossed, left_out, accuracy, level, kind, size)
 
-    def add_no_paths(self) -> None:
-        """This only compiles."""
-        paths, chains, found = (np.zeros(0, kind) for kind in (PATH, CHAIN, FOUND))
-        add_paths(
-            self.space, self.elements, paths, chains, chains, self.centre, 1.0, 1.0, new_route(), new_terms(), found
-        )
+    def evaluated_again(self, row: Row, receiver: Point) -> Row:
+        """Return the row that the paths of another `row` give at a nearby receiver, with no new search."""
+        parts, found = summed_fields(self.space, self.elements, row.path_set, receiver, row.accuracy)
+        crossed = float(found["crossed"].sum())
+        path_set, found = _bringing_power(row.path_set, found)
+        return row._replace(receiver=receiver, parts=parts, path_set=path_set, found=found, crossed=crossed)
+
+    def evaluate_no_paths(self) -> None:
+        """Call the kernel that evaluates fields with no path, so that it is compiled."""
+        chains = np.zeros(0, CHAIN)
+        no_paths = PathSet(np.zeros(0, PATH), chains, chains)
+        summed_fields(self.space, self.elements, no_paths, self.centre, Accuracy(1.0, 1.0))
 
     def _level(self, receiver: Point, share: float) -> int:
-        """Of the search whose weakest path has about this share of the power of a free one."""
-        return math.floor(math.log(share * spreading(math.dist(receiver, self.centre), self.space.is_3d), _STEP))
+        """Return the level of the search whose weakest path has about this share of the power of a free path."""
+        free = spreading(math.dist(receiver, self.centre), self.space.is_3d)
+        return math.floor(math.log(share * free, _STEP))
 
-    def rough_row(self, receiver: Point, tracing: Tracing, share: float) -> Row:
-        """Return the row with the paths that have this share of the power of a free one, as far as there is room."""
-        level = self._level(receiver, share)
-        with contextlib.suppress(FullError):
-            return self._row_at(receiver, level, _FULL, tracing, _ROOM)
-        while True:  # at a level that is high enough, a search finds nothing
+    def row_at_level(self, receiver: Point, tracing: Tracing, level: int, is_crowded: bool = False) -> Row:
+        """Return the row from one search at this level, or from the nearest higher level that has room.
+
+        If the world is known to be crowded at this level, no full search is tried.
+        """
+        if not is_crowded:
+            with contextlib.suppress(FullError):
+                return self._row_at(receiver, level, _FULL, tracing, _ROOM)
+        while True:  # At a level that is high enough, a search finds nothing, so this loop ends.
             with contextlib.suppress(FullError):
                 return self._row_at(receiver, level, _CROWDED, tracing, _ROOM)
             level += _RETREAT
 
+    def rough_row(self, receiver: Point, tracing: Tracing, share: float) -> Row:
+        """Return the row with the paths that have this share of the power of a free path, as far as there is room."""
+        return self.row_at_level(receiver, tracing, self._level(receiver, share))
+
     def _deeper(self, row: Row, goal: int, tracing: Tracing, room: int) -> Row:
         """Return the row from a search at the level `goal`, or from the deepest search that has room."""
-        reach = math.floor(math.log(room / max(row.size, 1), row.kind.growth))  # the levels that there is room for
-        if row.kind is _FULL and row.level - goal <= reach:
+        levels_with_room = math.floor(math.log(room / max(row.size, 1), row.kind.growth))
+        if row.kind is _FULL and row.level - goal <= levels_with_room:
             with contextlib.suppress(FullError):
                 return self._row_at(row.receiver, goal, _FULL, tracing, room)
-        first = goal if row.kind is _FULL else max(goal, row.level - reach)
-        if first > goal and reach < _RETREAT:
-            return row._replace(is_cut_short=True)  # so small a step would take long, and would add little
+        first = goal if row.kind is _FULL else max(goal, row.level - levels_with_room)
+        if first > goal and levels_with_room < _RETREAT:
+            return row._replace(is_cut_short=True)  # So small a step would take long, and would add little.
         for level in range(first, row.level, _RETREAT):
             with contextlib.suppress(FullError):
                 deeper = self._row_at(row.receiver, level, _CROWDED, tracing, _SPARE * room, row)
                 return deeper._replace(is_cut_short=level > first)
         return row._replace(is_cut_short=True)
 
+    def _level_needed(self, row: Row, tracing: Tracing, power: float) -> float:
+        """Predict the level at which what a row leaves out would be within the tolerance, beside this `power`."""
+        allowed = allowed_error(tracing) * power
+        level = math.log(_WEAKEST * allowed / self.scale + 1e-300, _STEP)
+        if tracing.tolerance and power:
+            level = min(level, row.level + math.log(allowed / row.left_out, _STEP) / _DECAY)
+        return level
+
+    def deepened(self, row: Row, tracing: Tracing, fade: float = 1.0) -> Row:
+        """Return a row with weaker and weaker paths, until those left out are estimated at under the tolerance.
+
+        The tolerance refers to the row's power times `fade`. That is below 1 if another tone or antenna, which uses
+        the same paths, is in a fade.
+        """
+        room = _ROOM if allowed_error(tracing) > _FINE_ERROR else _FINE_ROOM * _ROOM
+        deepest = self._level(row.receiver, _DEEPEST)
+        sealed = self._level(row.receiver, _SEALED)
+        while row.left_out and row.level > deepest and not row.is_cut_short:
+            power = fade * row.power
+            needed = self._level_needed(row, tracing, power)
+            if row.level <= needed or (not power and row.level <= sealed):
+                break
+            goal = max(math.floor(needed) - 1, row.level - _LARGEST_JUMP)
+            row = self._deeper(row, goal, tracing, room)
+        return row
+
     def _is_sealed_off(self, receiver: Point) -> bool:
         """Return whether opaque walls part a receiver from the centre and from the four corners of the array."""
         columns = self.elements.columns
-        corners = self.elements.positions[::2, [0, columns - 1, -columns, -1]].T.tolist()
-        return all(is_sealed_off(self.plan, (x, z), receiver[::2]) for x, z in [self.centre[::2], *corners])
+        corners = self.elements.positions[:, [0, columns - 1, -columns, -1]].T.tolist()
+        spot = receiver[0], receiver[2]
+        return all(is_sealed_off(self.view, (x, z), spot) for x, _, z in [self.centre, *corners])
 
     def row(self, receiver: Point, tracing: Tracing) -> Row:
-        """Return the row with weaker and weaker paths, until those left out are estimated at under the tolerance."""
-        allowed = tracing.tolerance**2 if tracing.tolerance else _ALL / _WEAKEST
-        room = _ROOM * (1 if allowed > 2e-3 else 4)
-        deepest = self._level(receiver, _DEEPEST)
+        """Find the paths to a receiver, as many as the tolerance needs, and return them with their sum."""
         row = self.rough_row(receiver, tracing, _FIRST)
         if not row.power and self._is_sealed_off(receiver):
             return row._replace(left_out=0.0)
-        while row.left_out and row.level > deepest and not row.is_cut_short:
-            power = row.power
-            enough = math.log(_WEAKEST * allowed * power / self.scale + 1e-300, _STEP)
-            if tracing.tolerance and power:
-                enough = min(enough, row.level + math.log(allowed * power / row.left_out, _STEP) / _DECAY)
-            if row.level <= enough or not (power or row.level > self._level(receiver, _SEALED)):
-                break
-            row = self._deeper(row, max(math.floor(enough) - 1, row.level - _LARGEST_JUMP), tracing, room)
-        return row
+        return self.deepened(row, tracing)

@@ -1,10 +1,16 @@
-"""Adding paths into a row of the channel.
+"""Evaluate the fields of paths at all elements of the array, and add them into one row of the channel matrix.
 
-Each element has its own length. The rest of a path's field changes slowly across the array, except at a shadow's edge.
-So it is computed at a few elements, and the array is cut into smaller cells wherever those do not fit a plane.
+At element n, a path brings the field a[n] exp(-jk L[n]). The length L[n] is cheap, so each element gets its own. The
+complex amplitude a[n] is costly, but it changes slowly across the array, except at the boundary of a shadow. So we
+compute it only at the middle and the corners of a patch of elements, and interpolate between the corners. The first
+patch is the whole array. A patch is cut in two if the interpolation misses its middle, or if a thin shadow may hide
+in it. Weak paths get fewer samples than strong ones.
+
+The elements are numbered row by row. Lengths are in wavelengths of the carrier.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,202 +20,359 @@ from airysweep.pipeline.physics.compiled.fast_math import cos_sin
 from airysweep.pipeline.physics.sites.world import Point
 
 from ..geometry.edge_geometry import INSIDE, about_line
-from ..geometry.layout import Space
+from ..geometry.tables import Space
 from ..geometry.vectors import moved, vector
-from .diffraction import Terms
+from ..search.path_sets import PathSet
+from .diffraction import Terms, new_terms
 from .elements import Elements
 from .path_field import Bends, bends_of, lay_out, path_field
-from .rays import Route
+from .rays import Route, new_route
 
-# What a path brought. `power` is its mean over the elements, `unsure` that of the error of the cells, and `doubt` that
-# of the error of the model. The focus is where a beam must be focused to use it. `element` is one at which it exists.
-# `crossed` is the most power that it would bring from one element to an antenna of the other polarisation.
-FOUND = record_type("reflections element events", "power crossed unsure model_error length x y z")
+# One record of FOUND says what one path has brought:
+#   reflections    the number of its reflections
+#   element        the element at which its strongest sample was taken
+#   power          its power, as a mean over the elements
+#   crossed        the most power that it would bring from one element to an antenna of the other polarisation
+#   unsure         the mean power of the error of its interpolation
+#   model_error    the mean power of the error of its physical model
+#   x, y, z        its focal point, on which the array must focus a beam to use this path
+FOUND = record_type("reflections element", "power crossed unsure model_error x y z")
 
-# Powers, in units of that of the weakest path of the search.
-_PLAIN = 0.5  # a weaker path is the same at all elements, but for its phase
-_HIDDEN = 200.0  # a weaker path that misses the middle and two corners of the array is left out
-_MISS = 0.25  # the error that a cell may have
-_LARGEST_CELL = 400.0  # a stronger cell is cut, since a thin shadow may lie in it
+# These four powers are in units of `weakest`, the power of the weakest path that the search has looked for.
+_UNIFORM_BELOW = 0.5  # a weaker path gets the amplitude of the middle element at all elements
+_SKIPPED_BELOW = 200.0  # a weaker path is left out if it reaches neither the middle nor two opposite corners
+_ALLOWED_MISS = 0.25  # the interpolation may miss the middle of a patch by this much
+_STRONGEST_PATCH = 400.0  # a stronger patch is always cut, since a thin shadow may lie between its samples
 
-Cell = tuple[int, int, int, int]  # its first and last column, and its first and last row
-Wavefront = tuple[Point, Point, float, float, float]
+# The search estimates the power of a path from above. To decide how carefully a path is sampled, we divide that
+# estimate by one of these factors. A larger factor saves time, but misses more paths that reach only some elements.
+_EXCESS_IF_SEEN = 32  # the middle element has the path, so its true power there says more than the estimate
+_EXCESS_IF_UNSEEN = 8  # the middle element lacks the path
+_EXCESS_IN_PATCH = 16
+
+_UNIFORM_ERROR = 1 / 16  # we count this share of its power as the error of a path with one amplitude for all elements
+_NO_WINDOW = 1e9  # a path with a wider `window` does not pass through a gap that is narrower than the array
+_MOST_PATCHES = 128  # the stack of patches grows by one with each cut, so it stays far below this size
+
+# A patch is its first and last column, and then its first and last row. Neighbouring patches share a border.
+Patch = tuple[int, int, int, int]
+_MIDDLE, _SECOND_CORNER, _SAMPLES_OF_A_PATCH = 0, 2, 5
+
+
+class Accuracy(NamedTuple):
+    """These two powers say how carefully the paths of one search are sampled."""
+
+    scale: float  # this factor turns the search's estimate of a path's power into a power of the channel
+    weakest: float  # the power of the weakest path that the search has looked for
+
+
+class _Wavefront(NamedTuple):
+    """This record gives the length of a path from any element, by the formula in `_length_from`.
+
+    A path that bends between the ends of an edge is straight once it is unfolded about that edge. It then ends at
+    some distance behind the edge and at some place along it. Any other path first runs straight to one fixed point,
+    which is the same case with no distance behind it.
+    """
+
+    origin: Point  # a point on the line of the edge, or the fixed point
+    direction: Point  # the unit vector along that line
+    behind: float  # the distance from the line to the unfolded end
+    along: float  # the place of the unfolded end along the line
+    rest: float  # the length after the fixed point
+
+
+class _Workspace(NamedTuple):
+    """These arrays are written anew for each path."""
+
+    route: Route
+    terms: Terms
+    samples: Complexes  # (N,): the amplitudes that have been computed
+    sampled_path: Indices  # (N,): the number of the path to which each of these samples belongs
+    patches: Indices  # (_MOST_PATCHES, 4): a stack of the patches that are still to be filled
+    amplitudes: Reals  # (2, N): the real and the imaginary part of the path's amplitude at each element
+
+
+def _new_workspace(elements: Elements) -> _Workspace:
+    """Return a workspace for one call of a kernel."""
+    count = elements.positions.shape[1]
+    return _Workspace(
+        route=new_route(),
+        terms=new_terms(),
+        samples=np.zeros(count, complex),
+        sampled_path=np.full(count, -1),
+        patches=np.zeros((_MOST_PATCHES, 4), np.int64),
+        amplitudes=np.zeros((2, count)),
+    )
 
 
 @compiled_helper
-def _wavefront(path: np.record, route: Route, bends: Bends, source: Point) -> Wavefront:
-    """A line, a distance from it and a place along it at which the path seems to end, and the rest of its length."""
+def _wavefront(path: np.record, route: Route, bends: Bends, source: Point) -> _Wavefront:
+    """Return the wavefront of a path, from the `bends` that it has when it starts at the point `source`."""
     rest = bends.lengths[1] + bends.lengths[2]
     if path.edges == 0 or path.end0 != INSIDE:
-        return moved(source, bends.rays[0], bends.lengths[0]), (0.0, 1.0, 0.0), 0.0, 0.0, rest
+        fixed_point = moved(source, bends.rays[0], bends.lengths[0])
+        return _Wavefront(fixed_point, (0.0, 1.0, 0.0), 0.0, 0.0, rest)
+    # The unfolded path continues the first leg, which is `ratio` times shorter than the rest.
     origin = vector(route.frames, 0)
     direction = vector(route.frames, 1)
     radius, along = about_line(origin, direction, source)
     ratio = rest / bends.lengths[0]
-    return origin, direction, radius * ratio, bends.places[0] + (bends.places[0] - along) * ratio, 0.0
+    end_along = bends.places[0] + (bends.places[0] - along) * ratio
+    return _Wavefront(origin, direction, radius * ratio, end_along, 0.0)
 
 
 @compiled_helper
-def _length_to(front: Wavefront, x: float, y: float, z: float) -> float:
-    origin, direction, beyond, place, rest = front
-    x = x - origin[0]
-    y = y - origin[1]
-    z = z - origin[2]
+def _length_from(front: _Wavefront, x: float, y: float, z: float) -> float:
+    """Return the length of the path with this wavefront, if it starts at the point (x, y, z)."""
+    direction = front.direction
+    x -= front.origin[0]
+    y -= front.origin[1]
+    z -= front.origin[2]
     along = x * direction[0] + y * direction[1] + z * direction[2]
-    x = x - along * direction[0]
-    y = y - along * direction[1]
-    z = z - along * direction[2]
-    return math.sqrt((math.sqrt(x * x + y * y + z * z) + beyond) ** 2 + (along - place) ** 2) + rest
+    x -= along * direction[0]
+    y -= along * direction[1]
+    z -= along * direction[2]
+    from_line = math.sqrt(x * x + y * y + z * z)
+    return math.sqrt((from_line + front.behind) ** 2 + (along - front.along) ** 2) + front.rest
 
 
 @compiled_helper
 def _power(value: complex) -> float:
+    """Return the squared magnitude of a complex number."""
     return value.real * value.real + value.imag * value.imag
 
 
 @compiled_helper
-def _fill(values: Reals, samples: Complexes, columns: int, cell: Cell) -> None:
-    """Between the cell's four corners."""
-    left, right, low, high = cell
+def _sample_element(patch: Patch, columns: int, sample: int) -> int:
+    """Return the element of one sample of a patch. Sample 0 is its middle, and 1 and 2 are opposite corners."""
+    left, right, low, high = patch
+    if sample == _MIDDLE:
+        return (low + high) // 2 * columns + (left + right) // 2
+    row = low if sample in (1, 3) else high
+    column = left if sample in (1, 4) else right
+    return row * columns + column
+
+
+@compiled_helper
+def _interpolate(amplitudes: Reals, samples: Complexes, columns: int, patch: Patch) -> None:
+    """Fill the `amplitudes` (2, N) of a patch by bilinear interpolation between the `samples` at its four corners."""
+    left, right, low, high = patch
     for row in range(low, high + 1):
         share = (row - low) / max(high - low, 1)
         start = samples[low * columns + left] * (1 - share) + samples[high * columns + left] * share
         end = samples[low * columns + right] * (1 - share) + samples[high * columns + right] * share
         step = (end - start) * (1 / max(right - left, 1))
         for column in range(right - left + 1):
-            values[0, row * columns + left + column] = start.real + column * step.real
-            values[1, row * columns + left + column] = start.imag + column * step.imag
+            amplitudes[0, row * columns + left + column] = start.real + column * step.real
+            amplitudes[1, row * columns + left + column] = start.imag + column * step.imag
 
 
 @compiled_helper
-def _element_of(cell: Cell, columns: int, sample: int) -> int:
-    """The cell's middle, two opposite corners, and then the other two."""
-    left, right, low, high = cell
-    if sample == 0:
-        return (low + high) // 2 * columns + (left + right) // 2
-    return (low if sample % 2 else high) * columns + (left if sample in (1, 4) else right)
+def _push(patches: Indices, height: int, patch: Patch) -> int:
+    """Put a patch on a stack of this height, and return the new height."""
+    patches[height, 0], patches[height, 1], patches[height, 2], patches[height, 3] = patch
+    return height + 1
 
 
 @compiled_helper
-def _cut(cells: Indices, top: int, cell: Cell) -> int:
-    """Put its halves on the stack, and return the new height."""
-    left, right, low, high = cell
-    column = (left + right) // 2
+def _push_halves(patches: Indices, height: int, patch: Patch) -> int:
+    """Cut a patch across its longer side, put both halves on the stack, and return the new height of the stack."""
+    left, right, low, high = patch
+    if right - left >= high - low:
+        column = (left + right) // 2
+        height = _push(patches, height, (left, column, low, high))
+        return _push(patches, height, (column, right, low, high))
     row = (low + high) // 2
-    is_wide = right - left >= high - low
-    cells[top, 0], cells[top, 1], cells[top, 2], cells[top, 3] = (
-        (left, column, low, high) if is_wide else (left, right, low, row)
-    )
-    top += 1
-    cells[top, 0], cells[top, 1], cells[top, 2], cells[top, 3] = (
-        (column, right, low, high) if is_wide else (left, right, row, high)
-    )
-    return top + 1
+    height = _push(patches, height, (left, right, low, row))
+    return _push(patches, height, (left, right, row, high))
 
 
 @compiled_helper
-def _add_row(at: Reals, k: float, front: Wavefront, values: Reals, real: Reals, imaginary: Reals) -> float:
-    """Give each element's value the phase of its length, and add it. Returns the mean power."""
-    x = at[0]
-    y = at[1]
-    z = at[2]
+def _needs_no_more_samples(path: np.record, sample: int, strongest: float, accuracy: Accuracy) -> bool:
+    """Return whether a path is so weak that the samples of the whole array, up to this one, are enough.
+
+    `strongest` is the highest power among those samples.
+    """
+    estimate = path.power * accuracy.scale
+    if sample == _MIDDLE:
+        excess = _EXCESS_IF_SEEN if strongest else _EXCESS_IF_UNSEEN
+        return max(strongest, estimate / excess) < _UNIFORM_BELOW * accuracy.weakest
+    is_unseen = sample == _SECOND_CORNER and strongest == 0
+    return is_unseen and estimate < _SKIPPED_BELOW * accuracy.weakest and path.window > _NO_WINDOW
+
+
+@compiled_helper
+def _may_hide_a_shadow(path: np.record, width: float, share: float, middle_power: float, accuracy: Accuracy) -> bool:
+    """Return whether a shadow or a lit strip that matters may lie between the samples of a patch.
+
+    The patch is `width` wavelengths wide, and has this `share` of all elements. The path has `middle_power` at its
+    middle. `path.window` is the width of the strip that the path lights, if it comes through a narrow gap.
+    """
+    estimate = path.power * accuracy.scale
+    is_strong = share * max(middle_power, estimate / _EXCESS_IN_PATCH) > _STRONGEST_PATCH * accuracy.weakest
+    is_wider_than_window = width > path.window and estimate * share > accuracy.weakest
+    return is_strong or is_wider_than_window
+
+
+@compiled_helper
+def _fill_amplitudes(
+    space: Space,
+    elements: Elements,
+    path: np.record,
+    number: int,
+    accuracy: Accuracy,
+    work: _Workspace,
+    result: np.record,
+) -> tuple[bool, _Wavefront]:
+    """Write the amplitudes of one path into `work.amplitudes`. Return whether it exists, and its wavefront.
+
+    `work.route` must hold the path's mirror images, from `lay_out`. `number` tells this path's samples from those of
+    earlier paths. The function also fills the FOUND record `result`, apart from its power and its reflections. It
+    leaves `result.model_error` relative to the path's power.
+    """
+    positions = elements.positions
+    columns = elements.columns
+    count = positions.shape[1]
+    samples = work.samples
+    amplitudes = work.amplitudes
+    whole_array = (0, columns - 1, 0, count // columns - 1)
+    is_direct = path.edges + result.reflections == 0  # the direct ray is computed at every element
+    front = _Wavefront((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0, 0.0, 0.0)
+    strongest = 0.0
+
+    height = _push(work.patches, 0, whole_array)
+    while height:
+        height -= 1
+        row = work.patches[height]
+        patch = (row[0], row[1], row[2], row[3])
+        middle = _sample_element(patch, columns, _MIDDLE)
+
+        # Compute the samples that no earlier patch of this path has needed.
+        for sample in range(_SAMPLES_OF_A_PATCH):
+            n = _sample_element(patch, columns, sample)
+            if work.sampled_path[n] != number:
+                source = (positions[0, n], positions[1, n], positions[2, n])
+                bends = bends_of(space, path, work.route, source)
+                if patch == whole_array and sample == _MIDDLE:
+                    front = _wavefront(path, work.route, bends, source)
+                field, crossed, model_error, _ = path_field(
+                    space, elements, path, work.route, work.terms, source, bends
+                )
+                # The wavefront gives the length only nearly. The amplitude takes the phase of the difference.
+                true_length = bends.lengths[0] + bends.lengths[1] + bends.lengths[2]
+                cos, sin = cos_sin(space.k * (_length_from(front, source[0], source[1], source[2]) - true_length))
+                samples[n] = field * complex(cos, sin)
+                work.sampled_path[n] = number
+                result.crossed = max(result.crossed, crossed)
+                if _power(field) > strongest:
+                    strongest = _power(field)
+                    result.model_error = model_error
+                    result.element = n
+                    result.x, result.y, result.z = moved(source, bends.rays[0], bends.lengths[0])
+            if patch == whole_array and not is_direct and _needs_no_more_samples(path, sample, strongest, accuracy):
+                if strongest:
+                    amplitudes[0, :] = samples[middle].real
+                    amplitudes[1, :] = samples[middle].imag
+                result.unsure = strongest * _UNIFORM_ERROR if count > 1 else 0.0
+                return strongest > 0, front
+
+        # Interpolate. If that is not good enough, the two halves of the patch will overwrite it.
+        _interpolate(amplitudes, samples, columns, patch)
+        left, right, low, high = patch
+        if max(right - left, high - low) > 1:
+            share = (right - left + 1) * (high - low + 1) / count
+            miss = share * _power(samples[middle] - complex(amplitudes[0, middle], amplitudes[1, middle]))
+            width = (right - left) * elements.spacing
+            may_hide = _may_hide_a_shadow(path, width, share, _power(samples[middle]), accuracy)
+            if is_direct or may_hide or miss > accuracy.weakest * _ALLOWED_MISS:
+                height = _push_halves(work.patches, height, patch)
+            else:
+                result.unsure += miss
+    return strongest > 0, front
+
+
+@compiled_helper
+def _add_with_phases(positions: Reals, k: float, front: _Wavefront, amplitudes: Reals, sums: Reals) -> float:
+    """Add a[n] exp(-jk L[n]) of one path to the `sums` of all elements, and return the path's mean power.
+
+    `positions` is (3, N). `amplitudes` and `sums` are (2, N), with the real and the imaginary parts.
+    """
+    x = positions[0]
+    y = positions[1]
+    z = positions[2]
+    real = sums[0]
+    imaginary = sums[1]
     power = 0.0
     for n in range(len(x)):
-        cos, sin = cos_sin(k * _length_to(front, x[n], y[n], z[n]))
-        real[n] += values[0, n] * cos + values[1, n] * sin
-        imaginary[n] += values[1, n] * cos - values[0, n] * sin
-        power += values[0, n] ** 2 + values[1, n] ** 2
+        cos, sin = cos_sin(k * _length_from(front, x[n], y[n], z[n]))
+        real[n] += amplitudes[0, n] * cos + amplitudes[1, n] * sin
+        imaginary[n] += amplitudes[1, n] * cos - amplitudes[0, n] * sin
+        power += amplitudes[0, n] ** 2 + amplitudes[1, n] ** 2
     return power / len(x)
 
 
 @compiled
-def add_paths(
+def evaluate_paths(
     space: Space,
     elements: Elements,
-    paths: Records,
-    array_chains: Records,
-    own_chains: Records,
+    path_set: PathSet,
     receiver: Point,
-    scale: float,
-    least: float,
-    route: Route,
-    terms: Terms,
+    accuracy: Accuracy,
+    work: _Workspace,
     found: Records,
-) -> Complexes:
-    """(2, N): the sums of the paths with no reflection and with some. `scale` turns an estimate into a power."""
-    at = elements.positions
-    columns = elements.columns
-    count = elements.positions.shape[1]
-    sums = np.zeros((4, count))
-    values = np.zeros((2, count))
-    front = ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0, 0.0, 0.0)
-    samples = np.zeros(count, np.complex128)
-    sampled = np.full(count, -1)
-    cells = np.zeros((128, 4), np.int64)
-    whole = 0, columns - 1, 0, count // columns - 1
-    for index in range(len(paths)):
-        path = paths[index]
-        result = found[index]
-        estimate = paths[index].power * scale
-        result.reflections = lay_out(space, path, array_chains, own_chains, receiver, route)
-        strongest = 0.0
-        top = 1
-        is_direct = path.edges + result.reflections == 0
-        cells[0, 0], cells[0, 1], cells[0, 2], cells[0, 3] = whole
-        while top:
-            top -= 1
-            cell = (cells[top, 0], cells[top, 1], cells[top, 2], cells[top, 3])
-            is_plain = False
-            for sample in range(5):
-                n = _element_of(cell, columns, sample)
-                if sampled[n] != index:
-                    source = at[0, n], at[1, n], at[2, n]
-                    bends = bends_of(space, path, route, source)
-                    front = _wavefront(path, route, bends, source) if cell == whole and sample == 0 else front
-                    field, crossed, doubt, events = path_field(space, elements, path, route, terms, source, bends)
-                    result.crossed = max(result.crossed, crossed)
-                    total = bends.lengths[0] + bends.lengths[1] + bends.lengths[2]
-                    cos, sin = cos_sin(space.k * (_length_to(front, source[0], source[1], source[2]) - total))
-                    samples[n] = field * complex(cos, sin)
-                    sampled[n] = index
-                    if _power(field) > strongest:
-                        strongest = _power(field)
-                        result.model_error = doubt
-                        result.length = total
-                        result.element = n
-                        result.events = events
-                        result.x, result.y, result.z = moved(source, bends.rays[0], bends.lengths[0])
-                if cell == whole and not is_direct:
-                    is_weak = sample == 0 and max(strongest, estimate / (32 if strongest else 8)) < _PLAIN * least
-                    is_hidden = sample == 2 and not strongest and estimate < _HIDDEN * least and path.window > 1e9
-                    is_plain = is_weak or is_hidden
-                    if is_plain:
-                        break
-            middle = _element_of(cell, columns, 0)
-            if is_plain:
-                result.unsure = strongest / 16 if count > 1 else 0.0
-                for n in range(count if strongest else 0):
-                    values[0, n] = samples[middle].real
-                    values[1, n] = samples[middle].imag
-                break
-            _fill(values, samples, columns, cell)
-            width = cell[1] - cell[0]
-            height = cell[3] - cell[2]
-            if max(width, height) > 1:
-                share = (width + 1) * (height + 1) / count
-                miss = share * _power(samples[middle] - complex(values[0, middle], values[1, middle]))
-                is_large = share * max(_power(samples[middle]), estimate / 16) > _LARGEST_CELL * least
-                may_hide = width * elements.spacing > path.window and estimate * share > least
-                if is_direct or is_large or may_hide or miss > least * _MISS:
-                    top = _cut(cells, top, cell)
-                else:
-                    result.unsure += miss
-        if strongest:
-            part = 2 if result.reflections else 0
-            result.power = _add_row(at, space.k, front, values, sums[part], sums[part + 1])
+    sums: Reals,
+    each_path: Reals,
+) -> None:
+    """Evaluate each path at all elements, and fill its record in `found`. One of the last two arrays must be empty.
+
+    The fields are added to `sums` (2, 2, N), which holds the paths without and with reflections, each as a real and
+    an imaginary part. Or else they are kept apart in `each_path` (paths, 3, N), as the real part of the amplitude,
+    its imaginary part, and the length. One kernel does both, because it takes many seconds to compile.
+    """
+    positions = elements.positions
+    for number in range(len(path_set.paths)):
+        path = path_set.paths[number]
+        result = found[number]
+        result.reflections = lay_out(space, path, path_set.array_chains, path_set.own_chains, receiver, work.route)
+        exists, front = _fill_amplitudes(space, elements, path, number, accuracy, work, result)
+        if exists and len(sums):
+            part = 1 if result.reflections else 0
+            result.power = _add_with_phases(positions, space.k, front, work.amplitudes, sums[part])
             result.model_error *= result.power
-    parts = np.empty((2, count), np.complex128)
-    for n in range(count):
-        parts[0, n] = complex(sums[0, n], sums[1, n])
-        parts[1, n] = complex(sums[2, n], sums[3, n])
-    return parts
+        elif exists:
+            for n in range(positions.shape[1]):
+                each_path[number, 0, n] = work.amplitudes[0, n]
+                each_path[number, 1, n] = work.amplitudes[1, n]
+                each_path[number, 2, n] = _length_from(front, positions[0, n], positions[1, n], positions[2, n])
+
+
+def summed_fields(
+    space: Space, elements: Elements, path_set: PathSet, receiver: Point, accuracy: Accuracy
+) -> tuple[Complexes, Records]:
+    """Return the field that some paths bring from each element to a receiver, and a FOUND record for each path.
+
+    The field is (2, N). Its first row sums the paths with no reflection, and its second row sums the others.
+    The `space`, the `elements` and the `receiver` may differ from those of the search that found the paths. So this
+    function also evaluates them for another tone, material, polarisation or nearby place.
+    """
+    count = elements.positions.shape[1]
+    found = np.zeros(len(path_set.paths), FOUND)
+    sums = np.zeros((2, 2, count))
+    work = _new_workspace(elements)
+    evaluate_paths(space, elements, path_set, receiver, accuracy, work, found, sums, np.zeros((0, 3, count)))
+    return sums[:, 0] + 1j * sums[:, 1], found
+
+
+def amplitudes_and_lengths(
+    space: Space, elements: Elements, path_set: PathSet, receiver: Point, accuracy: Accuracy
+) -> Reals:
+    """Return, for each path and element, the real and the imaginary part of the amplitude, and the length.
+
+    The shape is (paths, 3, N). All three numbers are 0 for a path that reaches no element.
+    """
+    count = elements.positions.shape[1]
+    found = np.zeros(len(path_set.paths), FOUND)
+    each_path = np.zeros((len(path_set.paths), 3, count))
+    work = _new_workspace(elements)
+    evaluate_paths(space, elements, path_set, receiver, accuracy, work, found, np.zeros((0, 2, count)), each_path)
+    return each_path
