@@ -1,1 +1,1 @@
-"""What to simulate: the scene model, units, sweep files and the scene generator. Private."""
+"""This private package says what to simulate: the model of a scene, units, sweep files and floor plans."""

@@ -5,8 +5,10 @@ import importlib.util
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+# People use these words for a name that is spelled quite differently.
 _SYNONYMS = dict.fromkeys(("drywall", "dry_wall", "gypsum", "sheetrock"), "plasterboard")
-_MOST_LISTED = 30  # names
+_MOST_LISTED = 30  # A message lists all the known names only if there are at most so many.
+_NEAREST_LISTED = 5  # Otherwise it lists so many of them.
 
 
 class AirysweepError(Exception):
@@ -26,57 +28,69 @@ class AirysweepError(Exception):
 
 
 class InputError(AirysweepError, ValueError):
-    """A sweep, scene, option or store that cannot be used as given."""
+    """This error means that a sweep, a scene, an option or a store cannot be used as it is given."""
 
 
 class InvalidSceneError(InputError):
-    """A fault that shows only when a scene is solved. In a sweep, that scene is not applicable."""
+    """This error is a fault that shows only when a scene is solved. In a sweep, it makes that scene not applicable."""
 
 
 class Terminated(KeyboardInterrupt):
-    """SIGTERM, raised so that a run cleans up as it does after Ctrl-C."""
+    """This exception is raised on SIGTERM, so that a run cleans up as it does after Ctrl-C."""
 
 
 @dataclass(frozen=True, slots=True)
 class Place:
-    """The position of a value in the input: its file, line and key."""
+    """A place is the position of a value in the user's input: its file or call, its line and its key."""
 
     source: str
     line: int | None = None
     key: str = ""
 
     def at(self, container: object, key: object) -> "Place":
-        """The place of ``container[key]``. Containers read from a file know their entries' lines."""
+        """Return the place of ``container[key]``. A container that was read from a file knows its entries' lines."""
         line = getattr(container, "lines", {}).get(key, self.line)
         return Place(self.source, line, f"{self.key}.{key}" if self.key else str(key))
 
     def error(self, cause: str) -> InputError:
+        """Return an error whose message is this place, followed by the cause. The caller raises it."""
         return InputError(f"{self}: {cause}")
 
     def __str__(self) -> str:
-        line = f", line {self.line}" if self.line else ""
-        key = f" {self.key}" if self.key.startswith("(") else f", {self.key}" if self.key else ""
-        return f"{self.source}{line}{key}"
+        text = f"{self.source}, line {self.line}" if self.line else self.source
+        if not self.key:
+            return text
+        separator = " " if self.key.startswith("(") else ", "  # A remark such as "(scene 3)" needs no comma.
+        return f"{text}{separator}{self.key}"
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> str:
-    """Say that ``name`` is not among ``known``, with the nearest one; or else all of them, or the nearest of many."""
-    options = {option.lower(): option for option in known}
+    """Return the message that `name` is not among the `known` names. `what` says what it names, such as "material".
+
+    The message suggests a name with a similar spelling. If there is none, it lists all the names, or the nearest few.
+    """
+    spellings = {option.lower(): option for option in known}
     word = str(name).lower()
-    near = difflib.get_close_matches(_SYNONYMS.get(word, word), options, n=1)
-    hint = f"did you mean {options[near[0]]!r}?" if near else f"choose from {', '.join(options.values())}"
-    if not near and len(options) > _MOST_LISTED:
-        nearest = difflib.get_close_matches(word, options, n=5, cutoff=0)
-        hint = f"of {len(options):,} names, the nearest are {', '.join(options[each] for each in nearest)}"
+    similar = difflib.get_close_matches(_SYNONYMS.get(word, word), spellings, n=1)
+    if similar:
+        hint = f"did you mean {spellings[similar[0]]!r}?"
+    elif len(spellings) <= _MOST_LISTED:
+        hint = f"choose from {', '.join(spellings.values())}"
+    else:
+        nearest = difflib.get_close_matches(word, spellings, n=_NEAREST_LISTED, cutoff=0)
+        hint = f"of {len(spellings):,} names, the nearest are {', '.join(spellings[each] for each in nearest)}"
     return f"unknown {what} {name!r}; {hint}"
 
 
 def require(extra: str, purpose: str, *packages: str) -> None:
-    """Refuse if the packages of one of our optional extras are not installed."""
+    """Raise an `InputError` if any package of an optional `extra` is missing. `purpose` says what needs them."""
     if any(importlib.util.find_spec(name) is None for name in packages):
         raise InputError(f"{purpose} needs airysweep's extra {extra!r}: pip install {' '.join(packages)}")
 
 
 def counted(count: int, noun: str) -> str:
-    """Such as "1 scene" or "2,000 scenes"."""
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}{'es' if noun.endswith('x') else 's'}"
+    """Return a number with its noun in the singular or the plural, such as "1 scene" or "2,000 boxes"."""
+    if count == 1:
+        return f"{count:,} {noun}"
+    ending = "es" if noun.endswith("x") else "s"
+    return f"{count:,} {noun}{ending}"

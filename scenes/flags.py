@@ -5,18 +5,19 @@ import functools
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-MOST_LEFT_OUT = 0.01  # the model of a lossy wall is itself good to about this
-ROUGH = 0.3  # an approximate model is flagged above this error, which can change a user's power by 3 dB
-MOST_AIR_LOSS_DB = 1.0
-NEAR_WAVELENGTHS = 3.0
-CROSS_POLARISED_DB = 10.0  # reflections and edges alone seldom turn so much of the power into the other polarisation
-# promised by `exact` for each row of H, relative to its norm
+# A scene gets a flag beyond these limits. An error is a share of the norm of a user's channel.
+MOST_LEFT_OUT = 0.01  # This limits the reflections that are left out. The model of a lossy wall is about as good.
+ROUGH = 0.3  # This limits the error of an approximate model. It can change a user's power by 3 dB.
+MOST_AIR_LOSS_DB = 1.0  # This limits the absorption by air, which no channel models.
+NEAR_WAVELENGTHS = 3.0  # Rays are a rough model of anything that is closer than this to an antenna.
+CROSS_POLARISED_DB = 10.0  # Reflections and edges alone seldom turn so much of the power into the other polarisation.
+# The `exact` channel promises this error, in two dimensions and in three.
 ACCURACY_2D = 1e-4
 ACCURACY_3D = 1e-3
 
 
 class Flag(enum.IntFlag):
-    """Stores keep these numbers, so only ever add to them."""
+    """Each flag is one reason to doubt a scene's results. Stores keep these numbers, so only ever add to them."""
 
     PATHS_LEFT_OUT = 1
     NOT_CONVERGED = 2
@@ -26,7 +27,7 @@ class Flag(enum.IntFlag):
     FFT_ERROR = 32
     BLOCKER_REFLECTS = 64
     AIR_ABSORBS = 128
-    GIVEN_CHANNEL = 256  # only from `evaluate`
+    GIVEN_CHANNEL = 256  # Only `evaluate` sets this flag.
     TRACE_INCOMPLETE = 512
     ROUGH_EDGES = 1024
     NEAR_ANTENNA = 2048
@@ -43,8 +44,10 @@ NO_FLAGS = Flag(0)
 
 
 class Meaning(NamedTuple):
+    """This record holds what a flag says to the user."""
+
     sentence: str
-    error: str = ""  # the result variable that says how large the effect is
+    error: str = ""  # This result variable, if there is one, says how large the effect is.
 
 
 MEANINGS = {
@@ -98,21 +101,26 @@ MEANINGS = {
 
 
 def percent(share: float) -> str:
-    """With two digits, such as "0.015 %" or "4,200 %"."""
-    return f"{float(f'{100 * share:.2g}'):,.12g} %"
+    """Return a share as a percentage with two significant digits, such as "0.015 %" or "4,200 %"."""
+    rounded = float(f"{100 * share:.2g}")
+    return f"{rounded:,.12g} %"  # The many digits keep a large number from being written with an exponent.
 
 
 @functools.cache
 def flag_names(flags: int) -> str:
-    """Such as "rough edges, no path", where a sentence would be too long."""
+    """Return the short names of the flags, such as "rough edges, no path", for use where a sentence is too long."""
     return ", ".join(str(flag.name).lower().replace("_", " ") for flag in Flag if flag & flags)
 
 
 def joined_warnings(sentences: Iterable[str]) -> str:
+    """Return several warnings as one line of text."""
     return ". Also, ".join(sentences)
 
 
 def warning_text(flags: Flag, errors: Mapping[str, float]) -> str:
-    """The sentences of all the flags, in one line. `errors` are the scene's, by the names of their variables."""
-    meanings = (MEANINGS[flag] for flag in flags)
-    return joined_warnings(f"{text} ({name}: {percent(errors[name])})" if name else text for text, name in meanings)
+    """Return the sentences of all the flags as one line. `errors` has the scene's errors by their variables' names."""
+    sentences = []
+    for flag in flags:
+        sentence, error = MEANINGS[flag]
+        sentences.append(f"{sentence} ({error}: {percent(errors[error])})" if error else sentence)
+    return joined_warnings(sentences)

@@ -1,39 +1,48 @@
-"""Input over these limits is refused at once. docs/sweep-files.md lists them."""
+"""The limits on a user's input. Anything over them is refused at once. docs/sweep-files.md lists them."""
 
-SCENES = 20_000_000
-ELEMENTS = 16_384
+# These limit how many of each thing one scene has.
+ELEMENTS = 16_384  # in all the rows of the array
 USERS = 64
-USER_ANTENNAS = 64
+USER_ANTENNAS = 64  # of one user
 BLOCKERS = 16
 OBJECTS = 5_000
 OPENINGS = 64  # in one wall
 WAYPOINTS = 64  # of one user or obstacle
-MOMENTS = 100_000  # of an episode
-PREDICTOR_BYTES = 4 * 2**20
+MATERIALS = 200
+LAYERS = 16  # of one material
 SURFACES = 8
 SURFACE_CELLS = 65_536  # of all surfaces together
-SURFACE_SIZE = 2**23  # those cells times the elements: time and memory grow with this
-MATERIALS = 200
-PLAN_LAYERS = 200
-PLAN_LINES = 2_000_000  # entities of a drawing with its blocks expanded, or triangles of a Sionna scene
-PLAN_VARIANTS = 500  # ways in which one sweep reads its plans
-LAYERS = 16
-PATTERN_GAINS = 70_000  # in a table: one for each degree of both angles
-REFLECTIONS = 20
-ROOM_SIZE = 4_000_000  # the mirrored corners, squared, times the users' images: time and memory grow with this
-ROOM_SIZE_3D = 4_000  # in three dimensions, the mirrored upright edges
+MOMENTS = 100_000  # of an episode
+REFLECTIONS = 20  # on one path
 PROBES = 1_000_000
 TONES = 4_096
 FFT_POINTS = 2**22
-SPACING_WAVELENGTHS = 32
-LENGTH_WAVELENGTHS = 1e8  # beyond this, double precision no longer holds the phase to the promised accuracy
-PLACE_WAVELENGTHS = 1e10  # from the origin, in a traced scene, which is solved about its array
+
+# These limit the products with which the time and the memory of one scene grow.
+SURFACE_SIZE = 2**23  # the cells of all surfaces, times the array's elements
+ROOM_SIZE = 4_000_000  # the square of the blockers' mirrored corners, times the users' mirror images
+ROOM_SIZE_3D = 4_000  # in three dimensions, the mirrored upright edges
+
+# These limit lengths, in wavelengths.
+SPACING_WAVELENGTHS = 32  # between the array's elements
+LENGTH_WAVELENGTHS = 1e8  # Beyond this, double precision no longer holds the phase to the promised accuracy.
+PLACE_WAVELENGTHS = 1e10  # A traced scene may lie this far from the origin, because it is solved about its array.
+
+# These limit one sweep.
+SCENES = 20_000_000
 LABELS = 200
-SWEEP_FILE_BYTES = 16 * 2**20
-TABLE_FILE_BYTES = 256 * 2**20
-WORKBOOK_BYTES = 64 * 2**20  # unpacked
-SHEET_CELLS = 2_000_000
-YAML_DEPTH = 40
-YAML_VALUES = 2_000_000  # counted with aliases expanded
 PARTS = 2_000
-PART_DEPTH = 8
+PART_DEPTH = 8  # levels of parts and includes inside each other
+PLAN_VARIANTS = 500  # ways in which it reads its floor plans
+
+# These limit one file.
+SWEEP_FILE_BYTES = 16 * 2**20
+YAML_DEPTH = 40
+YAML_VALUES = 2_000_000  # with its aliases expanded
+TABLE_FILE_BYTES = 256 * 2**20
+WORKBOOK_BYTES = 64 * 2**20  # after unpacking
+SHEET_CELLS = 2_000_000
+PLAN_LAYERS = 200
+PLAN_LINES = 2_000_000  # entities of a drawing with its blocks expanded, or triangles of a Sionna scene
+PATTERN_GAINS = 70_000  # This is enough for one gain at each degree of both angles.
+PREDICTOR_BYTES = 4 * 2**20

@@ -36,9 +36,9 @@ class Sweep:
     Parameters
     ----------
     name : str, default "sweep"
-        Shown in tables, plots and the report.
+        The name that tables, plots and the report show.
     description : str, optional
-        Shown in the report.
+        A text that the report shows.
     length_unit : str, optional
         The unit of lengths that have none, such as ``"m"`` or ``"lambda"``. Without it, every length but 0 needs a
         unit.
@@ -104,7 +104,7 @@ class Sweep:
         Returns
         -------
         Sweep
-            With all its scenes checked.
+            The sweep, with all its scenes checked.
 
         Examples
         --------
@@ -119,6 +119,7 @@ class Sweep:
         return sweep
 
     def _set(self, definition: Definition) -> None:
+        """Make this the sweep of a definition, and log the definition's reports and warnings."""
         self._definition = definition
         self.name = definition.name
         self.schemes = definition.schemes
@@ -135,25 +136,37 @@ class Sweep:
 
 
 def _warn(definition: Definition) -> None:
-    for plan in {plan.file: plan for plan in reversed(list(definition.plans.values()))}.values():
+    """Log what was read from each floor plan's file, and each warning about the sweep."""
+    # A file may have been read in several ways. The first reading is put in last, so it is the one that stays.
+    first_readings = {plan.file: plan for plan in reversed(list(definition.plans.values()))}
+    for plan in first_readings.values():
         _log.info("%s: %s", plan.file.name, "\n  ".join(plan.report))
     for caution in definition.cautions:
         _log.warning("%s", caution)
 
 
 def _read(source: str | os.PathLike[str], assignments: Sequence[str]) -> Definition:
+    """Return the definition of a sweep file or a built-in study, changed by the assignments."""
     file = find_sweep_file(source, Path())
-    return define(*read_sweep_file(file), file.parent, file.stem, assignments_of(assignments))
+    entries, place = read_sweep_file(file)
+    return define(entries, place, file.parent, file.stem, assignments_of(assignments))
 
 
 def assigned_definition(source: str, assignments: Sequence[str]) -> Definition:
-    """Of a sweep file or study, changed by texts such as ``frequency=60 GHz``."""
-    _warn(definition := _read(source, assignments))
+    """Return the definition of a sweep file or a study, and log its warnings.
+
+    Each assignment is a text such as ``frequency=60 GHz``, as the option ``--set`` gives it.
+    """
+    definition = _read(source, assignments)
+    _warn(definition)
     return definition
 
 
 def definition_of(sweep: Sweep) -> Definition:
-    """What the inner layers take in place of a `Sweep`. It follows an assignment to `name` or `schemes`."""
+    """Return the definition that the inner layers take in place of a `Sweep`.
+
+    A user may have assigned to the sweep's `name` or `schemes`, and the definition has these new values.
+    """
     known = sweep._definition.scheme_places
     places = {name: known.get(name, Place("Sweep.schemes")) for name in sweep.schemes}
     record = replace(sweep._definition.record, name=sweep.name)

@@ -1,4 +1,4 @@
-"""Parsing numbers with units."""
+"""Parsing numbers with units, such as "3 cm", "28 GHz" or "1.234,5 mm", into SI units."""
 
 import math
 import numbers
@@ -14,9 +14,10 @@ SPEED_OF_LIGHT = 299_792_458.0  # [m/s]
 
 
 class Amount(NamedTuple):
-    """``absolute`` SI units plus ``relative`` times a scale that depends on the scene's frequency.
+    """An amount is ``absolute`` SI units, plus ``relative`` times a scale that depends on the scene's frequency.
 
-    The scale of a length is the wavelength, and that of a bandwidth is the carrier frequency.
+    The scale of a length is the wavelength, and that of a bandwidth is the carrier frequency. So "2 lambda" is
+    Amount(0, 2).
     """
 
     absolute: float
@@ -25,13 +26,16 @@ class Amount(NamedTuple):
 
 @dataclass(frozen=True)
 class Dimension:
+    """A dimension is a kind of quantity, such as a length, with the units in which a user may give it."""
+
     name: str
-    symbol: str  # of the stored unit
-    units: Mapping[str, Amount]
-    example: str = ""  # set where a bare number would be ambiguous
+    symbol: str  # Scenes and stores hold values in this unit.
+    units: Mapping[str, Amount]  # This gives the size of each unit, by its name in lower case.
+    example: str = ""  # If it is set, a number needs a unit, and the message for a bare number shows this.
 
 
 def _units(sizes: Mapping[str, float | Amount]) -> dict[str, Amount]:
+    """Return the size of each unit by its name. A key of `sizes` lists all the names of one unit, between spaces."""
     return {
         name: size if isinstance(size, Amount) else Amount(size)
         for names, size in sizes.items()
@@ -92,40 +96,60 @@ DBM = Dimension("power", "dBm", _units({"dbm": 1.0}))
 FRACTION = Dimension("fraction", "1", _units(_PERCENT))
 NUMBER = Dimension("number", "1", {})
 
+# This table turns typographic dashes into a minus sign, and removes invisible marks.
 _MINUS_SIGNS = str.maketrans(dict.fromkeys("−–—‐‑‒", "-") | dict.fromkeys("\u200b\ufeff\u200e\u200f"))
-_NUMBER = re.compile(r"([+-]?) ?((?:\d|[.,]\d)(?:[\d.,]|[_ '’](?=\d{3}))*)(e[+-]?\d+)? ?\*? ?(\D*)")
-_GROUPED = r"[1-9]\d{{0,2}}(?:{0}\d{{3}})+"
+_NUMBER_WITH_UNIT = re.compile(
+    r"(?P<sign>[+-]?) ?"
+    # The digits may hold points and commas. A space, an underscore or an apostrophe may come before three digits.
+    r"(?P<digits>(?:\d|[.,]\d)(?:[\d.,]|[_ '’](?=\d{3}))*)"
+    r"(?P<exponent>(?:e[+-]?\d+)?)"
+    r" ?\*? ?"
+    r"(?P<unit>\D*)"
+)
 
 
 def normalise(text: str) -> str:
-    """Fold case, spaces, full-width digits and typographic minus signs."""
+    """Return the text in lower case, with single spaces, and with plain digits and minus signs."""
     return " ".join(unicodedata.normalize("NFKC", text).translate(_MINUS_SIGNS).lower().split())
 
 
+def _has_thousands(digits: str, separator: str, mark: str) -> bool:
+    """Return whether the digits can be read with this `separator` of thousands and this decimal `mark`."""
+    pattern = rf"[1-9]\d{{0,2}}(?:{re.escape(separator)}\d{{3}})+(?:{re.escape(mark)}\d*)?"
+    return bool(re.fullmatch(pattern, digits))
+
+
 def _decimal(digits: str, decimal_mark: str | None) -> str:
-    """``digits`` with a decimal point and no grouping; a comma that could be either is refused."""
+    """Return the digits with a decimal point, and with no separators of thousands.
+
+    In "1,234", the comma could be either. It is read as a decimal mark only if it is the file's `decimal_mark`, which
+    is a point by default. Otherwise this raises ValueError.
+    """
     digits = re.sub(r"[_ '’]", "", digits)
-    for group, mark in (",.", ".,"):
-        if re.fullmatch(_GROUPED.format(re.escape(group)) + rf"(?:{re.escape(mark)}\d*)?", digits):
-            plain = digits.replace(group, "").replace(mark, ".")
-            if mark in digits or digits.count(group) > 1:
-                return plain
-            if (decimal_mark or ".") != group:
-                fraction = digits.replace(group, ".").replace(".", decimal_mark or ".")
-                raise ValueError(f"{digits!r} could be {plain} or {fraction}; write one of those")
+    usual_mark = decimal_mark or "."
+    for separator, mark in ((",", "."), (".", ",")):
+        if not _has_thousands(digits, separator, mark):
+            continue
+        as_thousands = digits.replace(separator, "").replace(mark, ".")
+        if mark in digits or digits.count(separator) > 1:
+            return as_thousands
+        if separator != usual_mark:
+            as_fraction = digits.replace(separator, usual_mark)
+            raise ValueError(f"{digits!r} could be {as_thousands} or {as_fraction}; write one of those")
     return digits.replace(",", ".")
 
 
 def split_number(text: str, decimal_mark: str | None = None) -> tuple[float, str]:
-    """The number at the start of ``text``, and the unit after it."""
-    match = _NUMBER.fullmatch(normalise(text))
-    digits = _decimal(match[2], decimal_mark) if match else ""
+    """Return the number at the start of a text, and the unit after it in lower case, or raise ValueError."""
+    match = _NUMBER_WITH_UNIT.fullmatch(normalise(text))
+    digits = _decimal(match["digits"], decimal_mark) if match else ""
     if not match or digits.count(".") > 1:
         raise ValueError(f"expected a finite number, got {text!r}")
-    return float(match[1] + digits + (match[3] or "")), match[4]
+    return float(match["sign"] + digits + match["exponent"]), match["unit"]
 
 
 def unit_size(name: str, dimension: Dimension) -> Amount:
+    """Return the amount that one of this unit is. Raise ValueError if the dimension has no such unit."""
     size = dimension.units.get(normalise(name))
     if size is None and not dimension.units:
         raise ValueError(f"expected a plain number, without {name!r}")
@@ -137,7 +161,11 @@ def unit_size(name: str, dimension: Dimension) -> Amount:
 def parse_amount(
     value: object, dimension: Dimension, bare: Amount | None = None, decimal_mark: str | None = None
 ) -> Amount:
-    """Read a number with or without its unit; ``bare`` is the unit of one without. Raises ValueError."""
+    """Return the amount for a number, or for a text with a number and perhaps a unit. Raise ValueError if it is none.
+
+    `bare` is the unit of a number that has none. Without it, such a number is in SI units, or is refused if the
+    dimension has an `example`. `decimal_mark` is that of the file, if it is known.
+    """
     if isinstance(value, str | int) and not isinstance(value, bool):
         number, unit = split_number(str(value), decimal_mark)
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
@@ -149,7 +177,8 @@ def parse_amount(
         raise ValueError(f"expected a finite number, got {str(value)[:60]}")
     if not unit and bare is None and dimension.example and number != 0:
         raise ValueError(f"the {dimension.name} {value} has no unit; write it as {dimension.example}")
-    size = unit_size(unit, dimension) if unit else bare or Amount(1.0)
-    if size.absolute not in (0, 1):  # so that 3 cm and 0.03 m are the same double
+    size = unit_size(unit, dimension) if unit else (bare or Amount(1.0))
+    if size.absolute not in (0, 1):
+        # Round the product to 15 digits, so that "3 cm" and "0.03 m" give exactly the same float.
         return Amount(float(f"{number * size.absolute:.15g}"))
     return Amount(number * size.absolute, number * size.relative)

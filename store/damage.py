@@ -1,4 +1,10 @@
-"""Finding the parts of a store that cannot be read, in its own layout or in a copy that xarray saved."""
+"""Finding the parts of a store that cannot be read.
+
+Each variable of a store is a folder, with its metadata in `zarr.json` and one chunk file for each *block* of scenes. In
+our own layout, each chunk ends in a checksum. A *saved copy* is a store that another program has written, as xarray's
+`to_zarr` does. The *description* is the part of a store that says what its scenes are. In all these functions, `path`
+is the store's folder, and `header` holds its attributes.
+"""
 
 import json
 from pathlib import Path
@@ -8,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from airysweep.scenes.errors import InputError
-from airysweep.scenes.model import assets as words
+from airysweep.scenes.model.assets import is_content_of, name_in
 
 from .arrays import KEY_ENCODING, takes_our_chunks
 from .description import digest_of, stored_identities, table_of
@@ -16,8 +22,11 @@ from .files import READ_FAULTS, StoreError, chunk_name, file_passes_checksum, op
 from .header import Header
 from .schema import RESULTS, SCENE, n_blocks
 
+_SMALL_COORDINATES = "scheme", "user"  # These variables do not run along the scenes, and each is one chunk.
+
 
 def array_metadata(folder: Path) -> dict[str, Any] | None:
+    """Return the Zarr metadata of the variable in this folder, or None if it is missing or cannot be parsed."""
     try:
         metadata = json.loads((folder / "zarr.json").read_bytes())
         return metadata if isinstance(metadata["shape"], list) else None
@@ -25,34 +34,40 @@ def array_metadata(folder: Path) -> dict[str, Any] | None:
         return None
 
 
-def _is_own_layout(metadata: dict[str, Any]) -> bool:
-    return metadata.get("chunk_key_encoding") == KEY_ENCODING
-
-
 def is_saved_copy(path: Path, header: Header) -> bool:
-    """Whether another program wrote the chunks. It may name them differently, and leave out those that are empty."""
-    found = (array_metadata(path / folder) for folder in header.folders(path).values())
-    return any(metadata and not _is_own_layout(metadata) for metadata in found)
+    """Return whether another program wrote the chunks. It may name them differently, and leave out the empty ones."""
+    for folder in header.folders(path).values():
+        metadata = array_metadata(path / folder)
+        if metadata and metadata.get("chunk_key_encoding") != KEY_ENCODING:
+            return True
+    return False
 
 
 def is_encoded_otherwise(path: Path, header: Header) -> bool:
-    """Whether another program has changed a result's chunks or codecs, so that the writer cannot add to it."""
-    found = ((array_metadata(path / name), RESULTS[name].fill) for name in header.results)
-    return any(metadata and not takes_our_chunks(metadata, header.scenes, fill) for metadata, fill in found)
+    """Return whether another program has changed a result's chunks or codecs, so that our writer cannot add to it."""
+    for name in header.results:
+        metadata = array_metadata(path / name)
+        if metadata and not takes_our_chunks(metadata, header.scenes, RESULTS[name].fill):
+            return True
+    return False
 
 
 def is_selection(path: Path, header: Header) -> bool:
-    """Whether it is a saved copy of only some of the scenes or schemes, or has them in another order."""
+    """Return whether this is a saved copy of only some of the scenes or schemes, or of them in another order."""
     try:
-        scenes, schemes = (np.asarray(open_array(path, name)[...]).tolist() for name in ("scene", "scheme"))
+        scenes = np.asarray(open_array(path, "scene")[...]).tolist()
+        schemes = np.asarray(open_array(path, "scheme")[...]).tolist()
     except READ_FAULTS:
         return False
-    lost = np.ndim(scenes) == 1 and len(set(scenes)) < len(scenes)
-    return not lost and all(schemes) and (scenes, schemes) != (list(range(header.scenes)), list(header.sweep.schemes))
+    # A lost chunk reads as fill values, which gives repeated numbers or empty names. That is damage, and no selection.
+    has_repeats = np.ndim(scenes) == 1 and len(set(scenes)) < len(scenes)
+    if has_repeats or not all(schemes):
+        return False
+    return scenes != list(range(header.scenes)) or schemes != list(header.sweep.schemes)
 
 
 def read_description(path: Path, header: Header) -> xr.Dataset:
-    """Read only the identities, parameters and labels. This works even if the results are damaged."""
+    """Return a dataset of only the identities, parameters and labels. This works even if the results are damaged."""
     folders = header.folders(path)
     arrays = {name: open_array(path, folders[name]) for name in header.described}
     variables = {name: xr.Variable(SCENE, array[:], dict(array.attrs)) for name, array in arrays.items()}
@@ -60,21 +75,24 @@ def read_description(path: Path, header: Header) -> xr.Dataset:
 
 
 def refuse_damaged_contents(path: Path, header: Header) -> None:
-    """Check the store's copy of each plan, pattern and predictor against the hash in its name."""
-    for word, content in header.sweep.contents.items():
-        if not words.is_content_of(word, content):
+    """Raise a `StoreError` if the store's copy of a plan, a pattern or a predictor does not match its hash."""
+    for text, content in header.sweep.contents.items():
+        if not is_content_of(text, content):
             raise StoreError(
-                f"the copy of the file {words.name_in(word)!r} in {path / 'zarr.json'} is damaged; "
+                f"the copy of the file {name_in(text)!r} in {path / 'zarr.json'} is damaged; "
                 "run the same sweep into this store to restore it"
             )
 
 
 def refuse_changed_constants(path: Path, dataset: xr.Dataset) -> None:
-    """Check the fields that all scenes share. The first scene has them all, so its `scene_id` is their checksum."""
+    """Raise a `StoreError` if a field that all the scenes share has been changed in the store's attributes.
+
+    The first scene has all these fields, so its `scene_id` serves as their checksum.
+    """
     first = dataset.isel(scene=slice(1))
     try:
         described = table_of(first).identities()
-    except InputError:  # a later release has added a field, and its results can still be read
+    except InputError:  # A later release has added a field, and its results can still be read.
         return
     if not np.array_equal(described, stored_identities(first)):
         raise StoreError(
@@ -84,31 +102,45 @@ def refuse_changed_constants(path: Path, dataset: xr.Dataset) -> None:
 
 
 def description_is_whole(path: Path, header: Header) -> bool:
-    """Whether the scenes that are read back have the stored identities. This reads all of them."""
+    """Return whether all the scenes can be read back, and have the stored identities and labels."""
     try:
         dataset = read_description(path, header).assign_coords(scene=open_array(path, "scene")[:])
         table = table_of(dataset)
         schemes = np.asarray(open_array(path, "scheme")[:])
-        whole = np.array_equal(table.identities(), stored_identities(dataset)) and (schemes != "").all()
-        return bool(whole and (digest_of(table) == header.digest or is_selection(path, header)))
+        if not np.array_equal(table.identities(), stored_identities(dataset)) or (schemes == "").any():
+            return False
+        # The digest also covers the labels. But it is that of the whole store, so a selection cannot match it.
+        return digest_of(table) == header.digest or is_selection(path, header)
     except (*READ_FAULTS, StoreError):
         return False
 
 
+def _damaged_blocks_of(name: str, folder: Path, header: Header, is_copy: bool) -> list[int]:
+    """Return the blocks of one variable that are damaged. If its metadata is lost or has the wrong size, all are."""
+    is_small = name in _SMALL_COORDINATES
+    blocks = list(range(1 if is_small else n_blocks(header.scenes)))
+    metadata = array_metadata(folder)
+    if not metadata:
+        return blocks
+    if is_copy:  # The chunks of a copy have other names, so they are not checked one by one.
+        return []
+    if not is_small and metadata["shape"][:1] != [header.scenes]:
+        return blocks
+    n_dims = len(RESULTS[name].dims) if name in header.results else 1
+    return [block for block in blocks if not file_passes_checksum(folder / chunk_name(block, n_dims))]
+
+
 def damaged_blocks(path: Path, header: Header) -> dict[str, list[int]]:
-    """By variable, the blocks of scenes whose chunk fails its checksum. Only a saved copy is decompressed."""
-    found = {}
-    copy = is_saved_copy(path, header)
+    """Return, for each damaged variable of the store, the numbers of its damaged blocks.
+
+    In our own layout, this checks each chunk's checksum, and decompresses nothing. In a saved copy, it reads the
+    description, and reports any fault in it as block 0 of `scene_id`.
+    """
+    is_copy = is_saved_copy(path, header)
+    damaged = {}
     for name, folder in header.folders(path).items():
-        metadata = array_metadata(path / folder)
-        n_dims = len(RESULTS[name].dims) if name in header.results else 1
-        blocks = list(range(1 if name in ("scheme", "user") else n_blocks(header.scenes)))
-        if metadata and copy:
-            blocks = []
-        elif metadata and (name in ("scheme", "user") or metadata["shape"][:1] == [header.scenes]):
-            blocks = [b for b in blocks if not file_passes_checksum(path / folder / chunk_name(b, n_dims))]
-        if blocks:
-            found[name] = blocks
-    if copy and not found and not description_is_whole(path, header):
-        found["scene_id"] = [0]
-    return found
+        if blocks := _damaged_blocks_of(name, path / folder, header, is_copy):
+            damaged[name] = blocks
+    if is_copy and not damaged and not description_is_whole(path, header):
+        damaged["scene_id"] = [0]
+    return damaged

@@ -1,4 +1,9 @@
-"""Converting a table of scenes to the variables and constants of a dataset, and back."""
+"""Converting a table of scenes to the variables and constants of a dataset, and back.
+
+The *description* of a store is the part that says what its scenes are, as opposed to their results. A field that is
+swept or varies is a variable along `scene`, named by its path. So is each label, and the `scene_id`. Every other field
+is a constant in the attribute `sweep`, which also holds the contents of the assets. docs/store-format.md specifies it.
+"""
 
 import hashlib
 import re
@@ -11,146 +16,202 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from airysweep.scenes.errors import InputError
-from airysweep.scenes.model import assets as words
+from airysweep.scenes.model.assets import Texts, add_text, asset_for_text, checked_asset, number_of
 from airysweep.scenes.model.fields import choices_in, long_name, plain_value, spec_of
 from airysweep.scenes.model.scene import Scene
 from airysweep.scenes.model.seeds import SAMPLE_SEED
 from airysweep.scenes.model.spec import Spec
-from airysweep.scenes.model.table import SceneTable, compact
+from airysweep.scenes.model.table import Column, SceneTable, compact
 
 from .schema import DERIVED, RESULTS, USER, variable_names
 from .stored_sweep import StoredSweep
 
-Described = dict[str, tuple[NDArray[Any], dict[str, str]]]  # values (scene,) and attributes, by variable
+Described = dict[str, tuple[NDArray[Any], dict[str, str]]]  # the values (scene,) and the attributes of each variable
+
+_ID_DIGITS = 16  # A `scene_id` is a 64-bit number in hexadecimal.
+_LONGEST_NAME = 60  # The name of a label's variable is cut to so many characters.
+_NOT_IN_FOLDER_NAMES = r'[\x00-\x1f/\\:*?"<>|]'  # Each variable is a folder, also on Windows.
 
 
 def _spec(path: str) -> Spec:
+    """Return the spec of a stored field, or raise an `InputError` if this release does not know the field."""
     spec = spec_of(path)
     if spec is None:
         raise InputError(f"the store's scenes have a field {path!r} that this airysweep lacks; upgrade it")
     return spec
 
 
-def label_variables(labels: Collection[str], fields: Collection[str]) -> dict[str, str]:
-    """The variable that holds each label: its own name, unless that is taken or cannot name a folder.
+def _is_free_for_label(name: str, taken: Collection[str], fields: Collection[str]) -> bool:
+    """Return whether a label's variable may have this name, given the names `taken` and the scenes' `fields`."""
+    if not name or name.startswith((".", "__")) or name.lower() in taken:
+        return False
+    spec = spec_of(name)
+    # Older stores have labels with the name of a field that came later. They keep it unless they use that field.
+    return spec is None or (spec.was_label and name not in fields)
 
-    A field's name is taken, except that one that `was_label` is free if it is not among the scenes' `fields`.
+
+def label_variables(labels: Collection[str], fields: Collection[str]) -> dict[str, str]:
+    """Return the name of the variable that holds each label. `fields` are the paths that the scenes set.
+
+    That name is the label's own, with "_" for each character that a folder's name cannot have. If it is not free, as
+    the name of a result or a field is not, it gets the prefix "label_".
     """
     taken = {*RESULTS, *DERIVED, *USER, "scene_id", "zarr.json"}
     names = {}
     for label in labels:
-        name = re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", label.strip())[:60]
-        while (
-            name.lower() in taken
-            or ((spec := spec_of(name)) and (name in fields or not spec.was_label))
-            or re.match(r"\.|__|$", name)
-        ):
+        name = re.sub(_NOT_IN_FOLDER_NAMES, "_", label.strip())[:_LONGEST_NAME]
+        while not _is_free_for_label(name, taken, fields):
             name = f"label_{name}"
         taken.add(name.lower())
         names[label] = name
     return names
 
 
+def _variable_values(spec: Spec, column: Column, texts: Texts) -> NDArray[Any]:
+    """Return a column as its variable holds it: choices as texts, and whole numbers as integers if all are set."""
+    if spec.choices:
+        choices = choices_in(spec, column, texts, unset="")
+        if isinstance(spec.choices[0], bool):
+            return np.array([str(choice).lower() for choice in choices], object)
+        return choices
+    if spec.integer and not np.isnan(column).any():
+        return column.astype(np.int64)
+    return column
+
+
 def described(table: SceneTable, swept: Collection[str]) -> tuple[Described, dict[str, Any]]:
-    """A variable for each label and each field that is swept or varies, and the other fields' values."""
-    ids = np.frombuffer(table.identities().astype(">u8").tobytes().hex().encode(), "S16")
+    """Return the variables and the constants that describe these scenes.
+
+    The variables are the `scene_id`, each label, and each field that varies or whose path is in `swept`. The constants
+    are the values of all the other fields, by path.
+    """
+    ids = np.frombuffer(table.identities().astype(">u8").tobytes().hex().encode(), f"S{_ID_DIGITS}")
     variables: Described = {"scene_id": (ids, {"long_name": "identity of the resolved scene", "units": "1"})}
-    constants = {}
-    plain_texts = {number: str(text) for number, text in table.used_texts().items()}
     for label, name in label_variables(table.labels, table.columns).items():
         variables[name] = table.labels[label], {"long_name": label, "units": "1", "role": "label"}
+
+    # An asset is stored as plain text here. Its content is stored once, as `contents_of` gives it.
+    texts = {number: str(text) for number, text in table.used_texts().items()}
+    constants = {}
     for path, column in table.columns.items():
         spec = _spec(path)
         if len(column) == 1 and path not in swept:
-            constants[path] = plain_value(spec, column[0], plain_texts)
-            continue
-        values: NDArray[Any] = column
-        if spec.choices:
-            values = choices_in(spec, column, plain_texts, "")
-            values = values if isinstance(spec.choices[0], str) else np.array([str(v).lower() for v in values], object)
-        elif spec.integer and not np.isnan(column).any():
-            values = column.astype(np.int64)
-        role = "seed" if path == SAMPLE_SEED else "parameter"  # tables and plots omit a "seed"
-        attributes = {"long_name": long_name(path), "units": spec.dimension.symbol, "role": role}
-        variables[path] = np.broadcast_to(values, table.size), attributes
+            constants[path] = plain_value(spec, column[0], texts)
+        else:
+            role = "seed" if path == SAMPLE_SEED else "parameter"  # Tables and plots omit a "seed".
+            attributes = {"long_name": long_name(path), "units": spec.dimension.symbol, "role": role}
+            variables[path] = np.broadcast_to(_variable_values(spec, column, texts), table.size), attributes
     return variables, constants
 
 
+def contents_of(table: SceneTable) -> dict[str, str]:
+    """Return the content of each asset that these scenes use, by the asset's plain text."""
+    return {str(asset): asset.content for asset in table.assets()}
+
+
+def digest_of(table: SceneTable) -> str:
+    """Return a hash of all the scenes and their labels, in order, as 32 hexadecimal digits."""
+    digest = hashlib.sha256(table.full_identities().astype(">u8").tobytes())
+    for name, values in sorted(table.labels.items()):
+        data = "\0".join(values.tolist()).encode() if values.dtype == object else values.astype(">f8").tobytes()
+        digest.update(name.encode() + b"\0" + data)
+    return digest.hexdigest()[:32]
+
+
 def sweep_record(dataset: xr.Dataset) -> StoredSweep:
+    """Return the record in a dataset's attribute `sweep`, or raise an `InputError` if it is no dataset of results."""
     if not isinstance(dataset, xr.Dataset) or "sweep" not in dataset.attrs:
         raise InputError("expected a dataset from airysweep.run or airysweep.open_results, with its attributes")
     return StoredSweep.from_json(dataset.attrs["sweep"])
 
 
 def with_role(dataset: xr.Dataset, role: str) -> list[str]:
-    """Return the variables whose role is "label", "parameter" or "seed", in the order of the sweep."""
+    """Return the variables that have this role ("label", "parameter" or "seed"), in the order of the sweep."""
     names = [name for name in variable_names(dataset.attrs) if name in dataset.variables]
     return [name for name in names if dataset.variables[name].attrs.get("role") == role]
 
 
+def _choice_number(spec: Spec, choice: object, texts: dict[int, str]) -> float:
+    """Return the number that a column holds for a stored choice, or NaN if it is none. A name is added to `texts`."""
+    for position, known in enumerate(spec.choices):
+        if choice in (known, str(known).lower()):
+            return position
+    if not (spec.other_words and isinstance(choice, str) and choice):
+        return np.nan
+    if number_of(choice) in texts:
+        return number_of(choice)
+    # If xarray has joined several datasets, the attributes hold only the assets of the first.
+    return add_text(asset_for_text(choice) or str(choice), texts)
+
+
+def _column_of(spec: Spec, values: NDArray[Any], texts: dict[int, str]) -> Column:
+    """Return the column for the values of a field's variable. Each name among them is added to `texts`."""
+    if spec.choices:
+        positions, choices = pd.factorize(values.astype(object), use_na_sentinel=False)
+        numbers = [_choice_number(spec, choice, texts) for choice in choices]
+        values = np.array(numbers, float)[positions]
+    return compact(values.astype(float))
+
+
 def table_of(dataset: xr.Dataset) -> SceneTable:
-    """The scenes of a dataset, or of any selection from it along `scene`."""
-    columns = {}
+    """Return the scenes of a dataset, or of any selection from it along `scene`.
+
+    The table has the dataset's assets. If one does not match its hash, this raises an `InputError`.
+    """
     record = sweep_record(dataset)
-    own: dict[int, str] = {}
+    texts: dict[int, str] = {}
     for text, content in record.contents.items():
-        words.add_text(words.checked_asset(text, content), own)
+        add_text(checked_asset(text, content), texts)
+
+    columns = {}
     for path, value in record.constants.items():
         spec = _spec(path)
-        columns[path] = np.array([spec.number_of(value, own) if spec.choices else value], float)
+        if spec.other_words:
+            value = _choice_number(spec, value, texts)
+        elif spec.choices:
+            value = spec.number_of(value)
+        columns[path] = np.array([value], float)
     for path in (*with_role(dataset, "parameter"), *with_role(dataset, "seed")):
-        values = np.atleast_1d(dataset.variables[path].values)
-        spec = _spec(path)
-        if spec.choices:
-            places, texts = pd.factorize(values.astype(object), use_na_sentinel=False)
-            known = {str(choice).lower(): number for number, choice in enumerate(spec.choices)}
-            is_other = [spec.other_words and isinstance(text, str) and text and text not in known for text in texts]
-            numbers = [
-                words.add_text(t, own) if other else known.get(t, np.nan)
-                for t, other in zip(texts, is_other, strict=True)
-            ]
-            values = np.array(numbers, float)[places]
-        columns[path] = compact(values.astype(float))
+        columns[path] = _column_of(_spec(path), np.atleast_1d(dataset.variables[path].values), texts)
+
     labels = {}
     for name in with_role(dataset, "label"):
         values = np.atleast_1d(dataset[name].values)
         labels[dataset[name].attrs["long_name"]] = values.astype(float if values.dtype.kind == "f" else object)
-    return SceneTable(dataset["scene"].size, columns, labels, own)
+    return SceneTable(dataset["scene"].size, columns, labels, texts)
 
 
 def stored_identities(dataset: xr.Dataset) -> NDArray[np.uint64]:
+    """Return the `scene_id` of each scene of a dataset, as a number."""
     texts = np.atleast_1d(dataset["scene_id"].values).tolist()
     return np.frombuffer(bytes.fromhex("".join(texts)), ">u8").astype(np.uint64)
 
 
-def digest_of(table: SceneTable) -> str:
-    digest = hashlib.sha256(table.full_identities().astype(">u8").tobytes())
-    for name, values in sorted(table.labels.items()):
-        text = "\0".join(values.tolist()).encode() if values.dtype == object else values.astype(">f8").tobytes()
-        digest.update(name.encode() + b"\0" + text)
-    return digest.hexdigest()[:32]
+def _key_text(key: Any) -> str:
+    """Return a scene's number or `scene_id` as text. It may be given as an array of one value, or as a whole float."""
+    if hasattr(key, "item") and np.size(key) == 1:
+        key = key.item()
+    if isinstance(key, float) and key.is_integer():
+        key = int(key)
+    return str(key)
 
 
 def stored_scene(dataset: xr.Dataset, key: int | str) -> tuple[int, Scene]:
-    """The number and the scene, given a number or a `scene_id`."""
-    sweep_record(dataset)
+    """Return the number and the `Scene` of one scene of a dataset, given its number or its `scene_id`."""
+    sweep_record(dataset)  # This refuses anything but a dataset of results.
     numbers = np.atleast_1d(dataset["scene"].values)
-    key = key.item() if hasattr(key, "item") and np.size(key) == 1 else key
-    key = int(key) if isinstance(key, float) and key.is_integer() else key
-    if len(str(key)) == 16:
-        found = np.flatnonzero(dataset["scene_id"].values == str(key))
+    text = _key_text(key)
+    if len(text) == _ID_DIGITS:
+        rows = np.flatnonzero(dataset["scene_id"].values == text)
     else:
-        found = np.flatnonzero(numbers == (int(key) if str(key).isdecimal() else -1))
-    if not len(found):
+        rows = np.flatnonzero(numbers == (int(text) if text.isdecimal() else -1))
+    if not len(rows):
         raise InputError(
-            f"there is no scene {key}; give a number from {numbers.min()} to {numbers.max()}, or a scene_id"
+            f"there is no scene {text}; give a number from {numbers.min()} to {numbers.max()}, or a scene_id"
         )
-    if len(found) > 1 and "scene_id" in dataset and len(set(dataset["scene_id"].isel(scene=found).values.flat)) > 1:
-        raise InputError(f"several scenes of this dataset have the number {key}; give a scene_id")
-    chosen = dataset.isel(scene=found[:1]) if "scene" in dataset.dims else dataset
-    return int(numbers[found[0]]), next(iter(table_of(chosen)))
-
-
-def contents_of(table: SceneTable) -> dict[str, str]:
-    """By the word that stands for it, each file's content that the scenes use."""
-    return {str(asset): asset.content for asset in table.assets()}
+    if len(rows) > 1 and "scene_id" in dataset:
+        different_ids = set(dataset["scene_id"].isel(scene=rows).values.flat)
+        if len(different_ids) > 1:
+            raise InputError(f"several scenes of this dataset have the number {text}; give a scene_id")
+    chosen = dataset.isel(scene=rows[:1]) if "scene" in dataset.dims else dataset
+    return int(numbers[rows[0]]), next(iter(table_of(chosen)))

@@ -1,8 +1,14 @@
-"""Merging a sweep's scenes with those that a store holds."""
+"""Merging a sweep's scenes with those that a store holds already.
+
+The stored scenes are called *old*, and those of the sweep *new*. Old scenes keep their rows, and so their results. Each
+new scene is matched with at most one old scene, and is appended if it has no match.
+"""
 
 import itertools
 import logging
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +17,7 @@ from numpy.typing import NDArray
 from airysweep.scenes.errors import InputError
 from airysweep.scenes.files.definition import Definition
 from airysweep.scenes.model.assets import name_in
-from airysweep.scenes.model.fields import plain_value, spec_of
+from airysweep.scenes.model.fields import known_spec, plain_value, spec_of
 from airysweep.scenes.model.floor_plan import FILE, plan_named, plans_in
 from airysweep.scenes.model.table import SceneTable, joined
 
@@ -19,13 +25,26 @@ from .reseeding import matching_keys, with_seeds_of
 
 _log = logging.getLogger("airysweep")
 
-_ODD = np.uint64(0x9E3779B97F4A7C15)
+# This is 2**64 divided by the golden ratio. It is odd, so multiplying by it spreads a key's bits and loses none.
+_HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)
+_SAME_SETTING = 1e-11  # Two values of a setting are the same if they differ by less than this share.
+_UNSET = np.array([np.nan])
+
+
+def _plans_of(table: SceneTable) -> set[str]:
+    """Return the assets of the floor plans that these scenes use."""
+    return {plan for plan, _ in plans_in(table.columns, table.texts)}
 
 
 def _refuse_edited_plan(path: Path, old: SceneTable, sweep: Definition) -> None:
-    """A new plan is an edited one if it is read in the same way as a stored one that the sweep no longer has."""
-    stored, own = ({word for word, _ in plans_in(table.columns, table.texts)} for table in (old, sweep.table))
-    for was, now in itertools.product(sorted(stored - own), sorted(own - stored)):
+    """Raise an `InputError` if the file of a floor plan has been edited since the store at `path` was computed.
+
+    The sign of that is a new plan which is read with the same fields as an old plan that the sweep no longer has.
+    But a sweep over several files may add a file of another name.
+    """
+    old_plans = _plans_of(old)
+    new_plans = _plans_of(sweep.table)
+    for was, now in itertools.product(sorted(old_plans - new_plans), sorted(new_plans - old_plans)):
         is_other_file = FILE in sweep.swept and name_in(was) != name_in(now)
         if plan_named(was).read_with == plan_named(now).read_with and not is_other_file:
             raise InputError(
@@ -34,22 +53,36 @@ def _refuse_edited_plan(path: Path, old: SceneTable, sweep: Definition) -> None:
             )
 
 
+def _is_changed_setting(field: str, old: SceneTable, sweep: Definition) -> bool:
+    """Return whether a field is a setting that has one value in the whole store, and another in the whole sweep."""
+    spec = spec_of(field)
+    was = old.columns.get(field, _UNSET)
+    now = sweep.table.columns.get(field, _UNSET)
+    is_swept = field in sweep.swept or len(was) > 1 or len(now) > 1
+    if spec is None or not spec.setting or is_swept:
+        return False
+    if field.startswith("fft.") and np.isnan(was[0] + now[0]):  # One side has another channel, which has no grid.
+        return False
+    return not np.allclose(was, now, rtol=_SAME_SETTING, atol=0, equal_nan=True)
+
+
+def _value_text(field: str, table: SceneTable) -> str:
+    """Return the value of a field in a table's first scene, for a message."""
+    value = plain_value(known_spec(field), table.columns.get(field, _UNSET)[0], table.texts)
+    return "not set" if value is None else str(value)
+
+
 def refuse_other_settings(path: Path, old: SceneTable, sweep: Definition) -> None:
+    """Raise an `InputError` if the sweep would score its scenes otherwise than those in the store at `path`.
+
+    A setting is a field such as the noise power. Rows with different settings would be mixed unnoticed in a summary.
+    """
     _refuse_edited_plan(path, old, sweep)
-    differences = []
-    for name in dict.fromkeys([*old.columns, *sweep.table.columns]):
-        spec = spec_of(name)
-        unset = np.array([np.nan])
-        was = old.columns.get(name, unset)
-        now = sweep.table.columns.get(name, unset)
-        swept = name in sweep.swept or len(was) > 1 or len(now) > 1
-        unused = name.startswith("fft.") and np.isnan(was[0] + now[0])
-        if spec and spec.setting and not (swept or unused or np.allclose(was, now, 1e-11, 0, equal_nan=True)):
-            was_text, now_text = (
-                str(plain_value(spec, c[0], {**old.texts, **sweep.table.texts})).replace("None", "not set")
-                for c in (was, now)
-            )
-            differences.append(f"  {name}: {was_text} in the store, {now_text} in the sweep")
+    differences = [
+        f"  {field}: {_value_text(field, old)} in the store, {_value_text(field, sweep.table)} in the sweep"
+        for field in dict.fromkeys([*old.columns, *sweep.table.columns])
+        if _is_changed_setting(field, old, sweep)
+    ]
     if differences:
         raise InputError(
             "\n".join([f"{path} holds rows scored under other settings:", *differences])
@@ -57,53 +90,77 @@ def refuse_other_settings(path: Path, old: SceneTable, sweep: Definition) -> Non
         )
 
 
-def _occurrences(keys: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """Make the keys unique, so that repeated copies of a scene are matched one to one."""
+def _made_unique(keys: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """Return the keys with each repeat changed by its count, so that copies of a scene are matched one to one."""
     series = pd.Series(keys)
-    return keys if series.is_unique else keys + series.groupby(series).cumcount().to_numpy(np.uint64) * _ODD
+    if series.is_unique:
+        return keys
+    earlier_copies = series.groupby(series).cumcount().to_numpy(np.uint64)
+    return keys + earlier_copies * _HASH_FACTOR
 
 
-def _positions(old: NDArray[np.uint64], new: NDArray[np.uint64]) -> NDArray[np.int64]:
-    return pd.Index(_occurrences(old)).get_indexer(_occurrences(new))
+def _positions(old_keys: NDArray[np.uint64], new_keys: NDArray[np.uint64]) -> NDArray[np.int64]:
+    """Return the position of each new key among the old keys, or -1. Each old key is matched at most once."""
+    return pd.Index(_made_unique(old_keys)).get_indexer(_made_unique(new_keys))
+
+
+def _match_without_labels(
+    old_rows: NDArray[np.int64], keys: NDArray[np.uint64], labels: Sequence[NDArray[Any]], old_size: int
+) -> None:
+    """Match the new scenes that are left with the old scenes that are left, and write the matches into `old_rows`.
+
+    `old_rows` gives the old row of each new scene, or -1. `keys` and each of the `labels` have a value for each of the
+    `old_size` old scenes, followed by one for each new scene.
+
+    If an old scene has another label than its match, the pair is accepted only if the sweep lists all the store's
+    scenes, as a file with edited labels does. Otherwise the label may be another site's, so the scene counts as new.
+    """
+    old_left = np.setdiff1d(np.arange(old_size), old_rows)
+    new_left = np.flatnonzero(old_rows < 0)
+    found = _positions(keys[old_left], keys[old_size + new_left])
+    old_of_pair = old_left[found[found >= 0]]
+    new_of_pair = new_left[found >= 0]
+
+    has_other_label = np.zeros(len(old_of_pair), bool)
+    for values in labels:
+        was = values[old_of_pair]
+        now = values[old_size + new_of_pair]
+        was_set = ~pd.isna(was) & (was != "")
+        has_other_label |= was_set & (was != now)
+
+    lists_whole_store = len(old_of_pair) == len(old_left)
+    accepted = lists_whole_store | ~has_other_label
+    old_rows[new_of_pair[accepted]] = old_of_pair[accepted]
+    if lists_whole_store and has_other_label.any():
+        count = f"{has_other_label.sum():,}"
+        _log.warning("%s stored scene(s) take this sweep's labels, which replace their old labels", count)
 
 
 def merged(old: SceneTable, old_ids: NDArray[np.uint64], new: SceneTable) -> SceneTable:
-    """The old scenes, followed by the new scenes that are not among them.
+    """Return the old scenes, followed by the new scenes that are not among them.
 
-    A stored scene under another label is relabelled if the sweep lists all of the store, as an edited
-    file does. Otherwise the label may be another site's, and the scene is appended once more.
+    `old_ids` are the stored identities. An old scene that is matched takes the labels and the seeds of its match.
     """
     both = joined([old, new])
-    ids = matching_keys(old, old_ids, new)
-    shared = [both.labels[name] for name in new.labels if name in old.labels]
-    keys = ids
-    for labels in shared:
-        keys = keys * _ODD + pd.util.hash_array(labels)
-    rows = _positions(keys[: old.size], keys[old.size :])
-    if shared:
-        free = np.setdiff1d(np.arange(old.size), rows)
-        rest = np.flatnonzero(rows < 0)
-        found = _positions(ids[free], ids[old.size + rest])
-        stored = free[found[found >= 0]]
-        listed = rest[found >= 0]
-        clash = np.zeros(len(stored), bool)
-        for labels in shared:
-            was = labels[stored]
-            clash |= ~pd.isna(was) & (was != "") & (was != labels[old.size + listed])
-        whole = len(stored) == len(free)
-        rows[listed[whole | ~clash]] = stored[whole | ~clash]
-        if whole and clash.any():
-            _log.warning(
-                "%s stored scene(s) take this sweep's labels, which replace their old labels", f"{clash.sum():,}"
-            )
-    known = np.flatnonzero(rows >= 0)
-    if len(known) < old.size:
+    keys = matching_keys(old, old_ids, new)
+    shared_labels = [both.labels[name] for name in new.labels if name in old.labels]
+
+    # First match the scenes whose labels agree too, and then the rest.
+    labelled_keys = keys
+    for values in shared_labels:
+        labelled_keys = labelled_keys * _HASH_FACTOR + pd.util.hash_array(values)
+    old_rows = _positions(labelled_keys[: old.size], labelled_keys[old.size :])
+    if shared_labels:
+        _match_without_labels(old_rows, keys, shared_labels, old.size)
+
+    matched = np.flatnonzero(old_rows >= 0)  # These are rows of `new`.
+    if len(matched) < old.size:
         _log.warning(
             "%s stored scene(s) are not in this sweep. They stay, and tables and plots include them; "
             "to leave them out, use another store or --overwrite",
-            f"{old.size - len(known):,}",
+            f"{old.size - len(matched):,}",
         )
-    table = both.take(np.delete(np.arange(both.size), old.size + known))
+    table = both.take(np.delete(np.arange(both.size), old.size + matched))
     for name in new.labels:
-        table.labels[name][rows[known]] = both.labels[name][old.size + known]
-    return with_seeds_of(table, rows[known], new.take(known))
+        table.labels[name][old_rows[matched]] = both.labels[name][old.size + matched]
+    return with_seeds_of(table, old_rows[matched], new.take(matched))

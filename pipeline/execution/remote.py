@@ -1,10 +1,11 @@
 """What Dask sends to the workers, and the comparison of versions that comes before it.
 
-Bytecode from another version of Python can crash a process. So a task is only bytes and names of functions. The
+Bytecode from another version of Python can crash a process. So a task holds only bytes and the names of functions. The
 scheduler then does not need airysweep, and a worker compares versions before it loads the code of a plug-in.
 
-Dask places a task near the data that it needs, and a worker's plug-in outlives a killed client. So a large file's
-content is left as metadata on the scheduler instead.
+An asset (a floor plan, a pattern or a learned model) can be large, so it does not travel with each batch. Its content
+is left once as metadata on the scheduler, and each worker fetches it from there once. Dask's usual ways do not suit:
+it runs a task near the data that the task needs, and a worker plug-in stays on after its client is killed.
 """
 
 import functools
@@ -13,13 +14,14 @@ import io
 import logging
 import pickle
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from importlib import metadata
 from typing import Any
 
 from distributed import get_client
 
 from airysweep.scenes import limits
+from airysweep.scenes.model.assets import Asset, checked_asset
 
 from .batch import VERSION, Batch, one_thread
 from .clusters import Cluster, ClusterError, cluster_errors
@@ -28,19 +30,27 @@ _log = logging.getLogger("airysweep")
 
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 _SOFTWARE = f"airysweep {VERSION} on Python {_PYTHON}"
+_MOST_LISTED = 10  # A message names at most so many processes that have another version.
 
 
 def _refuse_others(needed: str, found: dict[str, str]) -> None:
-    if wrong := [f"  {name} has {version}" for name, version in found.items() if version != needed]:
-        raise ClusterError("\n".join([f"the cluster needs {needed}, as this program has, but:", *wrong[:10]]))
+    """Raise a `ClusterError` unless every process has the `needed` version. `found` gives each one's by its name."""
+    wrong = [f"  {name} has {version}" for name, version in found.items() if version != needed]
+    if wrong:
+        raise ClusterError("\n".join([f"the cluster needs {needed}, as this program has, but:", *wrong[:_MOST_LISTED]]))
 
 
 def _python_in(report: dict[str, Any]) -> str:
-    return "Python " + ".".join(report["host"]["python"].split(".")[:2])
+    """Return a text such as "Python 3.11", given Dask's report of one process's versions."""
+    major, minor, *_ = report["host"]["python"].split(".")
+    return f"Python {major}.{minor}"
 
 
 def check_versions(cluster: Cluster) -> None:
-    """Dask only warns of another Python, and its comparison leaves this package out."""
+    """Raise a `ClusterError` if the cluster has another version of Python, or a worker another version of airysweep.
+
+    Dask itself only warns of another Python, and its comparison leaves this package out.
+    """
     with cluster_errors("compare versions with the workers"):
         try:
             reports = cluster.within_timeout(cluster.client.get_versions)
@@ -50,47 +60,62 @@ def check_versions(cluster: Cluster) -> None:
         except TimeoutError:
             _log.warning("not every worker has told its versions; each will compare them before it computes")
             return
-    versions = {
-        address: f"airysweep {answer}" if isinstance(answer, str) else "no airysweep"
-        for address, answer in found.items()
-        if isinstance(answer, str | ImportError)  # any other error is from a worker that has just left
-    }
+    versions = {}
+    for address, answer in found.items():
+        if isinstance(answer, str):
+            versions[address] = f"airysweep {answer}"
+        elif isinstance(answer, ImportError):  # Any other error comes from a worker that has just left.
+            versions[address] = "no airysweep"
     _refuse_others(f"airysweep {VERSION}", versions)
 
 
 @functools.lru_cache(maxsize=limits.PLAN_VARIANTS)
-def _fetched(key: str) -> str:
-    return str(get_client().get_metadata(key))
+def _fetched(text: str, key: str) -> Asset:
+    """Return an asset on a worker, given its plain text and the key under which the scheduler holds its content."""
+    return checked_asset(text, str(get_client().get_metadata(key)))
 
 
-class _Packer(pickle.Pickler):
-    """The content of a file is replaced by the key under which the scheduler holds it."""
+class _AssetPickler(pickle.Pickler):
+    """This pickler leaves the content of each asset with the scheduler, and writes only a reference to it."""
 
-    def __init__(self, file: io.BytesIO, keys: Mapping[str, str]) -> None:
+    def __init__(self, file: io.BytesIO, cluster: Cluster) -> None:
         super().__init__(file)
-        self._keys = keys
+        self._cluster = cluster
 
-    def persistent_id(self, value: Any) -> str | None:
-        return self._keys.get(value) if type(value) is str else None
+    def persistent_id(self, value: Any) -> tuple[str, str] | None:
+        """Return the arguments of `_fetched` for an asset. For any other value return None, to pickle it as usual."""
+        if isinstance(value, Asset):
+            return str(value), self._cluster.share(value.content)
+        return None
 
 
-class _Unpacker(pickle.Unpickler):
-    def persistent_load(self, key: str) -> str:
-        return _fetched(key)
+class _AssetUnpickler(pickle.Unpickler):
+    """This unpickler reads what `_AssetPickler` wrote, on a worker."""
+
+    def persistent_load(self, reference: tuple[str, str]) -> Asset:
+        """Return the asset that a reference stands for."""
+        return _fetched(*reference)
 
 
 @functools.cache
 def _freeze_once() -> None:
-    """The libraries and the kernels stay. Searches for garbage among their objects would take a tenth of the time."""
+    """Make the garbage collector of this process ignore all the objects that exist now. Later calls do nothing.
+
+    The libraries and the compiled kernels stay for good. Searching them for garbage would take a tenth of the time.
+    """
     gc.collect()
     gc.freeze()
 
 
 def _run_if_same_software(software: str, call: bytes) -> Any:
-    """Runs on a worker, which may have joined after `check_versions`."""
+    """Unpickle a function and a batch from `call` on a worker, and return the function's result for the batch.
+
+    `software` names the client's versions. They are compared first, as the worker may have joined after
+    `check_versions`.
+    """
     if software != _SOFTWARE:
         raise ImportError(f"it has {_SOFTWARE}, not {software}")
-    function, batch = _Unpacker(io.BytesIO(call)).load()
+    function, batch = _AssetUnpickler(io.BytesIO(call)).load()
     with one_thread():
         result = function(batch)
     _freeze_once()
@@ -98,6 +123,8 @@ def _run_if_same_software(software: str, call: bytes) -> Any:
 
 
 class _RunWhenLoaded:
+    """Unpickling such an object runs its pickled call, and gives the result. So a task is only `pickle.loads`."""
+
     def __init__(self, call: bytes) -> None:
         self._call = call
 
@@ -108,11 +135,13 @@ class _RunWhenLoaded:
 def batch_call(
     cluster: Cluster, function: Callable[[Batch], Any], batch: Batch
 ) -> tuple[Callable[[bytes], Any], bytes]:
-    """A function and its argument for Dask, which give `function(batch)`. `function` is one of this package's.
+    """Return a function and its argument for Dask, which together compute `function(batch)` on a worker.
 
-    A floor plan or a pattern goes to the scheduler once, and each worker fetches it from there once.
+    `function` must be one of this package's. The content of each of the batch's assets is sent to the scheduler, unless
+    it is there already.
     """
-    keys = {asset.content: cluster.share(asset.content) for asset in batch.table.assets()}
     call = io.BytesIO()
-    (_Packer(call, keys) if keys else pickle.Pickler(call)).dump((function, batch))
+    # Our pickler is slower, as Python calls it for every value. So use it only if there is an asset.
+    pickler = _AssetPickler(call, cluster) if batch.table.assets() else pickle.Pickler(call)
+    pickler.dump((function, batch))
     return pickle.loads, pickle.dumps(_RunWhenLoaded(call.getvalue()))

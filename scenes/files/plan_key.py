@@ -1,4 +1,10 @@
-"""The `floor_plan` key: reading each plan that the scenes of a sweep name, in each way that they name."""
+"""The `floor_plan` key: reading each plan that the scenes of a sweep name.
+
+How a plan is read depends on its other fields (`unit` and `layers`), and a sweep may vary these too. So plans are read
+in two steps. While the keys are parsed, `PlanReader.number_for` only notes each file. When the scenes' columns are
+known, `PlanReader.read` reads each *variant*, which is one combination of a file and those fields. The objects of
+a variant become an asset (see scenes/model/assets.py). The parsers of the file formats are in scenes/plans/.
+"""
 
 import functools
 import hashlib
@@ -12,9 +18,9 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, require
-from ..model import assets as words
+from ..model.assets import FIRST_HASH, add_text, asset_for_text, asset_of_file, has_hash, text_of
 from ..model.draft import Draft, Mask
-from ..model.fields import PLAN_LAYERS, plain_value, spec_of
+from ..model.fields import PLAN_LAYERS, known_spec, plain_value
 from ..model.floor_plan import FILE, UNITS, FloorPlan, PlanLayer, plan_named, plan_text
 from ..model.materials import METAL
 from ..model.objects import Box, Partition, corners_of
@@ -26,143 +32,194 @@ from .text import read_bytes
 if TYPE_CHECKING:
     from ..plans.reading import Imported
 
-_OUTDOORS = 1.0  # [m]; a desk or a site that is further from the outer walls gets a warning
+_OUTDOORS = 1.0  # [m]; a user or an array that is further than this outside the outer walls gets a warning
+_DIGITS = 9  # A layer's lengths [m] are rounded to so many decimals, so that the hash does not depend on their unit.
 
 
-def unit_word(value: object) -> object:
-    """Such as "in" for "inches"."""
+def unit_choice(value: object) -> object:
+    """Return the choice of `floor_plan.unit` for another name of that unit, such as "in" for "inches".
+
+    Any other value is returned as it is.
+    """
     size = LENGTH.units.get(normalise(str(value)))
-    return next((name for name, own in UNITS.items() if Amount(own) == size), value)
+    return next((name for name, metres in UNITS.items() if Amount(metres) == size), value)
 
 
-def _keys(read_with: Mapping[str, Any]) -> FloorPlan:
+def _read_with(scenes: Draft, variant: Mapping[str, float]) -> dict[str, Any]:
+    """Return by path the fields that a variant sets besides its file, as numbers and texts."""
+    fields = {}
+    for path, number in variant.items():
+        if path != FILE and number < np.inf:
+            value = plain_value(known_spec(path), number, scenes.texts)
+            fields[path] = round(value, _DIGITS) if isinstance(value, float) else value
+    return fields
+
+
+def _as_floor_plan(read_with: Mapping[str, Any]) -> FloorPlan:
+    """Return a `FloorPlan` with no file, whose unit and layers are these fields."""
     layers: dict[str, dict[str, Any]] = {}
     for path, value in read_with.items():
         if path.startswith(PLAN_LAYERS):
-            name, key = path.split(".")[2:]
-            layers.setdefault(name, {})[key] = value
-    rules = {name: PlanLayer(**values) for name, values in layers.items()}
+            _, _, layer, key = path.split(".")
+            layers.setdefault(layer, {})[key] = value
+    rules = {layer: PlanLayer(**values) for layer, values in layers.items()}
     return FloorPlan(file="", unit=read_with.get("floor_plan.unit"), layers=rules)
 
 
-def _imported(file: Path, keys: FloorPlan, length_unit: Amount | None, own_depth: frozenset[str]) -> "Imported":
-    """A Sionna scene is read each time, since its meshes may have changed."""
-    require("plans", "a floor plan", "ezdxf", "shapely", "trimesh")
-    read = _read.__wrapped__ if file.suffix.lower() == ".xml" else _read
-    return read(file, hashlib.sha256(read_bytes(file, limits.TABLE_FILE_BYTES)).digest(), keys, length_unit, own_depth)
+def _needing_no_thickness(scenes: Draft, where: Mask) -> frozenset[str]:
+    """Return the materials whose walls need no thickness in these scenes: metal, and those that have layers."""
+    layered = (entry for entry in scenes.entries("materials") if (scenes.has(f"{entry}.layers") & where).any())
+    return frozenset([METAL, *(entry.removeprefix("materials.") for entry in layered)])
 
 
-@functools.lru_cache(maxsize=4)  # a loop over `evaluate` reads a drawing once
-def _read(file: Path, digest: bytes, keys: FloorPlan, unit: Amount | None, own_depth: frozenset[str]) -> "Imported":
+@functools.lru_cache(maxsize=4)  # So a loop that calls `evaluate` reads a drawing only once.
+def _cached_plan(
+    file: Path, digest: bytes, rules: FloorPlan, length_unit: Amount | None, need_no_thickness: frozenset[str]
+) -> "Imported":
+    """Return what `read_plan` reads. The `digest` of the file's bytes makes the cache miss if the file was edited."""
     from ..plans.reading import read_plan
 
-    return read_plan(file, keys, unit, own_depth)
+    return read_plan(file, rules, length_unit, need_no_thickness)
 
 
-def _fill(scenes: Draft, fields: Mapping[str, float | str], where: Mask) -> None:
-    """What a plan says of the room and the materials holds where the scene says nothing of them."""
-    unset = {owner: ~scenes.has(owner) for owner in {path.rpartition(".")[0] for path in fields}}
+def _imported(
+    file: Path, rules: FloorPlan, length_unit: Amount | None, need_no_thickness: frozenset[str]
+) -> "Imported":
+    """Return the objects, the report and the warnings of a plan's file, from the cache where that is safe."""
+    require("plans", "a floor plan", "ezdxf", "shapely", "trimesh")
+    digest = hashlib.sha256(read_bytes(file, limits.TABLE_FILE_BYTES)).digest()
+    # A Sionna scene is read each time, because its meshes are in other files, which may have changed.
+    read = _cached_plan.__wrapped__ if file.suffix.lower() == ".xml" else _cached_plan
+    return read(file, digest, rules, length_unit, need_no_thickness)
+
+
+def _fill_from_plan(scenes: Draft, fields: Mapping[str, float | str], where: Mask) -> None:
+    """Give these scenes the sides of a room and the materials that their plan defines, as `fields` by path.
+
+    A scene keeps a side or a material of its own, even if it sets only some of its fields.
+    """
+    owners = {path: path.rpartition(".")[0] for path in fields}
+    lacks = {owner: ~scenes.has(owner) for owner in set(owners.values())}
     for path, value in fields.items():
-        spec = spec_of(path)
-        assert spec is not None
-        number = spec.number_of(value, scenes.texts) if isinstance(value, str) else value
-        scenes.fill(path, where & unset[path.rpartition(".")[0]], number)
+        number = known_spec(path).number_of(value, scenes.texts) if isinstance(value, str) else value
+        scenes.fill(path, where & lacks[owners[path]], number)
 
 
-def _outdoors(scenes: Draft, where: Mask, plan: "Imported") -> Iterator[str]:
-    """A warning for the first desk and the first site from a table that lie outside the outer walls."""
+def _four_corners(thing: Partition | Box) -> Sequence[tuple[float, float]]:
+    """Return four corners (x, z) of an object. A wall counts as having no thickness, so each end comes twice."""
+    return [thing.start, thing.end] * 2 if isinstance(thing, Partition) else corners_of(thing)
+
+
+def _outdoor_warnings(scenes: Draft, where: Mask, plan: "Imported") -> Iterator[str]:
+    """Yield a warning for the array, and for each user, that some row of a table puts outside the outer walls."""
     import shapely
 
     from ..plans.geometry import floor_of
 
+    if not plan.objects:
+        return
     for owner in ("array", *scenes.entries("users")):
         x, z, has_plan = np.broadcast_arrays(scenes[f"{owner}.x"], scenes[f"{owner}.z"], where)
         rows = np.flatnonzero(has_plan & ~np.isnan(x + z))
-        if not (plan.objects and len(rows) and scenes.locate(int(rows[0]), f"{owner}.x").key.startswith("column ")):
+        is_from_table = len(rows) and scenes.locate(int(rows[0]), f"{owner}.x").key.startswith("column ")
+        if not is_from_table:
             continue
-        corners = np.array([_outline(thing) for thing in plan.objects])
-        floor = floor_of(np.stack([corners, np.roll(corners, 1, axis=1)], axis=2).reshape(-1, 2, 2))
-        apart = shapely.distance(floor.area.convex_hull, shapely.points(x[rows], z[rows]))
-        if floor.has_outer_walls and (is_far := apart > _OUTDOORS).any():
-            place = scenes.locate(int(rows[is_far.argmax()]), f"{owner}.x")
+
+        corners = np.array([_four_corners(thing) for thing in plan.objects])
+        sides = np.stack([corners, np.roll(corners, 1, axis=1)], axis=2).reshape(-1, 2, 2)
+        floor = floor_of(sides)
+        distances = shapely.distance(floor.area.convex_hull, shapely.points(x[rows], z[rows]))
+        is_outdoors = distances > _OUTDOORS
+        if floor.has_outer_walls and is_outdoors.any():
+            first = is_outdoors.argmax()
+            place = scenes.locate(int(rows[first]), f"{owner}.x")
             yield (
-                f"{place.source}, line {place.line}, puts {owner} {apart[is_far.argmax()]:,.1f} m outside the outer "
+                f"{place.source}, line {place.line}, puts {owner} {distances[first]:,.1f} m outside the outer "
                 "walls; check the position and its unit"
             )
 
 
-def _outline(thing: Partition | Box) -> Sequence[tuple[float, float]]:
-    """Four corners. Those of a wall lie on its centre line."""
-    return [thing.start, thing.end] * 2 if isinstance(thing, Partition) else corners_of(thing)
-
-
 class PlanReader:
-    """Until a plan is read, the column of its file holds a position in a list of files."""
+    """This reader collects the floor plans that one sweep names, and then reads them.
+
+    Until `read` has run, the column `floor_plan.file` holds the position of a file in this reader's list. Afterwards it
+    holds the hash of an asset. For a plan that was read before, as in a scene from a store, it holds that hash at once.
+    """
 
     def __init__(self) -> None:
-        self._files: list[tuple[Path, Amount | None]] = []
-        self.imported: dict[str, Imported] = {}  # by word
+        self._files: list[tuple[Path, Amount | None]] = []  # each with the `length_unit` of the sweep that names it
+        self.imported: dict[str, Imported] = {}  # what was read from the files, by asset
 
     @property
     def has_files(self) -> bool:
-        """Whether the keys that were read so far name a plan."""
+        """Return whether the keys that were parsed so far name the file of a plan."""
         return bool(self._files)
 
     def number_for(self, value: object, folder: Path, length_unit: Amount | None, texts: dict[int, str]) -> float:
-        """Raises ValueError."""
+        """Return the number that the column holds for a user's value of `floor_plan.file`, or raise ValueError.
+
+        The name of a file is relative to `folder`. If the value is an asset, it is added to `texts`.
+        """
         if not isinstance(value, str | os.PathLike):
             raise ValueError(f"expected the name of a DXF, CSV, .xlsx or XML file, got {str(value)[:60]}")
-        if words.has_hash(text := os.fspath(value)):
-            if not (asset := words.asset_for_text(text)):
-                raise ValueError(f"{text} names the plan of a store; get its scenes with scene_at, or give the file")
-            return words.add_text(asset, texts)
-        if not (file := folder / local_path(text)).is_file():
+        text = os.fspath(value)
+        if asset := asset_for_text(text):
+            return add_text(asset, texts)
+        if has_hash(text):
+            raise ValueError(f"{text} names the plan of a store; get its scenes with scene_at, or give the file")
+        file = folder / local_path(text)
+        if not file.is_file():
             raise ValueError(f"there is no file {file}")
         self._files.append((file, length_unit))
         return len(self._files) - 1
 
-    def _number(self, scenes: Draft, where: Mask, values: Mapping[str, float]) -> float:
-        """Of the word for the plan of these scenes."""
-        specs = {path: spec for path in values if path != FILE and (spec := spec_of(path))}
-        read_with = {
-            path: plain_value(spec, values[path], scenes.texts) for path, spec in specs.items() if values[path] < np.inf
-        }
-        read_with = {path: round(v, 9) if isinstance(v, float) else v for path, v in read_with.items()}
-        if values[FILE] >= words.FIRST_HASH:
-            is_other = plan_named(words.text_of(values[FILE], scenes.texts)).read_with != read_with
-            scenes.refuse(
-                where & is_other, FILE, "this plan is already read; to change its layers, name its file again"
-            )
-            return values[FILE]
-        file, length_unit = self._files[int(values[FILE])]
-        layered = (entry for entry in scenes.entries("materials") if (scenes.has(f"{entry}.layers") & where).any())
-        try:
-            own_depth = frozenset([METAL, *(entry.partition(".")[2] for entry in layered)])
-            plan = _imported(file, _keys(read_with), length_unit, own_depth)
-        except InputError:
-            raise
-        except ValueError as error:
-            raise scenes.locate(int(where.argmax()), FILE).error(f"{file.name}: {error}") from None
-        word = words.asset_of_file(file, plan_text(read_with, plan.objects))
-        earlier = self.imported.get(word, plan).warnings
-        warnings = dict.fromkeys([*earlier, *plan.warnings, *_outdoors(scenes, where, plan)])
-        self.imported[word] = replace(plan, warnings=list(warnings))
-        _fill(scenes, plan.fields, where)
-        return words.add_text(word, scenes.texts)
-
     def read(self, scenes: Draft) -> None:
-        """Replace each file by the word for its objects."""
+        """Read every variant of the plans that these scenes name, and put the hashes of the assets in their column."""
         if FILE not in scenes.columns:
             return
         for entry in scenes.entries(PLAN_LAYERS)[limits.PLAN_LAYERS :]:
             scenes.refuse(scenes.has(entry), entry, f"over the limit of {limits.PLAN_LAYERS} layers; use a pattern")
+
+        # Find the variants. A field that is not set becomes infinite, because one NaN would not equal another.
         paths = sorted(path for path in scenes.columns if path.startswith("floor_plan."))
-        values = np.nan_to_num(np.column_stack(np.broadcast_arrays(*(scenes[path] for path in paths))), nan=np.inf)
-        variants, which = np.unique(values, axis=0, return_inverse=True)
+        values = np.column_stack(np.broadcast_arrays(*(scenes[path] for path in paths)))
+        variants, variant_of_scene = np.unique(np.nan_to_num(values, nan=np.inf), axis=0, return_inverse=True)
         cause = f"the sweep reads its plans in {len(variants):,} ways, over the limit of {limits.PLAN_VARIANTS}"
         scenes.refuse(np.array([len(variants) > limits.PLAN_VARIANTS]), FILE, cause)
-        numbers = np.full(len(variants), np.nan)
-        for index, variant in enumerate(variants.tolist()):
-            if (own := dict(zip(paths, variant, strict=True)))[FILE] < np.inf:
-                numbers[index] = self._number(scenes, which == index, own)
-        scenes.columns[FILE] = compact(numbers[which])
+
+        hashes = np.full(len(variants), np.nan)
+        for index, numbers in enumerate(variants.tolist()):
+            variant = dict(zip(paths, numbers, strict=True))
+            if variant[FILE] < np.inf:
+                hashes[index] = self._hash_of_variant(scenes, variant_of_scene == index, variant)
+        scenes.columns[FILE] = compact(hashes[variant_of_scene])
+
+    def _hash_of_variant(self, scenes: Draft, where: Mask, variant: Mapping[str, float]) -> float:
+        """Return the hash of the asset for one variant, which the scenes of `where` have. Read its file if need be."""
+        read_with = _read_with(scenes, variant)
+        if variant[FILE] < FIRST_HASH:
+            return self._read_file(scenes, where, int(variant[FILE]), read_with)
+        if plan_named(text_of(variant[FILE], scenes.texts)).read_with != read_with:
+            scenes.refuse(where, FILE, "this plan is already read; to change its layers, name its file again")
+        return variant[FILE]
+
+    def _read_file(self, scenes: Draft, where: Mask, position: int, read_with: Mapping[str, Any]) -> int:
+        """Read the file at this position of the list for the scenes of `where`, and return the hash of its asset.
+
+        The asset is added to the scenes' texts, and they gain any room and materials that the file defines.
+        """
+        file, length_unit = self._files[position]
+        try:
+            plan = _imported(file, _as_floor_plan(read_with), length_unit, _needing_no_thickness(scenes, where))
+        except InputError:  # Its message names the place already.
+            raise
+        except ValueError as error:
+            raise scenes.locate(int(where.argmax()), FILE).error(f"{file.name}: {error}") from None
+        asset = asset_of_file(file, plan_text(read_with, plan.objects))
+
+        # Another part of the sweep may have read the same plan. Keep its warnings too, but each only once.
+        earlier_warnings = self.imported.get(asset, plan).warnings
+        warnings = dict.fromkeys([*earlier_warnings, *plan.warnings, *_outdoor_warnings(scenes, where, plan)])
+        self.imported[asset] = replace(plan, warnings=list(warnings))
+        _fill_from_plan(scenes, plan.fields, where)
+        return add_text(asset, scenes.texts)

@@ -86,12 +86,12 @@ def asset_for_text(text: str) -> Asset | None:
     return _assets_seen.get(number_of(text)) if has_hash(text) else None
 
 
-def content_of(field: object) -> str:
-    """Return the JSON content of a resolved scene's floor plan, pattern or predictor, given the value of that field."""
+def asset_in(field: object) -> Asset:
+    """Return the value of a resolved scene's floor plan, pattern or predictor. Refuse it if it is no `Asset`."""
     field = asset_for_text(field) if isinstance(field, str) else field  # TEMPORARY
     if not isinstance(field, Asset):
         raise InputError(f"the content of {field} is not known here; get the scene with scene_at, or give the file")
-    return field.content
+    return field
 
 
 def has_hash(text: str) -> bool:

@@ -1,7 +1,10 @@
-"""The kinds of blocker, and all of their geometry: what they cover, what is inside them, how they move.
+"""The kinds of blocker, and their geometry: what each covers, and what is inside it.
 
-`edges` and `contains` use only NumPy operations on the fields. They therefore also work on an
-object whose fields are whole columns, which is how a million scenes are checked at once.
+A blocker stands across the direction z, and absorbs or transmits but does not reflect. For things that stand at any
+angle and reflect, see objects.py.
+
+`edges` and `contains` use only NumPy operations on the fields. So they also work on an object whose fields are whole
+columns, which is how a million scenes are checked at once.
 """
 
 import math
@@ -21,10 +24,10 @@ Span = tuple[Any, Any]  # the lowest and the highest x [m], as numbers or as col
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Blocker:
-    """What every blocker has: a plane, and either a transmittance or a material."""
+    """This base class has the fields of every blocker: its z, its heights, what it is made of, and how it moves."""
 
     kind: ClassVar[str]
-    _has_hole: ClassVar[bool] = False  # whether its outline is that of a gap in a whole wall
+    _has_hole: ClassVar[bool] = False  # It is true if the blocker is a whole wall with a gap in it.
 
     z: float = described("z", LENGTH, in_front=True, moved_by="vz")
     transmittance: float = described(
@@ -63,9 +66,12 @@ class Blocker:
         (0.75, 1.25)
         """
         covered = spans(self)
-        return covered[0][0], covered[-1][1]
+        lowest, _ = covered[0]
+        _, highest = covered[-1]
+        return lowest, highest
 
     def _spans(self) -> list[Span]:
+        """Return the ranges of x that are covered, from left to right. `self` may also be a view of columns."""
         return [(-math.inf, math.inf)]
 
 
@@ -84,10 +90,10 @@ class KnifeEdge(Blocker):
     transmittance : float, default 0
         The amplitude factor of a wave that passes through it, from 0 (opaque) to 1 (clear).
     material : str, optional
-        Such as "concrete", "plasterboard" or "glass" after ITU-R P.2040, or "metal", in place of `transmittance`.
-        All but metal need a `thickness`.
+        A material of ITU-R P.2040, such as "concrete", "plasterboard" or "glass", or "metal". It takes the place of
+        `transmittance`. All but metal need a `thickness`.
     thickness : float, optional
-        Along z [m]. Without a `material`, the blocker is a solid opaque body.
+        Its extent along z [m]. Without a `material`, the blocker is a solid opaque body.
     bottom : float, optional
         The lowest y that it covers [m]. By default it has no lower end.
     top : float, optional
@@ -97,7 +103,7 @@ class KnifeEdge(Blocker):
     vz : float, optional
         Its velocity along z [m/s].
     waypoints : list of Waypoint, optional
-        Its way, in place of a velocity.
+        The points that it passes in turn, in place of a velocity.
 
     Examples
     --------
@@ -112,10 +118,11 @@ class KnifeEdge(Blocker):
     blocks: str = described("blocked side", default="left", choices=("left", "right"))
 
     def _spans(self) -> list[Span]:
-        left = self.blocks == "left"
-        if isinstance(left, bool):  # one blocker and not columns; this is several times faster
-            return [(-math.inf, self.edge) if left else (self.edge, math.inf)]
-        return [(np.where(left, -math.inf, self.edge), np.where(left, self.edge, math.inf))]
+        """Return the half-line of x on the covered side of the edge."""
+        is_left = self.blocks == "left"
+        if isinstance(is_left, bool):  # This is one blocker and not columns, so avoid NumPy, which is slower.
+            return [(-math.inf, self.edge) if is_left else (self.edge, math.inf)]
+        return [(np.where(is_left, -math.inf, self.edge), np.where(is_left, self.edge, math.inf))]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -127,16 +134,16 @@ class Strip(Blocker):
     center : float
         The x of its centre [m].
     width : float
-        Along x [m], 0 or more.
+        Its extent along x [m], 0 or more.
     z : float
         The distance of its front from the array [m], above 0.
     transmittance : float, default 0
         The amplitude factor of a wave that passes through it, from 0 (opaque) to 1 (clear).
     material : str, optional
-        Such as "concrete", "plasterboard" or "glass" after ITU-R P.2040, or "metal", in place of `transmittance`.
-        All but metal need a `thickness`.
+        A material of ITU-R P.2040, such as "concrete", "plasterboard" or "glass", or "metal". It takes the place of
+        `transmittance`. All but metal need a `thickness`.
     thickness : float, optional
-        Along z [m]. Without a `material`, the blocker is a solid opaque body.
+        Its extent along z [m]. Without a `material`, the blocker is a solid opaque body.
     bottom : float, optional
         The lowest y that it covers [m]. By default it has no lower end.
     top : float, optional
@@ -146,7 +153,7 @@ class Strip(Blocker):
     vz : float, optional
         Its velocity along z [m/s].
     waypoints : list of Waypoint, optional
-        Its way, in place of a velocity.
+        The points that it passes in turn, in place of a velocity.
 
     Examples
     --------
@@ -161,6 +168,7 @@ class Strip(Blocker):
     width: float = described("width", LENGTH, low=0)
 
     def _spans(self) -> list[Span]:
+        """Return the range of x between the two edges."""
         return [(self.center - self.width / 2, self.center + self.width / 2)]
 
 
@@ -175,10 +183,10 @@ class Plane(Blocker):
     transmittance : float, default 0
         The amplitude factor of a wave that passes through it, from 0 (opaque) to 1 (clear).
     material : str, optional
-        Such as "concrete", "plasterboard" or "glass" after ITU-R P.2040, or "metal", in place of `transmittance`.
-        All but metal need a `thickness`.
+        A material of ITU-R P.2040, such as "concrete", "plasterboard" or "glass", or "metal". It takes the place of
+        `transmittance`. All but metal need a `thickness`.
     thickness : float, optional
-        Along z [m]. Without a `material`, the blocker is a solid opaque body.
+        Its extent along z [m]. Without a `material`, the blocker is a solid opaque body.
     bottom : float, optional
         The lowest y that it covers [m]. By default it has no lower end.
     top : float, optional
@@ -188,7 +196,7 @@ class Plane(Blocker):
     vz : float, optional
         Its velocity along z [m/s].
     waypoints : list of Waypoint, optional
-        Its way, in place of a velocity.
+        The points that it passes in turn, in place of a velocity.
 
     Examples
     --------
@@ -209,16 +217,16 @@ class Opening(Blocker):
     center : float
         The x of the gap's centre [m].
     width : float
-        Of the gap, along x [m], 0 or more.
+        The extent of the gap along x [m], 0 or more.
     z : float
         The distance of its front from the array [m], above 0.
     transmittance : float, default 0
         The amplitude factor of a wave that passes through it, from 0 (opaque) to 1 (clear).
     material : str, optional
-        Such as "concrete", "plasterboard" or "glass" after ITU-R P.2040, or "metal", in place of `transmittance`.
-        All but metal need a `thickness`.
+        A material of ITU-R P.2040, such as "concrete", "plasterboard" or "glass", or "metal". It takes the place of
+        `transmittance`. All but metal need a `thickness`.
     thickness : float, optional
-        Along z [m]. Without a `material`, the blocker is a solid opaque body.
+        Its extent along z [m]. Without a `material`, the blocker is a solid opaque body.
     bottom : float, optional
         The lowest y of the gap [m]. By default the gap has no lower end.
     top : float, optional
@@ -228,7 +236,7 @@ class Opening(Blocker):
     vz : float, optional
         Its velocity along z [m/s].
     waypoints : list of Waypoint, optional
-        Its way, in place of a velocity.
+        The points that it passes in turn, in place of a velocity.
 
     Examples
     --------
@@ -246,6 +254,7 @@ class Opening(Blocker):
     width: float = described("width", LENGTH, low=0)
 
     def _spans(self) -> list[Span]:
+        """Return the half-lines of x to the left and to the right of the gap."""
         return [(-math.inf, self.center - self.width / 2), (self.center + self.width / 2, math.inf)]
 
 
@@ -254,42 +263,52 @@ BLOCKER_KINDS: tuple[type[Blocker], ...] = (KnifeEdge, Strip, Plane, Opening)
 
 
 def spans(blocker: Blocker) -> list[tuple[float, float]]:
-    """The ranges of x [m] that a blocker covers between its bottom and its top, from left to right."""
+    """Return the ranges of x [m] that a blocker covers between its bottom and its top, from left to right."""
     return [(float(low), float(high)) for low, high in blocker._spans()]
 
 
-class Outline(NamedTuple):
-    """A rectangle [m], whose sides may be infinitely far."""
+class Silhouette(NamedTuple):
+    """A silhouette is a blocker as the array sees it: a rectangle in x and y [m]. A side may be infinitely far."""
 
-    low: float
+    low: float  # the lowest x
     high: float
-    bottom: float
+    bottom: float  # the lowest y
     top: float
-    is_hole: bool  # whether the blocker covers all but this rectangle
+    is_hole: bool  # If it is true, the rectangle is a gap, and the blocker covers everything else.
 
 
-def outline(blocker: Blocker) -> Outline:
-    covered = spans(blocker)
-    low, high = (covered[0][1], covered[1][0]) if blocker._has_hole else covered[0]
+def outline(blocker: Blocker) -> Silhouette:
+    """Return the rectangle that a blocker covers, or for an `Opening` the rectangle of its gap."""
+    if blocker._has_hole:
+        (_, low), (high, _) = spans(blocker)
+    else:
+        low, high = spans(blocker)[0]
     bottom = -math.inf if blocker.bottom is None else blocker.bottom
-    return Outline(low, high, bottom, math.inf if blocker.top is None else blocker.top, blocker._has_hole)
+    top = math.inf if blocker.top is None else blocker.top
+    return Silhouette(low, high, bottom, top, blocker._has_hole)
 
 
 def contains(kind: type[Blocker], fields: Any, point: Any, margin: Any) -> Any:
-    """Whether a point [m] is inside a blocker of this kind, or within `margin` [m] of its front or back.
+    """Return whether a point is inside a blocker of this kind, or within `margin` [m] of its front or back.
 
-    `fields` and `point` have the blocker's and a user's fields as attributes; an unset one is NaN.
+    `fields` has the blocker's fields as attributes, and `point` has x, y and z [m]. Each may be a column with a value
+    for each scene, and then so is the result. A field that is not set is NaN.
     """
     depth = point.z - fields.z
+    is_between_faces = (depth > -margin) & (depth < np.nan_to_num(fields.thickness) + margin)
     x = point.x
-    between_faces = (depth > -margin) & (depth < np.nan_to_num(fields.thickness) + margin)
-    covered = np.False_
+    is_in_span = np.False_
     for low, high in kind._spans(fields):
-        covered = covered | ((low <= x) & (x <= high))
-    beyond_ends = (point.y < fields.bottom) | (point.y > fields.top)
-    return between_faces & (covered | beyond_ends if kind._has_hole else covered & ~beyond_ends)
+        is_in_span = is_in_span | ((low <= x) & (x <= high))
+    is_above_or_below = (point.y < fields.bottom) | (point.y > fields.top)
+    if kind._has_hole:  # The heights are those of the gap, so the wall covers everything above and below them.
+        return is_between_faces & (is_in_span | is_above_or_below)
+    return is_between_faces & is_in_span & ~is_above_or_below
 
 
 def edges(kind: type[Blocker], fields: Any) -> list[Any]:
-    """The x [m] of each end of each range that it covers, infinite where there is no end. See `contains`."""
+    """Return the x [m] of both ends of each range that a blocker covers. It is infinite where a range has no end.
+
+    `fields` has the blocker's fields as attributes, as numbers or as columns.
+    """
     return [x for span in kind._spans(fields) for x in span]

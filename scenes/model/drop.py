@@ -1,4 +1,4 @@
-"""Users at seeded random places, in place of a list of users."""
+"""Drops. A drop is a set of users at seeded random places, in place of a list of users. draws.py draws them."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from .spec import SEED, described, group
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Range:
-    """A scene holds it as a pair of numbers."""
+    """This class declares the two ends of a range. A scene holds the range as a pair of numbers."""
 
     low: float = described("lower end", LENGTH)
     high: float = described("upper end", LENGTH)
@@ -19,25 +19,25 @@ class Range:
 class Drop:
     """Users that are drawn uniformly from a region, outside every body and inside the room.
 
-    A larger count begins with the same users. They avoid the blockers where those stand at the time 0.
+    A larger count begins with the same users. The users avoid the blockers where those stand at the time 0.
 
     Parameters
     ----------
     users : int
-        How many, up to 64.
+        The number of users, up to 64.
     x : tuple of float
         The lowest and the highest x [m].
     z : tuple of float
         The lowest and the highest z [m], above 0.
     y : tuple of float, optional
-        Likewise for their height [m], which makes the scene three-dimensional.
+        The lowest and the highest y [m]. This makes the scene three-dimensional.
     seed : int, default 0
         The seed of the draws. Sweep it to get many drops. Each then has its own position errors, probe noise and
         scatter, unless their seeds are set.
     min_separation : float, optional
         The least distance between two users [m].
     antennas : int, optional
-        Those of each user, as in `User`.
+        The number of each user's antennas, as in `User`.
 
     Examples
     --------

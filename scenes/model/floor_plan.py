@@ -1,6 +1,7 @@
 """A floor plan: the fields that say how to read its file, and the objects that were read from it.
 
-Once a plan is read, its `file` is a word for those objects (see words.py), and the file itself is no longer needed.
+Once a plan is read, its `file` is an asset that carries those objects as JSON (see assets.py). The file itself is then
+no longer needed. scenes/files/plan_key.py does the reading.
 """
 
 import functools
@@ -15,27 +16,34 @@ from numpy.typing import NDArray
 
 from .. import limits
 from ..units import LENGTH
-from .assets import Texts, content_of, text_of
+from .assets import Asset, Texts, asset_in, text_of
 from .materials import material_field
 from .objects import Box, Partition
 from .spec import as_tuples, described, listed
 
 FILE = "floor_plan.file"
-UNITS = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "in": 0.0254, "ft": 0.3048, "us_ft": 1200 / 3937}  # only append
-WALL, BOX, OPENING, IGNORE = KINDS = "wall", "box", "opening", "ignore"
-_DIGITS = 7  # of lengths [m] and angles [rad]; more would make the hash depend on rounding errors
+# This table gives each unit in metres. A scene's identity uses the position of a unit or a kind, so only append.
+UNITS = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "in": 0.0254, "ft": 0.3048, "us_ft": 1200 / 3937}
+WALL = "wall"
+BOX = "box"
+OPENING = "opening"
+IGNORE = "ignore"
+KINDS = WALL, BOX, OPENING, IGNORE
+# An asset keeps so many decimals of lengths [m] and angles [rad]. More would make its hash depend on rounding errors.
+_DIGITS = 7
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class PlanLayer:
-    """What a layer of a `FloorPlan` becomes. In a table or a Sionna scene, each value replaces the file's own.
+    """The rule for what a layer of a `FloorPlan` becomes. In a table or a Sionna scene, its values replace the file's.
 
     Parameters
     ----------
     material : str, optional
         A built-in material, or one of the scene's own. A layer of a drawing needs it.
     thickness : float, optional
-        Of each wall [m], in place of the distance between its two lines. With it, a single line is a wall too.
+        The thickness of each wall [m], in place of the distance between its two lines. With it, a single line is a
+        wall too.
     bottom : float, optional
         The lowest y [m]. By default there is no lower end.
     top : float, optional
@@ -65,11 +73,13 @@ class FloorPlan:
     Parameters
     ----------
     file : str or path
-        In a scene from a sweep or a store, this is a name for the walls that were read, such as ``"house@8c01d2e3f4"``.
+        The file to read. In a scene from a sweep or a store, this is a text such as ``"house@8c01d2e3f4"``, which
+        carries the walls that were read.
     unit : {"mm", "cm", "m", "in", "ft", "us_ft"}, optional
-        Of the file's coordinates; by default the one that the file names.
+        The unit of the file's coordinates; by default the one that the file names.
     layers : mapping of str to PlanLayer, optional
-        By name, or by a pattern with ``*`` and ``?``. Of a drawing, only these layers are used.
+        The rule for each layer, by its name or by a pattern with ``*`` and ``?``. Only these layers of a drawing are
+        used.
 
     Examples
     --------
@@ -80,7 +90,7 @@ class FloorPlan:
     ('floor_plan.0',)
     """
 
-    # Its one choice is only an example, for editors.
+    # The one choice of this field is only an example, which editors show.
     file: str | os.PathLike[str] = described(
         "floor plan", choices=("plan.dxf",), other_words=True, names_file=True, setting=True
     )
@@ -92,40 +102,65 @@ class FloorPlan:
 
 
 class PlanContent(NamedTuple):
-    read_with: Mapping[str, Any]  # by path, the other fields of the plan
+    """This record holds what was read from the file of a floor plan."""
+
+    read_with: Mapping[str, Any]  # the plan's other fields when it was read, by paths such as "floor_plan.unit"
     objects: tuple[Partition | Box, ...]
 
     @property
     def has_heights(self) -> bool:
+        """Return whether any object has a bottom or a top, which makes a scene three-dimensional."""
         return any(thing.bottom is not None or thing.top is not None for thing in self.objects)
 
 
 def _rounded(value: Any) -> Any:
+    """Return a number, or each number of a point, rounded to `_DIGITS` decimals. A text stays as it is."""
+    if isinstance(value, str):
+        return value
     if isinstance(value, tuple):
         return list(map(_rounded, value))
-    return value if isinstance(value, str) else round(float(value), _DIGITS) + 0.0
+    return round(float(value), _DIGITS) + 0.0  # Adding 0.0 turns -0.0 into 0.0.
+
+
+def _object_data(thing: Partition | Box) -> dict[str, Any]:
+    """Return the kind and the set fields of an object of a plan, as JSON data. Such an object has no openings."""
+    values = {field.name: getattr(thing, field.name) for field in fields(thing) if field.name != "openings"}
+    return {"kind": thing.kind} | {name: _rounded(value) for name, value in values.items() if value is not None}
+
+
+def _order_in_plan(data: dict[str, Any]) -> tuple[list[float], str]:
+    """Return the key by which the objects of a plan are sorted: a wall's start or a box's centre, and then the rest."""
+    position = data.get("start") or [data["x"], data["z"]]
+    return position, json.dumps(data)
 
 
 def plan_text(read_with: Mapping[str, Any], objects: Iterable[Partition | Box]) -> str:
-    """JSON, with each object as in a sweep file in SI units. Their order in the file does not matter."""
-    given = (
-        {"kind": thing.kind} | {f.name: getattr(thing, f.name) for f in fields(thing)} | {"openings": None}
-        for thing in objects
-    )
-    rows = [{key: _rounded(value) for key, value in row.items() if value is not None} for row in given]
-    rows.sort(key=lambda row: (row.get("start") or [row["x"], row["z"]], json.dumps(row)))
+    """Return the content of a plan's asset: JSON in which each object is written as in a sweep file, in SI units.
+
+    The objects are sorted, so that the hash does not depend on their order in the file.
+    """
+    rows = sorted(map(_object_data, objects), key=_order_in_plan)
     return json.dumps({"read_with": read_with, "objects": rows}, sort_keys=True, separators=(",", ":"))
 
 
-@functools.lru_cache(maxsize=16)
-def plan_named(word: str | os.PathLike[str]) -> PlanContent:
-    """From the `file` of a resolved plan."""
-    data = json.loads(content_of(word))
-    objects = [(Box if row.pop("kind") == Box.kind else Partition)(**row) for row in data["objects"]]
+@functools.lru_cache(maxsize=16)  # Parsing is slow, and many scenes share a plan.
+def _parsed_plan(asset: Asset) -> PlanContent:
+    """Return what the JSON of a plan's asset holds."""
+    data = json.loads(asset.content)
+    objects = []
+    for row in data["objects"]:
+        cls = Box if row.pop("kind") == Box.kind else Partition
+        objects.append(cls(**row))
     return PlanContent(data["read_with"], tuple(objects))
 
 
+def plan_named(file: str | os.PathLike[str]) -> PlanContent:
+    """Return the objects of a floor plan, given the asset in a resolved scene's `floor_plan.file`."""
+    return _parsed_plan(asset_in(file))
+
+
 def plans_in(columns: Mapping[str, NDArray[np.float64]], texts: Texts) -> Iterator[tuple[str, NDArray[np.bool_]]]:
-    """The word of each plan of these resolved scenes, and the scenes that have it."""
+    """Yield the asset of each floor plan in a table's columns, and which scenes have that plan."""
     column = columns.get(FILE, np.zeros(0))
-    return ((text_of(number, texts), column == number) for number in np.unique(column[~np.isnan(column)]).tolist())
+    for number in np.unique(column[~np.isnan(column)]).tolist():
+        yield text_of(number, texts), column == number

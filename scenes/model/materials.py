@@ -13,28 +13,29 @@ from ..units import CONDUCTIVITY, LENGTH
 from .spec import as_tuples, described, listed
 
 _VACUUM_PERMITTIVITY = 8.8541878128e-12  # [F/m]
+_SKIN_OPTICAL_PERMITTIVITY = 4  # This is ε∞, the limit at very high frequencies.
+_SKIN_IONIC_CONDUCTIVITY = 2e-4  # [S/m]
 
 
 class Fit(NamedTuple):
-    """For one band: the real relative permittivity, and the conductivity ``c * f**d`` [S/m] with f in GHz."""
+    """A fit gives a material's real permittivity in one band, and its conductivity as c * f**d with f in GHz."""
 
     lowest_ghz: float
     highest_ghz: float
-    permittivity: float
-    c: float
-    d: float
+    permittivity: float  # the real part, relative to vacuum
+    c: float  # [S/m]; the conductivity at 1 GHz
+    d: float  # the exponent of the frequency
 
     def at(self, frequency: float) -> complex:
-        """The complex relative permittivity at a frequency [Hz]."""
+        """Return the complex relative permittivity at a frequency [Hz]. Losses make its imaginary part negative."""
         conductivity = self.c * (frequency / 1e9) ** self.d
         return complex(self.permittivity, -conductivity / (math.tau * frequency * _VACUUM_PERMITTIVITY))
 
 
-# only a layer can be of it
-AIR = "air"
+AIR = "air"  # Only a layer of a material can be of air.
 AIR_FIT = Fit(0, math.inf, 1, 0, 0)
-METAL = "metal"  # a perfect conductor at any frequency
-CONDUCTOR = Fit(0, math.inf, 0, 0, 0)  # its permittivity is written as 0
+METAL = "metal"  # Metal is a perfect conductor at any frequency.
+CONDUCTOR = Fit(0, math.inf, 0, 0, 0)  # A permittivity of 0 stands for a perfect conductor.
 
 # A scene's identity uses the position of its material, so add new ones at the end.
 # Where two bands overlap, the first is used.
@@ -83,30 +84,47 @@ MATERIALS: dict[str, tuple[Fit, ...]] = {
 
 
 def known_bands(material: str) -> list[tuple[float, float]]:
-    """The separate bands [GHz] in which the material has constants, from low to high."""
+    """Return the separate bands [GHz] in which a built-in material has constants, from low to high."""
     bands: list[tuple[float, float]] = []
     for fit in sorted(MATERIALS[material]):
-        if bands and fit.lowest_ghz <= bands[-1][1]:
-            bands[-1] = bands[-1][0], max(bands[-1][1], fit.highest_ghz)
-        else:
-            bands.append((fit.lowest_ghz, fit.highest_ghz))
+        low = fit.lowest_ghz
+        high = fit.highest_ghz
+        if bands and low <= bands[-1][1]:  # This fit overlaps the band before it, so join the two.
+            low, earlier_high = bands.pop()
+            high = max(high, earlier_high)
+        bands.append((low, high))
     return bands
 
 
 def fit_for(material: str, carrier: float) -> Fit:
-    """At a carrier [Hz] in its bands. It holds for all the tones, as the fits of two bands do not meet."""
-    return next(fit for fit in MATERIALS[material] if fit.lowest_ghz <= round(carrier / 1e9, 9) <= fit.highest_ghz)
+    """Return the constants of a built-in material for a carrier [Hz], which must lie in one of its `known_bands`.
+
+    All the subcarriers use the carrier's fit, since the permittivity would jump where one fit gives way to another.
+    """
+    carrier_ghz = round(carrier / 1e9, 9)
+    return next(fit for fit in MATERIALS[material] if fit.lowest_ghz <= carrier_ghz <= fit.highest_ghz)
+
+
+def _constant_fit(permittivity: float, conductivity: float) -> Fit:
+    """Return a fit with the same real permittivity and the same conductivity [S/m] at every frequency."""
+    return Fit(0, math.inf, permittivity, conductivity, 0)
 
 
 def skin_at(carrier: float) -> Fit:
-    """Dry skin, by the Cole-Cole model of Gabriel, Lau and Gabriel (1996). The carrier's values hold for all tones."""
+    """Return the constants of dry skin at a carrier [Hz]. They then hold for all the subcarriers.
+
+    The model is that of Gabriel, Lau and Gabriel (1996), with two Cole-Cole terms. A term is Δε / (1 + (jωτ)^(1 - α)).
+    """
     omega = math.tau * carrier
-    value = 4 + 32 / (1 + 1j * omega * 7.234e-12) + 1100 / (1 + (1j * omega * 32.481e-9) ** 0.8)
-    return Fit(0, math.inf, value.real, 2e-4 - value.imag * omega * _VACUUM_PERMITTIVITY, 0)
+    fast_term = 32 / (1 + 1j * omega * 7.234e-12)  # Δε = 32, τ = 7.234 ps, α = 0
+    slow_term = 1100 / (1 + (1j * omega * 32.481e-9) ** 0.8)  # Δε = 1100, τ = 32.481 ns, α = 0.2
+    permittivity = _SKIN_OPTICAL_PERMITTIVITY + fast_term + slow_term
+    conductivity = _SKIN_IONIC_CONDUCTIVITY - permittivity.imag * omega * _VACUUM_PERMITTIVITY
+    return _constant_fit(permittivity.real, conductivity)
 
 
 def material_field(**rules: Any) -> Any:
-    """A dataclass field for the name of a built-in material, or of one of the scene's own."""
+    """Return a dataclass field for the name of a material, which is built in or is one of the scene's own."""
     return described("material", choices=tuple(MATERIALS), other_words=True, **rules)
 
 
@@ -119,7 +137,7 @@ class Layer:
     material : str
         A built-in material, ``"air"``, or one of the scene's own that has no layers.
     thickness : float
-        Of this layer [m], above 0.
+        The thickness of this layer [m], above 0.
 
     Examples
     --------
@@ -141,10 +159,10 @@ class Material:
     permittivity : float, optional
         The real relative permittivity, 1 or more.
     conductivity : float, optional
-        The same at all frequencies [S/m]; by default 0.
+        The conductivity [S/m], which is the same at all frequencies; by default 0.
     layers : list of Layer, optional
-        Up to 16, which also give a wall its thickness. The first is on the left as seen from the wall's start, in a
-        plan with x to the right and z up. In a `Room`, the first faces inward.
+        Up to 16 layers, which also give a wall its thickness. The first is on the left as seen from the wall's start,
+        in a plan with x to the right and z up. In a `Room`, the first faces inward.
 
     Examples
     --------
@@ -167,9 +185,16 @@ class Material:
 def layers_of(
     name: str, thickness: float, own: Mapping[str, Material], carrier: float
 ) -> tuple[tuple[Fit, float], ...]:
-    """Each one's constants and thickness [m], in a resolved scene. A material with layers has its own thickness."""
+    """Return the constants and the thickness [m] of each layer of a material, at a carrier [Hz].
+
+    `own` are the materials that a resolved scene defines. A plain material is one layer of the given `thickness`.
+    A material with layers has its own thicknesses, and ignores that argument.
+    """
     if name not in own:
-        return ((AIR_FIT if name == AIR else fit_for(name, carrier), thickness),)
-    if layers := own[name].layers:
-        return tuple(layers_of(layer.material, layer.thickness, own, carrier)[0] for layer in layers)
-    return ((Fit(0, math.inf, own[name].permittivity or 1.0, own[name].conductivity or 0.0, 0), thickness),)
+        fit = AIR_FIT if name == AIR else fit_for(name, carrier)
+        return ((fit, thickness),)
+    material = own[name]
+    if material.layers:  # The material of a layer has no layers itself, so it gives exactly one.
+        return tuple(layers_of(layer.material, layer.thickness, own, carrier)[0] for layer in material.layers)
+    fit = _constant_fit(material.permittivity or 1.0, material.conductivity or 0.0)
+    return ((fit, thickness),)

@@ -1,4 +1,9 @@
-"""The checks of a scene's materials, objects and floor plan."""
+"""The checks of a scene's materials, objects and floor plan.
+
+Every check works on a `Draft`, which holds many scenes as columns in SI units. It raises an `InputError` for the first
+scene that fails, through `Draft.refuse`. A "{}" in a message is replaced by the wrong value. A field that is not set is
+NaN, and every comparison with NaN is false. A scene's *own* materials are those that it defines under `materials`.
+"""
 
 import itertools
 
@@ -8,136 +13,186 @@ from .. import limits
 from .assets import number_of
 from .columns import Fields
 from .draft import Draft, Mask
-from .fields import MEMBERS, holder_at, spec_of, unknown_choice
+from .fields import MEMBERS, holder_at, known_spec, spec_of, unknown_choice
 from .floor_plan import FILE, plan_named, plans_in
 from .materials import AIR, MATERIALS, METAL, known_bands
 from .objects import Partition
+from .table import Column
 
-_SAME = 1e-9  # [m]; so much may a length be over its limit, for rounding
-_TAKE_LAYERS = "objects.material", "objects.openings.material", "room.", "floor_plan."
+_ROUNDING = 1e-9  # [m]; a length may be over its limit by this much
+# An opening may end beyond its wall by this share of the wall's length, since the length of a slanting wall is seldom
+# a round number.
+_OVERSHOOT = 1e-4
+_RESERVED_NAMES = *MATERIALS, AIR, "none"
+# A field may name a material with layers only if its path, without the positions of entries, starts like one of these.
+_MAY_HAVE_LAYERS = "objects.material", "objects.openings.material", "room.", "floor_plan."
+_TOP_BELOW_BOTTOM = "the top is at {} m, which is below the bottom"
+
+
+def _layered_materials(scenes: Draft) -> dict[str, Mask]:
+    """Return, for the name of each own material that has layers in some scene, the scenes in which it has them."""
+    layered = {}
+    for entry in scenes.entries("materials"):
+        has_layers = scenes.has(f"{entry}.layers")
+        if has_layers.any():
+            layered[entry.removeprefix("materials.")] = has_layers
+    return layered
 
 
 def _is_layered(scenes: Draft, path: str, layered: dict[str, Mask]) -> Mask:
+    """Return in which scenes the field at `path` names a material with layers, given the `_layered_materials`."""
     found = np.zeros(1, bool)
-    for name, where in layered.items():
-        found = found | (where & (scenes[path] == number_of(name)))
+    for name, has_layers in layered.items():
+        found = found | (has_layers & (scenes[path] == number_of(name)))
     return found
 
 
-def _layered(scenes: Draft) -> dict[str, Mask]:
-    """By name, the scenes in which one of their own materials has layers."""
-    entries = (entry for entry in scenes.entries("materials") if scenes.has(f"{entry}.layers").any())
-    return {entry.partition(".")[2]: scenes.has(f"{entry}.layers") for entry in entries}
-
-
-def _check_name(scenes: Draft, path: str, name: str, where: Mask) -> None:
-    spec = MEMBERS["objects"]["material"]
-    holder = holder_at(path)[0]
-    if name not in MATERIALS:
-        own = [entry.partition(".")[2] for entry in scenes.entries("materials")]
-        cause = (
-            "only a layer can be of air" if name == AIR else unknown_choice(spec, name, (n for n in own if n != name))
-        )
-        if path == FILE:
-            cause = f"the file has an {cause}. Map it under floor_plan.layers, or define it under materials"
-        is_air = name == AIR and holder.startswith("materials.")
-        scenes.refuse(where & ~scenes.has(f"materials.{name}") & (not is_air), path, cause)
+def _check_defined(scenes: Draft, path: str, name: str, where: Mask) -> None:
+    """Refuse the scenes of `where` that use a material at `path` which is neither built in nor their own."""
+    if name == AIR and path.startswith("materials."):
         return
+    if name == AIR:
+        cause = "only a layer can be of air"
+    else:
+        own_names = [entry.removeprefix("materials.") for entry in scenes.entries("materials")]
+        cause = unknown_choice(MEMBERS["objects"]["material"], name, (own for own in own_names if own != name))
+    if path == FILE:
+        cause = f"the file has an {cause}. Map it under floor_plan.layers, or define it under materials"
+    scenes.refuse(where & ~scenes.has(f"materials.{name}"), path, cause)
+
+
+def _check_bands(scenes: Draft, path: str, name: str, where: Mask) -> None:
+    """Refuse the scenes of `where` whose subcarriers do not all lie in one band of a built-in material's constants."""
     half_band = np.nan_to_num(scenes["wideband.bandwidth"]) / 2
+    lowest_ghz = (scenes["frequency"] - half_band) / 1e9
+    highest_ghz = (scenes["frequency"] + half_band) / 1e9
     bands = known_bands(name)
+    fits_no_band = where
     for low, high in bands:
-        where = where & (
-            ((scenes["frequency"] - half_band) / 1e9 < low) | ((scenes["frequency"] + half_band) / 1e9 > high)
-        )
+        fits_no_band = fits_no_band & ((lowest_ghz < low) | (highest_ghz > high))
+
     listed = " and ".join(f"{low:g} to {high:g} GHz" for low, high in bands)
     cause = f"ITU-R P.2040 gives {name} for {listed} only, and every tone must lie in one such band"
-    advice = "give a transmittance" if holder.startswith("blockers.") else "choose another material"
-    scenes.refuse(where, path, f"{cause}; otherwise {advice}, or define your own under materials")
+    advice = "give a transmittance" if path.startswith("blockers.") else "choose another material"
+    scenes.refuse(fits_no_band, path, f"{cause}; otherwise {advice}, or define your own under materials")
+
+
+def _check_material_name(scenes: Draft, path: str, name: str, where: Mask) -> None:
+    """Refuse the scenes of `where` that have no constants for the material `name`, which they use at `path`."""
+    if name in MATERIALS:
+        _check_bands(scenes, path, name, where)
+    else:
+        _check_defined(scenes, path, name, where)
+
+
+def _check_own_materials(scenes: Draft) -> None:
+    """Refuse an own material that has a reserved name, is one too many, or has not either constants or layers."""
+    for index, entry in enumerate(scenes.entries("materials")):
+        name = entry.removeprefix("materials.")
+        is_defined = scenes.has(entry)
+        if name in _RESERVED_NAMES:
+            scenes.refuse(is_defined, entry, f"{name} is a built-in name; call your own material something else")
+        if index >= limits.MATERIALS:
+            scenes.refuse(is_defined, entry, f"over the limit of {limits.MATERIALS} materials")
+
+        has_layers = scenes.has(f"{entry}.layers")
+        has_permittivity = scenes.has(f"{entry}.permittivity")
+        has_constants = has_permittivity | scenes.has(f"{entry}.conductivity")
+        scenes.refuse(has_layers & has_constants, entry, "give a permittivity and a conductivity, or layers, not both")
+        scenes.refuse(is_defined & ~has_layers & ~has_permittivity, entry, f"{entry} needs a permittivity, or layers")
+
+
+def _check_use_of_layers(scenes: Draft, path: str, has_layers: Mask) -> None:
+    """Refuse a material with layers at `path` if its owner cannot have layers, or also has a thickness."""
+    owner = path.removesuffix(".material")
+    general_path, _ = holder_at(path)
+    is_allowed = np.array([general_path.startswith(_MAY_HAVE_LAYERS)])
+    if general_path == "objects.material":
+        is_allowed = scenes.is_choice(f"{owner}.kind", Partition.kind)
+    cause = f"only a wall, its openings and the sides of a room can have a material with layers, and not {owner}"
+    scenes.refuse(has_layers & ~is_allowed, path, cause)
+    cause = "its material has layers, which give the thickness; leave this out"
+    scenes.refuse(has_layers & scenes.has(f"{owner}.thickness"), f"{owner}.thickness", cause)
 
 
 def check_materials(scenes: Draft) -> None:
-    """The scene's own, and each field that names a material."""
-    own = scenes.entries("materials")
-    layered = _layered(scenes)
-    for entry in own:
-        name = entry.partition(".")[2]
-        has_layers = scenes.has(f"{entry}.layers")
-        cause = f"{name} is a built-in name; call your own material something else"
-        scenes.refuse(scenes.has(entry) & (name in (*MATERIALS, AIR, "none")), entry, cause)
-        scenes.refuse(
-            scenes.has(entry) & (entry in own[limits.MATERIALS :]),
-            entry,
-            f"over the limit of {limits.MATERIALS} materials",
-        )
-        has_constants = scenes.has(f"{entry}.permittivity") | scenes.has(f"{entry}.conductivity")
-        scenes.refuse(has_layers & has_constants, entry, "give a permittivity and a conductivity, or layers, not both")
-        cause = f"{entry} needs a permittivity, or layers"
-        scenes.refuse(scenes.has(entry) & ~has_layers & ~scenes.has(f"{entry}.permittivity"), entry, cause)
-    checked = set()
-    for path in [path for path in scenes.columns if path.endswith(".material") and spec_of(path)]:
-        column = scenes[path]
-        spec = spec_of(path)
-        holder = holder_at(path)[0]
-        assert spec is not None
-        if (key := (holder, column.tobytes())) not in checked:
+    """Check the definitions of the scenes' own materials, and each field that names a material."""
+    _check_own_materials(scenes)
+    layered = _layered_materials(scenes)
+    checked = set()  # Thousands of walls may have equal columns of materials, and only the first needs a check.
+    for path, column in scenes.columns.items():
+        if not (path.endswith(".material") and spec_of(path)):
+            continue
+        general_path, _ = holder_at(path)
+        key = general_path, column.tobytes()
+        if key not in checked:
             checked.add(key)
             for number in np.unique(column[~np.isnan(column)]).tolist():
-                _check_name(scenes, path, str(spec.choice_of(number, scenes.texts)), column == number)
-        if (has_layers := _is_layered(scenes, path, layered)).any():
-            owner = path.rpartition(".")[0]
-            is_wall = scenes.is_choice(f"{owner}.kind", Partition.kind) if holder == "objects.material" else np.True_
-            cause = (
-                f"only a wall, its openings and the sides of a room can have a material with layers, and not {owner}"
-            )
-            scenes.refuse(has_layers & ~(is_wall & holder.startswith(_TAKE_LAYERS)), path, cause)
-            cause = "its material has layers, which give the thickness; leave this out"
-            scenes.refuse(has_layers & scenes.has(f"{owner}.thickness"), f"{owner}.thickness", cause)
+                name = str(known_spec(path).choice_of(number, scenes.texts))
+                _check_material_name(scenes, path, name, column == number)
+        has_layers = _is_layered(scenes, path, layered)
+        if has_layers.any():
+            _check_use_of_layers(scenes, path, has_layers)
+
+
+def _check_opening(scenes: Draft, path: str, wall: str, wall_length: Column) -> None:
+    """Refuse an opening that is reversed, ends beyond its wall, or has a thickness but no material."""
+    opening = Fields(scenes.columns, path)
+    cause = f"the opening ends at {{}} m, before it starts; both are distances from the start of {wall}"
+    scenes.refuse(opening.to < scenes[f"{path}.from"], f"{path}.to", cause)
+    cause = f"the opening ends at {{}} m from the start of {wall}, which is beyond its end"
+    scenes.refuse(opening.to > wall_length * (1 + _OVERSHOOT) + _ROUNDING, f"{path}.to", cause)
+    scenes.refuse(opening.top < opening.bottom, f"{path}.top", _TOP_BELOW_BOTTOM)
+    is_unfilled = scenes.has(f"{path}.thickness") & ~scenes.has(f"{path}.material")
+    scenes.refuse(is_unfilled, f"{path}.thickness", "an opening with no material has no thickness")
+
+
+def _check_overlap(scenes: Draft, first: str, second: str) -> None:
+    """Refuse two openings of one wall that overlap, unless they have the same material and thickness."""
+    a = Fields(scenes.columns, first)
+    b = Fields(scenes.columns, second)
+    later_start = np.maximum(scenes[f"{first}.from"], scenes[f"{second}.from"])
+    overlap_along = later_start < np.minimum(a.to, b.to) - _ROUNDING
+    if overlap_along.any():
+        one_is_above = (a.top <= b.bottom + _ROUNDING) | (b.top <= a.bottom + _ROUNDING)
+        differ = (a.material != b.material) | (np.nan_to_num(a.thickness) != np.nan_to_num(b.thickness))
+        cause = f"it overlaps {first}, which is filled differently"
+        scenes.refuse(overlap_along & ~one_is_above & differ, second, cause)
 
 
 def _check_openings(scenes: Draft, wall: str) -> None:
+    """Check each opening of the wall at this path, and each pair of its openings."""
     start = Fields(scenes.columns, f"{wall}.start")
     end = Fields(scenes.columns, f"{wall}.end")
     length = np.hypot(end.x - start.x, end.z - start.z)
     openings = scenes.entries(f"{wall}.openings")
     for path in openings:
-        opening = Fields(scenes.columns, path)
-        cause = f"the opening ends at {{}} m, before it starts; both are distances from the start of {wall}"
-        scenes.refuse(opening.to < scenes[f"{path}.from"], f"{path}.to", cause)
-        cause = f"the opening ends at {{}} m from the start of {wall}, which is beyond its end"
-        scenes.refuse(opening.to > length * (1 + 1e-4) + _SAME, f"{path}.to", cause)
-        scenes.refuse(opening.top < opening.bottom, f"{path}.top", "the top is at {} m, which is below the bottom")
-        unfilled = scenes.has(f"{path}.thickness") & ~scenes.has(f"{path}.material")
-        scenes.refuse(unfilled, f"{path}.thickness", "an opening with no material has no thickness")
+        _check_opening(scenes, path, wall, length)
     for first, second in itertools.combinations(openings, 2):
-        a = Fields(scenes.columns, first)
-        b = Fields(scenes.columns, second)
-        beside = np.maximum(scenes[f"{first}.from"], scenes[f"{second}.from"]) < np.minimum(a.to, b.to) - _SAME
-        if beside.any():
-            overlap = beside & ~(a.top <= b.bottom + _SAME) & ~(b.top <= a.bottom + _SAME)
-            unlike = (a.material != b.material) | (np.nan_to_num(a.thickness) != np.nan_to_num(b.thickness))
-            scenes.refuse(overlap & unlike, second, f"it overlaps {first}, which is filled differently")
+        _check_overlap(scenes, first, second)
 
 
 def check_objects(scenes: Draft) -> None:
-    layered = _layered(scenes)
+    """Check the heights of each object, and the thickness and the openings of each wall."""
+    layered = _layered_materials(scenes)
     for path in scenes.entries("objects"):
-        cause = "the top is at {} m, which is below the bottom"
-        scenes.refuse(scenes[f"{path}.top"] < scenes[f"{path}.bottom"], f"{path}.top", cause)
-        if (bare := scenes.is_choice(f"{path}.kind", Partition.kind) & ~scenes.has(f"{path}.thickness")).any():
+        scenes.refuse(scenes[f"{path}.top"] < scenes[f"{path}.bottom"], f"{path}.top", _TOP_BELOW_BOTTOM)
+        lacks_thickness = scenes.is_choice(f"{path}.kind", Partition.kind) & ~scenes.has(f"{path}.thickness")
+        if lacks_thickness.any():
             material = f"{path}.material"
-            bare = bare & ~scenes.is_choice(material, METAL) & ~_is_layered(scenes, material, layered)
-            scenes.refuse(bare, material, f"{path} needs a thickness, as in thickness: 10 mm")
+            needs_none = scenes.is_choice(material, METAL) | _is_layered(scenes, material, layered)
+            scenes.refuse(lacks_thickness & ~needs_none, material, f"{path} needs a thickness, as in thickness: 10 mm")
         if scenes.inside(f"{path}.openings"):
             _check_openings(scenes, path)
 
 
 def check_plans(scenes: Draft) -> None:
-    """The materials that their objects have."""
-    for word, where in plans_in(scenes.columns, scenes.texts):
-        objects = plan_named(word).objects
+    """Refuse a floor plan that uses an unknown material, or whose walls lack a thickness that they need."""
+    for plan, has_plan in plans_in(scenes.columns, scenes.texts):
+        objects = plan_named(plan).objects
         for name in sorted({thing.material for thing in objects}):
-            _check_name(scenes, FILE, name, where)
-        bare = {thing.material for thing in objects if isinstance(thing, Partition) and not thing.thickness}
-        for name in sorted(bare - {METAL}):
+            _check_material_name(scenes, FILE, name, has_plan)
+        of_thin_walls = {thing.material for thing in objects if isinstance(thing, Partition) and not thing.thickness}
+        for name in sorted(of_thin_walls - {METAL}):
             cause = f"the plan gives its walls of {name} no thickness; give their layer one, as in thickness: 100 mm"
-            scenes.refuse(where & ~scenes.has(f"materials.{name}.layers"), FILE, cause)
+            scenes.refuse(has_plan & ~scenes.has(f"materials.{name}.layers"), FILE, cause)

@@ -17,7 +17,7 @@ PERSON_HEIGHT = 1.75  # [m]
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class PlanPoint:
-    """A scene holds it as a pair of numbers."""
+    """This class declares the coordinates of a point in the plan. A scene holds the point as a pair of numbers."""
 
     x: float = described("x", LENGTH, moved_by="vx")
     z: float = described("z", LENGTH, moved_by="vz")
@@ -32,15 +32,15 @@ class Cutout:
     from_ : float
         The distance of its near side from the wall's start [m]. In a sweep file the key is ``from``.
     to : float
-        That of its far side [m].
+        The distance of its far side from the wall's start [m].
     bottom : float, optional
         Its lowest y [m]; by default that of the wall.
     top : float, optional
         Its highest y [m]; by default that of the wall.
     material : str, optional
-        What fills it, about the wall's centre line.
+        The material that fills it, centred on the wall's centre line.
     thickness : float, optional
-        Of that material [m]; by default that of the wall.
+        The thickness of that material [m]; by default that of the wall.
 
     Examples
     --------
@@ -61,7 +61,7 @@ class Cutout:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SceneObject:
-    """What every object has."""
+    """This base class has the fields of every object: its heights, and how it moves."""
 
     kind: ClassVar[str]
 
@@ -85,11 +85,11 @@ class Partition(SceneObject):
     start : tuple of float
         The x and z of one end of its centre line [m].
     end : tuple of float
-        Those of the other end [m].
+        The x and z of the other end [m].
     material : str
         A built-in material, or one of the scene's own.
     thickness : float, optional
-        Across the line [m]. Metal needs none, and a material with layers takes none.
+        Its extent across that line [m]. Metal needs none, and a material with layers takes none.
     openings : list of Cutout, optional
         Its doors and windows, up to 64.
     bottom : float, optional
@@ -101,7 +101,7 @@ class Partition(SceneObject):
     vz : float, optional
         Its velocity along z [m/s].
     waypoints : list of Waypoint, optional
-        Its way, in place of a velocity.
+        The points that it passes in turn, in place of a velocity.
 
     Examples
     --------
@@ -130,17 +130,17 @@ class Box(SceneObject):
     Parameters
     ----------
     x : float
-        Of its centre [m].
+        The x of its centre [m].
     z : float
-        Of its centre [m].
+        The z of its centre [m].
     width : float
-        Along x, before it is turned [m].
+        Its extent along x, before it is turned [m].
     depth : float
-        Along z, before it is turned [m].
+        Its extent along z, before it is turned [m].
     material : str
         A built-in material, or one of the scene's own that has no layers.
     bearing : float, optional
-        By how much it is turned, from +z toward +x [rad].
+        The angle by which it is turned, from +z toward +x [rad].
     bottom : float, optional
         Its lowest y [m]. By default it has no lower end.
     top : float, optional
@@ -150,7 +150,7 @@ class Box(SceneObject):
     vz : float, optional
         Its velocity along z [m/s].
     waypoints : list of Waypoint, optional
-        Its way, in place of a velocity.
+        The points that it passes in turn, in place of a velocity.
 
     Examples
     --------
@@ -177,17 +177,17 @@ class Person(SceneObject):
     Parameters
     ----------
     x : float
-        Of their centre [m].
+        The x of their centre [m].
     z : float
-        Of their centre [m].
+        The z of their centre [m].
     width : float, default 0.45
-        From shoulder to shoulder [m].
+        The distance from shoulder to shoulder [m].
     depth : float, default 0.3
-        From back to chest [m].
+        The distance from back to chest [m].
     material : str, optional
-        In place of skin, whose relative permittivity is 16.6 - 16.6j at 28 GHz.
+        A material in place of skin, whose relative permittivity is 16.6 - 16.6j at 28 GHz.
     bearing : float, optional
-        Where they face, from +z toward +x [rad].
+        The direction in which they face, from +z toward +x [rad].
     bottom : float, optional
         Its lowest y [m]. In three dimensions, by default that of the floor, or else 0.
     top : float, optional
@@ -197,7 +197,7 @@ class Person(SceneObject):
     vz : float, optional
         Its velocity along z [m/s].
     waypoints : list of Waypoint, optional
-        Its way, in place of a velocity.
+        The points that it passes in turn, in place of a velocity.
 
     Examples
     --------
@@ -223,37 +223,60 @@ OBJECT_KINDS: tuple[type[SceneObject], ...] = (Partition, Box, Person)
 
 
 def heights_of(thing: SceneObject | Cutout) -> tuple[float, float]:
-    """Infinite where it has no end."""
-    return -math.inf if thing.bottom is None else thing.bottom, math.inf if thing.top is None else thing.top
+    """Return the lowest and the highest y [m] of an object or an opening. An end that is not set is infinite."""
+    bottom = -math.inf if thing.bottom is None else thing.bottom
+    top = math.inf if thing.top is None else thing.top
+    return bottom, top
 
 
 def corners_of(box: Box | Person) -> tuple[tuple[float, float], ...]:
-    """Their x and z [m]."""
+    """Return the x and z [m] of the four corners of a box or a person, in order round the footprint."""
     cos = math.cos(box.bearing or 0.0)
     sin = math.sin(box.bearing or 0.0)
-    halves = [(a * box.width / 2, b * box.depth / 2) for a, b in ((-1, -1), (1, -1), (1, 1), (-1, 1))]
-    return tuple((box.x + across * cos + ahead * sin, box.z - across * sin + ahead * cos) for across, ahead in halves)
+    corners = []
+    for width_sign, depth_sign in ((-1, -1), (1, -1), (1, 1), (-1, 1)):
+        across = width_sign * box.width / 2
+        ahead = depth_sign * box.depth / 2
+        corners.append((box.x + across * cos + ahead * sin, box.z - across * sin + ahead * cos))
+    return tuple(corners)
 
 
 class WallPiece(NamedTuple):
-    start: tuple[float, float]
+    """A piece is an upright rectangle of a wall that is made of one material."""
+
+    start: tuple[float, float]  # the x and z [m] of one end, on the wall's centre line
     end: tuple[float, float]
-    bottom: float
+    bottom: float  # [m]; it may be infinite
     top: float
-    opening: int | None  # that it fills; None for a piece of the wall itself
+    opening: int | None  # This is the index of the opening that the piece fills, or None for the wall's own material.
+
+
+def _point_along(wall: Partition, distance: float, length: float) -> tuple[float, float]:
+    """Return the x and z of the point that lies `distance` from the start of a wall of this `length` [m]."""
+    start_x, start_z = wall.start
+    end_x, end_z = wall.end
+    return start_x + (end_x - start_x) * distance / length, start_z + (end_z - start_z) * distance / length
 
 
 def pieces_of(wall: Partition) -> Iterator[WallPiece]:
-    """Rectangles that together cover all of it but its gaps. A wall of no length has none."""
-    x, z = wall.start
+    """Yield rectangles that together cover a wall, except for its empty openings. A wall of no length has none.
+
+    The wall is cut into upright strips at the sides of all its openings. Each strip is then cut at the bottoms and tops
+    of the openings in it.
+    """
     length = math.dist(wall.start, wall.end)
     bottom, top = heights_of(wall)
-    sides = {0.0, length, *(min(side, length) for each in wall.openings for side in (each.from_, each.to))}
-    for low, high in pairwise(sorted(sides)):
-        start, end = ((x + (wall.end[0] - x) * at / length, z + (wall.end[1] - z) * at / length) for at in (low, high))
-        here = {i: heights_of(each) for i, each in enumerate(wall.openings) if each.from_ < (low + high) / 2 < each.to}
-        levels = {bottom, top, *(y for ends in here.values() for y in ends if bottom < y < top)}
+    cuts = {0.0, length, *(min(side, length) for opening in wall.openings for side in (opening.from_, opening.to))}
+    for near, far in pairwise(sorted(cuts)):
+        start = _point_along(wall, near, length)
+        end = _point_along(wall, far, length)
+        middle = (near + far) / 2
+        in_strip = {
+            index: heights_of(each) for index, each in enumerate(wall.openings) if each.from_ < middle < each.to
+        }
+        levels = {bottom, top, *(y for heights in in_strip.values() for y in heights if bottom < y < top)}
         for lower, upper in pairwise(sorted(levels)):
-            index = next((i for i, ends in here.items() if ends[0] <= lower and upper <= ends[1]), None)
-            if index is None or wall.openings[index].material:
-                yield WallPiece(start, end, lower, upper, index)
+            covering = (index for index, (low, high) in in_strip.items() if low <= lower and upper <= high)
+            opening = next(covering, None)
+            if opening is None or wall.openings[opening].material:
+                yield WallPiece(start, end, lower, upper, opening)

@@ -6,7 +6,7 @@ from .. import limits
 from ..units import ANGLE, BANDWIDTH, DBM, DECIBEL, EFFICIENCY, FRACTION, FREQUENCY, LENGTH
 from .spec import LEVEL, SEED, DefaultSeed, Role, described
 
-FFT_STEP_WAVELENGTHS = 0.25
+FFT_STEP_WAVELENGTHS = 0.25  # This is the default distance between the samples of the `periodic_fft` channel.
 SCATTER_KINDS = ("point", "diffuse")
 
 
@@ -86,7 +86,7 @@ class Uncertainty:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Wideband:
-    """A band of tones about the carrier.
+    """A band of tones (subcarriers) about the carrier.
 
     The analog phases are designed at the carrier, and the rates are means over the tones.
 
@@ -128,7 +128,8 @@ class LinkBudget:
     user_gain_dbi : float, default 0
         The gain of a user's antenna [dBi].
     max_efficiency : float, optional
-        The most that the modulation carries on a tone [bit/s/Hz]. It caps ``user_throughput``, and not the rates.
+        The highest rate that the modulation carries on a tone [bit/s/Hz]. It caps ``user_throughput``, and not the
+        rates.
 
     Examples
     --------
@@ -215,19 +216,20 @@ class FixedBeam:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Training:
-    """The probes from which the trained schemes learn their beams. Other schemes ignore it.
+    """The probes (pilots) from which the trained schemes learn their beams. Other schemes ignore it.
 
     Parameters
     ----------
     probes : int, optional
         The most probes that a scheme may send; by default three for each element.
     symbols : int, default 16
-        The length of one probe. The noise that a user hears with it has the variance N₀ / `symbols`.
+        The length of one probe in symbols. The noise that a user hears with it has the variance N₀ / `symbols`.
     seed : int, default 0
         The seed of that noise. Sweep it to get a distribution.
         If it is not set, each drop and each sample of a random axis has its own.
     block : int, optional
-        The symbols from one training to the next. Rates are then scaled by the share that the probes leave free.
+        The number of symbols from one training to the next. Rates are then scaled by the share that the probes leave
+        free.
 
     Examples
     --------
@@ -245,17 +247,17 @@ class Training:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Tracing:
-    """Which paths the ``traced`` channel adds.
+    """The limits on the paths that the ``traced`` channel adds.
 
     Parameters
     ----------
     tolerance : float, optional
-        Paths are added until those left out are estimated at under this share of each row's norm; by default 0.1. If
-        only the two orders are given, all the paths of those orders are added.
+        Paths are added until those left out are estimated at under this share of the norm of each user's channel; by
+        default 0.1. If only `reflections` and `diffractions` are given, all the paths within them are added.
     reflections : int, optional
-        The most on one path, up to 20.
+        The most reflections on one path, up to 20.
     diffractions : int, optional
-        The most on one path, up to 2.
+        The most diffractions on one path, up to 2.
 
     Examples
     --------

@@ -1,4 +1,7 @@
-"""From typed amounts to complete scenes: units, defaults, and every check, on whole columns."""
+"""The steps from the amounts that a user gives to resolved scenes: units, floor plans, defaults and checks.
+
+Each step works on whole columns, with one value for each scene of a sweep.
+"""
 
 from collections.abc import Callable, Mapping
 
@@ -6,30 +9,29 @@ import numpy as np
 
 from ..errors import Place
 from ..units import SPEED_OF_LIGHT
-from . import scene as model
 from .amounts import Amounts
 from .checks import check_range, check_together
 from .defaults import fill_defaults
 from .draft import UNSET, Draft
 from .fields import described_fields
+from .scene import Scene
 from .table import Column, compact
 
 
-def _in_si_units(amounts: Mapping[str, Amounts], locate: Callable[[int, str], Place], texts: dict[int, str]) -> Draft:
-    """The given fields and the frequency, each checked against its own range."""
-    scenes = Draft(locate, texts)
+def _add_in_si_units(scenes: Draft, amounts: Mapping[str, Amounts]) -> None:
+    """Add a column to `scenes` for the frequency and for each given field, and check each against its own range."""
+    # The frequency comes first, because other amounts may be given in wavelengths or as a share of the carrier.
     scenes.columns["frequency"] = amounts["frequency"].absolute if "frequency" in amounts else UNSET
-    scenes.fill("frequency", np.ones(1, bool), described_fields(model.Scene)["frequency"].default)
+    scenes.fill("frequency", np.ones(1, bool), described_fields(Scene)["frequency"].default)
     check_range(scenes, "frequency")
     for path, amount in amounts.items():
         if path != "frequency":
             scenes.columns[path] = compact(amount.in_si_units(path, scenes["frequency"]))
             check_range(scenes, path)
-    return scenes
 
 
 def check_value(path: str, value: float, place: Place) -> None:
-    """Refuse one value, in SI units, that is outside the range of its field."""
+    """Raise an `InputError` at `place` if one value, in SI units, is outside the range of its field."""
     scenes = Draft(lambda row, path: place, {})
     scenes.columns[path] = np.array([value])
     check_range(scenes, path)
@@ -39,10 +41,16 @@ def resolved(
     amounts: Mapping[str, Amounts],
     locate: Callable[[int, str], Place],
     read_plans: Callable[[Draft], None],
-    texts: dict[int, str] | None = None,
+    texts: dict[int, str],
 ) -> dict[str, Column]:
-    """Complete, valid columns in SI units, or an `InputError` at the place of the first fault."""
-    scenes = _in_si_units(amounts, locate, {} if texts is None else texts)
+    """Return the complete and checked columns of some scenes, or raise an `InputError` for the first fault.
+
+    `amounts` holds the values that the user gave, by path. `locate(row, path)` returns the place in the input that set
+    one of them. `read_plans` reads the floor plans that a draft names, and changes the draft. `texts` holds the assets
+    and names that hashes in the amounts stand for, and gains those of the plans.
+    """
+    scenes = Draft(locate, texts)
+    _add_in_si_units(scenes, amounts)
     read_plans(scenes)
     wavelength = SPEED_OF_LIGHT / scenes["frequency"]
     fill_defaults(scenes, wavelength)

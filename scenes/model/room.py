@@ -1,4 +1,4 @@
-"""The walls that reflect."""
+"""The room of a scene: up to five endless, flat sides that reflect."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ from ..units import LENGTH
 from .materials import material_field
 from .spec import described, group
 
-# Each wall's axis, and the direction along it that leads out of the room.
+# This table gives each side's axis, and the direction along that axis that leads out of the room.
 WALLS = {"left": ("x", -1), "right": ("x", 1), "back": ("z", 1), "floor": ("y", -1), "ceiling": ("y", 1)}
 
 
@@ -21,9 +21,9 @@ class Wall:
         The position of its inner surface [m]: x for the left and the right wall, z for the back wall, and y for
         the floor and the ceiling.
     material : str
-        Such as "concrete", "plasterboard" or "glass" after ITU-R P.2040, or "metal".
+        A material of ITU-R P.2040, such as "concrete", "plasterboard" or "glass", or "metal".
     thickness : float, optional
-        Of the slab [m], above 0. Without it, the material fills all the space behind the surface.
+        The thickness of the slab [m], above 0. Without it, the material fills all the space behind the surface.
     roughness : float, optional
         The standard deviation of the surface's height [m]. The power that it scatters is lost.
 
@@ -49,15 +49,15 @@ class Room:
     Parameters
     ----------
     left : Wall, optional
-        At an x below the whole array.
+        A wall at an x below the whole array.
     right : Wall, optional
-        At an x above the whole array.
+        A wall at an x above the whole array.
     back : Wall, optional
-        At a z beyond the users.
+        A wall at a z beyond the users.
     floor : Wall, optional
-        At a y below the whole array. It makes the scene three-dimensional, as does the ceiling.
+        A floor at a y below the whole array. It makes the scene three-dimensional, as does the ceiling.
     ceiling : Wall, optional
-        At a y above the whole array.
+        A ceiling at a y above the whole array.
     reflections : int, default 2
         The most reflections on a straight path to a user. `channel_error` counts the paths that this leaves out. The
         traced channel follows `Tracing` instead.
@@ -81,5 +81,6 @@ class Room:
 
 
 def wall_name(key: str) -> str:
-    """Such as "left wall" or "floor"."""
-    return key if WALLS[key][0] == "y" else f"{key} wall"
+    """Return the name of a side of the room for a message, such as "left wall" for "left", or "floor" for "floor"."""
+    axis, _ = WALLS[key]
+    return key if axis == "y" else f"{key} wall"

@@ -1,7 +1,10 @@
-"""The scene: frozen, typed and in SI units. x runs across the array, y up, and z away from it.
+"""The classes `Scene`, `Array` and `User`. They are frozen, and in SI units.
 
-A field added later must default to None: unset fields stay out of a scene's identity,
-so stored scenes keep theirs.
+x runs across the array, y up, and z away from the array. A *resolved* scene has been checked, and has its defaults
+filled in, as a scene from a `Sweep` or a store has. spec.py explains `described`, `group` and `listed`.
+
+A field that is added later must default to None. A field that is not set stays out of a scene's identity, so stored
+scenes then keep theirs.
 """
 
 import os
@@ -24,10 +27,14 @@ from .surfaces import Surface
 from .tracking import Tracking
 from .waypoints import Waypoint, waypoints_field
 
-NOISE_POWER = 5.826e-4
-SPACING_WAVELENGTHS = 0.49
+NOISE_POWER = 5.826e-4  # This is the paper's noise power, for a transmit power of 1.
+SPACING_WAVELENGTHS = 0.49  # This is the default distance between the array's elements.
+
+# A scene's identity uses the position of each of these choices, so add new ones at the end.
 ALLOCATIONS = ("equal_sinr", "equal_power", "water_filling", "time_sharing")
 CHANNELS = "exact", "periodic_fft", "green", "traced"
+
+# These are the rules of each field that places, turns or shapes the array in a way that only tracing can solve.
 _POSE: dict[str, Any] = {"default": None, "implied": 0, "makes_traced": True}
 
 
@@ -48,16 +55,16 @@ class Array:
     y : float, optional
         The height of the centre [m]. Any height or `rows` makes a scene three-dimensional, and then y is 0 by default.
     x : float, optional
-        Of the centre [m].
+        The x of the centre [m].
     z : float, optional
-        Of the centre [m].
+        The z of the centre [m].
     bearing : float, optional
-        Where it faces, from +z toward +x [rad].
+        The direction in which it faces, from +z toward +x [rad].
     downtilt : float, optional
-        By how much it is then turned down [rad], up to a right angle. It makes a scene three-dimensional.
+        The angle by which it is then turned down [rad], up to a right angle. It makes a scene three-dimensional.
     pattern : str, optional
-        Of an element: ``"cosine"`` (the default, which sends nothing backward), ``"isotropic"``, ``"tr38901"``, or the
-        name of a CSV file of gains.
+        The pattern of an element: ``"cosine"`` (the default, which sends nothing backward), ``"isotropic"``,
+        ``"tr38901"``, or the name of a CSV file of gains.
 
     Examples
     --------
@@ -101,12 +108,12 @@ class User:
     vz : float, optional
         Its velocity along z [m/s].
     antennas : int, optional
-        A level line of up to 64 antennas, half a wavelength apart; by default one. They are combined by the dominant
-        left singular vector of their channel at the carrier.
+        The number of its antennas, up to 64; by default one. They form a level line, half a wavelength apart, and are
+        combined by the dominant left singular vector of their channel at the carrier.
     bearing : float, optional
-        Where that line faces, from +z toward +x [rad]. By default it lies along x.
+        The direction in which that line faces, from +z toward +x [rad]. By default it lies along x.
     waypoints : list of Waypoint, optional
-        Its way, in place of a velocity.
+        The points that it passes in turn, in place of a velocity.
 
     Examples
     --------
@@ -141,6 +148,9 @@ class Scene:
     three-dimensional, and needs `snr_db` or `link_budget`. The values are checked when the scene is used, for
     example by `evaluate` or `Sweep`. An invalid one raises an `AirysweepError` that names the field.
 
+    A scene from a `Sweep` or a store carries the contents of the files that it names. It can be pickled, and then works
+    in any process without those files.
+
     Parameters
     ----------
     users : list of User
@@ -156,7 +166,7 @@ class Scene:
     noise_power : float, optional
         By default 5.826e-4, the paper's value. Give at most one of `noise_power`, `snr_db` and `link_budget`.
     snr_db : float, optional
-        Sets the noise so that a matched beam to user 0 in free space has this SNR [dB].
+        This sets the noise so that a matched beam to user 0 in free space has this SNR [dB].
     link_budget : LinkBudget, optional
         Absolute transmit and noise powers.
     channel : {"exact", "traced", "periodic_fft", "green"}, optional
@@ -180,7 +190,7 @@ class Scene:
     uncertainty : Uncertainty, optional
         Errors in the positions from which the beams are designed.
     wideband : Wideband, optional
-        A band of tones, in place of the carrier alone.
+        A band of tones (subcarriers), in place of the carrier alone.
     polarization : {"vertical", "horizontal"}, optional
         The direction of the electric field, by default vertical. It matters only for materials and walls.
     room : Room, optional
@@ -188,7 +198,7 @@ class Scene:
     drop : Drop, optional
         Users at random places. A scene from a sweep or a store lists them in `users` too.
     training : Training, optional
-        The probes of the trained schemes.
+        The probes (pilots) of the trained schemes.
     time : float, optional
         Users and blockers stand at their position plus their velocity times this [s].
     beam_age : float, optional
@@ -200,13 +210,13 @@ class Scene:
     materials : mapping of str to Material, optional
         Materials of your own, by name.
     tracing : Tracing, optional
-        Which paths the ``traced`` channel adds.
+        The limits on the paths that the ``traced`` channel adds.
     floor_plan : FloorPlan, optional
         Walls from a file, besides the `objects`.
     surfaces : list of Surface, optional
-        Up to 8 reconfigurable surfaces.
+        Up to 8 reconfigurable surfaces (RIS).
     tracking : Tracking, optional
-        Makes the scene an episode, over which the beams are renewed.
+        This makes the scene an episode, over which the beams are renewed.
     predictor : str or path, optional
         A model from ``airysweep learn``, for the scheme ``learned``.
     sample_seed : int, optional
@@ -275,7 +285,7 @@ class Scene:
     floor_plan: FloorPlan | None = group(FloorPlan, Role.OBSTACLE, makes_traced=True, short="file")
     surfaces: Sequence[Surface] = listed((Surface,), Role.OBSTACLE, limits.SURFACES, makes_traced=True)
     tracking: Tracking | None = group(Tracking)
-    # Its one choice is only an example, for editors.
+    # The one choice of this field is only an example, which editors show.
     predictor: str | os.PathLike[str] | None = described(
         "predictor", default=None, choices=("model.npz",), other_words=True, names_file=True, was_label=True
     )
@@ -309,7 +319,7 @@ class Scene:
         Returns
         -------
         float
-            That of the `Array` if it gives one, else 0.49 wavelengths [m].
+            The spacing of the `Array` if it gives one, else 0.49 wavelengths [m].
 
         Examples
         --------
@@ -340,15 +350,15 @@ class Scene:
 
 
 def is_3d(scene: Scene) -> bool:
-    """Whether a resolved scene is three-dimensional. Only such a one has its rows filled in."""
+    """Return whether a resolved scene is three-dimensional. Only such a scene has its array's rows filled in."""
     return scene.array.rows is not None
 
 
 def plan_objects(scene: Scene) -> Sequence[SceneObject]:
-    """Those of a resolved scene's floor plan."""
+    """Return the walls and boxes of a resolved scene's floor plan, or () if it has no plan."""
     return plan_named(scene.floor_plan.file).objects if scene.floor_plan else ()
 
 
 def is_traced(scene: Scene) -> bool:
-    """Of a resolved scene."""
+    """Return whether a resolved scene has the traced channel."""
     return scene.channel == "traced"

@@ -18,12 +18,15 @@ from .spec import SEED_COUNT, DefaultSeed
 
 SAMPLE_SEED = "sample_seed"
 SEEDED_GROUPS = ("uncertainty", "scatter", "training")
+# A resolved scene that has one of these groups always sets this field of it.
+_ALWAYS_SET = {"uncertainty": "user", "scatter": "kind", "training": "symbols"}
 
 _Column = NDArray[np.float64]
 _UNSET = np.array([np.nan])
 
 
 def _inherited_seed(scene: Scene) -> int:
+    """Return the seed that a scene gives to each of its seeds that is not set."""
     drop_seed = scene.drop.seed if scene.drop else 0
     return (drop_seed + (scene.sample_seed or 0)) % SEED_COUNT
 
@@ -58,8 +61,7 @@ def seeds_used(columns: Mapping[str, _Column], group: str) -> _Column:
 
 def has_group(columns: Mapping[str, _Column], group: str) -> NDArray[np.bool_]:
     """Return which resolved scenes have one of the `SEEDED_GROUPS`."""
-    always_set = {"uncertainty": "user", "scatter": "kind", "training": "symbols"}[group]
-    return ~np.isnan(columns.get(f"{group}.{always_set}", _UNSET))
+    return ~np.isnan(columns.get(f"{group}.{_ALWAYS_SET[group]}", _UNSET))
 
 
 def draws_from(columns: Mapping[str, _Column], group: str) -> NDArray[np.bool_]:

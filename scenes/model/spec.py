@@ -1,4 +1,9 @@
-"""What a scene field accepts and means. Parsing, checks, the JSON Schema, the store and the figures all read these."""
+"""The declarations of what each field of a scene accepts and means.
+
+The classes of a scene are dataclasses. Each field is declared by one of three helpers: `described` for a single value,
+`group` for one inner object, and `listed` for a list of inner objects. They put a `Spec` or a `Holder` into the field's
+metadata. The parser, the checks, the JSON Schema, the store and the figures all read these.
+"""
 
 import dataclasses
 import enum
@@ -13,47 +18,56 @@ from ..units import NUMBER, Dimension
 from . import assets
 
 IN_FRONT = "the array is at z = 0 and faces +z; only channel: traced allows things behind it"
-SEED_COUNT = 2**32  # seeds go from 0 to one less than this
+SEED_COUNT = 2**32  # Seeds go from 0 to one less than this.
+RIGHT_ANGLE = 1.5708  # [rad]; it is rounded up, so that a user's own rounded value is within the limit
+
+# These are the rules of a `Spec` for a seed, and for a level in dB or dBm.
 SEED: dict[str, Any] = {"integer": True, "low": 0, "high": SEED_COUNT - 1}
-RIGHT_ANGLE = 1.5708  # rounded up
 LEVEL: dict[str, Any] = {"low": -300, "high": 300}
 
 
 class Role(enum.Enum):
-    """What a field describes. A field with no role of its own has that of its group or list."""
+    """A role says what a field describes. A field with no role of its own has that of its outermost group or list."""
 
     ARRAY = enum.auto()
     USER = enum.auto()
     OBSTACLE = enum.auto()  # anything that blocks or reflects
     WAVE = enum.auto()  # the carrier and its polarisation
     TIME = enum.auto()  # the moment at which things stand where they are
-    DROP = enum.auto()  # it acts only through the positions of the users that it draws
-    LEVEL = enum.auto()  # a power, its allocation or a noise, which does not change the channel
+    DROP = enum.auto()  # a field that acts only through the positions of the users that it draws
+    LEVEL = enum.auto()  # a power, its allocation or a noise, none of which changes the channel
     OTHER = enum.auto()
 
 
 @dataclass(frozen=True)
 class Spec:
-    long_name: str
+    """A spec declares one field that has a single value: a number in SI units, or one of some choices."""
+
+    long_name: str  # Messages, tables and plots show this name.
     dimension: Dimension = NUMBER
+
+    # These rules limit a number. The bounds `low` and `high` are allowed values.
     low: float = -math.inf
     high: float = math.inf
     positive: bool = False
     integer: bool = False
-    choices: tuple[str | bool, ...] = ()  # a scene's identity uses the position: only ever append
-    other_words: bool = False  # whether it also takes words that are not among its `choices`; see words.py
-    names_file: bool = False  # whether such a word stands for the content of a file
-    unset: tuple[str, ...] = ()  # words that mean None
-    implied: float = math.nan  # the value, or the position of the choice, that None is the same as
-    wavelengths: float | None = None  # a default value in wavelengths
-    setting: bool = False  # it says how scenes are scored; a store refuses a sweep with another value
-    hint: str = ""
+
+    # A column holds the position of a choice, and a scene's identity depends on it. So only ever append choices.
+    choices: tuple[str | bool, ...] = ()
+    other_words: bool = False  # The field also takes a user's own name or file, which a column holds as a hash.
+    names_file: bool = False  # Such a text names a file, and becomes an `Asset`. See assets.py.
+    unset: tuple[str, ...] = ()  # These words mean None, as "auto" does.
+
+    implied: float = math.nan  # Leaving the field unset acts like this value, or like the choice at this position.
+    wavelengths: float | None = None  # The default of this length is so many wavelengths.
+    setting: bool = False  # The field says how scenes are scored, so a store refuses a sweep with another value.
+    hint: str = ""  # This advice is added to the message for a value that is out of range.
     role: Role | None = None
-    makes_3d: bool = False  # a scene that sets it is three-dimensional
-    makes_traced: bool = False  # only the traced channel can solve a scene that sets it
-    in_front: bool = False  # it must be above 0, except with the traced channel
-    moved_by: str = ""  # of a position: the field of its user or obstacle that holds its velocity
-    was_label: bool = False  # it came after the first release, so a stored label may have its name
+    makes_3d: bool = False  # A scene that sets the field is three-dimensional.
+    makes_traced: bool = False  # Only the traced channel can solve a scene that sets the field.
+    in_front: bool = False  # The field is a z that must be above 0, except with the traced channel.
+    moved_by: str = ""  # For a position, this is the field of its user or obstacle that moves it: "vx" or "vz".
+    was_label: bool = False  # The field came after the first release, so an old store may have a label of its name.
 
     def number_of(self, choice: str | bool, texts: dict[int, str] | None = None) -> int:
         """Return the number that a column holds for a choice. A user's own name or asset is added to `texts`."""
@@ -70,62 +84,69 @@ class Spec:
 
 
 class Holder(NamedTuple):
-    """A field that holds one object with fields of its own, or a list of such objects."""
+    """A holder declares a field that holds one object with fields of its own (a group), or a list of such objects."""
 
-    classes: tuple[type, ...]  # of several, each has a `kind`; a scene's identity uses its position, so only append
+    # If there are several classes, each has a `kind`. A scene's identity depends on its position, so only append.
+    classes: tuple[type, ...]
     role: Role | None = None
-    most: int = 0  # entries of a list; 0 for one object
-    is_named: bool = False  # whether the entries have names in place of positions
-    makes_traced: bool = False
-    short: str = ""  # the field that a text stands for, in place of an object with only that field
+    most: int = 0  # A list may have up to so many entries. For a group, this is 0.
+    is_named: bool = False  # The entries have names in place of positions, as a scene's materials do.
+    makes_traced: bool = False  # Only the traced channel can solve a scene that sets the field.
+    short: str = ""  # A text in place of the object sets this field, so `floor_plan: a.dxf` sets its `file`.
 
 
 class DefaultChoice(str):
-    """The default of a field that counts as not set, though it is equal to one of the choices."""
+    """This type marks a field's default, which counts as not set although it is equal to one of the choices."""
 
 
 class DefaultSeed(int):
-    """The default of a seed. It is equal to 0, but it counts as not set. See seeds.py."""
+    """This type marks the default of a seed, which counts as not set although it is equal to 0. See seeds.py."""
+
+
+class Named(dict[str, Any]):
+    """This dictionary holds the named entries of a frozen object. It can be hashed, so it must not be changed."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
 
 
 def described(long_name: str, *args: Any, default: Any = dataclasses.MISSING, **rules: Any) -> Any:
-    """A dataclass field for one value, with its `Spec`."""
+    """Return a dataclass field for a single value. All arguments but `default` are those of its `Spec`."""
     return dataclasses.field(default=default, metadata={"spec": Spec(long_name, *args, **rules)})
 
 
 def group(cls: type, role: Role | None = None, default: Any = None, **options: Any) -> Any:
-    """A dataclass field for one object of this class. The options are those of `Holder`."""
+    """Return a dataclass field for one object of this class. The options are those of `Holder`."""
     return dataclasses.field(default=default, metadata={"holder": Holder((cls,), role, **options)})
 
 
 def listed(classes: tuple[type, ...], role: Role | None, most: int, **options: Any) -> Any:
-    """A dataclass field for a list of objects of these classes. The options are those of `Holder`."""
+    """Return a dataclass field for a list of up to `most` objects of these classes. See `Holder` for the options."""
     return dataclasses.field(default=(), metadata={"holder": Holder(classes, role, most, **options)})
 
 
 @functools.cache
 def _holder_fields(cls: type) -> list[tuple[str, Holder]]:
+    """Return the name and the holder of each field of a class that is a group or a list."""
     return [(field.name, field.metadata["holder"]) for field in dataclasses.fields(cls) if "holder" in field.metadata]
 
 
+def _wrong_container(thing: object, name: str, expected: str) -> InputError:
+    """Return the error for an object whose field `name` holds something else than `expected`."""
+    got = repr(getattr(thing, name))[:60]
+    return InputError(f"{type(thing).__name__}(), {name}: expected {expected}, got {got}")
+
+
 def as_tuples(thing: Any) -> None:
-    """Make the lists of a frozen object immutable, so that it can be hashed."""
+    """Turn a frozen object's lists into tuples and its mappings into `Named`, in place, so that it can be hashed."""
     for name, holder in _holder_fields(thing.__class__):
         items = getattr(thing, name)
         if holder.is_named:
             if items != () and not isinstance(items, Mapping):
-                raise InputError(
-                    f"{type(thing).__name__}(), {name}: expected names with values, got {repr(items)[:60]}"
-                )
+                raise _wrong_container(thing, name, "names with values")
             object.__setattr__(thing, name, Named(items))
         elif type(items) is not tuple and (holder.most or isinstance(items, list)):
+            # This is a list of entries, or a point or a range that was given as a list of numbers.
             if isinstance(items, str) or not isinstance(items, Iterable):
-                raise InputError(f"{type(thing).__name__}(), {name}: expected a list, got {repr(items)[:60]}")
+                raise _wrong_container(thing, name, "a list")
             object.__setattr__(thing, name, tuple(items))
-
-
-class Named(dict[str, Any]):
-    """The entries of a frozen object that have names."""
-
-    def __hash__(self) -> int:  # type: ignore[override]
-        return hash(frozenset(self.items()))

@@ -1,4 +1,4 @@
-"""Reconfigurable surfaces: panels of cells that each reflect with a phase of their own."""
+"""Reconfigurable intelligent surfaces (RIS): panels of cells that each reflect with a phase of their own."""
 
 from dataclasses import dataclass
 
@@ -6,14 +6,18 @@ from .. import limits
 from ..units import ANGLE, DECIBEL, FRACTION, LENGTH, TIME
 from .spec import RIGHT_ANGLE, as_tuples, described, group
 
-STEERED, FIXED, MIRROR, ABSORBING = CONTROLS = "steered", "fixed", "mirror", "absorbing"
-SURFACE = "surface "  # a plug-in control stands among the schemes with this before its name
-_SIDE = {"default": 16, "integer": True, "low": 1, "high": limits.SURFACE_CELLS}
+STEERED = "steered"
+FIXED = "fixed"
+MIRROR = "mirror"
+ABSORBING = "absorbing"
+CONTROLS = STEERED, FIXED, MIRROR, ABSORBING  # A scene's identity uses the position of its control, so only append.
+SURFACE = "surface "  # A plug-in that controls surfaces is registered under this prefix and its name.
+_SIDE = {"default": 16, "integer": True, "low": 1, "high": limits.SURFACE_CELLS}  # the rules of `columns` and `rows`
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Target:
-    """A scene holds it as three numbers."""
+class SpacePoint:
+    """This class declares the coordinates of a point in space. A scene holds the point as a tuple of three numbers."""
 
     x: float = described("x", LENGTH)
     y: float = described("y", LENGTH)
@@ -27,32 +31,32 @@ class Surface:
     Parameters
     ----------
     x : float
-        Of its centre [m].
+        The x of its centre [m].
     z : float
-        Of its centre [m].
+        The z of its centre [m].
     y : float, optional
-        Of its centre [m]; by default that of the array.
+        The height of its centre [m]; by default that of the array.
     bearing : float, optional
-        Where it faces, from +z toward +x [rad].
+        The direction in which it faces, from +z toward +x [rad].
     downtilt : float, optional
-        By how much it is then turned down [rad], up to a right angle.
+        The angle by which it is then turned down [rad], up to a right angle.
     columns : int, default 16
-        The cells in a row.
+        The number of cells in a row.
     rows : int, default 16
         The number of rows. In its states, the place in a row varies fastest, from the lowest row.
     spacing : float, optional
-        From one cell to the next [m], at most a wavelength; by default half a wavelength.
+        The distance from one cell to the next [m], at most a wavelength; by default half a wavelength.
     control : str, optional
-        ``"steered"`` (the default) for the scene's users, ``"fixed"`` on a `target`, ``"mirror"``, ``"absorbing"``,
-        or a name from `register_surface`.
+        How the cells are set: ``"steered"`` (the default) for the scene's users, ``"fixed"`` on a `target`,
+        ``"mirror"``, ``"absorbing"``, or a name from `register_surface`.
     target : tuple of float, optional
         The x, y and z on which a fixed surface focuses the array [m].
     phase_bits : int, optional
-        Of each cell, up to 8. By default the phases are continuous.
+        The bits of each cell's phase, up to 8. By default the phases are continuous.
     loss_db : float, optional
-        Of every cell [dB].
+        The loss of every cell [dB].
     min_amplitude : float, optional
-        Makes a cell's amplitude depend on its phase, from this value up to 1.
+        If it is given, a cell's amplitude depends on its phase, and goes from this value up to 1.
     delay : float, optional
         Its states are designed on the scene as it was this much earlier [s].
 
@@ -75,7 +79,7 @@ class Surface:
     rows: int = described("rows", **_SIDE)
     spacing: float | None = described("cell spacing", LENGTH, default=None, positive=True, wavelengths=0.5)
     control: str | None = described("control", default=None, choices=CONTROLS, other_words=True, implied=0)
-    target: tuple[float, float, float] | None = group(Target)
+    target: tuple[float, float, float] | None = group(SpacePoint)
     phase_bits: int | None = described(
         "phase bits", default=None, integer=True, low=1, high=8, unset=("continuous", "none")
     )
@@ -88,5 +92,5 @@ class Surface:
 
 
 def is_adaptive(surface: Surface) -> bool:
-    """Whether its states depend on the channel."""
+    """Return whether the states of a surface's cells depend on the users' channels, as steered or plug-in ones do."""
     return surface.control not in (FIXED, MIRROR, ABSORBING)

@@ -1,4 +1,4 @@
-"""An episode: a span of time over which beams are renewed."""
+"""Episodes. An episode is a span of time over which things move, and the beams are renewed at regular intervals."""
 
 import math
 from collections.abc import Iterator
@@ -9,23 +9,25 @@ from .. import limits
 from ..units import EFFICIENCY, TIME
 from .spec import described
 
-_MOMENTS = 4
+_MOMENTS = 4  # An interval is scored at this many moments by default, and at no fewer.
+# A duration that is over a whole number of intervals by less than this share of one does not start another.
+INTERVAL_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Tracking:
-    """Makes a scene an episode that starts at its `time`. Rates are then means over the episode.
+    """The settings that make a scene an episode, which starts at its `time`. Rates are then means over the episode.
 
     Parameters
     ----------
     duration : float
-        Of the episode [s].
+        The length of the episode [s].
     interval : float
-        From one renewal of the analog beams to the next [s].
+        The time from one renewal of the analog beams to the next [s].
     probes : int, default 16
-        The most that a tracker may send in each interval but the first.
+        The most probes (pilots) that a tracker may send in each interval but the first.
     moments : int, default 4
-        At which each interval is scored; at least 4.
+        The number of moments at which each interval is scored; at least 4.
     floor : float, default 0.05
         A moment is an outage if a user's rate is under this [bit/s/Hz].
 
@@ -47,17 +49,18 @@ class Tracking:
 
 
 class Interval(NamedTuple):
-    """In seconds from the start of the episode."""
+    """An interval runs from one renewal of the beams to the next. Times are in seconds from the episode's start."""
 
     start: float
     length: float
-    moments: list[float]  # the middles of its equal parts
+    moments: list[float]  # The interval is scored at these times, which are the middles of its equal parts.
 
 
 def intervals_of(tracking: Tracking) -> Iterator[Interval]:
-    """The last one ends with the episode."""
-    for index in range(max(math.ceil(tracking.duration / tracking.interval - 1e-9), 1)):
-        length = min(tracking.interval, tracking.duration - (start := index * tracking.interval))
-        yield Interval(
-            start, length, [start + (part + 0.5) * length / tracking.moments for part in range(tracking.moments)]
-        )
+    """Yield the intervals of an episode in order. The last one ends with the episode, so it may be shorter."""
+    count = max(math.ceil(tracking.duration / tracking.interval - INTERVAL_ROUNDING), 1)
+    for index in range(count):
+        start = index * tracking.interval
+        length = min(tracking.interval, tracking.duration - start)
+        moments = [start + (part + 0.5) * length / tracking.moments for part in range(tracking.moments)]
+        yield Interval(start, length, moments)

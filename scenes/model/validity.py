@@ -1,11 +1,15 @@
-"""Scenes whose fields are all allowed, but in which something stands where it cannot be.
+"""Finding the scenes whose fields are all allowed, but in which something stands where it cannot be.
 
-Such a scene is not applicable. It may be one point of a sweep, so it is not an error. A new reason is one more
-generator in `_RULES`.
+Such a scene is "not applicable". It may be just one point of a sweep, so it is not an error. Each rule is a generator
+that takes a table of scenes at one moment, and yields `Misplaced` records. A new rule is one more entry in `_RULES`.
+
+The rules work on whole columns in SI units. A field that a scene lacks is NaN, and every comparison with NaN is false.
+A table may also have no array at all, which is how draws.py tests the place of a user.
 """
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import NamedTuple
 
@@ -16,7 +20,8 @@ from .. import limits
 from ..units import SPEED_OF_LIGHT
 from .blockers import BLOCKER_KINDS, Opening, contains
 from .columns import Fields, are_traced, entries
-from .inside_objects import Antennas, footprints_of, objects_at
+from .cuboids import Antennas
+from .inside_objects import footprints_of, objects_at
 from .motion import still_table
 from .room import WALLS, wall_name
 from .spec import IN_FRONT
@@ -24,169 +29,265 @@ from .surface_overlap import surfaces_overlap
 from .table import Column, SceneTable
 from .tracking import Tracking, intervals_of
 
-_MARGIN = 1e-6  # [wavelengths]
+_MARGIN = 1e-6  # [wavelengths]; two places that are this close count as the same
 
 
 class Misplaced(NamedTuple):
+    """This record says that one thing stands in a wrong place in some scenes."""
+
     scenes: NDArray[np.bool_]  # (size,), or (1,) for all alike
-    user: str  # such as "users.0"; or a blocker, a surface or "array"
-    where: str  # such as "inside blockers.1"
-    axis: str = "z"  # the coordinate that is most likely wrong
+    user: str  # The path of the thing is usually a user's, but may be a blocker's, a surface's or "array".
+    where: str  # These words complete the sentence "users.0 is ...", as "inside blockers.1" does.
+    axis: str = "z"  # This coordinate is most likely the wrong one.
 
 
-def _inside_blockers(table: SceneTable) -> Iterator[Misplaced]:
-    margin = _MARGIN * (SPEED_OF_LIGHT / table.columns["frequency"])
-    for blocker in entries(table, "blockers"):
-        for code, kind in enumerate(BLOCKER_KINDS):
-            of_kind = table.columns[f"{blocker}.kind"] == code
-            for user in entries(table, "users") if of_kind.any() else ():
-                at = Fields(table.columns, user)
-                inside = contains(kind, Fields(table.columns, blocker), at, margin)
-                yield Misplaced(of_kind & inside, user, f"inside {blocker}")
+def _wavelength(table: SceneTable) -> Column:
+    """Return the wavelength [m] at each scene's carrier."""
+    return SPEED_OF_LIGHT / table.columns["frequency"]
 
 
-def _outside_room(table: SceneTable) -> Iterator[Misplaced]:
-    """A user may stand on a wall's surface."""
-    margin = _MARGIN * (SPEED_OF_LIGHT / table.columns["frequency"])
-    for name, (axis, outward) in WALLS.items():
-        for user in entries(table, "users") if f"room.{name}.at" in table.columns else ():
-            beyond = outward * (getattr(Fields(table.columns, user), axis) - table.columns[f"room.{name}.at"])
-            yield Misplaced(beyond > margin, user, f"outside the room, beyond its {wall_name(name)}", axis)
+def _has_array(table: SceneTable) -> bool:
+    """Return whether the table has the columns of an array."""
+    return "array.elements" in table.columns
 
 
 def _behind_array(table: SceneTable) -> Iterator[Misplaced]:
+    """Yield the users and blockers that are not in front of the array, which only the traced channel allows."""
     untraced = ~are_traced(table.columns)
     for entry in (*entries(table, "users"), *entries(table, "blockers")):
         yield Misplaced(untraced & (table.columns[f"{entry}.z"] <= 0), entry, f"not in front of the array: {IN_FRONT}")
 
 
 def _far_from_array(table: SceneTable) -> Iterator[Misplaced]:
-    """Only a traced scene can have such large coordinates."""
-    most = limits.LENGTH_WAVELENGTHS * SPEED_OF_LIGHT / table.columns["frequency"]
-    for user, axis in itertools.product(entries(table, "users") if "array.elements" in table.columns else (), "xz"):
-        is_far = np.abs(table.columns[f"{user}.{axis}"] - table.or_zero(f"array.{axis}")) > most
-        where = f"over {limits.LENGTH_WAVELENGTHS:,.0f} wavelengths from the array; give array.x and array.z"
+    """Yield the users of traced scenes that are too far from the array. Other scenes cannot have such coordinates."""
+    if not _has_array(table):
+        return
+    farthest = limits.LENGTH_WAVELENGTHS * SPEED_OF_LIGHT / table.columns["frequency"]
+    where = f"over {limits.LENGTH_WAVELENGTHS:,.0f} wavelengths from the array; give array.x and array.z"
+    for user, axis in itertools.product(entries(table, "users"), "xz"):
+        is_far = np.abs(table.columns[f"{user}.{axis}"] - table.or_zero(f"array.{axis}")) > farthest
         yield Misplaced(is_far & are_traced(table.columns), user, where, axis)
 
 
-def _unlike_doors(table: SceneTable) -> Iterator[Misplaced]:
-    """Openings at one depth are holes in one wall. If their walls differ, each would close the other's hole."""
-    margin = _MARGIN * (SPEED_OF_LIGHT / table.columns["frequency"])
+def _outside_room(table: SceneTable) -> Iterator[Misplaced]:
+    """Yield the users that are beyond a side of the room. A user may stand on the surface of a wall."""
+    margin = _MARGIN * _wavelength(table)
+    for side, (axis, outward) in WALLS.items():
+        wall_position = table.columns.get(f"room.{side}.at")
+        if wall_position is None:
+            continue
+        for user in entries(table, "users"):
+            position = getattr(Fields(table.columns, user), axis)
+            is_beyond = outward * (position - wall_position) > margin
+            yield Misplaced(is_beyond, user, f"outside the room, beyond its {wall_name(side)}", axis)
+
+
+def _inside_blockers(table: SceneTable) -> Iterator[Misplaced]:
+    """Yield the users that are inside a blocker, or on its front or back."""
+    margin = _MARGIN * _wavelength(table)
+    for blocker in entries(table, "blockers"):
+        for code, kind in enumerate(BLOCKER_KINDS):
+            is_of_kind = table.columns[f"{blocker}.kind"] == code
+            if not is_of_kind.any():
+                continue
+            for user in entries(table, "users"):
+                is_inside = contains(kind, Fields(table.columns, blocker), Fields(table.columns, user), margin)
+                yield Misplaced(is_of_kind & is_inside, user, f"inside {blocker}")
+
+
+def _close_each_other(a: Fields, b: Fields, margin: Column) -> NDArray[np.bool_]:
+    """Return in which scenes two `Opening` blockers have separate gaps in walls that overlap along z but differ."""
+    a_back = a.z + np.nan_to_num(a.thickness)
+    b_back = b.z + np.nan_to_num(b.thickness)
+    same_front = np.abs(a.z - b.z) < margin
+    same_back = np.abs(a_back - b_back) < margin
+    walls_overlap = same_front | ((a.z + margin < b_back) & (b.z + margin < a_back))
+    same_wall = same_front & same_back & (a.material == b.material) & (a.transmittance == b.transmittance)
+    side_by_side = np.abs(a.center - b.center) >= (a.width + b.width) / 2
+    one_above_other = (a.top <= b.bottom) | (b.top <= a.bottom)
+    return walls_overlap & (side_by_side | one_above_other) & ~same_wall
+
+
+def _unlike_openings(table: SceneTable) -> Iterator[Misplaced]:
+    """Yield the `Opening` blockers that lie in the wall of another one, but describe that wall differently.
+
+    Openings at one z are gaps in one wall. If their walls differed, each wall would close the gap of the other.
+    """
+    margin = _MARGIN * _wavelength(table)
     code = BLOCKER_KINDS.index(Opening)
-    openings = {
-        path: is_one for path in entries(table, "blockers") if (is_one := table.columns[f"{path}.kind"] == code).any()
-    }
+    is_opening = {path: table.columns[f"{path}.kind"] == code for path in entries(table, "blockers")}
+    openings = [path for path, scenes in is_opening.items() if scenes.any()]
     for first, second in itertools.combinations(openings, 2):
-        a = Fields(table.columns, first)
-        b = Fields(table.columns, second)
-        a_back, b_back = (each.z + np.nan_to_num(each.thickness) for each in (a, b))
-        same_front = np.abs(a.z - b.z) < margin
-        overlap = same_front | ((a.z + margin < b_back) & (b.z + margin < a_back))
-        apart = (np.abs(a.center - b.center) >= (a.width + b.width) / 2) | (a.top <= b.bottom) | (b.top <= a.bottom)
-        alike = same_front & (np.abs(a_back - b_back) < margin) & (a.material == b.material)
-        alike = alike & (a.transmittance == b.transmittance)
+        clash = _close_each_other(Fields(table.columns, first), Fields(table.columns, second), margin)
         where = f"in the wall of {first}; give both openings the same z, thickness, material and transmittance"
-        yield Misplaced(openings[first] & openings[second] & overlap & apart & ~alike, second, where)
+        yield Misplaced(is_opening[first] & is_opening[second] & clash, second, where)
 
 
 def _overlapping_surfaces(table: SceneTable) -> Iterator[Misplaced]:
-    """Two surfaces in one place would each shade the other's cells, so that neither does anything."""
+    """Yield the reconfigurable surfaces that overlap another. Each would shade the other's cells."""
     for first, second in itertools.combinations(entries(table, "surfaces"), 2):
         scenes = surfaces_overlap(Fields(table.columns, first), Fields(table.columns, second))
         yield Misplaced(scenes, second, f"partly in the place of {first}; move one of them, or make it smaller")
 
 
-def _line_of(fields: Fields, half: Column, bottom: Column, top: Column) -> Antennas:
-    bearing = np.nan_to_num(fields.bearing)
-    return Antennas(
-        np.nan_to_num(fields.x), np.nan_to_num(fields.z), half * np.cos(bearing), -half * np.sin(bearing), bottom, top
-    )
+# These rules take a user as one point. They are applied again for each point of a user's line of antennas.
+_RULES = (_behind_array, _far_from_array, _outside_room, _inside_blockers, _unlike_openings, _overlapping_surfaces)
+
+
+def _line_of(owner: Fields, half_length: Column, bottom: Column, top: Column) -> Antennas:
+    """Return a level line of antennas that is centred on a user or the array, and turned by its bearing."""
+    bearing = np.nan_to_num(owner.bearing)
+    reach_x = half_length * np.cos(bearing)
+    reach_z = -half_length * np.sin(bearing)
+    return Antennas(np.nan_to_num(owner.x), np.nan_to_num(owner.z), reach_x, reach_z, bottom, top)
+
+
+def _user_line(table: SceneTable, path: str) -> Antennas:
+    """Return a user's line of antennas, which are half a wavelength apart. Its x is NaN where there is no such user."""
+    user = Fields(table.columns, path)
+    half_length = np.nan_to_num(user.antennas - 1) * _wavelength(table) / 4
+    line = _line_of(user, half_length, user.y, user.y)
+    return line._replace(x=np.where(np.isnan(user.z), np.nan, line.x))
+
+
+def _array_rows(table: SceneTable) -> Iterator[Antennas]:
+    """Yield the array's lowest, middle and highest row. If it is not tilted, the middle one spans its whole height."""
+    array = Fields(table.columns, "array")
+    half_width = (array.elements - 1) * array.spacing / 2
+    half_height = np.nan_to_num(array.rows - 1) * array.spacing / 2
+    tilt = np.nan_to_num(array.downtilt)
+    bearing = np.nan_to_num(array.bearing)
+    for row in (-1, 0, 1):
+        y = array.y + row * half_height * np.cos(tilt)
+        reach_y = np.where((row == 0) & (tilt == 0), half_height, 0.0)
+        line = _line_of(array, half_width, y - reach_y, y + reach_y)
+        lean = row * half_height * np.sin(tilt)  # The row lies this far in front of the centre.
+        yield line._replace(x=line.x + lean * np.sin(bearing), z=line.z + lean * np.cos(bearing))
+
+
+def _array_row_in_blockers(table: SceneTable, row: Antennas, margin: Column) -> Iterator[Misplaced]:
+    """Yield the array where the middle or an end of one of its rows is inside a blocker."""
+    for blocker in entries(table, "blockers"):
+        for code, kind in enumerate(BLOCKER_KINDS):
+            is_of_kind = table.columns[f"{blocker}.kind"] == code
+            for share in (-1, 0, 1):
+                point = SimpleNamespace(x=row.x + share * row.reach_x, y=row.bottom, z=row.z + share * row.reach_z)
+                is_inside = contains(kind, Fields(table.columns, blocker), point, margin)
+                yield Misplaced(is_inside & is_of_kind, "array", f"inside {blocker}")
 
 
 def _inside_objects(table: SceneTable) -> Iterator[Misplaced]:
-    """For a user, this covers the whole line of antennas. An array's lowest, middle and highest rows are tried."""
+    """Yield the users and the array where their antennas touch an object, and the array where it is in a blocker.
+
+    Only a traced scene can have objects, or an array that stands among the blockers.
+    """
     if not are_traced(table.columns).any():
         return
-    wavelength = SPEED_OF_LIGHT / table.columns["frequency"]
-    places = []
-    for user in entries(table, "users"):
-        at = Fields(table.columns, user)
-        present = np.where(np.isnan(at.z), np.nan, 0)
-        line = _line_of(at, np.nan_to_num(at.antennas - 1) * wavelength / 4, at.y, at.y)
-        places.append((user, line._replace(x=line.x + present)))
-    for row in (-1, 0, 1) if "array.elements" in table.columns else ():
-        array = Fields(table.columns, "array")
-        up = np.nan_to_num(array.rows - 1) * array.spacing / 2
-        tilt = np.nan_to_num(array.downtilt)
-        y = array.y + row * up * np.cos(tilt)
-        half = np.abs(up * np.cos(tilt)) * (row == 0) * (tilt == 0)
-        line = _line_of(array, (array.elements - 1) * array.spacing / 2, y - half, y + half)
-        lean = row * up * np.sin(tilt)
-        bearing = np.nan_to_num(array.bearing)
-        places.append(("array", line._replace(x=line.x + lean * np.sin(bearing), z=line.z + lean * np.cos(bearing))))
-    for shapes in footprints_of(table):
-        for name, antennas in places:
-            for path, scenes in objects_at(table, shapes, antennas, _MARGIN * wavelength):
-                yield Misplaced(scenes, name, f"inside {path}")
-    for (name, line), blocker in itertools.product(places[-3:], entries(table, "blockers")):
-        for (code, kind), share in itertools.product(enumerate(BLOCKER_KINDS), (-1, 0, 1) if name == "array" else ()):
-            point = SimpleNamespace(x=line.x + share * line.reach_x, y=line.bottom, z=line.z + share * line.reach_z)
-            inside = contains(kind, Fields(table.columns, blocker), point, _MARGIN * wavelength)
-            yield Misplaced(inside & (table.columns[f"{blocker}.kind"] == code), name, f"inside {blocker}")
+    margin = _MARGIN * _wavelength(table)
+    array_rows = list(_array_rows(table)) if _has_array(table) else []
+    lines = [(user, _user_line(table, user)) for user in entries(table, "users")]
+    lines += [("array", row) for row in array_rows]
+    for objects in footprints_of(table):
+        for owner, antennas in lines:
+            for path, scenes in objects_at(table, objects, antennas, margin):
+                yield Misplaced(scenes, owner, f"inside {path}")
+    for row in array_rows:
+        yield from _array_row_in_blockers(table, row, margin)
 
 
-_RULES = (_behind_array, _far_from_array, _outside_room, _inside_blockers, _unlike_doors, _overlapping_surfaces)
+def _moved_along_lines(table: SceneTable, offsets: dict[str, Column], half_lengths: dict[str, Column]) -> SceneTable:
+    """Return the scenes with each user moved along its line of antennas by its offset [m], but not past an end."""
+    columns = dict(table.columns)
+    for user, half_length in half_lengths.items():
+        offset = np.clip(offsets[user], -half_length, half_length)
+        bearing = table.or_zero(f"{user}.bearing")
+        columns[f"{user}.x"] = columns[f"{user}.x"] + offset * np.cos(bearing)
+        columns[f"{user}.z"] = columns[f"{user}.z"] - offset * np.sin(bearing)
+    return replace(table, columns=columns)
+
+
+def _offset_to_front(table: SceneTable, user: str, blocker: str) -> Column:
+    """Return how far along a user's line [m] it crosses the plane of a blocker's front, or 0 if they are parallel."""
+    sin = np.sin(table.or_zero(f"{user}.bearing"))
+    gap = table.columns[f"{user}.z"] - table.columns[f"{blocker}.z"]
+    return np.nan_to_num(gap / np.where(sin == 0, np.inf, sin))
 
 
 def _at_antennas(table: SceneTable) -> Iterator[SceneTable]:
-    """With the users moved along their lines of antennas: to each antenna, and to each blocker's depth."""
-    users = [user for user in entries(table, "users") if f"{user}.antennas" in table.columns]
-    spacing = SPEED_OF_LIGHT / table.columns["frequency"] / 2
-    halves = {user: np.nan_to_num(table.columns[f"{user}.antennas"] - 1) * spacing / 2 for user in users}
-    count = max((int(np.nanmax(table.columns[f"{user}.antennas"], initial=0)) for user in users), default=0)
-    for place in [*range(count), *entries(table, "blockers")] if count > 1 else ():
-        moved = dict(table.columns)
-        for user, half in halves.items():
-            cos, sin = (function(table.or_zero(f"{user}.bearing")) for function in (np.cos, np.sin))
-            if isinstance(place, int):
-                along = place * spacing - half
-            else:
-                along = np.nan_to_num((moved[f"{user}.z"] - moved[f"{place}.z"]) / np.where(sin == 0, np.inf, sin))
-            along = np.clip(along, -half, half)
-            moved[f"{user}.x"], moved[f"{user}.z"] = moved[f"{user}.x"] + along * cos, moved[f"{user}.z"] - along * sin
-        yield SceneTable(table.size, moved, texts=table.texts)
+    """Yield copies of the scenes in which the users with several antennas stand at other points of their lines.
+
+    The points are each antenna, and each crossing with the front of a blocker, since a thin one may pass between two
+    antennas. Nothing is yielded if every user has one antenna.
+    """
+    counts = {
+        user: table.columns[f"{user}.antennas"]
+        for user in entries(table, "users")
+        if f"{user}.antennas" in table.columns
+    }
+    most_antennas = max((int(np.nanmax(count, initial=0)) for count in counts.values()), default=0)
+    if most_antennas <= 1:
+        return
+    spacing = _wavelength(table) / 2
+    half_lengths = {user: np.nan_to_num(count - 1) * spacing / 2 for user, count in counts.items()}
+    for antenna in range(most_antennas):
+        offsets = {user: antenna * spacing - half_length for user, half_length in half_lengths.items()}
+        yield _moved_along_lines(table, offsets, half_lengths)
+    for blocker in entries(table, "blockers"):
+        offsets = {user: _offset_to_front(table, user, blocker) for user in half_lengths}
+        yield _moved_along_lines(table, offsets, half_lengths)
+
+
+def _moments(table: SceneTable) -> Iterator[tuple[str, SceneTable]]:
+    """Yield each moment at which the scenes are solved, as words for a message and the scenes as they stand then."""
+    yield "", still_table(table)
+    if "beam_age" in table.columns:
+        yield " when the beams are designed", still_table(table, at_design=True)
+    for surface in entries(table, "surfaces"):
+        if f"{surface}.delay" in table.columns:
+            yield f" when {surface} is designed", still_table(table, earlier=table.or_zero(f"{surface}.delay"))
+
+
+def _occurring(records: Iterator[Misplaced], more_words: str) -> Iterator[Misplaced]:
+    """Yield the records that hold in at least one scene, with more words at the end of their `where`."""
+    for record in records:
+        if record.scenes.any():
+            yield record._replace(where=record.where + more_words)
 
 
 def misplaced_users(table: SceneTable) -> Iterator[Misplaced]:
-    """Each reason that holds in at least one of these resolved scenes."""
-    moments = {"": still_table(table)}
-    if "beam_age" in table.columns:
-        moments[" when the beams are designed"] = still_table(table, at_design=True)
-    for delay in (path for surface in entries(table, "surfaces") if (path := f"{surface}.delay") in table.columns):
-        moments[f" when {delay.removesuffix('.delay')} is designed"] = still_table(table, earlier=table.or_zero(delay))
-    for when, still in moments.items():
-        antennas = ((moved, " with a part of its line of antennas") for moved in _at_antennas(still))
-        for placed, which in itertools.chain([(still, "")], antennas):
-            found = (each for rule in _RULES for each in rule(placed) if each.scenes.any())
-            yield from (each._replace(where=each.where + when + which) for each in found)
-        yield from (each._replace(where=each.where + when) for each in _inside_objects(still) if each.scenes.any())
+    """Yield a record for each user or other thing that stands in a wrong place in at least one of these scenes."""
+    for when, still in _moments(table):
+        for rule in _RULES:
+            yield from _occurring(rule(still), when)
+        for moved in _at_antennas(still):
+            for rule in _RULES:
+                yield from _occurring(rule(moved), f"{when} with a part of its line of antennas")
+        yield from _occurring(_inside_objects(still), when)
 
 
-def _during_episode(scene: SceneTable) -> str:
-    """Why one scene is not applicable at a renewal or at a moment of its episode."""
-    values = {name: scene.or_zero(f"tracking.{name}")[0] for name in ("duration", "interval", "moments")}
-    intervals = intervals_of(Tracking(**values | {"moments": int(values["moments"])}))
-    times = scene.or_zero("time") + np.concatenate([[each.start, *each.moments] for each in intervals])
-    found = misplaced_users(SceneTable(len(times), scene.columns | {"time": times}, texts=scene.texts))
-    first = min(found, key=lambda each: each.scenes.argmax(), default=None)
-    return f"{first.user} is {first.where}, at {times[first.scenes.argmax()]:.4g} s of the episode" if first else ""
+def _reason_during_episode(scene: SceneTable) -> str:
+    """Return the earliest reason why a table's only scene is not applicable during its episode, or "" if none."""
+    tracking = Tracking(
+        duration=scene.or_zero("tracking.duration")[0],
+        interval=scene.or_zero("tracking.interval")[0],
+        moments=int(scene.or_zero("tracking.moments")[0]),
+    )
+    # Make a table with one row for each renewal of the beams, and for each moment that is scored.
+    offsets = np.concatenate([[interval.start, *interval.moments] for interval in intervals_of(tracking)])
+    times = scene.or_zero("time") + offsets
+    over_time = SceneTable(len(times), scene.columns | {"time": times}, texts=scene.texts)
+    earliest = min(misplaced_users(over_time), key=lambda found: found.scenes.argmax(), default=None)
+    if earliest is None:
+        return ""
+    return f"{earliest.user} is {earliest.where}, at {times[earliest.scenes.argmax()]:.4g} s of the episode"
 
 
 def invalid_reasons(table: SceneTable) -> NDArray[np.object_]:
-    """(size,): why each scene is not applicable, or "" for a valid scene. The first reason that holds is given."""
+    """Return the first reason why each scene is not applicable, as texts (size,). A valid scene has ""."""
     reasons = np.full(table.size, "", object)
     for found in misplaced_users(table):
         reasons[found.scenes & (reasons == "")] = f"{found.user} is {found.where}"
-    for row in np.flatnonzero((table.or_zero("tracking.duration") > 0) & (reasons == "")):
-        reasons[row] = _during_episode(table.take(np.array([row])))
+    is_episode = table.or_zero("tracking.duration") > 0
+    for row in np.flatnonzero(is_episode & (reasons == "")):
+        reasons[row] = _reason_during_episode(table.take(np.array([row])))
     return reasons

@@ -1,4 +1,4 @@
-"""A way with turns and stops, in place of a velocity."""
+"""Waypoints, which give a user or an obstacle a route with turns and stops in place of a constant velocity."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,18 +10,20 @@ from .spec import described, listed
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Waypoint:
-    """Where a user, a blocker or an object is at some time.
+    """The place that a user, a blocker or an object reaches at some time.
 
-    It stands at its own position until the time 0, goes straight to each waypoint in turn, and stays at the last.
+    The thing stands at its own position until the time 0. It then goes straight to each waypoint in turn, and stays at
+    the last.
 
     Parameters
     ----------
     time : float
-        Above 0, and later than the waypoint before [s].
+        The time of arrival [s]. It is above 0, and later than that of the waypoint before.
     x : float, optional
-        Its x then: of a blocker the edge or the centre, and of a wall the start [m]. By default it does not change.
+        The x at that time [m]. For a blocker this is its edge or its centre, and for a wall its start. By default it
+        does not change.
     z : float, optional
-        Its z then [m]. By default it does not change.
+        The z at that time [m]. By default it does not change.
 
     Examples
     --------
@@ -37,4 +39,5 @@ class Waypoint:
 
 
 def waypoints_field() -> Any:
+    """Return the dataclass field `waypoints`, which every user, blocker and object has."""
     return listed((Waypoint,), None, limits.WAYPOINTS)
