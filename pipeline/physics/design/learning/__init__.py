@@ -1,1 +1,1 @@
-"""Applying a learned model: its `inputs`, and the `model` itself. Only NumPy is needed here."""
+"""This package applies a learned model. `inputs` makes its features, and `model` runs it. Both need only NumPy."""

@@ -1,4 +1,8 @@
-"""The network, and the scenes that a model suits."""
+"""This module runs the learned model's neural network, and checks whether a scene is like those it was trained on.
+
+The network proposes a beam as a change from a focused beam. Both are given by seven *terms*: the phases at the array's
+end of x, x², x³, y, y², y³ and x y. inputs.py makes the features.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,35 +15,52 @@ from airysweep.scenes.model.motion import still_scene
 from airysweep.scenes.model.predictor import geometry_fields, predictor_named
 from airysweep.scenes.model.scene import Scene
 
-_MARGIN = 0.02  # of a trained range, by which a scene may lie outside it
-# From the network's outputs to terms. A bend comes with the turn that keeps the beam's mean direction.
-_TO_TERMS = 2 * (np.eye(7) - 0.6 * np.diag([1, 0, 0, 1, 0], -2)).astype(np.float32)
+from ..search.basis import SHEAR
+from .inputs import N_TERMS
+
+_MARGIN = 0.02  # A scene may lie outside a trained range by this share of the range.
+
+# Saved models were trained with these scales, so they cannot change.
+_RADIANS_PER_OUTPUT = 2
+_SCORE_PER_OUTPUT = 4
+# This maps the network's outputs to terms. Each bend comes with the turn that keeps the beam's mean direction.
+_BEND_TO_TURN = np.diag([1, 0, 0, 1, 0], -2)  # from x³ to x, and from y³ to y
+_TO_TERMS = _RADIANS_PER_OUTPUT * (np.eye(N_TERMS) - SHEAR * _BEND_TO_TURN).astype(np.float32)
 
 
 def network(layers: Sequence[Any], features: Any, aims: Any, numbers: Any = np) -> tuple[Any, Any]:
-    """The terms (..., 7) of a beam for each aim, and how good it is thought to be. `numbers` is NumPy or JAX."""
+    """Return the terms (..., 7) of the beam that the network proposes for each focal point, and its score (...).
+
+    `features` is (..., F), and `aims` (..., 7) holds the terms of the focused beams. A higher score means a better
+    beam. Each layer is (inputs + 1, outputs), with its bias as its last row. `numbers` is NumPy, or JAX's NumPy.
+    """
+    *hidden_layers, output_layer = layers
     values = features
-    for index, layer in enumerate(layers):
-        new = values @ layer[:-1] + layer[-1]
-        if index < len(layers) - 1:
-            new = new * (1 + new / numbers.sqrt(1 + new * new)) / 2
-            new = new + values if index else new
-        values = new
-    return aims + values[..., :7] @ _TO_TERMS, 4 * values[..., 7]
+    for index, layer in enumerate(hidden_layers):
+        linear = values @ layer[:-1] + layer[-1]
+        activated = linear * (1 + linear / numbers.sqrt(1 + linear * linear)) / 2  # a smooth rectifier
+        values = activated if index == 0 else activated + values  # Every layer after the first is residual.
+    outputs = values @ output_layer[:-1] + output_layer[-1]
+    return aims + outputs[..., :N_TERMS] @ _TO_TERMS, _SCORE_PER_OUTPUT * outputs[..., N_TERMS]
 
 
 def _is_within(value: Any, trained: Sequence[Any]) -> bool:
+    """Return whether a text is among the `trained` texts, or a number is in or near the `trained` range (low, high)."""
     if isinstance(value, str) or isinstance(trained[0], str):
         return value in trained
     low, high = trained
-    return bool(low - _MARGIN * (high - low) <= value <= high + _MARGIN * (high - low) or math.isclose(value, low))
+    margin = _MARGIN * (high - low)
+    return bool(low - margin <= value <= high + margin or math.isclose(value, low))
 
 
 def outside_training(scene: Scene) -> Flag:
-    """Whether a scene with a predictor has a field that none of its trained scenes came near."""
+    """Return a warning flag if the scene's geometry is unlike that on which its `predictor` was trained.
+
+    It is unlike if a field is outside its trained range or was never set, or if it lacks one that was always set.
+    """
     trained = predictor_named(scene.predictor).description
     fields = geometry_fields(still_scene(scene))
-    is_within = all(
-        path in trained.ranges and _is_within(value, trained.ranges[path]) for path, value in fields.items()
-    )
-    return NO_FLAGS if is_within and fields.keys() >= set(trained.always) else Flag.OUTSIDE_TRAINING
+    ranges = trained.ranges
+    is_within = all(path in ranges and _is_within(value, ranges[path]) for path, value in fields.items())
+    is_complete = fields.keys() >= set(trained.always)
+    return NO_FLAGS if is_within and is_complete else Flag.OUTSIDE_TRAINING

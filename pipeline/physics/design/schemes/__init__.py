@@ -1,1 +1,1 @@
-"""The beamforming schemes. Private."""
+"""This package holds the beamforming schemes. design.py says what a scheme is, and catalogue.py lists them by name."""

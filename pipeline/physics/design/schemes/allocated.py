@@ -1,7 +1,7 @@
-"""A scheme's beams under a power allocation other than equal SINR.
+"""This module designs a scheme's beams under a power allocation other than equal SINR.
 
-The searches lower the ZF cost, which gives the best rate only under equal SINR. So each runs again on links whose ZF
-cost stands for the allocation's rate, and the beams with the highest sum rate are taken.
+The searches lower the zero-forcing (ZF) cost, which gives the best rate only under equal SINR. So each runs again on
+links whose ZF cost stands for the allocation's rate, and the beams with the highest sum rate are taken.
 
 For time sharing, a search runs for each user alone. Otherwise each user's cost is weighted by the slope of the sum rate
 at the best beams so far. Trained schemes and beams from geometry do not change with the allocation.
@@ -9,8 +9,6 @@ at the best beams so far. Trained schemes and beams from geometry do not change 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-
-import numpy as np
 
 from airysweep.pipeline.physics.channels.channel import EdgePath, Paths
 from airysweep.pipeline.physics.channels.link import Link
@@ -21,7 +19,7 @@ from .design import AnalogScheme, Design, Designer
 
 
 class _PathsOfOne(Paths):
-    """Those of one receiver, as receiver 0."""
+    """This view of `Paths` shows only one receiver's paths, whichever receiver is asked for."""
 
     def __init__(self, paths: Paths, receiver: int) -> None:
         self._paths = paths
@@ -30,71 +28,96 @@ class _PathsOfOne(Paths):
         self.has_reflectors = paths.has_reflectors
 
     def reflected(self, receiver: int) -> Sequence[Point]:
+        """Return the one receiver's mirror images."""
         return self._paths.reflected(self._receiver)
 
     def diffracted(self, receiver: int, with_reflections: bool = True) -> Sequence[Point]:
+        """Return the points at which the one receiver's paths bend at an edge."""
         return self._paths.diffracted(self._receiver, with_reflections)
 
     def over_one_edge(self, receiver: int) -> Sequence[EdgePath]:
+        """Return the one receiver's paths that bend at a single edge, from the best."""
         return self._paths.over_one_edge(self._receiver)
 
     def aiming_points(self, receiver: int) -> list[Point]:
+        """Return the points on which a beam for the one receiver may be focused, besides its own place."""
         return self._paths.aiming_points(self._receiver)
 
 
-def _alone(link: Link, user: int) -> Link:
-    geometry = link.geometry._replace(
-        users=link.geometry.users[[user]], focused=link.geometry.focused[:, [user]].copy()
-    )
+def _link_of_one(link: Link, user: int) -> Link:
+    """Return the link with all other users taken out. This user becomes user 0, and is the shaped user."""
+    users = link.geometry.users[[user]]
+    focused = link.geometry.focused[:, [user]].copy()
+    geometry = link.geometry._replace(users=users, focused=focused)
     return link._replace(channel=link.channel[[user]], paths=_PathsOfOne(link.paths, user), geometry=geometry, user=0)
 
 
 @dataclass
 class AllocatedDesigner:
-    designer: Designer  # under equal SINR
+    """This designer improves the beams of an ordinary `Designer` for the sum rate under a power allocation."""
+
+    designer: Designer  # It designs for equal SINR.
     link: Link  # the designer's, with this scene's power and noise
     allocation: str
-    _made: dict[str, Design] = field(default_factory=dict)
-    _solo: dict[int, Designer] = field(default_factory=dict)  # by user
+    _made: dict[str, Design] = field(default_factory=dict)  # by scheme
+    _solo_designers: dict[int, Designer] = field(default_factory=dict)  # by user, each on the link of that user alone
 
-    def _on(self, link: Link) -> Designer:
-        return Designer(link, self.designer.scene, self.designer.schemes, self.designer.probed)
+    def _solo_designer(self, user: int) -> Designer:
+        """Return the designer for the link on which this user is alone. All schemes share it."""
+        if user not in self._solo_designers:
+            self._solo_designers[user] = self.designer.on_link(_link_of_one(self.link, user))
+        return self._solo_designers[user]
 
     def _each_alone(self, name: str, users: Sequence[int]) -> Design:
-        """The best beam of each of these users with no other user there. The rest are focused."""
-        bits = self.designer.scene.phase_bits
-        self._solo |= {user: self._on(_alone(self.link, user)) for user in users if user not in self._solo}
-        found = {user: self._solo[user].best(name, bits) for user in users}
+        """Return a design in which each of these users has the beam that is best for it alone. The rest are focused."""
+        bits = self.designer.settings.phase_bits
+        solos = {user: self._solo_designer(user).best(name, bits) for user in users}
         beams = self.designer.best("focusing", bits).beams.copy()
-        beams[:, users] = np.hstack([design.beams for design in found.values()])
+        for user, solo in solos.items():
+            beams[:, user] = solo.beams[:, 0]
         return Design(
             beams,
-            {user: design.cubics[0] for user, design in found.items() if design.cubics},
-            sum(design.evaluations for design in found.values()),
-            any(design.on_limit for design in found.values()),
-            {user: design.panel_cubics[0] for user, design in found.items() if design.panel_cubics},
+            cubics={user: solo.cubics[0] for user, solo in solos.items() if solo.cubics},
+            evaluations=sum(solo.evaluations for solo in solos.values()),
+            on_limit=any(solo.on_limit for solo in solos.values()),
+            panel_cubics={user: solo.panel_cubics[0] for user, solo in solos.items() if solo.panel_cubics},
         )
 
-    def _searched_again(self, name: str, scheme: AnalogScheme, start: Design) -> list[Design]:
+    def _searched_again(self, name: str, scheme: AnalogScheme, start: Design) -> Design | None:
+        """Run the scheme's search for this allocation, with the users' weights taken at the beams of `start`.
+
+        Return None if the scheme does not search, or if those beams give no weights.
+        """
         if scheme.searches == "no":
-            return []
+            return None
         if self.allocation == TIME_SHARING:
-            everyone = list(range(len(self.link.channel)))
-            return [self._each_alone(name, everyone if scheme.searches == "all" else [self.link.user])]
+            users = range(len(self.link.channel)) if scheme.searches == "all" else [self.link.user]
+            return self._each_alone(name, users)
         weighted = weighted_link(self.link, start.beams, self.allocation)
-        return [self._on(weighted).best(name, self.designer.scene.phase_bits)] if weighted else []
+        if weighted is None:
+            return None
+        return self.designer.on_link(weighted).best(name, self.designer.settings.phase_bits)
 
     def _merit(self, design: Design) -> float:
+        """Return a number that is proportional to the design's sum rate under this allocation."""
         return merit(self.link, design.beams, self.allocation)
 
     def best(self, name: str) -> Design:
-        """Never below the beams of equal SINR, or the `best` of a scheme that this one contains."""
-        if name not in self._made:
-            scheme = self.designer.schemes[name]
-            assert isinstance(scheme, AnalogScheme)
-            plain = self.designer.best(name, self.designer.scene.phase_bits)
-            start = max([*map(self.best, scheme.contains), plain], key=self._merit)
-            again = self._searched_again(name, scheme, start)
-            spent = sum(design.evaluations for design in (plain, *again))
-            self._made[name] = max([start, *again], key=self._merit)._replace(evaluations=spent, stage=None)
+        """Return the design of an analog scheme under this allocation.
+
+        Its sum rate is never below that of the scheme's beams for equal SINR, or that of a scheme that it contains.
+        """
+        if name in self._made:
+            return self._made[name]
+        scheme = self.designer.schemes[name]
+        assert isinstance(scheme, AnalogScheme)
+        for_equal_sinr = self.designer.best(name, self.designer.settings.phase_bits)
+        contained = [self.best(other) for other in scheme.contains]
+        best = max([*contained, for_equal_sinr], key=self._merit)
+        evaluations = for_equal_sinr.evaluations
+        again = self._searched_again(name, scheme, best)
+        if again:
+            evaluations += again.evaluations
+            best = max(best, again, key=self._merit)
+        self._made[name] = best._replace(evaluations=evaluations, stage=None)
         return self._made[name]

@@ -1,4 +1,4 @@
-"""The built-in schemes by name. A new one is a function in this package and a line here."""
+"""This module lists the built-in schemes by name. A new one is a function in this package and a line here."""
 
 from functools import partial
 

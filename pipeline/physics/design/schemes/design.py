@@ -1,5 +1,12 @@
-"""What a scheme is, and what it returns."""
+"""This module says what a scheme is and what it returns, and holds the `Designer` that runs the schemes on one link.
 
+An analog scheme gives each of the K users one beam on the N elements, and a zero-forcing (ZF) stage follows. Most
+schemes give a special beam only to the *shaped user*, `link.user`, and leave the others focused. Beams are designed on
+the *believed scene*: the scene as the transmitter knows it, with its errors of position and its age. *Levels* are the
+transmit power and the noise. Tones are subcarriers, probes are pilots, and a surface is an RIS.
+"""
+
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Protocol
@@ -7,58 +14,67 @@ from typing import Any, Literal, NamedTuple, Protocol
 from airysweep.pipeline.arrays import Complexes
 from airysweep.pipeline.physics.channels.link import Link
 from airysweep.pipeline.physics.scoring.zero_forcing import ZeroForcing, zero_forcing
+from airysweep.scenes.model.options import Training
 from airysweep.scenes.model.scene import Scene
+from airysweep.scenes.model.seeds import training_of
 from airysweep.scenes.model.surfaces import SURFACE
 from airysweep.scenes.model.tracking import Interval, Tracking
 
 from ..beams import Cubic, PanelCubic, airy_beam, panel_phase, phase_beam, quantised
 from ..search.airy import AiryOptimum
 from .one_beam import LineSearch, line_search
+from .settings import DesignSettings
 
 
 class NotApplicableError(Exception):
-    """This scheme has no beam for this scene; the message says why."""
+    """A scheme raises this error if it has no beam for a scene. The message says why."""
 
 
 class Design(NamedTuple):
-    beams: Complexes  # (N, K), unit norm
-    cubics: Mapping[int, Cubic] = {}  # of the users who are on an Airy beam
-    evaluations: int = 0  # candidates scored
-    on_limit: bool = False
-    panel_cubics: Mapping[int, PanelCubic] = {}  # in three dimensions, in place of `cubics`
-    probes: int | None = None  # that a trained scheme sent
-    stage: ZeroForcing | None = None  # on the link that it was designed for; `Designer.best` fills it in
+    """A design holds the analog beams of one scheme, and what is reported about them."""
+
+    beams: Complexes  # (N, K), with columns of unit norm
+    cubics: Mapping[int, Cubic] = {}  # by user, for those who have an Airy beam on a line
+    evaluations: int = 0  # the number of candidates that were scored
+    on_limit: bool = False  # whether a search ended on the boundary of its region
+    panel_cubics: Mapping[int, PanelCubic] = {}  # In three dimensions, these replace `cubics`.
+    probes: int | None = None  # the number that a trained scheme sent
+    stage: ZeroForcing | None = None  # on the link that the beams were designed for. `Designer.best` fills it in.
 
     @property
     def cost(self) -> float:
+        """Return the ZF cost of eq. (8). Only a design from `Designer.best` has one."""
         assert self.stage is not None
         return self.stage.cost
 
 
 @dataclass(frozen=True)
 class AnalogScheme:
-    """Designed at the carrier, on the believed scene, and followed by the ZF stage."""
+    """An analog scheme designs its beams at the carrier, on the believed scene. The ZF stage follows them."""
 
     design: Callable[["Designer"], Design]
-    contains: tuple[str, ...] = ()  # schemes whose beams are candidates too; the first one's evaluations count
-    unblocked: bool = False  # a reference, scored with the blockers taken away
+    # The beams of these schemes are candidates too. The evaluations of the first are added to this scheme's.
+    contains: tuple[str, ...] = ()
+    unblocked: bool = False  # whether it is a reference that is scored with the blockers taken away
     uses_levels: bool = False  # whether its beams may depend on the power or the noise
     searches: Literal["no", "shaped", "all"] = "no"  # the users whose beams it searches on the channel
 
 
 @dataclass(frozen=True)
 class DigitalScheme:
-    """Knows the true channel at every tone. With neither function, it is ZF under the scene's power allocation."""
+    """A digital scheme knows the true channel at every tone. With neither function, it is ZF under the allocation."""
 
-    improve: Callable[[Complexes, float, float, Complexes | None], Complexes] | None = None  # see `wmmse`
-    precoders: Callable[[Scene, Link, Sequence[Link]], list[Complexes]] | None = None  # (N, K) for each tone
+    # This maps a channel, the power, the noise and an optional first precoder to a precoder (N, K), as `wmmse` does.
+    improve: Callable[[Complexes, float, float, Complexes | None], Complexes] | None = None
+    # This maps a scene and its links at the carrier and at the tones to a plug-in's precoder (N, K) for each tone.
+    precoders: Callable[[Scene, Link, Sequence[Link]], list[Complexes]] | None = None
 
 
 @dataclass(frozen=True)
 class SurfaceControl:
-    """A plug-in that sets a surface. It travels to the workers among the schemes, under SURFACE and its name."""
+    """A surface control is a plug-in that sets a surface. Among the schemes, its key is SURFACE and then its name."""
 
-    # From a scene, H₀, H₂, H₁ and the power over the noise, to the states.
+    # This maps a scene, the H₀, H₂ and H₁ of eq. (26), and the power over the noise to the cells' coefficients.
     states: Callable[[Scene, Complexes, Complexes, Complexes, float], Complexes]
 
 
@@ -66,90 +82,133 @@ Scheme = AnalogScheme | DigitalScheme | SurfaceControl
 
 
 def controls_in(schemes: Mapping[str, Scheme]) -> dict[str, SurfaceControl]:
+    """Return the surface controls among the schemes, by the names that scenes use for them."""
     return {name.removeprefix(SURFACE): each for name, each in schemes.items() if isinstance(each, SurfaceControl)}
 
 
 class Designs(Protocol):
-    """The beams for one believed scene, under its power allocation and with its phase bits."""
+    """This interface gives the beams for one believed scene, under its power allocation and with its phase bits."""
 
     @property
-    def link(self) -> Link: ...
+    def link(self) -> Link:
+        """Return the link on which the beams are designed."""
 
-    def of(self, name: str) -> Design: ...
+    def of(self, name: str) -> Design:
+        """Return the design of the analog scheme with this name."""
 
 
 @dataclass
 class Episode:
-    """What lasts from one renewal to the next. It holds nothing of the scene's motion."""
+    """An episode holds what lasts from one renewal of the beams to the next. It holds nothing of the scene's motion."""
 
     tracking: Tracking
-    lag: float  # [s] from a design to its use
-    index: int = 0  # of the present interval
-    interval: Interval = field(init=False)
-    designs_for: Callable[[Scene], Designs] = field(init=False)
-    memory: dict[Any, Any] = field(default_factory=dict)  # each scheme keeps its own under a key of its choice
+    lag: float  # from a design to its first use [s]
+    index: int = 0  # the number of the present interval, from 0
+    interval: Interval = field(init=False)  # the present one
+    designs_for: Callable[[Scene], Designs] = field(init=False)  # It designs beams for a scene that a scheme predicts.
+    memory: dict[Any, Any] = field(default_factory=dict)  # Each scheme keeps its own entry, under a key of its choice.
 
 
 @dataclass
 class Designer:
-    """Designs for one link. Each is made once, however many other schemes start from it."""
+    """A designer runs schemes on one link. It makes each design once, however many other schemes start from it.
 
-    link: Link
-    scene: Scene  # for the settings of the schemes
+    Schemes read `link`, `settings` and `training`. Only plug-ins, the prediction of motion and the learned model need
+    the whole `scene`.
+    """
+
+    link: Link  # of the believed scene
+    scene: Scene  # the believed one
     schemes: Mapping[str, Scheme]
-    probed: Callable[[], Link]  # the true link at the time of the design, which probes go through
+    probed: Callable[[], Link]  # It returns the true link at the time of the design, through which probes go.
     episode: Episode | None = None
-    _made: dict[tuple[str, int | None], Design] = field(default_factory=dict)
-    _search: LineSearch | None = None
+    _made: dict[tuple[str, int | None], Design] = field(default_factory=dict)  # by scheme and phase bits
+    _shaped_search: LineSearch | None = None
+    settings: DesignSettings = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.settings = DesignSettings(self.scene.eta, self.scene.phase_bits, self.scene.fixed_beam)
+
+    @functools.cached_property
+    def training(self) -> Training:
+        """Return the settings of the probes, with their seed set. They are made only if a scheme sends probes."""
+        return training_of(self.scene)
 
     def in_episode(self) -> Episode:
+        """Return the episode, or raise `NotApplicableError` if the scene is a single moment."""
         if self.episode is None:
             raise NotApplicableError("it needs an episode, as in tracking: {duration: 0.5 s, interval: 10 ms}")
         return self.episode
 
     def shaped_search(self, cubic: bool) -> AiryOptimum | None:
-        """For the shaped user's beam on a line, while the others are focused."""
-        self._search = self._search or line_search(self.link, self.scene, self.link.geometry.focused, self.link.user)
-        return self._search(cubic)
+        """Search the shaped user's Airy beam on a line, with B = 0 if not `cubic`, while the other beams are focused.
+
+        The two searches share their preparation. The result is None if there is nothing to search, or if no
+        candidate meets the service constraint.
+        """
+        if self._shaped_search is None:
+            link = self.link
+            self._shaped_search = line_search(link, self.settings, link.geometry.focused, link.user)
+        return self._shaped_search(cubic)
+
+    def on_link(self, link: Link) -> "Designer":
+        """Return a new designer for another link of the same scene, with no designs and no episode."""
+        return Designer(link, self.scene, self.schemes, self.probed)
 
     def at_other_levels(self, scene: Scene, probed: Callable[[], Link]) -> "Designer":
-        """For the same believed scene at another power or noise. It keeps the designs that do not depend on those."""
-        fresh = {name for name, each in self.schemes.items() if isinstance(each, AnalogScheme) and each.uses_levels}
-        made = {key: design for key, design in self._made.items() if key[0] not in fresh}
-        return Designer(self.link, scene, self.schemes, probed, None, made)
+        """Return a designer for the same believed scene at another power or noise.
+
+        It keeps the link, and the designs that do not depend on those levels.
+        """
+        stale = {name for name, each in self.schemes.items() if isinstance(each, AnalogScheme) and each.uses_levels}
+        kept = {(name, bits): design for (name, bits), design in self._made.items() if name not in stale}
+        return Designer(self.link, scene, self.schemes, probed, episode=None, _made=kept)
 
     def best(self, name: str, bits: int | None = None) -> Design:
-        """The scheme's beams with phases of so many bits, or those of one it contains if they do better."""
-        if made := self._made.get((name, bits)):
+        """Return the design of an analog scheme, or that of a scheme that it contains if this has no higher ZF cost.
+
+        With `bits`, the phases of each candidate are rounded to so many bits before the costs are compared.
+        """
+        made = self._made.get((name, bits))
+        if made:
             return made
         scheme = self.schemes[name]
         assert isinstance(scheme, AnalogScheme)
-        design = self.best(name) if bits else scheme.design(self)
-        beams = quantised(design.beams, bits) if bits else design.beams
+
+        # Get the scheme's own beams. A design with rounded phases starts from the best one with continuous phases.
+        if bits:
+            design = self.best(name)
+            beams = quantised(design.beams, bits)
+        else:
+            design = scheme.design(self)
+            beams = design.beams
         stage = zero_forcing(self.link.channel, beams, self.link.power)
-        spent = design.evaluations
-        for other in reversed(scheme.contains):  # at an equal cost, the first of them is taken
+        evaluations = design.evaluations
+
+        # Compare them with the contained schemes. These go in reverse, so that the first one wins at an equal cost.
+        for other in reversed(scheme.contains):
             rival = self.best(other, bits)
             if rival.stage and not stage.cost < rival.stage.cost:
                 design = rival
                 beams = rival.beams
                 stage = rival.stage
         if scheme.contains and not bits:
-            spent += rival.evaluations
-        design = Design(beams, design.cubics, spent, design.on_limit, design.panel_cubics, design.probes, stage)
+            evaluations += self.best(scheme.contains[0]).evaluations
+
+        design = Design(beams, design.cubics, evaluations, design.on_limit, design.panel_cubics, design.probes, stage)
         self._made[name, bits] = design
         return design
 
 
 def with_beam(link: Link, beam: Complexes) -> Complexes:
-    """The focused beams, with that of the shaped user replaced."""
+    """Return the focused beams (N, K), with `beam` (N,) in place of the shaped user's."""
     beams = link.geometry.focused.copy()
     beams[:, link.user] = beam
     return beams
 
 
 def airy_design(link: Link, cubics: Mapping[int, Cubic], evaluations: int = 0, on_limit: bool = False) -> Design:
-    """Airy beams for some users, and focused ones for the rest."""
+    """Return a design on a line, with Airy beams for the users in `cubics` and focused beams for the rest."""
     beams = link.geometry.focused.copy()
     for user, cubic in cubics.items():
         beams[:, user] = airy_beam(link.geometry.k, link.geometry.array.lines[0].x, cubic)
@@ -157,8 +216,8 @@ def airy_design(link: Link, cubics: Mapping[int, Cubic], evaluations: int = 0, o
 
 
 def panel_design(link: Link, cubics: Mapping[int, PanelCubic], evaluations: int = 0, on_limit: bool = False) -> Design:
-    """As `airy_design`, in three dimensions."""
+    """Return a design in three dimensions, with Airy beams for the users in `cubics` and focused beams for the rest."""
     beams = link.geometry.focused.copy()
     for user, cubic in cubics.items():
         beams[:, user] = phase_beam(panel_phase(link.geometry.k, link.geometry.array.offsets, cubic))
-    return Design(beams, {}, evaluations, on_limit, cubics)
+    return Design(beams, evaluations=evaluations, on_limit=on_limit, panel_cubics=cubics)

@@ -1,10 +1,11 @@
-"""The edge round which a beam made from geometry bends, as a problem in two dimensions."""
+"""This module finds the edge round which a beam made from geometry bends, and states that as a plane problem."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from airysweep.pipeline.physics.channels.channel import EdgePath
 from airysweep.pipeline.physics.channels.link import Link
 from airysweep.pipeline.physics.sites.aperture import Line
 
@@ -14,32 +15,50 @@ from .design import NotApplicableError
 
 
 class Guide(NamedTuple):
-    """Points are a distance along the line, and a distance from it [m]."""
+    """A guide holds the edge and the user in the plane of the bend, and the line of elements that makes the bend.
+
+    Each point is a distance along that line, and a distance from it [m].
+    """
 
     edge: PlanePoint
     user: PlanePoint
-    side: int  # of the edge that is open: +1 toward larger values
-    line: Line  # along which the beam bends
-    axis: int  # of that line
-    straight: PanelCubic | None  # in three dimensions, a beam toward the edge that the other axis keeps
+    side: int  # +1 if the edge's open side is toward larger values along the line, and else -1
+    line: Line
+    axis: int  # of the line: 0 for x, and 1 for y
+    # In three dimensions, this is a beam toward the edge that is focused at the user's distance. The other axis keeps
+    # its phase. In two dimensions it is None.
+    straight: PanelCubic | None
+
+
+def _best_edge_path(link: Link) -> EdgePath:
+    """Return the shaped user's best path over one edge that the array can bend round, or raise `NotApplicableError`."""
+    axes = link.geometry.array.axes
+    if not axes:
+        raise NotApplicableError("one element cannot shape a beam")
+    paths = link.paths.over_one_edge(link.user)
+    if not paths:
+        raise NotApplicableError("no edge stands between the array and the user")
+    for path in paths:
+        if path.axis in axes:
+            return path
+    raise NotApplicableError("each edge runs along the array's line, and a line cannot bend a beam across itself")
 
 
 def guide_of(link: Link) -> Guide:
-    """From the shaped user's best path over one edge, unfolded about the axis along which it bends."""
+    """Return the guide for the shaped user's best path over one edge, or raise `NotApplicableError` if it has none."""
     array = link.geometry.array
-    paths = link.paths.over_one_edge(link.user)
-    if not array.axes:
-        raise NotApplicableError("one element cannot shape a beam")
-    if not paths:
-        raise NotApplicableError("no edge stands between the array and the user")
-    if (best := next((path for path in paths if path.axis in array.axes), None)) is None:
-        raise NotApplicableError("each edge runs along the array's line, and a line cannot bend a beam across itself")
-    ends = best.point, link.geometry.users[link.user].tolist()
-    (edge_x, *to_edge), (user_x, *to_user) = (array.seen_along(best.axis, point) for point in ends)
-    near = math.hypot(*to_edge)
-    far = math.hypot(*to_edge) + math.dist(to_edge, to_user)
-    centre = np.array([0, array.height, 0])
-    straight = (
-        array.panel_focus((centre + (best.point - centre) * far / near).tolist()) if link.geometry.is_3d else None
-    )
-    return Guide((edge_x, near), (user_x, far), best.open_side, array.lines[best.axis], best.axis, straight)
+    path = _best_edge_path(link)
+    edge_along, *edge_across = array.seen_along(path.axis, path.point)
+    user_along, *user_across = array.seen_along(path.axis, link.geometry.users[link.user].tolist())
+    # The path is unfolded into a plane: its two legs' distances across the line are added up.
+    edge_distance = math.hypot(*edge_across)
+    user_distance = edge_distance + math.dist(edge_across, user_across)
+
+    straight = None
+    if link.geometry.is_3d:
+        centre = np.array([0, array.height, 0])
+        beyond_edge = centre + (path.point - centre) * user_distance / edge_distance
+        straight = array.panel_focus(beyond_edge.tolist())
+    edge = edge_along, edge_distance
+    user = user_along, user_distance
+    return Guide(edge, user, path.open_side, array.lines[path.axis], path.axis, straight)

@@ -1,8 +1,8 @@
-"""Schemes that descend on many phases at once: `cm64`, `airy_joint` and `phase_only`.
+"""This module holds the schemes that optimise many phases at once: `cm64`, `airy_joint` and `phase_only`.
 
-They minimise the ZF cost with the gradient of eq. (10). `cm64` starts from `airy`, focusing, the matched and the ZF
-phases, and seeded draws. `airy_joint` starts from `airy`, and searches each user's beam in turn. `phase_only` starts
-from `airy_joint` and from the matched and the ZF phases. In a room, each also starts from `best_path`.
+They lower the zero-forcing (ZF) cost with the L-BFGS descent of search/descent.py, which has no service constraint. A
+descent ends in a local minimum, so each scheme tries several *starts*: phases (K, N) with a row for each user's beam.
+*Shapes* (S, N) are the phases along which a descent may move each beam.
 """
 
 import functools
@@ -16,140 +16,198 @@ from airysweep.pipeline.physics.channels.link import Link
 from airysweep.pipeline.physics.scoring.zero_forcing import zero_forcing
 from airysweep.pipeline.physics.sites.aperture import Aperture
 
-from ..beams import Cubic, panel_phase, phase_beam
+from ..beams import Cubic, PanelCubic, panel_monomials, panel_phase, phase_beam
 from ..search.basis import PhaseBasis
-from ..search.descent import ALL_USERS, descend, digital_phases, spanning_shapes
+from ..search.descent import ALL_USERS, best_descent, descend, digital_phases, free_phases, spanning_shapes
 from ..search.objective import span_guard
 from .design import Design, Designer, airy_design, panel_design
 from .searched import best_airy, best_panel_airy
-from .straight import best_aims
+from .straight import best_focal_points
 
 CM64_STARTS = 12
-# evaluations for each start, and then for the best of them
-_TRIAL = 40
-_FULL = 400
+_TRIAL_EVALUATIONS = 40  # Each start may use so many,
+_FULL_EVALUATIONS = 400  # and the best of them then goes on for so many.
+_LEAST_GUARD = 1e-7  # See `span_guard`. With a smaller one, a descent stalls in the sharp valleys of the cost.
+_FEWEST_ELEMENTS = 4  # Fewer elements cannot tell the three coefficients of a cubic from a constant phase.
+_TINY = 1e-300  # It keeps a division finite.
 
 
-def _best_descent(
-    designer: Designer, starts: Sequence[Reals], shapes: Reals, user: int, trial: int
+def _phases_of(designer: Designer, name: str) -> Reals:
+    """Return the phases (K, N) of another scheme's beams, as a start."""
+    return np.angle(designer.best(name).beams.T)
+
+
+def _optimised(
+    designer: Designer, starts: Sequence[Reals], shapes: Reals, user: int, trial_evaluations: int = _TRIAL_EVALUATIONS
 ) -> tuple[Reals, int]:
-    """The best phases (K, N) reached, and the evaluations that took."""
+    """Descend a little from each start, and then fully from the best. Return the phases (K, N) and the evaluations.
+
+    With no shapes, `user` says whose phases are free. It may be ALL_USERS.
+    """
     channel = designer.link.channel
-    guard = span_guard(designer.scene.phase_bits, 1e-7)  # a descent stalls in anything sharper
-    ends = [descend(channel, guard, np.ascontiguousarray(start), shapes, user, trial) for start in starts]
-    best = descend(channel, guard, min(ends, key=lambda end: end.log_cost).phases, shapes, user, _FULL)
-    return best.phases, sum(end.evaluations for end in (*ends, best))
-
-
-def _free_design(designer: Designer, starts: Sequence[Reals], user: int, trial: int) -> Design:
-    phases, count = _best_descent(designer, starts, np.empty((0, starts[0].shape[1])), user, trial)
-    return Design(phase_beam(phases.T), {}, count)
+    guard = span_guard(designer.settings.phase_bits, _LEAST_GUARD)
+    trial = best_descent(channel, guard, starts, shapes, user, trial_evaluations)
+    final = descend(channel, guard, trial.phases, shapes, user, _FULL_EVALUATIONS)
+    return final.phases, trial.evaluations + final.evaluations
 
 
 def cm64(designer: Designer) -> Design:
+    """Return a constant-modulus beam for the shaped user with every phase free. The other beams stay focused.
+
+    It starts from `airy`, focusing, the matched and the ZF phases, `best_path` among reflectors, and seeded draws.
+    """
     link = designer.link
-    rows = [np.angle(designer.best(name).beams.T) for name in ("airy", "focusing")] + digital_phases(link.channel)
+    n_elements = link.channel.shape[1]
+    known = [_phases_of(designer, "airy"), _phases_of(designer, "focusing"), *digital_phases(link.channel)]
     if link.paths.has_reflectors:
-        rows.append(np.angle(designer.best("best_path").beams.T))
-    drawn = np.random.default_rng(0).uniform(0, math.tau, (CM64_STARTS - len(rows), link.channel.shape[1]))
-    starts = np.repeat(np.angle(link.geometry.focused.T)[None], CM64_STARTS, axis=0)
-    starts[:, link.user] = [*(row[link.user] for row in rows), *drawn]
-    return _free_design(designer, list(starts), link.user, _FULL)
+        known.append(_phases_of(designer, "best_path"))
+    drawn = np.random.default_rng(0).uniform(0, math.tau, (CM64_STARTS - len(known), n_elements))
+
+    focused = np.angle(link.geometry.focused.T)
+    starts = np.repeat(focused[None], CM64_STARTS, axis=0)
+    starts[:, link.user] = [*(phases[link.user] for phases in known), *drawn]
+    phases, evaluations = _optimised(designer, list(starts), free_phases(n_elements), link.user, _FULL_EVALUATIONS)
+    return Design(phase_beam(phases.T), evaluations=evaluations)
+
+
+def phase_only(designer: Designer) -> Design:
+    """Return constant-modulus beams for all users, with every phase free.
+
+    It starts from `airy_joint`, the matched and the ZF phases, and `best_path` among reflectors.
+    """
+    link = designer.link
+    starts = [_phases_of(designer, "airy_joint"), *digital_phases(link.channel)]
+    if link.paths.has_reflectors:
+        starts.append(_phases_of(designer, "best_path"))
+    phases, evaluations = _optimised(designer, starts, free_phases(link.channel.shape[1]), ALL_USERS)
+    return Design(phase_beam(phases.T), evaluations=evaluations)
 
 
 @functools.lru_cache(maxsize=32)
-def _cubic_shapes(basis: PhaseBasis) -> tuple[Reals, Reals]:
-    """Orthonormal rows (S, N) that span the cubic phases, and the map (N, 3) from a phase to (a1, a2, a3)."""
+def _line_shapes(basis: PhaseBasis) -> tuple[Reals, Reals]:
+    """Return shapes (S, N) that span a line's cubic phases, and the map (N, 3) from such a phase to (a1, a2, a3)."""
     return spanning_shapes(basis.cubic), np.linalg.pinv(basis.cubic).astype(float)
 
 
 @functools.lru_cache(maxsize=32)
 def _centred_fit(basis: PhaseBasis) -> Reals:
-    """The map (N, 3) from a phase of mean 0 to the (a1, a2, a3) that fit it best, apart from a constant."""
+    """Return the map (N, 3) from any phase of mean 0 to the (a1, a2, a3) that fit it best, apart from a constant."""
     return np.linalg.pinv(basis.cubic - basis.cubic.mean(axis=1, keepdims=True)).astype(float)
-
-
-def _turns(link: Link) -> list[int]:
-    """The users whose beams are searched in turn after `airy`: the others, and then the shaped user again."""
-    others = [user for user in range(len(link.channel)) if user != link.user]
-    return [*others, link.user] if others else []
 
 
 @functools.lru_cache(maxsize=32)
 def _panel_shapes(array: Aperture) -> tuple[Reals, Reals]:
-    """As `_cubic_shapes`, for the seven coefficients of a `PanelCubic` at k = 1."""
-    x, y = array.offsets.T
-    terms = np.array([x, x**2, x**3, y, y**2, y**3, x * y])
-    sizes = np.abs(terms).max(axis=1, keepdims=True) + 1e-300
-    return spanning_shapes(terms / sizes), np.linalg.pinv(terms / sizes) * np.where(sizes > 1e-300, 1 / sizes, 0).T
+    """Return shapes (S, N) that span a panel's cubic phases, and the map (N, 7) from such a phase to its coefficients.
+
+    These are k times those of a `PanelCubic`. The coefficient of a term that the array lacks is 0.
+    """
+    monomials = panel_monomials(array.offsets)
+    sizes = np.abs(monomials).max(axis=1, keepdims=True) + _TINY
+    scaled = monomials / sizes  # Rows of one size keep the decompositions accurate.
+    unscaling = np.where(sizes > _TINY, 1 / sizes, 0).T
+    return spanning_shapes(scaled), np.linalg.pinv(scaled) * unscaling
+
+
+def _search_order(link: Link) -> list[int]:
+    """Return the users whose beams are searched in turn after `airy`: the others, and then the shaped user again."""
+    others = [user for user in range(len(link.channel)) if user != link.user]
+    return [*others, link.user] if others else []
+
+
+def _as_stored(cubic: Cubic) -> Cubic:
+    """Return the cubic after a round trip through (B, F, theta), so that the stored parameters give just this beam."""
+    return Cubic.from_airy(*cubic.to_airy())
+
+
+def _nearest_cubic_phases(phases: Reals, basis: PhaseBasis) -> Reals:
+    """Return the cubic phases (K, N) on a line that fit these wrapped phases (K, N) best, apart from a constant."""
+    unwrapped = np.unwrap(phases)
+    centred = unwrapped - unwrapped.mean(axis=1, keepdims=True)
+    return centred @ _centred_fit(basis) @ basis.cubic
+
+
+def _joint_on_line(designer: Designer, design: Design) -> Design:
+    """Return the beams of `airy_joint` on a line, from the `design` of `airy`."""
+    link = designer.link
+    line = link.geometry.array.lines[0]
+
+    # Search each user's beam in turn. The beams after each of these steps are a start.
+    steps = [design.cubics]
+    evaluations = 0
+    for user in _search_order(link):
+        found = best_airy(designer, design.beams, user)
+        if found:
+            design = airy_design(link, {**design.cubics, user: found.cubic})
+            steps.append(design.cubics)
+            evaluations += found.evaluations
+
+    # Descend on all the coefficients. A user with no Airy beam yet starts from the cubic that focuses on it.
+    scale = np.array(line.phase_scale(link.geometry.k))
+    foci = [line.cubic_focus(point) for point in link.geometry.users.tolist()]
+    starts = []
+    for step in steps:
+        coefficients = np.array([step.get(user, focus) for user, focus in enumerate(foci)])
+        starts.append((coefficients * scale) @ line.basis.cubic)
+    shapes, fit = _line_shapes(line.basis)
+    phases, count = _optimised(designer, starts, shapes, ALL_USERS)
+    evaluations += count
+
+    # Among reflectors, or where `best_path` is still better, descend again with its beams as a second start.
+    cost = zero_forcing(link.channel, phase_beam(phases.T)).cost
+    if link.paths.has_reflectors or designer.best("best_path").cost < cost:
+        straight = _nearest_cubic_phases(_phases_of(designer, "best_path"), line.basis)
+        phases, count = _optimised(designer, [phases, straight], shapes, ALL_USERS)
+        evaluations += count
+
+    cubics = [_as_stored(Cubic(*coefficients)) for coefficients in (phases @ fit / scale).tolist()]
+    return airy_design(link, dict(enumerate(cubics)), evaluations)
 
 
 def _joint_on_panel(designer: Designer, design: Design) -> Design:
-    """The descent also starts from the cubics that focus where the beams of `best_path` do."""
+    """Return the beams of `airy_joint` in three dimensions, from the `design` of `airy`."""
     link = designer.link
-    array = designer.link.geometry.array
-    k = designer.link.geometry.k
-    stages = [design.panel_cubics]
+    array = link.geometry.array
+    k = link.geometry.k
+
+    # Search each user's beam in turn. The beams after each of these steps are a start, and so are those of `best_path`.
+    steps = [design.panel_cubics]
     evaluations = 0
-    for user in _turns(link):
-        if found := best_panel_airy(designer, panel_design(link, stages[-1]).beams, user):
-            stages.append({**stages[-1], user: found.beam})
+    for user in _search_order(link):
+        found = best_panel_airy(designer, panel_design(link, steps[-1]).beams, user)
+        if found:
+            steps.append({**steps[-1], user: found.beam})
             evaluations += found.evaluations
-    foci = dict(enumerate(map(array.panel_focus, link.geometry.users.tolist())))
-    stages.append(dict(enumerate(map(array.panel_focus, best_aims(designer)[0].tolist()))))
-    starts = [
-        np.array([panel_phase(k, array.offsets, beam) for beam in {**foci, **stage}.values()]) for stage in stages
-    ]
+    focal_points, _ = best_focal_points(designer)
+    steps.append({user: array.panel_focus(point) for user, point in enumerate(focal_points.tolist())})
+
+    # Descend on all the coefficients. A user with no Airy beam yet starts from the cubic that focuses on it.
+    foci = [array.panel_focus(point) for point in link.geometry.users.tolist()]
+    starts = []
+    for step in steps:
+        beams = [step.get(user, focus) for user, focus in enumerate(foci)]
+        starts.append(np.array([panel_phase(k, array.offsets, beam) for beam in beams]))
     shapes, fit = _panel_shapes(array)
-    phases, count = _best_descent(designer, starts, shapes, ALL_USERS, _TRIAL)
+    phases, count = _optimised(designer, starts, shapes, ALL_USERS)
+
+    # An axis that has only one element keeps the focused cubic.
     cubics = {}
-    for user, c in enumerate((phases @ fit / k).tolist()):
-        cubics[user] = foci[user]._replace(twist=c[6])
-        for axis in array.axes:  # through (B, F, theta) and back, as on a line
-            stored = Cubic(*c[3 * axis : 3 * axis + 3]).to_airy()
-            cubics[user] = cubics[user].with_cubic(axis, Cubic.from_airy(*stored))
+    for user, coefficients in enumerate((phases @ fit / k).tolist()):
+        fitted = PanelCubic.from_coefficients(coefficients)
+        cubics[user] = foci[user]._replace(twist=fitted.twist)
+        for axis in array.axes:
+            cubics[user] = cubics[user].with_cubic(axis, _as_stored(fitted.along(axis)))
     return panel_design(link, cubics, evaluations + count)
 
 
 def airy_joint(designer: Designer) -> Design:
-    """From `airy`, search each other user's beam in turn; then descend on all the parameters.
+    """Return an Airy beam for every user. From `airy`, it searches each beam in turn, and then optimises all at once.
 
-    In a room, or where `best_path` is still better, the descent also starts from its beams.
+    It returns the beams of `airy` if the array is too small, or if those make ZF singular.
     """
     link = designer.link
     design = designer.best("airy")
-    geometry = link.geometry
-    array = link.geometry.array.lines[0]
-    if link.channel.shape[1] < 4 or math.isinf(designer.best("airy").cost):
-        return design._replace(evaluations=0)
-    if geometry.is_3d:
+    if link.channel.shape[1] < _FEWEST_ELEMENTS or math.isinf(design.cost):
+        return design._replace(evaluations=0)  # `Designer.best` adds those of `airy`.
+    if link.geometry.is_3d:
         return _joint_on_panel(designer, design)
-    users = range(len(link.channel))
-    evaluations = 0
-    stages = [design]
-    for user in _turns(link):
-        if found := best_airy(designer, design.beams, user):
-            design = airy_design(link, {**design.cubics, user: found.cubic})
-            evaluations += found.evaluations
-            stages.append(design)
-    scale = np.array(array.phase_scale(geometry.k))
-    shapes, fit = _cubic_shapes(array.basis)
-    foci = [array.cubic_focus(point) for point in geometry.users.tolist()]
-    starts = [np.array([stage.cubics.get(u, foci[u]) for u in users]) * scale for stage in stages]
-    phases, count = _best_descent(designer, [a @ array.basis.cubic for a in starts], shapes, ALL_USERS, _TRIAL)
-    reached = zero_forcing(link.channel, phase_beam(phases.T)).cost
-    if link.paths.has_reflectors or designer.best("best_path").cost < reached:
-        straight = np.unwrap(np.angle(designer.best("best_path").beams.T))
-        nearest = (straight - straight.mean(axis=1, keepdims=True)) @ _centred_fit(array.basis) @ array.basis.cubic
-        phases, more = _best_descent(designer, [phases, nearest], shapes, ALL_USERS, _TRIAL)
-        count += more
-    # Through (B, F, theta) and back, so that the stored parameters give exactly this beam.
-    cubics = [Cubic.from_airy(*Cubic(*c).to_airy()) for c in (phases @ fit / scale).tolist()]
-    return airy_design(link, dict(enumerate(cubics)), evaluations + count)
-
-
-def phase_only(designer: Designer) -> Design:
-    starts = [np.angle(designer.best("airy_joint").beams.T), *digital_phases(designer.link.channel)]
-    if designer.link.paths.has_reflectors:
-        starts.append(np.angle(designer.best("best_path").beams.T))
-    return _free_design(designer, starts, ALL_USERS, _TRIAL)
+    return _joint_on_line(designer, design)

@@ -1,4 +1,9 @@
-"""`predicted_airy`: from the positions seen at the renewals so far, the best Airy beam for the interval to come."""
+"""This module holds the scheme `predicted_airy`, which designs the beams for where things are about to be.
+
+In an episode the beams are renewed once in each interval. This scheme remembers the noisy positions that it saw at the
+last renewals. It fits a constant velocity to each user and obstacle, from the positions since its last turn. It then
+designs beams for several moments of the coming interval, and takes those that do best over all of these moments.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,55 +18,103 @@ from airysweep.scenes.model.scene import Scene
 
 from .design import Design, Designer
 
-_LONGEST = 16  # renewals to which a straight way is fitted
-_LIKELY = 2.5  # deviations within which a position or a velocity may be noise
-_SHARES = np.array([0.125, 0.375, 0.5, 0.625, 0.875])  # of the interval, for which beams are designed and judged
+_MOST_RENEWALS = 16  # The fit uses at most so many of the last positions.
+_NOISE_DEVIATIONS = 2.5  # Within so many standard deviations, a residual or a velocity may be mere noise.
+_MOMENTS = np.array([0.125, 0.375, 0.5, 0.625, 0.875])  # as shares of the interval
+
+
+def _may_be_noise(residuals: Reals) -> bool:
+    """Return whether noise explains the residuals of a straight line, which are given in standard deviations.
+
+    Their sum of squares must pass a chi-squared test. The newest one is also tested alone, to notice a turn early.
+    """
+    expected = len(residuals) - 2
+    deviation = np.sqrt(2 * len(residuals))
+    fits_all = residuals @ residuals < expected + _NOISE_DEVIATIONS * deviation
+    return bool(fits_all and abs(residuals[-1]) < _NOISE_DEVIATIONS)
 
 
 def straight_way(times: Reals, places: Reals, error: float) -> tuple[float, float]:
-    """The place at the time 0 and the velocity along one axis, from as many of the last places as lie on one line."""
-    if not error or len(times) == 1:
-        return places[-1], (places[-1] - places[-2]) / (times[-1] - times[-2]) if len(times) > 1 else 0.0
-    for start in range(len(times) - 1):
-        spread = times[start:] - times[start:].mean()
-        offsets = places[start:] - places[start:].mean()
-        velocity = spread @ offsets / (spread @ spread)
-        misses = (offsets - velocity * spread) / error
-        if misses @ misses < len(misses) - 2 + _LIKELY * np.sqrt(2 * len(misses)) and abs(misses[-1]) < _LIKELY:
+    """Fit a constant velocity to the last places on one axis. Return the place [m] at time 0, and the velocity [m/s].
+
+    `times` (T,) rise to 0, and `error` [m] is the standard deviation of a place. The fit uses as many of the last
+    places as lie on one line within that error. A velocity that the error could explain is returned as 0.
+    """
+    if len(times) == 1:
+        return places[-1], 0.0
+    if not error:
+        return places[-1], (places[-1] - places[-2]) / (times[-1] - times[-2])
+    for first in range(len(times) - 1):
+        mean_time = times[first:].mean()
+        mean_place = places[first:].mean()
+        time_offsets = times[first:] - mean_time
+        place_offsets = places[first:] - mean_place
+        velocity = time_offsets @ place_offsets / (time_offsets @ time_offsets)
+        if _may_be_noise((place_offsets - velocity * time_offsets) / error):
             break
-    velocity *= abs(velocity) * np.linalg.norm(spread) > _LIKELY * error
-    return places[start:].mean() - velocity * times[start:].mean(), velocity
+    velocity_error = error / np.linalg.norm(time_offsets)
+    if abs(velocity) <= _NOISE_DEVIATIONS * velocity_error:
+        velocity = 0.0
+    return mean_place - velocity * mean_time, velocity
 
 
-def _predicted(seen: Sequence[Scene], interval: float, ahead: Reals) -> list[Scene]:
-    """So many seconds after the last of the scenes that were seen."""
+def _position_errors(scene: Scene, group: str) -> tuple[float, float]:
+    """Return the standard deviations [m] of the x and the z that are seen of one of the scene's MOVING lists."""
+    if scene.uncertainty is None:
+        return 0.0, 0.0
+    if group == "users":
+        return scene.uncertainty.user, scene.uncertainty.user
+    if group == "blockers":  # Their z is known exactly.
+        return scene.uncertainty.edge, 0.0
+    return scene.uncertainty.edge, scene.uncertainty.edge
+
+
+def _predicted_shifts(seen: Sequence[Scene], group: str, interval: float, ahead: Reals) -> Reals:
+    """Return how far in x and z (M, things, 2) [m] each thing in one list will be from where it was seen last.
+
+    `seen` holds the scenes at the last renewals, `interval` [s] apart. `ahead` (M,) are seconds after the last one.
+    """
     times = interval * np.arange(1.0 - len(seen), 1.0, dtype=np.float64)
+    errors = _position_errors(seen[-1], group)
+    places = np.array([[place_of(thing) for thing in getattr(scene, group)] for scene in seen])  # (T, things, 2)
+    shifts = np.empty((len(ahead), *places.shape[1:]))
+    for thing, axis in np.ndindex(places.shape[1:]):
+        history = places[:, thing, axis]
+        place, velocity = straight_way(times, history, errors[axis])
+        shifts[:, thing, axis] = place + velocity * ahead - history[-1]
+    return shifts
+
+
+def _predicted_scenes(seen: Sequence[Scene], interval: float, ahead: Reals) -> list[Scene]:
+    """Return the expected scene at each of the times `ahead` (M,) [s] after the last of those `seen`."""
     last = seen[-1]
-    errors = seen[-1].uncertainty
     scenes = [replace(last, uncertainty=None)] * len(ahead)
-    for name in (name for name in MOVING if getattr(last, name)):
-        error = 0.0 if errors is None else errors.user if name == "users" else errors.edge
-        places = np.array([list(map(place_of, getattr(scene, name))) for scene in seen]).transpose(1, 2, 0)
-        is_exact = name == "blockers"  # their z is known
-        ways = np.array(
-            [[straight_way(times, x, error), straight_way(times, z, error * (not is_exact))] for x, z in places]
-        )
-        for index, time in enumerate(ahead):
-            steps = (ways[..., 0] + ways[..., 1] * time - places[..., -1]).tolist()
-            things = [shifted(thing, *step) for thing, step in zip(getattr(last, name), steps, strict=True)]
-            scenes[index] = replace(scenes[index], **{name: things})  # type: ignore[arg-type]
+    for group in MOVING:
+        things = getattr(last, group)
+        if not things:
+            continue
+        for moment, shifts in enumerate(_predicted_shifts(seen, group, interval, ahead).tolist()):
+            moved = [shifted(thing, dx, dz) for thing, (dx, dz) in zip(things, shifts, strict=True)]
+            scenes[moment] = replace(scenes[moment], **{group: moved})  # type: ignore[arg-type]
     return [kept_inside(scene, last) for scene in scenes]
 
 
 def predicted(base: str, designer: Designer) -> Design:
-    """Of the beams of the scheme `base` for several moments, those with the best mean rate over all of them."""
+    """Design the scheme `base` for several predicted moments, and return the beams with the best mean rate over all."""
     episode = designer.in_episode()
-    scene = designer.scene
     seen = episode.memory.setdefault((predicted, base), [])
-    seen[:] = [*seen[1 - _LONGEST :], scene]
-    scenes = _predicted(seen, episode.tracking.interval, episode.lag + _SHARES * episode.interval.length)
-    futures = {each: episode.designs_for(each) for each in dict.fromkeys(scenes)}
-    designs = [each.of(base) for each in futures.values()]
-    allocation = scene.power_allocation or EQUAL_SINR
-    best = max(designs, key=lambda design: sum(merit(futures[each].link, design.beams, allocation) for each in scenes))
-    return best._replace(evaluations=sum(design.evaluations for design in designs), stage=None)
+    seen.append(designer.scene)
+    del seen[:-_MOST_RENEWALS]
+
+    ahead = episode.lag + _MOMENTS * episode.interval.length
+    scenes = _predicted_scenes(seen, episode.tracking.interval, ahead)
+    # If nothing moves, the moments have equal scenes, which are designed for only once.
+    futures = {scene: episode.designs_for(scene) for scene in dict.fromkeys(scenes)}
+    candidates = [future.of(base) for future in futures.values()]
+    allocation = designer.scene.power_allocation or EQUAL_SINR
+
+    def total_merit(design: Design) -> float:
+        return sum(merit(futures[scene].link, design.beams, allocation) for scene in scenes)
+
+    best = max(candidates, key=total_merit)
+    return best._replace(evaluations=sum(design.evaluations for design in candidates), stage=None)

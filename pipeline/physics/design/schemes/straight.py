@@ -1,10 +1,8 @@
-"""`best_path`: the best straight beams, as a planner with a ray tracer would choose them.
+"""This module holds the scheme `best_path`: the best straight beams, as a planner with a ray tracer would choose them.
 
-Up to 30,000 combinations of aims are all scored. With more, two users are changed at a time, or past 8 users one, until
-nothing improves. On a panel, each user has the 48 aims that it hears best.
+Each user's beam is focused on one *focal point*: the user, one of its mirror images, or a point on an edge.
+search/choices.py finds the combination with the lowest zero-forcing cost.
 """
-
-import itertools
 
 import numpy as np
 
@@ -14,40 +12,48 @@ from airysweep.pipeline.physics.sites.geometry import focused_beams
 from airysweep.pipeline.physics.sites.world import Point
 
 from ..beams import quantised
-from ..search.choices import best_choices
+from ..search.choices import best_choices, consecutive_lists
 from ..search.objective import span_guard
 from .design import Design, Designer
 
-_MOST_AIMS = 48
+_MOST_FOCAL_POINTS = 48  # for each user in three dimensions. More would make the choice slower.
 
 
-def strongest_aims(link: Link, user: int, most: int) -> list[Point]:
-    """The user's aiming points. Three dimensions can have hundreds, so there only the `most` that it hears best."""
+def strongest_focal_points(link: Link, user: int, most: int) -> list[Point]:
+    """Return the mirror images and the points on edges through which a focused beam can reach this user.
+
+    Three dimensions can have hundreds, so there it keeps only the `most` whose beams the user receives best.
+    """
     geometry = link.geometry
     points = link.paths.aiming_points(user)
     if not geometry.is_3d or len(points) <= most:
         return points
-    heard = np.abs(link.channel[user] @ focused_beams(geometry.k, geometry.array, np.array(points)))
-    return [points[index] for index in np.argsort(-heard, kind="stable")[:most]]
+    beams = focused_beams(geometry.k, geometry.array, np.array(points))
+    amplitudes = np.abs(link.channel[user] @ beams)
+    strongest = np.argsort(-amplitudes, kind="stable")[:most]
+    return [points[index] for index in strongest]
 
 
-def best_aims(designer: Designer) -> tuple[Reals, int]:
-    """For each user, its own place or one of its aiming points, as (K, 3); and the count scored.
+def best_focal_points(designer: Designer) -> tuple[Reals, int]:
+    """Return the best focal point for each user (K, 3), and the number of combinations that were scored.
 
-    Rounded phases are judged as rounded.
+    With phase shifters of few bits, the beams are judged with their phases rounded.
     """
     link = designer.link
-    geometry = designer.link.geometry
-    bits = designer.scene.phase_bits
-    points = [[place, *strongest_aims(link, user, _MOST_AIMS)] for user, place in enumerate(geometry.users.tolist())]
-    lists = list(itertools.starmap(range, itertools.pairwise([0, *itertools.accumulate(map(len, points))])))
-    aims = np.concatenate(points)
-    beams = focused_beams(geometry.k, geometry.array, aims)
-    chosen, evaluations = best_choices(link.channel, quantised(beams, bits) if bits else beams, lists, span_guard(None))
-    return aims[chosen], evaluations
+    geometry = link.geometry
+    by_user = [
+        [place, *strongest_focal_points(link, user, _MOST_FOCAL_POINTS)]
+        for user, place in enumerate(geometry.users.tolist())
+    ]
+    points = np.concatenate(by_user)
+    beams = quantised(focused_beams(geometry.k, geometry.array, points), designer.settings.phase_bits)
+    lists = consecutive_lists(map(len, by_user))
+    chosen, evaluations = best_choices(link.channel, beams, lists, span_guard(None))
+    return points[chosen], evaluations
 
 
 def best_path(designer: Designer) -> Design:
-    aims, evaluations = best_aims(designer)
+    """Return the beams that are focused on the users' best focal points."""
+    points, evaluations = best_focal_points(designer)
     geometry = designer.link.geometry
-    return Design(focused_beams(geometry.k, geometry.array, aims), {}, evaluations)
+    return Design(focused_beams(geometry.k, geometry.array, points), evaluations=evaluations)

@@ -1,9 +1,15 @@
-"""The best beams very close to another user's beam.
+"""This module finds the best beams very close to the beam of another user, who is called a *neighbour*.
 
-Zero forcing uses only what separates two beams, however small it is. Very narrow peaks can therefore
-stand close to a neighbour's beam. `star_peaks` tries small offsets in every direction. `starts_near_neighbour` uses
-that a beam is linear in a small offset: the gain is then a ratio of two quadratic forms, and its highest point is an
-eigenvector.
+Zero forcing uses only what separates two beams, however small it is. Very narrow peaks of the gain can therefore stand
+close to a neighbour's beam. Phases are the (a1, a2, a3) of basis.py, and objective.py defines the gain, the excess and
+their `rows` and `signs`. Two methods give starts for the Newton steps.
+
+`star_peaks` scores a *star* of small offsets: up to 26 directions, each at four radii.
+
+`starts_near_neighbour` uses that a beam is linear in a small offset. With the neighbour's beam w, it writes a beam as
+w (c_0 + j sum of c_p (u^p - mean(u^p))), where c_0 = 1 and c_1 to c_3 are the offset. That has S real coefficients:
+four, or three with no cubic term. The gain is then a ratio of quadratic forms, |f' c|^2 / (c' M c), whose highest point
+is a generalised eigenvector.
 """
 
 import functools
@@ -16,40 +22,54 @@ from airysweep.pipeline.arrays import Complexes, Reals
 from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper, is_finite
 from airysweep.pipeline.physics.compiled.packs import WIDTH, load, store, zero_pack
 
-from .basis import Phase, PhaseBasis, centred_rows
-from .coarse import SHEAR, STEPS
+from .basis import GAIN, SHEAR, Phase, PhaseBasis, centred_rows
+from .coarse import STEPS
 from .objective import BeamObjective, gains
 
-_RADII = (1e-4, 0.003, 0.05, 0.35)  # in steps
-_LONGEST = (0.01, 0.1, 0.5)  # [rad] RMS; the offset is also tried at these lengths, as it may not be small
+_RADII = (1e-4, 0.003, 0.05, 0.35)  # of the star, in steps of the coarse grid
+# The eigenvector may not be a small offset, so its direction is also tried at these lengths [rad RMS].
+_TRIED_LENGTHS = (0.01, 0.1, 0.5)
 
 
 @functools.lru_cache(maxsize=32)
 def _star(basis: PhaseBasis, cubic: bool) -> tuple[Reals, Reals]:
-    """Small offsets (C, 3) at each radius in turn, and the re and im (G, N, 2, WIDTH) of every second one's weights.
+    """Return the star's offsets (C, 3), one radius after the other, and the weights of every second one.
 
-    Each offset is followed by its negative, whose weights are the complex conjugates. Zeros fill up the last pack.
+    Each offset is followed by its negative, whose weights are the complex conjugates. The weights (G, N, 2, WIDTH) are
+    real and imaginary parts, in G groups of WIDTH offsets. Offsets of 0 fill the last group.
     """
-    directions = np.array([d for d in itertools.product((-1, 0, 1), repeat=3) if d < (0, 0, 0) and (cubic or not d[2])])
+    n_elements = len(basis.u)
+    # Of two opposite directions, this keeps the one whose first step is negative.
+    directions = np.array([each for each in itertools.product((-1, 0, 1), repeat=3) if each < (0, 0, 0)])
+    if not cubic:
+        directions = directions[directions[:, 2] == 0]
     offsets = np.concatenate([radius * STEPS * directions for radius in _RADII])
     offsets[:, 0] -= SHEAR * offsets[:, 2]
-    phases = np.pad(offsets, ((0, -len(offsets) % WIDTH), (0, 0))) @ basis.cubic
-    weights = np.stack([np.cos(phases), np.sin(phases)], axis=2) / math.sqrt(len(basis.u))
-    weights = np.ascontiguousarray(np.moveaxis(weights.reshape(-1, WIDTH, len(basis.u), 2), 1, 3))
-    return np.stack([offsets, -offsets], axis=1).reshape(-1, 3), weights
+
+    n_fillers = -len(offsets) % WIDTH
+    phases = np.pad(offsets, ((0, n_fillers), (0, 0))) @ basis.cubic
+    weights = np.stack([np.cos(phases), np.sin(phases)], axis=2) / math.sqrt(n_elements)
+    grouped = np.moveaxis(weights.reshape(-1, WIDTH, n_elements, 2), 1, 3)
+    with_negatives = np.stack([offsets, -offsets], axis=1).reshape(-1, 3)
+    return with_negatives, np.ascontiguousarray(grouped)
 
 
 @compiled
 def _field_powers(centred: Reals, weights: Reals) -> Reals:
-    """(R, 2 G WIDTH). With so few rows, a BLAS call would spend most of its time in copying the weights."""
-    out = np.empty((len(centred), 2 * len(weights) * WIDTH))
+    """Return |f|^2 (R, 2 G WIDTH) for each of the `centred_rows` (R, 2, N) and each offset of the `_star`.
+
+    This is a matrix product. With so few rows, a BLAS call would spend most of its time in copying the weights.
+    """
+    n_rows, _, n_elements = centred.shape
+    powers = np.empty((n_rows, 2 * len(weights) * WIDTH))
     sums = np.empty((4, WIDTH))
     for group in range(len(weights)):
-        for i in range(len(centred)):
+        for row in range(n_rows):
+            # Each of these four packs holds one sum for each of the group's WIDTH offsets.
             re_cos = im_cos = re_sin = im_sin = zero_pack()
-            for n in range(centred.shape[2]):
-                re = centred[i, 0, n]
-                im = centred[i, 1, n]
+            for n in range(n_elements):
+                re = centred[row, 0, n]
+                im = centred[row, 1, n]
                 cos = load(weights[group, n, 0])
                 sin = load(weights[group, n, 1])
                 re_cos = re_cos + cos * re
@@ -58,106 +78,178 @@ def _field_powers(centred: Reals, weights: Reals) -> Reals:
                 im_sin = im_sin + sin * im
             for part, pack in enumerate((re_cos, im_cos, re_sin, im_sin)):
                 store(pack, sums[part])
-            for s in range(WIDTH):
-                c = 2 * (group * WIDTH + s)
-                out[i, c] = (sums[0, s] - sums[3, s]) ** 2 + (sums[1, s] + sums[2, s]) ** 2
-                out[i, c + 1] = (sums[0, s] + sums[3, s]) ** 2 + (sums[1, s] - sums[2, s]) ** 2
-    return out
+            for lane in range(WIDTH):
+                with_cos = complex(sums[0, lane], sums[1, lane])
+                with_j_sin = complex(-sums[3, lane], sums[2, lane])
+                at_offset = with_cos + with_j_sin
+                at_negative = with_cos - with_j_sin
+                column = 2 * (group * WIDTH + lane)
+                powers[row, column] = at_offset.real**2 + at_offset.imag**2
+                powers[row, column + 1] = at_negative.real**2 + at_negative.imag**2
+    return powers
 
 
 @compiled
-def _ring_peaks(rows: Complexes, signs: Reals, powers: Reals, centre: Phase, offsets: Reals, weights: Reals) -> Reals:
-    found = np.full((len(_RADII), 4), -1.0)
-    gain = gains(_field_powers(centred_rows(rows, powers, centre), weights), signs, 0.0)
-    size = len(offsets) // len(found)
-    for ring in range(len(found)):
-        for c in range(ring * size, (ring + 1) * size):
-            if gain[c] > found[ring, 3]:
-                found[ring, 3] = gain[c]
+def _best_at_each_radius(
+    rows: Complexes, signs: Reals, powers: Reals, centre: Phase, offsets: Reals, weights: Reals
+) -> Reals:
+    """Return a row (a1, a2, a3, gain) for each radius of the `_star`, whose `offsets` and `weights` are given."""
+    centred = centred_rows(rows, powers, centre)
+    gain = gains(_field_powers(centred, weights), signs, 0.0)
+    best = np.full((len(_RADII), 4), -1.0)
+    n_directions = len(offsets) // len(_RADII)
+    for radius in range(len(_RADII)):
+        for c in range(radius * n_directions, (radius + 1) * n_directions):
+            if gain[c] > best[radius, GAIN]:
+                best[radius, GAIN] = gain[c]
                 for p in range(3):
-                    found[ring, p] = centre[p] + offsets[c, p]
-    return found
+                    best[radius, p] = centre[p] + offsets[c, p]
+    return best
 
 
 def star_peaks(objective: BeamObjective, basis: PhaseBasis, centre: Phase, cubic: bool) -> tuple[Reals, int]:
-    """The best point at each small radius about `centre`, as rows (a1, a2, a3, gain), and the count scored."""
+    """Return the best point at each small radius about `centre`, as rows (a1, a2, a3, gain), and the number scored."""
     offsets, weights = _star(basis, cubic)
-    return _ring_peaks(objective.rows, objective.signs, basis.powers, centre, offsets, weights), len(offsets)
+    return _best_at_each_radius(objective.rows, objective.signs, basis.powers, centre, offsets, weights), len(offsets)
 
 
 @compiled_helper
-def _linear_model(centred: Reals, signs: Reals, powers: Reals, norms: Reals, fields: Complexes, system: Reals) -> None:
-    """For a beam and its changes with each of S coefficients. `norms` (1 + S, 1 + S) becomes their Gram matrix.
+def _fill_gram(powers: Reals, gram: Reals) -> None:
+    """Write the matrix (S, S) for which c' gram c is the squared norm of the linearised beam.
 
-    `system` (1 + S, 3 + S) becomes the numerator's matrix, beside the re and the im of the denominator's field.
+    Its first entry is 1, and the others are the covariances of the `powers` of u over the elements.
     """
-    size = len(norms)
-    count = powers.shape[1]
-    for p in range(size):
-        for q in range(size):
-            both = one = other = 0.0
-            for n in range(count):
-                both = both + powers[p + q, n]
-                one = one + powers[p, n]
-                other = other + powers[q, n]
-            norms[p, q] = both / count - one * other / count**2 if p + q else 1.0
-            system[p, q] = signs[0] * norms[p, q]
-    for i in range(len(centred) - 1):
-        for p in range(size):
-            re = im = mean = 0.0
-            for n in range(count):
-                re = re + centred[i, 0, n] * powers[p, n]
-                im = im + centred[i, 1, n] * powers[p, n]
-                mean += powers[p, n] / count
-            field = complex(re, im) * (1 / math.sqrt(count))
-            fields[p] = 1j * (field - mean * fields[0]) if p else field
-        for p in range(size):
-            if i == 0:
-                system[p, size] = fields[p].real
-                system[p, size + 1] = fields[p].imag
-            for q in range(size if i else 0):
-                system[p, q] += signs[i] * (fields[p].real * fields[q].real + fields[p].imag * fields[q].imag)
+    n_elements = powers.shape[1]
+    for p in range(len(gram)):
+        for q in range(len(gram)):
+            sum_of_products = 0.0
+            sum_p = 0.0
+            sum_q = 0.0
+            for n in range(n_elements):
+                sum_of_products += powers[p + q, n]
+                sum_p += powers[p, n]
+                sum_q += powers[q, n]
+            gram[p, q] = sum_of_products / n_elements - sum_p * sum_q / n_elements**2
+    gram[0, 0] = 1.0
+
+
+@compiled_helper
+def _fill_linear_fields(row: Reals, powers: Reals, fields: Complexes) -> None:
+    """Write the field that each coefficient c_p brings to `fields` (S,), for one of the `centred_rows` (2, N)."""
+    n_elements = powers.shape[1]
+    for p in range(len(fields)):
+        re = 0.0
+        im = 0.0
+        mean_power = 0.0
+        for n in range(n_elements):
+            re += row[0, n] * powers[p, n]
+            im += row[1, n] * powers[p, n]
+            mean_power += powers[p, n] / n_elements
+        moment = complex(re, im) * (1 / math.sqrt(n_elements))
+        if p == 0:
+            fields[p] = moment
+        else:
+            fields[p] = 1j * (moment - mean_power * fields[0])
 
 
 @compiled
-def starts_near_neighbour(rows: Complexes, signs: Reals, powers: Reals, centre: Phase, cubic: bool) -> Reals:
-    """Rows (a1, a2, a3, infinity) near `centre`, which is the cubic nearest to a neighbour's beam."""
-    size = 4 if cubic else 3
-    norms = np.empty((size, size))
+def _linear_system(centred: Reals, signs: Reals, powers: Reals, gram: Reals) -> Reals:
+    """Return the matrix [M, Re f, Im f] (S, S + 2) of the linearised gain |f' c|^2 / (c' M c).
+
+    `centred` (R, 2, N) holds the objective's `centred_rows`. The service row, which is the last, is left out.
+    """
+    size = len(gram)
     system = np.empty((size, size + 2))
-    best = np.zeros(4)
-    _linear_model(centred_rows(rows, powers, centre), signs, powers, norms, np.empty(size, np.complex128), system)
-    # The denominator has rank two, so the eigenvector follows from one of a 2 x 2 matrix.
-    a = b = d = 0.0
-    for p in range(size):  # the numerator is positive definite, so Gauss's method needs no exchange of rows
+    fields = np.empty(size, np.complex128)
+    for p in range(size):
+        for q in range(size):
+            system[p, q] = signs[0] * gram[p, q]
+    for row in range(len(centred) - 1):
+        _fill_linear_fields(centred[row], powers, fields)
+        for p in range(size):
+            if row == 0:
+                system[p, size] = fields[p].real
+                system[p, size + 1] = fields[p].imag
+            else:
+                for q in range(size):
+                    system[p, q] += signs[row] * (fields[p].real * fields[q].real + fields[p].imag * fields[q].imag)
+    return system
+
+
+@compiled_helper
+def _fill_best_coefficients(system: Reals, best: Reals) -> None:
+    """Write the c with the highest |f' c|^2 / (c' M c) to `best`, at any scale. It overwrites the `_linear_system`.
+
+    With F = [Re f, Im f], that is M^-1 F v, where v is the first eigenvector of the 2 x 2 matrix F' M^-1 F.
+    """
+    size = len(system)
+    # Eliminate, and sum up F' M^-1 F on the way. M is positive definite, so no rows need to be exchanged.
+    re_re = 0.0
+    re_im = 0.0
+    im_im = 0.0
+    for p in range(size):
         re = system[p, size]
         im = system[p, size + 1]
         pivot = system[p, p]
-        a = a + re * re / pivot
-        b = b + re * im / pivot
-        d = d + im * im / pivot
-        for r in range(p + 1, size):
+        re_re += re * re / pivot
+        re_im += re * im / pivot
+        im_im += im * im / pivot
+        for row in range(p + 1, size):
             for q in range(p + 1, size + 2):
-                system[r, q] -= system[r, p] / pivot * system[p, q]
-    angle = math.atan2(2 * b, a - d) / 2
-    squared = 0.0
+                system[row, q] -= system[row, p] / pivot * system[p, q]
+
+    # Substitute backward, for v = (cos(angle), sin(angle)).
+    angle = math.atan2(2 * re_im, re_re - im_im) / 2
     for p in range(size - 1, -1, -1):
         best[p] = system[p, size] * math.cos(angle) + system[p, size + 1] * math.sin(angle)
         for q in range(p + 1, size):
             best[p] -= system[p, q] * best[q]
         best[p] /= system[p, p]
+
+
+@compiled_helper
+def _fill_start(start: Reals, centre: Phase, offset: Reals, factor: float) -> None:
+    """Write the row (centre + factor * offset, infinity) to `start` (4,). An infinite gain is always refined."""
+    for p in range(3):
+        start[p] = centre[p] + factor * offset[p]
+    start[GAIN] = math.inf
+
+
+@compiled
+def starts_near_neighbour(rows: Complexes, signs: Reals, powers: Reals, centre: Phase, cubic: bool) -> Reals:
+    """Return rows (a1, a2, a3, infinity) along the best small offset from `centre`, which is a neighbour's beam.
+
+    They are that offset itself if it is short, and the shorter ones of some fixed lengths in both of its directions.
+    `powers` are those of the `PhaseBasis`. If not `cubic`, the offset has no a3.
+    """
+    size = 4 if cubic else 3
+    gram = np.empty((size, size))
+    _fill_gram(powers, gram)
+    system = _linear_system(centred_rows(rows, powers, centre), signs, powers, gram)
+    best = np.zeros(4)
+    _fill_best_coefficients(system, best)
+
+    # Scale the coefficients to c_0 = 1. The others are then the offset, whose length is its RMS phase.
+    c0 = best[0] if best[0] else 1e-30
     for p in range(1, size):
-        best[p] /= best[0] if best[0] else 1e-30
-        for q in range(1, p + 1):
-            squared += (1 + (q < p)) * best[p] * norms[p, q] * best[q]
-    length = math.sqrt(squared) if squared > 0 else 1.0
-    starts = np.empty((2 * len(_LONGEST) + 1, 4))
+        best[p] /= c0
+    offset = best[1:]
+    squared_length = 0.0
+    for p in range(1, size):
+        for q in range(1, size):
+            squared_length += best[p] * gram[p, q] * best[q]
+    length = math.sqrt(squared_length) if squared_length > 0 else 1.0
+
+    starts = np.empty((1 + 2 * len(_TRIED_LENGTHS), 4))
+    if not is_finite(squared_length):
+        return starts[:0]
     count = 0
-    for index in range(len(starts)):  # the offset itself, and then each shorter length in both directions
-        wanted = _LONGEST[(index - 1) // 2] * (1 if index % 2 else -1) if index else length
-        if is_finite(squared) and (abs(wanted) < length if index else length < _LONGEST[-1]):
-            for p in range(3):
-                starts[count, p] = centre[p] + best[p + 1] * wanted / length
-            starts[count, 3] = math.inf
-            count += 1
+    if length < _TRIED_LENGTHS[-1]:
+        _fill_start(starts[count], centre, offset, 1.0)
+        count += 1
+    for tried in _TRIED_LENGTHS:
+        if tried < length:
+            _fill_start(starts[count], centre, offset, tried / length)
+            _fill_start(starts[count + 1], centre, offset, -tried / length)
+            count += 2
     return starts[:count]
