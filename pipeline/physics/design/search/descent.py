@@ -17,7 +17,8 @@ import numpy as np
 from airysweep.pipeline.arrays import Complexes, Reals
 from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper, is_finite
 from airysweep.pipeline.physics.compiled.fast_math import cos_sin
-from airysweep.pipeline.physics.scoring.zero_forcing import add_multiple, inner, zero_forcing
+from airysweep.pipeline.physics.compiled.linear_algebra import add_multiple, inner
+from airysweep.pipeline.physics.scoring.zero_forcing import zero_forcing
 
 ALL_USERS = -1  # As a `user`, this lets every beam move.
 

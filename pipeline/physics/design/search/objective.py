@@ -17,7 +17,7 @@ import numpy as np
 
 from airysweep.pipeline.arrays import Complexes, Reals, Singles
 from airysweep.pipeline.physics.compiled.compiling import compiled
-from airysweep.pipeline.physics.scoring.zero_forcing import (
+from airysweep.pipeline.physics.compiled.linear_algebra import (
     add_multiple,
     inner,
     product,
