@@ -9,7 +9,7 @@ from drawings import imported, summary_of
 from floor_plans import wall
 
 import airysweep
-from airysweep.scenes.plans.drawing_unit import Sizes
+from airysweep.scenes.plans.drawing_unit import PlanSize
 
 HEAD = "x1,y1,x2,y2,material,thickness (mm),kind\n0,0,10,0,concrete,200,\n"
 
@@ -32,7 +32,7 @@ def test_a_wall_that_is_too_thin_for_its_material_gets_a_warning(caplog):
 
 
 def test_a_rounding_error_is_not_printed_as_a_size():
-    assert Sizes(3.5, 2.91e-16).text("m") == "3.5 x 0 m"
+    assert PlanSize(3.5, 2.91e-16).text("m") == "3.5 x 0 m"
 
 
 def walls_along(*corners):

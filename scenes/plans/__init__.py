@@ -1,1 +1,8 @@
-"""Reading floor plans: from a DXF drawing, a table or a Sionna scene to walls and boxes. It needs the extra `plans`."""
+"""This package reads a floor plan into walls and boxes. It needs the extra `plans`. Start at reading.py.
+
+- A DXF drawing goes through dxf.py (its lines) and drawing.py, which uses curves.py, pairing.py and openings.py.
+- A table of walls goes through wall_table.py.
+- A Sionna scene goes through mitsuba.py (its meshes) and faces.py.
+
+All three give `Piece`s (pieces.py), which then become the objects of a scene.
+"""

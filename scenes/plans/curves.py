@@ -1,54 +1,81 @@
-"""The curves of a drawing: curved walls, round columns, and the arcs that show how doors swing.
+"""This module finds the curves of a drawing: curved walls, round columns, and the arcs that show how doors swing.
 
-A curve is a run of short lines that turn gently, whichever kind of entity they came from.
+dxf.py has already flattened every entity into straight lines. So a curve is a run of short lines, its steps, that turn
+gently. A door's leaf is the panel that turns on its hinge, and its swing is the arc that the leaf's free edge follows.
+Points are complex numbers x + jz in metres; see geometry.py.
 """
 
 import cmath
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from .geometry import GAP, IN_LINE, Line, coordinates, points_of
+from .geometry import GAP, IN_LINE, PlanLine, coordinates, points_of, total_length
 
-# of a curve [m]
-_LONGEST_STEP = 0.6
+# These describe the steps of a curve. Wider limits would also take the corners of straight walls for curves.
+_LONGEST_STEP = 0.6  # [m]
 _FEWEST_STEPS = 4
-_TURNS = 1e-3, 0.45  # from one step to the next [rad]
-_FACETS = 0.02  # a curved wall is replaced by flat ones that stay within this distance [m]
-_DOOR_WIDTHS = 0.45, 1.3  # [m]
-_SWINGS = 0.2, 1.75  # the angles by which a door is drawn open [rad]
-_LEAF = 0.07  # the lines of a door's leaf are within this distance of its hinge and its edge [m]
+_SMALLEST_TURN = 1e-3  # [rad] from the first step to the second
+_LARGEST_TURN = 0.45  # [rad] from any step to the next
+_FACET_ERROR = 0.02  # [m]; a curved wall is replaced by flat ones that stay within this distance
+
+# These describe the swing of a door.
+_NARROWEST_DOOR = 0.45  # [m]
+_WIDEST_LEAF = 1.3  # [m]
+_SMALLEST_SWING = 0.2  # [rad]
+_LARGEST_SWING = 1.75  # [rad], a little over a right angle
+_ROUNDNESS = 0.03  # [m]; the distances of its points from the hinge differ by less
+_LEAF_MARGIN = 0.07  # [m]; the lines of a leaf are within this distance of a radius of the swing
+
+# Two curves run side by side if this share of the shorter one's points keeps its distance within the tolerance, and if
+# the stretch of the longer one beside it is at least this share of its length.
+_STEADY_SHARE = 0.7
+_DISTANCE_TOLERANCE = 0.05  # relative
+_OVERLAP_SHARE = 0.5
+
+Curve = list[PlanLine]  # Each step starts where the one before it ends.
+Swing = tuple[PlanLine, PlanLine]  # the two radii from a door's hinge to the ends of its arc
 
 
-def _continued(run: Sequence[Line], line: Line) -> Line | None:
-    """The line, turned so that it continues the run as a curve; or None."""
+def _next_step(run: Sequence[PlanLine], line: PlanLine) -> PlanLine | None:
+    """Return the line, reversed if need be, if it continues the run as a curve. Otherwise return None."""
     last = run[-1]
-    for each in (line, Line(line.end, line.start, line.width)):
-        turn = abs(cmath.phase(each.direction / last.direction))
-        is_short = max(each.length, last.length) < _LONGEST_STEP
-        is_gentle = turn < _TURNS[1] and (turn > _TURNS[0] or len(run) > 1)
-        if abs(each.start - last.end) < IN_LINE and is_short and is_gentle and each.width == last.width:
-            return each
+    for step in (line, line.reversed()):
+        turn = abs(cmath.phase(step.direction / last.direction))
+        is_attached = abs(step.start - last.end) < IN_LINE and step.width == last.width
+        is_short = max(step.length, last.length) < _LONGEST_STEP
+        is_gentle = turn < _LARGEST_TURN and (turn > _SMALLEST_TURN or len(run) > 1)
+        if is_attached and is_short and is_gentle:
+            return step
     return None
 
 
-def split_off_curves(lines: Sequence[Line]) -> tuple[list[Line], list[list[Line]]]:
-    """The straight lines and the curves. The steps of a curve follow each other in the file."""
-    runs: list[list[Line]] = []
+def _polyline(curve: Sequence[PlanLine]) -> shapely.LineString:
+    """Return a curve as one Shapely line string."""
+    return shapely.LineString(coordinates([curve[0].start, *(line.end for line in curve)]))
+
+
+def split_off_curves(lines: Sequence[PlanLine]) -> tuple[list[PlanLine], list[Curve]]:
+    """Return the straight lines and the curves. The steps of a curve must follow each other in `lines`."""
+    runs: list[Curve] = []
     for line in lines:
         run = runs[-1] if runs else []
-        if len(run) == 1 and not _continued(run, line):
-            run[0] = Line(run[0].end, run[0].start, run[0].width)
-        if run and (step := _continued(run, line)):
+        if len(run) == 1 and not _next_step(run, line):  # A first step may have been drawn backward.
+            run[0] = run[0].reversed()
+        step = _next_step(run, line) if run else None
+        if step:
             run.append(step)
         else:
             runs.append([line])
-    straight = list[Line]()
+
+    straight: list[PlanLine] = []
     curves = []
     for run in runs:
-        bulge = _shape(run).hausdorff_distance(_shape([Line(run[0].start, run[-1].end)]))
+        chord = PlanLine(run[0].start, run[-1].end)
+        bulge = _polyline(run).hausdorff_distance(_polyline([chord]))
         if len(run) >= _FEWEST_STEPS and bulge > GAP:
             curves.append(run)
         else:
@@ -56,65 +83,94 @@ def split_off_curves(lines: Sequence[Line]) -> tuple[list[Line], list[list[Line]
     return straight, curves
 
 
-def _shape(curve: Sequence[Line]) -> shapely.LineString:
-    return shapely.LineString(coordinates([curve[0].start, *(line.end for line in curve)]))
+def _fitted_centre(points: np.ndarray) -> complex:
+    """Return the centre of the circle that fits these complex points best.
 
-
-def door_of(curve: Sequence[Line], narrowest: float = _DOOR_WIDTHS[0]) -> tuple[Line, Line] | None:
-    """If the curve is the swing of a door: the lines from its hinge to its two ends."""
-    points = points_of(_shape(curve))
+    The circle's equation |p|² = 2 Re(p conj(centre)) + constant is linear, so it is solved by least squares.
+    """
     local = points - points[0]
-    (x, z, _), *_ = np.linalg.lstsq(np.c_[2 * coordinates(local), np.ones(len(local))], np.abs(local) ** 2)
-    hinge = complex(points[0] + complex(x, z))
+    matrix = np.column_stack([2 * coordinates(local), np.ones(len(local))])
+    x, z, _ = np.linalg.lstsq(matrix, np.abs(local) ** 2)[0]
+    return complex(points[0] + complex(x, z))
+
+
+def swing_of(curve: Sequence[PlanLine], narrowest: float = _NARROWEST_DOOR) -> Swing | None:
+    """Return the radii to both ends of a curve if it is the arc of a door wider than `narrowest` [m], or None."""
+    points = points_of(_polyline(curve))
+    hinge = _fitted_centre(points)
     radii = np.abs(points - hinge)
-    angle = sum(line.length for line in curve) / abs(points[0] - hinge)
-    if np.ptp(radii) < 0.03 and narrowest < radii.mean() < _DOOR_WIDTHS[1] and _SWINGS[0] < angle < _SWINGS[1]:
-        return Line(hinge, complex(points[0])), Line(hinge, complex(points[-1]))
+    angle = total_length(curve) / abs(points[0] - hinge)
+    is_circular = np.ptp(radii) < _ROUNDNESS
+    if is_circular and narrowest < radii.mean() < _WIDEST_LEAF and _SMALLEST_SWING < angle < _LARGEST_SWING:
+        return PlanLine(hinge, complex(points[0])), PlanLine(hinge, complex(points[-1]))
     return None
 
 
-def is_leaf(line: Line, swings: Sequence[Line]) -> bool:
-    """Whether the line is part of a door that stands along one of these."""
-    return any(
-        side.offset_of(line) < _LEAF and (span := side.span_of(line))[0] > -_LEAF and span[1] < side.length + _LEAF
-        for side in swings
-    )
+def is_door_leaf(line: PlanLine, radii: Sequence[PlanLine]) -> bool:
+    """Return whether the line lies along one of these radii of swings, and so is part of the drawn leaf of a door."""
+    for radius in radii:
+        if radius.offset_of(line) < _LEAF_MARGIN:
+            low, high = radius.span_of(line)
+            if low > -_LEAF_MARGIN and high < radius.length + _LEAF_MARGIN:
+                return True
+    return False
 
 
-def facets(curve: Sequence[Line], width: float | None = None) -> list[Line]:
-    points = points_of(_shape(curve).simplify(_FACETS)).tolist()
-    return [Line(a, b, curve[0].width if width is None else width) for a, b in pairwise(points) if a != b]
+def facets(curve: Sequence[PlanLine], width: float | None = None) -> list[PlanLine]:
+    """Replace a curve by a few straight lines that stay near it. They get `width`, or by default the curve's own."""
+    width = curve[0].width if width is None else width
+    points = points_of(_polyline(curve).simplify(_FACET_ERROR)).tolist()
+    return [PlanLine(start, end, width) for start, end in pairwise(points) if start != end]
 
 
-def _middles(curve: Sequence[Line], other: shapely.LineString, reach: float) -> tuple[list[Line], float]:
-    """The line halfway to the other curve and their distance, if all of this curve runs beside that one."""
-    own = points_of(_shape(curve))
-    places = shapely.line_locate_point(other, shapely.points(coordinates(own)))
-    feet = points_of(shapely.line_interpolate_point(other, places))
-    apart = float(np.median(distances := np.abs(feet - own)))
-    beside = np.abs(distances - apart) < 0.05 * apart + IN_LINE
-    if apart > reach or beside.mean() < 0.7 or np.ptp(places) < 0.5 * _shape(curve).length:
-        return [], apart
-    return [Line(a, b) for a, b in pairwise(((own + feet) / 2)[beside].tolist()) if a != b], apart
+class _Partner(NamedTuple):
+    """This record describes a curve that runs beside a shorter one."""
+
+    number: int  # its position in the list of curves
+    distance: float  # [m]
+    centre_line: Curve  # halfway between the two
 
 
-def paired_curves(curves: Sequence[list[Line]], reach: float) -> Iterator[tuple[list[Line], bool]]:
-    """The flat walls between each two curves that run side by side, with True; and each other curve, with False."""
-    curves = sorted(curves, key=lambda curve: _shape(curve).length)
-    shapes = list(map(_shape, curves))
-    used = set[int]()
-    middles = []
+def _partner(curve: shapely.LineString, other: shapely.LineString, number: int, reach: float) -> _Partner | None:
+    """Describe `other`, the curve `number`, if most of `curve` runs beside it within `reach` [m]. Else return None."""
+    points = points_of(curve)
+    along_other = shapely.line_locate_point(other, shapely.points(coordinates(points)))
+    nearest = points_of(shapely.line_interpolate_point(other, along_other))
+    distances = np.abs(nearest - points)
+    distance = float(np.median(distances))
+    is_steady = np.abs(distances - distance) < _DISTANCE_TOLERANCE * distance + IN_LINE
+    if distance > reach or is_steady.mean() < _STEADY_SHARE or np.ptp(along_other) < _OVERLAP_SHARE * curve.length:
+        return None
+    middles = ((points + nearest) / 2)[is_steady].tolist()
+    centre_line = [PlanLine(start, end) for start, end in pairwise(middles) if start != end]
+    return _Partner(number, distance, centre_line) if centre_line else None
+
+
+def paired_curves(curves: Sequence[Curve], reach: float) -> tuple[list[PlanLine], list[Curve]]:
+    """Take curves that run side by side, at most `reach` [m] apart, for the faces of one curved wall.
+
+    Return those walls as flat facets with their width, and the curves that have no partner.
+    """
+    curves = sorted(curves, key=lambda curve: _polyline(curve).length)
+    shapes = [_polyline(curve) for curve in curves]
     tree = shapely.STRtree(shapes)
-    for index, curve in enumerate(curves):
-        longer = sorted(other for other in tree.query(shapes[index], "dwithin", reach).tolist() if other > index)
-        found = [(*_middles(curve, shapes[other], reach), other) for other in longer]
-        found = sorted((each for each in found if each[0]), key=lambda each: each[1])
-        if found and found[0][1] < 2 * IN_LINE:  # drawn twice
-            used |= {found[0][2]} if index in used else set()
-        elif found and index not in used and not curve[0].width:
-            middle, apart, _other = found[-1]
-            used |= {each[2] for each in found}
-            middles.append(facets(middle, apart))
-        elif index not in used:
-            yield curve, False
-    yield from ((walls, True) for walls in middles)
+    used: set[int] = set()  # the curves that already belong to a wall
+    walls = []
+    unpaired = []
+    for number, curve in enumerate(curves):
+        longer = sorted(other for other in tree.query(shapes[number], "dwithin", reach).tolist() if other > number)
+        candidates = (_partner(shapes[number], shapes[other], other, reach) for other in longer)
+        partners = sorted(filter(None, candidates), key=lambda partner: partner.distance)
+        if partners and partners[0].distance < 2 * IN_LINE:
+            # The curve is drawn twice, and its later copy takes its place.
+            if number in used:
+                used.add(partners[0].number)
+        elif number in used:
+            continue
+        elif partners and not curve[0].width:
+            # The furthest partner is the wall's other face, and the nearer ones lie inside the wall.
+            walls += facets(partners[-1].centre_line, partners[-1].distance)
+            used.update(partner.number for partner in partners)
+        else:
+            unpaired.append(curve)
+    return walls, unpaired

@@ -1,4 +1,7 @@
-"""Which unit makes a drawing a building of a usual size. A header often names the wrong one."""
+"""This module judges which unit makes a drawing a building of a usual size. A file's header often names the wrong one.
+
+The evidence is the drawing's extent, and the distance between the parallel lines that form its walls.
+"""
 
 import math
 from collections.abc import Sequence
@@ -7,73 +10,119 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.floor_plan import UNITS
-from .geometry import Line
+from .geometry import PlanLine
 
-# the longer side of a building [m]
-_SIZES = (2.5, 600.0)
-_USUAL_SIZE = 25.0
-# the distance between the two lines of a wall [m]
-_WALLS = (0.04, 0.7)
+# These describe the longer side of a building [m].
+_SMALLEST_BUILDING = 2.5
+_USUAL_BUILDING = 25.0
+_LARGEST_BUILDING = 600.0
+# These describe the distance between the two faces of a wall [m].
+_THINNEST_WALL = 0.04
 _USUAL_WALL = 0.16
-_SAMPLE = 300
-_SLENDER = 6.0
+_THICKEST_WALL = 0.7
+_WALL_WEIGHT = 2  # An odd thickness of the walls counts so many times as much against a unit as an odd extent does.
+
+# The unit is still unknown when the walls are measured. So distances from a line are shares of that line's length.
+_SAME_LINE = 3e-4  # A nearer line is a copy.
+_NEAREST_FACE = 1 / 6  # The nearest parallel line counts only if it is within this distance.
+_FURTHEST_FACE = 1 / 12  # Further lines within this distance may belong to the same wall.
+_PARALLEL = 0.01  # the sine of the largest angle between parallel lines
+_MEASURED_LINES = 300  # Only so many of the longest lines are measured, as each is compared with all others.
+_PAIRED_SHARE = 0.6  # The walls count as evidence if this share of the measured length has a parallel line.
 
 
-class Sizes(NamedTuple):
-    """In the unit of the drawing."""
+def _three_digits(value: float) -> str:
+    """Write a number rounded to three significant digits, such as "20,200" or "0.102"."""
+    rounded = float(f"{value:.3g}")
+    return f"{rounded:,.12g}"
 
-    width: float
-    depth: float
-    wall: float = 0.0  # the usual distance to the nearest parallel line, if most walls are drawn with several
-    leaves: float = 0.0  # likewise to the furthest that may belong to the same wall
+
+class PlanSize(NamedTuple):
+    """This record holds the measures of a drawing, in its own unit. A method's `unit` is a key of `UNITS` to try."""
+
+    width: float  # along x
+    depth: float  # along z
+    # The next two are 0 unless most walls are drawn with several lines.
+    nearest_face: float = 0.0  # the median distance from a long line to the nearest parallel one
+    furthest_face: float = 0.0  # the median distance to the furthest one that may belong to the same wall
+
+    def longer_side(self, unit: str) -> float:
+        """Return the length of the drawing's longer side [m]."""
+        return max(self.width, self.depth) * UNITS[unit]
 
     def is_usual_size(self, unit: str) -> bool:
-        return _SIZES[0] <= max(self.width, self.depth) * UNITS[unit] <= _SIZES[1]
+        """Return whether the drawing has the extent of a building."""
+        return _SMALLEST_BUILDING <= self.longer_side(unit) <= _LARGEST_BUILDING
 
     def is_usual(self, unit: str) -> bool:
-        has_usual_walls = self.leaves * UNITS[unit] >= _WALLS[0] and self.wall * UNITS[unit] <= _WALLS[1]
-        return self.is_usual_size(unit) and (has_usual_walls or not self.wall)
+        """Return whether the drawing has the extent of a building and, if they were measured, usual walls."""
+        scale = UNITS[unit]
+        has_usual_walls = self.furthest_face * scale >= _THINNEST_WALL and self.nearest_face * scale <= _THICKEST_WALL
+        return self.is_usual_size(unit) and (has_usual_walls or not self.nearest_face)
+
+    def _oddness(self, unit: str) -> float:
+        """Return how far the drawing is from a typical building, on a logarithmic scale."""
+        oddness = abs(math.log(self.longer_side(unit) / _USUAL_BUILDING))
+        if self.nearest_face:
+            oddness += _WALL_WEIGHT * abs(math.log(self.nearest_face * UNITS[unit] / _USUAL_WALL))
+        return oddness
 
     def likely_units(self) -> list[str]:
-        """From the most likely."""
-
-        def oddness(unit: str) -> float:
-            size = abs(math.log(max(self.width, self.depth) * UNITS[unit] / _USUAL_SIZE))
-            return size + (2 * abs(math.log(self.wall * UNITS[unit] / _USUAL_WALL)) if self.wall else 0)
-
-        return sorted((unit for unit in UNITS if unit != "us_ft" and self.is_usual(unit)), key=oddness)
+        """Return the units that give a usual building, starting with the most likely one."""
+        # The US survey foot cannot be told from the foot.
+        return sorted((unit for unit in UNITS if unit != "us_ft" and self.is_usual(unit)), key=self._oddness)
 
     def text(self, unit: str) -> str:
-        """Such as "20.2 x 14.3 m and has walls of 102 mm"."""
-        width, depth = (f"{float(f'{round(side * UNITS[unit], 9):.3g}'):,.12g}" for side in self[:2])
-        wall = f" and has walls of {float(f'{self.wall * UNITS[unit] * 1e3:.3g}'):,.12g} mm" if self.wall else ""
-        return f"{width} x {depth} m{wall}"
+        """Describe the drawing, as in "20.2 x 14.3 m and has walls of 102 mm"."""
+        scale = UNITS[unit]
+        # The first rounding turns the rounding error of a flat drawing into 0.
+        text = f"{_three_digits(round(self.width * scale, 9))} x {_three_digits(round(self.depth * scale, 9))} m"
+        if self.nearest_face:
+            text += f" and has walls of {_three_digits(self.nearest_face * scale * 1e3)} mm"
+        return text
 
     def advice(self) -> str:
+        """Describe the drawing in the two most likely units, for a message."""
         likely = [f"with the unit {unit!r} it is {self.text(unit)}" for unit in self.likely_units()[:2]]
         return "; ".join(likely) or "no unit gives it the size of a building"
 
 
-def _walls(starts: np.ndarray, ends: np.ndarray) -> tuple[float, ...]:
-    """`Sizes.wall` and `Sizes.leaves`, from the parallel lines beside the middle of each of the longest lines."""
+def _face_distances(starts: np.ndarray, ends: np.ndarray) -> tuple[float, float]:
+    """Return `nearest_face` and `furthest_face` of `PlanSize`, for the lines with these complex end points.
+
+    They come from the parallel lines that pass the middle of each of the longest lines.
+    """
     lengths = np.abs(ends - starts)
-    found = []
-    longest = np.argsort(-lengths, kind="stable")[:_SAMPLE]
-    for index in longest:
+    measured = np.argsort(-lengths, kind="stable")[:_MEASURED_LINES]
+    paired_length = 0.0
+    nearest = []
+    furthest = []
+    for index in measured:
+        # In this line's frame, its middle is the origin, and the imaginary part is the distance from it.
+        length = lengths[index]
         middle = (starts[index] + ends[index]) / 2
-        direction = (ends[index] - starts[index]) / lengths[index]
-        a = (starts - middle) / direction
-        b = (ends - middle) / direction
-        apart = np.abs(a.imag)[(a.real * b.real <= 0) & (np.abs(a.imag - b.imag) < 0.01 * lengths)] / lengths[index]
-        if len(apart := apart[(apart > 3e-4) & (apart < 1 / _SLENDER)]):
-            found.append(
-                lengths[index] * np.array([1, apart.min(), apart[apart < 0.5 / _SLENDER].max(initial=apart.min())])
-            )
-    is_double = sum(each[0] for each in found) > 0.6 * lengths[longest].sum()
-    return tuple(np.median(found, axis=0)[1:].tolist()) if is_double else ()
+        direction = (ends[index] - starts[index]) / length
+        local_starts = (starts - middle) / direction
+        local_ends = (ends - middle) / direction
+        passes_middle = local_starts.real * local_ends.real <= 0
+        is_parallel = np.abs(local_starts.imag - local_ends.imag) < _PARALLEL * lengths
+        shares = np.abs(local_starts.imag)[passes_middle & is_parallel] / length
+        shares = shares[(shares > _SAME_LINE) & (shares < _NEAREST_FACE)]
+        if len(shares):
+            paired_length += length
+            nearest.append(length * shares.min())
+            furthest.append(length * shares[shares < _FURTHEST_FACE].max(initial=shares.min()))
+    if paired_length > _PAIRED_SHARE * lengths[measured].sum():
+        return float(np.median(nearest)), float(np.median(furthest))
+    return 0.0, 0.0
 
 
-def sizes_of(lines: Sequence[Line], may_be_double: bool = True) -> Sizes:
+def size_of(lines: Sequence[PlanLine], measures_walls: bool = True) -> PlanSize:
+    """Measure the extent of these lines. With `measures_walls`, also measure the walls that pairs of them form."""
     starts, ends, _ = np.array(lines, complex).T
-    points = np.r_[starts, ends]
-    return Sizes(float(np.ptp(points.real)), float(np.ptp(points.imag)), *_walls(starts, ends) if may_be_double else ())
+    points = np.concatenate([starts, ends])
+    width = float(np.ptp(points.real))
+    depth = float(np.ptp(points.imag))
+    if not measures_walls:
+        return PlanSize(width, depth)
+    return PlanSize(width, depth, *_face_distances(starts, ends))

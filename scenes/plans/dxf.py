@@ -1,4 +1,9 @@
-"""The lines of a DXF drawing by layer, with its blocks expanded, in the drawing's own unit."""
+"""This module reads the lines of a DXF drawing by layer, in the drawing's own unit, with the library ezdxf.
+
+An entity is one drawn thing, such as a line, an arc or a hatch. A block is a named group of entities, which an INSERT
+entity places with a transformation. Blocks are expanded, and curves are flattened into short straight lines. A point
+is the complex number x + jy of the drawing, which is the scene's x + jz.
+"""
 
 import io
 import logging
@@ -18,158 +23,218 @@ from ezdxf.math import Matrix44
 
 from .. import limits
 from ..errors import InputError
-from .geometry import Line
+from .geometry import PlanLine
 
-# By the code of $INSUNITS in the DXF reference.
+# The keys are the codes of the header variable $INSUNITS in the DXF reference.
 _UNITS = {1: "in", 2: "ft", 4: "mm", 5: "cm", 6: "m", 21: "us_ft"}
+_LAST_VERSION_WITHOUT_UNIT = "AC1009"  # This is R12.
 _OUTLINES = {"LINE", "LWPOLYLINE", "POLYLINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "SOLID", "TRACE"}
+# These entities are never built, so they are skipped without a warning.
 _NOTES = {"TEXT", "MTEXT", "ATTRIB", "ATTDEF", "DIMENSION", "LEADER", "MLEADER", "MULTILEADER", "POINT", "VIEWPORT"}
-_DEEPEST = 40  # blocks in blocks
-_FLATNESS = 2e-4  # a curve is followed to this share of its size
+_DEFAULT_LAYER = "0"
+_BINARY_MARK = b"AutoCAD Binary DXF"
+_TAIL_BYTES = 4096  # The mark EOF must be among so many last bytes.
+_DEEPEST_BLOCK = 40  # A block that is nested more deeply is taken to contain itself.
+# The lines of a flattened curve stay within this share of its size, and each of its Bézier segments gets at least so
+# many.
+_FLATNESS = 2e-4
+_FEWEST_SEGMENTS = 8
+_NO_LENGTH = 1e-9  # A line that is shorter than this share of its entity's size is dropped.
+_MOST_QUOTED = 80  # characters of a message from ezdxf
 _ADVICE = "export it again from the CAD program"
 
 
 @dataclass
-class Layer:
-    lines: list[Line] = field(default_factory=list)
-    others: Counter[str] = field(default_factory=Counter)  # what has no outline that we read, by kind
-    levels: set[float] = field(default_factory=set)  # the elevations at which its lines start
-    clipped: list[str] = field(default_factory=list)  # the blocks that give it lines, and are shown only in part
-    is_hidden: bool = False  # frozen or switched off
+class DrawingLayer:
+    """This record holds the content of one layer of a drawing."""
+
+    lines: list[PlanLine] = field(default_factory=list)  # in the order of the file
+    unread: Counter[str] = field(default_factory=Counter)  # by kind, the entities that have no outline that we read
+    elevations: set[float] = field(default_factory=set)  # the heights at which its entities start
+    clipped: list[str] = field(default_factory=list)  # the blocks that give it lines, but that CAD shows only in part
+    is_hidden: bool = False  # It is frozen or switched off.
 
 
 class Drawing(NamedTuple):
-    layers: dict[str, Layer]
-    unit: str | None  # that its header names
-    faults: list[str]
+    """This record holds the content of a DXF file."""
+
+    layers: dict[str, DrawingLayer]  # by name; empty layers are left out
+    unit: str | None  # the one that its header names
+    faults: list[str]  # warnings about the file
 
 
-def _plain_lines(data: bytes) -> io.BytesIO:
-    """Without the spaces or bare carriage returns at their ends, with which ezdxf finds no section."""
-    lines = io.BytesIO(data if b"\n" in data else data.replace(b"\r", b"\n"))
-    return io.BytesIO(b"".join(line.rstrip() + b"\n" for line in lines))
+def _with_plain_line_ends(data: bytes) -> io.BytesIO:
+    """Return a text file without trailing spaces or bare carriage returns, with which ezdxf would find no section."""
+    if b"\n" not in data:
+        data = data.replace(b"\r", b"\n")
+    return io.BytesIO(b"".join(line.rstrip() + b"\n" for line in io.BytesIO(data)))
 
 
 def _document(file: Path) -> tuple[Any, list[str]]:
-    """With a warning if it had to be repaired. A file that ends early would lack walls, so it is refused."""
+    """Open a DXF file. Return ezdxf's document, and a list with one warning if the file's damage may have cost lines.
+
+    A file that ends early would lack walls, so it is refused.
+    """
     with file.open("rb") as stream:
-        is_binary = stream.read(18) == b"AutoCAD Binary DXF"
-        stream.seek(max(file.stat().st_size - 4096, 0))
+        is_binary = stream.read(len(_BINARY_MARK)) == _BINARY_MARK
+        stream.seek(max(file.stat().st_size - _TAIL_BYTES, 0))
         is_whole = b"EOF" in stream.read()
     if not is_whole:
         raise InputError(f"{file}: this is not a whole DXF file, as it lacks the mark EOF at its end; {_ADVICE}")
+
     logger = logging.getLogger("ezdxf")
     level = logger.level
     logger.setLevel(logging.ERROR)
     try:
         if is_binary:
             return ezdxf.filemanagement.readfile(file), []
-        document, audit = ezdxf.recover.read(_plain_lines(file.read_bytes()))
-    except Exception as error:  # a damaged file raises errors of many classes
-        raise InputError(f"{file}: this DXF file is damaged ({str(error)[:80].strip()}); {_ADVICE}") from None
+        document, audit = ezdxf.recover.read(_with_plain_line_ends(file.read_bytes()))
+    except Exception as error:  # A damaged file raises errors of many classes.
+        cause = str(error)[:_MOST_QUOTED].strip()
+        raise InputError(f"{file}: this DXF file is damaged ({cause}); {_ADVICE}") from None
     finally:
         logger.setLevel(level)
-    lost = [each.message for each in (*audit.errors, *audit.fixes) if each in audit.errors or "INSERT" in each.message]
-    return document, [f"the file is damaged, and parts may be missing ({lost[0][:80]}); {_ADVICE}"] if lost else []
+
+    # Of the repairs that ezdxf has made, only those of an INSERT are taken to lose lines.
+    losses = [*audit.errors, *(fix for fix in audit.fixes if "INSERT" in fix.message)]
+    if not losses:
+        return document, []
+    return document, [f"the file is damaged, and parts may be missing ({losses[0].message[:_MOST_QUOTED]}); {_ADVICE}"]
 
 
-def _widths(entity: Any) -> list[float]:
-    """Of each part of a polyline."""
-    if entity.dxftype() == "LWPOLYLINE":
-        return [entity.dxf.const_width or (start + end) / 2 for start, end in entity.get_points("se")]
-    default = (entity.dxf.default_start_width + entity.dxf.default_end_width) / 2
-    return [(each.dxf.start_width + each.dxf.end_width) / 2 or default for each in entity.vertices]
+def _segment_widths(polyline: Any) -> list[float]:
+    """Return the mean width of the segment that starts at each vertex of a polyline."""
+    if polyline.dxftype() == "LWPOLYLINE":
+        return [polyline.dxf.const_width or (start + end) / 2 for start, end in polyline.get_points("se")]
+    default = (polyline.dxf.default_start_width + polyline.dxf.default_end_width) / 2
+    return [(vertex.dxf.start_width + vertex.dxf.end_width) / 2 or default for vertex in polyline.vertices]
 
 
 def _paths(entity: Any) -> list[tuple[ezdxf.path.Path, float]] | None:
-    """Each with its width. None for an entity that is not made of lines."""
+    """Return the outlines of an entity, each with its drawn width. Return None if it is not made of lines."""
     kind = entity.dxftype()
     if kind in ("HATCH", "MPOLYGON"):
-        return [(each, 0.0) for path in ezdxf.path.from_hatch(entity) for each in path.sub_paths()]
+        return [(loop, 0.0) for boundary in ezdxf.path.from_hatch(entity) for loop in boundary.sub_paths()]
     if kind == "MLINE":
-        return [(ezdxf.path.make_path(each), 0.0) for each in entity.virtual_entities() if each.dxftype() == "LINE"]
-    if kind not in _OUTLINES or (kind == "POLYLINE" and not (entity.is_2d_polyline or entity.is_3d_polyline)):
+        return [(ezdxf.path.make_path(part), 0.0) for part in entity.virtual_entities() if part.dxftype() == "LINE"]
+    is_mesh = kind == "POLYLINE" and not (entity.is_2d_polyline or entity.is_3d_polyline)
+    if kind not in _OUTLINES or is_mesh:
         return None
-    widths = _widths(entity) if kind.endswith("POLYLINE") else []
+    widths = _segment_widths(entity) if kind.endswith("POLYLINE") else []
     if len(set(widths)) > 1:
-        parts = entity.virtual_entities()
-        return [(ezdxf.path.make_path(part), width) for part, width in zip(parts, widths, strict=False)]
+        segments = entity.virtual_entities()
+        return [(ezdxf.path.make_path(segment), width) for segment, width in zip(segments, widths, strict=False)]
     return [(ezdxf.path.make_path(entity), max(widths, default=0.0))]
 
 
-def _lines(path: ezdxf.path.Path, width: float, matrix: Matrix44) -> Iterator[Line]:
+def _flattened(path: ezdxf.path.Path, width: float, matrix: Matrix44) -> Iterator[PlanLine]:
+    """Yield the straight lines that follow a path of this width, after the transformation `matrix` of its block."""
     path = path.transform(matrix)
-    scale = math.sqrt(matrix.ux.cross(matrix.uy).magnitude)
+    scale = math.sqrt(matrix.ux.cross(matrix.uy).magnitude)  # the root of the factor by which areas grow
     size = max(((point - path.start).magnitude for point in path.control_vertices()), default=0)
-    if size and math.isfinite(size):
-        points = [complex(point.x, point.y) for point in path.flattening(_FLATNESS * size, 8)]
-        yield from (Line(a, b, width * scale) for a, b in pairwise(points) if abs(b - a) > 1e-9 * size)
+    if not size or not math.isfinite(size):
+        return
+    points = [complex(point.x, point.y) for point in path.flattening(_FLATNESS * size, _FEWEST_SEGMENTS)]
+    for start, end in pairwise(points):
+        if abs(end - start) > _NO_LENGTH * size:
+            yield PlanLine(start, end, width * scale)
 
 
-class _Reader:
+def _layer_name(entity: Any, inherited: str) -> str:
+    """Return an entity's layer.
+
+    One on the layer 0 of a block gets `inherited`, the layer on which the block is placed.
+    """
+    if not hasattr(entity, "graphic_properties"):
+        return inherited
+    name = entity.graphic_properties().get("layer", _DEFAULT_LAYER)
+    return inherited if name == _DEFAULT_LAYER else name
+
+
+class _LayerCollector:
+    """This class walks through the entities and the blocks of one file, and collects their lines in `layers`."""
+
     def __init__(self, file: Path) -> None:
         self.file = file
         self.document, self.faults = _document(file)
-        self.layers: dict[str, Layer] = {}
-        self._names: dict[str, str] = {}  # their case does not matter
-        self._count = 0
+        self.layers: dict[str, DrawingLayer] = {}
+        self._spellings: dict[str, str] = {}  # Case does not matter in a layer's name, so its first spelling is kept.
+        self._entity_count = 0
 
-    def _layer(self, name: str) -> Layer:
-        if (name := self._names.setdefault(name.lower(), name)) not in self.layers:
-            known = self.document.layers.get(name) if name in self.document.layers else None
-            self.layers[name] = Layer(is_hidden=bool(known and (known.is_off() or known.is_frozen())))
+    def _layer(self, name: str) -> DrawingLayer:
+        """Return the layer with this name, and create it if it is new."""
+        name = self._spellings.setdefault(name.lower(), name)
+        if name not in self.layers:
+            is_hidden = False
+            if name in self.document.layers:
+                settings = self.document.layers.get(name)
+                is_hidden = settings.is_off() or settings.is_frozen()
+            self.layers[name] = DrawingLayer(is_hidden=is_hidden)
         return self.layers[name]
 
     def _add_block(self, insert: Any, layer: str, matrix: Matrix44, depth: int) -> None:
+        """Add the entities of the block that an INSERT on this layer places, once for each copy in its array."""
+        # A frozen layer hides the whole block. One that is only switched off does not hide the block's other layers.
+        if self._layer(layer).is_hidden and self.document.layers.get(layer).is_frozen():
+            return
         block = insert.block()
-        if depth > _DEEPEST:
+        if depth > _DEEPEST_BLOCK:
             raise InputError(f"{self.file}: the block {insert.dxf.name!r} contains itself; {_ADVICE}")
         if block is None or (block.block.is_xref and not len(block)):
             self.faults.append(f"the block {insert.dxf.name!r} is in another file; bind it to this one to use it")
             return
         is_clipped = ezdxf.xclip.XClip(insert).is_clipping_enabled
-        before = {name: len(own.lines) for name, own in self.layers.items()} if is_clipped else {}
-        for each in insert.multi_insert() if insert.mcount > 1 else [insert]:
-            self.add(block, layer, each.matrix44() @ matrix, depth + 1)
-        for name, own in self.layers.items() if is_clipped else ():
-            if len(own.lines) > before.get(name, 0):
-                own.clipped.append(insert.dxf.name)
+        counts_before = {name: len(each.lines) for name, each in self.layers.items()} if is_clipped else {}
+        copies = insert.multi_insert() if insert.mcount > 1 else [insert]
+        for copy in copies:
+            self.add(block, layer, copy.matrix44() @ matrix, depth + 1)
+        if is_clipped:
+            for name, each in self.layers.items():
+                if len(each.lines) > counts_before.get(name, 0):
+                    each.clipped.append(insert.dxf.name)
 
-    def add(self, entities: Iterable[Any], inherited: str, matrix: Matrix44, depth: int) -> None:
-        """What lies on the layer 0 of a block takes the layer on which the block is placed."""
+    def _add_outlines(self, entity: Any, layer: DrawingLayer, matrix: Matrix44) -> None:
+        """Add the lines of an entity to its layer, or count the entity there as unread."""
+        try:
+            paths = _paths(entity)
+            if paths is None:
+                layer.unread[entity.dxftype()] += 1
+                return
+            layer.lines += [line for path, width in paths for line in _flattened(path, width, matrix)]
+            layer.elevations.update(matrix.transform(path.start).z for path, _ in paths if len(path))
+        except (ArithmeticError, ValueError, IndexError, ezdxf.DXFError):
+            layer.unread[f"damaged {entity.dxftype()}"] += 1
+
+    def add(self, entities: Iterable[Any], inherited_layer: str, matrix: Matrix44, depth: int) -> None:
+        """Add the entities of the model space, or of a block that lies `depth` blocks deep.
+
+        `inherited_layer` is the layer on which that block is placed, and `matrix` maps it into the model space.
+        """
         for entity in entities:
-            self._count += 1
-            if self._count > limits.PLAN_LINES:
+            self._entity_count += 1
+            if self._entity_count > limits.PLAN_LINES:
                 raise InputError(f"{self.file}: over the limit of {limits.PLAN_LINES:,} entities; export fewer layers")
             kind = entity.dxftype()
-            name = "0"
-            if hasattr(entity, "graphic_properties"):
-                name = entity.graphic_properties().get("layer", "0")
-            name = inherited if name == "0" else name
-            if kind in _NOTES or (entity.dxf.is_supported("invisible") and entity.dxf.invisible):
+            is_invisible = entity.dxf.is_supported("invisible") and entity.dxf.invisible
+            if kind in _NOTES or is_invisible:
                 continue
+            layer = _layer_name(entity, inherited_layer)
             if kind == "INSERT":
-                if not self._layer(name).is_hidden or not self.document.layers.get(name).is_frozen():
-                    self._add_block(entity, name, matrix, depth)
-                continue
-            try:
-                paths = _paths(entity)
-                self._layer(name).lines += [line for path, width in paths or () for line in _lines(path, width, matrix)]
-                self._layer(name).levels.update(matrix.transform(path.start).z for path, _ in paths or () if len(path))
-            except (ArithmeticError, ValueError, IndexError, ezdxf.DXFError):
-                paths = None
-                kind = f"damaged {kind}"
-            if paths is None:
-                self._layer(name).others[kind] += 1
+                self._add_block(entity, layer, matrix, depth)
+            else:
+                self._add_outlines(entity, self._layer(layer), matrix)
 
 
 def read_drawing(file: Path) -> Drawing:
-    """Its model space."""
-    reader = _Reader(file)
-    reader.add(reader.document.modelspace(), "0", Matrix44(), 0)
-    layers = {name: layer for name, layer in sorted(reader.layers.items()) if layer.lines or layer.others}
+    """Read the model space of a DXF file, which holds the building itself and not the sheets for printing."""
+    collector = _LayerCollector(file)
+    document = collector.document
+    collector.add(document.modelspace(), _DEFAULT_LAYER, Matrix44(), 0)
+    layers = {name: layer for name, layer in sorted(collector.layers.items()) if layer.lines or layer.unread}
     if not layers:
-        raise InputError(f"{file}: its model space has no lines; {'; '.join(reader.faults[:1]) or _ADVICE}")
-    has_header = reader.document.dxfversion > "AC1009"  # the oldest version has no unit
-    unit = _UNITS.get(reader.document.header.get("$INSUNITS", 0)) if has_header else None
-    return Drawing(layers, unit, list(dict.fromkeys(reader.faults)))
+        hint = collector.faults[0] if collector.faults else _ADVICE
+        raise InputError(f"{file}: its model space has no lines; {hint}")
+    unit = None
+    if document.dxfversion > _LAST_VERSION_WITHOUT_UNIT:
+        unit = _UNITS.get(document.header.get("$INSUNITS", 0))
+    return Drawing(layers, unit, list(dict.fromkeys(collector.faults)))

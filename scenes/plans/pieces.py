@@ -1,236 +1,236 @@
-"""The walls of all layers together: their junctions, their openings, and those that lie in one place.
+"""This module defines the pieces of a plan, and fits the walls of all layers together.
 
-Walls that meet are made to end on each other's centre line. Of two in one place the shorter one stays, but a thin
-lining on the face of a wall is left out.
+Walls that meet are made to end on each other's centre line (`joined`). Where two walls lie in one place, one of them
+is cut back (`without_overlaps`). Lengths are in metres, and points are complex numbers x + jz; see geometry.py.
 """
 
 import cmath
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
-
-import numpy as np
-import shapely
+from typing import NamedTuple
 
 from ..model.floor_plan import BOX, OPENING, WALL
 from ..model.objects import Box, Partition
-from .geometry import GAP, IN_LINE, Line, merged, near_pairs, shapes_of
+from .geometry import GAP, IN_LINE, PlanLine, merged, near_pairs
 
-THICKEST_GIVEN = 2.5  # [m]; a larger thickness of a wall is in the wrong unit
-_WINDOW = 6.0  # [m]; a line of a window is within this distance of its wall
-JAMB = 0.15  # [m]; a window or a door is drawn within this distance of its wall's end
+THICKEST_GIVEN = 2.5  # [m]; a larger thickness of a wall is taken to be in the wrong unit
+_SMALLEST_PART = 1e-4  # [m]; a part of a wall that is shorter or lower is dropped
+_LONGEST_JUNCTION = 3  # At a sharp angle, an end moves by at most so many times the widths of both walls together.
 
 
 class Piece(NamedTuple):
-    line: Line  # with the width that is drawn
+    """A piece is one wall, window or box of a plan, before it becomes an object of the scene."""
+
+    line: PlanLine  # its centre line, with the width that is drawn
     layer: str
     material: str = ""
-    thickness: float | None = None  # in place of that width
-    bottom: float = -math.inf
-    top: float = math.inf
-    kind: str = WALL
+    thickness: float | None = None  # [m]; if it is given, it replaces the drawn width of a wall
+    bottom: float = -math.inf  # [m]
+    top: float = math.inf  # [m]
+    kind: str = WALL  # or BOX, OPENING or IGNORE
 
     @property
-    def depth(self) -> float:
+    def wall_thickness(self) -> float:
+        """This is the thickness that the wall gets [m]: the given one, or else the drawn one. It is 0 with neither."""
         return self.thickness or round(self.line.width, 5)
 
-    def is_beside(self, other: "Piece") -> bool:
-        """Whether their heights overlap."""
+    def overlaps_in_height(self, other: "Piece") -> bool:
+        """Return whether the two pieces share a range of heights."""
         return min(self.top, other.top) - max(self.bottom, other.bottom) > GAP
 
     def as_object(self) -> Partition | Box:
-        start, end, width = self.line
-        material = self.material
-        bottom, top = (None if math.isinf(height) else height for height in (self.bottom, self.top))
+        """Return the piece as an object of a scene. A window becomes a wall of its own material."""
+        line = self.line
+        bottom = None if math.isinf(self.bottom) else self.bottom
+        top = None if math.isinf(self.top) else self.top
         if self.kind == BOX:
-            middle = (start + end) / 2
-            bearing = -cmath.phase(end - start) % math.pi
-            sides: dict[str, Any] = {
-                "width": self.line.length,
-                "depth": width,
-                "bearing": round(bearing, 9) % round(math.pi, 9),
-            }
-            return Box(x=middle.real, z=middle.imag, material=material, bottom=bottom, top=top, **sides)
+            # A bearing turns from +z toward +x, against the sense of the phase. Half a turn gives the same box.
+            bearing = -cmath.phase(line.end - line.start) % math.pi
+            bearing = round(bearing, 9) % round(math.pi, 9)  # This turns a value just below π into 0.
+            return Box(
+                x=line.middle.real,
+                z=line.middle.imag,
+                width=line.length,
+                depth=line.width,
+                bearing=bearing,
+                material=self.material,
+                bottom=bottom,
+                top=top,
+            )
         return Partition(
-            start=(start.real, start.imag),
-            end=(end.real, end.imag),
-            material=material,
-            thickness=self.depth or None,
+            start=(line.start.real, line.start.imag),
+            end=(line.end.real, line.end.imag),
+            material=self.material,
+            thickness=self.wall_thickness or None,
             bottom=bottom,
             top=top,
         )
 
 
-Door = tuple[Piece, Piece]  # the lines from its hinge to the two ends of its swing
+def lines_of(pieces: Sequence[Piece]) -> list[PlanLine]:
+    """Return the centre line of each piece."""
+    return [piece.line for piece in pieces]
 
 
-def _neighbours(pieces: Sequence[Piece], distance: float) -> dict[int, list[Piece]]:
-    found = defaultdict(list)
-    for i, j in near_pairs([piece.line for piece in pieces], distance):
-        if pieces[i].is_beside(pieces[j]):
-            found[i].append(pieces[j])
-            found[j].append(pieces[i])
-    return found
+def merged_pieces(pieces: Sequence[Piece]) -> list[Piece]:
+    """Join the pieces that overlap or meet on one straight line, and are alike in all else."""
+    no_line = PlanLine(0, 0)
+    lines_by_properties = defaultdict(list)
+    for piece in pieces:
+        lines_by_properties[piece._replace(line=no_line)].append(piece.line)
+    return [
+        properties._replace(line=line) for properties, lines in lines_by_properties.items() for line in merged(lines)
+    ]
 
 
-def _last_end(line: Line, others: Sequence[Line]) -> complex:
-    """Where the line's end belongs: on the centre line of a wall that it meets, or at the start of the next one."""
-    stops = []
+def _touching_lines(pieces: Sequence[Piece]) -> dict[int, list[PlanLine]]:
+    """Return for the index of each piece the lines of the other pieces that it touches."""
+    touching = defaultdict(list)
+    for i, j in near_pairs(lines_of(pieces), GAP):
+        if pieces[i].overlaps_in_height(pieces[j]):
+            touching[i].append(pieces[j].line)
+            touching[j].append(pieces[i].line)
+    return touching
+
+
+def _junction_length(width: float, other_width: float, turn: complex) -> float:
+    """Return how far along a wall its drawn end may be from the point where its centre line meets another wall's.
+
+    The faces of the two walls meet at that distance. `turn` is exp(j·angle) for the angle between the walls.
+    """
+    cosine = abs(turn.real)
+    sine = abs(turn.imag)
+    to_faces = (other_width + width * cosine) / (2 * sine)
+    return min(to_faces, _LONGEST_JUNCTION * (width + other_width)) + 2 * GAP
+
+
+def _crossing_near_end(line: PlanLine, other: PlanLine) -> float | None:
+    """Return how far along `line` the centre line of `other` crosses it, if the two walls meet near the end of `line`.
+
+    Return None if they do not meet there. The two must not be parallel.
+    """
+    # In the frame of `line`, the other one is start + t·turn. It crosses where the imaginary part is zero.
+    turn = other.direction / line.direction
+    start = line.local(other.start)
+    along_other = -start.imag / turn.imag
+    along_line = start.real + along_other * turn.real
+    own_margin = _junction_length(line.width, other.width, turn)
+    other_margin = _junction_length(other.width, line.width, turn)
+    is_near_end = abs(along_line - line.length) <= own_margin and along_line > line.length / 2
+    is_on_other = -other_margin <= along_other <= other.length + other_margin
+    return along_line if is_near_end and is_on_other else None
+
+
+def _joined_end(line: PlanLine, others: Sequence[PlanLine]) -> complex:
+    """Return the point to which the end of a wall should move, given the walls that it touches.
+
+    That is the start of a parallel wall that continues it, or else the furthest centre line that it meets there.
+    """
+    crossings = []
     for other in others:
         if line.is_parallel(other):
             low, high = line.span_of(other)
-            offset = abs(other.local(line.end).imag)
-            if abs(low - line.length) < GAP and high > line.length and offset <= (line.width + other.width) / 2 + GAP:
+            starts_at_end = abs(low - line.length) < GAP and high > line.length
+            is_in_line = abs(other.local(line.end).imag) <= (line.width + other.width) / 2 + GAP
+            if starts_at_end and is_in_line:
                 return line.at(max(low, line.length))
-            continue
-        turn = other.direction / line.direction
-        start = line.local(other.start)
-        along_other = -start.imag / turn.imag
-        stop = start.real + along_other * turn.real
-        # The faces of two walls meet this far from where their centre lines do.
-        own, theirs = (
-            min((b + a * abs(turn.real)) / abs(2 * turn.imag), 3 * (a + b)) + 2 * GAP
-            for a, b in ((line.width, other.width), (other.width, line.width))
-        )
-        if (
-            abs(stop - line.length) <= own
-            and stop > line.length / 2
-            and -theirs <= along_other <= other.length + theirs
-        ):
-            stops.append(stop)
-    return line.at(max(stops)) if stops else line.end
-
-
-def _merged(pieces: Sequence[Piece]) -> list[Piece]:
-    alike = defaultdict(list)
-    for piece in pieces:
-        alike[piece[1:]].append(piece.line)
-    return [Piece(line, *rest) for rest, lines in alike.items() for line in merged(lines)]
+        else:
+            crossing = _crossing_near_end(line, other)
+            if crossing is not None:
+                crossings.append(crossing)
+    return line.at(max(crossings)) if crossings else line.end
 
 
 def _joined_once(walls: Sequence[Piece]) -> list[Piece]:
-    near = _neighbours(walls, GAP)
-    found = []
+    """Move both ends of each wall to the walls that it touches, and merge the walls that are then in line."""
+    touching = _touching_lines(walls)
+    moved = []
     for index, wall in enumerate(walls):
-        start, end, width = wall.line
-        others = [other.line for other in near[index]]
-        ends = _last_end(Line(end, start, width), others), _last_end(wall.line, others)
-        found.append(wall._replace(line=Line(*ends, width)))
-    return _merged(found)
+        start = _joined_end(wall.line.reversed(), touching[index])
+        end = _joined_end(wall.line, touching[index])
+        moved.append(wall._replace(line=PlanLine(start, end, wall.line.width)))
+    return merged_pieces(moved)
 
 
 def joined(walls: Sequence[Piece]) -> list[Piece]:
-    """The faces of a wall end at those of the next wall. Its centre line is made to end at that one's centre line.
+    """Return the walls with their centre lines meeting. In a drawing, a wall ends at the face of the next one.
 
-    Where three unlike walls meet, one may touch another only after that has been made longer.
+    This takes two passes. Where three unlike walls meet, one may touch another only after that has been made longer.
     """
     return _joined_once(_joined_once(walls))
 
 
-def in_wall(line: Line, walls: Sequence[Piece], tree: shapely.STRtree) -> Piece | None:
-    """The wall that this line continues or lies in, over the length of the line."""
-    near = [walls[index] for index in sorted(tree.query(shapes_of([line])[0], "dwithin", JAMB))]
-    hosts = [
-        wall
-        for wall in near
-        if wall.line.is_parallel(line) and wall.line.offset_of(line) < (wall.line.width + line.width) / 2 + JAMB / 2
-    ]
-    if not hosts:
-        return None
-    host = max(hosts, key=lambda wall: wall.line.length)
-    stops = [stop for wall in hosts for stop in host.line.span_of(wall.line)]
-    span = [
-        min(stops, key=lambda stop: abs(stop - end)) if any(abs(stop - end) < JAMB for stop in stops) else end
-        for end in host.line.span_of(line)
-    ]
-    return host._replace(line=host.line.part(*span)) if span[1] - span[0] > GAP else None
-
-
-def is_gap(line: Line, walls: shapely.STRtree) -> bool:
-    return not len(walls.query(shapes_of([line])[0].centroid, "dwithin", GAP))
-
-
-def _panes(windows: Sequence[Piece], walls: Sequence[Piece], tree: shapely.STRtree) -> list[Piece]:
-    """The lines of a window's frame and glass as one line, in line with the nearest wall that they continue."""
-    found = []
-    for window, shape in zip(windows, shapes_of([window.line for window in windows]), strict=True):
-        near = tree.query(shape, "dwithin", _WINDOW)
-        for line in (walls[index].line for index in near[np.argsort(shapely.distance(tree.geometries[near], shape))]):
-            if line.is_parallel(window.line) and line.offset_of(window.line) < (line.width + JAMB) / 2:
-                found.append(window._replace(line=line.part(*line.span_of(window.line))))
-                break
-    return _merged(found)
-
-
-def with_openings(walls: Sequence[Piece], windows: Sequence[Piece], doors: Sequence[Door]) -> list[Piece]:
-    """The walls with their windows, and with what lies under and over each.
-
-    A door is two lines from its hinge. The one that continues a wall is the doorway, and the wall is over its `top`.
-    """
-    found = list(walls)
-    doorways = []
-    tree = shapely.STRtree(shapes_of([wall.line for wall in walls]))
-    for door in doors:
-        hosts = [host for side in door if (host := in_wall(side.line, walls, tree))]
-        gaps = [host for host in hosts if is_gap(host.line, tree)]
-        doorways += [host.line for host in gaps[:1]]
-        found += [host._replace(bottom=door[0].top) for host in gaps[:1] if door[0].top < host.top]
-    sills = shapely.STRtree(shapes_of([line._replace(width=line.width + JAMB) for line in doorways]))
-    for pane in _panes(windows, walls, tree):
-        is_sill = len(sills.query(shapes_of([pane.line])[0].centroid, "intersects"))
-        if not is_sill and (host := in_wall(pane.line, walls, tree)):
-            bottom = max(pane.bottom, host.bottom)
-            top = min(pane.top, host.top)
-            found += [host, pane._replace(line=host.line, bottom=bottom, top=top)]
-    return _merged(found)
-
-
 def parts_around(wall: Piece, other: Piece) -> Iterator[Piece]:
-    """The parts of the wall that the other one does not cover."""
+    """Yield the parts of a wall that a parallel piece does not cover: before it, after it, under it and over it."""
+    length = wall.line.length
     low, high = wall.line.span_of(other.line)
     low = max(low, 0)
-    high = min(high, wall.line.length)
-    if high - low < GAP or not wall.is_beside(other):
+    high = min(high, length)
+    if high - low < GAP or not wall.overlaps_in_height(other):
         yield wall
         return
     parts = (
-        ((0, low), wall.bottom, wall.top),
-        ((high, wall.line.length), wall.bottom, wall.top),
-        ((low, high), wall.bottom, other.bottom),
-        ((low, high), other.top, wall.top),
+        (0, low, wall.bottom, wall.top),
+        (high, length, wall.bottom, wall.top),
+        (low, high, wall.bottom, other.bottom),
+        (low, high, other.top, wall.top),
     )
-    for span, bottom, top in parts:
-        if span[1] - span[0] > 1e-4 and top > bottom + 1e-4:
-            yield wall._replace(line=wall.line.part(*span), bottom=bottom, top=top)
+    for start, end, bottom, top in parts:
+        if end - start > _SMALLEST_PART and top > bottom + _SMALLEST_PART:
+            yield wall._replace(line=wall.line.part(start, end), bottom=bottom, top=top)
 
 
-def without_overlaps(walls: Sequence[Piece]) -> tuple[list[Piece], list[tuple[Piece, Piece]]]:
-    """Where two lie in one place, an opening or the shorter one holds, but never a lining on the face of the other.
+class Replacement(NamedTuple):
+    """This record says that one wall has taken the place of a part of an unlike wall."""
 
-    Also returns each wall that cuts an unlike one, with the part that it takes from that one.
+    kept: Piece
+    lost: Piece  # Its line is the stretch that both had.
+
+
+def _longer_one_stays(longer: Piece, shorter: Piece, offset: float) -> bool:
+    """Return whether the longer of two pieces in one place cuts the shorter one. Usually the shorter one stays.
+
+    The longer one stays if only it is a window, or if the shorter one is a thin lining on its face. `offset` is the
+    distance between their centre lines.
     """
-    lines = [wall.line._replace(width=wall.depth) for wall in walls]
-    cuts = defaultdict(list)
-    winners = []
+    if shorter.kind == OPENING:
+        return False
+    is_thin = shorter.wall_thickness < longer.wall_thickness / 2
+    is_on_face = offset > (longer.wall_thickness - shorter.wall_thickness) / 2 - GAP
+    return longer.kind == OPENING or (is_thin and is_on_face)
+
+
+def without_overlaps(walls: Sequence[Piece]) -> tuple[list[Piece], list[Replacement]]:
+    """Cut back one of each two parallel walls that lie in one place. This also cuts the holes for windows.
+
+    Return the remaining walls, and the places where a wall has replaced one of another material or given thickness.
+    """
+    lines = [wall.line._replace(width=wall.wall_thickness) for wall in walls]
+    cutters = defaultdict(list)  # by the index of a wall, the pieces that take its place
+    replacements = []
     for i, j in near_pairs(lines, IN_LINE):
+        longer = walls[i]
+        shorter = walls[j]
         low, high = lines[i].span_of(lines[j])
-        a = walls[i]
-        b = walls[j]
-        overlap = min(high, lines[i].length) - max(low, 0)
-        offset = abs(lines[j].local(lines[i].at(max(low, 0) + overlap / 2)).imag)
-        is_within = offset < max((a.depth + b.depth) / 2 - IN_LINE, IN_LINE)
-        if overlap > GAP and is_within and lines[i].is_parallel(lines[j]) and a.is_beside(b):
-            is_lining = b.kind != OPENING and b.depth < a.depth / 2 and offset > (a.depth - b.depth) / 2 - GAP
-            loser, winner = (j, a) if a.kind == OPENING != b.kind or is_lining else (i, b)
-            cuts[loser].append(winner)
-            if winner.kind != OPENING and a[2:4] != b[2:4] and overlap > a.depth + b.depth:
-                shared = lines[i].part(max(low, 0), min(high, lines[i].length))
-                winners.append((winner, walls[loser]._replace(line=shared)))
-    found = []
+        low = max(low, 0)
+        high = min(high, lines[i].length)
+        overlap = high - low
+        offset = abs(lines[j].local(lines[i].at(low + overlap / 2)).imag)  # in the middle of the overlap
+        both_thicknesses = longer.wall_thickness + shorter.wall_thickness
+        share_space = overlap > GAP and offset < max(both_thicknesses / 2 - IN_LINE, IN_LINE)
+        if not (share_space and lines[i].is_parallel(lines[j]) and longer.overlaps_in_height(shorter)):
+            continue
+        kept, cut_index = (longer, j) if _longer_one_stays(longer, shorter, offset) else (shorter, i)
+        cutters[cut_index].append(kept)
+        are_unlike = longer.material != shorter.material or longer.thickness != shorter.thickness
+        if kept.kind != OPENING and are_unlike and overlap > both_thicknesses:  # A shorter overlap is a junction.
+            replacements.append(Replacement(kept, walls[cut_index]._replace(line=lines[i].part(low, high))))
+
+    remaining = []
     for index, wall in enumerate(walls):
         parts = [wall]
-        for other in cuts[index]:
-            parts = [part for each in parts for part in parts_around(each, other)]
-        found += parts
-    return found, winners
+        for cutter in cutters[index]:
+            parts = [smaller for part in parts for smaller in parts_around(part, cutter)]
+        remaining += parts
+    return remaining, replacements
