@@ -1,1 +1,10 @@
-"""The labelled Zarr dataset: schema, writer, reader and provenance. Private."""
+"""This private package plans, writes and reads a store: the labelled Zarr dataset that holds a sweep's results.
+
+docs/store-format.md specifies the format, and schema.py defines its terms. A run goes through these modules:
+
+1. plan.py compares a sweep with what the store holds, and work.py finds the cells that are still to compute.
+2. builder.py makes or extends the store's folder, with all new cells pending.
+3. writer.py adds the results as they arrive.
+
+reader.py opens a store of any released format, also during a run.
+"""

@@ -1,4 +1,8 @@
-"""Creating the store that a plan describes, and copying the results of the old store into it."""
+"""Building the store that a plan describes, with the results of the old store copied into it.
+
+A store that gains scenes, schemes or variables is never changed in place. It is built anew beside the old one, and
+then takes its place; see folder.py.
+"""
 
 from pathlib import Path
 
@@ -12,101 +16,123 @@ from .folder import replacement
 from .folder_names import folder_names
 from .markers import record_commit
 from .own_columns import copy_own_columns
-from .plan import Plan
-from .schema import (
-    CELL_PENDING,
-    CHECKSUMS,
-    DONE,
-    PENDING,
-    RESULTS,
-    SCENE,
-    Fill,
-    Values,
-    blank_results,
-    n_blocks,
-    rows_of,
-)
+from .plan import StorePlan
+from .schema import CELL_PENDING, CHECKSUMS, DONE, PENDING, SCENE, Fill, Values, blank_results, n_blocks, rows_of
 from .survey import KeptBlock, read_rows
 from .upgrade import later_results
 
-_FILLS: dict[str, Fill] = {"f": np.nan, "i": np.int64(-1)}  # by the kind of the values; all others are texts
+# The fill value of a field or a label follows from NumPy's kind of its values. All other kinds are stored as texts.
+_NUMBER_FILLS: dict[str, Fill] = {"f": np.nan, "i": np.int64(-1)}
 
 
-def _write_description(folder: Path, plan: Plan) -> None:
-    indexes = {
+def apply_plan(path: Path, plan: StorePlan) -> None:
+    """Create or update the store at `path` to match the plan, in the current format. Every new cell is pending."""
+    if not (plan.rebuild or plan.convert):
+        _update_in_place(path, plan)
+        return
+    with replacement(path) as folder:
+        zarr.create_group(CheckedStore(folder), zarr_format=3, attributes=plan.header.attributes())
+        _write_description(folder, plan)
+        _write_results(folder, path, plan)
+        if plan.old:
+            sizes = {"scene": plan.table.size, "scheme": len(plan.schemes), "user": plan.users}
+            copy_own_columns(path, plan.old, folder, sizes)
+
+
+def _update_in_place(path: Path, plan: StorePlan) -> None:
+    """Delete the half-written files that a killed run left, and update the attributes if they have changed."""
+    with writing(path):
+        (path / f"zarr.json{PARTIAL}").unlink(missing_ok=True)
+        for folder in plan.header.folders(path).values():
+            for leftover in (path / folder).glob(f"c.*{PARTIAL}"):
+                leftover.unlink()
+        if plan.header != plan.old:
+            zarr.open_group(CheckedStore(path), mode="r+").update_attributes(plan.header.attributes())
+
+
+def _write_description(folder: Path, plan: StorePlan) -> None:
+    """Write the three coordinates, and the variables that describe the scenes, into a new store."""
+    coordinates = {
         "scene": np.arange(plan.table.size),
         "scheme": np.array(plan.schemes, object),
         "user": np.arange(plan.users),
     }
-    described = {dim: (values, {"long_name": dim, "units": "1"}) for dim, values in indexes.items()}
+    described = {dim: (values, {"long_name": dim, "units": "1"}) for dim, values in coordinates.items()}
     folders = folder_names(plan.header.variables)
     for name, (values, attributes) in (described | plan.variables).items():
-        fill = _FILLS.get(values.dtype.kind, "")
-        create_array(folder / folders[name], (name,) if name in indexes else SCENE, values.shape, fill, attributes)
+        array_folder = folder / folders[name]
+        dims = (name,) if name in coordinates else SCENE
+        fill = _NUMBER_FILLS.get(values.dtype.kind, "")
+        create_array(array_folder, dims, values.shape, fill, attributes)
         for block in range(n_blocks(len(values))):
             chunk = values[rows_of(block, len(values))]
-            chunk = chunk.astype(np.dtypes.StringDType()).astype(object) if fill == "" else chunk.astype(type(fill))
-            Path.write_bytes(*chunk_file(folder / folders[name], block, chunk, fill))
+            if isinstance(fill, str):
+                chunk = chunk.astype(np.dtypes.StringDType()).astype(object)
+            else:
+                chunk = chunk.astype(type(fill))
+            file, content = chunk_file(array_folder, block, chunk, fill)
+            file.write_bytes(content)
 
 
-def _kept_results(source: Path, plan: Plan, kept: KeptBlock, scenes: int) -> Values:
-    """A block of so many scenes, which starts with the old store's trusted results and marks, and has new checksums."""
+def _write_results(folder: Path, old_store: Path, plan: StorePlan) -> None:
+    """Write every chunk of every result into a new store. A block that the plan does not keep is all pending."""
+    results = plan.header.results
+    shape = plan.table.size, len(plan.schemes), plan.users
+    for name, variable in results.items():
+        create_array(folder / name, variable.dims, shape[: len(variable.dims)], variable.fill, variable.attributes())
+
+    first_blank_block = None
+    for block in range(n_blocks(plan.table.size)):
+        rows = rows_of(block, plan.table.size)
+        scenes = rows.stop - rows.start
+        if block in plan.kept:
+            _write_block(folder, plan, block, _kept_results(old_store, plan, plan.kept[block], scenes))
+        elif first_blank_block is None:
+            _write_block(folder, plan, block, blank_results(scenes, len(plan.schemes), plan.users, results))
+            first_blank_block = block
+        else:
+            # All blank blocks have the same bytes, so they are copied and not compressed again.
+            for name, variable in results.items():
+                blank_chunk = folder / name / chunk_name(first_blank_block, len(variable.dims))
+                (folder / name / chunk_name(block, len(variable.dims))).write_bytes(blank_chunk.read_bytes())
+
+
+def _write_block(folder: Path, plan: StorePlan, block: int, values: Values) -> None:
+    """Write one block's chunk of each result, and note that these chunks belong together."""
+    for name, variable in plan.header.results.items():
+        file, content = chunk_file(folder / name, block, values[name], variable.fill)
+        file.write_bytes(content)
+    record_commit(folder, block, plan.header.results)
+
+
+def _kept_results(old_store: Path, plan: StorePlan, kept: KeptBlock, scenes: int) -> Values:
+    """Return the results of one block of the new store, which has this number of `scenes`.
+
+    They start with the values of the old store that can be trusted. New scenes and schemes are pending.
+    """
     assert plan.old is not None
-    values = blank_results(scenes, len(plan.schemes), plan.users)
-    markers = kept.markers
-    known = {"scheme_status": markers.cells, "status": markers.status, "outdated": kept.outdated}
-    for name in {*plan.old.results, *known} - set(CHECKSUMS):
-        stored = known[name] if name in known else read_rows(source, kept.rows, name)
-        values[name][tuple(map(slice, stored.shape))] = stored
+    results = plan.header.results
+    values = blank_results(scenes, len(plan.schemes), plan.users, results)
+
+    # Copy the old values. The survey has already corrected the markers and found the outdated cells.
+    surveyed = {"scheme_status": kept.markers.cells, "status": kept.markers.status, "outdated": kept.outdated}
+    for name in {*plan.old.results, *surveyed} - set(CHECKSUMS):
+        stored = surveyed[name] if name in surveyed else read_rows(old_store, kept.rows, name)
+        old_part = tuple(slice(size) for size in stored.shape)
+        values[name][old_part] = stored
     table = plan.table.take(np.arange(kept.rows.start, kept.rows.start + scenes))
     values |= later_results(plan.old.results, values.__getitem__, table)
-    pending = values["scheme_status"] == CELL_PENDING
-    for name in (name for name, variable in RESULTS.items() if variable.dims != SCENE):
-        values[name][pending] = RESULTS[name].fill
-    values["status"][(values["status"] == DONE) & pending.any(axis=1)] = PENDING
+
+    # A pending cell has no values, and its scene is not done.
+    is_pending = values["scheme_status"] == CELL_PENDING
+    for name, variable in results.items():
+        if variable.dims != SCENE:
+            values[name][is_pending] = variable.fill
+    values["status"][(values["status"] == DONE) & is_pending.any(axis=1)] = PENDING
+
+    # Only what has been computed gets a checksum.
     checksums = checksums_of(values)
-    values["cell_checksum"][~pending] = checksums["cell_checksum"][~pending]
-    started = ~pending.all(axis=1)
-    values["scene_checksum"][started] = checksums["scene_checksum"][started]
+    is_started = ~is_pending.all(axis=1)
+    values["cell_checksum"][~is_pending] = checksums["cell_checksum"][~is_pending]
+    values["scene_checksum"][is_started] = checksums["scene_checksum"][is_started]
     return values
-
-
-def _write_results(folder: Path, source: Path, plan: Plan) -> None:
-    sizes = plan.table.size, len(plan.schemes), plan.users
-    for name, variable in RESULTS.items():
-        shape = sizes[: len(variable.dims)]
-        create_array(folder / name, variable.dims, shape, variable.fill, variable.attributes())
-    empty_block = None  # the first with no results; later ones are copies of its files
-    for block in range(n_blocks(sizes[0])):
-        rows = rows_of(block, sizes[0])
-        kept = plan.kept.get(block)
-        if kept is None and empty_block is not None:
-            for name, variable in RESULTS.items():
-                model, chunk = (folder / name / chunk_name(each, len(variable.dims)) for each in (empty_block, block))
-                chunk.write_bytes(model.read_bytes())
-            continue
-        scenes = rows.stop - rows.start
-        values = _kept_results(source, plan, kept, scenes) if kept else blank_results(scenes, *sizes[1:])
-        for name, variable in RESULTS.items():
-            Path.write_bytes(*chunk_file(folder / name, block, values[name], variable.fill))
-        record_commit(folder, block)
-        empty_block = empty_block if kept else block
-
-
-def apply_plan(path: Path, plan: Plan) -> None:
-    """Create or update the store at `path` to match the plan, in the current format. Every new cell is pending."""
-    if plan.rebuild or plan.convert:
-        with replacement(path) as folder:
-            zarr.create_group(CheckedStore(folder), zarr_format=3, attributes=plan.header.attributes())
-            _write_description(folder, plan)
-            _write_results(folder, path, plan)
-            if plan.old:
-                sizes = {"scene": plan.table.size, "scheme": len(plan.schemes), "user": plan.users}
-                copy_own_columns(path, plan.old, folder, sizes)
-        return
-    with writing(path):
-        for name in ("", *plan.header.folders(path).values()):
-            for leftover in (path / name).glob(f"{'c.*' if name else 'zarr.json'}{PARTIAL}"):
-                leftover.unlink()
-        if plan.header != plan.old:
-            zarr.open_group(CheckedStore(path), mode="r+").update_attributes(plan.header.attributes())

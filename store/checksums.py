@@ -1,7 +1,10 @@
 """Checksums that tie each "done" marker to its values.
 
-A chunk's own checksum shows that the chunk is whole, but not that it is as new as the markers. In a
-copy that was made during a run, some chunks are older. These checksums find the cells concerned.
+A chunk's own CRC shows that the chunk is whole, but not that it is as new as the markers. In a copy that was made
+during a run, some chunks are older than others. These checksums find the cells concerned.
+
+A checksum is a sum of one hash for each value, modulo 2**64, of which the upper 32 bits are kept. So the order of
+the variables does not matter. A missing value adds 0, so more users, or a new and empty variable, change no checksum.
 """
 
 import zlib
@@ -13,30 +16,49 @@ from numpy.typing import NDArray
 
 from airysweep.scenes.model.table import mixed_bits
 
-from .schema import CHECKSUMS, RESULTS, SCENE, Values
+from .schema import CHECKSUMS, Values
+
+# A scene's `status` changes when a scheme is added, though its values stay.
+_NOT_COVERED = (*CHECKSUMS, "status")
 
 
 def _bits(values: NDArray[Any]) -> NDArray[np.uint64]:
-    """0 for NaN, for an empty text and for the integer 0. So padding and later variables change no checksum."""
+    """Return a 64-bit integer for each value. It is 0 for NaN, for an empty text and for the integer 0."""
     if values.dtype.kind == "f":
-        return np.where(np.isnan(values), 0, np.ascontiguousarray(values, float).view(np.uint64) + np.uint64(1))
+        bit_patterns = np.ascontiguousarray(values, float).view(np.uint64)
+        return np.where(np.isnan(values), 0, bit_patterns + np.uint64(1))  # Adding 1 tells 0.0 from no value.
     if values.dtype.kind in "iu":
         return values.astype(np.uint64)
     bits = np.zeros(values.shape, np.uint64)
-    present = values != ""
-    bits[present] = [zlib.crc32(text.encode(errors="replace")) + 1 for text in values[present].tolist()]
+    has_text = values != ""
+    bits[has_text] = [zlib.crc32(text.encode(errors="replace")) + 1 for text in values[has_text].tolist()]
     return bits
 
 
+def _hashes(bits: NDArray[np.uint64], name: str, user: int) -> NDArray[np.uint64]:
+    """Return a hash of each value that also depends on its variable and its user. The hash of 0 is 0."""
+    factor = 2 * zlib.crc32(f"{name}.{user}".encode()) + 1  # An odd factor loses no bits modulo 2**64.
+    return mixed_bits(bits * np.uint64(factor))
+
+
 def checksums_of(values: Mapping[str, NDArray[Any]]) -> Values:
-    """The two checksum variables, as whole numbers below 2**32, from the other results of some scenes and schemes."""
+    """Return `cell_checksum` (scene, scheme) and `scene_checksum` (scene,), as floats that hold 32-bit integers.
+
+    `values` holds result variables only, among them `scheme_status`. Those of the shape (scene,) go into the
+    scene's checksum, and the others into the cell's.
+    """
     shape = values["scheme_status"].shape
-    cells = np.zeros(shape, np.uint64)
-    scenes = np.zeros(shape[0], np.uint64)
-    for name, variable in RESULTS.items():
-        if name in values and name not in (*CHECKSUMS, "status"):
-            bits = _bits(values[name])
-            total = scenes if variable.dims == SCENE else cells
-            for user, part in enumerate(np.moveaxis(bits, 2, 0) if bits.ndim == 3 else [bits]):
-                total += mixed_bits(part * np.uint64(2 * zlib.crc32(f"{name}.{user}".encode()) + 1))
-    return {name: (total >> 32).astype(float) for name, total in zip(CHECKSUMS, (cells, scenes), strict=True)}
+    of_cells = np.zeros(shape, np.uint64)
+    of_scenes = np.zeros(shape[0], np.uint64)
+    for name, array in values.items():
+        if name in _NOT_COVERED:
+            continue
+        bits = _bits(array)
+        if bits.ndim == 1:
+            of_scenes += _hashes(bits, name, 0)
+        elif bits.ndim == 2:
+            of_cells += _hashes(bits, name, 0)
+        else:
+            for user in range(bits.shape[2]):
+                of_cells += _hashes(bits[:, :, user], name, user)
+    return {"cell_checksum": (of_cells >> 32).astype(float), "scene_checksum": (of_scenes >> 32).astype(float)}

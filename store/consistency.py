@@ -21,21 +21,30 @@ _ADVICE = (
 
 
 def refuse_mixed_stores(dataset: xr.Dataset) -> None:
-    """Accepts any selection from one store, and joined stores whose constant fields are the same."""
-    listed = [name for name in variable_names(dataset.attrs) if spec_of(name)]
+    """Raise an `InputError` if the dataset holds scenes that its attributes do not describe.
+
+    Any selection from one store passes. So do concatenated stores whose constant fields are the same.
+    """
     if not dataset["scene"].size:
         return
-    if not {"scene_id", *listed} <= dataset.variables.keys():  # the scenes cannot be rebuilt
+
+    # Without all their variables, the scenes cannot be rebuilt. Repeated numbers are then the only sign.
+    listed_fields = [name for name in variable_names(dataset.attrs) if spec_of(name)]
+    if not {"scene_id", *listed_fields} <= dataset.variables.keys():
         if len(np.unique(dataset["scene"].values)) < dataset["scene"].size:
             raise InputError(f"this dataset repeats scene numbers, {_ADVICE}")
         return
+
+    # Concatenation along another dimension than `scene` gives that dimension to the fields too.
     fields = [str(name) for name in dataset.variables if spec_of(str(name))]
     scenes = dataset[["scene_id", *fields]].assign_attrs({VARIABLE_NAMES: json.dumps(fields)})
-    first = scenes.isel({dim: 0 for dim in scenes.dims if dim != "scene"})
-    if first.sizes != scenes.sizes and (scenes["scene_id"] != first["scene_id"]).any():
+    first_slice = scenes.isel({dim: 0 for dim in scenes.dims if dim != "scene"})
+    if first_slice.sizes != scenes.sizes and (scenes["scene_id"] != first_slice["scene_id"]).any():
         raise InputError(f"this dataset has several scenes under one number, {_ADVICE}")
-    stored = stored_identities(first)
-    if wrong := int((table_of(first).identities() != stored).sum()):
+
+    stored = stored_identities(first_slice)
+    wrong = int((table_of(first_slice).identities() != stored).sum())
+    if wrong:
         raise InputError(
             f"{wrong:,} of the {len(stored):,} scene(s) used are not those that this dataset's attributes describe, "
             f"{_ADVICE}"

@@ -20,7 +20,7 @@ from .arrays import KEY_ENCODING, takes_our_chunks
 from .description import digest_of, stored_identities, table_of
 from .files import READ_FAULTS, StoreError, chunk_name, file_passes_checksum, open_array
 from .header import Header
-from .schema import RESULTS, SCENE, n_blocks
+from .schema import SCENE, n_blocks
 
 _SMALL_COORDINATES = "scheme", "user"  # These variables do not run along the scenes, and each is one chunk.
 
@@ -47,7 +47,7 @@ def is_encoded_otherwise(path: Path, header: Header) -> bool:
     """Return whether another program has changed a result's chunks or codecs, so that our writer cannot add to it."""
     for name in header.results:
         metadata = array_metadata(path / name)
-        if metadata and not takes_our_chunks(metadata, header.scenes, RESULTS[name].fill):
+        if metadata and not takes_our_chunks(metadata, header.scenes, header.results[name].fill):
             return True
     return False
 
@@ -126,7 +126,7 @@ def _damaged_blocks_of(name: str, folder: Path, header: Header, is_copy: bool) -
         return []
     if not is_small and metadata["shape"][:1] != [header.scenes]:
         return blocks
-    n_dims = len(RESULTS[name].dims) if name in header.results else 1
+    n_dims = len(header.results[name].dims) if name in header.results else 1
     return [block for block in blocks if not file_passes_checksum(folder / chunk_name(block, n_dims))]
 
 

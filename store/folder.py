@@ -1,4 +1,9 @@
-"""A store's folder: finding it, and replacing it safely even if the process crashes."""
+"""A store's folder: finding it, and replacing it safely even if the process crashes.
+
+To replace `x.zarr`, the new store is built in `.x.zarr.new`. Then `x.zarr` is renamed to `.x.zarr.old`, the new store
+is renamed to `x.zarr`, and the old one is deleted. So at every moment there is a complete store, either in `x.zarr` or,
+if that does not exist, in `.x.zarr.old`.
+"""
 
 import contextlib
 import os
@@ -14,52 +19,65 @@ from .own_columns import own_columns
 
 
 def store_path(path: str | os.PathLike[str]) -> Path:
+    """Return a store's path in a form that ends in the real folder's name, so that siblings can be named after it."""
     given = local_path(path)
     return given.resolve() if given.is_symlink() or given.name in ("", "..") else given
 
 
 def beside(path: Path, suffix: str) -> Path:
+    """Return the path of a hidden sibling of the store, such as `.x.zarr.lock` for `x.zarr` and "lock"."""
     return path.with_name(f".{path.name}.{suffix}")
 
 
 def current(path: Path) -> Path:
-    """The store's folder. Between the two renames of a replacement, this is the `.old` folder."""
+    """Return the folder that holds the store now. Between the two renames of a replacement, it is the `.old` one."""
     old = beside(path, "old")
     return old if not path.exists() and old.exists() else path
 
 
 def finish_replacement(path: Path) -> None:
-    """Finish or undo a replacement that was interrupted."""
+    """Finish or undo a replacement, wherever it stopped, so that only the folder at `path` remains."""
     old = beside(path, "old")
-    scratch = beside(path, "new")
-    shutil.rmtree(scratch, ignore_errors=True)
-    if old.exists() and not path.exists():
+    new = beside(path, "new")
+    shutil.rmtree(new, ignore_errors=True)
+    if not old.exists():
+        return
+    if not path.exists():
         rename(old, path)
-    elif old.exists():
-        header = read_header(old, any_version=True)
-        # The new store has its own copy of each of the user's columns, unless it overwrites their scenes.
-        ours = {"zarr.json", *header.folders(old).values(), *own_columns(old, header)}
-        for entry in old.iterdir():  # whatever the user put in the folder moves with it
-            if entry.name not in ours and not (path / entry.name).exists():
-                rename(entry, path / entry.name)
-        rename(old, scratch)  # so that a half-deleted store is never read as a complete one
-        shutil.rmtree(scratch)
+        return
+    _move_user_files(old, path)
+    # The old store is deleted under the other name, so that a half-deleted store is never put back.
+    rename(old, new)
+    shutil.rmtree(new)
+
+
+def _move_user_files(old: Path, path: Path) -> None:
+    """Move whatever the user has put into the old store's folder into the new store at `path`.
+
+    The user's own columns stay behind: the new store has its own copy of each, unless it overwrites their scenes.
+    """
+    header = read_header(old, any_version=True)
+    stays = {"zarr.json", *header.folders(old).values(), *own_columns(old, header)}
+    for entry in old.iterdir():
+        if entry.name not in stays and not (path / entry.name).exists():
+            rename(entry, path / entry.name)
 
 
 @contextlib.contextmanager
 def replacement(path: Path) -> Iterator[Path]:
-    """A folder to build the new store in. It is renamed to `path` only when it is complete and synced."""
+    """Yield the path at which to build a new store. If the block ends well, that store replaces the one at `path`."""
+    new = beside(path, "new")
     with writing(path):
         try:
-            yield beside(path, "new")
-            flush_tree(beside(path, "new"))
+            yield new
+            flush_tree(new)
             if path.exists():
-                shutil.copymode(path, beside(path, "new"))
+                shutil.copymode(path, new)
                 if any(path.iterdir()):
                     rename(path, beside(path, "old"))
-                else:  # Windows cannot rename onto a folder, even an empty one
-                    path.rmdir()
-            rename(beside(path, "new"), path)
+                else:
+                    path.rmdir()  # Windows cannot rename onto a folder, even an empty one.
+            rename(new, path)
             flush_folder(path.parent)
         finally:
             finish_replacement(path)

@@ -15,6 +15,7 @@ _DEVICE = re.compile(r"(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³]) *
 
 
 def _escaped(text: str) -> str:
+    """Return the text with each of its bytes written as in a URL."""
     return "".join(f"%{byte:02X}" for byte in text.encode())
 
 
@@ -37,7 +38,8 @@ def stored_folders(path: Path, variables: Sequence[str]) -> dict[str, str]:
 
     A store from airysweep 0.3 or earlier, or a copy that xarray saved, has the variables' own names.
     """
-    return {
-        name: folder if folder == name or (path / folder).exists() else name
-        for name, folder in folder_names(variables).items()
-    }
+    folders = folder_names(variables)
+    for name, folder in folders.items():
+        if folder != name and not (path / folder).exists():
+            folders[name] = name
+    return folders

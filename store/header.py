@@ -1,4 +1,4 @@
-"""A store's attributes: its format, its sweep and its provenance."""
+"""A store's header: the attributes in its top `zarr.json`, which give its format, its sweep and its provenance."""
 
 import datetime
 import json
@@ -10,7 +10,9 @@ from typing import Any
 
 from .files import StoreError
 from .folder_names import stored_folders
-from .schema import FORMAT, FORMAT_VERSION, MODEL_REVISION, RESULTS, USER, VARIABLE_NAMES, variable_names
+from .result_list import RESULT_LIST, results_to_json, stored_results
+from .roles import ROLES, Roles, stored_roles
+from .schema import FORMAT, FORMAT_VERSION, MODEL_REVISION, RESULTS, USER, VARIABLE_NAMES, Results, variable_names
 from .stored_sweep import StoredSweep
 
 _LIBRARIES = ("airysweep", "numpy", "scipy", "numba", "dask", "distributed", "xarray", "zarr", "pandas")
@@ -18,42 +20,47 @@ _LIBRARIES = ("airysweep", "numpy", "scipy", "numba", "dask", "distributed", "xa
 
 @dataclass(frozen=True)
 class HistoryEntry:
-    """One change of the store's sweep."""
+    """This record describes one run that changed the store's header."""
 
     time: str  # ISO 8601, in UTC
     sweep: str  # its name
     scenes: int  # in the store after the change
     versions: dict[str, str]  # by library
-    plugins: dict[str, str]  # by scheme, a hash of its source
+    plugins: dict[str, str]  # by plug-in, a hash of its source
 
 
 @dataclass(frozen=True)
 class Header:
+    """This record holds the attributes of a store. docs/store-format.md specifies them."""
+
     sweep: StoredSweep
-    variables: list[str]
-    scenes: int
-    digest: str  # of the scenes and labels, in order
+    variables: list[str]  # the names of all arrays: the coordinates, the `described` variables and the results
+    scenes: int  # how many
+    digest: str  # a hash of the scenes and their labels, in order
     model_revision: int
     history: list[HistoryEntry]
+    results: Results  # those that the store has; in an earlier format, a label may have the name of a later one
+    roles: Roles | None  # None before format 5
     format_version: int = FORMAT_VERSION
-    results: tuple[str, ...] = tuple(RESULTS)  # those it has; in an older format, a label may have a later one's name
 
     @property
     def described(self) -> list[str]:
-        """The variables that describe the scenes: their identities, labels and parameters."""
-        return [name for name in self.variables if name not in (*self.results, *USER)]
+        """These are the variables that describe the scenes: their identities, labels and fields."""
+        return [name for name in self.variables if name not in self.results and name not in USER]
+
+    @property
+    def is_current(self) -> bool:
+        """This says whether the store has this release's format, model revision and built-in results."""
+        has_our_versions = self.format_version == FORMAT_VERSION and self.model_revision == MODEL_REVISION
+        return has_our_versions and RESULTS.keys() <= self.results.keys()
 
     def folders(self, path: Path) -> dict[str, str]:
         """Return the name of each variable's folder in the store at `path`."""
         return stored_folders(path, self.variables)
 
-    @property
-    def is_current(self) -> bool:
-        return (self.format_version, self.model_revision) == (FORMAT_VERSION, MODEL_REVISION)
-
     def attributes(self) -> dict[str, Any]:
-        """Nested values are JSON text, so that NetCDF can carry them too."""
-        return {
+        """Return the header as Zarr attributes. Nested values are JSON text, so that NetCDF can carry them too."""
+        attributes = {
             "format": FORMAT,
             "format_version": self.format_version,
             "model_revision": self.model_revision,
@@ -63,21 +70,31 @@ class Header:
             "versions": json.dumps(self.history[-1].versions),
             "history": json.dumps([asdict(entry) for entry in self.history]),
             VARIABLE_NAMES: json.dumps(self.variables),
+            RESULT_LIST: results_to_json(self.results),
         }
+        if self.roles is not None:
+            attributes[ROLES] = self.roles.to_json()
+        return attributes
 
 
 def history_entry(name: str, scenes: int, plugins: dict[str, str]) -> HistoryEntry:
-    versions = {name: metadata.version(name) for name in _LIBRARIES} | {"python": platform.python_version()}
+    """Return the entry for a run of the sweep with this name, at this time and with the installed libraries."""
+    versions = {library: metadata.version(library) for library in _LIBRARIES} | {"python": platform.python_version()}
     time = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
     return HistoryEntry(time, name, scenes, versions, plugins)
 
 
 def read_history(text: str) -> list[HistoryEntry]:
-    """From the JSON text of the `history` attribute."""
-    return [HistoryEntry(*(entry[field.name] for field in fields(HistoryEntry))) for entry in json.loads(text)]
+    """Read the JSON text of the `history` attribute. Keys that this release does not know are ignored."""
+    keys = [field.name for field in fields(HistoryEntry)]
+    return [HistoryEntry(**{key: entry[key] for key in keys}) for entry in json.loads(text)]
 
 
 def read_header(path: Path, any_version: bool = False) -> Header:
+    """Read the header of the store at `path`, or raise a `StoreError` that says what is there instead.
+
+    A store of a later format is refused, unless `any_version` is true.
+    """
     file = path / "zarr.json"
     try:
         if not path.exists():
@@ -90,26 +107,24 @@ def read_header(path: Path, any_version: bool = False) -> Header:
                 f"{path} has store format version {attributes['format_version']}, newer than the version "
                 f"{FORMAT_VERSION} that this airysweep reads; upgrade airysweep"
             )
-        names = variable_names(attributes)
         return Header(
             sweep=StoredSweep.from_json(attributes["sweep"]),
-            variables=names,
+            variables=variable_names(attributes),
             scenes=attributes["scenes"],
             digest=attributes["digest"],
             model_revision=attributes["model_revision"],
             history=read_history(attributes["history"]),
+            results=stored_results(attributes),
+            roles=stored_roles(attributes),
             format_version=attributes["format_version"],
-            results=tuple(
-                n for n, v in RESULTS.items() if v.since == 1 or (n in names and VARIABLE_NAMES in attributes)
-            ),
         )
     except OSError as error:
         raise StoreError(f"cannot read {path}: {error.strerror}") from None
-    except (ValueError, KeyError, TypeError, AttributeError):
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError):
         raise StoreError(f"{file} is damaged, so the store cannot be read; restore that file") from None
 
 
 def header_if_any(path: Path) -> Header | None:
-    """None where a new store can be made: there is nothing at `path`, or an empty folder."""
-    empty = not path.exists() or (path.is_dir() and not any(path.iterdir()))
-    return None if empty else read_header(path)
+    """Return the store's header, or None if there is nothing at `path` or only an empty folder."""
+    is_free = not path.exists() or (path.is_dir() and not any(path.iterdir()))
+    return None if is_free else read_header(path)

@@ -1,4 +1,8 @@
-"""One writer for each store. The system releases the lock when its process ends, also after a crash."""
+"""The lock that allows only one writer for each store.
+
+It is a lock of the operating system on an empty file beside the store. The system releases it when its process ends,
+also after a crash, so a lock is never stale.
+"""
 
 import contextlib
 import errno
@@ -12,20 +16,24 @@ from pathlib import Path
 from .files import StoreError, writing
 from .folder import beside, finish_replacement
 
-_NOT_WRITABLE = (errno.EACCES, errno.EPERM, errno.EROFS)
-# `has_writer` holds the lock for an instant
+# The last of these comes from a network disk that cannot lock a file which is open only for reading.
+_NOT_WRITABLE = (errno.EACCES, errno.EPERM, errno.EROFS, errno.EBADF)
+# `has_writer` holds the lock for an instant, so a writer tries for half a second before it gives up.
 _ATTEMPTS = 10
-_PAUSE = 0.05
+_PAUSE = 0.05  # [s]
 
 
 @contextlib.contextmanager
-def _opened(file: Path, create: bool) -> Iterator[int]:
-    """Another account's file is opened for reading only. That is enough to lock it, except on some network disks."""
+def _open_lock_file(file: Path, create: bool) -> Iterator[int]:
+    """Open the lock file, after making it if `create` is true, and yield its descriptor.
+
+    Another account's file is opened for reading only. That is enough to lock it, except on some network disks.
+    """
     if create and not file.exists():
         with contextlib.suppress(FileExistsError):
             file.touch(exist_ok=False)
-            with contextlib.suppress(OSError):  # some disks have no modes
-                file.chmod(0o666)  # it stays empty, and the next writer may be another account
+            with contextlib.suppress(OSError):  # Some disks have no modes.
+                file.chmod(0o666)  # The file stays empty, and the next writer may be another account.
     try:
         handle = os.open(file, os.O_RDWR)
     except OSError:
@@ -36,8 +44,11 @@ def _opened(file: Path, create: bool) -> Iterator[int]:
         os.close(handle)
 
 
-def _took(handle: int, shared: bool = False) -> bool:
-    """Try once to lock an open file until it is closed."""
+def _try_lock(handle: int, shared: bool = False) -> bool:
+    """Try once to lock an open file until it is closed, and return whether that worked.
+
+    Several `shared` locks can be held at once, except on Windows.
+    """
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -52,9 +63,10 @@ def _took(handle: int, shared: bool = False) -> bool:
     return True
 
 
-def _take(handle: int, path: Path) -> None:
+def _lock_or_refuse(handle: int, path: Path) -> None:
+    """Lock the open lock file of the store at `path`, or raise a `StoreError` if another run holds it."""
     for _ in range(_ATTEMPTS):
-        if _took(handle):
+        if _try_lock(handle):
             return
         time.sleep(_PAUSE)
     raise StoreError(f"another run is writing {path}; wait for it, or choose another store")
@@ -62,11 +74,16 @@ def _take(handle: int, path: Path) -> None:
 
 @dataclass(frozen=True)
 class Lock:
-    path: Path
-    fault: OSError | None = None  # why it could not be taken
+    """This record says whether a run holds a store's lock.
+
+    A run that has nothing to write needs no lock, so it also works on a read-only disk.
+    """
+
+    path: Path  # of the store
+    fault: OSError | None = None  # why the lock could not be taken; None if it is held
 
     def require(self) -> None:
-        """Call this before writing. A run that has nothing to write needs no lock, so it works on a read-only disk."""
+        """Raise a `StoreError` if the lock is not held. Call this before writing."""
         if self.fault:
             raise StoreError(
                 f"cannot write {self.path}, as its lock {beside(self.path, 'lock')} cannot be taken: "
@@ -76,15 +93,21 @@ class Lock:
 
 @contextlib.contextmanager
 def write_lock(path: Path) -> Iterator[Lock]:
-    if path.resolve() == Path.cwd() or os.path.ismount(path):  # neither can be replaced by a rename
+    """Hold the store's lock during a block, and first clean up any replacement that a crash interrupted.
+
+    Raise a `StoreError` if another run holds the lock. If the store exists but the lock cannot be written, the block
+    runs without it, and `Lock.require` raises.
+    """
+    if path.resolve() == Path.cwd() or os.path.ismount(path):  # A rename can replace neither.
         raise StoreError(f"{path} is the working folder or a mount point; name a folder in it, such as results.zarr")
     with contextlib.ExitStack() as stack:
         with writing(path):
             try:
                 path.parent.mkdir(parents=True, exist_ok=True)
-                _take(stack.enter_context(_opened(beside(path, "lock"), create=True)), path)
+                handle = stack.enter_context(_open_lock_file(beside(path, "lock"), create=True))
+                _lock_or_refuse(handle, path)
             except OSError as error:
-                if error.errno not in (*_NOT_WRITABLE, errno.EBADF) or not path.exists():
+                if error.errno not in _NOT_WRITABLE or not path.exists():
                     raise
                 lock = Lock(path, error)
             else:
@@ -94,8 +117,9 @@ def write_lock(path: Path) -> Iterator[Lock]:
 
 
 def has_writer(path: Path) -> bool:
+    """Return whether a run holds the store's lock at this moment."""
     try:
-        with _opened(beside(path, "lock"), create=False) as handle:
-            return not _took(handle, shared=True)
+        with _open_lock_file(beside(path, "lock"), create=False) as handle:
+            return not _try_lock(handle, shared=True)
     except OSError:
         return False

@@ -1,9 +1,13 @@
-"""The status markers that can be trusted: a cell that is marked done but lacks its values counts as pending."""
+"""Which status markers can be trusted. A cell that is marked as done, but lacks its values, counts as pending.
 
-import contextlib
+That happens in a copy that was made during a run, whose markers may be newer than its values. The checksums of
+checksums.py find such cells. Checking them takes time, so after each commit the writer notes the CRCs of a block's
+chunks in a *commit file*. A block whose chunks still have these CRCs is not checked cell by cell.
+"""
+
 import functools
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,60 +18,114 @@ from .checksums import checksums_of
 from .codecs import CHECKSUM_BYTES
 from .files import chunk_name
 from .header import Header
-from .schema import CELL_DONE, CELL_NOT_APPLICABLE, CELL_PENDING, DONE, FAILED, MODEL_REVISION, PENDING, RESULTS
+from .result_list import is_in_format
+from .schema import CELL_DONE, CELL_NOT_APPLICABLE, CELL_PENDING, DONE, FAILED, MODEL_REVISION, PENDING, Results
 
 Mask = NDArray[np.bool_]
-Reader = Callable[[str], NDArray[Any]]  # of a result variable, for the scenes of one block
+Reader = Callable[[str], NDArray[Any]]  # takes a result's name, and returns its stored values for some scenes
 
 INCOMPLETE = "{count:,} scene(s) in {path} are marked as done but lack values, as in a copy made during a run"
 
-# What a finished cell of format 1 always has.
+# Format 1 has no checksums. These tuples say which values a finished cell of that format always has.
 _OF_EVERY_SCHEME = (
-    *("sum_rate", "min_rate", "condition_number", "sigma_min", "zf_cost", "worst_tone_rate"),
-    *("user_rate", "stream_power", "stream_leakage"),
+    "sum_rate",
+    "min_rate",
+    "condition_number",
+    "sigma_min",
+    "zf_cost",
+    "worst_tone_rate",
+    "user_rate",
+    "stream_power",
+    "stream_leakage",
 )
 _OF_ANALOG_SCHEMES = (
-    *("raw_condition_number", "beam_correlation", "evaluations", "on_search_limit", "raw_power", "raw_leakage"),
+    "raw_condition_number",
+    "beam_correlation",
+    "evaluations",
+    "on_search_limit",
+    "raw_power",
+    "raw_leakage",
 )
-_DIGITAL = ("digital_zf", "wmmse")
+_OF_AIRY_BEAMS = ("airy_b", "airy_f", "airy_dtheta")
+_DIGITAL_SCHEMES = ("digital_zf", "wmmse")
 _ALWAYS_AIRY = ("airy_geo", "airy_closed_form", "airy_gaussian")
 _AIRY_OR_FOCUSED = ("airy", "airy_b0", "airy_grid", "airy_joint")
 
 
 class Markers(NamedTuple):
+    """This record holds the markers of one block, with all that cannot be trusted set back to pending."""
+
     cells: NDArray[np.int8]  # (scene, scheme), as `scheme_status`
-    status: NDArray[Any]  # (scene,)
+    status: NDArray[Any]  # (scene,), as `status`
     incomplete: int  # how many scenes were marked as having values that they lack
 
 
+def trusted_markers(path: Path, header: Header, block: int, schemes: Sequence[str], stored: Reader) -> Markers:
+    """Return the markers of one block of the store at `path`, after checking them against its values.
+
+    `stored` reads that block. During a run, it must give markers that were read before any of the values.
+    """
+    stored = functools.cache(stored)
+    status = stored("status")
+    cells = stored("scheme_status")
+
+    # Find the cells and the scenes whose values are missing.
+    lost_cells = np.zeros(cells.shape, bool)
+    lost_scenes = np.zeros(len(cells), bool)
+    if (cells != CELL_PENDING).any() and not _matches_commit_file(path, header, block):
+        if is_in_format("cell_checksum", header.format_version):
+            lost_cells, lost_scenes = _lacking_by_checksum(stored, header)
+        else:
+            lost_cells, lost_scenes = _lacking_in_format_1(stored, schemes)
+        lost_cells &= cells != CELL_PENDING
+        cells = np.where(lost_cells, CELL_PENDING, cells).astype(np.int8)
+
+    # A scene is done only if it has its own values and all its cells.
+    is_done = status == DONE
+    is_wrongly_done = is_done & (lost_scenes | (cells == CELL_PENDING).any(axis=1))
+    has_known_status = is_done | (status == FAILED) | (status == PENDING)
+    is_untrusted = is_wrongly_done | ~has_known_status
+    if is_untrusted.any():
+        status = np.where(is_untrusted, PENDING, status)
+    incomplete = is_wrongly_done | lost_cells.any(axis=1)
+    return Markers(cells, status, int(incomplete.sum()))
+
+
+def record_commit(path: Path, block: int, results: Results) -> None:
+    """Write a block's commit file, after all its chunks are written. A lost commit file only costs readers time."""
+    _commit_file(path, block).write_bytes(_chunk_crcs(path, block, results))
+
+
 def _commit_file(path: Path, block: int) -> Path:
+    """Return the path of a block's commit file."""
     return path / "status" / f"commit.{block}"
 
 
-def _chunk_endings(path: Path, block: int, names: Iterable[str]) -> bytes:
-    """The CRC at the end of each result chunk of a block."""
-    endings = []
-    for name in names:
-        with (path / name / chunk_name(block, len(RESULTS[name].dims))).open("rb") as chunk:
+def _chunk_crcs(path: Path, block: int, results: Results) -> bytes:
+    """Return the CRCs with which a block's chunks end, joined in the order of the `results`."""
+    crcs = []
+    for name, variable in results.items():
+        with (path / name / chunk_name(block, len(variable.dims))).open("rb") as chunk:
             chunk.seek(-CHECKSUM_BYTES, os.SEEK_END)
-            endings.append(chunk.read())
-    return b"".join(endings)
+            crcs.append(chunk.read())
+    return b"".join(crcs)
 
 
-def record_commit(path: Path, block: int) -> None:
-    """Note which chunks belong together, so that readers need not check each cell. A lost note only costs time."""
-    _commit_file(path, block).write_bytes(_chunk_endings(path, block, RESULTS))
-
-
-def _is_one_commit(path: Path, header: Header, block: int) -> bool:
-    with contextlib.suppress(OSError):
-        return _commit_file(path, block).read_bytes() == _chunk_endings(path, block, header.results)
-    return False
+def _matches_commit_file(path: Path, header: Header, block: int) -> bool:
+    """Return whether all the chunks of a block are those that one commit left."""
+    try:
+        return _commit_file(path, block).read_bytes() == _chunk_crcs(path, block, header.results)
+    except OSError:
+        return False
 
 
 def _lacking_by_checksum(stored: Reader, header: Header) -> tuple[Mask, Mask]:
-    """A saved copy of an earlier store also has what was added when it was opened, which its checksums do not cover."""
-    values = {name: stored(name) for name in header.results if RESULTS[name].since <= header.format_version}
+    """Return the cells (scene, scheme) and the scenes (scene,) whose values do not match their checksums.
+
+    Opening an earlier store adds results and `outdated` marks, which its checksums do not cover. A copy that was
+    saved from it has these on the disk, so they are left out here.
+    """
+    values = {name: stored(name) for name in header.results if is_in_format(name, header.format_version)}
     expected = checksums_of(values)
     cells = stored("cell_checksum") != expected["cell_checksum"]
     if header.model_revision < MODEL_REVISION and cells.any():
@@ -77,41 +135,26 @@ def _lacking_by_checksum(stored: Reader, header: Header) -> tuple[Mask, Mask]:
 
 
 def _lacking_in_format_1(stored: Reader, schemes: Sequence[str]) -> tuple[Mask, Mask]:
-    """It has no checksums, so only a value that cannot be absent is missed."""
+    """Return the cells (scene, scheme) and the scenes (scene,) that lack a value which they must have."""
 
-    def absent(name: str) -> Mask:
-        unset = np.isnan(stored(name))
-        return np.asarray(unset.all(axis=2) if unset.ndim == 3 else unset)
+    def is_absent(name: str) -> Mask:
+        is_nan = np.isnan(stored(name))
+        return np.asarray(is_nan.all(axis=2) if is_nan.ndim == 3 else is_nan)
 
-    lacking: Any = np.any([absent(name) for name in _OF_EVERY_SCHEME], axis=0)
-    lacking |= np.any([absent(name) for name in _OF_ANALOG_SCHEMES], axis=0) & ~np.isin(schemes, _DIGITAL)
-    airy = np.array([absent(name) for name in ("airy_b", "airy_f", "airy_dtheta")])
-    needs_airy = np.isin(schemes, _ALWAYS_AIRY) | ~airy.all(axis=0)
+    lacks_value: Any = np.any([is_absent(name) for name in _OF_EVERY_SCHEME], axis=0)
+    is_analog = ~np.isin(schemes, _DIGITAL_SCHEMES)
+    lacks_value |= is_analog & np.any([is_absent(name) for name in _OF_ANALOG_SCHEMES], axis=0)
+
+    # A cell needs all three parameters of an Airy beam if its scheme always has one, or if it has any of them.
+    # A search may end on the focused beam, but not if its result is better than that beam's.
+    lacks_parameter = np.array([is_absent(name) for name in _OF_AIRY_BEAMS])  # (parameter, scene, scheme)
+    has_airy_beam = np.isin(schemes, _ALWAYS_AIRY) | ~lacks_parameter.all(axis=0)
     if "focusing" in schemes:
-        better = stored("zf_cost") < stored("zf_cost")[:, [schemes.index("focusing")]]
-        needs_airy |= better & np.isin(schemes, _AIRY_OR_FOCUSED)
-    lacking |= needs_airy & airy.any(axis=0)
+        beats_focusing = stored("zf_cost") < stored("zf_cost")[:, [schemes.index("focusing")]]
+        has_airy_beam |= beats_focusing & np.isin(schemes, _AIRY_OR_FOCUSED)
+    lacks_value |= has_airy_beam & lacks_parameter.any(axis=0)
+
     marks = stored("scheme_status")
-    cells = ((marks == CELL_DONE) & lacking) | ((marks == CELL_NOT_APPLICABLE) & (stored("note") == ""))
-    return cells, absent("noise") | absent("shaped_user")
-
-
-def trusted_markers(path: Path, header: Header, block: int, schemes: Sequence[str], stored: Reader) -> Markers:
-    """Of one block. During a run, `stored` must give markers that were read before any values."""
-    stored = functools.cache(stored)
-    status = stored("status")
-    cells = stored("scheme_status")
-    done = status == DONE
-    lost_cells = np.zeros(cells.shape, bool)
-    lost_scenes = np.zeros(len(cells), bool)
-    if cells.any() and not _is_one_commit(path, header, block):
-        has_checksums = header.format_version >= RESULTS["cell_checksum"].since
-        lost_cells, lost_scenes = (
-            _lacking_by_checksum(stored, header) if has_checksums else _lacking_in_format_1(stored, schemes)
-        )
-        lost_cells &= cells != CELL_PENDING
-        cells = np.where(lost_cells, CELL_PENDING, cells).astype(np.int8)
-    undone = done & (lost_scenes | (cells == CELL_PENDING).any(axis=1))
-    if (unknown := undone | ~(done | (status == FAILED) | (status == PENDING))).any():
-        status = np.where(unknown, PENDING, status)
-    return Markers(cells, status, int((undone | lost_cells.any(axis=1)).sum()))
+    lacks_reason = (marks == CELL_NOT_APPLICABLE) & (stored("note") == "")
+    cells = ((marks == CELL_DONE) & lacks_value) | lacks_reason
+    return cells, is_absent("noise") | is_absent("shaped_user")

@@ -19,14 +19,17 @@ from .schema import USER
 _log = logging.getLogger("airysweep")
 
 _EXACT_INTEGERS = 2**53  # a 64-bit float holds every whole number up to this
+# By NumPy's kind of a column, these fill the new places of texts, bytes, dates and durations. All others get NaN.
+_FILLS = {"O": "", "S": b"", "M": "NaT", "m": "NaT"}
 
 
 def own_arrays(path: Path, header: Header) -> dict[str, dict[str, int]]:
-    """Return the size of each dimension of each array that the store does not list as its own."""
+    """Return the arrays in the store's folder that its header does not list, each with the sizes of its dimensions."""
     listed = set(header.folders(path).values())
     arrays = {}
     for entry in sorted(path.iterdir()):
-        if entry.name not in listed and (metadata := array_metadata(entry)):
+        metadata = None if entry.name in listed else array_metadata(entry)
+        if metadata:
             dims = metadata.get("dimension_names") or ()
             arrays[entry.name] = dict(zip(dims, metadata["shape"], strict=False))
     return arrays
@@ -45,9 +48,13 @@ def _opened(path: Path, name: str) -> xr.Variable:
 
 
 def _padded(name: str, column: xr.Variable, sizes: Mapping[str, int]) -> xr.Variable:
-    """Return the column with NaN, NaT or an empty text in each new place. Integers and booleans become floats."""
-    growth = {str(dim): (0, sizes.get(str(dim), size) - size) for dim, size in column.sizes.items()}
-    if not any(after for _, after in growth.values()):
+    """Return the column grown to the `sizes` of the store's dimensions.
+
+    Each new place holds NaN, NaT or an empty text. So a column of integers or booleans that grows becomes one of
+    floats.
+    """
+    shape = tuple(sizes.get(str(dim), size) for dim, size in column.sizes.items())
+    if shape == column.shape:
         return column
     values = column.values
     if values.dtype.kind in "iu" and np.abs(values.astype(float)).max(initial=0) >= _EXACT_INTEGERS:
@@ -56,13 +63,14 @@ def _padded(name: str, column: xr.Variable, sizes: Mapping[str, int]) -> xr.Vari
         values = values.astype(float)
     elif values.dtype.kind in "UT":
         values = values.astype(object)
-    fill = {"O": "", "S": b"", "M": "NaT", "m": "NaT"}.get(values.dtype.kind, np.nan)
-    padded = np.full([sizes.get(str(dim), size) for dim, size in column.sizes.items()], fill, values.dtype)
-    padded[tuple(map(slice, values.shape))] = values
+    padded = np.full(shape, _FILLS.get(values.dtype.kind, np.nan), values.dtype)
+    old_part = tuple(slice(size) for size in values.shape)
+    padded[old_part] = values
     return xr.Variable(column.dims, padded, column.attrs)
 
 
 def _is_too_long(own_sizes: Mapping[str, int], sizes: Mapping[str, int]) -> bool:
+    """Return whether a user's array is longer than the store along a dimension that they share."""
     return any(size > sizes.get(dim, size) for dim, size in own_sizes.items())
 
 
@@ -72,7 +80,8 @@ def with_own_arrays(dataset: xr.Dataset, path: Path, header: Header) -> xr.Datas
         sizes = {str(dim): size for dim, size in dataset.sizes.items()}
         try:
             column = _opened(path, name)
-            if name in dataset.variables or _is_too_long({str(dim): n for dim, n in column.sizes.items()}, sizes):
+            own_sizes = {str(dim): size for dim, size in column.sizes.items()}
+            if name in dataset.variables or _is_too_long(own_sizes, sizes):
                 raise ValueError("its name or its shape does not fit the store")
             dataset = dataset.assign({name: _padded(name, column, sizes)})
         except (*READ_FAULTS, InputError) as error:

@@ -1,9 +1,14 @@
-"""What a sweep changes in a store: matching its scenes to those already there. Nothing here writes."""
+"""Planning what a sweep changes in a store. Nothing here writes; builder.py carries the plan out.
+
+A store keeps its scenes and schemes in their order, and a sweep adds those that are new. The plan says what the
+store will then hold, which stored results stay, and whether the folder must be built anew.
+"""
 
 import logging
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from airysweep.scenes.errors import InputError
 from airysweep.scenes.files.definition import Definition
@@ -23,67 +28,213 @@ from .damage import (
 from .description import Described, contents_of, described, digest_of, label_variables, stored_identities, table_of
 from .files import StoreError
 from .folder_names import folder_names
+from .guessed_roles import declared_or_guessed
 from .header import Header, header_if_any, history_entry
 from .markers import INCOMPLETE, Mask
 from .matching import merged, refuse_other_settings
 from .own_columns import own_columns
 from .plugin_changes import changed_plugins
-from .schema import MODEL_REVISION, RESULTS, USER, n_blocks
+from .result_list import joined_results, refuse_unusable_names
+from .roles import settle_roles
+from .schema import MODEL_REVISION, RESULTS, USER, Results, n_blocks
 from .stale_results import cells_to_leave_outdated, with_changes_marked
 from .stored_sweep import StoredSweep
 from .survey import KeptBlock, kept_blocks
 
 _log = logging.getLogger("airysweep")
 
+_Damage = Mapping[str, list[int]]  # by variable, the blocks that cannot be read
+
 
 @dataclass(frozen=True)
-class Plan:
-    """The store as it should be. It starts with the scenes and schemes of `old`, in the same order."""
+class StorePlan:
+    """This record describes the store as it should be. It starts with the scenes and schemes of `old`, in order."""
 
     header: Header
-    table: SceneTable
-    variables: Described
-    old: Header | None
-    kept: Mapping[int, KeptBlock]  # the blocks of `old` whose results stay
-    rebuild: bool
-    convert: bool  # the store has another format or layout, so any change rebuilds it
-    left_out: frozenset[str]  # stored plug-in schemes that the sweep does not name, and so does not need
-    left_outdated: Mapping[int, Mask]  # by block: the outdated cells that this sweep cannot correct
+    table: SceneTable  # all the scenes
+    variables: Described  # those that describe the scenes: their identities, labels and fields
+    old: Header | None = None  # None for a new store, and for one that is overwritten
+    kept: Mapping[int, KeptBlock] = field(default_factory=dict)  # the blocks of `old` whose results stay
+    rebuild: bool = True  # the folder must be built anew, even if no cell is to be computed
+    convert: bool = False  # the folder must be built anew before anything in it changes, as its format is another
+    left_out: frozenset[str] = frozenset()  # stored plug-in schemes that the sweep does not name, and so cannot run
+    left_outdated: Mapping[int, Mask] = field(default_factory=dict)  # by block, cells that this sweep cannot correct
 
     @property
     def schemes(self) -> list[str]:
+        """These are the names of all the store's schemes, in order."""
         return list(self.header.sweep.schemes)
 
     @property
     def changes_store(self) -> bool:
-        """Apart from computing cells. A store is not rewritten only to convert it."""
-        return self.rebuild or self.old is None or self.old.sweep != self.header.sweep
+        """This says whether the store must be written even if no cell is computed. An old format is no reason."""
+        if self.rebuild or self.old is None:
+            return True
+        has_other_roles = self.old.roles is not None and self.old.roles != self.header.roles
+        return has_other_roles or self.old.sweep != self.header.sweep
 
     @property
     def users(self) -> int:
+        """This is the length of the user dimension: the most users in any scene."""
         return sum(path.startswith("users.") and path.endswith(".x") for path in self.table.columns)
 
 
-def _extended(path: Path, old: Header, damaged: Collection[str], sweep: Definition) -> tuple[SceneTable, SceneTable]:
-    """Return the store's scenes as they are, and all the scenes that it will hold."""
-    if lost := [name for name in damaged if name in old.described]:
+Plan = StorePlan
+
+
+class _Scenes(NamedTuple):
+    """This record holds a store's scenes before and after a sweep is added."""
+
+    before: SceneTable
+    after: SceneTable
+    digest: str  # of `after`
+    # The sweep lists the store's scenes in their order, though it may give them the seeds that they now inherit.
+    is_own_sweep: bool
+
+
+def plan_store(
+    path: Path, sweep: Definition, plugins: Mapping[str, str], overwrite: bool = False, results: Results = RESULTS
+) -> StorePlan:
+    """Plan the store at `path` for a sweep, or raise an error that says why the sweep cannot go there.
+
+    `plugins` holds a hash of the source of each registered plug-in. The store will have the built-in results, those
+    that it has already, and any others in `results`.
+    """
+    present = header_if_any(path)
+    if present and not overwrite:
+        return _plan_for_existing_store(path, present, sweep, plugins, results)
+    scenes = _Scenes(sweep.table, sweep.table, digest_of(sweep.table), is_own_sweep=True)
+    header, variables = _new_header(None, scenes, sweep, plugins, results)
+    if present:
+        _check_user_files(path, present, header, overwrite=True)
+    return StorePlan(header, sweep.table, variables)
+
+
+def _plan_for_existing_store(
+    path: Path, old: Header, sweep: Definition, plugins: Mapping[str, str], results: Results
+) -> StorePlan:
+    """Plan how a sweep resumes, repairs or extends the store whose header is `old`."""
+    is_copy = is_saved_copy(path, old)
+    if is_copy and is_selection(path, old):
+        raise InputError(f"{path} is a saved selection from a store, so a run cannot add to it; choose another store")
+    if old.model_revision > MODEL_REVISION:
+        raise InputError(
+            f"{path} was computed with model revision {old.model_revision}, and this airysweep has only "
+            f"{MODEL_REVISION}; it can be read, but to add rows, upgrade airysweep"
+        )
+
+    # Describe the store as it will be.
+    damaged = damaged_blocks(path, old)
+    scenes = _with_sweep_added(path, old, damaged, sweep)
+    used_plugins = {name: plugins[name] for name in (*sweep.schemes, *own_controls(sweep.table)) if name in plugins}
+    changed_code = changed_plugins(old.sweep.plugins, used_plugins)
+    for name in changed_code:
+        _log.warning(
+            "the code of %r has changed, so its stored results are outdated. To keep both versions, rename one", name
+        )
+    header, variables = _new_header(old, scenes, sweep, {**old.sweep.plugins, **used_plugins}, results)
+    _check_user_files(path, old, header, overwrite=False)
+
+    # Find the results that stay, and those among them that are outdated.
+    kept, needs_repair = _survey(path, old, scenes.after, damaged)
+    has_same_scenes = (old.digest, old.described) == (header.digest, header.described)
+    has_same_schemes = old.sweep.schemes == header.sweep.schemes
+    if changed_code or not (has_same_scenes and has_same_schemes):
+        kept = with_changes_marked(path, old, kept, scenes.before, scenes.after, changed_code)
+    left_outdated = {} if scenes.is_own_sweep else cells_to_leave_outdated(path, old, scenes.after, sweep.table, kept)
+
+    # Decide whether the folder is built anew. Only then do new `outdated` marks reach the disk.
+    # New seeds are not worth that by themselves, because they may change no result.
+    has_new_seeds = scenes.is_own_sweep and old.digest != header.digest
+    gains_results = bool(header.results.keys() - old.results.keys() - RESULTS.keys())
+    grows = gains_results or not has_same_schemes or not (has_same_scenes or has_new_seeds)
+    stored_plugins = frozenset(header.sweep.plugins).intersection(header.sweep.schemes)
+    return StorePlan(
+        header,
+        scenes.after,
+        variables,
+        old,
+        kept,
+        rebuild=needs_repair or bool(changed_code) or grows,
+        convert=is_copy or has_new_seeds or not old.is_current or is_encoded_otherwise(path, old),
+        left_out=stored_plugins - set(sweep.schemes),
+        left_outdated=left_outdated,
+    )
+
+
+def _with_sweep_added(path: Path, old: Header, damaged: Collection[str], sweep: Definition) -> _Scenes:
+    """Return the store's scenes before and after the sweep is added. `damaged` names the variables that are lost."""
+    # If the digest shows that the sweep lists exactly the store's scenes, these need not be read.
+    digest = digest_of(sweep.table)
+    if old.digest == digest:
+        return _Scenes(sweep.table, sweep.table, digest, is_own_sweep=True)
+    as_in_earlier_releases = sweep.table.with_zero_seeds()
+    if old.digest == digest_of(as_in_earlier_releases):
+        return _Scenes(as_in_earlier_releases, sweep.table, digest, is_own_sweep=True)
+
+    lost = [name for name in damaged if name in old.described]
+    if lost:
         raise StoreError(
             f"{path / old.folders(path)[lost[0]]} is damaged; only a sweep that lists all the store's scenes, "
             "in their order, can restore it"
         )
-    own_contents = contents_of(sweep.table)
-    contents = {word: own_contents.get(word, text) for word, text in old.sweep.contents.items()}
-    restored = replace(old, sweep=replace(old.sweep, contents=contents))  # the sweep's own files mend damaged ones
+    # The files that the sweep has read replace the store's copies of them, which may be damaged.
+    sweep_contents = contents_of(sweep.table)
+    contents = {asset: sweep_contents.get(asset, text) for asset, text in old.sweep.contents.items()}
+    restored = replace(old, sweep=replace(old.sweep, contents=contents))
     refuse_damaged_contents(path, restored)
     dataset = read_description(path, restored)
     refuse_changed_constants(path, dataset)
     stored = table_of(dataset)
     refuse_other_settings(path, stored, sweep)
-    return stored, merged(stored, stored_identities(dataset), sweep.table)
+    table = merged(stored, stored_identities(dataset), sweep.table)
+    return _Scenes(stored, table, digest_of(table), is_own_sweep=False)
 
 
-def _record(sweep: Definition, table: SceneTable, old: Header | None) -> SweepRecord:
-    """The sweep's record, with each label under the name of its variable.
+def _new_header(
+    old: Header | None, scenes: _Scenes, sweep: Definition, plugins: Mapping[str, str], results: Results
+) -> tuple[Header, Described]:
+    """Return the header that the store will have, and the variables that describe its scenes."""
+    table = scenes.after
+    swept = sweep.swept
+    schemes = sweep.schemes
+    history = []
+    declared = sweep.roles
+    if old:
+        swept = swept.union(old.variables)  # A field that has a variable keeps it.
+        schemes = tuple(dict.fromkeys([*old.sweep.schemes, *schemes]))
+        history = old.history
+        if table.size > sweep.table.size:
+            declared |= declared_or_guessed(old.roles, scenes.before)
+
+    variables, constants = described(table, swept)
+    results = joined_results(old.results if old else {}, results)
+    refuse_unusable_names(results, variables)
+    code_hashes = {name: plugins[name] for name in (*schemes, *own_controls(table)) if name in plugins}
+    record = StoredSweep(
+        **vars(_sweep_record(sweep, table, old)),
+        schemes=schemes,
+        plugins=code_hashes,
+        constants=constants,
+        contents=contents_of(table),
+    )
+    header = Header(
+        sweep=record,
+        variables=[*USER, *variables, *results],
+        scenes=table.size,
+        digest=scenes.digest,
+        model_revision=MODEL_REVISION,
+        history=history,
+        results=results,
+        roles=settle_roles(declared, table),
+    )
+    if header != old:
+        header = replace(header, history=[*history, history_entry(sweep.name, table.size, code_hashes)])
+    return header, variables
+
+
+def _sweep_record(sweep: Definition, table: SceneTable, old: Header | None) -> SweepRecord:
+    """Return the sweep's record, in which the axes name each label by its variable. `table` has all the scenes.
 
     If the store has more scenes than the sweep, it keeps its axes, description and summary where the sweep has none.
     """
@@ -103,96 +254,28 @@ def _record(sweep: Definition, table: SceneTable, old: Header | None) -> SweepRe
     )
 
 
-def _surveyed(
-    path: Path, old: Header, table: SceneTable, damaged: Mapping[str, list[int]]
-) -> tuple[dict[int, KeptBlock], bool]:
-    """The blocks to keep, and whether the store needs repair."""
-    kept = kept_blocks(path, old, table, {block for name in old.results for block in damaged.get(name, ())})
-    incomplete = sum(block.markers.incomplete for block in kept.values())
-    if damaged or len(kept) < n_blocks(old.scenes):
+def _survey(path: Path, old: Header, table: SceneTable, damaged: _Damage) -> tuple[dict[int, KeptBlock], bool]:
+    """Return the blocks whose results stay, and whether the store needs repair. Warn of what needs it."""
+    lost_blocks = {block for name in old.results for block in damaged.get(name, ())}
+    kept = kept_blocks(path, old, table, lost_blocks)
+    is_damaged = bool(damaged) or len(kept) < n_blocks(old.scenes)
+    if is_damaged:
         _log.warning("%s is damaged in %s; that part will be made again", path, ", ".join(damaged) or "its results")
+    incomplete = sum(block.markers.incomplete for block in kept.values())
     if incomplete:
         _log.warning("%s", INCOMPLETE.format(path=path, count=incomplete) + "; they are computed again")
-    return kept, bool(damaged or incomplete or len(kept) < n_blocks(old.scenes))
+    return kept, is_damaged or incomplete > 0
 
 
-def _check_own_files(path: Path, present: Header, variables: Sequence[str], overwrite: bool) -> None:
-    """Refuse a user's file that is in the way of one of the `variables`, and say which columns an overwrite deletes."""
+def _check_user_files(path: Path, present: Header, planned: Header, overwrite: bool) -> None:
+    """Refuse a user's file that has a name which the planned store needs. Warn of columns that an overwrite deletes."""
     deleted = own_columns(path, present) if overwrite else {}
-    ours = {folder.lower() for folder in present.folders(path).values()}
-    for name, folder in folder_names(variables).items():
-        for taken in {name, folder} - deleted.keys():
-            if taken.lower() not in ours and (path / taken).exists():
+    store_folders = {folder.lower() for folder in present.folders(path).values()}
+    for name, folder in folder_names(planned.variables).items():
+        for needed in {name, folder} - deleted.keys():
+            if needed.lower() not in store_folders and (path / needed).exists():
                 raise InputError(
-                    f"{path / taken} does not belong to the store, but the store now needs that name; move it away"
+                    f"{path / needed} does not belong to the store, but the store now needs that name; move it away"
                 )
     if deleted:
         _log.warning("overwriting %s also deletes your own column(s) %s", path, ", ".join(deleted))
-
-
-def plan_store(path: Path, sweep: Definition, plugins: Mapping[str, str], overwrite: bool = False) -> Plan:
-    """Plan the store for a sweep. `plugins` holds a hash of the source of each registered plug-in scheme."""
-    table = sweep.table
-    swept = set(sweep.swept)
-    schemes = sweep.schemes
-    present = header_if_any(path)
-    used = [*schemes, *own_controls(table)]
-    old = None if overwrite else present
-    copy = old is not None and is_saved_copy(path, old)
-    if old and copy and is_selection(path, old):
-        raise InputError(f"{path} is a saved selection from a store, so a run cannot add to it; choose another store")
-    damaged = damaged_blocks(path, old) if old else {}
-    digest = own_digest = digest_of(table)
-    only_seeds_differ = False
-    stored = table  # the scenes as the store has them
-    changed_code: list[str] = []
-    if old:
-        if old.model_revision > MODEL_REVISION:
-            raise InputError(
-                f"{path} was computed with model revision {old.model_revision}, and this airysweep has only "
-                f"{MODEL_REVISION}; it can be read, but to add rows, upgrade airysweep"
-            )
-        only_seeds_differ = old.digest != digest and old.digest == digest_of(table.with_zero_seeds())
-        if only_seeds_differ:
-            stored = table.with_zero_seeds()
-        elif old.digest != digest:
-            stored, table = _extended(path, old, damaged, sweep)
-            digest = digest_of(table)
-        swept |= set(old.variables)
-        schemes = tuple(dict.fromkeys([*old.sweep.schemes, *schemes]))
-        changed_code = [name for name in changed_plugins(old.sweep.plugins, plugins) if name in used]
-        for name in changed_code:
-            _log.warning(
-                "the code of %r has changed, so its stored results are outdated. To keep both versions, rename one",
-                name,
-            )
-        plugins = dict(old.sweep.plugins) | {name: plugins[name] for name in used if name in plugins}
-
-    variables, constants = described(table, swept)
-    if present:
-        _check_own_files(path, present, [*variables, *RESULTS], overwrite)
-    digests = {name: plugins[name] for name in (*schemes, *own_controls(table)) if name in plugins}
-    record = StoredSweep(
-        **vars(_record(sweep, table, old)),
-        schemes=schemes,
-        plugins=digests,
-        constants=constants,
-        contents=contents_of(table),
-    )
-    history = old.history if old else []
-    header = Header(record, [*USER, *variables, *RESULTS], table.size, digest, MODEL_REVISION, history)
-    if header != old:
-        header = replace(header, history=[*history, history_entry(sweep.name, table.size, digests)])
-    same = old and (old.digest, old.sweep.schemes, old.described) == (digest, schemes, header.described)
-    kept, repair = _surveyed(path, old, table, damaged) if old else ({}, False)
-    if old and (changed_code or not same):
-        kept = with_changes_marked(path, old, kept, stored, table, changed_code)
-    left_outdated = {}
-    if old and not only_seeds_differ and old.digest != own_digest:
-        left_outdated = cells_to_leave_outdated(path, old, table, sweep.table, kept)
-    # Only a rebuilt store gets new marks. New seeds that change no result are not worth a rewrite by themselves.
-    is_reseeded = only_seeds_differ and old is not None and old.sweep.schemes == schemes
-    rebuild = repair or bool(changed_code) or not (same or is_reseeded)
-    convert = copy or is_reseeded or not (old and old.is_current) or is_encoded_otherwise(path, old)
-    left_out = frozenset(digests).intersection(schemes) - set(sweep.schemes)
-    return Plan(header, table, variables, old, kept, rebuild, convert, left_out, left_outdated)

@@ -1,5 +1,6 @@
 """Which stored results came from other code of a plug-in than its present one."""
 
+import itertools
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
@@ -24,11 +25,12 @@ def changed_plugins(stored: Mapping[str, str], present: Mapping[str, str]) -> li
 def cells_of_plugins(table: SceneTable, schemes: Sequence[str], plugins: Collection[str]) -> Mask:
     """Return the cells (scene, scheme) that depend on these plug-ins.
 
-    A scheme affects its own column. A control of a surface affects every scheme, in the scenes that use it.
+    A scheme affects its own column. A control of a surface (RIS) affects every scheme, in the scenes that use it.
     """
     cells = np.zeros((table.size, len(schemes)), bool)
     cells[:, [name in plugins for name in schemes]] = True
-    for control in (name.removeprefix(SURFACE) for name in plugins if name.startswith(SURFACE)):
-        for surface in entries(table, "surfaces"):
-            cells |= (Fields(table.columns, surface).control == control)[:, None]
+    controls = [name.removeprefix(SURFACE) for name in plugins if name.startswith(SURFACE)]
+    for control, surface in itertools.product(controls, entries(table, "surfaces")):
+        uses_control = Fields(table.columns, surface, table.texts).control == control
+        cells |= uses_control[:, None]
     return cells

@@ -29,73 +29,89 @@ from .upgrade import upgraded
 _log = logging.getLogger("airysweep")
 
 _Result = TypeVar("_Result")
-
-
-def _open_variables(path: Path, header: Header) -> xr.Dataset:
-    """Open the store's own arrays lazily, with no index and no check."""
-    dataset = open_group(CheckedStore(path, read_only=True), decode_cf=False, drop_variables=own_arrays(path, header))
-    return dataset.rename_vars({folder: name for name, folder in header.folders(path).items() if folder != name})
+# A run replaces its store at most once. This limit only ends the reading of a store that many runs replace in turn.
+_RETRIES = 5
 
 
 def open_store(path: str | os.PathLike[str]) -> xr.Dataset:
-    """Open a store lazily. The status markers are read at once, so a value marked done is valid during a run."""
-    with same_generation(folder := current(store_path(path))):
-        return _opened(folder, read_header(folder))
+    """Open a store of any released format as a lazy dataset with all the built-in results.
+
+    The status markers are read at once. So a value that they mark as done is valid, also during a run.
+    """
+    folder = current(store_path(path))
+    with same_generation(folder):
+        header = read_header(folder)
+        refuse_damaged_contents(folder, header)
+        for name in header.folders(folder).values():
+            if not array_metadata(folder / name):
+                raise damage(folder / name / "zarr.json")
+        try:
+            dataset = _checked_dataset(folder, header)
+        except READ_FAULTS:
+            raise damage(folder) from None
+        if not header.is_current:
+            dataset = upgraded(dataset, header)
+        return with_own_arrays(dataset, folder, header)
 
 
-def _rows(dataset: xr.Dataset, rows: slice, name: str) -> NDArray[Any]:
-    return dataset.variables[name][rows].values
+def _checked_dataset(folder: Path, header: Header) -> xr.Dataset:
+    """Open the arrays that the header lists, check that they fit it, and load the coordinates and the markers."""
+    dataset = open_group(
+        CheckedStore(folder, read_only=True), decode_cf=False, drop_variables=own_arrays(folder, header)
+    )
+    dataset = dataset.rename_vars({stored: name for name, stored in header.folders(folder).items() if stored != name})
+    if not set(USER) <= dataset.sizes.keys():
+        raise StoreError(f"{folder} is a copy that lacks a dimension of its store; open it with xarray.open_zarr")
+    if is_saved_copy(folder, header) and not description_is_whole(folder, header):
+        raise damage(folder)
 
-
-def _with_trusted_markers(dataset: xr.Dataset, folder: Path, header: Header) -> xr.Dataset:
-    size = dataset.sizes["scene"]
-    schemes = dataset["scheme"].values.tolist()
-    incomplete = 0
-    cells, status = (dataset.variables[name].values for name in MARKERS)
-    for block in range(n_blocks(size)):
-        rows = rows_of(block, size)
-        markers = trusted_markers(folder, header, block, schemes, partial(_rows, dataset, rows))
-        cells[rows] = markers.cells
-        status[rows] = markers.status
-        incomplete = incomplete + markers.incomplete
-    if incomplete:
-        _log.warning("%s", INCOMPLETE.format(path=folder, count=incomplete) + "; they count as pending")
+    # A run writes values, then `scheme_status`, then `status`. Read in the reverse order, no marker is newer than
+    # what it marks.
+    for name in reversed(MARKERS):
+        dataset.variables[name].load()
+    coordinates = {dim: dataset[dim].variable.load() for dim in USER}
+    coordinates["scheme"] = coordinates["scheme"].astype(object)
+    dataset = dataset[[name for name in header.variables if name not in coordinates]].assign_coords(coordinates)
+    refuse_changed_constants(folder, dataset)
+    _reset_untrusted_markers(dataset, folder, header)
     return dataset
 
 
-def _opened(folder: Path, header: Header) -> xr.Dataset:
-    refuse_damaged_contents(folder, header)
-    for name in header.folders(folder).values():
-        if not array_metadata(folder / name):
-            raise damage(folder / name / "zarr.json")
-    try:
-        dataset = _open_variables(folder, header)
-        if not set(USER) <= dataset.sizes.keys():
-            raise StoreError(f"{folder} is a copy that lacks a dimension of its store; open it with xarray.open_zarr")
-        if is_saved_copy(folder, header) and not description_is_whole(folder, header):
-            raise damage(folder)
-        for name in reversed(MARKERS):
-            dataset.variables[name].load()
-        indexes = {dim: dataset[dim].variable.load() for dim in USER}
-        indexes["scheme"] = indexes["scheme"].astype(object)
-        dataset = dataset[[name for name in header.variables if name not in indexes]].assign_coords(indexes)
-        refuse_changed_constants(folder, dataset)
-        dataset = _with_trusted_markers(dataset, folder, header)
-    except READ_FAULTS:
-        raise damage(folder) from None
-    current_dataset = dataset if header.is_current else upgraded(dataset, header)
-    return with_own_arrays(current_dataset, folder, header)
+def _read_rows(dataset: xr.Dataset, rows: slice, name: str) -> NDArray[Any]:
+    """Return one variable's values in a range of scenes."""
+    return dataset.variables[name][rows].values
+
+
+def _reset_untrusted_markers(dataset: xr.Dataset, folder: Path, header: Header) -> None:
+    """Set the loaded markers to pending, in place, where their values are missing. Warn if there are any such."""
+    scenes = dataset.sizes["scene"]
+    schemes = dataset["scheme"].values.tolist()
+    cells = dataset.variables["scheme_status"].values
+    status = dataset.variables["status"].values
+    incomplete = 0
+    for block in range(n_blocks(scenes)):
+        rows = rows_of(block, scenes)
+        markers = trusted_markers(folder, header, block, schemes, partial(_read_rows, dataset, rows))
+        cells[rows] = markers.cells
+        status[rows] = markers.status
+        incomplete += markers.incomplete
+    if incomplete:
+        _log.warning("%s", INCOMPLETE.format(path=folder, count=incomplete) + "; they count as pending")
 
 
 def retrying(read: Callable[[], _Result]) -> _Result:
-    """`read` opens a store and reads it. It is called again if a run replaces that store meanwhile."""
-    for _ in range(5):
+    """Return `read()`, which opens a store and reads it. Call it again if a run replaces that store meanwhile."""
+    for _ in range(_RETRIES):
         with contextlib.suppress(StoreReplacedError):
             return read()
     return read()
 
 
 def in_memory(dataset: xr.Dataset) -> xr.Dataset:
-    """Texts become Python strings, which more of pandas, xarray and NetCDF can handle."""
+    """Return the dataset with all values loaded.
+
+    Texts become Python strings, which more of pandas, xarray and NetCDF can handle.
+    """
     loaded = dataset.compute()
-    return loaded.assign({n: v.astype(object) for n, v in loaded.data_vars.items() if v.dtype.kind == "T"})
+    texts = {name: array.astype(object) for name, array in loaded.data_vars.items() if array.dtype.kind == "T"}
+    return loaded.assign(texts)

@@ -1,4 +1,14 @@
-"""The variables of a store. docs/store-format.md specifies them for other readers."""
+"""The dimensions and the built-in result variables of a store. docs/store-format.md specifies them for other readers.
+
+A store has the dimensions scene, scheme and user. The modules of this package use these terms:
+
+- A *cell* is one scheme in one scene. It is the unit that is computed, checked, or marked as outdated.
+- A *block* is a range of up to `BLOCK` consecutive scenes. Each variable has one chunk file for each block.
+- The *markers* are the variables `scheme_status` and `status`. Only they say which cells and scenes are finished.
+- A *result* is a variable that a run computes. The other variables *describe* the scenes: their fields and labels.
+
+Each store lists its own results, and may have more than the built-in ones. See result_list.py.
+"""
 
 import json
 import math
@@ -9,37 +19,47 @@ import numpy as np
 from numpy.typing import NDArray
 
 FORMAT = "airysweep"
-FORMAT_VERSION = 4
-MODEL_REVISION = 4  # raised when a correction changes results; corrections.py says which
+FORMAT_VERSION = 5
+MODEL_REVISION = 4  # A correction that changes results raises this, and corrections.py says which results.
 BLOCK = 16_384  # scenes in a chunk
 
+# These are the values of `status`, for a scene.
 PENDING = "pending"
 DONE = "done"
 FAILED = "failed"
+# These are the values of `scheme_status`, for a cell.
 CELL_PENDING = 0
 CELL_DONE = 1
 CELL_NOT_APPLICABLE = 2
 
+# A variable has one of these three sets of dimensions.
 SCENE = ("scene",)
 CELL = ("scene", "scheme")
 USER = ("scene", "scheme", "user")
-_RATE = "bit/s/Hz"
+
 Fill = float | str | np.integer[Any]
+Values = dict[str, NDArray[Any]]  # arrays by the name of their variable; texts are Python objects
 
 
 class Variable(NamedTuple):
-    dims: tuple[str, ...]
+    """This record defines one result variable."""
+
+    dims: tuple[str, ...]  # SCENE, CELL or USER
     long_name: str
     units: str = "1"
-    fill: Fill = math.nan  # its type is the variable's
-    since: int = 1  # the first format version that has it
+    fill: Fill = math.nan  # stands where there is no value; its type is the variable's type
 
     def attributes(self) -> dict[str, str]:
+        """Return the attributes of the variable's array, which xarray uses to label plots."""
         return {"long_name": self.long_name, "units": self.units}
 
 
-# In the order of writing: a status marker is written after all the values that it marks as done.
-RESULTS = {
+Results = Mapping[str, Variable]  # by name, in the order of writing
+
+_RATE = "bit/s/Hz"
+# Every new store has these results. The markers come last, so they are written after the values that they mark.
+# Tones are subcarriers, and probes are pilots. ZF is zero forcing.
+RESULTS: Results = {
     "sum_rate": Variable(CELL, "sum rate", _RATE),
     "min_rate": Variable(CELL, "minimum user rate", _RATE),
     "condition_number": Variable(CELL, "whitened condition number"),
@@ -49,42 +69,42 @@ RESULTS = {
     "raw_condition_number": Variable(CELL, "condition number before whitening"),
     "beam_correlation": Variable(CELL, "largest correlation of two analog beams"),
     "evaluations": Variable(CELL, "candidates scored"),
-    "probes": Variable(CELL, "probes sent", since=2),
-    "outage_share": Variable(CELL, "share of the episode in outage", since=4),
-    "longest_outage": Variable(CELL, "longest outage", "s", since=4),
+    "probes": Variable(CELL, "probes sent"),
+    "outage_share": Variable(CELL, "share of the episode in outage"),
+    "longest_outage": Variable(CELL, "longest outage", "s"),
     "on_search_limit": Variable(CELL, "search ended on a limit"),
     "user_rate": Variable(USER, "user rate", _RATE),
-    "user_sinr_db": Variable(USER, "user SINR", "dB", since=3),
-    "user_throughput": Variable(USER, "user throughput", "bit/s", since=3),
+    "user_sinr_db": Variable(USER, "user SINR", "dB"),
+    "user_throughput": Variable(USER, "user throughput", "bit/s"),
     "airy_b": Variable(USER, "Airy curvature B", "m"),
     "airy_f": Variable(USER, "Airy focal length F", "m"),
     "airy_dtheta": Variable(USER, "Airy offset from geometric steering", "rad"),
-    "airy_b_y": Variable(USER, "Airy curvature B along y", "m", since=2),
-    "airy_f_y": Variable(USER, "Airy focal length F along y", "m", since=2),
-    "airy_dtheta_y": Variable(USER, "Airy offset from geometric steering along y", "rad", since=2),
-    "airy_twist": Variable(USER, "coefficient of x y in the Airy phase over k", "1/m", since=2),
+    "airy_b_y": Variable(USER, "Airy curvature B along y", "m"),
+    "airy_f_y": Variable(USER, "Airy focal length F along y", "m"),
+    "airy_dtheta_y": Variable(USER, "Airy offset from geometric steering along y", "rad"),
+    "airy_twist": Variable(USER, "coefficient of x y in the Airy phase over k", "1/m"),
     "raw_power": Variable(USER, "gain of the user's own analog beam"),
     "raw_leakage": Variable(USER, "gain of the other analog beams"),
     "stream_power": Variable(USER, "power received from the user's own stream"),
     "stream_leakage": Variable(USER, "power received from the other streams"),
-    "reflected_share": Variable(USER, "share of the channel's power that arrives by reflection", since=2),
+    "reflected_share": Variable(USER, "share of the channel's power that arrives by reflection"),
     "shaped_user": Variable(SCENE, "user on the shaped beam"),
     "noise": Variable(SCENE, "noise power used"),
     "channel_error": Variable(SCENE, "estimated relative error of the channel"),
-    "model_error": Variable(SCENE, "estimated relative error of the model of materials", since=2),
+    "model_error": Variable(SCENE, "estimated relative error of the model of materials"),
     "note": Variable(CELL, "why the scheme does not apply, or what it ignores", fill=""),
-    "warning_flags": Variable(SCENE, "sum of the flags of all the scene's warnings", fill=np.int32(0), since=3),
+    "warning_flags": Variable(SCENE, "sum of the flags of all the scene's warnings", fill=np.int32(0)),
     "warning": Variable(SCENE, "why the channel may be inaccurate", fill=""),
     "error": Variable(SCENE, "why the scene failed", fill=""),
-    "outdated": Variable(CELL, "1 if a later correction may change the values", fill=np.int8(0), since=2),
-    "cell_checksum": Variable(CELL, "checksum of the values of one scheme in one scene", since=2),
-    "scene_checksum": Variable(SCENE, "checksum of the values that belong to a whole scene", since=2),
+    "outdated": Variable(CELL, "1 if a later correction may change the values", fill=np.int8(0)),
+    "cell_checksum": Variable(CELL, "checksum of the values of one scheme in one scene"),
+    "scene_checksum": Variable(SCENE, "checksum of the values that belong to a whole scene"),
     "scheme_status": Variable(CELL, "0 pending, 1 done, 2 not applicable", fill=np.int8(CELL_PENDING)),
     "status": Variable(SCENE, "pending, done or failed", fill=PENDING),
 }
 MARKERS = ("scheme_status", "status")
 CHECKSUMS = ("cell_checksum", "scene_checksum")
-# Computed when a store is read, as (long name, units). No label may take these names either.
+# These columns are computed when a store is read. Each has a long name and units, and no label may take its name.
 DERIVED = {
     "gain": ("sum-rate gain over the baseline", _RATE),
     "outcome": ("outcome against the baseline", "1"),
@@ -93,35 +113,38 @@ DERIVED = {
     "fraunhofer_ratio": ("range of user 0 over the Fraunhofer distance", "1"),
     "aliased": ("spacing over half the shortest wavelength", "1"),
 }
-# The attribute that lists the arrays. Format 1 calls it "variables", which SciPy's NetCDF writer cannot take.
+# This attribute lists the arrays. Format 1 calls it "variables", which SciPy's NetCDF writer cannot take.
 VARIABLE_NAMES = "variable_names"
-
-Values = dict[str, NDArray[Any]]
 
 
 def n_blocks(scenes: int) -> int:
-    return -(-scenes // BLOCK)
+    """Return how many blocks hold this number of scenes."""
+    return math.ceil(scenes / BLOCK)
 
 
 def rows_of(block: int, scenes: int) -> slice:
+    """Return the scenes of one block, in a store with this number of scenes."""
     return slice(block * BLOCK, min((block + 1) * BLOCK, scenes))
 
 
 def blank(variable: Variable, scenes: int, schemes: int, users: int) -> NDArray[Any]:
+    """Return a new array of the variable's fill value. It uses those of the three sizes that the variable has."""
     dtype = object if isinstance(variable.fill, str) else type(variable.fill)
-    return np.full((scenes, schemes, users)[: len(variable.dims)], variable.fill, dtype)
+    shape = (scenes, schemes, users)[: len(variable.dims)]
+    return np.full(shape, variable.fill, dtype)
 
 
 def blank_view(variable: Variable, scenes: int, schemes: int, users: int) -> NDArray[Any]:
-    """As `blank`, but read-only, and in the memory of one scene."""
-    one = blank(variable, 1, schemes, users)
-    return np.broadcast_to(one, (scenes, *one.shape[1:]))
+    """Return the same values as `blank`, as a read-only view that takes only the memory of one scene."""
+    one_scene = blank(variable, 1, schemes, users)
+    return np.broadcast_to(one_scene, (scenes, *one_scene.shape[1:]))
 
 
-def blank_results(scenes: int, schemes: int, users: int) -> Values:
-    return {name: blank(variable, scenes, schemes, users) for name, variable in RESULTS.items()}
+def blank_results(scenes: int, schemes: int, users: int, results: Results = RESULTS) -> Values:
+    """Return a `blank` array for each of the `results`. All their cells are pending."""
+    return {name: blank(variable, scenes, schemes, users) for name, variable in results.items()}
 
 
 def variable_names(attributes: Mapping[Any, Any]) -> list[str]:
-    """The arrays' names in order, from the attributes of a store or dataset of any format."""
+    """Return the names of all arrays in order, from the attributes of a store or a dataset of any format."""
     return json.loads(attributes[VARIABLE_NAMES if VARIABLE_NAMES in attributes else "variables"])

@@ -30,19 +30,27 @@ def with_changes_marked(
     after: SceneTable,
     changed_code: Collection[str],
 ) -> dict[int, KeptBlock]:
-    """Return the blocks with those finished cells marked that had other seeds `before`, or use a changed plug-in."""
+    """Return the `kept` blocks with more of their finished cells marked as outdated.
+
+    These are the cells whose scenes have other seeds `after` the sweep is added than `before`, and those that use a
+    plug-in named in `changed_code`. `old` is the header of the store at `path`.
+    """
     marked = {}
     for block, (rows, markers, outdated) in kept.items():
         indices = np.arange(rows.start, rows.stop)
         scenes = after.take(indices)
-        changed = reseeded_cells(before.take(indices), scenes, old, functools.partial(read_rows, path, rows))
-        changed = changed | cells_of_plugins(scenes, old.sweep.schemes, changed_code)
-        marked[block] = KeptBlock(rows, markers, outdated | (changed & (markers.cells != CELL_PENDING)))
+        is_reseeded = reseeded_cells(before.take(indices), scenes, old, functools.partial(read_rows, path, rows))
+        has_other_code = cells_of_plugins(scenes, old.sweep.schemes, changed_code)
+        is_finished = markers.cells != CELL_PENDING
+        marked[block] = KeptBlock(rows, markers, outdated | (is_finished & (is_reseeded | has_other_code)))
     return marked
 
 
 def _shared_draws(scenes: SceneTable, old: Header, results: Reader, listed: NDArray[np.uint64]) -> Mask:
-    """Return the cells (scene, scheme) that keep the seed 0 of an earlier release, apart from the `listed` scenes."""
+    """Return the cells (scene, scheme) that depend on a seed which an earlier release left at 0.
+
+    Scenes whose full identity is among the `listed` ones are left out.
+    """
     is_unlisted = ~np.isin(scenes.full_identities(), listed)
 
     def keeps_zero(group: str) -> Mask:
@@ -56,8 +64,9 @@ def cells_to_leave_outdated(
 ) -> dict[int, Mask]:
     """Return, by block, the outdated cells that this sweep cannot correct, and warn of them.
 
-    Only its own sweep says which seeds a scene of an earlier store inherits. Another sweep would compute it with the
-    seed 0 again, and the biased result would lose its mark.
+    `table` has all the store's scenes, and `sweep` those of the sweep. Only its own sweep says which seeds a scene of
+    an earlier store inherits. Another sweep would compute it with the seed 0 again, and the biased result would lose
+    its mark.
     """
     listed = sweep.full_identities()
     left = {}
@@ -65,7 +74,8 @@ def cells_to_leave_outdated(
         if outdated.any():
             scenes = table.take(np.arange(rows.start, rows.stop))
             left[block] = outdated & _shared_draws(scenes, old, functools.partial(read_rows, path, rows), listed)
-    if count := sum(int(cells.any(axis=1).sum()) for cells in left.values()):
+    count = sum(int(cells.any(axis=1).sum()) for cells in left.values())
+    if count:
         _log.warning(
             "%s stored scene(s) that are not in this sweep may all have the same random draws, and stay outdated. "
             "Run their own sweep into this store to give each its own",

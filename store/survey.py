@@ -18,20 +18,28 @@ from .schema import CELL_PENDING, n_blocks, rows_of
 
 
 class KeptBlock(NamedTuple):
-    rows: slice
+    """This record describes one block of scenes of an existing store whose results can be kept."""
+
+    rows: slice  # its scenes in the old store
     markers: Markers
-    outdated: Mask  # (scene, scheme)
+    outdated: Mask  # (scene, scheme): the finished cells that should be computed again
 
 
 def read_rows(path: Path, rows: slice, name: str) -> NDArray[Any]:
+    """Read one result of the store at `path`, in a range of scenes."""
     return np.asarray(open_array(path, name)[rows])
 
 
 def kept_blocks(path: Path, header: Header, table: SceneTable, damaged: Collection[int]) -> dict[int, KeptBlock]:
-    """Those that are not `damaged` and can be decoded. `table` starts with the store's scenes."""
+    """Return, by number, the store's blocks that are not `damaged` and can be decoded.
+
+    `table` starts with the store's scenes.
+    """
     kept = {}
     schemes = header.sweep.schemes
-    for block in (block for block in range(n_blocks(header.scenes)) if block not in damaged):
+    for block in range(n_blocks(header.scenes)):
+        if block in damaged:
+            continue
         rows = rows_of(block, header.scenes)
         stored = functools.cache(functools.partial(read_rows, path, rows))
         try:

@@ -14,7 +14,7 @@ from airysweep.scenes.model.table import SceneTable
 from .corrections import outdated_cells
 from .description import label_variables, table_of, with_role
 from .header import Header
-from .schema import RESULTS, VARIABLE_NAMES, Values, blank_view
+from .schema import RESULTS, USER, VARIABLE_NAMES, Values, blank_view
 
 # Formats 1 and 2 kept one sentence for each scene. These are the beginnings of all that they wrote.
 _OLD_WARNINGS = {
@@ -28,39 +28,55 @@ _OLD_WARNINGS = {
 
 
 def flags_of_old_warnings(texts: NDArray[Any]) -> NDArray[np.int32]:
+    """Return the flag of each warning sentence of format 1 or 2, or 0 where there is none."""
     flags = np.zeros(texts.shape, np.int32)
-    warned = texts != ""
-    flags[warned] = [
-        sum(flag for start, flag in _OLD_WARNINGS.items() if text.startswith(start)) for text in texts[warned].tolist()
+    has_warning = texts != ""
+    flags[has_warning] = [
+        sum(flag for start, flag in _OLD_WARNINGS.items() if text.startswith(start))
+        for text in texts[has_warning].tolist()
     ]
     return flags
 
 
 def later_results(names: Container[Any], read: Callable[[str], NDArray[Any]], table: SceneTable) -> Values:
-    """The variables that format 3 added, for results that have only these `names`. `read` gives one by its name."""
+    """Compute the results that format 3 added, where they are not among the `names` that a store has.
+
+    They follow from the earlier results, which `read` returns by name for the scenes of `table`.
+    """
     later: Values = {}
     if "warning_flags" not in names:
         later["warning_flags"] = flags_of_old_warnings(read("warning"))
     if "user_sinr_db" not in names:
-        rate = read("user_rate")
+        rate = read("user_rate")  # (scene, scheme, user) [bit/s/Hz]
         fields = {path: column[:, None, None] for path, column in table.columns.items()}
-        spent = read("probes")[..., None] * fields.get("training.symbols", 0) / fields.get("training.block", np.nan)
-        with np.errstate(all="ignore"):  # where the probes took all the time, the rate says nothing of the SINR
-            later["user_sinr_db"] = 10 * np.log10(np.expm1(rate / np.maximum(1 - np.nan_to_num(spent), 0) * np.log(2)))
+        # The stored rate is data_share * log2(1 + SINR), where the probes (pilots) take the rest of each block.
+        probe_symbols = read("probes")[..., None] * fields.get("training.symbols", 0)
+        probe_share = np.nan_to_num(probe_symbols / fields.get("training.block", np.nan))
+        data_share = np.maximum(1 - probe_share, 0)
+        with np.errstate(all="ignore"):  # Where the probes took all the time, the SINR is NaN.
+            sinr = np.expm1(rate / data_share * np.log(2))
+            later["user_sinr_db"] = 10 * np.log10(sinr)
         later["user_throughput"] = rate * fields.get("link_budget.bandwidth", np.nan)
     return later
 
 
 def upgraded(dataset: xr.Dataset, header: Header) -> xr.Dataset:
-    """With the result variables that its format lacks, and its outdated cells marked. It keeps its version numbers."""
+    """Return an earlier store's dataset with all the built-in results, and with its outdated cells marked.
+
+    The dataset keeps its version numbers. It gains no `results` or `roles` attribute, as readers need neither.
+    """
     added = {name: variable for name, variable in RESULTS.items() if name not in header.results}
+
+    # A label that has the name of a later result gives way to it.
     labels = {name: dataset[name].attrs["long_name"] for name in with_role(dataset, "label")}
     free_names = label_variables(labels.values(), ())
     renamed = {name: free_names[label] for name, label in labels.items() if name in added}
     dataset = dataset.rename_vars(renamed)
     dataset.attrs.pop("variables", None)
     dataset.attrs[VARIABLE_NAMES] = json.dumps([*(renamed.get(name, name) for name in header.variables), *added])
-    sizes = tuple(dataset.sizes[dim] for dim in ("scene", "scheme", "user"))
+
+    # The added results are blank, apart from those that follow from the stored ones.
+    sizes = tuple(dataset.sizes[dim] for dim in USER)
     for name, variable in added.items():
         dataset[name] = variable.dims, blank_view(variable, *sizes), variable.attributes()
 
@@ -70,5 +86,5 @@ def upgraded(dataset: xr.Dataset, header: Header) -> xr.Dataset:
     table = table_of(dataset)
     for name, values in later_results(header.results, read, table).items():
         dataset[name] = dataset[name].copy(data=values)
-    marks = outdated_cells(table, header, dataset["scheme"].values.tolist(), read)
-    return dataset.assign(outdated=dataset["outdated"].copy(data=marks.astype(np.int8)))
+    is_outdated = outdated_cells(table, header, dataset["scheme"].values.tolist(), read)
+    return dataset.assign(outdated=dataset["outdated"].copy(data=is_outdated.astype(np.int8)))

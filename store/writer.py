@@ -1,4 +1,8 @@
-"""Writing finished batches: the one writer, on the client."""
+"""Writing the results of finished batches into a store.
+
+Zarr writes whole chunks, so two writers on one chunk would lose data silently. A run therefore has one `Writer`, on
+the client. It keeps the chunks that results are arriving for in memory, and writes those that changed at each commit.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,122 +15,162 @@ from .arrays import chunk_file
 from .checksums import checksums_of
 from .files import write_durably, writing
 from .markers import record_commit
-from .plan import Plan
-from .schema import BLOCK, CELL_DONE, CELL_PENDING, DONE, FAILED, RESULTS, SCENE, Values, blank, rows_of
+from .plan import StorePlan
+from .schema import BLOCK, CELL_DONE, CELL_PENDING, DONE, FAILED, RESULTS, SCENE, Values, blank, blank_view, rows_of
 from .survey import read_rows
 
-# What a scene has whichever schemes are scored on it.
-_OF_THE_SCENE = [
-    name for name, each in RESULTS.items() if each.dims == SCENE and name not in ("error", "scene_checksum", "status")
-]
+_Rows = NDArray[np.int64]  # numbers of scenes in the store, in rising order
+_ChunkKey = tuple[int, str]  # a block, and the name of a result
+
+# These variables of a scene describe the run, and not the scene's channel.
+_ABOUT_THE_RUN = ("error", "scene_checksum", "status")
 
 
-def _index(rising: NDArray[np.int64]) -> slice | NDArray[np.int64]:
-    """A slice if the indices are consecutive, because a slice is several times faster."""
-    unbroken = len(rising) and rising[-1] - rising[0] == len(rising) - 1
-    return slice(rising[0], rising[-1] + 1) if unbroken else rising
+def _slice_if_consecutive(rising: NDArray[np.int64]) -> slice | NDArray[np.int64]:
+    """Return the indices as a slice if they are consecutive, because a slice is several times faster."""
+    is_consecutive = len(rising) > 0 and rising[-1] - rising[0] == len(rising) - 1
+    return slice(rising[0], rising[-1] + 1) if is_consecutive else rising
 
 
-def _all_unset(values: NDArray[Any]) -> bool:
-    return values.dtype.kind == "f" and bool(np.isnan(values).all())
+def _all_nan(values: Any) -> bool:
+    """Return whether this is an array of floats, or a single one, with nothing but NaN."""
+    return np.asarray(values).dtype.kind == "f" and bool(np.isnan(values).all())
 
 
 class Writer:
-    """Holds the blocks that results are arriving for, and writes whole chunks of them."""
+    """A writer collects results with `add` and `fail`, and puts them on the disk with `commit`."""
 
-    def __init__(self, path: Path, plan: Plan) -> None:
-        """`apply_plan` must have been called with `plan`."""
+    def __init__(self, path: Path, plan: StorePlan) -> None:
+        """Prepare to write into the store at `path`, which `apply_plan` must have made from this plan."""
         self.path = path
-        self._used = {(block, name) for block in plan.kept for name in RESULTS}
-        self._sizes = plan.table.size, len(plan.schemes), plan.users
-        self._chunks: dict[tuple[int, str], NDArray[Any]] = {}
-        self._changed: set[tuple[int, str]] = set()
+        self._results = plan.header.results
+        self._scenes = plan.table.size
+        self._schemes = len(plan.schemes)
+        self._users = plan.users
+        # Only these chunks may hold values on the disk. All others are still blank, and need not be read.
+        self._used: set[_ChunkKey] = {(block, name) for block in plan.kept for name in self._results}
+        self._chunks: dict[_ChunkKey, NDArray[Any]] = {}  # those in memory
+        self._changed: set[_ChunkKey] = set()  # since the last commit
 
-    def _load(self, block: int, name: str) -> NDArray[Any]:
-        """The current values of a chunk. A chunk that has no results yet is not read from the disk."""
-        rows = rows_of(block, self._sizes[0])
-        if (block, name) not in self._used:
-            self._used.add((block, name))
-            return blank(RESULTS[name], rows.stop - rows.start, *self._sizes[1:])
-        chunk = read_rows(self.path, rows, name)
-        return chunk.astype(object) if chunk.dtype.kind == "T" else chunk.copy()
+    def add(self, rows: _Rows, schemes: Sequence[int], values: Values) -> None:
+        """Take the results of some schemes in some scenes. A scene whose `error` is not empty is marked as failed.
 
-    def _chunk(self, block: int, name: str) -> NDArray[Any]:
-        if (block, name) not in self._chunks:
-            self._chunks[block, name] = self._load(block, name)
-        return self._chunks[block, name]
+        `schemes` are rising positions in the store. `values` are (rows,), (rows, schemes) or (rows, schemes, user),
+        with the checksums and without `status`. A variable that is left out gets its fill value.
+        """
+        values = self._completed(len(rows), len(schemes), values)
+        if len(rows) and len(schemes) < self._schemes:
+            values = self._with_stored_scene_results(rows, schemes, values)
+        has_failed = values["error"] != ""
+        if has_failed.any():
+            self._add_failed(rows[has_failed], schemes, {name: array[has_failed] for name, array in values.items()})
+            rows = rows[~has_failed]
+            values = {name: array[~has_failed] for name, array in values.items()}
+        self._set(rows, schemes, values | {"status": np.full(len(rows), DONE, object)})
 
-    def _stored(self, rows: NDArray[np.int64], name: str) -> NDArray[Any]:
-        """Return the present values of these rows, which are in rising order."""
-        blocks = rows // BLOCK
-        return np.concatenate([self._chunk(b, name)[rows[blocks == b] % BLOCK] for b in np.unique(blocks).tolist()])
+    def fail(self, rows: _Rows, reasons: NDArray[Any]) -> None:
+        """Mark these scenes as failed, each with its text in `reasons`. Their cells stay as they are."""
+        self._set(rows, (), {"error": reasons, "status": np.full(len(rows), FAILED, object)})
 
-    def _with_stored_scene_results(self, rows: NDArray[np.int64], schemes: Sequence[int], values: Values) -> Values:
-        """Return the values with the stored results of each scene that only gains schemes.
+    def commit(self) -> None:
+        """Write all added results to the disk, so that a crash cannot lose them. The markers are written last."""
+        blocks = {block for block, _ in self._changed}
+        with writing(self.path):
+            for name, variable in self._results.items():
+                for block in sorted(blocks):
+                    if (block, name) in self._changed:
+                        file, content = chunk_file(self.path / name, block, self._chunks[block, name], variable.fill)
+                        write_durably(file, content)
+                        self._changed.remove((block, name))
+            for block in blocks:
+                record_commit(self.path, block, self._results)
+        if blocks:
+            # A block that got no results since the last commit is probably finished, so its memory is freed.
+            self._chunks = {(block, name): chunk for (block, name), chunk in self._chunks.items() if block in blocks}
 
-        Such a scene's channel is computed again. Another release or processor gives it other last digits.
+    def _completed(self, scenes: int, schemes: int, values: Values) -> Values:
+        """Return the values with each variable that they lack set to its fill value.
+
+        A batch leaves out texts that are all empty. It also lacks any result that only another run could compute.
+        An earlier value of such a result must not stay beside the new values.
+        """
+        lacking = self._results.keys() - values.keys() - {"status"}
+        values = values | {name: blank_view(self._results[name], scenes, schemes, self._users) for name in lacking}
+        if lacking - RESULTS.keys():
+            # A fill value such as -1 counts in the checksums, and the batch did not know of it.
+            values |= checksums_of(values)
+        return values
+
+    def _add_failed(self, rows: _Rows, schemes: Sequence[int], values: Values) -> None:
+        """Mark these scenes as failed, and take the schemes that did finish. The others keep any earlier values."""
+        self.fail(rows, values["error"])
+        for column, scheme in enumerate(schemes):
+            is_finished = values["scheme_status"][:, column] != CELL_PENDING
+            finished = {name: array[is_finished] for name, array in values.items()}
+            of_scheme = {name: array[:, [column]] if array.ndim > 1 else array for name, array in finished.items()}
+            self._set(rows[is_finished], [scheme], of_scheme)
+
+    def _with_stored_scene_results(self, rows: _Rows, schemes: Sequence[int], values: Values) -> Values:
+        """Return the values, but with the stored results of the shape (scene,) for each scene that only gains schemes.
+
+        Such a scene's channel is computed again, and another release or processor gives it other last digits.
+        Adding a scheme must not change what is stored.
         """
         is_done = self._stored(rows, "scheme_status") == CELL_DONE
         only_gains = is_done.any(axis=1) & ~is_done[:, list(schemes)].any(axis=1)
         if not only_gains.any():
             return values
         of_scenes = {"error": values["error"], "scheme_status": values["scheme_status"]}
-        for name in _OF_THE_SCENE:
-            stored = self._stored(rows, name)
-            is_present = ~np.isnan(stored) if stored.dtype.kind == "f" else stored != RESULTS[name].fill
-            of_scenes[name] = np.where(only_gains & is_present, stored, values[name])
+        for name, variable in self._results.items():
+            if variable.dims == SCENE and name not in _ABOUT_THE_RUN:
+                stored = self._stored(rows, name)
+                is_present = ~np.isnan(stored) if _all_nan(variable.fill) else stored != variable.fill
+                of_scenes[name] = np.where(only_gains & is_present, stored, values[name])
         return values | of_scenes | {"scene_checksum": checksums_of(of_scenes)["scene_checksum"]}
 
-    def _set(self, rows: NDArray[np.int64], schemes: Sequence[int], values: Values) -> None:
-        """`rows` are in rising order. Markers are set last, so that an interrupt leaves no value wrongly marked."""
+    def _set(self, rows: _Rows, schemes: Sequence[int], values: Values) -> None:
+        """Copy the values into the chunks in memory. The markers come last, so an interrupt marks no missing value."""
+        scheme_index: Any = _slice_if_consecutive(np.array(schemes, int))
         for block in np.unique(rows // BLOCK).tolist():
-            inside = slice(*np.searchsorted(rows, [block * BLOCK, (block + 1) * BLOCK]))
-            down = _index(rows[inside] % BLOCK)
-            across = _index(np.array(schemes, int))
-            cells = (down, across) if slice in (type(down), type(across)) else np.ix_(down, across)  # type: ignore[arg-type]
-            for name in (name for name in RESULTS if name in values):
-                if (block, name) not in self._used and _all_unset(values[name][inside]):
-                    continue  # as for the panel's variables in a sweep of lines
-                chunk = self._chunk(block, name)
-                new = values[name][inside]
-                where = down if chunk.ndim == 1 else cells
-                if chunk.dtype != object or (chunk[where] != new).any():  # most texts stay empty
-                    self._changed.add((block, name))
-                    chunk[where] = new
+            start, stop = np.searchsorted(rows, [block * BLOCK, (block + 1) * BLOCK])
+            scene_index: Any = _slice_if_consecutive(rows[start:stop] % BLOCK)
+            has_slice = isinstance(scene_index, slice) or isinstance(scheme_index, slice)
+            cell_index = (scene_index, scheme_index) if has_slice else np.ix_(scene_index, scheme_index)
+            for name, variable in self._results.items():
+                if name in values:
+                    index = scene_index if variable.dims == SCENE else cell_index
+                    self._set_in_chunk(block, name, index, values[name][start:stop])
 
-    def add(self, rows: NDArray[np.int64], schemes: Sequence[int], values: Values) -> None:
-        """Results for some scenes and schemes; a text variable that is all empty may be left out."""
-        empty = np.full(len(rows), "", object)
-        texts = {"error": empty, "warning": empty, "note": np.broadcast_to(empty[:, None], (len(rows), len(schemes)))}
-        values = texts | values
-        if len(rows) and len(schemes) < self._sizes[1]:
-            values = self._with_stored_scene_results(rows, schemes, values)
-        if (failed := values["error"] != "").any():
-            self.fail(rows[failed], values["error"][failed])
-            for column, scheme in enumerate(schemes):  # a scheme that failed keeps any earlier value
-                own = failed & (values["scheme_status"][:, column] != CELL_PENDING)
-                cells = {name: each[own][:, [column]] if each.ndim > 1 else each[own] for name, each in values.items()}
-                self._set(rows[own], [scheme], cells)
-            rows = rows[~failed]
-            values = {name: array[~failed] for name, array in values.items()}
-        self._set(rows, schemes, values | {"status": np.full(len(rows), DONE, object)})
+    def _set_in_chunk(self, block: int, name: str, index: Any, new: NDArray[Any]) -> None:
+        """Set ``chunk[index] = new``, and note the chunk as changed. Skip two common cases that change nothing."""
+        # Many variables stay NaN in a whole sweep, as those of a planar array do for a linear one.
+        if (block, name) not in self._used and _all_nan(new) and _all_nan(self._results[name].fill):
+            return
+        chunk = self._chunk(block, name)
+        # Most texts stay empty.
+        if chunk.dtype == object and (chunk[index] == new).all():
+            return
+        self._changed.add((block, name))
+        chunk[index] = new
 
-    def fail(self, rows: NDArray[np.int64], reasons: NDArray[Any]) -> None:
-        self._set(rows, (), {"error": reasons, "status": np.full(len(rows), FAILED, object)})
+    def _stored(self, rows: _Rows, name: str) -> NDArray[Any]:
+        """Return the present values of one result in these scenes, with those that are not yet committed."""
+        blocks = rows // BLOCK
+        pieces = [self._chunk(block, name)[rows[blocks == block] % BLOCK] for block in np.unique(blocks).tolist()]
+        return np.concatenate(pieces)
 
-    def _write(self, block: int, name: str) -> None:
-        write_durably(*chunk_file(self.path / name, block, self._chunks[block, name], RESULTS[name].fill))
+    def _chunk(self, block: int, name: str) -> NDArray[Any]:
+        """Return the chunk in memory, which the caller may change. Load it first if need be."""
+        if (block, name) not in self._chunks:
+            self._chunks[block, name] = self._load(block, name)
+        return self._chunks[block, name]
 
-    def commit(self) -> None:
-        """Write all added results to the disk, so that a crash cannot lose them."""
-        blocks = {block for block, _ in self._changed}
-        with writing(self.path):
-            for name in RESULTS:
-                for block in sorted(blocks):
-                    if (block, name) in self._changed:
-                        self._write(block, name)
-                        self._changed.remove((block, name))
-            for block in blocks:
-                record_commit(self.path, block)
-        if blocks:
-            self._chunks = {key: chunk for key, chunk in self._chunks.items() if key[0] in blocks}
+    def _load(self, block: int, name: str) -> NDArray[Any]:
+        """Return a new array with the values that a chunk has on the disk, and note the chunk as used."""
+        rows = rows_of(block, self._scenes)
+        if (block, name) not in self._used:
+            self._used.add((block, name))
+            return blank(self._results[name], rows.stop - rows.start, self._schemes, self._users)
+        chunk = read_rows(self.path, rows, name)
+        is_text = chunk.dtype.kind == "T"
+        return chunk.astype(object) if is_text else chunk.copy()

@@ -2,11 +2,13 @@
 
 import io
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 import zarr
 from helpers import small_sweep, snapshot, unpack_archive, write_sweep
 
@@ -83,6 +85,39 @@ def test_rooms_panels_training_motion_and_drops_of_format_2_open_resume_and_exte
             np.testing.assert_allclose(after.sum_rate[number], fresh.sum_rate, atol=1e-5)
 
 
+@pytest.mark.slow
+def test_a_plan_a_surface_and_an_episode_of_release_0_3_open_resume_and_extend(cli):
+    """Release 0.3.0 wrote the store, and was stopped before the last two scenes.
+
+    All scenes are traced among walls, so model revision 4 marks the three finished ones as outdated.
+    """
+    before = unpack("store-0.3.0-floor")
+    assert_opens_whole(cli)
+    assert before.status.values.tolist() == ["done", "done", "done", "pending", "pending"]
+    assert before.outdated.values.tolist() == [[1, 1], [1, 1], [1, 1], [0, 0], [0, 0]]
+    scenes = list(airysweep.Sweep.load("sweep.yaml"))
+    assert [airysweep.scene_at(before, number) for number in range(5)] == scenes
+    shutil.copytree("store.zarr", "extended.zarr")
+
+    err = cli("run", "sweep.yaml", "--out", "store.zarr").err
+    assert "5 scenes, 5 to compute" in err and "3 outdated scene(s) are computed again" in err
+    resumed = airysweep.open_results("store.zarr")
+    assert (resumed.status == "done").all() and not resumed.outdated.any()
+    assert resumed.scene_id.equals(before.scene_id)
+    np.testing.assert_allclose(resumed.sum_rate[:3], before.sum_rate[:3], rtol=0.1)
+    assert resumed.outage_share.sel(scheme="tracked").notnull().values.tolist() == [False, False, True, False, True]
+
+    # Another sweep extends the store and finishes the old scenes, from the store's own copy of the plan.
+    keys = yaml.safe_load(Path("sweep.yaml").read_text())
+    del keys["cases"], keys["scene"]["floor_plan"]
+    keys["scene"]["channel"] = "traced"
+    Path("walls.csv").unlink()
+    assert "6 scenes, 6 to compute" in cli("run", write_sweep("s.yaml", keys), "--out", "extended.zarr").err
+    extended = airysweep.open_results("extended.zarr")
+    assert (extended.status == "done").all() and extended.attrs["format_version"] == FORMAT_VERSION
+    np.testing.assert_array_equal(extended.sum_rate[:5], resumed.sum_rate)
+
+
 @pytest.mark.parametrize("name", ["store-v3", "store-v4"])
 def test_an_added_scheme_changes_no_stored_digit(name, cli):
     """Today's code gives these scenes a `channel_error` with other last digits."""
@@ -105,6 +140,17 @@ OUTDATED = {  # of focusing, airy and unblocked
     "near": [0, 1, 0],
     "wraps": [1, 1, 0],
 }
+
+
+def test_a_result_that_this_release_does_not_know_is_kept(cli):
+    """The store of format 5 lists the result `secrecy`."""
+    before = unpack("store-v5")
+    assert before.secrecy.notnull().all() and before.secrecy.attrs["units"] == "bit/s/Hz"
+    more = small_sweep([-9], schemes=before.scheme.values.tolist())
+    assert cli("run", write_sweep("s.yaml", more), "--out", "store.zarr").code == 0
+    after = airysweep.open_results("store.zarr")
+    assert after.secrecy[4].isnull().all()
+    assert after.secrecy[:4].where(before.outdated == 0).equals(before.secrecy.where(before.outdated == 0))
 
 
 def test_corrected_scenes_are_reported_and_computed_again(cli):

@@ -8,26 +8,35 @@ from numpy.typing import NDArray
 
 from ..arrays import Indices, Reals
 
-_FUZZ = 1e-7  # a value this share of a step from an edge is on it, but for rounding errors
+# A value that is within this share of a step from an edge is taken to lie on it, but for rounding errors.
+_ON_EDGE = 1e-7
+# Values that differ by less than this share are all equal, but for rounding errors.
+_ALL_EQUAL = 1e-12
 
 
 def even_edges(values: NDArray[Any], count: int) -> Reals:
-    """The round edges of `count` equal bins that cover the finite values, or of one bin if those are all equal."""
+    """Return the round edges of `count` equal bins that cover the finite values, or of one bin if those are equal."""
     finite = values[np.isfinite(values)]
-    low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
-    if high - low <= 1e-12 * abs(high):
+    if not len(finite):
+        return np.zeros(2)
+    low = float(finite.min())
+    high = float(finite.max())
+    if high - low <= _ALL_EQUAL * abs(high):
         return np.array([low, high])
-    exponent = math.floor(math.log10((high - low) / count)) - 1  # a bin's width has two digits
-    first = math.floor(low / 10.0**exponent + _FUZZ)
-    step = math.ceil((high / 10.0**exponent - first) / count - _FUZZ)
+    # The edges are whole multiples of a power of ten, which is chosen so that a bin's width has two digits.
+    exponent = math.floor(math.log10((high - low) / count)) - 1
+    first = math.floor(low / 10.0**exponent + _ON_EDGE)
+    step = math.ceil((high / 10.0**exponent - first) / count - _ON_EDGE)
+    # Parsing a text gives the float that is nearest to the decimal number, which multiplying may not.
     return np.array([float(f"{first + step * index}e{exponent}") for index in range(count + 1)])
 
 
 def bin_indices(values: NDArray[Any], edges: Reals) -> Indices:
-    """Each value's bin: -1 below the edges, and the number of bins above them.
+    """Return each value's bin, from 0. It is -1 below the edges, and the number of bins above them.
 
     A bin includes its lower edge. The last bin also includes its upper edge.
     """
-    fuzz = _FUZZ * np.diff(edges).min()
-    index = np.searchsorted(edges, values + fuzz, side="right") - 1
-    return index - ((index == len(edges) - 1) & (values <= edges[-1] + fuzz))
+    tolerance = _ON_EDGE * np.diff(edges).min()
+    index = np.searchsorted(edges, values + tolerance, side="right") - 1
+    is_on_last_edge = (index == len(edges) - 1) & (values <= edges[-1] + tolerance)
+    return np.where(is_on_last_edge, index - 1, index)

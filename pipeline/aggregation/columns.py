@@ -1,4 +1,14 @@
-"""Every name that a query, a summary or a plot can use, read from the dataset only when asked for."""
+"""Every name that a query, a summary or a plot can use, with its values.
+
+A *column* is an array that broadcasts to (scene, scheme). It is read from the dataset or computed only when it is
+first asked for. docs/querying.md lists the columns for users. A name has one of these forms:
+
+- ``sum_rate``, ``users.0.x`` or ``site``: a result, a scene field or a label.
+- ``gain``: one of the `DERIVED` columns, which are computed here.
+- ``user_rate.0``: one user's value of a result that is stored by user.
+- ``airy.sum_rate``: one scheme's value, which then stands for the whole scene.
+- ``users.0.z/cm``: any of these in another unit than the SI unit.
+"""
 
 import functools
 from collections.abc import Callable
@@ -17,107 +27,189 @@ from airysweep.scenes.model.table import SceneTable
 from airysweep.scenes.units import ANGLE, BANDWIDTH, LENGTH, SPEED, SPEED_OF_LIGHT, THROUGHPUT, TIME, normalise
 from airysweep.store.consistency import refuse_mixed_stores
 from airysweep.store.description import sweep_record, with_role
+from airysweep.store.result_list import listed_results
 from airysweep.store.schema import (
+    CELL,
     CELL_NOT_APPLICABLE,
     CELL_PENDING,
     CHECKSUMS,
     DERIVED,
     FAILED,
     MARKERS,
-    RESULTS,
     SCENE,
     USER,
+    Results,
 )
 
 from ..arrays import Indices
 from .outcomes import BAND, BOUND, FLOOR, OUTAGE_CAUSES, OUTCOMES, UNSCORED, Comparison, classify, comparison_for
 
-Column = NDArray[Any]  # broadcasts to (scene, scheme)
+Column = NDArray[Any]  # broadcasts to (scene, scheme); texts are Python objects
+_Source = Callable[[], Column]  # reads or computes one column
+
 ALLOCATION = "power_allocation"
+_DEFAULT_ALLOCATION = ALLOCATIONS[0]
 _DIMENSIONS = (LENGTH, BANDWIDTH, ANGLE, TIME, SPEED, THROUGHPUT)
+# These units may follow a column's name. Each has its physical dimension and its size.
 UNITS = {name: (dimension, size) for dimension in _DIMENSIONS for name, size in dimension.units.items()}
-
-
-def _with_all_dimensions(dataset: xr.Dataset) -> xr.Dataset:
-    """Restore, with length one, the dimensions that a selection such as ``.sel(scheme="airy")`` dropped."""
-    if not {*USER, *MARKERS} <= dataset.variables.keys() or set(dataset["scheme_status"].dims) - set(USER):
-        raise InputError(
-            "expected a store's dataset or a selection of its scenes, schemes or users, not an unfolded one"
-        )
-    if other_dims := set(dataset.dims) - set(USER):  # only a user's own array can have one
-        dataset = dataset.drop_dims(other_dims)
-    if dataset["scheme_status"].isnull().any():
-        raise InputError("this dataset has masked scenes; select them with .isel(scene=mask) instead of .where")
-    for dim in (dim for dim in USER if dim not in dataset.dims):
-        value = dataset[dim].item()
-        dataset = dataset.drop_vars(dim)
-        along = [name for name in dataset.data_vars if dim in (RESULTS[str(name)].dims if name in RESULTS else SCENE)]
-        dataset = dataset.assign({name: dataset[name].expand_dims({dim: [value]}) for name in along})
-    return dataset
-
-
-def _all_whole(values: Column) -> bool:
-    """Whether these are numbers, and each is NaN or a whole number that a double holds exactly."""
-    if values.dtype.kind != "f":
-        return values.dtype.kind == "i"
-    return bool((np.isnan(values) | ((values == np.rint(values)) & (np.abs(values) < 2**53))).all())
-
-
-def _as_objects(texts: Column) -> Column:
-    """Most texts, such as statuses, equal the first. They share one object, which saves 50 MB in a million."""
-    objects = np.empty(texts.shape, object)
-    if texts.size:
-        objects[...] = first = str(texts.flat[0])
-        others = texts != first
-        objects[others] = texts[others]
-    return objects
+# A converted value is rounded to so many decimals, so that 3 cm is 3 and not 3.0000000000000004.
+_CONVERTED_DECIMALS = 10
 
 
 class Columns:
-    """Columns by name: variables, constants, and forms like ``user_rate.0``, ``airy.sum_rate``, ``users.0.z/cm``."""
+    """This object gives the columns of one dataset by name, as in ``columns["airy.sum_rate"]``.
+
+    It also holds the `comparison`, which says what `gain` and `outcome` compare. Usually that is each scheme with the
+    baseline scheme in the same scene. With `partners`, it is each scheme with itself in another scene; see pairs.py.
+    """
 
     def __init__(self, dataset: xr.Dataset, comparison: Comparison, partners: Indices | None = None) -> None:
-        """`partners` (scene,) are the rows that `comparison.against` pairs the scenes with; -1 where there is none."""
+        """Wrap a store's dataset or a selection from it. `partners` (scene,) are rows, with -1 for no partner."""
         self.record = sweep_record(dataset)
+        self.results = listed_results(dataset.attrs)
         self.comparison = comparison
         self.partners = partners
-        self.dataset = _with_all_dimensions(dataset)
+        self.dataset = _with_all_dimensions(dataset, self.results)
         self.schemes: list[str] = self.dataset["scheme"].values.tolist()
+        # This says whether there is anything to compare with.
         self.compared = partners is not None or (comparison.baseline in self.schemes and len(self.schemes) > 1)
         self.shape = self.dataset.sizes["scene"], len(self.schemes)
+        # These are the labels, and the scene fields that have a variable because they are swept or vary.
         self.described = with_role(dataset, "label") + with_role(dataset, "parameter")
         self._cache: dict[str, Column] = {}
 
     def names(self) -> list[str]:
-        """The column names without a scheme or a unit. A per-user variable has one name for each user."""
-        users = self.dataset["user"].values.tolist()
-        results = [
-            each
-            for name, variable in RESULTS.items()
-            for each in ([f"{name}.{user}" for user in users] if variable.dims == USER else [name])
-            if name in self.dataset and name not in ("scheme_status", *CHECKSUMS)
-        ]
-        needs = {"share": BOUND, "outage_cause": BOUND}
-        if self.partners is None:
-            needs |= dict.fromkeys(("gain", "outcome"), self.comparison.baseline)
-        derived = [name for name in DERIVED if needs.get(name, self.schemes[0]) in self.schemes]
+        """Return the names of all columns, without a scheme or a unit. A result by user has a name for each user."""
+        results = []
+        for name, variable in self.results.items():
+            if name not in self.dataset or name in ("scheme_status", *CHECKSUMS):
+                continue
+            if variable.dims == USER:
+                results += [f"{name}.{user}" for user in self.dataset["user"].values.tolist()]
+            else:
+                results.append(name)
+
+        unavailable = set()
+        if BOUND not in self.schemes:
+            unavailable |= {"share", "outage_cause"}
+        if self.partners is None and self.comparison.baseline not in self.schemes:
+            unavailable |= {"gain", "outcome"}
+        derived = [name for name in DERIVED if name not in unavailable]
         return ["scene", "scheme", "scene_id", *self.described, *results, *derived]
 
     def __contains__(self, name: str) -> bool:
         return self._source(name) is not None
 
     def __getitem__(self, name: str) -> Column:
+        """Return a column, which the caller must not change. Raise an `InputError` if there is none of this name."""
         if name not in self._cache:
+            self.require(name)
             source = self._source(name)
-            if source is None:
-                per_user = f"{name}.0" in self
-                cause = f"{name} has a value for each user; name one, as in {name}.0"
-                known = [*self.names(), *self.record.constants]
-                raise InputError(cause if per_user else unknown("column", name, known))
+            assert source is not None
             self._cache[name] = source()
         return self._cache[name]
 
-    def _index(self, scheme: str | None) -> int:
+    def require(self, name: str) -> None:
+        """Raise an `InputError` that suggests a better name, unless there is a column of this name."""
+        if name in self:
+            return
+        if f"{name}.0" in self:
+            raise InputError(f"{name} has a value for each user; name one, as in {name}.0")
+        raise InputError(unknown("column", name, [*self.names(), *self.record.constants]))
+
+    def of(self, name: str, scheme: str | None = None) -> Column:
+        """Return a column's values (scene,) for one scheme, by default the one that is being compared."""
+        index = self._scheme_index(scheme)
+        return np.broadcast_to(self[name], self.shape)[:, index]
+
+    @functools.cached_property
+    def finished(self) -> Column:
+        """These are the cells (scene, scheme) that are computed, even if another scheme failed or is pending."""
+        return np.asarray(self["scheme_status"] != CELL_PENDING)
+
+    def finished_for(self, *schemes: str) -> Column:
+        """Return the scenes (scene,) in which all these schemes are computed."""
+        return np.all([self.of("scheme_status", scheme) != CELL_PENDING for scheme in schemes], axis=0)
+
+    def at_baseline(self, values: Column) -> Column:
+        """Return what each cell is compared with: the baseline scheme's value, or its own in the partner scene.
+
+        For a scene that has no partner, the result has no meaning.
+        """
+        values = np.broadcast_to(values, self.shape)
+        if self.partners is not None:
+            return values[self.partners]
+        return values[:, [self._scheme_index(self.comparison.baseline)]]
+
+    @functools.cached_property
+    def margin(self) -> Column:
+        """This is how far the worst user of each cell is above the rate floor, in the floor's unit, or NaN."""
+        floor = self.comparison.floor
+        if not floor.is_throughput:
+            return np.asarray(self["min_rate"] - floor.value)
+        throughputs = [self[f"user_throughput.{user}"] for user in self.dataset["user"].values]
+        least = functools.reduce(np.fmin, throughputs)
+        if (np.isnan(least) & ~np.isnan(self["min_rate"])).any():
+            raise InputError(f"a floor of {floor} needs a link_budget in every scene; give the floor in bit/s/Hz")
+        return np.asarray(least - floor.value)
+
+    def margin_of(self, scheme: str | None = None) -> Column:
+        """Return the `margin` (scene,) of one scheme, by default the one that is being compared."""
+        return self.margin[:, self._scheme_index(scheme)]
+
+    def allocations(self, rows: Indices | slice = slice(None)) -> list[str]:
+        """Return the different power allocations that these scenes use."""
+        if self.is_label(ALLOCATION):  # This label is from before the field of that name existed.
+            return [_DEFAULT_ALLOCATION]
+        values = self[ALLOCATION]
+        return [values.item()] if values.size == 1 else pd.unique(values[rows, 0]).tolist()
+
+    def is_label(self, name: str) -> bool:
+        """Return whether this is the name of a label's variable."""
+        return name in self.dataset.variables and self.dataset[name].attrs.get("role") == "label"
+
+    def is_integer_label(self, name: str) -> bool:
+        """Return whether this is a label whose values are all whole numbers. Some may be unset."""
+        return self.is_label(name) and _all_whole(self[name])
+
+    def scale(self, unit: str) -> Column:
+        """Return the size of a unit in SI units. That of a wavelength or a percent of the carrier varies by scene."""
+        dimension, size = UNITS[normalise(unit)]
+        if not size.relative:
+            return np.array([[size.absolute]])
+        return size.relative * (SPEED_OF_LIGHT / self["frequency"] if dimension is LENGTH else self["frequency"])
+
+    def describe(self, name: str) -> tuple[str, str]:
+        """Return a column's long name and its unit. The unit is empty for a pure number or a text."""
+        base, _, asked_unit = name.partition("/")
+        title, stored_unit = self._describe_in_si(base)
+        if asked_unit:
+            return title or name, asked_unit.replace("lambda", "λ")
+        return title or name, "" if stored_unit == "1" else stored_unit
+
+    def _describe_in_si(self, name: str) -> tuple[str, str]:
+        """Return the long name and the stored unit of a column whose name has no unit in it."""
+        spec = spec_of(name)
+        if spec and not self.is_label(name):
+            return long_name(name), spec.dimension.symbol
+        if name in DERIVED:
+            return DERIVED[name]
+        if name in self.dataset.variables:
+            attributes = self.dataset[name].attrs
+            return attributes.get("long_name", ""), attributes.get("units", "")
+
+        # What remains is one scheme's column, or one user's.
+        self.require(name)
+        variable, _, user = name.rpartition(".")
+        scheme = next((each for each in self.schemes if name.startswith(f"{each}.")), None)
+        if scheme is None or variable in self.results:
+            title, unit = self.describe(variable)
+            return f"{title}, user {user}", unit
+        title, unit = self.describe(name.removeprefix(f"{scheme}."))
+        return f"{title} of {scheme}", unit
+
+    def _scheme_index(self, scheme: str | None) -> int:
+        """Return a scheme's position in the dataset. None stands for the scheme that is being compared."""
         scheme = scheme or self.comparison.scheme
         if scheme not in self.schemes:
             raise InputError(
@@ -125,172 +217,122 @@ class Columns:
             )
         return self.schemes.index(scheme)
 
-    def of(self, name: str, scheme: str | None = None) -> Column:
-        """(scene,), for one scheme; by default the one being compared."""
-        index = self._index(scheme)
-        return np.broadcast_to(self[name], self.shape)[:, index]
-
-    @functools.cached_property
-    def finished(self) -> Column:
-        """(scene, scheme): the cells that are computed, also in a scene where another scheme failed or is pending."""
-        return np.asarray(self["scheme_status"] != CELL_PENDING)
-
-    def finished_for(self, *schemes: str) -> Column:
-        """(scene,): where all of these are computed."""
-        return np.all([self.of("scheme_status", scheme) != CELL_PENDING for scheme in schemes], axis=0)
-
-    def at_baseline(self, values: Column) -> Column:
-        """What each cell is compared with: the baseline scheme's value in its scene, or its own in the partner."""
-        values = np.broadcast_to(values, self.shape)
-        if self.partners is not None:
-            return values[self.partners]
-        return values[:, [self._index(self.comparison.baseline)]]
-
-    @functools.cached_property
-    def margin(self) -> Column:
-        """(scene, scheme): how far the worst user is above the floor, in its unit. NaN where there is no result."""
-        floor = self.comparison.floor
-        least = self["min_rate"]
-        if floor.is_throughput:
-            users = [self[f"user_throughput.{user}"] for user in self.dataset["user"].values]
-            rates = least
-            least = functools.reduce(np.fmin, users)
-            if (np.isnan(least) & ~np.isnan(rates)).any():
-                raise InputError(f"a floor of {floor} needs a link_budget in every scene; give the floor in bit/s/Hz")
-        return np.asarray(least - floor.value)
-
-    def margin_of(self, scheme: str | None = None) -> Column:
-        return self.margin[:, self._index(scheme)]
-
-    def allocations(self, rows: Indices | slice = slice(None)) -> list[str]:
-        """The power allocations that these scenes use."""
-        if self.is_label(ALLOCATION):  # a label from before that field existed
-            return [ALLOCATIONS[0]]
-        values = self[ALLOCATION]
-        return [values.item()] if values.size == 1 else pd.unique(values[rows, 0]).tolist()
-
-    def is_label(self, name: str) -> bool:
-        return name in self.dataset.variables and self.dataset[name].attrs.get("role") == "label"
-
-    def is_integer_label(self, name: str) -> bool:
-        """Whether this is a label whose values are all whole numbers. Some may be unset."""
-        return self.is_label(name) and _all_whole(self[name])
-
-    def scale(self, unit: str) -> Column:
-        """The size of a unit in SI; that of a wavelength or of a percent of the carrier varies by scene."""
-        dimension, size = UNITS[normalise(unit)]
-        if not size.relative:
-            return np.array([[size.absolute]])
-        return size.relative * (SPEED_OF_LIGHT / self["frequency"] if dimension is LENGTH else self["frequency"])
-
-    def describe(self, name: str) -> tuple[str, str]:
-        """A column's long name and unit; the unit is empty for a pure number or a text."""
+    def _source(self, name: str) -> _Source | None:
+        """Return a function that gives the column of this name, or None if there is none. No values are read yet."""
         base, _, unit = name.partition("/")
-        head, _, tail = base.rpartition(".")
-        if (spec := spec_of(base)) and not self.is_label(base):
-            title = long_name(base)
-            stored = spec.dimension.symbol
-        elif base in DERIVED:
-            title, stored = DERIVED[base]
-        elif base in self.dataset.variables:
-            title, stored = (self.dataset[base].attrs.get(key, "") for key in ("long_name", "units"))
-        else:
-            self[base]  # refuses an unknown name
-            scheme = next((each for each in self.schemes if base.startswith(f"{each}.")), None)
-            is_of_user = scheme is None or head in RESULTS
-            title, stored = self.describe(head if is_of_user else base.removeprefix(f"{scheme}."))
-            title += f", user {tail}" if is_of_user else f" of {scheme}"
-        return title or name, unit.replace("lambda", "λ") or ("" if stored == "1" else stored)
-
-    def _source(self, name: str) -> Callable[[], Column] | None:
-        base, _, unit = name.partition("/")
-        head, _, tail = name.rpartition(".")
         if unit:
-            found = base in self and UNITS.get(normalise(unit))
-            fits = found and found[0].symbol == self.describe(base)[1]
-            return (lambda: (self[base] / self.scale(unit)).round(10)) if fits else None
+            return self._converted_source(base, unit)
         if name == ALLOCATION and not self.is_label(name):
             return self._allocation
-        # A user's own array does not hide a column of the same name.
+
+        # A user's own array does not hide a derived column or a constant of the same name.
         is_hidden = name in DERIVED or (name in self.record.constants and name not in self.described)
         if name in self.dataset.variables and "user" not in self.dataset[name].dims and not is_hidden:
             return lambda: self._read(self.dataset[name])
         if name in self.record.constants:
-            value = self.record.constants[name]
-            text = isinstance(value, str | bool)
-            return lambda: np.array([[str(value).lower()]], object) if text else np.array([[value]])
+            return lambda: _constant_column(self.record.constants[name])
         if name in DERIVED:
-            return getattr(self, f"_{name}")
-        if head in RESULTS and RESULTS[head].dims == USER and tail.isdecimal():
-            return (
-                (lambda: self._read(self.dataset[head].sel(user=int(tail))))
-                if int(tail) in self.dataset["user"]
-                else None
-            )
+            return getattr(self, f"_{name}")  # Each derived column has a method of its name, below.
+
+        variable, _, user = name.rpartition(".")
+        if variable in self.results and self.results[variable].dims == USER and user.isdecimal():
+            if int(user) not in self.dataset["user"]:
+                return None
+            return lambda: self._read(self.dataset[variable].sel(user=int(user)))
         for scheme in self.schemes:
             rest = name.removeprefix(f"{scheme}.")
             if rest != name and rest in self:
                 return lambda: self.of(rest, scheme)[:, None]
-        return (lambda: np.array([[np.nan]])) if spec_of(name) else None
+        if spec_of(name):
+            return lambda: np.array([[np.nan]])  # This is a scene field that no scene sets.
+        return None
+
+    def _converted_source(self, name: str, unit: str) -> _Source | None:
+        """Return the source of a column in another unit, or None if the column or the unit is unknown or unfit."""
+        if name not in self or normalise(unit) not in UNITS:
+            return None
+        dimension, _ = UNITS[normalise(unit)]
+        _, stored_unit = self.describe(name)
+        if dimension.symbol != stored_unit:
+            return None
+        return lambda: (self[name] / self.scale(unit)).round(_CONVERTED_DECIMALS)
 
     def _read(self, variable: xr.DataArray) -> Column:
-        values = variable.transpose(*(dim for dim in USER if dim in variable.dims)).values
-        values = _as_objects(values) if values.dtype.kind in "TU" else values
+        """Read a variable that has no user dimension as a column, with length one along a dimension that it lacks."""
+        values = variable.transpose(*(dim for dim in CELL if dim in variable.dims)).values
+        if values.dtype.kind in "TU":
+            values = _as_objects(values)
         if "scheme" in variable.dims and values.dtype.kind == "f" and not self.finished.all():
-            values = np.where(self.finished, values, np.nan)  # during a run, values are written before their marker
+            values = np.where(self.finished, values, np.nan)  # During a run, values are written before their marker.
         if variable.attrs.get("role") == "label" and _all_whole(values) and not np.isnan(values).any():
             values = values.astype(np.int64)
-        return values.reshape([self.dataset.sizes[dim] if dim in variable.dims else 1 for dim in USER[:2]])
+        return values.reshape([self.dataset.sizes[dim] if dim in variable.dims else 1 for dim in CELL])
+
+    def _allocation(self) -> Column:
+        """Return each scene's power allocation, with the default in place of one that is not set."""
+        if ALLOCATION not in self.dataset.variables:
+            return np.array([[self.record.constants.get(ALLOCATION, _DEFAULT_ALLOCATION)]], object)
+        values = self._read(self.dataset[ALLOCATION])
+        return np.where(values == "", _DEFAULT_ALLOCATION, values)
 
     def _gain(self) -> Column:
+        """Return each cell's sum rate minus the one that it is compared with [bit/s/Hz]."""
         gain = self["sum_rate"] - self.at_baseline(self["sum_rate"])
         return gain if self.partners is None else np.where(self.partners[:, None] < 0, np.nan, gain)
 
-    def _allocation(self) -> Column:
-        if ALLOCATION not in self.dataset.variables:
-            return np.array([[self.record.constants.get(ALLOCATION, ALLOCATIONS[0])]], object)
-        values = self._read(self.dataset[ALLOCATION])
-        return np.where(values == "", ALLOCATIONS[0], values)
-
     def _share(self) -> Column:
+        """Return each cell's sum rate over that of digital zero forcing, or NaN where that is 0."""
         bound = self.of("sum_rate", BOUND)[:, None]
         return self["sum_rate"] / np.where(bound > 0, bound, np.nan)
 
     def _outcome(self) -> Column:
-        names = [*OUTCOMES, *UNSCORED]
-        codes = classify(self["gain"], np.maximum(self.margin, self.at_baseline(self.margin)) < 0, self.comparison)
-        absent = self["scheme_status"] == CELL_NOT_APPLICABLE
-        codes[absent | self.at_baseline(absent)] = names.index("not_applicable")
-        unfinished = ~(self.finished & self.at_baseline(self.finished))
-        failed = self["status"] == FAILED
-        codes[unfinished] = names.index("pending")
-        codes[unfinished & (failed | self.at_baseline(failed))] = names.index("failed")
+        """Return one of the `OUTCOMES` for each cell, or one of the `UNSCORED` words if either side has no result."""
+        words = [*OUTCOMES, *UNSCORED]
+        both_below_floor = np.maximum(self.margin, self.at_baseline(self.margin)) < 0
+        codes = classify(self["gain"], both_below_floor, self.comparison)
+
+        # Each of these reasons replaces the ones before it.
+        is_not_applicable = self["scheme_status"] == CELL_NOT_APPLICABLE
+        codes[is_not_applicable | self.at_baseline(is_not_applicable)] = words.index("not_applicable")
+        is_unfinished = ~(self.finished & self.at_baseline(self.finished))
+        codes[is_unfinished] = words.index("pending")
+        has_failed = self["status"] == FAILED
+        codes[is_unfinished & (has_failed | self.at_baseline(has_failed))] = words.index("failed")
         if self.partners is not None:
-            codes[self.partners < 0] = names.index("not_applicable")
-        return np.array(names, object)[codes]
+            codes[self.partners < 0] = words.index("not_applicable")
+        return np.array(words, object)[codes]
 
     def _outage_cause(self) -> Column:
-        below = (self.margin < 0) & self.finished_for(BOUND)[:, None]
-        bound_below = self.margin_of(BOUND)[:, None] < 0
-        return np.array(["", *OUTAGE_CAUSES], object)[below.astype(np.int8) + (below & bound_below)]
+        """Return "" for a cell that is not in outage, "channel" if digital zero forcing is too, and else "beam"."""
+        words = ["", *OUTAGE_CAUSES]
+        is_outage = (self.margin < 0) & self.finished_for(BOUND)[:, None]
+        is_bound_in_outage = self.margin_of(BOUND)[:, None] < 0
+        codes = np.zeros(self.shape, np.int8)
+        codes[is_outage] = words.index("beam")
+        codes[is_outage & is_bound_in_outage] = words.index("channel")
+        return np.array(words, object)[codes]
 
     def _fraunhofer_ratio(self) -> Column:
-        aperture = np.hypot(self["array.elements"] - 1, np.nan_to_num(self["array.rows"] - 1)) * self["array.spacing"]
-        paths = [
-            path for path in (*self.described, *self.record.constants) if path.startswith("users.0.") or path == "time"
-        ]
-        own = {path: self.of(path).astype(float) for path in paths if not self.is_label(path)}
-        still = still_table(SceneTable(self.shape[0], own)).columns
-        x, z = (still[f"users.0.{axis}"][:, None] for axis in "xz")
-        x = x - np.nan_to_num(self["array.x"])
-        z = z - np.nan_to_num(self["array.z"])
-        offset = np.hypot(x, np.nan_to_num(self["users.0.y"] - self["array.y"]))
-        with np.errstate(divide="ignore"):
-            return np.hypot(offset, z) * self.scale("lambda") / (2 * aperture**2)
+        """Return user 0's distance from the array's centre over 2 D² / λ, where D is the array's diagonal."""
+        diagonal = np.hypot(self["array.elements"] - 1, np.nan_to_num(self["array.rows"] - 1)) * self["array.spacing"]
+
+        # A user that moves is taken where it is at its scene's time.
+        fields = [path for path in (*self.described, *self.record.constants) if not self.is_label(path)]
+        motion = {path: self.of(path).astype(float) for path in fields if path.startswith("users.0.") or path == "time"}
+        position = still_table(SceneTable(self.shape[0], motion)).columns
+
+        x = position["users.0.x"][:, None] - np.nan_to_num(self["array.x"])
+        z = position["users.0.z"][:, None] - np.nan_to_num(self["array.z"])
+        y = np.nan_to_num(self["users.0.y"] - self["array.y"])
+        distance = np.hypot(np.hypot(x, y), z)
+        with np.errstate(divide="ignore"):  # A single element has D = 0.
+            return distance * self.scale("lambda") / (2 * diagonal**2)
 
     def _aliased(self) -> Column:
-        highest = self["frequency"] + np.nan_to_num(self["wideband.bandwidth"]) / 2
-        return ((self["array.spacing"] * highest / SPEED_OF_LIGHT).round(3) > 0.5).astype(int)
+        """Return 1 where the elements are over half the band's shortest wavelength apart, and else 0."""
+        highest_frequency = self["frequency"] + np.nan_to_num(self["wideband.bandwidth"]) / 2
+        spacing_in_wavelengths = self["array.spacing"] * highest_frequency / SPEED_OF_LIGHT
+        return (spacing_in_wavelengths.round(3) > 0.5).astype(int)
 
 
 def columns_of(
@@ -302,8 +344,65 @@ def columns_of(
     *,
     from_one_store: bool = False,
 ) -> Columns:
-    """`from_one_store` skips a check that only a dataset from a user needs."""
+    """Return the columns of a dataset, with `scheme` compared against `baseline`; `comparison_for` has the defaults.
+
+    A dataset from a user is first checked for scenes of several stores. `from_one_store` skips that check.
+    """
     columns = Columns(dataset, comparison_for(dataset, scheme, baseline, band, floor))
     if not from_one_store:
         refuse_mixed_stores(columns.dataset)
     return columns
+
+
+def _with_all_dimensions(dataset: xr.Dataset, results: Results) -> xr.Dataset:
+    """Restore, with length one, the dimensions that a selection such as ``.sel(scheme="airy")`` dropped."""
+    if not {*USER, *MARKERS} <= dataset.variables.keys() or set(dataset["scheme_status"].dims) - set(USER):
+        raise InputError(
+            "expected a store's dataset or a selection of its scenes, schemes or users, not an unfolded one"
+        )
+    other_dims = set(dataset.dims) - set(USER)  # Only a user's own array can have one.
+    if other_dims:
+        dataset = dataset.drop_dims(other_dims)
+    if dataset["scheme_status"].isnull().any():
+        raise InputError("this dataset has masked scenes; select them with .isel(scene=mask) instead of .where")
+    for dim in USER:
+        if dim in dataset.dims:
+            continue
+        coordinate = [dataset[dim].item()]
+        dataset = dataset.drop_vars(dim)
+        restored = {}
+        for name in map(str, dataset.data_vars):
+            stored_dims = results[name].dims if name in results else SCENE
+            if dim in stored_dims:
+                restored[name] = dataset[name].expand_dims({dim: coordinate})
+        dataset = dataset.assign(restored)
+    return dataset
+
+
+def _constant_column(value: Any) -> Column:
+    """Return the column (1, 1) of a field that is the same in all scenes. A choice becomes a text in lower case."""
+    if isinstance(value, str | bool):
+        return np.array([[str(value).lower()]], object)
+    return np.array([[value]])
+
+
+def _all_whole(values: Column) -> bool:
+    """Return whether these are numbers, and each is NaN or a whole number that a 64-bit float holds exactly."""
+    if values.dtype.kind != "f":
+        return values.dtype.kind == "i"
+    is_whole = (values == np.rint(values)) & (np.abs(values) < 2**53)
+    return bool((is_whole | np.isnan(values)).all())
+
+
+def _as_objects(texts: Column) -> Column:
+    """Return NumPy's texts as an array of Python strings.
+
+    Most texts, such as statuses, equal the first. Those share one object, which saves 50 MB in a million.
+    """
+    objects = np.empty(texts.shape, object)
+    if texts.size:
+        first = str(texts.flat[0])
+        objects[...] = first
+        differs = texts != first
+        objects[differs] = texts[differs]
+    return objects

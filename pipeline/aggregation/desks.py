@@ -1,4 +1,4 @@
-"""The table of what each desk gets from its best site."""
+"""The table of what each desk gets from its best site. places.py defines desks and sites."""
 
 from typing import Any
 
@@ -8,17 +8,19 @@ from numpy.typing import NDArray
 
 from airysweep.scenes.flags import flag_names
 
-from ..arrays import Reals
+from ..arrays import Indices, Reals
 from .columns import Columns
 from .missing_results import missing_at_places
 from .places import Places, Sites, best_rows, rate_column
 from .state import warning_flags
 from .summary import Table
 
+_ROUNDING_ERROR = 1e-9  # [Mbit/s]; a rate that is this little under a whole number is not rounded down
+
 
 def shown_rates(rates: Reals, unit: str) -> Reals:
-    """Round throughputs down to whole Mbit/s, so that a desk under the floor is not shown on it."""
-    return np.floor(rates + 1e-9) if unit == "Mbit/s" else rates
+    """Round throughputs down to whole Mbit/s, so that a desk below the rate floor does not seem to reach it."""
+    return np.floor(rates + _ROUNDING_ERROR) if unit == "Mbit/s" else rates
 
 
 def desk_table(columns: Columns, places: Places, sites: Sites, is_used: NDArray[np.bool_]) -> Table:
@@ -28,35 +30,50 @@ def desk_table(columns: Columns, places: Places, sites: Sites, is_used: NDArray[
     own best site. A desk's note also names any site, used or not, whose result is missing there.
     """
     rate, unit = rate_column(columns, places)
-    scheme = columns.comparison.scheme
-    is_used_desk = is_used & places.is_desk[places.place]
-    used = places.of(is_used_desk)
-    best = {each: best_rows(used, columns.of(rate, each)[used.rows]) for each in columns.schemes}
-    rates = {each: columns.of(rate, each)[used.rows[chosen]] for each, chosen in best.items()}
-    rows = used.rows[best[scheme]]
-    desks = used.place[best[scheme]]
+    compared = columns.comparison.scheme
+
+    # Find each scheme's best scene for each desk, among those of the sites in use.
+    is_candidate = is_used & places.is_desk[places.place]
+    candidates = places.of(is_candidate)
+    best = {}
+    rates = {}
+    for scheme in columns.schemes:
+        candidate_rates = columns.of(rate, scheme)[candidates.rows]
+        best[scheme] = best_rows(candidates, candidate_rates)
+        rates[scheme] = candidate_rates[best[scheme]]
+    rows = candidates.rows[best[compared]]
+    desks = candidates.place[best[compared]]
 
     frame: dict[str, Any] = {"desk": places.names[desks], "x": places.x[desks], "z": places.z[desks]}
     if len(sites.names) > 1:
-        site_names = np.array(sites.names, object)[sites.site[is_used_desk][best[scheme]]]
-        frame["site"] = np.where(rates[scheme] > 0, site_names, "")
-    frame |= {each: shown_rates(values, unit) for each, values in rates.items()}
-    if (sinr := f"user_sinr_db.{places.user}") in columns:
+        best_sites = sites.site[is_candidate][best[compared]]
+        frame["site"] = np.where(rates[compared] > 0, np.array(sites.names, object)[best_sites], "")
+    frame |= {scheme: shown_rates(values, unit) for scheme, values in rates.items()}
+    sinr = f"user_sinr_db.{places.user}"
+    if sinr in columns:
         frame["sinr_db"] = columns.of(sinr)[rows]
 
     # A result that is still missing might serve the desk, so "no" would not be known to be true.
-    lacks_result = np.isin(desks, places.place[~columns.finished_for(scheme)[places.rows]])
+    is_unfinished = ~columns.finished_for(compared)[places.rows]
+    lacks_result = np.isin(desks, places.place[is_unfinished])
     is_served = columns.margin_of()[rows] >= 0
     frame["served"] = np.select([is_served, lacks_result], ["yes", "unknown"], "no").astype(object)
 
-    missing = missing_at_places(columns, places, sites)[desks]
-    notes = []
-    for flags, reason, lacking in zip(warning_flags(columns)[rows], columns.of("note")[rows], missing, strict=True):
-        own_note = f"warning: {flag_names(int(flags))}" if flags else reason
-        notes.append("; ".join(filter(None, [lacking, own_note])))
+    notes = _desk_notes(columns, rows, missing_at_places(columns, places, sites)[desks])
     if any(notes):
         frame["note"] = np.array(notes, object)
 
     floor = columns.comparison.floor
-    legend = f"Rates are in {unit}. The site, the SINR and 'served' (at least {floor}) are for {scheme}."
+    legend = f"Rates are in {unit}. The site, the SINR and 'served' (at least {floor}) are for {compared}."
     return Table("Desks", pd.DataFrame(frame), [legend], units=dict.fromkeys(rates, unit) | {"x": "m", "z": "m"})
+
+
+def _desk_notes(columns: Columns, rows: Indices, missing: NDArray[np.object_]) -> list[str]:
+    """Return each desk's note: its text in `missing`, and the warnings or else the note of its best scene in `rows`."""
+    notes = []
+    for flags, stored_note, lacking in zip(
+        warning_flags(columns)[rows], columns.of("note")[rows], missing, strict=True
+    ):
+        of_scene = f"warning: {flag_names(int(flags))}" if flags else stored_note
+        notes.append("; ".join(text for text in (lacking, of_scene) if text))
+    return notes

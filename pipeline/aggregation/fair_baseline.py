@@ -1,4 +1,8 @@
-"""The note on an advantage in a room, where a straight beam may gain as much as the bent one."""
+"""The note that an advantage among walls may not come from bending the beam.
+
+A straight beam can use a reflection too, and a search can improve it. So a bent beam that beats the baseline should
+also be compared with a *rival*: the straight scheme that has the same means.
+"""
 
 from dataclasses import replace
 
@@ -11,9 +15,12 @@ from airysweep.scenes.model.room import WALLS
 from ..arrays import Indices
 from .columns import Columns
 
+# A scene that sets one of these fields has something that can reflect.
+_REFLECTOR_FIELDS = (*(f"room.{wall}.at" for wall in WALLS), "objects.0.x", "objects.0.start.x", "surfaces.0.x")
+
 
 def _rival(scheme: str, baseline: str) -> tuple[str, str] | None:
-    """The straight scheme that may have the same gain, and the reason."""
+    """Return the straight scheme that may have the same gain over the baseline, and the reason; or None."""
     if baseline == "focusing" and scheme != "best_path":
         return "best_path", "a wall's reflection, which a straight beam can also use"
     if (scheme, baseline) == ("airy", "best_path"):
@@ -21,21 +28,34 @@ def _rival(scheme: str, baseline: str) -> tuple[str, str] | None:
     return None
 
 
+def _rows_with_walls(columns: Columns, rows: Indices) -> Indices:
+    """Return those of the rows whose scenes have a floor plan, a wall, an object or a surface."""
+    has_walls = np.zeros(len(rows), bool)
+    if columns[FILE].dtype == object:  # If no scene has a plan, this column is NaN.
+        has_walls |= columns.of(FILE)[rows] != ""
+    for path in _REFLECTOR_FIELDS:
+        has_walls |= np.isfinite(columns.of(path)[rows])
+    return rows[has_walls]
+
+
 def baseline_notes(columns: Columns, rows: Indices) -> list[str]:
-    """None unless one of these scenes has a wall, and an advantage that a straight beam may share."""
+    """Return one note if any of these scenes has walls and an advantage that a straight beam may share, else none."""
     comparison = columns.comparison
-    if not columns.compared or comparison.against or not (found := _rival(comparison.scheme, comparison.baseline)):
+    rival_and_reason = _rival(comparison.scheme, comparison.baseline)
+    if not columns.compared or comparison.against or rival_and_reason is None:
         return []
-    places = [*(f"room.{wall}.at" for wall in WALLS), "objects.0.x", "objects.0.start.x", "surfaces.0.x"]
-    has_plan = (columns.of(FILE)[rows] != "") & (columns[FILE].dtype == object)
-    walled = rows[np.any([has_plan, *(np.isfinite(columns.of(path)[rows]) for path in places)], axis=0)]
-    if not len(walled) or not len(ahead := walled[columns.of("outcome")[walled] == "advantage"]):
+    walled = _rows_with_walls(columns, rows)
+    if not len(walled):
         return []
-    rival, reason = found
+    ahead = walled[columns.of("outcome")[walled] == "advantage"]
+    if not len(ahead):
+        return []
+
+    rival, reason = rival_and_reason
     cause = f"A gain over {comparison.baseline} can come from {reason}."
     if rival not in columns.schemes:
         return [f"{cause} Add {rival} to the schemes, and compare with --baseline {rival}."]
-    fair = Columns(columns.dataset, replace(comparison, baseline=rival))
-    kept = int((fair.of("outcome")[ahead] == "advantage").sum())
+    against_rival = Columns(columns.dataset, replace(comparison, baseline=rival))
+    still_ahead = int((against_rival.of("outcome")[ahead] == "advantage").sum())
     counts = f"With walls, {comparison.scheme} has the advantage in {counted(len(ahead), 'scene')}"
-    return [f"{cause} {counts}, and over {rival} too in {kept:,} of them; see --baseline {rival}."]
+    return [f"{cause} {counts}, and over {rival} too in {still_ahead:,} of them; see --baseline {rival}."]

@@ -15,6 +15,7 @@ FLAGS_BY_NAME = {flag_names(flag): int(flag) for flag in Flag}
 
 
 def is_warning_column(columns: Columns, name: str) -> bool:
+    """Return whether this name is `warning`, alone or after a scheme as in `airy.warning`."""
     return name == WARNING or name in (f"{scheme}.{WARNING}" for scheme in columns.schemes)
 
 
@@ -44,8 +45,9 @@ def showing_text(columns: Columns, text: str) -> NDArray[np.bool_] | None:
     if re.search("[=<>]", text) or text in columns or text.lower() in ("true", "false"):
         return None
     found = np.zeros(columns.shape, bool)
-    if (warned := with_warnings(columns, text)) is not None:
-        return found | warned
+    has_warnings = with_warnings(columns, text)
+    if has_warnings is not None:
+        return found | has_warnings
     for name in searched_columns(columns):
         if columns[name].dtype == object:
             found |= columns[name] == text

@@ -1,4 +1,7 @@
-"""Which sites of a floor lack results because their scenes failed or are pending, and at which places."""
+"""Which sites of a floor lack results because their scenes failed or are pending, and at which places.
+
+places.py defines sites and places.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -16,7 +19,7 @@ _MOST_NAMED = 4  # A note names so many sites, and counts the others.
 
 
 def _named(names: Sequence[str]) -> str:
-    """Join the names of some sites."""
+    """Join the first few names with commas, and count the rest."""
     rest = len(names) - _MOST_NAMED
     return ", ".join(names[:_MOST_NAMED]) + (f" and {rest:,} more" if rest > 0 else "")
 
@@ -31,6 +34,7 @@ def missing_at_places(columns: Columns, places: Places, sites: Sites) -> NDArray
     """Return a note (places,) such as "no result from east (failed)". It is empty where nothing is missing."""
     finished = columns.finished[places.rows]
     status = columns.of("status")[places.rows]
+    # By place, and then by the schemes that lack a result and the scene's status, these are the names of the sites.
     causes: dict[int, dict[tuple[str, str], list[str]]] = defaultdict(lambda: defaultdict(list))
     for index in np.flatnonzero(~finished.all(axis=1)):
         cause = _lacking_schemes(columns, finished[index]), status[index]
@@ -53,11 +57,11 @@ def missing_at_sites(columns: Columns, places: Places, sites: Sites) -> list[str
     incomplete = np.unique(sites.site[is_missing])
     sentences = []
     for site in incomplete[:_MOST_NAMED]:
-        own = sites.site == site
+        is_own = sites.site == site
         subject = f"The site {sites.names[site]}" if len(sites.names) > 1 else "The floor"
-        schemes = _lacking_schemes(columns, finished[own].all(axis=0))
-        counts = unfinished(status[own & is_missing])
-        sentences.append(f"{subject} lacks results{schemes}: {counts}, of {counted(int(own.sum()), 'scene')}.")
+        schemes = _lacking_schemes(columns, finished[is_own].all(axis=0))
+        counts = unfinished(status[is_own & is_missing])
+        sentences.append(f"{subject} lacks results{schemes}: {counts}, of {counted(int(is_own.sum()), 'scene')}.")
     if len(incomplete) > _MOST_NAMED:
         sentences.append(f"Results are also missing at {counted(len(incomplete) - _MOST_NAMED, 'other site')}.")
     if sentences:

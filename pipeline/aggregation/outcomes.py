@@ -1,4 +1,8 @@
-"""Advantage, equivalent, outage or failure: the rule, and what it compares."""
+"""The outcome of a scheme against a baseline in one scene. docs/theory.md states the rule under "Outcomes".
+
+Two thresholds decide it. The *floor* is the least rate that counts as service for a user; it has nothing to do with a
+floor plan. The *band* is the difference in sum rate within which two schemes count as equivalent.
+"""
 
 import contextlib
 import math
@@ -17,14 +21,16 @@ from airysweep.store.description import sweep_record
 from ..arrays import Reals
 
 OUTCOMES = ("advantage", "equivalent", "outage", "failure")
-UNSCORED = ("failed", "pending", "not_applicable")
+UNSCORED = ("failed", "pending", "not_applicable")  # stand in place of an outcome where a result is missing
 OUTAGE_CAUSES = ("beam", "channel")
-BOUND = "digital_zf"
-BAND = FLOOR = 0.05  # [bit/s/Hz]
+BOUND = "digital_zf"  # the scheme that shows what the channel allows: fully digital zero forcing
+# These are the defaults [bit/s/Hz].
+BAND = 0.05
+FLOOR = 0.05
 
 
-class Floor(NamedTuple):
-    """A user below this is in outage."""
+class RateFloor(NamedTuple):
+    """A rate floor is the least rate that a user needs. A user below it is in outage."""
 
     value: float  # [bit/s/Hz], or [bit/s] for a throughput
     is_throughput: bool = False
@@ -35,48 +41,59 @@ class Floor(NamedTuple):
 
 @dataclass(frozen=True)
 class Comparison:
+    """This record says which scheme is compared with what, and by which thresholds."""
+
     scheme: str
-    baseline: str
-    band: float
-    floor: Floor
-    against: str = ""  # COLUMN=VALUE: in place of a baseline scheme, the same scheme in the scene with that value
+    baseline: str  # a scheme
+    band: float  # [bit/s/Hz]
+    floor: RateFloor
+    against: str = ""  # COLUMN=VALUE: in place of the baseline, the same scheme in the scene with that value
 
     def __str__(self) -> str:
         return f"{self.scheme} against {self.against or self.baseline}, band ±{self.band:g}, floor {self.floor}"
 
 
-def _floor(given: float | str) -> Floor:
+def _parse_floor(given: float | str) -> RateFloor:
+    """Read a floor that is a rate in bit/s/Hz, or a text with a unit of throughput."""
     with contextlib.suppress(ValueError):
-        is_throughput = isinstance(given, str) and split_number(given)[1] in THROUGHPUT.units
-        if (value := parse_amount(given, THROUGHPUT if is_throughput else EFFICIENCY).absolute) >= 0:
-            return Floor(value, is_throughput)
+        unit = split_number(given)[1] if isinstance(given, str) else ""
+        is_throughput = unit in THROUGHPUT.units
+        value = parse_amount(given, THROUGHPUT if is_throughput else EFFICIENCY).absolute
+        if value >= 0:
+            return RateFloor(value, is_throughput)
     raise InputError(f"the floor is a rate of 0 or more in bit/s/Hz, or a throughput as in '100 Mbit/s', not {given!r}")
 
 
 def comparison_for(
     dataset: xr.Dataset, scheme: str | None, baseline: str | None, band: float, floor: float | str
 ) -> Comparison:
-    """Defaults come from the sweep's `summary`; else `airy` against `focusing`; else its first two schemes.
+    """Check a user's choices against a dataset, and fill in a scheme or a baseline that is None.
 
-    Selecting schemes from a dataset never changes the baseline, which may therefore be absent.
+    The defaults come from the sweep's `summary`. Without one, `airy` is compared against `focusing`, or else the
+    sweep's second scheme against its first. Selecting schemes from a dataset never changes the baseline, which may
+    therefore be absent.
     """
     record = sweep_record(dataset)
     stored = np.atleast_1d(dataset["scheme"].values).tolist()
-    plan = record.summary
     for name in (scheme, baseline):
         if name is not None and name not in stored:
             raise InputError("in this store: " + unknown("scheme", name, stored))
     if not isinstance(band, numbers.Real) or not 0 <= float(band) < math.inf:
         raise InputError(f"the band is a rate of 0 or more in bit/s/Hz, not {band!r}")
-    baseline = baseline or plan.baseline_for(record.schemes)
-    others = [name for name in stored if name != baseline] or [baseline]
-    preferred = [plan.scheme, "airy"] if plan.scheme else ["airy"]
-    scheme = scheme or next(name for name in (*preferred, *others) if name in others)
-    return Comparison(scheme, baseline, band, _floor(floor))
+    baseline = baseline or record.summary.baseline_for(record.schemes)
+    if not scheme:
+        candidates = [name for name in stored if name != baseline] or [baseline]
+        preferred = [name for name in (record.summary.scheme, "airy") if name is not None and name in candidates]
+        scheme = (preferred or candidates)[0]
+    return Comparison(scheme, baseline, band, _parse_floor(floor))
 
 
 def classify(gain: Reals, both_below: NDArray[np.bool_], comparison: Comparison) -> NDArray[Any]:
-    """Positions in OUTCOMES, from the sum-rate gain and whether both sides leave a user below the floor."""
+    """Return the position in `OUTCOMES` of each cell's outcome.
+
+    `gain` is the difference in sum rate [bit/s/Hz]. `both_below` says where both sides leave a user below the floor,
+    which is an outage whatever the gain.
+    """
     return np.select(
         [both_below, gain > comparison.band, gain < -comparison.band],
         [np.int8(OUTCOMES.index(name)) for name in ("outage", "advantage", "failure")],

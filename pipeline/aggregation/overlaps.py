@@ -26,17 +26,21 @@ def _scene_keys(columns: Columns) -> NDArray[np.uint64]:
     """
     table = table_of(columns.dataset)
     identities = table.identities()
+
+    # Mix each seed that a scene draws from into its key. The seed of "training" counts only if probes were sent.
     keys = identities
     for group in SEEDED_GROUPS:
         if group != "training" or (columns["probes"] > 0).any():
             seeds = np.where(draws_from(table.columns, group), seeds_used(table.columns, group), 0)
             keys = mixed_bits(keys) ^ seeds.astype(np.uint64)
+
+    # Give each outdated scene the key of the first current scene with its identity, if there is one.
     is_outdated = (columns["outdated"] != 0).any(axis=1)
-    current = pd.Series(keys[~is_outdated], identities[~is_outdated]).groupby(level=0).first()
-    places = current.index.get_indexer(identities)
-    replaced = is_outdated & (places >= 0)
+    current_keys = pd.Series(keys[~is_outdated], identities[~is_outdated]).groupby(level=0).first()
+    positions = current_keys.index.get_indexer(identities)  # -1 where there is none
+    is_replaced = is_outdated & (positions >= 0)
     keys = keys.copy()
-    keys[replaced] = current.to_numpy()[places[replaced]]
+    keys[is_replaced] = current_keys.to_numpy()[positions[is_replaced]]
     return keys
 
 
@@ -61,9 +65,14 @@ def _first_copies(columns: Columns, rows: Indices, by: Sequence[str]) -> Indices
 
 
 def _best_sources(columns: Columns, rows: Indices, firsts: Indices) -> Indices:
-    """Return (scene, scheme): the row that has the best result for each cell. A current one beats an outdated one."""
+    """Return, for each cell (scene, scheme), the row from which to take its result.
+
+    `firsts` gives the first copy of each of the `rows`. A first copy takes each scheme from the copy that has the best
+    result, where a current one beats an outdated one. Every other cell keeps its own row.
+    """
     is_done = columns["scheme_status"] == CELL_DONE
-    quality = is_done.astype(int) + (is_done & (columns["outdated"] == 0))
+    is_current = is_done & (columns["outdated"] == 0)
+    quality = np.select([is_current, is_done], [2, 1], 0)
     sources = np.repeat(np.arange(columns.shape[0])[:, None], columns.shape[1], axis=1)
     for scheme in range(columns.shape[1]):
         best = pd.Series(quality[rows, scheme], rows).groupby(firsts).idxmax()
@@ -72,9 +81,10 @@ def _best_sources(columns: Columns, rows: Indices, firsts: Indices) -> Indices:
 
 
 def without_overlaps(columns: Columns, rows: Indices, by: Sequence[str]) -> tuple[Columns, Indices]:
-    """Join the copies of each scene that fall into one group. The first copy gets the schemes of all of them.
+    """Join the copies of each scene that fall into one group of the keys `by`.
 
-    Return the joined results, and the rows that remain.
+    Return columns in which the first copy has the schemes of all the copies, and the rows of the first copies. A
+    dataset that is not combined from several stores is returned as it is.
     """
     is_combined = columns.is_label(STORE_LABEL) and columns.is_label(STORE_SCENE_LABEL)
     if not is_combined or not len(rows) or "scene_id" not in columns.dataset:
@@ -82,6 +92,7 @@ def without_overlaps(columns: Columns, rows: Indices, by: Sequence[str]) -> tupl
     firsts = _first_copies(columns, rows, by)
     if (firsts == rows).all():
         return columns, rows
+    # Indexing with these takes each cell from its best source, and keeps its scheme.
     cells = {
         "scene": xr.Variable(("scene", "scheme"), _best_sources(columns, rows, firsts)),
         "scheme": xr.Variable("scheme", np.arange(columns.shape[1])),

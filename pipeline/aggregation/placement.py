@@ -1,4 +1,9 @@
-"""The best sites for a floor, and what they serve."""
+"""Choosing the best sites for a floor, as `airysweep place` does. places.py defines sites, places, desks and cells.
+
+Each scene gives the rate of one place from one site. A set of sites serves a place if the best of its sites reaches
+the *rate floor* there, which is the least rate that a user needs. A *margin* is a rate minus that floor. Sites do not
+interfere in this model, so every set can be judged from the stored scenes. site_search.py tries them all.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -23,20 +28,21 @@ NO_INTERFERENCE = (
     "Sites do not interfere in this model, and each desk has the whole band of its site, as if it were alone."
 )
 _SURFACES = "A steered surface is set for each desk in turn. Each site is scored without the surfaces of the others."
-_HIGHEST_RATE = 30  # [bit/s/Hz]; a higher floor was probably meant in Mbit/s
-_MOST_LACKING = 0.02  # of the cells of one site; a grid skips those in an object that moves with the site
+_HIGHEST_RATE = 30  # [bit/s/Hz]; a higher rate floor was probably meant in Mbit/s
+# A site may lack this share of the places, because a grid skips the cells in an object that moves with the site.
+_MOST_LACKING = 0.02
 
 
 class Placement(NamedTuple):
-    """The best sets of sites. All but the first table are about the largest set."""
+    """This record holds the best sets of sites. All but the first table are about the largest set."""
 
-    best_sets: Table
+    best_sets: Table  # a row for each number of sites
     desks: Table | None  # None if the floor has no desk with a result
     is_chosen: NDArray[np.bool_]  # (rows,): the scenes of the chosen sites, among `Places.rows`
 
 
 class _Candidates(NamedTuple):
-    """The sites that can be chosen, and the places at which they are judged."""
+    """This record holds the sites that can be chosen, and the places at which they are judged."""
 
     rates: Reals  # (site, place), with NaN where there is no result
     usable: Indices  # the sites that have a result
@@ -45,16 +51,17 @@ class _Candidates(NamedTuple):
 
     @property
     def deciding(self) -> NDArray[np.bool_]:
-        """The desks decide if there are any, and else the cells do."""
+        """These are the places by which sites are chosen: the desks if there are any, and else the cells."""
         return self.desks if self.desks.any() else self.cells
 
     @property
     def deciding_noun(self) -> str:
+        """This is the word for one of the `deciding` places."""
         return "desk" if self.desks.any() else "cell"
 
 
 def _matrix(places: Places, sites: Sites, values: Reals) -> Reals:
-    """Arrange the scenes' values as (site, place), with NaN where there is no scene."""
+    """Arrange `values`, which has one for each scene of the dataset, as (site, place). NaN stands for no scene."""
     matrix = np.full((len(sites.names), len(places.names)), np.nan)
     matrix[sites.site, places.place] = values[places.rows]
     return matrix
@@ -67,23 +74,31 @@ def refuse_unlike_sites(columns: Columns, places: Places, sites: Sites, by: Sequ
     for name in (*sites.others, *by):
         if name.startswith("users."):
             raise InputError(f"{name} varies too, and is no part of a site; choose one value with --where")
-    for name in sites.others:
+    if sites.others:
+        name = sites.others[0]
         raise InputError(f"{field_title(name)} varies too; choose one value with --where, or add {name} to --by")
-    lacking = np.isnan(_matrix(places, sites, columns.of("scene")))
-    for index in np.flatnonzero(lacking[:, places.is_desk].any(axis=1) | (lacking.mean(axis=1) > _MOST_LACKING)):
-        raise InputError(f"the site {sites.names[index]} lacks some places; sweep the sites and the places on two axes")
+    has_no_scene = np.isnan(_matrix(places, sites, columns.of("scene")))  # (site, place)
+    lacks_places = has_no_scene[:, places.is_desk].any(axis=1) | (has_no_scene.mean(axis=1) > _MOST_LACKING)
+    if lacks_places.any():
+        name = sites.names[lacks_places.argmax()]
+        raise InputError(f"the site {name} lacks some places; sweep the sites and the places on two axes")
 
 
 def finished_floor(columns: Columns, by: Sequence[str], where: str | None) -> tuple[Places, Sites]:
-    """Return the places and the sites of the scenes that pass the filter. They must all have a result."""
-    rows = np.flatnonzero(matching(columns, where)[:, columns.schemes.index(columns.comparison.scheme)])
+    """Return the places and the sites of the scenes that pass the filter `where`. `by` is as in `sites_of`.
+
+    Raise an `InputError` unless these scenes are all finished, and their sites can be compared.
+    """
+    scheme = columns.comparison.scheme
+    rows = np.flatnonzero(matching(columns, where)[:, columns.schemes.index(scheme)])
     for name in by:
-        columns[name]  # refuses an unknown name
-    if not len(rows) or (places := places_of(columns, rows)) is None:
+        columns.require(name)
+    places = places_of(columns, rows) if len(rows) else None
+    if places is None:
         raise InputError(
             "to choose sites, the scenes must have one user at several places: a table of desks, or a grid"
         )
-    if not columns.finished_for(columns.comparison.scheme)[rows].all():
+    if not columns.finished_for(scheme)[rows].all():
         raise InputError(f"some scenes have no result ({unfinished(columns.of('status')[rows])}); run the sweep again")
     sites = sites_of(columns, places, by)
     refuse_unlike_sites(columns, places, sites, by)
@@ -92,12 +107,15 @@ def finished_floor(columns: Columns, by: Sequence[str], where: str | None) -> tu
 
 def sites_with_results(columns: Columns, places: Places, sites: Sites) -> Indices:
     """Return the sites at which the compared scheme has a rate for at least one place."""
-    rates = columns.of(rate_column(columns, places)[0])[places.rows]
-    return np.unique(sites.site[np.isfinite(rates)])
+    rate, _ = rate_column(columns, places)
+    has_rate = np.isfinite(columns.of(rate)[places.rows])
+    return np.unique(sites.site[has_rate])
 
 
 def _candidates(columns: Columns, places: Places, sites: Sites) -> _Candidates:
-    rates = _matrix(places, sites, columns.of(rate_column(columns, places)[0]))
+    """Collect the compared scheme's rates, and find the sites and the places that have any."""
+    rate, _ = rate_column(columns, places)
+    rates = _matrix(places, sites, columns.of(rate))
     has_result = np.isfinite(rates).any(axis=0)
     usable = sites_with_results(columns, places, sites)
     return _Candidates(rates, usable, has_result & places.is_desk, has_result & ~places.is_desk)
@@ -106,18 +124,21 @@ def _candidates(columns: Columns, places: Places, sites: Sites) -> _Candidates:
 def _best_sets(margins: Mapping[str, Reals], candidates: _Candidates, count: int) -> list[dict[str, Indices]]:
     """Return each scheme's best sites, for each size from 1 to `count`. The `margins` are (site, place)."""
     has_result = candidates.desks | candidates.cells
-    shape = len(candidates.usable), int(has_result.sum())
-    refuse_too_many_sets(*shape, count)
+    site_count = len(candidates.usable)
+    place_count = int(has_result.sum())
+    refuse_too_many_sets(site_count, place_count, count)
     deciding = np.flatnonzero(candidates.deciding[has_result])
-    searched = {scheme: own[candidates.usable][:, has_result] for scheme, own in margins.items()}
-    with search_progress(*shape, count, len(margins)) as bar:
-        return [
-            {scheme: candidates.usable[best_set(own, deciding, size, bar.update)] for scheme, own in searched.items()}
-            for size in range(1, count + 1)
-        ]
+    searched = {scheme: matrix[candidates.usable][:, has_result] for scheme, matrix in margins.items()}
+    sets_by_size = []
+    with search_progress(site_count, place_count, count, len(margins)) as bar:
+        for size in range(1, count + 1):
+            best = {scheme: best_set(matrix, deciding, size, bar.update) for scheme, matrix in searched.items()}
+            sets_by_size.append({scheme: candidates.usable[positions] for scheme, positions in best.items()})
+    return sets_by_size
 
 
 def _set_name(sites: Sites, chosen: Indices) -> str:
+    """Return the name of a set of sites, such as "west + east"."""
     return " + ".join(sites.names[index] or "the only site" for index in chosen)
 
 
@@ -137,11 +158,15 @@ def _left_out(columns: Columns, places: Places, sites: Sites, candidates: _Candi
     is_unfinished = ~columns.finished_for(columns.comparison.scheme)[places.rows]
     unusable = np.setdiff1d(np.arange(len(sites.names)), candidates.usable)
     unfinished_sites = np.intersect1d(unusable, sites.site[is_unfinished])
-    if len(absent := np.setdiff1d(unusable, unfinished_sites)):
-        reason = columns.of("note")[places.rows[sites.site == absent[0]][0]]
-        notes.append(f"Not applicable, so left out: the sites {'; '.join(sites.names[i] for i in absent)} ({reason}).")
+    inapplicable_sites = np.setdiff1d(unusable, unfinished_sites)
+    if len(inapplicable_sites):
+        first_row = places.rows[sites.site == inapplicable_sites[0]][0]
+        names = "; ".join(sites.names[site] for site in inapplicable_sites)
+        notes.append(f"Not applicable, so left out: the sites {names} ({columns.of('note')[first_row]}).")
     if len(unfinished_sites):
-        notes.append(f"No result, so left out: the sites {'; '.join(sites.names[i] for i in unfinished_sites)}.")
+        names = "; ".join(sites.names[site] for site in unfinished_sites)
+        notes.append(f"No result, so left out: the sites {names}.")
+
     uncounted = places.is_desk & ~candidates.desks
     lacks_result = np.isin(np.arange(len(places.names)), places.place[is_unfinished])
     for cause, desks in (("Not applicable", uncounted & ~lacks_result), ("No result", uncounted & lacks_result)):
@@ -169,16 +194,21 @@ def _notes(columns: Columns, places: Places, candidates: _Candidates, rivals: Se
 
 
 def placement(columns: Columns, places: Places, sites: Sites, count: int) -> Placement:
-    """Try every set of up to `count` sites. A scene that has no result serves nobody."""
+    """Find the best set of one site, of two sites, and so on up to `count`, and return the tables that show them.
+
+    A scene that has no result serves nobody.
+    """
     comparison = columns.comparison
-    unit = rate_column(columns, places)[1]
+    _, unit = rate_column(columns, places)
     candidates = _candidates(columns, places, sites)
     if not 1 <= count <= len(candidates.usable):
         raise InputError(
             f"--count is from 1 to the number of sites that have results, {len(candidates.usable)}; not {count}"
         )
+
+    # The baseline is shown beside the compared scheme, with its own best sites.
     rivals = [comparison.baseline] if columns.compared and comparison.baseline != comparison.scheme else []
-    below_any_result = -comparison.floor.value - 1
+    below_any_result = -comparison.floor.value - 1  # A rate of 0 has the margin -floor.
     margins = {
         scheme: np.nan_to_num(_matrix(places, sites, columns.margin_of(scheme)), nan=below_any_result)
         for scheme in (comparison.scheme, *rivals)
@@ -186,7 +216,7 @@ def placement(columns: Columns, places: Places, sites: Sites, count: int) -> Pla
 
     records = []
     for sets in _best_sets(margins, candidates, count):
-        served = {scheme: own[sets[scheme]].max(axis=0) >= 0 for scheme, own in margins.items()}
+        served = {scheme: matrix[sets[scheme]].max(axis=0) >= 0 for scheme, matrix in margins.items()}  # (place,)
         chosen = sets[comparison.scheme]
         record: dict[str, Any] = {"count": len(chosen), "sites": _set_name(sites, chosen)}
         for kind, members in (("desks", candidates.desks), ("area", candidates.cells)):
@@ -202,7 +232,7 @@ def placement(columns: Columns, places: Places, sites: Sites, count: int) -> Pla
         *_left_out(columns, places, sites, candidates),
         *missing_at_sites(columns, places, sites),
     ]
-    is_chosen = np.isin(sites.site, chosen)
+    is_chosen = np.isin(sites.site, chosen)  # The loop ended with the largest set.
     desks = None
     if candidates.desks.any():
         desks = desk_table(columns, places, sites, is_chosen)._replace(title=f"Desks, from {_set_name(sites, chosen)}")

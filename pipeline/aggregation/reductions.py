@@ -1,4 +1,9 @@
-"""The kinds of summary table. Each turns the scenes of one group into rows."""
+"""The kinds of summary table. Each is a *reduction*: a function that turns one group of scenes into rows of a table.
+
+A reduction gets the `Columns` and the group's `rows`, and yields each row as a dictionary by heading. Unless it says
+otherwise, it is about the scheme that is being compared. Rates are in bit/s/Hz, and the *floor* is the least rate that
+a user needs. summary.py makes the groups, and adds the counts of the scenes that have no result.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -14,46 +19,69 @@ from .outcomes import BOUND, OUTCOMES
 
 Rows = Iterator[dict[str, Any]]
 
-_RATE_AT_0_DB = 1.0  # log2(1 + 1)
+_CONFIDENCE_QUANTILE = 0.975  # of the upper end of a two-sided 95 % interval
+_RATE_AT_0_DB = 1.0  # log2(1 + SINR) for an SINR of 1
+_ROUNDING_ERROR = 1e-9  # [bit/s/Hz]
+# The headings and the legends of the tables state these three thresholds.
 _NOTABLE_GAP = 0.30  # [bit/s/Hz], the paper's threshold for the cubic term
 _LEAST_SHARE_OF_UNBLOCKED = 0.25
 _WIDEBAND_LOSS = 0.10
 
 
 def percentile(values: Reals, percent: float) -> float:
-    """A percentile of the values that are not NaN; NaN if all are. The median of an infinite κ is infinite."""
+    """Return a percentile, from 0 to 100, of the values that are not NaN. Return NaN if there are none.
+
+    If a value is infinite, as a condition number may be, the nearest value is taken, because interpolating would give
+    NaN.
+    """
     values = values[~np.isnan(values)]
     if not len(values):
         return math.nan
     return float(np.percentile(values, percent, method="linear" if np.isfinite(values).all() else "nearest"))
 
 
-def mean_interval(values: Reals) -> tuple[float, float, float]:
-    """The mean of the values that are not NaN, and the ends of its 95 % Student interval; NaN where there is none."""
+def mean(values: Reals) -> float:
+    """Return the mean of the values that are not NaN, or NaN if there are none."""
     values = values[~np.isnan(values)]
+    return float(values.mean()) if len(values) else math.nan
+
+
+def mean_interval(values: Reals) -> tuple[float, float, float]:
+    """Return the mean of the values that are not NaN, and the two ends of its 95 % interval by Student's t.
+
+    With fewer than two values, the ends are NaN.
+    """
+    values = values[~np.isnan(values)]
+    centre = mean(values)
     if len(values) < 2:
-        return float(values[0]) if len(values) else math.nan, math.nan, math.nan
-    mean = float(values.mean())
-    half = float(special.stdtrit(len(values) - 1, 0.975) * values.std(ddof=1)) / math.sqrt(len(values))
-    return mean, mean - half, mean + half
+        return centre, math.nan, math.nan
+    t_quantile = special.stdtrit(len(values) - 1, _CONFIDENCE_QUANTILE)
+    half_width = float(t_quantile * values.std(ddof=1)) / math.sqrt(len(values))
+    return centre, centre - half_width, centre + half_width
 
 
 def wilson_interval(count: int, total: int) -> tuple[float, float]:
-    """At 95 % confidence."""
+    """Return the ends of the 95 % Wilson score interval for a probability, from `count` events in `total` trials."""
     if not total:
         return math.nan, math.nan
-    z = NormalDist().inv_cdf(0.975)
+    z = NormalDist().inv_cdf(_CONFIDENCE_QUANTILE)
     centre = count + z**2 / 2
     spread = z * math.sqrt(count * (total - count) / total + z**2 / 4)
     low = (centre - spread) / (total + z**2) if count else 0.0
-    return low, min((centre + spread) / (total + z**2), 1.0)
+    high = min((centre + spread) / (total + z**2), 1.0)
+    return low, high
 
 
 def outcomes(columns: Columns, rows: Indices) -> Rows:
+    """Yield one row with the count of each outcome against the baseline, and the median and the largest gain.
+
+    An outage is `curable` if digital zero forcing reaches the floor in that scene.
+    """
     outcome = columns.of("outcome")[rows]
     row: dict[str, Any] = {name: int((outcome == name).sum()) for name in OUTCOMES}
     if BOUND in columns.schemes:
-        row["curable"] = int((columns.of("outage_cause")[rows][outcome == "outage"] == "beam").sum())
+        causes = columns.of("outage_cause")[rows[outcome == "outage"]]
+        row["curable"] = int((causes == "beam").sum())
     gain = columns.of("gain")[rows]
     yield row | {
         "median_gain": percentile(gain, 50),
@@ -62,6 +90,12 @@ def outcomes(columns: Columns, rows: Indices) -> Rows:
 
 
 def schemes(columns: Columns, rows: Indices) -> Rows:
+    """Yield a row for each scheme, with its median sum rate and the number of scenes in which a user is below the
+    floor.
+
+    If digital zero forcing is among the schemes, the row also has the scheme's share of that sum rate. Only the scenes
+    in which zero forcing reaches the floor count for the share, and for `curable`.
+    """
     for scheme in columns.schemes:
         rate = columns.of("sum_rate", scheme)[rows]
         below = columns.margin_of(scheme)[rows] < 0
@@ -75,13 +109,15 @@ def schemes(columns: Columns, rows: Indices) -> Rows:
 
 
 def means(columns: Columns, rows: Indices) -> Rows:
+    """Yield a row for each scheme, with its mean sum rate, its 95 % interval, and its mean minimum rate."""
     for scheme in columns.schemes:
-        mean, low, high = mean_interval(columns.of("sum_rate", scheme)[rows])
-        least = mean_interval(columns.of("min_rate", scheme)[rows])[0]
-        yield {"scheme": scheme, "mean_sum_rate": mean, "ci_low": low, "ci_high": high, "mean_min_rate": least}
+        sum_rate, low, high = mean_interval(columns.of("sum_rate", scheme)[rows])
+        min_rate = mean(columns.of("min_rate", scheme)[rows])
+        yield {"scheme": scheme, "mean_sum_rate": sum_rate, "ci_low": low, "ci_high": high, "mean_min_rate": min_rate}
 
 
 def ranges(columns: Columns, rows: Indices) -> Rows:
+    """Yield one row with the least, the median and the largest sum rate of the compared scheme and of the baseline."""
     yield {
         f"{scheme}_{name}": percentile(columns.of("sum_rate", scheme)[rows], percent)
         for scheme in (columns.comparison.scheme, columns.comparison.baseline)
@@ -90,19 +126,24 @@ def ranges(columns: Columns, rows: Indices) -> Rows:
 
 
 def improvement(columns: Columns, rows: Indices) -> Rows:
+    """Yield a row for each of three metrics, with the number of scenes in which the scheme beats the baseline in it.
+
+    The row also has the metric's median with the baseline (before) and with the scheme (after).
+    """
     rows = rows[~np.isnan(columns.of("gain")[rows])]
-    for metric, sign in (("condition_number", -1), ("sigma_min", 1), ("min_rate", 1)):
+    for metric, is_better in (("condition_number", np.less), ("sigma_min", np.greater), ("min_rate", np.greater)):
         before = columns.of(metric, columns.comparison.baseline)[rows]
         after = columns.of(metric)[rows]
         yield {
             "metric": metric,
-            "improved": int((sign * after > sign * before).sum()),
+            "improved": int(is_better(after, before).sum()),
             "median_before": percentile(before, 50),
             "median_after": percentile(after, 50),
         }
 
 
 def service(columns: Columns, rows: Indices) -> Rows:
+    """Yield a row for each scheme, with the number of scenes in which every user reaches the floor, or 1 bit/s/Hz."""
     for scheme in columns.schemes:
         rate = columns.of("min_rate", scheme)[rows]
         yield {
@@ -113,20 +154,33 @@ def service(columns: Columns, rows: Indices) -> Rows:
 
 
 def gaps(columns: Columns, rows: Indices) -> Rows:
+    """Yield one row on the gain over the baseline and on the cost of the search, in the scenes that are no outage.
+
+    The cost is the median number of candidate beams that were scored, and its median ratio to the baseline's.
+    """
     rows = rows[np.isin(columns.of("outcome")[rows], ("advantage", "equivalent", "failure"))]
     gain = columns.of("gain")[rows]
-    spent = columns.of("evaluations", columns.comparison.baseline)[rows]
+    evaluations = columns.of("evaluations")[rows]
+    baseline_evaluations = columns.of("evaluations", columns.comparison.baseline)[rows]
+    ratio = evaluations / np.where(baseline_evaluations > 0, baseline_evaluations, np.nan)
     yield {
         "serviceable": len(rows),
-        **{f"{name}_gain": percentile(gain, p) for name, p in (("median", 50), ("p95", 95), ("max", 100))},
+        "median_gain": percentile(gain, 50),
+        "p95_gain": percentile(gain, 95),
+        "max_gain": percentile(gain, 100),
         "over_0.3": int((gain >= _NOTABLE_GAP).sum()),
-        "below_0": int((gain < -1e-9).sum()),
-        "evaluations": percentile(columns.of("evaluations")[rows], 50),
-        "evaluations_ratio": percentile(columns.of("evaluations")[rows] / np.where(spent > 0, spent, np.nan), 50),
+        "below_0": int((gain < -_ROUNDING_ERROR).sum()),
+        "evaluations": percentile(evaluations, 50),
+        "evaluations_ratio": percentile(ratio, 50),
     }
 
 
 def eligibility(columns: Columns, rows: Indices) -> Rows:
+    """Yield one row with the number of scenes that pass each of three tests, and the number that pass all.
+
+    User 0 must be in the near field. The worst user must reach the floor, and also a quarter of the minimum rate that
+    the scheme `unblocked` has.
+    """
     rate = columns.of("min_rate")[rows]
     tests = {
         "near_field": columns.of("fraunhofer_ratio")[rows] <= 1,
@@ -138,21 +192,33 @@ def eligibility(columns: Columns, rows: Indices) -> Rows:
 
 
 def wideband(columns: Columns, rows: Indices) -> Rows:
+    """Yield a row for each scheme, with the first bandwidth at which it loses a tenth of its mean sum rate.
+
+    The loss is measured from the narrowest band. For the widest band, the row also has the medians of the minimum rate
+    and of the rate on the worst tone (subcarrier).
+    """
     for scheme in columns.schemes:
-        scored = rows[~np.isnan(columns.of("sum_rate", scheme)[rows])]
-        percents, level = np.unique(np.nan_to_num(columns.of("wideband.bandwidth/%")[scored]), return_inverse=True)
-        rates = np.bincount(level, columns.of("sum_rate", scheme)[scored]) / np.bincount(level)
-        lost = percents[rates < (1 - _WIDEBAND_LOSS) * rates[:1]]
-        widest = scored[level == len(percents) - 1]
+        sum_rate = columns.of("sum_rate", scheme)
+        scored = rows[~np.isnan(sum_rate[rows])]
+        # The bandwidths are in percent of the carrier, in rising order. A narrowband scene has 0.
+        scene_bandwidths = np.nan_to_num(columns.of("wideband.bandwidth/%")[scored])
+        bandwidths, bandwidth_index = np.unique(scene_bandwidths, return_inverse=True)
+        mean_rates = np.bincount(bandwidth_index, sum_rate[scored]) / np.bincount(bandwidth_index)
+        at_narrowest = mean_rates[:1]  # This is empty if no scene has a result.
+        lossy = bandwidths[mean_rates < (1 - _WIDEBAND_LOSS) * at_narrowest]
+        widest = scored[bandwidth_index == len(bandwidths) - 1]
         yield {
             "scheme": scheme,
-            "loses_10%_at": f"{lost[0]:g} %" if len(lost) else f"at least {percents.max(initial=0):g} %",
+            "loses_10%_at": f"{lossy[0]:g} %" if len(lossy) else f"at least {bandwidths.max(initial=0):g} %",
             "widest_min_rate": percentile(columns.of("min_rate", scheme)[widest], 50),
             "widest_worst_tone": percentile(columns.of("worst_tone_rate", scheme)[widest], 50),
         }
 
 
 def reliability(columns: Columns, rows: Indices) -> Rows:
+    """Yield a row for each scheme, with percentiles of its sum rate, and the probability that a user is below the
+    floor.
+    """
     for scheme in columns.schemes:
         rate = columns.of("sum_rate", scheme)[rows]
         margin = columns.margin_of(scheme)[rows]
@@ -169,10 +235,12 @@ def reliability(columns: Columns, rows: Indices) -> Rows:
 
 
 class Reduction(NamedTuple):
+    """This record defines one kind of summary table."""
+
     rows: Callable[[Columns, Indices], Rows]
-    legend: str  # what its columns mean
+    legend: str  # says what its columns mean; the fields of the `Comparison` are filled into its braces
     by_scheme: bool = False  # it has a row for each scheme, and also gets the scenes that some schemes lack
-    bound_legend: str = ""  # of the columns that need the digital bound
+    bound_legend: str = ""  # explains the columns that it has only if digital_zf is among the schemes
 
 
 REDUCTIONS = {

@@ -48,11 +48,13 @@ def search_progress(sites: int, places: int, count: int, schemes: int) -> tqdm:
 
 
 def best_set(margins: Reals, deciding: Indices, size: int, advance: Callable[[int], object]) -> list[int]:
-    """Return the set of `size` sites that serves the most of the `deciding` places.
+    """Return the positions of the `size` sites that together serve the most of the `deciding` places.
 
-    `margins` (site, place) say how far each rate is above the floor. A tie goes to the set with the best worst
-    deciding place, then to the set that serves the most of all places, and then to the best mean.
-    The function calls `advance` with the number of sets that it has tried since the last call.
+    `margins` (site, place) say how far each rate is above the least rate that a user needs. So a place is served if its
+    best margin is at least 0. `deciding` holds positions along `place`.
+
+    A tie goes to the set whose worst deciding place is best, then to the set that serves the most of all places, and
+    then to the best mean. The function calls `advance` with the number of sets that it has tried since the last call.
     """
     best_score: tuple[float, ...] = ()
     best_sites: list[int] = []
@@ -60,7 +62,7 @@ def best_set(margins: Reals, deciding: Indices, size: int, advance: Callable[[in
     for first_sites in itertools.combinations(range(len(margins) - 1), size - 1):
         first_free = max(first_sites, default=-1) + 1
         from_first_sites = margins[list(first_sites)].max(axis=0, initial=-np.inf)
-        reached = np.maximum(from_first_sites, margins[first_free:])
+        reached = np.maximum(from_first_sites, margins[first_free:])  # (last site, place)
         at_deciding = reached[:, deciding]
         criteria = (
             (at_deciding >= 0).sum(axis=1),
@@ -68,7 +70,8 @@ def best_set(margins: Reals, deciding: Indices, size: int, advance: Callable[[in
             (reached >= 0).sum(axis=1),
             at_deciding.mean(axis=1),
         )
-        last = int(np.lexsort([-criterion for criterion in reversed(criteria)])[0])
+        ranking = np.lexsort([-criterion for criterion in reversed(criteria)])  # Its last key counts most.
+        last = int(ranking[0])
         score = tuple(float(criterion[last]) for criterion in criteria)
         if score > best_score:
             best_score = score

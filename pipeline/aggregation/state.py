@@ -13,87 +13,106 @@ from airysweep.store.upgrade import flags_of_old_warnings
 from ..arrays import Indices
 from .columns import Column, Columns
 
-_LISTED = 5  # different errors, and reasons why no scheme applies
+# So many different errors get a line each, and so many reasons why no scheme applies. The others share one line.
+_MOST_LISTED = 5
 
 
 def outdated_scenes(columns: Columns) -> Column:
-    """(scene,): those with a result that a correction may change. An export from format 1 has no such marks."""
-    return np.asarray(columns["outdated"].any(axis=1)) if "outdated" in columns else np.zeros(columns.shape[0], bool)
+    """Return the scenes (scene,) with a result that a later correction or a changed plug-in may change."""
+    if "outdated" not in columns:  # An export from format 1 has no such marks.
+        return np.zeros(columns.shape[0], bool)
+    return np.asarray(columns["outdated"].any(axis=1))
 
 
 def not_applicable(columns: Columns) -> Column:
-    """(scene,): the scenes to which no scheme applies."""
+    """Return the scenes (scene,) to which no scheme applies."""
     return np.asarray((columns["scheme_status"] == CELL_NOT_APPLICABLE).all(axis=1))
 
 
 def warning_flags(columns: Columns) -> Column:
-    """(scene,). An export from an earlier format has only the sentences."""
+    """Return the sum of each scene's warning `Flag`s, as (scene,)."""
     if "warning_flags" in columns and not columns.is_label("warning_flags"):
         return columns.of("warning_flags").astype(np.int32)
-    return flags_of_old_warnings(columns.of("warning"))
+    return flags_of_old_warnings(columns.of("warning"))  # An export from format 1 or 2 has only the sentences.
+
+
+def cautions(columns: Columns) -> list[str]:
+    """Return the lines that tell a user which scenes failed, have warnings, are not applicable or are outdated."""
+    is_not_applicable = not_applicable(columns)
+    errors = columns.of("error")
+    reasons = np.where(is_not_applicable, columns.of("note"), "") if is_not_applicable.any() else np.zeros(0, object)
+
+    lines = [_line(columns, rows, "failed", text) for rows, text in _commonest(errors)]
+    lines += [_line(columns, rows, "have a warning", text) for rows, text in _warnings(columns)]
+    lines += [_line(columns, rows, "are not applicable", text) for rows, text in _commonest(reasons)]
+    for state, texts in (("failed", errors), ("are not applicable", reasons)):
+        unlisted = _counts(texts)[_MOST_LISTED:]
+        if len(unlisted):
+            lines.append(f"{unlisted.sum():,} more scene(s) {state}, with {len(unlisted):,} other message(s)")
+
+    # Name each scheme that never applies, with its reason in the first scene to which another scheme does.
+    if not is_not_applicable.all():
+        row = is_not_applicable.argmin()
+        for scheme in columns.schemes:
+            if (columns.of("scheme_status", scheme) == CELL_NOT_APPLICABLE).all():
+                lines.append(f"{scheme} applies to no scene: {columns.of('note', scheme)[row]}")
+
+    outdated_rows = np.flatnonzero(outdated_scenes(columns))
+    if len(outdated_rows):
+        advice = (
+            "the model or a plug-in has changed since they were computed. "
+            "Run the same sweep into this store to compute them again."
+        )
+        lines.append(_line(columns, outdated_rows, "are outdated", advice))
+    return lines
+
+
+def _line(columns: Columns, rows: Indices, state: str, text: str) -> str:
+    """Return a line such as "3 scene(s) failed, first scene 17: TEXT"."""
+    return f"{len(rows):,} scene(s) {state}, first scene {columns.of('scene')[rows[0]]}: {text}"
 
 
 def _warnings(columns: Columns) -> Iterator[tuple[Indices, str]]:
-    """For each flag that is set: its scenes, and its sentence with the size of their errors."""
+    """Yield the rows and the sentence of each flag that is set. A flag about an error also gives that error's size."""
     flags = warning_flags(columns)
-    for flag in Flag(int(np.bitwise_or.reduce(flags, initial=0)) & sum(Flag)):
+    all_set = int(np.bitwise_or.reduce(flags, initial=0))
+    for flag in Flag(all_set & sum(Flag)):  # A later release may have set flags that this one does not know.
         rows = np.flatnonzero(flags & flag)
-        sentence, name = MEANINGS[flag]
-        if name and name in columns and np.isfinite(sizes := columns.of(name)[rows]).all():
-            sentence += f" (their {name}: median {percent(float(np.median(sizes)))}, largest {percent(sizes.max())})"
+        sentence, error_name = MEANINGS[flag]
+        if error_name and error_name in columns:
+            errors = columns.of(error_name)[rows]
+            if np.isfinite(errors).all():
+                median = percent(float(np.median(errors)))
+                sentence += f" (their {error_name}: median {median}, largest {percent(errors.max())})"
         yield rows, sentence
 
 
 def _counts(texts: Column) -> pd.Series:
+    """Count how often each text occurs, from the commonest down. Empty texts are left out."""
     return pd.Series(texts[texts != ""]).value_counts()
 
 
 def _commonest(texts: Column) -> Iterator[tuple[Indices, str]]:
+    """Yield the rows and the text for each of the few commonest texts that are not empty."""
     rows = np.flatnonzero(texts != "")
-    for text in _counts(texts).index[:_LISTED]:
+    for text in _counts(texts).index[:_MOST_LISTED]:
         yield rows[texts[rows] == text], text
 
 
-def cautions(columns: Columns) -> list[str]:
-    """One line for each kind of warning, for the most common errors, and for reasons why nothing applies."""
-    errors = columns.of("error")
-    absent = not_applicable(columns)
-    notes = np.where(absent, columns.of("note"), "") if absent.any() else errors[:0]
-    found = {
-        "failed": _commonest(errors),
-        "have a warning": _warnings(columns),
-        "are not applicable": _commonest(notes),
-    }
-    lines = [
-        f"{len(rows):,} scene(s) {verb}, first scene {columns.of('scene')[rows[0]]}: {text}"
-        for verb, groups in found.items()
-        for rows, text in groups
-    ]
-    for verb, texts in (("failed", errors), ("are not applicable", notes)):
-        if len(rest := _counts(texts)[_LISTED:]):
-            lines.append(f"{rest.sum():,} more scene(s) {verb}, with {len(rest):,} other message(s)")
-    never = ((columns["scheme_status"] == CELL_NOT_APPLICABLE).all(axis=0) & ~absent.all()).tolist()
-    for name in (name for name, is_never in zip(columns.schemes, never, strict=True) if is_never):
-        lines.append(f"{name} applies to no scene: {columns.of('note', name)[absent.argmin()]}")
-    if len(rows := np.flatnonzero(outdated_scenes(columns))):
-        lines.append(
-            f"{len(rows):,} scene(s) are outdated, first scene {columns.of('scene')[rows[0]]}: the model or a "
-            "plug-in has changed since they were computed. Run the same sweep into this store to compute them again."
-        )
-    return lines
-
-
 def unfinished(status: Column) -> str:
-    """Such as "2 failed, 40 pending"; empty if all are done."""
-    return ", ".join(f"{count:,} {name}" for name in (FAILED, PENDING) if (count := (status == name).sum()))
+    """Count the statuses that are not "done", as in "2 failed, 40 pending". Return "" if there are none."""
+    counts = {name: (status == name).sum() for name in (FAILED, PENDING)}
+    return ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
 
 
 def unfinished_schemes(columns: Columns) -> list[str]:
-    """Such as "mine failed in 3 scenes", if some schemes lack a result in a scene where others have theirs."""
-    lacking = ~columns.finished & columns.finished.any(axis=1, keepdims=True)
-    found = []
-    for name, cells in zip(columns.schemes, lacking.T, strict=True):
-        failed = int((cells & (columns.of("status") == FAILED)).sum())
-        counts = {"failed": failed, "is pending": int(cells.sum()) - failed}
-        found += [f"{name} {verb} in {counted(count, 'scene')}" for verb, count in counts.items() if count]
-    return found
+    """Return texts such as "mine failed in 3 scenes", for the schemes that lack a result where others have theirs."""
+    is_started = columns.finished.any(axis=1)
+    has_failed = columns.of("status") == FAILED
+    texts = []
+    for scheme in columns.schemes:
+        is_lacking = is_started & ~columns.finished_for(scheme)
+        for state, scenes in (("failed", is_lacking & has_failed), ("is pending", is_lacking & ~has_failed)):
+            if scenes.any():
+                texts.append(f"{scheme} {state} in {counted(int(scenes.sum()), 'scene')}")
+    return texts

@@ -24,27 +24,41 @@ from airysweep.scenes.units import SPEED_OF_LIGHT
 from ..arrays import Indices
 
 _POSITION = r"users\.\d+\.[xyz]"
+# Values are compared to so many bits, or about ten digits, so that the rounding of a unit's conversion does not count.
+_COMPARED_BITS = 34
 
-_Key = Sequence[NDArray[Any]]  # the values of one field or label, in each store
+# A key is one field or label by which scenes are matched. It holds an array for each store: (scene,), or (1,).
+_Key = Sequence[NDArray[Any]]
 
 
 class Matching(NamedTuple):
+    """This record says which scenes of several stores belong together, and how they were matched."""
+
     rows: Indices  # (store, match): the scenes that belong together
     differing: list[str]  # the paths in which matched scenes differ
     in_wavelengths: list[str]  # the paths that are matched in wavelengths
-    labels: list[str]  # those that scenes are matched by
+    labels: list[str]  # the labels that scenes are matched by
 
 
 def _comparable(table: SceneTable, path: str, in_wavelengths: bool) -> Column:
-    """Rounded to about ten digits. An unset value is infinite, so that it equals another."""
+    """Return a field's values, rounded so that they can be compared with ==.
+
+    A field that is not set gets the value that this implies. If it implies none, it gets a huge number in place of NaN,
+    which would equal nothing.
+    """
     values = table.columns.get(path, np.full(1, np.nan))
     spec = spec_of(path)
-    values = np.where(np.isnan(values), spec.implied if spec else np.nan, values)
-    fraction, exponent = np.frexp(values * table.columns["frequency"] / SPEED_OF_LIGHT if in_wavelengths else values)
-    return np.nan_to_num(np.ldexp(np.rint(fraction * 2**34), exponent - 34), nan=np.inf) + 0.0
+    if spec:
+        values = np.where(np.isnan(values), spec.implied, values)
+    if in_wavelengths:
+        values = values * table.columns["frequency"] / SPEED_OF_LIGHT
+    fraction, exponent = np.frexp(values)
+    rounded = np.ldexp(np.rint(fraction * 2**_COMPARED_BITS), exponent - _COMPARED_BITS)
+    return np.nan_to_num(rounded, nan=np.inf) + 0.0  # Adding zero turns -0.0 into 0.0, which has another hash.
 
 
 def _shared_values(key: _Key) -> set[Any]:
+    """Return the values of a key that occur in every store."""
     return set.intersection(*(set(pd.unique(values).tolist()) for values in key))
 
 
@@ -60,14 +74,14 @@ def without_draws(table: SceneTable) -> SceneTable:
 
 
 def _shared_fields(tables: Sequence[SceneTable], in_wavelengths: bool) -> dict[str, _Key]:
-    """Return the fields that take a same value in all the tables."""
+    """Return the fields that have at least one value which occurs in all the tables, by path."""
     paths = dict.fromkeys(path for table in tables for path in table.columns)
     fields = {path: [_comparable(t, path, in_wavelengths and is_length(path)) for t in tables] for path in paths}
     return {path: key for path, key in fields.items() if _shared_values(key)}
 
 
 def _shared_labels(tables: Sequence[SceneTable]) -> dict[str, _Key]:
-    """Return the labels that take a same value in all the tables, as texts."""
+    """Return the labels that have at least one value which occurs in all the tables. The values are texts."""
     names = [name for name in tables[0].labels if all(name in table.labels for table in tables)]
     labels = {
         name: [pd.Series(table.labels[name]).map(label_text).to_numpy(object) for table in tables] for name in names
@@ -98,47 +112,67 @@ def _ambiguous_store(tables: Mapping[str, SceneTable], hashes: Sequence[NDArray[
 
 
 def _with_more_matches(rows: Indices, hashes: Sequence[NDArray[np.uint64]]) -> Indices:
-    """Add the matches by these hashes among the scenes that have none. Copies of a scene are matched one to one."""
+    """Return the matches `rows` (store, match), followed by new ones among the scenes that are still free.
+
+    Scenes match if they have the same hash. Copies of a scene are matched one to one.
+    """
     candidates = []
     for own, taken in zip(hashes, rows, strict=True):
         free = np.setdiff1d(np.arange(len(own)), taken)
-        copy = pd.Series(free).groupby(own[free]).cumcount()
-        candidates.append(pd.Series(free, pd.MultiIndex.from_arrays([own[free], copy])))
+        copy_number = pd.Series(free).groupby(own[free]).cumcount()
+        candidates.append(pd.Series(free, pd.MultiIndex.from_arrays([own[free], copy_number])))
+    # An inner join keeps each pair of a hash and a copy's number that all the stores have.
     found = pd.concat(candidates, axis=1, join="inner").to_numpy(np.int64).T
     return np.hstack([rows, found])
 
 
 def _differs(key: _Key, rows: Indices) -> bool:
+    """Return whether any scenes that are matched in `rows` (store, match) have different values of this key."""
     first, *others = (values[own] if len(values) > 1 else values for values, own in zip(key, rows, strict=True))
     return any((first != other).any() for other in others)
 
 
-def matching(tables: Mapping[str, SceneTable]) -> Matching:
-    """Match the scenes of stores, which are given by name."""
-    plain = [without_draws(table) for table in tables.values()]
-    in_metres = fields = _shared_fields(plain, False)
-    if "frequency" not in in_metres:
-        fields = max(in_metres, _shared_fields(plain, True), key=len)
-    paths = dict.fromkeys(path for table in plain for path in table.columns)
+def match_scenes(tables: Mapping[str, SceneTable]) -> Matching:
+    """Match the scenes of stores, which are given by name. Raise an `InputError` if that is ambiguous or finds none."""
+    undrawn = [without_draws(table) for table in tables.values()]
+    paths = dict.fromkeys(path for table in undrawn for path in table.columns)
 
-    attempts = [list(fields.values())]
-    if labels := _shared_labels(plain):
-        by_labels = _hashes(plain, labels.values())
-        free = [key for key in fields.values() if not all(map(_is_determined, key, by_labels))]
-        attempts.insert(0, [*labels.values(), *free])
-    hashes = [_hashes(plain, keys) for keys in attempts]
-    if name := _ambiguous_store(tables, hashes[0]):
-        varying = [path for path in paths if path not in fields and len(tables[name].columns.get(path, ())) > 1]
+    # Choose the keys.
+    fields = _shared_fields(undrawn, in_wavelengths=False)
+    paths_in_wavelengths = []
+    if "frequency" not in fields:
+        scaled_fields = _shared_fields(undrawn, in_wavelengths=True)
+        if len(scaled_fields) > len(fields):
+            fields = scaled_fields
+            paths_in_wavelengths = [path for path in fields if is_length(path)]
+    labels = _shared_labels(undrawn)
+    by_fields = _hashes(undrawn, fields.values())
+    first_hashes = _hashes_with_labels(undrawn, labels, fields) if labels else by_fields
+
+    ambiguous = _ambiguous_store(tables, first_hashes)
+    if ambiguous:
+        own_columns = tables[ambiguous].columns
+        varying = [path for path in paths if path not in fields and len(own_columns.get(path, ())) > 1]
         raise InputError(
-            f"the scenes of {name} cannot be matched: they vary in {', '.join(varying)}, where the stores share no "
-            "value. To match them by name, give them labels"
+            f"the scenes of {ambiguous} cannot be matched: they vary in {', '.join(varying)}, where the stores share "
+            "no value. To match them by name, give them labels"
         )
-    rows = _with_more_matches(np.zeros((len(plain), 0), np.int64), hashes[0])
-    if labels and not _ambiguous_store(tables, hashes[1]):
-        rows = _with_more_matches(rows, hashes[1])
+
+    # Match with the labels first, and then match the scenes that remain by their fields alone.
+    rows = _with_more_matches(np.zeros((len(tables), 0), np.int64), first_hashes)
+    if labels and not _ambiguous_store(tables, by_fields):
+        rows = _with_more_matches(rows, by_fields)
     if not rows.size:
         raise InputError("no scene is in all of these stores, apart from the fields in which they differ")
 
     differing = [path for path in paths if path not in fields or _differs(fields[path], rows)]
-    scaled = [path for path in fields if fields is not in_metres and is_length(path)]
-    return Matching(rows, differing, scaled, list(labels))
+    return Matching(rows, differing, paths_in_wavelengths, list(labels))
+
+
+def _hashes_with_labels(
+    tables: Sequence[SceneTable], labels: Mapping[str, _Key], fields: Mapping[str, _Key]
+) -> list[NDArray[np.uint64]]:
+    """Return, for each table, a hash of each scene's labels and of those fields that do not follow from the labels."""
+    by_labels = _hashes(tables, labels.values())
+    free_fields = [key for key in fields.values() if not all(map(_is_determined, key, by_labels))]
+    return _hashes(tables, [*labels.values(), *free_fields])

@@ -1,4 +1,7 @@
-"""Comparing the rates of beams that are designed again with those in the store."""
+"""Comparing the rates of beams that are designed again with those in the store.
+
+A store keeps no beams, so a picture or an export designs them again. It should then get the stored rates.
+"""
 
 import logging
 
@@ -11,20 +14,24 @@ from .columns import Columns
 
 _log = logging.getLogger("airysweep")
 
-SAME_RATE = 1e-3  # [bit/s/Hz]
+SAME_RATE = 1e-3  # [bit/s/Hz]; tables show rates to three decimals, so a smaller change is not reported
 
 
 def stored_rates(columns: Columns, scheme: str | None) -> Reals:
-    """(scene,): the sum rates of a scheme, with NaN where the store has none."""
+    """Return the sum rates (scene,) of a scheme, with NaN where the store has none."""
     if scheme not in columns.schemes:
         return np.full(columns.shape[0], np.nan)
     return columns.of("sum_rate", scheme)
 
 
 def warn_of_other_rates(scheme: str, numbers: Indices, changes: Reals, consequence: str) -> None:
-    """`changes` are the new rates minus the stored ones in the scenes with these numbers, or NaN if one is missing."""
+    """Log a warning if the new rates of a scheme differ from the stored ones. It ends in the sentence `consequence`.
+
+    `changes` are the new rates minus the stored ones in the scenes with these `numbers`, or NaN if either is missing.
+    """
     sizes = np.nan_to_num(np.abs(changes))
-    if count := int((sizes > SAME_RATE).sum()):
+    count = int((sizes > SAME_RATE).sum())
+    if count:
         _log.warning(
             "%s",
             f"{scheme} gives another rate than the stored one in {counted(count, 'scene')}, by up to "

@@ -4,24 +4,25 @@ import numpy as np
 import xarray as xr
 
 from airysweep.scenes.errors import InputError, Place
-from airysweep.store.plan import Plan
-from airysweep.store.schema import RESULTS, SCENE, blank_view
+from airysweep.store.plan import StorePlan
+from airysweep.store.schema import SCENE, blank_view
 
 from .columns import columns_of
 from .summary import summary_tables
 
 
-def empty_dataset(plan: Plan) -> xr.Dataset:
-    """Its scenes, all pending."""
+def empty_dataset(plan: StorePlan) -> xr.Dataset:
+    """Return the dataset that the planned store would have with all its scenes pending. Its results take no memory."""
     sizes = plan.table.size, len(plan.schemes), plan.users
-    variables = {name: xr.Variable(SCENE, *described) for name, described in plan.variables.items()}
-    for name, variable in RESULTS.items():
+    variables = {name: xr.Variable(SCENE, values, attributes) for name, (values, attributes) in plan.variables.items()}
+    for name, variable in plan.header.results.items():
         variables[name] = xr.Variable(variable.dims, blank_view(variable, *sizes), variable.attributes())
-    indexes = {"scene": np.arange(sizes[0]), "scheme": plan.schemes, "user": np.arange(plan.users)}
+    indexes = {"scene": np.arange(plan.table.size), "scheme": plan.schemes, "user": np.arange(plan.users)}
     return xr.Dataset(variables, indexes, plan.header.attributes())
 
 
-def check_summary(plan: Plan, place: Place) -> None:
+def check_summary(plan: StorePlan, place: Place) -> None:
+    """Raise an `InputError` if the sweep's summary cannot be made. `place` is where the sweep file declares it."""
     summary = plan.header.sweep.summary
     if summary.is_empty:
         return

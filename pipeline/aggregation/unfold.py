@@ -1,8 +1,7 @@
-"""From one `scene` dimension to one for each axis of the sweep."""
+"""Unfolding a dataset: from its one dimension `scene` to a dimension for each axis of the sweep."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,11 +13,12 @@ from airysweep.scenes.model.fields import is_length
 from ..arrays import Indices
 from .columns import Columns
 
+# Columns that are no grid, such as two random ones, would give a cube that fills the memory with NaN.
 _MOST_CELLS = 50_000_000
 
 
 def unit_with_fewest_values(columns: Columns, name: str) -> str:
-    """The column in SI units or relative to the frequency, whichever has fewer distinct values.
+    """Return the column's name as it is, or with a unit relative to the carrier if it then has fewer different values.
 
     A length that is swept in wavelengths has different values in metres at each frequency.
     """
@@ -29,65 +29,95 @@ def unit_with_fewest_values(columns: Columns, name: str) -> str:
 
 
 def steps_of(columns: Columns, names: Sequence[str]) -> Indices:
-    """(scene,): a number for each combination of these columns' values."""
+    """Number the combinations of these columns' values from 0 as they appear, and return each scene's number."""
     frame = pd.DataFrame({name: columns.of(unit_with_fewest_values(columns, name)) for name in names})
     return frame.groupby(list(frame), sort=False, dropna=False).ngroup().to_numpy()
 
 
-def _declared(columns: Columns) -> dict[str, list[str]]:
-    """Each axis with the columns that it alone sets. The columns that differ between parts form the axis `case`."""
-    axes = columns.record.axes
-    named = {axis.name for axis in axes if axis.name in columns.described}
-    found = {
-        axis.name: [axis.name]
-        if axis.name in named
-        else [name for name in axis.columns if name in columns.described and name not in named]
-        for axis in axes
-    }
-    found = {name: members for name, members in found.items() if members}
-    taken = [name for members in found.values() for name in members]
-    if columns.shape[0] > 1 and (not taken or steps_of(columns, taken).max() + 1 < columns.shape[0]):
-        taken += [name for axis in axes for name in axis.columns]
-        if rest := [name for name in columns.described if name not in taken]:
-            found = {"case": rest + found.pop("case", []), **found}
-    return found
+def count_steps(columns: Columns, names: Sequence[str]) -> int:
+    """Count the different combinations of these columns' values."""
+    return int(steps_of(columns, names).max()) + 1
 
 
 def unfolded(columns: Columns, names: Sequence[str], wavelengths: bool) -> xr.Dataset:
-    axes = {name: [name] for name in names} or _declared(columns)
-    codes = []
+    """Return the dataset with a dimension for each of these columns, or by default for each axis of the sweep.
+
+    It also has `gain` and `outcome`, and NaN where there is no scene. With `wavelengths`, a coordinate that is a
+    length is in wavelengths.
+    """
+    axes = {name: [name] for name in names} or _sweep_axes(columns)
+    steps = {}
     coordinates = {}
     for name, members in axes.items():
-        attributes: dict[str, Any] = {"long_name": name, "units": "1"}
-        if members == [name]:
-            column = f"{name}/lambda" if wavelengths and is_length(name) else unit_with_fewest_values(columns, name)
-            values = columns.of(column)
-            steps, levels = pd.factorize(values, sort=values.dtype != object, use_na_sentinel=False)
-            title, unit = columns.describe(column)
-            attributes = {"long_name": title, "units": unit or "1"}
+        steps[name], coordinates[name] = _dimension(columns, name, members, wavelengths)
+    rows = _cube_of_rows(columns, steps, [coordinate.size for coordinate in coordinates.values()])
+
+    source = columns.dataset.drop_vars([name for name in axes if name in columns.dataset.data_vars])
+    if columns.compared:
+        for name in ("gain", "outcome"):
+            source[name] = ("scene", "scheme"), columns[name], _attributes(columns, name)
+    has_scene = xr.DataArray(rows >= 0, dims=list(axes))
+    cube = source.compute().isel(scene=xr.DataArray(np.maximum(rows, 0), dims=list(axes)))
+    if not has_scene.all():
+        cube = cube.reset_coords("scene").where(has_scene)
+    return cube.assign_coords(coordinates)
+
+
+def _sweep_axes(columns: Columns) -> dict[str, list[str]]:
+    """Return each axis of the sweep by name, with the columns that tell its steps apart.
+
+    If these axes do not tell all scenes apart, as in a sweep of several parts, all other columns form the axis `case`.
+    """
+    # An axis that is named after a column, as that of a grid is, needs only that column.
+    axis_columns = {axis.name for axis in columns.record.axes if axis.name in columns.described}
+    axes = {}
+    for axis in columns.record.axes:
+        if axis.name in axis_columns:
+            axes[axis.name] = [axis.name]
         else:
-            steps = steps_of(columns, members)
-            levels = np.arange(steps.max() + 1)
-        codes.append(steps)
-        coordinates[name] = xr.Variable(name, levels, attributes)
-    shape = [len(levels) for levels in coordinates.values()]
+            axes[axis.name] = [name for name in axis.columns if name in columns.described and name not in axis_columns]
+    axes = {name: members for name, members in axes.items() if members}
+
+    used = [name for members in axes.values() for name in members]
+    told_apart = count_steps(columns, used) if used and columns.shape[0] > 1 else 1
+    if told_apart < columns.shape[0]:
+        used += [name for axis in columns.record.axes for name in axis.columns]
+        rest = [name for name in columns.described if name not in used]
+        if rest:
+            axes = {"case": rest + axes.pop("case", []), **axes}
+    return axes
+
+
+def _dimension(columns: Columns, name: str, members: Sequence[str], wavelengths: bool) -> tuple[Indices, xr.Variable]:
+    """Return each scene's index along one new dimension, and that dimension's coordinate.
+
+    A dimension that is one column has its values as the coordinate. Any other has the numbers 0, 1, and so on.
+    """
+    if members != [name]:
+        steps = steps_of(columns, members)
+        return steps, xr.Variable(name, np.arange(steps.max() + 1), {"long_name": name, "units": "1"})
+    column = f"{name}/lambda" if wavelengths and is_length(name) else unit_with_fewest_values(columns, name)
+    values = columns.of(column)
+    steps, levels = pd.factorize(values, sort=values.dtype != object, use_na_sentinel=False)
+    return steps, xr.Variable(name, levels, _attributes(columns, column))
+
+
+def _attributes(columns: Columns, name: str) -> dict[str, str]:
+    """Return a column's long name and unit as the attributes of a variable."""
+    title, unit = columns.describe(name)
+    return {"long_name": title, "units": unit or "1"}
+
+
+def _cube_of_rows(columns: Columns, steps: Mapping[str, Indices], shape: Sequence[int]) -> Indices:
+    """Return an array of this shape that holds each scene's row at its `steps`, and -1 where there is no scene."""
+    scenes = columns.shape[0]
     if math.prod(shape) > _MOST_CELLS:
-        raise InputError(
-            f"{', '.join(axes)} are not a grid: {math.prod(shape):,} cells for {columns.shape[0]:,} scenes"
-        )
+        raise InputError(f"{', '.join(steps)} are not a grid: {math.prod(shape):,} cells for {scenes:,} scenes")
     rows = np.full(shape, -1)
-    rows[tuple(codes)] = np.arange(columns.shape[0]) if shape else 0
-    if (rows >= 0).sum() < columns.shape[0]:
+    rows[tuple(steps.values())] = np.arange(scenes) if shape else 0
+    if (rows >= 0).sum() < scenes:
         raise InputError(
-            f"several scenes share the same {', '.join(axes) or 'place'}; name the dimensions, "
+            f"several scenes share the same {', '.join(steps) or 'place'}; name the dimensions, "
             f"from {', '.join(columns.described)}, or select scenes first"
         )
-    source = columns.dataset.drop_vars([name for name in axes if name in columns.dataset.data_vars])
-    for name in ("gain", "outcome") if columns.compared else ():
-        title, unit = columns.describe(name)
-        source[name] = ("scene", "scheme"), columns[name], {"long_name": title, "units": unit or "1"}
-    present = xr.DataArray(rows >= 0, dims=list(axes))
-    cube = source.compute().isel(scene=xr.DataArray(np.maximum(rows, 0), dims=list(axes)))
-    if not present.all():
-        cube = cube.reset_coords("scene").where(present)
-    return cube.assign_coords(coordinates)
+    return rows

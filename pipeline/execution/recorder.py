@@ -1,4 +1,4 @@
-"""From the scores of scenes to the arrays of the result variables."""
+"""Copying the scores of scenes into the arrays of a store's result variables."""
 
 import collections
 import itertools
@@ -11,48 +11,76 @@ from airysweep.store.schema import CELL_DONE, CELL_NOT_APPLICABLE, Values
 
 from ..physics.stages import ScoredScene
 
-_MOST_HELD = 192  # scenes, whose lists then stay in the processor's cache
-_WHOLE_SCENE = -1  # in place of a scheme's column
+# The lists are written out after so many scenes, so that they stay in the processor's cache.
+_MOST_HELD = 192
+
+_Names = tuple[str, ...]  # of result variables
+_Entry = tuple[Any, ...]  # a scene's row in the arrays, followed by its value for each name
 
 
 class Recorder:
-    """Collects the results of scenes in lists, since writing each number into its array is slow."""
+    """A recorder collects the results of scenes in lists, and copies many of them into the arrays at once.
+
+    Writing each number into its array by itself would be slow. Call `write` after the last `add`.
+    """
 
     def __init__(self, values: Values) -> None:
+        """Prepare to write into `values`, which are arrays as `blank_results` makes them."""
         self._values = values
-        self._held = 0
-        self._cells: dict[tuple[int, int, tuple[str, ...]], list[tuple[Any, ...]]] = collections.defaultdict(list)
+        self._scenes_held = 0
+        # Entries that share a key have the same layout, and so can be written together.
+        self._scene_entries: dict[_Names, list[_Entry]] = collections.defaultdict(list)
+        # Here the key is the scheme's column in the arrays, the scene's number of users, and the names.
+        self._cell_entries: dict[tuple[int, int, _Names], list[_Entry]] = collections.defaultdict(list)
 
     def add(self, row: int, result: ScoredScene) -> None:
-        own: dict[str, Any] = result.metrics
+        """Take the results of the scene in this row. A scheme that raised an error stays pending."""
+        scene_metrics: dict[str, Any] = result.metrics
         if result.flags:
-            own = own | {"warning_flags": result.flags, "warning": warning_text(result.flags, own)}
-        self._cells[_WHOLE_SCENE, 0, tuple(own)].append((row, *own.values()))
-        for column, (metrics, _, _, reason, error, _, _, note) in enumerate(result.schemes):
-            if error is not None:
+            warning = warning_text(result.flags, scene_metrics)
+            scene_metrics = scene_metrics | {"warning_flags": result.flags, "warning": warning}
+        self._scene_entries[tuple(scene_metrics)].append((row, *scene_metrics.values()))
+
+        users = len(result.link.channel)
+        for column, scored in enumerate(result.schemes):
+            if scored.error is not None:
                 continue
-            status = CELL_NOT_APPLICABLE if reason else CELL_DONE
-            key = column, len(result.link.channel), ("note", "scheme_status", *metrics)
-            self._cells[key].append((row, reason or note, status, *metrics.values()))
-        self._held += 1
-        if self._held == _MOST_HELD:
+            status = CELL_NOT_APPLICABLE if scored.not_applicable else CELL_DONE
+            names = ("note", "scheme_status", *scored.metrics)
+            entry = (row, scored.not_applicable or scored.note, status, *scored.metrics.values())
+            self._cell_entries[column, users, names].append(entry)
+
+        self._scenes_held += 1
+        if self._scenes_held == _MOST_HELD:
             self.write()
 
     def write(self) -> None:
-        values = self._values
-        self._held = 0
-        for (column, users, names), entries in self._cells.items():
-            rows, *lists = zip(*entries, strict=True)
-            place = (np.array(rows),) if column == _WHOLE_SCENE else (np.array(rows), column, slice(users))
-            for name, each in zip(names, lists, strict=True):
-                if (array := values[name]).ndim == 3:  # NumPy reads one long list much sooner than many short ones
-                    array[place] = np.fromiter(itertools.chain.from_iterable(each), float).reshape(len(rows), users)
+        """Copy all that has been collected into the arrays."""
+        for names, entries in self._scene_entries.items():
+            rows, *values_by_name = zip(*entries, strict=True)
+            index = np.array(rows)
+            for name, values in zip(names, values_by_name, strict=True):
+                self._values[name][index] = values
+
+        for (column, users, names), entries in self._cell_entries.items():
+            rows, *values_by_name = zip(*entries, strict=True)
+            index = np.array(rows)
+            for name, values in zip(names, values_by_name, strict=True):
+                array = self._values[name]
+                if array.ndim == 2:
+                    array[index, column] = values
                 else:
-                    array[place[: array.ndim]] = each
-        self._cells.clear()
+                    # Each value is a list by user. NumPy reads one long list much faster than many short ones.
+                    flat = np.fromiter(itertools.chain.from_iterable(values), float)
+                    array[index, column, :users] = flat.reshape(len(rows), users)
+
+        self._scene_entries.clear()
+        self._cell_entries.clear()
+        self._scenes_held = 0
 
 
 def record(values: Values, row: int, result: ScoredScene) -> None:
+    """Write the results of one scene into this row of `values` at once."""
     recorder = Recorder(values)
     recorder.add(row, result)
     recorder.write()
