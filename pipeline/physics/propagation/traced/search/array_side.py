@@ -1,4 +1,12 @@
-"""The array's half of a search, which all receivers share: the edges that it sees, and those that they see."""
+"""This module makes the array's side of a search, which all receivers share.
+
+That side holds the edges that the array sees (visible_edges.py), and the edge pairs that lead from those to a second
+edge (edge_pairs.py). Both come from beams that are traced in the plan (beams.py). Beams start at a point, but the array
+and a horizontal edge have a length. So beams are traced from several viewpoints along each, and what these see is
+merged.
+
+Lengths are in wavelengths. A power is relative to that of a free path of one wavelength.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,153 +17,301 @@ import numpy as np
 from airysweep.pipeline.arrays import Indices, Reals, Records
 from airysweep.pipeline.physics.sites.world import Point, Spot, Tracing
 
+from ..geometry.edge_geometry import edge_line, is_upright
 from ..geometry.tables import Space, TopView
-from .beams import CHAIN, INTERVAL, spreading, trace_beams
-from .candidates import Arrivals, arrivals_of
-from .visible_edges import RELAY, VISIBLE_EDGE, find_visible_edges, most_relayed, powers_round, relays_of
+from .beams import CHAIN, INTERVAL, trace_beams
+from .edge_pairs import EDGE_PAIR, SECOND_EDGE_GAIN, find_edge_pairs, first_edge_weight, sector_powers_from
+from .estimates import MOST_EDGE_GAIN, spreading
+from .visible_edges import VISIBLE_EDGE, find_visible_edges
 
-# between the points of the array, and of a level edge, from which we look for edges
-_ARRAY_GAP = 16.0
-_EDGE_GAP = 80.0
-_MOST_LOOKOUTS = 17
+# These constants place the viewpoints. More of them would miss fewer edges behind narrow gaps, and take longer.
+_GAP_ON_ARRAY = 16.0
+_MOST_ON_ARRAY = 17
+_GAP_ON_EDGE = 80.0
+_MOST_ON_EDGE = 12
+_REACH_ON_EDGE = 4  # they go so far along an edge beyond the array's images, in units of the distance to those
+_END_INSET = 0.01  # and they stay so far from the edge's ends, which may lie on a face
+
+_NO_ARRAY = -1.0  # as the `array_radius` of `trace_beams`, which then does not look for the array
 _KEY_FACTOR = 1_000_003  # a prime above the number of edges, so that a chain and an edge give one key
-_JOINED = {"start": np.maximum, "power": np.maximum, "low": np.minimum, "high": np.maximum, "levels": np.bitwise_or}
+# When the visibility intervals with one key are merged, each of these fields takes the best of their values.
+_BEST_OF = {
+    "start_power": np.maximum,
+    "gain": np.maximum,
+    "low": np.minimum,
+    "high": np.maximum,
+    "plane_bits": np.bitwise_or,
+}
+
+_Viewpoint = tuple[Spot, Reals]  # a point of the plan, and the power of the beams that start there in each sector
 
 
 class FullError(Exception):
-    """A search has too many beams or paths."""
+    """A search has more beams, edges or paths than its tables have rows."""
 
 
 def checked(count: int) -> int:
+    """Return a count of rows from a compiled search, or raise `FullError` if that is -1 because a table was full."""
     if count < 0:
         raise FullError
     return count
 
 
 class Source(NamedTuple):
-    """The array, as the search sees it."""
+    """A source is the array as the search sees it. Its centre lies above the origin, and its rows run along x."""
 
     centre: Point
-    radius: float
-    lookouts: Sequence[float]  # the x of the points from which the search looks for edges
-    powers: Reals  # for `trace_beams`; the largest is 1
+    radius: float  # of the sphere round the centre that holds all elements
+    viewpoints: Sequence[float]  # the x of the points from which beams are traced
+    powers: Reals  # the most power that an element sends into each sector of `trace_beams`; the largest is 1
+
+
+class Arrivals(NamedTuple):
+    """The arrivals are the waves from the array that reach each edge: its visible edges, or its edge pairs.
+
+    The last five fields have one value for each row. They are plain arrays, so that a loop over them is fast.
+    """
+
+    rows: Records  # `VISIBLE_EDGE` or `EDGE_PAIR`, sorted by edge and then by falling power
+    starts: Indices  # (edges + 1,): the first row of each edge
+    powers: Reals  # without the loss by spreading
+    angles: Reals  # about the edge, from which the wave comes
+    spreads: Reals  # by which those angles may be off
+    last_legs: Reals  # the least length since the array or the first edge
+    lengths: Reals  # the least length since the array
 
 
 class ArraySide(NamedTuple):
-    chains: Records
-    sights: Arrivals
-    relays: Arrivals
-    onward: Reals  # (edges, 2): the most power and the least length with which anything arrives at each edge
+    """The array's side of a search holds the starts of all its paths with an edge, up to their last edge."""
+
+    chains: Records  # the table of `CHAIN` to which both kinds of arrivals refer
+    visible_edges: Arrivals
+    edge_pairs: Arrivals
+    best_arrivals: Reals  # (edges, 2): the most power and the least length with which anything arrives at each edge
     size: int  # the most rows that one of its tables needed
 
+    @property
+    def sights(self) -> Arrivals:
+        """This is another name for `visible_edges`."""
+        return self.visible_edges
 
-def lookouts(half_width: float, is_crowded: bool) -> list[float]:
-    """Return the x of the points of an array from which a search looks for edges.
+    @property
+    def relays(self) -> Arrivals:
+        """This is another name for `edge_pairs`."""
+        return self.edge_pairs
 
-    A crowded search takes fewer, so that it looks only from the centre of a small array.
+    @property
+    def onward(self) -> Reals:
+        """This is another name for `best_arrivals`."""
+        return self.best_arrivals
+
+
+def viewpoints(half_width: float, is_crowded: bool) -> list[float]:
+    """Return the x of the points from which beams are traced, for an array from x = -`half_width` to `half_width`.
+
+    A crowded search, which is the one among much furniture, takes fewer. It looks only from a small array's centre.
     """
-    each_side = round(half_width / _ARRAY_GAP) if is_crowded else math.ceil(half_width / _ARRAY_GAP)
-    each_side = min(each_side, _MOST_LOOKOUTS // 2)
+    gaps = half_width / _GAP_ON_ARRAY
+    each_side = round(gaps) if is_crowded else math.ceil(gaps)
+    each_side = min(each_side, _MOST_ON_ARRAY // 2)
     return np.linspace(-half_width, half_width, 2 * each_side + 1).tolist() if each_side else [0.0]
 
 
-def _merged(glimpses: Records, keys: Indices) -> Records:
-    """One for each key, with the most power, the whole range and all the levels of its copies."""
+lookouts = viewpoints
+
+
+def _viewpoints_on_edge(space: Space, top_view: TopView, visible: Records, array_radius: float) -> list[_Viewpoint]:
+    """Return the viewpoints from which to look for a second edge. `visible` has the array's rows for the first one.
+
+    An upright edge is one point in the plan. A horizontal edge gets several, along the part that the array sees.
+    """
+    edge = int(visible["edge"][0])
+    line = edge_line(space.frames, edge)
+    if is_upright(line):
+        places = [0.0]
+        gap = 0.0
+    else:
+        reach = _REACH_ON_EDGE * visible["radius"].max()
+        low = max(space.edges["low"][edge], visible["low"].min() - array_radius, visible["along"].min() - reach)
+        high = min(space.edges["high"][edge], visible["high"].max() + array_radius, visible["along"].max() + reach)
+        count = int(min(max((high - low) / _GAP_ON_EDGE + 2, 2), _MOST_ON_EDGE))
+        places = np.linspace(low + _END_INSET, high - _END_INSET, count).tolist()
+        gap = abs(places[1] - places[0])
+    (x, _, z), (dx, _, dz) = line
+    points = [(x + place * dx, z + place * dz) for place in places]
+    return [(point, sector_powers_from(space, top_view, visible, point, array_radius + gap / 2)) for point in points]
+
+
+def _merged(intervals: Records, keys: Indices) -> Records:
+    """Return one visibility interval for each key, with the most power, the whole range and all bits of its copies."""
     order = np.argsort(keys)
-    starts = np.flatnonzero(np.diff(keys[order], prepend=keys[order[:1]] + 1))
-    merged = glimpses.take(order[starts])
-    for name, join in _JOINED.items() if len(merged) < len(glimpses) else ():
-        merged[name] = join.reduceat(glimpses[name][order], starts)
+    sorted_keys = keys[order]
+    starts = np.flatnonzero(np.diff(sorted_keys, prepend=sorted_keys[:1] + 1))  # of each run of equal keys
+    merged = intervals.take(order[starts])
+    if len(merged) < len(intervals):
+        for name, best_of in _BEST_OF.items():
+            merged[name] = best_of.reduceat(intervals[name][order], starts)
     return merged
 
 
-def _looks_from(space: Space, plan: TopView, sights: Records, radius: float) -> list[tuple[Spot, Reals]]:
-    """The points of the edge with these sights from which we look for a second edge, each with its powers."""
-    edge = int(sights["edge"][0])
-    places = [0.0]
-    gap = 0.0
-    origin, direction = space.frames[4 * edge : 4 * edge + 2].tolist()
-    if not direction[1]:
-        reach = 4 * sights["radius"].max()
-        low = max(space.edges["low"][edge], sights["low"].min() - radius, sights["along"].min() - reach)
-        high = min(space.edges["high"][edge], sights["high"].max() + radius, sights["along"].max() + reach)
-        places = np.linspace(low + 0.01, high - 0.01, int(min(max((high - low) / _EDGE_GAP + 2, 2), 12))).tolist()
-        gap = abs(places[1] - places[0])
-    points = [(origin[0] + place * direction[0], origin[2] + place * direction[2]) for place in places]
-    return [(point, powers_round(space, plan, sights, point, radius + gap / 2)) for point in points]
+class _BeamTables:
+    """This class traces beams from the array and from its edges. All of them share one table of chains."""
 
-
-def _onward(edges: int, *both: Arrivals) -> Reals:
-    onward = np.tile([1e-300, math.inf], (edges, 1))
-    for rows, _, columns in both:
-        np.maximum.at(onward[:, 0], rows["edge"], columns[0])
-        np.minimum.at(onward[:, 1], rows["edge"], columns[4])
-    return onward
-
-
-class _Looker:
-    """Finds the edges that the array sees, and those that each edge sees. All its beams share one table of chains."""
-
-    def __init__(self, space: Space, plan: TopView, most_reflections: int, room: int) -> None:
+    def __init__(self, space: Space, top_view: TopView, most_reflections: int, room: int) -> None:
+        """Make the empty tables, with `room` rows each."""
         self._space = space
-        self._plan = plan
+        self._top_view = top_view
         self._most_reflections = most_reflections
-        self._glimpses = np.empty(room, INTERVAL)
+        self._intervals = np.empty(room, INTERVAL)
         self.chains = np.empty(room, CHAIN)
-        self.chains[0] = 0
+        self.chains[0] = 0  # the empty chain
         self.n_chains = 1
-        self.most_glimpses = 0
+        self.most_intervals = 0  # that one call of `seen_from` has needed
 
-    def seen_from(self, looks: Sequence[tuple[Spot, Reals]], least: float, head: float) -> Records:
-        """Return the edges that are seen from any of these points, each of which comes with the powers of its beams."""
+    def seen_from(self, points: Sequence[_Viewpoint], least_power: float, length_before: float) -> Records:
+        """Return the visibility intervals from these viewpoints, with one for each edge and sequence of mirrors.
+
+        `trace_beams` describes the other two arguments. Raise `FullError` if a table has no room.
+        """
         count = 0
-        for point, powers in looks:
-            free = self._glimpses[count:]
-            n_chains, more, _ = trace_beams(
-                self._space, self._plan, point, powers, least, self._most_reflections, -1.0, head,
-                self.chains, self.n_chains, free,
-            )  # fmt: skip
+        for point, powers in points:
+            n_chains, n_intervals, _ = trace_beams(
+                self._space,
+                self._top_view,
+                point,
+                powers,
+                least_power,
+                self._most_reflections,
+                _NO_ARRAY,
+                length_before,
+                self.chains,
+                self.n_chains,
+                self._intervals[count:],
+            )
             self.n_chains = checked(n_chains)
-            count += more
-        self.most_glimpses = max(self.most_glimpses, count)
-        seen = self._glimpses[:count]
-        return _merged(seen, self.chains["key"][seen["chain"]] * _KEY_FACTOR + seen["edge"]) if count else seen
+            count += n_intervals
+        self.most_intervals = max(self.most_intervals, count)
+        intervals = self._intervals[:count]
+        if not count:
+            return intervals
+        keys = self.chains["key"][intervals["chain"]] * _KEY_FACTOR + intervals["edge"]
+        return _merged(intervals, keys)
 
 
-def _first_edges(space: Space, sights: Arrivals, least_relay: float) -> Iterator[tuple[int, int]]:
-    """Yield the range of the sights of each edge that gets enough power to send a relay to a second edge."""
-    for edge in np.flatnonzero(np.diff(sights.starts)).tolist():
-        first, stop = sights.starts[edge : edge + 2].tolist()
-        strongest = sights.columns[0, first]
-        nearest = sights.columns[3, first:stop].min()
-        if strongest * most_relayed(space.frames[4 * edge + 1, 1]) * spreading(nearest, space.is_3d) >= least_relay:
-            yield first, stop
+def _sorted_by_edge(rows: Records, n_edges: int) -> tuple[Records, Indices]:
+    """Return a copy of some rows, sorted by edge and then by falling power, and the first row of each edge."""
+    rows = rows.take(np.lexsort((-rows["power"], rows["edge"])))
+    return rows, np.searchsorted(rows["edge"], np.arange(n_edges + 1))
+
+
+def _visible_edges(
+    space: Space, top_view: TopView, source: Source, beams: _BeamTables, least_power: float, tracing: Tracing
+) -> Arrivals:
+    """Return the edges that the array sees with enough power for a path with `least_power`."""
+    n_edges = len(space.edges)
+    points = [((x, 0.0), source.powers) for x in source.viewpoints] if n_edges else []
+    intervals = beams.seen_from(points, least_power / MOST_EDGE_GAIN, 0.0)
+    # The receivers are not known, so one may stand at any edge: with all of its power, and at no distance.
+    best_arrivals = np.tile([1.0, 0.0], (n_edges, 1))
+    _, array_height, _ = source.centre
+    rows = np.empty(len(beams.chains), VISIBLE_EDGE)
+    count = find_visible_edges(
+        space,
+        top_view,
+        source.centre,
+        source.radius,
+        intervals,
+        beams.chains,
+        least_power,
+        tracing.reflections,
+        array_height,
+        best_arrivals,
+        rows,
+    )
+    rows, starts = _sorted_by_edge(rows[: checked(count)], n_edges)
+    distances = rows["radius"].copy()
+    spreads = source.radius / distances
+    return Arrivals(rows, starts, rows["power"].copy(), rows["angle"].copy(), spreads, distances, distances)
+
+
+def _first_edges(space: Space, visible: Arrivals, least_power: float) -> Iterator[tuple[int, int]]:
+    """Yield the range of the `visible` rows of each edge that gets enough power to start an edge pair."""
+    for edge in np.flatnonzero(np.diff(visible.starts)).tolist():
+        start, stop = visible.starts[edge : edge + 2].tolist()
+        gain = MOST_EDGE_GAIN * SECOND_EDGE_GAIN * first_edge_weight(space.frames, edge)
+        nearest = visible.lengths[start:stop].min()
+        if visible.powers[start] * gain * spreading(nearest, space.is_3d) >= least_power:
+            yield start, stop
+
+
+def _edge_pairs(
+    space: Space,
+    top_view: TopView,
+    source: Source,
+    beams: _BeamTables,
+    visible: Arrivals,
+    least_power: float,
+    tracing: Tracing,
+) -> Arrivals:
+    """Return the edge pairs that start at the `visible` edges, and may be part of a path with `least_power`."""
+    rows = np.empty(len(beams.chains), EDGE_PAIR)
+    count = 0
+    if tracing.diffractions > 1:
+        for start, stop in _first_edges(space, visible, least_power):
+            own = visible.rows[start:stop]
+            points = _viewpoints_on_edge(space, top_view, own, source.radius)
+            intervals = beams.seen_from(points, least_power, own["radius"].min())
+            if not len(intervals):
+                continue
+            n_pairs = find_edge_pairs(
+                space,
+                top_view,
+                intervals,
+                beams.chains,
+                visible.rows,
+                (start, stop),
+                source.radius,
+                least_power,
+                tracing.reflections,
+                rows[count:],
+            )
+            count += checked(n_pairs)
+    rows, starts = _sorted_by_edge(rows[:count], len(space.edges))
+    gaps = rows["distance"].copy()
+    lengths = visible.lengths[rows["first_visible"]] + gaps
+    return Arrivals(rows, starts, rows["power"].copy(), rows["angle"].copy(), rows["spread"].copy(), gaps, lengths)
+
+
+def _best_arrivals(n_edges: int, *kinds: Arrivals) -> Reals:
+    """Return `ArraySide.best_arrivals`. An edge that nothing reaches gets a tiny power, by which one can divide."""
+    best = np.tile([1e-300, math.inf], (n_edges, 1))
+    for arrivals in kinds:
+        np.maximum.at(best[:, 0], arrivals.rows["edge"], arrivals.powers)
+        np.minimum.at(best[:, 1], arrivals.rows["edge"], arrivals.lengths)
+    return best
 
 
 def array_side(
-    space: Space, plan: TopView, source: Source, least_sight: float, least_relay: float, tracing: Tracing, room: int
+    space: Space,
+    top_view: TopView,
+    source: Source,
+    least_for_edges: float,
+    least_for_pairs: float,
+    tracing: Tracing,
+    room: int,
 ) -> ArraySide:
-    """Return the sights and relays that may bring these powers. Raise `FullError` if a table needs over `room` rows."""
-    radius = source.radius
-    most = tracing.reflections
-    edges = len(space.edges)
-    looker = _Looker(space, plan, most, room)
-    seen = looker.seen_from([((x, 0.0), source.powers) for x in source.lookouts if edges], 4 * least_sight, 0.0)
-    anywhere = np.tile([1.0, 0.0], (edges, 1))
-    rows = np.empty(room, VISIBLE_EDGE)
-    count = find_visible_edges(
-        space, plan, source.centre, radius, seen, looker.chains, least_sight, most, 0.0, anywhere, rows
+    """Return the array's visible edges and edge pairs, or raise `FullError` if a table needs over `room` rows.
+
+    A visible edge is kept if it may be part of a path with the power `least_for_edges`, and an edge pair likewise with
+    `least_for_pairs`. `tracing` limits the numbers of reflections and diffractions.
+    """
+    beams = _BeamTables(space, top_view, tracing.reflections, room)
+    visible = _visible_edges(space, top_view, source, beams, least_for_edges, tracing)
+    pairs = _edge_pairs(space, top_view, source, beams, visible, least_for_pairs, tracing)
+    return ArraySide(
+        chains=beams.chains[: beams.n_chains].copy(),
+        visible_edges=visible,
+        edge_pairs=pairs,
+        best_arrivals=_best_arrivals(len(space.edges), visible, pairs),
+        size=max(beams.n_chains, beams.most_intervals, len(visible.rows), len(pairs.rows)),
     )
-    sights = arrivals_of(rows[: checked(count)], edges, radius)
-    relays = np.empty(room, RELAY)
-    n_relays = 0
-    for span in _first_edges(space, sights, least_relay) if tracing.diffractions > 1 else ():
-        own = sights.rows[slice(*span)]
-        seen = looker.seen_from(_looks_from(space, plan, own, radius), least_relay, own["radius"].min())
-        if len(seen):
-            free = relays[n_relays:]
-            count = relays_of(space, plan, seen, looker.chains, sights.rows, span, radius, least_relay, most, free)
-            n_relays += checked(count)
-    relayed = arrivals_of(relays[:n_relays], edges, radius, sights.rows)
-    size = max(looker.n_chains, looker.most_glimpses, len(sights.rows), n_relays)
-    return ArraySide(looker.chains[: looker.n_chains].copy(), sights, relayed, _onward(edges, sights, relayed), size)

@@ -1,10 +1,18 @@
-"""From what the array and a receiver see, to the paths that may be strong enough to count.
+"""This module joins what the array sees and what a receiver sees into the paths that may be strong enough to count.
 
-The array's half is the same for all receivers: its sights of edges, and its relays from one edge to a second. A path
-joins one of those to a receiver's sight of the same edge.
+Each visible edge of the receiver (`VISIBLE_EDGE` in visible_edges.py) is the last part of some paths:
 
-Between upright mirrors, a path may meet one top or bottom of a box in each stretch between edges, or three if the scene
-has few heights.
+- If it sees the array itself, it is a whole path with no edge.
+- With a visible edge of the array at the same edge, it makes a path over one edge.
+- With an edge pair (`EDGE_PAIR` in edge_pairs.py) that ends at the same edge, it makes a path over two edges.
+
+A path meets each edge at its Keller point or at one of its two ends, so one join gives up to three or nine paths. Joins
+are many, so they pass three tests of rising cost: by their powers alone, by their angles about the edge, and with their
+points on the edges. The paths are only candidates, since their heights are checked when their fields are computed.
+
+Below, `before` is the array's visible edge and `after` is the receiver's. A place is a distance along an edge, and s0,
+s1 and s2 are the lengths of a path's legs with its mirrors unfolded. Lengths are in wavelengths. A power is relative to
+that of a free path of one wavelength, and a gain is a share of power. estimates.py has the gains.
 """
 
 import math
@@ -12,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from airysweep.pipeline.arrays import Indices, Reals, Records, record_type
+from airysweep.pipeline.arrays import Reals, Records, record_type
 from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper
 
 from ..geometry.edge_geometry import (
@@ -20,326 +28,478 @@ from ..geometry.edge_geometry import (
     INSIDE,
     LOW_END,
     SHORTEST,
+    Cylindrical,
     angle_about,
+    edge_line,
+    image_line,
+    is_upright,
     keller_point,
     leg,
     two_keller_points,
     with_fixed_ends,
 )
 from ..geometry.tables import Space, TopView
-from ..geometry.vectors import dot, image, image_direction, length, minus, moved, scaled, undone, vector
-from .beams import mirroring_of, mixed, spreading
-from .estimates import along_faces, bounce_gain, boundary_share, end_gain, gain_at, is_open, off_cone
-from .visible_edges import SECOND_EDGE
+from ..geometry.vectors import Mirroring, dot, image_direction, length, minus, moved, scaled, undone
+from .array_side import Arrivals
+from .beams import ARRAY, extended_key, mirroring_of
+from .edge_pairs import RAY_INSET, SECOND_EDGE_GAIN
+from .estimates import (
+    ANGLE_SLACK,
+    MOST_EDGE_GAIN,
+    bounce_gain,
+    boundary_share,
+    end_gain,
+    gain_at,
+    is_open,
+    off_cone,
+    reduced_length,
+    spreading,
+    with_grazing_loss,
+)
 
-# A path has three stretches, of which the later ones may be unused. The last that is used has a chain of the receiver.
-# `power` is estimated. `window` is the width of the part of the array that it reaches, if that lies between its ends.
-# `margin` is the least of those of its sights and its relay.
+# A path leads from the array over up to two edges to a receiver. The edges cut it into stretches, which are numbered
+# from the array on. The fields of the edges and the stretches that a path lacks are not set.
+#   edges                        the number of its edges
+#   edge0, edge1                 their rows of `Space.edges`
+#   end0, end1                   where it meets each: `INSIDE`, `LOW_END` or `HIGH_END`
+#   chain0, chain1, chain2       the reflections of each stretch at upright planes, as a row of a table of `CHAIN`
+#   bounce0, bounce1, bounce2    and those at horizontal planes, as a row of `Space.bounces`
+#   key                          a hash of all that, which is the same in every search
+#   power                        its estimated power
+#   window                       the width of the part of the array that it reaches, if it has no edge and that part
+#                                lies between the array's ends; else infinite
+#   margin                       the least `margin` of its visible edges and its edge pair
+# The last stretch was traced from the receiver. So its chain is in the receiver's table, and both its chain and its
+# bounce run backward. The other stretches use the array's table.
 PATH = record_type(
     "edges edge0 end0 edge1 end1 chain0 bounce0 chain1 bounce1 chain2 bounce2 key", "power window margin"
 )
 
-
-class Arrivals(NamedTuple):
-    """The array's sights or its relays, by edge and then by falling power."""
-
-    rows: Records
-    starts: Indices  # of each edge's rows
-    columns: Reals  # (5, rows): power, angle, its margin, the last leg and the length so far. These make a loop fast
+_ENDS = 3  # `INSIDE`, `LOW_END` and `HIGH_END` are the numbers below this
+_MOST_PATHS_OF_JOIN = _ENDS * _ENDS
+_PLACE_SLACK = 1e-3  # an end of an edge may seem to lie so far outside the part that is seen
 
 
-def arrivals_of(rows: Records, edges: int, radius: float, sights: Records | None = None) -> Arrivals:
-    """Relays need the `sights` that they come from. `radius` is that of the array."""
-    rows = rows.take(np.lexsort((-rows["power"], rows["edge"])))
-    if sights is None:
-        more = radius / rows["radius"], rows["radius"], rows["radius"]
-    else:
-        more = rows["spread"], rows["distance"], rows["distance"] + sights["radius"][rows["sight"]]
-    return Arrivals(
-        rows, np.searchsorted(rows["edge"], np.arange(edges + 1)), np.array([rows["power"], rows["angle"], *more])
-    )
+class _JoinSearch(NamedTuple):
+    """This record holds the limits and the table of one call of `joined_paths`, which describes them."""
+
+    array_radius: float
+    least_power: float
+    paths: Records
+
+
+class _MiddleLeg(NamedTuple):
+    """This record holds the leg between the two edges of a path."""
+
+    length: float
+    leaving: float  # its angle about the first edge
+    arriving: float  # the angle about the second edge from which it comes
+    first_cosine: float  # of its angle to the first edge
+    second_cosine: float  # and to the second
+    rise: float  # the cosine of its angle to the vertical, from 0 to 1
 
 
 @compiled_helper
-def _end_place(edge: np.record, end: int, inside: float) -> float:
-    """NaN if the edge has no such end."""
+def _position(visible: np.record) -> Cylindrical:
+    """Return where the antenna's image of a visible edge lies: its distance from the edge, and its place along it."""
+    return visible.radius, visible.along
+
+
+@compiled_helper
+def _place_of(edge: np.record, end: int, keller_place: float) -> float:
+    """Return the place of an end of an edge, or NaN if that end does not diffract, or `keller_place` for `INSIDE`."""
     if end == LOW_END:
         return edge.low if edge.low_end else math.nan
     if end == HIGH_END:
         return edge.high if edge.high_end else math.nan
-    return inside
+    return keller_place
 
 
 @compiled_helper
-def _is_seen(edge: np.record, place: float, before: np.record, after: np.record, margin: float) -> bool:
-    return max(edge.low, before.low, after.low) - margin <= place <= min(edge.high, before.high, after.high) + margin
+def _is_seen(edge: np.record, place: float, one: np.record, other: np.record, array_radius: float) -> bool:
+    """Return whether a place lies on an edge, and between `low` and `high` of two rows that see it.
 
-
-@compiled_helper
-def _climb(space: Space, edge: int, sight: np.record, place: float) -> float:
-    """The size of the upward part of the direction from a sight's image to a place on its edge."""
-    rise = sight.radius * math.cos(sight.angle) if space.frames[4 * edge + 1, 1] == 0 else place - sight.along
-    return abs(rise) / leg((sight.radius, sight.along), place)
-
-
-@compiled_helper
-def _meeting_share(space: Space, before: np.record, after: np.record, radius: float) -> float:
-    """Return 1 if the path between two sights may meet the part of their edge that both see.
-
-    Otherwise it can only go by an end of the edge, and the result is the most that the nearer end sends on.
+    For another element of the array, the place may move by up to `array_radius`. A place of NaN is not seen.
     """
-    edge = space.edges[after.edge]
-    source = before.radius, before.along
-    target = after.radius, after.along
-    inside = keller_point(source, target)
-    if _is_seen(edge, inside, before, after, radius + 1e-3):
+    margin = array_radius + _PLACE_SLACK
+    return max(edge.low, one.low, other.low) - margin <= place <= min(edge.high, one.high, other.high) + margin
+
+
+@compiled_helper
+def _legs_to(before: np.record, after: np.record, place: float) -> tuple[float, float, tuple[float, float]]:
+    """Return s0 and s1 of the path over one edge at this place, and the cosines of both legs' angles to the edge."""
+    s0 = leg(_position(before), place)
+    s1 = leg(_position(after), place)
+    return s0, s1, ((place - before.along) / s0, (after.along - place) / s1)
+
+
+@compiled_helper
+def _bounce_gain_to(space: Space, top_view: TopView, visible: np.record, place: float) -> float:
+    """Return the gain of a visible edge's bounce, for the ray between the antenna and this place on the edge."""
+    if is_upright(edge_line(space.frames, visible.edge)):
+        rise = place - visible.along
+    else:
+        rise = visible.radius * math.cos(visible.angle)  # the angle about a horizontal edge is 0 straight up
+    cosine = abs(rise) / leg(_position(visible), place)
+    return bounce_gain(space, top_view, visible.bounce, cosine, cosine)
+
+
+@compiled_helper
+def _one_edge_share(k: float, edge: np.record, before: np.record, after: np.record, array_radius: float) -> float:
+    """Return 1 if the Keller point between two visible edges lies in the part of their edge that both see.
+
+    Otherwise a path can only go by an end of the edge, and the result is the largest `end_gain` of an end that is seen.
+    """
+    keller_place = keller_point(_position(before), _position(after))
+    if _is_seen(edge, keller_place, before, after, array_radius):
         return 1.0
     share = 0.0
     for end in (LOW_END, HIGH_END):
-        place = _end_place(edge, end, inside)
-        if _is_seen(edge, place, before, after, radius + 1e-3):
-            s0 = leg(source, place)
-            s1 = leg(target, place)
-            cosines = (place - source[1]) / s0, (target[1] - place) / s1
-            share = max(share, end_gain(off_cone(space, cosines, s0 * s1 / (s0 + s1), radius / source[0])))
+        place = _place_of(edge, end, keller_place)
+        if _is_seen(edge, place, before, after, array_radius):
+            s0, s1, cosines = _legs_to(before, after, place)
+            x_squared = off_cone(k, cosines, reduced_length(s0, s1), array_radius / before.radius)
+            share = max(share, end_gain(x_squared))
     return share
 
 
 @compiled_helper
-def _single(
-    space: Space,
-    plan: TopView,
-    before: np.record,
-    after: np.record,
-    radius: float,
-    least: float,
-    paths: Records,
-    count: int,
-) -> int:
-    """Add the paths over one edge, and over each of its ends."""
-    edge = space.edges[after.edge]
-    source = (before.radius, before.along)
-    target = (after.radius, after.along)
-    inside = keller_point(source, target)
-    for end in (INSIDE, LOW_END, HIGH_END):
-        place = _end_place(edge, end, inside)
-        is_seen = _is_seen(edge, place, before, after, radius + 1e-3)
-        if not (is_seen or end == INSIDE):
-            continue
-        s0 = leg(source, place)
-        s1 = leg(target, place)
-        cosines = (place - source[1]) / s0, (target[1] - place) / s1
-        gain = gain_at(
-            space, plan, after.edge, end, (before.angle, after.angle), radius / source[0], cosines, s0 * s1 / (s0 + s1)
-        )
-        gain *= spreading(s0 + s1, space.is_3d)
-        if end == INSIDE and gain * before.power * after.power < least:
-            break  # an end sends less
-        if is_seen and gain * before.power * after.power >= least:
-            one = _climb(space, after.edge, before, place)
-            two = _climb(space, after.edge, after, place)
-            gain *= bounce_gain(space, plan, before.bounce, one, one) * bounce_gain(space, plan, after.bounce, two, two)
-            path = paths[count]
-            path.edges = 1
-            path.edge0 = after.edge
-            path.end0 = end
-            path.window = math.inf
-            path.power = gain * before.walls * after.walls
-            path.margin = min(before.margin, after.margin)
-            path.chain0 = before.chain
-            path.bounce0 = before.bounce
-            path.chain1 = after.chain
-            path.bounce1 = after.bounce
-            path.key = mixed(mixed(mixed(before.key, 1), after.key), end)
-            count += path.power >= least
-    return count
+def _second_edge_share(k: float, edge: np.record, pair: np.record, after: np.record, margin: float) -> float:
+    """Return 1 if the Keller point on a pair's second edge may lie in the part that the pair reaches.
 
-
-@compiled_helper
-def _double(
-    space: Space,
-    plan: TopView,
-    before: np.record,
-    relay: np.record,
-    after: np.record,
-    radius: float,
-    least: float,
-    paths: Records,
-    count: int,
-) -> int:
-    """Add the paths over two edges, each met inside or at an end."""
-    frames = space.frames
-    bounce = space.bounces[relay.bounce]
-    mirroring = mirroring_of(relay, bounce.sign, bounce.shift)
-    one = space.edges[before.edge]
-    two = space.edges[after.edge]
-    first = (
-        image(mirroring, vector(frames, 4 * before.edge)),
-        image_direction(mirroring, vector(frames, 4 * before.edge + 1)),
-    )
-    second = vector(frames, 4 * after.edge), vector(frames, 4 * after.edge + 1)
-    source = (before.radius, before.along)
-    target = (after.radius, after.along)
-    inside = two_keller_points(source, first, second, target)
-    bounces = before.power * relay.bounces * after.power / (before.walls * after.walls)
-    for choice in range(9):
-        ends = choice // 3, choice % 3
-        places = _end_place(one, ends[0], inside[0]), _end_place(two, ends[1], inside[1])
-        if math.isnan(places[0] + places[1]):
-            continue
-        if choice:
-            places = with_fixed_ends(source, first, second, target, ends, places)
-        is_seen = _is_seen(one, places[0], before, before, radius + 1e-3) and _is_seen(
-            two, places[1], relay, after, radius + 1e-3
-        )
-        if choice and not is_seen:
-            continue
-        middle = minus(moved(second[0], second[1], places[1]), moved(first[0], first[1], places[0]))
-        s0 = leg(source, places[0])
-        s1 = length(middle)
-        s2 = leg(target, places[1])
-        if s1 < SHORTEST:
-            continue
-        middle = scaled(middle, 1 / s1)
-        total = s0 + s1 + s2
-        gain = before.walls * relay.walls * after.walls * spreading(total, space.is_3d)
-        angles = before.angle, angle_about(frames, before.edge, image_direction(undone(mirroring), middle))
-        cosines = (places[0] - source[1]) / s0, dot(middle, first[1])
-        own = gain_at(space, plan, before.edge, ends[0], angles, radius / source[0], cosines, s0 * s1 / (s0 + s1))
-        gain *= along_faces(space, plan, before.edge, angles[1], 0.0, own)
-        is_seen = is_seen and is_open(space, before.edge, angles[1], 1e-3)
-        angles = angle_about(frames, after.edge, scaled(middle, -1.0)), after.angle
-        cosines = dot(middle, second[1]), (target[1] - places[1]) / s2
-        own = gain_at(space, plan, after.edge, ends[1], angles, 0.0, cosines, s1 * s2 / (s1 + s2))
-        gain *= along_faces(space, plan, after.edge, angles[0], 0.0, own)
-        if choice == 0 and gain * bounces < least:
-            break  # an end sends less
-        climbs = (
-            _climb(space, before.edge, before, places[0]),
-            abs(middle[1]),
-            _climb(space, after.edge, after, places[1]),
-        )
-        for row, climb in ((before.bounce, climbs[0]), (relay.bounce, climbs[1]), (after.bounce, climbs[2])):
-            gain *= bounce_gain(space, plan, row, climb, climb)
-        if is_seen and gain >= least and is_open(space, after.edge, angles[0], 1e-3):
-            path = paths[count]
-            count = count + 1
-            path.edges = 2
-            path.edge0 = before.edge
-            path.end0 = ends[0]
-            path.edge1 = after.edge
-            path.end1 = ends[1]
-            path.chain0 = before.chain
-            path.bounce0 = before.bounce
-            path.chain1 = relay.chain
-            path.bounce1 = relay.bounce
-            path.chain2 = after.chain
-            path.bounce2 = after.bounce
-            path.power = gain
-            path.window = math.inf
-            path.margin = min(relay.margin, after.margin)
-            path.key = mixed(mixed(mixed(relay.key, 2), after.key), choice)
-    return count
-
-
-@compiled_helper
-def _sift(
-    space: Space, plan: TopView, arrivals: Arrivals, after: np.record, needed: float, powers: Reals
-) -> tuple[int, int]:
-    """The range of the arrivals at a sight's edge with the power `needed`. `powers` gets what each would bring."""
-    first = arrivals.starts[after.edge]
-    columns = arrivals.columns
-    low = first
-    stop = arrivals.starts[after.edge + 1]
-    while low < stop:
-        middle = (low + stop) // 2
-        low, stop = (middle + 1, stop) if columns[0, middle] >= needed else (low, middle)
-    own = columns[0, first:stop]
-    angles = columns[1, first:stop]
-    margins = columns[2, first:stop]
-    legs = columns[3, first:stop]
-    lengths = columns[4, first:stop]
-    radius = after.radius
-    k = space.k
-    is_3d = space.is_3d
-    for index in range(stop - first):
-        powers[index] = 0.0
-    for place in range(space.edges[after.edge].first_boundary, space.edges[after.edge].stop_boundary * (stop > first)):
-        boundary = plan.boundaries[place]
-        sign = boundary.sign
-        rest = after.angle - boundary.offset
-        power = boundary.power
-        for index in range(stop - first):
-            size = k * legs[index] * radius / (legs[index] + radius)
-            powers[index] += power * boundary_share(rest + sign * angles[index], margins[index], size)[0]
-    power = after.power / 4
-    for index in range(stop - first):
-        powers[index] = min(powers[index], 1.0) * own[index] * power * spreading(lengths[index] + radius, is_3d)
-    return first, stop
-
-
-@compiled_helper
-def _reaching_share(space: Space, relay: np.record, after: np.record, margin: float) -> float:
-    """1 if the path may meet the relay's part of its edge. Otherwise it can only go by an end, which sends less."""
-    target = (after.radius, after.along)
-    edge = space.edges[relay.edge]
-    low = relay.low_cosine - (after.along - relay.low) / leg(target, relay.low)
-    high = relay.high_cosine - (after.along - relay.high) / leg(target, relay.high)
-    if low <= margin and high >= -margin:
+    Otherwise a path can only go by the nearer end of that `edge`. The result is then its `end_gain`, or 0 if the pair
+    does not reach it. The pair's cosines may be off by `margin`.
+    """
+    # These are the derivatives of the path's length along the edge, at both ends of the part. The Keller point is where
+    # that derivative passes through 0.
+    low_slope = pair.low_cosine - (after.along - pair.low) / leg(_position(after), pair.low)
+    high_slope = pair.high_cosine - (after.along - pair.high) / leg(_position(after), pair.high)
+    if low_slope <= margin and high_slope >= -margin:
         return 1.0
-    size = space.k * relay.distance * after.radius / (relay.distance + after.radius) / 2
-    if low > 0:
-        return end_gain(size * (low - margin) ** 2) if edge.low_end and relay.low <= edge.low + 1 else 0.0
-    return end_gain(size * (high + margin) ** 2) if edge.high_end and relay.high >= edge.high - 1 else 0.0
+    if low_slope > 0:
+        reaches_end = edge.low_end and pair.low <= edge.low + RAY_INSET
+        slope = low_slope - margin
+    else:
+        reaches_end = edge.high_end and pair.high >= edge.high - RAY_INSET
+        slope = high_slope + margin
+    x_squared = k * reduced_length(pair.distance, after.radius) * slope**2 / 2
+    return end_gain(x_squared) if reaches_end else 0.0
+
+
+@compiled_helper
+def _set_path_with_no_edge(path: np.record, after: np.record, array_radius: float, is_3d: bool) -> None:
+    """Fill in the path of a receiver's row that sees the array itself."""
+    path.edges = 0
+    path.chain0 = after.chain
+    path.bounce0 = after.bounce
+    path.key = after.key
+    path.power = after.power * spreading(after.radius, is_3d)
+    path.margin = after.margin
+    lies_within_array = -array_radius < after.low < after.high < array_radius
+    path.window = after.high - after.low if lies_within_array else math.inf
+
+
+@compiled_helper
+def _set_path_over_one_edge(path: np.record, before: np.record, after: np.record, end: int, power: float) -> None:
+    """Fill in the path that joins two visible edges at this `end` of their edge, or `INSIDE` it."""
+    path.edges = 1
+    path.edge0 = after.edge
+    path.end0 = end
+    path.chain0 = before.chain
+    path.bounce0 = before.bounce
+    path.chain1 = after.chain
+    path.bounce1 = after.bounce
+    path.key = extended_key(extended_key(extended_key(before.key, path.edges), after.key), end)
+    path.power = power
+    path.window = math.inf
+    path.margin = min(before.margin, after.margin)
+
+
+@compiled_helper
+def _set_path_over_two_edges(
+    path: np.record, before: np.record, pair: np.record, after: np.record, ends: tuple[int, int], power: float
+) -> None:
+    """Fill in the path that joins an edge pair, which starts with `before`, to a receiver's visible edge."""
+    path.edges = 2
+    path.edge0 = before.edge
+    path.edge1 = after.edge
+    path.end0, path.end1 = ends
+    path.chain0 = before.chain
+    path.bounce0 = before.bounce
+    path.chain1 = pair.chain
+    path.bounce1 = pair.bounce
+    path.chain2 = after.chain
+    path.bounce2 = after.bounce
+    both_ends = _ENDS * path.end0 + path.end1
+    path.key = extended_key(extended_key(extended_key(pair.key, path.edges), after.key), both_ends)
+    path.power = power
+    path.window = math.inf
+    path.margin = min(pair.margin, after.margin)
+
+
+@compiled_helper
+def _add_paths_over_one_edge(
+    space: Space, top_view: TopView, search: _JoinSearch, before: np.record, after: np.record, count: int
+) -> int:
+    """Add the paths that join two visible edges at the Keller point and at each end, if they are strong enough.
+
+    `count` is the number of the paths so far, and the result is the new number.
+    """
+    edge = space.edges[after.edge]
+    keller_place = keller_point(_position(before), _position(after))
+    angles = before.angle, after.angle
+    margin = search.array_radius / before.radius
+    for end in range(_ENDS):
+        place = _place_of(edge, end, keller_place)
+        is_seen = _is_seen(edge, place, before, after, search.array_radius)
+        if not is_seen and end != INSIDE:
+            continue
+        s0, s1, cosines = _legs_to(before, after, place)
+        gain = gain_at(space, top_view, after.edge, end, angles, margin, cosines, reduced_length(s0, s1))
+        gain *= spreading(s0 + s1, space.is_3d)
+        is_weak = gain * before.power * after.power < search.least_power
+        if is_weak and end == INSIDE:
+            break  # an end sends less than the Keller point, even if that point is not seen
+        if is_weak or not is_seen:
+            continue
+        # The slopes of the rays are known now, so their bounces get their own gains in place of the largest.
+        gain *= _bounce_gain_to(space, top_view, before, place) * _bounce_gain_to(space, top_view, after, place)
+        power = gain * before.wall_power * after.wall_power
+        if power >= search.least_power:
+            _set_path_over_one_edge(search.paths[count], before, after, end, power)
+            count += 1
+    return count
+
+
+@compiled_helper
+def _middle_leg(frames: Reals, edges: tuple[int, int], mirroring: Mirroring, places: tuple[float, float]) -> _MiddleLeg:
+    """Return the leg between two places on two edges. `mirroring` takes the first edge to the image that is seen."""
+    first_edge, second_edge = edges
+    first_place, second_place = places
+    first_origin, first_direction = image_line(mirroring, edge_line(frames, first_edge))
+    second_origin, second_direction = edge_line(frames, second_edge)
+    ray = minus(moved(second_origin, second_direction, second_place), moved(first_origin, first_direction, first_place))
+    s1 = length(ray)
+    ray = scaled(ray, 1 / max(s1, SHORTEST))  # a shorter leg is never used
+    return _MiddleLeg(
+        length=s1,
+        leaving=angle_about(frames, first_edge, image_direction(undone(mirroring), ray)),
+        arriving=angle_about(frames, second_edge, scaled(ray, -1.0)),
+        first_cosine=dot(ray, first_direction),
+        second_cosine=dot(ray, second_direction),
+        rise=abs(ray[1]),
+    )
+
+
+@compiled_helper
+def _gain_over_two_edges(
+    space: Space,
+    top_view: TopView,
+    before: np.record,
+    middle: _MiddleLeg,
+    after: np.record,
+    ends: tuple[int, int],
+    places: tuple[float, float],
+    array_radius: float,
+) -> float:
+    """Return the share of power that both edges of a path and its spreading leave.
+
+    The path meets the edges at these `places`, and `ends` says for each whether that is an end or `INSIDE`.
+    """
+    first_end, second_end = ends
+    first_place, second_place = places
+    s0 = leg(_position(before), first_place)
+    s1 = middle.length
+    s2 = leg(_position(after), second_place)
+
+    angles = before.angle, middle.leaving
+    cosines = (first_place - before.along) / s0, middle.first_cosine
+    margin = array_radius / before.radius
+    first_gain = gain_at(space, top_view, before.edge, first_end, angles, margin, cosines, reduced_length(s0, s1))
+    first_gain = with_grazing_loss(space, top_view, before.edge, middle.leaving, 0.0, first_gain)
+
+    angles = middle.arriving, after.angle
+    cosines = middle.second_cosine, (after.along - second_place) / s2
+    second_gain = gain_at(space, top_view, after.edge, second_end, angles, 0.0, cosines, reduced_length(s1, s2))
+    second_gain = with_grazing_loss(space, top_view, after.edge, middle.arriving, 0.0, second_gain)
+    return first_gain * second_gain * spreading(s0 + s1 + s2, space.is_3d)
+
+
+@compiled_helper
+def _add_paths_over_two_edges(
+    space: Space,
+    top_view: TopView,
+    search: _JoinSearch,
+    before: np.record,
+    pair: np.record,
+    after: np.record,
+    count: int,
+) -> int:
+    """Add the paths that join an edge pair to a receiver's visible edge, if they are strong enough.
+
+    The pair starts with `before`. Each edge may be met at its Keller point or at an end. `count` is the number of the
+    paths so far, and the result is the new number.
+    """
+    # Unfold the mirrors between the edges, so that the first edge is its image as the second one sees it.
+    bounce = space.bounces[pair.bounce]
+    mirroring = mirroring_of(pair, bounce.sign, bounce.shift)
+    first_edge = space.edges[before.edge]
+    second_edge = space.edges[after.edge]
+    first = image_line(mirroring, edge_line(space.frames, before.edge))
+    second = edge_line(space.frames, after.edge)
+    source = _position(before)
+    target = _position(after)
+    first_keller, second_keller = two_keller_points(source, first, second, target)
+    wall_power = before.wall_power * pair.wall_gain * after.wall_power
+    best_bounce_gain = before.power * pair.bounce_gain * after.power / (before.wall_power * after.wall_power)
+
+    for choice in range(_MOST_PATHS_OF_JOIN):
+        # Find the points on both edges. The first choice has the two Keller points.
+        ends = divmod(choice, _ENDS)
+        first_end, second_end = ends
+        is_inside_both = choice == 0
+        places = _place_of(first_edge, first_end, first_keller), _place_of(second_edge, second_end, second_keller)
+        if math.isnan(places[0]) or math.isnan(places[1]):
+            continue
+        if not is_inside_both:
+            places = with_fixed_ends(source, first, second, target, ends, places)
+        first_place, second_place = places
+        is_seen = _is_seen(first_edge, first_place, before, before, search.array_radius)
+        is_seen = is_seen and _is_seen(second_edge, second_place, pair, after, search.array_radius)
+        if not is_seen and not is_inside_both:
+            continue
+
+        middle = _middle_leg(space.frames, (before.edge, after.edge), mirroring, places)
+        if middle.length < SHORTEST:
+            continue
+        gain = _gain_over_two_edges(space, top_view, before, middle, after, ends, places, search.array_radius)
+        power = wall_power * gain
+        if is_inside_both and power * best_bounce_gain < search.least_power:
+            break  # an end sends less than the Keller point, even if that point is not seen
+
+        # The slopes of the legs are known now, so their bounces get their own gains in place of the largest.
+        power *= _bounce_gain_to(space, top_view, before, first_place)
+        power *= bounce_gain(space, top_view, pair.bounce, middle.rise, middle.rise)
+        power *= _bounce_gain_to(space, top_view, after, second_place)
+        is_wanted = is_seen and power >= search.least_power
+        is_wanted = is_wanted and is_open(space, before.edge, middle.leaving, ANGLE_SLACK)
+        if is_wanted and is_open(space, after.edge, middle.arriving, ANGLE_SLACK):
+            _set_path_over_two_edges(search.paths[count], before, pair, after, ends, power)
+            count += 1
+    return count
+
+
+@compiled_helper
+def _strong_arrivals(arrivals: Arrivals, edge: int, least_power: float) -> tuple[int, int]:
+    """Return the range of the rows that arrive at an edge with at least this power. It is found by bisection."""
+    first = arrivals.starts[edge]
+    low = first
+    high = arrivals.starts[edge + 1]
+    while low < high:
+        middle = (low + high) // 2
+        if arrivals.powers[middle] >= least_power:
+            low = middle + 1
+        else:
+            high = middle
+    return first, low
+
+
+@compiled_helper
+def _estimate_joins(
+    space: Space, top_view: TopView, arrivals: Arrivals, first: int, stop: int, after: np.record, estimates: Reals
+) -> None:
+    """Write to `estimates` the power that each arrival from `first` to `stop` may bring by way of `after`.
+
+    This is `edge_gain` with its two loops exchanged, so that the inner one becomes vector instructions. The points on
+    the edge are not known yet, so the legs are taken as normal to it.
+    """
+    count = stop - first
+    if count == 0:
+        return
+    powers = arrivals.powers[first:stop]
+    angles = arrivals.angles[first:stop]
+    spreads = arrivals.spreads[first:stop]
+    last_legs = arrivals.last_legs[first:stop]
+    lengths = arrivals.lengths[first:stop]
+    # The inner loops must read no record, as the compiler cannot tell that `estimates` does not overwrite it.
+    next_leg = after.radius
+    edge = space.edges[after.edge]
+    for index in range(count):
+        estimates[index] = 0.0
+    for row in range(edge.first_boundary, edge.stop_boundary):
+        boundary = top_view.boundaries[row]
+        sign = boundary.sign
+        outgoing = after.angle - boundary.offset
+        boundary_power = boundary.power
+        for index in range(count):
+            k_length = space.k * reduced_length(last_legs[index], next_leg)
+            share, _ = boundary_share(outgoing + sign * angles[index], spreads[index], k_length)
+            estimates[index] += boundary_power * share
+    most_power = after.power * MOST_EDGE_GAIN
+    for index in range(count):
+        spread = spreading(lengths[index] + next_leg, space.is_3d)
+        estimates[index] = min(estimates[index], 1.0) * powers[index] * most_power * spread
 
 
 @compiled
 def joined_paths(
     space: Space,
-    plan: TopView,
-    own: Records,
-    sights: Arrivals,
-    relays: Arrivals,
-    radius: float,
-    straight: float,
-    least: float,
+    top_view: TopView,
+    receiver_edges: Records,
+    array_edges: Arrivals,
+    edge_pairs: Arrivals,
+    array_radius: float,
+    direct_length: float,
+    least_power: float,
     most_reflections: int,
     paths: Records,
 ) -> int:
-    """From a receiver's `own` sights, at the distance `straight` from the array. -1 if the table is full."""
+    """Write the paths to one receiver whose estimated power reaches `least_power`, and return their number.
+
+    `receiver_edges` are the receiver's visible edges, and the next two arguments are from the `ArraySide`.
+    `direct_length` is the distance from the array's centre to the receiver. Several beams may give the same path, so
+    a key can occur more than once. The result is -1 if `paths` has too few rows.
+    """
+    search = _JoinSearch(array_radius, least_power, paths)
+    estimates = np.empty(max(len(array_edges.rows), len(edge_pairs.rows)))
+    most_count = len(paths) - _MOST_PATHS_OF_JOIN  # up to this count, the table has room for any join
     count = 0
-    powers = np.empty(max(len(sights.rows), len(relays.rows)))
-    for after in own:
-        if count + 9 > len(paths):
+    for after in receiver_edges:
+        if count > most_count:
             return -1
-        if after.edge < 0:
-            path = paths[count]
-            count = count + 1
-            path.edges = 0
-            path.chain0 = after.chain
-            path.bounce0 = after.bounce
-            path.key = after.key
-            path.power = after.power * spreading(after.radius, space.is_3d)
-            path.margin = after.margin
-            path.window = after.high - after.low if -radius < after.low < after.high < radius else math.inf
+        if after.edge == ARRAY:
+            _set_path_with_no_edge(paths[count], after, array_radius, space.is_3d)
+            count += 1
             continue
-        needed = least / (after.power * spreading(max(straight, after.radius), space.is_3d))
-        most = most_reflections - after.reflections
-        first, stop = _sift(space, plan, sights, after, 4 * needed, powers)
-        for place in range(first, stop):
-            if powers[place - first] >= least and count + 9 <= len(paths):
-                before = sights.rows[place]
-                power = powers[place - first] * _meeting_share(space, before, after, radius)
-                if power >= least and before.reflections <= most:
-                    count = _single(space, plan, before, after, radius, least, paths, count)
-        first, stop = _sift(space, plan, relays, after, needed / SECOND_EDGE, powers)
-        for place in range(first, stop):
-            if powers[place - first] >= least and count + 9 <= len(paths):
-                relay = relays.rows[place]
-                margin = (radius + 1) / relays.columns[4, place] + 1 / after.radius
-                if (
-                    powers[place - first] * _reaching_share(space, relay, after, margin) >= least
-                    and relay.reflections <= most
-                ):
-                    count = _double(space, plan, sights.rows[relay.sight], relay, after, radius, least, paths, count)
-    return -1 if count + 9 > len(paths) else count
+        edge = space.edges[after.edge]
+        reflections_left = most_reflections - after.reflections
+        # This power must leave the edge toward the receiver, even on the shortest path that can exist.
+        needed = least_power / (after.power * spreading(max(direct_length, after.radius), space.is_3d))
+
+        # Join it to the array's visible edges.
+        first, stop = _strong_arrivals(array_edges, after.edge, needed / MOST_EDGE_GAIN)
+        _estimate_joins(space, top_view, array_edges, first, stop, after, estimates)
+        for row in range(first, stop):
+            estimate = estimates[row - first]
+            if estimate < least_power or count > most_count:
+                continue
+            before = array_edges.rows[row]
+            estimate *= _one_edge_share(space.k, edge, before, after, array_radius)
+            if estimate >= least_power and before.reflections <= reflections_left:
+                count = _add_paths_over_one_edge(space, top_view, search, before, after, count)
+
+        # Join it to the edge pairs.
+        first, stop = _strong_arrivals(edge_pairs, after.edge, needed / SECOND_EDGE_GAIN)
+        _estimate_joins(space, top_view, edge_pairs, first, stop, after, estimates)
+        for row in range(first, stop):
+            estimate = estimates[row - first]
+            if estimate < least_power or count > most_count:
+                continue
+            pair = edge_pairs.rows[row]
+            # The pair's cosines are those of the array's centre, and were measured a little inside its ends.
+            margin = (array_radius + RAY_INSET) / edge_pairs.lengths[row] + RAY_INSET / after.radius
+            estimate *= _second_edge_share(space.k, edge, pair, after, margin)
+            if estimate >= least_power and pair.reflections <= reflections_left:
+                before = array_edges.rows[pair.first_visible]
+                count = _add_paths_over_two_edges(space, top_view, search, before, pair, after, count)
+    return -1 if count > most_count else count

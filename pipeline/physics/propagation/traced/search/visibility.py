@@ -1,8 +1,12 @@
-"""What a beam meets in the plan: the nearest wall, the next corner, and the low objects that lie before that wall.
+"""This module finds what a beam meets in the plan: the nearest wall, the next corner, and the low objects on the way.
 
 A beam comes from a point, its `source`. It is swept anticlockwise, and is cut into spans that each end on one tall
-segment. A span covers a convex region, which four half planes bound. Each function here searches one tree of boxes.
-Lengths are in wavelengths, and a direction is a unit vector (x, z).
+segment; see beams.py. A span covers a convex region, which four half planes bound.
+
+Each search walks one of the trees of `TopView` (geometry/tables.py), whose layout geometry/box_tree.py describes. It
+goes through the items of a leaf twice. The first loop has no branches, so that it becomes vector instructions, and
+writes one number for each item into a scratch array. The second loop picks the items. The scratch array `work` has
+`LEAF_SIZE` numbers. Lengths are in wavelengths, and a direction is a unit vector (x, z).
 """
 
 import math
@@ -19,11 +23,11 @@ from ..geometry.plane_geometry import ON_EDGE
 NARROWEST = 1e-10  # [rad]; narrower spans are skipped
 _PARALLEL = 1e-30  # the least slope of a segment to a half plane's border, so that we never divide by 0
 
-HalfPlane = tuple[float, float, float]  # it holds the points with a x + b z + c >= 0
-# The half planes after a span's first ray, before its last ray, beyond the line that it comes from, and before the line
-# that it ends on.
+HalfPlane = tuple[float, float, float]  # (a, b, c), which holds the points with a x + b z + c >= 0
+# A span's region has the half planes after its first ray, before its last ray, beyond the line that it comes from, and
+# before the line that it ends on.
 Region = tuple[HalfPlane, HalfPlane, HalfPlane, HalfPlane]
-EVERYWHERE = 0.0, 0.0, 1.0
+EVERYWHERE = 0.0, 0.0, 1.0  # this half plane holds all points, and stands for a line that a span lacks
 
 
 @compiled_helper
@@ -42,13 +46,16 @@ def toward(source: Spot, x: float, z: float) -> Spot:
 @compiled_helper
 def depth_in(half: HalfPlane, x: float, z: float) -> float:
     """Return how far a point lies inside a half plane. The result is below 0 for a point outside."""
-    return half[0] * x + half[1] * z + half[2]
+    a, b, c = half
+    return a * x + b * z + c
 
 
 @compiled_helper
-def beside_ray(source: Spot, direction: Spot, sign: float) -> HalfPlane:
-    """Return the half plane anticlockwise of a ray if `sign` is 1, and the one clockwise of it if `sign` is -1."""
-    return -sign * direction[1], sign * direction[0], sign * turn(source, direction)
+def region_between(source: Spot, first: Spot, last: Spot, beyond: HalfPlane, before: HalfPlane) -> Region:
+    """Return the region that lies anticlockwise of the ray `first`, clockwise of `last`, and in two half planes."""
+    after_first = -first[1], first[0], turn(source, first)
+    before_last = last[1], -last[0], -turn(source, last)
+    return after_first, before_last, beyond, before
 
 
 @compiled_helper
@@ -60,29 +67,51 @@ def side_of(plane: np.record, source: Spot, sign: float) -> HalfPlane:
 
 @compiled_helper
 def _box_is_outside(half: HalfPlane, boxes: Reals, node: int) -> bool:
-    most_x = max(half[0] * boxes[node, 0, 0], half[0] * boxes[node, 1, 0])
-    most_z = max(half[1] * boxes[node, 0, 1], half[1] * boxes[node, 1, 1])
-    return most_x + most_z + half[2] < 0
+    """Return whether the box of a node of a tree lies wholly outside a half plane."""
+    a, b, c = half
+    most_by_x = max(a * boxes[node, 0, 0], a * boxes[node, 1, 0])
+    most_by_z = max(b * boxes[node, 0, 1], b * boxes[node, 1, 1])
+    return most_by_x + most_by_z + c < 0
 
 
 @compiled_helper
-def _misses_box(region: Region, boxes: Reals, node: int) -> bool:
-    """Return whether the box of a node lies wholly outside one of the region's half planes."""
-    return (
-        _box_is_outside(region[0], boxes, node)
-        | _box_is_outside(region[1], boxes, node)
-        | _box_is_outside(region[2], boxes, node)
-        | _box_is_outside(region[3], boxes, node)
-    )
+def _next_leaf(tree: Tree, region: Region, node: int) -> tuple[int, int, int]:
+    """Walk a tree from `node` on, up to the first leaf whose box may reach into a region.
+
+    Return the range of that leaf's slots, and the node at which the walk goes on. The range is empty if no such leaf
+    is left.
+    """
+    after_first, before_last, beyond, before = region
+    while node < len(tree.links):
+        is_beside = _box_is_outside(after_first, tree.boxes, node) | _box_is_outside(before_last, tree.boxes, node)
+        is_out_of_range = _box_is_outside(beyond, tree.boxes, node) | _box_is_outside(before, tree.boxes, node)
+        if is_beside | is_out_of_range:
+            node = tree.links[node, 0]
+            continue
+        first = tree.links[node, 1]
+        stop = tree.links[node, 2]
+        node += 1
+        if first < stop:
+            return first, stop, node
+    return 0, 0, node
 
 
 @compiled_helper
 def _holds_corner(region: Region, source: Spot, x: float, z: float) -> bool:
     """Return whether a corner lies in the region. The source and the line that the span comes from do not count."""
-    after, until, beyond, before = region
-    is_between = (depth_in(after, x, z) > -ON_EDGE) & (depth_in(until, x, z) > -ON_EDGE)
+    after_first, before_last, beyond, before = region
+    is_between = (depth_in(after_first, x, z) > -ON_EDGE) & (depth_in(before_last, x, z) > -ON_EDGE)
     is_in_range = (depth_in(beyond, x, z) > ON_EDGE) & (depth_in(before, x, z) > -ON_EDGE)
     return is_between & is_in_range & (abs(x - source[0]) + abs(z - source[1]) > 2 * ON_EDGE)
+
+
+@compiled_helper
+def _mark_corners(tree: Tree, first: int, stop: int, region: Region, source: Spot, work: Reals) -> None:
+    """Write to `work` a 1 for each corner in the slots from `first` to `stop` that lies in a region, and else a 0."""
+    x = tree.columns[0, first:stop]
+    z = tree.columns[1, first:stop]
+    for i in range(len(x)):
+        work[i] = _holds_corner(region, source, x[i], z[i])
 
 
 @compiled_helper
@@ -97,14 +126,17 @@ def nearest_segment(
     x, z = source
     dx, dz = ray
     nearest = -1
-    reach = math.inf
+    reach = math.inf  # the distance to the nearest segment so far
     node = 0
     while node < len(links):
+        # The ray crosses the lines of the box's four sides at these distances.
         x0 = (boxes[node, 0, 0] - x) / dx
         x1 = (boxes[node, 1, 0] - x) / dx
         z0 = (boxes[node, 0, 1] - z) / dz
         z1 = (boxes[node, 1, 1] - z) / dz
-        if max(min(x0, x1), min(z0, z1), start) > min(max(x0, x1), max(z0, z1), reach):
+        enters = max(min(x0, x1), min(z0, z1), start)
+        exits = min(max(x0, x1), max(z0, z1), reach)
+        if enters > exits:
             node = links[node, 0]
             continue
         first = links[node, 1]
@@ -133,68 +165,62 @@ def nearest_segment(
 def span_end(
     tree: Tree, source: Spot, start: Spot, end: Spot, beyond: HalfPlane, before: HalfPlane, met: Indices, work: Reals
 ) -> tuple[Spot, int]:
-    """Return the direction of the first corner after `start` that lies between the two lines, or else `end`.
+    """Return the direction in which a span ends, and the number of the corners that were written to `met`.
 
-    It also writes the corners that it passes into `met`, and returns their count. Some of them lie beyond the result.
+    The span starts in the direction `start`, and lies in the half planes `beyond` and `before`. It ends at the first of
+    the tree's corners that the sweep meets there, or else at `end`. `met` gets all the corners in the span, and may get
+    some that lie after its end.
     """
-    boxes, links, items, columns = tree
-    region = beside_ray(source, start, 1.0), beside_ray(source, end, -1.0), beyond, before
+    region = region_between(source, start, end, beyond, before)
     count = 0
     node = 0
-    while node < len(links):
-        if _misses_box(region, boxes, node):
-            node = links[node, 0]
-            continue
-        first = links[node, 1]
-        stop = links[node, 2]
-        node += 1
-        x = columns[0, first:stop]
-        z = columns[1, first:stop]
-        for i in range(len(x)):
-            work[i] = _holds_corner(region, source, x[i], z[i])
-        for i in range(len(x)):
-            if not work[i] or turn(end, (x[i] - source[0], z[i] - source[1])) > ON_EDGE:
+    while node < len(tree.links):
+        first, stop, node = _next_leaf(tree, region, node)
+        _mark_corners(tree, first, stop, region, source, work)
+        for slot in range(first, stop):
+            if not work[slot - first]:
                 continue
-            ray = toward(source, x[i], z[i])
+            x = tree.columns[0, slot]
+            z = tree.columns[1, slot]
+            if turn(end, (x - source[0], z - source[1])) > ON_EDGE:
+                continue  # the span has become narrower since this corner was marked
+            ray = toward(source, x, z)
             if turn(start, ray) > NARROWEST and turn(ray, end) > 0:
                 end = ray
-                region = region[0], beside_ray(source, end, -1.0), beyond, before
-            met[count] = items[first + i]
+                region = region_between(source, start, end, beyond, before)
+            met[count] = tree.items[slot]
             count += 1
     return end, count
 
 
 @compiled_helper
 def corners_in(tree: Tree, source: Spot, region: Region, met: Indices, work: Reals) -> int:
-    """Write the corners that lie in a region into `met`, and return their count."""
-    boxes, links, items, columns = tree
+    """Write the corners of a tree that lie in a region to `met`, and return their number."""
     count = 0
     node = 0
-    while node < len(links):
-        if _misses_box(region, boxes, node):
-            node = links[node, 0]
-            continue
-        first = links[node, 1]
-        stop = links[node, 2]
-        node += 1
-        x = columns[0, first:stop]
-        z = columns[1, first:stop]
-        for i in range(len(x)):
-            work[i] = _holds_corner(region, source, x[i], z[i])
-        for i in range(len(x)):
-            if work[i]:
-                met[count] = items[first + i]
+    while node < len(tree.links):
+        first, stop, node = _next_leaf(tree, region, node)
+        _mark_corners(tree, first, stop, region, source, work)
+        for slot in range(first, stop):
+            if work[slot - first]:
+                met[count] = tree.items[slot]
                 count += 1
     return count
 
 
 @compiled_helper
 def _clipped(half: HalfPlane, nx: float, nz: float, offset: float, low: float, high: float) -> tuple[float, float]:
-    """Return the part of a segment in a half plane, as a range along its line. An empty one ends before it begins."""
-    slope = half[0] * nz - half[1] * nx
+    """Return the part of a segment that lies in a half plane, as a range of places along its line.
+
+    The segment runs from `low` to `high` on the line nx x + nz z = offset. An empty part ends before it begins.
+    """
+    a, b, _ = half
+    slope = a * nz - b * nx  # the depth in the half plane grows by this along the line
     slope = slope if abs(slope) > _PARALLEL else _PARALLEL
     border = -depth_in(half, nx * offset, nz * offset) / slope
-    return max(low, border if slope > 0 else low), min(high, high if slope > 0 else border)
+    start = border if slope > 0 else low
+    end = high if slope > 0 else border
+    return max(low, start), min(high, end)
 
 
 @compiled_helper
@@ -206,29 +232,26 @@ def segments_in(
     `parts` (2, rows) gets the range along its line in which each one lies in the region. It needs the room of one leaf
     more than there are segments. The two planes `skipped` do not count, nor any that is within `edge_on` of the source.
     """
-    boxes, links, items, columns = tree
+    _, links, items, columns = tree
+    after_first, before_last, beyond, before = region
     count = 0
     node = 0
     while node < len(links):
-        if _misses_box(region, boxes, node):
-            node = links[node, 0]
-            continue
-        first = links[node, 1]
-        stop = links[node, 2]
-        node += 1
+        first, stop, node = _next_leaf(tree, region, node)
         nx = columns[0, first:stop]
         nz = columns[1, first:stop]
         offset = columns[2, first:stop]
         low = columns[3, first:stop]
         high = columns[4, first:stop]
         plane = columns[5, first:stop]
+        # The free end of `parts` serves as the scratch array.
         starts = parts[0, count:]
         ends = parts[1, count:]
         for i in range(len(nx)):
-            start, end = _clipped(region[0], nx[i], nz[i], offset[i], low[i], high[i])
-            start, end = _clipped(region[1], nx[i], nz[i], offset[i], start, end)
-            start, end = _clipped(region[2], nx[i], nz[i], offset[i], start, end)
-            starts[i], ends[i] = _clipped(region[3], nx[i], nz[i], offset[i], start, end)
+            start, end = _clipped(after_first, nx[i], nz[i], offset[i], low[i], high[i])
+            start, end = _clipped(before_last, nx[i], nz[i], offset[i], start, end)
+            start, end = _clipped(beyond, nx[i], nz[i], offset[i], start, end)
+            starts[i], ends[i] = _clipped(before, nx[i], nz[i], offset[i], start, end)
         for i in range(len(nx)):
             if ends[i] - starts[i] < ON_EDGE or plane[i] == skipped[0] or plane[i] == skipped[1]:
                 continue
