@@ -15,10 +15,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from airysweep.pipeline.physics.propagation.engine import K
+from airysweep.pipeline.physics.propagation.slabs import stack_coefficients
 from airysweep.pipeline.physics.sites.world import Box, Slab, Solid, Spot, World, axes_of
 from airysweep.scenes.model.room import WALLS
 
-from ..fields.coefficients import FaceMaterial, stack_coefficients
+from ..fields.coefficients import FaceMaterial
 from .bodies import LOWEST, THICK, Bodies, Frame, Horizontal, Prism, Sheet, prism_of
 from .joints import WELD, aligned_boxes, joined_walls, links_to_boxes, merged
 from .plane_geometry import SNAP, beside, direction_of

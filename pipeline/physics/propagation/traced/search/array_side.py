@@ -139,7 +139,8 @@ def _viewpoints_on_edge(space: Space, top_view: TopView, visible: Records, array
         gap = abs(places[1] - places[0])
     (x, _, z), (dx, _, dz) = line
     points = [(x + place * dx, z + place * dz) for place in places]
-    return [(point, sector_powers_from(space, top_view, visible, point, array_radius + gap / 2)) for point in points]
+    powers = sector_powers_from(space, top_view, visible, np.array(points), array_radius + gap / 2)
+    return list(zip(points, powers, strict=True))
 
 
 def _merged(intervals: Records, keys: Indices) -> Records:

@@ -135,14 +135,14 @@ def first_edge_weight(frames: Reals, edge: int) -> float:
     return 1.0 if is_upright(edge_line(frames, edge)) else _HORIZONTAL_FIRST_WEIGHT
 
 
-@compiled
-def sector_powers_from(space: Space, top_view: TopView, visible_edges: Records, point: Spot, margin: float) -> Reals:
-    """Return the power with which `trace_beams` starts in each sector from a point of an edge.
+@compiled_helper
+def _raise_sector_powers(
+    space: Space, top_view: TopView, visible_edges: Records, point: Spot, margin: float, powers: Reals
+) -> None:
+    """Raise the `powers` (sectors,) to the most that any of an edge's `visible_edges` sends that way from a point.
 
-    `visible_edges` are the array's rows for that edge, by falling power. The result holds for all the points within
-    `margin` of this one. It already includes the gain that is assumed at the second edge.
+    `sector_powers_from` describes the arguments.
     """
-    powers = np.zeros(_EDGE_SECTORS)
     edge = visible_edges[0].edge
     line = edge_line(space.frames, edge)
     _, (edge_x, _, edge_z) = line
@@ -150,7 +150,7 @@ def sector_powers_from(space: Space, top_view: TopView, visible_edges: Records, 
     for visible in visible_edges:
         most_power = visible.power * MOST_EDGE_GAIN
         if most_power <= powers.min():
-            break
+            break  # neither this row nor a later one can raise any sector
         k_length = space.k * reduced_length(visible.radius, _TYPICAL_GAP)
         spread = math.pi / _EDGE_SECTORS + margin / visible.radius
         # In the plan, the strong part of a horizontal edge's wave goes straight on, or is mirrored in the edge.
@@ -169,7 +169,20 @@ def sector_powers_from(space: Space, top_view: TopView, visible_edges: Records, 
                 mirrored_share, _ = boundary_share(angle - mirrored, spread, k_length)
                 gain = max(straight_share, mirrored_share) * MOST_EDGE_GAIN
             powers[sector] = max(powers[sector], visible.power * gain)
-    return powers * (SECOND_EDGE_GAIN * first_edge_weight(space.frames, edge))
+
+
+@compiled
+def sector_powers_from(space: Space, top_view: TopView, visible_edges: Records, points: Reals, margin: float) -> Reals:
+    """Return the powers (points, sectors) with which `trace_beams` starts from some points (points, 2) of an edge.
+
+    `visible_edges` are the array's rows for that edge, by falling power. Each point stands for all those within
+    `margin` of it. The result already includes the gain that is assumed at the second edge.
+    """
+    powers = np.zeros((len(points), _EDGE_SECTORS))
+    for index in range(len(points)):
+        point = points[index, 0], points[index, 1]
+        _raise_sector_powers(space, top_view, visible_edges, point, margin, powers[index])
+    return powers * (SECOND_EDGE_GAIN * first_edge_weight(space.frames, visible_edges[0].edge))
 
 
 @compiled_helper
