@@ -1,4 +1,4 @@
-"""Runs the studies afresh, and writes their tables and their figure into docs/findings.md and docs/reproduction.md."""
+"""Run the studies afresh, write their tables into docs/findings.md and docs/reproduction.md, and draw the figures."""
 
 import functools
 import subprocess
@@ -10,6 +10,7 @@ import airysweep
 from airysweep.benchmarks.tables import findings, reproduction
 from airysweep.benchmarks.tables.pages import DOCS, rewritten
 from airysweep.benchmarks.tables.surfaces import surface_figure
+from airysweep.benchmarks.tables.tracer import tracer_figure
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
@@ -19,6 +20,7 @@ if __name__ == "__main__":
         study = functools.cache(lambda study: airysweep.run(study, folder / f"{study}.zarr"))
         pages = {"findings.md": findings.tables(study), "reproduction.md": reproduction.tables(folder)}
         surface_figure(study("surfaces"), DOCS / "surfaces.png")
+    tracer_figure(DOCS / "tracer.png")
     for page, tables in pages.items():
         old = (DOCS / page).read_text(encoding="utf-8")
         new = rewritten(old, tables)

@@ -30,11 +30,6 @@ class Sheet(NamedTuple):
     top: float
     material: FaceMaterial  # of its left side as seen from `start`, in a plan with x to the right and z up
 
-    @property
-    def surface(self) -> FaceMaterial:
-        """This is another name for `material`."""
-        return self.material
-
 
 class Prism(NamedTuple):
     """A prism is an opaque, upright solid with a horizontal top and bottom."""
@@ -45,11 +40,6 @@ class Prism(NamedTuple):
     top: float
     material: FaceMaterial
 
-    @property
-    def surface(self) -> FaceMaterial:
-        """This is another name for `material`."""
-        return self.material
-
 
 class Horizontal(NamedTuple):
     """This record holds the floor or the ceiling, which is an endless horizontal plane."""
@@ -57,11 +47,6 @@ class Horizontal(NamedTuple):
     name: str
     height: float
     material: FaceMaterial
-
-    @property
-    def surface(self) -> FaceMaterial:
-        """This is another name for `material`."""
-        return self.material
 
 
 class Bodies(NamedTuple):

@@ -67,11 +67,6 @@ class Edge(NamedTuple):
         """An edge that is not upright is horizontal."""
         return self.corner >= 0
 
-    @property
-    def fan(self) -> tuple[WedgeFace, ...]:
-        """This is another name for `wedge_faces`."""
-        return self.wedge_faces
-
 
 def _holds(prism: Prism, point: Sequence[float]) -> bool:
     """Return whether a point (x, y, z) lies inside a prism."""

@@ -143,7 +143,6 @@ class WorldTables:
             reflects=np.array([side.reflects for side in sides], np.int64),
             bounces=self._bounces,
             bounce_planes=self._bounce_planes,
-            leaves=self._wedge_faces,
         )
 
     def at(self, frequency: float, k: float, vertical: bool) -> tuple[Space, TopView]:

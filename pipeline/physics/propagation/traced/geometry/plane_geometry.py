@@ -15,8 +15,6 @@ from numpy.typing import ArrayLike, NDArray
 from airysweep.pipeline.arrays import Reals
 from airysweep.pipeline.physics.sites.world import Spot
 
-from .box_tree import LEAF_SIZE as LEAF_SIZE
-
 SNAP = 1e-4  # nearer points are one point, and a point that is nearer to a line lies on it
 # A ray does not cross a plane that lies so near to one of its ends. It would otherwise meet the face that it has just
 # left, or the faces of its own edge, which may be a few times `SNAP` from that edge.

@@ -94,7 +94,6 @@ class Space(NamedTuple):
     reflects: Indices  # (materials,): 1 if it reflects, and else 0
     bounces: Records  # `BOUNCE`, sorted by `plane_bits` and then by `reflections`; row 0 has no reflection
     bounce_planes: Indices  # (bounces, most reflections): the planes of each, in order from the source; then zeros
-    leaves: Records  # the same as `wedge_faces`
 
 
 class TopView(NamedTuple):
