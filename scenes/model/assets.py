@@ -27,7 +27,6 @@ Texts = Mapping[int, str]  # It maps a hash to the asset or the user's name that
 # A program may turn an asset into plain text, for example through JSON, or read that text from a store's variable.
 # It may then give the text to a new sweep. This table serves only that case: see `asset_for_text`.
 _assets_seen: dict[int, "Asset"] = {}
-_names_seen: dict[int, str] = {}  # TEMPORARY
 
 
 def _hash(text: str) -> int:
@@ -88,7 +87,6 @@ def asset_for_text(text: str) -> Asset | None:
 
 def asset_in(field: object) -> Asset:
     """Return the value of a resolved scene's floor plan, pattern or predictor. Refuse it if it is no `Asset`."""
-    field = asset_for_text(field) if isinstance(field, str) else field  # TEMPORARY
     if not isinstance(field, Asset):
         raise InputError(f"the content of {field} is not known here; get the scene with scene_at, or give the file")
     return field
@@ -113,7 +111,6 @@ def number_of(text: str) -> int:
     """Return the number that a column holds for an asset or a name: the hash that ends the text, or else its hash."""
     if has_hash(text):
         return int(text.rpartition(_MARK)[2], 16)
-    _names_seen[_hash(text)] = text  # TEMPORARY
     return _hash(text)
 
 
@@ -130,6 +127,4 @@ def add_text(text: str, texts: dict[int, str]) -> int:
 def text_of(number: float, texts: Texts) -> str:
     """Return the asset or the name for a hash. If `texts` lacks it, return the bare hash, such as "@8c01d2e3f4"."""
     key = int(number)
-    if key not in texts and (seen := _assets_seen.get(key) or _names_seen.get(key)):  # TEMPORARY
-        return seen  # TEMPORARY
     return texts.get(key) or f"{_MARK}{key:x}"
