@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .pipeline.execution.level_groups import PROCESS_SITES
-from .pipeline.physics.channels.scene_channel import Setup, States, paths_of
+from .pipeline.physics.channels.path_list import paths_of
+from .pipeline.physics.channels.scene_channel import Setup, States
 from .pipeline.physics.design.schemes.design import controls_in
 from .pipeline.physics.surfaces.control import surface_states
 from .pipeline.plugins import registry as plugins

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..pipeline.aggregation.reductions import percentile
 from ..pipeline.arrays import Complexes, Indices, Reals
+from ..pipeline.execution.level_groups import PROCESS_SITES
 from ..pipeline.physics.design.schemes.design import AnalogScheme, Design
 from ..pipeline.physics.episodes import score_scene
 from ..pipeline.plugins import registry as plugins
@@ -37,7 +38,7 @@ def _adjacent_pairs(neighbours: Neighbours) -> Indices:
 def _new_and_looked_up_rates(scene: Scene, scheme: str, weights: Complexes) -> Reals:
     """Return a scene's two sum rates: with new beams of the scheme, and with the given weights (elements, users)."""
     schemes = plugins.available() | {_LOOKUP: AnalogScheme(lambda _: Design(weights))}
-    result = score_scene(scene, [scheme, _LOOKUP], schemes)
+    result = score_scene(scene, [scheme, _LOOKUP], schemes, sites=PROCESS_SITES)
     return np.array([scored.metrics.get("sum_rate", np.nan) for scored in result.schemes])
 
 

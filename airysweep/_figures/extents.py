@@ -1,17 +1,12 @@
 """Where the parts of a scene lie along one axis, which is "x", "y" or "z". All lengths are in metres."""
 
-from ..pipeline.physics.sites.scene_world import array_of, transmitter_of
+from ..pipeline.physics.sites.scene_world import transmitters_of
 from ..pipeline.physics.sites.world import Terminal
 from ..scenes.model.blockers import Blocker, outline
 from ..scenes.model.room import WALLS
 from ..scenes.model.scene import Scene
 
 Range = tuple[float, float]  # the lower and the upper end
-
-
-def transmitters_of(scene: Scene) -> list[Terminal]:
-    """Return the arrays of a scene, each where it stands."""
-    return [transmitter_of(scene, array_of(scene))]
 
 
 def array_ends(transmitter: Terminal, axis: str) -> Range:

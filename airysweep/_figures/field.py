@@ -10,10 +10,11 @@ from matplotlib.patches import Rectangle
 
 from ..pipeline.arrays import Reals
 from ..pipeline.physics.channels.field_maps import field_map, picture_plan
+from ..pipeline.physics.sites.scene_world import transmitters_of
 from ..scenes.model.blockers import spans
 from ..scenes.model.scene import Scene
 from .appearance import PLAIN, Appearance, resize
-from .extents import Range, all_array_ends, array_ends, transmitters_of, visible_blockers, walls_along
+from .extents import Range, all_array_ends, array_ends, visible_blockers, walls_along
 from .intensity import Panel, colour_scale, decibels, draw_level, finish
 from .marks import ARRAY_COLOUR, blocker_colour, mark_user, shade_outside_room, shown_length
 from .style import page_width

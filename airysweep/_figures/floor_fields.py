@@ -14,8 +14,10 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ..pipeline.arrays import Reals
+from ..pipeline.execution.level_groups import PROCESS_SITES
 from ..pipeline.physics.channels.field_maps import field_at, seconds_for
-from ..pipeline.physics.channels.scene_channel import States, paths_of
+from ..pipeline.physics.channels.path_list import paths_of
+from ..pipeline.physics.channels.scene_channel import States
 from ..scenes.errors import InputError
 from ..scenes.model.scene import Scene, is_3d
 from .appearance import Appearance, resize
@@ -88,10 +90,11 @@ def draw_floor_fields(
         if limits:
             view[axis] = (min(limits) * unit_length, max(limits) * unit_length)
 
-    seconds_per_pixel = seconds_for(scene, _pixel_centres(view, _FEWEST_PIXELS, height)) / _FEWEST_PIXELS
+    fewest_points = _pixel_centres(view, _FEWEST_PIXELS, height)
+    seconds_per_pixel = seconds_for(scene, fewest_points, PROCESS_SITES) / _FEWEST_PIXELS
     count = min(max(_SECONDS / seconds_per_pixel, _FEWEST_PIXELS), _MOST_PIXELS)
     points = _pixel_centres(view, count, height)
-    levels = decibels(panels, functools.partial(field_at, points=points, tone=tone, states=states))
+    levels = decibels(panels, functools.partial(field_at, points=points, tone=tone, states=states, sites=PROCESS_SITES))
 
     scale = colour_scale(levels.values(), look.clim)
     grid = _panel_grid(figure, len(rows), len(rows[0]), view, look)
@@ -109,7 +112,8 @@ def draw_paths(
     figure: Figure, scene: Scene, states: States, user: int, unit: str, title: str, look: Appearance
 ) -> None:
     """Draw the strongest paths to one user from above, coloured by their power."""
-    paths = [path for path in paths_of(scene, states) if path.receiver == user]  # The strongest comes first.
+    all_paths = paths_of(scene, states, PROCESS_SITES)
+    paths = [path for path in all_paths if path.receiver == user]  # The strongest comes first.
     if not paths:
         raise InputError(f"no path reaches user {user}")
     powers_db = 10 * np.log10([path.power for path in paths])

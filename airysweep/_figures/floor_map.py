@@ -22,13 +22,13 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.places import Places
 from ..pipeline.arrays import Indices, Reals
+from ..pipeline.physics.sites.scene_world import transmitters_of
 from ..scenes.errors import InputError
 from ..scenes.model.motion import still_scene
 from ..scenes.model.scene import Scene, is_3d
 from ..scenes.paths import local_path
 from ..store.description import table_of
 from .appearance import Appearance, add_legend, adjust, check_fit, resize, wrapped
-from .extents import transmitters_of
 from .floor_plan import (
     ARRAY_MARK,
     SURFACE_COLOUR,

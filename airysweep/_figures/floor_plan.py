@@ -18,11 +18,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
 from ..pipeline.arrays import Reals
+from ..pipeline.physics.sites.scene_world import transmitters_of
 from ..pipeline.physics.sites.world import Spot, axes_of
 from ..scenes.model import objects
 from ..scenes.model.blockers import outline
 from ..scenes.model.scene import Scene, plan_objects
-from .extents import Range, transmitters_of, visible_blockers, walls_along
+from .extents import Range, visible_blockers, walls_along
 from .marks import ARRAY_COLOUR, shade_outside_room
 
 SURFACE_COLOUR = "#B5179E"

@@ -8,6 +8,7 @@ from matplotlib.patches import Rectangle
 
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.arrays import Indices
+from ..pipeline.physics.sites.scene_world import transmitters_of
 from ..scenes.model.blockers import Blocker, spans
 from ..scenes.model.fields import role_of
 from ..scenes.model.motion import still_scene
@@ -15,7 +16,7 @@ from ..scenes.model.scene import Scene
 from ..scenes.model.spec import Role
 from ..scenes.model.table import compact
 from ..store.description import table_of
-from .extents import Range, all_array_ends, array_ends, blocker_ends, transmitters_of, visible_blockers, walls_along
+from .extents import Range, all_array_ends, array_ends, blocker_ends, visible_blockers, walls_along
 from .floor_plan import draw_white_plan, near_view
 from .intensity import PictureKind, picture_kind
 from .marks import ARRAY_COLOUR, blocker_colour, mark_user, shade_outside_room

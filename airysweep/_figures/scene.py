@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.stored_rates import stored_rates, warn_of_other_rates
 from ..pipeline.arrays import Indices, Reals
+from ..pipeline.execution.level_groups import PROCESS_SITES
 from ..pipeline.physics.channels.field_maps import picture_plan
 from ..pipeline.physics.channels.scene_channel import tone_frequencies
 from ..pipeline.physics.episodes import score_scene
@@ -245,7 +246,7 @@ def draw_stored_scene(
     plugins.controls_of(table)  # This refuses a surface whose control is a plug-in that is not loaded.
 
     try:
-        result = score_scene(scene, names, plugins.available())
+        result = score_scene(scene, names, plugins.available(), sites=PROCESS_SITES)
     except Exception as error:
         raise InputError(f"scene {number} cannot be drawn: {describe_error(error)}") from None
     scored = dict(zip(names, result.schemes, strict=True))

@@ -17,10 +17,11 @@ from matplotlib.patches import Rectangle
 
 from ..pipeline.arrays import Reals
 from ..pipeline.physics.channels.field_maps import field_at, seconds_for
+from ..pipeline.physics.sites.scene_world import transmitters_of
 from ..scenes.model.blockers import Blocker, outline
 from ..scenes.model.scene import Scene, User
 from .appearance import PLAIN, Appearance, resize
-from .extents import Range, all_array_ends, array_ends, blocker_ends, transmitters_of, visible_blockers, walls_along
+from .extents import Range, all_array_ends, array_ends, blocker_ends, visible_blockers, walls_along
 from .field import PAST_THE_USERS, THINNEST_BLOCKER, sideways_range
 from .intensity import Panel, colour_scale, decibels, draw_level, finish
 from .marks import ARRAY_COLOUR, blocker_colour, mark_user, shade_outside_room, shown_length

@@ -14,6 +14,7 @@ import numpy as np
 from .._channels.recomputed import batch_of, refuse_errors
 from ..pipeline.arrays import Complexes, Indices, Reals
 from ..pipeline.execution.batch import Batch, schemes_of
+from ..pipeline.execution.level_groups import PROCESS_SITES
 from ..pipeline.execution.stream import Stream
 from ..pipeline.physics.design.learning.inputs import Inputs, extra_inputs, geometry_inputs, probe_inputs, term_shapes
 from ..pipeline.physics.sites.scene_world import array_of as aperture_of
@@ -108,7 +109,7 @@ def _arrays(description: Description, batch: Batch) -> Values:
     schemes = schemes_of(batch.plugins)
     for scene in batch.table:
         try:
-            result = score_moment(scene, [], schemes)
+            result = score_moment(scene, [], schemes, PROCESS_SITES)
         except Exception as error:
             return {"error": np.array([""] * len(rows) + [describe_error(error)], object)}
         designer = result.designs.designer

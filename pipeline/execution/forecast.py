@@ -24,7 +24,7 @@ from airysweep.scenes.model.validity import invalid_reasons
 from ..arrays import Indices, Reals
 from .backlog import in_batch_order
 from .batch import Batch
-from .level_groups import batch_order, level_groups, view_groups
+from .level_groups import batch_order, level_groups, site_groups
 from .sizes import count_of, sizes_of, smaller_copy, surface_cells
 from .timing import timed_batches
 
@@ -116,8 +116,8 @@ def _samples(batch: Batch, rows: Indices) -> tuple[list[_Sample], Reals, float]:
     order = np.lexsort(traits)
     ranked_positions = positions[order]
 
-    # Traced scenes in one view group share the search from their array. Only the first of them starts afresh.
-    views = view_groups(table) if are_traced(table.columns).any() else np.zeros(0, int)
+    # Traced scenes with one site share the search from their array. Only the first of them starts afresh.
+    sites = site_groups(table) if are_traced(table.columns).any() else np.zeros(0, int)
     budget = _FOLLOWERS_SECONDS if level_groups(table) is None else _FOLLOWERS_SECONDS * _LEVELS_FACTOR
     samples = []
     for rank in _coarse_to_fine(len(ranked_positions)):
@@ -130,9 +130,9 @@ def _samples(batch: Batch, rows: Indices) -> tuple[list[_Sample], Reals, float]:
         is_alike = (run_traits == run_traits[:, :1]).all(axis=0) & (invalid_reasons(table.take(run)) == "")
         fresh_share = 0.0
         if are_traced(scene.columns).all():
-            view = views[run[0]]
-            is_alike &= views[run] == view
-            fresh_share = 1 / np.count_nonzero(views[rows] == view)
+            site = sites[run[0]]
+            is_alike &= sites[run] == site
+            fresh_share = 1 / np.count_nonzero(sites[rows] == site)
         batches = [batch._replace(table=copy)]
         if scale == 1 and fresh_share < 1:
             batches.append(batch._replace(table=table.take(run[is_alike]), budget=budget))

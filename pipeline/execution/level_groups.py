@@ -48,7 +48,7 @@ def level_groups(table: SceneTable) -> Indices | None:
     return _first_alike(table.size, compared)
 
 
-def view_groups(table: SceneTable) -> Indices:
+def site_groups(table: SceneTable) -> Indices:
     """Return, for each scene, the row of the first scene that has the same array and the same world."""
     varying = [column for path, column in table.columns.items() if len(column) > 1 and role_of(path) in _SITE_ROLES]
     return _first_alike(table.size, [column.view(np.uint64) for column in varying])
@@ -60,4 +60,4 @@ def batch_order(table: SceneTable) -> Indices | None:
     if not are_traced(table.columns).any():
         return groups
     within_site = np.arange(table.size) if groups is None else groups
-    return view_groups(table) * table.size + within_site
+    return site_groups(table) * table.size + within_site

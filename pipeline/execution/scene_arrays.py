@@ -13,6 +13,7 @@ from ..physics.episodes import score_scene
 from ..physics.stages import ScoredScene
 from ..plugins.error_places import describe_error
 from .batch import Batch, schemes_of
+from .level_groups import PROCESS_SITES
 from .recorder import record
 from .sizes import surface_cells
 from .surface_arrays import SURFACE_DIMS, surface_arrays
@@ -102,7 +103,7 @@ def scene_arrays(sizes: Sizes, with_channel: bool, batch: Batch) -> Values:
         if reason:
             continue
         try:
-            result = score_scene(scene, batch.schemes, schemes)
+            result = score_scene(scene, batch.schemes, schemes, sites=PROCESS_SITES)
         except (Exception, SystemExit) as error:
             values["error"][row] = describe_error(error)
             continue

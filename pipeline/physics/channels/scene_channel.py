@@ -6,14 +6,12 @@ K is the number of users, and N that of the array's elements.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from airysweep.pipeline.arrays import Complexes, Indices, Reals
 from airysweep.scenes.flags import Flag
-from airysweep.scenes.model.motion import still_scene
 from airysweep.scenes.model.scene import Scene
 
 from ..propagation import TracedSite, engine_for
@@ -21,10 +19,10 @@ from ..sites.prepared import SiteCache
 from ..sites.scene_world import cells_of, geometry_of, named_engine, transmitters_of, user_positions, world_of
 from ..sites.world import TOLERANCE, Point, Terminal
 from ..surfaces.combined import SurfacePaths, surface_focal_points, with_surfaces
-from ..surfaces.legs import Legs, surface_parts
+from ..surfaces.legs import Legs
 from .air import air_takes_much
 from .antennas import antenna_gain, antenna_positions, dominant_combiners, with_gain
-from .channel import Channel, TracedPath
+from .channel import Channel
 from .scatter import scattered_rows
 
 States = Sequence[Complexes]  # For each surface, this holds the state Γ of each of its cells.
@@ -200,39 +198,3 @@ class Setup:
 def setups_of(scene: Scene, sites: SiteCache) -> list[Setup]:
     """Return the setup of each transmitter of a scene."""
     return [Setup(scene, transmitter, sites) for transmitter in transmitters_of(scene)]
-
-
-def _paths_over_surfaces(setup: Setup, states: States) -> Iterator[TracedPath]:
-    """Yield one path for each surface and user. It stands for all that goes by way of that surface."""
-    world, array, users, carrier = setup.problem
-    from_centre = np.linalg.norm(array.positions - array.centre, axis=1)
-    middle = int(from_centre.round(9).argmin())  # After rounding, the first of equally near elements is chosen.
-    legs = [surface.legs(users, carrier) for surface in setup.surfaces]
-    for plate, part in zip(world.plates, surface_parts(legs, states), strict=True):
-        for user in np.flatnonzero(part.any(axis=1)).tolist():
-            points = np.array([array.positions[middle], plate.centre, users.positions[user]])
-            length = np.linalg.norm(np.diff(points, axis=0), axis=1).sum()
-            power = np.mean(np.abs(part[user]) ** 2)
-            yield TracedPath(user, middle, "S", (plate.name,), points, length, part[user, middle], power)
-
-
-def paths_of(scene: Scene, states: States = (), sites: SiteCache | None = None) -> list[TracedPath]:
-    """Return the paths to each user's centre, by user and then from the strongest, with the link budget's gains.
-
-    The scene must be resolved, and `states` are those of its surfaces. It is traced at its own time and its carrier,
-    whichever channel it names.
-    """
-    setup = Setup.of(replace(still_scene(scene), channel="traced"), sites)
-    assert isinstance(setup.site, TracedSite)
-    problem = setup.problem
-    shape = len(problem.receivers.positions), len(problem.transmitter.positions)
-    gains = np.broadcast_to(antenna_gain(scene.link_budget, problem), shape)
-    power_gains = (gains**2).mean(axis=1)
-    found = [*setup.site.listed(problem.receivers), *_paths_over_surfaces(setup, states)]
-    found.sort(key=lambda path: (path.receiver, -path.power))
-    return [
-        path._replace(
-            gain=path.gain * gains[path.receiver, path.element], power=path.power * power_gains[path.receiver]
-        )
-        for path in found
-    ]

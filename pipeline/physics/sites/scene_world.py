@@ -11,6 +11,7 @@ import numpy as np
 
 from airysweep.pipeline.arrays import Reals
 from airysweep.scenes.model import objects
+from airysweep.scenes.model.assets import asset_in
 from airysweep.scenes.model.blockers import Blocker, outline
 from airysweep.scenes.model.floor_plan import plan_named
 from airysweep.scenes.model.materials import Fit, Material, layers_of, skin_at
@@ -114,7 +115,7 @@ def _with_objects(world: World, scene: Scene) -> World:
     """Return a world with what only the tracer takes: the scene's objects, its floor plan and its surfaces."""
     slabs, solids = _bodies("objects", scene.objects, scene.materials, scene.frequency)
     if scene.floor_plan:
-        plan_slabs, plan_solids = _plan_bodies(scene.floor_plan.file, scene.materials, scene.frequency)
+        plan_slabs, plan_solids = _plan_bodies(asset_in(scene.floor_plan.file), scene.materials, scene.frequency)
         slabs += plan_slabs
         solids += plan_solids
     plates = tuple(_plate(scene, index) for index in range(len(scene.surfaces)))
@@ -148,9 +149,10 @@ def array_of(scene: Scene) -> Aperture:
     return aperture_of(scene.array.elements, scene.array.rows or 1, scene.spacing, scene.array.y or 0.0)
 
 
-def transmitter_of(scene: Scene, aperture: Aperture) -> Terminal:
-    """Return a scene's array at its true place and in its true pose. `aperture` is that of `array_of`."""
+def _transmitter_of(scene: Scene) -> Terminal:
+    """Return a scene's array at its true place and in its true pose."""
     array = scene.array
+    aperture = array_of(scene)
     is_vertical = scene.polarization != "horizontal"
     centre = array.x or 0.0, aperture.height, array.z or 0.0
     if not is_traced(scene):
@@ -164,7 +166,7 @@ def transmitter_of(scene: Scene, aperture: Aperture) -> Terminal:
 
 def transmitters_of(scene: Scene) -> list[Terminal]:
     """Return the arrays that transmit in a scene. A scene has one, but the stages and the figures take a list."""
-    return [transmitter_of(scene, array_of(scene))]
+    return [_transmitter_of(scene)]
 
 
 def user_positions(scene: Scene) -> Reals:

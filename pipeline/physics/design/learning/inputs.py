@@ -83,7 +83,7 @@ def _blocker_ends(scene: Scene) -> list[_UprightEdge]:
     edges = []
     for blocker in scene.blockers:
         for low, high in spans(blocker):
-            edges += _UprightEdge(low, blocker.z, -1), _UprightEdge(high, blocker.z, 1)
+            edges += [_UprightEdge(low, blocker.z, -1), _UprightEdge(high, blocker.z, 1)]
     return [edge for edge in edges if math.isfinite(edge.x)]
 
 
@@ -105,7 +105,7 @@ def _silhouette_edges(scene: Scene, array_height: float) -> list[_UprightEdge]:
         corners = np.array([(x, user_height, z) for x, z in outline])
         seen = [_UprightEdge(x, z, 0) for x, _, z in seen_by(array, corners).tolist()]
         left, *_, right = sorted(seen, key=lambda edge: edge.tangent)
-        edges += left._replace(open_side=-1), right._replace(open_side=1)
+        edges += [left._replace(open_side=-1), right._replace(open_side=1)]
     return edges
 
 

@@ -153,7 +153,7 @@ class Posterior:
     @property
     def errors(self) -> Reals:
         """Return the posterior variance (B,) of each bin."""
-        return self.covariance.diagonal().real
+        return np.asarray(self.covariance.diagonal().real, float)
 
     def _part(self, block: slice) -> tuple[slice, Complexes]:
         """Return a slice of probe numbers, and those probes' rows of A."""

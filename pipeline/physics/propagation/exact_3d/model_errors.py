@@ -111,7 +111,7 @@ def _error_from_cut_corners(path: ChainPath, n_points: int, obstacles: Obstacles
     """Return the change in a straight path's factor, if each solid material counted only as far as it is crossed."""
     boxes = obstacles.boxes
     direction = leg_direction(path, 0)
-    from_mirrors = abs(angle_factor(path, n_points, obstacles, np.int64(0)))  # This takes none of the materials.
+    from_mirrors = abs(angle_factor(path, n_points, obstacles, 0))  # This takes none of the materials.
     change = 0.0
     for row in range(n_materials):
         box = path.materials[row, MATERIAL_BOX]

@@ -136,7 +136,7 @@ def _unfolded_in_plan(bodies: Sequence[Body], left: float, right: float, back: f
     for image in images:
         x_sign, _, z_sign = image.signs
         x_shift, _, z_shift = image.shifts
-        wall_positions += x_sign * left + x_shift, x_sign * right + x_shift
+        wall_positions += [x_sign * left + x_shift, x_sign * right + x_shift]
         for body in bodies:
             x1 = rounded(x_sign * max(body.low, left) + x_shift, _IMAGE_STEPS)
             x2 = rounded(x_sign * min(body.high, right) + x_shift, _IMAGE_STEPS)

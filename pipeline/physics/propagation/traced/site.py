@@ -136,6 +136,7 @@ class TracedSite(Site):
         others = [tones[round(share * (len(tones) - 1))] for share in _SEARCHED_TONES] if tones else []
 
         def at(own: float) -> tuple[Space, TopView]:
+            """Return the tables at one frequency [Hz]."""
             return tables.at(own, self._wavenumber(own), self.transmitter.vertical)
 
         def new_tracer() -> Tracer:

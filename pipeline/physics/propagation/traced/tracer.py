@@ -28,7 +28,7 @@ from .fields.elements import Elements, sector_powers
 from .fields.rows import Accuracy, summed_fields
 from .geometry.layout import weighted_by_chance
 from .geometry.tables import Space, TopView
-from .search.array_side import ArraySide, FullError, Source, array_side, checked, lookouts
+from .search.array_side import ArraySide, FullError, Source, array_side, checked, viewpoints
 from .search.beams import CHAIN, INTERVAL, SECTORS, spreading, trace_beams
 from .search.candidates import PATH, joined_paths
 from .search.enclosure import is_sealed_off
@@ -162,7 +162,7 @@ class Tracer:
         key = level, kind, tracing.reflections, tracing.diffractions, room
         if key not in self._sides:
             half_width = float(self.elements.positions[0].max())
-            source = Source(self.centre, self.radius, lookouts(half_width, kind.is_crowded), self._pattern)
+            source = Source(self.centre, self.radius, viewpoints(half_width, kind.is_crowded), self._pattern)
             least_edge = _STEP ** (level - kind.array_steps // 2) * kind.edge_factor
             least_pair = _STEP**level * kind.edge_factor
             try:
@@ -203,15 +203,18 @@ class Tracer:
         # Find the edges that those beams see.
         edges = np.empty(room, VISIBLE_EDGE)
         height = self.centre[1]
+        seen = intervals[:n_intervals]
         n_edges = find_visible_edges(
-            space, view, receiver, 0.0, intervals[:n_intervals], chains, least_edge, most, height, side.onward, edges
+            space, view, receiver, 0.0, seen, chains, least_edge, most, height, side.best_arrivals, edges
         )
         edges = edges[: checked(n_edges)]
 
         # Join them with the edges and the edge pairs that the array sees.
         paths = np.empty(room, PATH)
         straight = math.dist(receiver, self.centre)
-        n_paths = joined_paths(space, view, edges, side.sights, side.relays, self.radius, straight, least, most, paths)
+        n_paths = joined_paths(
+            space, view, edges, side.visible_edges, side.edge_pairs, self.radius, straight, least, most, paths
+        )
         found = PathSet(each_once(paths[: checked(n_paths)]), side.chains, chains)
         return found, n_weak, max(side.size, n_chains, n_intervals, n_edges, n_paths)
 

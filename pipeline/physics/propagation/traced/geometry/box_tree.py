@@ -34,7 +34,7 @@ def tree_of(boxes: Reals, values: Reals, is_included: NDArray[np.bool_]) -> Tree
     search needs to know of it, and `is_included` (items,) says whether it goes into the tree.
     """
     node_boxes = []
-    links = []
+    links = list[tuple[int, int, int]]()
     slots = list[int]()
 
     def add_node(items: Indices) -> None:

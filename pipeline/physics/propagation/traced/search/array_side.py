@@ -90,21 +90,6 @@ class ArraySide(NamedTuple):
     best_arrivals: Reals  # (edges, 2): the most power and the least length with which anything arrives at each edge
     size: int  # the most rows that one of its tables needed
 
-    @property
-    def sights(self) -> Arrivals:
-        """This is another name for `visible_edges`."""
-        return self.visible_edges
-
-    @property
-    def relays(self) -> Arrivals:
-        """This is another name for `edge_pairs`."""
-        return self.edge_pairs
-
-    @property
-    def onward(self) -> Reals:
-        """This is another name for `best_arrivals`."""
-        return self.best_arrivals
-
 
 def viewpoints(half_width: float, is_crowded: bool) -> list[float]:
     """Return the x of the points from which beams are traced, for an array from x = -`half_width` to `half_width`.
@@ -115,9 +100,6 @@ def viewpoints(half_width: float, is_crowded: bool) -> list[float]:
     each_side = round(gaps) if is_crowded else math.ceil(gaps)
     each_side = min(each_side, _MOST_ON_ARRAY // 2)
     return np.linspace(-half_width, half_width, 2 * each_side + 1).tolist() if each_side else [0.0]
-
-
-lookouts = viewpoints
 
 
 def _viewpoints_on_edge(space: Space, top_view: TopView, visible: Records, array_radius: float) -> list[_Viewpoint]:
