@@ -15,7 +15,7 @@ from airysweep.pipeline.execution.run import ClusterChoice
 from airysweep.pipeline.physics.compiled import compiling
 from airysweep.pipeline.physics.design.search.newton import refine
 from airysweep.pipeline.physics.propagation.exact_3d.engine import Exact3d
-from airysweep.pipeline.physics.propagation.traced.fields.rows import add_paths
+from airysweep.pipeline.physics.propagation.traced.fields.rows import evaluate_paths
 from airysweep.scenes.sweep import definition_of
 
 pytestmark = pytest.mark.slow
@@ -93,10 +93,10 @@ def test_only_the_engine_of_the_scenes_counts_as_not_compiled(shared_cluster, mo
 
 def test_the_second_worker_compiles_the_forms_that_a_real_scene_needs():
     evaluate(PRINCIPAL | {"channel": "traced", "array": {"elements": 4, "rows": 2}, "snr_db": 20})
-    before = add_paths.signatures, refine.signatures
+    before = evaluate_paths.signatures, refine.signatures
     work = batch.Batch(definition_of(airysweep.Sweep(**small_sweep())).table, ["airy"], 2, b"")
     first_run._run_steps([first_run._compile_traced_fields, first_run._compile_search_kernels], work)
-    assert (add_paths.signatures, refine.signatures) == before
+    assert (evaluate_paths.signatures, refine.signatures) == before
 
 
 def test_workers_that_compile_are_no_stall(client, monkeypatch, caplog):
