@@ -12,7 +12,7 @@ import numpy as np
 import airysweep
 from airysweep.pipeline.physics.channels.scene_channel import Setup
 from airysweep.pipeline.physics.propagation.traced.engine import Traced
-from airysweep.pipeline.physics.sites.world import Terminal, Tracing
+from airysweep.pipeline.physics.sites.world import PathLimits, Terminal
 
 DATA = Path(__file__).with_name("data")
 # Boundary-element solutions in two dimensions, good to 2 %; and an office, by a plain search of all images.
@@ -121,7 +121,7 @@ def across_a_boundary(scene, seed, diffractions):
     one = {"elements": 1, "rows": 1} if "y" in user else {"elements": 1}
     resolved = next(iter(airysweep.Sweep(scene=scene | {"array": scene["array"] | one}, length_unit="m")))
     world, array, _, carrier = Setup.of(resolved).problem
-    site = Traced(Tracing(None, 2 - diffractions, 1)).prepare(world, array, carrier)
+    site = Traced(PathLimits(None, 2 - diffractions, 1)).prepare(world, array, carrier)
 
     def place(share):
         return dict(zip(user, (start + share * step).tolist(), strict=True))

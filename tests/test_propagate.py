@@ -14,7 +14,7 @@ from airysweep.pipeline.physics.channels.scene_channel import Setup
 from airysweep.pipeline.physics.propagation import Green, PeriodicFft, engine_for, propagate
 from airysweep.pipeline.physics.propagation.traced.engine import Traced
 from airysweep.pipeline.physics.sites.scene_world import world_of
-from airysweep.pipeline.physics.sites.world import Boundary, Box, Terminal, Tracing, World
+from airysweep.pipeline.physics.sites.world import AlignedBox, Boundary, PathLimits, Terminal, World
 from airysweep.scenes.flags import MEANINGS, Flag, flag_names
 from airysweep.scenes.model.fields import MEMBERS, role_of
 from airysweep.scenes.model.materials import CONDUCTOR
@@ -22,7 +22,7 @@ from airysweep.scenes.model.spec import Role
 
 ARRAY = Terminal(np.outer(np.arange(64) - 31.5, [0.49 * WAVELENGTH, 0, 0]), spacing=0.49 * WAVELENGTH)
 USERS = Terminal(np.array([[-5, 0, 250], [3.5, 0, 300]]) * WAVELENGTH)
-SCREEN = Box(-math.inf, 0, -math.inf, math.inf, 150 * WAVELENGTH, 150 * WAVELENGTH)
+SCREEN = AlignedBox(-math.inf, 0, -math.inf, math.inf, 150 * WAVELENGTH, 150 * WAVELENGTH)
 
 
 def test_a_world_gives_the_channel_of_its_scene():
@@ -60,7 +60,7 @@ def test_a_scene_is_refused_exactly_if_its_engine_cannot_solve_it(name):
         "exact": None,
         "periodic_fft": PeriodicFft(64, 1e-3, False),
         "green": Green(),
-        "traced": Traced(Tracing()),
+        "traced": Traced(PathLimits()),
     }[name]
     for keys in (keys for count in range(3) for keys in itertools.combinations(PARTS, count)):
         scene = {"users": PRINCIPAL["users"], "snr_db": None if "link_budget" in keys else 9}

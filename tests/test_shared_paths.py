@@ -11,7 +11,7 @@ from airysweep.pipeline.physics.propagation import Traced
 from airysweep.pipeline.physics.propagation.traced.fields.rows import summed_fields
 from airysweep.pipeline.physics.propagation.traced.tracer import Tracer
 from airysweep.pipeline.physics.sites.prepared import SiteCache
-from airysweep.pipeline.physics.sites.world import Terminal, Tracing
+from airysweep.pipeline.physics.sites.world import PathLimits, Terminal
 from airysweep.scenes.flags import Flag
 
 WAVELENGTH = 299_792_458 / 28e9
@@ -26,7 +26,7 @@ def setup_of(scene, sites=None):
 def traced_alone(setup, receivers, frequency):
     """Return the matrix of a finer search that shares nothing."""
     world, array, _, _ = setup.problem
-    return Traced(Tracing(FINER)).prepare(world, array, frequency).channels(receivers)[0].matrix
+    return Traced(PathLimits(FINER)).prepare(world, array, frequency).channels(receivers)[0].matrix
 
 
 def random_room(seed):

@@ -13,7 +13,7 @@ import airysweep
 from airysweep.pipeline.physics.channels.scene_channel import Setup
 from airysweep.pipeline.physics.propagation.traced.engine import Traced
 from airysweep.pipeline.physics.sites.scene_world import cells_of
-from airysweep.pipeline.physics.sites.world import Tracing
+from airysweep.pipeline.physics.sites.world import PathLimits
 from airysweep.pipeline.physics.surfaces.design import Cascade, Cells, designed_states
 from airysweep.scenes.flags import Flag
 
@@ -159,7 +159,7 @@ def test_the_error_of_the_legs_holds_against_each_cell_traced_alone(desk):
     setup = Setup.of(next(iter(airysweep.Sweep(scene=scene, length_unit="m"))))
     (legs,), cells = setup.carrier_legs(), cells_of(setup.scene, setup.scene.surfaces[0])
     world, array, _, carrier = setup.problem
-    fine = Traced(Tracing(tolerance=0.03)).prepare(world._replace(plates=()), array, carrier)
+    fine = Traced(PathLimits(tolerance=0.03)).prepare(world._replace(plates=()), array, carrier)
     for index in (0, 17, 47):
         cell = cells._replace(positions=cells.positions[[index]], centre=tuple(cells.positions[index]), rows=1)
         alone = fine.onto_cells(cell, [True], carrier)[0][:, 0] * math.sqrt(math.pi)

@@ -24,7 +24,7 @@ from ..physics.design.schemes.catalogue import BUILT_IN
 from ..physics.design.schemes.design import Scheme
 from ..physics.episodes import score_scenes
 from ..physics.scoring.metrics import Scored
-from ..physics.stages import Job, Moment, ScoredScene
+from ..physics.stages import Moment, Request, ScoredScene
 from ..plugins.error_places import describe_error
 from ..plugins.registry import with_plugins
 from .level_groups import PROCESS_SITES, level_groups
@@ -98,7 +98,7 @@ def _write_failure(values: Values, row: int, error: BaseException) -> None:
 
 def _scored(batch: Batch, are_small: bool) -> tuple[int, Values]:
     """Score the scenes of a batch in order. Return how many were started within its budget, and the results."""
-    job = Job(batch.schemes, schemes_of(batch.plugins), PROCESS_SITES, keep_going=True)
+    request = Request(batch.schemes, schemes_of(batch.plugins), PROCESS_SITES, keep_going=True)
     values = blank_results(batch.table.size, len(batch.schemes), batch.users)
     recorder = Recorder(values)
     reasons = invalid_reasons(batch.table).tolist()
@@ -118,7 +118,7 @@ def _scored(batch: Batch, are_small: bool) -> tuple[int, Values]:
                 _write_failure(values, row, InvalidSceneError(reasons[row]))
             else:
                 moments[row] = Moment(scene, alike=None if groups is None else latest.get(int(groups[row])))
-        for row, result in zip(moments, score_scenes(list(moments.values()), job), strict=True):
+        for row, result in zip(moments, score_scenes(list(moments.values()), request), strict=True):
             if isinstance(result, BaseException):
                 _write_failure(values, row, result)
                 continue

@@ -25,7 +25,7 @@ from ..physics.design.search.wide import wide_peaks
 from ..physics.episodes import score_scene
 from ..physics.propagation import Traced, TracedSite, engine_for
 from ..physics.scoring.zero_forcing import endpoint_powers
-from ..physics.sites.world import Tracing, World
+from ..physics.sites.world import PathLimits, World
 from .batch import Batch
 from .clusters import Cluster
 from .remote import batch_call
@@ -78,7 +78,7 @@ def _searches(name: str) -> bool:
 
 def _traces_first(scenes: SceneTable) -> bool:
     """Return whether any of these scenes is traced, and the tracer is not compiled yet."""
-    return bool(are_traced(scenes.columns).any()) and Traced(Tracing()).needs_compiling()
+    return bool(are_traced(scenes.columns).any()) and Traced(PathLimits()).needs_compiling()
 
 
 def must_compile(scenes: SceneTable) -> bool:

@@ -19,7 +19,7 @@ from .channels.given import Given
 from .design.schemes.design import Episode, Scheme
 from .scoring.metrics import Metrics, Scored
 from .sites.prepared import SiteCache
-from .stages import Job, Moment, ScoredScene, score_alone, score_moments
+from .stages import Moment, Request, ScoredScene, score_alone, score_moments
 
 _MEANS = "user_rate", "user_throughput", "probes", "evaluations"  # These results are plain means over the time.
 _SEED_STEP = 2_654_435_761  # It is odd and large, so that the intervals of neighbouring seeds share no draws.
@@ -37,7 +37,7 @@ def _scene_of_interval(scene: Scene, index: int) -> Scene:
     return replace(scene, training=training, uncertainty=uncertainty, tracking=None)
 
 
-def _scored_moments(moving: Scene, tracking: Tracking, job: Job) -> Iterator[tuple[float, float, ScoredScene]]:
+def _scored_moments(moving: Scene, tracking: Tracking, request: Request) -> Iterator[tuple[float, float, ScoredScene]]:
     """Yield the time [s] of each moment of an episode, the seconds that it stands for, and its results.
 
     The start of the episode comes first. It stands for no time.
@@ -54,7 +54,7 @@ def _scored_moments(moving: Scene, tracking: Tracking, job: Job) -> Iterator[tup
         for offset, seconds in moments:
             age = episode.lag + offset - interval.start
             scene = replace(_scene_of_interval(moving, index), time=start + offset, beam_age=age)
-            held = score_alone(Moment(scene, episode=episode, held=held), job)
+            held = score_alone(Moment(scene, episode=episode, held=held), request)
             if moving.snr_db is not None:  # The SNR is that of the start. The noise must not follow user 0 later.
                 moving = replace(moving, snr_db=None, noise_power=held.link.noise)
             yield start + offset, seconds, held
@@ -104,9 +104,9 @@ def _over_episode(first: Scored, later: Sequence[Scored], seconds: Reals, floor:
     return first._replace(metrics=first.metrics | means, over_time=rates)
 
 
-def _scored_episode(moving: Scene, tracking: Tracking, job: Job) -> ScoredScene:
+def _scored_episode(moving: Scene, tracking: Tracking, request: Request) -> ScoredScene:
     """Return the results of an episode. Its errors are the largest of any moment, and it has the flags of all."""
-    moments = _scored_moments(moving, tracking, job)
+    moments = _scored_moments(moving, tracking, request)
     _, _, first = next(moments)
     metrics = first.metrics.copy()
     flags = first.flags
@@ -128,16 +128,16 @@ def _scored_episode(moving: Scene, tracking: Tracking, job: Job) -> ScoredScene:
     return first._replace(metrics=metrics, flags=flags, schemes=scored, times=times)
 
 
-def score_scenes(scenes: Sequence[Moment], job: Job) -> list[ScoredScene | BaseException]:
+def score_scenes(scenes: Sequence[Moment], request: Request) -> list[ScoredScene | BaseException]:
     """Return the results of each scene, or the error that ended it. A scene is given as a moment at its start."""
-    single = iter(score_moments([each for each in scenes if not each.moving.tracking], job))
+    single = iter(score_moments([each for each in scenes if not each.moving.tracking], request))
     results: list[ScoredScene | BaseException] = []
     for each in scenes:
         if not each.moving.tracking:
             results.append(next(single))
             continue
         try:
-            results.append(_scored_episode(each.moving, each.moving.tracking, job))
+            results.append(_scored_episode(each.moving, each.moving.tracking, request))
         except (Exception, SystemExit) as error:
             results.append(error)
     return results
@@ -155,7 +155,7 @@ def score_scene(
     `schemes` holds those schemes and all that they start from. A `given` channel replaces the scene's own. Without a
     cache of `sites`, the scene's site is prepared anew.
     """
-    job = Job(names, schemes, sites or SiteCache())
+    request = Request(names, schemes, sites or SiteCache())
     if moving.tracking:
-        return _scored_episode(moving, moving.tracking, job)
-    return score_alone(Moment(moving, given), job)
+        return _scored_episode(moving, moving.tracking, request)
+    return score_alone(Moment(moving, given), request)

@@ -65,7 +65,7 @@ class SceneDesigns(NamedTuple):
         return self.designer.best(name, self.designer.scene.phase_bits)
 
 
-class Fields(NamedTuple):
+class TrueFields(NamedTuple):
     """This record holds the true channel of one station. None of it depends on the power or the noise."""
 
     states: States  # of the scene's surfaces
@@ -81,7 +81,7 @@ class Station:
 
     setup: Setup
     alike: "Station | None" = None  # the same station in a scene that differs only in its power or noise
-    fields: Fields = field(init=False)
+    fields: TrueFields = field(init=False)
     link: Link = field(init=False)  # the true one, at the carrier
     tones: list[Link] = field(init=False)  # the true one at each tone
     designs: SceneDesigns = field(init=False)
@@ -120,8 +120,8 @@ class ScoredScene(NamedTuple):
         return self.stations[0].designs
 
 
-class Job(NamedTuple):
-    """A job says what is to be computed for all scenes."""
+class Request(NamedTuple):
+    """A request says what is to be computed for all scenes."""
 
     names: Sequence[str]  # of the schemes that are scored
     schemes: Mapping[str, Scheme]  # those schemes, all that they start from, and the controls of surfaces
@@ -147,7 +147,7 @@ class Moment:
 # Stage 1
 
 
-def prepare_sites(moment: Moment, job: Job) -> None:
+def prepare_sites(moment: Moment, request: Request) -> None:
     """Move a scene to its time, and give each of its transmitters a prepared site."""
     moment.moving = with_seeds_set(moment.moving)
     moment.scene = still_scene(moment.moving)
@@ -155,15 +155,15 @@ def prepare_sites(moment: Moment, job: Job) -> None:
     if moment.alike and not any(map(is_adaptive, moment.scene.surfaces)):
         moment.stations = [Station(alike.setup, alike) for alike in moment.alike.stations]
     else:
-        moment.stations = [Station(setup) for setup in setups_of(moment.scene, job.sites)]
+        moment.stations = [Station(setup) for setup in setups_of(moment.scene, request.sites)]
 
 
 # Stage 2
 
 
-def _modelled_fields(moving: Scene, setup: Setup, job: Job) -> tuple[Fields, Link]:
+def _modelled_fields(moving: Scene, setup: Setup, request: Request) -> tuple[TrueFields, Link]:
     """Set a scene's surfaces, and return the fields and the link of one station on the scene's own channel."""
-    states = surface_states(moving, setup, controls_in(job.schemes)) if moving.surfaces else ()
+    states = surface_states(moving, setup, controls_in(request.schemes)) if moving.surfaces else ()
     carrier = setup.channel(states)
     errors = carrier.propagated.errors
     flags = carrier.propagated.flags
@@ -173,10 +173,10 @@ def _modelled_fields(moving: Scene, setup: Setup, job: Job) -> tuple[Fields, Lin
             errors = Errors(*map(max, errors, tone.propagated.errors))
             flags |= tone.propagated.flags
             tones.append(tone.matrix)
-    return Fields(states, tones, errors, flags, carrier.reflected_shares()), link_with(setup, carrier)
+    return TrueFields(states, tones, errors, flags, carrier.reflected_shares()), link_with(setup, carrier)
 
 
-def evaluate_fields(moment: Moment, job: Job) -> None:
+def evaluate_fields(moment: Moment, request: Request) -> None:
     """Find the paths from each station to the users, and add their fields into the station's true link."""
     for station in moment.stations:
         setup = station.setup
@@ -186,10 +186,10 @@ def evaluate_fields(moment: Moment, job: Job) -> None:
             station.link = station.alike.link._replace(noise=noise, power=power)
         elif moment.given:
             unknown_shares = [math.nan] * len(moment.scene.users)
-            station.fields = Fields((), moment.given.tones, Errors(), NO_FLAGS, unknown_shares)
+            station.fields = TrueFields((), moment.given.tones, Errors(), NO_FLAGS, unknown_shares)
             station.link = link_with(setup, setup.given(moment.given.carrier))
         else:
-            station.fields, station.link = _modelled_fields(moment.moving, setup, job)
+            station.fields, station.link = _modelled_fields(moment.moving, setup, request)
         station.tones = [station.link._replace(channel=matrix) for matrix in station.fields.tones]
 
 
@@ -211,7 +211,7 @@ def _with_allocation(designer: Designer, scene: Scene) -> SceneDesigns:
     return SceneDesigns(designer, AllocatedDesigner(designer, link, scene.power_allocation))
 
 
-def _designer(moment: Moment, station: Station, job: Job) -> Designer:
+def _designer(moment: Moment, station: Station, request: Request) -> Designer:
     """Return the designer of one station. It works on what the station believed when it designed its beams.
 
     That was `beam_age` seconds ago, and the station may have had wrong positions. But a probe, which is a pilot,
@@ -225,7 +225,7 @@ def _designer(moment: Moment, station: Station, job: Job) -> Designer:
     if moving.beam_age:
         then = still_scene(moving, moving.beam_age)
         if states:
-            states = surface_states(moving, setup, controls_in(job.schemes), moving.beam_age)
+            states = surface_states(moving, setup, controls_in(request.schemes), moving.beam_age)
 
     def true_link_then() -> Link:
         return _link_in(then, setup, states)._replace(noise=link.noise)
@@ -236,21 +236,23 @@ def _designer(moment: Moment, station: Station, job: Job) -> Designer:
         return station.alike.designs.designer.at_other_levels(believed, probed)
 
     def designs_for(predicted: Scene) -> SceneDesigns:
-        return _with_allocation(Designer(_link_in(predicted, setup, states), predicted, job.schemes, probed), predicted)
+        return _with_allocation(
+            Designer(_link_in(predicted, setup, states), predicted, request.schemes, probed), predicted
+        )
 
     if moment.episode:
         moment.episode.designs_for = designs_for
     believed_link = probed() if believed is then else _link_in(believed, setup, states)
-    return Designer(believed_link, believed, job.schemes, probed, moment.episode)
+    return Designer(believed_link, believed, request.schemes, probed, moment.episode)
 
 
-def prepare_designs(moment: Moment, job: Job) -> None:
+def prepare_designs(moment: Moment, request: Request) -> None:
     """Give each station what all its schemes design on. A moment that holds earlier beams takes those instead."""
     for number, station in enumerate(moment.stations):
         if moment.held:
             station.designs = moment.held.stations[number].designs
         else:
-            station.designs = _with_allocation(_designer(moment, station, job), moment.scene)
+            station.designs = _with_allocation(_designer(moment, station, request), moment.scene)
 
 
 def _needs_own_scene(scene: Scene, scheme: Scheme) -> bool:
@@ -259,9 +261,9 @@ def _needs_own_scene(scene: Scene, scheme: Scheme) -> bool:
     return is_reference and bool(scene.blockers or scene.objects or scene.floor_plan)
 
 
-def design_beams(moment: Moment, job: Job, name: str) -> None:
+def design_beams(moment: Moment, request: Request, name: str) -> None:
     """Let the scheme with this name design the analog beams of each station. A digital scheme has none."""
-    scheme = job.schemes[name]
+    scheme = request.schemes[name]
     if isinstance(scheme, AnalogScheme) and not _needs_own_scene(moment.scene, scheme):
         for station in moment.stations:
             station.beams[name] = station.designs.of(name)
@@ -289,20 +291,20 @@ def _precoding(scene: Scene, station: Station, scheme: Scheme, name: str, settin
     return known
 
 
-def _unblocked_score(moment: Moment, job: Job, name: str) -> Scored:
+def _unblocked_score(moment: Moment, request: Request, name: str) -> Scored:
     """Score a scheme on the same scene with all its obstacles taken away."""
     if moment.given:
         raise NotApplicableError("the blockers cannot be taken out of a given channel")
     emptied = replace(moment.moving, blockers=(), objects=(), floor_plan=None)
-    return score_alone(Moment(emptied), Job([name], job.schemes, job.sites)).schemes[0]
+    return score_alone(Moment(emptied), Request([name], request.schemes, request.sites)).schemes[0]
 
 
-def score_beams(moment: Moment, job: Job, name: str) -> None:
+def score_beams(moment: Moment, request: Request, name: str) -> None:
     """Compute the results of the scheme with this name, from the designs of all stations."""
     scene = moment.scene
-    scheme = job.schemes[name]
+    scheme = request.schemes[name]
     if _needs_own_scene(scene, scheme):
-        moment.scored[name] = _unblocked_score(moment, job, name)
+        moment.scored[name] = _unblocked_score(moment, request, name)
         return
     settings = ScoreSettings(scene.power_allocation, scene.regularization, scene.training, scene.link_budget)
     (station,) = moment.stations  # Stations would interfere with each other here, but a scene has only one.
@@ -312,37 +314,39 @@ def score_beams(moment: Moment, job: Job, name: str) -> None:
 # All stages in turn
 
 
-def _run_stage(stage: Callable[[Moment, Job], None], moments: Sequence[Moment], job: Job) -> None:
+def _run_stage(stage: Callable[[Moment, Request], None], moments: Sequence[Moment], request: Request) -> None:
     """Run a stage for each moment that has not failed. An error ends the work on that moment alone."""
     for moment in moments:
         if moment.failure is None:
             try:
-                stage(moment, job)
+                stage(moment, request)
             except (Exception, SystemExit) as error:
                 moment.failure = error
 
 
-def _run_for_scheme(stage: Callable[[Moment, Job, str], None], moments: Sequence[Moment], job: Job, name: str) -> None:
+def _run_for_scheme(
+    stage: Callable[[Moment, Request, str], None], moments: Sequence[Moment], request: Request, name: str
+) -> None:
     """Run one scheme's stage for each moment in which that scheme has no result yet."""
     for moment in moments:
         if moment.failure is None and name not in moment.scored:
             try:
-                stage(moment, job, name)
+                stage(moment, request, name)
             except NotApplicableError as reason:
                 moment.scored[name] = Scored({}, not_applicable=str(reason))
             except (Exception, SystemExit) as error:
-                if job.keep_going:
+                if request.keep_going:
                     moment.scored[name] = Scored({}, error=error)
                 else:
                     moment.failure = error
 
 
-def _result(moment: Moment, job: Job) -> ScoredScene:
+def _result(moment: Moment, request: Request) -> ScoredScene:
     """Return the results of a moment that has passed all stages."""
     (station,) = moment.stations
     station.alike = None  # Otherwise each result would keep all earlier ones in the memory.
     fields = station.fields
-    scored = [moment.scored[name] for name in job.names]
+    scored = [moment.scored[name] for name in request.names]
     for each in scored:
         each.metrics.setdefault("reflected_share", fields.reflected_shares)  # `unblocked` has set its own.
     metrics = {
@@ -355,20 +359,20 @@ def _result(moment: Moment, job: Job) -> ScoredScene:
     return ScoredScene(moment.scene, moment.stations, metrics, flags, scored)
 
 
-def score_moments(moments: Sequence[Moment], job: Job) -> list[ScoredScene | BaseException]:
+def score_moments(moments: Sequence[Moment], request: Request) -> list[ScoredScene | BaseException]:
     """Run all stages for several moments. Return the results of each moment, or the error that ended it."""
-    _run_stage(prepare_sites, moments, job)
-    _run_stage(evaluate_fields, moments, job)
-    _run_stage(prepare_designs, moments, job)
-    for name in job.names:
-        _run_for_scheme(design_beams, moments, job, name)
-        _run_for_scheme(score_beams, moments, job, name)
-    return [_result(moment, job) if moment.failure is None else moment.failure for moment in moments]
+    _run_stage(prepare_sites, moments, request)
+    _run_stage(evaluate_fields, moments, request)
+    _run_stage(prepare_designs, moments, request)
+    for name in request.names:
+        _run_for_scheme(design_beams, moments, request, name)
+        _run_for_scheme(score_beams, moments, request, name)
+    return [_result(moment, request) if moment.failure is None else moment.failure for moment in moments]
 
 
-def score_alone(moment: Moment, job: Job) -> ScoredScene:
+def score_alone(moment: Moment, request: Request) -> ScoredScene:
     """Run all stages for one moment, and return its results. An error that ends it is raised."""
-    (result,) = score_moments([moment], job)
+    (result,) = score_moments([moment], request)
     if isinstance(result, BaseException):
         raise result
     return result
@@ -378,4 +382,4 @@ def score_moment(
     moving: Scene, names: Sequence[str], schemes: Mapping[str, Scheme], sites: SiteCache | None = None
 ) -> ScoredScene:
     """Return the results of one resolved scene at its own time, even if it describes a whole episode."""
-    return score_alone(Moment(moving), Job(names, schemes, sites or SiteCache()))
+    return score_alone(Moment(moving), Request(names, schemes, sites or SiteCache()))

@@ -23,7 +23,7 @@ from airysweep.scenes.model.surfaces import Surface
 from ..propagation import Engine, Green, PeriodicFft, Traced
 from .aperture import Aperture, aperture_of
 from .geometry import Geometry, focused_beams
-from .world import CELL, Boundary, Box, Plate, Point, Slab, Solid, Terminal, Tracing, World, axes_of, seen_by
+from .world import CELL, AlignedBox, Boundary, PathLimits, Plate, Point, Slab, Solid, Terminal, World, axes_of, seen_by
 
 _IN_FRONT = 2e-3  # A surface stands so many wavelengths in front of its given place.
 _Materials = Mapping[str, Material]  # the scene's own materials, by name
@@ -36,12 +36,12 @@ def _bulk_material(name: str, materials: _Materials, carrier: float) -> Fit:
     return fit
 
 
-def _box(scene: Scene, blocker: Blocker) -> Box:
+def _box(scene: Scene, blocker: Blocker) -> AlignedBox:
     """Return a blocker as a box whose faces are normal to the axes."""
     low, high, bottom, top, is_hole = outline(blocker)
     back = blocker.z + (blocker.thickness or 0.0)
     material = _bulk_material(blocker.material, scene.materials, scene.frequency) if blocker.material else None
-    return Box(low, high, bottom, top, blocker.z, back, material, float(blocker.transmittance), is_hole)
+    return AlignedBox(low, high, bottom, top, blocker.z, back, material, float(blocker.transmittance), is_hole)
 
 
 def _slabs(name: str, wall: objects.Partition, materials: _Materials, carrier: float) -> Iterator[Slab]:
@@ -187,11 +187,11 @@ def geometry_of(scene: Scene, posed_array: Terminal | None, users: Reals, dimens
 
 def traced_engine(scene: Scene) -> Traced:
     """Return the tracer with a scene's settings. If the scene gives both orders and no tolerance, it has none."""
-    settings = {name: getattr(scene.tracing, name, None) for name in Tracing._fields}
+    settings = {name: getattr(scene.tracing, name, None) for name in PathLimits._fields}
     given = {name: value for name, value in settings.items() if value is not None}
     if given.keys() == {"reflections", "diffractions"}:
-        return Traced(Tracing(None, **given))
-    return Traced(Tracing(**given))
+        return Traced(PathLimits(None, **given))
+    return Traced(PathLimits(**given))
 
 
 def named_engine(scene: Scene) -> Engine | None:

@@ -23,8 +23,8 @@ Point = tuple[float, float, float]
 Spot = tuple[float, float]  # x and z, in the plan
 
 
-class Box(NamedTuple):
-    """A box is a blocker whose faces are normal to the axes. Any of its ends may be infinitely far.
+class AlignedBox(NamedTuple):
+    """An aligned box is a blocker whose faces are normal to the axes. Any of its ends may be infinitely far.
 
     It covers low <= x <= high, bottom <= y <= top and front <= z <= back.
     """
@@ -85,7 +85,7 @@ class Plate(NamedTuple):
     downtilt: float
 
 
-class Tracing(NamedTuple):
+class PathLimits(NamedTuple):
     """These settings say which paths the traced engine adds."""
 
     tolerance: float | None = TOLERANCE  # With None, it adds all paths up to the next two orders.
@@ -97,7 +97,7 @@ class World(NamedTuple):
     """A world holds everything that waves meet. The exact engines take only its boxes and its boundaries."""
 
     dimensions: int  # In two dimensions, nothing changes along y.
-    boxes: Sequence[Box] = ()
+    boxes: Sequence[AlignedBox] = ()
     boundaries: Mapping[str, Boundary] = {}  # by side: left, right, back, floor and ceiling
     reflections: int = 0  # the most on one path
     spreads_in_height: bool = False  # in two dimensions: whether a longer path also loses more along y; eq. (12)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from airysweep.pipeline.arrays import Complexes
-from airysweep.pipeline.physics.sites.world import Box
+from airysweep.pipeline.physics.sites.world import AlignedBox
 
 from ..engine import Problem
 from ..slabs import slab_transmission, wall_reflection
@@ -41,7 +41,7 @@ class _Bounce(NamedTuple):
     zone_share: float  # About how much of the first Fresnel zone the face covers, from 0 to 1.
 
 
-def _cuboids(box: Box, frequency: float, wavelength: float) -> list[_Cuboid]:
+def _cuboids(box: AlignedBox, frequency: float, wavelength: float) -> list[_Cuboid]:
     """Return the solid parts of a box, for a frequency [Hz] and its wavelength [m]. A hole's wall has up to four."""
     low, high, bottom, top = (end / wavelength for end in (box.low, box.high, box.bottom, box.top))
     if box.is_hole:

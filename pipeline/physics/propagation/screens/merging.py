@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from airysweep.pipeline.physics.sites.world import Box, World
+from airysweep.pipeline.physics.sites.world import AlignedBox, World
 from airysweep.scenes.units import SPEED_OF_LIGHT
 
 from .bodies import POSITION_STEPS, TOUCHING, Body, joined_along_x, rounded
@@ -191,7 +191,7 @@ def _merged(bodies: Sequence[Body], first_wall_number: int) -> list[Body]:
     return merged
 
 
-def _body_of(box: Box, wall_number: int, frequency: float) -> Body:
+def _body_of(box: AlignedBox, wall_number: int, frequency: float) -> Body:
     """Convert a box to wavelengths at a frequency [Hz]. If it is a hole, its wall gets the number `wall_number`."""
     wavelength = SPEED_OF_LIGHT / frequency
     permittivity = box.material.at(frequency) if box.material else 0j

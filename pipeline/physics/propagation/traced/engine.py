@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from airysweep.pipeline.physics.channels.channel import Channel, Paths
 from airysweep.pipeline.physics.compiled.compiling import needs_compiling
-from airysweep.pipeline.physics.sites.world import Terminal, Tracing, World
+from airysweep.pipeline.physics.sites.world import PathLimits, Terminal, World
 
 from ..engine import Engine, PicturePlan, Problem
 from .fields.rows import evaluate_paths
@@ -15,7 +15,7 @@ from .site import DRAWN_DB, TracedSite
 class Traced(Engine):
     """This engine adds rays that reflect, cross walls and bend at edges. docs/tracer.md describes its method."""
 
-    tracing: Tracing
+    tracing: PathLimits
 
     takes_any_pose = True
     has_costly_sites = True

@@ -12,7 +12,7 @@ import numpy as np
 
 from airysweep.pipeline.physics.channels.channel import Errors
 from airysweep.pipeline.physics.sites.geometry import distances
-from airysweep.pipeline.physics.sites.world import TOLERANCE, Tracing
+from airysweep.pipeline.physics.sites.world import TOLERANCE, PathLimits
 from airysweep.scenes.errors import InvalidSceneError
 from airysweep.scenes.flags import CROSS_POLARISED_DB, NO_FLAGS, ROUGH, Flag
 
@@ -45,7 +45,7 @@ def leg_errors(rows: Sequence[Row]) -> Errors:
 class ErrorEstimator:
     """This class gives the errors and flags of some rows at each tone. It refuses a receiver on the array."""
 
-    def __init__(self, tables: WorldTables, tracer: Tracer, rows: Sequence[Row], tracing: Tracing) -> None:
+    def __init__(self, tables: WorldTables, tracer: Tracer, rows: Sequence[Row], tracing: PathLimits) -> None:
         self.tolerance = tracing.tolerance or TOLERANCE
         self._tables = tables
         self._tracer = tracer

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from airysweep.pipeline.arrays import Complexes, Indices, Reals
-from airysweep.pipeline.physics.sites.world import Point, Tracing
+from airysweep.pipeline.physics.sites.world import PathLimits, Point
 
 from .fields.band import BandField, BandTask, fields_over_band
 from .geometry.tables import Space
@@ -76,7 +76,9 @@ class SharedPaths:
     tables at the tone with a given number.
     """
 
-    def __init__(self, tracer: Tracer, tracing: Tracing, space_at: Callable[[int], Space], wavenumbers: Reals) -> None:
+    def __init__(
+        self, tracer: Tracer, tracing: PathLimits, space_at: Callable[[int], Space], wavenumbers: Reals
+    ) -> None:
         self._tracer = tracer
         self._tracing = tracing
         self._space_at = space_at

@@ -13,7 +13,7 @@ import numpy as np
 from airysweep.pipeline.arrays import Complexes, Indices
 from airysweep.pipeline.physics.channels.channel import Channel, Errors, Paths, TracedPath
 from airysweep.pipeline.physics.recent import Recent
-from airysweep.pipeline.physics.sites.world import Point, Terminal, Tracing, World, axes_of
+from airysweep.pipeline.physics.sites.world import PathLimits, Point, Terminal, World, axes_of
 from airysweep.scenes.model.patterns import COSINE
 from airysweep.scenes.model.room import WALLS
 from airysweep.scenes.units import SPEED_OF_LIGHT
@@ -98,7 +98,9 @@ def _most_open(views: Sequence[TopView]) -> TopView:
 class TracedSite(Site):
     """This site keeps what all receivers share. It makes each part when that is first needed."""
 
-    def __init__(self, engine: Engine, world: World, transmitter: Terminal, carrier: float, tracing: Tracing) -> None:
+    def __init__(
+        self, engine: Engine, world: World, transmitter: Terminal, carrier: float, tracing: PathLimits
+    ) -> None:
         super().__init__(engine, world, transmitter, carrier)
         self.tracing = tracing
         x, _, z = transmitter.centre
@@ -115,7 +117,7 @@ class TracedSite(Site):
         """Return the wavenumber at a frequency [Hz], in radians for each wavelength of the carrier."""
         return K * frequency / self.world.carrier
 
-    def _tables_for(self, receivers: Terminal, tracing: Tracing) -> WorldTables:
+    def _tables_for(self, receivers: Terminal, tracing: PathLimits) -> WorldTables:
         """Return the world's tables, with endless bodies cut off far beyond these receivers.
 
         That distance is a power of ten of wavelengths, so nearly all receivers share the same tables.
@@ -170,7 +172,7 @@ class TracedSite(Site):
         return [tracer.row(point, self.tracing) for point in self._points_of(receivers)]
 
     def _traced(
-        self, receivers: Terminal, tones: Sequence[float], users: Indices | None, tracing: Tracing
+        self, receivers: Terminal, tones: Sequence[float], users: Indices | None, tracing: PathLimits
     ) -> tuple[list[Row], list[list[ToneRow]]]:
         """Return each receiver's row with its paths, and for the carrier and then each tone the rows of all."""
         tables = self._tables_for(receivers, tracing)
@@ -189,7 +191,7 @@ class TracedSite(Site):
         tables = self._tables_for(receivers, self.tracing)
         estimator = ErrorEstimator(tables, self._tracer_for(tables, self.carrier, tones), rows, self.tracing)
         # What fixed orders leave out is measured against a search that has no such limit.
-        unlimited = Tracing(estimator.tolerance)
+        unlimited = PathLimits(estimator.tolerance)
         complete = by_tone if self.tracing == unlimited else self._traced(receivers, tones, users, unlimited)[1]
         paths = StrongestPaths(tables, self._frame, self.transmitter, lambda: rows)
         channels = []
@@ -223,12 +225,12 @@ class TracedSite(Site):
             behind = np.minimum((positions - array.centre) @ forward, 0)
             positions = positions - 2 * behind[:, None] * forward
         if self._empty_site is None:
-            self._empty_site = TracedSite(self.engine, self.world.emptied(), array, self.carrier, Tracing())
+            self._empty_site = TracedSite(self.engine, self.world.emptied(), array, self.carrier, PathLimits())
         return np.array([row.field for row in self._empty_site.find_paths(Terminal(positions), frequency)])
 
     def joined_world(self, receivers: Terminal) -> World:
         """Return the world as the tracer takes it, with its walls joined and the thick ones turned into solids."""
-        return world_with(self._tables_for(receivers, Tracing()).bodies, self.world, self._frame)
+        return world_with(self._tables_for(receivers, PathLimits()).bodies, self.world, self._frame)
 
     def compile_fields(self) -> None:
         """Compile the code that evaluates the fields of paths, without the code that searches for them."""

@@ -15,7 +15,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from airysweep.pipeline.arrays import Complexes, Indices
-from airysweep.pipeline.physics.sites.world import Point, Terminal, Tracing, axes_of
+from airysweep.pipeline.physics.sites.world import PathLimits, Point, Terminal, axes_of
 
 from .fields.elements import Elements
 from .fields.rows import summed_fields
@@ -70,7 +70,7 @@ def _each_path_once(rows: Sequence[Row]) -> list[Row]:
     return kept
 
 
-def _stronger_tracer(tracer: Tracer, both: Sequence[Elements], point: Point, tracing: Tracing) -> Tracer:
+def _stronger_tracer(tracer: Tracer, both: Sequence[Elements], point: Point, tracing: PathLimits) -> Tracer:
     """Return a tracer for the one of `both` polarisations that brings more power to this point.
 
     If neither has a path, it is for the polarisation of the array.
@@ -96,7 +96,7 @@ def _without_chains(row: Row) -> Row:
 
 
 def onto_cells(
-    tracer: Tracer, frame: Frame, cells: Terminal, is_free: Sequence[bool], tracing: Tracing
+    tracer: Tracer, frame: Frame, cells: Terminal, is_free: Sequence[bool], tracing: PathLimits
 ) -> tuple[Complexes, list[Row]]:
     """Return the first leg (2, cells, elements), and the row of the middle of each tile.
 

@@ -22,7 +22,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from airysweep.pipeline.arrays import Complexes, Records
-from airysweep.pipeline.physics.sites.world import Point, Tracing
+from airysweep.pipeline.physics.sites.world import PathLimits, Point
 
 from .fields.elements import Elements, sector_powers
 from .fields.rows import Accuracy, summed_fields
@@ -120,7 +120,7 @@ def _bringing_power(path_set: PathSet, found: Records) -> tuple[PathSet, Records
     return path_set._replace(paths=path_set.paths.take(kept)), found.take(kept)
 
 
-def allowed_error(tracing: Tracing) -> float:
+def allowed_error(tracing: PathLimits) -> float:
     """Return the share of a row's power that may be left out."""
     return tracing.tolerance**2 if tracing.tolerance else _ALL / _WEAKEST
 
@@ -156,7 +156,7 @@ class Tracer:
         """Return the plan on which this kind of search works."""
         return self._crowded_view() if kind.is_crowded else self.view
 
-    def _array_side(self, level: int, kind: _Kind, tracing: Tracing, room: int) -> ArraySide:
+    def _array_side(self, level: int, kind: _Kind, tracing: PathLimits, room: int) -> ArraySide:
         """Return the array's side of a search, or raise `FullError` if it has no room."""
         level = round(level / kind.array_steps) * kind.array_steps
         key = level, kind, tracing.reflections, tracing.diffractions, room
@@ -176,7 +176,7 @@ class Tracer:
         return side
 
     def _search(
-        self, receiver: Point, level: int, kind: _Kind, tracing: Tracing, room: int
+        self, receiver: Point, level: int, kind: _Kind, tracing: PathLimits, room: int
     ) -> tuple[PathSet, int, int]:
         """Return the paths whose estimated power reaches this level, or raise `FullError` if they are too many.
 
@@ -233,7 +233,7 @@ class Tracer:
         return float(missing)
 
     def _row_at(
-        self, receiver: Point, level: int, kind: _Kind, tracing: Tracing, room: int, earlier: Row | None = None
+        self, receiver: Point, level: int, kind: _Kind, tracing: PathLimits, room: int, earlier: Row | None = None
     ) -> Row:
         """Return the row from one search, or raise `FullError` if that has no room.
 
@@ -270,7 +270,7 @@ class Tracer:
         free = spreading(math.dist(receiver, self.centre), self.space.is_3d)
         return math.floor(math.log(share * free, _STEP))
 
-    def row_at_level(self, receiver: Point, tracing: Tracing, level: int, is_crowded: bool = False) -> Row:
+    def row_at_level(self, receiver: Point, tracing: PathLimits, level: int, is_crowded: bool = False) -> Row:
         """Return the row from one search at this level, or from the nearest higher level that has room.
 
         If the world is known to be crowded at this level, no full search is tried.
@@ -283,11 +283,11 @@ class Tracer:
                 return self._row_at(receiver, level, _CROWDED, tracing, _ROOM)
             level += _RETREAT
 
-    def rough_row(self, receiver: Point, tracing: Tracing, share: float) -> Row:
+    def rough_row(self, receiver: Point, tracing: PathLimits, share: float) -> Row:
         """Return the row with the paths that have this share of the power of a free path, as far as there is room."""
         return self.row_at_level(receiver, tracing, self._level(receiver, share))
 
-    def _deeper(self, row: Row, goal: int, tracing: Tracing, room: int) -> Row:
+    def _deeper(self, row: Row, goal: int, tracing: PathLimits, room: int) -> Row:
         """Return the row from a search at the level `goal`, or from the deepest search that has room."""
         levels_with_room = math.floor(math.log(room / max(row.size, 1), row.kind.growth))
         if row.kind is _FULL and row.level - goal <= levels_with_room:
@@ -302,7 +302,7 @@ class Tracer:
                 return deeper._replace(is_cut_short=level > first)
         return row._replace(is_cut_short=True)
 
-    def _level_needed(self, row: Row, tracing: Tracing, power: float) -> float:
+    def _level_needed(self, row: Row, tracing: PathLimits, power: float) -> float:
         """Predict the level at which what a row leaves out would be within the tolerance, beside this `power`."""
         allowed = allowed_error(tracing) * power
         level = math.log(_WEAKEST * allowed / self.scale + 1e-300, _STEP)
@@ -310,7 +310,7 @@ class Tracer:
             level = min(level, row.level + math.log(allowed / row.left_out, _STEP) / _DECAY)
         return level
 
-    def deepened(self, row: Row, tracing: Tracing, fade: float = 1.0) -> Row:
+    def deepened(self, row: Row, tracing: PathLimits, fade: float = 1.0) -> Row:
         """Return a row with weaker and weaker paths, until those left out are estimated at under the tolerance.
 
         The tolerance refers to the row's power times `fade`. That is below 1 if another tone or antenna, which uses
@@ -335,7 +335,7 @@ class Tracer:
         spot = receiver[0], receiver[2]
         return all(is_sealed_off(self.view, (x, z), spot) for x, _, z in [self.centre, *corners])
 
-    def row(self, receiver: Point, tracing: Tracing) -> Row:
+    def row(self, receiver: Point, tracing: PathLimits) -> Row:
         """Find the paths to a receiver, as many as the tolerance needs, and return them with their sum."""
         row = self.rough_row(receiver, tracing, _FIRST)
         if not row.power and self._is_sealed_off(receiver):

@@ -16,7 +16,7 @@ import numpy as np
 
 from airysweep.pipeline.physics.propagation.engine import K
 from airysweep.pipeline.physics.propagation.slabs import stack_coefficients
-from airysweep.pipeline.physics.sites.world import Box, Slab, Solid, Spot, World, axes_of
+from airysweep.pipeline.physics.sites.world import AlignedBox, Slab, Solid, Spot, World, axes_of
 from airysweep.scenes.model.room import WALLS
 
 from ..fields.coefficients import FaceMaterial
@@ -28,7 +28,7 @@ OPAQUE = 1e-3  # a wall that passes less of the field, -60 dB, is opaque
 _ABSORBER = FaceMaterial(reflects=False)  # it neither reflects nor transmits
 _DEPTH_DIGITS = 10  # blockers lie at one depth if their z in metres agrees to so many decimals
 
-_NamedBox = tuple[str, Box]
+_NamedBox = tuple[str, AlignedBox]
 
 
 def _is_opaque(material: FaceMaterial, carrier: float) -> bool:
@@ -76,11 +76,12 @@ def _without_overlaps(boxes: Sequence[_NamedBox], far: float) -> Iterator[_Named
                 if below.top == bottom and below.transmittance == transmittance:
                     column.pop()
                     bottom = below.bottom
-            column.append((name, Box(low, high, bottom, top, first.front, first.back, first.material, transmittance)))
+            part = AlignedBox(low, high, bottom, top, first.front, first.back, first.material, transmittance)
+            column.append((name, part))
         yield from ((name, box) for name, box in column if box.transmittance < 1)
 
 
-def _blocker_body(name: str, box: Box, frame: Frame, carrier: float) -> Sheet | Prism:
+def _blocker_body(name: str, box: AlignedBox, frame: Frame, carrier: float) -> Sheet | Prism:
     """Return a blocker as a prism if it is opaque and thick, and else as a sheet along its longer side."""
     width = (box.high - box.low) / frame.wavelength
     depth = (box.back - box.front) / frame.wavelength

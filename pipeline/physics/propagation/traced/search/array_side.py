@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from airysweep.pipeline.arrays import Indices, Reals, Records
-from airysweep.pipeline.physics.sites.world import Point, Spot, Tracing
+from airysweep.pipeline.physics.sites.world import PathLimits, Point, Spot
 
 from ..geometry.edge_geometry import edge_line, is_upright
 from ..geometry.tables import Space, TopView
@@ -188,7 +188,7 @@ def _sorted_by_edge(rows: Records, n_edges: int) -> tuple[Records, Indices]:
 
 
 def _visible_edges(
-    space: Space, top_view: TopView, source: Source, beams: _BeamTables, least_power: float, tracing: Tracing
+    space: Space, top_view: TopView, source: Source, beams: _BeamTables, least_power: float, tracing: PathLimits
 ) -> Arrivals:
     """Return the edges that the array sees with enough power for a path with `least_power`."""
     n_edges = len(space.edges)
@@ -234,7 +234,7 @@ def _edge_pairs(
     beams: _BeamTables,
     visible: Arrivals,
     least_power: float,
-    tracing: Tracing,
+    tracing: PathLimits,
 ) -> Arrivals:
     """Return the edge pairs that start at the `visible` edges, and may be part of a path with `least_power`."""
     rows = np.empty(len(beams.chains), EDGE_PAIR)
@@ -280,7 +280,7 @@ def array_side(
     source: Source,
     least_for_edges: float,
     least_for_pairs: float,
-    tracing: Tracing,
+    tracing: PathLimits,
     room: int,
 ) -> ArraySide:
     """Return the array's visible edges and edge pairs, or raise `FullError` if a table needs over `room` rows.

@@ -1,6 +1,6 @@
 """This module finds all that can be seen from one point: straight, in mirrors and through walls.
 
-The method is beam tracing in the plan, after Heckbert and Hanrahan, "Beam Tracing Polygonal Objects". A beam is the
+The method is beam tracing in the plan, after Heckbert and Hanrahan, "Beam PathLimits Polygonal Objects". A beam is the
 rays of one image of the point between two directions, beyond the line that it last met. It is swept anticlockwise, and
 cut into spans that each end on one tall segment. Each span sends on a reflected and a transmitted beam, unless these
 are too weak. The result is a table of visibility intervals, each of which says what part of an edge one beam sees.

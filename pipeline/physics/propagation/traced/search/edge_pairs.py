@@ -135,7 +135,7 @@ def first_edge_weight(frames: Reals, edge: int) -> float:
     return 1.0 if is_upright(edge_line(frames, edge)) else _HORIZONTAL_FIRST_WEIGHT
 
 
-@compiled_helper
+@compiled
 def _raise_sector_powers(
     space: Space, top_view: TopView, visible_edges: Records, point: Spot, margin: float, powers: Reals
 ) -> None:
