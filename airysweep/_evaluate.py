@@ -15,7 +15,7 @@ from .pipeline.execution.level_groups import PROCESS_SITES
 from .pipeline.execution.recorder import record
 from .pipeline.execution.surface_arrays import SURFACE_DIMS, surface_arrays
 from .pipeline.physics.channels.given import given_channels
-from .pipeline.physics.channels.given_check import doubts
+from .pipeline.physics.channels.given_check import given_channel_cautions
 from .pipeline.physics.design.beams import Cubic, PanelCubic, panel_phase, phase_beam
 from .pipeline.physics.episodes import score_scene
 from .pipeline.physics.sites.scene_world import array_of
@@ -82,7 +82,7 @@ def evaluate(
     link = result.link
     values = blank_results(1, len(sweep.schemes), len(link.channel))
     record(values, 0, result)
-    if given and (found := doubts(result.stations[0].setup, link)):
+    if given and (found := given_channel_cautions(result.stations[0].setup, link)):
         values["warning_flags"][0] = Flag.GIVEN_CHANNEL
         values["warning"][0] = joined_warnings(found)
     if values["warning"][0]:

@@ -79,9 +79,6 @@ class StorePlan:
         return sum(path.startswith("users.") and path.endswith(".x") for path in self.table.columns)
 
 
-Plan = StorePlan
-
-
 class _Scenes(NamedTuple):
     """This record holds a store's scenes before and after a sweep is added."""
 

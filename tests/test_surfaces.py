@@ -14,7 +14,7 @@ from airysweep.pipeline.physics.channels.scene_channel import Setup
 from airysweep.pipeline.physics.propagation.traced.engine import Traced
 from airysweep.pipeline.physics.sites.scene_world import cells_of
 from airysweep.pipeline.physics.sites.world import PathLimits
-from airysweep.pipeline.physics.surfaces.design import Cascade, Cells, designed_states
+from airysweep.pipeline.physics.surfaces.design import Cascade, CellModel, designed_states
 from airysweep.scenes.flags import Flag
 
 REFERENCES = json.loads((DATA / "reference-surfaces.json").read_text())
@@ -188,15 +188,17 @@ def test_the_design_is_as_good_as_a_general_optimiser(allocation):
             -optimize.minimize(lambda p, own=cascade: -own.merit(np.exp(1j * p))[0], rng.uniform(0, 7, 24)).fun
             for _ in range(2)
         )
-        gaps.append(cascade.merit(designed_states(cascade, [Cells(24)]))[0] - theirs)
+        gaps.append(cascade.merit(designed_states(cascade, [CellModel(24)]))[0] - theirs)
     assert np.mean(gaps) > -0.05 and min(gaps) > -0.25
 
 
-@pytest.mark.parametrize("cells", [Cells(24, 1), Cells(24, 2), Cells(24, None, 0.2), Cells(24, 2, 0.2, 0.5)])
+@pytest.mark.parametrize(
+    "cells", [CellModel(24, 1), CellModel(24, 2), CellModel(24, None, 0.2), CellModel(24, 2, 0.2, 0.5)]
+)
 def test_a_design_that_knows_its_cells_beats_rounding(cells):
     gains = []
     for cascade in (random_cascade(seed, "equal_sinr") for seed in range(10)):
-        own, free = (designed_states(cascade, [each]) for each in (cells, Cells(24, scale=cells.scale)))
+        own, free = (designed_states(cascade, [each]) for each in (cells, CellModel(24, scale=cells.scale)))
         np.testing.assert_allclose(own, cells.at(np.angle(own)), atol=1e-12)
         gains.append(cascade.merit(own)[0] - cascade.merit(cells.at(np.angle(free)))[0])
     assert min(gains) > -0.01 and np.mean(gains) > 0.01
@@ -204,7 +206,7 @@ def test_a_design_that_knows_its_cells_beats_rounding(cells):
 
 def test_the_amplitude_depends_on_the_phase():
     phases = np.array([0.43 - 0.5, 0.43, 0.43 + 0.5]) * math.pi
-    np.testing.assert_allclose(abs(Cells(3, None, 0.2).at(phases)), [0.2, 0.2 + 0.8 * 0.5**1.6, 1])
+    np.testing.assert_allclose(abs(CellModel(3, None, 0.2).at(phases)), [0.2, 0.2 + 0.8 * 0.5**1.6, 1])
 
 
 @pytest.mark.parametrize("allocation", ["equal_sinr", "equal_power", "water_filling", "time_sharing"])

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..pipeline.aggregation.columns import Columns, columns_of
-from ..pipeline.aggregation.summary import table_of
+from ..pipeline.aggregation.summary import summary_table
 from ..pipeline.aggregation.where import matching
 from ..pipeline.execution.run import Session
 from ..pipeline.physics.episodes import ScoredScene, score_scene
@@ -89,7 +89,7 @@ class Results:
 
     def reduced(self, study: str, kind: str, column: str) -> Any:
         """Return a value from the one row of a summary table of this `kind`, or from the row of `airy`."""
-        frame = table_of(self.columns(study), TablePlan(kind), self._filter("")).frame
+        frame = summary_table(self.columns(study), TablePlan(kind), self._filter("")).frame
         if "scheme" in frame:
             frame = frame[frame["scheme"] == "airy"]
         return frame[column].item()

@@ -16,7 +16,7 @@ import pandas as pd
 from ..pipeline.aggregation.columns import ALLOCATION, Columns
 from ..pipeline.aggregation.filter_texts import FLAGS_BY_NAME, WARNING, labels_by_lower_case, searched_columns
 from ..pipeline.aggregation.outcomes import OUTAGE_CAUSES
-from ..pipeline.aggregation.quantities import UNIT_NAMES, Kind, Quantity, column_quantity, unit_quantity
+from ..pipeline.aggregation.quantities import UNIT_NAMES, Quantity, QuantityKind, column_quantity, unit_quantity
 from ..pipeline.aggregation.state import warning_flags
 from ..pipeline.aggregation.where import KNOWN_WORDS, RESERVED_WORDS, UNSET_WORDS
 from ..pipeline.arrays import Indices
@@ -35,7 +35,7 @@ def _listed(columns: Columns, values: Any, rows: Indices) -> Any:
     return listed[:1] if len(pd.unique(listed)) == 1 else listed
 
 
-def _numbers(values: Any, kind: Kind, powers: Mapping[str, int]) -> dict[str, Any]:
+def _numbers(values: Any, kind: QuantityKind, powers: Mapping[str, int]) -> dict[str, Any]:
     """Return a numeric column. JSON has no NaN or infinity, so these become texts."""
     listed = [x if math.isfinite(x) else str(x).replace("inf", "Infinity") for x in values.tolist()]
     return {"values": listed, "kind": kind.name, "powers": dict(powers)}
@@ -121,7 +121,7 @@ def add_unshown_columns(data: dict[str, Any], columns: Columns, rows: Indices) -
 def frame_filter_data(frame: pd.DataFrame) -> dict[str, Any]:
     """Return the data for a table that is not a store's. Its numbers have no units."""
     columns = {
-        name: _numbers(values.to_numpy(float), Kind.BARE, {})
+        name: _numbers(values.to_numpy(float), QuantityKind.BARE, {})
         if values.dtype.kind in "fiub"
         else _texts(values.fillna("").astype(str))
         for name, values in frame.items()

@@ -52,9 +52,6 @@ class QuantityKind(enum.Enum):
     OTHER = "a ratio"  # its powers say all; this word is shown only if they have cancelled
 
 
-Kind = QuantityKind
-
-
 # A quantity of these kinds takes the dimension of whatever it meets.
 _UNITLESS = (QuantityKind.BARE, QuantityKind.LABEL)
 # These pairs of kinds have the same powers, but cannot be compared or added.

@@ -119,9 +119,6 @@ def summary_table(columns: Columns, plan: TablePlan, where: str | None = None) -
     return table._replace(title=f"{columns.record.name}: {title}", notes=notes, legend=legend)
 
 
-table_of = summary_table
-
-
 def allocation_note(columns: Columns, rows: Indices | slice = slice(None)) -> str:
     """Return the sentence that names the power allocations of these scenes."""
     return f"Power allocation: {', '.join(columns.allocations(rows))}."

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from distributed import Future, KilledWorker
 
-from airysweep.store.plan import Plan
+from airysweep.store.plan import StorePlan
 from airysweep.store.writer import Writer
 
 from ..physics.compiled.compiling import compile_seconds
@@ -47,7 +47,7 @@ class _Death(NamedTuple):
     deadline: float  # [s] on the monotonic clock; by then the nanny must have a worker again
 
 
-def _batch_of(job: Job, plan: Plan, plugins: bytes, budget: float) -> Batch:
+def _batch_of(job: Job, plan: StorePlan, plugins: bytes, budget: float) -> Batch:
     """Return what a worker needs to compute a job. It starts no new scene after `budget` seconds."""
     names = [plan.schemes[index] for index in job.schemes]
     return Batch(replace(plan.table, labels={}).take(job.rows), names, plan.users, plugins, budget)
@@ -67,7 +67,7 @@ class _Dispatcher:
     """This class holds the state of one call of `dispatch`."""
 
     _cluster: Cluster
-    _plan: Plan
+    _plan: StorePlan
     _backlog: Backlog
     _writer: Writer
     _plugins: bytes
@@ -200,7 +200,7 @@ class _Dispatcher:
             self._progress.advance(1, [(int(job.rows[0]), _KILLED)])
 
 
-def compute_here(plan: Plan, backlog: Backlog, writer: Writer, plugins: bytes, progress: Progress) -> None:
+def compute_here(plan: StorePlan, backlog: Backlog, writer: Writer, plugins: bytes, progress: Progress) -> None:
     """Compute batches in this process, for as long as the whole backlog promises to end in a few seconds.
 
     The results are committed to the store, and the other scenes stay in the backlog.
@@ -228,7 +228,7 @@ def compute_here(plan: Plan, backlog: Backlog, writer: Writer, plugins: bytes, p
 
 def dispatch(
     cluster: Cluster,
-    plan: Plan,
+    plan: StorePlan,
     backlog: Backlog,
     writer: Writer,
     plugins: bytes,

@@ -10,7 +10,7 @@ import numpy as np
 from airysweep.scenes.files.definition import Definition
 from airysweep.store.folder import current
 from airysweep.store.header import header_if_any
-from airysweep.store.plan import Plan
+from airysweep.store.plan import StorePlan
 
 from ..plugins import registry as plugins
 from .batch import Batch
@@ -37,7 +37,7 @@ class Estimate(NamedTuple):
     store_ignored: bool = False  # A store exists, but its scenes are counted as still to compute.
 
 
-def _plan_without_store(sweep: Definition, overwrite: bool) -> tuple[Plan, Batch]:
+def _plan_without_store(sweep: Definition, overwrite: bool) -> tuple[StorePlan, Batch]:
     """Plan only the first scenes of a very large sweep, for an empty store.
 
     Return that plan and a batch of all scenes.
@@ -50,7 +50,7 @@ def _plan_without_store(sweep: Definition, overwrite: bool) -> tuple[Plan, Batch
     return plan, batch._replace(table=sweep.table)
 
 
-def _store_bytes(plan: Plan, batch: Batch, time: Forecast) -> float:
+def _store_bytes(plan: StorePlan, batch: Batch, time: Forecast) -> float:
     """Estimate the size of the finished store. `time` was measured only on the schemes of `batch`."""
     results = time.numbers * len(plan.schemes) / len(batch.schemes)
     scene_bytes = _BYTES_PER_RESULT * results + _BYTES_PER_VARIABLE * len(plan.variables) + _BYTES_PER_SCENE

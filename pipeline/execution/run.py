@@ -23,7 +23,7 @@ from airysweep.scenes.files.definition import Definition
 from airysweep.scenes.paths import local_path
 from airysweep.store.builder import apply_plan
 from airysweep.store.locks import write_lock
-from airysweep.store.plan import Plan, plan_store
+from airysweep.store.plan import StorePlan, plan_store
 from airysweep.store.schema import Values
 from airysweep.store.work import Work, work_to_do
 from airysweep.store.writer import Writer
@@ -175,7 +175,7 @@ class Session:
             elif plan.changes_store:
                 apply_plan(path, plan)
 
-    def _starts_here(self, plan: Plan, scenes: int) -> bool:
+    def _starts_here(self, plan: StorePlan, scenes: int) -> bool:
         """Return whether the client should start to compute these `scenes` itself, and not wait for workers.
 
         A plug-in or a large scene may crash its process, so those always go to workers.
@@ -185,7 +185,7 @@ class Session:
             return False
         return set(plan.schemes) <= BUILT_IN.keys() and all_small(plan.table) and not must_compile(plan.table)
 
-    def _compute(self, path: Path, plan: Plan, backlog: Backlog, packed: bytes) -> None:
+    def _compute(self, path: Path, plan: StorePlan, backlog: Backlog, packed: bytes) -> None:
         """Lay out the store by the plan, and compute the backlog into it. `packed` comes from `packed_plugins`."""
         # The cluster comes first, so that a bad address changes no store.
         cluster = None if self._starts_here(plan, backlog.scenes) else self._connected()
@@ -208,7 +208,7 @@ def packed_plugins(sweep: Definition, left_out: Iterable[str]) -> bytes:
     return plugins.packed([*sweep.schemes, *plugins.controls_of(sweep.table)], left_out)
 
 
-def missing_work(plan: Plan, missing: NDArray[np.bool_], packed: bytes) -> tuple[Batch, Indices]:
+def missing_work(plan: StorePlan, missing: NDArray[np.bool_], packed: bytes) -> tuple[Batch, Indices]:
     """Return a batch of all the plan's scenes with each scheme that some scene lacks, and the rows that lack any
     scheme.
 
@@ -218,7 +218,7 @@ def missing_work(plan: Plan, missing: NDArray[np.bool_], packed: bytes) -> tuple
     return Batch(plan.table, names, plan.users, packed), np.flatnonzero(missing.any(axis=1))
 
 
-def planned(sweep: Definition, path: Path, overwrite: bool) -> tuple[Plan, Work]:
+def planned(sweep: Definition, path: Path, overwrite: bool) -> tuple[StorePlan, Work]:
     """Return what the store will hold, and which of its results are still to compute. Check the sweep's summary too."""
     plan = plan_store(path, sweep, plugins.digests(), overwrite)
     work = work_to_do(plan)

@@ -192,6 +192,3 @@ def _scale_cautions(setup: Setup, link: Link) -> Iterator[str]:
 def given_channel_cautions(setup: Setup, link: Link) -> list[str]:
     """Return a sentence for each way in which the link's given channel seems wrong for its scene, with the remedy."""
     return [*_phase_cautions(link), *_scale_cautions(setup, link)]
-
-
-doubts = given_channel_cautions

@@ -15,7 +15,7 @@ from airysweep.scenes.units import SPEED_OF_LIGHT
 from ..channels.channel import Channel, Paths
 from ..sites.world import Terminal, World
 
-K = math.tau  # the wavenumber, in the engines that measure lengths in wavelengths
+WAVENUMBER = math.tau  # This is k in radians per wavelength, for the engines that measure lengths in wavelengths.
 
 
 class Problem(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from ..channels.channel import Channel, Paths
 from ..sites.geometry import distances
 from ..sites.world import World
-from .engine import Engine, K, Problem
+from .engine import WAVENUMBER, Engine, Problem
 
 
 class Green(Engine):
@@ -23,7 +23,7 @@ class Green(Engine):
         receivers = problem.receivers.positions / problem.wavelength
         elements = problem.transmitter.positions / problem.wavelength
         r = distances(receivers, elements)
-        matrix = np.asarray(np.exp(-1j * K * r) / (4 * math.pi * r), complex)
+        matrix = np.asarray(np.exp(-1j * WAVENUMBER * r) / (4 * math.pi * r), complex)
         return Channel(matrix, Paths())
 
     def paths(self, problem: Problem) -> Paths:

@@ -21,7 +21,7 @@ from airysweep.scenes.flags import ROUGH, Flag
 
 from ..channels.channel import Channel, Errors
 from ..sites.world import World
-from .engine import K, Problem
+from .engine import WAVENUMBER, Problem
 from .exact_2d.engine import Exact2d
 from .exact_2d.refinement import worst_row_change
 from .screens.bodies import Body
@@ -58,7 +58,7 @@ def _masks_of(body: Body) -> list[_ThinMask]:
 def _axial_wavenumbers(n_samples: int, step: float) -> Complexes:
     """Return kz for each frequency of the FFT, on the branch where an evanescent wave exp(-j kz z) decays."""
     sines = np.fft.fftfreq(n_samples, step)
-    return K * np.sqrt(1 - sines**2 + 0j).conj()
+    return WAVENUMBER * np.sqrt(1 - sines**2 + 0j).conj()
 
 
 def _propagated(samples: Complexes, step: float, distance: float) -> Complexes:

@@ -21,7 +21,7 @@ from airysweep.scenes.model.materials import CONDUCTOR, Fit
 
 from ..compiled.compiling import compiled, compiled_helper
 from ..compiled.fast_math import complex_root, cos_sin
-from .engine import K
+from .engine import WAVENUMBER
 
 
 class _Medium(NamedTuple):
@@ -98,14 +98,14 @@ def _before_slab(permittivity: complex, thickness: float, cosine: float, transve
     slab = _medium(permittivity, cosine)
     if thickness < math.inf:
         waves = _before_face(waves, slab, air, transverse_electric)
-    waves = _before_layer(waves, slab, K * thickness)
+    waves = _before_layer(waves, slab, WAVENUMBER * thickness)
     return _normalised(_before_face(waves, air, slab, transverse_electric))
 
 
 @compiled
 def slab_transmission(permittivity: complex, thickness: float, cosine: float, transverse_electric: bool) -> complex:
     """Return T of one slab: the field behind it, over the field behind the same depth of air; eq. (4)."""
-    cos, sin = cos_sin(K * thickness * cosine)
+    cos, sin = cos_sin(WAVENUMBER * thickness * cosine)
     return _before_slab(permittivity, thickness, cosine, transverse_electric).transmitted * complex(cos, sin)
 
 
@@ -118,7 +118,7 @@ def wall_reflection(
     The thickness is infinite for a half space. `roughness` is the standard deviation of the surface's height.
     """
     reflection = _before_slab(permittivity, thickness, cosine, transverse_electric).reflected
-    return reflection * _specular_factor(K * roughness, cosine)
+    return reflection * _specular_factor(WAVENUMBER * roughness, cosine)
 
 
 @compiled

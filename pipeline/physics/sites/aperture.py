@@ -39,9 +39,6 @@ class ArrayLine:
         return k * self.half_width, k * self.half_width**2, k * self.half_width**3
 
 
-Line = ArrayLine
-
-
 @dataclass(frozen=True, eq=False)
 class Aperture:
     """An aperture is the grid of an array's N elements. Its axis 0 is x, and its axis 1 is y."""

@@ -19,14 +19,14 @@ from ..channels.scene_link import link_with
 from ..design.schemes.design import SurfaceControl
 from ..scoring.allocation import EQUAL_SINR
 from ..sites.belief import believed_scene
-from .design import Cascade, Cells, designed_states
+from .design import Cascade, CellModel, designed_states
 
 
-def _cells(surface: Surface) -> Cells:
+def _cells(surface: Surface) -> CellModel:
     """Return which states the cells of a surface can take."""
     least_amplitude = 1.0 if surface.min_amplitude is None else surface.min_amplitude
     after_loss = 10 ** (-(surface.loss_db or 0) / 20)
-    return Cells(surface.columns * surface.rows, surface.phase_bits, least_amplitude, after_loss)
+    return CellModel(surface.columns * surface.rows, surface.phase_bits, least_amplitude, after_loss)
 
 
 def _passive_states(setup: Setup, index: int) -> Complexes:

@@ -64,21 +64,20 @@ class CellModel(NamedTuple):
         """Return for each cell the state s with the largest Re(conj(target) s) - stiffness |s|² / (2 scale).
 
         That is the state nearest to scale × target / stiffness. With no stiffness, it is the state that reaches
-        furthest in the target's direction.
+        furthest in the target's direction. The targets and the states are (cells,). If the amplitude depends on a
+        continuous phase, the state is the best among `_SAMPLED_PHASES` of them.
         """
         if self.min_amplitude == 1:  # All states have one amplitude, so only the target's phase matters.
             if self.bits:
                 return self.at(np.angle(targets))
-            return self.scale * (targets + 1e-300) / np.abs(targets + 1e-300)
+            nonzero = targets + 1e-300  # A target of 0 gets the phase 0.
+            return self.scale * nonzero / np.abs(nonzero)
         count = 2**self.bits if self.bits else _SAMPLED_PHASES
         states = self.at(np.arange(0, math.tau, math.tau / count))
         # One matrix product scores every state for every cell.
         of_states = np.array([states.real, states.imag, -stiffness * np.abs(states) ** 2 / (2 * self.scale)])
         of_cells = np.column_stack([targets.real, targets.imag, np.ones(len(targets))])
         return states[(of_cells @ of_states).argmax(axis=1)]
-
-
-Cells = CellModel
 
 
 class Cascade(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 
 from airysweep.pipeline.physics.channels.channel import EdgePath
 from airysweep.pipeline.physics.channels.link import Link
-from airysweep.pipeline.physics.sites.aperture import Line
+from airysweep.pipeline.physics.sites.aperture import ArrayLine
 
 from ..beams import PanelCubic
 from ..trajectories import PlanePoint
@@ -23,7 +23,7 @@ class Guide(NamedTuple):
     edge: PlanePoint
     user: PlanePoint
     side: int  # +1 if the edge's open side is toward larger values along the line, and else -1
-    line: Line
+    line: ArrayLine
     axis: int  # of the line: 0 for x, and 1 for y
     # In three dimensions, this is a beam toward the edge that is focused at the user's distance. The other axis keeps
     # its phase. In two dimensions it is None.

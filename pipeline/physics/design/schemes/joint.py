@@ -29,7 +29,6 @@ _TRIAL_EVALUATIONS = 40  # Each start may use so many,
 _FULL_EVALUATIONS = 400  # and the best of them then goes on for so many.
 _LEAST_GUARD = 1e-7  # See `span_guard`. With a smaller one, a descent stalls in the sharp valleys of the cost.
 _FEWEST_ELEMENTS = 4  # Fewer elements cannot tell the three coefficients of a cubic from a constant phase.
-_TINY = 1e-300  # It keeps a division finite.
 
 
 def _phases_of(designer: Designer, name: str) -> Reals:
@@ -99,13 +98,15 @@ def _centred_fit(basis: PhaseBasis) -> Reals:
 def _panel_shapes(array: Aperture) -> tuple[Reals, Reals]:
     """Return shapes (S, N) that span a panel's cubic phases, and the map (N, 7) from such a phase to its coefficients.
 
-    These are k times those of a `PanelCubic`. The coefficient of a term that the array lacks is 0.
+    The seven terms are x, x², x³, y, y², y³ and x y, for an element at (x, y) [m] from the centre. The shapes are
+    orthonormal. The coefficients are those of a `PanelCubic` times the wavenumber, and 0 for a term that is 0 at every
+    element.
     """
     monomials = panel_monomials(array.offsets)
-    sizes = np.abs(monomials).max(axis=1, keepdims=True) + _TINY
-    scaled = monomials / sizes  # Rows of one size keep the decompositions accurate.
-    unscaling = np.where(sizes > _TINY, 1 / sizes, 0).T
-    return spanning_shapes(scaled), np.linalg.pinv(scaled) * unscaling
+    sizes = np.abs(monomials).max(axis=1, keepdims=True)
+    divisors = np.where(sizes > 0, sizes, math.inf)
+    scaled = monomials / divisors  # Rows of one size keep the decompositions accurate.
+    return spanning_shapes(scaled), np.linalg.pinv(scaled) * (1 / divisors).T
 
 
 def _search_order(link: Link) -> list[int]:

@@ -63,7 +63,9 @@ def fill_wave(powers: Reals, a: Phase, wave: Reals) -> None:
 def centred_rows(rows: Complexes, powers: Reals, centre: Phase) -> Reals:
     """Return the rows (R, N) times exp(j phase) of `centre`, as real and imaginary parts (R, 2, N).
 
-    A candidate beam can then be given by its offset from `centre`, so one table of offsets serves every centre.
+    A row is a vector whose product with a beam is needed, such as a user's channel. `powers` are those of u, as in
+    `PhaseBasis`. A candidate beam can then be given by its offset from `centre`, so one table of offsets serves every
+    centre.
     """
     n_rows, n_elements = rows.shape
     centred = np.empty((n_rows, 2, n_elements))

@@ -67,15 +67,15 @@ def _invert(matrix: Complexes, inverse: Complexes) -> None:
 def _fill_beams(channel: Complexes, phases: Reals, beams: Complexes, effective: Complexes) -> None:
     """Write exp(j phases) to `beams` (K, N), and the effective channel H W to `effective` (K, K)."""
     n_users, n_elements = channel.shape
-    for j in range(n_users):
+    for beam in range(n_users):
         for n in range(n_elements):
-            cos, sin = cos_sin(phases[j, n])
-            beams[j, n] = complex(cos, sin)
-        for i in range(n_users):
+            cos, sin = cos_sin(phases[beam, n])
+            beams[beam, n] = complex(cos, sin)
+        for user in range(n_users):
             field = 0j
             for n in range(n_elements):
-                field += channel[i, n] * beams[j, n]
-            effective[i, j] = field
+                field += channel[user, n] * beams[beam, n]
+            effective[user, beam] = field
 
 
 @compiled_helper

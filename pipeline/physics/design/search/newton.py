@@ -1,8 +1,9 @@
 """This module is the fine stage of the search: damped Newton steps from many starts, under the service constraint.
 
-It minimises log(excess) over the phase a = (a1, a2, a3) within bounds, subject to log(service) >= 0. objective.py
-defines both, and a *peak* is a local maximum of the gain 1 / excess. Here `excess` and `service` always name the `Jet`s
-of those two logarithms: their values, gradients and Hessians.
+It minimises log(excess) over the phase a = (a1, a2, a3) within bounds, subject to log(service) >= 0. The *excess*
+is the part of the zero-forcing cost that depends on the beam. The *service* is the power that the beam brings its user,
+over the least that is allowed. objective.py derives both. A *peak* is a local maximum of the gain 1 / excess. Here
+`excess` and `service` always name the `Jet`s of those two logarithms: their values, gradients and Hessians.
 
 The constraint enters through an augmented Lagrangian, which is called the *merit*, and the steps are damped as in the
 Levenberg-Marquardt method. See Nocedal and Wright, "Numerical Optimization". A *descent* is the steps from one start.
@@ -75,7 +76,10 @@ class _NewtonEnd(NamedTuple):
 
 @compiled_helper
 def _merit(excess: Jet, service: Jet, multiplier: float) -> Jet:
-    """Return the jet of the augmented Lagrangian, for this Lagrange multiplier of the service constraint."""
+    """Return the jet of the augmented Lagrangian, for this Lagrange multiplier of the service constraint.
+
+    It lacks the textbook's constant term -multiplier² / (2 _PENALTY), which changes no step.
+    """
     pull = multiplier + _PENALTY * (_MARGIN - service.value)
     if pull > 0:
         penalty = chain_rule(service, pull * pull / (2 * _PENALTY), -pull, _PENALTY)
@@ -200,6 +204,7 @@ def _next_step(
 
     Return the step, the decrease of the merit that it promises, and the new damping, multiplier and merit. It promises
     0 if the constraint is out of reach, and no point near `a` that meets it could have a log(excess) under `hopeless`.
+    If the updates run out, the step is that of the last multiplier but one. The caller tests each step anyway.
     """
     step = (0.0, 0.0, 0.0)
     promised = 0.0
@@ -207,12 +212,15 @@ def _next_step(
         step, damping = _downhill_step(merit, a, bounds, damping)
         promised = -_linear_change(merit, step)
         next_multiplier = max(0.0, multiplier + _PENALTY * (_MARGIN - service.value))
+        # This is how far log(service) is from where it should be: on its limit, or above it with a multiplier of 0.
         violation = abs(next_multiplier - multiplier) / _PENALTY
         is_multiplier_right = violation < _MARGIN / 2
+        # An update changes the merit by about the squared violation. So we step on while a step promises more.
         is_still_falling = promised > max(_TOLERANCE, _SETTLED_SHARE * violation**2)
         if is_multiplier_right or is_still_falling:
             break
-        least_feasible = merit.value - multiplier**2 / (2 * _PENALTY)  # the dual bound on log(excess) near here
+        # With its constant term, the settled merit is a lower bound on log(excess) where the constraint is met.
+        least_feasible = merit.value - multiplier**2 / (2 * _PENALTY)
         if least_feasible > hopeless and _is_out_of_reach(service, a, bounds):
             promised = 0.0
             break

@@ -29,7 +29,7 @@ from airysweep.pipeline.arrays import Complexes, Indices, Reals
 from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper
 from airysweep.pipeline.physics.compiled.packs import WIDTH, load, store, zero_pack
 
-from ..engine import K
+from ..engine import WAVENUMBER
 from ..screens.crossings import side_of
 from .contours import Contours, Quadrature, contours_of, gap_behind
 from .kernel import kernel_row
@@ -340,5 +340,6 @@ def _send_via_short_leg(
                     if not len(row):
                         row = short_leg_row(offset, gap, contours, edge, side, quadrature)
                     for q in range(len(row)):
-                        undo_tilt = math.exp(-K * contours.tilts[edge, side, end] * contours.nodes[edge, side, q].imag)
+                        depth = contours.nodes[edge, side, q].imag
+                        undo_tilt = math.exp(-WAVENUMBER * contours.tilts[edge, side, end] * depth)
                         fields[m, s] += row[q] * undo_tilt * onward[edge, next_edge, side, m, q]

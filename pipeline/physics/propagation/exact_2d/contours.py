@@ -23,7 +23,7 @@ from airysweep.pipeline.arrays import Complexes, Indices, Reals
 from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper
 from airysweep.pipeline.physics.compiled.fast_math import complex_root
 
-from ..engine import K
+from ..engine import WAVENUMBER
 from ..screens.crossings import side_of
 from ..screens.ray_quadrature import FINEST_SCALE, NODES, WEIGHTS, distance_to_decay
 from .kernel import MOST_GROWTH
@@ -85,7 +85,7 @@ def _decay_at(dx1: float, dz1: float, dx2: float, dz2: float, shift: complex) ->
     length = complex_root(first_squared.real, first_squared.imag) + complex_root(
         second_squared.real, second_squared.imag
     )
-    return -K * length.imag
+    return -WAVENUMBER * length.imag
 
 
 @compiled_helper
@@ -94,13 +94,14 @@ def _reach(dx1: float, dz1: float, dx2: float, dz2: float, direction: complex, d
 
     The first four arguments place the path's start and end, as for `_decay_at`.
     """
-    # The first guess takes the path's length as a parabola about the edge.
+    # The first guess takes the path's length L as a parabola about the edge. The integrand is exp(-jkL), so at the
+    # distance t it has decayed by -k Im L = linear t + quadratic t². A start that would grow is taken as level.
     r1 = math.sqrt(dx1 * dx1 + dz1 * dz1)
     r2 = math.sqrt(dx2 * dx2 + dz2 * dz2)
     slope = dx1 / r1 + dx2 / r2
     curvature = dz1**2 / r1**3 + dz2**2 / r2**3
-    linear = max(-K * direction.imag * slope, 0.0)
-    quadratic = -K * direction.real * direction.imag * curvature
+    linear = max(-WAVENUMBER * direction.imag * slope, 0.0)
+    quadratic = -WAVENUMBER * direction.real * direction.imag * curvature
     distance = distance_to_decay(linear, quadratic, decay)
 
     # The parabola overstates the decay of a short or steep leg.
@@ -108,7 +109,8 @@ def _reach(dx1: float, dz1: float, dx2: float, dz2: float, direction: complex, d
         if _decay_at(dx1, dz1, dx2, dz2, distance * direction) > _ENOUGH_DECAY * decay:
             break
         distance *= _LENGTHEN
-    # It understates the decay where the ray passes the end of a grazing leg. Then half the distance is already enough.
+    # It understates the decay of a leg that runs almost along x, whose length soon stops following the parabola. We
+    # shorten while even half the distance would do, so that the result keeps a margin.
     for _ in range(_MOST_STEPS):
         if _decay_at(dx1, dz1, dx2, dz2, distance / 2 * direction) < decay:
             break

@@ -17,7 +17,7 @@ from airysweep.pipeline.arrays import Complexes, Reals
 from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper
 from airysweep.pipeline.physics.compiled.fast_math import complex_root, cos_sin
 
-from ..engine import K
+from ..engine import WAVENUMBER
 
 # Along a ray, a kernel may grow to exp(k MOST_GROWTH) after its tilt is taken out; see `contours`. A higher limit lets
 # more legs share one row of kernels, but comes closer to overflow.
@@ -87,12 +87,12 @@ def _far_kernel(dx: complex, dz: float, gain: float) -> complex:
     size_squared = r.real * r.real + r.imag * r.imag
     inverse = complex(r.real / size_squared, -r.imag / size_squared)
     spreading = inverse * inverse * complex_root(r.real, r.imag)  # This is r^(-3/2).
-    series = 1 + inverse * (-3j / (8 * K) + inverse * (15 / (128 * K**2)))
+    series = 1 + inverse * (-3j / (8 * WAVENUMBER) + inverse * (15 / (128 * WAVENUMBER**2)))
 
     growth = r.imag + gain
-    amplitude = _exp(K * max(growth, _VANISHED))
+    amplitude = _exp(WAVENUMBER * max(growth, _VANISHED))
     amplitude *= dz if growth > _VANISHED else 0.0
-    cos, sin = cos_sin(K * (1 / 8 - r.real))
+    cos, sin = cos_sin(WAVENUMBER * (1 / 8 - r.real))
     return spreading * series * complex(amplitude * cos, amplitude * sin)
 
 
@@ -116,8 +116,8 @@ def kernel_row(targets: Complexes, source: complex, dz: float, tilt: float, gain
         square = dx * dx + dz * dz
         if square.real**2 + square.imag**2 < _FAR**4:
             r = cmath.sqrt(square)
-            wave = cmath.exp(K * (gain + tilt * targets[q].imag - 1j * (r - 1 / 8)))
-            out[q] = dz / (r * cmath.sqrt(r)) * wave * _scaled_hankel(K * r)
+            wave = cmath.exp(WAVENUMBER * (gain + tilt * targets[q].imag - 1j * (r - 1 / 8)))
+            out[q] = dz / (r * cmath.sqrt(r)) * wave * _scaled_hankel(WAVENUMBER * r)
 
 
 @compiled

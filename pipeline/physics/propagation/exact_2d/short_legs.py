@@ -14,7 +14,7 @@ import numpy as np
 from airysweep.pipeline.arrays import Complexes
 from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper
 
-from ..engine import K
+from ..engine import WAVENUMBER
 from ..screens.ray_quadrature import NODES, WEIGHTS, barycentric_weights, fill_lagrange
 from .contours import ANGLE, LENGTH, SCALE, Contours, Quadrature, ray_direction
 from .kernel import kernel_row
@@ -34,8 +34,8 @@ def is_short(gap: float, contours: Contours, edge: int) -> bool:
 @compiled_helper
 def _kernel_reach(gap: float, angle: float, decay: float) -> float:
     """Return how far from its peak, along a ray at this angle, the kernel over a gap has fallen to exp(-decay)."""
-    gaussian_core = math.sqrt(2 * decay * gap / (K * math.sin(2 * angle)))
-    exponential_tail = decay / (K * math.sin(angle))
+    gaussian_core = math.sqrt(2 * decay * gap / (WAVENUMBER * math.sin(2 * angle)))
+    exponential_tail = decay / (WAVENUMBER * math.sin(angle))
     return exponential_tail + gaussian_core
 
 

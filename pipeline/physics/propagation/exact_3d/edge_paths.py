@@ -115,9 +115,12 @@ class EdgePaths(ScreenPaths):
         return walls.body_images(bodies, walls.reflections) if walls else bodies
 
     def diffracted(self, receiver: int, with_reflections: bool = True) -> Sequence[Point]:
-        """Return the points [m] at which the shortest paths to the receiver meet each edge.
+        """Return points [m] on edges, on which a beam can be focused to reach the receiver by diffraction.
 
-        With reflections, the images of the edges and of the receiver count too.
+        Each is where the shortest path over one edge meets it, whether or not another body blocks that path. Only the
+        edges of fronts and backs count, and only those nearer in z than the receiver. With reflections, the mirror
+        images of the edges and of the receiver count too, so a point may lie outside the room. Only the shortest
+        paths are then kept: see `_aiming_points`.
         """
         target = self.problem.points[receiver].tolist()
         if not with_reflections:

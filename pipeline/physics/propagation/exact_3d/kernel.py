@@ -15,7 +15,7 @@ import numpy as np
 from airysweep.pipeline.arrays import Complexes, Reals
 from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper
 
-from ..engine import K
+from ..engine import WAVENUMBER
 
 X_REAL, X_IMAG, Y_REAL, Y_IMAG = range(4)  # These are the rows of an array of points.
 
@@ -43,7 +43,7 @@ def _distance_and_inverse(square_real: float, square_imag: float) -> tuple[compl
 def _wave(distance: float, growth: float) -> complex:
     """Return exp(k (growth - j distance)). Unlike the library's function, it vectorises."""
     part_of_a_turn = distance - np.rint(distance)
-    w = complex(growth * (K / 2**_SQUARINGS), -part_of_a_turn * (K / 2**_SQUARINGS))
+    w = complex(growth * (WAVENUMBER / 2**_SQUARINGS), -part_of_a_turn * (WAVENUMBER / 2**_SQUARINGS))
     wave = 1 + w * (1 + w * (1 / 2 + w * (1 / 6 + w * (1 / 24 + w * (1 / 120)))))
     for _ in range(_SQUARINGS):
         wave *= wave
@@ -67,7 +67,7 @@ def kernel_row(points: Reals, x: complex, y: complex, dz: float, sine_x: float, 
         r, inverse = _distance_and_inverse(square_real, square_imag)
         growth = min(max(r.imag - sine_x * dx_imag - sine_y * dy_imag, -_MOST_GROWTH), _MOST_GROWTH)
         amplitude = dz if growth > -_MOST_GROWTH else 0.0
-        value = amplitude * inverse * inverse * (1j + inverse * (1 / K)) * _wave(r.real, growth)
+        value = amplitude * inverse * inverse * (1j + inverse * (1 / WAVENUMBER)) * _wave(r.real, growth)
         out[0, q] = value.real
         out[1, q] = value.imag
 

@@ -18,7 +18,7 @@ import numpy as np
 from airysweep.pipeline.arrays import Indices, Reals
 from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper
 
-from ..engine import K
+from ..engine import WAVENUMBER
 from ..screens.crossings import BACK, FRONT, angle_spread, crossed_share, spread_correction, transmission
 from .angle_factors import angle_factor, leg_direction
 from .chain_search import FIRST_VERTEX, N_VERTICES, TARGET, chains_to
@@ -65,7 +65,7 @@ def _turn_at_edges(path: ChainPath, n_points: int, leg: int, axis: int) -> float
     for end in (leg, leg + 1):
         if path.owners[end, axis] >= 0:  # An edge fixes this coordinate.
             _, width = fresnel_widths(path, n_points, end, axis, EDGES_HOLD)
-            mean_distance = 1 / math.hypot(1 / (_MEAN_WIDTHS * width), K * slope(path, end, axis))
+            mean_distance = 1 / math.hypot(1 / (_MEAN_WIDTHS * width), WAVENUMBER * slope(path, end, axis))
             angle += mean_distance * cosine / path.lengths[leg]
     return angle
 
@@ -141,7 +141,7 @@ def _share_from_shadows(path: ChainPath, n_points: int, boxes: Reals) -> float:
         relative_area = 0.5
         for axis in range(2):
             _, width = fresnel_widths(path, n_points, i, axis, EDGES_SLIDE)
-            region = 1 / math.hypot(1 / (_REGION_WIDTHS * width), K * slope(path, i, axis))
+            region = 1 / math.hypot(1 / (_REGION_WIDTHS * width), WAVENUMBER * slope(path, i, axis))
             triangle_side = depth * min(abs(path.sines[i - 1, axis]), abs(path.sines[i, axis]))
             relative_area *= triangle_side / region
         share = max(share, min(relative_area, 1.0))

@@ -11,7 +11,7 @@ import numpy as np
 
 from airysweep.pipeline.arrays import Indices, Reals
 
-from ..engine import K
+from ..engine import WAVENUMBER
 from .kernel import X_REAL, Y_REAL
 
 # A centre is moved by this much, so that no path of a symmetric scene meets an edge exactly.
@@ -45,8 +45,8 @@ def widest_patch(first_plane: float, deepest: float, by_angle: bool) -> float:
         return math.inf
     most_phase = _MOST_PHASE_BY_ANGLE if by_angle else _MOST_PHASE
     # A source at the offset h adds the phase k h w / first_plane across the Fresnel width w.
-    fresnel_width = math.sqrt(first_plane * (deepest - first_plane) / (K * deepest))
-    return most_phase * first_plane / (K * fresnel_width)
+    fresnel_width = math.sqrt(first_plane * (deepest - first_plane) / (WAVENUMBER * deepest))
+    return most_phase * first_plane / (WAVENUMBER * fresnel_width)
 
 
 def _in_plane(points: Reals) -> Reals:

@@ -19,7 +19,7 @@ import numpy as np
 from airysweep.pipeline.arrays import Complexes, Reals
 from airysweep.pipeline.physics.compiled.compiling import compiled
 
-from ..engine import K
+from ..engine import WAVENUMBER
 from ..screens.ray_quadrature import NODES, WEIGHTS, legendre_rule
 from .obstacles import FREE
 from .stationary import EDGES_HOLD, ChainPath, fresnel_widths, slope
@@ -130,7 +130,7 @@ def gauss_nodes(path: ChainPath, n_points: int, i: int, axis: int, level: int, r
     width_alone, width_followed = fresnel_widths(path, n_points, i, axis, EDGES_HOLD)
     unit = math.sqrt(width_alone * width_followed)  # This is the length that s = 1 stands for.
     length_slope = slope(path, i, axis)
-    phase_slope = K * abs(length_slope) * unit
+    phase_slope = WAVENUMBER * abs(length_slope) * unit
 
     extra_levels = (
         _LEVELS_PER_LOG * math.log(width_followed / width_alone) / (1 + phase_slope**2 / _STEEP_SLOPE_SQUARED)
@@ -149,5 +149,7 @@ def gauss_nodes(path: ChainPath, n_points: int, i: int, axis: int, level: int, r
     for q in range(NODE_COUNTS[level]):
         offset = unit * rules.gauss[rule, level, NODES, q]
         out[NODES, q] = path.points[i, axis] + offset
-        out[WEIGHTS, q] = unit * rules.gauss[rule, level, WEIGHTS, q] * math.exp(K * length_slope * offset.imag)
+        out[WEIGHTS, q] = (
+            unit * rules.gauss[rule, level, WEIGHTS, q] * math.exp(WAVENUMBER * length_slope * offset.imag)
+        )
     return out

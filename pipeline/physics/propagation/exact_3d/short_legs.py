@@ -18,7 +18,7 @@ import numpy as np
 from airysweep.pipeline.arrays import Complexes, Reals
 from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper
 
-from ..engine import K
+from ..engine import WAVENUMBER
 from ..screens.ray_quadrature import FINEST_SCALE, NODES, WEIGHTS, barycentric_weights, distance_to_decay, fill_lagrange
 from .kernel import kernel_row, plane_points
 from .obstacles import FREE
@@ -92,7 +92,7 @@ def _reach(length_slope: float, width: float, angle: float, decay: float) -> flo
 
     The integrand is taken as exp(-j (k length_slope s + s² / (2 width²))).
     """
-    linear = K * length_slope * math.sin(angle)
+    linear = WAVENUMBER * length_slope * math.sin(angle)
     quadratic = math.sin(2 * angle) / (2 * width**2)
     return distance_to_decay(linear, quadratic, decay)
 
@@ -100,9 +100,9 @@ def _reach(length_slope: float, width: float, angle: float, decay: float) -> flo
 @compiled_helper
 def _kernel_reach(path: ChainPath, leg: int, axis: int, angle: float, decay: float) -> float:
     """Return how far from its peak, along a ray at this angle, the kernel of a short leg has fallen to exp(-decay)."""
-    width = 1 / math.sqrt(K * stiffness(path, leg, axis))
+    width = 1 / math.sqrt(WAVENUMBER * stiffness(path, leg, axis))
     gaussian_core = _reach(0.0, width, angle, decay)
-    tail_rate = K * math.sin(angle) * (1 + _GRAZING_MARGIN - abs(path.sines[leg, axis]))
+    tail_rate = WAVENUMBER * math.sin(angle) * (1 + _GRAZING_MARGIN - abs(path.sines[leg, axis]))
     return _TAIL_SHARE * decay / tail_rate + gaussian_core
 
 
@@ -175,7 +175,7 @@ def ray_nodes(path: ChainPath, i: int, axis: int, ray: ComplexRay, level: int, r
             dt = rules.legendre[level, WEIGHTS, q] * ray.span * (t + ray.scale)
             offset = side * t * ray.direction
             out[NODES, index * count + q] = path.points[i, axis] + offset
-            out[WEIGHTS, index * count + q] = dt * step * math.exp(K * length_slope * offset.imag)
+            out[WEIGHTS, index * count + q] = dt * step * math.exp(WAVENUMBER * length_slope * offset.imag)
     return out
 
 
@@ -233,11 +233,11 @@ def _fine_rule(
     gap = path.points[i, Z] - path.points[i - 1, Z]
     peak_width = min(gap, math.sqrt(gap))
     reach = _kernel_reach(path, i - 1, axis, -cmath.phase(ray.direction), _decay(level))
-    growth_rate = K * slope(path, i, axis)
+    growth_rate = WAVENUMBER * slope(path, i, axis)
     step = _orientation(ray) * ray.direction
     # The fields oscillate with the phase of the next leg. It is taken out before they are interpolated, and put back
     # after.
-    wavenumber = K * path.sines[i, axis]
+    wavenumber = WAVENUMBER * path.sines[i, axis]
     carriers = _carriers(ray, wavenumber, rule, count)
     barycentric = barycentric_weights(rule, count)
     lagrange = np.empty(count)

@@ -17,7 +17,7 @@ import numpy as np
 from airysweep.pipeline.arrays import Indices, Reals
 from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper
 
-from ..engine import K
+from ..engine import WAVENUMBER
 from .obstacles import END, FREE, Obstacles3d
 
 Z = 2  # This is the column of a point that holds its depth.
@@ -165,7 +165,7 @@ def chain_size(path: ChainPath, n_points: int) -> float:
         before = stiffness(path, 0, axis)  # This is the stiffness of all of the path before point i.
         for i in range(1, n_points - 1):
             after = stiffness(path, i, axis)
-            held_by_edge = (K * slope(path, i, axis)) ** 2
+            held_by_edge = (WAVENUMBER * slope(path, i, axis)) ** 2
             if path.owners[i, axis] == FREE:
                 power /= before + after
             else:
@@ -186,11 +186,11 @@ def fresnel_widths(path: ChainPath, n_points: int, i: int, axis: int, hold: floa
     # Find the stiffness of the path before point i, and after it. An edge acts as one more spring on its own point.
     before = stiffness(path, 0, axis)
     for j in range(1, i):
-        held_by_edge = hold * K / 4 * slope(path, j, axis) ** 2
+        held_by_edge = hold * WAVENUMBER / 4 * slope(path, j, axis) ** 2
         before = _in_series(stiffness(path, j, axis), before + held_by_edge)
     after = stiffness(path, n_points - 2, axis)
     for j in range(n_points - 2, i, -1):
-        held_by_edge = hold * K / 4 * slope(path, j, axis) ** 2
+        held_by_edge = hold * WAVENUMBER / 4 * slope(path, j, axis) ** 2
         after = _in_series(stiffness(path, j - 1, axis), after + held_by_edge)
     alone = stiffness(path, i - 1, axis) + stiffness(path, i, axis)
-    return 1 / math.sqrt(K * alone), 1 / math.sqrt(K * (before + after))
+    return 1 / math.sqrt(WAVENUMBER * alone), 1 / math.sqrt(WAVENUMBER * (before + after))

@@ -20,7 +20,7 @@ import numpy as np
 from airysweep.pipeline.arrays import Reals
 from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper, is_finite
 
-from ..engine import K
+from ..engine import WAVENUMBER
 from ..slabs import slab_transmission, wall_reflection
 from .bodies import Body
 from .walls import Mirrors
@@ -215,7 +215,7 @@ def tm_direction(normal: int, direction: Direction) -> tuple[float, float]:
 @compiled_helper
 def angle_spread(length: float) -> float:
     """Return the spread of angles [rad] of the plane waves that make up a leg of this length: about 1 / sqrt(k r)."""
-    return 1 / math.sqrt(K * length + _SPREAD_OFFSET)
+    return 1 / math.sqrt(WAVENUMBER * length + _SPREAD_OFFSET)
 
 
 @compiled_helper

@@ -18,7 +18,7 @@ from airysweep.scenes.model.patterns import COSINE
 from airysweep.scenes.model.room import WALLS
 from airysweep.scenes.units import SPEED_OF_LIGHT
 
-from ..engine import Engine, K, Site
+from ..engine import WAVENUMBER, Engine, Site
 from .fields.elements import Elements, pattern_of
 from .focal_points import StrongestPaths
 from .geometry.bodies import Frame
@@ -115,7 +115,7 @@ class TracedSite(Site):
 
     def _wavenumber(self, frequency: float) -> float:
         """Return the wavenumber at a frequency [Hz], in radians for each wavelength of the carrier."""
-        return K * frequency / self.world.carrier
+        return WAVENUMBER * frequency / self.world.carrier
 
     def _tables_for(self, receivers: Terminal, tracing: PathLimits) -> WorldTables:
         """Return the world's tables, with endless bodies cut off far beyond these receivers.

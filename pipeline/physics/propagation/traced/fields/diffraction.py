@@ -1,7 +1,7 @@
 """The diffraction coefficient of one edge, by the uniform theory of diffraction; eqs. (22) to (24) of docs/theory.md.
 
 The source is Kouyoumjian and Pathak, "A uniform geometrical theory of diffraction for an edge in a perfectly conducting
-surface". Faces that are not of metal get Luebbers' weights.
+surface". For faces that are not of metal, it follows Luebbers: each term has its face's reflection coefficient.
 
 An edge is a line from which a *fan* of faces spreads, each of which is taken as a half plane. The fan is the edge's
 rows of `Space.wedge_faces` (see geometry/tables.py), in order of their `angle` about the edge. A face has the material
@@ -224,8 +224,9 @@ def _wedge_terms(space: Space, fan: Records, at: Incidence, sector: int, terms: 
     """Write the four terms of Kouyoumjian and Pathak from this row on, and return the next free row.
 
     They hold if both directions lie in one `sector` of over 180°, which is the outside of a wedge. Two terms belong to
-    the shadow of the direct ray, and have the jump 1 - T. The others belong to the reflections at the sector's two
-    faces, and have those faces' R.
+    the shadow of the direct ray, one for each way round the edge. They have the jump 1 - T, where T is what passes
+    through the wedge. The others belong to the reflections at the sector's two faces, and have those faces' R. Near a
+    face, the weights change so that the field vanishes along it.
     """
     # From here on, angles are counted from the sector's first face.
     first_face = sector
@@ -235,23 +236,28 @@ def _wedge_terms(space: Space, fan: Records, at: Incidence, sector: int, terms: 
     outgoing = _angle_between(fan[first_face].angle, at.outgoing)
     lower = min(incoming, outgoing)
     higher = max(incoming, outgoing)
-    sense = 1.0 if outgoing > incoming else -1.0
+    sense = 1.0 if outgoing > incoming else -1.0  # It is 1 if the wave turns toward larger angles.
 
-    # Each face reflects at the angle of the direction that is nearer to it, which keeps the model reciprocal.
+    # Each face reflects at the angle of the direction that is nearer to it, which keeps the model reciprocal. That
+    # angle's sign says which way the wave runs along the face, on which the cross-polar parts of R depend.
     first_reflection = _reflection_matrix(space, at, fan[first_face].ahead, sense * lower)
     last_reflection = _reflection_matrix(space, at, fan[last_face].behind, sense * (opening - higher))
 
-    # `grazing` rises from 0 to 1 as either direction nears a face. Then only that direction's T counts.
+    # `grazing` rises from 0 to 1 as either direction nears a face. T is a mean of its values for the two directions,
+    # and the weight then moves from one half toward the direction that is nearer to a face.
     incoming_gap = min(incoming, opening - incoming) + _LEAST_ANGLE
     outgoing_gap = min(outgoing, opening - outgoing) + _LEAST_ANGLE
     grazing = max(1 - min(lower, opening - higher) / _GRAZING, 0.0)
-    incoming_share = 0.5 + 0.5 * grazing * (outgoing_gap - incoming_gap) / (outgoing_gap + incoming_gap + _TINY)
+    lean = (outgoing_gap - incoming_gap) / (outgoing_gap + incoming_gap + _TINY)  # from -1 to 1
+    incoming_share = 0.5 + 0.5 * grazing * lean
     through = _through_wedge(space, fan, at, last_face if sense > 0 else first_face, sense, incoming_share)
-    shadow = added(IDENTITY, through, -1.0)
+    shadow = added(IDENTITY, through, -1.0)  # `added(a, b, w)` is a + w b.
 
-    # Along a lossy face the field must vanish. That needs the product of both R in the second term, in place of 1 - T.
+    # Along a lossy face, R is -1 and the field must vanish. There the two shadow terms have the same angles as the two
+    # reflection terms. The pairs cancel only if the term for the long way round has the product of both R as its jump.
     both = product(last_reflection, first_reflection) if sense > 0 else product(first_reflection, last_reflection)
-    far_shadow = added(shadow, added(both, shadow, -1.0), grazing)
+    toward_both = added(both, shadow, -1.0)
+    far_shadow = added(shadow, toward_both, grazing)
 
     wedge = opening / math.pi
     row = _add_term(terms, row, math.pi - (higher - lower), wedge, (sense, -sense), shadow)

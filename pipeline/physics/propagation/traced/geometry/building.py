@@ -1,9 +1,11 @@
 """This module turns a world's walls, boxes and blockers into the sheets and prisms that rays meet.
 
-An opaque wall of 2 wavelengths or more is a prism, and a thinner box is a sheet. A box under a wavelength high is
-extended downward. A sheet lies on the wall's centre line, but a reflection at it has the length of a path by way of the
-wall's face. With no diffraction, rays reflect at the faces themselves.
+A *sheet* is a wall with no depth for a ray, and a *prism* is an opaque, upright solid.
+An opaque wall of 2 wavelengths or more is a prism, and a thinner box is a sheet. Any other box that is under a
+wavelength high is extended downward. A sheet lies on the wall's centre line, but a reflection at it has the length of a
+path by way of the wall's face. With no diffraction, rays reflect at the faces themselves.
 
+A `World` has a scene's walls as `slabs`, its boxes and people as `solids`, and its blockers as `boxes`.
 A `World` is in metres. The bodies are in wavelengths, in the `Frame` of the array.
 """
 
@@ -14,7 +16,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from airysweep.pipeline.physics.propagation.engine import K
+from airysweep.pipeline.physics.propagation.engine import WAVENUMBER
 from airysweep.pipeline.physics.propagation.slabs import stack_coefficients
 from airysweep.pipeline.physics.sites.world import AlignedBox, Slab, Solid, Spot, World, axes_of
 from airysweep.scenes.model.room import WALLS
@@ -33,7 +35,7 @@ _NamedBox = tuple[str, AlignedBox]
 
 def _is_opaque(material: FaceMaterial, carrier: float) -> bool:
     """Return whether a material passes less than `OPAQUE` of the field, at normal incidence and `carrier` Hz."""
-    _, _, transmission, _ = stack_coefficients(material.layers, carrier, K, np.ones(1))[:, 0]
+    _, _, transmission, _ = stack_coefficients(material.layers, carrier, WAVENUMBER, np.ones(1))[:, 0]
     return bool(material.transmittance * abs(transmission) < OPAQUE)
 
 
@@ -198,7 +200,8 @@ def _thin_and_thick(solids: Sequence[Solid], frame: Frame) -> tuple[list[Slab], 
 def bodies_of(world: World, frame: Frame, far: float) -> Bodies:
     """Return all the bodies of a world in a frame, with their joints closed, and cut off at the floor and the ceiling.
 
-    `far` is a distance in wavelengths that is well beyond everything that has an end.
+    `far` is a distance in wavelengths that is well beyond everything that has an end. Raise `InvalidSceneError` if two
+    unlike walls are in one place.
     """
     room = list(_room(world, frame, far))
     horizontals = {body.name: body for body in room if isinstance(body, Horizontal)}
@@ -206,7 +209,7 @@ def bodies_of(world: World, frame: Frame, far: float) -> Bodies:
     thin_boxes, boxes = _thin_and_thick(world.solids, frame)
     walls = _walls([*world.slabs, *thin_boxes], frame, world.carrier)
     boxes = aligned_boxes(boxes, walls)
-    # Where two faces overlap, the one that comes first here counts.
+    # Where two faces overlap, a prism's counts before a sheet's. Among each kind, the first one here counts.
     upright: list[Sheet | Prism] = [
         *(body for body in room if isinstance(body, Prism)),
         *walls,
@@ -217,8 +220,10 @@ def bodies_of(world: World, frame: Frame, far: float) -> Bodies:
         *(body for body in blockers if isinstance(body, Prism)),
     ]
 
-    bodies = Bodies([], [], horizontals.get("room.floor"), horizontals.get("room.ceiling"), far)
-    lowest, highest = bodies.height_range
+    bodies = Bodies(
+        prisms=[], sheets=[], floor=horizontals.get("room.floor"), ceiling=horizontals.get("room.ceiling"), far=far
+    )
+    lowest, highest = bodies.height_range  # With no floor or no ceiling, that end lies far away.
     for body in upright:
         bottom = max(body.bottom, lowest)
         top = min(body.top, highest)

@@ -4,12 +4,14 @@ A ray meets a sheet only on its centre line. So two walls that touch with their 
 their sheets. The steps below close such gaps, and each handles what the earlier ones leave:
 
 1. Equal walls on one line become one wall.
-2. An end that nearly lies on another wall's centre line is put onto it.
-3. An end that lies inside another wall is extended to that wall's centre line.
+2. An end that nearly lies on the centre line of a nearly parallel wall is put onto it (*snapped*).
+3. An end that lies inside another wall is extended to that wall's centre line (*welded*).
 4. A short sheet bridges each gap that remains, as between two pieces of a wall that are not quite in line.
+   A prism fills the notch at the outer corner of two thick walls, and a flat ledge joins a wall to one that it carries.
 
-The end of a sheet is joined to a box in the same way. Lengths are in wavelengths. Until the last step, a thick wall
-is a `Sheet` too. The "real wall" is the rectangle that a wall covers in the plan with its whole thickness.
+The end of a sheet is joined to a box in the same way. Lengths are in wavelengths. A *thick* wall is opaque and at
+least two wavelengths thick. It becomes a solid `Prism` in the last step, and until then it is a `Sheet` too. The "real
+wall" is the rectangle that a wall covers in the plan with its whole thickness.
 """
 
 import itertools
@@ -163,7 +165,8 @@ def _refuse_overlap(wall: Sheet, other: Sheet) -> None:
 def _off_centre(wall: Sheet) -> Sheet:
     """Return a thin wall moved sideways by a tiny distance, and a thick one where it is.
 
-    A ray between the two corners of a thick wall would otherwise reflect exactly at a pane in that wall's middle.
+    A window's pane often lies on the centre line of a thick wall. A ray between the two corners of that wall's end
+    would then reflect exactly there, and rounding would decide whether it exists. The shift is a part of `ASIDE`.
     """
     along = direction_of(wall.start, wall.end)
     left = 0.0 if _is_solid(wall) else (along[0] * ASIDE[0] - along[1] * ASIDE[1]) / 3
@@ -268,17 +271,17 @@ def _bridge(a: Sheet, b: Sheet, like: Sheet) -> Sheet:
     return Sheet(like.name, start, end, max(a.bottom, b.bottom), min(a.top, b.top), like.material)
 
 
-def _upright_bridges(a: Sheet, b: Sheet, as_given: tuple[Sheet, Sheet]) -> Iterator[Sheet]:
+def _upright_bridges(a: Sheet, b: Sheet, unwelded: tuple[Sheet, Sheet]) -> Iterator[Sheet]:
     """Yield the sheet that closes the gap between two walls that share some of their height, if they need one.
 
-    `as_given` has the same two walls before their ends were welded, which may have moved them apart.
+    `unwelded` has the same two walls before their ends were welded, which may have moved them apart.
     """
     if _gap([(a.start, a.end)], [(b.start, b.end)]) <= SNAP:
         return
     light = _lighter(a, b)
     if light.material.transmits and _run_side_by_side(a, b):
         return  # these are two layers, and a ray crosses one after the other
-    if _are_meant_to_touch(*as_given) and _gap(_as_rays_meet_it(a), _as_rays_meet_it(b)) > SNAP:
+    if _are_meant_to_touch(*unwelded) and _gap(_as_rays_meet_it(a), _as_rays_meet_it(b)) > SNAP:
         yield _bridge(a, b, light)
 
 
@@ -321,8 +324,8 @@ def joined_walls(given: Sequence[Sheet]) -> list[Sheet | Prism]:
     walls = list(map(_off_centre, merged(given, tolerance)))
 
     # The walls `nearby` are near in the plan, and the `neighbours` among them also share some of a wall's height.
-    boxes = bounds_of([(wall.start, wall.end) for wall in walls], [wall.material.thickness + WELD for wall in walls])
-    nearby = [[i for i in near if i != index] for index, near in enumerate(overlapping(boxes, boxes))]
+    bounds = bounds_of([(wall.start, wall.end) for wall in walls], [wall.material.thickness + WELD for wall in walls])
+    nearby = [[i for i in near if i != index] for index, near in enumerate(overlapping(bounds, bounds))]
     neighbours = [[i for i in near if _share_height(walls[i], wall)] for wall, near in zip(walls, nearby, strict=True)]
 
     # Each wall snaps to where its neighbours are by then, or two ends would only change places.
@@ -336,7 +339,8 @@ def joined_walls(given: Sequence[Sheet]) -> list[Sheet | Prism]:
         for wall, near in zip(walls, neighbours, strict=True)
     ]
 
-    # Thick walls now become prisms, and the gaps that remain are filled.
+    # Thick walls now become prisms, and the gaps that remain are filled. `walls` still has the unwelded ends, which
+    # show which walls were drawn to meet.
     bodies: list[Sheet | Prism] = []
     bridges: list[Sheet | Prism] = []
     for index, wall in enumerate(welded):
@@ -346,8 +350,8 @@ def joined_walls(given: Sequence[Sheet]) -> list[Sheet | Prism]:
             if is_solid and _is_solid(walls[later]):
                 bodies += _notch_fillings(walls[index], walls[later])
             bridges += _upright_bridges(wall, welded[later], (walls[index], walls[later]))
-        for upper in nearby[index]:
-            bridges += _horizontal_bridges(wall, welded[upper])
+        for other in nearby[index]:
+            bridges += _horizontal_bridges(wall, welded[other])  # There are none unless it stands on this wall.
     return bodies + bridges
 
 

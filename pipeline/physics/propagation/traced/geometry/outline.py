@@ -1,5 +1,6 @@
 """This module finds the outline of the bodies, as seen from above.
 
+A *sheet* is a wall with no depth for a ray, and a *prism* is an opaque, upright solid.
 Each sheet, and each side of a prism, is an upright face on some line of the plan. A corner is a point at which faces
 end or cross. The corners cut the lines into segments, so two segments meet only at a corner. Lengths are in
 wavelengths.
@@ -72,10 +73,14 @@ class _BodySide(NamedTuple):
 
 
 def _body_sides(bodies: Bodies) -> Iterator[_BodySide]:
-    """Yield the sides of all prisms, and then the sheets."""
+    """Yield the sides of all prisms, and then the sheets, each with the material that a wave meets on either side.
+
+    A prism's corners run so that its inside is on the left. A material lists its layers from a wall's left side.
+    """
     for prism in bodies.prisms:
         for index, ends in enumerate(sides_of(prism.corners)):
             # The first side of a thick wall is its right one, from which a wave meets the layers in reverse order.
+            # Its two ends keep the order of its left side. Every other prism has one layer, so this changes nothing.
             outside = prism.material.from_behind() if index == 0 else prism.material
             if math.dist(*ends) > SNAP:
                 yield _BodySide(prism, ends, None, outside)

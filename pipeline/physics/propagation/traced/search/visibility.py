@@ -212,7 +212,8 @@ def corners_in(tree: Tree, source: Spot, region: Region, met: Indices, work: Rea
 def _clipped(half: HalfPlane, nx: float, nz: float, offset: float, low: float, high: float) -> tuple[float, float]:
     """Return the part of a segment that lies in a half plane, as a range of places along its line.
 
-    The segment runs from `low` to `high` on the line nx x + nz z = offset. An empty part ends before it begins.
+    The line has the unit normal (nx, nz), and its place t is the point offset (nx, nz) + t (nz, -nx). The segment runs
+    from the place `low` to `high`. An empty part ends before it begins.
     """
     a, b, _ = half
     slope = a * nz - b * nx  # the depth in the half plane grows by this along the line
