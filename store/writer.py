@@ -76,17 +76,21 @@ class Writer:
         """Write all added results to the disk, so that a crash cannot lose them. The markers are written last."""
         blocks = {block for block, _ in self._changed}
         with writing(self.path):
-            for name, variable in self._results.items():
+            for name in self._results:
                 for block in sorted(blocks):
                     if (block, name) in self._changed:
-                        file, content = chunk_file(self.path / name, block, self._chunks[block, name], variable.fill)
-                        write_durably(file, content)
+                        self._write(block, name)
                         self._changed.remove((block, name))
             for block in blocks:
                 record_commit(self.path, block, self._results)
         if blocks:
             # A block that got no results since the last commit is probably finished, so its memory is freed.
             self._chunks = {(block, name): chunk for (block, name), chunk in self._chunks.items() if block in blocks}
+
+    def _write(self, block: int, name: str) -> None:
+        """Write one block of one variable to the disk."""
+        file, content = chunk_file(self.path / name, block, self._chunks[block, name], self._results[name].fill)
+        write_durably(file, content)
 
     def _completed(self, scenes: int, schemes: int, values: Values) -> Values:
         """Return the values with each variable that they lack set to its fill value.

@@ -117,7 +117,12 @@ def test_no_loss_is_measured_at_an_entry(run, cli, monkeypatch):
     """Midway between an entry and its second neighbour is another entry, where a lookup loses nothing."""
     run(small_sweep([-9, -5, -1], cases=[{"phase_bits": b} for b in range(4, 10)]))
     scored, score = [], loss.score_scene
-    monkeypatch.setattr(loss, "score_scene", lambda scene, *rest: scored.append(scene) or score(scene, *rest))
+
+    def noted(scene, *arguments, **options):
+        scored.append(scene)
+        return score(scene, *arguments, **options)
+
+    monkeypatch.setattr(loss, "score_scene", noted)
     assert cli("codebook", "x.zarr", "--out", "b.npz").code == 0
     assert {round(scene.users[0].x / WAVELENGTH, 6) for scene in scored} == {-7, -3}
 

@@ -108,7 +108,9 @@ def test_users_among_300_desks_and_cabinets_get_their_paths_and_a_true_warning()
 def test_low_objects_do_not_split_the_beams_that_pass_over_them():
     def images(furniture):
         scene = room_with(furniture, 8, 12, 3, {"elements": 1, "y": 2.5}, [(1, 11)])
-        return len(rows_of(scene | {"tracing": {"reflections": 1, "diffractions": 0}})[0].chains[1])
+        [row] = rows_of(scene | {"tracing": {"reflections": 1, "diffractions": 0}})
+        _, _, receivers_chains = row.path_set
+        return len(receivers_chains)
 
     # Each desk turns two faces to the user, and each face gives one beam, unless it lies across two of the first beams.
     desks = [DESK | {"x": x, "z": z} for x in (-5.1, -2.2, 2.7, 5.6) for z in (2, 4, 6, 8)]

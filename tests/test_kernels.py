@@ -34,7 +34,8 @@ def test_singular_values_and_inverses(users):
 def test_the_newton_step(seed):
     root, gradient = normal(seed, 3, 3).real, normal(seed, 3).imag
     hessian, bounds = root @ root.T - seed % 2 * np.eye(3), ((-np.inf,) * 3, (np.inf,) * 3)
-    merit, damped = (0.0, *gradient, *hessian[np.triu_indices(3)]), hessian + 0.3 * newton._METRIC
+    merit = derivatives.Jet(0.0, *gradient, *hessian[np.triu_indices(3)])
+    damped = hessian + 0.3 * newton._METRIC
     step, solved = newton._damped_step(merit, (0.0, 0.0, 0.0), bounds, 0.3)
     assert solved == (np.linalg.eigvalsh(damped).min() > 0)
     if solved:
@@ -124,7 +125,7 @@ def test_one_beam_cost_and_its_derivatives(users):
     h, phases = random_problem(users)
     beams, powers = np.exp(1j * phases).T.copy() / 12**0.5, line_basis(12).powers
     own = objective.beam_objective(h, beams, users - 1, 1e3, 0.0)  # a floor that binds
-    rows, upper = derivatives.packed(own.rows), np.triu_indices(3)
+    rows, upper = derivatives.packed_rows(own.rows), np.triu_indices(3)
 
     def merit(a):
         derivatives.fill_moments(rows, powers, tuple(a), np.empty((2, 12)), moments := np.empty((len(rows), 7, 8)))

@@ -16,12 +16,16 @@ class Recent(Generic[_Value]):
         self._lock = threading.Lock()
 
     def get(self, key: Hashable, make: Callable[[], _Value]) -> _Value:
-        """Return the value of this key. If there is none, `make` is called, and the oldest value may be dropped."""
+        """Return the value of this key. If there is none, `make` is called, and the oldest value may be dropped.
+
+        `make` must not return None. Two threads that both miss a key may both call it.
+        """
         with self._lock:
-            value = self._values.pop(key, None)
+            value = self._values.get(key)
         if value is None:
             value = make()
         with self._lock:
+            self._values.pop(key, None)  # This moves the key to the end.
             self._values[key] = value
         self.keep_only(self._most)
         return value

@@ -91,10 +91,14 @@ class KernelCache:
     It has the methods that a Numba dispatcher calls on its cache. A failure to read or write costs only a compilation.
     """
 
-    cache_path = ""
+    cache_path = ""  # The class has it too, because compiling.py compares its names with those of Numba's cache.
 
     def __init__(self, kernel: Any) -> None:
-        """Find the folder for a dispatcher's files. Raise a RuntimeError or an OSError if none can be written."""
+        """Find the folder for the files of a `kernel`, which is the object that `numba.njit` returns.
+
+        Numba raises a RuntimeError or an OSError here if no folder can be written.
+        """
+        # This part of Numba is private, so it is imported only after compiling.py has found that it exists.
         from numba.core.caching import CompileResultCacheImpl
 
         self._kernel = kernel

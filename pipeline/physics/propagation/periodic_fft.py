@@ -95,6 +95,7 @@ def _row_for_cells(x: Reals, response: Complexes, sources: Reals) -> Complexes:
 
     A sample at `x` is fed by the nearest of the `sources` (N,), if it lies within the aperture. So the two outermost
     elements feed half a cell. A sample midway between two elements goes to the outer one, or at x = 0 half to each.
+    The `sources` must rise, and be symmetric about x = 0.
     """
     fed = np.flatnonzero(np.abs(x) <= sources[-1] + _ROUNDING)
     cell_borders = (sources[1:] + sources[:-1]) / 2

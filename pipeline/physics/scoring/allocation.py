@@ -33,10 +33,11 @@ def water_filled(floors: Reals, power: float) -> Reals:
 
     A user's floor is the noise over their gain. Each user gets the height of a common water level above that floor.
     """
-    heights = floors - floors.min()  # Otherwise a power far below the floors would be lost in rounding.
-    # These are the levels if only the best 1, 2, ..., K users are served. The true level is the lowest of them.
-    levels = (power + np.cumsum(np.sort(heights))) / np.arange(1, len(floors) + 1)
-    return np.maximum(levels.min() - heights, 0.0)
+    raised = floors - floors.min()  # Otherwise a power far below the floors would be lost in rounding.
+    # These are the levels if only the best 1, 2, ..., K users are served. One more user lowers the level just if
+    # their floor is under the water, so the true level is the lowest of them.
+    levels = (power + np.cumsum(np.sort(raised))) / np.arange(1, len(floors) + 1)
+    return np.maximum(levels.min() - raised, 0.0)
 
 
 def unit_columns(weights: Complexes) -> Complexes:

@@ -17,7 +17,7 @@ import numpy as np
 from airysweep.pipeline.arrays import Complexes, Reals
 
 from ..compiled.compiling import compiled, compiled_helper
-from ..compiled.linear_algebra import add_multiple, adjoint, inner, product, singular_system, times_adjoint, whiten  # noqa: F401
+from ..compiled.linear_algebra import adjoint, inner, product, singular_system, times_adjoint, whiten
 
 
 class ZeroForcing(NamedTuple):

@@ -1,7 +1,8 @@
 """This module holds the schemes that need no channel, because their beams follow from the positions alone.
 
-Equation numbers are those of docs/theory.md. The last three schemes bend the shaped user's beam round one edge, which
-guides.py finds, and leave the other users focused.
+Equation numbers are those of docs/theory.md, and lengths are in metres. The *shaped user*, `link.user`, is the one who
+gets the special beam. The last three schemes bend that beam round one edge, which guides.py finds, and leave the other
+users focused.
 """
 
 import numpy as np
@@ -42,7 +43,8 @@ def airy_geo(designer: Designer) -> Design:
 def caustic(designer: Designer) -> Design:
     """Return a beam whose rays are tangent to a parabola through the edge and the shaped user; eq. (13).
 
-    The parabola starts at the aperture's end on the blocked side, so that every element feeds it.
+    The parabola starts at the aperture's end on the blocked side, so that every element feeds it. The scheme does not
+    apply if the edge hides nothing, or if the beam would miss the user by more than the width of its main lobe.
     """
     link = designer.link
     geometry = link.geometry
@@ -53,17 +55,20 @@ def caustic(designer: Designer) -> Design:
     _, user_z = guide.user
     path = parabola(-guide.side * half_width, guide.edge, guide.user)
 
-    # The bulge is how far the edge reaches past the straight line from the parabola's start to the user.
+    # The bulge is how far the edge reaches past the straight line from the parabola's start to the user. For a
+    # parabola, that distance from its chord is the quadratic coefficient times the distances in z to the chord's ends.
+    # `guide.side` is +1 if the edge's open side is toward larger positions, and else -1.
     bulge = -guide.side * path.coef[2] * edge_z * (user_z - edge_z)
     if bulge < _LEAST_BULGE * geometry.wavelength:
         raise NotApplicableError("the edge hides no element from the user, so there is nothing to bend round")
     if lobes_missed(geometry.k, 2 * half_width, path, user_z) > 1:
         raise NotApplicableError("the parabola over the edge needs rays from outside the array to reach the user")
 
+    # Rounding could put the outermost elements just past the line's ends, where no ray touches the parabola.
     along_line = np.clip(offsets[:, guide.axis], -half_width, half_width)
     phase = caustic_phase(geometry.k, along_line, path)
-    if guide.straight:
-        other_axis = guide.straight.with_cubic(guide.axis, Cubic(0, 0, 0))
+    if guide.panel_focus:
+        other_axis = guide.panel_focus.with_cubic(guide.axis, Cubic(0, 0, 0))
         phase = phase + panel_phase(geometry.k, offsets, other_axis)
     return Design(with_beam(link, phase_beam(phase)))
 
@@ -75,8 +80,8 @@ def airy_closed_form(designer: Designer) -> Design:
     cubic = cubic_through(link.geometry.k, 2 * guide.line.half_width, guide.edge, guide.user, guide.side)
     if cubic.c2 <= 0 or abs(cubic.c1) > 1:
         raise NotApplicableError("no converging cubic beam grazes the edge and meets the user")
-    if guide.straight:
-        return panel_design(link, {link.user: guide.straight.with_cubic(guide.axis, cubic)})
+    if guide.panel_focus:
+        return panel_design(link, {link.user: guide.panel_focus.with_cubic(guide.axis, cubic)})
     return airy_design(link, {link.user: cubic})
 
 

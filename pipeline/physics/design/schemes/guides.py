@@ -27,7 +27,7 @@ class Guide(NamedTuple):
     axis: int  # of the line: 0 for x, and 1 for y
     # In three dimensions, this is a beam toward the edge that is focused at the user's distance. The other axis keeps
     # its phase. In two dimensions it is None.
-    straight: PanelCubic | None
+    panel_focus: PanelCubic | None
 
 
 def _best_edge_path(link: Link) -> EdgePath:
@@ -54,11 +54,11 @@ def guide_of(link: Link) -> Guide:
     edge_distance = math.hypot(*edge_across)
     user_distance = edge_distance + math.dist(edge_across, user_across)
 
-    straight = None
+    panel_focus = None
     if link.geometry.is_3d:
         centre = np.array([0, array.height, 0])
         beyond_edge = centre + (path.point - centre) * user_distance / edge_distance
-        straight = array.panel_focus(beyond_edge.tolist())
+        panel_focus = array.panel_focus(beyond_edge.tolist())
     edge = edge_along, edge_distance
     user = user_along, user_distance
-    return Guide(edge, user, path.open_side, array.lines[path.axis], path.axis, straight)
+    return Guide(edge, user, path.open_side, array.lines[path.axis], path.axis, panel_focus)

@@ -1,7 +1,8 @@
 """This module holds the scheme `best_path`: the best straight beams, as a planner with a ray tracer would choose them.
 
 Each user's beam is focused on one *focal point*: the user, one of its mirror images, or a point on an edge.
-search/choices.py finds the combination with the lowest zero-forcing cost.
+search/choices.py finds the combination with the lowest zero-forcing cost, which is the power that gives every user
+unit gain with no interference. With many combinations, it may find only a local minimum.
 """
 
 import numpy as np
@@ -35,7 +36,7 @@ def strongest_focal_points(link: Link, user: int, most: int) -> list[Point]:
 
 
 def best_focal_points(designer: Designer) -> tuple[Reals, int]:
-    """Return the best focal point for each user (K, 3), and the number of combinations that were scored.
+    """Return the best focal point for each user (K, 3) [m], and the number of combinations that were scored.
 
     With phase shifters of few bits, the beams are judged with their phases rounded.
     """
@@ -47,8 +48,9 @@ def best_focal_points(designer: Designer) -> tuple[Reals, int]:
     ]
     points = np.concatenate(by_user)
     beams = quantised(focused_beams(geometry.k, geometry.array, points), designer.settings.phase_bits)
-    lists = consecutive_lists(map(len, by_user))
-    chosen, evaluations = best_choices(link.channel, beams, lists, span_guard(None))
+    lists = consecutive_lists(map(len, by_user))  # Each user has one range of the columns of `beams`.
+    guard = span_guard(bits=None)  # The beams are rounded already, so no margin for their rounding is needed.
+    chosen, evaluations = best_choices(link.channel, beams, lists, guard)
     return points[chosen], evaluations
 
 

@@ -38,7 +38,8 @@ CROWD = 3
 # and with two users if the a1 of their focused beams differ by less than this [rad].
 _CLOSE_SLOPES = 2.0
 _MOST_NEIGHBOURS = 7  # The search looks beside the beams of only so many, who are nearest in direction.
-# In a crowd, each neighbour's beam gets blocks with these multiples of the usual steps, and starts at these offsets.
+# In a crowd, each neighbour's beam gets blocks with these multiples of the usual steps, and starts at these offsets
+# [rad] in a1 and a2. The offsets only need to be small beside a main lobe, which is about 3 rad wide in a1.
 _NEIGHBOUR_ZOOMS = (1.0, 0.4)
 _NEIGHBOUR_OFFSETS = np.array([[0.03, 0, 0, 0], [-0.03, 0, 0, 0], [0, 0.05, 0, 0], [0, -0.05, 0, 0]])
 
@@ -127,9 +128,10 @@ class _Starts:
         self.parts.append(peaks)
 
     def add_star(self, neighbour: Phase, is_crowded: bool) -> None:
-        """Add the best of some small offsets from a neighbour's beam.
+        """Add the peaks of a *star*: a fixed set of small offsets in all directions from a neighbour's beam.
 
-        Whitening magnifies whatever separates two beams, so peaks that are too narrow for a block can stand there.
+        Zero forcing uses only the part of a beam that differs from the other beams, however small that part is. So
+        peaks that are too narrow for a block can stand there. In a crowd, four fixed offsets are added too, unscored.
         """
         peaks, count = star_peaks(self._objective, self._basis, neighbour, self._cubic)
         self.parts.append(peaks)

@@ -29,7 +29,8 @@ _DEVIATIONS = (2.2, 2.2, 3.0)  # in angle, focus and bend
 _PANEL_FACTOR = 0.7  # A panel steps along two axes, so each step is about 1 / sqrt(2) as large.
 _TWIST_DEVIATION = 0.3
 
-# A bin is estimated if its power is over these shares of the noise and of the user's strongest bin.
+# A bin is estimated if its power is over these shares of the noise and of the user's strongest bin, as long as
+# that gives between the fewest and the most bins. All of these values are empirical.
 _LEAST_BIN_POWER = 0.4
 _LEAST_SHARE_OF_STRONGEST = 0.004
 _LEAST_PRIOR_VARIANCE = _LEAST_BIN_POWER / 4
@@ -64,14 +65,17 @@ def cubic_terms(array: TrainingArray, cubic: bool) -> tuple[Reals, Reals]:
 def _recovered(log: ProbeLog, powers: Reals, earlier: Complexes) -> tuple[Complexes, Reals]:
     """Recover the channel in the bins (K, N) from the magnitudes heard. Return it, and the powers for the next prior.
 
-    `powers` (K, N) are those of this prior. `earlier` is the last estimate, or zeros in the first round.
+    The prior takes the channel in each bin as Gaussian, with the variances `powers` (K, N), in units of the noise.
+    They are measured powers less the noise, so some may be negative. `earlier` is the last estimate, or zeros in the
+    first round. The retrieval runs from two starts, and keeps the result that fits the magnitudes better.
     """
     means = np.zeros_like(earlier)
     variances = np.zeros_like(powers)
     for user, magnitudes in enumerate(np.abs(log.heard)):
         prior = powers[user]
         threshold = max(_LEAST_BIN_POWER, _LEAST_SHARE_OF_STRONGEST * prior.max())
-        bins = largest(prior, np.clip((prior > threshold).sum(), _FEWEST_BINS, _MOST_BINS))
+        n_bins = np.clip((prior > threshold).sum(), _FEWEST_BINS, _MOST_BINS)
+        bins = largest(prior, n_bins)
         posterior = Posterior(log, bins, prior[bins].clip(_LEAST_PRIOR_VARIANCE))
         if earlier[user].any():
             start = earlier[user, bins]
@@ -79,7 +83,8 @@ def _recovered(log: ProbeLog, powers: Reals, earlier: Complexes) -> tuple[Comple
             start = log.spectra[magnitudes.argmax(), bins].conj() * magnitudes.max()
         starts = np.column_stack([start, posterior.spectral_start(magnitudes)])
         means[user, bins] = posterior.mean_from_magnitudes(magnitudes, starts, _RETRIEVAL_STEPS)
-        variances[user, bins] = 2 * posterior.errors  # A magnitude is only one of the two numbers of a sample.
+        # `errors` are the variances after complex samples. Magnitudes carry half as much, which about doubles them.
+        variances[user, bins] = 2 * posterior.errors
     new_powers = log.smoothed(np.abs(means) ** 2 + variances)
     return means, (1 - _NEW_PRIOR_SHARE) * powers.clip(0) + _NEW_PRIOR_SHARE * new_powers
 

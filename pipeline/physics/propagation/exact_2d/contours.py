@@ -135,10 +135,11 @@ def _source_span(starts: Reals) -> tuple[int, float, float]:
 def _range_of_reaches(
     x: float, z: float, side: int, starts: Reals, ends: Reals, direction: complex, decay: float
 ) -> tuple[float, float]:
-    """Return the shortest and the longest `_reach` of the chains that take one side of the edge at (x, z).
+    """Estimate the shortest and the longest `_reach` of the chains that take one side of the edge at (x, z).
 
     The nodes must resolve the shortest, and the ray must cover the longest. Both are 0 if no chain takes this side.
-    `starts` and `ends` are those of `ChainLegs`.
+    A chain is a path over one or more edges, and a leg is one straight part of it. `starts` (n, 2) has the x and z of
+    the sources and then of the edges, from which a leg can come. `ends` (m, 2) has those to which a leg can go.
     """
     n_sources, leftmost, rightmost = _source_span(starts)
     deepest = z
@@ -154,7 +155,8 @@ def _range_of_reaches(
             continue
 
         # Find the range of the slopes dx/dz of the legs that arrive at the edge, and take this side toward this end.
-        # If the two outermost sources take one side, all the sources between them do, and need not be looked at.
+        # We take the reach to change steadily with that slope, and so try only the two ends of the range.
+        # If the two outermost sources both take this side, or neither does, the same holds for all sources between.
         least_slope = math.inf
         greatest_slope = -math.inf
         leftmost_takes_it = side_of(leftmost, 0.0, x, z, bx, bz) == side
@@ -162,7 +164,8 @@ def _range_of_reaches(
         if leftmost_takes_it and rightmost_takes_it and z > 0:
             least_slope = (x - rightmost) / z
             greatest_slope = (x - leftmost) / z
-        first_start = n_sources if leftmost_takes_it == rightmost_takes_it else 0
+        sources_agree = leftmost_takes_it == rightmost_takes_it
+        first_start = n_sources if sources_agree else 0
         for start in range(first_start, len(starts)):
             ax = starts[start, X]
             az = starts[start, Z]
@@ -175,13 +178,14 @@ def _range_of_reaches(
         if least_slope > greatest_slope:
             continue
 
-        # A neighbouring edge's node moves along with this one, so only the far ends of a chain hold its path. For the
-        # longest reach, the two legs are therefore extended to z = 0 and to the deepest end.
+        # In a chain over several edges, the point on each is integrated over. If all move sideways together, the short
+        # legs between them hardly change, and the integrand decays only as fast as for one long path between the
+        # chain's fixed ends. For the longest reach, the two legs are therefore extended to z = 0 and the deepest end.
         stretch = (deepest - z) / (bz - z)
         for slope in (least_slope, greatest_slope):
             shortest = min(shortest, _reach(slope * z, z, x - bx, bz - z, direction, decay))
             longest = max(longest, _reach(slope * z, z, (x - bx) * stretch, deepest - z, direction, decay))
-    return min(shortest, longest), longest
+    return min(shortest, longest), longest  # With no chain, this turns the infinite `shortest` into 0.
 
 
 @compiled_helper

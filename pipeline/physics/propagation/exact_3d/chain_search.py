@@ -1,9 +1,12 @@
 """The search for the chains of vertices that add more than a tolerance to the field at a target.
 
-A *chain* is a list of vertices (see `obstacles`), each in a deeper plane than the one before. The empty chain is the
-straight path. A chain's *size* is the estimate `stationary.chain_size`. Its *weighted size* is that times its factor
-from masks, materials and walls. The search is depth first. One more vertex makes a path longer, so a chain that
-contains a small one is small too, and is not visited. The chains that are visited and left out count as an error.
+A *vertex* is an edge or a corner of an obstacle, at which a path can bend. A *chain* is a list of vertices, each in a
+deeper plane than the one before. The empty chain is the straight path. A chain's *size* estimates the amplitude of its
+field; see `stationary.chain_size`. Its *weighted size* is that times its factor from masks, materials and walls. There
+are S vertices.
+
+The search is depth first. One more vertex makes a path longer, so a chain that contains a small one is small too, and
+is not visited. The chains that are visited and left out count as an error.
 
 Lengths are in wavelengths. A *visit* is one look at one chain, and is the measure of the work.
 """
@@ -31,7 +34,8 @@ class Chains(NamedTuple):
     """This record holds the C chains that the search kept, for T targets."""
 
     rows: Indices  # (C, 2 + most vertices): the index of the target, the number of vertices, and the vertices.
-    dropped: Reals  # (T,): for each target, the sum of the squared sizes of the chains that are left out.
+    # The columns after a chain's last vertex are not set.
+    dropped: Reals  # (T,): for each target, the sum of the squared weighted sizes of the chains that are left out.
     visits: int
 
 
@@ -69,7 +73,7 @@ def _large_vertices(
     """Find the *large* vertices: those before the target whose chain of that one vertex reaches the tolerance.
 
     Each size is first multiplied by `passed`. Return three things. The first (S + 1,) gives, for each index, the first
-    large vertex from that index on, or S if there is none. The second is the sum of the squared sizes of the small
+    large vertex from that index on, or S if there is none. The second is the sum of the squared weighted sizes of the small
     vertices. The third is the number of visits.
     """
     count = len(obstacles.vertices)
@@ -210,7 +214,9 @@ def chains_to(
     """Return the chains from a source (3,) to the targets (T, 3) whose weighted size reaches the tolerance (T,).
 
     A straight path is always kept, unless it is blocked. The search stops early once it has made more than
-    `most_visits` visits, or kept more than `most_kept` chains. The caller can tell that from the counts.
+    `most_visits` visits, or kept more than `most_kept` chains. The caller can tell that from the counts, and must then
+    discard the result, because the later targets have no chains.
     """
+    # The vertices of one plane share their entry of `deeper`, which is the first vertex of the next plane.
     n_planes = len(set(obstacles.deeper.tolist()))
     return Chains(*_search(obstacles, source, targets, tolerances, n_planes, most_visits, most_kept))

@@ -4,6 +4,10 @@ Nearby antennas form a tile. We search the paths of the tile's middle. A shadow'
 also search for strong paths at both its ends. All these paths are then evaluated at each antenna and each tone. If one
 of them is in so deep a fade that its error passes the tolerance, the tile is searched again for weaker paths.
 
+A *row* is the channel from all elements to one receiver. A `Row` is that at the carrier with its paths, and a `ToneRow`
+is that at one tone. A search's *level* sets the power of the weakest path that it keeps, so a lower level is a deeper
+search.
+
 Lengths are in wavelengths of the carrier. Every power is a mean over the array's elements.
 """
 
@@ -156,7 +160,11 @@ class SharedPaths:
         return self._tracer.deepened(middle, self._tracing, fade=middle.left_out / middle.power / worst)
 
     def rows(self, points: Sequence[Point], tiles: Sequence[Tile]) -> tuple[list[Row], list[list[ToneRow]]]:
-        """Return each receiver's row with its paths, and for the carrier and then each tone the rows of all."""
+        """Search the tiles of M receivers, and evaluate their paths at every tone.
+
+        Return the M `Row`s, and the `ToneRow`s as a list [tone][receiver] whose first tone is the carrier. A tile is
+        searched again while a fade needs that. This ends, because a search has a lowest level.
+        """
         rows = {tile.middle: self._tracer.row(points[tile.middle], self._tracing) for tile in tiles}
         at_tones: dict[int, list[ToneRow]] = {}
         while tiles:
@@ -165,7 +173,8 @@ class SharedPaths:
                 beside = self._rows_beside(rows[tile.middle], [points[other] for other in tile.others])
                 rows.update(zip(tile.others, beside, strict=True))
             receivers = [receiver for tile in tiles for receiver in (tile.middle, *tile.others)]
-            at_tones.update(zip(receivers, self._at_all_tones([rows[each] for each in receivers]), strict=True))
+            evaluated = self._at_all_tones([rows[receiver] for receiver in receivers])
+            at_tones.update(zip(receivers, evaluated, strict=True))
 
             # A tile is finished unless a fade makes its search go deeper.
             unfinished = []
@@ -177,5 +186,6 @@ class SharedPaths:
                     unfinished.append(tile)
             tiles = unfinished
         in_order = range(len(points))
-        by_tone = zip(*(at_tones[receiver] for receiver in in_order), strict=True)
-        return [rows[receiver] for receiver in in_order], [list(own) for own in by_tone]
+        n_tones = 1 + len(self._wavenumbers)
+        by_tone = [[at_tones[receiver][tone] for receiver in in_order] for tone in range(n_tones)]
+        return [rows[receiver] for receiver in in_order], by_tone

@@ -174,7 +174,7 @@ class TracedSite(Site):
     def _traced(
         self, receivers: Terminal, tones: Sequence[float], users: Indices | None, tracing: PathLimits
     ) -> tuple[list[Row], list[list[ToneRow]]]:
-        """Return each receiver's row with its paths, and for the carrier and then each tone the rows of all."""
+        """Search and evaluate the paths to these receivers. The results are those of `SharedPaths.rows`."""
         tables = self._tables_for(receivers, tracing)
         tracer = self._tracer_for(tables, self.carrier, tones)
         wavenumbers = np.array([self._wavenumber(tone) for tone in tones])
