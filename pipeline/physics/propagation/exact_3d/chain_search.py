@@ -73,7 +73,7 @@ def _large_vertices(
     """Find the *large* vertices: those before the target whose chain of that one vertex reaches the tolerance.
 
     Each size is first multiplied by `passed`. Return three things. The first (S + 1,) gives, for each index, the first
-    large vertex from that index on, or S if there is none. The second is the sum of the squared weighted sizes of the small
+    large vertex from that index on, or S if there is none. The second is the sum of the squared sizes of the small
     vertices. The third is the number of visits.
     """
     count = len(obstacles.vertices)
