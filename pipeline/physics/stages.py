@@ -73,6 +73,7 @@ class TrueFields(NamedTuple):
     errors: Errors  # the largest at any tone
     flags: Flag  # of all tones
     reflected_shares: list[float]
+    antennas: Sequence[list[Complexes]] = ()  # as `ScoredScene.antennas`, but only if a user has several antennas
 
 
 @dataclass(slots=True)
@@ -108,6 +109,13 @@ class ScoredScene(NamedTuple):
     def tones(self) -> list[Link]:
         """These are the links of the first station at each tone. A narrowband scene has none."""
         return self.stations[0].tones
+
+    @property
+    def antennas(self) -> Sequence[list[Complexes]]:
+        """These are each user's rows (antennas, N) before they are combined, at the carrier and then at each tone."""
+        if kept := self.stations[0].fields.antennas:
+            return kept
+        return [list(link.channel[:, None]) for link in (self.link, *self.tones)]
 
     @property
     def states(self) -> States:
@@ -168,12 +176,15 @@ def _modelled_fields(moving: Scene, setup: Setup, request: Request) -> tuple[Tru
     errors = carrier.propagated.errors
     flags = carrier.propagated.flags
     tones = []
+    antennas = [carrier.antennas] if carrier.antennas else []
     if moving.wideband:
         for tone in setup.tone_channels(states, carrier.combiners):
             errors = Errors(*map(max, errors, tone.propagated.errors))
             flags |= tone.propagated.flags
             tones.append(tone.matrix)
-    return TrueFields(states, tones, errors, flags, carrier.reflected_shares()), link_with(setup, carrier)
+            if tone.antennas:
+                antennas.append(tone.antennas)
+    return TrueFields(states, tones, errors, flags, carrier.reflected_shares(), antennas), link_with(setup, carrier)
 
 
 def evaluate_fields(moment: Moment, request: Request) -> None:

@@ -53,6 +53,12 @@ def antenna_positions(users: Sequence[User], centres: Reals, wavelength: float) 
     return np.concatenate(points), np.array(owners)
 
 
+def antennas_of(user: int, owners: Indices) -> Indices:
+    """Return which receivers of `antenna_positions` are one user's antennas. A single antenna is at the centre."""
+    receivers = np.flatnonzero(owners == user)
+    return receivers[1:] if len(receivers) > 1 else receivers
+
+
 def dominant_combiners(matrix: Complexes, owners: Indices) -> Complexes:
     """Return the weights (K, M) with which each user adds the signals of its antennas. Each row has unit norm.
 
@@ -62,8 +68,7 @@ def dominant_combiners(matrix: Complexes, owners: Indices) -> Complexes:
     """
     combiners = np.zeros((owners.max() + 1, len(owners)), complex)
     for user, combiner in enumerate(combiners):
-        receivers = np.flatnonzero(owners == user)
-        antennas = receivers[1:] if len(receivers) > 1 else receivers  # The first receiver is the centre.
+        antennas = antennas_of(user, owners)
         weights = np.linalg.svd(matrix[antennas], full_matrices=False).U[:, 0].conj()
         phase = np.angle(np.vdot(matrix[user], weights @ matrix[antennas]))
         combiner[antennas] = weights * np.exp(-1j * phase)

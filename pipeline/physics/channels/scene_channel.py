@@ -21,7 +21,7 @@ from ..sites.world import TOLERANCE, Point, Terminal
 from ..surfaces.combined import SurfacePaths, surface_focal_points, with_surfaces
 from ..surfaces.legs import Legs
 from .air import air_takes_much
-from .antennas import antenna_gain, antenna_positions, dominant_combiners, with_gain
+from .antennas import antenna_gain, antenna_positions, antennas_of, dominant_combiners, with_gain
 from .channel import Channel
 from .scatter import scattered_rows
 
@@ -49,6 +49,7 @@ class SceneChannel(NamedTuple):
     propagated: Channel
     gain: Reals | float  # The link budget multiplies a propagated matrix by this.
     combiners: Complexes | None = None  # (K, receivers), if a user has several antennas
+    antennas: list[Complexes] | None = None  # Then this holds each user's rows (antennas, N) before they are combined.
 
     def at_centres(self, propagated: Complexes) -> Complexes:
         """Return the matrix (K, N) for one antenna at each user's centre, from a propagated one. It has the gain."""
@@ -164,7 +165,8 @@ class Setup:
             return SceneChannel(matrix, channel, gain)
         if combiners is None:
             combiners = dominant_combiners(matrix, self._owners)
-        return SceneChannel(combiners @ matrix, channel, gain, combiners)
+        antennas = [matrix[antennas_of(user, self._owners)] for user in range(len(scene.users))]
+        return SceneChannel(combiners @ matrix, channel, gain, combiners, antennas)
 
     def channel(self, states: States = ()) -> SceneChannel:
         """Return the channel at the carrier, if the surfaces have these states."""

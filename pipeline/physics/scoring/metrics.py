@@ -49,6 +49,8 @@ class Scored(NamedTuple):
     tones: Sequence[tuple[Complexes, Reals]] = ()  # the precoder and the users' rates (K,) at each tone
     over_time: Reals | None = None  # the users' rates (moments, K) in an episode
     note: str = ""  # It names a field of the scene that these results ignore.
+    # These groups of users are served in turn, each for an equal share of the time. With none, all are served at once.
+    turns: Sequence[Sequence[int]] = ()
 
 
 def _rate(sinr: float) -> float:
@@ -210,10 +212,9 @@ def given_precoding(link: Link, tones: Sequence[Link], precoders: Sequence[Compl
     return Precoding(None, link.power, carrier, stages if tones else [], carrier.metrics(), ignores_allocation=True)
 
 
-def _share_of_time(precoding: Precoding, settings: ScoreSettings, users: int) -> float:
+def _share_of_time(precoding: Precoding, settings: ScoreSettings, turns: int) -> float:
     """Return the share of the time in which a user gets data. Other users' turns and the probes take the rest."""
-    takes_turns = settings.allocation == TIME_SHARING and not precoding.ignores_allocation
-    share = 1 / users if takes_turns else 1.0
+    share = 1 / turns
     training = settings.training
     if training and training.block and precoding.design and precoding.design.probes is not None:
         share *= max(1 - precoding.design.probes * training.symbols / training.block, 0.0)
@@ -241,7 +242,9 @@ def score(link: Link, precoding: Precoding, settings: ScoreSettings) -> Scored:
     metrics["user_sinr_db"] = list(map(_sinr_db, rates))
 
     # Then give each user its share of the time.
-    share = _share_of_time(precoding, settings, len(rates))
+    takes_turns = settings.allocation == TIME_SHARING and not precoding.ignores_allocation
+    turns = [(user,) for user in range(len(rates))] if takes_turns else ()
+    share = _share_of_time(precoding, settings, len(turns) or 1)
     if design and design.probes is not None:
         metrics["probes"] = design.probes
     if budget := settings.link_budget:
@@ -259,4 +262,5 @@ def score(link: Link, precoding: Precoding, settings: ScoreSettings) -> Scored:
     if by_tone is not None:
         at_tones = [(tone.precoder, share * own) for tone, own in zip(precoding.tones, by_tone, strict=True)]
     note = _OWN_POWERS if precoding.ignores_allocation and settings.allocation and len(rates) > 1 else ""
-    return Scored(metrics, design.beams if design else None, precoding.carrier.precoder, tones=at_tones, note=note)
+    beams = design.beams if design else None
+    return Scored(metrics, beams, precoding.carrier.precoder, tones=at_tones, note=note, turns=turns)
