@@ -55,7 +55,7 @@ def outdated_cells(table: SceneTable, header: Header, schemes: Sequence[str], st
     `table` holds some scenes of the store with this `header`, and `stored` reads their results by name.
     """
     marks = stored("outdated") != 0 if "outdated" in header.results else np.zeros((table.size, len(schemes)), bool)
-    for revision, rule in {2: _revision_2, 3: _revision_3, 4: _revision_4}.items():
+    for revision, rule in {2: _revision_2, 3: _revision_3, 4: _revision_4, 5: _revision_5}.items():
         if header.model_revision < revision:
             marks = marks | rule(table, header, schemes, stored)
     return marks & (stored("scheme_status") != CELL_PENDING)
@@ -308,3 +308,22 @@ def _has_changed_tracing(table: SceneTable) -> Mask:
             has_things |= ~np.isnan(table.columns[path])
     is_tilted = table.or_zero("array.downtilt") != 0
     return np.asarray((_fields(table).channel == "traced") & (has_things | is_tilted))
+
+
+def _revision_5(table: SceneTable, header: Header, schemes: Sequence[str], stored: Reader) -> Mask:
+    """Return the cells that revision 5 may change. It corrected what plug-ins are told."""
+    return _plugins_without_shaped_user(table, header, schemes, stored)
+
+
+def _plugins_without_shaped_user(table: SceneTable, header: Header, schemes: Sequence[str], stored: Reader) -> Mask:
+    """Return the cells that depend on a plug-in which got None as `scene.airy_user`, and now gets the shaped user.
+
+    A store does not show whether a plug-in read that field. But one that counted probes got no scene at all.
+    """
+    controls = [name for name in header.sweep.plugins if name not in schemes]
+    own_schemes = [name for name in header.sweep.plugins if name in schemes]
+    got_scene = cells_of_plugins(table, schemes, own_schemes)
+    if own_schemes and "probes" in header.results:
+        got_scene &= np.isnan(stored("probes"))
+    is_unset = np.isnan(table.columns.get("airy_user", np.full(1, np.nan)))
+    return np.asarray((got_scene | cells_of_plugins(table, schemes, controls)) & is_unset[:, None])

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 FORMAT = "airysweep"
 FORMAT_VERSION = 5
-MODEL_REVISION = 4  # A correction that changes results raises this, and corrections.py says which results.
+MODEL_REVISION = 5  # A correction that changes results raises this, and corrections.py says which results.
 BLOCK = 16_384  # scenes in a chunk
 
 # These are the values of `status`, for a scene.

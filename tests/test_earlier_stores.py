@@ -222,9 +222,11 @@ def test_earlier_stores_give_each_users_sinr_and_throughput(name):
     assert store.user_sinr_db.notnull().any()
 
 
-def test_a_changed_plugin_and_a_precoder_under_an_allocation_are_outdated_in_an_earlier_store():
+def test_a_changed_plugin_and_a_precoder_under_an_allocation_are_outdated_in_an_earlier_store(monkeypatch):
     """The code of `mine` changed between the two scenes. `inverse` is a precoder, and scene 1 shares the time."""
     unpack_archive("stores-0.3.0")
     store = airysweep.open_results("plugins.zarr")
     assert store.scheme.values.tolist() == ["focusing", "mine", "inverse"]
-    assert store.outdated.values.tolist() == [[0, 1, 0], [0, 1, 1]]
+    assert store.outdated.values.tolist() == [[0, 1, 1], [0, 1, 1]]  # No plug-in was told the shaped user.
+    monkeypatch.setattr("airysweep.store.corrections._revision_5", lambda *_: False)
+    assert airysweep.open_results("plugins.zarr").outdated.values.tolist() == [[0, 1, 0], [0, 1, 1]]

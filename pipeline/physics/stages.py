@@ -37,6 +37,7 @@ from .design.schemes.design import (
     DigitalScheme,
     Episode,
     NotApplicableError,
+    Occasion,
     Scheme,
     controls_in,
 )
@@ -244,17 +245,17 @@ def _designer(moment: Moment, station: Station, request: Request) -> Designer:
     probed = functools.cache(true_link_then) if moving.beam_age else lambda: link
     believed = believed_scene(then)
     if station.alike:
-        return station.alike.designs.designer.at_other_levels(believed, probed)
+        return station.alike.designs.designer.at_other_levels(believed, moving, probed)
 
     def designs_for(predicted: Scene) -> SceneDesigns:
         return _with_allocation(
-            Designer(_link_in(predicted, setup, states), predicted, request.schemes, probed), predicted
+            Designer(_link_in(predicted, setup, states), predicted, moving, request.schemes, probed), predicted
         )
 
     if moment.episode:
         moment.episode.designs_for = designs_for
     believed_link = probed() if believed is then else _link_in(believed, setup, states)
-    return Designer(believed_link, believed, request.schemes, probed, moment.episode)
+    return Designer(believed_link, believed, moving, request.schemes, probed, moment.episode)
 
 
 def prepare_designs(moment: Moment, request: Request) -> None:
@@ -283,11 +284,12 @@ def design_beams(moment: Moment, request: Request, name: str) -> None:
 # Stage 4
 
 
-def _precoding(scene: Scene, station: Station, scheme: Scheme, name: str, settings: ScoreSettings) -> Precoding:
+def _precoding(moment: Moment, station: Station, scheme: Scheme, name: str, settings: ScoreSettings) -> Precoding:
     """Return the digital precoders of one scheme at one station, on the true channel."""
     link = station.link
     if isinstance(scheme, DigitalScheme) and scheme.precoders:
-        return given_precoding(link, station.tones, scheme.precoders(scene, link, station.tones))
+        occasion = Occasion(moment.scene, moment.moving, station.designs.designer.link.user)
+        return given_precoding(link, station.tones, scheme.precoders(occasion, link, station.tones))
     design = station.beams.get(name)
     improve = scheme.improve if isinstance(scheme, DigitalScheme) else None
     if station.designs.allocated:
@@ -319,7 +321,7 @@ def score_beams(moment: Moment, request: Request, name: str) -> None:
         return
     settings = ScoreSettings(scene.power_allocation, scene.regularization, scene.training, scene.link_budget)
     (station,) = moment.stations  # Stations would interfere with each other here, but a scene has only one.
-    moment.scored[name] = score(station.link, _precoding(scene, station, scheme, name, settings), settings)
+    moment.scored[name] = score(station.link, _precoding(moment, station, scheme, name, settings), settings)
 
 
 # All stages in turn

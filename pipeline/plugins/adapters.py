@@ -10,8 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from airysweep.scenes.model.scene import Scene
-
 from ..arrays import Complexes
 from ..physics.channels.link import Link
 from ..physics.design.schemes.design import (
@@ -20,12 +18,14 @@ from ..physics.design.schemes.design import (
     Designer,
     DigitalScheme,
     NotApplicableError,
+    Occasion,
     Scheme,
     SurfaceControl,
     with_beam,
 )
 from ..physics.design.schemes.trained import run_protocol
 from ..physics.scoring.allocation import unit_columns
+from .arguments import Stream, asked_names, optional_arguments, with_shaped_user
 from .error_places import defined_at
 
 _LARGEST_STATE = 1 + 1e-9  # A passive cell reflects at most what it receives. The rest allows for rounding.
@@ -39,6 +39,15 @@ class Plugin(NamedTuple):
     precodes: bool = False  # whether it returns a whole precoder
     sets_surface: bool = False  # whether it returns the states of a surface's cells
     tracks: bool = False  # whether it is a training protocol with a memory
+
+    @property
+    def fixed_arguments(self) -> tuple[str, ...]:
+        """These are the names of the arguments that a function of this kind gets by position."""
+        if self.sets_surface:
+            return "scene", "direct", "from_surface", "to_surface", "snr"
+        if self.trains:
+            return ("array", "budget", "probe", "memory") if self.tracks else ("array", "budget", "probe")
+        return ("scene", "channel", "snr") if self.precodes else ("scene", "channel")
 
 
 def _checked(returned: ArrayLike, shapes: Sequence[tuple[int, ...]], plugin: Plugin) -> Complexes:
@@ -71,20 +80,29 @@ def _beams(returned: ArrayLike, link: Link, plugin: Plugin) -> Complexes:
     return unit_columns(weights)
 
 
-def _design(name: str, plugin: Plugin | None, designer: Designer) -> Design:
-    """Run a plug-in that makes analog beams. A tracker keeps its memory under its `name`."""
-    if plugin is None:
-        raise NotApplicableError("the sweep that ran this scene left this plug-in out")
+def _left_out(designer: Designer) -> Design:
+    """Stand in for a plug-in that has a column in the store, but that this sweep does not run."""
+    raise NotApplicableError("the sweep that ran this scene left this plug-in out")
+
+
+def _design(name: str, plugin: Plugin, asked: Sequence[str], designer: Designer) -> Design:
+    """Run a plug-in that makes analog beams. A tracker keeps its memory under its `name`.
+
+    Here and below, `asked` names the optional arguments that the plug-in takes.
+    """
     link = designer.link
+    optional = optional_arguments(asked, designer.true_scene, link.user, Stream.SCHEME)
     if plugin.trains:
         memory_key = name if plugin.tracks else None
-        returned, probes = run_protocol(plugin.function, designer, memory_key)
+        returned, probes = run_protocol(functools.partial(plugin.function, **optional), designer, memory_key)
         return Design(_beams(returned, link, plugin), probes=probes)
-    returned = plugin.function(designer.scene, link.channel.copy())
+    returned = plugin.function(with_shaped_user(designer.scene, link.user), link.channel.copy(), **optional)
     return Design(_beams(returned, link, plugin))
 
 
-def _precoders(plugin: Plugin, scene: Scene, link: Link, tones: Sequence[Link]) -> list[Complexes]:
+def _precoders(
+    plugin: Plugin, asked: Sequence[str], occasion: Occasion, link: Link, tones: Sequence[Link]
+) -> list[Complexes]:
     """Run a plug-in that precodes, and return a precoder (N, K) for each tone, or with no tones one for the carrier.
 
     With T tones, the plug-in gets the channels (K, N, T). It returns precoders (N, K, T), or one (N, K) for all tones.
@@ -96,7 +114,9 @@ def _precoders(plugin: Plugin, scene: Scene, link: Link, tones: Sequence[Link]) 
         shapes.append((*shape, len(tones)))
     else:
         channel = link.channel.copy()
-    returned = plugin.function(scene, channel, link.power / link.noise)
+    scene = with_shaped_user(occasion.scene, occasion.shaped_user)
+    optional = optional_arguments(asked, occasion.true_scene, occasion.shaped_user, Stream.SCHEME)
+    returned = plugin.function(scene, channel, link.power / link.noise, **optional)
     weights = _checked(returned, shapes, plugin)
     if weights.ndim == 3:
         return [np.ascontiguousarray(weights[..., tone]) for tone in range(len(tones))]
@@ -104,13 +124,16 @@ def _precoders(plugin: Plugin, scene: Scene, link: Link, tones: Sequence[Link]) 
 
 
 def _states(
-    plugin: Plugin, scene: Scene, direct: Complexes, from_surface: Complexes, to_surface: Complexes, snr: float
+    plugin: Plugin, asked: Sequence[str], occasion: Occasion, index: int, channels: Sequence[Complexes], snr: float
 ) -> Complexes:
-    """Run a plug-in that sets a surface (an RIS), and return the reflection coefficients (M,) of its cells.
+    """Run a plug-in that sets the surface (RIS) with this index, and return its reflection coefficients (M,).
 
-    The channels are those of eq. (26): `direct` (K, N), `from_surface` (K, M) and `to_surface` (M, N).
+    The `channels` are those of eq. (26): the direct one (K, N), that from the surface (K, M) and that to it (M, N).
     """
-    returned = plugin.function(scene, direct, from_surface, to_surface, snr)
+    direct, from_surface, to_surface = channels
+    scene = with_shaped_user(occasion.scene, occasion.shaped_user)
+    optional = optional_arguments(asked, occasion.true_scene, occasion.shaped_user, Stream.SURFACE + index)
+    returned = plugin.function(scene, direct, from_surface, to_surface, snr, **optional)
     states = _checked(returned, [(len(to_surface),)], plugin)
     if np.abs(states).max() > _LARGEST_STATE:
         where = defined_at(plugin.function)
@@ -120,9 +143,12 @@ def _states(
 
 def scheme_of(name: str, plugin: Plugin | None) -> Scheme:
     """Wrap a plug-in as the kind of scheme that suits it. None gives a scheme that is never applicable."""
-    if plugin and plugin.sets_surface:
-        return SurfaceControl(functools.partial(_states, plugin))
-    if plugin and plugin.precodes:
-        return DigitalScheme(precoders=functools.partial(_precoders, plugin))
+    if plugin is None:
+        return AnalogScheme(_left_out)
+    asked = asked_names(plugin.function, len(plugin.fixed_arguments))
+    if plugin.sets_surface:
+        return SurfaceControl(functools.partial(_states, plugin, asked))
+    if plugin.precodes:
+        return DigitalScheme(precoders=functools.partial(_precoders, plugin, asked))
     # A user's function can read the power and the noise, so its beams are never shared between levels.
-    return AnalogScheme(functools.partial(_design, name, plugin), uses_levels=True)
+    return AnalogScheme(functools.partial(_design, name, plugin, asked), uses_levels=True)

@@ -14,9 +14,10 @@ from airysweep.scenes.model.motion import still_scene
 from airysweep.scenes.model.scene import Scene
 from airysweep.scenes.model.surfaces import CONTROLS, FIXED, MIRROR, STEERED, Surface, is_adaptive
 
+from ..channels.link import Link
 from ..channels.scene_channel import Setup, States
 from ..channels.scene_link import link_with
-from ..design.schemes.design import SurfaceControl
+from ..design.schemes.design import Occasion, SurfaceControl
 from ..scoring.allocation import EQUAL_SINR
 from ..sites.belief import believed_scene
 from .design import Cascade, CellModel, designed_states
@@ -42,8 +43,8 @@ def _passive_states(setup: Setup, index: int) -> Complexes:
     return cells.at(math.tau / setup.scene.wavelength * (from_array + to_target))
 
 
-def _cascade(setup: Setup, states: States, chosen: Sequence[int]) -> tuple[Cascade, float]:
-    """Return the channel as a function of the states of the `chosen` surfaces, and the power over the noise.
+def _cascade(setup: Setup, states: States, chosen: Sequence[int]) -> tuple[Cascade, Link]:
+    """Return the channel as a function of the states of the `chosen` surfaces, and the present link.
 
     The other surfaces keep their `states`, and count as a part of the direct channel. The cascade is scaled so that
     the power and the noise are both 1.
@@ -57,14 +58,16 @@ def _cascade(setup: Setup, states: States, chosen: Sequence[int]) -> tuple[Casca
     direct = channel.matrix - (second * np.concatenate([states[index] for index in chosen])) @ first
     snr = link.power / link.noise
     allocation = setup.scene.power_allocation or EQUAL_SINR
-    return Cascade(direct * math.sqrt(snr), second * math.sqrt(snr), first, allocation), snr
+    return Cascade(direct * math.sqrt(snr), second * math.sqrt(snr), first, allocation), link
 
 
-def _plugin_states(setup: Setup, states: States, index: int, control: SurfaceControl) -> Complexes:
+def _plugin_states(setup: Setup, true_scene: Scene, states: States, index: int, control: SurfaceControl) -> Complexes:
     """Return the states that a plug-in wants for one surface, rounded and weakened as that surface's cells do it."""
-    (direct, second, first, _), snr = _cascade(setup, states, [index])
+    (direct, second, first, _), link = _cascade(setup, states, [index])
+    snr = link.power / link.noise
     root = math.sqrt(snr)
-    wanted = control.states(setup.scene, direct / root, second / root, first.copy(), snr)
+    occasion = Occasion(setup.scene, true_scene, link.user)
+    wanted = control.states(occasion, index, (direct / root, second / root, first.copy()), snr)
     return np.abs(wanted) * _cells(setup.scene.surfaces[index]).at(np.angle(wanted))
 
 
@@ -76,11 +79,11 @@ def _steered_states(setup: Setup, states: States, steered: Sequence[int]) -> lis
     return np.split(designed_states(cascade, cells), ends[:-1])
 
 
-def _designed(setup: Setup, controls: Mapping[str, SurfaceControl]) -> list[Complexes]:
+def _designed(setup: Setup, true_scene: Scene, controls: Mapping[str, SurfaceControl]) -> list[Complexes]:
     """Return the states of all surfaces of a scene in which nothing moves.
 
     The plug-ins set their surfaces first, and each sees what those before it have set. Then all steered surfaces are
-    designed together.
+    designed together. `setup` is that of the believed scene, and the `true_scene` seeds a plug-in's random numbers.
     """
     surfaces = setup.scene.surfaces
     for surface in surfaces:
@@ -95,7 +98,7 @@ def _designed(setup: Setup, controls: Mapping[str, SurfaceControl]) -> list[Comp
     for _ in range(2 if has_combiners else 1):
         for index, surface in enumerate(surfaces):
             if surface.control and surface.control in controls:
-                states[index] = _plugin_states(setup, states, index, controls[surface.control])
+                states[index] = _plugin_states(setup, true_scene, states, index, controls[surface.control])
         if steered:
             for index, own in zip(steered, _steered_states(setup, states, steered), strict=True):
                 states[index] = own
@@ -113,8 +116,8 @@ def surface_states(moving: Scene, setup: Setup, controls: Mapping[str, SurfaceCo
     delays = {surface.delay or 0.0 for surface in moving.surfaces if is_adaptive(surface)} or {0.0}
     designs = {}
     for delay in delays:
-        believed = believed_scene(still_scene(moving, earlier + delay))
-        designs[delay] = _designed(setup.for_scene(believed), controls)
+        then = still_scene(moving, earlier + delay)
+        designs[delay] = _designed(setup.for_scene(believed_scene(then)), then, controls)
     # A passive surface takes its states from the latest design.
     own_delays = [(surface.delay or 0.0) if is_adaptive(surface) else min(delays) for surface in moving.surfaces]
     return [designs[delay][index] for index, delay in enumerate(own_delays)]

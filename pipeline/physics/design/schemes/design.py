@@ -60,22 +60,31 @@ class AnalogScheme:
     searches: Literal["no", "shaped", "all"] = "no"  # the users whose beams it searches on the channel
 
 
+class Occasion(NamedTuple):
+    """An occasion says for which scene a plug-in that precodes, or that sets a surface, is called."""
+
+    scene: Scene  # as the plug-in may know it
+    true_scene: Scene  # It seeds the plug-in's random numbers.
+    shaped_user: int
+
+
 @dataclass(frozen=True)
 class DigitalScheme:
     """A digital scheme knows the true channel at every tone. With neither function, it is ZF under the allocation."""
 
     # This maps a channel, the power, the noise and an optional first precoder to a precoder (N, K), as `wmmse` does.
     improve: Callable[[Complexes, float, float, Complexes | None], Complexes] | None = None
-    # This maps a scene and its links at the carrier and at the tones to a plug-in's precoder (N, K) for each tone.
-    precoders: Callable[[Scene, Link, Sequence[Link]], list[Complexes]] | None = None
+    # This maps an occasion and the links at the carrier and at the tones to a plug-in's precoder (N, K) for each tone.
+    precoders: Callable[[Occasion, Link, Sequence[Link]], list[Complexes]] | None = None
 
 
 @dataclass(frozen=True)
 class SurfaceControl:
     """A surface control is a plug-in that sets a surface. Among the schemes, its key is SURFACE and then its name."""
 
-    # This maps a scene, the H₀, H₂ and H₁ of eq. (26), and the power over the noise to the cells' coefficients.
-    states: Callable[[Scene, Complexes, Complexes, Complexes, float], Complexes]
+    # This returns the cells' coefficients. It takes an occasion, the index of the surface, the H₀, H₂ and H₁ of
+    # eq. (26), and the power over the noise.
+    states: Callable[[Occasion, int, Sequence[Complexes], float], Complexes]
 
 
 Scheme = AnalogScheme | DigitalScheme | SurfaceControl
@@ -119,6 +128,7 @@ class Designer:
 
     link: Link  # of the believed scene
     scene: Scene  # the believed one
+    true_scene: Scene  # with its time. It serves only to seed a plug-in's random numbers.
     schemes: Mapping[str, Scheme]
     probed: Callable[[], Link]  # It returns the true link at the time of the design, through which probes go.
     episode: Episode | None = None
@@ -153,16 +163,16 @@ class Designer:
 
     def on_link(self, link: Link) -> "Designer":
         """Return a new designer for another link of the same scene, with no designs and no episode."""
-        return Designer(link, self.scene, self.schemes, self.probed)
+        return Designer(link, self.scene, self.true_scene, self.schemes, self.probed)
 
-    def at_other_levels(self, scene: Scene, probed: Callable[[], Link]) -> "Designer":
+    def at_other_levels(self, scene: Scene, true_scene: Scene, probed: Callable[[], Link]) -> "Designer":
         """Return a designer for the same believed scene at another power or noise.
 
         It keeps the link, and the designs that do not depend on those levels.
         """
         stale = {name for name, each in self.schemes.items() if isinstance(each, AnalogScheme) and each.uses_levels}
         kept = {(name, bits): design for (name, bits), design in self._made.items() if name not in stale}
-        return Designer(self.link, scene, self.schemes, probed, episode=None, _made=kept)
+        return Designer(self.link, scene, true_scene, self.schemes, probed, episode=None, _made=kept)
 
     def best(self, name: str, bits: int | None = None) -> Design:
         """Return the design of an analog scheme, or that of a scheme that it contains if this has no higher ZF cost.
