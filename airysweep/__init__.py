@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ._evaluate import airy_beam, evaluate
     from ._figures.api import plot_field, plot_sweep
     from ._paths import paths
-    from ._registering import register_scheme, register_surface, register_tracker, register_training
+    from ._registering import register_metric, register_scheme, register_surface, register_tracker, register_training
     from .pipeline.physics.design.training.sounding import TrainingArray
     from .scenes.errors import AirysweepError
     from .scenes.model.blockers import KnifeEdge, Opening, Plane, Strip
@@ -74,6 +74,7 @@ __all__ = [
     "plot_field",
     "plot_sweep",
     "query",
+    "register_metric",
     "register_scheme",
     "register_surface",
     "register_tracker",

@@ -18,6 +18,7 @@ from .pipeline.physics.channels.given import given_channels
 from .pipeline.physics.channels.given_check import given_channel_cautions
 from .pipeline.physics.design.beams import Cubic, PanelCubic, panel_phase, phase_beam
 from .pipeline.physics.episodes import score_scene
+from .pipeline.physics.scoring.measuring import MetricError
 from .pipeline.physics.sites.scene_world import array_of
 from .pipeline.physics.stages import ScoredScene
 from .pipeline.plugins import registry as plugins
@@ -26,7 +27,7 @@ from .scenes.files.definition import DEFAULT_SCHEMES
 from .scenes.flags import Flag, joined_warnings
 from .scenes.model.scene import Scene
 from .scenes.sweep import Sweep, definition_of
-from .store.schema import CHECKSUMS, RESULTS, Values, blank_results
+from .store.schema import CHECKSUMS, RESULTS, Values, Variable, blank_results
 
 _log = logging.getLogger("airysweep")
 
@@ -37,6 +38,7 @@ def evaluate(
     *,
     length_unit: str | None = None,
     channel: ArrayLike | None = None,
+    metrics: Sequence[str] = (),
 ) -> xr.Dataset:
     """Score one scene in this process, with no cluster and no store.
 
@@ -53,6 +55,9 @@ def evaluate(
         one: amplitude gains between antennas, under a `LinkBudget`. A path of length r has the phase -kr. A wideband
         scene needs (users, elements, tones). The scene still gives the noise, and the positions at which beams are
         aimed. A matrix that fits them far better if it is conjugated, reordered or scaled gives a warning.
+    metrics : list of str, optional
+        The names of metrics from `register_metric`, which are returned beside the built-in results. An error in one
+        of them is raised.
 
     Returns
     -------
@@ -72,12 +77,16 @@ def evaluate(
     True
     """
     units = {"length_unit": length_unit} if length_unit else {}
-    sweep = Sweep(scene=scene, schemes=schemes, **units)
+    sweep = Sweep(scene=scene, schemes=schemes, metrics=metrics, **units)
     plugins.check_names(definition_of(sweep).scheme_places)
     plugins.controls_of(definition_of(sweep).table)
+    metric_results = plugins.results_of_metrics(definition_of(sweep).metric_places)
+    measures = {
+        name: measure for name, measure in plugins.measures_in(plugins.REGISTERED).items() if name in sweep.metrics
+    }
     resolved = next(iter(sweep))
     given = None if channel is None else given_channels(resolved, channel)
-    result = score_scene(resolved, sweep.schemes, plugins.available(), given, PROCESS_SITES)
+    result = score_scene(resolved, sweep.schemes, plugins.available(), given, PROCESS_SITES, measures)
 
     link = result.link
     values = blank_results(1, len(sweep.schemes), len(link.channel))
@@ -87,7 +96,28 @@ def evaluate(
         values["warning"][0] = joined_warnings(found)
     if values["warning"][0]:
         _log.warning("%s", values["warning"][0])
-    return _dataset(result, values, sweep.schemes)
+    dataset = _dataset(result, values, sweep.schemes)
+    return dataset.assign(
+        {name: _metric_variable(result, sweep.schemes, name, metric_results[name]) for name in sweep.metrics}
+    )
+
+
+def _metric_variable(result: ScoredScene, schemes: Sequence[str], name: str, variable: Variable) -> xr.Variable:
+    """Return the values of a user's metric by scheme, and by user if it has one for each.
+
+    They are NaN for a scheme that does not apply.
+    """
+    returned = {schemes.index(scheme): measured[name] for scheme, measured in result.measured.items()}
+    errors = [value for value in returned.values() if isinstance(value, str)]
+    if errors:
+        raise InputError(errors[0])
+    shapes = {np.shape(value) for value in returned.values()}
+    if len(shapes) > 1:
+        raise MetricError(name, "it returned one number for one scheme, but a number for each user for another")
+    values = np.full((len(result.schemes), *next(iter(shapes), ())), np.nan)
+    for column, value in returned.items():
+        values[column] = value
+    return xr.Variable(("scheme", "user")[: values.ndim], values, variable.attributes())
 
 
 def _dataset(result: ScoredScene, values: Values, schemes: Sequence[str]) -> xr.Dataset:

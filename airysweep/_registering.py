@@ -1,4 +1,4 @@
-"""The public functions that add a researcher's own scheme."""
+"""The public functions that add a researcher's own scheme or metric."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .pipeline.physics.design.training.sounding import Protocol
 from .pipeline.plugins import registry as plugins
+from .pipeline.plugins.metric_adapter import checked_metric
 
 
 def _registered(
@@ -163,3 +164,62 @@ def register_surface(name: str, function: Callable[..., ArrayLike] | None = None
         return function
 
     return add if function is None else add(function)
+
+
+def register_metric(
+    name: str,
+    function: Callable[..., ArrayLike] | None = None,
+    *,
+    units: str = "1",
+    long_name: str | None = None,
+    less_is_better: bool = False,
+) -> Callable[..., Any]:
+    """Register your own result, which a sweep can name under ``metrics``.
+
+    It is stored under its name, by scene and scheme, and also by user if the function returns a number for each user.
+    The function is called for each tone (subcarrier), each turn of the users and each moment of an episode, and the
+    mean is stored. If it raises an error, the scene is marked as failed, but all its other results are stored.
+
+    Parameters
+    ----------
+    name : str
+        It starts with a letter, has only letters, digits and underscores, and is not the name of another column.
+    function : callable, optional
+        ``function(scene, channel, precoder, noise)`` returns a real number, or one for each user. NaN means that there
+        is no value. ``channel`` (users, elements) is the true channel, with a row for every user. ``precoder``
+        (elements, users) has the transmit power in it, and a zero column for a user who is not being served. So
+        ``channel @ precoder`` is what is received, on the scale of the power ``noise``. The function may also name
+        ``rng``, ``shaped_user`` and ``antennas``. The last is a list with each user's channel (antennas, elements)
+        before its antennas are combined.
+    units : str, default "1"
+        The unit that tables and plots show, such as ``"bit/s/Hz"`` or ``"dB"``.
+    long_name : str, optional
+        The words that plots show. By default, the name.
+    less_is_better : bool, default False
+        Whether a lower value is the better one, when a summary judges outcomes by this metric.
+
+    Returns
+    -------
+    callable
+        `function` itself or, if it is not given, a decorator that registers a function.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import airysweep
+    >>> @airysweep.register_metric("peak_share", less_is_better=True)
+    ... def peak_share(scene, channel, precoder, noise):
+    ...     by_element = np.sum(np.abs(precoder) ** 2, axis=1)
+    ...     return by_element.max() / by_element.sum()
+    >>> result = airysweep.evaluate({"users": [{"x": 0, "z": "3 m"}]}, ["focusing"], metrics=["peak_share"])
+    >>> round(1 / result.peak_share.item())
+    64
+    """
+
+    def add(function: Callable[..., Any]) -> Callable[..., Any]:
+        plugins.register_metric(name, checked_metric(name, function, units, long_name, less_is_better))
+        return function
+
+    # A decorator that was written with no name gets its function as `name`, which is refused at once.
+    is_decorator = function is None and isinstance(name, str)
+    return add if is_decorator else add(function)  # type: ignore[arg-type]

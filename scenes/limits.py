@@ -31,6 +31,9 @@ PLACE_WAVELENGTHS = 1e10  # A traced scene may lie this far from the origin, bec
 # These limit one sweep.
 SCENES = 20_000_000
 LABELS = 200
+METRICS = 30  # also of one store; a run notes what a cell lacks in the bits of a 32-bit number
+METRIC_NAME = 40  # characters
+METRIC_TEXT = 80  # characters of a metric's units or long name
 PARTS = 2_000
 PART_DEPTH = 8  # levels of parts and includes inside each other
 PLAN_VARIANTS = 500  # ways in which it reads its floor plans

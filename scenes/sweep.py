@@ -46,6 +46,8 @@ class Sweep:
         The base scene, which the axes change.
     schemes : list of str, default ("focusing", "airy", "digital_zf")
         The names of built-in or registered schemes.
+    metrics : list of str, optional
+        The names of metrics from `register_metric`, which are stored beside the built-in results.
     cases : list of mapping
         An axis with one step for each mapping from paths to values.
     table : str, path or mapping
@@ -64,7 +66,8 @@ class Sweep:
     parts : list of mapping
         Sweeps to join. Each inherits this sweep's scene, labels and axes.
     include : str or path
-        A sweep file or built-in study whose scenes are used. Its schemes and summary are the defaults.
+        A sweep file or built-in study whose scenes are used. Its schemes, metrics and summary are the
+        defaults.
     summary : mapping, optional
         The default ``scheme``, ``baseline`` and ``tables`` of summaries.
 
@@ -74,6 +77,8 @@ class Sweep:
         The name of the sweep.
     schemes : tuple of str
         The schemes to score.
+    metrics : tuple of str
+        The registered metrics to compute.
 
     Examples
     --------
@@ -123,6 +128,7 @@ class Sweep:
         self._definition = definition
         self.name = definition.name
         self.schemes = definition.schemes
+        self.metrics = definition.metrics
         _warn(definition)
 
     def __len__(self) -> int:
@@ -165,9 +171,11 @@ def assigned_definition(source: str, assignments: Sequence[str]) -> Definition:
 def definition_of(sweep: Sweep) -> Definition:
     """Return the definition that the inner layers take in place of a `Sweep`.
 
-    A user may have assigned to the sweep's `name` or `schemes`, and the definition has these new values.
+    A user may have assigned to the sweep's `name`, `schemes` or `metrics`, and the definition has these new values.
     """
     known = sweep._definition.scheme_places
     places = {name: known.get(name, Place("Sweep.schemes")) for name in sweep.schemes}
+    known = sweep._definition.metric_places
+    metric_places = {name: known.get(name, Place("Sweep.metrics")) for name in sweep.metrics}
     record = replace(sweep._definition.record, name=sweep.name)
-    return replace(sweep._definition, name=sweep.name, scheme_places=places, record=record)
+    return replace(sweep._definition, name=sweep.name, scheme_places=places, metric_places=metric_places, record=record)

@@ -15,9 +15,22 @@ from .files import PARTIAL, CheckedStore, chunk_name, writing
 from .folder import replacement
 from .folder_names import folder_names
 from .markers import record_commit
+from .metrics import METRIC_PENDING, checksum_of, marker_of, metrics_in
 from .own_columns import copy_own_columns
 from .plan import StorePlan
-from .schema import CELL_PENDING, CHECKSUMS, DONE, PENDING, SCENE, Fill, Values, blank_results, n_blocks, rows_of
+from .schema import (
+    CELL_DONE,
+    CELL_PENDING,
+    CHECKSUMS,
+    DONE,
+    PENDING,
+    SCENE,
+    Fill,
+    Values,
+    blank_results,
+    n_blocks,
+    rows_of,
+)
 from .survey import KeptBlock, read_rows
 from .upgrade import later_results
 
@@ -116,7 +129,12 @@ def _kept_results(old_store: Path, plan: StorePlan, kept: KeptBlock, scenes: int
 
     # Copy the old values. The survey has already corrected the markers and found the outdated cells.
     surveyed = {"scheme_status": kept.markers.cells, "status": kept.markers.status, "outdated": kept.outdated}
-    for name in {*plan.old.results, *surveyed} - set(CHECKSUMS):
+    not_copied = set(CHECKSUMS)
+    for name, marks in kept.markers.metrics.items():
+        surveyed[marker_of(name)] = marks
+        if plan.old.results[name].dims != results[name].dims:
+            not_copied |= {name, marker_of(name)}
+    for name in {*plan.old.results, *surveyed} - not_copied:
         stored = surveyed[name] if name in surveyed else read_rows(old_store, kept.rows, name)
         old_part = tuple(slice(size) for size in stored.shape)
         values[name][old_part] = stored
@@ -130,9 +148,20 @@ def _kept_results(old_store: Path, plan: StorePlan, kept: KeptBlock, scenes: int
             values[name][is_pending] = variable.fill
     values["status"][(values["status"] == DONE) & is_pending.any(axis=1)] = PENDING
 
+    # Likewise for metrics. A scene waits only for those that this sweep can compute.
+    is_computable = (values["scheme_status"] == CELL_DONE) & ~np.isin(plan.schemes, list(plan.left_out))
+    for name in metrics_in(results):
+        marks = values[marker_of(name)]
+        values[name][marks == METRIC_PENDING] = np.nan
+        if name in plan.metrics:
+            is_waiting = (is_computable & (marks == METRIC_PENDING)).any(axis=1)
+            values["status"][(values["status"] == DONE) & is_waiting] = PENDING
+
     # Only what has been computed gets a checksum.
     checksums = checksums_of(values)
     is_started = ~is_pending.all(axis=1)
     values["cell_checksum"][~is_pending] = checksums["cell_checksum"][~is_pending]
     values["scene_checksum"][is_started] = checksums["scene_checksum"][is_started]
+    for name in metrics_in(results):
+        values[checksum_of(name)] = checksums[checksum_of(name)]
     return values

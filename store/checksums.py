@@ -5,6 +5,7 @@ during a run, some chunks are older than others. These checksums find the cells 
 
 A checksum is a sum of one hash for each value, modulo 2**64, of which the upper 32 bits are kept. So the order of
 the variables does not matter. A missing value adds 0, so more users, or a new and empty variable, change no checksum.
+Each of a user's metrics has a checksum of its own, and counts in no other; see metrics.py.
 """
 
 import zlib
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 
 from airysweep.scenes.model.table import mixed_bits
 
+from .metrics import METRIC_PENDING, checksum_of, marker_of, metric_variables, metrics_in
 from .schema import CHECKSUMS, Values
 
 # A scene's `status` changes when a scheme is added, though its values stay.
@@ -41,24 +43,50 @@ def _hashes(bits: NDArray[np.uint64], name: str, user: int) -> NDArray[np.uint64
     return mixed_bits(bits * np.uint64(factor))
 
 
+def _cell_hashes(bits: NDArray[np.uint64], name: str) -> NDArray[np.uint64]:
+    """Return one hash (scene, scheme) for each cell of a variable, which may also have a user dimension."""
+    if bits.ndim == 2:
+        return _hashes(bits, name, 0)
+    total = np.zeros(bits.shape[:2], np.uint64)
+    for user in range(bits.shape[2]):
+        total += _hashes(bits[:, :, user], name, user)
+    return total
+
+
+def metric_checksums(
+    metric: str, values: NDArray[Any], marks: NDArray[Any], cell_checksums: NDArray[Any]
+) -> NDArray[np.float64]:
+    """Return the checksums (scene, scheme) of a metric's values and marks. They are NaN where it has no value.
+
+    They also cover the `cell_checksums`, which ties each value to the rates that were stored beside it.
+    """
+    covered = {metric: values, marker_of(metric): marks, "cell_checksum": cell_checksums}
+    total = np.zeros(marks.shape, np.uint64)
+    for name, array in covered.items():
+        total += _cell_hashes(_bits(array), name)
+    return np.where(marks == METRIC_PENDING, np.nan, (total >> 32).astype(float))
+
+
 def checksums_of(values: Mapping[str, NDArray[Any]]) -> Values:
     """Return `cell_checksum` (scene, scheme) and `scene_checksum` (scene,), as floats that hold 32-bit integers.
 
     `values` holds result variables only, among them `scheme_status`. Those of the shape (scene,) go into the
-    scene's checksum, and the others into the cell's.
+    scene's checksum, and the others into the cell's. The checksum of each metric among them is returned too.
     """
     shape = values["scheme_status"].shape
     of_cells = np.zeros(shape, np.uint64)
     of_scenes = np.zeros(shape[0], np.uint64)
+    not_covered = metric_variables(values).union(_NOT_COVERED)
     for name, array in values.items():
-        if name in _NOT_COVERED:
+        if name in not_covered:
             continue
         bits = _bits(array)
         if bits.ndim == 1:
             of_scenes += _hashes(bits, name, 0)
-        elif bits.ndim == 2:
-            of_cells += _hashes(bits, name, 0)
         else:
-            for user in range(bits.shape[2]):
-                of_cells += _hashes(bits[:, :, user], name, user)
-    return {"cell_checksum": (of_cells >> 32).astype(float), "scene_checksum": (of_scenes >> 32).astype(float)}
+            of_cells += _cell_hashes(bits, name)
+    cell_checksums = (of_cells >> 32).astype(float)
+    checksums = {"cell_checksum": cell_checksums, "scene_checksum": (of_scenes >> 32).astype(float)}
+    for name in metrics_in(values):
+        checksums[checksum_of(name)] = metric_checksums(name, values[name], values[marker_of(name)], cell_checksums)
+    return checksums

@@ -7,17 +7,18 @@ chunks in a *commit file*. A block whose chunks still have these CRCs is not che
 
 import functools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .checksums import checksums_of
+from .checksums import checksums_of, metric_checksums
 from .codecs import CHECKSUM_BYTES
 from .files import chunk_name
 from .header import Header
+from .metrics import METRIC_PENDING, checksum_of, marker_of, metrics_in
 from .result_list import is_in_format
 from .schema import CELL_DONE, CELL_NOT_APPLICABLE, CELL_PENDING, DONE, FAILED, MODEL_REVISION, PENDING, Results
 
@@ -58,6 +59,7 @@ class Markers(NamedTuple):
     cells: NDArray[np.int8]  # (scene, scheme), as `scheme_status`
     status: NDArray[Any]  # (scene,), as `status`
     incomplete: int  # how many scenes were marked as having values that they lack
+    metrics: Mapping[str, NDArray[np.int8]]  # by metric, its marker (scene, scheme)
 
 
 def trusted_markers(path: Path, header: Header, block: int, schemes: Sequence[str], stored: Reader) -> Markers:
@@ -68,10 +70,12 @@ def trusted_markers(path: Path, header: Header, block: int, schemes: Sequence[st
     stored = functools.cache(stored)
     status = stored("status")
     cells = stored("scheme_status")
+    metrics = {name: stored(marker_of(name)) for name in metrics_in(header.results)}
 
     # Find the cells and the scenes whose values are missing.
     lost_cells = np.zeros(cells.shape, bool)
     lost_scenes = np.zeros(len(cells), bool)
+    lost_metrics = dict.fromkeys(metrics, lost_cells)
     if (cells != CELL_PENDING).any() and not _matches_commit_file(path, header, block):
         if is_in_format("cell_checksum", header.format_version):
             lost_cells, lost_scenes = _lacking_by_checksum(stored, header)
@@ -79,16 +83,23 @@ def trusted_markers(path: Path, header: Header, block: int, schemes: Sequence[st
             lost_cells, lost_scenes = _lacking_in_format_1(stored, schemes)
         lost_cells &= cells != CELL_PENDING
         cells = np.where(lost_cells, CELL_PENDING, cells).astype(np.int8)
+        lost_metrics = {name: _lacking_metric(stored, name) & (cells != CELL_PENDING) for name in metrics}
+
+    # A metric has a value only in a finished cell. Losing that value leaves the rest of the cell finished.
+    lacks_metric = np.zeros(len(cells), bool)
+    for name, is_lost in lost_metrics.items():
+        metrics[name] = np.where(is_lost | (cells == CELL_PENDING), METRIC_PENDING, metrics[name]).astype(np.int8)
+        lacks_metric |= is_lost.any(axis=1)
 
     # A scene is done only if it has its own values and all its cells.
     is_done = status == DONE
-    is_wrongly_done = is_done & (lost_scenes | (cells == CELL_PENDING).any(axis=1))
+    is_wrongly_done = is_done & (lost_scenes | lacks_metric | (cells == CELL_PENDING).any(axis=1))
     has_known_status = is_done | (status == FAILED) | (status == PENDING)
     is_untrusted = is_wrongly_done | ~has_known_status
     if is_untrusted.any():
         status = np.where(is_untrusted, PENDING, status)
-    incomplete = is_wrongly_done | lost_cells.any(axis=1)
-    return Markers(cells, status, int(incomplete.sum()))
+    incomplete = is_wrongly_done | lost_cells.any(axis=1) | lacks_metric
+    return Markers(cells, status, int(incomplete.sum()), metrics)
 
 
 def record_commit(path: Path, block: int, results: Results) -> None:
@@ -132,6 +143,13 @@ def _lacking_by_checksum(stored: Reader, header: Header) -> tuple[Mask, Mask]:
         del values["outdated"]
         cells &= stored("cell_checksum") != checksums_of(values)["cell_checksum"]
     return cells, stored("scene_checksum") != expected["scene_checksum"]
+
+
+def _lacking_metric(stored: Reader, metric: str) -> Mask:
+    """Return the cells (scene, scheme) in which a metric is marked as having a value that fails its checksum."""
+    marks = stored(marker_of(metric))
+    expected = metric_checksums(metric, stored(metric), marks, stored("cell_checksum"))
+    return np.asarray((marks != METRIC_PENDING) & (stored(checksum_of(metric)) != expected))
 
 
 def _lacking_in_format_1(stored: Reader, schemes: Sequence[str]) -> tuple[Mask, Mask]:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
+from airysweep.scenes import limits
 from airysweep.scenes.errors import InputError
 from airysweep.scenes.files.definition import Definition
 from airysweep.scenes.files.record import AxisRecord, SweepRecord
@@ -32,6 +33,7 @@ from .guessed_roles import declared_or_guessed
 from .header import Header, header_if_any, history_entry
 from .markers import INCOMPLETE, Mask
 from .matching import merged, refuse_other_settings
+from .metrics import METRIC, metrics_in
 from .own_columns import own_columns
 from .plugin_changes import changed_plugins
 from .result_list import joined_results, refuse_unusable_names
@@ -59,6 +61,7 @@ class StorePlan:
     convert: bool = False  # the folder must be built anew before anything in it changes, as its format is another
     left_out: frozenset[str] = frozenset()  # stored plug-in schemes that the sweep does not name, and so cannot run
     left_outdated: Mapping[int, Mask] = field(default_factory=dict)  # by block, cells that this sweep cannot correct
+    metrics: tuple[str, ...] = ()  # those that the sweep names; the store may have others, which cannot be computed
 
     @property
     def schemes(self) -> list[str]:
@@ -95,7 +98,7 @@ def plan_store(
     """Plan the store at `path` for a sweep, or raise an error that says why the sweep cannot go there.
 
     `plugins` holds a hash of the source of each registered plug-in. The store will have the built-in results, those
-    that it has already, and any others in `results`.
+    that it has already, and any others in `results`, which must include those of the sweep's metrics.
     """
     present = header_if_any(path)
     if present and not overwrite:
@@ -104,7 +107,20 @@ def plan_store(
     header, variables = _new_header(None, scenes, sweep, plugins, results)
     if present:
         _check_user_files(path, present, header, overwrite=True)
-    return StorePlan(header, sweep.table, variables)
+    return StorePlan(header, sweep.table, variables, metrics=sweep.metrics)
+
+
+def with_metric_shapes(path: Path, plan: StorePlan, shapes: Mapping[str, tuple[str, ...]]) -> StorePlan:
+    """Plan to give some metrics other dimensions, in the store that was made from `plan`.
+
+    These metrics lose their values, of which none may be current. All else that the store holds now is kept.
+    """
+    results = dict(plan.header.results)
+    for name, dims in shapes.items():
+        results[name] = results[name]._replace(dims=dims)
+    header = replace(plan.header, results=results)
+    kept = kept_blocks(path, plan.header, plan.table, damaged=())
+    return replace(plan, header=header, old=plan.header, kept=kept, rebuild=True)
 
 
 def _plan_for_existing_store(
@@ -123,7 +139,8 @@ def _plan_for_existing_store(
     # Describe the store as it will be.
     damaged = damaged_blocks(path, old)
     scenes = _with_sweep_added(path, old, damaged, sweep)
-    used_plugins = {name: plugins[name] for name in (*sweep.schemes, *own_controls(sweep.table)) if name in plugins}
+    used_names = (*sweep.schemes, *own_controls(sweep.table), *(METRIC + name for name in sweep.metrics))
+    used_plugins = {name: plugins[name] for name in used_names if name in plugins}
     changed_code = changed_plugins(old.sweep.plugins, used_plugins)
     for name in changed_code:
         _log.warning(
@@ -144,7 +161,8 @@ def _plan_for_existing_store(
     # New seeds are not worth that by themselves, because they may change no result.
     has_new_seeds = scenes.is_own_sweep and old.digest != header.digest
     gains_results = bool(header.results.keys() - old.results.keys() - RESULTS.keys())
-    grows = gains_results or not has_same_schemes or not (has_same_scenes or has_new_seeds)
+    relabels_metric = any(old.results.get(name) != header.results[name] for name in sweep.metrics)
+    grows = gains_results or relabels_metric or not has_same_schemes or not (has_same_scenes or has_new_seeds)
     stored_plugins = frozenset(header.sweep.plugins).intersection(header.sweep.schemes)
     return StorePlan(
         header,
@@ -156,6 +174,7 @@ def _plan_for_existing_store(
         convert=is_copy or has_new_seeds or not old.is_current or is_encoded_otherwise(path, old),
         left_out=stored_plugins - set(sweep.schemes),
         left_outdated=left_outdated,
+        metrics=sweep.metrics,
     )
 
 
@@ -205,9 +224,10 @@ def _new_header(
             declared |= declared_or_guessed(old.roles, scenes.before)
 
     variables, constants = described(table, swept)
-    results = joined_results(old.results if old else {}, results)
+    results = _results_with(old.results if old else {}, results)
     refuse_unusable_names(results, variables)
-    code_hashes = {name: plugins[name] for name in (*schemes, *own_controls(table)) if name in plugins}
+    plugin_names = (*schemes, *own_controls(table), *(METRIC + name for name in metrics_in(results)))
+    code_hashes = {name: plugins[name] for name in plugin_names if name in plugins}
     record = StoredSweep(
         **vars(_sweep_record(sweep, table, old)),
         schemes=schemes,
@@ -228,6 +248,19 @@ def _new_header(
     if header != old:
         header = replace(header, history=[*history, history_entry(sweep.name, table.size, code_hashes)])
     return header, variables
+
+
+def _results_with(stored: Results, added: Results) -> Results:
+    """Return the results of a store that has the `stored` ones and gains those that are `added`.
+
+    A metric that is in both keeps its stored dimensions, and takes its units and its long name from `added`.
+    """
+    known = set(metrics_in(stored)).intersection(metrics_in(added))
+    relabelled = {name: added[name]._replace(dims=stored[name].dims) for name in known}
+    results = joined_results({**stored, **relabelled}, {**added, **relabelled})
+    if len(metrics_in(results)) > limits.METRICS:
+        raise InputError(f"the store would be over the limit of {limits.METRICS} metrics; choose another store")
+    return results
 
 
 def _sweep_record(sweep: Definition, table: SceneTable, old: Header | None) -> SweepRecord:

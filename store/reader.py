@@ -22,6 +22,7 @@ from .files import READ_FAULTS, CheckedStore, StoreError, StoreReplacedError, da
 from .folder import current, store_path
 from .header import Header, read_header
 from .markers import INCOMPLETE, trusted_markers
+from .metrics import marker_of, metrics_in
 from .own_columns import own_arrays, with_own_arrays
 from .schema import MARKERS, USER, n_blocks, rows_of
 from .upgrade import upgraded
@@ -65,9 +66,9 @@ def _checked_dataset(folder: Path, header: Header) -> xr.Dataset:
     if is_saved_copy(folder, header) and not description_is_whole(folder, header):
         raise damage(folder)
 
-    # A run writes values, then `scheme_status`, then `status`. Read in the reverse order, no marker is newer than
-    # what it marks.
-    for name in reversed(MARKERS):
+    # A run writes values, then the markers of metrics, then `scheme_status`, then `status`. Read in the reverse order,
+    # no marker is newer than what it marks.
+    for name in (*reversed(MARKERS), *map(marker_of, metrics_in(header.results))):
         dataset.variables[name].load()
     coordinates = {dim: dataset[dim].variable.load() for dim in USER}
     coordinates["scheme"] = coordinates["scheme"].astype(object)
@@ -94,6 +95,8 @@ def _reset_untrusted_markers(dataset: xr.Dataset, folder: Path, header: Header) 
         markers = trusted_markers(folder, header, block, schemes, partial(_read_rows, dataset, rows))
         cells[rows] = markers.cells
         status[rows] = markers.status
+        for name, marks in markers.metrics.items():
+            dataset.variables[marker_of(name)].values[rows] = marks
         incomplete += markers.incomplete
     if incomplete:
         _log.warning("%s", INCOMPLETE.format(path=folder, count=incomplete) + "; they count as pending")

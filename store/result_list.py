@@ -79,7 +79,7 @@ def _variable_of(entry: Mapping[str, Any]) -> Variable:
         fill = math.nan if fill == "NaN" else float(fill)
     elif entry["type"] != "string":
         fill = _INTEGER_TYPES[entry["type"]](fill)
-    return Variable(dims, entry["long_name"], entry["units"], fill)
+    return Variable(dims, entry["long_name"], entry["units"], fill, entry.get("better") == "less")
 
 
 def _parsed(text: str) -> Results:
@@ -119,14 +119,15 @@ def joined_results(*lists: Results) -> Results:
     return joined
 
 
-def refuse_unusable_names(results: Results, described: Collection[str]) -> None:
+def refuse_unusable_names(results: Results, described: Collection[str], are_new: bool = False) -> None:
     """Raise an `InputError` if a result that is not built in cannot have a folder and a column under its own name.
 
-    `described` names the variables that describe the scenes, such as their labels.
+    `described` names the variables that describe the scenes, such as their labels. If the results `are_new`, the
+    names of the built-in ones are refused too.
     """
     taken = {name.lower() for name in (*RESULTS, *DERIVED, *USER, *described)}  # Windows and macOS ignore case.
     for name in results:
-        if name in RESULTS:
+        if name in RESULTS and not are_new:
             continue
         if not _NAME.fullmatch(name) or folder_names([name])[name] != name:
             raise InputError(

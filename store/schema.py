@@ -48,10 +48,12 @@ class Variable(NamedTuple):
     long_name: str
     units: str = "1"
     fill: Fill = math.nan  # stands where there is no value; its type is the variable's type
+    less_is_better: bool = False  # only a user's metric says so
 
     def attributes(self) -> dict[str, str]:
         """Return the attributes of the variable's array, which xarray uses to label plots."""
-        return {"long_name": self.long_name, "units": self.units}
+        attributes = {"long_name": self.long_name, "units": self.units}
+        return attributes | {"better": "less"} if self.less_is_better else attributes
 
 
 Results = Mapping[str, Variable]  # by name, in the order of writing

@@ -14,6 +14,7 @@ from airysweep.scenes.model.table import SceneTable
 from .corrections import may_share_draws
 from .header import Header
 from .markers import Mask, Reader
+from .metrics import METRIC, as_outdated
 from .plugin_changes import cells_of_plugins
 from .reseeding import cells_drawn_from, reseeded_cells
 from .schema import CELL_PENDING
@@ -33,7 +34,8 @@ def with_changes_marked(
     """Return the `kept` blocks with more of their finished cells marked as outdated.
 
     These are the cells whose scenes have other seeds `after` the sweep is added than `before`, and those that use a
-    plug-in named in `changed_code`. `old` is the header of the store at `path`.
+    plug-in named in `changed_code`. `old` is the header of the store at `path`. Other code of a metric marks only that
+    metric's values.
     """
     marked = {}
     for block, (rows, markers, outdated) in kept.items():
@@ -42,6 +44,11 @@ def with_changes_marked(
         is_reseeded = reseeded_cells(before.take(indices), scenes, old, functools.partial(read_rows, path, rows))
         has_other_code = cells_of_plugins(scenes, old.sweep.schemes, changed_code)
         is_finished = markers.cells != CELL_PENDING
+        metrics = {
+            name: as_outdated(marks) if METRIC + name in changed_code else marks
+            for name, marks in markers.metrics.items()
+        }
+        markers = markers._replace(metrics=metrics)
         marked[block] = KeptBlock(rows, markers, outdated | (is_finished & (is_reseeded | has_other_code)))
     return marked
 

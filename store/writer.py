@@ -15,6 +15,7 @@ from .arrays import chunk_file
 from .checksums import checksums_of
 from .files import write_durably, writing
 from .markers import record_commit
+from .metrics import metric_variables
 from .plan import StorePlan
 from .schema import BLOCK, CELL_DONE, CELL_PENDING, DONE, FAILED, RESULTS, SCENE, Values, blank, blank_view, rows_of
 from .survey import read_rows
@@ -43,6 +44,11 @@ class Writer:
     def __init__(self, path: Path, plan: StorePlan) -> None:
         """Prepare to write into the store at `path`, which `apply_plan` must have made from this plan."""
         self.path = path
+        self._start(plan)
+
+    def _start(self, plan: StorePlan) -> None:
+        """Begin with no chunk in memory, on a store that has just been made from this plan."""
+        self._plan = plan
         self._results = plan.header.results
         self._scenes = plan.table.size
         self._schemes = len(plan.schemes)
@@ -96,9 +102,9 @@ class Writer:
         """Return the values with each variable that they lack set to its fill value.
 
         A batch leaves out texts that are all empty. It also lacks any result that only another run could compute.
-        An earlier value of such a result must not stay beside the new values.
+        An earlier value of such a result must not stay beside the new values. Metrics are left to `MetricWriter`.
         """
-        lacking = self._results.keys() - values.keys() - {"status"}
+        lacking = self._results.keys() - values.keys() - {"status"} - metric_variables(self._results)
         values = values | {name: blank_view(self._results[name], scenes, schemes, self._users) for name in lacking}
         if lacking - RESULTS.keys():
             # A fill value such as -1 counts in the checksums, and the batch did not know of it.
@@ -122,14 +128,30 @@ class Writer:
         """
         is_done = self._stored(rows, "scheme_status") == CELL_DONE
         only_gains = is_done.any(axis=1) & ~is_done[:, list(schemes)].any(axis=1)
-        if not only_gains.any():
-            return values
+        return self._with_scene_results_kept(rows, values, only_gains) if only_gains.any() else values
+
+    def _end_scenes(self, rows: _Rows, values: Values) -> None:
+        """Take only the errors from these `values`, and mark the scenes as done or failed. Their cells stay.
+
+        A scene's other results of the shape (scene,) are filled in only if they fail their checksum.
+        """
+        names = [name for name, variable in self._results.items() if variable.dims == SCENE and name != "status"]
+        stored = {name: self._stored(rows, name) for name in (*names, "scheme_status")}
+        is_whole = checksums_of(stored)["scene_checksum"] == stored["scene_checksum"]
+        mended = self._with_scene_results_kept(rows, values, np.ones(len(rows), bool))
+        ended = {name: np.where(is_whole, stored[name], mended[name]) for name in names} | {"error": values["error"]}
+        ended["scene_checksum"] = checksums_of(stored | ended)["scene_checksum"]
+        ended["status"] = np.where(values["error"] != "", FAILED, DONE).astype(object)
+        self._set(rows, (), ended)
+
+    def _with_scene_results_kept(self, rows: _Rows, values: Values, keeps: NDArray[np.bool_]) -> Values:
+        """Return the values, but with each stored result of the shape (scene,) in the scenes that `keeps` marks."""
         of_scenes = {"error": values["error"], "scheme_status": values["scheme_status"]}
         for name, variable in self._results.items():
             if variable.dims == SCENE and name not in _ABOUT_THE_RUN:
                 stored = self._stored(rows, name)
                 is_present = ~np.isnan(stored) if _all_nan(variable.fill) else stored != variable.fill
-                of_scenes[name] = np.where(only_gains & is_present, stored, values[name])
+                of_scenes[name] = np.where(keeps & is_present, stored, values[name])
         return values | of_scenes | {"scene_checksum": checksums_of(of_scenes)["scene_checksum"]}
 
     def _set(self, rows: _Rows, schemes: Sequence[int], values: Values) -> None:

@@ -6,7 +6,7 @@ too.
 """
 
 from collections import deque
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,10 +44,11 @@ def in_batch_order(rows: Indices, keys: Indices | None) -> Indices:
 
 
 class Job(NamedTuple):
-    """A job is a set of scenes that all lack the same schemes. It is not a SLURM job."""
+    """A job is a set of scenes that all lack the same results. It is not a SLURM job."""
 
     rows: Indices  # in the store
     schemes: tuple[int, ...]  # positions in the store's list of schemes
+    needs: tuple[int, ...]  # for each of these schemes, what the store lacks of it; see store/work.py
     trial: int = 0  # Above 0, this is one scene that may have killed a worker, on its nth run alone.
     losses: int = 0  # how often it was lost together with a whole SLURM job or machine
 
@@ -58,18 +59,19 @@ class Backlog:
     `scenes` counts the scenes with which it started, and `waiting` those that it holds now, without the suspects.
     """
 
-    def __init__(self, missing: NDArray[np.bool_], order: Indices | None) -> None:
-        """Queue the results that are true in `missing`, (scenes, schemes). `order` has keys for `in_batch_order`."""
+    def __init__(self, needs: NDArray[Any], order: Indices | None) -> None:
+        """Queue the cells that are not 0 in `needs`, (scenes, schemes). `order` has keys for `in_batch_order`."""
         self._jobs: deque[Job] = deque()
         self._suspects: deque[Job] = deque()  # single scenes that wait to run alone
         self._batch_size = _FIRST_BATCH
-        rows = in_batch_order(np.flatnonzero(missing.any(axis=1)), order)
+        rows = in_batch_order(np.flatnonzero(needs.any(axis=1)), order)
         self.scenes = len(rows)
         self.waiting = len(rows)
         while len(rows):
-            missing_schemes = missing[rows[0]]
-            lacks_the_same = (missing[rows] == missing_schemes).all(axis=1)
-            self._jobs.append(Job(rows[lacks_the_same], tuple(np.flatnonzero(missing_schemes).tolist())))
+            first_needs = needs[rows[0]]
+            lacks_the_same = (needs[rows] == first_needs).all(axis=1)
+            schemes = np.flatnonzero(first_needs)
+            self._jobs.append(Job(rows[lacks_the_same], tuple(schemes.tolist()), tuple(first_needs[schemes].tolist())))
             rows = rows[~lacks_the_same]
 
     def __bool__(self) -> bool:

@@ -17,17 +17,20 @@ from airysweep.scenes.errors import InvalidSceneError
 from airysweep.scenes.model.table import SceneTable
 from airysweep.scenes.model.validity import invalid_reasons
 from airysweep.store.checksums import checksums_of
+from airysweep.store.metric_writer import MetricValues
 from airysweep.store.schema import CELL_NOT_APPLICABLE, Values, blank_results
 
 from ..physics.compiled.compiling import no_garbage_search
 from ..physics.design.schemes.catalogue import BUILT_IN
 from ..physics.design.schemes.design import Scheme
 from ..physics.episodes import score_scenes
+from ..physics.scoring.measuring import Measure
 from ..physics.scoring.metrics import Scored
 from ..physics.stages import Moment, Request, ScoredScene
 from ..plugins.error_places import describe_error
-from ..plugins.registry import with_plugins
+from ..plugins.registry import Registered, measures_in, with_plugins
 from .level_groups import PROCESS_SITES, level_groups
+from .metric_recorder import MetricRecorder
 from .recorder import Recorder
 from .sizes import all_small
 
@@ -45,6 +48,7 @@ class Batch(NamedTuple):
     users: int  # the length of the store's user dimension
     plugins: bytes  # the pickled plug-ins
     budget: float = math.inf  # Scenes that have not started after so many seconds are left for another batch.
+    metrics: Mapping[str, Sequence[str]] = {}  # by scheme, the user's metrics to compute for it
 
 
 class Finished(NamedTuple):
@@ -53,6 +57,7 @@ class Finished(NamedTuple):
     scenes: int  # how many scenes it has scored, counted from the first of the batch
     values: Values
     seconds: float
+    metrics: Mapping[str, MetricValues]  # the user's own, by name
 
 
 @functools.cache
@@ -70,9 +75,21 @@ def one_thread() -> AbstractContextManager[Any]:
 
 
 @functools.lru_cache(maxsize=4)
+def _unpickled(plugins: bytes) -> Mapping[str, Registered | None]:
+    """Return these pickled plug-ins. They are loaded once, so that schemes and metrics share their module's state."""
+    return pickle.loads(plugins)
+
+
+@functools.lru_cache(maxsize=4)
 def schemes_of(plugins: bytes) -> Mapping[str, Scheme]:
     """Return the built-in schemes together with these pickled plug-ins, by name."""
-    return with_plugins(pickle.loads(plugins))
+    return with_plugins(_unpickled(plugins))
+
+
+def _measures(batch: Batch) -> dict[str, dict[str, Measure]]:
+    """Return the metrics that a batch asks for, by scheme and then by name."""
+    measures = measures_in(_unpickled(batch.plugins))
+    return {scheme: {name: measures[name] for name in names} for scheme, names in batch.metrics.items()}
 
 
 def _errors_by_scheme(names: Sequence[str], results: Sequence[Scored]) -> str:
@@ -96,9 +113,14 @@ def _write_failure(values: Values, row: int, error: BaseException) -> None:
         values["error"][row] = describe_error(error)
 
 
-def _scored(batch: Batch, are_small: bool) -> tuple[int, Values]:
-    """Score the scenes of a batch in order. Return how many were started within its budget, and the results."""
-    request = Request(batch.schemes, schemes_of(batch.plugins), PROCESS_SITES, keep_going=True)
+def _scored(batch: Batch, are_small: bool, metrics: MetricRecorder) -> tuple[int, Values]:
+    """Score the scenes of a batch in order. Return how many were started within its budget, and the results.
+
+    The values of the user's own metrics go into `metrics`.
+    """
+    request = Request(
+        batch.schemes, schemes_of(batch.plugins), PROCESS_SITES, keep_going=True, measures=_measures(batch)
+    )
     values = blank_results(batch.table.size, len(batch.schemes), batch.users)
     recorder = Recorder(values)
     reasons = invalid_reasons(batch.table).tolist()
@@ -125,6 +147,8 @@ def _scored(batch: Batch, are_small: bool) -> tuple[int, Values]:
             recorder.add(row, result)
             if errors := _errors_by_scheme(batch.schemes, result.schemes):
                 values["error"][row] = errors
+            if batch.metrics and (metric_errors := metrics.add(row, result.measured)):
+                values["error"][row] = "; ".join([errors, *metric_errors] if errors else metric_errors)
             if groups is not None:
                 latest[int(groups[row])] = result
 
@@ -145,11 +169,13 @@ def score_batch(batch: Batch) -> Finished:
     """
     started = time.perf_counter()
     are_small = all_small(batch.table)
-    makes_no_garbage = are_small and set(batch.schemes) <= BUILT_IN.keys()
+    makes_no_garbage = are_small and set(batch.schemes) <= BUILT_IN.keys() and not batch.metrics
+    metric_names = {name for names in batch.metrics.values() for name in names}
+    metrics = MetricRecorder(metric_names, batch.table.size, batch.schemes, batch.users)
     with one_thread(), no_garbage_search() if makes_no_garbage else nullcontext():
-        count, values = _scored(batch, are_small)
+        count, values = _scored(batch, are_small, metrics)
     kept = {name: array[:count] for name, array in values.items() if name != "status"}
     kept |= checksums_of(kept)
     # Arrays that hold only empty texts are not sent back.
     kept = {name: array for name, array in kept.items() if array.dtype != object or np.any(array != "")}
-    return Finished(count, kept, time.perf_counter() - started)
+    return Finished(count, kept, time.perf_counter() - started, metrics.first(count))

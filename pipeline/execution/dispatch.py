@@ -14,7 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from distributed import Future, KilledWorker
 
+from airysweep.store.metric_writer import MetricWriter
+from airysweep.store.metrics import metrics_in
 from airysweep.store.plan import StorePlan
+from airysweep.store.work import needed_metrics
 from airysweep.store.writer import Writer
 
 from ..physics.compiled.compiling import compile_seconds
@@ -50,14 +53,20 @@ class _Death(NamedTuple):
 def _batch_of(job: Job, plan: StorePlan, plugins: bytes, budget: float) -> Batch:
     """Return what a worker needs to compute a job. It starts no new scene after `budget` seconds."""
     names = [plan.schemes[index] for index in job.schemes]
-    return Batch(replace(plan.table, labels={}).take(job.rows), names, plan.users, plugins, budget)
+    stored_metrics = metrics_in(plan.header.results)
+    lacking = {name: needed_metrics(need, stored_metrics) for name, need in zip(names, job.needs, strict=True)}
+    metrics = {name: own for name, own in lacking.items() if own}
+    return Batch(replace(plan.table, labels={}).take(job.rows), names, plan.users, plugins, budget, metrics)
 
 
 def _record(job: Job, finished: Finished, writer: Writer, progress: Progress) -> None:
     """Hand the results of a job's finished scenes to the writer, and show them and their failures in the progress."""
     rows = job.rows[: finished.scenes]
-    writer.add(rows, job.schemes, finished.values)
-    errors = finished.values.get("error", ())  # A batch without errors lacks this variable.
+    if isinstance(writer, MetricWriter):
+        errors = writer.add_needed(rows, job.schemes, job.needs, finished.values, finished.metrics).tolist()
+    else:
+        writer.add(rows, job.schemes, finished.values)
+        errors = finished.values.get("error", ())  # A batch without errors lacks this variable.
     failures = [(int(rows[index]), error) for index, error in enumerate(errors) if error]
     progress.advance(finished.scenes, failures)
 

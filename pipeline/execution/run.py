@@ -23,9 +23,11 @@ from airysweep.scenes.files.definition import Definition
 from airysweep.scenes.paths import local_path
 from airysweep.store.builder import apply_plan
 from airysweep.store.locks import write_lock
+from airysweep.store.metric_writer import MetricWriter
+from airysweep.store.metrics import METRIC, metrics_in
 from airysweep.store.plan import StorePlan, plan_store
 from airysweep.store.schema import Values
-from airysweep.store.work import Work, work_to_do
+from airysweep.store.work import NEEDS_RESULTS, Work, work_to_do
 from airysweep.store.writer import Writer
 
 from ..aggregation.summary_check import check_summary
@@ -110,9 +112,15 @@ def _sigterm_as_exception() -> Iterator[None]:
 def _announce(name: str, work: Work, to_compute: int) -> None:
     """Log how many scenes the store of the sweep `name` has, and why `to_compute` of them are computed."""
     _log.info("%s: %s, %s to compute", name, counted(len(work.missing), "scene"), f"{to_compute:,}")
-    partly_stored = to_compute - int(work.missing.all(axis=1).sum())
+    lacks_results = (work.needs & NEEDS_RESULTS) != 0
+    lacks_scheme = int(lacks_results.any(axis=1).sum())
+    partly_stored = lacks_scheme - int(lacks_results.all(axis=1).sum())
     if partly_stored:
         _log.info("%s of these keep the schemes that are stored, and get only the others", f"{partly_stored:,}")
+    if to_compute > lacks_scheme:
+        _log.info(
+            "%s of these keep all their results, and get only what metrics they lack", f"{to_compute - lacks_scheme:,}"
+        )
     if work.outdated:
         _log.info("%s outdated scene(s) are computed again", f"{work.outdated:,}")
 
@@ -166,7 +174,7 @@ class Session:
             plan, work = planned(sweep, path, overwrite)
             if work.missing.any() or plan.changes_store:
                 lock.require()
-            backlog = Backlog(work.missing, batch_order(plan.table))
+            backlog = Backlog(work.needs, batch_order(plan.table))
             _announce(sweep.name, work, backlog.scenes)
             packed = packed_plugins(sweep, plan.left_out)
             if backlog:
@@ -181,7 +189,7 @@ class Session:
         A plug-in or a large scene may crash its process, so those always go to workers.
         """
         user_wants_workers = self._choice != ClusterChoice() or self._settings.workers
-        if user_wants_workers or self._cluster or scenes > _MOST_HERE:
+        if user_wants_workers or self._cluster or scenes > _MOST_HERE or plan.metrics:
             return False
         return set(plan.schemes) <= BUILT_IN.keys() and all_small(plan.table) and not must_compile(plan.table)
 
@@ -192,7 +200,7 @@ class Session:
         apply_plan(path, plan)
         if cluster and not self._choice.existing:  # The workers of another's cluster may have another cache.
             start_compiling(cluster, plan.table, plan.schemes)
-        writer = Writer(path, plan)
+        writer = MetricWriter(path, plan) if metrics_in(plan.header.results) else Writer(path, plan)
         with contextlib.closing(Progress(backlog.scenes, self._progress)) as progress:
             if not cluster:
                 compute_here(plan, backlog, writer, packed, progress)
@@ -201,11 +209,12 @@ class Session:
 
 
 def packed_plugins(sweep: Definition, left_out: Iterable[str]) -> bytes:
-    """Pickle the user's own schemes and surface controls for the workers.
+    """Pickle the user's own schemes, surface controls and metrics for the workers.
 
     `left_out` names the plug-in schemes that the store has, but this sweep does not run.
     """
-    return plugins.packed([*sweep.schemes, *plugins.controls_of(sweep.table)], left_out)
+    metrics = [METRIC + name for name in sweep.metrics]
+    return plugins.packed([*sweep.schemes, *plugins.controls_of(sweep.table), *metrics], left_out)
 
 
 def missing_work(plan: StorePlan, missing: NDArray[np.bool_], packed: bytes) -> tuple[Batch, Indices]:
@@ -215,12 +224,13 @@ def missing_work(plan: StorePlan, missing: NDArray[np.bool_], packed: bytes) -> 
     `missing` is (scenes, schemes), and `packed` comes from `packed_plugins`.
     """
     names = [name for name, column in zip(plan.schemes, missing.T, strict=True) if column.any()]
-    return Batch(plan.table, names, plan.users, packed), np.flatnonzero(missing.any(axis=1))
+    metrics = dict.fromkeys(names, plan.metrics) if plan.metrics else {}
+    return Batch(plan.table, names, plan.users, packed, metrics=metrics), np.flatnonzero(missing.any(axis=1))
 
 
 def planned(sweep: Definition, path: Path, overwrite: bool) -> tuple[StorePlan, Work]:
     """Return what the store will hold, and which of its results are still to compute. Check the sweep's summary too."""
-    plan = plan_store(path, sweep, plugins.digests(), overwrite)
+    plan = plan_store(path, sweep, plugins.digests(), overwrite, plugins.results_of_metrics(sweep.metric_places))
     work = work_to_do(plan)
     check_summary(plan, sweep.summary_place)
     return plan, work

@@ -17,6 +17,7 @@ from airysweep.scenes.model.tracking import Tracking, intervals_of
 from ..arrays import Reals
 from .channels.given import Given
 from .design.schemes.design import Episode, Scheme
+from .scoring.measuring import Measure, measured_over_time
 from .scoring.metrics import Metrics, Scored
 from .sites.prepared import SiteCache
 from .stages import Moment, Request, ScoredScene, score_alone, score_moments
@@ -113,6 +114,7 @@ def _scored_episode(moving: Scene, tracking: Tracking, request: Request) -> Scor
     times = []
     seconds = []
     later = []
+    later_measured = []
     for time, length, result in moments:
         for name in ("channel_error", "model_error"):
             metrics[name] = float(np.fmax(metrics[name], result.metrics[name]))
@@ -121,11 +123,17 @@ def _scored_episode(moving: Scene, tracking: Tracking, request: Request) -> Scor
         seconds.append(length)
         # An episode may have thousands of moments, so their weights are not kept.
         later.append([each._replace(beams=None, precoder=None, tones=()) for each in result.schemes])
+        later_measured.append(result.measured)
     scored = [
         _over_episode(at_start, own, np.array(seconds), tracking.floor)
         for at_start, *own in zip(first.schemes, *later, strict=True)
     ]
-    return first._replace(metrics=metrics, flags=flags, schemes=scored, times=times)
+    measured = {
+        name: measured_over_time([moment[name] for moment in later_measured], np.array(seconds))
+        for name, each in zip(request.names, scored, strict=True)
+        if name in first.measured and each.over_time is not None
+    }
+    return first._replace(metrics=metrics, flags=flags, schemes=scored, times=times, measured=measured)
 
 
 def score_scenes(scenes: Sequence[Moment], request: Request) -> list[ScoredScene | BaseException]:
@@ -149,13 +157,14 @@ def score_scene(
     schemes: Mapping[str, Scheme],
     given: Given | None = None,
     sites: SiteCache | None = None,
+    measures: Mapping[str, Measure] | None = None,
 ) -> ScoredScene:
     """Return the results of one resolved scene, for the schemes with these `names`. Any error is raised.
 
     `schemes` holds those schemes and all that they start from. A `given` channel replaces the scene's own. Without a
-    cache of `sites`, the scene's site is prepared anew.
+    cache of `sites`, the scene's site is prepared anew. The user's `measures` are applied to every scheme.
     """
-    request = Request(names, schemes, sites or SiteCache())
+    request = Request(names, schemes, sites or SiteCache(), measures=dict.fromkeys(names, measures) if measures else {})
     if moving.tracking:
         return _scored_episode(moving, moving.tracking, request)
     return score_alone(Moment(moving, given), request)

@@ -42,6 +42,7 @@ from .design.schemes.design import (
     controls_in,
 )
 from .scoring.allocation import EQUAL_SINR
+from .scoring.measuring import Air, Measure, Measured, measured
 from .scoring.metrics import Precoding, Scored, ScoreSettings, given_precoding, precoding_for, score
 from .sites.belief import believed_scene
 from .sites.prepared import SiteCache
@@ -100,6 +101,7 @@ class ScoredScene(NamedTuple):
     flags: Flag
     schemes: list[Scored]
     times: Sequence[float] = ()  # of the moments of an episode [s]
+    measured: Mapping[str, Measured] = {}  # the results of the user's own metrics, by the name of the scheme
 
     @property
     def link(self) -> Link:
@@ -136,6 +138,7 @@ class Request(NamedTuple):
     schemes: Mapping[str, Scheme]  # those schemes, all that they start from, and the controls of surfaces
     sites: SiteCache
     keep_going: bool = False  # If this is true, an error in one scheme becomes that scheme's result.
+    measures: Mapping[str, Mapping[str, Measure]] = {}  # the user's own metrics, by scheme and then by name
 
 
 @dataclass(slots=True)
@@ -150,6 +153,7 @@ class Moment:
     scene: Scene = field(init=False)  # as it stands at its time
     stations: list[Station] = field(init=False)
     scored: dict[str, Scored] = field(default_factory=dict)  # by the name of the scheme
+    measured: dict[str, Measured] = field(default_factory=dict)  # likewise
     failure: BaseException | None = None  # the error that ended the work on this scene
 
 
@@ -309,7 +313,9 @@ def _unblocked_score(moment: Moment, request: Request, name: str) -> Scored:
     if moment.given:
         raise NotApplicableError("the blockers cannot be taken out of a given channel")
     emptied = replace(moment.moving, blockers=(), objects=(), floor_plan=None)
-    return score_alone(Moment(emptied), Request([name], request.schemes, request.sites)).schemes[0]
+    result = score_alone(Moment(emptied), request._replace(names=[name], keep_going=False))
+    moment.measured.update(result.measured)
+    return result.schemes[0]
 
 
 def score_beams(moment: Moment, request: Request, name: str) -> None:
@@ -354,6 +360,16 @@ def _run_for_scheme(
                     moment.failure = error
 
 
+def _with_measures(result: ScoredScene, moment: Moment, request: Request) -> ScoredScene:
+    """Add the user's own metrics to the results of a moment. `unblocked` has got them on its own channel."""
+    occasion = Occasion(moment.scene, moment.moving, result.designs.designer.link.user)
+    air = Air(occasion, [result.link, *result.tones], result.antennas)
+    for name, scored in zip(request.names, result.schemes, strict=True):
+        if name in request.measures and name not in moment.measured and scored.precoder is not None:
+            moment.measured[name] = measured(air, scored, request.measures[name])
+    return result._replace(measured=moment.measured)
+
+
 def _result(moment: Moment, request: Request) -> ScoredScene:
     """Return the results of a moment that has passed all stages."""
     (station,) = moment.stations
@@ -369,7 +385,8 @@ def _result(moment: Moment, request: Request) -> ScoredScene:
         "noise": station.link.noise,
     }
     flags = fields.flags | outside_training(moment.scene) if moment.scene.predictor else fields.flags
-    return ScoredScene(moment.scene, moment.stations, metrics, flags, scored)
+    result = ScoredScene(moment.scene, moment.stations, metrics, flags, scored)
+    return _with_measures(result, moment, request) if request.measures else result
 
 
 def score_moments(moments: Sequence[Moment], request: Request) -> list[ScoredScene | BaseException]:

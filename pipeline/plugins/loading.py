@@ -15,6 +15,7 @@ from airysweep.scenes.paths import local_path
 
 from .adapters import Plugin
 from .error_places import describe_error, is_installed
+from .metric_adapter import Metric
 
 
 def _run_file(file: Path) -> None:
@@ -46,7 +47,7 @@ def run_source(source: str) -> None:
         raise InputError(f"the plug-in {source} failed to load: {describe_error(error)}") from None
 
 
-def pickled(plugins: Mapping[str, Plugin | None]) -> bytes:
+def pickled(plugins: Mapping[str, Plugin | Metric | None]) -> bytes:
     """Pickle the plug-ins with the code of their own modules, so that workers need no copy of those files.
 
     An installed module is pickled by its name only. None stands for a plug-in that the sweep leaves out.

@@ -9,17 +9,33 @@ from airysweep.scenes.errors import InputError, Place, unknown
 from airysweep.scenes.model.columns import own_controls
 from airysweep.scenes.model.surfaces import CONTROLS, SURFACE
 from airysweep.scenes.model.table import SceneTable
+from airysweep.store.metrics import METRIC, metric_results, variables_of
+from airysweep.store.schema import RESULTS, Results, Variable
 
 from ..physics.design.schemes.catalogue import BUILT_IN
 from ..physics.design.schemes.design import Scheme
+from ..physics.scoring.measuring import Measure
 from .adapters import Plugin, scheme_of
 from .digest import plugin_digest
 from .loading import pickled, run_source
+from .metric_adapter import Metric, measure_of
 
-# A scheme's key is its name. The key of a surface's control is its name after the prefix SURFACE.
-REGISTERED: dict[str, Plugin] = {}
+Registered = Plugin | Metric
+# A scheme's key is its name. The key of a surface's control is its name after the prefix SURFACE, and that
+# of a metric is its name after the prefix METRIC.
+REGISTERED: dict[str, Registered] = {}
 
 _HINT = " (your own needs --plugin)"
+
+
+def _beam_plugins() -> dict[str, Plugin]:
+    """Return the registered schemes and controls of surfaces, by key."""
+    return {key: plugin for key, plugin in REGISTERED.items() if isinstance(plugin, Plugin)}
+
+
+def _metrics_among(plugins: Mapping[str, Registered | None]) -> dict[str, Metric]:
+    """Return the metrics among these plug-ins, by their plain names."""
+    return {key.removeprefix(METRIC): plugin for key, plugin in plugins.items() if isinstance(plugin, Metric)}
 
 
 def _argument_names(plugin: Plugin) -> str:
@@ -52,21 +68,44 @@ def register_control(name: str, function: Callable[..., ArrayLike]) -> None:
     REGISTERED[SURFACE + name] = Plugin(function, trains=False, sets_surface=True)
 
 
+def register_metric(name: str, metric: Metric) -> None:
+    """Add a user's metric to the table. It replaces an earlier one of the same name."""
+    REGISTERED[METRIC + name] = metric
+
+
 def load_plugin(source: str) -> None:
     """Run a Python file or import a module, and raise `InputError` if that registers nothing."""
     before = dict(REGISTERED)
     run_source(source)
     if before == REGISTERED:
-        raise InputError(f"the plug-in {source} registers no scheme; see airysweep.register_scheme")
+        raise InputError(f"the plug-in {source} registers no scheme or metric; see airysweep.register_scheme")
 
 
 def check_names(places: Mapping[str, Place]) -> None:
     """Refuse a scheme that is neither built in nor registered. `places` says where the user wrote each name."""
-    own = [name for name, plugin in REGISTERED.items() if not plugin.sets_surface]
+    own = [name for name, plugin in _beam_plugins().items() if not plugin.sets_surface]
     known = [*BUILT_IN, *own]
     for name, place in places.items():
         if name not in known:
             raise place.error(unknown("scheme", name, known) + _HINT)
+
+
+def results_of_metrics(places: Mapping[str, Place]) -> Results:
+    """Return the variables that a store needs for these metrics. `places` says where the user wrote each name.
+
+    Refuse a metric that is not registered, and two metrics that would share a variable.
+    """
+    metrics = _metrics_among(REGISTERED)
+    results: dict[str, Variable] = {}
+    for name, place in places.items():
+        if name in RESULTS:
+            raise place.error(f"{name} is a built-in result, which is always stored; list only your own metrics")
+        if name not in metrics:
+            raise place.error((unknown("metric", name, metrics) if metrics else f"unknown metric {name!r}") + _HINT)
+        if shared := results.keys() & variables_of(name):
+            raise place.error(f"another metric also needs a variable named {min(shared)!r}; rename one of them")
+        results |= metric_results(name, metrics[name].variable)
+    return results
 
 
 def controls_of(table: SceneTable) -> list[str]:
@@ -74,7 +113,7 @@ def controls_of(table: SceneTable) -> list[str]:
     keys = own_controls(table)
     missing = set(keys) - REGISTERED.keys()
     if missing:
-        own = [key.removeprefix(SURFACE) for key, plugin in REGISTERED.items() if plugin.sets_surface]
+        own = [key.removeprefix(SURFACE) for key, plugin in _beam_plugins().items() if plugin.sets_surface]
         name = min(missing).removeprefix(SURFACE)
         raise InputError(unknown("control of a surface", name, [*CONTROLS, *own]) + _HINT)
     return keys
@@ -82,8 +121,9 @@ def controls_of(table: SceneTable) -> list[str]:
 
 def digests() -> dict[str, str]:
     """Return the hash that a store keeps of each plug-in's code. That of a precoder ends in "+precoder"."""
+    precoders = {name for name, plugin in _beam_plugins().items() if plugin.precodes}
     return {
-        name: plugin_digest(plugin.function) + ("+precoder" if plugin.precodes else "")
+        name: plugin_digest(plugin.function) + ("+precoder" if name in precoders else "")
         for name, plugin in REGISTERED.items()
     }
 
@@ -93,14 +133,20 @@ def packed(names: Iterable[str], left_out: Iterable[str]) -> bytes:
 
     The schemes in `left_out` get None: a store has a column for them, but this sweep does not run them.
     """
-    plugins: dict[str, Plugin | None] = dict.fromkeys(left_out)
+    plugins: dict[str, Registered | None] = dict.fromkeys(left_out)
     plugins |= {name: REGISTERED[name] for name in names if name in REGISTERED}
     return pickled(plugins)
 
 
-def with_plugins(plugins: Mapping[str, Plugin | None]) -> dict[str, Scheme]:
-    """Return the built-in schemes and one for each of these plug-ins, by name."""
-    return BUILT_IN | {name: scheme_of(name, plugin) for name, plugin in plugins.items()}
+def with_plugins(plugins: Mapping[str, Registered | None]) -> dict[str, Scheme]:
+    """Return the built-in schemes and one for each of these plug-ins that is no metric, by name."""
+    own = {name: scheme_of(name, plugin) for name, plugin in plugins.items() if not isinstance(plugin, Metric)}
+    return BUILT_IN | own
+
+
+def measures_in(plugins: Mapping[str, Registered | None]) -> dict[str, Measure]:
+    """Return the metrics among these plug-ins, by name, as the physics calls them."""
+    return {name: measure_of(name, metric) for name, metric in _metrics_among(plugins).items()}
 
 
 def available() -> dict[str, Scheme]:

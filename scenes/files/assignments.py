@@ -10,13 +10,13 @@ from ..model.fields import canonical_path
 from .overrides import Axis, Override, Reading, override_of
 from .yaml_reader import parse_yaml
 
-_SCHEMES = "schemes"
+_NAME_LISTS = ("schemes", "metrics")  # These keys of a sweep can be assigned too.
 
 
 class Assignment(NamedTuple):
     """This record holds one PATH=VALUE from the command line."""
 
-    path: str  # of a field or a group of fields, or "schemes"
+    path: str  # of a field or a group of fields, or "schemes" or "metrics"
     value: Any  # as a sweep file would give it
     place: Place
 
@@ -30,23 +30,23 @@ def assignments_of(texts: Sequence[str]) -> list[Assignment]:
         if not equals_sign or not written.strip():
             raise place.error("expected PATH=VALUE, as in --set 'frequency=60 GHz'")
         try:
-            path = _SCHEMES if name.strip() == _SCHEMES else canonical_path(name)
+            path = name.strip() if name.strip() in _NAME_LISTS else canonical_path(name)
         except ValueError as error:
             raise place.error(str(error)) from None
         if path in assignments:
             raise place.error(f"{path} is set twice")
         value = parse_yaml(written, str(place))
-        if path == _SCHEMES and isinstance(value, str):
+        if path in _NAME_LISTS and isinstance(value, str):
             value = value.replace(",", " ").split()
         assignments[path] = Assignment(path, value, place)
     return list(assignments.values())
 
 
-def assigned_schemes(assignments: Sequence[Assignment]) -> tuple[Mapping[str, Any], Place] | None:
-    """Return the assignment of the schemes as the keys of a sweep file, with its place, or None if there is none."""
+def assigned_key(key: str, assignments: Sequence[Assignment]) -> tuple[Mapping[str, Any], Place] | None:
+    """Return the assignment of `schemes` or `metrics` as the keys of a sweep file, with its place, or else None."""
     for path, value, place in assignments:
-        if path == _SCHEMES:
-            return {_SCHEMES: value}, place
+        if path == key:
+            return {key: value}, place
     return None
 
 
@@ -68,7 +68,7 @@ def assigned_overrides(assignments: Sequence[Assignment], reading: Reading, axes
     reading = replace(reading, folder=Path())
     overrides = []
     for path, value, place in assignments:
-        if path != _SCHEMES:
+        if path not in _NAME_LISTS:
             override = override_of(path, 1, {0: (value, place)}, reading)
             _refuse_swept(override, place, axes)
             overrides.append(override)

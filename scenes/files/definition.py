@@ -5,7 +5,7 @@ and collects the warnings (cautions.py).
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -15,7 +15,7 @@ from .. import limits
 from ..errors import Place
 from ..model.table import SceneTable, joined
 from ..model.validity import misplaced_users
-from .assignments import Assignment, assigned_overrides, assigned_schemes
+from .assignments import Assignment, assigned_key, assigned_overrides
 from .axes import within_scene_limit
 from .cautions import sweep_cautions
 from .containers import list_at
@@ -47,11 +47,17 @@ class Definition:
     roles: DeclaredRoles  # which labels name desks and sites, and which parts are grids
     cautions: tuple[str, ...]  # warnings for the user
     plans: Mapping[str, "Imported"]  # the floor plans that were read from files, by the names of their assets
+    metric_places: Mapping[str, Place] = field(default_factory=dict)  # where each of the user's metrics is named
 
     @property
     def schemes(self) -> tuple[str, ...]:
         """These are the names of the schemes, in the sweep's order."""
         return tuple(self.scheme_places)
+
+    @property
+    def metrics(self) -> tuple[str, ...]:
+        """These are the names of the user's own metrics, in the sweep's order."""
+        return tuple(self.metric_places)
 
 
 class _FileKeys(NamedTuple):
@@ -79,32 +85,48 @@ def _first_with(key: str, files: Sequence[_FileKeys]) -> _FileKeys:
     return next((file for file in files if key in file.entries), files[0])
 
 
-def _file_with_summary(files: Sequence[_FileKeys], schemes: Collection[str]) -> _FileKeys:
+def _file_with_summary(files: Sequence[_FileKeys], schemes: Collection[str], metrics: Collection[str]) -> _FileKeys:
     """Return the outermost file of an include chain that has a `summary`, or empty keys if that cannot be used.
 
-    A summary may name any scheme of its own file. So it is used only if all of those are among the sweep's `schemes`.
+    A summary may name any scheme or metric of its own file. So it is used only if the sweep has all of those among its
+    `schemes` and `metrics`.
     """
     for depth, file in enumerate(files):
         if "summary" in file.entries:
             its_schemes = _scheme_places(*_first_with("schemes", files[depth:]))
-            if all(name in schemes for name in its_schemes):
+            its_metrics = _metric_places(*_first_with("metrics", files[depth:]))
+            if all(name in schemes for name in its_schemes) and all(name in metrics for name in its_metrics):
                 return file
             break
     return _FileKeys({}, files[0].place)
 
 
-def _scheme_places(entries: Mapping[str, Any], place: Place) -> dict[str, Place]:
-    """Read the key `schemes`, which is one name or a list of names. Return the place of each name, in their order."""
-    place = place.at(entries, "schemes")
-    given = entries.get("schemes", DEFAULT_SCHEMES)
+def _name_places(given: object, place: Place, noun: str) -> dict[str, Place]:
+    """Read one name or a list of names, and return the place of each in their order. `noun` says what they name."""
     names = [given] if isinstance(given, str) and given else list_at(given, place)
     places: dict[str, Place] = {}
     for index, name in enumerate(names):
         if str(name) in places:
-            raise place.at(names, index).error(f"the scheme {name!r} is repeated")
+            raise place.at(names, index).error(f"the {noun} {name!r} is repeated")
         places[str(name)] = place.at(names, index)
+    return places
+
+
+def _scheme_places(entries: Mapping[str, Any], place: Place) -> dict[str, Place]:
+    """Read the key `schemes`, and return the place of each name."""
+    place = place.at(entries, "schemes")
+    places = _name_places(entries.get("schemes", DEFAULT_SCHEMES), place, "scheme")
     if not places:
         raise place.error("name at least one scheme")
+    return places
+
+
+def _metric_places(entries: Mapping[str, Any], place: Place) -> dict[str, Place]:
+    """Read the key `metrics`, and return the place of each name."""
+    place = place.at(entries, "metrics")
+    places = _name_places(entries.get("metrics", ()), place, "metric")
+    if len(places) > limits.METRICS:
+        raise place.error(f"{len(places):,} metrics are over the limit of {limits.METRICS}")
     return places
 
 
@@ -208,9 +230,11 @@ def define(
 
     # The settings of the whole sweep come from the outermost file that has them.
     files = _include_chain(own, folder, included)
-    schemes_file = assigned_schemes(assignments) or _first_with("schemes", files)
+    schemes_file = assigned_key("schemes", assignments) or _first_with("schemes", files)
     scheme_places = _scheme_places(*schemes_file)
-    summary_file = _file_with_summary(files, scheme_places)
+    metrics_file = assigned_key("metrics", assignments) or _first_with("metrics", files)
+    metric_places = _metric_places(*metrics_file)
+    summary_file = _file_with_summary(files, scheme_places, metric_places)
     unit_file = _first_with("length_unit", files)
 
     all_axes = [axis for part in parts for axis in part.axes]
@@ -232,6 +256,7 @@ def define(
         table=table,
         swept=frozenset(override.path for part in parts for axis in part.axes for override in axis.overrides),
         scheme_places=scheme_places,
+        metric_places=metric_places,
         summary_place=summary_file.place.at(summary_file.entries, "summary"),
         record=record,
         roles=_roles(parts, resolved),

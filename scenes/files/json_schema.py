@@ -124,7 +124,7 @@ def sweep_schema() -> _Schema:
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "airysweep sweep file",
-        **_object(part | {"schemes": _array(_TEXT), "summary": summary}),
+        **_object(part | {"schemes": _array(_TEXT), "metrics": _array(_TEXT), "summary": summary}),
         "$defs": {
             "scene": _object_of_paths(paths),
             "listed": _object_of_paths(list_or_range),

@@ -21,7 +21,7 @@ from .tables.axis import table_axes
 # Each of these keys makes axes. They are ordered from the axis that varies most slowly to the fastest one.
 AXIS_KINDS = {"cases": case_axes, "table": table_axes, "zip": zip_axes, "grid": grid_axes, "random": random_axes}
 PART_KEYS = ("name", "description", "length_unit", "scene", LABELS, "include", "parts", *AXIS_KINDS)
-SWEEP_KEYS = (*PART_KEYS, "schemes", "summary")
+SWEEP_KEYS = (*PART_KEYS, "schemes", "metrics", "summary")
 
 
 class Part(NamedTuple):
