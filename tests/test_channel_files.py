@@ -135,3 +135,35 @@ def test_a_label_takes_the_name_of_no_other_array(run, cli):
     data = read("h.mat")
     names = "channel_model", "label_label_channel_model", "label_channel_model", "users_0_x_"
     assert [data[name][0] for name in names] == ["exact", "a", "b", 7] and data["users_0_x"][0] < 0
+
+
+@pytest.mark.parametrize("suffix", files.SUFFIXES)
+def test_exported_parameters_give_each_schemes_beam(stored, cli, suffix):
+    results = stored()
+    assert cli("channels", "x.zarr", "--parameters", "--where", "scene > 0", "--out", f"out{suffix}").code == 0
+    data = read(f"out{suffix}")
+    assert data["scheme"].tolist() == results.scheme.values.tolist() and "airy_twist" not in data
+    np.testing.assert_array_equal(data["scheme_sum_rate"], results.sum_rate[1:])
+    airy = data["scheme"].tolist().index("airy")
+    user = int(data["shaped_user"][1])
+    scene = airysweep.scene_at(results, 2)
+    b, f, dtheta = (data[name][1, airy, user] for name in ("airy_b", "airy_f", "airy_dtheta"))
+    theta = dtheta + np.arctan2(scene.users[user].x, scene.users[user].z)
+    expected = airysweep.evaluate(scene, ["airy"]).beams[0, :, user]
+    np.testing.assert_allclose(airysweep.airy_beam(scene, b, f, theta), expected, atol=1e-6)
+
+
+def test_the_channel_of_each_antenna(run, cli, refused):
+    """An antenna hears what a user with one antenna would hear in its place."""
+    two_antennas = {"users.0.antennas": 2}
+    results = run(small_sweep([-5], cases=[two_antennas | {"wideband": BAND}, two_antennas, {}], schemes=["focusing"]))
+    assert cli("channels", "x.zarr", "--antennas", "--out", "h.zarr").code == 0
+    found = xr.open_zarr("h.zarr").antenna_channel
+    assert found.dims == ("scene", "user", "user_antenna", "element", "tone")
+    np.testing.assert_array_equal(found, airysweep.channels(results, antennas=True))
+    alone = [channel(PRINCIPAL | {"users.0.x": x})[0] for x in (-5.25, -4.75)]
+    np.testing.assert_allclose(found[0, 0, :, :, 1], alone, rtol=1e-4)
+    np.testing.assert_allclose(found[1, 0, :, :, 0], alone, rtol=1e-4)
+    np.testing.assert_allclose(found[2, :, 0, :, 0], channel(PRINCIPAL))
+    assert found[:, 1, 1].isnull().all() and found[1:, :, :, :, 1:].isnull().all()
+    assert "not to a .csv file" in refused("channels", "x.zarr", "--antennas", "--scene", 0, "--out", "h.csv")

@@ -10,11 +10,11 @@ import xarray as xr
 from ..pipeline.aggregation.columns import columns_of
 from ..pipeline.arrays import Complexes, Indices
 from ..pipeline.execution.batch import Batch
-from ..pipeline.execution.scene_arrays import Sizes, scene_arrays
+from ..pipeline.execution.scene_arrays import ANTENNA_CHANNEL, Sizes, scene_arrays
 from ..pipeline.execution.stream import pieces_of_batch
 from ..scenes.errors import InputError
 from ..store.description import table_of
-from .files import CHANNEL_DIMS
+from .files import DIMS
 from .recomputed import batch_of, bytes_a_scene, refuse_errors
 
 
@@ -22,10 +22,10 @@ def _piece(sizes: Sizes, batch: Batch, numbers: Indices) -> Complexes:
     """Compute the channels of a batch of scenes, as one Dask task. `numbers` name the scenes in an error."""
     values = scene_arrays(sizes, True, batch)
     refuse_errors(values, numbers)
-    return values["channel"]
+    return values[ANTENNA_CHANNEL if sizes.antennas else "channel"]
 
 
-def channels(dataset: xr.Dataset) -> xr.DataArray:
+def channels(dataset: xr.Dataset, *, antennas: bool = False) -> xr.DataArray:
     """Return the channels of a store's scenes, as a lazy array.
 
     A store does not keep them. Each part is computed when its values are used, on the default Dask scheduler.
@@ -34,13 +34,16 @@ def channels(dataset: xr.Dataset) -> xr.DataArray:
     ----------
     dataset : xarray.Dataset
         The results of `run` or `open_results`, or a selection of their scenes or users.
+    antennas : bool, default False
+        Give the channel of each of a user's antennas, before they are combined. The dimension ``user_antenna`` then
+        follows ``user``.
 
     Returns
     -------
     xarray.DataArray
         It is complex, with the dimensions (scene, user, element). If any scene is wideband, a last dimension ``tone``
-        holds the subcarriers. It is NaN where a scene is not applicable, or has fewer users, elements or tones than
-        the largest.
+        holds the subcarriers. It is NaN where a scene is not applicable, or has fewer users, antennas, elements or
+        tones than the largest.
 
     Examples
     --------
@@ -55,13 +58,13 @@ def channels(dataset: xr.Dataset) -> xr.DataArray:
     batch = batch_of(table_of(columns.dataset), None)
     numbers = columns.of("scene")
     parts = []
-    sizes = Sizes.of(batch.table)._replace(cells=0)  # The separate legs of the surfaces are not needed.
+    sizes = Sizes.of(batch.table, antennas)._replace(cells=0)  # The separate legs of the surfaces are not needed.
+    name = ANTENNA_CHANNEL if antennas else "channel"
     for rows, scenes in pieces_of_batch(batch, bytes_a_scene(sizes)):
         piece = functools.partial(_piece, sizes, scenes, numbers[rows])
-        parts.append(dask.array.from_delayed(dask.delayed(piece)(), (len(rows), *sizes.channel_shape), complex))
+        parts.append(dask.array.from_delayed(dask.delayed(piece)(), (len(rows), *sizes.channel_shapes[name]), complex))
     values = dask.array.concatenate(parts)
     coordinates = {"scene": numbers, "user": np.arange(sizes.users)}
-    whole = xr.DataArray(
-        values, coordinates, CHANNEL_DIMS[: values.ndim], "channel", {"long_name": "channel", "units": "1"}
-    )
+    attributes = {"long_name": name.replace("_", " "), "units": "1"}
+    whole = xr.DataArray(values, coordinates, DIMS[name][: values.ndim], name, attributes)
     return whole.reindex(user=columns.dataset["user"].values)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.arrays import Complexes, Indices, Reals
-from ..pipeline.execution.scene_arrays import Sizes
+from ..pipeline.execution.scene_arrays import ANTENNA_CHANNEL, Sizes
 from ..pipeline.execution.surface_arrays import SURFACE_DIMS
 from ..pipeline.physics.channels.scene_channel import band_tones
 from ..pipeline.physics.sites.scene_world import array_of, cells_of
@@ -18,7 +18,11 @@ from ..scenes.model.table import SceneTable
 from ..store.description import described
 from ..store.schema import Values
 
-_OF_SCENE = ("channel", "power", "noise", "channel_error")
+# These results are the parameters of an Airy beam along x, and the further ones of a beam on a panel.
+LINE_PARAMETERS = ("airy_b", "airy_f", "airy_dtheta")
+PANEL_PARAMETERS = ("airy_b_y", "airy_f_y", "airy_dtheta_y", "airy_twist")
+SCHEME_RATE = "scheme_sum_rate"
+_OF_SCENE = ("channel", ANTENNA_CHANNEL, "power", "noise", "channel_error")
 _WEIGHTS = ("beams", "precoder")
 _RATES = ("sum_rate", "user_rate")
 # A label cannot have the name of one of the file's own arrays or dimensions, or of an argument of `numpy.savez`.
@@ -26,7 +30,7 @@ _TAKEN_NAMES = {
     *_OF_SCENE,
     *_WEIGHTS,
     *SURFACE_DIMS,
-    *("channel_model", "tone_frequency", "element", "tone", "cell"),
+    *("channel_model", "tone_frequency", "element", "tone", "cell", "user_antenna", SCHEME_RATE),
     *("file", "allow_pickle"),
 }
 
@@ -69,6 +73,28 @@ def scene_fields(columns: Columns, rows: Indices, table: SceneTable) -> Values:
     if tones := Sizes.of(table).tones:
         fields["tone_frequency"] = _tone_frequencies(table, tones)
     return fields | labels  # Where two names become the same in a MAT file, the first keeps it.
+
+
+def beam_parameters(columns: Columns, rows: Indices, table: SceneTable) -> Values:
+    """Return the stored parameters (scene, scheme, user) of every scheme's beams, with its name and its sum rate.
+
+    `table` holds the scenes in these `rows` of the dataset. A parameter is NaN where a user has no Airy beam, or where
+    the scheme has no result.
+    """
+
+    def by_scheme(name: str) -> Reals:
+        return np.broadcast_to(columns[name], columns.shape)[rows]
+
+    arrays: Values = {
+        "scheme": np.array(columns.schemes, str),
+        SCHEME_RATE: by_scheme("sum_rate"),
+        "shaped_user": columns.of("shaped_user")[rows],
+    }
+    users = range(Sizes.of(table).users)
+    has_panel = table.or_zero("array.rows").any()
+    for name in (*LINE_PARAMETERS, *PANEL_PARAMETERS) if has_panel else LINE_PARAMETERS:
+        arrays[name] = np.stack([by_scheme(f"{name}.{user}") for user in users], axis=-1)
+    return arrays
 
 
 def exported(values: Values) -> Values:

@@ -19,16 +19,22 @@ import zarr
 
 from .._output import output_file, write_mat
 from ..pipeline.arrays import Indices
+from ..pipeline.execution.scene_arrays import ANTENNA_CHANNEL
 from ..pipeline.execution.surface_arrays import SURFACE_DIMS
 from ..scenes.errors import InputError
 from ..scenes.paths import local_path
 from ..store.schema import Values
+from .contents import LINE_PARAMETERS, PANEL_PARAMETERS, SCHEME_RATE
 
 SUFFIXES = (".npz", ".mat", ".zarr")
-CHANNEL_DIMS = ("scene", "user", "element", "tone")
 LARGEST_IN_MEMORY = 2**31 - 2**20  # bytes. A MAT file can hold no larger array either.
-_DIMS = {
-    "channel": CHANNEL_DIMS,
+# These are the dimensions of each array that has others than the scenes. Only a wideband export has the tones.
+DIMS = {
+    "channel": ("scene", "user", "element", "tone"),
+    ANTENNA_CHANNEL: ("scene", "user", "user_antenna", "element", "tone"),
+    "scheme": ("scheme",),
+    SCHEME_RATE: ("scene", "scheme"),
+    **dict.fromkeys((*LINE_PARAMETERS, *PANEL_PARAMETERS), ("scene", "scheme", "user")),
     "beams": ("scene", "element", "user"),
     "precoder": ("scene", "element", "user"),
     "user_rate": ("scene", "user"),
@@ -104,12 +110,13 @@ def _write_zarr(folder: Path, fields: Values, pieces: Pieces) -> None:
     for start, values in itertools.chain([(0, fields)], _rechunked(pieces)):
         for name, part in values.items():
             if name not in arrays:
+                dims = DIMS.get(name, ("scene",))[: part.ndim]
                 arrays[name] = group.create_array(
                     name,
-                    shape=(count, *part.shape[1:]),
+                    shape=(count, *part.shape[1:]) if dims[0] == "scene" else part.shape,
                     chunks=(min(len(part), _MOST_ROWS), *part.shape[1:]),
                     dtype=str if part.dtype.kind == "U" else part.dtype,
-                    dimension_names=_DIMS.get(name, ("scene",))[: part.ndim],
+                    dimension_names=dims,
                 )
             arrays[name][start : start + len(part)] = part
     with warnings.catch_warnings():
@@ -146,7 +153,7 @@ def _output_folder(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def write_channels(path: str | os.PathLike[str], suffix: str, fields: Values, pieces: Pieces) -> None:
-    """Write an export in the format of `suffix`. `fields` are arrays over all scenes. The `pieces` come in order."""
+    """Write an export in the format of `suffix`. `fields` are whole arrays. The `pieces` come in order."""
     if suffix == ".zarr":
         with _output_folder(path) as folder:
             _write_zarr(folder, fields, pieces)

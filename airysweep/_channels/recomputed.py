@@ -32,7 +32,7 @@ def batch_of(table: SceneTable, scheme: str | None) -> Batch:
 
 
 def channel_bytes(sizes: Sizes) -> int:
-    """Return the size [bytes] of one scene's channel, with the legs of its surfaces."""
+    """Return the size [bytes] of one scene's channel, with its antennas' rows and the legs of its surfaces."""
     return _COMPLEX_BYTES * sum(math.prod(shape) for shape in sizes.channel_shapes.values())
 
 
@@ -51,7 +51,13 @@ def refuse_errors(values: Values, numbers: Indices) -> None:
 
 
 def recomputed(
-    columns: Columns, rows: Indices, table: SceneTable, scheme: str | None, with_channel: bool, stream: Stream
+    columns: Columns,
+    rows: Indices,
+    table: SceneTable,
+    scheme: str | None,
+    with_channel: bool,
+    stream: Stream,
+    with_antennas: bool = False,
 ) -> Iterator[tuple[Indices, Values]]:
     """Compute these `rows` of the dataset again, whose scenes are `table`, and yield them piece by piece.
 
@@ -60,7 +66,7 @@ def recomputed(
     With another processor or release, rounding can make a built-in search end elsewhere. So a rate that differs from
     the stored one is refused only for a plug-in or an outdated scene. Otherwise it gets a warning.
     """
-    sizes = Sizes.of(table)
+    sizes = Sizes.of(table, with_antennas)
     numbers = columns.of("scene")[rows]
     stored = stored_rates(columns, scheme)[rows]
     changes = np.zeros(len(rows))

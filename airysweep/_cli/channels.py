@@ -5,11 +5,12 @@ from argparse import Namespace
 
 import numpy as np
 
-from .._channels.contents import cell_rows, element_rows, exported, scene_fields
+from .._channels.contents import beam_parameters, cell_rows, element_rows, exported, scene_fields
 from .._channels.files import LARGEST_IN_MEMORY, SUFFIXES, refuse_other_folder, write_channels
 from .._channels.recomputed import bytes_a_scene, channel_bytes, recomputed
 from .._output import output_file, suffix_of
 from ..pipeline.aggregation.columns import Columns
+from ..pipeline.aggregation.state import outdated_scenes
 from ..pipeline.aggregation.where import apply_filter
 from ..pipeline.arrays import Indices
 from ..pipeline.execution.scene_arrays import Sizes
@@ -19,7 +20,7 @@ from ..scenes.model.table import SceneTable
 from ..scenes.model.validity import invalid_reasons
 from ..store.description import stored_scene, table_of
 from .compute import session_for
-from .read import columns_for, refuse_overwriting
+from .read import columns_for, refuse_overwriting, warn_of_unfinished
 
 _log = logging.getLogger("airysweep")
 
@@ -72,17 +73,31 @@ def _write_cells(columns: Columns, rows: Indices, table: SceneTable, options: Na
 
 
 def _write_arrays(columns: Columns, rows: Indices, table: SceneTable, suffix: str, options: Namespace) -> None:
-    """Write the channels of these scenes, and the weights of a scheme if one is named, as NPZ, MAT or Zarr."""
-    sizes = Sizes.of(table)
+    """Write the channels of these scenes, and what else the options ask for, as NPZ, MAT or Zarr."""
+    sizes = Sizes.of(table, options.antennas)
     size = len(rows) * (bytes_a_scene(sizes) if options.scheme else channel_bytes(sizes))
     if suffix == ".zarr":
         refuse_other_folder(options.out)
     elif size > LARGEST_IN_MEMORY:
         raise InputError(f"{size / 1e9:.1f} GB is too much for a {suffix} file; write to .zarr, or use --where")
+    fields = scene_fields(columns, rows, table)
+    if options.parameters:
+        fields = beam_parameters(columns, rows, table) | fields
+        warn_of_unfinished(columns)
+        if outdated := int(outdated_scenes(columns)[rows].sum()):
+            _log.warning("the parameters of %s are outdated; run the sweep again", counted(outdated, "scene"))
     with session_for(options) as session:
-        computed = recomputed(columns, rows, table, options.scheme, with_channel=True, stream=session.stream)
+        computed = recomputed(
+            columns,
+            rows,
+            table,
+            options.scheme,
+            with_channel=True,
+            stream=session.stream,
+            with_antennas=options.antennas,
+        )
         pieces = ((piece, exported(values)) for piece, values in computed)
-        write_channels(options.out, suffix, scene_fields(columns, rows, table), pieces)
+        write_channels(options.out, suffix, fields, pieces)
     _log.info("wrote the channels of %s to %s", counted(len(rows), "scene"), options.out)
 
 
@@ -94,6 +109,8 @@ def channels(options: Namespace) -> None:
         raise InputError(
             "--cells writes a .csv file, the same for every scheme; the other formats always hold the states"
         )
+    if suffix == ".csv" and (options.antennas or options.parameters):
+        raise InputError("--antennas and --parameters add arrays to a .npz, .mat or .zarr file, and not to a .csv file")
     if suffix == ".csv" and not options.cells:
         scheme = scheme or "airy"
     if scheme == "unblocked":

@@ -255,6 +255,8 @@ def _add_export_commands(commands: Any) -> None:
     sub.add_argument("--scene", metavar="N", help="only this scene: its number or scene_id")
     sub.add_argument("--scheme", metavar="S", help="also write this scheme's beams, precoder and rates")
     sub.add_argument("--cells", action="store_true", help="a .csv file holds the states of the surfaces, not the beams")
+    sub.add_argument("--parameters", action="store_true", help="also write the Airy parameters of each stored scheme")
+    sub.add_argument("--antennas", action="store_true", help="also write the channel of each of a user's antennas")
     _add_where(sub)
     _add_plugin(sub)
     _add_cluster(sub)

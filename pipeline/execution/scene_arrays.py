@@ -1,5 +1,6 @@
 """This module computes again what a store does not keep: the channels of some scenes, and one scheme's weights."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from airysweep.scenes.model.table import SceneTable
 from airysweep.scenes.model.validity import invalid_reasons
 from airysweep.store.schema import Values, blank_results
 
+from ..arrays import Complexes
 from ..physics.episodes import score_scene
 from ..physics.stages import ScoredScene
 from ..plugins.error_places import describe_error
@@ -18,6 +20,7 @@ from .recorder import record
 from .sizes import surface_cells
 from .surface_arrays import SURFACE_DIMS, surface_arrays
 
+ANTENNA_CHANNEL = "antenna_channel"  # This array has a row for each antenna of each user.
 _WEIGHTS = ("beams", "precoder")  # These are attributes of a scored scheme, and the names of their arrays.
 
 
@@ -31,10 +34,12 @@ class Sizes(NamedTuple):
     elements: int
     tones: int  # subcarriers; 0 if no scene is wideband
     cells: int = 0  # on all reconfigurable surfaces of a scene
+    antennas: int = 0  # of one user; 0 if their own channels are not wanted
 
     @classmethod
-    def of(cls, table: SceneTable) -> "Sizes":
-        """Return the largest counts in the scenes of this table."""
+    def of(cls, table: SceneTable, with_antennas: bool = False) -> "Sizes":
+        """Return the largest counts in the scenes of this table. Antennas are counted only `with_antennas`."""
+        antennas = [int(table.or_zero(f"{user}.antennas").max()) for user in entries(table, "users")]
         users = sum(not np.isnan(table.columns[f"{user}.z"]).all() for user in entries(table, "users"))
         tones = table.or_zero("wideband.tones")
         is_wideband = (table.or_zero("wideband.bandwidth") > 0) & (tones > 1)
@@ -43,6 +48,7 @@ class Sizes(NamedTuple):
             elements=int(np.max(table.element_counts())),
             tones=int(np.max(np.where(is_wideband, tones, 0))),
             cells=int(np.max(surface_cells(table))),
+            antennas=max(1, *antennas) if with_antennas else 0,
         )
 
     @property
@@ -52,8 +58,10 @@ class Sizes(NamedTuple):
 
     @property
     def channel_shapes(self) -> dict[str, tuple[int, ...]]:
-        """This gives by name the shape of one scene's channel, and of its parts if any scene has a surface."""
+        """This gives by name the shape of one scene's channel, of its antennas' and of its surfaces' parts."""
         shapes = {"channel": self.channel_shape}
+        if self.antennas:
+            shapes[ANTENNA_CHANNEL] = (self.users, self.antennas, *self.channel_shape[1:])
         if self.cells:
             lengths = {"user": self.users, "element": self.elements, "cell": self.cells}
             shapes |= {name: tuple(lengths[dim] for dim in dims) for name, dims in SURFACE_DIMS.items()}
@@ -63,6 +71,16 @@ class Sizes(NamedTuple):
 def _put(target: Any, values: Any) -> None:
     """Copy an array into the first corner of `target`, which may be larger along each dimension."""
     target[tuple(slice(length) for length in values.shape)] = values
+
+
+def antenna_channel(rows_by_user: Sequence[Complexes]) -> Complexes:
+    """Stack each user's rows (antennas, elements) as (users, antennas, elements). NaN fills up a user with fewer."""
+    most_antennas = max(map(len, rows_by_user))
+    elements = rows_by_user[0].shape[1]
+    stacked = np.full((len(rows_by_user), most_antennas, elements), np.nan, complex)
+    for target, rows in zip(stacked, rows_by_user, strict=True):
+        _put(target, rows)
+    return stacked
 
 
 def _blank_arrays(sizes: Sizes, with_channel: bool, batch: Batch) -> Values:
@@ -79,10 +97,14 @@ def _blank_arrays(sizes: Sizes, with_channel: bool, batch: Batch) -> Values:
 
 
 def _put_channel(values: Values, row: int, result: ScoredScene, sizes: Sizes) -> None:
-    """Write one scene's channel, and its parts if the sweep has surfaces, into this row of `values`."""
+    """Write one scene's channel, and those of its parts that `sizes` asks for, into this row of `values`."""
     links = result.tones or [result.link]
     channels = np.stack([link.channel for link in links], axis=-1)  # (users, elements, tones)
     _put(values["channel"][row], channels if sizes.tones else channels[..., 0])
+    if sizes.antennas:
+        at_carrier, *at_tones = map(antenna_channel, result.antennas)
+        by_antenna = np.stack(at_tones or [at_carrier], axis=-1)  # (users, antennas, elements, tones)
+        _put(values[ANTENNA_CHANNEL][row], by_antenna if sizes.tones else by_antenna[..., 0])
     if sizes.cells:
         for name, part in surface_arrays(result).items():
             _put(values[name][row], part)
