@@ -311,8 +311,12 @@ def _has_changed_tracing(table: SceneTable) -> Mask:
 
 
 def _revision_5(table: SceneTable, header: Header, schemes: Sequence[str], stored: Reader) -> Mask:
-    """Return the cells that revision 5 may change. It corrected what plug-ins are told."""
-    return _plugins_without_shaped_user(table, header, schemes, stored)
+    """Return the cells that revision 5 may change. It corrected what plug-ins are told, and water-filling."""
+    # Water-filling nulled every user, also one to whom it gave no power.
+    fills_water = (_fields(table).power_allocation == "water_filling") & ~np.isnan(
+        table.columns.get("users.1.x", np.nan)
+    )
+    return _plugins_without_shaped_user(table, header, schemes, stored) | np.reshape(fills_water, (-1, 1))
 
 
 def _plugins_without_shaped_user(table: SceneTable, header: Header, schemes: Sequence[str], stored: Reader) -> Mask:

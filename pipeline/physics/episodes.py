@@ -74,7 +74,7 @@ def _longest_outage(is_out: Sequence[bool], seconds: Reals) -> float:
 def _mean_sinr_db(sinr_db: Reals, weights: Reals) -> list[float]:
     """Return each user's steady SINR [dB] that gives the same mean rate as its SINRs (moments, K) do."""
     mean_nats = weights @ np.log1p(10 ** (sinr_db / 10))
-    return [10 * math.log10(math.expm1(nats)) if nats > 0 else -math.inf for nats in mean_nats.tolist()]
+    return [-math.inf if nats == 0 else 10 * math.log10(math.expm1(nats)) for nats in mean_nats.tolist()]
 
 
 def _over_episode(first: Scored, later: Sequence[Scored], seconds: Reals, floor: float) -> Scored:
@@ -94,12 +94,12 @@ def _over_episode(first: Scored, later: Sequence[Scored], seconds: Reals, floor:
     weights = seconds / seconds.sum()
     means: Metrics = {name: (weights @ over_time(name)).tolist() for name in _MEANS if name in first.metrics}
     means["user_sinr_db"] = _mean_sinr_db(over_time("user_sinr_db"), weights)
-    rates = over_time("user_rate")  # (moments, K)
+    rates = over_time("user_rate")  # (moments, K); it is NaN for a user who only listens
     mean_rates = weights @ rates
-    means["sum_rate"] = mean_rates.sum()
-    means["min_rate"] = mean_rates.min()
+    means["sum_rate"] = np.nansum(mean_rates)
+    means["min_rate"] = np.nanmin(mean_rates)
     means["worst_tone_rate"] = over_time("worst_tone_rate").min()
-    is_out = rates.min(axis=1) < floor
+    is_out = np.nanmin(rates, axis=1) < floor
     means["outage_share"] = weights[is_out].sum()
     means["longest_outage"] = _longest_outage(is_out.tolist(), seconds)
     return first._replace(metrics=first.metrics | means, over_time=rates)

@@ -26,7 +26,7 @@ from ..arrays import Complexes
 from .channels.channel import Errors
 from .channels.given import Given
 from .channels.link import Link
-from .channels.scene_channel import Setup, States, setups_of
+from .channels.scene_channel import Setup, States, setups_of, tone_frequencies
 from .channels.scene_link import levels_of, link_with
 from .design.learning.model import outside_training
 from .design.schemes.allocated import AllocatedDesigner
@@ -41,9 +41,13 @@ from .design.schemes.design import (
     Scheme,
     controls_in,
 )
-from .scoring.allocation import EQUAL_SINR
+from .design.schemes.turns import TurnDesigns
+from .hardware.estimate import with_estimates
+from .hardware.schedule import Hardware, hardware_of, schedule_for
+from .scoring.allocation import EQUAL_SINR, merit
 from .scoring.measuring import Air, Measure, Measured, measured
 from .scoring.metrics import Precoding, Scored, ScoreSettings, given_precoding, precoding_for, score
+from .scoring.turns import score_in_turns, score_whole_precoders
 from .sites.belief import believed_scene
 from .sites.prepared import SiteCache
 from .surfaces.control import surface_states
@@ -66,6 +70,10 @@ class SceneDesigns(NamedTuple):
             return self.allocated.best(name)
         return self.designer.best(name, self.designer.scene.phase_bits)
 
+    def merit(self, design: Design) -> float:
+        """Return a number that grows with the sum rate of a design on this scene."""
+        return merit(self.link, design.beams, self.designer.scene.power_allocation or EQUAL_SINR)
+
 
 class TrueFields(NamedTuple):
     """This record holds the true channel of one station. None of it depends on the power or the noise."""
@@ -87,7 +95,7 @@ class Station:
     fields: TrueFields = field(init=False)
     link: Link = field(init=False)  # the true one, at the carrier
     tones: list[Link] = field(init=False)  # the true one at each tone
-    designs: SceneDesigns = field(init=False)
+    designs: SceneDesigns | TurnDesigns = field(init=False)  # The second kind is for a scene with `Hardware`.
     beams: dict[str, Design] = field(default_factory=dict)  # of each analog scheme
     precodings: dict[str, Precoding] = field(default_factory=dict)  # of each scheme
 
@@ -126,7 +134,7 @@ class ScoredScene(NamedTuple):
         return self.stations[0].fields.states
 
     @property
-    def designs(self) -> SceneDesigns:
+    def designs(self) -> SceneDesigns | TurnDesigns:
         """These are the designs of the first station."""
         return self.stations[0].designs
 
@@ -151,6 +159,7 @@ class Moment:
     episode: Episode | None = None
     held: ScoredScene | None = None  # an earlier moment of the episode, whose beams are still in use
     scene: Scene = field(init=False)  # as it stands at its time
+    hardware: Hardware | None = field(init=False)  # None if it limits nothing
     stations: list[Station] = field(init=False)
     scored: dict[str, Scored] = field(default_factory=dict)  # by the name of the scheme
     measured: dict[str, Measured] = field(default_factory=dict)  # likewise
@@ -164,6 +173,7 @@ def prepare_sites(moment: Moment, request: Request) -> None:
     """Move a scene to its time, and give each of its transmitters a prepared site."""
     moment.moving = with_seeds_set(moment.moving)
     moment.scene = still_scene(moment.moving)
+    moment.hardware = hardware_of(moment.scene)
     # The states of an adaptive surface depend on the power, and so does the channel then.
     if moment.alike and not any(map(is_adaptive, moment.scene.surfaces)):
         moment.stations = [Station(alike.setup, alike) for alike in moment.alike.stations]
@@ -192,6 +202,14 @@ def _modelled_fields(moving: Scene, setup: Setup, request: Request) -> tuple[Tru
     return TrueFields(states, tones, errors, flags, carrier.reflected_shares(), antennas), link_with(setup, carrier)
 
 
+def _tone_links(link: Link, matrices: Sequence[Complexes], scene: Scene) -> list[Link]:
+    """Return the link at each tone of a scene, from that at the carrier and the tones' matrices (K, N)."""
+    if not matrices:
+        return []
+    pairs = zip(matrices, tone_frequencies(scene), strict=True)
+    return [link._replace(channel=matrix, detuning=tone - scene.frequency) for matrix, tone in pairs]
+
+
 def evaluate_fields(moment: Moment, request: Request) -> None:
     """Find the paths from each station to the users, and add their fields into the station's true link."""
     for station in moment.stations:
@@ -206,7 +224,7 @@ def evaluate_fields(moment: Moment, request: Request) -> None:
             station.link = link_with(setup, setup.given(moment.given.carrier))
         else:
             station.fields, station.link = _modelled_fields(moment.moving, setup, request)
-        station.tones = [station.link._replace(channel=matrix) for matrix in station.fields.tones]
+        station.tones = _tone_links(station.link, station.fields.tones, moment.scene)
 
 
 # Stage 3
@@ -227,8 +245,15 @@ def _with_allocation(designer: Designer, scene: Scene) -> SceneDesigns:
     return SceneDesigns(designer, AllocatedDesigner(designer, link, scene.power_allocation))
 
 
-def _designer(moment: Moment, station: Station, request: Request) -> Designer:
-    """Return the designer of one station. It works on what the station believed when it designed its beams.
+def _band_in(believed: Scene, link: Link, setup: Setup, states: States) -> list[Link]:
+    """Return the links at the tones of a believed scene, whose link at the carrier is known."""
+    own = setup.with_tones_for(believed)
+    tones = own.tone_channels(states, own.channel(states).combiners)
+    return _tone_links(link, [tone.matrix for tone in tones], believed)
+
+
+def _designs(moment: Moment, station: Station, request: Request) -> SceneDesigns | TurnDesigns:
+    """Return the designs of one station. They rest on what the station believed when it designed its beams.
 
     That was `beam_age` seconds ago, and the station may have had wrong positions. But a probe, which is a pilot,
     always goes through the true channel of that time.
@@ -248,18 +273,32 @@ def _designer(moment: Moment, station: Station, request: Request) -> Designer:
 
     probed = functools.cache(true_link_then) if moving.beam_age else lambda: link
     believed = believed_scene(then)
-    if station.alike:
-        return station.alike.designs.designer.at_other_levels(believed, moving, probed)
+    hardware = moment.hardware
+    if station.alike and not hardware:
+        return _with_allocation(station.alike.designs.designer.at_other_levels(believed, moving, probed), moment.scene)
 
-    def designs_for(predicted: Scene) -> SceneDesigns:
-        return _with_allocation(
-            Designer(_link_in(predicted, setup, states), predicted, moving, request.schemes, probed), predicted
-        )
+    believed_link = probed() if believed is then else _link_in(believed, setup, states)
+    schedule = hardware and schedule_for(hardware, believed_link.channel, believed_link.geometry.array.grid)
+
+    def designs_for(predicted: Scene) -> SceneDesigns | TurnDesigns:
+        """Return the designs for a scene that a scheme predicts. It has only the served users."""
+        designer = Designer(_link_in(predicted, setup, states), predicted, moving, request.schemes, probed)
+        if schedule:
+            return TurnDesigns(designer, schedule.without_listeners())
+        return _with_allocation(designer, predicted)
+
+    def band() -> list[Link]:
+        """Return the believed link at each tone."""
+        return station.tones if believed_link is link else _band_in(believed, believed_link, setup, states)
 
     if moment.episode:
         moment.episode.designs_for = designs_for
-    believed_link = probed() if believed is then else _link_in(believed, setup, states)
-    return Designer(believed_link, believed, moving, request.schemes, probed, moment.episode)
+    if not schedule:
+        designer = Designer(believed_link, believed, moving, request.schemes, probed, moment.episode)
+        return _with_allocation(designer, moment.scene)
+    noise, power = levels_of(moment.scene, believed_link.free_gain)
+    own_link = believed_link._replace(noise=noise, power=power)
+    return TurnDesigns(Designer(own_link, believed, moving, request.schemes, probed, moment.episode), schedule, band)
 
 
 def prepare_designs(moment: Moment, request: Request) -> None:
@@ -268,7 +307,7 @@ def prepare_designs(moment: Moment, request: Request) -> None:
         if moment.held:
             station.designs = moment.held.stations[number].designs
         else:
-            station.designs = _with_allocation(_designer(moment, station, request), moment.scene)
+            station.designs = _designs(moment, station, request)
 
 
 def _needs_own_scene(scene: Scene, scheme: Scheme) -> bool:
@@ -296,7 +335,8 @@ def _precoding(moment: Moment, station: Station, scheme: Scheme, name: str, sett
         return given_precoding(link, station.tones, scheme.precoders(occasion, link, station.tones))
     design = station.beams.get(name)
     improve = scheme.improve if isinstance(scheme, DigitalScheme) else None
-    if station.designs.allocated:
+    assert isinstance(station.designs, SceneDesigns)
+    if station.designs.allocated or (design and design.chains is not None):
         return precoding_for(link, station.tones, design, settings, improve)
     # Under equal SINRs, a ZF precoder does not depend on the noise. So that of a scene which is alike may serve.
     known = station.alike.precodings.get(name) if station.alike else None
@@ -306,6 +346,22 @@ def _precoding(moment: Moment, station: Station, scheme: Scheme, name: str, sett
         known = precoding_for(link, station.tones, design, settings, improve, stage)
     station.precodings[name] = known
     return known
+
+
+def _hardware_score(moment: Moment, station: Station, scheme: Scheme, name: str, settings: ScoreSettings) -> Scored:
+    """Return the results of one scheme at a station that follows a schedule, or whose channel is known with errors."""
+    designs = station.designs
+    assert isinstance(designs, TurnDesigns)
+    links = [station.link, *station.tones]
+    errors = moment.scene.uncertainty
+    if errors and errors.channel_db is not None:
+        links = with_estimates(links, errors.channel_db, errors.seed)
+    if not isinstance(scheme, DigitalScheme):
+        return score_in_turns(links, designs.schedule, designs.by_turn(name), None, settings)
+    if not scheme.precoders:
+        return score_in_turns(links, designs.schedule, None, scheme.improve, settings)
+    occasion = Occasion(moment.scene, moment.moving, designs.designer.link.user)
+    return score_whole_precoders(links, designs.schedule, scheme.precoders(occasion, links[0], links[1:]), settings)
 
 
 def _unblocked_score(moment: Moment, request: Request, name: str) -> Scored:
@@ -327,7 +383,10 @@ def score_beams(moment: Moment, request: Request, name: str) -> None:
         return
     settings = ScoreSettings(scene.power_allocation, scene.regularization, scene.training, scene.link_budget)
     (station,) = moment.stations  # Stations would interfere with each other here, but a scene has only one.
-    moment.scored[name] = score(station.link, _precoding(moment, station, scheme, name, settings), settings)
+    if moment.hardware:
+        moment.scored[name] = _hardware_score(moment, station, scheme, name, settings)
+    else:
+        moment.scored[name] = score(station.link, _precoding(moment, station, scheme, name, settings), settings)
 
 
 # All stages in turn

@@ -10,8 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from airysweep.scenes.model.scene import Scene
+
 from ..arrays import Complexes
 from ..physics.channels.link import Link
+from ..physics.design.beams import unit_columns
 from ..physics.design.schemes.design import (
     AnalogScheme,
     Design,
@@ -24,7 +27,7 @@ from ..physics.design.schemes.design import (
     with_beam,
 )
 from ..physics.design.schemes.trained import run_protocol
-from ..physics.scoring.allocation import unit_columns
+from ..physics.hardware.schedule import served_users
 from .arguments import Stream, asked_names, optional_arguments, with_shaped_user
 from .error_places import defined_at
 
@@ -50,34 +53,65 @@ class Plugin(NamedTuple):
         return ("scene", "channel", "snr") if self.precodes else ("scene", "channel")
 
 
+def _numbers(returned: ArrayLike, plugin: Plugin) -> Complexes:
+    """Return the plug-in's result as a complex array, or raise ValueError if it is none."""
+    try:
+        return np.asarray(returned, complex)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"a plug-in returned no array of numbers: {error}{defined_at(plugin.function)}") from None
+
+
 def _checked(returned: ArrayLike, shapes: Sequence[tuple[int, ...]], plugin: Plugin) -> Complexes:
     """Return the plug-in's result as a complex array. Raise ValueError unless it is finite and has an allowed shape."""
     where = defined_at(plugin.function)
-    try:
-        weights = np.asarray(returned, complex)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"a plug-in returned no array of numbers: {error}{where}") from None
+    weights = _numbers(returned, plugin)
     if weights.shape not in shapes:
-        raise ValueError(f"a plug-in returned shape {weights.shape}, not {' or '.join(map(str, shapes))}{where}")
+        allowed = " or ".join(map(str, dict.fromkeys(shapes)))
+        raise ValueError(f"a plug-in returned shape {weights.shape}, not {allowed}{where}")
     if not np.isfinite(weights).all():
         raise ValueError(f"a plug-in returned weights that are not finite{where}")
     return weights
 
 
-def _beams(returned: ArrayLike, link: Link, plugin: Plugin) -> Complexes:
-    """Return unit-norm beams (N, K) from the plug-in's result.
+def _for_all_users(weights: Complexes, scene: Scene) -> Complexes:
+    """Return weights (N, K, ...) with a column for each user. If they have none for the listeners, those get zeros."""
+    if weights.shape[1] >= len(scene.users):
+        return weights
+    padded = np.zeros((len(weights), len(scene.users), *weights.shape[2:]), complex)
+    padded[:, served_users(scene)] = weights
+    return padded
+
+
+def _refuse_too_many_beams(count: int, scene: Scene, plugin: Plugin) -> None:
+    """Raise ValueError if the array cannot send this `count` of beams at once."""
+    n_elements = scene.array.elements * (scene.array.rows or 1)
+    most, what = (scene.array.rf_chains, "RF chains") if scene.array.rf_chains else (n_elements, "elements")
+    if count > most:
+        where = defined_at(plugin.function)
+        raise ValueError(f"a plug-in returned {count} beams to send at once, but the array has {most} {what}{where}")
+
+
+def _design_of(returned: ArrayLike, designer: Designer, plugin: Plugin) -> Design:
+    """Return the design with the plug-in's beams, scaled to unit norm.
 
     A single beam (N,) goes to the shaped user, and the other users stay focused. A training protocol must return every
-    beam, because it does not know the positions from which focused beams are made.
+    beam, because it does not know the positions from which focused beams are made. Columns beyond the K users' are
+    further beams, which the digital stage mixes with theirs.
     """
+    link = designer.link
+    scene = designer.scene
     n_elements, n_users = link.geometry.focused.shape
-    shapes: list[tuple[int, ...]] = [(n_elements, n_users)]
+    n_served = len(served_users(scene))
+    weights = _numbers(returned, plugin)
+    shapes: list[tuple[int, ...]] = [(n_elements, n_users), (n_elements, n_served)]
     if not plugin.trains or n_users == 1:
         shapes.insert(0, (n_elements,))
-    weights = _checked(returned, shapes, plugin)
-    if weights.ndim == 1:
-        weights = with_beam(link, weights)
-    return unit_columns(weights)
+    if weights.ndim == 2 and len(weights) == n_elements and weights.shape[1] > n_users:
+        _refuse_too_many_beams(n_served + weights.shape[1] - n_users, scene, plugin)
+        chains = unit_columns(_checked(weights, [weights.shape], plugin))
+        return Design(chains[:, :n_users].copy(), chains=chains)
+    weights = _checked(weights, shapes, plugin)
+    return Design(unit_columns(with_beam(link, weights) if weights.ndim == 1 else _for_all_users(weights, scene)))
 
 
 def _left_out(designer: Designer) -> Design:
@@ -95,9 +129,9 @@ def _design(name: str, plugin: Plugin, asked: Sequence[str], designer: Designer)
     if plugin.trains:
         memory_key = name if plugin.tracks else None
         returned, probes = run_protocol(functools.partial(plugin.function, **optional), designer, memory_key)
-        return Design(_beams(returned, link, plugin), probes=probes)
+        return _design_of(returned, designer, plugin)._replace(probes=probes)
     returned = plugin.function(with_shaped_user(designer.scene, link.user), link.channel.copy(), **optional)
-    return Design(_beams(returned, link, plugin))
+    return _design_of(returned, designer, plugin)
 
 
 def _precoders(
@@ -107,17 +141,17 @@ def _precoders(
 
     With T tones, the plug-in gets the channels (K, N, T). It returns precoders (N, K, T), or one (N, K) for all tones.
     """
-    shape = link.geometry.focused.shape
-    shapes = [shape]
+    n_elements, n_users = link.geometry.focused.shape
+    shapes: list[tuple[int, ...]] = [(n_elements, n_users), (n_elements, len(served_users(occasion.scene)))]
     if tones:
-        channel = np.stack([tone.channel for tone in tones], axis=-1)
-        shapes.append((*shape, len(tones)))
+        channel = np.stack([tone.known_channel for tone in tones], axis=-1)
+        shapes += [(*shape, len(tones)) for shape in shapes]
     else:
-        channel = link.channel.copy()
+        channel = link.known_channel.copy()
     scene = with_shaped_user(occasion.scene, occasion.shaped_user)
     optional = optional_arguments(asked, occasion.true_scene, occasion.shaped_user, Stream.SCHEME)
     returned = plugin.function(scene, channel, link.power / link.noise, **optional)
-    weights = _checked(returned, shapes, plugin)
+    weights = _for_all_users(_checked(returned, shapes, plugin), scene)
     if weights.ndim == 3:
         return [np.ascontiguousarray(weights[..., tone]) for tone in range(len(tones))]
     return [np.ascontiguousarray(weights) for _ in range(len(tones) or 1)]
@@ -151,4 +185,6 @@ def scheme_of(name: str, plugin: Plugin | None) -> Scheme:
     if plugin.precodes:
         return DigitalScheme(precoders=functools.partial(_precoders, plugin, asked))
     # A user's function can read the power and the noise, so its beams are never shared between levels.
-    return AnalogScheme(functools.partial(_design, name, plugin, asked), uses_levels=True)
+    # A user who only listens gives no feedback, so a training protocol does not see it.
+    design = functools.partial(_design, name, plugin, asked)
+    return AnalogScheme(design, uses_levels=True, designs_once=True, sees_listeners=not plugin.trains)

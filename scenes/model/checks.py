@@ -19,6 +19,7 @@ from .blockers import BLOCKER_KINDS, Plane, edges
 from .columns import Fields, are_traced, array_reach, room_copies
 from .draft import Draft, Mask
 from .fields import TRACED_FIELDS, is_length, known_spec, long_name, spec_of
+from .hardware import check_hardware
 from .materials import METAL
 from .motion import waypoints_in
 from .object_checks import check_materials, check_objects, check_plans
@@ -64,6 +65,7 @@ def check_together(scenes: Draft, wavelength: Column) -> None:
     _check_powers(scenes)
     is_beyond_last = scenes["airy_user"] >= _user_counts(scenes)
     scenes.refuse(is_beyond_last, "airy_user", "there is no user {}; users are numbered from 0")
+    check_hardware(scenes)
     _check_green(scenes)
     _check_band(scenes)
     for path in ("scatter.x", "scatter.z"):

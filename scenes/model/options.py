@@ -53,7 +53,7 @@ class Scatter:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Uncertainty:
-    """Normal errors in the positions from which the analog beams are designed.
+    """Normal errors in the positions from which the analog beams are designed, and in the known channel.
 
     The rates are computed in the true scene.
 
@@ -67,6 +67,8 @@ class Uncertainty:
     seed : int, default 0
         The seed of the errors. Sweep it to get a distribution.
         If it is not set, each drop and each sample of a random axis has its own.
+    channel_db : float, optional
+        The mean power of the error of the channel that the digital stage knows, relative to each user's row [dB].
 
     Examples
     --------
@@ -82,6 +84,7 @@ class Uncertainty:
     user: float = described("user position error", LENGTH, default=0.0, low=0)
     edge: float = described("edge position error", LENGTH, default=0.0, low=0)
     seed: int = described("position error seed", default=DefaultSeed(), **SEED)
+    channel_db: float | None = described("error of the known channel", DECIBEL, default=None, **LEVEL)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

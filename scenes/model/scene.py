@@ -33,9 +33,14 @@ SPACING_WAVELENGTHS = 0.49  # This is the default distance between the array's e
 # A scene's identity uses the position of each of these choices, so add new ones at the end.
 ALLOCATIONS = ("equal_sinr", "equal_power", "water_filling", "time_sharing")
 CHANNELS = "exact", "periodic_fft", "green", "traced"
+SUBARRAYS = "subarrays"
+CONNECTIONS = "full", SUBARRAYS
 
 # These are the rules of each field that places, turns or shapes the array in a way that only tracing can solve.
 _POSE: dict[str, Any] = {"default": None, "implied": 0, "makes_traced": True}
+# These are the rules of the fields that describe what feeds the elements. None of them changes the channel.
+_FEED: dict[str, Any] = {"default": None, "role": Role.OTHER}
+_FEED_COUNT = _FEED | {"integer": True, "low": 1, "high": limits.ELEMENTS}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -65,6 +70,12 @@ class Array:
     pattern : str, optional
         The pattern of an element: ``"cosine"`` (the default, which sends nothing backward), ``"isotropic"``,
         ``"tr38901"``, or the name of a CSV file of gains.
+    rf_chains : int, optional
+        The number of RF chains; by default one for each served user. More users are served in turns.
+    connection : {"full", "subarrays"}, optional
+        Each chain feeds all elements (the default), or only its own tile of them.
+    delays : int, optional
+        The number of true-time delays behind each chain; by default none. They matter only with `Wideband`.
 
     Examples
     --------
@@ -87,6 +98,9 @@ class Array:
         "array downtilt", ANGLE, low=-RIGHT_ANGLE, high=RIGHT_ANGLE, makes_3d=True, **_POSE
     )
     pattern: str | None = described("element pattern", choices=PATTERNS, other_words=True, names_file=True, **_POSE)
+    rf_chains: int | None = described("number of RF chains", **_FEED_COUNT)
+    connection: str | None = described("connection of the RF chains", choices=CONNECTIONS, implied=0, **_FEED)
+    delays: int | None = described("number of delays behind each chain", unset=("none",), **_FEED_COUNT)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -114,6 +128,8 @@ class User:
         The direction in which that line faces, from +z toward +x [rad]. By default it lies along x.
     waypoints : list of Waypoint, optional
         The points that it passes in turn, in place of a velocity.
+    served : bool, optional
+        With False it only listens, as an eavesdropper does. It then has a row in the channel, but no beam and no rate.
 
     Examples
     --------
@@ -134,6 +150,7 @@ class User:
     )
     bearing: float | None = described("bearing", ANGLE, default=None, implied=0)
     waypoints: Sequence[Waypoint] = waypoints_field()
+    served: bool | None = described("served", default=None, choices=(False, True), implied=1)
 
     def __post_init__(self) -> None:
         if self.waypoints != ():

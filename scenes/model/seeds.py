@@ -1,8 +1,9 @@
 """Which seed each random draw of a scene uses.
 
-A scene draws its position errors, its diffuse scatter and the noise on its probes. Each has its own `seed`.
-A seed that is not set is inherited: it is the sum of the scene's `drop.seed` and `sample_seed`.
-So each drop and each sample of a random axis has its own draws, and the scenes along any other axis share theirs.
+A scene draws its errors of position and of the channel, its diffuse scatter and the noise on its probes.
+Each has its own `seed`. A seed that is not set is inherited: it is the sum of the scene's `drop.seed` and
+`sample_seed`. So each drop and each sample of a random axis has its own draws, and the scenes along any other axis
+share theirs.
 """
 
 from collections.abc import Mapping
@@ -67,7 +68,8 @@ def has_group(columns: Mapping[str, _Column], group: str) -> NDArray[np.bool_]:
 def draws_from(columns: Mapping[str, _Column], group: str) -> NDArray[np.bool_]:
     """Return which resolved scenes use the seed of this group. Any scene uses that of `training` if a scheme probes."""
     if group == "uncertainty":
-        return columns.get("uncertainty.user", _UNSET) + columns.get("uncertainty.edge", _UNSET) > 0
+        has_position_errors = columns.get("uncertainty.user", _UNSET) + columns.get("uncertainty.edge", _UNSET) > 0
+        return has_position_errors | ~np.isnan(columns.get("uncertainty.channel_db", _UNSET))
     if group == "scatter":
         return np.asarray(columns.get("scatter.kind", _UNSET) == SCATTER_KINDS.index("diffuse"))
     return np.ones(1, bool)

@@ -58,6 +58,38 @@ class Paths:
         return None
 
 
+class PathsView(Paths):
+    """This view shows the paths of some `receivers`, numbered anew from 0, with all points moved along x [m]."""
+
+    def __init__(self, paths: Paths, receivers: Sequence[int], shift: float = 0.0) -> None:
+        self._paths = paths
+        self._receivers = receivers
+        self._shift = shift
+        self.has_obstacles = paths.has_obstacles
+        self.has_reflectors = paths.has_reflectors
+
+    def _moved(self, points: Sequence[Point]) -> list[Point]:
+        """Return these points in the frame of the view."""
+        return [(x + self._shift, y, z) for x, y, z in points]
+
+    def reflected(self, receiver: int) -> Sequence[Point]:
+        """Return one receiver's mirror images."""
+        return self._moved(self._paths.reflected(self._receivers[receiver]))
+
+    def diffracted(self, receiver: int, with_reflections: bool = True) -> Sequence[Point]:
+        """Return the points at which one receiver's paths bend at an edge."""
+        return self._moved(self._paths.diffracted(self._receivers[receiver], with_reflections))
+
+    def over_one_edge(self, receiver: int) -> Sequence[EdgePath]:
+        """Return one receiver's paths that bend at a single edge, from the best."""
+        paths = self._paths.over_one_edge(self._receivers[receiver])
+        return [path._replace(point=self._moved([path.point])[0]) for path in paths]
+
+    def aiming_points(self, receiver: int) -> list[Point]:
+        """Return the points on which a beam for one receiver may be focused, besides its own place."""
+        return self._moved(self._paths.aiming_points(self._receivers[receiver]))
+
+
 class Errors(NamedTuple):
     """These are estimates for the worst row, relative to that row's norm. Each is NaN if the engine has none."""
 

@@ -126,6 +126,10 @@ class Setup:
             self._others[other] = Setup(other, self.site.transmitter, self._sites, with_tones=False)
         return self._others[other]
 
+    def with_tones_for(self, other: Scene) -> "Setup":
+        """Return the setup of the same transmitter in a believed version of this scene, with the tones of its band."""
+        return Setup(other, self.site.transmitter, self._sites)
+
     def _direct_channels(self) -> list[Channel]:
         """Return the channel without surfaces and scatter, at the carrier and then at each tone."""
         if not self._direct:

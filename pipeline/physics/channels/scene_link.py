@@ -7,11 +7,12 @@ import math
 
 import numpy as np
 
-from airysweep.pipeline.arrays import Complexes
+from airysweep.pipeline.arrays import Complexes, Indices
 from airysweep.scenes.errors import InvalidSceneError
 from airysweep.scenes.model.scene import Scene
 
 from ..compiled.compiling import compiled
+from ..hardware.schedule import served_users
 from ..scoring.zero_forcing import received_power
 from .link import Link
 from .scene_channel import SceneChannel, Setup
@@ -22,15 +23,15 @@ _DIGITS = 1e9  # Two users are equally blocked if their shares agree to nine dig
 
 
 @compiled
-def _most_blocked_user(blocked: Complexes, free: Complexes, focused: Complexes) -> int:
-    """Return the user whose focused beam keeps the least of the field that it would bring in free space.
+def _most_blocked_user(blocked: Complexes, free: Complexes, focused: Complexes, served: Indices) -> int:
+    """Return the `served` user whose focused beam keeps the least of the field that it would bring in free space.
 
     `blocked` and `free` are the two channels (K, N), and `focused` holds the beams (N, K). Among equally blocked users,
     the first is chosen.
     """
-    worst = 0
+    worst = served[0]
     least = math.inf
-    for user in range(len(blocked)):
+    for user in served:
         share = received_power(blocked, focused, user) / (received_power(free, focused, user) + 1e-300)
         kept = np.rint(math.sqrt(share) * _DIGITS)
         if kept < least:
@@ -72,17 +73,19 @@ def _refuse_null(setup: Setup, free_gain: float) -> None:
 def link_with(setup: Setup, carrier: SceneChannel) -> Link:
     """Return the link of a setup, on its channel at the `carrier`. That channel may be computed or given.
 
-    Unless the scene names the shaped user, it is the most blocked one.
+    Unless the scene names the shaped user, it is the most blocked one among those who are served.
     """
     scene = setup.scene
     paths = carrier.propagated.paths
-    chooses_user = scene.airy_user is None and len(scene.users) > 1 and paths.has_obstacles
-    user = scene.airy_user or 0
+    served = served_users(scene)
+    chooses_user = scene.airy_user is None and len(served) > 1 and paths.has_obstacles
+    user = served[0] if scene.airy_user is None else scene.airy_user
     free_gain = math.nan
     if chooses_user or scene.snr_db is not None:
         free = setup.free_matrix(carrier)
         if chooses_user:
-            user = _most_blocked_user(carrier.at_centres(carrier.propagated.matrix), free, setup.geometry.focused)
+            blocked = carrier.at_centres(carrier.propagated.matrix)
+            user = _most_blocked_user(blocked, free, setup.geometry.focused, np.array(served))
         if scene.snr_db is not None:
             free_gain = float(np.linalg.norm(free[0])) ** 2
             if setup.engine.takes_any_pose:  # Otherwise every user is in front of the array.

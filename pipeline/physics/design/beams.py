@@ -47,6 +47,10 @@ class Cubic(NamedTuple):
         correction = 3 / 14 * width_over_range * width_over_range * (4 * sin * sin - cos * cos)
         return cls(-sin, c2 * (1 + correction), c3)
 
+    def about(self, x: float) -> "Cubic":
+        """Return the same phase, apart from a constant, as a cubic in the distance from the point x."""
+        return Cubic(self.c1 + 2 * self.c2 * x + 3 * self.c3 * x * x, self.c2 + 3 * self.c3 * x, self.c3)
+
     def to_airy(self) -> tuple[float, float, float]:
         """Return the curvature B [m], the focal length F [m] and the launch angle [rad] of eq. (6)."""
         f = 1 / (2 * self.c2)
@@ -130,6 +134,12 @@ def bessel_beams(k: float, offsets: Reals, sines: Reals, cones: Reals) -> Comple
     radii = np.hypot(*offsets.T)
     steering = offsets @ sines
     return phase_beam(k * (radii[:, None] * cones - steering[:, None]))
+
+
+def unit_columns(weights: Complexes) -> Complexes:
+    """Return a contiguous copy of a matrix with each column scaled to the norm 1. A column of zeros stays so."""
+    norms = np.linalg.norm(weights, axis=0)
+    return np.ascontiguousarray(weights / np.where(norms > 0, norms, 1))
 
 
 def quantised(weights: Complexes, bits: int | None) -> Complexes:

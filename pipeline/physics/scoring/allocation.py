@@ -4,7 +4,7 @@ Zero forcing (ZF) fixes the direction of each user's column of the precoder (N, 
 
 - Equal SINR gives all users the same rate. `zero_forcing` returns that precoder itself.
 - Equal power gives each user 1 / K of the power.
-- Water-filling gives the highest sum rate. A user to whom it gives no power is still nulled.
+- Water-filling gives the highest sum rate. It chooses which users get power, and nulls only those; see selection.py.
 - Time sharing needs no ZF: each user gets their own analog beam and all of the power, for 1 / K of the time.
 
 A user who hears nothing needs no null, so the others keep their rates, except under equal SINR. The power of each tone
@@ -18,32 +18,15 @@ import numpy as np
 from airysweep.pipeline.arrays import Complexes, Reals
 
 from ..channels.link import Link
-from ..compiled.linear_algebra import whiten
-from .zero_forcing import ZeroForcing, zero_forcing
+from ..design.beams import unit_columns
+from .selection import chosen_users, water_filled
+from .zero_forcing import ZeroForcing, one_beam_for_each_user, whitened, zero_forcing
 
 EQUAL_SINR = "equal_sinr"
 WATER_FILLING = "water_filling"
 TIME_SHARING = "time_sharing"
 _UNHEARD = 1e-10  # A user hears nothing if their row of the channel has under this share of the largest row's norm.
 _LEAST_WEIGHT = 1e-4  # Each user's cost keeps this share of the largest weight, so that a search keeps ZF possible.
-
-
-def water_filled(floors: Reals, power: float) -> Reals:
-    """Return the powers p (K,) that add up to `power` and give the largest sum of log(1 + p / floor).
-
-    A user's floor is the noise over their gain. Each user gets the height of a common water level above that floor.
-    """
-    raised = floors - floors.min()  # Otherwise a power far below the floors would be lost in rounding.
-    # These are the levels if only the best 1, 2, ..., K users are served. One more user lowers the level just if
-    # their floor is under the water, so the true level is the lowest of them.
-    levels = (power + np.cumsum(np.sort(raised))) / np.arange(1, len(floors) + 1)
-    return np.maximum(levels.min() - raised, 0.0)
-
-
-def unit_columns(weights: Complexes) -> Complexes:
-    """Return a contiguous copy of a matrix with each column scaled to the norm 1. A column of zeros stays so."""
-    norms = np.linalg.norm(weights, axis=0)
-    return np.ascontiguousarray(weights / np.where(norms > 0, norms, 1))
 
 
 def own_powers(channel: Complexes, precoder: Complexes) -> Reals:
@@ -56,9 +39,7 @@ def _without_unheard_users(channel: Complexes, beams: Complexes) -> Complexes:
 
     The columns of those users are 0. All columns are 0 if the channel is singular for another reason.
     """
-    beam_rows = beams.T.copy()
-    whiten(beam_rows)
-    basis = beam_rows.T
+    basis = whitened(beams)
     norms = np.linalg.norm(channel, axis=1)
     hears = norms > _UNHEARD * norms.max()
     directions = np.zeros_like(beams)
@@ -69,6 +50,28 @@ def _without_unheard_users(channel: Complexes, beams: Complexes) -> Complexes:
     return directions
 
 
+def _water_filled_precoder(link: Link, beams: Complexes) -> Complexes:
+    """Return the precoder (N, K) with the highest sum rate under ZF. The column of a user who is left out is 0."""
+    basis = whitened(beams)
+    effective = link.channel @ basis
+    chosen = chosen_users(effective, link.power / link.noise)
+    precoder = np.zeros((len(beams), len(link.channel)), complex)
+    if chosen.any():
+        # Rows of one size keep a weak user's column accurate beside a strong user's.
+        rows = unit_columns(effective[chosen].T).T
+        directions = unit_columns(basis @ np.linalg.pinv(rows))
+        gains = own_powers(link.channel[chosen], directions)
+        precoder[:, chosen] = directions * np.sqrt(water_filled(link.noise / gains, link.power))
+    return precoder
+
+
+def sent_beams(link: Link, beams: Complexes) -> Complexes:
+    """Return the beams (N, K) that the digital stage can mix, if a scheme designs these. Only subarrays change them."""
+    if link.subarrays is None:
+        return beams
+    return one_beam_for_each_user(link.channel, link.subarrays.chains(beams))
+
+
 def allocated_precoder(link: Link, beams: Complexes, stage: ZeroForcing, allocation: str) -> Complexes:
     """Return the precoder (N, K) under any allocation but equal SINR. `stage` is the ZF stage behind the `beams`.
 
@@ -76,24 +79,18 @@ def allocated_precoder(link: Link, beams: Complexes, stage: ZeroForcing, allocat
     """
     if allocation == TIME_SHARING:
         return unit_columns(beams) * math.sqrt(link.power)
-    if math.isinf(stage.cost):
-        directions = unit_columns(_without_unheard_users(link.channel, beams))
-    else:
-        directions = unit_columns(stage.precoder)
-    if allocation != WATER_FILLING:  # All users get equal power.
-        return directions * math.sqrt(link.power / len(link.channel))
-    gains = own_powers(link.channel, directions)
-    is_reached = gains > 0
-    if is_reached.any():
-        powers = water_filled(link.noise / gains[is_reached], link.power)
-        directions[:, is_reached] *= np.sqrt(powers)
-    return directions
+    if allocation == WATER_FILLING:
+        return _water_filled_precoder(link, beams)
+    # All users get equal power.
+    directions = _without_unheard_users(link.channel, beams) if math.isinf(stage.cost) else stage.precoder
+    return unit_columns(directions) * math.sqrt(link.power / len(link.channel))
 
 
 def _snrs(link: Link, beams: Complexes, allocation: str) -> Reals:
     """Return each user's SNR (K,) with these analog beams, under any allocation but equal SINR."""
-    stage = zero_forcing(link.channel, beams, link.power)
-    precoder = allocated_precoder(link, beams, stage, allocation)
+    sent = sent_beams(link, beams)
+    stage = zero_forcing(link.channel, sent, link.power)
+    precoder = allocated_precoder(link, sent, stage, allocation)
     return own_powers(link.channel, precoder) / link.noise
 
 
@@ -115,7 +112,7 @@ def weighted_link(link: Link, beams: Complexes, allocation: str) -> Link | None:
     SNR / (1 + SNR) / c. So each c is weighted by that slope: the user's row of the channel is divided by its root.
     """
     snrs = _snrs(link, beams, allocation)
-    stage = zero_forcing(link.channel, beams)
+    stage = zero_forcing(link.channel, sent_beams(link, beams))
     if math.isinf(stage.cost) or not snrs.any():
         return None
     user_costs = np.linalg.norm(stage.precoder, axis=0) ** 2  # up to a common factor

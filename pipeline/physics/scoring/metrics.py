@@ -17,11 +17,23 @@ from airysweep.scenes.model.options import LinkBudget, Training
 from ..channels.link import Link
 from ..design.beams import Cubic
 from ..design.schemes.design import Design
+from ..hardware.delays import delayed
 from .allocation import EQUAL_SINR, TIME_SHARING, allocated_precoder
-from .zero_forcing import ZeroForcing, analog_stage, endpoint_powers, regularised_precoder, zero_forcing
+from .zero_forcing import (
+    ZeroForcing,
+    analog_stage,
+    endpoint_powers,
+    one_beam_for_each_user,
+    regularised_precoder,
+    zero_forcing,
+)
 
 _LN_2 = math.log(2)
 _OWN_POWERS = "it sets the users' powers itself, so power_allocation is not applied to it"
+_TOO_MANY_USERS = (
+    "zero forcing cannot separate more users than the array has elements, so all rates are 0; "
+    "set array.rf_chains to serve them in turns, or power_allocation to water_filling or time_sharing"
+)
 
 # The results are keyed by the names of the store's variables. A value is one number, or one for each user.
 Metrics = dict[str, float | list[float]]
@@ -78,6 +90,10 @@ class _DigitalStage(NamedTuple):
             return [_rate(link.power / (self.plain.cost * link.noise))] * len(self.wanted)
         return [_rate(signal / (link.noise + rest)) for signal, rest in zip(self.wanted, self.leaked, strict=True)]
 
+    def in_turns(self) -> "_DigitalStage":
+        """Return this stage for users who are served one after the other, so that no stream disturbs another."""
+        return self._replace(leaked=[0.0] * len(self.wanted))
+
     def metrics(self) -> Metrics:
         """Return the result variables that describe this stage."""
         cost, condition_number, sigma_min, _, _ = self.plain
@@ -115,17 +131,20 @@ def _stage_with(link: Link, precoder: Complexes, plain: ZeroForcing) -> _Digital
 def _digital_stage(
     link: Link, beams: Complexes | None, settings: ScoreSettings, improve: Improve | None, plain: ZeroForcing | None
 ) -> _DigitalStage:
-    """Return the digital stage at one frequency, behind these analog `beams` or with none.
+    """Return the digital stage at one frequency, behind these analog `beams` (N, B) or with none.
 
     `improve` is the iteration of a digital scheme that has one. `plain` is the ZF stage, if that is known already.
     """
     channel = link.channel
     allocation = settings.allocation or EQUAL_SINR
-    columns = _matched_filters(channel) if beams is None else beams
+    columns = _matched_filters(channel) if beams is None else one_beam_for_each_user(channel, beams)
     plain = plain or zero_forcing(channel, columns, link.power)
-    if allocation == TIME_SHARING:  # The users are served in turns, so no stream disturbs another.
-        stage = _stage_with(link, allocated_precoder(link, columns, plain, allocation), plain)
-        return stage._replace(leaked=[0.0] * len(channel))
+    if link.estimate is not None:  # The precoder is made for the estimate, and then meets the true channel.
+        believed = _digital_stage(link._replace(channel=link.estimate, estimate=None), beams, settings, improve, None)
+        stage = _stage_with(link, believed.precoder, plain)
+        return stage.in_turns() if allocation == TIME_SHARING else stage
+    if allocation == TIME_SHARING:
+        return _stage_with(link, allocated_precoder(link, columns, plain, allocation), plain).in_turns()
     if beams is not None and settings.regularization:
         return _stage_with(link, regularised_precoder(channel, beams, settings.regularization, link.power), plain)
     allocated = None if allocation == EQUAL_SINR else allocated_precoder(link, columns, plain, allocation)
@@ -176,6 +195,14 @@ def _analog_metrics(link: Link, design: Design) -> Metrics:
     return metrics
 
 
+def _chains_at(tone: Link, design: Design | None) -> Complexes | None:
+    """Return the weights (N, B) of all the RF chains at one tone, or None for a digital scheme."""
+    if design is None:
+        return None
+    chains = design.beams if design.chains is None else design.chains
+    return chains if design.delays is None else delayed(chains, design.delays, tone.detuning)
+
+
 def precoding_for(
     link: Link,
     tones: Sequence[Link],
@@ -184,14 +211,15 @@ def precoding_for(
     improve: Improve | None,
     plain: ZeroForcing | None = None,
 ) -> Precoding:
-    """Return the precoders at the carrier's `link` and at each tone. The analog beams are the same at all of them.
+    """Return the precoders at the carrier's `link` and at each tone. Only delays make the analog beams differ.
 
     A digital scheme has no `design`, and may have an iteration `improve`. `plain` is the ZF stage of the design on
     the carrier's link, if that is known already.
     """
-    beams = design.beams if design else None
-    carrier = _digital_stage(link, beams, settings, improve, plain)
-    at_tones = [_digital_stage(tone, beams, settings, improve, None) for tone in tones] if tones else []
+    carrier = _digital_stage(link, _chains_at(link, design), settings, improve, plain)
+    at_tones = (
+        [_digital_stage(tone, _chains_at(tone, design), settings, improve, None) for tone in tones] if tones else []
+    )
     metrics = carrier.metrics()
     if design:
         metrics |= _analog_metrics(link, design)
@@ -262,5 +290,7 @@ def score(link: Link, precoding: Precoding, settings: ScoreSettings) -> Scored:
     if by_tone is not None:
         at_tones = [(tone.precoder, share * own) for tone, own in zip(precoding.tones, by_tone, strict=True)]
     note = _OWN_POWERS if precoding.ignores_allocation and settings.allocation and len(rates) > 1 else ""
+    if not total and len(rates) > link.channel.shape[1] and not precoding.ignores_allocation and not turns:
+        note = _TOO_MANY_USERS
     beams = design.beams if design else None
     return Scored(metrics, beams, precoding.carrier.precoder, tones=at_tones, note=note, turns=turns)

@@ -88,6 +88,24 @@ def _zero_forcing(channel: Complexes, beams: Complexes, power: float) -> tuple[f
     return cost, condition_number, sigma_min, adjoint(precoder_rows), powers
 
 
+def whitened(beams: Complexes) -> Complexes:
+    """Return an orthonormal basis (N, B) of the span of the beams (N, B). A beam that adds nothing becomes 0."""
+    rows = beams.T.copy()
+    whiten(rows)
+    return rows.T
+
+
+def one_beam_for_each_user(channel: Complexes, chains: Complexes) -> Complexes:
+    """Return beams (N, K) that serve the digital stage as well as any number of analog beams `chains` (N, B) do.
+
+    They are the users' matched filters, projected onto the span of the chains. The rest of that span reaches nobody.
+    """
+    if chains.shape[1] == len(channel):
+        return chains
+    basis = whitened(chains)
+    return basis @ (channel @ basis).conj().T
+
+
 def zero_forcing(channel: Complexes, beams: Complexes, power: float = 1.0) -> ZeroForcing:
     """Return the ZF stage behind the analog beams (N, K), with a precoder that radiates `power` in all."""
     return ZeroForcing(*_zero_forcing(channel, beams, power))

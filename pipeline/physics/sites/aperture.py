@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from airysweep.pipeline.arrays import Reals
+from airysweep.pipeline.arrays import Indices, Reals
 
 from ..design.beams import Cubic, PanelCubic
 from ..design.search.basis import PhaseBasis, line_basis
@@ -46,6 +46,12 @@ class Aperture:
     positions: Reals  # (N, 3); x varies fastest, and the lowest row comes first
     lines: tuple[ArrayLine, ArrayLine]  # along each axis
     height: float  # the y of the centre
+    spacing: float  # between neighbouring elements
+
+    @property
+    def grid(self) -> Indices:
+        """Return the elements' numbers as a rectangle (rows, columns), with the lowest row first."""
+        return np.arange(len(self.positions)).reshape(-1, len(self.lines[0].x))
 
     @property
     def axes(self) -> list[int]:
@@ -90,4 +96,4 @@ def aperture_of(columns: int, rows: int, spacing: float, height: float) -> Apert
     x = np.tile(row.x, rows)
     y = np.repeat(column.x + height, columns)
     positions = np.column_stack([x, y, np.zeros(rows * columns)])
-    return Aperture(positions, (row, column), height)
+    return Aperture(positions, (row, column), height, spacing)

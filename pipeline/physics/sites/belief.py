@@ -19,7 +19,7 @@ from airysweep.scenes.model.seeds import with_seeds_set
 
 # Each kind of error has its own stream of random numbers. So a seed gives the same draws of one kind at any size of the
 # errors, and for any count of the other things. Stored results depend on these numbers.
-_USER_PLACES, _BLOCKER_PLACES, _USER_HEIGHTS, _BLOCKER_HEIGHTS, _OBJECT_PLACES = range(5)
+_USER_PLACES, _BLOCKER_PLACES, _USER_HEIGHTS, _BLOCKER_HEIGHTS, _OBJECT_PLACES, CHANNEL_ERRORS = range(6)
 
 _NEARER = 100  # What would move behind the array stops in front of it, at its former z divided by this.
 

@@ -18,7 +18,8 @@ from ..channels.link import Link
 from ..channels.scene_channel import Setup, States
 from ..channels.scene_link import link_with
 from ..design.schemes.design import Occasion, SurfaceControl
-from ..scoring.allocation import EQUAL_SINR
+from ..hardware.schedule import hardware_of
+from ..scoring.allocation import EQUAL_SINR, TIME_SHARING
 from ..sites.belief import believed_scene
 from .design import Cascade, CellModel, designed_states
 
@@ -72,8 +73,15 @@ def _plugin_states(setup: Setup, true_scene: Scene, states: States, index: int, 
 
 
 def _steered_states(setup: Setup, states: States, steered: Sequence[int]) -> list[Complexes]:
-    """Return the states of each of the `steered` surfaces, which are designed together."""
+    """Return the states of each of the `steered` surfaces, which are designed together for the served users.
+
+    If those are served in turns, one state must do for all turns. It is then designed as for time sharing.
+    """
     cascade, _ = _cascade(setup, states, steered)
+    if hardware := hardware_of(setup.scene):
+        served = hardware.served
+        allocation = TIME_SHARING if hardware.chains < len(served) else cascade.allocation
+        cascade = Cascade(cascade.direct[served], cascade.onward[served], cascade.lit, allocation)
     cells = [_cells(setup.scene.surfaces[index]) for index in steered]
     ends = np.cumsum([each.size for each in cells])
     return np.split(designed_states(cascade, cells), ends[:-1])

@@ -18,7 +18,8 @@ import numpy as np
 
 from airysweep.pipeline.arrays import Complexes, Reals
 
-from ..scoring.allocation import EQUAL_SINR, TIME_SHARING, WATER_FILLING, water_filled
+from ..scoring.allocation import EQUAL_SINR, TIME_SHARING, WATER_FILLING
+from ..scoring.selection import water_filled
 
 # These two belong to the amplitude model of Abeywickrama, Zhang, Wu and Yuen; eq. (27).
 _STEEPNESS = 1.6

@@ -10,46 +10,10 @@ at the best beams so far. Trained schemes and beams from geometry do not change 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from airysweep.pipeline.physics.channels.channel import EdgePath, Paths
-from airysweep.pipeline.physics.channels.link import Link
+from airysweep.pipeline.physics.channels.link import Link, link_of
 from airysweep.pipeline.physics.scoring.allocation import TIME_SHARING, merit, weighted_link
-from airysweep.pipeline.physics.sites.world import Point
 
 from .design import AnalogScheme, Design, Designer
-
-
-class _PathsOfOne(Paths):
-    """This view of `Paths` shows only one receiver's paths, whichever receiver is asked for."""
-
-    def __init__(self, paths: Paths, receiver: int) -> None:
-        self._paths = paths
-        self._receiver = receiver
-        self.has_obstacles = paths.has_obstacles
-        self.has_reflectors = paths.has_reflectors
-
-    def reflected(self, receiver: int) -> Sequence[Point]:
-        """Return the one receiver's mirror images."""
-        return self._paths.reflected(self._receiver)
-
-    def diffracted(self, receiver: int, with_reflections: bool = True) -> Sequence[Point]:
-        """Return the points at which the one receiver's paths bend at an edge."""
-        return self._paths.diffracted(self._receiver, with_reflections)
-
-    def over_one_edge(self, receiver: int) -> Sequence[EdgePath]:
-        """Return the one receiver's paths that bend at a single edge, from the best."""
-        return self._paths.over_one_edge(self._receiver)
-
-    def aiming_points(self, receiver: int) -> list[Point]:
-        """Return the points on which a beam for the one receiver may be focused, besides its own place."""
-        return self._paths.aiming_points(self._receiver)
-
-
-def _link_of_one(link: Link, user: int) -> Link:
-    """Return the link with all other users taken out. This user becomes user 0, and is the shaped user."""
-    users = link.geometry.users[[user]]
-    focused = link.geometry.focused[:, [user]].copy()
-    geometry = link.geometry._replace(users=users, focused=focused)
-    return link._replace(channel=link.channel[[user]], paths=_PathsOfOne(link.paths, user), geometry=geometry, user=0)
 
 
 @dataclass
@@ -65,7 +29,7 @@ class AllocatedDesigner:
     def _solo_designer(self, user: int) -> Designer:
         """Return the designer for the link on which this user is alone. All schemes share it."""
         if user not in self._solo_designers:
-            self._solo_designers[user] = self.designer.on_link(_link_of_one(self.link, user))
+            self._solo_designers[user] = self.designer.on_link(link_of(self.link, [user]))
         return self._solo_designers[user]
 
     def _each_alone(self, name: str, users: Sequence[int]) -> Design:

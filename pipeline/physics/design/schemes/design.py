@@ -11,8 +11,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Protocol
 
-from airysweep.pipeline.arrays import Complexes
+from airysweep.pipeline.arrays import Complexes, Reals
 from airysweep.pipeline.physics.channels.link import Link
+from airysweep.pipeline.physics.scoring.allocation import sent_beams
 from airysweep.pipeline.physics.scoring.zero_forcing import ZeroForcing, zero_forcing
 from airysweep.scenes.model.options import Training
 from airysweep.scenes.model.scene import Scene
@@ -40,6 +41,10 @@ class Design(NamedTuple):
     panel_cubics: Mapping[int, PanelCubic] = {}  # In three dimensions, these replace `cubics`.
     probes: int | None = None  # the number that a trained scheme sent
     stage: ZeroForcing | None = None  # on the link that the beams were designed for. `Designer.best` fills it in.
+    # If the digital stage mixes other weights than the users' beams, these are all of them (N, B). A plug-in may have
+    # more beams than users, and a user's beam may come from several subarrays.
+    chains: Complexes | None = None
+    delays: Reals | None = None  # (N, B) [s]: the true-time delay of each element in each chain
 
     @property
     def cost(self) -> float:
@@ -58,6 +63,8 @@ class AnalogScheme:
     unblocked: bool = False  # whether it is a reference that is scored with the blockers taken away
     uses_levels: bool = False  # whether its beams may depend on the power or the noise
     searches: Literal["no", "shaped", "all"] = "no"  # the users whose beams it searches on the channel
+    designs_once: bool = False  # whether it makes all users' beams at once, even if they are served in turns
+    sees_listeners: bool = False  # whether it also gets the users who only listen
 
 
 class Occasion(NamedTuple):
@@ -98,12 +105,11 @@ def controls_in(schemes: Mapping[str, Scheme]) -> dict[str, SurfaceControl]:
 class Designs(Protocol):
     """This interface gives the beams for one believed scene, under its power allocation and with its phase bits."""
 
-    @property
-    def link(self) -> Link:
-        """Return the link on which the beams are designed."""
-
     def of(self, name: str) -> Design:
         """Return the design of the analog scheme with this name."""
+
+    def merit(self, design: Design) -> float:
+        """Return a number that grows with the sum rate of such a design on this scene."""
 
 
 @dataclass
@@ -189,10 +195,12 @@ class Designer:
         if bits:
             design = self.best(name)
             beams = quantised(design.beams, bits)
+            chains = None if design.chains is None else quantised(design.chains, bits)
         else:
             design = scheme.design(self)
             beams = design.beams
-        stage = zero_forcing(self.link.channel, beams, self.link.power)
+            chains = design.chains
+        stage = zero_forcing(self.link.channel, sent_beams(self.link, beams), self.link.power)
         evaluations = design.evaluations
 
         # Compare them with the contained schemes. These go in reverse, so that the first one wins at an equal cost.
@@ -206,6 +214,8 @@ class Designer:
             evaluations += self.best(scheme.contains[0]).evaluations
 
         design = Design(beams, design.cubics, evaluations, design.on_limit, design.panel_cubics, design.probes, stage)
+        if chains is not None:  # Only a plug-in has them, and it contains no other scheme.
+            design = design._replace(chains=chains)
         self._made[name, bits] = design
         return design
 

@@ -7,10 +7,9 @@ users focused.
 
 import numpy as np
 
-from airysweep.pipeline.physics.scoring.allocation import unit_columns
 from airysweep.scenes.model.options import FixedBeam
 
-from ..beams import Cubic, panel_phase, phase_beam
+from ..beams import Cubic, panel_phase, phase_beam, unit_columns
 from ..trajectories import caustic_phase, cubic_through, lobes_missed, parabola
 from .design import Design, Designer, NotApplicableError, airy_design, panel_design, with_beam
 from .guides import guide_of

@@ -13,6 +13,7 @@ import numpy as np
 
 from airysweep.pipeline.arrays import Reals
 from airysweep.pipeline.physics.channels.link import Link
+from airysweep.pipeline.physics.scoring.allocation import sent_beams
 from airysweep.pipeline.physics.scoring.zero_forcing import zero_forcing
 from airysweep.pipeline.physics.sites.aperture import Aperture
 
@@ -20,7 +21,9 @@ from ..beams import Cubic, PanelCubic, panel_monomials, panel_phase, phase_beam
 from ..search.basis import PhaseBasis
 from ..search.descent import ALL_USERS, best_descent, descend, digital_phases, free_phases, spanning_shapes
 from ..search.objective import span_guard
+from ..search.subarray_descent import best_subarray_descent
 from .design import Design, Designer, airy_design, panel_design
+from .own_subarray import with_least_slope
 from .searched import best_airy, best_panel_airy
 from .straight import best_focal_points
 
@@ -44,6 +47,10 @@ def _optimised(
     With no shapes, `user` says whose phases are free. It may be ALL_USERS.
     """
     channel = designer.link.channel
+    if subarrays := designer.link.subarrays:
+        trial = best_subarray_descent(channel, subarrays, starts, shapes, user, trial_evaluations)
+        final = best_subarray_descent(channel, subarrays, [trial.phases], shapes, user, _FULL_EVALUATIONS)
+        return final.phases, trial.evaluations + final.evaluations
     guard = span_guard(designer.settings.phase_bits, _LEAST_GUARD)
     trial = best_descent(channel, guard, starts, shapes, user, trial_evaluations)
     final = descend(channel, guard, trial.phases, shapes, user, _FULL_EVALUATIONS)
@@ -115,8 +122,10 @@ def _search_order(link: Link) -> list[int]:
     return [*others, link.user] if others else []
 
 
-def _as_stored(cubic: Cubic) -> Cubic:
+def _as_stored(cubic: Cubic, link: Link) -> Cubic:
     """Return the cubic after a round trip through (B, F, theta), so that the stored parameters give just this beam."""
+    if link.subarrays:
+        cubic = with_least_slope(cubic, link.geometry)
     return Cubic.from_airy(*cubic.to_airy())
 
 
@@ -154,13 +163,13 @@ def _joint_on_line(designer: Designer, design: Design) -> Design:
     evaluations += count
 
     # Among reflectors, or where `best_path` is still better, descend again with its beams as a second start.
-    cost = zero_forcing(link.channel, phase_beam(phases.T)).cost
+    cost = zero_forcing(link.channel, sent_beams(link, phase_beam(phases.T))).cost
     if link.paths.has_reflectors or designer.best("best_path").cost < cost:
         straight = _nearest_cubic_phases(_phases_of(designer, "best_path"), line.basis)
         phases, count = _optimised(designer, [phases, straight], shapes, ALL_USERS)
         evaluations += count
 
-    cubics = [_as_stored(Cubic(*coefficients)) for coefficients in (phases @ fit / scale).tolist()]
+    cubics = [_as_stored(Cubic(*coefficients), link) for coefficients in (phases @ fit / scale).tolist()]
     return airy_design(link, dict(enumerate(cubics)), evaluations)
 
 
@@ -196,7 +205,7 @@ def _joint_on_panel(designer: Designer, design: Design) -> Design:
         fitted = PanelCubic.from_coefficients(coefficients)
         cubics[user] = foci[user]._replace(twist=fitted.twist)
         for axis in array.axes:
-            cubics[user] = cubics[user].with_cubic(axis, _as_stored(fitted.along(axis)))
+            cubics[user] = cubics[user].with_cubic(axis, _as_stored(fitted.along(axis), link))
     return panel_design(link, cubics, evaluations + count)
 
 

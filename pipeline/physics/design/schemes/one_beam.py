@@ -7,6 +7,8 @@ It turns a link's channel, paths and geometry into the plain arguments of search
 import functools
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from airysweep.pipeline.arrays import Complexes
 from airysweep.pipeline.physics.channels.link import Link
 from airysweep.pipeline.physics.scoring.zero_forcing import received_power
@@ -27,7 +29,17 @@ def objective_for(link: Link, settings: DesignSettings, beams: Complexes, user: 
     if link.channel.shape[1] == 1:
         return None
     least_power = settings.eta * received_power(link.channel, link.geometry.focused, user)
-    return beam_objective(link.channel, beams, user, least_power, span_guard(settings.phase_bits))
+    guard = span_guard(settings.phase_bits)
+    if link.outside is None:
+        return beam_objective(link.channel, beams, user, least_power, guard)
+
+    # On a subarray, each other beam acts like one more element that only that beam uses.
+    n_users, n_elements = link.channel.shape
+    channel = np.hstack([link.channel, link.outside])
+    others = np.eye(n_elements + n_users, n_users, -n_elements, complex)
+    channel[:, n_elements + user] = 0
+    objective = beam_objective(channel, others, user, least_power, guard)
+    return objective and objective._replace(rows=np.ascontiguousarray(objective.rows[:, :n_elements]))
 
 
 def is_wide(link: Link, user: int, edges: Sequence[Point]) -> bool:

@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 
 from airysweep.pipeline.arrays import Reals
-from airysweep.pipeline.physics.scoring.allocation import EQUAL_SINR, merit
 from airysweep.pipeline.physics.sites.belief import kept_inside
 from airysweep.scenes.model.motion import MOVING, place_of, shifted
 from airysweep.scenes.model.scene import Scene
@@ -111,10 +110,9 @@ def predicted(base: str, designer: Designer) -> Design:
     # If nothing moves, the moments have equal scenes, which are designed for only once.
     futures = {scene: episode.designs_for(scene) for scene in dict.fromkeys(scenes)}
     candidates = [future.of(base) for future in futures.values()]
-    allocation = designer.scene.power_allocation or EQUAL_SINR
 
     def total_merit(design: Design) -> float:
-        return sum(merit(futures[scene].link, design.beams, allocation) for scene in scenes)
+        return sum(futures[scene].merit(design) for scene in scenes)
 
     best = max(candidates, key=total_merit)
     return best._replace(evaluations=sum(design.evaluations for design in candidates), stage=None)

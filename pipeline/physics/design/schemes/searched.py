@@ -21,6 +21,7 @@ from ..search.objective import BeamObjective
 from ..search.panel import PanelOptimum, along_axis, search_panel
 from .design import Design, Designer, NotApplicableError, airy_design, panel_design, with_beam
 from .one_beam import is_wide, line_search, objective_for
+from .own_subarray import OwnSubarray
 from .straight import strongest_focal_points
 
 _LARGEST_GRID = 400_000_000  # beams. That is the grid of about 600 elements, which takes up to a minute.
@@ -35,6 +36,10 @@ _CONES_AT_ONCE = 256  # This limits the memory.
 
 def best_airy(designer: Designer, beams: Complexes, user: int) -> AiryOptimum | None:
     """Return the best Airy beam on a line for column `user` of `beams` (N, K), or None. The other columns are fixed."""
+    if designer.link.subarrays:
+        own = OwnSubarray(designer, beams, user)
+        found = best_airy(own.designer, own.focused, user)
+        return found and found._replace(cubic=own.whole_cubic(found.cubic))
     search = line_search(designer.link, designer.settings, beams, user)
     return search(True)
 
@@ -45,6 +50,10 @@ def best_panel_airy(designer: Designer, beams: Complexes, user: int, cubic: bool
     The other columns are fixed. If not `cubic`, the beam has B = 0.
     """
     link = designer.link
+    if link.subarrays:
+        own = OwnSubarray(designer, beams, user)
+        found = best_panel_airy(own.designer, own.focused, user, cubic)
+        return found and found._replace(beam=own.whole_panel_cubic(found.beam))
     geometry = link.geometry
     objective = objective_for(link, designer.settings, beams, user)
     if objective is None:
@@ -80,9 +89,19 @@ def _steering_points(link: Link) -> list[Sequence[float]]:
     return points
 
 
+def _cost(link: Link, design: Design) -> float:
+    """Return the ZF cost of a design for the shaped user's beam."""
+    if link.outside is None:
+        return zero_forcing(link.channel, design.beams).cost
+    # Beams on separate subarrays are orthonormal, so their fields at the users say all.
+    effective = link.outside.copy()
+    effective[:, link.user] = link.channel @ design.beams[:, link.user]
+    return zero_forcing(effective, np.eye(len(effective), dtype=complex)).cost
+
+
 def _cheapest(link: Link, designs: Sequence[Design]) -> Design:
     """Return the design with the lowest ZF cost, and give it the evaluations of all."""
-    best = min(designs, key=lambda design: zero_forcing(link.channel, design.beams).cost)
+    best = min(designs, key=lambda design: _cost(link, design))
     return best._replace(evaluations=sum(design.evaluations for design in designs))
 
 

@@ -12,7 +12,7 @@ from airysweep.pipeline.physics.channels.link import Link
 from airysweep.pipeline.physics.sites.geometry import focused_beams
 from airysweep.pipeline.physics.sites.world import Point
 
-from ..beams import quantised
+from ..beams import quantised, unit_columns
 from ..search.choices import best_choices, consecutive_lists
 from ..search.objective import span_guard
 from .design import Design, Designer
@@ -48,6 +48,9 @@ def best_focal_points(designer: Designer) -> tuple[Reals, int]:
     ]
     points = np.concatenate(by_user)
     beams = quantised(focused_beams(geometry.k, geometry.array, points), designer.settings.phase_bits)
+    if link.subarrays:
+        owners = np.repeat(np.arange(len(by_user)), [len(own) for own in by_user])
+        beams = unit_columns(beams * link.subarrays.user_masks[:, owners])
     lists = consecutive_lists(map(len, by_user))  # Each user has one range of the columns of `beams`.
     guard = span_guard(bits=None)  # The beams are rounded already, so no margin for their rounding is needed.
     chosen, evaluations = best_choices(link.channel, beams, lists, guard)
