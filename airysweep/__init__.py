@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from ._codebook.api import Codebook
     from ._evaluate import airy_beam, evaluate
     from ._figures.api import plot_field, plot_sweep
+    from ._learning.api import learn
     from ._paths import paths
+    from ._placing import place
     from ._registering import register_metric, register_scheme, register_surface, register_tracker, register_training
     from .pipeline.physics.design.training.sounding import TrainingArray
     from .scenes.errors import AirysweepError
@@ -69,8 +71,10 @@ __all__ = [
     "channels",
     "combine",
     "evaluate",
+    "learn",
     "open_results",
     "paths",
+    "place",
     "plot_field",
     "plot_sweep",
     "query",
@@ -109,7 +113,9 @@ _MODULES = (
     "._evaluate",
     "._paths",
     "._api",
+    "._placing",
     "._channels.api",
+    "._learning.api",
     "._codebook.api",
     "._figures.api",
 )

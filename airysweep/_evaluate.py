@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .pipeline.arrays import Complexes
+from .pipeline.execution.antenna_arrays import ANTENNA_CHANNEL, antenna_channel
 from .pipeline.execution.level_groups import PROCESS_SITES
 from .pipeline.execution.recorder import record
 from .pipeline.execution.surface_arrays import SURFACE_DIMS, surface_arrays
@@ -65,7 +66,8 @@ def evaluate(
         The result variables of a store, with rates in bit/s/Hz. It also has the complex ``channel`` (user,
         element), and the analog ``beams`` and the whole ``precoder`` (scheme, element, user). With surfaces,
         ``channel`` is ``direct_channel + (from_surface * surface_states) @ to_surface``. With `Tracking`, these are
-        those of the start, and ``rate_over_time`` (scheme, time, user) holds the rates at each moment.
+        those of the start, and ``rate_over_time`` (scheme, time, user) holds the rates at each moment. If a user has
+        several antennas, ``antenna_channel`` (user, user_antenna, element) has their rows before they are combined.
 
     Examples
     --------
@@ -129,6 +131,10 @@ def _dataset(result: ScoredScene, values: Values, schemes: Sequence[str]) -> xr.
         if name not in ("status", "error", "outdated", *CHECKSUMS)
     }
     variables["channel"] = ("user", "element"), link.channel, {"long_name": "channel", "units": "1"}
+    by_antenna = antenna_channel(result.antennas[0])
+    if by_antenna.shape[1] > 1:
+        attributes = {"long_name": "antenna channel", "units": "1"}
+        variables[ANTENNA_CHANNEL] = ("user", "user_antenna", "element"), by_antenna, attributes
     absent = np.full_like(link.geometry.focused, np.nan)
     for name in ("beams", "precoder"):
         by_scheme = [getattr(scored, name) for scored in result.schemes]

@@ -32,6 +32,10 @@ def register_scheme(
     The scale of its weights does not matter. Analog beams pass through the same zero-forcing stage and power
     constraint as the built-in schemes.
 
+    After its fixed arguments, a plug-in of any kind may name these, with no default: ``params``, which are the scene's
+    own; ``rng``, a `numpy.random.Generator` that the scene seeds; and ``shaped_user``, the number of the user who gets
+    the shaped beam. That number is also in ``scene.airy_user``.
+
     Parameters
     ----------
     name : str
@@ -66,7 +70,7 @@ def register_training(name: str, function: Protocol | None = None) -> Callable[.
     """Register your own training protocol as a scheme that sweeps can name.
 
     It learns its beams from probes (pilot beams), and is given nothing else of the scene. A probe past its budget
-    fails the scene.
+    fails the scene. It may also name ``params``, ``rng`` and ``shaped_user``, as in `register_scheme`.
 
     Parameters
     ----------
@@ -139,7 +143,8 @@ def register_surface(name: str, function: Callable[..., ArrayLike] | None = None
     function : callable, optional
         ``function(scene, direct, from_surface, to_surface, snr)`` returns the complex states (cells,), of size 1 or
         less. The channel is then ``direct + (from_surface * states) @ to_surface``, and ``snr`` is the total power over
-        the noise. The surface's `phase_bits`, `min_amplitude` and `loss_db` are applied to what it returns.
+        the noise. The surface's `phase_bits`, `min_amplitude` and `loss_db` are applied to what it returns. The
+        function may also name ``params``, ``rng`` and ``shaped_user``, as in `register_scheme`.
 
     Returns
     -------
@@ -189,8 +194,8 @@ def register_metric(
         is no value. ``channel`` (users, elements) is the true channel, with a row for every user. ``precoder``
         (elements, users) has the transmit power in it, and a zero column for a user who is not being served. So
         ``channel @ precoder`` is what is received, on the scale of the power ``noise``. The function may also name
-        ``rng``, ``shaped_user`` and ``antennas``. The last is a list with each user's channel (antennas, elements)
-        before its antennas are combined.
+        ``params``, ``rng``, ``shaped_user`` and ``antennas``. The last is a list with each user's channel (antennas,
+        elements) before its antennas are combined.
     units : str, default "1"
         The unit that tables and plots show, such as ``"bit/s/Hz"`` or ``"dB"``.
     long_name : str, optional

@@ -38,6 +38,12 @@ PARTS = 2_000
 PART_DEPTH = 8  # levels of parts and includes inside each other
 PLAN_VARIANTS = 500  # ways in which it reads its floor plans
 
+# These limit the user's own parameters.
+PARAMS = 64  # names in one sweep or store
+PARAM_CHARACTERS = 200  # of a word
+PARAM_WHOLE_NUMBER = 10**12  # A scene's identity keeps 41 bits of a number, so it tells all of these apart.
+PARAM_NUMBER = 1e100  # A column holds words as numbers beyond this.
+
 # These limit one file.
 SWEEP_FILE_BYTES = 16 * 2**20
 YAML_DEPTH = 40

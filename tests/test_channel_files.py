@@ -165,5 +165,7 @@ def test_the_channel_of_each_antenna(run, cli, refused):
     np.testing.assert_allclose(found[0, 0, :, :, 1], alone, rtol=1e-4)
     np.testing.assert_allclose(found[1, 0, :, :, 0], alone, rtol=1e-4)
     np.testing.assert_allclose(found[2, :, 0, :, 0], channel(PRINCIPAL))
+    evaluated = airysweep.evaluate(airysweep.scene_at(results, 1), ["focusing"])
+    np.testing.assert_array_equal(evaluated.antenna_channel, found[1, :, :, :, 0])
     assert found[:, 1, 1].isnull().all() and found[1:, :, :, :, 1:].isnull().all()
     assert "not to a .csv file" in refused("channels", "x.zarr", "--antennas", "--scene", 0, "--out", "h.csv")

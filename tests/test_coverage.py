@@ -221,3 +221,15 @@ def test_desks_in_rows_stay_desks_and_their_height_is_no_site(run, output, refus
     assert "9 desks" in output("place", "x.zarr", "--where", "users.0.y < 1 m")
     for more in ([], ["--by", "users.0.y"]):
         assert "no part of a site" in refused("place", "x.zarr", *more)
+
+
+def test_python_chooses_the_same_sites_as_the_command(store, output):
+    results = airysweep.open_results(store)
+    printed = output("place", store, "--by", "site", "--count", 2, "--floor", "20 Mbit/s", "--format", "csv")
+    sites = airysweep.place(results, 2, by="site", floor="20 Mbit/s")
+    pd.testing.assert_frame_equal(sites, pd.read_csv(io.StringIO(printed)), check_dtype=False)
+    assert any("do not interfere" in note for note in sites.attrs["notes"])
+    assert sorted(airysweep.place(results, 2, table="desks").desk) == sorted(DESKS)
+    for wrong, words in (({"table": "desk"}, "did you mean 'desks'"), ({"count": 1.5}, "whole number")):
+        with pytest.raises(airysweep.AirysweepError, match=words):
+            airysweep.place(results, **wrong)

@@ -1,5 +1,6 @@
 """`airysweep learn`, its files, and the scheme `learned`."""
 
+import doctest
 import io
 import subprocess
 import sys
@@ -179,3 +180,16 @@ def test_what_cannot_be_learned_is_refused(cli, client, change, options, said):
     ]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 2 and said in done.stderr and not Path("m.npz").exists()
+
+
+def test_python_trains_a_model_as_its_example_shows():
+    """The tests of docstrings skip the training, because JAX stays out of their process."""
+    examples = doctest.DocTestParser().get_examples(airysweep.learn.__doc__)
+    *set_up, last = (example.source for example in examples)
+    code = f"{''.join(set_up)}print(repr(\n{last}))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == examples[-1].want
+    scene = {"users": [{"x": -0.1, "z": 3}], "blockers": [{"kind": "knife_edge", "z": 1.5, "edge": 0}]}
+    rates = airysweep.evaluate(scene | {"predictor": "model.npz"}, ["focusing", "learned"], length_unit="m").sum_rate
+    assert rates[1] > rates[0]
+    with pytest.raises(airysweep.AirysweepError, match="did you mean 'probes'"):
+        airysweep.learn(airysweep.open_results("drawn.zarr"), "other.npz", inputs="probe")

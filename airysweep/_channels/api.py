@@ -9,8 +9,9 @@ import xarray as xr
 
 from ..pipeline.aggregation.columns import columns_of
 from ..pipeline.arrays import Complexes, Indices
+from ..pipeline.execution.antenna_arrays import ANTENNA_CHANNEL
 from ..pipeline.execution.batch import Batch
-from ..pipeline.execution.scene_arrays import ANTENNA_CHANNEL, Sizes, scene_arrays
+from ..pipeline.execution.scene_arrays import Sizes, scene_arrays
 from ..pipeline.execution.stream import pieces_of_batch
 from ..scenes.errors import InputError
 from ..store.description import table_of

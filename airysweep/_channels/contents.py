@@ -8,7 +8,8 @@ import pandas as pd
 
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.arrays import Complexes, Indices, Reals
-from ..pipeline.execution.scene_arrays import ANTENNA_CHANNEL, Sizes
+from ..pipeline.execution.antenna_arrays import ANTENNA_CHANNEL
+from ..pipeline.execution.scene_arrays import Sizes
 from ..pipeline.execution.surface_arrays import SURFACE_DIMS
 from ..pipeline.physics.channels.scene_channel import band_tones
 from ..pipeline.physics.sites.scene_world import array_of, cells_of

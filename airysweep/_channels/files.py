@@ -19,7 +19,7 @@ import zarr
 
 from .._output import output_file, write_mat
 from ..pipeline.arrays import Indices
-from ..pipeline.execution.scene_arrays import ANTENNA_CHANNEL
+from ..pipeline.execution.antenna_arrays import ANTENNA_CHANNEL
 from ..pipeline.execution.surface_arrays import SURFACE_DIMS
 from ..scenes.errors import InputError
 from ..scenes.paths import local_path

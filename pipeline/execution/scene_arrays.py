@@ -1,6 +1,5 @@
 """This module computes again what a store does not keep: the channels of some scenes, and one scheme's weights."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,17 +9,16 @@ from airysweep.scenes.model.table import SceneTable
 from airysweep.scenes.model.validity import invalid_reasons
 from airysweep.store.schema import Values, blank_results
 
-from ..arrays import Complexes
 from ..physics.episodes import score_scene
 from ..physics.stages import ScoredScene
 from ..plugins.error_places import describe_error
+from .antenna_arrays import ANTENNA_CHANNEL, antenna_channel
 from .batch import Batch, schemes_of
 from .level_groups import PROCESS_SITES
 from .recorder import record
 from .sizes import surface_cells
 from .surface_arrays import SURFACE_DIMS, surface_arrays
 
-ANTENNA_CHANNEL = "antenna_channel"  # This array has a row for each antenna of each user.
 _WEIGHTS = ("beams", "precoder")  # These are attributes of a scored scheme, and the names of their arrays.
 
 
@@ -71,16 +69,6 @@ class Sizes(NamedTuple):
 def _put(target: Any, values: Any) -> None:
     """Copy an array into the first corner of `target`, which may be larger along each dimension."""
     target[tuple(slice(length) for length in values.shape)] = values
-
-
-def antenna_channel(rows_by_user: Sequence[Complexes]) -> Complexes:
-    """Stack each user's rows (antennas, elements) as (users, antennas, elements). NaN fills up a user with fewer."""
-    most_antennas = max(map(len, rows_by_user))
-    elements = rows_by_user[0].shape[1]
-    stacked = np.full((len(rows_by_user), most_antennas, elements), np.nan, complex)
-    for target, rows in zip(stacked, rows_by_user, strict=True):
-        _put(target, rows)
-    return stacked
 
 
 def _blank_arrays(sizes: Sizes, with_channel: bool, batch: Batch) -> Values:
