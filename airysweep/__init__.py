@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ._evaluate import airy_beam, evaluate
     from ._figures.api import plot_field, plot_sweep
     from ._learning.api import learn
+    from ._merging import merge
     from ._paths import paths
     from ._placing import place
     from ._registering import register_metric, register_scheme, register_surface, register_tracker, register_training
@@ -72,6 +73,7 @@ __all__ = [
     "combine",
     "evaluate",
     "learn",
+    "merge",
     "open_results",
     "paths",
     "place",
@@ -112,6 +114,7 @@ _MODULES = (
     "._registering",
     "._evaluate",
     "._paths",
+    "._merging",
     "._api",
     "._placing",
     "._channels.api",

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from distributed import Client
 
+from ._sweep_source import definition_named
 from .pipeline.aggregation.columns import columns_of
 from .pipeline.aggregation.outcomes import BAND, FLOOR
 from .pipeline.aggregation.pairs import paired
@@ -25,6 +26,7 @@ from .store.combination import combined
 from .store.consistency import refuse_mixed_stores
 from .store.description import stored_scene
 from .store.folder import store_path
+from .store.location import locate
 from .store.reader import in_memory, open_store, retrying
 
 _log = logging.getLogger("airysweep")
@@ -57,9 +59,10 @@ def run(
     Parameters
     ----------
     sweep : Sweep, mapping, str or path
-        A `Sweep`, its keys as a mapping, a YAML file, or the name of a built-in study.
+        A `Sweep`, its keys as a mapping, a YAML file, or the name of a built-in study. It may also name a store, whose
+        scenes are then run again.
     out : str or path
-        The store: a Zarr folder to create, resume or extend.
+        The store: a local Zarr folder to create, resume or extend.
     client : distributed.Client, optional
         A cluster to use. It is left running. By default, local processes are started and then stopped,
         unless the sweep is a few seconds of small scenes.
@@ -86,17 +89,18 @@ def run(
     >>> int((results.status == "done").sum())
     16
     """
-    if not isinstance(sweep, Sweep):
-        sweep = Sweep(**sweep) if isinstance(sweep, Mapping) else Sweep.load(sweep)
+    if isinstance(sweep, Mapping):
+        sweep = Sweep(**sweep)
+    definition = definition_of(sweep) if isinstance(sweep, Sweep) else definition_named(sweep)
     with Session(ClusterChoice(client, workers=workers), load_settings(dask_config), progress) as session:
-        session.run(definition_of(sweep), store_path(out), overwrite)
+        session.run(definition, store_path(out), overwrite)
     dataset = open_results(out)
     for line in cautions(columns_of(dataset, from_one_store=True)):
         _log.warning("%s", line)
     return dataset
 
 
-def open_results(path: PathLike) -> xr.Dataset:
+def open_results(path: PathLike, *, storage_options: Mapping[str, Any] | None = None) -> xr.Dataset:
     """Open a store, finished or not.
 
     A store of up to 256 MiB is read into memory. A larger one is read when its values are used.
@@ -104,7 +108,9 @@ def open_results(path: PathLike) -> xr.Dataset:
     Parameters
     ----------
     path : str or path
-        The store's folder.
+        The store's folder, a zip file of it, or the URL of either, such as ``"https://..."`` or ``"s3://..."``.
+    storage_options : mapping, optional
+        For a URL, the options of fsspec's file system, such as the ``key`` and the ``secret`` of a bucket.
 
     Returns
     -------
@@ -122,7 +128,7 @@ def open_results(path: PathLike) -> xr.Dataset:
     """
 
     def read() -> xr.Dataset:
-        dataset = open_store(path)
+        dataset = open_store(locate(path, storage_options))
         return in_memory(dataset) if dataset.nbytes <= _LOAD_UP_TO else dataset
 
     return retrying(read)

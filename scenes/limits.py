@@ -55,3 +55,9 @@ PLAN_LAYERS = 200
 PLAN_LINES = 2_000_000  # entities of a drawing with its blocks expanded, or triangles of a Sionna scene
 PATTERN_GAINS = 70_000  # This is enough for one gain at each degree of both angles.
 PREDICTOR_BYTES = 4 * 2**20
+
+# These limit the files that a store keeps of its sweeps. They lie in its attributes, which every reader loads.
+# A larger plug-in is refused. Of any other file, the store keeps the name and the hash, so that its sweep still runs.
+KEPT_FILE_BYTES = 4 * 2**20
+KEPT_STORE_BYTES = 16 * 2**20  # of all the files together
+KEPT_VALUES = 100_000  # in the keys of a sweep from Python; writing more as a sweep file would take seconds

@@ -10,9 +10,15 @@ from .errors import InputError
 _URL_START = r"[A-Za-z][A-Za-z0-9+.-]+:[/\\]"
 
 
+def is_url(path: str | os.PathLike[str]) -> bool:
+    """Return whether a name is a URL, also after `Path` has dropped one of its slashes."""
+    text = os.fspath(path)
+    return "://" in text or bool(re.match(_URL_START, text))
+
+
 def local_path(path: str | os.PathLike[str]) -> Path:
     """Return the path with a leading ``~`` expanded to the home folder. Raise an `InputError` for a URL."""
     text = os.fspath(path)
-    if "://" in text or re.match(_URL_START, text):
+    if is_url(text):
         raise InputError(f"{text}: expected a place on a mounted disk, not a URL")
     return Path(os.path.expanduser(text))  # noqa: PTH111 (Path.expanduser raises for a name such as ~x.zarr)

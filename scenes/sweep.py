@@ -1,5 +1,6 @@
 """The public `Sweep`. docs/sweep-files.md describes its keys."""
 
+import json
 import logging
 import os
 from collections.abc import Iterator, Sequence
@@ -12,6 +13,8 @@ from yaml.representer import Representer, SafeRepresenter
 from .errors import InputError, Place, counted
 from .files.assignments import assignments_of
 from .files.definition import Definition, define
+from .files.origin import Origin, absolute_path, recorded_reads
+from .files.plain_keys import PlainKeys
 from .files.sources import find_sweep_file, read_sweep_file
 from .model.assets import Asset
 from .model.scene import Scene
@@ -95,7 +98,10 @@ class Sweep:
     """
 
     def __init__(self, **keys: Any) -> None:
-        self._set(define(keys, Place("Sweep()"), Path(), "sweep"))
+        with recorded_reads() as files:
+            definition = define(keys, Place("Sweep()"), Path(), "sweep")
+        plain = PlainKeys(keys)
+        self._set(replace(definition, origin=Origin(keys=plain.data, has_objects=plain.has_objects, files=files)))
 
     @classmethod
     def load(cls, source: str | os.PathLike[str]) -> "Sweep":
@@ -154,8 +160,10 @@ def _warn(definition: Definition) -> None:
 def _read(source: str | os.PathLike[str], assignments: Sequence[str]) -> Definition:
     """Return the definition of a sweep file or a built-in study, changed by the assignments."""
     file = find_sweep_file(source, Path())
-    entries, place = read_sweep_file(file)
-    return define(entries, place, file.parent, file.stem, assignments_of(assignments))
+    with recorded_reads() as files:
+        entries, place = read_sweep_file(file)
+        definition = define(entries, place, file.parent, file.stem, assignments_of(assignments))
+    return replace(definition, origin=Origin(file=absolute_path(file), assignments=tuple(assignments), files=files))
 
 
 def assigned_definition(source: str, assignments: Sequence[str]) -> Definition:
@@ -178,4 +186,9 @@ def definition_of(sweep: Sweep) -> Definition:
     known = sweep._definition.metric_places
     metric_places = {name: known.get(name, Place("Sweep.metrics")) for name in sweep.metrics}
     record = replace(sweep._definition.record, name=sweep.name)
-    return replace(sweep._definition, name=sweep.name, scheme_places=places, metric_places=metric_places, record=record)
+    now = replace(sweep._definition, name=sweep.name, scheme_places=places, metric_places=metric_places, record=record)
+
+    # A store keeps such a change as the assignment that has the same effect on the sweep's file.
+    changed = [key for key in ("schemes", "metrics") if getattr(now, key) != getattr(sweep._definition, key)]
+    assignments = tuple(f"{key}={json.dumps(getattr(now, key))}" for key in changed)
+    return replace(now, origin=now.origin and replace(now.origin, assignments=assignments))

@@ -44,12 +44,20 @@ def apply_plan(path: Path, plan: StorePlan) -> None:
         _update_in_place(path, plan)
         return
     with replacement(path) as folder:
-        zarr.create_group(CheckedStore(folder), zarr_format=3, attributes=plan.header.attributes())
-        _write_description(folder, plan)
+        lay_out_store(folder, plan)
         _write_results(folder, path, plan)
         if plan.old:
             sizes = {"scene": plan.table.size, "scheme": len(plan.schemes), "user": plan.users}
             copy_own_columns(path, plan.old, folder, sizes)
+
+
+def lay_out_store(folder: Path, plan: StorePlan) -> None:
+    """Write all of a new store but the chunks of its results. The caller must then write each block."""
+    zarr.create_group(CheckedStore(folder), zarr_format=3, attributes=plan.header.attributes())
+    _write_description(folder, plan)
+    shape = plan.table.size, len(plan.schemes), plan.users
+    for name, variable in plan.header.results.items():
+        create_array(folder / name, variable.dims, shape[: len(variable.dims)], variable.fill, variable.attributes())
 
 
 def _update_in_place(path: Path, plan: StorePlan) -> None:
@@ -90,18 +98,14 @@ def _write_description(folder: Path, plan: StorePlan) -> None:
 def _write_results(folder: Path, old_store: Path, plan: StorePlan) -> None:
     """Write every chunk of every result into a new store. A block that the plan does not keep is all pending."""
     results = plan.header.results
-    shape = plan.table.size, len(plan.schemes), plan.users
-    for name, variable in results.items():
-        create_array(folder / name, variable.dims, shape[: len(variable.dims)], variable.fill, variable.attributes())
-
     first_blank_block = None
     for block in range(n_blocks(plan.table.size)):
         rows = rows_of(block, plan.table.size)
         scenes = rows.stop - rows.start
         if block in plan.kept:
-            _write_block(folder, plan, block, _kept_results(old_store, plan, plan.kept[block], scenes))
+            write_block(folder, plan, block, _kept_results(old_store, plan, plan.kept[block], scenes))
         elif first_blank_block is None:
-            _write_block(folder, plan, block, blank_results(scenes, len(plan.schemes), plan.users, results))
+            write_block(folder, plan, block, blank_results(scenes, len(plan.schemes), plan.users, results))
             first_blank_block = block
         else:
             # All blank blocks have the same bytes, so they are copied and not compressed again.
@@ -110,7 +114,7 @@ def _write_results(folder: Path, old_store: Path, plan: StorePlan) -> None:
                 (folder / name / chunk_name(block, len(variable.dims))).write_bytes(blank_chunk.read_bytes())
 
 
-def _write_block(folder: Path, plan: StorePlan, block: int, values: Values) -> None:
+def write_block(folder: Path, plan: StorePlan, block: int, values: Values) -> None:
     """Write one block's chunk of each result, and note that these chunks belong together."""
     for name, variable in plan.header.results.items():
         file, content = chunk_file(folder / name, block, values[name], variable.fill)
@@ -156,12 +160,16 @@ def _kept_results(old_store: Path, plan: StorePlan, kept: KeptBlock, scenes: int
         if name in plan.metrics:
             is_waiting = (is_computable & (marks == METRIC_PENDING)).any(axis=1)
             values["status"][(values["status"] == DONE) & is_waiting] = PENDING
+    return add_checksums(values)
 
-    # Only what has been computed gets a checksum.
+
+def add_checksums(values: Values) -> Values:
+    """Fill in the blank checksums among the results of a block, and return them. Only what is computed gets one."""
+    is_pending = values["scheme_status"] == CELL_PENDING
     checksums = checksums_of(values)
     is_started = ~is_pending.all(axis=1)
     values["cell_checksum"][~is_pending] = checksums["cell_checksum"][~is_pending]
     values["scene_checksum"][is_started] = checksums["scene_checksum"][is_started]
-    for name in metrics_in(results):
+    for name in metrics_in(values):
         values[checksum_of(name)] = checksums[checksum_of(name)]
     return values

@@ -23,6 +23,7 @@ from .checksums import checksums_of
 from .description import described, digest_of, sweep_record, table_of, with_role
 from .guessed_roles import declared_or_guessed
 from .header import Header, read_history
+from .kept_sources import joined_sources, stored_sources
 from .plugin_changes import changed_plugins
 from .result_list import joined_results, listed_results, refuse_unusable_names
 from .roles import Roles, settle_roles, stored_roles
@@ -71,6 +72,7 @@ def combined(datasets: Mapping[str, xr.Dataset]) -> xr.Dataset:
         history=[entry for dataset in datasets.values() for entry in read_history(dataset.attrs["history"])],
         results=results,
         roles=_joined_roles(datasets, tables, table),
+        sources=joined_sources(*(stored_sources(dataset.attrs) for dataset in datasets.values())),
     )
     coordinates = {"scene": np.arange(table.size), "scheme": np.array(schemes, object), "user": np.arange(users)}
     return xr.Dataset(arrays, coordinates, header.attributes())

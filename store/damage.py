@@ -7,7 +7,6 @@ is the store's folder, and `header` holds its attributes.
 """
 
 import json
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from airysweep.scenes.errors import InputError
 from airysweep.scenes.model.assets import is_content_of, name_in
 
 from .arrays import KEY_ENCODING, takes_our_chunks
+from .containers import ReadablePath
 from .description import digest_of, stored_identities, table_of
 from .files import READ_FAULTS, StoreError, chunk_name, file_passes_checksum, open_array
 from .header import Header
@@ -25,7 +25,7 @@ from .schema import SCENE, n_blocks
 _SMALL_COORDINATES = "scheme", "user"  # These variables do not run along the scenes, and each is one chunk.
 
 
-def array_metadata(folder: Path) -> dict[str, Any] | None:
+def array_metadata(folder: ReadablePath) -> dict[str, Any] | None:
     """Return the Zarr metadata of the variable in this folder, or None if it is missing or cannot be parsed."""
     try:
         metadata = json.loads((folder / "zarr.json").read_bytes())
@@ -34,7 +34,7 @@ def array_metadata(folder: Path) -> dict[str, Any] | None:
         return None
 
 
-def is_saved_copy(path: Path, header: Header) -> bool:
+def is_saved_copy(path: ReadablePath, header: Header) -> bool:
     """Return whether another program wrote the chunks. It may name them differently, and leave out the empty ones."""
     for folder in header.folders(path).values():
         metadata = array_metadata(path / folder)
@@ -43,7 +43,7 @@ def is_saved_copy(path: Path, header: Header) -> bool:
     return False
 
 
-def is_encoded_otherwise(path: Path, header: Header) -> bool:
+def is_encoded_otherwise(path: ReadablePath, header: Header) -> bool:
     """Return whether another program has changed a result's chunks or codecs, so that our writer cannot add to it."""
     for name in header.results:
         metadata = array_metadata(path / name)
@@ -52,7 +52,7 @@ def is_encoded_otherwise(path: Path, header: Header) -> bool:
     return False
 
 
-def is_selection(path: Path, header: Header) -> bool:
+def is_selection(path: ReadablePath, header: Header) -> bool:
     """Return whether this is a saved copy of only some of the scenes or schemes, or of them in another order."""
     try:
         scenes = np.asarray(open_array(path, "scene")[...]).tolist()
@@ -66,7 +66,7 @@ def is_selection(path: Path, header: Header) -> bool:
     return scenes != list(range(header.scenes)) or schemes != list(header.sweep.schemes)
 
 
-def read_description(path: Path, header: Header) -> xr.Dataset:
+def read_description(path: ReadablePath, header: Header) -> xr.Dataset:
     """Return a dataset of only the identities, parameters and labels. This works even if the results are damaged."""
     folders = header.folders(path)
     arrays = {name: open_array(path, folders[name]) for name in header.described}
@@ -74,7 +74,7 @@ def read_description(path: Path, header: Header) -> xr.Dataset:
     return xr.Dataset(variables, attrs=header.attributes())
 
 
-def refuse_damaged_contents(path: Path, header: Header) -> None:
+def refuse_damaged_contents(path: ReadablePath, header: Header) -> None:
     """Raise a `StoreError` if the store's copy of a plan, a pattern or a predictor does not match its hash."""
     for text, content in header.sweep.contents.items():
         if not is_content_of(text, content):
@@ -84,7 +84,7 @@ def refuse_damaged_contents(path: Path, header: Header) -> None:
             )
 
 
-def refuse_changed_constants(path: Path, dataset: xr.Dataset) -> None:
+def refuse_changed_constants(path: ReadablePath, dataset: xr.Dataset) -> None:
     """Raise a `StoreError` if a field that all the scenes share has been changed in the store's attributes.
 
     The first scene has all these fields, so its `scene_id` serves as their checksum.
@@ -101,7 +101,7 @@ def refuse_changed_constants(path: Path, dataset: xr.Dataset) -> None:
         )
 
 
-def description_is_whole(path: Path, header: Header) -> bool:
+def description_is_whole(path: ReadablePath, header: Header) -> bool:
     """Return whether all the scenes can be read back, and have the stored identities and labels."""
     try:
         dataset = read_description(path, header).assign_coords(scene=open_array(path, "scene")[:])
@@ -115,7 +115,7 @@ def description_is_whole(path: Path, header: Header) -> bool:
         return False
 
 
-def _damaged_blocks_of(name: str, folder: Path, header: Header, is_copy: bool) -> list[int]:
+def _damaged_blocks_of(name: str, folder: ReadablePath, header: Header, is_copy: bool) -> list[int]:
     """Return the blocks of one variable that are damaged. If its metadata is lost or has the wrong size, all are."""
     is_small = name in _SMALL_COORDINATES
     blocks = list(range(1 if is_small else n_blocks(header.scenes)))
@@ -130,7 +130,7 @@ def _damaged_blocks_of(name: str, folder: Path, header: Header, is_copy: bool) -
     return [block for block in blocks if not file_passes_checksum(folder / chunk_name(block, n_dims))]
 
 
-def damaged_blocks(path: Path, header: Header) -> dict[str, list[int]]:
+def damaged_blocks(path: ReadablePath, header: Header) -> dict[str, list[int]]:
     """Return, for each damaged variable of the store, the numbers of its damaged blocks.
 
     In our own layout, this checks each chunk's checksum, and decompresses nothing. In a saved copy, it reads the

@@ -3,6 +3,8 @@
 A file is written under another name, synced to the disk, and then renamed. Each chunk ends in a CRC, which is checked
 when it is read. A run may also replace the whole store under a reader (see folder.py). Each build of a store is a
 *generation*, and a reader that meets two generations raises an error instead of mixing them.
+
+A store in a zip file or at a URL (see containers.py) is read with the same checks.
 """
 
 import asyncio
@@ -12,17 +14,19 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import AsyncIterator, Iterator
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 import zarr
-from zarr.storage import LocalStore
+from zarr.abc.store import Store
+from zarr.storage import LocalStore, WrapperStore
 
 from airysweep.scenes.errors import AirysweepError
 
-from .codecs import passes_checksum
+from .codecs import CHECKSUM_BYTES, passes_checksum
+from .containers import ContainedPath, ReadablePath
 
 PARTIAL = ".partial"  # ends the name of a file while it is being written
 READ_FAULTS = ValueError, RuntimeError, KeyError, IndexError  # what Zarr raises for a chunk that it cannot decode
@@ -39,11 +43,13 @@ class StoreReplacedError(StoreError):
     """This error says that a run extended or overwrote the store while it was being read."""
 
 
-def _generation(path: Path) -> tuple[int, int] | None:
+def _generation(path: ReadablePath) -> object:
     """Identify one build of a store, by the inode and the time of a file that is written only then.
 
     Return None if there is no store.
     """
+    if isinstance(path, ContainedPath):
+        return path.container.generation()
     try:
         found = (path / "scene" / "zarr.json").stat()
     except OSError:
@@ -51,14 +57,14 @@ def _generation(path: Path) -> tuple[int, int] | None:
     return found.st_ino, found.st_mtime_ns
 
 
-def _check_generation(path: Path, generation: tuple[int, int] | None) -> None:
+def _check_generation(path: ReadablePath, generation: object) -> None:
     """Raise `StoreReplacedError` if the store at `path` is no longer of this generation."""
     if _generation(path) != generation:
         raise StoreReplacedError(f"{path} was extended or replaced while it was being read; open it again")
 
 
 @contextlib.contextmanager
-def same_generation(path: Path) -> Iterator[None]:
+def same_generation(path: ReadablePath) -> Iterator[None]:
     """Raise `StoreReplacedError`, in place of any other error, if the store is replaced during this block."""
     generation = _generation(path)
     try:
@@ -72,7 +78,7 @@ def chunk_name(block: int, n_dims: int) -> str:
     return f"c.{block}" + ".0" * (n_dims - 1)
 
 
-def file_passes_checksum(chunk: Path) -> bool:
+def file_passes_checksum(chunk: ReadablePath) -> bool:
     """Return whether a chunk file is whole. A missing file is not, as every chunk is written when a store is made."""
     try:
         return passes_checksum(chunk.read_bytes())
@@ -80,8 +86,21 @@ def file_passes_checksum(chunk: Path) -> bool:
         return False
 
 
-def damage(file: Path) -> StoreError:
+def stored_crc(chunk: ReadablePath) -> bytes:
+    """Return the CRC with which a chunk file ends. Where it is possible, the rest of the file is not read."""
+    if isinstance(chunk, ContainedPath):
+        return chunk.container.read(chunk.key, last=CHECKSUM_BYTES)
+    with chunk.open("rb") as stream:
+        stream.seek(-CHECKSUM_BYTES, os.SEEK_END)
+        return stream.read()
+
+
+def damage(file: ReadablePath) -> StoreError:
     """Return the error to raise for a file or a folder that is damaged or missing."""
+    if isinstance(file, ContainedPath):
+        return StoreError(
+            f"{file} is damaged or missing; get the store again, or copy it to a folder and run the same sweep into it"
+        )
     return StoreError(f"{file} is damaged or missing; run the same sweep into this store to recompute that part")
 
 
@@ -151,6 +170,20 @@ def write_durably(file: Path, data: bytes) -> None:
     flush_folder(file.parent)
 
 
+def _is_chunk(key: str) -> bool:
+    """Return whether a file is a chunk that ends in a CRC.
+
+    A copy that xarray saved names its chunks otherwise, and has no CRCs. markers.py checks such a copy.
+    """
+    return "/c." in key
+
+
+def _require_whole(chunk: ReadablePath, content: Any) -> None:
+    """Raise a `StoreError` unless Zarr's buffer with the `content` of a chunk exists and passes its checksum."""
+    if not (content and passes_checksum(content.to_bytes())):
+        raise damage(chunk)
+
+
 class CheckedStore(LocalStore):
     """This Zarr store syncs each write. If it is read-only, it also refuses a chunk that is damaged or missing.
 
@@ -164,11 +197,10 @@ class CheckedStore(LocalStore):
     def get_sync(self, key: str, *, prototype: Any = None, byte_range: Any = None) -> Any:
         """Return the content of a file, as Zarr asks for it. Check it if it is a chunk and the store is read-only."""
         value = super().get_sync(key, prototype=prototype, byte_range=byte_range)
-        # A copy that xarray saved names its chunks otherwise, and has no CRCs. markers.py checks such a copy.
-        if self.read_only and "/c." in key:
+        if self.read_only and _is_chunk(key):
             _check_generation(self.root, self._generation)
-            if byte_range is None and not (value and passes_checksum(value.to_bytes())):
-                raise damage(self.root / key)
+            if byte_range is None:
+                _require_whole(self.root / key, value)
         return value
 
     def set_sync(self, key: str, value: Any) -> None:
@@ -185,16 +217,57 @@ class CheckedStore(LocalStore):
         await asyncio.to_thread(self.set_sync, key, value)
 
 
-def open_array(path: Path, name: str) -> zarr.Array[Any]:
+class _CheckedContainer(WrapperStore[Store]):
+    """This Zarr store reads through that of a container, with the checks of a read-only `CheckedStore`."""
+
+    def __init__(self, root: ContainedPath, checks_chunks: bool) -> None:
+        super().__init__(root.container.store)
+        self._root = root
+        self._checks_chunks = checks_chunks
+        self._generation = _generation(root)
+
+    async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Any:
+        """Return the content of a file, as Zarr asks for it. Check it if it is a chunk."""
+        container = self._root.container
+        with container.reading():
+            await self._ensure_open()  # Zarr does not open the store of an array that was unpickled.
+            value = await super().get(container.address(key), prototype, byte_range)
+        if self._checks_chunks and _is_chunk(key):
+            await asyncio.to_thread(_check_generation, self._root, self._generation)
+            if byte_range is None:
+                _require_whole(self._root / key, value)
+        return value
+
+    async def list_dir(self, prefix: str) -> AsyncIterator[str]:
+        """Yield the names at the top of the store, among which Zarr looks for arrays. An array has no members."""
+        if not prefix:
+            for name in await asyncio.to_thread(self._root.container.top_names):
+                yield name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Copy or pickle the store by its container. An open zip file or connection can be neither."""
+        return _CheckedContainer, (self._root, self._checks_chunks), {"_generation": self._generation}
+
+
+def zarr_store(path: ReadablePath, checks_chunks: bool = True) -> Store:
+    """Return the Zarr store that reads from this folder or container. A user's own array has no CRCs to check."""
+    if isinstance(path, ContainedPath):
+        return _CheckedContainer(path, checks_chunks)
+    return CheckedStore(path, read_only=True) if checks_chunks else LocalStore(path.absolute(), read_only=True)
+
+
+def open_array(path: ReadablePath, name: str) -> zarr.Array[Any]:
     """Open the array in the store's folder `name` for reading. Its chunks are checked as they are read."""
-    return zarr.open_array(CheckedStore(path, read_only=True), path=name, mode="r")
+    return zarr.open_array(zarr_store(path), path=name, mode="r", zarr_format=3)
 
 
 def open_group(store: Any, **options: Any) -> xr.Dataset:
     """Open the arrays of a folder or a Zarr store lazily, with no index. The options are those of `open_dataset`."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Object at .* is not recognized")  # a user's own file in the folder
-        return xr.open_dataset(store, engine="zarr", consolidated=False, create_default_indexes=False, **options)
+        return xr.open_dataset(
+            store, engine="zarr", zarr_format=3, consolidated=False, create_default_indexes=False, **options
+        )
 
 
 @contextlib.contextmanager

@@ -11,17 +11,38 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from airysweep.scenes.paths import local_path
+from airysweep.scenes.errors import InputError
+from airysweep.scenes.paths import is_url, local_path
 
 from .files import flush_folder, flush_tree, rename, writing
 from .header import read_header
 from .own_columns import own_columns
 
 
-def store_path(path: str | os.PathLike[str]) -> Path:
+def real_folder(path: Path) -> Path:
     """Return a store's path in a form that ends in the real folder's name, so that siblings can be named after it."""
+    return path.resolve() if path.is_symlink() or path.name in ("", "..") else path
+
+
+def is_zip_name(path: Path) -> bool:
+    """Return whether a path has the name of a zip file, and is no folder."""
+    return path.suffix.lower() == ".zip" and not path.is_dir()
+
+
+def store_path(path: str | os.PathLike[str]) -> Path:
+    """Return the `real_folder` of a store that is to be written. Refuse a URL and a zip file, which are only read."""
+    if is_url(path):
+        raise InputError(
+            f"{path}: a store is written to a local folder, not a URL. Name one such as results.zarr, and upload it "
+            "when it is finished"
+        )
     given = local_path(path)
-    return given.resolve() if given.is_symlink() or given.name in ("", "..") else given
+    if is_zip_name(given):
+        raise InputError(
+            f"{path}: a store is written to a local folder, not a zip file. Name one such as results.zarr, and zip it "
+            "when it is finished. To add to a zipped store, unpack it first"
+        )
+    return real_folder(given)
 
 
 def beside(path: Path, suffix: str) -> Path:

@@ -6,7 +6,8 @@ A folder has its variable's name, with each character that a system forbids writ
 import collections
 import re
 from collections.abc import Sequence
-from pathlib import Path
+
+from .containers import ReadablePath
 
 # Windows forbids these characters anywhere, and a dot or a space at the end.
 _FORBIDDEN = re.compile(r'[\x00-\x1f<>:"/\\|?*]|[. ]\Z')
@@ -33,7 +34,7 @@ def folder_names(variables: Sequence[str]) -> dict[str, str]:
     return folders
 
 
-def stored_folders(path: Path, variables: Sequence[str]) -> dict[str, str]:
+def stored_folders(path: ReadablePath, variables: Sequence[str]) -> dict[str, str]:
     """Return the name of each variable's folder in an existing store.
 
     A store from airysweep 0.3 or earlier, or a copy that xarray saved, has the variables' own names.

@@ -3,13 +3,15 @@
 import datetime
 import json
 import platform
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from .containers import ReadablePath
 from .files import StoreError
 from .folder_names import stored_folders
+from .kept_sources import SOURCES, Sources, stored_sources
 from .result_list import RESULT_LIST, results_to_json, stored_results
 from .roles import ROLES, Roles, stored_roles
 from .schema import FORMAT, FORMAT_VERSION, MODEL_REVISION, RESULTS, USER, VARIABLE_NAMES, Results, variable_names
@@ -42,6 +44,7 @@ class Header:
     results: Results  # those that the store has; in an earlier format, a label may have the name of a later one
     roles: Roles | None  # None before format 5
     format_version: int = FORMAT_VERSION
+    sources: Sources = field(default_factory=Sources)  # the files that its sweeps were made from
 
     @property
     def described(self) -> list[str]:
@@ -54,7 +57,7 @@ class Header:
         has_our_versions = self.format_version == FORMAT_VERSION and self.model_revision == MODEL_REVISION
         return has_our_versions and RESULTS.keys() <= self.results.keys()
 
-    def folders(self, path: Path) -> dict[str, str]:
+    def folders(self, path: ReadablePath) -> dict[str, str]:
         """Return the name of each variable's folder in the store at `path`."""
         return stored_folders(path, self.variables)
 
@@ -74,6 +77,8 @@ class Header:
         }
         if self.roles is not None:
             attributes[ROLES] = self.roles.to_json()
+        if self.sources.sweeps:
+            attributes[SOURCES] = self.sources.to_json()
         return attributes
 
 
@@ -86,11 +91,11 @@ def history_entry(name: str, scenes: int, plugins: dict[str, str]) -> HistoryEnt
 
 def read_history(text: str) -> list[HistoryEntry]:
     """Read the JSON text of the `history` attribute. Keys that this release does not know are ignored."""
-    keys = [field.name for field in fields(HistoryEntry)]
+    keys = [each.name for each in fields(HistoryEntry)]
     return [HistoryEntry(**{key: entry[key] for key in keys}) for entry in json.loads(text)]
 
 
-def read_header(path: Path, any_version: bool = False) -> Header:
+def read_header(path: ReadablePath, any_version: bool = False) -> Header:
     """Read the header of the store at `path`, or raise a `StoreError` that says what is there instead.
 
     A store of a later format is refused, unless `any_version` is true.
@@ -117,6 +122,7 @@ def read_header(path: Path, any_version: bool = False) -> Header:
             results=stored_results(attributes),
             roles=stored_roles(attributes),
             format_version=attributes["format_version"],
+            sources=stored_sources(attributes),
         )
     except OSError as error:
         raise StoreError(f"cannot read {path}: {error.strerror}") from None

@@ -6,7 +6,6 @@ chunks in a *commit file*. A block whose chunks still have these CRCs is not che
 """
 
 import functools
-import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .checksums import checksums_of, metric_checksums
-from .codecs import CHECKSUM_BYTES
-from .files import chunk_name
+from .containers import ReadablePath
+from .files import StoreError, chunk_name, stored_crc
 from .header import Header
 from .metrics import METRIC_PENDING, checksum_of, marker_of, metrics_in
 from .result_list import is_in_format
@@ -62,7 +61,7 @@ class Markers(NamedTuple):
     metrics: Mapping[str, NDArray[np.int8]]  # by metric, its marker (scene, scheme)
 
 
-def trusted_markers(path: Path, header: Header, block: int, schemes: Sequence[str], stored: Reader) -> Markers:
+def trusted_markers(path: ReadablePath, header: Header, block: int, schemes: Sequence[str], stored: Reader) -> Markers:
     """Return the markers of one block of the store at `path`, after checking them against its values.
 
     `stored` reads that block. During a run, it must give markers that were read before any of the values.
@@ -104,29 +103,25 @@ def trusted_markers(path: Path, header: Header, block: int, schemes: Sequence[st
 
 def record_commit(path: Path, block: int, results: Results) -> None:
     """Write a block's commit file, after all its chunks are written. A lost commit file only costs readers time."""
-    _commit_file(path, block).write_bytes(_chunk_crcs(path, block, results))
+    (path / "status" / _commit_name(block)).write_bytes(_chunk_crcs(path, block, results))
 
 
-def _commit_file(path: Path, block: int) -> Path:
-    """Return the path of a block's commit file."""
-    return path / "status" / f"commit.{block}"
+def _commit_name(block: int) -> str:
+    """Return the name of a block's commit file, which lies in the folder of `status`."""
+    return f"commit.{block}"
 
 
-def _chunk_crcs(path: Path, block: int, results: Results) -> bytes:
+def _chunk_crcs(path: ReadablePath, block: int, results: Results) -> bytes:
     """Return the CRCs with which a block's chunks end, joined in the order of the `results`."""
-    crcs = []
-    for name, variable in results.items():
-        with (path / name / chunk_name(block, len(variable.dims))).open("rb") as chunk:
-            chunk.seek(-CHECKSUM_BYTES, os.SEEK_END)
-            crcs.append(chunk.read())
-    return b"".join(crcs)
+    chunks = [path / name / chunk_name(block, len(variable.dims)) for name, variable in results.items()]
+    return b"".join(map(stored_crc, chunks))
 
 
-def _matches_commit_file(path: Path, header: Header, block: int) -> bool:
+def _matches_commit_file(path: ReadablePath, header: Header, block: int) -> bool:
     """Return whether all the chunks of a block are those that one commit left."""
     try:
-        return _commit_file(path, block).read_bytes() == _chunk_crcs(path, block, header.results)
-    except OSError:
+        return (path / "status" / _commit_name(block)).read_bytes() == _chunk_crcs(path, block, header.results)
+    except (OSError, StoreError):  # A server may answer "forbidden" for a file that it lacks.
         return False
 
 

@@ -6,7 +6,7 @@ new scene is matched with at most one old scene, and is appended if it has no ma
 
 import itertools
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -36,29 +36,27 @@ def _plans_of(table: SceneTable) -> set[str]:
     return {plan for plan, _ in plans_in(table.columns, table.texts)}
 
 
-def _refuse_edited_plan(path: Path, old: SceneTable, sweep: Definition) -> None:
-    """Raise an `InputError` if the file of a floor plan has been edited since the store at `path` was computed.
+def edited_plan(old: SceneTable, new: SceneTable, swept: Collection[str]) -> str | None:
+    """Return the name of a floor plan whose file was edited between the old and the new scenes, or None.
 
-    The sign of that is a new plan which is read with the same fields as an old plan that the sweep no longer has.
-    But a sweep over several files may add a file of another name.
+    The sign of that is a new plan which is read with the same fields as an old plan that the new scenes lack.
+    But a sweep over several files may add a file of another name. `swept` holds the paths that an axis sets.
     """
     old_plans = _plans_of(old)
-    new_plans = _plans_of(sweep.table)
+    new_plans = _plans_of(new)
     for was, now in itertools.product(sorted(old_plans - new_plans), sorted(new_plans - old_plans)):
-        is_other_file = FILE in sweep.swept and name_in(was) != name_in(now)
+        is_other_file = FILE in swept and name_in(was) != name_in(now)
         if plan_named(was).read_with == plan_named(now).read_with and not is_other_file:
-            raise InputError(
-                f"the walls of the plan {name_in(now)!r} have changed since {path} was computed. Use another store, "
-                "or pass --overwrite"
-            )
+            return name_in(now)
+    return None
 
 
-def _is_changed_setting(field: str, old: SceneTable, sweep: Definition) -> bool:
-    """Return whether a field is a setting that has one value in the whole store, and another in the whole sweep."""
+def _is_changed_setting(field: str, old: SceneTable, new: SceneTable, swept: Collection[str]) -> bool:
+    """Return whether a field is a setting that has one value in all the old scenes, and another in all the new."""
     spec = spec_of(field)
     was = old.columns.get(field, _UNSET)
-    now = sweep.table.columns.get(field, _UNSET)
-    is_swept = field in sweep.swept or len(was) > 1 or len(now) > 1
+    now = new.columns.get(field, _UNSET)
+    is_swept = field in swept or len(was) > 1 or len(now) > 1
     if spec is None or not spec.setting or is_swept:
         return False
     if field.startswith("fft.") and np.isnan(was[0] + now[0]):  # One side has another channel, which has no grid.
@@ -66,22 +64,31 @@ def _is_changed_setting(field: str, old: SceneTable, sweep: Definition) -> bool:
     return not np.allclose(was, now, rtol=_SAME_SETTING, atol=0, equal_nan=True)
 
 
-def _value_text(field: str, table: SceneTable) -> str:
+def changed_settings(old: SceneTable, new: SceneTable, swept: Collection[str]) -> list[str]:
+    """Return the paths of the settings in which the new scenes differ from the old ones, apart from the `swept`.
+
+    A setting is a field such as the noise power. Rows with different settings would be mixed unnoticed in a summary.
+    """
+    fields = dict.fromkeys([*old.columns, *new.columns])
+    return [field for field in fields if _is_changed_setting(field, old, new, swept)]
+
+
+def value_text(field: str, table: SceneTable) -> str:
     """Return the value of a field in a table's first scene, for a message."""
     value = plain_value(known_spec(field), table.columns.get(field, _UNSET)[0], table.texts)
     return "not set" if value is None else str(value)
 
 
 def refuse_other_settings(path: Path, old: SceneTable, sweep: Definition) -> None:
-    """Raise an `InputError` if the sweep would score its scenes otherwise than those in the store at `path`.
-
-    A setting is a field such as the noise power. Rows with different settings would be mixed unnoticed in a summary.
-    """
-    _refuse_edited_plan(path, old, sweep)
+    """Raise an `InputError` if the sweep would score its scenes otherwise than those in the store at `path`."""
+    if plan := edited_plan(old, sweep.table, sweep.swept):
+        raise InputError(
+            f"the walls of the plan {plan!r} have changed since {path} was computed. Use another store, "
+            "or pass --overwrite"
+        )
     differences = [
-        f"  {field}: {_value_text(field, old)} in the store, {_value_text(field, sweep.table)} in the sweep"
-        for field in dict.fromkeys([*old.columns, *sweep.table.columns])
-        if _is_changed_setting(field, old, sweep)
+        f"  {field}: {value_text(field, old)} in the store, {value_text(field, sweep.table)} in the sweep"
+        for field in changed_settings(old, sweep.table, sweep.swept)
     ]
     if differences:
         raise InputError(
@@ -99,9 +106,16 @@ def _made_unique(keys: NDArray[np.uint64]) -> NDArray[np.uint64]:
     return keys + earlier_copies * _HASH_FACTOR
 
 
-def _positions(old_keys: NDArray[np.uint64], new_keys: NDArray[np.uint64]) -> NDArray[np.int64]:
+def key_positions(old_keys: NDArray[np.uint64], new_keys: NDArray[np.uint64]) -> NDArray[np.int64]:
     """Return the position of each new key among the old keys, or -1. Each old key is matched at most once."""
     return pd.Index(_made_unique(old_keys)).get_indexer(_made_unique(new_keys))
+
+
+def labelled_keys(keys: NDArray[np.uint64], labels: Sequence[NDArray[Any]]) -> NDArray[np.uint64]:
+    """Return keys that are equal only where both the given keys and all these labels are."""
+    for values in labels:
+        keys = keys * _HASH_FACTOR + pd.util.hash_array(values)
+    return keys
 
 
 def _match_without_labels(
@@ -117,7 +131,7 @@ def _match_without_labels(
     """
     old_left = np.setdiff1d(np.arange(old_size), old_rows)
     new_left = np.flatnonzero(old_rows < 0)
-    found = _positions(keys[old_left], keys[old_size + new_left])
+    found = key_positions(keys[old_left], keys[old_size + new_left])
     old_of_pair = old_left[found[found >= 0]]
     new_of_pair = new_left[found >= 0]
 
@@ -146,10 +160,8 @@ def merged(old: SceneTable, old_ids: NDArray[np.uint64], new: SceneTable) -> Sce
     shared_labels = [both.labels[name] for name in new.labels if name in old.labels]
 
     # First match the scenes whose labels agree too, and then the rest.
-    labelled_keys = keys
-    for values in shared_labels:
-        labelled_keys = labelled_keys * _HASH_FACTOR + pd.util.hash_array(values)
-    old_rows = _positions(labelled_keys[: old.size], labelled_keys[old.size :])
+    with_labels = labelled_keys(keys, shared_labels)
+    old_rows = key_positions(with_labels[: old.size], with_labels[old.size :])
     if shared_labels:
         _match_without_labels(old_rows, keys, shared_labels, old.size)
 

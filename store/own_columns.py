@@ -11,8 +11,9 @@ import zarr
 
 from airysweep.scenes.errors import InputError
 
+from .containers import ReadablePath
 from .damage import array_metadata
-from .files import READ_FAULTS, StoreError, open_group
+from .files import READ_FAULTS, StoreError, open_group, zarr_store
 from .header import Header
 from .schema import USER
 
@@ -23,11 +24,11 @@ _EXACT_INTEGERS = 2**53  # a 64-bit float holds every whole number up to this
 _FILLS = {"O": "", "S": b"", "M": "NaT", "m": "NaT"}
 
 
-def own_arrays(path: Path, header: Header) -> dict[str, dict[str, int]]:
+def own_arrays(path: ReadablePath, header: Header) -> dict[str, dict[str, int]]:
     """Return the arrays in the store's folder that its header does not list, each with the sizes of its dimensions."""
     listed = set(header.folders(path).values())
     arrays = {}
-    for entry in sorted(path.iterdir()):
+    for entry in sorted(path.iterdir(), key=str):
         metadata = None if entry.name in listed else array_metadata(entry)
         if metadata:
             dims = metadata.get("dimension_names") or ()
@@ -40,10 +41,10 @@ def own_columns(path: Path, header: Header) -> dict[str, dict[str, int]]:
     return {name: sizes for name, sizes in own_arrays(path, header).items() if sizes.keys() & set(USER)}
 
 
-def _opened(path: Path, name: str) -> xr.Variable:
+def _opened(path: ReadablePath, name: str) -> xr.Variable:
     """Open one array lazily, and decode it as `xarray.open_zarr` does."""
     others = [entry.name for entry in path.iterdir() if entry.name != name]
-    dataset = open_group(path, drop_variables=others, decode_coords=False)
+    dataset = open_group(zarr_store(path, checks_chunks=False), drop_variables=others, decode_coords=False)
     return dataset.variables[name].to_base_variable()
 
 
@@ -74,7 +75,7 @@ def _is_too_long(own_sizes: Mapping[str, int], sizes: Mapping[str, int]) -> bool
     return any(size > sizes.get(dim, size) for dim, size in own_sizes.items())
 
 
-def with_own_arrays(dataset: xr.Dataset, path: Path, header: Header) -> xr.Dataset:
+def with_own_arrays(dataset: xr.Dataset, path: ReadablePath, header: Header) -> xr.Dataset:
     """Add the user's arrays to a store's dataset. Earlier releases did not extend them, so some may be too short."""
     for name in own_arrays(path, header):
         sizes = {str(dim): size for dim, size in dataset.sizes.items()}

@@ -31,6 +31,7 @@ from .files import StoreError
 from .folder_names import folder_names
 from .guessed_roles import declared_or_guessed
 from .header import Header, header_if_any, history_entry
+from .kept_sources import Sources, joined_sources
 from .markers import INCOMPLETE, Mask
 from .matching import merged, refuse_other_settings
 from .metrics import METRIC, metrics_in
@@ -45,6 +46,7 @@ from .survey import KeptBlock, kept_blocks
 
 _log = logging.getLogger("airysweep")
 
+_NO_SOURCES = Sources()
 _Damage = Mapping[str, list[int]]  # by variable, the blocks that cannot be read
 
 
@@ -93,18 +95,24 @@ class _Scenes(NamedTuple):
 
 
 def plan_store(
-    path: Path, sweep: Definition, plugins: Mapping[str, str], overwrite: bool = False, results: Results = RESULTS
+    path: Path,
+    sweep: Definition,
+    plugins: Mapping[str, str],
+    overwrite: bool = False,
+    results: Results = RESULTS,
+    sources: Sources = _NO_SOURCES,
 ) -> StorePlan:
     """Plan the store at `path` for a sweep, or raise an error that says why the sweep cannot go there.
 
     `plugins` holds a hash of the source of each registered plug-in. The store will have the built-in results, those
     that it has already, and any others in `results`, which must include those of the sweep's metrics.
+    It keeps the sweep's `sources` beside those that it has, if the run changes it at all.
     """
     present = header_if_any(path)
     if present and not overwrite:
-        return _plan_for_existing_store(path, present, sweep, plugins, results)
+        return _plan_for_existing_store(path, present, sweep, plugins, results, sources)
     scenes = _Scenes(sweep.table, sweep.table, digest_of(sweep.table), is_own_sweep=True)
-    header, variables = _new_header(None, scenes, sweep, plugins, results)
+    header, variables = _new_header(None, scenes, sweep, plugins, results, sources)
     if present:
         _check_user_files(path, present, header, overwrite=True)
     return StorePlan(header, sweep.table, variables, metrics=sweep.metrics)
@@ -124,7 +132,7 @@ def with_metric_shapes(path: Path, plan: StorePlan, shapes: Mapping[str, tuple[s
 
 
 def _plan_for_existing_store(
-    path: Path, old: Header, sweep: Definition, plugins: Mapping[str, str], results: Results
+    path: Path, old: Header, sweep: Definition, plugins: Mapping[str, str], results: Results, sources: Sources
 ) -> StorePlan:
     """Plan how a sweep resumes, repairs or extends the store whose header is `old`."""
     is_copy = is_saved_copy(path, old)
@@ -146,7 +154,7 @@ def _plan_for_existing_store(
         _log.warning(
             "the code of %r has changed, so its stored results are outdated. To keep both versions, rename one", name
         )
-    header, variables = _new_header(old, scenes, sweep, {**old.sweep.plugins, **used_plugins}, results)
+    header, variables = _new_header(old, scenes, sweep, {**old.sweep.plugins, **used_plugins}, results, sources)
     _check_user_files(path, old, header, overwrite=False)
 
     # Find the results that stay, and those among them that are outdated.
@@ -208,7 +216,12 @@ def _with_sweep_added(path: Path, old: Header, damaged: Collection[str], sweep: 
 
 
 def _new_header(
-    old: Header | None, scenes: _Scenes, sweep: Definition, plugins: Mapping[str, str], results: Results
+    old: Header | None,
+    scenes: _Scenes,
+    sweep: Definition,
+    plugins: Mapping[str, str],
+    results: Results,
+    sources: Sources,
 ) -> tuple[Header, Described]:
     """Return the header that the store will have, and the variables that describe its scenes."""
     table = scenes.after
@@ -244,6 +257,7 @@ def _new_header(
         history=history,
         results=results,
         roles=settle_roles(declared, table),
+        sources=joined_sources(old.sources if old else _NO_SOURCES, sources),
     )
     if header != old:
         header = replace(header, history=[*history, history_entry(sweep.name, table.size, code_hashes)])

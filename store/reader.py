@@ -2,15 +2,14 @@
 
 import contextlib
 import logging
-import os
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any, TypeVar
 
 import xarray as xr
 from numpy.typing import NDArray
 
+from .containers import ReadablePath
 from .damage import (
     array_metadata,
     description_is_whole,
@@ -18,9 +17,9 @@ from .damage import (
     refuse_changed_constants,
     refuse_damaged_contents,
 )
-from .files import READ_FAULTS, CheckedStore, StoreError, StoreReplacedError, damage, open_group, same_generation
-from .folder import current, store_path
+from .files import READ_FAULTS, StoreError, StoreReplacedError, damage, open_group, same_generation, zarr_store
 from .header import Header, read_header
+from .location import StoreName, locate
 from .markers import INCOMPLETE, trusted_markers
 from .metrics import marker_of, metrics_in
 from .own_columns import own_arrays, with_own_arrays
@@ -34,12 +33,13 @@ _Result = TypeVar("_Result")
 _RETRIES = 5
 
 
-def open_store(path: str | os.PathLike[str]) -> xr.Dataset:
+def open_store(store: StoreName) -> xr.Dataset:
     """Open a store of any released format as a lazy dataset with all the built-in results.
 
-    The status markers are read at once. So a value that they mark as done is valid, also during a run.
+    The store is a folder, a zip file or a URL. The status markers are read at once. So a value that they mark as done
+    is valid, also during a run.
     """
-    folder = current(store_path(path))
+    folder = locate(store)
     with same_generation(folder):
         header = read_header(folder)
         refuse_damaged_contents(folder, header)
@@ -55,11 +55,9 @@ def open_store(path: str | os.PathLike[str]) -> xr.Dataset:
         return with_own_arrays(dataset, folder, header)
 
 
-def _checked_dataset(folder: Path, header: Header) -> xr.Dataset:
+def _checked_dataset(folder: ReadablePath, header: Header) -> xr.Dataset:
     """Open the arrays that the header lists, check that they fit it, and load the coordinates and the markers."""
-    dataset = open_group(
-        CheckedStore(folder, read_only=True), decode_cf=False, drop_variables=own_arrays(folder, header)
-    )
+    dataset = open_group(zarr_store(folder), decode_cf=False, drop_variables=own_arrays(folder, header))
     dataset = dataset.rename_vars({stored: name for name, stored in header.folders(folder).items() if stored != name})
     if not set(USER) <= dataset.sizes.keys():
         raise StoreError(f"{folder} is a copy that lacks a dimension of its store; open it with xarray.open_zarr")
@@ -83,7 +81,7 @@ def _read_rows(dataset: xr.Dataset, rows: slice, name: str) -> NDArray[Any]:
     return dataset.variables[name][rows].values
 
 
-def _reset_untrusted_markers(dataset: xr.Dataset, folder: Path, header: Header) -> None:
+def _reset_untrusted_markers(dataset: xr.Dataset, folder: ReadablePath, header: Header) -> None:
     """Set the loaded markers to pending, in place, where their values are missing. Warn if there are any such."""
     scenes = dataset.sizes["scene"]
     schemes = dataset["scheme"].values.tolist()

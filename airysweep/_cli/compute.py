@@ -9,6 +9,7 @@ import pandas as pd
 import psutil
 from dask.utils import format_bytes, format_time
 
+from .._sweep_source import definition_named
 from ..pipeline.aggregation.formats import FOR_PROGRAMS, rendered
 from ..pipeline.aggregation.summary import Table
 from ..pipeline.execution.dry_run import MOST_COMPARED, estimate
@@ -18,7 +19,6 @@ from ..pipeline.execution.settings import load_settings
 from ..scenes.errors import InputError
 from ..scenes.files.definition import Definition
 from ..scenes.paths import local_path
-from ..scenes.sweep import assigned_definition
 from ..store.folder import store_path
 from ..store.schema import FAILED
 from .read import columns_for, print_summary
@@ -63,7 +63,7 @@ def run(options: Namespace) -> int:
     if not options.out and not options.dry_run:
         raise InputError("say where the results go, as in --out results.zarr")
     session = session_for(options)
-    sweep = assigned_definition(options.sweep, options.set)
+    sweep = definition_named(options.sweep, options.set)
     if options.dry_run:
         _dry_run(sweep, options)
         return 0

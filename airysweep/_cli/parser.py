@@ -97,7 +97,7 @@ def _add_command(
     parser = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
     parser.set_defaults(handler=handler)
     if takes_store:
-        parser.add_argument("store", metavar="STORE")
+        parser.add_argument("store", metavar="STORE", help="its folder, a zip file of it, or a URL")
     return parser
 
 
@@ -110,8 +110,8 @@ def _add_run_command(commands: Any) -> None:
         "compute the scenes of a sweep that are not yet in a store, then summarise it",
         takes_store=False,
     )
-    sub.add_argument("sweep", metavar="SWEEP", help="a YAML file, or the name of a built-in study")
-    sub.add_argument("--out", metavar="STORE", help="the Zarr folder to make, resume or extend")
+    sub.add_argument("sweep", metavar="SWEEP", help="a YAML file, a built-in study, or a store to run again")
+    sub.add_argument("--out", metavar="STORE", help="the local Zarr folder to make, resume or extend")
     _add_set(sub)
     sub.add_argument("--dry-run", action="store_true", help="only check, count, and estimate time, memory and size")
     sub.add_argument("--overwrite", action="store_true", help="discard the results that the store holds")
@@ -140,6 +140,7 @@ def _add_table_commands(commands: Any) -> None:
     _add_comparison(sub, scheme=False, against=True)
 
     sub = _add_command(commands, "status", "read:status", "show a store's progress, and why any scene failed")
+    sub.add_argument("--source", metavar="FOLDER", help="also write out the sweep files, tables and plug-ins it keeps")
     sub.add_argument("--format", choices=FORMATS, default="table")
 
 
@@ -262,8 +263,8 @@ def _add_export_commands(commands: Any) -> None:
     _add_cluster(sub)
 
 
-def _add_compare_command(commands: Any) -> None:
-    """Add the command that reads several stores."""
+def _add_commands_for_several_stores(commands: Any) -> None:
+    """Add the commands that read several stores."""
     sub = _add_command(
         commands,
         "compare",
@@ -274,6 +275,12 @@ def _add_compare_command(commands: Any) -> None:
     sub.add_argument("stores", nargs="+", metavar="STORE", help="two or more; the first is the reference")
     sub.add_argument("--format", choices=FORMATS, default="table", help="csv and json hold the table of rates")
     _add_comparison(sub)
+
+    sub = _add_command(
+        commands, "merge", "merge:merge", "write a new store with each scene of several stores once", takes_store=False
+    )
+    sub.add_argument("stores", nargs="+", metavar="STORE", help="two or more folders, zip files or URLs")
+    sub.add_argument("--out", metavar="STORE", required=True, help="the local Zarr folder to make")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -293,5 +300,5 @@ def build_parser() -> argparse.ArgumentParser:
     _add_floor_commands(commands)
     _add_study_commands(commands)
     _add_export_commands(commands)
-    _add_compare_command(commands)
+    _add_commands_for_several_stores(commands)
     return parser

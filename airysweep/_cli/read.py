@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._output import output_file, suffix_of
+from .._source_folder import write_sources
 from ..pipeline.aggregation.columns import Columns, columns_of
 from ..pipeline.aggregation.formats import FOR_PROGRAMS, printable, rendered
 from ..pipeline.aggregation.pairs import paired
@@ -19,10 +20,12 @@ from ..pipeline.aggregation.summary import Table, allocation_note, summary_table
 from ..pipeline.arrays import Indices
 from ..scenes.errors import InputError, counted, require
 from ..scenes.paths import local_path
+from ..store.containers import ContainedPath
 from ..store.damage import damaged_blocks
 from ..store.files import damage, same_generation
-from ..store.folder import current, store_path
+from ..store.folder import store_path
 from ..store.header import read_header
+from ..store.location import StoreName, locate
 from ..store.locks import has_writer
 from ..store.reader import in_memory, open_store
 from ..store.schema import DONE, FAILED, PENDING
@@ -33,7 +36,7 @@ _TEXT_SUFFIXES = {".csv": "csv", ".json": "json", ".md": "markdown", ".tex": "la
 _MOST_ROWS_SHOWN = 2_000  # The format `table` shows only so many, unless a limit is given.
 
 
-def columns_for(store: str, options: Namespace) -> Columns:
+def columns_for(store: StoreName, options: Namespace) -> Columns:
     """Open a store, with the scheme, baseline, band, floor and pairing that a command's options choose.
 
     Here the floor is the rate under which a user is in outage. An option that the command lacks keeps its default.
@@ -145,27 +148,32 @@ def query(options: Namespace) -> None:
 
 
 def status(options: Namespace) -> None:
-    """Check every chunk of a store, and print how many of its scenes are done, failed, pending and outdated."""
-    path = store_path(options.store)
-    folder = current(path)
+    """Check every chunk of a store, and print how many of its scenes are done, failed, pending and outdated.
+
+    With --source, first write out the files that it was made from. That works also if its results are damaged.
+    """
+    folder = locate(options.store)
+    if options.source is not None:
+        write_sources(read_header(folder).sources, options.store, options.source)
     with same_generation(folder):
         header = read_header(folder)
         damaged = next(iter(damaged_blocks(folder, header)), None)
         if damaged is not None:
-            raise damage(path / header.folders(folder)[damaged])
-        columns = columns_for(options.store, options)
+            raise damage(folder / header.folders(folder)[damaged])
+        columns = columns_for(folder, options)
     counts = {name: int((columns["status"] == name).sum()) for name in (DONE, FAILED, PENDING)}
-    if has_writer(path):
+    is_local = not isinstance(folder, ContainedPath)
+    if is_local and has_writer(store_path(options.store)):
         state = "running"
     elif counts[PENDING]:
-        state = "stopped"
+        state = "stopped" if is_local else "unfinished"  # A zip file or a server does not show a run's lock.
     else:
         state = "finished"
     row = {"sweep": header.sweep.name, "state": state, "scenes": header.scenes, **counts}
     row["outdated"] = int(outdated_scenes(columns).sum())
     notes = [f"Schemes: {', '.join(columns.schemes)}. Every chunk passes its checksum.", *cautions(columns)]
     if state != "running" and counts[DONE] < header.scenes:
-        notes.append("Run the same sweep into this store to continue.")
+        notes.append(f"Run the same sweep into {'this store' if is_local else 'a local copy of it'} to continue.")
     sys.stdout.write(rendered([Table("", pd.DataFrame([row]), notes)], options.format))
     if options.format in FOR_PROGRAMS:
         warn_of_cautions(columns)

@@ -27,6 +27,7 @@ from airysweep.store.metric_writer import MetricWriter
 from airysweep.store.metrics import METRIC, metrics_in
 from airysweep.store.plan import StorePlan, plan_store
 from airysweep.store.schema import Values
+from airysweep.store.source_keeping import sources_of
 from airysweep.store.work import NEEDS_RESULTS, Work, work_to_do
 from airysweep.store.writer import Writer
 
@@ -208,13 +209,17 @@ class Session:
                 dispatch(self._connected(), plan, backlog, writer, packed, self._settings, progress)
 
 
+def _plugin_keys(sweep: Definition) -> list[str]:
+    """Return the keys under which the sweep's schemes, surface controls and metrics are registered, if they are."""
+    return [*sweep.schemes, *plugins.controls_of(sweep.table), *(METRIC + name for name in sweep.metrics)]
+
+
 def packed_plugins(sweep: Definition, left_out: Iterable[str]) -> bytes:
     """Pickle the user's own schemes, surface controls and metrics for the workers.
 
     `left_out` names the plug-in schemes that the store has, but this sweep does not run.
     """
-    metrics = [METRIC + name for name in sweep.metrics]
-    return plugins.packed([*sweep.schemes, *plugins.controls_of(sweep.table), *metrics], left_out)
+    return plugins.packed(_plugin_keys(sweep), left_out)
 
 
 def missing_work(plan: StorePlan, missing: NDArray[np.bool_], packed: bytes) -> tuple[Batch, Indices]:
@@ -230,7 +235,9 @@ def missing_work(plan: StorePlan, missing: NDArray[np.bool_], packed: bytes) -> 
 
 def planned(sweep: Definition, path: Path, overwrite: bool) -> tuple[StorePlan, Work]:
     """Return what the store will hold, and which of its results are still to compute. Check the sweep's summary too."""
-    plan = plan_store(path, sweep, plugins.digests(), overwrite, plugins.results_of_metrics(sweep.metric_places))
+    results = plugins.results_of_metrics(sweep.metric_places)
+    sources = sources_of(sweep, plugins.sources(_plugin_keys(sweep)))
+    plan = plan_store(path, sweep, plugins.digests(), overwrite, results, sources)
     work = work_to_do(plan)
     check_summary(plan, sweep.summary_place)
     return plan, work

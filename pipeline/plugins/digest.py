@@ -22,14 +22,14 @@ from .error_places import is_library
 _DIGITS = 16  # of each half of a digest
 
 
-def _source(thing: Any) -> str:
+def source_text(thing: Any) -> str:
     """Return the source text of a function or a class, or "" if Python has none."""
     with contextlib.suppress(OSError, TypeError):
         return inspect.getsource(thing)
     return ""
 
 
-def _is_users_own(thing: Any) -> bool:
+def is_users_own(thing: Any) -> bool:
     """Return whether a function, a class or a module comes from the user's code, and not from a library or from us."""
     module = thing if inspect.ismodule(thing) else inspect.getmodule(thing)
     name = getattr(module, "__name__", "__main__")
@@ -39,7 +39,7 @@ def _is_users_own(thing: Any) -> bool:
     return bool(file and not is_library(file) and name.partition(".")[0] != "airysweep")
 
 
-def _code_parts(code: types.CodeType) -> Iterator[Any]:
+def parts_of_code(code: types.CodeType) -> Iterator[Any]:
     """Yield the global names and attributes that the code uses, and its constants, with those of its inner functions.
 
     A name is a string. Each constant is wrapped in a tuple, so that a constant string is not taken for a name.
@@ -47,23 +47,23 @@ def _code_parts(code: types.CodeType) -> Iterator[Any]:
     yield from code.co_names
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
-            yield from _code_parts(constant)
+            yield from parts_of_code(constant)
         else:
             yield (constant,)
 
 
 def _used_by(function: types.FunctionType) -> Iterator[Any]:
     """Yield what decides a function's result: its source, its defaults, its closure, and the globals that it names."""
-    code_parts = list(_code_parts(function.__code__))
+    code_parts = list(parts_of_code(function.__code__))
     names = [part for part in code_parts if isinstance(part, str)]
-    yield _source(function) or code_parts
+    yield source_text(function) or code_parts
     yield function.__defaults__, function.__kwdefaults__
     for cell in function.__closure__ or ():
         with contextlib.suppress(ValueError):  # The cell is still empty.
             yield cell.cell_contents
     used_globals = [function.__globals__[name] for name in names if name in function.__globals__]
     for value in used_globals:
-        if inspect.ismodule(value) and _is_users_own(value):
+        if inspect.ismodule(value) and is_users_own(value):
             # Of the user's own module, only the attributes that the function names count.
             yield [vars(value)[name] for name in names if name in vars(value)]
         else:
@@ -89,14 +89,14 @@ def _parts_of(value: Any, is_plugin: bool) -> Iterable[Any] | None:
         return value.func, value.args, value.keywords
     if inspect.ismethod(value):
         return value.__func__, value.__self__
-    if inspect.isfunction(value) and (is_plugin or _is_users_own(value)):
+    if inspect.isfunction(value) and (is_plugin or is_users_own(value)):
         return _used_by(value)
-    if inspect.isclass(value) and _is_users_own(value):
+    if inspect.isclass(value) and is_users_own(value):
         members = [each for name, each in vars(value).items() if not name.startswith("__") or inspect.isfunction(each)]
         return *value.__bases__, *members
     if not inspect.ismodule(value) and hasattr(value, "__wrapped__"):  # A cache or a compiler has wrapped a function.
         return [value.__wrapped__]
-    if _is_users_own(type(value)):
+    if is_users_own(type(value)):
         return type(value), getattr(value, "__dict__", None)
     return None
 
@@ -131,4 +131,4 @@ def plugin_digest(function: Callable[..., Any]) -> str:
     Stores of format 2 have only the first 16.
     """
     everything = "\n".join(_texts(function, {}, is_plugin=True))
-    return _short_hash(_source(function)) + _short_hash(everything)
+    return _short_hash(source_text(function)) + _short_hash(everything)

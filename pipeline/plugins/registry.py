@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
+from types import ModuleType
 
 from numpy.typing import ArrayLike
 
 from airysweep.scenes.errors import InputError, Place, unknown
+from airysweep.scenes.files.origin import PluginSource
 from airysweep.scenes.model.columns import own_controls
 from airysweep.scenes.model.surfaces import CONTROLS, SURFACE
 from airysweep.scenes.model.table import SceneTable
@@ -19,13 +21,21 @@ from .adapters import Plugin, scheme_of
 from .digest import plugin_digest
 from .loading import pickled, run_source
 from .metric_adapter import Metric, measure_of
+from .source_files import plugin_sources, registering_module
 
 Registered = Plugin | Metric
 # A scheme's key is its name. The key of a surface's control is its name after the prefix SURFACE, and that
 # of a metric is its name after the prefix METRIC.
 REGISTERED: dict[str, Registered] = {}
+_REGISTERED_IN: dict[str, ModuleType | None] = {}  # by key, the module whose code has registered the plug-in
 
 _HINT = " (your own needs --plugin)"
+
+
+def _add(key: str, plugin: Registered) -> None:
+    """Put a plug-in into the table, and note where it comes from."""
+    REGISTERED[key] = plugin
+    _REGISTERED_IN[key] = registering_module()
 
 
 def _beam_plugins() -> dict[str, Plugin]:
@@ -56,7 +66,7 @@ def register(name: str, plugin: Plugin) -> None:
         raise InputError(f"{name!r} is a built-in scheme; choose another name")
     if not callable(plugin.function):
         raise InputError(f"the scheme {name!r} must be a function of ({_argument_names(plugin)})")
-    REGISTERED[name] = plugin
+    _add(name, plugin)
 
 
 def register_control(name: str, function: Callable[..., ArrayLike]) -> None:
@@ -65,12 +75,12 @@ def register_control(name: str, function: Callable[..., ArrayLike]) -> None:
         raise InputError(f"a control's name has small letters, digits and _, and is not built in, unlike {name!r}")
     if not callable(function):
         raise InputError(f"the control {name!r} must be a function of (scene, direct, from_surface, to_surface, snr)")
-    REGISTERED[SURFACE + name] = Plugin(function, trains=False, sets_surface=True)
+    _add(SURFACE + name, Plugin(function, trains=False, sets_surface=True))
 
 
 def register_metric(name: str, metric: Metric) -> None:
     """Add a user's metric to the table. It replaces an earlier one of the same name."""
-    REGISTERED[METRIC + name] = metric
+    _add(METRIC + name, metric)
 
 
 def load_plugin(source: str) -> None:
@@ -126,6 +136,11 @@ def digests() -> dict[str, str]:
         name: plugin_digest(plugin.function) + ("+precoder" if name in precoders else "")
         for name, plugin in REGISTERED.items()
     }
+
+
+def sources(keys: Iterable[str]) -> list[PluginSource]:
+    """Return the source of the plug-ins among these keys, for a store to keep."""
+    return plugin_sources((_REGISTERED_IN.get(key), REGISTERED[key].function) for key in keys if key in REGISTERED)
 
 
 def packed(names: Iterable[str], left_out: Iterable[str]) -> bytes:

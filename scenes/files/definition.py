@@ -19,6 +19,7 @@ from .assignments import Assignment, assigned_key, assigned_overrides
 from .axes import within_scene_limit
 from .cautions import sweep_cautions
 from .containers import list_at
+from .origin import Origin
 from .overrides import Axis, Override, Reading
 from .parts import Part, parts_of, with_length_unit
 from .plan_grid import PlanGrid, with_grids
@@ -48,6 +49,7 @@ class Definition:
     cautions: tuple[str, ...]  # warnings for the user
     plans: Mapping[str, "Imported"]  # the floor plans that were read from files, by the names of their assets
     metric_places: Mapping[str, Place] = field(default_factory=dict)  # where each of the user's metrics is named
+    origin: Origin | None = None  # what it was made from, which a store keeps
 
     @property
     def schemes(self) -> tuple[str, ...]:
@@ -93,8 +95,8 @@ def _file_with_summary(files: Sequence[_FileKeys], schemes: Collection[str], met
     """
     for depth, file in enumerate(files):
         if "summary" in file.entries:
-            its_schemes = _scheme_places(*_first_with("schemes", files[depth:]))
-            its_metrics = _metric_places(*_first_with("metrics", files[depth:]))
+            its_schemes = read_schemes(*_first_with("schemes", files[depth:]))
+            its_metrics = read_metrics(*_first_with("metrics", files[depth:]))
             if all(name in schemes for name in its_schemes) and all(name in metrics for name in its_metrics):
                 return file
             break
@@ -112,7 +114,7 @@ def _name_places(given: object, place: Place, noun: str) -> dict[str, Place]:
     return places
 
 
-def _scheme_places(entries: Mapping[str, Any], place: Place) -> dict[str, Place]:
+def read_schemes(entries: Mapping[str, Any], place: Place) -> dict[str, Place]:
     """Read the key `schemes`, and return the place of each name."""
     place = place.at(entries, "schemes")
     places = _name_places(entries.get("schemes", DEFAULT_SCHEMES), place, "scheme")
@@ -121,7 +123,7 @@ def _scheme_places(entries: Mapping[str, Any], place: Place) -> dict[str, Place]
     return places
 
 
-def _metric_places(entries: Mapping[str, Any], place: Place) -> dict[str, Place]:
+def read_metrics(entries: Mapping[str, Any], place: Place) -> dict[str, Place]:
     """Read the key `metrics`, and return the place of each name."""
     place = place.at(entries, "metrics")
     places = _name_places(entries.get("metrics", ()), place, "metric")
@@ -231,9 +233,9 @@ def define(
     # The settings of the whole sweep come from the outermost file that has them.
     files = _include_chain(own, folder, included)
     schemes_file = assigned_key("schemes", assignments) or _first_with("schemes", files)
-    scheme_places = _scheme_places(*schemes_file)
+    scheme_places = read_schemes(*schemes_file)
     metrics_file = assigned_key("metrics", assignments) or _first_with("metrics", files)
-    metric_places = _metric_places(*metrics_file)
+    metric_places = read_metrics(*metrics_file)
     summary_file = _file_with_summary(files, scheme_places, metric_places)
     unit_file = _first_with("length_unit", files)
 

@@ -8,8 +8,10 @@ from typing import Any
 
 from .. import studies as built_in
 from ..errors import InputError, Place, unknown
-from ..paths import local_path
+from ..paths import is_url, local_path
 from .yaml_reader import read_yaml
+
+SWEEP_SUFFIXES = (".yaml", ".yml", ".json")
 
 
 def study_files() -> dict[str, Path]:
@@ -20,8 +22,10 @@ def study_files() -> dict[str, Path]:
 
 def is_sweep_name(name: str) -> bool:
     """Return whether a name from the command line means a sweep file or a study, and not a store or a floor plan."""
+    if is_url(name):
+        return False
     path = local_path(name)
-    return not path.is_dir() and (path.suffix.lower() in (".yaml", ".yml", ".json") or name in study_files())
+    return not path.is_dir() and (path.suffix.lower() in SWEEP_SUFFIXES or name in study_files())
 
 
 def find_sweep_file(name: str | os.PathLike[str], folder: Path) -> Path:

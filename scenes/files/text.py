@@ -12,6 +12,7 @@ from pathlib import Path
 
 from ..errors import InputError, Place
 from .code_pages import WESTERN, first_line_not_western, page_with_lambda
+from .origin import note_read
 
 _log = logging.getLogger("airysweep")
 
@@ -96,6 +97,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(data) > limit:
         raise InputError(f"{path}: the file is larger than the limit of {limit >> 20} MiB")
+    note_read(path, data)
     return data
 
 

@@ -18,6 +18,7 @@ from trimesh import transformations
 
 from .. import limits
 from ..errors import InputError
+from ..files.origin import note_read
 from ..model.fields import as_word
 
 _DEFAULT_THICKNESS = 0.1  # [m], as in Sionna
@@ -126,6 +127,7 @@ def _untransformed_mesh(shape: Element, folder: Path) -> trimesh.Trimesh | None:
     with contextlib.suppress(Exception):  # A damaged file raises errors of many classes.
         mesh = trimesh.load_mesh(file, file_type=kind, process=False, skip_materials=True)
         if len(mesh.faces) and np.isfinite(mesh.triangles).all():
+            note_read(file, file.read_bytes())
             return mesh
     raise ValueError(f"{file} is damaged or has no faces; export it again")
 

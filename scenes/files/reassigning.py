@@ -1,0 +1,90 @@
+"""Applying the assignments of --set to scenes that are resolved already, as those of a store are.
+
+A resolved scene does not say which of its values the user gave. So each value that a default or a drop explains is
+unset first, and the scenes are resolved again. Then `--set snr_db=20` replaces the default noise power, and
+`--set drop.seed=3` draws the users anew, as they would in the sweep file.
+"""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import Place
+from ..model.amounts import Amounts
+from ..model.columns import entries
+from ..model.fields import described_fields, is_length, known_spec
+from ..model.scene import NOISE_POWER, Scene
+from ..model.table import Column, SceneTable, compact
+from ..units import SPEED_OF_LIGHT
+from .assignments import Assignment, assigned_overrides
+from .overrides import Axis, Override, Reading
+from .parts import with_length_unit
+from .product import resolve_part
+
+_log = logging.getLogger("airysweep")
+
+_SAME_LENGTH = 1e-11  # A length is its default if it differs from that by less than this share.
+_DIGITS_IN_WAVELENGTHS = 12  # Rounding to these decimals gives back the number of wavelengths that was typed.
+
+
+def _without(columns: dict[str, Column], path: str, where: Column | np.typing.NDArray[np.bool_]) -> None:
+    """Unset a field in the scenes of `where`, if any scene has it."""
+    if path in columns:
+        columns[path] = compact(np.where(where, np.nan, columns[path]))
+
+
+def _given_columns(table: SceneTable) -> dict[str, Column]:
+    """Return the columns without the scene's own defaults, and without what a drop gives to its users."""
+    columns = dict(table.columns)
+    defaults = {name: field.default for name, field in described_fields(Scene).items()} | {"noise_power": NOISE_POWER}
+    for path, default in defaults.items():
+        if path in columns and default is not None:
+            spec = known_spec(path)
+            _without(columns, path, columns[path] == (spec.number_of(default) if spec.choices else default))
+
+    has_drop = table.or_zero("drop.users") > 0
+    for user in entries(table, "users"):
+        for axis in "xyz":
+            _without(columns, f"{user}.{axis}", has_drop)
+        _without(columns, f"{user}.antennas", table.or_zero("drop.antennas") > 0)
+    return {path: column for path, column in columns.items() if not np.isnan(column).all()}
+
+
+def _following_the_wavelength(path: str, column: Column, wavelength: Column, all_lengths: bool) -> Amounts:
+    """Return a column with its lengths in wavelengths where they are the default, or everywhere if `all_lengths`."""
+    if not is_length(path):
+        return Amounts.plain(column)
+    in_wavelengths = (column / wavelength).round(_DIGITS_IN_WAVELENGTHS)
+    is_default = np.isclose(in_wavelengths, known_spec(path).wavelengths or np.nan, rtol=_SAME_LENGTH, atol=0)
+    follows = (is_default | all_lengths) & np.isfinite(in_wavelengths)
+    return Amounts(np.where(follows, 0, column), np.where(follows, in_wavelengths, 0))
+
+
+def reassigned(table: SceneTable, assignments: Sequence[Assignment], length_unit: str, place: Place) -> SceneTable:
+    """Return the scenes with the fields that the assignments set, and with their labels.
+
+    `length_unit` is that of the scenes' sweep, and `place` names their store.
+    """
+    reading = with_length_unit(Reading(texts=dict(table.texts)), {"length_unit": length_unit}, place)
+    columns = _given_columns(table)
+    amounts = {path: Amounts.plain(column) for path, column in columns.items()}
+    if any(assignment.path == "frequency" for assignment in assignments):
+        wavelength = SPEED_OF_LIGHT / table.columns["frequency"]
+        all_lengths = bool(reading.length_unit and reading.length_unit.relative)
+        amounts = {path: _following_the_wavelength(path, columns[path], wavelength, all_lengths) for path in columns}
+        kept = "in wavelengths" if all_lengths else "in metres, apart from defaults such as the array's spacing"
+        _log.warning("%s does not say in which unit each length was given, so all keep their size %s", place, kept)
+
+    # The fields that vary make one axis, with a step for each scene.
+    def override(path: str) -> Override:
+        return Override(path, {path: amounts[path]}, lambda step, inner_path: replace(place, key=inner_path))
+
+    base = [override(path) for path in amounts if len(amounts[path]) == 1]
+    axis = Axis("scene", table.size, [override(path) for path in amounts if len(amounts[path]) > 1])
+    assigned = assigned_overrides(assignments, reading, [axis])
+    if not assigned:
+        return table
+    changed = resolve_part(base, [axis], assigned, reading, place).table
+    return replace(changed, labels=table.labels | changed.labels)
