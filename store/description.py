@@ -15,9 +15,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from airysweep.scenes import limits
 from airysweep.scenes.errors import InputError
 from airysweep.scenes.model.assets import Texts, add_text, asset_for_text, checked_asset, number_of
 from airysweep.scenes.model.fields import choices_in, long_name, plain_value, spec_of
+from airysweep.scenes.model.params import ParamKind, is_coded, kinds_in, param_number, param_value
 from airysweep.scenes.model.scene import Scene
 from airysweep.scenes.model.seeds import SAMPLE_SEED
 from airysweep.scenes.model.spec import Spec
@@ -29,6 +31,7 @@ from .stored_sweep import StoredSweep
 Described = dict[str, tuple[NDArray[Any], dict[str, str]]]  # the values (scene,) and the attributes of each variable
 
 _ID_DIGITS = 16  # A `scene_id` is a 64-bit number in hexadecimal.
+_HOLDS = "holds"  # This attribute of a user's own parameter gives its `ParamKind`.
 _LONGEST_NAME = 60  # The name of a label's variable is cut to so many characters.
 _NOT_IN_FOLDER_NAMES = r'[\x00-\x1f/\\:*?"<>|]'  # Each variable is a folder, also on Windows.
 
@@ -67,8 +70,21 @@ def label_variables(labels: Collection[str], fields: Collection[str]) -> dict[st
     return names
 
 
+def _param_values(column: Column, texts: Texts) -> NDArray[Any]:
+    """Return the column of a user's own parameter as its variable holds it. Truth values become "true" and "false"."""
+    if not is_coded(column):
+        are_whole = (column % 1 == 0).all() and np.abs(column).max() <= limits.PARAM_WHOLE_NUMBER
+        return column.astype(np.int64) if are_whole else column
+    numbers, positions = np.unique(column, return_inverse=True)
+    values = ["" if np.isnan(number) else param_value(number, texts) for number in numbers]
+    words = [str(value).lower() if isinstance(value, bool) else value for value in values]
+    return np.array(words, object)[positions]
+
+
 def _variable_values(spec: Spec, column: Column, texts: Texts) -> NDArray[Any]:
     """Return a column as its variable holds it: choices as texts, and whole numbers as integers if all are set."""
+    if spec.is_param:
+        return _param_values(column, texts)
     if spec.choices:
         choices = choices_in(spec, column, texts, unset="")
         if isinstance(spec.choices[0], bool):
@@ -100,6 +116,8 @@ def described(table: SceneTable, swept: Collection[str]) -> tuple[Described, dic
         else:
             role = "seed" if path == SAMPLE_SEED else "parameter"  # Tables and plots omit a "seed".
             attributes = {"long_name": long_name(path), "units": spec.dimension.symbol, "role": role}
+            if spec.is_param:
+                attributes[_HOLDS] = next(iter(kinds_in(column)), ParamKind.NUMBERS).value
             variables[path] = np.broadcast_to(_variable_values(spec, column, texts), table.size), attributes
     return variables, constants
 
@@ -153,6 +171,19 @@ def _column_of(spec: Spec, values: NDArray[Any], texts: dict[int, str]) -> Colum
     return compact(values.astype(float))
 
 
+def _param_column(variable: xr.Variable, texts: dict[int, str]) -> Column:
+    """Return the column for the variable of a user's own parameter. Each word in it is added to `texts`."""
+    values = np.atleast_1d(variable.values)
+    if values.dtype.kind in "if":
+        return compact(values.astype(float))
+    positions, words = pd.factorize(values.astype(object), use_na_sentinel=False)
+    truths = {"true": True, "false": False} if variable.attrs.get(_HOLDS) == ParamKind.BOOLEANS else {}
+    numbers = [
+        param_number(truths.get(word, word), texts) if isinstance(word, str) and word else np.nan for word in words
+    ]
+    return compact(np.array(numbers, float)[positions])
+
+
 def table_of(dataset: xr.Dataset) -> SceneTable:
     """Return the scenes of a dataset, or of any selection from it along `scene`.
 
@@ -166,13 +197,19 @@ def table_of(dataset: xr.Dataset) -> SceneTable:
     columns = {}
     for path, value in record.constants.items():
         spec = _spec(path)
-        if spec.other_words:
+        if spec.is_param:
+            value = param_number(value, texts)
+        elif spec.other_words:
             value = _choice_number(spec, value, texts)
         elif spec.choices:
             value = spec.number_of(value)
         columns[path] = np.array([value], float)
     for path in (*with_role(dataset, "parameter"), *with_role(dataset, "seed")):
-        columns[path] = _column_of(_spec(path), np.atleast_1d(dataset.variables[path].values), texts)
+        spec = _spec(path)
+        if spec.is_param:
+            columns[path] = _param_column(dataset.variables[path], texts)
+        else:
+            columns[path] = _column_of(spec, np.atleast_1d(dataset.variables[path].values), texts)
 
     labels = {}
     for name in with_role(dataset, "label"):

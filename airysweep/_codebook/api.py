@@ -23,6 +23,7 @@ from ..scenes.files.definition import define
 from ..scenes.files.overrides import Reading, paths_in
 from ..scenes.model.amounts import Amounts
 from ..scenes.model.fields import is_length, role_of, spec_of
+from ..scenes.model.params import is_coded, is_param
 from ..scenes.model.resolve import check_value
 from ..scenes.model.scene import Scene
 from ..scenes.model.spec import IN_FRONT, Role
@@ -252,6 +253,8 @@ class Codebook:
     def _check_coverage(self, values: Mapping[str, float]) -> None:
         """Warn of each value that lies well outside its key's span. Refuse it if it is the frequency or the array's."""
         for path, column in self._still_keys.items():
+            if is_param(path) and is_coded(column):  # Words have no span.
+                continue
             low = np.nanmin(column)
             high = np.nanmax(column)
             value = values.get(path, math.nan)

@@ -23,6 +23,7 @@ from ..scenes.errors import InputError, Place
 from ..scenes.files.tables.csv_file import csv_rows
 from ..scenes.files.text import read_text
 from ..scenes.model.fields import parse_value, plain_value, spec_of
+from ..scenes.model.params import is_coded, is_param
 from ..scenes.model.spec import Spec
 from ..scenes.paths import local_path
 from ..scenes.units import Amount
@@ -60,6 +61,12 @@ def _block_columns(name: str, shape: Sequence[int]) -> list[str]:
 
 def _write_csv(entries: Entries, file: Path) -> None:
     """Write a row for each entry. A choice is written as its word, and NaN as an empty cell."""
+    for path, values in entries.keys.items():
+        if is_param(path) and (is_coded(values) or not path.isascii() or not path.islower()):
+            raise InputError(
+                f"a .csv codebook cannot hold {path}, as its params are numbers with names in small ASCII letters; "
+                "write a .npz or .mat file"
+            )
     blocks = {name: getattr(entries, name) for name in _BLOCKS if getattr(entries, name) is not None}
     header = ["scene", *entries.keys, "sum_rate"]
     for name, block in blocks.items():

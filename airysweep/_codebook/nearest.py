@@ -8,12 +8,15 @@ from scipy.spatial import KDTree
 
 from ..pipeline.arrays import Indices, Reals
 from ..scenes.model.fields import spec_of
+from ..scenes.model.params import is_coded, is_param
 
 _NOT_SET = -1.0  # No choice or count has this value.
 
 
-def _is_discrete(path: str) -> bool:
-    """Return whether a scene field is a choice or a count, between whose values there is no distance."""
+def _is_discrete(path: str, values: Reals) -> bool:
+    """Return whether a scene field is a choice, a word or a count, between whose values there is no distance."""
+    if is_param(path):
+        return is_coded(values)
     spec = spec_of(path)
     return bool(spec and (spec.choices or spec.integer))
 
@@ -27,7 +30,7 @@ class Neighbours:
 
     def __init__(self, keys: Mapping[str, Reals]) -> None:
         self.points = np.column_stack(list(keys.values()))  # (entries, keys), with NaN where a key is not set
-        self.discrete = np.array([_is_discrete(path) for path in keys])
+        self.discrete = np.array([_is_discrete(path, values) for path, values in keys.items()])
         frame = pd.DataFrame(self.points)
         self.span = (frame.max() - frame.min()).to_numpy()
         self._scale = np.divide(1, self.span, out=np.zeros(len(keys)), where=(self.span > 0) & ~self.discrete)

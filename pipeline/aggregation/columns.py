@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 from airysweep.scenes.errors import InputError, unknown
 from airysweep.scenes.model.fields import long_name, spec_of
 from airysweep.scenes.model.motion import still_table
+from airysweep.scenes.model.params import is_param
 from airysweep.scenes.model.scene import ALLOCATIONS
 from airysweep.scenes.model.table import SceneTable
 from airysweep.scenes.units import ANGLE, BANDWIDTH, LENGTH, SPEED, SPEED_OF_LIGHT, THROUGHPUT, TIME, normalise
@@ -243,7 +244,7 @@ class Columns:
             rest = name.removeprefix(f"{scheme}.")
             if rest != name and rest in self:
                 return lambda: self.of(rest, scheme)[:, None]
-        if spec_of(name):
+        if spec_of(name) and not is_param(name):  # A parameter that no scene sets is probably misspelt.
             return lambda: np.array([[np.nan]])  # This is a scene field that no scene sets.
         return None
 
@@ -380,9 +381,11 @@ def _with_all_dimensions(dataset: xr.Dataset, results: Results) -> xr.Dataset:
 
 
 def _constant_column(value: Any) -> Column:
-    """Return the column (1, 1) of a field that is the same in all scenes. A choice becomes a text in lower case."""
-    if isinstance(value, str | bool):
+    """Return the column (1, 1) of a field that is the same in all scenes. A truth value becomes a text."""
+    if isinstance(value, bool):
         return np.array([[str(value).lower()]], object)
+    if isinstance(value, str):
+        return np.array([[value]], object)
     return np.array([[value]])
 
 

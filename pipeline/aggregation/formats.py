@@ -13,6 +13,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from airysweep.scenes.model.params import is_param
+
 from ..arrays import Reals
 from .summary import Table
 
@@ -73,6 +75,8 @@ def cell_text(value: object) -> str:
 
 def _holds_rates(frame: pd.DataFrame, name: str) -> bool:
     """Return whether a column holds rates or shares of rates, to judge by its heading."""
+    if is_param(name):  # A user's own parameter, such as a learning rate, may have any name.
+        return False
     is_interval_of_rate = name.startswith("ci_") and "mean_sum_rate" in frame
     return frame[name].dtype.kind == "f" and (is_interval_of_rate or bool(_RATE_HEADING.search(name)))
 

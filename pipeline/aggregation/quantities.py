@@ -112,6 +112,8 @@ def column_quantity(columns: Columns, name: str) -> Quantity:
     spec = spec_of(name)
     if columns.is_label(name):
         return Quantity(values, QuantityKind.LABEL)
+    if spec and spec.is_param:  # Its unit is not known.
+        return Quantity(values)
     if "/" in name or columns[name].dtype.kind == "i" or (spec and spec.integer):
         return Quantity(values, QuantityKind.COUNT)
     if name.endswith(".bandwidth"):

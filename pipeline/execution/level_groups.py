@@ -1,7 +1,8 @@
 """Find the scenes that can share work, so that they come in one batch and follow each other.
 
-Scenes that differ only in their levels, which are the power and the noise, share their channel and most beams. Traced
-scenes with the same array and world share their prepared site.
+Scenes that differ only in their levels, which are the power and the noise, share their channel and most beams. So
+do scenes that differ in the user's own parameters, which only plug-ins read. Traced scenes with the same array and
+world share their prepared site.
 """
 
 from collections.abc import Iterable
@@ -34,12 +35,12 @@ def _first_alike(size: int, columns: Iterable[NDArray[np.uint64]]) -> Indices:
 
 
 def level_groups(table: SceneTable) -> Indices | None:
-    """Return, for each scene, the row of the first scene that differs from it only in its power or noise.
+    """Return, for each scene, the row of the first scene that differs from it only in its power, noise or params.
 
-    The result is None if neither of these varies in the table.
+    The result is None if none of these varies in the table.
     """
     varying = {path: column for path, column in table.columns.items() if len(column) > 1}
-    levels = {path for path in varying if role_of(path) is Role.LEVEL}
+    levels = {path for path in varying if role_of(path) in (Role.LEVEL, Role.PARAM)}
     if not levels:
         return None
     # The value of a level may differ within a group, but whether it is set may not.

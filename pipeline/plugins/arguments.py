@@ -18,7 +18,7 @@ import numpy as np
 from airysweep.scenes.model.assets import Asset, number_of
 from airysweep.scenes.model.scene import Scene
 
-OPTIONAL_NAMES = ("rng", "shaped_user")
+OPTIONAL_NAMES = ("params", "rng", "shaped_user")
 
 _BY_POSITION = inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD
 _BY_NAME = inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY
@@ -99,6 +99,8 @@ def optional_arguments(names: Collection[str], true_scene: Scene, shaped_user: i
     call has draws of its own.
     """
     values: dict[str, Any] = {}
+    if "params" in names:
+        values["params"] = true_scene.params
     if "rng" in names:
         values["rng"] = scene_rng(true_scene, stream)
     if "shaped_user" in names:

@@ -74,6 +74,8 @@ def _parameter(path: str, entries: Any, key: object, place: Place, reading: Read
     spec = spec_of(path)
     if spec and spec.choices:
         raise place.error(f"{path} is not a number; give a list of its values")
+    if spec and spec.is_param:
+        return reading.amount(path, _number(entries[key], here), here)
     amount = reading.amount(path, entries[key], here)
     if math.isnan(amount.absolute):
         raise here.error(f"expected a number, got {entries[key]}")

@@ -39,6 +39,7 @@ from ..model.fields import (
     spec_of,
 )
 from ..model.floor_plan import FILE
+from ..model.params import PARAMS
 from ..model.scene import Scene
 from ..model.spec import Spec
 from ..units import Amount, normalise
@@ -241,7 +242,7 @@ def _flatten(path: str, value: Any, place: Place, reading: Reading) -> _Flattene
     """Yield every single value in what a user has given for `path`, and each path that it clears."""
     name, is_list = holder_at(path)
     holder = HOLDERS.get(name)
-    if dataclasses.is_dataclass(value):
+    if dataclasses.is_dataclass(value) and not path.startswith(PARAMS):
         yield from _flatten_object(path, value, place, reading)
     elif spec_of(path) or path.startswith(LABELS + "."):
         yield path, reading.amount(path, value, place), place

@@ -22,6 +22,7 @@ from ..units import LENGTH, Amount, normalise, parse_amount
 from .assets import Texts, has_hash
 from .drop import Range
 from .objects import PlanPoint
+from .params import PARAMS, is_param, param_number, param_path, param_value
 from .room import wall_name
 from .scene import Scene
 from .spec import DefaultChoice, DefaultSeed, Holder, Role, Spec
@@ -84,7 +85,7 @@ def inner_groups(group: str) -> list[str]:
 
 
 # A path starts with one of these keys.
-TOP_KEYS = tuple(dict.fromkeys([*LISTS, *MEMBERS[""], *inner_groups("")]))
+TOP_KEYS = tuple(dict.fromkeys([*LISTS, *MEMBERS[""], *inner_groups(""), PARAMS]))
 
 _LIST_KEYS = {name.rpartition(".")[2] for name, each in HOLDERS.items() if each.most}
 _TRUTH_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -165,11 +166,13 @@ def _check_inner_key(name: str, key: str) -> None:
 def canonical_path(text: str) -> str:
     """Return the canonical form of a path that a user has typed, such as ``users.0.x`` for ``Users[0].X``.
 
-    The name of a label keeps its spelling. Raise ValueError if the text names nothing in a scene.
+    The name of a label or a parameter keeps its spelling. Raise ValueError if the text names nothing in a scene.
     """
     head, _, label = text.strip().partition(".")
     if head == LABELS:
         return f"{LABELS}.{label}" if label else LABELS
+    if head.lower() == PARAMS:
+        return param_path(label) if "." in text else PARAMS
 
     head, *parts = re.sub(r"\[(\d+)\]", r".\1", normalise(text)).split(".")
     if head not in TOP_KEYS:
@@ -210,6 +213,8 @@ def holder_at(path: str) -> tuple[str, bool]:
 @functools.lru_cache(maxsize=_CACHED_PATHS)
 def spec_of(path: str) -> Spec | None:
     """Return the spec of a canonical path to a single value, or None for a group, a list, a label or any other name."""
+    if is_param(path):
+        return Spec(path.removeprefix(f"{PARAMS}."), role=Role.PARAM, was_label=True)
     name, _ = holder_at(path)
     holder, _, key = name.rpartition(".")
     return MEMBERS.get(holder, {}).get(key)
@@ -289,6 +294,8 @@ def parse_value(
     A choice becomes its number, and a value that means "not set" becomes NaN. `bare` is the unit of a number that has
     none, and `decimal_mark` is that of the file, if it is known. A user's own name is added to `texts`.
     """
+    if spec.is_param:
+        return Amount(param_number(value, {} if texts is None else texts))
     word = as_word(value)
     if value is None or word in spec.unset or isinstance(value, DefaultChoice | DefaultSeed):
         return Amount(math.nan)
@@ -310,6 +317,8 @@ def plain_value(spec: Spec, number: float, texts: Texts | None = None) -> Any:
     """
     if math.isnan(number):
         return None
+    if spec.is_param:
+        return param_value(number, texts or {})
     if spec.choices:
         return spec.choice_of(number, texts or {})
     return int(number) if spec.integer else float(number)

@@ -13,10 +13,11 @@ from .. import limits
 from .assets import number_of
 from .columns import Fields
 from .draft import Draft, Mask
-from .fields import MEMBERS, holder_at, known_spec, spec_of, unknown_choice
+from .fields import MEMBERS, holder_at, known_spec, role_of, unknown_choice
 from .floor_plan import FILE, plan_named, plans_in
 from .materials import AIR, MATERIALS, METAL, known_bands
 from .objects import Partition
+from .spec import Role
 from .table import Column
 
 _ROUNDING = 1e-9  # [m]; a length may be over its limit by this much
@@ -121,7 +122,7 @@ def check_materials(scenes: Draft) -> None:
     layered = _layered_materials(scenes)
     checked = set()  # Thousands of walls may have equal columns of materials, and only the first needs a check.
     for path, column in scenes.columns.items():
-        if not (path.endswith(".material") and spec_of(path)):
+        if not path.endswith(".material") or role_of(path) is not Role.OBSTACLE:
             continue
         general_path, _ = holder_at(path)
         key = general_path, column.tobytes()

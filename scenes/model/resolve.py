@@ -14,6 +14,7 @@ from .checks import check_range, check_together
 from .defaults import fill_defaults
 from .draft import UNSET, Draft
 from .fields import described_fields
+from .params import params_fault
 from .scene import Scene
 from .table import Column, compact
 
@@ -28,6 +29,14 @@ def _add_in_si_units(scenes: Draft, amounts: Mapping[str, Amounts]) -> None:
         if path != "frequency":
             scenes.columns[path] = compact(amount.in_si_units(path, scenes["frequency"]))
             check_range(scenes, path)
+
+
+def _check_params(scenes: Draft) -> None:
+    """Refuse parameters that one store could not keep. The message points to the last scene that sets one."""
+    if fault := params_fault(scenes.columns):
+        path, cause = fault
+        rows = np.flatnonzero(scenes.has(path))
+        raise scenes.locate(int(rows.max(initial=0)), path).error(cause)
 
 
 def check_value(path: str, value: float, place: Place) -> None:
@@ -51,6 +60,7 @@ def resolved(
     """
     scenes = Draft(locate, texts)
     _add_in_si_units(scenes, amounts)
+    _check_params(scenes)
     read_plans(scenes)
     wavelength = SPEED_OF_LIGHT / scenes["frequency"]
     fill_defaults(scenes, wavelength)

@@ -9,7 +9,7 @@ scenes then keep theirs.
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from .. import limits
@@ -20,6 +20,7 @@ from .floor_plan import FloorPlan, plan_named
 from .materials import Material
 from .objects import OBJECT_KINDS, SceneObject
 from .options import FftGrid, FixedBeam, LinkBudget, Scatter, Tracing, Training, Uncertainty, Wideband
+from .params import Param, Params, params_from
 from .patterns import PATTERNS
 from .room import Room
 from .spec import LEVEL, RIGHT_ANGLE, SEED, DefaultChoice, Role, as_tuples, described, group, listed
@@ -239,6 +240,9 @@ class Scene:
     sample_seed : int, optional
         A ``random`` axis sets it, so that each sample has its own position errors, probe noise and scatter. Each of
         their seeds that is not set is this number plus the seed of the `drop`.
+    params : mapping of str to number, str or bool, optional
+        Up to 64 values of your own, which a plug-in reads as ``scene.params["alpha"]``. They have no unit. A plug-in
+        gets a whole number as an int.
 
     Examples
     --------
@@ -307,9 +311,12 @@ class Scene:
         "predictor", default=None, choices=("model.npz",), other_words=True, names_file=True, was_label=True
     )
     sample_seed: int | None = described("seed of the sample", default=None, was_label=True, **SEED)
+    params: Mapping[str, Param] = field(default_factory=Params)
 
     def __post_init__(self) -> None:
         as_tuples(self)
+        if type(self.params) is not Params:
+            object.__setattr__(self, "params", params_from(self.params))
 
     @property
     def wavelength(self) -> float:

@@ -36,6 +36,7 @@ class Role(enum.Enum):
     TIME = enum.auto()  # the moment at which things stand where they are
     DROP = enum.auto()  # a field that acts only through the positions of the users that it draws
     LEVEL = enum.auto()  # a power, its allocation or a noise, none of which changes the channel
+    PARAM = enum.auto()  # a parameter of the user's own, which only plug-ins read
     OTHER = enum.auto()
 
 
@@ -68,6 +69,11 @@ class Spec:
     in_front: bool = False  # The field is a z that must be above 0, except with the traced channel.
     moved_by: str = ""  # For a position, this is the field of its user or obstacle that moves it: "vx" or "vz".
     was_label: bool = False  # The field came after the first release, so an old store may have a label of its name.
+
+    @property
+    def is_param(self) -> bool:
+        """This says whether the field is a parameter of the user's own. params.py says how a column holds it."""
+        return self.role is Role.PARAM
 
     def number_of(self, choice: str | bool, texts: dict[int, str] | None = None) -> int:
         """Return the number that a column holds for a choice. A user's own name or asset is added to `texts`."""

@@ -16,8 +16,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..errors import InputError
 from .assets import FIRST_HASH, Asset, Texts, add_text, text_of
 from .fields import HOLDERS, MEMBERS, PAIRS, known_spec, plain_value, spec_of
+from .params import PARAMS, Params, is_param, params_fault, word_hashes
 from .scene import Scene
 from .seeds import SAMPLE_SEED, SEEDED_GROUPS, has_group
 from .spec import Named
@@ -36,6 +38,7 @@ class SceneTable:
 
     A number is in SI units, and NaN means "not set". A built-in choice is held as its position among the choices.
     A user's own name or an asset is held as a hash, which `texts` maps back to it. See assets.py.
+    The user's own parameters may be words too, which params.py explains.
     To derive one table from another, use `take`, `joined` or `dataclasses.replace`, which all keep the `texts`.
     """
 
@@ -61,6 +64,7 @@ class SceneTable:
     def used_texts(self) -> dict[int, str]:
         """Return those of the `texts` whose hashes are in the columns."""
         columns = [column for path, column in self.columns.items() if (spec := spec_of(path)) and spec.other_words]
+        columns += [word_hashes(column) for path, column in self.columns.items() if is_param(path)]
         numbers = np.unique(np.concatenate([np.zeros(0), *columns]))
         hashes = numbers[numbers >= FIRST_HASH].tolist()
         return {int(number): text_of(number, self.texts) for number in hashes}
@@ -152,6 +156,9 @@ def joined(tables: Sequence[SceneTable]) -> SceneTable:
     for path in dict.fromkeys(path for table in tables for path in table.columns):
         pieces = [np.broadcast_to(table.columns.get(path, np.nan), table.size) for table in tables]
         columns[path] = compact(np.concatenate(pieces))
+    if fault := params_fault(columns):
+        _, cause = fault
+        raise InputError(f"these scenes cannot be kept together: {cause}")
 
     labels = {}
     for name in dict.fromkeys(name for table in tables for name in table.labels):
@@ -243,7 +250,7 @@ def _values(table: SceneTable, path: str, rows: slice) -> list[Any]:
     column = table.columns[path]
     if len(column) > 1:
         column = column[rows]
-    if spec.choices or spec.integer or np.isnan(column).any():
+    if spec.choices or spec.integer or spec.is_param or np.isnan(column).any():
         return [plain_value(spec, number, table.texts) for number in column.tolist()]
     return column.tolist()
 
@@ -261,11 +268,23 @@ def _lists(table: SceneTable, name: str, node: _PathTree, rows: slice) -> list[A
     ]
 
 
+def _params(table: SceneTable, node: _PathTree, rows: slice) -> list[Params]:
+    """Return the user's own parameters in each of these rows."""
+    names = [path.removeprefix(f"{PARAMS}.") for path in node.paths]
+    return [
+        Params((name, value) for name, value in zip(names, values, strict=True) if value is not None)
+        for values in _rows([_values(table, path, rows) for path in node.paths])
+    ]
+
+
 def _objects(table: SceneTable, name: str, node: _PathTree, rows: slice) -> list[Any]:
     """Return the object at a node in each of these rows, or None where a scene lacks it. `name` is its holder's."""
     columns = {path.rpartition(".")[2]: _values(table, path, rows) for path in node.paths}
     for key, inner_node in node.inner.items():
         inner_name = f"{name}.{key}".lstrip(".")
+        if inner_name == PARAMS:
+            columns[key] = _params(table, inner_node, rows)
+            continue
         build = _lists if HOLDERS[inner_name].most else _objects
         columns[key] = build(table, inner_name, inner_node, rows)
     return _build_all(name, columns)

@@ -15,6 +15,7 @@ import numpy as np
 from airysweep.scenes.errors import InputError, Place
 from airysweep.scenes.model.amounts import Amounts
 from airysweep.scenes.model.fields import LABELS, is_length, parse_value, spec_of
+from airysweep.scenes.model.params import Param, is_param
 from airysweep.scenes.model.spec import Spec
 from airysweep.scenes.paths import local_path
 from airysweep.scenes.units import Amount, unit_size
@@ -49,6 +50,36 @@ def _label_codes(cells: Sequence[str], mark: str | None, place: Place, reading: 
     )
     codes = {cell: reading.label(value if are_numbers else cell, place) for cell, value in values.items()}
     return Amounts.plain([codes.get(cell, math.nan) for cell in cells])
+
+
+def _param_value(cell: str, mark: str | None) -> Param:
+    """Return a cell of a parameter as the number or the truth value that it spells, or else as its text."""
+    if cell.lower() in ("true", "false"):
+        return cell.lower() == "true"
+    number = number_or_text(cell.replace(mark or ".", "."))
+    return cell if isinstance(number, str) else number
+
+
+def _param_amounts(column: Override, cells: Sequence[str], mark: str | None, reading: Reading) -> Amounts:
+    """Return the amounts for the cells of a parameter. An empty cell sets nothing.
+
+    A table cannot mark a cell as a text. So if its cells are not all numbers, or all truth values, all are words.
+    """
+    first_steps: dict[str, int] = {}
+    for step, cell in enumerate(cells):
+        if cell:
+            first_steps.setdefault(cell, step)
+    values = {cell: _param_value(cell, mark) for cell in first_steps}
+    types = {float if type(value) is int else type(value) for value in values.values()}
+    if len(types) > 1:
+        odd = next((cell for cell, value in values.items() if isinstance(value, str)), next(iter(values)))
+        place = column.place(first_steps[odd], "")
+        _log.warning("%s: because of %r, all cells of this column are words, also those like numbers", place, odd)
+        values = {cell: str(cell) for cell in values}
+    amounts = {
+        cell: reading.amount(column.path, value, column.place(first_steps[cell], "")) for cell, value in values.items()
+    }
+    return Amounts.of([amounts.get(cell, Amount(math.nan)) for cell in cells])
 
 
 def _fill_with_values(
@@ -90,6 +121,8 @@ def _column_override(
     spec = spec_of(path)
     if spec is None:
         column.values[path] = _label_codes(cells, mark, header, reading)
+    elif spec.is_param:
+        column.values[path] = _param_amounts(column, cells, mark, reading)
     elif spec.names_file:
         # Each distinct file is read only once.
         known = {cell: reading.amount(path, cell or None, place(cells.index(cell), path)) for cell in set(cells)}
@@ -130,7 +163,8 @@ def _open_file(file: Path, options: Mapping[str, Any], place: Place) -> TableFil
 
 def _guessed_plan_paths(header: Sequence[str], headings: Headings) -> dict[str, str]:
     """Return the paths that a table of desks or sites would have, for the headings that `columns` does not name."""
-    return {name: path for name, path in plan_paths(header).items() if not headings.is_given(name)}
+    guessed = plan_paths([name for name in header if not is_param(name)])
+    return {name: path for name, path in guessed.items() if not headings.is_given(name)}
 
 
 def _read_table(options: Mapping[str, Any], place: Place, reading: Reading) -> tuple[TextTable, Headings]:

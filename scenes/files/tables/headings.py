@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from airysweep.scenes.errors import Place, unknown
 from airysweep.scenes.model.fields import LABELS, TOP_KEYS, canonical_path, spec_of
+from airysweep.scenes.model.params import PARAMS
 from airysweep.scenes.units import ANGLE, DBM, DECIBEL, FRACTION, FREQUENCY, LENGTH, SPEED, TIME, normalise, unit_size
 
 from ..containers import mapping_at
@@ -35,6 +36,7 @@ _COMMON_LABELS = {
     "surfaces",
     "tracking",
     "predictor",
+    PARAMS,
 }
 # A heading counts as a misspelt key from this similarity on (difflib's ratio). A lower value catches more typing
 # errors, but refuses more real labels. A heading with a dot is seldom a label, so it needs less.
@@ -66,9 +68,19 @@ def words_in(text: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|[0-9]+", text)
 
 
+def _path_and_unit(text: str) -> tuple[str, str]:
+    """Split a heading, or a path under `columns`, as `name_and_unit` does. A parameter keeps its capitals.
+
+    A parameter has no unit. So one that is given with it stays in the name, which is then refused.
+    """
+    if text.strip().lower().startswith(PARAMS + "."):
+        return text.strip(), ""
+    return name_and_unit(text)
+
+
 def _field_named_by(heading: str) -> ColumnTarget | None:
     """Return the field whose path is this heading, or None if the heading is not the path of a field."""
-    name, unit = name_and_unit(heading)
+    name, unit = _path_and_unit(heading)
     try:
         path = canonical_path(name.replace(" ", "_"))
     except ValueError:
@@ -90,8 +102,8 @@ def _label_named_by(heading: str, place: Place) -> ColumnTarget:
     """Return the label for a heading that is not a field. Refuse one that looks like a misspelt path."""
     if heading.lower().startswith(LABELS + "."):
         return ColumnTarget(LABELS + heading[len(LABELS) :])
-    name, _ = name_and_unit(heading)
-    if _looks_like_path(name):
+    name, _ = _path_and_unit(heading)
+    if _looks_like_path(name.lower()):
         try:
             cause = f"{canonical_path(name)} is a group of values; name one of them"
         except ValueError as error:
@@ -120,13 +132,15 @@ def _given_target(heading: str, value: object, place: Place) -> ColumnTarget | N
         raise place.error("expected a path such as users.0.x, labels.NAME, or null to leave the column out")
     if value.lower().startswith(LABELS + ".") and value[len(LABELS) + 1 :].strip():
         return _label_named_by(value, place)
-    name, path_unit = name_and_unit(value)
+    name, path_unit = _path_and_unit(value)
     heading_unit = _unit_of_heading(heading)
     try:
         path = canonical_path(name)
         spec = spec_of(path)
         if spec is None:
             raise ValueError(f"{path} is a group of values; name one of them")
+        if spec.is_param:  # Its numbers reach a plug-in as they stand in the table.
+            return ColumnTarget(path)
         units = spec.dimension.units
         if path_unit and heading_unit in units and unit_size(path_unit, spec.dimension) != units[heading_unit]:
             raise ValueError(f"the heading is in {heading_unit}, but the path is in {path_unit}")
