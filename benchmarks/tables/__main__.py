@@ -7,10 +7,11 @@ import tempfile
 from pathlib import Path
 
 import airysweep
-from airysweep.benchmarks.tables import findings, reproduction
-from airysweep.benchmarks.tables.pages import DOCS, rewritten
-from airysweep.benchmarks.tables.surfaces import surface_figure
-from airysweep.benchmarks.tables.tracer import tracer_figure
+
+from . import findings, reproduction
+from .pages import DOCS, rewritten
+from .surfaces import surface_figure
+from .tracer import tracer_figure
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:

@@ -6,8 +6,9 @@ import pandas as pd
 import xarray as xr
 
 import airysweep
-from airysweep.benchmarks.tables.pages import table
-from airysweep.benchmarks.tables.surfaces import surface_table
+
+from .pages import table
+from .surfaces import surface_table
 
 Studies = Callable[[str], xr.Dataset]
 

@@ -5,8 +5,9 @@ from pathlib import Path
 import pandas as pd
 
 import airysweep
-from airysweep.benchmarks.tables.findings import rates
-from airysweep.benchmarks.tables.pages import table
+
+from .findings import rates
+from .pages import table
 
 _CHANNELS = ("periodic_fft", "exact")
 _COMPARED = ("Published", "`periodic_fft`", "`exact`")

@@ -8,7 +8,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import airysweep
-from airysweep.benchmarks.tables.pages import table
+
+from .pages import table
 
 _GROUPS = {"hard": "Hard rows", "deep": "Deep rows", "office": "Office desks"}
 _KINDS = {"ideal": "Ideal surface", "plate": "Metal plate", "still": "1 bit, 3 dB", "real": "1 bit, 3 dB, 20 ms"}

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import airysweep
-from airysweep.benchmarks.tables.pages import DOCS
+
+from .pages import DOCS
 
 _RECEIVER = np.array([6.0, 0.3])
 _WALL = np.array([[2.2, 2.0], [3.8, 2.0]])  # it runs along x
@@ -68,12 +69,12 @@ def tracer_figure(file: Path) -> None:
         ("array", -0.45, 0.0, "k"),
         ("receiver", 6.55, 0.3, "k"),
         ("image of\nthe receiver", 6.65, 3.7, "k"),
-        ("wall", 2.6, 2.15, "k"),
+        ("wall", 1.95, 2.1, "k"),
         ("screen", 3.9, -0.1, "k"),
         ("beam", 4.75, 1.55, "C0"),
-        ("reflected beam,\nwhich sees the array", 0.2, 1.65, "C0"),
-        ("reflected path", 2.0, 0.85, "C0"),
-        ("diffracted path:\nstretch 0", 1.75, -1.0, "C1"),
+        ("reflected beam,\nwhich sees the array", 0.0, 1.7, "C0"),
+        ("reflected path", 2.3, 0.45, "C0"),
+        ("diffracted path:\nstretch 0", 1.6, -1.05, "C1"),
         ("stretch 1", 5.25, -0.55, "C1"),
         ("an edge that both ends see", 3.5, -1.45, "C1"),
     ]
