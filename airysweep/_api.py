@@ -145,6 +145,7 @@ def summarize(
     where: str | None = None,
     table: str | None = None,
     against: str | None = None,
+    judge: str | None = None,
 ) -> pd.DataFrame:
     """Reduce the results to one table, such as the count of each outcome.
 
@@ -172,6 +173,10 @@ def summarize(
     against : str, optional
         A column and a value, such as ``"frequency=28 GHz"``. In place of a baseline scheme, each scene is measured
         against the one that has this value and is the same along every other axis.
+    judge : str, optional
+        The result by which gains and outcomes are measured, such as a metric from `register_metric`. By default that of
+        the sweep's ``summary``, else ``sum_rate``. `band` is in its unit, and is 0 by default unless that is bit/s/Hz.
+        A `floor` such as ``"secrecy=1"`` is on that result, and not on the rate.
 
     Returns
     -------
@@ -187,7 +192,7 @@ def summarize(
     >>> airysweep.summarize(results, by="users.0.z:2", table="outcomes").scenes.sum().item()
     16
     """
-    columns = paired(columns_of(dataset, scheme, baseline, band, floor), against, baseline)
+    columns = paired(columns_of(dataset, scheme, baseline, band, floor, judge=judge), against, baseline)
     first = next(summary_tables(columns, name_list(by), table, where))
     if ONLY_SHARED_SCENES in first.notes:
         _log.warning("%s", ONLY_SHARED_SCENES)
@@ -205,6 +210,7 @@ def query(
     band: float = BAND,
     floor: float | str = FLOOR,
     against: str | None = None,
+    judge: str | None = None,
 ) -> pd.DataFrame:
     """List the results, with one row for each scene and scheme.
 
@@ -231,6 +237,10 @@ def query(
     against : str, optional
         A column and a value, such as ``"frequency=28 GHz"``. In place of a baseline scheme, each scene is measured
         against the one that has this value and is the same along every other axis.
+    judge : str, optional
+        The result by which gains and outcomes are measured, such as a metric from `register_metric`. By default that of
+        the sweep's ``summary``, else ``sum_rate``. `band` is in its unit, and is 0 by default unless that is bit/s/Hz.
+        A `floor` such as ``"secrecy=1"`` is on that result, and not on the rate.
 
     Returns
     -------
@@ -245,7 +255,7 @@ def query(
     >>> best.shape, best.gain.is_monotonic_decreasing
     ((3, 2), True)
     """
-    source = paired(columns_of(dataset, None, baseline, band, floor), against, baseline)
+    source = paired(columns_of(dataset, None, baseline, band, floor, judge=judge), against, baseline)
     cells = selected_cells(source, where, name_list(sort), limit)
     return frame_of(source, chosen_columns(source, name_list(columns)), *cells)
 

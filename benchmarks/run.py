@@ -16,6 +16,7 @@ import furnished
 import kernels
 import misses
 import one_core
+import own_metric
 import panel_misses
 import peers
 import plans
@@ -27,6 +28,7 @@ import training
 
 PARTS = (
     "core",
+    "metric",
     "3d",
     "traced",
     "tones",
@@ -61,6 +63,8 @@ if __name__ == "__main__":
         folder = Path(name).resolve()
         if "core" in parts:
             commands.scaling(folder, one_core.run())
+        if "metric" in parts:
+            own_metric.run(folder)
         if "3d" in parts:
             three_dimensions.run()
             commands.in_3d(folder)

@@ -38,7 +38,9 @@ class StoredSweep(SweepRecord):
             length_unit=data["length_unit"],
             tables=tuple(data.get("tables", ())),
             axes=tuple(AxisRecord(axis["name"], tuple(axis["columns"])) for axis in data["axes"]),
-            summary=SummaryPlan(summary.get("scheme"), summary.get("baseline"), tables),
+            summary=SummaryPlan(
+                summary.get("scheme"), summary.get("baseline"), tables, summary.get("judge"), summary.get("band")
+            ),
             schemes=tuple(data["schemes"]),
             plugins=data["plugins"],
             constants=data["constants"],
@@ -54,7 +56,7 @@ def _keys_that_are_set(plan: SummaryPlan | TablePlan, *keys: str) -> dict[str, A
 def _summary_data(summary: SummaryPlan) -> dict[str, Any]:
     """Return a summary as plain data, with the keys of each table in the order in which the user typed them."""
     tables = [_keys_that_are_set(plan, "table", *plan.key_order) for plan in summary.tables]
-    return _keys_that_are_set(summary, "scheme", "baseline") | {"tables": tables}
+    return _keys_that_are_set(summary, "scheme", "baseline", "judge", "band") | {"tables": tables}
 
 
 def _table_plan(data: Mapping[str, Any]) -> TablePlan:

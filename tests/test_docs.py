@@ -146,6 +146,10 @@ def test_each_blocker_field_is_described_with_the_blockers():
             "Elements; users; a user's antennas; blockers",
             [limits.ELEMENTS, limits.USERS, limits.USER_ANTENNAS, limits.BLOCKERS],
         ),
+        (
+            "Metrics of a sweep or a store; characters of a metric's name; of its units or long name",
+            [limits.METRICS, limits.METRIC_NAME, limits.METRIC_TEXT],
+        ),
         ("Tones; FFT points", [limits.TONES, limits.FFT_POINTS]),
         ("YAML", [limits.YAML_DEPTH, limits.YAML_VALUES]),
     ],

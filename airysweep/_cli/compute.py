@@ -74,7 +74,9 @@ def run(options: Namespace) -> int:
     columns = columns_for(options.out, options)
     print_summary(columns, options)
     if failed := int((columns["status"] == FAILED).sum()):
-        advice = " If a plug-in is the cause, fix it or remove it from `schemes`." if options.plugin else ""
+        advice = (
+            " If a plug-in is the cause, fix it or remove it from `schemes` or `metrics`." if options.plugin else ""
+        )
         print(f"{failed:,} scene(s) failed. The same command tries them again.{advice}", file=sys.stderr)
         return 1
     return 0

@@ -28,7 +28,7 @@ _log = logging.getLogger("airysweep")
 # These options belong only to a picture of one scene, only to a plot of a sweep, or to any figure of results.
 _SCENE_OPTIONS = ("show", "tone", "user")
 _SWEEP_OPTIONS = ("metric", "x", "y", "by", "against", "stat", "no_band")
-_RESULT_OPTIONS = ("schemes", "scheme", "baseline", "band", "floor", "clim", "legend")
+_RESULT_OPTIONS = ("schemes", "scheme", "baseline", "judge", "band", "floor", "clim", "legend")
 
 
 def _refuse_flags(options: Namespace, names: Iterable[str], message: str) -> None:

@@ -40,7 +40,7 @@ def _add_names(parser: argparse.ArgumentParser, flag: str, metavar: str, text: s
 
 def _add_plugin(parser: argparse.ArgumentParser) -> None:
     """Add the option that loads a user's own schemes."""
-    text = "a Python file or module that registers your own schemes"
+    text = "a Python file or module that registers your own schemes and metrics"
     parser.add_argument("--plugin", action="append", default=[], metavar="FILE", help=text)
 
 
@@ -62,8 +62,9 @@ def _add_comparison(parser: argparse.ArgumentParser, scheme: bool = True, agains
     add("--baseline", metavar="S", help="default: focusing")
     if against:
         add("--against", metavar="COLUMN=VALUE", help="in place of a baseline scheme: the scene with this value")
-    add("--band", type=float, metavar="X", help="sum rates this close are equivalent (0.05 bit/s/Hz)")
-    add("--floor", metavar="X", help="a user below this is in outage (0.05 bit/s/Hz); or as in '100 Mbit/s'")
+    add("--judge", metavar="RESULT", help="the result to compare, such as your own metric (default: sum_rate)")
+    add("--band", type=float, metavar="X", help="results this close are equivalent (0.05 bit/s/Hz; in other units 0)")
+    add("--floor", metavar="X", help="a user below this is in outage (0.05 bit/s/Hz); or '100 Mbit/s', or RESULT=X")
 
 
 def _add_appearance(parser: argparse.ArgumentParser) -> None:
@@ -81,7 +82,7 @@ def _add_appearance(parser: argparse.ArgumentParser) -> None:
 
 def _add_set(parser: argparse.ArgumentParser) -> None:
     """Add the option that changes a field of a sweep file."""
-    text = "change a scene field, or the schemes, as in 'frequency=60 GHz' or schemes=focusing,airy"
+    text = "change a scene field, the schemes or the metrics, as in 'frequency=60 GHz' or schemes=focusing,airy"
     parser.add_argument("--set", action="append", default=[], metavar="PATH=VALUE", help=text)
 
 

@@ -37,11 +37,12 @@ _MOST_ROWS_SHOWN = 2_000  # The format `table` shows only so many, unless a limi
 
 
 def columns_for(store: StoreName, options: Namespace) -> Columns:
-    """Open a store, with the scheme, baseline, band, floor and pairing that a command's options choose.
+    """Open a store, with the scheme, baseline, judge, band, floor and pairing that a command's options choose.
 
     Here the floor is the rate under which a user is in outage. An option that the command lacks keeps its default.
     """
-    given: dict[str, Any] = {name: getattr(options, name, None) for name in ("scheme", "baseline", "band", "floor")}
+    names = "scheme", "baseline", "judge", "band", "floor"
+    given: dict[str, Any] = {name: getattr(options, name, None) for name in names}
     given = {name: value for name, value in given.items() if value is not None}
     columns = columns_of(open_store(store), **given, from_one_store=True)
     return paired(columns, getattr(options, "against", None), given.get("baseline"))

@@ -122,6 +122,7 @@ def plot_sweep(
     spread: bool = True,
     by: str | None = None,
     against: str | None = None,
+    judge: str | None = None,
     title: str | None = None,
     xlabel: str | None = None,
     ylabel: str | None = None,
@@ -142,7 +143,7 @@ def plot_sweep(
     dataset : xarray.Dataset
         The results of `run` or `open_results`, or a selection from them made with ``.sel`` or ``.isel``.
     metric : str, optional
-        Any numeric column of `query`, or ``"outcome"``. By default ``gain`` for a map, else ``sum_rate``. A
+        Any numeric column of `query`, or ``"outcome"``. By default ``gain`` for a map, else the `judge`. A
         name such as ``user_rate`` takes all the users together. A map of a floor shows the throughput by default, and
         can also show ``"served"`` and ``"throughput_gain"``.
     x : str, optional
@@ -170,6 +171,10 @@ def plot_sweep(
     against : str, optional
         A column and a value, such as ``"frequency=28 GHz"``. In place of a baseline scheme, each scene is measured
         against the one that has this value and is the same along every other axis.
+    judge : str, optional
+        The result by which gains and outcomes are measured, such as a metric from `register_metric`. By default that of
+        the sweep's ``summary``, else ``sum_rate``. `band` is in its unit, and is 0 by default unless that is bit/s/Hz.
+        A `floor` such as ``"secrecy=1"`` is on that result, and not on the rate.
     title : str, optional
         A title in place of the figure's own; ``""`` leaves it out.
     xlabel : str, optional
@@ -208,5 +213,5 @@ def plot_sweep(
     request = Request(
         metric, x, y, name_list(schemes), where, stat, spread, by, look, background_of(background, extent)
     )
-    columns = paired(columns_of(dataset, None, baseline, band, floor), against, baseline)
+    columns = paired(columns_of(dataset, None, baseline, band, floor, judge=judge), against, baseline)
     return _pyplot_figure(lambda figure: draw_sweep(figure, columns, request))

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ..pipeline.aggregation.columns import Columns
+from ..pipeline.aggregation.judges import SUM_RATE
 from ..pipeline.aggregation.places import Places, Sites, best_rows, codes_of, field_title, rate_column, sites_of
 from ..pipeline.aggregation.state import unfinished, warning_flags
 from ..pipeline.arrays import Indices, Reals
@@ -75,14 +76,15 @@ def _map_values(
 
     if metric in ("gain", THROUGHPUT_GAIN):
         # The scheme and its baseline each choose their own best site, among the scenes in which both have a result.
-        name, unit = ("sum_rate", "bit/s/Hz") if metric == "gain" else (rate, rate_unit)
+        judge = columns.comparison.judge
+        merits, unit = (judge.gain(columns.judged, 0.0), judge.unit) if metric == "gain" else (columns[rate], rate_unit)
         is_missing = np.isnan(columns.of("gain", scheme))
-        at_baseline = np.broadcast_to(columns.at_baseline(columns[name]), columns.shape)
-        baseline_rates = np.where(is_missing, np.nan, at_baseline[:, columns.schemes.index(scheme)])
-        scheme_rates = np.where(is_missing, np.nan, columns.of(name, scheme))
+        baseline_rates = np.where(is_missing, np.nan, columns.of_scheme(columns.at_baseline(merits), scheme))
+        scheme_rates = np.where(is_missing, np.nan, columns.of_scheme(merits, scheme))
         of_baseline, _ = _highest(places, baseline_rates, conditions, stat)
         of_scheme, best = _highest(places, scheme_rates, conditions, stat)
-        return _MapValues(of_scheme - of_baseline, best, f"gain [{unit}]")
+        subject = f" in {literal(judge.long_name)}" if metric == "gain" and judge != SUM_RATE else ""
+        return _MapValues(of_scheme - of_baseline, best, f"gain{subject}" + (f" [{literal(unit)}]" if unit else ""))
 
     if metric == SERVED and metric not in columns:
         margins, best = _highest(places, columns.margin_of(scheme), conditions, stat)
@@ -155,7 +157,8 @@ def _title(columns: Columns, places: Places, sites: Sites, shown: _MapValues, sc
 
     remarks = []
     if shown.label == SERVED:
-        remarks.append(f"at least {comparison.floor}: {_served_shares(places, shown.values)}")
+        floor = literal(comparison.floor) if comparison.floor.on else f"at least {comparison.floor}"
+        remarks.append(f"{floor}: {_served_shares(places, shown.values)}")
     if sites.others:
         remarks.append(f"the {stat} over {literal(', '.join(map(field_title, sites.others)))}")
     if len(used_sites) > 1:

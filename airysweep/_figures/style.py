@@ -200,7 +200,7 @@ def in_shown_unit(columns: Columns, name: str) -> str:
 def axis_label(columns: Columns, name: str) -> str:
     """Return a column's title with its unit in brackets."""
     title, unit = columns.describe(name)
-    return literal(title) + (f" [{unit}]" if unit else "")
+    return literal(title) + (f" [{literal(unit)}]" if unit else "")
 
 
 def render(figure: Figure, target: os.PathLike[str] | IO[bytes], form: str, dpi: int = 300) -> None:

@@ -117,7 +117,7 @@ def _planned(columns: Columns, request: Request) -> _Plot:
         x, y = default_axes(columns, rows, (request.by, ALLOCATION, against_column(columns)))
 
     prefers_gain = (y and columns.compared) or columns.comparison.against
-    metric = request.metric or ("gain" if prefers_gain else "sum_rate")
+    metric = request.metric or ("gain" if prefers_gain else columns.comparison.judge.name)
     names = _per_user(columns, metric) or [metric]
     if metric != "outcome":
         if columns[names[0]].dtype == object:

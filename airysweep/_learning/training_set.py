@@ -133,7 +133,8 @@ def score_table(columns: Columns, rows: Indices, rates: dict[str, Reals]) -> Tab
     groups = {"all": compared > 0}
     notes = [f"Shares of the sum rate of {comparison.scheme}. The model shapes every user's beam, so it can pass 1."]
     if columns.compared:
-        groups["hard"] = columns.of("gain")[rows] > _HARD_GAIN
+        gains = columns.of("sum_rate") - columns.of("sum_rate", comparison.baseline)
+        groups["hard"] = gains[rows] > _HARD_GAIN
         notes.append(f"In a hard scene, {comparison.scheme} gains over {_HARD_GAIN} bit/s/Hz on {comparison.baseline}.")
 
     records = []

@@ -24,6 +24,7 @@ def examples_of(columns: Columns, ranked: Indices, metric: str, among: str) -> l
     if not len(ranked):
         return []
     comparison = columns.comparison
+    judge = comparison.judge
     examples: list[Example] = []
     for word, place in (("best", -1), ("median", len(ranked) // 2), ("worst", 0)):
         row = int(ranked[place])
@@ -32,9 +33,12 @@ def examples_of(columns: Columns, ranked: Indices, metric: str, among: str) -> l
         number = int(columns.of("scene")[row])
         coordinates = scene_coordinates(columns, row)
         name = f"The {word} {among}, number {number}" + (f" ({coordinates})" if coordinates else "")
-        result = f"a {metric.replace('_', ' ')} of {columns.of(metric)[row]:.2f} bit/s/Hz for {comparison.scheme}"
         if metric == "gain":
-            result += f" over {comparison.baseline}"
+            gain = judge.amount(columns.of("gain")[row])
+            result = f"a gain of {gain} for {comparison.scheme} over {comparison.baseline}"
+        else:
+            value = judge.amount(columns.of_scheme(columns.judged)[row])
+            result = f"a {judge.long_name} of {value} for {comparison.scheme}"
         examples.append(Example(row, number, name, result))
     return examples
 

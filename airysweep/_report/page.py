@@ -57,7 +57,7 @@ def picture(caption: str, figure: Figure) -> Picture:
 def table_data(table: Table) -> dict[str, Any]:
     """Return a table as the page shows it: the columns' names, which of them are numeric, and every cell as a text."""
     frame = table.frame
-    columns = [column_texts(frame, name) for name in frame]
+    columns = [column_texts(table, name) for name in frame]
     return {
         "names": list(frame),
         "numeric": [frame[name].dtype.kind in "fiub" for name in frame],

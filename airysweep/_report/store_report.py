@@ -14,11 +14,12 @@ from .._figures.style import drawn, in_shown_unit
 from .._figures.sweep import Request, draw_sweep, floor_places
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.fair_baseline import baseline_notes
+from ..pipeline.aggregation.judges import SUM_RATE
 from ..pipeline.aggregation.outcomes import OUTCOMES
-from ..pipeline.aggregation.query import frame_of
+from ..pipeline.aggregation.query import chosen_columns, frame_of
 from ..pipeline.aggregation.reductions import percentile
 from ..pipeline.aggregation.state import cautions, not_applicable, unfinished, unfinished_schemes, warning_flags
-from ..pipeline.aggregation.summary import Table, allocation_note, summary_tables
+from ..pipeline.aggregation.summary import Table, allocation_note, summary_tables, units_of
 from ..pipeline.arrays import Indices
 from ..scenes.errors import InputError, counted
 from ..scenes.flags import flag_names
@@ -41,6 +42,8 @@ _PROBLEMS = "Failures and warnings"
 _RATE_PLOTS = 4
 _OUTAGE_PLOTS = 2
 _TEXT_PLOTS = 2
+_METRIC_PLOTS = 8  # So many of the user's metrics get a plot each.
+_METRIC_COLUMNS = 24  # The table of scenes shows so many columns of them.
 _MOST_BARS = 12
 
 
@@ -85,19 +88,22 @@ def _result(columns: Columns) -> list[str]:
     if absent := int(not_applicable(columns).sum()):
         left_out.append(f"{absent:,} not applicable")
     besides = f" (besides {', '.join(left_out)})" if left_out else ""
-    rates = columns.of("gain" if compared else "sum_rate")[rows]
-    total = int(np.isfinite(rates).sum())
+    judge = comparison.judge
+    values = columns.of_scheme(columns["gain"] if compared else columns.judged)[rows]
+    total = int((~np.isnan(values)).sum())
     if not total:
         return [f"No scene has a result for {comparison.scheme}{besides}."]
     if not compared:
-        median = f"a median sum rate of {percentile(rates, 50):.2f} bit/s/Hz"
+        median = f"a median {judge.long_name} of {judge.amount(percentile(values, 50))}"
         return [f"Over {total:,} {scenes}{besides}, {comparison.scheme} has {median}."]
     outcome = np.where(rows, columns.of("outcome"), "")
     counts = {name: int((outcome == name).sum()) for name in OUTCOMES}
     gain = percentile(columns.of("gain")[outcome == "advantage"], 50)
+    direction = ", of which less is better" if judge.less_is_better else ""
     return [
+        "" if judge == SUM_RATE else f"The schemes are judged by {judge.long_name}{direction}.",
         f"{comparison.scheme} beats {comparison.baseline} in {counts['advantage']:,} of {total:,} {scenes}{besides}.",
-        f"Its median gain in these is {gain:.2f} bit/s/Hz." if counts["advantage"] else "",
+        f"Its median gain in these is {judge.amount(gain)}." if counts["advantage"] else "",
         f"It is equivalent in {counts['equivalent']:,} and worse in {counts['failure']:,}.",
         f"In {counts['outage']:,}, both leave a user in outage." if counts["outage"] else "",
         *baseline_notes(columns, np.flatnonzero(rows)),
@@ -144,6 +150,9 @@ def _plot_requests(columns: Columns) -> dict[str, Request]:
             requests[f"The sum rate, by {x} and {y}."] = Request("sum_rate", x, y)
     for name in names[:_RATE_PLOTS]:
         requests[f"Sum rate against {name}."] = Request("sum_rate", name)
+    for metric in columns.metrics[:_METRIC_PLOTS]:
+        caption = f"{metric} against {names[0]}." if names else f"The distribution of {metric}."
+        requests[caption] = Request(metric, names[0] if names else "none")
     if episode_mask(columns).any():
         for name in names[:_OUTAGE_PLOTS]:
             requests[f"The share of the time in outage against {name}."] = Request("outage_share", name)
@@ -179,11 +188,16 @@ class _Ranking(NamedTuple):
 
 
 def _ranking(columns: Columns) -> _Ranking:
-    """Order the main scenes by their gain, or by their sum rate if there is no baseline."""
-    metric = "gain" if _is_compared(columns) else "sum_rate"
+    """Order the main scenes by their gain, or by the judge itself if there is no baseline."""
+    judge = columns.comparison.judge
+    is_compared = _is_compared(columns)
+    metric = "gain" if is_compared else judge.name
+    merits = columns.of_scheme(columns["gain"] if is_compared else judge.gain(columns.judged, 0.0))
+    if judge.unit == SUM_RATE.unit:
+        merits = merits.round(6)  # Rounding errors must not decide.
     is_main, _ = _main_scenes(columns)
-    rows = np.flatnonzero(is_main & np.isfinite(columns.of(metric)))
-    order = np.lexsort([columns.of("sum_rate")[rows], columns.of(metric)[rows].round(6)])  # The sum rate breaks ties.
+    rows = np.flatnonzero(is_main & np.isfinite(merits))
+    order = np.lexsort([columns.of("sum_rate")[rows], merits[rows]])  # The sum rate breaks ties.
     return _Ranking(rows[order], metric)
 
 
@@ -193,6 +207,9 @@ def _listed_columns(columns: Columns, has_warnings: bool) -> list[str]:
     if has_warnings:
         names.append("warning")
     names += [f"{scheme}.sum_rate" for scheme in columns.schemes]
+    if columns.metrics:
+        metrics = chosen_columns(columns, columns.metrics)
+        names += [f"{scheme}.{metric}" for metric in metrics for scheme in columns.schemes][:_METRIC_COLUMNS]
     if episode_mask(columns).any():
         names += [f"{scheme}.outage_share" for scheme in columns.schemes]
     return names + [in_shown_unit(columns, name) for name in columns.described]
@@ -213,7 +230,7 @@ def _scene_list(columns: Columns, ranking: _Ranking) -> Section:
         sample = np.linspace(0, total - 1, sampled).astype(int)
         rows = np.unique(np.r_[ranked[:ends], ranked[::-1][:ends], sample])
         scheme = np.full(len(rows), columns.schemes.index(columns.comparison.scheme))
-        table = Table("", frame_of(columns, names, rows, scheme))
+        table = Table("", frame_of(columns, names, rows, scheme), units=units_of(columns, names))
         if flags.any():
             table.frame["warning"] = [flag_names(int(each)) for each in flags[rows]]
         values = filter_data(columns, names, rows)
@@ -223,6 +240,8 @@ def _scene_list(columns: Columns, ranking: _Ranking) -> Section:
 
     add_unshown_columns(values, columns, rows)
     text = "Click a heading to sort. Rates are in bit/s/Hz; other columns are in SI units unless they name one."
+    if columns.metrics:
+        text += " Your own metrics are in their own units."
     text += f" A filter reads the row of {columns.comparison.scheme}, with all its digits."
     if len(rows) < total:
         text += (

@@ -28,13 +28,16 @@ from airysweep.scenes.model.table import SceneTable
 from airysweep.scenes.units import ANGLE, BANDWIDTH, LENGTH, SPEED, SPEED_OF_LIGHT, THROUGHPUT, TIME, normalise
 from airysweep.store.consistency import refuse_mixed_stores
 from airysweep.store.description import sweep_record, with_role
+from airysweep.store.metrics import METRIC_PENDING, checksum_of, marker_of, metrics_in
 from airysweep.store.result_list import listed_results
 from airysweep.store.schema import (
     CELL,
+    CELL_DONE,
     CELL_NOT_APPLICABLE,
     CELL_PENDING,
     CHECKSUMS,
     DERIVED,
+    DONE,
     FAILED,
     MARKERS,
     SCENE,
@@ -43,6 +46,7 @@ from airysweep.store.schema import (
 )
 
 from ..arrays import Indices
+from .judges import SUM_RATE
 from .outcomes import BAND, BOUND, FLOOR, OUTAGE_CAUSES, OUTCOMES, UNSCORED, Comparison, classify, comparison_for
 
 Column = NDArray[Any]  # broadcasts to (scene, scheme); texts are Python objects
@@ -68,6 +72,8 @@ class Columns:
         """Wrap a store's dataset or a selection from it. `partners` (scene,) are rows, with -1 for no partner."""
         self.record = sweep_record(dataset)
         self.results = listed_results(dataset.attrs)
+        # These are the user's own metrics.
+        self.metrics = [name for name in metrics_in(self.results) if name in dataset and marker_of(name) in dataset]
         self.comparison = comparison
         self.partners = partners
         self.dataset = _with_all_dimensions(dataset, self.results)
@@ -82,8 +88,9 @@ class Columns:
     def names(self) -> list[str]:
         """Return the names of all columns, without a scheme or a unit. A result by user has a name for each user."""
         results = []
+        hidden = {"scheme_status", *CHECKSUMS, *map(marker_of, self.metrics), *map(checksum_of, self.metrics)}
         for name, variable in self.results.items():
-            if name not in self.dataset or name in ("scheme_status", *CHECKSUMS):
+            if name not in self.dataset or name in hidden:
                 continue
             if variable.dims == USER:
                 results += [f"{name}.{user}" for user in self.dataset["user"].values.tolist()]
@@ -120,8 +127,7 @@ class Columns:
 
     def of(self, name: str, scheme: str | None = None) -> Column:
         """Return a column's values (scene,) for one scheme, by default the one that is being compared."""
-        index = self._scheme_index(scheme)
-        return np.broadcast_to(self[name], self.shape)[:, index]
+        return self.of_scheme(self[name], scheme)
 
     @functools.cached_property
     def finished(self) -> Column:
@@ -131,6 +137,43 @@ class Columns:
     def finished_for(self, *schemes: str) -> Column:
         """Return the scenes (scene,) in which all these schemes are computed."""
         return np.all([self.of("scheme_status", scheme) != CELL_PENDING for scheme in schemes], axis=0)
+
+    def has_metric(self, metric: str) -> Column:
+        """Return the cells (scene, scheme) in which one of the user's `metrics` is computed."""
+        return np.asarray(self[marker_of(metric)] != METRIC_PENDING)
+
+    @functools.cached_property
+    def is_decidable(self) -> Column:
+        """These are the `finished` cells (scene, scheme) that also wait for no metric which the comparison reads."""
+        decidable = self.finished
+        for metric in self.comparison.results_read.intersection(self.metrics):
+            is_awaited = (self["scheme_status"] == CELL_DONE) & (self["status"] != DONE) & ~self.has_metric(metric)
+            decidable = decidable & ~is_awaited
+        return decidable
+
+    def by_user(self, name: str) -> list[Column]:
+        """Return the column of each user if this result is stored by user, and else only the column of this name."""
+        if name in self.results and self.results[name].dims == USER:
+            return [self[f"{name}.{user}"] for user in self.dataset["user"].values]
+        return [self[name]]
+
+    def user_mean(self, name: str) -> Column:
+        """Return a result (scene, scheme). If it is stored by user, return its mean over the users who have a value."""
+        values = self.by_user(name)
+        if len(values) == 1:
+            return values[0]
+        with np.errstate(invalid="ignore"):  # A cell without any value gives 0 / 0, which is NaN.
+            total = sum(np.where(np.isnan(column), 0, column) for column in values)
+            return np.asarray(total / sum(~np.isnan(column) for column in values))
+
+    @functools.cached_property
+    def judged(self) -> Column:
+        """These are the values (scene, scheme) by which the comparison judges. By default they are the sum rates."""
+        return self.user_mean(self.comparison.judge.name)
+
+    def of_scheme(self, values: Column, scheme: str | None = None) -> Column:
+        """Return one scheme's part (scene,) of these values, by default that of the scheme that is being compared."""
+        return np.broadcast_to(values, self.shape)[:, self._scheme_index(scheme)]
 
     def at_baseline(self, values: Column) -> Column:
         """Return what each cell is compared with: the baseline scheme's value, or its own in the partner scene.
@@ -146,6 +189,9 @@ class Columns:
     def margin(self) -> Column:
         """This is how far the worst user of each cell is above the rate floor, in the floor's unit, or NaN."""
         floor = self.comparison.floor
+        if floor.on:
+            margins = [floor.on.gain(values, floor.value) for values in self.by_user(floor.on.name)]
+            return functools.reduce(np.fmin, margins)
         if not floor.is_throughput:
             return np.asarray(self["min_rate"] - floor.value)
         throughputs = [self[f"user_throughput.{user}"] for user in self.dataset["user"].values]
@@ -193,6 +239,10 @@ class Columns:
         spec = spec_of(name)
         if spec and not self.is_label(name):
             return long_name(name), spec.dimension.symbol
+        judge = self.comparison.judge
+        if name == "gain" and judge != SUM_RATE:
+            change = "reduction of" if judge.less_is_better else "gain in"
+            return f"{change} {judge.long_name}", judge.unit
         if name in DERIVED:
             return DERIVED[name]
         if name in self.dataset.variables:
@@ -240,6 +290,8 @@ class Columns:
             if int(user) not in self.dataset["user"]:
                 return None
             return lambda: self._read(self.dataset[variable].sel(user=int(user)))
+        if variable in self.metrics and user.isdecimal() and not self.has_metric(variable).any():
+            return lambda: self[variable]  # Until a metric has a value, it may turn out to have one for each user.
         for scheme in self.schemes:
             rest = name.removeprefix(f"{scheme}.")
             if rest != name and rest in self:
@@ -265,6 +317,8 @@ class Columns:
             values = _as_objects(values)
         if "scheme" in variable.dims and values.dtype.kind == "f" and not self.finished.all():
             values = np.where(self.finished, values, np.nan)  # During a run, values are written before their marker.
+        if variable.name in self.metrics:
+            values = np.where(self.has_metric(str(variable.name)), values, np.nan)
         if variable.attrs.get("role") == "label" and _all_whole(values) and not np.isnan(values).any():
             values = values.astype(np.int64)
         return values.reshape([self.dataset.sizes[dim] if dim in variable.dims else 1 for dim in CELL])
@@ -277,8 +331,8 @@ class Columns:
         return np.where(values == "", _DEFAULT_ALLOCATION, values)
 
     def _gain(self) -> Column:
-        """Return each cell's sum rate minus the one that it is compared with [bit/s/Hz]."""
-        gain = self["sum_rate"] - self.at_baseline(self["sum_rate"])
+        """Return by how much each cell is better than the one that it is compared with, in the judge's unit."""
+        gain = self.comparison.judge.gain(self.judged, self.at_baseline(self.judged))
         return gain if self.partners is None else np.where(self.partners[:, None] < 0, np.nan, gain)
 
     def _share(self) -> Column:
@@ -293,9 +347,11 @@ class Columns:
         codes = classify(self["gain"], both_below_floor, self.comparison)
 
         # Each of these reasons replaces the ones before it.
-        is_not_applicable = self["scheme_status"] == CELL_NOT_APPLICABLE
+        is_not_applicable = (
+            (self["scheme_status"] == CELL_NOT_APPLICABLE) | np.isnan(self.judged) | np.isnan(self.margin)
+        )
         codes[is_not_applicable | self.at_baseline(is_not_applicable)] = words.index("not_applicable")
-        is_unfinished = ~(self.finished & self.at_baseline(self.finished))
+        is_unfinished = ~(self.is_decidable & self.at_baseline(self.is_decidable))
         codes[is_unfinished] = words.index("pending")
         has_failed = self["status"] == FAILED
         codes[is_unfinished & (has_failed | self.at_baseline(has_failed))] = words.index("failed")
@@ -343,13 +399,14 @@ def columns_of(
     band: float = BAND,
     floor: float | str = FLOOR,
     *,
+    judge: str | None = None,
     from_one_store: bool = False,
 ) -> Columns:
     """Return the columns of a dataset, with `scheme` compared against `baseline`; `comparison_for` has the defaults.
 
     A dataset from a user is first checked for scenes of several stores. `from_one_store` skips that check.
     """
-    columns = Columns(dataset, comparison_for(dataset, scheme, baseline, band, floor))
+    columns = Columns(dataset, comparison_for(dataset, scheme, baseline, band, floor, judge))
     if not from_one_store:
         refuse_mixed_stores(columns.dataset)
     return columns

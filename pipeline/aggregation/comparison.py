@@ -19,6 +19,8 @@ from airysweep.store.plugin_changes import changed_plugins
 from ..arrays import Indices
 from .columns import Column, Columns
 from .formats import cell_text
+from .judges import SUM_RATE, Judge, judge_named
+from .outcomes import default_band
 from .reductions import mean, percentile
 from .store_matching import Matching, match_scenes, without_draws
 from .summary import Table
@@ -27,14 +29,16 @@ from .unfold import count_steps
 _MOST_LISTED = 10  # scenes of one store, in a table of single scenes
 _MOST_NAMING_COLUMNS = 6  # so that such a table fits a terminal
 _MEGABIT = 1e6
+_CHANGES = ("mean_change", "median_change")  # headings
 _NO_OUTCOMES = "The stores do not compare the same two schemes, so no outcomes are shown; see --scheme and --baseline."
+_OTHER_JUDGES = "The stores have different judges or bands, so no outcomes are shown; see --judge and --band."
 
 
 class Comparisons(NamedTuple):
     """This record holds the tables that compare several stores."""
 
     unmatched: Table | None  # the scenes that are left out of all the other tables; None if there are none
-    changes: list[Table]  # the first has the sum rates
+    changes: list[Table]  # the first has the sum rates, or the result that judges in their place
 
 
 class _MatchedStore(NamedTuple):
@@ -48,6 +52,15 @@ class _MatchedStore(NamedTuple):
         """Return a column's values (match,) for one scheme, by default the one that is being compared."""
         return self.columns.of(name, scheme)[self.rows]
 
+    def judged(self, judge: Judge, scheme: str) -> Column:
+        """Return one scheme's values (match,) of a result. One that is stored by user gives its mean over the users."""
+        return self.columns.of_scheme(self.columns.user_mean(judge.name), scheme)[self.rows]
+
+    def band(self, judge: Judge) -> float:
+        """Return the difference within which two values of a result count as the same."""
+        comparison = self.columns.comparison
+        return comparison.band if judge == comparison.judge else default_band(self.columns.dataset, judge)
+
 
 def comparison_tables(stores: Mapping[str, Columns]) -> Comparisons:
     """Compare each of the stores, which are given by name, with the first."""
@@ -56,23 +69,26 @@ def comparison_tables(stores: Mapping[str, Columns]) -> Comparisons:
     matched = [_MatchedStore(name, stores[name], rows) for name, rows in zip(stores, matching.rows, strict=True)]
     reference, *others = matched
 
-    rates = _rate_table(reference, others)
-    largest = _largest_changes(reference, others)
-    details = [largest] if largest is not None else []
+    judges = {columns.comparison.judge for columns in stores.values()}
+    judge = judges.pop() if len(judges) == 1 else SUM_RATE
+    rates = _rate_table(reference, others, judge)
+    optional = _metric_table(reference, others, judge), _largest_changes(reference, others, judge)
+    details = [table for table in optional if table is not None]
     details.append(_differences(stores, tables, matching))
     comparison = reference.columns.comparison
     if all(columns.compared and columns.comparison == comparison for columns in stores.values()):
         outcomes = pd.DataFrame(_outcome_rows(reference, others))
         details.append(Table(f"Outcomes against {reference.name}", outcomes, [f"{comparison}."]))
     else:
-        rates = rates._replace(notes=[*rates.notes, _NO_OUTCOMES])
+        criteria = {(columns.comparison.judge, columns.comparison.band) for columns in stores.values()}
+        rates = rates._replace(notes=[*rates.notes, _NO_OUTCOMES if len(criteria) == 1 else _OTHER_JUDGES])
     return Comparisons(_unmatched(matched), [rates, *details])
 
 
-def _rate_table(reference: _MatchedStore, others: Sequence[_MatchedStore]) -> Table:
-    """Return the table of the changes in sum rate, with a row for each other store and each scheme that both have."""
+def _rate_table(reference: _MatchedStore, others: Sequence[_MatchedStore], judge: Judge) -> Table:
+    """Return the table of the changes in the judge, with a row for each other store and each scheme that both have."""
     records = [
-        _rate_row(reference, other, scheme)
+        {"store": other.name, "scheme": scheme} | _changes(reference, other, scheme, judge, judge.name)
         for other in others
         for scheme in reference.columns.schemes
         if scheme in other.columns.schemes
@@ -82,30 +98,56 @@ def _rate_table(reference: _MatchedStore, others: Sequence[_MatchedStore]) -> Ta
     allocations = dict.fromkeys(name for store in (reference, *others) for name in store.columns.allocations())
     note = (
         f"{len(reference.rows):,} of the {reference.columns.shape[0]:,} scenes of {reference.name} are matched. "
-        f"Means are over those with a result in both, in bit/s/Hz. "
-        f"Same: within ±{reference.columns.comparison.band:g}. Power allocation: {', '.join(allocations)}."
+        f"Means are over those with a result in both{f', in {judge.unit}' if judge.unit else ''}. "
+        f"Same: within ±{reference.band(judge):g}. Power allocation: {', '.join(allocations)}."
     )
-    return Table(f"Sum rates against {reference.name}", pd.DataFrame(records), [note])
+    subject = "Sum rates" if judge == SUM_RATE else judge.name
+    units = dict.fromkeys((f"reference_{judge.name}", f"mean_{judge.name}", *_CHANGES), judge.unit)
+    return Table(f"{subject} against {reference.name}", pd.DataFrame(records), [note], units=units)
 
 
-def _rate_row(reference: _MatchedStore, other: _MatchedStore, scheme: str) -> dict[str, object]:
-    """Return how one scheme's sum rate changes, over the matched scenes in which both stores have a result."""
-    before = reference.of("sum_rate", scheme)
-    after = other.of("sum_rate", scheme)
-    has_both = np.isfinite(before + after)  # A cell that is not finished reads as NaN.
-    change = (after - before)[has_both]
-    band = reference.columns.comparison.band
+def _metric_table(reference: _MatchedStore, others: Sequence[_MatchedStore], judge: Judge) -> Table | None:
+    """Return the changes in the user's metrics apart from the judge, or None if the reference has no such metric."""
+    records = []
+    notes = []
+    for name in reference.columns.metrics:
+        metric = judge_named(reference.columns.dataset, name)
+        for other in others if metric != judge else ():
+            if name not in other.columns.metrics or other.columns.describe(name)[1] != metric.unit:
+                notes.append(f"{other.name} has no metric {name} in the same unit.")
+                continue
+            for scheme in (scheme for scheme in reference.columns.schemes if scheme in other.columns.schemes):
+                row = {"metric": name, "store": other.name, "scheme": scheme}
+                changes = _changes(reference, other, scheme, metric, "value")
+                records.append(row | changes | {"band": reference.band(metric), "unit": metric.unit})
+    if not records and not notes:
+        return None
+    frame = pd.DataFrame(records) if records else pd.DataFrame(columns=["metric", "store"])
+    return Table(f"Metrics against {reference.name}", frame, notes, units=dict.fromkeys(_CHANGES, ""))
+
+
+def _changes(
+    reference: _MatchedStore, other: _MatchedStore, scheme: str, judge: Judge, heading: str
+) -> dict[str, object]:
+    """Return how one scheme's result changes, over the matched scenes in which both stores have a finite value.
+
+    The keys of the two means end in `heading`.
+    """
+    before = reference.judged(judge, scheme)
+    after = other.judged(judge, scheme)
+    has_both = np.isfinite(before) & np.isfinite(after)  # A cell that is not finished reads as NaN.
+    change = after[has_both] - before[has_both]
+    gain = judge.gain(after, before)[has_both]
+    band = reference.band(judge)
     return {
-        "store": other.name,
-        "scheme": scheme,
         "scenes": len(change),
-        "reference_sum_rate": mean(before[has_both]),
-        "mean_sum_rate": mean(after[has_both]),
+        f"reference_{heading}": mean(before[has_both]),
+        f"mean_{heading}": mean(after[has_both]),
         "mean_change": mean(change),
         "median_change": percentile(change, 50),
-        "better": int((change > band).sum()),
-        "same": int((np.abs(change) <= band).sum()),
-        "worse": int((change < -band).sum()),
+        "better": int((gain > band).sum()),
+        "same": int((np.abs(gain) <= band).sum()),
+        "worse": int((gain < -band).sum()),
     }
 
 
@@ -117,31 +159,32 @@ def _outcome_rows(reference: _MatchedStore, others: Sequence[_MatchedStore]) -> 
             yield {"store": other.name, "reference_outcome": before, "outcome": after, "scenes": count}
 
 
-def _largest_changes(reference: _MatchedStore, others: Sequence[_MatchedStore]) -> Table | None:
-    """Return the scenes whose sum rate changes most, which a mean can hide. Return None if none changes."""
+def _largest_changes(reference: _MatchedStore, others: Sequence[_MatchedStore], judge: Judge) -> Table | None:
+    """Return the scenes in which the judge changes most, which a mean can hide. Return None if none changes."""
     frames = []
     for other in others:
         # The compared scheme is shown if the other store has it, and else the first scheme that both have.
         preferred = (reference.columns.comparison.scheme, *reference.columns.schemes)
         scheme = next((name for name in preferred if name in other.columns.schemes), None)
         if scheme is not None:
-            frames.append(_most_changed_scenes(reference, other, scheme))
+            frames.append(_most_changed_scenes(reference, other, scheme, judge))
     frames = [frame for frame in frames if len(frame)]
     if not frames:
         return None
     units = dict.fromkeys(("reference_throughput", "throughput"), "Mbit/s")
+    units |= dict.fromkeys((f"reference_{judge.name}", judge.name), judge.unit)
     return Table(f"Largest changes against {reference.name}", pd.concat(frames, ignore_index=True), units=units)
 
 
-def _most_changed_scenes(reference: _MatchedStore, other: _MatchedStore, scheme: str) -> pd.DataFrame:
-    """Return a row for each of the few scenes in which a scheme's sum rate changes most, and by more than the band."""
-    before = reference.of("sum_rate", scheme)
-    after = other.of("sum_rate", scheme)
-    size = np.nan_to_num(np.abs(after - before))
-    count = min(_MOST_LISTED, (size > reference.columns.comparison.band).sum())
+def _most_changed_scenes(reference: _MatchedStore, other: _MatchedStore, scheme: str, judge: Judge) -> pd.DataFrame:
+    """Return a row for each of the few scenes in which a scheme's result changes most, and by more than the band."""
+    before = reference.judged(judge, scheme)
+    after = other.judged(judge, scheme)
+    size = np.nan_to_num(np.abs(judge.gain(after, before)))
+    count = min(_MOST_LISTED, (size > reference.band(judge)).sum())
     largest = np.argsort(-size, kind="stable")[:count]
     frame = _named_scenes(other, other.rows[largest])
-    frame = frame.assign(scheme=scheme, reference_sum_rate=before[largest], sum_rate=after[largest])
+    frame = frame.assign(scheme=scheme, **{f"reference_{judge.name}": before[largest], judge.name: after[largest]})
 
     throughput_before = _total_throughput(reference, scheme)[largest]
     throughput_after = _total_throughput(other, scheme)[largest]

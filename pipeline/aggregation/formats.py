@@ -16,6 +16,7 @@ import pandas as pd
 from airysweep.scenes.model.params import is_param
 
 from ..arrays import Reals
+from .judges import RATE_UNIT
 from .summary import Table
 
 # These headings are those of rates in bit/s/Hz, and of shares of a rate.
@@ -73,8 +74,11 @@ def cell_text(value: object) -> str:
     return f"{number:.0f}" if _FIVE_DIGITS <= abs(number) < _LARGEST_PLAIN else f"{number:.4g}"
 
 
-def _holds_rates(frame: pd.DataFrame, name: str) -> bool:
-    """Return whether a column holds rates or shares of rates, to judge by its heading."""
+def _holds_rates(table: Table, name: str) -> bool:
+    """Return whether a column holds rates or shares of rates. Its heading decides, unless the table gives its unit."""
+    frame = table.frame
+    if name in table.units:
+        return frame[name].dtype.kind == "f" and table.units[name] == RATE_UNIT
     if is_param(name):  # A user's own parameter, such as a learning rate, may have any name.
         return False
     is_interval_of_rate = name.startswith("ci_") and "mean_sum_rate" in frame
@@ -90,12 +94,13 @@ def _number_format(values: Reals) -> str:
     return f".{max(decimals, default=0)}f"
 
 
-def column_texts(frame: pd.DataFrame, name: str) -> list[str]:
+def column_texts(table: Table, name: str) -> list[str]:
     """Return the cells of one column as texts. All its floats have the same number of decimals, so that they align."""
+    frame = table.frame
     if frame[name].dtype.kind != "f":
         return list(map(cell_text, frame[name].tolist()))
     values = frame[name].to_numpy(float)
-    if _holds_rates(frame, name):
+    if _holds_rates(table, name):
         values = values.round(_RATE_DECIMALS)
         form = f".{_RATE_DECIMALS}f"
     else:
@@ -105,8 +110,8 @@ def column_texts(frame: pd.DataFrame, name: str) -> list[str]:
 
 def _unit_text(table: Table, name: str) -> str:
     """Return a column's unit in brackets, or an empty text if it has none."""
-    is_rate = _holds_rates(table.frame, name) and not name.endswith("share")
-    unit = table.units.get(name, "bit/s/Hz" if is_rate else "")
+    is_rate = _holds_rates(table, name) and not name.endswith("share")
+    unit = table.units.get(name, RATE_UNIT if is_rate else "")
     return f"[{unit}]" if unit else ""
 
 
@@ -115,12 +120,13 @@ def _aligned(cell: str, width: int, is_number: bool) -> str:
     return cell.rjust(width) if is_number else cell.ljust(width)
 
 
-def _grid(frame: pd.DataFrame, escape: Callable[[str], str]) -> tuple[Sequence[str], list[Sequence[str]], list[bool]]:
+def _grid(table: Table, escape: Callable[[str], str]) -> tuple[Sequence[str], list[Sequence[str]], list[bool]]:
     """Return the headings, the rows, and whether each column holds numbers. The cells are escaped and padded."""
+    frame = table.frame
     is_numeric = [frame[name].dtype.kind in "fiub" for name in frame]
     columns = []
     for name, is_number in zip(frame, is_numeric, strict=True):
-        texts = column_texts(frame, name)
+        texts = column_texts(table, name)
         cells = [escape(printable(name)), *(texts if is_number else map(escape, texts))]
         width = max(map(len, cells))
         columns.append([_aligned(cell, width, is_number) for cell in cells])
@@ -135,7 +141,7 @@ def _texts_below(table: Table) -> list[str]:
 
 def _plain(table: Table) -> list[str]:
     """Return the lines of a table for a terminal. Under each heading stands its unit, or else a rule."""
-    headings, rows, is_numeric = _grid(table.frame, str)
+    headings, rows, is_numeric = _grid(table, str)
     rule = []
     for name, heading in zip(table.frame, headings, strict=True):
         rule.append((_unit_text(table, name) or "-" * len(heading)).rjust(len(heading)))
@@ -152,7 +158,7 @@ def _markdown_escaped(text: str) -> str:
 
 def _markdown(table: Table) -> list[str]:
     """Return the lines of a table in Markdown."""
-    headings, rows, is_numeric = _grid(table.frame, _markdown_escaped)
+    headings, rows, is_numeric = _grid(table, _markdown_escaped)
     rule = []
     for heading, is_number in zip(headings, is_numeric, strict=True):
         rule.append("-" * max(len(heading) - 1, 2) + (":" if is_number else "-"))
@@ -163,7 +169,7 @@ def _markdown(table: Table) -> list[str]:
 
 def _latex(table: Table) -> list[str]:
     """Return the lines of a LaTeX `tabular`. The title and the notes become comments above it."""
-    headings, rows, is_numeric = _grid(table.frame, lambda text: text.translate(str.maketrans(_LATEX_ESCAPES)))
+    headings, rows, is_numeric = _grid(table, lambda text: text.translate(str.maketrans(_LATEX_ESCAPES)))
     alignments = "".join("r" if is_number else "l" for is_number in is_numeric)
     return [
         *(f"% {printable(line)}" for line in (table.title, *_texts_below(table)) if line),

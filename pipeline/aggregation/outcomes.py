@@ -2,6 +2,7 @@
 
 Two thresholds decide it. The *floor* is the least rate that counts as service for a user; it has nothing to do with a
 floor plan. The *band* is the difference in sum rate within which two schemes count as equivalent.
+Both can also be about another result than the rates, such as a user's metric; see judges.py.
 """
 
 import contextlib
@@ -19,23 +20,34 @@ from airysweep.scenes.units import EFFICIENCY, THROUGHPUT, parse_amount, split_n
 from airysweep.store.description import sweep_record
 
 from ..arrays import Reals
+from .judges import RATE_UNIT, SUM_RATE, Judge, judge_named
 
 OUTCOMES = ("advantage", "equivalent", "outage", "failure")
 UNSCORED = ("failed", "pending", "not_applicable")  # stand in place of an outcome where a result is missing
 OUTAGE_CAUSES = ("beam", "channel")
 BOUND = "digital_zf"  # the scheme that shows what the channel allows: fully digital zero forcing
+
+
+class _DefaultBand(float):
+    """This type tells a band that the caller has left out from the same number that a user has given."""
+
+
 # These are the defaults [bit/s/Hz].
-BAND = 0.05
+BAND = _DefaultBand(0.05)
 FLOOR = 0.05
 
 
 class RateFloor(NamedTuple):
     """A rate floor is the least rate that a user needs. A user below it is in outage."""
 
-    value: float  # [bit/s/Hz], or [bit/s] for a throughput
+    value: float  # [bit/s/Hz], or [bit/s] for a throughput, or in the unit of the result that it is `on`
     is_throughput: bool = False
+    on: Judge | None = None  # a result in place of the rate; if less of it is better, the value is a ceiling
 
     def __str__(self) -> str:
+        if self.on:
+            bound = "at most" if self.on.less_is_better else "at least"
+            return f"{self.on.name} {bound} {self.value:g} {self.on.unit}".strip()
         return f"{self.value / 1e6:g} Mbit/s" if self.is_throughput else f"{self.value:g} bit/s/Hz"
 
 
@@ -45,12 +57,47 @@ class Comparison:
 
     scheme: str
     baseline: str  # a scheme
-    band: float  # [bit/s/Hz]
+    band: float  # in the unit of the judge
     floor: RateFloor
     against: str = ""  # COLUMN=VALUE: in place of the baseline, the same scheme in the scene with that value
+    judge: Judge = SUM_RATE
+
+    @property
+    def results_read(self) -> set[str]:
+        """These are the stored variables of the judge, and of the floor if that is not on the rate."""
+        return {judge.result for judge in (self.judge, self.floor.on) if judge}
 
     def __str__(self) -> str:
-        return f"{self.scheme} against {self.against or self.baseline}, band ±{self.band:g}, floor {self.floor}"
+        sides = f"{self.scheme} against {self.against or self.baseline}"
+        if self.judge == SUM_RATE:
+            return f"{sides}, band ±{self.band:g}, floor {self.floor}"
+        direction = " (less is better)" if self.judge.less_is_better else ""
+        band = f"±{self.band:g} {self.judge.unit}".strip()
+        floor = f"floor {self.floor}" if self.floor.on else f"rate floor {self.floor}"
+        return f"{sides}, judged by {self.judge.name}{direction}, band {band}, {floor}"
+
+
+def default_band(dataset: xr.Dataset, judge: Judge) -> float:
+    """Return the band that the sweep's `summary` gives for this judge.
+
+    Without one, a rate has `BAND`. Any other result has 0, because nothing is known of its scale.
+    """
+    summary = sweep_record(dataset).summary
+    if summary.band is not None and judge.name == (summary.judge or SUM_RATE.name):
+        return summary.band
+    return float(BAND) if judge.unit == RATE_UNIT else 0.0
+
+
+def _floor_on_result(dataset: xr.Dataset, given: str) -> RateFloor:
+    """Read a floor of the form RESULT=VALUE. The value may be followed by the result's own unit."""
+    name, _, text = (part.strip() for part in given.partition("="))
+    judge = judge_named(dataset, name)
+    with contextlib.suppress(ValueError):
+        value = float(text.removesuffix(judge.unit))
+        if math.isfinite(value):
+            return RateFloor(value, on=judge)
+    unit = f" in {judge.unit}" if judge.unit else ""
+    raise InputError(f"the floor on {name} is a number{unit}, as in {name}=1, not {text!r}")
 
 
 def _parse_floor(given: float | str) -> RateFloor:
@@ -61,13 +108,21 @@ def _parse_floor(given: float | str) -> RateFloor:
         value = parse_amount(given, THROUGHPUT if is_throughput else EFFICIENCY).absolute
         if value >= 0:
             return RateFloor(value, is_throughput)
-    raise InputError(f"the floor is a rate of 0 or more in bit/s/Hz, or a throughput as in '100 Mbit/s', not {given!r}")
+    raise InputError(
+        f"the floor is a rate of 0 or more in bit/s/Hz, or a throughput as in '100 Mbit/s', not {given!r}; "
+        "for another result, write RESULT=VALUE"
+    )
 
 
 def comparison_for(
-    dataset: xr.Dataset, scheme: str | None, baseline: str | None, band: float, floor: float | str
+    dataset: xr.Dataset,
+    scheme: str | None,
+    baseline: str | None,
+    band: float,
+    floor: float | str,
+    judge: str | None = None,
 ) -> Comparison:
-    """Check a user's choices against a dataset, and fill in a scheme or a baseline that is None.
+    """Check a user's choices against a dataset, and fill in a scheme, a baseline or a judge that is None.
 
     The defaults come from the sweep's `summary`. Without one, `airy` is compared against `focusing`, or else the
     sweep's second scheme against its first. Selecting schemes from a dataset never changes the baseline, which may
@@ -78,20 +133,28 @@ def comparison_for(
     for name in (scheme, baseline):
         if name is not None and name not in stored:
             raise InputError("in this store: " + unknown("scheme", name, stored))
+    declared = record.summary.judge
+    if judge is None and declared and declared.partition(".")[0] in dataset:
+        judge = declared
+    chosen_judge = SUM_RATE if judge is None else judge_named(dataset, judge)
+    if isinstance(band, _DefaultBand):
+        band = default_band(dataset, chosen_judge)
     if not isinstance(band, numbers.Real) or not 0 <= float(band) < math.inf:
-        raise InputError(f"the band is a rate of 0 or more in bit/s/Hz, not {band!r}")
+        kind = "a rate of 0 or more in bit/s/Hz" if chosen_judge.unit == RATE_UNIT else "a number of 0 or more"
+        raise InputError(f"the band is {kind}, not {band!r}")
     baseline = baseline or record.summary.baseline_for(record.schemes)
     if not scheme:
         candidates = [name for name in stored if name != baseline] or [baseline]
         preferred = [name for name in (record.summary.scheme, "airy") if name is not None and name in candidates]
         scheme = (preferred or candidates)[0]
-    return Comparison(scheme, baseline, band, _parse_floor(floor))
+    rate_floor = _floor_on_result(dataset, floor) if isinstance(floor, str) and "=" in floor else _parse_floor(floor)
+    return Comparison(scheme, baseline, band, rate_floor, judge=chosen_judge)
 
 
 def classify(gain: Reals, both_below: NDArray[np.bool_], comparison: Comparison) -> NDArray[Any]:
     """Return the position in `OUTCOMES` of each cell's outcome.
 
-    `gain` is the difference in sum rate [bit/s/Hz]. `both_below` says where both sides leave a user below the floor,
+    `gain` is in the unit of the judge. `both_below` says where both sides leave a user below the floor,
     which is an outage whatever the gain.
     """
     return np.select(

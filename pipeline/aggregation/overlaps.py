@@ -11,6 +11,7 @@ from airysweep.scenes.model.seeds import SEEDED_GROUPS, draws_from, seeds_used
 from airysweep.scenes.model.table import mixed_bits
 from airysweep.store.combination import STORE_LABEL, STORE_SCENE_LABEL
 from airysweep.store.description import table_of
+from airysweep.store.metrics import is_current, marker_of
 from airysweep.store.schema import CELL_DONE
 
 from ..arrays import Indices
@@ -68,11 +69,14 @@ def _best_sources(columns: Columns, rows: Indices, firsts: Indices) -> Indices:
     """Return, for each cell (scene, scheme), the row from which to take its result.
 
     `firsts` gives the first copy of each of the `rows`. A first copy takes each scheme from the copy that has the best
-    result, where a current one beats an outdated one. Every other cell keeps its own row.
+    result, where a current one beats an outdated one, and then one with more of the user's metrics wins. Every other
+    cell keeps its own row.
     """
     is_done = columns["scheme_status"] == CELL_DONE
-    is_current = is_done & (columns["outdated"] == 0)
-    quality = np.select([is_current, is_done], [2, 1], 0)
+    is_up_to_date = is_done & (columns["outdated"] == 0)
+    quality = np.select([is_up_to_date, is_done], [2, 1], 0) * (len(columns.metrics) + 1)
+    for metric in columns.metrics:
+        quality += is_current(columns[marker_of(metric)])
     sources = np.repeat(np.arange(columns.shape[0])[:, None], columns.shape[1], axis=1)
     for scheme in range(columns.shape[1]):
         best = pd.Series(quality[rows, scheme], rows).groupby(firsts).idxmax()

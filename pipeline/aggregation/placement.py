@@ -199,6 +199,8 @@ def placement(columns: Columns, places: Places, sites: Sites, count: int) -> Pla
     A scene that has no result serves nobody.
     """
     comparison = columns.comparison
+    if comparison.floor.on:
+        raise InputError(f"sites are chosen by a rate or a throughput, and not by {comparison.floor.on.name}")
     _, unit = rate_column(columns, places)
     candidates = _candidates(columns, places, sites)
     if not 1 <= count <= len(candidates.usable):

@@ -24,7 +24,8 @@ def chosen_columns(columns: Columns, names: Sequence[str] | None) -> list[str]:
     if not names:
         compared = ["gain", "outcome"] if columns.compared else []
         allocation = [ALLOCATION] if ALLOCATION in columns.record.constants else []
-        return ["scene", *columns.described, *allocation, "scheme", *_DEFAULT_RESULTS, *compared]
+        metrics = chosen_columns(columns, columns.metrics) if columns.metrics else []
+        return ["scene", *columns.described, *allocation, "scheme", *_DEFAULT_RESULTS, *metrics, *compared]
     all_names = columns.names()
     chosen = []
     for name in names:

@@ -3,6 +3,7 @@
 A reduction gets the `Columns` and the group's `rows`, and yields each row as a dictionary by heading. Unless it says
 otherwise, it is about the scheme that is being compared. Rates are in bit/s/Hz, and the *floor* is the least rate that
 a user needs. summary.py makes the groups, and adds the counts of the scenes that have no result.
+Where a comparison has another judge than the sum rate, the gains, means, ranges and percentiles are those of the judge.
 """
 
 import math
@@ -15,6 +16,7 @@ from scipy import special
 
 from ..arrays import Indices, Reals
 from .columns import Columns
+from .judges import SUM_RATE, judge_named
 from .outcomes import BOUND, OUTCOMES
 
 Rows = Iterator[dict[str, Any]]
@@ -26,6 +28,8 @@ _ROUNDING_ERROR = 1e-9  # [bit/s/Hz]
 _NOTABLE_GAP = 0.30  # [bit/s/Hz], the paper's threshold for the cubic term
 _LEAST_SHARE_OF_UNBLOCKED = 0.25
 _WIDEBAND_LOSS = 0.10
+_RANGE_PERCENTS = {"least": 0, "median": 50, "most": 100}
+_RELIABILITY_PERCENTS = (5, 50, 95)
 
 
 def percentile(values: Reals, percent: float) -> float:
@@ -72,6 +76,29 @@ def wilson_interval(count: int, total: int) -> tuple[float, float]:
     return low, high
 
 
+def _shown_results(columns: Columns) -> dict[str, Reals]:
+    """Return the values (scene, scheme) of the judge, if it is not the sum rate, and of all the user's metrics."""
+    names = dict.fromkeys([columns.comparison.judge.name, *columns.metrics])
+    return {name: columns.user_mean(name) for name in names if name != SUM_RATE.name}
+
+
+def heading_units(columns: Columns, kind: str) -> dict[str, str]:
+    """Return the unit of each heading that depends on the judge or on the user's metrics, for a kind of table."""
+    comparison = columns.comparison
+    units = {}
+    for name in (comparison.judge.name, *columns.metrics):
+        units |= dict.fromkeys((f"median_{name}", f"mean_{name}"), judge_named(columns.dataset, name).unit)
+    sides = comparison.scheme, comparison.baseline
+    of_judge = {
+        "outcomes": ["median_gain", "max_gain"],
+        "gaps": ["median_gain", "p95_gain", "max_gain"],
+        "means": ["ci_low", "ci_high"],
+        "ranges": [f"{scheme}_{name}" for scheme in sides for name in _RANGE_PERCENTS],
+        "reliability": [f"p{percent}" for percent in _RELIABILITY_PERCENTS],
+    }
+    return units | dict.fromkeys(of_judge.get(kind, ()), comparison.judge.unit)
+
+
 def outcomes(columns: Columns, rows: Indices) -> Rows:
     """Yield one row with the count of each outcome against the baseline, and the median and the largest gain.
 
@@ -94,9 +121,11 @@ def schemes(columns: Columns, rows: Indices) -> Rows:
     floor.
 
     If digital zero forcing is among the schemes, the row also has the scheme's share of that sum rate. Only the scenes
-    in which zero forcing reaches the floor count for the share, and for `curable`.
+    in which zero forcing reaches the floor count for the share, and for `curable`. The row ends with the median of
+    each of the user's metrics.
     """
-    for scheme in columns.schemes:
+    shown = _shown_results(columns)
+    for index, scheme in enumerate(columns.schemes):
         rate = columns.of("sum_rate", scheme)[rows]
         below = columns.margin_of(scheme)[rows] < 0
         row = {"scheme": scheme, "median_sum_rate": percentile(rate, 50), "below_floor": int(below.sum())}
@@ -105,38 +134,42 @@ def schemes(columns: Columns, rows: Indices) -> Rows:
             share = columns.of("share", scheme)[rows[serviceable]]
             row["curable"] = int((below & serviceable).sum())
             row |= {"median_share": percentile(share, 50), "least_share": percentile(share, 0)}
-        yield row
+        yield row | {f"median_{name}": percentile(values[rows, index], 50) for name, values in shown.items()}
 
 
 def means(columns: Columns, rows: Indices) -> Rows:
-    """Yield a row for each scheme, with its mean sum rate, its 95 % interval, and its mean minimum rate."""
-    for scheme in columns.schemes:
-        sum_rate, low, high = mean_interval(columns.of("sum_rate", scheme)[rows])
-        min_rate = mean(columns.of("min_rate", scheme)[rows])
-        yield {"scheme": scheme, "mean_sum_rate": sum_rate, "ci_low": low, "ci_high": high, "mean_min_rate": min_rate}
+    """Yield a row for each scheme, with its mean sum rate, its 95 % interval, and the means of other results."""
+    judge = columns.comparison.judge.name
+    others = {name: columns[name] for name in ("sum_rate", "min_rate")} | _shown_results(columns)
+    for index, scheme in enumerate(columns.schemes):
+        centre, low, high = mean_interval(columns.of_scheme(columns.judged, scheme)[rows])
+        row = {"scheme": scheme, f"mean_{judge}": centre, "ci_low": low, "ci_high": high}
+        yield row | {f"mean_{name}": mean(values[rows, index]) for name, values in others.items() if name != judge}
 
 
 def ranges(columns: Columns, rows: Indices) -> Rows:
     """Yield one row with the least, the median and the largest sum rate of the compared scheme and of the baseline."""
     yield {
-        f"{scheme}_{name}": percentile(columns.of("sum_rate", scheme)[rows], percent)
+        f"{scheme}_{name}": percentile(columns.of_scheme(columns.judged, scheme)[rows], percent)
         for scheme in (columns.comparison.scheme, columns.comparison.baseline)
-        for name, percent in (("least", 0), ("median", 50), ("most", 100))
+        for name, percent in _RANGE_PERCENTS.items()
     }
 
 
 def improvement(columns: Columns, rows: Indices) -> Rows:
-    """Yield a row for each of three metrics, with the number of scenes in which the scheme beats the baseline in it.
+    """Yield a row for each of several results, with the number of scenes in which the scheme beats the baseline in it.
 
-    The row also has the metric's median with the baseline (before) and with the scheme (after).
+    These are three built-in results, and the user's metrics.
+    The row also has the result's median with the baseline (before) and with the scheme (after).
     """
     rows = rows[~np.isnan(columns.of("gain")[rows])]
-    for metric, is_better in (("condition_number", np.less), ("sigma_min", np.greater), ("min_rate", np.greater)):
-        before = columns.of(metric, columns.comparison.baseline)[rows]
-        after = columns.of(metric)[rows]
+    for metric in ("condition_number", "sigma_min", "min_rate", *columns.metrics):
+        values = columns.user_mean(metric)
+        before = columns.of_scheme(values, columns.comparison.baseline)[rows]
+        after = columns.of_scheme(values)[rows]
         yield {
             "metric": metric,
-            "improved": int(is_better(after, before).sum()),
+            "improved": int((judge_named(columns.dataset, metric).gain(after, before) > 0).sum()),
             "median_before": percentile(before, 50),
             "median_after": percentile(after, 50),
         }
@@ -220,14 +253,14 @@ def reliability(columns: Columns, rows: Indices) -> Rows:
     floor.
     """
     for scheme in columns.schemes:
-        rate = columns.of("sum_rate", scheme)[rows]
+        values = columns.of_scheme(columns.judged, scheme)[rows]
         margin = columns.margin_of(scheme)[rows]
         count = int((margin < 0).sum())
-        total = int(np.isfinite(margin).sum())
+        total = int((~np.isnan(margin)).sum())
         low, high = wilson_interval(count, total)
         yield {
             "scheme": scheme,
-            **{f"p{percent}": percentile(rate, percent) for percent in (5, 50, 95)},
+            **{f"p{percent}": percentile(values, percent) for percent in _RELIABILITY_PERCENTS},
             "outage_probability": count / total if total else math.nan,
             "ci_low": low,
             "ci_high": high,
@@ -240,6 +273,7 @@ class Reduction(NamedTuple):
     rows: Callable[[Columns, Indices], Rows]
     legend: str  # says what its columns mean; the fields of the `Comparison` are filled into its braces
     by_scheme: bool = False  # it has a row for each scheme, and also gets the scenes that some schemes lack
+    judged_legend: str = ""  # replaces the legend if the judge is not the sum rate
     bound_legend: str = ""  # explains the columns that it has only if digital_zf is among the schemes
 
 
@@ -255,12 +289,19 @@ REDUCTIONS = {
         "Curable: below the floor where digital_zf is not.",
     ),
     "means": Reduction(
-        means, "In bit/s/Hz, with the 95 % Student interval of the mean sum rate over these scenes.", by_scheme=True
+        means,
+        "In bit/s/Hz, with the 95 % Student interval of the mean sum rate over these scenes.",
+        by_scheme=True,
+        judged_legend="The interval is the 95 % Student interval of the mean {judge.name} over these scenes.",
     ),
-    "ranges": Reduction(ranges, "Sum rates in bit/s/Hz."),
+    "ranges": Reduction(ranges, "Sum rates in bit/s/Hz.", judged_legend="The values are those of {judge.name}."),
     "improvement": Reduction(improvement, "From {baseline} (before) to {scheme} (after)."),
     "service": Reduction(service, "Scenes in which every user reaches {floor}, or 0 dB SINR.", by_scheme=True),
-    "gaps": Reduction(gaps, "Sum rate and evaluations of {scheme} relative to {baseline}, outages left out."),
+    "gaps": Reduction(
+        gaps,
+        "Sum rate and evaluations of {scheme} relative to {baseline}, outages left out.",
+        judged_legend="Gain in {judge.name} and evaluations of {scheme} relative to {baseline}, outages left out.",
+    ),
     "eligibility": Reduction(eligibility, "Scenes in which {scheme} meets each test, and all three."),
     "wideband": Reduction(
         wideband, "The first bandwidth to lose 10 % of the narrowest one's mean sum rate.", by_scheme=True
@@ -269,5 +310,6 @@ REDUCTIONS = {
         reliability,
         "Percentiles of the sum rate in bit/s/Hz. Outage: a user below {floor}, with its 95 % Wilson interval.",
         by_scheme=True,
+        judged_legend="Percentiles of {judge.name}. Outage: a user who misses {floor}, with its 95 % Wilson interval.",
     ),
 }

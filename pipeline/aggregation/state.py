@@ -7,7 +7,8 @@ import pandas as pd
 
 from airysweep.scenes.errors import counted
 from airysweep.scenes.flags import MEANINGS, Flag, percent
-from airysweep.store.schema import CELL_NOT_APPLICABLE, FAILED, PENDING
+from airysweep.store.metrics import METRIC_ON_OTHER_BEAMS, METRIC_OUTDATED, marker_of
+from airysweep.store.schema import CELL_DONE, CELL_NOT_APPLICABLE, DONE, FAILED, PENDING
 from airysweep.store.upgrade import flags_of_old_warnings
 
 from ..arrays import Indices
@@ -21,7 +22,10 @@ def outdated_scenes(columns: Columns) -> Column:
     """Return the scenes (scene,) with a result that a later correction or a changed plug-in may change."""
     if "outdated" not in columns:  # An export from format 1 has no such marks.
         return np.zeros(columns.shape[0], bool)
-    return np.asarray(columns["outdated"].any(axis=1))
+    is_outdated = columns["outdated"].any(axis=1)
+    for metric in columns.metrics:
+        is_outdated |= (columns[marker_of(metric)] == METRIC_OUTDATED).any(axis=1)
+    return np.asarray(is_outdated)
 
 
 def not_applicable(columns: Columns) -> Column:
@@ -64,7 +68,25 @@ def cautions(columns: Columns) -> list[str]:
             "Run the same sweep into this store to compute them again."
         )
         lines.append(_line(columns, outdated_rows, "are outdated", advice))
-    return lines
+    return lines + [line for metric in columns.metrics for line in _metric_cautions(columns, metric)]
+
+
+def _metric_cautions(columns: Columns, metric: str) -> Iterator[str]:
+    """Yield the lines on the scenes in which one of the user's metrics is left out, outdated or not to be trusted."""
+    marks = columns[marker_of(metric)]
+    is_left_out = (columns["status"] == DONE) & (columns["scheme_status"] == CELL_DONE) & ~columns.has_metric(metric)
+    remedy = "Run a sweep that names this metric and all the store's plug-in schemes."
+    other_beams = (
+        "when the metric was added, a scheme gave other rates than the stored ones. A plug-in must take its random "
+        "numbers from the argument rng. --overwrite computes the rates and the metric together."
+    )
+    for cells, state, text in (
+        (is_left_out, f"lack the metric {metric}", f"it was left out. {remedy}"),
+        (marks == METRIC_OUTDATED, f"have an outdated {metric}", f"its code or the beams have changed. {remedy}"),
+        (marks == METRIC_ON_OTHER_BEAMS, f"have {metric} from other beams", other_beams),
+    ):
+        if cells.any():
+            yield _line(columns, np.flatnonzero(cells.any(axis=1)), state, text)
 
 
 def _line(columns: Columns, rows: Indices, state: str, text: str) -> str:
@@ -115,4 +137,8 @@ def unfinished_schemes(columns: Columns) -> list[str]:
         for state, scenes in (("failed", is_lacking & has_failed), ("is pending", is_lacking & ~has_failed)):
             if scenes.any():
                 texts.append(f"{scheme} {state} in {counted(int(scenes.sum()), 'scene')}")
+    for metric in columns.metrics:
+        is_lacking = ((columns["scheme_status"] == CELL_DONE) & ~columns.has_metric(metric)).any(axis=1)
+        if is_lacking.any():
+            texts.append(f"The metric {metric} is missing in {counted(int(is_lacking.sum()), 'scene')}")
     return texts

@@ -21,11 +21,12 @@ from ..arrays import Indices
 from .columns import ALLOCATION, Columns
 from .fair_baseline import baseline_notes
 from .groups import groups
+from .judges import SUM_RATE
 from .outcomes import BOUND
 from .overlaps import without_overlaps
 from .pairs import against_column, companions, reference_rows
 from .query import chosen_columns, frame_of
-from .reductions import REDUCTIONS, Reduction
+from .reductions import REDUCTIONS, Reduction, heading_units
 from .state import outdated_scenes
 from .where import apply_filter, matching
 
@@ -197,13 +198,18 @@ def _grouped_scenes(columns: Columns, kind: str, rows: Indices, by: Sequence[str
     if kind == "outcomes":
         notes += baseline_notes(columns, rows)
 
-    legend = [reduction.legend.format(comparison=comparison, **vars(comparison))]
+    is_by_sum_rate = comparison.judge == SUM_RATE
+    template = reduction.legend if is_by_sum_rate else reduction.judged_legend or reduction.legend
+    legend = [template.format(comparison=comparison, **vars(comparison))]
     if reduction.bound_legend and BOUND in columns.schemes:
         legend.append(reduction.bound_legend)
     is_airy_against_focusing = comparison.scheme == "airy" and comparison.baseline == "focusing"
-    if kind == "outcomes" and is_airy_against_focusing and not comparison.against:
+    if kind == "outcomes" and is_airy_against_focusing and is_by_sum_rate and not comparison.against:
         legend.append(_NO_FAILURES)
-    return Table("", frame, notes, " ".join(legend), units_of(columns, _columns_of_keys(by)))
+    if any(len(columns.by_user(name)) > 1 for name in (comparison.judge.name, *columns.metrics)):
+        legend.append("A result that has a value for each user counts with its mean over the users.")
+    units = heading_units(columns, kind) | units_of(columns, _columns_of_keys(by))
+    return Table("", frame, notes, " ".join(legend), units)
 
 
 def _plugin_notes(columns: Columns, rows: Indices) -> Iterator[str]:
@@ -226,7 +232,7 @@ class _SceneStates(NamedTuple):
 
 def _scene_states(columns: Columns) -> _SceneStates:
     """Find which scenes are finished, failed and outdated."""
-    finished = {scheme: columns.finished_for(scheme) for scheme in columns.schemes}
+    finished = {scheme: columns.of_scheme(columns.is_decidable, scheme) for scheme in columns.schemes}
     both_finished = finished[columns.comparison.scheme]
     failed = columns.of("status") == FAILED
     if columns.partners is not None:
@@ -279,7 +285,7 @@ def _shared_scenes(columns: Columns, rows: Indices) -> tuple[Indices, int]:
 
     A row is left out if only some schemes have a result in it. A scheme that has none in any row does not count.
     """
-    has_result = ~np.isnan(columns["sum_rate"][rows])  # (rows, scheme)
+    has_result = ~np.isnan(columns.judged[rows])  # (rows, scheme)
     is_absent_everywhere = ~has_result.any(axis=0)
     has_all = (has_result | is_absent_everywhere).all(axis=1)
     has_any = has_result.any(axis=1)
@@ -294,10 +300,12 @@ def _unused_scenes(columns: Columns, states: _SceneStates, members: Indices, sch
     """
     if scheme is not None:
         is_finished = states.finished[scheme][members]
-        values = columns.of("sum_rate", scheme)
+        values = columns.of_scheme(columns.judged, scheme)
     else:
         is_finished = states.both_finished[members]
-        values = columns.of("gain" if columns.compared else "sum_rate")
+        values = columns.of_scheme(columns["gain"] if columns.compared else columns.judged)
+        if columns.compared and columns.comparison.floor.on:  # An outcome then also needs the result of the floor.
+            values = np.where(columns.of("outcome") == "not_applicable", np.nan, values)
     has_failed = states.failed[members]
     return {
         "not_applicable": int(np.isnan(values[members[is_finished]]).sum()),

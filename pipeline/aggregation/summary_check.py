@@ -28,6 +28,7 @@ def check_summary(plan: StorePlan, place: Place) -> None:
         return
     dataset = empty_dataset(plan)
     try:
-        list(summary_tables(columns_of(dataset, summary.scheme, summary.baseline, from_one_store=True)))
+        columns = columns_of(dataset, summary.scheme, summary.baseline, judge=summary.judge, from_one_store=True)
+        list(summary_tables(columns))
     except InputError as error:
         raise place.error(str(error)) from None

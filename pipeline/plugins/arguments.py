@@ -49,15 +49,18 @@ def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
     return own
 
 
-def asked_names(function: Callable[..., Any], n_fixed: int) -> tuple[str, ...]:
+def asked_names(
+    function: Callable[..., Any], n_fixed: int, offered: Collection[str] = OPTIONAL_NAMES
+) -> tuple[str, ...]:
     """Return the optional arguments that a function asks for, if it is called with `n_fixed` arguments by position.
 
     A parameter that takes a fixed argument, or that has a default, is the function's own, whatever its name is.
+    `offered` names the optional arguments of this kind of plug-in.
     """
     parameters = _parameters(function)
     fixed = [each.name for each in parameters if each.kind in _BY_POSITION][:n_fixed]
     required = [each.name for each in parameters if each.kind in _BY_NAME and each.default is each.empty]
-    return tuple(name for name in required if name in OPTIONAL_NAMES and name not in fixed)
+    return tuple(name for name in required if name in offered and name not in fixed)
 
 
 def _set_values(value: Any, path: str = "") -> Iterator[str]:

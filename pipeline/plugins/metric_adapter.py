@@ -16,7 +16,7 @@ from airysweep.store.schema import CELL, Variable
 
 from ..arrays import Reals
 from ..physics.scoring.measuring import Measure, MetricError, Transmission
-from .arguments import OPTIONAL_NAMES, Stream, asked_names, optional_arguments, with_shaped_user
+from .arguments import OPTIONAL_NAMES, Stream, asked_names, optional_arguments
 from .error_places import defined_at, describe_error
 
 _FIXED_NAMES = ("scene", "channel", "precoder", "noise")
@@ -48,8 +48,7 @@ class Metric(NamedTuple):
 
 def _asked(function: Callable[..., ArrayLike]) -> tuple[str, ...]:
     """Return the optional arguments that a metric asks for."""
-    asked = asked_names(function, len(_FIXED_NAMES))
-    return (*asked, _ANTENNAS) if _ANTENNAS in inspect.signature(function).parameters else asked
+    return asked_names(function, len(_FIXED_NAMES), _OPTIONAL_NAMES)
 
 
 def _check_arguments(name: str, function: Callable[..., ArrayLike]) -> None:
@@ -108,12 +107,11 @@ def _value(name: str, function: Callable[..., ArrayLike], asked: Collection[str]
     """Call a metric on one transmission. It gets copies of all arrays, so that it cannot change another result."""
     link = sent.link
     occasion = sent.occasion
-    scene = with_shaped_user(occasion.scene, occasion.shaped_user)
     optional = optional_arguments(asked, occasion.true_scene, occasion.shaped_user, Stream.METRIC)
     if _ANTENNAS in asked:
         optional[_ANTENNAS] = [rows.copy() for rows in sent.antennas]
     try:
-        returned = function(scene, link.channel.copy(), sent.precoder.copy(), link.noise, **optional)
+        returned = function(occasion.scene, link.channel.copy(), sent.precoder.copy(), link.noise, **optional)
     except (Exception, SystemExit) as error:
         raise MetricError(name, describe_error(error)) from error
     try:

@@ -120,7 +120,9 @@ def sweep_schema() -> _Schema:
     part = _part_properties(paths)
     list_or_range = {path: {"anyOf": [_array(schema), _reference("range")]} for path, schema in paths.items()}
     summary_table = _object({key: {} for key in TABLE_KEYS} | {"table": {"enum": list(TABLE_KINDS)}})
-    summary = _object(dict.fromkeys(SUMMARY_KEYS, _TEXT) | {"tables": _array(summary_table)})
+    summary = _object(
+        dict.fromkeys(SUMMARY_KEYS, _TEXT) | {"band": {"type": "number"}, "tables": _array(summary_table)}
+    )
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "airysweep sweep file",

@@ -1,5 +1,7 @@
 """This module reads the key `summary` of a sweep file, which says what tables its store shows by default."""
 
+import math
+import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -21,7 +23,7 @@ TABLE_KINDS = (
     "reliability",
 )
 TABLE_KEYS = ("table", "title", "by", "where", "columns", "published")
-SUMMARY_KEYS = ("scheme", "baseline", "tables")
+SUMMARY_KEYS = ("scheme", "baseline", "judge", "band", "tables")
 
 
 @dataclass(frozen=True)
@@ -46,11 +48,13 @@ class SummaryPlan:
     scheme: str | None = None
     baseline: str | None = None
     tables: tuple[TablePlan, ...] = ()
+    judge: str | None = None  # the result by which gains and outcomes are measured, in place of the sum rate
+    band: float | None = None  # Values of that result are equivalent if they differ by no more than this.
 
     @property
     def is_empty(self) -> bool:
         """This is true if the sweep says nothing about its summary."""
-        return not (self.scheme or self.baseline or self.tables)
+        return self == SummaryPlan()
 
     def baseline_for(self, schemes: Sequence[str]) -> str:
         """Return the baseline for a sweep with these schemes.
@@ -83,6 +87,13 @@ def _table(value: object, place: Place) -> TablePlan:
     return plan
 
 
+def _band(value: object, place: Place) -> float:
+    """Read and check `summary.band`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
+        raise place.error("expected a number of 0 or more, with no unit; it is in the unit of the judge")
+    return float(value)
+
+
 def summary_plan(sweep: Mapping[str, Any], place: Place) -> SummaryPlan:
     """Read and check the `summary` key among the keys of a sweep."""
     place = place.at(sweep, "summary")
@@ -93,4 +104,6 @@ def summary_plan(sweep: Mapping[str, Any], place: Place) -> SummaryPlan:
         scheme=str(entries["scheme"]) if "scheme" in entries else None,
         baseline=str(entries["baseline"]) if "baseline" in entries else None,
         tables=tuple(_table(item, tables_place.at(tables, index)) for index, item in enumerate(tables)),
+        judge=str(entries["judge"]) if "judge" in entries else None,
+        band=_band(entries["band"], place.at(entries, "band")) if "band" in entries else None,
     )

@@ -6,6 +6,7 @@ elements.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -40,12 +41,18 @@ Measure = Callable[[Transmission], float | Reals]
 Measured = Mapping[str, float | Reals | str]
 
 
-class Air(NamedTuple):
-    """This record holds what the transmissions of all schemes in one scene have in common."""
+class Air:
+    """This object holds what the transmissions of all schemes in one scene have in common."""
 
-    occasion: Occasion
-    links: Sequence[Link]  # at the carrier, and then at each tone
-    antennas: Sequence[Sequence[Complexes]]  # for each of those links
+    def __init__(self, occasion: Occasion, links: Sequence[Link], antennas: Sequence[Sequence[Complexes]]) -> None:
+        """Take the `links` at the carrier and then at each tone, and the users' `antennas` for each of those links."""
+        # As for every plug-in, the scene names its shaped user. Copying a scene is slow, so it is done only here.
+        scene = occasion.scene
+        if scene.airy_user != occasion.shaped_user:
+            scene = replace(scene, airy_user=int(occasion.shaped_user))
+        self.occasion = occasion._replace(scene=scene)
+        self.links = links
+        self.antennas = antennas
 
 
 def _transmissions(air: Air, scored: Scored) -> Iterator[Transmission]:
