@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ._api import combine, open_results, query, run, scene_at, summarize, unfold
     from ._channels.api import channels
     from ._codebook.api import Codebook
+    from ._comparing import compare
     from ._evaluate import airy_beam, evaluate
     from ._figures.api import plot_field, plot_sweep
     from ._learning.api import learn
@@ -71,6 +72,7 @@ __all__ = [
     "airy_beam",
     "channels",
     "combine",
+    "compare",
     "evaluate",
     "learn",
     "merge",
@@ -116,6 +118,7 @@ _MODULES = (
     "._paths",
     "._merging",
     "._api",
+    "._comparing",
     "._placing",
     "._channels.api",
     "._learning.api",

@@ -56,6 +56,21 @@ def test_compare_matches_the_shared_scenes(stores, cli):
     assert ["power", "1", "50"] in lines and ["b.zarr", "advantage", "advantage", "2"] in lines
 
 
+def test_python_gives_the_tables_of_the_command(stores, output, caplog):
+    named = {"a.zarr": stores["quiet"], "b.zarr": stores["loud"]}
+    changes = airysweep.compare(named, band=0.5)
+    assert "1 of the 3 scenes of b.zarr have no match" in caplog.text and "±0.5" in changes.attrs["notes"][0]
+    printed = output("compare", *named, "--band", 0.5, "--format", "csv")
+    pd.testing.assert_frame_equal(changes, pd.read_csv(io.StringIO(printed)), check_dtype=False)
+    assert ["power", "1", "50", ""] in airysweep.compare(named, table="differences").values.tolist()
+    assert airysweep.compare(named, table="unmatched").scene.tolist() == [1, 1]
+    assert airysweep.compare(named, table="metrics").empty
+    assert "mean_min_rate" in airysweep.compare(named, judge="min_rate")
+    for wrong in (list(named.values()), {"a": stores["quiet"]}, {"a": "a.zarr", "b": "b.zarr"}):
+        with pytest.raises(airysweep.AirysweepError, match="expected"):
+            airysweep.compare(wrong)
+
+
 @pytest.mark.parametrize("unit", ["m", "lambda"])
 def test_compare_across_frequencies_in_metres_or_wavelengths(run, cli, unit):
     for name, frequency in (("a.zarr", "28 GHz"), ("b.zarr", "60 GHz")):

@@ -18,7 +18,8 @@ def _tables(options: Namespace) -> str:
     stores = {name: columns_for(name, options) for name in options.stores}
     for columns in stores.values():
         warn_of_unfinished(columns)
-    unmatched, changes = comparison_tables(stores)
+    unmatched, *others = comparison_tables(stores)
+    changes = [table for table in others if table is not None]
     if unmatched is None:
         return rendered(changes, options.format)
     if options.format not in FOR_PROGRAMS:

@@ -35,10 +35,17 @@ _OTHER_JUDGES = "The stores have different judges or bands, so no outcomes are s
 
 
 class Comparisons(NamedTuple):
-    """This record holds the tables that compare several stores."""
+    """This record holds the tables that compare several stores, in the order in which they are printed.
 
-    unmatched: Table | None  # the scenes that are left out of all the other tables; None if there are none
-    changes: list[Table]  # the first has the sum rates, or the result that judges in their place
+    A table with nothing to show is None. Users name these fields, as the `table` of `airysweep.compare`.
+    """
+
+    unmatched: Table | None  # the scenes that are left out of all the other tables
+    changes: Table  # in the sum rates, or in the result that judges in their place
+    metrics: Table | None
+    largest: Table | None
+    differences: Table
+    outcomes: Table | None
 
 
 class _MatchedStore(NamedTuple):
@@ -72,17 +79,18 @@ def comparison_tables(stores: Mapping[str, Columns]) -> Comparisons:
     judges = {columns.comparison.judge for columns in stores.values()}
     judge = judges.pop() if len(judges) == 1 else SUM_RATE
     rates = _rate_table(reference, others, judge)
-    optional = _metric_table(reference, others, judge), _largest_changes(reference, others, judge)
-    details = [table for table in optional if table is not None]
-    details.append(_differences(stores, tables, matching))
+    metrics = _metric_table(reference, others, judge)
+    largest = _largest_changes(reference, others, judge)
+    differences = _differences(stores, tables, matching)
+    outcomes = None
     comparison = reference.columns.comparison
     if all(columns.compared and columns.comparison == comparison for columns in stores.values()):
-        outcomes = pd.DataFrame(_outcome_rows(reference, others))
-        details.append(Table(f"Outcomes against {reference.name}", outcomes, [f"{comparison}."]))
+        frame = pd.DataFrame(_outcome_rows(reference, others))
+        outcomes = Table(f"Outcomes against {reference.name}", frame, [f"{comparison}."])
     else:
         criteria = {(columns.comparison.judge, columns.comparison.band) for columns in stores.values()}
         rates = rates._replace(notes=[*rates.notes, _NO_OUTCOMES if len(criteria) == 1 else _OTHER_JUDGES])
-    return Comparisons(_unmatched(matched), [rates, *details])
+    return Comparisons(_unmatched(matched), rates, metrics, largest, differences, outcomes)
 
 
 def _rate_table(reference: _MatchedStore, others: Sequence[_MatchedStore], judge: Judge) -> Table:
@@ -274,6 +282,7 @@ def _values_text(table: SceneTable, path: str) -> str:
     values = all_values[~np.isnan(all_values)]
     if not len(values):
         return "not set"
-    lowest, highest = (cell_text(plain_value(spec, value, table.texts)) for value in (values[0], values[-1]))
+    ends = [plain_value(spec, value, table.texts) for value in (values[0], values[-1])]
+    lowest, highest = (str(end).lower() if spec.is_param and isinstance(end, bool) else cell_text(end) for end in ends)
     text = lowest if len(values) == 1 else f"{len(values):,} values, {lowest} to {highest}"
     return text if len(values) == len(all_values) else f"{text}, or not set"

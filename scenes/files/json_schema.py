@@ -6,7 +6,9 @@ as the array or one user. A holder is what a key of the scene holds: one group, 
 
 from typing import Any
 
+from .. import limits
 from ..model.fields import GROUPS, HOLDERS, LABELS, LISTS, MEMBERS, PAIRS, inner_groups
+from ..model.params import PARAMS
 from ..model.spec import Spec
 from .axes import DISTRIBUTIONS, RANDOM_METHODS, RANGE_KEYS
 from .summary_plan import SUMMARY_KEYS, TABLE_KEYS, TABLE_KINDS
@@ -15,6 +17,7 @@ _Schema = dict[str, Any]
 
 _AMOUNT = {"type": ["number", "string", "null"]}  # A number with a unit is a string.
 _TEXT = {"type": "string"}
+_PARAM = {"description": "a parameter of your own, for plug-ins", "type": ["number", "string", "boolean", "null"]}
 # These paths are too many to list, so they are allowed with any value.
 _UNLISTED_PATHS = (
     rf"({LABELS}|materials|floor_plan\.layers)\..+",  # names that the user chooses
@@ -28,9 +31,13 @@ def _object(properties: _Schema, **keywords: Any) -> _Schema:
     return {"type": "object", "properties": properties, "additionalProperties": False, **keywords}
 
 
-def _object_of_paths(properties: _Schema) -> _Schema:
-    """Return the schema of a mapping whose keys are these properties, or any of the `_UNLISTED_PATHS`."""
-    return _object(properties, patternProperties={f"^({'|'.join(_UNLISTED_PATHS)})$": {}})
+def _object_of_paths(properties: _Schema, param: _Schema) -> _Schema:
+    """Return the schema of a mapping whose keys are these properties, or any of the `_UNLISTED_PATHS`.
+
+    A key may also be the path of a user's own parameter, whose value follows the schema `param`.
+    """
+    patterns = {f"^({'|'.join(_UNLISTED_PATHS)})$": {}, rf"^{PARAMS}\.[^.]+$": param}
+    return _object(properties, patternProperties=patterns)
 
 
 def _array(items: _Schema) -> _Schema:
@@ -83,6 +90,7 @@ def _paths() -> dict[str, _Schema]:
     """Return the schema of each dotted path's value. Only the first two entries of each list are spelled out."""
     paths = {key: _field(spec) for key, spec in MEMBERS[""].items()}
     paths[LABELS] = {"type": "object"}
+    paths[PARAMS] = {"type": ["object", "null"], "additionalProperties": _PARAM, "maxProperties": limits.PARAMS}
     paths |= {name: _holder(name) for name in inner_groups("")}
     for group in (*LISTS, *GROUPS):
         prefixes = [f"{group}.0", f"{group}.1"] if group in LISTS else [group]
@@ -109,7 +117,9 @@ def _part_properties(paths: dict[str, _Schema]) -> _Schema:
         "cases": _array(_reference("scene")),
         "grid": _reference("listed"),
         "zip": _reference("listed"),
-        "random": _object_of_paths(random_options | {path: _reference("distribution") for path in paths}),
+        "random": _object_of_paths(
+            random_options | {path: _reference("distribution") for path in paths}, _reference("distribution")
+        ),
         "parts": _array(_reference("part")),
     }
 
@@ -128,8 +138,8 @@ def sweep_schema() -> _Schema:
         "title": "airysweep sweep file",
         **_object(part | {"schemes": _array(_TEXT), "metrics": _array(_TEXT), "summary": summary}),
         "$defs": {
-            "scene": _object_of_paths(paths),
-            "listed": _object_of_paths(list_or_range),
+            "scene": _object_of_paths(paths, _PARAM),
+            "listed": _object_of_paths(list_or_range, {"anyOf": [_array(_PARAM), _reference("range")]}),
             "part": _object(part),
             "range": _object(dict.fromkeys(RANGE_KEYS, _AMOUNT) | {"scale": {"enum": ["linear", "log"]}}),
             "distribution": _object({name: {"type": ["array", "object"]} for name in DISTRIBUTIONS}),
