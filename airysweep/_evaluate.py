@@ -66,7 +66,9 @@ def evaluate(
         The result variables of a store, with rates in bit/s/Hz. It also has the complex ``channel`` (user,
         element), and the analog ``beams`` and the whole ``precoder`` (scheme, element, user). With surfaces,
         ``channel`` is ``direct_channel + (from_surface * surface_states) @ to_surface``. With `Tracking`, these are
-        those of the start, and ``rate_over_time`` (scheme, time, user) holds the rates at each moment. If a user has
+        those of the start, and ``rate_over_time`` (scheme, time, user) holds the rates at each moment. With
+        true-time ``delays`` (scheme, element, user) [s], a beam at the frequency f is ``beams`` times
+        exp(-2πj (f - carrier) ``delays``). If a user has
         several antennas, ``antenna_channel`` (user, user_antenna, element) has their rows before they are combined.
 
     Examples
@@ -140,6 +142,13 @@ def _dataset(result: ScoredScene, values: Values, schemes: Sequence[str]) -> xr.
         by_scheme = [getattr(scored, name) for scored in result.schemes]
         weights = [absent if own is None else own for own in by_scheme]
         variables[name] = ("scheme", "element", "user"), np.array(weights), {"long_name": name, "units": "1"}
+    if any(scored.beam_delays is not None for scored in result.schemes):
+        delays = [absent.real if scored.beam_delays is None else scored.beam_delays for scored in result.schemes]
+        variables["delays"] = (
+            ("scheme", "element", "user"),
+            np.array(delays),
+            {"long_name": "true-time delay", "units": "s"},
+        )
     for name, matrix in surface_arrays(result).items():
         variables[name] = SURFACE_DIMS[name], matrix, {"long_name": name.replace("_", " "), "units": "1"}
     coordinates = {

@@ -117,6 +117,19 @@ class Draw:
             room=self.room(),
         )
 
+    def hardware(self, scene):
+        """Add these fields to half of the scenes, with numbers of their own."""
+        if self.rng.random() < 0.5:
+            return scene
+        scene["array"] |= self.some(0.5, rf_chains=self.one(1, 2, 4), connection="subarrays", delays=2)
+        if self.some(0.3, errors=True):
+            scene["uncertainty"] = scene.get("uncertainty", {}) | {"channel_db": -20}
+        if self.some(0.3, band=True):
+            scene["wideband"] = {"bandwidth": "4 GHz", "tones": 3}
+        if "users" in scene and self.some(0.4, listener=True):
+            scene["users"].insert(self.one(0, 1), self.user() | {"served": False})
+        return scene
+
     def scene(self):
         array = {"elements": self.one(8, 16, 33)} | self.some(spacing="5 mm") | self.in_3d(rows=2, y=0.2)
         array |= self.traced(x=0.1, z=-0.2, bearing="10 deg", pattern=self.one("isotropic", "tr38901"))
@@ -135,12 +148,15 @@ class Draw:
         episode = {"duration": "20 ms", "interval": "10 ms"} | self.some(0.6, probes=8, moments=4, floor=1)
         scene |= self.some(0.1, tracking=episode, regularization=0.01, channel=self.one("exact", "traced", "green"))
         grid = {"channel": "periodic_fft", "fft": {"points": 2048, "step": "4 mm", "feed": "points"}}
-        return scene | (grid if self.rng.random() < 0.06 else {})
+        return self.hardware(scene | (grid if self.rng.random() < 0.06 else {}))
 
 
 def assert_in_order(scene, rates):
-    """Beams are in order on the channel that they were designed for, and the digital bound holds on any."""
-    if scene.regularization:
+    """Beams are in order on the channel that they were designed for, and the digital bound holds on any.
+
+    With an error of the channel, both hold only on average.
+    """
+    if scene.regularization or (scene.uncertainty and scene.uncertainty.channel_db):
         return
     analog = [name for name in rates if name not in ("digital_zf", "wmmse", "unblocked")]
     assert max(rates[name] for name in analog) <= rates["digital_zf"] + 1e-6
@@ -149,7 +165,7 @@ def assert_in_order(scene, rates):
         scene.uncertainty,
         scene.beam_age,
         scene.tracking,
-        scene.wideband,
+        scene.wideband and not scene.array.delays,
         scene.scatter and not scene.scatter.known,
     )
     for chain in () if any(unknown) else CHAINS:
@@ -173,7 +189,10 @@ def test_each_scene_gives_rates_in_order_or_names_its_fault():
             continue
         applies = result.note.values == ""
         assert applies[: len(ORDERED)].all() and np.isnan(result.sum_rate[~applies]).all(), seed
-        assert np.isfinite(result.user_rate[applies]).all() and (result.user_rate[applies] >= 0).all(), seed
+        served = np.array([user.served is not False for user in scene.users])
+        rates = result.user_rate.values[applies]
+        assert np.isfinite(rates[:, served]).all() and (rates[:, served] >= 0).all(), seed
+        assert np.isnan(rates[:, ~served]).all(), seed
         try:
             assert_in_order(scene, result.sum_rate.to_series().dropna().to_dict())
         except AssertionError as error:

@@ -21,17 +21,12 @@ def plain_snrs(h, w, snr, allocation):
     if allocation == "time_sharing":
         return snr * np.abs(np.diag(h @ w)) ** 2
     gains = snr / np.linalg.norm(w @ np.linalg.inv(h @ w), axis=0) ** 2
-    if allocation == "water_filling":
-        low, high = 0.0, 1 + (1 / gains).min()
-        for _ in range(200):
-            level = (low + high) / 2
-            low, high = (level, high) if np.maximum(level - 1 / gains, 0).sum() < 1 else (low, level)
-        return np.maximum(level * gains - 1, 0)
     return gains / len(h) if allocation == "equal_power" else np.full(len(h), 1 / (1 / gains).sum())
 
 
-@pytest.mark.parametrize("allocation", ALLOCATIONS)
+@pytest.mark.parametrize("allocation", ["equal_sinr", "equal_power", "time_sharing"])
 def test_each_allocation_against_plain_numpy(allocation):
+    """test_hardware.py has the same test for water-filling, which also chooses its users."""
     result = evaluate(FOUR, power_allocation=allocation, phase_bits=4)
     h, turns = result.channel.values, 4 if allocation == "time_sharing" else 1
     for index, w in enumerate([*result.beams.values[:2], h.conj().T]):

@@ -398,6 +398,21 @@ def test_with_delays_the_schemes_keep_their_order_over_the_band_and_lose_nothing
     assert (delayed.sum_rate > evaluate(scene, SEARCHES).sum_rate - 1e-9).all()
 
 
+@pytest.mark.parametrize(("array", "parts"), [({}, 1), ({"rf_chains": 4, "connection": "subarrays"}, 4)])
+def test_the_rates_follow_from_the_beams_and_the_delays_that_are_returned(array, parts):
+    scene = crowd(1, 2, delays=2, **array) | {"wideband": BAND}
+    result = evaluate(scene, ["airy", "trained_polar"])
+    for number in range(2):
+        beams, delays = result.beams.values[number], result.delays.values[number]
+        assert np.ptp(delays.reshape(2 * parts, -1, 2), axis=1).max() == 0
+        expected = []
+        for channel, detuning in zip(tone_channels(scene), np.linspace(-2.8e9, 2.8e9, 5), strict=True):
+            sent = split(beams * np.exp(-1j * math.tau * detuning * delays), parts)
+            expected.append(zf_rates(channel, sent, result.noise.item()))
+        np.testing.assert_allclose(result.user_rate[number], np.mean(expected, axis=0), rtol=1e-6)
+    assert result.delays.any()
+
+
 def test_delays_are_set_for_the_believed_place():
     scene = squinting(delays=64) | {"users": [{"x": 300, "z": 400, "vx": "-320 m/s"}], "time": "10 ms"}
     now, then = (evaluate(scene, ["focusing"], beam_age=age).sum_rate.item() for age in ("0 s", "10 ms"))
@@ -451,3 +466,33 @@ def test_each_drop_has_its_own_error_and_a_tiny_error_changes_nothing():
 def test_hardware_that_does_not_fit_is_refused(change, message):
     with pytest.raises(airysweep.AirysweepError, match=message):
         evaluate(PRINCIPAL | {"snr_db": 10} | change)
+
+
+# Stores, and the commands that read them
+
+
+def test_a_sweep_over_the_hardware_is_stored_read_and_drawn(run, cli, output, refused):
+    scene = crowd(0, 3) | {"wideband": BAND}
+    scene["users"].append({"x": 30, "z": 90, "served": False})
+    cases = [{}, {"array.rf_chains": 2}, {"array.connection": "subarrays"}, {"array.delays": 4}]
+    keys = {"length_unit": "lambda", "scene": scene, "cases": cases, "grid": {"uncertainty.channel_db": [None, -15]}}
+    stored = run(keys)
+    for number in range(8):
+        again = airysweep.evaluate(airysweep.scene_at(stored, number))
+        np.testing.assert_allclose(stored.user_rate[number], again.user_rate)
+    assert len(np.unique(stored.sum_rate[:, 1])) == 8
+    assert "subarrays" in output("summary", "x.zarr", "--by", "array.connection")
+    assert output("query", "x.zarr", "--where", "array.rf_chains == 2", "--format", "csv").count("\n") > 2
+    for view in (["--tone", 0], ["--show", "tones"]):
+        assert cli("plot", "x.zarr", "--scene", 7, *view, "--out", "scene.png").code == 0
+    assert "only listens" in refused("plot", "x.zarr", "--scene", 7, "--user", 3, "--out", "scene.png")
+    assert "array.delays" in refused("codebook", "x.zarr", "--out", "book.npz")
+    assert "array.rf_chains" in refused("learn", "x.zarr", "--out", "model.npz")
+
+
+def test_a_codebook_on_subarrays_loses_little_between_near_entries(run, output):
+    scene = crowd(0, 2, connection="subarrays")
+    scene["users"].insert(0, {"x": 30, "z": 90, "served": False})
+    run({"length_unit": "lambda", "scene": scene, "grid": {"users.1.z": [100, 100.01, 100.02]}})
+    *_, median_loss, _, largest_loss = output("codebook", "x.zarr", "--out", "book.npz").splitlines()[3].split()
+    assert abs(float(median_loss)) < 0.01 and abs(float(largest_loss)) < 0.01

@@ -138,6 +138,8 @@ def design_entries(columns: Columns, scheme: str | None, where: str | None, stre
     table = table_of(columns.dataset).take(rows)
     if table.or_zero("tracking.duration").any():
         raise InputError("an episode has many beams, and an entry has one; leave out the scenes with tracking")
+    if table.or_zero("array.delays").any():
+        raise InputError("an entry has phases, but no true-time delays; leave out the scenes with array.delays")
     sizes = Sizes.of(table)
     most_users = max(columns.dataset.sizes["user"], sizes.users)
     shape = len(rows), most_users, sizes.elements

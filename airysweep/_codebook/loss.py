@@ -37,7 +37,8 @@ def _adjacent_pairs(neighbours: Neighbours) -> Indices:
 
 def _new_and_looked_up_rates(scene: Scene, scheme: str, weights: Complexes) -> Reals:
     """Return a scene's two sum rates: with new beams of the scheme, and with the given weights (elements, users)."""
-    schemes = plugins.available() | {_LOOKUP: AnalogScheme(lambda _: Design(weights))}
+    lookup = AnalogScheme(lambda _: Design(weights), designs_once=True, sees_listeners=True)
+    schemes = plugins.available() | {_LOOKUP: lookup}
     result = score_scene(scene, [scheme, _LOOKUP], schemes, sites=PROCESS_SITES)
     return np.array([scored.metrics.get("sum_rate", np.nan) for scored in result.schemes])
 

@@ -34,7 +34,7 @@ def draw_outages(axes: Axes, episode: Scene, rates: Mapping[str, Reals], look: A
     `rates` has each scheme's rates (moment, user). A moment is an outage if any user is under the episode's floor.
     """
     assert episode.tracking
-    is_out = {scheme: own.min(axis=1) < episode.tracking.floor for scheme, own in rates.items()}
+    is_out = {scheme: np.nanmin(own, axis=1) < episode.tracking.floor for scheme, own in rates.items()}
     schemes = [scheme for scheme in rates if is_out[scheme].any()]
     if not schemes:
         return 0.0

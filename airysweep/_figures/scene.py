@@ -18,7 +18,8 @@ from ..pipeline.execution.level_groups import PROCESS_SITES
 from ..pipeline.physics.channels.field_maps import picture_plan
 from ..pipeline.physics.channels.scene_channel import tone_frequencies
 from ..pipeline.physics.episodes import score_scene
-from ..pipeline.physics.scoring.allocation import TIME_SHARING
+from ..pipeline.physics.hardware.delays import delayed
+from ..pipeline.physics.hardware.schedule import served_users
 from ..pipeline.physics.scoring.metrics import Scored
 from ..pipeline.physics.stages import ScoredScene
 from ..pipeline.plugins import registry as plugins
@@ -58,13 +59,16 @@ def panel_of(
 
     `name` replaces the scheme's title. With a `tone`, a stream has the precoder and the rate of that subcarrier.
     """
+    beams = scored.beams
     precoder = scored.precoder
     rates = scored.metrics.get("user_rate")
     if tone is not None and scored.tones:
         precoder, tone_rates = scored.tones[tone]
         rates = tone_rates.tolist()
+        if beams is not None and scored.beam_delays is not None:
+            beams = delayed(beams, scored.beam_delays, tone_frequencies(scene)[tone] - scene.frequency)
     name = name or scheme_title(scheme)
-    weights = scored.beams if kind == "beam" else precoder
+    weights = beams if kind == "beam" else precoder
     if weights is None:
         return Panel(f"{name}: {'does not apply' if scored.not_applicable else 'no analog beam'}", scene, None)
     title = f"{name}: beam {user}"
@@ -72,7 +76,7 @@ def panel_of(
     if kind == "stream":
         title = f"{name}: stream {user}, {np.asarray(rates)[user]:.2f} bit/s/Hz"
         # A stream has its share of the power of all that are sent at the same time.
-        sent = weights[:, [user]] if scene.power_allocation == TIME_SHARING else weights
+        sent = next((weights[:, list(turn)] for turn in scored.turns if user in turn), weights)
         scale = math.sqrt((abs(sent) ** 2).sum()) or 1.0
     return Panel(title, scene, weights[:, [user]] / scale, user)
 
@@ -115,6 +119,8 @@ def _check(view: View, scene: Scene, number: int, schemes: Sequence[str]) -> Non
     for name, index, count in (("tone", view.tone, tones), ("user", view.user, len(scene.users))):
         if index is not None and index not in range(count):
             raise InputError(f"scene {number} has the {name}s 0 to {count - 1}, and no {name} {index}")
+    if view.user is not None and view.user not in served_users(scene) and view.show != "paths":
+        raise InputError(f"user {view.user} of scene {number} only listens, so it has no beam and no rate")
     check_legend(look, schemes)
 
 
@@ -143,7 +149,7 @@ def _draw_rates(
         axes.set_xlabel("frequency [GHz]")
     shown = _rates_by_scheme(scored, over_time)
     for index, (name, user_rates) in enumerate(shown.items()):
-        rates = user_rates.sum(axis=1) if view.user is None else user_rates[:, view.user]
+        rates = np.nansum(user_rates, axis=1) if view.user is None else user_rates[:, view.user]
         axes.plot(along, rates, markevery=len(rates) // _MOST_MARKERS + 1, **line_style(name, index, len(shown)))
     quantity = "sum rate" if view.user is None else f"rate of user {view.user}"
     axes.set_ylabel(f"{quantity} [bit/s/Hz]")
@@ -172,14 +178,15 @@ def _draw_beams(
     """
     scene = result.scene
     look = view.look
+    served = served_users(scene)
     wanted_users = [user]
     if view.user is None and not is_3d(scene):
-        wanted_users += [other for other in range(len(scene.users)) if other != user]
+        wanted_users += [other for other in served if other != user]
     users = sorted(wanted_users[:most_users])
     rows = [
-        [panel_of(name, scene, each, kind, served, look.legend.get(name), view.tone) for name, each in scored.items()]
+        [panel_of(name, scene, each, kind, shown, look.legend.get(name), view.tone) for name, each in scored.items()]
         for kind in SHOWN[view.show]
-        for served in users
+        for shown in users
     ]
 
     # The title says in what the picture differs from the scene as it was scored.
@@ -190,7 +197,7 @@ def _draw_beams(
         frequency = tone_frequencies(scene)[view.tone]
         title += f", at {frequency / 1e9:.5g} GHz"
     if len(users) < len(wanted_users):
-        title += f" (the beams of {len(users)} of its {len(scene.users)} users)"
+        title += f" (the beams of {len(users)} of its {len(served)} users)"
     if scene.channel == "periodic_fft":
         title += " (designed on periodic_fft, drawn on exact)"
     if scene.scatter:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from airysweep.scenes import limits
 from airysweep.scenes.model.columns import are_traced, entries, room_copies
 from airysweep.scenes.model.table import Column, SceneTable
 
@@ -17,6 +18,7 @@ _LARGE = 1_000_000  # A scene above this size is timed on a smaller copy.
 # Such a copy keeps at least these counts. Lower ones are quicker to time, but are less like the real scene.
 _FEWEST = {"wideband.tones": 32, "array.elements": 64, "fft.points": 4096}
 _FEWEST_INTERVALS = 8
+_CUTS_THE_ARRAY = "array.rf_chains", "array.connection", "array.delays"
 
 
 def count_of(table: SceneTable, name: str) -> Column:
@@ -69,9 +71,12 @@ def smaller_copy(scene: SceneTable) -> SceneTable:
     if _intervals(scene)[0] > _FEWEST_INTERVALS:
         duration = _FEWEST_INTERVALS * scene.columns["tracking.interval"]
         scene = replace(scene, columns=scene.columns | {"tracking.duration": duration})
+    least = _FEWEST.copy()
+    if any(scene.or_zero(path).any() for path in _CUTS_THE_ARRAY):
+        least["array.elements"] = limits.ELEMENTS  # Fewer elements might not be enough for the chains or the delays.
     while sizes_of(scene)[0] > _LARGE:
         # Halve the count that is furthest above its minimum.
-        times_minimum, path = max((scene.or_zero(path)[0] / fewest, path) for path, fewest in _FEWEST.items())
+        times_minimum, path = max((scene.or_zero(path)[0] / fewest, path) for path, fewest in least.items())
         if times_minimum < 2:
             break
         changes = {path: scene.columns[path] // 2}

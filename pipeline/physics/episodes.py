@@ -122,7 +122,7 @@ def _scored_episode(moving: Scene, tracking: Tracking, request: Request) -> Scor
         times.append(time)
         seconds.append(length)
         # An episode may have thousands of moments, so their weights are not kept.
-        later.append([each._replace(beams=None, precoder=None, tones=()) for each in result.schemes])
+        later.append([each._replace(beams=None, precoder=None, tones=(), beam_delays=None) for each in result.schemes])
         later_measured.append(result.measured)
     scored = [
         _over_episode(at_start, own, np.array(seconds), tracking.floor)

@@ -41,9 +41,9 @@ from .design.schemes.design import (
     Scheme,
     controls_in,
 )
-from .design.schemes.turns import TurnDesigns
+from .design.schemes.turns import TurnDesigns, served_scene
 from .hardware.estimate import with_estimates
-from .hardware.schedule import Hardware, hardware_of, schedule_for
+from .hardware.schedule import Hardware, hardware_of, schedule_for, served_users
 from .scoring.allocation import EQUAL_SINR, merit
 from .scoring.measuring import Air, Measure, Measured, measured
 from .scoring.metrics import Precoding, Scored, ScoreSettings, given_precoding, precoding_for, score
@@ -443,7 +443,9 @@ def _result(moment: Moment, request: Request) -> ScoredScene:
         "shaped_user": station.designs.designer.link.user,
         "noise": station.link.noise,
     }
-    flags = fields.flags | outside_training(moment.scene) if moment.scene.predictor else fields.flags
+    flags = fields.flags
+    if moment.scene.predictor:
+        flags |= outside_training(served_scene(moment.scene, served_users(moment.scene)))
     result = ScoredScene(moment.scene, moment.stations, metrics, flags, scored)
     return _with_measures(result, moment, request) if request.measures else result
 

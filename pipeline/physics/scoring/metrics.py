@@ -63,6 +63,7 @@ class Scored(NamedTuple):
     note: str = ""  # It names a field of the scene that these results ignore.
     # These groups of users are served in turn, each for an equal share of the time. With none, all are served at once.
     turns: Sequence[Sequence[int]] = ()
+    beam_delays: Reals | None = None  # (N, K) [s]: the true-time delay of each element of each beam, if there are any
 
 
 def _rate(sinr: float) -> float:
@@ -293,4 +294,7 @@ def score(link: Link, precoding: Precoding, settings: ScoreSettings) -> Scored:
     if not total and len(rates) > link.channel.shape[1] and not precoding.ignores_allocation and not turns:
         note = _TOO_MANY_USERS
     beams = design.beams if design else None
-    return Scored(metrics, beams, precoding.carrier.precoder, tones=at_tones, note=note, turns=turns)
+    delays = design.beam_delays if design else None
+    return Scored(
+        metrics, beams, precoding.carrier.precoder, tones=at_tones, note=note, turns=turns, beam_delays=delays
+    )

@@ -6,8 +6,10 @@ into those of the whole scene. A user who only listens gets NaN, no beam, and a 
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from airysweep.pipeline.arrays import Complexes
 
@@ -52,12 +54,14 @@ def _joined_metrics(n_users: int, turns: Sequence[list[int]], by_turn: Sequence[
     return joined | by_user | {"sum_rate": sum(rates), "min_rate": min(rates)}
 
 
-def _joined_columns(n_users: int, turns: Sequence[list[int]], parts: Sequence[Complexes | None]) -> Complexes | None:
+def _joined_columns(
+    n_users: int, turns: Sequence[list[int]], parts: Sequence[NDArray[Any] | None]
+) -> NDArray[Any] | None:
     """Return a matrix (N, K) with each turn's columns in the places of its users, or None if the turns have none."""
     matrix = None
     for users, part in zip(turns, parts, strict=True):
         if part is not None:
-            matrix = np.zeros((len(part), n_users), complex) if matrix is None else matrix
+            matrix = np.zeros((len(part), n_users), part.dtype) if matrix is None else matrix
             matrix[:, users] = part
     return matrix
 
@@ -84,6 +88,7 @@ def _joined_turns(n_users: int, turns: Sequence[list[int]], scored: Sequence[Sco
         tones=tones,
         note=next((each.note for each in scored if each.note), ""),
         turns=together,
+        beam_delays=_joined_columns(n_users, turns, [each.beam_delays for each in scored]),
     )
 
 

@@ -134,7 +134,7 @@ def regularised_precoder(channel: Complexes, beams: Complexes, epsilon: float, p
 
     It is (N, K), and is 0 if no user hears any beam.
     """
-    left, sigma, right = np.linalg.svd(channel @ beams)
+    left, sigma, right = np.linalg.svd(channel @ beams, full_matrices=False)
     inverted = sigma / (sigma**2 + epsilon)
     precoder = beams @ (right.conj().T * inverted) @ left.conj().T
     norm = np.linalg.norm(precoder)

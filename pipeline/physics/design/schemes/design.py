@@ -45,6 +45,7 @@ class Design(NamedTuple):
     # more beams than users, and a user's beam may come from several subarrays.
     chains: Complexes | None = None
     delays: Reals | None = None  # (N, B) [s]: the true-time delay of each element in each chain
+    beam_delays: Reals | None = None  # (N, K) [s]: the same for each user's own beam
 
     @property
     def cost(self) -> float:

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from airysweep.pipeline.arrays import Complexes, Indices
+from airysweep.pipeline.arrays import Complexes, Indices, Reals
 from airysweep.pipeline.physics.channels.link import Link, link_of
 from airysweep.pipeline.physics.hardware.delays import fitted_delays, wavefront_delays
 from airysweep.pipeline.physics.hardware.estimate import with_leakage_as_noise
@@ -175,9 +175,14 @@ class TurnDesigns:
         """
         assert self._band
         count = self.schedule.hardware.delays
+        is_in_beam = wiring.sources[:, None] == np.arange(design.beams.shape[1])  # (B, K)
+
+        def with_these(delays: Reals) -> Design:
+            return design._replace(delays=delays, beam_delays=delays @ is_in_beam)
+
         smooth = wavefront_delays(wiring.chains, wiring.fed, count, self.designer.scene.frequency)
         if design.probes is not None:
-            return design._replace(delays=smooth)
+            return with_these(smooth)
         # A beam that belongs to no user is fitted to the user who hears it best.
         channel = self._turn_links[number].channel
         owners = np.where(wiring.sources < len(channel), wiring.sources, np.abs(channel @ wiring.chains).argmax(axis=0))
@@ -185,7 +190,7 @@ class TurnDesigns:
         band = self._band()
         rows = np.array([tone.channel[users[owners]] for tone in band])
         fitted = fitted_delays(wiring.chains, wiring.fed, count, rows, band[1].detuning - band[0].detuning)
-        return self._best_over_band(number, [design._replace(delays=delays) for delays in (None, smooth, fitted)])
+        return self._best_over_band(number, [with_these(delays) for delays in (0 * smooth, smooth, fitted)])
 
     def by_turn(self, name: str) -> list[Design]:
         """Return the design of the analog scheme with this name for each turn, as the hardware sends it.
