@@ -9,5 +9,5 @@ scene:
   blockers: [{kind: strip, z: 1.5, center: 0.65, width: 0.4}]
   wideband: {bandwidth: 20 %, tones: 17}
 grid:
-  array.delays: [1, 2, 4, 8, 16, 32]  # One delay for a whole chain changes nothing.
+  array.delays: [1, 2, 4, 8, 16, 32]  # One delay for a whole chain cannot stop the squint.
 schemes: [focusing, best_path, airy, digital_zf]

@@ -8,12 +8,14 @@ import pytest
 from helpers import EDGE, PRINCIPAL, WAVELENGTH, evaluate, rates
 
 import airysweep
+from airysweep._learning.examples import description_of
 from airysweep.pipeline.physics.design.schemes.catalogue import BUILT_IN
 from airysweep.pipeline.physics.design.search.subarray_descent import log_cost
 from airysweep.pipeline.physics.hardware.groups import separable_groups
 from airysweep.pipeline.physics.hardware.subarrays import Subarrays
 from airysweep.pipeline.physics.scoring.selection import chosen_users
 from airysweep.scenes.model.hardware import tile_grid
+from airysweep.store.description import table_of
 
 SEARCHES = ["focusing", "best_path", "airy_b0", "airy", "cm64", "airy_joint", "phase_only", "digital_zf"]
 CHAINS = "focusing airy_b0 airy cm64 digital_zf", "airy airy_joint phase_only digital_zf", "focusing best_path"
@@ -487,7 +489,8 @@ def test_a_sweep_over_the_hardware_is_stored_read_and_drawn(run, cli, output, re
         assert cli("plot", "x.zarr", "--scene", 7, *view, "--out", "scene.png").code == 0
     assert "only listens" in refused("plot", "x.zarr", "--scene", 7, "--user", 3, "--out", "scene.png")
     assert "array.delays" in refused("codebook", "x.zarr", "--out", "book.npz")
-    assert "array.rf_chains" in refused("learn", "x.zarr", "--out", "model.npz")
+    with pytest.raises(airysweep.AirysweepError, match="a user who is not served"):
+        description_of(table_of(stored), "geometry")
 
 
 def test_a_codebook_on_subarrays_loses_little_between_near_entries(run, output):

@@ -77,6 +77,24 @@ def _walls(study: Studies) -> Iterator[str]:
     yield table(["Wall", "Scenes", "Median `focusing`", "`best_path`", "`airy_joint`", *gains], rows)
 
 
+def _hardware(study: Studies) -> Iterator[str]:
+    """Yield a table for each group of scenes. It has the scenes in which `airy` gains over 0.5 with ideal hardware."""
+    frame = rates(study("hardware"), "group", "hardware")
+    for name, group in frame.groupby("group", sort=False):
+        by_hardware = {key: own.reset_index(drop=True) for key, own in group.groupby("hardware", sort=False)}
+        is_hard = by_hardware["ideal"].airy - by_hardware["ideal"].focusing > 0.5
+        rows = []
+        for hardware, own in by_hardware.items():
+            hard = own[is_hard]
+            gain = hard.airy - hard.focusing
+            means = hard[["focusing", "airy", "digital_zf"]].mean()
+            medians = pd.Series([gain.median(), (hard.airy_joint - hard.best_path).median()])
+            rows.append([hardware[0].upper() + hardware[1:], *_fixed(means), str((gain > 0.5).sum()), *_fixed(medians)])
+        title = f"{name.capitalize()}: {is_hard.sum()} hard scenes"
+        gains = "Gain over 0.5", "Median gain", "`airy_joint` over `best_path`"
+        yield table([title, "Mean `focusing`", "`airy`", "`digital_zf`", *gains], rows)
+
+
 def _heights(study: Studies) -> Iterator[str]:
     frame = rates(study("office"), "part", "blockers.0.top", "array.y", "shape")
     means = frame[frame.part == "heights"].groupby("blockers.0.top").mean(numeric_only=True)
@@ -167,5 +185,17 @@ def _position_errors(study: Studies) -> Iterator[str]:
 
 
 def tables(study: Studies) -> list[str]:
-    makers = (_walls, _furnished, _allocations, _heights, _probes, _ages, _bound, _materials, _bits, _position_errors)
+    makers = (
+        _walls,
+        _furnished,
+        _allocations,
+        _hardware,
+        _heights,
+        _probes,
+        _ages,
+        _bound,
+        _materials,
+        _bits,
+        _position_errors,
+    )
     return [*(each for maker in makers for each in maker(study)), surface_table(study("surfaces"))]
