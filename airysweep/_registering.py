@@ -43,10 +43,12 @@ def register_scheme(
     function : callable, optional
         ``function(scene, channel)`` gets the `Scene` in SI units and the complex (users, elements) channel. It
         returns weights of shape (elements, users), or (elements,) for the shaped user while the others are focused.
+        Columns beyond the users' are further beams, which the digital stage mixes with theirs.
     precoder : bool, default False
         Whether the function returns the whole precoder, which is only scaled to the total power. It is then called as
-        ``function(scene, channel, snr)``, with the true channel and the total power over the noise. In a wideband scene
-        the channel is (users, elements, tones), and the precoder is (elements, users) or (elements, users, tones).
+        ``function(scene, channel, snr)``, with the channel that the digital stage knows and the total power over the
+        noise. In a wideband scene the channel is (users, elements, tones), and the precoder is (elements, users) or
+        (elements, users, tones).
         It serves all users at once. No ``power_allocation`` is applied to it, and ``note`` says so if one is set.
 
     Returns

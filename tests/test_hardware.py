@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+import zarr
 from helpers import EDGE, PRINCIPAL, WAVELENGTH, evaluate, rates
 
 import airysweep
@@ -229,6 +230,16 @@ def test_water_filling_spends_no_null_on_a_user_without_power():
     users = [{"x": "0.5 m", "z": "3 m"}, {"x": "1 m", "z": "6 m"}]
     result = evaluate(scene, ["focusing", "digital_zf"], users=users)
     np.testing.assert_allclose(result.user_rate, [[math.log2(101), 0]] * 2, atol=1e-3)
+
+
+def test_water_filling_among_several_users_is_outdated_in_an_earlier_store(run):
+    one_user = {"users": PRINCIPAL["users"][:1]}
+    grid = {"power_allocation": ["equal_power", "water_filling"]}
+    run({"length_unit": "lambda", "scene": PRINCIPAL, "cases": [{}, one_user], "grid": grid, "schemes": ["focusing"]})
+    zarr.open_group("x.zarr").attrs["model_revision"] = 4
+    stored = airysweep.open_results("x.zarr")
+    expected = (stored.power_allocation == "water_filling") & stored.user_rate[:, 0, 1].notnull()
+    assert stored.outdated[:, 0].values.tolist() == expected.values.tolist() and expected.sum() == 1
 
 
 # Subarrays

@@ -151,7 +151,7 @@ class User:
     )
     bearing: float | None = described("bearing", ANGLE, default=None, implied=0)
     waypoints: Sequence[Waypoint] = waypoints_field()
-    served: bool | None = described("served", default=None, choices=(False, True), implied=1)
+    served: bool | None = described("served", default=None, choices=(False, True), implied=1, role=Role.OTHER)
 
     def __post_init__(self) -> None:
         if self.waypoints != ():
