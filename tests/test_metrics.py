@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import PRINCIPAL, assert_same_values, small_sweep, snapshot, write_sweep
+from helpers import PRINCIPAL, assert_same_values, small_sweep, snapshot, unpack_archive, write_sweep
 
 import airysweep
 from airysweep.scenes import limits
 from airysweep.store import writer
-from airysweep.store.schema import RESULTS
+from airysweep.store.schema import CHECKSUMS, FORMAT_VERSION, RESULTS
 
 STORE = Path("x.zarr")
 SCHEMES = ["focusing", "airy", "digital_zf"]
@@ -66,12 +66,18 @@ def assert_same_built_in_results(results, expected):
 
 
 WALKING = [{"x": -5, "z": 250, "vx": "0.2 m/s"}, {"x": 3.5, "z": 300}]
+THREE = [*PRINCIPAL["users"], {"x": 30, "z": 280}]
+BAND = {"wideband": {"bandwidth": "2 GHz", "tones": 2}}
 VARIANTS = {
     "plain": {},
     "turns": {"power_allocation": "time_sharing"},
     "tones": {"wideband": {"bandwidth": "2 GHz", "tones": 3}, "power_allocation": "water_filling"},
-    "turns on tones": {"wideband": {"bandwidth": "2 GHz", "tones": 2}, "power_allocation": "time_sharing"},
+    "turns on tones": {"power_allocation": "time_sharing"} | BAND,
     "episode": {"users": WALKING, "tracking": {"duration": "0.25 s", "interval": "0.1 s"}},
+    "few chains": {"users": THREE, "array": {"rf_chains": 2}} | BAND,
+    "subarrays with delays": {"array": {"rf_chains": 2, "connection": "subarrays", "delays": 4}} | BAND,
+    "wrong channel": {"uncertainty": {"channel_db": -10}},
+    "a listener": {"users": [THREE[0], THREE[1] | {"served": False}, THREE[2]], "power_allocation": "time_sharing"},
     "wrong positions": {"uncertainty": {"user": 2}},
     "antennas": {"users": [{"x": -5, "z": 250, "antennas": 2}, {"x": 3.5, "z": 300}]},
 }
@@ -81,7 +87,7 @@ VARIANTS = {
 def test_a_metric_that_computes_the_rates_agrees_with_the_built_in_ones(changes):
     result = measured(rates, [*SCHEMES, "unblocked", "wmmse"], **changes)
     assert result.mine.dims == ("scheme", "user")
-    np.testing.assert_allclose(result.mine, result.user_rate, rtol=1e-7, atol=1e-9)
+    np.testing.assert_allclose(result.mine, result.user_rate.fillna(0), rtol=1e-7, atol=1e-9)
 
 
 def test_a_metric_gets_a_given_channel_and_no_call_for_a_scheme_that_does_not_apply():
@@ -200,12 +206,32 @@ def test_scenes_schemes_users_and_a_metric_are_added_at_once(run):
     counting("old", rates)
     counting("new")
     run(small_sweep([-6], schemes=["focusing"], metrics=["old"]))
-    three_users = PRINCIPAL | {"users": [*PRINCIPAL["users"], {"x": 30, "z": 280}]}
-    run(small_sweep([-4], scene=three_users, schemes=["airy"], metrics=["new", "old"]))
+    run(small_sweep([-4], scene=PRINCIPAL | {"users": THREE}, schemes=["airy"], metrics=["new", "old"]))
     results = opened_with_all_checks()
     assert (calls("old"), calls("new")) == (4, 4) and (results.status == "done").all()
     np.testing.assert_allclose(results.old, results.user_rate, rtol=1e-7)
     np.testing.assert_allclose(results.new, results.sum_rate, rtol=1e-7)
+
+
+def test_scenes_that_share_their_beams_get_their_own_noise(run):
+    airysweep.register_metric("mine", total)
+    results = run(small_sweep(grid={"snr_db": [0, 10, 20]}, metrics=["mine"]))
+    np.testing.assert_allclose(results.mine, results.sum_rate, rtol=1e-9)
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_store_of_each_format_gains_a_metric(run, version):
+    unpack_archive(f"store-v{version}")
+    before = airysweep.open_results("store.zarr")
+    airysweep.register_metric("mine", rates)
+    sweep = airysweep.Sweep.load("sweep.yaml")
+    sweep.metrics = ("mine",)
+    results = run(sweep, "store.zarr")
+    assert (results.status == "done").all() and (results.mine_status == (results.scheme_status == 1)).all()
+    np.testing.assert_allclose(results.mine, results.user_rate, rtol=1e-4)
+    is_kept = (before.outdated == 0).all("scheme").values
+    for name in RESULTS.keys() - CHECKSUMS:
+        assert results[name][is_kept].equals(before[name][is_kept]), name
 
 
 def test_a_sweep_that_leaves_a_metric_out_loses_nothing_and_says_so(run, output):

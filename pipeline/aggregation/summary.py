@@ -198,7 +198,7 @@ def _grouped_scenes(columns: Columns, kind: str, rows: Indices, by: Sequence[str
     if kind == "outcomes":
         notes += baseline_notes(columns, rows)
 
-    is_by_sum_rate = comparison.judge == SUM_RATE
+    is_by_sum_rate = comparison.judge == SUM_RATE and not comparison.floor.on
     template = reduction.legend if is_by_sum_rate else reduction.judged_legend or reduction.legend
     legend = [template.format(comparison=comparison, **vars(comparison))]
     if reduction.bound_legend and BOUND in columns.schemes:
