@@ -14,6 +14,7 @@ import commands
 import floors
 import furnished
 import kernels
+import merging
 import misses
 import one_core
 import own_metric
@@ -46,6 +47,7 @@ PARTS = (
     "first",
     "dry",
     "client",
+    "merge",
     "million",
 )
 
@@ -103,5 +105,7 @@ if __name__ == "__main__":
             commands.dry_runs(folder)
         if "client" in parts:
             client.run(folder)
+        if "merge" in parts:
+            merging.run(folder)
         if "million" in parts:
             commands.million(folder)

@@ -101,17 +101,19 @@ def joined_sources(*all_sources: Sources) -> Sources:
             if sweep in sweeps:
                 continue
             sweeps.append(sweep)
-            for path, digest in sweep.files.items():
-                if digest in contents or digest not in sources.contents:
-                    continue
-                if _size(sources.contents[digest]) > room:
+            offered = {digest: path for path, digest in sweep.files.items() if digest in sources.contents}
+            # The small files come first, so that a table does not take the room of a sweep file or a plug-in.
+            for size, digest in sorted(
+                (_size(sources.contents[each]), each) for each in offered if each not in contents
+            ):
+                if size > room:
                     _log.warning(
                         "the store keeps only the name and the hash of %s, as its files would be over the limit of "
                         "%s MiB. Keep that file yourself",
-                        path,
+                        offered[digest],
                         limits.KEPT_STORE_BYTES >> 20,
                     )
                     continue
                 contents[digest] = sources.contents[digest]
-                room -= _size(contents[digest])
+                room -= size
     return Sources(sweeps, contents)

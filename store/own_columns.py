@@ -28,11 +28,11 @@ def own_arrays(path: ReadablePath, header: Header) -> dict[str, dict[str, int]]:
     """Return the arrays in the store's folder that its header does not list, each with the sizes of its dimensions."""
     listed = set(header.folders(path).values())
     arrays = {}
-    for entry in sorted(path.iterdir(), key=str):
-        metadata = None if entry.name in listed else array_metadata(entry)
+    for name in sorted(entry.name for entry in path.iterdir()):
+        metadata = None if name in listed else array_metadata(path / name)
         if metadata:
             dims = metadata.get("dimension_names") or ()
-            arrays[entry.name] = dict(zip(dims, metadata["shape"], strict=False))
+            arrays[name] = dict(zip(dims, metadata["shape"], strict=False))
     return arrays
 
 

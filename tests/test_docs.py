@@ -150,6 +150,11 @@ def test_each_blocker_field_is_described_with_the_blockers():
             "Metrics of a sweep or a store; characters of a metric's name; of its units or long name",
             [limits.METRICS, limits.METRIC_NAME, limits.METRIC_TEXT],
         ),
+        (
+            "[A kept file; all kept files of a store](sharing.md#what-a-store-was-made-from); "
+            "values of a kept sweep from Python",
+            [limits.KEPT_FILE_BYTES >> 20, limits.KEPT_STORE_BYTES >> 20, limits.KEPT_VALUES],
+        ),
         ("Tones; FFT points", [limits.TONES, limits.FFT_POINTS]),
         ("YAML", [limits.YAML_DEPTH, limits.YAML_VALUES]),
     ],

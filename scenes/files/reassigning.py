@@ -8,12 +8,14 @@ unset first, and the scenes are resolved again. Then `--set snr_db=20` replaces 
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..errors import Place
 from ..model.amounts import Amounts
 from ..model.columns import entries
+from ..model.draft import Mask
 from ..model.fields import described_fields, is_length, known_spec
 from ..model.scene import NOISE_POWER, Scene
 from ..model.table import Column, SceneTable, compact
@@ -25,11 +27,11 @@ from .product import resolve_part
 
 _log = logging.getLogger("airysweep")
 
-_SAME_LENGTH = 1e-11  # A length is its default if it differs from that by less than this share.
-_DIGITS_IN_WAVELENGTHS = 12  # Rounding to these decimals gives back the number of wavelengths that was typed.
+_TYPED_DECIMALS = 9  # A typed number of wavelengths has no more decimals than these.
+_ROUNDING = 1e-15  # Converting it to metres and back changes it by less than this share.
 
 
-def _without(columns: dict[str, Column], path: str, where: Column | np.typing.NDArray[np.bool_]) -> None:
+def _without(columns: dict[str, Column], path: str, where: Mask) -> None:
     """Unset a field in the scenes of `where`, if any scene has it."""
     if path in columns:
         columns[path] = compact(np.where(where, np.nan, columns[path]))
@@ -38,7 +40,8 @@ def _without(columns: dict[str, Column], path: str, where: Column | np.typing.ND
 def _given_columns(table: SceneTable) -> dict[str, Column]:
     """Return the columns without the scene's own defaults, and without what a drop gives to its users."""
     columns = dict(table.columns)
-    defaults = {name: field.default for name, field in described_fields(Scene).items()} | {"noise_power": NOISE_POWER}
+    defaults: dict[str, Any] = {name: field.default for name, field in described_fields(Scene).items()}
+    defaults["noise_power"] = NOISE_POWER
     for path, default in defaults.items():
         if path in columns and default is not None:
             spec = known_spec(path)
@@ -56,10 +59,28 @@ def _following_the_wavelength(path: str, column: Column, wavelength: Column, all
     """Return a column with its lengths in wavelengths where they are the default, or everywhere if `all_lengths`."""
     if not is_length(path):
         return Amounts.plain(column)
-    in_wavelengths = (column / wavelength).round(_DIGITS_IN_WAVELENGTHS)
-    is_default = np.isclose(in_wavelengths, known_spec(path).wavelengths or np.nan, rtol=_SAME_LENGTH, atol=0)
+    quotient = column / wavelength
+    as_typed = quotient.round(_TYPED_DECIMALS)
+    in_wavelengths = np.where(np.isclose(as_typed, quotient, rtol=_ROUNDING, atol=0), as_typed, quotient)
+    is_default = in_wavelengths == known_spec(path).wavelengths
     follows = (is_default | all_lengths) & np.isfinite(in_wavelengths)
-    return Amounts(np.where(follows, 0, column), np.where(follows, in_wavelengths, 0))
+    absolute = compact(np.where(follows, 0, column))
+    relative = compact(np.where(follows, in_wavelengths, 0))
+    return Amounts(*np.broadcast_arrays(absolute, relative))
+
+
+def _given_amounts(table: SceneTable, changes_frequency: bool, all_lengths: bool) -> dict[str, Amounts]:
+    """Return by path the amounts that a sweep file would give for these scenes.
+
+    `all_lengths` says that the file's unit of length was the wavelength.
+    """
+    wavelength = SPEED_OF_LIGHT / table.columns["frequency"]
+    amounts = {}
+    for path, column in _given_columns(table).items():
+        following = _following_the_wavelength(path, column, wavelength, all_lengths)
+        varies_only_with_frequency = len(following) < len(column)
+        amounts[path] = following if changes_frequency or varies_only_with_frequency else Amounts.plain(column)
+    return amounts
 
 
 def reassigned(table: SceneTable, assignments: Sequence[Assignment], length_unit: str, place: Place) -> SceneTable:
@@ -68,14 +89,9 @@ def reassigned(table: SceneTable, assignments: Sequence[Assignment], length_unit
     `length_unit` is that of the scenes' sweep, and `place` names their store.
     """
     reading = with_length_unit(Reading(texts=dict(table.texts)), {"length_unit": length_unit}, place)
-    columns = _given_columns(table)
-    amounts = {path: Amounts.plain(column) for path, column in columns.items()}
-    if any(assignment.path == "frequency" for assignment in assignments):
-        wavelength = SPEED_OF_LIGHT / table.columns["frequency"]
-        all_lengths = bool(reading.length_unit and reading.length_unit.relative)
-        amounts = {path: _following_the_wavelength(path, columns[path], wavelength, all_lengths) for path in columns}
-        kept = "in wavelengths" if all_lengths else "in metres, apart from defaults such as the array's spacing"
-        _log.warning("%s does not say in which unit each length was given, so all keep their size %s", place, kept)
+    changes_frequency = any(assignment.path == "frequency" for assignment in assignments)
+    all_lengths = bool(reading.length_unit and reading.length_unit.relative)
+    amounts = _given_amounts(table, changes_frequency, all_lengths)
 
     # The fields that vary make one axis, with a step for each scene.
     def override(path: str) -> Override:
@@ -86,5 +102,8 @@ def reassigned(table: SceneTable, assignments: Sequence[Assignment], length_unit
     assigned = assigned_overrides(assignments, reading, [axis])
     if not assigned:
         return table
+    if changes_frequency:
+        kept = "in wavelengths" if all_lengths else "in metres, apart from defaults such as the array's spacing"
+        _log.warning("%s does not say in which unit each length was given, so all keep their size %s", place, kept)
     changed = resolve_part(base, [axis], assigned, reading, place).table
     return replace(changed, labels=table.labels | changed.labels)
