@@ -172,17 +172,33 @@ def assert_in_order(scene, rates):
         assert np.diff([rates[name] for name in chain.split()]).min() > -1e-6, chain
 
 
+def own_beam(scene, channel, rng, shaped_user):
+    """A matched beam with random errors of phase."""
+    errors = rng.normal(0, scene.params["spread"], channel.shape[1])
+    return np.exp(1j * (errors - np.angle(channel[shaped_user])))
+
+
+def own_rate(scene, channel, precoder, noise):
+    """Each user's rate, from what a metric is given."""
+    powers = np.abs(channel @ precoder) ** 2
+    others = powers.sum(axis=1, where=~np.eye(len(powers), dtype=bool))
+    return np.log2(1 + powers.diagonal() / (noise + others))
+
+
 def test_each_scene_gives_rates_in_order_or_names_its_fault():
     Path("walls.csv").write_text("x1,y1,x2,y2\n-180,20,-170,420")
     with tarfile.open(ROOT / "tests/data/store-v4.tar.gz") as archive:
         Path("model.npz").write_bytes(archive.extractfile("model.npz").read())
+    airysweep.register_scheme("own", own_beam)
+    airysweep.register_metric("own_rate", own_rate)
     scored, refused = set(), 0
     for seed in SEEDS:
         keys = Draw(seed).scene() | {"sample_seed": seed if seed % 2 else None}
-        schemes = [*ORDERED, *OTHERS[seed % 3 :: 3]]
+        keys["params"] = {"spread": seed % 3, "mode": "random"}
+        schemes = [*ORDERED, *OTHERS[seed % 3 :: 3], "own"]
         try:
             sweep = airysweep.Sweep(scene=keys, length_unit="m")
-            result = airysweep.evaluate(scene := next(iter(sweep)), schemes)
+            result = airysweep.evaluate(scene := next(iter(sweep)), schemes, metrics=["own_rate"])
         except airysweep.AirysweepError as error:
             assert set(re.findall(r"\w+", str(error))) & set(TOP_KEYS), (seed, error)
             refused += 1
@@ -193,6 +209,9 @@ def test_each_scene_gives_rates_in_order_or_names_its_fault():
         rates = result.user_rate.values[applies]
         assert np.isfinite(rates[:, served]).all() and (rates[:, served] >= 0).all(), seed
         assert np.isnan(rates[:, ~served]).all(), seed
+        if not (scene.training and scene.training.block):  # A metric does not deduct the time of the probes.
+            measured = result.own_rate.values[applies]
+            np.testing.assert_allclose(measured, np.nan_to_num(rates), rtol=1e-5, atol=1e-6, err_msg=f"seed {seed}")
         try:
             assert_in_order(scene, result.sum_rate.to_series().dropna().to_dict())
         except AssertionError as error:

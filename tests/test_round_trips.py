@@ -18,7 +18,7 @@ from airysweep.store.description import table_of
 
 pytestmark = pytest.mark.slow
 
-SLOW = ("allocations", "furnished", "office", "rooms", "surfaces", "training", "walking")
+SLOW = ("allocations", "furnished", "hardware", "office", "rooms", "surfaces", "training", "walking")
 
 
 @pytest.mark.parametrize("name", SLOW)
@@ -108,6 +108,7 @@ def test_every_field_goes_round():
     wall = {"kind": "wall", "start": ["1 m", "0 m"], "end": ["1 m", "1 m"], "openings": [window]}
     wall |= {"material": "brick", "thickness": "0.1 m"}
     seldom_valid += {"surfaces": [surface], "snr_db": 10}, {"objects": [wall]}
+    seldom_valid += ({"tracing": {"tolerance": 0.2}},)
     fixed = [{"users": [{"x": 0, "z": "2 m"}]} | fields for fields in seldom_valid]
     for keys in (*fixed, *(_random_scene(rng) for _ in range(3500))):
         try:

@@ -22,7 +22,7 @@ from airysweep.pipeline.physics.scoring.metrics import ScoreSettings, precoding_
 from airysweep.pipeline.physics.scoring.turns import tones_of
 from airysweep.scenes.model.scene import Scene
 
-from ..beams import unit_columns
+from ..beams import Cubic, PanelCubic, unit_columns
 from .allocated import AllocatedDesigner
 from .design import AnalogScheme, Design, Designer
 
@@ -79,7 +79,7 @@ def _wiring(design: Design, turn: Turn, tiles: Sequence[Indices]) -> _Wiring:
     if (is_used.sum(axis=1) <= 1).all() and is_used.any():
         used, sources = np.nonzero(is_used)
         chains = unit_columns(beams[:, sources] * subarrays.masks[:, used])
-        return _Wiring(design.beams, chains, [tiles[tile] for tile in used], sources)
+        return _Wiring(design.beams, chains, [tiles[tile] for tile in used.tolist()], sources)
     if design.chains is not None:
         raise ValueError("a plug-in returned more beams than users, so each must be 0 outside a subarray of its own")
     return _Wiring(subarrays.own_beams(beams), subarrays.chains(beams), tiles, subarrays.owners)
@@ -216,8 +216,8 @@ class TurnDesigns:
     def of(self, name: str) -> Design:
         """Return one design with the beams of all served users, each from its own turn."""
         beams = np.empty_like(self._served.link.geometry.focused)
-        cubics = {}
-        panel_cubics = {}
+        cubics: dict[int, Cubic] = {}
+        panel_cubics: dict[int, PanelCubic] = {}
         designs = self.by_turn(name)
         for turn, design in zip(self.schedule.turns, designs, strict=True):
             beams[:, turn.users] = design.beams
