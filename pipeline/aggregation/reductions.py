@@ -85,7 +85,7 @@ def _shown_results(columns: Columns) -> dict[str, Reals]:
 def heading_units(columns: Columns, kind: str) -> dict[str, str]:
     """Return the unit of each heading that depends on the judge or on the user's metrics, for a kind of table."""
     comparison = columns.comparison
-    units = {}
+    units: dict[str, str] = {}
     for name in (comparison.judge.name, *columns.metrics):
         units |= dict.fromkeys((f"median_{name}", f"mean_{name}"), judge_named(columns.dataset, name).unit)
     sides = comparison.scheme, comparison.baseline
