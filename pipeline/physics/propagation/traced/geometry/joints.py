@@ -350,8 +350,8 @@ def joined_walls(given: Sequence[Sheet]) -> list[Sheet | Prism]:
             if is_solid and _is_solid(walls[later]):
                 bodies += _notch_fillings(walls[index], walls[later])
             bridges += _upright_bridges(wall, welded[later], (walls[index], walls[later]))
-        for other in nearby[index]:
-            bridges += _horizontal_bridges(wall, welded[other])  # There are none unless it stands on this wall.
+        for beside_it in nearby[index]:
+            bridges += _horizontal_bridges(wall, welded[beside_it])  # There are none unless it stands on this wall.
     return bodies + bridges
 
 
