@@ -132,13 +132,18 @@ def test_the_reading_commands_print_what_they_print_for_the_folder(stored, publi
 
 
 @pytest.mark.slow
-def test_sites_are_chosen_and_a_report_is_written(run, published, output, cli):
+def test_sites_are_chosen(run, published, output):
     desks = [{"users.0.x": x, "labels.desk": f"D{x}"} for x in (-1, 0, 1)]
     scene = {"users": [{"z": 3}], "channel": "traced", "link_budget": {"power_dbm": 0, "bandwidth": "100 MHz"}}
     run({"length_unit": "m", "scene": scene, "cases": desks, "grid": {"array.x": [0, 2]}, "schemes": ["focusing"]})
     name = published("x.zarr")
     assert output("place", name) == output("place", "x.zarr")
-    assert cli("report", name).code == 0 and "<h1>" in Path("report.html").read_text()
+
+
+@pytest.mark.slow
+def test_a_report_is_written_from_a_server(stored, url, cli):
+    stored()
+    assert cli("report", f"{url}/x.zarr").code == 0 and "<h1>" in Path("report.html").read_text()
 
 
 @pytest.mark.parametrize("harm", [Path.unlink, lambda file: file.write_bytes(file.read_bytes()[::-1])])
