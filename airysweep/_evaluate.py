@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .pipeline.arrays import Complexes
 from .pipeline.execution.antenna_arrays import ANTENNA_CHANNEL, antenna_channel
+from .pipeline.execution.hardware_arrays import HARDWARE_ATTRIBUTES, HARDWARE_DIMS, hardware_arrays, hardware_names
 from .pipeline.execution.level_groups import PROCESS_SITES
 from .pipeline.execution.recorder import record
 from .pipeline.execution.surface_arrays import SURFACE_DIMS, surface_arrays
@@ -67,8 +68,8 @@ def evaluate(
         element), and the analog ``beams`` and the whole ``precoder`` (scheme, element, user). With surfaces,
         ``channel`` is ``direct_channel + (from_surface * surface_states) @ to_surface``. With `Tracking`, these are
         those of the start, and ``rate_over_time`` (scheme, time, user) holds the rates at each moment. With
-        true-time ``delays`` (scheme, element, user) [s], a beam at the frequency f is ``beams`` times
-        exp(-2πj (f - carrier) ``delays``). If a user has
+        true-time delays, a beam at the frequency f is ``beams`` times exp(-2πj (f - carrier) ``beam_delays``). If users
+        may take turns, ``user_turn`` (scheme, user) says which of them are served together. If a user has
         several antennas, ``antenna_channel`` (user, user_antenna, element) has their rows before they are combined.
 
     Examples
@@ -100,7 +101,7 @@ def evaluate(
         values["warning"][0] = joined_warnings(found)
     if values["warning"][0]:
         _log.warning("%s", values["warning"][0])
-    dataset = _dataset(result, values, sweep.schemes)
+    dataset = _dataset(result, values, sweep.schemes, hardware_names(definition_of(sweep).table))
     return dataset.assign(
         {name: _metric_variable(result, sweep.schemes, name, metric_results[name]) for name in sweep.metrics}
     )
@@ -124,8 +125,11 @@ def _metric_variable(result: ScoredScene, schemes: Sequence[str], name: str, var
     return xr.Variable(("scheme", "user")[: values.ndim], values, variable.attributes())
 
 
-def _dataset(result: ScoredScene, values: Values, schemes: Sequence[str]) -> xr.Dataset:
-    """Return the dataset of `evaluate`. `values` holds the scene's result variables, as a store would keep them."""
+def _dataset(result: ScoredScene, values: Values, schemes: Sequence[str], hardware: Sequence[str]) -> xr.Dataset:
+    """Return the dataset of `evaluate`. `values` holds the scene's result variables, as a store would keep them.
+
+    `hardware` names the `hardware_arrays` to add.
+    """
     link = result.link
     variables = {
         name: (variable.dims[1:], values[name][0], variable.attributes())
@@ -142,13 +146,9 @@ def _dataset(result: ScoredScene, values: Values, schemes: Sequence[str]) -> xr.
         by_scheme = [getattr(scored, name) for scored in result.schemes]
         weights = [absent if own is None else own for own in by_scheme]
         variables[name] = ("scheme", "element", "user"), np.array(weights), {"long_name": name, "units": "1"}
-    if any(scored.beam_delays is not None for scored in result.schemes):
-        delays = [absent.real if scored.beam_delays is None else scored.beam_delays for scored in result.schemes]
-        variables["delays"] = (
-            ("scheme", "element", "user"),
-            np.array(delays),
-            {"long_name": "true-time delay", "units": "s"},
-        )
+    for name in hardware:
+        by_scheme = [hardware_arrays(scored, [name], *absent.shape)[name] for scored in result.schemes]
+        variables[name] = ("scheme", *HARDWARE_DIMS[name]), np.array(by_scheme), HARDWARE_ATTRIBUTES[name]
     for name, matrix in surface_arrays(result).items():
         variables[name] = SURFACE_DIMS[name], matrix, {"long_name": name.replace("_", " "), "units": "1"}
     coordinates = {

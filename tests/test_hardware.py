@@ -4,19 +4,18 @@ import itertools
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 import zarr
 from helpers import EDGE, PRINCIPAL, WAVELENGTH, evaluate, rates
 
 import airysweep
-from airysweep._learning.examples import description_of
 from airysweep.pipeline.physics.design.schemes.catalogue import BUILT_IN
 from airysweep.pipeline.physics.design.search.subarray_descent import log_cost
 from airysweep.pipeline.physics.hardware.groups import separable_groups
 from airysweep.pipeline.physics.hardware.subarrays import Subarrays
 from airysweep.pipeline.physics.scoring.selection import chosen_users
 from airysweep.scenes.model.hardware import tile_grid
-from airysweep.store.description import table_of
 
 SEARCHES = ["focusing", "best_path", "airy_b0", "airy", "cm64", "airy_joint", "phase_only", "digital_zf"]
 CHAINS = "focusing airy_b0 airy cm64 digital_zf", "airy airy_joint phase_only digital_zf", "focusing best_path"
@@ -344,6 +343,25 @@ def test_a_plug_in_may_return_more_beams_than_users(change):
         evaluate(scene, ["five"], array={"elements": 32, "rf_chains": 4})
 
 
+@pytest.mark.parametrize("place", [0, 2])
+def test_a_listener_takes_no_beam_from_a_plug_in_with_more_beams(place):
+    airysweep.register_scheme("each_element", lambda scene, channel: np.eye(32))
+    scene = crowd(0, 2)
+    scene["users"].insert(place, {"x": 30, "z": 90, "served": False})
+    result = evaluate(scene, ["each_element", "digital_zf"])
+    np.testing.assert_allclose(result.user_rate[0], result.user_rate[1])
+
+
+def test_a_metric_with_no_value_outside_its_turn_gives_that_of_the_turn():
+    def snr_db(scene, channel, precoder, noise):
+        powers = np.abs((channel @ precoder).diagonal()) ** 2
+        return 10 * np.log10(np.where(powers > 0, powers, np.nan) / noise)
+
+    airysweep.register_metric("own_snr_db", snr_db)
+    result = airysweep.evaluate(crowd(0, 3, rf_chains=1), length_unit="lambda", metrics=["own_snr_db"])
+    np.testing.assert_allclose(result.own_snr_db, result.user_sinr_db)
+
+
 def test_a_plug_in_may_choose_its_own_subarrays():
     beams = split(np.exp(1j * normal(0, 32, 1).real), 4)[:, [2, 0, 3]]
     airysweep.register_scheme("chosen", lambda scene, channel: beams)
@@ -416,14 +434,14 @@ def test_the_rates_follow_from_the_beams_and_the_delays_that_are_returned(array,
     scene = crowd(1, 2, delays=2, **array) | {"wideband": BAND}
     result = evaluate(scene, ["airy", "trained_polar"])
     for number in range(2):
-        beams, delays = result.beams.values[number], result.delays.values[number]
+        beams, delays = result.beams.values[number], result.beam_delays.values[number]
         assert np.ptp(delays.reshape(2 * parts, -1, 2), axis=1).max() == 0
         expected = []
         for channel, detuning in zip(tone_channels(scene), np.linspace(-2.8e9, 2.8e9, 5), strict=True):
             sent = split(beams * np.exp(-1j * math.tau * detuning * delays), parts)
             expected.append(zf_rates(channel, sent, result.noise.item()))
         np.testing.assert_allclose(result.user_rate[number], np.mean(expected, axis=0), rtol=1e-6)
-    assert result.delays.any()
+    assert result.beam_delays.any()
 
 
 def test_delays_are_set_for_the_believed_place():
@@ -500,8 +518,46 @@ def test_a_sweep_over_the_hardware_is_stored_read_and_drawn(run, cli, output, re
         assert cli("plot", "x.zarr", "--scene", 7, *view, "--out", "scene.png").code == 0
     assert "only listens" in refused("plot", "x.zarr", "--scene", 7, "--user", 3, "--out", "scene.png")
     assert "array.delays" in refused("codebook", "x.zarr", "--out", "book.npz")
-    with pytest.raises(airysweep.AirysweepError, match="a user who is not served"):
-        description_of(table_of(stored), "geometry")
+    assert "a user who is not served" in refused("learn", "x.zarr", "--out", "model.npz")
+
+
+def test_an_export_has_all_that_gives_the_rates(run, cli):
+    scene = crowd(0, 3, rf_chains=2, delays=4) | {"wideband": BAND}
+    stored = run({"length_unit": "lambda", "scene": scene, "schemes": ["airy"]})
+    assert cli("channels", "x.zarr", "--scheme", "airy", "--out", "set.npz").code == 0
+    with np.load("set.npz") as file:
+        arrays = {name: values[0] for name, values in file.items()}
+    found = np.zeros(3)
+    for tone, turn in itertools.product(range(5), range(2)):
+        users = arrays["user_turn"] == turn
+        turned = np.exp(-1j * math.tau * (arrays["tone_frequency"][tone] - 28e9) * arrays["beam_delays"])
+        found[users] += zf_rates(
+            arrays["channel"][users, :, tone], (arrays["beams"] * turned)[:, users], arrays["noise"]
+        )
+    np.testing.assert_allclose(found / 10, stored.user_rate[0, 0])
+    assert cli("channels", "x.zarr", "--scene", 0, "--out", "beams.csv").code == 0
+    np.testing.assert_allclose(pd.read_csv("beams.csv")["delay.1"], arrays["beam_delays"][:, 1])
+
+
+def test_a_listener_counts_in_no_mean_and_no_floor_and_may_be_user_0(run, cli, output):
+    def own_rate(scene, channel, precoder, noise):
+        return rates_of(channel, precoder, noise)
+
+    airysweep.register_metric("own_rate", own_rate, units="bit/s/Hz")
+    scene = {"users": [{"x": 30, "z": 90}, {"x": -20, "z": 300}, {"x": 20, "z": 300}], "snr_db": 20}
+    grid = {"users.0.served": [False, True]}
+    stored = run({"length_unit": "lambda", "scene": scene, "grid": grid, "metrics": ["own_rate"]})
+    assert (stored.own_rate[0, :, 0] == 0).all()
+    ours, built_in = (
+        airysweep.query(stored, columns=["gain", "outcome"], judge=name, floor=f"{name}=0.1")
+        for name in ("own_rate", "user_rate")
+    )
+    pd.testing.assert_frame_equal(ours, built_in)
+    assert "outage" not in ours.outcome.values
+    lines = [airysweep.plot_sweep(stored, metric=name).axes[0].lines[0] for name in ("own_rate", "user_rate")]
+    np.testing.assert_allclose(*(line.get_ydata() for line in lines))
+    assert "fraunhofer_ratio" in output("query", "x.zarr", "--columns", "fraunhofer_ratio")
+    assert cli("report", "x.zarr", "--out", "report.html").code == 0
 
 
 def test_a_codebook_on_subarrays_loses_little_between_near_entries(run, output):

@@ -259,6 +259,17 @@ def test_set_changes_a_store_as_it_changes_its_sweep_file(keys, assignments):
     assert digest_of(stored.table) == digest_of(original.table) and stored.schemes == original.schemes
 
 
+def test_a_new_frequency_warns_that_the_band_keeps_its_width(caplog):
+    keys = small_sweep()
+    keys["scene"] = keys["scene"] | {"wideband": {"bandwidth": "20 %"}}
+    laid_out(definition_named(write_sweep("s.yaml", keys)))
+    both = ["frequency=140 GHz", "wideband.bandwidth=20 %"]
+    assert digest_of(definition_named("x.zarr", both).table) == digest_of(definition_named("s.yaml", both).table)
+    assert "hertz" not in caplog.text
+    definition_named("x.zarr", both[:1])
+    assert "the band keeps its width in hertz" in caplog.text
+
+
 def test_set_works_on_a_stored_floor_plan_and_is_kept(cli):
     unpack_archive("store-0.3.0-floor")
     stored, original = (definition_named(name, ["phase_bits=2"]) for name in ("store.zarr", "sweep.yaml"))

@@ -324,7 +324,7 @@ def test_changed_code_is_computed_again_and_may_change_the_shape_and_the_units(r
     assert results.other.equals(before.other) and calls("other") == 0
 
 
-def test_a_changed_scheme_outdates_its_metrics_and_one_that_is_left_out_gets_none(run):
+def test_a_changed_scheme_outdates_its_metrics_and_one_that_is_left_out_gets_none(run, cli):
     counting("mine")
     counting("later")
     airysweep.register_scheme("own", lambda scene, channel: channel.conj().T)
@@ -333,6 +333,9 @@ def test_a_changed_scheme_outdates_its_metrics_and_one_that_is_left_out_gets_non
     run(small_sweep(schemes=["focusing", "own"]))
     results = opened_with_all_checks()
     assert results.mine.equals(before.mine) and (results.mine_status == [1, 2]).all()
+    warned = cli("query", STORE).err
+    assert "have an outdated mine" in warned and "Run the same sweep" not in warned
+    assert "3 outdated" in airysweep.plot_sweep(results, metric="mine").axes[0].get_title()
     results = run(small_sweep(schemes=["focusing"], metrics=["later"]))
     assert (results.status == "done").all() and (results.later_status == [1, 0]).all()
     results = run(small_sweep(schemes=["own"], metrics=["mine", "later"]))

@@ -9,6 +9,7 @@ import pandas as pd
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.arrays import Complexes, Indices, Reals
 from ..pipeline.execution.antenna_arrays import ANTENNA_CHANNEL
+from ..pipeline.execution.hardware_arrays import HARDWARE_DIMS
 from ..pipeline.execution.scene_arrays import Sizes
 from ..pipeline.execution.surface_arrays import SURFACE_DIMS
 from ..pipeline.physics.channels.scene_channel import band_tones
@@ -31,6 +32,7 @@ _TAKEN_NAMES = {
     *_OF_SCENE,
     *_WEIGHTS,
     *SURFACE_DIMS,
+    *HARDWARE_DIMS,
     *("channel_model", "tone_frequency", "element", "tone", "cell", "user_antenna", SCHEME_RATE),
     *("file", "allow_pickle"),
 }
@@ -100,7 +102,7 @@ def beam_parameters(columns: Columns, rows: Indices, table: SceneTable) -> Value
 
 def exported(values: Values) -> Values:
     """Return those arrays that go into the file, out of all that a worker computed for some scenes."""
-    arrays = {name: values[name] for name in (*_OF_SCENE, *SURFACE_DIMS) if name in values}
+    arrays = {name: values[name] for name in (*_OF_SCENE, *SURFACE_DIMS, *HARDWARE_DIMS) if name in values}
     if "beams" in values:
         arrays |= {name: values[name] for name in _WEIGHTS}
         arrays |= {name: values[name][:, 0] for name in _RATES}  # They have an axis for the one scheme.
@@ -133,12 +135,17 @@ def cell_rows(scene: Scene, states: Complexes) -> pd.DataFrame:
     return pd.concat(frames)
 
 
-def element_rows(scene: Scene, beams: Complexes) -> pd.DataFrame:
-    """Return a row for each element: its x and y [m] on the array, and its weights in `beams` (elements, users)."""
+def element_rows(scene: Scene, beams: Complexes, delays: Reals | None) -> pd.DataFrame:
+    """Return a row for each element: its x and y [m] on the array, its weights and any true-time delays [s].
+
+    `beams` and `delays` are (elements, users).
+    """
     array = array_of(scene)
     rows = {"element": np.arange(len(beams)), "x": array.positions[:, 0], "y": array.positions[:, 1]}
     for user, beam in enumerate(beams.T):
         rows |= {f"phase.{user}": np.angle(beam), f"amplitude.{user}": np.abs(beam)}
         if scene.phase_bits:
             rows[f"code.{user}"] = _codes(beam, scene.phase_bits)
+        if delays is not None:
+            rows[f"delay.{user}"] = delays[:, user]
     return pd.DataFrame(rows)

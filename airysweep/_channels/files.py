@@ -20,6 +20,7 @@ import zarr
 from .._output import output_file, write_mat
 from ..pipeline.arrays import Indices
 from ..pipeline.execution.antenna_arrays import ANTENNA_CHANNEL
+from ..pipeline.execution.hardware_arrays import HARDWARE_DIMS
 from ..pipeline.execution.surface_arrays import SURFACE_DIMS
 from ..scenes.errors import InputError
 from ..scenes.paths import local_path
@@ -39,7 +40,7 @@ DIMS = {
     "precoder": ("scene", "element", "user"),
     "user_rate": ("scene", "user"),
     "tone_frequency": ("scene", "tone"),
-} | {name: ("scene", *dims) for name, dims in SURFACE_DIMS.items()}
+} | {name: ("scene", *dims) for name, dims in (SURFACE_DIMS | HARDWARE_DIMS).items()}
 _FORMAT = "airysweep channels"  # This attribute marks a Zarr folder as an export.
 # A chunk of a Zarr export has at most so many bytes and so many scenes.
 _CHUNK_BYTES = 2**24

@@ -13,6 +13,7 @@ from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.state import outdated_scenes
 from ..pipeline.aggregation.where import apply_filter
 from ..pipeline.arrays import Indices
+from ..pipeline.execution.hardware_arrays import BEAM_DELAYS
 from ..pipeline.execution.scene_arrays import Sizes
 from ..scenes.errors import InputError, counted
 from ..scenes.model.motion import still_scene
@@ -54,8 +55,9 @@ def _write_beams(columns: Columns, rows: Indices, table: SceneTable, scheme: str
     beams = values["beams"][0]
     if np.isnan(beams).any():
         raise InputError(f"{scheme} has no analog beams in this scene; a .npz or .mat file also holds precoders")
+    delays = values[BEAM_DELAYS][0] if BEAM_DELAYS in values else None
     with output_file(options.out) as file:
-        element_rows(next(iter(table)), beams).to_csv(file, index=False)
+        element_rows(next(iter(table)), beams, delays).to_csv(file, index=False)
     _log.info("wrote the beams of %s on %s to %s", scheme, counted(len(beams), "element"), options.out)
 
 

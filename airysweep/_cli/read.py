@@ -15,7 +15,7 @@ from ..pipeline.aggregation.columns import Columns, columns_of
 from ..pipeline.aggregation.formats import FOR_PROGRAMS, printable, rendered
 from ..pipeline.aggregation.pairs import paired
 from ..pipeline.aggregation.query import chosen_columns, for_export, frame_of, pieces_of, selected_cells
-from ..pipeline.aggregation.state import cautions, outdated_scenes, unfinished, warning_flags
+from ..pipeline.aggregation.state import cautions, outdated_scenes, staleness_cautions, unfinished, warning_flags
 from ..pipeline.aggregation.summary import Table, allocation_note, summary_tables, units_of
 from ..pipeline.arrays import Indices
 from ..scenes.errors import InputError, counted, require
@@ -145,6 +145,8 @@ def query(options: Namespace) -> None:
         sys.stdout.writelines(_text(columns, names, (scenes[:shown], schemes[:shown]), form))
         if shown < len(scenes):
             _log.warning("%s of %s rows shown; use --limit, --format csv or --out", f"{shown:,}", f"{len(scenes):,}")
+    for line in staleness_cautions(columns):
+        _log.warning("%s", printable(line))
     warn_of_unfinished(columns)
 
 

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ..pipeline.aggregation.columns import ALLOCATION, Columns
+from ..pipeline.aggregation.columns import ALLOCATION, Column, Columns
 from ..pipeline.aggregation.pairs import against_column, reference_rows
 from ..pipeline.aggregation.places import Places, has_floor, places_of
-from ..pipeline.aggregation.state import not_applicable, unfinished, warning_flags
+from ..pipeline.aggregation.state import not_applicable, outdated_scenes, unfinished, warning_flags
 from ..pipeline.aggregation.where import matching
 from ..pipeline.arrays import Indices, Reals
 from ..scenes.errors import InputError, unknown
@@ -82,6 +82,14 @@ def _per_user(columns: Columns, metric: str) -> list[str]:
     return [f"{name}.{user}{slash}{unit}" for user in columns.dataset["user"].values]
 
 
+def _plotted(columns: Columns, plot: _Plot) -> list[Column]:
+    """Return the columns that a plot shows. Where it pools all users, those who only listen have no value."""
+    values = [columns[name] for name in plot.names]
+    if not _per_user(columns, plot.metric):
+        return values
+    return [columns.if_served(own, user) for own, user in zip(values, columns.dataset["user"].values, strict=True)]
+
+
 def _check(columns: Columns, request: Request) -> None:
     """Refuse a request that names an unknown scheme or statistic, or a vertical column but no horizontal one."""
     for name in request.schemes or ():
@@ -144,7 +152,7 @@ def _values_by_scheme(columns: Columns, plot: _Plot) -> dict[str, Reals]:
     series = {}
     counted = plot.chosen & columns.finished
     for scheme in plot.schemes:
-        values = np.column_stack([columns.of(name, scheme)[plot.rows] for name in plot.names])
+        values = np.column_stack([columns.of_scheme(each, scheme)[plot.rows] for each in _plotted(columns, plot)])
         usable = counted[plot.rows, columns.schemes.index(scheme), None]
         if (usable & np.isfinite(values)).any():
             series[scheme] = np.where(usable, values, np.nan)
@@ -331,6 +339,8 @@ def _title(columns: Columns, plot: _Plot, request: Request, annotations: _Annota
     """Return the title: what is drawn, the filter, and what a reader must know of the scenes."""
     rows = plot.rows
     remarks = [*annotations.remarks, unfinished(columns.of("status")[rows])]
+    if outdated := int(outdated_scenes(columns)[rows].sum()):
+        remarks.append(f"{outdated:,} outdated")
     absent = int(not_applicable(columns)[rows].sum())
     if absent and plot.metric != "outcome":  # A plot of outcomes has a colour for them.
         remarks.append(f"{absent:,} not applicable")

@@ -17,7 +17,6 @@ from ..pipeline.execution.batch import Batch, schemes_of
 from ..pipeline.execution.level_groups import PROCESS_SITES
 from ..pipeline.execution.stream import Stream
 from ..pipeline.physics.design.learning.inputs import Inputs, extra_inputs, geometry_inputs, probe_inputs, term_shapes
-from ..pipeline.physics.hardware.schedule import hardware_of
 from ..pipeline.physics.sites.scene_world import array_of as aperture_of
 from ..pipeline.physics.stages import score_moment
 from ..pipeline.plugins.error_places import describe_error
@@ -78,12 +77,6 @@ def description_of(table: SceneTable, inputs: str) -> Description:
     values = collections.defaultdict[str, list[Any]](list)
     kinds = set()
     for scene in table:
-        hardware = hardware_of(scene)
-        if hardware and (hardware.limits_beams or len(hardware.served) < len(scene.users)):
-            raise InputError(
-                "a model is trained with one fully connected RF chain for each user; with --where, leave out the "
-                "scenes with fewer array.rf_chains, subarrays, array.delays or a user who is not served"
-            )
         kinds.add((*array_of(scene), len(scene.users)))
         for path, value in geometry_fields(still_scene(scene)).items():
             values[path].append(value)

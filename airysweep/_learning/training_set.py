@@ -19,6 +19,7 @@ from ..pipeline.aggregation.where import matching
 from ..pipeline.arrays import Indices, Reals
 from ..pipeline.execution.scene_arrays import Sizes, scene_arrays
 from ..pipeline.execution.stream import Stream
+from ..pipeline.physics.hardware.schedule import hardware_of
 from ..scenes.errors import InputError
 from ..scenes.model.assets import Asset, add_text
 from ..scenes.model.fields import role_of
@@ -59,6 +60,12 @@ def split_of(columns: Columns, where: str | None) -> Split:
     table = still_table(table_of(columns.dataset).take(rows))
     if table.or_zero("tracking.duration").any():
         raise InputError("a model learns from single moments; leave out the scenes with tracking, or sweep time")
+    for hardware in filter(None, map(hardware_of, table)):
+        if hardware.limits_beams or hardware.listeners:
+            raise InputError(
+                "a model is trained with one fully connected RF chain for each user; leave out the scenes with fewer "
+                "array.rf_chains, subarrays, array.delays or a user who is not served"
+            )
 
     # Number the geometries in the order of their hashes. That order is as good as random, and always the same.
     geometry_columns = {path: column for path, column in table.columns.items() if role_of(path) in GEOMETRY_ROLES}

@@ -20,7 +20,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from airysweep.scenes.errors import InputError, unknown
-from airysweep.scenes.model.fields import long_name, spec_of
+from airysweep.scenes.model.fields import known_spec, long_name, spec_of
 from airysweep.scenes.model.motion import still_table
 from airysweep.scenes.model.params import is_param
 from airysweep.scenes.model.scene import ALLOCATIONS
@@ -152,10 +152,18 @@ class Columns:
         return decidable
 
     def by_user(self, name: str) -> list[Column]:
-        """Return the column of each user if this result is stored by user, and else only the column of this name."""
+        """Return the column of each user if this result is stored by user, and else only the column of this name.
+
+        The columns are for means and floors over the users, so a user who only listens has no value in them.
+        """
         if name in self.results and self.results[name].dims == USER:
-            return [self[f"{name}.{user}"] for user in self.dataset["user"].values]
+            return [self.if_served(self[f"{name}.{user}"], user) for user in self.dataset["user"].values]
         return [self[name]]
+
+    def if_served(self, values: Column, user: int) -> Column:
+        """Return one user's column with NaN in the scenes in which that user only listens."""
+        served = self[f"users.{user}.served"]
+        return np.where(served == "false", np.nan, values) if served.dtype == object else values
 
     def user_mean(self, name: str) -> Column:
         """Return a result (scene, scheme). If it is stored by user, return its mean over the users who have a value."""
@@ -375,7 +383,8 @@ class Columns:
 
         # A user that moves is taken where it is at its scene's time.
         fields = [path for path in (*self.described, *self.record.constants) if not self.is_label(path)]
-        motion = {path: self.of(path).astype(float) for path in fields if path.startswith("users.0.") or path == "time"}
+        of_user = [path for path in fields if path.startswith("users.0.") or path == "time"]
+        motion = {path: self.of(path).astype(float) for path in of_user if not known_spec(path).choices}
         position = still_table(SceneTable(self.shape[0], motion)).columns
 
         x = position["users.0.x"][:, None] - np.nan_to_num(self["array.x"])

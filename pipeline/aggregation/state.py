@@ -61,13 +61,18 @@ def cautions(columns: Columns) -> list[str]:
             if (columns.of("scheme_status", scheme) == CELL_NOT_APPLICABLE).all():
                 lines.append(f"{scheme} applies to no scene: {columns.of('note', scheme)[row]}")
 
-    outdated_rows = np.flatnonzero(outdated_scenes(columns))
-    if len(outdated_rows):
+    return lines + staleness_cautions(columns)
+
+
+def staleness_cautions(columns: Columns) -> list[str]:
+    """Return the lines on the scenes with outdated results, and on those whose metrics are missing or doubtful."""
+    lines = []
+    if "outdated" in columns and columns["outdated"].any():
         advice = (
             "the model or a plug-in has changed since they were computed. "
             "Run the same sweep into this store to compute them again."
         )
-        lines.append(_line(columns, outdated_rows, "are outdated", advice))
+        lines.append(_line(columns, np.flatnonzero(columns["outdated"].any(axis=1)), "are outdated", advice))
     return lines + [line for metric in columns.metrics for line in _metric_cautions(columns, metric)]
 
 

@@ -14,6 +14,7 @@ from ..physics.stages import ScoredScene
 from ..plugins.error_places import describe_error
 from .antenna_arrays import ANTENNA_CHANNEL, antenna_channel
 from .batch import Batch, schemes_of
+from .hardware_arrays import HARDWARE_DIMS, hardware_arrays, hardware_names
 from .level_groups import PROCESS_SITES
 from .recorder import record
 from .sizes import surface_cells
@@ -33,6 +34,7 @@ class Sizes(NamedTuple):
     tones: int  # subcarriers; 0 if no scene is wideband
     cells: int = 0  # on all reconfigurable surfaces of a scene
     antennas: int = 0  # of one user; 0 if their own channels are not wanted
+    hardware: tuple[str, ...] = ()  # the names of the `hardware_arrays` that go with a scheme's weights
 
     @classmethod
     def of(cls, table: SceneTable, with_antennas: bool = False) -> "Sizes":
@@ -47,6 +49,7 @@ class Sizes(NamedTuple):
             tones=int(np.max(np.where(is_wideband, tones, 0))),
             cells=int(np.max(surface_cells(table))),
             antennas=max(1, *antennas) if with_antennas else 0,
+            hardware=hardware_names(table),
         )
 
     @property
@@ -81,6 +84,9 @@ def _blank_arrays(sizes: Sizes, with_channel: bool, batch: Batch) -> Values:
     if batch.schemes:
         for name in _WEIGHTS:
             values[name] = np.full((count, sizes.elements, sizes.users), np.nan, complex)
+        lengths = {"element": sizes.elements, "user": sizes.users}
+        for name in sizes.hardware:
+            values[name] = np.full((count, *(lengths[dim] for dim in HARDWARE_DIMS[name])), np.nan)
     return values
 
 
@@ -102,8 +108,8 @@ def scene_arrays(sizes: Sizes, with_channel: bool, batch: Batch) -> Values:
     """Score the scenes of a batch that names one scheme or none. Return arrays by name, with a row for each scene.
 
     They are the store's result variables and the transmit ``power``. With a scheme, there are also its ``beams`` and
-    its ``precoder``, each (scenes, elements, users). With `with_channel`, there are the arrays of
-    `Sizes.channel_shapes`. In a wideband sweep, a narrowband scene has its carrier as its only tone.
+    its ``precoder``, each (scenes, elements, users), and the arrays of `Sizes.hardware`. With `with_channel`, there
+    are the arrays of `Sizes.channel_shapes`. In a wideband sweep, a narrowband scene has its carrier as its only tone.
 
     The rows of a scene that is invalid or fails stay blank, apart from the ``error`` of one that fails.
     """
@@ -126,4 +132,6 @@ def scene_arrays(sizes: Sizes, with_channel: bool, batch: Batch) -> Values:
                 weights = getattr(scored, name)
                 if weights is not None:
                     _put(values[name][row], weights)
+            for name, array in hardware_arrays(scored, sizes.hardware, *result.link.geometry.focused.shape).items():
+                _put(values[name][row], array)
     return values

@@ -95,8 +95,9 @@ def _design_of(returned: ArrayLike, designer: Designer, plugin: Plugin) -> Desig
     """Return the design with the plug-in's beams, scaled to unit norm.
 
     A single beam (N,) goes to the shaped user, and the other users stay focused. A training protocol must return every
-    beam, because it does not know the positions from which focused beams are made. Columns beyond the K users' are
-    further beams, which the digital stage mixes with theirs.
+    beam, because it does not know the positions from which focused beams are made. With a column for each of the K
+    users, those of the listeners are dropped later. With any other count, the served users' beams come first, and the
+    rest are further beams, which the digital stage mixes with theirs.
     """
     link = designer.link
     scene = designer.scene
@@ -106,10 +107,12 @@ def _design_of(returned: ArrayLike, designer: Designer, plugin: Plugin) -> Desig
     shapes: list[tuple[int, ...]] = [(n_elements, n_users), (n_elements, n_served)]
     if not plugin.trains or n_users == 1:
         shapes.insert(0, (n_elements,))
-    if weights.ndim == 2 and len(weights) == n_elements and weights.shape[1] > n_users:
-        _refuse_too_many_beams(n_served + weights.shape[1] - n_users, scene, plugin)
-        chains = unit_columns(_checked(weights, [weights.shape], plugin))
-        return Design(chains[:, :n_users].copy(), chains=chains)
+    count = weights.shape[1] if weights.ndim == 2 and len(weights) == n_elements else 0
+    if count > n_served and count != n_users:
+        _refuse_too_many_beams(count, scene, plugin)
+        own, further = np.hsplit(unit_columns(_checked(weights, [weights.shape], plugin)), [n_served])
+        beams = np.ascontiguousarray(_for_all_users(own, scene))
+        return Design(beams, chains=np.hstack([beams, further]))
     weights = _checked(weights, shapes, plugin)
     return Design(unit_columns(with_beam(link, weights) if weights.ndim == 1 else _for_all_users(weights, scene)))
 

@@ -27,6 +27,9 @@ _TAKEN_NAMES = (
     "scene_id",
     "beams",
     "precoder",
+    "antenna_channel",
+    "beam_delays",
+    "user_turn",
     "rate_over_time",
     "direct_channel",
     "from_surface",
@@ -37,6 +40,8 @@ _TAKEN_NAMES = (
     "x",
     "y",
 )
+# These are kept free for the results of radio maps and of several stations.
+_RESERVED_NAMES = ("mean_gain_db", "gain_error_db", "user_station", "user_airtime", "user_interference_db")
 
 
 class Metric(NamedTuple):
@@ -84,7 +89,7 @@ def checked_metric(
     if not isinstance(less_is_better, bool):
         raise InputError(f"less_is_better is True or False, not {less_is_better!r}")
     variable = Variable(CELL, texts["long_name"] or name, units or "1", less_is_better=less_is_better)
-    refuse_unusable_names(metric_results(name, variable), _TAKEN_NAMES, are_new=True)
+    refuse_unusable_names(metric_results(name, variable), _TAKEN_NAMES + _RESERVED_NAMES, are_new=True)
     _check_arguments(name, function)
     return Metric(function, variable)
 

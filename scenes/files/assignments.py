@@ -59,7 +59,8 @@ def _refuse_swept(assigned: Override, place: Place, axes: Sequence[Axis]) -> Non
         for swept in axis.overrides:
             is_at_or_below = f"{swept.path}.".startswith(f"{assigned.path}.")
             if is_at_or_below and (assigned.cleared or swept.values.keys() & assigned.values.keys()):
-                raise place.error(f"an axis of the sweep sets {swept.path}; change that in the file")
+                advice = "change that in the file, which `status --source` writes out of a store"
+                raise place.error(f"an axis of the sweep sets {swept.path}; {advice}")
 
 
 def assigned_overrides(assignments: Sequence[Assignment], reading: Reading, axes: Sequence[Axis]) -> list[Override]:

@@ -27,6 +27,7 @@ from .product import resolve_part
 
 _log = logging.getLogger("airysweep")
 
+_BANDWIDTH = "wideband.bandwidth"
 _TYPED_DECIMALS = 9  # A typed number of wavelengths has no more decimals than these.
 _ROUNDING = 1e-15  # Converting it to metres and back changes it by less than this share.
 
@@ -105,5 +106,7 @@ def reassigned(table: SceneTable, assignments: Sequence[Assignment], length_unit
     if changes_frequency:
         kept = "in wavelengths" if all_lengths else "in metres, apart from defaults such as the array's spacing"
         _log.warning("%s does not say in which unit each length was given, so all keep their size %s", place, kept)
+        if table.or_zero(_BANDWIDTH).any() and not any(each.path.startswith("wideband") for each in assignments):
+            _log.warning("the band keeps its width in hertz; for a share of the carrier, also set %s", _BANDWIDTH)
     changed = resolve_part(base, [axis], assigned, reading, place).table
     return replace(changed, labels=table.labels | changed.labels)

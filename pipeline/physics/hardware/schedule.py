@@ -19,6 +19,7 @@ class Hardware(NamedTuple):
     """This record holds the fields of a scene that limit how its users can be served."""
 
     served: list[int]  # the users who do not only listen
+    listeners: int  # how many others there are
     chains: int
     has_subarrays: bool
     delays: int  # behind each chain, or 0 if there are none or the scene has only its carrier
@@ -44,13 +45,14 @@ def hardware_of(scene: Scene) -> Hardware | None:
     has_tones = band is not None and band.tones > 1 and band.bandwidth > 0
     hardware = Hardware(
         served=served,
+        listeners=len(scene.users) - len(served),
         chains=array.rf_chains or len(served),
         has_subarrays=array.connection == SUBARRAYS,
         delays=(array.delays or 0) if has_tones else 0,
         error_db=scene.uncertainty.channel_db if scene.uncertainty else None,
         one_at_a_time=scene.power_allocation == TIME_SHARING,
     )
-    is_ideal = len(served) == len(scene.users) and not hardware.limits_beams and hardware.error_db is None
+    is_ideal = not hardware.listeners and not hardware.limits_beams and hardware.error_db is None
     return None if is_ideal else hardware
 
 
@@ -75,7 +77,7 @@ class Schedule(NamedTuple):
     def without_listeners(self) -> "Schedule":
         """Return the same schedule for a copy of its scene that has only the served users."""
         served = list(range(len(self.hardware.served)))
-        return self._replace(hardware=self.hardware._replace(served=served))
+        return self._replace(hardware=self.hardware._replace(served=served, listeners=0))
 
 
 def schedule_for(hardware: Hardware, channel: Complexes, grid: Indices) -> Schedule:

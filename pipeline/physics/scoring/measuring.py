@@ -71,13 +71,16 @@ def _transmissions(air: Air, scored: Scored) -> Iterator[Transmission]:
 
 
 def _mean(metric: str, values: Sequence[float | Reals], weights: Reals | None = None) -> float | Reals:
-    """Return the mean of a metric's values. Raise a `MetricError` unless all have one shape."""
+    """Return the mean of those values of a metric that are not NaN. Raise a `MetricError` unless all have one shape."""
     if len(values) == 1:
         return values[0]
     if len({np.shape(value) for value in values}) > 1:
         raise MetricError(metric, "it returned one number in one call, but a number for each user in another")
-    with np.errstate(invalid="ignore"):  # Infinities of both signs have the mean NaN.
-        return np.average(np.array(values), axis=0, weights=weights)
+    stacked = np.array(values)
+    weights = np.ones(len(values)) if weights is None else weights
+    has_value = ~np.isnan(stacked)
+    with np.errstate(invalid="ignore"):  # No value at all, or infinities of both signs, give NaN.
+        return (weights @ np.where(has_value, stacked, 0.0)) / (weights @ has_value)
 
 
 def measured(air: Air, scored: Scored, measures: Mapping[str, Measure]) -> Measured:

@@ -102,7 +102,7 @@ class TurnDesigns:
         self._made: dict[str, list[Design]] = {}
         self._served = designer
         served = schedule.hardware.served
-        if len(served) < len(designer.scene.users):
+        if schedule.hardware.listeners:
             link = _served_link(designer.link, served)
             scene = served_scene(designer.scene, served)
             probed = functools.cache(lambda: link_of(designer.probed(), served, link.user))
