@@ -151,6 +151,20 @@ def test_a_result_that_this_release_does_not_know_is_kept(cli):
     assert after.secrecy[:4].where(before.outdated == 0).equals(before.secrecy.where(before.outdated == 0))
 
 
+def test_params_a_metric_hardware_and_kept_files_of_format_5_open_resume_and_extend(cli):
+    """The archive has only the store, so the sweep file and the plug-in come out of it."""
+    before = unpack("store-v5-own")
+    assert_opens_whole(cli)
+    assert cli("status", "store.zarr", "--source", "source").code == 0
+    command = "run", "source/sweep.yaml", "--plugin", "source/own.py", "--out", "store.zarr"
+    assert cli(*command).code == 0
+    assert cli(*command, "--set", "array.elements=8").code == 0
+    after = airysweep.open_results("store.zarr")
+    assert after.sizes["scene"] == 8 and (after.status == "done").all() and after.heard.notnull().all()
+    assert_keeps_what_is_not_outdated(before, after)
+    np.testing.assert_allclose(after.heard[:4], before.heard, rtol=1e-6)
+
+
 def test_corrected_scenes_are_reported_and_computed_again(cli):
     """The store is of model revision 1, and has a label named `outdated`."""
     before = unpack("store-v1-corrected")

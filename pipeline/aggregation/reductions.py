@@ -53,11 +53,11 @@ def mean(values: Reals) -> float:
 def mean_interval(values: Reals) -> tuple[float, float, float]:
     """Return the mean of the values that are not NaN, and the two ends of its 95 % interval by Student's t.
 
-    With fewer than two values, the ends are NaN.
+    With fewer than two values, or with an infinite one such as -inf dB, the ends are NaN.
     """
     values = values[~np.isnan(values)]
     centre = mean(values)
-    if len(values) < 2:
+    if len(values) < 2 or not math.isfinite(centre):
         return centre, math.nan, math.nan
     t_quantile = special.stdtrit(len(values) - 1, _CONFIDENCE_QUANTILE)
     half_width = float(t_quantile * values.std(ddof=1)) / math.sqrt(len(values))
