@@ -114,8 +114,8 @@ class PlanContent(NamedTuple):
 
 
 def _rounded(value: Any) -> Any:
-    """Return a number, or each number of a point, rounded to `_DIGITS` decimals. A text stays as it is."""
-    if isinstance(value, str):
+    """Return a number, or those of a point, rounded to `_DIGITS` decimals. A text or a flag stays as it is."""
+    if isinstance(value, str | bool):
         return value
     if isinstance(value, tuple):
         return list(map(_rounded, value))

@@ -48,6 +48,11 @@ def _is_layered(scenes: Draft, path: str, layered: dict[str, Mask]) -> Mask:
     return found
 
 
+def _transmits(scenes: Draft, path: str) -> Mask:
+    """Return in which scenes the object at `path` is a box that transmits."""
+    return scenes[f"{path}.transmits"] == 1
+
+
 def _check_defined(scenes: Draft, path: str, name: str, where: Mask) -> None:
     """Refuse the scenes of `where` that use a material at `path` which is neither built in nor their own."""
     if name == AIR and path.startswith("materials."):
@@ -109,8 +114,9 @@ def _check_use_of_layers(scenes: Draft, path: str, has_layers: Mask) -> None:
     general_path, _ = holder_at(path)
     is_allowed = np.array([general_path.startswith(_MAY_HAVE_LAYERS)])
     if general_path == "objects.material":
-        is_allowed = scenes.is_choice(f"{owner}.kind", Partition.kind)
-    cause = f"only a wall, its openings and the sides of a room can have a material with layers, and not {owner}"
+        is_allowed = scenes.is_choice(f"{owner}.kind", Partition.kind) | _transmits(scenes, owner)
+    owners = "a wall, its openings, a box that transmits and the sides of a room"
+    cause = f"only {owners} can have a material with layers, and not {owner}"
     scenes.refuse(has_layers & ~is_allowed, path, cause)
     cause = "its material has layers, which give the thickness; leave this out"
     scenes.refuse(has_layers & scenes.has(f"{owner}.thickness"), f"{owner}.thickness", cause)
@@ -173,11 +179,20 @@ def _check_openings(scenes: Draft, wall: str) -> None:
         _check_overlap(scenes, first, second)
 
 
+def _check_level_slab(scenes: Draft, path: str) -> None:
+    """Refuse a box that transmits if it has no height, which is the thickness of its slab."""
+    has_height = scenes[f"{path}.top"] > scenes[f"{path}.bottom"]
+    cause = f"{path} needs a bottom and a higher top to transmit, as its height is the thickness of the slab"
+    scenes.refuse(_transmits(scenes, path) & ~has_height, f"{path}.transmits", cause)
+
+
 def check_objects(scenes: Draft) -> None:
     """Check the heights of each object, and the thickness and the openings of each wall."""
     layered = _layered_materials(scenes)
     for path in scenes.entries("objects"):
         scenes.refuse(scenes[f"{path}.top"] < scenes[f"{path}.bottom"], f"{path}.top", _TOP_BELOW_BOTTOM)
+        if _transmits(scenes, path).any():
+            _check_level_slab(scenes, path)
         lacks_thickness = scenes.is_choice(f"{path}.kind", Partition.kind) & ~scenes.has(f"{path}.thickness")
         if lacks_thickness.any():
             material = f"{path}.material"

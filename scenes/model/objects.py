@@ -125,7 +125,7 @@ class Partition(SceneObject):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Box(SceneObject):
-    """An upright, opaque solid, such as a pillar or a cabinet. All its faces reflect.
+    """An upright solid, such as a pillar or a cabinet. All its faces reflect, and it is opaque unless it `transmits`.
 
     Parameters
     ----------
@@ -138,9 +138,13 @@ class Box(SceneObject):
     depth : float
         Its extent along z, before it is turned [m].
     material : str
-        A built-in material, or one of the scene's own that has no layers.
+        A built-in material, or one of the scene's own. Only a box that transmits can have layers. They are listed from
+        the top down, and their thicknesses must add up to its height.
     bearing : float, optional
         The angle by which it is turned, from +z toward +x [rad].
+    transmits : bool, optional
+        Whether it is a level slab, such as a suspended ceiling, that waves cross upward and downward. The slab's
+        thickness is the box's height, so the box needs a `bottom` and a `top`.
     bottom : float, optional
         Its lowest y [m]. By default it has no lower end.
     top : float, optional
@@ -168,6 +172,7 @@ class Box(SceneObject):
     depth: float = described("depth", LENGTH, positive=True)
     material: str = material_field()
     bearing: float | None = described("bearing", ANGLE, default=None, implied=0)
+    transmits: bool | None = described("transmits", default=None, choices=(False, True), implied=0)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
