@@ -6,7 +6,7 @@ import pytest
 from helpers import EDGE, PRINCIPAL, WAVELENGTH, channel, evaluate, row_error
 
 import airysweep
-from airysweep.scenes.model.materials import MATERIALS, fit_for, known_bands
+from airysweep.scenes.model.materials import BUILT_IN_MATERIALS, fit_for, known_bands
 
 ONE = {"array": {"elements": 1}}
 X = (np.arange(8) - 3.5) * 0.49
@@ -172,16 +172,36 @@ def test_equal_panes_side_by_side_are_one():
         ("glass", 300, 5.79, 0.0004 * 300**1.658),
         ("plasterboard", 100, 2.73, 0.0085 * 100**0.9395),
         ("plywood", 28, 2.71, 0.33),
+        ("asphalt_concrete", 28, 4.83, 0.0108 * 28**1.3969),
+        ("very_dry_ground", 3.5, 3, 0.00015 * 3.5**2.52),
+        ("medium_dry_ground", 3.5, 15 * 3.5**-0.1, 0.035 * 3.5**1.63),
+        ("wet_ground", 3.5, 30 * 3.5**-0.4, 0.15 * 3.5**1.3),
+        ("brick", 60, 3.91, 0.0238 * 60**0.16),  # Outside all bands, the nearest is used.
+        ("brick", 90, 4.15, 0.0006 * 90**1.5712),
     ],
 )
 def test_the_first_band_that_holds_the_frequency_is_used(material, ghz, real, conductivity):
     assert fit_for(material, ghz * 1e9).at(ghz * 1e9) == pytest.approx(real - 17.975j * conductivity / ghz, rel=1e-5)
 
 
-@pytest.mark.parametrize("material", [name for name in MATERIALS if name != "metal"])
-def test_every_material_works_at_the_ends_of_its_bands_and_not_beyond(material):
+@pytest.mark.parametrize("material", [name for name in BUILT_IN_MATERIALS if name != "metal"])
+def test_every_material_works_in_its_bands_and_a_little_beyond_with_a_warning(material, caplog):
+    thin = [slab(material, 0) | {"thickness": 1}]
     for low, high in known_bands(material):
         for ghz in (max(low, 0.03), high):
-            assert 0 < loss((0, 300), [slab(material, 0) | {"thickness": 1}], frequency=ghz * 1e9) < 100
-        with pytest.raises(airysweep.AirysweepError, match=f"{material} for .*{high:g} GHz"):
-            loss((0, 300), [slab(material, 1)], frequency=high * 1e9, wideband={"bandwidth": "1 %"})
+            assert 0 < loss((0, 300), thin, frequency=ghz * 1e9) < 100
+    assert "extended" not in caplog.text
+    assert 0 < loss((0, 300), thin, frequency=2 * high * 1e9) < 100
+    assert f"{high:g} GHz only, so the nearest formula is extended" in caplog.text
+    with pytest.raises(airysweep.AirysweepError, match=f"{material} for .*{high:g} GHz"):
+        loss((0, 300), thin, frequency=2 * high * 1e9, wideband={"bandwidth": "1 %"})
+
+
+def test_a_scenes_own_material_may_have_the_name_of_a_ground(caplog):
+    def through(name):
+        own = {name: {"permittivity": 9, "conductivity": 0.1}}
+        wall = {"kind": "wall", "start": [-1, 2], "end": [1, 2], "material": name, "thickness": 0.02}
+        scene = {"users": [{"x": 0, "z": 3}], "snr_db": 0, "objects": [wall], "materials": own}
+        return airysweep.paths(scene, length_unit="m").gain[0]
+
+    assert through("wet_ground") == through("soil") and "ITU" not in caplog.text

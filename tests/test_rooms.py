@@ -200,7 +200,7 @@ def test_rooms_with_other_fields(change):
         ({"room.back": {"at": 400}}, "room.back.material is missing"),
         ({"room.rigth": {}}, "did you mean 'right'"),
         ({"room.right.thickness": 0}, "must be above 0"),
-        ({"room.right.material": "brick", "frequency": "60 GHz"}, "brick for 1 to 40 GHz"),
+        ({"room.right.material": "vinyl_tile", "frequency": "90 GHz"}, "vinyl_tile for 1 to 40 GHz"),
         ({"room.right.at": 25}, "users.1.x: users.1, at x = .* is outside the room, beyond its right wall"),
         ({"room.floor": {"at": 0} | METAL}, r"array.y \(0 if not given\)"),
         ({"room.ceiling": {"at": 9} | METAL, "users.0.y": 10}, "users.0.y: users.0, at y = 0.107.* its ceiling"),

@@ -17,6 +17,7 @@ from ..model.room import Room
 from ..model.scene import NOISE_POWER, SPACING_WAVELENGTHS, Array, Scene
 from ..model.table import SceneTable
 from ..units import SPEED_OF_LIGHT
+from .material_cautions import extended_material_cautions
 from .overrides import Axis, Override
 from .parts import Part
 from .product import ResolvedPart
@@ -38,6 +39,7 @@ def sweep_cautions(parts: Sequence[Part], resolved: Sequence[ResolvedPart]) -> I
     yield from _missing_height_cautions(resolved)
     yield from _height_as_plan_axis_cautions(resolved)
     yield from _bandwidth_cautions(resolved)
+    yield from extended_material_cautions(resolved)
     yield from size_cautions(resolved)
     yield from _mixed_channel_cautions(resolved)
     yield from _unused_reflections_cautions(resolved)

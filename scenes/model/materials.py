@@ -18,18 +18,23 @@ _SKIN_IONIC_CONDUCTIVITY = 2e-4  # [S/m]
 
 
 class Fit(NamedTuple):
-    """A fit gives a material's real permittivity in one band, and its conductivity as c * f**d with f in GHz."""
+    """A fit gives a material's constants in one band, for a frequency f in GHz.
+
+    The real permittivity is permittivity * f**b, and the conductivity is c * f**d.
+    """
 
     lowest_ghz: float
     highest_ghz: float
     permittivity: float  # the real part, relative to vacuum
     c: float  # [S/m]; the conductivity at 1 GHz
-    d: float  # the exponent of the frequency
+    d: float
+    b: float = 0.0  # It is 0 for all but two kinds of ground.
 
     def at(self, frequency: float) -> complex:
         """Return the complex relative permittivity at a frequency [Hz]. Losses make its imaginary part negative."""
         conductivity = self.c * (frequency / 1e9) ** self.d
-        return complex(self.permittivity, -conductivity / (math.tau * frequency * _VACUUM_PERMITTIVITY))
+        real = self.permittivity * (frequency / 1e9) ** self.b
+        return complex(real, -conductivity / (math.tau * frequency * _VACUUM_PERMITTIVITY))
 
 
 AIR = "air"  # Only a layer of a material can be of air.
@@ -37,7 +42,7 @@ AIR_FIT = Fit(0, math.inf, 1, 0, 0)
 METAL = "metal"  # Metal is a perfect conductor at any frequency.
 CONDUCTOR = Fit(0, math.inf, 0, 0, 0)  # A permittivity of 0 stands for a perfect conductor.
 
-# A scene's identity uses the position of its material, so add new ones at the end.
+# A scene's identity uses the position of its material, so add new ones to the next table.
 # Where two bands overlap, the first is used.
 MATERIALS: dict[str, tuple[Fit, ...]] = {
     "concrete": (Fit(1, 100, 5.24, 0.0462, 0.7822), Fit(110, 330, 5.17, 0.0145, 1.09)),
@@ -81,12 +86,21 @@ MATERIALS: dict[str, tuple[Fit, ...]] = {
     "carpet_tile": (Fit(1, 40, 2.08, 0.0009, 0.82),),
     METAL: (CONDUCTOR,),
 }
+# Earlier releases let a scene give these names to materials of its own. So a column holds each as the hash of its name,
+# as it does for those, and a scene's own material of the same name comes first.
+BUILT_IN_MATERIALS = MATERIALS | {
+    "asphalt_concrete": (Fit(1, 40, 4.83, 0.0108, 1.3969),),
+    "very_dry_ground": (Fit(1, 10, 3, 0.00015, 2.52),),
+    "medium_dry_ground": (Fit(1, 10, 15, 0.035, 1.63, b=-0.1),),
+    "wet_ground": (Fit(1, 10, 30, 0.15, 1.3, b=-0.4),),
+}
+EXTENSION = 2.0  # A fit is used, with a warning, up to this factor beyond the ends of its band.
 
 
 def known_bands(material: str) -> list[tuple[float, float]]:
     """Return the separate bands [GHz] in which a built-in material has constants, from low to high."""
     bands: list[tuple[float, float]] = []
-    for fit in sorted(MATERIALS[material]):
+    for fit in sorted(BUILT_IN_MATERIALS[material]):
         low = fit.lowest_ghz
         high = fit.highest_ghz
         if bands and low <= bands[-1][1]:  # This fit overlaps the band before it, so join the two.
@@ -96,13 +110,19 @@ def known_bands(material: str) -> list[tuple[float, float]]:
     return bands
 
 
+def bands_text(material: str) -> str:
+    """Return the `known_bands` of a built-in material, for a message."""
+    return " and ".join(f"{low:g} to {high:g} GHz" for low, high in known_bands(material))
+
+
 def fit_for(material: str, carrier: float) -> Fit:
-    """Return the constants of a built-in material for a carrier [Hz], which must lie in one of its `known_bands`.
+    """Return the constants of a built-in material for a carrier [Hz]. Outside its bands, the nearest one serves.
 
     All the subcarriers use the carrier's fit, since the permittivity would jump where one fit gives way to another.
     """
     carrier_ghz = round(carrier / 1e9, 9)
-    return next(fit for fit in MATERIALS[material] if fit.lowest_ghz <= carrier_ghz <= fit.highest_ghz)
+    fits = BUILT_IN_MATERIALS[material]
+    return min(fits, key=lambda fit: max(fit.lowest_ghz / carrier_ghz, carrier_ghz / fit.highest_ghz, 1.0))
 
 
 def _constant_fit(permittivity: float, conductivity: float) -> Fit:

@@ -15,7 +15,7 @@ from .columns import Fields
 from .draft import Draft, Mask
 from .fields import MEMBERS, holder_at, known_spec, role_of, unknown_choice
 from .floor_plan import FILE, plan_named, plans_in
-from .materials import AIR, MATERIALS, METAL, known_bands
+from .materials import AIR, BUILT_IN_MATERIALS, EXTENSION, MATERIALS, METAL, bands_text, known_bands
 from .objects import Partition
 from .spec import Role
 from .table import Column
@@ -61,32 +61,39 @@ def _check_defined(scenes: Draft, path: str, name: str, where: Mask) -> None:
         cause = "only a layer can be of air"
     else:
         own_names = [entry.removeprefix("materials.") for entry in scenes.entries("materials")]
-        cause = unknown_choice(MEMBERS["objects"]["material"], name, (own for own in own_names if own != name))
+        others = [*(later for later in BUILT_IN_MATERIALS if later not in MATERIALS), *own_names]
+        cause = unknown_choice(MEMBERS["objects"]["material"], name, (own for own in others if own != name))
     if path == FILE:
         cause = f"the file has an {cause}. Map it under floor_plan.layers, or define it under materials"
     scenes.refuse(where & ~scenes.has(f"materials.{name}"), path, cause)
 
 
-def _check_bands(scenes: Draft, path: str, name: str, where: Mask) -> None:
-    """Refuse the scenes of `where` whose subcarriers do not all lie in one band of a built-in material's constants."""
-    half_band = np.nan_to_num(scenes["wideband.bandwidth"]) / 2
-    lowest_ghz = (scenes["frequency"] - half_band) / 1e9
-    highest_ghz = (scenes["frequency"] + half_band) / 1e9
-    bands = known_bands(name)
-    fits_no_band = where
-    for low, high in bands:
-        fits_no_band = fits_no_band & ((lowest_ghz < low) | (highest_ghz > high))
+def lies_outside_bands(material: str, frequency: Column, bandwidth: Column, factor: float = 1.0) -> Mask:
+    """Return which scenes have tones that do not all lie in one band of a built-in material, widened by `factor`."""
+    lowest_ghz = (frequency - bandwidth / 2) / 1e9
+    highest_ghz = (frequency + bandwidth / 2) / 1e9
+    is_outside = np.ones(1, bool)
+    for low, high in known_bands(material):
+        is_outside = is_outside & ((lowest_ghz < low / factor) | (highest_ghz > high * factor))
+    return is_outside
 
-    listed = " and ".join(f"{low:g} to {high:g} GHz" for low, high in bands)
-    cause = f"ITU-R P.2040 gives {name} for {listed} only, and every tone must lie in one such band"
+
+def _check_bands(scenes: Draft, path: str, name: str, where: Mask) -> None:
+    """Refuse the scenes of `where` whose subcarriers lie too far outside the bands of a built-in material."""
+    bandwidth = np.nan_to_num(scenes["wideband.bandwidth"])
+    fits_no_band = where & lies_outside_bands(name, scenes["frequency"], bandwidth, EXTENSION)
+    cause = (
+        f"ITU-R P.2040 gives {name} for {bands_text(name)} only, and every tone must lie within a factor of "
+        f"{EXTENSION:g} of one such band"
+    )
     advice = "give a transmittance" if path.startswith("blockers.") else "choose another material"
     scenes.refuse(fits_no_band, path, f"{cause}; otherwise {advice}, or define your own under materials")
 
 
 def _check_material_name(scenes: Draft, path: str, name: str, where: Mask) -> None:
     """Refuse the scenes of `where` that have no constants for the material `name`, which they use at `path`."""
-    if name in MATERIALS:
-        _check_bands(scenes, path, name, where)
+    if name in BUILT_IN_MATERIALS:
+        _check_bands(scenes, path, name, where & ~scenes.has(f"materials.{name}"))
     else:
         _check_defined(scenes, path, name, where)
 
