@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from .scenes.errors import AirysweepError
     from .scenes.model.blockers import KnifeEdge, Opening, Plane, Strip
     from .scenes.model.drop import Drop
-    from .scenes.model.floor_plan import FloorPlan, PlanLayer
+    from .scenes.model.floor_plan import FloorPlan, LayerPart, PlanLayer, PlanRegion
     from .scenes.model.materials import Layer, Material
     from .scenes.model.objects import Box, Cutout, Partition, Person
     from .scenes.model.options import FftGrid, FixedBeam, LinkBudget, Scatter, Tracing, Training, Uncertainty, Wideband
@@ -47,12 +47,14 @@ __all__ = [
     "FloorPlan",
     "KnifeEdge",
     "Layer",
+    "LayerPart",
     "LinkBudget",
     "Material",
     "Opening",
     "Partition",
     "Person",
     "PlanLayer",
+    "PlanRegion",
     "Plane",
     "Room",
     "Scatter",

@@ -52,6 +52,7 @@ TABLE_FILE_BYTES = 256 * 2**20
 WORKBOOK_BYTES = 64 * 2**20  # after unpacking
 SHEET_CELLS = 2_000_000
 PLAN_LAYERS = 200
+LAYER_PARTS = 64  # of one layer of a floor plan
 PLAN_LINES = 2_000_000  # entities of a drawing with its blocks expanded, or triangles of a Sionna scene
 PATTERN_GAINS = 70_000  # This is enough for one gain at each degree of both angles.
 PREDICTOR_BYTES = 4 * 2**20

@@ -1,6 +1,6 @@
 """The `floor_plan` key: reading each plan that the scenes of a sweep name.
 
-How a plan is read depends on its other fields (`unit` and `layers`), and a sweep may vary these too. So plans are read
+How a plan is read depends on its other fields (such as `layers`), and a sweep may vary these too. So plans are read
 in two steps. While the keys are parsed, `PlanReader.number_for` only notes each file. When the scenes' columns are
 known, `PlanReader.read` reads each *variant*, which is one combination of a file and those fields. The objects of
 a variant become an asset (see scenes/model/assets.py). The parsers of the file formats are in scenes/plans/.
@@ -21,10 +21,10 @@ from ..errors import InputError, require
 from ..model.assets import FIRST_HASH, add_text, asset_for_text, asset_of_file, has_hash, text_of
 from ..model.draft import Draft, Mask
 from ..model.fields import PLAN_LAYERS, known_spec, plain_value
-from ..model.floor_plan import FILE, UNITS, FloorPlan, PlanLayer, plan_named, plan_text
+from ..model.floor_plan import FILE, UNITS, FloorPlan, plan_named, plan_text
 from ..model.materials import METAL
 from ..model.objects import Box, Partition, corners_of
-from ..model.table import compact
+from ..model.table import SceneTable, compact
 from ..paths import local_path
 from ..units import LENGTH, Amount, normalise
 from .text import read_bytes
@@ -55,15 +55,24 @@ def _read_with(scenes: Draft, variant: Mapping[str, float]) -> dict[str, Any]:
     return fields
 
 
-def _as_floor_plan(read_with: Mapping[str, Any]) -> FloorPlan:
-    """Return a `FloorPlan` with no file, whose unit and layers are these fields."""
-    layers: dict[str, dict[str, Any]] = {}
-    for path, value in read_with.items():
-        if path.startswith(PLAN_LAYERS):
-            _, _, layer, key = path.split(".")
-            layers.setdefault(layer, {})[key] = value
-    rules = {layer: PlanLayer(**values) for layer, values in layers.items()}
-    return FloorPlan(file="", unit=read_with.get("floor_plan.unit"), layers=rules)
+def _check_ranges(scenes: Draft) -> None:
+    """Refuse a range of a plan, such as `floor_plan.crop.x`, that lacks an end or does not rise."""
+    ends = [path for path in scenes.columns if path.startswith("floor_plan.") and path.endswith((".low", ".high"))]
+    for path in dict.fromkeys(end.rpartition(".")[0] for end in ends):
+        low = f"{path}.low"
+        high = f"{path}.high"
+        scenes.refuse(scenes.has(low) & ~scenes.has(high), low, "the range needs both its ends, as in [0, 80]")
+        scenes.refuse(scenes.has(high) & ~scenes.has(low), high, "the range needs both its ends, as in [0, 80]")
+        scenes.refuse(scenes[high] < scenes[low], high, "the range ends below its start")
+
+
+def _as_floor_plan(scenes: Draft, variant: Mapping[str, float]) -> FloorPlan:
+    """Return a `FloorPlan` with the fields of a variant. Its file is only a placeholder."""
+    columns = {path: np.array([round(number, _DIGITS)]) for path, number in variant.items() if number < np.inf}
+    columns[FILE] = np.zeros(1)
+    (scene,) = SceneTable(1, columns, texts=scenes.texts)
+    assert scene.floor_plan is not None
+    return scene.floor_plan
 
 
 def _needing_no_thickness(scenes: Draft, where: Mask) -> frozenset[str]:
@@ -179,6 +188,7 @@ class PlanReader:
             return
         for entry in scenes.entries(PLAN_LAYERS)[limits.PLAN_LAYERS :]:
             scenes.refuse(scenes.has(entry), entry, f"over the limit of {limits.PLAN_LAYERS} layers; use a pattern")
+        _check_ranges(scenes)
 
         # Find the variants. A field that is not set becomes infinite, because one NaN would not equal another.
         paths = sorted(path for path in scenes.columns if path.startswith("floor_plan."))
@@ -196,26 +206,25 @@ class PlanReader:
 
     def _hash_of_variant(self, scenes: Draft, where: Mask, variant: Mapping[str, float]) -> float:
         """Return the hash of the asset for one variant, which the scenes of `where` have. Read its file if need be."""
-        read_with = _read_with(scenes, variant)
         if variant[FILE] < FIRST_HASH:
-            return self._read_file(scenes, where, int(variant[FILE]), read_with)
-        if plan_named(text_of(variant[FILE], scenes.texts)).read_with != read_with:
+            return self._read_file(scenes, where, variant)
+        if plan_named(text_of(variant[FILE], scenes.texts)).read_with != _read_with(scenes, variant):
             scenes.refuse(where, FILE, "this plan is already read; to change its layers, name its file again")
         return variant[FILE]
 
-    def _read_file(self, scenes: Draft, where: Mask, position: int, read_with: Mapping[str, Any]) -> int:
-        """Read the file at this position of the list for the scenes of `where`, and return the hash of its asset.
+    def _read_file(self, scenes: Draft, where: Mask, variant: Mapping[str, float]) -> int:
+        """Read the file of a variant for the scenes of `where`, and return the hash of its asset.
 
         The asset is added to the scenes' texts, and they gain any room and materials that the file defines.
         """
-        file, length_unit = self._files[position]
+        file, length_unit = self._files[int(variant[FILE])]
         try:
-            plan = _imported(file, _as_floor_plan(read_with), length_unit, _needing_no_thickness(scenes, where))
+            plan = _imported(file, _as_floor_plan(scenes, variant), length_unit, _needing_no_thickness(scenes, where))
         except InputError:  # Its message names the place already.
             raise
         except ValueError as error:
             raise scenes.locate(int(where.argmax()), FILE).error(f"{file.name}: {error}") from None
-        asset = asset_of_file(file, plan_text(read_with, plan.objects))
+        asset = asset_of_file(file, plan_text(_read_with(scenes, variant), plan.objects))
 
         # Another part of the sweep may have read the same plan. Keep its warnings too, but each only once.
         earlier_warnings = self.imported.get(asset, plan).warnings

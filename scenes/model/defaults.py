@@ -20,7 +20,6 @@ from .fields import (
     GROUPS,
     HOLDERS,
     MEMBERS,
-    RANGES,
     TRACED_FIELDS,
     described_fields,
     has_kinds,
@@ -136,7 +135,7 @@ def _complete_groups(scenes: Draft, wavelength: Column) -> None:
 def _check_drop_region(scenes: Draft) -> None:
     """Refuse a drop whose ranges are missing or reversed, or reach behind the array."""
     has_drop = scenes.has("drop")
-    for path in RANGES:
+    for path in ("drop.x", "drop.y", "drop.z"):
         if path != "drop.y":
             scenes.refuse(has_drop & ~scenes.has(path), path, f"{path} is missing, as in [3, 6]")
         scenes.refuse(scenes[f"{path}.high"] < scenes[f"{path}.low"], f"{path}.high", "the range ends below its start")

@@ -63,12 +63,11 @@ HOLDERS = dict(_holders(Scene))
 MEMBERS = {"": _specs(Scene), **{name: _specs(*holder.classes) for name, holder in HOLDERS.items()}}
 # This table gives the most entries for each numbered list of the scene itself, such as "users".
 LISTS = {name: each.most for name, each in HOLDERS.items() if each.most and "." not in name and not each.is_named}
-# This table gives the class of each group that is not inside one of the scene's lists, such as "room.left".
-GROUPS = {
-    name: each.classes[0] for name, each in HOLDERS.items() if not (each.most or HOLDERS[name.partition(".")[0]].most)
-}
+_LIST_PREFIXES = tuple(f"{name}." for name, each in HOLDERS.items() if each.most)
+# This table gives the class of each group that is not inside a list, such as "room.left".
+GROUPS = {name: each.classes[0] for name, each in HOLDERS.items() if not f"{name}.".startswith(_LIST_PREFIXES)}
 # A range is a group of two fields, such as drop.x.low and drop.x.high.
-RANGES = tuple(name for name, cls in GROUPS.items() if cls is Range)
+RANGES = tuple(name for name, each in HOLDERS.items() if each.classes == (Range,))
 _POINTS = tuple(name for name, each in HOLDERS.items() if each.classes in ((PlanPoint,), (SpacePoint,)))
 # A user writes each of these groups as a list of two or three numbers, and a `Scene` holds it as a tuple.
 PAIRS = (*RANGES, *_POINTS)
@@ -105,6 +104,8 @@ _ADVICE = {
     ("objects", "y"): "give its 'bottom' and its 'top'",
     ("objects", "height"): "give its 'bottom' and its 'top'",
     (PLAN_LAYERS, "height"): "give its 'bottom' and its 'top'",
+    ("floor_plan.crop", "y"): "a drawing's y is the scene's z, so give 'x' and 'z'",
+    (f"{PLAN_LAYERS}.parts", "y"): "a drawing's y is the scene's z, so give 'x' and 'z'",
     ("objects.start", "y"): "a point of the plan is x and z; y is the height",
     ("objects.end", "y"): "a point of the plan is x and z; y is the height",
 }
@@ -268,6 +269,10 @@ def long_name(path: str) -> str:
             return f"{wall_name(side)} {spec.long_name}"
         case ["floor_plan", "layers", layer]:
             return f"{spec.long_name} of the layer {layer}"
+        case ["floor_plan", "crop", axis]:
+            return f"{spec.long_name} of the crop's {axis}"
+        case ["floor_plan", "layers", layer, "parts", number, *range_key]:
+            return " of ".join([spec.long_name, *range_key, f"part {number}", f"the layer {layer}"])
         case [outermost, *_] if outermost in HOLDERS and HOLDERS[outermost].most:
             singulars = [part.removesuffix("s") if part in _LIST_KEYS else part for part in owners]
             return " ".join([*singulars, spec.long_name])

@@ -17,9 +17,10 @@ from numpy.typing import NDArray
 from .. import limits
 from ..units import LENGTH
 from .assets import Asset, Texts, asset_in, text_of
+from .drop import Range
 from .materials import material_field
 from .objects import Box, Partition
-from .spec import as_tuples, described, listed
+from .spec import as_tuples, described, group, listed
 
 FILE = "floor_plan.file"
 # This table gives each unit in metres. A scene's identity uses the position of a unit or a kind, so only append.
@@ -29,8 +30,73 @@ BOX = "box"
 OPENING = "opening"
 IGNORE = "ignore"
 KINDS = WALL, BOX, OPENING, IGNORE
+OPEN = "open"
+SHUT = "shut"
 # An asset keeps so many decimals of lengths [m] and angles [rad]. More would make its hash depend on rounding errors.
 _DIGITS = 7
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class PlanRegion:
+    """A rectangle of a `FloorPlan`, in the scene's own x and z. These are the file's coordinates in metres.
+
+    Parameters
+    ----------
+    x : tuple of float, optional
+        The lowest and the highest x [m]. By default, the region has every x.
+    z : tuple of float, optional
+        The lowest and the highest z [m]. By default, the region has every z.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> storey = airysweep.PlanRegion(x=(0, 80), z=(0, 55))
+    >>> airysweep.FloorPlan(file="floor.dxf", crop=storey).crop.x
+    (0, 80)
+    """
+
+    x: tuple[float, float] | None = group(Range)
+    z: tuple[float, float] | None = group(Range)
+
+    def __post_init__(self) -> None:
+        as_tuples(self)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class LayerPart:
+    """Some walls and boxes of a `PlanLayer` that get another material or thickness than the rest.
+
+    The part is chosen by the drawn thickness, by a region, or by both.
+
+    Parameters
+    ----------
+    drawn : tuple of float, optional
+        The lowest and the highest drawn thickness [m]. For a box, that is its shorter side.
+    x : tuple of float, optional
+        The lowest and the highest x [m] of the region. A wall is cut where it leaves the region.
+    z : tuple of float, optional
+        The lowest and the highest z [m] of the region.
+    material : str, optional
+        The material of the part, in place of the layer's.
+    thickness : float, optional
+        The thickness of the part's walls [m], in place of the layer's or the drawn one.
+
+    Examples
+    --------
+    >>> import airysweep
+    >>> thin = airysweep.LayerPart(drawn=(0, 0.15), material="plasterboard")
+    >>> airysweep.PlanLayer(material="concrete", parts=[thin]).parts[0].material
+    'plasterboard'
+    """
+
+    drawn: tuple[float, float] | None = group(Range)
+    x: tuple[float, float] | None = group(Range)
+    z: tuple[float, float] | None = group(Range)
+    material: str | None = material_field(default=None)
+    thickness: float | None = described("thickness", LENGTH, default=None, positive=True)
+
+    def __post_init__(self) -> None:
+        as_tuples(self)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -51,6 +117,8 @@ class PlanLayer:
     kind : {"wall", "box", "opening", "ignore"}, optional
         With ``box``, each closed outline is a solid. With ``opening``, the lines are windows and doors, and the wall
         beside them continues under `bottom` and over `top`.
+    parts : sequence of LayerPart, optional
+        The walls and boxes that differ from the rest of the layer. Where two parts overlap, the later one holds.
 
     Examples
     --------
@@ -64,6 +132,10 @@ class PlanLayer:
     bottom: float | None = described("bottom", LENGTH, default=None, makes_3d=True)
     top: float | None = described("top", LENGTH, default=None, makes_3d=True)
     kind: str | None = described("kind of layer", default=None, choices=KINDS, implied=0)
+    parts: tuple[LayerPart, ...] = listed((LayerPart,), None, limits.LAYER_PARTS)
+
+    def __post_init__(self) -> None:
+        as_tuples(self)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -80,6 +152,11 @@ class FloorPlan:
     layers : mapping of str to PlanLayer, optional
         The rule for each layer, by its name or by a pattern with ``*`` and ``?``. Only these layers of a drawing are
         used.
+    crop : PlanRegion, optional
+        Only this region of the plan is used, such as one of several storeys that are drawn side by side. It is not
+        moved, so positions stay as they are in the file.
+    doors : {"open", "shut"}, optional
+        With ``shut``, each door of a drawing is closed by a leaf of its layer's material. By default, doors are open.
 
     Examples
     --------
@@ -96,6 +173,8 @@ class FloorPlan:
     )
     unit: str | None = described("unit of the plan", default=None, choices=tuple(UNITS))
     layers: Mapping[str, PlanLayer] = listed((PlanLayer,), None, limits.PLAN_LAYERS, is_named=True, short="material")
+    crop: PlanRegion | None = group(PlanRegion)
+    doors: str | None = described("state of the doors", default=None, choices=(OPEN, SHUT), implied=0)
 
     def __post_init__(self) -> None:
         as_tuples(self)

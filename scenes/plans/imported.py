@@ -3,11 +3,42 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from ..model.objects import Box, Partition
 from .geometry import PlanLine, longest, total_length
 
 _MOST_LISTED = 4  # names in one message
+
+
+class Omission(NamedTuple):
+    """This record describes one drawn thing that became no wall and no box."""
+
+    what: str  # a noun for the report, such as "a single line of A-WALL" or "the mesh 'stairs'"
+    position: complex  # x + jz [m] of a point on it
+    size: float  # how much of the drawn wall it is, in the `unit` of its `Usage`
+
+
+@dataclass
+class Usage:
+    """This record says how much wall a file draws, and which of it was left out. Each reader fills it in.
+
+    What the user has chosen to leave out, such as a layer with no rule, counts in neither. Nor does a door's swing.
+    A reader need not heed `floor_plan.crop`, which is applied to this record and to the pieces afterwards.
+    """
+
+    drawn: float = 0.0  # all the drawn wall, whether it was used or not
+    unit: str = "m"  # "m" for the length of lines, or "m²" for the area of faces
+    omissions: list[Omission] = field(default_factory=list)
+
+    @property
+    def used(self) -> float:
+        """This is the amount of the drawn wall that became walls and boxes."""
+        return max(self.drawn - sum(omission.size for omission in self.omissions), 0.0)
+
+    def leave_out(self, what: str, lines: Iterable[PlanLine]) -> None:
+        """Record that each of these lines [m] became nothing. `what` describes one of them."""
+        self.omissions += [Omission(what, line.middle, line.length) for line in lines]
 
 
 @dataclass
@@ -22,6 +53,10 @@ class Imported:
     warnings: list[str] = field(default_factory=list)
     drawn: list[PlanLine] = field(default_factory=list)  # the lines of a drawing's chosen layers [m]
     left_out: list[PlanLine] = field(default_factory=list)  # those of them that became nothing
+    usage: Usage = field(default_factory=Usage)
+    # Each door, whether it is open or shut, as the line from one side of its doorway to the other, along the middle of
+    # the wall and with the wall's width [m]. The search for rooms with no way in passes through these.
+    doorways: list[PlanLine] = field(default_factory=list)
 
 
 def short_list(names: Iterable[str]) -> str:
