@@ -14,8 +14,9 @@ from collections.abc import Collection, Mapping, Sequence
 from ..errors import counted
 from ..model.floor_plan import BOX, IGNORE, OPENING, UNITS, WALL, FloorPlan, PlanLayer
 from .cautions import layer_cautions
-from .drawing_unit import PlanSize, size_of
-from .dxf import DrawingLayer, read_drawing
+from .drawing_crop import near_crop
+from .drawing_unit import PlanSize, door_width_in, size_of
+from .dxf import Drawing, DrawingLayer, read_drawing
 from .geometry import PlanLine, outside_of, shapes_of, total_length
 from .imported import Imported, short_list, where
 from .layer_rules import rules_by_layer, short_name, with_rule
@@ -220,9 +221,14 @@ def _report_unused_layers(layers: Mapping[str, DrawingLayer], chosen: Collection
         plan.report.append(f"not used: {counted(len(unused), 'layer')}: {short_list(unused)}")
 
 
-def pieces_of_drawing(keys: FloorPlan, need_no_thickness: Collection[str], plan: Imported) -> list[Piece]:
-    """Read the drawing `plan.file` with the unit and the layers of `keys`, and return its pieces in metres."""
-    layers, header_unit, faults = read_drawing(plan.file)
+def pieces_of_drawing(
+    keys: FloorPlan, need_no_thickness: Collection[str], plan: Imported, drawing: Drawing | None = None
+) -> list[Piece]:
+    """Read the drawing `plan.file` with the unit and the layers of `keys`, and return its pieces in metres.
+
+    `drawing` is the file's content, if the caller has read it already. It is not changed.
+    """
+    layers, header_unit, faults = near_crop(drawing or read_drawing(plan.file), keys)
     groups = _layers_by_rule(layers, keys, need_no_thickness, plan)
     chosen = [name for names in groups.values() for name in names]
     lines = [line for name in chosen for line in layers[name].lines]
@@ -231,7 +237,8 @@ def pieces_of_drawing(keys: FloorPlan, need_no_thickness: Collection[str], plan:
         raise ValueError(f"{said}; `airysweep plan {plan.file}` lists them, and prints a block to start from")
 
     has_drawn_thickness = any(not rule.thickness and rule.kind in (None, WALL) for rule in groups)
-    unit = _checked_unit(size_of(lines, measures_walls=has_drawn_thickness), keys.unit, header_unit, plan)
+    size = size_of(lines, has_drawn_thickness, door_width_in(layers))
+    unit = _checked_unit(size, keys.unit, header_unit, plan)
     plan.unit_note = f"unit: {unit}"
     if header_unit not in (None, unit):
         plan.unit_note += f" (its header says {header_unit})"

@@ -1,26 +1,40 @@
 """This module judges which unit makes a drawing a building of a usual size. A file's header often names the wrong one.
 
-The evidence is the drawing's extent, and the distance between the parallel lines that form its walls.
+The evidence is the drawing's extent, the distance between the parallel lines that form its walls, and the radius of
+the arcs that show how its doors swing.
 """
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+import re
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..model.floor_plan import UNITS
-from .geometry import PlanLine
+from .geometry import PlanLine, coordinates
+
+if TYPE_CHECKING:
+    from .dxf import DrawingLayer
 
 # These describe the longer side of a building [m].
 _SMALLEST_BUILDING = 2.5
 _USUAL_BUILDING = 25.0
 _LARGEST_BUILDING = 600.0
+_LARGEST_SHEET = 3000.0  # Several storeys may lie side by side. This holds only if the doors confirm the unit.
 # These describe the distance between the two faces of a wall [m].
 _THINNEST_WALL = 0.04
 _USUAL_WALL = 0.16
 _THICKEST_WALL = 0.7
 _WALL_WEIGHT = 2  # An odd thickness of the walls counts so many times as much against a unit as an odd extent does.
+# These describe the leaf of a door [m]. The range is narrow enough to tell any two units apart.
+_NARROWEST_LEAF = 0.55
+_WIDEST_LEAF = 1.3
+_FEWEST_DOORS = 2  # A single arc may be anything.
+_LEAF_TOLERANCE = 0.1  # A drawn leaf may lie off its arc's radius by this share of it.
+# This pattern matches the name of a layer of doors, in the AIA standard and in some languages.
+DOOR_WORDS = r"door|t(ü|ue?)r(en?)?\b|\bport[ae]s?\b|puerta|двер|门"
 
 # The unit is still unknown when the walls are measured. So distances from a line are shares of that line's length.
 _SAME_LINE = 3e-4  # A nearer line is a copy.
@@ -45,6 +59,7 @@ class PlanSize(NamedTuple):
     # The next two are 0 unless most walls are drawn with several lines.
     nearest_face: float = 0.0  # the median distance from a long line to the nearest parallel one
     furthest_face: float = 0.0  # the median distance to the furthest one that may belong to the same wall
+    door_width: float = 0.0  # the median radius of the doors' arcs, or 0 if it has none
 
     def longer_side(self, unit: str) -> float:
         """Return the length of the drawing's longer side [m]."""
@@ -52,9 +67,21 @@ class PlanSize(NamedTuple):
 
     def is_usual_size(self, unit: str) -> bool:
         """Return whether the drawing has the extent of a building."""
-        return _SMALLEST_BUILDING <= self.longer_side(unit) <= _LARGEST_BUILDING
+        largest = _LARGEST_SHEET if self._has_usual_doors(unit) else _LARGEST_BUILDING
+        return _SMALLEST_BUILDING <= self.longer_side(unit) <= largest
+
+    def _has_usual_doors(self, unit: str) -> bool:
+        """Return whether the drawing has doors, and they have a usual width."""
+        return _NARROWEST_LEAF <= self.door_width * UNITS[unit] <= _WIDEST_LEAF
 
     def is_usual(self, unit: str) -> bool:
+        """Return whether the drawing is a usual building, and no other unit gives it one with more usual doors."""
+        if not self._is_usual_building(unit):
+            return False
+        is_confirmed = {each: self._has_usual_doors(each) and self._is_usual_building(each) for each in UNITS}
+        return is_confirmed[unit] or not any(is_confirmed.values())
+
+    def _is_usual_building(self, unit: str) -> bool:
         """Return whether the drawing has the extent of a building and, if they were measured, usual walls."""
         scale = UNITS[unit]
         has_usual_walls = self.furthest_face * scale >= _THINNEST_WALL and self.nearest_face * scale <= _THICKEST_WALL
@@ -73,13 +100,13 @@ class PlanSize(NamedTuple):
         return sorted((unit for unit in UNITS if unit != "us_ft" and self.is_usual(unit)), key=self._oddness)
 
     def text(self, unit: str) -> str:
-        """Describe the drawing, as in "20.2 x 14.3 m and has walls of 102 mm"."""
+        """Describe the drawing, as in "20.2 x 14.3 m and has walls of 102 mm and doors of 900 mm"."""
         scale = UNITS[unit]
         # The first rounding turns the rounding error of a flat drawing into 0.
         text = f"{_three_digits(round(self.width * scale, 9))} x {_three_digits(round(self.depth * scale, 9))} m"
-        if self.nearest_face:
-            text += f" and has walls of {_three_digits(self.nearest_face * scale * 1e3)} mm"
-        return text
+        measures = {"walls": self.nearest_face, "doors": self.door_width}
+        found = [f"{name} of {_three_digits(size * scale * 1e3)} mm" for name, size in measures.items() if size]
+        return f"{text} and has {' and '.join(found)}" if found else text
 
     def advice(self) -> str:
         """Describe the drawing in the two most likely units, for a message."""
@@ -117,12 +144,40 @@ def _face_distances(starts: np.ndarray, ends: np.ndarray) -> tuple[float, float]
     return 0.0, 0.0
 
 
-def size_of(lines: Sequence[PlanLine], measures_walls: bool = True) -> PlanSize:
-    """Measure the extent of these lines. With `measures_walls`, also measure the walls that pairs of them form."""
+def _door_radii(name: str, layer: "DrawingLayer") -> list[float]:
+    """Return the radii of a layer's arcs that are doors, unlike the round corners of furniture.
+
+    Those are the arcs with a leaf, which is a line along the radius to one end. On a layer of doors, all arcs count.
+    """
+    arcs = layer.quarter_arcs
+    if not arcs or not layer.lines or re.search(DOOR_WORDS, name.lower().replace("_", " ")):
+        return [arc.radius for arc in arcs]
+    middles = KDTree(coordinates([line.middle for line in layer.lines]))
+    radii = []
+    for arc in arcs:
+        tolerance = _LEAF_TOLERANCE * arc.radius
+        halfway = coordinates([(arc.centre + arc.start) / 2, (arc.centre + arc.end) / 2])
+        near = [layer.lines[index] for found in middles.query_ball_point(halfway, tolerance) for index in found]
+        if any(abs(line.length - arc.radius) < tolerance for line in near):
+            radii.append(arc.radius)
+    return radii
+
+
+def door_width_in(layers: Mapping[str, "DrawingLayer"]) -> float:
+    """Return the median width of a drawing's doors in its own unit, or 0 if it has too few. All layers count."""
+    radii = [radius for name, layer in layers.items() for radius in _door_radii(name, layer)]
+    return float(np.median(radii)) if len(radii) >= _FEWEST_DOORS else 0.0
+
+
+def size_of(lines: Sequence[PlanLine], measures_walls: bool = True, door_width: float = 0.0) -> PlanSize:
+    """Measure the extent of these lines. With `measures_walls`, also measure the walls that pairs of them form.
+
+    `door_width` comes from `door_width_in`.
+    """
     starts, ends, _ = np.array(lines, complex).T
     points = np.concatenate([starts, ends])
     width = float(np.ptp(points.real))
     depth = float(np.ptp(points.imag))
     if not measures_walls:
-        return PlanSize(width, depth)
-    return PlanSize(width, depth, *_face_distances(starts, ends))
+        return PlanSize(width, depth, door_width=door_width)
+    return PlanSize(width, depth, *_face_distances(starts, ends), door_width)

@@ -8,6 +8,7 @@ is the complex number x + jy of the drawing, which is the scene's x + jz.
 import io
 import logging
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ import ezdxf.filemanagement
 import ezdxf.path
 import ezdxf.recover
 import ezdxf.xclip
+from ezdxf.audit import AuditError
 from ezdxf.math import Matrix44
 
 from .. import limits
@@ -41,7 +43,25 @@ _FLATNESS = 2e-4
 _FEWEST_SEGMENTS = 8
 _NO_LENGTH = 1e-9  # A line that is shorter than this share of its entity's size is dropped.
 _MOST_QUOTED = 80  # characters of a message from ezdxf
+_TEXT_CODES = {b"1", b"3", b"304"}  # These group codes come before the text of a note.
+_GROUP_CODE = re.compile(rb"\s*-?\d+\s*")
+_QUARTER_TURNS = (80, 100)  # [deg]; an arc within these angles may show how a door swings
+# These errors of ezdxf's audit cost no lines. LibreCAD, for one, allows any character in a layer's name.
+_HARMLESS_ERRORS = {AuditError.INVALID_LAYER_NAME, AuditError.MISSING_REQUIRED_ROOT_DICT_ENTRY}
 _ADVICE = "export it again from the CAD program"
+
+
+class QuarterArc(NamedTuple):
+    """This record describes an arc of about a quarter turn, such as the swing of a door."""
+
+    centre: complex
+    start: complex
+    end: complex
+
+    @property
+    def radius(self) -> float:
+        """This is the distance from the centre to the start."""
+        return abs(self.start - self.centre)
 
 
 @dataclass
@@ -52,6 +72,7 @@ class DrawingLayer:
     unread: Counter[str] = field(default_factory=Counter)  # by kind, the entities that have no outline that we read
     elevations: set[float] = field(default_factory=set)  # the heights at which its entities start
     clipped: list[str] = field(default_factory=list)  # the blocks that give it lines, but that CAD shows only in part
+    quarter_arcs: list[QuarterArc] = field(default_factory=list)  # They are among the `lines` too.
     is_hidden: bool = False  # It is frozen or switched off.
 
 
@@ -63,15 +84,34 @@ class Drawing(NamedTuple):
     faults: list[str]  # warnings about the file
 
 
-def _with_plain_line_ends(data: bytes) -> io.BytesIO:
-    """Return a text file without trailing spaces or bare carriage returns, with which ezdxf would find no section."""
+def _mended_text(data: bytes) -> tuple[io.BytesIO, list[str]]:
+    """Return a text file in a form that ezdxf can read, and a list with one warning if it had a broken note.
+
+    With trailing spaces or bare carriage returns, ezdxf would find no section. The file's lines must alternate between
+    a group code and its value, so the lines after a raw line break in a note are dropped.
+    """
     if b"\n" not in data:
         data = data.replace(b"\r", b"\n")
-    return io.BytesIO(b"".join(line.rstrip() + b"\n" for line in io.BytesIO(data)))
+    mended = io.BytesIO()
+    first_break = 0  # the number of its line
+    expects_code = True
+    is_after_text = False
+    for number, line in enumerate(io.BytesIO(data), 1):
+        if expects_code:
+            if is_after_text and not _GROUP_CODE.fullmatch(line):
+                first_break = first_break or number - 1
+                continue
+            is_after_text = line.strip() in _TEXT_CODES
+        expects_code = not expects_code
+        mended.write(line.rstrip() + b"\n")
+    mended.seek(0)
+    if not first_break:
+        return mended, []
+    return mended, [f"skipped a note with a raw line break, at line {first_break:,} of the file; no wall is lost"]
 
 
 def _document(file: Path) -> tuple[Any, list[str]]:
-    """Open a DXF file. Return ezdxf's document, and a list with one warning if the file's damage may have cost lines.
+    """Open a DXF file. Return ezdxf's document, and the warnings about its damage.
 
     A file that ends early would lack walls, so it is refused.
     """
@@ -88,7 +128,8 @@ def _document(file: Path) -> tuple[Any, list[str]]:
     try:
         if is_binary:
             return ezdxf.filemanagement.readfile(file), []
-        document, audit = ezdxf.recover.read(_with_plain_line_ends(file.read_bytes()))
+        text, faults = _mended_text(file.read_bytes())
+        document, audit = ezdxf.recover.read(text)
     except Exception as error:  # A damaged file raises errors of many classes.
         cause = str(error)[:_MOST_QUOTED].strip()
         raise InputError(f"{file}: this DXF file is damaged ({cause}); {_ADVICE}") from None
@@ -96,10 +137,11 @@ def _document(file: Path) -> tuple[Any, list[str]]:
         logger.setLevel(level)
 
     # Of the repairs that ezdxf has made, only those of an INSERT are taken to lose lines.
-    losses = [*audit.errors, *(fix for fix in audit.fixes if "INSERT" in fix.message)]
-    if not losses:
-        return document, []
-    return document, [f"the file is damaged, and parts may be missing ({losses[0].message[:_MOST_QUOTED]}); {_ADVICE}"]
+    losses = [error for error in audit.errors if error.code not in _HARMLESS_ERRORS]
+    losses += [fix for fix in audit.fixes if "INSERT" in fix.message]
+    if losses:
+        faults.append(f"the file is damaged, and parts may be missing ({losses[0].message[:_MOST_QUOTED]}); {_ADVICE}")
+    return document, faults
 
 
 def _segment_widths(polyline: Any) -> list[float]:
@@ -138,6 +180,20 @@ def _flattened(path: ezdxf.path.Path, width: float, matrix: Matrix44) -> Iterato
     for start, end in pairwise(points):
         if abs(end - start) > _NO_LENGTH * size:
             yield PlanLine(start, end, width * scale)
+
+
+def _quarter_arcs(entity: Any, matrix: Matrix44) -> Iterator[QuarterArc]:
+    """Yield an arc of about a quarter turn, or each such arc of a polyline, after the transformation `matrix`."""
+    is_bent_polyline = entity.dxftype() in ("LWPOLYLINE", "POLYLINE") and entity.has_arc
+    for part in entity.virtual_entities() if is_bent_polyline else [entity]:
+        if part.dxftype() != "ARC":
+            continue
+        if _QUARTER_TURNS[0] <= (part.dxf.end_angle - part.dxf.start_angle) % 360 <= _QUARTER_TURNS[1]:
+            centre = part.ocs().to_wcs(part.dxf.center)
+            points = matrix.transform_vertices([centre, part.start_point, part.end_point])
+            arc = QuarterArc(*(complex(point.x, point.y) for point in points))
+            if 0 < arc.radius < math.inf:
+                yield arc
 
 
 def _layer_name(entity: Any, inherited: str) -> str:
@@ -201,6 +257,7 @@ class _LayerCollector:
                 layer.unread[entity.dxftype()] += 1
                 return
             layer.lines += [line for path, width in paths for line in _flattened(path, width, matrix)]
+            layer.quarter_arcs += _quarter_arcs(entity, matrix)
             layer.elevations.update(matrix.transform(path.start).z for path, _ in paths if len(path))
         except (ArithmeticError, ValueError, IndexError, ezdxf.DXFError):
             layer.unread[f"damaged {entity.dxftype()}"] += 1
