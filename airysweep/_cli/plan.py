@@ -82,6 +82,8 @@ def _write_walls(scene: Scene, out: str) -> None:
 
     The table's y is the scene's z, as in a drawing.
     """
+    from ..scenes.plans.wall_table import SLAB  # It needs the extra `plans`, which other commands do without.
+
     if not scene.floor_plan:
         raise InputError("this scene has no floor_plan, so it has no table of walls; .xml holds its objects")
     with output_file(out) as file, file.open("w", newline="", encoding="utf-8") as stream:
@@ -91,7 +93,8 @@ def _write_walls(scene: Scene, out: str) -> None:
         for index, thing in enumerate(plan_objects(scene)):
             assert isinstance(thing, Partition | Box)
             cells = map(_length_cell, (*_centre_line(thing), thing.bottom, thing.top))
-            writer.writerow([f"floor_plan.{index}", thing.kind, thing.material, *cells])
+            kind = SLAB if isinstance(thing, Box) and thing.transmits else thing.kind
+            writer.writerow([f"floor_plan.{index}", kind, thing.material, *cells])
 
 
 def _scene_of(sweep: Definition, number: int) -> Scene:

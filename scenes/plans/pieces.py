@@ -29,6 +29,7 @@ class Piece(NamedTuple):
     bottom: float = -math.inf  # [m]
     top: float = math.inf  # [m]
     kind: str = WALL  # or BOX, OPENING or IGNORE
+    transmits: bool = False  # It is true for a box that is a level slab, which waves cross upward and downward.
 
     @property
     def wall_thickness(self) -> float:
@@ -54,6 +55,7 @@ class Piece(NamedTuple):
                 width=line.length,
                 depth=line.width,
                 bearing=bearing,
+                transmits=self.transmits or None,
                 material=self.material,
                 bottom=bottom,
                 top=top,

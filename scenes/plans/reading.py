@@ -9,7 +9,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,16 +27,12 @@ from .layer_rules import rules_by_layer, with_rule
 from .pieces import Piece, lines_of, without_overlaps
 from .wall_table import read_walls
 
-if TYPE_CHECKING:
-    from .faces import HorizontalFace
-
 # These are the kinds of file.
 DXF = "drawing"
 TABLE = "table"
 SIONNA = "Sionna scene"
 
 _HEAD_BYTES = 4096  # So many first bytes decide the kind of a file.
-_THICKEST_SLAB = 1.0  # [m]; a thicker floor or ceiling becomes a half-space, with no back face
 _NO_RULE = PlanLayer()
 
 
@@ -101,43 +97,6 @@ def _pieces_of_table(keys: FloorPlan, length_unit: Amount | None, plan: Imported
     return _with_rules(pieces, rules_by_layer(layers, keys.layers))
 
 
-def _add_room_side(side: str, face: "HorizontalFace", rule: PlanLayer, plan: Imported) -> None:
-    """Make this face the "floor" or the "ceiling" of the scene's room, by adding to `plan.fields`."""
-    material = rule.material or face.material.name
-    thickness = rule.thickness or face.material.thickness
-    plan.fields[f"room.{side}.at"] = face.height
-    plan.fields[f"room.{side}.material"] = material
-    if 0 < thickness <= _THICKEST_SLAB and material != METAL:
-        plan.fields[f"room.{side}.thickness"] = thickness
-    plan.report.append(f"{face.material.layer}: {face.name!r} is the {side}, at {face.height:g} m and with no ends")
-
-
-def _pieces_of_sionna_scene(keys: FloorPlan, plan: Imported) -> list[Piece]:
-    """Read the Sionna scene `plan.file`. Its floor, its ceiling and its own materials go into `plan.fields`."""
-    # Only this kind of file needs trimesh, which is slow to import.
-    from .faces import faces_of
-    from .mitsuba import read_meshes
-
-    if keys.unit not in (None, "m"):
-        raise ValueError("a Sionna scene is always in metres; leave out floor_plan.unit")
-    meshes, unread = read_meshes(plan.file)
-    rules = rules_by_layer(dict.fromkeys(mesh.material.layer for mesh in meshes), keys.layers)
-    meshes = [mesh for mesh in meshes if rules.get(mesh.material.layer, _NO_RULE).kind != IGNORE]
-    faces = faces_of(meshes)
-    for side, face in faces.room.items():
-        _add_room_side(side, face, rules.get(face.material.layer, _NO_RULE), plan)
-
-    unused = unread + faces.unused
-    for mesh in meshes:
-        material = mesh.material
-        plan.fields |= {f"materials.{material.name}.{key}": value for key, value in material.constants.items()}
-        if material.scatters:
-            unused.append(f"the diffuse scattering of {material.layer!r}")
-    if unused:
-        plan.warnings.append(f"cannot use {short_list(unused)}")
-    return _with_rules(faces.pieces, rules)
-
-
 def _millimetres(lengths: Iterable[float]) -> str:
     """Describe the range of some lengths [m], as in "100 mm" or "100 to 250 mm"."""
     millimetres = np.round(np.array(list(lengths)) * 1e3, 1)
@@ -163,7 +122,8 @@ def _described(pieces: Sequence[Piece], need_no_thickness: Collection[str]) -> I
     """Yield a line of the report for the walls, and one for the boxes, of each layer and material."""
     groups = defaultdict(list)
     for piece in pieces:
-        groups[piece.layer, piece.material, BOX if piece.kind == BOX else WALL].append(piece)
+        kind = BOX if piece.kind == BOX else WALL
+        groups[piece.layer, piece.material, "level slab" if kind == BOX and piece.transmits else kind].append(piece)
     for (layer, material, kind), group in groups.items():
         text = f"{layer}: {counted(len(group), kind)} of {material}"
         if kind == WALL:
@@ -185,7 +145,9 @@ def pieces_in(
 
         pieces = pieces_of_drawing(keys, need_no_thickness, plan)
     elif kind == SIONNA:
-        pieces = _pieces_of_sionna_scene(keys, plan)
+        from .sionna_scene import pieces_of_sionna_scene  # Only this kind needs trimesh, which is slow to import.
+
+        pieces = pieces_of_sionna_scene(keys, need_no_thickness, plan)
     else:
         pieces = _pieces_of_table(keys, length_unit, plan)
     return [piece for piece in pieces if piece.kind != IGNORE], plan

@@ -4,6 +4,7 @@ Each known heading is translated into one of our names: x1, y1, x2 and y2 for th
 thickness, bottom, top, height, layer and kind. The table's x and y are the scene's x and z.
 """
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -27,7 +28,8 @@ _FILLERS = ("wall", "point", "position")
 _END_NUMBERS = {"0": "0", "1": "1", "2": "2", "start": "1", "from": "1", "begin": "1", "end": "2", "to": "2"}
 _NAMES = {"thickness": "thickness", "thick": "thickness", "width": "thickness", "base": "bottom", "type": "layer"}
 _NAMES |= {name: name for name in ("material", "bottom", "top", "height", "layer", "kind")}
-_KINDS = {"": WALL, "column": BOX, "pillar": BOX} | {kind: kind for kind in KINDS}
+SLAB = "slab"  # This kind of row is a box that transmits.
+_KINDS = {"": WALL, "column": BOX, "pillar": BOX, SLAB: BOX} | {kind: kind for kind in KINDS}
 
 
 def _our_name_and_unit(heading: str) -> tuple[str, str]:
@@ -134,11 +136,11 @@ def _piece(texts: dict[str, str], lengths: dict[str, float]) -> Piece:
             raise ValueError(f"{name} is empty")
     if lengths.get("z1") or lengths.get("z2"):
         raise ValueError("with x, y and z it is not clear which is the height; keep x and y, and give bottom and top")
-    kind = _KINDS.get(normalise(texts.get("kind", "")))
+    kind_word = normalise(texts.get("kind", ""))
+    kind = _KINDS.get(kind_word)
     if kind is None:
-        raise ValueError(
-            f"the kind {texts['kind']!r} is none of {', '.join(KINDS)}; for names of your own, call the column layer"
-        )
+        known = ", ".join([*KINDS, SLAB])
+        raise ValueError(f"the kind {texts['kind']!r} is none of {known}; for names of your own, call the column layer")
     thickness = lengths.get("thickness", 0.0)
     is_plausible = thickness > 0 if kind == BOX else 0 <= thickness <= THICKEST_GIVEN
     if not is_plausible:
@@ -150,9 +152,12 @@ def _piece(texts: dict[str, str], lengths: dict[str, float]) -> Piece:
         heights["top"] = lengths.get("bottom", 0.0) + lengths["height"]
     line = PlanLine(complex(lengths["x1"], lengths["y1"]), complex(lengths["x2"], lengths["y2"]), thickness)
     layer = texts.get("layer") or texts.get("material") or "walls"
-    piece = Piece(line, layer, as_word(texts.get("material", "")), None, kind=kind, **heights)
+    material = as_word(texts.get("material", ""))
+    piece = Piece(line, layer, material, None, kind=kind, transmits=kind_word == SLAB, **heights)
     if piece.top < piece.bottom:
         raise ValueError("the top is below the bottom")
+    if piece.transmits and not 0 < piece.top - piece.bottom < math.inf:
+        raise ValueError("a slab needs a bottom and a higher top, as waves cross the height between them")
     return piece
 
 
