@@ -17,7 +17,6 @@ from .. import limits
 from ..errors import InputError, counted
 from ..files.text import read_bytes
 from ..model.floor_plan import BOX, IGNORE, UNITS, WALL, FloorPlan, PlanLayer
-from ..model.materials import METAL
 from ..units import Amount
 from .cautions import replacement_cautions, thickness_cautions
 from .drawing_unit import size_of
