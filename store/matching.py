@@ -84,7 +84,7 @@ def refuse_other_settings(path: Path, old: SceneTable, sweep: Definition) -> Non
     if plan := edited_plan(old, sweep.table, sweep.swept):
         raise InputError(
             f"the walls of the plan {plan!r} have changed since {path} was computed. Use another store, "
-            "or pass --overwrite"
+            f"or pass --overwrite. To finish it with its own walls: airysweep run {path} --out {path}"
         )
     differences = [
         f"  {field}: {value_text(field, old)} in the store, {value_text(field, sweep.table)} in the sweep"

@@ -37,6 +37,7 @@ from .matching import merged, refuse_other_settings
 from .metrics import METRIC, metrics_in
 from .own_columns import own_columns
 from .plugin_changes import changed_plugins
+from .reread_plans import with_stored_plans
 from .result_list import joined_results, refuse_unusable_names
 from .roles import settle_roles
 from .schema import MODEL_REVISION, RESULTS, USER, Results, n_blocks
@@ -145,6 +146,7 @@ def _plan_for_existing_store(
         )
 
     # Describe the store as it will be.
+    sweep = with_stored_plans(path, old, sweep, sources)
     damaged = damaged_blocks(path, old)
     scenes = _with_sweep_added(path, old, damaged, sweep)
     used_names = (*sweep.schemes, *own_controls(sweep.table), *(METRIC + name for name in sweep.metrics))
