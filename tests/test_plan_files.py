@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import floor_plans
+import matplotlib.image
 import numpy as np
 import openpyxl
 import pytest
@@ -149,6 +150,27 @@ def test_a_layer_can_be_swept_and_queried(run):
     np.testing.assert_array_equal(results.sum_rate[2], run(SWEEP, "plain.zarr").sum_rate[0])
     gains = airysweep.query(results, columns="gain", against="floor_plan.layers.brick.thickness=10 cm").gain
     assert gains.notna().tolist() == [True, True, False, False] and (gains[:2] != 0).all()
+
+
+def test_a_filter_takes_a_layer_and_a_material_as_they_were_typed(run, refused):
+    scene = SCENE | {"materials": {"Light board": {"permittivity": 2}}}
+    grid = {"floor_plan.layers.Brick.material": ["Light board", "brick"], "users.0.x": [-1, 0]}
+    results = run(SWEEP | {"scene": scene, "grid": grid})
+    for layer, material in itertools.product(["Brick", "brick"], ["Light board", "light_board"]):
+        found = airysweep.query(results, where=f"floor_plan.layers.{layer}.material == '{material}'")
+        assert found.scene.tolist() == [0, 1]
+    assert "no scene matches" in refused("place", "x.zarr", "--where", "users.0.x > 5 m")
+
+
+def test_a_long_plan_gets_the_height_that_its_picture_needs(cli):
+    rows = ["0,0,0,7", "0,7,24,7", "5,7,5,0", "24,0,0,0", "24,7,24,0"]
+    Path("walls.csv").write_text("x1,y1,x2,y2,material,thickness\n" + "".join(f"{row},concrete,0.1\n" for row in rows))
+    scene = SCENE | {"array": {"x": 1, "z": 3, "y": 1.5, "bearing": "90 deg"}, "users": [{"x": 8, "z": 3, "y": 1.5}]}
+    sweep = write_sweep("s.yaml", {"length_unit": "m", "scene": scene})
+    printed = cli("plot", sweep, "--out", "plan.png", "--size", "8in")
+    assert printed.code == 0, printed.err
+    height, width, _ = matplotlib.image.imread("plan.png").shape
+    assert height < width
 
 
 @pytest.mark.slow

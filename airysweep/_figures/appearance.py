@@ -21,6 +21,7 @@ _LONGEST_SIDE = 40.0
 _LETTER_WIDTH = 0.064  # [in], as a mean at 8 pt
 _SHORTEST_LINE = 10  # characters
 _OVERHANG = 0.02  # [in]. A figure fits if nothing sticks out of it by more.
+_HEIGHT_FACTORS = 1.0, 1.1, 1.25, 1.5, 2.0  # These multiples of our own choice of a height are tried in turn.
 
 
 class Appearance(NamedTuple):
@@ -177,10 +178,8 @@ def add_legend(
         figure.set_size_inches(width, height + box.height / figure.dpi)
 
 
-def check_fit(figure: Figure, look: Appearance) -> None:
-    """Refuse a size that the user chose if it is too small for the figure's texts, which are always 8 pt."""
-    if not look.size:
-        return
+def _fits(figure: Figure) -> bool:
+    """Return whether the figure's layout has room for all its parts."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         figure.draw_without_rendering()
@@ -188,5 +187,20 @@ def check_fit(figure: Figure, look: Appearance) -> None:
         width, height = figure.get_size_inches()
     collapsed = any("constrained_layout" in str(warning.message) for warning in caught)
     least_margin = min(box.x0, box.y0, width - box.x1, height - box.y1)
-    if collapsed or least_margin < -_OVERHANG:
-        raise InputError(f"this figure does not fit in {width:.3g} x {height:.3g} in; make it larger, or draw less")
+    return not collapsed and least_margin >= -_OVERHANG
+
+
+def check_fit(figure: Figure, look: Appearance) -> None:
+    """Refuse a size that the user chose if it is too small for the figure's texts, which are always 8 pt.
+
+    If the user chose only the width, the figure first gets more height.
+    """
+    if not look.size:
+        return
+    width, height = figure.get_size_inches()
+    for factor in _HEIGHT_FACTORS if look.height is None else (1.0,):
+        figure.set_size_inches(width, factor * height)
+        if _fits(figure):
+            return
+    size = f"a width of {width:.3g} in" if look.height is None else f"{width:.3g} x {height:.3g} in"
+    raise InputError(f"this figure does not fit in {size}; make it larger, or draw less")

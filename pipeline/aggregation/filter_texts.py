@@ -1,4 +1,7 @@
-"""How a filter reads the texts that tables show: the short names of warnings, a name by itself, and labels' names."""
+"""How a filter reads the texts that tables show: the short names of warnings, a name by itself, and labels' names.
+
+A filter also takes a field's path and its value as they were typed in the sweep file.
+"""
 
 import re
 
@@ -6,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from airysweep.scenes.flags import Flag, flag_names
+from airysweep.scenes.model.fields import as_word, canonical_path, is_param, spec_of
 
 from .columns import Columns
 from .state import warning_flags
@@ -59,3 +63,29 @@ def labels_by_lower_case(columns: Columns) -> dict[str, str]:
     labels = [name for name in columns.described if columns.is_label(name)]
     lowered = [name.lower() for name in labels]
     return {lower: name for lower, name in zip(lowered, labels, strict=True) if lowered.count(lower) == 1}
+
+
+def stored_path(columns: Columns, name: str) -> str:
+    """Return the path under which a store keeps the field that a user typed, such as ``floor_plan.layers.Walls.top``.
+
+    Any other name is returned as it is.
+    """
+    if "." not in name or name in (*columns.described, *columns.record.constants):
+        return name
+    try:
+        path = canonical_path(name)
+    except ValueError:
+        return name
+    return path if path in (*columns.described, *columns.record.constants) else name
+
+
+def stored_word(columns: Columns, name: str, text: str) -> str | None:
+    """Return the word that a field of choices holds for a typed text, such as "stud_wall" for "Stud wall".
+
+    The result is None if the column is no such field, or holds no such word.
+    """
+    spec = spec_of(name)
+    if not spec or not spec.choices or is_param(name) or columns.is_label(name):
+        return None
+    word = as_word(text)
+    return word if columns[name].dtype == object and (columns[name] == word).any() else None

@@ -93,7 +93,9 @@ def finished_floor(columns: Columns, by: Sequence[str], where: str | None) -> tu
     rows = np.flatnonzero(matching(columns, where)[:, columns.schemes.index(scheme)])
     for name in by:
         columns.require(name)
-    places = places_of(columns, rows) if len(rows) else None
+    if not len(rows):
+        raise InputError(f"no scene matches {where!r}")
+    places = places_of(columns, rows)
     if places is None:
         raise InputError(
             "to choose sites, the scenes must have one user at several places: a table of desks, or a grid"

@@ -27,7 +27,7 @@ from airysweep.scenes.model.fields import MEMBERS, spec_of
 from airysweep.scenes.units import normalise
 
 from .columns import Columns
-from .filter_texts import is_warning_column, labels_by_lower_case, showing_text, with_warnings
+from .filter_texts import is_warning_column, labels_by_lower_case, showing_text, stored_path, stored_word, with_warnings
 from .outcomes import OUTAGE_CAUSES, OUTCOMES, UNSCORED
 from .quantities import UNIT_NAMES, Quantity, column_quantity, matched, product, total, unit_quantity
 
@@ -211,6 +211,7 @@ class _Tokenizer:
         name = token["quoted"] or token["word"]
         if name not in self.columns and name.lower() not in RESERVED_WORDS:
             name = self._labels.get(name.lower(), name)  # A label may be typed in other capitals.
+        name = stored_path(self.columns, name)
         if token["quoted"] or name in self.columns:
             return _ColumnName(name, token["word"])
         return Quantity(np.inf) if name == "inf" else _BareWord(name)
@@ -310,6 +311,8 @@ class _Evaluator:
                 has_warnings = with_warnings(self.columns, text)
                 if has_warnings is not None:
                     return has_warnings
+            if column and isinstance(text, str) and (word := stored_word(self.columns, column.name, text)):
+                return self._values_equal(self._column(column.name), word)
         return self._values_equal(left_value, right_value)
 
     def _column_at(self, node: ast.expr) -> _ColumnName | None:
