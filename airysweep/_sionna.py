@@ -65,9 +65,16 @@ def _solid_layers(layers: Sequence[_Sheet]) -> Iterator[tuple[_Sheet, float]]:
 
 
 def _body_meshes(body: Slab | Solid, lowest: float, highest: float) -> Iterator[_Mesh]:
-    """Yield a prism for a solid, or a rectangle for each layer of a wall. Both are cut off at these heights [m]."""
+    """Yield a prism for a solid, or a rectangle for each layer of a wall or a level slab.
+
+    A prism and a wall are cut off at the heights `lowest` and `highest` [m].
+    """
     bottom = max(body.bottom, lowest)
     top = min(body.top, highest)
+    if isinstance(body, Solid) and body.layers:
+        for sheet, depth in _solid_layers(body.layers):
+            yield _Mesh(sheet, np.array([(x, body.top - depth, z) for x, z in body.corners]))
+        return
     if isinstance(body, Solid):
         yield _Mesh((body.material, _HALF_SPACE), _upright(body.corners, bottom, top))
         return

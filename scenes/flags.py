@@ -71,14 +71,17 @@ MEANINGS = {
         "a user lacks weak paths, as the search reached its limits or the orders under `tracing`", "channel_error"
     ),
     Flag.ROUGH_EDGES: Meaning(
-        "a rate may be off by 1 bit/s/Hz or more, as its waves pass two edges in a row, or the end of a light wall",
+        "a rate may be off by 1 bit/s/Hz or more, as its waves pass two edges in a row, or the end of a light wall "
+        "or slab",
         "model_error",
     ),
     Flag.NEAR_ANTENNA: Meaning(
         f"something lies within {NEAR_WAVELENGTHS:g} wavelengths of an antenna, where rays are rough", "model_error"
     ),
     Flag.BOX_TRANSMITS: Meaning(
-        "a box would let waves through to a user, but boxes are opaque; describe it as a wall", "model_error"
+        "a box would let waves through to a user, but it is opaque; "
+        "give a flat box `transmits: true`, and describe an upright one as a wall",
+        "model_error",
     ),
     Flag.NO_PATH: Meaning("no path reaches a user; under equal SINR, any other user then gets nothing either"),
     Flag.UNDER_ARRAY: Meaning(

@@ -62,6 +62,7 @@ class Footprint(NamedTuple):
     bottom: float
     top: float
     centre_line: tuple[Spot, Spot] | None = None  # Only a wall has one.
+    is_level_slab: bool = False
 
     def reaches(self, height: float | None) -> bool:
         """Return whether a cut at this height [m] meets the thing. With no height, it meets everything."""
@@ -128,7 +129,8 @@ def object_footprints(scene: Scene, thinnest: float = 0.0) -> list[Footprint]:
             footprints += _wall_footprints(scene, thing, corners, thinnest)
         elif isinstance(thing, objects.Box | objects.Person):
             material = thing.kind if isinstance(thing, objects.Person) else thing.material
-            footprints.append(Footprint(material, np.array(objects.corners_of(thing)), *objects.heights_of(thing)))
+            footprint = Footprint(material, np.array(objects.corners_of(thing)), *objects.heights_of(thing))
+            footprints.append(footprint._replace(is_level_slab=objects.is_level_slab(thing)))
     return footprints
 
 
@@ -197,9 +199,12 @@ def _draw_footprints(
 ) -> None:
     """Fill the footprints that reach `height`, and outline the others. With no `colour` they are white."""
     filled = [each.corners / unit_length for each in footprints if each.reaches(height)]
-    outlined = [each.corners / unit_length for each in footprints if not each.reaches(height)]
+    uncut = [each for each in footprints if not each.reaches(height)]
+    outlined = [each.corners / unit_length for each in uncut]
     if colour:
-        axes.add_collection(PolyCollection(outlined, fc=(1, 1, 1, 0.55), ec=colour, lw=0.4, zorder=3))
+        # A level slab may cover a whole room, so it must not dim the map under it.
+        fills = [(1, 1, 1, 0.0 if each.is_level_slab else 0.55) for each in uncut]
+        axes.add_collection(PolyCollection(outlined, fc=fills, ec=colour, lw=0.4, zorder=3))
         axes.add_collection(PolyCollection(filled, fc=colour, ec=colour, lw=0.4, zorder=3.1))
     else:
         axes.add_collection(PolyCollection(outlined, fc="none", ec="0.5", lw=0.6, ls="--", zorder=3))

@@ -24,6 +24,7 @@ _ROUNDING = 1e-9  # [m]; a length may be over its limit by this much
 # An opening may end beyond its wall by this share of the wall's length, since the length of a slanting wall is seldom
 # a round number.
 _OVERSHOOT = 1e-4
+_HEIGHT_SLACK = 1e-4  # [m]; a slab's layers and its height may differ by this much, as both may be rounded
 _RESERVED_NAMES = *MATERIALS, AIR, "none"
 # A field may name a material with layers only if its path, without the positions of entries, starts like one of these.
 _MAY_HAVE_LAYERS = "objects.material", "objects.openings.material", "room.", "floor_plan."
@@ -186,11 +187,22 @@ def _check_openings(scenes: Draft, wall: str) -> None:
         _check_overlap(scenes, first, second)
 
 
-def _check_level_slab(scenes: Draft, path: str) -> None:
-    """Refuse a box that transmits if it has no height, which is the thickness of its slab."""
-    has_height = scenes[f"{path}.top"] > scenes[f"{path}.bottom"]
+def _check_level_slab(scenes: Draft, path: str, layered: dict[str, Mask]) -> None:
+    """Refuse a box that transmits if it has no height, is not flat, or has layers that do not fill its height."""
+    box = Fields(scenes.columns, path)
+    transmits = _transmits(scenes, path)
+    height = box.top - box.bottom
     cause = f"{path} needs a bottom and a higher top to transmit, as its height is the thickness of the slab"
-    scenes.refuse(_transmits(scenes, path) & ~has_height, f"{path}.transmits", cause)
+    scenes.refuse(transmits & ~(height > 0), f"{path}.transmits", cause)
+    is_upright = height > np.minimum(box.width, box.depth) + _ROUNDING
+    cause = f"only a flat box can transmit, and {path} is higher than it is wide or deep; describe it as a wall"
+    scenes.refuse(transmits & is_upright, f"{path}.transmits", cause)
+    for name, has_layers in layered.items():
+        layers = scenes.entries(f"materials.{name}.layers")
+        total = sum(np.nan_to_num(scenes[f"{layer}.thickness"]) for layer in layers)
+        is_used = transmits & has_layers & (scenes[f"{path}.material"] == number_of(name))
+        cause = f"the thicknesses of the layers of {name} must add up to the height of {path}; change its top or bottom"
+        scenes.refuse(is_used & (np.abs(total - height) > _HEIGHT_SLACK), f"{path}.top", cause)
 
 
 def check_objects(scenes: Draft) -> None:
@@ -199,7 +211,7 @@ def check_objects(scenes: Draft) -> None:
     for path in scenes.entries("objects"):
         scenes.refuse(scenes[f"{path}.top"] < scenes[f"{path}.bottom"], f"{path}.top", _TOP_BELOW_BOTTOM)
         if _transmits(scenes, path).any():
-            _check_level_slab(scenes, path)
+            _check_level_slab(scenes, path, layered)
         lacks_thickness = scenes.is_choice(f"{path}.kind", Partition.kind) & ~scenes.has(f"{path}.thickness")
         if lacks_thickness.any():
             material = f"{path}.material"

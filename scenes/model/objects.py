@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import MISSING, dataclass
 from itertools import pairwise
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, TypeGuard
 
 from .. import limits
 from ..units import ANGLE, LENGTH, SPEED
@@ -232,6 +232,11 @@ def heights_of(thing: SceneObject | Cutout) -> tuple[float, float]:
     bottom = -math.inf if thing.bottom is None else thing.bottom
     top = math.inf if thing.top is None else thing.top
     return bottom, top
+
+
+def is_level_slab(thing: SceneObject) -> TypeGuard[Box]:
+    """Return whether an object is a box that transmits."""
+    return isinstance(thing, Box) and bool(thing.transmits)
 
 
 def corners_of(box: Box | Person) -> tuple[tuple[float, float], ...]:

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from airysweep.scenes.model.motion import raised, shifted
-from airysweep.scenes.model.objects import Partition, SceneObject
+from airysweep.scenes.model.objects import Partition, SceneObject, is_level_slab
 from airysweep.scenes.model.options import Uncertainty
 from airysweep.scenes.model.room import Room
 from airysweep.scenes.model.scene import Scene, User, is_3d, is_traced, plan_objects
@@ -78,7 +78,8 @@ def _with_height_errors(scene: Scene, errors: Uncertainty) -> Scene:
 def _believed_objects(scene: Scene, errors: Uncertainty) -> list[SceneObject]:
     """Return the scene's objects and those of its floor plan, each moved by a random error along x, y and z.
 
-    All walls share one error, so that they stay joined, however they are cut. Each box or person has its own.
+    All walls and level slabs share one error, so that they stay joined, however they are cut. Each other box or person
+    has its own.
     """
     rng = _stream(errors, _OBJECT_PLACES)
     limits = _limits(scene.room, "floor", "ceiling")
@@ -88,6 +89,11 @@ def _believed_objects(scene: Scene, errors: Uncertainty) -> list[SceneObject]:
         if isinstance(thing, Partition):
             dx, dy, dz = wall_error
             thing = replace(thing, openings=[raised(opening, dy, *limits) for opening in thing.openings])
+        elif is_level_slab(thing):
+            dx, dy, dz = wall_error
+            # Its height is its thickness, so both its faces move, even if one lies on the floor or the ceiling.
+            objects.append(raised(shifted(thing, dx, dz), dy, -math.inf, math.inf))
+            continue
         else:
             dx, dy, dz = rng.normal(0, errors.edge, 3).tolist()
         objects.append(raised(shifted(thing, dx, dz), dy, *limits))

@@ -26,6 +26,7 @@ from .geometry import Geometry, focused_beams
 from .world import CELL, AlignedBox, Boundary, PathLimits, Plate, Point, Slab, Solid, Terminal, World, axes_of, seen_by
 
 _IN_FRONT = 2e-3  # A surface stands so many wavelengths in front of its given place.
+_THICKNESS_DIGITS = 9  # A slab's thickness [m] is rounded, so that tiles are alike however their heights were computed.
 _Materials = Mapping[str, Material]  # the scene's own materials, by name
 _Bodies = tuple[tuple[Slab, ...], tuple[Solid, ...]]
 
@@ -57,6 +58,12 @@ def _slabs(name: str, wall: objects.Partition, materials: _Materials, carrier: f
         yield Slab(f"{name}.openings.{index}", start, end, bottom, top, layers)
 
 
+def _level_layers(box: objects.Box, materials: _Materials, carrier: float) -> tuple[tuple[Fit, float], ...]:
+    """Return the layers of a box that transmits, from the top down."""
+    bottom, top = objects.heights_of(box)
+    return layers_of(box.material, round(top - bottom, _THICKNESS_DIGITS), materials, carrier)
+
+
 def _bodies(owner: str, things: Iterable[objects.SceneObject], materials: _Materials, carrier: float) -> _Bodies:
     """Return the slabs and the solids of some objects. Their names start with `owner`, as in "objects.3"."""
     slabs: list[Slab] = []
@@ -67,7 +74,8 @@ def _bodies(owner: str, things: Iterable[objects.SceneObject], materials: _Mater
             slabs += _slabs(name, thing, materials, carrier)
         elif isinstance(thing, objects.Box | objects.Person):
             material = _bulk_material(thing.material, materials, carrier) if thing.material else skin_at(carrier)
-            solids.append(Solid(name, objects.corners_of(thing), *objects.heights_of(thing), material))
+            layers = _level_layers(thing, materials, carrier) if objects.is_level_slab(thing) else ()
+            solids.append(Solid(name, objects.corners_of(thing), *objects.heights_of(thing), material, layers))
     return tuple(slabs), tuple(solids)
 
 

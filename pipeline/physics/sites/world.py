@@ -65,13 +65,15 @@ class Slab(NamedTuple):
 
 
 class Solid(NamedTuple):
-    """A solid is an upright, opaque box at any bearing. It reflects."""
+    """A solid is an upright box at any bearing. It reflects, and it is opaque unless it has `layers`."""
 
     name: str
     corners: tuple[Spot, ...]  # its four corners in the plan, in their order round it
     bottom: float
     top: float
     material: Fit
+    # With layers it is a level slab, which transmits. Each comes with its thickness, from the top down.
+    layers: tuple[tuple[Fit, float], ...] = ()
 
 
 class Plate(NamedTuple):

@@ -11,7 +11,7 @@ from airysweep.pipeline.arrays import Complexes, Indices, Reals
 from airysweep.pipeline.physics.channels.channel import EdgePath, Paths
 from airysweep.pipeline.physics.sites.world import Point, Terminal, axes_of, seen_by
 
-from .geometry.bodies import Frame, Horizontal, Prism, Sheet
+from .geometry.bodies import Frame, Horizontal, LevelSheet, Prism, Sheet
 from .geometry.edge_geometry import INSIDE
 from .geometry.edges import Edge
 from .geometry.layout import WorldTables
@@ -55,7 +55,8 @@ class StrongestPaths(Paths):
         self._array = array
         self._rows = functools.cache(rows)
         own = tables.bodies
-        bodies: list[Sheet | Prism | Horizontal] = [*own.sheets, *own.prisms, *filter(None, (own.floor, own.ceiling))]
+        bodies: list[Sheet | LevelSheet | Prism | Horizontal] = [*own.sheets, *own.level_sheets, *own.prisms]
+        bodies += filter(None, (own.floor, own.ceiling))
         self.has_obstacles = any(not body.name.startswith("room.") for body in bodies)
         self.has_reflectors = any(body.material.reflects for body in bodies)
 

@@ -41,6 +41,7 @@ class FaceMaterial(NamedTuple):
     transmittance: float = 1.0  # a factor on T, besides that of the layers
     roughness: float = 0.0  # the standard deviation of the surface's height
     is_clear: bool = False  # if so, T is 1, whatever the other fields say
+    is_level: bool = False  # if so, it is of a level sheet, also where a solid lies against the sheet's other side
 
     @property
     def thickness(self) -> float:

@@ -1,8 +1,8 @@
 """This module defines the bodies that rays meet, and the frame of coordinates in which they stand.
 
-A sheet is a wall with no depth, which may let waves through. A prism is a solid, opaque box. Lengths are in wavelengths
-of the carrier. The plan is moved and turned so that the array stands at its origin and faces +z, which makes a result
-the same wherever the scene lies. Heights are only scaled.
+A sheet is a wall with no depth, which may let waves through, and a level sheet is a horizontal slab of that kind. A
+prism is a solid, opaque box. Lengths are in wavelengths of the carrier. The plan is moved and turned so that the array
+stands at its origin and faces +z, which makes a result the same wherever the scene lies. Heights are only scaled.
 """
 
 import math
@@ -41,6 +41,15 @@ class Prism(NamedTuple):
     material: FaceMaterial
 
 
+class LevelSheet(NamedTuple):
+    """A level sheet is a horizontal slab that has no depth for a ray. Its thickness counts only in its coefficients."""
+
+    name: str
+    corners: tuple[Spot, ...]  # four, which form a convex outline and run anticlockwise
+    height: float  # of the real slab's middle
+    material: FaceMaterial  # of its upper side
+
+
 class Horizontal(NamedTuple):
     """This record holds the floor or the ceiling, which is an endless horizontal plane."""
 
@@ -57,6 +66,7 @@ class Bodies(NamedTuple):
     floor: Horizontal | None
     ceiling: Horizontal | None
     far: float  # an endless body is cut off at about this distance; all real ends are nearer than half of it
+    level_sheets: Sequence[LevelSheet] = ()
 
     @property
     def height_range(self) -> tuple[float, float]:

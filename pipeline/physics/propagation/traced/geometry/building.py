@@ -3,7 +3,10 @@
 A *sheet* is a wall with no depth for a ray, and a *prism* is an opaque, upright solid.
 An opaque wall of 2 wavelengths or more is a prism, and a thinner box is a sheet. Any other box that is under a
 wavelength high is extended downward. A sheet lies on the wall's centre line, but a reflection at it has the length of a
-path by way of the wall's face. With no diffraction, rays reflect at the faces themselves.
+path by way of the wall's face. With no diffraction, rays reflect at a wall's faces themselves.
+
+A box that transmits is a *level sheet* at half its height, and a reflection at it has the length of a path by way of
+its top or its bottom. If it is opaque, of one material and at least 2 wavelengths high, it is a prism.
 
 A `World` has a scene's walls as `slabs`, its boxes and people as `solids`, and its blockers as `boxes`.
 A `World` is in metres. The bodies are in wavelengths, in the `Frame` of the array.
@@ -19,12 +22,14 @@ import numpy as np
 from airysweep.pipeline.physics.propagation.engine import WAVENUMBER
 from airysweep.pipeline.physics.propagation.slabs import stack_coefficients
 from airysweep.pipeline.physics.sites.world import AlignedBox, Slab, Solid, Spot, World, axes_of
+from airysweep.scenes.model.materials import Fit
 from airysweep.scenes.model.room import WALLS
 
 from ..fields.coefficients import FaceMaterial
-from .bodies import LOWEST, THICK, Bodies, Frame, Horizontal, Prism, Sheet, prism_of
+from .bodies import LOWEST, THICK, Bodies, Frame, Horizontal, LevelSheet, Prism, Sheet, prism_of
 from .joints import WELD, aligned_boxes, joined_walls, links_to_boxes, merged
-from .plane_geometry import SNAP, beside, direction_of
+from .level_joints import extended_to_slabs, level_sheets_of, refuse_overlaps, welded_to_walls
+from .plane_geometry import SNAP, beside, direction_of, sides_of
 
 OPAQUE = 1e-3  # a wall that passes less of the field, -60 dB, is opaque
 _ABSORBER = FaceMaterial(reflects=False)  # it neither reflects nor transmits
@@ -163,12 +168,15 @@ def _room(world: World, frame: Frame, far: float) -> Iterator[Prism | Horizontal
         yield prism_of(f"room.{side}", [frame.spot(x, z) for x, z in corners], -math.inf, math.inf, material)
 
 
+def _material_of(layers: Sequence[tuple[Fit, float]], frame: Frame, carrier: float) -> FaceMaterial:
+    """Return the material of a wall or a level slab, whose layers are in metres. It transmits unless it is opaque."""
+    material = FaceMaterial(tuple((fit, depth / frame.wavelength) for fit, depth in layers))
+    return material._replace(transmits=not _is_opaque(material, carrier))
+
+
 def _walls(slabs: Sequence[Slab], frame: Frame, carrier: float) -> list[Sheet | Prism]:
     """Return the bodies of these walls, with their joints closed. A wall that is shorter than `WELD` is left out."""
-    materials = {}
-    for layers in {slab.layers for slab in slabs}:
-        material = FaceMaterial(tuple((fit, depth / frame.wavelength) for fit, depth in layers))
-        materials[layers] = material._replace(transmits=not _is_opaque(material, carrier))
+    materials = {layers: _material_of(layers, frame, carrier) for layers in {slab.layers for slab in slabs}}
     walls = [
         Sheet(name, frame.spot(*start), frame.spot(*end), frame.height(bottom), frame.height(top), materials[layers])
         for name, start, end, bottom, top, layers in slabs
@@ -177,11 +185,66 @@ def _walls(slabs: Sequence[Slab], frame: Frame, carrier: float) -> list[Sheet | 
     return joined_walls(walls)
 
 
+def _within_room(solid: Solid, world: World) -> Solid:
+    """Return a box with layers, cut off at the floor and the ceiling. One that lies beyond them loses all layers."""
+    floor = world.boundaries.get("floor")
+    ceiling = world.boundaries.get("ceiling")
+    bottom = max(solid.bottom, floor.at) if floor else solid.bottom
+    top = min(solid.top, ceiling.at) if ceiling else solid.top
+    if (bottom, top) == (solid.bottom, solid.top):
+        return solid
+    layers = []
+    layer_top = solid.top
+    for fit, depth in solid.layers:
+        kept = min(layer_top, top) - max(layer_top - depth, bottom)
+        if kept > 0:
+            layers.append((fit, kept))
+        layer_top -= depth
+    return solid._replace(bottom=bottom, top=top, layers=tuple(layers))
+
+
+def _level_slabs(world: World, frame: Frame) -> list[Prism]:
+    """Return the boxes that have layers, with their real bottoms and tops. One narrower than `WELD` is left out."""
+    in_room = [_within_room(solid, world) for solid in world.solids if solid.layers]
+    solids = [solid for solid in in_room if solid.layers]
+    materials = {layers: _material_of(layers, frame, world.carrier) for layers in {solid.layers for solid in solids}}
+    slabs = []
+    for name, corners, bottom, top, _, layers in solids:
+        spots = [frame.spot(*corner) for corner in corners]
+        if min(itertools.starmap(math.dist, sides_of(spots))) > WELD:
+            slabs.append(prism_of(name, spots, frame.height(bottom), frame.height(top), materials[layers]))
+    return slabs
+
+
+def _stays_prism(slab: Prism) -> bool:
+    """Return whether a level slab is opaque and thick. It must have one layer, as a prism has one on all its faces."""
+    return not slab.material.transmits and slab.material.thickness >= THICK and len(slab.material.layers) == 1
+
+
+def _joined_with_slabs(
+    slabs: Sequence[Prism], sides_of_room: Sequence[Prism], walls: Sequence[Sheet | Prism], boxes: Sequence[Prism]
+) -> tuple[list[LevelSheet], list[Sheet | Prism]]:
+    """Return the level sheets and the upright bodies of a world, with the joints between them closed."""
+    thin_slabs = []
+    if slabs:
+        refuse_overlaps(slabs)
+        slabs = welded_to_walls(slabs, walls)
+        boxes = [*boxes, *filter(_stays_prism, slabs)]
+        for slab in itertools.filterfalse(_stays_prism, slabs):
+            thin_slabs.append(slab._replace(material=slab.material._replace(is_level=True)))
+        walls, boxes = extended_to_slabs(walls, boxes, thin_slabs)
+    boxes = aligned_boxes(boxes, walls)
+    # Where two faces overlap, a prism's counts before a sheet's. Among each kind, the first one here counts.
+    upright = [*sides_of_room, *walls, *boxes, *links_to_boxes(walls, boxes)]
+    level_sheets, risers = level_sheets_of(thin_slabs, upright)
+    return level_sheets, [*upright, *risers]
+
+
 def _thin_and_thick(solids: Sequence[Solid], frame: Frame) -> tuple[list[Slab], list[Prism]]:
     """Return the boxes that are thinner than `THICK` as walls, still in metres, and the others as prisms."""
     slabs = []
     prisms = []
-    for name, corners, bottom, top, fit in solids:
+    for name, corners, bottom, top, fit, _ in solids:
         a, b, c, d = corners
         if math.dist(b, c) < math.dist(a, b):
             a, b, c, d = b, c, d, a  # now the side from a to b is a short one
@@ -201,20 +264,16 @@ def bodies_of(world: World, frame: Frame, far: float) -> Bodies:
     """Return all the bodies of a world in a frame, with their joints closed, and cut off at the floor and the ceiling.
 
     `far` is a distance in wavelengths that is well beyond everything that has an end. Raise `InvalidSceneError` if two
-    unlike walls are in one place.
+    unlike walls or level slabs are in one place.
     """
     room = list(_room(world, frame, far))
     horizontals = {body.name: body for body in room if isinstance(body, Horizontal)}
     blockers = list(_blockers(world, frame, far))
-    thin_boxes, boxes = _thin_and_thick(world.solids, frame)
+    thin_boxes, boxes = _thin_and_thick([solid for solid in world.solids if not solid.layers], frame)
     walls = _walls([*world.slabs, *thin_boxes], frame, world.carrier)
-    boxes = aligned_boxes(boxes, walls)
-    # Where two faces overlap, a prism's counts before a sheet's. Among each kind, the first one here counts.
-    upright: list[Sheet | Prism] = [
-        *(body for body in room if isinstance(body, Prism)),
-        *walls,
-        *boxes,
-        *links_to_boxes(walls, boxes),
+    sides_of_room = [body for body in room if isinstance(body, Prism)]
+    level_sheets, upright = _joined_with_slabs(_level_slabs(world, frame), sides_of_room, walls, boxes)
+    upright += [
         *merged([body for body in blockers if isinstance(body, Sheet)]),
         *_plates(world, frame),
         *(body for body in blockers if isinstance(body, Prism)),
@@ -233,7 +292,7 @@ def bodies_of(world: World, frame: Frame, far: float) -> Bodies:
             bodies.prisms.append(body._replace(bottom=bottom, top=top))
         elif math.dist(body.start, body.end) > SNAP:
             bodies.sheets.append(body._replace(bottom=bottom, top=top))
-    return bodies
+    return bodies._replace(level_sheets=[each for each in level_sheets if lowest + SNAP < each.height < highest - SNAP])
 
 
 def world_with(bodies: Bodies, world: World, frame: Frame) -> World:
@@ -261,6 +320,11 @@ def world_with(bodies: Bodies, world: World, frame: Frame) -> World:
         if not prism.name.startswith("room."):
             fit, _ = prism.material.layers[0]
             solids.append(Solid(prism.name, in_metres(*prism.corners), height(prism.bottom), height(prism.top), fit))
+    for name, corners, middle, material in bodies.level_sheets:
+        layers = tuple((fit, depth * wavelength) for fit, depth in material.layers)
+        bottom = height(middle - material.thickness / 2)
+        top = height(middle + material.thickness / 2)
+        solids.append(Solid(name, in_metres(*corners), bottom, top, layers[0][0], layers))
     return world._replace(slabs=tuple(slabs), solids=tuple(solids))
 
 

@@ -6,7 +6,8 @@ neighbouring faces is either open or solid.
 
 Upright edges can only lie at the corners of the outline, and horizontal ones along its segments. At each such place, we
 collect the faces that may start there, and test which sectors between them are solid. A line at which no ray of
-geometrical optics ends does not diffract, and is left out. Lengths are in wavelengths, and angles are in radians.
+geometrical optics ends does not diffract, and is left out. A level sheet is a wedge face of the horizontal edges at its
+height: along its rim, and where a wall or a box ends on it. Lengths are in wavelengths, and angles are in radians.
 """
 
 import itertools
@@ -14,12 +15,12 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from airysweep.pipeline.physics.sites.world import Point
+from airysweep.pipeline.physics.sites.world import Point, Spot
 
 from ..fields.coefficients import FaceMaterial
-from .bodies import Bodies, Prism
+from .bodies import Bodies, LevelSheet, Prism
 from .outline import Face, PlanOutline
-from .plane_geometry import SNAP
+from .plane_geometry import SNAP, advanced, bounds_of, is_inside, overlapping
 
 SAME_ANGLE = 1e-6  # angles that differ by less are equal
 _STEPS_PER_TURN = round(math.tau / SAME_ANGLE)
@@ -190,11 +191,55 @@ def _upright_edges(outline: PlanOutline, index: int) -> Iterator[Edge]:
             yield Edge(faces[0].name, frame, low, high, wedge_faces, index, ())
 
 
-def _horizontal_edges(outline: PlanOutline, index: int, lowest: float, highest: float) -> Iterator[Edge]:
-    """Yield the edges along the segment with this index, where its faces end between the heights given."""
+def _middle_of(outline: PlanOutline, index: int) -> Spot:
+    """Return the point of the plan that lies halfway along the segment with this index."""
+    segment = outline.segments[index]
+    return outline.lines.point(segment.line, (segment.low + segment.high) / 2)
+
+
+def _sheets_by_segment(outline: PlanOutline, sheets: Sequence[LevelSheet]) -> list[list[LevelSheet]]:
+    """Return for each segment of the outline those level sheets that lie near its middle."""
+    if not sheets:
+        return [[] for _ in outline.segments]
+    middles = bounds_of([[_middle_of(outline, index)] for index in range(len(outline.segments))], 2 * _TEST_DISTANCE)
+    near_sheets = overlapping(middles, bounds_of([sheet.corners for sheet in sheets]))
+    return [[sheets[index] for index in near] for near in near_sheets]
+
+
+def _level_faces(spot: Spot, normal: Spot, sheets: Sequence[LevelSheet]) -> list[WedgeFace]:
+    """Return the wedge faces that these level sheets have at a point of a horizontal edge, which lies at their height.
+
+    The angle about the edge is 0 straight up, and pi / 2 along `normal`. Where sheets overlap, the first counts.
+    """
+    faces = []
+    for sheet in sheets:
+        upper = sheet.material
+        lower = upper.from_behind()
+        if is_inside(sheet.corners, advanced(spot, normal, _TEST_DISTANCE)):
+            faces.append(WedgeFace(math.pi / 2, lower, upper))
+        if is_inside(sheet.corners, advanced(spot, normal, -_TEST_DISTANCE)):
+            faces.append(WedgeFace(3 * math.pi / 2, upper, lower))
+    return _one_for_each_angle(faces)
+
+
+def _lined(face: WedgeFace, level_faces: Sequence[WedgeFace]) -> WedgeFace:
+    """Return a face with the material of the level sheet that lies on it, as a floor lies under a cabinet's bottom."""
+    for level in level_faces:
+        if abs(level.angle - face.angle) < SAME_ANGLE:
+            return WedgeFace(face.angle, level.ahead if face.ahead else None, level.behind if face.behind else None)
+    return face
+
+
+def _horizontal_edges(
+    outline: PlanOutline, index: int, lowest: float, highest: float, level_sheets: Sequence[LevelSheet]
+) -> Iterator[Edge]:
+    """Yield the edges along the segment with this index, where its faces end between the heights given.
+
+    `level_sheets` are those that lie near the middle of the segment.
+    """
     segment = outline.segments[index]
     nx, nz, offset = outline.lines.equations[segment.line]
-    x, z = outline.lines.point(segment.line, (segment.low + segment.high) / 2)
+    x, z = _middle_of(outline, index)
     for y in _heights(segment.faces):
         if not lowest + SNAP < y < highest - SNAP:
             continue
@@ -203,9 +248,14 @@ def _horizontal_edges(outline: PlanOutline, index: int, lowest: float, highest: 
         below = [face for face in segment.faces if face.bottom < y - 2 * SNAP < face.top]
         candidates = [WedgeFace(0.0, face.left, face.right) for face in above]
         candidates += [WedgeFace(math.pi, face.right, face.left) for face in below]
+        at_height = [sheet for sheet in level_sheets if abs(sheet.height - y) <= SNAP]
+        level_faces = _level_faces((x, z), (nx, nz), at_height)
+        candidates += level_faces
         # The top or the bottom of a prism may start here too. It is found as the border of a solid sector.
         candidates += [WedgeFace(quarter * math.pi / 2, None, None) for quarter in range(4)]
         wedge_faces = _exposed_faces((x, y, z), frame, candidates, segment.prisms)
+        if level_faces:
+            wedge_faces = tuple(_lined(face, level_faces) for face in wedge_faces)
         if _diffracts(wedge_faces):
             name = next(face.name for face in segment.faces if min(abs(face.bottom - y), abs(face.top - y)) <= SNAP)
             yield Edge(name, frame, segment.low, segment.high, wedge_faces, -1, (index,))
@@ -228,8 +278,8 @@ def edges_of(bodies: Bodies, outline: PlanOutline) -> list[Edge]:
         if math.hypot(*corner.spot) < bodies.far / 2:  # a further corner only cuts off an endless body
             pieces += _upright_edges(outline, index)
     lowest, highest = bodies.height_range
-    for index in range(len(outline.segments)):
-        pieces += _horizontal_edges(outline, index, lowest, highest)
+    for index, level_sheets in enumerate(_sheets_by_segment(outline, bodies.level_sheets)):
+        pieces += _horizontal_edges(outline, index, lowest, highest, level_sheets)
 
     # The pieces of each line come in order, so each can only continue the latest edge on its line.
     edges: list[Edge] = []

@@ -37,6 +37,7 @@ from .plane_geometry import (
     bounds_of,
     crossing,
     direction_of,
+    is_inside,
     nearest_on,
     nearest_points,
     overlapping,
@@ -124,7 +125,7 @@ def _corners(wall: Sheet) -> tuple[Spot, ...]:
     return tuple(beside(spot, along, left) for spot, left in places)
 
 
-def _gap(one: Sequence[Side], two: Sequence[Side]) -> float:
+def gap_between(one: Sequence[Side], two: Sequence[Side]) -> float:
     """Return the least distance between two outlines."""
     return min(math.dist(*nearest_points(a, b)) for a, b in itertools.product(one, two))
 
@@ -199,8 +200,8 @@ def _welded_end(wall: Sheet, end: Spot, others: Sequence[Sheet]) -> Spot:
         their_half = other.material.thickness / 2 + WELD
         length = math.dist(other.start, other.end)
         along, across = along_and_across(other.start, other.end, end)
-        is_inside = abs(across) <= their_half and -own_half <= along <= length + own_half
-        if not is_inside or (_is_solid(wall) and _is_solid(other)):
+        lies_in_it = abs(across) <= their_half and -own_half <= along <= length + own_half
+        if not lies_in_it or (_is_solid(wall) and _is_solid(other)):
             continue
         met = crossing(wall.start, wall.end, other.start, other.end)
         reach = min(_LONGEST_EXTENSION * (own_half + their_half), math.dist(wall.start, wall.end) / 2)
@@ -245,12 +246,12 @@ def _as_rays_meet_it(wall: Sheet) -> list[Side]:
 
 def _are_meant_to_touch(a: Sheet, b: Sheet) -> bool:
     """Return whether two real walls touch, or form a corner whose ends are less than their thickness apart."""
-    if _gap([(a.start, a.end)], [(b.start, b.end)]) > a.material.thickness + b.material.thickness + WELD:
+    if gap_between([(a.start, a.end)], [(b.start, b.end)]) > a.material.thickness + b.material.thickness + WELD:
         return False
     ends_apart = min(itertools.starmap(math.dist, itertools.product((a.start, a.end), (b.start, b.end))))
     if ends_apart < min(a.material.thickness, b.material.thickness) and _sine_between(a, b) > _CORNER_SINE:
         return True
-    return _gap(sides_of(_corners(a)), sides_of(_corners(b))) <= WELD
+    return gap_between(sides_of(_corners(a)), sides_of(_corners(b))) <= WELD
 
 
 def _lighter(a: Sheet, b: Sheet) -> Sheet:
@@ -276,12 +277,12 @@ def _upright_bridges(a: Sheet, b: Sheet, unwelded: tuple[Sheet, Sheet]) -> Itera
 
     `unwelded` has the same two walls before their ends were welded, which may have moved them apart.
     """
-    if _gap([(a.start, a.end)], [(b.start, b.end)]) <= SNAP:
+    if gap_between([(a.start, a.end)], [(b.start, b.end)]) <= SNAP:
         return
     light = _lighter(a, b)
     if light.material.transmits and _run_side_by_side(a, b):
         return  # these are two layers, and a ray crosses one after the other
-    if _are_meant_to_touch(*unwelded) and _gap(_as_rays_meet_it(a), _as_rays_meet_it(b)) > SNAP:
+    if _are_meant_to_touch(*unwelded) and gap_between(_as_rays_meet_it(a), _as_rays_meet_it(b)) > SNAP:
         yield _bridge(a, b, light)
 
 
@@ -379,21 +380,21 @@ def aligned_boxes(boxes: Sequence[Prism], walls: Sequence[Sheet | Prism]) -> lis
     return aligned
 
 
-def _is_inside(box: Prism, spot: Spot) -> bool:
-    """Return whether a point of the plan lies inside the outline of a box, or on it."""
-    return all(along_and_across(*side, spot)[1] > -SNAP for side in sides_of(box.corners))
-
-
 def _link_to_box(wall: Sheet, end: Spot, other_end: Spot, box: Prism) -> Iterator[Sheet]:
     """Yield the sheet that closes the gap between an end of a thin wall and a box that the real wall touches."""
     along = direction_of(other_end, end)
     half = wall.material.thickness / 2
     cap = beside(end, along, -half), beside(end, along, half)  # the end face of the real wall
     outline = sides_of(box.corners)
-    if _is_inside(box, end) or _gap([cap], outline) > WELD or _gap([(end, other_end)], outline) <= SNAP:
+    if (
+        is_inside(box.corners, end)
+        or gap_between([cap], outline) > WELD
+        or gap_between([(end, other_end)], outline) <= SNAP
+    ):
         return
     target = advanced(end, along, 2 * WELD)
-    if not _is_inside(box, target):  # it lies beside the box, so the link goes to the nearest face and a little further
+    if not is_inside(box.corners, target):
+        # It lies beside the box, so the link goes to the nearest face and a little further.
         nearest = min((nearest_on(*side, end) for side in outline), key=lambda spot: math.dist(spot, end))
         inward = direction_of(nearest, tuple(np.mean(box.corners, axis=0).tolist()))
         target = advanced(nearest, inward, 2 * WELD)

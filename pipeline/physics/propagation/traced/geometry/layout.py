@@ -70,10 +70,11 @@ class _FaceRow(NamedTuple):
     back: int
     borders: Sequence[_Border]
     corners: Sequence[Point]  # four, or none for the floor and the ceiling
+    is_crossed: bool = True  # whether a ray that passes it must take note; the mirrors of a level sheet only reflect
 
 
 class _HorizontalFace(NamedTuple):
-    """A horizontal face is the floor, the ceiling, or the top or the bottom of a prism."""
+    """A horizontal face is the floor, the ceiling, or the top or the bottom of a prism or a level sheet."""
 
     name: str
     height: float
@@ -177,7 +178,9 @@ class WorldTables:
         is_sheet = front is not None and back is not None
 
         def row_of(side: FaceMaterial | None) -> int:
-            return -1 if side is None else self._materials.setdefault(_Material(side, is_sheet), len(self._materials))
+            if side is None:
+                return -1
+            return self._materials.setdefault(_Material(side, is_sheet or side.is_level), len(self._materials))
 
         return row_of(front), row_of(back)
 
@@ -187,7 +190,7 @@ class WorldTables:
 
     def _upright_face_rows(self, outline: PlanOutline) -> Iterator[_FaceRow]:
         """Yield the upright faces. Each line of the outline becomes the plane with the same number."""
-        for name, line, low, high, bottom, top, left, right in outline.faces:
+        for name, line, low, high, bottom, top, left, right in (face for face in outline.faces if not face.is_rim):
             nx, nz, _ = outline.lines.equations[line]
             x0, z0 = outline.lines.point(line, low)
             x1, z1 = outline.lines.point(line, high)
@@ -196,7 +199,11 @@ class WorldTables:
             yield _FaceRow(name, line, *self._material_rows(left, right), borders, corners)
 
     def _horizontal_face_rows(self, first_plane: int) -> Iterator[_FaceRow]:
-        """Yield the horizontal faces, and number their planes from `first_plane` on."""
+        """Yield the horizontal faces, and number their planes from `first_plane` on.
+
+        A horizontal plane reflects on one side only. So a level sheet has a mirror on each of two planes, and a third
+        face that rays cross. That one comes last on its plane, so that no reflection is taken from it.
+        """
         for name, height, facing, material, spots in _horizontal_faces(self.bodies):
             key = _plane_key(height, facing)
             if key not in self._horizontal_planes:
@@ -204,7 +211,13 @@ class WorldTables:
                 self._horizontal_equations.append((0.0, facing, 0.0, facing * height))
             front, back = self._material_rows(material, None)
             corners = [(x, height, z) for x, z in spots]
-            yield _FaceRow(name, self._horizontal_planes[key], front, back, _borders_round(spots), corners)
+            plane = self._horizontal_planes[key]
+            yield _FaceRow(name, plane, front, back, _borders_round(spots), corners, is_crossed=not material.is_level)
+        for name, spots, height, material in self.bodies.level_sheets:
+            front, back = self._material_rows(material, material.from_behind())
+            corners = [(x, height, z) for x, z in spots]
+            plane = self._horizontal_planes[_plane_key(height, 1)]
+            yield _FaceRow(name, plane, front, back, _borders_round(spots), corners)
 
     def _add_faces(self, faces: Sequence[_FaceRow]) -> None:
         """Make the tables of the faces, which are sorted by plane."""
@@ -230,18 +243,19 @@ class WorldTables:
             self._plane_bits[plane] = bit
             if any(sides[material].reflects for material in materials):
                 _, facing, _, offset = equation
-                mirrors.append(HorizontalMirror(plane, facing, facing * offset, bit))
+                has_sheet = any(sides[material].is_level for material in materials)
+                mirrors.append(HorizontalMirror(plane, facing, facing * offset, bit, has_sheet))
         self._planes = np.array(rows, PLANE)
         self._bounces, self._bounce_planes = bounce_tables(mirrors)
 
     def _add_face_tree(self, faces: Sequence[_FaceRow]) -> None:
-        """Make `Space.tree`, which leaves out the endless faces."""
-        has_corners = np.array([bool(face.corners) for face in faces], bool)
+        """Make `Space.tree`, which leaves out the endless faces and those that only reflect."""
+        is_in_tree = np.array([bool(face.corners) and face.is_crossed for face in faces], bool)
         unused = [(0.0, 0.0, 0.0)] * 4
         boxes = bounds_of(np.reshape([face.corners or unused for face in faces], (-1, 4, 3)))
         planes = self._planes[self._faces["plane"]]
         values = np.column_stack([planes["nx"], planes["ny"], planes["nz"], planes["offset"], boxes.reshape(-1, 6)])
-        self._face_tree = tree_of(boxes, values, has_corners)
+        self._face_tree = tree_of(boxes, values, is_in_tree)
 
     def _segment_gain_rows(self, faces: Sequence[Face], is_low: bool) -> tuple[int, int, int]:
         """Return the fields `front`, `back` and `through` of the segment that has these faces."""
@@ -341,7 +355,7 @@ class WorldTables:
         horizontal = set(self._horizontal_planes.values())
         prism_faces = defaultdict(list)
         for face in faces:
-            if face.plane in horizontal and face.corners:
+            if face.plane in horizontal and face.corners and face.back < 0:  # A face with two sides is only crossed.
                 prism_faces[face.plane].append(face.corners)
         by_plane = _covered_shares(prism_faces)
         if prism_faces and self.bodies.floor:
@@ -419,10 +433,16 @@ def _plane_key(height: float, facing: int) -> tuple[int, int]:
 
 
 def _horizontal_faces(bodies: Bodies) -> Iterator[_HorizontalFace]:
-    """Yield the floor, the ceiling, and then those tops and bottoms of prisms that lie between the two."""
+    """Yield the floor and the ceiling, both sides of each level sheet, and then the tops and bottoms of prisms.
+
+    Only those between the floor and the ceiling count. A sheet comes first, as it hides a prism that stands on it.
+    """
     for body, facing in ((bodies.floor, 1), (bodies.ceiling, -1)):
         if body:
             yield _HorizontalFace(body.name, body.height, facing, body.material, ())
+    for name, corners, height, material in bodies.level_sheets:
+        yield _HorizontalFace(name, height, 1, material, corners)
+        yield _HorizontalFace(name, height, -1, material.from_behind(), corners)
     lowest, highest = bodies.height_range
     for prism in bodies.prisms:
         for height, facing in ((prism.top, 1), (prism.bottom, -1)):

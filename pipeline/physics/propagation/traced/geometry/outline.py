@@ -2,8 +2,10 @@
 
 A *sheet* is a wall with no depth for a ray, and a *prism* is an opaque, upright solid.
 Each sheet, and each side of a prism, is an upright face on some line of the plan. A corner is a point at which faces
-end or cross. The corners cut the lines into segments, so two segments meet only at a corner. Lengths are in
-wavelengths.
+end or cross. The corners cut the lines into segments, so two segments meet only at a corner.
+
+Each side of a level sheet is a *rim*: a face with no height and no material. No ray meets it, but it gives the search
+the segments along which the sheet's edges run. Lengths are in wavelengths.
 """
 
 import itertools
@@ -16,10 +18,11 @@ from airysweep.pipeline.arrays import Reals
 from airysweep.pipeline.physics.sites.world import Spot
 
 from ..fields.coefficients import FaceMaterial
-from .bodies import Bodies, Prism, Sheet
+from .bodies import Bodies, LevelSheet, Prism
 from .plane_geometry import SNAP, Lines, Side, bounds_of, crossing, overlapping, sides_of
 
 _NEAR = 0.1  # a prism is near a corner if its bounding box is nearer than this; edges.py tests points well within it
+_SEAM_DIGITS = 4  # two tiles share a side if its ends agree to so many decimals, which is about `SNAP`
 
 
 class Face(NamedTuple):
@@ -33,6 +36,11 @@ class Face(NamedTuple):
     top: float
     left: FaceMaterial | None  # on the side to which the line's normal points
     right: FaceMaterial | None
+
+    @property
+    def is_rim(self) -> bool:
+        """It is the rim of a level sheet if it has no material on either side."""
+        return self.left is None and self.right is None
 
 
 class PlanCorner(NamedTuple):
@@ -66,14 +74,30 @@ class PlanOutline(NamedTuple):
 class _BodySide(NamedTuple):
     """This record holds a face before its line is known. Left and right are as seen from the first of its ends."""
 
-    body: Prism | Sheet
+    name: str
     ends: Side
+    bottom: float
+    top: float
     left: FaceMaterial | None
     right: FaceMaterial | None
 
 
+def _rims(sheets: Sequence[LevelSheet]) -> Iterator[_BodySide]:
+    """Yield the sides of the level sheets, except those that two like tiles share. Such a seam only costs time."""
+
+    def key(sheet: LevelSheet, start: Spot, end: Spot) -> tuple[object, ...]:
+        return sheet.height, sheet.material, *(round(coordinate, _SEAM_DIGITS) for coordinate in (*start, *end))
+
+    sides = [(sheet, start, end) for sheet in sheets for start, end in sides_of(sheet.corners)]
+    keys = set(itertools.starmap(key, sides))
+    for sheet, start, end in sides:
+        is_seam = key(sheet, end, start) in keys  # The next tile has the same side, but runs along it the other way.
+        if not is_seam and math.dist(start, end) > SNAP:
+            yield _BodySide(sheet.name, (start, end), sheet.height, sheet.height, None, None)
+
+
 def _body_sides(bodies: Bodies) -> Iterator[_BodySide]:
-    """Yield the sides of all prisms, and then the sheets, each with the material that a wave meets on either side.
+    """Yield the sides of all prisms, the sheets and the rims, each with the material that a wave meets on either side.
 
     A prism's corners run so that its inside is on the left. A material lists its layers from a wall's left side.
     """
@@ -83,9 +107,11 @@ def _body_sides(bodies: Bodies) -> Iterator[_BodySide]:
             # Its two ends keep the order of its left side. Every other prism has one layer, so this changes nothing.
             outside = prism.material.from_behind() if index == 0 else prism.material
             if math.dist(*ends) > SNAP:
-                yield _BodySide(prism, ends, None, outside)
+                yield _BodySide(prism.name, ends, prism.bottom, prism.top, None, outside)
     for sheet in bodies.sheets:
-        yield _BodySide(sheet, (sheet.start, sheet.end), sheet.material, sheet.material.from_behind())
+        ends = sheet.start, sheet.end
+        yield _BodySide(sheet.name, ends, sheet.bottom, sheet.top, sheet.material, sheet.material.from_behind())
+    yield from _rims(bodies.level_sheets)
 
 
 def _faces(bodies: Bodies) -> tuple[Lines, list[Face]]:
@@ -93,13 +119,13 @@ def _faces(bodies: Bodies) -> tuple[Lines, list[Face]]:
     sides = list(_body_sides(bodies))
     lines = Lines([side.ends for side in sides])
     faces = []
-    for (body, (start, end), left, right), line in zip(sides, lines.of_segment, strict=True):
+    for (name, (start, end), bottom, top, left, right), line in zip(sides, lines.of_segment, strict=True):
         at_start = lines.along(line, start)
         at_end = lines.along(line, end)
         if at_start < at_end:
-            faces.append(Face(body.name, line, at_start, at_end, body.bottom, body.top, left, right))
+            faces.append(Face(name, line, at_start, at_end, bottom, top, left, right))
         else:
-            faces.append(Face(body.name, line, at_end, at_start, body.bottom, body.top, right, left))
+            faces.append(Face(name, line, at_end, at_start, bottom, top, right, left))
     return lines, faces
 
 

@@ -115,6 +115,11 @@ def along_and_across(start: Spot, end: Spot, spot: Spot) -> tuple[float, float]:
     return x * dx + z * dz, z * dx - x * dz
 
 
+def is_inside(corners: Sequence[Spot], spot: Spot) -> bool:
+    """Return whether a point lies inside the convex outline with these anticlockwise corners, or on it."""
+    return all(along_and_across(*side, spot)[1] > -SNAP for side in sides_of(corners))
+
+
 def nearest_on(start: Spot, end: Spot, spot: Spot, inset: float = 0.0) -> Spot:
     """Return the point of a segment that is nearest to `spot`, and at least `inset` from both ends if it can be."""
     length = math.dist(start, end)

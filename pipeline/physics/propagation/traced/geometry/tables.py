@@ -81,8 +81,8 @@ class Space(NamedTuple):
     faces: Records  # `FACE`, sorted by plane; where two overlap, the first counts
     # (faces, 4, 4): a point of a face's plane lies on the face if border . (x, y, z, 1) >= 0 for all four borders.
     borders: Reals
-    # This tree holds all faces but the floor and the ceiling. Its ten values are the plane's nx, ny, nz and offset, the
-    # lowest x, y and z of the face, and its highest x, y and z.
+    # This tree holds all faces but the floor, the ceiling and the two mirrors of each level sheet. Its ten values are
+    # the plane's nx, ny, nz and offset, the lowest x, y and z of the face, and its highest x, y and z.
     tree: Tree
     edges: Records  # `EDGE`
     # (4 * edges, 3): the rows from 4 * edge on hold the edge's origin, its unit direction e, and the unit vectors u and
@@ -117,7 +117,7 @@ class TopView(NamedTuple):
     gains: Reals
     boundaries: Records  # `BOUNDARY`
     is_soft: Indices  # (edges,): 1 if the field of a grazing wave vanishes on all its faces, as on a soft boundary
-    # (planes,): one bit for each plane that holds tops or bottoms of prisms, and 0 for all other planes. A beam
+    # (planes,): one bit for each plane with tops or bottoms of prisms or level sheets, and 0 for all others. A beam
     # collects the bits of the objects that it passes, and only those planes are tried for its bounces.
     plane_bits: Indices
     chances: Reals  # for each row of `gains`, the chance that its reflection exists; see `weighted_by_chance`
