@@ -183,6 +183,12 @@ class FloorMap:
             style.update(ms=4, mew=0.6)
             self.legend_entries.append(Line2D([], [], ls="", label=label, **style))
 
+    def add_named_points(self, marks: Sequence[Mark], label: str, colour: str, marker: str) -> None:
+        """Draw a hollow marker at each mark, with the mark's name beside it in the same colour."""
+        x, z = positions_of(marks).T
+        self.add_points(x, z, label, marker=marker, ms=6, mfc="none", mec=colour, mew=1.0)
+        self._names += [(mark, {"color": colour, "weight": "bold"}) for mark in marks]
+
     def add_sites(self, names: Sequence[str], scenes: Sequence[Scene]) -> None:
         """Draw the arrays and surfaces of each site, which is given by its name and one of its scenes.
 

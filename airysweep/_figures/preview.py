@@ -1,7 +1,9 @@
 """The geometry of a sweep, drawn before anything is computed."""
 
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -17,12 +19,27 @@ from ..scenes.model.validity import invalid_reasons
 from ..store.description import stored_scene
 from ..store.plan import plan_store
 from .appearance import Appearance
-from .floor_map import Background, FloorMap, antenna_spots, cut_height, desk_marks, positions_of, scenes_at, user_marks
+from .floor_map import (
+    Background,
+    FloorMap,
+    Mark,
+    antenna_spots,
+    cut_height,
+    desk_marks,
+    positions_of,
+    scenes_at,
+    user_marks,
+)
 from .style import length_unit, literal
+
+if TYPE_CHECKING:
+    from ..scenes.plans.imported import Finding, Imported
 
 _MOST_SITES = 60
 _MOST_CELLS = 20_000  # A larger map shows an even sample of its cells.
 _WARNING_COLOUR = "#E0115F"
+_SEALED_COLOUR = "#D55E00"
+_DOOR_COLOUR = "#009E73"
 
 
 def _chosen_rows(columns: Columns, scene: str | None, where: str | None) -> Indices:
@@ -56,6 +73,20 @@ def _add_places(floor: FloorMap, sweep: Definition, places: Places) -> list[str]
     return [counted(count, noun) for noun, count in counts.items() if count]
 
 
+def _marks_of(findings: Sequence["Finding"]) -> list[Mark]:
+    """Return a mark for each place that the report of a plan names, with the label that it has there."""
+    return [Mark(each.position.real, each.position.imag, each.label) for each in findings]
+
+
+def _add_checks(floor: FloorMap, plan: "Imported") -> None:
+    """Draw the lines of a plan's drawing and its doors, and mark the places that its report names."""
+    floor.add_lines(plan.drawn, "the drawing", color="black", lw=0.25, zorder=3.5)
+    floor.add_lines(plan.doorways, "door", color=_DOOR_COLOUR, lw=1.2, zorder=3.55)
+    floor.add_lines(plan.left_out, "left out", color=_WARNING_COLOUR, lw=0.9, zorder=3.6)
+    floor.add_named_points(_marks_of(plan.largest_omissions), "largest left out", _WARNING_COLOUR, "o")
+    floor.add_named_points(_marks_of(plan.sealed_rooms), "no way in", _SEALED_COLOUR, "D")
+
+
 def draw_preview(
     figure: Figure,
     sweep: Definition,
@@ -83,13 +114,15 @@ def draw_preview(
     points = np.r_[antenna_spots(site_scenes), positions_of(fixed_users)]
     if places:
         points = np.r_[points, np.c_[places.x, places.z]]
+    plan = sweep.plans.get(str(first_scene.floor_plan.file)) if first_scene.floor_plan else None
+    if plan:  # What was left out may lie beyond the walls.
+        points = np.r_[points, positions_of(_marks_of(plan.largest_omissions))]
     floor = FloorMap(figure, first_scene, points, length_unit(columns), look)
     if background:
         floor.add_background(background)
     floor.add_walls(cut_height(first_scene, places.user if places else 0))
-    if first_scene.floor_plan and (plan := sweep.plans.get(str(first_scene.floor_plan.file))):
-        floor.add_lines(plan.drawn, "the drawing", color="black", lw=0.25, zorder=3.5)
-        floor.add_lines(plan.left_out, "left out", color=_WARNING_COLOUR, lw=0.9, zorder=3.6)
+    if plan:
+        _add_checks(floor, plan)
     floor.add_sites(sites.names[:_MOST_SITES], site_scenes)
     floor.add_desks(fixed_users, "user")
 

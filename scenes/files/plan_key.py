@@ -30,7 +30,7 @@ from ..units import LENGTH, Amount, normalise
 from .text import read_bytes
 
 if TYPE_CHECKING:
-    from ..plans.reading import Imported
+    from ..plans.imported import Imported
 
 _OUTDOORS = 1.0  # [m]; a user or an array that is further than this outside the outer walls gets a warning
 _DIGITS = 9  # A layer's lengths [m] are rounded to so many decimals, so that the hash does not depend on their unit.
@@ -79,6 +79,16 @@ def _needing_no_thickness(scenes: Draft, where: Mask) -> frozenset[str]:
     """Return the materials whose walls need no thickness in these scenes: metal, and those that have layers."""
     layered = (entry for entry in scenes.entries("materials") if (scenes.has(f"{entry}.layers") & where).any())
     return frozenset([METAL, *(entry.removeprefix("materials.") for entry in layered)])
+
+
+def _layered_thicknesses(scenes: Draft, where: Mask) -> dict[str, list[float]]:
+    """Return, for each material that has layers, the distinct thicknesses [m] that it has in these scenes."""
+    thicknesses = {}
+    for entry in scenes.entries("materials"):
+        layers = scenes.entries(f"{entry}.layers")
+        total = sum((np.nan_to_num(scenes[f"{layer}.thickness"]) for layer in layers), np.zeros(len(where)))
+        thicknesses[entry.removeprefix("materials.")] = np.unique(total[where & (total > 0)]).tolist()
+    return thicknesses
 
 
 @functools.lru_cache(maxsize=4)  # So a loop that calls `evaluate` reads a drawing only once.
@@ -146,6 +156,31 @@ def _outdoor_warnings(scenes: Draft, where: Mask, plan: "Imported") -> Iterator[
                 f"{place.source}, line {place.line}, puts {owner} {distances[first]:,.1f} m outside the outer "
                 "walls; check the position and its unit"
             )
+
+
+def _crop_warnings(scenes: Draft, where: Mask) -> Iterator[str]:
+    """Yield a warning for the array, and for each user, that some of these scenes put outside the crop."""
+    for owner in ("array", *scenes.entries("users")):
+        for axis in ("x", "z"):
+            position = scenes[f"{owner}.{axis}"]
+            is_below = position < scenes[f"floor_plan.crop.{axis}.low"]
+            is_above = position > scenes[f"floor_plan.crop.{axis}.high"]
+            position, is_outside = np.broadcast_arrays(position, where & (is_below | is_above))
+            if is_outside.any():
+                yield (
+                    f"{owner}, at {axis} = {position[is_outside][0]:g} m, is outside floor_plan.crop, where the walls "
+                    "are left out; a crop does not move the plan"
+                )
+                break
+
+
+def _scene_warnings(scenes: Draft, where: Mask, plan: "Imported") -> Iterator[str]:
+    """Yield the warnings that depend both on a plan and on the other fields of the scenes that have it."""
+    from ..plans.cautions import layered_cautions
+
+    yield from layered_cautions(plan.pieces, _layered_thicknesses(scenes, where))
+    yield from _crop_warnings(scenes, where)
+    yield from _outdoor_warnings(scenes, where, plan)
 
 
 class PlanReader:
@@ -228,7 +263,7 @@ class PlanReader:
 
         # Another part of the sweep may have read the same plan. Keep its warnings too, but each only once.
         earlier_warnings = self.imported.get(asset, plan).warnings
-        warnings = dict.fromkeys([*earlier_warnings, *plan.warnings, *_outdoor_warnings(scenes, where, plan)])
+        warnings = dict.fromkeys([*earlier_warnings, *plan.warnings, *_scene_warnings(scenes, where, plan)])
         self.imported[asset] = replace(plan, warnings=list(warnings))
         _fill_from_plan(scenes, plan.fields, where)
         return add_text(asset, scenes.texts)

@@ -1,15 +1,15 @@
 """This module warns about walls that were read from a plan, but are probably not what was meant."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import shapely
 
 from ..errors import counted
-from ..model.floor_plan import BOX
+from ..model.floor_plan import BOX, WALL
 from ..model.materials import METAL
 from .geometry import GAP, PlanLine, longest, total_length, tree_of
-from .imported import where
+from .imported import millimetres, where
 from .pairing import THICKEST, LayerShapes, slender_pairs
 from .pieces import Piece, Replacement
 
@@ -22,6 +22,10 @@ _HATCH_SLANT = 0.3  # the least |sin(2·angle)| between the two, which excludes 
 # A thinner wall has probably been given in the wrong unit [m].
 _THINNEST = 0.001
 _THINNEST_MASONRY = 0.01
+# A wall of a material with layers is questioned if its drawn thickness differs from theirs by both of these. Plaster
+# and wider studs stay within them.
+_LAYERS_RATIO = 2.0
+_LAYERS_DIFFERENCE = 0.1  # [m]
 
 
 def _hatching(walls: Sequence[PlanLine]) -> list[PlanLine]:
@@ -90,5 +94,32 @@ def thickness_cautions(pieces: Sequence[Piece], need_no_thickness: Collection[st
         if 0 < piece.wall_thickness < thinnest:
             too_thin[piece.layer, piece.material].append(piece.wall_thickness)
     for (layer, material), thicknesses in too_thin.items():
-        millimetres = min(thicknesses) * 1e3
-        yield f"{layer}: a wall of {material} is only {millimetres:g} mm thick; check the unit of its thickness"
+        thinnest_mm = min(thicknesses) * 1e3
+        yield f"{layer}: a wall of {material} is only {thinnest_mm:g} mm thick; check the unit of its thickness"
+
+
+def _is_far_from(drawn: float, own: Sequence[float]) -> bool:
+    """Return whether a drawn thickness [m] is far outside the range of a material's `own` ones."""
+    nearest = min(max(drawn, min(own)), max(own))
+    thinner, thicker = sorted([drawn, nearest])
+    return thicker > max(_LAYERS_RATIO * thinner, thinner + _LAYERS_DIFFERENCE) + GAP
+
+
+def layered_cautions(pieces: Sequence[Piece], thicknesses: Mapping[str, Sequence[float]]) -> Iterator[str]:
+    """Yield one warning for each layer and material whose walls are drawn far thicker or thinner than they become.
+
+    `thicknesses` has, for each material with layers, the sums of those [m] in the scenes that use the plan.
+    """
+    doubtful = defaultdict(list)
+    for piece in pieces:
+        own = thicknesses.get(piece.material)
+        is_drawn_wall = piece.kind == WALL and 0 < piece.line.width < piece.line.length  # A shorter one is a junction.
+        if own and is_drawn_wall and _is_far_from(piece.line.width, own):
+            doubtful[piece.layer, piece.material].append(piece.line)
+    for (layer, material), lines in doubtful.items():
+        yield (
+            f"{layer}: {material} is {millimetres(thicknesses[material])} thick, but "
+            f"{counted(len(lines), 'wall')} of it {'is' if len(lines) == 1 else 'are'} drawn "
+            f"{millimetres(line.width for line in lines)} thick ({where(lines)}); "
+            "choose another material by the drawn thickness, under the layer's parts"
+        )

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _SMALLEST_BUILDING = 2.5
 _USUAL_BUILDING = 25.0
 _LARGEST_BUILDING = 600.0
-_LARGEST_SHEET = 3000.0  # Several storeys may lie side by side. This holds only if the doors confirm the unit.
+_LARGEST_SHEET = 3000.0  # Several storeys may lie side by side. Its doors or a crop must then confirm the unit.
 # These describe the distance between the two faces of a wall [m].
 _THINNEST_WALL = 0.04
 _USUAL_WALL = 0.16
@@ -34,7 +34,7 @@ _WIDEST_LEAF = 1.3
 _FEWEST_DOORS = 2  # A single arc may be anything.
 _LEAF_TOLERANCE = 0.1  # A drawn leaf may lie off its arc's radius by this share of it.
 # This pattern matches the name of a layer of doors, in the AIA standard and in some languages.
-DOOR_WORDS = r"door|t(ü|ue?)r(en?)?\b|\bport[ae]s?\b|puerta|двер|门"
+DOOR_WORDS = r"(?<!in)(?<!out)door|t(ü|ue)r(en?)?\b|\btur(en)?\b|\bport[ae]s?\b|puerta|двер|门"
 
 # The unit is still unknown when the walls are measured. So distances from a line are shares of that line's length.
 _SAME_LINE = 3e-4  # A nearer line is a copy.
@@ -65,9 +65,9 @@ class PlanSize(NamedTuple):
         """Return the length of the drawing's longer side [m]."""
         return max(self.width, self.depth) * UNITS[unit]
 
-    def is_usual_size(self, unit: str) -> bool:
-        """Return whether the drawing has the extent of a building."""
-        largest = _LARGEST_SHEET if self._has_usual_doors(unit) else _LARGEST_BUILDING
+    def is_usual_size(self, unit: str, is_cropped: bool = False) -> bool:
+        """Return whether the drawing has the extent of a building. One that `is_cropped` may hold several."""
+        largest = _LARGEST_SHEET if is_cropped or self._has_usual_doors(unit) else _LARGEST_BUILDING
         return _SMALLEST_BUILDING <= self.longer_side(unit) <= largest
 
     def _has_usual_doors(self, unit: str) -> bool:
@@ -144,13 +144,18 @@ def _face_distances(starts: np.ndarray, ends: np.ndarray) -> tuple[float, float]
     return 0.0, 0.0
 
 
+def is_door_layer(name: str) -> bool:
+    """Return whether the name of a layer says that it holds doors."""
+    return bool(re.search(DOOR_WORDS, name.lower().replace("_", " ")))
+
+
 def _door_radii(name: str, layer: "DrawingLayer") -> list[float]:
     """Return the radii of a layer's arcs that are doors, unlike the round corners of furniture.
 
     Those are the arcs with a leaf, which is a line along the radius to one end. On a layer of doors, all arcs count.
     """
     arcs = layer.quarter_arcs
-    if not arcs or not layer.lines or re.search(DOOR_WORDS, name.lower().replace("_", " ")):
+    if not arcs or not layer.lines or is_door_layer(name):
         return [arc.radius for arc in arcs]
     middles = KDTree(coordinates([line.middle for line in layer.lines]))
     radii = []

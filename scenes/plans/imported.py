@@ -7,6 +7,12 @@ from typing import NamedTuple
 
 from ..model.objects import Box, Partition
 from .geometry import PlanLine, longest, total_length
+from .pieces import Piece
+
+# These are the kinds of file.
+DXF = "drawing"
+TABLE = "table"
+SIONNA = "Sionna scene"
 
 _MOST_LISTED = 4  # names in one message
 
@@ -41,11 +47,20 @@ class Usage:
         self.omissions += [Omission(what, line.middle, line.length) for line in lines]
 
 
+class Finding(NamedTuple):
+    """This record describes a place that the report of a plan names, and that its picture marks."""
+
+    label: str  # such as "R1"; both show it
+    what: str
+    position: complex  # x + jz [m]
+
+
 @dataclass
 class Imported:
     """This record holds all that was read from one plan's file. The steps of the reading fill it in."""
 
     file: Path
+    kind: str = DXF  # or TABLE or SIONNA
     objects: list[Partition | Box] = field(default_factory=list)
     fields: dict[str, float | str] = field(default_factory=dict)  # by path: the scene's room and materials
     unit_note: str = ""  # It names the unit of a drawing, for the first line of the report.
@@ -57,6 +72,11 @@ class Imported:
     # Each door, whether it is open or shut, as the line from one side of its doorway to the other, along the middle of
     # the wall and with the wall's width [m]. The search for rooms with no way in passes through these.
     doorways: list[PlanLine] = field(default_factory=list)
+    # The fields below are filled in after the file's reader has finished; see self_check.py.
+    pieces: list[Piece] = field(default_factory=list)  # one for each of the `objects`
+    checks: list[str] = field(default_factory=list)  # the last lines of the `report`
+    largest_omissions: list[Finding] = field(default_factory=list)
+    sealed_rooms: list[Finding] = field(default_factory=list)
 
 
 def short_list(names: Iterable[str]) -> str:
@@ -65,6 +85,14 @@ def short_list(names: Iterable[str]) -> str:
     text = ", ".join(distinct[:_MOST_LISTED])
     more = len(distinct) - _MOST_LISTED
     return f"{text} and {more:,} more" if more > 0 else text
+
+
+def millimetres(lengths: Iterable[float]) -> str:
+    """Describe the range of some lengths [m], as in "100 mm" or "100 to 250 mm"."""
+    rounded = [round(length * 1e3, 1) for length in lengths]
+    low = min(rounded)
+    high = max(rounded)
+    return f"{low:g} mm" if low == high else f"{low:g} to {high:g} mm"
 
 
 def where(lines: Sequence[PlanLine]) -> str:

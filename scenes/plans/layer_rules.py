@@ -10,13 +10,27 @@ from collections.abc import Collection, Mapping
 
 from ..errors import unknown
 from ..model.fields import layer_key
-from ..model.floor_plan import BOX, IGNORE, PlanLayer
+from ..model.floor_plan import BOX, IGNORE, LayerPart, PlanLayer
 from .pieces import THICKEST_GIVEN, Piece
+
+_LARGEST_DRAWN = 10.0  # [m]; a range of thicknesses that ends beyond this was meant in another unit
 
 
 def short_name(layer: str) -> str:
     """Return a layer's name without the prefix of an external drawing, such as "A-WALL" for "plan$0$A-WALL"."""
     return re.split(r"\$\d+\$|\|", layer)[-1]
+
+
+def _check_part(name: str, part: LayerPart) -> None:
+    """Raise a `ValueError` if a part of a layer chooses nothing, changes nothing, or has an absurd thickness."""
+    if not (part.drawn or part.x or part.z):
+        raise ValueError(f"{name} needs the range drawn, x or z, as in drawn: [0, 150 mm]")
+    if not (part.material or part.thickness):
+        raise ValueError(f"{name} needs a material or a thickness")
+    if (part.thickness or 0) > THICKEST_GIVEN:
+        raise ValueError(f"{name} is {part.thickness:g} m thick; give its unit, as in 100 mm")
+    if part.drawn and part.drawn[1] > _LARGEST_DRAWN:
+        raise ValueError(f"{name} is drawn up to {part.drawn[1]:g} m thick; give the unit, as in drawn: [0, 150 mm]")
 
 
 def _check_rule(name: str, rule: PlanLayer) -> None:
@@ -25,6 +39,8 @@ def _check_rule(name: str, rule: PlanLayer) -> None:
         raise ValueError(f"the layer {name!r} is {rule.thickness:g} m thick; give its unit, as in 100 mm")
     if rule.top is not None and rule.bottom is not None and rule.top < rule.bottom:
         raise ValueError(f"the top of the layer {name!r} is below its bottom")
+    for number, part in enumerate(rule.parts):
+        _check_part(f"part {number} of the layer {name!r}", part)
 
 
 def rules_by_layer(
@@ -60,5 +76,5 @@ def rules_by_layer(
 
 def with_rule(piece: Piece, rule: PlanLayer) -> Piece:
     """Return the piece with each property that the rule gives in the place of its own."""
-    given = {name: getattr(rule, name) for name in ("material", "thickness", "bottom", "top", "kind")}
+    given = {name: getattr(rule, name) for name in ("material", "thickness", "bottom", "top", "kind", "parts")}
     return piece._replace(**{name: value for name, value in given.items() if value is not None})

@@ -16,11 +16,11 @@ from ..units import Amount
 from .drawing_unit import PlanSize, size_of
 from .dxf import DrawingLayer, read_drawing
 from .geometry import PlanLine, total_length
-from .imported import Imported
+from .imported import DXF, SIONNA, Imported
 from .layer_rules import short_name
 from .pairing import walls_in
 from .pieces import Piece, lines_of
-from .reading import DXF, SIONNA, kind_of, pieces_in
+from .reading import kind_of, pieces_in
 
 # A thin wall of unknown material is guessed to be this hollow one.
 STUD_WALL = "stud wall"

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ..model.floor_plan import BOX, OPENING, WALL
+from ..model.floor_plan import BOX, OPENING, WALL, LayerPart
 from ..model.objects import Box, Partition
 from .geometry import GAP, IN_LINE, PlanLine, merged, near_pairs
 
@@ -30,6 +30,7 @@ class Piece(NamedTuple):
     top: float = math.inf  # [m]
     kind: str = WALL  # or BOX, OPENING or IGNORE
     transmits: bool = False  # It is true for a box that is a level slab, which waves cross upward and downward.
+    parts: tuple[LayerPart, ...] = ()  # those of its layer's rule, which layer_parts.py applies after the reading
 
     @property
     def wall_thickness(self) -> float:

@@ -7,29 +7,25 @@ its remarks to an `Imported`. `keys` is the user's `floor_plan`, with the unit a
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
-
-import numpy as np
 
 from .. import limits
 from ..errors import InputError, counted
 from ..files.text import read_bytes
-from ..model.floor_plan import BOX, IGNORE, UNITS, WALL, FloorPlan, PlanLayer
+from ..model.floor_plan import BOX, IGNORE, SHUT, UNITS, WALL, FloorPlan, PlanLayer
 from ..units import Amount
 from .cautions import replacement_cautions, thickness_cautions
 from .drawing_unit import size_of
 from .geometry import total_length
-from .imported import Imported, short_list
+from .imported import DXF, SIONNA, TABLE, Imported, millimetres, short_list
+from .layer_parts import with_parts
 from .layer_rules import rules_by_layer, with_rule
 from .pieces import Piece, lines_of, without_overlaps
+from .regions import cropped
+from .self_check import check_import
 from .wall_table import read_walls
-
-# These are the kinds of file.
-DXF = "drawing"
-TABLE = "table"
-SIONNA = "Sionna scene"
 
 _HEAD_BYTES = 4096  # So many first bytes decide the kind of a file.
 _NO_RULE = PlanLayer()
@@ -39,40 +35,62 @@ class _RefusedFormat(NamedTuple):
     """This record describes a kind of file that people often have for a plan, but that we cannot read."""
 
     first_bytes: bytes  # a regular expression
-    suffix: str
+    suffixes: tuple[str, ...]
     cause: str
+
+
+def _xml_with(element: bytes) -> bytes:
+    """Return a regular expression for the first bytes of an XML file that has this element."""
+    return rb"[^\w<]*(<[\s\S]*)?<(\w+:)?" + element + rb"[\s>]"
 
 
 _AS_DXF = "Open it in a CAD program, and save it as DXF"
 _ASK_FOR_DXF = "Ask for the DXF file, or list its walls in a table"
+_IN_SIONNA_SCENE = "a Sionna scene (.xml), which gives each mesh its material"
 _REFUSED_FORMATS = (
-    _RefusedFormat(rb"AC10\d\d", ".dwg", f"this is a DWG file. {_AS_DXF}; the ODA File Converter can do that too"),
-    _RefusedFormat(rb"%PDF", ".pdf", f"this is a PDF file, which has no layers of walls. {_ASK_FOR_DXF}"),
+    _RefusedFormat(rb"AC10\d\d", (".dwg",), f"this is a DWG file. {_AS_DXF}; the ODA File Converter can do that too"),
+    _RefusedFormat(rb"%PDF", (".pdf",), f"this is a PDF file, which has no layers of walls. {_ASK_FOR_DXF}"),
     _RefusedFormat(
-        rb"\x89PNG|\xff\xd8\xff",  # PNG or JPEG
-        ".png",
+        rb"\x89PNG|\xff\xd8\xff",
+        (".png", ".jpg", ".jpeg"),
         f"this is a picture. {_ASK_FOR_DXF}; `plot --background` can show it under a map",
     ),
-    _RefusedFormat(rb"ISO-10303", ".ifc", f"this is an IFC model. {_AS_DXF}, one storey at a time"),
-    _RefusedFormat(rb"\x1f\x8b", ".gz", "this file is packed; unpack it first"),
+    _RefusedFormat(
+        _xml_with(b"svg"),
+        (".svg", ".svgz"),
+        "this is an SVG picture. Save it as DXF, as Inkscape can, with the walls on a layer and at their real size",
+    ),
+    _RefusedFormat(
+        rb"\W*ISO-10303|" + _xml_with(b"ifcXML"),
+        (".ifc", ".ifcxml", ".ifczip"),
+        "this is an IFC model. Open it in a CAD program, and save the plan of one storey as DXF",
+    ),
+    _RefusedFormat(
+        _xml_with(b"amf"),
+        (".amf",),
+        f"this is an AMF mesh. Convert it to PLY or OBJ, and name that as a shape in {_IN_SIONNA_SCENE}",
+    ),
+    _RefusedFormat(
+        rb"(?ms).*^v( +[-+.\de]+){3}",  # the line of a vertex
+        (".obj",),
+        f"this is an OBJ mesh. Name it as a shape in {_IN_SIONNA_SCENE}",
+    ),
+    _RefusedFormat(rb"ply\s+format ", (".ply",), f"this is a PLY mesh. Name it as a shape in {_IN_SIONNA_SCENE}"),
+    _RefusedFormat(rb"\x1f\x8b", (".gz",), "this file is packed; unpack it first"),
 )
 
 
 def kind_of(file: Path) -> str:
     """Return `DXF`, `SIONNA` or `TABLE`, from the file's first bytes and its suffix. Refuse known other formats."""
     head = read_bytes(file, limits.TABLE_FILE_BYTES)[:_HEAD_BYTES]
-    for refused in _REFUSED_FORMATS:
-        if re.match(refused.first_bytes, head):
-            raise InputError(f"{file}: {refused.cause}")
-    suffix = file.suffix.lower()
-    if suffix == ".dxf" or re.search(rb"^\s*0\s+SECTION\s", head, re.MULTILINE):
+    if re.search(rb"^\s*0\s+SECTION\s", head, re.MULTILINE):
         return DXF
-    if suffix == ".xml":
-        return SIONNA
-    for refused in _REFUSED_FORMATS:
-        if suffix == refused.suffix:
-            raise InputError(f"{file}: {refused.cause}")
-    return TABLE
+    suffix = file.suffix.lower()
+    by_content = [refused for refused in _REFUSED_FORMATS if re.match(refused.first_bytes, head)]
+    by_suffix = [refused for refused in _REFUSED_FORMATS if suffix in refused.suffixes]
+    if refusals := by_content or by_suffix:
+        raise InputError(f"{file}: {refusals[0].cause}")
+    return {".dxf": DXF, ".xml": SIONNA}.get(suffix, TABLE)
 
 
 def _with_rules(pieces: Sequence[Piece], rules: Mapping[str, PlanLayer]) -> list[Piece]:
@@ -90,25 +108,19 @@ def _pieces_of_table(keys: FloorPlan, length_unit: Amount | None, plan: Imported
         plan.report.append(f"not used: the columns {short_list(map(repr, unused_headings))}")
     if pieces:
         size = size_of(lines_of(pieces), measures_walls=False)
-        if not size.is_usual_size("m"):
+        if not size.is_usual_size("m", is_cropped=keys.crop is not None):
             plan.warnings.append(f"the plan is {size.text('m')}; check its unit")
     layers = dict.fromkeys(piece.layer for piece in pieces)
-    return _with_rules(pieces, rules_by_layer(layers, keys.layers))
-
-
-def _millimetres(lengths: Iterable[float]) -> str:
-    """Describe the range of some lengths [m], as in "100 mm" or "100 to 250 mm"."""
-    millimetres = np.round(np.array(list(lengths)) * 1e3, 1)
-    low = millimetres.min()
-    high = millimetres.max()
-    return f"{low:g} mm" if low == high else f"{low:g} to {high:g} mm"
+    pieces = _with_rules(pieces, rules_by_layer(layers, keys.layers))
+    plan.usage.drawn = total_length(piece.line for piece in pieces if piece.kind != IGNORE)
+    return pieces
 
 
 def _wall_details(walls: Sequence[Piece], needs_thickness: bool) -> str:
     """Describe the length and the thickness of some walls, and their drawn thickness if they do not get that one."""
     text = f"{total_length(lines_of(walls)):.1f} m in all"
-    drawn = _millimetres(wall.line.width for wall in walls)
-    taken = _millimetres(wall.wall_thickness for wall in walls)
+    drawn = millimetres(wall.line.width for wall in walls)
+    taken = millimetres(wall.wall_thickness for wall in walls)
     if needs_thickness:
         text += f", {taken} thick"
     is_taken_as_drawn = needs_thickness and drawn == taken
@@ -137,8 +149,10 @@ def pieces_in(
 
     Return its pieces, which may still overlap or lack a material, and the remarks so far.
     """
-    plan = Imported(file)
     kind = kind_of(file)
+    plan = Imported(file, kind)
+    if keys.doors == SHUT and kind != DXF:
+        raise ValueError(f"only a drawing has doors to shut, and this is a {kind}; leave out floor_plan.doors")
     if kind == DXF:
         from .drawing import pieces_of_drawing  # Only this kind of file needs ezdxf, which is slow to import.
 
@@ -163,24 +177,41 @@ def _require_complete(piece: Piece) -> None:
     raise ValueError(f"some walls have no {lacking}; give one in the file, or for the layer {piece.layer!r}")
 
 
+def finish_plan(pieces: Sequence[Piece], keys: FloorPlan, need_no_thickness: Collection[str], plan: Imported) -> None:
+    """Turn the pieces of a file's reader into the objects of `plan`, check them, and complete its report."""
+    pieces, part_cautions = with_parts(cropped(pieces, keys.crop, plan), keys.layers)
+    for piece in pieces:
+        _require_complete(piece)
+    walls, replacements = without_overlaps([piece for piece in pieces if piece.kind != BOX])
+    pieces = walls + [piece for piece in pieces if piece.kind == BOX]
+    if not pieces and not plan.fields:
+        raise ValueError(f"it gives 0 walls and boxes, and a plan needs from 1 to {limits.OBJECTS:,}")
+    if len(pieces) > limits.OBJECTS:
+        raise ValueError(
+            f"it gives {len(pieces):,} walls and boxes, and a plan needs from 1 to {limits.OBJECTS:,}; "
+            "use fewer layers, or set floor_plan.crop"
+        )
+    plan.pieces = pieces
+    plan.objects = [piece.as_object() for piece in pieces]
+    plan.warnings += part_cautions
+    plan.warnings += replacement_cautions(replacements)
+    plan.warnings += thickness_cautions(pieces, need_no_thickness)
+    if plan.kind == TABLE:  # Its rows are walls already, so it loses only those that another row replaces.
+        for kept, lost in replacements:
+            plan.usage.leave_out(f"a wall of {lost.layer} that {kept.layer} replaces", [lost.line])
+    check_import(plan, is_cropped=keys.crop is not None)
+
+    headline = size_of(lines_of(pieces), measures_walls=False).text("m") if pieces else "no walls"
+    if plan.unit_note:
+        headline += f", {plan.unit_note}"
+    plan.report = [headline, *_described(pieces, need_no_thickness), *plan.report, *plan.checks]
+
+
 def read_plan(file: Path, keys: FloorPlan, length_unit: Amount | None, need_no_thickness: Collection[str]) -> Imported:
     """Read a plan into walls and boxes, with a report and warnings. `length_unit` is the sweep's, for a table.
 
     This raises an `InputError` that names the file, or a plain `ValueError` to which the caller adds the place.
     """
     pieces, plan = pieces_in(file, keys, length_unit, need_no_thickness)
-    for piece in pieces:
-        _require_complete(piece)
-    walls, replacements = without_overlaps([piece for piece in pieces if piece.kind != BOX])
-    pieces = walls + [piece for piece in pieces if piece.kind == BOX]
-    if not (pieces or plan.fields) or len(pieces) > limits.OBJECTS:
-        raise ValueError(f"it gives {len(pieces):,} walls and boxes, and a plan needs from 1 to {limits.OBJECTS:,}")
-    plan.objects = [piece.as_object() for piece in pieces]
-    plan.warnings += replacement_cautions(replacements)
-    plan.warnings += thickness_cautions(pieces, need_no_thickness)
-
-    headline = size_of(lines_of(pieces), measures_walls=False).text("m") if pieces else "no walls"
-    if plan.unit_note:
-        headline += f", {plan.unit_note}"
-    plan.report = [headline, *_described(pieces, need_no_thickness), *plan.report]
+    finish_plan(pieces, keys, need_no_thickness, plan)
     return plan
