@@ -130,6 +130,15 @@ class Draw:
             scene["users"].insert(self.one(0, 1), self.user() | {"served": False})
         return scene
 
+    def with_level_slab(self, scene):
+        """Add a slab to half of the scenes with objects and heights. It comes last, and so changes no other number."""
+        if "objects" in scene and self.is_3d and self.rng.random() < 0.5:
+            bottom = self.one(-1.2, -0.6, 0.7)
+            shape = {"kind": "box", "x": 0, "z": 2, "width": 3, "depth": 2, "bottom": bottom, "top": bottom + 0.02}
+            made_of = {"material": self.one("tile", "glass", "metal"), "transmits": True}
+            scene["objects"].append(shape | made_of | self.motion(0, 2))
+        return scene
+
     def scene(self):
         array = {"elements": self.one(8, 16, 33)} | self.some(spacing="5 mm") | self.in_3d(rows=2, y=0.2)
         array |= self.traced(x=0.1, z=-0.2, bearing="10 deg", pattern=self.one("isotropic", "tr38901"))
@@ -148,7 +157,7 @@ class Draw:
         episode = {"duration": "20 ms", "interval": "10 ms"} | self.some(0.6, probes=8, moments=4, floor=1)
         scene |= self.some(0.1, tracking=episode, regularization=0.01, channel=self.one("exact", "traced", "green"))
         grid = {"channel": "periodic_fft", "fft": {"points": 2048, "step": "4 mm", "feed": "points"}}
-        return self.hardware(scene | (grid if self.rng.random() < 0.06 else {}))
+        return self.with_level_slab(self.hardware(scene | (grid if self.rng.random() < 0.06 else {})))
 
 
 def assert_in_order(scene, rates):

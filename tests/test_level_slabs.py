@@ -199,6 +199,44 @@ def test_no_ray_gets_past_where_a_slab_meets_walls(wall_heights, thickness):
     assert paths.empty
 
 
+@pytest.mark.parametrize("degrees", [0, 20, 45, 110])
+def test_a_turned_grid_of_tiles_becomes_one_sheet(degrees):
+    cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+    places = np.random.default_rng(0).permutation(list(itertools.product((-0.6, 0, 0.6), repeat=2))).tolist()
+    tiles = [slab(u * cos + v * sin, v * cos - u * sin, 0.6, 0.6, bearing=f"{degrees} deg") for u, v in places]
+    whole = [slab(0, 0, 1.8, 1.8, bearing=f"{degrees} deg")]
+    assert between((0, 3, 0), (0.2, 1, 1), tiles) == pytest.approx(between((0, 3, 0), (0.2, 1, 1), whole), rel=1e-6)
+    found = airysweep.paths(scene_between((0, 3, 0), (0.2, 1, 1), tiles), length_unit="m")
+    assert len({name for names in found.objects for name in names}) == 1
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_slab_among_other_bodies_is_reciprocal_and_may_be_cut_anywhere(seed):
+    """A wall carries the slab or passes through it, a box stands on it, and it ends on a side of the room."""
+    rng = np.random.default_rng(seed)
+    height = rng.uniform(0.005, 0.03)
+    made_of = {"height": height, "material": str(rng.choice(["glass", "wood", "ceiling_board", "metal"]))}
+    partition = wall((-2, rng.uniform(0.6, 1)), (0.4, rng.uniform(0.6, 1)), "wood", 0.02, top=2 if seed % 2 else 2.4)
+    box = slab(rng.uniform(0.3, 0.7), 1.5, 0.4, 0.4, bottom=2 + height, height=0.4, material="metal", transmits=False)
+    sides = {"floor": 0, "ceiling": 3.4, "left": -2}
+    more = {"room": {side: {"at": at, "material": "concrete"} for side, at in sides.items()}}
+    more["tracing"] = {"tolerance": 0.05}
+    one = rng.uniform(-1, 1), rng.uniform(2.5, 3), 0
+    two = rng.uniform(-1, 1), rng.uniform(0.5, 1.5), 3
+    whole = [slab(-0.5, 1, 3, 2, **made_of), partition, box]
+    cut = rng.uniform(0.2, 1.8)
+    tiles = [slab(-0.5, cut / 2, 3, cut, **made_of), slab(-0.5, 1 + cut / 2, 3, 2 - cut, **made_of), partition, box]
+    found = between(one, two, whole, **more)
+    assert between(one, two, tiles, **more) == pytest.approx(found, rel=1e-6)
+    assert between(two, one, whole, **more) == pytest.approx(found, rel=0.1)  # Each way has its own tolerance.
+
+
+def test_a_user_right_under_the_rim_gets_the_reflection_at_a_slab_that_ends_on_a_wall():
+    room = {"back": {"at": 2, "material": "metal"}}
+    scene = scene_between((0.3, 1, 1.5), (0, 1, 0), [slab(0, 1, 40, 2, material="glass")], room=room)
+    assert ("objects.0",) in set(airysweep.paths(scene, length_unit="m").objects)
+
+
 def sealed_room(lids, wall_top=None):
     """The paths from over some lids to the inside of four metal walls, whose faces are at 1 m from the middle."""
     corners = [(-1.005, -1.005), (1.005, -1.005), (1.005, 1.005), (-1.005, 1.005), (-1.005, -1.005)]

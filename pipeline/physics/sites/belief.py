@@ -84,7 +84,7 @@ def _believed_objects(scene: Scene, errors: Uncertainty) -> list[SceneObject]:
     rng = _stream(errors, _OBJECT_PLACES)
     limits = _limits(scene.room, "floor", "ceiling")
     wall_error = rng.normal(0, errors.edge, 3).tolist()
-    objects = []
+    objects: list[SceneObject] = []
     for thing in (*scene.objects, *plan_objects(scene)):
         if isinstance(thing, Partition):
             dx, dy, dz = wall_error

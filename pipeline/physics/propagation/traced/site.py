@@ -38,6 +38,9 @@ _FOCAL_POINTS_OF_A_LEG = 2  # So many reflected paths to a surface, and so many 
 _KEPT_TRACERS = 2  # One is for the scene's own orders, and one for the search that measures what those leave out.
 _LEAST_FAR = 1e6  # [wavelengths]
 _FAR_MARGIN = 100  # A body with no end is cut off at least so many times further away than anything else lies.
+# A beam that starts just beside a level slab crosses too little of its rim to notice it. If the slab reaches the walls,
+# the beam meets no other rim, and would lose its reflections there. So slabs count as this much wider [wavelengths].
+_SLAB_OVERHANG = 1.0
 # The search for a band sees the materials at the carrier and at these shares of the way through the band. The steps
 # are uneven, so that they cannot all fall on the resonances of one wall.
 _SEARCHED_TONES = 0.0, 0.17, 0.72, 1.0
@@ -145,7 +148,8 @@ class TracedSite(Site):
             space, view = at(frequency)
             if others:
                 view = _most_open([view, *(at(other)[1] for other in set(others))])
-            return Tracer(space, view, self._elements)
+            has_level_slabs = any(solid.layers for solid in self.world.solids)
+            return Tracer(space, view, self._elements, _SLAB_OVERHANG if has_level_slabs else 0.0)
 
         return self._tracers.get((tables, frequency, *others), new_tracer)
 

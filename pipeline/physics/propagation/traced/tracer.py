@@ -26,7 +26,7 @@ from airysweep.pipeline.physics.sites.world import PathLimits, Point
 
 from .fields.elements import Elements, sector_powers
 from .fields.rows import Accuracy, summed_fields
-from .geometry.layout import weighted_by_chance
+from .geometry.layout import weighted_by_chance, with_wider_faces
 from .geometry.tables import Space, TopView
 from .search.array_side import ArraySide, FullError, Source, array_side, checked, viewpoints
 from .search.beams import CHAIN, INTERVAL, SECTORS, spreading, trace_beams
@@ -130,10 +130,12 @@ class Tracer:
 
     It keeps the array's side of each search, which all receivers share. A row does not depend on other rows.
     `space` holds the faces and edges that rays meet, and `view` is the plan on which the search works.
+    A beam that starts within `overhang` of a horizontal face, as seen from above, counts as starting over or under it.
     """
 
-    def __init__(self, space: Space, view: TopView, elements: Elements) -> None:
+    def __init__(self, space: Space, view: TopView, elements: Elements, overhang: float = 0.0) -> None:
         self.space = space
+        self._search_space = with_wider_faces(space, overhang) if overhang else space
         self.view = view
         self.elements = elements
         self.centre: Point = (0.0, float(elements.positions[1].mean()), 0.0)
@@ -166,7 +168,9 @@ class Tracer:
             least_edge = _STEP ** (level - kind.array_steps // 2) * kind.edge_factor
             least_pair = _STEP**level * kind.edge_factor
             try:
-                side = array_side(self.space, self._view_for(kind), source, least_edge, least_pair, tracing, room)
+                side = array_side(
+                    self._search_space, self._view_for(kind), source, least_edge, least_pair, tracing, room
+                )
             except FullError:
                 side = None
             self._sides[key] = side
@@ -183,7 +187,7 @@ class Tracer:
         The other results are the number of beams that were too weak to follow, and the size of the largest table.
         Each kernel writes into a table with `room` rows, and returns how many of them it has used.
         """
-        space = self.space
+        space = self._search_space
         view = self._view_for(kind)
         most = tracing.reflections
         least = _STEP**level

@@ -28,7 +28,7 @@ from airysweep.scenes.model.room import WALLS
 from ..fields.coefficients import FaceMaterial
 from .bodies import LOWEST, THICK, Bodies, Frame, Horizontal, LevelSheet, Prism, Sheet, prism_of
 from .joints import WELD, aligned_boxes, joined_walls, links_to_boxes, merged
-from .level_joints import extended_to_slabs, level_sheets_of, refuse_overlaps, welded_to_walls
+from .level_joints import extended_to_slabs, level_sheets_of, merged_slabs, refuse_overlaps, welded_to_walls
 from .plane_geometry import SNAP, beside, direction_of, sides_of
 
 OPAQUE = 1e-3  # a wall that passes less of the field, -60 dB, is opaque
@@ -228,7 +228,7 @@ def _joined_with_slabs(
     thin_slabs = []
     if slabs:
         refuse_overlaps(slabs)
-        slabs = welded_to_walls(slabs, walls)
+        slabs = welded_to_walls(merged_slabs(slabs), walls)
         boxes = [*boxes, *filter(_stays_prism, slabs)]
         for slab in itertools.filterfalse(_stays_prism, slabs):
             thin_slabs.append(slab._replace(material=slab.material._replace(is_level=True)))

@@ -412,6 +412,13 @@ def weighted_by_chance(space: Space, top_view: TopView) -> TopView:
     return top_view._replace(gains=gains, top_gain=float(gains[rows_at_prisms].max(initial=0.0)))
 
 
+def with_wider_faces(space: Space, margin: float) -> Space:
+    """Return a space for the search, in which each border of each face lies further out by this margin."""
+    borders = space.borders.copy()
+    borders[..., 3] += margin * np.linalg.norm(borders[..., :3], axis=2)
+    return space._replace(borders=borders)
+
+
 def _powers_by_kind(tables: Complexes, vertical: bool, is_3d: bool) -> dict[str, Reals]:
     """Return the share of the power (materials, BINS) that may go on, for each kind of `_Interaction` but "past".
 

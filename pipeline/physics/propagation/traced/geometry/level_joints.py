@@ -3,7 +3,8 @@
 A ray meets a level slab only at half its height, where it becomes a `LevelSheet`. It meets a thin wall only on that
 wall's centre line. So the real bodies can touch while their sheets leave a gap. These steps close such gaps:
 
-1. Slabs whose middles lie at nearly one height get the same height, so that the tiles of a ceiling share a plane.
+1. Equal slabs that share a whole side become one slab, and those whose middles lie at nearly one height get the same
+   height. So the tiles of a ceiling lie in one plane, and no seam between them diffracts.
 2. A wall that stands on a slab, or carries it, is extended to the slab's middle. A box is extended only if the slab is
    opaque. Otherwise it keeps its place, where it reflects the waves that have crossed the slab.
 3. A side of a slab that ends on or in a thin wall is extended to that wall's centre line.
@@ -38,7 +39,49 @@ from .plane_geometry import (
     sides_of,
 )
 
+_DIGITS = 4  # two tiles share a side if its ends agree to so many decimals, which is about `SNAP`
+_ROW_ANGLE = 0.1  # [rad]; it is not 0, or rounding would decide which way tiles at 45 degrees form their rows
+
 _Body = TypeVar("_Body", bound=Sheet | Prism)
+
+
+def _side_key(slab: Prism, start: Spot, end: Spot) -> tuple[object, ...]:
+    """Return a key that is the same for equal slabs with a side from `start` to `end`."""
+    return slab.material, *(round(value, _DIGITS) for value in (slab.bottom, slab.top, *start, *end))
+
+
+def _merged_in_rows(slabs: Sequence[Prism], angle: float) -> list[Prism]:
+    """Return the slabs with each row of equal ones made one. The rows run within 45 degrees of this angle from x."""
+
+    def forward(vector: Spot) -> float:
+        return vector[0] * math.cos(angle) + vector[1] * math.sin(angle)
+
+    turned = []  # The first side of each of these is its rear, and the third is its front.
+    for slab in slabs:
+        advances = [forward(direction_of(*side)) for side in sides_of(slab.corners)]
+        first = advances.index(max(advances)) - 1
+        turned.append(slab._replace(corners=(*slab.corners[first:], *slab.corners[:first])))
+    merged: list[Prism] = []
+    by_front: dict[tuple[object, ...], int] = {}
+    for slab in sorted(turned, key=lambda slab: forward(slab.corners[0])):
+        a, b, c, d = slab.corners
+        index = by_front.pop(_side_key(slab, a, b), len(merged))
+        if index == len(merged):
+            merged.append(slab)
+        else:
+            merged[index] = merged[index]._replace(corners=(*merged[index].corners[:2], c, d))
+        by_front[_side_key(slab, d, c)] = index
+    return merged
+
+
+def merged_slabs(slabs: Sequence[Prism]) -> list[Prism]:
+    """Return rectangular slabs with equal ones made one, where they share a whole side.
+
+    They are merged in rows, in columns, and in rows again, since more of them may have equal sides by then.
+    """
+    for angle in (_ROW_ANGLE, _ROW_ANGLE + math.pi / 2, _ROW_ANGLE):
+        slabs = _merged_in_rows(slabs, angle)
+    return list(slabs)
 
 
 def _sheet_heights(slabs: Sequence[Prism]) -> list[float]:

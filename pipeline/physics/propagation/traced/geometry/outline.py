@@ -18,11 +18,10 @@ from airysweep.pipeline.arrays import Reals
 from airysweep.pipeline.physics.sites.world import Spot
 
 from ..fields.coefficients import FaceMaterial
-from .bodies import Bodies, LevelSheet, Prism
+from .bodies import Bodies, Prism
 from .plane_geometry import SNAP, Lines, Side, bounds_of, crossing, overlapping, sides_of
 
 _NEAR = 0.1  # a prism is near a corner if its bounding box is nearer than this; edges.py tests points well within it
-_SEAM_DIGITS = 4  # two tiles share a side if its ends agree to so many decimals, which is about `SNAP`
 
 
 class Face(NamedTuple):
@@ -82,20 +81,6 @@ class _BodySide(NamedTuple):
     right: FaceMaterial | None
 
 
-def _rims(sheets: Sequence[LevelSheet]) -> Iterator[_BodySide]:
-    """Yield the sides of the level sheets, except those that two like tiles share. Such a seam only costs time."""
-
-    def key(sheet: LevelSheet, start: Spot, end: Spot) -> tuple[object, ...]:
-        return sheet.height, sheet.material, *(round(coordinate, _SEAM_DIGITS) for coordinate in (*start, *end))
-
-    sides = [(sheet, start, end) for sheet in sheets for start, end in sides_of(sheet.corners)]
-    keys = set(itertools.starmap(key, sides))
-    for sheet, start, end in sides:
-        is_seam = key(sheet, end, start) in keys  # The next tile has the same side, but runs along it the other way.
-        if not is_seam and math.dist(start, end) > SNAP:
-            yield _BodySide(sheet.name, (start, end), sheet.height, sheet.height, None, None)
-
-
 def _body_sides(bodies: Bodies) -> Iterator[_BodySide]:
     """Yield the sides of all prisms, the sheets and the rims, each with the material that a wave meets on either side.
 
@@ -111,7 +96,10 @@ def _body_sides(bodies: Bodies) -> Iterator[_BodySide]:
     for sheet in bodies.sheets:
         ends = sheet.start, sheet.end
         yield _BodySide(sheet.name, ends, sheet.bottom, sheet.top, sheet.material, sheet.material.from_behind())
-    yield from _rims(bodies.level_sheets)
+    for name, corners, height, _ in bodies.level_sheets:
+        for ends in sides_of(corners):
+            if math.dist(*ends) > SNAP:
+                yield _BodySide(name, ends, height, height, None, None)
 
 
 def _faces(bodies: Bodies) -> tuple[Lines, list[Face]]:
