@@ -4,6 +4,7 @@ import itertools
 import re
 from pathlib import Path
 
+import jsonschema
 import numpy as np
 import pytest
 import shapely
@@ -12,6 +13,7 @@ from drawings import add_lines, imported, new_drawing, summary_of
 from matplotlib.figure import Figure
 
 import airysweep
+from airysweep.scenes.files.json_schema import sweep_schema
 from airysweep.scenes.model.scene import plan_objects
 
 STUD = {
@@ -32,8 +34,8 @@ def storey(x=0):
 
 def as_table(walls):
     rows = [",".join(map(str, (*wall, "brick", "WALL"))) for wall in walls]
-    Path("plan.csv").write_text("\n".join(["x1,y1,x2,y2,thickness,material,layer", *rows]))
-    return {"file": "plan.csv", "unit": "m", "layers": {"*": {"material": "brick"}}}
+    Path("plan.csv").write_text("\n".join(["x1 (m),y1 (m),x2 (m),y2 (m),thickness (m),material,layer", *rows]))
+    return {"file": "plan.csv", "layers": {"*": {"material": "brick"}}}
 
 
 def drawing_of(walls, unit_code=6):
@@ -218,11 +220,11 @@ def test_only_a_drawing_has_doors_to_shut(write):
 
 
 def test_a_crop_and_a_part_can_be_swept_stored_and_filtered(run, output):
-    plan = with_parts(as_table(storey()), THIN_PART) | {"layers": {"wall": {"parts": [THIN_PART]}}}
+    plan = as_table(storey()) | {"layers": {"wall": {"parts": [THIN_PART]}}}
     scene = {"floor_plan": plan, "snr_db": 30, "array": {"elements": 4, "x": 7, "z": 3, "bearing": "90 deg"}}
     scene |= {"users": [{"x": 10, "z": 3}], "tracing": {"reflections": 0, "diffractions": 0}}
     axes = {"floor_plan.crop.z": [[-1, 7], [1, 5]], "floor_plan.layers.wall.parts.0.material": ["glass", "concrete"]}
-    sweep = airysweep.Sweep(length_unit="m", scene=scene, axes=axes, schemes=["focusing"])
+    sweep = airysweep.Sweep(length_unit="m", scene=scene, grid=axes, schemes=["focusing"])
     assert [len(plan_objects(each)) for each in sweep] == [6, 6, 3, 3]
     assert next(iter(sweep)).floor_plan.crop == airysweep.PlanRegion(z=(-1, 7))
     run(sweep, "s.zarr")
@@ -230,9 +232,27 @@ def test_a_crop_and_a_part_can_be_swept_stored_and_filtered(run, output):
     results = airysweep.open_results("s.zarr")
     assert [airysweep.scene_at(results, number) for number in range(4)] == list(sweep)
     where = "floor_plan.crop.z.low > 0 and floor_plan.layers.wall.parts.0.material == 'glass'"
-    assert len(output("export", "s.zarr", "--where", where).splitlines()) == 2
+    assert len(output("query", "s.zarr", "--where", where, "--format", "csv").splitlines()) == 2
     rates = results.sum_rate.values[:, 0]
     assert rates[0] > rates[1] + 3
+
+
+def test_the_json_schema_knows_the_repairs():
+    validator = jsonschema.Draft202012Validator(sweep_schema())
+    plan = with_parts({"file": "a.dxf", "crop": {"x": [0, "80 m"]}, "doors": "shut"}, THIN_PART | {"z": [0, 1]})
+    validator.validate({"scene": {"floor_plan": plan}, "grid": {"floor_plan.crop.x": [[0, 80], [105, 185]]}})
+    for wrong in (plan | {"doors": "ajar"}, plan | {"crop": {"y": [0, 1]}}, with_parts(plan, {"drwan": [0, 1]})):
+        assert not validator.is_valid({"scene": {"floor_plan": wrong}})
+
+
+def test_a_plan_with_repairs_is_the_same_from_python():
+    part = airysweep.LayerPart(drawn=(0, 0.15), material="wood")
+    layers = {"*": airysweep.PlanLayer(material="brick", parts=[part])}
+    keys = with_parts(as_table(storey()), THIN_PART) | {"crop": {"z": [-1, 5]}}
+    plan = airysweep.FloorPlan(file="plan.csv", crop=airysweep.PlanRegion(z=(-1, 5)), layers=layers)
+    scene = airysweep.Scene(users=[airysweep.User(x=3, z=3)], array=airysweep.Array(x=1, z=1), floor_plan=plan)
+    [read] = airysweep.Sweep(scene=scene)
+    assert plan_objects(read) == imported(keys) and list(airysweep.Sweep(scene=read)) == [read]
 
 
 @pytest.mark.parametrize(("thickness", "is_questioned"), [(0.6, True), (0.15, False)])

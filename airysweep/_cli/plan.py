@@ -6,6 +6,8 @@ import logging
 import re
 import sys
 from argparse import Namespace
+from dataclasses import fields, is_dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +20,7 @@ from ..pipeline.aggregation.summary import Table
 from ..scenes.errors import InputError, require
 from ..scenes.files.definition import Definition
 from ..scenes.files.sources import is_sweep_name
+from ..scenes.model.floor_plan import OPENING, FloorPlan
 from ..scenes.model.motion import still_scene
 from ..scenes.model.objects import Box, Partition, corners_of
 from ..scenes.model.scene import Scene, plan_objects
@@ -27,36 +30,72 @@ from .read import columns_for, refuse_overwriting, warn_of_cautions
 
 _log = logging.getLogger("airysweep")
 
+_YAML_WORDS = ("true", "false", "yes", "no", "on", "off", "null")  # Without quotes, these would not be texts.
+_LONGEST_IN_MILLIMETRES = 0.5  # [m]
+
 
 def _yaml(value: object) -> str:
-    """Return a mapping or a single value as YAML on one line."""
+    """Return a mapping, a list or a single value as YAML on one line."""
     if isinstance(value, dict):
         return "{" + ", ".join(f"{_yaml(key)}: {_yaml(item)}" for key, item in value.items()) + "}"
-    needs_no_quotes = re.fullmatch(r"[A-Za-z_][\w ./-]*|[\d.]+ m+", str(value))  # a plain name, or a length
-    return str(value) if needs_no_quotes else json.dumps(value, ensure_ascii=False)
+    if isinstance(value, list):
+        return f"[{', '.join(map(_yaml, value))}]"
+    text = str(value)
+    is_plain = re.fullmatch(r"[A-Za-z_]([\w ./-]*\w)?|-?[\d.]+ m+", text)  # a name, or a length
+    return text if is_plain and text.lower() not in _YAML_WORDS else json.dumps(text, ensure_ascii=False)
+
+
+def _length_text(length: float) -> str:
+    """Write a length [m] with its unit, which is the millimetre for a thickness."""
+    return f"{length * 1e3:g} mm" if 0 < length < _LONGEST_IN_MILLIMETRES else f"{length:.12g} m"
+
+
+def _as_typed(value: Any) -> Any:
+    """Return a rule, a crop or one of their values as a user would type it. Each number is a length."""
+    if is_dataclass(value):
+        names = sorted((field.name for field in fields(value)), key=lambda name: name != "kind")
+        return {name: _as_typed(getattr(value, name)) for name in names if getattr(value, name) not in (None, ())}
+    if isinstance(value, tuple):
+        return list(map(_as_typed, value))
+    return value.replace("_", " ") if isinstance(value, str) else _length_text(value)
+
+
+def _print_block(name: str, guess: FloorPlan) -> None:
+    """Print the YAML with which a sweep could read the file `name`."""
+    from ..scenes.plans.layer_guesses import STUD_LAYERS, STUD_WALL
+
+    rules = guess.layers.values()
+    print("# To start from, under `scene`. The materials are guesses." if rules else "# Under `scene`:")
+    print(f"floor_plan:\n  file: {_yaml(name)}")
+    if guess.unit:
+        print(f"  unit: {guess.unit}")
+    if guess.crop:
+        print(f"  crop: {_yaml(_as_typed(guess.crop))}")
+    if any(rule.kind == OPENING and rule.bottom is None for rule in rules):
+        print("  doors: open  # or shut")
+    if rules:
+        print("  layers:")
+    for layer, rule in guess.layers.items():
+        print(f"    {_yaml(layer)}: {_yaml(_as_typed(rule))}")
+    if any(rule.material == STUD_WALL for rule in rules):
+        layers = [{"material": material, "thickness": _length_text(depth)} for material, depth in STUD_LAYERS]
+        print(f"materials:\n  {_as_typed(STUD_WALL)}: {_yaml({'layers': layers})}")
 
 
 def _describe(name: str) -> None:
     """Print the layers of a floor plan's file, and the YAML with which a sweep could read it."""
     require("plans", "a floor plan", "ezdxf", "shapely", "trimesh")
-    from ..scenes.plans.overview import STUD_LAYERS, STUD_WALL, overview
+    from ..scenes.plans.overview import overview
 
     file = local_path(name)
     if not file.is_file():
         raise InputError(f"there is no file {file}")
     found = overview(file)
-    print(rendered([Table(file.name, pd.DataFrame(found.layers), found.notes)], "table"))
-    print("# To start from, under `scene`. The materials are guesses." if found.rules else "# Under `scene`:")
-    print(f"floor_plan:\n  file: {_yaml(name)}")
-    if found.unit:
-        print(f"  unit: {found.unit}")
-    if found.rules:
-        print("  layers:")
-    for layer, rule in found.rules.items():
-        print(f"    {_yaml(layer)}: {_yaml(rule)}")
-    if any(rule.get("material") == STUD_WALL for rule in found.rules.values()):
-        layers = ", ".join(_yaml({"material": name, "thickness": depth}) for name, depth in STUD_LAYERS)
-        print(f"materials:\n  {STUD_WALL}: {{layers: [{layers}]}}")
+    if found.layers:
+        print(rendered([Table(file.name, pd.DataFrame(found.layers), found.notes)], "table"))
+    else:  # A Sionna scene may hold only a floor.
+        print(file.name, *found.notes, "", sep="\n")
+    _print_block(name, found.guess)
 
 
 def _centre_line(thing: Partition | Box) -> tuple[float, float, float, float, float | None]:

@@ -1,42 +1,37 @@
 """This module describes a plan's file for the command `airysweep plan`, and guesses how to read it.
 
-A rule is an entry under `floor_plan.layers`. The guessed rules are plain mappings of texts, which the command prints
-for the user to correct.
+The guess is a `FloorPlan`, which the command prints for the user to correct. The file is also read with that guess, so
+that the user sees at once what comes of it. A rule is an entry under `floor_plan.layers`.
 """
 
-import re
+import math
+import statistics
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError
-from ..model.floor_plan import OPENING, UNITS, FloorPlan
-from ..model.materials import MATERIALS, METAL
+from ..model.fields import layer_key
+from ..model.floor_plan import UNITS, FloorPlan, PlanLayer, PlanRegion
+from ..model.materials import BUILT_IN_MATERIALS, MATERIALS, METAL
 from ..units import Amount
-from .drawing_unit import PlanSize, size_of
-from .dxf import DrawingLayer, read_drawing
+from .drawing import pieces_of_drawing
+from .drawing_unit import PlanSize, door_width_in, size_of
+from .dxf import Drawing, DrawingLayer, read_drawing
 from .geometry import PlanLine, total_length
 from .imported import DXF, SIONNA, Imported
-from .layer_rules import short_name
-from .pairing import walls_in
+from .layer_guesses import STUD_WALL, UNKNOWN_WALLS, USUAL_THICKNESS, completed_rules, is_for_walls, rule_from_name
+from .layer_rules import short_name, with_rule
 from .pieces import Piece, lines_of
-from .reading import kind_of, pieces_in
+from .reading import finish_plan, kind_of, pieces_in
+from .regions import region_around, region_of
+from .storeys import LineGroup, storeys_in
 
-# A thin wall of unknown material is guessed to be this hollow one.
-STUD_WALL = "stud wall"
-STUD_LAYERS = ("plasterboard", "12.5 mm"), ("air", "75 mm"), ("plasterboard", "12.5 mm")
-_THICKEST_STUD_WALL = 0.17  # [m]
-_USUAL_THICKNESS = "100 mm"  # for walls that are drawn without one
-# These patterns match the layer names of the AIA standard, and the usual words of some languages.
-_WALLS = r"wall|partition|wand|w[aä]nde|mauer|\bmurs?\b|cloison|muro|pared|parete|стен|墙|壁"
-_COLUMNS = r"\bcols\b|column|pillar|st[uü]tze|poteau|pilar|колонн|柱"
-_GLASS = r"glaz|glas|vitr"
-_OPENINGS = r"window|opening|door|fenster|t[uü]r(en)?\b|fen[eê]tre|porte|ventana|puerta|окн|двер|窗|门"
-_NOT_BUILT = r"stem|foot|fndn|found|below|demo|patt|hatch|text|anno|dims?\b|iden|note|tag|garage"
-# A table with no unit is first read in this one [m], in which no wall is refused as too thick.
-_TINY_UNIT = 1e-9
-
-_Rule = dict[str, str]
+_TINY_UNIT = 1e-9  # A table with no unit is first read in this one [m], in which no wall is refused as too thick.
+_CROP_MARGIN = 0.5  # [m]; a crop reaches at least this far beyond its storey, to the next whole metre
+_MOST_LISTED_STOREYS = 20
+_NEED_NO_THICKNESS = (METAL, STUD_WALL)
 
 
 class Overview(NamedTuple):
@@ -44,52 +39,46 @@ class Overview(NamedTuple):
 
     layers: list[dict[str, Any]]  # a row for each layer, by the headings of the table to print
     notes: list[str]  # sentences to print under that table
-    unit: str | None  # None if the file needs none
-    rules: dict[str, _Rule]  # by layer
+    guess: FloorPlan  # Its layers have the names that the file gives them.
 
 
-def _rule_from_name(name: str, layer: DrawingLayer) -> _Rule | None:
-    """Guess a layer's rule from its name, or return None if it does not seem to be built.
-
-    The rule for a layer of walls has only a material, which is "" if the name does not tell it.
-    """
-    words = short_name(name).lower().replace("_", " ")
-    if layer.is_hidden or not layer.lines or re.search(_NOT_BUILT, words):
-        return None
-    material = next((each for each in MATERIALS if each in words), None)
-    if re.search(_GLASS, words):
-        return {"material": "glass", "thickness": "10 mm"}
-    if re.search(_OPENINGS, words):
-        return {"kind": OPENING, "material": "glass", "thickness": "6 mm", "bottom": "0.9 m", "top": "2.1 m"}
-    if re.search(_COLUMNS, words):
-        return {"kind": "box", "material": material or "concrete"}
-    if re.search(_WALLS, words):
-        return {"material": material or ""}
-    return None
+def _sentence(text: str) -> str:
+    """Return a line of a report as a sentence."""
+    return f"{text[0].upper()}{text[1:]}."
 
 
-def _is_for_walls(rule: _Rule) -> bool:
-    """Return whether a rule from `_rule_from_name` is for a layer of walls."""
-    return rule.keys() == {"material"}
+def _as_read(guess: FloorPlan) -> FloorPlan:
+    """Return a guess as the readers take it, with the names of its layers normalised as in a sweep."""
+    return replace(guess, layers={layer_key(name): rule for name, rule in guess.layers.items()})
 
 
-def _completed(rule: _Rule, lines: Sequence[PlanLine]) -> _Rule:
-    """Complete the rule for a layer of walls from its lines [m]. Return any other rule as it is.
+def _crop_around(storey: LineGroup) -> PlanRegion:
+    """Return a crop in whole metres that holds a storey."""
+    x = math.floor(storey.left - _CROP_MARGIN), math.ceil(storey.right + _CROP_MARGIN)
+    z = math.floor(storey.bottom - _CROP_MARGIN), math.ceil(storey.top + _CROP_MARGIN)
+    return PlanRegion(x=x, z=z)
 
-    An unknown material becomes concrete if most walls are thick, and a stud wall otherwise. A layer of mostly unpaired
-    lines gets a thickness, unless it is a stud wall, which has its own.
-    """
-    if not _is_for_walls(rule):
-        return rule
-    shapes = walls_in(lines, None, finds_boxes=True)
-    wall_length = total_length(shapes.walls)
-    thick_length = total_length(wall for wall in shapes.walls if wall.width > _THICKEST_STUD_WALL)
-    material = rule["material"]
-    if not material:
-        material = "concrete" if thick_length > wall_length / 2 else STUD_WALL
-    if total_length(shapes.singles) > wall_length and material != STUD_WALL:
-        return {"material": material, "thickness": _USUAL_THICKNESS}
-    return {"material": material}
+
+def _guessed_crop(lines: Sequence[PlanLine]) -> tuple[PlanRegion | None, list[str]]:
+    """Return the crop of the first storey if these lines [m] show several side by side, and notes that list them."""
+    crops = list(map(_crop_around, storeys_in(lines)))
+    if not crops:
+        return None, []
+    notes = [f"{len(crops)} storeys seem to lie side by side. The crop below keeps the first; remove it to keep all."]
+    notes += [f"  {number}: {region_of(crop).text()}" for number, crop in enumerate(crops[:_MOST_LISTED_STOREYS], 1)]
+    return crops[0], notes
+
+
+def _outcome(plan: Imported) -> list[str]:
+    """Return the notes on how a plan checked itself, and its warnings."""
+    checks = [f"  {line}" for check in plan.checks for line in check.splitlines()]
+    heading = ["The block below gives this result:"] if checks else []
+    return [*heading, *checks, *(f"Warning: {warning}." for warning in plan.warnings)]
+
+
+def _refusal(error: ValueError) -> list[str]:
+    """Return the note for a guess with which the file cannot be read."""
+    return [f"Warning: correct the block below before you use it, because {error}."]
 
 
 def _guessed_unit(size: PlanSize, in_header: str | None) -> tuple[str, list[str]]:
@@ -107,13 +96,6 @@ def _guessed_unit(size: PlanSize, in_header: str | None) -> tuple[str, list[str]
     return unit, notes
 
 
-def _extent(lines: Sequence[PlanLine], scale: float) -> str:
-    """Describe the ranges of x and z that these lines cover. `scale` is their unit in metres."""
-    x = [end.real * scale for line in lines for end in line.ends]
-    z = [end.imag * scale for line in lines for end in line.ends]
-    return f"x from {min(x):.2f} to {max(x):.2f} m and z from {min(z):.2f} to {max(z):.2f} m"
-
-
 def _shown_names(layers: Mapping[str, DrawingLayer]) -> dict[str, str]:
     """Return the name to show for each layer: its short name, unless another layer has the same one."""
     short_names = [short_name(name) for name in layers]
@@ -129,32 +111,69 @@ def _layer_row(shown_name: str, layer: DrawingLayer, metres: float) -> dict[str,
     return {"layer": shown_name, "lines": len(layer.lines), "metres": round(metres), "note": ", ".join(remarks)}
 
 
-def _overview_of_drawing(file: Path) -> Overview:
-    """Describe the layers of a DXF drawing, and guess its unit and the rules."""
-    layers, header_unit, faults = read_drawing(file)
-    rules = {name: rule for name, layer in layers.items() if (rule := _rule_from_name(name, layer))}
-    wall_layers = [name for name, rule in rules.items() if _is_for_walls(rule)]
-    if not wall_layers:
-        # No name suggests walls, so the layer with the most line length is taken for them.
-        fullest = max(layers, key=lambda name: total_length(layers[name].lines))
-        if not layers[fullest].lines:
-            raise InputError(f"{file}: it has no lines, only {', '.join(layers[fullest].unread)}; explode them")
-        wall_layers = [fullest]
-        rules = {fullest: {"material": ""}} | rules
+def _rules_from_names(file: Path, layers: Mapping[str, DrawingLayer]) -> dict[str, PlanLayer]:
+    """Guess the rules by the names of the layers. If none suggests walls, the fullest layer is taken for them."""
+    rules = {name: rule for name, layer in layers.items() if (rule := rule_from_name(name, layer))}
+    if any(map(is_for_walls, rules.values())):
+        return rules
 
+    def rank(name: str) -> tuple[bool, bool, float]:
+        lines = layers[name].lines
+        return bool(lines), not layers[name].is_hidden and name not in rules, total_length(lines)
+
+    fullest = max(layers, key=rank)
+    if not layers[fullest].lines:
+        raise InputError(f"{file}: it has no lines, only {', '.join(layers[fullest].unread)}; explode them")
+    return rules | {fullest: UNKNOWN_WALLS}
+
+
+def _tried_on_drawing(guess: FloorPlan, drawing: Drawing) -> tuple[FloorPlan, list[str]]:
+    """Complete the rules of a guess by reading the walls, and read the drawing with them. Also return the notes."""
+    file = Path(guess.file)
+    walls_only = replace(guess, layers={name: rule for name, rule in guess.layers.items() if is_for_walls(rule)})
+    try:
+        # On trial no material needs a thickness, so a layer of single lines shows as walls with no width.
+        pieces = pieces_of_drawing(_as_read(walls_only), [STUD_WALL, *MATERIALS], Imported(file), drawing)
+        guess = replace(guess, layers=completed_rules(guess.layers, pieces))
+        keys = _as_read(guess)
+        plan = Imported(file)
+        finish_plan(pieces_of_drawing(keys, _NEED_NO_THICKNESS, plan, drawing), keys, _NEED_NO_THICKNESS, plan)
+    except ValueError as error:
+        return guess, [*(f"Warning: {fault}." for fault in drawing.faults), *_refusal(error)]
+    return guess, _outcome(plan)
+
+
+def _overview_of_drawing(file: Path) -> Overview:
+    """Describe the layers of a DXF drawing, and guess its unit, its crop and the rules."""
+    drawing = read_drawing(file)
+    layers = drawing.layers
+    rules = _rules_from_names(file, layers)
+    wall_layers = [name for name, rule in rules.items() if is_for_walls(rule)]
     wall_lines = [line for name in wall_layers for line in layers[name].lines]
-    unit, unit_notes = _guessed_unit(size_of(wall_lines), header_unit)
+    unit, notes = _guessed_unit(size_of(wall_lines, door_width=door_width_in(layers)), drawing.unit)
     scale = UNITS[unit]
-    notes = [f"Warning: {fault}." for fault in faults] + unit_notes
-    notes.append(
-        f"With the unit {unit!r}, {', '.join(map(short_name, wall_layers))} covers {_extent(wall_lines, scale)}."
-    )
+    wall_lines = [line.scaled(scale) for line in wall_lines]
+    extent = region_around(wall_lines).text()
+    notes.append(f"With the unit {unit!r}, {', '.join(map(short_name, wall_layers))} covers {extent}.")
+    crop, crop_notes = _guessed_crop(wall_lines)
 
     shown = _shown_names(layers)
-    in_metres = {name: [line.scaled(scale) for line in layer.lines] for name, layer in layers.items()}
-    rows = [_layer_row(shown[name], layer, total_length(in_metres[name])) for name, layer in layers.items()]
-    completed_rules = {shown[name]: _completed(rule, in_metres[name]) for name, rule in rules.items()}
-    return Overview(rows, notes, unit, completed_rules)
+    rows = [_layer_row(shown[name], layer, scale * total_length(layer.lines)) for name, layer in layers.items()]
+    # Names that differ only in their punctuation are one key, which a block must not repeat.
+    name_by_key = {layer_key(shown[name]): name for name in rules}
+    guess = FloorPlan(
+        file=file, unit=unit, crop=crop, layers={shown[name]: rules[name] for name in name_by_key.values()}
+    )
+    guess, outcome = _tried_on_drawing(guess, drawing)
+    return Overview(rows, notes + crop_notes + outcome, guess)
+
+
+def _size_of_table(lines: Sequence[PlanLine]) -> PlanSize:
+    """Measure the walls of a table in its own unit. Their thicknesses count only if some unit suits those too."""
+    extent = size_of(lines, measures_walls=False)
+    thickness = statistics.median([line.width for line in lines if line.width] or [0.0])
+    with_walls = extent._replace(nearest_face=thickness, furthest_face=thickness)
+    return with_walls if with_walls.likely_units() else extent
 
 
 def _pieces_with_any_unit(file: Path) -> tuple[list[Piece], Imported, str | None]:
@@ -169,28 +188,25 @@ def _pieces_with_any_unit(file: Path) -> tuple[list[Piece], Imported, str | None
         if "has no unit" not in str(error):
             raise
     pieces, _ = pieces_in(file, FloorPlan(file=file), Amount(_TINY_UNIT), [METAL])
-    size = size_of([piece.line.scaled(1 / _TINY_UNIT) for piece in pieces], measures_walls=False)
+    size = _size_of_table([piece.line.scaled(1 / _TINY_UNIT) for piece in pieces])
     unit = next(iter(size.likely_units()), "m")
     pieces, plan = pieces_in(file, FloorPlan(file=file, unit=unit), None, [METAL])
     plan.report.append(f"The table names no unit. Check it: {size.advice()}")
     return pieces, plan, unit
 
 
-def _rule_for_what_is_missing(pieces: Sequence[Piece]) -> _Rule:
+def _rule_for_what_is_missing(pieces: Sequence[Piece]) -> PlanLayer:
     """Guess a material if one of a layer's pieces has none that we know, and a thickness if one needs and lacks it."""
-    rule = {}
-    if any(piece.material not in MATERIALS and not piece.material.startswith("sionna_") for piece in pieces):
-        rule["material"] = "concrete"
-    if any(not piece.wall_thickness and piece.material != METAL for piece in pieces):
-        rule["thickness"] = _USUAL_THICKNESS
-    return rule
+    materials = {piece.material for piece in pieces}
+    lacks_material = any(name not in BUILT_IN_MATERIALS and not name.startswith("sionna_") for name in materials)
+    lacks_thickness = any(not piece.wall_thickness and piece.material != METAL for piece in pieces)
+    return PlanLayer(
+        material="concrete" if lacks_material else None, thickness=USUAL_THICKNESS if lacks_thickness else None
+    )
 
 
-def overview(file: Path) -> Overview:
-    """Describe the layers of a drawing, a table of walls or a Sionna scene, and guess how to read it."""
-    kind = kind_of(file)
-    if kind == DXF:
-        return _overview_of_drawing(file)
+def _overview_of_pieces(file: Path) -> Overview:
+    """Describe the layers of a table of walls or a Sionna scene, and guess what the file does not say."""
     pieces, plan, unit = _pieces_with_any_unit(file)
     rows = []
     rules = {}
@@ -199,9 +215,20 @@ def overview(file: Path) -> Overview:
         materials = ", ".join(sorted({piece.material for piece in own}))
         metres = round(total_length(lines_of(own)))
         rows.append({"layer": layer, "objects": len(own), "metres": metres, "material": materials})
-        if rule := _rule_for_what_is_missing(own):
-            rules[layer] = rule
+        rules[layer] = _rule_for_what_is_missing(own)
     size = size_of(lines_of(pieces), measures_walls=False).text("m") if pieces else "flat"
-    size_note = f"It is {size}, in metres" if kind == SIONNA else f"It is {size}"
-    sentences = [f"{note[0].upper()}{note[1:]}." for note in (*plan.report, *plan.warnings, size_note)]
-    return Overview(rows, sentences, unit, rules)
+    notes = [*map(_sentence, plan.report), f"It is {size}, in metres." if plan.kind == SIONNA else f"It is {size}."]
+    crop, crop_notes = _guessed_crop([] if plan.kind == SIONNA else lines_of(pieces))
+
+    needed_rules = {layer: rule for layer, rule in rules.items() if rule != PlanLayer()}
+    guess = FloorPlan(file=file, unit=unit, crop=crop, layers=needed_rules)
+    try:
+        finish_plan([with_rule(piece, rules[piece.layer]) for piece in pieces], guess, _NEED_NO_THICKNESS, plan)
+    except ValueError as error:
+        return Overview(rows, notes + crop_notes + _outcome(plan) + _refusal(error), guess)
+    return Overview(rows, notes + crop_notes + _outcome(plan), guess)
+
+
+def overview(file: Path) -> Overview:
+    """Describe the layers of a drawing, a table of walls or a Sionna scene, and guess how to read it."""
+    return _overview_of_drawing(file) if kind_of(file) == DXF else _overview_of_pieces(file)

@@ -16,7 +16,7 @@ import shapely
 
 from ..errors import counted
 from .drawing_unit import is_door_layer
-from .geometry import WIDEST_DOOR, PlanLine, enclosed, points_of, shapes_of
+from .geometry import GAP, WIDEST_DOOR, PlanLine, enclosed, points_of, shapes_of
 from .imported import SIONNA, Finding, Imported
 from .pieces import Piece, lines_of
 from .storeys import storeys_in
@@ -38,8 +38,11 @@ _POOR_SHARE = 0.8  # A smaller share of used wall gets a warning.
 
 
 def _grown(lines: Sequence[PlanLine], along: float, across: float) -> np.ndarray:
-    """Return the rectangles of these lines, grown by `along` at each end and by `across` on each side."""
-    longer = (line.part(-along, line.length + along) for line in lines if line.length)
+    """Return the rectangles of these lines, grown by `along` at each end and by `across` on each side.
+
+    A negative `along` shortens them, and drops those of which nothing is left.
+    """
+    longer = (line.part(-along, line.length + along) for line in lines if line.length > max(GAP - 2 * along, 0))
     return shapes_of([line._replace(width=line.width + 2 * across) for line in longer])
 
 

@@ -3,6 +3,7 @@
 Lengths are in metres, and points are complex numbers x + jz; see geometry.py.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ _SMALLEST_STOREY = 3.0  # [m] along each axis
 # group is a shed, a wing or a detail.
 _SIDE_SHARE = 0.6
 _LENGTH_SHARE = 0.2
+_WING_REACH = 0.75  # Such a group belongs to the nearest storey within this share of that storey's longer side.
 
 
 class LineGroup(NamedTuple):
@@ -38,6 +40,20 @@ class LineGroup(NamedTuple):
     def sides(self) -> np.ndarray:
         """These are the width along x and the depth along z."""
         return np.array([self.right - self.left, self.top - self.bottom])
+
+    def distance_to(self, other: "LineGroup") -> float:
+        """Return the distance between the rectangles of two groups."""
+        along_x = max(self.left - other.right, other.left - self.right, 0.0)
+        along_z = max(self.bottom - other.top, other.bottom - self.top, 0.0)
+        return math.hypot(along_x, along_z)
+
+    def joined(self, other: "LineGroup") -> "LineGroup":
+        """Return the group that holds the lines of both."""
+        left = min(self.left, other.left)
+        bottom = min(self.bottom, other.bottom)
+        right = max(self.right, other.right)
+        top = max(self.top, other.top)
+        return LineGroup(left, bottom, right, top, self.length + other.length)
 
 
 def _component_labels(pairs: np.ndarray, count: int) -> np.ndarray:
@@ -91,6 +107,21 @@ def _separate_groups(lines: Sequence[PlanLine]) -> list[LineGroup]:
             return [LineGroup(*row) for row in np.column_stack([bounds, lengths]).tolist()]
 
 
+def _with_wings(storeys: Sequence[LineGroup], others: Sequence[LineGroup]) -> list[LineGroup]:
+    """Return the storeys, each grown by the smaller groups near it, as long as it stays apart from the others."""
+    grown = list(storeys)
+    for wing in others:
+        distances = [storey.distance_to(wing) for storey in storeys]
+        nearest = int(np.argmin(distances))
+        joined = grown[nearest].joined(wing)
+        stays_apart = all(
+            joined.distance_to(each) > _STOREY_GAP for index, each in enumerate(grown) if index != nearest
+        )
+        if stays_apart and distances[nearest] <= _WING_REACH * storeys[nearest].sides.max():
+            grown[nearest] = joined
+    return grown
+
+
 def storeys_in(lines: Sequence[PlanLine]) -> list[LineGroup]:
     """Return the groups of these lines that seem to be storeys, from left to right, or none if there is only one."""
     if not lines:
@@ -103,4 +134,6 @@ def storeys_in(lines: Sequence[PlanLine]) -> list[LineGroup]:
         for group in groups
         if (group.sides >= least_sides).all() and group.length >= _LENGTH_SHARE * fullest.length
     ]
-    return sorted(storeys) if len(storeys) > 1 else []
+    if len(storeys) < 2:
+        return []
+    return sorted(_with_wings(storeys, [group for group in groups if group not in storeys]))
