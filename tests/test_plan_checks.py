@@ -234,7 +234,7 @@ def test_a_crop_and_a_part_can_be_swept_stored_and_filtered(run, output):
     where = "floor_plan.crop.z.low > 0 and floor_plan.layers.wall.parts.0.material == 'glass'"
     assert len(output("query", "s.zarr", "--where", where, "--format", "csv").splitlines()) == 2
     rates = results.sum_rate.values[:, 0]
-    assert rates[0] > rates[1] + 3
+    assert min(rates[0], rates[2]) > max(rates[1], rates[3])  # Glass passes more than concrete.
 
 
 def test_the_json_schema_knows_the_repairs():

@@ -73,7 +73,9 @@ def _print_block(name: str, guess: FloorPlan) -> None:
         print(f"  crop: {_yaml(_as_typed(guess.crop))}")
     if any(rule.kind == OPENING and rule.bottom is None for rule in rules):
         print("  doors: open  # or shut")
-    if rules:
+    if any(rule.top is not None for rule in rules):
+        print("  layers:  # Their heights make the scene three-dimensional, so it needs snr_db or link_budget.")
+    elif rules:
         print("  layers:")
     for layer, rule in guess.layers.items():
         print(f"    {_yaml(layer)}: {_yaml(_as_typed(rule))}")
