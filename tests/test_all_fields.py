@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from drawings import add_lines, new_drawing
 from helpers import ROOT
 
 import airysweep
@@ -151,7 +152,12 @@ class Draw:
             users | self.settings() | {"array": array, "blockers": [self.blocker() for _ in range(self.one(0, 1, 1))]}
         )
         scene |= self.things() if self.traced(things=True) else {}
-        scene |= self.traced(0.3, floor_plan={"file": "walls.csv", "unit": "cm", "layers": {"*": layer}})
+        # The repairs take no random numbers, so that they leave the other fields of each seed as they are.
+        part = {"drawn": [0, 1], "x": [-2, 0], "z": [1, 2], "material": "brick", "thickness": 0.05}
+        plan = {"file": "walls.csv", "unit": "cm", "layers": {"*": layer | {"parts": [part]}}}
+        if len(array) % 2:
+            plan |= {"file": "walls.dxf", "doors": "shut"}
+        scene |= self.traced(0.3, floor_plan=plan | {"crop": {"x": [-3, 3], "z": [-1, 4.1]}})
         scene |= self.traced(0.3, surfaces=[self.surface()])
         scene |= self.traced(0.7, tracing={"tolerance": 0.3} | self.some(reflections=2, diffractions=1))
         episode = {"duration": "20 ms", "interval": "10 ms"} | self.some(0.6, probes=8, moments=4, floor=1)
@@ -196,6 +202,9 @@ def own_rate(scene, channel, precoder, noise):
 
 def test_each_scene_gives_rates_in_order_or_names_its_fault():
     Path("walls.csv").write_text("x1,y1,x2,y2\n-180,20,-170,420")
+    drawing, layout = new_drawing()
+    add_lines(layout, [((-180, 20), (-170, 420))])
+    drawing.saveas("walls.dxf")
     with tarfile.open(ROOT / "tests/data/store-v4.tar.gz") as archive:
         Path("model.npz").write_bytes(archive.extractfile("model.npz").read())
     airysweep.register_scheme("own", own_beam)

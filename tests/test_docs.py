@@ -122,9 +122,14 @@ def test_each_field_of_an_object_is_described_with_the_objects():
 
 
 def test_each_field_of_a_layer_has_a_table_row():
-    assert code_names(" ".join(row[0] for row in table_rows("plans", "Layers"))) == set(
-        fields.MEMBERS["floor_plan.layers"]
-    )
+    names = {*fields.MEMBERS["floor_plan.layers"], *fields.inner_groups("floor_plan.layers")}
+    assert code_names(" ".join(row[0] for row in table_rows("plans", "Layers"))) == names
+
+
+def test_each_field_that_repairs_a_plan_is_described():
+    parts = "floor_plan.layers.parts"
+    names = {"crop", "doors", *fields.MEMBERS[parts], *fields.inner_groups(parts)}
+    assert names - code_names(section("plans", "Checking and repairing a plan")) == set()
 
 
 def test_each_field_of_a_wall_has_a_table_row():

@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 _MOST_SITES = 60
 _MOST_CELLS = 20_000  # A larger map shows an even sample of its cells.
 _WARNING_COLOUR = "#E0115F"
-_SEALED_COLOUR = "#D55E00"
+_SEALED_COLOUR = "#0072B2"
 _DOOR_COLOUR = "#009E73"
 
 
