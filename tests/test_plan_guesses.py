@@ -103,3 +103,9 @@ def test_a_sionna_scene_with_only_a_floor_is_described(planned):
 def test_the_thickness_in_a_table_helps_to_tell_its_unit(thickness, unit, planned):
     Path("t.csv").write_text(f"x1,y1,x2,y2,material,thickness\n0,0,1500,0,brick,{thickness}")
     assert planned("t.csv")[1]["floor_plan"]["unit"] == unit
+
+
+def test_a_mistyped_material_is_named_before_the_block_replaces_it(planned):
+    file = Path(as_table(storey())["file"])
+    file.write_text(file.read_text().replace("brick", "brik", 1))
+    assert "we do not know the material 'brik', so the block makes its whole layer concrete" in planned(file)[0]

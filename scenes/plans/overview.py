@@ -20,7 +20,7 @@ from .drawing import pieces_of_drawing
 from .drawing_unit import PlanSize, door_width_in, size_of
 from .dxf import Drawing, DrawingLayer, read_drawing
 from .geometry import PlanLine, total_length
-from .imported import DXF, SIONNA, Imported
+from .imported import DXF, SIONNA, Imported, short_list
 from .layer_guesses import STUD_WALL, UNKNOWN_WALLS, USUAL_THICKNESS, completed_rules, is_for_walls, rule_from_name
 from .layer_rules import short_name, with_rule
 from .pieces import Piece, lines_of
@@ -195,10 +195,14 @@ def _pieces_with_any_unit(file: Path) -> tuple[list[Piece], Imported, str | None
     return pieces, plan, unit
 
 
+def _is_known(material: str) -> bool:
+    """Return whether a material is built in, or is one that a Sionna scene defines."""
+    return material in BUILT_IN_MATERIALS or material.startswith("sionna_")
+
+
 def _rule_for_what_is_missing(pieces: Sequence[Piece]) -> PlanLayer:
     """Guess a material if one of a layer's pieces has none that we know, and a thickness if one needs and lacks it."""
-    materials = {piece.material for piece in pieces}
-    lacks_material = any(name not in BUILT_IN_MATERIALS and not name.startswith("sionna_") for name in materials)
+    lacks_material = not all(_is_known(piece.material) for piece in pieces)
     lacks_thickness = any(not piece.wall_thickness and piece.material != METAL for piece in pieces)
     return PlanLayer(
         material="concrete" if lacks_material else None, thickness=USUAL_THICKNESS if lacks_thickness else None
@@ -218,6 +222,9 @@ def _overview_of_pieces(file: Path) -> Overview:
         rules[layer] = _rule_for_what_is_missing(own)
     size = size_of(lines_of(pieces), measures_walls=False).text("m") if pieces else "flat"
     notes = [*map(_sentence, plan.report), f"It is {size}, in metres." if plan.kind == SIONNA else f"It is {size}."]
+    materials_named = (piece.material for piece in pieces if piece.material)
+    if unknown := short_list(repr(name) for name in materials_named if not _is_known(name)):
+        notes.append(f"Warning: we do not know the material {unknown}, so the block makes its whole layer concrete.")
     crop, crop_notes = _guessed_crop([] if plan.kind == SIONNA else lines_of(pieces))
 
     needed_rules = {layer: rule for layer, rule in rules.items() if rule != PlanLayer()}

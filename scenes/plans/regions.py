@@ -86,7 +86,7 @@ def lines_near(lines: Sequence[PlanLine], scale: float, region: Region) -> list[
     lows, highs = np.transpose([region.x, region.z])
     is_near = ((points.max(axis=1) >= lows - _NEAR_CROP) & (points.min(axis=1) <= highs + _NEAR_CROP)).all(axis=1)
     labels = group_labels(ends)
-    return [lines[index] for index in np.flatnonzero(np.isin(labels, labels[is_near]))]
+    return [lines[index] for index in np.flatnonzero(np.isin(labels, labels[is_near])).tolist()]
 
 
 def _cropped_box(line: PlanLine, region: Region) -> PlanLine | None:

@@ -84,7 +84,7 @@ def _sealed_rooms(plan: Imported) -> list[tuple[complex, float]]:
     """
     floor = _floor_height(plan)
     doorways = list(plan.doorways)
-    barriers = []
+    barriers: list[PlanLine] = []
     for piece in plan.pieces:
         if piece.bottom <= floor + _WALKING_HEIGHT <= piece.top:
             line = piece.line._replace(width=max(piece.line.width, piece.thickness or 0))

@@ -153,7 +153,9 @@ def _piece(texts: dict[str, str], lengths: dict[str, float]) -> Piece:
     line = PlanLine(complex(lengths["x1"], lengths["y1"]), complex(lengths["x2"], lengths["y2"]), thickness)
     layer = texts.get("layer") or texts.get("material") or "walls"
     material = as_word(texts.get("material", ""))
-    piece = Piece(line, layer, material, None, kind=kind, transmits=kind_word == SLAB, **heights)
+    bottom = heights.get("bottom", -math.inf)
+    top = heights.get("top", math.inf)
+    piece = Piece(line, layer, material, None, bottom, top, kind, transmits=kind_word == SLAB)
     if piece.top < piece.bottom:
         raise ValueError("the top is below the bottom")
     if piece.transmits and not 0 < piece.top - piece.bottom < math.inf:
