@@ -21,26 +21,30 @@ from .pipeline.physics.channels.scene_channel import Setup
 from .pipeline.physics.sites.scene_world import traced_engine
 from .pipeline.physics.sites.world import Boundary, Slab, Solid, World
 from .scenes.errors import InputError
-from .scenes.model.materials import AIR_FIT, CONDUCTOR, MATERIALS, Fit, known_bands
+from .scenes.model.materials import AIR_FIT, BUILT_IN_MATERIALS, CONDUCTOR, Fit, known_bands
 from .scenes.model.room import WALLS
 from .scenes.model.scene import Scene, is_3d
 from .scenes.paths import local_path
 
 _log = logging.getLogger("airysweep")
 
-_HALF_SPACE = 10.0  # [m]. To Sionna every face is a slab, and one so thick lets nothing through.
+# To Sionna every face is a slab. A box and a half-space get one of these thicknesses [m], so that nothing passes them.
+_HALF_SPACE = 10.0
+_LIGHT_HALF_SPACE = 100.0  # for a material that absorbs little
+_OPAQUE_NEPERS = 10.0  # A slab that weakens a field by this much, 87 dB, is opaque.
+_FREE_SPACE_IMPEDANCE = 376.73  # [Ω]
 _MARGIN = 10.0  # [m]. What has no end is cut off so far beyond the rest.
 _FAR = 1e3  # [m]. Sionna has single precision, so a scene that lies further out is moved to the origin.
 _DEFAULT_GHZ = 3.5  # Sionna opens a scene at this frequency, and refuses a named material that has no constants there.
-# ITU-R P.2040 gives metal this conductivity [S/m] up to this frequency [Hz]. Its thickness [m] does not matter.
+# ITU-R P.2040 gives metal this conductivity [S/m] in this band [GHz]. The thickness [m] of a sheet does not matter.
 _METAL_CONDUCTIVITY = 1e7
-_METAL_UP_TO = 1e11
+_METAL_BAND = (1.0, 100.0)
 _METAL_THICKNESS = 0.01
 # The faces of a mesh, as indices of its corners. A prism has its four lower corners first, and then the upper ones.
 _FACES_OF_A_PRISM = (3, 2, 1, 0), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)
 _FACES_OF_A_RECTANGLE = ((0, 1, 2, 3),)
 
-_Sheet = tuple[Fit, float]  # a material's constants and its thickness [m], which together make one Sionna material
+_Sheet = tuple[Fit, float]  # a material's constants and its thickness [m], which may be infinite
 
 
 class _Mesh(NamedTuple):
@@ -48,6 +52,8 @@ class _Mesh(NamedTuple):
 
     sheet: _Sheet
     corners: Reals  # (4, 3) or (8, 3) [m], in our axes
+    # The id of its material starts with this word. By "box" and "slab", our reader tells an object from a room's side.
+    role: str = "material"
 
 
 def _upright(outline: Sequence[Sequence[float]] | Reals, bottom: float, top: float) -> Reals:
@@ -60,7 +66,7 @@ def _solid_layers(layers: Sequence[_Sheet]) -> Iterator[tuple[_Sheet, float]]:
     depth = 0.0
     for material, thickness in layers:
         if material != AIR_FIT:
-            yield (material, min(thickness, _HALF_SPACE)), depth + thickness / 2
+            yield (material, thickness), depth + thickness / 2
         depth += thickness
 
 
@@ -73,10 +79,10 @@ def _body_meshes(body: Slab | Solid, lowest: float, highest: float) -> Iterator[
     top = min(body.top, highest)
     if isinstance(body, Solid) and body.layers:
         for sheet, depth in _solid_layers(body.layers):
-            yield _Mesh(sheet, np.array([(x, body.top - depth, z) for x, z in body.corners]))
+            yield _Mesh(sheet, np.array([(x, body.top - depth, z) for x, z in body.corners]), "slab")
         return
     if isinstance(body, Solid):
-        yield _Mesh((body.material, _HALF_SPACE), _upright(body.corners, bottom, top))
+        yield _Mesh((body.material, math.inf), _upright(body.corners, bottom, top), "box")
         return
     ends = np.array([body.start, body.end])
     along_x, along_z = (ends[1] - ends[0]) / math.dist(*ends)
@@ -137,13 +143,24 @@ def _meshes(world: World, antennas: Reals) -> Iterator[_Mesh]:
 
 
 def _itu_name(material: Fit, carrier: float) -> str | None:
-    """Return the name under which Sionna knows a material, or None if it must be given by its constants."""
-    if material == CONDUCTOR and carrier > _METAL_UP_TO:
+    """Return the name under which Sionna knows a material at the `carrier` [Hz], or None if it does not."""
+    name = next((name for name, fits in BUILT_IN_MATERIALS.items() if material in fits), None)
+    if name is None:
         return None
-    name = next((name for name, fits in MATERIALS.items() if material in fits), None)
-    if name and any(lowest <= _DEFAULT_GHZ <= highest for lowest, highest in known_bands(name)):
-        return name
-    return None
+    lowest, highest = _METAL_BAND if material == CONDUCTOR else (material.lowest_ghz, material.highest_ghz)
+    opens = any(low <= _DEFAULT_GHZ <= high for low, high in known_bands(name))
+    return name if opens and lowest <= carrier / 1e9 <= highest else None
+
+
+def _opaque_slab(permittivity: float, conductivity: float) -> tuple[float, float]:
+    """Return a thickness [m] and a conductivity [S/m] with which a slab is opaque.
+
+    The conductivity is raised only if it is below about 0.001 S/m, which hardly changes a reflection.
+    """
+    per_conductivity = _FREE_SPACE_IMPEDANCE / (2 * math.sqrt(permittivity))  # [Np/m per S/m], for a small loss
+    if per_conductivity * conductivity * _HALF_SPACE >= _OPAQUE_NEPERS:
+        return _HALF_SPACE, conductivity
+    return _LIGHT_HALF_SPACE, max(conductivity, _OPAQUE_NEPERS / (per_conductivity * _LIGHT_HALF_SPACE))
 
 
 def _add_material(root: Element, identifier: str, sheet: _Sheet, carrier: float) -> None:
@@ -151,13 +168,20 @@ def _add_material(root: Element, identifier: str, sheet: _Sheet, carrier: float)
     material, thickness = sheet
     is_metal = material == CONDUCTOR
     name = _itu_name(material, carrier)
-    element = SubElement(root, "bsdf", type="itu-radio-material" if name else "radio-material", id=identifier)
-    SubElement(element, "float", name="thickness", value=str(_METAL_THICKNESS if is_metal else round(thickness, 9)))
-    if name:
-        SubElement(element, "string", name="type", value=name)
+    permittivity = max(material.at(carrier).real, 1.0)
+    own_conductivity = _METAL_CONDUCTIVITY if is_metal else material.c * (carrier / 1e9) ** material.d
+    conductivity = own_conductivity
+    if thickness > _HALF_SPACE:
+        thickness, conductivity = _opaque_slab(permittivity, own_conductivity)
+    elif is_metal:
+        thickness = _METAL_THICKNESS
+    is_named = name is not None and conductivity == own_conductivity
+    element = SubElement(root, "bsdf", type="itu-radio-material" if is_named else "radio-material", id=identifier)
+    SubElement(element, "float", name="thickness", value=str(round(thickness, 9)))
+    if is_named:
+        SubElement(element, "string", name="type", value=str(name))
         return
-    conductivity = _METAL_CONDUCTIVITY if is_metal else material.c * (carrier / 1e9) ** material.d
-    SubElement(element, "float", name="relative_permittivity", value=str(max(material.permittivity, 1.0)))
+    SubElement(element, "float", name="relative_permittivity", value=str(permittivity))
     SubElement(element, "float", name="conductivity", value=str(conductivity))
 
 
@@ -174,11 +198,12 @@ def _obj_text(meshes: Sequence[Reals]) -> str:
     return "\n".join([*lines, ""])
 
 
-def _write_files(target: Path, meshes: Mapping[_Sheet, Sequence[Reals]], carrier: float) -> None:
-    """Write the XML file `target`, and in a folder beside it one OBJ file with the `meshes` of each material."""
+def _write_files(target: Path, meshes: Mapping[tuple[str, _Sheet], Sequence[Reals]], carrier: float) -> None:
+    """Write the XML file `target`, and in a folder beside it one OBJ file with the `meshes` of each role and sheet."""
     root = Element("scene", version="2.1.0")
-    for index, sheet in enumerate(meshes):
-        _add_material(root, f"material-{index}", sheet, carrier)
+    identifiers = [f"{role}-{index}" for index, (role, _) in enumerate(meshes)]
+    for identifier, (_, sheet) in zip(identifiers, meshes, strict=True):
+        _add_material(root, identifier, sheet, carrier)
     for index, of_one_material in enumerate(meshes.values()):
         name = Path(f"{target.stem}_meshes", f"{index}.obj")
         with output_file(target.parent / name) as file:
@@ -186,7 +211,7 @@ def _write_files(target: Path, meshes: Mapping[_Sheet, Sequence[Reals]], carrier
         shape = SubElement(root, "shape", type="obj", id=f"mesh-{index}")
         SubElement(shape, "string", name="filename", value=name.as_posix())
         SubElement(shape, "boolean", name="face_normals", value="true")
-        SubElement(shape, "ref", id=f"material-{index}", name="bsdf")
+        SubElement(shape, "ref", id=identifiers[index], name="bsdf")
     indent(root)
     with output_file(target) as file:
         file.write_text(tostring(root, encoding="unicode") + "\n", encoding="utf-8")
@@ -214,8 +239,8 @@ def write_sionna_scene(scene: Scene, out: str) -> None:
         origin = np.round([centre[0], 0, centre[2]])
     world = traced_engine(scene).joined(problem)
     meshes = defaultdict(list)
-    for sheet, corners in _meshes(world, np.r_[[centre], problem.receivers.positions]):
-        meshes[sheet].append(corners - origin)
+    for sheet, corners, role in _meshes(world, np.r_[[centre], problem.receivers.positions]):
+        meshes[role, sheet].append(corners - origin)
     _write_files(local_path(out), meshes, scene.frequency)
 
     if origin.any():

@@ -17,6 +17,7 @@ import trimesh
 from drawings import SURVEY, imported, summary_of, with_plan
 from floor_plans import OFFICE, channel_of, distances, wall
 from helpers import BIN, write_sweep
+from meshes import cuboid, itu, quad, write_scene
 
 import airysweep
 from airysweep.pipeline.execution import remote
@@ -232,34 +233,13 @@ def test_a_grid_covers_the_floor_and_skips_what_is_outside_or_solid():
         airysweep.Sweep(length_unit="m", scene={}, grid={"users.0": {"step": 1}})
 
 
-def _mitsuba(shapes, materials=""):
-    """`shapes` are meshes in Sionna's axes, each with the id of its material."""
-    for index, (mesh, _) in enumerate(shapes):
-        mesh.export(f"{index}.ply")
-    listed = "".join(
-        f'<shape type="ply" id="mesh-{index}"><string name="filename" value="{index}.ply"/><ref id="{name}"/></shape>'
-        for index, (_, name) in enumerate(shapes)
-    )
-    Path("scene.xml").write_text(f"<scene>{materials}{listed}</scene>")
-    return "scene.xml"
-
-
-def _itu(name, thickness):
-    return (
-        f'<bsdf type="itu-radio-material" id="{name}"><string name="type" value="{name}"/>'
-        f'<float name="thickness" value="{thickness}"/></bsdf>'
-    )
-
-
-def _quad(*points):
-    return trimesh.Trimesh(points, [(0, 1, 2), (0, 2, 3)])
-
-
 def two_screens():
     """With the sizes and materials of Sionna's `box_two_screens`."""
-    screens = [(_quad((x, -3, 5.01), (x, -3, -0.01), (x, 3, -0.01), (x, 3, 5.01)), "glass") for x in (-2, 2)]
-    box = trimesh.creation.box(bounds=[(-5, -5, 0), (5, 5, 5)])
-    return _mitsuba([*screens, (box, "metal")], _itu("metal", 1) + _itu("glass", 0.01))
+    shapes = {
+        f"screen{x}": (quad((x, -3, 5.01), (x, -3, -0.01), (x, 3, -0.01), (x, 3, 5.01)), "glass") for x in (-2, 2)
+    }
+    shapes["box"] = cuboid((-5, -5, 0), (5, 5, 5)), "metal"
+    return write_scene(shapes, itu("metal", 1) + itu("glass", 0.01))
 
 
 @pytest.mark.slow
@@ -270,22 +250,20 @@ def test_a_sionna_scene_has_the_paths_that_sionna_finds_in_it():
 
 
 def test_what_a_sionna_scene_has_that_we_cannot_use_is_named(caplog):
-    ramp, cabinet = (
-        _quad((0, 0, 0), (3, 0, 1), (3, 4, 1), (0, 4, 0)),
-        trimesh.creation.box(bounds=[(5, 5, 0), (6, 5.5, 2)]),
-    )
+    ramp = quad((0, 0, 0), (3, 0, 1), (3, 4, 1), (0, 4, 0))
+    cabinet = cuboid((5, 5, 0), (6, 5.6, 2))
     others = (
-        '<default name="far" value="8"/><bsdf type="twosided" id="mat-itu_wood"/><shape type="sphere" id="ball"/>'
+        '<default name="far" value="8"/><shape type="sphere" id="ball"/>'
         '<bsdf type="radio-material" id="tile"><float name="relative_permittivity" value="6"/></bsdf>'
         '<shape type="rectangle"><ref id="tile"/><transform name="to_world"><scale x="1" y="2"/>'
         '<rotate y="1" angle="90"/>'
         '<translate x="$far" z="1"/></transform></shape>'
     )
-    file = _mitsuba([(ramp, "mat-itu_wood"), (cabinet, "mat-itu_wood")], others)
-    assert summary_of(imported(file)) == [(-2, 8, 2, 8, 0.1), (5.25, 5.5, 0.5, 1)]
-    assert "cannot use 'ball' (a sphere), 12.6 m² of 'mesh-0' (slanted" in caplog.text
-    Path("1.ply").unlink()
-    with pytest.raises(airysweep.AirysweepError, match="'mesh-1': there is no file"):
+    file = write_scene({"ramp": (ramp, "mat-itu_wood"), "cabinet": (cabinet, "mat-itu_metal")}, others)
+    assert summary_of(imported(file)) == [(-2, 8, 2, 8, 0.1), (5.3, 5.5, 0.6, 1)]
+    assert "cannot use 'ball' (a sphere)" in caplog.text and "12.6 m² of 'ramp'" in caplog.text
+    Path("cabinet.ply").unlink()
+    with pytest.raises(airysweep.AirysweepError, match="'cabinet': there is no file"):
         imported(file)
 
 

@@ -63,6 +63,7 @@ class Imported:
     kind: str = DXF  # or TABLE or SIONNA
     objects: list[Partition | Box] = field(default_factory=list)
     fields: dict[str, float | str] = field(default_factory=dict)  # by path: the scene's room and materials
+    room_materials: dict[str, str] = field(default_factory=dict)  # those of the floor and the ceiling, by layer
     unit_note: str = ""  # It names the unit of a drawing, for the first line of the report.
     report: list[str] = field(default_factory=list)  # lines that say what was used, and what was not
     warnings: list[str] = field(default_factory=list)

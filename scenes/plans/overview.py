@@ -220,6 +220,10 @@ def _overview_of_pieces(file: Path) -> Overview:
         metres = round(total_length(lines_of(own)))
         rows.append({"layer": layer, "objects": len(own), "metres": metres, "material": materials})
         rules[layer] = _rule_for_what_is_missing(own)
+    for layer, material in plan.room_materials.items():
+        if layer not in rules:
+            rows.append({"layer": layer, "objects": 0, "metres": 0, "material": material})
+            rules[layer] = PlanLayer(material=None if _is_known(material) else "concrete")
     size = size_of(lines_of(pieces), measures_walls=False).text("m") if pieces else "flat"
     notes = [*map(_sentence, plan.report), f"It is {size}, in metres." if plan.kind == SIONNA else f"It is {size}."]
     materials_named = (piece.material for piece in pieces if piece.material)

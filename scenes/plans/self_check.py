@@ -160,6 +160,7 @@ def _report_storeys(plan: Imported) -> None:
         )
 
 
+@np.errstate(divide="ignore", invalid="ignore")  # GEOS divides by zero at a straight joint, with no harm.
 def check_import(plan: Imported, is_cropped: bool) -> None:
     """Check the `pieces` of a plan, and fill in its `checks`, `largest_omissions` and `sealed_rooms`."""
     _report_usage(plan)
