@@ -291,17 +291,21 @@ def test_another_format_is_named_by_its_content_and_by_its_suffix(suffix, conten
 
 def test_a_broken_note_is_skipped_with_a_warning(caplog):
     drawing = drawing_of(storey())
-    drawing.modelspace().add_text("NOTE_HERE")
+    drawing.modelspace().add_text("PLACEHOLDER")
     drawing.saveas("plan.dxf")
     plan = {"file": "plan.dxf", "layers": {"WALL": "brick"}}
     whole = imported(plan)
     text = Path("plan.dxf").read_text()
-    for note in ("Check on site.\n", "Check\non site", "Room\n\n"):
+    assert "\n  0\nACDBPLACEHOLDER\n" in text  # So the first change below also breaks a value that is no note.
+    for old, new in (("PLACEHOLDER", "Check on site.\n"), ("\nPLACEHOLDER", "\nCheck\non site\n")):
         caplog.clear()
-        Path("plan.dxf").write_text(text.replace("NOTE_HERE", note))
+        Path("plan.dxf").write_text(text.replace(old, new))
         assert imported(plan) == whole
         [message] = caplog.messages
         assert "a note with a raw line break" in message
+    caplog.clear()
+    Path("plan.dxf").write_text(text + "\n\n")
+    assert imported(plan) == whole and not caplog.text
 
 
 @pytest.mark.parametrize("name", ["Desks/Chairs", "a:b;c", "<new>"])

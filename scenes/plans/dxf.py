@@ -88,7 +88,8 @@ def _mended_text(data: bytes) -> tuple[io.BytesIO, list[str]]:
     """Return a text file in a form that ezdxf can read, and a list with one warning if it had a broken note.
 
     With trailing spaces or bare carriage returns, ezdxf would find no section. The file's lines must alternate between
-    a group code and its value, so the lines after a raw line break in a note are dropped.
+    a group code and its value, so the lines after a raw line break in a note are dropped. So is an empty line where a
+    group code is due, which a break at the end of any other value leaves.
     """
     if b"\n" not in data:
         data = data.replace(b"\r", b"\n")
@@ -96,14 +97,18 @@ def _mended_text(data: bytes) -> tuple[io.BytesIO, list[str]]:
     first_break = 0  # the number of its line
     expects_code = True
     is_after_text = False
+    previous = b""
     for number, line in enumerate(io.BytesIO(data), 1):
         if expects_code:
-            if is_after_text and not _GROUP_CODE.fullmatch(line):
+            if (is_after_text or line.isspace()) and not _GROUP_CODE.fullmatch(line):
                 first_break = first_break or number - 1
                 continue
             is_after_text = line.strip() in _TEXT_CODES
-        expects_code = not expects_code
         mended.write(line.rstrip() + b"\n")
+        if not expects_code and previous.strip() == b"0" and line.strip() == b"EOF":
+            break  # Empty lines after the end are no damage.
+        expects_code = not expects_code
+        previous = line
     mended.seek(0)
     if not first_break:
         return mended, []
