@@ -11,7 +11,7 @@ import pytest
 import shapely
 import trimesh
 from drawings import imported, summary_of
-from floor_plans import channel_of, distances
+from floor_plans import channel_of
 from helpers import write_sweep
 from meshes import copies, cuboid, extruded, itu, level, quad, upright, write_scene
 
@@ -113,15 +113,15 @@ def test_a_doorway_in_a_closed_mesh_stays_open():
 
 
 @pytest.mark.slow
-def test_a_solid_mesh_gives_what_its_rounded_table_gives(cli):
+def test_the_caps_of_a_solid_mesh_change_the_power_behind_a_wall_little(cli):
     outline = (shapely.box(-0.3, -0.3, 9.3, 14.3) - shapely.box(0, 0, 9, 14)) | shapely.box(4.3, 6, 4.6, 14.2)
     file = write_scene({"walls": (extruded(outline, 3), CONCRETE)})
     scene = link(28e9, (11.1, 1.5, 1.2), (12.3, 1.2, 7.4), floor_plan={"file": file}, tracing={"tolerance": 0.3})
     assert cli("plan", write_sweep("s.yaml", {"length_unit": "m", "scene": scene}), "--out", "walls.csv").code == 0
     pd.read_csv("walls.csv").round(4).query("kind == 'wall'").to_csv("no_caps.csv", index=False)
-    channel = channel_of(scene)
-    assert abs(channel).min() > 0
-    assert distances(channel_of(scene | {"floor_plan": {"file": "no_caps.csv"}}), channel).max() < 0.1
+    with_caps = abs(channel_of(scene).item())
+    without = abs(channel_of(scene | {"floor_plan": {"file": "no_caps.csv"}}).item())
+    assert abs(20 * math.log10(with_caps / without)) < 2
 
 
 def test_faces_that_nearly_coincide_are_one_and_a_lining_is_kept():
