@@ -14,6 +14,7 @@ import commands
 import floors
 import furnished
 import kernels
+import large_meshes
 import merging
 import misses
 import one_core
@@ -35,6 +36,7 @@ PARTS = (
     "tones",
     "furnished",
     "plans",
+    "meshes",
     "surfaces",
     "accuracy",
     "training",
@@ -79,6 +81,8 @@ if __name__ == "__main__":
         if "plans" in parts:
             plans.office_map(folder)
             plans.exchange(folder)
+        if "meshes" in parts:
+            large_meshes.run(folder)
         if "surfaces" in parts:
             surfaces.run()
         if "accuracy" in parts:

@@ -25,6 +25,7 @@ X_AND_Z = [X, Z]
 
 HEIGHT_DECIMALS = 4
 SAME_HEIGHT = 0.01  # [m]; a level face that is this near to the floor or the ceiling is a part of it
+LONGEST_SIMPLIFIED = 6.0  # [m]; a car may be simplified, but a simplified roof would reach over the street
 _SLOPE = 0.01  # [rad]; a face is upright or level to within this angle
 _NEAR_DIRECTION = 0.03  # [rad]; triangles whose directions differ by more are not searched for a common plane
 _ANGLE_CUT = 0.1  # [rad]; directions wrap round this far below zero, where no usual wall lies
@@ -197,7 +198,7 @@ def _level_rectangles(polygon: shapely.Geometry) -> tuple[list[PlanLine], bool]:
     turned = shapely.transform(polygon, lambda pairs: coordinates(pairs @ np.array([1, 1j]) / direction))
     if _is_rounded(turned):
         around = rectangle_around(polygon)
-        if polygon.area > _ROUND_FILL * around.length * around.width:
+        if around.length <= LONGEST_SIMPLIFIED and polygon.area > _ROUND_FILL * around.length * around.width:
             return [shrunk_to(around, polygon.area)], True
     return [PlanLine(line.start * direction, line.end * direction, line.width) for line in _rectangles(turned)], False
 

@@ -12,7 +12,18 @@ import trimesh
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from .faces import HEIGHT_DECIMALS, X_AND_Z, X, Y, Z, are_level, are_upright, area_vectors, shrunk_to
+from .faces import (
+    HEIGHT_DECIMALS,
+    LONGEST_SIMPLIFIED,
+    X_AND_Z,
+    X,
+    Y,
+    Z,
+    are_level,
+    are_upright,
+    area_vectors,
+    shrunk_to,
+)
 from .geometry import PlanLine, rectangle_around
 from .mitsuba import RadioMaterial, SceneMesh
 
@@ -20,7 +31,6 @@ SMALLEST_ROOM = 2.0  # [m]; a body that is wider and higher may be a room
 _WELD_DECIMALS = 5  # Vertices [m] that agree to so many decimals are one.
 _NO_FOOTPRINT = 1e-6  # [m²]
 _AREA_TOLERANCE = 0.01  # relative
-_LONGEST_SIMPLIFIED = 6.0  # [m]; this is long enough for a car
 _FULL = 0.4  # A body resembles the cuboid around it if it hides this share of it from each of three sides.
 
 
@@ -152,7 +162,7 @@ def similar_cuboid(body: Body) -> Cuboid | None:
         return None
     cuboid, footprint = found
     rectangle = cuboid.rectangle
-    if cuboid.may_be_room or rectangle.length > _LONGEST_SIMPLIFIED:
+    if cuboid.may_be_room or rectangle.length > LONGEST_SIMPLIFIED:
         return None
     normals = area_vectors(body.triangles)
     turned = (normals[:, X] + 1j * normals[:, Z]) / rectangle.direction
