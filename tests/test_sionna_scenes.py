@@ -11,7 +11,7 @@ import pytest
 import shapely
 import trimesh
 from drawings import imported, summary_of
-from floor_plans import channel_of
+from floor_plans import channel_of, distances
 from helpers import write_sweep
 from meshes import copies, cuboid, extruded, itu, level, quad, upright, write_scene
 
@@ -147,6 +147,32 @@ def test_bodies_that_overlap_at_random_can_be_traced(seed):
     assert list(direct.interactions) == [""]
 
 
+def test_a_rule_makes_a_pane_an_opening_in_its_wall():
+    file = write_scene({"wall": (upright(2), BRICK), "pane": (upright(2, 0, 1), "glass")}, itu("glass", 0.01))
+    plan = plan_of(file, layers={"glass": airysweep.PlanLayer(kind="opening")})
+    assert summary_of(plan.objects) == [(-5, 2, 0, 2, 0.1), (0, 2, 1, 2, 0.01), (1, 2, 5, 2, 0.1)]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_wall_is_the_same_however_it_is_meshed(seed):
+    rng = np.random.default_rng(seed)
+    wall = cuboid((0, 0, 0), (rng.uniform(3, 9), rng.choice([0.05, 0.15, 0.4]), 3))
+    wall.apply_transform(trimesh.transformations.rotation_matrix(rng.uniform(0, math.tau), (0, 0, 1), (9, 4, 0)))
+    triangles = rng.permutation(wall.subdivide().subdivide().triangles)
+    triangles[::3] = triangles[::3, ::-1]  # Some windings are wrong, and some triangles are there twice.
+    vertices = np.concatenate([triangles, triangles[:20]]).reshape(-1, 3)
+    loose = trimesh.Trimesh(vertices, np.arange(len(vertices)).reshape(-1, 3), process=False)
+    expected, found = (summary_of(plan_of(write_scene({"wall": (mesh, BRICK)})).objects, 2) for mesh in (wall, loose))
+    assert list(map(len, found)) == list(map(len, expected))
+    assert np.concatenate(found) == pytest.approx(np.concatenate(expected), abs=0.011)
+
+
+def test_a_scene_with_nothing_to_use_says_so(cli):
+    printed = cli("plan", write_scene({}, '<shape type="sphere" id="ball"/>'))
+    assert "cannot use 'ball' (a sphere)" in (printed.out + printed.err).lower()
+    assert "Traceback" not in printed.err
+
+
 def test_a_floor_and_a_ceiling_that_are_cuboids_become_the_room_at_their_inner_faces():
     shapes = {
         "floor": (cuboid((0, 0, -0.3), (6, 4, 0)), CONCRETE),
@@ -219,7 +245,8 @@ def test_materials_with_like_ids_stay_apart():
 def test_an_alias_and_a_parameter_before_letters():
     upright(2).export("north_wall.ply")
     more = (
-        f'{itu("glass", 0.01)}<alias id="glass" as="pane"/><default name="s" value="x"/><default name="side" value="north"/>'
+        f'{itu("glass", 0.01)}<alias id="glass" as="pane"/>'
+        '<default name="s" value="x"/><default name="side" value="north"/>'
         '<shape type="ply"><string name="filename" value="$side_wall.ply"/><ref id="pane"/></shape>'
     )
     assert summary_of(plan_of(write_scene({}, more)).objects) == [(-5, 2, 5, 2, 0.01)]
@@ -264,6 +291,14 @@ def test_a_material_outside_the_band_that_sionna_has_is_exported_by_its_constant
     _, (found,) = exported(cli, frequency, objects=[BOX | {"material": material}])
     assert "type" not in found
     assert float(found["conductivity"]) == pytest.approx(1e7 if material == "metal" else 0.0238 * 60**0.16)
+
+
+def test_an_exported_room_reflects_where_it_did(cli):
+    places = {"left": -2, "right": 3, "floor": 0, "ceiling": 2.8}
+    room = {side: {"at": at, "material": "concrete"} for side, at in places.items()}
+    scene, _ = exported(cli, 28e9, room=room, channel="traced", tracing={"reflections": 2, "diffractions": 0})
+    again = scene | {"room": None, "floor_plan": {"file": "s.xml"}}
+    assert distances(channel_of(again), channel_of(scene)).max() < 0.01
 
 
 def test_exported_boxes_and_slabs_read_back_as_they_were(cli):

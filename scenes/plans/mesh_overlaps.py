@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import shapely
 
-from ..model.floor_plan import BOX
+from ..model.floor_plan import WALL
 from .faces import snapped
 from .geometry import GAP, IN_LINE, PlanLine, Span, rectangles_in, shape_of, shapes_of, tree_of
 from .mesh_slabs import shifted
@@ -154,7 +154,8 @@ def _with_common_heights(walls: Sequence[Piece], room: Span) -> Iterator[Piece]:
 def separated(pieces: Sequence[Piece], room: Span) -> list[Piece]:
     """Return the pieces with those merged or moved that lie in one place. `room` has the floor's and ceiling's y."""
     in_room = [piece for piece in pieces if piece.top > room[0] + GAP and piece.bottom < room[1] - GAP]
-    walls = list(_with_common_heights([piece for piece in in_room if piece.kind != BOX], room))
+    walls = list(_with_common_heights([piece for piece in in_room if piece.kind == WALL], room))
     slabs = [piece for piece in in_room if piece.transmits]
-    boxes = [piece for piece in in_room if piece.kind == BOX and not piece.transmits]
-    return [*_separated_walls(walls), *_separated_slabs(slabs), *boxes]
+    # Opaque boxes may overlap, and an opening is meant to lie in a wall.
+    others = [piece for piece in in_room if piece.kind != WALL and not piece.transmits]
+    return [*_separated_walls(walls), *_separated_slabs(slabs), *others]

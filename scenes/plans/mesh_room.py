@@ -43,7 +43,7 @@ class Room(NamedTuple):
 
 def _side(bodies: Sequence[Body], areas: np.ndarray, height: float, inward: int) -> RoomSide:
     """Describe the side in whose plane each body has this area. `inward` is 1 for the floor, and -1 for the ceiling."""
-    body = bodies[areas.argmax()]
+    body = bodies[int(areas.argmax())]
     material = body.material
     thickness = material.thickness
     depth = float(body.high[Y] - body.low[Y])
