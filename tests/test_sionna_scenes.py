@@ -205,6 +205,13 @@ def test_what_is_left_out_has_its_area_and_its_place():
     assert "10.0 m² of 'ramp', 0.1 m² of 'screws'" in plan.warnings[0]
 
 
+def test_a_lost_terrain_counts_in_the_share_of_a_crop():
+    slope = quad((-8, -8, -4), (16, -8, -1), (16, 16, -1), (-8, 16, -4)).subdivide().subdivide().subdivide().subdivide()
+    file = write_scene({"wall": (upright(2, 0, 4), BRICK), "terrain": (slope, CONCRETE)})
+    usage = plan_of(file, crop=airysweep.PlanRegion(x=(0, 4), z=(0, 4))).usage
+    assert usage.used == pytest.approx(12) and usage.drawn > 12 + 16
+
+
 def test_too_much_furniture_is_left_out_and_too_many_walls_are_refused(monkeypatch):
     monkeypatch.setattr(mesh_pieces, "_MOST_WITH_PLAIN_FURNITURE", 10)
     monkeypatch.setattr(mesh_pieces, "_MOST_FACES", 20)

@@ -87,6 +87,18 @@ def _faces_in(cuboid: Cuboid, room: Span) -> list[Face]:
     return [face for face in faces_of_cuboid(cuboid) if face.top > room[0] + GAP and face.bottom < room[1] - GAP]
 
 
+def _middle_of_loss(body: Body, lost: np.ndarray) -> complex:
+    """Return a point x + jz on a lost triangle near the middle of all, given the area that each triangle has lost.
+
+    A crop keeps or drops the whole loss by this point, so it must not lie at the rim of a terrain.
+    """
+    centres = body.triangles.mean(axis=1)
+    points = centres[:, X] + 1j * centres[:, Z]
+    candidates = points[lost > _NO_LOSS * lost.max()]
+    middle = np.average(points, weights=lost)
+    return complex(candidates[np.abs(candidates - middle).argmin()])
+
+
 def _body_pieces(body: Body, room: Span, found: MeshPieces) -> list[Piece]:
     """Return the pieces of one body, and record in `found` what is simplified or lost."""
     material = body.material
@@ -118,8 +130,7 @@ def _body_pieces(body: Body, room: Span, found: MeshPieces) -> list[Piece]:
     if is_simplified:
         found.simplified[body.name] += 1
     if lost.sum() > _NO_LOSS * body.area:
-        centre = body.triangles[lost.argmax()].mean(axis=0)
-        found.leave_out(body.name, "slanted or small faces", complex(centre[X], centre[Z]), float(lost.sum()))
+        found.leave_out(body.name, "slanted or small faces", _middle_of_loss(body, lost), float(lost.sum()))
     # A body with only upright or only level faces has no inside. Each face is a wall or a slab of its own.
     has_inside = are_upright(normals).any() and are_level(normals).any()
     return list(paired_pieces(faces, material, THICKEST_CORE)) if has_inside else lone_pieces(faces, material)
