@@ -106,6 +106,29 @@ def imported(plan, **more):
     return plan_objects(next(iter(airysweep.Sweep(scene=scene, length_unit="m"))))
 
 
+def solid_of(objects):
+    """The area that imported walls and boxes cover. Walls that end in one point have a mitred corner."""
+    shapes = []
+    walls = [each for each in objects if isinstance(each, airysweep.Partition)]
+    for each in objects:
+        if each in walls:
+            shapes.append(
+                rectangle({"kind": "wall", "start": each.start, "end": each.end, "thickness": each.thickness})
+            )
+        else:
+            sizes = {name: getattr(each, name) for name in ("x", "z", "width", "depth")}
+            shapes.append(rectangle({"kind": "box", "bearing": f"{math.degrees(each.bearing or 0)} deg"} | sizes))
+    for one, other in itertools.combinations(walls, 2):
+        ways = itertools.product(*([(each.start, each.end), (each.end, each.start)] for each in (one, other)))
+        for (start, corner), (same, end) in ways:
+            if math.dist(corner, same) < 1e-5:
+                half = min(one.thickness, other.thickness) / 2
+                shapes.append(
+                    shapely.LineString([start, corner, end]).buffer(half, cap_style="flat", join_style="mitre")
+                )
+    return shapely.union_all(shapes)
+
+
 def summary_of(objects, digits=3):
     """Sorted tuples: the two ends and the thickness of a wall, or the centre and the two sides of a box."""
     rows = [

@@ -21,6 +21,7 @@ from drawings import (
     imported,
     new_drawing,
     office_on_a_survey_grid,
+    solid_of,
     summary_of,
     with_plan,
 )
@@ -157,8 +158,9 @@ def test_a_block_that_is_repeated_and_a_round_column_become_boxes():
     layout.add_blockref("column", (2, 2), dxfattribs=ON_WALL).grid((1, 2), (0, 1.5))
     layout.add_circle((5, 1), 0.25, dxfattribs=ON_WALL)
     boxes = [each for each in read(drawing) if isinstance(each, airysweep.Box)]
-    side = round(0.25 * math.sqrt(math.pi), 2)
-    assert summary_of(boxes, 2) == [(2.2, 2.2, 0.4, 0.4), (3.7, 2.2, 0.4, 0.4), (5, 1, side, side)]
+    assert summary_of(boxes, 2)[:2] == [(2.2, 2.2, 0.4, 0.4), (3.7, 2.2, 0.4, 0.4)]
+    column = solid_of([box for box in boxes if box.x > 4])
+    assert len(boxes) == 6 and column.hausdorff_distance(shapely.Point(5, 1).buffer(0.25)) < 0.02
 
 
 @pytest.mark.parametrize("kind", ["arcs", "bulges", "splines", "short lines"])

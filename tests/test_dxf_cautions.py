@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import shapely
-from drawings import add_lines, imported, new_drawing
+from drawings import add_lines, imported, new_drawing, solid_of
 from ezdxf.xclip import XClip
 
 import airysweep
@@ -139,12 +139,9 @@ def test_two_faces_that_become_two_walls_get_a_warning(shapes, caplog):
 )
 def test_thick_walls_and_columns_in_walls_leave_no_hole(shapes, caplog):
     found = read(drawn(*shapes))
-    built = shapely.union_all(
-        [shapely.LineString([each.start, each.end]).buffer(each.thickness / 2, cap_style="flat") for each in found]
-    )
-    whole, corners = shapely.union_all(shapes), shapely.multipoints([(0, 0), (10, 0), (10, 6), (0, 6)]).buffer(0.5)
-    assert (whole - built - corners).area < 0.01 and (built - whole).area < 0.01
-    assert "thick wall" in caplog.text and "left out" not in caplog.text
+    assert (solid_of(found) ^ shapely.union_all(shapes)).area < 0.01 and "left out" not in caplog.text
+    has_columns = any(isinstance(each, airysweep.Box) for each in found)
+    assert has_columns == (len(shapes) == 4) and ("thick wall" in caplog.text) != has_columns
 
 
 def test_a_corridor_of_single_lines_is_no_thick_wall():
@@ -173,13 +170,13 @@ def test_two_storeys_get_a_warning(caplog):
     assert "elevations from 0.0 to 3.0 m are all put on one floor" in caplog.text
 
 
-def test_an_exploded_hatch_gets_a_warning(caplog):
+def test_an_exploded_hatch_is_a_part_of_its_wall(caplog):
     layout = drawn(shell())
     for x in np.arange(-5.95, 10, 0.1):
         for part in shapely.get_parts(shapely.LineString([(x, 0), (x + 6, 6)]) & shell()):
             add_lines(layout, [part.coords] if part.length else [])
-    read(layout)
-    assert "exploded hatch" in caplog.text
+    found = read(layout)
+    assert len(found) == 4 and (solid_of(found) ^ shell()).area < 1e-6 and not caplog.text
 
 
 def test_a_wrong_unit_is_named_as_the_cause():

@@ -8,17 +8,16 @@ import shapely
 from ..errors import counted
 from ..model.floor_plan import BOX, WALL
 from ..model.materials import METAL
-from .geometry import GAP, PlanLine, longest, total_length, tree_of
+from .geometry import GAP, PlanLine, longest, total_length
 from .imported import millimetres, where
-from .pairing import THICKEST, LayerShapes, slender_pairs
 from .pieces import Piece, Replacement
+from .segments import segments_of, side_by_side
+from .shapes import LayerShapes
+from .solids import MOST_MASSIVE, THICKEST
+from .strips import SQUAT
 
 _NARROWEST_CORRIDOR = 0.85  # [m]; the centre lines of two walls are seldom nearer
-_MOST_MASSIVE_WALL = 1.5  # [m]; the faces of one wall are seldom further apart
-# A hatch is a pattern of slanted lines that fills a wall. Exploded into single lines, it pairs into false walls.
-_FEWEST_HATCH_WALLS = 5
-_HATCH_LENGTH_RATIO = 3  # The real wall is more than so many times as long as each of those.
-_HATCH_SLANT = 0.3  # the least |sin(2·angle)| between the two, which excludes parallel and square walls
+_PARALLEL = 0.02  # the sine of the largest angle between two faces of a wall
 # A thinner wall has probably been given in the wrong unit [m].
 _THINNEST = 0.001
 _THINNEST_MASONRY = 0.01
@@ -28,33 +27,23 @@ _LAYERS_RATIO = 2.0
 _LAYERS_DIFFERENCE = 0.1  # [m]
 
 
-def _hatching(walls: Sequence[PlanLine]) -> list[PlanLine]:
-    """Return the short walls whose middle lies in a much longer wall, at a slant to it."""
-    if not walls:
-        return []
-    tree = tree_of(walls)
-    slanted = set()
-    for inner, outer in tree.query(shapely.centroid(tree.geometries), "within").T.tolist():
-        turn = walls[inner].direction / walls[outer].direction  # exp(j·angle)
-        is_slanted = abs((turn**2).imag) > _HATCH_SLANT
-        if is_slanted and walls[outer].length > _HATCH_LENGTH_RATIO * walls[inner].length:
-            slanted.add(inner)
-    return [walls[index] for index in sorted(slanted)]
+def _missed_walls(singles: Sequence[PlanLine], reach: float) -> list[PlanLine]:
+    """Return the slender spaces between parallel singles at most `reach` [m] apart, each as a line with its width."""
+    pairs = side_by_side(segments_of(singles), reach, _PARALLEL)
+    spaces = []
+    for index, (low, high), offset in zip(pairs.longer, pairs.spans, pairs.offsets.mean(axis=1), strict=True):
+        if high - low > SQUAT * abs(offset) > GAP:
+            line = singles[index]
+            spaces.append(PlanLine(line.at(low + 0.5j * offset), line.at(high + 0.5j * offset), abs(offset)))
+    return spaces
 
 
 def layer_cautions(shapes: LayerShapes, template: Piece, keeps_singles: bool) -> Iterator[str]:
-    """Yield the warnings about how the lines of a drawing's layer of walls were paired.
+    """Yield the warnings about how the lines of a drawing's layer of walls were read.
 
-    `template` has the layer's name and properties. `keeps_singles` says whether its unpaired lines become walls too.
+    `template` has the layer's name and properties. `keeps_singles` says whether its single lines become walls too.
     """
     layer = template.layer
-    hatch = _hatching(shapes.walls)
-    if len(hatch) >= _FEWEST_HATCH_WALLS:
-        yield (
-            f"{layer}: {counted(len(hatch), 'short wall')} lie at a slant in other walls ({where(hatch)}); "
-            "if these are the lines of an exploded hatch, delete them or move them to another layer"
-        )
-
     thick = [wall for wall in shapes.walls if wall.width > THICKEST + GAP]
     if thick and not template.thickness:
         yield (
@@ -62,9 +51,18 @@ def layer_cautions(shapes: LayerShapes, template: Piece, keeps_singles: bool) ->
             f"{counted(len(thick), 'thick wall')} ({where(thick)}); if they are not, move them to another layer"
         )
 
+    piers = shapely.get_parts(shapes.solid.buffer(-MOST_MASSIVE / 2 - GAP, join_style="mitre"))
+    piers = piers[~shapely.is_empty(piers)]
+    if len(piers) and not template.thickness:
+        middle = max(piers, key=lambda pier: pier.area).centroid
+        yield (
+            f"{layer}: took {counted(len(piers), 'outline')} over {MOST_MASSIVE:g} m wide for solid piers (the largest "
+            f"at x = {middle.x:.2f} m, z = {middle.y:.2f} m); if they are hollow, give them a layer with a thickness"
+        )
+
     if keeps_singles:
         is_mostly_paired = total_length(shapes.walls) > total_length(shapes.singles)
-        missed = slender_pairs(shapes.singles, _MOST_MASSIVE_WALL if is_mostly_paired else _NARROWEST_CORRIDOR)
+        missed = _missed_walls(shapes.singles, MOST_MASSIVE if is_mostly_paired else _NARROWEST_CORRIDOR)
         if missed:
             yield (
                 f"{layer}: lines {longest(missed).width:.2f} m apart became two walls "

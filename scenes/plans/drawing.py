@@ -1,32 +1,27 @@
 """This module turns the chosen layers of a DXF drawing into pieces: walls, windows and boxes.
 
-It checks the unit, finds the shapes on each layer (pairing.py), joins the walls (pieces.py), and puts in the doors and
-windows (openings.py). A rule is the user's entry for a layer (layer_rules.py). A single is a line that was not paired
-with another into a wall.
+It chooses the layers and checks the unit, and building.py then builds the pieces from their lines. A rule is the
+user's entry for a layer (layer_rules.py).
 
 The functions add their remarks and warnings to `plan`. They raise a `ValueError` for what the user must change.
 `need_no_thickness` names the materials that need no thickness: metal, and those that have their own layers.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 
 from ..errors import counted
-from ..model.floor_plan import BOX, IGNORE, OPENING, UNITS, WALL, FloorPlan, PlanLayer
-from .cautions import layer_cautions
+from ..model.floor_plan import IGNORE, OPENING, SHUT, UNITS, WALL, FloorPlan, PlanLayer
+from .building import pieces_of_layers
 from .drawing_crop import near_crop
 from .drawing_unit import PlanSize, door_width_in, size_of
 from .dxf import Drawing, DrawingLayer, read_drawing
-from .geometry import PlanLine, outside_of, shapes_of, total_length
-from .imported import Imported, short_list, where
-from .layer_rules import rules_by_layer, short_name, with_rule
-from .openings import Door, SortedSwings, beside_walls, sorted_swings, with_openings
-from .pairing import LayerShapes, boxes_in, openings_in, walls_in
-from .pieces import Piece, joined, lines_of
+from .imported import Imported, short_list
+from .layer_rules import rules_by_layer, short_name
+from .pieces import Piece
 
 _SMALLEST_PLAN = 0.1  # [m]; in a smaller drawing, the gaps that we close would join its walls
 _STOREY = 2.0  # [m]; lines whose elevations differ by more are on two floors
-_FRAME = 0.15  # [m]; a window may be drawn so much thicker than its wall
 
 
 def _layers_by_rule(
@@ -87,126 +82,11 @@ def _warn_of_storeys(elevations: Sequence[float], plan: Imported) -> None:
         )
 
 
-def _shapes_for_rule(lines: Sequence[PlanLine], rule: PlanLayer) -> LayerShapes:
-    """Find the shapes that a rule's `kind` asks for. Without a kind, the lines may be both walls and boxes."""
-    if rule.kind == BOX:
-        return boxes_in(lines)
-    if rule.kind == OPENING:
-        return openings_in(lines)
-    return walls_in(lines, rule.thickness, finds_boxes=rule.kind is None)
-
-
-def _keeps_singles(shapes: LayerShapes, template: Piece, need_no_thickness: Collection[str]) -> bool:
-    """Return whether the singles of a layer become pieces. Refuse a layer of mostly singles that lacks a thickness."""
-    if template.kind == BOX:
-        return False
-    if template.kind == OPENING or template.thickness:
-        return True
-    single_length = total_length(shapes.singles)
-    wall_length = total_length(shapes.walls)
-    if template.material in need_no_thickness and single_length > wall_length:
-        return True
-    if single_length > 2 * wall_length:
-        raise ValueError(
-            f"the layer {template.layer} has single lines, so give it a thickness, as in thickness: 100 mm; "
-            "if they are the faces of very thick walls, give the thickness of those"
-        )
-    return False
-
-
-def _layer_pieces(
-    shapes: LayerShapes, template: Piece, need_no_thickness: Collection[str], plan: Imported
-) -> list[Piece]:
-    """Return a piece for each wall, box and kept single of one layer. `template` has the layer's properties."""
-    keeps_singles = _keeps_singles(shapes, template, need_no_thickness)
-    if template.kind == WALL:
-        plan.warnings += layer_cautions(shapes, template, keeps_singles)
-    lines = list(shapes.walls)
-    if keeps_singles:
-        lines += shapes.singles
-    elif shapes.singles:
-        is_box = template.kind == BOX
-        advice = "they enclose nothing" if is_box else "with a thickness for the layer, they would be walls"
-        count = counted(len(shapes.singles), "single line")
-        plan.warnings.append(f"{template.layer}: left out {count} ({where(shapes.singles)}); {advice}")
-        plan.left_out += shapes.singles
-    boxes = [template._replace(line=line, kind=BOX, thickness=None) for line in shapes.boxes]
-    return [template._replace(line=line) for line in lines] + boxes
-
-
-def _report_swings(swings: SortedSwings, plan: Imported) -> None:
-    """Report the open doors, and warn of the swings that were taken for something else."""
-    for layer, count in Counter(radius.layer for radius, _ in swings.open_doors).items():
-        plan.report.append(f"{layer}: {counted(count, 'door')}, taken as open")
-    if shut := swings.shut_doors:
-        plan.warnings.append(
-            f"{shut[0].layer}: found no gap in the wall for {counted(len(shut), 'door')} "
-            f"({where(lines_of(shut))}), so the wall stays whole; draw the gap"
-        )
-        plan.left_out += lines_of(shut)
-    if casements := swings.casements:
-        glass = list(dict.fromkeys(lines_of(casements)))  # The two swings of one window share its glass.
-        plan.warnings.append(
-            f"{casements[0].layer}: took {counted(len(casements), 'swing')} with lines across the gap for windows "
-            f"({where(glass)}); for a door, delete those lines"
-        )
-
-
-def _with_doors_and_windows(
-    walls: Sequence[Piece],
-    windows: Sequence[Piece],
-    doors: Sequence[Door],
-    of_openings: Sequence[PlanLine],
-    plan: Imported,
-) -> list[Piece]:
-    """Return the walls with their doorways and windows, and warn of window lines that belong to no wall.
-
-    `windows` has a piece for each line that may be part of a window. `of_openings` has all lines of those layers.
-    """
-    swings = sorted_swings(walls, doors, plan.drawn, of_openings)
-    _report_swings(swings, plan)
-    beside = beside_walls(windows, swings.walls)
-    panes = [window for window in (*windows, *swings.casements) if window not in beside]
-    # Only a layer of openings gives a door a top, over which the wall continues.
-    doors_with_tops = [door for door in swings.open_doors if door[0].kind == OPENING]
-    pieces = with_openings(swings.walls, panes, doors_with_tops)
-
-    built = lines_of(pieces) + [radius.line for door in doors for radius in door]
-    with_frames = shapes_of([line._replace(width=line.width + _FRAME) for line in built])
-    stray = [*outside_of(lines_of(panes), with_frames), *lines_of(beside)]
-    if stray:
-        plan.warnings.append(f"{windows[0].layer}: left out {counted(len(stray), 'line')} in no wall ({where(stray)})")
-        plan.left_out += stray
-    return pieces
-
-
-def _pieces_of_layers(
-    layers: Mapping[str, DrawingLayer],
-    groups: Mapping[PlanLayer, Sequence[str]],
-    scale: float,
-    need_no_thickness: Collection[str],
-    plan: Imported,
-) -> list[Piece]:
-    """Return the finished pieces of the layers in `groups`, which come from `_layers_by_rule`.
-
-    `scale` is the drawing's unit in metres.
-    """
-    pieces = []
-    doors = []
-    of_openings = []
-    for rule, names in groups.items():
-        lines = [line.scaled(scale) for name in names for line in layers[name].lines]
-        template = with_rule(Piece(PlanLine(0, 0), short_list(map(short_name, names))), rule)
-        shapes = _shapes_for_rule(lines, rule)
-        pieces += _layer_pieces(shapes, template, need_no_thickness, plan)
-        doors += [(template._replace(line=first), template._replace(line=second)) for first, second in shapes.doors]
-        if rule.kind == OPENING:
-            of_openings += lines
-        plan.drawn += lines
-    walls = [piece for piece in pieces if piece.kind == WALL]
-    windows = [piece for piece in pieces if piece.kind == OPENING]
-    boxes = [piece for piece in pieces if piece.kind == BOX]
-    return _with_doors_and_windows(joined(walls), windows, doors, of_openings, plan) + boxes
+def _layers_to_search(layers: Mapping[str, DrawingLayer], keys: FloorPlan, chosen: Collection[str]) -> list[str]:
+    """Return the layers on which doors are sought: the chosen ones, and the visible ones that have no rule."""
+    hidden = [name for name, layer in layers.items() if layer.is_hidden]
+    skipped = {*hidden, *rules_by_layer(layers, keys.layers, hidden)}
+    return [name for name in layers if name in chosen or name not in skipped]
 
 
 def _report_unused_layers(layers: Mapping[str, DrawingLayer], chosen: Collection[str], plan: Imported) -> None:
@@ -247,6 +127,8 @@ def pieces_of_drawing(
     plan.warnings += faults
     solid_layers = [layers[name] for rule, names in groups.items() if rule.kind != OPENING for name in names]
     _warn_of_storeys([elevation * scale for layer in solid_layers for elevation in layer.elevations], plan)
-    pieces = _pieces_of_layers(layers, groups, scale, need_no_thickness, plan)
+    searched = _layers_to_search(layers, keys, chosen)
+    in_metres = {name: [line.scaled(scale) for line in layers[name].lines] for name in searched}
+    pieces = pieces_of_layers(in_metres, groups, keys.doors == SHUT, need_no_thickness, plan)
     _report_unused_layers(layers, chosen, plan)
     return pieces

@@ -48,6 +48,8 @@ _GROUP_CODE = re.compile(rb"\s*-?\d+\s*")
 _QUARTER_TURNS = (80, 100)  # [deg]; an arc within these angles may show how a door swings
 # These errors of ezdxf's audit cost no lines. LibreCAD, for one, allows any character in a layer's name.
 _HARMLESS_ERRORS = {AuditError.INVALID_LAYER_NAME, AuditError.MISSING_REQUIRED_ROOT_DICT_ENTRY}
+_LOSING_REPAIR = re.compile(r"INSERT|(Removed|Deleted) .*(SPLINE|ELLIPSE|POLYLINE|MLINE)")
+_FRAME_VERTEX = 16  # This flag marks a control point of a polyline that is fitted with a spline.
 _ADVICE = "export it again from the CAD program"
 
 
@@ -141,9 +143,9 @@ def _document(file: Path) -> tuple[Any, list[str]]:
     finally:
         logger.setLevel(level)
 
-    # Of the repairs that ezdxf has made, only those of an INSERT are taken to lose lines.
+    # Of the repairs that ezdxf has made, only those of an INSERT and the removal of a curve are taken to lose lines.
     losses = [error for error in audit.errors if error.code not in _HARMLESS_ERRORS]
-    losses += [fix for fix in audit.fixes if "INSERT" in fix.message]
+    losses += [fix for fix in audit.fixes if _LOSING_REPAIR.search(fix.message)]
     if losses:
         faults.append(f"the file is damaged, and parts may be missing ({losses[0].message[:_MOST_QUOTED]}); {_ADVICE}")
     return document, faults
@@ -157,16 +159,37 @@ def _segment_widths(polyline: Any) -> list[float]:
     return [(vertex.dxf.start_width + vertex.dxf.end_width) / 2 or default for vertex in polyline.vertices]
 
 
+def _multiline_paths(multiline: Any) -> Iterator[ezdxf.path.Path]:
+    """Yield the lines of a multiline, with the breaks that have been cut into them. ezdxf would draw those shut.
+
+    At each vertex, each line has a list of distances: its offset along the mitre, and then where it starts and stops.
+    """
+    vertices = list(multiline.vertices)
+    if all(len(distances) <= 2 for vertex in vertices for distances in vertex.line_params):
+        yield from (ezdxf.path.make_path(part) for part in multiline.virtual_entities() if part.dxftype() == "LINE")
+        return
+    for first, second in pairwise(vertices + vertices[:1] if multiline.is_closed else vertices):
+        for distances, next_distances in zip(first.line_params, second.line_params, strict=True):
+            start = first.location + first.miter_direction * distances[0]
+            way = second.location + second.miter_direction * next_distances[0] - start
+            stops = [min(stop, way.magnitude) for stop in (*(distances[1:] or [0.0]), math.inf)]
+            for low, high in zip(stops[::2], stops[1::2], strict=False):
+                yield ezdxf.path.from_vertices([start + way.normalize(low), start + way.normalize(high)])
+
+
 def _paths(entity: Any) -> list[tuple[ezdxf.path.Path, float]] | None:
     """Return the outlines of an entity, each with its drawn width. Return None if it is not made of lines."""
     kind = entity.dxftype()
     if kind in ("HATCH", "MPOLYGON"):
         return [(loop, 0.0) for boundary in ezdxf.path.from_hatch(entity) for loop in boundary.sub_paths()]
     if kind == "MLINE":
-        return [(ezdxf.path.make_path(part), 0.0) for part in entity.virtual_entities() if part.dxftype() == "LINE"]
+        return [(path, 0.0) for path in _multiline_paths(entity)]
     is_mesh = kind == "POLYLINE" and not (entity.is_2d_polyline or entity.is_3d_polyline)
     if kind not in _OUTLINES or is_mesh:
         return None
+    if kind == "POLYLINE" and any(vertex.dxf.flags & _FRAME_VERTEX for vertex in entity.vertices):
+        entity = entity.copy()
+        entity.vertices[:] = [vertex for vertex in entity.vertices if not vertex.dxf.flags & _FRAME_VERTEX]
     widths = _segment_widths(entity) if kind.endswith("POLYLINE") else []
     if len(set(widths)) > 1:
         segments = entity.virtual_entities()
@@ -174,17 +197,23 @@ def _paths(entity: Any) -> list[tuple[ezdxf.path.Path, float]] | None:
     return [(ezdxf.path.make_path(entity), max(widths, default=0.0))]
 
 
+def _scale_across(step: complex, matrix: Matrix44) -> float:
+    """Return the factor by which a block widens a line that then runs along `step`. It may stretch x and y unequally."""
+    across = step.conjugate() / abs(step)
+    factors = [(complex(axis.x, axis.y) * across).imag for axis in (matrix.ux, matrix.uy)]
+    return round(math.hypot(*factors), 12)  # The steps of one curve must keep one width.
+
+
 def _flattened(path: ezdxf.path.Path, width: float, matrix: Matrix44) -> Iterator[PlanLine]:
     """Yield the straight lines that follow a path of this width, after the transformation `matrix` of its block."""
     path = path.transform(matrix)
-    scale = math.sqrt(matrix.ux.cross(matrix.uy).magnitude)  # the root of the factor by which areas grow
     size = max(((point - path.start).magnitude for point in path.control_vertices()), default=0)
     if not size or not math.isfinite(size):
         return
     points = [complex(point.x, point.y) for point in path.flattening(_FLATNESS * size, _FEWEST_SEGMENTS)]
     for start, end in pairwise(points):
         if abs(end - start) > _NO_LENGTH * size:
-            yield PlanLine(start, end, width * scale)
+            yield PlanLine(start, end, width and width * _scale_across(end - start, matrix))
 
 
 def _quarter_arcs(entity: Any, matrix: Matrix44) -> Iterator[QuarterArc]:
@@ -236,19 +265,21 @@ class _LayerCollector:
     def _add_block(self, insert: Any, layer: str, matrix: Matrix44, depth: int) -> None:
         """Add the entities of the block that an INSERT on this layer places, once for each copy in its array."""
         # A frozen layer hides the whole block. One that is only switched off does not hide the block's other layers.
-        if self._layer(layer).is_hidden and self.document.layers.get(layer).is_frozen():
-            return
+        # What lies on the frozen layer itself is kept, because the user may name that layer.
+        is_frozen = self._layer(layer).is_hidden and self.document.layers.get(layer).is_frozen()
         block = insert.block()
         if depth > _DEEPEST_BLOCK:
             raise InputError(f"{self.file}: the block {insert.dxf.name!r} contains itself; {_ADVICE}")
-        if block is None or (block.block.is_xref and not len(block)):
-            self.faults.append(f"the block {insert.dxf.name!r} is in another file; bind it to this one to use it")
+        if block is None or ((block.block.is_xref or block.block.is_xref_overlay) and not len(block)):
+            if not is_frozen:
+                self.faults.append(f"the block {insert.dxf.name!r} is in another file; bind it to this one to use it")
             return
         is_clipped = ezdxf.xclip.XClip(insert).is_clipping_enabled
         counts_before = {name: len(each.lines) for name, each in self.layers.items()} if is_clipped else {}
         copies = insert.multi_insert() if insert.mcount > 1 else [insert]
+        entities = [each for each in block if not is_frozen or _layer_name(each, layer).lower() == layer.lower()]
         for copy in copies:
-            self.add(block, layer, copy.matrix44() @ matrix, depth + 1)
+            self.add(entities, layer, copy.matrix44() @ matrix, depth + 1)
         if is_clipped:
             for name, each in self.layers.items():
                 if len(each.lines) > counts_before.get(name, 0):

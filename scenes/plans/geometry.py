@@ -30,8 +30,6 @@ _STRAY_SHARE = 0.25  # or if less than this share of their length lies outside t
 
 # These are for cutting an area into rectangles.
 _SLIVER = 1e-4  # [m]; a narrower strip is a rounding error
-_MOST_RECTANGLES = 8  # An area that needs more becomes a single box.
-_COVERED_SHARE = 0.99  # So does an area of which the rectangles cover less.
 
 Span = tuple[float, float]  # a range of distances along a line from its start [m], with the lower one first
 
@@ -132,7 +130,7 @@ def points_of(shape: shapely.Geometry) -> np.ndarray:
 def shapes_of(lines: Sequence[PlanLine]) -> np.ndarray:
     """Return a Shapely geometry for each line: its rectangle, or a segment if it has no width."""
     corners = coordinates(np.reshape([line.corners() for line in lines], (-1, 4)))
-    return np.asarray(shapely.convex_hull(shapely.multipoints(corners)))
+    return np.asarray(shapely.convex_hull(shapely.linestrings(corners)))
 
 
 def shape_of(line: PlanLine) -> shapely.Geometry:
@@ -154,14 +152,15 @@ def near_pairs(lines: Sequence[PlanLine], distance: float) -> list[tuple[int, in
     return sorted((i, j) if lines[i].length >= lines[j].length else (j, i) for i, j in pairs if i < j)
 
 
-def outside_of(lines: Sequence[PlanLine], shapes: Sequence[shapely.Geometry] | np.ndarray) -> Iterator[PlanLine]:
-    """Yield, whole, each line that has some part which lies neither in these shapes nor along their sides."""
-    grown = shapely.buffer(shapes, GAP, join_style="mitre")
-    tree = shapely.STRtree(grown)
-    for line, shape in zip(lines, shapes_of(lines), strict=True):
-        cover = shapely.union_all(grown[tree.query(shape)])
-        if shape.difference(cover).length > GAP:
-            yield line
+def connected_groups(count: int, pairs: Sequence[tuple[int, int]] | np.ndarray) -> list[list[int]]:
+    """Group the numbers below `count` that these pairs connect, directly or through others. Each group is sorted."""
+    rows_and_columns = np.reshape(pairs, (-1, 2)).T.astype(int)
+    adjacency = coo_array((np.ones(len(pairs)), rows_and_columns), shape=(count, count))
+    _, labels = connected_components(adjacency, directed=False)
+    groups: dict[int, list[int]] = {}
+    for number, label in enumerate(labels.tolist()):
+        groups.setdefault(label, []).append(number)
+    return list(groups.values())
 
 
 def _collinear_groups(lines: Sequence[PlanLine]) -> list[list[PlanLine]]:
@@ -174,13 +173,7 @@ def _collinear_groups(lines: Sequence[PlanLine]) -> list[list[PlanLine]]:
         for i, j in near_pairs(lines, GAP)
         if lines[i].offset_of(lines[j]) < IN_LINE and abs(lines[i].width - lines[j].width) < IN_LINE
     ]
-    rows_and_columns = np.reshape(pairs, (-1, 2)).T.astype(int)
-    adjacency = coo_array((np.ones(len(pairs)), rows_and_columns), shape=(len(lines), len(lines)))
-    _, labels = connected_components(adjacency, directed=False)
-    groups: dict[int, list[PlanLine]] = {}
-    for label, line in zip(labels.tolist(), lines, strict=True):
-        groups.setdefault(label, []).append(line)
-    return list(groups.values())
+    return [[lines[index] for index in group] for group in connected_groups(len(lines), pairs)]
 
 
 def merged(lines: Iterable[PlanLine]) -> list[PlanLine]:
@@ -324,18 +317,3 @@ def rectangle_around(area: shapely.Geometry) -> PlanLine:
     if abs(b - a) >= abs(c - b):
         return PlanLine((a + d) / 2, (b + c) / 2, abs(c - b))
     return PlanLine((b + a) / 2, (c + d) / 2, abs(d - c))
-
-
-def boxes_for(area: shapely.Polygon) -> list[PlanLine]:
-    """Return a few rectangles that make up this area.
-
-    If there are none, as for a round column, return the rectangle around it, shrunk to the same area.
-    """
-    exact = rectangles_in(area, direction_of(area))
-    covered = sum(line.length * line.width for line in exact)
-    if len(exact) <= _MOST_RECTANGLES and covered > _COVERED_SHARE * area.area:
-        return exact
-    around = rectangle_around(area)
-    scale = math.sqrt(area.area / (around.length * around.width))
-    margin = (1 - scale) * around.length / 2
-    return [around.part(margin, around.length - margin)._replace(width=scale * around.width)]
