@@ -198,7 +198,7 @@ def _paths(entity: Any) -> list[tuple[ezdxf.path.Path, float]] | None:
 
 
 def _scale_across(step: complex, matrix: Matrix44) -> float:
-    """Return the factor by which a block widens a line that then runs along `step`. It may stretch x and y unequally."""
+    """Return the factor by which a block, which may stretch x and y unequally, widens a line along `step`."""
     across = step.conjugate() / abs(step)
     factors = [(complex(axis.x, axis.y) * across).imag for axis in (matrix.ux, matrix.uy)]
     return round(math.hypot(*factors), 12)  # The steps of one curve must keep one width.
