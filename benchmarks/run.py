@@ -14,6 +14,7 @@ import commands
 import floors
 import furnished
 import kernels
+import large_drawing
 import large_meshes
 import merging
 import misses
@@ -36,6 +37,7 @@ PARTS = (
     "tones",
     "furnished",
     "plans",
+    "drawing",
     "meshes",
     "surfaces",
     "accuracy",
@@ -81,6 +83,8 @@ if __name__ == "__main__":
         if "plans" in parts:
             plans.office_map(folder)
             plans.exchange(folder)
+        if "drawing" in parts:
+            large_drawing.run(folder)
         if "meshes" in parts:
             large_meshes.run(folder)
         if "surfaces" in parts:

@@ -91,6 +91,11 @@ def test_the_drawn_solid_is_kept(name):
     assert len(plan.objects) <= (16 if "half" in name else 12) and not plan.warnings and not plan.usage.omissions
 
 
+def test_a_column_in_which_two_walls_cross_is_one_box():
+    plan = read(drawn(SHELL | PARTITION | box(0, 2.95, 10, 3.05) | box(4.75, 2.7, 5.25, 3.3)))
+    assert len(plan.objects) == 7 and (5, 3, 0.5, 0.6) in summary_of(plan.objects)
+
+
 def test_a_layer_of_the_kind_wall_has_no_opaque_boxes():
     plan = read(drawn(*SOLIDS["pilaster"]), WALL={"material": "plasterboard", "kind": "wall"})
     assert_matches(plan, SOLIDS["pilaster"][0])
@@ -165,6 +170,13 @@ def test_a_short_wall_beside_an_open_leaf_is_kept():
     layout = drawn(solid)
     add_door(layout, (4.9, 2), 90, 180, "SYMBOLS")
     assert_matches(read(layout), solid)
+
+
+def test_a_short_wall_with_an_open_end_is_no_leaf():
+    layout = drawn(SHELL | WITH_GAP)
+    add_lines(layout, [((4.9, z), (3.9, z)) for z in (1.8, 1.9)])
+    add_door(layout, (4.9, 2), 90, 180, "SYMBOLS")
+    assert_matches(read(layout), SHELL | WITH_GAP | box(3.9, 1.8, 4.9, 1.9))
 
 
 def test_a_short_arc_that_is_drawn_by_eye_is_hinged_on_its_leaf():

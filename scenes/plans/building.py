@@ -199,7 +199,7 @@ def pieces_of_layers(
 
     `layers` has the lines [m] of these, and of the other layers on which doors are sought.
     """
-    templates = {}
+    templates: dict[str, Piece] = {}
     for rule, names in names_by_rule.items():
         template = with_rule(Piece(PlanLine(0, 0), short_list(map(short_name, names))), rule)
         templates |= dict.fromkeys(names, template)

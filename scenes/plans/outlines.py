@@ -94,6 +94,10 @@ def _closing_lines(lines: Segments, reach: float, caps_corners: bool) -> tuple[S
     faces = np.flatnonzero(near.is_parallel & is_opposite & (across > GAP))
     sides = 2 * near.end[faces] + (near.local.imag[faces] > 0)
     capped = faces[least_of_each(sides, np.abs(near.local[faces]))]
+    # A cap that crossed a line would cut a wedge out of another wall. Only its ends may touch lines.
+    spans = np.column_stack([tips[near.end[capped], 1], near.nearest[capped]])
+    insets = np.minimum(_SLOPPY, across[capped] / 3) * directions_of(spans)
+    capped = np.delete(capped, tree.query(as_shapes(spans + insets[:, None] * np.array([1, -1])), "crosses")[0])
     nearest = capped[least_of_each(near.end[capped], across[capped])]
     bridges = _bridges(tips, near.end[nearest], near.beyond[nearest])
 

@@ -101,6 +101,18 @@ def _largest_on(edge: PlanLine, patch: shapely.Geometry, outline: Outline) -> Pa
     return Patch(tight, _standing_on(base, depth) if depth < limit else tight)
 
 
+def _widened(line: PlanLine, outline: Outline) -> PlanLine:
+    """Return a rectangle that also goes through the wall at its side, as for a column in which two walls cross."""
+    count = min(math.ceil(line.length / _RAY_SPACING), _MOST_RAYS)
+    feet = line.start + (np.arange(count) + 0.5) / count * (line.end - line.start)
+    limit = line.width / 2 + THICKEST
+    depths = [outline.exits(feet, np.full(count, side * line.direction), limit)[0].min() for side in (1j, -1j)]
+    left, right = (float(depth) if line.width / 2 + GAP < depth < limit else line.width / 2 for depth in depths)
+    if left == right == line.width / 2:
+        return line
+    return _standing_on(PlanLine(line.at(-1j * right), line.at(line.length - 1j * right)), left + right)
+
+
 def _best_rectangle(missing: shapely.Geometry, solid: shapely.Geometry, outline: Outline) -> Patch | None:
     """Return the rectangle that covers most of a missing part of the solid, or None if none covers any."""
     patch = missing.buffer(TOLERANCE, join_style="mitre", mitre_limit=2).intersection(solid).simplify(TOLERANCE / 2)
@@ -117,7 +129,10 @@ def _best_rectangle(missing: shapely.Geometry, solid: shapely.Geometry, outline:
     # Of the rectangles that cover about as much, the one that goes through the wall is taken.
     is_good = gains >= _COVERED_SHARE * gains.max()
     sizes = [each.deep.length * each.deep.width for each in found]
-    return found[int(np.argmax(sizes * is_good))] if gains.max() > _SMALLEST_PATCH / 2 else None
+    if gains.max() <= _SMALLEST_PATCH / 2:
+        return None
+    best = found[int(np.argmax(sizes * is_good))]
+    return best._replace(deep=_widened(best.deep, outline))
 
 
 def _large_parts(area: shapely.Geometry) -> list[shapely.Polygon]:

@@ -133,15 +133,28 @@ class _Lines:
         indices = self.tree.query(sector.buffer(_HINGE_MARGIN), "covers")
         return indices[self.is_opening[indices] & (self.lengths[indices] < _LONGEST_FITTING)]
 
+    def _leads_to_arc(self, point: complex) -> bool:
+        """Return whether a short step on a layer of walls is at this point, as at the tip of another door's leaf."""
+        indices, _ = self._leaving(point, GAP)
+        return bool((self.is_wall[indices] & (self.lengths[indices] < _HINGE_MARGIN)).any())
+
     def _is_face(self, line: PlanLine, swing: Swing) -> bool:
         """Return whether a line on a layer of walls is rather the face of a short wall than a leaf.
 
-        Other lines of walls go on from the far end of a face. A leaf ends freely, or it is a thin rectangle.
+        Other lines of walls go on from the far end of a face, or the wall's other face ends beside it.
+        A leaf ends freely, or it is a thin rectangle.
         """
         own = self.of_leaf(line, among_walls=True)
         beside = [PlanLine(*ends) for ends in self.segments[own[self.lengths[own] > line.length / 2]].tolist()]
         if any(line.offset_of(other) > GAP for other in beside):
             return False
+        indices, segments = self._leaving(line.end, THICKEST)
+        for ends in segments[self.is_wall[indices] & (self.lengths[indices] > line.length / 2)].tolist():
+            other = PlanLine(*ends)
+            tip = line.local(other.start)
+            ends_beside = abs(tip.real - line.length) < GAP and abs(tip.imag) > _THICKEST_LEAF
+            if ends_beside and line.is_parallel(other) and not self._leads_to_arc(other.start):
+                return True
         touching = np.setdiff1d(self._leaving(line.end, GAP)[0], np.concatenate([own, self.of_arc(swing)]))
         return bool(self.is_wall[touching].any())
 
