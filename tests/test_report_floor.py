@@ -54,6 +54,8 @@ def position_on(picture, x, z):
 
 def pop_up_at(page, x, z):
     picture = page.locator("img").first
+    # Scrolling hides the pop-up, and its event comes only with the next frame. So the pointer must move after that.
+    picture.evaluate("map => { map.scrollIntoView(); return new Promise(requestAnimationFrame); }")
     picture.hover(position=position_on(picture, x, z))
     return page.inner_text(".tip") if page.is_visible(".tip") else ""
 

@@ -43,8 +43,9 @@ class Overview(NamedTuple):
 
 
 def _sentence(text: str) -> str:
-    """Return a line of a report as a sentence."""
-    return f"{text[0].upper()}{text[1:]}."
+    """Return a line of a report as a sentence. A layer's name before a colon keeps its own letters."""
+    starts_with_name = text.partition(" ")[0].endswith(":")
+    return f"{text}." if starts_with_name else f"{text[0].upper()}{text[1:]}."
 
 
 def _as_read(guess: FloorPlan) -> FloorPlan:
