@@ -21,10 +21,11 @@ from .pipeline.physics.channels.scene_channel import Setup
 from .pipeline.physics.sites.scene_world import traced_engine
 from .pipeline.physics.sites.world import Boundary, Slab, Solid, World
 from .scenes.errors import InputError
-from .scenes.model.materials import AIR_FIT, BUILT_IN_MATERIALS, CONDUCTOR, Fit, known_bands
+from .scenes.model.materials import AIR_FIT, BUILT_IN_MATERIALS, CONDUCTOR, Fit, known_bands, plain_layers
 from .scenes.model.room import WALLS
 from .scenes.model.scene import Scene, is_3d
 from .scenes.paths import local_path
+from .scenes.units import SPEED_OF_LIGHT
 
 _log = logging.getLogger("airysweep")
 
@@ -165,7 +166,8 @@ def _opaque_slab(permittivity: float, conductivity: float) -> tuple[float, float
 
 def _add_material(root: Element, identifier: str, sheet: _Sheet, carrier: float) -> None:
     """Add a radio material to the scene's XML. One with no ITU name gets its constants at the `carrier` [Hz]."""
-    material, thickness = sheet
+    # A wall that is given by its loss is written as its core. Its face already lies where the core's middle is.
+    (material, thickness), _ = next(_solid_layers(plain_layers(*sheet, carrier, SPEED_OF_LIGHT / carrier)), (sheet, 0))
     is_metal = material == CONDUCTOR
     name = _itu_name(material, carrier)
     permittivity = max(material.at(carrier).real, 1.0)

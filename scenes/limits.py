@@ -10,6 +10,7 @@ OPENINGS = 64  # in one wall
 WAYPOINTS = 64  # of one user or obstacle
 MATERIALS = 200
 LAYERS = 16  # of one material
+WALL_LOSS_DB = 100  # the highest loss by which a material can be given
 SURFACES = 8
 SURFACE_CELLS = 65_536  # of all surfaces together
 MOMENTS = 100_000  # of an episode

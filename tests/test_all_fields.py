@@ -85,6 +85,8 @@ class Draw:
         body = self.one(box, {"kind": "person"}) | {"x": x, "z": z} | self.heights() | self.motion(x, z)
         layers = [self.slab(), {"material": "air", "thickness": 0.05}, self.slab()]
         materials = {"tile": {"permittivity": 6, "conductivity": 0.3}, "board": {"layers": layers}}
+        if x > 0:  # This takes no random number, so that it leaves the other fields of each seed as they are.
+            materials |= {"tile": {"loss_db": 4}, "wood": {"loss_db": 6, "permittivity": 3}}
         return {"objects": [wall | self.one(self.slab(), {"material": "board"}), body], "materials": materials}
 
     def surface(self):

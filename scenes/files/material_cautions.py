@@ -38,6 +38,7 @@ def extended_material_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
                 continue
             own = f"materials.{name}"
             is_own = (table.or_zero(f"{own}.permittivity") > 0) | (table.or_zero(f"{own}.layers.0.thickness") > 0)
+            is_own = is_own | ~np.isnan(table.columns.get(f"{own}.loss_db", np.nan))
             is_extended = is_used & ~is_own & lies_outside_bands(name, frequency, table.or_zero("wideband.bandwidth"))
             if is_extended.any():
                 warned.add(name)

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from .. import limits
-from ..units import CONDUCTIVITY, LENGTH
+from ..units import CONDUCTIVITY, DECIBEL, LENGTH
+from .known_loss import TYPICAL_PERMITTIVITY, absorbing_part, core_of
 from .spec import as_tuples, described, listed
 
 _VACUUM_PERMITTIVITY = 8.8541878128e-12  # [F/m]
@@ -29,6 +30,8 @@ class Fit(NamedTuple):
     c: float  # [S/m]; the conductivity at 1 GHz
     d: float
     b: float = 0.0  # It is 0 for all but two kinds of ground.
+    # With this, a slab of any finite thickness has that loss at normal incidence. Then `c` holds only for solids.
+    loss_db: float | None = None
 
     def at(self, frequency: float) -> complex:
         """Return the complex relative permittivity at a frequency [Hz]. Losses make its imaginary part negative."""
@@ -130,6 +133,24 @@ def _constant_fit(permittivity: float, conductivity: float) -> Fit:
     return Fit(0, math.inf, permittivity, conductivity, 0)
 
 
+def _lossy_fit(permittivity: complex, frequency: float) -> Fit:
+    """Return the fit with a constant conductivity that has this complex permittivity at a frequency [Hz]."""
+    return _constant_fit(permittivity.real, -permittivity.imag * math.tau * frequency * _VACUUM_PERMITTIVITY)
+
+
+def plain_layers(fit: Fit, thickness: float, frequency: float, wavelength: float) -> tuple[tuple[Fit, float], ...]:
+    """Return a slab as layers that have no `loss_db`, at a frequency [Hz]. All lengths are in the wavelength's unit.
+
+    A slab with a known loss becomes its core between two layers of air. Any other slab stays as it is.
+    """
+    if fit.loss_db is None or thickness == math.inf:
+        return ((fit, thickness),)
+    core = core_of(fit.loss_db, fit.at(frequency).real, thickness / wavelength)
+    depth = core.depth * wavelength
+    air = AIR_FIT, max(thickness - depth, 0.0) / 2
+    return air, (_lossy_fit(core.permittivity, frequency), depth), air
+
+
 def skin_at(carrier: float) -> Fit:
     """Return the constants of dry skin at a carrier [Hz]. They then hold for all the subcarriers.
 
@@ -172,17 +193,20 @@ class Layer:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Material:
-    """A material of your own, for the ``materials`` of a `Scene`. Give its constants or its layers.
+    """A material of your own, for the ``materials`` of a `Scene`. Give its constants, its loss or its layers.
 
     Parameters
     ----------
     permittivity : float, optional
-        The real relative permittivity, 1 or more.
+        The real relative permittivity, 1 or more. Beside `loss_db`, it sets how much the material reflects.
     conductivity : float, optional
         The conductivity [S/m], which is the same at all frequencies; by default 0.
     layers : list of Layer, optional
         Up to 16 layers, which also give a wall its thickness. The first is on the left as seen from the wall's start,
         in a plan with x to the right and z up. In a `Room`, the first faces inward.
+    loss_db : float, optional
+        The loss [dB] of a wall at normal incidence, from 0 to 100, whatever its thickness and the frequency are.
+        A material with a loss may have a built-in name, and then replaces that material.
 
     Examples
     --------
@@ -197,9 +221,21 @@ class Material:
     permittivity: float | None = described("relative permittivity", default=None, low=1, high=1e6)
     conductivity: float | None = described("conductivity", CONDUCTIVITY, default=None, low=0, high=1e9)
     layers: Sequence[Layer] = listed((Layer,), None, limits.LAYERS)
+    loss_db: float | None = described("loss", DECIBEL, default=None, low=0, high=limits.WALL_LOSS_DB)
 
     def __post_init__(self) -> None:
         as_tuples(self)
+
+
+def _fit_with_loss(name: str, loss_db: float, permittivity: float | None, carrier: float) -> Fit:
+    """Return the constants of a material that is given by its loss. One with a built-in name keeps the others."""
+    if name in BUILT_IN_MATERIALS:
+        built_in = fit_for(name, carrier).at(carrier)
+        solid = complex(permittivity or built_in.real, built_in.imag)
+    else:
+        real = permittivity or TYPICAL_PERMITTIVITY
+        solid = complex(real, -absorbing_part(loss_db, real))
+    return _lossy_fit(solid, carrier)._replace(loss_db=loss_db)
 
 
 def layers_of(
@@ -216,5 +252,8 @@ def layers_of(
     material = own[name]
     if material.layers:  # The material of a layer has no layers itself, so it gives exactly one.
         return tuple(layers_of(layer.material, layer.thickness, own, carrier)[0] for layer in material.layers)
-    fit = _constant_fit(material.permittivity or 1.0, material.conductivity or 0.0)
+    if material.loss_db is None:
+        fit = _constant_fit(material.permittivity or 1.0, material.conductivity or 0.0)
+    else:
+        fit = _fit_with_loss(name, material.loss_db, material.permittivity, carrier)
     return ((fit, thickness),)

@@ -25,7 +25,7 @@ _ROUNDING = 1e-9  # [m]; a length may be over its limit by this much
 # a round number.
 _OVERSHOOT = 1e-4
 _HEIGHT_SLACK = 1e-4  # [m]; a slab's layers and its height may differ by this much, as both may be rounded
-_RESERVED_NAMES = *MATERIALS, AIR, "none"
+_RESERVED_NAMES = METAL, AIR, "none"
 # A field may name a material with layers only if its path, without the positions of entries, starts like one of these.
 _MAY_HAVE_LAYERS = "objects.material", "objects.openings.material", "room.", "floor_plan."
 _TOP_BELOW_BOTTOM = "the top is at {} m, which is below the bottom"
@@ -100,20 +100,28 @@ def _check_material_name(scenes: Draft, path: str, name: str, where: Mask) -> No
 
 
 def _check_own_materials(scenes: Draft) -> None:
-    """Refuse an own material that has a reserved name, is one too many, or has not either constants or layers."""
+    """Refuse an own material that has a reserved name, is one too many, or lacks constants, a loss or layers."""
     for index, entry in enumerate(scenes.entries("materials")):
         name = entry.removeprefix("materials.")
         is_defined = scenes.has(entry)
         if name in _RESERVED_NAMES:
             scenes.refuse(is_defined, entry, f"{name} is a built-in name; call your own material something else")
+        has_loss = scenes.has(f"{entry}.loss_db")
+        if name in MATERIALS:
+            cause = f"{name} is a built-in name; give its loss_db, or call your own material something else"
+            scenes.refuse(is_defined & ~has_loss, entry, cause)
         if index >= limits.MATERIALS:
             scenes.refuse(is_defined, entry, f"over the limit of {limits.MATERIALS} materials")
 
         has_layers = scenes.has(f"{entry}.layers")
         has_permittivity = scenes.has(f"{entry}.permittivity")
-        has_constants = has_permittivity | scenes.has(f"{entry}.conductivity")
+        has_conductivity = scenes.has(f"{entry}.conductivity")
+        has_constants = has_permittivity | has_conductivity
+        cause = "loss_db decides the conductivity and stands for all layers; give only a permittivity beside it"
+        scenes.refuse(has_loss & (has_layers | has_conductivity), entry, cause)
         scenes.refuse(has_layers & has_constants, entry, "give a permittivity and a conductivity, or layers, not both")
-        scenes.refuse(is_defined & ~has_layers & ~has_permittivity, entry, f"{entry} needs a permittivity, or layers")
+        is_described = has_permittivity | has_loss | has_layers
+        scenes.refuse(is_defined & ~is_described, entry, f"{entry} needs a permittivity, a loss_db or layers")
 
 
 def _check_use_of_layers(scenes: Draft, path: str, has_layers: Mask) -> None:

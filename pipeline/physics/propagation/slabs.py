@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from airysweep.pipeline.arrays import Complexes, Reals
-from airysweep.scenes.model.materials import CONDUCTOR, Fit
+from airysweep.scenes.model.materials import CONDUCTOR, Fit, plain_layers
 
 from ..compiled.compiling import compiled, compiled_helper
 from ..compiled.fast_math import complex_root, cos_sin
@@ -159,6 +159,8 @@ def stack_coefficients(
     `layers` has each one's material and thickness, in the order in which the wave meets them. The last thickness may be
     infinite. `frequency` [Hz] is that of the wave, and `k` is its wavenumber in radians per wavelength of the carrier.
     """
+    wavelength = WAVENUMBER / k
+    layers = [plain for fit, depth in layers for plain in plain_layers(fit, depth, frequency, wavelength)]
     materials = [material for material, _ in layers]
     is_on_metal = CONDUCTOR in materials
     if is_on_metal:
