@@ -204,6 +204,26 @@ def test_a_leaf_that_is_longer_than_its_arc_is_no_wall():
     assert (len(plan.objects), len(plan.doorways)) == (6, 1) and wall_length(plan) == pytest.approx(37.1)
 
 
+def test_a_leaf_whose_back_goes_on_as_the_frame_is_no_wall():
+    layout = drawn(box(0, 0, 10, 6))
+    add_lines(layout, [((5, 0), (5, 2)), ((5, 3), (5, 6)), ((4.83, 2), (5, 2))])
+    add_lines(layout, [((5, 2.1), (5.9, 2.1)), ((4.83, 2.05), (5.9, 2.05)), ((5, 2.05), (5, 2.1))], "DOOR")
+    layout.add_arc((5, 2.05), 0.9, 0, 90, dxfattribs={"layer": "DOOR"})
+    plan = read(layout, WALL=CENTRE_LINES, DOOR={"kind": "opening", "material": "wood", "thickness": 0.04})
+    assert len(plan.doorways) == 1 and {each.material for each in plan.objects} == {"concrete"}
+
+
+@pytest.mark.parametrize("far_end", [2.06, 2.02])
+def test_thin_lines_that_become_stud_walls_do_not_lie_within_each_other(far_end):
+    """The two lines are 6 cm apart, or they close in at 2.3 degrees. Each becomes 10 cm thick."""
+    Path("walls.csv").write_text(f"x1,y1,x2,y2,material\n-2,2,2,2,stud\n-0.5,2.06,0.5,{far_end},stud")
+    board = {"material": "plasterboard", "thickness": 0.0125}
+    stud = {"layers": [board, {"material": "air", "thickness": 0.075}, board]}
+    scene = {"snr_db": 20, "array": {"elements": 1}, "users": [{"x": 0, "z": 4}], "materials": {"stud": stud}}
+    found = airysweep.paths(scene | {"floor_plan": "walls.csv"}, length_unit="m")
+    assert found.interactions[0] == "T"
+
+
 def test_a_door_with_ticks_on_a_centre_line_is_cut_out():
     layout = drawn(box(0, 0, 10, 6))
     add_lines(layout, [((5, 0), (5, 6)), ((5, 2.6), (4.793, 3.373)), *(((4.95, z), (5.05, z)) for z in (2.6, 3.35))])

@@ -35,6 +35,8 @@ if TYPE_CHECKING:
 _OUTDOORS = 1.0  # [m]; a user or an array that is further than this outside the outer walls gets a warning
 _DIGITS = 9  # A layer's lengths [m] are rounded to so many decimals, so that the hash does not depend on their unit.
 
+_Layered = tuple[tuple[str, float], ...]  # the name and the thickness [m] of each material that has layers
+
 
 def unit_choice(value: object) -> object:
     """Return the choice of `floor_plan.unit` for another name of that unit, such as "in" for "inches".
@@ -75,12 +77,6 @@ def _as_floor_plan(scenes: Draft, variant: Mapping[str, float]) -> FloorPlan:
     return scene.floor_plan
 
 
-def _needing_no_thickness(scenes: Draft, where: Mask) -> frozenset[str]:
-    """Return the materials whose walls need no thickness in these scenes: metal, and those that have layers."""
-    layered = (entry for entry in scenes.entries("materials") if (scenes.has(f"{entry}.layers") & where).any())
-    return frozenset([METAL, *(entry.removeprefix("materials.") for entry in layered)])
-
-
 def _layered_thicknesses(scenes: Draft, where: Mask) -> dict[str, list[float]]:
     """Return, for each material that has layers, the distinct thicknesses [m] that it has in these scenes."""
     thicknesses = {}
@@ -91,25 +87,30 @@ def _layered_thicknesses(scenes: Draft, where: Mask) -> dict[str, list[float]]:
     return thicknesses
 
 
+def _thickest_layers(scenes: Draft, where: Mask) -> _Layered:
+    """Return each material that has layers in these scenes, with the largest thickness [m] that it has in them."""
+    thicknesses = _layered_thicknesses(scenes, where)
+    names = (name for name in thicknesses if (scenes.has(f"materials.{name}.layers") & where).any())
+    return tuple((name, max(thicknesses[name], default=0.0)) for name in names)
+
+
 @functools.lru_cache(maxsize=4)  # So a loop that calls `evaluate` reads a drawing only once.
 def _cached_plan(
-    file: Path, digest: bytes, rules: FloorPlan, length_unit: Amount | None, need_no_thickness: frozenset[str]
+    file: Path, digest: bytes, rules: FloorPlan, length_unit: Amount | None, layered: _Layered
 ) -> "Imported":
     """Return what `read_plan` reads. The `digest` of the file's bytes makes the cache miss if the file was edited."""
     from ..plans.reading import read_plan
 
-    return read_plan(file, rules, length_unit, need_no_thickness)
+    return read_plan(file, rules, length_unit, [METAL, *dict(layered)], layered)
 
 
-def _imported(
-    file: Path, rules: FloorPlan, length_unit: Amount | None, need_no_thickness: frozenset[str]
-) -> "Imported":
+def _imported(file: Path, rules: FloorPlan, length_unit: Amount | None, layered: _Layered) -> "Imported":
     """Return the objects, the report and the warnings of a plan's file, from the cache where that is safe."""
     require("plans", "a floor plan", "ezdxf", "shapely", "trimesh")
     digest = hashlib.sha256(read_bytes(file, limits.TABLE_FILE_BYTES)).digest()
     # A Sionna scene is read each time, because its meshes are in other files, which may have changed.
     read = _cached_plan.__wrapped__ if file.suffix.lower() == ".xml" else _cached_plan
-    return read(file, digest, rules, length_unit, need_no_thickness)
+    return read(file, digest, rules, length_unit, layered)
 
 
 def _fill_from_plan(scenes: Draft, fields: Mapping[str, float | str], where: Mask) -> None:
@@ -254,7 +255,7 @@ class PlanReader:
         """
         file, length_unit = self._files[int(variant[FILE])]
         try:
-            plan = _imported(file, _as_floor_plan(scenes, variant), length_unit, _needing_no_thickness(scenes, where))
+            plan = _imported(file, _as_floor_plan(scenes, variant), length_unit, _thickest_layers(scenes, where))
         except InputError:  # Its message names the place already.
             raise
         except ValueError as error:

@@ -7,7 +7,7 @@ is cut back (`without_overlaps`). Lengths are in metres, and points are complex 
 import cmath
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from ..model.floor_plan import BOX, OPENING, WALL, LayerPart
@@ -204,12 +204,13 @@ def _longer_one_stays(longer: Piece, shorter: Piece, offset: float) -> bool:
     return longer.kind == OPENING or (is_thin and is_on_face)
 
 
-def without_overlaps(walls: Sequence[Piece]) -> tuple[list[Piece], list[Replacement]]:
+def without_overlaps(walls: Sequence[Piece], layered: Mapping[str, float]) -> tuple[list[Piece], list[Replacement]]:
     """Cut back one of each two parallel walls that lie in one place. This also cuts the holes for windows.
 
     Return the remaining walls, and the places where a wall has replaced one of another material or given thickness.
+    `layered` has the thickness of each material with layers, which its walls get however thin they are drawn.
     """
-    lines = [wall.line._replace(width=wall.wall_thickness) for wall in walls]
+    lines = [wall.line._replace(width=max(wall.wall_thickness, layered.get(wall.material, 0.0))) for wall in walls]
     cutters = defaultdict(list)  # by the index of a wall, the pieces that take its place
     replacements = []
     for i, j in near_pairs(lines, IN_LINE):
@@ -220,9 +221,13 @@ def without_overlaps(walls: Sequence[Piece]) -> tuple[list[Piece], list[Replacem
         high = min(high, lines[i].length)
         overlap = high - low
         offset = abs(lines[j].local(lines[i].at(low + overlap / 2)).imag)  # in the middle of the overlap
-        both_thicknesses = longer.wall_thickness + shorter.wall_thickness
+        both_thicknesses = lines[i].width + lines[j].width
         share_space = overlap > GAP and offset < max(both_thicknesses / 2 - IN_LINE, IN_LINE)
-        if not (share_space and lines[i].is_parallel(lines[j]) and longer.overlaps_in_height(shorter)):
+        # Two walls that cross at so flat an angle that one never leaves the other count as parallel too.
+        least_spread = min(lines[i].offset_of(lines[j]), lines[j].offset_of(lines[i]))
+        stays_inside = overlap > both_thicknesses and least_spread < both_thicknesses / 2
+        are_parallel = stays_inside or lines[i].is_parallel(lines[j])
+        if not (share_space and are_parallel and longer.overlaps_in_height(shorter)):
             continue
         kept, cut_index = (longer, j) if _longer_one_stays(longer, shorter, offset) else (shorter, i)
         cutters[cut_index].append(kept)

@@ -3,11 +3,12 @@
 The file is a DXF drawing, a table of walls or a Sionna scene. Each has its own reader, which gives `Piece`s and adds
 its remarks to an `Imported`. `keys` is the user's `floor_plan`, with the unit and a rule for each layer.
 `need_no_thickness` names the materials that need no thickness: metal, and those that have their own layers.
+`layered` pairs each material that has layers with their whole thickness [m].
 """
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -177,12 +178,18 @@ def _require_complete(piece: Piece) -> None:
     raise ValueError(f"some walls have no {lacking}; give one in the file, or for the layer {piece.layer!r}")
 
 
-def finish_plan(pieces: Sequence[Piece], keys: FloorPlan, need_no_thickness: Collection[str], plan: Imported) -> None:
+def finish_plan(
+    pieces: Sequence[Piece],
+    keys: FloorPlan,
+    need_no_thickness: Collection[str],
+    plan: Imported,
+    layered: Iterable[tuple[str, float]] = (),
+) -> None:
     """Turn the pieces of a file's reader into the objects of `plan`, check them, and complete its report."""
     pieces, part_cautions = with_parts(cropped(pieces, keys.crop, plan), keys.layers)
     for piece in pieces:
         _require_complete(piece)
-    walls, replacements = without_overlaps([piece for piece in pieces if piece.kind != BOX])
+    walls, replacements = without_overlaps([piece for piece in pieces if piece.kind != BOX], dict(layered))
     pieces = walls + [piece for piece in pieces if piece.kind == BOX]
     if not pieces and not plan.fields:
         raise ValueError(f"it gives 0 walls and boxes, and a plan needs from 1 to {limits.OBJECTS:,}")
@@ -207,11 +214,17 @@ def finish_plan(pieces: Sequence[Piece], keys: FloorPlan, need_no_thickness: Col
     plan.report = [headline, *_described(pieces, need_no_thickness), *plan.report, *plan.checks]
 
 
-def read_plan(file: Path, keys: FloorPlan, length_unit: Amount | None, need_no_thickness: Collection[str]) -> Imported:
+def read_plan(
+    file: Path,
+    keys: FloorPlan,
+    length_unit: Amount | None,
+    need_no_thickness: Collection[str],
+    layered: Iterable[tuple[str, float]] = (),
+) -> Imported:
     """Read a plan into walls and boxes, with a report and warnings. `length_unit` is the sweep's, for a table.
 
     This raises an `InputError` that names the file, or a plain `ValueError` to which the caller adds the place.
     """
     pieces, plan = pieces_in(file, keys, length_unit, need_no_thickness)
-    finish_plan(pieces, keys, need_no_thickness, plan)
+    finish_plan(pieces, keys, need_no_thickness, plan, layered)
     return plan

@@ -123,8 +123,11 @@ class _Lines:
         """Return the indices of the lines that make up a leaf, which may be drawn as a thin rectangle.
 
         They lie either on the layers of walls or on the others, as a leaf may stand open close to the face of a wall.
+        On the other layers, the leaf's back may go on past the hinge, as the side of the door's frame.
         """
-        indices = self.tree.query(shape_of(grown(leaf, _THICKEST_LEAF if among_walls else _HINGE_MARGIN)), "covers")
+        with_frame = leaf.part(_HINGE_MARGIN - _LONGEST_FITTING, leaf.length)
+        outline = grown(leaf, _THICKEST_LEAF) if among_walls else grown(with_frame, _HINGE_MARGIN)
+        indices = self.tree.query(shape_of(outline), "covers")
         return indices[self.is_wall[indices] == among_walls]
 
     def of_fittings(self, swing: Swing) -> np.ndarray:
