@@ -24,8 +24,10 @@ from .schema import (
     CHECKSUMS,
     DONE,
     PENDING,
+    RESULTS,
     SCENE,
     Fill,
+    Results,
     Values,
     blank_results,
     n_blocks,
@@ -57,7 +59,7 @@ def lay_out_store(folder: Path, plan: StorePlan) -> None:
     _write_description(folder, plan)
     shape = plan.table.size, len(plan.schemes), plan.users
     for name, variable in plan.header.results.items():
-        create_array(folder / name, variable.dims, shape[: len(variable.dims)], variable.fill, variable.attributes())
+        create_array(folder / name, variable.dims, variable.along_dims(*shape), variable.fill, variable.attributes())
 
 
 def _update_in_place(path: Path, plan: StorePlan) -> None:
@@ -148,7 +150,7 @@ def _kept_results(old_store: Path, plan: StorePlan, kept: KeptBlock, scenes: int
     # A pending cell has no values, and its scene is not done.
     is_pending = values["scheme_status"] == CELL_PENDING
     for name, variable in results.items():
-        if variable.dims != SCENE:
+        if variable.is_by_scheme:
             values[name][is_pending] = variable.fill
     values["status"][(values["status"] == DONE) & is_pending.any(axis=1)] = PENDING
 
@@ -160,13 +162,13 @@ def _kept_results(old_store: Path, plan: StorePlan, kept: KeptBlock, scenes: int
         if name in plan.metrics:
             is_waiting = (is_computable & (marks == METRIC_PENDING)).any(axis=1)
             values["status"][(values["status"] == DONE) & is_waiting] = PENDING
-    return add_checksums(values)
+    return add_checksums(values, results)
 
 
-def add_checksums(values: Values) -> Values:
+def add_checksums(values: Values, results: Results = RESULTS) -> Values:
     """Fill in the blank checksums among the results of a block, and return them. Only what is computed gets one."""
     is_pending = values["scheme_status"] == CELL_PENDING
-    checksums = checksums_of(values)
+    checksums = checksums_of(values, results)
     is_started = ~is_pending.all(axis=1)
     values["cell_checksum"][~is_pending] = checksums["cell_checksum"][~is_pending]
     values["scene_checksum"][is_started] = checksums["scene_checksum"][is_started]

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from airysweep.scenes.model.table import mixed_bits
 
 from .metrics import METRIC_PENDING, checksum_of, marker_of, metric_variables, metrics_in
-from .schema import CHECKSUMS, Values
+from .schema import CHECKSUMS, RESULTS, SCENE_USER, Results, Values
 
 # A scene's `status` changes when a scheme is added, though its values stay.
 _NOT_COVERED = (*CHECKSUMS, "status")
@@ -67,11 +67,12 @@ def metric_checksums(
     return np.where(marks == METRIC_PENDING, np.nan, (total >> 32).astype(float))
 
 
-def checksums_of(values: Mapping[str, NDArray[Any]]) -> Values:
+def checksums_of(values: Mapping[str, NDArray[Any]], results: Results = RESULTS) -> Values:
     """Return `cell_checksum` (scene, scheme) and `scene_checksum` (scene,), as floats that hold 32-bit integers.
 
-    `values` holds result variables only, among them `scheme_status`. Those of the shape (scene,) go into the
+    `values` holds result variables only, among them `scheme_status`. Those with no scheme dimension go into the
     scene's checksum, and the others into the cell's. The checksum of each metric among them is returned too.
+    `results` tells the variables by scene and user from those by scene and scheme.
     """
     shape = values["scheme_status"].shape
     of_cells = np.zeros(shape, np.uint64)
@@ -83,6 +84,8 @@ def checksums_of(values: Mapping[str, NDArray[Any]]) -> Values:
         bits = _bits(array)
         if bits.ndim == 1:
             of_scenes += _hashes(bits, name, 0)
+        elif name in results and results[name].dims == SCENE_USER:
+            of_scenes += _cell_hashes(bits[:, None], name)[:, 0]
         else:
             of_cells += _cell_hashes(bits, name)
     cell_checksums = (of_cells >> 32).astype(float)

@@ -99,11 +99,11 @@ def _padded_results(
     own_indices = np.arange(table.size), list(map(schemes.index, dataset["scheme"].values)), dataset["user"].values
     for name, variable in listed_results(dataset.attrs).items():
         if name in dataset and name not in CHECKSUMS:
-            own_part = np.ix_(*own_indices[: len(variable.dims)])
+            own_part = np.ix_(*variable.along_dims(*own_indices))
             values[name][own_part] = dataset[name].transpose(*variable.dims).values
     # A dataset that an earlier release exported may lack results that follow from its others.
     values |= later_results(dataset.variables, values.__getitem__, table)
-    return values | checksums_of(values)
+    return values | checksums_of(values, results)
 
 
 def _joined_roles(datasets: Mapping[str, xr.Dataset], tables: Mapping[str, SceneTable], table: SceneTable) -> Roles:

@@ -132,11 +132,11 @@ def _lacking_by_checksum(stored: Reader, header: Header) -> tuple[Mask, Mask]:
     saved from it has these on the disk, so they are left out here.
     """
     values = {name: stored(name) for name in header.results if is_in_format(name, header.format_version)}
-    expected = checksums_of(values)
+    expected = checksums_of(values, header.results)
     cells = stored("cell_checksum") != expected["cell_checksum"]
     if header.model_revision < MODEL_REVISION and cells.any():
         del values["outdated"]
-        cells &= stored("cell_checksum") != checksums_of(values)["cell_checksum"]
+        cells &= stored("cell_checksum") != checksums_of(values, header.results)["cell_checksum"]
     return cells, stored("scene_checksum") != expected["scene_checksum"]
 
 

@@ -65,7 +65,7 @@ def merge_stores(inputs: Sequence[MergeInput], out: Path) -> int:
                 for source, rows in in_turn:
                     merged.add(source, rows)
                 if not conflicts.rows:  # After a conflict, the other blocks are only compared.
-                    write_block(folder, plan, block, add_checksums(merged.finished()))
+                    write_block(folder, plan, block, add_checksums(merged.finished(), plan.header.results))
             conflicts.refuse()
     return plan.table.size
 

@@ -25,7 +25,7 @@ from .schema import (
     CHECKSUMS,
     DONE,
     FAILED,
-    SCENE,
+    SCENE_USER,
     Values,
     blank_results,
     rows_of,
@@ -70,6 +70,8 @@ def _padded_values(source: MergeInput, own_rows: Rows, plan: StorePlan) -> Value
         stored = _read(source, name, own_rows)
         if stored.ndim == 1:
             values[name][:] = stored
+        elif source.results[name].dims == SCENE_USER:
+            values[name][:, : stored.shape[1]] = stored[:, : plan.users]
         elif stored.ndim == 2:
             values[name][:, columns] = stored
         else:
@@ -100,8 +102,9 @@ def _scene_ranks(piece: _Piece) -> NDArray[Any]:
     values = piece.values
     is_confirmed = values["status"] == DONE
     if not is_confirmed.all():
-        own = {name: values[name] for name, variable in piece.source.results.items() if variable.dims == SCENE}
-        expected = checksums_of(own | {"scheme_status": values["scheme_status"]})["scene_checksum"]
+        results = piece.source.results
+        own = {name: values[name] for name, variable in results.items() if not variable.is_by_scheme}
+        expected = checksums_of(own | {"scheme_status": values["scheme_status"]}, results)["scene_checksum"]
         is_confirmed |= values["scene_checksum"] == expected
     has_no_cell = (values["scheme_status"] == CELL_PENDING).all(axis=1)
     conditions = [has_no_cell, ~is_confirmed, (values["outdated"] != 0).any(axis=1)]
@@ -145,10 +148,10 @@ class MergedBlock:
         self._values = blank_results(size, len(plan.schemes), plan.users, results)
 
         not_chosen = {*CHECKSUMS, *metric_variables(results), "scheme_status", "status", "error"}
-        of_cells = [name for name in results if name not in not_chosen and results[name].dims != SCENE]
-        of_scenes = [name for name in results if name not in not_chosen and results[name].dims == SCENE]
+        of_cells = [name for name in results if name not in not_chosen and results[name].is_by_scheme]
+        of_scenes = [name for name in results if name not in not_chosen and not results[name].is_by_scheme]
         self._cells = _Choice(self._values, ["scheme_status", *of_cells])
-        self._scenes = _Choice(self._values, of_scenes)
+        self._scenes = _Choice(self._values, sorted(of_scenes, key=lambda name: results[name].is_by_user))
         self._metrics = {name: _Choice(self._values, [marker_of(name), name]) for name in metrics_in(results)}
         # These masks (scene, scheme) say what an unfinished scene of any input was still to get.
         self._failed_cells = np.zeros((size, len(plan.schemes)), bool)

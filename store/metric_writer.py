@@ -81,8 +81,7 @@ class MetricWriter(Writer):
         if len(renewed) == len(schemes):
             self.add(rows, schemes, values)
         elif renewed:
-            of_renewed = {name: array[:, renewed] if array.ndim > 1 else array for name, array in values.items()}
-            self.add(rows, [schemes[column] for column in renewed], of_renewed)
+            self.add(rows, [schemes[column] for column in renewed], self._of_columns(values, renewed))
         else:
             self._end_scenes(rows, values)
         return values["error"]

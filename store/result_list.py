@@ -17,7 +17,19 @@ from airysweep.scenes.errors import InputError
 from airysweep.scenes.model.fields import spec_of
 
 from .folder_names import folder_names
-from .schema import CELL, DERIVED, MARKERS, RESULTS, SCENE, USER, VARIABLE_NAMES, Results, Variable, variable_names
+from .schema import (
+    CELL,
+    DERIVED,
+    MARKERS,
+    RESULTS,
+    SCENE,
+    SCENE_USER,
+    USER,
+    VARIABLE_NAMES,
+    Results,
+    Variable,
+    variable_names,
+)
 
 RESULT_LIST = "results"  # the name of the attribute
 
@@ -42,6 +54,7 @@ _ADDED_IN_FORMAT = {
     "warning_flags": 3,
     "outage_share": 4,
     "longest_outage": 4,
+    "mean_gain_db": 5,
 }
 
 
@@ -71,7 +84,7 @@ def results_to_json(results: Results) -> str:
 def _variable_of(entry: Mapping[str, Any]) -> Variable:
     """Return the variable of one entry of the attribute. Raise `ValueError` or `KeyError` if it is damaged."""
     dims = tuple(entry["dimensions"])
-    if dims not in (SCENE, CELL, USER) or not _NAME.fullmatch(entry["name"]):
+    if dims not in (SCENE, SCENE_USER, CELL, USER) or not _NAME.fullmatch(entry["name"]):
         raise ValueError(f"{entry['name']!r} is not a valid result")
     fill = entry["fill"]
     if entry["type"] == "float64":

@@ -13,7 +13,7 @@ Each store lists its own results, and may have more than the built-in ones. See 
 import json
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,11 +32,13 @@ CELL_PENDING = 0
 CELL_DONE = 1
 CELL_NOT_APPLICABLE = 2
 
-# A variable has one of these three sets of dimensions.
+# A variable has one of these four sets of dimensions.
 SCENE = ("scene",)
+SCENE_USER = ("scene", "user")
 CELL = ("scene", "scheme")
 USER = ("scene", "scheme", "user")
 
+_Each = TypeVar("_Each")
 Fill = float | str | np.integer[Any]
 Values = dict[str, NDArray[Any]]  # arrays by the name of their variable; texts are Python objects
 
@@ -44,11 +46,26 @@ Values = dict[str, NDArray[Any]]  # arrays by the name of their variable; texts 
 class Variable(NamedTuple):
     """This record defines one result variable."""
 
-    dims: tuple[str, ...]  # SCENE, CELL or USER
+    dims: tuple[str, ...]  # SCENE, SCENE_USER, CELL or USER
     long_name: str
     units: str = "1"
     fill: Fill = math.nan  # stands where there is no value; its type is the variable's type
     less_is_better: bool = False  # only a user's metric says so
+
+    @property
+    def is_by_scheme(self) -> bool:
+        """This says whether the variable belongs to a cell. Otherwise it belongs to a whole scene."""
+        return "scheme" in self.dims
+
+    @property
+    def is_by_user(self) -> bool:
+        """This says whether the variable has a value for each user."""
+        return "user" in self.dims
+
+    def along_dims(self, scene: _Each, scheme: _Each, user: _Each) -> tuple[_Each, ...]:
+        """Return those of three sizes or indices that belong to the variable's own dimensions."""
+        by_dim = {"scene": scene, "scheme": scheme, "user": user}
+        return tuple(by_dim[dim] for dim in self.dims)
 
     def attributes(self) -> dict[str, str]:
         """Return the attributes of the variable's array, which xarray uses to label plots."""
@@ -90,6 +107,7 @@ RESULTS: Results = {
     "stream_power": Variable(USER, "power received from the user's own stream"),
     "stream_leakage": Variable(USER, "power received from the other streams"),
     "reflected_share": Variable(USER, "share of the channel's power that arrives by reflection"),
+    "mean_gain_db": Variable(SCENE_USER, "mean path gain", "dB"),
     "shaped_user": Variable(SCENE, "user on the shaped beam"),
     "noise": Variable(SCENE, "noise power used"),
     "channel_error": Variable(SCENE, "estimated relative error of the channel"),
@@ -132,8 +150,7 @@ def rows_of(block: int, scenes: int) -> slice:
 def blank(variable: Variable, scenes: int, schemes: int, users: int) -> NDArray[Any]:
     """Return a new array of the variable's fill value. It uses those of the three sizes that the variable has."""
     dtype = object if isinstance(variable.fill, str) else type(variable.fill)
-    shape = (scenes, schemes, users)[: len(variable.dims)]
-    return np.full(shape, variable.fill, dtype)
+    return np.full(variable.along_dims(scenes, schemes, users), variable.fill, dtype)
 
 
 def blank_view(variable: Variable, scenes: int, schemes: int, users: int) -> NDArray[Any]:

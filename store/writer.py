@@ -17,7 +17,7 @@ from .files import write_durably, writing
 from .markers import record_commit
 from .metrics import metric_variables
 from .plan import StorePlan
-from .schema import BLOCK, CELL_DONE, CELL_PENDING, DONE, FAILED, RESULTS, SCENE, Values, blank, blank_view, rows_of
+from .schema import BLOCK, CELL_DONE, CELL_PENDING, DONE, FAILED, RESULTS, Values, blank, blank_view, rows_of
 from .survey import read_rows
 
 _Rows = NDArray[np.int64]  # numbers of scenes in the store, in rising order
@@ -36,6 +36,11 @@ def _slice_if_consecutive(rising: NDArray[np.int64]) -> slice | NDArray[np.int64
 def _all_nan(values: Any) -> bool:
     """Return whether this is an array of floats, or a single one, with nothing but NaN."""
     return np.asarray(values).dtype.kind == "f" and bool(np.isnan(values).all())
+
+
+def _by_scene(takes_first: NDArray[np.bool_], first: NDArray[Any], second: NDArray[Any]) -> NDArray[Any]:
+    """Return `first` in the scenes that the mask (scene,) marks, and else `second`. Both may have a user dimension."""
+    return np.where(takes_first[:, None] if first.ndim > 1 else takes_first, first, second)
 
 
 class Writer:
@@ -61,8 +66,8 @@ class Writer:
     def add(self, rows: _Rows, schemes: Sequence[int], values: Values) -> None:
         """Take the results of some schemes in some scenes. A scene whose `error` is not empty is marked as failed.
 
-        `schemes` are rising positions in the store. `values` are (rows,), (rows, schemes) or (rows, schemes, user),
-        with the checksums and without `status`. A variable that is left out gets its fill value.
+        `schemes` are rising positions in the store. `values` have the dimensions of their variables, with the
+        checksums and without `status`. A variable that is left out gets its fill value.
         """
         values = self._completed(len(rows), len(schemes), values)
         if len(rows) and len(schemes) < self._schemes:
@@ -108,7 +113,7 @@ class Writer:
         values = values | {name: blank_view(self._results[name], scenes, schemes, self._users) for name in lacking}
         if lacking - RESULTS.keys():
             # A fill value such as -1 counts in the checksums, and the batch did not know of it.
-            values |= checksums_of(values)
+            values |= checksums_of(values, self._results)
         return values
 
     def _add_failed(self, rows: _Rows, schemes: Sequence[int], values: Values) -> None:
@@ -117,11 +122,15 @@ class Writer:
         for column, scheme in enumerate(schemes):
             is_finished = values["scheme_status"][:, column] != CELL_PENDING
             finished = {name: array[is_finished] for name, array in values.items()}
-            of_scheme = {name: array[:, [column]] if array.ndim > 1 else array for name, array in finished.items()}
-            self._set(rows[is_finished], [scheme], of_scheme)
+            self._set(rows[is_finished], [scheme], self._of_columns(finished, [column]))
+
+    def _of_columns(self, values: Values, columns: list[int]) -> Values:
+        """Return the values of only these columns of schemes. The results of whole scenes stay as they are."""
+        by_scheme = {name for name, variable in self._results.items() if variable.is_by_scheme}
+        return {name: array[:, columns] if name in by_scheme else array for name, array in values.items()}
 
     def _with_stored_scene_results(self, rows: _Rows, schemes: Sequence[int], values: Values) -> Values:
-        """Return the values, but with the stored results of the shape (scene,) for each scene that only gains schemes.
+        """Return the values, but with the stored results of the whole scene for each scene that only gains schemes.
 
         Such a scene's channel is computed again, and another release or processor gives it other last digits.
         Adding a scheme must not change what is stored.
@@ -133,26 +142,26 @@ class Writer:
     def _end_scenes(self, rows: _Rows, values: Values) -> None:
         """Take only the errors from these `values`, and mark the scenes as done or failed. Their cells stay.
 
-        A scene's other results of the shape (scene,) are filled in only if they fail their checksum.
+        The other results of a whole scene are filled in only if they fail their checksum.
         """
-        names = [name for name, variable in self._results.items() if variable.dims == SCENE and name != "status"]
+        names = [name for name, variable in self._results.items() if not variable.is_by_scheme and name != "status"]
         stored = {name: self._stored(rows, name) for name in (*names, "scheme_status")}
-        is_whole = checksums_of(stored)["scene_checksum"] == stored["scene_checksum"]
+        is_whole = checksums_of(stored, self._results)["scene_checksum"] == stored["scene_checksum"]
         mended = self._with_scene_results_kept(rows, values, np.ones(len(rows), bool))
-        ended = {name: np.where(is_whole, stored[name], mended[name]) for name in names} | {"error": values["error"]}
-        ended["scene_checksum"] = checksums_of(stored | ended)["scene_checksum"]
+        ended = {name: _by_scene(is_whole, stored[name], mended[name]) for name in names} | {"error": values["error"]}
+        ended["scene_checksum"] = checksums_of(stored | ended, self._results)["scene_checksum"]
         ended["status"] = np.where(values["error"] != "", FAILED, DONE).astype(object)
         self._set(rows, (), ended)
 
     def _with_scene_results_kept(self, rows: _Rows, values: Values, keeps: NDArray[np.bool_]) -> Values:
-        """Return the values, but with each stored result of the shape (scene,) in the scenes that `keeps` marks."""
+        """Return the values, but with each stored result of a whole scene in the scenes that `keeps` marks."""
         of_scenes = {"error": values["error"], "scheme_status": values["scheme_status"]}
         for name, variable in self._results.items():
-            if variable.dims == SCENE and name not in _ABOUT_THE_RUN:
+            if not variable.is_by_scheme and name not in _ABOUT_THE_RUN:
                 stored = self._stored(rows, name)
                 is_present = ~np.isnan(stored) if _all_nan(variable.fill) else stored != variable.fill
-                of_scenes[name] = np.where(keeps & is_present, stored, values[name])
-        return values | of_scenes | {"scene_checksum": checksums_of(of_scenes)["scene_checksum"]}
+                of_scenes[name] = _by_scene(keeps, np.where(is_present, stored, values[name]), values[name])
+        return values | of_scenes | {"scene_checksum": checksums_of(of_scenes, self._results)["scene_checksum"]}
 
     def _set(self, rows: _Rows, schemes: Sequence[int], values: Values) -> None:
         """Copy the values into the chunks in memory. The markers come last, so an interrupt marks no missing value."""
@@ -164,7 +173,7 @@ class Writer:
             cell_index = (scene_index, scheme_index) if has_slice else np.ix_(scene_index, scheme_index)
             for name, variable in self._results.items():
                 if name in values:
-                    index = scene_index if variable.dims == SCENE else cell_index
+                    index = cell_index if variable.is_by_scheme else scene_index
                     self._set_in_chunk(block, name, index, values[name][start:stop])
 
     def _set_in_chunk(self, block: int, name: str, index: Any, new: NDArray[Any]) -> None:

@@ -125,7 +125,10 @@ def test_an_added_scheme_changes_no_stored_digit(name, cli):
     after = airysweep.open_results("store.zarr")
     assert (after.status == "done").all()
     assert after.sum_rate.sel(scheme="bessel").notnull().any()
-    assert_keeps_what_is_not_outdated(before, after.sel(scheme=before.scheme))
+    # The channel is computed again, so the scenes gain the results by user that their format lacked.
+    gained = {name: after[name] for name in before.data_vars if before[name].dims == ("scene", "user")}
+    assert all(before[name].isnull().all() and values.notnull().any() for name, values in gained.items())
+    assert_keeps_what_is_not_outdated(before.assign(gained), after.sel(scheme=before.scheme))
 
 
 OUTDATED = {  # of focusing, airy and unblocked

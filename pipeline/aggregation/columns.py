@@ -92,7 +92,7 @@ class Columns:
         for name, variable in self.results.items():
             if name not in self.dataset or name in hidden:
                 continue
-            if variable.dims == USER:
+            if variable.is_by_user:
                 results += [f"{name}.{user}" for user in self.dataset["user"].values.tolist()]
             else:
                 results.append(name)
@@ -156,7 +156,7 @@ class Columns:
 
         The columns are for means and floors over the users, so a user who only listens has no value in them.
         """
-        if name in self.results and self.results[name].dims == USER:
+        if name in self.results and self.results[name].is_by_user:
             return [self.if_served(self[f"{name}.{user}"], user) for user in self.dataset["user"].values]
         return [self[name]]
 
@@ -294,7 +294,7 @@ class Columns:
             return getattr(self, f"_{name}")  # Each derived column has a method of its name, below.
 
         variable, _, user = name.rpartition(".")
-        if variable in self.results and self.results[variable].dims == USER and user.isdecimal():
+        if variable in self.results and self.results[variable].is_by_user and user.isdecimal():
             if int(user) not in self.dataset["user"]:
                 return None
             return lambda: self._read(self.dataset[variable].sel(user=int(user)))

@@ -8,7 +8,7 @@ import xarray as xr
 from airysweep.scenes.errors import InputError, unknown
 from airysweep.store.metrics import checksum_of, metrics_in
 from airysweep.store.result_list import listed_results
-from airysweep.store.schema import CHECKSUMS, RESULTS, SCENE
+from airysweep.store.schema import CHECKSUMS, RESULTS
 
 from ..arrays import Reals
 
@@ -64,7 +64,7 @@ def judge_named(dataset: xr.Dataset, name: str) -> Judge:
     usable = [
         result
         for result, variable in results.items()
-        if variable.dims != SCENE and isinstance(variable.fill, float) and result in dataset and result not in checksums
+        if variable.is_by_scheme and isinstance(variable.fill, float) and result in dataset and result not in checksums
     ]
     result, dot, user = str(name).partition(".")
     if result not in usable or (dot and not user.isdecimal()):

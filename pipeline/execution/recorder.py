@@ -2,6 +2,7 @@
 
 import collections
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from airysweep.scenes.flags import warning_text
 from airysweep.store.schema import CELL_DONE, CELL_NOT_APPLICABLE, Values
 
+from ..arrays import Reals
 from ..physics.stages import ScoredScene
 
 # The lists are written out after so many scenes, so that they stay in the processor's cache.
@@ -16,6 +18,11 @@ _MOST_HELD = 192
 
 _Names = tuple[str, ...]  # of result variables
 _Entry = tuple[Any, ...]  # a scene's row in the arrays, followed by its value for each name
+
+
+def _by_user(values: Sequence[Sequence[float]], users: int) -> Reals:
+    """Return lists by user as an array (scenes, users). NumPy reads one long list much faster than many short ones."""
+    return np.fromiter(itertools.chain.from_iterable(values), float).reshape(len(values), users)
 
 
 class Recorder:
@@ -29,19 +36,20 @@ class Recorder:
         self._values = values
         self._scenes_held = 0
         # Entries that share a key have the same layout, and so can be written together.
-        self._scene_entries: dict[_Names, list[_Entry]] = collections.defaultdict(list)
+        # Here the key is the scene's number of users, and the names.
+        self._scene_entries: dict[tuple[int, _Names], list[_Entry]] = collections.defaultdict(list)
         # Here the key is the scheme's column in the arrays, the scene's number of users, and the names.
         self._cell_entries: dict[tuple[int, int, _Names], list[_Entry]] = collections.defaultdict(list)
 
     def add(self, row: int, result: ScoredScene) -> None:
         """Take the results of the scene in this row. A scheme that raised an error stays pending."""
         scene_metrics: dict[str, Any] = result.metrics
+        users = len(result.link.channel)
         if result.flags:
             warning = warning_text(result.flags, scene_metrics)
             scene_metrics = scene_metrics | {"warning_flags": result.flags, "warning": warning}
-        self._scene_entries[tuple(scene_metrics)].append((row, *scene_metrics.values()))
+        self._scene_entries[users, tuple(scene_metrics)].append((row, *scene_metrics.values()))
 
-        users = len(result.link.channel)
         for column, scored in enumerate(result.schemes):
             if scored.error is not None:
                 continue
@@ -56,11 +64,15 @@ class Recorder:
 
     def write(self) -> None:
         """Copy all that has been collected into the arrays."""
-        for names, entries in self._scene_entries.items():
+        for (users, names), entries in self._scene_entries.items():
             rows, *values_by_name = zip(*entries, strict=True)
             index = np.array(rows)
             for name, values in zip(names, values_by_name, strict=True):
-                self._values[name][index] = values
+                array = self._values[name]
+                if array.ndim == 1:
+                    array[index] = values
+                else:
+                    array[index, :users] = _by_user(values, users)
 
         for (column, users, names), entries in self._cell_entries.items():
             rows, *values_by_name = zip(*entries, strict=True)
@@ -70,9 +82,7 @@ class Recorder:
                 if array.ndim == 2:
                     array[index, column] = values
                 else:
-                    # Each value is a list by user. NumPy reads one long list much faster than many short ones.
-                    flat = np.fromiter(itertools.chain.from_iterable(values), float)
-                    array[index, column, :users] = flat.reshape(len(rows), users)
+                    array[index, column, :users] = _by_user(values, users)
 
         self._scene_entries.clear()
         self._cell_entries.clear()

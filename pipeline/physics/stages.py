@@ -14,7 +14,7 @@ import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from airysweep.scenes.flags import NO_FLAGS, Flag
 from airysweep.scenes.model.motion import still_scene
@@ -83,6 +83,7 @@ class TrueFields(NamedTuple):
     errors: Errors  # the largest at any tone
     flags: Flag  # of all tones
     reflected_shares: list[float]
+    mean_gains_db: list[float]
     antennas: Sequence[list[Complexes]] = ()  # as `ScoredScene.antennas`, but only if a user has several antennas
 
 
@@ -105,7 +106,7 @@ class ScoredScene(NamedTuple):
 
     scene: Scene  # as it stands at its time
     stations: list[Station]
-    metrics: dict[str, float]  # the result variables that belong to no scheme
+    metrics: dict[str, Any]  # the result variables that belong to no scheme; each is a number, or a list by user
     flags: Flag
     schemes: list[Scored]
     times: Sequence[float] = ()  # of the moments of an episode [s]
@@ -199,7 +200,10 @@ def _modelled_fields(moving: Scene, setup: Setup, request: Request) -> tuple[Tru
             tones.append(tone.matrix)
             if tone.antennas:
                 antennas.append(tone.antennas)
-    return TrueFields(states, tones, errors, flags, carrier.reflected_shares(), antennas), link_with(setup, carrier)
+    fields = TrueFields(
+        states, tones, errors, flags, carrier.reflected_shares(), setup.mean_gains_db(carrier), antennas
+    )
+    return fields, link_with(setup, carrier)
 
 
 def _tone_links(link: Link, matrices: Sequence[Complexes], scene: Scene) -> list[Link]:
@@ -219,8 +223,8 @@ def evaluate_fields(moment: Moment, request: Request) -> None:
             noise, power = levels_of(moment.scene, station.alike.link.free_gain)
             station.link = station.alike.link._replace(noise=noise, power=power)
         elif moment.given:
-            unknown_shares = [math.nan] * len(moment.scene.users)
-            station.fields = TrueFields((), moment.given.tones, Errors(), NO_FLAGS, unknown_shares)
+            unknown = [math.nan] * len(moment.scene.users)
+            station.fields = TrueFields((), moment.given.tones, Errors(), NO_FLAGS, unknown, unknown)
             station.link = link_with(setup, setup.given(moment.given.carrier))
         else:
             station.fields, station.link = _modelled_fields(moment.moving, setup, request)
@@ -440,6 +444,7 @@ def _result(moment: Moment, request: Request) -> ScoredScene:
     metrics = {
         "channel_error": fields.errors.channel,
         "model_error": fields.errors.model,
+        "mean_gain_db": fields.mean_gains_db,
         "shaped_user": station.designs.designer.link.user,
         "noise": station.link.noise,
     }

@@ -35,6 +35,15 @@ def with_gain(matrix: Complexes, gain: Reals | float) -> Complexes:
     return matrix if isinstance(gain, float) and gain == 1 else matrix * gain
 
 
+def mean_power_gain(gain: Reals | float, matrix: Complexes) -> Reals | float:
+    """Return the factor by which an `antenna_gain` raises the power of each row of a propagated matrix."""
+    if isinstance(gain, float):
+        return gain**2
+    powers = np.abs(matrix) ** 2
+    powers[~powers.any(axis=1)] = 1.0  # In an empty row, all elements count alike.
+    return np.asarray(np.average(np.square(gain), axis=1, weights=powers))
+
+
 def antenna_positions(users: Sequence[User], centres: Reals, wavelength: float) -> tuple[Reals, Indices]:
     """Return the receivers (M, 3) of some users [m], and the user (M,) to which each receiver belongs.
 

@@ -105,6 +105,9 @@ class Channel(NamedTuple):
     errors: Errors = Errors()
     flags: Flag = NO_FLAGS
     free: Complexes | None = None  # the matrix in an empty world, if the engine has computed that on the way
+    # This is the sum (receivers,) of the powers of each receiver's paths, as a mean over the elements; see
+    # propagation/path_powers.py. It is None if the engine cannot tell its paths apart.
+    path_powers: Reals | None = None
 
 
 class TracedPath(NamedTuple):

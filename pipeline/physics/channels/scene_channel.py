@@ -5,6 +5,7 @@ surfaces bring, add the scattered path, multiply by the antennas' gains, and com
 K is the number of users, and N that of the array's elements.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ from ..sites.world import TOLERANCE, Point, Terminal
 from ..surfaces.combined import SurfacePaths, surface_focal_points, with_surfaces
 from ..surfaces.legs import Legs
 from .air import air_takes_much
-from .antennas import antenna_gain, antenna_positions, antennas_of, dominant_combiners, with_gain
+from .antennas import antenna_gain, antenna_positions, antennas_of, dominant_combiners, mean_power_gain, with_gain
 from .channel import Channel
 from .scatter import scattered_rows
 
@@ -175,6 +176,24 @@ class Setup:
     def channel(self, states: States = ()) -> SceneChannel:
         """Return the channel at the carrier, if the surfaces have these states."""
         return self._finished(self._direct_channels()[0], self.site.carrier, self.carrier_legs(), states, None)
+
+    def mean_gains_db(self, carrier: SceneChannel) -> list[float]:
+        """Return each user's `mean_gain_db`, from the channel at the `carrier`. It is NaN if the engine has no paths.
+
+        That is the sum of the paths' powers at the user's centre, as a mean over the elements, with the gains of both
+        antennas. The scattered path lies its `level_db` from the sum of the paths that use no surface.
+        """
+        users = len(carrier.matrix)
+        powers = carrier.propagated.path_powers
+        if powers is None:
+            return [math.nan] * users
+        if self.scene.scatter:
+            direct_powers = self._direct_channels()[0].path_powers
+            assert direct_powers is not None
+            powers = powers + 10 ** (self.scene.scatter.level_db / 10) * direct_powers
+        if self.scene.link_budget:
+            powers = powers * mean_power_gain(carrier.gain, carrier.propagated.matrix)
+        return [10 * math.log10(power) if power else -math.inf for power in powers.tolist()[:users]]
 
     def tone_channels(self, states: States, combiners: Complexes | None) -> Iterator[SceneChannel]:
         """Yield the channel at each tone. The surfaces' `states` and the users' `combiners` are the carrier's."""

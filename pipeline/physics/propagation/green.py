@@ -8,6 +8,7 @@ from ..channels.channel import Channel, Paths
 from ..sites.geometry import distances
 from ..sites.world import World
 from .engine import WAVENUMBER, Engine, Problem
+from .path_powers import row_powers
 
 
 class Green(Engine):
@@ -24,7 +25,7 @@ class Green(Engine):
         elements = problem.transmitter.positions / problem.wavelength
         r = distances(receivers, elements)
         matrix = np.asarray(np.exp(-1j * WAVENUMBER * r) / (4 * math.pi * r), complex)
-        return Channel(matrix, Paths())
+        return Channel(matrix, Paths(), path_powers=row_powers(matrix))
 
     def paths(self, problem: Problem) -> Paths:
         """Return the paths of empty space, where nothing reflects or bends."""

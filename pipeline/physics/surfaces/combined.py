@@ -102,4 +102,8 @@ def with_surfaces(
         flags |= each.first.flags
 
     lighting = [point for each in legs for point in each.first.focal_points]
-    return Channel(matrix, SurfacePaths(direct, [[*own, *lighting] for own in focal_points]), errors, flags)
+    paths = SurfacePaths(direct, [[*own, *lighting] for own in focal_points])
+    powers = direct.path_powers
+    if powers is not None:  # What a surface brings counts as one more path.
+        powers = powers + np.mean(np.abs(parts[1:]) ** 2, axis=2).sum(axis=0)
+    return Channel(matrix, paths, errors, flags, path_powers=powers)

@@ -17,9 +17,11 @@ from airysweep.pipeline.physics.sites.world import Point, World
 from airysweep.scenes.flags import ACCURACY_2D
 
 from ..engine import Engine, PicturePlan, Problem
+from ..path_powers import row_powers
 from ..screens.blocker_reflections import missing_reflections
 from ..screens.bodies import Body, BodyCorner, corners_of
 from ..screens.errors import errors_and_flags, largest_share
+from ..screens.image_powers import image_powers
 from ..screens.left_out import left_out_sizes
 from ..screens.problem import ScreenPaths, in_wavelengths
 from .contours import contours_of
@@ -96,7 +98,7 @@ class Exact2d(Engine):
         scaled = in_wavelengths(problem)
         room = unfolded(scaled)
         free = room.free_field()
-        field, integral_error = room.solved(free)
+        field, integral_error, by_image = room.solved(free)
 
         has_walls = scaled.walls is not None
         left_out = largest_share(left_out_sizes(scaled, 2), field) if has_walls else 0.0
@@ -107,7 +109,9 @@ class Exact2d(Engine):
         errors, flags = errors_and_flags(integral_error, ACCURACY_2D, left_out, model_error, missing)
 
         free_channel = None if has_walls else free * scaled.spacing  # In a room, `free` has a row for each image.
-        return Channel(field * scaled.spacing, _Paths2d(scaled), errors, flags, free_channel)
+        matrix = field * scaled.spacing
+        powers = image_powers(scaled, room.by_image(by_image) * scaled.spacing) if has_walls else row_powers(matrix)
+        return Channel(matrix, _Paths2d(scaled), errors, flags, free_channel, powers)
 
     def paths(self, problem: Problem) -> Paths:
         """Return the paths of `solve`, without computing the channel."""

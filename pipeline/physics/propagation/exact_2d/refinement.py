@@ -91,14 +91,15 @@ def _refined(legs: ChainLegs, free: Complexes, total: Total, levels: Iterable[tu
     for n_nodes, *ray_settings in levels:
         if previous_change < math.inf and values_per_node * n_nodes > _MOST_VALUES:
             break
-        field = total(chain_sum(legs, free, _quadrature(n_nodes, *ray_settings)))
+        by_image = chain_sum(legs, free, _quadrature(n_nodes, *ray_settings))
+        field = total(by_image)
         change = math.inf if previous_field is None else worst_row_change(field, previous_field)
         if change < _AGREEMENT:
-            return Solution(field, change)
+            return Solution(field, change, by_image)
         error = _CHANCE_FACTOR * max(change, previous_change)
         is_better_than_nothing = math.isinf(best.error) and math.isfinite(change)
         if error < best.error or is_better_than_nothing:
-            best = Solution(field, error)
+            best = Solution(field, error, by_image)
         previous_field = field
         previous_change = change
     return best

@@ -33,13 +33,17 @@ class UnfoldedRoom(NamedTuple):
         """
         if self.n_images == 1:
             return values
+        return self.by_image(values, exponent).sum(axis=0)
+
+    def by_image(self, values: Any, exponent: int = 1) -> Any:
+        """Return the terms (I, M, N) of the sum that `total` makes of these values."""
         by_image = values.reshape(self.n_images, -1, values.shape[1])
         if self.spreading_from is not None:
             # Eq. (12) is later applied with the receiver's own distance. Correct that to the distance of each image.
             own_distances = self._distances(self.spreading_from)
             image_distances = self._distances(self.points).reshape(by_image.shape)
             by_image = by_image * (own_distances / image_distances) ** (exponent / 2)
-        return by_image.sum(axis=0)
+        return by_image
 
     def _distances(self, points: Reals) -> Reals:
         """Return the distances (P, N) between points (P, 2) and the sources."""
@@ -59,7 +63,7 @@ class UnfoldedRoom(NamedTuple):
         `free` is the result of `free_field`. `most_levels` limits the levels of refinement.
         """
         if not len(self.obstacles.bodies) and self.obstacles.mirrors is None:
-            return Solution(self.total(free), 0.0)
+            return Solution(self.total(free), 0.0, free)
         return exact_field(self.legs(), free, self.total, most_levels)
 
 

@@ -17,6 +17,7 @@ from airysweep.scenes.flags import ACCURACY_3D
 from ..engine import Engine, PicturePlan, Problem
 from ..screens.blocker_reflections import missing_reflections
 from ..screens.errors import Solution, errors_and_flags, largest_share
+from ..screens.image_powers import image_powers
 from ..screens.left_out import left_out_sizes
 from ..screens.problem import ScreenProblem, in_wavelengths
 from .edge_paths import EdgePaths
@@ -48,7 +49,7 @@ def _images_by_receiver(problem: ScreenProblem) -> Reals:
 
 
 def _solved_rows(problem: ScreenProblem, obstacles: Obstacles3d, left_out: Reals) -> Solution:
-    """Return the field (M, N) at the receivers, with the relative error of the worst row.
+    """Return the field (M, N) at the receivers, with the relative error of the worst row and the fields (I, M, N).
 
     `left_out` (M,) is the field of each receiver's images beyond the room's `reflections`.
     """
@@ -61,7 +62,8 @@ def _solved_rows(problem: ScreenProblem, obstacles: Obstacles3d, left_out: Reals
             left_out_share = left_out_size / free_size(centre, images).max()
             goal = max(goal, min(_SHARE_OF_LEFT_OUT * left_out_share, _LOOSEST_GOAL))
         rows.append(solved_row(obstacles, problem.elements, images, goal))
-    return Solution(np.array([row.field for row in rows]), max(row.error for row in rows))
+    by_image = np.array([row.by_image for row in rows]).swapaxes(0, 1)
+    return Solution(np.array([row.field for row in rows]), max(row.error for row in rows), by_image)
 
 
 def _model_errors(problem: ScreenProblem, obstacles: Obstacles3d, field: Complexes) -> Reals:
@@ -113,7 +115,8 @@ class Exact3d(Engine):
         scaled = in_wavelengths(problem)
         obstacles = obstacles_of(scaled)
         left_out = left_out_sizes(scaled, 3)
-        field, integral_error = _solved_rows(scaled, obstacles, left_out)
+        field, integral_error, by_image = _solved_rows(scaled, obstacles, left_out)
+        assert by_image is not None
         errors, flags = errors_and_flags(
             integral_error,
             promised=ACCURACY_3D,
@@ -121,7 +124,8 @@ class Exact3d(Engine):
             model_error=largest_share(_model_errors(scaled, obstacles, field), field),
             missing_reflections=missing_reflections(problem, field),
         )
-        return Channel(field / _FIELD_PER_GAIN, _Paths3d(scaled), errors, flags)
+        powers = image_powers(scaled, by_image) / _FIELD_PER_GAIN**2
+        return Channel(field / _FIELD_PER_GAIN, _Paths3d(scaled), errors, flags, path_powers=powers)
 
     def paths(self, problem: Problem) -> Paths:
         """Return the paths of `solve`, without computing the channel."""

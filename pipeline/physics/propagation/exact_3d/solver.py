@@ -130,9 +130,9 @@ class ChainSolver:
         return total
 
     def row(self, images: Reals, tolerance: float) -> tuple[Complexes, float]:
-        """Return the field (N,) from one pass, summed over one receiver's images (T, 3), and its absolute RMS error."""
+        """Return the fields (T, N) from one pass at one receiver's images (T, 3), and the RMS error of their sum."""
         field, squared_errors = self.one_pass(images, np.full(len(images), tolerance))
-        return field.sum(axis=0), _SAFETY * math.sqrt(squared_errors.sum())
+        return field, _SAFETY * math.sqrt(squared_errors.sum())
 
 
 def free_size(source: Reals, targets: Reals) -> Reals:
@@ -153,8 +153,8 @@ def _first_tolerance(obstacles: Obstacles3d, centre: Reals, images: Reals, free:
     """
     if not len(obstacles.vertices):  # There are only straight paths, which any tolerance keeps.
         return free
-    field, error = ChainSolver(obstacles, centre[None], images).row(images, _ROUGH_TOLERANCE * free)
-    size = max(rms(field), _LEAST_FIELD_PER_ERROR * error)
+    by_image, error = ChainSolver(obstacles, centre[None], images).row(images, _ROUGH_TOLERANCE * free)
+    size = max(rms(by_image.sum(axis=0)), _LEAST_FIELD_PER_ERROR * error)
     size = max(min(size, free), _LEAST_TOLERANCE * free)
     return size * goal * _FIRST_SHARE_OF_GOAL
 
@@ -174,7 +174,7 @@ def solved_row(obstacles: Obstacles3d, sources: Reals, images: Reals, goal: floa
     was_loosened = False
     while True:
         try:
-            field, error = solver.row(images, tolerance)
+            by_image, error = solver.row(images, tolerance)
         except TooManyChainsError:
             if previous is not None:
                 return previous
@@ -183,8 +183,9 @@ def solved_row(obstacles: Obstacles3d, sources: Reals, images: Reals, goal: floa
             tolerance = min(_LOOSENING * tolerance, roughest)
             was_loosened = True
             continue
+        field = by_image.sum(axis=0)
         relative_error = error / max(rms(field), error) if error else 0.0
-        found = Solution(field, relative_error)
+        found = Solution(field, relative_error, by_image)
         if relative_error < goal or tolerance < _LEAST_TOLERANCE * free or was_loosened:
             return found
         if previous is not None and _STALLED * previous.error < relative_error < _UNKNOWN_FIELD:

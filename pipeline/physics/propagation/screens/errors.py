@@ -15,6 +15,7 @@ class Solution(NamedTuple):
 
     field: Complexes  # One row (N,) or several rows (M, N), for N sources.
     error: float  # It is relative to the norm of a row, and is that of the worst row.
+    by_image: Complexes | None = None  # The field before the mirror images are summed, if there is such a sum.
 
 
 def largest_share(sizes: Reals, field: Complexes) -> float:

@@ -28,6 +28,7 @@ from .geometry.tables import Space, TopView
 from .listing import listed_paths
 from .row_errors import ErrorEstimator, leg_errors
 from .shared_paths import SharedPaths, ToneRow, tiles_of
+from .summed_powers import summed_path_power
 from .surface_legs import from_cells, onto_cells
 from .tracer import Row, Tracer
 
@@ -193,7 +194,8 @@ class TracedSite(Site):
         """Return the channel at the carrier and at each tone. All tones, and a user's antennas, share their paths."""
         rows, by_tone = self._traced(receivers, tones, users, self.tracing)
         tables = self._tables_for(receivers, self.tracing)
-        estimator = ErrorEstimator(tables, self._tracer_for(tables, self.carrier, tones), rows, self.tracing)
+        tracer = self._tracer_for(tables, self.carrier, tones)
+        estimator = ErrorEstimator(tables, tracer, rows, self.tracing)
         # What fixed orders leave out is measured against a search that has no such limit.
         unlimited = PathLimits(estimator.tolerance)
         complete = by_tone if self.tracing == unlimited else self._traced(receivers, tones, users, unlimited)[1]
@@ -202,6 +204,7 @@ class TracedSite(Site):
         for frequency, own, reference in zip((self.carrier, *tones), by_tone, complete, strict=True):
             errors, flags = estimator.errors_of(own, reference, frequency, self._wavenumber(frequency))
             channels.append(Channel(np.array([row.field for row in own]), paths, errors, flags))
+        channels[0] = channels[0]._replace(path_powers=np.array([summed_path_power(tracer, row) for row in rows]))
         return channels
 
     def paths(self, receivers: Terminal) -> Paths:
