@@ -12,6 +12,7 @@ from drawings import add_lines, imported, new_drawing, solid_of, summary_of
 from shapely import affinity, box
 
 import airysweep
+from airysweep.pipeline.physics.channels.scene_channel import Setup
 from airysweep.scenes.model.fields import layer_key
 from airysweep.scenes.plans.reading import read_plan
 
@@ -55,6 +56,13 @@ def assert_matches(plan, solid):
     built = solid_of(plan.objects)
     for stray in (solid - built.buffer(0.02), built - solid.buffer(0.02)):
         assert stray.area < 1e-5, [(part.area, part.bounds) for part in shapely.get_parts(stray)]
+
+    # The tracer raises an error if it finds one wall within another.
+    x, z = shapely.get_coordinates(solid).min(axis=0) - 1
+    array = airysweep.Array(elements=1, x=x, z=z)
+    scene = airysweep.Scene(array=array, users=[airysweep.User(x=x, z=z + 0.5)], objects=plan.objects)
+    setup = Setup.of(next(iter(airysweep.Sweep(scene=scene))))
+    setup.site.joined_world(setup.problem.receivers)
 
 
 def disc(x, z, radius):

@@ -95,6 +95,17 @@ class PlanLine(NamedTuple):
         sine = abs((other.direction / self.direction).imag)
         return sine < _PARALLEL + IN_LINE / min(self.length, other.length)
 
+    def runs_along(self, other: "PlanLine") -> bool:
+        """Return whether two walls are parallel, or cross at so flat an angle that one never leaves the other."""
+        if self.is_parallel(other):
+            return True
+        both_widths = self.width + other.width
+        for wall, inner in (self, other), (other, self):
+            low, high = wall.span_of(inner)
+            if min(high, wall.length) - max(low, 0) > both_widths and wall.offset_of(inner) < both_widths / 2:
+                return True
+        return False
+
     def corners(self) -> list[complex]:
         """Return the four corners of the line's rectangle, in order around it."""
         left = 0.5j * self.width * self.direction

@@ -223,11 +223,7 @@ def without_overlaps(walls: Sequence[Piece], layered: Mapping[str, float]) -> tu
         offset = abs(lines[j].local(lines[i].at(low + overlap / 2)).imag)  # in the middle of the overlap
         both_thicknesses = lines[i].width + lines[j].width
         share_space = overlap > GAP and offset < max(both_thicknesses / 2 - IN_LINE, IN_LINE)
-        # Two walls that cross at so flat an angle that one never leaves the other count as parallel too.
-        least_spread = min(lines[i].offset_of(lines[j]), lines[j].offset_of(lines[i]))
-        stays_inside = overlap > both_thicknesses and least_spread < both_thicknesses / 2
-        are_parallel = stays_inside or lines[i].is_parallel(lines[j])
-        if not (share_space and are_parallel and longer.overlaps_in_height(shorter)):
+        if not (share_space and lines[i].runs_along(lines[j]) and longer.overlaps_in_height(shorter)):
             continue
         kept, cut_index = (longer, j) if _longer_one_stays(longer, shorter, offset) else (shorter, i)
         cutters[cut_index].append(kept)

@@ -146,7 +146,8 @@ def filling_of(
         others = [walls[index] for index in wall_tree.query(core, "intersects")]
         near = (wall for wall in new_walls if abs(wall.middle - line.middle) < wall.length + line.length)
         others += [wall for wall in near if shape_of(wall).intersects(core)]
-        return any(wall.is_parallel(line) for wall in others)
+        with_margin = grown(line, GAP)  # Walls are lengthened later, and must not cut each other then.
+        return any(wall.runs_along(line) or wall.runs_along(with_margin) for wall in others)
 
     for rectangle, is_box in patches_of(solid, Outline(solid), built, is_column):
         if is_box or lies_in_a_wall(rectangle):
