@@ -4,8 +4,8 @@ A search at some level finds the paths whose estimated power reaches `_STEP ** l
 receiver's row of the channel matrix, and estimate what the weaker paths would bring. Then we search again at a lower
 level, until that estimate is under the tolerance. docs/tracer.md defines the terms.
 
-A full search keeps every visible edge that may be part of such a path. Among furniture, these are too many for its
-tables. A crowded search then takes its place. It weights each reflection by the chance that it exists, and it keeps
+A full search keeps all the paths with no edge, and nearly all visible edges that matter. Among furniture, these are too
+many for its tables. A crowded search then takes its place. It weights each reflection by the chance that it exists, and it keeps
 only the stronger visible edges and edge pairs. It always keeps the direct ray, the first reflections, and the paths
 that earlier searches found. If even that has no room, the row stays as it is, and its estimate says what it lacks.
 
@@ -28,10 +28,12 @@ from .fields.elements import Elements, sector_powers
 from .fields.rows import Accuracy, summed_fields
 from .geometry.layout import weighted_by_chance, with_wider_faces
 from .geometry.tables import Space, TopView
-from .search.array_side import ArraySide, FullError, Source, array_side, checked, viewpoints
-from .search.beams import CHAIN, INTERVAL, SECTORS, spreading, trace_beams
+from .search.array_side import ArraySide, FullError, Source, Thresholds, array_side, checked, viewpoints
+from .search.beams import CHAIN, INTERVAL, NO_SPANS, SECTORS, spreading, trace_beams
 from .search.candidates import PATH, joined_paths
+from .search.covering_spans import add_covering_spans
 from .search.enclosure import is_sealed_off
+from .search.estimates import MOST_EDGE_GAIN
 from .search.path_sets import PathSet, each_once, first_order_paths, with_known_paths
 from .search.visible_edges import VISIBLE_EDGE, find_visible_edges
 
@@ -66,15 +68,21 @@ class _Kind(NamedTuple):
 
     is_crowded: bool
     array_steps: int  # The array's side is made once for so many levels.
-    edge_factor: float  # A visible edge or an edge pair must reach the power of the level times this factor.
+    # Each of these parts of a path must be able to reach the power of the level, times its factor.
+    path_factor: float  # a path with no edge, or an edge pair
+    edge_factor: float  # a visible edge
+    beam_factor: float  # a beam from the receiver
     growth: float  # The tables grow at least by about this factor from one level to the next lower one.
     edge_tail: float  # The paths over weaker edges hold this share of the power of those over the last decade of edges.
 
 
-_FULL = _Kind(False, array_steps=6, edge_factor=1.0, growth=1.12, edge_tail=0.0)
 # An edge sends on far less than its largest share in most directions. So a weak path nearly always joins two strong
-# visible edges, and those that are 14 dB stronger than a full search needs give most of the power.
-_CROWDED = _Kind(True, array_steps=2, edge_factor=25.0, growth=1.42, edge_tail=0.25)
+# visible edges. Leaving out those within 9 dB of the level adds about a tenth to the power that a row lacks, and saves
+# over half of the time. The receiver's beams go only as far as the other edges need; see search/covering_spans.py.
+_FULL = _Kind(
+    False, array_steps=6, path_factor=1.0, edge_factor=8.0, beam_factor=8 / MOST_EDGE_GAIN, growth=1.12, edge_tail=0.05
+)
+_CROWDED = _Kind(True, array_steps=2, path_factor=25.0, edge_factor=25.0, beam_factor=25.0, growth=1.42, edge_tail=0.25)
 
 
 def mean_power(field: Complexes) -> float:
@@ -165,12 +173,13 @@ class Tracer:
         if key not in self._sides:
             half_width = float(self.elements.positions[0].max())
             source = Source(self.centre, self.radius, viewpoints(half_width, kind.is_crowded), self._pattern)
-            least_edge = _STEP ** (level - kind.array_steps // 2) * kind.edge_factor
-            least_pair = _STEP**level * kind.edge_factor
+            power = _STEP**level
+            if kind.is_crowded:
+                least = Thresholds(edges=power / _STEP * kind.edge_factor, pairs=power * kind.path_factor, spans=None)
+            else:
+                least = Thresholds(edges=power * kind.edge_factor, pairs=power, spans=power)
             try:
-                side = array_side(
-                    self._search_space, self._view_for(kind), source, least_edge, least_pair, tracing, room
-                )
+                side = array_side(self._search_space, self._view_for(kind), source, least, tracing, room)
             except FullError:
                 side = None
             self._sides[key] = side
@@ -191,7 +200,6 @@ class Tracer:
         view = self._view_for(kind)
         most = tracing.reflections
         least = _STEP**level
-        least_edge = least * kind.edge_factor
         side = self._array_side(level, kind, tracing, room)
 
         # Trace beams from the receiver. Chain 0 is the empty one, which has no reflection.
@@ -199,8 +207,12 @@ class Tracer:
         chains[0] = 0
         intervals = np.empty(room, INTERVAL)
         spot = receiver[0], receiver[2]
+        least_beam = least * kind.beam_factor
         n_chains, n_intervals, n_weak = trace_beams(
-            space, view, spot, _IN_ALL_DIRECTIONS, least_edge, most, self.radius, 0.0, chains, 1, intervals
+            space, view, spot, _IN_ALL_DIRECTIONS, least_beam, most, self.radius, 0.0, chains, 1, intervals, NO_SPANS
+        )
+        n_chains, n_intervals = add_covering_spans(
+            side.spans, side.chains, self.radius, spot, chains, checked(n_chains), intervals, n_intervals
         )
         chains = chains[: checked(n_chains)].copy()
 
@@ -208,8 +220,10 @@ class Tracer:
         edges = np.empty(room, VISIBLE_EDGE)
         height = self.centre[1]
         seen = intervals[:n_intervals]
+        least_path = least * kind.path_factor
+        arrivals = side.best_arrivals * (kind.path_factor / kind.edge_factor, 1.0)  # Weaker arrivals ask more of edges.
         n_edges = find_visible_edges(
-            space, view, receiver, 0.0, seen, chains, least_edge, most, height, side.best_arrivals, edges
+            space, view, receiver, 0.0, seen, chains, least_path, most, height, arrivals, edges
         )
         edges = edges[: checked(n_edges)]
 
@@ -233,7 +247,7 @@ class Tracer:
         missing += kind.edge_tail * found["power"][paths["margin"] < _DECADE].sum()
         # The last decade may happen to be empty. But in a world with no edge and no reflector, nothing can be missing.
         possible = n_weak + len(self.space.edges) + len(self.space.bounces) - 1
-        missing += least * self.scale * kind.edge_factor * min(possible, _FEW)
+        missing += least * self.scale * kind.path_factor * min(possible, _FEW)
         return float(missing)
 
     def _row_at(

@@ -3,7 +3,7 @@
 That side holds the edges that the array sees (visible_edges.py), and the edge pairs that lead from those to a second
 edge (edge_pairs.py). Both come from beams that are traced in the plan (beams.py). Beams start at a point, but the array
 and a horizontal edge have a length. So beams are traced from several viewpoints along each, and what these see is
-merged.
+merged. The side also holds the spans of the array's own beams, which give the paths with no edge (covering_spans.py).
 
 Lengths are in wavelengths. A power is relative to that of a free path of one wavelength.
 """
@@ -19,7 +19,7 @@ from airysweep.pipeline.physics.sites.world import PathLimits, Point, Spot
 
 from ..geometry.edge_geometry import edge_line, is_upright
 from ..geometry.tables import Space, TopView
-from .beams import CHAIN, INTERVAL, trace_beams
+from .beams import CHAIN, INTERVAL, NO_SPANS, SPAN, trace_beams
 from .edge_pairs import EDGE_PAIR, SECOND_EDGE_GAIN, find_edge_pairs, first_edge_weight, sector_powers_from
 from .estimates import MOST_EDGE_GAIN, spreading
 from .visible_edges import VISIBLE_EDGE, find_visible_edges
@@ -88,7 +88,16 @@ class ArraySide(NamedTuple):
     visible_edges: Arrivals
     edge_pairs: Arrivals
     best_arrivals: Reals  # (edges, 2): the most power and the least length with which anything arrives at each edge
+    spans: Records  # `SPAN`: the parts of the plan that the array's beams cover; they refer to `chains` too
     size: int  # the most rows that one of its tables needed
+
+
+class Thresholds(NamedTuple):
+    """Each part of the array's side is kept if it may belong to a path with this power."""
+
+    edges: float
+    pairs: float
+    spans: float | None  # With None, there are no spans.
 
 
 def viewpoints(half_width: float, is_crowded: bool) -> list[float]:
@@ -170,6 +179,7 @@ class _BeamTables:
                 self.chains,
                 self.n_chains,
                 self._intervals[count:],
+                NO_SPANS,
             )
             self.n_chains = checked(n_chains)
             count += n_intervals
@@ -179,6 +189,31 @@ class _BeamTables:
             return intervals
         keys = self.chains["key"][intervals["chain"]] * _KEY_FACTOR + intervals["edge"]
         return _merged(intervals, keys)
+
+    def spans_from(self, points: Sequence[_Viewpoint], least_power: float) -> Records:
+        """Return the spans of the beams from these viewpoints on the array. Raise `FullError` if they have no room."""
+        spans = np.empty(len(self.chains), SPAN)
+        count = 0
+        for point, powers in points:
+            if count == len(spans):
+                raise FullError
+            n_chains, n_spans, _ = trace_beams(
+                self._space,
+                self._top_view,
+                point,
+                powers,
+                least_power,
+                self._most_reflections,
+                _NO_ARRAY,
+                0.0,
+                self.chains,
+                self.n_chains,
+                self._intervals,
+                spans[count:],
+            )
+            self.n_chains = checked(n_chains)
+            count += n_spans
+        return spans[:count].copy()
 
 
 def _sorted_by_edge(rows: Records, n_edges: int) -> tuple[Records, Indices]:
@@ -278,23 +313,27 @@ def array_side(
     space: Space,
     top_view: TopView,
     source: Source,
-    least_for_edges: float,
-    least_for_pairs: float,
+    least: Thresholds,
     tracing: PathLimits,
     room: int,
 ) -> ArraySide:
-    """Return the array's visible edges and edge pairs, or raise `FullError` if a table needs over `room` rows.
+    """Return the array's side, or raise `FullError` if a table needs over `room` rows.
 
-    A visible edge is kept if it may be part of a path with the power `least_for_edges`, and an edge pair likewise with
-    `least_for_pairs`. `tracing` limits the numbers of reflections and diffractions.
+    `tracing` limits the numbers of reflections and diffractions.
     """
     beams = _BeamTables(space, top_view, tracing.reflections, room)
-    visible = _visible_edges(space, top_view, source, beams, least_for_edges, tracing)
-    pairs = _edge_pairs(space, top_view, source, beams, visible, least_for_pairs, tracing)
+    spans = NO_SPANS
+    if least.spans is not None:
+        # Spans need few viewpoints, as they also serve the receivers just beside them.
+        places = viewpoints(max(source.viewpoints), is_crowded=True)
+        spans = beams.spans_from([((x, 0.0), source.powers) for x in places], least.spans)
+    visible = _visible_edges(space, top_view, source, beams, least.edges, tracing)
+    pairs = _edge_pairs(space, top_view, source, beams, visible, least.pairs, tracing)
     return ArraySide(
         chains=beams.chains[: beams.n_chains].copy(),
         visible_edges=visible,
         edge_pairs=pairs,
         best_arrivals=_best_arrivals(len(space.edges), visible, pairs),
-        size=max(beams.n_chains, beams.most_intervals, len(visible.rows), len(pairs.rows)),
+        spans=spans,
+        size=max(beams.n_chains, beams.most_intervals, len(spans), len(visible.rows), len(pairs.rows)),
     )

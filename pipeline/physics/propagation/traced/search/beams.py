@@ -1,6 +1,6 @@
 """This module finds all that can be seen from one point: straight, in mirrors and through walls.
 
-The method is beam tracing in the plan, after Heckbert and Hanrahan, "Beam PathLimits Polygonal Objects". A beam is the
+The method is beam tracing in the plan, after Heckbert and Hanrahan, "Beam Tracing Polygonal Objects". A beam is the
 rays of one image of the point between two directions, beyond the line that it last met. It is swept anticlockwise, and
 cut into spans that each end on one tall segment. Each span sends on a reflected and a transmitted beam, unless these
 are too weak. The result is a table of visibility intervals, each of which says what part of an edge one beam sees.
@@ -66,6 +66,12 @@ CHAIN = record_type("parent plane reflections key", "")
 INTERVAL = record_type("edge chain plane_bits", f"start_power gain low high {MIRRORING_FIELDS}")
 ARRAY = -1  # in place of an edge
 
+# A span is a piece of a beam that ends on one tall segment. It has the fields of the same names in `INTERVAL`, and the
+# numbers a, b and c of the four half planes of its `Region`.
+_REGION_FIELDS = " ".join(f"{side}_{number}" for side in ("first", "last", "beyond", "before") for number in "abc")
+SPAN = record_type("chain plane_bits", f"{_REGION_FIELDS} start_power gain {MIRRORING_FIELDS}")
+NO_SPANS = np.empty(0, SPAN)  # in place of their table, for a search that does not keep them
+
 # A beam has the fields of the same names in `INTERVAL`, and these:
 #   plane               the row of `Space.planes` at which it starts, or -1 if it starts at the point itself
 #   first_x, first_z    the direction of its first ray
@@ -73,10 +79,10 @@ ARRAY = -1  # in place of an edge
 _BEAM = record_type("plane chain plane_bits", f"start_power gain first_x first_z last_x last_z {MIRRORING_FIELDS}")
 
 # These are the counters of one search.
-#   chains, intervals, waiting    the rows of these tables that are used
-#   left_out                      the beams that were not followed, as they were too weak or had reflected too often
-#   is_full                       1 once a table has no room
-_COUNTS = record_type("chains intervals waiting left_out is_full", "")
+#   chains, intervals, spans, waiting    the rows of these tables that are used
+#   left_out                             the beams that were too weak to follow, or had reflected too often
+#   is_full                              1 once a table has no room
+_COUNTS = record_type("chains intervals spans waiting left_out is_full", "")
 
 SECTORS = 8  # so many beams start at an antenna
 _SECTOR_OFFSET = 0.01  # of a sector; no beam then starts along an axis, as walls often do
@@ -102,6 +108,7 @@ class _BeamSearch(NamedTuple):
     looks_for_array: bool
     chains: Records
     intervals: Records
+    spans: Records
     waiting: Records  # the stack of the beams that are yet to be swept; its last row holds the current beam
     counts: Records  # one row of `_COUNTS`
 
@@ -222,8 +229,30 @@ def _add_interval(search: _BeamSearch, beam: np.record, edge: int, low: float, h
 
 
 @compiled_helper
+def _add_span(search: _BeamSearch, beam: np.record, region: Region) -> None:
+    """Note that a beam covers a region."""
+    counts = search.counts[0]
+    if counts.spans == len(search.spans):
+        counts.is_full = 1
+        return
+    span = search.spans[counts.spans]
+    counts.spans += 1
+    span.first_a, span.first_b, span.first_c = region[0]
+    span.last_a, span.last_b, span.last_c = region[1]
+    span.beyond_a, span.beyond_b, span.beyond_c = region[2]
+    span.before_a, span.before_b, span.before_c = region[3]
+    span.chain = beam.chain
+    span.plane_bits = beam.plane_bits
+    span.start_power = beam.start_power
+    span.gain = beam.gain
+    set_mirroring(span, mirroring_in_plan(beam))
+
+
+@compiled_helper
 def _see_edges(search: _BeamSearch, edge_lists: Indices, beam: np.record, owner: np.record, part: Range) -> None:
     """Note that a beam sees this `part` of each edge of a corner or a segment, which is their `owner`."""
+    if len(search.spans):
+        return
     low, high = part
     for index in range(owner.first, owner.stop):
         _add_interval(search, beam, edge_lists[index], low, high)
@@ -462,6 +491,7 @@ def _sweep(
     beyond = side_of(planes[beam.plane], source, -1.0) if beam.plane >= 0 else EVERYWHERE
     edge_on = ON_EDGE if search.starts_on_edge else ON_FACE
     start = beam.first_x, beam.first_z
+    low_corners = met[len(met) - len(top_view.corners) :]
     n_spans = 0
     while turn(start, (beam.last_x, beam.last_z)) > NARROWEST and not search.counts[0].is_full:
         span, region, hit, n_tall = _next_span(planes, top_view, beam, source, start, beyond, edge_on, met, work)
@@ -476,7 +506,12 @@ def _sweep(
         for index in segments[:n_low]:
             beam.plane_bits |= top_view.segments[index].plane_bits
 
-        _see_tall_corners(search, top_view, beam, source, span, met[:n_tall])
+        if len(search.spans):
+            _add_span(search, beam, region)
+        else:
+            _see_tall_corners(search, top_view, beam, source, span, met[:n_tall])
+            n_corners = corners_in(top_view.low_corners, source, region, low_corners, work)
+            _see_low_corners(search, top_view, beam, source, low_corners[:n_corners])
         if search.looks_for_array:
             _see_array(search, beam, source, span, region)
 
@@ -496,9 +531,6 @@ def _sweep(
                 part = parts[0, index], parts[1, index]
                 rays = _span_onto(plane, source, part[0], part[1])
             _meet_segment(search, top_view, beam, plane, segment, source, part, rays, is_tall)
-
-        n_corners = corners_in(top_view.low_corners, source, region, met, work)
-        _see_low_corners(search, top_view, beam, source, met[:n_corners])
     return n_spans
 
 
@@ -515,6 +547,7 @@ def trace_beams(
     chains: Records,
     n_chains: int,
     intervals: Records,
+    spans: Records,
 ) -> tuple[int, int, int]:
     """Follow the beams from the point `origin` for as long as they may bring `least_power`, and note what they see.
 
@@ -525,9 +558,12 @@ def trace_beams(
     New chains are written to `chains` after its first `n_chains` rows, and the visibility intervals to `intervals`.
     The results are the numbers of the used rows of these two tables, and that of the beams that were left out. The
     first result is -1 if a table is full.
+
+    Unless `spans` is `NO_SPANS`, the search looks for no edge. It writes its spans there, and the second result is
+    their number.
     """
     waiting = np.empty(_MOST_WAITING + _WAITING_BY_SEGMENT * len(top_view.segments), _BEAM)
-    met = np.empty(len(top_view.corners) + len(top_view.segments), np.int64)
+    met = np.empty(2 * len(top_view.corners) + len(top_view.segments), np.int64)
     parts = np.empty((2, len(top_view.segments) + LEAF_SIZE))
     work = np.empty(LEAF_SIZE)
     search = _BeamSearch(
@@ -540,6 +576,7 @@ def trace_beams(
         looks_for_array=array_radius >= 0,
         chains=chains,
         intervals=intervals,
+        spans=spans,
         waiting=waiting,
         counts=np.zeros(1, _COUNTS),
     )
@@ -555,4 +592,4 @@ def trace_beams(
         if n_spans > _SPANS_BY_INTERVAL * len(intervals):
             counts.is_full = 1
     n_chains = -1 if counts.is_full else counts.chains
-    return n_chains, counts.intervals, counts.left_out
+    return n_chains, counts.intervals + counts.spans, counts.left_out
