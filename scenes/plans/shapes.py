@@ -23,6 +23,7 @@ _THICKNESS_MARGIN = 1.25  # On such a layer, a wall may be drawn so many times a
 _LARGEST_COLUMN = 1.0  # [m]; on such a layer, a longer free outline is not a box
 _TOUCHING = 1e-6  # [m]; a smaller gap is a rounding error
 _OVERSHOOT = 0.03  # [m]; a shorter single at a wall is the sloppy end of one of its faces
+_FLAT = 0.2  # A patch that enters a wall at an angle with a smaller sine may lie within it once it is lengthened.
 
 
 class LayerShapes(NamedTuple):
@@ -146,8 +147,7 @@ def filling_of(
         others = [walls[index] for index in wall_tree.query(core, "intersects")]
         near = (wall for wall in new_walls if abs(wall.middle - line.middle) < wall.length + line.length)
         others += [wall for wall in near if shape_of(wall).intersects(core)]
-        with_margin = grown(line, GAP)  # Walls are lengthened later, and must not cut each other then.
-        return any(wall.runs_along(line) or wall.runs_along(with_margin) for wall in others)
+        return any(wall.runs_along(line) or abs((line.direction / wall.direction).imag) < _FLAT for wall in others)
 
     for rectangle, is_box in patches_of(solid, Outline(solid), built, is_column):
         if is_box or lies_in_a_wall(rectangle):
