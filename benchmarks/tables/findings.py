@@ -7,6 +7,7 @@ import xarray as xr
 
 import airysweep
 
+from .brighter_shadows import shadow_table
 from .pages import table
 from .surfaces import surface_table
 
@@ -198,4 +199,4 @@ def tables(study: Studies) -> list[str]:
         _bits,
         _position_errors,
     )
-    return [*(each for maker in makers for each in maker(study)), surface_table(study("surfaces"))]
+    return [*(each for maker in makers for each in maker(study)), surface_table(study("surfaces")), shadow_table()]
