@@ -39,6 +39,11 @@ PARTS = 2_000
 PART_DEPTH = 8  # levels of parts and includes inside each other
 PLAN_VARIANTS = 500  # ways in which it reads its floor plans
 
+# These limit one survey. The time and the memory of a calibration grow with its rows.
+SURVEY_ROWS = 5_000
+FEWEST_SURVEY_ROWS = 20
+SURVEY_SITES = 64
+
 # These limit the user's own parameters.
 PARAMS = 64  # names in one sweep or store
 PARAM_CHARACTERS = 200  # of a word

@@ -203,6 +203,21 @@ def _add_floor_commands(commands: Any) -> None:
     _add_comparison(sub)
     _add_appearance(sub)
 
+    sub = _add_command(
+        commands,
+        "calibrate",
+        "calibrate:calibrate",
+        "fit the materials and the sites' powers to a survey, and judge the fit on places that it did not see",
+        takes_store=False,
+    )
+    sub.add_argument("sweep", metavar="SWEEP", help="a sweep file with the floor, the sites and a link_budget")
+    sub.add_argument("survey", metavar="SURVEY", help="a CSV or .xlsx file with Site, X, Y, Height and Power (dBm)")
+    sub.add_argument("--out", metavar="F", required=True, help="the fitted sweep file to write: .yaml")
+    sub.add_argument(
+        "--plot", metavar="F", help="the residuals on the plan (default: beside it, as NAME_residuals.png)"
+    )
+    sub.add_argument("--format", choices=FORMATS, default="table", help="csv and json hold the table of errors")
+
 
 def _add_study_commands(commands: Any) -> None:
     """Add the commands for the built-in studies."""

@@ -45,7 +45,7 @@ class PlainKeys:
         if value is None or isinstance(value, bool):
             return value
         if isinstance(value, int | float):
-            return _plain_number(value, dimension)
+            return plain_number(value, dimension)
         if isinstance(value, str | os.PathLike):
             text = str(os.fspath(value))
             if has_hash(text):  # This is an asset, which only a store or a process holds.
@@ -74,7 +74,7 @@ class PlainKeys:
         return entries
 
 
-def _plain_number(value: float, dimension: Dimension) -> float | str:
+def plain_number(value: float, dimension: Dimension) -> float | str:
     """Return a number for a sweep file, with the SI unit of its dimension if that has one."""
     number = int(value) if isinstance(value, int) else float(value)
     if dimension.symbol != NUMBER.symbol:

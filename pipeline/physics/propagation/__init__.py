@@ -10,12 +10,15 @@ from .exact_2d.engine import Exact2d
 from .exact_3d.engine import Exact3d
 from .green import Green
 from .periodic_fft import PeriodicFft
+from .slabs import stack_coefficients
 from .traced.engine import Traced
+from .traced.interactions import Interactions
 from .traced.site import TracedSite
 
 __all__ = [
     "Engine",
     "Green",
+    "Interactions",
     "PeriodicFft",
     "PicturePlan",
     "Problem",
@@ -24,6 +27,7 @@ __all__ = [
     "TracedSite",
     "engine_for",
     "propagate",
+    "stack_coefficients",
 ]
 
 _PREFERRED: tuple[Engine, ...] = Exact2d(), Exact3d()

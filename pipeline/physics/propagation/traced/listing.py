@@ -76,7 +76,7 @@ def _follow_each(
     return chosen, gains, lengths, n_events
 
 
-def _followed(tracer: Tracer, row: Row) -> tuple[Indices, Complexes, Reals, Records]:
+def followed(tracer: Tracer, row: Row) -> tuple[Indices, Complexes, Reals, Records]:
     """Return the element, the field and the length of each path of a row, and the events of all paths in order.
 
     A path starts at the middle element. If it does not exist there, it starts where its strongest sample was taken.
@@ -96,33 +96,45 @@ def _followed(tracer: Tracer, row: Row) -> tuple[Indices, Complexes, Reals, Reco
         room = count
 
 
-def _shortenings(space: Space, events: Records, points: Reals, sources: Reals) -> Reals:
-    """Return how much shorter each path is than it was traced. `points` (events, 3) are the places of the events.
+def event_geometry(
+    space: Space, events: Records, sources: Reals, is_chosen: NDArray[np.bool_]
+) -> tuple[Reals, Reals, Indices]:
+    """Return the unit ray (C, 3) that arrives at each chosen event, and the normal (C, 3) and material of its face.
+
+    Only reflections and crossings can be chosen. `sources` (paths, 3) are the elements at which the paths start.
+    """
+    points = np.column_stack([events["x"], events["y"], events["z"]])
+    is_first = np.diff(events["path"], prepend=-1) != 0
+    before = np.where(is_first[:, None], sources[events["path"]], np.roll(points, 1, axis=0))
+    rays = (points - before)[is_chosen]
+    rays /= np.linalg.norm(rays, axis=1, keepdims=True) + 1e-12
+    faces = space.faces[events["item"][is_chosen]]
+    planes = space.planes[faces["plane"]]
+    normals = np.column_stack([planes["nx"], planes["ny"], planes["nz"]])
+    return rays, normals, np.maximum(faces["front"], faces["back"])
+
+
+def _shortenings(space: Space, events: Records, sources: Reals) -> Reals:
+    """Return how much shorter each path is than it was traced.
 
     A sheet is traced on its centre line, but it reflects at its face. That saves its thickness times the cosine of the
     angle of incidence. `sources` (paths, 3) are the elements at which the paths start.
     """
-    is_first = np.diff(events["path"], prepend=-1) != 0
-    before = np.where(is_first[:, None], sources[events["path"]], np.roll(points, 1, axis=0))
     is_reflection = events["kind"] == REFLECTION
-    rays = (points - before)[is_reflection]
-    faces = space.faces[events["item"][is_reflection]]
-    planes = space.planes[faces["plane"]]
-    normals = np.column_stack([planes["nx"], planes["ny"], planes["nz"]])
-    cosines = np.abs((normals * rays).sum(axis=1)) / (np.linalg.norm(rays, axis=1) + 1e-12)
-    thicknesses = space.thicknesses[np.maximum(faces["front"], faces["back"])]
-    savings = np.bincount(events["path"][is_reflection], thicknesses * cosines, minlength=len(sources))
+    rays, normals, materials = event_geometry(space, events, sources, is_reflection)
+    cosines = np.abs((normals * rays).sum(axis=1))
+    savings = np.bincount(events["path"][is_reflection], space.thicknesses[materials] * cosines, minlength=len(sources))
     return savings.astype(float)
 
 
-def _is_listed(tables: WorldTables, space: Space, events: Records) -> NDArray[np.bool_]:
+def is_listed(tables: WorldTables, space: Space, events: Records) -> NDArray[np.bool_]:
     """Return a mask of the events that a reader is told of. A crossing of a clear face changes nothing, and is not."""
     is_crossing = events["kind"] == TRANSMISSION
     materials = space.faces["front"][events["item"][is_crossing]]
     clear = [material for material in np.unique(materials).tolist() if tables.is_clear(material)]
-    is_listed = np.ones(len(events), bool)
-    is_listed[is_crossing] = ~np.isin(materials, clear)
-    return is_listed
+    mask = np.ones(len(events), bool)
+    mask[is_crossing] = ~np.isin(materials, clear)
+    return mask
 
 
 def listed_paths(tables: WorldTables, frame: Frame, tracer: Tracer, receiver: int, row: Row) -> list[TracedPath]:
@@ -130,13 +142,13 @@ def listed_paths(tables: WorldTables, frame: Frame, tracer: Tracer, receiver: in
 
     `receiver` is the number that the row's receiver has among all receivers.
     """
-    chosen, gains, lengths, events = _followed(tracer, row)
+    chosen, gains, lengths, events = followed(tracer, row)
     sources = tracer.elements.positions.T[chosen]
     points = np.column_stack([events["x"], events["y"], events["z"]])
-    lengths = (lengths - _shortenings(tracer.space, events, points, sources)) * frame.wavelength
+    lengths = (lengths - _shortenings(tracer.space, events, sources)) * frame.wavelength
 
-    is_listed = _is_listed(tables, tracer.space, events)
-    events = events[is_listed]
+    is_kept = is_listed(tables, tracer.space, events)
+    events = events[is_kept]
     letters = "".join(_LETTERS[kind] for kind in events["kind"].tolist())
     names = [
         tables.edges[item].name if letter == "D" else tables.face_names[item]
@@ -148,7 +160,7 @@ def listed_paths(tables: WorldTables, frame: Frame, tracer: Tracer, receiver: in
     bounds = np.searchsorted(events["path"], np.arange(len(chosen) + 1))
     all_points = np.empty((len(events) + 2 * len(chosen), 3))
     all_points[bounds[:-1] + 2 * numbers] = sources
-    all_points[np.arange(len(events)) + 2 * events["path"] + 1] = points[is_listed]
+    all_points[np.arange(len(events)) + 2 * events["path"] + 1] = points[is_kept]
     all_points[bounds[1:] + 2 * numbers + 1] = row.receiver
     all_points = frame.in_world(all_points)
 

@@ -14,6 +14,7 @@ from airysweep.pipeline.arrays import Complexes, Indices
 from airysweep.pipeline.physics.channels.channel import Channel, Errors, Paths, TracedPath
 from airysweep.pipeline.physics.recent import Recent
 from airysweep.pipeline.physics.sites.world import PathLimits, Point, Terminal, World, axes_of
+from airysweep.scenes.model.materials import Fit
 from airysweep.scenes.model.patterns import COSINE
 from airysweep.scenes.model.room import WALLS
 from airysweep.scenes.units import SPEED_OF_LIGHT
@@ -25,6 +26,7 @@ from .geometry.bodies import Frame
 from .geometry.building import bodies_of, with_faces, world_with
 from .geometry.layout import WorldTables
 from .geometry.tables import Space, TopView
+from .interactions import Interactions, interactions_of
 from .listing import listed_paths
 from .row_errors import ErrorEstimator, leg_errors
 from .shared_paths import SharedPaths, ToneRow, tiles_of
@@ -219,6 +221,12 @@ class TracedSite(Site):
         for receiver, row in enumerate(self.find_paths(receivers)):
             listed += listed_paths(tables, self._frame, tracer, receiver, row)
         return listed
+
+    def interactions(self, receivers: Terminal) -> tuple[list[Sequence[tuple[Fit, float]]], list[Interactions]]:
+        """Return the layers [wavelengths] of each material, and where the paths to each receiver meet the materials."""
+        tables, tracer = self._carrier_tracer(receivers)
+        found = [interactions_of(tables, tracer, row) for row in self.find_paths(receivers)]
+        return [material.layers for material in tables.face_materials()], found
 
     def free_field(self, receivers: Terminal, frequency: float) -> Complexes:
         """Return the matrix (receivers, elements) in an empty world.

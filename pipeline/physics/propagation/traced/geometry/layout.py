@@ -169,6 +169,10 @@ class WorldTables:
         )
         return space, top_view
 
+    def face_materials(self) -> list[FaceMaterial]:
+        """Return the material of each row of `Space.tables`."""
+        return [material.side for material in self._materials]
+
     def is_clear(self, material: int) -> bool:
         """Return whether a wave passes the material with this row of `Space.tables` unchanged."""
         return list(self._materials)[material].side.is_clear

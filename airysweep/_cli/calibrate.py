@@ -1,0 +1,126 @@
+"""The `calibrate` command."""
+
+import contextlib
+import logging
+import sys
+from argparse import Namespace
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._figures.residuals import draw_residuals
+from .._figures.style import SUFFIXES, drawn, save
+from .._output import output_file, suffix_of
+from ..pipeline.aggregation.formats import printable, rendered
+from ..pipeline.calibration.fitting import calibrated
+from ..pipeline.calibration.readings import readings_of, sites_of
+from ..pipeline.calibration.tables import calibration_tables
+from ..pipeline.calibration.unknowns import definitions, unknowns_of
+from ..scenes.errors import InputError, Place
+from ..scenes.files.definition import Definition, define
+from ..scenes.files.fitted_file import FittedKeys
+from ..scenes.files.plain_keys import sweep_file_text
+from ..scenes.files.sources import find_sweep_file, is_sweep_name, read_sweep_file
+from ..scenes.files.survey_file import read_survey
+from ..scenes.files.yaml_reader import parse_yaml
+from ..scenes.paths import local_path
+from ..scenes.sweep import assigned_definition
+
+_log = logging.getLogger("airysweep")
+
+_TRIAL_POWER = 1.25  # [dBm]; the trial gives the sites multiples of this, which no sweep is likely to have
+
+
+@contextlib.contextmanager
+def _without_messages() -> Iterator[None]:
+    """Log nothing in this block. A sweep's files are read again there, and the user has seen their messages."""
+    level = _log.level
+    _log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        _log.setLevel(level)
+
+
+class _FittedFile:
+    """This class writes a sweep file again with fitted values, and checks that the new file really has them."""
+
+    def __init__(self, file: Path, sweep: Definition, out: Path) -> None:
+        self._sweep = sweep
+        self._out = out
+        with _without_messages():
+            self._keys = FittedKeys(*read_sweep_file(file), file.parent, sites_of(sweep).label)
+
+    def _check(self, text: str, materials: Mapping[str, Mapping[str, Any]], powers: Mapping[str, float]) -> None:
+        """Read the new file's text as a sweep, and refuse it if it lacks a scene or a fitted value."""
+        try:
+            with _without_messages():
+                new = define(parse_yaml(text, str(self._out)), Place(str(self._out)), self._out.parent, self._out.stem)
+        except InputError as error:
+            raise InputError(f"the fitted file would not run, so try --out beside the sweep file: {error}") from None
+        sites = sites_of(new)
+        rows = dict(zip(sites.names, sites.rows, strict=True))
+        for site, power in powers.items():
+            columns = new.table.take(rows[site]).columns
+            expected = {
+                f"materials.{name}.loss_db": each["loss_db"] for name, each in materials.items() if "loss_db" in each
+            }
+            for path, value in (expected | {"link_budget.power_dbm": power}).items():
+                if not np.all(columns.get(path) == value):
+                    raise InputError(
+                        f"{path} could not be written for {f'the site {site!r}' if site else 'this sweep'}; name the "
+                        "sites under `cases` or in a `table` of this file, and set that field on no other axis"
+                    )
+
+    def text(self, materials: Mapping[str, dict[str, Any]], powers: Mapping[str, float]) -> str:
+        """Return the checked text of the file with these materials, and with each site's power [dBm]."""
+        keys = self._keys.with_values(materials, powers, self._out.parent)
+        text = sweep_file_text({"name": self._sweep.name} | keys)
+        self._check(text, materials, powers)
+        return text
+
+
+def _refuse_replacing(outputs: list[Path], sweep: Definition, survey: Path) -> None:
+    """Refuse to write over the survey, or over any file from which the sweep was read."""
+    inputs = {file.resolve() for file in (survey, *(sweep.origin.files if sweep.origin else ()))}
+    for output in outputs:
+        if output.resolve() in inputs:
+            raise InputError(f"{output} is one of the files that are read; choose another name")
+
+
+def calibrate(options: Namespace) -> None:
+    """Fit a sweep to a survey. Print the errors and the values, and write the fitted sweep file and a picture."""
+    suffix_of(options.out, (".yaml", ".yml"))
+    out = local_path(options.out)
+    picture = local_path(options.plot) if options.plot else out.with_name(f"{out.stem}_residuals.png")
+    suffix_of(picture, SUFFIXES)
+    if not is_sweep_name(options.sweep):
+        raise InputError(f"{options.sweep} is not a sweep file; name the sweep file first, and then the survey")
+    sweep = assigned_definition(options.sweep, ())
+    survey_file = local_path(options.survey)
+    _refuse_replacing([out, picture], sweep, survey_file)
+    readings = readings_of(read_survey(survey_file, sweep.record.length_unit), sweep, sites_of(sweep))
+
+    # The file is opened and tried with other values first, so that any fault is found before the work.
+    with output_file(out) as draft:
+        draft.touch()
+        fitted_file = _FittedFile(find_sweep_file(options.sweep, Path()), sweep, out)
+        unknowns = unknowns_of(readings.scenes)
+        trial_materials = definitions(unknowns, np.reshape([unknown.given for unknown in unknowns], (-1, 2)))
+        fitted_file.text(
+            trial_materials, {name: _TRIAL_POWER * number for number, name in enumerate(readings.names, 1)}
+        )
+
+        result = calibrated(readings)
+        text = fitted_file.text(result.materials(), dict(zip(readings.names, result.powers.tolist(), strict=True)))
+        tables = calibration_tables(result)
+        comments = [f"The materials and the powers were fitted to {survey_file.name}.", *tables[1].notes]
+        draft.write_text("".join(f"# {printable(line)}\n" for line in comments) + text, encoding="utf-8")
+
+    sys.stdout.write(rendered(tables, options.format))
+    if unheard := [name for name in sites_of(sweep).names if name not in readings.names]:
+        _log.warning("the survey cannot tell the power of a site with no readings: %s", printable(", ".join(unheard)))
+    save(drawn(lambda blank: draw_residuals(blank, result, sweep.name, sweep.record.length_unit)), picture)
+    _log.info("wrote %s and %s", out, picture)

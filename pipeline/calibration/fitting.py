@@ -1,0 +1,191 @@
+"""This module fits the materials and the sites' powers to a survey.
+
+A reading is modelled as its `mean_gain_db` plus the power of its site. The powers are linear, so each is the mean
+residual of its site. The materials' values (see unknowns.py) are found by bounded least squares in dB on a replay of
+fixed paths. A weak prior draws each value toward the one that the sweep gives, so a value that the survey cannot tell
+stays there. The paths are then traced again with the fitted values, until a fit no longer changes the gains.
+
+The uncertainty of a value comes from the curvature of the fit. Neighbouring readings share their errors, which that
+curvature does not know. So we also take the scatter of the fits that leave out one fold, and report the larger one.
+"""
+
+import logging
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from ..arrays import Indices, Reals
+from .folds import FOLDS, Mask, fold_layouts, rms, site_means, unseen_errors
+from .readings import Readings
+from .replay import Replay, traced_gains
+from .simple_models import SimpleModels, with_offsets
+from .unknowns import HIGHEST, LOSS, LOWEST, Unknown, definitions, materials_with, unknowns_of
+
+_log = logging.getLogger("airysweep")
+
+AS_GIVEN = "as given"
+WITH_OFFSETS = "as given, with fitted powers"
+CALIBRATED = "calibrated"
+
+# These are the standard deviations [dB] of the prior. That of a loss is at least a share of the given loss.
+_PRIOR_SPREAD = np.array([10.0, 5.0])
+_PRIOR_SHARE_OF_LOSS = 0.5
+_NOISE = 3.0  # [dB]; this typical error of a reading weighs the survey against the prior
+# The first trace gives no wall a higher loss [dB]. Otherwise it would not find the paths through a wall that is lighter
+# than the sweep says.
+_FIRST_LOSS = 10.0
+_SETTLED = 0.2  # [dB]; the fit has settled if it changes the gains by less, as an RMS after the offsets
+_MOST_TRACES = 4
+_FINE_ENOUGH = 1e-3  # A fit stops at this relative change of its values or its cost.
+TOLD = 2.0  # [dB]; the survey tells a value whose standard deviation is lower
+_MOVED = 1.0  # [dB]; a material of which the survey tells nothing is still replaced if a value has moved so far
+POWER_DIGITS = 1
+
+
+class Calibration(NamedTuple):
+    """This record holds the result of a fit, for U materials, S sites and M readings."""
+
+    readings: Readings
+    unknowns: Sequence[Unknown]  # the materials that are replaced
+    kept: Sequence[Unknown]  # those that stay as they are given, because the survey says nothing of them
+    values: Reals  # (U, 2)
+    spreads: Reals  # (U, 2): their standard deviations [dB]
+    powers: Reals  # (S,) [dBm]
+    given_gains: Reals  # (M,) [dB]: as traced with the sweep's own materials
+    fitted_gains: Reals  # (M,) [dB]: as traced with the fitted ones
+    errors: dict[str, Reals]  # by model, the RMS error [dB] on unseen blocks in each layout of the folds
+    is_settled: bool
+
+    def residuals(self) -> Reals:
+        """Return each measured power less the one that the fitted sweep gives [dB]."""
+        return np.asarray(self.readings.survey.powers - self.fitted_gains - self.powers[self.readings.site])
+
+    def materials(self) -> dict[str, dict[str, object]]:
+        """Return the fitted materials as a sweep file has them."""
+        return definitions(self.unknowns, self.values)
+
+
+class _Fit:
+    """This class fits the values of some unknowns on one replay, to all readings or to a part of them."""
+
+    def __init__(self, readings: Readings, unknowns: Sequence[Unknown], values: Reals) -> None:
+        """Trace the readings with these values (U, 2) of the unknowns."""
+        self._readings = readings
+        self.replay = Replay(readings, unknowns, values)
+        if not (is_reached := np.isfinite(self.replay.traced_gains)).all():
+            cause = "no path of the sweep reaches this point; check the walls around it, or delete the row"
+            raise readings.survey.place(int(is_reached.argmin())).error(cause)
+        self.given = np.reshape([unknown.given for unknown in unknowns], (-1, 2))
+        spreads = np.maximum(_PRIOR_SPREAD, self.given * [_PRIOR_SHARE_OF_LOSS, 0])
+        self._prior_weights = _NOISE / spreads.ravel()
+
+    def _less_offsets(self, values: Reals, is_fitted: Mask) -> Reals:
+        """Return the fitted readings' part of some values (M, ...), less the mean of each site."""
+        site = self._readings.site
+        return np.asarray((values - site_means(values, site, is_fitted)[site])[is_fitted])
+
+    def _residuals(self, flat: Reals, is_fitted: Mask) -> Reals:
+        """Return the residuals of the fitted readings, and then those of the prior."""
+        misses = self.replay.gains(flat.reshape(-1, 2)) - self._readings.survey.powers
+        return np.r_[self._less_offsets(misses, is_fitted), self._prior_weights * (flat - self.given.ravel())]
+
+    def _jacobian(self, flat: Reals, is_fitted: Mask) -> Reals:
+        """Return the derivatives of the `_residuals` by the values."""
+        slopes = self.replay.slopes(flat.reshape(-1, 2))
+        return np.r_[self._less_offsets(slopes, is_fitted), np.diag(self._prior_weights)]
+
+    def best(self, is_fitted: Mask) -> Reals:
+        """Return the values (U, 2) that fit these readings best."""
+        start = self.replay.values
+        if not start.size:
+            return start
+        bounds = np.tile(LOWEST, len(start)), np.tile(HIGHEST, len(start))
+        settings = {"ftol": _FINE_ENOUGH**2, "xtol": _FINE_ENOUGH}
+        found = least_squares(self._residuals, start.ravel(), self._jacobian, bounds, args=(is_fitted,), **settings)
+        return np.asarray(found.x.reshape(-1, 2))
+
+    def change(self, values: Reals) -> float:
+        """Return how much these values change the traced gains [dB], as an RMS after the offsets."""
+        changes = self.replay.gains(values) - self.replay.traced_gains
+        return rms(self._less_offsets(changes, np.ones(len(changes), bool)))
+
+    def spreads(self, values: Reals) -> Reals:
+        """Return the standard deviations (U, 2) [dB] of these best values, from the curvature of the fit."""
+        if not values.size:
+            return values
+        everything = np.ones(len(self._readings.site), bool)
+        jacobian = self._jacobian(values.ravel(), everything)
+        slopes, prior = np.split(jacobian, [len(everything)])
+        misses = self._residuals(values.ravel(), everything)[: len(everything)]
+        freedom = max(len(misses) - len(self._readings.names) - values.size, 1)
+        variance = max(misses @ misses / freedom, _SETTLED**2)
+        curvature = slopes.T @ slopes / variance + prior.T @ prior / _NOISE**2
+        return np.asarray(np.sqrt(np.diag(np.linalg.inv(curvature))).reshape(-1, 2))
+
+    def judged(self, layouts: Sequence[Indices]) -> tuple[Reals, Reals]:
+        """Return the error on unseen blocks in each layout, and the values' standard deviations by the jackknife."""
+        fits = []
+
+        def predicted(is_fitted: Mask) -> Reals:
+            fits.append(self.best(is_fitted))
+            return with_offsets(self._readings, self.replay.gains(fits[-1]))(is_fitted)
+
+        errors = unseen_errors(predicted, self._readings.survey.powers, layouts)
+        return errors, np.std(fits, axis=0) * math.sqrt(FOLDS - 1)
+
+
+def _is_replaced(fit: _Fit, values: Reals, unknowns: Sequence[Unknown], readings: Readings) -> Mask:
+    """Return which materials the survey says anything about.
+
+    A material with layers would change with a material of one of its layers, so it is then replaced as a whole.
+    """
+    is_replaced = ((fit.spreads(values) < TOLD) | (np.abs(values - fit.given) > _MOVED)).any(axis=1)
+    names = {unknown.name for unknown, replaced in zip(unknowns, is_replaced, strict=True) if replaced}
+    own = readings.scenes[0].materials
+    for number, unknown in enumerate(unknowns):
+        if unknown.name in own and any(layer.material in names for layer in own[unknown.name].layers):
+            is_replaced[number] = True
+    return np.asarray(is_replaced)
+
+
+def calibrated(readings: Readings) -> Calibration:
+    """Fit the materials and the sites' powers to some readings, and judge the fit beside the simple models."""
+    layouts = fold_layouts(readings)
+    measured = readings.survey.powers
+    everything = np.ones(len(measured), bool)
+    _log.info("tracing %s points, which is done several times", f"{len(measured):,}")
+    given_gains = traced_gains(readings)
+
+    # The first fit has all materials, and shows which of them the survey has met.
+    every = unknowns_of(readings.scenes)
+    start = np.reshape([unknown.given for unknown in every], (-1, 2))
+    start[:, LOSS] = np.minimum(start[:, LOSS], _FIRST_LOSS)
+    fit = _Fit(readings, every, start)
+    values = fit.best(everything)
+    is_replaced = _is_replaced(fit, values, every, readings)
+    unknowns = [unknown for unknown, replaced in zip(every, is_replaced, strict=True) if replaced]
+    kept = [unknown for unknown in every if unknown not in unknowns]
+    values = values[is_replaced]
+
+    for _ in range(_MOST_TRACES - 1):
+        fit = _Fit(readings, unknowns, values)
+        values = fit.best(everything)
+        if is_settled := fit.change(values) < _SETTLED:
+            break
+    fitted_gains = traced_gains(readings, materials_with(readings.scenes[0].materials, unknowns, values))
+    powers = site_means(measured - fitted_gains, readings.site, np.isfinite(fitted_gains)).round(POWER_DIGITS)
+
+    unseen, scatter = fit.judged(layouts)
+    errors = {
+        AS_GIVEN: np.full(len(layouts), rms(measured - given_gains - readings.given_powers()[readings.site])),
+        WITH_OFFSETS: unseen_errors(with_offsets(readings, given_gains), measured, layouts),
+        CALIBRATED: unseen,
+    }
+    errors |= {
+        name: unseen_errors(model, measured, layouts) for name, model in SimpleModels(readings).by_name().items()
+    }
+    spreads = np.maximum(fit.spreads(values), scatter)
+    return Calibration(readings, unknowns, kept, values, spreads, powers, given_gains, fitted_gains, errors, is_settled)
