@@ -111,7 +111,7 @@ def viewpoints(half_width: float, is_crowded: bool) -> list[float]:
     return np.linspace(-half_width, half_width, 2 * each_side + 1).tolist() if each_side else [0.0]
 
 
-def _viewpoints_on_edge(space: Space, top_view: TopView, visible: Records, array_radius: float) -> list[_Viewpoint]:
+def viewpoints_on_edge(space: Space, top_view: TopView, visible: Records, array_radius: float) -> list[_Viewpoint]:
     """Return the viewpoints from which to look for a second edge. `visible` has the array's rows for the first one.
 
     An upright edge is one point in the plan. A horizontal edge gets several, along the part that the array sees.
@@ -134,8 +134,14 @@ def _viewpoints_on_edge(space: Space, top_view: TopView, visible: Records, array
     return list(zip(points, powers, strict=True))
 
 
-def _merged(intervals: Records, keys: Indices) -> Records:
-    """Return one visibility interval for each key, with the most power, the whole range and all bits of its copies."""
+def merged_intervals(intervals: Records, chains: Records) -> Records:
+    """Return one visibility interval for each edge and sequence of mirrors.
+
+    It has the most power, the whole range and all bits of its copies.
+    """
+    if not len(intervals):
+        return intervals
+    keys = chains["key"][intervals["chain"]] * _KEY_FACTOR + intervals["edge"]
     order = np.argsort(keys)
     sorted_keys = keys[order]
     starts = np.flatnonzero(np.diff(sorted_keys, prepend=sorted_keys[:1] + 1))  # of each run of equal keys
@@ -184,11 +190,7 @@ class _BeamTables:
             self.n_chains = checked(n_chains)
             count += n_intervals
         self.most_intervals = max(self.most_intervals, count)
-        intervals = self._intervals[:count]
-        if not count:
-            return intervals
-        keys = self.chains["key"][intervals["chain"]] * _KEY_FACTOR + intervals["edge"]
-        return _merged(intervals, keys)
+        return merged_intervals(self._intervals[:count], self.chains)
 
     def spans_from(self, points: Sequence[_Viewpoint], least_power: float) -> Records:
         """Return the spans of the beams from these viewpoints on the array. Raise `FullError` if they have no room."""
@@ -222,6 +224,14 @@ def _sorted_by_edge(rows: Records, n_edges: int) -> tuple[Records, Indices]:
     return rows, np.searchsorted(rows["edge"], np.arange(n_edges + 1))
 
 
+def arrivals_of(visible_edges: Records, n_edges: int, array_radius: float) -> Arrivals:
+    """Return the arrivals that some visible edges of an array are, in a world with so many edges."""
+    rows, starts = _sorted_by_edge(visible_edges, n_edges)
+    distances = rows["radius"].copy()
+    spreads = array_radius / distances
+    return Arrivals(rows, starts, rows["power"].copy(), rows["angle"].copy(), spreads, distances, distances)
+
+
 def _visible_edges(
     space: Space, top_view: TopView, source: Source, beams: _BeamTables, least_power: float, tracing: PathLimits
 ) -> Arrivals:
@@ -246,10 +256,7 @@ def _visible_edges(
         best_arrivals,
         rows,
     )
-    rows, starts = _sorted_by_edge(rows[: checked(count)], n_edges)
-    distances = rows["radius"].copy()
-    spreads = source.radius / distances
-    return Arrivals(rows, starts, rows["power"].copy(), rows["angle"].copy(), spreads, distances, distances)
+    return arrivals_of(rows[: checked(count)], n_edges, source.radius)
 
 
 def _first_edges(space: Space, visible: Arrivals, least_power: float) -> Iterator[tuple[int, int]]:
@@ -277,7 +284,7 @@ def _edge_pairs(
     if tracing.diffractions > 1:
         for start, stop in _first_edges(space, visible, least_power):
             own = visible.rows[start:stop]
-            points = _viewpoints_on_edge(space, top_view, own, source.radius)
+            points = viewpoints_on_edge(space, top_view, own, source.radius)
             intervals = beams.seen_from(points, least_power, own["radius"].min())
             if not len(intervals):
                 continue

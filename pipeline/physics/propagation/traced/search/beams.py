@@ -68,8 +68,8 @@ ARRAY = -1  # in place of an edge
 
 # A span is a piece of a beam that ends on one tall segment. It has the fields of the same names in `INTERVAL`, and the
 # numbers a, b and c of the four half planes of its `Region`.
-_REGION_FIELDS = " ".join(f"{side}_{number}" for side in ("first", "last", "beyond", "before") for number in "abc")
-SPAN = record_type("chain plane_bits", f"{_REGION_FIELDS} start_power gain {MIRRORING_FIELDS}")
+REGION_FIELDS = " ".join(f"{side}_{number}" for side in ("first", "last", "beyond", "before") for number in "abc")
+SPAN = record_type("chain plane_bits", f"{REGION_FIELDS} start_power gain {MIRRORING_FIELDS}")
 NO_SPANS = np.empty(0, SPAN)  # in place of their table, for a search that does not keep them
 
 # A beam has the fields of the same names in `INTERVAL`, and these:
@@ -148,13 +148,22 @@ def set_mirroring(row: np.record, mirroring: Mirroring) -> None:
 
 
 @compiled_helper
+def set_region(row: np.record, region: Region) -> None:
+    """Write a region into a row's `REGION_FIELDS`."""
+    row.first_a, row.first_b, row.first_c = region[0]
+    row.last_a, row.last_b, row.last_c = region[1]
+    row.beyond_a, row.beyond_b, row.beyond_c = region[2]
+    row.before_a, row.before_b, row.before_c = region[3]
+
+
+@compiled_helper
 def sector_angle(sector: float, sectors: int) -> float:
     """Return the angle from +x toward +z at which a sector starts, if the first beams fill so many equal sectors."""
     return (sector + _SECTOR_OFFSET) * math.tau / sectors
 
 
 @compiled_helper
-def _bits_above_and_below(space: Space, plane_bits: Indices, spot: Spot) -> int:
+def bits_above_and_below(space: Space, plane_bits: Indices, spot: Spot) -> int:
     """Return the `plane_bits` of the horizontal planes that have a face straight above or below a point."""
     x, z = spot
     borders = space.borders
@@ -172,13 +181,13 @@ def _bits_above_and_below(space: Space, plane_bits: Indices, spot: Spot) -> int:
 
 
 @compiled_helper
-def _across(plane: np.record, vector: Spot) -> float:
+def across_plane(plane: np.record, vector: Spot) -> float:
     """Return the component of a vector along the normal of an upright plane."""
     return plane.nx * vector[0] + plane.nz * vector[1]
 
 
 @compiled_helper
-def _along(plane: np.record, vector: Spot) -> float:
+def along_plane(plane: np.record, vector: Spot) -> float:
     """Return the component of a vector along the line of an upright plane. For a point, that is its place."""
     return plane.nz * vector[0] - plane.nx * vector[1]
 
@@ -190,22 +199,22 @@ def _toward_place(plane: np.record, source: Spot, place: float) -> Spot:
 
 
 @compiled_helper
-def _span_onto(plane: np.record, source: Spot, low: float, high: float) -> Span:
+def span_onto(plane: np.record, source: Spot, low: float, high: float) -> Span:
     """Return the span in which the source sees the line of an upright plane between the places `low` and `high`."""
     to_low = _toward_place(plane, source, low)
     to_high = _toward_place(plane, source, high)
-    is_in_front = _across(plane, source) > plane.offset
+    is_in_front = across_plane(plane, source) > plane.offset
     return (to_low, to_high) if is_in_front else (to_high, to_low)
 
 
 @compiled_helper
-def _footprint(plane: np.record, source: Spot, span: Span) -> Range:
+def footprint(plane: np.record, source: Spot, span: Span) -> Range:
     """Return the least and the largest place at which a span meets the line of an upright plane."""
-    gap = abs(_across(plane, source) - plane.offset)
-    foot = _along(plane, source)
+    gap = abs(across_plane(plane, source) - plane.offset)
+    foot = along_plane(plane, source)
     first, last = span
-    first_tangent = _along(plane, first) / max(abs(_across(plane, first)), 1e-12)
-    last_tangent = _along(plane, last) / max(abs(_across(plane, last)), 1e-12)
+    first_tangent = along_plane(plane, first) / max(abs(across_plane(plane, first)), 1e-12)
+    last_tangent = along_plane(plane, last) / max(abs(across_plane(plane, last)), 1e-12)
     return foot + gap * min(first_tangent, last_tangent), foot + gap * max(first_tangent, last_tangent)
 
 
@@ -237,10 +246,7 @@ def _add_span(search: _BeamSearch, beam: np.record, region: Region) -> None:
         return
     span = search.spans[counts.spans]
     counts.spans += 1
-    span.first_a, span.first_b, span.first_c = region[0]
-    span.last_a, span.last_b, span.last_c = region[1]
-    span.beyond_a, span.beyond_b, span.beyond_c = region[2]
-    span.before_a, span.before_b, span.before_c = region[3]
+    set_region(span, region)
     span.chain = beam.chain
     span.plane_bits = beam.plane_bits
     span.start_power = beam.start_power
@@ -315,11 +321,11 @@ def _approach(
     """Return how a span arrives at an upright plane, which it meets in this `part` of the plane's line."""
     first, last = span
     low, high = part
-    first_cosine = abs(_across(plane, first))
-    last_cosine = abs(_across(plane, last))
-    meets_head_on = low < _along(plane, source) < high
+    first_cosine = abs(across_plane(plane, first))
+    last_cosine = abs(across_plane(plane, last))
+    meets_head_on = low < along_plane(plane, source) < high
     steepest = 1.0 if meets_head_on else max(first_cosine, last_cosine)
-    distance = abs(_across(plane, source) - plane.offset) / steepest
+    distance = abs(across_plane(plane, source) - plane.offset) / steepest
     place_nearest_array = min(max(0.0, low), high)
     from_array = math.sqrt(plane.offset**2 + place_nearest_array**2)
     power = beam.start_power * _spreading_by_way_of(search, distance, from_array)
@@ -359,10 +365,8 @@ def _push_beam(
 
 
 @compiled_helper
-def _mirror_newest_beam(search: _BeamSearch, plane: np.record) -> None:
-    """Mirror the beam on top of the stack in the plane at which it starts, and give it a new chain."""
-    counts = search.counts[0]
-    beam = search.waiting[counts.waiting - 1]
+def mirror_beam(beam: np.record, plane: np.record, chains: Records, counts: np.record) -> None:
+    """Mirror a new beam in the plane at which it starts, and give it a new chain after the first `counts.chains`."""
     normal = plane.nx, 0.0, plane.nz
     first = beam.first_x, 0.0, beam.first_z
     last = beam.last_x, 0.0, beam.last_z
@@ -370,8 +374,8 @@ def _mirror_newest_beam(search: _BeamSearch, plane: np.record) -> None:
     beam.first_x, _, beam.first_z = moved(last, normal, -2 * dot(last, normal))
     beam.last_x, _, beam.last_z = moved(first, normal, -2 * dot(first, normal))
     set_mirroring(beam, then_mirrored(mirroring_in_plan(beam), normal, plane.offset))
-    parent = search.chains[beam.chain]
-    chain = search.chains[counts.chains]
+    parent = chains[beam.chain]
+    chain = chains[counts.chains]
     chain.parent = beam.chain
     chain.plane = beam.plane
     chain.reflections = parent.reflections + 1
@@ -403,10 +407,11 @@ def _meet_segment(
     if is_tall:
         gain = beam.gain * largest_gain(top_view.gains, segment.through, flattest, steepest)
         _push_beam(search, beam, segment, span, gain, power_to_go_on, reflections)
-    facing_side = segment.front if _across(plane, source) > plane.offset else segment.back
+    facing_side = segment.front if across_plane(plane, source) > plane.offset else segment.back
     gain = beam.gain * largest_gain(top_view.gains, facing_side, flattest, steepest)
     if _push_beam(search, beam, segment, span, gain, power_to_go_on, reflections + 1):
-        _mirror_newest_beam(search, plane)
+        counts = search.counts[0]
+        mirror_beam(search.waiting[counts.waiting - 1], plane, search.chains, counts)
 
 
 @compiled_helper
@@ -436,7 +441,7 @@ def _start_beams(search: _BeamSearch, powers: Reals, plane_bits: int) -> None:
 
 
 @compiled_helper
-def _next_span(
+def next_span(
     planes: Records,
     top_view: TopView,
     beam: np.record,
@@ -466,7 +471,7 @@ def _next_span(
     if hit >= 0:
         segment = top_view.segments[hit]
         before = side_of(planes[segment.plane], source, 1.0)
-        _, segment_end = _span_onto(planes[segment.plane], source, segment.low, segment.high)
+        _, segment_end = span_onto(planes[segment.plane], source, segment.low, segment.high)
         if turn(segment_end, end) > 0:
             end = segment_end
     end, n_corners = span_end(top_view.tall_corners, source, start, end, beyond, before, corners, work)
@@ -494,7 +499,7 @@ def _sweep(
     low_corners = met[len(met) - len(top_view.corners) :]
     n_spans = 0
     while turn(start, (beam.last_x, beam.last_z)) > NARROWEST and not search.counts[0].is_full:
-        span, region, hit, n_tall = _next_span(planes, top_view, beam, source, start, beyond, edge_on, met, work)
+        span, region, hit, n_tall = next_span(planes, top_view, beam, source, start, beyond, edge_on, met, work)
         _, start = span
         n_spans += 1
 
@@ -525,11 +530,11 @@ def _sweep(
             plane = planes[segment.plane]
             is_tall = index == n_low
             if is_tall:
-                part = _footprint(plane, source, span)
+                part = footprint(plane, source, span)
                 rays = span
             else:
                 part = parts[0, index], parts[1, index]
-                rays = _span_onto(plane, source, part[0], part[1])
+                rays = span_onto(plane, source, part[0], part[1])
             _meet_segment(search, top_view, beam, plane, segment, source, part, rays, is_tall)
     return n_spans
 
@@ -582,7 +587,7 @@ def trace_beams(
     )
     counts = search.counts[0]
     counts.chains = n_chains
-    _start_beams(search, powers, _bits_above_and_below(space, top_view.plane_bits, origin))
+    _start_beams(search, powers, bits_above_and_below(space, top_view.plane_bits, origin))
     n_spans = 0
     while counts.waiting and not counts.is_full:
         # The top of the stack becomes the current beam, so that the beams which it sends on can take its row.

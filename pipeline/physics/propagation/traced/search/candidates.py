@@ -80,7 +80,7 @@ _MOST_PATHS_OF_JOIN = _ENDS * _ENDS
 _PLACE_SLACK = 1e-3  # an end of an edge may seem to lie so far outside the part that is seen
 
 
-class _JoinSearch(NamedTuple):
+class JoinSearch(NamedTuple):
     """This record holds the limits and the table of one call of `joined_paths`, which describes them."""
 
     array_radius: float
@@ -145,7 +145,7 @@ def _bounce_gain_to(space: Space, top_view: TopView, visible: np.record, place: 
 
 
 @compiled_helper
-def _one_edge_share(k: float, edge: np.record, before: np.record, after: np.record, array_radius: float) -> float:
+def one_edge_share(k: float, edge: np.record, before: np.record, after: np.record, array_radius: float) -> float:
     """Return 1 if the Keller point between two visible edges lies in the part of their edge that both see.
 
     Otherwise a path can only go by an end of the edge, and the result is the largest `end_gain` of an end that is seen.
@@ -238,8 +238,8 @@ def _set_path_over_two_edges(
 
 
 @compiled_helper
-def _add_paths_over_one_edge(
-    space: Space, top_view: TopView, search: _JoinSearch, before: np.record, after: np.record, count: int
+def add_paths_over_one_edge(
+    space: Space, top_view: TopView, search: JoinSearch, before: np.record, after: np.record, count: int
 ) -> int:
     """Add the paths that join two visible edges at the Keller point and at each end, if they are strong enough.
 
@@ -329,7 +329,7 @@ def _gain_over_two_edges(
 def _add_paths_over_two_edges(
     space: Space,
     top_view: TopView,
-    search: _JoinSearch,
+    search: JoinSearch,
     before: np.record,
     pair: np.record,
     after: np.record,
@@ -390,7 +390,7 @@ def _add_paths_over_two_edges(
 
 
 @compiled_helper
-def _strong_arrivals(arrivals: Arrivals, edge: int, least_power: float) -> tuple[int, int]:
+def strong_arrivals(arrivals: Arrivals, edge: int, least_power: float) -> tuple[int, int]:
     """Return the range of the rows that arrive at an edge with at least this power. It is found by bisection."""
     first = arrivals.starts[edge]
     low = first
@@ -405,7 +405,7 @@ def _strong_arrivals(arrivals: Arrivals, edge: int, least_power: float) -> tuple
 
 
 @compiled_helper
-def _estimate_joins(
+def estimate_joins(
     space: Space, top_view: TopView, arrivals: Arrivals, first: int, stop: int, after: np.record, estimates: Reals
 ) -> None:
     """Write to `estimates` the power that each arrival from `first` to `stop` may bring by way of `after`.
@@ -460,7 +460,7 @@ def joined_paths(
     `direct_length` is the distance from the array's centre to the receiver. Several beams may give the same path, so
     a key can occur more than once. The result is -1 if `paths` has too few rows.
     """
-    search = _JoinSearch(array_radius, least_power, paths)
+    search = JoinSearch(array_radius, least_power, paths)
     estimates = np.empty(max(len(array_edges.rows), len(edge_pairs.rows)))
     most_count = len(paths) - _MOST_PATHS_OF_JOIN  # up to this count, the table has room for any join
     count = 0
@@ -477,20 +477,20 @@ def joined_paths(
         needed = least_power / (after.power * spreading(max(direct_length, after.radius), space.is_3d))
 
         # Join it to the array's visible edges.
-        first, stop = _strong_arrivals(array_edges, after.edge, needed / MOST_EDGE_GAIN)
-        _estimate_joins(space, top_view, array_edges, first, stop, after, estimates)
+        first, stop = strong_arrivals(array_edges, after.edge, needed / MOST_EDGE_GAIN)
+        estimate_joins(space, top_view, array_edges, first, stop, after, estimates)
         for row in range(first, stop):
             estimate = estimates[row - first]
             if estimate < least_power or count > most_count:
                 continue
             before = array_edges.rows[row]
-            estimate *= _one_edge_share(space.k, edge, before, after, array_radius)
+            estimate *= one_edge_share(space.k, edge, before, after, array_radius)
             if estimate >= least_power and before.reflections <= reflections_left:
-                count = _add_paths_over_one_edge(space, top_view, search, before, after, count)
+                count = add_paths_over_one_edge(space, top_view, search, before, after, count)
 
         # Join it to the edge pairs.
-        first, stop = _strong_arrivals(edge_pairs, after.edge, needed / SECOND_EDGE_GAIN)
-        _estimate_joins(space, top_view, edge_pairs, first, stop, after, estimates)
+        first, stop = strong_arrivals(edge_pairs, after.edge, needed / SECOND_EDGE_GAIN)
+        estimate_joins(space, top_view, edge_pairs, first, stop, after, estimates)
         for row in range(first, stop):
             estimate = estimates[row - first]
             if estimate < least_power or count > most_count:

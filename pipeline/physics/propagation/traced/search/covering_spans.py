@@ -35,7 +35,7 @@ def _covers(span: np.record, spot: Spot, margin: float) -> bool:
 
 
 @compiled_helper
-def _add_reversed_chain(array_chains: Records, row: int, chains: Records, n_chains: int) -> int:
+def add_reversed_chain(array_chains: Records, row: int, chains: Records, n_chains: int) -> int:
     """Write the chain in this `row` of the array's table backward, after the first `n_chains` rows of `chains`.
 
     It takes one row for each reflection. Return the last of them, which stands for the whole chain.
@@ -77,7 +77,7 @@ def add_covering_spans(
         reflections = array_chains[span.chain].reflections
         if n_chains + reflections > len(chains) or n_intervals == len(intervals):
             return -1, n_intervals
-        chain = _add_reversed_chain(array_chains, span.chain, chains, n_chains)
+        chain = add_reversed_chain(array_chains, span.chain, chains, n_chains)
         if chains[chain].key in known:
             continue
         n_chains += reflections

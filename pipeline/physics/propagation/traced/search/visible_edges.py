@@ -63,7 +63,7 @@ def distances_in_plan(line: Line, interval: np.record, source: Point) -> Range:
 
 
 @compiled_helper
-def _set_position(visible: np.record, frames: Reals, antenna_image: Point, array_height: float) -> None:
+def set_position(visible: np.record, frames: Reals, antenna_image: Point, array_height: float) -> None:
     """Write where an antenna's image lies into `radius`, `along` and `angle` of a visible edge whose `edge` is set."""
     if visible.edge == ARRAY:
         visible.radius = length(minus(antenna_image, (0.0, array_height, 0.0)))
@@ -157,7 +157,7 @@ def find_visible_edges(
             visible = visible_edges[count]
             _set_way(visible, interval, chain, space.bounces, bounces[index])
             antenna_image = source_x, bounce.sign * antenna_y + bounce.shift, source_z
-            _set_position(visible, space.frames, antenna_image, array_height)
+            set_position(visible, space.frames, antenna_image, array_height)
             half_angle = ARCSIN_BOUND * antenna_radius / visible.radius
             if edge != ARRAY and not is_open(space, edge, visible.angle, half_angle):
                 continue
