@@ -270,3 +270,21 @@ def test_the_list_of_paths():
     np.testing.assert_allclose(bounced.points, [(0, 1, 0), (2, 1.5, 1.5), (0, 2, 3)], atol=1e-6)
     angles = bounced[[f"{end}_{angle}" for end in ("departure", "arrival") for angle in ("azimuth", "elevation")]]
     assert angles.tolist() == pytest.approx([math.atan2(4, 3), math.atan(0.2), math.atan2(4, -3), -math.atan(0.2)])
+
+
+@pytest.mark.parametrize("offset", [0, 1e-9, -1e-9, -1e-5])
+@pytest.mark.parametrize("is_reversed", [False, True])
+def test_an_antenna_right_over_the_side_of_a_box_that_reaches_a_wall_gets_its_reflection(offset, is_reversed):
+    box = {"kind": "box", "x": 0, "z": 1, "width": 40, "depth": 2, "bottom": 0, "top": 0.8, "material": "metal"}
+    ends = [{"x": 0.3, "y": 1.5, "z": 1.5}, {"x": 0, "y": 1.5, "z": offset}]
+    array, user = reversed(ends) if is_reversed else ends
+    scene = {
+        "array": array | {"elements": 1, "pattern": "isotropic"},
+        "users": [user],
+        "objects": [box],
+        "room": {"back": {"at": 2, "material": "metal"}},
+        "link_budget": {"power_dbm": 0, "bandwidth": 4e8},
+    }
+    paths = airysweep.paths(scene, length_unit="m")
+    (length,) = [path.length for path in paths.itertuples() if (path.objects, path.kinds) == (("objects.0",), "R")]
+    assert length == pytest.approx(math.hypot(0.3, 1.5, 1.4), abs=1e-4)

@@ -1,6 +1,7 @@
 """Computing the arrays of stored scenes again, and checking them against the store."""
 
 import functools
+import logging
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,13 +13,15 @@ from ..pipeline.aggregation.state import outdated_scenes
 from ..pipeline.aggregation.stored_rates import SAME_RATE, stored_rates, warn_of_other_rates
 from ..pipeline.arrays import Indices
 from ..pipeline.execution.batch import Batch
-from ..pipeline.execution.scene_arrays import Sizes, scene_arrays
+from ..pipeline.execution.scene_arrays import TRACED_FURTHER, Sizes, scene_arrays
 from ..pipeline.execution.stream import Stream
 from ..pipeline.physics.design.schemes.catalogue import BUILT_IN
 from ..pipeline.plugins import registry as plugins
-from ..scenes.errors import InputError, Place
+from ..scenes.errors import InputError, Place, counted
 from ..scenes.model.table import SceneTable
 from ..store.schema import Values
+
+_log = logging.getLogger("airysweep")
 
 _COMPLEX_BYTES = 16
 _RESULT_BYTES = 500  # roughly, for the rates and other results of one scene
@@ -70,18 +73,28 @@ def recomputed(
     numbers = columns.of("scene")[rows]
     stored = stored_rates(columns, scheme)[rows]
     changes = np.zeros(len(rows))
+    is_traced_further = np.zeros(len(rows), bool)
     must_agree = outdated_scenes(columns)[rows] | (scheme not in BUILT_IN)
     work = functools.partial(scene_arrays, sizes, with_channel)
     for piece, values in stream(work, batch_of(table, scheme), bytes_a_scene(sizes)):
         refuse_errors(values, numbers[piece])
         if scheme:
             changes[piece] = values["sum_rate"][:, 0] - stored[piece]
-        moved = must_agree[piece] & (np.abs(changes[piece]) > SAME_RATE)
+        is_traced_further[piece] = values.get(TRACED_FURTHER, False)
+        moved = must_agree[piece] & ~is_traced_further[piece] & (np.abs(changes[piece]) > SAME_RATE)
         if moved.any():
             raise InputError(
                 f"{scheme} no longer gives the stored rate of scene {numbers[piece][moved.argmax()]}; has its code "
                 "changed, or is the scene outdated?"
             )
         yield piece, values
+    further = np.abs(changes[is_traced_further])
+    if count := int((further > SAME_RATE).sum()):
+        _log.warning(
+            "%s",
+            f"a user is under the noise in {counted(count, 'scene')}, so the exported channel has more paths than the "
+            f"stored rates needed. The exported rates differ from those by up to {np.nanmax(further):.2g} bit/s/Hz",
+        )
     if scheme:
+        changes[is_traced_further] = 0
         warn_of_other_rates(scheme, numbers, changes, "The exported rates are those of the exported beams")

@@ -2,7 +2,7 @@
 
 Scenes that differ only in their levels, which are the power and the noise, share their channel and most beams. So
 do scenes that differ in the user's own parameters, which only plug-ins read. Traced scenes with the same array and
-world share their prepared site.
+world share their prepared site. A place under the noise is traced anew for each level; see `Setup.serves`.
 """
 
 from collections.abc import Iterable

@@ -20,6 +20,7 @@ from .recorder import record
 from .sizes import surface_cells
 from .surface_arrays import SURFACE_DIMS, surface_arrays
 
+TRACED_FURTHER = "is_traced_further"  # This array marks the scenes whose stored trace may have stopped under the noise.
 _WEIGHTS = ("beams", "precoder")  # These are attributes of a scored scheme, and the names of their arrays.
 
 
@@ -79,6 +80,7 @@ def _blank_arrays(sizes: Sizes, with_channel: bool, batch: Batch) -> Values:
     count = batch.table.size
     values = blank_results(count, len(batch.schemes), sizes.users) | {"power": np.full(count, np.nan)}
     if with_channel:
+        values[TRACED_FURTHER] = np.zeros(count, bool)
         for name, shape in sizes.channel_shapes.items():
             values[name] = np.full((count, *shape), np.nan, complex)
     if batch.schemes:
@@ -104,12 +106,19 @@ def _put_channel(values: Values, row: int, result: ScoredScene, sizes: Sizes) ->
             _put(values[name][row], part)
 
 
+def _may_stop_at_noise(result: ScoredScene) -> bool:
+    """Return whether a run may have traced this scene less far. Of an episode's floors, only the first is kept."""
+    floors = [station.setup.noise_floor for station in result.stations]
+    return any(floor.power_if_stopping > 0 if result.times else floor.is_reached for floor in floors)
+
+
 def scene_arrays(sizes: Sizes, with_channel: bool, batch: Batch) -> Values:
     """Score the scenes of a batch that names one scheme or none. Return arrays by name, with a row for each scene.
 
     They are the store's result variables and the transmit ``power``. With a scheme, there are also its ``beams`` and
     its ``precoder``, each (scenes, elements, users), and the arrays of `Sizes.hardware`. With `with_channel`, there
     are the arrays of `Sizes.channel_shapes`. In a wideband sweep, a narrowband scene has its carrier as its only tone.
+    A channel that is handed out may be used at any power, so its trace does not stop under the noise.
 
     The rows of a scene that is invalid or fails stay blank, apart from the ``error`` of one that fails.
     """
@@ -119,7 +128,7 @@ def scene_arrays(sizes: Sizes, with_channel: bool, batch: Batch) -> Values:
         if reason:
             continue
         try:
-            result = score_scene(scene, batch.schemes, schemes, sites=PROCESS_SITES)
+            result = score_scene(scene, batch.schemes, schemes, sites=PROCESS_SITES, stops_at_noise=not with_channel)
         except (Exception, SystemExit) as error:
             values["error"][row] = describe_error(error)
             continue
@@ -127,6 +136,7 @@ def scene_arrays(sizes: Sizes, with_channel: bool, batch: Batch) -> Values:
         values["power"][row] = result.link.power
         if with_channel:
             _put_channel(values, row, result, sizes)
+            values[TRACED_FURTHER][row] = _may_stop_at_noise(result)
         for scored in result.schemes:
             for name in _WEIGHTS:
                 weights = getattr(scored, name)

@@ -158,13 +158,16 @@ def score_scene(
     given: Given | None = None,
     sites: SiteCache | None = None,
     measures: Mapping[str, Measure] | None = None,
+    stops_at_noise: bool = True,
 ) -> ScoredScene:
     """Return the results of one resolved scene, for the schemes with these `names`. Any error is raised.
 
     `schemes` holds those schemes and all that they start from. A `given` channel replaces the scene's own. Without a
     cache of `sites`, the scene's site is prepared anew. The user's `measures` are applied to every scheme.
+    Unless it `stops_at_noise`, a place under the noise is traced as fully as any other.
     """
-    request = Request(names, schemes, sites or SiteCache(), measures=dict.fromkeys(names, measures) if measures else {})
+    by_scheme = dict.fromkeys(names, measures) if measures else {}
+    request = Request(names, schemes, sites or SiteCache(), measures=by_scheme, stops_at_noise=stops_at_noise)
     if moving.tracking:
         return _scored_episode(moving, moving.tracking, request)
     return score_alone(Moment(moving, given), request)

@@ -148,6 +148,7 @@ class Request(NamedTuple):
     sites: SiteCache
     keep_going: bool = False  # If this is true, an error in one scheme becomes that scheme's result.
     measures: Mapping[str, Mapping[str, Measure]] = {}  # the user's own metrics, by scheme and then by name
+    stops_at_noise: bool = True  # whether a trace may leave out the paths that cannot change a rate
 
 
 @dataclass(slots=True)
@@ -175,11 +176,13 @@ def prepare_sites(moment: Moment, request: Request) -> None:
     moment.moving = with_seeds_set(moment.moving)
     moment.scene = still_scene(moment.moving)
     moment.hardware = hardware_of(moment.scene)
-    # The states of an adaptive surface depend on the power, and so does the channel then.
-    if moment.alike and not any(map(is_adaptive, moment.scene.surfaces)):
-        moment.stations = [Station(alike.setup, alike) for alike in moment.alike.stations]
+    # The states of an adaptive surface depend on the power, and so does the channel then. So does a trace that stops
+    # under the noise.
+    earlier = moment.alike.stations if moment.alike and not any(map(is_adaptive, moment.scene.surfaces)) else []
+    if earlier and all(alike.setup.serves(moment.scene) for alike in earlier):
+        moment.stations = [Station(alike.setup, alike) for alike in earlier]
     else:
-        moment.stations = [Station(setup) for setup in setups_of(moment.scene, request.sites)]
+        moment.stations = [Station(setup) for setup in setups_of(moment.scene, request.sites, request.stops_at_noise)]
 
 
 # Stage 2

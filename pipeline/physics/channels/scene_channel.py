@@ -24,6 +24,7 @@ from ..surfaces.legs import Legs
 from .air import air_takes_much
 from .antennas import antenna_gain, antenna_positions, antennas_of, dominant_combiners, mean_power_gain, with_gain
 from .channel import Channel
+from .noise import noise_floor_of
 from .scatter import scattered_rows
 
 States = Sequence[Complexes]  # For each surface, this holds the state Γ of each of its cells.
@@ -81,10 +82,17 @@ class Setup:
 
     The scene must be resolved, and nothing in it may move. The setup keeps the direct channel and the surfaces' legs,
     because the design of surfaces asks for the channel many times. If it is told to leave out the tones, it treats a
-    wideband scene as a narrowband one.
+    wideband scene as a narrowband one. Only if it `stops_at_noise` may a weak user's row lack paths under the noise.
     """
 
-    def __init__(self, scene: Scene, transmitter: Terminal, sites: SiteCache, with_tones: bool = True) -> None:
+    def __init__(
+        self,
+        scene: Scene,
+        transmitter: Terminal,
+        sites: SiteCache,
+        with_tones: bool = True,
+        stops_at_noise: bool = False,
+    ) -> None:
         self.scene = scene
         self._sites = sites
         self._tones = tone_frequencies(scene) if with_tones else []
@@ -92,8 +100,10 @@ class Setup:
         users = user_positions(scene)
         self.engine = engine_for(world, named_engine(scene))
         cells = [cells_of(scene, surface) for surface in scene.surfaces]
-        self.site, self.surfaces = sites.prepare(self.engine, world, transmitter, scene.frequency, cells)
-        self.problem = self.site.problem(Terminal(users))  # to the users' centres, at the carrier
+        site, self.surfaces = sites.prepare(self.engine, world, transmitter, scene.frequency, cells)
+        self.problem = site.problem(Terminal(users))  # to the users' centres, at the carrier
+        self.noise_floor = noise_floor_of(scene, self.problem, stops_at_noise)
+        self.site = site.down_to(self.noise_floor)
         self.geometry = geometry_of(scene, transmitter if self.engine.takes_any_pose else None, users, world.dimensions)
 
         # The receivers are the users' centres, and then the antennas of the users that have several.
@@ -130,6 +140,10 @@ class Setup:
     def with_tones_for(self, other: Scene) -> "Setup":
         """Return the setup of the same transmitter in a believed version of this scene, with the tones of its band."""
         return Setup(other, self.site.transmitter, self._sites)
+
+    def serves(self, other: Scene) -> bool:
+        """Return whether the channel so far is also that of a scene with another power or noise, to the last bit."""
+        return self.noise_floor.gives_same_rows(noise_floor_of(other, self.problem, self.noise_floor.stops))
 
     def _direct_channels(self) -> list[Channel]:
         """Return the channel without surfaces and scatter, at the carrier and then at each tone."""
@@ -220,6 +234,6 @@ class Setup:
         return with_gain(free, antenna_gain(self.scene.link_budget, self.problem))
 
 
-def setups_of(scene: Scene, sites: SiteCache) -> list[Setup]:
+def setups_of(scene: Scene, sites: SiteCache, stops_at_noise: bool) -> list[Setup]:
     """Return the setup of each transmitter of a scene."""
-    return [Setup(scene, transmitter, sites) for transmitter in transmitters_of(scene)]
+    return [Setup(scene, transmitter, sites, stops_at_noise=stops_at_noise) for transmitter in transmitters_of(scene)]

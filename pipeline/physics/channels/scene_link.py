@@ -15,10 +15,10 @@ from ..compiled.compiling import compiled
 from ..hardware.schedule import served_users
 from ..scoring.zero_forcing import received_power
 from .link import Link
+from .noise import budget_levels
 from .scene_channel import SceneChannel, Setup
 
 _NULL = 1e-4  # A user is in a null if it gets less than this share of what isotropic elements would send it.
-_THERMAL_NOISE = 1.380649e-23 * 290  # This is kT at the reference temperature [W/Hz].
 _DIGITS = 1e9  # Two users are equally blocked if their shares agree to nine digits.
 
 
@@ -45,9 +45,8 @@ def levels_of(scene: Scene, free_gain: float) -> tuple[float, float]:
 
     `free_gain` is the power gain of a matched beam to user 0 in free space. It is used only if the scene gives an SNR.
     """
-    if budget := scene.link_budget:
-        noise = _THERMAL_NOISE * budget.bandwidth * 10 ** (budget.noise_figure_db / 10)
-        return noise, 10 ** (budget.power_dbm / 10 - 3)
+    if scene.link_budget:
+        return budget_levels(scene.link_budget)
     if scene.snr_db is not None:
         return scene.power * free_gain / 10 ** (scene.snr_db / 10), scene.power
     assert scene.noise_power is not None, "a resolved scene has a link budget, an SNR or a noise power"

@@ -9,6 +9,7 @@ from .engine import Engine, PicturePlan, Problem, Site
 from .exact_2d.engine import Exact2d
 from .exact_3d.engine import Exact3d
 from .green import Green
+from .noise_floor import NoiseFloor
 from .periodic_fft import PeriodicFft
 from .slabs import stack_coefficients
 from .traced.engine import Traced
@@ -19,6 +20,7 @@ __all__ = [
     "Engine",
     "Green",
     "Interactions",
+    "NoiseFloor",
     "PeriodicFft",
     "PicturePlan",
     "Problem",

@@ -14,6 +14,7 @@ from airysweep.scenes.units import SPEED_OF_LIGHT
 
 from ..channels.channel import Channel, Paths
 from ..sites.world import Terminal, World
+from .noise_floor import NoiseFloor
 
 WAVENUMBER = math.tau  # This is k in radians per wavelength, for the engines that measure lengths in wavelengths.
 
@@ -93,6 +94,10 @@ class Site:
         self.world = world
         self.transmitter = transmitter
         self.carrier = carrier  # [Hz]
+
+    def down_to(self, noise: NoiseFloor) -> "Site":
+        """Return a view of this site that may leave out paths under the `noise`. This plain site leaves out none."""
+        return self
 
     def problem(self, receivers: Terminal, frequency: float | None = None) -> Problem:
         """Return the problem for these receivers at a frequency [Hz], or at the carrier if none is given."""

@@ -87,7 +87,9 @@ class ErrorEstimator:
             flags = Flag.CROSS_POLARISED
         elif not row.power and not row.is_cut_short:
             flags = Flag.NO_PATH
-        is_incomplete = error > self.tolerance if row.power else row.is_cut_short
+        # Under the noise, the tolerance refers to the noise and not to the row.
+        is_above_noise = error**2 * row.power > self.tolerance**2 * self._tracer.noise.power
+        is_incomplete = error > self.tolerance and is_above_noise if row.power else row.is_cut_short
         return flags | Flag.TRACE_INCOMPLETE if is_incomplete else flags
 
     def errors_of(

@@ -5,6 +5,8 @@ first finds their paths (tracer.py), and then evaluates the fields of those path
 (shared_paths.py). Inside, lengths are in wavelengths of the carrier, and the array stands at the origin of the plan.
 """
 
+import copy
+import functools
 import math
 from collections.abc import Sequence
 
@@ -20,6 +22,7 @@ from airysweep.scenes.model.room import WALLS
 from airysweep.scenes.units import SPEED_OF_LIGHT
 
 from ..engine import WAVENUMBER, Engine, Site
+from ..noise_floor import NoiseFloor
 from .fields.elements import Elements, pattern_of
 from .focal_points import StrongestPaths
 from .geometry.bodies import Frame
@@ -41,9 +44,6 @@ _FOCAL_POINTS_OF_A_LEG = 2  # So many reflected paths to a surface, and so many 
 _KEPT_TRACERS = 2  # One is for the scene's own orders, and one for the search that measures what those leave out.
 _LEAST_FAR = 1e6  # [wavelengths]
 _FAR_MARGIN = 100  # A body with no end is cut off at least so many times further away than anything else lies.
-# A beam that starts just beside a level slab crosses too little of its rim to notice it. If the slab reaches the walls,
-# the beam meets no other rim, and would lose its reflections there. So slabs count as this much wider [wavelengths].
-_SLAB_OVERHANG = 1.0
 # The search for a band sees the materials at the carrier and at these shares of the way through the band. The steps
 # are uneven, so that they cannot all fall on the resonances of one wall.
 _SEARCHED_TONES = 0.0, 0.17, 0.72, 1.0
@@ -115,7 +115,16 @@ class TracedSite(Site):
         self._reach = _reach(world, transmitter.centre)
         self._tables = Recent[WorldTables](_KEPT_TRACERS)
         self._tracers = Recent[Tracer](_KEPT_TRACERS)
-        self._empty_site: TracedSite | None = None
+        self._empty_site = functools.cache(
+            lambda: TracedSite(engine, world.emptied(), transmitter, carrier, PathLimits())
+        )
+        self._noise = NoiseFloor()
+
+    def down_to(self, noise: NoiseFloor) -> "TracedSite":
+        """Return a view of this site whose searches stop under the `noise`. Both share all that they keep."""
+        other = copy.copy(self)
+        other._noise = noise
+        return other
 
     # Preparing the site.
 
@@ -151,10 +160,9 @@ class TracedSite(Site):
             space, view = at(frequency)
             if others:
                 view = _most_open([view, *(at(other)[1] for other in set(others))])
-            has_level_slabs = any(solid.layers for solid in self.world.solids)
-            return Tracer(space, view, self._elements, _SLAB_OVERHANG if has_level_slabs else 0.0)
+            return Tracer(space, view, self._elements)
 
-        return self._tracers.get((tables, frequency, *others), new_tracer)
+        return self._tracers.get((tables, frequency, *others), new_tracer).down_to(self._noise)
 
     def _points_of(self, receivers: Terminal) -> list[Point]:
         """Return the receivers in the site's frame. One that lies on a side of the room is moved just inside."""
@@ -239,9 +247,7 @@ class TracedSite(Site):
             forward = axes_of(array.bearing, array.downtilt)[2]
             behind = np.minimum((positions - array.centre) @ forward, 0)
             positions = positions - 2 * behind[:, None] * forward
-        if self._empty_site is None:
-            self._empty_site = TracedSite(self.engine, self.world.emptied(), array, self.carrier, PathLimits())
-        return np.array([row.field for row in self._empty_site.find_paths(Terminal(positions), frequency)])
+        return np.array([row.field for row in self._empty_site().find_paths(Terminal(positions), frequency)])
 
     def joined_world(self, receivers: Terminal) -> World:
         """Return the world as the tracer takes it, with its walls joined and the thick ones turned into solids."""

@@ -5,9 +5,10 @@ receiver's row of the channel matrix, and estimate what the weaker paths would b
 level, until that estimate is under the tolerance. docs/tracer.md defines the terms.
 
 A full search keeps all the paths with no edge, and nearly all visible edges that matter. Among furniture, these are too
-many for its tables. A crowded search then takes its place. It weights each reflection by the chance that it exists, and it keeps
-only the stronger visible edges and edge pairs. It always keeps the direct ray, the first reflections, and the paths
-that earlier searches found. If even that has no room, the row stays as it is, and its estimate says what it lacks.
+many for its tables. A crowded search then takes its place. It weights each reflection by the chance that it exists,
+and it keeps only the stronger visible edges and edge pairs. It always keeps the direct ray, the first reflections, and
+the paths that earlier searches found. If even that has no room, the row stays as it is, and its estimate says what it
+lacks.
 
 Lengths are in wavelengths of the carrier. Every power of a row is a mean over the array's elements.
 """
@@ -24,6 +25,7 @@ from numpy.typing import NDArray
 from airysweep.pipeline.arrays import Complexes, Records
 from airysweep.pipeline.physics.sites.world import PathLimits, Point
 
+from ..noise_floor import NoiseFloor
 from .fields.elements import Elements, sector_powers
 from .fields.rows import Accuracy, summed_fields
 from .geometry.layout import weighted_by_chance, with_wider_faces
@@ -60,6 +62,10 @@ _ROOM = 400_000  # Each table of a search has so many rows.
 _FINE_ERROR = 2e-3  # If less than this share of the power may be left out, the tables are larger,
 _FINE_ROOM = 4  # by this factor.
 _SPARE = 2  # A crowded search is planned to fit the room, but its tables are so many times as large.
+# A beam that starts just beside a box or a level slab crosses too little of its side to notice it. If the body reaches
+# the walls, the beam meets no other side, and would lose its reflections on top of the body or under it. So for the
+# search, each horizontal face is this much wider.
+_OVERHANG = 1.0
 _IN_ALL_DIRECTIONS = np.ones(SECTORS)  # A receiver has no pattern.
 
 
@@ -138,14 +144,14 @@ class Tracer:
 
     It keeps the array's side of each search, which all receivers share. A row does not depend on other rows.
     `space` holds the faces and edges that rays meet, and `view` is the plan on which the search works.
-    A beam that starts within `overhang` of a horizontal face, as seen from above, counts as starting over or under it.
     """
 
-    def __init__(self, space: Space, view: TopView, elements: Elements, overhang: float = 0.0) -> None:
+    def __init__(self, space: Space, view: TopView, elements: Elements) -> None:
         self.space = space
-        self._search_space = with_wider_faces(space, overhang) if overhang else space
+        self._search_space = with_wider_faces(space, _OVERHANG)
         self.view = view
         self.elements = elements
+        self.noise = NoiseFloor()
         self.centre: Point = (0.0, float(elements.positions[1].mean()), 0.0)
         self.radius = float(np.linalg.norm(elements.positions.T - self.centre, axis=1).max())
         # The search works with powers relative to the elements' strongest direction, and without constant factors.
@@ -160,6 +166,12 @@ class Tracer:
         """Return a tracer for the same array with another antenna at the far end. Both share the array's side."""
         other = copy.copy(self)
         other.elements = elements
+        return other
+
+    def down_to(self, noise: NoiseFloor) -> "Tracer":
+        """Return a tracer that stops under this `noise`. Both share the array's side."""
+        other = copy.copy(self)
+        other.noise = noise
         return other
 
     def _view_for(self, kind: _Kind) -> TopView:
@@ -332,13 +344,13 @@ class Tracer:
         """Return a row with weaker and weaker paths, until those left out are estimated at under the tolerance.
 
         The tolerance refers to the row's power times `fade`. That is below 1 if another tone or antenna, which uses
-        the same paths, is in a fade.
+        the same paths, is in a fade. If the noise is stronger than that, the tolerance refers to the noise.
         """
         room = _ROOM if allowed_error(tracing) > _FINE_ERROR else _FINE_ROOM * _ROOM
         deepest = self._level(row.receiver, _DEEPEST)
         sealed = self._level(row.receiver, _SEALED)
         while row.left_out and row.level > deepest and not row.is_cut_short:
-            power = fade * row.power
+            power = self.noise.reference(fade * row.power)
             needed = self._level_needed(row, tracing, power)
             if row.level <= needed or (not power and row.level <= sealed):
                 break
