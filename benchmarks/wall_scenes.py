@@ -1,7 +1,10 @@
 """Seeded plans of thin, thick and stud walls, each as a scene and as bodies for the full-wave solver.
 
 A plan is a wall with a door, a corner, or a T with a door. Its walls are as long as one solution of a few seconds
-allows. They have real thicknesses, at 28 GHz or at a lower frequency. Lengths are in wavelengths.
+allows. They have real thicknesses, at 28 GHz or at a lower frequency. In a near plan, the array and the users are
+close to the walls. In a far plan, they are some hundred wavelengths away, as in a real room at 28 GHz.
+
+Lengths are in wavelengths.
 """
 
 from typing import NamedTuple
@@ -34,6 +37,8 @@ _WALLS = {
 }
 _BOARD_MM = 12.5  # A stud wall has one such board on each side, and one across each free end.
 _BOUNDARY = 500  # The faces of a plan have about this length together, in wavelengths of their material.
+_NEAR_REACH = 0.6  # In a near plan, the array and the users stand within this share of the walls' length from them.
+_FAR_REACH = 400.0  # In a far plan, they stand within this distance.
 _CLEAR = 3.5  # The users and the array keep this distance from the walls.
 
 
@@ -82,7 +87,7 @@ def _centre_lines(shape: str, length: float, rng: np.random.Generator) -> shapel
     return shapely.MultiLineString(lines)
 
 
-def plan_of(seed: int) -> Plan:
+def plan_of(seed: int, is_far: bool = False) -> Plan:
     """Return the plan of a seed. Any nine seeds in a row have each kind of wall in each shape."""
     rng = np.random.default_rng(seed)
     kind = KINDS[seed % len(KINDS)]
@@ -98,7 +103,8 @@ def plan_of(seed: int) -> Plan:
     faces = 4 if kind == "stud" else 2
     length = _BOUNDARY / faces / np.sqrt(epsilon).real
     lines = affinity.rotate(_centre_lines(shape, length, rng), rng.uniform(-50, 50), origin=(0, 0))
-    gap = thickness + _CLEAR + rng.uniform(0.1, 0.6) * length
+    reach = _FAR_REACH if is_far else _NEAR_REACH * length
+    gap = thickness + _CLEAR + rng.uniform(reach / 6, reach)
     lines = affinity.translate(lines, rng.uniform(-0.2, 0.2) * length, gap - lines.bounds[1])
     area = lines.buffer(thickness / 2, cap_style="flat", join_style="mitre")
 
@@ -119,7 +125,7 @@ def plan_of(seed: int) -> Plan:
 
     # The users stand beside and behind the walls.
     left, front, right, back = area.bounds
-    places = rng.uniform([left, front], [right, back + 0.6 * length], (10 * USERS, 2)).round(2)
+    places = rng.uniform([left, front], [right, back + reach], (10 * USERS, 2)).round(2)
     is_clear = shapely.distance(area, shapely.points(places)) > _CLEAR
     scene["users"] = [{"x": x, "z": z} for x, z in places[is_clear][:USERS].tolist()]
     return Plan(kind, shape, scene, bodies_of(solid, epsilon))

@@ -2,7 +2,8 @@
 
 import enum
 import functools
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 # A scene gets a flag beyond these limits. An error is a share of the norm of a user's channel.
@@ -42,11 +43,18 @@ class Flag(enum.IntFlag):
 
 NO_FLAGS = Flag(0)
 
+# These flags follow `gain_error_db`. Each is set if its own cause may put a user's power off by so many dB.
+# The limit for edges is higher, because most users stay far below the bound that holds for nine in ten. It is the
+# least whole number at which under 5 % of the users were warned while they were within 1 dB, on the tuning seeds of
+# benchmarks/gain_errors.py.
+WARNED_DB = {Flag.TRACE_INCOMPLETE: 3.0, Flag.ROUGH_EDGES: 5.0, Flag.BOX_TRANSMITS: 3.0}
+LEAST_SNR_DB = -10.0  # They are not set for a user who stays under this SNR with any beam, even after the error.
+
 
 class Meaning(NamedTuple):
     """This record holds what a flag says to the user."""
 
-    sentence: str
+    sentence: str  # If the flag follows `gain_error_db`, then {size} marks the place for that error.
     error: str = ""  # This result variable, if there is one, says how large the effect is.
 
 
@@ -68,22 +76,24 @@ MEANINGS = {
     ),
     Flag.GIVEN_CHANNEL: Meaning("the given channel does not fit the scene"),
     Flag.TRACE_INCOMPLETE: Meaning(
-        "a user lacks weak paths, as the search reached its limits or the orders under `tracing`", "channel_error"
+        "a user's power may be off{size}, as some of its paths are left out; "
+        "raise or remove the orders under `tracing`, or remove furniture far from the user",
+        "channel_error",
     ),
     Flag.ROUGH_EDGES: Meaning(
-        "a rate may be off by 1 bit/s/Hz or more, as its waves pass two edges in a row, or the end of a light wall "
-        "or slab",
+        "a user's power may be off{size}, as its waves pass the end of a wall or slab, or two edges in a row; "
+        "keep that margin, or move the array or the user for a clearer path",
         "model_error",
     ),
     Flag.NEAR_ANTENNA: Meaning(
         f"something lies within {NEAR_WAVELENGTHS:g} wavelengths of an antenna, where rays are rough", "model_error"
     ),
     Flag.BOX_TRANSMITS: Meaning(
-        "a box would let waves through to a user, but it is opaque; "
+        "a user's power may be off{size}, as a box would let waves through to it, but is opaque; "
         "give a flat box `transmits: true`, and describe an upright one as a wall",
         "model_error",
     ),
-    Flag.NO_PATH: Meaning("no path reaches a user; under equal SINR, any other user then gets nothing either"),
+    Flag.NO_PATH: Meaning("no path reaches a user"),
     Flag.UNDER_ARRAY: Meaning(
         "a user is straight below or above the array, where its polarisation has no direction, so focused beams cancel"
     ),
@@ -103,6 +113,35 @@ MEANINGS = {
 }
 
 
+_NO_PATH_AMONG_OTHERS = "; under equal SINR, any other user then gets nothing either"
+
+
+def _decibels(value: float) -> str:
+    """Return a number of dB with two significant digits, or as a whole number if it has more."""
+    return f"{value:.1f}" if round(value, 1) < 10 else f"{value:.0f}"
+
+
+def _size_text(errors_db: Sequence[float]) -> str:
+    """Return words such as " by 4.2 dB" or " by 4.2 to 11 dB" for some errors, or nothing if there are none."""
+    if not len(errors_db):
+        return ""
+    least = min(errors_db)
+    largest = max(errors_db)
+    if math.isinf(least):
+        return " by any amount"
+    if math.isinf(largest):
+        return f" by {_decibels(least)} dB or more"
+    if _decibels(least) == _decibels(largest):
+        return f" by {_decibels(least)} dB"
+    return f" by {_decibels(least)} to {_decibels(largest)} dB"
+
+
+def sentence_of(flag: Flag, errors_db: Sequence[float] = (), has_several_users: bool = False) -> str:
+    """Return the sentence of one flag. If the flag follows `gain_error_db`, it gives the range of these `errors_db`."""
+    sentence = MEANINGS[flag].sentence.format(size=_size_text(errors_db))
+    return sentence + _NO_PATH_AMONG_OTHERS if flag == Flag.NO_PATH and has_several_users else sentence
+
+
 def percent(share: float) -> str:
     """Return a share as a percentage with two significant digits, such as "0.015 %" or "4,200 %"."""
     rounded = float(f"{100 * share:.2g}")
@@ -120,10 +159,18 @@ def joined_warnings(sentences: Iterable[str]) -> str:
     return ". Also, ".join(sentences)
 
 
-def warning_text(flags: Flag, errors: Mapping[str, float]) -> str:
-    """Return the sentences of all the flags as one line. `errors` has the scene's errors by their variables' names."""
+def warning_text(flags: Flag, errors: Mapping[str, float], warned_db: Mapping[Flag, float], users: int) -> str:
+    """Return the sentences of all the flags of a scene with so many `users`, as one line.
+
+    `errors` has the scene's errors by their variables' names, and `warned_db` the error of each flag in `WARNED_DB`.
+    """
     sentences = []
     for flag in flags:
-        sentence, error = MEANINGS[flag]
-        sentences.append(f"{sentence} ({error}: {percent(errors[error])})" if error else sentence)
+        error = MEANINGS[flag].error
+        if flag in warned_db:
+            sentences.append(sentence_of(flag, [warned_db[flag]]))
+        elif error:
+            sentences.append(f"{sentence_of(flag)} ({error}: {percent(errors[error])})")
+        else:
+            sentences.append(sentence_of(flag, has_several_users=users > 1))
     return joined_warnings(sentences)

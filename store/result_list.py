@@ -55,6 +55,7 @@ _ADDED_IN_FORMAT = {
     "outage_share": 4,
     "longest_outage": 4,
     "mean_gain_db": 5,
+    "gain_error_db": 5,
 }
 
 

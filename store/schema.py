@@ -108,6 +108,7 @@ RESULTS: Results = {
     "stream_leakage": Variable(USER, "power received from the other streams"),
     "reflected_share": Variable(USER, "share of the channel's power that arrives by reflection"),
     "mean_gain_db": Variable(SCENE_USER, "mean path gain", "dB"),
+    "gain_error_db": Variable(SCENE_USER, "possible error of the received power", "dB"),
     "shaped_user": Variable(SCENE, "user on the shaped beam"),
     "noise": Variable(SCENE, "noise power used"),
     "channel_error": Variable(SCENE, "estimated relative error of the channel"),

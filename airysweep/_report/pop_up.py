@@ -13,7 +13,7 @@ from ..pipeline.aggregation.missing_results import missing_at_places
 from ..pipeline.aggregation.places import Places, Sites, best_rows, rate_column
 from ..pipeline.aggregation.state import warning_flags
 from ..pipeline.arrays import Indices, Reals
-from ..scenes.flags import MEANINGS, Flag
+from ..scenes.flags import Flag, sentence_of
 
 _POINTS_PER_INCH = 72
 
@@ -51,10 +51,13 @@ def place_numbers(columns: Columns, places: Places, sites: Sites, is_used: NDArr
     sinr = f"user_sinr_db.{places.user}"
     if sinr in columns:
         lines.append(("SINR", _texts(columns.of(sinr)[rows], 1, "dB")))
+    error = f"gain_error_db.{places.user}"
+    if error in columns:
+        lines.append(("possible error", _texts(columns.of(error)[rows], 1, "dB")))
     lines.append(("note", columns.of("note")[rows]))
     lines.append(("note", missing_at_places(columns, places, sites)[shown]))
     flags = warning_flags(columns)[rows].tolist()
-    sentences = {each: ". ".join(MEANINGS[flag].sentence for flag in Flag(each)) for each in set(flags)}
+    sentences = {each: ". ".join(sentence_of(flag) for flag in Flag(each)) for each in set(flags)}
     lines.append(("warning", [sentences[each] for each in flags]))
 
     coded_lines = []

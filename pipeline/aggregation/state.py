@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from airysweep.scenes.errors import counted
-from airysweep.scenes.flags import MEANINGS, Flag, percent
+from airysweep.scenes.flags import MEANINGS, WARNED_DB, Flag, percent, sentence_of
 from airysweep.store.metrics import METRIC_ON_OTHER_BEAMS, METRIC_OUTDATED, marker_of
 from airysweep.store.schema import CELL_DONE, CELL_NOT_APPLICABLE, DONE, FAILED, PENDING
 from airysweep.store.upgrade import flags_of_old_warnings
@@ -38,6 +38,22 @@ def warning_flags(columns: Columns) -> Column:
     if "warning_flags" in columns and not columns.is_label("warning_flags"):
         return columns.of("warning_flags").astype(np.int32)
     return flags_of_old_warnings(columns.of("warning"))  # An export from format 1 or 2 has only the sentences.
+
+
+def largest_gain_errors(columns: Columns) -> Column:
+    """Return the largest `gain_error_db` (scene,) of each scene's users. It is NaN where the store has none."""
+    largest = np.full(columns.shape[0], np.nan)
+    if "gain_error_db.0" in columns:
+        for user in columns.dataset["user"].values.tolist():
+            largest = np.fmax(largest, columns.of(f"gain_error_db.{user}"))
+    return largest
+
+
+def _has_several_users(columns: Columns) -> Column:
+    """Return the scenes (scene,) that have a second user."""
+    if "users.1.x" not in columns:
+        return np.zeros(columns.shape[0], bool)
+    return np.asarray(~np.isnan(columns.of("users.1.x")))
 
 
 def cautions(columns: Columns) -> list[str]:
@@ -105,8 +121,12 @@ def _warnings(columns: Columns) -> Iterator[tuple[Indices, str]]:
     all_set = int(np.bitwise_or.reduce(flags, initial=0))
     for flag in Flag(all_set & sum(Flag)):  # A later release may have set flags that this one does not know.
         rows = np.flatnonzero(flags & flag)
-        sentence, error_name = MEANINGS[flag]
-        if error_name and error_name in columns:
+        errors_db = largest_gain_errors(columns)[rows] if flag in WARNED_DB else np.zeros(0)
+        errors_db = errors_db[~np.isnan(errors_db)]  # A scene from before release 0.4 has only its relative errors.
+        has_several_users = flag == Flag.NO_PATH and _has_several_users(columns)[rows].any()
+        sentence = sentence_of(flag, errors_db.tolist(), bool(has_several_users))
+        error_name = MEANINGS[flag].error
+        if error_name and error_name in columns and not len(errors_db):
             errors = columns.of(error_name)[rows]
             if np.isfinite(errors).all():
                 median = percent(float(np.median(errors)))

@@ -111,6 +111,7 @@ def _scored_episode(moving: Scene, tracking: Tracking, request: Request) -> Scor
     _, _, first = next(moments)
     metrics = first.metrics.copy()
     flags = first.flags
+    warned_db = dict(first.warned_db)
     times = []
     seconds = []
     later = []
@@ -118,7 +119,10 @@ def _scored_episode(moving: Scene, tracking: Tracking, request: Request) -> Scor
     for time, length, result in moments:
         for name in ("channel_error", "model_error"):
             metrics[name] = float(np.fmax(metrics[name], result.metrics[name]))
+        metrics["gain_error_db"] = np.fmax(metrics["gain_error_db"], result.metrics["gain_error_db"]).tolist()
         flags |= result.flags
+        for flag, decibels in result.warned_db.items():
+            warned_db[flag] = max(warned_db.get(flag, 0.0), decibels)
         times.append(time)
         seconds.append(length)
         # An episode may have thousands of moments, so their weights are not kept.
@@ -133,7 +137,9 @@ def _scored_episode(moving: Scene, tracking: Tracking, request: Request) -> Scor
         for name, each in zip(request.names, scored, strict=True)
         if name in first.measured and each.over_time is not None
     }
-    return first._replace(metrics=metrics, flags=flags, schemes=scored, times=times, measured=measured)
+    return first._replace(
+        metrics=metrics, flags=flags, schemes=scored, times=times, measured=measured, warned_db=warned_db
+    )
 
 
 def score_scenes(scenes: Sequence[Moment], request: Request) -> list[ScoredScene | BaseException]:

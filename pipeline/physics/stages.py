@@ -24,6 +24,7 @@ from airysweep.scenes.model.surfaces import is_adaptive
 
 from ..arrays import Complexes
 from .channels.channel import Errors
+from .channels.gain_errors import UNKNOWN, GainError, warned_errors
 from .channels.given import Given
 from .channels.link import Link
 from .channels.scene_channel import Setup, States, setups_of, tone_frequencies
@@ -84,6 +85,7 @@ class TrueFields(NamedTuple):
     flags: Flag  # of all tones
     reflected_shares: list[float]
     mean_gains_db: list[float]
+    gain_errors: list[GainError]  # over all tones
     antennas: Sequence[list[Complexes]] = ()  # as `ScoredScene.antennas`, but only if a user has several antennas
 
 
@@ -111,6 +113,7 @@ class ScoredScene(NamedTuple):
     schemes: list[Scored]
     times: Sequence[float] = ()  # of the moments of an episode [s]
     measured: Mapping[str, Measured] = {}  # the results of the user's own metrics, by the name of the scheme
+    warned_db: Mapping[Flag, float] = {}  # for each flag that follows `gain_error_db`, that of its worst user
 
     @property
     def link(self) -> Link:
@@ -195,16 +198,19 @@ def _modelled_fields(moving: Scene, setup: Setup, request: Request) -> tuple[Tru
     errors = carrier.propagated.errors
     flags = carrier.propagated.flags
     tones = []
+    row_errors = []
     antennas = [carrier.antennas] if carrier.antennas else []
     if moving.wideband:
         for tone in setup.tone_channels(states, carrier.combiners):
             errors = Errors(*map(max, errors, tone.propagated.errors))
             flags |= tone.propagated.flags
             tones.append(tone.matrix)
+            row_errors.append(tone.propagated.row_errors)
             if tone.antennas:
                 antennas.append(tone.antennas)
+    gain_errors = setup.gain_errors(carrier, row_errors or [carrier.propagated.row_errors])
     fields = TrueFields(
-        states, tones, errors, flags, carrier.reflected_shares(), setup.mean_gains_db(carrier), antennas
+        states, tones, errors, flags, carrier.reflected_shares(), setup.mean_gains_db(carrier), gain_errors, antennas
     )
     return fields, link_with(setup, carrier)
 
@@ -227,7 +233,8 @@ def evaluate_fields(moment: Moment, request: Request) -> None:
             station.link = station.alike.link._replace(noise=noise, power=power)
         elif moment.given:
             unknown = [math.nan] * len(moment.scene.users)
-            station.fields = TrueFields((), moment.given.tones, Errors(), NO_FLAGS, unknown, unknown)
+            no_errors = [UNKNOWN] * len(unknown)
+            station.fields = TrueFields((), moment.given.tones, Errors(), NO_FLAGS, unknown, unknown, no_errors)
             station.link = link_with(setup, setup.given(moment.given.carrier))
         else:
             station.fields, station.link = _modelled_fields(moment.moving, setup, request)
@@ -448,13 +455,17 @@ def _result(moment: Moment, request: Request) -> ScoredScene:
         "channel_error": fields.errors.channel,
         "model_error": fields.errors.model,
         "mean_gain_db": fields.mean_gains_db,
+        "gain_error_db": [error.decibels for error in fields.gain_errors],
         "shaped_user": station.designs.designer.link.user,
         "noise": station.link.noise,
     }
     flags = fields.flags
+    warned_db = warned_errors(fields.gain_errors, station.link.power, station.link.noise)
+    for flag in warned_db:
+        flags |= flag
     if moment.scene.predictor:
         flags |= outside_training(served_scene(moment.scene, served_users(moment.scene)))
-    result = ScoredScene(moment.scene, moment.stations, metrics, flags, scored)
+    result = ScoredScene(moment.scene, moment.stations, metrics, flags, scored, warned_db=warned_db)
     return _with_measures(result, moment, request) if request.measures else result
 
 

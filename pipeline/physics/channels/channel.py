@@ -97,6 +97,22 @@ class Errors(NamedTuple):
     model: float = math.nan  # of the models of materials and walls
 
 
+class RowError(NamedTuple):
+    """This record holds the power of one row and the powers of its errors, each as a mean over the elements.
+
+    gain_errors.py explains the aligned parts, and turns all of it into decibels.
+    """
+
+    power: float
+    better_power: float  # that of a better solution, if one was computed too, and else the row's own
+    missing: float = 0.0  # of the traced paths that the better solution still lacks
+    aligned_missing: float = 0.0
+    edges: float = 0.0  # of the model of the traced edges
+    aligned_edges: float = 0.0
+    leaked: float = 0.0  # of the wave that a box would let through
+    other: float = 0.0  # of all else, which has warnings of its own
+
+
 class Channel(NamedTuple):
     """A channel holds the complex gain from each element to each receiver, with its paths, errors and warnings."""
 
@@ -108,6 +124,7 @@ class Channel(NamedTuple):
     # This is the sum (receivers,) of the powers of each receiver's paths, as a mean over the elements; see
     # propagation/path_powers.py. It is None if the engine cannot tell its paths apart.
     path_powers: Reals | None = None
+    row_errors: Sequence[RowError] = ()  # of each receiver; it is empty if the engine has no estimate
 
 
 class TracedPath(NamedTuple):

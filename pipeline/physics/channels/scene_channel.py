@@ -15,15 +15,16 @@ from airysweep.pipeline.arrays import Complexes, Indices, Reals
 from airysweep.scenes.flags import Flag
 from airysweep.scenes.model.scene import Scene
 
-from ..propagation import TracedSite, engine_for
+from ..propagation import engine_for
 from ..sites.prepared import SiteCache
 from ..sites.scene_world import cells_of, geometry_of, named_engine, transmitters_of, user_positions, world_of
-from ..sites.world import TOLERANCE, Point, Terminal
+from ..sites.world import Point, Terminal
 from ..surfaces.combined import SurfacePaths, surface_focal_points, with_surfaces
 from ..surfaces.legs import Legs
 from .air import air_takes_much
 from .antennas import antenna_gain, antenna_positions, antennas_of, dominant_combiners, mean_power_gain, with_gain
-from .channel import Channel
+from .channel import Channel, RowError
+from .gain_errors import UNKNOWN, GainError, gain_error, summed
 from .noise import noise_floor_of
 from .scatter import scattered_rows
 
@@ -171,9 +172,7 @@ class Setup:
             direct = direct._replace(flags=direct.flags | Flag.AIR_ABSORBS)
         channel = direct
         if legs:
-            assert isinstance(self.site, TracedSite)
-            tolerance = self.site.tracing.tolerance or TOLERANCE
-            channel = with_surfaces(direct, legs, states, self._surface_focal_points(self._receivers), tolerance)
+            channel = with_surfaces(direct, legs, states, self._surface_focal_points(self._receivers))
         matrix = channel.matrix
         if scene.scatter:
             phases = [user.scatter_phase or 0.0 for user in scene.users]
@@ -208,6 +207,26 @@ class Setup:
         if self.scene.link_budget:
             powers = powers * mean_power_gain(carrier.gain, carrier.propagated.matrix)
         return [10 * math.log10(power) if power else -math.inf for power in powers.tolist()[:users]]
+
+    def gain_errors(self, carrier: SceneChannel, by_tone: Sequence[Sequence[RowError]]) -> list[GainError]:
+        """Return how far each user's power may be off, as a total over its antennas and some tones.
+
+        `by_tone` has the `row_errors` of each of those tones. The scattered path follows the others, and so has the
+        same relative error.
+        """
+        users, elements = carrier.matrix.shape
+        if not by_tone[0]:
+            return [UNKNOWN] * users
+        scale = elements / len(by_tone)
+        if self.scene.scatter:
+            scale *= 1 + 10 ** (self.scene.scatter.level_db / 10)
+        gains = mean_power_gain(carrier.gain, carrier.propagated.matrix)
+        errors = []
+        for user in range(users):
+            receivers = [user] if self._owners is None else antennas_of(user, self._owners).tolist()
+            total = summed([rows[receiver] for rows in by_tone for receiver in receivers])
+            errors.append(gain_error(total, scale * (gains if isinstance(gains, float) else gains[user])))
+        return errors
 
     def tone_channels(self, states: States, combiners: Complexes | None) -> Iterator[SceneChannel]:
         """Yield the channel at each tone. The surfaces' `states` and the users' `combiners` are the carrier's."""

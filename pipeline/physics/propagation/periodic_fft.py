@@ -24,6 +24,7 @@ from ..sites.world import World
 from .engine import WAVENUMBER, Problem
 from .exact_2d.engine import Exact2d
 from .exact_2d.refinement import worst_row_change
+from .path_powers import row_powers
 from .screens.bodies import Body
 from .screens.problem import in_wavelengths
 from .slabs import slab_transmission
@@ -170,4 +171,6 @@ class PeriodicFft(Exact2d):
             flags |= Flag.FFT_WINDOW
         if error > ROUGH:
             flags |= Flag.FFT_ERROR
-        return Channel(matrix, exact.paths, Errors(error, exact.errors.model), flags)
+        powers = row_powers(matrix).tolist()  # The exact channel is the better solution of each row.
+        row_errors = [own._replace(power=power) for own, power in zip(exact.row_errors, powers, strict=True)]
+        return Channel(matrix, exact.paths, Errors(error, exact.errors.model), flags, row_errors=row_errors)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from airysweep.pipeline.arrays import Complexes
-from airysweep.scenes.flags import ROUGH, Flag
+from airysweep.scenes.flags import Flag
 
-from ..channels.channel import Channel, EdgePath, Errors, Paths
+from ..channels.channel import Channel, EdgePath, Errors, Paths, RowError
 from ..sites.world import Point, Terminal, axes_of, seen_by
 from .legs import Legs, surface_parts
 
@@ -69,16 +69,37 @@ def _combined_errors(parts: Sequence[Complexes], part_errors: Sequence[Errors], 
     return Errors(*relative.max(axis=1).tolist())
 
 
+def _row_errors(direct: Channel, legs: Sequence[Legs], parts: Sequence[Complexes], matrix: Complexes) -> list[RowError]:
+    """Return the errors of each row of a `matrix`, which is the sum of the direct part and those of the surfaces.
+
+    We do not know from where the error of a surface's part comes, so all of it counts as aligned with the row.
+    """
+    part_powers = np.mean(np.abs(parts[1:]) ** 2, axis=2)  # (surfaces, receivers)
+    missing, edges = (np.square([each.errors for each in legs]).T @ part_powers).tolist()
+    errors = []
+    for row, own in enumerate(direct.row_errors):
+        power = float(np.mean(np.abs(matrix[row]) ** 2))
+        with_parts = own._replace(
+            power=power,
+            better_power=max(power + (own.better_power - own.power), 0.0),
+            missing=own.missing + missing[row],
+            aligned_missing=own.aligned_missing + missing[row],
+            edges=own.edges + edges[row],
+            aligned_edges=own.aligned_edges + edges[row],
+        )
+        errors.append(with_parts)
+    return errors
+
+
 def with_surfaces(
     direct: Channel,
     legs: Sequence[Legs],
     states: Sequence[Complexes],
     focal_points: Sequence[Sequence[Point]],
-    tolerance: float,
 ) -> Channel:
     """Return the `direct` channel plus what each surface adds with its `legs` and its `states`.
 
-    `focal_points` are those of `surface_focal_points`, and `tolerance` is that of the tracer.
+    `focal_points` are those of `surface_focal_points`.
     """
     parts = [direct.matrix, *surface_parts(legs, states)]
     matrix = sum(parts[1:], parts[0])
@@ -87,17 +108,7 @@ def with_surfaces(
     if has_empty_row:  # Such a row has no weight above, but its search may have been cut short.
         errors = Errors(*map(max, errors, direct.errors))
 
-    # Three flags of the direct channel are decided again for the sum.
-    flags = direct.flags & ~(Flag.NO_PATH | Flag.TRACE_INCOMPLETE | Flag.ROUGH_EDGES)
-    if has_empty_row and Flag.NO_PATH in direct.flags:
-        flags |= Flag.NO_PATH
-    # Two legs that each meet the tolerance have √2 times that error together, which is no fault of the search.
-    worst_part = max(direct.errors.channel, *(each.errors.channel for each in legs))
-    is_any_part_incomplete = worst_part > 2**0.5 * tolerance or Flag.TRACE_INCOMPLETE in direct.flags
-    if errors.channel > tolerance and is_any_part_incomplete:
-        flags |= Flag.TRACE_INCOMPLETE
-    if errors.model > ROUGH:
-        flags |= Flag.ROUGH_EDGES
+    flags = direct.flags if has_empty_row else direct.flags & ~Flag.NO_PATH
     for each in legs:
         flags |= each.first.flags
 
@@ -106,4 +117,6 @@ def with_surfaces(
     powers = direct.path_powers
     if powers is not None:  # What a surface brings counts as one more path.
         powers = powers + np.mean(np.abs(parts[1:]) ** 2, axis=2).sum(axis=0)
-    return Channel(matrix, paths, errors, flags, path_powers=powers)
+    return Channel(
+        matrix, paths, errors, flags, path_powers=powers, row_errors=_row_errors(direct, legs, parts, matrix)
+    )

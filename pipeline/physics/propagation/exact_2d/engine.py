@@ -20,7 +20,7 @@ from ..engine import Engine, PicturePlan, Problem
 from ..path_powers import row_powers
 from ..screens.blocker_reflections import missing_reflections
 from ..screens.bodies import Body, BodyCorner, corners_of
-from ..screens.errors import errors_and_flags, largest_share
+from ..screens.errors import ErrorSizes, estimates_of
 from ..screens.image_powers import image_powers
 from ..screens.left_out import left_out_sizes
 from ..screens.problem import ScreenPaths, in_wavelengths
@@ -101,17 +101,18 @@ class Exact2d(Engine):
         field, integral_error, by_image = room.solved(free)
 
         has_walls = scaled.walls is not None
-        left_out = largest_share(left_out_sizes(scaled, 2), field) if has_walls else 0.0
-        model_error = 0.0
-        if has_walls or any(body.permittivity for body in scaled.bodies):
-            model_error = largest_share(factor_errors(room), field)
-        missing = missing_reflections(problem, field)
-        errors, flags = errors_and_flags(integral_error, ACCURACY_2D, left_out, model_error, missing)
+        has_materials = has_walls or any(body.permittivity for body in scaled.bodies)
+        sizes = ErrorSizes(
+            left_out=left_out_sizes(scaled, 2) if has_walls else None,
+            model=factor_errors(room) if has_materials else None,
+            missing_reflections=missing_reflections(problem),
+        )
+        errors, flags, row_errors = estimates_of(field, scaled.spacing, integral_error, ACCURACY_2D, sizes)
 
         free_channel = None if has_walls else free * scaled.spacing  # In a room, `free` has a row for each image.
         matrix = field * scaled.spacing
         powers = image_powers(scaled, room.by_image(by_image) * scaled.spacing) if has_walls else row_powers(matrix)
-        return Channel(matrix, _Paths2d(scaled), errors, flags, free_channel, powers)
+        return Channel(matrix, _Paths2d(scaled), errors, flags, free_channel, powers, row_errors)
 
     def paths(self, problem: Problem) -> Paths:
         """Return the paths of `solve`, without computing the channel."""

@@ -16,7 +16,7 @@ from airysweep.scenes.flags import ACCURACY_3D
 
 from ..engine import Engine, PicturePlan, Problem
 from ..screens.blocker_reflections import missing_reflections
-from ..screens.errors import Solution, errors_and_flags, largest_share
+from ..screens.errors import ErrorSizes, Solution, estimates_of
 from ..screens.image_powers import image_powers
 from ..screens.left_out import left_out_sizes
 from ..screens.problem import ScreenProblem, in_wavelengths
@@ -117,15 +117,12 @@ class Exact3d(Engine):
         left_out = left_out_sizes(scaled, 3)
         field, integral_error, by_image = _solved_rows(scaled, obstacles, left_out)
         assert by_image is not None
-        errors, flags = errors_and_flags(
-            integral_error,
-            promised=ACCURACY_3D,
-            left_out=largest_share(left_out, field),
-            model_error=largest_share(_model_errors(scaled, obstacles, field), field),
-            missing_reflections=missing_reflections(problem, field),
-        )
+        sizes = ErrorSizes(left_out, _model_errors(scaled, obstacles, field), missing_reflections(problem))
+        errors, flags, row_errors = estimates_of(field, 1 / abs(_FIELD_PER_GAIN), integral_error, ACCURACY_3D, sizes)
         powers = image_powers(scaled, by_image) / _FIELD_PER_GAIN**2
-        return Channel(field / _FIELD_PER_GAIN, _Paths3d(scaled), errors, flags, path_powers=powers)
+        return Channel(
+            field / _FIELD_PER_GAIN, _Paths3d(scaled), errors, flags, path_powers=powers, row_errors=row_errors
+        )
 
     def paths(self, problem: Problem) -> Paths:
         """Return the paths of `solve`, without computing the channel."""

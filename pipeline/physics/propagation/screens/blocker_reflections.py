@@ -12,12 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from airysweep.pipeline.arrays import Complexes
+from airysweep.pipeline.arrays import Reals
 from airysweep.pipeline.physics.sites.world import AlignedBox
 
 from ..engine import Problem
 from ..slabs import slab_transmission, wall_reflection
-from .errors import largest_share
 
 _Range = tuple[float, float]
 _Extent = tuple[_Range, _Range, _Range]  # It holds the two ends of a cuboid along x, along y and along z.
@@ -141,15 +140,15 @@ def _reflected_power(
     return power
 
 
-def missing_reflections(problem: Problem, field: Complexes) -> float:
-    """Return the reflected field relative to the engine's `field` (M, N), for the receiver at which it is largest."""
+def missing_reflections(problem: Problem) -> Reals | None:
+    """Return the reflected field (M,) at each receiver, on the engine's scale, or None if no box reflects."""
     world = problem.world
     if not any(box.material for box in world.boxes):
-        return 0.0
+        return None
     wavelength = problem.wavelength
     cuboids = [cuboid for box in world.boxes for cuboid in _cuboids(box, problem.frequency, wavelength)]
     source = [length / wavelength for length in problem.transmitter.centre]
     targets = (problem.receivers.positions / wavelength).tolist()
     vertical = problem.transmitter.vertical
     powers = [_reflected_power(cuboids, source, target, vertical, world.dimensions) for target in targets]
-    return largest_share(np.sqrt(powers), field)
+    return np.sqrt(powers)

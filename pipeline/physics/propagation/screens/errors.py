@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from airysweep.pipeline.arrays import Complexes, Reals
-from airysweep.pipeline.physics.channels.channel import Errors
+from airysweep.pipeline.physics.channels.channel import Errors, RowError
 from airysweep.scenes.flags import MOST_LEFT_OUT, NO_FLAGS, ROUGH, Flag
+
+from ..path_powers import row_powers
 
 
 class Solution(NamedTuple):
@@ -16,6 +18,14 @@ class Solution(NamedTuple):
     field: Complexes  # One row (N,) or several rows (M, N), for N sources.
     error: float  # It is relative to the norm of a row, and is that of the worst row.
     by_image: Complexes | None = None  # The field before the mirror images are summed, if there is such a sum.
+
+
+class ErrorSizes(NamedTuple):
+    """Each of these is the RMS field (M,) of one kind of error in each row, or None if the scene has no such error."""
+
+    left_out: Reals | None  # the mirror images beyond the room's `reflections`
+    model: Reals | None  # the models of materials and walls
+    missing_reflections: Reals | None  # what the faces of boxes would reflect
 
 
 def largest_share(sizes: Reals, field: Complexes) -> float:
@@ -33,15 +43,13 @@ def largest_share(sizes: Reals, field: Complexes) -> float:
     return math.nan if math.isnan(sum(shares)) else max(shares, default=0.0)
 
 
-def errors_and_flags(
+def _errors_and_flags(
     integral_error: float, promised: float, left_out: float, model_error: float, missing_reflections: float
 ) -> tuple[Errors, Flag]:
     """Add up the estimated errors of a channel, and flag those that are too large.
 
     All arguments are relative to the norm of a row. `integral_error` is that of the quadrature, which the engine
-    promises to keep under `promised`. `left_out` is the field of the mirror images beyond the room's `reflections`.
-    `model_error` is that of the models of materials and walls. `missing_reflections` is the field that the faces of
-    boxes would reflect.
+    promises to keep under `promised`. The others are the `ErrorSizes` of the worst row.
     """
     flags = NO_FLAGS
     allowed = promised
@@ -57,3 +65,19 @@ def errors_and_flags(
         if model_error >= min(missing_reflections, ROUGH):
             flags |= Flag.ROUGH_MATERIAL
     return Errors(integral_error + left_out, model_error + missing_reflections), flags
+
+
+def estimates_of(
+    field: Complexes, to_gain: float, integral_error: float, promised: float, sizes: ErrorSizes
+) -> tuple[Errors, Flag, list[RowError]]:
+    """Return the errors of the worst row of a `field` (M, N), its flags, and the errors of each row.
+
+    The channel is the field times `to_gain`. `integral_error` is that of the quadrature, relative to a row's norm.
+    """
+    shares = [0.0 if size is None else largest_share(size, field) for size in sizes]
+    errors, flags = _errors_and_flags(integral_error, promised, *shares)
+    powers = row_powers(field)
+    wrong = integral_error**2 * powers + sum(size**2 for size in sizes if size is not None)
+    scale = to_gain**2
+    pairs = zip(powers.tolist(), wrong.tolist(), strict=True)
+    return errors, flags, [RowError(scale * power, scale * power, other=scale * error) for power, error in pairs]

@@ -212,8 +212,9 @@ class TracedSite(Site):
         paths = StrongestPaths(tables, self._frame, self.transmitter, lambda: rows)
         channels = []
         for frequency, own, reference in zip((self.carrier, *tones), by_tone, complete, strict=True):
-            errors, flags = estimator.errors_of(own, reference, frequency, self._wavenumber(frequency))
-            channels.append(Channel(np.array([row.field for row in own]), paths, errors, flags))
+            errors, flags, row_errors = estimator.errors_of(own, reference, frequency, self._wavenumber(frequency))
+            matrix = np.array([row.field for row in own])
+            channels.append(Channel(matrix, paths, errors, flags, row_errors=row_errors))
         channels[0] = channels[0]._replace(path_powers=np.array([summed_path_power(tracer, row) for row in rows]))
         return channels
 
