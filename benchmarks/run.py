@@ -13,6 +13,7 @@ import client
 import commands
 import floors
 import furnished
+import gain_errors
 import kernels
 import large_drawing
 import large_meshes
@@ -41,6 +42,7 @@ PARTS = (
     "meshes",
     "surfaces",
     "accuracy",
+    "errors",
     "training",
     "tracking",
     "learning",
@@ -92,6 +94,9 @@ if __name__ == "__main__":
         if "accuracy" in parts:
             accuracy.run()
             floors.errors(folder)
+        if "errors" in parts:
+            gain_errors.check_solver()
+            gain_errors.run()
         if "training" in parts:
             training.run()
         if "tracking" in parts:

@@ -49,6 +49,7 @@ class Plan(NamedTuple):
     shape: str
     scene: dict
     bodies: list[boundary_elements.Body]
+    clearances: np.ndarray  # from each user to the nearest wall
 
     @property
     def users(self) -> np.ndarray:
@@ -126,9 +127,10 @@ def plan_of(seed: int, is_far: bool = False) -> Plan:
     # The users stand beside and behind the walls.
     left, front, right, back = area.bounds
     places = rng.uniform([left, front], [right, back + reach], (10 * USERS, 2)).round(2)
-    is_clear = shapely.distance(area, shapely.points(places)) > _CLEAR
-    scene["users"] = [{"x": x, "z": z} for x, z in places[is_clear][:USERS].tolist()]
-    return Plan(kind, shape, scene, bodies_of(solid, epsilon))
+    clearances = shapely.distance(area, shapely.points(places))
+    chosen = np.flatnonzero(clearances > _CLEAR)[:USERS]
+    scene["users"] = [{"x": x, "z": z} for x, z in places[chosen].tolist()]
+    return Plan(kind, shape, scene, bodies_of(solid, epsilon), clearances[chosen])
 
 
 def full_wave_channel(plan: Plan, points: np.ndarray, longest: float = boundary_elements.PANEL) -> np.ndarray:

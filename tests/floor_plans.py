@@ -11,6 +11,7 @@ import numpy as np
 
 import airysweep
 from airysweep.pipeline.physics.channels.scene_channel import Setup
+from airysweep.pipeline.physics.episodes import score_scene
 from airysweep.pipeline.physics.propagation.traced.engine import Traced
 from airysweep.pipeline.physics.sites.world import PathLimits, Terminal
 
@@ -24,6 +25,11 @@ WALLS = [("concrete", 0.2), ("glass", 0.01), ("plasterboard", 0.025), ("metal", 
 def solved(scene, length_unit="m"):
     """The `Channel`, with no link budget."""
     return Setup.of(next(iter(airysweep.Sweep(scene=scene, length_unit=length_unit)))).channel().propagated
+
+
+def flags_of(scene):
+    """Return a scene's warnings, with those that depend on its power and noise."""
+    return score_scene(next(iter(airysweep.Sweep(scene=scene, length_unit="m"))), [], {}).flags
 
 
 def channel_of(scene, length_unit="m"):

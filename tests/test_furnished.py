@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from floor_plans import channel_of, distances, solved, wall
+from floor_plans import channel_of, distances, flags_of, solved, wall
 from furnished_rooms import CABINET, DESK, hall, is_free, open_plan, random_room, room_with
 from helpers import WAVELENGTH
 
@@ -65,7 +65,7 @@ def test_a_search_with_no_room_keeps_the_direct_ray_and_the_first_bounces(seed, 
     assert len(whole) > 9
     np.testing.assert_allclose(first_order()[whole.index], whole, rtol=1e-9)
     cut_short = solved(scene)
-    assert Flag.TRACE_INCOMPLETE in cut_short.flags and cut_short.errors.channel > 0.3
+    assert Flag.TRACE_INCOMPLETE in flags_of(scene) and cut_short.errors.channel > 0.3
 
 
 def test_a_search_that_ran_out_of_room_does_not_say_that_no_path_exists(room_for):
@@ -74,7 +74,7 @@ def test_a_search_that_ran_out_of_room_does_not_say_that_no_path_exists(room_for
     assert channel_of(scene).any()
     room_for(12)
     found = solved(scene)
-    assert not found.matrix.any() and found.flags == Flag.TRACE_INCOMPLETE and found.errors.channel == 1
+    assert not found.matrix.any() and flags_of(scene) == Flag.TRACE_INCOMPLETE and found.errors.channel == 1
 
 
 @pytest.mark.slow

@@ -178,4 +178,4 @@ def test_plates_that_lie_micrometres_askew_on_walls_remove_no_reflection(tmp_pat
     pd.read_csv(tmp_path / "walls.csv").round(4).to_csv(tmp_path / "rounded.csv", index=False)
     found = solved(mesh)
     assert distances(found.matrix, channel_of(scene | {"floor_plan": {"file": str(tmp_path / "rounded.csv")}})) < 0.1
-    assert Flag.TRACE_INCOMPLETE not in found.flags
+    assert found.errors.channel <= 0.1

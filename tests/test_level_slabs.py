@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from floor_plans import channel_of, solved, wall
+from floor_plans import channel_of, flags_of, solved, wall
 from helpers import WAVELENGTH, write_sweep
 from matplotlib.figure import Figure
 from test_shared_paths import setup_of
@@ -389,16 +389,16 @@ def test_the_points_of_a_picture_get_the_field_through_a_slab():
 def test_the_warning_names_the_field_and_the_field_ends_it():
     scene = scene_between((0, 3, 0), (0, 1, 2), [slab(transmits=None)])
     with_field = solved(scene | {"objects": [slab()]})
-    assert solved(scene).flags & Flag.BOX_TRANSMITS
+    assert flags_of(scene) & Flag.BOX_TRANSMITS
     assert "transmits: true" in airysweep.evaluate(scene, ["focusing"], length_unit="m").warning.item()
-    assert not with_field.flags and with_field.errors.model < 0.01
+    assert not flags_of(scene | {"objects": [slab()]}) and with_field.errors.model < 0.01
 
 
 @pytest.mark.parametrize("heights", [(2.05, 2.05), (2.02, 2.09), (2.09, 2.09)])
 def test_a_ray_through_the_thin_side_gets_a_warning(heights):
     objects = [slab(0, 2, 2, 1, height=0.1, material="wood")]
-    found = solved(scene_between((0, heights[0], 0), (0.1, heights[1], 4), objects))
-    assert found.flags & (Flag.ROUGH_EDGES | Flag.BOX_TRANSMITS) and found.errors.model > 0.3
+    scene = scene_between((0, heights[0], 0), (0.1, heights[1], 4), objects)
+    assert flags_of(scene) & (Flag.ROUGH_EDGES | Flag.BOX_TRANSMITS) and solved(scene).errors.model > 0.3
 
 
 @pytest.mark.parametrize(

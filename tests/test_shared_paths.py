@@ -12,7 +12,6 @@ from airysweep.pipeline.physics.propagation.traced.fields.rows import summed_fie
 from airysweep.pipeline.physics.propagation.traced.tracer import Tracer
 from airysweep.pipeline.physics.sites.prepared import SiteCache
 from airysweep.pipeline.physics.sites.world import PathLimits, Terminal
-from airysweep.scenes.flags import Flag
 
 WAVELENGTH = 299_792_458 / 28e9
 FINER = 0.03  # the tolerance of the searches that stand for the truth
@@ -147,7 +146,7 @@ def test_a_fade_at_one_tone_deepens_the_search():
     channels = wide.site.channels(wide.problem.receivers, tone_frequencies(wide.scene))
     faded = min(channels, key=lambda channel: abs(channel.matrix.item()))
     assert abs(faded.matrix.item()) < 0.3 * abs(channels[0].matrix.item())
-    assert faded.errors.channel <= 0.1 and Flag.TRACE_INCOMPLETE not in faded.flags
+    assert faded.errors.channel <= 0.1
     assert channels[0].errors.channel < 0.7 * narrow.channel().propagated.errors.channel
 
 

@@ -107,6 +107,7 @@ class RowError(NamedTuple):
     better_power: float  # that of a better solution, if one was computed too, and else the row's own
     missing: float = 0.0  # of the traced paths that the better solution still lacks
     aligned_missing: float = 0.0
+    under_noise: float = 0.0  # the part of `missing` that a search was free to leave out, since the noise hides it
     edges: float = 0.0  # of the model of the traced edges
     aligned_edges: float = 0.0
     leaked: float = 0.0  # of the wave that a box would let through

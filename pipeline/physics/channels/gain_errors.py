@@ -96,7 +96,10 @@ def gain_error(row: RowError, scale: float, is_local_mean: bool = False) -> Gain
     leaked = _added_wave_db(power, row.leaked, interferes * row.leaked)
     edges = _edges_db(row, is_local_mean)
     estimated = math.hypot(missing, leaked, edges, other)
-    by_cause = {Flag.TRACE_INCOMPLETE: known + missing, Flag.ROUGH_EDGES: edges, Flag.BOX_TRANSMITS: leaked}
+    # Paths that the noise hides count in the error, but they cannot change a rate.
+    above_noise = 1 - row.under_noise / row.missing if row.missing else 0.0
+    felt = _added_wave_db(power, above_noise * row.missing, above_noise * interferes * row.aligned_missing)
+    by_cause = {Flag.TRACE_INCOMPLETE: known + felt, Flag.ROUGH_EDGES: edges, Flag.BOX_TRANSMITS: leaked}
     causes = [flag for flag, decibels in by_cause.items() if decibels >= WARNED_DB[flag]]
     highest = power * 10 ** (estimated / 10) if power else row.missing + row.leaked
     return GainError(known + estimated, causes, scale * max(highest, row.power))

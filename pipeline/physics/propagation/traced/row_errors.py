@@ -101,6 +101,7 @@ class ErrorEstimator:
             better_power=whole.power,
             missing=missing,
             aligned_missing=shape.missing_alignment * missing,
+            under_noise=missing if missing <= self.tolerance**2 * self._tracer.noise.power else 0.0,
             edges=edges,
             aligned_edges=shape.edge_alignment * edges,
             leaked=leaked,
