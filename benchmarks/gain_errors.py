@@ -180,9 +180,8 @@ def check_solver() -> None:
     print("The full-wave solver")
     for polarization in ("vertical", "horizontal"):
         from_series = cylinder_error(polarization == "vertical")
-        print(
-            f"  {polarization}: {from_series:.1e} from a cylinder's series, {_pane_error(polarization):.1e} from a pane"
-        )
+        from_pane = _pane_error(polarization)
+        print(f"  {polarization}: {from_series:.1e} from a cylinder's series, and {from_pane:.1e} from a stored pane")
     for name in TUNING[6:9]:
         plan = _plan(name)
         usual = _mean_db(wall_scenes.full_wave_channel(plan, plan.users))

@@ -7,6 +7,7 @@ close to the walls. In a far plan, they are some hundred wavelengths away, as in
 Lengths are in wavelengths.
 """
 
+import itertools
 from typing import NamedTuple
 
 import boundary_elements
@@ -121,7 +122,7 @@ def plan_of(seed: int, is_far: bool = False) -> Plan:
     scene["objects"] = [
         wall | {"start": list(start), "end": list(end)}
         for line in lines.geoms
-        for start, end in zip(line.coords, line.coords[1:], strict=False)
+        for start, end in itertools.pairwise(line.coords)
     ]
 
     # The users stand beside and behind the walls.
