@@ -3,10 +3,10 @@
 import contextlib
 import logging
 import sys
+import textwrap
 from argparse import Namespace
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -17,10 +17,10 @@ from ..pipeline.aggregation.formats import printable, rendered
 from ..pipeline.calibration.fitting import calibrated
 from ..pipeline.calibration.readings import readings_of, sites_of
 from ..pipeline.calibration.tables import calibration_tables
-from ..pipeline.calibration.unknowns import definitions, unknowns_of
+from ..pipeline.calibration.unknowns import definitions, given_values, unknowns_of
 from ..scenes.errors import InputError, Place
 from ..scenes.files.definition import Definition, define
-from ..scenes.files.fitted_file import FittedKeys
+from ..scenes.files.fitted_file import POWER, FittedKeys, FittedValues
 from ..scenes.files.plain_keys import sweep_file_text
 from ..scenes.files.sources import find_sweep_file, is_sweep_name, read_sweep_file
 from ..scenes.files.survey_file import read_survey
@@ -30,6 +30,7 @@ from ..scenes.sweep import assigned_definition
 
 _log = logging.getLogger("airysweep")
 
+_COMMENT_WIDTH = 118
 _TRIAL_POWER = 1.25  # [dBm]; the trial gives the sites multiples of this, which no sweep is likely to have
 
 
@@ -53,7 +54,7 @@ class _FittedFile:
         with _without_messages():
             self._keys = FittedKeys(*read_sweep_file(file), file.parent, sites_of(sweep).label)
 
-    def _check(self, text: str, materials: Mapping[str, Mapping[str, Any]], powers: Mapping[str, float]) -> None:
+    def _check(self, text: str, values: FittedValues) -> None:
         """Read the new file's text as a sweep, and refuse it if it lacks a scene or a fitted value."""
         try:
             with _without_messages():
@@ -62,23 +63,25 @@ class _FittedFile:
             raise InputError(f"the fitted file would not run, so try --out beside the sweep file: {error}") from None
         sites = sites_of(new)
         rows = dict(zip(sites.names, sites.rows, strict=True))
-        for site, power in powers.items():
+        for site, power in values.powers.items():
             columns = new.table.take(rows[site]).columns
             expected = {
-                f"materials.{name}.loss_db": each["loss_db"] for name, each in materials.items() if "loss_db" in each
+                f"materials.{name}.loss_db": each["loss_db"]
+                for name, each in values.materials.items()
+                if "loss_db" in each
             }
-            for path, value in (expected | {"link_budget.power_dbm": power}).items():
+            for path, value in (expected | {POWER: power}).items():
                 if not np.all(columns.get(path) == value):
                     raise InputError(
                         f"{path} could not be written for {f'the site {site!r}' if site else 'this sweep'}; name the "
                         "sites under `cases` or in a `table` of this file, and set that field on no other axis"
                     )
 
-    def text(self, materials: Mapping[str, dict[str, Any]], powers: Mapping[str, float]) -> str:
-        """Return the checked text of the file with these materials, and with each site's power [dBm]."""
-        keys = self._keys.with_values(materials, powers, self._out.parent)
+    def text(self, values: FittedValues) -> str:
+        """Return the checked text of the file with these values."""
+        keys = self._keys.with_values(values, self._out.parent)
         text = sweep_file_text({"name": self._sweep.name} | keys)
-        self._check(text, materials, powers)
+        self._check(text, values)
         return text
 
 
@@ -108,16 +111,16 @@ def calibrate(options: Namespace) -> None:
         draft.touch()
         fitted_file = _FittedFile(find_sweep_file(options.sweep, Path()), sweep, out)
         unknowns = unknowns_of(readings.scenes)
-        trial_materials = definitions(unknowns, np.reshape([unknown.given for unknown in unknowns], (-1, 2)))
-        fitted_file.text(
-            trial_materials, {name: _TRIAL_POWER * number for number, name in enumerate(readings.names, 1)}
-        )
+        trial_materials = definitions(unknowns, given_values(unknowns))
+        trial_powers = {name: _TRIAL_POWER * number for number, name in enumerate(readings.names, 1)}
+        fitted_file.text(FittedValues(trial_materials, trial_powers))
 
         result = calibrated(readings)
-        text = fitted_file.text(result.materials(), dict(zip(readings.names, result.powers.tolist(), strict=True)))
+        text = fitted_file.text(result.fitted_values())
         tables = calibration_tables(result)
         comments = [f"The materials and the powers were fitted to {survey_file.name}.", *tables[1].notes]
-        draft.write_text("".join(f"# {printable(line)}\n" for line in comments) + text, encoding="utf-8")
+        lines = [line for comment in comments for line in textwrap.wrap(printable(comment), _COMMENT_WIDTH)]
+        draft.write_text("".join(f"# {line}\n" for line in lines) + text, encoding="utf-8")
 
     sys.stdout.write(rendered(tables, options.format))
     if unheard := [name for name in sites_of(sweep).names if name not in readings.names]:

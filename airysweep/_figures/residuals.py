@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ..pipeline.calibration.fitting import Calibration
 from ..pipeline.calibration.folds import rms
 from .floor_map import antenna_spots, cut_height
-from .floor_plan import draw_antennas, draw_obstacles, show_view, whole_view
+from .floor_plan import ARRAY_MARK, draw_obstacles, show_view, whole_view
 from .marks import shown_length
 from .style import PAGE, literal, round_ticks
 
@@ -49,8 +49,8 @@ def draw_residuals(figure: Figure, result: Calibration, name: str, unit: str) ->
     )
     for number, (panel, site, scene) in enumerate(zip(panels, readings.names, readings.scenes, strict=False)):
         is_own = readings.site == number
-        draw_obstacles(panel, scene, view, unit_length, cut_height(scene, 0), by_material=True)
-        draw_antennas(panel, scene, unit_length)
+        draw_obstacles(panel, scene, view, unit_length, cut_height(scene, 0), by_material=False)
+        panel.plot(*antenna_spots([scene]).T / unit_length, **ARRAY_MARK, zorder=7)
         x, z = spots[is_own].T / unit_length
         style = {"cmap": "RdBu_r", "norm": Normalize(-end, end), "ec": "0.3", "lw": 0.3, "zorder": 6}
         dots = panel.scatter(x, z, dot_area, residuals[is_own], **style)
@@ -62,4 +62,4 @@ def draw_residuals(figure: Figure, result: Calibration, name: str, unit: str) ->
     figure.colorbar(dots, ax=panels, extend="both", aspect=30, label="Measured less fitted power [dB]")
     figure.supxlabel(f"x [{symbol}]")
     figure.supylabel(f"z [{symbol}]")
-    figure.suptitle(f"{literal(name, 40)}: what the calibration leaves unexplained")
+    figure.suptitle(f"{literal(name, 40)}: what the calibration leaves unexplained, for each site (square)")

@@ -17,12 +17,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
+from airysweep.scenes.files.fitted_file import FittedValues
+
 from ..arrays import Indices, Reals
 from .folds import FOLDS, Mask, fold_layouts, rms, site_means, unseen_errors
 from .readings import Readings
-from .replay import Replay, traced_gains
+from .replay import TOLERANCE, Replay, traced_gains
 from .simple_models import SimpleModels, with_offsets
-from .unknowns import HIGHEST, LOSS, LOWEST, Unknown, definitions, materials_with, unknowns_of
+from .unknowns import HIGHEST, LOSS, LOWEST, Unknown, definitions, given_values, rounded, unknowns_of
 
 _log = logging.getLogger("airysweep")
 
@@ -37,12 +39,18 @@ _NOISE = 3.0  # [dB]; this typical error of a reading weighs the survey against 
 # The first trace gives no wall a higher loss [dB]. Otherwise it would not find the paths through a wall that is lighter
 # than the sweep says.
 _FIRST_LOSS = 10.0
-_SETTLED = 0.2  # [dB]; the fit has settled if it changes the gains by less, as an RMS after the offsets
-_MOST_TRACES = 4
+_LEAST_NOISE = 0.2  # [dB]; even a perfect survey is fitted no better, as the traces leave out some paths
+# The fit has settled if it changes the traced gains by less [dB], as an RMS after the offsets. A replay is off by a
+# small part of that change.
+_SETTLED = 0.5
+_ROUGH_TOLERANCE = 0.5  # The second trace only brings the values near their end, so it needs fewer paths.
+_MOST_FINE_TRACES = 3
 _FINE_ENOUGH = 1e-3  # A fit stops at this relative change of its values or its cost.
 TOLD = 2.0  # [dB]; the survey tells a value whose standard deviation is lower
 _MOVED = 1.0  # [dB]; a material of which the survey tells nothing is still replaced if a value has moved so far
-POWER_DIGITS = 1
+_POWER_DIGITS = 1
+# If the paths that were not found typically hold more than this share of the power, the gains depend on the tolerance.
+_MUCH_LEFT_OUT = 0.04
 
 
 class Calibration(NamedTuple):
@@ -55,30 +63,34 @@ class Calibration(NamedTuple):
     spreads: Reals  # (U, 2): their standard deviations [dB]
     powers: Reals  # (S,) [dBm]
     given_gains: Reals  # (M,) [dB]: as traced with the sweep's own materials
-    fitted_gains: Reals  # (M,) [dB]: as traced with the fitted ones
+    fitted_gains: Reals  # (M,) [dB]: with the fitted ones
     errors: dict[str, Reals]  # by model, the RMS error [dB] on unseen blocks in each layout of the folds
     is_settled: bool
+    is_reverberant: bool  # whether the fitted powers hold only at the tolerance of the fit
 
     def residuals(self) -> Reals:
         """Return each measured power less the one that the fitted sweep gives [dB]."""
         return np.asarray(self.readings.survey.powers - self.fitted_gains - self.powers[self.readings.site])
 
-    def materials(self) -> dict[str, dict[str, object]]:
-        """Return the fitted materials as a sweep file has them."""
-        return definitions(self.unknowns, self.values)
+    def fitted_values(self) -> FittedValues:
+        """Return what the fitted sweep file gets."""
+        powers = dict(zip(self.readings.names, self.powers.tolist(), strict=True))
+        return FittedValues(definitions(self.unknowns, self.values), powers, TOLERANCE if self.is_reverberant else None)
 
 
 class _Fit:
     """This class fits the values of some unknowns on one replay, to all readings or to a part of them."""
 
-    def __init__(self, readings: Readings, unknowns: Sequence[Unknown], values: Reals) -> None:
+    def __init__(
+        self, readings: Readings, unknowns: Sequence[Unknown], values: Reals, tolerance: float = TOLERANCE
+    ) -> None:
         """Trace the readings with these values (U, 2) of the unknowns."""
         self._readings = readings
-        self.replay = Replay(readings, unknowns, values)
+        self.replay = Replay(readings, unknowns, values, tolerance)
         if not (is_reached := np.isfinite(self.replay.traced_gains)).all():
             cause = "no path of the sweep reaches this point; check the walls around it, or delete the row"
             raise readings.survey.place(int(is_reached.argmin())).error(cause)
-        self.given = np.reshape([unknown.given for unknown in unknowns], (-1, 2))
+        self.given = given_values(unknowns)
         spreads = np.maximum(_PRIOR_SPREAD, self.given * [_PRIOR_SHARE_OF_LOSS, 0])
         self._prior_weights = _NOISE / spreads.ravel()
 
@@ -121,7 +133,7 @@ class _Fit:
         slopes, prior = np.split(jacobian, [len(everything)])
         misses = self._residuals(values.ravel(), everything)[: len(everything)]
         freedom = max(len(misses) - len(self._readings.names) - values.size, 1)
-        variance = max(misses @ misses / freedom, _SETTLED**2)
+        variance = max(misses @ misses / freedom, _LEAST_NOISE**2)
         curvature = slopes.T @ slopes / variance + prior.T @ prior / _NOISE**2
         return np.asarray(np.sqrt(np.diag(np.linalg.inv(curvature))).reshape(-1, 2))
 
@@ -161,22 +173,24 @@ def calibrated(readings: Readings) -> Calibration:
 
     # The first fit has all materials, and shows which of them the survey has met.
     every = unknowns_of(readings.scenes)
-    start = np.reshape([unknown.given for unknown in every], (-1, 2))
+    start = given_values(every)
     start[:, LOSS] = np.minimum(start[:, LOSS], _FIRST_LOSS)
     fit = _Fit(readings, every, start)
     values = fit.best(everything)
     is_replaced = _is_replaced(fit, values, every, readings)
     unknowns = [unknown for unknown, replaced in zip(every, is_replaced, strict=True) if replaced]
     kept = [unknown for unknown in every if unknown not in unknowns]
-    values = values[is_replaced]
+    values = _Fit(readings, unknowns, values[is_replaced], _ROUGH_TOLERANCE).best(everything)
 
-    for _ in range(_MOST_TRACES - 1):
+    for _ in range(_MOST_FINE_TRACES):
         fit = _Fit(readings, unknowns, values)
-        values = fit.best(everything)
+        values = rounded(fit.best(everything))
         if is_settled := fit.change(values) < _SETTLED:
             break
-    fitted_gains = traced_gains(readings, materials_with(readings.scenes[0].materials, unknowns, values))
-    powers = site_means(measured - fitted_gains, readings.site, np.isfinite(fitted_gains)).round(POWER_DIGITS)
+    else:
+        values = fit.replay.values  # Further from these, the replay would not give the true gains.
+    fitted_gains = fit.replay.gains(values)
+    powers = site_means(measured - fitted_gains, readings.site, np.isfinite(fitted_gains)).round(_POWER_DIGITS)
 
     unseen, scatter = fit.judged(layouts)
     errors = {
@@ -188,4 +202,7 @@ def calibrated(readings: Readings) -> Calibration:
         name: unseen_errors(model, measured, layouts) for name, model in SimpleModels(readings).by_name().items()
     }
     spreads = np.maximum(fit.spreads(values), scatter)
-    return Calibration(readings, unknowns, kept, values, spreads, powers, given_gains, fitted_gains, errors, is_settled)
+    is_reverberant = bool(np.median(fit.replay.left_out) > _MUCH_LEFT_OUT)
+    return Calibration(
+        readings, unknowns, kept, values, spreads, powers, given_gains, fitted_gains, errors, is_settled, is_reverberant
+    )

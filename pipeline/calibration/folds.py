@@ -10,8 +10,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from airysweep.scenes.errors import InputError
-
 from ..arrays import Indices, Reals
 from .readings import Readings
 
@@ -19,18 +17,14 @@ FOLDS = 4
 LAYOUTS = 7
 _BLOCK = 3.0  # [m]; it is about the size of a room
 _LEAST_BLOCKS_ACROSS = 3  # A survey of a small floor gets smaller blocks, so that it has so many along its longer side.
-_LEAST_EXTENT = 1.0  # [m]; a survey that is smaller than this is in a wrong unit
 
 Mask = NDArray[np.bool_]
 Model = Callable[[Mask], Reals]  # It fits some readings, and returns the powers (M,) [dBm] that it predicts for all.
 
 
 def block_size(readings: Readings) -> float:
-    """Return the side [m] of the blocks for a survey. Refuse one whose points all lie together."""
+    """Return the side [m] of the blocks for a survey."""
     extent = float(np.ptp(readings.survey.points[:, ::2], axis=0).max())
-    if extent < _LEAST_EXTENT:
-        cause = f"all points lie within {extent:g} m of each other, so none can test the fit; check their unit"
-        raise InputError(f"{readings.survey.place(0)} and all below it: {cause}")
     return min(_BLOCK, extent / _LEAST_BLOCKS_ACROSS)
 
 

@@ -34,6 +34,7 @@ _CHANGES_POWER = re.compile(
     r"|array\.(?!rf_chains|connection|delays)|link_budget\.(power_dbm|element_gain_dbi|user_gain_dbi)"
 )
 _ONE_BAND = 1.2  # The sites' carriers may differ by this factor, since a fitted loss holds for all of them.
+_LEAST_EXTENT = 1.0  # [m]; a smaller survey cannot test a fit, and is probably in a wrong unit
 _OUTDOORS = 0.5  # [m]; a point may lie this far beyond the outer walls
 # A floor counts as closed if this share of its outline runs along walls. Otherwise points may lie beyond it.
 _CLOSED_SHARE = 0.8
@@ -191,6 +192,17 @@ def _with_heights(survey: Survey, scenes: list[Scene], site: Indices) -> Survey:
     return survey._replace(points=points)
 
 
+def _require_enough(survey: Survey) -> None:
+    """Refuse a survey that has too few readings, or whose points all lie together."""
+    if len(survey.lines) < limits.FEWEST_SURVEY_ROWS:
+        rows = counted(len(survey.lines), "usable row")
+        raise InputError(f"{survey.source} has {rows}, and a fit needs at least {limits.FEWEST_SURVEY_ROWS}")
+    extent = np.ptp(survey.points[:, ::2], axis=0).max()
+    if extent < _LEAST_EXTENT:
+        cause = f"from this row on, all points lie within {extent:.2g} m of each other; check their unit"
+        raise survey.place(0).error(cause)
+
+
 def readings_of(survey: Survey, sweep: Definition, sites: SweepSites) -> Readings:
     """Return the rows of a survey that can be used, with their sites. Refuse a survey that does not suit the sweep."""
     heard, site = np.unique(_site_numbers(survey, sites), return_inverse=True)
@@ -199,21 +211,21 @@ def readings_of(survey: Survey, sweep: Definition, sites: SweepSites) -> Reading
     names = [sites.names[number] for number in heard]
     tables = [_one_scene(sweep.table.take(sites.rows[number]), sites.names[number]) for number in heard]
     scenes = [still_scene(next(iter(table))) for table in tables]
-    if scenes:
-        _check_scenes(scenes)
-    survey = _with_heights(survey, scenes, site) if scenes else survey
+    if not scenes:
+        raise InputError(f"{survey.source} has no row with a power")
+    _check_scenes(scenes)
+    survey = _with_heights(survey, scenes, site)
 
     is_usable = np.ones(len(site), bool)
     for number, (table, scene) in enumerate(zip(tables, scenes, strict=True)):
         is_usable[site == number] = _is_usable(survey.take(site == number), table, scene)
+    _require_enough(survey)
     if not is_usable.all():
         lines = survey.lines[~is_usable]
         rows = counted(len(lines), "row")
         _log.warning(
             "%s: left out %s inside a wall or a box, or at an array (%s)", survey.source, rows, lines_text(lines)
         )
-    if is_usable.sum() < limits.FEWEST_SURVEY_ROWS:
-        usable = counted(int(is_usable.sum()), "usable row")
-        raise InputError(f"{survey.source} has {usable}, and a fit needs at least {limits.FEWEST_SURVEY_ROWS}")
+        _require_enough(survey.take(is_usable))
     left, site = np.unique(site[is_usable], return_inverse=True)
     return Readings(survey.take(is_usable), site, [names[each] for each in left], [scenes[each] for each in left])

@@ -19,14 +19,15 @@ from airysweep.scenes.model.options import Tracing
 from airysweep.scenes.model.scene import Scene
 
 from ..arrays import Indices, Reals
+from ..physics.channels.antennas import antenna_gain
 from ..physics.channels.scene_channel import Setup
 from ..physics.propagation import Interactions, TracedSite, stack_coefficients
 from ..physics.sites.prepared import SiteCache
 from .readings import Readings
-from .unknowns import Unknown, materials_with, permittivity_of
+from .unknowns import Unknown, materials_with, permittivity_of, rounded
 
-# A sum of powers needs far fewer paths than a sum of fields. The paths that this tolerance leaves out hold at most a
-# tenth of the power, and typically a hundredth.
+# At this tolerance, the paths that are left out hold at most an estimated 9 % of the power, and mostly far less.
+# Between walls that reflect strongly, a tolerance of 0.2 takes ten times as long.
 TOLERANCE = 0.3
 _POINTS_AT_ONCE = 64  # The paths of so many points are in the memory together.
 _COSINE_BINS = 16
@@ -41,11 +42,12 @@ _STEP = 1e-2  # [dB]; of a finite difference
 _DB = 10 / math.log(10)  # It turns the natural logarithm of a power into decibels.
 
 
-def setups(readings: Readings, materials: Mapping[str, Material] | None = None) -> Iterator[tuple[Indices, Setup]]:
+def setups(
+    readings: Readings, materials: Mapping[str, Material] | None = None, tolerance: float = TOLERANCE
+) -> Iterator[tuple[Indices, Setup]]:
     """Yield some readings of one site at a time, with the setup that has a user at each of their points."""
     for number, scene in enumerate(readings.scenes):
-        tracing = scene.tracing or Tracing()
-        tracing = replace(tracing, tolerance=max(tracing.tolerance or 0.0, TOLERANCE))
+        tracing = replace(scene.tracing or Tracing(), tolerance=tolerance)
         scene = replace(scene, tracing=tracing, wideband=None, materials=materials or scene.materials)
         sites = SiteCache()
         own = np.flatnonzero(readings.site == number)
@@ -54,11 +56,21 @@ def setups(readings: Readings, materials: Mapping[str, Material] | None = None) 
             yield rows, Setup.of(replace(scene, users=users), sites)
 
 
-def traced_gains(readings: Readings, materials: Mapping[str, Material] | None = None) -> Reals:
-    """Return the `mean_gain_db` (M,) of each reading, with these materials or with the sweep's own."""
+def _traced(setup: Setup) -> tuple[Reals, list[Sequence[tuple[Fit, float]]], list[Interactions]]:
+    """Return the `mean_gain_db` of each user of a setup, and then the results of `TracedSite.interactions`."""
+    assert isinstance(setup.site, TracedSite)
+    face_layers, interactions = setup.site.interactions(setup.problem.receivers)
+    antennas = np.square(antenna_gain(setup.scene.link_budget, setup.problem))
+    powers = np.array([found.power for found in interactions]) * (antennas.mean(axis=1) if antennas.ndim else antennas)
+    with np.errstate(divide="ignore"):
+        return _DB * np.log(powers), face_layers, interactions
+
+
+def traced_gains(readings: Readings) -> Reals:
+    """Return the `mean_gain_db` (M,) of each reading, with the sweep's own materials."""
     gains = np.empty(len(readings.site))
-    for rows, setup in setups(readings, materials):
-        gains[rows] = setup.mean_gains_db(setup.channel())
+    for rows, setup in setups(readings):
+        gains[rows], _, _ = _traced(setup)
     return gains
 
 
@@ -86,22 +98,22 @@ def _bins_in_slab(found: Interactions) -> Indices:
 class Replay:
     """A replay holds the paths to all readings, as they were traced with certain values of the unknowns."""
 
-    def __init__(self, readings: Readings, unknowns: Sequence[Unknown], values: Reals) -> None:
+    def __init__(self, readings: Readings, unknowns: Sequence[Unknown], values: Reals, tolerance: float) -> None:
         """Trace the readings with the `values` (U, 2) of the unknowns. The other materials stay as they are given."""
         self._unknowns = unknowns
         self._frequency = readings.scenes[0].frequency
         self._slabs: dict[tuple[int, float], int] = {}  # the number of each, by its unknown and its thickness
-        self.values = values
+        self.values = rounded(values)
         self.traced_gains = np.empty(len(readings.site))  # [dB]; -inf for a reading that no path reaches
+        self.left_out = np.zeros(len(readings.site))  # the estimated share of the power that was not found
 
         materials = materials_with(readings.scenes[0].materials, unknowns, values)
         by_reading: dict[int, tuple[Reals, Indices, Indices]] = {}
-        for rows, setup in setups(readings, materials):
-            assert isinstance(setup.site, TracedSite)
-            self.traced_gains[rows] = setup.mean_gains_db(setup.channel())
-            face_layers, interactions = setup.site.interactions(setup.problem.receivers)
+        for rows, setup in setups(readings, materials, tolerance):
+            self.traced_gains[rows], face_layers, interactions = _traced(setup)
             slab_of_face = self._slab_numbers(face_layers, setup.scene)
             for row, found in zip(rows.tolist(), interactions, strict=True):
+                self.left_out[row] = found.left_out / found.power if found.power else 0.0
                 slabs = slab_of_face[found.materials]
                 bins = slabs * _BINS_OF_A_SLAB + _bins_in_slab(found)
                 by_reading[row] = found.shares, found.paths[slabs >= 0], bins[slabs >= 0]
@@ -112,7 +124,7 @@ class Replay:
         all_paths = np.concatenate([own + start for own, start in zip(paths, self._starts, strict=False)])
         shape = len(self._shares), len(self._slabs) * _BINS_OF_A_SLAB
         self._counts = sparse.csr_array((np.ones(len(all_paths)), (all_paths, np.concatenate(bins))), shape)
-        self._traced_coefficients = self._coefficients(values)
+        self._traced_coefficients = self._coefficients(self.values)
 
     def _slab_numbers(self, face_layers: Sequence[Sequence[tuple[Fit, float]]], scene: Scene) -> Indices:
         """Return the number of the slab for each material of a face, or -1 if it is not made of an unknown."""

@@ -17,6 +17,7 @@ from ..physics.sites.world import Slab, Solid, World
 from .folds import Mask, Model, site_means
 from .readings import Readings
 from .replay import setups
+from .unknowns import given_values, materials_with, unknowns_of
 
 _DEEPEST_NULL = 30.0  # [dB]; reflections fill a pattern's nulls, so none counts as deeper below the strongest direction
 _RIDGE = 1e-3  # It keeps a loss at 0 if no fitted reading crosses its material.
@@ -85,7 +86,10 @@ class SimpleModels:
         free_gains = np.empty(count)
         self._distances_db = np.empty(count)
         walls: dict[Hashable, Reals] = defaultdict(lambda: np.zeros(count))
-        for rows, setup in setups(readings):
+        # With these materials, any two that have different names also have different constants.
+        unknowns = unknowns_of(readings.scenes)
+        materials = materials_with(readings.scenes[0].materials, unknowns, given_values(unknowns))
+        for rows, setup in setups(readings, materials):
             world, array, receivers, carrier = setup.problem
             source = np.array(array.centre)
             self._distances_db[rows] = 20 * np.log10(np.linalg.norm(receivers.positions - source, axis=1))

@@ -13,6 +13,7 @@ from airysweep.scenes.model.materials import layers_of
 from ..aggregation.summary import Table
 from .fitting import AS_GIVEN, CALIBRATED, TOLD, WITH_OFFSETS, Calibration
 from .folds import FOLDS, LAYOUTS, block_size, rms
+from .replay import TOLERANCE
 from .unknowns import FACE_LOSS, HIGHEST, LOSS, LOWEST, materials_with, normal_losses
 
 _AS_GOOD = 0.2  # [dB]; a model whose error is at most so much higher is as good for a planner
@@ -65,12 +66,19 @@ def _material_notes(result: Calibration) -> Iterator[str]:
     untold = []
     for unknown, values, spreads in zip(result.unknowns, result.values, result.spreads, strict=True):
         for value, name in _VALUE_NAMES.items():
+            if value == LOSS and unknown.thickness == math.inf:  # Nothing crosses a solid, so no loss is shown.
+                continue
             if spreads[value] >= TOLD:
                 untold.append(f"the {name} of {unknown.name}")
             elif min(values[value] - LOWEST[value], HIGHEST[value] - values[value]) < _AT_BOUND:
                 yield f"The {name} of {unknown.name} is at its physical limit, so the plan may be wrong there."
     if untold:
-        yield f"The survey cannot tell {', '.join(untold)}. Such a value is uncertain by {TOLD:g} dB or more."
+        yield f"The survey cannot tell {', or '.join(untold)}. Such a value is uncertain by {TOLD:g} dB or more."
+    if result.is_reverberant:
+        yield (
+            "The fitted walls reflect so much that very many weak paths count. So the fitted file has the fit's own "
+            f"tracing.tolerance of {TOLERANCE:g}. A finer one is far slower, and gives a little more power."
+        )
     if result.kept:
         names = ", ".join(unknown.name for unknown in result.kept)
         yield f"The survey cannot tell anything of these materials, which stay as they are given: {names}."

@@ -28,8 +28,8 @@ FACE_LOSS = 1
 LOWEST = np.array([0.1, 2.0])
 HIGHEST = np.array([limits.WALL_LOSS_DB, 25.0])
 _SOLID_DEPTH = 0.2  # [m]; a material that is only used for solids gets the loss of a wall that is so thick
-_LOSS_DIGITS = 1
-_PERMITTIVITY_DIGITS = 2
+_VALUE_DIGITS = 1
+_PERMITTIVITY_DIGITS = 3
 # Two materials with equal constants could not be told apart on a path, so each gets a tiny step of its own.
 _DISTINCT_STEP = 1e-9
 
@@ -102,10 +102,20 @@ def unknowns_of(scenes: Sequence[Scene]) -> list[Unknown]:
     return [unknown for unknown in found if unknown]
 
 
+def given_values(unknowns: Sequence[Unknown]) -> Reals:
+    """Return the values (U, 2) that the sweep gives these unknowns."""
+    return np.reshape([unknown.given for unknown in unknowns], (-1, 2))
+
+
 def permittivity_of(face_loss: float) -> float:
     """Return the permittivity of a half space whose reflection at normal incidence has this loss [dB]."""
     reflection = 10 ** (-face_loss / 20)
     return float(((1 + reflection) / (1 - reflection)) ** 2)
+
+
+def rounded(values: Reals) -> Reals:
+    """Return values as they are written into a sweep file."""
+    return values.round(_VALUE_DIGITS)
 
 
 def definitions(unknowns: Sequence[Unknown], values: Reals) -> dict[str, dict[str, Any]]:
@@ -114,13 +124,13 @@ def definitions(unknowns: Sequence[Unknown], values: Reals) -> dict[str, dict[st
     A material with layers keeps one layer, since its walls take their thickness from that.
     """
     entries: dict[str, dict[str, Any]] = {}
-    for unknown, (loss, face_loss) in zip(unknowns, values.tolist(), strict=True):
+    for unknown, (loss, face_loss) in zip(unknowns, rounded(values).tolist(), strict=True):
         if unknown.core_name != unknown.name:
             entries[unknown.name] = {
                 "layers": [{"material": unknown.core_name, "thickness": f"{unknown.thickness:g} m"}]
             }
         permittivity = round(permittivity_of(face_loss), _PERMITTIVITY_DIGITS)
-        entries[unknown.core_name] = {"loss_db": round(loss, _LOSS_DIGITS), "permittivity": permittivity}
+        entries[unknown.core_name] = {"loss_db": loss, "permittivity": permittivity}
     return entries
 
 

@@ -9,7 +9,7 @@ import copy
 import os
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import Place
 from ..model.fields import LABELS, plain_value, spec_of
@@ -21,11 +21,19 @@ from .parts import with_length_unit
 from .plain_keys import PlainKeys, plain_number
 from .tables.axis import table_axes
 
-_POWER = "link_budget.power_dbm"
+POWER = "link_budget.power_dbm"
 # A text under a key that ends in one of these may name a file.
 _FILE_KEYS = "file", "floor_plan", "pattern", "predictor", "table", "include"
 _USERS_OWN_KEYS = LABELS, "params", "summary"  # No text under these names a file.
 _Keys = dict[str, Any]
+
+
+class FittedValues(NamedTuple):
+    """This record holds what a calibration changes in a sweep file."""
+
+    materials: Mapping[str, _Keys]  # the entries under `materials`
+    powers: Mapping[str, float]  # [dBm] by site; the only site of a sweep may have the name ""
+    tolerance: float | None = None  # that of the tracer, if it must be set
 
 
 class _NamesOfFiles(Reading):
@@ -68,7 +76,7 @@ def _single_values(mapping: _Keys, place: Place, prefix: str = "") -> Iterator[t
     """Yield the path of each entry in a scene or a case, with the mapping that holds the entry and its key there."""
     for key, (path, value, here) in zip(list(mapping), list(paths_in(mapping, place, prefix)), strict=True):
         yield path, mapping, key
-        if isinstance(value, dict) and path in (LABELS, "link_budget", "materials"):
+        if isinstance(value, dict) and path in (LABELS, "link_budget", "materials", "tracing"):
             yield from _single_values(value, here, path)
 
 
@@ -114,13 +122,13 @@ class FittedKeys:
                 return str(value).lower() if isinstance(value, bool) else label_text(value)
         return None
 
-    def _set_power(self, mapping: _Keys, power: float) -> None:
-        """Give a scene or a case this transmit power [dBm]."""
-        for path, holder, key in _single_values(mapping, self._place):
-            if path == _POWER:
-                holder[key] = power
+    def _set(self, mapping: _Keys, path: str, value: float) -> None:
+        """Set a field in a scene or a case. If that has the field already, the value takes its place."""
+        for own_path, holder, key in _single_values(mapping, self._place):
+            if own_path == path:
+                holder[key] = value
                 return
-        mapping[_POWER] = power
+        mapping[path] = value
 
     def _set_values(self, keys: _Keys, materials: Mapping[str, _Keys], powers: Mapping[str, float]) -> None:
         """Remove the old definitions of the materials from these keys and their parts, and set the sites' powers."""
@@ -129,9 +137,9 @@ class FittedKeys:
         for mapping in (scene, *keys.get("cases", ())):
             _remove(mapping, self._place, lambda path: f"{path}.".startswith(prefixes))
             if (site := self._site_in(mapping)) in powers:
-                self._set_power(mapping, powers[site])
+                self._set(mapping, POWER, powers[site])
         if (site := self._site_in({LABELS: keys.get(LABELS) or {}})) in powers:
-            self._set_power(keys.setdefault("scene", {}), powers[site])
+            self._set(keys.setdefault("scene", {}), POWER, powers[site])
         for part in keys.get("parts", ()):
             self._set_values(part, materials, powers)
 
@@ -151,14 +159,17 @@ class FittedKeys:
             return value
         return Path(os.path.relpath(file.parent.resolve() / file.name, folder.resolve())).as_posix()
 
-    def with_values(self, materials: Mapping[str, _Keys], powers: Mapping[str, float], folder: Path) -> _Keys:
-        """Return the keys for a sweep file in `folder`, with these materials and each site's power [dBm]."""
+    def with_values(self, values: FittedValues, folder: Path) -> _Keys:
+        """Return the keys for a sweep file in `folder`, with the fitted values."""
+        materials, powers, tolerance = values
         keys = copy.deepcopy(self._keys)
         self._set_values(keys, materials, powers)
         scene = keys["scene"] = keys.get("scene") or {}
         if self._label_path is None:
             [power] = powers.values()
-            self._set_power(scene, power)
+            self._set(scene, POWER, power)
+        if tolerance:
+            self._set(scene, "tracing.tolerance", tolerance)
         if materials:
             # A mapping merges with the one that an included file has, so the other fields must be unset.
             unset = dict.fromkeys(("permittivity", "conductivity") if "include" in keys else ())

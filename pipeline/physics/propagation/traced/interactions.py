@@ -1,21 +1,31 @@
 """List where the paths of a row reflect and cross, so that their powers can be estimated again for other materials.
 
+Only the sum of the paths' powers is wanted. So the search stops when what it leaves out is small beside that sum. The
+search for a channel must go on in a fade, which in a reverberant room can take a thousand times as many paths.
+
 A row may have many thousands of paths, and a sample of them is enough for that. A path is drawn with a chance that
 grows with the root of its power, and its power is then divided by that chance. So the strong paths are all kept, and
 the weak ones, which other materials may make strong, still have their representatives.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from airysweep.pipeline.arrays import Indices, Reals
+from airysweep.pipeline.physics.sites.world import PathLimits, Point
 
 from .fields.rays import DIFFRACTION, TRANSMISSION
 from .geometry.layout import WorldTables
 from .listing import event_geometry, followed, is_listed
-from .tracer import Row, Tracer
+from .summed_powers import summed_path_power
+from .tracer import Row, Tracer, allowed_error
 
+_FIRST = 1e-3  # The first search looks for paths with this share of the power of a free path.
+_LEVELS_A_DECADE = 10  # What a search leaves out falls about tenfold in so many levels.
+_JUMPS = 3, 12  # The next search lies at least and at most so many levels lower.
+_MOST_SEARCHES = 8
 _SAMPLED_PATHS = 300  # A row keeps at most so many paths. More make the estimate finer, and each fit slower.
 _UP = np.array([0.0, 1.0, 0.0])
 _TINY = 1e-12  # It keeps a quotient defined for a ray that runs along a normal.
@@ -24,12 +34,31 @@ _TINY = 1e-12  # It keeps a quotient defined for a ray that runs along a normal.
 class Interactions(NamedTuple):
     """This record holds a sample of P paths to one receiver, with all their E reflections and crossings."""
 
-    shares: Reals  # (P,): the share of the row's power for which each path stands
+    power: float  # the sum of the powers of all its paths, as a mean over the elements
+    left_out: float  # the estimated power of the paths that were not found
+    shares: Reals  # (P,): the share of that power for which each path stands
     paths: Indices  # (E,): the path to which each interaction belongs
     materials: Indices  # (E,): its row in `WorldTables.face_materials`
     is_crossing: Indices  # (E,): 1 for a crossing, and 0 for a reflection
     cosines: Reals  # (E,): of the angle of incidence
     te_shares: Reals  # (E,): about the share of the incident power that is transverse electric
+
+
+def _row_for_power(tracer: Tracer, receiver: Point, tracing: PathLimits) -> Row:
+    """Return a row with so many paths that the sum of their powers meets the tolerance."""
+    row = tracer.rough_row(receiver, tracing, _FIRST)
+    if not row.power:
+        return tracer.row(receiver, tracing)
+    for _ in range(_MOST_SEARCHES):
+        excess = row.left_out / (allowed_error(tracing) * row.found["power"].sum())
+        if excess <= 1:
+            break
+        jump = np.clip(math.ceil(_LEVELS_A_DECADE * math.log10(excess)), *_JUMPS)
+        deeper = tracer.row_at_level(receiver, tracing, row.level - int(jump), row.kind.is_crowded)
+        if deeper.left_out >= row.left_out or not deeper.power:  # The search has no room for more.
+            break
+        row = deeper
+    return row
 
 
 def _sample(powers: Reals) -> tuple[Indices, Reals]:
@@ -52,8 +81,9 @@ def _te_shares(rays: Reals, normals: Reals, vertical: bool) -> Reals:
     return np.asarray(1 - horizontal_shares if vertical else horizontal_shares)
 
 
-def interactions_of(tables: WorldTables, tracer: Tracer, row: Row) -> Interactions:
-    """Return a sample of the paths of a row, which `tracer` has found in these `tables`."""
+def interactions_of(tables: WorldTables, tracer: Tracer, receiver: Point, tracing: PathLimits) -> Interactions:
+    """Search the paths to a receiver, and return a sample of them. `tracer` must work on these `tables`."""
+    row = _row_for_power(tracer, receiver, tracing)
     kept, powers = _sample(row.found["power"])
     path_set = row.path_set._replace(paths=row.path_set.paths.take(kept))
     chosen, _, _, events = followed(tracer, row._replace(path_set=path_set, found=row.found.take(kept)))
@@ -62,6 +92,8 @@ def interactions_of(tables: WorldTables, tracer: Tracer, row: Row) -> Interactio
     is_used = (events["kind"] != DIFFRACTION) & is_listed(tables, space, events)
     rays, normals, materials = event_geometry(space, events, tracer.elements.positions.T[chosen], is_used)
     return Interactions(
+        power=summed_path_power(tracer, row),
+        left_out=row.left_out,
         shares=powers / powers.sum(),
         paths=events["path"][is_used],
         materials=materials,
