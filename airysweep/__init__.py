@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ._merging import merge
     from ._paths import paths
     from ._placing import place
+    from ._radio_map import radio_map
     from ._registering import register_metric, register_scheme, register_surface, register_tracker, register_training
     from .pipeline.physics.design.training.sounding import TrainingArray
     from .scenes.errors import AirysweepError
@@ -84,6 +85,7 @@ __all__ = [
     "plot_field",
     "plot_sweep",
     "query",
+    "radio_map",
     "register_metric",
     "register_scheme",
     "register_surface",
@@ -118,6 +120,7 @@ _MODULES = (
     "._registering",
     "._evaluate",
     "._paths",
+    "._radio_map",
     "._merging",
     "._api",
     "._comparing",

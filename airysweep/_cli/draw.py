@@ -10,10 +10,12 @@ from .._figures.appearance import Appearance, appearance_of
 from .._figures.coverage import draw_coverage
 from .._figures.floor_map import Background, background_of
 from .._figures.preview import draw_preview
+from .._figures.radio_map import draw_radio_map
 from .._figures.scene import View, draw_stored_scene
 from .._figures.style import SUFFIXES, drawn, save
 from .._figures.sweep import Request, draw_sweep
 from .._output import suffix_of
+from .._radio_map import MAPPED_METRIC
 from .._report.page import write_page
 from .._report.store_report import store_sections
 from ..pipeline.aggregation.columns import Columns
@@ -40,11 +42,17 @@ def _refuse_flags(options: Namespace, names: Iterable[str], message: str) -> Non
 
 
 def _preview(options: Namespace, look: Appearance, background: Background | None) -> Figure:
-    """Draw the geometry of a sweep file. The argument `store` names that file."""
-    needing_results = (*_SCENE_OPTIONS, *_SWEEP_OPTIONS, *_RESULT_OPTIONS)
+    """Draw the geometry of a sweep file, or its radio map. The argument `store` names that file."""
+    needing_results = [*_SCENE_OPTIONS, *_SWEEP_OPTIONS, *_RESULT_OPTIONS]
+    draw = draw_preview
+    if options.metric == MAPPED_METRIC:
+        needing_results = [name for name in needing_results if name not in ("metric", "clim")]
+        draw = draw_radio_map
+    elif options.metric:
+        raise InputError(f"--metric needs results; run the sweep, and plot its store, or use --metric {MAPPED_METRIC}")
     _refuse_flags(options, needing_results, "{} needs results; run the sweep, and plot its store")
     sweep = assigned_definition(options.store, options.set)
-    return drawn(lambda blank: draw_preview(blank, sweep, options.scene, options.where, look, background))
+    return drawn(lambda blank: draw(blank, sweep, options.scene, options.where, look, background))
 
 
 def _scene_figure(options: Namespace, look: Appearance) -> Figure:

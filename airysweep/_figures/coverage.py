@@ -32,8 +32,8 @@ THROUGHPUT_GAIN = "throughput_gain"
 
 _SERVED_COLOUR = "#A9D8B8"
 _NOT_SERVED_COLOUR = "#F4B183"
-_RATES = ListedColormap(colormaps["YlGn"](np.linspace(0.03, 0.72, 256)))  # the light part of that scale
-_OPACITY_OVER_A_BACKGROUND = 0.65
+GOOD_COLOURS = ListedColormap(colormaps["YlGn"](np.linspace(0.03, 0.72, 256)))  # the light part of that scale
+OPACITY_OVER_A_BACKGROUND = 0.65
 _MOST_NAMED_SITES = 3  # in the title
 
 
@@ -116,7 +116,7 @@ def _colour_scale(shown: _MapValues, look: Appearance) -> ScalarMappable:
     lowest = 0 if finite.min() >= 0 and "bit/s" in shown.label else np.percentile(finite, 1)
     highest = max(finite.max(), lowest + 1e-6)
     limits = look.clim or (lowest, highest)
-    colours = "Oranges" if "error" in shown.label else _RATES  # Green is kept for what is good.
+    colours = "Oranges" if "error" in shown.label else GOOD_COLOURS  # Green is kept for what is good.
     return ScalarMappable(Normalize(*limits), colours)
 
 
@@ -202,7 +202,7 @@ def draw_coverage(
     cells = None
     if any(cell_size(places)):
         unfinished_places = places.place[~columns.finished[places.rows].all(axis=1)]
-        opacity = _OPACITY_OVER_A_BACKGROUND if background else 1.0
+        opacity = OPACITY_OVER_A_BACKGROUND if background else 1.0
         cells = draw_cells(floor, places, values, scale, unfinished_places, opacity)
     floor.add_walls(cut_height(scene, places.user))
     floor.add_sites(sites.names, site_scenes)

@@ -3,18 +3,19 @@
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from ..pipeline.aggregation.columns import Columns, columns_of
-from ..pipeline.aggregation.places import Places, places_of, sites_of
+from ..pipeline.aggregation.places import Places, Sites, places_of, sites_of
 from ..pipeline.aggregation.summary_check import empty_dataset
 from ..pipeline.aggregation.where import matching
 from ..pipeline.arrays import Indices
 from ..scenes.errors import InputError, counted
 from ..scenes.files.definition import Definition
+from ..scenes.model.scene import Scene
 from ..scenes.model.validity import invalid_reasons
 from ..store.description import stored_scene
 from ..store.plan import plan_store
@@ -42,6 +43,17 @@ _SEALED_COLOUR = "#0072B2"
 _DOOR_COLOUR = "#009E73"
 
 
+class SweepSites(NamedTuple):
+    """This record holds the places and the sites of the chosen scenes of a sweep."""
+
+    columns: Columns  # of the whole sweep, with no results
+    rows: Indices  # the chosen scenes
+    places: Places | None  # None unless exactly one user moves among them
+    sites: Sites
+    site_rows: Indices  # the first scene of each site, for at most `_MOST_SITES` of them
+    site_scenes: list[Scene]  # those scenes
+
+
 def _chosen_rows(columns: Columns, scene: str | None, where: str | None) -> Indices:
     """Return the row of the scene with this number or identity, or else the rows that pass the filter."""
     if scene is not None:
@@ -56,6 +68,19 @@ def _chosen_rows(columns: Columns, scene: str | None, where: str | None) -> Indi
 def _one_place(rows: Indices) -> Places:
     """Return a single place that holds all these scenes, so that a sweep in which no user moves can have sites."""
     return Places(0, rows, np.zeros_like(rows), np.zeros(1), np.zeros(1), np.array([""], object))
+
+
+def sweep_sites(sweep: Definition, scene: str | None, where: str | None) -> SweepSites:
+    """Return the places and the sites of a sweep, of one `scene` of it, or of those that pass the filter `where`."""
+    # A dataset with no results lets the code for stores find the places and the sites.
+    with tempfile.TemporaryDirectory() as empty_folder:
+        columns = columns_of(empty_dataset(plan_store(Path(empty_folder), sweep, {})), from_one_store=True)
+    rows = _chosen_rows(columns, scene, where)
+    places = places_of(columns, rows)
+    sites = sites_of(columns, places or _one_place(rows))
+    _, first_of_each_site = np.unique(sites.site, return_index=True)
+    site_rows = (places.rows if places else rows)[first_of_each_site][:_MOST_SITES]
+    return SweepSites(columns, rows, places, sites, site_rows, scenes_at(columns, site_rows))
 
 
 def _add_places(floor: FloorMap, sweep: Definition, places: Places) -> list[str]:
@@ -99,15 +124,7 @@ def draw_preview(
 
     `scene` or the filter `where` narrows the sweep first.
     """
-    # A dataset with no results lets the code for stores find the places and the sites.
-    with tempfile.TemporaryDirectory() as empty_folder:
-        columns = columns_of(empty_dataset(plan_store(Path(empty_folder), sweep, {})), from_one_store=True)
-    rows = _chosen_rows(columns, scene, where)
-    places = places_of(columns, rows)
-    sites = sites_of(columns, places or _one_place(rows))
-    _, first_of_each_site = np.unique(sites.site, return_index=True)
-    site_rows = (places.rows if places else rows)[first_of_each_site][:_MOST_SITES]
-    site_scenes = scenes_at(columns, site_rows)
+    columns, rows, places, sites, site_rows, site_scenes = sweep_sites(sweep, scene, where)
     first_scene = site_scenes[0]
 
     fixed_users = user_marks(first_scene, left_out=places.user if places else None)

@@ -9,7 +9,10 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from airysweep.pipeline.arrays import Complexes, Indices
+import numpy as np
+from numpy.typing import NDArray
+
+from airysweep.pipeline.arrays import Complexes, Indices, Reals
 from airysweep.scenes.units import SPEED_OF_LIGHT
 
 from ..channels.channel import Channel, Paths
@@ -17,6 +20,7 @@ from ..sites.world import Terminal, World
 from .noise_floor import NoiseFloor
 
 WAVENUMBER = math.tau  # This is k in radians per wavelength, for the engines that measure lengths in wavelengths.
+_POINTS_AT_ONCE = 16  # An exact engine refines all its receivers as far as the hardest one needs, so a map takes few.
 
 
 class Problem(NamedTuple):
@@ -39,6 +43,14 @@ class PicturePlan(NamedTuple):
     points_at_once: int = 100_000  # It draws so many points in one call, to limit the memory.
     pixel_size: float = 1.0  # The pixels should be so many times as large as usual, to limit the time.
     left_out: str = ""  # These words name the waves that the picture lacks.
+
+
+class PowerMap(NamedTuple):
+    """This record holds the sum of the paths' powers at many points, as a mean over the elements."""
+
+    powers: Reals  # (points,)
+    least_power: float  # No weaker path was looked for.
+    is_cut_short: NDArray[np.bool_]  # (points,): whether a table had no room for all the paths that should count
 
 
 class Engine(abc.ABC):
@@ -119,6 +131,16 @@ class Site:
     def paths(self, receivers: Terminal) -> Paths:
         """Return the paths to these receivers at the carrier, without the work for the matrix."""
         return self.engine.paths(self.problem(receivers))
+
+    def power_map(self, receivers: Terminal) -> PowerMap:
+        """Return the sum of the paths' powers at any number of receivers, at the carrier."""
+        points = receivers.positions
+        powers = []
+        for some in np.array_split(points, math.ceil(len(points) / _POINTS_AT_ONCE)):
+            found = self.engine.solve(self.problem(Terminal(some))).path_powers
+            assert found is not None, "a map is refused if the engine cannot tell its paths apart"
+            powers.append(found)
+        return PowerMap(np.concatenate(powers), 0.0, np.zeros(len(points), bool))
 
     def free_field(self, receivers: Terminal, frequency: float) -> Complexes:
         """Return the matrix (receivers, elements) that the transmitter would have in an empty world."""
