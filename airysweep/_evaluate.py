@@ -20,9 +20,9 @@ from .pipeline.physics.channels.given import given_channels
 from .pipeline.physics.channels.given_check import given_channel_cautions
 from .pipeline.physics.design.beams import Cubic, PanelCubic, panel_phase, phase_beam
 from .pipeline.physics.episodes import score_scene
+from .pipeline.physics.moments import ScoredScene
 from .pipeline.physics.scoring.measuring import MetricError
 from .pipeline.physics.sites.scene_world import array_of
-from .pipeline.physics.stages import ScoredScene
 from .pipeline.plugins import registry as plugins
 from .scenes.errors import InputError
 from .scenes.files.definition import DEFAULT_SCHEMES

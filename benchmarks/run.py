@@ -17,6 +17,7 @@ import gain_errors
 import kernels
 import large_drawing
 import large_meshes
+import local_means
 import merging
 import misses
 import one_core
@@ -36,6 +37,7 @@ PARTS = (
     "3d",
     "traced",
     "tones",
+    "means",
     "furnished",
     "plans",
     "drawing",
@@ -80,6 +82,8 @@ if __name__ == "__main__":
             floors.speed(folder)
         if "tones" in parts:
             shared_paths.run()
+        if "means" in parts:
+            local_means.run()
         if "furnished" in parts:
             furnished.run()
         if "plans" in parts:

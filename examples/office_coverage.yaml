@@ -3,6 +3,7 @@
 length_unit: m
 scene:
   link_budget: {power_dbm: 0, bandwidth: 400 MHz, noise_figure_db: 7}
+  local_mean: true
   blockers:
     - {kind: knife_edge, z: 1.95, edge: -0.6}  # a partition
     - {kind: strip, z: 2.85, center: 1.2, width: 0.4, thickness: 0.4}  # a pillar

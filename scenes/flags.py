@@ -108,7 +108,7 @@ MEANINGS = {
     ),
     Flag.CROSS_POLARISED: Meaning(
         f"a user's antenna is cross-polarised to the array, and loses over {CROSS_POLARISED_DB:g} dB by that; "
-        "tilt the array less, or change its bearing"
+        "give the user polarization: dual, as a real device has, or tilt the array less"
     ),
 }
 

@@ -142,6 +142,13 @@ class Draw:
             scene["objects"].append(shape | made_of | self.motion(0, 2))
         return scene
 
+    def with_means(self, scene):
+        """Add a local mean and dual users to some scenes. This too comes last, and so changes no other number."""
+        scene |= self.some(0.3 if self.is_traced else 0.03, local_mean=True)
+        if self.rng.random() < (0.5 if self.is_traced and self.is_3d else 0.1):
+            (scene.get("drop") or scene["users"][0])["polarization"] = "dual"
+        return scene
+
     def scene(self):
         array = {"elements": self.one(8, 16, 33)} | self.some(spacing="5 mm") | self.in_3d(rows=2, y=0.2)
         array |= self.traced(x=0.1, z=-0.2, bearing="10 deg", pattern=self.one("isotropic", "tr38901"))
@@ -165,7 +172,7 @@ class Draw:
         episode = {"duration": "20 ms", "interval": "10 ms"} | self.some(0.6, probes=8, moments=4, floor=1)
         scene |= self.some(0.1, tracking=episode, regularization=0.01, channel=self.one("exact", "traced", "green"))
         grid = {"channel": "periodic_fft", "fft": {"points": 2048, "step": "4 mm", "feed": "points"}}
-        return self.with_level_slab(self.hardware(scene | (grid if self.rng.random() < 0.06 else {})))
+        return self.with_means(self.with_level_slab(self.hardware(scene | (grid if self.rng.random() < 0.06 else {}))))
 
 
 def assert_in_order(scene, rates):
@@ -182,6 +189,7 @@ def assert_in_order(scene, rates):
         scene.uncertainty,
         scene.beam_age,
         scene.tracking,
+        scene.local_mean,
         scene.wideband and not scene.array.delays,
         scene.scatter and not scene.scatter.known,
     )

@@ -20,8 +20,8 @@ from ..pipeline.physics.channels.scene_channel import tone_frequencies
 from ..pipeline.physics.episodes import score_scene
 from ..pipeline.physics.hardware.delays import delayed
 from ..pipeline.physics.hardware.schedule import served_users
+from ..pipeline.physics.moments import ScoredScene
 from ..pipeline.physics.scoring.metrics import Scored
-from ..pipeline.physics.stages import ScoredScene
 from ..pipeline.plugins import registry as plugins
 from ..pipeline.plugins.error_places import describe_error
 from ..scenes.errors import InputError, Place, unknown

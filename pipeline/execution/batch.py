@@ -24,9 +24,9 @@ from ..physics.compiled.compiling import no_garbage_search
 from ..physics.design.schemes.catalogue import BUILT_IN
 from ..physics.design.schemes.design import Scheme
 from ..physics.episodes import score_scenes
+from ..physics.moments import Moment, Request, ScoredScene
 from ..physics.scoring.measuring import Measure
 from ..physics.scoring.metrics import Scored
-from ..physics.stages import Moment, Request, ScoredScene
 from ..plugins.error_places import describe_error
 from ..plugins.registry import Registered, measures_in, with_plugins
 from .level_groups import PROCESS_SITES, level_groups

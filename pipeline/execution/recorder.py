@@ -11,7 +11,7 @@ from airysweep.scenes.flags import warning_text
 from airysweep.store.schema import CELL_DONE, CELL_NOT_APPLICABLE, Values
 
 from ..arrays import Reals
-from ..physics.stages import ScoredScene
+from ..physics.moments import ScoredScene
 
 # The lists are written out after so many scenes, so that they stay in the processor's cache.
 _MOST_HELD = 192

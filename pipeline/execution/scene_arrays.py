@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from airysweep.scenes.model.columns import entries
+from airysweep.scenes.model.drop import DUAL, USER_POLARIZATIONS
 from airysweep.scenes.model.table import SceneTable
 from airysweep.scenes.model.validity import invalid_reasons
 from airysweep.store.schema import Values, blank_results
 
 from ..physics.episodes import score_scene
-from ..physics.stages import ScoredScene
+from ..physics.moments import ScoredScene
 from ..plugins.error_places import describe_error
 from .antenna_arrays import ANTENNA_CHANNEL, antenna_channel
 from .batch import Batch, schemes_of
@@ -22,6 +23,12 @@ from .surface_arrays import SURFACE_DIMS, surface_arrays
 
 TRACED_FURTHER = "is_traced_further"  # This array marks the scenes whose stored trace may have stopped under the noise.
 _WEIGHTS = ("beams", "precoder")  # These are attributes of a scored scheme, and the names of their arrays.
+
+
+def _most_antennas(table: SceneTable, user: str) -> int:
+    """Return the most antennas that the user at this path has in any scene. With dual polarisation, each has a twin."""
+    is_dual = table.or_zero(f"{user}.polarization") == USER_POLARIZATIONS.index(DUAL)
+    return int(np.max(np.maximum(table.or_zero(f"{user}.antennas"), 1) * (1 + is_dual)))
 
 
 class Sizes(NamedTuple):
@@ -40,7 +47,7 @@ class Sizes(NamedTuple):
     @classmethod
     def of(cls, table: SceneTable, with_antennas: bool = False) -> "Sizes":
         """Return the largest counts in the scenes of this table. Antennas are counted only `with_antennas`."""
-        antennas = [int(table.or_zero(f"{user}.antennas").max()) for user in entries(table, "users")]
+        antennas = [_most_antennas(table, user) for user in entries(table, "users")]
         users = sum(not np.isnan(table.columns[f"{user}.z"]).all() for user in entries(table, "users"))
         tones = table.or_zero("wideband.tones")
         is_wideband = (table.or_zero("wideband.bandwidth") > 0) & (tones > 1)

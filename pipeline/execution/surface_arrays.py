@@ -6,7 +6,7 @@ The parts satisfy: channel = direct_channel + from_surface · diag(surface_state
 import numpy as np
 
 from ..arrays import Complexes
-from ..physics.stages import ScoredScene
+from ..physics.moments import ScoredScene
 
 SURFACE_DIMS = {
     "direct_channel": ("user", "element"),

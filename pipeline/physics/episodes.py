@@ -4,7 +4,6 @@ An episode is cut into intervals. The beams are designed anew at the start of ea
 the users and the blockers move on. Each interval is scored at a few moments, and the results are means over the time.
 """
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -17,10 +16,12 @@ from airysweep.scenes.model.tracking import Tracking, intervals_of
 from ..arrays import Reals
 from .channels.given import Given
 from .design.schemes.design import Episode, Scheme
+from .moments import Moment, Request, ScoredScene
+from .scoring.means import mean_sinr_db
 from .scoring.measuring import Measure, measured_over_time
 from .scoring.metrics import Metrics, Scored
 from .sites.prepared import SiteCache
-from .stages import Moment, Request, ScoredScene, score_alone, score_moments
+from .stages import score_alone, score_moments
 
 _MEANS = "user_rate", "user_throughput", "probes", "evaluations"  # These results are plain means over the time.
 _SEED_STEP = 2_654_435_761  # It is odd and large, so that the intervals of neighbouring seeds share no draws.
@@ -71,12 +72,6 @@ def _longest_outage(is_out: Sequence[bool], seconds: Reals) -> float:
     return longest
 
 
-def _mean_sinr_db(sinr_db: Reals, weights: Reals) -> list[float]:
-    """Return each user's steady SINR [dB] that gives the same mean rate as its SINRs (moments, K) do."""
-    mean_nats = weights @ np.log1p(10 ** (sinr_db / 10))
-    return [-math.inf if nats == 0 else 10 * math.log10(math.expm1(nats)) for nats in mean_nats.tolist()]
-
-
 def _over_episode(first: Scored, later: Sequence[Scored], seconds: Reals, floor: float) -> Scored:
     """Return one scheme's results for a whole episode, from those at its start and at its `later` moments.
 
@@ -93,7 +88,7 @@ def _over_episode(first: Scored, later: Sequence[Scored], seconds: Reals, floor:
 
     weights = seconds / seconds.sum()
     means: Metrics = {name: (weights @ over_time(name)).tolist() for name in _MEANS if name in first.metrics}
-    means["user_sinr_db"] = _mean_sinr_db(over_time("user_sinr_db"), weights)
+    means["user_sinr_db"] = mean_sinr_db(over_time("user_sinr_db"), weights)
     rates = over_time("user_rate")  # (moments, K); it is NaN for a user who only listens
     mean_rates = weights @ rates
     means["sum_rate"] = np.nansum(mean_rates)

@@ -8,15 +8,16 @@
 Each stage is a plain function of one `Moment`, which it fills in further. `score_moments` runs a stage for all scenes
 before it starts the next, because a stage is faster while its code stays in the processor's cache. A scene's result
 never depends on the other scenes.
+
+A scene with `local_mean` then runs through the same stages at each of its places, and gets the means of their results.
 """
 
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
 
-from airysweep.scenes.flags import NO_FLAGS, Flag
+from airysweep.scenes.flags import NO_FLAGS
 from airysweep.scenes.model.motion import still_scene
 from airysweep.scenes.model.scene import Scene
 from airysweep.scenes.model.seeds import with_seeds_set
@@ -24,19 +25,16 @@ from airysweep.scenes.model.surfaces import is_adaptive
 
 from ..arrays import Complexes
 from .channels.channel import Errors
-from .channels.gain_errors import UNKNOWN, GainError, warned_errors
-from .channels.given import Given
+from .channels.gain_errors import UNKNOWN, warned_errors
 from .channels.link import Link
 from .channels.scene_channel import Setup, States, setups_of, tone_frequencies
-from .channels.scene_link import levels_of, link_with
+from .channels.scene_link import levels_of, link_with, tone_links
 from .design.learning.model import outside_training
 from .design.schemes.allocated import AllocatedDesigner
 from .design.schemes.design import (
     AnalogScheme,
-    Design,
     Designer,
     DigitalScheme,
-    Episode,
     NotApplicableError,
     Occasion,
     Scheme,
@@ -44,132 +42,16 @@ from .design.schemes.design import (
 )
 from .design.schemes.turns import TurnDesigns, served_scene
 from .hardware.estimate import with_estimates
-from .hardware.schedule import Hardware, hardware_of, schedule_for, served_users
-from .scoring.allocation import EQUAL_SINR, merit
-from .scoring.measuring import Air, Measure, Measured, measured
+from .hardware.schedule import hardware_of, schedule_for, served_users
+from .local_means import moments_at_places, with_means
+from .moments import Moment, Request, SceneDesigns, ScoredScene, Station, TrueFields
+from .scoring.allocation import EQUAL_SINR
+from .scoring.measuring import Air, measured
 from .scoring.metrics import Precoding, Scored, ScoreSettings, given_precoding, precoding_for, score
 from .scoring.turns import score_in_turns, score_whole_precoders
 from .sites.belief import believed_scene
 from .sites.prepared import SiteCache
 from .surfaces.control import surface_states
-
-
-class SceneDesigns(NamedTuple):
-    """This record gives each scheme's beams for one believed scene, under that scene's power allocation."""
-
-    designer: Designer  # It designs for equal SINRs.
-    allocated: AllocatedDesigner | None  # It adapts those designs, if the scene has another allocation.
-
-    @property
-    def link(self) -> Link:
-        """This is the link on which the beams are designed."""
-        return (self.allocated or self.designer).link
-
-    def of(self, name: str) -> Design:
-        """Return the beams of the scheme with this name, with their phases rounded as the scene says."""
-        if self.allocated:
-            return self.allocated.best(name)
-        return self.designer.best(name, self.designer.scene.phase_bits)
-
-    def merit(self, design: Design) -> float:
-        """Return a number that grows with the sum rate of a design on this scene."""
-        return merit(self.link, design.beams, self.designer.scene.power_allocation or EQUAL_SINR)
-
-
-class TrueFields(NamedTuple):
-    """This record holds the true channel of one station. None of it depends on the power or the noise."""
-
-    states: States  # of the scene's surfaces
-    tones: list[Complexes]  # the matrix (K, N) at each tone
-    errors: Errors  # the largest at any tone
-    flags: Flag  # of all tones
-    reflected_shares: list[float]
-    mean_gains_db: list[float]
-    gain_errors: list[GainError]  # over all tones
-    antennas: Sequence[list[Complexes]] = ()  # as `ScoredScene.antennas`, but only if a user has several antennas
-
-
-@dataclass(slots=True)
-class Station:
-    """A station is one transmitter of a scene. Each stage fills in more of its fields."""
-
-    setup: Setup
-    alike: "Station | None" = None  # the same station in a scene that differs only in its power or noise
-    fields: TrueFields = field(init=False)
-    link: Link = field(init=False)  # the true one, at the carrier
-    tones: list[Link] = field(init=False)  # the true one at each tone
-    designs: SceneDesigns | TurnDesigns = field(init=False)  # The second kind is for a scene with `Hardware`.
-    beams: dict[str, Design] = field(default_factory=dict)  # of each analog scheme
-    precodings: dict[str, Precoding] = field(default_factory=dict)  # of each scheme
-
-
-class ScoredScene(NamedTuple):
-    """This record holds the results of one scene. For an episode, all but the rates are those of its start."""
-
-    scene: Scene  # as it stands at its time
-    stations: list[Station]
-    metrics: dict[str, Any]  # the result variables that belong to no scheme; each is a number, or a list by user
-    flags: Flag
-    schemes: list[Scored]
-    times: Sequence[float] = ()  # of the moments of an episode [s]
-    measured: Mapping[str, Measured] = {}  # the results of the user's own metrics, by the name of the scheme
-    warned_db: Mapping[Flag, float] = {}  # for each flag that follows `gain_error_db`, that of its worst user
-
-    @property
-    def link(self) -> Link:
-        """This is the true link of the first station, at the carrier."""
-        return self.stations[0].link
-
-    @property
-    def tones(self) -> list[Link]:
-        """These are the links of the first station at each tone. A narrowband scene has none."""
-        return self.stations[0].tones
-
-    @property
-    def antennas(self) -> Sequence[list[Complexes]]:
-        """These are each user's rows (antennas, N) before they are combined, at the carrier and then at each tone."""
-        if kept := self.stations[0].fields.antennas:
-            return kept
-        return [list(link.channel[:, None]) for link in (self.link, *self.tones)]
-
-    @property
-    def states(self) -> States:
-        """These are the states of the scene's surfaces."""
-        return self.stations[0].fields.states
-
-    @property
-    def designs(self) -> SceneDesigns | TurnDesigns:
-        """These are the designs of the first station."""
-        return self.stations[0].designs
-
-
-class Request(NamedTuple):
-    """A request says what is to be computed for all scenes."""
-
-    names: Sequence[str]  # of the schemes that are scored
-    schemes: Mapping[str, Scheme]  # those schemes, all that they start from, and the controls of surfaces
-    sites: SiteCache
-    keep_going: bool = False  # If this is true, an error in one scheme becomes that scheme's result.
-    measures: Mapping[str, Mapping[str, Measure]] = {}  # the user's own metrics, by scheme and then by name
-    stops_at_noise: bool = True  # whether a trace may leave out the paths that cannot change a rate
-
-
-@dataclass(slots=True)
-class Moment:
-    """A moment is one scene at one time. The caller gives the first five fields, and the stages fill in the rest."""
-
-    moving: Scene  # a resolved scene, with the velocities of what moves in it
-    given: Given | None = None  # a channel that replaces the scene's own
-    alike: ScoredScene | None = None  # a scene that differs only in its power or noise, and whose work is used again
-    episode: Episode | None = None
-    held: ScoredScene | None = None  # an earlier moment of the episode, whose beams are still in use
-    scene: Scene = field(init=False)  # as it stands at its time
-    hardware: Hardware | None = field(init=False)  # None if it limits nothing
-    stations: list[Station] = field(init=False)
-    scored: dict[str, Scored] = field(default_factory=dict)  # by the name of the scheme
-    measured: dict[str, Measured] = field(default_factory=dict)  # likewise
-    failure: BaseException | None = None  # the error that ended the work on this scene
-
 
 # Stage 1
 
@@ -215,14 +97,6 @@ def _modelled_fields(moving: Scene, setup: Setup, request: Request) -> tuple[Tru
     return fields, link_with(setup, carrier)
 
 
-def _tone_links(link: Link, matrices: Sequence[Complexes], scene: Scene) -> list[Link]:
-    """Return the link at each tone of a scene, from that at the carrier and the tones' matrices (K, N)."""
-    if not matrices:
-        return []
-    pairs = zip(matrices, tone_frequencies(scene), strict=True)
-    return [link._replace(channel=matrix, detuning=tone - scene.frequency) for matrix, tone in pairs]
-
-
 def evaluate_fields(moment: Moment, request: Request) -> None:
     """Find the paths from each station to the users, and add their fields into the station's true link."""
     for station in moment.stations:
@@ -238,7 +112,7 @@ def evaluate_fields(moment: Moment, request: Request) -> None:
             station.link = link_with(setup, setup.given(moment.given.carrier))
         else:
             station.fields, station.link = _modelled_fields(moment.moving, setup, request)
-        station.tones = _tone_links(station.link, station.fields.tones, moment.scene)
+        station.tones = tone_links(station.link, station.fields.tones, setup)
 
 
 # Stage 3
@@ -263,7 +137,7 @@ def _band_in(believed: Scene, link: Link, setup: Setup, states: States) -> list[
     """Return the links at the tones of a believed scene, whose link at the carrier is known."""
     own = setup.with_tones_for(believed)
     tones = own.tone_channels(states, own.channel(states).combiners)
-    return _tone_links(link, [tone.matrix for tone in tones], believed)
+    return tone_links(link, [tone.matrix for tone in tones], own)
 
 
 def _designs(moment: Moment, station: Station, request: Request) -> SceneDesigns | TurnDesigns:
@@ -341,12 +215,24 @@ def design_beams(moment: Moment, request: Request, name: str) -> None:
 # Stage 4
 
 
+def _own_precoders(scheme: DigitalScheme, occasion: Occasion, links: Sequence[Link]) -> list[Complexes]:
+    """Return a plug-in's precoder at each tone, or else at the carrier. The `links` start with that at the carrier.
+
+    A local mean has tones even if its scene is narrowband. The plug-in then gets them one by one.
+    """
+    assert scheme.precoders
+    carrier, *tones = links
+    if tones and not tone_frequencies(occasion.scene):
+        return [scheme.precoders(occasion, tone, [])[0] for tone in tones]
+    return scheme.precoders(occasion, carrier, tones)
+
+
 def _precoding(moment: Moment, station: Station, scheme: Scheme, name: str, settings: ScoreSettings) -> Precoding:
     """Return the digital precoders of one scheme at one station, on the true channel."""
     link = station.link
     if isinstance(scheme, DigitalScheme) and scheme.precoders:
         occasion = Occasion(moment.scene, moment.moving, station.designs.designer.link.user)
-        return given_precoding(link, station.tones, scheme.precoders(occasion, link, station.tones))
+        return given_precoding(link, station.tones, _own_precoders(scheme, occasion, [link, *station.tones]))
     design = station.beams.get(name)
     improve = scheme.improve if isinstance(scheme, DigitalScheme) else None
     assert isinstance(station.designs, SceneDesigns)
@@ -375,7 +261,7 @@ def _hardware_score(moment: Moment, station: Station, scheme: Scheme, name: str,
     if not scheme.precoders:
         return score_in_turns(links, designs.schedule, None, scheme.improve, settings)
     occasion = Occasion(moment.scene, moment.moving, designs.designer.link.user)
-    return score_whole_precoders(links, designs.schedule, scheme.precoders(occasion, links[0], links[1:]), settings)
+    return score_whole_precoders(links, designs.schedule, _own_precoders(scheme, occasion, links), settings)
 
 
 def _unblocked_score(moment: Moment, request: Request, name: str) -> Scored:
@@ -469,15 +355,39 @@ def _result(moment: Moment, request: Request) -> ScoredScene:
     return _with_measures(result, moment, request) if request.measures else result
 
 
-def score_moments(moments: Sequence[Moment], request: Request) -> list[ScoredScene | BaseException]:
-    """Run all stages for several moments. Return the results of each moment, or the error that ended it."""
-    _run_stage(prepare_sites, moments, request)
-    _run_stage(evaluate_fields, moments, request)
+def _designed_and_scored(moments: Sequence[Moment], request: Request) -> list[ScoredScene | BaseException]:
+    """Run the stages that follow the fields. Return the results of each moment, or the error that ended it."""
     _run_stage(prepare_designs, moments, request)
     for name in request.names:
         _run_for_scheme(design_beams, moments, request, name)
         _run_for_scheme(score_beams, moments, request, name)
     return [_result(moment, request) if moment.failure is None else moment.failure for moment in moments]
+
+
+def _local_means(own: ScoredScene, moment: Moment, request: Request) -> ScoredScene | BaseException:
+    """Return the local means of a moment whose results at the users' `own` positions are known, or else an error."""
+    # The reference without obstacles is a scene of its own, and so it is a mean already.
+    names = [name for name in request.names if not _needs_own_scene(moment.scene, request.schemes[name])]
+    places = []
+    for result in _designed_and_scored(moments_at_places(moment), request._replace(names=names)):
+        if isinstance(result, BaseException):
+            return result
+        places.append(result)
+    return with_means(own, request.names, places, names)
+
+
+def score_moments(moments: Sequence[Moment], request: Request) -> list[ScoredScene | BaseException]:
+    """Run all stages for several moments. Return the results of each moment, or the error that ended it."""
+    _run_stage(prepare_sites, moments, request)
+    _run_stage(evaluate_fields, moments, request)
+    results = _designed_and_scored(moments, request)
+    for number, (moment, result) in enumerate(zip(moments, results, strict=True)):
+        if moment.moving.local_mean and isinstance(result, ScoredScene):
+            try:
+                results[number] = _local_means(result, moment, request)
+            except Exception as error:
+                results[number] = error
+    return results
 
 
 def score_alone(moment: Moment, request: Request) -> ScoredScene:

@@ -53,6 +53,7 @@ def _given_columns(table: SceneTable) -> dict[str, Column]:
         for axis in "xyz":
             _without(columns, f"{user}.{axis}", has_drop)
         _without(columns, f"{user}.antennas", table.or_zero("drop.antennas") > 0)
+        _without(columns, f"{user}.polarization", ~np.isnan(table.columns.get("drop.polarization", np.array([np.nan]))))
     return {path: column for path, column in columns.items() if not np.isnan(column).all()}
 
 

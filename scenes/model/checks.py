@@ -18,6 +18,7 @@ from ..units import SPEED
 from .blockers import BLOCKER_KINDS, Plane, edges
 from .columns import Fields, are_traced, array_reach, room_copies
 from .draft import Draft, Mask
+from .drop import DUAL
 from .fields import TRACED_FIELDS, is_length, known_spec, long_name, spec_of
 from .hardware import check_hardware
 from .materials import METAL
@@ -68,6 +69,7 @@ def check_together(scenes: Draft, wavelength: Column) -> None:
     check_hardware(scenes)
     _check_green(scenes)
     _check_band(scenes)
+    _check_local_mean(scenes)
     for path in ("scatter.x", "scatter.z"):
         scenes.refuse(scenes.is_choice("scatter.kind", "point") & ~scenes.has(path), path, f"{path} is missing")
     _check_speeds(scenes, wavelength)
@@ -138,6 +140,18 @@ def _check_band(scenes: Draft) -> None:
     scenes.refuse(bandwidth > scenes["frequency"], path, cause)
     cause = "the bandwidth is {} Hz, under the least of 1 kHz; write it as '400 MHz' or '20 %'"
     scenes.refuse((bandwidth > 0) & (bandwidth < _NARROWEST_BAND), path, cause)
+
+
+def _check_local_mean(scenes: Draft) -> None:
+    """Refuse a local mean in the scenes whose paths cannot be replayed, or whose link budget has no real band."""
+    is_mean = scenes.is_choice("local_mean", True)
+    cause = "only the traced channel can give a local_mean; set channel: traced, or leave the channel out"
+    scenes.refuse(is_mean & ~are_traced(scenes.columns), "channel", cause)
+    cause = "local_mean cannot be used with surfaces, whose paths are not replayed; leave out one of them"
+    scenes.refuse(is_mean & scenes.has("surfaces"), "local_mean", cause)
+    is_too_wide = is_mean & ~scenes.has("wideband") & (scenes["link_budget.bandwidth"] > scenes["frequency"])
+    cause = "local_mean averages over this bandwidth of {} Hz, which is over the limit of 100 % of the carrier"
+    scenes.refuse(is_too_wide, "link_budget.bandwidth", cause)
 
 
 def _check_speeds(scenes: Draft, wavelength: Column) -> None:
@@ -211,6 +225,13 @@ def _check_blocker(scenes: Draft, path: str) -> None:
 
 def _check_surfaces(scenes: Draft, wavelength: Column) -> None:
     """Refuse a reconfigurable surface whose control and target do not match, or whose cells are too wide or many."""
+    for user in scenes.entries("users"):
+        path = f"{user}.polarization"
+        cause = (
+            "polarization: dual cannot be used with surfaces, whose legs have one polarisation; leave out one of them"
+        )
+        scenes.refuse(scenes.has("surfaces") & scenes.is_choice(path, DUAL), path, cause)
+
     cells_so_far = np.zeros(1)
     elements = scenes["array.elements"] * scenes["array.rows"]
     for path in scenes.entries("surfaces"):

@@ -161,9 +161,10 @@ def _drop_users(scenes: Draft) -> None:
         scenes.refuse(has_drop & is_elsewhere, path, cause)
         scenes.fill(path, has_drop, column)
 
-    if scenes.has("drop.antennas").any():
-        for user in scenes.entries("users"):
-            scenes.fill(f"{user}.antennas", has_drop & scenes.has(user), scenes["drop.antennas"])
+    for key in ("antennas", "polarization"):
+        if scenes.has(f"drop.{key}").any():
+            for user in scenes.entries("users"):
+                scenes.fill(f"{user}.{key}", has_drop & scenes.has(user), scenes[f"drop.{key}"])
 
 
 def _are_3d(scenes: Draft) -> Mask:
@@ -208,7 +209,8 @@ def fill_defaults(scenes: Draft, wavelength: Column) -> None:
     scenes.refuse(~scenes.has("users.0") & ~scenes.has("drop"), "users", cause)
 
     # Everything but the users comes first, because the users of a drop must avoid the obstacles.
-    scenes.fill("channel", _has_any(scenes, TRACED_FIELDS), CHANNELS.index("traced"))
+    needs_tracer = _has_any(scenes, TRACED_FIELDS) | scenes.is_choice("local_mean", True)
+    scenes.fill("channel", needs_tracer, CHANNELS.index("traced"))
     _complete_values(scenes, "", Scene, np.ones(1, bool), wavelength)
     _complete_groups(scenes, wavelength)
     for name in inner_groups(""):

@@ -70,7 +70,7 @@ class Draft:
                 break
         return found
 
-    def is_choice(self, path: str, choice: str) -> Mask:
+    def is_choice(self, path: str, choice: str | bool) -> Mask:
         """Return which scenes have this choice in a field."""
         return self[path] == known_spec(path).number_of(choice)
 

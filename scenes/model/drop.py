@@ -6,6 +6,9 @@ from .. import limits
 from ..units import LENGTH
 from .spec import SEED, described, group
 
+DUAL = "dual"
+USER_POLARIZATIONS = "single", DUAL
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Range:
@@ -38,6 +41,8 @@ class Drop:
         The least distance between two users [m].
     antennas : int, optional
         The number of each user's antennas, as in `User`.
+    polarization : {"single", "dual"}, optional
+        The polarisations that each user receives, as in `User`.
 
     Examples
     --------
@@ -56,3 +61,4 @@ class Drop:
     antennas: int | None = described(
         "antennas", default=None, integer=True, low=1, high=limits.USER_ANTENNAS, implied=1
     )
+    polarization: str | None = described("polarisation", default=None, choices=USER_POLARIZATIONS, implied=0)

@@ -15,7 +15,7 @@ from typing import Any
 from .. import limits
 from ..units import ANGLE, DECIBEL, FRACTION, FREQUENCY, LENGTH, SPEED, SPEED_OF_LIGHT, TIME
 from .blockers import BLOCKER_KINDS, Blocker
-from .drop import Drop
+from .drop import DUAL, USER_POLARIZATIONS, Drop
 from .floor_plan import FloorPlan, plan_named
 from .materials import Material
 from .objects import OBJECT_KINDS, SceneObject
@@ -131,6 +131,9 @@ class User:
         The points that it passes in turn, in place of a velocity.
     served : bool, optional
         With False it only listens, as an eavesdropper does. It then has a row in the channel, but no beam and no rate.
+    polarization : {"single", "dual"}, optional
+        By default it has the array's polarisation. With ``"dual"``, each of its antennas has a twin of the other one,
+        and all are combined. That matters only for the ``traced`` channel in three dimensions.
 
     Examples
     --------
@@ -152,6 +155,7 @@ class User:
     bearing: float | None = described("bearing", ANGLE, default=None, implied=0)
     waypoints: Sequence[Waypoint] = waypoints_field()
     served: bool | None = described("served", default=None, choices=(False, True), implied=1, role=Role.OTHER)
+    polarization: str | None = described("polarisation", default=None, choices=USER_POLARIZATIONS, implied=0)
 
     def __post_init__(self) -> None:
         if self.waypoints != ():
@@ -243,6 +247,9 @@ class Scene:
     params : mapping of str to number, str or bool, optional
         Up to 64 values of your own, which a plug-in reads as ``scene.params["alpha"]``. They have no unit. A plug-in
         gets a whole number as an int.
+    local_mean : bool, optional
+        With True, the results are means over the band, a few wavelengths around each user, and the building tolerance
+        of layered walls. It needs the ``traced`` channel, which is then the default.
 
     Examples
     --------
@@ -312,6 +319,7 @@ class Scene:
     )
     sample_seed: int | None = described("seed of the sample", default=None, was_label=True, **SEED)
     params: Mapping[str, Param] = field(default_factory=Params)
+    local_mean: bool | None = described("local mean", default=None, choices=(False, True), implied=0, was_label=True)
 
     def __post_init__(self) -> None:
         as_tuples(self)
@@ -376,6 +384,15 @@ class Scene:
 def is_3d(scene: Scene) -> bool:
     """Return whether a resolved scene is three-dimensional. Only such a scene has its array's rows filled in."""
     return scene.array.rows is not None
+
+
+def dual_users(scene: Scene) -> list[bool]:
+    """Return whether each user of a resolved scene has antennas of the other polarisation that can receive anything.
+
+    Only the tracer turns a wave's polarisation, and only in three dimensions.
+    """
+    turns = is_traced(scene) and is_3d(scene)
+    return [turns and user.polarization == DUAL for user in scene.users]
 
 
 def plan_objects(scene: Scene) -> Sequence[SceneObject]:

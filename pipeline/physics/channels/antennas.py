@@ -68,16 +68,40 @@ def antennas_of(user: int, owners: Indices) -> Indices:
     return receivers[1:] if len(receivers) > 1 else receivers
 
 
-def dominant_combiners(matrix: Complexes, owners: Indices) -> Complexes:
+def antenna_rows(owners: Indices, dual: Sequence[int]) -> list[Indices]:
+    """Return for each user the rows of a propagated matrix that its antennas have.
+
+    That matrix has a row for each receiver of `antenna_positions`, and then one for the twin of each `dual` receiver.
+    """
+    rows = []
+    for user in range(owners.max() + 1):
+        own = antennas_of(user, owners)
+        twins = len(owners) + np.flatnonzero(np.isin(dual, own))
+        rows.append(np.concatenate([own, twins]))
+    return rows
+
+
+def with_matched_polarisations(matrix: Complexes, dual: Sequence[int]) -> Complexes:
+    """Return a propagated matrix with one row for each receiver. Each `dual` one is combined with its twin."""
+    if not dual:
+        return matrix
+    first_twin = len(matrix) - len(dual)
+    matched = matrix[:first_twin].copy()
+    for twin, receiver in enumerate(dual, first_twin):
+        _, sizes, directions = np.linalg.svd(matrix[[receiver, twin]], full_matrices=False)
+        matched[receiver] = sizes[0] * directions[0]
+    return matched
+
+
+def dominant_combiners(matrix: Complexes, rows: Sequence[Indices]) -> Complexes:
     """Return the weights (K, M) with which each user adds the signals of its antennas. Each row has unit norm.
 
-    `matrix` (M, N) is the channel to the receivers of `antenna_positions`, and `owners` gives their users. A user's
-    weights are the dominant left singular vector of its antennas' rows. The phase of that vector is free. We choose
-    it so that the combined row is in phase with the row of the user's centre.
+    `matrix` (M, N) is a propagated one, and `rows` are its `antenna_rows`. A user's weights are the dominant left
+    singular vector of its antennas' rows. The phase of that vector is free. We choose it so that the combined row is
+    in phase with the row of the user's centre.
     """
-    combiners = np.zeros((owners.max() + 1, len(owners)), complex)
-    for user, combiner in enumerate(combiners):
-        antennas = antennas_of(user, owners)
+    combiners = np.zeros((len(rows), len(matrix)), complex)
+    for user, (combiner, antennas) in enumerate(zip(combiners, rows, strict=True)):
         weights = np.linalg.svd(matrix[antennas], full_matrices=False).U[:, 0].conj()
         phase = np.angle(np.vdot(matrix[user], weights @ matrix[antennas]))
         combiner[antennas] = weights * np.exp(-1j * phase)

@@ -1,7 +1,7 @@
 """These records are what the propagation returns. The schemes know them, but not the engine that made them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from airysweep.pipeline.arrays import Complexes, Reals
@@ -114,6 +114,22 @@ class RowError(NamedTuple):
     other: float = 0.0  # of all else, which has warnings of its own
 
 
+class Place(NamedTuple):
+    """A place is one sample of a local mean; see places.py."""
+
+    offsets: tuple[Point, ...]  # by which each user is moved [m]
+    tones: tuple[float, ...]  # [Hz]; with none, the place is scored at the carrier
+    wall_share: float  # from -1 to 1: the share of the building tolerance by which the layered walls are thicker
+
+
+class Replayed(NamedTuple):
+    """This record holds the rows of a channel at all places of a local mean."""
+
+    matrices: Complexes  # (places, 1 + tones, rows, elements), with the carrier first
+    path_powers: Reals  # (rows,): as `Channel.path_powers`, but as a mean over the places and tones
+    reflected_powers: Reals  # (rows,): the part of that which arrives by reflection
+
+
 class Channel(NamedTuple):
     """A channel holds the complex gain from each element to each receiver, with its paths, errors and warnings."""
 
@@ -126,6 +142,8 @@ class Channel(NamedTuple):
     # propagation/path_powers.py. It is None if the engine cannot tell its paths apart.
     path_powers: Reals | None = None
     row_errors: Sequence[RowError] = ()  # of each receiver; it is empty if the engine has no estimate
+    # This function takes places and the user of each row. Only the tracer has it.
+    replay: Callable[[Sequence[Place], Sequence[int]], Replayed] | None = None
 
 
 class TracedPath(NamedTuple):

@@ -32,6 +32,7 @@ def _refuse_other_designs(scene: Scene) -> None:
         "uncertainty": position_errors(scene),
         "beam_age": scene.beam_age,
         "tracking": scene.tracking,
+        "local_mean": scene.local_mean,
         "scatter.known": scene.scatter and not scene.scatter.known,
     }
     for name, is_set in fields.items():

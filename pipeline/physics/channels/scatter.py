@@ -12,6 +12,7 @@ from airysweep.scenes.model.options import Scatter
 from ..propagation import Problem, Site, propagate
 from ..sites.geometry import distances
 from ..sites.world import Terminal
+from .antennas import with_matched_polarisations
 
 
 def _point_scatterer_rows(scatter: Scatter, site: Site, problem: Problem) -> Complexes:
@@ -38,11 +39,15 @@ def scattered_rows(
 
     `phases` has each user's extra phase [rad]. `owners` gives the user of each receiver, or is None if each user has
     one antenna. The norm of each new row lies `scatter.level_db` from that of the row of its user's centre.
+    The twin of a dual receiver gets nothing, so the path keeps the array's polarisation.
     """
+    twins = len(problem.receivers.dual)
+    direct = with_matched_polarisations(direct, problem.receivers.dual)
     if scatter.kind == "point":
         rows = _point_scatterer_rows(scatter, site, problem)
     else:  # Each entry is an independent complex Gaussian number.
         rows = np.random.default_rng(scatter.seed).standard_normal((*direct.shape, 2)) @ np.array([1, 1j])
     users = slice(None) if owners is None else owners
     size = 10 ** (scatter.level_db / 20) * np.linalg.norm(direct, axis=1)[users] / np.linalg.norm(rows, axis=1)
-    return (size * np.exp(1j * np.array(phases)[users]))[:, None] * rows
+    scattered = (size * np.exp(1j * np.array(phases)[users]))[:, None] * rows
+    return np.pad(scattered, [(0, twins), (0, 0)]) if twins else scattered

@@ -13,8 +13,9 @@ import numpy as np
 
 from airysweep.pipeline.arrays import Complexes, Indices, Reals
 from airysweep.scenes.flags import Flag
-from airysweep.scenes.model.scene import Scene
+from airysweep.scenes.model.scene import Scene, dual_users
 
+from ..hardware.schedule import served_users
 from ..propagation import engine_for
 from ..sites.prepared import SiteCache
 from ..sites.scene_world import cells_of, geometry_of, named_engine, transmitters_of, user_positions, world_of
@@ -22,10 +23,20 @@ from ..sites.world import Point, Terminal
 from ..surfaces.combined import SurfacePaths, surface_focal_points, with_surfaces
 from ..surfaces.legs import Legs
 from .air import air_takes_much
-from .antennas import antenna_gain, antenna_positions, antennas_of, dominant_combiners, mean_power_gain, with_gain
-from .channel import Channel, RowError
+from .antennas import (
+    antenna_gain,
+    antenna_positions,
+    antenna_rows,
+    antennas_of,
+    dominant_combiners,
+    mean_power_gain,
+    with_gain,
+    with_matched_polarisations,
+)
+from .channel import Channel, Place, Replayed, RowError
 from .gain_errors import UNKNOWN, GainError, gain_error, summed
 from .noise import noise_floor_of
+from .places import places_of
 from .scatter import scattered_rows
 
 States = Sequence[Complexes]  # For each surface, this holds the state Γ of each of its cells.
@@ -48,16 +59,25 @@ class SceneChannel(NamedTuple):
 
     matrix: Complexes  # (K, N), after all steps
     # This is the channel with the surfaces, but before the other steps. Its receivers are the users' centres, and
-    # then the antennas of the users that have several.
+    # then the antennas of the users that have several. The twins of dual receivers follow as further rows.
     propagated: Channel
     gain: Reals | float  # The link budget multiplies a propagated matrix by this.
     combiners: Complexes | None = None  # (K, receivers), if a user has several antennas
     antennas: list[Complexes] | None = None  # Then this holds each user's rows (antennas, N) before they are combined.
+    dual: Sequence[int] = ()  # the receivers that have a twin
 
     def at_centres(self, propagated: Complexes) -> Complexes:
         """Return the matrix (K, N) for one antenna at each user's centre, from a propagated one. It has the gain."""
-        matrix = with_gain(propagated, self.gain)
+        matrix = with_gain(with_matched_polarisations(propagated, self.dual), self.gain)
         return matrix if self.combiners is None else matrix[: len(self.matrix)]
+
+    def powers_at_centres(self, powers: Reals) -> Reals:
+        """Return the power (K,) at each user's centre in all its polarisations, from that of each propagated row."""
+        if self.dual:
+            twins = powers[-len(self.dual) :]
+            powers = powers.copy()
+            powers[list(self.dual)] += twins
+        return powers[: len(self.matrix)]
 
     def combined(self, propagated: Complexes) -> Complexes:
         """Return the matrix (K, N) with each user's antennas combined, from a propagated one. It has the gain."""
@@ -96,13 +116,16 @@ class Setup:
     ) -> None:
         self.scene = scene
         self._sites = sites
-        self._tones = tone_frequencies(scene) if with_tones else []
+        self.tones = tone_frequencies(scene) if with_tones else []
         world = world_of(scene)
         users = user_positions(scene)
         self.engine = engine_for(world, named_engine(scene))
         cells = [cells_of(scene, surface) for surface in scene.surfaces]
         site, self.surfaces = sites.prepare(self.engine, world, transmitter, scene.frequency, cells)
-        self.problem = site.problem(Terminal(users))  # to the users' centres, at the carrier
+        is_dual = dual_users(scene)
+        dual = tuple(user for user, has_twin in enumerate(is_dual) if has_twin)
+        centres = Terminal(users, dual=dual, is_averaged=bool(scene.local_mean))
+        self.problem = site.problem(centres)  # at the carrier
         self.noise_floor = noise_floor_of(scene, self.problem, stops_at_noise)
         self.site = site.down_to(self.noise_floor)
         self.geometry = geometry_of(scene, transmitter if self.engine.takes_any_pose else None, users, world.dimensions)
@@ -110,13 +133,18 @@ class Setup:
         # The receivers are the users' centres, and then the antennas of the users that have several.
         self._receivers = self.problem.receivers
         self._owners: Indices | None = None
-        if any(user.antennas and user.antennas > 1 for user in scene.users):
+        self._antenna_rows: list[Indices] = []
+        if dual or any(user.antennas and user.antennas > 1 for user in scene.users):
             positions, self._owners = antenna_positions(scene.users, users, scene.wavelength)
-            self._receivers = Terminal(positions)
+            dual = tuple(receiver for receiver, user in enumerate(self._owners.tolist()) if is_dual[user])
+            self._receivers = centres._replace(positions=positions, dual=dual)
+            self._antenna_rows = antenna_rows(self._owners, dual)
 
         self._direct: list[Channel] = []  # at the carrier, and then at each tone
         self._legs: list[Legs] = []  # of each surface, at the carrier
         self._others: dict[Scene, Setup] = {}
+        self._free: dict[float, Complexes] = {}  # the matrix of an empty world, by its frequency
+        self._at_places: dict[tuple[Place, ...], list[PlaceSetup]] = {}
 
     @classmethod
     def of(cls, scene: Scene, sites: SiteCache | None = None) -> "Setup":
@@ -129,9 +157,9 @@ class Setup:
         The transmitter neither moves nor is uncertain. Beams and surfaces are designed at the carrier, so that setup
         needs no tones.
         """
-        if not self.surfaces:
+        if not self.surfaces and not self.scene.local_mean:
             return Setup(other, self.site.transmitter, self._sites, with_tones=False)
-        # The design of the surfaces and that of the beams often ask for the same scene.
+        # The design of the surfaces and that of the beams often ask for the same scene. So do all places of a mean.
         if other == self.scene:
             return self
         if other not in self._others:
@@ -146,10 +174,26 @@ class Setup:
         """Return whether the channel so far is also that of a scene with another power or noise, to the last bit."""
         return self.noise_floor.gives_same_rows(noise_floor_of(other, self.problem, self.noise_floor.stops))
 
+    def at_places(self, places: Sequence[Place]) -> list["PlaceSetup"]:
+        """Return this setup at each place of a local mean. They all replay the paths of its own search."""
+        key = tuple(places)
+        if key not in self._at_places:
+            direct = self._direct_channels()[0]
+            assert direct.replay is not None, "a scene with a local mean is always traced"
+            owners = list(range(len(self.scene.users))) if self._owners is None else self._owners.tolist()
+            replayed = direct.replay(key, owners + [owners[receiver] for receiver in self._receivers.dual])
+            self._at_places[key] = [PlaceSetup(self, key, number, replayed) for number in range(len(key))]
+        return self._at_places[key]
+
+    def sampled_matrices(self) -> list[Complexes]:
+        """Return the propagated matrix at each place and tone of the local mean around the scene's present users."""
+        places = places_of(self.scene, self.site.transmitter, self.tones)
+        return [channel.matrix for place in self.at_places(places) for channel in place._direct]
+
     def _direct_channels(self) -> list[Channel]:
         """Return the channel without surfaces and scatter, at the carrier and then at each tone."""
         if not self._direct:
-            self._direct = self.site.channels(self._receivers, self._tones, self._owners)
+            self._direct = self.site.channels(self._receivers, self.tones, self._owners)
         return self._direct
 
     def carrier_legs(self) -> list[Legs]:
@@ -182,9 +226,9 @@ class Setup:
         if self._owners is None:
             return SceneChannel(matrix, channel, gain)
         if combiners is None:
-            combiners = dominant_combiners(matrix, self._owners)
-        antennas = [matrix[antennas_of(user, self._owners)] for user in range(len(scene.users))]
-        return SceneChannel(combiners @ matrix, channel, gain, combiners, antennas)
+            combiners = dominant_combiners(matrix, self._antenna_rows)
+        antennas = [matrix[rows] for rows in self._antenna_rows]
+        return SceneChannel(combiners @ matrix, channel, gain, combiners, antennas, self._receivers.dual)
 
     def channel(self, states: States = ()) -> SceneChannel:
         """Return the channel at the carrier, if the surfaces have these states."""
@@ -196,17 +240,16 @@ class Setup:
         That is the sum of the paths' powers at the user's centre, as a mean over the elements, with the gains of both
         antennas. The scattered path lies its `level_db` from the sum of the paths that use no surface.
         """
-        users = len(carrier.matrix)
         powers = carrier.propagated.path_powers
         if powers is None:
-            return [math.nan] * users
+            return [math.nan] * len(carrier.matrix)
         if self.scene.scatter:
             direct_powers = self._direct_channels()[0].path_powers
             assert direct_powers is not None
             powers = powers + 10 ** (self.scene.scatter.level_db / 10) * direct_powers
         if self.scene.link_budget:
             powers = powers * mean_power_gain(carrier.gain, carrier.propagated.matrix)
-        return [10 * math.log10(power) if power else -math.inf for power in powers.tolist()[:users]]
+        return [10 * math.log10(power) if power else -math.inf for power in carrier.powers_at_centres(powers).tolist()]
 
     def gain_errors(self, carrier: SceneChannel, by_tone: Sequence[Sequence[RowError]]) -> list[GainError]:
         """Return how far each user's power may be off, as a total over its antennas and some tones.
@@ -230,7 +273,7 @@ class Setup:
 
     def tone_channels(self, states: States, combiners: Complexes | None) -> Iterator[SceneChannel]:
         """Yield the channel at each tone. The surfaces' `states` and the users' `combiners` are the carrier's."""
-        for tone, direct in zip(self._tones, self._direct_channels()[1:], strict=True):
+        for tone, direct in zip(self.tones, self._direct_channels()[1:], strict=True):
             legs = [surface.legs(self._receivers, tone) for surface in self.surfaces]
             yield self._finished(direct, tone, legs, states, combiners)
 
@@ -249,8 +292,48 @@ class Setup:
         """
         if carrier.propagated.free is not None:
             return carrier.at_centres(carrier.propagated.free)
-        free = self.site.free_field(self.problem.receivers, self.site.carrier)
-        return with_gain(free, antenna_gain(self.scene.link_budget, self.problem))
+        frequency = self.site.carrier
+        if frequency not in self._free:
+            centres = self.problem.receivers
+            free = with_matched_polarisations(self.site.free_field(centres, frequency), centres.dual)
+            self._free[frequency] = with_gain(free, antenna_gain(self.scene.link_budget, self.problem))
+        return self._free[frequency]
+
+
+class PlaceSetup(Setup):
+    """This is a setup at one place of a local mean. Only its direct channels and its tones differ from the `whole`."""
+
+    def __init__(self, whole: Setup, places: tuple[Place, ...], number: int, replayed: Replayed) -> None:
+        vars(self).update(vars(whole))
+        self._whole = whole
+        self._places = places
+        self._number = number
+        self._replayed = replayed
+        self.tones = list(places[number].tones)
+        mean = whole._direct[0]._replace(path_powers=replayed.path_powers)
+        self._direct = [mean._replace(matrix=matrix) for matrix in replayed.matrices[number]]
+
+    def for_scene(self, other: Scene) -> Setup:
+        """Return the same place in an earlier or a believed version of this scene. Its users have the same offsets."""
+        places = self._places
+        if len(other.users) < len(self.scene.users):  # A predicted scene lacks the users who only listen.
+            served = served_users(self.scene)
+            places = tuple(place._replace(offsets=tuple(place.offsets[user] for user in served)) for place in places)
+        return self._whole.for_scene(other).at_places(places)[self._number]
+
+    def with_tones_for(self, other: Scene) -> Setup:
+        """Return the same as `for_scene`, because a place always has its tones."""
+        return self.for_scene(other)
+
+    def sampled_matrices(self) -> list[Complexes]:
+        """Return those of the whole setup, so that all its places choose the same shaped user."""
+        return self._whole.sampled_matrices()
+
+    def reflected_shares(self, carrier: SceneChannel) -> list[float]:
+        """Return the share of each user's mean power that arrives by reflection. It is NaN for a user with no path."""
+        reflected = carrier.powers_at_centres(self._replayed.reflected_powers)
+        with np.errstate(invalid="ignore"):
+            return list((reflected / carrier.powers_at_centres(self._replayed.path_powers)).tolist())
 
 
 def setups_of(scene: Scene, sites: SiteCache, stops_at_noise: bool) -> list[Setup]:

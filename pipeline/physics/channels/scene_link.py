@@ -4,6 +4,7 @@ The shaped user is the one who gets the Airy beam, while the others keep focused
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -38,6 +39,23 @@ def _most_blocked_user(blocked: Complexes, free: Complexes, focused: Complexes, 
             worst = user
             least = kept
     return worst
+
+
+def _most_blocked_on_average(setup: Setup, carrier: SceneChannel, free: Complexes, served: list[int]) -> int:
+    """Return the same as `_most_blocked_user`, but from the mean powers over the places and tones of a local mean."""
+    focused = setup.geometry.focused
+    blocked = np.array([carrier.at_centres(matrix) for matrix in setup.sampled_matrices()])
+    powers = np.mean(np.abs(np.einsum("skn,nk->sk", blocked, focused)) ** 2, axis=0)
+    shares = powers / (np.abs(np.einsum("kn,nk->k", free, focused)) ** 2 + 1e-300)
+    return served[int(np.rint(np.sqrt(shares[served]) * _DIGITS).argmin())]
+
+
+def tone_links(link: Link, matrices: Sequence[Complexes], setup: Setup) -> list[Link]:
+    """Return the link at each tone of a setup, from that at the carrier and the tones' matrices (K, N)."""
+    if not matrices:
+        return []
+    pairs = zip(matrices, setup.tones, strict=True)
+    return [link._replace(channel=matrix, detuning=tone - setup.scene.frequency) for matrix, tone in pairs]
 
 
 def levels_of(scene: Scene, free_gain: float) -> tuple[float, float]:
@@ -82,7 +100,9 @@ def link_with(setup: Setup, carrier: SceneChannel) -> Link:
     free_gain = math.nan
     if chooses_user or scene.snr_db is not None:
         free = setup.free_matrix(carrier)
-        if chooses_user:
+        if chooses_user and scene.local_mean:
+            user = _most_blocked_on_average(setup, carrier, free, served)
+        elif chooses_user:
             blocked = carrier.at_centres(carrier.propagated.matrix)
             user = _most_blocked_user(blocked, free, setup.geometry.focused, np.array(served))
         if scene.snr_db is not None:

@@ -124,6 +124,8 @@ class Terminal(NamedTuple):
     downtilt: float = 0.0
     rows: int = 1  # of an array; the position along a row varies fastest
     pattern: str | PatternTable = COSINE  # of an array's elements
+    dual: tuple[int, ...] = ()  # the numbers of the receivers that have a twin of the other polarisation
+    is_averaged: bool = False  # of receivers: whether only their local means are wanted, in which no fade matters
 
 
 def hashable(thing: World | Terminal) -> tuple[Any, ...]:

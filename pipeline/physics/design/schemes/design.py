@@ -123,6 +123,14 @@ class Episode:
     interval: Interval = field(init=False)  # the present one
     designs_for: Callable[[Scene], Designs] = field(init=False)  # It designs beams for a scene that a scheme predicts.
     memory: dict[Any, Any] = field(default_factory=dict)  # Each scheme keeps its own entry, under a key of its choice.
+    _places: dict[int, "Episode"] = field(default_factory=dict)
+
+    def at_place(self, number: int) -> "Episode":
+        """Return the episode of one place of a local mean. It is in the same interval, but has its own memory."""
+        own = self._places.setdefault(number, Episode(self.tracking, self.lag))
+        own.index = self.index
+        own.interval = self.interval
+        return own
 
 
 @dataclass
@@ -144,7 +152,8 @@ class Designer:
     settings: DesignSettings = field(init=False)
 
     def __post_init__(self) -> None:
-        self.settings = DesignSettings(self.scene.eta, self.scene.phase_bits, self.scene.fixed_beam)
+        scene = self.scene
+        self.settings = DesignSettings(scene.eta, scene.phase_bits, scene.fixed_beam, bool(scene.local_mean))
 
     @functools.cached_property
     def training(self) -> Training:

@@ -18,7 +18,7 @@ from ..beams import bessel_beams
 from ..search.airy import AiryOptimum
 from ..search.dense import search_grid, search_wide_grid, wide_grid_size
 from ..search.objective import BeamObjective
-from ..search.panel import PanelOptimum, along_axis, search_panel
+from ..search.panel import PanelOptimum, along_axis, search_panel, search_panel_quickly
 from .design import Design, Designer, NotApplicableError, airy_design, panel_design, with_beam
 from .one_beam import is_wide, line_search, objective_for
 from .own_subarray import OwnSubarray
@@ -60,7 +60,8 @@ def best_panel_airy(designer: Designer, beams: Complexes, user: int, cubic: bool
         return None
     foci = np.array([geometry.users[user], *link.paths.reflected(user)])
     neighbours = np.delete(geometry.users, user, axis=0)
-    return search_panel(objective, geometry.array, geometry.k, foci, link.paths.diffracted(user), neighbours, cubic)
+    search = search_panel_quickly if designer.settings.is_quick else search_panel
+    return search(objective, geometry.array, geometry.k, foci, link.paths.diffracted(user), neighbours, cubic)
 
 
 def _line_design(link: Link, found: AiryOptimum | None) -> Design:

@@ -16,6 +16,7 @@ import numpy as np
 
 from airysweep.pipeline.arrays import Reals
 from airysweep.pipeline.physics.sites.aperture import Aperture
+from airysweep.pipeline.physics.sites.geometry import focused_beams
 
 from ..beams import Cubic, PanelCubic, airy_beam, cubic_phase, panel_phase, phase_beam
 from .airy import LONGEST_FOCUS, SearchFoci, needs_wide_search, search_airy
@@ -210,6 +211,13 @@ class _PanelSearch:
                 break
         return found
 
+    def optimum(self, found: _ScoredBeam) -> PanelOptimum | None:
+        """Return the result of a search that has ended on this beam, or None if that misses the service constraint."""
+        if found.log_excess == math.inf:
+            return None
+        on_limit = any(self.is_on_limit(found.beam, axis) for axis in self._array.axes)
+        return PanelOptimum(found.beam, on_limit, self.evaluations)
+
 
 def search_panel(
     objective: BeamObjective, array: Aperture, k: float, foci: Reals, edges: _Points, neighbours: Reals, cubic: bool
@@ -238,8 +246,22 @@ def search_panel(
     found = min(search.polished(end, 1) for end in ends[:_MOST_POLISHED] if end.log_excess <= cutoff)
     for axis in array.axes:
         found = search.searched(found, axis, focal_points)
-    log_excess, best = search.polished(found, _MOST_ROUNDS)
-    if log_excess == math.inf:
-        return None
-    on_limit = any(search.is_on_limit(best, axis) for axis in array.axes)
-    return PanelOptimum(best, on_limit, search.evaluations)
+    return search.optimum(search.polished(found, _MOST_ROUNDS))
+
+
+def search_panel_quickly(
+    objective: BeamObjective, array: Aperture, k: float, foci: Reals, edges: _Points, neighbours: Reals, cubic: bool
+) -> PanelOptimum | None:
+    """Return a good Airy beam in a fraction of the time of `search_panel`, which explains the arguments.
+
+    It starts only from the best focused beam, and searches each axis once. It does not look beside the beams of the
+    `neighbours`.
+    """
+    points = np.array([*foci.tolist(), *edges])
+    best = objective.excess(focused_beams(k, array, points), constrained=False).argmin()
+    search = _PanelSearch(objective, array, k, cubic, points[[0, best]], neighbours[:0])
+    search.evaluations = len(points)
+    found = _ScoredBeam(math.inf, search.focus(points[best].tolist()))
+    for axis in array.axes:
+        found = search.searched(found, axis)
+    return search.optimum(found)

@@ -28,6 +28,16 @@ def _focal_points(row: Row, places: Indices) -> Reals:
     return np.column_stack([row.found[axis][places] for axis in "xyz"])
 
 
+def _bends(row: Row) -> NDArray[np.bool_]:
+    """Return which paths of a row bend at an edge."""
+    return np.asarray(row.path_set.paths["edges"] > 0)
+
+
+def _reflects(row: Row) -> NDArray[np.bool_]:
+    """Return which paths of a row reflect."""
+    return np.asarray(row.found["reflections"] > 0)
+
+
 def _open_side(edge: Edge, ray: Reals, array_axes: Reals) -> tuple[int, int] | None:
     """Return along which of the array's two axes a `ray` passes an edge, and the sign of the side that is free.
 
@@ -54,6 +64,8 @@ class StrongestPaths(Paths):
         self._frame = frame
         self._array = array
         self._rows = functools.cache(rows)
+        # Several schemes, and all places of a local mean, ask for the same points.
+        self._points: dict[tuple[int, str], Sequence[Point]] = {}
         own = tables.bodies
         bodies: list[Sheet | LevelSheet | Prism | Horizontal] = [*own.sheets, *own.level_sheets, *own.prisms]
         bodies += filter(None, (own.floor, own.ceiling))
@@ -76,20 +88,22 @@ class StrongestPaths(Paths):
         seen = seen_by(self._array, self._frame.in_world(points[kept]))
         return places[kept], list(map(tuple, seen.tolist()))
 
+    def _points_of(self, receiver: int, kind: str, chosen: Callable[[Row], NDArray[np.bool_]]) -> Sequence[Point]:
+        """Return the focal points of one `kind` of paths, which the function `chosen` marks in the receiver's row."""
+        if (receiver, kind) not in self._points:
+            row = self._rows()[receiver]
+            _, self._points[receiver, kind] = self._strongest(row, chosen(row))
+        return self._points[receiver, kind]
+
     def reflected(self, receiver: int) -> Sequence[Point]:
         """Return the receiver's mirror images, for the paths that only reflect."""
-        row = self._rows()[receiver]
-        _, points = self._strongest(row, (row.path_set.paths["edges"] == 0) & (row.found["reflections"] > 0))
-        return points
+        return self._points_of(receiver, "reflected", lambda row: ~_bends(row) & _reflects(row))
 
     def diffracted(self, receiver: int, with_reflections: bool = True) -> Sequence[Point]:
         """Return the point on the first edge of each path that bends, or the mirror image of that point."""
-        row = self._rows()[receiver]
-        is_chosen = row.path_set.paths["edges"] > 0
-        if not with_reflections:
-            is_chosen &= row.found["reflections"] == 0
-        _, points = self._strongest(row, is_chosen)
-        return points
+        if with_reflections:
+            return self._points_of(receiver, "diffracted", _bends)
+        return self._points_of(receiver, "only diffracted", lambda row: _bends(row) & ~_reflects(row))
 
     def over_one_edge(self, receiver: int) -> Sequence[EdgePath]:
         """Return the paths that bend once, between the ends of an edge, and go on forward with no reflection."""

@@ -23,7 +23,7 @@ from airysweep.pipeline.physics.sites.world import PathLimits, Point
 from .fields.band import BandField, BandTask, fields_over_band
 from .geometry.tables import Space
 from .search.path_sets import with_known_paths
-from .tracer import Row, Tracer, allowed_error, mean_power
+from .tracer import ONE_ANTENNA, Reception, Row, Tracer, allowed_error, mean_power
 
 TILE = 8.0  # Receivers share their paths if they lie within so many wavelengths of each other.
 # The ends of a tile are searched so many levels higher than its middle. That finds the paths with 8 times the power.
@@ -37,6 +37,7 @@ class Tile(NamedTuple):
 
     middle: int
     others: Sequence[int] = ()  # in their order along a line
+    reception: Reception = ONE_ANTENNA
 
 
 class ToneRow(NamedTuple):
@@ -49,22 +50,22 @@ class ToneRow(NamedTuple):
     is_cut_short: bool  # whether its search had no room for all the paths that it needed
 
 
-def tiles_of(points: Sequence[Point], users: Indices | None) -> list[Tile]:
+def tiles_of(points: Sequence[Point], users: Indices | None, receptions: Sequence[Reception]) -> list[Tile]:
     """Return the tiles of some receivers. `users` is as for `Site.channels`, and without it each receiver is alone."""
     if users is None:
-        return [Tile(receiver) for receiver in range(len(points))]
+        return [Tile(receiver, (), reception) for receiver, reception in enumerate(receptions)]
     tiles = []
     for user in np.unique(users):
         centre, *antennas = np.flatnonzero(users == user).tolist()
         length = math.dist(points[antennas[0]], points[antennas[-1]]) if antennas else 0.0
         if length <= TILE:
-            tiles.append(Tile(centre, antennas))
+            tiles.append(Tile(centre, antennas, receptions[centre]))
             continue
-        tiles.append(Tile(centre))
+        tiles.append(Tile(centre, (), receptions[centre]))
         for part in np.array_split(antennas, math.ceil(length / TILE)):
             others = part.tolist()
             middle = others.pop(len(others) // 2)
-            tiles.append(Tile(middle, others))
+            tiles.append(Tile(middle, others, receptions[middle]))
     return tiles
 
 
@@ -105,16 +106,16 @@ class SharedPaths:
                 more_left_out = max(more_left_out, end.left_out * powers[is_new].sum() / powers.sum())
         return middle._replace(path_set=path_set, left_out=middle.left_out + more_left_out)
 
-    def _rows_beside(self, middle: Row, points: Sequence[Point]) -> list[Row]:
+    def _rows_beside(self, middle: Row, points: Sequence[Point], reception: Reception) -> list[Row]:
         """Return the rows of the other `points` of a tile, from the row of its middle."""
         if not points:
             return []
         shared = self._with_paths_of_ends(middle, [points[0], points[-1]])
         rows = [self._tracer.evaluated_again(shared, point) for point in points]
-        if middle.power and all(row.power for row in rows):
+        if all(map(reception.power_of, (middle, *rows))):
             return rows
         # A wall seals off a part of the tile, so its receivers have nothing to share.
-        return [self._tracer.row(point, self._tracing) for point in points]
+        return [self._tracer.row(point, self._tracing, reception) for point in points]
 
     def _growth(self, at_carrier: Reals, at_ends: Reals) -> Reals:
         """Return for each tone how many times more power some paths have than at the carrier.
@@ -141,7 +142,7 @@ class SharedPaths:
             )
         ]
 
-    def _at_all_tones(self, rows: Sequence[Row]) -> list[list[ToneRow]]:
+    def at_all_tones(self, rows: Sequence[Row]) -> list[list[ToneRow]]:
         """Return, for each of these rows, the same row at the carrier and then at each tone."""
         if not len(self._wavenumbers):
             return [[_at_carrier(row)] for row in rows]
@@ -152,12 +153,16 @@ class SharedPaths:
         bands = fields_over_band(self._space_at, self._wavenumbers, self._tracer.elements, tasks)
         return [[_at_carrier(row), *self._tone_rows(row, band)] for row, band in zip(rows, bands, strict=True)]
 
-    def _deeper_for_fades(self, middle: Row, served: Sequence[ToneRow]) -> Row:
+    def _deeper_for_fades(self, middle: Row, served: Sequence[ToneRow], reception: Reception) -> Row:
         """Return the row of a tile's middle, searched more deeply if any row that its paths serve needs that."""
-        worst = max((row.left_out / row.power for row in served if row.power), default=0.0)
-        if not self._tracing.tolerance or not middle.power or worst <= allowed_error(self._tracing):
+        power = reception.power_of(middle)
+        if reception.is_averaged or not self._tracing.tolerance or not power:
             return middle
-        return self._tracer.deepened(middle, self._tracing, fade=middle.left_out / middle.power / worst)
+        crossed = middle.crossed if reception.is_dual else 0.0
+        worst = max((row.left_out / (row.power + crossed) for row in served if row.power + crossed), default=0.0)
+        if worst <= allowed_error(self._tracing):
+            return middle
+        return self._tracer.deepened(middle, self._tracing, reception, fade=middle.left_out / power / worst)
 
     def rows(self, points: Sequence[Point], tiles: Sequence[Tile]) -> tuple[list[Row], list[list[ToneRow]]]:
         """Search the tiles of M receivers, and evaluate their paths at every tone.
@@ -165,22 +170,22 @@ class SharedPaths:
         Return the M `Row`s, and the `ToneRow`s as a list [tone][receiver] whose first tone is the carrier. A tile is
         searched again while a fade needs that. This ends, because a search has a lowest level.
         """
-        rows = {tile.middle: self._tracer.row(points[tile.middle], self._tracing) for tile in tiles}
+        rows = {tile.middle: self._tracer.row(points[tile.middle], self._tracing, tile.reception) for tile in tiles}
         at_tones: dict[int, list[ToneRow]] = {}
         while tiles:
             # Evaluate the paths of each unfinished tile at all its receivers and tones.
             for tile in tiles:
-                beside = self._rows_beside(rows[tile.middle], [points[other] for other in tile.others])
+                beside = self._rows_beside(rows[tile.middle], [points[other] for other in tile.others], tile.reception)
                 rows.update(zip(tile.others, beside, strict=True))
             receivers = [receiver for tile in tiles for receiver in (tile.middle, *tile.others)]
-            evaluated = self._at_all_tones([rows[receiver] for receiver in receivers])
+            evaluated = self.at_all_tones([rows[receiver] for receiver in receivers])
             at_tones.update(zip(receivers, evaluated, strict=True))
 
             # A tile is finished unless a fade makes its search go deeper.
             unfinished = []
             for tile in tiles:
                 served = [row for receiver in (tile.middle, *tile.others) for row in at_tones[receiver]]
-                deeper = self._deeper_for_fades(rows[tile.middle], served)
+                deeper = self._deeper_for_fades(rows[tile.middle], served, tile.reception)
                 if deeper.level < rows[tile.middle].level:
                     rows[tile.middle] = deeper
                     unfinished.append(tile)

@@ -23,6 +23,7 @@ from airysweep.scenes.units import SPEED_OF_LIGHT
 
 from ..engine import WAVENUMBER, Engine, Site
 from ..noise_floor import NoiseFloor
+from .fields.coefficients import coefficient_tables
 from .fields.elements import Elements, pattern_of
 from .focal_points import StrongestPaths
 from .geometry.bodies import Frame
@@ -31,17 +32,20 @@ from .geometry.layout import WorldTables
 from .geometry.tables import Space, TopView
 from .interactions import Interactions, interactions_of
 from .listing import listed_paths
+from .replay import PathReplay, TracedRow, as_built, is_layered
 from .row_errors import ErrorEstimator, leg_errors
 from .shared_paths import SharedPaths, ToneRow, tiles_of
 from .summed_powers import summed_path_power
 from .surface_legs import from_cells, onto_cells
-from .tracer import Row, Tracer
+from .tracer import Reception, Row, Tracer
+from .twins import twin_tracer, with_both_polarisations, with_twins_counted
 
 _DRAWN = 3e-4  # A picture has the paths with at least this share of the power of a free path.
 DRAWN_DB = -10 * math.log10(_DRAWN)
 _OFF_THE_WALL = 3e-5  # A receiver on a side of the room is moved this many wavelengths inside.
 _FOCAL_POINTS_OF_A_LEG = 2  # So many reflected paths to a surface, and so many diffracted ones, are offered to beams.
 _KEPT_TRACERS = 2  # One is for the scene's own orders, and one for the search that measures what those leave out.
+_KEPT_SPACES = 16  # of a local mean, each for one thickness of the layered walls and one part of the band
 _LEAST_FAR = 1e6  # [wavelengths]
 _FAR_MARGIN = 100  # A body with no end is cut off at least so many times further away than anything else lies.
 # The search for a band sees the materials at the carrier and at these shares of the way through the band. The steps
@@ -101,6 +105,11 @@ def _most_open(views: Sequence[TopView]) -> TopView:
     return views[0]._replace(gains=gains, boundaries=boundaries, is_soft=is_soft)
 
 
+def _receptions(receivers: Terminal) -> list[Reception]:
+    """Return how each of these receivers uses its row."""
+    return [Reception(number in receivers.dual, receivers.is_averaged) for number in range(len(receivers.positions))]
+
+
 class TracedSite(Site):
     """This site keeps what all receivers share. It makes each part when that is first needed."""
 
@@ -115,6 +124,7 @@ class TracedSite(Site):
         self._reach = _reach(world, transmitter.centre)
         self._tables = Recent[WorldTables](_KEPT_TRACERS)
         self._tracers = Recent[Tracer](_KEPT_TRACERS)
+        self._built_spaces = Recent[Space](_KEPT_SPACES)
         self._empty_site = functools.cache(
             lambda: TracedSite(engine, world.emptied(), transmitter, carrier, PathLimits())
         )
@@ -184,12 +194,16 @@ class TracedSite(Site):
     def find_paths(self, receivers: Terminal, frequency: float | None = None) -> list[Row]:
         """Search the paths to each receiver, and return them with their sum at a frequency [Hz] or at the carrier."""
         tracer = self._tracer_for(self._tables_for(receivers, self.tracing), frequency or self.carrier)
-        return [tracer.row(point, self.tracing) for point in self._points_of(receivers)]
+        pairs = zip(self._points_of(receivers), _receptions(receivers), strict=True)
+        return [tracer.row(point, self.tracing, reception) for point, reception in pairs]
 
     def _traced(
         self, receivers: Terminal, tones: Sequence[float], users: Indices | None, tracing: PathLimits
     ) -> tuple[list[Row], list[list[ToneRow]]]:
-        """Search and evaluate the paths to these receivers. The results are those of `SharedPaths.rows`."""
+        """Search and evaluate the paths to these receivers. The results are those of `SharedPaths.rows`.
+
+        The rows of the twins of dual receivers follow those of all receivers.
+        """
         tables = self._tables_for(receivers, tracing)
         tracer = self._tracer_for(tables, self.carrier, tones)
         wavenumbers = np.array([self._wavenumber(tone) for tone in tones])
@@ -198,24 +212,62 @@ class TracedSite(Site):
             return tables.space_at(tones[tone], float(wavenumbers[tone]))
 
         points = self._points_of(receivers)
-        return SharedPaths(tracer, tracing, space_at, wavenumbers).rows(points, tiles_of(points, users))
+        tiles = tiles_of(points, users, _receptions(receivers))
+        rows, by_tone = SharedPaths(tracer, tracing, space_at, wavenumbers).rows(points, tiles)
+        if receivers.dual:
+            other = twin_tracer(tracer)
+            twins = [other.evaluated_again(rows[receiver], points[receiver]) for receiver in receivers.dual]
+            rows += twins
+            for twin in SharedPaths(other, tracing, space_at, wavenumbers).at_all_tones(twins):
+                for at_tone, row in zip(by_tone, twin, strict=True):
+                    at_tone.append(row)
+        return rows, by_tone
+
+    def _replay(self, tables: WorldTables, rows: Sequence[TracedRow]) -> PathReplay:
+        """Return the replay of some rows at the places of a local mean."""
+        materials = tables.face_materials()
+
+        def new_space(frequency: float, wall_share: float) -> Space:
+            k = self._wavenumber(frequency)
+            built = [as_built(material, wall_share, self._frame.wavelength) for material in materials]
+            return rows[0].tracer.space._replace(k=k, tables=coefficient_tables(built, frequency, k))
+
+        def space_at(frequency: float, wall_share: float) -> Space:
+            return self._built_spaces.get((tables, frequency, wall_share), lambda: new_space(frequency, wall_share))
+
+        return PathReplay(rows, self._frame, space_at, has_layers=any(map(is_layered, materials)))
 
     def channels(self, receivers: Terminal, tones: Sequence[float] = (), users: Indices | None = None) -> list[Channel]:
         """Return the channel at the carrier and at each tone. All tones, and a user's antennas, share their paths."""
         rows, by_tone = self._traced(receivers, tones, users, self.tracing)
         tables = self._tables_for(receivers, self.tracing)
         tracer = self._tracer_for(tables, self.carrier, tones)
-        estimator = ErrorEstimator(tables, tracer, rows, self.tracing)
+        count = len(receivers.positions)
+        tracers = [tracer] * count + [twin_tracer(tracer)] * len(receivers.dual)
+        traced = [TracedRow(row, own, summed_path_power(own, row)) for row, own in zip(rows, tracers, strict=True)]
+        powers = np.array([each.summed_power for each in traced])
+
+        def judged(at_tone: Sequence[ToneRow]) -> list[ToneRow]:
+            """Return the row of each receiver, with the power to which its errors are relative."""
+            if receivers.is_averaged:
+                at_tone = [row._replace(power=power) for row, power in zip(at_tone, powers.tolist(), strict=True)]
+            return with_twins_counted(at_tone, receivers.dual)
+
+        rows = [with_both_polarisations(row) if number in receivers.dual else row for number, row in enumerate(rows)]
+        estimator = ErrorEstimator(tables, tracer, rows[:count], self.tracing)
         # What fixed orders leave out is measured against a search that has no such limit.
         unlimited = PathLimits(estimator.tolerance)
         complete = by_tone if self.tracing == unlimited else self._traced(receivers, tones, users, unlimited)[1]
         paths = StrongestPaths(tables, self._frame, self.transmitter, lambda: rows)
         channels = []
         for frequency, own, reference in zip((self.carrier, *tones), by_tone, complete, strict=True):
-            errors, flags, row_errors = estimator.errors_of(own, reference, frequency, self._wavenumber(frequency))
+            errors, flags, row_errors = estimator.errors_of(
+                judged(own), judged(reference), frequency, self._wavenumber(frequency)
+            )
             matrix = np.array([row.field for row in own])
             channels.append(Channel(matrix, paths, errors, flags, row_errors=row_errors))
-        channels[0] = channels[0]._replace(path_powers=np.array([summed_path_power(tracer, row) for row in rows]))
+        replay = self._replay(tables, traced) if receivers.is_averaged else None
+        channels[0] = channels[0]._replace(path_powers=powers, replay=replay)
         return channels
 
     def paths(self, receivers: Terminal) -> Paths:
@@ -241,6 +293,7 @@ class TracedSite(Site):
         """Return the matrix (receivers, elements) in an empty world.
 
         A cosine element sends nothing backward, so a receiver behind such an array counts as its image in front.
+        The rows of the twins of dual receivers follow those of all receivers.
         """
         array = self.transmitter
         positions = receivers.positions
@@ -248,7 +301,13 @@ class TracedSite(Site):
             forward = axes_of(array.bearing, array.downtilt)[2]
             behind = np.minimum((positions - array.centre) @ forward, 0)
             positions = positions - 2 * behind[:, None] * forward
-        return np.array([row.field for row in self._empty_site().find_paths(Terminal(positions), frequency)])
+        site = self._empty_site()
+        in_front = Terminal(positions, dual=receivers.dual)
+        rows = site.find_paths(in_front, frequency)
+        if receivers.dual:
+            other = twin_tracer(site._tracer_for(site._tables_for(in_front, site.tracing), frequency))
+            rows += [other.evaluated_again(rows[receiver], rows[receiver].receiver) for receiver in receivers.dual]
+        return np.array([row.field for row in rows])
 
     def joined_world(self, receivers: Terminal) -> World:
         """Return the world as the tracer takes it, with its walls joined and the thick ones turned into solids."""

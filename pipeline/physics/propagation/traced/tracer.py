@@ -128,9 +128,24 @@ class Row(NamedTuple):
         return self.path_set.paths["power"] < _DECADE * _STEP**self.level
 
 
+class Reception(NamedTuple):
+    """This record says how a receiver uses its row, and so to which power the tolerance refers."""
+
+    is_dual: bool = False  # whether it also receives the other polarisation
+    is_averaged: bool = False  # whether only its local mean is wanted, so that a fade does not matter
+
+    def power_of(self, row: Row) -> float:
+        """Return the power that the receiver gets from a row's paths."""
+        own = float(row.found["power"].sum()) if self.is_averaged else row.power
+        return own + row.crossed if self.is_dual else own
+
+
+ONE_ANTENNA = Reception()
+
+
 def _bringing_power(path_set: PathSet, found: Records) -> tuple[PathSet, Records]:
-    """Return only those paths, and their records, that have brought any power."""
-    kept = np.flatnonzero(found["power"] > 0)
+    """Return only those paths, and their records, that have brought any power in either polarisation."""
+    kept = np.flatnonzero(found["power"] + found["crossed"] > 0)
     return path_set._replace(paths=path_set.paths.take(kept)), found.take(kept)
 
 
@@ -340,17 +355,17 @@ class Tracer:
             level = min(level, row.level + math.log(allowed / row.left_out, _STEP) / _DECAY)
         return level
 
-    def deepened(self, row: Row, tracing: PathLimits, fade: float = 1.0) -> Row:
+    def deepened(self, row: Row, tracing: PathLimits, reception: Reception = ONE_ANTENNA, fade: float = 1.0) -> Row:
         """Return a row with weaker and weaker paths, until those left out are estimated at under the tolerance.
 
-        The tolerance refers to the row's power times `fade`. That is below 1 if another tone or antenna, which uses
-        the same paths, is in a fade. If the noise is stronger than that, the tolerance refers to the noise.
+        The tolerance refers to the power of the `reception` times `fade`. That is below 1 if another tone or antenna,
+        which uses the same paths, is in a fade. If the noise is stronger than that, the tolerance refers to the noise.
         """
         room = _ROOM if allowed_error(tracing) > _FINE_ERROR else _FINE_ROOM * _ROOM
         deepest = self._level(row.receiver, _DEEPEST)
         sealed = self._level(row.receiver, _SEALED)
         while row.left_out and row.level > deepest and not row.is_cut_short:
-            power = self.noise.reference(fade * row.power)
+            power = self.noise.reference(fade * reception.power_of(row))
             needed = self._level_needed(row, tracing, power)
             if row.level <= needed or (not power and row.level <= sealed):
                 break
@@ -365,9 +380,9 @@ class Tracer:
         spot = receiver[0], receiver[2]
         return all(is_sealed_off(self.view, (x, z), spot) for x, _, z in [self.centre, *corners])
 
-    def row(self, receiver: Point, tracing: PathLimits) -> Row:
+    def row(self, receiver: Point, tracing: PathLimits, reception: Reception = ONE_ANTENNA) -> Row:
         """Find the paths to a receiver, as many as the tolerance needs, and return them with their sum."""
         row = self.rough_row(receiver, tracing, _FIRST)
-        if not row.power and self._is_sealed_off(receiver):
+        if not reception.power_of(row) and self._is_sealed_off(receiver):
             return row._replace(left_out=0.0)
-        return self.deepened(row, tracing)
+        return self.deepened(row, tracing, reception)
