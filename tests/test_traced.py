@@ -287,5 +287,7 @@ def test_an_antenna_right_over_the_side_of_a_box_that_reaches_a_wall_gets_its_re
         "link_budget": {"power_dbm": 0, "bandwidth": 4e8},
     }
     paths = airysweep.paths(scene, length_unit="m")
-    (length,) = [path.length for path in paths.itertuples() if (path.objects, path.kinds) == (("objects.0",), "R")]
+    (length,) = [
+        path.length for path in paths.itertuples() if (path.objects, path.interactions) == (("objects.0",), "R")
+    ]
     assert length == pytest.approx(math.hypot(0.3, 1.5, 1.4), abs=1e-4)

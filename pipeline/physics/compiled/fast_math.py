@@ -12,6 +12,22 @@ from .compiling import compiled_helper
 
 _DOUBLINGS = 4  # The series of `cos_sin` then sees at most pi / 16, where its first missing term is under 1e-15.
 
+_TAN_22 = math.tan(math.pi / 8)
+# This polynomial in t² interpolates (atan(t) - t) / t³ at ten Chebyshev nodes, for |t| up to `_TAN_22`. The highest
+# power comes first.
+_ARCTANGENT = (
+    0.022748017702418865,
+    -0.044831512421114224,
+    0.05736276504305262,
+    -0.0664960461708979,
+    0.07691054298962265,
+    -0.09090852509603123,
+    0.11111109635062966,
+    -0.14285714266073962,
+    0.19999999999898274,
+    -0.3333333333333325,
+)
+
 
 @compiled_helper
 def cos_sin(phase: float) -> tuple[float, float]:
@@ -28,6 +44,26 @@ def cos_sin(phase: float) -> tuple[float, float]:
     for _ in range(_DOUBLINGS):
         cos, sin = cos * cos - sin * sin, 2 * cos * sin
     return cos, sin
+
+
+@compiled_helper
+def angle_of(x: float, y: float) -> float:
+    """Return the angle of the vector (x, y) from 0 to 2 pi, to about 1e-15. It is exact along the axes.
+
+    Symmetry brings the angle under 45°. If it is still over 22.5°, the vector is turned back by 45°.
+    """
+    smaller = min(abs(x), abs(y))
+    larger = max(abs(x), abs(y), 1e-300)
+    is_turned = smaller > _TAN_22 * larger
+    tangent = (smaller - larger if is_turned else smaller) / (smaller + larger if is_turned else larger)
+    square = tangent * tangent
+    series = 0.0
+    for coefficient in _ARCTANGENT:
+        series = series * square + coefficient
+    angle = tangent + tangent * square * series + (math.pi / 4 if is_turned else 0.0)
+    angle = math.pi / 2 - angle if abs(y) > abs(x) else angle
+    angle = math.pi - angle if x < 0 else angle
+    return math.tau - angle if y < 0 else angle
 
 
 @compiled_helper

@@ -41,6 +41,7 @@ from .search.visible_edges import VISIBLE_EDGE, find_visible_edges
 
 _STEP = 2**0.5  # The least power of a path changes by this factor from one level to the next.
 _LARGEST_JUMP = 20  # The next search lies at most so many levels below the last one.
+_SHORT_STEP = 3  # A search that goes at most so many levels deeper keeps the fields that are known already.
 _RETREAT = 3  # After a crowded search that had no room, the next one lies so many levels higher.
 
 # These three are powers of a search's weakest path, as shares of the power of a free path to the same receiver.
@@ -147,6 +148,15 @@ def _bringing_power(path_set: PathSet, found: Records) -> tuple[PathSet, Records
     """Return only those paths, and their records, that have brought any power in either polarisation."""
     kept = np.flatnonzero(found["power"] + found["crossed"] > 0)
     return path_set._replace(paths=path_set.paths.take(kept)), found.take(kept)
+
+
+def _can_be_extended(row: Row, proposed: PathSet, accuracy: Accuracy) -> bool:
+    """Return whether a row has nearly this `accuracy`, and the `proposed` paths, sorted by key, include all its own."""
+    if row.accuracy.weakest > _STEP ** (_SHORT_STEP + 0.5) * accuracy.weakest:
+        return False
+    own_keys = row.path_set.paths["key"]
+    keys = proposed.paths["key"]
+    return len(keys) > 0 and np.array_equal(keys.take(np.searchsorted(keys, own_keys), mode="clip"), own_keys)
 
 
 def allowed_error(tracing: PathLimits) -> float:
@@ -277,12 +287,26 @@ class Tracer:
         missing += least * self.scale * kind.path_factor * min(possible, _FEW)
         return float(missing)
 
+    def _extended(self, earlier: Row, proposed: PathSet) -> tuple[PathSet, Complexes, Records]:
+        """Return the `proposed` paths with the results of `summed_fields`, but evaluate only those that a row lacks."""
+        paths = proposed.paths.copy()
+        known = np.searchsorted(paths["key"], earlier.path_set.paths["key"])
+        for name in ("power", "window"):  # These decide how a path is sampled, which must not change.
+            paths[name][known] = earlier.path_set.paths[name]
+        new = np.delete(np.arange(len(paths)), known)
+        new_paths = proposed._replace(paths=paths.take(new))
+        parts, brought = summed_fields(self.space, self.elements, new_paths, earlier.receiver, earlier.accuracy)
+        found = np.empty(len(paths), brought.dtype)
+        found.put(known, earlier.found)
+        found.put(new, brought)
+        return proposed._replace(paths=paths), earlier.parts + parts, found
+
     def _row_at(
         self, receiver: Point, level: int, kind: _Kind, tracing: PathLimits, room: int, earlier: Row | None = None
     ) -> Row:
         """Return the row from one search, or raise `FullError` if that has no room.
 
-        A crowded search also keeps the paths of an `earlier` row of the same receiver.
+        A crowded search also keeps the paths of an `earlier` row of the same receiver. A full one may keep its fields.
         """
         proposed, n_weak, size = self._search(receiver, level, kind, tracing, room)
         if kind.is_crowded:
@@ -291,7 +315,11 @@ class Tracer:
         if kind.is_crowded and earlier:
             proposed = with_known_paths(proposed, earlier.path_set)
         accuracy = Accuracy(float(self.scale), float(_STEP**level * self.scale))
-        parts, found = summed_fields(self.space, self.elements, proposed, receiver, accuracy)
+        if earlier and not kind.is_crowded and _can_be_extended(earlier, proposed, accuracy):
+            accuracy = earlier.accuracy
+            proposed, parts, found = self._extended(earlier, proposed)
+        else:
+            parts, found = summed_fields(self.space, self.elements, proposed, receiver, accuracy)
         left_out = self._left_out(proposed.paths, found, level, kind, n_weak)
         crossed = float(found["crossed"].sum())
         path_set, found = _bringing_power(proposed, found)
@@ -337,7 +365,7 @@ class Tracer:
         levels_with_room = math.floor(math.log(room / max(row.size, 1), row.kind.growth))
         if row.kind is _FULL and row.level - goal <= levels_with_room:
             with contextlib.suppress(FullError):
-                return self._row_at(row.receiver, goal, _FULL, tracing, room)
+                return self._row_at(row.receiver, goal, _FULL, tracing, room, row)
         first = goal if row.kind is _FULL else max(goal, row.level - levels_with_room)
         if first > goal and levels_with_room < _RETREAT:
             return row._replace(is_cut_short=True)  # So small a step would take long, and would add little.
@@ -369,7 +397,8 @@ class Tracer:
             needed = self._level_needed(row, tracing, power)
             if row.level <= needed or (not power and row.level <= sealed):
                 break
-            goal = max(math.floor(needed) - 1, row.level - _LARGEST_JUMP)
+            margin = 0.5 if row.level - needed < _SHORT_STEP else 1.0  # A short step is predicted better.
+            goal = max(math.floor(needed - margin), row.level - _LARGEST_JUMP)
             row = self._deeper(row, goal, tracing, room)
         return row
 

@@ -154,11 +154,11 @@ def _fill_crossing_distances(
     distance: float,
     margins: tuple[float, float],
     out: Reals,
-) -> None:
+) -> int:
     """Write into `out` how far along a leg it crosses each of the tree's faces from `first` to `stop`, or 0 if not.
 
-    This is a quick first test: a crossing of a face's plane counts if, seen from above, it is in the face's bounding
-    box. The loop has no branch, so that it compiles to vector instructions.
+    Return the number of those crossings. This is a quick first test: a crossing of a face's plane counts if, seen from
+    above, it is in the face's bounding box. The loop has no branch, so that it compiles to vector instructions.
     """
     # The rows of `columns` are a face's plane, and then the lowest and the highest corner (x, y, z) of its box.
     nx = columns[0, first:stop]
@@ -172,6 +172,7 @@ def _fill_crossing_distances(
     x, y, z = start
     dx, dy, dz = ray
     start_margin, end_margin = margins
+    count = 0
     for i in range(len(nx)):
         start_height = nx[i] * x + ny[i] * y + nz[i] * z - offset[i]  # over the face's plane
         climb = nx[i] * dx + ny[i] * dy + nz[i] * dz
@@ -182,6 +183,8 @@ def _fill_crossing_distances(
         at_z = z + along * dz
         is_in_box = (low_x[i] <= at_x) & (at_x <= high_x[i]) & (low_z[i] <= at_z) & (at_z <= high_z[i])
         out[i] = along if crosses & is_in_box else 0.0
+        count += crosses & is_in_box
+    return count
 
 
 @compiled_helper
@@ -226,10 +229,13 @@ def _add_crossings(
         first = links[node, 1]
         stop = links[node, 2]
         node += 1
-        _fill_crossing_distances(columns, first, stop, start, ray, distance, margins, route.work)
+        left = _fill_crossing_distances(columns, first, stop, start, ray, distance, margins, route.work)
         for i in range(stop - first):
+            if not left:
+                break
             face = items[first + i]
             along = route.work[i]
+            left -= along != 0
             if along and _is_on_face(space.borders, face, moved(start, ray, along)):
                 is_solid = min(space.faces[face].front, space.faces[face].back) < 0
                 if is_solid or count > _MOST_EVENTS:

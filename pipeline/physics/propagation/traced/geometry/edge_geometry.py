@@ -11,6 +11,7 @@ import math
 
 from airysweep.pipeline.arrays import Reals
 from airysweep.pipeline.physics.compiled.compiling import compiled_helper
+from airysweep.pipeline.physics.compiled.fast_math import angle_of
 from airysweep.pipeline.physics.sites.world import Point
 
 from .vectors import Mirroring, dot, image, image_direction, length, minus, moved, vector
@@ -76,8 +77,7 @@ def about_line(origin: Point, direction: Point, point: Point) -> Cylindrical:
 def angle_about(frames: Reals, edge: int, direction: Point) -> float:
     """Return the angle of a direction about an edge, from 0 to 2 pi. `frames` is `Space.frames`."""
     u, v = edge_axes(frames, edge)
-    angle = math.atan2(dot(direction, v), dot(direction, u))
-    return angle + math.tau if angle < 0 else angle
+    return angle_of(dot(direction, u), dot(direction, v))
 
 
 @compiled_helper

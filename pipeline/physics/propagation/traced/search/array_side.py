@@ -166,14 +166,16 @@ class _BeamTables:
         self.n_chains = 1
         self.most_intervals = 0  # that one call of `seen_from` has needed
 
-    def seen_from(self, points: Sequence[_Viewpoint], least_power: float, length_before: float) -> Records:
-        """Return the visibility intervals from these viewpoints, with one for each edge and sequence of mirrors.
+    def _trace(self, points: Sequence[_Viewpoint], least_power: float, length_before: float, spans: Records) -> int:
+        """Trace the beams of some viewpoints, and return the number of their intervals, or of their `spans` if kept.
 
-        `trace_beams` describes the other two arguments. Raise `FullError` if a table has no room.
+        `trace_beams` describes the arguments. Raise `FullError` if a table has no room.
         """
         count = 0
         for point, powers in points:
-            n_chains, n_intervals, _ = trace_beams(
+            if len(spans) and count == len(spans):
+                raise FullError
+            n_chains, n_rows, _ = trace_beams(
                 self._space,
                 self._top_view,
                 point,
@@ -185,43 +187,30 @@ class _BeamTables:
                 self.chains,
                 self.n_chains,
                 self._intervals[count:],
-                NO_SPANS,
+                spans[count:],
             )
             self.n_chains = checked(n_chains)
-            count += n_intervals
+            count += n_rows
+        return count
+
+    def seen_from(self, points: Sequence[_Viewpoint], least_power: float, length_before: float) -> Records:
+        """Return the visibility intervals from these viewpoints, with one for each edge and sequence of mirrors."""
+        count = self._trace(points, least_power, length_before, NO_SPANS)
         self.most_intervals = max(self.most_intervals, count)
         return merged_intervals(self._intervals[:count], self.chains)
 
     def spans_from(self, points: Sequence[_Viewpoint], least_power: float) -> Records:
-        """Return the spans of the beams from these viewpoints on the array. Raise `FullError` if they have no room."""
+        """Return the spans of the beams from these viewpoints on the array."""
         spans = np.empty(len(self.chains), SPAN)
-        count = 0
-        for point, powers in points:
-            if count == len(spans):
-                raise FullError
-            n_chains, n_spans, _ = trace_beams(
-                self._space,
-                self._top_view,
-                point,
-                powers,
-                least_power,
-                self._most_reflections,
-                _NO_ARRAY,
-                0.0,
-                self.chains,
-                self.n_chains,
-                self._intervals,
-                spans[count:],
-            )
-            self.n_chains = checked(n_chains)
-            count += n_spans
-        return spans[:count].copy()
+        return spans[: self._trace(points, least_power, 0.0, spans)].copy()
 
 
 def _sorted_by_edge(rows: Records, n_edges: int) -> tuple[Records, Indices]:
     """Return a copy of some rows, sorted by edge and then by falling power, and the first row of each edge."""
-    rows = rows.take(np.lexsort((-rows["power"], rows["edge"])))
-    return rows, np.searchsorted(rows["edge"], np.arange(n_edges + 1))
+    edges = rows["edge"].astype(np.min_scalar_type(n_edges))  # NumPy sorts short integers in linear time.
+    by_power = np.argsort(-rows["power"])
+    order = by_power[np.argsort(edges[by_power], kind="stable")]
+    return rows.take(order), np.searchsorted(edges[order], np.arange(n_edges + 1))
 
 
 def arrivals_of(visible_edges: Records, n_edges: int, array_radius: float) -> Arrivals:

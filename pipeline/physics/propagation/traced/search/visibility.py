@@ -5,8 +5,8 @@ segment; see beams.py. A span covers a convex region, which four half planes bou
 
 Each search walks one of the trees of `TopView` (geometry/tables.py), whose layout geometry/box_tree.py describes. It
 goes through the items of a leaf twice. The first loop has no branches, so that it becomes vector instructions, and
-writes one number for each item into a scratch array. The second loop picks the items. The scratch array `work` has
-`LEAF_SIZE` numbers. Lengths are in wavelengths, and a direction is a unit vector (x, z).
+writes one number for each item into a scratch array. The second loop picks the items, until none is left. The scratch
+array `work` has `LEAF_SIZE` numbers. Lengths are in wavelengths, and a direction is a unit vector (x, z).
 """
 
 import math
@@ -106,12 +106,19 @@ def _holds_corner(region: Region, source: Spot, x: float, z: float) -> bool:
 
 
 @compiled_helper
-def _mark_corners(tree: Tree, first: int, stop: int, region: Region, source: Spot, work: Reals) -> None:
-    """Write to `work` a 1 for each corner in the slots from `first` to `stop` that lies in a region, and else a 0."""
+def _mark_corners(tree: Tree, first: int, stop: int, region: Region, source: Spot, work: Reals) -> int:
+    """Write to `work` a 1 for each corner in the slots from `first` to `stop` that lies in a region, and else a 0.
+
+    Return the number of those corners.
+    """
     x = tree.columns[0, first:stop]
     z = tree.columns[1, first:stop]
+    count = 0
     for i in range(len(x)):
-        work[i] = _holds_corner(region, source, x[i], z[i])
+        is_held = _holds_corner(region, source, x[i], z[i])
+        work[i] = is_held
+        count += is_held
+    return count
 
 
 @compiled_helper
@@ -148,13 +155,19 @@ def nearest_segment(
         low = columns[3, first:stop]
         high = columns[4, first:stop]
         plane = columns[5, first:stop]
+        left = 0
         for i in range(len(nx)):
             gap = offset[i] - nx[i] * x - nz[i] * z
             distance = gap / (nx[i] * dx + nz[i] * dz)
             along = nz[i] * (x + distance * dx) - nx[i] * (z + distance * dz)
             is_met = (distance > start) & (abs(gap) > edge_on) & (low[i] <= along) & (along <= high[i])
-            work[i] = distance if is_met & (plane[i] != skipped) else math.inf
+            is_met &= (plane[i] != skipped) & (distance < reach)
+            work[i] = distance if is_met else math.inf
+            left += is_met
         for i in range(len(nx)):
+            if not left:
+                break
+            left -= work[i] < math.inf
             if work[i] < reach:
                 nearest = items[first + i]
                 reach = work[i]
@@ -176,10 +189,13 @@ def span_end(
     node = 0
     while node < len(tree.links):
         first, stop, node = _next_leaf(tree, region, node)
-        _mark_corners(tree, first, stop, region, source, work)
+        left = _mark_corners(tree, first, stop, region, source, work)
         for slot in range(first, stop):
+            if not left:
+                break
             if not work[slot - first]:
                 continue
+            left -= 1
             x = tree.columns[0, slot]
             z = tree.columns[1, slot]
             if turn(end, (x - source[0], z - source[1])) > ON_EDGE:
@@ -200,9 +216,12 @@ def corners_in(tree: Tree, source: Spot, region: Region, met: Indices, work: Rea
     node = 0
     while node < len(tree.links):
         first, stop, node = _next_leaf(tree, region, node)
-        _mark_corners(tree, first, stop, region, source, work)
+        left = _mark_corners(tree, first, stop, region, source, work)
         for slot in range(first, stop):
+            if not left:
+                break
             if work[slot - first]:
+                left -= 1
                 met[count] = tree.items[slot]
                 count += 1
     return count
@@ -248,13 +267,22 @@ def segments_in(
         # The free end of `parts` serves as the scratch array.
         starts = parts[0, count:]
         ends = parts[1, count:]
+        left = 0
         for i in range(len(nx)):
             start, end = _clipped(after_first, nx[i], nz[i], offset[i], low[i], high[i])
             start, end = _clipped(before_last, nx[i], nz[i], offset[i], start, end)
             start, end = _clipped(beyond, nx[i], nz[i], offset[i], start, end)
-            starts[i], ends[i] = _clipped(before, nx[i], nz[i], offset[i], start, end)
+            start, end = _clipped(before, nx[i], nz[i], offset[i], start, end)
+            starts[i] = start
+            ends[i] = end
+            left += end - start >= ON_EDGE
         for i in range(len(nx)):
-            if ends[i] - starts[i] < ON_EDGE or plane[i] == skipped[0] or plane[i] == skipped[1]:
+            if not left:
+                break
+            if ends[i] - starts[i] < ON_EDGE:
+                continue
+            left -= 1
+            if plane[i] == skipped[0] or plane[i] == skipped[1]:
                 continue
             if abs(offset[i] - nx[i] * source[0] - nz[i] * source[1]) > edge_on:
                 met[count] = items[first + i]
