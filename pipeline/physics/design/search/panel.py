@@ -258,7 +258,7 @@ def search_panel_quickly(
     `neighbours`.
     """
     points = np.array([*foci.tolist(), *edges])
-    best = objective.excess(focused_beams(k, array, points), constrained=False).argmin()
+    best = int(objective.excess(focused_beams(k, array, points), constrained=False).argmin())
     search = _PanelSearch(objective, array, k, cubic, points[[0, best]], neighbours[:0])
     search.evaluations = len(points)
     found = _ScoredBeam(math.inf, search.focus(points[best].tolist()))

@@ -144,7 +144,7 @@ class PathReplay:
         mean_power = summed_power * path_powers[:, scored].mean() / row.found["power"][chosen].sum()
         sampled_power = np.square(sums[:, scored]).sum(axis=2).mean()
         scale = math.sqrt(mean_power / sampled_power) if sampled_power else 0.0
-        return scale * (sums[:, :, 0] + 1j * sums[:, :, 1]), mean_power
+        return np.asarray(scale * (sums[:, :, 0] + 1j * sums[:, :, 1]), complex), mean_power
 
     def __call__(self, places: Sequence[Place], owners: Sequence[int]) -> Replayed:
         """Return all rows at these places. `owners` gives the user of each row."""

@@ -5,6 +5,8 @@ A twin has the same paths as its receiver, so it needs no search. Its row comes 
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from .shared_paths import ToneRow
 from .tracer import Row, Tracer
 
@@ -18,6 +20,8 @@ def with_both_polarisations(row: Row) -> Row:
     """Return the row of a dual receiver, in which each path has the power of both polarisations and loses none."""
     found = row.found.copy()
     found["power"] += found["crossed"]
+    own = row.found["power"]
+    found["model_error"] *= np.divide(found["power"], own, out=np.zeros(len(own)), where=own > 0)
     return row._replace(found=found, crossed=0.0)
 
 
