@@ -77,7 +77,7 @@ MEANINGS = {
     Flag.GIVEN_CHANNEL: Meaning("the given channel does not fit the scene"),
     Flag.TRACE_INCOMPLETE: Meaning(
         "a user's power may be off{size}, as some of its paths are left out; "
-        "raise or remove the orders under `tracing`, or remove furniture far from the user",
+        "raise the orders or lower the tolerance under `tracing`, or remove furniture that is far from the user",
         "channel_error",
     ),
     Flag.ROUGH_EDGES: Meaning(

@@ -97,12 +97,13 @@ def test_an_open_plan_with_64_desks_meets_the_default_tolerance():
 
 
 @pytest.mark.slow
-def test_users_among_300_desks_and_cabinets_get_their_paths_and_a_true_warning():
-    found = solved(hall())
-    decibels = 10 * np.log10(np.mean(np.abs(found.matrix) ** 2, axis=1))
+def test_users_among_300_desks_and_cabinets_get_their_paths_and_the_size_of_their_error():
+    found = airysweep.evaluate(hall(), ["focusing"], length_unit="m")
+    decibels = 10 * np.log10(np.mean(np.abs(found.channel.values) ** 2, axis=1))
     # The direct ray alone gives user 0 -91.9 dB. User 1 has no direct ray, and its bounce on the ceiling gives -101 dB.
     assert abs(decibels[0] + 91.9) < 4 and abs(decibels[1] + 101) < 6
-    assert found.flags == Flag.TRACE_INCOMPLETE and found.errors.channel < 0.7
+    assert 0.3 < found.channel_error < 0.7 and 1 < found.gain_error_db.min() < found.gain_error_db.max() < 4
+    assert not found.warning_flags or found.gain_error_db.max() >= 3
 
 
 def test_low_objects_do_not_split_the_beams_that_pass_over_them():
