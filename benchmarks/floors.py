@@ -13,7 +13,8 @@ import threadpoolctl
 from peers import peer_result
 
 import airysweep
-from airysweep.pipeline.physics.channels.scene_channel import Setup
+from airysweep.pipeline.physics.channels.scene_channel import setups_of
+from airysweep.pipeline.physics.sites.prepared import SiteCache
 from airysweep.scenes.model.objects import Partition, corners_of, heights_of
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
@@ -22,6 +23,8 @@ import itertools
 import floor_plans as plans
 
 _SIONNA, _SAMPLES = ("sionna-rt==2.2.0", "sionna_office.py"), (1_000, 4_000)  # rays from each element
+_TURNS = 3  # of our program and Sionna RT, as a shared machine's speed drifts
+_BUDGET = {"power_dbm": 0, "bandwidth": 400e6, "noise_figure_db": 7, "max_efficiency": 7.4}  # of examples/floor.yaml
 _HALF_SPACE = 0.5  # [m]; to Sionna, every face is a slab
 
 
@@ -73,7 +76,7 @@ def channel_seconds(scene: dict, rounds: int) -> float:
     resolved, seconds = _resolved(scene), []
     for _ in range(rounds):
         started = time.perf_counter()
-        Setup.of(resolved).channel()
+        setups_of(resolved, SiteCache(), stops_at_noise=True)[0].channel()
         seconds.append(time.perf_counter() - started)
     return statistics.median(seconds)
 
@@ -92,14 +95,27 @@ def _floor_cost(columns: int, rows: int, is_spread: bool) -> str:
     return f"  a floor of {len(scene['objects']):,} objects, with the desks {where}: {seconds:.2f} s, {peak:.0f} MB"
 
 
+def _against_plane_waves(folder: Path) -> tuple[float, dict]:
+    """Time the office and Sionna RT in turns. Return our median seconds, and Sionna's last result."""
+    seconds = []
+    ratios = []
+    for _ in range(_TURNS):
+        seconds.append(channel_seconds(plans.OFFICE | {"link_budget": _BUDGET}, 5))
+        plane = _from_sionna(folder, "plane waves")
+        ratios.append(plane["seconds"] / seconds[-1])
+    ours = statistics.median(seconds)
+    error = plans.solved(plans.OFFICE).errors.channel
+    print(f"  airysweep {ours:.2f} s ({min(seconds):.2f} to {max(seconds):.2f}), channel_error {error:.3f}")
+    print(f"  Sionna RT with plane waves: {statistics.median(ratios):.1f} times ours", end=" ")
+    print(f"({min(ratios):.1f} to {max(ratios):.1f})")
+    return ours, plane
+
+
 def speed(folder: Path) -> None:
     print("The traced channel, one core: an office of 17 objects, a 32 x 8 panel and 12 desks")
     with threadpoolctl.threadpool_limits(1):
         plans.channel_of(plans.OFFICE)
-        before, plane = channel_seconds(plans.OFFICE, 9), _from_sionna(folder, "plane waves")
-        ours = (before + channel_seconds(plans.OFFICE, 9)) / 2  # before and after, as a shared machine's speed drifts
-        print(f"  airysweep {ours:.2f} s, channel_error {plans.solved(plans.OFFICE).errors.channel:.3f}")
-        print(f"  Sionna RT with plane waves {plane['seconds']:.2f} s: {plane['seconds'] / ours:.1f} times ours")
+        ours, plane = _against_plane_waves(folder)
         counts = airysweep.paths(plans.OFFICE, length_unit="m").user.value_counts()
         rest = channel_seconds(plans.OFFICE | {"users": [plans.OFFICE["users"][desk] for desk in counts.index[1:]]}, 9)
         print(f"  the most hidden desk needs {counts.iloc[0]:,} paths; without it, the others take {rest:.2f} s")

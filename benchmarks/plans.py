@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import statistics
 import subprocess
 import sys
 import time
@@ -75,6 +76,27 @@ def _run(*arguments: object, stop_at: Callable[[], bool] = lambda: False) -> tup
 def _same(store: Path, expected: xr.Dataset) -> str:
     found = airysweep.open_results(store)
     return "the same bits" if all(found[name].equals(expected[name]) for name in expected.variables) else "OTHER VALUES"
+
+
+def example(folder: Path) -> None:
+    """Time the run and the report of the planner's tutorial, and the run with no local mean."""
+    print("examples/floor.yaml on two cores: the median and the range of three runs")
+    sweep = Path(__file__).parents[1] / "examples" / "floor.yaml"
+    loaded = airysweep.Sweep.load(sweep)
+    airysweep.evaluate(next(iter(loaded)), schemes=loaded.schemes)  # it compiles
+    seconds: dict[str, list[float]] = {"run": [], "run with no local mean": [], "report": []}
+    for turn in range(3):
+        store = folder / f"floor{turn}.zarr"
+        points = ("--set", "local_mean=false", "--out", folder / f"points{turn}.zarr")
+        commands = {
+            "run": ("run", sweep, "--out", store, "--workers", 2),
+            "run with no local mean": ("run", sweep, *points, "--workers", 2),
+            "report": ("report", store, "--floor", "1.5 Gbit/s", "--out", folder / f"floor{turn}.html"),
+        }
+        for name, arguments in commands.items():
+            seconds[name].append(_run(*arguments)[0])
+    for name, own in seconds.items():
+        print(f"  {name}: {statistics.median(own):.1f} s ({min(own):.1f} to {max(own):.1f})")
 
 
 def office_map(folder: Path) -> None:

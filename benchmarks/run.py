@@ -40,6 +40,7 @@ PARTS = (
     "means",
     "furnished",
     "plans",
+    "example",
     "drawing",
     "meshes",
     "surfaces",
@@ -89,6 +90,8 @@ if __name__ == "__main__":
         if "plans" in parts:
             plans.office_map(folder)
             plans.exchange(folder)
+        if "example" in parts:
+            plans.example(folder)
         if "drawing" in parts:
             large_drawing.run(folder)
         if "meshes" in parts:

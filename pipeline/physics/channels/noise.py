@@ -36,6 +36,6 @@ def noise_floor_of(scene: Scene, problem: Problem, stops: bool = True) -> NoiseF
     if not scene.link_budget or _weak_rows_matter(scene):
         return NoiseFloor(0.0, stops)
     noise, power = budget_levels(scene.link_budget)
-    antennas = max(user.antennas or 1 for user in scene.users)
+    antennas = max(user.antennas or 1 for user in scene.users) * (2 if problem.receivers.dual else 1)
     gain = float(np.max(antenna_gain(scene.link_budget, problem))) ** 2
     return NoiseFloor(noise / (power * gain * len(problem.transmitter.positions) * antennas), stops)

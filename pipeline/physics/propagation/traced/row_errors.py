@@ -96,12 +96,15 @@ class ErrorEstimator:
         """Return the powers of the errors of one row. `whole` is that row with no limit on the orders."""
         missing = 0.0 if _has_no_path(whole) else whole.left_out
         edges = shape.edge_weight * row.model_error
+        # Only a row under the noise may depend on it. The floor notes that, so that other powers do not share the row.
+        noise = self._tracer.noise.reference(row.power)
+        is_hidden = row.power < noise and missing <= self.tolerance**2 * noise
         return RowError(
             power=row.power,
             better_power=whole.power,
             missing=missing,
             aligned_missing=shape.missing_alignment * missing,
-            under_noise=missing if missing <= self.tolerance**2 * self._tracer.noise.power else 0.0,
+            under_noise=missing if is_hidden else 0.0,
             edges=edges,
             aligned_edges=shape.edge_alignment * edges,
             leaked=leaked,
