@@ -26,6 +26,10 @@ _FIRST = 1e-3  # The first search looks for paths with this share of the power o
 _LEVELS_A_DECADE = 10  # What a search leaves out falls about tenfold in so many levels.
 _JUMPS = 3, 12  # The next search lies at least and at most so many levels lower.
 _MOST_SEARCHES = 8
+# No search is begun that would find more paths than this. A few points in a reverberant room would need a hundred times
+# as many, and would take most of the time of a survey.
+_MOST_PATHS = 6000
+_GROWTH = 1.4  # The number of paths grows by about this factor from one level to the next.
 _SAMPLED_PATHS = 300  # A row keeps at most so many paths. More make the estimate finer, and each fit slower.
 _UP = np.array([0.0, 1.0, 0.0])
 _TINY = 1e-12  # It keeps a quotient defined for a ray that runs along a normal.
@@ -51,9 +55,10 @@ def _row_for_power(tracer: Tracer, receiver: Point, tracing: PathLimits) -> Row:
         return tracer.row(receiver, tracing)
     for _ in range(_MOST_SEARCHES):
         excess = row.left_out / (allowed_error(tracing) * row.found["power"].sum())
-        if excess <= 1:
+        affordable = math.log(_MOST_PATHS / len(row.found), _GROWTH)
+        if excess <= 1 or affordable < min(_JUMPS):
             break
-        jump = np.clip(math.ceil(_LEVELS_A_DECADE * math.log10(excess)), *_JUMPS)
+        jump = np.clip(min(math.ceil(_LEVELS_A_DECADE * math.log10(excess)), affordable), *_JUMPS)
         deeper = tracer.row_at_level(receiver, tracing, row.level - int(jump), row.kind.is_crowded)
         if deeper.left_out >= row.left_out or not deeper.power:  # The search has no room for more.
             break
