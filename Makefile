@@ -26,7 +26,7 @@ lint: .venv/dev
 	cd build/installed && $(BIN)/mypy --config-file $(CURDIR)/pyproject.toml --cache-dir $(CURDIR)/.mypy_cache -p airysweep
 
 bench: .venv/dev
-	$(BIN)/python benchmarks/run.py $(if $(ONLY),--only $(ONLY))
+	$(BIN)/python benchmarks/run.py $(if $(ONLY),--only $(ONLY)) $(if $(DATA),--data $(DATA))
 
 kills: .venv/dev
 	$(BIN)/python benchmarks/kills.py

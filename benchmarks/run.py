@@ -18,6 +18,7 @@ import kernels
 import large_drawing
 import large_meshes
 import local_means
+import measurements
 import merging
 import misses
 import one_core
@@ -46,6 +47,7 @@ PARTS = (
     "surfaces",
     "accuracy",
     "errors",
+    "measurements",
     "training",
     "tracking",
     "learning",
@@ -63,7 +65,9 @@ PARTS = (
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
-    parts = parser.parse_args().only
+    parser.add_argument("--data", type=Path, help="a folder with the public data that measurements.py names")
+    options = parser.parse_args()
+    parts = options.only
     if {"3d", "traced", "plans", "accuracy"} & set(parts) and not peers.llvm_setting():
         parser.error("Sionna RT needs LLVM 19: install it (on Debian, libllvm19), or set DRJIT_LIBLLVM_PATH")
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
@@ -104,6 +108,8 @@ if __name__ == "__main__":
         if "errors" in parts:
             gain_errors.check_solver()
             gain_errors.run()
+        if "measurements" in parts:
+            measurements.run(options.data, folder)
         if "training" in parts:
             training.run()
         if "tracking" in parts:

@@ -160,6 +160,7 @@ def test_each_blocker_field_is_described_with_the_blockers():
             "values of a kept sweep from Python",
             [limits.KEPT_FILE_BYTES >> 20, limits.KEPT_STORE_BYTES >> 20, limits.KEPT_VALUES],
         ),
+        ("[A survey](plans.md#calibration): rows; sites", [limits.SURVEY_ROWS, limits.SURVEY_SITES]),
         ("Tones; FFT points", [limits.TONES, limits.FFT_POINTS]),
         ("YAML", [limits.YAML_DEPTH, limits.YAML_VALUES]),
     ],
