@@ -23,6 +23,20 @@ _FINE_PLACES = 128
 _SCHEMES = ["best_path", "airy", "digital_zf"]
 _OFFICE = OFFICE | {"snr_db": None, "link_budget": {"power_dbm": 0, "bandwidth": "400 MHz", "noise_figure_db": 7}}
 _SMALL_PANEL = _OFFICE | {"array": OFFICE["array"] | {"elements": 8, "rows": 8}}
+_SIDES = {"left": {"at": -2, "material": "concrete"}, "right": {"at": 2, "material": "concrete"}}
+_EMPTY_ROOM = {"link_budget": _OFFICE["link_budget"], "channel": "traced", "room": _SIDES}
+
+
+def _with_stud_walls(scene: dict) -> dict:
+    """Return the office with two boards and a cavity in place of each wall of plasterboard."""
+    board = {"material": "plasterboard", "thickness": 0.0125}
+    stud = {"layers": [board, {"material": "air", "thickness": 0.075}, board]}
+    objects = [
+        thing | {"material": "stud", "thickness": None} if thing.get("material") == "plasterboard" else thing
+        for thing in scene["objects"]
+    ]
+    assert objects != scene["objects"]
+    return scene | {"objects": objects, "materials": {"stud": stud}}
 
 
 def _sinrs(scene: dict, users: list[dict], is_mean: bool) -> np.ndarray:
@@ -70,6 +84,8 @@ def run() -> None:
     with threadpoolctl.threadpool_limits(1):
         _cost("12 desks at once, 32 x 8 elements", _OFFICE, [OFFICE["users"]])
         _cost("12 desks one by one, 8 x 8 elements", _SMALL_PANEL, [[desk] for desk in OFFICE["users"]])
+        _cost("one desk in an empty room, 64 elements in 2-D", _EMPTY_ROOM, [[{"x": 0.3, "z": z}] for z in range(2, 8)])
+        _cost("12 desks at once, behind stud walls", _with_stud_walls(_OFFICE), [OFFICE["users"]])
         _print_spread("a move of 1 cm, at one point", each_alone(moved, False) - each_alone(desks, False))
         means = each_alone(desks, True)
         _print_spread("a move of 1 cm, with local_mean", each_alone(moved, True) - means)

@@ -3,7 +3,7 @@ length_unit: m
 scene:
   link_budget: {power_dbm: 0, bandwidth: 400 MHz, noise_figure_db: 7, max_efficiency: 7.4}
   array: {elements: 16, rows: 4, y: 2.5, downtilt: 10 deg, pattern: tr38901}
-  users: [{y: 1.1, polarization: dual}]
+  users: [{y: 1.1}]
   local_mean: true
   room: {floor: {at: 0, material: concrete}, ceiling: {at: 2.8, material: ceiling_board}}
   tracing: {tolerance: 0.3}

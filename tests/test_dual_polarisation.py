@@ -76,6 +76,13 @@ def test_a_drop_gives_it_to_all_users_and_an_export_has_both_antennas():
     )
 
 
+def test_the_errors_behind_a_thick_light_wall_count_both_polarisations():
+    wall = {"kind": "wall", "start": [1.5, -0.1], "end": [1.5, 9], "material": "wood", "thickness": 0.06}
+    users = [below(3, z) for z in (-0.3, -0.1, 0.1)]
+    result = evaluate(users, objects=[wall])
+    assert (result.gain_error_db > 0).all() and (result.gain_error_db < 10).all()
+
+
 def test_it_changes_nothing_where_the_polarisation_cannot_turn_and_is_refused_with_surfaces():
     single, dual = ({"users": [{"x": 1, "z": 3, "polarization": kind}]} for kind in ("single", "dual"))
     assert airysweep.evaluate(dual, length_unit="m").identical(airysweep.evaluate(single, length_unit="m"))

@@ -268,7 +268,8 @@ class Setup:
         for user in range(users):
             receivers = [user] if self._owners is None else antennas_of(user, self._owners).tolist()
             total = summed([rows[receiver] for rows in by_tone for receiver in receivers])
-            errors.append(gain_error(total, scale * (gains if isinstance(gains, float) else gains[user])))
+            gain = gains if isinstance(gains, float) else gains[user]
+            errors.append(gain_error(total, scale * gain, bool(self.scene.local_mean)))
         return errors
 
     def tone_channels(self, states: States, combiners: Complexes | None) -> Iterator[SceneChannel]:

@@ -15,7 +15,9 @@ BUILT_IN: dict[str, Scheme] = {
     "focusing": AnalogScheme(geometric.focusing),
     "unblocked": AnalogScheme(geometric.focusing, unblocked=True),
     "best_path": AnalogScheme(straight.best_path, contains=("focusing",), searches="all"),
-    "airy": AnalogScheme(on_own_subarray(searched.airy), contains=("airy_b0",), searches="shaped"),
+    "airy": AnalogScheme(
+        on_own_subarray(searched.airy), contains=("airy_b0",), quickly_contains=("focusing",), searches="shaped"
+    ),
     "airy_b0": AnalogScheme(
         on_own_subarray(partial(searched.airy, cubic=False)), contains=("focusing",), searches="shaped"
     ),

@@ -61,6 +61,7 @@ class AnalogScheme:
     design: Callable[["Designer"], Design]
     # The beams of these schemes are candidates too. The evaluations of the first are added to this scheme's.
     contains: tuple[str, ...] = ()
+    quickly_contains: tuple[str, ...] | None = None  # These replace them in a quick design, if they are given.
     unblocked: bool = False  # whether it is a reference that is scored with the blockers taken away
     uses_levels: bool = False  # whether its beams may depend on the power or the noise
     searches: Literal["no", "shaped", "all"] = "no"  # the users whose beams it searches on the channel
@@ -214,14 +215,17 @@ class Designer:
         evaluations = design.evaluations
 
         # Compare them with the contained schemes. These go in reverse, so that the first one wins at an equal cost.
-        for other in reversed(scheme.contains):
+        contained = scheme.contains
+        if self.settings.is_quick and scheme.quickly_contains:
+            contained = scheme.quickly_contains
+        for other in reversed(contained):
             rival = self.best(other, bits)
             if rival.stage and not stage.cost < rival.stage.cost:
                 design = rival
                 beams = rival.beams
                 stage = rival.stage
-        if scheme.contains and not bits:
-            evaluations += self.best(scheme.contains[0]).evaluations
+        if contained and not bits:
+            evaluations += self.best(contained[0]).evaluations
 
         design = Design(beams, design.cubics, evaluations, design.on_limit, design.panel_cubics, design.probes, stage)
         if chains is not None:  # Only a plug-in has them, and it contains no other scheme.

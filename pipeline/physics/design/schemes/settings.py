@@ -11,4 +11,4 @@ class DesignSettings(NamedTuple):
     eta: float  # A searched beam must bring its user at least this share of the focused beam's power.
     phase_bits: int | None  # of the phase shifters, or None for continuous phases
     fixed_beam: FixedBeam | None  # the beam of `airy_geo`, or None for its default
-    is_quick: bool  # whether a panel's search has only one start, because a local mean runs it at each place
+    is_quick: bool  # whether the searches take shortcuts, because a local mean runs them at each place

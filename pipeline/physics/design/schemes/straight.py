@@ -51,6 +51,8 @@ def best_focal_points(designer: Designer) -> tuple[Reals, int]:
     if link.subarrays:
         owners = np.repeat(np.arange(len(by_user)), [len(own) for own in by_user])
         beams = unit_columns(beams * link.subarrays.user_masks[:, owners])
+    if designer.settings.is_quick and len(by_user) == 1:  # A single user's best beam is its strongest one.
+        return points[[np.abs(link.channel[0] @ beams).argmax()]], len(points)
     lists = consecutive_lists(map(len, by_user))  # Each user has one range of the columns of `beams`.
     guard = span_guard(bits=None)  # The beams are rounded already, so no margin for their rounding is needed.
     chosen, evaluations = best_choices(link.channel, beams, lists, guard)
