@@ -57,7 +57,7 @@ def gains_over(table: SceneTable, spots: Reals, user: int = 0) -> MeanGains:
     gains_db[is_free] = found.gains_db
     is_cut_short = np.zeros(len(spots), bool)
     is_cut_short[is_free] = found.is_cut_short
-    return MeanGains(gains_db, found.floor_db, is_cut_short)
+    return found._replace(gains_db=gains_db, is_cut_short=is_cut_short)
 
 
 def warning_for(is_cut_short: NDArray[np.bool_]) -> str:
@@ -136,7 +136,8 @@ def radio_map(
     xarray.DataArray
         The sum of the paths' powers (z, x) [dB], as a mean over the elements, with both antennas' gains. It is NaN
         where a user cannot stand, such as inside a wall, and -inf where no path was found. The attribute ``floor_db``
-        is the gain under which no path was looked for. ``warning`` is "" unless the search had no room.
+        is the gain under which no path was looked for, and ``left_out`` says in words what the map lacks.
+        ``warning`` is "" unless the search had no room.
 
     Examples
     --------
@@ -145,7 +146,7 @@ def radio_map(
     >>> scene = {"link_budget": {"power_dbm": 0, "bandwidth": "400 MHz"}, "objects": [wall]}
     >>> gains = airysweep.radio_map(scene, x=[0], z=[2, 3, 4], length_unit="m")
     >>> gains.sel(x=0).round().values.tolist()
-    [-67.0, nan, -78.0]
+    [-67.0, nan, -77.0]
     """
     x = _coordinates("x", x)
     z = _coordinates("z", z)
@@ -166,5 +167,9 @@ def radio_map(
     coordinates = {
         name: (name, values, {"long_name": name, "units": length_unit or "m"}) for name, values in (("z", z), ("x", x))
     }
-    attributes = RESULTS[MAPPED_METRIC].attributes() | {"floor_db": found.floor_db, "warning": warning}
+    attributes = RESULTS[MAPPED_METRIC].attributes() | {
+        "floor_db": found.floor_db,
+        "left_out": found.left_out,
+        "warning": warning,
+    }
     return xr.DataArray(found.gains_db.reshape(len(z), len(x)), coordinates, ("z", "x"), MAPPED_METRIC, attributes)

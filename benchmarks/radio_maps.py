@@ -29,9 +29,13 @@ _TOLERANCE = 0.2  # of the full trace, which may then lack 0.2 dB
 
 
 def scene_at(site: str, is_isotropic: bool) -> airysweep.Scene:
-    """Return a scene of the example, with its own panel or with one isotropic element."""
+    """Return a scene of the example, with its own panel or with one isotropic element.
+
+    The user has both polarisations, as the receiver of Sionna RT's maps has.
+    """
     by_place = {(scene.array.x, scene.array.z): scene for scene in airysweep.Sweep.load(_EXAMPLE)}
     scene = dict(zip(("west", "south", "east", "north"), by_place.values(), strict=True))[site]
+    scene = replace(scene, users=[replace(scene.users[0], polarization="dual")])
     if is_isotropic:
         scene = replace(scene, array=replace(scene.array, elements=1, rows=1, downtilt=0.0, pattern="isotropic"))
     return scene
@@ -51,8 +55,11 @@ def full_trace(scene: airysweep.Scene, gains, samples: int = _SAMPLES) -> tuple[
     is_outdoors = (gains.x > 13) & (gains.z > 7)
     on_floor = np.argwhere((gains.notnull() & ~is_outdoors).values)
     rows, columns = np.random.default_rng(_SEED).choice(on_floor, samples, replace=False).T
-    # With no link budget, the trace does not stop under the noise. The example's antennas have no further gain.
-    scene = replace(scene, link_budget=None, noise_power=1e-30, tracing=airysweep.Tracing(tolerance=_TOLERANCE))
+    # With no link budget, the trace does not stop under the noise. The example's antennas have no further gain,
+    # and its local mean changes no mean gain.
+    scene = replace(
+        scene, link_budget=None, local_mean=None, noise_power=1e-30, tracing=airysweep.Tracing(tolerance=_TOLERANCE)
+    )
     traced = []
     for x, z in zip(gains.x.values[columns], gains.z.values[rows], strict=True):
         user = replace(scene.users[0], x=x, z=z)

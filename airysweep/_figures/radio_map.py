@@ -71,7 +71,7 @@ def _colour_scale(gains_db: Reals, look: Appearance) -> ScalarMappable:
     return ScalarMappable(Normalize(*(look.clim or (lowest, finite.max()))), GOOD_COLOURS)
 
 
-def _title(sweep: Definition, found: SweepSites, height: float | None, floor_db: float, where: str | None) -> str:
+def _title(sweep: Definition, found: SweepSites, height: float | None, left_out: str, where: str | None) -> str:
     """Return a line that names the height and the sites, and a line of remarks on how to read the map."""
     names = found.sites.names
     subject = "mean gain" if height is None else f"mean gain at a height of {height:.3g} m"
@@ -80,8 +80,8 @@ def _title(sweep: Definition, found: SweepSites, height: float | None, floor_db:
     elif len(names) > 1:
         subject += ", from " + literal(" + ".join(names))
     remarks = []
-    if math.isfinite(floor_db):
-        remarks.append(f"without paths under {floor_db:.0f} dB")
+    if left_out:
+        remarks.append(f"it lacks {left_out}")
     if found.sites.others:  # Other fields vary too, so other scenes may have other maps.
         remarks.append(f"as in scene {', '.join(map(str, found.site_rows))}")
     if where:
@@ -138,7 +138,9 @@ def draw_radio_map(
 
     bar = floor.axes.inset_axes((1.02, 0.15, 0.025, 0.7))
     figure.colorbar(scale, bar, label="mean gain [dB]", ticks=round_ticks(6), extend="both" if look.clim else "min")
-    title = _title(sweep, found, height, max(each.floor_db for each in maps), where)
+    title = _title(
+        sweep, found, height, max(maps, key=lambda each: (each.lacks_second_edges, each.floor_db)).left_out, where
+    )
     if warning:
         title += f"\nthe tables were full, so {is_cut_short.sum():,} cells may be too low"
     floor.finish(title, has_colour_bar=True)

@@ -13,9 +13,11 @@ from scipy.spatial import KDTree
 
 from airysweep.pipeline.arrays import Reals
 from airysweep.scenes.errors import InputError
+from airysweep.scenes.model.scene import dual_users
 
 from ..sites.world import Terminal
 from .antennas import antenna_gain
+from .places import places_of
 from .scene_channel import Setup
 
 _MOST_VALUES = 2**22  # The antennas' gains are computed for at most so many pairs of a point and an element at once.
@@ -27,6 +29,14 @@ class MeanGains(NamedTuple):
     gains_db: Reals  # (points,): -inf where no path was found, and NaN within a wavelength of an element
     floor_db: float  # No weaker path was looked for. It is -inf if the engine leaves out none for its weakness.
     is_cut_short: NDArray[np.bool_]  # (points,): whether a table had no room for all the paths that should count
+    lacks_second_edges: bool = False  # whether the paths over two edges were left out, also in deep shadows
+
+    @property
+    def left_out(self) -> str:
+        """These words name the paths that were not looked for. They are "" if there are none."""
+        if not math.isfinite(self.floor_db):
+            return ""
+        return f"paths under {self.floor_db:.0f} dB" + (", and paths over two edges" if self.lacks_second_edges else "")
 
 
 def _refuse_what_has_no_map(setup: Setup) -> None:
@@ -63,10 +73,12 @@ def mean_gains_at(setup: Setup, points: Reals, user: int = 0) -> MeanGains:
     if not is_apart.any():
         return MeanGains(gains_db, -math.inf, is_cut_short)
 
-    found = site.power_map(Terminal(points[is_apart]))
+    scene = setup.scene
+    places = places_of(scene, site.transmitter, setup.tones) if scene.local_mean else []
+    found = site.power_map(Terminal(points[is_apart]), dual_users(scene)[user], places)
     factors = _power_gains(setup, points[is_apart])
     is_cut_short[is_apart] = found.is_cut_short
     with np.errstate(divide="ignore"):
         gains_db[is_apart] = 10 * np.log10(found.powers * factors)
         floor_db = 10 * np.log10(found.least_power * np.median(factors))
-    return MeanGains(gains_db, float(floor_db), is_cut_short)
+    return MeanGains(gains_db, float(floor_db), is_cut_short, found.lacks_second_edges)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from airysweep.pipeline.arrays import Complexes, Indices, Reals
 from airysweep.scenes.units import SPEED_OF_LIGHT
 
-from ..channels.channel import Channel, Paths
+from ..channels.channel import Channel, Paths, Place
 from ..sites.world import Terminal, World
 from .noise_floor import NoiseFloor
 
@@ -51,6 +51,7 @@ class PowerMap(NamedTuple):
     powers: Reals  # (points,)
     least_power: float  # No weaker path was looked for.
     is_cut_short: NDArray[np.bool_]  # (points,): whether a table had no room for all the paths that should count
+    lacks_second_edges: bool = False  # whether the scene's paths over two edges were left out, also in deep shadows
 
 
 class Engine(abc.ABC):
@@ -132,8 +133,12 @@ class Site:
         """Return the paths to these receivers at the carrier, without the work for the matrix."""
         return self.engine.paths(self.problem(receivers))
 
-    def power_map(self, receivers: Terminal) -> PowerMap:
-        """Return the sum of the paths' powers at any number of receivers, at the carrier."""
+    def power_map(self, receivers: Terminal, is_dual: bool = False, places: Sequence[Place] = ()) -> PowerMap:
+        """Return the sum of the paths' powers at any number of receivers, at the carrier.
+
+        Dual receivers get both polarisations. With the `places` of a local mean, the result is the mean over their
+        tones and walls. Only the tracer turns a polarisation or takes a local mean, so this plain site needs neither.
+        """
         points = receivers.positions
         powers = []
         for some in np.array_split(points, math.ceil(len(points) / _POINTS_AT_ONCE)):

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from airysweep.pipeline.arrays import Complexes, Indices
-from airysweep.pipeline.physics.channels.channel import Channel, Errors, Paths, TracedPath
+from airysweep.pipeline.physics.channels.channel import Channel, Errors, Paths, Place, TracedPath
 from airysweep.pipeline.physics.recent import Recent
 from airysweep.pipeline.physics.sites.world import PathLimits, Point, Terminal, World, axes_of
 from airysweep.scenes.model.materials import Fit
@@ -21,7 +21,7 @@ from airysweep.scenes.model.patterns import COSINE
 from airysweep.scenes.model.room import WALLS
 from airysweep.scenes.units import SPEED_OF_LIGHT
 
-from ..engine import WAVENUMBER, Engine, Site
+from ..engine import WAVENUMBER, Engine, PowerMap, Site
 from ..noise_floor import NoiseFloor
 from .fields.coefficients import coefficient_tables
 from .fields.elements import Elements, pattern_of
@@ -32,6 +32,8 @@ from .geometry.layout import WorldTables
 from .geometry.tables import Space, TopView
 from .interactions import Interactions, interactions_of
 from .listing import listed_paths
+from .maps.mapping import Mapper
+from .maps.variants import variants_at
 from .replay import PathReplay, TracedRow, as_built, is_layered
 from .row_errors import ErrorEstimator, leg_errors
 from .shared_paths import SharedPaths, ToneRow, tiles_of
@@ -51,6 +53,7 @@ _FAR_MARGIN = 100  # A body with no end is cut off at least so many times furthe
 # The search for a band sees the materials at the carrier and at these shares of the way through the band. The steps
 # are uneven, so that they cannot all fall on the resonances of one wall.
 _SEARCHED_TONES = 0.0, 0.17, 0.72, 1.0
+_LONGEST_TYPICAL_DISTANCE = 10.0  # [m]; a map takes it that a beam goes on for half the world's size, or at most so far
 # The time to draw one point, as fitted to measurements on one core [s].
 _SECONDS_A_POINT = 2e-4
 _SECONDS_A_CHAIN = 3e-6
@@ -223,19 +226,20 @@ class TracedSite(Site):
                     at_tone.append(row)
         return rows, by_tone
 
+    def _built_space(self, tables: WorldTables, traced: Space, frequency: float, wall_share: float) -> Space:
+        """Return the `traced` space of these tables at a frequency [Hz], with the walls at a `Place.wall_share`."""
+
+        def new_space() -> Space:
+            k = self._wavenumber(frequency)
+            built = [as_built(material, wall_share, self._frame.wavelength) for material in tables.face_materials()]
+            return traced._replace(k=k, tables=coefficient_tables(built, frequency, k))
+
+        return self._built_spaces.get((tables, frequency, wall_share), new_space)
+
     def _replay(self, tables: WorldTables, rows: Sequence[TracedRow]) -> PathReplay:
         """Return the replay of some rows at the places of a local mean."""
-        materials = tables.face_materials()
-
-        def new_space(frequency: float, wall_share: float) -> Space:
-            k = self._wavenumber(frequency)
-            built = [as_built(material, wall_share, self._frame.wavelength) for material in materials]
-            return rows[0].tracer.space._replace(k=k, tables=coefficient_tables(built, frequency, k))
-
-        def space_at(frequency: float, wall_share: float) -> Space:
-            return self._built_spaces.get((tables, frequency, wall_share), lambda: new_space(frequency, wall_share))
-
-        return PathReplay(rows, self._frame, space_at, has_layers=any(map(is_layered, materials)))
+        space_at = functools.partial(self._built_space, tables, rows[0].tracer.space)
+        return PathReplay(rows, self._frame, space_at, has_layers=any(map(is_layered, tables.face_materials())))
 
     def channels(self, receivers: Terminal, tones: Sequence[float] = (), users: Indices | None = None) -> list[Channel]:
         """Return the channel at the carrier and at each tone. All tones, and a user's antennas, share their paths."""
@@ -288,6 +292,16 @@ class TracedSite(Site):
         tables, tracer = self._carrier_tracer(receivers)
         found = [interactions_of(tables, tracer, point, self.tracing) for point in self._points_of(receivers)]
         return [material.layers for material in tables.face_materials()], found
+
+    def power_map(self, receivers: Terminal, is_dual: bool = False, places: Sequence[Place] = ()) -> PowerMap:
+        """Return the sum of the paths' powers at any number of receivers, from one search that they all share."""
+        tables, tracer = self._carrier_tracer(receivers)
+        has_layers = any(map(is_layered, tables.face_materials()))
+        space_at = functools.partial(self._built_space, tables, tracer.space)
+        variants = variants_at(places, self.carrier, has_layers, space_at)
+        typical_distance = min(self._reach / 2, _LONGEST_TYPICAL_DISTANCE) / self._frame.wavelength
+        mapper = Mapper(tracer, self.tracing, max(typical_distance, 1.0))
+        return mapper.mapped(np.array(self._points_of(receivers)), is_dual, variants)
 
     def free_field(self, receivers: Terminal, frequency: float) -> Complexes:
         """Return the matrix (receivers, elements) in an empty world.

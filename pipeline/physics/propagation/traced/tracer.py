@@ -173,7 +173,7 @@ class Tracer:
 
     def __init__(self, space: Space, view: TopView, elements: Elements) -> None:
         self.space = space
-        self._search_space = with_wider_faces(space, _OVERHANG)
+        self.search_space = with_wider_faces(space, _OVERHANG)
         self.view = view
         self.elements = elements
         self.noise = NoiseFloor()
@@ -181,7 +181,7 @@ class Tracer:
         self.radius = float(np.linalg.norm(elements.positions.T - self.centre, axis=1).max())
         # The search works with powers relative to the elements' strongest direction, and without constant factors.
         powers = sector_powers(elements, space.is_3d)
-        self._pattern = powers / powers.max()
+        self.pattern = powers / powers.max()
         constant = 1 / (2 * space.k) ** 2 if space.is_3d else elements.spacing**2 * space.k / math.tau
         self.scale = constant * powers.max()  # This factor turns a power of the search into a power of the channel.
         self._crowded_view = functools.cache(lambda: weighted_by_chance(space, view))
@@ -209,14 +209,14 @@ class Tracer:
         key = level, kind, tracing.reflections, tracing.diffractions, room
         if key not in self._sides:
             half_width = float(self.elements.positions[0].max())
-            source = Source(self.centre, self.radius, viewpoints(half_width, kind.is_crowded), self._pattern)
+            source = Source(self.centre, self.radius, viewpoints(half_width, kind.is_crowded), self.pattern)
             power = _STEP**level
             if kind.is_crowded:
                 least = Thresholds(edges=power / _STEP * kind.edge_factor, pairs=power * kind.path_factor, spans=None)
             else:
                 least = Thresholds(edges=power * kind.edge_factor, pairs=power, spans=power)
             try:
-                side = array_side(self._search_space, self._view_for(kind), source, least, tracing, room)
+                side = array_side(self.search_space, self._view_for(kind), source, least, tracing, room)
             except FullError:
                 side = None
             self._sides[key] = side
@@ -233,7 +233,7 @@ class Tracer:
         The other results are the number of beams that were too weak to follow, and the size of the largest table.
         Each kernel writes into a table with `room` rows, and returns how many of them it has used.
         """
-        space = self._search_space
+        space = self.search_space
         view = self._view_for(kind)
         most = tracing.reflections
         least = _STEP**level

@@ -15,6 +15,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from airysweep.pipeline.arrays import Complexes, Indices, Reals, Records, record_type
 from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper
@@ -56,20 +57,25 @@ _SLOTS = 2 * _MOST_WAYS  # of the hash table of those ways; a power of two
 _MOST_PATHS_OF_JOIN = 3  # over the Keller point, and over the two ends of an edge
 _DETOUR = 2.0  # A point's distance to a horizontal edge is within this factor of that to the viewpoint on the edge.
 _ROWS_BETWEEN_CHECKS = 256  # The least power that any point of a tile needs is found anew after so many areas.
+_LEAST_CROSSED = 0.01  # A path's other polarisation is left out if it has a smaller share of its power.
+_SETTLED = 0.9  # A full table does no harm if its first half has brought this share of the point's power.
 _NOWHERE = math.inf, math.inf  # as the source of `corners_in`, which then also finds a point straight under the array
 
 # A tally says what one point has got so far.
 #   paths          the number of the paths that it has kept
 #   tries, ways    the numbers of the paths and of the ways in the plan that it has tried
 #   power          the sum of those paths' powers, in the units of the estimates
+#   early_power    that sum when the first of its tables was half full
 #   least_power    the estimated power that a further path needs; infinite once a table of the point is full
-TALLY = record_type("paths tries ways", "power least_power")
+TALLY = record_type("paths tries ways", "power early_power least_power")
 
 
 class Gathering(NamedTuple):
     """This record holds the source of the paths, and says which of them count."""
 
     elements: Elements
+    twin_elements: Elements  # the same, for the other polarisation of the points
+    is_dual: bool  # whether the points receive that too
     source: Point  # the place on the array from which all paths start
     scale: float  # This factor turns an estimated power into a power of the channel.
     share: float  # A path needs this share of its point's power,
@@ -86,7 +92,7 @@ class Tile(NamedTuple):
     tree: Tree  # of their x and z
     tallies: Records  # `TALLY`
     ways: Indices  # (points, _SLOTS): a hash table of the keys of the ways that each has tried; 0 is an empty slot
-    fields: Complexes  # (points, _MOST_PATHS)
+    fields: Complexes  # (points, _MOST_PATHS, 2), in the points' own polarisation and in the other one
     courses: Reals  # (points, _MOST_PATHS, COURSE_SIZE)
 
 
@@ -110,26 +116,26 @@ def new_tile() -> Tile:
         tree=Tree(np.zeros((0, 2, 2)), np.zeros((0, 3), np.int64), np.zeros(0, np.int64), np.zeros((2, 0))),
         tallies=np.zeros(TILE_SIZE, TALLY),
         ways=np.zeros((TILE_SIZE, _SLOTS), np.int64),
-        fields=np.empty((TILE_SIZE, _MOST_PATHS), complex),
+        fields=np.empty((TILE_SIZE, _MOST_PATHS, 2), complex),
         courses=np.empty((TILE_SIZE, _MOST_PATHS, COURSE_SIZE)),
     )
 
 
-def with_points(tile: Tile, points: Reals, known_powers: Reals, gathering: Gathering) -> Tile:
-    """Return a tile with the same arrays, other `points` (M, 3), and no paths.
-
-    The points have got the `known_powers` (M,) in another way, in the units of the estimates. New paths must be strong
-    enough beside those too.
-    """
+def with_points(tile: Tile, points: Reals, least_power: float) -> Tile:
+    """Return a tile with the same arrays, other `points` (M, 3), and no paths. A first path needs `least_power`."""
     count = len(points)
     tile.ways[:count] = 0
-    tallies = tile.tallies[:count]
-    tallies[:] = 0
-    tallies["power"] = known_powers
-    tallies["least_power"] = np.maximum(gathering.share * known_powers, gathering.least_power)
+    tile.tallies[:] = 0
+    tile.tallies["least_power"] = least_power
     spots = points[:, ::2]
     tree = tree_of(np.stack([spots, spots], axis=1), spots, np.ones(count, bool))
     return tile._replace(points=points, tree=tree)
+
+
+def lacks_paths(tile: Tile) -> NDArray[np.bool_]:
+    """Return at which points of a tile a table was full while the power still grew, or before any path was found."""
+    tallies = tile.tallies[: len(tile.points)]
+    return np.isinf(tallies["least_power"]) & (tallies["early_power"] <= _SETTLED * tallies["power"])
 
 
 def new_workspace(space: Space, arrivals: Arrivals) -> Workspace:
@@ -181,12 +187,20 @@ def _add_path(space: Space, gathering: Gathering, tile: Tile, number: int, path:
     route = work.route
     lay_out(space, path, gathering.array_chains, work.own_chains, vector(tile.points, number), route)
     bends = bends_of(space, path, route, gathering.source)
-    field, _, _, _ = path_field(space, gathering.elements, path, route, work.terms, gathering.source, bends)
-    if field == 0:
-        return
     length = bends.lengths[0] + bends.lengths[1]
     cos, sin = cos_sin(space.k * length)
-    tile.fields[number, tally.paths] = field * complex(cos, -sin)
+    fields = tile.fields[number, tally.paths]
+    fields[1] = 0
+    power = 0.0
+    for antenna in range(2):
+        elements = gathering.twin_elements if antenna else gathering.elements
+        field, crossed, _, _ = path_field(space, elements, path, route, work.terms, gathering.source, bends)
+        fields[antenna] = field * complex(cos, -sin)
+        power += field.real**2 + field.imag**2
+        if not gathering.is_dual or crossed <= _LEAST_CROSSED * power:
+            break
+    if power == 0:
+        return
     course = tile.courses[number, tally.paths]
     course[LENGTH] = length
     arrival = image_direction(mirroring_to(route, path.edges + 1), bends.rays[path.edges])
@@ -194,8 +208,10 @@ def _add_path(space: Space, gathering: Gathering, tile: Tile, number: int, path:
         course[DEPARTURE + axis] = bends.rays[0][axis]
         course[ARRIVAL + axis] = arrival[axis]
     tally.paths += 1
-    tally.power += (field.real**2 + field.imag**2) / gathering.scale
+    tally.power += power / gathering.scale
     tally.least_power = max(tally.least_power, gathering.share * tally.power)
+    if max(tally.paths / _MOST_PATHS, tally.tries / _MOST_TRIES, tally.ways / _MOST_WAYS) < 0.5:
+        tally.early_power = tally.power
 
 
 @compiled_helper
@@ -358,15 +374,16 @@ def summed_powers(tile: Tile) -> Reals:
     for number in range(len(powers)):
         count = tile.tallies[number].paths
         order = np.argsort(tile.courses[number, :count, LENGTH])
-        fields = np.empty((count, 1), np.complex128)
-        courses = np.empty((count, 1, COURSE_SIZE))
+        fields = np.empty((count, 2), np.complex128)
+        courses = np.empty((count, 2, COURSE_SIZE))
         for place in range(count):
-            fields[place, 0] = tile.fields[number, order[place]]
-            for column in range(COURSE_SIZE):
-                courses[place, 0, column] = tile.courses[number, order[place], column]
+            for antenna in range(2):
+                fields[place, antenna] = tile.fields[number, order[place], antenna]
+                for column in range(COURSE_SIZE):
+                    courses[place, antenna, column] = tile.courses[number, order[place], column]
         first = 0
         for stop in range(1, count + 1):
             if stop == count or courses[stop, 0, LENGTH] - courses[stop - 1, 0, LENGTH] > INCOHERENT * COHERENT_LENGTH:
-                powers[number] += summed_power(fields[first:stop], courses[first:stop])
+                powers[number] += 2 * summed_power(fields[first:stop], courses[first:stop])  # It gives their mean.
                 first = stop
     return powers

@@ -9,6 +9,9 @@ takes these steps for one place on the array:
 
 A small array is one such place, its centre. A large one is cut into parts, and their maps are averaged.
 
+Paths over two edges matter only in a deep shadow that few reflections fill, such as behind a box in the open. In so
+simple a world the tracer's own search is quick. So it is used there for the points in such shadows.
+
 Lengths are in wavelengths. An estimated power is relative to that of a free path of one wavelength.
 """
 
@@ -23,6 +26,7 @@ from airysweep.pipeline.physics.sites.world import PathLimits, Point
 
 from ...engine import PowerMap
 from ..fields.elements import Elements
+from ..fields.rows import summed_fields
 from ..geometry.layout import weighted_by_chance
 from ..geometry.tables import Space, TopView
 from ..search.array_side import Arrivals, FullError, arrivals_of, checked, merged_intervals, viewpoints_on_edge
@@ -30,12 +34,15 @@ from ..search.beams import ARRAY, CHAIN, INTERVAL
 from ..search.edge_pairs import SECOND_EDGE_GAIN, first_edge_weight
 from ..search.estimates import MOST_EDGE_GAIN
 from ..search.visible_edges import VISIBLE_EDGE, find_visible_edges
+from ..summed_powers import summed_path_power
 from ..tracer import Tracer
+from ..twins import twin_tracer
 from .covering import AREA, BEAM, COUNTS, ORIGIN, Cover, Window, fill_cover
-from .gathering import TILE_SIZE, Gathering, gather, new_tile, new_workspace, summed_powers, with_points
+from .gathering import TILE_SIZE, Gathering, gather, lacks_paths, new_tile, new_workspace, summed_powers, with_points
+from .variants import Variant
 
 # These shares say what is too weak to count. They were chosen on examples/floor.yaml, with one element at the site
-# "west". Ten times smaller ones take five times as long there, and raise 95 % of the cells by under 0.2 dB.
+# "west". Smaller ones take longer, and gain little there, as the weakest cells lack their paths over two edges.
 _ARRAY_BEAM_SHARE = 1e-4  # of the strongest beam that leaves the same wall
 _EDGE_BEAM_SHARE = 2e-3  # likewise; the power of a beam from an edge is estimated far too high
 _ARRIVAL_SHARE = 1e-2  # of the strongest wave that arrives at the same edge
@@ -48,21 +55,19 @@ _LEAST_POWER_2D = 1e-11  # at a distance of 1,000 wavelengths
 _ROOM = 400_000  # Each table of a search has so many rows.
 _COARSENINGS = 1.0, 4.0, 16.0, 64.0, 400.0  # The shares of the beams are raised by these factors until they have room.
 
+_MOST_AREAS_IF_SIMPLE = 10_000  # of the beams from the edges; the tracer then takes some milliseconds for a point
+_DEEP_SHADOW = 10**-1.5  # of the power of a free path; in brighter places, second edges added under 1 dB in our tests
+_SHADOW_TOLERANCE = 0.2  # The tracer may leave out its square of a point's power, or more if the scene allows that.
+
 _PART_OF_ARRAY = 16.0  # A part of the array is at most so wide. That is a Fresnel zone, 256 wavelengths from an edge.
 _MOST_PARTS = 16  # But the array has at most so many parts,
 _MOST_PARTS_OF_COLUMN = 4  # and so many of them above each other.
 
 
-class Variant(NamedTuple):
-    """A variant is one state of the materials in which the fields are evaluated, with its weight in a mean."""
-
-    space: Space
-    weight: float
-
-
 class _Search(NamedTuple):
     """This record holds what all points share, for one place on the array."""
 
+    source: Point
     from_array: Cover
     arrivals: Arrivals
     from_edges: Cover
@@ -115,14 +120,14 @@ class Mapper:
     def __init__(self, tracer: Tracer, tracing: PathLimits, typical_distance: float) -> None:
         self._tracer = tracer
         self._tracing = tracing
-        self._space = tracer._search_space
+        self._space = tracer.search_space
         self._view = _with_rarer_bounces(tracer.space, tracer.view)
         self._distance = typical_distance
         self._least_power = _LEAST_POWER_3D if tracer.space.is_3d else _LEAST_POWER_2D
 
-    def _spreading_after(self, lengths: Reals) -> Reals:
-        """Return what spreading leaves of paths of these lengths, if they go on for the typical distance."""
-        return (lengths + self._distance) ** (-2.0 if self._space.is_3d else -1.0)
+    def _spreading(self, lengths: Reals) -> Reals:
+        """Return the powers of free paths of these lengths."""
+        return lengths ** (-2.0 if self._space.is_3d else -1.0)
 
     def _cover(self, origins: Records, powers: Reals, share: float, earlier: Cover | None) -> Cover:
         """Return the cover of the beams from these origins, as far as it has room.
@@ -158,7 +163,7 @@ class Mapper:
         x, y, z = source
         image_x = intervals["xx"] * x + intervals["xz"] * z + intervals["x0"]
         image_z = intervals["zx"] * x + intervals["zz"] * z + intervals["z0"]
-        spreading = self._spreading_after(np.hypot(image_x - middles[:, 0], image_z - middles[:, 2]))
+        spreading = self._spreading(np.hypot(image_x - middles[:, 0], image_z - middles[:, 2]) + self._distance)
         needed = np.full(len(space.edges), self._least_power)
         np.maximum.at(needed, edges, share * intervals["start_power"] * intervals["gain"] * spreading)
 
@@ -178,7 +183,7 @@ class Mapper:
         for edge in np.flatnonzero(np.diff(arrivals.starts)).tolist():
             own = arrivals.rows[arrivals.starts[edge] : arrivals.starts[edge + 1]].copy()
             # All beams of an edge start with the shortest length, so a wave from further away counts as weaker.
-            spreading = self._spreading_after(own["radius"])
+            spreading = self._spreading(own["radius"] + self._distance)
             own["power"] *= spreading / spreading.max()
             own = own.take(np.argsort(-own["power"], kind="stable"))
             weight = first_edge_weight(self._space.frames, edge)
@@ -192,7 +197,7 @@ class Mapper:
         x, _, z = source
         origin = np.array([(ARRAY, x, z, 0.0, 1.0)], ORIGIN)
         for factor in _COARSENINGS:
-            from_array = self._cover(origin, self._tracer._pattern[None], factor * _ARRAY_BEAM_SHARE, None)
+            from_array = self._cover(origin, self._tracer.pattern[None], factor * _ARRAY_BEAM_SHARE, None)
             if not from_array.counts[0].is_full:
                 break
         is_coarse = factor > 1
@@ -210,15 +215,16 @@ class Mapper:
             from_edges = self._cover(origins, powers, factor * _EDGE_BEAM_SHARE, from_array)
             if not from_edges.counts[0].is_full:
                 break
-        return _Search(from_array, arrivals, from_edges, is_coarse or factor > 1)
+        return _Search(source, from_array, arrivals, from_edges, is_coarse or factor > 1)
 
-    def _from_source(self, source: Point, points: Reals, is_dual: bool, variants: Sequence[Variant]) -> PowerMap:
+    def _gathered(self, search: _Search, points: Reals, is_dual: bool, variants: Sequence[Variant]) -> PowerMap:
         """Return the map of one place on the array. `mapped` describes the arguments."""
-        search = self._search(source)
         tracer = self._tracer
         gathering = Gathering(
             elements=tracer.elements,
-            source=source,
+            twin_elements=twin_tracer(tracer).elements,
+            is_dual=is_dual,
+            source=search.source,
             scale=float(tracer.scale),
             share=_PATH_SHARE,
             least_power=self._least_power,
@@ -226,33 +232,57 @@ class Mapper:
             array_chains=search.from_array.chains,
             arrivals=search.arrivals,
         )
-        polarisations = [gathering]
-        if is_dual:
-            twin = tracer.elements._replace(far_vertical=not tracer.elements.far_vertical)
-            polarisations.append(gathering._replace(elements=twin))
-
         work = new_workspace(tracer.space, search.arrivals)
         tile = new_tile()
         powers = np.zeros(len(points))
         is_cut_short = np.full(len(points), search.is_coarse)
         for numbers in _tiles(points, np.arange(len(points))):
             for space, weight in variants:
-                found = np.zeros(len(numbers))
-                for gathering in polarisations:
-                    tile = with_points(tile, points[numbers], found / tracer.scale, gathering)
-                    gather(space, self._view, gathering, search.from_array, tile, work)
-                    gather(space, self._view, gathering, search.from_edges, tile, work)
-                    found += summed_powers(tile)
-                    is_cut_short[numbers] |= np.isinf(tile.tallies["least_power"][: len(numbers)])
-                powers[numbers] += weight * found
+                tile = with_points(tile, points[numbers], self._least_power)
+                gather(space, self._view, gathering, search.from_array, tile, work)
+                gather(space, self._view, gathering, search.from_edges, tile, work)
+                powers[numbers] += weight * summed_powers(tile)
+                is_cut_short[numbers] |= lacks_paths(tile)
         return PowerMap(powers, self._least_power * tracer.scale, is_cut_short)
+
+    def _traced_in_full(self, point: Point, is_dual: bool, variants: Sequence[Variant]) -> float:
+        """Return the power at one point from the tracer's own search, which also finds the paths over two edges."""
+        tolerance = max(self._tracing.tolerance or 0.0, _SHADOW_TOLERANCE)
+        found = self._tracer.row(point, self._tracing._replace(tolerance=tolerance))
+        total = 0.0
+        for tracer in [self._tracer, twin_tracer(self._tracer)] if is_dual else [self._tracer]:
+            row = found if tracer is self._tracer else tracer.evaluated_again(found, point)
+            if not len(row.found):
+                continue
+            power = summed_path_power(tracer, row)
+            for space, weight in variants:
+                own = row.found
+                if space is not tracer.space:
+                    _, own = summed_fields(space, tracer.elements, row.path_set, point, row.accuracy)
+                total += weight * power * own["power"].sum() / row.found["power"].sum()
+        return total
 
     def mapped(self, points: Reals, is_dual: bool = False, variants: Sequence[Variant] = ()) -> PowerMap:
         """Return the sum of the paths' powers at each of the `points` (M, 3), as a mean over the array.
 
         If the receivers are dual, they get both polarisations. With `variants`, the result is their weighted sum.
         """
-        variants = variants or [Variant(self._tracer.space, 1.0)]
-        maps = [self._from_source(source, points, is_dual, variants) for source in _sources(self._tracer.elements)]
-        powers, least_powers, is_cut_short = zip(*maps, strict=True)
-        return PowerMap(np.mean(powers, axis=0), least_powers[0], np.any(is_cut_short, axis=0))
+        tracer = self._tracer
+        variants = variants or [Variant(tracer.space, 1.0)]
+        sources = _sources(tracer.elements)
+        powers = np.zeros(len(points))
+        is_cut_short = np.zeros(len(points), bool)
+        is_simple = True
+        for source in sources:
+            search = self._search(source)
+            own = self._gathered(search, points, is_dual, variants)
+            powers += own.powers / len(sources)
+            is_cut_short |= own.is_cut_short
+            is_simple &= not search.is_coarse and search.from_edges.counts[0].areas <= _MOST_AREAS_IF_SIMPLE
+
+        has_second_edges = self._tracing.diffractions > 1 and len(tracer.space.edges) > 1
+        if is_simple and has_second_edges:
+            free = tracer.scale * self._spreading(np.linalg.norm(points - tracer.centre, axis=1))
+            for number in np.flatnonzero(powers < _DEEP_SHADOW * free):
+                powers[number] = self._traced_in_full(tuple(points[number].tolist()), is_dual, variants)
+        return PowerMap(powers, self._least_power * tracer.scale, is_cut_short, has_second_edges and not is_simple)
