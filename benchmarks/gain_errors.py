@@ -22,9 +22,9 @@ from scipy import special
 from wall_scenes import ELEMENTS, SPACING, Plan
 
 import airysweep
-from airysweep.pipeline.physics.channels.gain_errors import gain_error, summed
 from airysweep.pipeline.physics.channels.scene_channel import Setup
 from airysweep.pipeline.physics.episodes import score_scene
+from airysweep.pipeline.physics.moments import ScoredScene
 from airysweep.pipeline.physics.sites.prepared import SiteCache
 from airysweep.scenes.flags import WARNED_DB
 
@@ -81,22 +81,28 @@ def _scenes(plan: Plan, elements: int, groups: list[np.ndarray]) -> airysweep.Sw
     return airysweep.Sweep(scene=scene, cases=cases, length_unit="lambda")
 
 
+def _estimate(result: ScoredScene) -> tuple[float, bool]:
+    """Return the `gain_error_db` of a scene's only user, and whether a warning follows from it."""
+    return result.metrics["gain_error_db"][0], any(flag in result.flags for flag in WARNED_DB)
+
+
 def _at_points(plan: Plan, elements: int) -> Iterator[tuple[float, float, bool]]:
     """Yield each user's traced power [dB], its `gain_error_db` and whether it is warned, in a scene of its own."""
     sites = SiteCache()
     for scene in _scenes(plan, elements, list(plan.users[:, None])):
         result = score_scene(scene, [], {}, sites=sites)
-        is_warned = any(flag in result.flags for flag in WARNED_DB)
-        yield _mean_db(result.link.channel[0]), result.metrics["gain_error_db"][0], is_warned
+        yield _mean_db(result.link.channel[0]), *_estimate(result)
 
 
 def _as_local_means(plan: Plan) -> Iterator[tuple[float, float, bool]]:
-    """Yield the same for the mean power over the places around some users."""
+    """Yield the same under `local_mean` for some users. The power is a mean over the reference's own places."""
     sites = SiteCache()
-    for scene in _scenes(plan, 1, list(plan.users[_local_users(plan), None] + _OFFSETS)):
-        channel = Setup.of(scene, sites).channel().propagated
-        error = gain_error(summed(channel.row_errors), scale=1.0, is_local_mean=True)
-        yield _mean_db(channel.matrix[:, 0]), error.decibels, bool(error.causes)
+    users = plan.users[_local_users(plan)]
+    around = _scenes(plan, 1, list(users[:, None] + _OFFSETS))
+    averaged = _scenes(plan._replace(scene=plan.scene | {"local_mean": True}), 1, list(users[:, None]))
+    for places, scene in zip(around, averaged, strict=True):
+        power = _mean_db(Setup.of(places, sites).channel().matrix[:, 0])
+        yield power, *_estimate(score_scene(scene, [], {}, sites=sites))
 
 
 def compared(references: dict[str, Reference], arrays: list[str]) -> pd.DataFrame:

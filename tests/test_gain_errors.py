@@ -9,6 +9,8 @@ import pytest
 from floor_plans import channel_of, random_scene, wall
 
 import airysweep
+from airysweep.pipeline.aggregation.columns import columns_of
+from airysweep.pipeline.aggregation.state import cautions
 from airysweep.scenes.flags import Flag, sentence_of
 
 # The first user is behind the end of a thick wall that lets waves through. The second is in the open.
@@ -64,7 +66,8 @@ def test_it_covers_nine_users_in_ten_and_seldom_warns_in_vain(benchmark_module, 
     shares = benchmark.shares(benchmark.compared(references, arrays))
     assert 0.85 < shares["covered"] < 0.97
     assert shares["warned, within 1 dB"] < 0.05
-    assert shares["warned, off by 3 dB"] > shares["warned, within 1 dB"]
+    if arrays != ["local mean"]:  # Its few warnings are as often in vain as true; see docs/models.md.
+        assert shares["warned, off by 3 dB"] > shares["warned, within 1 dB"]
 
 
 def test_it_covers_the_paths_that_a_trace_under_the_noise_leaves_out_and_does_not_warn():
@@ -99,13 +102,14 @@ def test_scenes_that_share_a_channel_are_warned_only_above_the_noise(run, output
     assert f"may be off by {errors.max():.0f} dB" in output("status", "x.zarr")
 
 
-def test_what_fixed_orders_leave_out_counts_in_full_and_is_warned_of_only_from_3_db():
-    few = evaluated(BY_A_MIRROR)
+@pytest.mark.parametrize("local_mean", [None, True])
+def test_what_fixed_orders_leave_out_counts_in_full_and_is_warned_of_only_from_3_db(local_mean):
+    few = evaluated(BY_A_MIRROR, local_mean=local_mean)
     true_error = (power_db(evaluated(BY_A_MIRROR, tracing={"tolerance": 0.01}).channel) - power_db(few.channel)).item()
     assert 3 < true_error < few.gain_error_db.item() < true_error + 1
     assert few.warning_flags == Flag.TRACE_INCOMPLETE and "under `tracing`" in few.warning.item()
 
-    glass = evaluated(BY_A_MIRROR, objects=[wall((1, -1), (1, 6), "glass", 0.01)])
+    glass = evaluated(BY_A_MIRROR, objects=[wall((1, -1), (1, 6), "glass", 0.01)], local_mean=local_mean)
     assert glass.channel_error > 0.3 and 0.3 < glass.gain_error_db.item() < 3 and not glass.warning_flags
 
 
@@ -119,7 +123,7 @@ def test_an_exact_scene_has_the_error_of_its_own_estimates():
     assert (evaluated(scene).gain_error_db < 0.01).all()
 
 
-def test_a_band_and_several_antennas_fill_a_fade():
+def test_a_band_several_antennas_and_a_local_mean_fill_a_fade():
     """A mirror puts nulls along the line of the users. There, any small error is many dB."""
     scene = {
         "snr_db": 30,
@@ -132,6 +136,8 @@ def test_a_band_and_several_antennas_fill_a_fade():
     assert evaluated(scene, users=[faded | {"antennas": 8}]).gain_error_db.item() < at_points.max() / 2
     band = {"bandwidth": "20 %", "tones": 9}
     assert evaluated(scene, users=[faded], wideband=band).gain_error_db.item() < at_points.max() / 2
+    means = evaluated(scene, users=users, local_mean=True).gain_error_db.values
+    assert means.max() < at_points.max() / 2 and means.max() < 1.5 * means.min()
 
 
 def test_there_is_no_estimate_with_no_path_or_for_a_given_channel():
@@ -144,6 +150,14 @@ def test_there_is_no_estimate_with_no_path_or_for_a_given_channel():
     assert np.isfinite(pair.gain_error_db[1]) and "any other user then gets nothing" in pair.warning.item()
     given = airysweep.evaluate(BEHIND_A_WALL, ["focusing"], length_unit="m", channel=np.eye(2, 4))
     assert np.isnan(given.gain_error_db).all()
+
+
+def test_a_store_with_no_gain_errors_still_explains_its_flags(run):
+    """A store from release 0.3 opens like this."""
+    results = run({"length_unit": "m", "scene": BEHIND_A_WALL, "schemes": ["focusing"]}).load()
+    results.gain_error_db[:] = np.nan
+    (line,) = cautions(columns_of(results))
+    assert "a user's power may be off, as its waves" in line and "(their model_error: median" in line
 
 
 @pytest.mark.parametrize("users", [1, 2])

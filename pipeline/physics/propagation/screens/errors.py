@@ -76,8 +76,10 @@ def estimates_of(
     """
     shares = [0.0 if size is None else largest_share(size, field) for size in sizes]
     errors, flags = _errors_and_flags(integral_error, promised, *shares)
-    powers = row_powers(field)
-    wrong = integral_error**2 * powers + sum(size**2 for size in sizes if size is not None)
     scale = to_gain**2
-    pairs = zip(powers.tolist(), wrong.tolist(), strict=True)
-    return errors, flags, [RowError(scale * power, scale * power, other=scale * error) for power, error in pairs]
+    powers = [scale * power for power in row_powers(field).tolist()]
+    wrong = [integral_error * integral_error * power for power in powers]
+    for size in sizes:
+        if size is not None:
+            wrong = [total + scale * each * each for total, each in zip(wrong, size.tolist(), strict=True)]
+    return errors, flags, [RowError(power, power, other=error) for power, error in zip(powers, wrong, strict=True)]

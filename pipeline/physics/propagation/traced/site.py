@@ -241,6 +241,14 @@ class TracedSite(Site):
         space_at = functools.partial(self._built_space, tables, rows[0].tracer.space)
         return PathReplay(rows, self._frame, space_at, has_layers=any(map(is_layered, tables.face_materials())))
 
+    def _summed_powers(
+        self, rows: Sequence[Row], receivers: Terminal, tones: Sequence[float], tracing: PathLimits
+    ) -> list[float]:
+        """Return the sum of the paths' powers of each row that `_traced` has made under these limits."""
+        tracer = self._tracer_for(self._tables_for(receivers, tracing), self.carrier, tones)
+        tracers = [tracer] * len(receivers.positions) + [twin_tracer(tracer)] * len(receivers.dual)
+        return [summed_path_power(own, row) for row, own in zip(rows, tracers, strict=True)]
+
     def channels(self, receivers: Terminal, tones: Sequence[float] = (), users: Indices | None = None) -> list[Channel]:
         """Return the channel at the carrier and at each tone. All tones, and a user's antennas, share their paths."""
         rows, by_tone = self._traced(receivers, tones, users, self.tracing)
@@ -248,30 +256,34 @@ class TracedSite(Site):
         tracer = self._tracer_for(tables, self.carrier, tones)
         count = len(receivers.positions)
         tracers = [tracer] * count + [twin_tracer(tracer)] * len(receivers.dual)
-        traced = [TracedRow(row, own, summed_path_power(own, row)) for row, own in zip(rows, tracers, strict=True)]
-        powers = np.array([each.summed_power for each in traced])
+        powers = self._summed_powers(rows, receivers, tones, self.tracing)
+        traced = [TracedRow(*each) for each in zip(rows, tracers, powers, strict=True)]
 
-        def judged(at_tone: Sequence[ToneRow]) -> list[ToneRow]:
+        def judged(at_tone: Sequence[ToneRow], summed: Sequence[float]) -> list[ToneRow]:
             """Return the row of each receiver, with the power to which its errors are relative."""
             if receivers.is_averaged:
-                at_tone = [row._replace(power=power) for row, power in zip(at_tone, powers.tolist(), strict=True)]
+                at_tone = [row._replace(power=power) for row, power in zip(at_tone, summed, strict=True)]
             return with_twins_counted(at_tone, receivers.dual)
 
         rows = [with_both_polarisations(row) if number in receivers.dual else row for number, row in enumerate(rows)]
         estimator = ErrorEstimator(tables, tracer, rows[:count], self.tracing)
         # What fixed orders leave out is measured against a search that has no such limit.
         unlimited = PathLimits(estimator.tolerance)
-        complete = by_tone if self.tracing == unlimited else self._traced(receivers, tones, users, unlimited)[1]
+        complete = by_tone
+        complete_powers = powers
+        if self.tracing != unlimited:
+            whole, complete = self._traced(receivers, tones, users, unlimited)
+            complete_powers = self._summed_powers(whole, receivers, tones, unlimited)
         paths = StrongestPaths(tables, self._frame, self.transmitter, lambda: rows)
         channels = []
         for frequency, own, reference in zip((self.carrier, *tones), by_tone, complete, strict=True):
             errors, flags, row_errors = estimator.errors_of(
-                judged(own), judged(reference), frequency, self._wavenumber(frequency)
+                judged(own, powers), judged(reference, complete_powers), frequency, self._wavenumber(frequency)
             )
             matrix = np.array([row.field for row in own])
             channels.append(Channel(matrix, paths, errors, flags, row_errors=row_errors))
         replay = self._replay(tables, traced) if receivers.is_averaged else None
-        channels[0] = channels[0]._replace(path_powers=powers, replay=replay)
+        channels[0] = channels[0]._replace(path_powers=np.array(powers), replay=replay)
         return channels
 
     def paths(self, receivers: Terminal) -> Paths:
