@@ -45,6 +45,13 @@ def _sinrs(scene: dict, users: list[dict], is_mean: bool) -> np.ndarray:
     return result.user_sinr_db.values[:, 0]
 
 
+def _shifted_together(scene: dict, step: complex) -> np.ndarray:
+    """Return the mean SINRs (users, schemes) [dB] of a scene whose users are all moved by x + jz [m]."""
+    users = [user | {"x": user["x"] + step.real, "z": user["z"] + step.imag} for user in scene["users"]]
+    result = airysweep.evaluate(scene | {"users": users, "local_mean": True}, _SCHEMES, length_unit="m")
+    return result.user_sinr_db.values.T
+
+
 def _seconds(scene: dict, groups: list[list[dict]], is_mean: bool) -> float:
     """Time a scene for each group of users. The first finds no prepared site."""
     PROCESS_SITES.clear()
@@ -89,6 +96,9 @@ def run() -> None:
         _print_spread("a move of 1 cm, at one point", each_alone(moved, False) - each_alone(desks, False))
         means = each_alone(desks, True)
         _print_spread("a move of 1 cm, with local_mean", each_alone(moved, True) - means)
+        sharing = _OFFICE | {"power_allocation": "equal_power"}
+        before, *after = (_shifted_together(sharing, step) for step in (0, 0.01, -0.01, 0.01j, -0.01j))
+        _print_spread("the same for 12 desks at once, with equal powers", np.vstack(np.array(after) - before))
         with mock.patch.object(places, "PLACES", _FINE_PLACES):
             _print_spread(f"against {_FINE_PLACES} places", means - each_alone(desks, True))
 

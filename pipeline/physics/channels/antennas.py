@@ -9,6 +9,7 @@ from airysweep.pipeline.arrays import Complexes, Indices, Reals
 from airysweep.scenes.model.options import LinkBudget
 from airysweep.scenes.model.scene import User
 
+from ..compiled.compiling import compiled
 from ..propagation import Problem
 from ..sites.geometry import distances
 
@@ -35,13 +36,26 @@ def with_gain(matrix: Complexes, gain: Reals | float) -> Complexes:
     return matrix if isinstance(gain, float) and gain == 1 else matrix * gain
 
 
+@compiled
+def _weighted_squares(gain: Reals, matrix: Complexes) -> Reals:
+    """Return the mean (M,) of each row of gain², weighted by the powers of a matrix (M, N) unless its row is empty."""
+    means = np.empty(len(matrix))
+    for row in range(len(matrix)):
+        plain = 0.0
+        weighted = 0.0
+        total = 0.0
+        for n in range(matrix.shape[1]):
+            power = matrix[row, n].real ** 2 + matrix[row, n].imag ** 2
+            plain += gain[row, n] ** 2
+            weighted += power * gain[row, n] ** 2
+            total += power
+        means[row] = weighted / total if total else plain / matrix.shape[1]
+    return means
+
+
 def mean_power_gain(gain: Reals | float, matrix: Complexes) -> Reals | float:
     """Return the factor by which an `antenna_gain` raises the power of each row of a propagated matrix."""
-    if isinstance(gain, float):
-        return gain**2
-    powers = np.abs(matrix) ** 2
-    powers[~powers.any(axis=1)] = 1.0  # In an empty row, all elements count alike.
-    return np.asarray(np.average(np.square(gain), axis=1, weights=powers))
+    return gain**2 if isinstance(gain, float) else _weighted_squares(gain, matrix)
 
 
 def antenna_positions(users: Sequence[User], centres: Reals, wavelength: float) -> tuple[Reals, Indices]:
