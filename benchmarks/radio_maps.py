@@ -17,6 +17,9 @@ from peers import peer_result
 import airysweep
 from airysweep.pipeline.execution.level_groups import PROCESS_SITES
 
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import furnished_rooms
+
 _EXAMPLE = Path(__file__).parents[1] / "examples" / "floor.yaml"
 _SIZE = 20, 12  # [m]; of the rectangle around the floor, along x and z
 _STEP = 0.25  # [m]
@@ -55,11 +58,9 @@ def full_trace(scene: airysweep.Scene, gains, samples: int = _SAMPLES) -> tuple[
     is_outdoors = (gains.x > 13) & (gains.z > 7)
     on_floor = np.argwhere((gains.notnull() & ~is_outdoors).values)
     rows, columns = np.random.default_rng(_SEED).choice(on_floor, samples, replace=False).T
-    # With no link budget, the trace does not stop under the noise. The example's antennas have no further gain,
-    # and its local mean changes no mean gain.
-    scene = replace(
-        scene, link_budget=None, local_mean=None, noise_power=1e-30, tracing=airysweep.Tracing(tolerance=_TOLERANCE)
-    )
+    # With so much power, the trace does not stop under the noise. The example's local mean changes no mean gain.
+    budget = replace(scene.link_budget, power_dbm=80)
+    scene = replace(scene, link_budget=budget, local_mean=None, tracing=airysweep.Tracing(tolerance=_TOLERANCE))
     traced = []
     for x, z in zip(gains.x.values[columns], gains.z.values[rows], strict=True):
         user = replace(scene.users[0], x=x, z=z)
@@ -120,6 +121,11 @@ def run(folder: Path) -> None:
     panel_seconds, gains = timed_map(scene)
     reference = full_trace(scene, gains, _SAMPLES // 2)
     print(f"  the panel at the site east: {panel_seconds:.2f} s; {errors_in_words(gains.values, *reference)}")
+
+    for name, furnished in (("64 desks", furnished_rooms.open_plan()), ("300 pieces", furnished_rooms.hall())):
+        started = time.process_time()
+        gains = airysweep.radio_map(furnished, x=np.linspace(-5, 5, 20), z=np.linspace(1, 11, 20), length_unit="m")
+        print(f"  a room with {name}, {gains.size} cells: {time.process_time() - started:.1f} s")
 
 
 if __name__ == "__main__":

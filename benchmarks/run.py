@@ -26,6 +26,7 @@ import own_metric
 import panel_misses
 import peers
 import plans
+import radio_maps
 import shared_paths
 import surfaces
 import three_dimensions
@@ -41,6 +42,7 @@ PARTS = (
     "means",
     "furnished",
     "plans",
+    "maps",
     "example",
     "drawing",
     "meshes",
@@ -68,7 +70,7 @@ if __name__ == "__main__":
     parser.add_argument("--data", type=Path, help="a folder with the public data that measurements.py names")
     options = parser.parse_args()
     parts = options.only
-    if {"3d", "traced", "plans", "accuracy"} & set(parts) and not peers.llvm_setting():
+    if {"3d", "traced", "plans", "maps", "accuracy"} & set(parts) and not peers.llvm_setting():
         parser.error("Sionna RT needs LLVM 19: install it (on Debian, libllvm19), or set DRJIT_LIBLLVM_PATH")
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
@@ -96,6 +98,8 @@ if __name__ == "__main__":
             plans.exchange(folder)
         if "example" in parts:
             plans.example(folder)
+        if "maps" in parts:
+            radio_maps.run(folder)
         if "drawing" in parts:
             large_drawing.run(folder)
         if "meshes" in parts:

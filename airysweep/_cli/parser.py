@@ -153,7 +153,10 @@ def _add_figure_commands(commands: Any) -> None:
     _add_comparison(sub)
 
     sub = _add_command(
-        commands, "plot", "draw:plot", "draw a store's results or one scene's field; or a sweep file's geometry"
+        commands,
+        "plot",
+        "draw:plot",
+        "draw a store's results or one scene's field; or a sweep file's geometry or radio map",
     )
     sub.add_argument("--out", metavar="F", default="plot.png", help=".png, .pdf or .svg (default: plot.png)")
     sub.add_argument("--scene", metavar="N", help="draw the field of this scene: its number or scene_id")
@@ -162,7 +165,9 @@ def _add_figure_commands(commands: Any) -> None:
     sub.add_argument("--tone", type=int, metavar="N", help="draw the field at this tone, counted from 0")
     sub.add_argument("--user", type=int, metavar="N", help="draw only this user's beam or stream")
     sub.add_argument(
-        "--metric", metavar="COLUMN", help="such as sum_rate, gain or outcome; on a floor plan also served"
+        "--metric",
+        metavar="COLUMN",
+        help="such as sum_rate, gain or outcome; on a floor plan also served; of a sweep file, mean_gain_db",
     )
     sub.add_argument("--x", metavar="COLUMN", help="default: from the sweep's axes; 'none' for a distribution")
     sub.add_argument("--y", metavar="COLUMN", help="a second axis, for a map")

@@ -54,6 +54,7 @@ _LEAST_POWER_2D = 1e-11  # at a distance of 1,000 wavelengths
 
 _ROOM = 400_000  # Each table of a search has so many rows.
 _COARSENINGS = 1.0, 4.0, 16.0, 64.0, 400.0  # The shares of the beams are raised by these factors until they have room.
+_SHADOW = 0.1  # What a coarser search leaves out matters only to points with under this share of a free path's power.
 
 _MOST_AREAS_IF_SIMPLE = 10_000  # of the beams from the edges; the tracer then takes some milliseconds for a point
 _DEEP_SHADOW = 10**-1.5  # of the power of a free path; in brighter places, second edges added under 1 dB in our tests
@@ -235,7 +236,7 @@ class Mapper:
         work = new_workspace(tracer.space, search.arrivals)
         tile = new_tile()
         powers = np.zeros(len(points))
-        is_cut_short = np.full(len(points), search.is_coarse)
+        is_cut_short = np.full(len(points), bool(search.from_array.counts[0].is_full))
         for numbers in _tiles(points, np.arange(len(points))):
             for space, weight in variants:
                 tile = with_points(tile, points[numbers], self._least_power)
@@ -273,16 +274,20 @@ class Mapper:
         powers = np.zeros(len(points))
         is_cut_short = np.zeros(len(points), bool)
         is_simple = True
+        is_coarse = False
         for source in sources:
             search = self._search(source)
             own = self._gathered(search, points, is_dual, variants)
             powers += own.powers / len(sources)
             is_cut_short |= own.is_cut_short
+            is_coarse |= search.is_coarse
             is_simple &= not search.is_coarse and search.from_edges.counts[0].areas <= _MOST_AREAS_IF_SIMPLE
 
+        free = tracer.scale * self._spreading(np.linalg.norm(points - tracer.centre, axis=1))
+        if is_coarse:
+            is_cut_short |= powers < _SHADOW * free
         has_second_edges = self._tracing.diffractions > 1 and len(tracer.space.edges) > 1
         if is_simple and has_second_edges:
-            free = tracer.scale * self._spreading(np.linalg.norm(points - tracer.centre, axis=1))
             for number in np.flatnonzero(powers < _DEEP_SHADOW * free):
                 powers[number] = self._traced_in_full(tuple(points[number].tolist()), is_dual, variants)
         return PowerMap(powers, self._least_power * tracer.scale, is_cut_short, has_second_edges and not is_simple)
