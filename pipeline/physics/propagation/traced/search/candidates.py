@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from airysweep.pipeline.arrays import Reals, Records, record_type
+from airysweep.pipeline.arrays import Indices, Reals, Records, record_type
 from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper
 
 from ..geometry.edge_geometry import (
@@ -86,6 +86,13 @@ class JoinSearch(NamedTuple):
     array_radius: float
     least_power: float
     paths: Records
+
+
+class _Joins(NamedTuple):
+    """These work arrays list the arrivals that may be joined to one visible edge of the receiver."""
+
+    rows: Indices  # of the `Arrivals`
+    estimates: Reals  # the power that each may bring
 
 
 class _MiddleLeg(NamedTuple):
@@ -441,6 +448,28 @@ def estimate_joins(
         estimates[index] = min(estimates[index], 1.0) * powers[index] * most_power * spread
 
 
+@compiled_helper
+def _list_joins(
+    space: Space,
+    top_view: TopView,
+    arrivals: Arrivals,
+    after: np.record,
+    least_arrival: float,
+    least_power: float,
+    joins: _Joins,
+) -> int:
+    """List the arrivals with `least_arrival` that may bring `least_power` by way of `after`. Return their number."""
+    first, stop = strong_arrivals(arrivals, after.edge, least_arrival)
+    estimate_joins(space, top_view, arrivals, first, stop, after, joins.estimates)
+    count = 0
+    for index in range(stop - first):
+        if joins.estimates[index] >= least_power:
+            joins.rows[count] = first + index
+            joins.estimates[count] = joins.estimates[index]
+            count += 1
+    return count
+
+
 @compiled
 def joined_paths(
     space: Space,
@@ -461,7 +490,12 @@ def joined_paths(
     a key can occur more than once. The result is -1 if `paths` has too few rows.
     """
     search = JoinSearch(array_radius, least_power, paths)
-    estimates = np.empty(max(len(array_edges.rows), len(edge_pairs.rows)))
+    to_edges = _Joins(np.empty(len(array_edges.rows), np.int64), np.empty(len(array_edges.rows)))
+    to_pairs = _Joins(np.empty(len(edge_pairs.rows), np.int64), np.empty(len(edge_pairs.rows)))
+    n_edges = 0
+    n_pairs = 0
+    listed_for = ARRAY, 0.0, 0.0  # the edge, the angle and the radius of the visible edge for which both lists hold
+    listed_power = 0.0
     most_count = len(paths) - _MOST_PATHS_OF_JOIN  # up to this count, the table has room for any join
     count = 0
     for after in receiver_edges:
@@ -476,24 +510,29 @@ def joined_paths(
         # This power must leave the edge toward the receiver, even on the shortest path that can exist.
         needed = least_power / (after.power * spreading(max(direct_length, after.radius), space.is_3d))
 
+        # The bounces to an upright edge all come at one angle, so the weaker ones use the lists of a stronger one.
+        if (after.edge, after.angle, after.radius) != listed_for or after.power > listed_power:
+            listed_for = after.edge, after.angle, after.radius
+            listed_power = after.power
+            n_edges = _list_joins(space, top_view, array_edges, after, needed / MOST_EDGE_GAIN, least_power, to_edges)
+            n_pairs = _list_joins(space, top_view, edge_pairs, after, needed / SECOND_EDGE_GAIN, least_power, to_pairs)
+        weakening = after.power / listed_power
+
         # Join it to the array's visible edges.
-        first, stop = strong_arrivals(array_edges, after.edge, needed / MOST_EDGE_GAIN)
-        estimate_joins(space, top_view, array_edges, first, stop, after, estimates)
-        for row in range(first, stop):
-            estimate = estimates[row - first]
+        for index in range(n_edges):
+            estimate = to_edges.estimates[index] * weakening
             if estimate < least_power or count > most_count:
                 continue
-            before = array_edges.rows[row]
+            before = array_edges.rows[to_edges.rows[index]]
             estimate *= one_edge_share(space.k, edge, before, after, array_radius)
             if estimate >= least_power and before.reflections <= reflections_left:
                 count = add_paths_over_one_edge(space, top_view, search, before, after, count)
 
         # Join it to the edge pairs.
-        first, stop = strong_arrivals(edge_pairs, after.edge, needed / SECOND_EDGE_GAIN)
-        estimate_joins(space, top_view, edge_pairs, first, stop, after, estimates)
-        for row in range(first, stop):
-            estimate = estimates[row - first]
-            if estimate < least_power or count > most_count:
+        for index in range(n_pairs):
+            row = to_pairs.rows[index]
+            estimate = to_pairs.estimates[index] * weakening
+            if estimate < least_power or edge_pairs.powers[row] < needed / SECOND_EDGE_GAIN or count > most_count:
                 continue
             pair = edge_pairs.rows[row]
             # The pair's cosines are those of the array's centre, and were measured a little inside its ends.
