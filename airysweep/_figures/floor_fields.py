@@ -27,10 +27,13 @@ from .intensity import Panel, colour_scale, decibels, draw_level, finish
 from .marks import mark_user, shown_length
 from .style import page_width
 
-# Each pixel is traced like a user. A picture has as many as take about `_SECONDS`, within these bounds.
-_SECONDS = 8.0
+# Each pixel is traced like a user. A picture has as many as take about `PICTURE_SECONDS`, within these bounds.
+PICTURE_SECONDS = 8.0
 _FEWEST_PIXELS = 2_500
 _MOST_PIXELS = 60_000
+# A picture lacks the paths that are so far below a free one [dB]. It takes the first of these depths at which its fewest
+# pixels fit into its time, or else the last. Each step about halves the time.
+_DEPTHS_DB = 35, 30, 25
 _MOST_PATHS = 12
 _PATH_RANGE_DB = 30  # A path that is so much weaker than the strongest is not drawn.
 _TALLEST_PANEL = 3.0  # [in]
@@ -67,6 +70,16 @@ def _pixel_centres(view: dict[str, Range], count: float, height: float) -> Reals
     return np.stack(np.broadcast_arrays(x[:, None], height, z), axis=-1)
 
 
+def _depth_and_pixels(scene: Scene, view: dict[str, Range], height: float, seconds: float) -> tuple[int, float]:
+    """Return the depth [dB] and the number of the pixels of a picture that should take about so many seconds."""
+    fewest_points = _pixel_centres(view, _FEWEST_PIXELS, height)
+    for depth_db in _DEPTHS_DB:
+        least_seconds = seconds_for(scene, fewest_points, PROCESS_SITES, depth_db)
+        if least_seconds <= seconds:
+            return depth_db, min(_FEWEST_PIXELS * seconds / least_seconds, _MOST_PIXELS)
+    return _DEPTHS_DB[-1], _FEWEST_PIXELS
+
+
 def draw_floor_fields(
     figure: Figure,
     rows: Sequence[Sequence[Panel]],
@@ -76,10 +89,12 @@ def draw_floor_fields(
     title: str,
     look: Appearance,
     tone: float | None,
+    seconds: float,
 ) -> None:
     """Draw a grid of panels that all show one scene, in the level plane through `user`.
 
-    `states` are the reflection coefficients of its surfaces' cells. A `tone` [Hz] replaces the carrier.
+    `states` are the reflection coefficients of its surfaces' cells. A `tone` [Hz] replaces the carrier. The picture
+    takes about so many `seconds` to trace.
     """
     panels = [panel for row in rows for panel in row]
     scene = panels[0].scene
@@ -90,11 +105,10 @@ def draw_floor_fields(
         if limits:
             view[axis] = (min(limits) * unit_length, max(limits) * unit_length)
 
-    fewest_points = _pixel_centres(view, _FEWEST_PIXELS, height)
-    seconds_per_pixel = seconds_for(scene, fewest_points, PROCESS_SITES) / _FEWEST_PIXELS
-    count = min(max(_SECONDS / seconds_per_pixel, _FEWEST_PIXELS), _MOST_PIXELS)
+    depth_db, count = _depth_and_pixels(scene, view, height, seconds)
     points = _pixel_centres(view, count, height)
-    levels = decibels(panels, functools.partial(field_at, points=points, tone=tone, states=states, sites=PROCESS_SITES))
+    field = functools.partial(field_at, points=points, tone=tone, states=states, sites=PROCESS_SITES, depth_db=depth_db)
+    levels = decibels(panels, field)
 
     scale = colour_scale(levels.values(), look.clim)
     grid = _panel_grid(figure, len(rows), len(rows[0]), view, look)
@@ -103,6 +117,7 @@ def draw_floor_fields(
     for index, (axes, panel) in enumerate(zip(grid.flat, panels, strict=True)):
         draw_level(axes, levels.get(index), scale, x, z)
         _finish_panel(axes, scene, view, unit, panel.user, panel.title)
+    title += f" (paths over {depth_db} dB below a free one not drawn)"
     if is_3d(scene):
         title += f", at a height of {height:.3g} m"
     finish(figure, scale, grid, title, look)

@@ -30,7 +30,7 @@ from ..scenes.model.validity import invalid_reasons
 from ..store.description import stored_scene, table_of
 from .appearance import PLAIN, Appearance, add_legend, adjust, check_fit, check_legend, resize, wrapped
 from .field import draw_fields
-from .floor_fields import draw_floor_fields, draw_paths
+from .floor_fields import PICTURE_SECONDS, draw_floor_fields, draw_paths
 from .intensity import Panel, PictureKind, picture_kind
 from .outages import draw_outages
 from .slices import draw_slices
@@ -88,6 +88,7 @@ class View(NamedTuple):
     tone: int | None = None  # the index of a subcarrier; None for the carrier
     user: int | None = None  # None for all users, or for the shaped one where only one can be drawn
     look: Appearance = PLAIN
+    seconds: float = PICTURE_SECONDS  # A traced picture should take about so long.
 
 
 def _check(view: View, scene: Scene, number: int, schemes: Sequence[str]) -> None:
@@ -207,7 +208,7 @@ def _draw_beams(
 
     match picture_kind(scene):
         case PictureKind.PLAN:
-            draw_floor_fields(figure, rows, result.states, user, unit, title, look, frequency)
+            draw_floor_fields(figure, rows, result.states, user, unit, title, look, frequency, view.seconds)
         case PictureKind.SLICES:
             draw_slices(figure, rows, user, unit, title, look, frequency)
         case PictureKind.FLAT:

@@ -1,6 +1,5 @@
 """The section with pictures of the beams of a few scenes."""
 
-import logging
 from collections.abc import Sequence
 from functools import partial
 
@@ -18,9 +17,8 @@ from .episodes import episode_mask
 from .examples import Example, warning_sentence
 from .page import Section, picture
 
-_log = logging.getLogger("airysweep")
-
 _DRAWN_USERS = 4  # Each user adds a row of panels, and more would make the page large.
+_SECONDS_ON_A_FLOOR = 1.5  # for each picture. A floor's maps matter more, and `airysweep plot` draws a finer one.
 
 
 def _key(scenes: Sequence[Scene]) -> str:
@@ -59,15 +57,14 @@ def fields_section(columns: Columns, examples: Sequence[Example], is_compared: b
     examples = [example for example in examples if example not in later_episodes]
     if not examples:
         return Section("Fields", [f"No scene has a result for {columns.comparison.scheme} that could be drawn."])
-    if has_floor(columns):
-        _log.info("tracing the beams of up to three scenes for their pictures; that may take a few minutes")
+    view = View("beams", seconds=_SECONDS_ON_A_FLOOR) if has_floor(columns) else View("beams")
     scenes = list(table_of(columns.dataset.isel(scene=np.array([example.row for example in examples]))))
     schemes = None if is_compared else [columns.comparison.scheme]
     pictures = []
     remarks = []
     for example, scene in zip(examples, scenes, strict=True):
         caption = _caption(columns, example, scene)
-        draw = partial(draw_stored_scene, columns=columns, key=example.number, schemes=schemes, view=View("beams"))
+        draw = partial(draw_stored_scene, columns=columns, key=example.number, schemes=schemes, view=view)
         try:
             pictures.append(picture(caption, drawn(partial(draw, most_users=_DRAWN_USERS))))
         except InputError as reason:

@@ -13,7 +13,7 @@ from airysweep.pipeline.arrays import Complexes, Reals
 from airysweep.scenes.model.room import WALLS
 from airysweep.scenes.model.scene import Scene
 
-from ..propagation import PicturePlan
+from ..propagation import PicturePlan, TracedSite
 from ..sites.prepared import SiteCache
 from ..sites.world import Terminal, World
 from .antennas import antenna_gain, with_gain
@@ -40,6 +40,15 @@ def picture_plan(scene: Scene) -> PicturePlan:
     return setup.engine.picture_plan(setup.problem)
 
 
+def _setup_for(scene: Scene, sites: SiteCache | None, depth_db: float | None) -> Setup:
+    """Return the setup of a picture. A traced one may be told to lack the paths over `depth_db` below a free one."""
+    setup = Setup.of(scene, sites)
+    if depth_db is not None:
+        assert isinstance(setup.site, TracedSite)
+        setup.site = setup.site.drawn_down_to(depth_db)
+    return setup
+
+
 def _received(setup: Setup, weights: Complexes, points: Terminal, frequency: float, states: States) -> Complexes:
     """Return the field (points, beams) of each column of `weights`, with what the surfaces add in these `states`."""
     gain = antenna_gain(setup.scene.link_budget, setup.site.problem(points, frequency))
@@ -58,13 +67,15 @@ def field_at(
     tone: float | None = None,
     states: States = (),
     sites: SiteCache | None = None,
+    depth_db: float | None = None,
 ) -> Complexes:
     """Return the field (A, B, beams) of each column of `weights` (N, beams) at a grid of points (A, B, 3) [m].
 
     The field is NaN outside the room. The B points of each row must have one depth, so that an exact engine can use
     one contour for all of them. A `tone` [Hz] replaces the carrier, and `states` are those of the scene's surfaces.
+    A traced picture lacks the paths that are over `depth_db` below a free one, if that is given.
     """
-    setup = Setup.of(scene, sites)
+    setup = _setup_for(scene, sites, depth_db)
     field = np.full((*points.shape[:2], weights.shape[1]), np.nan, complex)
     most = setup.engine.picture_plan(setup.problem).points_at_once
     for row, places, is_inside in zip(field, points, _is_in_room(setup.site.world, points), strict=True):
@@ -80,9 +91,9 @@ def field_map(scene: Scene, weights: Complexes, x: Reals, z: Reals, tone: float 
     return field_at(scene, weights, np.stack(np.broadcast_arrays(x, 0.0, z[:, None]), axis=-1), tone)
 
 
-def seconds_for(scene: Scene, points: Reals, sites: SiteCache | None = None) -> float:
+def seconds_for(scene: Scene, points: Reals, sites: SiteCache | None = None, depth_db: float | None = None) -> float:
     """Estimate how long `field_at` takes for these points (..., 3), from a seeded sample of them."""
-    setup = Setup.of(scene, sites)
+    setup = _setup_for(scene, sites, depth_db)
     inside = points[_is_in_room(setup.site.world, points)]
     samples = np.random.default_rng(0).choice(inside, min(_SAMPLES, len(inside)), replace=False)
     seconds = sum(setup.site.seconds_to_draw(Terminal(point[None])) for point in samples)

@@ -6,9 +6,9 @@ from airysweep.pipeline.physics.channels.channel import Channel, Paths
 from airysweep.pipeline.physics.compiled.compiling import needs_compiling
 from airysweep.pipeline.physics.sites.world import PathLimits, Terminal, World
 
-from ..engine import Engine, PicturePlan, Problem
+from ..engine import Engine, Problem
 from .fields.rows import evaluate_paths
-from .site import DRAWN_DB, TracedSite
+from .site import TracedSite
 
 
 @dataclass(frozen=True)
@@ -39,10 +39,6 @@ class Traced(Engine):
     def paths(self, problem: Problem) -> Paths:
         """Return the paths of one problem, which are searched when they are first asked for."""
         return self._site_of(problem).paths(problem.receivers)
-
-    def picture_plan(self, problem: Problem) -> PicturePlan:
-        """Say which paths a picture lacks."""
-        return PicturePlan(left_out=f"paths over {DRAWN_DB:.0f} dB below a free one")
 
     def needs_compiling(self) -> bool:
         """Return whether the disk lacks the tracer's largest kernel."""

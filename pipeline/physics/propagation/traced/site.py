@@ -42,8 +42,7 @@ from .surface_legs import from_cells, onto_cells
 from .tracer import Reception, Row, Tracer
 from .twins import twin_tracer, with_both_polarisations, with_twins_counted
 
-_DRAWN = 3e-4  # A picture has the paths with at least this share of the power of a free path.
-DRAWN_DB = -10 * math.log10(_DRAWN)
+_DRAWN = 3e-4  # By default, a picture has the paths with at least this share of the power of a free path.
 _OFF_THE_WALL = 3e-5  # A receiver on a side of the room is moved this many wavelengths inside.
 _FOCAL_POINTS_OF_A_LEG = 2  # So many reflected paths to a surface, and so many diffracted ones, are offered to beams.
 _KEPT_TRACERS = 2  # One is for the scene's own orders, and one for the search that measures what those leave out.
@@ -132,9 +131,12 @@ class TracedSite(Site):
             lambda: TracedSite(engine, world.emptied(), transmitter, carrier, PathLimits())
         )
         self._noise = NoiseFloor()
+        self._drawn = _DRAWN
 
     def down_to(self, noise: NoiseFloor) -> "TracedSite":
         """Return a view of this site whose searches stop under the `noise`. Both share all that they keep."""
+        if not noise.power_if_stopping:
+            return self
         other = copy.copy(self)
         other._noise = noise
         return other
@@ -346,10 +348,16 @@ class TracedSite(Site):
 
     # Pictures.
 
+    def drawn_down_to(self, depth_db: float) -> "TracedSite":
+        """Return a view of this site whose pictures lack the paths that are over `depth_db` below a free one."""
+        other = copy.copy(self)
+        other._drawn = 10 ** (-depth_db / 10)
+        return other
+
     def _rough_rows(self, receivers: Terminal, frequency: float) -> list[Row]:
         """Return the row of each point of a picture, with only the paths that a colour scale shows."""
         tracer = self._tracer_for(self._tables_for(receivers, self.tracing), frequency)
-        return [tracer.rough_row(point, self.tracing, _DRAWN) for point in self._points_of(receivers)]
+        return [tracer.rough_row(point, self.tracing, self._drawn) for point in self._points_of(receivers)]
 
     def draw(self, receivers: Terminal, frequency: float) -> Complexes:
         """Return the matrix (receivers, elements) for the points of a picture."""

@@ -62,6 +62,9 @@ _DECAY = 0.62  # The power left out falls about as the power of the weakest path
 _ROOM = 400_000  # Each table of a search has so many rows.
 _FINE_ERROR = 2e-3  # If less than this share of the power may be left out, the tables are larger,
 _FINE_ROOM = 4  # by this factor.
+# Large tables take long to allocate. So a full search first tries these rows, and so many for each of the array's side.
+_FIRST_ROWS = 4_000
+_ROWS_BY_ARRAY_ROW = 3
 _SPARE = 2  # A crowded search is planned to fit the room, but its tables are so many times as large.
 # A beam that starts just beside a box or a level slab crosses too little of its side to notice it. If the body reaches
 # the walls, the beam meets no other side, and would lose its reflections on top of the body or under it. So for the
@@ -231,13 +234,25 @@ class Tracer:
         """Return the paths whose estimated power reaches this level, or raise `FullError` if they are too many.
 
         The other results are the number of beams that were too weak to follow, and the size of the largest table.
+        """
+        side = self._array_side(level, kind, tracing, room)
+        rows = _FIRST_ROWS + _ROWS_BY_ARRAY_ROW * side.size
+        if rows < room and not kind.is_crowded:
+            with contextlib.suppress(FullError):
+                return self._joined_with(side, receiver, level, kind, tracing, rows)
+        return self._joined_with(side, receiver, level, kind, tracing, room)
+
+    def _joined_with(
+        self, side: ArraySide, receiver: Point, level: int, kind: _Kind, tracing: PathLimits, room: int
+    ) -> tuple[PathSet, int, int]:
+        """Search from a receiver, join what it sees with the array's `side`, and return the results of `_search`.
+
         Each kernel writes into a table with `room` rows, and returns how many of them it has used.
         """
         space = self.search_space
         view = self._view_for(kind)
         most = tracing.reflections
         least = _STEP**level
-        side = self._array_side(level, kind, tracing, room)
 
         # Trace beams from the receiver. Chain 0 is the empty one, which has no reflection.
         chains = np.empty(room, CHAIN)
