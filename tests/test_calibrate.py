@@ -12,9 +12,10 @@ import pytest
 import yaml
 
 import airysweep
+from airysweep.pipeline.calibration import fitting
 from airysweep.pipeline.calibration.folds import fold_layouts, unseen_errors
 from airysweep.pipeline.calibration.readings import readings_of, sites_of
-from airysweep.pipeline.calibration.replay import TOLERANCE, Replay
+from airysweep.pipeline.calibration.replay import TOLERANCE, Replay, traced_gains
 from airysweep.pipeline.calibration.simple_models import SimpleModels
 from airysweep.pipeline.calibration.unknowns import unknowns_of
 from airysweep.scenes.files.survey_file import read_survey
@@ -167,6 +168,27 @@ def test_one_array_in_two_dimensions_needs_no_site_and_its_file_can_be_included(
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("polarization", [None, "dual"])
+def test_the_fitted_quantity_is_the_stored_mean_gain_also_under_a_ceiling_mount(polarization):
+    scene = scene_with({"light": GUESS, "heavy": STUD}) | {
+        "users": [{"x": 2, "y": 1.2, "z": 2, "polarization": polarization}]
+    }
+    scene["objects"][-1]["thickness"] = None
+    scene["array"] = {"elements": 2, "rows": 2, "y": 2.4, "downtilt": "90 deg", "pattern": "tr38901"}
+    write_sweep(scene=scene)
+    plain_survey()
+    readings = readings_in()
+    is_west = readings.site == 0
+    users = [
+        {"x": x, "y": y, "z": z, "polarization": polarization} for x, y, z in readings.survey.points[is_west].tolist()
+    ]
+    scene["array"] |= SITES["west"]
+    stored = airysweep.evaluate(scene | {"users": users}, ["focusing"], length_unit="m").mean_gain_db
+    np.testing.assert_allclose(traced_gains(readings)[is_west], stored, atol=0.3)
+    assert np.isfinite(SimpleModels(readings).by_name()["log-distance"](is_west)).all()
+
+
+@pytest.mark.slow
 def test_a_survey_that_follows_the_multi_wall_model_says_so(output):
     write_sweep()
     survey = write_survey()
@@ -183,6 +205,32 @@ def test_a_survey_that_follows_the_multi_wall_model_says_so(output):
     )
     assert unseen_errors(models["log-distance"], readings.survey.powers, fold_layouts(readings)).min() > 2
     assert "A simple model is" in output("calibrate", "floor.yaml", "survey.csv", "--out", "fitted.yaml")
+
+
+@pytest.mark.slow
+def test_a_reverberant_floor_keeps_the_tolerance_of_the_fit(output, monkeypatch):
+    write_sweep(scene=sweep_keys()["scene"] | {"tracing": None})
+    write_survey()
+    assert "tolerance" not in output("calibrate", "floor.yaml", "survey.csv", "--out", "fitted.yaml")
+    assert fitted_scenes()["west"].tracing is None
+    monkeypatch.setattr(fitting, "_MANY_PATHS", 1)
+    assert "tracing.tolerance of 0.3" in output("calibrate", "floor.yaml", "survey.csv", "--out", "fitted.yaml")
+    assert fitted_scenes()["west"].tracing.tolerance == TOLERANCE
+
+
+@pytest.mark.slow
+def test_a_wall_that_is_rightly_given_as_opaque_stays_so(output):
+    scene = scene_with({"light": {"loss_db": 4}, "heavy": {"permittivity": 5, "conductivity": 2}})
+    scene["objects"][-1]["end"] = [8, 4.5]
+    write_sweep(scene=scene)
+    survey = write_survey()
+    for site, rows in survey.groupby("Site"):
+        powers = received(scene | {"array": scene["array"] | SITES[site]}, rows[["X (m)", "Y (m)"]].to_numpy().tolist())
+        survey.loc[rows.index, "Power (dBm)"] = powers + np.random.default_rng(1).normal(0, 2, len(rows))
+    survey.to_csv("survey.csv", index=False)
+    assert re.search("cannot tell.*heavy", output("calibrate", "floor.yaml", "survey.csv", "--out", "fitted.yaml"))
+    loss = fitted_scenes()["west"].materials["heavy"].loss_db
+    assert loss is None or loss > 60
 
 
 @pytest.mark.slow

@@ -24,7 +24,7 @@ from .folds import FOLDS, Mask, fold_layouts, rms, site_means, unseen_errors
 from .readings import Readings
 from .replay import TOLERANCE, Replay, traced_gains
 from .simple_models import SimpleModels, with_offsets
-from .unknowns import HIGHEST, LOSS, LOWEST, Unknown, definitions, given_values, rounded, unknowns_of
+from .unknowns import HIGHEST, LOSS, Unknown, definitions, given_values, lowest_values, rounded, unknowns_of
 
 _log = logging.getLogger("airysweep")
 
@@ -43,14 +43,17 @@ _LEAST_NOISE = 0.2  # [dB]; even a perfect survey is fitted no better, as the tr
 # The fit has settled if it changes the traced gains by less [dB], as an RMS after the offsets. A replay is off by a
 # small part of that change.
 _SETTLED = 0.5
-_ROUGH_TOLERANCE = 0.5  # The second trace only brings the values near their end, so it needs fewer paths.
+_ROUGH_TRACES = 2
+_ROUGH_TOLERANCE = 0.5  # Those first traces only bring the values near their end, so they need fewer paths.
 _MOST_FINE_TRACES = 3
 _FINE_ENOUGH = 1e-3  # A fit stops at this relative change of its values or its cost.
 TOLD = 2.0  # [dB]; the survey tells a value whose standard deviation is lower
-_MOVED = 1.0  # [dB]; a material of which the survey tells nothing is still replaced if a value has moved so far
+# A survey may tell only that a given material is wrong, as when nothing passes a wall. It does so if that material
+# raises the sum of the squared residuals by so many variances, which is three standard deviations.
+_SIGNIFICANT = 9.0
 _POWER_DIGITS = 1
-# If the paths that were not found typically hold more than this share of the power, the gains depend on the tolerance.
-_MUCH_LEFT_OUT = 0.04
+# If a typical reading needs more paths than this, the floor is reverberant, and its gains depend on the tolerance.
+_MANY_PATHS = 1000
 
 
 class Calibration(NamedTuple):
@@ -66,7 +69,7 @@ class Calibration(NamedTuple):
     fitted_gains: Reals  # (M,) [dB]: with the fitted ones
     errors: dict[str, Reals]  # by model, the RMS error [dB] on unseen blocks in each layout of the folds
     is_settled: bool
-    is_reverberant: bool  # whether the fitted powers hold only at the tolerance of the fit
+    needs_tolerance: bool  # whether the fitted powers hold at the tolerance of the fit, but not at that of the sweep
 
     def residuals(self) -> Reals:
         """Return each measured power less the one that the fitted sweep gives [dB]."""
@@ -75,7 +78,9 @@ class Calibration(NamedTuple):
     def fitted_values(self) -> FittedValues:
         """Return what the fitted sweep file gets."""
         powers = dict(zip(self.readings.names, self.powers.tolist(), strict=True))
-        return FittedValues(definitions(self.unknowns, self.values), powers, TOLERANCE if self.is_reverberant else None)
+        return FittedValues(
+            definitions(self.unknowns, self.values), powers, TOLERANCE if self.needs_tolerance else None
+        )
 
 
 class _Fit:
@@ -87,9 +92,8 @@ class _Fit:
         """Trace the readings with these values (U, 2) of the unknowns."""
         self._readings = readings
         self.replay = Replay(readings, unknowns, values, tolerance)
-        if not (is_reached := np.isfinite(self.replay.traced_gains)).all():
-            cause = "no path of the sweep reaches this point; check the walls around it, or delete the row"
-            raise readings.survey.place(int(is_reached.argmin())).error(cause)
+        self.is_reached = np.isfinite(self.replay.traced_gains)
+        self._lowest = lowest_values(unknowns)
         self.given = given_values(unknowns)
         spreads = np.maximum(_PRIOR_SPREAD, self.given * [_PRIOR_SHARE_OF_LOSS, 0])
         self._prior_weights = _NOISE / spreads.ravel()
@@ -111,10 +115,13 @@ class _Fit:
 
     def best(self, is_fitted: Mask) -> Reals:
         """Return the values (U, 2) that fit these readings best."""
+        if not self.is_reached.all():
+            cause = "no path of the sweep reaches this point; check the walls around it, or delete the row"
+            raise self._readings.survey.place(int(self.is_reached.argmin())).error(cause)
         start = self.replay.values
         if not start.size:
             return start
-        bounds = np.tile(LOWEST, len(start)), np.tile(HIGHEST, len(start))
+        bounds = self._lowest.ravel(), np.tile(HIGHEST, len(start))
         settings = {"ftol": _FINE_ENOUGH**2, "xtol": _FINE_ENOUGH}
         found = least_squares(self._residuals, start.ravel(), self._jacobian, bounds, args=(is_fitted,), **settings)
         return np.asarray(found.x.reshape(-1, 2))
@@ -124,6 +131,29 @@ class _Fit:
         changes = self.replay.gains(values) - self.replay.traced_gains
         return rms(self._less_offsets(changes, np.ones(len(changes), bool)))
 
+    def squared_misses(self, values: Reals) -> float:
+        """Return the sum of the squared residuals of all readings."""
+        count = len(self._readings.site)
+        misses = self._residuals(values.ravel(), np.ones(count, bool))[:count]
+        return float(misses @ misses)
+
+    def _variance(self, values: Reals) -> float:
+        """Return the variance of a reading [dB²] about the fit with these best values."""
+        freedom = max(len(self._readings.site) - len(self._readings.names) - values.size, 1)
+        return max(self.squared_misses(values) / freedom, _LEAST_NOISE**2)
+
+    def worst_allowed(self, values: Reals) -> float:
+        """Return the `squared_misses` above which a fit is clearly worse than the one with these best values."""
+        return self.squared_misses(values) + _SIGNIFICANT * self._variance(values)
+
+    def refutes_given(self, values: Reals) -> Mask:
+        """Return for each unknown whether the readings fit its given values clearly worse than these best ones."""
+        limit = self.worst_allowed(values)
+        with_one_given = (
+            np.where(is_given[:, None], self.given, values) for is_given in np.eye(len(values), dtype=bool)
+        )
+        return np.array([self.squared_misses(each) > limit for each in with_one_given], bool)
+
     def spreads(self, values: Reals) -> Reals:
         """Return the standard deviations (U, 2) [dB] of these best values, from the curvature of the fit."""
         if not values.size:
@@ -131,10 +161,7 @@ class _Fit:
         everything = np.ones(len(self._readings.site), bool)
         jacobian = self._jacobian(values.ravel(), everything)
         slopes, prior = np.split(jacobian, [len(everything)])
-        misses = self._residuals(values.ravel(), everything)[: len(everything)]
-        freedom = max(len(misses) - len(self._readings.names) - values.size, 1)
-        variance = max(misses @ misses / freedom, _LEAST_NOISE**2)
-        curvature = slopes.T @ slopes / variance + prior.T @ prior / _NOISE**2
+        curvature = slopes.T @ slopes / self._variance(values) + prior.T @ prior / _NOISE**2
         return np.asarray(np.sqrt(np.diag(np.linalg.inv(curvature))).reshape(-1, 2))
 
     def judged(self, layouts: Sequence[Indices]) -> tuple[Reals, Reals]:
@@ -149,12 +176,39 @@ class _Fit:
         return errors, np.std(fits, axis=0) * math.sqrt(FOLDS - 1)
 
 
+def _rough_fit(readings: Readings, unknowns: Sequence[Unknown]) -> tuple[_Fit, Reals]:
+    """Return a fit of all materials on rough traces, and its best values.
+
+    It starts with light walls, and may then stop where a heavy wall lets just too little through to be noticed. So
+    each heavy wall whose loss stays uncertain is traced again with its given loss, which it keeps unless that is worse.
+    """
+    everything = np.ones(len(readings.site), bool)
+    given = given_values(unknowns)
+    values = np.minimum(given, [_FIRST_LOSS, math.inf])
+    for _ in range(_ROUGH_TRACES):
+        fit = _Fit(readings, unknowns, values, _ROUGH_TOLERANCE)
+        values = fit.best(everything)
+
+    is_doubtful = (fit.spreads(values)[:, LOSS] >= TOLD) & (values[:, LOSS] + TOLD < given[:, LOSS])
+    for number in np.flatnonzero(is_doubtful & (given[:, LOSS] > _FIRST_LOSS)):
+        start = values.copy()
+        start[number, LOSS] = given[number, LOSS]
+        heavier = _Fit(readings, unknowns, start, _ROUGH_TOLERANCE)
+        if not heavier.is_reached.all():
+            continue
+        its_values = heavier.best(everything)
+        if heavier.squared_misses(its_values) < fit.worst_allowed(values):
+            fit = heavier
+            values = its_values
+    return fit, values
+
+
 def _is_replaced(fit: _Fit, values: Reals, unknowns: Sequence[Unknown], readings: Readings) -> Mask:
     """Return which materials the survey says anything about.
 
     A material with layers would change with a material of one of its layers, so it is then replaced as a whole.
     """
-    is_replaced = ((fit.spreads(values) < TOLD) | (np.abs(values - fit.given) > _MOVED)).any(axis=1)
+    is_replaced = (fit.spreads(values) < TOLD).any(axis=1) | fit.refutes_given(values)
     names = {unknown.name for unknown, replaced in zip(unknowns, is_replaced, strict=True) if replaced}
     own = readings.scenes[0].materials
     for number, unknown in enumerate(unknowns):
@@ -173,14 +227,11 @@ def calibrated(readings: Readings) -> Calibration:
 
     # The first fit has all materials, and shows which of them the survey has met.
     every = unknowns_of(readings.scenes)
-    start = given_values(every)
-    start[:, LOSS] = np.minimum(start[:, LOSS], _FIRST_LOSS)
-    fit = _Fit(readings, every, start)
-    values = fit.best(everything)
+    fit, values = _rough_fit(readings, every)
     is_replaced = _is_replaced(fit, values, every, readings)
     unknowns = [unknown for unknown, replaced in zip(every, is_replaced, strict=True) if replaced]
     kept = [unknown for unknown in every if unknown not in unknowns]
-    values = _Fit(readings, unknowns, values[is_replaced], _ROUGH_TOLERANCE).best(everything)
+    values = values[is_replaced]
 
     for _ in range(_MOST_FINE_TRACES):
         fit = _Fit(readings, unknowns, values)
@@ -202,7 +253,18 @@ def calibrated(readings: Readings) -> Calibration:
         name: unseen_errors(model, measured, layouts) for name, model in SimpleModels(readings).by_name().items()
     }
     spreads = np.maximum(fit.spreads(values), scatter)
-    is_reverberant = bool(np.median(fit.replay.left_out) > _MUCH_LEFT_OUT)
+    is_finer = any(not scene.tracing or (scene.tracing.tolerance or 0.0) < TOLERANCE for scene in readings.scenes)
+    needs_tolerance = is_finer and bool(np.median(fit.replay.path_counts) > _MANY_PATHS)
     return Calibration(
-        readings, unknowns, kept, values, spreads, powers, given_gains, fitted_gains, errors, is_settled, is_reverberant
+        readings,
+        unknowns,
+        kept,
+        values,
+        spreads,
+        powers,
+        given_gains,
+        fitted_gains,
+        errors,
+        is_settled,
+        needs_tolerance,
     )

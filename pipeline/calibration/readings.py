@@ -30,7 +30,7 @@ _log = logging.getLogger("airysweep")
 
 # The fields with these paths change the power at a point.
 _CHANGES_POWER = re.compile(
-    r"(frequency|polarization|channel|time|room|objects|blockers|floor_plan|materials|surfaces|scatter)\b"
+    r"(frequency|polarization|users\.0\.polarization|channel|time|room|objects|blockers|floor_plan|materials|surfaces|scatter)\b"
     r"|array\.(?!rf_chains|connection|delays)|link_budget\.(power_dbm|element_gain_dbi|user_gain_dbi)"
 )
 _ONE_BAND = 1.2  # The sites' carriers may differ by this factor, since a fitted loss holds for all of them.

@@ -105,7 +105,7 @@ class Replay:
         self._slabs: dict[tuple[int, float], int] = {}  # the number of each, by its unknown and its thickness
         self.values = rounded(values)
         self.traced_gains = np.empty(len(readings.site))  # [dB]; -inf for a reading that no path reaches
-        self.left_out = np.zeros(len(readings.site))  # the estimated share of the power that was not found
+        self.path_counts = np.zeros(len(readings.site), int)  # before the paths were sampled
 
         materials = materials_with(readings.scenes[0].materials, unknowns, values)
         by_reading: dict[int, tuple[Reals, Indices, Indices]] = {}
@@ -113,7 +113,7 @@ class Replay:
             self.traced_gains[rows], face_layers, interactions = _traced(setup)
             slab_of_face = self._slab_numbers(face_layers, setup.scene)
             for row, found in zip(rows.tolist(), interactions, strict=True):
-                self.left_out[row] = found.left_out / found.power if found.power else 0.0
+                self.path_counts[row] = found.count
                 slabs = slab_of_face[found.materials]
                 bins = slabs * _BINS_OF_A_SLAB + _bins_in_slab(found)
                 by_reading[row] = found.shares, found.paths[slabs >= 0], bins[slabs >= 0]

@@ -93,7 +93,8 @@ class SimpleModels:
             world, array, receivers, carrier = setup.problem
             source = np.array(array.centre)
             self._distances_db[rows] = 20 * np.log10(np.linalg.norm(receivers.positions - source, axis=1))
-            free_gains[rows] = np.mean(np.abs(setup.site.free_field(receivers, carrier)) ** 2, axis=1)
+            free_powers = np.mean(np.abs(setup.site.free_field(receivers, carrier)) ** 2, axis=1)
+            free_gains[rows] = free_powers.reshape(-1, len(rows)).sum(axis=0)  # The twins of dual users come last.
             if world.spreads_in_height:  # In two dimensions, that field lacks the spreading along y.
                 free_gains[rows] *= 10 ** (-self._distances_db[rows] / 20)
             for kind, is_crossed in _crossings(world, source, receivers.positions):

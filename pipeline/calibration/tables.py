@@ -14,7 +14,7 @@ from ..aggregation.summary import Table
 from .fitting import AS_GIVEN, CALIBRATED, TOLD, WITH_OFFSETS, Calibration
 from .folds import FOLDS, LAYOUTS, block_size, rms
 from .replay import TOLERANCE
-from .unknowns import FACE_LOSS, HIGHEST, LOSS, LOWEST, materials_with, normal_losses
+from .unknowns import FACE_LOSS, HIGHEST, LOSS, lowest_values, materials_with, normal_losses
 
 _AS_GOOD = 0.2  # [dB]; a model whose error is at most so much higher is as good for a planner
 _OUTLIER = 4.0  # A reading is named if its residual is so many times the RMS. By chance, one in 16,000 is.
@@ -64,17 +64,18 @@ def _errors_table(result: Calibration) -> Table:
 def _material_notes(result: Calibration) -> Iterator[str]:
     """Yield which values the survey cannot tell, and which have reached a bound."""
     untold = []
-    for unknown, values, spreads in zip(result.unknowns, result.values, result.spreads, strict=True):
+    to_bounds = np.minimum(result.values - lowest_values(result.unknowns), HIGHEST - result.values)
+    for unknown, to_bound, spreads in zip(result.unknowns, to_bounds, result.spreads, strict=True):
         for value, name in _VALUE_NAMES.items():
             if value == LOSS and unknown.thickness == math.inf:  # Nothing crosses a solid, so no loss is shown.
                 continue
             if spreads[value] >= TOLD:
                 untold.append(f"the {name} of {unknown.name}")
-            elif min(values[value] - LOWEST[value], HIGHEST[value] - values[value]) < _AT_BOUND:
-                yield f"The {name} of {unknown.name} is at its physical limit, so the plan may be wrong there."
+            elif to_bound[value] < _AT_BOUND:
+                yield f"The {name} of {unknown.name} is at its physical limit. The plan may lack furniture or a wall."
     if untold:
-        yield f"The survey cannot tell {', or '.join(untold)}. Such a value is uncertain by {TOLD:g} dB or more."
-    if result.is_reverberant:
+        yield f"The survey cannot tell {', or '.join(untold)}. Each is uncertain by {TOLD:g} dB or more."
+    if result.needs_tolerance:
         yield (
             "The fitted walls reflect so much that very many weak paths count. So the fitted file has the fit's own "
             f"tracing.tolerance of {TOLERANCE:g}. A finer one is far slower, and gives a little more power."

@@ -24,8 +24,9 @@ from ..physics.propagation import stack_coefficients
 
 LOSS = 0
 FACE_LOSS = 1
-# These are the bounds of both values. The face losses stand for permittivities from 76, as of water, down to 1.25.
-LOWEST = np.array([0.1, 2.0])
+# These are the bounds of both values. The face losses stand for permittivities from 9 down to 1.25. That range holds
+# all building materials of ITU-R P.2040. A material that is given with a higher permittivity may keep it.
+_LOWEST = np.array([0.1, 6.0])
 HIGHEST = np.array([limits.WALL_LOSS_DB, 25.0])
 _SOLID_DEPTH = 0.2  # [m]; a material that is only used for solids gets the loss of a wall that is so thick
 _VALUE_DIGITS = 1
@@ -80,7 +81,7 @@ def _unknown(name: str, thicknesses: Sequence[float], scene: Scene, taken: set[s
     loss, _ = normal_losses(layers, scene.frequency, scene.wavelength)
     index = math.sqrt(max(fit.at(scene.frequency).real for fit, _ in layers))
     face_loss = 20 * math.log10((index + 1) / (index - 1)) if index > 1 else math.inf
-    loss, face_loss = np.clip([loss, face_loss], LOWEST, HIGHEST).tolist()
+    loss, face_loss = np.clip([loss, face_loss], _LOWEST[LOSS], HIGHEST).tolist()
 
     core_name = name
     if name in scene.materials and scene.materials[name].layers:
@@ -105,6 +106,11 @@ def unknowns_of(scenes: Sequence[Scene]) -> list[Unknown]:
 def given_values(unknowns: Sequence[Unknown]) -> Reals:
     """Return the values (U, 2) that the sweep gives these unknowns."""
     return np.reshape([unknown.given for unknown in unknowns], (-1, 2))
+
+
+def lowest_values(unknowns: Sequence[Unknown]) -> Reals:
+    """Return the lower bounds (U, 2) of the values of these unknowns."""
+    return np.minimum(_LOWEST, rounded(given_values(unknowns)))
 
 
 def permittivity_of(face_loss: float) -> float:

@@ -20,7 +20,8 @@ from .fields.rays import DIFFRACTION, TRANSMISSION
 from .geometry.layout import WorldTables
 from .listing import event_geometry, followed, is_listed
 from .summed_powers import summed_path_power
-from .tracer import Row, Tracer, allowed_error
+from .tracer import Reception, Row, Tracer, allowed_error
+from .twins import twin_tracer, with_both_polarisations
 
 _FIRST = 1e-3  # The first search looks for paths with this share of the power of a free path.
 _LEVELS_A_DECADE = 10  # What a search leaves out falls about tenfold in so many levels.
@@ -39,7 +40,7 @@ class Interactions(NamedTuple):
     """This record holds a sample of P paths to one receiver, with all their E reflections and crossings."""
 
     power: float  # the sum of the powers of all its paths, as a mean over the elements
-    left_out: float  # the estimated power of the paths that were not found
+    count: int  # the number of all its paths
     shares: Reals  # (P,): the share of that power for which each path stands
     paths: Indices  # (E,): the path to which each interaction belongs
     materials: Indices  # (E,): its row in `WorldTables.face_materials`
@@ -48,19 +49,20 @@ class Interactions(NamedTuple):
     te_shares: Reals  # (E,): about the share of the incident power that is transverse electric
 
 
-def _row_for_power(tracer: Tracer, receiver: Point, tracing: PathLimits) -> Row:
+def _row_for_power(tracer: Tracer, receiver: Point, tracing: PathLimits, is_dual: bool) -> Row:
     """Return a row with so many paths that the sum of their powers meets the tolerance."""
+    reception = Reception(is_dual, is_averaged=True)
     row = tracer.rough_row(receiver, tracing, _FIRST)
-    if not row.power:
-        return tracer.row(receiver, tracing)
+    if not reception.power_of(row):
+        return tracer.row(receiver, tracing, reception)
     for _ in range(_MOST_SEARCHES):
-        excess = row.left_out / (allowed_error(tracing) * row.found["power"].sum())
+        excess = row.left_out / (allowed_error(tracing) * reception.power_of(row))
         affordable = math.log(_MOST_PATHS / len(row.found), _GROWTH)
         if excess <= 1 or affordable < min(_JUMPS):
             break
         jump = np.clip(min(math.ceil(_LEVELS_A_DECADE * math.log10(excess)), affordable), *_JUMPS)
         deeper = tracer.row_at_level(receiver, tracing, row.level - int(jump), row.kind.is_crowded)
-        if deeper.left_out >= row.left_out or not deeper.power:  # The search has no room for more.
+        if deeper.left_out >= row.left_out or not reception.power_of(deeper):  # The search has no room for more.
             break
         row = deeper
     return row
@@ -68,10 +70,10 @@ def _row_for_power(tracer: Tracer, receiver: Point, tracing: PathLimits) -> Row:
 
 def _sample(powers: Reals) -> tuple[Indices, Reals]:
     """Return which paths are kept, and the power for which each stands. The sample is systematic, and so repeatable."""
-    order = np.argsort(-powers, kind="stable")
+    order = np.argsort(-powers, kind="stable")[: np.count_nonzero(powers)]
     roots = np.sqrt(powers[order])
     chances = np.minimum(_SAMPLED_PATHS * roots / roots.sum(), 1.0)
-    if len(powers) <= _SAMPLED_PATHS:
+    if len(order) <= _SAMPLED_PATHS:
         chances[:] = 1.0
     is_kept = np.diff(np.floor(np.cumsum(chances) + 0.5), prepend=0.0) > 0
     return order[is_kept], powers[order][is_kept] / chances[is_kept]
@@ -86,9 +88,16 @@ def _te_shares(rays: Reals, normals: Reals, vertical: bool) -> Reals:
     return np.asarray(1 - horizontal_shares if vertical else horizontal_shares)
 
 
-def interactions_of(tables: WorldTables, tracer: Tracer, receiver: Point, tracing: PathLimits) -> Interactions:
+def interactions_of(
+    tables: WorldTables, tracer: Tracer, receiver: Point, tracing: PathLimits, is_dual: bool
+) -> Interactions:
     """Search the paths to a receiver, and return a sample of them. `tracer` must work on these `tables`."""
-    row = _row_for_power(tracer, receiver, tracing)
+    row = _row_for_power(tracer, receiver, tracing, is_dual)
+    power = summed_path_power(tracer, row)
+    if is_dual:
+        twin = twin_tracer(tracer)
+        power += summed_path_power(twin, twin.evaluated_again(row, receiver))
+        row = with_both_polarisations(row)
     kept, powers = _sample(row.found["power"])
     path_set = row.path_set._replace(paths=row.path_set.paths.take(kept))
     chosen, _, _, events = followed(tracer, row._replace(path_set=path_set, found=row.found.take(kept)))
@@ -97,8 +106,8 @@ def interactions_of(tables: WorldTables, tracer: Tracer, receiver: Point, tracin
     is_used = (events["kind"] != DIFFRACTION) & is_listed(tables, space, events)
     rays, normals, materials = event_geometry(space, events, tracer.elements.positions.T[chosen], is_used)
     return Interactions(
-        power=summed_path_power(tracer, row),
-        left_out=row.left_out,
+        power=power,
+        count=len(row.found),
         shares=powers / powers.sum(),
         paths=events["path"][is_used],
         materials=materials,

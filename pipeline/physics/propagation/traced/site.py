@@ -304,7 +304,10 @@ class TracedSite(Site):
     def interactions(self, receivers: Terminal) -> tuple[list[Sequence[tuple[Fit, float]]], list[Interactions]]:
         """Return the layers [wavelengths] of each material, and where the paths to each receiver meet the materials."""
         tables, tracer = self._carrier_tracer(receivers)
-        found = [interactions_of(tables, tracer, point, self.tracing) for point in self._points_of(receivers)]
+        found = [
+            interactions_of(tables, tracer, point, self.tracing, number in receivers.dual)
+            for number, point in enumerate(self._points_of(receivers))
+        ]
         return [material.layers for material in tables.face_materials()], found
 
     def power_map(self, receivers: Terminal, is_dual: bool = False, places: Sequence[Place] = ()) -> PowerMap:
