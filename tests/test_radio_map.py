@@ -161,6 +161,14 @@ def test_a_cell_depends_neither_on_the_other_cells_nor_on_the_frame():
     )
 
 
+def test_cells_on_the_lines_of_edges_and_of_shadows_are_like_their_neighbours():
+    desk = DESK | {"x": 1, "z": 2, "width": 2, "depth": 2}
+    scene = {"array": ONE | {"y": 2}, "users": [{"y": 1.1}], "room": SLABS, "objects": [desk, wall((-3, 3), (-1, 3))]}
+    x = np.arange(-2.0, 3)
+    z = np.array([0.0, 1, 2, 4, 6])
+    assert mapped(scene, x, z).values == pytest.approx(mapped(scene, x + 1e-4, z + 2e-4).values, abs=0.3)
+
+
 def test_a_cell_under_the_array_has_a_gain_and_one_on_it_has_none():
     scene = {"array": ONE | {"y": 2, "downtilt": "90 deg"}}
     under = mapped(scene | {"users": [{"y": 1, "polarization": "dual"}]}, x=[0], z=[0])
