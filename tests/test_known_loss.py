@@ -47,12 +47,12 @@ def test_any_wall_has_its_loss_at_every_tone_and_is_passive():
         assert (np.abs(values[:2]) ** 2 + np.abs(values[2:]) ** 2 < 1 + 1e-9).all()
 
 
-@pytest.mark.parametrize("loss", [2, 6, 15])
+@pytest.mark.parametrize("loss", [2, 6, 15, 50])
 def test_the_reflection_is_that_of_a_common_wall_and_the_loss_grows_with_the_angle(loss):
     values = coefficients(loss, 9.3)
     assert -10.5 < decibels(values[0, 0]) < -7
     assert (np.diff(np.abs(values[2])) < 0).all() and abs(values[0, -1]) > 0.95
-    np.testing.assert_allclose(np.abs(coefficients(loss, 1.1)), np.abs(values), atol=1e-9)
+    np.testing.assert_allclose(np.abs(coefficients(loss, 1.6)), np.abs(values), atol=1e-9)
     assert abs(coefficients(loss, 9.3, permittivity=2)[0, 0]) < abs(values[0, 0])
 
 

@@ -14,6 +14,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from airysweep.scenes import limits
+from airysweep.scenes.model.known_loss import core_wavelengths
 from airysweep.scenes.model.materials import Fit, Material, layers_of
 from airysweep.scenes.model.options import Tracing
 from airysweep.scenes.model.scene import Scene
@@ -24,7 +26,7 @@ from ..physics.channels.scene_channel import Setup
 from ..physics.propagation import Interactions, TracedSite, stack_coefficients
 from ..physics.sites.prepared import SiteCache
 from .readings import Readings
-from .unknowns import Unknown, materials_with, permittivity_of, rounded
+from .unknowns import FACE_LOSS, LOSS, Unknown, materials_with, permittivity_of, rounded
 
 # At this tolerance, the paths that are left out hold at most an estimated 9 % of the power, and mostly far less.
 # Between walls that reflect strongly, a tolerance of 0.2 takes ten times as long.
@@ -33,7 +35,8 @@ _POINTS_AT_ONCE = 64  # The paths of so many points are in the memory together.
 _COSINE_BINS = 16
 _TE_SHARES = np.linspace(0, 1, 5)
 _BINS_OF_A_SLAB = 2 * _COSINE_BINS * len(_TE_SHARES)
-_THICKEST = 1.0  # [wavelengths]; all thicker walls of one loss have the same power coefficients
+_THICKEST = core_wavelengths(limits.WALL_LOSS_DB)  # All thicker walls of one loss have the same power coefficients.
+_OPAQUE = 60.0  # [dB]; the tracer finds no path through a wall with a higher loss
 _THICKNESS_DIGITS = 2
 # This is added to the power coefficient of a reflection. Near Brewster's angle, the true one is almost 0, and a ratio
 # would depend on where in its bin the ray lies.
@@ -144,7 +147,11 @@ class Replay:
     def _coefficients(self, values: Reals) -> Reals:
         """Return the logarithms of the power coefficients of all bins, for these values of the unknowns."""
         fits = []
-        for unknown, (loss, face_loss) in zip(self._unknowns, values.tolist(), strict=True):
+        traced_losses = self.values[:, LOSS]
+        losses = np.where(traced_losses > _OPAQUE, traced_losses, values[:, LOSS])  # No path can tell of those.
+        for unknown, loss, face_loss in zip(
+            self._unknowns, losses.tolist(), values[:, FACE_LOSS].tolist(), strict=True
+        ):
             own = {unknown.core_name: Material(loss_db=loss, permittivity=permittivity_of(face_loss))}
             [(fit, _)] = layers_of(unknown.core_name, math.inf, own, self._frequency)
             fits.append(fit)

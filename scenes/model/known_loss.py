@@ -2,7 +2,7 @@
 
 The wall becomes a lossy *core* with air on both sides. So it is passive, and the equations of any slab give its
 reflection and its dependence on the angle and the polarisation. The core's conductivity is solved for, so that the wall
-has the given loss. Its depth is fixed in wavelengths. The wall therefore has no resonances of its own thickness, which
+has the given loss. Its depth is set in wavelengths. The wall therefore has no resonances of its own thickness, which
 nobody knows well enough, and it has the same loss and reflection at every frequency. A wall that is thinner than the
 core is filled by it. Such a wall must reflect more in order to lose as much.
 
@@ -17,8 +17,11 @@ from typing import NamedTuple
 TYPICAL_PERMITTIVITY = 4.0  # It lies between those of plasterboard (2.7) and concrete (5.2), and reflects -9.5 dB.
 # This is the core's depth in its own wavelengths. At an odd number of eighths, the echoes of its two faces add in
 # power, as they do on average over many thicknesses. At seven eighths, no oblique ray meets a resonance in a typical
-# core, and a heavy wall can absorb its loss without having to reflect it.
+# core.
 _CORE_WAVELENGTHS = 7 / 8
+# Above this loss [dB], the echo of the back face is gone, and the core grows with the loss. A core of a fixed depth
+# would need so high a conductivity that it would reflect like metal.
+_HEAVY_LOSS = 15.0
 _DB_PER_NEPER = 20 / math.log(10)
 
 
@@ -27,6 +30,11 @@ class Core(NamedTuple):
 
     permittivity: complex
     depth: float
+
+
+def core_wavelengths(loss_db: float) -> float:
+    """Return the depth of the core for this loss, in the core's own wavelengths, if the wall has room for it."""
+    return _CORE_WAVELENGTHS * max(loss_db / _HEAVY_LOSS, 1.0)
 
 
 def _normal_loss(core: Core) -> float:
@@ -40,7 +48,7 @@ def _normal_loss(core: Core) -> float:
 
 def absorbing_part(loss_db: float, permittivity: float) -> float:
     """Return about the imaginary part of the permittivity, as a positive number, at which a core absorbs `loss_db`."""
-    return loss_db / _DB_PER_NEPER * permittivity / (math.pi * _CORE_WAVELENGTHS)
+    return loss_db / _DB_PER_NEPER * permittivity / (math.pi * core_wavelengths(loss_db))
 
 
 @functools.lru_cache(maxsize=1024)  # Each table of a scene asks again for the same few walls.
@@ -52,7 +60,7 @@ def core_of(loss_db: float, permittivity: float, thickness: float) -> Core:
     from scipy.optimize import brentq  # It is slow to import, and most scenes do not need it.
 
     def core(real: float, absorbing: float) -> Core:
-        return Core(complex(real, -absorbing), min(thickness, _CORE_WAVELENGTHS / math.sqrt(real)))
+        return Core(complex(real, -absorbing), min(thickness, core_wavelengths(loss_db) / math.sqrt(real)))
 
     def excess(real: float, absorbing: float) -> float:
         return _normal_loss(core(real, absorbing)) - loss_db
