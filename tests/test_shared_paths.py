@@ -171,5 +171,7 @@ def test_a_kept_site_serves_other_users_and_changes_no_result():
     sites = SiteCache()
     first = setup_of(scene, sites)
     first.channel()
-    assert setup_of(moved, sites).site is first.site and setup_of(turned, sites).site is not first.site
+    # Each setup has its own view of a site, with its own noise. The views of one site share its tracers.
+    assert setup_of(moved, sites).site._tracers is first.site._tracers
+    assert setup_of(turned, sites).site._tracers is not first.site._tracers
     np.testing.assert_array_equal(setup_of(moved, sites).channel().matrix, setup_of(moved).channel().matrix)
