@@ -9,6 +9,7 @@ The data are not part of this project. Clone their repositories into one folder,
 """
 
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import ezdxf
@@ -43,7 +44,7 @@ _FLAT_SCENE = {
     "room": {"floor": {"at": 0, "material": "concrete"}, "ceiling": {"at": 2.7, "material": "concrete"}},
     "floor_plan": {"file": "flat.dxf", "unit": "m", "layers": {"walls": "brick"}},
 }
-_CHECKED = 10  # The fitted file is run for every tenth reading.
+_CHECKED = 3  # The fitted file is run for every third reading.
 
 # These are the two corners that cast shadows in the hall, as read from the picture that comes with its data [m].
 # The material is a guess.
@@ -111,11 +112,10 @@ def flat(data: Path, folder: Path) -> None:
     print(f"  that calibration took {time.perf_counter() - start:.0f} s")
 
     sample = _readings(folder / "fitted.yaml", _CHECKED)
-    _, stored = _channel_gains(sample)
+    _, stored = _channel_gains(sample._replace(scenes=[replace(scene, local_mean=True) for scene in sample.scenes]))
     apart = np.abs(stored - traced_gains(sample))
-    print(
-        f"  a run of the fitted file differs from the fit by {folds.rms(apart):.2f} dB RMS, at most {apart.max():.2f}"
-    )
+    print(f"  with local_mean, the fitted file differs from the fit by {folds.rms(apart):.2f} dB RMS")
+    print(f"  the largest difference is {apart.max():.2f} dB")
 
 
 def _first_arrivals(hall: dict, polarization: str) -> pd.DataFrame:

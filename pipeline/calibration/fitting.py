@@ -53,7 +53,7 @@ TOLD = 2.0  # [dB]; the survey tells a value whose standard deviation is lower
 _SIGNIFICANT = 9.0
 _POWER_DIGITS = 1
 # If a typical reading needs more paths than this, the floor is reverberant, and its gains depend on the tolerance.
-_MANY_PATHS = 1000
+_MANY_PATHS = 200
 
 
 class Calibration(NamedTuple):

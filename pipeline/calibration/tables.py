@@ -74,7 +74,7 @@ def _material_notes(result: Calibration) -> Iterator[str]:
             elif to_bound[value] < _AT_BOUND:
                 yield f"The {name} of {unknown.name} is at its physical limit. The plan may lack furniture or a wall."
     if untold:
-        yield f"The survey cannot tell {', or '.join(untold)}. Each is uncertain by {TOLD:g} dB or more."
+        yield f"The survey cannot tell {', or '.join(untold)}. The uncertainty is {TOLD:g} dB or more."
     if result.needs_tolerance:
         yield (
             "The fitted walls reflect so much that very many weak paths count. So the fitted file has the fit's own "

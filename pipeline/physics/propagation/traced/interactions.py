@@ -62,7 +62,7 @@ def _row_for_power(tracer: Tracer, receiver: Point, tracing: PathLimits, is_dual
             break
         jump = np.clip(min(math.ceil(_LEVELS_A_DECADE * math.log10(excess)), affordable), *_JUMPS)
         deeper = tracer.row_at_level(receiver, tracing, row.level - int(jump), row.kind.is_crowded)
-        if deeper.left_out >= row.left_out or not reception.power_of(deeper):  # The search has no room for more.
+        if deeper.level >= row.level or not reception.power_of(deeper):  # The search has no room for more.
             break
         row = deeper
     return row
