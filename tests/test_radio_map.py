@@ -184,12 +184,13 @@ def test_lengths_are_in_the_length_unit():
 
 
 def test_full_tables_give_a_warning_and_keep_the_strong_paths(monkeypatch, caplog):
-    whole = mapped(ROOM)
+    z = [-2, *ZS]  # Only the first row, behind the array, is so dark that weak paths may matter.
+    whole = mapped(ROOM, z=z)
     monkeypatch.setattr(mapping, "_ROOM", 60)
     with caplog.at_level(logging.WARNING, "airysweep"):
-        gains = mapped(ROOM)
-    assert "tables were full" in gains.warning and gains.warning in caplog.text and whole.warning == ""
-    assert gains.values == pytest.approx(whole.values, abs=2)
+        gains = mapped(ROOM, z=z)
+    assert "missing in 3 cells" in gains.warning and gains.warning in caplog.text and whole.warning == ""
+    assert gains.values[1:] == pytest.approx(whole.values[1:], abs=1)
 
 
 @pytest.mark.parametrize(
