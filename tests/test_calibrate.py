@@ -18,6 +18,8 @@ from airysweep.pipeline.calibration.readings import readings_of, sites_of
 from airysweep.pipeline.calibration.replay import TOLERANCE, Replay, traced_gains
 from airysweep.pipeline.calibration.simple_models import SimpleModels
 from airysweep.pipeline.calibration.unknowns import unknowns_of
+from airysweep.scenes.errors import Place
+from airysweep.scenes.files.fitted_file import FittedKeys, FittedValues
 from airysweep.scenes.files.survey_file import read_survey
 from airysweep.scenes.sweep import definition_of
 
@@ -186,6 +188,15 @@ def test_the_fitted_quantity_is_the_stored_mean_gain_also_under_a_ceiling_mount(
     stored = airysweep.evaluate(scene | {"users": users}, ["focusing"], length_unit="m").mean_gain_db
     np.testing.assert_allclose(traced_gains(readings)[is_west], stored, atol=0.3)
     assert np.isfinite(SimpleModels(readings).by_name()["log-distance"](is_west)).all()
+
+
+def test_a_site_that_is_a_part_gets_its_power_in_that_part():
+    parts = [{"labels": {"site": name}, "scene": {"array": place}} for name, place in SITES.items()]
+    fitted = FittedKeys(sweep_keys(cases=[{"users.0.x": 3}], parts=parts), Place("floor.yaml"), Path(), "site")
+    keys = fitted.with_values(FittedValues({"light": {"loss_db": 4}}, TRUE_POWERS), Path())
+    scenes = list(airysweep.Sweep(**keys))
+    assert [scene.link_budget.power_dbm for scene in scenes] == [*TRUE_POWERS.values()]
+    assert all(scene.materials["light"] == airysweep.Material(loss_db=4) for scene in scenes)
 
 
 @pytest.mark.slow

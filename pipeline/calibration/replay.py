@@ -116,17 +116,17 @@ class Replay:
             self.traced_gains[rows], face_layers, interactions = _traced(setup)
             slab_of_face = self._slab_numbers(face_layers, setup.scene)
             for row, found in zip(rows.tolist(), interactions, strict=True):
-                self.path_counts[row] = found.count
+                self.path_counts[row] = found.path_count
                 slabs = slab_of_face[found.materials]
                 bins = slabs * _BINS_OF_A_SLAB + _bins_in_slab(found)
                 by_reading[row] = found.shares, found.paths[slabs >= 0], bins[slabs >= 0]
 
-        shares, paths, bins = zip(*(by_reading[row] for row in range(len(by_reading))), strict=True)
+        shares, paths, all_bins = zip(*(by_reading[row] for row in range(len(by_reading))), strict=True)
         self._shares = np.concatenate(shares)
         self._starts = np.cumsum([0, *map(len, shares)])  # the first path of each reading
         all_paths = np.concatenate([own + start for own, start in zip(paths, self._starts, strict=False)])
         shape = len(self._shares), len(self._slabs) * _BINS_OF_A_SLAB
-        self._counts = sparse.csr_array((np.ones(len(all_paths)), (all_paths, np.concatenate(bins))), shape)
+        self._counts = sparse.csr_array((np.ones(len(all_paths)), (all_paths, np.concatenate(all_bins))), shape)
         self._traced_coefficients = self._coefficients(self.values)
 
     def _slab_numbers(self, face_layers: Sequence[Sequence[tuple[Fit, float]]], scene: Scene) -> Indices:

@@ -136,9 +136,9 @@ class FittedKeys:
         scene = keys.get("scene") or {}
         for mapping in (scene, *keys.get("cases", ())):
             _remove(mapping, self._place, lambda path: f"{path}.".startswith(prefixes))
-            if (site := self._site_in(mapping)) in powers:
+            if (site := self._site_in(mapping)) is not None and site in powers:
                 self._set(mapping, POWER, powers[site])
-        if (site := self._site_in({LABELS: keys.get(LABELS) or {}})) in powers:
+        if (site := self._site_in({LABELS: keys.get(LABELS) or {}})) is not None and site in powers:
             self._set(keys.setdefault("scene", {}), POWER, powers[site])
         for part in keys.get("parts", ()):
             self._set_values(part, materials, powers)

@@ -40,7 +40,7 @@ class Interactions(NamedTuple):
     """This record holds a sample of P paths to one receiver, with all their E reflections and crossings."""
 
     power: float  # the sum of the powers of all its paths, as a mean over the elements
-    count: int  # the number of all its paths
+    path_count: int  # the number of all its paths
     shares: Reals  # (P,): the share of that power for which each path stands
     paths: Indices  # (E,): the path to which each interaction belongs
     materials: Indices  # (E,): its row in `WorldTables.face_materials`
@@ -107,7 +107,7 @@ def interactions_of(
     rays, normals, materials = event_geometry(space, events, tracer.elements.positions.T[chosen], is_used)
     return Interactions(
         power=power,
-        count=len(row.found),
+        path_count=len(row.found),
         shares=powers / powers.sum(),
         paths=events["path"][is_used],
         materials=materials,
