@@ -93,7 +93,8 @@ def table_from_cuts(text: str, file: Path) -> PatternTable:
     peak, cuts = _gain_and_cuts(text, file)
 
     def along(name: str, angles: _Reals | float) -> _Reals:
-        return np.asarray(np.interp(np.asarray(angles), *cuts[name], period=360))
+        known_angles, attenuations = cuts[name]
+        return np.asarray(np.interp(np.asarray(angles), known_angles, attenuations, period=360))
 
     def gains(elevations: _Reals, azimuths: _Reals) -> _Reals:
         back_share = np.abs(azimuths) / 180
