@@ -12,7 +12,7 @@ from matplotlib import image
 
 import airysweep
 from airysweep._cli import main
-from airysweep._figures.coverage import _RATES
+from airysweep._figures.coverage import GOOD_COLOURS
 from airysweep._report import store_report
 from airysweep._report.page import Section
 
@@ -127,7 +127,7 @@ def test_the_pop_up_gives_the_rate_of_the_colour_under_it(shared_results, report
     beside_walls = [(x, z) for x in (2.88, 3.12, 3.25, 5.9, 6.1, 6.25) for z in (0.7, 2.2, 3.3)]
     for x, z in beside_walls:
         at = position_on(picture, x, z)
-        expected = _RATES(rate_in(pop_up_at(page, x, z)) / highest)
+        expected = GOOD_COLOURS(rate_in(pop_up_at(page, x, z)) / highest)
         np.testing.assert_allclose(pixels[int(at["y"]), int(at["x"]), :3], expected[:3], atol=0.02, err_msg=f"{x}, {z}")
     assert rate_in(pop_up_at(page, 5.9, 2.2)) > 100 and rate_in(pop_up_at(page, 6.1, 2.2)) == 0
     assert pop_up_at(page, 5.96, 2.5).startswith("Ed") and pop_up_at(page, 6.05, 2.5).startswith("x = 6.8 m")
