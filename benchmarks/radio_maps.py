@@ -24,8 +24,9 @@ _EXAMPLE = Path(__file__).parents[1] / "examples" / "floor.yaml"
 _SIZE = 20, 12  # [m]; of the rectangle around the floor, along x and z
 _STEP = 0.25  # [m]
 _RAYS = 10_000_000
-_ROUNDS = 5
+_ROUNDS = 3
 _SAMPLES = 200
+_PANEL_SAMPLES = 40
 _SEED = 7  # The map's constants were chosen on another sample.
 _LEAST_GAIN_DB = -140
 _TOLERANCE = 0.2  # of the full trace, which may then lack 0.2 dB
@@ -119,7 +120,7 @@ def run(folder: Path) -> None:
 
     scene = scene_at("east", is_isotropic=False)
     panel_seconds, gains = timed_map(scene)
-    reference = full_trace(scene, gains, _SAMPLES // 2)
+    reference = full_trace(scene, gains, _PANEL_SAMPLES)
     print(f"  the panel at the site east: {panel_seconds:.2f} s; {errors_in_words(gains.values, *reference)}")
 
     for name, furnished in (("64 desks", furnished_rooms.open_plan()), ("300 pieces", furnished_rooms.hall())):

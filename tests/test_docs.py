@@ -161,6 +161,7 @@ def test_each_blocker_field_is_described_with_the_blockers():
             [limits.KEPT_FILE_BYTES >> 20, limits.KEPT_STORE_BYTES >> 20, limits.KEPT_VALUES],
         ),
         ("[A survey](plans.md#calibration): rows; sites", [limits.SURVEY_ROWS, limits.SURVEY_SITES]),
+        ("Cells of a [radio map](plans.md#radio-maps)", [limits.MAP_CELLS]),
         ("Tones; FFT points", [limits.TONES, limits.FFT_POINTS]),
         ("YAML", [limits.YAML_DEPTH, limits.YAML_VALUES]),
     ],
