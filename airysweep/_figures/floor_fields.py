@@ -31,8 +31,8 @@ from .style import page_width
 PICTURE_SECONDS = 8.0
 _FEWEST_PIXELS = 2_500
 _MOST_PIXELS = 60_000
-# A picture lacks the paths that are so far below a free one [dB]. It takes the first of these depths at which its fewest
-# pixels fit into its time, or else the last. Each step about halves the time.
+# A picture lacks the paths that are so far below a free one [dB]. It takes the first of these depths at which its
+# fewest pixels fit into its time, or else the last. Each step about halves the time.
 _DEPTHS_DB = 35, 30, 25
 _MOST_PATHS = 12
 _PATH_RANGE_DB = 30  # A path that is so much weaker than the strongest is not drawn.

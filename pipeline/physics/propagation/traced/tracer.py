@@ -49,6 +49,7 @@ _FIRST = 1e-3  # The first search looks for this.
 _DEEPEST = 1e-14  # No search looks for less.
 _SEALED = 1e-9  # If a search for this finds no path, we take it that there is none.
 
+_ALMOST_NO_POWER = 1e-200  # It stands for the power of an empty row, where that is compared with the noise.
 _WEAKEST = 0.02  # The weakest path must have at most this share of the power that may be left out.
 _ALL = 1e-10  # With fixed orders, a path with a smaller share of the row's power is still left out.
 
@@ -412,6 +413,9 @@ class Tracer:
             needed = self._level_needed(row, tracing, power)
             if row.level <= needed or (not power and row.level <= sealed):
                 break
+            if not power:  # The first paths of an empty row are often all that the noise asks for.
+                for_noise = self._level_needed(row, tracing, self.noise.reference(_ALMOST_NO_POWER))
+                needed = for_noise if for_noise < row.level else needed
             margin = 0.5 if row.level - needed < _SHORT_STEP else 1.0  # A short step is predicted better.
             goal = max(math.floor(needed - margin), row.level - _LARGEST_JUMP)
             row = self._deeper(row, goal, tracing, room)
