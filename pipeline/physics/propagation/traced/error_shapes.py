@@ -84,7 +84,7 @@ def _edge_errors(tables: WorldTables, tracer: Tracer, row: Row, chosen: Indices)
     at_angles = _SHEET_ERROR**2 * widths / (1 + widths)
     changes = np.zeros(has_edge.shape)
     changes[has_edge] = np.where(thicknesses > 0, at_angles - space.edges["model_error"][edges] ** 2, 0.0)
-    return np.asarray(errors + changes.sum(axis=1) * row.found["power"][chosen])
+    return np.maximum(errors + changes.sum(axis=1) * row.found["power"][chosen], 0.0)
 
 
 def _largest(weights: Reals) -> Indices:
