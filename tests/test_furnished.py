@@ -81,7 +81,7 @@ def test_a_search_that_ran_out_of_room_does_not_say_that_no_path_exists(room_for
 def test_the_error_of_a_crowded_search_holds_against_a_much_finer_one(room_for):
     scenes = [random_room(seed, 6, users=3) for seed in range(100, 106)]
     fine = np.concatenate([channel_of(scene | {"tracing": {"tolerance": 0.03}}) for scene in scenes])
-    room_for(3_000)
+    room_for(1_500)
     rows = [row for scene in scenes for row in rows_of(scene)]
     ratios = distances(np.array([row.field for row in rows]), fine) / [
         (row.left_out / row.power) ** 0.5 for row in rows
