@@ -7,12 +7,11 @@ The functions add their remarks and warnings to `plan`. They raise a `ValueError
 `need_no_thickness` names the materials that need no thickness: metal, and those that have their own layers.
 """
 
-import contextlib
-import gc
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from ..errors import counted
+from ..garbage import no_garbage_search
 from ..model.floor_plan import IGNORE, OPENING, SHUT, UNITS, WALL, FloorPlan, PlanLayer
 from .building import pieces_of_layers
 from .drawing_crop import near_crop
@@ -103,19 +102,7 @@ def _report_unused_layers(layers: Mapping[str, DrawingLayer], chosen: Collection
         plan.report.append(f"not used: {counted(len(unused), 'layer')}: {short_list(unused)}")
 
 
-@contextlib.contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Pause Python's search for cycles. A large drawing has millions of live objects, which it would scan often."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
-@_without_garbage_collection()
+@no_garbage_search()
 def pieces_of_drawing(
     keys: FloorPlan, need_no_thickness: Collection[str], plan: Imported, drawing: Drawing | None = None
 ) -> list[Piece]:

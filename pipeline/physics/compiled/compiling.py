@@ -10,7 +10,6 @@ rounding, and only time is lost. With NUMBA_DISABLE_JIT=1 nothing is compiled, s
 """
 
 import contextlib
-import gc
 import logging
 import math
 import time
@@ -20,6 +19,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+
+from airysweep.scenes.garbage import no_garbage_search
 
 from .kernel_cache import KernelCache
 
@@ -95,21 +96,6 @@ class _Compilation:
 
 
 _compilations: list[_Compilation] = []
-
-
-@contextlib.contextmanager
-def no_garbage_search() -> Iterator[None]:
-    """Turn the garbage collector off for a block, and then restore its state.
-
-    This is for work that makes many objects and keeps them until it ends. A search among them would only slow it.
-    """
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 @contextlib.contextmanager

@@ -38,7 +38,7 @@ class Face(NamedTuple):
 
     @property
     def is_rim(self) -> bool:
-        """It is the rim of a level sheet if it has no material on either side."""
+        """This says whether the face is the rim of a level sheet, which has no material on either side."""
         return self.left is None and self.right is None
 
 
