@@ -173,7 +173,7 @@ def test_one_chain_is_time_sharing_and_enough_chains_change_nothing():
     for name in ("user_rate", "user_throughput", "worst_tone_rate", "probes"):
         np.testing.assert_allclose(one_chain[name].sel(all_but_wmmse), shared[name].sel(all_but_wmmse), rtol=1e-3)
     spare = evaluate(scene, SEARCHES, array={"elements": 32, "rf_chains": 8, "connection": "full", "delays": 4})
-    assert spare.equals(evaluate(scene, SEARCHES))
+    assert spare.drop_vars(["beam_delays", "user_turn"]).equals(evaluate(scene, SEARCHES))
 
 
 def test_more_users_than_elements_give_a_note_or_a_rate():

@@ -126,7 +126,7 @@ def opening(**fields):
         ({"objects": [BOX | {"material": "air"}]}, "only a layer can be of air"),
         ({"objects": [BOX | {"material": "stud"}], "materials": {"stud": STUD}}, "only a wall, its openings"),
         ({"objects": [PANE | {"material": "stud"}], "materials": {"stud": STUD}}, "which give the thickness"),
-        ({"objects": [PANE | {"material": "brick"}], "frequency": 100e9}, "define your own under materials"),
+        ({"objects": [PANE | {"material": "wet_ground"}], "frequency": 60e9}, "define your own under materials"),
         (opening(to=2.5), "from the start of objects.0, which is beyond its end"),
         (opening(to=0.2), "before it starts"),
         (opening(thickness=0.01), "no material has no thickness"),
