@@ -77,6 +77,7 @@ def test_reproduce(cli, study, benchmark_module):
     for name in set(study_files()) - {
         "allocations",
         "furnished",
+        "hardware",
         "office",
         "rooms",
         "surfaces",
