@@ -116,9 +116,9 @@ def test_what_is_wrong_is_named_before_any_work(refused, old, new, line, words):
     assert not Path("x.zarr").exists()
 
 
-def test_a_material_is_refused_outside_its_band():
-    with pytest.raises(ValueError, match="brick for 1 to 40 GHz"):
-        load(CLEAN.replace("transmittance: 0.3", "material: brick, thickness: 1 cm").replace("28 GHz", "60 GHz"))
+def test_a_material_is_refused_far_outside_its_band():
+    with pytest.raises(ValueError, match="wet_ground for 1 to 10 GHz"):
+        load(CLEAN.replace("transmittance: 0.3", "material: wet_ground, thickness: 1 cm").replace("28 GHz", "60 GHz"))
 
 
 @pytest.mark.parametrize(
