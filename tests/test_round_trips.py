@@ -94,7 +94,10 @@ def test_every_field_goes_round():
     rng, seen = np.random.default_rng(0), set()
     Path("walls.csv").write_text("x1,y1,x2,y2\n100,0,100,300")
     layer = {"material": "wood", "thickness": "4 cm", "bottom": "-1 m", "top": "1 m", "kind": "wall"}
-    plan = {"floor_plan": {"file": "walls.csv", "unit": "cm", "layers": {"*": layer}}, "snr_db": 10}
+    region = {"x": ["0.5 m", "2 m"], "z": ["-1 m", "2.5 m"]}
+    layer["parts"] = [region | {"drawn": ["0 m", "1 m"], "material": "glass", "thickness": "1 cm"}]
+    floor_plan = {"file": "walls.csv", "unit": "cm", "layers": {"*": layer}, "crop": region, "doors": "open"}
+    plan = {"floor_plan": floor_plan, "snr_db": 10}
     way = {"z": "1 m", "waypoints": [{"time": "1 s", "x": "0.1 m", "z": "1.5 m"}]}
     moving = {"users": [way | {"x": "1 m"}], "blockers": [way | {"kind": "knife_edge", "edge": "-1 m"}]}
     walker = {"kind": "person", "x": "5 m", "z": "1 m", "vx": "1 m/s", "vz": "1 m/s"}
@@ -109,6 +112,8 @@ def test_every_field_goes_round():
     wall |= {"material": "brick", "thickness": "0.1 m"}
     seldom_valid += {"surfaces": [surface], "snr_db": 10}, {"objects": [wall]}
     seldom_valid += ({"tracing": {"tolerance": 0.2}},)
+    with_door = wall | {"material": "light", "openings": [{"from": "0.1 m", "to": "0.9 m", "top": "2 m"}]}
+    seldom_valid += ({"objects": [with_door], "materials": {"light": {"loss_db": 6}}, "snr_db": 10},)
     fixed = [{"users": [{"x": 0, "z": "2 m"}]} | fields for fields in seldom_valid]
     for keys in (*fixed, *(_random_scene(rng) for _ in range(3500))):
         try:
