@@ -90,13 +90,12 @@ def sionna_job(folder: Path, scene: airysweep.Scene) -> Path:
 
 def ten_times_the_cells() -> None:
     """Print the time and the memory of a map with ten times the cells. This needs a process of its own."""
-    import resource
-
     scene = scene_at("west", is_isotropic=True)
     timed_map(scene, step=4)  # It loads the kernels.
     few, _ = timed_map(scene)
     many, gains = timed_map(scene, _STEP / 10**0.5)
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    # The peak that `getrusage` gives would include that of the parent process.
+    megabytes = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
     print(f"  {gains.size:,} cells: {many:.1f} s, or {many / few:.1f} times as long, in {megabytes:.0f} MB")
 
 
