@@ -84,5 +84,5 @@ def place(
         raise InputError("these scenes have a grid but no desks, so there is only the table 'sites'")
     for line in cautions(columns):
         _log.warning("%s", line)
-    chosen.frame.attrs["notes"] = list(chosen.notes)
+    chosen.frame.attrs["notes"] = [*best.best_sets.opening, *chosen.notes]
     return chosen.frame

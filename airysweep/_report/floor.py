@@ -67,7 +67,7 @@ def _choice(columns: Columns, places: Places, sites: Sites) -> _SiteChoice:
     except InputError as reason:
         return _all_sites(columns, places, sites, reason)
     names = best.best_sets.frame["sites"].iloc[-1]
-    remarks = [f"The maps and the desks are those of {names}."]
+    remarks = [*best.best_sets.opening, f"The maps and the desks are those of {names}."]
     if usable < len(sites.names):
         remarks.append(f"Of the {len(sites.names):,} sites, {usable:,} {'has' if usable == 1 else 'have'} results.")
     if usable > count:

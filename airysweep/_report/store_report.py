@@ -20,6 +20,7 @@ from ..pipeline.aggregation.query import chosen_columns, frame_of
 from ..pipeline.aggregation.reductions import percentile
 from ..pipeline.aggregation.state import cautions, not_applicable, unfinished, unfinished_schemes, warning_flags
 from ..pipeline.aggregation.summary import Table, allocation_note, summary_tables, units_of
+from ..pipeline.aggregation.throughputs import throughput_notes
 from ..pipeline.arrays import Indices
 from ..scenes.errors import InputError, counted
 from ..scenes.flags import flag_names
@@ -106,6 +107,7 @@ def _result(columns: Columns) -> list[str]:
         f"Its median gain in these is {judge.amount(gain)}." if counts["advantage"] else "",
         f"It is equivalent in {counts['equivalent']:,} and worse in {counts['failure']:,}.",
         f"In {counts['outage']:,}, both leave a user in outage." if counts["outage"] else "",
+        *throughput_notes(columns, np.flatnonzero(rows)),
         *baseline_notes(columns, np.flatnonzero(rows)),
     ]
 

@@ -46,7 +46,7 @@ from airysweep.store.schema import (
 )
 
 from ..arrays import Indices
-from .judges import SUM_RATE
+from .judges import BY_TOTAL_THROUGHPUT, SUM_RATE, TOTAL_THROUGHPUT, has_total_throughput
 from .outcomes import BAND, BOUND, FLOOR, OUTAGE_CAUSES, OUTCOMES, UNSCORED, Comparison, classify, comparison_for
 
 Column = NDArray[Any]  # broadcasts to (scene, scheme); texts are Python objects
@@ -103,6 +103,8 @@ class Columns:
         if self.partners is None and self.comparison.baseline not in self.schemes:
             unavailable |= {"gain", "outcome"}
         derived = [name for name in DERIVED if name not in unavailable]
+        if has_total_throughput(self.dataset):
+            derived.append(TOTAL_THROUGHPUT)
         return ["scene", "scheme", "scene_id", *self.described, *results, *derived]
 
     def __contains__(self, name: str) -> bool:
@@ -253,6 +255,8 @@ class Columns:
             return f"{change} {judge.long_name}", judge.unit
         if name in DERIVED:
             return DERIVED[name]
+        if name == TOTAL_THROUGHPUT and has_total_throughput(self.dataset):
+            return BY_TOTAL_THROUGHPUT.long_name, BY_TOTAL_THROUGHPUT.unit
         if name in self.dataset.variables:
             attributes = self.dataset[name].attrs
             return attributes.get("long_name", ""), attributes.get("units", "")
@@ -292,6 +296,8 @@ class Columns:
             return lambda: _constant_column(self.record.constants[name])
         if name in DERIVED:
             return getattr(self, f"_{name}")  # Each derived column has a method of its name, below.
+        if name == TOTAL_THROUGHPUT and has_total_throughput(self.dataset):
+            return self._total_throughput
 
         variable, _, user = name.rpartition(".")
         if variable in self.results and self.results[variable].is_by_user and user.isdecimal():
@@ -342,6 +348,12 @@ class Columns:
         """Return by how much each cell is better than the one that it is compared with, in the judge's unit."""
         gain = self.comparison.judge.gain(self.judged, self.at_baseline(self.judged))
         return gain if self.partners is None else np.where(self.partners[:, None] < 0, np.nan, gain)
+
+    def _total_throughput(self) -> Column:
+        """Return the sum [bit/s] of the throughputs of each cell's users, or NaN if none of them has one."""
+        by_user = self.by_user("user_throughput")
+        has_any = functools.reduce(np.logical_or, (~np.isnan(column) for column in by_user))
+        return np.where(has_any, sum(np.nan_to_num(column) for column in by_user), np.nan)
 
     def _share(self) -> Column:
         """Return each cell's sum rate over that of digital zero forcing, or NaN where that is 0."""

@@ -97,6 +97,8 @@ def _number_format(values: Reals) -> str:
 def column_texts(table: Table, name: str) -> list[str]:
     """Return the cells of one column as texts. All its floats have the same number of decimals, so that they align."""
     frame = table.frame
+    if name in table.texts:
+        return [table.texts[name][row] for row in frame.index]
     if frame[name].dtype.kind != "f":
         return list(map(cell_text, frame[name].tolist()))
     values = frame[name].to_numpy(float)
@@ -148,7 +150,7 @@ def _plain(table: Table) -> list[str]:
     widths = list(map(len, rule))  # A unit may be wider than its column.
     lines = ["  ".join(map(_aligned, row, widths, is_numeric)).rstrip() for row in (headings, rule, *rows)]
     title = [printable(table.title)] if table.title else []
-    return [*title, *lines, *map(printable, _texts_below(table))]
+    return [*map(printable, table.opening), *title, *lines, *map(printable, _texts_below(table))]
 
 
 def _markdown_escaped(text: str) -> str:
@@ -164,7 +166,8 @@ def _markdown(table: Table) -> list[str]:
         rule.append("-" * max(len(heading) - 1, 2) + (":" if is_number else "-"))
     lines = [f"| {' | '.join(row)} |" for row in (headings, rule, *rows)]
     title = [f"**{_markdown_escaped(table.title)}**", ""] if table.title else []
-    return [*title, *lines, *(f"\n{_markdown_escaped(text)}" for text in _texts_below(table))]
+    opening = [f"{_markdown_escaped(text)}\n" for text in table.opening]
+    return [*opening, *title, *lines, *(f"\n{_markdown_escaped(text)}" for text in _texts_below(table))]
 
 
 def _latex(table: Table) -> list[str]:
@@ -172,7 +175,7 @@ def _latex(table: Table) -> list[str]:
     headings, rows, is_numeric = _grid(table, lambda text: text.translate(str.maketrans(_LATEX_ESCAPES)))
     alignments = "".join("r" if is_number else "l" for is_number in is_numeric)
     return [
-        *(f"% {printable(line)}" for line in (table.title, *_texts_below(table)) if line),
+        *(f"% {printable(line)}" for line in (*table.opening, table.title, *_texts_below(table)) if line),
         rf"\begin{{tabular}}{{{alignments}}}",
         r"\hline",
         " & ".join(headings) + r" \\ \hline",

@@ -20,7 +20,18 @@ from airysweep.scenes.units import EFFICIENCY, THROUGHPUT, parse_amount, split_n
 from airysweep.store.description import sweep_record
 
 from ..arrays import Reals
-from .judges import RATE_UNIT, SUM_RATE, Judge, judge_named
+from .judges import (
+    RATE_UNIT,
+    SAME_RATE_BAND,
+    SUM_RATE,
+    THROUGHPUT_UNIT,
+    TOTAL_THROUGHPUT,
+    Judge,
+    has_total_throughput,
+    judge_named,
+    throughput_band,
+    throughput_text,
+)
 
 OUTCOMES = ("advantage", "equivalent", "outage", "failure")
 UNSCORED = ("failed", "pending", "not_applicable")  # stand in place of an outcome where a result is missing
@@ -33,7 +44,7 @@ class _DefaultBand(float):
 
 
 # These are the defaults [bit/s/Hz].
-BAND = _DefaultBand(0.05)
+BAND = _DefaultBand(SAME_RATE_BAND)
 FLOOR = 0.05
 
 
@@ -73,6 +84,8 @@ class Comparison:
             return f"{sides}, band ±{self.band:g}, floor {self.floor}"
         direction = " (less is better)" if self.judge.less_is_better else ""
         band = f"±{self.band:g} {self.judge.unit}".strip()
+        if self.judge.unit == THROUGHPUT_UNIT:
+            band = f"±{throughput_text(self.band)}"
         floor = f"floor {self.floor}" if self.floor.on else f"rate floor {self.floor}"
         return f"{sides}, judged by {self.judge.name}{direction}, band {band}, {floor}"
 
@@ -80,11 +93,14 @@ class Comparison:
 def default_band(dataset: xr.Dataset, judge: Judge) -> float:
     """Return the band that the sweep's `summary` gives for this judge.
 
-    Without one, a rate has `BAND`. Any other result has 0, because nothing is known of its scale.
+    Without one, a rate has `BAND`, and a throughput has its `throughput_band`. Any other result has 0, because nothing
+    is known of its scale.
     """
     summary = sweep_record(dataset).summary
     if summary.band is not None and judge.name == (summary.judge or SUM_RATE.name):
         return summary.band
+    if judge.unit == THROUGHPUT_UNIT:
+        return throughput_band(dataset)
     return float(BAND) if judge.unit == RATE_UNIT else 0.0
 
 
@@ -134,7 +150,8 @@ def comparison_for(
         if name is not None and name not in stored:
             raise InputError("in this store: " + unknown("scheme", name, stored))
     declared = record.summary.judge
-    if judge is None and declared and declared.partition(".")[0] in dataset:
+    is_derived = declared == TOTAL_THROUGHPUT and has_total_throughput(dataset)
+    if judge is None and declared and (is_derived or declared.partition(".")[0] in dataset):
         judge = declared
     chosen_judge = SUM_RATE if judge is None else judge_named(dataset, judge)
     if isinstance(band, _DefaultBand):

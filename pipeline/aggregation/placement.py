@@ -21,12 +21,13 @@ from .missing_results import missing_at_sites
 from .places import Places, Sites, field_title, places_of, rate_column, sites_of
 from .site_search import best_set, refuse_too_many_sets, search_progress
 from .state import unfinished
-from .summary import Table
+from .summary import Table, out_of
 from .where import matching
 
 NO_INTERFERENCE = (
-    "Sites do not interfere in this model, and each desk has the whole band of its site, as if it were alone."
+    "Each rate is that of a desk alone, with the whole time of its site. Sites do not interfere in this model."
 )
+_HOW_TO_SHARE = 'For desks that are all in use at once, give their demand, as in place STORE --demand "100 Mbit/s".'
 _SURFACES = "A steered surface is set for each desk in turn. Each site is scored without the surfaces of the others."
 _HIGHEST_RATE = 30  # [bit/s/Hz]; a higher rate floor was probably meant in Mbit/s
 # A site may lack this share of the places, because a grid skips the cells in an object that moves with the site.
@@ -179,14 +180,14 @@ def _left_out(columns: Columns, places: Places, sites: Sites, candidates: _Candi
 
 def _notes(columns: Columns, places: Places, candidates: _Candidates, rivals: Sequence[str]) -> list[str]:
     """Return the notes that say how to read the table of sites."""
-    noun = candidates.deciding_noun
-    counts = counted(int(candidates.deciding.sum()), noun)
+    counts = counted(int(candidates.deciding.sum()), candidates.deciding_noun)
     if candidates.desks.any() and candidates.cells.any():
-        counts += f" and {candidates.cells.sum():,} cells"
-    notes = [f"Shares are of {counts}."]
+        counts += f", and area_served counts the {candidates.cells.sum():,} cells of the map"
+    notes = [f"The sites are chosen for {counts}."]
     for rival in rivals:
-        notes.append(f"served_by_{rival} is the share of the {noun}s with that scheme, at its own best sites.")
-    notes.append(NO_INTERFERENCE)
+        notes.append(
+            f"served_by_{rival} counts the {candidates.deciding_noun}s with that scheme, at its own best sites."
+        )
     if np.isfinite(columns.of("surfaces.0.x")[places.rows]).any():
         notes.append(_SURFACES)
     floor = columns.comparison.floor
@@ -219,15 +220,23 @@ def placement(columns: Columns, places: Places, sites: Sites, count: int) -> Pla
     }
 
     records = []
+    texts: dict[str, list[str]] = {}
+
+    def share_served(heading: str, is_served: NDArray[np.bool_]) -> dict[str, float]:
+        """Return the share of some places that is served, and keep their count as the text that people read."""
+        texts.setdefault(heading, []).append(out_of(int(is_served.sum()), len(is_served)))
+        return {heading: is_served.mean().round(3)}
+
     for sets in _best_sets(margins, candidates, count):
         served = {scheme: matrix[sets[scheme]].max(axis=0) >= 0 for scheme, matrix in margins.items()}  # (place,)
         chosen = sets[comparison.scheme]
         record: dict[str, Any] = {"count": len(chosen), "sites": _set_name(sites, chosen)}
         for kind, members in (("desks", candidates.desks), ("area", candidates.cells)):
             if members.any():
-                record[f"{kind}_served"] = served[comparison.scheme][members].mean().round(3)
+                record |= share_served(f"{kind}_served", served[comparison.scheme][members])
         record |= _worst_place(places, candidates, chosen, unit)
-        record |= {f"served_by_{rival}": served[rival][candidates.deciding].mean().round(3) for rival in rivals}
+        for rival in rivals:
+            record |= share_served(f"served_by_{rival}", served[rival][candidates.deciding])
         records.append(record)
 
     title = f"{columns.record.name}: the best sites for {comparison.floor}, with {comparison.scheme}"
@@ -240,4 +249,6 @@ def placement(columns: Columns, places: Places, sites: Sites, count: int) -> Pla
     desks = None
     if candidates.desks.any():
         desks = desk_table(columns, places, sites, is_chosen)._replace(title=f"Desks, from {_set_name(sites, chosen)}")
-    return Placement(Table(title, pd.DataFrame(records), notes, units={"worst_rate": unit}), desks, is_chosen)
+    opening = [NO_INTERFERENCE, _HOW_TO_SHARE]
+    table = Table(title, pd.DataFrame(records), notes, units={"worst_rate": unit}, texts=texts, opening=opening)
+    return Placement(table, desks, is_chosen)

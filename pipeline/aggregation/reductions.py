@@ -18,6 +18,7 @@ from ..arrays import Indices, Reals
 from .columns import Columns
 from .judges import SUM_RATE, judge_named
 from .outcomes import BOUND, OUTCOMES
+from .throughputs import advantages_by_throughput, judges_past_the_cap
 
 Rows = Iterator[dict[str, Any]]
 
@@ -102,7 +103,8 @@ def heading_units(columns: Columns, kind: str) -> dict[str, str]:
 def outcomes(columns: Columns, rows: Indices) -> Rows:
     """Yield one row with the count of each outcome against the baseline, and the median and the largest gain.
 
-    An outage is `curable` if digital zero forcing reaches the floor in that scene.
+    An outage is `curable` if digital zero forcing reaches the floor in that scene. If the throughput has a cap,
+    `same_throughput` counts the advantages that leave it as it is.
     """
     outcome = columns.of("outcome")[rows]
     row: dict[str, Any] = {name: int((outcome == name).sum()) for name in OUTCOMES}
@@ -110,10 +112,10 @@ def outcomes(columns: Columns, rows: Indices) -> Rows:
         causes = columns.of("outage_cause")[rows[outcome == "outage"]]
         row["curable"] = int((causes == "beam").sum())
     gain = columns.of("gain")[rows]
-    yield row | {
-        "median_gain": percentile(gain, 50),
-        "max_gain": percentile(gain, 100),
-    }
+    row |= {"median_gain": percentile(gain, 50), "max_gain": percentile(gain, 100)}
+    if judges_past_the_cap(columns):
+        _, row["same_throughput"], _ = advantages_by_throughput(columns, rows)
+    yield row
 
 
 def schemes(columns: Columns, rows: Indices) -> Rows:

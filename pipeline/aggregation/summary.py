@@ -21,13 +21,14 @@ from ..arrays import Indices
 from .columns import ALLOCATION, Columns
 from .fair_baseline import baseline_notes
 from .groups import groups
-from .judges import SUM_RATE
+from .judges import MEGABIT, SUM_RATE, THROUGHPUT_UNIT
 from .outcomes import BOUND
 from .overlaps import without_overlaps
 from .pairs import against_column, companions, reference_rows
 from .query import chosen_columns, frame_of
 from .reductions import REDUCTIONS, Reduction, heading_units
 from .state import outdated_scenes
+from .throughputs import throughput_notes
 from .where import apply_filter, matching
 
 COMPARED = "compared"
@@ -54,6 +55,25 @@ class Table(NamedTuple):
     notes: Sequence[str] = ()  # these change how the table is read, so they are always shown
     legend: str = ""  # says what the columns mean; a terminal shows it on request
     units: Mapping[str, str] = {}  # by heading; formats.py knows the unit of a rate without this
+    # People read these texts in place of a column's numbers, such as "11 of 12". They are listed by the frame's index.
+    texts: Mapping[str, Sequence[str]] = {}
+    opening: Sequence[str] = ()  # sentences that must be read before the table, and so stand above its title
+
+
+def out_of(count: int, total: int) -> str:
+    """Return a count as people read it, such as "11 of 12"."""
+    return f"{count:,} of {total:,}"
+
+
+def in_megabits(table: Table) -> Table:
+    """Return the table so that people read its throughputs in Mbit/s. Its frame keeps them in bit/s."""
+    names = [name for name in table.frame if table.units.get(name) == THROUGHPUT_UNIT]
+    texts = {
+        name: ["" if np.isnan(value) else f"{round(value / MEGABIT, 2) + 0.0:.2f}" for value in table.frame[name]]
+        for name in names
+        if table.frame[name].dtype.kind == "f"
+    }
+    return table._replace(texts={**table.texts, **texts}, units={**table.units, **dict.fromkeys(texts, "Mbit/s")})
 
 
 def summary_tables(
@@ -196,7 +216,7 @@ def _grouped_scenes(columns: Columns, kind: str, rows: Indices, by: Sequence[str
     if reduction.by_scheme:
         notes += _plugin_notes(columns, rows)
     if kind == "outcomes":
-        notes += baseline_notes(columns, rows)
+        notes += [*throughput_notes(joined, distinct_rows), *baseline_notes(columns, rows)]
 
     is_by_sum_rate = comparison.judge == SUM_RATE and not comparison.floor.on
     template = reduction.legend if is_by_sum_rate else reduction.judged_legend or reduction.legend
@@ -209,7 +229,7 @@ def _grouped_scenes(columns: Columns, kind: str, rows: Indices, by: Sequence[str
     if any(len(columns.by_user(name)) > 1 for name in (comparison.judge.name, *columns.metrics)):
         legend.append("A result that has a value for each user counts with its mean over the users.")
     units = heading_units(columns, kind) | units_of(columns, _columns_of_keys(by))
-    return Table("", frame, notes, " ".join(legend), units)
+    return in_megabits(Table("", frame, notes, " ".join(legend), units))
 
 
 def _plugin_notes(columns: Columns, rows: Indices) -> Iterator[str]:

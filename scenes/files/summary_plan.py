@@ -1,5 +1,6 @@
 """This module reads the key `summary` of a sweep file, which says what tables its store shows by default."""
 
+import contextlib
 import math
 import numbers
 from collections.abc import Mapping, Sequence
@@ -7,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import Place, unknown
+from ..units import THROUGHPUT, parse_amount
 from .containers import list_at, mapping_at
 
 TABLE_KINDS = (
@@ -87,8 +89,11 @@ def _table(value: object, place: Place) -> TablePlan:
     return plan
 
 
-def _band(value: object, place: Place) -> float:
-    """Read and check `summary.band`."""
+def _band(value: object, judge: str, place: Place) -> float:
+    """Read and check `summary.band`. If the judge is a throughput, the band may have a unit, as in "5 Mbit/s"."""
+    if isinstance(value, str) and judge.partition(".")[0] in ("total_throughput", "user_throughput"):
+        with contextlib.suppress(ValueError):
+            value = parse_amount(value, THROUGHPUT).absolute
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
         raise place.error("expected a number of 0 or more, with no unit; it is in the unit of the judge")
     return float(value)
@@ -105,5 +110,7 @@ def summary_plan(sweep: Mapping[str, Any], place: Place) -> SummaryPlan:
         baseline=str(entries["baseline"]) if "baseline" in entries else None,
         tables=tuple(_table(item, tables_place.at(tables, index)) for index, item in enumerate(tables)),
         judge=str(entries["judge"]) if "judge" in entries else None,
-        band=_band(entries["band"], place.at(entries, "band")) if "band" in entries else None,
+        band=_band(entries["band"], str(entries.get("judge")), place.at(entries, "band"))
+        if "band" in entries
+        else None,
     )
