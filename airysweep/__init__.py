@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .pipeline.physics.design.training.sounding import TrainingArray
     from .scenes.errors import AirysweepError
     from .scenes.model.blockers import KnifeEdge, Opening, Plane, Strip
+    from .scenes.model.crowd import Crowd
     from .scenes.model.drop import Drop
     from .scenes.model.floor_plan import FloorPlan, LayerPart, PlanLayer, PlanRegion
     from .scenes.model.materials import Layer, Material
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from .scenes.model.options import FftGrid, FixedBeam, LinkBudget, Scatter, Tracing, Training, Uncertainty, Wideband
     from .scenes.model.room import Room, Wall
     from .scenes.model.scene import Array, Scene, User
+    from .scenes.model.station import Station
     from .scenes.model.surfaces import Surface
     from .scenes.model.tracking import Tracking
     from .scenes.model.waypoints import Waypoint
@@ -41,6 +43,7 @@ __all__ = [
     "Array",
     "Box",
     "Codebook",
+    "Crowd",
     "Cutout",
     "Drop",
     "FftGrid",
@@ -60,6 +63,7 @@ __all__ = [
     "Room",
     "Scatter",
     "Scene",
+    "Station",
     "Strip",
     "Surface",
     "Sweep",

@@ -2,7 +2,12 @@
 
 # These limit how many of each thing one scene has.
 ELEMENTS = 16_384  # in all the rows of the array
-USERS = 64
+USERS = 512  # under time sharing, or with RF chains that serve them in turns
+USERS_AT_ONCE = 64  # otherwise
+STATIONS = 32
+RADIO_CHANNEL = 1_000_000  # the highest number of a station's radio channel
+PEOPLE = 1_000  # of a crowd
+NAME_CHARACTERS = 80  # of a station or a desk
 USER_ANTENNAS = 64  # of one user
 BLOCKERS = 16
 OBJECTS = 5_000

@@ -87,7 +87,9 @@ SPEED = Dimension(
 THROUGHPUT = Dimension(
     "throughput",
     "bit/s",
-    _units({f"{prefix}bit/s {prefix}bps": 1e3**power for power, prefix in enumerate(("", "k", "m", "g", "t"))}),
+    _units(
+        {f"{prefix}bit/s {prefix}bps {prefix}b/s": 1e3**power for power, prefix in enumerate(("", "k", "m", "g", "t"))}
+    ),
 )
 EFFICIENCY = Dimension("rate", "bit/s/Hz", _units({"bit/s/hz bits/s/hz bps/hz": 1.0}))
 CONDUCTIVITY = Dimension("conductivity", "S/m", _units({"s/m": 1.0}))
@@ -98,6 +100,7 @@ NUMBER = Dimension("number", "1", {})
 
 # This table turns typographic dashes into a minus sign, and removes invisible marks.
 _MINUS_SIGNS = str.maketrans(dict.fromkeys("−–—‐‑‒", "-") | dict.fromkeys("\u200b\ufeff\u200e\u200f"))
+_BYTES = re.compile(r"B(?i:ps|/s)|(?i:byte)")
 _NUMBER_WITH_UNIT = re.compile(
     r"(?P<sign>[+-]?) ?"
     # The digits may hold points and commas. A space, an underscore or an apostrophe may come before three digits.
@@ -148,8 +151,15 @@ def split_number(text: str, decimal_mark: str | None = None) -> tuple[float, str
     return float(match["sign"] + digits + match["exponent"]), match["unit"]
 
 
+def _refuse_bytes(text: str, dimension: Dimension) -> None:
+    """Raise ValueError for a throughput in bytes. In lower case, "MB/s" would pass for an eighth of what it means."""
+    if dimension is THROUGHPUT and _BYTES.search(text):
+        raise ValueError(f"{text.strip()!r} counts bytes; give bits, as in '100 Mbit/s' (1 MB/s is 8 Mbit/s)")
+
+
 def unit_size(name: str, dimension: Dimension) -> Amount:
     """Return the amount that one of this unit is. Raise ValueError if the dimension has no such unit."""
+    _refuse_bytes(name, dimension)
     size = dimension.units.get(normalise(name))
     if size is None and not dimension.units:
         raise ValueError(f"expected a plain number, without {name!r}")
@@ -167,6 +177,7 @@ def parse_amount(
     dimension has an `example`. `decimal_mark` is that of the file, if it is known.
     """
     if isinstance(value, str | int) and not isinstance(value, bool):
+        _refuse_bytes(str(value), dimension)
         number, unit = split_number(str(value), decimal_mark)
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
         number = float(value)

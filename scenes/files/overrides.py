@@ -192,6 +192,8 @@ def _flatten_object(path: str, thing: Any, place: Place, reading: Reading) -> _F
     entries = {"kind": getattr(thing, "kind", None)} if has_kinds(name) else {}
     for each in dataclasses.fields(thing):
         entries[each.name.rstrip("_")] = getattr(thing, each.name)
+    if name == "stations" and thing.name is None:  # A station that sets no field at all would be lost.
+        entries["name"] = path.rpartition(".")[2]
     yield path, _UNSET, place
     yield from _flatten(path, entries, place, dataclasses.replace(reading, in_si_units=True))
 

@@ -20,9 +20,10 @@ from .columns import Fields, are_traced, array_reach, room_copies
 from .draft import Draft, Mask
 from .drop import DUAL
 from .fields import TRACED_FIELDS, is_length, known_spec, long_name, spec_of
-from .hardware import check_hardware
+from .hardware import check_hardware, check_listeners
 from .materials import METAL
 from .motion import waypoints_in
+from .network_checks import check_network, check_served_at_once, each_array
 from .object_checks import check_materials, check_objects, check_plans
 from .room import WALLS, wall_name
 from .spec import IN_FRONT
@@ -32,6 +33,7 @@ from .tracking import INTERVAL_ROUNDING
 
 # This pattern matches the paths of positions in the plan, which may be given in the large coordinates of a survey.
 _PLAN_POSITION = re.compile(r"(?!blockers).*\.[xz](\.low|\.high)?|room\.(left|right|back)\.at")
+_SPACING = re.compile(r"(array|stations\.\d+)\.spacing")
 _SIMPLE_CHANNELS = "periodic_fft", "green"  # These channels have no room and no third dimension.
 _NARROWEST_BAND = 1e3  # [Hz]; a smaller number has probably lost its unit
 _ROUNDING = 1e-9  # A value may be over its limit by this share.
@@ -64,9 +66,11 @@ def check_together(scenes: Draft, wavelength: Column) -> None:
     """Refuse scenes whose fields do not fit each other. Their defaults must be filled in already."""
     _check_untraced(scenes)
     _check_powers(scenes)
-    is_beyond_last = scenes["airy_user"] >= _user_counts(scenes)
+    users = _user_counts(scenes)
+    is_beyond_last = scenes["airy_user"] >= users
     scenes.refuse(is_beyond_last, "airy_user", "there is no user {}; users are numbered from 0")
-    check_hardware(scenes)
+    check_listeners(scenes)
+    check_network(scenes)
     _check_green(scenes)
     _check_band(scenes)
     _check_local_mean(scenes)
@@ -83,9 +87,12 @@ def check_together(scenes: Draft, wavelength: Column) -> None:
         _check_blocker(scenes, blocker)
     check_objects(scenes)
     check_plans(scenes)
-    _check_surfaces(scenes, wavelength)
-    if scenes.has("array.rows").any():
-        _check_3d(scenes)
+    for with_array in each_array(scenes):
+        check_served_at_once(with_array, users)
+        check_hardware(with_array)
+        _check_surfaces(with_array, wavelength)
+        if scenes.has("array.rows").any():
+            _check_3d(with_array)
     if scenes.has("room").any():
         _check_room(scenes)
         _check_room_size(scenes)
@@ -172,7 +179,7 @@ def _check_speeds(scenes: Draft, wavelength: Column) -> None:
 def _check_lengths(scenes: Draft, wavelength: Column) -> None:
     """Refuse a length of too many wavelengths. A position in the plan of a traced scene has a higher limit."""
     for path in filter(is_length, scenes.columns):
-        limit = limits.SPACING_WAVELENGTHS if path == "array.spacing" else limits.LENGTH_WAVELENGTHS
+        limit = limits.SPACING_WAVELENGTHS if _SPACING.fullmatch(path) else limits.LENGTH_WAVELENGTHS
         size = np.abs(scenes[path])
         is_too_long = size > limit * wavelength
         if not is_too_long.any():
@@ -225,6 +232,8 @@ def _check_blocker(scenes: Draft, path: str) -> None:
 
 def _check_surfaces(scenes: Draft, wavelength: Column) -> None:
     """Refuse a reconfigurable surface whose control and target do not match, or whose cells are too wide or many."""
+    if not scenes.has("surfaces").any():
+        return
     for user in scenes.entries("users"):
         path = f"{user}.polarization"
         cause = (
@@ -280,7 +289,8 @@ def _check_room(scenes: Draft) -> None:
             f"the {wall_name(side)} is at {{}} m, so the room does not hold the array, "
             f"which is centred at {coordinate} (0 if not given)"
         )
-        scenes.refuse(outward * (scenes[path] - centre) <= reach, path, cause)
+        is_outside = outward * (scenes[path] - centre) <= reach
+        scenes.refuse(is_outside & ~scenes.has("stations"), path, cause)  # For stations, see validity.py.
 
 
 def _corner_counts(scenes: Draft) -> Column:

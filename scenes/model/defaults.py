@@ -25,6 +25,7 @@ from .fields import (
     has_kinds,
     holder_at,
     inner_groups,
+    known_spec,
     spec_of,
 )
 from .floor_plan import plan_named, plans_in
@@ -33,6 +34,7 @@ from .room import WALLS
 from .scene import CHANNELS, NOISE_POWER, Scene
 from .seeds import SAMPLE_SEED
 from .spec import IN_FRONT, DefaultSeed
+from .stations import station_columns
 from .table import Column, compact
 
 _SAME_PLACE = 1e-9  # [m]; a listed user that is this close to a drawn one is that user
@@ -167,6 +169,15 @@ def _drop_users(scenes: Draft) -> None:
                 scenes.fill(f"{user}.{key}", has_drop & scenes.has(user), scenes[f"drop.{key}"])
 
 
+def _name_stations(scenes: Draft) -> None:
+    """Give each station that has no name its number as a name."""
+    for station in scenes.entries("stations"):
+        path = f"{station}.name"
+        lacks_name = scenes.has(station) & ~scenes.has(path)
+        if lacks_name.any():
+            scenes.fill(path, lacks_name, known_spec(path).number_of(station.partition(".")[2], scenes.texts))
+
+
 def _are_3d(scenes: Draft) -> Mask:
     """Return which scenes are three-dimensional: those that give any height, the array's rows or a surface."""
     is_3d = _has_any(scenes, ("room.floor", "room.ceiling", "drop.y", "surfaces"))
@@ -198,8 +209,9 @@ def _fill_heights(scenes: Draft, is_3d: Mask) -> None:
     scenes.fill("array.rows", is_3d, 1)
     for owner in ("array", *scenes.entries("users")):
         scenes.fill(f"{owner}.y", is_3d & scenes.has(owner), 0.0)
+    first_height = station_columns(scenes.columns, 0).get("array.y", scenes["array.y"])
     for surface in scenes.entries("surfaces"):
-        scenes.fill(f"{surface}.y", scenes.has(surface), scenes["array.y"])
+        scenes.fill(f"{surface}.y", scenes.has(surface), first_height)
     scenes.fill("scatter.y", is_3d & scenes.is_choice("scatter.kind", "point"), 0.0)
 
 
@@ -216,6 +228,7 @@ def fill_defaults(scenes: Draft, wavelength: Column) -> None:
     for name in inner_groups(""):
         if HOLDERS[name].most and name != "users":
             _complete_list(scenes, name, wavelength)
+    _name_stations(scenes)
     is_3d = _are_3d(scenes)
     _stand_people(scenes, is_3d)
 

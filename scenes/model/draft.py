@@ -36,6 +36,15 @@ class Draft:
         """Return the column of a field, which is NaN if no scene sets it."""
         return self.columns.get(path, UNSET)
 
+    def with_columns(self, columns: dict[str, Column], locate: Callable[[int, str], Place]) -> "Draft":
+        """Return a copy in which these columns are added or replaced, and whose errors point to other places."""
+        self._index_new_columns()
+        other = Draft(locate, self.texts)
+        other.columns = self.columns | columns
+        other._inside.update((path, dict(inner)) for path, inner in self._inside.items())
+        other._indexed_count = self._indexed_count
+        return other
+
     def _index_new_columns(self) -> None:
         """Add to the index each column that is new since the last call, and the groups and lists around it."""
         new_count = len(self.columns) - self._indexed_count

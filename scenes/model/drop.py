@@ -27,7 +27,7 @@ class Drop:
     Parameters
     ----------
     users : int
-        The number of users, up to 64.
+        The number of users: up to 64, or up to 512 under time sharing or with `rf_chains`.
     x : tuple of float
         The lowest and the highest x [m].
     z : tuple of float

@@ -21,6 +21,7 @@ from ..errors import unknown
 from ..units import LENGTH, Amount, normalise, parse_amount
 from .assets import Texts, has_hash
 from .drop import Range
+from .names import name_text
 from .objects import PlanPoint
 from .params import PARAMS, is_param, param_number, param_path, param_value
 from .room import wall_name
@@ -99,6 +100,8 @@ _ADVICE = {
     ("blockers", "depth"): "a blocker starts at 'z', and its 'thickness' is along z",
     ("users", "height"): "a user's height is 'y'",
     ("array", "height"): "the height of the array's centre is 'y', and a panel has 'rows'",
+    ("stations", "height"): "the height of a station's centre is 'y', and a panel has 'rows'",
+    ("stations", "channel"): "a station has a 'radio_channel'",
     ("surfaces", "height"): "the height of a surface's centre is 'y', and its size is in 'rows' and 'columns'",
     ("surfaces", "elements"): "a surface has 'columns' and 'rows' of cells",
     ("objects", "y"): "give its 'bottom' and its 'top'",
@@ -301,6 +304,8 @@ def parse_value(
     """
     if spec.is_param:
         return Amount(param_number(value, {} if texts is None else texts))
+    if spec.is_name and value is not None:
+        return Amount(spec.number_of(name_text(value), texts))
     word = as_word(value)
     if value is None or word in spec.unset or isinstance(value, DefaultChoice | DefaultSeed):
         return Amount(math.nan)

@@ -9,7 +9,7 @@ import functools
 import numpy as np
 
 from .draft import Draft
-from .scene import SUBARRAYS
+from .station import SUBARRAYS
 from .table import Column
 
 
@@ -31,7 +31,7 @@ def _served_counts(scenes: Draft) -> Column:
     return counts
 
 
-def _check_listeners(scenes: Draft) -> None:
+def check_listeners(scenes: Draft) -> None:
     """Refuse a scene that serves nobody, or whose shaped user only listens."""
     for number, user in enumerate(scenes.entries("users")):
         path = f"{user}.served"
@@ -54,8 +54,7 @@ def _smallest_tiles(columns: Column, rows: Column, counts: Column) -> tuple[Colu
 
 
 def check_hardware(scenes: Draft) -> None:
-    """Refuse listeners, RF chains, subarrays and delays that do not fit the users or the array."""
-    _check_listeners(scenes)
+    """Refuse RF chains, subarrays and delays that do not fit the users or the array."""
     columns = scenes["array.elements"]
     rows = np.nan_to_num(scenes["array.rows"], nan=1)
     chains = scenes["array.rf_chains"]

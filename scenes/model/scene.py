@@ -13,17 +13,21 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .. import limits
-from ..units import ANGLE, DECIBEL, FRACTION, FREQUENCY, LENGTH, SPEED, SPEED_OF_LIGHT, TIME
+from ..units import ANGLE, DECIBEL, FRACTION, FREQUENCY, LENGTH, SPEED, SPEED_OF_LIGHT, THROUGHPUT, TIME
 from .blockers import BLOCKER_KINDS, Blocker
+from .crowd import Crowd
 from .drop import DUAL, USER_POLARIZATIONS, Drop
 from .floor_plan import FloorPlan, plan_named
 from .materials import Material
+from .names import name_field
 from .objects import OBJECT_KINDS, SceneObject
 from .options import FftGrid, FixedBeam, LinkBudget, Scatter, Tracing, Training, Uncertainty, Wideband
 from .params import Param, Params, params_from
 from .patterns import PATTERNS
 from .room import Room
 from .spec import LEVEL, RIGHT_ANGLE, SEED, DefaultChoice, Role, as_tuples, described, group, listed
+from .station import CONNECTIONS, FEED, FEED_COUNT, Station
+from .station import SUBARRAYS as SUBARRAYS
 from .surfaces import Surface
 from .tracking import Tracking
 from .waypoints import Waypoint, waypoints_field
@@ -34,14 +38,9 @@ SPACING_WAVELENGTHS = 0.49  # This is the default distance between the array's e
 # A scene's identity uses the position of each of these choices, so add new ones at the end.
 ALLOCATIONS = ("equal_sinr", "equal_power", "water_filling", "time_sharing")
 CHANNELS = "exact", "periodic_fft", "green", "traced"
-SUBARRAYS = "subarrays"
-CONNECTIONS = "full", SUBARRAYS
 
 # These are the rules of each field that places, turns or shapes the array in a way that only tracing can solve.
 _POSE: dict[str, Any] = {"default": None, "implied": 0, "makes_traced": True}
-# These are the rules of the fields that describe what feeds the elements. None of them changes the channel.
-_FEED: dict[str, Any] = {"default": None, "role": Role.OTHER}
-_FEED_COUNT = _FEED | {"integer": True, "low": 1, "high": limits.ELEMENTS}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -99,9 +98,9 @@ class Array:
         "array downtilt", ANGLE, low=-RIGHT_ANGLE, high=RIGHT_ANGLE, makes_3d=True, **_POSE
     )
     pattern: str | None = described("element pattern", choices=PATTERNS, other_words=True, names_file=True, **_POSE)
-    rf_chains: int | None = described("number of RF chains", **_FEED_COUNT)
-    connection: str | None = described("connection of the RF chains", choices=CONNECTIONS, implied=0, **_FEED)
-    delays: int | None = described("number of delays behind each chain", unset=("none",), **_FEED_COUNT)
+    rf_chains: int | None = described("number of RF chains", **FEED_COUNT)
+    connection: str | None = described("connection of the RF chains", choices=CONNECTIONS, implied=0, **FEED)
+    delays: int | None = described("number of delays behind each chain", unset=("none",), **FEED_COUNT)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -134,6 +133,12 @@ class User:
     polarization : {"single", "dual"}, optional
         By default it has the array's polarisation. With ``"dual"``, each of its antennas has a twin of the other one,
         and all are combined. That matters only for the ``traced`` channel in three dimensions.
+    demand : float, optional
+        The throughput that it asks for [bit/s], at least 1 kbit/s. The scene needs a `LinkBudget`.
+    station : str, optional
+        The name of the `Station` that serves it. By default that is the one with the highest mean received power.
+    name : str, optional
+        The name of its desk, which tables and the report show. It changes no result.
 
     Examples
     --------
@@ -156,6 +161,17 @@ class User:
     waypoints: Sequence[Waypoint] = waypoints_field()
     served: bool | None = described("served", default=None, choices=(False, True), implied=1, role=Role.OTHER)
     polarization: str | None = described("polarisation", default=None, choices=USER_POLARIZATIONS, implied=0)
+    demand: float | None = described(
+        "demand",
+        THROUGHPUT,
+        default=None,
+        low=1e3,
+        high=1e15,
+        hint="a bare number is in bit/s (write '100 Mbit/s')",
+        role=Role.LEVEL,
+    )
+    station: str | None = name_field("station", default=None)
+    name: str | None = name_field("name", default=None)
 
     def __post_init__(self) -> None:
         if self.waypoints != ():
@@ -164,7 +180,7 @@ class User:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Scene:
-    """One array, its users, and what stands around them, in SI units.
+    """One array or several stations, the users, and what stands around them, in SI units.
 
     The plan is x and z, and y is up. A scene that gives any height, or the array's rows, is
     three-dimensional, and needs `snr_db` or `link_budget`. The values are checked when the scene is used, for
@@ -176,7 +192,7 @@ class Scene:
     Parameters
     ----------
     users : list of User
-        From 1 to 64 users. Give these or a `drop`.
+        From 1 to 64 users, or up to 512 under time sharing or with `rf_chains`. Give these or a `drop`.
     blockers : list of KnifeEdge, Strip, Plane or Opening, optional
         Up to 16 blockers.
     frequency : float, default 28e9
@@ -250,6 +266,11 @@ class Scene:
     local_mean : bool, optional
         With True, the results are means over the band, a few wavelengths around each user, and the building tolerance
         of layered walls. It needs the ``traced`` channel, which is then the default.
+    stations : list of Station, optional
+        Up to 32 arrays in place of the one. Each takes what it does not set from `array` and `link_budget`. Several
+        stations cannot be used with `snr_db`.
+    crowd : Crowd, optional
+        People at random free places of the floor.
 
     Examples
     --------
@@ -320,6 +341,8 @@ class Scene:
     sample_seed: int | None = described("seed of the sample", default=None, was_label=True, **SEED)
     params: Mapping[str, Param] = field(default_factory=Params)
     local_mean: bool | None = described("local mean", default=None, choices=(False, True), implied=0, was_label=True)
+    stations: Sequence[Station] = listed((Station,), Role.ARRAY, limits.STATIONS, makes_traced=True)
+    crowd: Crowd | None = group(Crowd, Role.OBSTACLE, makes_traced=True)
 
     def __post_init__(self) -> None:
         as_tuples(self)

@@ -1,7 +1,7 @@
 """Which seed each random draw of a scene uses.
 
-A scene draws its errors of position and of the channel, its diffuse scatter and the noise on its probes.
-Each has its own `seed`. A seed that is not set is inherited: it is the sum of the scene's `drop.seed` and
+A scene draws its errors of position and of the channel, its diffuse scatter, the noise on its probes and its
+crowd. Each has its own `seed`. A seed that is not set is inherited: it is the sum of the scene's `drop.seed` and
 `sample_seed`. So each drop and each sample of a random axis has its own draws, and the scenes along any other axis
 share theirs.
 """
@@ -18,9 +18,9 @@ from .scene import Scene
 from .spec import SEED_COUNT, DefaultSeed
 
 SAMPLE_SEED = "sample_seed"
-SEEDED_GROUPS = ("uncertainty", "scatter", "training")
+SEEDED_GROUPS = ("uncertainty", "scatter", "training", "crowd")
 # A resolved scene that has one of these groups always sets this field of it.
-_ALWAYS_SET = {"uncertainty": "user", "scatter": "kind", "training": "symbols"}
+_ALWAYS_SET = {"uncertainty": "user", "scatter": "kind", "training": "symbols", "crowd": "people"}
 
 _Column = NDArray[np.float64]
 _UNSET = np.array([np.nan])
@@ -72,4 +72,6 @@ def draws_from(columns: Mapping[str, _Column], group: str) -> NDArray[np.bool_]:
         return has_position_errors | ~np.isnan(columns.get("uncertainty.channel_db", _UNSET))
     if group == "scatter":
         return np.asarray(columns.get("scatter.kind", _UNSET) == SCATTER_KINDS.index("diffuse"))
+    if group == "crowd":
+        return columns.get("crowd.people", _UNSET) > 0
     return np.ones(1, bool)

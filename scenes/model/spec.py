@@ -57,6 +57,7 @@ class Spec:
     choices: tuple[str | bool, ...] = ()
     other_words: bool = False  # The field also takes a user's own name or file, which a column holds as a hash.
     names_file: bool = False  # Such a text names a file, and becomes an `Asset`. See assets.py.
+    is_name: bool = False  # Such a text is free, and keeps its spelling. See names.py.
     unset: tuple[str, ...] = ()  # These words mean None, as "auto" does.
 
     implied: float = math.nan  # Leaving the field unset acts like this value, or like the choice at this position.

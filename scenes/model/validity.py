@@ -19,12 +19,13 @@ from numpy.typing import NDArray
 from .. import limits
 from ..units import SPEED_OF_LIGHT
 from .blockers import BLOCKER_KINDS, Opening, contains
-from .columns import Fields, are_traced, entries
+from .columns import Fields, are_traced, array_reach, entries
 from .cuboids import Antennas
 from .inside_objects import footprints_of, objects_at
 from .motion import still_table
 from .room import WALLS, wall_name
 from .spec import IN_FRONT
+from .stations import has_station, station_columns, station_count
 from .surface_overlap import surfaces_overlap
 from .table import Column, SceneTable
 from .tracking import Tracking, intervals_of
@@ -36,7 +37,7 @@ class Misplaced(NamedTuple):
     """This record says that one thing stands in a wrong place in some scenes."""
 
     scenes: NDArray[np.bool_]  # (size,), or (1,) for all alike
-    user: str  # The path of the thing is usually a user's, but may be a blocker's, a surface's or "array".
+    user: str  # The path of the thing is usually a user's, but may be a blocker's, a station's or "array".
     where: str  # These words complete the sentence "users.0 is ...", as "inside blockers.1" does.
     axis: str = "z"  # This coordinate is most likely the wrong one.
 
@@ -46,9 +47,28 @@ def _wavelength(table: SceneTable) -> Column:
     return SPEED_OF_LIGHT / table.columns["frequency"]
 
 
-def _has_array(table: SceneTable) -> bool:
-    """Return whether the table has the columns of an array."""
-    return "array.elements" in table.columns
+def _arrays(table: SceneTable) -> Iterator[tuple[str, SceneTable, NDArray[np.bool_]]]:
+    """Yield the path of the array and of each station, the scenes with it as their array, and which scenes have it."""
+    if "array.elements" not in table.columns:
+        return
+    has_own_array = ~has_station(table.columns)
+    if has_own_array.any():
+        yield "array", table, has_own_array
+    for number in range(station_count(table.columns)):
+        columns = table.columns | station_columns(table.columns, number)
+        yield f"stations.{number}", replace(table, columns=columns), has_station(table.columns, number)
+
+
+def _user_coordinates(table: SceneTable, axis: str) -> NDArray[np.float64]:
+    """Return one coordinate [m] of all users, as (users, scenes or 1). It is NaN where it is not set."""
+    columns = [getattr(Fields(table.columns, user), axis) for user in entries(table, "users")]
+    return np.array(np.broadcast_arrays(*columns))
+
+
+def _users_where(is_wrong: NDArray[np.bool_], where: str, axis: str) -> Iterator[Misplaced]:
+    """Yield a record for each user who is misplaced in any scene, given a mask (users, scenes or 1)."""
+    for user in np.flatnonzero(is_wrong.any(axis=1)).tolist():
+        yield Misplaced(is_wrong[user], f"users.{user}", where, axis)
 
 
 def _behind_array(table: SceneTable) -> Iterator[Misplaced]:
@@ -60,13 +80,31 @@ def _behind_array(table: SceneTable) -> Iterator[Misplaced]:
 
 def _far_from_array(table: SceneTable) -> Iterator[Misplaced]:
     """Yield the users of traced scenes that are too far from the array. Other scenes cannot have such coordinates."""
-    if not _has_array(table):
-        return
     farthest = limits.LENGTH_WAVELENGTHS * SPEED_OF_LIGHT / table.columns["frequency"]
-    where = f"over {limits.LENGTH_WAVELENGTHS:,.0f} wavelengths from the array; give array.x and array.z"
-    for user, axis in itertools.product(entries(table, "users"), "xz"):
-        is_far = np.abs(table.columns[f"{user}.{axis}"] - table.or_zero(f"array.{axis}")) > farthest
-        yield Misplaced(is_far & are_traced(table.columns), user, where, axis)
+    is_traced = are_traced(table.columns)
+    if not is_traced.any():
+        return
+    places = {axis: _user_coordinates(table, axis) for axis in "xz"}
+    for path, scenes, has_it in _arrays(table):
+        noun = "the array" if path == "array" else path
+        where = f"over {limits.LENGTH_WAVELENGTHS:,.0f} wavelengths from {noun}; give {path}.x and {path}.z"
+        for axis, place in places.items():
+            is_far = np.abs(place - scenes.or_zero(f"array.{axis}")) > farthest
+            yield from _users_where(is_far & is_traced & has_it, where, axis)
+
+
+def _stations_outside_room(table: SceneTable) -> Iterator[Misplaced]:
+    """Yield the stations that reach a side of the room. An array that does so is refused in checks.py."""
+    walls = {side: table.columns[f"room.{side}.at"] for side in WALLS if f"room.{side}.at" in table.columns}
+    if not walls:
+        return
+    for path, scenes, has_it in _arrays(table):
+        reaches = array_reach(scenes.columns)
+        for side, wall_position in walls.items():
+            axis, outward = WALLS[side]
+            centre, reach = reaches[axis]
+            is_beyond = has_it & (outward * (wall_position - centre) <= reach)
+            yield Misplaced(is_beyond, path, f"not inside the room, as it reaches the {wall_name(side)}", axis)
 
 
 def _outside_room(table: SceneTable) -> Iterator[Misplaced]:
@@ -165,15 +203,15 @@ def _array_rows(table: SceneTable) -> Iterator[Antennas]:
         yield line._replace(x=line.x + lean * np.sin(bearing), z=line.z + lean * np.cos(bearing))
 
 
-def _array_row_in_blockers(table: SceneTable, row: Antennas, margin: Column) -> Iterator[Misplaced]:
-    """Yield the array where the middle or an end of one of its rows is inside a blocker."""
+def _array_row_in_blockers(table: SceneTable, path: str, row: Antennas, margin: Column) -> Iterator[Misplaced]:
+    """Yield the array or station at `path` where the middle or an end of one of its rows is inside a blocker."""
     for blocker in entries(table, "blockers"):
         for code, kind in enumerate(BLOCKER_KINDS):
             is_of_kind = table.columns[f"{blocker}.kind"] == code
             for share in (-1, 0, 1):
                 point = SimpleNamespace(x=row.x + share * row.reach_x, y=row.bottom, z=row.z + share * row.reach_z)
                 is_inside = contains(kind, Fields(table.columns, blocker), point, margin)
-                yield Misplaced(is_inside & is_of_kind, "array", f"inside {blocker}")
+                yield Misplaced(is_inside & is_of_kind, path, f"inside {blocker}")
 
 
 def _inside_objects(table: SceneTable) -> Iterator[Misplaced]:
@@ -184,15 +222,19 @@ def _inside_objects(table: SceneTable) -> Iterator[Misplaced]:
     if not are_traced(table.columns).any():
         return
     margin = _MARGIN * _wavelength(table)
-    array_rows = list(_array_rows(table)) if _has_array(table) else []
+    array_rows = [
+        (path, row._replace(x=np.where(has_it, row.x, np.nan), z=np.where(has_it, row.z, np.nan)))
+        for path, scenes, has_it in _arrays(table)
+        for row in _array_rows(scenes)
+    ]
     lines = [(user, _user_line(table, user)) for user in entries(table, "users")]
-    lines += [("array", row) for row in array_rows]
+    lines += array_rows
     for objects in footprints_of(table):
         for owner, antennas in lines:
             for path, scenes in objects_at(table, objects, antennas, margin):
                 yield Misplaced(scenes, owner, f"inside {path}")
-    for row in array_rows:
-        yield from _array_row_in_blockers(table, row, margin)
+    for path, row in array_rows:
+        yield from _array_row_in_blockers(table, path, row, margin)
 
 
 def _moved_along_lines(table: SceneTable, offsets: dict[str, Column], half_lengths: dict[str, Column]) -> SceneTable:
@@ -263,6 +305,7 @@ def misplaced_users(table: SceneTable) -> Iterator[Misplaced]:
             for rule in _RULES:
                 yield from _occurring(rule(moved), f"{when} with a part of its line of antennas")
         yield from _occurring(_inside_objects(still), when)
+    yield from _occurring(_stations_outside_room(table), "")
 
 
 def _reason_during_episode(scene: SceneTable) -> str:
