@@ -11,6 +11,7 @@ from distributed import Client
 
 from ._sweep_source import definition_named
 from .pipeline.aggregation.columns import columns_of
+from .pipeline.aggregation.designs import design_tables, summarised_designs
 from .pipeline.aggregation.outcomes import BAND, FLOOR
 from .pipeline.aggregation.pairs import paired
 from .pipeline.aggregation.query import chosen_columns, frame_of, selected_cells
@@ -169,7 +170,8 @@ def summarize(
         A filter, such as ``"users.0.x < -5 cm and gain > 1"``. A number without a unit is in SI units.
     table : str, optional
         The kind of table: ``outcomes``, ``schemes``, ``means``, ``scenes``, ``ranges``, ``improvement``,
-        ``service``, ``gaps``, ``eligibility``, ``wideband`` or ``reliability``.
+        ``service``, ``gaps``, ``eligibility``, ``wideband`` or ``reliability``. Scenes with stations or demands also
+        have ``desks``, which is their default, ``stations``, ``mounts`` and ``designs``.
     against : str, optional
         A column and a value, such as ``"frequency=28 GHz"``. In place of a baseline scheme, each scene is measured
         against the one that has this value and is the same along every other axis.
@@ -181,9 +183,9 @@ def summarize(
     Returns
     -------
     pandas.DataFrame
-        The first table that ``airysweep summary`` prints with the same options. Rates are in bit/s/Hz. A table with a
-        row for each scheme uses the scenes in which all have a result. The column ``compared`` counts those, if that
-        leaves any out.
+        The first table that ``airysweep summary --format csv`` prints with the same options. Rates are in bit/s/Hz,
+        but in Mbit/s in the tables of a design. A table with a row for each scheme uses the scenes in which all have a
+        result. The column ``compared`` counts those, if that leaves any out.
 
     Examples
     --------
@@ -193,6 +195,8 @@ def summarize(
     16
     """
     columns = paired(columns_of(dataset, scheme, baseline, band, floor, judge=judge), against, baseline)
+    if designs := summarised_designs(columns, name_list(by), table, where, bool(baseline or judge or against)):
+        return next(design_tables(columns, designs, table, for_programs=True)).frame
     first = next(summary_tables(columns, name_list(by), table, where))
     if ONLY_SHARED_SCENES in first.notes:
         _log.warning("%s", ONLY_SHARED_SCENES)

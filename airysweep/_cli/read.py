@@ -12,6 +12,7 @@ import pandas as pd
 from .._output import output_file, suffix_of
 from .._source_folder import write_sources
 from ..pipeline.aggregation.columns import Columns, columns_of
+from ..pipeline.aggregation.designs import design_tables, summarised_designs
 from ..pipeline.aggregation.formats import FOR_PROGRAMS, printable, rendered
 from ..pipeline.aggregation.pairs import paired
 from ..pipeline.aggregation.query import chosen_columns, for_export, frame_of, pieces_of, selected_cells
@@ -70,7 +71,11 @@ def warn_of_unfinished(columns: Columns) -> None:
 def print_summary(columns: Columns, options: Namespace) -> None:
     """Print the summary tables of a store, and then log its cautions."""
     by, kind, where = (getattr(options, name, None) for name in ("by", "table", "where"))  # `run` has none of them.
-    tables = summary_tables(columns, by, kind, where)
+    is_comparing = any(getattr(options, name, None) for name in ("baseline", "judge", "against"))
+    if designs := summarised_designs(columns, by, kind, where, is_comparing):
+        tables = design_tables(columns, designs, kind, options.format in FOR_PROGRAMS)
+    else:
+        tables = summary_tables(columns, by, kind, where)
     # The cautions need these columns. They are read before anything is printed, so that a retry prints nothing twice.
     columns.of("error")
     warning_flags(columns)
@@ -80,7 +85,8 @@ def print_summary(columns: Columns, options: Namespace) -> None:
     if options.format == "table" and not getattr(options, "explain", False):
         tables = (table._replace(legend="") for table in tables)
         compared = str(columns.comparison) if columns.compared else f"Floor {columns.comparison.floor}"
-        last_line = f"\n{printable(compared)}. {allocation_note(columns)} More: summary --explain\n"
+        basis = "This is the downlink, with all desks online at once" if designs else printable(compared)
+        last_line = f"\n{basis}. {allocation_note(columns)} More: summary --explain\n"
     sys.stdout.write(rendered(tables, options.format) + last_line)
     sys.stdout.flush()
     warn_of_cautions(columns)
