@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import pandas as pd
 import xarray as xr
 
-from ._api import name_list
-from .pipeline.aggregation.columns import columns_of
-from .pipeline.aggregation.outcomes import FLOOR
-from .pipeline.aggregation.placement import finished_floor, placement
+from .pipeline.aggregation.columns import Columns, columns_of
+from .pipeline.aggregation.outcomes import FLOOR, RateFloor
+from .pipeline.aggregation.placement import Placement, finished_floor, placement
+from .pipeline.aggregation.places import Places, Sites
 from .pipeline.aggregation.state import cautions
 from .scenes.errors import InputError, unknown
 
@@ -19,10 +19,27 @@ _log = logging.getLogger("airysweep")
 _TABLES = ("sites", "desks")
 
 
+def chosen_sites(
+    columns: Columns, places: Places, sites: Sites, count: int | None, demand: float | str | None, margin: float | None
+) -> Placement:
+    """Choose among a store's sites: for a demand if one is given, and else for the rate floor of a desk alone."""
+    if demand is None:
+        if margin is not None:
+            raise InputError("a margin is on a demand; give one, as in --demand '100 Mbit/s'")
+        return placement(columns, places, sites, 1 if count is None else count)
+    if columns.comparison.floor != RateFloor(FLOOR):
+        raise InputError("give a demand or a floor, not both: a floor is the least rate of a desk alone")
+    from .pipeline.aggregation.shared_sites import shared_placement  # It imports SciPy's solvers, which is slow.
+
+    return shared_placement(columns, places, sites, demand, 0.0 if margin is None else margin, count)
+
+
 def place(
     dataset: xr.Dataset,
-    count: int = 1,
+    count: int | None = None,
     *,
+    demand: float | str | None = None,
+    margin: float | None = None,
     by: str | Sequence[str] | None = None,
     scheme: str | None = None,
     baseline: str | None = None,
@@ -33,14 +50,19 @@ def place(
     """Choose, among the stored sites, those that together serve the most desks.
 
     A site is a pose of the array and the surfaces. Each scene must have one user, and every site the same desks or
-    cells of a grid. Sites do not interfere with each other.
+    cells of a grid. Sites do not interfere with each other. Without a `demand`, each rate is that of a desk alone.
 
     Parameters
     ----------
     dataset : xarray.Dataset
         The results of `run` or `open_results`, or a selection from them made with ``.sel`` or ``.isel``.
-    count : int, default 1
-        The largest number of sites to choose.
+    count : int, optional
+        The largest number of sites to choose. By default it is 1, and with a `demand` there is no limit.
+    demand : str or float, optional
+        What each desk needs while all are in use, as in ``"100 Mbit/s"``, or in bit/s. The fewest sites are then chosen
+        whose time is enough for that. It takes the place of `floor`.
+    margin : float, optional
+        The demand must still be met if each desk's received power falls by so much [dB].
     by : str or list of str, optional
         The columns that name a site. By default, the positions and directions of the array and the surfaces.
     scheme : str, optional
@@ -54,13 +76,13 @@ def place(
         A filter that chooses the scenes, such as ``"frequency == 28 GHz"``.
     table : {"sites", "desks"}, default "sites"
         ``sites`` has the best set for each number of sites up to `count`. ``desks`` says what each desk gets from the
-        largest set.
+        largest set. With a `demand`, ``sites`` has a row for each chosen site, with its load [%].
 
     Returns
     -------
     pandas.DataFrame
         That table of ``airysweep place``. Its rates are in Mbit/s under a link budget, and else in bit/s/Hz. Its
-        notes, such as the sites that are left out, are in ``attrs["notes"]``.
+        notes, such as whether the demand is met and which sites are left out, are in ``attrs["notes"]``.
 
     Examples
     --------
@@ -74,11 +96,13 @@ def place(
     """
     if table not in _TABLES:
         raise InputError(unknown("table", table, _TABLES))
-    if not isinstance(count, numbers.Integral):
+    if count is not None and not isinstance(count, numbers.Integral):
         raise InputError(f"count is a whole number of sites, not {count!r}")
+    from ._api import name_list  # The command line needs none of that module, which is slow to import.
+
     columns = columns_of(dataset, scheme, baseline, floor=floor)
     places, sites = finished_floor(columns, name_list(by) or (), where)
-    best = placement(columns, places, sites, count)
+    best = chosen_sites(columns, places, sites, count, demand, margin)
     chosen = best.best_sets if table == "sites" else best.desks
     if chosen is None:
         raise InputError("these scenes have a grid but no desks, so there is only the table 'sites'")

@@ -23,6 +23,14 @@ class _NameList(argparse.Action):
         setattr(namespace, self.dest, names)
 
 
+class _Count(argparse.Action):
+    """This action also keeps a count as `most`. That stays None if none is typed, as a demand then has no limit."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        namespace.count = values
+        namespace.most = values
+
+
 class _Version(argparse.Action):
     """This action prints the version. It looks that up only when asked, since that is slow."""
 
@@ -200,7 +208,11 @@ def _add_floor_commands(commands: Any) -> None:
     _add_names(
         sub, "--by", "COLUMN", "what names a site (default: the positions and directions of the array and the surfaces)"
     )
-    sub.add_argument("--count", type=int, default=1, metavar="N", help="how many sites to choose (default: 1)")
+    sub.add_argument("--demand", metavar="RATE", help="what each desk needs while all are in use, as in '100 Mbit/s'")
+    sub.add_argument("--margin", type=float, metavar="DB", help="the demand must be met with so many dB less power")
+    text = "how many sites to choose (default: 1); with --demand, the most (default: no limit)"
+    sub.add_argument("--count", type=int, default=1, action=_Count, metavar="N", help=text)
+    sub.set_defaults(most=None)
     sub.add_argument("--out", metavar="F", help="also draw their map: .png, .pdf or .svg")
     sub.add_argument("--metric", metavar="COLUMN", help="what that map shows (default: the throughput)")
     _add_where(sub)

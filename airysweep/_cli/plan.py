@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 
 from .._output import output_file, suffix_of
+from .._placing import chosen_sites
 from .._sionna import write_sionna_scene
-from ..pipeline.aggregation.formats import rendered
-from ..pipeline.aggregation.placement import finished_floor, placement
+from ..pipeline.aggregation.formats import FOR_PROGRAMS, printable, rendered
+from ..pipeline.aggregation.placement import finished_floor
 from ..pipeline.aggregation.summary import Table
 from ..scenes.errors import InputError, require
 from ..scenes.files.definition import Definition
@@ -167,13 +168,20 @@ def plan(options: Namespace) -> None:
 
 def place(options: Namespace) -> None:
     """Print the best sets of sites and what each desk gets from them, and draw their map if a file is named."""
+    if options.out and options.out.lower().endswith((".yaml", ".yml")):
+        raise InputError("from a store, --out draws a map (.png, .pdf or .svg); place SWEEP.yaml writes a design")
+    if options.demand is not None and options.metric == "served":
+        raise InputError("the map of --metric served is that of a desk alone; with --demand, see the table of desks")
     columns = columns_for(options.store, options)
     places, sites = finished_floor(columns, options.by or (), options.where)
-    best = placement(columns, places, sites, options.count)
+    best = chosen_sites(columns, places, sites, options.most, options.demand, options.margin)
     if options.out:
         from .draw import save_coverage  # It imports matplotlib, which is slow.
 
         save_coverage(columns, places.of(best.is_chosen), options)
     tables = [best.best_sets, best.desks] if best.desks else [best.best_sets]
     sys.stdout.write(rendered(tables, options.format))
+    if options.format in FOR_PROGRAMS:  # These formats hold no sentences.
+        for sentence in best.best_sets.opening:
+            _log.info("%s", printable(sentence))
     warn_of_cautions(columns)

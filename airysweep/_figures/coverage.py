@@ -132,12 +132,14 @@ def _mark_warnings(floor: FloorMap, columns: Columns, places: Places, best: Indi
 
 
 def _served_shares(places: Places, is_served: Reals) -> str:
-    """Return words such as "90 % of the desks and 75 % of the area". The shares are rounded down."""
+    """Return words such as "11 of 12 desks and 75 % of the area". The percentage is rounded down."""
     shares = []
-    for noun, members in (("desks", places.is_desk), ("area", ~places.is_desk)):
-        if np.isfinite(is_served[members]).any():
-            percent = np.floor(100 * np.nanmean(is_served[members]) + 1e-9)
-            shares.append(f"{percent:.0f} % of the {noun}")
+    at_desks = is_served[places.is_desk & np.isfinite(is_served)]
+    if len(at_desks):
+        shares.append(f"{int(at_desks.sum()):,} of {len(at_desks):,} desks")
+    at_cells = is_served[~places.is_desk & np.isfinite(is_served)]
+    if len(at_cells):
+        shares.append(f"{np.floor(100 * at_cells.mean() + 1e-9):.0f} % of the area")
     return " and ".join(shares)
 
 

@@ -53,6 +53,7 @@ Column = NDArray[Any]  # broadcasts to (scene, scheme); texts are Python objects
 _Source = Callable[[], Column]  # reads or computes one column
 
 ALLOCATION = "power_allocation"
+_FIRST_STATION = "stations.0.name"  # Each station of a stored scene has a name.
 _DEFAULT_ALLOCATION = ALLOCATIONS[0]
 _DIMENSIONS = (LENGTH, BANDWIDTH, ANGLE, TIME, SPEED, THROUGHPUT)
 # These units may follow a column's name. Each has its physical dimension and its size.
@@ -135,6 +136,13 @@ class Columns:
     def finished(self) -> Column:
         """These are the cells (scene, scheme) that are computed, even if another scheme failed or is pending."""
         return np.asarray(self["scheme_status"] != CELL_PENDING)
+
+    @functools.cached_property
+    def has_stations(self) -> Column:
+        """These are the scenes (scene,) that have `stations`."""
+        if _FIRST_STATION not in (*self.described, *self.record.constants) or self.is_label(_FIRST_STATION):
+            return np.zeros(self.shape[0], bool)
+        return np.asarray(self.of(_FIRST_STATION) != "")
 
     def finished_for(self, *schemes: str) -> Column:
         """Return the scenes (scene,) in which all these schemes are computed."""

@@ -59,7 +59,7 @@ def desk_table(columns: Columns, places: Places, sites: Sites, is_used: NDArray[
     is_served = columns.margin_of()[rows] >= 0
     frame["served"] = np.select([is_served, lacks_result], ["yes", "unknown"], "no").astype(object)
 
-    notes = _desk_notes(columns, rows, missing_at_places(columns, places, sites)[desks])
+    notes = desk_notes(columns, rows, missing_at_places(columns, places, sites)[desks])
     if any(notes):
         frame["note"] = np.array(notes, object)
 
@@ -68,7 +68,7 @@ def desk_table(columns: Columns, places: Places, sites: Sites, is_used: NDArray[
     return Table("Desks", pd.DataFrame(frame), [legend], units=dict.fromkeys(rates, unit) | {"x": "m", "z": "m"})
 
 
-def _desk_notes(columns: Columns, rows: Indices, missing: NDArray[np.object_]) -> list[str]:
+def desk_notes(columns: Columns, rows: Indices, missing: NDArray[np.object_]) -> list[str]:
     """Return each desk's note: its text in `missing`, and the warnings or else the note of its best scene in `rows`."""
     notes = []
     for flags, stored_note, lacking in zip(

@@ -18,7 +18,7 @@ from .state import unfinished
 _MOST_NAMED = 4  # A note names so many sites, and counts the others.
 
 
-def _named(names: Sequence[str]) -> str:
+def named(names: Sequence[str]) -> str:
     """Join the first few names with commas, and count the rest."""
     rest = len(names) - _MOST_NAMED
     return ", ".join(names[:_MOST_NAMED]) + (f" and {rest:,} more" if rest > 0 else "")
@@ -43,7 +43,7 @@ def missing_at_places(columns: Columns, places: Places, sites: Sites) -> NDArray
     for place, sites_by_cause in causes.items():
         parts = []
         for (schemes, state), names in sites_by_cause.items():
-            source = f" from {_named(names)}" if len(sites.names) > 1 else ""
+            source = f" from {named(names)}" if len(sites.names) > 1 else ""
             parts.append(f"no result{schemes}{source} ({state})")
         notes[place] = "; ".join(parts)
     return notes

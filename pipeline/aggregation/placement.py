@@ -37,12 +37,12 @@ _MOST_LACKING = 0.02
 class Placement(NamedTuple):
     """This record holds the best sets of sites. All but the first table are about the largest set."""
 
-    best_sets: Table  # a row for each number of sites
+    best_sets: Table  # a row for each number of sites; or with a demand, for each chosen site
     desks: Table | None  # None if the floor has no desk with a result
     is_chosen: NDArray[np.bool_]  # (rows,): the scenes of the chosen sites, among `Places.rows`
 
 
-class _Candidates(NamedTuple):
+class Candidates(NamedTuple):
     """This record holds the sites that can be chosen, and the places at which they are judged."""
 
     rates: Reals  # (site, place), with NaN where there is no result
@@ -61,7 +61,7 @@ class _Candidates(NamedTuple):
         return "desk" if self.desks.any() else "cell"
 
 
-def _matrix(places: Places, sites: Sites, values: Reals) -> Reals:
+def matrix_of(places: Places, sites: Sites, values: Reals) -> Reals:
     """Arrange `values`, which has one for each scene of the dataset, as (site, place). NaN stands for no scene."""
     matrix = np.full((len(sites.names), len(places.names)), np.nan)
     matrix[sites.site, places.place] = values[places.rows]
@@ -78,7 +78,7 @@ def refuse_unlike_sites(columns: Columns, places: Places, sites: Sites, by: Sequ
     if sites.others:
         name = sites.others[0]
         raise InputError(f"{field_title(name)} varies too; choose one value with --where, or add {name} to --by")
-    has_no_scene = np.isnan(_matrix(places, sites, columns.of("scene")))  # (site, place)
+    has_no_scene = np.isnan(matrix_of(places, sites, columns.of("scene")))  # (site, place)
     lacks_places = has_no_scene[:, places.is_desk].any(axis=1) | (has_no_scene.mean(axis=1) > _MOST_LACKING)
     if lacks_places.any():
         name = sites.names[lacks_places.argmax()]
@@ -96,6 +96,11 @@ def finished_floor(columns: Columns, by: Sequence[str], where: str | None) -> tu
         columns.require(name)
     if not len(rows):
         raise InputError(f"no scene matches {where!r}")
+    if columns.has_stations[rows].any():
+        raise InputError(
+            "these scenes have stations, so their sites are already chosen. airysweep summary says what each desk "
+            "gets from them, and airysweep place SWEEP.yaml --demand finds other sites"
+        )
     places = places_of(columns, rows)
     if places is None:
         raise InputError(
@@ -115,16 +120,16 @@ def sites_with_results(columns: Columns, places: Places, sites: Sites) -> Indice
     return np.unique(sites.site[has_rate])
 
 
-def _candidates(columns: Columns, places: Places, sites: Sites) -> _Candidates:
+def candidates_of(columns: Columns, places: Places, sites: Sites) -> Candidates:
     """Collect the compared scheme's rates, and find the sites and the places that have any."""
     rate, _ = rate_column(columns, places)
-    rates = _matrix(places, sites, columns.of(rate))
+    rates = matrix_of(places, sites, columns.of(rate))
     has_result = np.isfinite(rates).any(axis=0)
     usable = sites_with_results(columns, places, sites)
-    return _Candidates(rates, usable, has_result & places.is_desk, has_result & ~places.is_desk)
+    return Candidates(rates, usable, has_result & places.is_desk, has_result & ~places.is_desk)
 
 
-def _best_sets(margins: Mapping[str, Reals], candidates: _Candidates, count: int) -> list[dict[str, Indices]]:
+def _best_sets(margins: Mapping[str, Reals], candidates: Candidates, count: int) -> list[dict[str, Indices]]:
     """Return each scheme's best sites, for each size from 1 to `count`. The `margins` are (site, place)."""
     has_result = candidates.desks | candidates.cells
     site_count = len(candidates.usable)
@@ -145,7 +150,7 @@ def _set_name(sites: Sites, chosen: Indices) -> str:
     return " + ".join(sites.names[index] or "the only site" for index in chosen)
 
 
-def _worst_place(places: Places, candidates: _Candidates, chosen: Indices, unit: str) -> dict[str, Any]:
+def _worst_place(places: Places, candidates: Candidates, chosen: Indices, unit: str) -> dict[str, Any]:
     """Return the name and the rate of the deciding place that gets the least from the `chosen` sites."""
     reached = np.nan_to_num(candidates.rates[chosen]).max(axis=0)
     worst = np.flatnonzero(candidates.deciding)[reached[candidates.deciding].argmin()]
@@ -155,7 +160,7 @@ def _worst_place(places: Places, candidates: _Candidates, chosen: Indices, unit:
     }
 
 
-def _left_out(columns: Columns, places: Places, sites: Sites, candidates: _Candidates) -> list[str]:
+def left_out(columns: Columns, places: Places, sites: Sites, candidates: Candidates) -> list[str]:
     """Return notes on the sites and the desks that have no result at all."""
     notes = []
     is_unfinished = ~columns.finished_for(columns.comparison.scheme)[places.rows]
@@ -178,7 +183,12 @@ def _left_out(columns: Columns, places: Places, sites: Sites, candidates: _Candi
     return notes
 
 
-def _notes(columns: Columns, places: Places, candidates: _Candidates, rivals: Sequence[str]) -> list[str]:
+def surface_notes(columns: Columns, places: Places) -> list[str]:
+    """Return the note on how surfaces are scored, if any of these scenes has one."""
+    return [_SURFACES] if np.isfinite(columns.of("surfaces.0.x")[places.rows]).any() else []
+
+
+def _notes(columns: Columns, places: Places, candidates: Candidates, rivals: Sequence[str]) -> list[str]:
     """Return the notes that say how to read the table of sites."""
     counts = counted(int(candidates.deciding.sum()), candidates.deciding_noun)
     if candidates.desks.any() and candidates.cells.any():
@@ -188,8 +198,7 @@ def _notes(columns: Columns, places: Places, candidates: _Candidates, rivals: Se
         notes.append(
             f"served_by_{rival} counts the {candidates.deciding_noun}s with that scheme, at its own best sites."
         )
-    if np.isfinite(columns.of("surfaces.0.x")[places.rows]).any():
-        notes.append(_SURFACES)
+    notes += surface_notes(columns, places)
     floor = columns.comparison.floor
     if not floor.is_throughput and floor.value > _HIGHEST_RATE:
         notes.append(f"The floor is in bit/s/Hz. For a throughput, write --floor '{floor.value:g} Mbit/s'.")
@@ -205,7 +214,7 @@ def placement(columns: Columns, places: Places, sites: Sites, count: int) -> Pla
     if comparison.floor.on:
         raise InputError(f"sites are chosen by a rate or a throughput, and not by {comparison.floor.on.name}")
     _, unit = rate_column(columns, places)
-    candidates = _candidates(columns, places, sites)
+    candidates = candidates_of(columns, places, sites)
     if not 1 <= count <= len(candidates.usable):
         raise InputError(
             f"--count is from 1 to the number of sites that have results, {len(candidates.usable)}; not {count}"
@@ -215,7 +224,7 @@ def placement(columns: Columns, places: Places, sites: Sites, count: int) -> Pla
     rivals = [comparison.baseline] if columns.compared and comparison.baseline != comparison.scheme else []
     below_any_result = -comparison.floor.value - 1  # A rate of 0 has the margin -floor.
     margins = {
-        scheme: np.nan_to_num(_matrix(places, sites, columns.margin_of(scheme)), nan=below_any_result)
+        scheme: np.nan_to_num(matrix_of(places, sites, columns.margin_of(scheme)), nan=below_any_result)
         for scheme in (comparison.scheme, *rivals)
     }
 
@@ -242,7 +251,7 @@ def placement(columns: Columns, places: Places, sites: Sites, count: int) -> Pla
     title = f"{columns.record.name}: the best sites for {comparison.floor}, with {comparison.scheme}"
     notes = [
         *_notes(columns, places, candidates, rivals),
-        *_left_out(columns, places, sites, candidates),
+        *left_out(columns, places, sites, candidates),
         *missing_at_sites(columns, places, sites),
     ]
     is_chosen = np.isin(sites.site, chosen)  # The loop ended with the largest set.
