@@ -46,11 +46,13 @@ class Place:
     source: str
     line: int | None = None
     key: str = ""
+    written: str = ""  # This is the value as it was typed, if YAML has read it as a number or a truth value.
 
     def at(self, container: object, key: object) -> "Place":
         """Return the place of ``container[key]``. A container that was read from a file knows its entries' lines."""
         line = getattr(container, "lines", {}).get(key, self.line)
-        return Place(self.source, line, f"{self.key}.{key}" if self.key else str(key))
+        written = getattr(container, "written", {}).get(key, "")
+        return Place(self.source, line, f"{self.key}.{key}" if self.key else str(key), written)
 
     def error(self, cause: str) -> InputError:
         """Return an error whose message is this place, followed by the cause. The caller raises it."""

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from airysweep.scenes import limits
 from airysweep.scenes.errors import InputError
 from airysweep.scenes.model.assets import Texts, add_text, asset_for_text, checked_asset, number_of
+from airysweep.scenes.model.every_entry import with_own_columns, with_shared_columns
 from airysweep.scenes.model.fields import choices_in, long_name, plain_value, spec_of
 from airysweep.scenes.model.params import ParamKind, is_coded, kinds_in, param_number, param_value
 from airysweep.scenes.model.scene import Scene
@@ -109,7 +110,7 @@ def described(table: SceneTable, swept: Collection[str]) -> tuple[Described, dic
     # An asset is stored as plain text here. Its content is stored once, as `contents_of` gives it.
     texts = {number: str(text) for number, text in table.used_texts().items()}
     constants = {}
-    for path, column in table.columns.items():
+    for path, column in with_shared_columns(table.columns, swept).items():
         spec = _spec(path)
         if len(column) == 1 and path not in swept:
             constants[path] = plain_value(spec, column[0], texts)
@@ -197,7 +198,9 @@ def table_of(dataset: xr.Dataset) -> SceneTable:
     columns = {}
     for path, value in record.constants.items():
         spec = _spec(path)
-        if spec.is_param:
+        if value is None:  # An entry lacks a field that all the others share.
+            value = np.nan
+        elif spec.is_param:
             value = param_number(value, texts)
         elif spec.other_words:
             value = _choice_number(spec, value, texts)
@@ -215,7 +218,7 @@ def table_of(dataset: xr.Dataset) -> SceneTable:
     for name in with_role(dataset, "label"):
         values = np.atleast_1d(dataset[name].values)
         labels[dataset[name].attrs["long_name"]] = values.astype(float if values.dtype.kind == "f" else object)
-    return SceneTable(dataset["scene"].size, columns, labels, texts)
+    return SceneTable(dataset["scene"].size, with_own_columns(columns), labels, texts)
 
 
 def stored_identities(dataset: xr.Dataset) -> NDArray[np.uint64]:

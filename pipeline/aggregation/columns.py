@@ -20,6 +20,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from airysweep.scenes.errors import InputError, unknown
+from airysweep.scenes.model.every_entry import shared_path
 from airysweep.scenes.model.fields import known_spec, long_name, spec_of
 from airysweep.scenes.model.motion import still_table
 from airysweep.scenes.model.params import is_param
@@ -302,6 +303,8 @@ class Columns:
             return lambda: self._read(self.dataset[name])
         if name in self.record.constants:
             return lambda: _constant_column(self.record.constants[name])
+        if (shared := shared_path(name)) in self.described:
+            return self._source(shared)
         if name in DERIVED:
             return getattr(self, f"_{name}")  # Each derived column has a method of its name, below.
         if name == TOTAL_THROUGHPUT and has_total_throughput(self.dataset):

@@ -38,6 +38,8 @@ def assignments_of(texts: Sequence[str]) -> list[Assignment]:
         value = parse_yaml(written, str(place))
         if path in _NAME_LISTS and isinstance(value, str):
             value = value.replace(",", " ").split()
+        if isinstance(value, int | float):
+            place = replace(place, written=written.strip())
         assignments[path] = Assignment(path, value, place)
     return list(assignments.values())
 

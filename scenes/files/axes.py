@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 from .. import limits
 from ..errors import Place, unknown
 from ..model.amounts import Amounts
+from ..model.every_entry import is_shared
 from ..model.fields import LABELS, holder_at, spec_of
 from ..model.spec import SEED_COUNT
 from ..model.table import mixed_bits
@@ -203,7 +204,7 @@ def grid_axes(value: object, place: Place, reading: Reading) -> list[Axis]:
     """Return one axis for each entry of the key `grid`."""
     axes: list[Axis] = []
     for path, item, here in paths_in(mapping_at(value, place), place):
-        is_one_user = holder_at(path) == ("users", False)
+        is_one_user = holder_at(path) == ("users", False) and not is_shared(f"{path}.")
         if is_one_user and isinstance(item, Mapping):
             axes.append(_placeholder_for_plan_grid(path, item, here, reading))
         else:

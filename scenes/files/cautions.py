@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.columns import are_traced, entries
+from ..model.every_entry import EVERY
 from ..model.fields import LISTS
 from ..model.floor_plan import FILE
 from ..model.inside_objects import plan_lines
 from ..model.room import Room
 from ..model.scene import NOISE_POWER, SPACING_WAVELENGTHS, Array, Scene
+from ..model.stations import array_position
 from ..model.table import SceneTable
 from ..units import SPEED_OF_LIGHT
 from .material_cautions import extended_material_cautions
@@ -73,9 +75,12 @@ def _default_noise_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
 def _missing_height_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
     """Warn once if the array has a height, and a user has none."""
     for part in parts:
+        is_raised = np.zeros(1, bool)
+        for owner in ("array", *entries(part.table, "stations")):
+            is_raised = is_raised | (part.table.or_zero(f"{owner}.y") != 0)
         height_paths = [path for path in part.table.columns if path.startswith("users.") and path.endswith(".y")]
         for path in height_paths:
-            is_forgotten = part.defaulted(path) & ~part.is_given("drop.y.low") & (part.table.columns["array.y"] != 0)
+            is_forgotten = part.defaulted(path) & ~part.is_given("drop.y.low") & is_raised
             if is_forgotten.any():
                 name = "drop.y" if "drop.users" in part.given else path
                 place = part.locate(int(is_forgotten.argmax()), path)
@@ -101,9 +106,9 @@ def _height_as_plan_axis_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str
 
 
 def _position(table: SceneTable, owner: str) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Return the columns x and z [m] of "array" or of a user. They are NaN in the scenes that lack that user."""
-    if owner == "array":
-        return table.or_zero("array.x"), table.or_zero("array.z")
+    """Return the columns x and z [m] of "array", a station or a user. They are NaN in the scenes that lack it."""
+    if not owner.startswith("users"):
+        return array_position(table.columns, owner)
     return table.columns[f"{owner}.x"], table.columns[f"{owner}.z"]
 
 
@@ -120,7 +125,7 @@ def _outside_plan_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
         x_max, z_max = points.max(axis=0)
         margin = _FAR_FROM_PLAN + _FAR_SHARE_OF_PLAN * max(x_max - x_min, z_max - z_min)
         has_plan = ~np.isnan(table.columns[FILE])
-        for owner in ("array", *entries(table, "users")):
+        for owner in ("array", *entries(table, "stations"), *entries(table, "users")):
             x, z = _position(table, owner)
             outside_by = np.maximum(np.maximum(x_min - x, x - x_max), np.maximum(z_min - z, z - z_max))
             is_far = has_plan & (outside_by > margin)
@@ -223,7 +228,7 @@ def _added_entry_cautions(parts: Sequence[Part]) -> Iterator[str]:
             if list_name not in LISTS or not rest or not override.values:
                 continue
             entry = f"{list_name}.{rest[0]}"
-            if entry in reported:
+            if entry in reported or rest[0] == EVERY:
                 continue
             if unlisted := _where_unlisted(entry, axis, part, parts):
                 reported.add(entry)

@@ -13,6 +13,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import Place
+from ..model.every_entry import is_shared
 from ..model.table import SceneTable, joined
 from ..model.validity import misplaced_users
 from .assignments import Assignment, assigned_key, assigned_overrides
@@ -137,6 +138,12 @@ def _paths_set_by(axis: Axis) -> tuple[str, ...]:
     return tuple(dict.fromkeys(path for override in axis.overrides for path in override.values))
 
 
+def _swept_paths(parts: Sequence[Part]) -> frozenset[str]:
+    """Return the path of each key of an axis, and each path such as ``users.*.demand`` that such a key sets."""
+    overrides = [override for part in parts for axis in part.axes for override in axis.overrides]
+    return frozenset(path for each in overrides for path in (each.path, *filter(is_shared, each.values)))
+
+
 def _shared_axes(parts: Sequence[Part]) -> tuple[AxisRecord, ...]:
     """Return the axes that all parts have, and on which every scene therefore lies."""
     shared = [axis for axis in parts[0].axes if all(axis in part.axes for part in parts)]
@@ -256,7 +263,7 @@ def define(
     return Definition(
         name=record.name,
         table=table,
-        swept=frozenset(override.path for part in parts for axis in part.axes for override in axis.overrides),
+        swept=_swept_paths(parts),
         scheme_places=scheme_places,
         metric_places=metric_places,
         summary_place=summary_file.place.at(summary_file.entries, "summary"),

@@ -18,10 +18,17 @@ _Schema = dict[str, Any]
 _AMOUNT = {"type": ["number", "string", "null"]}  # A number with a unit is a string.
 _TEXT = {"type": "string"}
 _PARAM = {"description": "a parameter of your own, for plug-ins", "type": ["number", "string", "boolean", "null"]}
+_TABLE_OPTIONS: _Schema = {
+    "file": _TEXT,
+    "columns": {"type": "object", "additionalProperties": {"type": ["string", "null"]}},
+    "encoding": {"type": ["string", "integer"]},
+    "sheet": {"type": ["string", "integer"]},
+}
 # These paths are too many to list, so they are allowed with any value.
 _UNLISTED_PATHS = (
     rf"({LABELS}|materials|floor_plan\.layers)\..+",  # names that the user chooses
     rf"({'|'.join(LISTS)})\.([2-9]|[1-9]\d+)(\.\w+)?",  # the entries of a list after the first two
+    r"users\.\*(\.\w+)?|stations\.([^.\d][^.]*)(\.\w+)?",  # every user, every station, or a station by its name
     r"(objects|surfaces)\.\d+(\.\w+){2,}",  # the groups inside an object or a surface
 )
 
@@ -52,6 +59,8 @@ def _reference(name: str) -> _Schema:
 
 def _field(spec: Spec) -> _Schema:
     """Return the schema of one field's value: any name, one of some choices, or an amount."""
+    if spec.is_name:
+        return {"description": spec.long_name, "type": ["string", "number", "boolean", "null"]}
     if spec.other_words:
         return {"description": spec.long_name, "type": ["string", "null"], "examples": [*spec.choices]}
     if spec.choices:
@@ -81,9 +90,13 @@ def _holder(name: str) -> _Schema:
     holder = HOLDERS[name]
     if holder.is_named:
         return {"type": ["object", "null"], "additionalProperties": _group(name)}
-    if holder.most:
-        return {**_array(_group(name)), "maxItems": holder.most}
-    return _group(name)
+    if not holder.most:
+        return _group(name)
+    entries = {**_array(_group(name)), "maxItems": holder.most}
+    if name != "users":
+        return entries
+    defaults = {key: _field(spec) for key, spec in MEMBERS[name].items()}
+    return {"anyOf": [entries, _TEXT, _object(_TABLE_OPTIONS | defaults, required=["file"])]}
 
 
 def _paths() -> dict[str, _Schema]:
@@ -102,16 +115,10 @@ def _paths() -> dict[str, _Schema]:
 
 def _part_properties(paths: dict[str, _Schema]) -> _Schema:
     """Return the schema of each key that a part can have. A whole sweep has these too."""
-    table_options = {
-        "file": _TEXT,
-        "columns": {"type": "object", "additionalProperties": {"type": ["string", "null"]}},
-        "encoding": {"type": ["string", "integer"]},
-        "sheet": {"type": ["string", "integer"]},
-    }
     random_options = {"count": _AMOUNT, "seed": _AMOUNT, "method": {"enum": list(RANDOM_METHODS)}}
     return {
         **dict.fromkeys(("name", "description", "length_unit", "include"), _TEXT),
-        "table": {"anyOf": [_TEXT, _object(table_options, required=["file"])]},
+        "table": {"anyOf": [_TEXT, _object(_TABLE_OPTIONS, required=["file"])]},
         "scene": _reference("scene"),
         LABELS: {"type": "object"},
         "cases": _array(_reference("scene")),

@@ -23,6 +23,7 @@ from numpy.typing import NDArray
 from ..errors import Place
 from ..model.amounts import Amounts
 from ..model.assets import Asset
+from ..model.every_entry import EVERY
 from ..model.fields import (
     HOLDERS,
     LABELS,
@@ -47,6 +48,8 @@ from .containers import list_at, mapping_at
 from .pattern_file import read_pattern
 from .plan_key import PlanReader, unit_choice
 from .predictor_file import read_predictor
+from .tables.desks import read_desks
+from .tables.reading import TABLE_OPTIONS
 
 _UNSET = Amount(math.nan)
 _LARGEST_EXACT = 2**53  # From here on, a float cannot hold every whole number.
@@ -67,6 +70,12 @@ class Override:
     place: Callable[[int, str], Place]  # It returns where the input gives a step's value for one of those paths.
     cleared: dict[str, NDArray[np.bool_]] = field(default_factory=dict)  # (steps,) by path
     is_column: bool = False  # The override is a column of a table, in which an empty cell has a place too.
+
+    def clear(self, path: str, step: int, steps: int) -> None:
+        """Note that a path is cleared at one of this many `steps`."""
+        if path not in self.cleared:
+            self.cleared[path] = np.zeros(steps, bool)
+        self.cleared[path][step] = True
 
 
 @dataclass(eq=False)
@@ -108,6 +117,8 @@ class Reading:
         try:
             if spec.names_file and value is not None:
                 return Amount(self._file_number(path, spec, value))
+            if spec.is_name and isinstance(value, numbers.Real):
+                value = place.written or value  # YAML has read a name such as 1.10 or True as a number.
             if path == "floor_plan.unit":
                 value = unit_choice(value)
             return parse_value(value, spec, self._bare_unit(path), texts=self.texts)
@@ -229,6 +240,30 @@ def _flatten_list(path: str, value: Any, place: Place, reading: Reading) -> _Fla
         yield from _flatten(f"{path}.{index}", item, here, reading)
 
 
+def _flatten_desks(value: Any, place: Place, reading: Reading) -> _Flattened:
+    """Yield the single values of the users in a table of desks.
+
+    `value` is the name of the file, or a mapping with the options of a table and a default for any field of a user.
+    """
+    options = value if isinstance(value, Mapping) else {"file": value}
+    defaults = {}
+    for path, item, here in paths_in(options, place, f"users.{EVERY}", besides=TABLE_OPTIONS):
+        defaults[path.rpartition(".")[2]] = reading.amount(path, item, here), here
+    table = read_desks(options, place, reading.folder, reading.length_unit, reading.texts)
+    reading.tables.add(table.file.name)
+    yield "users", _UNSET, place
+    for number, desk in enumerate(table.desks):
+        only_listens = "served" in desk and desk["served"][0].absolute == 0
+        inherited = {key: default for key, default in defaults.items() if not (only_listens and key == "demand")}
+        for key, (amount, here) in (inherited | desk).items():
+            yield f"users.{number}.{key}", amount, here
+
+
+def _names_a_file(value: object) -> bool:
+    """Return whether a value is the name of a file, or a mapping with the key `file`."""
+    return "file" in value if isinstance(value, Mapping) else isinstance(value, str | os.PathLike) and value != ""
+
+
 def _flatten_mapping(path: str, value: Any, place: Place, reading: Reading) -> _Flattened:
     """Yield the single values of a mapping. Shorter paths come first, so that a longer path can override them."""
     name, _ = holder_at(path)
@@ -253,6 +288,8 @@ def _flatten(path: str, value: Any, place: Place, reading: Reading) -> _Flattene
     elif holder and holder.short and not is_list and isinstance(value, str | os.PathLike):
         # This is a short form, such as `floor_plan: house.dxf` for `floor_plan: {file: house.dxf}`.
         yield from _flatten(f"{path}.{holder.short}", value, place, reading)
+    elif path == "users" and _names_a_file(value):
+        yield from _flatten_desks(value, place, reading)
     elif name == PLAN_LAYERS and not is_list and value == {}:
         raise place.error("the entry is empty; give it a material")
     elif name in PAIRS and not isinstance(value, Mapping):
@@ -273,9 +310,7 @@ def override_of(path: str, size: int, steps: Mapping[int, tuple[Any, Place]], re
     for step, (value, place) in steps.items():
         for inner_path, amount, here in _flatten(path, value, place, reading):
             if math.isnan(amount.absolute):
-                if inner_path not in override.cleared:
-                    override.cleared[inner_path] = np.zeros(size, bool)
-                override.cleared[inner_path][step] = True
+                override.clear(inner_path, step, size)
             else:
                 if inner_path not in override.values:
                     override.values[inner_path] = Amounts.unset(size)

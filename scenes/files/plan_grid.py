@@ -14,8 +14,10 @@ from numpy.typing import NDArray
 
 from ..errors import require
 from ..model.amounts import Amounts
+from ..model.columns import entries
 from ..model.floor_plan import FILE
 from ..model.inside_objects import plan_lines
+from ..model.stations import array_position
 from ..model.table import SceneTable
 from ..model.validity import misplaced_users
 from .axes import within_scene_limit
@@ -33,11 +35,12 @@ _OWN_RANGES = "to cover another area, give x and z a range each"
 
 
 def _array_positions(tables: Sequence[SceneTable]) -> NDArray[np.float64]:
-    """Return the distinct positions (x, z) of the array in these scenes, as (positions, 2) [m]."""
+    """Return the distinct positions (x, z) of the array or the stations, as (positions, 2) [m]."""
     positions = []
     for table in tables:
-        x, z = np.broadcast_arrays(table.or_zero("array.x"), table.or_zero("array.z"))
-        positions.append(np.column_stack([x, z]))
+        for owner in ("array", *entries(table, "stations")):
+            points = np.column_stack(np.broadcast_arrays(*array_position(table.columns, owner)))
+            positions.append(points[~np.isnan(points[:, 0])])
     return np.unique(np.concatenate(positions), axis=0)
 
 

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from .. import limits
 from ..errors import Place
 from ..model.amounts import Amounts
+from ..model.every_entry import is_shared, shared_path
 from ..model.fields import LABELS
 from ..model.resolve import resolved
 from ..model.seeds import SAMPLE_SEED
@@ -34,7 +35,8 @@ class ResolvedPart(NamedTuple):
 
     def is_given(self, path: str) -> NDArray[np.bool_]:
         """Return a mask, (size,) or (1,), of the scenes for which the sweep sets this field."""
-        return self.given.get(path, np.zeros(1, bool))
+        nowhere = np.zeros(1, bool)
+        return self.given.get(path, nowhere) | self.given.get(shared_path(path), nowhere)
 
     def defaulted(self, path: str) -> NDArray[np.bool_]:
         """Return a mask, (size,) or (1,), of the scenes in which this field has a value that the sweep did not set."""
@@ -82,11 +84,12 @@ def _in_order_of_application(
     """Return all overrides, so that a later one overrules an earlier one.
 
     The base scene comes first. The others follow by the depth of their paths, so ``users.0.x`` overrules ``users``.
+    It also overrules ``users.*.x``.
     """
 
-    def depth(placed: _PlacedOverride) -> int:
+    def depth(placed: _PlacedOverride) -> tuple[int, bool]:
         path = placed.override.path
-        return path.count(".") + 1 if path else 0
+        return path.count(".") + 1 if path else 0, not is_shared(f"{path}.")
 
     changes = [
         _PlacedOverride(override, stride, axis.size)
@@ -108,8 +111,19 @@ def _clear(amounts: dict[str, Amounts], cleared: Mapping[str, NDArray[np.bool_]]
         shortest = 1 if path.startswith(LABELS) else 0
         for length in range(shortest, len(names) + 1):
             prefix = ".".join(names[:length])
-            if prefix in cleared:
+            survives = length == 1 and is_shared(path)  # So ``users.*.demand`` also holds for a new list of users.
+            if prefix in cleared and not survives:
                 amounts[path] = Amounts.unset(1).where(cleared[prefix][steps], amounts[path])
+
+
+def _clear_own_values(amounts: dict[str, Amounts], override: Override, steps: NDArray[np.int64]) -> None:
+    """Unset each entry's own value in the scenes in which the override sets or clears a path like ``users.*.x``."""
+    overruled = {path: mask for path, mask in override.cleared.items() if is_shared(path)}
+    for path in filter(is_shared, override.values):
+        overruled[path] = overruled.get(path, False) | override.values[path].is_set()
+    for path in amounts if overruled else ():
+        if (mask := overruled.get(shared_path(path))) is not None:
+            amounts[path] = Amounts.unset(1) if mask.all() else Amounts.unset(1).where(mask[steps], amounts[path])
 
 
 def _applied(overrides: Sequence[_PlacedOverride], size: int) -> dict[str, Amounts]:
@@ -121,6 +135,7 @@ def _applied(overrides: Sequence[_PlacedOverride], size: int) -> dict[str, Amoun
         steps = placed.step_at(rows)
         if placed.override.cleared:
             _clear(amounts, placed.override.cleared, steps)
+        _clear_own_values(amounts, placed.override, steps)
         for path, values in placed.override.values.items():
             is_set = values.is_set()
             new = values.take(steps)
@@ -157,8 +172,9 @@ def _source_of(overrides: Sequence[_PlacedOverride], row: int, path: str) -> Pla
     That is the last place that sets it. If nothing does, it is the empty cell of its column in a table, or else the
     first place that gives any value to its group.
     """
-    if places := _places_that_set(overrides, row, path):
-        return places[-1]
+    for own_or_shared in (path, shared_path(path)):
+        if own_or_shared and (places := _places_that_set(overrides, row, own_or_shared)):
+            return places[-1]
     for placed in reversed(overrides):
         if placed.override.is_column and placed.override.path == path:
             return placed.override.place(placed.step_at(row), path)

@@ -12,7 +12,7 @@ from .parts import Part
 from .product import ResolvedPart
 
 # A message names the random draws of each group of fields in these words.
-_DRAWS = {"uncertainty": "position errors", "scatter": "scatter", "training": "noise on their probes"}
+_DRAWS = {"uncertainty": "position errors", "scatter": "scatter", "training": "noise on their probes", "crowd": "crowd"}
 # A shorter list is usually a few chosen cases, and is too short to tell from a curve.
 _FEWEST_SAMPLES = 20
 # The mean step from one value to the next, in standard deviations of the values. It is 1.13 for independent values,

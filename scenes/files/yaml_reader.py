@@ -28,12 +28,14 @@ class _Mapping(dict[str, Any]):
     """This is a dict that knows the line of each key. `Place.at` reads `lines`."""
 
     lines: dict[str, int]
+    written: dict[str, str]  # the text of each value that was read as a number or a truth value
 
 
 class _List(list[Any]):
     """This is a list that knows the line of each entry. `Place.at` reads `lines`."""
 
     lines: dict[int, int]
+    written: dict[int, str]  # the text of each value that was read as a number or a truth value
 
 
 class _Anchored(NamedTuple):
@@ -141,6 +143,7 @@ class _DocumentBuilder:
         """Read the entries of a list whose start event has been consumed."""
         items = _List()
         items.lines = {}
+        items.written = {}
         first_events = []
         for event in self.events:
             if isinstance(event, yaml.SequenceEndEvent):
@@ -148,6 +151,8 @@ class _DocumentBuilder:
             first_events.append(event)
             items.lines[len(items)] = _line(event)
             items.append(self.value(event, depth + 1))
+            if isinstance(items[-1], int | float):
+                items.written[len(items) - 1] = getattr(event, "value", "")
         if pair := _split_number(first_events):
             first, second = pair
             cause = f"the comma in '{first.value},{second.value}' ends a value; write decimals with a point"
@@ -157,6 +162,7 @@ class _DocumentBuilder:
     def _mapping(self, depth: int) -> _Mapping:
         """Read the entries of a mapping whose start event has been consumed."""
         items = _Mapping()
+        items.written = {}
         items.lines = {}
         for event in self.events:
             if isinstance(event, yaml.MappingEndEvent):
@@ -166,7 +172,10 @@ class _DocumentBuilder:
             key = event.value
             if key in items.lines:
                 raise self.error(event, f"the key {key!r} is repeated; it is also on line {items.lines[key]}")
-            value = self.value(next(self.events), depth + 1)
+            value_event = next(self.events)
+            value = self.value(value_event, depth + 1)
+            if isinstance(value, int | float):
+                items.written[key] = getattr(value_event, "value", "")
             if key[:1].isdigit() and value == "":  # YAML reads {x: 1,5} as {x: 1, 5: nothing}.
                 raise self.error(event, f"a stray {key!r}; write decimals with a point, as a comma ends a value")
             if key == _MERGE_KEY:

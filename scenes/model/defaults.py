@@ -8,7 +8,7 @@ picks the scenes that it acts on, and `wavelength` [m] is that of each scene. A 
 import dataclasses
 import functools
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -169,6 +169,22 @@ def _drop_users(scenes: Draft) -> None:
                 scenes.fill(f"{user}.{key}", has_drop & scenes.has(user), scenes[f"drop.{key}"])
 
 
+def _share_out(scenes: Draft, shared: Mapping[str, Column]) -> None:
+    """Give the value of each path such as ``users.*.demand`` to every entry that has none of its own."""
+    for path, column in shared.items():
+        name, _, key = path.split(".")
+        is_set = ~np.isnan(column)
+        if name == "users" and key in ("x", "y", "z"):
+            scenes.refuse(is_set & scenes.has("drop"), path, f"a drop places its users itself; give drop.{key}")
+        if name == "stations" and not scenes.has(name).any():
+            scenes.refuse(is_set, path, "the scene has no stations; set the field of its array")
+        for entry in scenes.entries(name):
+            where = scenes.has(entry)
+            if key == "demand":
+                where = where & (scenes[f"{entry}.served"] != 0)
+            scenes.fill(f"{entry}.{key}", where, column)
+
+
 def _name_stations(scenes: Draft) -> None:
     """Give each station that has no name its number as a name."""
     for station in scenes.entries("stations"):
@@ -215,10 +231,12 @@ def _fill_heights(scenes: Draft, is_3d: Mask) -> None:
     scenes.fill("scatter.y", is_3d & scenes.is_choice("scatter.kind", "point"), 0.0)
 
 
-def fill_defaults(scenes: Draft, wavelength: Column) -> None:
-    """Fill in every field that the scenes need but do not set."""
+def fill_defaults(scenes: Draft, wavelength: Column, shared: Mapping[str, Column]) -> None:
+    """Fill in every field that the scenes need but do not set. `shared` has the paths such as ``users.*.demand``."""
     cause = "a scene needs users, such as users: [{x: 0, z: 3 m}], or a drop"
     scenes.refuse(~scenes.has("users.0") & ~scenes.has("drop"), "users", cause)
+
+    _share_out(scenes, shared)
 
     # Everything but the users comes first, because the users of a drop must avoid the obstacles.
     needs_tracer = _has_any(scenes, TRACED_FIELDS) | scenes.is_choice("local_mean", True)
@@ -234,6 +252,7 @@ def fill_defaults(scenes: Draft, wavelength: Column) -> None:
 
     if scenes.has("drop").any():
         _drop_users(scenes)
+        _share_out(scenes, shared)
     _complete_list(scenes, "users", wavelength)
     _fill_heights(scenes, is_3d)
     scenes.fill("noise_power", ~scenes.has("snr_db") & ~scenes.has("link_budget"), NOISE_POWER)

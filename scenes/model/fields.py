@@ -21,6 +21,7 @@ from ..errors import unknown
 from ..units import LENGTH, Amount, normalise, parse_amount
 from .assets import Texts, has_hash
 from .drop import Range
+from .every_entry import EVERY, SHARING_LISTS
 from .names import name_text
 from .objects import PlanPoint
 from .params import PARAMS, is_param, param_number, param_path, param_value
@@ -140,6 +141,8 @@ def _entry_key(name: str, path: str, text: str) -> str:
         if not re.fullmatch(_OWN_NAME, word):
             raise ValueError(f"the name {text!r} must be 1 to 40 letters, digits, spaces or hyphens")
         return word
+    if text == EVERY and name in SHARING_LISTS:
+        return EVERY
     if not (text.isascii() and text.isdigit()):
         raise ValueError(f"{path} is a list: name one by its position, as in {path}.0.{text}")
     if int(text) >= holder.most:
@@ -192,6 +195,8 @@ def canonical_path(text: str) -> str:
             path = f"{path}.{_entry_key(name, path, part)}"
         else:
             _check_inner_key(name, part)
+            if path.endswith(f"s.{EVERY}") and name in SHARING_LISTS and part not in MEMBERS[name]:
+                raise ValueError(f"{path} takes single values; give the {part} of each entry by its position")
             path = f"{path}.{part}"
             name = f"{name}.{part}"
     return path
@@ -276,6 +281,8 @@ def long_name(path: str) -> str:
             return f"{spec.long_name} of the crop's {axis}"
         case ["floor_plan", "layers", layer, "parts", number, *range_key]:
             return " of ".join([spec.long_name, *range_key, f"part {number}", f"the layer {layer}"])
+        case [outermost, "*"]:
+            return f"{spec.long_name} of every {outermost.removesuffix('s')}"
         case [outermost, *_] if outermost in HOLDERS and HOLDERS[outermost].most:
             singulars = [part.removesuffix("s") if part in _LIST_KEYS else part for part in owners]
             return " ".join([*singulars, spec.long_name])

@@ -13,6 +13,7 @@ from .amounts import Amounts
 from .checks import check_range, check_together
 from .defaults import fill_defaults
 from .draft import UNSET, Draft
+from .every_entry import is_shared
 from .fields import described_fields
 from .params import params_fault
 from .scene import Scene
@@ -59,10 +60,12 @@ def resolved(
     and names that hashes in the amounts stand for, and gains those of the plans.
     """
     scenes = Draft(locate, texts)
-    _add_in_si_units(scenes, amounts)
+    _add_in_si_units(scenes, {path: amount for path, amount in amounts.items() if not is_shared(path)})
+    shared = Draft(locate, texts)
+    _add_in_si_units(shared, {path: each for path, each in amounts.items() if is_shared(path) or path == "frequency"})
     _check_params(scenes)
     read_plans(scenes)
     wavelength = SPEED_OF_LIGHT / scenes["frequency"]
-    fill_defaults(scenes, wavelength)
+    fill_defaults(scenes, wavelength, {path: shared[path] for path in amounts if is_shared(path)})
     check_together(scenes, wavelength)
     return {path: column for path, column in scenes.columns.items() if not np.isnan(column).all()}

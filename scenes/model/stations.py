@@ -12,9 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .scene import Array, Scene, User
-from .station import Station
-
-__all__ = ["Station", "station_columns", "station_count", "station_names", "station_of", "station_scene"]
+from .station import Station as Station
 
 _ARRAY_KEYS = tuple(field.name for field in dataclasses.fields(Array))
 _BUDGET_KEYS = "power_dbm", "element_gain_dbi"
@@ -87,3 +85,17 @@ def station_columns(columns: Mapping[str, _Column], number: int) -> dict[str, _C
         if not np.isnan(values).all():
             overruled[path] = np.where(np.isnan(values), columns.get(path, _UNSET), values)
     return overruled
+
+
+def array_position(columns: Mapping[str, _Column], owner: str) -> tuple[_Column, _Column]:
+    """Return the x and z [m] of "array" or of a station, such as "stations.2". They are NaN in a scene that lacks it.
+
+    A scene with stations lacks the array, which only holds their defaults.
+    """
+    is_present = ~has_station(columns) if owner == "array" else has_station(columns, int(owner.partition(".")[2]))
+    position = []
+    for axis in "xz":
+        own = columns.get(f"{owner}.{axis}", _UNSET)
+        default = np.nan_to_num(columns.get(f"array.{axis}", _UNSET))
+        position.append(np.where(is_present, np.where(np.isnan(own), default, own), np.nan))
+    return position[0], position[1]

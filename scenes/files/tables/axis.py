@@ -5,9 +5,7 @@ Each column becomes an `Override` (see ../overrides.py), which sets one scene fi
 
 import logging
 import math
-import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,22 +15,19 @@ from airysweep.scenes.model.amounts import Amounts
 from airysweep.scenes.model.fields import LABELS, is_length, parse_value, spec_of
 from airysweep.scenes.model.params import Param, is_param
 from airysweep.scenes.model.spec import Spec
-from airysweep.scenes.paths import local_path
 from airysweep.scenes.units import Amount, unit_size
 
 from ..axes import within_scene_limit
 from ..containers import mapping_at
 from ..overrides import Axis, Override, Reading
-from ..text import known_encoding
 from ..yaml_reader import number_or_text
 from .cells import ExactNumber, NoHeaderError, TextTable, columns_advice, decimal_mark
 from .headings import ColumnTarget, Headings
 from .lookalikes import has_length_unit, likely_paths, may_be_antenna_setting, plan_paths
-from .reading import TableFile
+from .reading import TABLE_OPTIONS, find_file, open_file
 
 _log = logging.getLogger("airysweep")
 
-TABLE_OPTIONS = ("file", "columns", "encoding", "sheet")
 _EXACT_INTEGERS = 2**53  # A float holds every whole number below this exactly.
 
 
@@ -138,29 +133,6 @@ def _column_override(
     return column
 
 
-def _find_file(name: object, place: Place, folder: Path) -> Path:
-    """Return the existing file that the option `file` names, relative to `folder`."""
-    if not isinstance(name, str | os.PathLike) or not str(name):
-        raise place.error(f"expected the name of a CSV or .xlsx file, or the keys {', '.join(TABLE_OPTIONS)}")
-    try:
-        file = folder / local_path(name)
-    except InputError as error:
-        raise place.error(str(error)) from None
-    if not file.exists():
-        raise place.error(f"there is no file {file}")
-    return file
-
-
-def _open_file(file: Path, options: Mapping[str, Any], place: Place) -> TableFile:
-    """Read the file with the `encoding` and the `sheet` among the options of the `table` key at `place`."""
-    encoding = options.get("encoding")
-    if encoding is not None:
-        encoding = known_encoding(encoding, place.at(options, "encoding"))
-    if options.get("sheet") is None:
-        return TableFile(file, encoding, None, place)
-    return TableFile(file, encoding, str(options["sheet"]), place.at(options, "sheet"))
-
-
 def _guessed_plan_paths(header: Sequence[str], headings: Headings) -> dict[str, str]:
     """Return the paths that a table of desks or sites would have, for the headings that `columns` does not name."""
     guessed = plan_paths([name for name in header if not is_param(name)])
@@ -175,9 +147,9 @@ def _read_table(options: Mapping[str, Any], place: Place, reading: Reading) -> t
     given_columns = options.get("columns") or {}
     columns_place = place.at(options, "columns")
     headings = Headings(given_columns, columns_place)
-    file = _find_file(options.get("file"), place, reading.folder)
+    file = find_file(options.get("file"), place, reading.folder)
     reading.tables.add(file.name)
-    table_file = _open_file(file, options, place)
+    table_file = open_file(file, options, place)
     try:
         table = table_file.table(headings)
         guessed = _guessed_plan_paths(table.header.cells, headings)

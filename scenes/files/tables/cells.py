@@ -1,7 +1,7 @@
 """This module holds a table as texts, whether it came from a CSV file or from a workbook."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 from airysweep.scenes.errors import InputError
@@ -55,9 +55,13 @@ def is_content(cells: list[str]) -> bool:
     return not is_comment
 
 
-def decimal_mark(table: TextTable, headings: Headings) -> str | None:
-    """Return "," if the table shows that its numbers have a decimal comma, and otherwise None."""
-    numbers = " ".join(" ".join(set(cells)) for heading, cells in table.columns() if headings.is_field(heading))
+def decimal_mark(table: TextTable, headings: Headings, has_numbers: Callable[[str], bool] = bool) -> str | None:
+    """Return "," if the table shows that its numbers have a decimal comma, and otherwise None.
+
+    Only the columns of fields count whose headings pass `has_numbers`.
+    """
+    columns = [cells for heading, cells in table.columns() if headings.is_field(heading) and has_numbers(heading)]
+    numbers = " ".join(" ".join(set(cells)) for cells in columns)
     if _DECIMAL_COMMA.search(numbers):
         return ","
     # Spreadsheets put semicolons between the cells in the countries where the comma is the decimal mark.

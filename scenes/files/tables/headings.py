@@ -36,6 +36,8 @@ _COMMON_LABELS = {
     "surfaces",
     "tracking",
     "predictor",
+    "stations",
+    "crowd",
     PARAMS,
 }
 # A heading counts as a misspelt key from this similarity on (difflib's ratio). A lower value catches more typing
@@ -112,7 +114,7 @@ def _label_named_by(heading: str, place: Place) -> ColumnTarget:
     return ColumnTarget(f"{LABELS}.{heading}")
 
 
-def _unit_of_heading(heading: str) -> str:
+def unit_of_heading(heading: str) -> str:
     """Return the unit of a heading such as "x (cm)" or "x_cm", or "" if it has none."""
     _, unit = name_and_unit(heading)
     if unit:
@@ -133,7 +135,7 @@ def _given_target(heading: str, value: object, place: Place) -> ColumnTarget | N
     if value.lower().startswith(LABELS + ".") and value[len(LABELS) + 1 :].strip():
         return _label_named_by(value, place)
     name, path_unit = _path_and_unit(value)
-    heading_unit = _unit_of_heading(heading)
+    heading_unit = unit_of_heading(heading)
     try:
         path = canonical_path(name)
         spec = spec_of(path)

@@ -21,9 +21,9 @@ def _by_word(meanings: dict[str, str]) -> dict[str, str]:
 
 
 # A group is a part of a scene that has fields, such as "array" or "users". The group "" is the scene itself.
-_GROUPS_NOT_GUESSED = "objects.", "materials", "floor_plan", "surfaces", "tracking", "users.", "blockers."
+_GROUPS_NOT_GUESSED = "objects.", "materials", "floor_plan", "surfaces", "tracking", "users.", "blockers.", "stations"
 _GUESSED_GROUPS = [name for name in MEMBERS if not name.startswith(_GROUPS_NOT_GUESSED)]
-_GROUP_OF_WORD = {name: name for name in _GUESSED_GROUPS if name and not name.startswith("drop")}
+_GROUP_OF_WORD = {name: name for name in _GUESSED_GROUPS if name and not name.startswith(("drop", "crowd"))}
 _GROUP_OF_WORD |= _by_word({"users": "user ue rx receiver u", "blockers": "blocker wall obstacle pillar screen"})
 _FILLERS = {"pos", "position", "coord", "coordinate", "location", "of", "the", "number", "num", "no", "count", "n"}
 _SYNONYMS = _by_word(
@@ -57,6 +57,9 @@ _TOO_COMMON = {
     "low",
     "high",
     "rows",
+    "name",
+    "station",
+    "people",
 }
 _SIMILAR = 0.85  # the least similarity (difflib's ratio) of a heading to a field; a lower one gives more warnings
 
@@ -124,7 +127,7 @@ def likely_paths(header: Sequence[str]) -> dict[str, str]:
     return paths
 
 
-def _plain_name(heading: str) -> str:
+def plain_name(heading: str) -> str:
     """Return a heading without its unit and filler words, such as "x" for "Position X (mm)" or "x_mm"."""
     name, _ = name_and_unit(heading)
     words = words_in(name)
@@ -137,7 +140,7 @@ def plan_paths(header: Sequence[str], z_is_height: bool = False) -> dict[str, st
     Such a table has the X and Y of a floor plan. Desks place user 0, and sites place the array. A table that also has
     a Z is ambiguous, so it counts only if `z_is_height` is true.
     """
-    names = {heading: _plain_name(heading) for heading in header}
+    names = {heading: plain_name(heading) for heading in header}
     all_names = set(names.values())
     lists_sites = bool(all_names & _SITE_HEADINGS) and not all_names & _DESK_HEADINGS
     owner = "array" if lists_sites else "users.0"

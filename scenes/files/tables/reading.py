@@ -1,23 +1,28 @@
 """This module opens a CSV or .xlsx file, and checks that the rows under its header are data."""
 
+import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from airysweep.scenes import limits
 from airysweep.scenes.errors import InputError, Place
+from airysweep.scenes.paths import local_path
 
-from ..text import decoded, read_bytes
+from ..text import decoded, known_encoding, read_bytes
 from .cells import TextRow, TextTable
 from .csv_file import csv_table
 from .headings import Headings
 from .xlsx_file import xlsx_table
 
+TABLE_OPTIONS = ("file", "columns", "encoding", "sheet")
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum|average|mean", re.IGNORECASE)
 # Files of these two kinds start with these bytes. An .xlsx workbook is a zip archive.
 _ZIP_MARK = b"PK\3\4"
 _OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
 _NAME_THE_ENCODING = (
-    "give its `encoding`, as in table: {{file: {}, encoding: gbk}} (gbk for Chinese, shift_jis for Japanese, "
+    "give its `encoding`, as in {}: {{file: {}, encoding: gbk}} (gbk for Chinese, shift_jis for Japanese, "
     "cp1251 for Cyrillic, cp1250 or cp1252 for Latin letters), or save it as UTF-8 or .xlsx"
 )
 
@@ -70,11 +75,12 @@ class TableFile:
         encoding: str | None = None,
         sheet: str | None = None,
         place: Place | None = None,
+        key: str = "table",
     ) -> None:
         """Read the file. Its first bytes decide its kind, whatever its suffix is.
 
         `place` is where the sweep names the sheet, or would name it. It is None for a table whose sheet and encoding
-        cannot be named.
+        cannot be named. `key` is the sweep's key that names the file.
         """
         self._file = file
         self._sheet = sheet
@@ -87,7 +93,7 @@ class TableFile:
             return
         if sheet is not None:
             raise self._place.error(f"{file.name} is not an .xlsx workbook, so it has no sheets")
-        advice = _NAME_THE_ENCODING.format(file.name) if place else "save it as UTF-8 or .xlsx"
+        advice = _NAME_THE_ENCODING.format(key, file.name) if place else "save it as UTF-8 or .xlsx"
         self._csv_text = decoded(self._data, file, encoding, advice)
 
     def table(self, headings: Headings) -> TextTable:
@@ -104,3 +110,26 @@ class TableFile:
         if table.delimiter:
             _even_out_csv_rows(table, headings)
         return table
+
+
+def find_file(name: object, place: Place, folder: Path) -> Path:
+    """Return the existing file that the option `file` names, relative to `folder`."""
+    if not isinstance(name, str | os.PathLike) or not str(name):
+        raise place.error(f"expected the name of a CSV or .xlsx file, or the keys {', '.join(TABLE_OPTIONS)}")
+    try:
+        file = folder / local_path(name)
+    except InputError as error:
+        raise place.error(str(error)) from None
+    if not file.exists():
+        raise place.error(f"there is no file {file}")
+    return file
+
+
+def open_file(file: Path, options: Mapping[str, Any], place: Place, key: str = "table") -> TableFile:
+    """Read the file with the `encoding` and the `sheet` among the options of the `key` at `place`."""
+    encoding = options.get("encoding")
+    if encoding is not None:
+        encoding = known_encoding(encoding, place.at(options, "encoding"))
+    if options.get("sheet") is None:
+        return TableFile(file, encoding, None, place, key)
+    return TableFile(file, encoding, str(options["sheet"]), place.at(options, "sheet"), key)
