@@ -21,13 +21,15 @@ from .pipeline.physics.channels.given_check import given_channel_cautions
 from .pipeline.physics.design.beams import Cubic, PanelCubic, panel_phase, phase_beam
 from .pipeline.physics.episodes import score_scene
 from .pipeline.physics.moments import ScoredScene
+from .pipeline.physics.network import station_channel
 from .pipeline.physics.scoring.measuring import MetricError
 from .pipeline.physics.sites.scene_world import array_of
 from .pipeline.plugins import registry as plugins
 from .scenes.errors import InputError
 from .scenes.files.definition import DEFAULT_SCHEMES
 from .scenes.flags import Flag, joined_warnings
-from .scenes.model.scene import Scene
+from .scenes.model.scene import Scene, is_3d
+from .scenes.model.stations import station_names, station_scene
 from .scenes.sweep import Sweep, definition_of
 from .store.schema import CHECKSUMS, RESULTS, Values, Variable, blank_results
 
@@ -71,6 +73,9 @@ def evaluate(
         true-time delays, a beam at the frequency f is ``beams`` times exp(-2πj (f - carrier) ``beam_delays``). If users
         may take turns, ``user_turn`` (scheme, user) says which of them are served together. If a user has
         several antennas, ``antenna_channel`` (user, user_antenna, element) has their rows before they are combined.
+        With several stations, each user's channel and weights are those of its own station, ``user_station``.
+        ``station_channel`` (station, user, element) then has the channel from every station to every user. NaN fills
+        up a station with fewer elements.
 
     Examples
     --------
@@ -85,23 +90,24 @@ def evaluate(
     sweep = Sweep(scene=scene, schemes=schemes, metrics=metrics, **units)
     plugins.check_names(definition_of(sweep).scheme_places)
     plugins.controls_of(definition_of(sweep).table)
-    metric_results = plugins.results_of_metrics(definition_of(sweep).metric_places)
+    metric_results = plugins.results_of_metrics(definition_of(sweep).metric_places, definition_of(sweep).table)
     measures = {
         name: measure for name, measure in plugins.measures_in(plugins.REGISTERED).items() if name in sweep.metrics
     }
     resolved = next(iter(sweep))
-    given = None if channel is None else given_channels(resolved, channel)
+    if channel is not None and len(resolved.stations) > 1:
+        raise InputError("channel: a given channel is that of one array, so it cannot be used with several stations")
+    given = None if channel is None else given_channels(station_scene(resolved, 0), channel)
     result = score_scene(resolved, sweep.schemes, plugins.available(), given, PROCESS_SITES, measures)
 
-    link = result.link
-    values = blank_results(1, len(sweep.schemes), len(link.channel))
+    values = blank_results(1, len(sweep.schemes), len(resolved.users))
     record(values, 0, result)
-    if given and (found := given_channel_cautions(result.stations[0].setup, link)):
+    if given and (found := given_channel_cautions(_alone(result).transmitter.setup, _alone(result).link)):
         values["warning_flags"][0] = Flag.GIVEN_CHANNEL
         values["warning"][0] = joined_warnings(found)
     if values["warning"][0]:
         _log.warning("%s", values["warning"][0])
-    dataset = _dataset(result, values, sweep.schemes, hardware_names(definition_of(sweep).table))
+    dataset = _dataset(result, resolved, values, sweep.schemes, hardware_names(definition_of(sweep).table))
     return dataset.assign(
         {name: _metric_variable(result, sweep.schemes, name, metric_results[name]) for name in sweep.metrics}
     )
@@ -125,18 +131,10 @@ def _metric_variable(result: ScoredScene, schemes: Sequence[str], name: str, var
     return xr.Variable(("scheme", "user")[: values.ndim], values, variable.attributes())
 
 
-def _dataset(result: ScoredScene, values: Values, schemes: Sequence[str], hardware: Sequence[str]) -> xr.Dataset:
-    """Return the dataset of `evaluate`. `values` holds the scene's result variables, as a store would keep them.
-
-    `hardware` names the `hardware_arrays` to add.
-    """
+def _link_arrays(result: ScoredScene, hardware: Sequence[str]) -> xr.Dataset:
+    """Return the channel and the weights of a scene with one array. `hardware` names the `hardware_arrays` to add."""
     link = result.link
-    variables = {
-        name: (variable.dims[1:], values[name][0], variable.attributes())
-        for name, variable in RESULTS.items()
-        if name not in ("status", "error", "outdated", *CHECKSUMS)
-    }
-    variables["channel"] = ("user", "element"), link.channel, {"long_name": "channel", "units": "1"}
+    variables: dict[str, Any] = {"channel": (("user", "element"), link.channel, {"long_name": "channel", "units": "1"})}
     by_antenna = antenna_channel(result.antennas[0])
     if by_antenna.shape[1] > 1:
         attributes = {"long_name": "antenna channel", "units": "1"}
@@ -151,19 +149,78 @@ def _dataset(result: ScoredScene, values: Values, schemes: Sequence[str], hardwa
         variables[name] = ("scheme", *HARDWARE_DIMS[name]), np.array(by_scheme), HARDWARE_ATTRIBUTES[name]
     for name, matrix in surface_arrays(result).items():
         variables[name] = SURFACE_DIMS[name], matrix, {"long_name": name.replace("_", " "), "units": "1"}
-    coordinates = {
-        "scheme": list(schemes),
-        "user": np.arange(len(link.channel)),
-        "x": ("element", link.geometry.array.positions[:, 0].copy(), {"long_name": "element position", "units": "m"}),
+    return xr.Dataset(variables)
+
+
+def _element_places(scene: Scene) -> xr.Dataset:
+    """Return the coordinates of the elements of a scene's one array, in that array's own frame."""
+    positions = array_of(scene).positions
+    places = {"x": ("element", positions[:, 0].copy(), {"long_name": "element position", "units": "m"})}
+    if is_3d(scene):
+        places["y"] = "element", positions[:, 1].copy(), {"long_name": "height", "units": "m"}
+    return xr.Dataset(coords=places)
+
+
+def _stacked(parts: Sequence[xr.Dataset], dim: str) -> xr.Dataset:
+    """Return datasets joined along a dimension. NaN fills up those with fewer elements or antennas."""
+    padded = ("element", "user_antenna")
+    numbered = [
+        part.assign_coords({key: range(part.sizes[key]) for key in padded if key in part.dims}) for part in parts
+    ]
+    joined = xr.concat(numbered, dim, data_vars="all", coords="all", compat="equals", join="outer")
+    return joined.drop_vars(padded, errors="ignore")
+
+
+def _station_arrays(result: ScoredScene, resolved: Scene, hardware: Sequence[str]) -> xr.Dataset:
+    """Return the channels and the weights of a scene with several stations. Each user has those of its own station."""
+    users = np.arange(len(resolved.users))
+    numbers = range(len(resolved.stations))
+    has_antennas = any(len(rows) > 1 for station in result.stations for rows in station.scored.antennas[0])
+    parts = []
+    for station in result.stations:
+        part = _link_arrays(station.scored, hardware).drop_vars(list(SURFACE_DIMS), errors="ignore")
+        if has_antennas and ANTENNA_CHANNEL not in part:
+            part[ANTENNA_CHANNEL] = part["channel"].expand_dims("user_antenna", 1)
+        parts.append(part.assign_coords(user=station.users))
+    own = _stacked(parts, "user").reindex(user=users)
+
+    by_station = []
+    for number in numbers:
+        rows = station_channel(result, resolved, number, PROCESS_SITES)
+        attributes = {"long_name": "channel from each station", "units": "1"}
+        places = _element_places(station_scene(resolved, number))
+        by_station.append(places.assign(station_channel=(("user", "element"), rows, attributes)))
+    every = _stacked(by_station, "station").assign_coords(station=station_names(resolved))
+    return own.pad(element=(0, every.sizes["element"] - own.sizes["element"]), keep_attrs=True).merge(every)
+
+
+def _dataset(
+    result: ScoredScene, resolved: Scene, values: Values, schemes: Sequence[str], hardware: Sequence[str]
+) -> xr.Dataset:
+    """Return the dataset of `evaluate`. `values` holds the scene's result variables, as a store would keep them."""
+    users = len(resolved.users)
+    variables = {
+        name: (variable.dims[1:], values[name][0], variable.attributes())
+        for name, variable in RESULTS.items()
+        if name not in ("status", "error", "outdated", *CHECKSUMS)
     }
+    dataset = xr.Dataset(variables, {"scheme": list(schemes), "user": np.arange(users)})
+    if len(resolved.stations) > 1:
+        dataset = dataset.merge(_station_arrays(result, resolved, hardware))
+    else:
+        alone = _alone(result)
+        dataset = dataset.merge(_link_arrays(alone, hardware)).merge(_element_places(alone.scene))
     if result.times:
-        absent = np.full((len(result.times), len(link.channel)), np.nan)
+        absent = np.full((len(result.times), users), np.nan)
         rates = [absent if scored.over_time is None else scored.over_time for scored in result.schemes]
-        variables["rate_over_time"] = ("scheme", "time", "user"), np.array(rates), RESULTS["user_rate"].attributes()
-        coordinates["time"] = "time", np.array(result.times), {"long_name": "time", "units": "s"}
-    if link.geometry.is_3d:
-        coordinates["y"] = "element", link.geometry.array.positions[:, 1].copy(), {"long_name": "height", "units": "m"}
-    return xr.Dataset(variables, coordinates)
+        dataset["rate_over_time"] = ("scheme", "time", "user"), np.array(rates), RESULTS["user_rate"].attributes()
+        dataset.coords["time"] = "time", np.array(result.times), {"long_name": "time", "units": "s"}
+    return dataset
+
+
+def _alone(result: ScoredScene) -> ScoredScene:
+    """Return the results that hold the link and the weights of a scene with one array or one station."""
+    return result.stations[0].scored if result.scene.stations else result
 
 
 @functools.lru_cache(maxsize=8)  # a plug-in may try many beams in one scene

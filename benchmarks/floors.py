@@ -13,7 +13,7 @@ import threadpoolctl
 from peers import peer_result
 
 import airysweep
-from airysweep.pipeline.physics.channels.scene_channel import setups_of
+from airysweep.pipeline.physics.channels.scene_channel import Setup
 from airysweep.pipeline.physics.sites.prepared import SiteCache
 from airysweep.scenes.model.objects import Partition, corners_of, heights_of
 
@@ -76,7 +76,7 @@ def channel_seconds(scene: dict, rounds: int) -> float:
     resolved, seconds = _resolved(scene), []
     for _ in range(rounds):
         started = time.perf_counter()
-        setups_of(resolved, SiteCache(), stops_at_noise=True)[0].channel()
+        Setup.of(resolved, SiteCache(), stops_at_noise=True).channel()
         seconds.append(time.perf_counter() - started)
     return statistics.median(seconds)
 

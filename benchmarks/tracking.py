@@ -24,7 +24,7 @@ from airysweep.pipeline.physics.design.schemes.predicted import predicted
 from airysweep.pipeline.physics.design.training.bends import bends
 from airysweep.pipeline.physics.design.training.estimate import estimate
 from airysweep.pipeline.physics.design.training.tracker import track
-from airysweep.pipeline.physics.stages import score_moment
+from airysweep.pipeline.physics.episodes import score_moment
 from airysweep.scenes.model.assets import Asset
 from airysweep.scenes.model.predictor import predictor_named
 from airysweep.store.description import table_of

@@ -55,6 +55,10 @@ _ADDED_IN_FORMAT = {
     "outage_share": 4,
     "longest_outage": 4,
     "mean_gain_db": 5,
+    "user_station": 5,
+    "user_airtime": 5,
+    "user_interference_db": 5,
+    "user_station_load": 5,
     "gain_error_db": 5,
 }
 

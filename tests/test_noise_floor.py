@@ -104,7 +104,7 @@ def test_a_result_does_not_depend_on_the_other_powers_in_its_batch(tmp_path):
 
 def test_powers_above_the_noise_still_share_their_channel():
     strong, stronger, weak = sweep_of_powers([20, 30, -20])
-    setup = score_scene(strong, [], BUILT_IN).stations[0].setup
+    setup = score_scene(strong, [], BUILT_IN).transmitter.setup
     assert setup.serves(stronger) and not setup.serves(weak)
 
 

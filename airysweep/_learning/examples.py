@@ -17,8 +17,8 @@ from ..pipeline.execution.batch import Batch, schemes_of
 from ..pipeline.execution.level_groups import PROCESS_SITES
 from ..pipeline.execution.stream import Stream
 from ..pipeline.physics.design.learning.inputs import Inputs, extra_inputs, geometry_inputs, probe_inputs, term_shapes
+from ..pipeline.physics.episodes import score_moment
 from ..pipeline.physics.sites.scene_world import array_of as aperture_of
-from ..pipeline.physics.stages import score_moment
 from ..pipeline.plugins.error_places import describe_error
 from ..scenes.errors import InputError
 from ..scenes.model.fields import spec_of

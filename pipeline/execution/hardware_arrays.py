@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from airysweep.scenes.model.scene import ALLOCATIONS
+from airysweep.scenes.model.stations import station_count
 from airysweep.scenes.model.table import SceneTable
 
 from ..arrays import Reals
@@ -22,10 +23,15 @@ HARDWARE_ATTRIBUTES = {
 
 def hardware_names(table: SceneTable) -> tuple[str, ...]:
     """Return the names of the arrays that are needed to work out the rates of these scenes from their weights."""
+
+    def any_array_has(key: str) -> bool:
+        paths = [f"array.{key}", *(f"stations.{number}.{key}" for number in range(station_count(table.columns)))]
+        return any(table.or_zero(path).any() for path in paths)
+
     shares_time = (table.or_zero("power_allocation") == ALLOCATIONS.index(TIME_SHARING)).any()
     is_needed = {
-        BEAM_DELAYS: table.or_zero("array.delays").any(),
-        USER_TURN: shares_time or table.or_zero("array.rf_chains").any(),
+        BEAM_DELAYS: any_array_has("delays"),
+        USER_TURN: shares_time or any_array_has("rf_chains"),
     }
     return tuple(name for name, needed in is_needed.items() if needed)
 

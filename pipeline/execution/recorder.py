@@ -44,7 +44,7 @@ class Recorder:
     def add(self, row: int, result: ScoredScene) -> None:
         """Take the results of the scene in this row. A scheme that raised an error stays pending."""
         scene_metrics: dict[str, Any] = result.metrics
-        users = len(result.link.channel)
+        users = len(result.scene.users)
         if result.flags:
             warning = warning_text(result.flags, scene_metrics, result.warned_db, users)
             scene_metrics = scene_metrics | {"warning_flags": result.flags, "warning": warning}

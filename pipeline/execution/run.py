@@ -235,7 +235,7 @@ def missing_work(plan: StorePlan, missing: NDArray[np.bool_], packed: bytes) -> 
 
 def planned(sweep: Definition, path: Path, overwrite: bool) -> tuple[StorePlan, Work]:
     """Return what the store will hold, and which of its results are still to compute. Check the sweep's summary too."""
-    results = plugins.results_of_metrics(sweep.metric_places)
+    results = plugins.results_of_metrics(sweep.metric_places, sweep.table)
     sources = sources_of(sweep, plugins.sources(_plugin_keys(sweep)))
     plan = plan_store(path, sweep, plugins.digests(), overwrite, results, sources)
     work = work_to_do(plan)

@@ -115,8 +115,8 @@ def _put_channel(values: Values, row: int, result: ScoredScene, sizes: Sizes) ->
 
 def _may_stop_at_noise(result: ScoredScene) -> bool:
     """Return whether a run may have traced this scene less far. Of an episode's floors, only the first is kept."""
-    floors = [station.setup.noise_floor for station in result.stations]
-    return any(floor.power_if_stopping > 0 if result.times else floor.is_reached for floor in floors)
+    floor = result.transmitter.setup.noise_floor
+    return floor.power_if_stopping > 0 if result.times else floor.is_reached
 
 
 def scene_arrays(sizes: Sizes, with_channel: bool, batch: Batch) -> Values:

@@ -23,7 +23,7 @@ def surface_arrays(result: ScoredScene) -> dict[str, Complexes]:
     """
     if not result.states:
         return {}
-    setup = result.stations[0].setup
+    setup = result.transmitter.setup
     channel = setup.channel(result.states)
     legs = setup.carrier_legs()
     to_surface = np.vstack([each.first.matrix for each in legs])

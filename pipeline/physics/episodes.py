@@ -4,6 +4,7 @@ An episode is cut into intervals. The beams are designed anew at the start of ea
 the users and the blockers move on. Each interval is scored at a few moments, and the results are means over the time.
 """
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -17,13 +18,15 @@ from ..arrays import Reals
 from .channels.given import Given
 from .design.schemes.design import Episode, Scheme
 from .moments import Moment, Request, ScoredScene
+from .network import is_network, score_any
 from .scoring.means import mean_sinr_db
 from .scoring.measuring import Measure, measured_over_time
 from .scoring.metrics import Metrics, Scored
 from .sites.prepared import SiteCache
-from .stages import score_alone, score_moments
+from .stages import score_moments
 
-_MEANS = "user_rate", "user_throughput", "probes", "evaluations"  # These results are plain means over the time.
+# These results are plain means over the time.
+_MEANS = "user_rate", "user_throughput", "user_airtime", "user_station_load", "probes", "evaluations"
 _SEED_STEP = 2_654_435_761  # It is odd and large, so that the intervals of neighbouring seeds share no draws.
 
 
@@ -56,9 +59,9 @@ def _scored_moments(moving: Scene, tracking: Tracking, request: Request) -> Iter
         for offset, seconds in moments:
             age = episode.lag + offset - interval.start
             scene = replace(_scene_of_interval(moving, index), time=start + offset, beam_age=age)
-            held = score_alone(Moment(scene, episode=episode, held=held), request)
+            held = score_any(Moment(scene, episode=episode, held=held), request)
             if moving.snr_db is not None:  # The SNR is that of the start. The noise must not follow user 0 later.
-                moving = replace(moving, snr_db=None, noise_power=held.link.noise)
+                moving = replace(moving, snr_db=None, noise_power=held.metrics["noise"])
             yield start + offset, seconds, held
 
 
@@ -89,6 +92,10 @@ def _over_episode(first: Scored, later: Sequence[Scored], seconds: Reals, floor:
     weights = seconds / seconds.sum()
     means: Metrics = {name: (weights @ over_time(name)).tolist() for name in _MEANS if name in first.metrics}
     means["user_sinr_db"] = mean_sinr_db(over_time("user_sinr_db"), weights)
+    if "user_interference_db" in first.metrics:
+        with np.errstate(divide="ignore"):
+            mean_powers = weights @ 10 ** (over_time("user_interference_db") / 10)
+            means["user_interference_db"] = (10 * np.log10(mean_powers)).tolist()
     rates = over_time("user_rate")  # (moments, K); it is NaN for a user who only listens
     mean_rates = weights @ rates
     means["sum_rate"] = np.nansum(mean_rates)
@@ -139,14 +146,16 @@ def _scored_episode(moving: Scene, tracking: Tracking, request: Request) -> Scor
 
 def score_scenes(scenes: Sequence[Moment], request: Request) -> list[ScoredScene | BaseException]:
     """Return the results of each scene, or the error that ended it. A scene is given as a moment at its start."""
-    single = iter(score_moments([each for each in scenes if not each.moving.tracking], request))
+    are_plain = [not each.moving.tracking and not is_network(each.moving) for each in scenes]
+    plain = iter(score_moments(list(itertools.compress(scenes, are_plain)), request))
     results: list[ScoredScene | BaseException] = []
-    for each in scenes:
-        if not each.moving.tracking:
-            results.append(next(single))
+    for each, is_plain in zip(scenes, are_plain, strict=True):
+        if is_plain:
+            results.append(next(plain))
             continue
+        tracking = each.moving.tracking
         try:
-            results.append(_scored_episode(each.moving, each.moving.tracking, request))
+            results.append(_scored_episode(each.moving, tracking, request) if tracking else score_any(each, request))
         except (Exception, SystemExit) as error:
             results.append(error)
     return results
@@ -160,15 +169,24 @@ def score_scene(
     sites: SiteCache | None = None,
     measures: Mapping[str, Measure] | None = None,
     stops_at_noise: bool = True,
+    earlier: ScoredScene | None = None,
 ) -> ScoredScene:
     """Return the results of one resolved scene, for the schemes with these `names`. Any error is raised.
 
     `schemes` holds those schemes and all that they start from. A `given` channel replaces the scene's own. Without a
     cache of `sites`, the scene's site is prepared anew. The user's `measures` are applied to every scheme.
-    Unless it `stops_at_noise`, a place under the noise is traced as fully as any other.
+    Unless it `stops_at_noise`, a place under the noise is traced as fully as any other. A scene with stations
+    takes from an `earlier` result for the same schemes the work of each station that has not changed.
     """
     by_scheme = dict.fromkeys(names, measures) if measures else {}
     request = Request(names, schemes, sites or SiteCache(), measures=by_scheme, stops_at_noise=stops_at_noise)
     if moving.tracking:
         return _scored_episode(moving, moving.tracking, request)
-    return score_alone(Moment(moving, given), request)
+    return score_any(Moment(moving, given, earlier if moving.stations else None), request)
+
+
+def score_moment(
+    moving: Scene, names: Sequence[str], schemes: Mapping[str, Scheme], sites: SiteCache | None = None
+) -> ScoredScene:
+    """Return the results of one resolved scene at its own time, even if it describes a whole episode."""
+    return score_any(Moment(moving), Request(names, schemes, sites or SiteCache()))

@@ -11,40 +11,38 @@ import numpy as np
 from .channels.places import places_of
 from .channels.scene_channel import PlaceSetup
 from .channels.scene_link import tone_links
-from .moments import Moment, ScoredScene, Station
+from .moments import Moment, ScoredScene, Transmitter
 from .scoring.means import over_places
 from .scoring.measuring import measured_over_time
 
 
-def _station_at_place(station: Station, setup: PlaceSetup) -> Station:
-    """Return a station at one place of a local mean, with its fields. Its errors stay those of the one search."""
+def _transmitter_at_place(transmitter: Transmitter, setup: PlaceSetup) -> Transmitter:
+    """Return an array at one place of a local mean, with its fields. Its errors stay those of the one search."""
     carrier = setup.channel()
     tones = list(setup.tone_channels((), carrier.combiners))
-    moved = Station(setup)
-    moved.fields = station.fields._replace(
+    moved = Transmitter(setup)
+    moved.fields = transmitter.fields._replace(
         tones=[tone.matrix for tone in tones],
         reflected_shares=setup.reflected_shares(carrier),
         mean_gains_db=setup.mean_gains_db(carrier),
         antennas=[each.antennas for each in (carrier, *tones) if each.antennas],
+        combiners=setup.weights_by_user(carrier),
     )
-    moved.link = station.link._replace(channel=carrier.matrix)
+    moved.link = transmitter.link._replace(channel=carrier.matrix)
     moved.tones = tone_links(moved.link, moved.fields.tones, setup)
     return moved
 
 
 def moments_at_places(moment: Moment) -> list[Moment]:
     """Return a moment for each place of a local mean, as if it had passed the first two stages."""
-    by_station = []
-    for station in moment.stations:
-        places = places_of(moment.moving, station.setup.site.transmitter, station.setup.tones)
-        by_station.append([_station_at_place(station, setup) for setup in station.setup.at_places(places)])
+    whole = moment.transmitter.setup
     moments = []
-    for number, stations in enumerate(zip(*by_station, strict=True)):
+    for number, setup in enumerate(whole.at_places(places_of(moment.moving, whole.site.transmitter, whole.tones))):
         episode = moment.episode and moment.episode.at_place(number)
         moved = Moment(moment.moving, episode=episode, held=moment.held and moment.held.places[number])
         moved.scene = moment.scene
         moved.hardware = moment.hardware
-        moved.stations = list(stations)
+        moved.transmitter = _transmitter_at_place(moment.transmitter, setup)
         moments.append(moved)
     return moments
 
@@ -56,7 +54,7 @@ def with_means(
 
     `own` holds those of the schemes `names` at the users' own positions. The places have only the `averaged` schemes.
     """
-    fields = places[0].stations[0].fields  # What belongs to no scheme is a mean already, and the same at all places.
+    fields = places[0].transmitter.fields  # What belongs to no scheme is a mean already, and the same at all places.
     scored = dict(zip(names, own.schemes, strict=True))
     measures = dict(own.measured)
     for column, name in enumerate(averaged):

@@ -1,6 +1,6 @@
 """Score one moment of each of several scenes, in four stages.
 
-1. `prepare_sites` turns each scene into a world and its transmitters.
+1. `prepare_sites` turns each scene into a world and its transmitter.
 2. `evaluate_fields` finds the paths to the users, and evaluates their fields. That gives the channel.
 3. `design_beams` lets one scheme design its analog beams, on what the station believes.
 4. `score_beams` adds the digital precoder, and computes the rates on the true channel.
@@ -10,11 +10,12 @@ before it starts the next, because a stage is faster while its code stays in the
 never depends on the other scenes.
 
 A scene with `local_mean` then runs through the same stages at each of its places, and gets the means of their results.
+These stages know one array, whose users have no demand. network.py runs them for each station of a scene.
 """
 
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from airysweep.scenes.flags import NO_FLAGS
@@ -27,7 +28,7 @@ from ..arrays import Complexes
 from .channels.channel import Errors
 from .channels.gain_errors import UNKNOWN, warned_errors
 from .channels.link import Link
-from .channels.scene_channel import Setup, States, setups_of, tone_frequencies
+from .channels.scene_channel import Setup, States, tone_frequencies
 from .channels.scene_link import levels_of, link_with, tone_links
 from .design.learning.model import outside_training
 from .design.schemes.allocated import AllocatedDesigner
@@ -44,30 +45,31 @@ from .design.schemes.turns import TurnDesigns, served_scene
 from .hardware.estimate import with_estimates
 from .hardware.schedule import hardware_of, schedule_for, served_users
 from .local_means import moments_at_places, with_means
-from .moments import Moment, Request, SceneDesigns, ScoredScene, Station, TrueFields
+from .moments import Moment, Request, SceneDesigns, ScoredScene, Transmitter, TrueFields
 from .scoring.allocation import EQUAL_SINR
 from .scoring.measuring import Air, measured
 from .scoring.metrics import Precoding, Scored, ScoreSettings, given_precoding, precoding_for, score
 from .scoring.turns import score_in_turns, score_whole_precoders
 from .sites.belief import believed_scene
-from .sites.prepared import SiteCache
 from .surfaces.control import surface_states
+
+NO_UNBLOCKED_GIVEN = "the blockers cannot be taken out of a given channel"
 
 # Stage 1
 
 
 def prepare_sites(moment: Moment, request: Request) -> None:
-    """Move a scene to its time, and give each of its transmitters a prepared site."""
+    """Move a scene to its time, and give its array a prepared site."""
     moment.moving = with_seeds_set(moment.moving)
     moment.scene = still_scene(moment.moving)
-    moment.hardware = hardware_of(moment.scene)
+    moment.hardware = hardware_of(moment.scene, request.most_designed_together)
     # The states of an adaptive surface depend on the power, and so does the channel then. So does a trace that stops
     # under the noise.
-    earlier = moment.alike.stations if moment.alike and not any(map(is_adaptive, moment.scene.surfaces)) else []
-    if earlier and all(alike.setup.serves(moment.scene) for alike in earlier):
-        moment.stations = [Station(alike.setup, alike) for alike in earlier]
+    alike = moment.alike.transmitter if moment.alike and not any(map(is_adaptive, moment.scene.surfaces)) else None
+    if alike and alike.setup.serves(moment.scene):
+        moment.transmitter = Transmitter(alike.setup, alike)
     else:
-        moment.stations = [Station(setup) for setup in setups_of(moment.scene, request.sites, request.stops_at_noise)]
+        moment.transmitter = Transmitter(Setup.of(moment.scene, request.sites, request.stops_at_noise))
 
 
 # Stage 2
@@ -92,27 +94,35 @@ def _modelled_fields(moving: Scene, setup: Setup, request: Request) -> tuple[Tru
                 antennas.append(tone.antennas)
     gain_errors = setup.gain_errors(carrier, row_errors or [carrier.propagated.row_errors])
     fields = TrueFields(
-        states, tones, errors, flags, carrier.reflected_shares(), setup.mean_gains_db(carrier), gain_errors, antennas
+        states,
+        tones,
+        errors,
+        flags,
+        carrier.reflected_shares(),
+        setup.mean_gains_db(carrier),
+        gain_errors,
+        antennas,
+        setup.weights_by_user(carrier),
     )
     return fields, link_with(setup, carrier)
 
 
 def evaluate_fields(moment: Moment, request: Request) -> None:
-    """Find the paths from each station to the users, and add their fields into the station's true link."""
-    for station in moment.stations:
-        setup = station.setup
-        if station.alike:
-            station.fields = station.alike.fields
-            noise, power = levels_of(moment.scene, station.alike.link.free_gain)
-            station.link = station.alike.link._replace(noise=noise, power=power)
-        elif moment.given:
-            unknown = [math.nan] * len(moment.scene.users)
-            no_errors = [UNKNOWN] * len(unknown)
-            station.fields = TrueFields((), moment.given.tones, Errors(), NO_FLAGS, unknown, unknown, no_errors)
-            station.link = link_with(setup, setup.given(moment.given.carrier))
-        else:
-            station.fields, station.link = _modelled_fields(moment.moving, setup, request)
-        station.tones = tone_links(station.link, station.fields.tones, setup)
+    """Find the paths from the array to the users, and add their fields into its true link."""
+    transmitter = moment.transmitter
+    setup = transmitter.setup
+    if transmitter.alike:
+        transmitter.fields = transmitter.alike.fields
+        noise, power = levels_of(moment.scene, transmitter.alike.link.free_gain)
+        transmitter.link = transmitter.alike.link._replace(noise=noise, power=power)
+    elif moment.given:
+        unknown = [math.nan] * len(moment.scene.users)
+        no_errors = [UNKNOWN] * len(unknown)
+        transmitter.fields = TrueFields((), moment.given.tones, Errors(), NO_FLAGS, unknown, unknown, no_errors)
+        transmitter.link = link_with(setup, setup.given(moment.given.carrier))
+    else:
+        transmitter.fields, transmitter.link = _modelled_fields(moment.moving, setup, request)
+    transmitter.tones = tone_links(transmitter.link, transmitter.fields.tones, setup)
 
 
 # Stage 3
@@ -140,16 +150,16 @@ def _band_in(believed: Scene, link: Link, setup: Setup, states: States) -> list[
     return tone_links(link, [tone.matrix for tone in tones], own)
 
 
-def _designs(moment: Moment, station: Station, request: Request) -> SceneDesigns | TurnDesigns:
+def _designs(moment: Moment, transmitter: Transmitter, request: Request) -> SceneDesigns | TurnDesigns:
     """Return the designs of one station. They rest on what the station believed when it designed its beams.
 
     That was `beam_age` seconds ago, and the station may have had wrong positions. But a probe, which is a pilot,
     always goes through the true channel of that time.
     """
     moving = moment.moving
-    setup = station.setup
-    link = station.link
-    states = station.fields.states
+    setup = transmitter.setup
+    link = transmitter.link
+    states = transmitter.fields.states
     then = moment.scene
     if moving.beam_age:
         then = still_scene(moving, moving.beam_age)
@@ -162,8 +172,9 @@ def _designs(moment: Moment, station: Station, request: Request) -> SceneDesigns
     probed = functools.cache(true_link_then) if moving.beam_age else lambda: link
     believed = believed_scene(then)
     hardware = moment.hardware
-    if station.alike and not hardware:
-        return _with_allocation(station.alike.designs.designer.at_other_levels(believed, moving, probed), moment.scene)
+    if transmitter.alike and not hardware:
+        designer = transmitter.alike.designs.designer.at_other_levels(believed, moving, probed)
+        return _with_allocation(designer, moment.scene)
 
     believed_link = probed() if believed is then else _link_in(believed, setup, states)
     schedule = hardware and schedule_for(hardware, believed_link.channel, believed_link.geometry.array.grid)
@@ -177,7 +188,7 @@ def _designs(moment: Moment, station: Station, request: Request) -> SceneDesigns
 
     def band() -> list[Link]:
         """Return the believed link at each tone."""
-        return station.tones if believed_link is link else _band_in(believed, believed_link, setup, states)
+        return transmitter.tones if believed_link is link else _band_in(believed, believed_link, setup, states)
 
     if moment.episode:
         moment.episode.designs_for = designs_for
@@ -190,26 +201,22 @@ def _designs(moment: Moment, station: Station, request: Request) -> SceneDesigns
 
 
 def prepare_designs(moment: Moment, request: Request) -> None:
-    """Give each station what all its schemes design on. A moment that holds earlier beams takes those instead."""
-    for number, station in enumerate(moment.stations):
-        if moment.held:
-            station.designs = moment.held.stations[number].designs
-        else:
-            station.designs = _designs(moment, station, request)
+    """Give the array what all its schemes design on. A moment that holds earlier beams takes those instead."""
+    transmitter = moment.transmitter
+    transmitter.designs = moment.held.designs if moment.held else _designs(moment, transmitter, request)
 
 
-def _needs_own_scene(scene: Scene, scheme: Scheme) -> bool:
+def needs_own_scene(scene: Scene, scheme: Scheme) -> bool:
     """Return whether a scheme is the reference without obstacles, and this scene has obstacles to take away."""
     is_reference = isinstance(scheme, AnalogScheme) and scheme.unblocked
     return is_reference and bool(scene.blockers or scene.objects or scene.floor_plan)
 
 
 def design_beams(moment: Moment, request: Request, name: str) -> None:
-    """Let the scheme with this name design the analog beams of each station. A digital scheme has none."""
+    """Let the scheme with this name design its analog beams. A digital scheme has none."""
     scheme = request.schemes[name]
-    if isinstance(scheme, AnalogScheme) and not _needs_own_scene(moment.scene, scheme):
-        for station in moment.stations:
-            station.beams[name] = station.designs.of(name)
+    if isinstance(scheme, AnalogScheme) and not needs_own_scene(moment.scene, scheme):
+        moment.transmitter.beams[name] = moment.transmitter.designs.of(name)
 
 
 # Stage 4
@@ -227,32 +234,36 @@ def _own_precoders(scheme: DigitalScheme, occasion: Occasion, links: Sequence[Li
     return scheme.precoders(occasion, carrier, tones)
 
 
-def _precoding(moment: Moment, station: Station, scheme: Scheme, name: str, settings: ScoreSettings) -> Precoding:
+def _precoding(
+    moment: Moment, transmitter: Transmitter, scheme: Scheme, name: str, settings: ScoreSettings
+) -> Precoding:
     """Return the digital precoders of one scheme at one station, on the true channel."""
-    link = station.link
+    link = transmitter.link
     if isinstance(scheme, DigitalScheme) and scheme.precoders:
-        occasion = Occasion(moment.scene, moment.moving, station.designs.designer.link.user)
-        return given_precoding(link, station.tones, _own_precoders(scheme, occasion, [link, *station.tones]))
-    design = station.beams.get(name)
+        occasion = Occasion(moment.scene, moment.moving, transmitter.designs.designer.link.user)
+        return given_precoding(link, transmitter.tones, _own_precoders(scheme, occasion, [link, *transmitter.tones]))
+    design = transmitter.beams.get(name)
     improve = scheme.improve if isinstance(scheme, DigitalScheme) else None
-    assert isinstance(station.designs, SceneDesigns)
-    if station.designs.allocated or (design and design.chains is not None):
-        return precoding_for(link, station.tones, design, settings, improve)
+    assert isinstance(transmitter.designs, SceneDesigns)
+    if transmitter.designs.allocated or (design and design.chains is not None):
+        return precoding_for(link, transmitter.tones, design, settings, improve)
     # Under equal SINRs, a ZF precoder does not depend on the noise. So that of a scene which is alike may serve.
-    known = station.alike.precodings.get(name) if station.alike else None
+    known = transmitter.alike.precodings.get(name) if transmitter.alike else None
     if not (known and known.design is design and known.power == link.power and not improve):
-        is_designed_on_truth = station.designs.designer.link is link
+        is_designed_on_truth = transmitter.designs.designer.link is link
         stage = design.stage if design and is_designed_on_truth else None
-        known = precoding_for(link, station.tones, design, settings, improve, stage)
-    station.precodings[name] = known
+        known = precoding_for(link, transmitter.tones, design, settings, improve, stage)
+    transmitter.precodings[name] = known
     return known
 
 
-def _hardware_score(moment: Moment, station: Station, scheme: Scheme, name: str, settings: ScoreSettings) -> Scored:
+def _hardware_score(
+    moment: Moment, transmitter: Transmitter, scheme: Scheme, name: str, settings: ScoreSettings
+) -> Scored:
     """Return the results of one scheme at a station that follows a schedule, or whose channel is known with errors."""
-    designs = station.designs
+    designs = transmitter.designs
     assert isinstance(designs, TurnDesigns)
-    links = [station.link, *station.tones]
+    links = [transmitter.link, *transmitter.tones]
     errors = moment.scene.uncertainty
     if errors and errors.channel_db is not None:
         links = with_estimates(links, errors.channel_db, errors.seed)
@@ -264,29 +275,33 @@ def _hardware_score(moment: Moment, station: Station, scheme: Scheme, name: str,
     return score_whole_precoders(links, designs.schedule, _own_precoders(scheme, occasion, links), settings)
 
 
+def without_obstacles(scene: Scene) -> Scene:
+    """Return the scene of the reference `unblocked`."""
+    return replace(scene, blockers=(), objects=(), floor_plan=None)
+
+
 def _unblocked_score(moment: Moment, request: Request, name: str) -> Scored:
     """Score a scheme on the same scene with all its obstacles taken away."""
     if moment.given:
-        raise NotApplicableError("the blockers cannot be taken out of a given channel")
-    emptied = replace(moment.moving, blockers=(), objects=(), floor_plan=None)
-    result = score_alone(Moment(emptied), request._replace(names=[name], keep_going=False))
+        raise NotApplicableError(NO_UNBLOCKED_GIVEN)
+    result = score_alone(Moment(without_obstacles(moment.moving)), request._replace(names=[name], keep_going=False))
     moment.measured.update(result.measured)
     return result.schemes[0]
 
 
 def score_beams(moment: Moment, request: Request, name: str) -> None:
-    """Compute the results of the scheme with this name, from the designs of all stations."""
+    """Compute the results of the scheme with this name."""
     scene = moment.scene
     scheme = request.schemes[name]
-    if _needs_own_scene(scene, scheme):
+    if needs_own_scene(scene, scheme):
         moment.scored[name] = _unblocked_score(moment, request, name)
         return
     settings = ScoreSettings(scene.power_allocation, scene.regularization, scene.training, scene.link_budget)
-    (station,) = moment.stations  # Stations would interfere with each other here, but a scene has only one.
+    transmitter = moment.transmitter
     if moment.hardware:
-        moment.scored[name] = _hardware_score(moment, station, scheme, name, settings)
+        moment.scored[name] = _hardware_score(moment, transmitter, scheme, name, settings)
     else:
-        moment.scored[name] = score(station.link, _precoding(moment, station, scheme, name, settings), settings)
+        moment.scored[name] = score(transmitter.link, _precoding(moment, transmitter, scheme, name, settings), settings)
 
 
 # All stages in turn
@@ -331,9 +346,9 @@ def _with_measures(result: ScoredScene, moment: Moment, request: Request) -> Sco
 
 def _result(moment: Moment, request: Request) -> ScoredScene:
     """Return the results of a moment that has passed all stages."""
-    (station,) = moment.stations
-    station.alike = None  # Otherwise each result would keep all earlier ones in the memory.
-    fields = station.fields
+    transmitter = moment.transmitter
+    transmitter.alike = None  # Otherwise each result would keep all earlier ones in the memory.
+    fields = transmitter.fields
     scored = [moment.scored[name] for name in request.names]
     for each in scored:
         each.metrics.setdefault("reflected_share", fields.reflected_shares)  # `unblocked` has set its own.
@@ -342,16 +357,16 @@ def _result(moment: Moment, request: Request) -> ScoredScene:
         "model_error": fields.errors.model,
         "mean_gain_db": fields.mean_gains_db,
         "gain_error_db": [error.decibels for error in fields.gain_errors],
-        "shaped_user": station.designs.designer.link.user,
-        "noise": station.link.noise,
+        "shaped_user": transmitter.designs.designer.link.user,
+        "noise": transmitter.link.noise,
     }
     flags = fields.flags
-    warned_db = warned_errors(fields.gain_errors, station.link.power, station.link.noise)
+    warned_db = warned_errors(fields.gain_errors, transmitter.link.power, transmitter.link.noise)
     for flag in warned_db:
         flags |= flag
     if moment.scene.predictor:
         flags |= outside_training(served_scene(moment.scene, served_users(moment.scene)))
-    result = ScoredScene(moment.scene, moment.stations, metrics, flags, scored, warned_db=warned_db)
+    result = ScoredScene(moment.scene, transmitter, metrics, flags, scored, warned_db=warned_db)
     return _with_measures(result, moment, request) if request.measures else result
 
 
@@ -367,7 +382,7 @@ def _designed_and_scored(moments: Sequence[Moment], request: Request) -> list[Sc
 def _local_means(own: ScoredScene, moment: Moment, request: Request) -> ScoredScene | BaseException:
     """Return the local means of a moment whose results at the users' `own` positions are known, or else an error."""
     # The reference without obstacles is a scene of its own, and so it is a mean already.
-    names = [name for name in request.names if not _needs_own_scene(moment.scene, request.schemes[name])]
+    names = [name for name in request.names if not needs_own_scene(moment.scene, request.schemes[name])]
     places = []
     for result in _designed_and_scored(moments_at_places(moment), request._replace(names=names)):
         if isinstance(result, BaseException):
@@ -396,10 +411,3 @@ def score_alone(moment: Moment, request: Request) -> ScoredScene:
     if isinstance(result, BaseException):
         raise result
     return result
-
-
-def score_moment(
-    moving: Scene, names: Sequence[str], schemes: Mapping[str, Scheme], sites: SiteCache | None = None
-) -> ScoredScene:
-    """Return the results of one resolved scene at its own time, even if it describes a whole episode."""
-    return score_alone(Moment(moving), Request(names, schemes, sites or SiteCache()))

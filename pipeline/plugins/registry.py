@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from airysweep.scenes.errors import InputError, Place, unknown
 from airysweep.scenes.files.origin import PluginSource
 from airysweep.scenes.model.columns import own_controls
+from airysweep.scenes.model.stations import has_station
 from airysweep.scenes.model.surfaces import CONTROLS, SURFACE
 from airysweep.scenes.model.table import SceneTable
 from airysweep.store.metrics import METRIC, metric_results, variables_of
@@ -100,10 +101,10 @@ def check_names(places: Mapping[str, Place]) -> None:
             raise place.error(unknown("scheme", name, known) + _HINT)
 
 
-def results_of_metrics(places: Mapping[str, Place]) -> Results:
+def results_of_metrics(places: Mapping[str, Place], scenes: SceneTable) -> Results:
     """Return the variables that a store needs for these metrics. `places` says where the user wrote each name.
 
-    Refuse a metric that is not registered, and two metrics that would share a variable.
+    Refuse a metric that is not registered, two that would share a variable, and any for `scenes` with several stations.
     """
     metrics = _metrics_among(REGISTERED)
     results: dict[str, Variable] = {}
@@ -112,6 +113,8 @@ def results_of_metrics(places: Mapping[str, Place]) -> Results:
             raise place.error(f"{name} is a built-in result, which is always stored; list only your own metrics")
         if name not in metrics:
             raise place.error((unknown("metric", name, metrics) if metrics else f"unknown metric {name!r}") + _HINT)
+        if has_station(scenes.columns, 1).any():
+            raise place.error(f"the metric {name} gets one array's channel, so it cannot be used with several stations")
         if shared := results.keys() & variables_of(name):
             raise place.error(f"another metric also needs a variable named {min(shared)!r}; rename one of them")
         results |= metric_results(name, metrics[name].variable)

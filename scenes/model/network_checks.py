@@ -15,6 +15,7 @@ from .draft import Draft, Mask
 from .fields import known_spec
 from .station import SUBARRAYS
 from .stations import OVERRULED, station_columns
+from .surfaces import ABSORBING, MIRROR
 from .table import Column
 
 
@@ -98,10 +99,23 @@ def _check_levels(scenes: Draft) -> None:
             scenes.refuse(has_demand & (scenes[f"{user}.served"] == 0), path, cause)
 
 
+def _check_surfaces(scenes: Draft) -> None:
+    """Refuse a surface whose states are set for one array, if the scene has several stations."""
+    cause = (
+        "a steered or fixed surface is set for one array, so it cannot be used with several stations; "
+        f"use control: {MIRROR} or {ABSORBING}"
+    )
+    for surface in scenes.entries("surfaces"):
+        path = f"{surface}.control"
+        is_passive = scenes.is_choice(path, MIRROR) | scenes.is_choice(path, ABSORBING)
+        scenes.refuse(scenes.has("stations.1") & scenes.has(surface) & ~is_passive, path, cause)
+
+
 def check_network(scenes: Draft) -> None:
-    """Refuse stations and demands that do not fit each other, or the scene's powers."""
+    """Refuse stations and demands that do not fit each other, the scene's powers or its surfaces."""
     _check_names(scenes)
     _check_levels(scenes)
+    _check_surfaces(scenes)
 
 
 def check_served_at_once(scenes: Draft, users: Column) -> None:

@@ -50,12 +50,13 @@ def _offsets(scene: Scene, array: Terminal, count: int) -> Reals:
     return np.asarray(side * shares @ axes)
 
 
-def places_of(moving: Scene, array: Terminal, own_tones: list[float]) -> list[Place]:
+def places_of(moving: Scene, array: Terminal, own_tones: list[float], count: int | None = None) -> list[Place]:
     """Return the places of a scene. Its `own_tones` [Hz], if it is wideband, replace those of the link budget.
 
     The offsets follow from the users' positions at the time 0. So they stay the same throughout an episode.
+    Without a `count`, the number of places follows from that of the users.
     """
-    count = PLACES * (_CROWD_FACTOR if len(moving.users) >= _CROWD else 1)
+    count = count or PLACES * (_CROWD_FACTOR if len(moving.users) >= _CROWD else 1)
     places = []
     for number, offsets in enumerate(_offsets(moving, array, count).tolist()):
         wall_share = 2 * (number * _WALL_STEP % PLACES + 0.5) / PLACES - 1

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from airysweep.pipeline.arrays import Complexes, Indices, Reals
+from airysweep.scenes.errors import InputError
 from airysweep.scenes.flags import Flag
 from airysweep.scenes.model.scene import Scene, dual_users
 
@@ -40,6 +41,7 @@ from .places import places_of
 from .scatter import scattered_rows
 
 States = Sequence[Complexes]  # For each surface, this holds the state Γ of each of its cells.
+ONE_ARRAY_ONLY = "this needs a scene with one `array`, and cannot be used with `stations`"
 
 
 def band_tones(carrier: float, bandwidth: float, tones: int) -> list[float]:
@@ -147,9 +149,12 @@ class Setup:
         self._at_places: dict[tuple[Place, ...], list[PlaceSetup]] = {}
 
     @classmethod
-    def of(cls, scene: Scene, sites: SiteCache | None = None) -> "Setup":
-        """Return the setup of a scene's first transmitter. Without a cache of `sites`, its site is prepared anew."""
-        return cls(scene, transmitters_of(scene)[0], sites or SiteCache())
+    def of(cls, scene: Scene, sites: SiteCache | None = None, stops_at_noise: bool = False) -> "Setup":
+        """Return the setup of a scene that has one array. Without a cache of `sites`, its site is prepared anew."""
+        if scene.stations:
+            raise InputError(ONE_ARRAY_ONLY)
+        (transmitter,) = transmitters_of(scene)
+        return cls(scene, transmitter, sites or SiteCache(), stops_at_noise=stops_at_noise)
 
     def for_scene(self, other: Scene) -> "Setup":
         """Return the setup of the same transmitter in an earlier or a believed version of this scene.
@@ -233,6 +238,12 @@ class Setup:
     def channel(self, states: States = ()) -> SceneChannel:
         """Return the channel at the carrier, if the surfaces have these states."""
         return self._finished(self._direct_channels()[0], self.site.carrier, self.carrier_legs(), states, None)
+
+    def weights_by_user(self, carrier: SceneChannel) -> list[Complexes]:
+        """Return the weights (antennas,) with which each user adds its antennas, or none if no user has several."""
+        if carrier.combiners is None:
+            return []
+        return [weights[rows] for weights, rows in zip(carrier.combiners, self._antenna_rows, strict=True)]
 
     def mean_gains_db(self, carrier: SceneChannel) -> list[float]:
         """Return each user's `mean_gain_db`, from the channel at the `carrier`. It is NaN if the engine has no paths.
@@ -335,8 +346,3 @@ class PlaceSetup(Setup):
         reflected = carrier.powers_at_centres(self._replayed.reflected_powers)
         with np.errstate(invalid="ignore"):
             return list((reflected / carrier.powers_at_centres(self._replayed.path_powers)).tolist())
-
-
-def setups_of(scene: Scene, sites: SiteCache, stops_at_noise: bool) -> list[Setup]:
-    """Return the setup of each transmitter of a scene."""
-    return [Setup(scene, transmitter, sites, stops_at_noise=stops_at_noise) for transmitter in transmitters_of(scene)]

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from airysweep.pipeline.arrays import Complexes, Indices
+from airysweep.scenes import limits
 from airysweep.scenes.model.scene import SUBARRAYS, Scene
 
 from ..scoring.allocation import TIME_SHARING
@@ -25,6 +26,7 @@ class Hardware(NamedTuple):
     delays: int  # behind each chain, or 0 if there are none or the scene has only its carrier
     error_db: float | None  # of the channel that the digital stage knows
     one_at_a_time: bool  # whether the scene's power allocation is time sharing
+    designs_alone: bool = False  # whether it has so many users under time sharing that each gets a turn of its own
 
     @property
     def limits_beams(self) -> bool:
@@ -37,8 +39,12 @@ def served_users(scene: Scene) -> list[int]:
     return [number for number, user in enumerate(scene.users) if user.served is not False]
 
 
-def hardware_of(scene: Scene) -> Hardware | None:
-    """Return a scene's hardware, or None if each user has a fully connected chain and the channel is known."""
+def hardware_of(scene: Scene, most_together: int = limits.USERS_AT_ONCE) -> Hardware | None:
+    """Return a scene's hardware, or None if each user has a fully connected chain and the channel is known.
+
+    A design for all users together takes a time that grows with the cube of their number, and time sharing does not
+    need it. So a scene with more users than `most_together` is then treated in turns, whatever its hardware.
+    """
     array = scene.array
     band = scene.wideband
     served = served_users(scene)
@@ -51,9 +57,10 @@ def hardware_of(scene: Scene) -> Hardware | None:
         delays=(array.delays or 0) if has_tones else 0,
         error_db=scene.uncertainty.channel_db if scene.uncertainty else None,
         one_at_a_time=scene.power_allocation == TIME_SHARING,
+        designs_alone=scene.power_allocation == TIME_SHARING and len(served) > most_together,
     )
     is_ideal = not hardware.listeners and not hardware.limits_beams and hardware.error_db is None
-    return None if is_ideal else hardware
+    return None if is_ideal and not hardware.designs_alone else hardware
 
 
 class Turn(NamedTuple):
@@ -84,7 +91,7 @@ def schedule_for(hardware: Hardware, channel: Complexes, grid: Indices) -> Sched
     """Return the schedule for the believed channel (K, N) of all users. `grid` is that of the array's `Aperture`."""
     rows = channel[hardware.served]
     # Under time sharing, the one user of each turn gets all the subarrays and all the delays.
-    most = 1 if hardware.one_at_a_time and hardware.limits_beams else hardware.chains
+    most = 1 if hardware.designs_alone or (hardware.one_at_a_time and hardware.limits_beams) else hardware.chains
     groups = separable_groups(rows, most)
     if not hardware.has_subarrays:
         return Schedule(hardware, [Turn(group, None) for group in groups], [grid])

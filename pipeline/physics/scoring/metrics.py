@@ -241,13 +241,11 @@ def given_precoding(link: Link, tones: Sequence[Link], precoders: Sequence[Compl
     return Precoding(None, link.power, carrier, stages if tones else [], carrier.metrics(), ignores_allocation=True)
 
 
-def _share_of_time(precoding: Precoding, settings: ScoreSettings, turns: int) -> float:
-    """Return the share of the time in which a user gets data. Other users' turns and the probes take the rest."""
-    share = 1 / turns
-    training = settings.training
-    if training and training.block and precoding.design and precoding.design.probes is not None:
-        share *= max(1 - precoding.design.probes * training.symbols / training.block, 0.0)
-    return share
+def data_share(probes: float | None, training: Training | None) -> float:
+    """Return the share of the time that so many probes leave for data."""
+    if probes is None or not (training and training.block):
+        return 1.0
+    return max(1 - probes * training.symbols / training.block, 0.0)
 
 
 def score(link: Link, precoding: Precoding, settings: ScoreSettings) -> Scored:
@@ -273,7 +271,7 @@ def score(link: Link, precoding: Precoding, settings: ScoreSettings) -> Scored:
     # Then give each user its share of the time.
     takes_turns = settings.allocation == TIME_SHARING and not precoding.ignores_allocation
     turns = [(user,) for user in range(len(rates))] if takes_turns else ()
-    share = _share_of_time(precoding, settings, len(turns) or 1)
+    share = 1 / (len(turns) or 1) * data_share(design.probes if design else None, settings.training)
     if design and design.probes is not None:
         metrics["probes"] = design.probes
     if budget := settings.link_budget:

@@ -36,8 +36,8 @@ def tones_of(turn: Link, tones: Sequence[Link], users: list[int]) -> list[Link]:
     ]
 
 
-def _joined_metrics(n_users: int, turns: Sequence[list[int]], by_turn: Sequence[Metrics]) -> Metrics:
-    """Return the result variables of a scene, from those of its turns."""
+def joined_metrics(n_users: int, turns: Sequence[list[int]], by_turn: Sequence[Metrics]) -> Metrics:
+    """Return the result variables of a scene, from those of its turns, which get equal shares of the time."""
     by_user: dict[str, list[float]] = {}
     whole: dict[str, list[float]] = {}
     for users, metrics in zip(turns, by_turn, strict=True):
@@ -82,7 +82,7 @@ def _joined_turns(n_users: int, turns: Sequence[list[int]], scored: Sequence[Sco
     for users, each in zip(turns, scored, strict=True):
         together += [[users[place] for place in inner] for inner in each.turns] or [users]
     return Scored(
-        _joined_metrics(n_users, turns, [each.metrics for each in scored]),
+        joined_metrics(n_users, turns, [each.metrics for each in scored]),
         beams=_joined_columns(n_users, turns, [each.beams for each in scored]),
         precoder=_joined_columns(n_users, turns, [each.precoder for each in scored]),
         tones=tones,

@@ -1,7 +1,10 @@
 """Prepare a site once, and keep it for the scenes in which only the users, the power or the schemes change."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
+
+from airysweep.pipeline.arrays import Complexes, Reals
 
 from ..propagation import Engine, Site, Traced
 from ..recent import Recent
@@ -10,6 +13,20 @@ from .world import Terminal, World, hashable
 
 # One scene can need four sites: the true one, an earlier one, the believed one, and one without its obstacles.
 _KEPT_SITES = 4
+_KEPT_REACHES = 128  # This is four times the most stations of a scene, as a search for a placement tries many.
+_KEPT_REACH_BYTES = 300e6
+
+
+class Reach(NamedTuple):
+    """This record holds the channel from one station to all K users of a scene; see channels/reach.py.
+
+    The rows are those of the users' M antennas, user by user, before they are combined. N counts the elements.
+    """
+
+    gains_db: Reals  # (K,), as `mean_gain_db`
+    carrier: Complexes  # (M, N), at the users' own positions
+    rows: Complexes  # (places, tones, M, N). A scene with no local mean has one place, and a narrowband one one tone.
+    antennas: list[int]  # how many rows each user has
 
 
 class PreparedSite(NamedTuple):
@@ -39,6 +56,7 @@ class SiteCache:
 
     def __init__(self) -> None:
         self._sites = Recent[PreparedSite](_KEPT_SITES)
+        self._reaches = Recent[Reach](_KEPT_REACHES)
 
     def prepare(
         self, engine: Engine, world: World, transmitter: Terminal, carrier: float, surfaces: Sequence[Terminal]
@@ -60,6 +78,14 @@ class SiteCache:
                 self._sites.keep_only(max(count, 1))
                 return
 
+    def reach(self, key: Hashable, make: Callable[[], Reach]) -> Reach:
+        """Return the reach of a station that is kept under this key, or else `make` it. The oldest ones are dropped."""
+        reach = self._reaches.get(key, make)
+        totals = itertools.accumulate(each.rows.nbytes for each in self._reaches.values())
+        self._reaches.keep_only(sum(total <= _KEPT_REACH_BYTES for total in totals))
+        return reach
+
     def clear(self) -> None:
-        """Drop all sites."""
+        """Drop all sites, and the reaches of all stations."""
+        self._reaches.keep_only(0)
         self._sites.keep_only(0)

@@ -18,6 +18,7 @@ from airysweep.scenes.model.materials import Fit, Material, layers_of, skin_at
 from airysweep.scenes.model.patterns import COSINE, pattern_named
 from airysweep.scenes.model.room import WALLS, Room
 from airysweep.scenes.model.scene import Scene, is_3d, is_traced
+from airysweep.scenes.model.stations import station_scene
 from airysweep.scenes.model.surfaces import Surface
 
 from ..propagation import Engine, Green, PeriodicFft, Traced
@@ -173,8 +174,8 @@ def _transmitter_of(scene: Scene) -> Terminal:
 
 
 def transmitters_of(scene: Scene) -> list[Terminal]:
-    """Return the arrays that transmit in a scene. A scene has one, but the stages and the figures take a list."""
-    return [_transmitter_of(scene)]
+    """Return the arrays that transmit in a scene: each of its stations, or else its one array."""
+    return [_transmitter_of(station_scene(scene, number)) for number in range(len(scene.stations) or 1)]
 
 
 def user_positions(scene: Scene) -> Reals:

@@ -125,6 +125,17 @@ class Episode:
     designs_for: Callable[[Scene], Designs] = field(init=False)  # It designs beams for a scene that a scheme predicts.
     memory: dict[Any, Any] = field(default_factory=dict)  # Each scheme keeps its own entry, under a key of its choice.
     _places: dict[int, "Episode"] = field(default_factory=dict)
+    _stations: dict[int, tuple[list[int], "Episode"]] = field(default_factory=dict)  # each with its users
+
+    def at_station(self, number: int, users: list[int]) -> "Episode":
+        """Return the episode of one station. It starts with an empty memory whenever the station's users change."""
+        earlier_users, own = self._stations.get(number, (None, self))
+        if earlier_users != users or own.index < self.index - 1:
+            own = Episode(self.tracking, self.lag)
+            self._stations[number] = users, own
+        own.index = self.index
+        own.interval = self.interval
+        return own
 
     def at_place(self, number: int) -> "Episode":
         """Return the episode of one place of a local mean. It is in the same interval, but has its own memory."""

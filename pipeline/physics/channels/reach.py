@@ -1,0 +1,97 @@
+"""Compute the channel from one station to all users of a scene, which decides the association and the interference.
+
+This *reach* does not depend on the other stations, on the radio channels, or on whom the station serves. So it is kept
+in the `SiteCache`, and one process can compute it for another. It holds only arrays, and none of the paths.
+
+No beam is designed on these rows, and no null is put on them. So the trace may stop under the noise for every power
+allocation. Even a matched beam gets little from the paths that are then left out: at most the square of the tolerance,
+times the noise. A local mean takes the places of a single user, since the interference is a sum over many beams.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from airysweep.pipeline.arrays import Complexes
+from airysweep.scenes.model.motion import still_scene
+from airysweep.scenes.model.scene import Scene
+from airysweep.scenes.model.seeds import with_seeds_set
+from airysweep.scenes.model.spec import SEED_COUNT
+from airysweep.scenes.model.stations import station_scene
+
+from ..scoring.allocation import TIME_SHARING
+from ..sites.prepared import Reach, SiteCache
+from ..surfaces.control import surface_states
+from .places import PLACES, places_of
+from .scene_channel import SceneChannel, Setup, States
+
+
+def _scene_of_reach(moving: Scene, number: int) -> Scene:
+    """Return the scene of one station and all users at its time, without the fields that leave the channel as it is."""
+    scene = station_scene(still_scene(with_seeds_set(moving)), number)
+    scatter = scene.scatter
+    if scatter:  # With the same seed, another station's user would get the very row of one of this station's users.
+        scatter = replace(scatter, seed=(scatter.seed + SEED_COUNT // 2) % SEED_COUNT)
+    return replace(
+        scene,
+        users=[replace(user, demand=None, name=None, served=None) for user in scene.users],
+        array=replace(scene.array, rf_chains=None, connection=None, delays=None),
+        power_allocation=TIME_SHARING,
+        scatter=scatter,
+        airy_user=None,
+        uncertainty=None,
+        training=None,
+        tracking=None,
+    )
+
+
+def _antenna_rows(channel: SceneChannel) -> Complexes:
+    """Return the rows (M, N) of all users' antennas, user by user."""
+    return np.concatenate(channel.antennas) if channel.antennas else channel.matrix
+
+
+def _rows_by_tone(setup: Setup, carrier: SceneChannel, states: States) -> Complexes:
+    """Return the antennas' rows (tones, M, N) at the tones of a setup, or else at the carrier alone."""
+    channels = list(setup.tone_channels(states, carrier.combiners)) or [carrier]
+    return np.array([_antenna_rows(channel) for channel in channels])
+
+
+def _traced_reach(scene: Scene, sites: SiteCache, stops_at_noise: bool) -> Reach:
+    """Return the reach of the one array of a scene in which nothing moves."""
+    setup = Setup.of(scene, sites, stops_at_noise)
+    states = surface_states(scene, setup, {})
+    carrier = setup.channel(states)
+    antennas = [len(rows) for rows in carrier.antennas] if carrier.antennas else [1] * len(scene.users)
+    if scene.local_mean:
+        places = setup.at_places(places_of(scene, setup.site.transmitter, setup.tones, PLACES))
+        # Single precision halves the memory, and its error is far below that of a mean over a few places.
+        rows = np.array([_rows_by_tone(place, place.channel(), ()) for place in places], np.complex64)
+        gains_db = places[0].mean_gains_db(places[0].channel())
+    else:
+        rows = _rows_by_tone(setup, carrier, states)[None]
+        gains_db = setup.mean_gains_db(carrier)
+    return Reach(np.array(gains_db), _antenna_rows(carrier), rows, antennas)
+
+
+def reach_of(moving: Scene, number: int, sites: SiteCache, stops_at_noise: bool = True) -> Reach:
+    """Return the channel from the station with this number to all users of a resolved scene, at the scene's time."""
+    scene = _scene_of_reach(moving, number)
+    return sites.reach((scene, stops_at_noise), lambda: _traced_reach(scene, sites, stops_at_noise))
+
+
+def keep_reach(moving: Scene, number: int, reach: Reach, sites: SiteCache) -> None:
+    """Put into a cache what `reach_of` has returned in another process, with its stop under the noise."""
+    sites.reach((_scene_of_reach(moving, number), True), lambda: reach)
+
+
+def combined_rows(reach: Reach, rows: Complexes, users: list[int], weights: Sequence[Complexes]) -> Complexes:
+    """Return the rows (..., users, N) of some users, from the `rows` (..., M, N) of a reach.
+
+    Each user adds its antennas with its `weights`, which are those for its own station. Without any, each has one.
+    """
+    starts = np.cumsum([0, *reach.antennas])
+    if not weights:
+        return rows[..., starts[users], :]
+    pairs = zip(users, weights, strict=True)
+    return np.stack([own @ rows[..., starts[user] : starts[user + 1], :] for user, own in pairs], axis=-2)
