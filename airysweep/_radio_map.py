@@ -14,6 +14,7 @@ from .pipeline.physics.channels.radio_maps import MeanGains, mean_gains_at
 from .pipeline.physics.channels.scene_channel import Setup
 from .scenes import limits
 from .scenes.errors import InputError, counted
+from .scenes.model.crowd_places import inside_people
 from .scenes.model.motion import still_scene
 from .scenes.model.scene import Scene
 from .scenes.model.table import SceneTable
@@ -50,7 +51,7 @@ def gains_over(table: SceneTable, spots: Reals, user: int = 0) -> MeanGains:
     """
     scene = still_scene(next(iter(table)))
     height = scene.users[user].y
-    is_free = _is_free(table, spots, height)
+    is_free = _is_free(table, spots, height) & ~inside_people(scene, spots, height)
     points = np.insert(spots[is_free], 1, height or 0.0, axis=1)
     found = mean_gains_at(Setup.of(scene, PROCESS_SITES), points, user)
     gains_db = np.full(len(spots), np.nan)

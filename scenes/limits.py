@@ -7,6 +7,7 @@ USERS_AT_ONCE = 64  # otherwise
 STATIONS = 32
 RADIO_CHANNEL = 1_000_000  # the highest number of a station's radio channel
 PEOPLE = 1_000  # of a crowd
+CROWD_FLOOR = 1_000  # [m]; the extent of its floor along x and along z
 NAME_CHARACTERS = 80  # of a station or a desk
 USER_ANTENNAS = 64  # of one user
 BLOCKERS = 16
@@ -26,6 +27,9 @@ FFT_POINTS = 2**22
 
 # These limit the products with which the time and the memory of one scene grow.
 SURFACE_SIZE = 2**23  # the cells of all surfaces, times the array's elements
+# A network holds so many complex numbers: the users' antennas, times all stations' elements, times the tones.
+NETWORK_SIZE = 2**25
+LOCAL_MEAN_TONES = 16  # In that product, a local mean counts as so many tones.
 ROOM_SIZE = 4_000_000  # the square of the blockers' mirrored corners, times the users' mirror images
 ROOM_SIZE_3D = 4_000  # in three dimensions, the mirrored upright edges
 

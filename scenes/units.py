@@ -84,12 +84,11 @@ SPEED = Dimension(
     _units({"m/s": 1.0, "cm/s": 1e-2, "mm/s": 1e-3, "km/h kph": 1 / 3.6, "ft/s": 0.3048, "mph": 0.44704}),
     "'1.4 m/s' or '5 km/h'",
 )
+_BITS_PER_SECOND = "{0}bit/s {0}bits/s {0}bps {0}b/s"
 THROUGHPUT = Dimension(
     "throughput",
     "bit/s",
-    _units(
-        {f"{prefix}bit/s {prefix}bps {prefix}b/s": 1e3**power for power, prefix in enumerate(("", "k", "m", "g", "t"))}
-    ),
+    _units({_BITS_PER_SECOND.format(prefix): 1e3**power for power, prefix in enumerate(("", "k", "m", "g", "t"))}),
 )
 EFFICIENCY = Dimension("rate", "bit/s/Hz", _units({"bit/s/hz bits/s/hz bps/hz": 1.0}))
 CONDUCTIVITY = Dimension("conductivity", "S/m", _units({"s/m": 1.0}))

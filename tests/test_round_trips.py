@@ -67,12 +67,12 @@ def _random_scene(rng):
 
     kind = (airysweep.KnifeEdge, airysweep.Strip, airysweep.Plane, airysweep.Opening)[rng.integers(4)]
     groups = {name: some(name, cls) for name, cls in GROUPS.items() if rng.random() < (0.15 if "." in name else 0.4)}
-    groups = {name: values for name, values in groups.items() if not name.startswith(("drop", "floor_plan"))}
+    groups = {name: values for name, values in groups.items() if not name.startswith(("drop", "floor_plan", "crowd"))}
     for name, (_, outward) in WALLS.items():
         if f"room.{name}" in groups:
             groups[f"room.{name}"]["at"] = f"{outward} m"
     lists = {
-        "users": [some("users", airysweep.User) for _ in range(2)],
+        "users": [some("users", airysweep.User) | {"demand": None, "station": None} for _ in range(2)],
         "blockers": [some("blockers", kind) | {"kind": kind.kind}],
     }
     if rng.random() < 0.2:
@@ -114,6 +114,12 @@ def test_every_field_goes_round():
     seldom_valid += ({"tracing": {"tolerance": 0.2}},)
     with_door = wall | {"material": "light", "openings": [{"from": "0.1 m", "to": "0.9 m", "top": "2 m"}]}
     seldom_valid += ({"objects": [with_door], "materials": {"light": {"loss_db": 6}}, "snr_db": 10},)
+    station = {name: _typed(spec, rng) for name, spec in MEMBERS["stations"].items()}
+    station |= {"name": "Süd 1.10", "elements": 8, "rows": 2, "rf_chains": 2, "delays": 2, "spacing": "5 mm"}
+    desk = {"x": 0, "z": "2 m", "demand": "5 Mbit/s", "station": "Süd 1.10", "name": "<b>A1</b>"}
+    room = {side: {"at": f"{3 * WALLS[side][1]} m", "material": "brick"} for side in ("left", "right", "back")}
+    network = {"users": [desk], "stations": [{"x": "1 m"}, station], "room": room, "crowd": {"people": 3, "seed": 2}}
+    seldom_valid += (network | {"link_budget": {"power_dbm": 0, "bandwidth": "400 MHz"}},)
     fixed = [{"users": [{"x": 0, "z": "2 m"}]} | fields for fields in seldom_valid]
     for keys in (*fixed, *(_random_scene(rng) for _ in range(3500))):
         try:

@@ -22,6 +22,7 @@ from ..pipeline.physics.sites.scene_world import transmitters_of
 from ..pipeline.physics.sites.world import Spot, axes_of
 from ..scenes.model import objects
 from ..scenes.model.blockers import outline
+from ..scenes.model.crowd import people_of
 from ..scenes.model.scene import Scene, plan_objects
 from .extents import Range, visible_blockers, walls_along
 from .marks import ARRAY_COLOUR, shade_outside_room
@@ -120,8 +121,8 @@ def _wall_footprints(
 
 
 def object_footprints(scene: Scene, thinnest: float = 0.0) -> list[Footprint]:
-    """Return the footprints of a scene's floor plan and objects. No wall is thinner than `thinnest` [m]."""
-    things = [*plan_objects(scene), *scene.objects]
+    """Return the footprints of a scene's plan, objects and crowd. No wall is thinner than `thinnest` [m]."""
+    things = [*plan_objects(scene), *scene.objects, *people_of(scene.crowd)]
     corners = _corner_thicknesses(scene, [thing for thing in things if isinstance(thing, objects.Partition)])
     footprints: list[Footprint] = []
     for thing in things:

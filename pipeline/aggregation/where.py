@@ -45,7 +45,7 @@ _TOKEN = re.compile(
       (?:\ *(?!(?i:and|or|not|in)\b)                                    # a word after it is its unit, but for these
          (?P<unit>{_UNIT_WITH_SLASH}|[^\W\d]+|[%°]))?
     | (?P<word>(?<=/)(?:[%°]|{_UNIT_WITH_SLASH})                        # a unit after a slash
-      | [^\W\d][\w.]*)                                                  # a name, which may have dots
+      | [^\W\d](?:\.\*\.|[\w.])*)                                       # a name, which may have dots, as users.*.x
     | (?P<sign>[=!<>]=|&&?|\|\|?|[-+*/<>=~!(),\[\]])
     )\s*""",
     re.VERBOSE,

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import Place
+from ..model.every_entry import shared_path
 from ..model.fields import canonical_path
 from .overrides import Axis, Override, Reading, override_of
 from .yaml_reader import parse_yaml
@@ -52,7 +53,12 @@ def assigned_key(key: str, assignments: Sequence[Assignment]) -> tuple[Mapping[s
     return None
 
 
-def _refuse_swept(assigned: Override, place: Place, axes: Sequence[Axis]) -> None:
+def _of_scenes(assignments: Sequence[Assignment]) -> list[Assignment]:
+    """Return the assignments that change the scenes, and not the lists of schemes or metrics."""
+    return [assignment for assignment in assignments if assignment.path not in _NAME_LISTS]
+
+
+def _refuse_competing(assigned: Override, place: Place, axes: Sequence[Axis]) -> None:
     """Refuse an assignment that competes with an axis for one value, since one of the two would be ignored.
 
     An axis over a whole group, such as `users`, does not compete with an assignment to one field in that group.
@@ -60,19 +66,20 @@ def _refuse_swept(assigned: Override, place: Place, axes: Sequence[Axis]) -> Non
     for axis in axes:
         for swept in axis.overrides:
             is_at_or_below = f"{swept.path}.".startswith(f"{assigned.path}.")
-            if is_at_or_below and (assigned.cleared or swept.values.keys() & assigned.values.keys()):
+            is_same_value = bool(assigned.cleared or swept.values.keys() & assigned.values.keys())
+            if (is_at_or_below and is_same_value) or shared_path(swept.path) in assigned.values:
                 advice = "change that in the file, which `status --source` writes out of a store"
                 raise place.error(f"an axis of the sweep sets {swept.path}; {advice}")
 
 
-def assigned_overrides(assignments: Sequence[Assignment], reading: Reading, axes: Sequence[Axis]) -> list[Override]:
-    """Return what the assignments do to every scene. `axes` are all the axes of the sweep."""
+def assigned_overrides(assignments: Sequence[Assignment], reading: Reading) -> list[Override]:
+    """Return what the assignments do to every scene."""
     # A file name on the command line is relative to the working folder, and not to the sweep file.
     reading = replace(reading, folder=Path())
-    overrides = []
-    for path, value, place in assignments:
-        if path not in _NAME_LISTS:
-            override = override_of(path, 1, {0: (value, place)}, reading)
-            _refuse_swept(override, place, axes)
-            overrides.append(override)
-    return overrides
+    return [override_of(path, 1, {0: (value, place)}, reading) for path, value, place in _of_scenes(assignments)]
+
+
+def refuse_swept(assigned: Sequence[Override], assignments: Sequence[Assignment], axes: Sequence[Axis]) -> None:
+    """Refuse the first of the `assigned_overrides` that competes with one of the sweep's `axes`."""
+    for override, assignment in zip(assigned, _of_scenes(assignments), strict=True):
+        _refuse_competing(override, assignment.place, axes)

@@ -15,8 +15,8 @@ from .. import limits
 from ..errors import Place
 from ..model.every_entry import is_shared
 from ..model.table import SceneTable, joined
-from ..model.validity import misplaced_users
-from .assignments import Assignment, assigned_key, assigned_overrides
+from ..model.validity import crowd_faults, misplaced_users, with_names
+from .assignments import Assignment, assigned_key, assigned_overrides, refuse_swept
 from .axes import within_scene_limit
 from .cautions import sweep_cautions
 from .containers import list_at
@@ -28,12 +28,14 @@ from .product import ResolvedPart, resolve_part, scene_count
 from .record import AxisRecord, SweepRecord
 from .roles import DeclaredRoles, declared_roles
 from .sources import IncludedFiles, find_sweep_file
+from .station_paths import number_stations
 from .summary_plan import summary_plan
 
 if TYPE_CHECKING:
     from ..plans.reading import Imported
 
 DEFAULT_SCHEMES = ("focusing", "airy", "digital_zf")
+_CROWDS_TRIED = 16  # Finding that a large floor is too full takes a good part of a second.
 
 
 @dataclass(frozen=True)
@@ -179,11 +181,28 @@ def _require_valid_scene(parts: Sequence[ResolvedPart]) -> None:
     user = misplaced.user
     path = f"{user}.{misplaced.axis}"
     moves = {f"{user}.vx", f"{user}.vz", f"{user}.waypoints.0.time"} & table.columns.keys()
-    position = "moving with its velocity" if moves else f"at {misplaced.axis} = {table.or_zero(path)[0]:.6g} m"
-    cause = f"{user}, {position}, is {misplaced.where}"
+    if user.startswith("stations") and np.isnan(table.columns.get(path, [np.nan])[0]):
+        coordinate = table.or_zero(f"array.{misplaced.axis}")[0]
+    else:
+        coordinate = table.or_zero(path)[0]
+    position = "moving with its velocity" if moves else f"at {misplaced.axis} = {coordinate:.6g} m"
+    cause = with_names(f"{user}, {position}, is {misplaced.where}", table, 0)
     if len(parts) > 1 or table.size > 1:
         cause += ", and no other scene of the sweep is valid"
     raise parts[0].locate(0, path).error(cause)
+
+
+def _require_placed_crowd(parts: Sequence[ResolvedPart]) -> None:
+    """Refuse a part in which no crowd can be placed. Of a large part, only a sample of the scenes is tried."""
+    for part in parts:
+        rows = np.flatnonzero(np.broadcast_to(part.table.or_zero("crowd.people") > 0, part.table.size))
+        if not len(rows):
+            continue
+        sample = rows[np.unique(np.linspace(0, len(rows) - 1, _CROWDS_TRIED).astype(int))]
+        faults = crowd_faults(part.table.take(sample))
+        first_fault = next(faults)
+        if first_fault and all(faults):
+            raise part.locate(int(rows[0]), "crowd.people").error(first_fault)
 
 
 def _resolve_parts(
@@ -206,6 +225,7 @@ def _resolve_parts(
     gridded_parts = [with_grids(part, grids) for part in parts]
     resolved = [resolve(part) for part in gridded_parts]
     _require_valid_scene(resolved)
+    _require_placed_crowd(resolved)
 
     tables = []
     for part, scenes in zip(parts, resolved, strict=True):
@@ -247,7 +267,9 @@ def define(
     unit_file = _first_with("length_unit", files)
 
     all_axes = [axis for part in parts for axis in part.axes]
-    assigned = assigned_overrides(assignments, with_length_unit(reading, *unit_file), all_axes)
+    assigned = assigned_overrides(assignments, with_length_unit(reading, *unit_file))
+    number_stations(parts, assigned, reading.texts)
+    refuse_swept(assigned, assignments, all_axes)
     parts, resolved, table = _resolve_parts(parts, assigned, reading)
 
     plans = reading.plans.imported

@@ -42,7 +42,7 @@ from ..model.fields import (
 from ..model.floor_plan import FILE
 from ..model.params import PARAMS
 from ..model.scene import Scene
-from ..model.spec import Spec
+from ..model.spec import Spec, given_fields
 from ..units import Amount, normalise
 from .containers import list_at, mapping_at
 from .pattern_file import read_pattern
@@ -201,7 +201,7 @@ def _flatten_object(path: str, thing: Any, place: Place, reading: Reading) -> _F
     _check_class(path, thing, place)
     name, _ = holder_at(path)
     entries = {"kind": getattr(thing, "kind", None)} if has_kinds(name) else {}
-    for each in dataclasses.fields(thing):
+    for each in given_fields(thing):
         entries[each.name.rstrip("_")] = getattr(thing, each.name)
     if name == "stations" and thing.name is None:  # A station that sets no field at all would be lost.
         entries["name"] = path.rpartition(".")[2]

@@ -11,7 +11,7 @@ import yaml
 
 from .. import limits
 from ..model.assets import has_hash
-from ..model.spec import DefaultChoice, DefaultSeed
+from ..model.spec import DefaultChoice, DefaultSeed, given_fields
 from ..units import LENGTH, NUMBER, Dimension
 from .yaml_reader import number_or_text
 
@@ -63,7 +63,7 @@ class PlainKeys:
         """Return an object such as a `User` as the mapping of the fields that it sets."""
         self.has_objects = True
         entries = {"kind": thing.kind} if hasattr(thing, "kind") else {}
-        for each in dataclasses.fields(thing):
+        for each in given_fields(thing):
             value = getattr(thing, each.name)
             is_empty = isinstance(value, tuple | Mapping) and not value
             if value is None or is_empty or isinstance(value, DefaultChoice | DefaultSeed):

@@ -20,10 +20,11 @@ from ..model.fields import described_fields, is_length, known_spec
 from ..model.scene import NOISE_POWER, Scene
 from ..model.table import Column, SceneTable, compact
 from ..units import SPEED_OF_LIGHT
-from .assignments import Assignment, assigned_overrides
+from .assignments import Assignment, assigned_overrides, refuse_swept
 from .overrides import Axis, Override, Reading
-from .parts import with_length_unit
+from .parts import Part, with_length_unit
 from .product import resolve_part
+from .station_paths import number_stations
 
 _log = logging.getLogger("airysweep")
 
@@ -101,7 +102,9 @@ def reassigned(table: SceneTable, assignments: Sequence[Assignment], length_unit
 
     base = [override(path) for path in amounts if len(amounts[path]) == 1]
     axis = Axis("scene", table.size, [override(path) for path in amounts if len(amounts[path]) > 1])
-    assigned = assigned_overrides(assignments, reading, [axis])
+    assigned = assigned_overrides(assignments, reading)
+    number_stations([Part(base, [axis], place)], assigned, reading.texts)
+    refuse_swept(assigned, assignments, [axis])
     if not assigned:
         return table
     if changes_frequency:

@@ -23,7 +23,7 @@ from .fields import TRACED_FIELDS, is_length, known_spec, long_name, spec_of
 from .hardware import check_hardware, check_listeners
 from .materials import METAL
 from .motion import waypoints_in
-from .network_checks import check_network, check_served_at_once, each_array
+from .network_checks import check_network, check_network_size, check_served_at_once, each_array
 from .object_checks import check_materials, check_objects, check_plans
 from .room import WALLS, wall_name
 from .spec import IN_FRONT
@@ -93,6 +93,7 @@ def check_together(scenes: Draft, wavelength: Column) -> None:
         _check_surfaces(with_array, wavelength)
         if scenes.has("array.rows").any():
             _check_3d(with_array)
+    check_network_size(scenes, users)
     if scenes.has("room").any():
         _check_room(scenes)
         _check_room_size(scenes)

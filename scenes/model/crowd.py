@@ -1,9 +1,10 @@
-"""The class `Crowd`."""
+"""The classes of a crowd. crowd_places.py finds where its people stand."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .. import limits
-from .spec import SEED, DefaultSeed, described
+from .objects import Person
+from .spec import DERIVED, SEED, DefaultSeed, described
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -30,3 +31,19 @@ class Crowd:
 
     people: int = described("people in the crowd", integer=True, low=0, high=limits.PEOPLE)
     seed: int = described("crowd seed", default=DefaultSeed(), **SEED)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, repr=False)
+class PlacedCrowd(Crowd):
+    """This is the crowd of a resolved scene. It carries its people, so they stay put in a copy with other users."""
+
+    persons: tuple[Person, ...] = field(metadata=DERIVED)
+    fault: str = field(metadata=DERIVED)  # It says why there are too few `persons`. The scene is then not applicable.
+
+
+def people_of(crowd: Crowd | None) -> tuple[Person, ...]:
+    """Return the people of a resolved scene's crowd, or () if it has none."""
+    if crowd is None:
+        return ()
+    assert isinstance(crowd, PlacedCrowd), "a resolved scene has its crowd placed"
+    return crowd.persons

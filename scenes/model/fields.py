@@ -128,6 +128,18 @@ def layer_key(name: str) -> str:
     return re.sub(r"[^\w*?]", "_", normalise(name)) or "_"
 
 
+def station_key(name: str) -> str:
+    """Return a station's name as a part of a path: in lower case, with "_" for spaces and punctuation."""
+    return re.sub(r"\W", "_", normalise(name)) or "_"
+
+
+def named_station(path: str) -> str:
+    """Return "west" for a canonical path such as ``stations.west.x``, or "" if it picks no station by its name."""
+    head, _, rest = path.partition(".")
+    key = rest.partition(".")[0]
+    return key if head == "stations" and key != EVERY and not key.isdigit() else ""
+
+
 def _entry_key(name: str, path: str, text: str) -> str:
     """Return the canonical position or name that `text` gives to an entry of a list, or raise ValueError.
 
@@ -143,6 +155,8 @@ def _entry_key(name: str, path: str, text: str) -> str:
         return word
     if text == EVERY and name in SHARING_LISTS:
         return EVERY
+    if name == "stations" and text not in MEMBERS[name] and not text.isdigit():
+        return station_key(text)
     if not (text.isascii() and text.isdigit()):
         raise ValueError(f"{path} is a list: name one by its position, as in {path}.0.{text}")
     if int(text) >= holder.most:

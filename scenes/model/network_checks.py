@@ -12,6 +12,7 @@ import numpy as np
 from .. import limits
 from ..errors import Place, unknown
 from .draft import Draft, Mask
+from .drop import DUAL
 from .fields import known_spec
 from .station import SUBARRAYS
 from .stations import OVERRULED, station_columns
@@ -109,6 +110,30 @@ def _check_surfaces(scenes: Draft) -> None:
         path = f"{surface}.control"
         is_passive = scenes.is_choice(path, MIRROR) | scenes.is_choice(path, ABSORBING)
         scenes.refuse(scenes.has("stations.1") & scenes.has(surface) & ~is_passive, path, cause)
+
+
+def check_network_size(scenes: Draft, users: Column) -> None:
+    """Refuse several stations or very many users whose channels would not fit in memory. `users` counts the users."""
+    is_network = scenes.has("stations.1") | (users > limits.USERS_AT_ONCE)
+    if not is_network.any():
+        return
+    antennas = np.zeros(1)
+    for user in scenes.entries("users"):
+        per_place = np.where(scenes.is_choice(f"{user}.polarization", DUAL), 2, 1)
+        antennas = antennas + scenes.has(user) * np.nan_to_num(scenes[f"{user}.antennas"], nan=1) * per_place
+    elements = np.zeros(1)
+    for number in range(max(len(scenes.entries("stations")), 1)):
+        own = station_columns(scenes.columns, number)
+        rows = np.nan_to_num(own.get("array.rows", scenes["array.rows"]), nan=1)
+        is_present = scenes.has(f"stations.{number}") | (number == 0)
+        elements = elements + is_present * own.get("array.elements", scenes["array.elements"]) * rows
+    samples = np.where(scenes.is_choice("local_mean", True), limits.LOCAL_MEAN_TONES, 1)
+    size = antennas * elements * np.fmax(scenes["wideband.tones"], samples)
+    cause = (
+        f"the channels would not fit in memory: the users' antennas, times all stations' elements, times the tones "
+        f"({limits.LOCAL_MEAN_TONES} for a local_mean) are over the limit of {limits.NETWORK_SIZE:,}; use fewer of one"
+    )
+    scenes.refuse(is_network & (size > limits.NETWORK_SIZE), "users", cause)
 
 
 def check_network(scenes: Draft) -> None:

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from .assets import Asset, asset_in
 from .fields import role_of
 from .scene import Scene
-from .spec import Role
+from .spec import Role, given_fields
 
 FORMAT = "airysweep predictor 1"
 # A network sees either the positions in a scene, or the powers that the users hear from some fixed probes (pilots).
@@ -76,7 +76,7 @@ def _attribute_names(cls: type) -> tuple[str, ...]:
     """Return the names of the fields of a scene's class, after "kind" if it has one. Any other class gives ()."""
     if not dataclasses.is_dataclass(cls):
         return ()
-    names = tuple(field.name for field in dataclasses.fields(cls))
+    names = tuple(field.name for field in given_fields(cls))
     return ("kind", *names) if hasattr(cls, "kind") else names
 
 

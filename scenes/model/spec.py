@@ -24,6 +24,8 @@ RIGHT_ANGLE = 1.5708  # [rad]; it is rounded up, so that a user's own rounded va
 # These are the rules of a `Spec` for a seed, and for a level in dB or dBm.
 SEED: dict[str, Any] = {"integer": True, "low": 0, "high": SEED_COUNT - 1}
 LEVEL: dict[str, Any] = {"low": -300, "high": 300}
+# This metadata marks a field that follows from the rest of a resolved scene. It has no column, and is no input.
+DERIVED = {"is_derived": True}
 
 
 class Role(enum.Enum):
@@ -130,6 +132,11 @@ def group(cls: type, role: Role | None = None, default: Any = None, **options: A
 def listed(classes: tuple[type, ...], role: Role | None, most: int, **options: Any) -> Any:
     """Return a dataclass field for a list of up to `most` objects of these classes. See `Holder` for the options."""
     return dataclasses.field(default=(), metadata={"holder": Holder(classes, role, most, **options)})
+
+
+def given_fields(thing: Any) -> list[dataclasses.Field[Any]]:
+    """Return the fields of an object or a class that a user can give. That leaves out the `DERIVED` ones."""
+    return [field for field in dataclasses.fields(thing) if field.metadata != DERIVED]
 
 
 @functools.cache

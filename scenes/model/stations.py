@@ -7,6 +7,7 @@ A scene with no stations counts as one station, which is its array.
 
 import dataclasses
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,9 +38,14 @@ def station_of(scene: Scene, user: User | int) -> int | None:
     return None if name is None else station_names(scene).index(name)
 
 
-def _set_values(station: Station, keys: tuple[str, ...]) -> dict[str, object]:
+def _set_values(station: Station, keys: tuple[str, ...]) -> dict[str, Any]:
     """Return those of these fields that a station sets."""
     return {key: getattr(station, key) for key in keys if getattr(station, key) is not None}
+
+
+def station_array(scene: Scene, station: Station) -> Array:
+    """Return the array of one of a scene's stations."""
+    return dataclasses.replace(scene.array, **_set_values(station, _ARRAY_KEYS))
 
 
 def station_scene(scene: Scene, number: int) -> Scene:
@@ -50,10 +56,10 @@ def station_scene(scene: Scene, number: int) -> Scene:
     if not scene.stations:
         return scene
     station = scene.stations[number]
-    array = dataclasses.replace(scene.array, **_set_values(station, _ARRAY_KEYS))  # type: ignore[arg-type]
+    array = station_array(scene, station)
     budget = scene.link_budget
     if budget is not None:
-        budget = dataclasses.replace(budget, **_set_values(station, _BUDGET_KEYS))  # type: ignore[arg-type]
+        budget = dataclasses.replace(budget, **_set_values(station, _BUDGET_KEYS))
     users = [user if user.station is None else dataclasses.replace(user, station=None) for user in scene.users]
     return dataclasses.replace(scene, stations=(), array=array, link_budget=budget, users=users)
 

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from .assets import FIRST_HASH, Asset, Texts, add_text, text_of
+from .crowd_places import with_crowd_placed
 from .fields import HOLDERS, MEMBERS, PAIRS, known_spec, plain_value, spec_of
 from .params import PARAMS, Params, is_param, params_fault, word_hashes
 from .scene import Scene
@@ -110,7 +111,8 @@ class SceneTable:
             rows = slice(start, min(start + _SCENES_AT_ONCE, self.size))
             scenes = _objects(self, "", tree, rows)
             repeats = (rows.stop - start) // len(scenes)  # If no field varies, only one scene was built.
-            yield from scenes * repeats
+            for scene in map(with_crowd_placed, scenes):
+                yield from itertools.repeat(scene, repeats)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle the table with only the texts that its scenes use, since an asset can be large."""

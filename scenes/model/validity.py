@@ -8,6 +8,7 @@ A table may also have no array at all, which is how draws.py tests the place of 
 """
 
 import itertools
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from types import SimpleNamespace
@@ -20,7 +21,9 @@ from .. import limits
 from ..units import SPEED_OF_LIGHT
 from .blockers import BLOCKER_KINDS, Opening, contains
 from .columns import Fields, are_traced, array_reach, entries
+from .crowd import PlacedCrowd
 from .cuboids import Antennas
+from .fields import known_spec
 from .inside_objects import footprints_of, objects_at
 from .motion import still_table
 from .room import WALLS, wall_name
@@ -31,6 +34,7 @@ from .table import Column, SceneTable
 from .tracking import Tracking, intervals_of
 
 _MARGIN = 1e-6  # [wavelengths]; two places that are this close count as the same
+_NAMED_ENTRY = re.compile(r"(?:users|stations)\.(\d+)\b(?!\.\w)")
 
 
 class Misplaced(NamedTuple):
@@ -107,6 +111,19 @@ def _stations_outside_room(table: SceneTable) -> Iterator[Misplaced]:
             yield Misplaced(is_beyond, path, f"not inside the room, as it reaches the {wall_name(side)}", axis)
 
 
+def _on_stations(table: SceneTable) -> Iterator[Misplaced]:
+    """Yield the users that stand at the centre of a station. The tracer finds a user on any other of its elements."""
+    if not has_station(table.columns).any():
+        return
+    places = {axis: _user_coordinates(table, axis) for axis in "xyz"}
+    margin = _MARGIN * _wavelength(table)
+    for path, scenes, has_it in _arrays(table):
+        is_on_it = has_it & (path != "array") & ~np.isnan(places["x"])
+        for axis, place in places.items():
+            is_on_it = is_on_it & (np.abs(np.nan_to_num(place) - scenes.or_zero(f"array.{axis}")) <= margin)
+        yield from _users_where(is_on_it, f"on {path}; move one of them", "z")
+
+
 def _outside_room(table: SceneTable) -> Iterator[Misplaced]:
     """Yield the users that are beyond a side of the room. A user may stand on the surface of a wall."""
     margin = _MARGIN * _wavelength(table)
@@ -169,7 +186,15 @@ def _overlapping_surfaces(table: SceneTable) -> Iterator[Misplaced]:
 
 
 # These rules take a user as one point. They are applied again for each point of a user's line of antennas.
-_RULES = (_behind_array, _far_from_array, _outside_room, _inside_blockers, _unlike_openings, _overlapping_surfaces)
+_RULES = (
+    _behind_array,
+    _far_from_array,
+    _on_stations,
+    _outside_room,
+    _inside_blockers,
+    _unlike_openings,
+    _overlapping_surfaces,
+)
 
 
 def _line_of(owner: Fields, half_length: Column, bottom: Column, top: Column) -> Antennas:
@@ -296,6 +321,18 @@ def _occurring(records: Iterator[Misplaced], more_words: str) -> Iterator[Mispla
             yield record._replace(where=record.where + more_words)
 
 
+def with_names(text: str, table: SceneTable, row: int) -> str:
+    """Return a reason about one scene, with the name after the path of each station or user that has a name."""
+
+    def with_name(found: re.Match[str]) -> str:
+        path = f"{found[0]}.name"
+        number = np.broadcast_to(table.columns.get(path, np.nan), table.size)[row]
+        name = None if np.isnan(number) else known_spec(path).choice_of(number, table.texts)
+        return found[0] if name in (None, found[1]) else f"{found[0]} ({name!r})"
+
+    return _NAMED_ENTRY.sub(with_name, text)
+
+
 def misplaced_users(table: SceneTable) -> Iterator[Misplaced]:
     """Yield a record for each user or other thing that stands in a wrong place in at least one of these scenes."""
     for when, still in _moments(table):
@@ -325,12 +362,26 @@ def _reason_during_episode(scene: SceneTable) -> str:
     return f"{earliest.user} is {earliest.where}, at {times[earliest.scenes.argmax()]:.4g} s of the episode"
 
 
+def crowd_faults(table: SceneTable) -> Iterator[str]:
+    """Yield for each scene why its crowd could not be placed, or ""."""
+    if "crowd.people" not in table.columns:
+        yield from itertools.repeat("", table.size)
+        return
+    for scene in table:
+        yield scene.crowd.fault if isinstance(scene.crowd, PlacedCrowd) else ""
+
+
 def invalid_reasons(table: SceneTable) -> NDArray[np.object_]:
     """Return the first reason why each scene is not applicable, as texts (size,). A valid scene has ""."""
     reasons = np.full(table.size, "", object)
     for found in misplaced_users(table):
         reasons[found.scenes & (reasons == "")] = f"{found.user} is {found.where}"
+    with_crowd = np.flatnonzero((table.or_zero("crowd.people") > 0) & (reasons == ""))
+    reasons[with_crowd] = list(crowd_faults(table.take(with_crowd)))
     is_episode = table.or_zero("tracking.duration") > 0
     for row in np.flatnonzero(is_episode & (reasons == "")):
         reasons[row] = _reason_during_episode(table.take(np.array([row])))
+    if any(path.endswith(".name") for path in table.columns):
+        for row in np.flatnonzero(reasons != ""):
+            reasons[row] = with_names(reasons[row], table, int(row))
     return reasons

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from airysweep.scenes.model.crowd import people_of
 from airysweep.scenes.model.motion import raised, shifted
 from airysweep.scenes.model.objects import Partition, SceneObject, is_level_slab
 from airysweep.scenes.model.options import Uncertainty
@@ -76,7 +77,7 @@ def _with_height_errors(scene: Scene, errors: Uncertainty) -> Scene:
 
 
 def _believed_objects(scene: Scene, errors: Uncertainty) -> list[SceneObject]:
-    """Return the scene's objects and those of its floor plan, each moved by a random error along x, y and z.
+    """Return the scene's objects with its plan's and its crowd, each moved by a random error along x, y and z.
 
     All walls and level slabs share one error, so that they stay joined, however they are cut. Each other box or person
     has its own.
@@ -85,7 +86,7 @@ def _believed_objects(scene: Scene, errors: Uncertainty) -> list[SceneObject]:
     limits = _limits(scene.room, "floor", "ceiling")
     wall_error = rng.normal(0, errors.edge, 3).tolist()
     objects: list[SceneObject] = []
-    for thing in (*scene.objects, *plan_objects(scene)):
+    for thing in (*scene.objects, *plan_objects(scene), *people_of(scene.crowd)):
         if isinstance(thing, Partition):
             dx, dy, dz = wall_error
             thing = replace(thing, openings=[raised(opening, dy, *limits) for opening in thing.openings])
@@ -124,6 +125,6 @@ def believed_scene(scene: Scene) -> Scene:
     blocker_moves = _stream(errors, _BLOCKER_PLACES).normal(0, errors.edge, len(scene.blockers)).tolist()
     users = [shifted(user, dx, dz) for user, (dx, dz) in zip(scene.users, user_moves, strict=True)]
     blockers = [shifted(blocker, dx) for blocker, dx in zip(scene.blockers, blocker_moves, strict=True)]
-    objects = _believed_objects(scene, errors) if scene.objects or scene.floor_plan else ()
-    believed = replace(scene, users=users, blockers=blockers, objects=objects, floor_plan=None)
+    objects = _believed_objects(scene, errors)
+    believed = replace(scene, users=users, blockers=blockers, objects=objects, floor_plan=None, crowd=None)
     return kept_inside(believed, scene)

@@ -13,6 +13,7 @@ from airysweep.pipeline.arrays import Reals
 from airysweep.scenes.model import objects
 from airysweep.scenes.model.assets import asset_in
 from airysweep.scenes.model.blockers import Blocker, outline
+from airysweep.scenes.model.crowd import people_of
 from airysweep.scenes.model.floor_plan import plan_named
 from airysweep.scenes.model.materials import Fit, Material, layers_of, skin_at
 from airysweep.scenes.model.patterns import COSINE, pattern_named
@@ -121,12 +122,14 @@ def cells_of(scene: Scene, surface: Surface) -> Terminal:
 
 
 def _with_objects(world: World, scene: Scene) -> World:
-    """Return a world with what only the tracer takes: the scene's objects, its floor plan and its surfaces."""
+    """Return a world with what only the tracer takes: the scene's objects, floor plan, crowd and surfaces."""
     slabs, solids = _bodies("objects", scene.objects, scene.materials, scene.frequency)
     if scene.floor_plan:
         plan_slabs, plan_solids = _plan_bodies(asset_in(scene.floor_plan.file), scene.materials, scene.frequency)
         slabs += plan_slabs
         solids += plan_solids
+    _, people = _bodies("crowd", people_of(scene.crowd), scene.materials, scene.frequency)
+    solids += people
     plates = tuple(_plate(scene, index) for index in range(len(scene.surfaces)))
     return world._replace(slabs=slabs, solids=solids, carrier=scene.frequency, plates=plates)
 

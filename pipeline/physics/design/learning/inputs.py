@@ -21,6 +21,7 @@ from airysweep.pipeline.physics.sites.aperture import Aperture
 from airysweep.pipeline.physics.sites.geometry import Geometry
 from airysweep.pipeline.physics.sites.world import Terminal, seen_by
 from airysweep.scenes.model.blockers import spans
+from airysweep.scenes.model.crowd import people_of
 from airysweep.scenes.model.objects import Box, Partition, Person, corners_of
 from airysweep.scenes.model.scene import Scene, is_traced
 
@@ -95,6 +96,7 @@ def _silhouette_edges(scene: Scene, array_height: float) -> list[_UprightEdge]:
             outlines.append([(max(low, -_FAR), blocker.z), (min(high, _FAR), blocker.z)])
     outlines += [[each.start, each.end] for each in scene.objects if isinstance(each, Partition)]
     outlines += [list(corners_of(each)) for each in scene.objects if isinstance(each, Box | Person)]
+    outlines += [list(corners_of(each)) for each in people_of(scene.crowd)]
 
     pose = scene.array
     centre = pose.x or 0.0, array_height, pose.z or 0.0
