@@ -42,6 +42,9 @@ MAP_CELLS = 1_000_000  # of one radio map
 
 # These limit one sweep.
 SCENES = 20_000_000
+# A run holds the results of many scenes at once. With more users than `USERS_AT_ONCE`, the scenes times the users are
+# limited to what a block of a store holds with that many users.
+SCENES_TIMES_USERS = 2**20
 LABELS = 200
 METRICS = 30  # also of one store; a run notes what a cell lacks in the bits of a 32-bit number
 METRIC_NAME = 40  # characters

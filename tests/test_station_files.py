@@ -102,7 +102,10 @@ def test_a_name_stays_as_it_was_typed(name):
         ({"users": many_users(65), "stations.0.rf_chains": 2}, "station 'East wing'.* 65 users"),
         ({"users": many_users(513), "power_allocation": "time_sharing"}, "513 users are over the limit of 512"),
         ({"objects": [WALL], "stations.1.x": 3}, r"stations\.1 \('East wing'\), at z = 0 m, is inside objects\.0"),
-        ({"users": many_users(64), "array.elements": 16384, "local_mean": True}, "would not fit in memory"),
+        (
+            {"users": many_users(64), "array.elements": 16384, "wideband": {"bandwidth": "400 MHz"}},
+            "would not fit in memory",
+        ),
         ({"stations.wets.x": 1}, "unknown station 'wets'; did you mean 'west'"),
         ({"stations": None, "stations.*.rows": 2}, "the scene has no stations"),
     ],
@@ -128,6 +131,12 @@ def test_a_misplaced_station_makes_only_its_scene_not_applicable():
         "stations.0 ('west') is not inside the room, as it reaches the left wall",
         "users.0 ('A1') is on stations.0 ('west'); move one of them",
     ]
+
+
+def test_a_sweep_of_too_many_large_scenes_is_refused():
+    scene = {"drop": {"users": 512, "x": [0, 1], "z": [2, 3]}, "power_allocation": "time_sharing"}
+    with pytest.raises(airysweep.AirysweepError, match="with 512 users, 3,000 scenes are over the limit of 2,048"):
+        sweep_of(scene, grid={"drop.seed": {"from": 1, "to": 3000, "step": 1}})
 
 
 def test_a_station_is_swept_and_set_by_its_name():

@@ -209,7 +209,7 @@ def prepare_designs(moment: Moment, request: Request) -> None:
 def needs_own_scene(scene: Scene, scheme: Scheme) -> bool:
     """Return whether a scheme is the reference without obstacles, and this scene has obstacles to take away."""
     is_reference = isinstance(scheme, AnalogScheme) and scheme.unblocked
-    return is_reference and bool(scene.blockers or scene.objects or scene.floor_plan)
+    return is_reference and bool(scene.blockers or scene.objects or scene.floor_plan or scene.crowd)
 
 
 def design_beams(moment: Moment, request: Request, name: str) -> None:
@@ -277,7 +277,7 @@ def _hardware_score(
 
 def without_obstacles(scene: Scene) -> Scene:
     """Return the scene of the reference `unblocked`."""
-    return replace(scene, blockers=(), objects=(), floor_plan=None)
+    return replace(scene, blockers=(), objects=(), floor_plan=None, crowd=None)
 
 
 def _unblocked_score(moment: Moment, request: Request, name: str) -> Scored:

@@ -13,6 +13,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import Place
+from ..model.columns import entries as list_entries
 from ..model.every_entry import is_shared
 from ..model.table import SceneTable, joined
 from ..model.validity import crowd_faults, misplaced_users, with_names
@@ -24,7 +25,7 @@ from .origin import Origin
 from .overrides import Axis, Override, Reading
 from .parts import Part, parts_of, with_length_unit
 from .plan_grid import PlanGrid, with_grids
-from .product import ResolvedPart, resolve_part, scene_count
+from .product import ResolvedPart, check_user_results, resolve_part, scene_count
 from .record import AxisRecord, SweepRecord
 from .roles import DeclaredRoles, declared_roles
 from .sources import IncludedFiles, find_sweep_file
@@ -234,6 +235,8 @@ def _resolve_parts(
             if axis in grids:
                 table = table.take(np.flatnonzero(grids[axis].kept(table)))
         tables.append(table)
+    users = max(len(list_entries(table, "users")) for table in tables)
+    check_user_results(sum(table.size for table in tables), users, parts[0].place)
     return gridded_parts, resolved, joined(tables)
 
 

@@ -61,6 +61,25 @@ def scene_count(axes: Sequence[Axis], place: Place) -> int:
     return within_scene_limit(math.prod(axis.size for axis in axes), place)
 
 
+def check_user_results(scenes: int, users: float, place: Place) -> None:
+    """Refuse so many scenes if the largest has so many users that their results would not fit in memory."""
+    if users > limits.USERS_AT_ONCE and scenes * users > limits.SCENES_TIMES_USERS:
+        most = int(limits.SCENES_TIMES_USERS // users)
+        raise place.error(f"with {users:,.0f} users, {scenes:,} scenes are over the limit of {most:,}; split the sweep")
+
+
+def _most_users(overrides: Sequence[_PlacedOverride]) -> float:
+    """Return the most users that any of these overrides lists or draws, up to the limit for one scene."""
+    most = 0.0
+    for placed in overrides:
+        for path, values in placed.override.values.items():
+            if path == "drop.users":
+                most = max(most, np.nanmax(values.absolute, initial=0))
+            elif path.startswith("users.") and shared_path(path):
+                most = max(most, int(path.split(".")[1]) + 1)
+    return min(most, limits.USERS)
+
+
 def _refuse_conflicts(axes: Sequence[Axis]) -> None:
     """Refuse two axes that both name the same field."""
     axis_of_path: dict[str, Axis] = {}
@@ -222,6 +241,7 @@ def resolve_part(
     _refuse_conflicts(axes)
     size = scene_count(axes, place)
     overrides = _in_order_of_application(base, axes, assigned)
+    check_user_results(size, _most_users(overrides), place)
     amounts = _applied(overrides, size)
     _add_sample_seeds(amounts, axes, size)
     labels = _pop_labels(amounts, size, reading, place)
