@@ -29,12 +29,12 @@ from .moments import Moment, Request, ScoredScene, StationResult
 from .scoring.metrics import Scored
 from .scoring.network_metrics import StationPart, network_score
 from .scoring.streams import streams_of
-from .sites.prepared import SiteCache
+from .sites.prepared import KEPT_SITES, SiteCache
 from .stages import NO_UNBLOCKED_GIVEN, needs_own_scene, score_alone, without_obstacles
 
 # Under time sharing, a station with more users than this designs and scores each of them alone. That leaves out the
 # work for zero forcing, which they do not use, and which would take most of the time.
-_MOST_DESIGNED_TOGETHER = 8
+_MOST_DESIGNED_TOGETHER = 4
 
 
 def is_network(scene: Scene) -> bool:
@@ -47,7 +47,7 @@ def _station_result(moment: Moment, request: Request, number: int, users: list[i
     moving = own_scene(moment.moving, number, users)
     alike = None
     for earlier in moment.alike.stations if moment.alike else ():
-        if earlier.moving == moving:
+        if earlier.moving == moving and earlier.schemes.keys() >= set(request.names):
             return earlier._replace(number=number, users=users)
         if not moment.moving.stations:  # The one array differs only in its power or its noise.
             alike = earlier.scored
@@ -64,6 +64,8 @@ def _station_result(moment: Moment, request: Request, number: int, users: list[i
     combiners = [place.transmitter.fields.combiners for place in places]
     if not episode:  # Only a later moment of an episode needs the places again.
         scored = scored._replace(places=())
+    if len(moment.moving.stations) > KEPT_SITES:  # The result holds on to its site, which the cache will drop.
+        scored.transmitter.setup.site.free_memory()
     schemes = dict(zip(request.names, scored.schemes, strict=True))
     return StationResult(number, users, moving, scored, schemes, streams, combiners)
 

@@ -28,7 +28,7 @@ def _weak_rows_matter(scene: Scene) -> bool:
     return shares_beams or bool(scene.scatter or scene.surfaces)
 
 
-def noise_floor_of(scene: Scene, problem: Problem, stops: bool = True) -> NoiseFloor:
+def noise_floor_of(scene: Scene, problem: Problem, stops: bool = True, seeks_any_path: bool = True) -> NoiseFloor:
     """Return the floor at which a row gives an SNR of 0 dB, with a matched beam and all of a user's antennas.
 
     It is 0 if the scene must be traced in full. `problem` leads to the users' centres.
@@ -38,4 +38,4 @@ def noise_floor_of(scene: Scene, problem: Problem, stops: bool = True) -> NoiseF
     noise, power = budget_levels(scene.link_budget)
     antennas = max(user.antennas or 1 for user in scene.users) * (2 if problem.receivers.dual else 1)
     gain = float(np.max(antenna_gain(scene.link_budget, problem))) ** 2
-    return NoiseFloor(noise / (power * gain * len(problem.transmitter.positions) * antennas), stops)
+    return NoiseFloor(noise / (power * gain * len(problem.transmitter.positions) * antennas), stops, seeks_any_path)

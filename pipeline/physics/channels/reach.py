@@ -5,7 +5,8 @@ in the `SiteCache`, and one process can compute it for another. It holds only ar
 
 No beam is designed on these rows, and no null is put on them. So the trace may stop under the noise for every power
 allocation. Even a matched beam gets little from the paths that are then left out: at most the square of the tolerance,
-times the noise. A local mean takes the places of a single user, since the interference is a sum over many beams.
+times the noise. That holds too for a far user to whom no path has been found by then, so its row stays empty.
+A local mean takes the places of a single user, since the interference is a sum over many beams.
 """
 
 from collections.abc import Sequence
@@ -22,9 +23,12 @@ from airysweep.scenes.model.stations import station_scene
 
 from ..scoring.allocation import TIME_SHARING
 from ..sites.prepared import Reach, SiteCache
+from ..sites.scene_world import transmitters_of, user_positions
 from ..surfaces.control import surface_states
 from .places import PLACES, places_of
 from .scene_channel import SceneChannel, Setup, States
+
+_USERS_AT_ONCE = 16  # The paths of a far user can take megabytes, and are dropped after so many users.
 
 
 def _scene_of_reach(moving: Scene, number: int) -> Scene:
@@ -57,9 +61,10 @@ def _rows_by_tone(setup: Setup, carrier: SceneChannel, states: States) -> Comple
     return np.array([_antenna_rows(channel) for channel in channels])
 
 
-def _traced_reach(scene: Scene, sites: SiteCache, stops_at_noise: bool) -> Reach:
-    """Return the reach of the one array of a scene in which nothing moves."""
-    setup = Setup.of(scene, sites, stops_at_noise)
+def _reach_of_few(scene: Scene, sites: SiteCache, stops_at_noise: bool) -> Reach:
+    """Return the reach of the one array of a scene in which nothing moves. All its users are traced together."""
+    (transmitter,) = transmitters_of(scene)
+    setup = Setup(scene, transmitter, sites, stops_at_noise=stops_at_noise, seeks_any_path=False)
     states = surface_states(scene, setup, {})
     carrier = setup.channel(states)
     antennas = [len(rows) for rows in carrier.antennas] if carrier.antennas else [1] * len(scene.users)
@@ -72,6 +77,28 @@ def _traced_reach(scene: Scene, sites: SiteCache, stops_at_noise: bool) -> Reach
         rows = _rows_by_tone(setup, carrier, states)[None]
         gains_db = setup.mean_gains_db(carrier)
     return Reach(np.array(gains_db), _antenna_rows(carrier), rows, antennas)
+
+
+def _traced_reach(scene: Scene, sites: SiteCache, stops_at_noise: bool) -> Reach:
+    """Return the reach of the one array of a scene in which nothing moves, from those of a few users at a time.
+
+    The noise under which a trace stops depends a little on all its users. So they are taken by their positions, and
+    the result does not depend on the order in which the scene lists them.
+    """
+    order = np.lexsort(user_positions(scene).T).tolist()
+    parts = []
+    for first in range(0, len(order), _USERS_AT_ONCE):
+        users = [scene.users[user] for user in order[first : first + _USERS_AT_ONCE]]
+        parts.append(_reach_of_few(replace(scene, users=users), sites, stops_at_noise))
+    antennas = np.concatenate([part.antennas for part in parts])
+    by_user = np.argsort(order)
+    by_row = np.argsort(np.repeat(order, antennas), kind="stable")
+    return Reach(
+        gains_db=np.concatenate([part.gains_db for part in parts])[by_user],
+        carrier=np.concatenate([part.carrier for part in parts])[by_row],
+        rows=np.concatenate([part.rows for part in parts], axis=2)[:, :, by_row],
+        antennas=antennas[by_user].tolist(),
+    )
 
 
 def reach_of(moving: Scene, number: int, sites: SiteCache, stops_at_noise: bool = True) -> Reach:

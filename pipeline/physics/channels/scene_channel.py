@@ -106,6 +106,7 @@ class Setup:
     The scene must be resolved, and nothing in it may move. The setup keeps the direct channel and the surfaces' legs,
     because the design of surfaces asks for the channel many times. If it is told to leave out the tones, it treats a
     wideband scene as a narrowband one. Only if it `stops_at_noise` may a weak user's row lack paths under the noise.
+    Unless it `seeks_any_path`, such a row may even stay empty.
     """
 
     def __init__(
@@ -115,6 +116,7 @@ class Setup:
         sites: SiteCache,
         with_tones: bool = True,
         stops_at_noise: bool = False,
+        seeks_any_path: bool = True,
     ) -> None:
         self.scene = scene
         self._sites = sites
@@ -128,7 +130,7 @@ class Setup:
         dual = tuple(user for user, has_twin in enumerate(is_dual) if has_twin)
         centres = Terminal(users, dual=dual, is_averaged=bool(scene.local_mean))
         self.problem = site.problem(centres)  # at the carrier
-        self.noise_floor = noise_floor_of(scene, self.problem, stops_at_noise)
+        self.noise_floor = noise_floor_of(scene, self.problem, stops_at_noise, seeks_any_path)
         self.site = site.down_to(self.noise_floor)
         self.geometry = geometry_of(scene, transmitter if self.engine.takes_any_pose else None, users, world.dimensions)
 

@@ -112,6 +112,9 @@ class Site:
         """Return a view of this site that may leave out paths under the `noise`. This plain site leaves out none."""
         return self
 
+    def free_memory(self) -> None:
+        """Drop the large tables that serve only to make later searches quick. This plain site has none."""
+
     def problem(self, receivers: Terminal, frequency: float | None = None) -> Problem:
         """Return the problem for these receivers at a frequency [Hz], or at the carrier if none is given."""
         return Problem(self.world, self.transmitter, receivers, frequency or self.carrier)

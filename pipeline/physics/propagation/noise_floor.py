@@ -14,19 +14,21 @@ class NoiseFloor:
     Both powers are means over the elements of a propagated row. Unless it `stops`, the floor only takes that note.
     """
 
-    def __init__(self, power: float = 0.0, stops: bool = True) -> None:
+    def __init__(self, power: float = 0.0, stops: bool = True, seeks_any_path: bool = True) -> None:
         self.power_if_stopping = power
         self.stops = stops
         self.power = power if stops else 0.0
+        self._seeks_any_path = seeks_any_path
         self._weakest_row = math.inf
 
     def reference(self, row_power: float) -> float:
         """Return the power to which the tolerance of a row refers.
 
-        A row with no path yet gets 0, so that the search goes on until it knows whether there is any.
+        A row with no path yet gets 0 if the floor `seeks_any_path`. The search then goes on until it knows whether
+        there is any, which behind many walls takes far longer than all the rest.
         """
         if not row_power:
-            return 0.0
+            return 0.0 if self._seeks_any_path else self.power
         self._weakest_row = min(self._weakest_row, row_power)
         return max(row_power, self.power)
 

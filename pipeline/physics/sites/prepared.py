@@ -12,7 +12,7 @@ from ..surfaces.legs import KEPT_BYTES, PreparedSurface
 from .world import Terminal, World, hashable
 
 # One scene can need four sites: the true one, an earlier one, the believed one, and one without its obstacles.
-_KEPT_SITES = 4
+KEPT_SITES = 4
 _KEPT_REACHES = 128  # This is four times the most stations of a scene, as a search for a placement tries many.
 _KEPT_REACH_BYTES = 300e6
 
@@ -55,7 +55,7 @@ class SiteCache:
     """
 
     def __init__(self) -> None:
-        self._sites = Recent[PreparedSite](_KEPT_SITES)
+        self._sites = Recent[PreparedSite](KEPT_SITES)
         self._reaches = Recent[Reach](_KEPT_REACHES)
 
     def prepare(

@@ -141,6 +141,11 @@ class TracedSite(Site):
         other._noise = noise
         return other
 
+    def free_memory(self) -> None:
+        """Drop the array's side of all searches so far. It is made again if a later search needs it."""
+        for tracer in self._tracers.values():
+            tracer.free_memory()
+
     # Preparing the site.
 
     def _wavenumber(self, frequency: float) -> float:

@@ -203,6 +203,10 @@ class Tracer:
         other.noise = noise
         return other
 
+    def free_memory(self) -> None:
+        """Drop the array's sides, also for the tracers that share them."""
+        self._sides.clear()
+
     def _view_for(self, kind: _Kind) -> TopView:
         """Return the plan on which this kind of search works."""
         return self._crowded_view() if kind.is_crowded else self.view
