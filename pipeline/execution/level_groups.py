@@ -5,6 +5,7 @@ do scenes that differ in the user's own parameters, which only plug-ins read. Tr
 world share their prepared site. A place under the noise is traced anew for each level; see `Setup.serves`.
 """
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -23,6 +24,8 @@ PROCESS_SITES = SiteCache()
 
 # Fields with these roles change a scene's site. A mistake here would only cost time, as it only changes the order.
 _SITE_ROLES = Role.ARRAY, Role.OBSTACLE, Role.WAVE, Role.TIME
+# These fields of a surface change only the states of its cells, so scenes that differ in them share its first leg.
+_CELL_STATE_FIELDS = re.compile(r"surfaces\.\d+\.(control|target\..*|phase_bits|loss_db|min_amplitude|delay)")
 
 
 def _first_alike(size: int, columns: Iterable[NDArray[np.uint64]]) -> Indices:
@@ -51,7 +54,11 @@ def level_groups(table: SceneTable) -> Indices | None:
 
 def site_groups(table: SceneTable) -> Indices:
     """Return, for each scene, the row of the first scene that has the same array and the same world."""
-    varying = [column for path, column in table.columns.items() if len(column) > 1 and role_of(path) in _SITE_ROLES]
+    varying = [
+        column
+        for path, column in table.columns.items()
+        if len(column) > 1 and role_of(path) in _SITE_ROLES and not _CELL_STATE_FIELDS.fullmatch(path)
+    ]
     return _first_alike(table.size, [column.view(np.uint64) for column in varying])
 
 

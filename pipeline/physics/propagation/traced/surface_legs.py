@@ -18,7 +18,7 @@ from airysweep.pipeline.arrays import Complexes, Indices
 from airysweep.pipeline.physics.sites.world import PathLimits, Point, Terminal, axes_of
 
 from .fields.elements import Elements
-from .fields.rows import summed_fields
+from .fields.rows import fields_at
 from .geometry.bodies import Frame
 from .shared_paths import TILE
 from .tracer import Row, Tracer, mean_power
@@ -29,10 +29,9 @@ _FAINT = 1e-4  # A polarisation with a smaller share of the power is left out.
 _ROUGH_SHARES = 1e-3, 1e-5, 1e-7
 
 
-def _field_again(tracer: Tracer, row: Row, elements: Elements, receiver: Point) -> Complexes:
-    """Return the field (N,) that the paths of a row bring with other `elements` or to another `receiver`."""
-    parts, _ = summed_fields(tracer.space, elements, row.path_set, receiver, row.accuracy)
-    return np.asarray(parts[0] + parts[1])
+def _field_again(tracer: Tracer, row: Row, elements: Elements) -> Complexes:
+    """Return the field (N,) that the paths of a row bring to its receiver with other `elements`."""
+    return fields_at(tracer.space, elements, row.path_set, [row.receiver], row.accuracy)[0]
 
 
 def _borders(count: int, spacing: float) -> list[tuple[int, int]]:
@@ -86,7 +85,7 @@ def _stronger_tracer(tracer: Tracer, both: Sequence[Elements], point: Point, tra
 
 def _brings_power(tracer: Tracer, elements: Elements, anchors: Sequence[Row]) -> bool:
     """Return whether the polarisation of these `elements` is more than faint at any anchor of a tile."""
-    return any(mean_power(_field_again(tracer, row, elements, row.receiver)) > _FAINT * row.power for row in anchors)
+    return any(mean_power(_field_again(tracer, row, elements)) > _FAINT * row.power for row in anchors)
 
 
 def _without_chains(row: Row) -> Row:
@@ -126,10 +125,11 @@ def onto_cells(
 
         # Evaluate their paths at each cell of the tile.
         rows = _each_path_once(anchor_rows)
+        places = [points[cell] for cell in members]
         for field, elements in zip(fields, both, strict=True):
             if _brings_power(tracer, elements, anchor_rows):
-                for cell in members:
-                    field[cell] = sum(_field_again(tracer, row, elements, points[cell]) for row in rows)
+                for row in rows:
+                    field[members] += fields_at(tracer.space, elements, row.path_set, places, row.accuracy)
     return fields, middles
 
 
@@ -137,5 +137,5 @@ def from_cells(tracer: Tracer, rows: Sequence[Row]) -> Complexes:
     """Return the second leg (2, receivers, cells), from the `rows` of a tracer whose elements are the cells."""
     turned = tracer.elements._replace(vertical=not tracer.elements.vertical)
     own = [row.field for row in rows]
-    other = [_field_again(tracer, row, turned, row.receiver) for row in rows]
+    other = [_field_again(tracer, row, turned) for row in rows]
     return np.array([other, own] if tracer.elements.vertical else [own, other])

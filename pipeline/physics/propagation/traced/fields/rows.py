@@ -10,6 +10,7 @@ The elements are numbered row by row. Lengths are in wavelengths of the carrier.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -361,6 +362,25 @@ def summed_fields(
     work = _new_workspace(elements)
     evaluate_paths(space, elements, path_set, receiver, accuracy, work, found, sums, np.zeros((0, 3, count)))
     return sums[:, 0] + 1j * sums[:, 1], found
+
+
+def fields_at(
+    space: Space, elements: Elements, path_set: PathSet, receivers: Sequence[Point], accuracy: Accuracy
+) -> Complexes:
+    """Return the whole field (receivers, N) that the same paths bring from each element to each of some receivers.
+
+    That is the sum of both rows of `summed_fields`. Here all receivers use one workspace, which saves time.
+    """
+    count = elements.positions.shape[1]
+    found = np.zeros((len(receivers), len(path_set.paths)), FOUND)
+    sums = np.zeros((len(receivers), 2, 2, count))
+    no_paths = np.zeros((0, 3, count))
+    work = _new_workspace(elements)
+    for receiver, own_found, own_sums in zip(receivers, found, sums, strict=True):
+        work.sampled_path.fill(-1)  # The samples of the last receiver are not valid for this one.
+        evaluate_paths(space, elements, path_set, receiver, accuracy, work, own_found, own_sums, no_paths)
+    parts = sums[:, :, 0] + 1j * sums[:, :, 1]
+    return parts[:, 0] + parts[:, 1]
 
 
 def amplitudes_and_lengths(
