@@ -9,13 +9,13 @@ run: .venv/base
 	$(BIN)/airysweep run blockers --out results/blockers.zarr
 
 # Three processes, as some tests mostly wait. A file's tests share fixtures, so they stay in one process.
-# The bytecode is for the many programs that the tests start. Idle BLAS threads sleep at once, and leave the cores free.
+# The bytecode is for the many programs that the tests start.
 quick: TIER := not (slow or slurm or browser)
 test: TIER := not (slurm or browser)
 test-system: TIER := slurm or browser
 quick test test-system: .venv/dev
 	$(BIN)/python -m compileall -q airysweep pipeline scenes store
-	OPENBLAS_THREAD_TIMEOUT=4 $(BIN)/pytest -m '$(TIER)' --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -m '$(TIER)' --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder
 
 # mypy needs the installed layout, in which scenes, store and pipeline lie inside airysweep.
 lint: .venv/dev

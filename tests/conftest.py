@@ -14,8 +14,10 @@ from typing import NamedTuple
 import dask.config
 import matplotlib
 import pytest
+import threadpoolctl
 from browsers import CHROMIUM, QUIET, address_of
 from cluster_tools import gated_command, own_cluster
+from first_compilation import compile_afresh, compile_what_is_missing
 from helpers import PRINCIPAL, ROOT, assert_same_values, evaluate, small_sweep, started
 
 import airysweep
@@ -26,6 +28,26 @@ from airysweep.pipeline.plugins import registry as plugins
 matplotlib.use("agg")
 # A shell's `&` makes a process and its children ignore Ctrl-C, which a test sends.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_blas_thread():
+    """The cores are all busy. A second BLAS thread would seldom get one, and the first would spin while it waits."""
+    with pytest.MonkeyPatch.context() as patch, threadpoolctl.threadpool_limits(1):
+        patch.setenv("OPENBLAS_NUM_THREADS", "1")  # for the programs that the tests start
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compiled_once(_one_blas_thread, made_once, fresh_kernels):
+    """Only a run in several processes needs this. One process compiles each kernel when a test first calls it."""
+
+    def compile_and_mark(mark):
+        compile_what_is_missing(fresh_kernels)
+        mark.touch()
+
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        made_once("compiled", compile_and_mark)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -52,6 +74,7 @@ def client():
     faster = {
         "worker.profile.enabled": False,
         "nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+        "worker.memory.monitor-interval": "2s",
         "admin.tick.interval": "1s",
         "admin.system-monitor.interval": "5s",
         "admin.system-monitor.gil.enabled": False,
@@ -88,6 +111,12 @@ def made_once(tmp_path_factory):
         return folder / name
 
     return path
+
+
+@pytest.fixture(scope="session")
+def fresh_kernels(made_once):
+    """Gives the folder of `compile_afresh`."""
+    return lambda: made_once("kernels", compile_afresh)
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""The examples, and the snippets in the docs, run as they stand."""
+"""The examples, and the snippets in the docs, run as they stand. Only a few large examples get fewer scenes."""
 
 import re
 import shlex
@@ -25,16 +25,36 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 EXAMPLES = sorted(ROOT.glob("examples/*.yaml"))
 JOBS = [file for file in EXAMPLES if file.read_text(encoding="utf-8").startswith("# airysweep run")]
+# The tests run these examples with fewer random draws or a coarser grid. Each text is replaced by the one after it.
+SMALLER = {
+    "channel_set": {"to: 9999": "to: 299"},
+    "floor": {"step: 0.7": "step: 2.1"},
+    "learn": {"count: 20000": "count: 500"},
+    "office_coverage": {"to: 7, step: 0.1": "to: 7, step: 0.5", "to: 2.4, step: 0.1": "to: 2.4, step: 0.3"},
+    "rate_vs_snr": {"to: 99,": "to: 19,"},
+    "rate_vs_users": {"to: 29,": "to: 5,"},
+    "two_allocations": {"to: 99,": "to: 19,"},
+}
+
+
+def copied(example):
+    """Copy an example into the working folder, and make it `SMALLER`. It must be a valid sweep at its full size too."""
+    text = example.read_text(encoding="utf-8")
+    for whole, smaller in SMALLER.get(example.stem, {}).items():
+        assert text.count(whole) == 1 and len(airysweep.Sweep.load(example)) > 200
+        text = text.replace(whole, smaller)
+    Path(example.name).write_text(text, encoding="utf-8")
+    return Path(example.name)
 
 
 @pytest.mark.parametrize("file", JOBS, ids=lambda file: file.stem)
 def test_an_everyday_job_is_one_short_file_and_two_commands(cli, file):
-    lines = Path(shutil.copy(file, ".")).read_text(encoding="utf-8").splitlines()
+    lines = copied(file).read_text(encoding="utf-8").splitlines()
     commands = [shlex.split(line)[2:] for line in lines if line.startswith("# airysweep")]
     assert len(lines) <= 15 and len(commands) == 2 and len(JOBS) == 11
     assert [cli(*words).code for words in commands] == [0, 0]
     made = Path(commands[1][-1])
-    assert scipy.io.loadmat(made)["channel"].shape == (10_000, 2, 64) if made.suffix == ".mat" else made.is_file()
+    assert scipy.io.loadmat(made)["channel"].shape == (300, 2, 64) if made.suffix == ".mat" else made.is_file()
 
 
 @pytest.mark.parametrize(
@@ -42,7 +62,7 @@ def test_an_everyday_job_is_one_short_file_and_two_commands(cli, file):
 )
 def test_example(cli, file):
     plugin = ["--plugin", file.with_suffix(".py")] if file.with_suffix(".py").exists() else []
-    assert cli("run", file, "--out", "x.zarr", *plugin).code == 0
+    assert cli("run", copied(file) if file.stem in SMALLER else file, "--out", "x.zarr", *plugin).code == 0
     assert airysweep.summarize(airysweep.open_results("x.zarr"), table="outcomes").advantage.sum() > 0
     assert cli("report", "x.zarr", *plugin).code == 0
     assert "Not drawn" not in Path("report.html").read_text(encoding="utf-8")
@@ -53,6 +73,7 @@ def test_snippets_and_links(page, cli, shared_cluster):
     """A block that starts with `# NAME` is saved under that name; `text` after `sh` is its output."""
     if page.stem == "planning":
         shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
+        copied(ROOT / "examples/floor.yaml")
     text, names, printed = page.read_text(encoding="utf-8"), {}, ""
     for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         if saved := re.match(r"# (\S+\.\w+)\n", block):

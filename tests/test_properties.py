@@ -1,12 +1,10 @@
 """What must hold in any scene."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
-from helpers import PRINCIPAL, ROOT, channel, evaluate, flipped, random_scene, rates, row_error
+import threadpoolctl
+from first_compilation import precoders
+from helpers import PRINCIPAL, channel, evaluate, flipped, random_scene, rates, row_error
 from scipy import linalg
 
 import airysweep
@@ -92,19 +90,25 @@ def test_evaluator_against_the_whitening_formula(users):
     assert zero_forcing(h, w, 1.0)[:3] == pytest.approx([(sigma**-2).sum(), sigma[0] / sigma[-1], sigma[-1]])
 
 
-def test_fresh_and_cached_kernels_agree_bit_for_bit(tmp_path):
-    script = f"""
-import sys; from helpers import evaluate, random_scene
-names = {EVERY}[::int(sys.argv[1])]
-results = [evaluate(random_scene(seed), names).sortby("scheme") for seed in range(8)]
-print([result.precoder.values.tolist() for result in results])
-"""
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(ROOT / "tests")}
-    fresh, cached = (
-        subprocess.check_output([sys.executable, "-c", script, order], env=environment) for order in ("1", "-1")
-    )
+def test_fresh_and_cached_kernels_agree_bit_for_bit(fresh_kernels):
+    folder = fresh_kernels()
+    fresh, cached = (folder / "precoders").read_bytes(), precoders(folder, order=-1)
     same = fresh == cached  # too long for a diff
     assert same and len(fresh) > 100_000
+
+
+def test_a_batch_uses_one_blas_thread_whatever_its_process_has():
+    """The last digits of a matrix product depend on the number of threads."""
+
+    def counting(scene, h):
+        assert {pool["num_threads"] for pool in threadpoolctl.threadpool_info()} == {1}
+        return h.conj().T
+
+    airysweep.register_scheme("counting", counting)
+    table = definition_of(airysweep.Sweep(scene=PRINCIPAL, length_unit="lambda")).table
+    with threadpoolctl.threadpool_limits(2):
+        values = batch.score_batch(batch.Batch(table, ["counting"], 2, plugins.packed(["counting"], ()))).values
+    assert "error" not in values and values["sum_rate"].item() > 0
 
 
 @pytest.mark.parametrize(
