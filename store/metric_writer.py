@@ -6,7 +6,7 @@ lacks is written. The needs of work.py say what that is.
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ from .metrics import (
     METRIC_DONE,
     METRIC_ON_OTHER_BEAMS,
     METRIC_PENDING,
+    MetricValues,
     as_outdated,
     checksum_of,
     is_current,
@@ -33,13 +34,6 @@ _Rows = NDArray[np.int64]  # numbers of scenes in the store, in rising order
 # Another processor changes a sum rate by far less than this, and other beams change it by more [bit/s/Hz].
 _SAME_RATE = 1e-4
 _SHAPE_WORDS = {len(CELL): "one number", len(USER): "a number for each user"}
-
-
-class MetricValues(NamedTuple):
-    """This record holds what one metric has returned in the cells of a batch."""
-
-    values: NDArray[np.float64]  # (scene, scheme, user); a single number stands in the place of user 0
-    dimensions: NDArray[np.int8]  # (scene, scheme): how many the store needs for this value, or 0 if there is none
 
 
 class MetricWriter(Writer):

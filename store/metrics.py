@@ -9,7 +9,7 @@ the store lists it with the dimensions (scene, scheme).
 """
 
 from collections.abc import Collection
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,13 @@ METRIC_PENDING = 0  # It has no value: it is still to compute, has failed, was l
 METRIC_DONE = 1
 METRIC_OUTDATED = 2  # Its code has changed since, or its cell was computed again without it.
 METRIC_ON_OTHER_BEAMS = 3  # It is done, but the beams that were worked out for it do not give the stored rates.
+
+
+class MetricValues(NamedTuple):
+    """This record holds what one metric has returned in the cells of a batch."""
+
+    values: NDArray[np.float64]  # (scene, scheme, user); a single number stands in the place of user 0
+    dimensions: NDArray[np.int8]  # (scene, scheme): how many the store needs for this value, or 0 if there is none
 
 
 def marker_of(metric: str) -> str:

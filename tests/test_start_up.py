@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -60,6 +61,12 @@ def test_the_environment_of_the_workers(own):
     expected = {"SET_BY_PLUGIN": "yes", "OMP_NUM_THREADS": "1", "PYTHONHASHSEED": "6640", "OWN": own}
     expected |= {"PYTHONPATH": None, "PYTHONSAFEPATH": None, "MALLOC_TRIM_THRESHOLD_": None}
     assert first == second == expected
+
+
+def test_a_worker_imports_no_slow_library_that_it_does_not_need():
+    code = "import sys, airysweep.pipeline.execution.remote; print(*sys.modules)"
+    imported = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert "numba" in imported and not imported & {"xarray", "zarr", "pandas", "scipy.optimize", "matplotlib"}
 
 
 @pytest.mark.usefixtures("client")

@@ -18,7 +18,7 @@ from airysweep.scenes.garbage import no_garbage_search
 from airysweep.scenes.model.table import SceneTable
 from airysweep.scenes.model.validity import invalid_reasons
 from airysweep.store.checksums import checksums_of
-from airysweep.store.metric_writer import MetricValues
+from airysweep.store.metrics import MetricValues
 from airysweep.store.schema import CELL_NOT_APPLICABLE, Values, blank_results
 
 from ..physics.design.schemes.catalogue import BUILT_IN

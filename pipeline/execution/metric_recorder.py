@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from airysweep.store.metric_writer import MetricValues
+from airysweep.store.metrics import MetricValues
 from airysweep.store.schema import CELL, USER
 
 from ..physics.scoring.measuring import Measured

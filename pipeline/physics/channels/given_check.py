@@ -13,7 +13,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
 from airysweep.pipeline.arrays import Complexes, Reals
 from airysweep.scenes.flags import percent
@@ -101,9 +100,11 @@ def _fit_in_best_order(channel: Complexes, beams: Complexes) -> tuple[float, lis
 
     The result is None if the fit is not good, or if it could be chance.
     """
+    from scipy.optimize import linear_sum_assignment  # It is slow to import, and only a given channel needs it.
+
     users, elements = channel.shape
     fits = _fits(channel, beams)
-    _, order = optimize.linear_sum_assignment(fits.T + _ORDER_BONUS * np.eye(users), maximize=True)
+    _, order = linear_sum_assignment(fits.T + _ORDER_BONUS * np.eye(users), maximize=True)
     own_fits = fits[order, range(users)].clip(0, 1 - 1e-12)
     # A row of Gaussian noise has a fit above f with the probability (1 - f)^(N - 1).
     log_chance = (elements - 1) * np.log1p(-own_fits).sum()

@@ -9,7 +9,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import RegularGridInterpolator
 
 from airysweep.pipeline.arrays import Reals
 from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper
@@ -58,6 +57,8 @@ def pattern_of(pattern: str | PatternTable) -> tuple[int, Reals]:
     """
     if isinstance(pattern, str):
         return (*PATTERNS, CELL).index(pattern), np.zeros((2, 2))
+    from scipy.interpolate import RegularGridInterpolator  # It is slow to import, and few scenes need it.
+
     interpolate = RegularGridInterpolator((pattern.elevations, pattern.azimuths), pattern.gains)
     elevations, azimuths = np.meshgrid(np.linspace(-90, 90, 361), np.linspace(-180, 180, 721), indexing="ij")
     return _TABLE, interpolate((elevations, azimuths))
