@@ -16,14 +16,23 @@ from plain_room import reflection
 _SIDES = {0: ("left", "right"), 1: ("floor", "ceiling")}
 
 
+# A vector has its three components along the first axis, which is much quicker than along the last.
+def _dot(a, b):
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def _cross(a, b):
+    return np.array([a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]])
+
+
 def _unit(vectors):
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return vectors / np.sqrt(_dot(vectors, vectors))
 
 
 def _basis(direction):
-    """(..., 2, 3): the vertical and the horizontal polarisation."""
-    level = _unit(np.cross([0, 1, 0], direction))
-    return np.stack([np.cross(direction, level), level], axis=-2)
+    """(3, 2, ...): the vertical and the horizontal polarisation."""
+    level = _unit(_cross([0, 1, 0], direction))
+    return np.stack([_cross(direction, level), level], axis=1)
 
 
 def _bounces(room, axis, most):
@@ -41,28 +50,29 @@ def _bounces(room, axis, most):
 
 def ray_matrices(starts, images, bounces):
     """(S, E, 2, 2): from the polarisations at the starts to those at the ends, whose unfolded `images` are given."""
-    run = images - starts[:, None]
+    run = images.T[:, None, :] - starts.T[:, :, None]
     direction = _unit(run)
-    field = _basis(direction).astype(complex)
-    reached = [(at - starts[:, None, axis]) / run[..., axis] for axis, _, at in bounces]
-    for turn in np.argsort(reached, axis=0) if bounces else ():
-        normal = np.eye(3)[np.array([axis for axis, _, _ in bounces])[turn]]
-        cosine, soft, hard = (
-            abs((direction * normal).sum(axis=-1)),
-            np.zeros(turn.shape, complex),
-            np.zeros(turn.shape, complex),
-        )
-        for index in np.unique(turn):
-            own, wall = turn == index, bounces[index][1]
-            soft[own], hard[own] = (reflection(wall, cosine[own], magnetic) for magnetic in (False, True))
-        across, leaving = _unit(np.cross(direction, normal)), direction * (1 - 2 * normal)
-        parts = ((soft, across, across), (hard, np.cross(across, direction), np.cross(across, leaving)))
-        field = sum(
-            (size[..., None] * (field * old[..., None, :]).sum(-1))[..., None] * new[..., None, :]
-            for size, old, new in parts
-        )
-        direction = leaving
-    return field @ _basis(direction).swapaxes(-1, -2)
+    field = _basis(direction)
+    if bounces:
+        # A reflection changes only a sign of the direction, so a ray meets one wall at the same angle each time.
+        walls = {(axis, wall["at"]): wall for axis, wall, _ in bounces}
+        by_wall = {
+            (axis, at): [reflection(wall, abs(direction[axis]), magnetic) for magnetic in (False, True)]
+            for (axis, at), wall in walls.items()
+        }
+        coefficients = np.array([by_wall[axis, wall["at"]] for axis, wall, _ in bounces])  # (bounces, 2, S, E)
+        normals = np.eye(3)[:, [axis for axis, _, _ in bounces]]
+        reached = [(at - starts[:, None, axis]) / run[axis] for axis, _, at in bounces]
+        start_index, end_index = np.indices(run.shape[1:], sparse=True)
+        for turn in np.argsort(reached, axis=0):
+            normal = normals[:, turn]
+            soft, hard = (coefficients[turn, kind, start_index, end_index] for kind in range(2))
+            across, leaving = _unit(_cross(direction, normal)), direction * (1 - 2 * normal)
+            te = soft * _dot(field, across)
+            tm = hard * _dot(field, _cross(across, direction))
+            field = te * across[:, None] + tm * _cross(across, leaving)[:, None]
+            direction = leaving
+    return _dot(field[:, :, None], _basis(direction)[:, None]).transpose(2, 3, 0, 1)
 
 
 def _leg(starts, ends, room, most, in_3d, horizontal):
