@@ -80,6 +80,7 @@ def test_reproduce(cli, study, benchmark_module):
         "hardware",
         "office",
         "rooms",
+        "stations",
         "surfaces",
         "template",
         "training",

@@ -18,7 +18,7 @@ from airysweep.store.description import table_of
 
 pytestmark = pytest.mark.slow
 
-SLOW = ("allocations", "furnished", "hardware", "office", "rooms", "surfaces", "training", "walking")
+SLOW = ("allocations", "furnished", "hardware", "office", "rooms", "stations", "surfaces", "training", "walking")
 
 
 @pytest.mark.parametrize("name", SLOW)

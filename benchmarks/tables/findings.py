@@ -9,6 +9,7 @@ import airysweep
 
 from .brighter_shadows import shadow_table
 from .pages import table
+from .stations import disturbance_table, saving_table
 from .surfaces import surface_table
 
 Studies = Callable[[str], xr.Dataset]
@@ -185,6 +186,11 @@ def _position_errors(study: Studies) -> Iterator[str]:
     yield table(["Standard deviation", *(f"{deviation} λ" for deviation in deviations)], rows)
 
 
+def _stations(study: Studies) -> Iterator[str]:
+    yield disturbance_table(study("stations"))
+    yield saving_table(study("stations"))
+
+
 def tables(study: Studies) -> list[str]:
     makers = (
         _walls,
@@ -198,5 +204,6 @@ def tables(study: Studies) -> list[str]:
         _materials,
         _bits,
         _position_errors,
+        _stations,
     )
     return [*(each for maker in makers for each in maker(study)), surface_table(study("surfaces")), shadow_table()]

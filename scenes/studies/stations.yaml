@@ -62,5 +62,6 @@ parts:
 summary:
   scheme: airy_joint
   baseline: best_path
+  judge: total_throughput
   tables:
     - by: [question, surroundings, shape]
