@@ -150,9 +150,14 @@ def split_number(text: str, decimal_mark: str | None = None) -> tuple[float, str
     return float(match["sign"] + digits + match["exponent"]), match["unit"]
 
 
+def counts_bytes(text: str) -> bool:
+    """Return whether a text, with its capitals as they were typed, has a unit such as "MB/s" or "MBps"."""
+    return bool(_BYTES.search(text))
+
+
 def _refuse_bytes(text: str, dimension: Dimension) -> None:
     """Raise ValueError for a throughput in bytes. In lower case, "MB/s" would pass for an eighth of what it means."""
-    if dimension is THROUGHPUT and _BYTES.search(text):
+    if dimension is THROUGHPUT and counts_bytes(text):
         raise ValueError(f"{text.strip()!r} counts bytes; give bits, as in '100 Mbit/s' (1 MB/s is 8 Mbit/s)")
 
 

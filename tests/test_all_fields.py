@@ -149,6 +149,28 @@ class Draw:
             (scene.get("drop") or scene["users"][0])["polarization"] = "dual"
         return scene
 
+    def with_network(self, scene):
+        """Add stations, demands and a crowd to some scenes. These too come last, and so change no other number."""
+        users = [user for user in scene.get("users", ()) if user.get("served", True)]
+        has_budget = "link_budget" in scene
+        if self.rng.random() < (0.5 if self.is_traced else 0.02):
+            west = {"name": "west", "x": -0.6} | self.some(0.6, elements=8, spacing="5 mm", pattern="isotropic")
+            west |= self.in_3d(y=0.3, rows=2, downtilt="3 deg") | self.some(0.5, z=0.1, radio_channel=1)
+            west |= self.some(0.4, rf_chains=2, connection="subarrays", delays=2)
+            west |= self.some(0.7 if has_budget else 0.05, power_dbm=3, element_gain_dbi=1)
+            east = {"x": 0.8, "bearing": "-10 deg"} | self.some(0.5, radio_channel=1)
+            scene["stations"] = [west, east] if self.rng.random() < (0.1 if "snr_db" in scene else 0.8) else [west]
+            for user in users:
+                user |= self.some(0.3, station="west")
+        if self.rng.random() < (0.4 if has_budget else 0.02):
+            scene["users.*.demand"] = self.one("50 Mbit/s", "5 Gbit/s")
+        for user in users:
+            user |= self.some(0.2, name="A1")
+        if self.traced(0.2, crowd=True):
+            sides = {side: {"at": at} | self.slab() for side, at in (("left", -2.5), ("right", 2), ("back", 6))}
+            scene |= {"room": sides | scene.get("room", {}), "crowd": {"people": 2} | self.some(seed=3)}
+        return scene
+
     def scene(self):
         array = {"elements": self.one(8, 16, 33)} | self.some(spacing="5 mm") | self.in_3d(rows=2, y=0.2)
         array |= self.traced(x=0.1, z=-0.2, bearing="10 deg", pattern=self.one("isotropic", "tr38901"))
@@ -172,15 +194,16 @@ class Draw:
         episode = {"duration": "20 ms", "interval": "10 ms"} | self.some(0.6, probes=8, moments=4, floor=1)
         scene |= self.some(0.1, tracking=episode, regularization=0.01, channel=self.one("exact", "traced", "green"))
         grid = {"channel": "periodic_fft", "fft": {"points": 2048, "step": "4 mm", "feed": "points"}}
-        return self.with_means(self.with_level_slab(self.hardware(scene | (grid if self.rng.random() < 0.06 else {}))))
+        scene = self.with_level_slab(self.hardware(scene | (grid if self.rng.random() < 0.06 else {})))
+        return self.with_network(self.with_means(scene))
 
 
 def assert_in_order(scene, rates):
     """Beams are in order on the channel that they were designed for, and the digital bound holds on any.
 
-    With an error of the channel, both hold only on average.
+    With an error of the channel, both hold only on average. A station designs its beams without regard to the others.
     """
-    if scene.regularization or (scene.uncertainty and scene.uncertainty.channel_db):
+    if len(scene.stations) > 1 or scene.regularization or (scene.uncertainty and scene.uncertainty.channel_db):
         return
     analog = [name for name in rates if name not in ("digital_zf", "wmmse", "unblocked")]
     assert max(rates[name] for name in analog) <= rates["digital_zf"] + 1e-6
@@ -226,7 +249,8 @@ def test_each_scene_gives_rates_in_order_or_names_its_fault():
         schemes = [*ORDERED, *OTHERS[seed % 3 :: 3], "own"]
         try:
             sweep = airysweep.Sweep(scene=keys, length_unit="m")
-            result = airysweep.evaluate(scene := next(iter(sweep)), schemes, metrics=["own_rate"])
+            scene = next(iter(sweep))
+            result = airysweep.evaluate(scene, schemes, metrics=[] if len(scene.stations) > 1 else ["own_rate"])
         except airysweep.AirysweepError as error:
             assert set(re.findall(r"\w+", str(error))) & set(TOP_KEYS), (seed, error)
             refused += 1
@@ -237,7 +261,9 @@ def test_each_scene_gives_rates_in_order_or_names_its_fault():
         rates = result.user_rate.values[applies]
         assert np.isfinite(rates[:, served]).all() and (rates[:, served] >= 0).all(), seed
         assert np.isnan(rates[:, ~served]).all(), seed
-        if not (scene.training and scene.training.block):  # A metric does not deduct the time of the probes.
+        has_demands = any(user.demand for user in scene.users)
+        # A metric deducts neither the time of the probes, nor the time that the demands leave unused.
+        if not (scene.training and scene.training.block) and not has_demands and "own_rate" in result:
             measured = result.own_rate.values[applies]
             np.testing.assert_allclose(measured, np.nan_to_num(rates), rtol=1e-5, atol=1e-6, err_msg=f"seed {seed}")
         try:

@@ -4,6 +4,7 @@ import itertools
 import math
 import pickle
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -121,6 +122,13 @@ def test_a_drawing_is_a_floor():
         {"floor_plan": plan, "users": [{"x": 2, "z": 2}], "array": {"x": 1, "z": 1}, "crowd": {"people": 50}}
     )
     assert len(spots) == 50 and (spots > 0).all() and (spots < (20, 12)).all()
+
+
+def test_a_plan_with_no_outer_walls_only_divides_a_room():
+    Path("walls.csv").write_text("x1,y1,x2,y2\n1,1,1.1,3")
+    plan = {"file": "walls.csv", "unit": "m", "layers": {"*": {"material": "brick", "thickness": 0.1}}}
+    spots = places(IN_ROOM | {"floor_plan": plan, "crowd": {"people": 10}})
+    assert len(spots) == 10 and spots[:, 0].min() < 0
 
 
 def test_an_unknown_or_full_floor_is_named():

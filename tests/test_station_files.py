@@ -231,6 +231,15 @@ def test_a_fault_in_a_table_is_named(text, message):
         desks(text)
 
 
+def test_a_table_of_scenes_tells_bits_from_bytes():
+    Path("rows.csv").write_text("users.*.demand (Mb/s),stations.west.x\n5,1\n")
+    [scene] = sweep_of(NETWORK, table="rows.csv")
+    assert (scene.users[0].demand, scene.stations[0].x) == (5e6, 1)
+    Path("rows.csv").write_text("users.*.demand (MB/s)\n5\n")
+    with pytest.raises(airysweep.AirysweepError, match="counts bytes"):
+        sweep_of(NETWORK, table="rows.csv")
+
+
 def test_an_unused_demand_gets_a_warning(caplog):
     with caplog.at_level(logging.WARNING, "airysweep"):
         desks("Desk,X,Y,Need (Mbit/s),Owner\nA,1,2,5,me\n")

@@ -33,6 +33,8 @@ from .stations import station_array
 if TYPE_CHECKING:
     import shapely
 
+    from ..plans.geometry import FloorArea
+
 _Reals = NDArray[np.float64]
 
 _CELL = 0.5  # This is about a person's width. Stored results depend on it, and on the other sizes here.
@@ -146,11 +148,10 @@ def _taken_space(scene: Scene, bottom: float, top: float) -> Cuboids:
 
 
 @functools.lru_cache(maxsize=4)  # Finding the outline takes far longer than placing a crowd.
-def _building(file: str | None, walls: tuple[tuple[tuple[float, float], ...], ...]) -> "shapely.Geometry | None":
-    """Return the area inside the outer walls, or None if there are none.
+def _building(file: str | None, walls: tuple[tuple[tuple[float, float], ...], ...]) -> "FloorArea | None":
+    """Return the area inside the outer walls, or else the rectangle around all walls. It is None without walls.
 
-    `file` is the asset of a floor plan, and `walls` has the two ends of each listed wall. A plan with no closed outer
-    walls gives the rectangle around it, as it does for a grid of users.
+    `file` is the asset of a floor plan, and `walls` has the two ends of each listed wall.
     """
     sides = list(walls)
     for thing in plan_named(file).objects if file else ():
@@ -166,7 +167,7 @@ def _building(file: str | None, walls: tuple[tuple[tuple[float, float], ...], ..
     from ..plans.geometry import floor_of  # It imports Shapely, which is optional.
 
     found = floor_of(np.array(sides))
-    return found.area if (found.has_outer_walls or file) and found.area.area > 0 else None
+    return found if found.area.area > 0 else None
 
 
 def _floor(scene: Scene) -> _Floor | None:
@@ -179,11 +180,13 @@ def _floor(scene: Scene) -> _Floor | None:
 
     walls = tuple((thing.start, thing.end) for thing in scene.objects if isinstance(thing, Partition))
     if scene.floor_plan or not has_room:  # Walls that are listed in a room only divide it.
-        area = _building(scene.floor_plan.file if scene.floor_plan else None, walls)
-        if area is None:
-            return None
-        x_low, z_low, x_high, z_high = area.bounds
-        return _Floor(max(left, x_low), min(right, x_high), z_low, min(back, z_high), area)
+        found = _building(scene.floor_plan.file if scene.floor_plan else None, walls)
+        # A plan with no closed outer walls and no room gives the rectangle around it, as it does for a grid of users.
+        if found and (found.has_outer_walls or (scene.floor_plan and not has_room)):
+            x_low, z_low, x_high, z_high = found.area.bounds
+            return _Floor(max(left, x_low), min(right, x_high), z_low, min(back, z_high), found.area)
+    if not has_room:
+        return None
 
     # A room has no front wall. Its floor starts at the array, station or user that is furthest from its back.
     arrays = [station_array(scene, station) for station in scene.stations] or [scene.array]

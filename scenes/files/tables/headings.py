@@ -13,7 +13,20 @@ from typing import NamedTuple
 from airysweep.scenes.errors import Place, unknown
 from airysweep.scenes.model.fields import LABELS, TOP_KEYS, canonical_path, spec_of
 from airysweep.scenes.model.params import PARAMS
-from airysweep.scenes.units import ANGLE, DBM, DECIBEL, FRACTION, FREQUENCY, LENGTH, SPEED, TIME, normalise, unit_size
+from airysweep.scenes.units import (
+    ANGLE,
+    DBM,
+    DECIBEL,
+    FRACTION,
+    FREQUENCY,
+    LENGTH,
+    SPEED,
+    THROUGHPUT,
+    TIME,
+    counts_bytes,
+    normalise,
+    unit_size,
+)
 
 from ..containers import mapping_at
 
@@ -62,6 +75,8 @@ def name_and_unit(heading: str) -> tuple[str, str]:
     if not match:
         return text, ""
     unit = match[match.lastindex or 0]
+    if unit in THROUGHPUT.units and counts_bytes(heading):
+        unit = re.sub(r"b(?:ps|/s)", "byte/s", unit)  # In lower case, "MB/s" would pass for megabits.
     return match[1], "" if unit in _NO_UNIT else unit
 
 
