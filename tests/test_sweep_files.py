@@ -95,7 +95,7 @@ def test_other_spellings(old, new):
         ("[16, 32]", "[]", 11, "empty"),
         ("[16, 32]", "[100000]", 11, "limit of 16,384"),
         ("[16, 32]", "{from: 1, to: 2, count: 1e12}", 11, "limit of 20,000,000"),
-        ("array.elements", "users.64.x", 11, "limited to 64 users"),
+        ("array.elements", "users.512.x", 11, "limited to 512 users"),
         ("transmittance: 0.3", "width: 1 m", 9, "has no 'width'"),
         ("transmittance: 0.3", "material: glass", 9, "needs a thickness"),
         ("noise_power: 0.001", "noise_power: 0.001\n  snr_db: 3", 5, "only one of"),

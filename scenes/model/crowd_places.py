@@ -12,7 +12,7 @@ user moves onto a person, only that person goes to the next free spot. Lengths a
 import dataclasses
 import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 
 from .. import limits
 from ..errors import require
+from .assets import asset_in
 from .blockers import Blocker, outline
 from .crowd import PlacedCrowd, people_of
 from .cuboids import Antennas, Cuboids, contact, points_inside
@@ -28,6 +29,7 @@ from .materials import Material, layers_of
 from .objects import PERSON_HEIGHT, Box, Partition, Person, SceneObject, corners_of, heights_of
 from .scene import Scene, User, is_3d
 from .seeds import with_seeds_set
+from .spec import Named
 from .stations import station_array
 
 if TYPE_CHECKING:
@@ -75,7 +77,7 @@ def _square(x: float, z: float, half_side: float, heights: Sequence[float]) -> l
     return [x, z, 1.0, 0.0, half_side, half_side, *heights]
 
 
-def _object_block(thing: SceneObject, materials: dict[str, Material], carrier: float) -> list[float]:
+def _object_block(thing: SceneObject, materials: Mapping[str, Material], carrier: float) -> list[float]:
     """Return the block that an object fills. The openings of a wall count as filled, so nobody stands in a door."""
     if isinstance(thing, Partition):
         layers = layers_of(thing.material, thing.thickness or 0.0, materials, carrier)
@@ -125,7 +127,7 @@ def _panel_blocks(scene: Scene) -> Iterator[list[float]]:
 
 
 @functools.lru_cache(maxsize=4)  # A plan may have thousands of walls, and most scenes of a sweep have the same one.
-def _plan_blocks(file: str, materials: dict[str, Material], carrier: float) -> _Reals:
+def _plan_blocks(file: str, materials: Mapping[str, Material], carrier: float) -> _Reals:
     """Return the blocks (objects, fields) of a floor plan. `file` is the asset that holds the plan."""
     blocks = [_object_block(thing, materials, carrier) for thing in plan_named(file).objects]
     return np.array(blocks).reshape(-1, len(Cuboids._fields))
@@ -133,7 +135,7 @@ def _plan_blocks(file: str, materials: dict[str, Material], carrier: float) -> _
 
 def _taken_space(scene: Scene, bottom: float, top: float) -> Cuboids:
     """Return all that is in the way of a person between these heights. Each field has the shape (blocks, 1)."""
-    materials: dict[str, Material] = scene.materials  # type: ignore[assignment]
+    materials = Named(scene.materials)
     rows = [_object_block(thing, materials, scene.frequency) for thing in scene.objects]
     rows += map(_blocker_block, scene.blockers)
     rows += _panel_blocks(scene)
@@ -141,7 +143,7 @@ def _taken_space(scene: Scene, bottom: float, top: float) -> Cuboids:
         rows += _user_blocks(user, scene.wavelength)
     blocks = np.array(rows)
     if scene.floor_plan:
-        blocks = np.concatenate([blocks, _plan_blocks(scene.floor_plan.file, materials, scene.frequency)])
+        blocks = np.concatenate([blocks, _plan_blocks(asset_in(scene.floor_plan.file), materials, scene.frequency)])
     every = Cuboids(*blocks.T)
     is_in_the_way = (every.top > bottom + _SKIN) & (every.bottom < top - _SKIN)
     return Cuboids(*blocks[is_in_the_way].T[:, :, None])
@@ -180,7 +182,7 @@ def _floor(scene: Scene) -> _Floor | None:
 
     walls = tuple((thing.start, thing.end) for thing in scene.objects if isinstance(thing, Partition))
     if scene.floor_plan or not has_room:  # Walls that are listed in a room only divide it.
-        found = _building(scene.floor_plan.file if scene.floor_plan else None, walls)
+        found = _building(asset_in(scene.floor_plan.file) if scene.floor_plan else None, walls)
         # A plan with no closed outer walls and no room gives the rectangle around it, as it does for a grid of users.
         if found and (found.has_outer_walls or (scene.floor_plan and not has_room)):
             x_low, z_low, x_high, z_high = found.area.bounds

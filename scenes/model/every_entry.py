@@ -70,9 +70,10 @@ def with_shared_columns(columns: Mapping[str, _Column], swept: Collection[str]) 
         if key == SHARING_LISTS[name]:  # These columns say which entries there are, so they stay.
             continue
         for path, is_present in own_paths.items():
-            own = stored.setdefault(path, _UNSET)
-            from_shared = np.where(is_present, stored[shared], np.nan)
-            if path not in swept and np.array_equal(*np.broadcast_arrays(own, from_shared), equal_nan=True):
+            own, from_shared = np.broadcast_arrays(
+                stored.setdefault(path, _UNSET), np.where(is_present, stored[shared], np.nan)
+            )
+            if path not in swept and np.array_equal(own, from_shared, equal_nan=True):
                 del stored[path]
     return stored
 
