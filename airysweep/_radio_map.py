@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from .pipeline.aggregation.mounts import station_scenes
 from .pipeline.arrays import Reals
 from .pipeline.execution.level_groups import PROCESS_SITES
 from .pipeline.physics.channels.radio_maps import MeanGains, mean_gains_at
@@ -44,21 +45,45 @@ def _is_free(table: SceneTable, spots: Reals, height: float | None) -> NDArray[n
     return is_free
 
 
-def gains_over(table: SceneTable, spots: Reals, user: int = 0) -> MeanGains:
-    """Return the mean gains of a user of a table's only scene, at its own height above the `spots` (M, 2) [m].
+def _strongest_over(table: SceneTable, spots: Reals, user: int) -> tuple[MeanGains, Reals]:
+    """Return the mean gains from the strongest station at each of the `spots`, and its transmit power (M,) [dBm].
 
-    They are NaN where that user cannot stand.
+    As for a user of the scene, the strongest station is the one with the highest mean received power.
     """
     scene = still_scene(next(iter(table)))
     height = scene.users[user].y
     is_free = _is_free(table, spots, height) & ~inside_people(scene, spots, height)
     points = np.insert(spots[is_free], 1, height or 0.0, axis=1)
-    found = mean_gains_at(Setup.of(scene, PROCESS_SITES), points, user)
+    stations = station_scenes(scene)
+    maps = [mean_gains_at(Setup.of(station, PROCESS_SITES), points, user) for station in stations]
+    powers_dbm = np.array([station.link_budget.power_dbm if station.link_budget else 0.0 for station in stations])
+
+    # A point within a wavelength of any station's element has NaN, which `argmax` takes as the largest.
+    by_station = np.array([each.gains_db for each in maps])
+    strongest = (by_station + powers_dbm[:, None]).argmax(axis=0)
     gains_db = np.full(len(spots), np.nan)
-    gains_db[is_free] = found.gains_db
+    gains_db[is_free] = by_station[strongest, np.arange(len(points))]
+    sent_dbm = np.zeros(len(spots))
+    sent_dbm[is_free] = powers_dbm[strongest]
     is_cut_short = np.zeros(len(spots), bool)
-    is_cut_short[is_free] = found.is_cut_short
-    return found._replace(gains_db=gains_db, is_cut_short=is_cut_short)
+    is_cut_short[is_free] = np.any([each.is_cut_short for each in maps], axis=0)
+    floor_db = max(each.floor_db for each in maps)
+    return MeanGains(gains_db, floor_db, is_cut_short, any(each.lacks_second_edges for each in maps)), sent_dbm
+
+
+def gains_over(table: SceneTable, spots: Reals, user: int = 0) -> MeanGains:
+    """Return the mean gains of a user of a table's only scene, at its own height above the `spots` (M, 2) [m].
+
+    Each is that from the strongest station. They are NaN where that user cannot stand.
+    """
+    found, _ = _strongest_over(table, spots, user)
+    return found
+
+
+def received_powers_over(table: SceneTable, spots: Reals) -> Reals:
+    """Return the `gains_over` some spots for user 0, as received powers [dBm]. The scene must have a link budget."""
+    found, sent_dbm = _strongest_over(table, spots, 0)
+    return found.gains_db + sent_dbm
 
 
 def warning_for(is_cut_short: NDArray[np.bool_]) -> str:
@@ -119,6 +144,8 @@ def radio_map(
 
     All cells of a traced scene share one search, which is far faster than a sweep with a scene for each cell. That
     search leaves out weak paths, and most of those over two edges. Any other scene is solved by its own channel.
+    With ``stations``, each cell has the gain from the one with the highest mean received power there, even if user 0
+    names another.
 
     Parameters
     ----------

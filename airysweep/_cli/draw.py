@@ -16,9 +16,11 @@ from .._figures.style import SUFFIXES, drawn, save
 from .._figures.sweep import Request, draw_sweep
 from .._output import suffix_of
 from .._radio_map import MAPPED_METRIC
-from .._report.page import write_page
+from .._report.design_report import design_page
+from .._report.page import write_page, write_template
 from .._report.store_report import store_sections
 from ..pipeline.aggregation.columns import Columns
+from ..pipeline.aggregation.designs import designs_of
 from ..pipeline.aggregation.places import Places
 from ..scenes.errors import InputError
 from ..scenes.files.sources import is_sweep_name
@@ -111,8 +113,13 @@ def save_coverage(columns: Columns, places: Places, options: Namespace) -> None:
 
 
 def report(options: Namespace) -> None:
-    """Write the HTML report on a store."""
+    """Write the HTML report on a store. A design gets the page for a client."""
     suffix_of(options.out, (".html", ".htm"))
     columns = columns_for(options.store, options)
-    write_page(options.out, *store_sections(columns))
+    designs = designs_of(columns)
+    if designs:
+        _refuse_flags(options, ("baseline", "judge", "band", "floor"), "the report on a design takes no {}")
+        write_template(options.out, "design.html", design_page(columns, designs))
+    else:
+        write_page(options.out, *store_sections(columns))
     _log.info("wrote %s", options.out)

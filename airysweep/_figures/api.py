@@ -53,7 +53,8 @@ def plot_field(
     """Draw the intensity [dB] of a stored scene over x and z.
 
     A three-dimensional scene is drawn for its shaped user: from above, from the side, and at that user's depth.
-    A traced scene is drawn as a plan, at that user's height.
+    A traced scene is drawn as a plan, at that user's height. With stations, the picture shows what one user's own
+    station sends to it. By default that is the user with the lowest rate.
 
     Parameters
     ----------
@@ -137,6 +138,7 @@ def plot_sweep(
     """Plot a metric over a sweep: as lines, as a map, or as a distribution.
 
     If one user moves over a floor plan, the map shows that floor, and each place gets its best site.
+    A single design, with stations or demands, is drawn as its plan. A result by user then colours its desks.
 
     Parameters
     ----------

@@ -25,6 +25,7 @@ from .extents import Range
 from .floor_plan import draw_white_plan, near_view
 from .intensity import Panel, colour_scale, decibels, draw_level, finish
 from .marks import mark_user, shown_length
+from .station_fields import ServedUser
 from .style import page_width
 
 # Each pixel is traced like a user. A picture has as many as take about `PICTURE_SECONDS`, within these bounds.
@@ -82,6 +83,7 @@ def _depth_and_pixels(scene: Scene, view: dict[str, Range], height: float, secon
 
 def draw_floor_fields(
     figure: Figure,
+    whole: Scene,
     rows: Sequence[Sequence[Panel]],
     states: States,
     user: int,
@@ -94,13 +96,14 @@ def draw_floor_fields(
     """Draw a grid of panels that all show one scene, in the level plane through `user`.
 
     `states` are the reflection coefficients of its surfaces' cells. A `tone` [Hz] replaces the carrier. The picture
-    takes about so many `seconds` to trace.
+    takes about so many `seconds` to trace. The plan and the users are those of the `whole` scene. That of the panels is
+    the same, or has only one of its stations.
     """
     panels = [panel for row in rows for panel in row]
     scene = panels[0].scene
-    height = scene.users[user].y or 0.0
+    height = whole.users[user].y or 0.0
     unit_length, _ = shown_length(unit, scene)
-    view = near_view(scene)
+    view = near_view(whole)
     for axis, limits in (("x", look.xlim), ("z", look.ylim)):
         if limits:
             view[axis] = (min(limits) * unit_length, max(limits) * unit_length)
@@ -116,7 +119,7 @@ def draw_floor_fields(
     z = points[0, :, 2] / unit_length
     for index, (axes, panel) in enumerate(zip(grid.flat, panels, strict=True)):
         draw_level(axes, levels.get(index), scale, x, z)
-        _finish_panel(axes, scene, view, unit, panel.user, panel.title)
+        _finish_panel(axes, whole, view, unit, panel.user, panel.title)
     title += f" (paths over {depth_db} dB below a free one not drawn)"
     if is_3d(scene):
         title += f", at a height of {height:.3g} m"
@@ -124,11 +127,22 @@ def draw_floor_fields(
 
 
 def draw_paths(
-    figure: Figure, scene: Scene, states: States, user: int, unit: str, title: str, look: Appearance
+    figure: Figure,
+    scene: Scene,
+    states: States,
+    user: int,
+    unit: str,
+    title: str,
+    look: Appearance,
+    served: ServedUser | None = None,
 ) -> None:
-    """Draw the strongest paths to one user from above, coloured by their power."""
-    all_paths = paths_of(scene, states, PROCESS_SITES)
-    paths = [path for path in all_paths if path.receiver == user]  # The strongest comes first.
+    """Draw the strongest paths to one user from above, coloured by their power.
+
+    In a scene with stations, they come from the one by which the user is `served`.
+    """
+    all_paths = paths_of(served.station.scored.scene if served else scene, states, PROCESS_SITES)
+    receiver = served.own_number if served else user
+    paths = [path for path in all_paths if path.receiver == receiver]  # The strongest comes first.
     if not paths:
         raise InputError(f"no path reaches user {user}")
     powers_db = 10 * np.log10([path.power for path in paths])

@@ -5,7 +5,7 @@ A site is one candidate position and direction of the array and the surfaces. `f
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,18 +14,16 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.patheffects import withStroke
-from matplotlib.text import Annotation
-from matplotlib.transforms import Bbox
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.places import Places
 from ..pipeline.arrays import Indices, Reals
 from ..pipeline.physics.sites.scene_world import transmitters_of
-from ..scenes.errors import InputError
+from ..scenes.errors import InputError, counted
 from ..scenes.model.motion import still_scene
 from ..scenes.model.scene import Scene, is_3d
+from ..scenes.model.stations import station_names
 from ..scenes.paths import local_path
 from ..store.description import table_of
 from .appearance import Appearance, add_legend, adjust, check_fit, resize, wrapped
@@ -33,6 +31,7 @@ from .floor_plan import (
     ARRAY_MARK,
     SURFACE_COLOUR,
     SURFACE_MARK,
+    Arrow,
     all_corners,
     draw_antennas,
     draw_obstacles,
@@ -41,19 +40,13 @@ from .floor_plan import (
     show_view,
     whole_view,
 )
+from .map_names import Name, write_names
 from .marks import ARRAY_COLOUR, shown_length
 from .style import PAGE, literal, round_ticks
 
 _MOST_NAMED_DESKS = 150
-_HALO = [withStroke(linewidth=2, foreground="white")]
-# A name may stand above, below, to the right or to the left of its mark. The offsets are in points.
-_NAME_SIDES = (
-    {"position": (0, 4), "ha": "center", "va": "bottom"},
-    {"position": (0, -5), "ha": "center", "va": "top"},
-    {"position": (5, 0), "ha": "left", "va": "center"},
-    {"position": (-5, 0), "ha": "right", "va": "center"},
-)
-_COST_OF_STICKING_OUT = 2  # A name that leaves the axes is as bad as one that covers so many others.
+_FONT_SIZE = 7  # [pt], of the names
+_MARK_RADIUS = 3.5  # [pt]. Names keep so far from the centre of an array or a named point.
 
 # The room [in] that the parts around the plan take.
 _LABELS_ROOM = 0.7
@@ -98,7 +91,16 @@ def desk_marks(places: Places) -> list[Mark]:
 
 def user_marks(scene: Scene, left_out: int | None) -> list[Mark]:
     """Return a mark for each user of a scene, except for the user with the number `left_out`."""
-    return [Mark(user.x, user.z, f"user {index}") for index, user in enumerate(scene.users) if index != left_out]
+    return [
+        Mark(user.x, user.z, user.name or f"user {index}")
+        for index, user in enumerate(scene.users)
+        if index != left_out
+    ]
+
+
+def user_noun(scene: Scene) -> str:
+    """Return what a legend calls the users of a scene. They are desks if any has a name or a demand."""
+    return "desk" if any(user.name or user.demand is not None for user in scene.users) else "user"
 
 
 def desk_diameter(count: int) -> float:
@@ -144,7 +146,18 @@ class FloorMap:
         self.footprints = object_footprints(scene)
         self.view = whole_view(scene, points)
         self.legend_entries: list[Any] = []
-        self._names: list[tuple[Mark, dict[str, Any]]] = []  # Each has the style of its text. `finish` writes them.
+        self.font_size = _FONT_SIZE
+        self._names: list[Name] = []  # `finish` writes them.
+        self._arrows: list[Arrow] = []
+
+    def add_name(self, mark: Mark, radius: float, style: Mapping[str, Any], is_needed: bool = False) -> None:
+        """Have a name written beside a mark of this radius [pt]. If room is short, the needed names come first."""
+        at = (mark.x / self.unit_length, mark.z / self.unit_length)
+        self._names.append(Name(mark.name, at, radius, style, is_needed))
+
+    def _add_bold_name(self, mark: Mark, colour: str) -> None:
+        """Have the name of an array, a surface or a finding written in its colour."""
+        self.add_name(mark, _MARK_RADIUS, {"color": colour, "weight": "bold", "size": _FONT_SIZE}, is_needed=True)
 
     def add_background(self, background: Background) -> None:
         """Draw a picture under everything else. Without an extent, it just covers the walls."""
@@ -187,25 +200,32 @@ class FloorMap:
         """Draw a hollow marker at each mark, with the mark's name beside it in the same colour."""
         x, z = positions_of(marks).T
         self.add_points(x, z, label, marker=marker, ms=6, mfc="none", mec=colour, mew=1.0)
-        self._names += [(mark, {"color": colour, "weight": "bold"}) for mark in marks]
+        for mark in marks:
+            self._add_bold_name(mark, colour)
 
-    def add_sites(self, names: Sequence[str], scenes: Sequence[Scene]) -> None:
+    def add_sites(self, names: Sequence[str], scenes: Sequence[Scene], colours: Sequence[str] = ()) -> None:
         """Draw the arrays and surfaces of each site, which is given by its name and one of its scenes.
 
         A name stands at its site's array. But if all sites have their arrays at the same place and some have surfaces,
-        it stands at the site's last surface, since that is what tells them apart.
+        it stands at the site's last surface, since that is what tells them apart. Stations have their own names
+        instead, and may each have one of the `colours`. A station that several sites have in one place is named once.
         """
         has_surfaces = any(scene.surfaces for scene in scenes)
         arrays_are_fixed = len({tuple(_array_spots(scene)) for scene in scenes}) == 1
+        marks: dict[Mark, str] = {}  # with the colour of each name
         for name, scene in zip(names, scenes, strict=True):
-            draw_antennas(self.axes, scene, self.unit_length)
-            if not (arrays_are_fixed and has_surfaces):
-                for x, z in _array_spots(scene):
-                    self._names.append((Mark(x, z, name), {"color": ARRAY_COLOUR, "weight": "bold"}))
-            elif scene.surfaces:
-                last = scene.surfaces[-1]
-                self._names.append((Mark(last.x, last.z, name), {"color": SURFACE_COLOUR, "weight": "bold"}))
-        self.legend_entries.append(Line2D([], [], label="array, and where it faces", **ARRAY_MARK))
+            self._arrows += draw_antennas(self.axes, scene, self.unit_length, colours)
+            names_the_surface = arrays_are_fixed and has_surfaces
+            array_names = station_names(scene) or ["" if names_the_surface else name]
+            for number, (x, z) in enumerate(_array_spots(scene)):
+                marks[Mark(x, z, array_names[number])] = colours[number] if colours else ARRAY_COLOUR
+            if names_the_surface and scene.surfaces:
+                marks[Mark(scene.surfaces[-1].x, scene.surfaces[-1].z, name)] = SURFACE_COLOUR
+        for mark, colour in marks.items():
+            self._add_bold_name(mark, colour)
+        noun = "station" if colours or scenes[0].stations else "array"
+        style = ARRAY_MARK | ({"color": "0.3"} if colours else {})
+        self.legend_entries.append(Line2D([], [], label=f"{noun}, and where it faces", **style))
         if has_surfaces:
             self.legend_entries.append(Line2D([], [], label="surface", **SURFACE_MARK))
 
@@ -216,7 +236,8 @@ class FloorMap:
         x, z = positions_of(desks).T / self.unit_length
         self.axes.scatter(x, z, desk_diameter(len(desks)) ** 2, colours, ec="black", lw=0.7, zorder=6)
         if len(desks) <= _MOST_NAMED_DESKS:
-            self._names += [(desk, {}) for desk in desks]
+            for desk in desks:
+                self.add_name(desk, desk_diameter(len(desks)) / 2, {})
         entry = Line2D([], [], marker="o", ms=5, mfc="white", mec="black", mew=0.7, ls="", label=label)
         self.legend_entries.append(entry)
 
@@ -238,31 +259,13 @@ class FloorMap:
         bar.set_bbox_to_anchor((1, 0), self.axes.transAxes)
         self.axes.add_artist(bar).set_clip_on(False)
 
-    def _cost_of(self, text: Annotation, written: Sequence[Bbox], marks: Reals) -> int:
-        """Return how much a name hides where it now stands. The `written` names and `marks` (N, 2) are in pixels."""
-        box = text.get_window_extent()
-        cost = box.count_overlaps(written) + box.padded(1).count_contains(marks)
-        if not all(self.axes.bbox.contains(*corner) for corner in box.corners()):
-            cost += _COST_OF_STICKING_OUT
-        return int(cost)
-
     def _write_names(self) -> None:
-        """Write each name on the side of its mark where it covers the fewest other names and marks."""
+        """Write the names beside their marks. A remark under the plan counts those that have no room."""
         self.figure.draw_without_rendering()  # This fixes the layout, and so the place of each mark in pixels.
-        marks = self.axes.transData.transform(positions_of([mark for mark, _ in self._names]) / self.unit_length)
-        written: list[Bbox] = []
-        for mark, style in self._names:
-            if not mark.name:
-                continue
-            at = (mark.x / self.unit_length, mark.z / self.unit_length)
-            text = self.axes.annotate(literal(mark.name, 22), at, (0, 0), textcoords="offset points", **style)
-            text.set(size=7, path_effects=_HALO, zorder=8, in_layout=False)
-            costs = []
-            for side in _NAME_SIDES:
-                text.update(side)
-                costs.append(self._cost_of(text, written, marks))
-            text.update(_NAME_SIDES[int(np.argmin(costs))])
-            written.append(text.get_window_extent())
+        if left_out := write_names(self.axes, self._names, self._arrows, self.font_size):
+            remark = f"no room for {counted(left_out, 'name')}"
+            place = {"xy": (0, 0), "xycoords": "axes fraction", "xytext": (0, -25), "textcoords": "offset points"}
+            self.axes.annotate(remark, size=_FONT_SIZE, color="0.35", in_layout=False, **place)
 
     def finish(self, title: str, has_colour_bar: bool = False) -> None:
         """Set the axes and the size of the figure, and add the title, the scale bar, the legend and the names."""

@@ -32,6 +32,7 @@ ARRAY_MARK: dict[str, Any] = {"marker": "s", "ms": 5, "color": ARRAY_COLOUR, "me
 SURFACE_MARK: dict[str, Any] = {"marker": "D", "ms": 4, "color": SURFACE_COLOUR, "mec": "white", "mew": 0.5, "ls": ""}
 _ARRAY_ARROW = {"length": 22, "lw": 1.3}  # [pt]
 _SURFACE_ARROW = {"length": 15, "mutation_scale": 7}
+_STATION_SIZE = 7.5  # [pt]. A station in a colour of its own must stand out from the desks of that colour.
 _SHORTEST_ARROW = 6  # [pt]. A shorter one would be only its head.
 
 _MATERIAL_COLOURS = {
@@ -53,6 +54,8 @@ _MARGIN = 0.045  # around a view, as a share of its longer side
 _NARROWEST_NEAR_VIEW = 1 / 2.5
 _NARROWEST_WHOLE_VIEW = 1 / 4
 _NEAR = 1.5  # A near view reaches at most this many times the spread of the antennas beyond them.
+
+Arrow = tuple[Reals, Reals]  # its start in the unit of the axes, and its step [pt]
 
 
 class Footprint(NamedTuple):
@@ -243,11 +246,11 @@ def draw_obstacles(
 
 def _draw_aperture(
     axes: Axes, centre: Reals, width: float, bearing: float, downtilt: float, mark: dict, arrow: dict
-) -> None:
+) -> list[Arrow]:
     """Draw an array or a surface: a bar of its width, a mark at its centre, and an arrow where it faces.
 
     `centre` (2,) and `width` are in the unit of the axes. The arrow is seen from above, so a tilt shortens it, and an
-    aperture that faces the floor has none.
+    aperture that faces the floor has none. Return the arrow, if there is one.
     """
     across, _, forward = axes_of(bearing, 0.0)[:, ::2]
     ends = centre + np.outer([-0.5, 0.5], across) * width
@@ -255,22 +258,31 @@ def _draw_aperture(
     axes.plot(*centre, **mark, zorder=7)
     style = {"arrowstyle": "<|-", "color": mark["color"], "shrinkA": 0, "shrinkB": 0} | arrow
     length = style.pop("length") * math.cos(downtilt)
-    if length > _SHORTEST_ARROW:
-        tip = tuple(length * forward)
-        axes.annotate("", tuple(centre), tip, textcoords="offset points", arrowprops=style, zorder=7)
+    if length <= _SHORTEST_ARROW:
+        return []
+    step = length * forward
+    axes.annotate("", tuple(centre), tuple(step), textcoords="offset points", arrowprops=style, zorder=7)
+    return [(centre, step)]
 
 
-def draw_antennas(axes: Axes, scene: Scene, unit_length: float) -> None:
-    """Draw every array and every reconfigurable surface of a scene."""
-    for array in transmitters_of(scene):
+def draw_antennas(axes: Axes, scene: Scene, unit_length: float, colours: Sequence[str] = ()) -> list[Arrow]:
+    """Draw every array and every reconfigurable surface of a scene, and return their arrows.
+
+    `colours` may give each station its own.
+    """
+    arrows = []
+    for number, array in enumerate(transmitters_of(scene)):
         centre = np.array(array.centre[::2]) / unit_length
         across = axes_of(array.bearing, 0.0)[0]
         width = float(np.ptp(array.positions @ across)) / unit_length
-        _draw_aperture(axes, centre, width, array.bearing, array.downtilt, ARRAY_MARK, _ARRAY_ARROW)
+        mark = ARRAY_MARK | {"color": colours[number], "ms": _STATION_SIZE} if colours else ARRAY_MARK
+        arrows += _draw_aperture(axes, centre, width, array.bearing, array.downtilt, mark, _ARRAY_ARROW)
     for surface in scene.surfaces:
         centre = np.array([surface.x, surface.z]) / unit_length
         width = surface.columns * (surface.spacing or 0) / unit_length
-        _draw_aperture(axes, centre, width, surface.bearing or 0, surface.downtilt or 0, SURFACE_MARK, _SURFACE_ARROW)
+        pose = surface.bearing or 0, surface.downtilt or 0
+        arrows += _draw_aperture(axes, centre, width, *pose, SURFACE_MARK, _SURFACE_ARROW)
+    return arrows
 
 
 def show_view(axes: Axes, view: dict[str, Range], unit_length: float) -> None:

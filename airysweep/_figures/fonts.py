@@ -32,7 +32,7 @@ def _families() -> Iterator[tuple[str, frozenset[str]]]:
             yield name, _characters(font_manager.findfont(font_manager.FontProperties(family=[name])))
 
 
-def _add_fonts_to(text: Text) -> set[str]:
+def add_fonts_to(text: Text) -> set[str]:
     """Give one text the fonts that it needs, and return its characters that no installed font has."""
     missing = {character for character in text.get_text() if not character.isascii() and character.isprintable()}
     if missing:
@@ -52,7 +52,7 @@ def add_missing_fonts(figure: Figure) -> None:
     """Give each text further fonts where it needs them, and warn of the characters that no font has."""
     absent: set[str] = set()
     for text in figure.findobj(Text):
-        absent |= _add_fonts_to(text)
+        absent |= add_fonts_to(text)
     if absent:
         _log.warning(
             "no installed font has the characters %s, so the figure shows boxes for them. Install a font for this "

@@ -30,6 +30,7 @@ from .floor_map import (
     positions_of,
     scenes_at,
     user_marks,
+    user_noun,
 )
 from .style import length_unit, literal
 
@@ -141,9 +142,13 @@ def draw_preview(
     if plan:
         _add_checks(floor, plan)
     floor.add_sites(sites.names[:_MOST_SITES], site_scenes)
-    floor.add_desks(fixed_users, "user")
+    floor.add_desks(fixed_users, user_noun(first_scene))
 
     counts = [counted(len(rows), "scene")]
+    if first_scene.stations:
+        counts.append(counted(len(first_scene.stations), "station"))
+    if user_noun(first_scene) == "desk" and not places:
+        counts.append(counted(len(fixed_users), "desk"))
     if places:
         counts += _add_places(floor, sweep, places)
     if len(sites.names) > 1:

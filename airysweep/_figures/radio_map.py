@@ -3,9 +3,7 @@
 Each site of the sweep gets a map of `mean_gain_db`, and each cell shows the best of them, as a coverage map does.
 """
 
-import importlib.util
 import logging
-import math
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
@@ -13,16 +11,13 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from .._radio_map import gains_over, warning_for
-from ..pipeline.aggregation.places import Places
 from ..pipeline.arrays import Reals
-from ..scenes.errors import InputError
+from ..scenes.errors import InputError, counted
 from ..scenes.files.definition import Definition
-from ..scenes.model.inside_objects import plan_lines
-from ..scenes.model.table import SceneTable
 from .appearance import Appearance
-from .coverage import GOOD_COLOURS, OPACITY_OVER_A_BACKGROUND
-from .coverage_cells import draw_cells
-from .floor_map import Background, FloorMap, antenna_spots, cut_height, desk_marks, positions_of, user_marks
+from .coverage import GOOD_COLOURS
+from .floor_map import Background, FloorMap, antenna_spots, cut_height, desk_marks, positions_of, user_marks, user_noun
+from .power_map import PowerMap, add_power_map, map_cells, refuse_empty_map
 from .preview import SweepSites, sweep_sites
 from .style import length_unit, literal, round_ticks
 
@@ -30,43 +25,14 @@ _log = logging.getLogger("airysweep")
 
 _MOST_SITES = 16  # Each takes a few seconds.
 _MOST_NAMED_SITES = 3  # in the title
-_FEWEST_CELLS = 3_000  # The cells are as large as a round size can be, if there must be so many.
-_ROUND_SIZES = 1, 1.5, 2, 2.5, 4, 5, 7.5  # times a power of ten
+_FEWEST_CELLS = 3_000
 _WIDEST_SCALE = 60  # [dB]; weaker cells get the scale's lowest colour
-
-
-def _cell_centres(bounds: Reals, area: float) -> Reals:
-    """Return the centres (cells, 2) of a grid over some `bounds` (2 corners, 2), of which this area is wanted [m]."""
-    largest = math.sqrt(area / _FEWEST_CELLS)
-    step = max(size * 10.0 ** math.floor(math.log10(largest / size)) for size in _ROUND_SIZES)
-    x, z = ((np.arange(math.floor(low / step), math.ceil(high / step)) + 0.5) * step for low, high in bounds.T)
-    return np.stack(np.meshgrid(x, z), axis=-1).reshape(-1, 2)
-
-
-def _cells(table: SceneTable, floor: FloorMap, needed: Reals) -> Reals:
-    """Return the centres (cells, 2) of the map's cells [m].
-
-    They cover the floor within the outer walls, if that holds the `needed` places (N, 2), and else the whole view.
-    """
-    sides = plan_lines(table)
-    if len(sides) and importlib.util.find_spec("shapely"):
-        import shapely
-
-        from ..scenes.plans.geometry import floor_of
-
-        area, has_outer_walls, _ = floor_of(sides)
-        if has_outer_walls and shapely.intersects_xy(area, *needed.T).all():
-            centres = _cell_centres(np.reshape(area.bounds, (2, 2)), area.area)
-            return centres[shapely.contains_xy(area, *centres.T)]
-    bounds = np.transpose([floor.view["x"], floor.view["z"]])
-    return _cell_centres(bounds, float(np.ptp(bounds, axis=0).prod()))
 
 
 def _colour_scale(gains_db: Reals, look: Appearance) -> ScalarMappable:
     """Return the colours of the map. The scale ignores the lowest 1 % of the cells."""
+    refuse_empty_map(gains_db)
     finite = gains_db[np.isfinite(gains_db)]
-    if not len(finite):
-        raise InputError("no path reaches any cell of this map; check where the array stands, and where it faces")
     lowest = min(max(np.percentile(finite, 1), finite.max() - _WIDEST_SCALE), finite.max() - 1)
     return ScalarMappable(Normalize(*(look.clim or (lowest, finite.max()))), GOOD_COLOURS)
 
@@ -80,6 +46,8 @@ def _title(sweep: Definition, found: SweepSites, height: float | None, left_out:
     elif len(names) > 1:
         subject += ", from " + literal(" + ".join(names))
     remarks = []
+    if stations := max(len(scene.stations) for scene in found.site_scenes):
+        remarks.append(f"each cell has the strongest of {counted(stations, 'station')}")
     if left_out:
         remarks.append(f"it lacks {left_out}")
     if found.sites.others:  # Other fields vary too, so other scenes may have other maps.
@@ -114,7 +82,7 @@ def draw_radio_map(
     floor = FloorMap(figure, first_scene, in_view, length_unit(found.columns), look)
 
     tables = [sweep.table.take(np.array([row])) for row in found.site_rows]
-    cells = _cells(tables[0], floor, needed)
+    cells = map_cells(tables[0], floor.view, needed, _FEWEST_CELLS)
     maps = [gains_over(table, cells, user) for table in tables]
     gains_db = np.fmax.reduce([each.gains_db for each in maps])
     is_cut_short = np.any([each.is_cut_short for each in maps], axis=0)
@@ -124,17 +92,13 @@ def draw_radio_map(
     if background:
         floor.add_background(background)
     scale = _colour_scale(gains_db, look)
-    numbers = np.arange(len(cells))
-    grid = Places(user, numbers, numbers, cells[:, 0], cells[:, 1], np.full(len(cells), "", object))
-    opacity = OPACITY_OVER_A_BACKGROUND if background else 1.0
-    has_no_path = np.isneginf(gains_db)
-    draw_cells(floor, grid, np.where(has_no_path, np.nan, gains_db), scale, numbers[has_no_path], opacity)
-    floor.add_points(grid.x[has_no_path], grid.z[has_no_path], "no path", marker=".", ms=1.2, mew=0, color="0.45")
+    add_power_map(floor, PowerMap(cells, gains_db, user), scale, has_background=bool(background))
+    floor.add_points(*cells[np.isneginf(gains_db)].T, "no path", marker=".", ms=1.2, mew=0, color="0.45")
     height = cut_height(first_scene, user)
     floor.add_walls(height)
     floor.add_sites(names, found.site_scenes)
     floor.add_desks(desk_marks(places) if places else [], "desk")
-    floor.add_desks(users, "user")
+    floor.add_desks(users, user_noun(first_scene))
 
     bar = floor.axes.inset_axes((1.02, 0.15, 0.025, 0.7))
     figure.colorbar(scale, bar, label="mean gain [dB]", ticks=round_ticks(6), extend="both" if look.clim else "min")

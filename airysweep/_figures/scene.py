@@ -34,6 +34,7 @@ from .floor_fields import PICTURE_SECONDS, draw_floor_fields, draw_paths
 from .intensity import Panel, PictureKind, picture_kind
 from .outages import draw_outages
 from .slices import draw_slices
+from .station_fields import ServedUser, served_user
 from .style import COLUMN, allocation_title, length_unit, line_style, literal, scheme_title
 from .surface import draw_states
 
@@ -49,6 +50,7 @@ SHOWN = {
 }
 _LINES = "tones", "time"  # These views draw rates as lines.
 _ID_LENGTH = 16  # characters of a scene_id
+_MOST_DRAWN_USERS = 64  # Each adds a row of panels.
 _MOST_MARKERS = 16  # on one line
 
 
@@ -99,6 +101,8 @@ def _check(view: View, scene: Scene, number: int, schemes: Sequence[str]) -> Non
     look = view.look
     if (view.tone is not None or view.show == "tones") and not tones:
         raise InputError(f"scene {number} has only its carrier; tones need a wideband scene")
+    if view.show == "tones" and scene.stations:
+        raise InputError(f"scene {number} has stations, so it has no rate at each tone; --tone draws the field at one")
     if view.show == "time" and not scene.tracking:
         raise InputError(f"scene {number} is one moment; the rates over time need tracking")
     if view.show in _LINES and (view.tone is not None or view.look.clim):
@@ -162,6 +166,19 @@ def _draw_rates(
     check_fit(figure, look)
 
 
+def _station_panel(scheme: str, whole: Scored, served: ServedUser, kind: str, view: View) -> Panel:
+    """Return the panel for what a station sends to one user. `whole` has the scheme's results in the whole scene."""
+    own = whole if whole.not_applicable else served.station.schemes[scheme]
+    name = view.look.legend.get(scheme) or scheme_title(scheme)
+    panel = panel_of(scheme, served.station.scored.scene, own, kind, served.own_number, name, view.tone)
+    if panel.weights is None:
+        return panel
+    title = f"{name}: {kind} {served.user}"
+    if kind == "stream" and view.tone is None:  # The station's own rates know nothing of the other stations.
+        title += f", {np.asarray(whole.metrics['user_rate'])[served.user]:.2f} bit/s/Hz"
+    return panel._replace(title=title, user=served.user)
+
+
 def _draw_beams(
     figure: Figure,
     result: ScoredScene,
@@ -171,24 +188,28 @@ def _draw_beams(
     title: str,
     view: View,
     most_users: int | None,
+    at_station: ServedUser | None,
 ) -> None:
     """Draw fields in a column for each scheme, and a row for each user's beam or stream.
 
     `user` is always among them. The others are added, up to `most_users` in all, unless the view names one user or the
-    scene has heights.
+    scene has heights or stations. With stations, `at_station` says who serves that user.
     """
     scene = result.scene
     look = view.look
     served = served_users(scene)
     wanted_users = [user]
-    if view.user is None and not is_3d(scene):
+    if view.user is None and not is_3d(scene) and not at_station:
         wanted_users += [other for other in served if other != user]
-    users = sorted(wanted_users[:most_users])
-    rows = [
-        [panel_of(name, scene, each, kind, shown, look.legend.get(name), view.tone) for name, each in scored.items()]
-        for kind in SHOWN[view.show]
-        for shown in users
-    ]
+    users = sorted(wanted_users[: most_users or _MOST_DRAWN_USERS])
+
+    def panel(name: str, kind: str, shown: int) -> Panel:
+        if at_station:
+            return _station_panel(name, scored[name], at_station, kind, view)
+        return panel_of(name, scene, scored[name], kind, shown, look.legend.get(name), view.tone)
+
+    rows = [[panel(name, kind, shown) for name in scored] for kind in SHOWN[view.show] for shown in users]
+    sender = at_station.station.scored if at_station else result
 
     # The title says in what the picture differs from the scene as it was scored.
     if result.times:
@@ -203,12 +224,12 @@ def _draw_beams(
         title += " (designed on periodic_fft, drawn on exact)"
     if scene.scatter:
         title += " (scattered path not drawn)"
-    if left_out := picture_plan(scene).left_out:
+    if left_out := picture_plan(sender.scene).left_out:
         title += f" ({left_out} not drawn)"
 
     match picture_kind(scene):
         case PictureKind.PLAN:
-            draw_floor_fields(figure, rows, result.states, user, unit, title, look, frequency, view.seconds)
+            draw_floor_fields(figure, scene, rows, sender.states, user, unit, title, look, frequency, view.seconds)
         case PictureKind.SLICES:
             draw_slices(figure, rows, user, unit, title, look, frequency)
         case PictureKind.FLAT:
@@ -265,13 +286,22 @@ def draw_stored_scene(
     title = f"{literal(columns.record.name)}, scene {number}"
     if view.show not in ("beams", "paths", "surfaces"):  # Only the other views depend on the power allocation.
         title += f", {allocation_title(columns.allocations(row))}"
-    user = int(result.metrics["shaped_user"]) if view.user is None else view.user
+    if view.show in _LINES:
+        _draw_rates(figure, scene, result, scored, title, view)
+        return
+
+    at_station = served_user(result, scored, view.user) if scene.stations else None
+    if at_station:
+        user = at_station.user
+        states = at_station.station.scored.states
+        title += "" if view.show == "surfaces" else f", {at_station.words}"
+    else:
+        user = int(result.metrics["shaped_user"]) if view.user is None else view.user
+        states = result.states
     unit = length_unit(columns)
     if view.show == "paths":
-        draw_paths(figure, result.scene, result.states, user, unit, title, view.look)
+        draw_paths(figure, result.scene, states, user, unit, title, view.look, at_station)
     elif view.show == "surfaces":
-        draw_states(figure, result.scene, result.states, title, view.look)
-    elif view.show in _LINES:
-        _draw_rates(figure, scene, result, scored, title, view)
+        draw_states(figure, result.scene, states, title, view.look)
     else:
-        _draw_beams(figure, result, scored, user, unit, title, view, most_users)
+        _draw_beams(figure, result, scored, user, unit, title, view, most_users, at_station)

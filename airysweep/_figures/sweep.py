@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ..pipeline.aggregation.columns import ALLOCATION, Column, Columns
+from ..pipeline.aggregation.designs import Design, designs_of
 from ..pipeline.aggregation.pairs import against_column, reference_rows
 from ..pipeline.aggregation.places import Places, has_floor, places_of
 from ..pipeline.aggregation.state import not_applicable, outdated_scenes, unfinished, warning_flags
@@ -20,6 +21,7 @@ from .appearance import PLAIN, Appearance, add_legend, adjust, check_fit, check_
 from .axes import Scale, default_axes, is_logarithmic, scale_of
 from .cells import cell_indices, draw_metric_map, draw_outcome_map, mark_warned, outcome_bars
 from .coverage import draw_coverage
+from .design_map import draw_stored_design
 from .floor_map import Background
 from .lines import Curve, draw_distributions, draw_lines
 from .map_overlay import draw_surroundings
@@ -374,11 +376,26 @@ def floor_places(columns: Columns, request: Request) -> Places | None:
     return places if covers_an_area and not are_loose_points else None
 
 
+def _mapped_design(columns: Columns, request: Request) -> Design | None:
+    """Return the design whose map this request is best drawn as, or None. The chosen scenes must be its trials."""
+    if request.x or request.y or request.by or len(request.schemes or ()) > 1 or columns.partners is not None:
+        return None
+    if request.metric and not _per_user(columns, request.metric):
+        return None
+    designs = designs_of(columns, request.where)
+    return designs[0] if len(designs) == 1 else None
+
+
 def draw_sweep(figure: Figure, columns: Columns, request: Request) -> None:
     """Draw what a request asks for into an empty figure."""
     look = request.look
+    scheme = request.schemes[0] if request.schemes else columns.comparison.scheme
+    if design := _mapped_design(columns, request):
+        _check(columns, request)
+        metric = None if request.metric == "user_station" else request.metric  # The plain map shows that.
+        draw_stored_design(figure, columns, design, metric, scheme, request.stat, look, request.background)
+        return
     if places := floor_places(columns, request):
-        scheme = request.schemes[0] if request.schemes else columns.comparison.scheme
         draw_coverage(
             figure, columns, places, request.metric, scheme, look, request.stat, request.background, request.where
         )

@@ -65,11 +65,16 @@ def table_data(table: Table) -> dict[str, Any]:
     }
 
 
-def write_page(path: str | os.PathLike[str], heading: Heading, sections: Sequence[Section]) -> None:
-    """Fill the template page.html, and write it atomically."""
+def write_template(path: str | os.PathLike[str], template: str, values: Mapping[str, Any]) -> None:
+    """Fill one of the templates beside this file, and write it atomically. Every text in the `values` is escaped."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(str(__package__), "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    page = environment.get_template("page.html").render(heading=heading, sections=sections, data=table_data)
+    page = environment.get_template(template).render(values)
     with output_file(path) as file:
         file.write_text(page, encoding="utf-8", errors="replace")
+
+
+def write_page(path: str | os.PathLike[str], heading: Heading, sections: Sequence[Section]) -> None:
+    """Write a page of sections, with the template page.html."""
+    write_template(path, "page.html", {"heading": heading, "sections": sections, "data": table_data})

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from airysweep.scenes.model.fields import known_spec
 from airysweep.scenes.model.floor_plan import FILE
 from airysweep.scenes.model.scene import Scene
 from airysweep.store.description import with_role
@@ -15,7 +16,7 @@ from ..arrays import Indices
 from .columns import Columns
 
 _MOST_NAMED_FIELDS = 3
-_OF_ONE_ITEM = re.compile(r"(users|stations)\.(\d+)\.(.+)")
+_OF_ONE_ITEM = re.compile(r"(users|stations)\.(\d+|\*)\.(.+)")
 _USUAL_UNITS = {"bit/s": "Mbit/s", "rad": "deg", "Hz": "MHz"}
 
 
@@ -37,9 +38,9 @@ def _title(columns: Columns, names: Sequence[str], scene: Scene) -> str:
     item = _OF_ONE_ITEM.fullmatch(names[0])
     if not item:
         return "floor plan" if names[0] == FILE else title or names[0]
-    kind, number, _ = item.groups()
-    field = title.partition(f" {number} ")[2] or title
-    if len(names) > 1:
+    kind, number, key = item.groups()
+    field = known_spec(f"{kind}.0.{key}").long_name
+    if len(names) > 1 or number == "*":
         return field
     owners = getattr(scene, kind)[int(number) :]
     return f"{field} of {owners[0].name}" if owners and owners[0].name else title

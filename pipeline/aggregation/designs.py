@@ -47,7 +47,7 @@ from .where import matching
 DESIGN_TABLES = "designs", "mounts", "stations", "desks"
 MOST_DESIGNS = 200  # A table with a row for each is then still read by people.
 _SEED = re.compile(r"(.+\.|sample_)seed")
-_DEMAND = re.compile(r"users\.\d+\.demand")
+_DEMAND = re.compile(r"users\.(\d+|\*)\.demand")
 _NO_DESIGN = (
     "that needs designs: scenes with a link_budget and with stations or demands, whose desks have fixed places; "
     f"at most {MOST_DESIGNS} may differ in more than their seeds, so --where may help"
@@ -138,9 +138,9 @@ def missing_results(columns: Columns, design: Design, scheme: str | None = None)
     return ", ".join(filter(None, words))
 
 
-def design_verdict(columns: Columns, design: Design, network: Network | None) -> str:
-    """Return the `verdict` on a design with the compared scheme, and a sentence on its trials that have no result."""
-    missing = missing_results(columns, design)
+def design_verdict(columns: Columns, design: Design, network: Network | None, scheme: str | None = None) -> str:
+    """Return the `verdict` on a design with one scheme, and a sentence on its trials that have no result."""
+    missing = missing_results(columns, design, scheme)
     if network is None:
         return f"This design has no result: {missing}."
     if missing:
@@ -165,12 +165,12 @@ def _overview_row(network: Network | None) -> dict[str, tuple[float, str]]:
     return row
 
 
-def overview_table(columns: Columns, designs: Sequence[Design]) -> Table:
+def overview_table(columns: Columns, designs: Sequence[Design], schemes: Sequence[str]) -> Table:
     """Return a row for each design and scheme, which says whether the demand is met and how narrowly."""
     records = []
     numbers = []
     for design in designs:
-        for scheme in columns.schemes:
+        for scheme in schemes:
             network = stored_network(columns, design, scheme)
             numbers.append(_overview_row(network))
             records.append(
@@ -226,7 +226,7 @@ def design_tables(columns: Columns, designs: Sequence[Design], kind: str | None,
 
     By default, people get all tables of a single design, or else a row for each design. Programs get the desks.
     """
-    overview = functools.partial(overview_table, columns, designs)
+    overview = functools.partial(overview_table, columns, designs, columns.schemes)
     if for_programs:
         yield overview() if kind == "designs" else _joined_table(columns, designs, kind or "desks")
         return

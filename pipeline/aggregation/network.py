@@ -54,6 +54,7 @@ _TOLERANCE = 1e-6
 _MBIT = 1e6
 _MOST_DECIMALS = 6  # A rate in Mbit/s then shows single bits.
 _ROUNDING_ERROR = 1e-6  # as a share of the last digit; it must not move a number to the next digit
+_LEAST_SNR_DB = -30  # No receiver finds a signal that is so far under its noise.
 _SMALL_RATE = 10  # [Mbit/s]; a table of rates that are all lower shows tenths
 
 OVERLOADED = "station overloaded"
@@ -182,7 +183,7 @@ class Network:
         interference_cost_db = 10 * np.log10(1 + 10 ** (np.nan_to_num(self.interference_db, nan=-np.inf) / 10))
         rate_without_interference = self._rate_at(self.sinr_db + interference_cost_db)
         causes = {
-            NO_SIGNAL: ~(self.link_rate > 0),
+            NO_SIGNAL: ~(self.sinr_db + interference_cost_db > _LEAST_SNR_DB),
             OVERLOADED: self.link_rate >= self.demand,
             INTERFERENCE: (rate_without_interference >= self.demand) & (self._rate_at(self.sinr_db) < self.demand),
             TOO_HIGH: self._rate_at(np.full_like(self.sinr_db, np.inf)) < self.demand,
