@@ -52,7 +52,9 @@ class _FittedFile:
         self._sweep = sweep
         self._out = out
         with _without_messages():
-            self._keys = FittedKeys(*read_sweep_file(file), file.parent, sites_of(sweep).label)
+            sites = sites_of(sweep)
+            stations = sites.names if sites.are_stations else []
+            self._keys = FittedKeys(*read_sweep_file(file), file.parent, sites.label, stations)
 
     def _check(self, text: str, values: FittedValues) -> None:
         """Read the new file's text as a sweep, and refuse it if it lacks a scene or a fitted value."""
@@ -62,9 +64,8 @@ class _FittedFile:
         except InputError as error:
             raise InputError(f"the fitted file would not run, so try --out beside the sweep file: {error}") from None
         sites = sites_of(new)
-        rows = dict(zip(sites.names, sites.rows, strict=True))
         for site, power in values.powers.items():
-            columns = new.table.take(rows[site]).columns
+            columns = sites.scenes_of(new.table, sites.names.index(site)).columns
             expected = {
                 f"materials.{name}.loss_db": each["loss_db"]
                 for name, each in values.materials.items()
@@ -72,9 +73,10 @@ class _FittedFile:
             }
             for path, value in (expected | {POWER: power}).items():
                 if not np.all(columns.get(path) == value):
+                    where = "under `scene`" if sites.are_stations else "under `cases` or in a `table` of this file"
                     raise InputError(
                         f"{path} could not be written for {f'the site {site!r}' if site else 'this sweep'}; name the "
-                        "sites under `cases` or in a `table` of this file, and set that field on no other axis"
+                        f"{'stations' if sites.are_stations else 'sites'} {where}, and set that field on no other axis"
                     )
 
     def text(self, values: FittedValues) -> str:

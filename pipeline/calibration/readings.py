@@ -1,7 +1,8 @@
 """This module matches the rows of a survey with the sites of a sweep, and checks that they lie on its floor.
 
-A *site* is one array at its place. The scenes of a site may differ in their users, but not in anything that changes the
-power at a point. A *reading* is one row of the survey that can be used.
+A *site* is one array at its place: a station, or else the `array` of some scenes. The scenes of a site may differ in
+their users, but not in anything that changes the power at a point.
+A *reading* is one row of the survey that can be used.
 """
 
 import logging
@@ -19,6 +20,7 @@ from airysweep.scenes.files.survey_file import Survey, lines_text
 from airysweep.scenes.model.inside_objects import plan_lines
 from airysweep.scenes.model.motion import still_scene
 from airysweep.scenes.model.scene import Scene, is_3d, is_traced
+from airysweep.scenes.model.stations import has_station, station_columns, station_count, station_names
 from airysweep.scenes.model.table import SceneTable, compact, label_text
 from airysweep.scenes.model.validity import misplaced_users
 from airysweep.scenes.units import normalise
@@ -44,9 +46,19 @@ _LEAST_SURROUNDINGS = 10.0  # [m]; around an open plan, points may lie this far 
 class SweepSites(NamedTuple):
     """This record holds the sites of a sweep."""
 
-    label: str | None  # the label that names them, or None if there is only one site and it has no name
+    label: str | None  # the label that names them, or None if they are stations, or if the only site has no name
     names: list[str]
     rows: list[Indices]  # the scenes of each site
+    are_stations: bool = False  # Then each site is in all scenes, and has the same number as its station.
+
+    def scenes_of(self, table: SceneTable, number: int) -> SceneTable:
+        """Return the scenes of one site among those of its sweep, with that site as their array."""
+        scenes = table.take(self.rows[number])
+        if not self.are_stations:
+            return scenes
+        columns = scenes.columns | station_columns(scenes.columns, number)
+        is_of_stations = re.compile(r"stations\.|users\.\d+\.station$").match
+        return replace(scenes, columns={path: column for path, column in columns.items() if not is_of_stations(path)})
 
 
 class Readings(NamedTuple):
@@ -62,9 +74,23 @@ class Readings(NamedTuple):
         return np.array([scene.link_budget.power_dbm for scene in self.scenes if scene.link_budget])
 
 
+def _stations_of(table: SceneTable) -> SweepSites:
+    """Return the stations of a sweep as its sites. Refuse a sweep whose scenes do not all have the same ones."""
+    for number in range(station_count(table.columns)):
+        if len(compact(table.columns[f"stations.{number}.name"])) > 1:
+            raise InputError("the scenes of this sweep have different stations; a survey needs the same ones in all")
+    names = station_names(next(iter(table.take(np.array([0])))))
+    return SweepSites(None, names, [np.arange(table.size)] * len(names), are_stations=True)
+
+
 def sites_of(sweep: Definition) -> SweepSites:
-    """Return the sites of a sweep. The label `site` names them, or else the only label that comes with their poses."""
+    """Return the sites of a sweep.
+
+    They are its stations. Otherwise the label `site` names them, or else the only label that comes with their poses.
+    """
     table = sweep.table
+    if has_station(table.columns).any():
+        return _stations_of(table)
     named = [label for label in table.labels if normalise(label) == "site"]
     others = [label for label in sweep.roles.site_labels if len(set(table.labels[label].tolist())) > 1]
     if not named and len(others := sorted(set(others) - sweep.roles.desk_labels)) != 1:
@@ -78,7 +104,7 @@ def sites_of(sweep: Definition) -> SweepSites:
 def _site_numbers(survey: Survey, sites: SweepSites) -> Indices:
     """Return the number of each reading's site among those of the sweep. Capitals count only if they must."""
     typed = dict.fromkeys(survey.sites.tolist())
-    if sites.label is None:
+    if sites.label is None and not sites.are_stations:
         names = [name for name in typed if name]
         if len(names) > 1:
             row = survey.sites.tolist().index(names[1])
@@ -99,10 +125,16 @@ def _site_numbers(survey: Survey, sites: SweepSites) -> Indices:
     return np.array([typed[name] for name in survey.sites], int)
 
 
-def _one_scene(table: SceneTable, name: str) -> SceneTable:
-    """Return the first of a site's scenes with only its first user. Refuse scenes whose powers would differ."""
+def _one_scene(table: SceneTable, name: str, is_station: bool) -> SceneTable:
+    """Return the first of a site's scenes with only its first user. Refuse scenes whose powers would differ.
+
+    A crowd is left out, as its people are not those who stood there during the survey.
+    """
     for path, column in table.columns.items():
         if _CHANGES_POWER.match(path) and len(compact(column)) > 1:
+            if is_station and path.startswith(("array.", "link_budget.")):
+                key = path.partition(".")[2]
+                raise InputError(f"{key} of the station {name!r} varies in this sweep; a survey needs one value of it")
             if name:
                 raise InputError(f"{path} varies among the scenes of the site {name!r}; a survey needs one value of it")
             raise InputError(
@@ -110,7 +142,7 @@ def _one_scene(table: SceneTable, name: str) -> SceneTable:
                 "if it tells the sites apart, name each with labels.site"
             )
     first = table.take(np.array([0]))
-    is_dropped = re.compile(r"users\.(?!0\.(x|y|z|polarization)$)|drop\.|tracking\.|beam_age").match
+    is_dropped = re.compile(r"users\.(?!0\.(x|y|z|polarization)$)|drop\.|crowd\.|airy_user|tracking\.|beam_age").match
     return replace(first, columns={path: column for path, column in first.columns.items() if not is_dropped(path)})
 
 
@@ -144,7 +176,8 @@ def _is_outside_plan(table: SceneTable, spots: Reals, arrays: Reals) -> NDArray[
     from airysweep.scenes.plans.geometry import floor_of
 
     floor = floor_of(sides)
-    if floor.has_outer_walls and not floor.area.is_empty:
+    has_rooms = not floor.area.buffer(-_OUTDOORS).is_empty  # A single wall encloses only its own thickness.
+    if floor.has_outer_walls and has_rooms:
         outline = shapely.points(shapely.get_coordinates(floor.area.boundary.segmentize(_OUTDOORS)))
         walls = shapely.STRtree(shapely.linestrings(sides))
         along_walls = np.unique(walls.query(outline, "dwithin", distance=_OUTDOORS / 2)[0])
@@ -209,7 +242,7 @@ def readings_of(survey: Survey, sweep: Definition, sites: SweepSites) -> Reading
     if len(heard) > limits.SURVEY_SITES:
         raise InputError(f"{survey.source}: {len(heard)} sites are over the limit of {limits.SURVEY_SITES}")
     names = [sites.names[number] for number in heard]
-    tables = [_one_scene(sweep.table.take(sites.rows[number]), sites.names[number]) for number in heard]
+    tables = [_one_scene(sites.scenes_of(sweep.table, each), sites.names[each], sites.are_stations) for each in heard]
     scenes = [still_scene(next(iter(table))) for table in tables]
     if not scenes:
         raise InputError(f"{survey.source} has no row with a power")

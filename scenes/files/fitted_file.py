@@ -1,13 +1,14 @@
 """This module writes the keys of a sweep file again, with other materials and with another power for each site.
 
 The new file keeps the structure of the old one, so it has the same scenes in the same order. The materials go into its
-`scene`, and each power goes into the case or the part that names the site. A table of sites becomes a list of cases,
-because the user's table must stay as it is. The names of other files are made relative to the new file's folder.
+`scene`, and each power goes into the case or the part that names the site, or into its station. A table of sites
+becomes a list of cases, because the user's table must stay as it is.
+The names of other files are made relative to the new file's folder.
 """
 
 import copy
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -90,8 +91,19 @@ def _remove(mapping: _Keys, place: Place, is_removed: Callable[[str], bool]) -> 
 class FittedKeys:
     """This class holds the keys of a sweep, and gives copies of them with the fitted values."""
 
-    def __init__(self, entries: Mapping[str, Any], place: Place, folder: Path, site_label: str | None) -> None:
-        """Copy the keys of a sweep file in `folder`. `site_label` names its sites, or is None if it has only one."""
+    def __init__(
+        self,
+        entries: Mapping[str, Any],
+        place: Place,
+        folder: Path,
+        site_label: str | None,
+        stations: Sequence[str] = (),
+    ) -> None:
+        """Copy the keys of a sweep file in `folder`.
+
+        Its sites are the `stations` with these names. Without any, `site_label` names them, if there are several.
+        """
+        self._stations = stations
         self._place = place
         self._folder = folder
         self._label_path = site_label and f"{LABELS}.{site_label}"
@@ -143,6 +155,26 @@ class FittedKeys:
         for part in keys.get("parts", ()):
             self._set_values(part, materials, powers)
 
+    def _set_station_powers(self, scene: _Keys, powers: Mapping[str, float]) -> None:
+        """Set the power of each station that has one among the `powers`, in its own entry if the scene lists it."""
+        entries = [
+            (path, holder[key])
+            for path, holder, key in _single_values(scene, self._place)
+            if path.partition(".")[0] == "stations"
+        ]
+        listed = dict(entries).get("stations")
+        # A key such as `stations.*.power_dbm` would overrule the entries, so the powers must then come after it.
+        has_entries = len(entries) == 1 and isinstance(listed, list) and all(isinstance(each, dict) for each in listed)
+        for name, power in powers.items():
+            number = self._stations.index(name)
+            if has_entries and number < len(listed):
+                others = {key: value for key, value in listed[number].items() if normalise(key) != "power_dbm"}
+                listed[number] = others | {"power_dbm": power}
+            else:
+                own_paths = {f"stations.{number}.power_dbm", f"stations.{name}.power_dbm"}
+                _remove(scene, self._place, own_paths.__contains__)
+                scene[f"stations.{number}.power_dbm"] = power
+
     def _with_files_from(self, folder: Path, value: Any, key: str = "") -> Any:
         """Return a value of the sweep, with the name of each file in it made relative to another folder."""
         names = normalise(key).split(".")
@@ -165,7 +197,9 @@ class FittedKeys:
         keys = copy.deepcopy(self._keys)
         self._set_values(keys, materials, powers)
         scene = keys["scene"] = keys.get("scene") or {}
-        if self._label_path is None:
+        if self._stations:
+            self._set_station_powers(scene, powers)
+        elif self._label_path is None:
             [power] = powers.values()
             self._set(scene, POWER, power)
         if tolerance:
