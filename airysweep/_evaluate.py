@@ -274,7 +274,9 @@ def airy_beam(
     (64,)
     """
     resolved = _resolved(scene) if isinstance(scene, Scene) else next(iter(Sweep(scene=scene)))
-    array = array_of(resolved)
+    if len(resolved.stations) > 1:
+        raise InputError("a beam is that of one array; give a scene with one station, or with no stations")
+    array = array_of(station_scene(resolved, 0))
     try:
         b_x, b_y = _along_both_axes(b, 0.0)
         f_x, f_y = _along_both_axes(f, f)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .pipeline.execution.level_groups import PROCESS_SITES
+from .pipeline.physics.channels.channel import TracedPath
 from .pipeline.physics.channels.path_list import paths_of
 from .pipeline.physics.channels.scene_channel import Setup, States
 from .pipeline.physics.design.schemes.design import controls_in
@@ -15,12 +16,22 @@ from .pipeline.plugins import registry as plugins
 from .scenes.model.motion import still_scene
 from .scenes.model.scene import Scene
 from .scenes.model.seeds import with_seeds_set
+from .scenes.model.stations import station_names, station_scene
 from .scenes.sweep import Sweep, definition_of
 from .scenes.units import SPEED_OF_LIGHT
 
 
+def _paths_from_array(scene: Scene) -> list[TracedPath]:
+    """Return the paths of a resolved scene that has no stations."""
+    states: States = ()
+    if scene.surfaces:
+        setup = Setup.of(still_scene(with_seeds_set(scene)), PROCESS_SITES)
+        states = surface_states(scene, setup, controls_in(plugins.available()))
+    return paths_of(scene, states, PROCESS_SITES)
+
+
 def paths(scene: Scene | Mapping[str, Any], *, length_unit: str | None = None) -> pd.DataFrame:
-    """List the paths from a scene's array to the centre of each user, at the carrier.
+    """List the paths from a scene's array, or from each of its stations, to the centre of each user, at the carrier.
 
     These are the paths of the ``traced`` channel, whichever channel the scene has. Each is followed from the middle of
     the array, or from another element if it does not exist there. The scattered path is not among them.
@@ -41,7 +52,8 @@ def paths(scene: Scene | Mapping[str, Any], *, length_unit: str | None = None) -
         element, of each interaction and of the user [m]. ``length`` is in metres, and ``delay`` in seconds.
         ``departure_azimuth`` and ``departure_elevation`` say where it leaves to, and ``arrival_azimuth`` and
         ``arrival_elevation`` where it comes from [rad]; an azimuth turns from +z toward +x. ``gain`` is its complex
-        part of the channel at that element, and ``power_db`` its mean power over the elements.
+        part of the channel at that element, and ``power_db`` its mean power over the elements. With
+        stations, a first column ``station`` has their names, and the rows are sorted by station first.
 
     Examples
     --------
@@ -55,11 +67,9 @@ def paths(scene: Scene | Mapping[str, Any], *, length_unit: str | None = None) -
     sweep = Sweep(scene=scene, **units)
     plugins.controls_of(definition_of(sweep).table)
     resolved = next(iter(sweep))
-    states: States = ()
-    if resolved.surfaces:
-        setup = Setup.of(still_scene(with_seeds_set(resolved)), PROCESS_SITES)
-        states = surface_states(resolved, setup, controls_in(plugins.available()))
-    found = paths_of(resolved, states, PROCESS_SITES)
+    names = station_names(resolved)
+    by_station = [_paths_from_array(station_scene(resolved, number)) for number in range(len(names) or 1)]
+    found = [path for own in by_station for path in own]
 
     lengths = np.array([path.length for path in found], float)
     columns: dict[str, Any] = {
@@ -78,4 +88,6 @@ def paths(scene: Scene | Mapping[str, Any], *, length_unit: str | None = None) -
         columns[f"{name}_elevation"] = np.arctan2(y, np.hypot(x, z))
     columns["gain"] = np.array([path.gain for path in found], complex)
     columns["points"] = pd.Series([path.points for path in found], dtype=object)
+    if names:
+        columns = {"station": [name for name, own in zip(names, by_station, strict=True) for _ in own]} | columns
     return pd.DataFrame(columns)

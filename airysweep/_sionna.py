@@ -18,12 +18,13 @@ import numpy as np
 from ._output import output_file
 from .pipeline.arrays import Reals
 from .pipeline.physics.channels.scene_channel import Setup
-from .pipeline.physics.sites.scene_world import traced_engine
+from .pipeline.physics.sites.scene_world import traced_engine, transmitters_of
 from .pipeline.physics.sites.world import Boundary, Slab, Solid, World
 from .scenes.errors import InputError
 from .scenes.model.materials import AIR_FIT, BUILT_IN_MATERIALS, CONDUCTOR, Fit, known_bands, plain_layers
 from .scenes.model.room import WALLS
 from .scenes.model.scene import Scene, is_3d
+from .scenes.model.stations import station_names, station_scene
 from .scenes.paths import local_path
 from .scenes.units import SPEED_OF_LIGHT
 
@@ -220,7 +221,7 @@ def _write_files(target: Path, meshes: Mapping[tuple[str, _Sheet], Sequence[Real
 
 
 def write_sionna_scene(scene: Scene, out: str) -> None:
-    """Write the walls and objects of a scene for Sionna RT, and log where its array must then be placed.
+    """Write the walls and objects of a scene for Sionna RT, and log where its array or stations must be placed.
 
     The bodies are those that the traced channel solves: a thick, opaque wall is a solid, and another is a thin face.
     """
@@ -228,30 +229,34 @@ def write_sionna_scene(scene: Scene, out: str) -> None:
         raise InputError("Sionna RT has nothing that absorbs as blockers do; describe them under objects")
     if scene.surfaces:
         raise InputError("Sionna RT has no reconfigurable surfaces; leave them out with --set surfaces=[]")
-    problem = Setup.of(replace(scene, channel="traced")).problem
+    problem = Setup.of(replace(station_scene(scene, 0), channel="traced")).problem
     if any(wall.roughness for wall in problem.world.boundaries.values()):
         raise InputError("Sionna RT has no roughness; leave it out of the room")
     if not is_3d(scene):
         _log.warning("the scene has no heights, so its walls reach %g m up and down from y = 0", _MARGIN)
 
-    array = problem.transmitter
-    centre = np.array(array.centre)
+    arrays = transmitters_of(scene)
+    centres = np.array([array.centre for array in arrays])
     origin = np.zeros(3)
-    if np.abs(centre).max() > _FAR:
-        origin = np.round([centre[0], 0, centre[2]])
+    if np.abs(centres[0]).max() > _FAR:
+        origin = np.round([centres[0, 0], 0, centres[0, 2]])
     world = traced_engine(scene).joined(problem)
     meshes = defaultdict(list)
-    for sheet, corners, role in _meshes(world, np.r_[[centre], problem.receivers.positions]):
+    for sheet, corners, role in _meshes(world, np.r_[centres, problem.receivers.positions]):
         meshes[role, sheet].append(corners - origin)
     _write_files(local_path(out), meshes, scene.frequency)
 
     if origin.any():
         _log.warning("Sionna RT has single precision, so the scene is moved by x = %d m, z = %d m", *-origin[::2])
-    x, y, z = (centre - origin).round(6).tolist()
+    subjects = [f"the station {name}" for name in station_names(scene)] or ["the array"]
+    poses = []
+    for subject, array, centre in zip(subjects, arrays, centres, strict=True):
+        x, y, z = (centre - origin).round(6).tolist()
+        orientation = [round(array.bearing, 6), round(array.downtilt, 6), 0]
+        poses.append(f"{subject} at {[z, x, y]} with the orientation {orientation}")
     _log.info(
-        "the file has no antennas or frequency. In Sionna RT, set scene.frequency = %g, and place the array at %s "
-        "with the orientation %s. Its x, y and z are our z, x and y",
+        "the file has no antennas or frequency. In Sionna RT, set scene.frequency = %g, and place %s. "
+        "Its x, y and z are our z, x and y",
         scene.frequency,
-        [z, x, y],
-        [round(array.bearing, 6), round(array.downtilt, 6), 0],
+        "; ".join(poses),
     )

@@ -1,7 +1,7 @@
 """The arrays and tables that an export of channels holds. A tone is a subcarrier, and a surface is an RIS."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,14 @@ from ..pipeline.arrays import Complexes, Indices, Reals
 from ..pipeline.execution.antenna_arrays import ANTENNA_CHANNEL
 from ..pipeline.execution.hardware_arrays import HARDWARE_DIMS
 from ..pipeline.execution.scene_arrays import Sizes
+from ..pipeline.execution.sizes import each_array
+from ..pipeline.execution.station_arrays import STATION_ANTENNA_CHANNEL, STATION_CHANNEL, STATION_POWER
 from ..pipeline.execution.surface_arrays import SURFACE_DIMS
 from ..pipeline.physics.channels.scene_channel import band_tones
 from ..pipeline.physics.sites.scene_world import array_of, cells_of
 from ..scenes.model.motion import still_table
 from ..scenes.model.scene import Scene
+from ..scenes.model.stations import station_names, station_scene
 from ..scenes.model.table import SceneTable
 from ..store.description import described
 from ..store.schema import Values
@@ -25,11 +28,13 @@ LINE_PARAMETERS = ("airy_b", "airy_f", "airy_dtheta")
 PANEL_PARAMETERS = ("airy_b_y", "airy_f_y", "airy_dtheta_y", "airy_twist")
 SCHEME_RATE = "scheme_sum_rate"
 _OF_SCENE = ("channel", ANTENNA_CHANNEL, "power", "noise", "channel_error")
+_OF_STATIONS = (STATION_CHANNEL, STATION_ANTENNA_CHANNEL, STATION_POWER, "user_station")
 _WEIGHTS = ("beams", "precoder")
 _RATES = ("sum_rate", "user_rate")
 # A label cannot have the name of one of the file's own arrays or dimensions, or of an argument of `numpy.savez`.
 _TAKEN_NAMES = {
     *_OF_SCENE,
+    *_OF_STATIONS,
     *_WEIGHTS,
     *SURFACE_DIMS,
     *HARDWARE_DIMS,
@@ -50,10 +55,10 @@ def _tone_frequencies(table: SceneTable, tones: int) -> Reals:
     return frequencies[band_of_scene.ravel()]
 
 
-def _free_name(label: str, variables: Collection[str]) -> str:
+def _free_name(label: str, variables: Collection[str], has_stations: bool) -> str:
     """Return the name of a label's array. If its own name is taken, "label_" is put before it until it is free."""
     name = label
-    while name in _TAKEN_NAMES or (name != label and name in variables):
+    while name in _TAKEN_NAMES or (name != label and name in variables) or (has_stations and name == "station"):
         name = f"label_{name}"
     return name
 
@@ -66,15 +71,16 @@ def scene_fields(columns: Columns, rows: Indices, table: SceneTable) -> Values:
     """
     fields = {"scene": columns.of("scene")[rows], "scene_id": columns.of("scene_id")[rows].astype(str)}
     variables, _ = described(still_table(table), table.columns)
+    sizes = Sizes.of(table)
     labels = {}
     for name, (values, attributes) in variables.items():
         plain = values.astype(str) if values.dtype.kind in "OS" else values
         if attributes.get("role") == "label":
-            labels[_free_name(name, variables)] = plain
+            labels[_free_name(name, variables, sizes.stations > 0)] = plain
         elif name not in ("power", "scene_id"):
             fields["channel_model" if name == "channel" else name] = plain
-    if tones := Sizes.of(table).tones:
-        fields["tone_frequency"] = _tone_frequencies(table, tones)
+    if sizes.tones:
+        fields["tone_frequency"] = _tone_frequencies(table, sizes.tones)
     return fields | labels  # Where two names become the same in a MAT file, the first keeps it.
 
 
@@ -94,18 +100,22 @@ def beam_parameters(columns: Columns, rows: Indices, table: SceneTable) -> Value
         "shaped_user": columns.of("shaped_user")[rows],
     }
     users = range(Sizes.of(table).users)
-    has_panel = table.or_zero("array.rows").any()
+    has_panel = any(scenes.or_zero("array.rows").any() for scenes in each_array(table))
     for name in (*LINE_PARAMETERS, *PANEL_PARAMETERS) if has_panel else LINE_PARAMETERS:
         arrays[name] = np.stack([by_scheme(f"{name}.{user}") for user in users], axis=-1)
     return arrays
 
 
-def exported(values: Values) -> Values:
+def exported(values: Values, has_demands: bool) -> Values:
     """Return those arrays that go into the file, out of all that a worker computed for some scenes."""
+    has_stations = STATION_POWER in values
     arrays = {name: values[name] for name in (*_OF_SCENE, *SURFACE_DIMS, *HARDWARE_DIMS) if name in values}
+    if has_stations:
+        arrays |= {name: values[name] for name in _OF_STATIONS if name in values}
     if "beams" in values:
+        rates = (*_RATES, "user_airtime") if has_stations or has_demands else _RATES
         arrays |= {name: values[name] for name in _WEIGHTS}
-        arrays |= {name: values[name][:, 0] for name in _RATES}  # They have an axis for the one scheme.
+        arrays |= {name: values[name][:, 0] for name in rates}  # They have an axis for the one scheme.
     return arrays
 
 
@@ -135,17 +145,32 @@ def cell_rows(scene: Scene, states: Complexes) -> pd.DataFrame:
     return pd.concat(frames)
 
 
-def element_rows(scene: Scene, beams: Complexes, delays: Reals | None) -> pd.DataFrame:
-    """Return a row for each element: its x and y [m] on the array, its weights and any true-time delays [s].
-
-    `beams` and `delays` are (elements, users).
-    """
-    array = array_of(scene)
-    rows = {"element": np.arange(len(beams)), "x": array.positions[:, 0], "y": array.positions[:, 1]}
-    for user, beam in enumerate(beams.T):
+def _array_rows(scene: Scene, users: Sequence[int], beams: Complexes, delays: Reals | None) -> pd.DataFrame:
+    """Return the `element_rows` of a scene's one array, with the weights for these users."""
+    positions = array_of(scene).positions
+    rows = {"element": np.arange(len(positions)), "x": positions[:, 0], "y": positions[:, 1]}
+    for user in users:
+        beam = beams[: len(positions), user]
         rows |= {f"phase.{user}": np.angle(beam), f"amplitude.{user}": np.abs(beam)}
         if scene.phase_bits:
             rows[f"code.{user}"] = _codes(beam, scene.phase_bits)
         if delays is not None:
-            rows[f"delay.{user}"] = delays[:, user]
+            rows[f"delay.{user}"] = delays[: len(positions), user]
     return pd.DataFrame(rows)
+
+
+def element_rows(scene: Scene, beams: Complexes, delays: Reals | None, user_stations: Reals) -> pd.DataFrame:
+    """Return a row for each element: its x and y [m] on its array, its weights and any true-time delays [s].
+
+    `beams` and `delays` are (elements, users). With stations, the first column names the element's station, and only
+    the cells of that station's own users are filled. `user_stations` (users,) then has each user's station.
+    """
+    if not scene.stations:
+        return _array_rows(scene, range(beams.shape[1]), beams, delays)
+    frames = []
+    for number, name in enumerate(station_names(scene)):
+        users = np.flatnonzero((user_stations == number) & ~np.isnan(beams[0])).tolist()
+        frame = _array_rows(station_scene(scene, number), users, beams, delays)
+        codes = [heading for heading in frame if heading.startswith("code.")]
+        frames.append(frame.astype(dict.fromkeys(codes, "Int64")).assign(station=name)[["station", *frame]])
+    return pd.concat(frames)

@@ -21,6 +21,7 @@ from .._output import output_file, write_mat
 from ..pipeline.arrays import Indices
 from ..pipeline.execution.antenna_arrays import ANTENNA_CHANNEL
 from ..pipeline.execution.hardware_arrays import HARDWARE_DIMS
+from ..pipeline.execution.station_arrays import STATION_ANTENNA_CHANNEL, STATION_CHANNEL, STATION_POWER
 from ..pipeline.execution.surface_arrays import SURFACE_DIMS
 from ..scenes.errors import InputError
 from ..scenes.paths import local_path
@@ -33,12 +34,15 @@ LARGEST_IN_MEMORY = 2**31 - 2**20  # bytes. A MAT file can hold no larger array 
 DIMS = {
     "channel": ("scene", "user", "element", "tone"),
     ANTENNA_CHANNEL: ("scene", "user", "user_antenna", "element", "tone"),
+    STATION_CHANNEL: ("scene", "station", "user", "element", "tone"),
+    STATION_ANTENNA_CHANNEL: ("scene", "station", "user", "user_antenna", "element", "tone"),
+    STATION_POWER: ("scene", "station"),
     "scheme": ("scheme",),
     SCHEME_RATE: ("scene", "scheme"),
     **dict.fromkeys((*LINE_PARAMETERS, *PANEL_PARAMETERS), ("scene", "scheme", "user")),
     "beams": ("scene", "element", "user"),
     "precoder": ("scene", "element", "user"),
-    "user_rate": ("scene", "user"),
+    **dict.fromkeys(("user_rate", "user_station", "user_airtime"), ("scene", "user")),
     "tone_frequency": ("scene", "tone"),
 } | {name: ("scene", *dims) for name, dims in (SURFACE_DIMS | HARDWARE_DIMS).items()}
 _FORMAT = "airysweep channels"  # This attribute marks a Zarr folder as an export.

@@ -10,7 +10,9 @@ from .._channels.files import LARGEST_IN_MEMORY, SUFFIXES, refuse_other_folder, 
 from .._channels.recomputed import bytes_a_scene, channel_bytes, recomputed
 from .._output import output_file, suffix_of
 from ..pipeline.aggregation.columns import Columns
+from ..pipeline.aggregation.formats import rendered
 from ..pipeline.aggregation.state import outdated_scenes
+from ..pipeline.aggregation.summary import Table
 from ..pipeline.aggregation.where import apply_filter
 from ..pipeline.arrays import Indices
 from ..pipeline.execution.hardware_arrays import BEAM_DELAYS
@@ -53,12 +55,14 @@ def _write_beams(columns: Columns, rows: Indices, table: SceneTable, scheme: str
     with session_for(options) as session:
         [(_, values)] = recomputed(columns, rows, table, scheme, with_channel=False, stream=session.stream)
     beams = values["beams"][0]
-    if np.isnan(beams).any():
+    scene = next(iter(table))
+    if np.isnan(beams).all() if scene.stations else np.isnan(beams).any():
         raise InputError(f"{scheme} has no analog beams in this scene; a .npz or .mat file also holds precoders")
     delays = values[BEAM_DELAYS][0] if BEAM_DELAYS in values else None
+    frame = element_rows(scene, beams, delays, values["user_station"][0])
     with output_file(options.out) as file:
-        element_rows(next(iter(table)), beams, delays).to_csv(file, index=False)
-    _log.info("wrote the beams of %s on %s to %s", scheme, counted(len(beams), "element"), options.out)
+        file.write_text(rendered([Table("", frame)], "csv"), encoding="utf-8")
+    _log.info("wrote the beams of %s on %s to %s", scheme, counted(len(frame), "element"), options.out)
 
 
 def _write_cells(columns: Columns, rows: Indices, table: SceneTable, options: Namespace) -> None:
@@ -66,6 +70,8 @@ def _write_cells(columns: Columns, rows: Indices, table: SceneTable, options: Na
     scene = still_scene(next(iter(table)))
     if not scene.surfaces:
         raise InputError("this scene has no surfaces")
+    if len(scene.stations) > 1:
+        raise InputError("with several stations, a surface is a mirror or is off, so it has no states to export")
     with session_for(options) as session:
         [(_, values)] = recomputed(columns, rows, table, None, with_channel=True, stream=session.stream)
     states = values["surface_states"][0]
@@ -98,7 +104,7 @@ def _write_arrays(columns: Columns, rows: Indices, table: SceneTable, suffix: st
             stream=session.stream,
             with_antennas=options.antennas,
         )
-        pieces = ((piece, exported(values)) for piece, values in computed)
+        pieces = ((piece, exported(values, columns.has_demands)) for piece, values in computed)
         write_channels(options.out, suffix, fields, pieces)
     _log.info("wrote the channels of %s to %s", counted(len(rows), "scene"), options.out)
 

@@ -305,6 +305,8 @@ class Codebook:
         3
         """
         if isinstance(geometry, Scene):
+            if geometry.stations:
+                raise InputError("an entry has the beams of one array, so look up a scene with no stations")
             table = define({"scene": geometry}, Place("lookup()"), Path(), "lookup").table
             values = {path: column[0] for path, column in table.columns.items()}
         else:

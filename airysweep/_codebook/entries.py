@@ -135,6 +135,11 @@ def design_entries(columns: Columns, scheme: str | None, where: str | None, stre
     """
     scheme = scheme or columns.comparison.scheme
     rows = _rows_with_beams(columns, scheme, where)
+    if columns.has_stations[rows].any():
+        raise InputError(
+            "an entry has the beams of one array, so leave out the scenes with stations; "
+            "airysweep channels --scheme exports their beams"
+        )
     table = table_of(columns.dataset).take(rows)
     if table.or_zero("tracking.duration").any():
         raise InputError("an episode has many beams, and an entry has one; leave out the scenes with tracking")

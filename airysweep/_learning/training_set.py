@@ -57,6 +57,8 @@ def split_of(columns: Columns, where: str | None) -> Split:
     is_scored = np.isfinite(_compared_rates(columns)) & columns.finished_for(scheme)
     passes_filter = matching(columns, where)[:, columns.schemes.index(scheme)]
     rows = np.flatnonzero(passes_filter & is_scored)
+    if columns.has_stations[rows].any():
+        raise InputError("a model learns the beam of one array; leave out the scenes with stations")
     table = still_table(table_of(columns.dataset).take(rows))
     if table.or_zero("tracking.duration").any():
         raise InputError("a model learns from single moments; leave out the scenes with tracking, or sweep time")

@@ -17,6 +17,8 @@ from ..arrays import Indices
 
 _FIRST_BATCH = 16  # scenes, until a speed has been measured
 _LARGEST_BATCH = 8192  # scenes
+# A batch holds the results of at most so many pairs of a user and a scheme. Each takes about 200 bytes.
+_LARGEST_RESULTS = 2**19
 _BATCHES_A_SECOND = 25  # The client receives at most about so many, however large the cluster is.
 _BATCHES_PER_THREAD = 3  # One runs and two wait, so that the thread is never idle.
 _END_SHRINK = 16  # Near the end of a run, a batch may shrink by up to this factor.
@@ -59,8 +61,12 @@ class Backlog:
     `scenes` counts the scenes with which it started, and `waiting` those that it holds now, without the suspects.
     """
 
-    def __init__(self, needs: NDArray[Any], order: Indices | None) -> None:
-        """Queue the cells that are not 0 in `needs`, (scenes, schemes). `order` has keys for `in_batch_order`."""
+    def __init__(self, needs: NDArray[Any], order: Indices | None, users: int = 1) -> None:
+        """Queue the cells that are not 0 in `needs`, (scenes, schemes). `order` has keys for `in_batch_order`.
+
+        `users` is the length of the store's user dimension, which every scene's results are filled up to.
+        """
+        self._largest_batch = int(np.clip(_LARGEST_RESULTS // (users * needs.shape[1]), 1, _LARGEST_BATCH))
         self._jobs: deque[Job] = deque()
         self._suspects: deque[Job] = deque()  # single scenes that wait to run alone
         self._batch_size = _FIRST_BATCH
@@ -123,7 +129,7 @@ class Backlog:
         Later batches get the size that takes `wanted` seconds at this speed.
         """
         size = wanted * scenes / max(seconds, 1e-6)
-        self._batch_size = int(np.clip(size, 1, _LARGEST_BATCH))
+        self._batch_size = int(np.clip(size, 1, self._largest_batch))
         self._put_back_rows(job, job.rows[scenes:])
 
     def retry(self, job: Job) -> bool:

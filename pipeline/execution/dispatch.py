@@ -106,6 +106,7 @@ class _Dispatcher:
                     self._submit(job)
                 with contextlib.suppress(queue.Empty):
                     self._receive(self._arrived.get(timeout=_RESULT_WAIT))
+                self._progress.keep_alive()
         finally:
             self._writer.commit()
             for future in self._running:

@@ -47,7 +47,7 @@ class Basis(enum.Enum):
     """This says what a forecast rests on. Each value is a sentence for the user."""
 
     SAMPLE = "Timed on a sample of the scenes"
-    SCALED = "Scaled up from the time of a scene with a shorter episode, or fewer tones, elements or FFT points"
+    SCALED = "Scaled up from the time of a scene with a shorter episode, or fewer users, tones, elements or FFT points"
     LOWER_BOUND = f"A lower bound: a scene crashed, or did not finish in {_LIMIT_SECONDS:g} s"
 
 
@@ -209,8 +209,8 @@ def warn_of_long_scene(found: Forecast) -> None:
     """Log a warning if the forecast has a scene that takes ten minutes or more."""
     if found.longest >= _LONG_SCENE:
         _log.warning(
-            "a single scene is estimated to take %s, and may take hours. It uses one core, shows no progress, and is "
-            "stored only when it ends. Fewer tones, elements or blockers make it quicker",
+            "a single scene is estimated to take %s, and may take hours. It uses one core, and is stored only when it "
+            "ends. Fewer tones, elements, stations or blockers make it quicker",
             format_time(found.longest),
         )
 

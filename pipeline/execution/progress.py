@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import time
 from collections.abc import Sequence
 
 from tqdm import tqdm
@@ -11,6 +12,9 @@ _log = logging.getLogger("airysweep")
 # These are the least times [s] between two redrawings of the bar. In a log file, each one stays.
 _REDRAW_ON_TERMINAL = 0.2
 _REDRAW_IN_FILE = 10.0
+# While no scene ends, the bar is drawn again after these times [s], so that its clock shows that the run is alive.
+_TICK_ON_TERMINAL = 1.0
+_TICK_IN_FILE = 30.0
 
 
 class Progress:
@@ -20,6 +24,14 @@ class Progress:
         pause = _REDRAW_ON_TERMINAL if sys.stderr.isatty() else _REDRAW_IN_FILE
         self._bar = tqdm(total=scenes, unit=" scenes", smoothing=0.05, mininterval=pause, disable=not show_bar)
         self._failed = 0
+        self._tick = _TICK_ON_TERMINAL if sys.stderr.isatty() else _TICK_IN_FILE
+        self._tick_due = time.monotonic() + self._tick
+
+    def keep_alive(self) -> None:
+        """Draw the bar again if no scene has ended for a while."""
+        if time.monotonic() >= self._tick_due:
+            self._tick_due = time.monotonic() + self._tick
+            self._bar.refresh()
 
     def advance(self, scenes: int, failures: Sequence[tuple[int, str]] = ()) -> None:
         """Count so many more scenes as ended. `failures` has the number and the reason of each of them that failed."""
@@ -27,7 +39,8 @@ class Progress:
         if failures:
             self._failed += len(failures)
             self._bar.set_postfix_str(f"{self._failed:,} failed", refresh=False)
-        if not self._bar.n and not self._bar.disable:
+        self._tick_due = time.monotonic() + self._tick
+        if not self._bar.n and not self._bar.disable and scenes < self._bar.total:
             self._bar.unpause()  # The first wait includes loading or compiling, and says nothing of the speed.
         self._bar.update(scenes)
         if has_first_failure:

@@ -175,7 +175,7 @@ class Session:
             plan, work = planned(sweep, path, overwrite)
             if work.missing.any() or plan.changes_store:
                 lock.require()
-            backlog = Backlog(work.needs, batch_order(plan.table))
+            backlog = Backlog(work.needs, batch_order(plan.table), plan.users)
             _announce(sweep.name, work, backlog.scenes)
             packed = packed_plugins(sweep, plan.left_out)
             if backlog:

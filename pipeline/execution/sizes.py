@@ -4,12 +4,14 @@ A `Column` has one value for each scene of a table, or a single value that holds
 """
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from airysweep.scenes import limits
 from airysweep.scenes.model.columns import are_traced, entries, room_copies
+from airysweep.scenes.model.stations import has_station, station_columns, station_count
 from airysweep.scenes.model.table import Column, SceneTable
 
 # These two are values of `sizes_of`.
@@ -18,6 +20,11 @@ _LARGE = 1_000_000  # A scene above this size is timed on a smaller copy.
 # Such a copy keeps at least these counts. Lower ones are quicker to time, but are less like the real scene.
 _FEWEST = {"wideband.tones": 32, "array.elements": 64, "fft.points": 4096}
 _FEWEST_INTERVALS = 8
+# A traced scene is timed with fewer users if its stations times its users are more than this. Each such pair takes up
+# to a tenth of a second on a floor. With fewer users than the second number, the time of preparing a station dominates.
+_MOST_TIMED_PAIRS = 128
+_FEWEST_USERS = 8
+_OF_USER = re.compile(r"users\.(\d+)\.(.+)")
 _CUTS_THE_ARRAY = "array.rf_chains", "array.connection", "array.delays"
 
 
@@ -28,6 +35,21 @@ def count_of(table: SceneTable, name: str) -> Column:
     # Entries that every scene has are left out of the sum, so that it can stay a single value.
     absent_count = sum((mask for mask in is_absent if mask.any()), np.zeros(1))
     return len(is_absent) - absent_count
+
+
+def each_array(table: SceneTable) -> Iterator[SceneTable]:
+    """Yield the scenes once for each station, with that station as their `array`. Without stations, yield them once.
+
+    A scene that lacks a station has its first one in that place, or else its own array.
+    """
+    for number in range(max(station_count(table.columns), 1)):
+        yield replace(table, columns=table.columns | station_columns(table.columns, number))
+
+
+def _all_elements(table: SceneTable) -> Column:
+    """Return the number of elements in all the stations of each scene, or in its array if it has none."""
+    first, *others = (scenes.element_counts() for scenes in each_array(table))
+    return sum((counts * has_station(table.columns, number) for number, counts in enumerate(others, 1)), first)
 
 
 def surface_cells(table: SceneTable) -> Column:
@@ -50,7 +72,7 @@ def sizes_of(table: SceneTable) -> Column:
     """
     user_antennas = (table.or_zero(path) for path in table.columns if re.fullmatch(r"users\.\d+\.antennas", path))
     receivers = sum(user_antennas, count_of(table, "users"))
-    transmitters = table.element_counts() + table.or_zero("fft.points")
+    transmitters = _all_elements(table) + table.or_zero("fft.points")
     matrices = (1 + table.or_zero("wideband.tones")) * _intervals(table) * (1 + table.or_zero("tracking.moments"))
     return transmitters * receivers * matrices * (1 + count_of(table, "blockers")) * room_copies(table.columns)
 
@@ -62,17 +84,38 @@ def all_small(table: SceneTable) -> bool:
     return bool((sizes_of(table) + table.or_zero("training.probes") <= _SMALL).all())
 
 
+def _with_fewer_users(scene: SceneTable) -> SceneTable:
+    """Return a one-scene table with an even sample of its users, if it is traced and has very many to trace."""
+    users = int(count_of(scene, "users")[0])
+    kept = max(_MOST_TIMED_PAIRS // max(station_count(scene.columns), 1), _FEWEST_USERS)
+    is_served = (scene.columns.get(f"users.{user}.served", np.ones(1))[0] != 0 for user in range(users))
+    if users <= kept or not are_traced(scene.columns).all() or not all(is_served):
+        return scene
+    new_numbers = {old: new for new, old in enumerate(np.linspace(0, users - 1, kept).round().astype(int).tolist())}
+    columns = {}
+    for path, column in scene.columns.items():
+        of_user = _OF_USER.fullmatch(path)
+        if of_user and int(of_user[1]) in new_numbers:
+            columns[f"users.{new_numbers[int(of_user[1])]}.{of_user[2]}"] = column
+        elif not of_user:
+            columns[path] = column
+    if scene.or_zero("airy_user")[0] > 0:
+        columns["airy_user"] = np.zeros(1)
+    return replace(scene, columns=columns)
+
+
 def smaller_copy(scene: SceneTable) -> SceneTable:
     """Return a copy of a one-scene table that is quick to time.
 
-    A long episode is shortened. Then the tones (subcarriers), the elements or the FFT points are halved for as long as
-    the scene is large. The array keeps its length.
+    A long episode is shortened, and very many users are thinned out. Then the tones (subcarriers), the elements or the
+    FFT points are halved for as long as the scene is large. The array keeps its length, and stations stay as they are.
     """
+    scene = _with_fewer_users(scene)
     if _intervals(scene)[0] > _FEWEST_INTERVALS:
         duration = _FEWEST_INTERVALS * scene.columns["tracking.interval"]
         scene = replace(scene, columns=scene.columns | {"tracking.duration": duration})
     least = _FEWEST.copy()
-    if any(scene.or_zero(path).any() for path in _CUTS_THE_ARRAY):
+    if has_station(scene.columns).any() or any(scene.or_zero(path).any() for path in _CUTS_THE_ARRAY):
         least["array.elements"] = limits.ELEMENTS  # Fewer elements might not be enough for the chains or the delays.
     while sizes_of(scene)[0] > _LARGE:
         # Halve the count that is furthest above its minimum.
