@@ -8,6 +8,7 @@ import xarray as xr
 
 from .pipeline.aggregation.columns import columns_of
 from .pipeline.aggregation.comparison import Comparisons, comparison_tables
+from .pipeline.aggregation.design_changes import DESIGN_CHANGE_TABLES, joined_changes, versions_of
 from .pipeline.aggregation.outcomes import BAND, FLOOR
 from .pipeline.aggregation.state import unfinished
 from .scenes.errors import InputError, unknown
@@ -38,7 +39,10 @@ def compare(
     table : str, default "changes"
         ``changes`` has the mean change for each store and scheme, and ``metrics`` the same for your own metrics.
         ``largest`` lists the scenes that change most, ``differences`` the fields that differ, ``outcomes`` how the
-        outcomes change, and ``unmatched`` the first scenes that have no match.
+        outcomes change, and ``unmatched`` the first scenes that have no match. For designs, which have stations or
+        demands, ``desks`` has what each desk gets before and after, ``stations`` how the stations change, and
+        ``settings`` the other fields that differ. These three take the last design of each dataset, or the last two of
+        a single dataset.
     scheme : str, optional
         The scheme to compare with the baseline. By default that of the sweep's ``summary``, else ``airy``.
     baseline : str, optional
@@ -66,14 +70,21 @@ def compare(
     >>> airysweep.compare({"quiet": quiet, "loud": loud}).mean_change.round(1).tolist()
     [3.2, 3.2, 3.2]
     """
-    if not isinstance(datasets, Mapping) or len(datasets) < 2 or not all(isinstance(name, str) for name in datasets):
+    fewest = 1 if table in DESIGN_CHANGE_TABLES else 2
+    if not isinstance(datasets, Mapping) or len(datasets) < fewest or not all(isinstance(key, str) for key in datasets):
         raise InputError('expected two or more datasets by name, as in compare({"before": first, "after": second})')
-    if table not in Comparisons._fields:
-        raise InputError(unknown("table", table, Comparisons._fields))
+    known = *Comparisons._fields, *DESIGN_CHANGE_TABLES
+    if table not in known:
+        raise InputError(unknown("table", table, known))
     stores = {name: columns_of(each, scheme, baseline, band, floor, judge=judge) for name, each in datasets.items()}
     for name, columns in stores.items():
         if counts := unfinished(columns.of("status")):
             _log.warning("scenes without results in %s: %s", name, counts)
+
+    if table in DESIGN_CHANGE_TABLES:
+        changes = joined_changes(versions_of(stores, None), table)
+        changes.frame.attrs["notes"] = list(changes.notes)
+        return changes.frame
 
     tables = comparison_tables(stores)
     for note in tables.unmatched.notes if tables.unmatched else ():

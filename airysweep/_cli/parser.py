@@ -302,11 +302,13 @@ def _add_commands_for_several_stores(commands: Any) -> None:
         commands,
         "compare",
         "compare:compare",
-        "match the scenes of stores, and tabulate what changes",
+        "match the scenes of stores, or the desks of designs, and tabulate what changes",
         takes_store=False,
     )
-    sub.add_argument("stores", nargs="+", metavar="STORE", help="two or more; the first is the reference")
-    sub.add_argument("--format", choices=FORMATS, default="table", help="csv and json hold the table of rates")
+    text = "two or more, of which the first is the reference; or one with several designs, for its last two"
+    sub.add_argument("stores", nargs="+", metavar="STORE", help=text)
+    _add_where(sub)
+    sub.add_argument("--format", choices=FORMATS, default="table", help="csv and json hold the rates, or the desks")
     _add_comparison(sub)
 
     sub = _add_command(

@@ -6,6 +6,7 @@ first asked for. docs/querying.md lists the columns for users. A name has one of
 - ``sum_rate``, ``users.0.x`` or ``site``: a result, a scene field or a label.
 - ``gain``: one of the `DERIVED` columns, which are computed here.
 - ``user_rate.0``: one user's value of a result that is stored by user.
+- ``stations.west.x`` or ``stations.0.x``: a station's field, also where the station takes it from the scene.
 - ``airy.sum_rate``: one scheme's value, which then stands for the whole scene.
 - ``users.0.z/cm``: any of these in another unit than the SI unit.
 """
@@ -48,13 +49,28 @@ from airysweep.store.schema import (
 
 from ..arrays import Indices
 from .judges import BY_TOTAL_THROUGHPUT, SUM_RATE, TOTAL_THROUGHPUT, has_total_throughput
-from .outcomes import BAND, BOUND, FLOOR, OUTAGE_CAUSES, OUTCOMES, UNSCORED, Comparison, classify, comparison_for
+from .outcomes import (
+    BAND,
+    BOUND,
+    FLOOR,
+    OUTAGE_CAUSES,
+    OUTCOMES,
+    UNSCORED,
+    Comparison,
+    RateFloor,
+    classify,
+    comparison_for,
+)
+from .station_fields import STATION_FIELD, StationFields
 
 Column = NDArray[Any]  # broadcasts to (scene, scheme); texts are Python objects
 _Source = Callable[[], Column]  # reads or computes one column
 
 ALLOCATION = "power_allocation"
-_FIRST_STATION = "stations.0.name"  # Each station of a stored scene has a name.
+# A variable by user with up to so many values is read whole, as each user's column would read all its chunks again.
+_MOST_READ_WHOLE = 2**23
+# A throughput reaches a demand if it is so little under it, as a share. It is the result of an iteration.
+_DEMAND_TOLERANCE = 1e-6
 _DEFAULT_ALLOCATION = ALLOCATIONS[0]
 _DIMENSIONS = (LENGTH, BANDWIDTH, ANGLE, TIME, SPEED, THROUGHPUT)
 # These units may follow a column's name. Each has its physical dimension and its size.
@@ -86,6 +102,9 @@ class Columns:
         # These are the labels, and the scene fields that have a variable because they are swept or vary.
         self.described = with_role(dataset, "label") + with_role(dataset, "parameter")
         self._cache: dict[str, Column] = {}
+        self._last_read: dict[str, xr.DataArray] = {}  # the one variable by user that was last read whole
+        self._fields = {*with_role(dataset, "parameter"), *self.record.constants}  # those that any scene sets
+        self._stations = StationFields(self._fields, self._stored_field)
 
     def names(self) -> list[str]:
         """Return the names of all columns, without a scheme or a unit. A result by user has a name for each user."""
@@ -141,9 +160,12 @@ class Columns:
     @functools.cached_property
     def has_stations(self) -> Column:
         """These are the scenes (scene,) that have `stations`."""
-        if _FIRST_STATION not in (*self.described, *self.record.constants) or self.is_label(_FIRST_STATION):
-            return np.zeros(self.shape[0], bool)
-        return np.asarray(self.of(_FIRST_STATION) != "")
+        return self.of_scheme(self._stations.are_present())
+
+    @functools.cached_property
+    def has_demands(self) -> bool:
+        """This says whether any user of any scene has a `demand`."""
+        return any(path.startswith("users.") and path.endswith(".demand") for path in self._fields)
 
     def finished_for(self, *schemes: str) -> Column:
         """Return the scenes (scene,) in which all these schemes are computed."""
@@ -211,13 +233,27 @@ class Columns:
         if floor.on:
             margins = [floor.on.gain(values, floor.value) for values in self.by_user(floor.on.name)]
             return functools.reduce(np.fmin, margins)
+        if floor == RateFloor(FLOOR) and self.has_demands:
+            return self._margin_with_demands()
         if not floor.is_throughput:
             return np.asarray(self["min_rate"] - floor.value)
         throughputs = [self[f"user_throughput.{user}"] for user in self.dataset["user"].values]
         least = functools.reduce(np.fmin, throughputs)
         if (np.isnan(least) & ~np.isnan(self["min_rate"])).any():
             raise InputError(f"a floor of {floor} needs a link_budget in every scene; give the floor in bit/s/Hz")
-        return np.asarray(least - floor.value)
+        slack = _DEMAND_TOLERANCE * floor.value if self.has_demands else 0.0
+        return np.asarray(least - floor.value + slack)
+
+    def _margin_with_demands(self) -> Column:
+        """Return the `margin` over the default floor. A user who gets a small demand is under it, but not in outage."""
+        users = self.dataset["user"].values
+        margins = []
+        for user, rate, throughput in zip(
+            users, self.by_user("user_rate"), self.by_user("user_throughput"), strict=True
+        ):
+            is_met = throughput >= (1 - _DEMAND_TOLERANCE) * self[f"users.{user}.demand"]
+            margins.append(np.where(is_met, np.maximum(rate - FLOOR, 0), rate - FLOOR))
+        return functools.reduce(np.fmin, margins)
 
     def margin_of(self, scheme: str | None = None) -> Column:
         """Return the `margin` (scene,) of one scheme, by default the one that is being compared."""
@@ -255,6 +291,9 @@ class Columns:
 
     def _describe_in_si(self, name: str) -> tuple[str, str]:
         """Return the long name and the stored unit of a column whose name has no unit in it."""
+        if (of_station := STATION_FIELD.fullmatch(name)) and not of_station[1].isdecimal() and not self.is_label(name):
+            title, unit = self._describe_in_si(f"stations.0.{of_station[2]}")
+            return title.replace(" 0 ", f" {of_station[1]} ", 1), unit
         spec = spec_of(name)
         if spec and not self.is_label(name):
             return long_name(name), spec.dimension.symbol
@@ -296,7 +335,28 @@ class Columns:
             return self._converted_source(base, unit)
         if name == ALLOCATION and not self.is_label(name):
             return self._allocation
+        if (of_station := STATION_FIELD.fullmatch(name)) and not self.is_label(name):
+            source = self._stations.source(*of_station.groups())
+            if source or not of_station[1].isdecimal():  # A number that no station has is a field that is not set.
+                return source
+        return self._plain_source(name)
 
+    def _stored_field(self, path: str) -> Column:
+        """Read a scene field as the dataset has it."""
+        source = self._plain_source(path)
+        assert source is not None
+        return source()
+
+    def _of_user(self, variable: str, user: int) -> Column:
+        """Read one user's column of a variable that is stored by user."""
+        values = self._last_read.get(variable, self.dataset[variable])
+        if variable not in self._last_read and values.sizes["user"] > 2 and values.size <= _MOST_READ_WHOLE:
+            values = values.compute()
+            self._last_read = {variable: values}
+        return self._read(values.sel(user=user))
+
+    def _plain_source(self, name: str) -> _Source | None:
+        """Return the source of a column that has no unit in its name, and is read or derived as it is named."""
         # A user's own array does not hide a derived column or a constant of the same name.
         is_hidden = name in DERIVED or (name in self.record.constants and name not in self.described)
         if name in self.dataset.variables and "user" not in self.dataset[name].dims and not is_hidden:
@@ -308,13 +368,13 @@ class Columns:
         if name in DERIVED:
             return getattr(self, f"_{name}")  # Each derived column has a method of its name, below.
         if name == TOTAL_THROUGHPUT and has_total_throughput(self.dataset):
-            return self._total_throughput
+            return self.total_throughput
 
         variable, _, user = name.rpartition(".")
         if variable in self.results and self.results[variable].is_by_user and user.isdecimal():
             if int(user) not in self.dataset["user"]:
                 return None
-            return lambda: self._read(self.dataset[variable].sel(user=int(user)))
+            return lambda: self._of_user(variable, int(user))
         if variable in self.metrics and user.isdecimal() and not self.has_metric(variable).any():
             return lambda: self[variable]  # Until a metric has a value, it may turn out to have one for each user.
         for scheme in self.schemes:
@@ -360,7 +420,7 @@ class Columns:
         gain = self.comparison.judge.gain(self.judged, self.at_baseline(self.judged))
         return gain if self.partners is None else np.where(self.partners[:, None] < 0, np.nan, gain)
 
-    def _total_throughput(self) -> Column:
+    def total_throughput(self) -> Column:
         """Return the sum [bit/s] of the throughputs of each cell's users, or NaN if none of them has one."""
         by_user = self.by_user("user_throughput")
         has_any = functools.reduce(np.logical_or, (~np.isnan(column) for column in by_user))
@@ -401,8 +461,10 @@ class Columns:
         return np.array(words, object)[codes]
 
     def _fraunhofer_ratio(self) -> Column:
-        """Return user 0's distance from the array's centre over 2 D² / λ, where D is the array's diagonal."""
-        diagonal = np.hypot(self["array.elements"] - 1, np.nan_to_num(self["array.rows"] - 1)) * self["array.spacing"]
+        """Return user 0's distance from its array's centre over 2 D² / λ, where D is the array's diagonal."""
+        own_station = self["user_station.0"] if self._stations.count else np.array([[np.nan]])
+        array = functools.partial(self._stations.of_array, numbers=own_station)
+        diagonal = np.hypot(array("elements") - 1, np.nan_to_num(array("rows") - 1)) * array("spacing")
 
         # A user that moves is taken where it is at its scene's time.
         fields = [path for path in (*self.described, *self.record.constants) if not self.is_label(path)]
@@ -410,17 +472,17 @@ class Columns:
         motion = {path: self.of(path).astype(float) for path in of_user if not known_spec(path).choices}
         position = still_table(SceneTable(self.shape[0], motion)).columns
 
-        x = position["users.0.x"][:, None] - np.nan_to_num(self["array.x"])
-        z = position["users.0.z"][:, None] - np.nan_to_num(self["array.z"])
-        y = np.nan_to_num(self["users.0.y"] - self["array.y"])
+        x = position["users.0.x"][:, None] - np.nan_to_num(array("x"))
+        z = position["users.0.z"][:, None] - np.nan_to_num(array("z"))
+        y = np.nan_to_num(self["users.0.y"] - array("y"))
         distance = np.hypot(np.hypot(x, y), z)
         with np.errstate(divide="ignore"):  # A single element has D = 0.
             return distance * self.scale("lambda") / (2 * diagonal**2)
 
     def _aliased(self) -> Column:
-        """Return 1 where the elements are over half the band's shortest wavelength apart, and else 0."""
+        """Return 1 where the elements of any station are over half the band's shortest wavelength apart, and else 0."""
         highest_frequency = self["frequency"] + np.nan_to_num(self["wideband.bandwidth"]) / 2
-        spacing_in_wavelengths = self["array.spacing"] * highest_frequency / SPEED_OF_LIGHT
+        spacing_in_wavelengths = self._stations.largest("spacing") * highest_frequency / SPEED_OF_LIGHT
         return (spacing_in_wavelengths.round(3) > 0.5).astype(int)
 
 

@@ -19,16 +19,16 @@ from airysweep.store.plugin_changes import changed_plugins
 from ..arrays import Indices
 from .columns import Column, Columns
 from .formats import cell_text
-from .judges import SUM_RATE, Judge, judge_named
+from .judges import MEGABIT, SUM_RATE, Judge, judge_named
 from .outcomes import default_band
 from .reductions import mean, percentile
 from .store_matching import Matching, match_scenes, without_draws
-from .summary import Table
+from .summary import Table, in_megabits
 from .unfold import count_steps
+from .where import matching
 
 _MOST_LISTED = 10  # scenes of one store, in a table of single scenes
 _MOST_NAMING_COLUMNS = 6  # so that such a table fits a terminal
-_MEGABIT = 1e6
 _CHANGES = ("mean_change", "median_change")  # headings
 _NO_OUTCOMES = "The stores do not compare the same two schemes, so no outcomes are shown; see --scheme and --baseline."
 _OTHER_JUDGES = "The stores have different judges or bands, so no outcomes are shown; see --judge and --band."
@@ -69,11 +69,24 @@ class _MatchedStore(NamedTuple):
         return comparison.band if judge == comparison.judge else default_band(self.columns.dataset, judge)
 
 
+def filtered(stores: Mapping[str, Columns], where: str | None) -> Mapping[str, Columns]:
+    """Return the stores with only the scenes that pass a filter for any scheme."""
+    if not where:
+        return stores
+    chosen = {}
+    for name, columns in stores.items():
+        rows = np.flatnonzero(matching(columns, where).any(axis=1))
+        if not len(rows):
+            raise InputError(f"no scene of {name} matches {where!r}")
+        chosen[name] = Columns(columns.dataset.isel(scene=rows), columns.comparison)
+    return chosen
+
+
 def comparison_tables(stores: Mapping[str, Columns]) -> Comparisons:
     """Compare each of the stores, which are given by name, with the first."""
     tables = {name: table_of(columns.dataset) for name, columns in stores.items()}
-    matching = match_scenes(tables)
-    matched = [_MatchedStore(name, stores[name], rows) for name, rows in zip(stores, matching.rows, strict=True)]
+    matches = match_scenes(tables)
+    matched = [_MatchedStore(name, stores[name], rows) for name, rows in zip(stores, matches.rows, strict=True)]
     reference, *others = matched
 
     judges = {columns.comparison.judge for columns in stores.values()}
@@ -81,7 +94,7 @@ def comparison_tables(stores: Mapping[str, Columns]) -> Comparisons:
     rates = _rate_table(reference, others, judge)
     metrics = _metric_table(reference, others, judge)
     largest = _largest_changes(reference, others, judge)
-    differences = _differences(stores, tables, matching)
+    differences = _differences(stores, tables, matches)
     outcomes = None
     comparison = reference.columns.comparison
     if all(columns.compared and columns.comparison == comparison for columns in stores.values()):
@@ -111,7 +124,7 @@ def _rate_table(reference: _MatchedStore, others: Sequence[_MatchedStore], judge
     )
     subject = "Sum rates" if judge == SUM_RATE else judge.name
     units = dict.fromkeys((f"reference_{judge.name}", f"mean_{judge.name}", *_CHANGES), judge.unit)
-    return Table(f"{subject} against {reference.name}", pd.DataFrame(records), [note], units=units)
+    return in_megabits(Table(f"{subject} against {reference.name}", pd.DataFrame(records), [note], units=units))
 
 
 def _metric_table(reference: _MatchedStore, others: Sequence[_MatchedStore], judge: Judge) -> Table | None:
@@ -203,9 +216,7 @@ def _most_changed_scenes(reference: _MatchedStore, other: _MatchedStore, scheme:
 
 def _total_throughput(store: _MatchedStore, scheme: str) -> Column:
     """Return each matched scene's throughput over all its users [Mbit/s]. It is NaN without a link budget."""
-    users = store.columns.dataset["user"].values
-    by_user = np.array([store.of(f"user_throughput.{user}", scheme) for user in users])
-    return np.where(np.isnan(by_user).all(axis=0), np.nan, np.nansum(by_user, axis=0)) / _MEGABIT
+    return store.columns.of_scheme(store.columns.total_throughput(), scheme)[store.rows] / MEGABIT
 
 
 def _unmatched(stores: Sequence[_MatchedStore]) -> Table | None:
@@ -249,7 +260,7 @@ def _differences(stores: Mapping[str, Columns], tables: Mapping[str, SceneTable]
     rows = []
     undrawn = [without_draws(table) for table in tables.values()]
     for path in dict.fromkeys(path for table in undrawn for path in table.columns):
-        texts = [_values_text(table, path) for table in undrawn]
+        texts = [values_text(table, path) for table in undrawn]
         # Lengths that are matched in wavelengths always differ in metres, which is not worth a row.
         has_other_values = len(set(texts)) > 1 and path not in matching.in_wavelengths
         if path in matching.differing or has_other_values:
@@ -274,7 +285,7 @@ def _differences(stores: Mapping[str, Columns], tables: Mapping[str, SceneTable]
     return Table("What differs", pd.DataFrame(rows, columns=["field", *stores, "unit"]), notes)
 
 
-def _values_text(table: SceneTable, path: str) -> str:
+def values_text(table: SceneTable, path: str) -> str:
     """Describe the values that a field has in these scenes, as in "3 values, 1 to 2, or not set"."""
     spec = spec_of(path)
     assert spec is not None

@@ -233,7 +233,8 @@ def design_tables(columns: Columns, designs: Sequence[Design], kind: str | None,
     if kind == "designs" or (kind is None and len(designs) > 1):
         advice = f"--where chooses among the {counted(len(designs), 'design')}, and --table desks shows their desks."
         table = overview()
-        yield table._replace(title=f"{columns.record.name}: {table.title}", notes=[*table.notes, advice])
+        notes = [*table.notes, advice, "airysweep compare STORE shows the last two side by side, desk by desk."]
+        yield table._replace(title=f"{columns.record.name}: {table.title}", notes=notes if designs[1:] else table.notes)
         return
 
     for design in designs:

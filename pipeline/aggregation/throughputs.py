@@ -19,11 +19,7 @@ def judges_past_the_cap(columns: Columns) -> bool:
         return False
     if columns.comparison.judge.result in columns.metrics or columns.describe(TOTAL_THROUGHPUT)[1] != THROUGHPUT_UNIT:
         return False
-    fields = (*columns.described, *columns.record.constants)
-    return any(
-        path == "link_budget.max_efficiency" or (path.startswith("users.") and path.endswith(".demand"))
-        for path in fields
-    )
+    return columns.has_demands or bool(np.isfinite(columns["link_budget.max_efficiency"]).any())
 
 
 def advantages_by_throughput(columns: Columns, rows: Indices) -> tuple[int, int, int]:
