@@ -1,13 +1,17 @@
 """Writing output files atomically: a file is either complete or absent."""
 
 import contextlib
+import itertools
+import logging
 import os
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from .scenes.errors import InputError
 from .scenes.paths import local_path
+
+_log = logging.getLogger("airysweep")
 
 
 def suffix_of(path: str | os.PathLike[str], allowed: Collection[str]) -> str:
@@ -35,6 +39,33 @@ def output_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+def refuse_replacing(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Refuse to write over any of the files that a command reads."""
+    read = {file.resolve() for file in inputs}
+    for output in outputs:
+        if output.resolve() in read:
+            raise InputError(f"{output} is one of the files that are read; choose another name")
+
+
+def try_writing(path: Path) -> None:
+    """Raise now the error that writing this file would raise after a long work. Only its folder is made."""
+    with contextlib.suppress(StopIteration), output_file(path) as draft:
+        draft.touch()
+        raise StopIteration  # An error leaves the file as it is.
+
+
+def write_keeping_old(path: Path, text: str) -> None:
+    """Write a file that people edit. If it exists with another text, that is kept as NAME.old1, NAME.old2 and so on."""
+    content = text.encode("utf-8")
+    with output_file(path) as draft:
+        draft.write_bytes(content)
+        if path.exists() and path.read_bytes() != content:
+            names = (path.with_suffix(f".old{number}{path.suffix}") for number in itertools.count(1))
+            old = next(name for name in names if not name.exists())
+            old.write_bytes(path.read_bytes())
+            _log.info("the earlier %s is kept as %s", path.name, old)
 
 
 def write_mat(file: Path, arrays: Mapping[str, Any]) -> None:

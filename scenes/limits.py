@@ -38,6 +38,7 @@ SPACING_WAVELENGTHS = 32  # between the array's elements
 LENGTH_WAVELENGTHS = 1e8  # Beyond this, double precision no longer holds the phase to the promised accuracy.
 PLACE_WAVELENGTHS = 1e10  # A traced scene may lie this far from the origin, because it is solved about its array.
 
+CANDIDATES = 2_000  # places for a station that the user gives to `place`
 MAP_CELLS = 1_000_000  # of one radio map
 
 # These limit one sweep.

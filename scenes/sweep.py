@@ -135,7 +135,7 @@ class Sweep:
         self.name = definition.name
         self.schemes = definition.schemes
         self.metrics = definition.metrics
-        _warn(definition)
+        warn_of(definition)
 
     def __len__(self) -> int:
         return self._definition.table.size
@@ -147,7 +147,7 @@ class Sweep:
         return f"<Sweep {self.name!r}: {counted(len(self), 'scene')}, {', '.join(self.schemes)}>"
 
 
-def _warn(definition: Definition) -> None:
+def warn_of(definition: Definition) -> None:
     """Log what was read from each floor plan's file, and each warning about the sweep."""
     # A file may have been read in several ways. The first reading is put in last, so it is the one that stays.
     first_readings = {plan.file: plan for plan in reversed(list(definition.plans.values()))}
@@ -172,7 +172,7 @@ def assigned_definition(source: str, assignments: Sequence[str]) -> Definition:
     Each assignment is a text such as ``frequency=60 GHz``, as the option ``--set`` gives it.
     """
     definition = _read(source, assignments)
-    _warn(definition)
+    warn_of(definition)
     return definition
 
 

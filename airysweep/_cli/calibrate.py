@@ -1,18 +1,16 @@
 """The `calibrate` command."""
 
-import contextlib
 import logging
 import sys
 import textwrap
 from argparse import Namespace
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from .._figures.residuals import draw_residuals
 from .._figures.style import SUFFIXES, drawn, save
-from .._output import output_file, suffix_of
+from .._output import output_file, refuse_replacing, suffix_of
 from ..pipeline.aggregation.formats import printable, rendered
 from ..pipeline.calibration.fitting import calibrated
 from ..pipeline.calibration.readings import readings_of, sites_of
@@ -22,6 +20,7 @@ from ..scenes.errors import InputError, Place
 from ..scenes.files.definition import Definition, define
 from ..scenes.files.fitted_file import POWER, FittedKeys, FittedValues
 from ..scenes.files.plain_keys import sweep_file_text
+from ..scenes.files.rewriting import without_messages
 from ..scenes.files.sources import find_sweep_file, is_sweep_name, read_sweep_file
 from ..scenes.files.survey_file import read_survey
 from ..scenes.files.yaml_reader import parse_yaml
@@ -34,24 +33,13 @@ _COMMENT_WIDTH = 118
 _TRIAL_POWER = 1.25  # [dBm]; the trial gives the sites multiples of this, which no sweep is likely to have
 
 
-@contextlib.contextmanager
-def _without_messages() -> Iterator[None]:
-    """Log nothing in this block. A sweep's files are read again there, and the user has seen their messages."""
-    level = _log.level
-    _log.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        _log.setLevel(level)
-
-
 class _FittedFile:
     """This class writes a sweep file again with fitted values, and checks that the new file really has them."""
 
     def __init__(self, file: Path, sweep: Definition, out: Path) -> None:
         self._sweep = sweep
         self._out = out
-        with _without_messages():
+        with without_messages():
             sites = sites_of(sweep)
             stations = sites.names if sites.are_stations else []
             self._keys = FittedKeys(*read_sweep_file(file), file.parent, sites.label, stations)
@@ -59,7 +47,7 @@ class _FittedFile:
     def _check(self, text: str, values: FittedValues) -> None:
         """Read the new file's text as a sweep, and refuse it if it lacks a scene or a fitted value."""
         try:
-            with _without_messages():
+            with without_messages():
                 new = define(parse_yaml(text, str(self._out)), Place(str(self._out)), self._out.parent, self._out.stem)
         except InputError as error:
             raise InputError(f"the fitted file would not run, so try --out beside the sweep file: {error}") from None
@@ -87,14 +75,6 @@ class _FittedFile:
         return text
 
 
-def _refuse_replacing(outputs: list[Path], sweep: Definition, survey: Path) -> None:
-    """Refuse to write over the survey, or over any file from which the sweep was read."""
-    inputs = {file.resolve() for file in (survey, *(sweep.origin.files if sweep.origin else ()))}
-    for output in outputs:
-        if output.resolve() in inputs:
-            raise InputError(f"{output} is one of the files that are read; choose another name")
-
-
 def calibrate(options: Namespace) -> None:
     """Fit a sweep to a survey. Print the errors and the values, and write the fitted sweep file and a picture."""
     suffix_of(options.out, (".yaml", ".yml"))
@@ -105,7 +85,7 @@ def calibrate(options: Namespace) -> None:
         raise InputError(f"{options.sweep} is not a sweep file; name the sweep file first, and then the survey")
     sweep = assigned_definition(options.sweep, ())
     survey_file = local_path(options.survey)
-    _refuse_replacing([out, picture], sweep, survey_file)
+    refuse_replacing([out, picture], [survey_file, *(sweep.origin.files if sweep.origin else ())])
     readings = readings_of(read_survey(survey_file, sweep.record.length_unit), sweep, sites_of(sweep))
 
     # The file is opened and tried with other values first, so that any fault is found before the work.

@@ -196,24 +196,35 @@ def _add_floor_commands(commands: Any) -> None:
         commands,
         "plan",
         "plan:plan",
-        "list what a floor plan holds; or write a sweep's scene for Sionna RT",
+        "list what a floor plan holds, or write a sweep file for it; or write a sweep's scene for Sionna RT",
         takes_store=False,
     )
     sub.add_argument("file", metavar="FILE", help="a DXF drawing, a table of walls or a Sionna scene; or a sweep file")
-    sub.add_argument("--out", metavar="F", help="of a sweep file: .xml for Sionna RT, or .csv for its plan's walls")
+    sub.add_argument("--out", metavar="F", help="of a plan: .yaml; of a sweep file: .xml for Sionna RT, or .csv walls")
+    sub.add_argument("--users", metavar="F", help="the table of desks, with X and Y, for the .yaml file to start from")
     sub.add_argument("--scene", type=int, metavar="N", help="the scene to write (default: 0)")
     _add_set(sub)
 
-    sub = _add_command(commands, "place", "plan:place", "choose the sites that serve the most desks")
+    text = "design the fewest stations that meet a demand; or choose among the sites of a store"
+    sub = _add_command(commands, "place", "design:place", text, takes_store=False)
+    sub.add_argument("store", metavar="SWEEP|STORE", help="a sweep file with the desks, or a store with sites")
+    add = sub.add_argument_group("for a sweep file").add_argument
+    add("--channels", type=int, metavar="N", help="how many radio channels there are (default: 1)")
+    add("--candidates", metavar="F", help="a table of sites with X, Y and Bearing (default: on walls and the ceiling)")
+    text = "mount no station in the rectangle with these corners; repeat for more"
+    add("--exclude", nargs=4, type=float, action="append", metavar=("X", "Z", "X", "Z"), help=text)
     _add_names(
         sub, "--by", "COLUMN", "what names a site (default: the positions and directions of the array and the surfaces)"
     )
     sub.add_argument("--demand", metavar="RATE", help="what each desk needs while all are in use, as in '100 Mbit/s'")
-    sub.add_argument("--margin", type=float, metavar="DB", help="the demand must be met with so many dB less power")
+    text = "the demand must be met with so many dB less power (default: 3 for a sweep file, 0 for a store)"
+    sub.add_argument("--margin", type=float, metavar="DB", help=text)
     text = "how many sites to choose (default: 1); with --demand, the most (default: no limit)"
     sub.add_argument("--count", type=int, default=1, action=_Count, metavar="N", help=text)
     sub.set_defaults(most=None)
-    sub.add_argument("--out", metavar="F", help="also draw their map: .png, .pdf or .svg")
+    sub.add_argument(
+        "--out", metavar="F", help="the design (default: design.yaml); of a store, a map: .png, .pdf, .svg"
+    )
     sub.add_argument("--metric", metavar="COLUMN", help="what that map shows (default: the throughput)")
     _add_where(sub)
     sub.add_argument("--format", choices=FORMATS, default="table", help="csv and json hold the table of sites")

@@ -6,33 +6,58 @@ import logging
 import re
 import sys
 from argparse import Namespace
+from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._output import output_file, suffix_of
+from .._output import output_file, suffix_of, write_keeping_old
 from .._placing import chosen_sites
 from .._sionna import write_sionna_scene
 from ..pipeline.aggregation.formats import FOR_PROGRAMS, printable, rendered
 from ..pipeline.aggregation.placement import finished_floor
 from ..pipeline.aggregation.summary import Table
-from ..scenes.errors import InputError, require
+from ..scenes.errors import InputError, Place, require
 from ..scenes.files.definition import Definition
+from ..scenes.files.rewriting import with_files_from, without_messages
 from ..scenes.files.sources import is_sweep_name
+from ..scenes.files.tables.desks import read_desks
 from ..scenes.model.floor_plan import OPENING, FloorPlan
 from ..scenes.model.motion import still_scene
 from ..scenes.model.objects import Box, Partition, corners_of
 from ..scenes.model.scene import Scene, plan_objects
 from ..scenes.paths import local_path
 from ..scenes.sweep import assigned_definition
+from ..scenes.units import LENGTH, unit_size
 from .read import columns_for, refuse_overwriting, warn_of_cautions
 
 _log = logging.getLogger("airysweep")
 
 _YAML_WORDS = ("true", "false", "yes", "no", "on", "off", "null")  # Without quotes, these would not be texts.
 _LONGEST_IN_MILLIMETRES = 0.5  # [m]
+_STARTING_FILE = """\
+# `airysweep plan` wrote this file, for `airysweep place` to start from.
+# The radio values are typical of an indoor station at 28 GHz, and not those of a product. Put in your own.
+name: {name}
+length_unit: m
+schemes: [best_path]  # Each desk's beam follows its strongest path.
+scene:
+  frequency: 28 GHz
+  # max_efficiency [bit/s/Hz] is that of 256-QAM. No time is set aside for the uplink or for signalling.
+  link_budget: {{power_dbm: 10, bandwidth: 400 MHz, noise_figure_db: 7, max_efficiency: 7.4}}
+  # Every station has this panel. On a wall, it has this height y and this downtilt. `place` ignores x and z.
+  array: {{elements: 8, rows: 8, pattern: tr38901, y: 2.5, downtilt: 10 deg, x: {x:.12g}, z: {z:.12g}}}
+  # A column Height or Demand of the table overrules these values.
+  users: {{file: {users}, y: 1.1, polarization: dual}}
+  power_allocation: time_sharing
+  local_mean: true  # Results are means over the band, and over a few wavelengths around each desk.
+  tracing: {{tolerance: 0.3}}
+  room: {{floor: {{at: 0, material: concrete}}, ceiling: {{at: 2.8, material: ceiling_board}}}}
+  # The materials are guesses, from the names of the layers and the thickness of the walls.
+"""
 
 
 def _yaml(value: object) -> str:
@@ -61,32 +86,58 @@ def _as_typed(value: Any) -> Any:
     return value.replace("_", " ") if isinstance(value, str) else _length_text(value)
 
 
-def _print_block(name: str, guess: FloorPlan) -> None:
-    """Print the YAML with which a sweep could read the file `name`."""
+def _block(name: str, guess: FloorPlan, has_levels: bool = False) -> Iterator[str]:
+    """Yield the lines of YAML with which a scene could read the file `name`.
+
+    Unless the scene `has_levels` of power and noise, a comment says if the plan needs them.
+    """
     from ..scenes.plans.layer_guesses import STUD_LAYERS, STUD_WALL
 
     rules = guess.layers.values()
-    print("# To start from, under `scene`. The materials are guesses." if rules else "# Under `scene`:")
-    print(f"floor_plan:\n  file: {_yaml(name)}")
+    yield "floor_plan:"
+    yield f"  file: {_yaml(name)}"
     if guess.unit:
-        print(f"  unit: {guess.unit}")
+        yield f"  unit: {guess.unit}"
     if guess.crop:
-        print(f"  crop: {_yaml(_as_typed(guess.crop))}")
+        yield f"  crop: {_yaml(_as_typed(guess.crop))}"
     if any(rule.kind == OPENING and rule.bottom is None for rule in rules):
-        print("  doors: open  # or shut")
-    if any(rule.top is not None for rule in rules):
-        print("  layers:  # Their heights make the scene three-dimensional, so it needs snr_db or link_budget.")
+        yield "  doors: open  # or shut"
+    if any(rule.top is not None for rule in rules) and not has_levels:
+        yield "  layers:  # Their heights make the scene three-dimensional, so it needs snr_db or link_budget."
     elif rules:
-        print("  layers:")
+        yield "  layers:"
     for layer, rule in guess.layers.items():
-        print(f"    {_yaml(layer)}: {_yaml(_as_typed(rule))}")
+        yield f"    {_yaml(layer)}: {_yaml(_as_typed(rule))}"
     if any(rule.material == STUD_WALL for rule in rules):
         layers = [{"material": material, "thickness": _length_text(depth)} for material, depth in STUD_LAYERS]
-        print(f"materials:\n  {_as_typed(STUD_WALL)}: {_yaml({'layers': layers})}")
+        yield "materials:"
+        yield f"  {_as_typed(STUD_WALL)}: {_yaml({'layers': layers})}"
 
 
-def _describe(name: str) -> None:
-    """Print the layers of a floor plan's file, and the YAML with which a sweep could read it."""
+def _name_from(out: Path, name: str) -> str:
+    """Return the name by which the sweep file `out` finds a file that the command line names."""
+    return str(with_files_from(Path(), out.parent, name, "file"))
+
+
+def _write_start(name: str, guess: FloorPlan, users: str, out: Path) -> None:
+    """Write the sweep file from which a design for a plan and a table of desks can start, and check it."""
+    with without_messages():
+        first_desk, *_ = read_desks({"file": users}, Place("--users"), Path(), unit_size("m", LENGTH), {}).desks
+    x, z = (first_desk[axis][0].absolute for axis in "xz")
+    values = {"name": _yaml(Path(name).stem), "users": _yaml(_name_from(out, users)), "x": x, "z": z}
+    lines = _STARTING_FILE.format(**values).splitlines()
+    lines += [f"  {line}" for line in _block(_name_from(out, name), guess, has_levels=True)]
+    write_keeping_old(out, "".join(f"{line}\n" for line in lines))
+    try:
+        with without_messages():
+            assigned_definition(str(out), ())
+    except InputError as error:
+        raise InputError(f"{out} is written, but it cannot be used as it is: {error}") from None
+    _log.info("wrote %s; check its guesses, and then run: airysweep place %s --demand '100 Mbit/s'", out, out)
+
+
+def _describe(name: str) -> FloorPlan:
+    """Print the layers of a floor plan's file, and return a guess of how to read it."""
     require("plans", "a floor plan", "ezdxf", "shapely", "trimesh")
     from ..scenes.plans.overview import overview
 
@@ -98,7 +149,7 @@ def _describe(name: str) -> None:
         print(rendered([Table(file.name, pd.DataFrame(found.layers), found.notes)], "table"))
     else:  # A Sionna scene may hold only a floor.
         print(file.name, *found.notes, "", sep="\n")
-    _print_block(name, found.guess)
+    return found.guess
 
 
 def _centre_line(thing: Partition | Box) -> tuple[float, float, float, float, float | None]:
@@ -146,13 +197,29 @@ def _scene_of(sweep: Definition, number: int) -> Scene:
     return still_scene(next(iter(sweep.table.take(np.array([number])))))
 
 
+def _plan_of_floor(options: Namespace) -> None:
+    """Describe a floor plan's file. Print the YAML that reads it, or write a whole sweep file if desks are given."""
+    if options.set or options.scene:
+        raise InputError("--set and --scene are for a sweep file; name this plan in one, under floor_plan")
+    if options.out and not options.out.lower().endswith((".yaml", ".yml")):
+        raise InputError("of a floor plan, --out writes a .yaml file; other formats are for a sweep file")
+    if bool(options.out) != bool(options.users):
+        raise InputError("a sweep file to start from needs both options, as in --users desks.csv --out floor.yaml")
+    guess = _describe(options.file)
+    if options.out:
+        _write_start(options.file, guess, options.users, local_path(options.out))
+        return
+    print("# To start from, under `scene`. The materials are guesses." if guess.layers else "# Under `scene`:")
+    print(*_block(options.file, guess), sep="\n")
+
+
 def plan(options: Namespace) -> None:
     """Describe a floor plan's file. Or, given a sweep file, export one scene for Sionna RT or as a table of walls."""
     if not is_sweep_name(options.file):
-        if options.out or options.set or options.scene:
-            raise InputError("--out, --set and --scene are for a sweep file; name this plan in one, under floor_plan")
-        _describe(options.file)
+        _plan_of_floor(options)
         return
+    if options.users:
+        raise InputError("--users is for a floor plan's file; a sweep file names its desks under `users`")
     if not options.out:
         raise InputError("say what to write, as in --out scene.xml; `airysweep plot` draws a sweep file")
     suffix = suffix_of(options.out, (".xml", ".csv"))

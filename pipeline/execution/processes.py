@@ -5,7 +5,10 @@ import multiprocessing.resource_tracker
 import os
 import signal
 import sys
+import threading
 from collections.abc import Iterator
+
+from airysweep.scenes.errors import Terminated
 
 
 @contextlib.contextmanager
@@ -23,6 +26,24 @@ def sigint_blocked() -> Iterator[None]:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextlib.contextmanager
+def sigterm_as_exception() -> Iterator[None]:
+    """Raise `Terminated` on SIGTERM in the block, so that the run cleans up. A handler that is already set stays."""
+
+    def terminate(*_: object) -> None:
+        raise Terminated
+
+    is_main_thread = threading.current_thread() is threading.main_thread()  # Only that one may set a handler.
+    unhandled = is_main_thread and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    if unhandled:
+        signal.signal(signal.SIGTERM, terminate)
+    try:
+        yield
+    finally:
+        if unhandled:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 @contextlib.contextmanager

@@ -20,9 +20,12 @@ _TICK_IN_FILE = 30.0
 class Progress:
     """This is a progress bar over a number of scenes. Its warnings are logged even if the bar is not shown."""
 
-    def __init__(self, scenes: int, show_bar: bool) -> None:
+    def __init__(self, scenes: int, show_bar: bool, doing: str | None = None, unit: str = "scenes") -> None:
+        """Start the bar. It may say what it is `doing`, and count another `unit` than scenes."""
         pause = _REDRAW_ON_TERMINAL if sys.stderr.isatty() else _REDRAW_IN_FILE
-        self._bar = tqdm(total=scenes, unit=" scenes", smoothing=0.05, mininterval=pause, disable=not show_bar)
+        self._bar = tqdm(
+            desc=doing, total=scenes, unit=f" {unit}", smoothing=0.05, mininterval=pause, disable=not show_bar
+        )
         self._failed = 0
         self._tick = _TICK_ON_TERMINAL if sys.stderr.isatty() else _TICK_IN_FILE
         self._tick_due = time.monotonic() + self._tick

@@ -6,8 +6,6 @@ A `Plan` says what the store will hold once the sweep is added to it. `Work` say
 import contextlib
 import logging
 import os
-import signal
-import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -18,7 +16,7 @@ import numpy as np
 from distributed import Client
 from numpy.typing import NDArray
 
-from airysweep.scenes.errors import InputError, Terminated, counted
+from airysweep.scenes.errors import InputError, counted
 from airysweep.scenes.files.definition import Definition
 from airysweep.scenes.paths import local_path
 from airysweep.store.builder import apply_plan
@@ -42,6 +40,7 @@ from .dispatch import compute_here, dispatch
 from .first_run import must_compile, start_compiling
 from .forecast import check_for_long_scenes
 from .level_groups import batch_order
+from .processes import sigterm_as_exception
 from .progress import Progress
 from .remote import check_versions
 from .settings import Settings
@@ -92,24 +91,6 @@ class ClusterChoice:
         return start(self.workers or settings.workers, settings)
 
 
-@contextlib.contextmanager
-def _sigterm_as_exception() -> Iterator[None]:
-    """Raise `Terminated` on SIGTERM in the block, so that the run cleans up. A handler that is already set stays."""
-
-    def terminate(*_: object) -> None:
-        raise Terminated
-
-    is_main_thread = threading.current_thread() is threading.main_thread()  # Only that one may set a handler.
-    unhandled = is_main_thread and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
-    if unhandled:
-        signal.signal(signal.SIGTERM, terminate)
-    try:
-        yield
-    finally:
-        if unhandled:
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
-
-
 def _announce(name: str, work: Work, to_compute: int) -> None:
     """Log how many scenes the store of the sweep `name` has, and why `to_compute` of them are computed."""
     _log.info("%s: %s, %s to compute", name, counted(len(work.missing), "scene"), f"{to_compute:,}")
@@ -137,7 +118,7 @@ class Session:
         self._cluster: Cluster | None = None
 
     def __enter__(self) -> "Session":
-        self._stack.enter_context(_sigterm_as_exception())
+        self._stack.enter_context(sigterm_as_exception())
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -4,7 +4,7 @@
 and collects the warnings (cautions.py).
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -73,17 +73,17 @@ class _FileKeys(NamedTuple):
     place: Place
 
 
-def _include_chain(own: _FileKeys, folder: Path, included: IncludedFiles) -> list[_FileKeys]:
-    """Return the keys of a sweep, of the file that it includes, of the file that this one includes, and so on.
+def include_chain(
+    entries: Mapping[str, Any], place: Place, folder: Path, included: IncludedFiles
+) -> Iterator[tuple[Mapping[str, Any], Place, Path]]:
+    """Yield the keys, their place and their folder for a sweep, for the file that it includes, and so on.
 
     The chain has an end, because `parts_of` has already checked its depth.
     """
-    files = [own]
-    while "include" in files[-1].entries:
-        file = find_sweep_file(str(files[-1].entries["include"]), folder)
-        files.append(_FileKeys(*included.read(file)))
-        folder = file.parent
-    return files
+    yield entries, place, folder
+    if "include" in entries:
+        file = find_sweep_file(str(entries["include"]), folder)
+        yield from include_chain(*included.read(file), file.parent, included)
 
 
 def _first_with(key: str, files: Sequence[_FileKeys]) -> _FileKeys:
@@ -207,7 +207,7 @@ def _require_placed_crowd(parts: Sequence[ResolvedPart]) -> None:
 
 
 def _resolve_parts(
-    parts: Sequence[Part], assigned: Sequence[Override], reading: Reading
+    parts: Sequence[Part], assigned: Sequence[Override], reading: Reading, may_be_invalid: bool
 ) -> tuple[list[Part], list[ResolvedPart], SceneTable]:
     """Make the scenes of all parts. `assigned` holds the values from the command line.
 
@@ -225,7 +225,8 @@ def _resolve_parts(
         grids[axis] = PlanGrid(axis, [resolve(part).table for part in parts if axis in part.axes])
     gridded_parts = [with_grids(part, grids) for part in parts]
     resolved = [resolve(part) for part in gridded_parts]
-    _require_valid_scene(resolved)
+    if not may_be_invalid:
+        _require_valid_scene(resolved)
     _require_placed_crowd(resolved)
 
     tables = []
@@ -249,11 +250,17 @@ def _roles(parts: Sequence[Part], resolved: Sequence[ResolvedPart]) -> DeclaredR
 
 
 def define(
-    entries: Mapping[str, Any], place: Place, folder: Path, default_name: str, assignments: Sequence[Assignment] = ()
+    entries: Mapping[str, Any],
+    place: Place,
+    folder: Path,
+    default_name: str,
+    assignments: Sequence[Assignment] = (),
+    may_be_invalid: bool = False,
 ) -> Definition:
     """Check the keys of a sweep and resolve its scenes.
 
     File names in `entries` are relative to `folder`. `assignments` come from the command line, and overrule the keys.
+    A sweep in which something is misplaced in every scene is refused, unless it `may_be_invalid`.
     """
     own = _FileKeys(entries, place)
     reading = Reading(folder)
@@ -261,7 +268,7 @@ def define(
     parts = _parts_within_limits(own, reading, included)
 
     # The settings of the whole sweep come from the outermost file that has them.
-    files = _include_chain(own, folder, included)
+    files = [_FileKeys(keys, at) for keys, at, _ in include_chain(entries, place, folder, included)]
     schemes_file = assigned_key("schemes", assignments) or _first_with("schemes", files)
     scheme_places = read_schemes(*schemes_file)
     metrics_file = assigned_key("metrics", assignments) or _first_with("metrics", files)
@@ -273,7 +280,7 @@ def define(
     assigned = assigned_overrides(assignments, with_length_unit(reading, *unit_file))
     number_stations(parts, assigned, reading.texts)
     refuse_swept(assigned, assignments, all_axes)
-    parts, resolved, table = _resolve_parts(parts, assigned, reading)
+    parts, resolved, table = _resolve_parts(parts, assigned, reading, may_be_invalid)
 
     plans = reading.plans.imported
     plan_cautions = dict.fromkeys(f"{plan.file.name}: {text}" for plan in plans.values() for text in plan.warnings)

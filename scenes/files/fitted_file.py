@@ -7,7 +7,6 @@ The names of other files are made relative to the new file's folder.
 """
 
 import copy
-import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,17 +14,14 @@ from typing import Any, NamedTuple
 from ..errors import Place
 from ..model.fields import LABELS, plain_value, spec_of
 from ..model.table import label_text
-from ..paths import local_path
 from ..units import LENGTH, Amount, normalise
 from .overrides import Override, Reading, paths_in
 from .parts import with_length_unit
 from .plain_keys import PlainKeys, plain_number
+from .rewriting import with_files_from
 from .tables.axis import table_axes
 
 POWER = "link_budget.power_dbm"
-# A text under a key that ends in one of these may name a file.
-_FILE_KEYS = "file", "floor_plan", "pattern", "predictor", "table", "include"
-_USERS_OWN_KEYS = LABELS, "params", "summary"  # No text under these names a file.
 _Keys = dict[str, Any]
 
 
@@ -175,22 +171,6 @@ class FittedKeys:
                 _remove(scene, self._place, own_paths.__contains__)
                 scene[f"stations.{number}.power_dbm"] = power
 
-    def _with_files_from(self, folder: Path, value: Any, key: str = "") -> Any:
-        """Return a value of the sweep, with the name of each file in it made relative to another folder."""
-        names = normalise(key).split(".")
-        if names[0] in _USERS_OWN_KEYS:
-            return value
-        if isinstance(value, dict):
-            return {inner: self._with_files_from(folder, item, inner) for inner, item in value.items()}
-        if isinstance(value, list):
-            return [self._with_files_from(folder, item, key) for item in value]
-        if not isinstance(value, str) or names[-1] not in _FILE_KEYS or local_path(value).is_absolute():
-            return value
-        file = self._folder / local_path(value)
-        if not file.is_file():  # It is the name of a built-in pattern or study.
-            return value
-        return Path(os.path.relpath(file.parent.resolve() / file.name, folder.resolve())).as_posix()
-
     def with_values(self, values: FittedValues, folder: Path) -> _Keys:
         """Return the keys for a sweep file in `folder`, with the fitted values."""
         materials, powers, tolerance = values
@@ -209,5 +189,5 @@ class FittedKeys:
             unset = dict.fromkeys(("permittivity", "conductivity") if "include" in keys else ())
             own = {name: unset | fields for name, fields in materials.items()}
             scene["materials"] = (scene.get("materials") or {}) | own
-        moved: _Keys = self._with_files_from(folder, keys)
+        moved: _Keys = with_files_from(self._folder, folder, keys)
         return moved
