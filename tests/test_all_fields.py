@@ -281,7 +281,8 @@ def test_scenes_that_are_built_together_equal_those_that_are_built_alone():
         with contextlib.suppress(airysweep.AirysweepError):
             one = definition_of(airysweep.Sweep(scene=Draw(seed).scene(), length_unit="m")).table
             exact = {path for path in one.columns if spec_of(path).choices or spec_of(path).integer}
-            three = SceneTable(3, {p: c * ([1, 1, 1] if p in exact else [1, 0.9, 0.8]) for p, c in one.columns.items()})
+            columns = {p: c * ([1, 1, 1] if p in exact else [1, 0.9, 0.8]) for p, c in one.columns.items()}
+            three = SceneTable(3, columns, texts=one.texts)
             alone = [next(iter(three.take(np.array([row])))) for row in range(3)]
             assert list(three) == alone and list(map(hash, three)) == list(map(hash, alone)), seed
             count += 1

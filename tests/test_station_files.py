@@ -181,6 +181,8 @@ def test_a_store_keeps_the_desks_and_one_variable_for_their_demand(run):
     assert "desks.csv" in stored.attrs["sources"]
     for name in ("users.*.demand", "users.1.demand"):
         assert airysweep.query(stored, f"{name} > 1.5 Mbit/s")["scene"].tolist() == [1]
+    with pytest.raises(airysweep.AirysweepError, match="unknown column"):
+        airysweep.query(stored, columns=["users.*.demand/MB/s"])
 
 
 def test_a_table_gives_each_desk_its_fields():

@@ -27,7 +27,17 @@ from airysweep.scenes.model.motion import still_table
 from airysweep.scenes.model.params import is_param
 from airysweep.scenes.model.scene import ALLOCATIONS
 from airysweep.scenes.model.table import SceneTable
-from airysweep.scenes.units import ANGLE, BANDWIDTH, LENGTH, SPEED, SPEED_OF_LIGHT, THROUGHPUT, TIME, normalise
+from airysweep.scenes.units import (
+    ANGLE,
+    BANDWIDTH,
+    LENGTH,
+    SPEED,
+    SPEED_OF_LIGHT,
+    THROUGHPUT,
+    TIME,
+    counts_bytes,
+    normalise,
+)
 from airysweep.store.consistency import refuse_mixed_stores
 from airysweep.store.description import sweep_record, with_role
 from airysweep.store.metrics import METRIC_PENDING, checksum_of, marker_of, metrics_in
@@ -387,7 +397,7 @@ class Columns:
 
     def _converted_source(self, name: str, unit: str) -> _Source | None:
         """Return the source of a column in another unit, or None if the column or the unit is unknown or unfit."""
-        if name not in self or normalise(unit) not in UNITS:
+        if name not in self or normalise(unit) not in UNITS or counts_bytes(unit):
             return None
         dimension, _ = UNITS[normalise(unit)]
         _, stored_unit = self.describe(name)
