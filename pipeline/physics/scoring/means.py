@@ -12,6 +12,7 @@ from .metrics import Metrics, Scored
 _PLAIN_MEANS = (
     "user_rate",
     "user_throughput",
+    "user_airtime",
     "worst_tone_rate",
     "stream_power",
     "stream_leakage",

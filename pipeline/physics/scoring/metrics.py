@@ -271,7 +271,9 @@ def score(link: Link, precoding: Precoding, settings: ScoreSettings) -> Scored:
     # Then give each user its share of the time.
     takes_turns = settings.allocation == TIME_SHARING and not precoding.ignores_allocation
     turns = [(user,) for user in range(len(rates))] if takes_turns else ()
-    share = 1 / (len(turns) or 1) * data_share(design.probes if design else None, settings.training)
+    airtime = 1 / (len(turns) or 1)
+    metrics["user_airtime"] = [airtime] * len(rates)
+    share = airtime * data_share(design.probes if design else None, settings.training)
     if design and design.probes is not None:
         metrics["probes"] = design.probes
     if budget := settings.link_budget:

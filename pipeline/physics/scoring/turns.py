@@ -19,7 +19,7 @@ from ..hardware.schedule import Schedule
 from .metrics import Improve, Metrics, Scored, ScoreSettings, given_precoding, precoding_for, score
 
 _OWN_HARDWARE = "it returns a whole precoder, so rf_chains, connection and delays are not applied to it"
-_RATES = "user_rate", "user_throughput", "worst_tone_rate"  # These shrink with a turn's share of the time.
+_RATES = "user_rate", "user_throughput", "user_airtime", "worst_tone_rate"  # These shrink with a turn's share of time.
 # These results of a scene are made from those of its turns by these functions. The others take the largest value.
 _JOINED_BY: dict[str, Callable[[list[float]], float]] = {"sigma_min": min, "worst_tone_rate": min, "evaluations": sum}
 
