@@ -29,6 +29,14 @@ matplotlib.use("agg")
 # A shell's `&` makes a process and its children ignore Ctrl-C, which a test sends.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
+# These files start first. Some mostly wait, and the others are long, so at the end they would leave a core idle.
+FIRST_FILES = "test_round_trips", "test_network", "test_stalls", "test_docs", "test_learning", "test_all_fields"
+
+
+def pytest_collection_modifyitems(items):
+    rank = {name: index for index, name in enumerate(FIRST_FILES)}
+    items.sort(key=lambda item: rank.get(item.path.stem, len(rank)))
+
 
 @pytest.fixture(scope="session", autouse=True)
 def _one_blas_thread():

@@ -25,12 +25,13 @@ names = [name for name in BUILT_IN if name != "unblocked"][::int(sys.argv[1])]
 results = [evaluate(random_scene(seed), names).sortby("scheme") for seed in range(8)]
 print([result.precoder.values.tolist() for result in results])
 """
-_OTHER_ENGINES = """
+# It compiles the engine that its argument names, in three dimensions.
+_ONE_ENGINE = """
+import sys
 from helpers import PRINCIPAL, evaluate
 
 scene = PRINCIPAL | {"array": {"elements": 4, "rows": 2}, "room": {"right": {"at": 40, "material": "concrete"}}}
-for channel in ("exact", "traced"):
-    evaluate(scene, ["focusing"], channel=channel, snr_db=20)
+evaluate(scene, ["focusing"], channel=sys.argv[1], snr_db=20)
 """
 
 
@@ -59,9 +60,13 @@ def _copy_beside_sources(cache):
         shutil.copy(file, source.parent / "__pycache__")
 
 
+def _compiling(engine):
+    return subprocess.Popen([sys.executable, "-c", _ONE_ENGINE, engine], env=_environment())
+
+
 def compile_what_is_missing(fresh_kernels):
     """`fresh_kernels()` gives the folder of `compile_afresh`. A test needs it anyway, so its kernels cost nothing."""
     if any(map(needs_compiling, (refine, chain_fields, evaluate_paths))):
-        with subprocess.Popen([sys.executable, "-c", _OTHER_ENGINES], env=_environment()) as engines:
+        with _compiling("traced") as traced, _compiling("exact") as exact:
             _copy_beside_sources(fresh_kernels())
-        assert engines.returncode == 0
+        assert (traced.returncode, exact.returncode) == (0, 0)

@@ -1,5 +1,6 @@
 """Maps of a floor, its table of desks, and the choice of sites."""
 
+import functools
 import io
 import itertools
 from pathlib import Path
@@ -49,12 +50,18 @@ def value_at(figure, x, z):
     return mesh.get_array()[np.searchsorted(edges[:, 0, 1], z) - 1, np.searchsorted(edges[0, :, 0], x) - 1]
 
 
+@pytest.fixture(scope="module")
+def map_of(store):
+    """Each map is drawn once, for all the cells that are read from it."""
+    return functools.cache(functools.partial(airysweep.plot_sweep, airysweep.open_results(store)))
+
+
 @pytest.mark.parametrize(("x", "z"), [(0.5, 3.5), (4.5, 1.5), (8.5, 2.5)])
-def test_each_cell_shows_its_own_value_from_its_best_site(store, rates, x, z):
-    results, own = airysweep.open_results(store), rates[:, :, x, z]
+def test_each_cell_shows_its_own_value_from_its_best_site(map_of, rates, x, z):
+    own = rates[:, :, x, z]
 
     def shown(*metric, **options):
-        return value_at(airysweep.plot_sweep(results, *metric, **options), x + 0.1, z - 0.1)
+        return value_at(map_of(*metric, **options), x + 0.1, z - 0.1)
 
     assert shown() == pytest.approx(best := own["digital_zf"].max())
     assert shown(where="site == left", schemes="focusing") == pytest.approx(own["focusing", "left"])
