@@ -108,6 +108,8 @@ def evaluate(
     if values["warning"][0]:
         _log.warning("%s", values["warning"][0])
     dataset = _dataset(result, resolved, values, sweep.schemes, hardware_names(definition_of(sweep).table))
+    if not sweep.metrics:  # Even an empty `assign` copies the dataset, which takes a tenth of a small scene's time.
+        return dataset
     return dataset.assign(
         {name: _metric_variable(result, sweep.schemes, name, metric_results[name]) for name in sweep.metrics}
     )

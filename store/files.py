@@ -209,7 +209,12 @@ class CheckedStore(LocalStore):
         write_durably(self.root / key, value.to_bytes())
 
     async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Any:
-        """Run `get_sync` in a thread, for Zarr's asynchronous interface."""
+        """Run `get_sync` for Zarr's asynchronous interface.
+
+        An array's later chunks are read side by side, in threads. For other files, a thread costs more than it saves.
+        """
+        if not _is_chunk(key) or "/c.0" in key:
+            return self.get_sync(key, prototype=prototype, byte_range=byte_range)
         return await asyncio.to_thread(self.get_sync, key, prototype=prototype, byte_range=byte_range)
 
     async def set(self, key: str, value: Any) -> None:

@@ -1,6 +1,7 @@
 """A store's header: the attributes in its top `zarr.json`, which give its format, its sweep and its provenance."""
 
 import datetime
+import functools
 import json
 import platform
 from dataclasses import asdict, dataclass, field, fields
@@ -82,9 +83,15 @@ class Header:
         return attributes
 
 
+@functools.cache
+def _installed_version(library: str) -> str:
+    """Return the version of a library. It is looked up once, because that reads and parses a long file."""
+    return metadata.version(library)
+
+
 def history_entry(name: str, scenes: int, plugins: dict[str, str]) -> HistoryEntry:
     """Return the entry for a run of the sweep with this name, at this time and with the installed libraries."""
-    versions = {library: metadata.version(library) for library in _LIBRARIES} | {"python": platform.python_version()}
+    versions = {library: _installed_version(library) for library in _LIBRARIES} | {"python": platform.python_version()}
     time = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
     return HistoryEntry(time, name, scenes, versions, plugins)
 

@@ -6,7 +6,6 @@ import os
 import shutil
 import sys
 import tempfile
-from importlib import metadata
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -18,7 +17,7 @@ import zarr
 from helpers import assert_same_values, small_sweep, snapshot, write_sweep
 
 import airysweep
-from airysweep.store import files, folder, header, locks
+from airysweep.store import files, folder, locks
 from airysweep.store.reader import open_store
 from airysweep.store.writer import Writer
 
@@ -176,8 +175,6 @@ def test_a_finished_store_that_cannot_be_written(public_store, run, monkeypatch)
     clean = run(small_sweep(), public_store)
     folder.beside(public_store, "lock").unlink()
     monkeypatch.chdir(public_store.parent)
-    versions = {name: metadata.version(name) for name in header._LIBRARIES}  # the other account may not reach them
-    monkeypatch.setattr(header, "metadata", SimpleNamespace(version=versions.get))
     with another_account():
         assert_same_values(run(small_sweep(), public_store), clean)
         with pytest.raises(airysweep.AirysweepError, match=r"cannot write .*Permission denied"):
