@@ -113,3 +113,11 @@ def test_bad_options_are_refused(shared_results, refused, options, said):
 def test_a_demand_needs_a_link_budget(shared_results, refused):
     store, _ = shared_results(HALL | {"scene": {"users": [{"z": 3}], "snr_db": 20}})
     assert "needs a link_budget" in refused("place", store, "--demand", "1 Mbit/s")
+
+
+def test_a_desk_keeps_its_own_demand_and_its_rate_alone(shared_results):
+    desks = [case | {"users.0.demand": "30 Mbit/s"} for case in HALL["parts"][0]["cases"][:2]]
+    _, results = shared_results(HALL | {"parts": [{"cases": desks + HALL["parts"][0]["cases"][2:]}]})
+    table = airysweep.place(results, demand="100 Mbit/s", where="site == at10", table="desks")
+    demands = np.array([30, 30, 100, 100, 100, 100])
+    np.testing.assert_allclose(table.airtime, 100 * demands / rates_of(shared_results(HALL)[1])[1])

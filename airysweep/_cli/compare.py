@@ -58,7 +58,7 @@ def _tables(options: Namespace) -> str:
     stores = {name: columns_for(name, options) for name in options.stores}
     for columns in stores.values():
         warn_of_unfinished(columns)
-    asks_for_outcomes = options.judge or options.baseline
+    asks_for_outcomes = any(getattr(options, name) is not None for name in ("judge", "baseline", "band", "floor"))
     if not asks_for_outcomes and are_designs(stores, options.where):
         return _design_tables(stores, options)
     return _scene_tables(stores, options)

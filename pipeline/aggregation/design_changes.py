@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from airysweep.scenes.errors import InputError, counted
-from airysweep.scenes.model.assets import name_in
+from airysweep.scenes.model.assets import has_hash, name_in
 from airysweep.scenes.model.scene import Scene, User
 from airysweep.scenes.model.stations import OVERRULED
 from airysweep.store.description import table_of
@@ -120,12 +120,18 @@ def _pairs(before: Sequence[_Fields], after: Sequence[_Fields], *keys: Callable[
     return _matched(*((list(map(key, before)), list(map(key, after))) for key in keys))
 
 
+def _latest(before: Sequence[_Fields], after: Sequence[_Fields], pairs: Sequence[_Pair], key: str) -> list[str]:
+    """Return a field of each matched station or desk as it is after the edit, or before it if the thing was removed."""
+    removed = [before[old][key] for old, new in pairs if old is not None and new is None]
+    return [*(thing[key] for thing in after), *removed]
+
+
 def _value_text(key: str, value: object) -> str:
     """Return the value of a field of a station or a desk, with its unit."""
     if value is None:
         return "not set"
     if not isinstance(value, int | float):
-        return name_in(value) if key == "pattern" and "@" in str(value) else str(value)
+        return name_in(str(value)) if key == "pattern" and has_hash(str(value)) else str(value)
     return f"{value / 1e6:.10g} Mbit/s" if key == "demand" else f"{value:.10g}{_UNITS.get(key, '')}"
 
 
@@ -189,8 +195,8 @@ def _station_changes(before: Version, after: Version) -> tuple[Table, list[_Pair
     """Return a row for each station of either design, and the pairs of their numbers."""
     old, new = (_station_fields(version.design.scene) for version in (before, after))
     pairs = _pairs(old, new, lambda each: (each["name"], _pose(each)), _pose, lambda each: each["name"], _place)
-    names = [(old[first] if second is None else new[second])["name"] for first, second in pairs]  # type: ignore[index]
-    tables = [version.network and station_table(version.network) for version in (before, after)]
+    names = _latest(old, new, pairs, "name")
+    tables = [station_table(version.network) if version.network else None for version in (before, after)]
     shown = [name for name in _STATION_COLUMNS if name != "load" or not any(map(_has_demand, (before, after)))]
     table = _side_by_side("Stations", {"station": names}, tables, pairs, shown)
     table.frame["change"] = ["; ".join(_change_words(old, new, pair)) for pair in pairs]
@@ -228,14 +234,14 @@ def _desk_changes(before: Version, after: Version, stations: Sequence[_Pair]) ->
         _place,
         lambda each: (each["x"], each["z"]),
     )
-    names = [(old[first] if second is None else new[second])["called"] for first, second in pairs]  # type: ignore[index]
+    names = _latest(old, new, pairs, "called")
     changes = []
     for first, second in pairs:
         words = _change_words(old, new, (first, second))
         if before.network and after.network and first is not None and second is not None:
             words = [*_service_words(before.network, after.network, first, second, stations), *words]
         changes.append(words)
-    tables = [version.network and desk_table(version.network) for version in (before, after)]
+    tables = [desk_table(version.network) if version.network else None for version in (before, after)]
     table = _side_by_side("Desks", {"desk": names}, tables, pairs, _DESK_COLUMNS)
     table.frame["change"] = ["; ".join(words) for words in changes]
     notes = dict.fromkeys(note for each in tables if each for note in each.notes)
@@ -306,6 +312,12 @@ def versions_of(stores: Mapping[str, Columns], where: str | None) -> list[Versio
     Each store gives the design that was added to it last. A single store gives its last two, since a design that is
     edited and run into the same store is added after the earlier one.
     """
+    scheme = next(iter(stores.values())).comparison.scheme
+    if all(scheme in columns.schemes for columns in stores.values()):  # Each store may prefer another by itself.
+        stores = {
+            name: Columns(columns.dataset, dataclasses.replace(columns.comparison, scheme=scheme))
+            for name, columns in stores.items()
+        }
     designs = {name: required_designs(columns, where) for name, columns in stores.items()}
     if len(stores) > 1:
         return [_version(name, stores[name], own, len(own) - 1) for name, own in designs.items()]

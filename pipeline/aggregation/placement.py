@@ -102,6 +102,11 @@ def finished_floor(columns: Columns, by: Sequence[str], where: str | None) -> tu
             "gets from them, and airysweep place SWEEP.yaml --demand finds other sites"
         )
     places = places_of(columns, rows)
+    if places is None and np.isfinite(columns.of("users.1.x")[rows]).any():
+        raise InputError(
+            "to choose among a store's sites, each scene must have one user. "
+            "For desks that are all in one scene, run airysweep place SWEEP.yaml --demand"
+        )
     if places is None:
         raise InputError(
             "to choose sites, the scenes must have one user at several places: a table of desks, or a grid"

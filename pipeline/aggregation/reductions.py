@@ -266,6 +266,7 @@ def reliability(columns: Columns, rows: Indices) -> Rows:
             "outage_probability": count / total if total else math.nan,
             "ci_low": low,
             "ci_high": high,
+            "in_outage": f"{count:,} of {total:,}",
         }
 
 

@@ -114,7 +114,7 @@ def _needed_loads(needs: _Needs, cover: Cover) -> Reals:
     site_of = balanced_assignment(airtimes)
     if site_of is None:
         site_of = airtimes.argmin(axis=0)
-    return np.bincount(site_of, airtimes[site_of, np.arange(len(site_of))], len(cover.sites))
+    return np.bincount(site_of, airtimes[site_of, np.arange(len(site_of))], len(cover.sites)).astype(float)
 
 
 def _percent_text(share: float, decimals: int = 0) -> str:
@@ -178,7 +178,7 @@ def _desk_table(columns: Columns, places: Places, sites: Sites, usable: Indices,
         "only another site can serve it": np.isfinite(needs.airtimes).any(axis=0),
     }
     reason_of = np.select(list(reasons.values()), list(reasons), "its rate alone is under its demand")
-    rows = matrix_of(places, sites, np.arange(columns.shape[0]))[usable[site_of], needs.desks].astype(int)
+    rows = matrix_of(places, sites, np.arange(columns.shape[0], dtype=float))[usable[site_of], needs.desks].astype(int)
     notes = desk_notes(columns, rows, reason_of.astype(object))
     airtimes = np.where(is_served, cover.airtimes, np.nan)
     frame = pd.DataFrame(

@@ -25,7 +25,7 @@ from ..arrays import Indices, Reals
 from .backlog import in_batch_order
 from .batch import Batch
 from .level_groups import batch_order, level_groups, site_groups
-from .sizes import count_of, sizes_of, smaller_copy, surface_cells
+from .sizes import count_of, sizes_of, smaller_copy, surface_cells, with_fewer_users
 from .timing import timed_batches
 
 _log = logging.getLogger("airysweep")
@@ -134,8 +134,9 @@ def _samples(batch: Batch, rows: Indices) -> tuple[list[_Sample], Reals, float]:
             is_alike &= sites[run] == site
             fresh_share = 1 / np.count_nonzero(sites[rows] == site)
         batches = [batch._replace(table=copy)]
-        if scale == 1 and fresh_share < 1:
-            batches.append(batch._replace(table=table.take(run[is_alike]), budget=budget))
+        has_same_sizes = sizes_of(with_fewer_users(scene))[0] == sizes_of(copy)[0]
+        if has_same_sizes and fresh_share < 1:
+            batches.append(batch._replace(table=with_fewer_users(table.take(run[is_alike])), budget=budget))
         samples.append(_Sample(rank, batches, scale, fresh_share))
     return samples, traits[:, order], float(is_valid.mean())
 

@@ -84,24 +84,24 @@ def all_small(table: SceneTable) -> bool:
     return bool((sizes_of(table) + table.or_zero("training.probes") <= _SMALL).all())
 
 
-def _with_fewer_users(scene: SceneTable) -> SceneTable:
-    """Return a one-scene table with an even sample of its users, if it is traced and has very many to trace."""
-    users = int(count_of(scene, "users")[0])
-    kept = max(_MOST_TIMED_PAIRS // max(station_count(scene.columns), 1), _FEWEST_USERS)
-    is_served = (scene.columns.get(f"users.{user}.served", np.ones(1))[0] != 0 for user in range(users))
-    if users <= kept or not are_traced(scene.columns).all() or not all(is_served):
-        return scene
+def with_fewer_users(scenes: SceneTable) -> SceneTable:
+    """Return scenes with an even sample of their users, if they are traced and have very many to trace."""
+    users = int(count_of(scenes, "users").min())
+    kept = max(_MOST_TIMED_PAIRS // max(station_count(scenes.columns), 1), _FEWEST_USERS)
+    are_served = (np.all(scenes.columns.get(f"users.{user}.served", 1) != 0) for user in range(users))
+    if users <= kept or not are_traced(scenes.columns).all() or not all(are_served):
+        return scenes
     new_numbers = {old: new for new, old in enumerate(np.linspace(0, users - 1, kept).round().astype(int).tolist())}
     columns = {}
-    for path, column in scene.columns.items():
+    for path, column in scenes.columns.items():
         of_user = _OF_USER.fullmatch(path)
         if of_user and int(of_user[1]) in new_numbers:
             columns[f"users.{new_numbers[int(of_user[1])]}.{of_user[2]}"] = column
         elif not of_user:
             columns[path] = column
-    if scene.or_zero("airy_user")[0] > 0:
-        columns["airy_user"] = np.zeros(1)
-    return replace(scene, columns=columns)
+    if "airy_user" in columns:  # The user that it names may be gone. One that is not set stays NaN.
+        columns["airy_user"] = 0 * columns["airy_user"]
+    return replace(scenes, columns=columns)
 
 
 def smaller_copy(scene: SceneTable) -> SceneTable:
@@ -110,7 +110,7 @@ def smaller_copy(scene: SceneTable) -> SceneTable:
     A long episode is shortened, and very many users are thinned out. Then the tones (subcarriers), the elements or the
     FFT points are halved for as long as the scene is large. The array keeps its length, and stations stay as they are.
     """
-    scene = _with_fewer_users(scene)
+    scene = with_fewer_users(scene)
     if _intervals(scene)[0] > _FEWEST_INTERVALS:
         duration = _FEWEST_INTERVALS * scene.columns["tracking.interval"]
         scene = replace(scene, columns=scene.columns | {"tracking.duration": duration})

@@ -158,7 +158,7 @@ class FittedKeys:
             for path, holder, key in _single_values(scene, self._place)
             if path.partition(".")[0] == "stations"
         ]
-        listed = dict(entries).get("stations")
+        listed: Any = dict(entries).get("stations")
         # A key such as `stations.*.power_dbm` would overrule the entries, so the powers must then come after it.
         has_entries = len(entries) == 1 and isinstance(listed, list) and all(isinstance(each, dict) for each in listed)
         for name, power in powers.items():
