@@ -2,7 +2,9 @@
 
 import os
 import shutil
+import subprocess
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 
@@ -13,6 +15,7 @@ NEEDS_BROWSER = [
     pytest.mark.browser,
     pytest.mark.skipif(not CHROMIUM and not IS_REQUIRED, reason="needs Chromium on the PATH"),
 ]
+ZOOM = 3  # Poppler gives whole numbers, so a zoom makes its sizes finer.
 
 
 def address_of(path="report.html"):
@@ -30,3 +33,14 @@ def table_after(page, title):
     table = page.locator(f"xpath=//h3[starts-with(., '{title}')]/following-sibling::div[1]/table")
     names, *rows = table.evaluate("table => [...table.rows].map(row => [...row.cells].map(cell => cell.textContent))")
     return [dict(zip(names, row, strict=True)) for row in rows]
+
+
+def printed_pages(page, **options):
+    """Print the page, and return the XML element of each sheet, with its texts, fonts and pictures."""
+    page.pdf(path="report.pdf", **options)
+    subprocess.run(["pdftohtml", "-xml", "-q", "-zoom", str(ZOOM), "report.pdf", "printed"], check=True)
+    return ElementTree.parse("printed.xml").findall("page")
+
+
+def text_of(sheet):
+    return " ".join("".join(text.itertext()) for text in sheet.iter("text"))

@@ -76,6 +76,10 @@ def test_the_maps_and_the_desks_are_those_of_the_recommended_sites(shared_result
     assert [caption.endswith(f"from {pair}.") for caption in section.locator("figcaption").all_inner_texts()] == [
         True
     ] * 3
+    served = sum(row["served"] == "yes" for row in table_after(page, title))
+    assert page.inner_text("#finding").startswith("Each rate is that of a desk alone")
+    assert f"{served} of 4 desks reach 20 Mbit/s, from {pair}." in page.inner_text("#finding")
+    assert table_after(page, "rooms: the best sites")[1]["desks_served"] == f"{served} of 4"
     desks = [" ".join(row.values()).split() for row in table_after(page, title)]
     assert desks == [line.split() for line in printed if line.split(" ")[0] in DESKS]
 

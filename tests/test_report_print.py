@@ -2,11 +2,9 @@
 
 import re
 import shutil
-import subprocess
-from xml.etree import ElementTree
 
 import pytest
-from browsers import IS_REQUIRED, NEEDS_BROWSER, column
+from browsers import IS_REQUIRED, NEEDS_BROWSER, ZOOM, column, printed_pages, text_of
 
 pytestmark = [
     *NEEDS_BROWSER,
@@ -14,18 +12,6 @@ pytestmark = [
 ]
 
 SMALLEST_FONT = 7.5  # [pt]; tables have 8 pt, and Poppler rounds the sizes
-ZOOM = 3  # Poppler gives whole numbers, so a zoom makes its sizes finer.
-
-
-def printed_pages(page, **options):
-    """Print the page, and return the XML element of each sheet, with its texts, fonts and pictures."""
-    page.pdf(path="report.pdf", **options)
-    subprocess.run(["pdftohtml", "-xml", "-q", "-zoom", str(ZOOM), "report.pdf", "printed"], check=True)
-    return ElementTree.parse("printed.xml").findall("page")
-
-
-def text_of(sheet):
-    return " ".join("".join(text.itertext()) for text in sheet.iter("text"))
 
 
 @pytest.mark.parametrize("paper", ["A4", "Letter"])

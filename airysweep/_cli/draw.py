@@ -20,7 +20,7 @@ from .._report.design_report import design_page
 from .._report.page import write_page, write_template
 from .._report.store_report import store_sections
 from ..pipeline.aggregation.columns import Columns
-from ..pipeline.aggregation.designs import designs_of
+from ..pipeline.aggregation.designs import designs_of, required_designs
 from ..pipeline.aggregation.places import Places
 from ..scenes.errors import InputError
 from ..scenes.files.sources import is_sweep_name
@@ -116,7 +116,7 @@ def report(options: Namespace) -> None:
     """Write the HTML report on a store. A design gets the page for a client."""
     suffix_of(options.out, (".html", ".htm"))
     columns = columns_for(options.store, options)
-    designs = designs_of(columns)
+    designs = required_designs(columns, options.where) if options.where else designs_of(columns)
     if designs:
         _refuse_flags(options, ("baseline", "judge", "band", "floor"), "the report on a design takes no {}")
         write_template(options.out, "design.html", design_page(columns, designs))

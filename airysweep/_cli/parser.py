@@ -133,7 +133,7 @@ def _add_table_commands(commands: Any) -> None:
     """Add the commands that print a store's results or its state."""
     sub = _add_command(commands, "summary", "read:summary", "reduce a store to outcome tables")
     _add_names(sub, "--by", "COLUMN", "group by these; COLUMN:5 makes five bins, and COLUMN:0,1,3 gives the edges")
-    sub.add_argument("--table", metavar="KIND", help="outcomes, schemes, means, ranges, service, reliability, ...")
+    sub.add_argument("--table", metavar="KIND", help="outcomes, schemes, means, ...; or desks, stations, mounts, designs")
     _add_where(sub)
     sub.add_argument("--format", choices=FORMATS, default="table", help="csv and json hold the first table")
     sub.add_argument("--explain", action="store_true", help="say under each table what its columns mean")
@@ -157,6 +157,7 @@ def _add_figure_commands(commands: Any) -> None:
     """Add the commands that draw."""
     sub = _add_command(commands, "report", "draw:report", "write one self-contained HTML page about a store")
     sub.add_argument("--out", metavar="F", default="report.html", help="default: report.html")
+    sub.add_argument("--where", metavar="EXPR", help="a filter that chooses among the designs of a store")
     _add_plugin(sub)
     _add_comparison(sub)
 

@@ -45,6 +45,7 @@ _STATION_COLOURS = (
 _COVERAGE_COLOURS = LinearSegmentedColormap.from_list("coverage", ["#FFFFFF", "#FBF3C4", "#C5E6B8", "#7CC8BC"])
 _COVERAGE_LABEL = "received power, before beamforming [dBm]"
 _COVERAGE_RANGE_DB = 40  # Over a wider range, the pale colours could not be told apart.
+_COSTS = "user_airtime", "user_station_load", "user_interference_db", "gain_error_db"  # Less of these is better.
 _MANY_DESKS = 80  # A map with more has smaller dots and names.
 _DIAMETERS = 6.0, 4.2  # [pt], with few and with many desks
 _SMALL_FONT = 6  # [pt]
@@ -174,12 +175,13 @@ def _desk_values(columns: Columns, design: Design, network: Network, name: str, 
         return np.asarray(np.median(values, axis=1) if stat == "median" else values.mean(axis=1))
 
 
-def _draw_desk_values(floor: FloorMap, network: Network, values: Reals, label: str) -> None:
+def _draw_desk_values(floor: FloorMap, network: Network, values: Reals, label: str, is_a_cost: bool) -> None:
     """Colour each desk by its value. An infinite value gets the colour of the scale's end."""
     finite = values[np.isfinite(values)]
     if not len(finite):
         raise InputError(f"no desk of this design has a finite {label}")
-    scale = ScalarMappable(Normalize(*(floor.look.clim or (finite.min(), finite.max() + 1e-6))), GOOD_COLOURS)
+    colours = "Oranges" if is_a_cost else GOOD_COLOURS  # Green is kept for what is good.
+    scale = ScalarMappable(Normalize(*(floor.look.clim or (finite.min(), finite.max() + 1e-6))), colours)
     _add_links(floor, network)
     floor.add_desks(_desk_marks(network), "desk", scale.to_rgba(np.clip(values, *scale.get_clim())))
     _add_colour_bar(floor, scale, label, "min" if np.isneginf(values).any() else "neither")
@@ -212,7 +214,7 @@ def draw_stored_design(
     floor = _floor_with_stations(figure, shown.scene, length_unit(columns), look)
     if background:
         floor.add_background(background)
-    _draw_desk_values(floor, network, values, axis_label(columns, first).replace(", user 0", ""))
+    _draw_desk_values(floor, network, values, axis_label(columns, first).replace(", user 0", ""), result in _COSTS)
     if network.trials > 1:
         title += f", the {stat} of {network.trials:,} trials"
     floor.finish(f"{title}\n{outcome}", has_colour_bar=True)

@@ -19,7 +19,7 @@ from ..pipeline.aggregation.desks import desk_table
 from ..pipeline.aggregation.missing_results import missing_at_sites
 from ..pipeline.aggregation.placement import NO_INTERFERENCE, placement, refuse_unlike_sites, sites_with_results
 from ..pipeline.aggregation.places import Places, Sites, field_title, rate_column, sites_of
-from ..pipeline.aggregation.summary import Table
+from ..pipeline.aggregation.summary import Table, out_of
 from ..scenes.errors import InputError, counted
 from .page import Picture, Section, picture
 from .pop_up import map_geometry, place_numbers
@@ -28,6 +28,9 @@ _RECOMMENDED_SITES = 2
 # With these limits the page stays small.
 _MOST_PLACES = 50_000
 _MOST_DESKS = 2_000
+_WITH_OTHER_USERS = (
+    "Each rate is that of one place alone, beside the users who stay put. The places do not share a site."
+)
 
 
 class _SiteChoice(NamedTuple):
@@ -49,7 +52,6 @@ def _all_sites(columns: Columns, places: Places, sites: Sites, reason: InputErro
     remarks = [
         f"No sites are recommended, so each place has the best of {which}.",
         f"The command airysweep place says why: {reason}.",
-        NO_INTERFERENCE,
     ]
     is_used = np.isin(sites.site, usable) if len(usable) else np.ones(len(places.rows), bool)
     return _SiteChoice(is_used, f", from the best of {which}", remarks)
@@ -67,7 +69,7 @@ def _choice(columns: Columns, places: Places, sites: Sites) -> _SiteChoice:
     except InputError as reason:
         return _all_sites(columns, places, sites, reason)
     names = best.best_sets.frame["sites"].iloc[-1]
-    remarks = [*best.best_sets.opening, f"The maps and the desks are those of {names}."]
+    remarks = [f"The maps and the desks are those of {names}."]
     if usable < len(sites.names):
         remarks.append(f"Of the {len(sites.names):,} sites, {usable:,} {'has' if usable == 1 else 'have'} results.")
     if usable > count:
@@ -109,11 +111,23 @@ def _desks(columns: Columns, places: Places, sites: Sites, choice: _SiteChoice) 
     return table._replace(title=f"Desks{choice.source}", frame=table.frame.head(_MOST_DESKS), notes=notes)
 
 
-def floor_sections(columns: Columns, is_compared: bool) -> list[Section]:
-    """Return the section if one user moves over a floor, and else nothing."""
+def _finding(columns: Columns, places: Places, choice: _SiteChoice, desks: Table | None) -> str:
+    """Return the first sentences of the page: that the desks do not share a site, and how many of them are served."""
+    has_other_users = np.isfinite(columns.of("users.1.x")[places.rows]).any()
+    sentences = [_WITH_OTHER_USERS if has_other_users else NO_INTERFERENCE]
+    if desks is not None and len(desks.frame) == places.is_desk.sum():
+        served = out_of(int((desks.frame["served"] == "yes").sum()), len(desks.frame))
+        sentences.append(f"In this way, {served} desks reach {columns.comparison.floor}{choice.source}.")
+        if unknown := int((desks.frame["served"] == "unknown").sum()):
+            sentences.append(f"That is not yet known of {unknown:,} more.")
+    return " ".join(sentences)
+
+
+def floor_sections(columns: Columns, is_compared: bool) -> tuple[str, list[Section]]:
+    """Return the page's first sentences and the section, if one user moves over a floor, and else nothing."""
     places = floor_places(columns, Request()) if columns.finished.any() else None
     if not places:
-        return []
+        return "", []
     sites = sites_of(columns, places)
     choice = _choice(columns, places, sites)
     missing = missing_at_sites(columns, places, sites)
@@ -130,17 +144,20 @@ def floor_sections(columns: Columns, is_compared: bool) -> list[Section]:
             remarks.append(f"Not drawn: {reason}.")
 
     tables = []
+    desks = None
     if choice.best_sets:
         # The section begins with what is missing, so the table need not repeat it.
         tables.append(choice.best_sets._replace(notes=[note for note in choice.best_sets.notes if note not in missing]))
     if sites.others:
         remarks.append(f"There is no table of desks, as {field_title(sites.others[0])} varies too.")
     elif places.is_desk.any():
-        tables.append(_desks(columns, places, sites, choice))
+        desks = _desks(columns, places, sites, choice)
+        tables.append(desks)
 
     numbers = None
     if not sites.others and len(places.names) <= _MOST_PLACES:
         numbers = place_numbers(columns, places, sites, choice.is_used) | {"grids": grids}
         remarks.append("Point at a cell or a desk, or tap it, to see its numbers.")
     paragraphs = [" ".join(sentences) for sentences in (missing, remarks) if sentences]
-    return [Section("Coverage", paragraphs, tables, pictures, places=numbers)]
+    section = Section("Coverage", paragraphs, tables, pictures, places=numbers)
+    return _finding(columns, places, choice, desks), [section]

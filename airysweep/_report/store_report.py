@@ -303,12 +303,13 @@ def store_sections(columns: Columns) -> tuple[Heading, list[Section]]:
     """Return the heading and all sections of the report on one store."""
     outcomes = Section("Outcomes", tables=[_shortened(table) for table in summary_tables(columns)])
     columns = _with_results(columns)
-    heading = Heading(columns.record.name, columns.record.description, _finding(columns))
+    is_compared = _is_compared(columns)
+    on_the_floor, coverage = floor_sections(columns, is_compared)
+    heading = Heading(columns.record.name, columns.record.description, f"{on_the_floor} {_finding(columns)}".strip())
     ranking = _ranking(columns)
     main, scenes = _main_scenes(columns)
     examples = examples_of(columns, ranking.rows, ranking.metric, "scene" if main.all() else f"of the {scenes}")
-    is_compared = _is_compared(columns)
-    sections = [*floor_sections(columns, is_compared), outcomes, *episode_sections(columns, examples)]
+    sections = [*coverage, outcomes, *episode_sections(columns, examples)]
     if columns.finished.any():
         sections += [_plots(columns), fields_section(columns, examples, is_compared)]
     return heading, [*sections, _scene_list(columns, ranking), _problems(columns), _provenance(columns)]
