@@ -29,7 +29,8 @@ FFT_POINTS = 2**22
 SURFACE_SIZE = 2**23  # the cells of all surfaces, times the array's elements
 # A network holds so many complex numbers: the users' antennas, times all stations' elements, times the tones.
 NETWORK_SIZE = 2**25
-LOCAL_MEAN_TONES = 16  # In that product, a local mean counts as so many tones.
+LOCAL_MEAN_TONES = 16  # In that product, a local mean counts as at least so many tones,
+LOCAL_MEAN_PLACES = 8  # and each tone of a wideband one counts so many times.
 ROOM_SIZE = 4_000_000  # the square of the blockers' mirrored corners, times the users' mirror images
 ROOM_SIZE_3D = 4_000  # in three dimensions, the mirrored upright edges
 

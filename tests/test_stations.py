@@ -221,7 +221,7 @@ def test_the_order_of_stations_and_users_does_not_matter(changes):
     order = np.random.default_rng(0).permutation(len(scene["users"]))
     result = evaluate(scene).isel(user=order)
     other = evaluate(scene | {"users": [scene["users"][user] for user in order], "stations": scene["stations"][::-1]})
-    assert_same(result, other, SHARED, rtol=1e-6)
+    assert_same(result, other, [*SHARED, "worst_tone_rate", "zf_cost", "beam_correlation", "channel_error"], rtol=1e-6)
     np.testing.assert_array_equal(result.user_station, 2 - other.user_station)
 
 
@@ -399,6 +399,12 @@ def test_what_knows_only_one_array_is_refused_by_name():
     given = evaluate(one, channel=channel, metrics=["one"])
     assert_same(given, evaluate(one), RATES)
     assert given["one"] == 1
+
+
+@pytest.mark.parametrize(("tones", "changes"), [(256, {}), (32, {"local_mean": True})])
+def test_an_interference_that_would_not_fit_in_memory_is_refused(tones, changes):
+    with pytest.raises(ValueError, match="would not fit in memory"):
+        resolved(network(0, 400, wideband={"bandwidth": BANDWIDTH, "tones": tones}, **changes))
 
 
 def test_a_run_stores_the_results_of_evaluate(run):

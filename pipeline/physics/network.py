@@ -92,8 +92,8 @@ def _coupling(moving: Scene, stations: Sequence[StationResult], request: Request
     served = served_users(moving)
     if coupling is None:
         return np.zeros((1, len(served), len(served)))
-    coupling = coupling.reshape(-1, n_users, n_users)
-    return coupling if len(served) == n_users else coupling[:, served][:, :, served]
+    by_sample = coupling.reshape(-1, n_users, n_users)
+    return by_sample if len(served) == n_users else by_sample[:, served][:, :, served]
 
 
 def _scheme_score(moving: Scene, stations: Sequence[StationResult], request: Request, name: str) -> Scored:

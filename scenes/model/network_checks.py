@@ -127,11 +127,15 @@ def check_network_size(scenes: Draft, users: Column) -> None:
         rows = np.nan_to_num(own.get("array.rows", scenes["array.rows"]), nan=1)
         is_present = scenes.has(f"stations.{number}") | (number == 0)
         elements = elements + is_present * own.get("array.elements", scenes["array.elements"]) * rows
-    samples = np.where(scenes.is_choice("local_mean", True), limits.LOCAL_MEAN_TONES, 1)
-    size = antennas * elements * np.fmax(scenes["wideband.tones"], samples)
+    tones = np.nan_to_num(scenes["wideband.tones"], nan=1)
+    at_places = np.maximum(limits.LOCAL_MEAN_TONES, limits.LOCAL_MEAN_PLACES * tones)
+    samples = np.where(scenes.is_choice("local_mean", True), at_places, tones)
+    # The interference is kept for each pair of users, which counts where they outnumber the elements.
+    size = antennas * np.maximum(elements, users * scenes.has("stations.1")) * samples
     cause = (
-        f"the channels would not fit in memory: the users' antennas, times all stations' elements, times the tones "
-        f"({limits.LOCAL_MEAN_TONES} for a local_mean) are over the limit of {limits.NETWORK_SIZE:,}; use fewer of one"
+        "the channels would not fit in memory: the users' antennas, times all stations' elements (or the users, if "
+        f"they are more), times the tones ({limits.LOCAL_MEAN_PLACES} times as many for a local_mean, and at least "
+        f"{limits.LOCAL_MEAN_TONES}) are over the limit of {limits.NETWORK_SIZE:,}; use fewer of one"
     )
     scenes.refuse(is_network & (size > limits.NETWORK_SIZE), "users", cause)
 
