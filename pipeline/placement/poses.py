@@ -9,6 +9,7 @@ the poses so far see least. So a closed room keeps its own poses. A point of the
 Shapely is optional, and is imported only for a scene with objects.
 """
 
+import logging
 import math
 import re
 from collections.abc import Iterator, Sequence
@@ -27,13 +28,16 @@ from airysweep.scenes.model.validity import misplaced_users
 
 from ..arrays import Complexes, Reals
 from .estimates import Mask
+from .question import desk_name, names_text
+
+_log = logging.getLogger("airysweep")
 
 MOST_POSES = 160
 _FEWEST_POSES = 48  # A floor keeps this many poses, and one more for each desk, up to MOST_POSES.
 _SPACING = 3.0  # [m] between poses
 _MOST_GRID_POINTS = 1000  # A wider area gets a larger spacing.
 _STANDOFF = 0.1  # [m] between a panel and the face that holds it
-_CLEARANCE = 0.6  # [m]; so much space must be free in front of a panel
+_CLEARANCE = 0.6  # [m]; so much space must be free in front of a panel, and as much along it
 _SHORTEST_WALL = 0.6  # [m]
 _NARROWEST_COLUMN = 0.25  # [m]
 _WIDEST_DOOR = 2.0  # [m]; a wooden wall that is no wider than this, and no thicker than the next, is a door's leaf
@@ -111,6 +115,7 @@ class _Floor:
         self.height = self._mounting_height() if is_3d(scene) else None
 
         self._indoors = None
+        self.outdoor_desks: list[int] = []
         corners = self.desks
         if self.things:
             require("plans", "proposing poses among walls", "shapely")
@@ -119,8 +124,11 @@ class _Floor:
             sides = plan_lines(table)
             floor = floor_of(sides)
             self._indoors = floor.area if floor.has_outer_walls else None
-            if self._indoors is not None and self._is_indoors(self.desks).mean() <= 0.5:
-                self._indoors = None  # The walls enclose something else, such as a building beside the desks.
+            is_inside = self.holds(self.desks)
+            if not is_inside.any() and not scene.floor_plan:
+                self._indoors = None  # The objects enclose something else, such as a pillar beside the desks.
+            elif not is_inside.all():
+                self.outdoor_desks = np.flatnonzero(~is_inside).tolist()
             corners = np.concatenate([corners, sides.reshape(-1, 2) @ np.array([1, 1j])])
         reach = _SURROUNDINGS if self._indoors is None else 0.0
         left = room.left.at if room and room.left else corners.real.min() - reach
@@ -142,6 +150,11 @@ class _Floor:
     def is_open(self) -> bool:
         """This says whether the floor has no outer walls."""
         return self._indoors is None
+
+    @property
+    def is_over_desks(self) -> bool:
+        """This says whether a panel on a wall or a pole is well above the desks."""
+        return self.height is not None and self.height >= self.desk_height + _LEAST_DROP
 
     def _is_indoors(self, points: Complexes) -> Mask:
         """Return which points lie within the outer walls."""
@@ -238,7 +251,7 @@ def _overhead(floor: _Floor, points: Complexes) -> list[Station]:
     """Return poses over these points that look down. They hang from the ceiling, or stand on poles out of doors."""
     if floor.ceiling is not None:
         height = floor.ceiling - _STANDOFF
-    elif floor.is_open and floor.height is not None and floor.height >= floor.desk_height + _LEAST_DROP:
+    elif floor.is_open and floor.height is not None and floor.is_over_desks:
         height = floor.height
     else:
         return []
@@ -266,11 +279,18 @@ def _mountable(table: SceneTable, floor: _Floor, poses: Sequence[Station]) -> li
     if not poses:
         return []
     points = np.array(list(map(_point, poses)))
-    is_good = np.abs(points[:, None] - floor.desks).min(axis=1) >= (0 if floor.height else _CLEARANCE)
-    for distance in (0.0, _CLEARANCE / 2, _CLEARANCE):
-        ahead = points + distance * _facing(poses)
-        moved = [replace(pose, x=point.real, z=point.imag) for pose, point in zip(poses, ahead.tolist(), strict=True)]
-        is_good &= floor.holds(ahead) & (np.array(misplacements(table, moved)) == "")
+    is_good = np.abs(points[:, None] - floor.desks).min(axis=1) >= (0 if floor.is_over_desks else _CLEARANCE)
+    facing = _facing(poses)
+    is_good &= floor.holds(points) & floor.holds(points + _CLEARANCE * facing)
+    # Two lines must be free too: one along the panel, and one across it. Each is tried as an array of two elements.
+    along = [replace(pose, elements=2, rows=None if pose.y is None else 1, spacing=_CLEARANCE) for pose in poses]
+    middles = (points + _CLEARANCE / 2 * facing).tolist()
+    across = [
+        replace(line, x=middle.real, z=middle.imag, bearing=(line.bearing or 0.0) + math.pi / 2)
+        for line, middle in zip(along, middles, strict=True)
+    ]
+    for tried in (poses, along, across):
+        is_good &= np.array(misplacements(table, tried)) == ""
     return [pose for pose, good in zip(poses, is_good, strict=True) if good]
 
 
@@ -317,6 +337,9 @@ def _thinned(floor: _Floor, poses: Sequence[Station], count: int) -> list[Statio
 def proposed_poses(scene: Scene, table: SceneTable, excluded: Sequence[Area] = ()) -> list[Station]:
     """Return the poses for a resolved scene, none of which is in an `excluded` area. `table` holds only that scene."""
     floor = _Floor(scene, table)
+    if floor.outdoor_desks:
+        names = names_text([desk_name(scene.users, desk) for desk in floor.outdoor_desks])
+        _log.warning("these desks are outside the building, so check their X and Y and the units: %s", names)
     poses = _along(scene, floor, list(_faces(scene, floor))) + _overhead(floor, floor.grid())
     poses = _mountable(table, floor, poses)
     if not poses or (floor.is_open and floor.ceiling is None):
