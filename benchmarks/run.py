@@ -21,6 +21,7 @@ import local_means
 import measurements
 import merging
 import misses
+import networks
 import one_core
 import own_metric
 import panel_misses
@@ -44,6 +45,8 @@ PARTS = (
     "plans",
     "maps",
     "example",
+    "design",
+    "network",
     "drawing",
     "meshes",
     "surfaces",
@@ -98,6 +101,10 @@ if __name__ == "__main__":
             plans.exchange(folder)
         if "example" in parts:
             plans.example(folder)
+        if "design" in parts:
+            networks.example(folder)
+        if "network" in parts:
+            networks.large(folder)
         if "maps" in parts:
             radio_maps.run(folder)
         if "drawing" in parts:

@@ -116,6 +116,8 @@ def _bound_sentence(designer: Designer, checked: Checked, cover: Cover) -> str:
     gap = len(checked.stations) - cover.lower_bound
     if gap > 0:
         bound += f" So the gap is {gap}: a design with fewer stations was not found, but is not ruled out."
+    elif gap < 0 and checked.is_met.sum() >= served:
+        bound += " The design has fewer, because the full channel is better than the screening said."
     if not cover.is_proven:
         bound += f" The solver stopped at its limit of {TIME_LIMIT:g} s, with a set of {len(cover.sites)}."
     return bound

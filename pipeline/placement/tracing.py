@@ -50,8 +50,11 @@ def array_gain(scene: Scene) -> int:
 
 
 def screened(scene: Scene) -> Arrays:
-    """Return the mean gains [dB] at the desks, from a radio map. A desk with no path has -inf."""
-    own = still_scene(station_scene(scene, 0))
+    """Return the mean gains [dB] at the desks, from a radio map. A desk with no path has -inf.
+
+    The map is no local mean. Among layered walls that would take three times as long, to move a gain by 2 dB or less.
+    """
+    own = replace(still_scene(station_scene(scene, 0)), local_mean=None)
     points = user_positions(own)
     is_dual = np.array(dual_users(own))
     gains_db = np.empty(len(points))
