@@ -46,6 +46,7 @@ _COVERAGE_COLOURS = LinearSegmentedColormap.from_list("coverage", ["#FFFFFF", "#
 _COVERAGE_LABEL = "received power, before beamforming [dBm]"
 _COVERAGE_RANGE_DB = 40  # Over a wider range, the pale colours could not be told apart.
 _COSTS = "user_airtime", "user_station_load", "user_interference_db", "gain_error_db"  # Less of these is better.
+_FEW_DESKS = 8  # A small map has room for the names of so many.
 _MANY_DESKS = 80  # A map with more has smaller dots and names.
 _DIAMETERS = 6.0, 4.2  # [pt], with few and with many desks
 _SMALL_FONT = 6  # [pt]
@@ -57,7 +58,7 @@ class DesignPicture(NamedTuple):
     scene: Scene
     network: Network | None  # None if there is no result
     coverage: PowerMap | None = None
-    names_all_desks: bool = True  # A small map names only those that miss their demand.
+    names_all_desks: bool = True  # A small map names only those that miss their demand, if they are few.
 
 
 def station_colours(scene: Scene) -> list[str]:
@@ -87,7 +88,7 @@ def _add_desks(floor: FloorMap, network: Network, names_all: bool) -> None:
     x, z = positions_of(marks).T / floor.unit_length
     colours = np.array(station_colours(network.scene))[network.usual_station]
     diameter = _DIAMETERS[len(marks) > _MANY_DESKS or not names_all]
-    at_times = " in some trials or all" if network.trials > 1 else ""
+    at_times = " in any trial" if network.trials > 1 else ""
     kinds = (
         (network.has_demand & ~network.is_short, "desk that gets its demand", "o", 1.0),
         (~network.has_demand, "desk with no demand" if network.has_demand.any() else "desk", "D", 0.8),
@@ -103,8 +104,9 @@ def _add_desks(floor: FloorMap, network: Network, names_all: bool) -> None:
         colour = SHORT_COLOUR if is_short else "0.3"
         floor.legend_entries.append(Line2D([], [], marker=marker, ms=6, ls="", mec="white", color=colour, label=label))
         style = {"color": SHORT_COLOUR, "weight": "bold"} if is_short else {}
+        is_named = names_all or (is_short and members.sum() <= _FEW_DESKS)
         for desk in np.flatnonzero(members):
-            mark = marks[desk] if is_short or names_all else marks[desk]._replace(name="")
+            mark = marks[desk] if is_named else marks[desk]._replace(name="")
             floor.add_name(mark, size / 2, style, is_needed=is_short)
 
 

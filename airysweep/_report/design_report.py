@@ -111,7 +111,7 @@ def _map_images(columns: Columns, design: Design, network: Network | None) -> Ma
     shown = design_picture(columns, design, network, with_coverage)
     sentences = ["The floor from above."]
     if network:
-        sentences.append("Each desk has the colour of its station.")
+        sentences.append("A line joins each desk to its station.")
     if shown.coverage:
         sentences.append("The shading is the mean power from the strongest station, at the height of the first desk.")
     if design.scene.crowd and not shown.scene.crowd:
@@ -139,6 +139,8 @@ def _findings(network: Network) -> list[str]:
         f"{reason.capitalize()}: {_some_names(list(names[reasons == reason]))}."
         for reason in dict.fromkeys(filter(None, reasons))
     ]
+    if network.trials > 1 and network.scene.crowd and network.scene.crowd.people:
+        sentences.insert(0, "In each trial, people stand at other random places of the floor.")
     if uncertain := list(names[_is_uncertain(network)]):
         sentences.append(f"Met, but with less margin than the prediction may be off by: {_some_names(uncertain)}.")
     return sentences

@@ -257,7 +257,7 @@ def lowest_rates(network: Network) -> Reals:
 
 
 def verdict(network: Network) -> str:
-    """Return a sentence such as "38 of 40 desks get their demand.". Over several trials, a second one follows."""
+    """Return a sentence such as "38 of 40 desks get their demand.". Over several trials, more may follow."""
     asking = int(network.has_demand.sum())
     trials = network.trials
     if not asking:
@@ -274,8 +274,8 @@ def verdict(network: Network) -> str:
     text += f" in all {trials:,} trials." if trials > 1 else "."
     if trials > 1 and always < asking:
         met_by_trial = network.is_met.sum(axis=1)
-        text += f" Every demand is met in {out_of(int((met_by_trial == asking).sum()), trials)} trials,"
-        text += f" and {out_of(int(met_by_trial.min()), asking)} in the worst."
+        text += f" Every demand is met in {out_of(int((met_by_trial == asking).sum()), trials)} trials."
+        text += f" The worst trial serves {out_of(int(met_by_trial.min()), asking)}."
     if others := len(network.users) - asking:
         text += f" {counted(others, 'more desk')} {'has' if others == 1 else 'have'} no demand."
     return text
@@ -295,7 +295,8 @@ def station_table(network: Network) -> Table:
     if network.has_demand.any():
         asking = [own & network.has_demand for own in own_desks]
         frame["met"] = [int((own & ~network.is_short).sum()) for own in asking]
-        texts["met"] = [out_of(met, int(own.sum())) for met, own in zip(frame["met"], asking, strict=True)]
+        counts = zip(frame["met"], asking, strict=True)
+        texts["met"] = [out_of(met, int(own.sum())) if own.any() else "" for met, own in counts]
     frame["load"] = 100 * network.load.max(axis=0)
     if network.has_demand.any():
         frame["needed_load"] = 100 * network.needed_load.max(axis=0)

@@ -124,6 +124,7 @@ def _warnings(columns: Columns) -> Iterator[tuple[Indices, str]]:
         errors_db = largest_gain_errors(columns)[rows] if flag in WARNED_DB else np.zeros(0)
         errors_db = errors_db[~np.isnan(errors_db)]  # A scene from before release 0.4 has only its relative errors.
         has_several_users = flag == Flag.NO_PATH and _has_several_users(columns)[rows].any()
+        has_several_users = has_several_users and "equal_sinr" in columns.allocations(rows)  # Only then do they suffer.
         sentence = sentence_of(flag, errors_db.tolist(), bool(has_several_users))
         error_name = MEANINGS[flag].error
         if error_name and error_name in columns and not len(errors_db):
