@@ -95,8 +95,8 @@ def test_with_no_demand_the_first_words_say_that_each_desk_is_alone(shared_resul
 @pytest.mark.parametrize(
     ("options", "said"),
     [
-        (["--demand", "100"], "it has no unit"),
-        (["--demand", "0 Mbit/s"], "not above 0"),
+        (["--demand", "100"], "a bare number is in bit/s"),
+        (["--demand", "0 Mbit/s"], "the demand: "),
         (["--demand", "100 MB/s"], "counts bytes"),
         (["--demand", "1 Mbit/s", "--margin", "nan"], "the margin is a number of dB"),
         (["--demand", "1 Mbit/s", "--count", 0], "--count is 1 or more"),

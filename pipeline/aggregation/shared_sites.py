@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from airysweep.scenes.errors import InputError, counted
-from airysweep.scenes.units import THROUGHPUT, parse_amount, split_number
+from airysweep.scenes.errors import InputError, Place, counted
+from airysweep.scenes.files.overrides import Reading
+from airysweep.scenes.model.resolve import check_value
 
 from ..arrays import Indices, Reals
 from ..placement.solver import UNSERVED, Cover, balanced_assignment, fewest_sites, needed_airtimes
@@ -51,15 +52,12 @@ class _Needs(NamedTuple):
 
 
 def _demand_of(given: float | str) -> float:
-    """Return a demand [Mbit/s] that is given as a text with a unit, or in Python as a number of bit/s."""
-    try:
-        if isinstance(given, str) and not split_number(given)[1]:
-            raise ValueError("it has no unit")
-        demand = parse_amount(given, THROUGHPUT).absolute
-        if not 0 < demand < math.inf:
-            raise ValueError("it is not above 0")
-    except ValueError as error:
-        raise InputError(f"the demand is a throughput, as in '100 Mbit/s', not {given!r}: {error}") from None
+    """Return a demand [Mbit/s] that is given as a user's `demand` is in a sweep file."""
+    place = Place("the demand")
+    demand = Reading().amount("users.0.demand", given, place).absolute
+    if math.isnan(demand):
+        raise place.error("expected a throughput, as in '100 Mbit/s'")
+    check_value("users.0.demand", demand, place)
     return demand / MEGABIT
 
 
