@@ -133,7 +133,7 @@ def _add_table_commands(commands: Any) -> None:
     """Add the commands that print a store's results or its state."""
     sub = _add_command(commands, "summary", "read:summary", "reduce a store to outcome tables")
     _add_names(sub, "--by", "COLUMN", "group by these; COLUMN:5 makes five bins, and COLUMN:0,1,3 gives the edges")
-    sub.add_argument("--table", metavar="KIND", help="outcomes, schemes, means, ...; or desks, stations, mounts, designs")
+    sub.add_argument("--table", metavar="KIND", help="outcomes, schemes, means, ...; desks, stations, mounts, designs")
     _add_where(sub)
     sub.add_argument("--format", choices=FORMATS, default="table", help="csv and json hold the first table")
     sub.add_argument("--explain", action="store_true", help="say under each table what its columns mean")

@@ -224,7 +224,7 @@ class FloorMap:
         for mark, colour in marks.items():
             self._add_bold_name(mark, colour)
         noun = "station" if colours or scenes[0].stations else "array"
-        style = ARRAY_MARK | ({"color": "0.3"} if colours else {})
+        style: dict[str, Any] = ARRAY_MARK | ({"color": "0.3"} if colours else {})
         self.legend_entries.append(Line2D([], [], label=f"{noun}, and where it faces", **style))
         if has_surfaces:
             self.legend_entries.append(Line2D([], [], label="surface", **SURFACE_MARK))
@@ -264,8 +264,8 @@ class FloorMap:
         self.figure.draw_without_rendering()  # This fixes the layout, and so the place of each mark in pixels.
         if left_out := write_names(self.axes, self._names, self._arrows, self.font_size):
             remark = f"no room for {counted(left_out, 'name')}"
-            place = {"xy": (0, 0), "xycoords": "axes fraction", "xytext": (0, -25), "textcoords": "offset points"}
-            self.axes.annotate(remark, size=_FONT_SIZE, color="0.35", in_layout=False, **place)
+            text = self.axes.annotate(remark, (0, 0), (0, -25), xycoords="axes fraction", textcoords="offset points")
+            text.set(size=_FONT_SIZE, color="0.35", in_layout=False)
 
     def finish(self, title: str, has_colour_bar: bool = False) -> None:
         """Set the axes and the size of the figure, and add the title, the scale bar, the legend and the names."""

@@ -45,7 +45,7 @@ class Name(NamedTuple):
 def _size_of(text: Annotation, pixels_per_point: float) -> Reals:
     """Return the width and the height of a text. Pictures and vector files differ, so this is the larger of both."""
     width, _, _ = text_to_path.get_text_width_height_descent(text.get_text(), text.get_fontproperties(), ismath=False)
-    return np.asarray(np.maximum(text.get_window_extent().size / pixels_per_point, (width, 0)))
+    return np.asarray(np.maximum(np.array(text.get_window_extent().size) / pixels_per_point, (width, 0)))
 
 
 def _overlaps(centres: Reals, half_size: Reals | float, boxes: Reals) -> NDArray[np.bool_]:
@@ -113,7 +113,7 @@ def write_names(axes: Axes, names: Sequence[Name], arrows: Sequence[Arrow], size
     is_in_view = ((points >= corners[0]) & (points <= corners[1])).all(axis=1)
 
     left_out = 0
-    for index in sorted(np.flatnonzero(is_in_view), key=lambda index: not names[index].is_needed):
+    for index in sorted(np.flatnonzero(is_in_view).tolist(), key=lambda index: not names[index].is_needed):
         name = names[index]
         if not name.text:
             continue
@@ -130,6 +130,6 @@ def write_names(axes: Axes, names: Sequence[Name], arrows: Sequence[Arrow], size
         text.set_position(tuple(centre - points[index]))
         if line_end is not None:
             style = {"arrowstyle": "-", "lw": 0.4, "color": "0.15", "shrinkA": 0, "shrinkB": name.radius}
-            step = tuple(line_end - points[index])
-            axes.annotate("", name.at, step, textcoords="offset points", arrowprops=style, zorder=7, in_layout=False)
+            end = tuple(line_end - points[index])
+            axes.annotate("", name.at, end, textcoords="offset points", arrowprops=style, zorder=7, in_layout=False)
     return left_out

@@ -81,7 +81,8 @@ def power_map_of(table: SceneTable) -> PowerMap:
 def add_power_map(floor: FloorMap, shown: PowerMap, scale: ScalarMappable, has_background: bool) -> None:
     """Colour the cells of a map. One that no path reaches stays empty."""
     numbers = np.arange(len(shown.cells))
-    grid = Places(shown.user, numbers, numbers, *shown.cells.T, np.full(len(numbers), "", object))
+    x, z = shown.cells.T
+    grid = Places(shown.user, numbers, numbers, x, z, np.full(len(numbers), "", object))
     opacity = OPACITY_OVER_A_BACKGROUND if has_background else 1.0
     has_no_path = np.isneginf(shown.values)
     draw_cells(floor, grid, np.where(has_no_path, np.nan, shown.values), scale, numbers[has_no_path], opacity)

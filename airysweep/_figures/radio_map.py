@@ -93,7 +93,8 @@ def draw_radio_map(
         floor.add_background(background)
     scale = _colour_scale(gains_db, look)
     add_power_map(floor, PowerMap(cells, gains_db, user), scale, has_background=bool(background))
-    floor.add_points(*cells[np.isneginf(gains_db)].T, "no path", marker=".", ms=1.2, mew=0, color="0.45")
+    x, z = cells[np.isneginf(gains_db)].T
+    floor.add_points(x, z, "no path", marker=".", ms=1.2, mew=0, color="0.45")
     height = cut_height(first_scene, user)
     floor.add_walls(height)
     floor.add_sites(names, found.site_scenes)

@@ -123,8 +123,8 @@ def _warnings(columns: Columns) -> Iterator[tuple[Indices, str]]:
         rows = np.flatnonzero(flags & flag)
         errors_db = largest_gain_errors(columns)[rows] if flag in WARNED_DB else np.zeros(0)
         errors_db = errors_db[~np.isnan(errors_db)]  # A scene from before release 0.4 has only its relative errors.
-        has_several_users = flag == Flag.NO_PATH and _has_several_users(columns)[rows].any()
-        has_several_users = has_several_users and "equal_sinr" in columns.allocations(rows)  # Only then do they suffer.
+        harms_others = flag == Flag.NO_PATH and "equal_sinr" in columns.allocations(rows)
+        has_several_users = harms_others and _has_several_users(columns)[rows].any()
         sentence = sentence_of(flag, errors_db.tolist(), bool(has_several_users))
         error_name = MEANINGS[flag].error
         if error_name and error_name in columns and not len(errors_db):
