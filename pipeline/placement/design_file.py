@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from airysweep.scenes.errors import InputError, Place
+from airysweep.scenes.errors import InputError, Place, counted
 from airysweep.scenes.files.definition import Definition, define, include_chain
 from airysweep.scenes.files.plain_keys import PlainKeys, plain_number, sweep_file_text
 from airysweep.scenes.files.rewriting import with_files_from, without_messages
@@ -29,7 +29,7 @@ from airysweep.scenes.units import ANGLE, LENGTH, THROUGHPUT, normalise
 
 from ..aggregation.formats import printable
 from ..physics.scoring.allocation import TIME_SHARING
-from .question import Question
+from .question import Question, desk_name, names_text
 
 _Keys = dict[str, Any]
 _COMMENT_WIDTH = 116
@@ -136,10 +136,19 @@ class DesignFile:
         """Return the file with these stations and desks. The sentences of the `header` come first, as a comment."""
         entries = [self._station_entry(number, station) for number, station in enumerate(stations)]
         scene = self._scene | {"stations": entries} | self._user_keys(desks)
-        text = sweep_file_text(copy.deepcopy(self._head | {"schemes": [self._scheme], "scene": scene}))
         changed = [desk for desk, asked in zip(desks, self._question.desks, strict=True) if desk != asked]
+        head = dict(self._head)
+        if left_out := [
+            desk_name(desks, number) for number, desk in enumerate(desks) if desk in changed and not desk.demand
+        ]:
+            # A report counts only the desks that are served, but it shows the description.
+            sentence = (
+                f"This design leaves out {counted(len(left_out), 'desk')} that it cannot serve: {names_text(left_out)}."
+            )
+            head["description"] = f"{head.get('description', '')} {sentence}".strip()
+        text = sweep_file_text(copy.deepcopy(head | {"schemes": [self._scheme], "scene": scene}))
         about_users = [_ABOUT_PINS] if any(desk.station for desk in changed) else []
-        about_users += [_ABOUT_LISTENERS] if any(desk.served is False for desk in changed) else []
+        about_users += [_ABOUT_LISTENERS] if left_out else []
         for key, sentences in (("stations", [_ABOUT_STATIONS]), ("users", about_users)):
             before, found, after = text.rpartition(f"\n  {key}:")
             if found:

@@ -94,6 +94,7 @@ class Designer:
         self._reaches: dict[int, Reach] = {}
         self._sites = SiteCache()
         self._last_check: ScoredScene | None = None
+        self._took_time = np.zeros(len(scene.users), bool)  # whether a check gave a desk any airtime
         own_poses = [station_of(scene, user) for user in scene.users]
         self.needs = Needs(
             demands=np.array([user.demand or 0.0 for user in scene.users]) / scene.link_budget.bandwidth,
@@ -208,7 +209,8 @@ class Designer:
         # A desk that is given up keeps its demand if no share of the time can serve it, as it then takes none.
         is_given_up = (self.needs.demands > 0) & (layout.needs.demands == 0)
         alone = airtimes_at(self.needs.demands, layout.sinrs, self.needs.highest_efficiency)
-        stations, desks = self._design(layout, is_given_up & (alone <= FULL_LOAD) & layout.needs.demands.any())
+        takes_time = (alone <= FULL_LOAD) | self._took_time
+        stations, desks = self._design(layout, is_given_up & takes_time & layout.needs.demands.any())
         network = self._scored(layout, stations, desks)
 
         users = network.users
@@ -231,6 +233,7 @@ class Designer:
         """Weaken each link that a check has found worse than its layout expected."""
         layout = checked.layout
         network = checked.network
+        self._took_time[network.users] |= network.airtime[0] > 0
         found = zip(network.users, network.station[0], network.sinr_db[0], self._yields(network), strict=True)
         for desk, station, sinr_db, own_yield in found:
             trace = self.estimates.traces[int(layout.poses[station])]

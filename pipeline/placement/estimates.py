@@ -8,6 +8,7 @@ trace of a pose serves every set of stations that it is in.
 P is the number of poses, and D that of the desks. All powers are linear, and over the noise.
 """
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -39,7 +40,7 @@ class Trace(NamedTuple):
 
 def efficiency(sinrs: Reals, highest: float) -> Reals:
     """Return the spectral efficiency [bit/s/Hz] at these SINRs, up to the `highest` of the link budget."""
-    return np.minimum(np.log2(1 + sinrs), highest)
+    return np.minimum(np.log1p(sinrs) / math.log(2), highest)
 
 
 def airtimes_at(demands: Reals, sinrs: Reals, highest: float) -> Reals:

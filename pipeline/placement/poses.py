@@ -125,8 +125,8 @@ class _Floor:
             floor = floor_of(sides)
             self._indoors = floor.area if floor.has_outer_walls else None
             is_inside = self.holds(self.desks)
-            if not is_inside.any() and not scene.floor_plan:
-                self._indoors = None  # The objects enclose something else, such as a pillar beside the desks.
+            if is_inside.mean() <= 0.5 and not scene.floor_plan:
+                self._indoors = None  # The objects enclose something else, such as a cabin among the desks.
             elif not is_inside.all():
                 self.outdoor_desks = np.flatnonzero(~is_inside).tolist()
             corners = np.concatenate([corners, sides.reshape(-1, 2) @ np.array([1, 1j])])
