@@ -127,6 +127,7 @@ def test_an_added_scheme_changes_no_stored_digit(name, cli):
     assert after.sum_rate.sel(scheme="bessel").notnull().any()
     # The channel is computed again, so the scenes gain the results by user that their format lacked.
     gained = {name: after[name] for name in before.data_vars if before[name].dims == ("scene", "user")}
+    assert gained.pop("user_station").isnull().all()  # These scenes have no stations.
     assert all(before[name].isnull().all() and values.notnull().any() for name, values in gained.items())
     assert_keeps_what_is_not_outdated(before.assign(gained), after.sel(scheme=before.scheme))
 

@@ -11,8 +11,10 @@ A local mean takes the places of a single user, since the interference is a sum 
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from airysweep.pipeline.arrays import Complexes
 from airysweep.scenes.model.motion import still_scene
@@ -68,6 +70,7 @@ def _reach_of_few(scene: Scene, sites: SiteCache, stops_at_noise: bool) -> Reach
     states = surface_states(scene, setup, {})
     carrier = setup.channel(states)
     antennas = [len(rows) for rows in carrier.antennas] if carrier.antennas else [1] * len(scene.users)
+    rows: NDArray[Any]
     if scene.local_mean:
         places = setup.at_places(places_of(scene, setup.site.transmitter, setup.tones, PLACES))
         # Single precision halves the memory, and its error is far below that of a mean over a few places.

@@ -48,6 +48,7 @@ def streams_of(by_place: Sequence[tuple[Sequence[Link], Scored]], training: Trai
     data_shares = []
     precoders = []
     for links, scored in by_place:
+        assert scored.precoder is not None
         n_users = len(links[0].channel)
         turns = scored.turns or [range(n_users)]
         numbers = np.zeros(n_users, int)
