@@ -50,7 +50,7 @@ class Options(NamedTuple):
     demand: float | str | None = None
     margin: float | None = None
     channels: int | None = None
-    count: int | None = None
+    most: int | None = None  # the option `count`
     scheme: str | None = None
     candidates: str | os.PathLike[str] | None = None
     exclude: Sequence[Sequence[float]] | None = None
@@ -136,7 +136,7 @@ def _terms(options: Options, sweep: Definition, fixed: Sequence[Station]) -> Ter
         raise InputError(f"the sweep's stations use {len(in_use)} radio channels, so channels cannot be {count}")
     others = [number for number in range(1, count + 1) if number not in in_use]
 
-    most = _whole_number("count", options.count, limits.STATIONS)
+    most = _whole_number("count", options.most, limits.STATIONS)
     if most < len(fixed):
         raise InputError(f"the sweep has {len(fixed)} stations, so count cannot be {most}")
     return Terms(scheme, float(margin), in_use + others[: count - len(in_use)], most)

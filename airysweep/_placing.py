@@ -151,10 +151,12 @@ def place(
     if count is not None and not isinstance(count, numbers.Integral):
         raise InputError(f"count is a whole number of sites, not {count!r}")
     for_designs: dict[str, Any] = {"channels": channels, "candidates": candidates, "exclude": exclude, "out": out}
-    if isinstance(dataset, Sweep) or (isinstance(dataset, str | os.PathLike) and is_sweep_name(os.fspath(dataset))):
+    if isinstance(dataset, str | os.PathLike) and not is_sweep_name(os.fspath(dataset)):
+        raise InputError(f"{dataset} is no sweep file; for a store, give the results of open_results")
+    if isinstance(dataset, Sweep | str | os.PathLike):
         for_results = {"by": by, "baseline": baseline, "where": where, "floor": None if floor == FLOOR else floor}
         _refuse_given(for_results, "stored results, and not for a sweep")
-        options = for_designs | {"demand": demand, "margin": margin, "count": count, "scheme": scheme}
+        options = for_designs | {"demand": demand, "margin": margin, "most": count, "scheme": scheme}
         return _designed(dataset, options, table, progress)
     _refuse_given(for_designs, "a sweep, and not for stored results")
     from ._api import name_list  # The command line needs none of that module, which is slow to import.

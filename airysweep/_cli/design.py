@@ -24,9 +24,9 @@ def _design(options: Namespace) -> int:
         if name not in (*_FOR_BOTH, *_ONLY_FOR_SWEEPS) and value is not None:
             raise InputError(f"--{name} is for the sites of a store, and not for a sweep file")
     out = options.out or DEFAULT_OUT
-    given = {name: getattr(options, name) for name in Options._fields} | {"count": options.most, "out": out}
+    given = {name: getattr(options, name) for name in Options._fields}
     try:
-        outcome = design(options.store, Options(**given))
+        outcome = design(options.store, Options(**given)._replace(out=out))
     except KeyboardInterrupt:
         print("\nStopped. The screening so far is kept: run the same command again to continue.", file=sys.stderr)
         raise

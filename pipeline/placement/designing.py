@@ -145,7 +145,7 @@ class Designer:
         is_possible = self.needs.demands <= self.needs.highest_efficiency
         unreached = np.flatnonzero(is_possible & (self.best_airtimes(self.estimates.links()) > FULL_LOAD))
         points = np.array([complex(pose.x or 0.0, pose.z or 0.0) for pose in self.poses])
-        desks = [self.scene.users[desk] for desk in unreached]
+        desks = [self.scene.users[desk] for desk in unreached.tolist()]
         nearest = dict.fromkeys(int(np.abs(points - complex(desk.x, desk.z)).argmin()) for desk in desks)
         self._trace(first + list(nearest)[:_MOST_SECOND_LOOKS])
 

@@ -51,7 +51,7 @@ class Layout(NamedTuple):
     @property
     def loads(self) -> Reals:
         """These are the stations' loads, with the margins in reserve."""
-        return np.bincount(self.stations, self.airtimes, len(self.poses))
+        return np.bincount(self.stations, self.airtimes, len(self.poses)).astype(float)
 
     @property
     def overload(self) -> float:
