@@ -68,7 +68,7 @@ def test_an_overloaded_station_shows_the_load_that_it_would_need():
     assert given([320, 320], [400, 400]).margin_db[0] == pytest.approx(10 * math.log10(15 / (2**6.4 - 1)))
 
 
-@pytest.mark.parametrize("demand", [100, 62.5, 0.064, 100.05])
+@pytest.mark.parametrize("demand", [100, 62.5, 0.512, 100.05])
 def test_no_rounding_hides_a_missed_demand_or_a_met_one(demand):
     for link_rate, met in ((demand * 0.99999, "no"), (demand * 1.00001, "yes")):
         network = given([demand], [link_rate])

@@ -16,8 +16,11 @@ import airysweep
 from airysweep._cli import main
 from airysweep._figures import power_map
 from airysweep._figures.design_map import DesignPicture
+from airysweep._figures.preview import sweep_sites
 from airysweep._report import design_report
+from airysweep.pipeline.aggregation.designs import designs_of
 from airysweep.pipeline.aggregation.network import network_of
+from airysweep.scenes.sweep import definition_of
 
 pytestmark = NEEDS_BROWSER
 
@@ -121,6 +124,13 @@ def test_missing_results_are_told_first_and_without_their_errors(run, cli, brows
     page = browse()
     assert page.inner_text("#finding") == "This design has no result: 1 failed."
     assert page.locator("#mounts tbody tr").count() == 2 and not page.locator("#desks").count()
+
+
+def test_a_design_that_is_still_pending_claims_nothing():
+    columns = sweep_sites(definition_of(airysweep.Sweep(**OFFICE)), None, None).columns
+    values = design_report.design_page(columns, designs_of(columns))
+    assert (values["verdict"], values["state"]) == ("This design has no result: 1 pending.", "open")
+    assert values["results"] is None and values["mounts"][0].cells == ["left", "middle"]
 
 
 def test_a_users_text_stays_text_and_a_phone_does_not_scroll_sideways(report_on, browse):

@@ -35,6 +35,7 @@ _MOST_PIXELS = 60_000
 # A picture lacks the paths that are so far below a free one [dB]. It takes the first of these depths at which its
 # fewest pixels fit into its time, or else the last. Each step about halves the time.
 _DEPTHS_DB = 35, 30, 25
+_MOST_NUMBERED_USERS = 12  # With more, their numbers would hide the picture, so only the served one has its own.
 _MOST_PATHS = 12
 _PATH_RANGE_DB = 30  # A path that is so much weaker than the strongest is not drawn.
 _TALLEST_PANEL = 3.0  # [in]
@@ -54,7 +55,8 @@ def _finish_panel(axes: Axes, scene: Scene, view: dict[str, Range], unit: str, u
     unit_length, symbol = shown_length(unit, scene)
     draw_white_plan(axes, scene, view, unit_length, scene.users[user or 0].y or 0.0)
     for index, each in enumerate(scene.users):
-        mark_user(axes, (each.x / unit_length, each.z / unit_length), index, served=index == user)
+        number = index if index == user or len(scene.users) <= _MOST_NUMBERED_USERS else None
+        mark_user(axes, (each.x / unit_length, each.z / unit_length), number, served=index == user)
     axes.set(title=title, xlabel=f"x [{symbol}]", ylabel=f"z [{symbol}]")
     axes.label_outer()
 

@@ -30,8 +30,8 @@ def blocker_colour(blocker: Blocker) -> tuple[float, float, float, float]:
     return 1, 1, 1, opacity
 
 
-def mark_user(axes: Axes, at: tuple[float, float], index: int, served: bool, in_plane: bool = True) -> None:
-    """Mark a user with its number, at a point in the unit of the axes.
+def mark_user(axes: Axes, at: tuple[float, float], index: int | None, served: bool, in_plane: bool = True) -> None:
+    """Mark a user with its number, unless that is None, at a point in the unit of the axes.
 
     The user whom the picture's beam serves is a star, and any other is a dot. A user outside the plane of the picture
     gets a hollow mark.
@@ -39,6 +39,8 @@ def mark_user(axes: Axes, at: tuple[float, float], index: int, served: bool, in_
     marker, size = ("*", 9) if served else ("o", 4.5)
     face, rim = ("white", "black") if in_plane else ("none", "white")
     axes.plot(*at, marker, ms=size, mfc=face, mec=rim, mew=0.6, zorder=6)
+    if index is None:
+        return
     outline = [withStroke(linewidth=1.6, foreground="black")]
     axes.annotate(str(index), at, (4, 3), textcoords="offset points", color="white", path_effects=outline, zorder=6)
 

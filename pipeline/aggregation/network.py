@@ -16,6 +16,7 @@ may fall to
 
 and the margin is its SINR over 2^e_least - 1. A desk that misses its demand has a negative margin, which is the power
 that it lacks. If e_least is over the modulation's highest efficiency, no power would be enough, and the margin is -inf.
+So is that of a desk with no signal, whose computed power is only a remnant of paths far under the noise.
 
 People see each number rounded to its safe side: a rate and a margin down, and a load up.
 """
@@ -159,6 +160,11 @@ class Network:
         return np.where(self._gives_spare_time, 1.0, np.minimum(self.needed_load, 1))
 
     @functools.cached_property
+    def _snr_db(self) -> Reals:
+        """This is what each desk's SINR would be with no interference."""
+        return np.asarray(self.sinr_db + 10 * np.log10(1 + 10 ** (self.interference_db / 10)))
+
+    @functools.cached_property
     def margin_db(self) -> Reals:
         """This is each desk's margin, as the top of this module defines it. It is NaN for a desk with no demand."""
         assert self.scene.link_budget is not None
@@ -172,7 +178,7 @@ class Network:
             least = efficiency * need / (airtime + spare_time)
             margin = self.sinr_db - 10 * np.log10(np.expm1(least * math.log(2)))
         is_in_reach = (least <= self._highest_efficiency * (1 + _TOLERANCE)) & ~np.isnan(margin)
-        margin = np.where(is_in_reach, margin, -np.inf)
+        margin = np.where(is_in_reach & (self.is_met | (self._snr_db > _LEAST_SNR_DB)), margin, -np.inf)
         # Rounding errors must not give a margin the wrong sign.
         margin = np.where(self.is_met, np.maximum(margin, 0), np.minimum(margin, -_TOLERANCE))
         return np.where(self.has_demand, margin, np.nan)
@@ -180,10 +186,9 @@ class Network:
     @functools.cached_property
     def reasons(self) -> list[str]:
         """These words say why each desk misses its demand, in its worst trial. They are "" for the other desks."""
-        interference_cost_db = 10 * np.log10(1 + 10 ** (np.nan_to_num(self.interference_db, nan=-np.inf) / 10))
-        rate_without_interference = self._rate_at(self.sinr_db + interference_cost_db)
+        rate_without_interference = self._rate_at(self._snr_db)
         causes = {
-            NO_SIGNAL: ~(self.sinr_db + interference_cost_db > _LEAST_SNR_DB),
+            NO_SIGNAL: ~(self._snr_db > _LEAST_SNR_DB),
             OVERLOADED: self.link_rate >= self.demand,
             INTERFERENCE: (rate_without_interference >= self.demand) & (self._rate_at(self.sinr_db) < self.demand),
             TOO_HIGH: self._rate_at(np.full_like(self.sinr_db, np.inf)) < self.demand,
@@ -338,7 +343,9 @@ def desk_table(network: Network) -> Table:
         unneeded += ["demand", "met", "margin_db"]
     notes = _worst_trial_note(network)
     if np.isneginf(network.margin_db).any():
-        notes.append("A desk that misses its demand has no margin if more power alone would not help.")
+        notes.append(
+            "A desk that misses its demand has no margin if it has no signal, or if more power alone would not help."
+        )
     legend = (
         "link_rate is what a desk would get with all of its station's time. interference_db is the power from other "
         "stations over the noise. margin_db says how far the desk's power could fall before its demand fails, if it "
