@@ -19,6 +19,7 @@ from browsers import CHROMIUM, QUIET, address_of
 from cluster_tools import gated_command, own_cluster
 from first_compilation import compile_afresh, compile_what_is_missing
 from helpers import PRINCIPAL, ROOT, assert_same_values, evaluate, small_sweep, started
+from matplotlib.figure import Figure
 
 import airysweep
 from airysweep._cli import main
@@ -155,6 +156,15 @@ def stored(shared_results):
         return values.copy(deep=True)
 
     return copy
+
+
+@pytest.fixture
+def coarse_pictures(monkeypatch):
+    """For tests that make many figures and read no pixel: fewer dots, and fewer points in a two-dimensional field."""
+    savefig = Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", lambda *given, **options: savefig(*given, **options | {"dpi": 60}))
+    monkeypatch.setattr("airysweep._figures.field._PIXELS_ALONG_Z", 100)
+    monkeypatch.setattr("airysweep._figures.field._PIXELS_ALONG_X", 100)
 
 
 @pytest.fixture

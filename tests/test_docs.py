@@ -18,7 +18,7 @@ from airysweep.scenes.files.summary_plan import TABLE_KINDS
 from airysweep.scenes.model import fields
 from airysweep.store.schema import DERIVED, RESULTS
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("coarse_pictures")]
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
