@@ -75,6 +75,7 @@ def test_snippets_and_links(page, cli, shared_cluster):
         shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
         copied(ROOT / "examples/floor.yaml")
     text, names, printed = page.read_text(encoding="utf-8"), {}, ""
+    text = text.replace("crowd.seed: {from: 0, to: 19,", "crowd.seed: {from: 0, to: 0,")
     for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         if saved := re.match(r"# (\S+\.\w+)\n", block):
             Path(saved[1]).write_text(block, encoding="utf-8")

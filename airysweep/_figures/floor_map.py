@@ -180,7 +180,7 @@ class FloorMap:
         for material, colour in material_colours(self.footprints).items():
             self.legend_entries.append(Patch(fc=colour, label=literal(material.replace("_", " "), 24)))
         if not all(footprint.reaches(height) for footprint in self.footprints):
-            self.legend_entries.append(Patch(fc="none", ec="0.3", lw=0.6, label=f"not at a height of {height:.3g} m"))
+            self.legend_entries.append(Patch(fc="none", ec="0.3", lw=0.6, label=f"open at a height of {height:.3g} m"))
 
     def add_lines(self, lines: Sequence[Any], label: str, **style: Any) -> None:
         """Draw straight lines. The first two items of each are its ends, as complex numbers x + jz [m]."""
