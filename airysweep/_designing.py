@@ -166,11 +166,7 @@ def _listed_candidates(source: _Source, question: Question, options: Options) ->
     table = read_candidates(file, source.sweep.record.length_unit, scene.frequency)
     if not is_3d(scene) and table.columns.keys() & {"array.y", "array.downtilt", "array.rows"}:
         raise InputError(f"{file} gives heights or tilts, but the scene has none; give the desks a height y")
-    candidates = stations_in(table, SITE if table.labels else None, Place(str(file)))
-    return [
-        replace(each, bearing=each.bearing or 0.0) if "array.bearing" not in table.columns else each
-        for each in candidates
-    ]
+    return stations_in(table, SITE if table.labels else None, Place(str(file)))
 
 
 def _refuse_misplaced(design: Definition, question: Question, candidates: Sequence[Station]) -> None:

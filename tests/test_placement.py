@@ -371,6 +371,22 @@ def test_bad_input_is_refused_by_name_before_any_work(cli, keys, options, messag
     assert {file.name for file in Path().iterdir()} == {"floor.yaml", "sites.csv"}
 
 
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("X,Y,Z,Bearing (deg)\n0,2.5,0,0", "the columns 'Y' and 'Z' both give array.z"),
+        ("X,Y\n0,0", "needs the columns X, Y and Bearing"),
+        ("X,Y,Bearing (deg)\n0,,0", "line 2, column 'Y': every candidate needs its place"),
+        ("X,Y,Downtilt (deg)\n0,0,120", "downtilt"),
+        (f"Site,X,Y,Bearing (deg)\n{'a' * 81},0,0,0", "over the limit of 80"),
+    ],
+)
+def test_a_bad_table_of_candidates_is_refused(cli, table, message):
+    Path("sites.csv").write_text(table)
+    code, _, err = cli("place", sweep_file(), "--demand", "100 Mbit/s", "--candidates", "sites.csv")
+    assert code == 2 and message in err and "sites.csv" in err
+
+
 def test_each_desk_needs_a_demand(cli):
     code, _, err = cli("place", sweep_file(scene={"users": [DESKS[0] | {"demand": "1 Mbit/s"}, DESKS[1]]}))
     assert code == 2 and "there is no demand for D1" in err

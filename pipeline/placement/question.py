@@ -16,6 +16,7 @@ from airysweep.scenes.errors import InputError, Place
 from airysweep.scenes.files.definition import Definition
 from airysweep.scenes.files.roles import PART, moving_users
 from airysweep.scenes.model.fields import known_spec, plain_value
+from airysweep.scenes.model.names import name_text
 from airysweep.scenes.model.resolve import check_value
 from airysweep.scenes.model.scene import Scene, User
 from airysweep.scenes.model.stations import OVERRULED, Station, station_scene
@@ -97,6 +98,16 @@ def _naming_label(table: SceneTable, labels: frozenset[str], usual: Sequence[str
     return max(varying, key=lambda label: (normalise(label) in usual, counts[label]), default=None)
 
 
+def _names(table: SceneTable, label: str | None, place: Place) -> list[str | None]:
+    """Return the name that a label gives each row, as a station or a desk would hold it."""
+    if label is None:
+        return [None] * table.size
+    try:
+        return [name_text(label_text(value)) or None for value in table.labels[label].tolist()]
+    except ValueError as error:
+        raise place.error(f"in the column or label {label!r}: {error}") from None
+
+
 def _desks(table: SceneTable, sweep: Definition) -> list[User]:
     """Return the users of a scene, or the places that the sweep's one user takes."""
     paths = [path for path in table.columns if path.startswith("users.")]
@@ -113,11 +124,9 @@ def _desks(table: SceneTable, sweep: Definition) -> list[User]:
     rows = _distinct_rows(table, paths, ("users.0.x", "users.0.z"), label)
     if len(rows) > limits.USERS:
         raise InputError(f"the sweep has {len(rows):,} desks, which is over the limit of {limits.USERS:,} in a design")
-    desks = [scene.users[0] for scene in table.take(np.array(rows))]
-    if label is None:
-        return desks
-    names = map(label_text, table.labels[label][rows].tolist())
-    return [replace(desk, name=name or desk.name) for desk, name in zip(desks, names, strict=True)]
+    table = table.take(np.array(rows))
+    named = zip((scene.users[0] for scene in table), _names(table, label, Place("the sweep's desks")), strict=True)
+    return [replace(desk, name=name or desk.name) for desk, name in named]
 
 
 def stations_in(table: SceneTable, label: str | None, place: Place) -> list[Station]:
@@ -130,8 +139,7 @@ def stations_in(table: SceneTable, label: str | None, place: Place) -> list[Stat
         for own, number in zip(fields, np.broadcast_to(column, table.size).tolist(), strict=True):
             check_value(path, number, place)
             own[keys[path]] = plain_value(known_spec(path), number, table.texts)
-    names = map(label_text, table.labels[label].tolist()) if label else [""] * table.size
-    return [Station(name=name or None, **own) for name, own in zip(names, fields, strict=True)]
+    return [Station(name=name, **own) for name, own in zip(_names(table, label, place), fields, strict=True)]
 
 
 def _sites(table: SceneTable, sweep: Definition) -> list[Station]:

@@ -4,6 +4,7 @@ The headings are those of a floor plan, as in a table of desks. Each is mapped t
 then read like any other.
 """
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,8 @@ from .cells import NoHeaderError
 from .headings import Headings, name_and_unit
 from .lookalikes import plain_name
 from .reading import TableFile
+
+_log = logging.getLogger("airysweep")
 
 SITE = "site"  # the label that holds each candidate's name
 _HEADINGS = {
@@ -73,6 +76,8 @@ def _columns_option(file: Path) -> dict[str, str | None]:
     paths = set(columns.values())
     if not {"array.x", "array.z"} <= paths or not {"array.bearing", "array.downtilt"} & paths:
         raise place.error(_NEEDED)
+    if unused := [heading for heading, path in columns.items() if path is None]:
+        _log.warning("%s: these columns are not used: %s; %s", file, ", ".join(map(repr, unused)), _NEEDED)
     return columns
 
 
