@@ -12,7 +12,9 @@ import yaml
 from helpers import ROOT
 
 import airysweep
+from airysweep.pipeline.physics.scoring.sharing import shared_time
 from airysweep.pipeline.placement import tracing
+from airysweep.pipeline.placement.estimates import coupled_interference
 from airysweep.pipeline.placement.poses import MOST_POSES, proposed_poses
 from airysweep.pipeline.placement.question import question_of
 from airysweep.pipeline.placement.solver import UNSERVED, fewest_sites
@@ -63,6 +65,15 @@ def test_a_solver_with_no_time_gives_a_valid_set_and_states_its_gap():
     cover = fewest_sites(efficiencies, np.full(60, 0.25), time_limit=0)
     assert (cover.site_of != UNSERVED).all() and cover.loads.max() <= 1
     assert cover.gap > 0 and not cover.is_proven
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_search_expects_the_interference_that_a_run_gives(seed):
+    rng = np.random.default_rng(seed)
+    stations = rng.integers(0, 3, 12)
+    coupling = rng.uniform(0, 40, (12, 12)) * (stations[:, None] != stations)
+    network = rng.uniform(100, 900, 12), coupling, stations, rng.uniform(0.2, 1.2, 12), 7.4
+    assert coupled_interference(*network) == pytest.approx(shared_time(*network).interference, rel=1e-3)
 
 
 def sweep_file(name="floor.yaml", scene=(), **keys):

@@ -25,7 +25,10 @@ _TYPICAL_QUANTILE = 0.35  # A pose that is not traced is expected to lose a litt
 _LEAST_USEFUL_SNR = (
     0.1  # Weaker links say nothing of what the screening overrates, since their paths are not all found.
 )
+_COUPLING_ROUNDS = 20
+_SHARE_TOLERANCE = 1e-5
 _MOST_MARGIN = 60.0  # [dB]
+_NO_EFFICIENCY = 1e-30  # [bit/s/Hz]; it stands for 0, by which nothing can be divided
 _BISECTIONS = 12  # They find a margin to 0.03 dB.
 
 
@@ -45,7 +48,23 @@ def efficiency(sinrs: Reals, highest: float) -> Reals:
 
 def airtimes_at(demands: Reals, sinrs: Reals, highest: float) -> Reals:
     """Return the shares of time that demands [bit/s/Hz] take at these SINRs. They are huge where there is no signal."""
-    return demands / np.maximum(efficiency(sinrs, highest), np.finfo(np.float32).tiny)
+    return demands / np.maximum(efficiency(sinrs, highest), _NO_EFFICIENCY)
+
+
+def coupled_interference(snrs: Reals, coupling: Reals, stations: Indices, demands: Reals, highest: float) -> Reals:
+    """Return the interference (D,) once the shares of time have settled. The arguments are as in `shared_time`.
+
+    A search tries thousands of networks, so this is that function's load coupling cut down to time sharing. It drops no
+    desk, which would hide an overload. It starts from full load, so an early stop tends to overrate the interference.
+    """
+    shares = 1 / np.bincount(stations)[stations]
+    for _ in range(_COUPLING_ROUNDS):
+        airtimes = np.minimum(airtimes_at(demands, snrs / (1 + coupling @ shares), highest), 1)
+        earlier = shares
+        shares = airtimes / np.maximum(np.bincount(stations, airtimes), 1)[stations]
+        if np.abs(shares - earlier).max() < _SHARE_TOLERANCE:
+            break
+    return np.asarray(coupling @ shares)
 
 
 def station_margins(demands: Reals, sinrs: Reals, stations: Indices, highest: float) -> Reals:

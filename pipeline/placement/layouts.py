@@ -1,7 +1,7 @@
 """Judge one set of stations: give it radio channels, give each desk a station, and find the loads and the margin.
 
 Each desk first joins its strongest station, as it does in a run. Only if that overloads a station are some desks
-*pinned* to another one. The interference comes from the same load coupling as in a run. The margin is held in reserve
+*pinned* to another one. The interference comes from load coupling, as in a run. The margin is held in reserve
 at all desks at once: a layout *fits* if no station is over 100 % when every desk's signal is weaker by its margin, and
 the interference stays. D is the number of desks, and S that of the stations.
 """
@@ -13,8 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Indices, Reals
-from ..physics.scoring.sharing import shared_time
-from .estimates import Links, Mask, airtimes_at, station_margins
+from .estimates import Links, Mask, airtimes_at, coupled_interference, station_margins
 from .solver import FULL_LOAD, balanced_assignment
 
 _MOST_AIRTIME = 2.0  # A desk with no signal counts as so much load, and not as so much that it hides all others.
@@ -186,11 +185,13 @@ class Judge:
         disturbs = (channels[stations][:, None] == channels[stations]) & (stations[:, None] != stations)
         demands = needs.demands / self.links.yields[own, desks]
         coupling = self.links.leakage(own).T * disturbs
-        sharing = shared_time(self.links.snrs[own, desks], coupling, stations, demands, needs.highest_efficiency)
-        margins_db = station_margins(demands, sharing.sinrs[0], stations, needs.highest_efficiency)
+        snrs = self.links.snrs[own, desks]
+        interference = coupled_interference(snrs, coupling, stations, demands, needs.highest_efficiency)
+        sinrs = snrs / (1 + interference)
+        margins_db = station_margins(demands, sinrs, stations, needs.highest_efficiency)
         is_pinned = (stations != self._strongest(poses)) & (needs.demands > 0)
-        airtimes = self._airtimes(own, sharing.interference)
-        return Layout(poses, channels, stations, is_pinned, needs, sharing.sinrs[0], airtimes, margins_db)
+        airtimes = self._airtimes(own, interference)
+        return Layout(poses, channels, stations, is_pinned, needs, sinrs, airtimes, margins_db)
 
     def layout(self, poses: Indices, is_thorough: bool = False, assignment: Indices | None = None) -> Layout:
         """Return the best layout that is found for these poses, which are in rising order.

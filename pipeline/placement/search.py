@@ -24,7 +24,9 @@ _TRIED_SWAPS = 6  # for each station, in one pass
 _TRIED_ADDITIONS = 12
 _TRIED_REMOVALS = 2
 _THOROUGH_SETS = 10  # Of all the sets of one size, so many of the best get a thorough balancing.
-_MOST_PASSES = 6
+_MOST_PASSES = 4
+_NEARLY_FITS = 0.5  # While stations are added or removed, swaps are tried only if the overload is under this.
+_SLOW_PROGRESS = 0.6  # A pass that leaves this share of a large overload is the last one.
 _LEAST_RELIEF = 0.02  # A station that takes less overload away than this does not help.
 _FRUITLESS_ADDITIONS = 2  # After so many such stations in a row, none is added any more.
 
@@ -46,16 +48,18 @@ def _movable(layout: Layout) -> list[int]:
     return [pose for pose in layout.poses.tolist() if pose >= len(layout.needs.fixed_channels)]
 
 
-def _improved(judge: Judge, layout: Layout) -> Layout:
-    """Swap single poses for others, as long as that raises the merit."""
-    for _ in range(_MOST_PASSES):
+def _improved(judge: Judge, layout: Layout, passes: int = _MOST_PASSES) -> Layout:
+    """Swap single poses for others, as long as that raises the merit. Each pass tries to swap every pose."""
+    for _ in range(passes):
         before = layout
         for pose in _movable(before):
             swaps = judge.most_promising(layout.poses[layout.poses != pose], _TRIED_SWAPS)
             layout = _best([layout, *map(judge.layout, swaps)])
-        if layout is before:
+        if layout is before or layout.overload > max(_NEARLY_FITS, _SLOW_PROGRESS * before.overload):
             break
-    return layout if layout.fits else _best([layout, judge.layout(layout.poses, is_thorough=True)])
+    if layout.fits or layout.overload > _NEARLY_FITS:
+        return layout
+    return _best([layout, judge.layout(layout.poses, is_thorough=True)])
 
 
 def _grown(judge: Judge, layout: Layout) -> Layout:
@@ -67,7 +71,9 @@ def _grown(judge: Judge, layout: Layout) -> Layout:
         larger = judge.most_promising(latest.poses, _TRIED_ADDITIONS)
         if not larger:
             break
-        latest = _improved(judge, _best(map(judge.layout, larger)))
+        latest = _best(map(judge.layout, larger))
+        if latest.overload < _NEARLY_FITS:
+            latest = _improved(judge, latest, _MOST_PASSES if latest.fits else 1)
         if latest.fits or latest.overload < layout.overload - _LEAST_RELIEF:
             layout = latest
     return layout
@@ -78,7 +84,7 @@ def _shrunk(judge: Judge, layout: Layout, fewest: int) -> Layout:
     while len(layout.poses) > max(fewest, 1):
         smaller = [judge.layout(layout.poses[layout.poses != pose]) for pose in _movable(layout)]
         smaller.sort(key=lambda each: each.merit, reverse=True)
-        improved = (_improved(judge, each) for each in smaller[:_TRIED_REMOVALS])
+        improved = (_improved(judge, each) for each in smaller[:_TRIED_REMOVALS] if each.overload < _NEARLY_FITS)
         fitting = next((each for each in improved if each.fits), None)
         if fitting is None:
             break

@@ -4,6 +4,7 @@ Each function takes a resolved scene with one station and all desks, and returns
 compute them, and a file can keep them.
 """
 
+import gc
 import math
 from dataclasses import replace
 from typing import Any
@@ -32,6 +33,7 @@ Arrays = dict[str, NDArray[Any]]
 # Beams are designed only for a pose's strongest desks: so many, or those that would fill it so many times.
 _LEAST_BEAMS = 40
 _FILLINGS = 2.5
+_BEAMS_AT_ONCE = 8  # The paths and the places of a desk take megabytes, and are dropped after so many desks.
 _UNDESIGNED_SHARE = 0.25  # Any other desk is expected to get this share of the SNR that its mean gain promises.
 
 
@@ -91,6 +93,8 @@ def traced(scene: Scene, scheme: str) -> Arrays:
     """Return the fields of the station's `Trace` for a built-in scheme, and those of its `Reach`."""
     budget = scene.link_budget
     assert budget is not None
+    if len(scene.users) > _LEAST_BEAMS:
+        gc.collect()  # The last pose's site is held by reference cycles, and on a large floor takes tens of megabytes.
     sites = SiteCache()
     reach = reach_of(scene, 0, sites)
     element_snrs = unit_snr(scene) * 10 ** (reach.gains_db / 10)
@@ -99,8 +103,9 @@ def traced(scene: Scene, scheme: str) -> Arrays:
     yields = np.ones(len(snrs))
     leakage = np.tile(element_snrs, (len(snrs), 1))
 
-    desks = _desks_to_design(scene, highest_snrs)
-    if desks.size:
+    to_design = _desks_to_design(scene, highest_snrs)
+    for start in range(0, len(to_design), _BEAMS_AT_ONCE):
+        desks = to_design[start : start + _BEAMS_AT_ONCE]
         users = [replace(scene.users[desk], demand=None, station=None) for desk in desks]
         result = score_scene(replace(scene, users=users, airy_user=None), [scheme], BUILT_IN, sites=sites)
         [scored] = result.schemes
