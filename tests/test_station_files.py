@@ -161,6 +161,33 @@ def test_a_shared_path_sets_every_user():
     assert [user.demand for user in resolved(NETWORK | drop).users] == [3e6] * 3
 
 
+NEEDY = USER | {"demand": 1e6}
+
+
+@pytest.mark.parametrize(
+    ("base", "axes", "expected"),
+    [
+        ({"users.*.demand": 2e6, "users.1.demand": None}, {}, [[2e6, None]]),
+        ({"users.*.demand": 2e6}, {"grid": {"users.1.demand": [None, 7e6]}}, [[2e6, None], [2e6, 7e6]]),
+        ({"users.*.demand": 2e6}, {"cases": [{}, {"users.1": {"demand": None}}]}, [[2e6, 2e6], [2e6, None]]),
+        ({}, {"grid": {"users.1.demand": [None], "users.*.demand": [1e6, 2e6]}}, [[1e6, None], [2e6, None]]),
+        # One mapping follows the same order as the axes, however its keys are written.
+        ({"users": [NEEDY, NEEDY], "users.*.demand": 2e6}, {}, [[2e6, 2e6]]),
+        ({"users": [NEEDY, NEEDY], "users.*.demand": None}, {}, [[None, None]]),
+        ({"users": [NEEDY, NEEDY], "users.1.demand": None}, {}, [[1e6, None]]),
+        ({"users": [NEEDY, USER | {"demand": None}], "users.*": {"demand": 2e6}}, {}, [[2e6, 2e6]]),
+        ({"users": [NEEDY, NEEDY], "users.1.demand": 5e6, "users.*.demand": 2e6}, {}, [[2e6, 5e6]]),
+        # An axis overrules the base scene, and a new list has no nulls.
+        ({"users.1.demand": None}, {"grid": {"users.*.demand": [2e6]}}, [[2e6, 2e6]]),
+        ({"users.*.demand": 2e6, "users.1.demand": None}, {"cases": [{"users": [USER, USER]}]}, [[2e6, 2e6]]),
+        ({"users.*.demand": 2e6}, {"cases": [{"users": [airysweep.User(x=0, z=3)]}]}, [[2e6]]),
+    ],
+)
+def test_a_shared_path_overrules_a_list_and_yields_to_a_users_own_path(base, axes, expected):
+    sweep = sweep_of(NETWORK | {"users": [USER, USER]} | base, **axes)
+    assert [[user.demand for user in scene.users] for scene in sweep] == expected
+
+
 def test_shared_columns_go_round():
     cases = [{"users": many_users(70)}, {"users": [USER, USER | {"served": False}, USER], "users.2.demand": 5e3}]
     sweep = sweep_of(NETWORK | {"array.rf_chains": 2}, cases=cases, grid={"users.*.demand": [1e6, 2e6]})

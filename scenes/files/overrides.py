@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 from ..errors import Place
 from ..model.amounts import Amounts
 from ..model.assets import Asset
-from ..model.every_entry import EVERY
+from ..model.every_entry import EVERY, SHARING_LISTS, is_shared, shared_path
 from ..model.fields import (
     HOLDERS,
     LABELS,
@@ -203,6 +203,8 @@ def _flatten_object(path: str, thing: Any, place: Place, reading: Reading) -> _F
     entries = {"kind": getattr(thing, "kind", None)} if has_kinds(name) else {}
     for each in given_fields(thing):
         entries[each.name.rstrip("_")] = getattr(thing, each.name)
+    if name in SHARING_LISTS:  # A field that is None was left out. As a null, it would overrule ``users.*.demand``.
+        entries = {key: value for key, value in entries.items() if value is not None}
     if name == "stations" and thing.name is None:  # A station that sets no field at all would be lost.
         entries["name"] = path.rpartition(".")[2]
     yield path, _UNSET, place
@@ -264,13 +266,21 @@ def _names_a_file(value: object) -> bool:
     return "file" in value if isinstance(value, Mapping) else isinstance(value, str | os.PathLike) and value != ""
 
 
+def precedence_of(path: str) -> tuple[int, bool]:
+    """Return a key that sorts a path after those that it overrules.
+
+    So ``users.0.x`` comes after ``users.*.x``, and that comes after ``users``.
+    """
+    return path.count(".") + 1 if path else 0, not is_shared(f"{path}.")
+
+
 def _flatten_mapping(path: str, value: Any, place: Place, reading: Reading) -> _Flattened:
     """Yield the single values of a mapping. Shorter paths come first, so that a longer path can override them."""
     name, _ = holder_at(path)
     entries = mapping_at(value, place)
     if has_kinds(name) and any(normalise(str(key)) == "kind" for key in entries):
         yield path, _UNSET, place
-    by_depth = sorted(paths_in(entries, place, path), key=lambda entry: entry[0].count("."))
+    by_depth = sorted(paths_in(entries, place, path), key=lambda entry: precedence_of(entry[0]))
     for inner_path, inner_value, here in by_depth:
         yield from _flatten(inner_path, inner_value, here, reading)
 
@@ -300,6 +310,21 @@ def _flatten(path: str, value: Any, place: Place, reading: Reading) -> _Flattene
         yield from _flatten_mapping(path, value, place, reading)
 
 
+def _forget_overruled(override: Override, path: str, step: int) -> None:
+    """Undo what one step has so far done to the field of a user or a station that `path` is about to set or clear.
+
+    A path like ``users.*.x`` stands for that field of all entries.
+    """
+    overruled = [path] if shared_path(path) else []
+    if is_shared(path):
+        overruled = [own for own in (*override.values, *override.cleared) if shared_path(own) == path]
+    for own in overruled:
+        if own in override.values:
+            override.values[own].put(step, _UNSET)
+        if own in override.cleared:
+            override.cleared[own][step] = False
+
+
 def override_of(path: str, size: int, steps: Mapping[int, tuple[Any, Place]], reading: Reading) -> Override:
     """Return the override of one key on an axis of `size` steps. The path "" stands for the whole scene.
 
@@ -309,6 +334,7 @@ def override_of(path: str, size: int, steps: Mapping[int, tuple[Any, Place]], re
     override = Override(path, {}, lambda step, inner_path: places[step, inner_path])
     for step, (value, place) in steps.items():
         for inner_path, amount, here in _flatten(path, value, place, reading):
+            _forget_overruled(override, inner_path, step)
             if math.isnan(amount.absolute):
                 override.clear(inner_path, step, size)
             else:

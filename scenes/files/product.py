@@ -23,7 +23,7 @@ from ..model.seeds import SAMPLE_SEED
 from ..model.spec import SEED_COUNT
 from ..model.table import SceneTable, label_array
 from .axes import within_scene_limit
-from .overrides import Axis, Override, Reading
+from .overrides import Axis, Override, Reading, precedence_of
 
 
 class ResolvedPart(NamedTuple):
@@ -105,18 +105,14 @@ def _in_order_of_application(
     The base scene comes first. The others follow by the depth of their paths, so ``users.0.x`` overrules ``users``.
     It also overrules ``users.*.x``.
     """
-
-    def depth(placed: _PlacedOverride) -> tuple[int, bool]:
-        path = placed.override.path
-        return path.count(".") + 1 if path else 0, not is_shared(f"{path}.")
-
     changes = [
         _PlacedOverride(override, stride, axis.size)
         for axis, stride in zip(axes, _strides(axes), strict=True)
         for override in axis.overrides
     ]
     changes += [_PlacedOverride(override) for override in assigned]
-    return [_PlacedOverride(override) for override in base] + sorted(changes, key=depth)
+    changes.sort(key=lambda placed: precedence_of(placed.override.path))
+    return [_PlacedOverride(override) for override in base] + changes
 
 
 def _clear(amounts: dict[str, Amounts], cleared: Mapping[str, NDArray[np.bool_]], steps: NDArray[np.int64]) -> None:
@@ -160,6 +156,25 @@ def _applied(overrides: Sequence[_PlacedOverride], size: int) -> dict[str, Amoun
             new = values.take(steps)
             amounts[path] = new if is_set.all() else new.where(is_set[steps], amounts.get(path, unset))
     return amounts
+
+
+def _exempt_entries(overrides: Sequence[_PlacedOverride], size: int) -> dict[str, NDArray[np.bool_]]:
+    """Return the scenes in which a path like ``users.3.demand`` is null, so that ``users.*.demand`` leaves it unset.
+
+    Such a null is overruled by the same later keys as a value in its place would be.
+    """
+    nulls: dict[str, Amounts] = {}
+    for placed in overrides:
+        cleared = placed.override.cleared
+        own_paths = list(filter(shared_path, cleared))
+        if not nulls and not own_paths:
+            continue
+        steps = placed.step_at(np.arange(size if placed.steps > 1 else 1))
+        _clear(nulls, cleared, steps)
+        _clear_own_values(nulls, placed.override, steps)
+        for path in own_paths:
+            nulls[path] = Amounts.plain(np.ones(1)).where(cleared[path][steps], nulls.get(path, Amounts.unset(1)))
+    return {path: marks.is_set() for path, marks in nulls.items()}
 
 
 def _add_sample_seeds(amounts: dict[str, Amounts], axes: Sequence[Axis], size: int) -> None:
@@ -247,5 +262,5 @@ def resolve_part(
     labels = _pop_labels(amounts, size, reading, place)
     given = {path: amount.is_set() for path, amount in amounts.items()}
     locate = partial(_locate, overrides, size, place)
-    columns = resolved(amounts, locate, reading.plans.read, reading.texts)
+    columns = resolved(amounts, _exempt_entries(overrides, size), locate, reading.plans.read, reading.texts)
     return ResolvedPart(SceneTable(size, columns, labels, reading.texts), locate, given)

@@ -169,8 +169,8 @@ def _drop_users(scenes: Draft) -> None:
                 scenes.fill(f"{user}.{key}", has_drop & scenes.has(user), scenes[f"drop.{key}"])
 
 
-def _share_out(scenes: Draft, shared: Mapping[str, Column]) -> None:
-    """Give the value of each path such as ``users.*.demand`` to every entry that has none of its own."""
+def _share_out(scenes: Draft, shared: Mapping[str, Column], exempt: Mapping[str, Mask]) -> None:
+    """Give the value of each path such as ``users.*.demand`` to every entry that has none and is not `exempt`."""
     for path, column in shared.items():
         name, _, key = path.split(".")
         is_set = ~np.isnan(column)
@@ -179,7 +179,7 @@ def _share_out(scenes: Draft, shared: Mapping[str, Column]) -> None:
         if name == "stations" and not scenes.has(name).any():
             scenes.refuse(is_set, path, "the scene has no stations; set the field of its array")
         for entry in scenes.entries(name):
-            where = scenes.has(entry)
+            where = scenes.has(entry) & ~exempt.get(f"{entry}.{key}", np.zeros(1, bool))
             if key == "demand":
                 where = where & (scenes[f"{entry}.served"] != 0)
             scenes.fill(f"{entry}.{key}", where, column)
@@ -231,12 +231,15 @@ def _fill_heights(scenes: Draft, is_3d: Mask) -> None:
     scenes.fill("scatter.y", is_3d & scenes.is_choice("scatter.kind", "point"), 0.0)
 
 
-def fill_defaults(scenes: Draft, wavelength: Column, shared: Mapping[str, Column]) -> None:
-    """Fill in every field that the scenes need but do not set. `shared` has the paths such as ``users.*.demand``."""
+def fill_defaults(scenes: Draft, wavelength: Column, shared: Mapping[str, Column], exempt: Mapping[str, Mask]) -> None:
+    """Fill in every field that the scenes need but do not set.
+
+    `shared` has the paths such as ``users.*.demand``, and `exempt` the entries' own paths that were set to null.
+    """
     cause = "a scene needs users, such as users: [{x: 0, z: 3 m}], or a drop"
     scenes.refuse(~scenes.has("users.0") & ~scenes.has("drop"), "users", cause)
 
-    _share_out(scenes, shared)
+    _share_out(scenes, shared, exempt)
 
     # Everything but the users comes first, because the users of a drop must avoid the obstacles.
     needs_tracer = _has_any(scenes, TRACED_FIELDS) | scenes.is_choice("local_mean", True)
@@ -252,7 +255,7 @@ def fill_defaults(scenes: Draft, wavelength: Column, shared: Mapping[str, Column
 
     if scenes.has("drop").any():
         _drop_users(scenes)
-        _share_out(scenes, shared)
+        _share_out(scenes, shared, exempt)
     _complete_list(scenes, "users", wavelength)
     _fill_heights(scenes, is_3d)
     scenes.fill("noise_power", ~scenes.has("snr_db") & ~scenes.has("link_budget"), NOISE_POWER)

@@ -12,7 +12,7 @@ from ..units import SPEED_OF_LIGHT
 from .amounts import Amounts
 from .checks import check_range, check_together
 from .defaults import fill_defaults
-from .draft import UNSET, Draft
+from .draft import UNSET, Draft, Mask
 from .every_entry import is_shared
 from .fields import described_fields
 from .params import params_fault
@@ -49,6 +49,7 @@ def check_value(path: str, value: float, place: Place) -> None:
 
 def resolved(
     amounts: Mapping[str, Amounts],
+    exempt: Mapping[str, Mask],
     locate: Callable[[int, str], Place],
     read_plans: Callable[[Draft], None],
     texts: dict[int, str],
@@ -58,6 +59,7 @@ def resolved(
     `amounts` holds the values that the user gave, by path. `locate(row, path)` returns the place in the input that set
     one of them. `read_plans` reads the floor plans that a draft names, and changes the draft. `texts` holds the assets
     and names that hashes in the amounts stand for, and gains those of the plans.
+    `exempt` says in which scenes a path like ``users.3.demand`` takes no value from ``users.*.demand``.
     """
     scenes = Draft(locate, texts)
     _add_in_si_units(scenes, {path: amount for path, amount in amounts.items() if not is_shared(path)})
@@ -66,6 +68,6 @@ def resolved(
     _check_params(scenes)
     read_plans(scenes)
     wavelength = SPEED_OF_LIGHT / scenes["frequency"]
-    fill_defaults(scenes, wavelength, {path: shared[path] for path in amounts if is_shared(path)})
+    fill_defaults(scenes, wavelength, {path: shared[path] for path in amounts if is_shared(path)}, exempt)
     check_together(scenes, wavelength)
     return {path: column for path, column in scenes.columns.items() if not np.isnan(column).all()}
