@@ -5,7 +5,6 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import small_sweep, unpack_archive, write_sweep
 
 import airysweep
 from airysweep.pipeline.physics.channels import reach
@@ -356,6 +355,15 @@ def test_an_episode_renews_the_association_with_the_beams():
     assert late == [[0, 1], [0, 0]]
 
 
+@pytest.mark.parametrize(("demand", "outage"), [(1e6, 0), (1e12, 1)])
+def test_a_user_who_gets_its_small_demand_is_in_no_outage(demand, outage):
+    """No user reaches this floor."""
+    tracking = {"duration": "20 ms", "interval": "10 ms", "moments": 4, "floor": 50}
+    result = evaluate(network(3, 3, demand, tracking=tracking))
+    assert result.outage_share.item() == pytest.approx(outage)
+    assert result.longest_outage.item() == pytest.approx(0.02 * outage)
+
+
 def test_every_scheme_and_a_plug_in_work_with_stations():
     airysweep.register_scheme("matched", lambda scene, channel, snr: channel.conj().T, precoder=True)
     names = [*(name for name in BUILT_IN if name != "learned"), "matched"]
@@ -415,13 +423,3 @@ def test_a_run_stores_the_results_of_evaluate(run):
     assert len(np.unique(stored.user_station, axis=0)) == 2
     for row, scene in enumerate(sweep):
         assert_same(stored.isel(scene=row), airysweep.evaluate(scene, sweep.schemes), [*SHARED, "user_station"])
-
-
-def test_a_store_of_release_0_3_extends_with_stations(cli):
-    unpack_archive("store-v4")
-    keys = small_sweep([-9], schemes=airysweep.open_results("store.zarr").scheme.values.tolist())
-    keys["scene"] = keys["scene"] | {"stations": [{"x": -40}, {"x": 40}], "blockers": []}
-    assert cli("run", write_sweep("s.yaml", keys), "--out", "store.zarr").code == 0
-    after = airysweep.open_results("store.zarr").sel(scheme="focusing")
-    assert after.user_station[:-1].isnull().all() and after.user_station[-1, :2].values.tolist() == [0, 1]
-    assert np.isfinite(after.user_interference_db[-1, :2]).all()

@@ -26,6 +26,7 @@ from airysweep.scenes.model.fields import known_spec, long_name, spec_of
 from airysweep.scenes.model.motion import still_table
 from airysweep.scenes.model.params import is_param
 from airysweep.scenes.model.scene import ALLOCATIONS
+from airysweep.scenes.model.stations import DEMAND_TOLERANCE
 from airysweep.scenes.model.table import SceneTable
 from airysweep.scenes.units import (
     ANGLE,
@@ -79,8 +80,6 @@ _Source = Callable[[], Column]  # reads or computes one column
 ALLOCATION = "power_allocation"
 # A variable by user with up to so many values is read whole, as each user's column would read all its chunks again.
 _MOST_READ_WHOLE = 2**23
-# A throughput reaches a demand if it is so little under it, as a share. It is the result of an iteration.
-_DEMAND_TOLERANCE = 1e-6
 _DEFAULT_ALLOCATION = ALLOCATIONS[0]
 _DIMENSIONS = (LENGTH, BANDWIDTH, ANGLE, TIME, SPEED, THROUGHPUT)
 # These units may follow a column's name. Each has its physical dimension and its size.
@@ -251,7 +250,7 @@ class Columns:
         least = functools.reduce(np.fmin, throughputs)
         if (np.isnan(least) & ~np.isnan(self["min_rate"])).any():
             raise InputError(f"a floor of {floor} needs a link_budget in every scene; give the floor in bit/s/Hz")
-        slack = _DEMAND_TOLERANCE * floor.value if self.has_demands else 0.0
+        slack = DEMAND_TOLERANCE * floor.value if self.has_demands else 0.0
         return np.asarray(least - floor.value + slack)
 
     def _margin_with_demands(self) -> Column:
@@ -261,7 +260,7 @@ class Columns:
         for user, rate, throughput in zip(
             users, self.by_user("user_rate"), self.by_user("user_throughput"), strict=True
         ):
-            is_met = throughput >= (1 - _DEMAND_TOLERANCE) * self[f"users.{user}.demand"]
+            is_met = throughput >= (1 - DEMAND_TOLERANCE) * self[f"users.{user}.demand"]
             margins.append(np.where(is_met, np.maximum(rate - FLOOR, 0), rate - FLOOR))
         return functools.reduce(np.fmin, margins)
 

@@ -34,6 +34,7 @@ from numpy.typing import NDArray
 
 from airysweep.scenes.errors import InputError, counted
 from airysweep.scenes.model.scene import Scene
+from airysweep.scenes.model.stations import DEMAND_TOLERANCE
 
 from ..arrays import Indices, Reals
 from .mounts import mount_table, shown_station_names, texts_of
@@ -49,9 +50,6 @@ NETWORK_RESULTS = (
     "user_interference_db",
     "gain_error_db",
 )
-# A demand is met by a rate that is so little under it, as a share. The airtimes are found by an iteration, and no radio
-# can tell 100 Mbit/s from 100 bit/s less.
-_TOLERANCE = 1e-6
 _MBIT = 1e6
 _MOST_DECIMALS = 6  # A rate in Mbit/s then shows single bits.
 _ROUNDING_ERROR = 1e-6  # as a share of the last digit; it must not move a number to the next digit
@@ -110,7 +108,7 @@ class Network:
     @functools.cached_property
     def is_met(self) -> NDArray[np.bool_]:
         """This says whether each desk gets its demand. It is False for a desk with no demand."""
-        return self.throughput >= self.demand * (1 - _TOLERANCE)
+        return self.throughput >= self.demand * (1 - DEMAND_TOLERANCE)
 
     @property
     def is_short(self) -> NDArray[np.bool_]:
@@ -177,10 +175,10 @@ class Network:
             airtime = np.where(may_have_spare_time, np.minimum(self.airtime, need), self.airtime)
             least = efficiency * need / (airtime + spare_time)
             margin = self.sinr_db - 10 * np.log10(np.expm1(least * math.log(2)))
-        is_in_reach = (least <= self._highest_efficiency * (1 + _TOLERANCE)) & ~np.isnan(margin)
+        is_in_reach = (least <= self._highest_efficiency * (1 + DEMAND_TOLERANCE)) & ~np.isnan(margin)
         margin = np.where(is_in_reach & (self.is_met | (self._snr_db > _LEAST_SNR_DB)), margin, -np.inf)
         # Rounding errors must not give a margin the wrong sign.
-        margin = np.where(self.is_met, np.maximum(margin, 0), np.minimum(margin, -_TOLERANCE))
+        margin = np.where(self.is_met, np.maximum(margin, 0), np.minimum(margin, -DEMAND_TOLERANCE))
         return np.where(self.has_demand, margin, np.nan)
 
     @functools.cached_property
@@ -250,7 +248,7 @@ def rate_text(network: Network) -> Callable[[float], str]:
     demands = network.demand[network.has_demand] / _MBIT
     fewest = 0 if network.throughput.max(initial=0) >= _SMALL_RATE * _MBIT else 1
     for decimals in range(fewest, _MOST_DECIMALS):
-        if np.allclose(demands.round(decimals), demands, rtol=_TOLERANCE / 10, atol=0):
+        if np.allclose(demands.round(decimals), demands, rtol=DEMAND_TOLERANCE / 10, atol=0):
             return rounded_down(decimals)
     return rounded_down(_MOST_DECIMALS)
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from airysweep.scenes.model.scene import Scene
 from airysweep.scenes.model.seeds import training_of, with_seeds_set
+from airysweep.scenes.model.stations import DEMAND_TOLERANCE
 from airysweep.scenes.model.tracking import Tracking, intervals_of
 
 from ..arrays import Reals
@@ -75,12 +76,13 @@ def _longest_outage(is_out: Sequence[bool], seconds: Reals) -> float:
     return longest
 
 
-def _over_episode(first: Scored, later: Sequence[Scored], seconds: Reals, floor: float) -> Scored:
+def _over_episode(first: Scored, later: Sequence[Scored], seconds: Reals, floor: float, demands: Reals) -> Scored:
     """Return one scheme's results for a whole episode, from those at its start and at its `later` moments.
 
-    Each later moment stands for so many `seconds`. It is in outage if any user's rate is below the `floor`. Rates and
-    counts become means over the time, and all other results stay those of the start. If the scheme has no result at
-    any moment, the episode has none.
+    Each later moment stands for so many `seconds`. It is in outage if any user's rate is below the `floor`, unless
+    that user gets its demand. `demands` (K,) [bit/s] has NaN for a user with none.
+    Rates and counts become means over the time, and all other results stay those of the start. If the scheme has no
+    result at any moment, the episode has none.
     """
     for each in (first, *later):
         if each.error or each.not_applicable:
@@ -101,7 +103,10 @@ def _over_episode(first: Scored, later: Sequence[Scored], seconds: Reals, floor:
     means["sum_rate"] = np.nansum(mean_rates)
     means["min_rate"] = np.nanmin(mean_rates)
     means["worst_tone_rate"] = over_time("worst_tone_rate").min()
-    is_out = np.nanmin(rates, axis=1) < floor
+    is_low = rates < floor
+    if not np.isnan(demands).all():  # A small demand takes a small share of the time, so its rate is low by design.
+        is_low &= ~(over_time("user_throughput") >= demands * (1 - DEMAND_TOLERANCE))
+    is_out = np.asarray(is_low.any(axis=1))
     means["outage_share"] = weights[is_out].sum()
     means["longest_outage"] = _longest_outage(is_out.tolist(), seconds)
     return first._replace(metrics=first.metrics | means, over_time=rates)
@@ -130,8 +135,9 @@ def _scored_episode(moving: Scene, tracking: Tracking, request: Request) -> Scor
         # An episode may have thousands of moments, so their weights are not kept.
         later.append([each._replace(beams=None, precoder=None, tones=(), beam_delays=None) for each in result.schemes])
         later_measured.append(result.measured)
+    demands = np.array([user.demand for user in moving.users], float)  # None becomes NaN.
     scored = [
-        _over_episode(at_start, own, np.array(seconds), tracking.floor)
+        _over_episode(at_start, own, np.array(seconds), tracking.floor, demands)
         for at_start, *own in zip(first.schemes, *later, strict=True)
     ]
     measured = {

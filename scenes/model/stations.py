@@ -20,6 +20,10 @@ _BUDGET_KEYS = "power_dbm", "element_gain_dbi"
 # This table gives the path that each field of a station overrules.
 OVERRULED = {key: f"array.{key}" for key in _ARRAY_KEYS} | {key: f"link_budget.{key}" for key in _BUDGET_KEYS}
 
+# A throughput meets a demand if it is so little under it, as a share. The airtimes are found by an iteration, and no
+# radio can tell 100 Mbit/s from 100 bit/s less.
+DEMAND_TOLERANCE = 1e-6
+
 _Column = NDArray[np.float64]
 _UNSET = np.array([np.nan])
 

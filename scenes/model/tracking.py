@@ -29,7 +29,7 @@ class Tracking:
     moments : int, default 4
         The number of moments at which each interval is scored; at least 4.
     floor : float, default 0.05
-        A moment is an outage if a user's rate is under this [bit/s/Hz].
+        A moment is an outage if a user's rate is under this [bit/s/Hz], unless that user gets its demand.
 
     Examples
     --------
