@@ -57,6 +57,23 @@ def test_a_store_of_each_format_opens_whole_and_extends(version, cli):
     assert_keeps_what_is_not_outdated(before, after)
 
 
+@pytest.mark.parametrize("version", [*(pytest.param(old, marks=pytest.mark.slow) for old in (1, 2, 3)), 4, 5])
+def test_an_earlier_store_extends_with_stations(version, cli):
+    before = unpack(f"store-v{version}")
+    keys = small_sweep([-9], schemes=["focusing"])
+    stations = [{"name": "west", "x": -40}, {"name": "east", "x": 40}]
+    keys["scene"] = keys["scene"] | {"stations": stations, "blockers": [], "users.1.station": "east"}
+    assert cli("run", write_sweep("s.yaml", keys), "--out", "store.zarr").code == 0
+    after = airysweep.open_results("store.zarr")
+    assert_keeps_what_is_not_outdated(before, after)
+    assert after.user_station[:-1].isnull().all() and after.user_station[-1, :2].values.tolist() == [0, 1]
+    (scene,) = airysweep.Sweep.load("s.yaml")
+    assert airysweep.scene_at(after, after.sizes["scene"] - 1) == scene
+    interference = after.user_interference_db.sel(scheme=["focusing"])[-1, :, :2]
+    assert np.isfinite(interference).all()
+    np.testing.assert_allclose(interference, airysweep.evaluate(scene, ["focusing"]).user_interference_db)
+
+
 @pytest.mark.slow
 def test_rooms_panels_training_motion_and_drops_of_format_2_open_resume_and_extend(cli):
     """The run that wrote the store was stopped before its last scene."""
@@ -114,6 +131,13 @@ def test_a_plan_a_surface_and_an_episode_of_release_0_3_open_resume_and_extend(c
     extended = airysweep.open_results("extended.zarr")
     assert (extended.status == "done").all() and extended.attrs["format_version"] == FORMAT_VERSION
     np.testing.assert_array_equal(extended.sum_rate[:5], resumed.sum_rate)
+
+    # The store has a link budget, so it also takes demands.
+    assert cli("run", "s.yaml", "--out", "extended.zarr", "--set", "users.*.demand=1 kbit/s").code == 0
+    with_demands = airysweep.open_results("extended.zarr").sel(scheme="best_path")
+    np.testing.assert_array_equal(with_demands.sum_rate[:6], extended.sum_rate.sel(scheme="best_path"))
+    alone, asked = with_demands.user_throughput[5:, 0].values
+    assert asked == pytest.approx(1e3) and with_demands.user_airtime[6, 0].item() == pytest.approx(1e3 / alone)
 
 
 @pytest.mark.parametrize("name", ["store-v3", "store-v4"])
