@@ -53,6 +53,16 @@ def test_a_demand_fails_when_the_power_falls_by_the_margin(demand):
         assert evaluated(weaker).is_met.item() == is_met
 
 
+def test_a_station_is_full_when_the_power_at_all_its_desks_falls_by_its_margin():
+    users = [{"x": x, "z": z, "demand": "20 Mbit/s"} for x, z in ((0, 3), (1, 5), (-2, 4))]
+    scene = {"link_budget": BUDGET, "users": users, "power_allocation": "time_sharing"}
+    network = evaluated(scene)
+    margin = network.station_margin_db.item()
+    assert network.least_margin_db == margin < network.margin_db.min()
+    weaker = evaluated(scene | {"link_budget": BUDGET | {"power_dbm": BUDGET["power_dbm"] - margin}})
+    assert weaker.needed_load.item() == pytest.approx(1)
+
+
 def test_a_margin_counts_the_spare_time_but_not_that_of_the_others():
     # The desks need 25 % and 50 %. So the first may fall to 2 bit/s/Hz, and the second to 4/3.
     network = given([100, 100], [400, 200])

@@ -42,7 +42,14 @@ _MOUNTS = {
     "radio_channel": "Radio channel",
     "power": "Power",
 }
-_STATIONS = {"station": "Station", "desks": "Desks", "met": "Demand met", "load": "Load", "needed_load": "Load needed"}
+_STATIONS = {
+    "station": "Station",
+    "desks": "Desks",
+    "met": "Demand met",
+    "load": "Load",
+    "needed_load": "Load needed",
+    "margin_db": "Margin",
+}
 _DESKS = {
     "desk": "Desk",
     "met": "Demand met",
@@ -154,7 +161,7 @@ def _key_figures(design: Design, network: Network | None) -> dict[str, str]:
         figures["Demand of a desk"] = span_text(demands, "Mbit/s")
     if demands and network:
         figures["Highest load needed"] = f"{rounded_up(0)(100 * network.needed_load.max())} %"
-        if not network.is_short.any() and (margin := rounded_down(1)(np.nanmin(network.margin_db))):
+        if not network.is_short.any() and (margin := rounded_down(1)(network.least_margin_db)):
             figures["Lowest margin"] = f"{margin} dB"
     return figures
 

@@ -158,7 +158,7 @@ def _overview_row(network: Network | None) -> dict[str, tuple[float, str]]:
     if asking := int(network.has_demand.sum()):
         met = asking - int(network.is_short.sum())
         load = 100 * float(network.needed_load.max())
-        margin = float(np.nanmin(network.margin_db))
+        margin = network.least_margin_db
         row["desks_met"] = met, out_of(met, asking)
         row["needed_load"] = load, rounded_up(0)(load)
         row["least_margin_db"] = margin, rounded_down(1)(margin)
@@ -195,7 +195,7 @@ def overview_table(columns: Columns, designs: Sequence[Design], schemes: Sequenc
     notes = (
         ["A desk counts as met if it gets its demand in every trial."] if has_trials and "desks_met" in texts else []
     )
-    legend = "needed_load is that of the busiest station."
+    legend = "needed_load is that of the busiest station. least_margin_db holds for all desks at once."
     units = {"least_rate": "Mbit/s", "needed_load": "%", "least_margin_db": "dB"}
     return Table("Designs" if len(designs) > 1 else "Schemes", frame, notes, legend, units, texts)
 

@@ -18,6 +18,9 @@ and the margin is its SINR over 2^e_least - 1. A desk that misses its demand has
 that it lacks. If e_least is over the modulation's highest efficiency, no power would be enough, and the margin is -inf.
 So is that of a desk with no signal, whose computed power is only a remnant of paths far under the noise.
 
+A *station's margin* says how far the power at all its desks could fall at once; see margins.py. The lowest of these is
+the margin of the design.
+
 People see each number rounded to its safe side: a rate and a margin down, and a load up.
 """
 
@@ -37,6 +40,7 @@ from airysweep.scenes.model.scene import Scene
 from airysweep.scenes.model.stations import DEMAND_TOLERANCE
 
 from ..arrays import Indices, Reals
+from .margins import WIDEST_MARGIN, station_margins
 from .mounts import mount_table, shown_station_names, texts_of
 from .summary import Table, out_of
 
@@ -50,6 +54,7 @@ NETWORK_RESULTS = (
     "user_interference_db",
     "gain_error_db",
 )
+_MARGIN_PRECISION = 1e-9  # [dB]
 _MBIT = 1e6
 _MOST_DECIMALS = 6  # A rate in Mbit/s then shows single bits.
 _ROUNDING_ERROR = 1e-6  # as a share of the last digit; it must not move a number to the next digit
@@ -182,6 +187,32 @@ class Network:
         return np.where(self.has_demand, margin, np.nan)
 
     @functools.cached_property
+    def station_margin_db(self) -> Reals:
+        """This is each station's margin (trials, stations). It is NaN if the station gives time to no demand.
+
+        It is exact under time sharing. Where groups share the time, the load is taken to grow as its desks' needs do.
+        """
+        assert self.scene.link_budget is not None
+        is_counted = self.has_demand & (self.throughput > 0)
+        needs = np.divide(self.demand, self.link_rate, out=np.zeros_like(self.airtime), where=is_counted)
+        slots = self.station + len(self.station_names) * np.arange(self.trials)[:, None]  # a station in one trial
+        totals = np.bincount(slots.ravel(), needs.ravel())[slots]
+        needs *= np.divide(self.station_load, totals, out=np.zeros_like(needs), where=is_counted)
+        sinr_db = np.where(is_counted, self.sinr_db, 0)
+        demands = needs * self._rate_at(sinr_db) / self.scene.link_budget.bandwidth
+        margins = station_margins(demands, 10 ** (sinr_db / 10), slots, self._highest_efficiency, _MARGIN_PRECISION)
+        by_desk = np.where(margins > -WIDEST_MARGIN, margins, -np.inf)[slots]
+        by_desk = np.where(self.station_load <= 1 + DEMAND_TOLERANCE, np.clip(by_desk, 0, self.margin_db), by_desk)
+        stations = range(len(self.station_names))
+        own = [np.where(is_counted & (self.station == number), by_desk, np.nan) for number in stations]
+        return np.asarray(np.fmin.reduce(own, axis=2).T)
+
+    @property
+    def least_margin_db(self) -> float:
+        """This is the margin of the design: the lowest of any station or desk, in any trial. A desk needs a demand."""
+        return float(np.nanmin(np.hstack([self.station_margin_db, self.margin_db])))
+
+    @functools.cached_property
     def reasons(self) -> list[str]:
         """These words say why each desk misses its demand, in its worst trial. They are "" for the other desks."""
         rate_without_interference = self._rate_at(self._snr_db)
@@ -303,15 +334,17 @@ def station_table(network: Network) -> Table:
     frame["load"] = 100 * network.load.max(axis=0)
     if network.has_demand.any():
         frame["needed_load"] = 100 * network.needed_load.max(axis=0)
+        frame["margin_db"] = np.fmin.reduce(network.station_margin_db, axis=0)
         if (network.has_demand & ~(network.throughput > 0)).any():
             notes.append("The needed load leaves out each desk that no share of the time can serve.")
     legend = (
         "load is the share of its time in which a station sends. "
-        "needed_load is the share that the demands of its desks would take."
+        "needed_load is the share that the demands of its desks would take. "
+        "margin_db says how far the power at all its desks could fall at once."
     )
     loads = "load", "needed_load"
-    texts |= texts_of(frame, dict.fromkeys(loads, rounded_up(0)))
-    return Table("Stations", pd.DataFrame(frame), notes, legend, dict.fromkeys(loads, "%"), texts)
+    texts |= texts_of(frame, dict.fromkeys(loads, rounded_up(0)) | {"margin_db": rounded_down(1)})
+    return Table("Stations", pd.DataFrame(frame), notes, legend, dict.fromkeys(loads, "%") | {"margin_db": "dB"}, texts)
 
 
 def _served_texts(network: Network) -> list[str]:

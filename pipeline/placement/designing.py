@@ -20,6 +20,7 @@ from airysweep.scenes.errors import InputError, counted
 from airysweep.scenes.model.scene import Scene, User
 from airysweep.scenes.model.stations import Station, station_of
 
+from ..aggregation.margins import airtimes_at, efficiency
 from ..aggregation.network import NETWORK_RESULTS, Network, network_of
 from ..arrays import Indices, Reals
 from ..physics.channels.reach import keep_reach
@@ -29,7 +30,7 @@ from ..physics.moments import ScoredScene
 from ..physics.sites.prepared import Reach, SiteCache
 from . import tracing
 from .design_file import DesignFile
-from .estimates import Estimates, Links, Mask, airtimes_at, efficiency, station_margins
+from .estimates import Estimates, Links, Mask
 from .layouts import Judge, Layout, Needs
 from .search import FEW_POSES, Found, best_layout, trimmed
 from .solver import FULL_LOAD, TIME_LIMIT, Cover
@@ -62,8 +63,12 @@ class Checked(NamedTuple):
     stations: list[Station]
     desks: list[User]  # as the file has them
     network: Network
-    margins_db: Reals  # by station: how far the power at all its desks may fall at once
     holds: bool  # whether the check confirms all that the layout promised
+
+    @property
+    def margin_db(self) -> float:
+        """This is the lowest margin of any station, or -inf if none serves a desk."""
+        return float(np.nan_to_num(np.fmin.reduce(self.network.station_margin_db[0]), nan=-np.inf, neginf=-np.inf))
 
     @property
     def is_met(self) -> Mask:
@@ -219,8 +224,7 @@ class Designer:
         demands = layout.needs.demands[users] / self._yields(network)
         airtimes = airtimes_at(demands, sinrs * 10 ** (-layout.needs.margins_db[users] / 10), highest)
         holds = (np.bincount(network.station[0], airtimes) <= FULL_LOAD).all() and network.is_met[0, demands > 0].all()
-        margins_db = station_margins(demands, sinrs, network.station[0], highest)
-        return Checked(layout, stations, desks, network, margins_db, bool(holds))
+        return Checked(layout, stations, desks, network, bool(holds))
 
     def _yields(self, network: Network) -> Reals:
         """Return the `yields` of a network's desks, as a `Trace` defines them."""
@@ -255,4 +259,4 @@ class Designer:
                 break
             self._correct(checks[-1])
             found = self._search(self.estimates.links(_CAUTION_STEP_DB), checks[-1].layout.poses, _LATER_TIME_LIMIT)
-        return max(checks, key=lambda each: (each.is_met.sum(), each.holds, each.margins_db.min())), cover
+        return max(checks, key=lambda each: (each.is_met.sum(), each.holds, each.margin_db)), cover

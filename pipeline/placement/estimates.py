@@ -8,13 +8,13 @@ trace of a pose serves every set of stations that it is in.
 P is the number of poses, and D that of the desks. All powers are linear, and over the noise.
 """
 
-import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..aggregation.margins import airtimes_at
 from ..arrays import Indices, Reals
 
 Mask = NDArray[np.bool_]
@@ -27,9 +27,6 @@ _LEAST_USEFUL_SNR = (
 )
 _COUPLING_ROUNDS = 20
 _SHARE_TOLERANCE = 1e-5
-_MOST_MARGIN = 60.0  # [dB]
-_NO_EFFICIENCY = 1e-30  # [bit/s/Hz]; it stands for 0, by which nothing can be divided
-_BISECTIONS = 12  # They find a margin to 0.03 dB.
 
 
 class Trace(NamedTuple):
@@ -39,16 +36,6 @@ class Trace(NamedTuple):
     snrs: Reals  # (D,), with each desk's own beam
     yields: Reals  # (D,): the desk's rate over the one that its SNR gives; fades and probes make it less than 1
     leakage: Reals  # (D, D): at [j, k], the power that desk k gets from the beam for desk j
-
-
-def efficiency(sinrs: Reals, highest: float) -> Reals:
-    """Return the spectral efficiency [bit/s/Hz] at these SINRs, up to the `highest` of the link budget."""
-    return np.minimum(np.log1p(sinrs) / math.log(2), highest)
-
-
-def airtimes_at(demands: Reals, sinrs: Reals, highest: float) -> Reals:
-    """Return the shares of time that demands [bit/s/Hz] take at these SINRs. They are huge where there is no signal."""
-    return demands / np.maximum(efficiency(sinrs, highest), _NO_EFFICIENCY)
 
 
 def coupled_interference(snrs: Reals, coupling: Reals, stations: Indices, demands: Reals, highest: float) -> Reals:
@@ -65,22 +52,6 @@ def coupled_interference(snrs: Reals, coupling: Reals, stations: Indices, demand
         if np.abs(shares - earlier).max() < _SHARE_TOLERANCE:
             break
     return np.asarray(coupling @ shares)
-
-
-def station_margins(demands: Reals, sinrs: Reals, stations: Indices, highest: float) -> Reals:
-    """Return how far the power at all of a station's desks may fall at once [dB], until its load is 100 %.
-
-    The three arrays have one shape, and `stations` numbers the stations from 0.
-    """
-    low = np.full(stations.max(initial=0) + 1, -_MOST_MARGIN)
-    high = -low
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        airtimes = airtimes_at(demands, sinrs * 10 ** (-middle / 10)[stations], highest)
-        fits = np.bincount(stations.ravel(), airtimes.ravel(), len(low)) <= 1
-        low = np.where(fits, middle, low)
-        high = np.where(fits, high, middle)
-    return low
 
 
 @dataclass

@@ -12,13 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..aggregation.margins import airtimes_at, station_margins
 from ..arrays import Indices, Reals
-from .estimates import Links, Mask, airtimes_at, coupled_interference, station_margins
+from .estimates import Links, Mask, coupled_interference
 from .solver import FULL_LOAD, balanced_assignment
 
 _MOST_AIRTIME = 2.0  # A desk with no signal counts as so much load, and not as so much that it hides all others.
 _COMFORTABLE_LOAD = 0.95  # Desks are moved off a station until its load is under this, if that is possible.
 _MEAN_MARGIN_WEIGHT = 0.05  # Beside the worst station's margin, the mean of all stations counts this much.
+_MARGIN_PRECISION = 0.06  # [dB]
 _COLOURING_PASSES = 4
 _LEAST_GAIN = 1e-6  # of load; a smaller one is a rounding error
 
@@ -188,7 +190,7 @@ class Judge:
         snrs = self.links.snrs[own, desks]
         interference = coupled_interference(snrs, coupling, stations, demands, needs.highest_efficiency)
         sinrs = snrs / (1 + interference)
-        margins_db = station_margins(demands, sinrs, stations, needs.highest_efficiency)
+        margins_db = station_margins(demands, sinrs, stations, needs.highest_efficiency, _MARGIN_PRECISION)
         is_pinned = (stations != self._strongest(poses)) & (needs.demands > 0)
         airtimes = self._airtimes(own, interference)
         return Layout(poses, channels, stations, is_pinned, needs, sinrs, airtimes, margins_db)

@@ -9,18 +9,18 @@ import pandas as pd
 from airysweep.scenes.errors import counted
 from airysweep.scenes.model.stations import Station
 
+from ..aggregation.margins import airtimes_at
 from ..aggregation.network import network_tables, rounded_down
 from ..aggregation.summary import Table, out_of
 from .design_file import throughput_text
 from .designing import Checked, Designer, Terms
-from .estimates import airtimes_at
 from .layouts import Judge
 from .question import desk_name, names_text
 from .search import cover_of
 from .solver import FULL_LOAD, TIME_LIMIT, UNSERVED, Cover
 
 _MOST_EXCLUDED_LOOKS = 12  # So many excluded poses are screened, to learn whether they would reach a desk.
-_MARGIN_TOLERANCE = 0.05  # [dB]; the margins come from a bisection
+_MARGIN_TOLERANCE = 1e-4  # [dB]; the margins come from a bisection
 _REASON_TIME_LIMIT = 2.0  # [s] for the solver, when it is asked only for a reason
 
 
@@ -92,10 +92,9 @@ def _verdict(designer: Designer, checked: Checked) -> str:
 
 def _margin_sentence(checked: Checked, asked_db: float) -> tuple[str, bool]:
     """Return the sentence about the margin, and whether the design has the one that was asked for."""
-    margin_db = float(checked.margins_db.min())
+    margin_db = float(checked.margin_db)
     margin = rounded_down(1)(max(margin_db, 0))
     if margin_db >= asked_db - _MARGIN_TOLERANCE:
-        margin = rounded_down(1)(max(margin_db, asked_db)) if checked.holds else margin
         return f"Their signals may all fall by {margin} dB at once; {asked_db:g} dB were asked for.", True
     network = checked.network
     is_short = network.is_met[0] & (network.margin_db[0] < asked_db)

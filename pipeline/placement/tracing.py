@@ -17,6 +17,7 @@ from airysweep.scenes.model.motion import still_scene
 from airysweep.scenes.model.scene import Scene, dual_users
 from airysweep.scenes.model.stations import station_scene
 
+from ..aggregation.margins import airtimes_at, efficiency
 from ..arrays import Indices, Reals
 from ..physics.channels.noise import budget_levels
 from ..physics.channels.radio_maps import mean_gains_at
@@ -26,7 +27,7 @@ from ..physics.design.schemes.catalogue import BUILT_IN
 from ..physics.episodes import score_scene
 from ..physics.sites.prepared import Reach, SiteCache
 from ..physics.sites.scene_world import user_positions
-from .estimates import Trace, airtimes_at, efficiency
+from .estimates import Trace
 
 Arrays = dict[str, NDArray[Any]]
 
