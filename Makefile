@@ -3,7 +3,7 @@ JOBS ?= 3
 BIN := $(CURDIR)/.venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run quick test test-system lint bench kills tables clean
+.PHONY: run quick test test-system lint docs bench kills tables clean
 
 run: .venv/base
 	$(BIN)/airysweep run blockers --out results/blockers.zarr
@@ -24,6 +24,11 @@ lint: .venv/dev
 	rm -rf build
 	$(INSTALL) --no-deps --target build/installed .
 	cd build/installed && $(BIN)/mypy --config-file $(CURDIR)/pyproject.toml --cache-dir $(CURDIR)/.mypy_cache -p airysweep
+
+# Any warning, such as a broken link, fails the build. The site is in build/site.
+docs: .venv/dev
+	rm -rf docs/api build/site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --builder html docs build/site
 
 bench: .venv/dev
 	$(BIN)/python benchmarks/run.py $(if $(ONLY),--only $(ONLY)) $(if $(DATA),--data $(DATA))
