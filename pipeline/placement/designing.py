@@ -38,9 +38,9 @@ from .workers import Workers
 
 _log = logging.getLogger("airysweep")
 
-_MOST_ROUNDS = 6
+_MOST_ROUNDS = 8
 _MOST_CHECKS = 5
-_CAUTION_STEP_DB = 1.0  # Each round takes the poses that are not traced so much weaker, so that the rounds end.
+_CAUTION_STEP_DB = 1.0  # After each layout that fails, the poses that are not traced are taken so much weaker.
 _LATER_TIME_LIMIT = 3.0  # [s] for the solver, once it has given the lower bound
 _MOST_QUICK_PAIRS = 2000  # The solver may take seconds for more pairs of a pose and a desk.
 _MOST_SECOND_LOOKS = 8  # poses that are traced for the desks which the radio maps do not reach
@@ -163,7 +163,9 @@ class Designer:
     def _traced_layout(self, found: Found) -> Layout:
         """Return a layout that fits and has only traced stations, starting from the result of a search."""
         best: Layout | None = None
-        for number in range(_MOST_ROUNDS):
+        caution_db = 0.0
+        fewest = found.cover.lower_bound
+        for _ in range(_MOST_ROUNDS):
             layout = found.layout
             if best and layout.rank <= best.rank:
                 break
@@ -173,9 +175,11 @@ class Designer:
             judge = Judge(self.estimates.links(), layout.needs)
             real = trimmed(judge, judge.layout(layout.poses, is_thorough=True))
             best = max(best or real, real, key=lambda each: each.rank)
-            if real.rank == layout.rank:
+            if real.rank == layout.rank and len(real.poses) <= fewest:
                 break
-            found = self._search(self.estimates.links(number * _CAUTION_STEP_DB), layout.poses, _LATER_TIME_LIMIT)
+            found = self._search(self.estimates.links(caution_db), layout.poses, _LATER_TIME_LIMIT)
+            if real.rank < layout.rank:
+                caution_db += _CAUTION_STEP_DB
         assert best is not None
         return best
 
