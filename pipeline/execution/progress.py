@@ -43,7 +43,7 @@ class Progress:
             self._failed += len(failures)
             self._bar.set_postfix_str(f"{self._failed:,} failed", refresh=False)
         self._tick_due = time.monotonic() + self._tick
-        if not self._bar.n and not self._bar.disable and scenes < self._bar.total:
+        if not self._bar.n and not self._bar.disable and scenes < (self._bar.total or 0):
             self._bar.unpause()  # The first wait includes loading or compiling, and says nothing of the speed.
         self._bar.update(scenes)
         if has_first_failure:
