@@ -201,9 +201,12 @@ class Designer:
     def _scored(self, layout: Layout, stations: list[Station], desks: list[User]) -> Network:
         """Return the results of the scene that the file with these stations and desks describes."""
         scene = next(iter(self._file.read(stations, desks).table))
+        # A reach takes megabytes, so the others make room for the check. A later check traces again what it lacks.
+        self._reaches = {pose: reach for pose, reach in self._reaches.items() if pose in layout.poses}
         if not scene.crowd:  # A crowd keeps clear of the stations, so it stood elsewhere when they were traced.
             for number, pose in enumerate(layout.poses.tolist()):
-                keep_reach(scene, number, self._reaches[pose], self._sites)
+                if pose in self._reaches:
+                    keep_reach(scene, number, self._reaches[pose], self._sites)
         result = score_scene(scene, [self._terms.scheme], BUILT_IN, sites=self._sites, earlier=self._last_check)
         self._last_check = result
         [scored] = result.schemes
