@@ -9,6 +9,7 @@ from pathlib import Path
 import airysweep
 
 from . import findings, reproduction
+from .axes import axes_figure
 from .pages import DOCS, rewritten
 from .surfaces import surface_figure
 from .tracer import tracer_figure
@@ -22,6 +23,7 @@ if __name__ == "__main__":
         pages = {"findings.md": findings.tables(study), "reproduction.md": reproduction.tables(folder)}
         surface_figure(study("surfaces"), DOCS / "surfaces.png")
     tracer_figure(DOCS / "tracer.png")
+    axes_figure(DOCS / "axes.png")
     for page, tables in pages.items():
         old = (DOCS / page).read_text(encoding="utf-8")
         new = rewritten(old, tables)

@@ -205,6 +205,8 @@ class Scene:
         By default 5.826e-4, the paper's value. Give at most one of `noise_power`, `snr_db` and `link_budget`.
     snr_db : float, optional
         This sets the noise so that a matched beam to user 0 in free space has this SNR [dB].
+        It therefore cancels the array's gain, so that 16 and 256 elements give the same rate in free space.
+        To compare array sizes, distances or frequencies, use `link_budget`.
     link_budget : LinkBudget, optional
         Absolute transmit and noise powers.
     channel : {"exact", "traced", "periodic_fft", "green"}, optional
