@@ -2,6 +2,9 @@
 
 import difflib
 import importlib.util
+import linecache
+import sys
+import traceback
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -25,6 +28,27 @@ class AirysweepError(Exception):
     ...     print(str(error).rpartition(": ")[2])
     users.0.z is missing
     """
+
+    def _render_traceback_(self) -> list[str]:
+        """Return what IPython and notebooks show in place of a traceback: the user's own lines, and the message."""
+        lines = []
+        is_inside = False
+        for frame, number in traceback.walk_tb(self.__traceback__):
+            package = str(frame.f_globals.get("__name__")).partition(".")[0]
+            is_inside = is_inside or package == "airysweep"
+            # Of the code that this package has called, only a plug-in from the notebook is the user's own.
+            if package == "__main__" or not (is_inside or package == "IPython"):
+                file = frame.f_code.co_filename
+                lines.append(f"{_name_in_notebook(file)}, line {number}")
+                lines.append(f"    {linecache.getline(file, number).strip()}")
+        return [*lines, f"AirysweepError: {self}", *getattr(self, "__notes__", ())]
+
+
+def _name_in_notebook(file: str) -> str:
+    """Return a name such as "Cell In[3]" for the file that holds a cell's code, and any other file's own name."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    name = shell and shell.compile.format_code_name(file)
+    return " ".join(name) if name else file
 
 
 class InputError(AirysweepError, ValueError):

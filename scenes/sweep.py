@@ -17,9 +17,12 @@ from .files.origin import Origin, absolute_path, recorded_reads
 from .files.plain_keys import PlainKeys
 from .files.sources import find_sweep_file, read_sweep_file
 from .model.assets import Asset
+from .model.printing import show_lines
 from .model.scene import Scene
 
 _log = logging.getLogger("airysweep")
+
+_MOST_NAMED = 4  # A notebook names so many fields of an axis, and counts the others.
 
 # A program may write a scene's floor plan, pattern or predictor into a YAML file, as it would any other text.
 # PyYAML refuses a subclass of `str` unless it is told how to write it.
@@ -145,6 +148,34 @@ class Sweep:
 
     def __repr__(self) -> str:
         return f"<Sweep {self.name!r}: {counted(len(self), 'scene')}, {', '.join(self.schemes)}>"
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """Show the sweep in a notebook: its name, its number of scenes, its axes, its schemes and its metrics."""
+        lines = [f"Sweep {self.name!r} with {counted(len(self), 'scene')}"]
+        lines += _axis_lines(self._definition)
+        lines.append(f"  schemes: {', '.join(self.schemes)}")
+        if self.metrics:
+            lines.append(f"  metrics: {', '.join(self.metrics)}")
+        show_lines(printer, "\n".join(lines))
+
+
+def _short_list(names: Sequence[str]) -> str:
+    """Join the first few names, and count the others."""
+    rest = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + rest
+
+
+def _axis_lines(definition: Definition) -> list[str]:
+    """Return a line for each axis. If the parts of a sweep have different axes, a line names what else varies."""
+    lines = []
+    for axis in definition.record.axes:
+        sets_others = axis.columns and axis.columns != (axis.name,)
+        lines.append(f"  axis: {axis.name}" + (f", which sets {_short_list(axis.columns)}" if sets_others else ""))
+    on_axes = {column for axis in definition.record.axes for column in axis.columns}
+    varied = {path for path, column in definition.table.columns.items() if column.size > 1}
+    if others := sorted((varied & definition.swept) - on_axes):
+        lines.append(f"  its parts vary: {_short_list(others)}")
+    return lines
 
 
 def warn_of(definition: Definition) -> None:

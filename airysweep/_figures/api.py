@@ -19,10 +19,24 @@ from .style import figure_style
 from .sweep import Request, draw_sweep
 
 
+class NotebookFigure(Figure):
+    """This is a figure that a notebook shows only once.
+
+    A notebook shows the value of a cell's last line, and then every figure that pyplot still has open.
+    """
+
+    def _repr_mimebundle_(self, **_: object) -> None:
+        """Close the figure when IPython shows it. As this returns no picture, IPython draws its usual one."""
+        pyplot.close(self)
+
+
 def _pyplot_figure(draw: Callable[[Figure], None]) -> Figure:
     """Draw a figure that pyplot manages, so that ``plt.show()`` and notebooks display it."""
+    # The first figure loads the backend, which changes settings. The end of `figure_style` would undo those changes,
+    # and a notebook would then show no later figure.
+    is_inline = pyplot.get_backend().endswith("inline")
+    figure = pyplot.figure(layout="constrained", FigureClass=NotebookFigure if is_inline else Figure)
     with figure_style():
-        figure = pyplot.figure(layout="constrained")
         try:
             draw(figure)
             add_missing_fonts(figure)

@@ -15,6 +15,7 @@ from ..pipeline.aggregation.state import unfinished
 from ..pipeline.aggregation.summary import Table
 from ..pipeline.execution.run import ClusterChoice, Session
 from ..pipeline.execution.settings import load_settings
+from ..pipeline.watching import is_watched
 from ..scenes.errors import InputError, require, unknown
 from ..scenes.files.predictor_file import write_predictor
 from ..scenes.model.predictor import GEOMETRY
@@ -59,7 +60,7 @@ def train_and_score(
     if counts := unfinished(columns.of("status")):
         _log.warning("scenes without results in this store: %s", counts)
     _log.info("training on %s scenes; %s others are held out", f"{len(trained):,}", f"{len(held_out):,}")
-    hide_bar = None if progress else True  # With None, tqdm shows the bar only on a terminal.
+    hide_bar = not (progress and is_watched())
     with session:
         # The file is opened first, so that a place that cannot be written is found before the work.
         with output_file(choice.out) as file, file.open("wb") as stream:

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import sys
 from collections.abc import Callable
 
 import numpy as np
@@ -11,6 +10,7 @@ from tqdm import tqdm
 from airysweep.scenes.errors import InputError, counted
 
 from ..arrays import Indices, Reals
+from ..watching import is_watched
 
 # The work is the number of sets of one size times the number of places. At this limit, a search takes minutes.
 _MOST_WORK = 2_000_000_000
@@ -42,7 +42,7 @@ def search_progress(sites: int, places: int, count: int, schemes: int) -> tqdm:
         total=sets,
         unit=" sets",
         unit_scale=True,
-        mininterval=_TERMINAL_PAUSE if sys.stderr.isatty() else _LOG_PAUSE,
+        mininterval=_TERMINAL_PAUSE if is_watched() else _LOG_PAUSE,
         disable=is_short,
     )
 

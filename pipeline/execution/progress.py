@@ -1,11 +1,12 @@
 """This module shows the progress of a run: a bar, the first failure, and the number of failures."""
 
 import logging
-import sys
 import time
 from collections.abc import Sequence
 
 from tqdm import tqdm
+
+from ..watching import is_watched
 
 _log = logging.getLogger("airysweep")
 
@@ -22,12 +23,12 @@ class Progress:
 
     def __init__(self, scenes: int, show_bar: bool, doing: str | None = None, unit: str = "scenes") -> None:
         """Start the bar. It may say what it is `doing`, and count another `unit` than scenes."""
-        pause = _REDRAW_ON_TERMINAL if sys.stderr.isatty() else _REDRAW_IN_FILE
+        pause = _REDRAW_ON_TERMINAL if is_watched() else _REDRAW_IN_FILE
         self._bar = tqdm(
             desc=doing, total=scenes, unit=f" {unit}", smoothing=0.05, mininterval=pause, disable=not show_bar
         )
         self._failed = 0
-        self._tick = _TICK_ON_TERMINAL if sys.stderr.isatty() else _TICK_IN_FILE
+        self._tick = _TICK_ON_TERMINAL if is_watched() else _TICK_IN_FILE
         self._tick_due = time.monotonic() + self._tick
 
     def keep_alive(self) -> None:

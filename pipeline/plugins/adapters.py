@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from airysweep.scenes.errors import InputError
 from airysweep.scenes.model.scene import Scene
 
 from ..arrays import Complexes
@@ -54,22 +55,22 @@ class Plugin(NamedTuple):
 
 
 def _numbers(returned: ArrayLike, plugin: Plugin) -> Complexes:
-    """Return the plug-in's result as a complex array, or raise ValueError if it is none."""
+    """Return the plug-in's result as a complex array, or raise InputError if it is none."""
     try:
         return np.asarray(returned, complex)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"a plug-in returned no array of numbers: {error}{defined_at(plugin.function)}") from None
+        raise InputError(f"a plug-in returned no array of numbers: {error}{defined_at(plugin.function)}") from None
 
 
 def _checked(returned: ArrayLike, shapes: Sequence[tuple[int, ...]], plugin: Plugin) -> Complexes:
-    """Return the plug-in's result as a complex array. Raise ValueError unless it is finite and has an allowed shape."""
+    """Return the plug-in's result as a complex array. Raise InputError unless it is finite and has an allowed shape."""
     where = defined_at(plugin.function)
     weights = _numbers(returned, plugin)
     if weights.shape not in shapes:
         allowed = " or ".join(map(str, dict.fromkeys(shapes)))
-        raise ValueError(f"a plug-in returned shape {weights.shape}, not {allowed}{where}")
+        raise InputError(f"a plug-in returned shape {weights.shape}, not {allowed}{where}")
     if not np.isfinite(weights).all():
-        raise ValueError(f"a plug-in returned weights that are not finite{where}")
+        raise InputError(f"a plug-in returned weights that are not finite{where}")
     return weights
 
 
@@ -83,12 +84,12 @@ def _for_all_users(weights: Complexes, scene: Scene) -> Complexes:
 
 
 def _refuse_too_many_beams(count: int, scene: Scene, plugin: Plugin) -> None:
-    """Raise ValueError if the array cannot send this `count` of beams at once."""
+    """Raise InputError if the array cannot send this `count` of beams at once."""
     n_elements = scene.array.elements * (scene.array.rows or 1)
     most, what = (scene.array.rf_chains, "RF chains") if scene.array.rf_chains else (n_elements, "elements")
     if count > most:
         where = defined_at(plugin.function)
-        raise ValueError(f"a plug-in returned {count} beams to send at once, but the array has {most} {what}{where}")
+        raise InputError(f"a plug-in returned {count} beams to send at once, but the array has {most} {what}{where}")
 
 
 def _design_of(returned: ArrayLike, designer: Designer, plugin: Plugin) -> Design:
@@ -174,7 +175,7 @@ def _states(
     states = _checked(returned, [(len(to_surface),)], plugin)
     if np.abs(states).max() > _LARGEST_STATE:
         where = defined_at(plugin.function)
-        raise ValueError(f"a plug-in returned states over 1 in size, but a surface is passive{where}")
+        raise InputError(f"a plug-in returned states over 1 in size, but a surface is passive{where}")
     return states
 
 

@@ -40,8 +40,9 @@ def _file_of(code: CodeType, module_globals: Mapping[str, object]) -> str:
     """Return the name of the file that defined this code.
 
     cloudpickle replaces the file name in the code that it sends to a worker, but it keeps the module's `__file__`.
+    A notebook's cell has only a temporary file, such as "ipykernel_12/345.py", so its function is named in its place.
     """
-    if code.co_filename == "<dynamic-code>":
+    if code.co_filename == "<dynamic-code>" or Path(code.co_filename).parent.name.startswith("ipykernel_"):
         return str(module_globals.get("__file__") or code.co_name)
     return code.co_filename
 

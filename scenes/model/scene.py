@@ -24,6 +24,7 @@ from .objects import OBJECT_KINDS, SceneObject
 from .options import FftGrid, FixedBeam, LinkBudget, Scatter, Tracing, Training, Uncertainty, Wideband
 from .params import Param, Params, params_from
 from .patterns import PATTERNS
+from .printing import make_readable
 from .room import Room
 from .spec import LEVEL, RIGHT_ANGLE, SEED, DefaultChoice, Role, as_tuples, described, group, listed
 from .station import CONNECTIONS, FEED, FEED_COUNT, Station
@@ -404,6 +405,9 @@ class Scene:
         0.331
         """
         return (self.array.elements - 1) * self.spacing
+
+
+make_readable(Scene)
 
 
 def is_3d(scene: Scene) -> bool:
