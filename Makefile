@@ -3,7 +3,7 @@ JOBS ?= 3
 BIN := $(CURDIR)/.venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run quick test test-system lint docs bench kills tables clean
+.PHONY: run quick test test-system lint docs bench kills tables notebook clean
 
 run: .venv/base
 	$(BIN)/airysweep run blockers --out results/blockers.zarr
@@ -38,6 +38,9 @@ kills: .venv/dev
 
 tables: .venv/dev
 	cd benchmarks && $(BIN)/python -m tables
+
+notebook: .venv/dev
+	$(BIN)/python docs/run_notebook.py
 
 # Results and the environment stay.
 clean:
