@@ -91,7 +91,9 @@ def _source_of(given: Sweep | str | os.PathLike[str]) -> _Source:
         if origin and origin.file:
             return _Source(sweep, read_sweep_file(origin.file)[0], origin.file.parent, list(origin.files))
         if not origin or origin.keys is None:
-            raise InputError("this sweep cannot be written as a file, as a design is; give the name of a sweep file")
+            raise InputError(
+                "a design is a file, and this sweep cannot be written as one; give the name of a sweep file"
+            )
         return _Source(sweep, origin.keys, origin.folder, list(origin.files))
     file = find_sweep_file(given, Path())
     with recorded_reads() as files:
@@ -202,7 +204,7 @@ def _poses(
         each for each in candidates if not is_excluded(each, areas) and pose_of(each) not in taken
     ]
     if not poses:
-        cause = "every pose is in an excluded area" if everywhere else "no place to mount a station was found"
+        cause = "every candidate is in an excluded area" if everywhere else "no place to mount a station was found"
         raise InputError(f"{cause}, so no desk can be served; give places with --candidates, or exclude less")
     return poses, [each for each in everywhere if is_excluded(each, areas)]
 
@@ -230,7 +232,7 @@ def design(given: Sweep | str | os.PathLike[str], options: Options, shows_progre
     )
     _refuse_misplaced(trial, question, listed)
     poses, excluded = _poses(trial, question, listed, areas)
-    _log.info("%s, %s", counted(len(question.desks), "desk"), counted(len(poses), "pose"))
+    _log.info("%s, %s", counted(len(question.desks), "desk"), counted(len(poses), "candidate"))
 
     with Workers(KeptResults(out and screening_folder(out)), shows_progress) as workers:
         designer = Designer(next(iter(trial.table)), poses, len(question.fixed), terms, file, workers)

@@ -96,7 +96,7 @@ def evaluate(
     }
     resolved = next(iter(sweep))
     if channel is not None and len(resolved.stations) > 1:
-        raise InputError("channel: a given channel is that of one array, so it cannot be used with several stations")
+        raise InputError("channel: a given channel belongs to one array, so it cannot be used with several stations")
     given = None if channel is None else given_channels(station_scene(resolved, 0), channel)
     result = score_scene(resolved, sweep.schemes, plugins.available(), given, PROCESS_SITES, measures)
 
@@ -277,7 +277,7 @@ def airy_beam(
     """
     resolved = _resolved(scene) if isinstance(scene, Scene) else next(iter(Sweep(scene=scene)))
     if len(resolved.stations) > 1:
-        raise InputError("a beam is that of one array; give a scene with one station, or with no stations")
+        raise InputError("a beam belongs to one array; give a scene with one station, or with no stations")
     array = array_of(station_scene(resolved, 0))
     try:
         b_x, b_y = _along_both_axes(b, 0.0)

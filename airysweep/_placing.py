@@ -29,10 +29,12 @@ def chosen_sites(
     """Choose among a store's sites: for a demand if one is given, and else for the rate floor of a desk alone."""
     if demand is None:
         if margin is not None:
-            raise InputError("a margin is on a demand; give one, as in --demand '100 Mbit/s'")
+            raise InputError("a margin needs a demand; give one, as in --demand '100 Mbit/s'")
         return placement(columns, places, sites, 1 if count is None else count)
     if columns.comparison.floor != RateFloor(FLOOR):
-        raise InputError("give a demand or a floor, not both: a floor is the least rate of a desk alone")
+        raise InputError(
+            "give a demand or a floor, not both: a floor is the least rate of a desk while no other is in use"
+        )
     from .pipeline.aggregation.shared_sites import shared_placement  # It imports SciPy's solvers, which is slow.
 
     return shared_placement(columns, places, sites, demand, 0.0 if margin is None else margin, count)
@@ -152,7 +154,7 @@ def place(
         raise InputError(f"count is a whole number of sites, not {count!r}")
     for_designs: dict[str, Any] = {"channels": channels, "candidates": candidates, "exclude": exclude, "out": out}
     if isinstance(dataset, str | os.PathLike) and not is_sweep_name(os.fspath(dataset)):
-        raise InputError(f"{dataset} is no sweep file; for a store, give the results of open_results")
+        raise InputError(f"{dataset} is not a sweep file; for a store, give the results of open_results")
     if isinstance(dataset, Sweep | str | os.PathLike):
         for_results = {"by": by, "baseline": baseline, "where": where, "floor": None if floor == FLOOR else floor}
         _refuse_given(for_results, "stored results, and not for a sweep")

@@ -91,8 +91,9 @@ def warning_for(is_cut_short: NDArray[np.bool_]) -> str:
     if not is_cut_short.any():
         return ""
     return (
-        f"the map's tables were full, so weak paths are missing in {counted(int(is_cut_short.sum()), 'cell')}, whose "
-        "gain may be too low; crop the plan or leave out small objects, or run a grid of users"
+        "the map's search reached the limit of its size, so weak paths are missing in "
+        f"{counted(int(is_cut_short.sum()), 'cell')}, whose gain may be too low; "
+        "crop the plan or leave out small objects, or run a grid of users"
     )
 
 

@@ -26,7 +26,7 @@ def write_sources(sources: Sources, store: str, folder: str | os.PathLike[str]) 
     """
     if not sources.sweeps:
         raise InputError(
-            f"{store} keeps no files, as no store of an earlier release does; "
+            f"{store} keeps no files, because an earlier release wrote it; "
             f"`airysweep run {store} --out NEW.zarr` runs its scenes again"
         )
     top = local_path(folder)

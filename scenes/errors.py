@@ -110,8 +110,10 @@ def unknown(what: str, name: object, known: Iterable[str]) -> str:
 
 def require(extra: str, purpose: str, *packages: str) -> None:
     """Raise an `InputError` if any package of an optional `extra` is missing. `purpose` says what needs them."""
+    # The command names the libraries, so that it works however airysweep itself was installed.
     if any(importlib.util.find_spec(name) is None for name in packages):
-        raise InputError(f"{purpose} needs airysweep's extra {extra!r}: pip install {' '.join(packages)}")
+        command = f"pip install {' '.join(packages)}"
+        raise InputError(f"{purpose} needs the libraries of airysweep's extra {extra!r}: {command}")
 
 
 def counted(count: int, noun: str) -> str:
@@ -120,3 +122,8 @@ def counted(count: int, noun: str) -> str:
         return f"{count:,} {noun}"
     ending = "es" if noun.endswith("x") else "s"
     return f"{count:,} {noun}{ending}"
+
+
+def counted_subject(count: int, noun: str, singular: str, plural: str) -> str:
+    """Return a number, its noun, and the form of the verb that agrees with them, as in "1 scene is", "2 scenes are"."""
+    return f"{counted(count, noun)} {singular if count == 1 else plural}"

@@ -56,64 +56,93 @@ class Meaning(NamedTuple):
 
     sentence: str  # If the flag follows `gain_error_db`, then {size} marks the place for that error.
     error: str = ""  # This result variable, if there is one, says how large the effect is.
+    ending: str = ""  # The sentence ends in these words, unless the scene has a *detail* to put in their place.
 
 
 MEANINGS = {
     Flag.PATHS_LEFT_OUT: Meaning(
         "reflections of higher orders are left out; raise room.reflections, and run into a new store", "channel_error"
     ),
-    Flag.NOT_CONVERGED: Meaning("the channel may be off, as its integrals did not converge", "channel_error"),
-    Flag.ROUGH_MATERIAL: Meaning("the model of a material or a thick body is rough here", "model_error"),
-    Flag.FFT_STEP: Meaning("the FFT step is over half a wavelength, so steep waves are lost", "channel_error"),
-    Flag.FFT_WINDOW: Meaning("the FFT window is too small for the scene: waves wrap round it", "channel_error"),
-    Flag.FFT_ERROR: Meaning("the FFT channel is far from the exact one", "channel_error"),
+    Flag.NOT_CONVERGED: Meaning(
+        "the channel may be off, because its integrals did not converge; compare it with channel: traced",
+        "channel_error",
+    ),
+    Flag.ROUGH_MATERIAL: Meaning("the model of a material or a thick body is inaccurate here", "model_error"),
+    Flag.FFT_STEP: Meaning(
+        "the FFT step is more than half a wavelength, so steep waves are lost; lower fft.step", "channel_error"
+    ),
+    Flag.FFT_WINDOW: Meaning(
+        "the FFT window is too small for the scene, so waves wrap around it; raise fft.points", "channel_error"
+    ),
+    Flag.FFT_ERROR: Meaning("the FFT channel is far from the exact one; use channel: exact", "channel_error"),
     Flag.BLOCKER_REFLECTS: Meaning(
-        "a blocker's surface would reflect strongly to a user, but blockers do not reflect; list it under objects",
+        "a blocker's surface would reflect strongly to a user, but blockers do not reflect; list it under `objects`",
         "model_error",
     ),
     Flag.AIR_ABSORBS: Meaning(
-        f"real air would take over {MOST_AIR_LOSS_DB:g} dB on the way to a user (ITU-R P.676), but ours takes nothing"
+        f"real air would absorb more than {MOST_AIR_LOSS_DB:g} dB on the way to a user (ITU-R P.676), "
+        "but the model leaves that out; subtract that loss yourself"
     ),
     Flag.GIVEN_CHANNEL: Meaning("the given channel does not fit the scene"),
     Flag.TRACE_INCOMPLETE: Meaning(
-        "a user's power may be off{size}, as some of its paths are left out; "
-        "raise the orders or lower the tolerance under `tracing`, or remove furniture that is far from the user",
+        "a user's power may be off{size}, because some of its paths are missing",
         "channel_error",
+        "; raise tracing.reflections and tracing.diffractions if you have set them, lower tracing.tolerance, "
+        "or remove furniture that is far from the user",
     ),
     Flag.ROUGH_EDGES: Meaning(
-        "a user's power may be off{size}, as its waves pass the end of a wall or slab, or two edges in a row; "
+        "a user's power may be off{size}, because its waves pass the end of a wall or slab, or two edges in a row; "
         "keep that margin, or move the array or the user for a clearer path",
         "model_error",
     ),
     Flag.NEAR_ANTENNA: Meaning(
-        f"something lies within {NEAR_WAVELENGTHS:g} wavelengths of an antenna, where rays are rough", "model_error"
+        f"something lies within {NEAR_WAVELENGTHS:g} wavelengths of an antenna, where ray tracing is inaccurate; "
+        "move the antenna away from it",
+        "model_error",
     ),
     Flag.BOX_TRANSMITS: Meaning(
-        "a user's power may be off{size}, as a box would let waves through to it, but is opaque; "
+        "a user's power may be off{size}, because a box is modelled as opaque, but would let waves through to it; "
         "give a flat box `transmits: true`, and describe an upright one as a wall",
         "model_error",
     ),
     Flag.NO_PATH: Meaning("no path reaches a user"),
     Flag.UNDER_ARRAY: Meaning(
-        "a user is straight below or above the array, where its polarisation has no direction, so focused beams cancel"
+        "a user is straight below or above the array, where its polarisation has no direction, "
+        "so focused beams cancel; move the user or the array sideways"
     ),
     Flag.SURFACE_FACES_AWAY: Meaning(
         "a surface faces away from the array, and its back does nothing; check its bearing"
     ),
     Flag.SURFACE_IN_WALL: Meaning(
-        "cells of a surface lie inside a wall or an object, and do nothing; put it on the face, turned into the room"
+        "cells of a surface lie inside a wall or an object, and do nothing; "
+        "put the surface on the face of the wall, and turn it toward the room"
     ),
     Flag.OUTSIDE_TRAINING: Meaning(
-        "the predictor was trained with other positions, or other kinds of obstacle; train it on a sweep like this one"
+        "the predictor was not trained on such a scene", ending="; train it on a sweep like this one"
     ),
     Flag.CROSS_POLARISED: Meaning(
-        f"a user's antenna is cross-polarised to the array, and loses over {CROSS_POLARISED_DB:g} dB by that; "
-        "give the user polarization: dual, as a real device has, or tilt the array less"
+        f"a user's antenna is cross-polarised to the array, so it loses more than {CROSS_POLARISED_DB:g} dB; "
+        "give the user `polarization: dual`, as in a real device, or tilt the array less"
     ),
 }
 
+# A detail is an ending that names the cause in one scene. Only a scene's stored sentence keeps it. It starts with a
+# comma or a colon, by which `detail_in` tells it from the endings that earlier releases wrote.
+FLAGS_WITH_DETAILS = Flag.TRACE_INCOMPLETE | Flag.NO_PATH | Flag.OUTSIDE_TRAINING
+ORDERS_TOO_LOW = (
+    ": they have more reflections or diffractions than the scene allows; "
+    "raise tracing.reflections and tracing.diffractions, or remove these two fields"
+)
+TOLERANCE_TOO_HIGH = ": the search stopped at its tolerance; lower tracing.tolerance"
+SEARCH_AT_ITS_LIMIT = (
+    ": the search reached the limit of its size; remove furniture that is far from the user, or crop the floor plan"
+)
+OTHERS_GET_NOTHING = (
+    ", so the users who are served at the same time with equal SINR get nothing either; "
+    "set power_allocation to water_filling or time_sharing"
+)
 
-_NO_PATH_AMONG_OTHERS = "; under equal SINR, any other user then gets nothing either"
+_BETWEEN_WARNINGS = ". Also, "
 
 
 def _decibels(value: float) -> str:
@@ -136,10 +165,17 @@ def _size_text(errors_db: Sequence[float]) -> str:
     return f" by {_decibels(least)} to {_decibels(largest)} dB"
 
 
-def sentence_of(flag: Flag, errors_db: Sequence[float] = (), has_several_users: bool = False) -> str:
+def sentence_of(flag: Flag, errors_db: Sequence[float] = (), detail: str = "") -> str:
     """Return the sentence of one flag. If the flag follows `gain_error_db`, it gives the range of these `errors_db`."""
-    sentence = MEANINGS[flag].sentence.format(size=_size_text(errors_db))
-    return sentence + _NO_PATH_AMONG_OTHERS if flag == Flag.NO_PATH and has_several_users else sentence
+    meaning = MEANINGS[flag]
+    return meaning.sentence.format(size=_size_text(errors_db)) + (detail or meaning.ending)
+
+
+def detail_in(warning: str, flag: Flag) -> str:
+    """Return the detail of one flag in a scene's stored `warning`, or "" if it has none."""
+    last_words = MEANINGS[flag].sentence.rpartition("{size}")[2]
+    rest = warning.partition(last_words)[2].partition(_BETWEEN_WARNINGS)[0]
+    return rest if rest.startswith((",", ":")) else ""
 
 
 def percent(share: float) -> str:
@@ -156,11 +192,13 @@ def flag_names(flags: int) -> str:
 
 def joined_warnings(sentences: Iterable[str]) -> str:
     """Return several warnings as one line of text."""
-    return ". Also, ".join(sentences)
+    return _BETWEEN_WARNINGS.join(sentences)
 
 
-def warning_text(flags: Flag, errors: Mapping[str, float], warned_db: Mapping[Flag, float], users: int) -> str:
-    """Return the sentences of all the flags of a scene with so many `users`, as one line.
+def warning_text(
+    flags: Flag, errors: Mapping[str, float], warned_db: Mapping[Flag, float], details: Mapping[Flag, str]
+) -> str:
+    """Return the sentences of all the flags of a scene, as one line.
 
     `errors` has the scene's errors by their variables' names, and `warned_db` the error of each flag in `WARNED_DB`.
     """
@@ -168,9 +206,9 @@ def warning_text(flags: Flag, errors: Mapping[str, float], warned_db: Mapping[Fl
     for flag in flags:
         error = MEANINGS[flag].error
         if flag in warned_db:
-            sentences.append(sentence_of(flag, [warned_db[flag]]))
+            sentences.append(sentence_of(flag, [warned_db[flag]], details.get(flag, "")))
         elif error:
             sentences.append(f"{sentence_of(flag)} ({error}: {percent(errors[error])})")
         else:
-            sentences.append(sentence_of(flag, has_several_users=users > 1))
+            sentences.append(sentence_of(flag, detail=details.get(flag, "")))
     return joined_warnings(sentences)

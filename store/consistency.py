@@ -9,7 +9,7 @@ import json
 import numpy as np
 import xarray as xr
 
-from airysweep.scenes.errors import InputError
+from airysweep.scenes.errors import InputError, counted
 from airysweep.scenes.model.fields import spec_of
 
 from .description import stored_identities, table_of
@@ -40,12 +40,12 @@ def refuse_mixed_stores(dataset: xr.Dataset) -> None:
     scenes = dataset[["scene_id", *fields]].assign_attrs({VARIABLE_NAMES: json.dumps(fields)})
     first_slice = scenes.isel({dim: 0 for dim in scenes.dims if dim != "scene"})
     if first_slice.sizes != scenes.sizes and (scenes["scene_id"] != first_slice["scene_id"]).any():
-        raise InputError(f"this dataset has several scenes under one number, {_ADVICE}")
+        raise InputError(f"this dataset has several scenes with the same number, {_ADVICE}")
 
     stored = stored_identities(first_slice)
     wrong = int((table_of(first_slice).identities() != stored).sum())
     if wrong:
         raise InputError(
-            f"{wrong:,} of the {len(stored):,} scene(s) used are not those that this dataset's attributes describe, "
+            f"this dataset's attributes do not describe {wrong:,} of the {counted(len(stored), 'scene')} used, "
             f"{_ADVICE}"
         )

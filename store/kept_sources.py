@@ -108,8 +108,8 @@ def joined_sources(*all_sources: Sources) -> Sources:
             ):
                 if size > room:
                     _log.warning(
-                        "the store keeps only the name and the hash of %s, as its files would be over the limit of "
-                        "%s MiB. Keep that file yourself",
+                        "the store keeps only the name and the hash of %s, because its files would be over the limit "
+                        "of %s MiB. Keep that file yourself",
                         offered[digest],
                         limits.KEPT_STORE_BYTES >> 20,
                     )

@@ -86,7 +86,7 @@ class Lock:
         """Raise a `StoreError` if the lock is not held. Call this before writing."""
         if self.fault:
             raise StoreError(
-                f"cannot write {self.path}, as its lock {beside(self.path, 'lock')} cannot be taken: "
+                f"cannot write {self.path}, because its lock {beside(self.path, 'lock')} cannot be taken: "
                 f"{self.fault.strerror}. If no run is writing the store, that file can be deleted"
             )
 

@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from airysweep.scenes.errors import counted_subject
+
 from .checksums import checksums_of, metric_checksums
 from .containers import ReadablePath
 from .files import StoreError, chunk_name, stored_crc
@@ -23,8 +25,6 @@ from .schema import CELL_DONE, CELL_NOT_APPLICABLE, CELL_PENDING, DONE, FAILED, 
 
 Mask = NDArray[np.bool_]
 Reader = Callable[[str], NDArray[Any]]  # takes a result's name, and returns its stored values for some scenes
-
-INCOMPLETE = "{count:,} scene(s) in {path} are marked as done but lack values, as in a copy made during a run"
 
 # Format 1 has no checksums. These tuples say which values a finished cell of that format always has.
 _OF_EVERY_SCHEME = (
@@ -171,3 +171,9 @@ def _lacking_in_format_1(stored: Reader, schemes: Sequence[str]) -> tuple[Mask, 
     lacks_reason = (marks == CELL_NOT_APPLICABLE) & (stored("note") == "")
     cells = ((marks == CELL_DONE) & lacks_value) | lacks_reason
     return cells, is_absent("noise") | is_absent("shaped_user")
+
+
+def incomplete_text(path: object, count: int) -> str:
+    """Return the start of the warning about so many scenes of the store at `path` whose markers cannot be trusted."""
+    scenes = counted_subject(count, "scene", "is marked as done but lacks", "are marked as done but lack")
+    return f"in {path}, {scenes} values, as in a copy made during a run"

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from airysweep.scenes.errors import InputError
+from airysweep.scenes.errors import InputError, counted, counted_subject
 from airysweep.scenes.files.definition import Definition
 from airysweep.scenes.model.assets import name_in
 from airysweep.scenes.model.fields import known_spec, plain_value, spec_of
@@ -92,7 +92,7 @@ def refuse_other_settings(path: Path, old: SceneTable, sweep: Definition) -> Non
     ]
     if differences:
         raise InputError(
-            "\n".join([f"{path} holds rows scored under other settings:", *differences])
+            "\n".join([f"{path} holds rows scored with other settings:", *differences])
             + "\nUse another store, sweep the setting on an axis to keep both, or pass --overwrite."
         )
 
@@ -146,8 +146,8 @@ def _match_without_labels(
     accepted = lists_whole_store | ~has_other_label
     old_rows[new_of_pair[accepted]] = old_of_pair[accepted]
     if lists_whole_store and has_other_label.any():
-        count = f"{has_other_label.sum():,}"
-        _log.warning("%s stored scene(s) take this sweep's labels, which replace their old labels", count)
+        count = counted(int(has_other_label.sum()), "stored scene")
+        _log.warning("this sweep's labels replace the old labels of %s", count)
 
 
 def merged(old: SceneTable, old_ids: NDArray[np.uint64], new: SceneTable) -> SceneTable:
@@ -168,9 +168,9 @@ def merged(old: SceneTable, old_ids: NDArray[np.uint64], new: SceneTable) -> Sce
     matched = np.flatnonzero(old_rows >= 0)  # These are rows of `new`.
     if len(matched) < old.size:
         _log.warning(
-            "%s stored scene(s) are not in this sweep. They stay, and tables and plots include them; "
+            "%s not in this sweep. Such scenes stay, and tables and plots include them; "
             "to leave them out, use another store or --overwrite",
-            f"{old.size - len(matched):,}",
+            counted_subject(old.size - len(matched), "stored scene", "is", "are"),
         )
     table = both.take(np.delete(np.arange(both.size), old.size + matched))
     for name in new.labels:

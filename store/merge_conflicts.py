@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from airysweep.scenes.errors import InputError
+from airysweep.scenes.errors import InputError, counted_subject
 
 COMPARED_RATES = ("scheme_status", "sum_rate", "min_rate", "worst_tone_rate", "user_rate", "outage_share")
 # Two values agree if they differ by less than this share. Rounding changes a result by about 1e-13, and more where
@@ -51,6 +51,8 @@ class Conflicts:
         lines = [f"  {self.lines[row]}" for row in sorted(self.lines)]
         if len(self.rows) > len(lines):
             lines.append(f"  and {len(self.rows) - len(lines):,} more")
-        start = f"{len(self.rows):,} scene(s) have results that disagree, so nothing was merged:"
+        start = (
+            f"{counted_subject(len(self.rows), 'scene', 'has', 'have')} results that disagree, so nothing was merged:"
+        )
         advice = "A plug-in that draws random numbers must take them from its argument `rng`. Run one store again."
         raise InputError("\n".join([start, *lines, advice]))

@@ -62,7 +62,7 @@ def merge_input(name: str, dataset: xr.Dataset) -> MergeInput:
     if not np.array_equal(users, np.arange(len(users))) or f"users.{len(users)}.x" in table.columns:
         raise InputError(f"{name} lacks some of its store's users; select only lists of scenes or schemes")
     if own_columns := [str(column) for column in dataset.data_vars if column not in listed]:
-        _log.warning("your own column(s) %s stay in %s, and are not merged", ", ".join(own_columns), name)
+        _log.warning("your own columns are not merged, and stay in %s: %s", name, ", ".join(own_columns))
     return MergeInput(name, dataset, record, table, listed_results(dataset.attrs))
 
 
@@ -90,7 +90,7 @@ def refuse_incompatible(inputs: Sequence[MergeInput]) -> None:
                 for path in settings
             ]
             advice = "Sweep the setting on an axis to keep both, or see them side by side with `airysweep compare`."
-            raise InputError("\n".join(["these stores were scored under other settings:", *differences, advice]))
+            raise InputError("\n".join(["these stores were scored with other settings:", *differences, advice]))
 
 
 def without_open_metrics(inputs: Sequence[MergeInput]) -> list[MergeInput]:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from airysweep.scenes.errors import counted
 from airysweep.scenes.model.table import SceneTable, joined
 
 from .matching import key_positions, labelled_keys
@@ -83,8 +84,8 @@ def _fill_labels(table: SceneTable, rows: Rows, added: SceneTable, name: str) ->
         values[rows] = np.where(_is_set(kept), kept, offered)
         if differing := int((_is_set(kept) & _is_set(offered) & (kept != offered)).sum()):
             _log.warning(
-                "%s scene(s) of %s have another value of the label %r in an earlier store, and keep that one",
-                f"{differing:,}",
+                "for %s of %s, an earlier store has another value of the label %r, and that value is kept",
+                counted(differing, "scene"),
                 name,
                 label,
             )

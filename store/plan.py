@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from airysweep.scenes import limits
-from airysweep.scenes.errors import InputError
+from airysweep.scenes.errors import InputError, counted
 from airysweep.scenes.files.definition import Definition
 from airysweep.scenes.files.record import AxisRecord, SweepRecord
 from airysweep.scenes.model.columns import own_controls
@@ -32,7 +32,7 @@ from .folder_names import folder_names
 from .guessed_roles import declared_or_guessed
 from .header import Header, header_if_any, history_entry
 from .kept_sources import Sources, joined_sources
-from .markers import INCOMPLETE, Mask
+from .markers import Mask, incomplete_text
 from .matching import merged, refuse_other_settings
 from .metrics import METRIC, metrics_in
 from .own_columns import own_columns
@@ -309,7 +309,7 @@ def _survey(path: Path, old: Header, table: SceneTable, damaged: _Damage) -> tup
         _log.warning("%s is damaged in %s; that part will be made again", path, ", ".join(damaged) or "its results")
     incomplete = sum(block.markers.incomplete for block in kept.values())
     if incomplete:
-        _log.warning("%s", INCOMPLETE.format(path=path, count=incomplete) + "; they are computed again")
+        _log.warning("%s; such scenes are computed again", incomplete_text(path, incomplete))
     return kept, is_damaged or incomplete > 0
 
 
@@ -324,4 +324,6 @@ def _check_user_files(path: Path, present: Header, planned: Header, overwrite: b
                     f"{path / needed} does not belong to the store, but the store now needs that name; move it away"
                 )
     if deleted:
-        _log.warning("overwriting %s also deletes your own column(s) %s", path, ", ".join(deleted))
+        _log.warning(
+            "overwriting %s also deletes %s of your own: %s", path, counted(len(deleted), "column"), ", ".join(deleted)
+        )

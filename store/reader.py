@@ -20,7 +20,7 @@ from .damage import (
 from .files import READ_FAULTS, StoreError, StoreReplacedError, damage, open_group, same_generation, zarr_store
 from .header import Header, read_header
 from .location import StoreName, locate
-from .markers import INCOMPLETE, trusted_markers
+from .markers import incomplete_text, trusted_markers
 from .metrics import marker_of, metrics_in
 from .own_columns import own_arrays, with_own_arrays
 from .schema import MARKERS, USER, n_blocks, rows_of
@@ -97,7 +97,7 @@ def _reset_untrusted_markers(dataset: xr.Dataset, folder: ReadablePath, header: 
             dataset.variables[marker_of(name)].values[rows] = marks
         incomplete += markers.incomplete
     if incomplete:
-        _log.warning("%s", INCOMPLETE.format(path=folder, count=incomplete) + "; they count as pending")
+        _log.warning("%s; such scenes count as pending", incomplete_text(folder, incomplete))
 
 
 def retrying(read: Callable[[], _Result]) -> _Result:

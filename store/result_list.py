@@ -149,7 +149,8 @@ def refuse_unusable_names(results: Results, described: Collection[str], are_new:
             continue
         if not _NAME.fullmatch(name) or folder_names([name])[name] != name:
             raise InputError(
-                f"a result cannot be named {name!r}; use letters, digits and underscores, and no name of a device"
+                f"a result cannot be named {name!r}; use letters, digits and underscores, and no name that Windows "
+                "reserves for a device"
             )
         if name.lower() in taken or spec_of(name):
             raise InputError(f"the result {name!r} has the name of a label, a field or another column; rename one")

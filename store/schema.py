@@ -96,7 +96,7 @@ RESULTS: Results = {
     "user_sinr_db": Variable(USER, "user SINR", "dB"),
     "user_throughput": Variable(USER, "user throughput", "bit/s"),
     "user_airtime": Variable(USER, "user's share of its station's time"),
-    "user_interference_db": Variable(USER, "power from other stations over the noise", "dB"),
+    "user_interference_db": Variable(USER, "power from other stations relative to the noise", "dB"),
     "user_station_load": Variable(USER, "share of the time that the user's station would need"),
     "airy_b": Variable(USER, "Airy curvature B", "m"),
     "airy_f": Variable(USER, "Airy focal length F", "m"),
@@ -104,7 +104,7 @@ RESULTS: Results = {
     "airy_b_y": Variable(USER, "Airy curvature B along y", "m"),
     "airy_f_y": Variable(USER, "Airy focal length F along y", "m"),
     "airy_dtheta_y": Variable(USER, "Airy offset from geometric steering along y", "rad"),
-    "airy_twist": Variable(USER, "coefficient of x y in the Airy phase over k", "1/m"),
+    "airy_twist": Variable(USER, "coefficient of x y in the Airy phase, divided by k", "1/m"),
     "raw_power": Variable(USER, "gain of the user's own analog beam"),
     "raw_leakage": Variable(USER, "gain of the other analog beams"),
     "stream_power": Variable(USER, "power received from the user's own stream"),
@@ -135,8 +135,8 @@ DERIVED = {
     "outcome": ("outcome against the baseline", "1"),
     "share": ("share of the digital ZF sum rate", "1"),
     "outage_cause": ("cause of the outage", "1"),
-    "fraunhofer_ratio": ("range of user 0 over the Fraunhofer distance", "1"),
-    "aliased": ("spacing over half the shortest wavelength", "1"),
+    "fraunhofer_ratio": ("range of user 0 divided by the Fraunhofer distance", "1"),
+    "aliased": ("spacing of more than half the shortest wavelength", "1"),
 }
 # This attribute lists the arrays. Format 1 calls it "variables", which SciPy's NetCDF writer cannot take.
 VARIABLE_NAMES = "variable_names"

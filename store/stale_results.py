@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from airysweep.scenes.errors import counted_subject
 from airysweep.scenes.model.seeds import seeds_used
 from airysweep.scenes.model.table import SceneTable
 
@@ -84,8 +85,8 @@ def cells_to_leave_outdated(
     count = sum(int(cells.any(axis=1).sum()) for cells in left.values())
     if count:
         _log.warning(
-            "%s stored scene(s) that are not in this sweep may all have the same random draws, and stay outdated. "
-            "Run their own sweep into this store to give each its own",
-            f"{count:,}",
+            "%s outdated and not in this sweep. Such scenes may all have the same random draws. "
+            "Run their own sweep into this store to give each its own draws",
+            counted_subject(count, "stored scene", "is", "are"),
         )
     return left

@@ -7,7 +7,7 @@ from dataclasses import fields, replace
 import numpy as np
 import xarray as xr
 
-from airysweep.scenes.errors import Place
+from airysweep.scenes.errors import Place, counted
 from airysweep.scenes.files.assignments import assigned_key, assignments_of
 from airysweep.scenes.files.definition import Definition, read_metrics, read_schemes
 from airysweep.scenes.files.origin import Origin, recorded_reads
@@ -77,8 +77,8 @@ def _warn_of_shared_draws(dataset: xr.Dataset, header: Header, table: SceneTable
         shares_draws |= draws & is_zero & may_share_draws(table, header, group)
     if count := int((shares_draws & dataset["outdated"].any("scheme").values).sum()):
         _log.warning(
-            "%s scene(s) of %s have the seed 0 from an earlier release, so they may all have the same random draws. "
-            "Run their own sweep file to give each its own",
-            f"{count:,}",
+            "an earlier release gave the seed 0 to %s of %s. Such scenes may all have the same random draws. "
+            "Run their own sweep file to give each its own draws",
+            counted(count, "scene"),
             name,
         )

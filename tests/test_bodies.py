@@ -133,7 +133,7 @@ def test_a_slab_against_its_whole_angular_spectrum(degrees, mm, polarization):
 
 def test_a_path_through_the_corner_of_a_clear_body_has_a_warning():
     result = evaluate(ONE, ["focusing"], users=[{"x": 50, "z": 100}], blockers=[body(22, 60, 25, 50, material="wood")])
-    assert result.model_error > 0.3 and "is rough here (model_error: " in result.warning.item()
+    assert result.model_error > 0.3 and "is inaccurate here (model_error: " in result.warning.item()
 
 
 def test_a_pane_with_an_edge_is_close_to_a_mask_of_its_transmission():

@@ -136,7 +136,7 @@ def test_the_fitted_file_gives_the_measured_powers_from_another_folder(output, m
     )
     survey = write_survey()
     printed = output("calibrate", "in/floor.yaml", "survey.csv", "--out", "out/new/fitted.yaml", "--plot", "map.svg")
-    assert re.search(r"cannot tell anything.*glass", printed) and Path("map.svg").is_file()
+    assert re.search(r"says nothing about.*glass", printed) and Path("map.svg").is_file()
 
     given = list(airysweep.Sweep.load("in/floor.yaml"))
     monkeypatch.chdir("in")
@@ -166,7 +166,7 @@ def test_one_array_in_two_dimensions_needs_no_site_and_its_file_can_be_included(
     assert code == 0, err
     [fitted] = airysweep.Sweep.load("fitted.yaml")
     assert (fitted.materials["light"].loss_db, fitted.link_budget.power_dbm) == pytest.approx((9, 4), abs=0.3)
-    assert re.search(r"cannot tell.*heavy", out) and not re.search(r"cannot tell.*loss of light", out)
+    assert re.search(r"cannot determine.*heavy", out) and not re.search(r"cannot determine.*loss of light", out)
 
 
 @pytest.mark.slow
@@ -239,7 +239,7 @@ def test_a_wall_that_is_rightly_given_as_opaque_stays_so(output):
         powers = received(scene | {"array": scene["array"] | SITES[site]}, rows[["X (m)", "Y (m)"]].to_numpy().tolist())
         survey.loc[rows.index, "Power (dBm)"] = powers + np.random.default_rng(1).normal(0, 2, len(rows))
     survey.to_csv("survey.csv", index=False)
-    assert re.search("cannot tell.*heavy", output("calibrate", "floor.yaml", "survey.csv", "--out", "fitted.yaml"))
+    assert re.search("cannot determine.*heavy", output("calibrate", "floor.yaml", "survey.csv", "--out", "fitted.yaml"))
     loss = fitted_scenes()["west"].materials["heavy"].loss_db
     assert loss is None or loss > 60
 

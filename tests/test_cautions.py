@@ -85,7 +85,7 @@ def test_a_point_inside_a_pillar_is_not_applicable(cli, refused):
     grid = {"users.0.x": [0, 1], "users.0.z": [2, 3.2, 4.4]}
     write_sweep("s.yaml", {"length_unit": "m", "scene": PILLAR | {"users": ONE}, "grid": grid})
     code, _, err = cli("run", "s.yaml", "--out", "x.zarr")
-    assert code == 0 and "1 scene(s) are not applicable, first scene 1: users.0 is inside blockers.0" in err
+    assert code == 0 and "1 scene is not applicable (scene 1): users.0 is inside blockers.0" in err
     stored = airysweep.open_results("x.zarr")
     assert (stored.status == "done").all() and (stored.note[1] == "users.0 is inside blockers.0").all()
     assert np.isnan(stored.sum_rate).sum("scheme").values.tolist() == [0, 3, 0, 0, 0, 0]

@@ -38,7 +38,7 @@ def test_an_exported_channel_and_beam_give_the_stored_rate_in_plain_numpy(run, c
     monkeypatch.setattr(stream, "_BYTES", 1)  # several pieces, and for Zarr several chunks
     monkeypatch.setattr(files, "_MOST_ROWS", 2)
     printed = cli("channels", "x.zarr", "--scheme", "airy", "--out", f"out{suffix}")
-    assert printed.code == 0 and "1 scene(s) are not applicable" in printed.err and "3/3" in printed.err
+    assert printed.code == 0 and "1 scene is not applicable" in printed.err and "3/3" in printed.err
     data = read(f"out{suffix}")
     assert data["scene"].tolist() == [0, 2, 3] and data["channel"].shape == (3, 2, 64) and data["site"][0] == "café"
     assert data["blockers_0_z" if suffix == ".mat" else "blockers.0.z"] == pytest.approx(1.606, abs=1e-3)

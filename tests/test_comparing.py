@@ -148,7 +148,7 @@ def test_a_summary_counts_a_scene_once_and_compares_schemes_over_the_same_scenes
     assert means.not_applicable.tolist() == [0, 2, 2]
     assert means.mean_sum_rate["digital_zf"] == pytest.approx(first.sum_rate[2:, 1].mean())
     assert means.mean_sum_rate["airy"] == pytest.approx(second.sum_rate[:2, 1].mean())
-    assert "only over the scenes in which all have a result" in caplog.text
+    assert "only in the scenes in which all have a result" in caplog.text
 
     focusing = airysweep.summarize(both.sel(scheme=["focusing"]), table="means")
     assert focusing.mean_sum_rate.item() == pytest.approx(

@@ -61,7 +61,7 @@ def test_copies_made_during_a_run_resume_to_the_clean_result(run, cli, monkeypat
         assert_same_values(seen.isel(scene=done), clean.isel(scene=done))
         _, out, err = cli("status", copy, "--format", "json")
         assert json.loads(out)[0]["done"] == len(done)
-        torn += "marked as done but lack values" in err
+        torn += "marked as done but lack" in err
         assert_same_values(run(sweep, copy), clean)
     assert torn >= 8
 

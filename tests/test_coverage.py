@@ -188,7 +188,10 @@ def test_sites_and_desks_come_from_tables_and_those_in_a_wall_are_named(run, out
         4,
     ]
     text = output("place", "x.zarr")
-    assert "left out: the sites buried (array is inside objects.0)" in text and "not counted: the desks Wall" in text
+    assert (
+        "not applicable, and are left out: buried (array is inside objects.0)" in text
+        and "not counted: the desks Wall" in text
+    )
 
 
 def test_the_scenes_of_one_site_are_computed_together():
@@ -227,7 +230,7 @@ def test_desks_in_rows_stay_desks_and_their_height_is_no_site(run, output, refus
     )
     assert "9 desks" in output("place", "x.zarr", "--where", "users.0.y < 1 m")
     for more in ([], ["--by", "users.0.y"]):
-        assert "no part of a site" in refused("place", "x.zarr", *more)
+        assert "not part of a site" in refused("place", "x.zarr", *more)
 
 
 def test_python_chooses_the_same_sites_as_the_command(store, output):

@@ -183,4 +183,4 @@ def test_a_moved_station_is_named_and_no_demand_is_no_verdict(shared_results, ou
 
 
 def test_a_store_with_no_design_has_no_table_of_desks(study, refused):
-    assert "that needs designs" in refused("summary", study("range"), "--table", "desks")
+    assert "this needs a design" in refused("summary", study("range"), "--table", "desks")

@@ -313,7 +313,7 @@ def test_binary_old_and_windows_files_are_read():
 def test_a_missing_library_is_named(monkeypatch, refused):
     room()[0].saveas("plan.dxf")
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
-    assert "needs airysweep's extra 'plans': pip install ezdxf" in refused("plan", "plan.dxf")
+    assert "needs the libraries of airysweep's extra 'plans': pip install ezdxf" in refused("plan", "plan.dxf")
 
 
 @pytest.mark.parametrize("is_example", [False, True])

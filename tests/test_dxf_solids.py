@@ -114,7 +114,7 @@ def test_a_massive_pier_in_an_outline_is_solid_with_a_warning():
     solid = SHELL | box(4, -0.5, 6.2, 1.5)
     plan = read(drawn(solid))
     assert_matches(plan, solid)
-    assert len(plan.warnings) == 1 and "1 outline over 1.5 m wide for solid piers" in plan.warnings[0]
+    assert len(plan.warnings) == 1 and "1 outline more than 1.5 m wide for solid piers" in plan.warnings[0]
 
 
 def test_a_small_room_of_thin_partitions_stays_open():

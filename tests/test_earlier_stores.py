@@ -117,7 +117,7 @@ def test_a_plan_a_surface_and_an_episode_of_release_0_3_open_resume_and_extend(c
     shutil.copytree("store.zarr", "extended.zarr")
 
     err = cli("run", "sweep.yaml", "--out", "store.zarr").err
-    assert "5 scenes, 5 to compute" in err and "3 outdated scene(s) are computed again" in err
+    assert "5 scenes, 5 to compute" in err and "3 outdated scenes are computed again" in err
     resumed = airysweep.open_results("store.zarr")
     assert (resumed.status == "done").all() and not resumed.outdated.any()
     assert resumed.scene_id.equals(before.scene_id)
@@ -199,11 +199,11 @@ def test_corrected_scenes_are_reported_and_computed_again(cli):
     assert dict(zip(before.case.values, before.outdated.values.tolist(), strict=True)) == OUTDATED
     for command in ("status", "summary"):
         _, out, err = cli(command, "store.zarr", "--format", "json")
-        assert json.loads(out)[0]["outdated"] == 6 and "6 scene(s) are outdated, first scene 2" in err
+        assert json.loads(out)[0]["outdated"] == 6 and "6 scenes are outdated (the first is scene 2)" in err
     more = Path("sweep.yaml").read_text() + "  - {labels.case: new, blockers: [{kind: plane, z: 9, material: metal}]}\n"
     Path("sweep.yaml").write_text(more)
     code, out, err = cli("run", "sweep.yaml", "--out", "store.zarr")
-    assert code == 0 and "9 scenes, 7 to compute" in err and "6 outdated scene(s) are computed again" in err
+    assert code == 0 and "9 scenes, 7 to compute" in err and "6 outdated scenes are computed again" in err
     after, kept = airysweep.open_results("store.zarr"), before.outdated == 0
     assert "outdated" not in out and not after.outdated.any() and set(after.label_outdated.values) == {"maybe"}
     for name in (
@@ -239,7 +239,7 @@ def test_a_value_that_is_missing_from_format_1_is_noticed(cli, name):
     before = unpack("store-v1")
     zarr.open_array(f"store.zarr/{name}", mode="r+").with_config({"write_empty_chunks": True})[0] = np.nan
     assert airysweep.open_results("store.zarr").status.values.tolist() == ["pending", "done", "done", "done"]
-    assert "1 scene(s) in store.zarr are marked as done but lack" in cli("run", "sweep.yaml", "--out", "store.zarr").err
+    assert "in store.zarr, 1 scene is marked as done but lacks" in cli("run", "sweep.yaml", "--out", "store.zarr").err
     np.testing.assert_allclose(airysweep.open_results("store.zarr")[name][0], before[name][0], rtol=1e-6)
 
 

@@ -189,7 +189,7 @@ def test_air_gets_a_warning_where_it_would_take_a_decibel():
         assert 1000 * air_attenuation(ghz * 1e9) == pytest.approx(db_a_km, rel=0.11)
     for ghz, depth, warns in ((380, 10, True), (380, 3, False), (60, 80, True), (28, 500, False)):
         result = in_metres({"snr_db": 20, "frequency": ghz * 1e9, "users": [{"x": 0, "z": depth}]})
-        assert ("real air would take over 1 dB" in result.warning.item()) == warns
+        assert ("real air would absorb more than 1 dB" in result.warning.item()) == warns
 
 
 def test_two_bandwidths_get_a_warning_that_names_both(caplog):

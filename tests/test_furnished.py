@@ -66,6 +66,8 @@ def test_a_search_with_no_room_keeps_the_direct_ray_and_the_first_bounces(seed, 
     np.testing.assert_allclose(first_order()[whole.index], whole, rtol=1e-9)
     cut_short = solved(scene)
     assert Flag.TRACE_INCOMPLETE in flags_of(scene) and cut_short.errors.channel > 0.3
+    warning = airysweep.evaluate(scene, ["focusing"], length_unit="m").warning.item()
+    assert "the search reached the limit of its size; remove furniture" in warning
 
 
 def test_a_search_that_ran_out_of_room_does_not_say_that_no_path_exists(room_for):

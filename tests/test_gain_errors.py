@@ -107,7 +107,8 @@ def test_what_fixed_orders_leave_out_counts_in_full_and_is_warned_of_only_from_3
     few = evaluated(BY_A_MIRROR, local_mean=local_mean)
     true_error = (power_db(evaluated(BY_A_MIRROR, tracing={"tolerance": 0.01}).channel) - power_db(few.channel)).item()
     assert 3 < true_error < few.gain_error_db.item() < true_error + 1
-    assert few.warning_flags == Flag.TRACE_INCOMPLETE and "under `tracing`" in few.warning.item()
+    assert few.warning_flags == Flag.TRACE_INCOMPLETE
+    assert "raise tracing.reflections" in few.warning.item() and "tolerance" not in few.warning.item()
 
     glass = evaluated(BY_A_MIRROR, objects=[wall((1, -1), (1, 6), "glass", 0.01)], local_mean=local_mean)
     assert glass.channel_error > 0.3 and 0.3 < glass.gain_error_db.item() < 3 and not glass.warning_flags
@@ -147,7 +148,7 @@ def test_there_is_no_estimate_with_no_path_or_for_a_given_channel():
     alone = evaluated(scene)
     assert np.isnan(alone.gain_error_db).all() and alone.warning.item() == "no path reaches a user"
     pair = evaluated(scene, users=[{"x": 0, "z": 4}, {"x": 0, "z": 1}])
-    assert np.isfinite(pair.gain_error_db[1]) and "any other user then gets nothing" in pair.warning.item()
+    assert np.isfinite(pair.gain_error_db[1]) and "get nothing either" in pair.warning.item()
     given = airysweep.evaluate(BEHIND_A_WALL, ["focusing"], length_unit="m", channel=np.eye(2, 4))
     assert np.isnan(given.gain_error_db).all()
 
@@ -157,15 +158,74 @@ def test_a_store_with_no_gain_errors_still_explains_its_flags(run):
     results = run({"length_unit": "m", "scene": BEHIND_A_WALL, "schemes": ["focusing"]}).load()
     results.gain_error_db[:] = np.nan
     (line,) = cautions(columns_of(results))
-    assert "a user's power may be off, as its waves" in line and "(their model_error: median" in line
+    assert "a user's power may be off, because its waves" in line and "(their model_error: median" in line
 
 
-@pytest.mark.parametrize("users", [1, 2])
-def test_a_summary_speaks_of_other_users_only_if_there_are_any(run, output, users):
-    scene = {"snr_db": 20, "users": [{"x": 0, "z": 4}, {"x": 1, "z": 1}][:users], "tracing": {"diffractions": 0}}
-    run({"length_unit": "m", "scene": scene | {"objects": [wall((-9, 2), (9, 2), "metal")]}, "schemes": ["focusing"]})
+HIDDEN = {"x": 0, "z": 4}
+IN_THE_OPEN = {"x": 1, "z": 1}
+CUT_OFF = {
+    "link_budget": {"power_dbm": 0, "bandwidth": 1e8},
+    "users": [HIDDEN, IN_THE_OPEN],
+    "objects": [wall((-9, 2), (9, 2), "metal")],
+    "tracing": {"diffractions": 0},
+}
+
+
+@pytest.mark.parametrize(
+    ("change", "is_said"),
+    [
+        ({}, True),
+        ({"power_allocation": "equal_sinr"}, True),
+        ({"users": [HIDDEN]}, False),
+        ({"power_allocation": "time_sharing"}, False),
+        ({"power_allocation": "water_filling"}, False),
+        ({"regularization": 0.1}, False),
+        ({"array": {"rf_chains": 1}}, False),
+        ({"users": [HIDDEN | {"served": False}, IN_THE_OPEN, {"x": -1, "z": 1}]}, False),
+        ({"users": [HIDDEN, IN_THE_OPEN | {"served": False}]}, False),
+        ({"stations": [{"name": "a"}]}, True),
+        (
+            {
+                "stations": [{"name": "a"}, {"name": "b", "x": 2}],
+                "users": [HIDDEN | {"station": "a"}, IN_THE_OPEN | {"station": "b"}],
+            },
+            False,
+        ),
+    ],
+)
+def test_a_warning_says_that_other_users_get_nothing_only_if_that_is_so(change, is_said):
+    result = evaluated(CUT_OFF | change)
+    assert result.warning_flags & Flag.NO_PATH
+    assert ("get nothing either" in result.warning.item()) == is_said
+    is_in_the_open = [user["z"] == 1 for user in (CUT_OFF | change)["users"]]
+    assert (result.user_rate.values[0, is_in_the_open] == 0).any() == is_said
+
+
+def test_a_summary_speaks_of_other_users_only_for_the_scenes_concerned(run):
+    grid = {"power_allocation": ["time_sharing", "equal_sinr", "water_filling"]}
+    results = run({"length_unit": "m", "scene": CUT_OFF, "grid": grid, "schemes": ["focusing"]}).load()
+    apart, together = cautions(columns_of(results))
+    assert apart == "2 scenes have a warning (the first is scene 0): no path reaches a user"
+    assert together.startswith("1 scene has a warning (scene 1): no path reaches a user, so the users who are served")
+
+    # An earlier release wrote this for any allocation.
+    results.warning[:] = "no path reaches a user; under equal SINR, any other user then gets nothing either"
+    assert cautions(columns_of(results)) == ["3 scenes have a warning (the first is scene 0): no path reaches a user"]
+
+
+def test_a_summary_names_the_cause_of_missing_paths(run, output):
+    run({"length_unit": "m", "scene": BY_A_MIRROR, "schemes": ["focusing"]})
     text = output("status", "x.zarr")
-    assert "no path reaches a user" in text and ("any other user" in text) == (users == 2)
+    assert "more reflections or diffractions than the scene allows; raise tracing.reflections" in text
+    assert "tolerance" not in text
+
+
+@pytest.mark.parametrize("seed", [10, 21, 24])
+def test_a_warning_that_blames_the_tolerance_ends_with_a_lower_one(seed):
+    scene = random_scene(seed, in_3d=False, elements=1) | {"link_budget": {"power_dbm": 100, "bandwidth": 4e8}}
+    rough, fine = (evaluated(scene, tracing={"tolerance": tolerance}) for tolerance in (1, 0.1))
+    assert "the search stopped at its tolerance; lower tracing.tolerance" in rough.warning.item()
+    assert not fine.warning_flags & Flag.TRACE_INCOMPLETE
 
 
 @pytest.mark.parametrize(

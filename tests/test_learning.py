@@ -2,6 +2,7 @@
 
 import doctest
 import io
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -105,6 +106,19 @@ def test_a_scene_outside_the_trained_ones_gets_a_warning(models, change):
     inside, outside = (evaluated(models["geometry"][0], **each) for each in ({}, change))
     assert not inside.warning_flags.item() and outside.warning_flags.item() & Flag.OUTSIDE_TRAINING
     assert outside.sum_rate.item() > 0
+
+
+def test_the_warning_names_the_field_that_is_outside_its_trained_range(models, run, output):
+    file = models["geometry"][0]
+    moved = {"users": [{"x": 0.3, "z": 3}, SCENE["users"][1]]}
+    pattern = r"users\.0\.x is 0\.3 m, but in training it was from (\S+) m to (\S+) m; train it"
+    trained_range = re.search(pattern, evaluated(file, **moved).warning.item()).groups()
+    assert list(map(float, trained_range)) == pytest.approx(DRAWN["users.0.x"]["uniform"], abs=0.005)
+    assert "blockers.0.kind is not set, but every training" in evaluated(file, blockers=[]).warning.item()
+    assert "array.y is 0 m, but no training scene had this field" in evaluated(file, array={"y": 0}).warning.item()
+
+    run({"length_unit": "m", "scene": SCENE | moved | {"predictor": str(file)}, "schemes": ["learned"]}, "x.zarr")
+    assert re.search(pattern, output("status", "x.zarr"))
 
 
 @pytest.mark.parametrize(

@@ -101,7 +101,7 @@ def test_other_numbers_of_users_labels_and_repeated_scenes(run, caplog):
     assert merged.desk.values.tolist() == ["A", "B", ""]
     np.testing.assert_array_equal(merged.floor, [np.nan, 2, np.nan])
     np.testing.assert_array_equal(merged.user_rate, second.user_rate)
-    assert "1 scene(s) of dataset 2 have another value of the label 'desk'" in caplog.text
+    assert "1 scene of dataset 2, an earlier store has another value of the label 'desk'" in caplog.text
 
 
 def test_values_that_disagree_are_refused_by_scene_but_rounding_is_not(store, refused):
@@ -118,7 +118,7 @@ def test_values_that_disagree_are_refused_by_scene_but_rounding_is_not(store, re
     assert_same_values(airysweep.merge([first, "rounded.zarr"], "fine.zarr"), whole)
     rewritten("other.zarr", small_sweep(), whole, scaled(1.001))
     message = refused("merge", first, "other.zarr", "--out", "c.zarr")
-    assert "1 scene(s) have results that disagree" in message
+    assert "1 scene has results that disagree" in message
     assert f"scene 1 of other.zarr (scene_id {whole.scene_id.values[1]}): airy.user_rate.0 is" in message
     assert not Path("c.zarr").exists() and not Path(".c.zarr.new").exists()
 
@@ -185,7 +185,7 @@ def test_metrics_and_params_are_merged_and_compared(run, refused):
     for name in ("a.zarr", "b.zarr"):
         run(sweep([1, 2, 3, 4], metrics=["chance"]), name)
     message = refused("merge", "a.zarr", "b.zarr", "--out", "c.zarr")
-    assert "8 scene(s)" in message and "focusing.chance is" in message and "and 3 more" in message
+    assert "8 scenes" in message and "focusing.chance is" in message and "and 3 more" in message
 
 
 def test_scenes_in_another_order_and_in_several_blocks_get_their_own_results():

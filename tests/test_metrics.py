@@ -124,7 +124,7 @@ def test_a_metric_cannot_change_another_result():
         (None, "returned NoneType"),
         ("1.5", "returned str"),
         (1j, "complex"),
-        ([1], r"the shape \(1,\), not one number or one for each of 2"),
+        ([1], r"the shape \(1,\), not one number or one for each user \(the scene has 2 users"),
         (np.ones((2, 2)), r"the shape \(2, 2\)"),
         ([1, [2, 3]], "inhomogeneous"),
     ],
@@ -239,7 +239,7 @@ def test_a_sweep_that_leaves_a_metric_out_loses_nothing_and_says_so(run, output)
     before = run(small_sweep(metrics=["mine"]))
     results = run(small_sweep([-3]))
     assert (results.status == "done").all() and results.mine[:3].equals(before.mine) and results.mine[3].isnull().all()
-    assert "1 scene(s) lack the metric mine, first scene 3" in output("status", STORE)
+    assert "1 scene lacks the metric mine (scene 3)" in output("status", STORE)
     calls("mine")
     assert run(small_sweep(metrics=["mine"])).mine.notnull().all() and calls("mine") == 3
 
@@ -312,7 +312,7 @@ def test_changed_code_is_computed_again_and_may_change_the_shape_and_the_units(r
 
     airysweep.register_metric("mine", lambda scene, channel, precoder, noise: 1 / 0)
     results = run(sweep)
-    assert "the code of 'metric mine' has changed" in caplog.text and "3 scene(s) have an outdated mine" in caplog.text
+    assert "the code of 'metric mine' has changed" in caplog.text and "3 scenes have an outdated mine" in caplog.text
     assert results.mine.equals(before.mine) and (results.mine_status == 2).all()
 
     airysweep.register_metric("mine", rates, units="bit/s/Hz", less_is_better=True)
@@ -334,7 +334,7 @@ def test_a_changed_scheme_outdates_its_metrics_and_one_that_is_left_out_gets_non
     results = opened_with_all_checks()
     assert results.mine.equals(before.mine) and (results.mine_status == [1, 2]).all()
     warned = cli("query", STORE).err
-    assert "have an outdated mine" in warned and "Run the same sweep" not in warned
+    assert "3 scenes have an outdated mine" in warned and "Run the same sweep" not in warned
     assert "3 outdated" in airysweep.plot_sweep(results, metric="mine").axes[0].get_title()
     results = run(small_sweep(schemes=["focusing"], metrics=["later"]))
     assert (results.status == "done").all() and (results.later_status == [1, 0]).all()

@@ -116,7 +116,7 @@ def test_exports_and_paths_are_traced_in_full(tmp_path, cli, caplog):
     assert len({len(airysweep.paths(scene)) for scene in sweep}) == 1
     with caplog.at_level(logging.WARNING, "airysweep"):
         outcome = cli("channels", store, "--scheme", "best_path", "--out", tmp_path / "x.npz")
-    assert outcome.code == 0 and "under the noise in 1 scene" in outcome.err + caplog.text
+    assert outcome.code == 0 and "weaker than the noise in 1 scene" in outcome.err + caplog.text
     with np.load(tmp_path / "x.npz") as exported:
         assert np.array_equal(exported["channel"][0], strong)
         assert exported["channel_error"][0] <= 0.1 < results.channel_error[0]

@@ -286,7 +286,7 @@ def test_a_pattern_from_a_table():
         ("azimuth,gain (W)\n0,1", "line 1: unknown unit"),
         ("azimuth,gain\n0,1\n45,x", "line 3: expected a finite number"),
         ("azimuth,gain\n0,1\n360,4", "line 3: an earlier row"),
-        ("azimuth,gain\n0,1\n45,1,5", "line 3: 3 cells under a header of 2"),
+        ("azimuth,gain\n0,1\n45,1,5", "line 3: 3 cells, but the header has 2"),
         ("azimuth,gain\n0,1\n45,1", "must cover all azimuths"),
         ("azimuth,gain", "must cover all azimuths"),
         ("azimuth,elevation,gain\n0,180,1", "line 2: an elevation is from"),

@@ -29,7 +29,7 @@ def test_periodic_fft_approaches_exact_with_point_sources():
 
 
 @pytest.mark.parametrize(
-    ("grid", "words"), [({}, ""), ({"points": 1024}, "window is too small"), ({"step": 0.7}, "step is over")]
+    ("grid", "words"), [({}, ""), ({"points": 1024}, "window is too small"), ({"step": 0.7}, "step is more than")]
 )
 def test_periodic_fft_warns_of_its_grid(grid, words):
     warning = evaluate(PRINCIPAL, channel="periodic_fft", fft=grid).warning.item()

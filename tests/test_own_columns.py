@@ -82,7 +82,7 @@ def test_a_column_that_cannot_be_extended_is_refused_and_nothing_changes(stored,
 def test_overwriting_says_that_it_deletes_own_columns(stored, run, caplog):
     stored().assign(mine=("scene", [1, 2, 3])).to_zarr("x.zarr", mode="w", consolidated=False)
     assert "mine" not in run(small_sweep([-9, -8, -7]), overwrite=True)
-    assert "also deletes your own column(s) mine" in caplog.text
+    assert "also deletes 1 column of your own: mine" in caplog.text
 
 
 def test_an_own_column_does_not_change_a_summary(stored):

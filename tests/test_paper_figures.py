@@ -107,7 +107,7 @@ def test_the_terminal_has_one_line_of_explanation(results, output):
     assert [line for line in lines if ". " in line] == lines[-1:]
     assert "equal_sinr" in lines[-1]
     assert "[bit/s/Hz]" in lines[2]
-    assert "Curable" in output("summary", "x.zarr", "--explain")
+    assert "An outage is curable" in output("summary", "x.zarr", "--explain")
 
 
 def test_drywall():

@@ -151,7 +151,7 @@ def test_random_axes_tables_and_assignments(cli, caplog):
     random = {"count": 2, "params.drawn": {"uniform": [5, 6]}}
     sweep = write_sweep("s.yaml", small_sweep(grid={}, table=table, random=random, schemes=["focusing"]))
     printed = cli("run", sweep, "--out", "x.zarr", "--set", "params.Mode=Very Greedy")
-    assert printed.code == 0 and "because of 'Two', all cells of this column are words" in printed.err
+    assert printed.code == 0 and "because of 'Two', all cells of this column are read as text" in printed.err
     found = airysweep.open_results("x.zarr")
     by_label = {found["params"].values[row]: dict(airysweep.scene_at(found, row).params) for row in range(4)}
     assert all(5 < params.pop("drawn") < 6 for params in by_label.values())

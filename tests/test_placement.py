@@ -204,8 +204,8 @@ SITES = "X,Y,Bearing (deg)\n0,0,0\n0.1,0,0\n0.2,0,0\n"
             2,
             "D2 (the band carries at most 2960 Mbit/s)",
         ),
-        (SHUT_IN, ["--candidates", "sites.csv"], 2, "D2 (no signal from any pose)"),
-        (SHUT_IN, ["--exclude", -1, 6, 1, 8], 2, "D2 (only poses in the excluded areas reach it)"),
+        (SHUT_IN, ["--candidates", "sites.csv"], 2, "D2 (no signal from any candidate)"),
+        (SHUT_IN, ["--exclude", -1, 6, 1, 8], 2, "D2 (only candidates in the excluded areas reach it)"),
         ({}, ["--demand", "1.2 Gbit/s", "--count", 1], 2, "(the limit of 1 station is reached)"),
         (
             {"users.*.x": 0},
@@ -372,7 +372,7 @@ ONE_USER = {"users": [{"x": 0, "z": 3, "y": 1.1}]}
         ({}, ["--out", "sites.csv/design.yaml"], "cannot write"),
         ({}, ["--where", "x > 0"], "--where is for the sites of a store"),
         ({}, ["--candidates", "floor.yaml"], "needs the columns X, Y and Bearing"),
-        ({}, ["--exclude", -99, -99, 99, 99], "every pose is in an excluded area"),
+        ({}, ["--exclude", -99, -99, 99, 99], "every candidate is in an excluded area"),
     ],
 )
 def test_bad_input_is_refused_by_name_before_any_work(cli, keys, options, message):
@@ -412,7 +412,7 @@ def test_the_example_has_its_desks_and_sites_but_not_its_map():
 def test_plan_writes_a_sweep_file_for_a_drawing_and_its_desks(cli):
     shutil.copy(ROOT / "examples/floor.dxf", "1st floor.dxf")
     command = "plan", "1st floor.dxf", "--out", "out/floor.yaml"
-    assert "needs both options" in cli(*command).err
+    assert "give both options" in cli(*command).err
     assert "there is no file none.csv" in cli(*command, "--users", "none.csv").err and not Path("out").exists()
     assert cli(*command, "--users", ROOT / "examples/forty_desks.csv").code == 0
     scene = design_in("out/floor.yaml")

@@ -82,7 +82,7 @@ def test_a_scene_keeps_all_its_warnings(run, cli):
     assert results.warning_flags.values.tolist() == [0, wanted] and results.warning.values[0] == ""
     printed = cli("summary", "x.zarr").err
     for words in ("the FFT step is", "the FFT window is", "the FFT channel is"):
-        assert words in results.warning.values[1] and f"1 scene(s) have a warning, first scene 1: {words}" in printed
+        assert words in results.warning.values[1] and f"1 scene has a warning (scene 1): {words}" in printed
 
 
 def test_the_flags_of_every_tone_count():

@@ -56,7 +56,7 @@ def test_free_space_follows_friis_with_both_antennas_gains(height):
     assert gains.values == pytest.approx(10 * np.log10(friis(distances)) + 7, abs=0.01)
     assert gains.dims == ("z", "x") and gains.name == "mean_gain_db" and gains.units == "dB" and gains.long_name
     assert gains.x.units == "m" and gains.warning == "" and gains.floor_db < -150
-    assert gains.left_out == f"paths under {gains.floor_db:.0f} dB"
+    assert gains.left_out == f"paths weaker than {gains.floor_db:.0f} dB"
 
 
 def test_a_metal_corner_adds_the_powers_of_three_images_also_on_its_wall():
@@ -140,7 +140,7 @@ def test_the_example_is_within_a_decibel_at_a_site_that_no_constant_was_chosen_o
     scene = next(scene for scene in airysweep.Sweep.load(ROOT / "examples/floor.yaml") if scene.array.x == 10)
     gains = airysweep.radio_map(scene, x=[2, 7.5, 17.3], z=[2.2, 5.5, 10.1])
     assert gains.sel(x=7.5, z=5.5) == -math.inf  # The core is sealed.
-    assert gains.left_out == "paths under -154 dB, and paths over two edges"
+    assert gains.left_out == "paths weaker than -154 dB, and paths that bend at two edges"
     for x, z in ((2, 2.2), (2, 10.1), (7.5, 10.1), (17.3, 5.5)):
         own = replace(scene, users=[replace(scene.users[0], x=x, z=z)])
         assert gains.sel(x=x, z=z) == pytest.approx(airysweep.evaluate(own, ["focusing"]).mean_gain_db.item(), abs=1)
@@ -239,7 +239,7 @@ def test_plot_draws_the_best_site_of_a_sweep_file(tmp_path, capsys):
     picture = tmp_path / "map.svg"
     command = ["plot", str(sweep), "--out", str(picture), "--metric"]
     assert not main([*command, "mean_gain_db"])
-    assert "mean gain, from left + right" in picture.read_text() and "it lacks paths under" in picture.read_text()
+    assert "mean gain, from left + right" in picture.read_text() and "it lacks paths weaker than" in picture.read_text()
     assert not main([*command, "mean_gain_db", "--where", "site == 'left'", "--clim", "-90", "-50"])
     assert "right" not in picture.read_text().replace("copyright", "")
     assert main([*command, "sum_rate"]) and "or use --metric mean_gain_db" in capsys.readouterr().err

@@ -63,7 +63,9 @@ def test_a_gain_from_a_reflection_is_not_left_to_the_bend(run, cli, output, brow
     assert airy > focusing + 3 and airy < straight + 0.05
     assert "reflection" not in output("summary", "x.zarr", "--baseline", "best_path")
     assert cli("report", "x.zarr").code == 0
-    assert "airy has the advantage in 1 scene, and over best_path too in 0 of them" in browse().inner_text("#finding")
+    assert "airy has the advantage in 1 scene, and it also beats best_path in 0 of them" in browse().inner_text(
+        "#finding"
+    )
 
 
 def test_a_gain_from_a_better_aim_is_not_left_to_the_bend(run, output):
@@ -75,7 +77,7 @@ def test_a_gain_from_a_better_aim_is_not_left_to_the_bend(run, output):
     results = run(sweep | {"schemes": ["best_path", "airy", "airy_b0"]})
     straight, bent = results.sum_rate.sel(scene=0, scheme=["airy_b0", "airy"]).values
     assert bent < straight + 0.05
-    assert "airy has the advantage in 1 scene, and over airy_b0 too in 0 of them" in output("summary", "x.zarr")
+    assert "airy has the advantage in 1 scene, and it also beats airy_b0 in 0 of them" in output("summary", "x.zarr")
 
 
 def test_a_warning_has_its_size_and_is_beside_the_finding(run, cli, browse):
@@ -169,9 +171,7 @@ def test_a_scheme_that_fails_is_named_and_hides_no_other(run, cli, browse):
     assert cli("report", "x.zarr").code == 0
     page = browse()
     assert page.inner_text("#finding").startswith("mine failed in 8 scenes. airy beats focusing in 8 of 8 scenes.")
-    assert (
-        "3 more scene(s) failed, with 3 other message(s)" in page.inner_text("body") and page.locator("img").count() > 4
-    )
+    assert "3 more scenes failed, with 3 other messages" in page.inner_text("body") and page.locator("img").count() > 4
 
 
 def test_long_labels_leave_the_numbers_in_view_and_many_users_keep_the_page_small(run, cli, browse):

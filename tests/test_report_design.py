@@ -18,6 +18,7 @@ from airysweep._figures import power_map
 from airysweep._figures.design_map import DesignPicture
 from airysweep._figures.preview import sweep_sites
 from airysweep._report import design_report
+from airysweep.pipeline.aggregation.columns import columns_of
 from airysweep.pipeline.aggregation.designs import designs_of
 from airysweep.pipeline.aggregation.network import network_of
 from airysweep.scenes.sweep import definition_of
@@ -67,7 +68,7 @@ def test_the_numbers_are_those_of_the_command_line(shared_results, report_on, ou
     for table in ("mounts", "stations", "desks"):
         assert on_the_page(page, table) == in_the_terminal(output, store, table)
     assert not page.locator(".verdict.met").count()
-    assert ("anew in each trial" in page.inner_text("main")) == (name == "crowds")
+    assert ("places change in each trial" in page.inner_text("main")) == (name == "crowds")
 
 
 def test_the_page_is_in_a_clients_order_and_words(shared_results, report_on, browse):
@@ -124,6 +125,19 @@ def test_missing_results_are_told_first_and_without_their_errors(run, cli, brows
     page = browse()
     assert page.inner_text("#finding") == "This design has no result: 1 failed."
     assert page.locator("#mounts tbody tr").count() == 2 and not page.locator("#desks").count()
+
+
+def test_a_client_reads_no_path_of_a_field(run):
+    pillar = {"kind": "box", "x": 0, "z": 3, "width": 0.5, "depth": 0.5, "material": "concrete"}
+    desk = {"name": "Reception", "x": 0, "z": 3, "demand": "10 Mbit/s"}
+    scene = {"link_budget": {"power_dbm": 0, "bandwidth": 1e8}, "users": [desk], "objects": [pillar]}
+    sweep = {"length_unit": "m", "scene": scene, "grid": {"objects.0.x": [0, 2]}, "schemes": ["focusing"]}
+    columns = columns_of(run(sweep))
+    buried, free = designs_of(columns)
+    reason = "the desk 'Reception' is inside a wall or another obstacle"
+    assert reason in design_report.design_page(columns, [buried])["verdict"]
+    variants = {column.name: column.cells for column in design_report.design_page(columns, [buried, free])["variants"]}
+    assert list(variants["no_result"]) == [f"1 not applicable ({reason})", ""]
 
 
 def test_a_design_that_is_still_pending_claims_nothing():

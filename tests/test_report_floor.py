@@ -77,7 +77,7 @@ def test_the_maps_and_the_desks_are_those_of_the_recommended_sites(shared_result
         True
     ] * 3
     served = sum(row["served"] == "yes" for row in table_after(page, title))
-    assert page.inner_text("#finding").startswith("Each rate is that of a desk alone")
+    assert page.inner_text("#finding").startswith("Each rate assumes that the desk has all the time")
     assert f"{served} of 4 desks reach 20 Mbit/s, from {pair}." in page.inner_text("#finding")
     assert table_after(page, "rooms: the best sites")[1]["desks_served"] == f"{served} of 4"
     desks = [" ".join(row.values()).split() for row in table_after(page, title)]

@@ -204,8 +204,8 @@ def test_rooms_with_other_fields(change):
         ({"room.right.at": 25}, "users.1.x: users.1, at x = .* is outside the room, beyond its right wall"),
         ({"room.floor": {"at": 0} | METAL}, r"array.y \(0 if not given\)"),
         ({"room.ceiling": {"at": 9} | METAL, "users.0.y": 10}, "users.0.y: users.0, at y = 0.107.* its ceiling"),
-        ({"channel": "periodic_fft"}, "periodic_fft channel does not do rooms"),
-        ({"channel": "green", "blockers": []}, "green channel does not do rooms"),
+        ({"channel": "periodic_fft"}, "periodic_fft channel cannot model a room"),
+        ({"channel": "green", "blockers": []}, "green channel cannot model a room"),
         ({"room": CORRIDOR | {"reflections": 20}, "blockers": [EDGE | {"thickness": 1}] * 9}, "too many mirrored"),
     ],
 )

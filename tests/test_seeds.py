@@ -146,7 +146,10 @@ def test_earlier_samples_that_a_sweep_does_not_list_get_their_draws_later(run, c
     Path("more.yaml").write_text(Path("samples.yaml").read_text().replace("count: 3", "count: 2\n  seed: 1"))
     for _ in range(2):
         assert run("more.yaml", "samples.zarr").outdated.values.ravel().tolist() == [1, 1, 1, 0, 0]
-    assert "3 stored scene(s) that are not in this sweep may all have the same random draws" in caplog.text
+    assert (
+        "3 stored scenes are outdated and not in this sweep. Such scenes may all have the same random draws"
+        in caplog.text
+    )
     after = run("samples.yaml", "samples.zarr")
     assert after.sizes["scene"] == 5
     assert after.sum_rate[:3].equals(run("samples.yaml", "fresh.zarr").sum_rate)

@@ -88,7 +88,11 @@ def test_with_no_demand_the_first_words_say_that_each_desk_is_alone(shared_resul
     store, results = shared_results(HALL)
     served = (rates_of(results) >= 1000).sum(axis=1).max()
     text = output("place", store, "--floor", "1 Gbit/s")
-    assert text.startswith("Each rate is that of a desk alone") and f" {served} of 6 " in text and 0 < served < 6
+    assert (
+        text.startswith("Each rate assumes that the desk has all the time")
+        and f" {served} of 6 " in text
+        and 0 < served < 6
+    )
     assert airysweep.place(results, floor="1 Gbit/s").desks_served.tolist() == [round(served / 6, 3)]
 
 
@@ -102,8 +106,8 @@ def test_with_no_demand_the_first_words_say_that_each_desk_is_alone(shared_resul
         (["--demand", "1 Mbit/s", "--count", 0], "--count is 1 or more"),
         (["--demand", "1 Mbit/s", "--floor", "1 Mbit/s"], "not both"),
         (["--demand", "1 Mbit/s", "--out", "design.yaml"], "place SWEEP.yaml writes a design"),
-        (["--demand", "1 Mbit/s", "--metric", "served", "--out", "x.png"], "that of a desk alone"),
-        (["--margin", 3], "a margin is on a demand"),
+        (["--demand", "1 Mbit/s", "--metric", "served", "--out", "x.png"], "only one desk is in use"),
+        (["--margin", 3], "a margin needs a demand"),
     ],
 )
 def test_bad_options_are_refused(shared_results, refused, options, said):

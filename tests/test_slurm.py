@@ -98,7 +98,7 @@ def all_jobs_end():
 
 def test_a_sweep_gives_the_local_result(finish):
     configure()
-    assert "submitted SLURM job(s)" in finish("--cluster", "slurm", "--workers", 2).err
+    assert re.search(r"submitted \d+ SLURM job", finish("--cluster", "slurm", "--workers", 2).err)
     assert all_jobs_end()
 
 
@@ -219,7 +219,7 @@ def test_queued_jobs_are_reported_and_released(monkeypatch, stop, code):
         patch.setenv("SCANCEL_PARTITION", "urgent")
         process = stack.enter_context(waiting_run())
         patch.undo()
-        assert "1 SLURM job(s) pending" in line_with("jobheld", process)
+        assert "1 SLURM job pending" in line_with("jobheld", process)
         script = printed("scontrol", "write", "batch_script", *jobs_in("PENDING"), "-")
         assert "--interface ib9" in script and " tcp://localhost:1 " in script
         process.send_signal(stop)
@@ -278,7 +278,7 @@ def test_jobs_that_keep_dying_stop_the_run_with_their_log(refused, logs):
     configure(f"job-script-prologue: ['echo no module in $SLURM_JOB_ID >&2', exit 1], {logs}")
     message = refused(*RUN)
     assert re.search(r"5 SLURM jobs in a row .* job (\d+): failed.* ends with:\s+no module in \1$", message), message
-    assert message.count("submitted SLURM job(s)") == 5
+    assert len(re.findall(r"submitted \d+ SLURM job", message)) == 5
 
 
 def test_a_limit_on_jobs_is_a_warning_and_waiting_does_not_call_squeue(wrap, monkeypatch, caplog):
@@ -290,7 +290,7 @@ def test_a_limit_on_jobs_is_a_warning_and_waiting_does_not_call_squeue(wrap, mon
         slurm_jobs.JobKeeper(queue, "#!/bin/sh\ntrue", 2, slurm_jobs.Activity(None)) as keeper,
     ):
         wait_for(lambda: "pending" in keeper.queued(), "the first job")
-        assert {keeper.queued() for _ in range(100)} == {"1 SLURM job(s) pending"}
+        assert {keeper.queued() for _ in range(100)} == {"1 SLURM job pending"}
     assert Path("calls").read_text() == "\n" and "QOSMaxSubmitJobPerUserLimit" in caplog.text
     assert all_jobs_end()
 

@@ -33,7 +33,7 @@ def _mocks(_isolated, monkeypatch):
 def test_a_job_on_another_cluster_is_followed_and_cancelled():
     queue = SlurmQueue("test")
     keeper = JobKeeper(queue, SCRIPT, 1, Activity(None))
-    assert [keeper._check(), keeper._check()][1] == "1 SLURM job(s) pending (priority)"
+    assert [keeper._check(), keeper._check()][1] == "1 SLURM job pending (priority)"
     assert Path("other.jobs").read_text().count("\n") == 1 and queue.log_pattern("7;other") == "/logs/other-7.out"
     queue.close()
     assert Path("other.jobs").read_text() == ""

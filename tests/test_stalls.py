@@ -59,7 +59,7 @@ def test_a_long_scene_is_only_reported_and_a_paused_workers_batches_move(caplog,
     with dask.config.set(settings), ThreadPoolExecutor() as pool, own_cluster(2) as client:
         result = pool.submit(airysweep.run, sweep, "x.zarr", client, progress=False)
         try:
-            reason = "1 worker(s) are computing (a scene can be slow); 1 worker(s) are paused"
+            reason = "1 worker is computing (a scene can be slow); 1 worker is paused"
             wait_for(lambda: result.done() or caplog.text.count(reason) >= 2, "two reports")
             assert not result.done(), result.exception()
         finally:
@@ -86,7 +86,7 @@ def test_a_frozen_worker_is_named_and_a_frozen_scheduler_ends_the_run():
     Path("dask_config.yaml").write_text("airysweep.worker-timeout: 5s\ndistributed.comm.timeouts.connect: 5s")
     with dask_cluster(1) as (scheduler, address), halfway("--scheduler", address) as process:
         os.kill(waiting_workers()[0], signal.SIGSTOP)
-        assert any("1 worker(s) do not answer" in line for line in process.stderr)
+        assert any("1 worker does not answer" in line for line in process.stderr)
         scheduler.send_signal(signal.SIGSTOP)
         assert process.wait(180) == 2
         message = process.stderr.read()

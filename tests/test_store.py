@@ -228,9 +228,9 @@ def test_labels_are_replaced_only_by_a_sweep_that_lists_every_scene(run, caplog)
 
     assert sites("a", [-5, -4]) == ["a", "a"]
     assert sites("A", [-5, -4]) == ["A", "A"]
-    assert "2 stored scene(s) take this sweep's labels" in caplog.text
+    assert "this sweep's labels replace the old labels of 2 stored scenes" in caplog.text
     assert sites("B", [-4, -3]) == sites("B", [-4]) == ["A", "A", "B", "B"]
-    assert "3 stored scene(s) are not in this sweep" in caplog.text
+    assert "3 stored scenes are not in this sweep" in caplog.text
 
 
 def test_adding_a_scene_keeps_the_summary_the_mode_and_the_users_files(run):

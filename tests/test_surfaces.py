@@ -276,7 +276,7 @@ def test_a_useless_surface_gets_a_warning(changes, objects, flag):
         ({"control": "fixed"}, "needs a target"),
         ({"target": [0, 0, 1]}, "control: fixed"),
         ({"control": "stered"}, "steered"),
-        ({"spacing": 0.02}, "over a wavelength"),
+        ({"spacing": 0.02}, "more than a wavelength"),
         ({"loss_db": -1}, "loss"),
     ],
 )
@@ -287,7 +287,10 @@ def test_a_bad_surface_is_refused(changes, message):
 
 @pytest.mark.parametrize(
     ("more", "message"),
-    [({"channel": "exact"}, "traced"), ({"array": {"elements": 256, "rows": 256}}, "times the array's elements")],
+    [
+        ({"channel": "exact"}, "traced"),
+        ({"array": {"elements": 256, "rows": 256}}, "times the number of the array's elements"),
+    ],
 )
 def test_what_a_surface_cannot_go_with_is_refused(more, message):
     with pytest.raises(airysweep.AirysweepError, match=message):

@@ -214,7 +214,10 @@ def test_a_tracker_of_your_own_runs_on_the_workers_and_is_drawn(cli, refused):
     )
     keys = {"scene": CROSSING | {"tracking": {"duration": "50 ms", "interval": "10 ms"}}, "grid": {"snr_db": [20, 25]}}
     write_sweep("s.yaml", keys | {"length_unit": "m", "schemes": ["tracked", "mine", "greedy"]})
-    assert "17 probes, over its budget of 16" in cli("run", "s.yaml", "--out", "s.zarr", "--plugin", "mine.py").err
+    assert (
+        "17 probes, which is more than its budget of 16"
+        in cli("run", "s.yaml", "--out", "s.zarr", "--plugin", "mine.py").err
+    )
     dataset = airysweep.open_results("s.zarr")
     np.testing.assert_array_equal(dataset.sum_rate[:, 0], dataset.sum_rate[:, 1])
     (line,) = airysweep.plot_field(dataset, 1, ["tracked"], show="time").axes[0].lines

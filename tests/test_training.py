@@ -141,7 +141,7 @@ def test_going_over_budget_fails_the_scene_even_if_the_error_is_caught(run):
     airysweep.register_training("greedy", greedy)
     results = run(small_sweep(schemes=["greedy"], grid={"training.probes": [10, 11]}))
     assert results.status.values.tolist() == ["failed", "done"] and results.probes[1] == 11
-    assert "sent 11 probes, over its budget of 10" in results.error.values[0]
+    assert "sent 11 probes, which is more than its budget of 10" in results.error.values[0]
 
 
 @pytest.mark.parametrize(

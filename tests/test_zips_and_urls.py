@@ -160,7 +160,7 @@ def test_markers_that_are_newer_than_their_values_count_as_pending(stored, share
     other, _ = shared_results(small_sweep([1, 2, 3]))
     shutil.copy(other / "sum_rate/c.0.0", "x.zarr/sum_rate")
     _, out, err = cli("status", published("x.zarr"))
-    assert "unfinished" in out and "3 scene(s)" in err and "count as pending" in err
+    assert "unfinished" in out and "3 scenes" in err and "count as pending" in err
 
 
 def test_a_store_that_is_replaced_on_its_server_is_not_mixed_with_the_old_one(stored, run, url):

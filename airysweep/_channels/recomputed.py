@@ -92,8 +92,9 @@ def recomputed(
     if count := int((further > SAME_RATE).sum()):
         _log.warning(
             "%s",
-            f"a user is under the noise in {counted(count, 'scene')}, so the exported channel has more paths than the "
-            f"stored rates needed. The exported rates differ from those by up to {np.nanmax(further):.2g} bit/s/Hz",
+            f"a user's signal is weaker than the noise in {counted(count, 'scene')}, so the exported channel has more "
+            "paths than the stored rates needed. The exported rates differ from those by up to "
+            f"{np.nanmax(further):.2g} bit/s/Hz",
         )
     if scheme:
         changes[is_traced_further] = 0

@@ -89,7 +89,9 @@ def _say_how_to_continue(options: Namespace) -> None:
     elif options.command in ("run", "reproduce"):
         print("\nStopped. Finished scenes are stored: run the same command again to continue.", file=sys.stderr)
         if getattr(options, "overwrite", False):
-            print("--overwrite deletes those scenes, so leave it out if progress was shown.", file=sys.stderr)
+            print(
+                "If a progress bar was shown, leave out --overwrite, which would delete those scenes.", file=sys.stderr
+            )
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -50,7 +50,9 @@ class _FittedFile:
             with without_messages():
                 new = define(parse_yaml(text, str(self._out)), Place(str(self._out)), self._out.parent, self._out.stem)
         except InputError as error:
-            raise InputError(f"the fitted file would not run, so try --out beside the sweep file: {error}") from None
+            raise InputError(
+                f"the fitted file would not run, so give --out a name in the sweep file's folder: {error}"
+            ) from None
         sites = sites_of(new)
         for site, power in values.powers.items():
             columns = sites.scenes_of(new.table, sites.names.index(site)).columns
@@ -106,6 +108,9 @@ def calibrate(options: Namespace) -> None:
 
     sys.stdout.write(rendered(tables, options.format))
     if unheard := [name for name in sites_of(sweep).names if name not in readings.names]:
-        _log.warning("the survey cannot tell the power of a site with no readings: %s", printable(", ".join(unheard)))
+        _log.warning(
+            "the power of a site cannot be fitted if the survey has no readings from it: %s",
+            printable(", ".join(unheard)),
+        )
     save(drawn(lambda blank: draw_residuals(blank, result, sweep.name, sweep.record.length_unit)), picture)
     _log.info("wrote %s and %s", out, picture)

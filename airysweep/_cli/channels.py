@@ -17,7 +17,7 @@ from ..pipeline.aggregation.where import apply_filter
 from ..pipeline.arrays import Indices
 from ..pipeline.execution.hardware_arrays import BEAM_DELAYS
 from ..pipeline.execution.scene_arrays import Sizes
-from ..scenes.errors import InputError, counted
+from ..scenes.errors import InputError, counted, counted_subject
 from ..scenes.model.motion import still_scene
 from ..scenes.model.table import SceneTable
 from ..scenes.model.validity import invalid_reasons
@@ -46,7 +46,9 @@ def _chosen(columns: Columns, where: str | None, scheme: str | None) -> tuple[In
     if not len(valid):
         raise InputError(f"no valid scene matches {where!r}{for_scheme}")
     if len(valid) < len(rows):
-        _log.warning("%s scene(s) are not applicable, and are left out", f"{len(rows) - len(valid):,}")
+        _log.warning(
+            "%s not applicable, and so left out", counted_subject(len(rows) - len(valid), "scene", "is", "are")
+        )
     return rows[valid], table.take(valid)
 
 
@@ -122,7 +124,9 @@ def channels(options: Namespace) -> None:
     if suffix == ".csv" and not options.cells:
         scheme = scheme or "airy"
     if scheme == "unblocked":
-        raise InputError("the beams of unblocked belong to another channel; use focusing")
+        raise InputError(
+            "the beams of the scheme unblocked belong to a channel with no blockers; use --scheme focusing"
+        )
     columns = columns_for(options.store, Namespace())
     if options.scene is not None and options.where:
         raise InputError("choose the scenes with --scene or with --where, not both")

@@ -27,6 +27,9 @@ def codebook(options: Namespace) -> None:
     write_entries(entries, options.out)
     _log.info("wrote %s, keyed by %s", options.out, ", ".join(entries.varying_keys()) or "nothing")
     losses = lookup_loss(entries, scenes, scheme)
-    note = f"Midway between adjacent entries: the rate of a new {scheme} design minus the nearest entry's, in bit/s/Hz."
+    note = (
+        f"The loss is the rate of a new {scheme} design minus the rate of the nearest entry, in bit/s/Hz. "
+        "It is measured midway between adjacent entries."
+    )
     sys.stdout.write(rendered([Table("Rate lost by a lookup", losses, [note])], options.format))
     warn_of_unfinished(columns)

@@ -16,7 +16,7 @@ from ..pipeline.execution.dry_run import MOST_COMPARED, estimate
 from ..pipeline.execution.forecast import warn_of_long_scene
 from ..pipeline.execution.run import ClusterChoice, Session
 from ..pipeline.execution.settings import load_settings
-from ..scenes.errors import InputError
+from ..scenes.errors import InputError, counted
 from ..scenes.files.definition import Definition
 from ..scenes.paths import local_path
 from ..store.folder import store_path
@@ -49,8 +49,8 @@ def _dry_run(sweep: Definition, options: Namespace) -> None:
     notes = [f"{found.time.basis.value}. The memory is that of each process. Nothing was written."]
     if found.store_ignored:
         notes.append(
-            f"With over {MOST_COMPARED:,} scenes, a dry run does not compare the sweep with the store. These figures "
-            "are for an empty store."
+            f"With more than {MOST_COMPARED:,} scenes, a dry run does not compare the sweep with the store. "
+            "These figures are for an empty store."
         )
     sys.stdout.write(rendered([Table(f"{sweep.name}: dry run", pd.DataFrame([row]), notes)], options.format))
     if options.format in FOR_PROGRAMS:
@@ -77,7 +77,7 @@ def run(options: Namespace) -> int:
         advice = (
             " If a plug-in is the cause, fix it or remove it from `schemes` or `metrics`." if options.plugin else ""
         )
-        print(f"{failed:,} scene(s) failed. The same command tries them again.{advice}", file=sys.stderr)
+        print(f"{counted(failed, 'scene')} failed. Run the same command to try again.{advice}", file=sys.stderr)
         return 1
     return 0
 

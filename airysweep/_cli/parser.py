@@ -7,8 +7,8 @@ FORMATS = ("table", "csv", "json", "markdown", "latex")
 
 _EXAMPLES = """\
 start here:
-  airysweep run blockers --out blockers.zarr     the blocker campaign
-  airysweep studies template > room.yaml         a sweep file to edit
+  airysweep run blockers --out blockers.zarr     run the blocker campaign
+  airysweep studies template > room.yaml         write a sweep file to edit
 """
 
 
@@ -54,38 +54,75 @@ def _add_plugin(parser: argparse.ArgumentParser) -> None:
 
 def _add_cluster(parser: argparse.ArgumentParser) -> None:
     """Add the options that choose where the scenes are computed."""
-    add = parser.add_argument_group("where to compute (default: local processes on loopback)").add_argument
-    add("--workers", type=int, metavar="N", help="worker processes to start (default: one for each core)")
+    add = parser.add_argument_group("where to compute (default: in processes on this machine)").add_argument
+    add("--workers", type=int, metavar="N", help="the number of worker processes to start (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="use a running Dask scheduler, and leave it running")
-    add("--scheduler-file", metavar="F", help="the same, by the file that the scheduler wrote")
+    add("--scheduler-file", metavar="F", help="use the running Dask scheduler that wrote this file")
     add("--cluster", choices=("local", "slurm"), help="start this kind of cluster")
-    add("--dask-config", metavar="F", help="settings (default: dask_config.yaml in this folder, if any)")
+    add(
+        "--dask-config",
+        metavar="F",
+        help="the file with Dask's settings (default: dask_config.yaml in this folder, if there is one)",
+    )
 
 
 def _add_comparison(parser: argparse.ArgumentParser, scheme: bool = True, against: bool = False) -> None:
     """Add the options that define the outcomes. `scheme` and `against` say whether those two are among them."""
-    add = parser.add_argument_group("what outcomes compare").add_argument
+    add = parser.add_argument_group("how schemes are compared").add_argument
     if scheme:
-        add("--scheme", metavar="S", help="default: airy")
-    add("--baseline", metavar="S", help="default: focusing")
+        add("--scheme", metavar="S", help="the scheme to judge (default: airy)")
+    add("--baseline", metavar="S", help="the scheme to compare with (default: focusing)")
     if against:
-        add("--against", metavar="COLUMN=VALUE", help="in place of a baseline scheme: the scene with this value")
+        add(
+            "--against",
+            metavar="COLUMN=VALUE",
+            help="compare each scene with the scene that has this value, and not with a baseline scheme",
+        )
     add("--judge", metavar="RESULT", help="the result to compare, such as your own metric (default: sum_rate)")
-    add("--band", type=float, metavar="X", help="results this close are equivalent (0.05 bit/s/Hz; in other units 0)")
-    add("--floor", metavar="X", help="a user below this is in outage (0.05 bit/s/Hz); or '100 Mbit/s', or RESULT=X")
+    add(
+        "--band",
+        type=float,
+        metavar="X",
+        help="two results that differ by at most X are equivalent (default: 0.05 for bit/s/Hz, and else 0)",
+    )
+    add(
+        "--floor",
+        metavar="X",
+        help=(
+            "a user with a lower rate is in outage (default: 0.05 bit/s/Hz). "
+            "You can also give a throughput, as in '100 Mbit/s', or a limit on another result, as RESULT=X"
+        ),
+    )
 
 
 def _add_appearance(parser: argparse.ArgumentParser) -> None:
     """Add the options for a figure's texts, limits, size and background."""
     add = parser.add_argument_group("how the figure looks").add_argument
-    for name in ("title", "xlabel", "ylabel"):
-        add(f"--{name}", metavar="TEXT", help="'' leaves it out; $...$ is mathematics")
+    for name, text in (("title", "title"), ("xlabel", "horizontal axis's label"), ("ylabel", "vertical axis's label")):
+        add(f"--{name}", metavar="TEXT", help=f"the {text}. Give '' for none. Write mathematics as $...$")
     for name, text in (("xlim", "horizontal axis"), ("ylim", "vertical axis"), ("clim", "colour scale")):
-        add(f"--{name}", nargs="+", metavar="END", help=f"the two ends of the {text}, in its shown unit")
-    add("--legend", action="append", metavar="NAME=TEXT", help="the text for a scheme or a value; repeat for more")
-    add("--size", metavar="WIDTH", help="as in 3.5in or 8.9cm; or with a height, 3.5x2in")
-    add("--background", metavar="F", help="a PNG or JPEG picture to draw under a floor plan")
-    add("--extent", nargs=4, type=float, metavar="AT", help="its left, right, bottom and top (default: of the walls)")
+        add(
+            f"--{name}", nargs="+", metavar="END", help=f"the two ends of the {text}, in the unit that the figure shows"
+        )
+    add(
+        "--legend",
+        action="append",
+        metavar="NAME=TEXT",
+        help="the legend's text for a scheme or a value. Repeat the option for more entries",
+    )
+    add(
+        "--size",
+        metavar="WIDTH",
+        help="the figure's width, as in 3.5in or 8.9cm, or its width and height, as in 3.5x2in",
+    )
+    add("--background", metavar="F", help="a PNG or JPEG picture to draw behind a floor plan")
+    add(
+        "--extent",
+        nargs=4,
+        type=float,
+        metavar="AT",
+        help="the left, right, bottom and top of the background picture (default: the extent of the walls)",
+    )
 
 
 def _add_set(parser: argparse.ArgumentParser) -> None:
@@ -94,9 +131,21 @@ def _add_set(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--set", action="append", default=[], metavar="PATH=VALUE", help=text)
 
 
+def _add_format(parser: argparse.ArgumentParser, what: str, one_table: str = "") -> None:
+    """Add the option for the output's format. `one_table` names the only table that csv and json hold."""
+    text = f"the format of {what} (default: table)"
+    if one_table:
+        text += f"; csv and json hold only {one_table}"
+    parser.add_argument("--format", choices=FORMATS, default="table", help=text)
+
+
 def _add_where(parser: argparse.ArgumentParser) -> None:
     """Add the option that filters the scenes."""
-    parser.add_argument("--where", metavar="EXPR", help="a filter, such as 'users.0.x < -5 cm and gain > 1'")
+    parser.add_argument(
+        "--where",
+        metavar="EXPR",
+        help="use only the scenes that pass this filter, such as 'users.0.x < -5 cm and gain > 1'",
+    )
 
 
 def _add_command(
@@ -106,7 +155,7 @@ def _add_command(
     parser = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
     parser.set_defaults(handler=handler)
     if takes_store:
-        parser.add_argument("store", metavar="STORE", help="its folder, a zip file of it, or a URL")
+        parser.add_argument("store", metavar="STORE", help="the store's folder, a zip file of it, or a URL")
     return parser
 
 
@@ -122,41 +171,63 @@ def _add_run_command(commands: Any) -> None:
     sub.add_argument("sweep", metavar="SWEEP", help="a YAML file, a built-in study, or a store to run again")
     sub.add_argument("--out", metavar="STORE", help="the local Zarr folder to make, resume or extend")
     _add_set(sub)
-    sub.add_argument("--dry-run", action="store_true", help="only check, count, and estimate time, memory and size")
+    sub.add_argument(
+        "--dry-run",
+        action="store_true",
+        help="check the sweep, count its scenes, and estimate the time, memory and size. Write nothing",
+    )
     sub.add_argument("--overwrite", action="store_true", help="discard the results that the store holds")
-    sub.add_argument("--format", choices=FORMATS, default="table", help="the format of the final summary")
+    _add_format(sub, "the final summary")
     _add_plugin(sub)
     _add_cluster(sub)
 
 
 def _add_table_commands(commands: Any) -> None:
     """Add the commands that print a store's results or its state."""
-    sub = _add_command(commands, "summary", "read:summary", "reduce a store to outcome tables")
-    _add_names(sub, "--by", "COLUMN", "group by these; COLUMN:5 makes five bins, and COLUMN:0,1,3 gives the edges")
-    sub.add_argument("--table", metavar="KIND", help="outcomes, schemes, means, ...; desks, stations, mounts, designs")
+    sub = _add_command(commands, "summary", "read:summary", "print tables that summarise a store's results")
+    _add_names(
+        sub,
+        "--by",
+        "COLUMN",
+        "group the scenes by these columns. COLUMN:5 makes five bins, and COLUMN:0,1,3 gives the edges of the bins",
+    )
+    sub.add_argument(
+        "--table",
+        metavar="KIND",
+        help=(
+            "the table to print, such as outcomes, schemes or means. "
+            "A network also has desks, stations, mounts and designs"
+        ),
+    )
     _add_where(sub)
-    sub.add_argument("--format", choices=FORMATS, default="table", help="csv and json hold the first table")
-    sub.add_argument("--explain", action="store_true", help="say under each table what its columns mean")
+    _add_format(sub, "the tables", "the first table")
+    sub.add_argument("--explain", action="store_true", help="explain each table's columns below it")
     _add_comparison(sub, against=True)
 
     sub = _add_command(commands, "query", "read:query", "list or export one row for each scene and scheme")
     _add_where(sub)
     _add_names(sub, "--columns", "COLUMN", "the columns to show, or 'all'")
-    _add_names(sub, "--sort", "COLUMN", "COLUMN:desc puts the largest first")
-    sub.add_argument("--limit", type=int, metavar="N", help="at most this many rows")
-    sub.add_argument("--format", choices=FORMATS, help="default: table")
-    sub.add_argument("--out", metavar="F", help="write to .csv, .json, .md, .tex, .txt, .parquet or .nc (NetCDF)")
+    _add_names(sub, "--sort", "COLUMN", "sort the rows by these columns. COLUMN:desc puts the largest first")
+    sub.add_argument("--limit", type=int, metavar="N", help="list at most N rows")
+    sub.add_argument("--format", choices=FORMATS, help="the format of the rows (default: table)")
+    sub.add_argument(
+        "--out", metavar="F", help="write the rows to this file: .csv, .json, .md, .tex, .txt, .parquet or .nc (NetCDF)"
+    )
     _add_comparison(sub, scheme=False, against=True)
 
     sub = _add_command(commands, "status", "read:status", "show a store's progress, and why any scene failed")
-    sub.add_argument("--source", metavar="FOLDER", help="also write out the sweep files, tables and plug-ins it keeps")
-    sub.add_argument("--format", choices=FORMATS, default="table")
+    sub.add_argument(
+        "--source",
+        metavar="FOLDER",
+        help="also write the sweep files, tables and plug-ins that the store keeps into this folder",
+    )
+    _add_format(sub, "the printed tables")
 
 
 def _add_figure_commands(commands: Any) -> None:
     """Add the commands that draw."""
     sub = _add_command(commands, "report", "draw:report", "write one self-contained HTML page about a store")
-    sub.add_argument("--out", metavar="F", default="report.html", help="default: report.html")
+    sub.add_argument("--out", metavar="F", default="report.html", help="the file to write (default: report.html)")
     sub.add_argument("--where", metavar="EXPR", help="a filter that chooses among the designs of a store")
     _add_plugin(sub)
     _add_comparison(sub)
@@ -165,23 +236,38 @@ def _add_figure_commands(commands: Any) -> None:
         commands,
         "plot",
         "draw:plot",
-        "draw a store's results or one scene's field; or a sweep file's geometry or radio map",
+        "draw a store's results, one scene's field, or a sweep file's geometry or radio map",
     )
-    sub.add_argument("--out", metavar="F", default="plot.png", help=".png, .pdf or .svg (default: plot.png)")
-    sub.add_argument("--scene", metavar="N", help="draw the field of this scene: its number or scene_id")
-    text = "the field before ZF, after it, or both (default); the rate over tones or time; paths; or phases"
+    sub.add_argument(
+        "--out", metavar="F", default="plot.png", help="the file to write: .png, .pdf or .svg (default: plot.png)"
+    )
+    sub.add_argument("--scene", metavar="N", help="draw the field of this scene, given by its number or scene_id")
+    text = (
+        "what to draw of a --scene. beams is the field before zero forcing, streams is the field after it, and both "
+        "is the default. tones and time draw the rate against them. "
+        "paths draws the rays, and surfaces draws the phases of the cells"
+    )
     sub.add_argument("--show", choices=("beams", "streams", "both", "tones", "time", "paths", "surfaces"), help=text)
-    sub.add_argument("--tone", type=int, metavar="N", help="draw the field at this tone, counted from 0")
+    sub.add_argument("--tone", type=int, metavar="N", help="draw the field at this tone (subcarrier), counted from 0")
     sub.add_argument("--user", type=int, metavar="N", help="draw only this user's beam or stream")
     sub.add_argument(
         "--metric",
         metavar="COLUMN",
-        help="such as sum_rate, gain or outcome; on a floor plan also served; of a sweep file, mean_gain_db",
+        help=(
+            "the result to draw, such as sum_rate, gain or outcome. A floor plan can also show served. "
+            "For a sweep file, mean_gain_db draws a radio map"
+        ),
     )
-    sub.add_argument("--x", metavar="COLUMN", help="default: from the sweep's axes; 'none' for a distribution")
-    sub.add_argument("--y", metavar="COLUMN", help="a second axis, for a map")
-    sub.add_argument("--by", metavar="COLUMN", help="a line for each value of this")
-    sub.add_argument("--stat", choices=("median", "mean"), help="of the scenes at one point (default: median)")
+    sub.add_argument(
+        "--x",
+        metavar="COLUMN",
+        help="the column on the horizontal axis (default: an axis of the sweep). 'none' draws a distribution",
+    )
+    sub.add_argument("--y", metavar="COLUMN", help="the column on the vertical axis, which makes the plot a map")
+    sub.add_argument("--by", metavar="COLUMN", help="draw one line for each value of this column")
+    sub.add_argument(
+        "--stat", choices=("median", "mean"), help="how to combine the scenes at one point (default: median)"
+    )
     sub.add_argument("--no-band", action="store_true", help="leave out the percentiles or the confidence interval")
     _add_names(sub, "--schemes", "S", "the schemes to draw side by side, or as lines")
     _add_where(sub)
@@ -197,38 +283,72 @@ def _add_floor_commands(commands: Any) -> None:
         commands,
         "plan",
         "plan:plan",
-        "list what a floor plan holds, or write a sweep file for it; or write a sweep's scene for Sionna RT",
+        "list what a floor plan holds, write a sweep file for it, or export a sweep's scene to Sionna RT",
         takes_store=False,
     )
-    sub.add_argument("file", metavar="FILE", help="a DXF drawing, a table of walls or a Sionna scene; or a sweep file")
-    sub.add_argument("--out", metavar="F", help="of a plan: .yaml; of a sweep file: .xml for Sionna RT, or .csv walls")
-    sub.add_argument("--users", metavar="F", help="the table of desks, with X and Y, for the .yaml file to start from")
+    sub.add_argument(
+        "file", metavar="FILE", help="a floor plan (a DXF drawing, a table of walls or a Sionna scene), or a sweep file"
+    )
+    sub.add_argument(
+        "--out",
+        metavar="F",
+        help=(
+            "the file to write. A floor plan gives a sweep file (.yaml). "
+            "A sweep file gives a scene for Sionna RT (.xml) or a table of walls (.csv)"
+        ),
+    )
+    sub.add_argument(
+        "--users", metavar="F", help="the table of desks, with the columns X and Y, that the new sweep file will use"
+    )
     sub.add_argument("--scene", type=int, metavar="N", help="the scene to write (default: 0)")
     _add_set(sub)
 
-    text = "design the fewest stations that meet a demand; or choose among the sites of a store"
+    text = "find the fewest stations that meet a demand, or choose among the sites of a store"
     sub = _add_command(commands, "place", "design:place", text, takes_store=False)
     sub.add_argument("store", metavar="SWEEP|STORE", help="a sweep file with the desks, or a store with sites")
     add = sub.add_argument_group("for a sweep file").add_argument
     add("--channels", type=int, metavar="N", help="how many radio channels there are (default: 1)")
-    add("--candidates", metavar="F", help="a table of sites with X, Y and Bearing (default: on walls and the ceiling)")
-    text = "mount no station in the rectangle with these corners; repeat for more"
+    add(
+        "--candidates",
+        metavar="F",
+        help=(
+            "a table of possible sites, with the columns X, Y and Bearing (default: places on the walls and the "
+            "ceiling)"
+        ),
+    )
+    text = "mount no station in the rectangle with these two opposite corners. Repeat the option for more areas"
     add("--exclude", nargs=4, type=float, action="append", metavar=("X", "Z", "X", "Z"), help=text)
     _add_names(
-        sub, "--by", "COLUMN", "what names a site (default: the positions and directions of the array and the surfaces)"
+        sub,
+        "--by",
+        "COLUMN",
+        "for a store, the columns that define a site (default: the positions and directions of the array and the "
+        "surfaces)",
     )
-    sub.add_argument("--demand", metavar="RATE", help="what each desk needs while all are in use, as in '100 Mbit/s'")
-    text = "the demand must be met with so many dB less power (default: 3 for a sweep file, 0 for a store)"
+    sub.add_argument(
+        "--demand", metavar="RATE", help="the throughput that each desk needs while all are in use, as in '100 Mbit/s'"
+    )
+    text = (
+        "the demand must still be met if the power is lower by this many dB (default: 3 for a sweep file, 0 for a "
+        "store)"
+    )
     sub.add_argument("--margin", type=float, metavar="DB", help=text)
-    text = "how many sites to choose (default: 1); with --demand, the most (default: no limit)"
+    text = "how many sites to choose (default: 1). With --demand, it is the largest number allowed (default: no limit)"
     sub.add_argument("--count", type=int, default=1, action=_Count, metavar="N", help=text)
     sub.set_defaults(most=None)
     sub.add_argument(
-        "--out", metavar="F", help="the design (default: design.yaml); of a store, a map: .png, .pdf, .svg"
+        "--out",
+        metavar="F",
+        help=(
+            "the file to write. A sweep file gives a design (default: design.yaml). "
+            "A store gives a map: .png, .pdf or .svg"
+        ),
     )
-    sub.add_argument("--metric", metavar="COLUMN", help="what that map shows (default: the throughput)")
+    sub.add_argument(
+        "--metric", metavar="COLUMN", help="the result that the map of a store shows (default: the throughput)"
+    )
     _add_where(sub)
-    sub.add_argument("--format", choices=FORMATS, default="table", help="csv and json hold the table of sites")
+    _add_format(sub, "the tables", "the table of sites")
     _add_comparison(sub)
     _add_appearance(sub)
 
@@ -236,16 +356,18 @@ def _add_floor_commands(commands: Any) -> None:
         commands,
         "calibrate",
         "calibrate:calibrate",
-        "fit the materials and the sites' powers to a survey, and judge the fit on places that it did not see",
+        "fit the materials and the sites' powers to a survey, and test the fit at places that it did not use",
         takes_store=False,
     )
     sub.add_argument("sweep", metavar="SWEEP", help="a sweep file with the floor, the sites and a link_budget")
     sub.add_argument("survey", metavar="SURVEY", help="a CSV or .xlsx file with Site, X, Y, Height and Power (dBm)")
     sub.add_argument("--out", metavar="F", required=True, help="the fitted sweep file to write: .yaml")
     sub.add_argument(
-        "--plot", metavar="F", help="the residuals on the plan (default: beside it, as NAME_residuals.png)"
+        "--plot",
+        metavar="F",
+        help="the picture of the fit's residuals on the plan (default: NAME_residuals.png, beside the fitted file)",
     )
-    sub.add_argument("--format", choices=FORMATS, default="table", help="csv and json hold the table of errors")
+    _add_format(sub, "the tables", "the table of errors")
 
 
 def _add_study_commands(commands: Any) -> None:
@@ -254,10 +376,10 @@ def _add_study_commands(commands: Any) -> None:
         commands,
         "studies",
         "studies:studies",
-        "list the built-in studies, or print one's sweep file",
+        "list the built-in studies, or print the sweep file of one of them",
         takes_store=False,
     )
-    sub.add_argument("name", nargs="?", metavar="NAME")
+    sub.add_argument("name", nargs="?", metavar="NAME", help="the study to print (default: list all studies)")
     sub.add_argument("--schema", action="store_true", help="print the JSON Schema of sweep files")
 
     sub = _add_command(
@@ -267,40 +389,61 @@ def _add_study_commands(commands: Any) -> None:
         "run the paper's studies and compare with the paper",
         takes_store=False,
     )
-    sub.add_argument("--out", metavar="DIR", required=True)
-    sub.add_argument("--format", choices=FORMATS, default="table")
+    sub.add_argument(
+        "--out", metavar="DIR", required=True, help="the folder for the stores, the figures and the report"
+    )
+    _add_format(sub, "the printed tables")
     _add_cluster(sub)
 
 
 def _add_export_commands(commands: Any) -> None:
     """Add the commands that compute a store's scenes again, for what it does not keep."""
     sub = _add_command(commands, "codebook", "codebook:codebook", "export the lookup table from geometry to beam")
-    sub.add_argument("--out", metavar="F", required=True, help=".csv, .npz or .mat")
-    sub.add_argument("--scheme", metavar="S", help="default: airy")
+    sub.add_argument("--out", metavar="F", required=True, help="the file to write: .csv, .npz or .mat")
+    sub.add_argument("--scheme", metavar="S", help="the scheme whose beams are exported (default: airy)")
     _add_where(sub)
-    sub.add_argument("--format", choices=FORMATS, default="table", help="the format of the table of lookup losses")
+    _add_format(sub, "the table of the rate that a lookup loses")
     _add_plugin(sub)
     _add_cluster(sub)
 
     sub = _add_command(
-        commands, "learn", "learn:learn", "train a model for the scheme learned, and score it on scenes it did not see"
+        commands,
+        "learn",
+        "learn:learn",
+        "train a model for the scheme 'learned', and test it on scenes that it did not train on",
     )
-    sub.add_argument("--out", metavar="F", required=True, help=".npz; a sweep names it as its predictor")
-    sub.add_argument("--inputs", choices=("geometry", "probes"), default="geometry", help="what the model sees")
-    sub.add_argument("--probes", type=int, metavar="N", help="how many fixed probes it sends (default: 24)")
+    sub.add_argument(
+        "--out", metavar="F", required=True, help="the .npz file to write. A sweep names that file as its predictor"
+    )
+    sub.add_argument(
+        "--inputs",
+        choices=("geometry", "probes"),
+        default="geometry",
+        help="what the model gets: the positions in the scene (default), or the powers of some probes (pilots)",
+    )
+    sub.add_argument("--probes", type=int, metavar="N", help="how many fixed probes the model sends (default: 24)")
     sub.add_argument("--scheme", metavar="S", help="the stored scheme to compare with (default: as in the summary)")
     _add_where(sub)
-    sub.add_argument("--format", choices=FORMATS, default="table")
+    _add_format(sub, "the printed tables")
     _add_plugin(sub)
     _add_cluster(sub)
 
     sub = _add_command(
         commands, "channels", "channels:channels", "export the scenes' channels, and optionally a scheme's beams"
     )
-    sub.add_argument("--out", metavar="F", required=True, help=".npz, .mat or .zarr; or .csv for one scene's beams")
-    sub.add_argument("--scene", metavar="N", help="only this scene: its number or scene_id")
+    sub.add_argument(
+        "--out",
+        metavar="F",
+        required=True,
+        help="the file to write: .npz, .mat or .zarr. A .csv file holds the beams of one scene",
+    )
+    sub.add_argument("--scene", metavar="N", help="export only this scene, given by its number or scene_id")
     sub.add_argument("--scheme", metavar="S", help="also write this scheme's beams, precoder and rates")
-    sub.add_argument("--cells", action="store_true", help="a .csv file holds the states of the surfaces, not the beams")
+    sub.add_argument(
+        "--cells",
+        action="store_true",
+        help="write the states of the surfaces' cells to the .csv file, in place of the beams",
+    )
     sub.add_argument("--parameters", action="store_true", help="also write the Airy parameters of each stored scheme")
     sub.add_argument("--antennas", action="store_true", help="also write the channel of each of a user's antennas")
     _add_where(sub)
@@ -314,17 +457,24 @@ def _add_commands_for_several_stores(commands: Any) -> None:
         commands,
         "compare",
         "compare:compare",
-        "match the scenes of stores, or the desks of designs, and tabulate what changes",
+        "match the scenes of stores, or the desks of designs, and show what changes",
         takes_store=False,
     )
-    text = "two or more, of which the first is the reference; or one with several designs, for its last two"
+    text = (
+        "two or more stores, of which the first is the reference. "
+        "If you name one store, its last two designs are compared"
+    )
     sub.add_argument("stores", nargs="+", metavar="STORE", help=text)
     _add_where(sub)
-    sub.add_argument("--format", choices=FORMATS, default="table", help="csv and json hold the rates, or the desks")
+    _add_format(sub, "the tables", "the table of rates, or of desks")
     _add_comparison(sub)
 
     sub = _add_command(
-        commands, "merge", "merge:merge", "write a new store with each scene of several stores once", takes_store=False
+        commands,
+        "merge",
+        "merge:merge",
+        "join several stores into a new one, which holds each scene once",
+        takes_store=False,
     )
     sub.add_argument("stores", nargs="+", metavar="STORE", help="two or more folders, zip files or URLs")
     sub.add_argument("--out", metavar="STORE", required=True, help="the local Zarr folder to make")

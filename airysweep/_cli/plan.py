@@ -202,9 +202,9 @@ def _plan_of_floor(options: Namespace) -> None:
     if options.set or options.scene:
         raise InputError("--set and --scene are for a sweep file; name this plan in one, under floor_plan")
     if options.out and not options.out.lower().endswith((".yaml", ".yml")):
-        raise InputError("of a floor plan, --out writes a .yaml file; other formats are for a sweep file")
+        raise InputError("for a floor plan, --out writes a .yaml file; other formats are for a sweep file")
     if bool(options.out) != bool(options.users):
-        raise InputError("a sweep file to start from needs both options, as in --users desks.csv --out floor.yaml")
+        raise InputError("to write a first sweep file, give both options, as in --users desks.csv --out floor.yaml")
     guess = _describe(options.file)
     if options.out:
         _write_start(options.file, guess, options.users, local_path(options.out))
@@ -238,7 +238,9 @@ def place(options: Namespace) -> None:
     if options.out and options.out.lower().endswith((".yaml", ".yml")):
         raise InputError("from a store, --out draws a map (.png, .pdf or .svg); place SWEEP.yaml writes a design")
     if options.demand is not None and options.metric == "served":
-        raise InputError("the map of --metric served is that of a desk alone; with --demand, see the table of desks")
+        raise InputError(
+            "the map of --metric served assumes that only one desk is in use; with --demand, see the table of desks"
+        )
     columns = columns_for(options.store, options)
     places, sites = finished_floor(columns, options.by or (), options.where)
     best = chosen_sites(columns, places, sites, options.most, options.demand, options.margin)

@@ -64,8 +64,8 @@ def _write_csv(entries: Entries, file: Path) -> None:
     for path, values in entries.keys.items():
         if is_param(path) and (is_coded(values) or not path.isascii() or not path.islower()):
             raise InputError(
-                f"a .csv codebook cannot hold {path}, as its params are numbers with names in small ASCII letters; "
-                "write a .npz or .mat file"
+                f"a .csv codebook cannot hold {path}, because it takes only params that are numbers and have names in "
+                "lower-case ASCII letters; write a .npz or .mat file"
             )
     blocks = {name: getattr(entries, name) for name in _BLOCKS if getattr(entries, name) is not None}
     header = ["scene", *entries.keys, "sum_rate"]
@@ -128,7 +128,7 @@ def _csv_columns(path: Path, texts: dict[int, str]) -> dict[str, Reals]:
         is_too_short = len(cells) < len(values)
         is_too_long = any(cells[len(header) :])
         if is_too_short or is_too_long:
-            raise Place(str(path), line).error(f"{len(cells)} cells under a header of {len(header)}")
+            raise Place(str(path), line).error(f"{len(cells)} cells, but the header has {len(header)}")
         for name, cell in zip(header, cells, strict=False):
             try:
                 if name in values:

@@ -122,7 +122,7 @@ def draw_floor_fields(
     for index, (axes, panel) in enumerate(zip(grid.flat, panels, strict=True)):
         draw_level(axes, levels.get(index), scale, x, z)
         _finish_panel(axes, whole, view, unit, panel.user, panel.title)
-    title += f" (paths over {depth_db} dB below a free one not drawn)"
+    title += f" (paths more than {depth_db} dB below free space not drawn)"
     if is_3d(scene):
         title += f", at a height of {height:.3g} m"
     finish(figure, scale, grid, title, look)

@@ -65,7 +65,7 @@ class Background(NamedTuple):
 def background_of(file: str | os.PathLike[str] | None, extent: Sequence[float] | None) -> Background | None:
     """Return the background that a user's two options describe, or None if they name no picture."""
     if extent is not None and file is None:
-        raise InputError("an extent belongs to a background; name that picture too")
+        raise InputError("an extent is the size of a background picture; give the background too")
     return None if file is None else Background(file, extent)
 
 

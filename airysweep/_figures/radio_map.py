@@ -72,7 +72,9 @@ def draw_radio_map(
     found = sweep_sites(sweep, scene, where)
     names = found.sites.names
     if len(names) > _MOST_SITES:
-        raise InputError(f"the sweep has {len(names):,} sites, and a map takes {_MOST_SITES}; use --where or --scene")
+        raise InputError(
+            f"the sweep has {len(names):,} sites, and a map takes at most {_MOST_SITES}; use --where or --scene"
+        )
     places = found.places
     user = places.user if places else 0
     first_scene = found.site_scenes[0]
@@ -107,5 +109,5 @@ def draw_radio_map(
         sweep, found, height, max(maps, key=lambda each: (each.lacks_second_edges, each.floor_db)).left_out, where
     )
     if warning:
-        title += f"\nthe tables were full, so {is_cut_short.sum():,} cells may be too low"
+        title += f"\nthe search reached its size limit, so {is_cut_short.sum():,} cells may be too low"
     floor.finish(title, has_colour_bar=True)

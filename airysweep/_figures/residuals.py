@@ -59,7 +59,7 @@ def draw_residuals(figure: Figure, result: Calibration, name: str, unit: str) ->
         panel.xaxis.set_major_locator(round_ticks(4))
         panel.set_title(f"{literal(site, 22)}: " * bool(site) + f"{rms(residuals[is_own]):.1f} dB RMS")
 
-    figure.colorbar(dots, ax=panels, extend="both", aspect=30, label="Measured less fitted power [dB]")
+    figure.colorbar(dots, ax=panels, extend="both", aspect=30, label="Measured minus fitted power [dB]")
     figure.supxlabel(f"x [{symbol}]")
     figure.supylabel(f"z [{symbol}]")
     figure.suptitle(f"{literal(name, 40)}: what the calibration leaves unexplained, for each site (square)")

@@ -109,7 +109,7 @@ def _check(view: View, scene: Scene, number: int, schemes: Sequence[str]) -> Non
         over = "over time" if view.show == "time" else "at each tone"
         raise InputError(f"the rate {over} is drawn as lines, so it takes no tone and no clim")
     if view.show == "paths" and (view.tone is not None or view.look.legend):
-        raise InputError("the paths are those of the carrier and of no scheme, so they take no tone and no legend")
+        raise InputError("the paths are the same for all tones and schemes; leave out the tone and the legend")
     if view.show == "surfaces" and not scene.surfaces:
         raise InputError(f"scene {number} has no surfaces")
     if view.show == "surfaces" and (view.tone is not None or view.user is not None or look.legend or look.clim):

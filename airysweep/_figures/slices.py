@@ -186,7 +186,7 @@ def draw_slices(
     scene = rows[0][0].scene
     if scene.room and scene.room.reflections > _MOST_REFLECTIONS:
         scene = replace(scene, room=replace(scene.room, reflections=_MOST_REFLECTIONS))
-        title += f" (paths with over {_MOST_REFLECTIONS} reflections not drawn)"
+        title += f" (paths with more than {_MOST_REFLECTIONS} reflections not drawn)"
     panels = [panel._replace(scene=scene) for row in rows for panel in row]
     array_centre = dict(zip("xyz", transmitters_of(scene)[0].centre, strict=True))
     user_position = {axis: getattr(scene.users[user], axis) for axis in "xyz"}

@@ -90,7 +90,10 @@ def description_of(table: SceneTable, inputs: str) -> Description:
         raise InputError("a model needs at least two elements in a row")
     weights = table.size * users * elements_in_a_row * rows
     if weights > _MOST_WEIGHTS:
-        raise InputError(f"scenes times users times elements are {weights:,}, over {_MOST_WEIGHTS:,}; use --where")
+        raise InputError(
+            f"the product of scenes, users and elements is {weights:,}, which is over the limit of {_MOST_WEIGHTS:,}; "
+            "choose fewer scenes with --where"
+        )
 
     ranges = {}
     for path, found in values.items():

@@ -75,7 +75,7 @@ def split_of(columns: Columns, where: str | None) -> Split:
     if len(hashes) < _FEWEST_GEOMETRIES:
         raise InputError(
             f"{len(hashes)} geometries have a result for {scheme}, but a model needs {_FEWEST_GEOMETRIES}; "
-            "draw some with random"
+            "draw more with the sweep's key `random`"
         )
     is_held_out = geometry_of_scene % _HELD_OUT_ONE_IN == 0
     return Split(rows[~is_held_out], rows[is_held_out])
@@ -140,11 +140,17 @@ def score_table(columns: Columns, rows: Indices, rates: dict[str, Reals]) -> Tab
     rates = rates | {name: columns.of("sum_rate", name)[rows] for name in other_schemes}
 
     groups = {"all": compared > 0}
-    notes = [f"Shares of the sum rate of {comparison.scheme}. The model shapes every user's beam, so it can pass 1."]
+    notes = [
+        f"The figures are shares of the sum rate of {comparison.scheme}. "
+        "The model shapes every user's beam, so its share can be more than 1."
+    ]
     if columns.compared:
         gains = columns.of("sum_rate") - columns.of("sum_rate", comparison.baseline)
         groups["hard"] = gains[rows] > _HARD_GAIN
-        notes.append(f"In a hard scene, {comparison.scheme} gains over {_HARD_GAIN} bit/s/Hz on {comparison.baseline}.")
+        notes.append(
+            f"In a hard scene, {comparison.scheme} gains more than {_HARD_GAIN} bit/s/Hz compared with "
+            f"{comparison.baseline}."
+        )
 
     records = []
     for group, in_group in groups.items():

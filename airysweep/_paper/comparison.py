@@ -54,7 +54,7 @@ def comparison(stores: Mapping[str, Columns]) -> Table:
     notes = [
         tally(frame),
         RULE,
-        "The paper states no grid. That of periodic_fft was chosen because it fits the principal rates, so "
+        "The paper states no grid. The grid of periodic_fft was chosen because it fits the principal rates, so "
         "agreement on it is no independent confirmation.",
         f"Rates are in bit/s/Hz. On the green channel, which section III uses, the raw κ peaks at {green:.0f}.",
     ]

@@ -1,5 +1,6 @@
 """What the report on a design assumes and leaves out, in words that a client can read."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
@@ -19,6 +20,10 @@ from ..scenes.model.materials import AIR, METAL, known_bands
 from ..scenes.model.room import WALLS
 from ..scenes.model.scene import Scene, is_3d, is_traced, plan_objects
 
+# A stored reason calls things by their paths, as in "users.2 ('Reception') is inside objects.4".
+_PATH = re.compile(r"""\b(users|stations|objects|blockers|surfaces)\.(\d+)\b(?!\.\w)(?: \(('.*?'|".*?")\))?""")
+_UNNAMED_THINGS = {"objects": "a wall or another obstacle", "blockers": "an obstacle", "surfaces": "a reflecting panel"}
+
 _BEAMS = {
     "focusing": "Beams focused straight at each desk",
     "best_path": "Beams along the strongest path to each desk",
@@ -35,17 +40,17 @@ _WARNINGS = {
     Flag.PATHS_LEFT_OUT: "Some weak reflections were left out.",
     Flag.ROUGH_MATERIAL: "A thick body or its material is modelled only roughly.",
     Flag.BLOCKER_REFLECTS: "An obstacle would reflect strongly toward a desk, but it is modelled as only blocking.",
-    Flag.AIR_ABSORBS: "Air absorbs over 1 dB on the way to a desk at this frequency, and that is not counted.",
+    Flag.AIR_ABSORBS: "Air absorbs more than 1 dB on the way to a desk at this frequency, and that is not counted.",
     Flag.TRACE_INCOMPLETE: "Some paths to a desk were left out, so its power is uncertain.",
-    Flag.ROUGH_EDGES: "A desk is reached mainly round the end of a wall or a corner, so its power is uncertain.",
-    Flag.NEAR_ANTENNA: "Something lies within a few wavelengths of an antenna, where the model is rough.",
+    Flag.ROUGH_EDGES: "A desk is reached mainly around the end of a wall or a corner, so its power is uncertain.",
+    Flag.NEAR_ANTENNA: "Something lies within a few wavelengths of an antenna, where the model is inaccurate.",
     Flag.BOX_TRANSMITS: "A column or furniture is taken as opaque, though some signal would pass through it.",
     Flag.NO_PATH: "No signal reaches at least one desk from its station.",
-    Flag.UNDER_ARRAY: "A desk is straight under a station, where its signal depends on how its device is turned.",
+    Flag.UNDER_ARRAY: "A desk is straight below a station, where its signal depends on how its device is turned.",
     Flag.SURFACE_FACES_AWAY: "A reflecting panel faces away from a station, and does nothing for it.",
     Flag.SURFACE_IN_WALL: "A part of a reflecting panel lies inside a wall or an object, and does nothing.",
     Flag.OUTSIDE_TRAINING: "The beams come from a model that was trained on other places.",
-    Flag.CROSS_POLARISED: "A desk loses over 10 dB because its antenna is turned across that of its station.",
+    Flag.CROSS_POLARISED: "A desk loses more than 10 dB because its antenna is turned across the station’s antenna.",
 }
 
 
@@ -80,7 +85,7 @@ def _sharing(scene: Scene) -> Iterator[str]:
 def _surroundings(scene: Scene, trials: int) -> Iterator[str]:
     """Yield the sentences on the building, the people in it, and how the waves are computed."""
     if is_traced(scene):
-        yield "The signal is ray-traced: it is reflected by walls, passes through them, and bends round their edges."
+        yield "The signal is ray-traced: it is reflected by walls, passes through them, and bends around their edges."
     if not is_3d(scene):
         yield "The floor is modelled in two dimensions, with no heights, no floor and no ceiling."
     if scene.floor_plan:
@@ -93,7 +98,9 @@ def _surroundings(scene: Scene, trials: int) -> Iterator[str]:
         yield f"Each result is a mean over {scene.tracking.duration:g} s, in which people or desks may move."
     if scene.crowd and scene.crowd.people:
         people = "One person stands" if scene.crowd.people == 1 else f"{scene.crowd.people:,} people stand"
-        yield f"{people} at random places of the floor" + (", anew in each trial." if trials > 1 else ".")
+        yield f"{people} at random places of the floor" + (
+            ". These places change in each trial." if trials > 1 else "."
+        )
     elif trials > 1:
         yield "The trials differ only in their random draws."
 
@@ -194,6 +201,20 @@ def material_table(scene: Scene) -> Table:
     return Table("Materials", pd.DataFrame(rows))
 
 
+def without_paths(reason: str) -> str:
+    """Return a stored reason in a client's words, as in "the desk 'Reception' is inside a wall or another obstacle"."""
+
+    def words(found: re.Match[str]) -> str:
+        kind, number, quoted_name = found.groups()
+        if kind == "users":
+            return f"the desk {quoted_name}" if quoted_name else f"the desk 'user {number}'"
+        if kind == "stations":
+            return f"the station {quoted_name or number}"
+        return _UNNAMED_THINGS[kind]
+
+    return _PATH.sub(words, reason)
+
+
 def plain_warnings(columns: Columns, design: Design) -> list[str]:
     """Return a sentence for each reason to doubt the results of a design."""
     rows = scored_rows(columns, design)
@@ -204,7 +225,7 @@ def plain_warnings(columns: Columns, design: Design) -> list[str]:
             when = f" This concerns {out_of(count, len(rows))} trials." if len(rows) > 1 else ""
             sentences.append(_WARNINGS.get(flag, _INEXACT) + when)
     notes = pd.unique(columns.of("note")[rows])
-    sentences += [f"A remark on the beams: {note}." for note in notes if note]
+    sentences += [f"A remark on the beams: {without_paths(note)}." for note in notes if note]
     if outdated := int(outdated_scenes(columns)[rows].sum()):
         which = "The results come" if len(rows) == 1 else f"The results of {counted(outdated, 'trial')} come"
         sentences.append(f"{which} from an earlier version of the model, and should be computed again.")

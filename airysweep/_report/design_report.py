@@ -22,7 +22,16 @@ from ..pipeline.aggregation.formats import column_texts
 from ..pipeline.aggregation.mounts import mount_table
 from ..pipeline.aggregation.network import Network, desk_table, rounded_down, rounded_up, station_table
 from ..pipeline.aggregation.summary import Table, out_of
-from .assumptions import assumptions, beam_words, left_out, material_table, plain_warnings, radio_table, span_text
+from .assumptions import (
+    assumptions,
+    beam_words,
+    left_out,
+    material_table,
+    plain_warnings,
+    radio_table,
+    span_text,
+    without_paths,
+)
 
 _PHONE_WIDTH = 3.9  # [in]. A phone shows a map of this width at about its true size.
 _COVERAGE_DPI = 150  # Only the coverage is made of pixels.
@@ -171,7 +180,10 @@ def _comparison(columns: Columns, designs: Sequence[Design], schemes: Sequence[s
     if len(designs) * len(schemes) == 1:
         return []
     table = overview_table(columns, designs, schemes)
-    table = table._replace(texts={**table.texts, "scheme": list(map(beam_words, table.frame["scheme"]))})
+    texts = {"scheme": list(map(beam_words, table.frame["scheme"]))}
+    if "no_result" in table.frame:
+        texts["no_result"] = list(map(without_paths, column_texts(table, "no_result")))
+    table = table._replace(texts={**table.texts, **texts})
     return [column for column in _columns_of(table, _OVERVIEW) if column.name != "scheme" or len(schemes) > 1]
 
 
@@ -206,7 +218,7 @@ def design_page(columns: Columns, designs: Sequence[Design]) -> dict[str, Any]:
         "description": columns.record.description,
         "frequency": span_text([scene.frequency / 1e9], "GHz"),
         "state": _state_of(design, network),
-        "verdict": design_verdict(columns, design, network),
+        "verdict": without_paths(design_verdict(columns, design, network)),
         "findings": [
             *filter(None, [_variant_note(columns, designs, design)]),
             *(_findings(network) if network else ()),

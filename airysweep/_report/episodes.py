@@ -88,7 +88,9 @@ def episode_sections(columns: Columns, examples: Sequence[Example]) -> list[Sect
     if not is_episode.any() or not np.isfinite(columns["outage_share"]).any():
         return []
     _log.info("computing up to three episodes again for their rates over time")
-    paragraphs = ["Everywhere else on this page, an episode's rates are means over time, and its outcome judges those."]
+    paragraphs = [
+        "Everywhere else on this page, an episode's rates are means over time, and its outcome is based on those means."
+    ]
     pictures = []
     for example in examples:
         if not is_episode[example.row]:

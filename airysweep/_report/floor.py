@@ -29,7 +29,8 @@ _RECOMMENDED_SITES = 2
 _MOST_PLACES = 50_000
 _MOST_DESKS = 2_000
 _WITH_OTHER_USERS = (
-    "Each rate is that of one place alone, beside the users who stay put. The places do not share a site."
+    "Each rate assumes that only this place is served, together with any users at fixed positions. "
+    "The places do not share a site's time."
 )
 
 

@@ -146,7 +146,7 @@ def _plot_requests(columns: Columns) -> dict[str, Request]:
     requests = {}
     if y and not floor_places(columns, Request(x=x, y=y)):  # The maps of a floor have their own section.
         if compared:
-            requests[f"The gain over {columns.comparison.baseline}, by {x} and {y}."] = Request("gain", x, y)
+            requests[f"The gain compared with {columns.comparison.baseline}, by {x} and {y}."] = Request("gain", x, y)
             requests[f"Outcomes by {x} and {y}."] = Request("outcome", x, y)
         else:
             requests[f"The sum rate, by {x} and {y}."] = Request("sum_rate", x, y)

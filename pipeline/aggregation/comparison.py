@@ -119,7 +119,7 @@ def _rate_table(reference: _MatchedStore, others: Sequence[_MatchedStore], judge
     allocations = dict.fromkeys(name for store in (reference, *others) for name in store.columns.allocations())
     note = (
         f"{len(reference.rows):,} of the {reference.columns.shape[0]:,} scenes of {reference.name} are matched. "
-        f"Means are over those with a result in both{f', in {judge.unit}' if judge.unit else ''}. "
+        f"The means{f', in {judge.unit},' if judge.unit else ''} include only scenes with a result in both stores. "
         f"Same: within ±{reference.band(judge):g}. Power allocation: {', '.join(allocations)}."
     )
     subject = "Sum rates" if judge == SUM_RATE else judge.name

@@ -49,8 +49,8 @@ MOST_DESIGNS = 200  # A table with a row for each is then still read by people.
 _SEED = re.compile(r"(.+\.|sample_)seed")
 _DEMAND = re.compile(r"users\.(\d+|\*)\.demand")
 _NO_DESIGN = (
-    "that needs designs: scenes with a link_budget and with stations or demands, whose desks have fixed places; "
-    f"at most {MOST_DESIGNS} may differ in more than their seeds, so --where may help"
+    "this needs a design, which is a scene with a link_budget, with stations or demands, and with desks at fixed "
+    f"places; at most {MOST_DESIGNS} may differ in more than their seeds, so --where may help"
 )
 
 
@@ -195,7 +195,7 @@ def overview_table(columns: Columns, designs: Sequence[Design], schemes: Sequenc
     notes = (
         ["A desk counts as met if it gets its demand in every trial."] if has_trials and "desks_met" in texts else []
     )
-    legend = "needed_load is that of the busiest station. least_margin_db holds for all desks at once."
+    legend = "needed_load is the busiest station's. least_margin_db holds for all desks at once."
     units = {"least_rate": "Mbit/s", "needed_load": "%", "least_margin_db": "dB"}
     return Table("Designs" if len(designs) > 1 else "Schemes", frame, notes, legend, units, texts)
 

@@ -58,4 +58,4 @@ def baseline_notes(columns: Columns, rows: Indices) -> list[str]:
     against_rival = Columns(columns.dataset, replace(comparison, baseline=rival))
     still_ahead = int((against_rival.of("outcome")[ahead] == "advantage").sum())
     counts = f"With walls, {comparison.scheme} has the advantage in {counted(len(ahead), 'scene')}"
-    return [f"{cause} {counts}, and over {rival} too in {still_ahead:,} of them; see --baseline {rival}."]
+    return [f"{cause} {counts}, and it also beats {rival} in {still_ahead:,} of them; see --baseline {rival}."]

@@ -65,5 +65,7 @@ def missing_at_sites(columns: Columns, places: Places, sites: Sites) -> list[str
     if len(incomplete) > _MOST_NAMED:
         sentences.append(f"Results are also missing at {counted(len(incomplete) - _MOST_NAMED, 'other site')}.")
     if sentences:
-        sentences.append("A missing result serves nobody here, so this may change when you run the sweep again.")
+        sentences.append(
+            "A missing result counts as not served, so these figures may change when you run the sweep again."
+        )
     return sentences

@@ -65,7 +65,7 @@ OVERLOADED = "station overloaded"
 WEAK_SIGNAL = "signal too weak"
 INTERFERENCE = "too much interference"
 NO_SIGNAL = "no signal"
-TOO_HIGH = "demand over the highest rate"
+TOO_HIGH = "demand above the highest rate"
 
 
 @dataclass(frozen=True)
@@ -305,7 +305,7 @@ def verdict(network: Network) -> str:
     always = asking - int(network.is_short.sum())
     noun = "desk gets its" if asking == 1 else "desks get their"
     text = f"{out_of(always, asking)} {noun} demand"
-    text += f" in all {trials:,} trials." if trials > 1 else "."
+    text += f" in each of the {trials:,} trials." if trials > 1 else "."
     if trials > 1 and always < asking:
         met_by_trial = network.is_met.sum(axis=1)
         text += f" Every demand is met in {out_of(int((met_by_trial == asking).sum()), trials)} trials."
@@ -336,7 +336,7 @@ def station_table(network: Network) -> Table:
         frame["needed_load"] = 100 * network.needed_load.max(axis=0)
         frame["margin_db"] = np.fmin.reduce(network.station_margin_db, axis=0)
         if (network.has_demand & ~(network.throughput > 0)).any():
-            notes.append("The needed load leaves out each desk that no share of the time can serve.")
+            notes.append("The needed load leaves out each desk whose demand cannot be met even with all of the time.")
     legend = (
         "load is the share of its time in which a station sends. "
         "needed_load is the share that the demands of its desks would take. "
@@ -378,9 +378,10 @@ def desk_table(network: Network) -> Table:
             "A desk that misses its demand has no margin if it has no signal, or if more power alone would not help."
         )
     legend = (
-        "link_rate is what a desk would get with all of its station's time. interference_db is the power from other "
-        "stations over the noise. margin_db says how far the desk's power could fall before its demand fails, if it "
-        "may take its station's spare time. gain_error_db says how far that power may be off, for nine desks in ten."
+        "link_rate is what a desk would get with all of its station's time. "
+        "interference_db is the power from other stations, divided by the noise. "
+        "margin_db says how far the desk's power could fall before its demand fails, if it may take its station's "
+        "spare time. gain_error_db says how far that power may be off, for nine desks in ten."
     )
     rates = "demand", "rate", "link_rate"
     decibels = "interference_db", "margin_db", "gain_error_db"

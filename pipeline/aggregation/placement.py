@@ -24,9 +24,7 @@ from .state import unfinished
 from .summary import Table, out_of
 from .where import matching
 
-NO_INTERFERENCE = (
-    "Each rate is that of a desk alone, with the whole time of its site. Sites do not interfere in this model."
-)
+NO_INTERFERENCE = "Each rate assumes that the desk has all the time of its site. Sites do not interfere in this model."
 _HOW_TO_SHARE = 'For desks that are all in use at once, give their demand, as in place STORE --demand "100 Mbit/s".'
 _SURFACES = "A steered surface is set for each desk in turn. Each site is scored without the surfaces of the others."
 _HIGHEST_RATE = 30  # [bit/s/Hz]; a higher rate floor was probably meant in Mbit/s
@@ -71,10 +69,10 @@ def matrix_of(places: Places, sites: Sites, values: Reals) -> Reals:
 def refuse_unlike_sites(columns: Columns, places: Places, sites: Sites, by: Sequence[str] = ()) -> None:
     """Raise an `InputError` unless the sites can be compared: each has the same places, and nothing else varies."""
     if np.isfinite(columns.of("users.1.x")[places.rows]).any():
-        raise InputError("to choose sites, each scene must have one user, as a rate depends on who else is served")
+        raise InputError("to choose sites, each scene must have one user, because a rate depends on who else is served")
     for name in (*sites.others, *by):
         if name.startswith("users."):
-            raise InputError(f"{name} varies too, and is no part of a site; choose one value with --where")
+            raise InputError(f"{name} varies too, and is not part of a site; choose one value with --where")
     if sites.others:
         name = sites.others[0]
         raise InputError(f"{field_title(name)} varies too; choose one value with --where, or add {name} to --by")
@@ -175,10 +173,10 @@ def left_out(columns: Columns, places: Places, sites: Sites, candidates: Candida
     if len(inapplicable_sites):
         first_row = places.rows[sites.site == inapplicable_sites[0]][0]
         names = "; ".join(sites.names[site] for site in inapplicable_sites)
-        notes.append(f"Not applicable, so left out: the sites {names} ({columns.of('note')[first_row]}).")
+        notes.append(f"These sites are not applicable, and are left out: {names} ({columns.of('note')[first_row]}).")
     if len(unfinished_sites):
         names = "; ".join(sites.names[site] for site in unfinished_sites)
-        notes.append(f"No result, so left out: the sites {names}.")
+        notes.append(f"These sites have no result, and are left out: {names}.")
 
     uncounted = places.is_desk & ~candidates.desks
     lacks_result = np.isin(np.arange(len(places.names)), places.place[is_unfinished])

@@ -282,37 +282,57 @@ class Reduction(NamedTuple):
 
 REDUCTIONS = {
     "outcomes": Reduction(
-        outcomes, "{comparison}.", bound_legend="Curable: outages in which digital_zf reaches the floor."
+        outcomes, "{comparison}.", bound_legend="An outage is curable if digital_zf reaches the floor."
     ),
     "schemes": Reduction(
         schemes,
-        "Rates in bit/s/Hz; the floor is {floor}.",
+        "Rates are in bit/s/Hz, and the floor is {floor}.",
         by_scheme=True,
-        bound_legend="Share: of the digital_zf sum rate, where that reaches the floor. "
-        "Curable: below the floor where digital_zf is not.",
+        bound_legend=(
+            "The share is the sum rate divided by the digital_zf sum rate, where digital_zf reaches the floor. "
+            "A scene is curable if this scheme is below the floor and digital_zf is not."
+        ),
     ),
     "means": Reduction(
         means,
-        "In bit/s/Hz, with the 95 % Student interval of the mean sum rate over these scenes.",
+        "Rates are in bit/s/Hz. The interval is the 95 % Student interval of the mean sum rate over these scenes.",
         by_scheme=True,
         judged_legend="The interval is the 95 % Student interval of the mean {judge.name} over these scenes.",
     ),
-    "ranges": Reduction(ranges, "Sum rates in bit/s/Hz.", judged_legend="The values are those of {judge.name}."),
-    "improvement": Reduction(improvement, "From {baseline} (before) to {scheme} (after)."),
-    "service": Reduction(service, "Scenes in which every user reaches {floor}, or 0 dB SINR.", by_scheme=True),
+    "ranges": Reduction(
+        ranges, "The values are sum rates in bit/s/Hz.", judged_legend="The values are those of {judge.name}."
+    ),
+    "improvement": Reduction(improvement, "'Before' is {baseline}, and 'after' is {scheme}."),
+    "service": Reduction(
+        service,
+        "The columns count the scenes in which every user reaches {floor}, and those in which every user reaches 0 "
+        "dB SINR.",
+        by_scheme=True,
+    ),
     "gaps": Reduction(
         gaps,
-        "Sum rate and evaluations of {scheme} relative to {baseline}, outages left out.",
-        judged_legend="Gain in {judge.name} and evaluations of {scheme} relative to {baseline}, outages left out.",
+        "The table compares the sum rate and the evaluations of {scheme} with {baseline}. Outages are left out.",
+        judged_legend=(
+            "The table compares {judge.name} and the evaluations of {scheme} with {baseline}. Outages are left out."
+        ),
     ),
-    "eligibility": Reduction(eligibility, "Scenes in which {scheme} meets each test, and all three."),
+    "eligibility": Reduction(
+        eligibility,
+        "The columns count the scenes in which {scheme} passes each test. An eligible scene passes all three.",
+    ),
     "wideband": Reduction(
-        wideband, "The first bandwidth to lose 10 % of the narrowest one's mean sum rate.", by_scheme=True
+        wideband,
+        "The table gives the first bandwidth whose mean sum rate is 10 % lower than in the narrowest band.",
+        by_scheme=True,
     ),
     "reliability": Reduction(
         reliability,
-        "Percentiles of the sum rate in bit/s/Hz. Outage: a user below {floor}, with its 95 % Wilson interval.",
+        "The percentiles are sum rates in bit/s/Hz. In an outage, a user is below {floor}. "
+        "Its probability has a 95 % Wilson interval.",
         by_scheme=True,
-        judged_legend="Percentiles of {judge.name}. Outage: a user who misses {floor}, with its 95 % Wilson interval.",
+        judged_legend=(
+            "The percentiles are values of {judge.name}. In an outage, a user misses {floor}. "
+            "Its probability has a 95 % Wilson interval."
+        ),
     ),
 }

@@ -175,7 +175,7 @@ def _desk_table(columns: Columns, places: Places, sites: Sites, usable: Indices,
         "no site has time for it": np.isfinite(needs.airtimes[site_of, desks]),
         "only another site can serve it": np.isfinite(needs.airtimes).any(axis=0),
     }
-    reason_of = np.select(list(reasons.values()), list(reasons), "its rate alone is under its demand")
+    reason_of = np.select(list(reasons.values()), list(reasons), "its rate alone is less than its demand")
     rows = matrix_of(places, sites, np.arange(columns.shape[0], dtype=float))[usable[site_of], needs.desks].astype(int)
     notes = desk_notes(columns, rows, reason_of.astype(object))
     airtimes = np.where(is_served, cover.airtimes, np.nan)
@@ -208,7 +208,7 @@ def _search_notes(needs: _Needs, cover: Cover, most: int | None) -> list[str]:
     if not cover.is_proven:
         notes.append(
             "The search ended at its time limit, so this set may not be the best. "
-            f"As many {needs.noun}s need at least {counted(cover.lower_bound, 'site')}."
+            f"Serving this many {needs.noun}s needs at least {counted(cover.lower_bound, 'site')}."
         )
     if (np.isfinite(needs.airtimes).any(axis=0) & (cover.site_of == UNSERVED)).any():
         if most is not None and len(cover.sites) == most < len(needs.site_names):

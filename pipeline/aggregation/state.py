@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from airysweep.scenes.errors import counted
-from airysweep.scenes.flags import MEANINGS, WARNED_DB, Flag, percent, sentence_of
+from airysweep.scenes.errors import counted, counted_subject
+from airysweep.scenes.flags import FLAGS_WITH_DETAILS, MEANINGS, WARNED_DB, Flag, detail_in, percent, sentence_of
 from airysweep.store.metrics import METRIC_ON_OTHER_BEAMS, METRIC_OUTDATED, marker_of
 from airysweep.store.schema import CELL_DONE, CELL_NOT_APPLICABLE, DONE, FAILED, PENDING
 from airysweep.store.upgrade import flags_of_old_warnings
@@ -16,6 +16,12 @@ from .columns import Column, Columns
 
 # So many different errors get a line each, and so many reasons why no scheme applies. The others share one line.
 _MOST_LISTED = 5
+
+_State = tuple[str, str]  # the words that follow "1 scene", and those that follow "2 scenes"
+_FAILED = "failed", "failed"
+_WARNED = "has a warning", "have a warning"
+_NOT_APPLICABLE = "is not applicable", "are not applicable"
+_OUTDATED = "is outdated", "are outdated"
 
 
 def outdated_scenes(columns: Columns) -> Column:
@@ -49,26 +55,20 @@ def largest_gain_errors(columns: Columns) -> Column:
     return largest
 
 
-def _has_several_users(columns: Columns) -> Column:
-    """Return the scenes (scene,) that have a second user."""
-    if "users.1.x" not in columns:
-        return np.zeros(columns.shape[0], bool)
-    return np.asarray(~np.isnan(columns.of("users.1.x")))
-
-
 def cautions(columns: Columns) -> list[str]:
     """Return the lines that tell a user which scenes failed, have warnings, are not applicable or are outdated."""
     is_not_applicable = not_applicable(columns)
     errors = columns.of("error")
     reasons = np.where(is_not_applicable, columns.of("note"), "") if is_not_applicable.any() else np.zeros(0, object)
 
-    lines = [_line(columns, rows, "failed", text) for rows, text in _commonest(errors)]
-    lines += [_line(columns, rows, "have a warning", text) for rows, text in _warnings(columns)]
-    lines += [_line(columns, rows, "are not applicable", text) for rows, text in _commonest(reasons)]
-    for state, texts in (("failed", errors), ("are not applicable", reasons)):
+    lines = [_line(columns, rows, _FAILED, text) for rows, text in _commonest(errors)]
+    lines += [_line(columns, rows, _WARNED, text) for rows, text in _warnings(columns)]
+    lines += [_line(columns, rows, _NOT_APPLICABLE, text) for rows, text in _commonest(reasons)]
+    for state, texts in ((_FAILED, errors), (_NOT_APPLICABLE, reasons)):
         unlisted = _counts(texts)[_MOST_LISTED:]
         if len(unlisted):
-            lines.append(f"{unlisted.sum():,} more scene(s) {state}, with {len(unlisted):,} other message(s)")
+            scenes = counted_subject(unlisted.sum(), "more scene", *state)
+            lines.append(f"{scenes}, with {counted(len(unlisted), 'other message')}")
 
     # Name each scheme that never applies, with its reason in the first scene to which another scheme does.
     if not is_not_applicable.all():
@@ -85,10 +85,10 @@ def staleness_cautions(columns: Columns) -> list[str]:
     lines = []
     if "outdated" in columns and columns["outdated"].any():
         advice = (
-            "the model or a plug-in has changed since they were computed. "
+            "the model or a plug-in has changed since these results were computed. "
             "Run the same sweep into this store to compute them again."
         )
-        lines.append(_line(columns, np.flatnonzero(columns["outdated"].any(axis=1)), "are outdated", advice))
+        lines.append(_line(columns, np.flatnonzero(columns["outdated"].any(axis=1)), _OUTDATED, advice))
     return lines + [line for metric in columns.metrics for line in _metric_cautions(columns, metric)]
 
 
@@ -101,38 +101,58 @@ def _metric_cautions(columns: Columns, metric: str) -> Iterator[str]:
         "when the metric was added, a scheme gave other rates than the stored ones. A plug-in must take its random "
         "numbers from the argument rng. --overwrite computes the rates and the metric together."
     )
-    for cells, state, text in (
-        (is_left_out, f"lack the metric {metric}", f"it was left out. {remedy}"),
-        (marks == METRIC_OUTDATED, f"have an outdated {metric}", f"its code or the beams have changed. {remedy}"),
-        (marks == METRIC_ON_OTHER_BEAMS, f"have {metric} from other beams", other_beams),
+    has = "has", "have"
+    for cells, (singular, plural), what, text in (
+        (is_left_out, ("lacks", "lack"), f"the metric {metric}", f"it was left out. {remedy}"),
+        (marks == METRIC_OUTDATED, has, f"an outdated {metric}", f"its code or the beams have changed. {remedy}"),
+        (marks == METRIC_ON_OTHER_BEAMS, has, f"{metric} from other beams", other_beams),
     ):
         if cells.any():
+            state = f"{singular} {what}", f"{plural} {what}"
             yield _line(columns, np.flatnonzero(cells.any(axis=1)), state, text)
 
 
-def _line(columns: Columns, rows: Indices, state: str, text: str) -> str:
-    """Return a line such as "3 scene(s) failed, first scene 17: TEXT"."""
-    return f"{len(rows):,} scene(s) {state}, first scene {columns.of('scene')[rows[0]]}: {text}"
+def _line(columns: Columns, rows: Indices, state: _State, text: str) -> str:
+    """Return a line such as "1 scene failed (scene 17): TEXT" or "3 scenes failed (the first is scene 17): TEXT"."""
+    first = f"scene {columns.of('scene')[rows[0]]}"
+    which = first if len(rows) == 1 else f"the first is {first}"
+    return f"{counted_subject(len(rows), 'scene', *state)} ({which}): {text}"
+
+
+def _by_detail(columns: Columns, flag: Flag, rows: Indices) -> Iterator[tuple[Indices, str]]:
+    """Split the `rows` that have a flag by the cause that their stored sentences name. Yield rows with their detail."""
+    if flag not in FLAGS_WITH_DETAILS or "warning" not in columns:
+        yield rows, ""
+    elif flag == Flag.OUTSIDE_TRAINING:  # Its detail has a scene's own value, so the first scene stands for all.
+        yield rows, detail_in(columns.of("warning")[rows[0]], flag)
+    else:
+        text_numbers, texts = pd.factorize(columns.of("warning")[rows])
+        details = np.array([detail_in(text, flag) for text in texts], object)[text_numbers]
+        for detail in pd.unique(details):
+            yield rows[details == detail], detail
+
+
+def _warning_sentence(columns: Columns, flag: Flag, rows: Indices, detail: str) -> str:
+    """Return the sentence of a flag for these scenes. A flag about an error also gives that error's size."""
+    errors_db = largest_gain_errors(columns)[rows] if flag in WARNED_DB else np.zeros(0)
+    errors_db = errors_db[~np.isnan(errors_db)]  # A scene from before release 0.4 has only its relative errors.
+    sentence = sentence_of(flag, errors_db.tolist(), detail)
+    error_name = MEANINGS[flag].error
+    if error_name and error_name in columns and not len(errors_db):
+        errors = columns.of(error_name)[rows]
+        if np.isfinite(errors).all():
+            median = percent(float(np.median(errors)))
+            sentence += f" (their {error_name}: median {median}, largest {percent(errors.max())})"
+    return sentence
 
 
 def _warnings(columns: Columns) -> Iterator[tuple[Indices, str]]:
-    """Yield the rows and the sentence of each flag that is set. A flag about an error also gives that error's size."""
+    """Yield the rows and the sentence of each flag that is set, once for each of its causes."""
     flags = warning_flags(columns)
     all_set = int(np.bitwise_or.reduce(flags, initial=0))
     for flag in Flag(all_set & sum(Flag)):  # A later release may have set flags that this one does not know.
-        rows = np.flatnonzero(flags & flag)
-        errors_db = largest_gain_errors(columns)[rows] if flag in WARNED_DB else np.zeros(0)
-        errors_db = errors_db[~np.isnan(errors_db)]  # A scene from before release 0.4 has only its relative errors.
-        harms_others = flag == Flag.NO_PATH and "equal_sinr" in columns.allocations(rows)
-        has_several_users = harms_others and _has_several_users(columns)[rows].any()
-        sentence = sentence_of(flag, errors_db.tolist(), bool(has_several_users))
-        error_name = MEANINGS[flag].error
-        if error_name and error_name in columns and not len(errors_db):
-            errors = columns.of(error_name)[rows]
-            if np.isfinite(errors).all():
-                median = percent(float(np.median(errors)))
-                sentence += f" (their {error_name}: median {median}, largest {percent(errors.max())})"
-        yield rows, sentence
+        for rows, detail in _by_detail(columns, flag, np.flatnonzero(flags & flag)):
+            yield rows, _warning_sentence(columns, flag, rows, detail)
 
 
 def _counts(texts: Column) -> pd.Series:

@@ -33,13 +33,13 @@ from .where import apply_filter, matching
 
 COMPARED = "compared"
 ONLY_SHARED_SCENES = (
-    f"Schemes are compared only over the scenes in which all have a result; the column {COMPARED} counts those. "
+    f"Schemes are compared only in the scenes in which all have a result; the column {COMPARED} counts those. "
     "Where it is 0, each scheme has its own scenes, and the rows cannot be compared. "
     "In Python, .sel(scheme=[...]) chooses the schemes."
 )
 _NO_FAILURES = (
-    "The focused beam is one of airy's candidates, so only what its search does not see can cause a failure: position "
-    "errors, an old beam, unknown scatter, a wide band or regularisation."
+    "The focused beam is one of airy's candidates, so airy can fail only through effects that its search does not "
+    "see: position errors, an old beam, unknown scatter, a wide band or regularisation."
 )
 _MOST_NAMED_COLUMNS = 8  # in a note
 
@@ -165,7 +165,7 @@ def _chosen(columns: Columns, plan: TablePlan, where: str | None) -> tuple[_Mask
     rows = np.flatnonzero(cells[:, columns.schemes.index(scheme)])
     keeps_only_other_schemes = "scheme" in asked.columns_read and cells.any() and not len(rows)
     if keeps_only_other_schemes and plan.table != "scenes":
-        cause = f"a summary keeps the scenes whose {scheme} row passes the filter, and only other rows do"
+        cause = f"a summary applies the filter to the rows of {scheme}, but only rows of other schemes pass it"
         raise InputError(f"{cause}; choose that scheme with --scheme")
     return cells, rows
 

@@ -42,5 +42,5 @@ def throughput_notes(columns: Columns, rows: Indices) -> list[str]:
     lower = f", and lower in {less:,}" if less else ""
     return [
         f"The total throughput is the same (within {band}) in {same:,} of {counted(advantages, 'advantage')}{lower}, "
-        f"as it ends at max_efficiency or at the demands. To judge by it, use --judge {TOTAL_THROUGHPUT}."
+        f"because max_efficiency or the demands limit it. To judge by it, use --judge {TOTAL_THROUGHPUT}."
     ]

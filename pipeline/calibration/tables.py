@@ -30,7 +30,7 @@ def _error_notes(result: Calibration) -> Iterator[str]:
     ours = medians.pop(CALIBRATED)
     del medians[AS_GIVEN]
     if medians.pop(WITH_OFFSETS) <= ours + _AS_GOOD:
-        yield "The fitted materials gain next to nothing over the given ones with fitted powers."
+        yield "The fitted materials are hardly better than the given ones with fitted powers."
     simple = min(medians, key=medians.__getitem__)
     if medians[simple] < ours - _AS_GOOD:
         yield f"A simple model is better here: {simple}. Check the plan for walls that it lacks."
@@ -43,7 +43,10 @@ def _error_notes(result: Calibration) -> Iterator[str]:
     residuals = result.residuals()
     least = max(_OUTLIER * rms(residuals), _LEAST_OUTLIER)
     if len(outliers := lines[np.abs(residuals) > least]):
-        yield f"Check the readings that are off by over {least:.0f} dB, as they pull the fit: {lines_text(outliers)}."
+        yield (
+            f"Check the readings that are off by more than {least:.0f} dB, because they distort the fit: "
+            f"{lines_text(outliers)}."
+        )
     if not result.is_settled:
         yield "The fit had not settled at its last trace. To go on, calibrate the fitted file."
 
@@ -54,8 +57,8 @@ def _errors_table(result: Calibration) -> Table:
     statistics = {"rms_error": np.median(errors, axis=1), "lowest": errors.min(axis=1), "highest": errors.max(axis=1)}
     frame = pd.DataFrame({"model": list(result.errors), **statistics}).round(2)
     method = (
-        f"Blocks of {block_size(result.readings):.2g} m are dealt into {FOLDS} folds, and each fold is predicted from "
-        f"the others. The errors are the median and the range of {LAYOUTS} such layouts."
+        f"Blocks of {block_size(result.readings):.2g} m are divided into {FOLDS} folds, and each fold is predicted "
+        f"from the others. The errors are the median and the range of {LAYOUTS} such layouts."
     )
     title = f"The error on places that were not fitted ({counted(len(result.fitted_gains), 'reading')})"
     return Table(title, frame, [method, *_error_notes(result)], units=dict.fromkeys(statistics, "dB"))
@@ -74,7 +77,7 @@ def _material_notes(result: Calibration) -> Iterator[str]:
             elif to_bound[value] < _AT_BOUND:
                 yield f"The {name} of {unknown.name} is at its physical limit. The plan may lack furniture or a wall."
     if untold:
-        yield f"The survey cannot tell {', or '.join(untold)}. The uncertainty is {TOLD:g} dB or more."
+        yield f"The survey cannot determine {', or '.join(untold)}. The uncertainty is {TOLD:g} dB or more."
     if result.needs_tolerance:
         yield (
             "The fitted walls reflect so much that very many weak paths count. So the fitted file has the fit's own "
@@ -82,7 +85,7 @@ def _material_notes(result: Calibration) -> Iterator[str]:
         )
     if result.kept:
         names = ", ".join(unknown.name for unknown in result.kept)
-        yield f"The survey cannot tell anything of these materials, which stay as they are given: {names}."
+        yield f"The survey says nothing about these materials, which stay as they are given: {names}."
 
 
 def _materials_table(result: Calibration) -> Table:
@@ -121,10 +124,13 @@ def _sites_table(result: Calibration) -> Table:
         "rms_residual": [rms(residuals[readings.site == number]) for number in range(len(offsets))],
     }
     notes = [
-        "An offset holds all that does not depend on the place, so it also holds the error of the survey's receiver."
+        "An offset includes everything that does not depend on the place, so it also includes the error of the "
+        "survey's receiver."
     ]
     if np.abs(offsets).max() > _LARGE_OFFSET:
-        notes.append(f"An offset is over {_LARGE_OFFSET:g} dB. Check power_dbm, the frequency and the survey's unit.")
+        notes.append(
+            f"An offset is more than {_LARGE_OFFSET:g} dB. Check power_dbm, the frequency and the survey's unit."
+        )
     units = {"given_power": "dBm", "fitted_power": "dBm", "offset": "dB", "rms_residual": "dB"}
     frame = pd.DataFrame(columns).round(1)
     return Table("The sites", frame if any(readings.names) else frame.drop(columns="site"), notes, units=units)

@@ -29,7 +29,10 @@ from .remote import batch_call
 from .settings import Settings
 from .watch import Watch
 
-_KILLED = f"its worker died {DEATHS_ALONE} times running this scene alone: out of memory, a crash, or a time limit"
+_KILLED = (
+    f"its worker died {DEATHS_ALONE} times running this scene alone; "
+    "the cause may be a lack of memory, a crash, or a time limit"
+)
 _MOST_FAILED_FETCHES = 6  # The run stops after so many in a row.
 _WORKERS_ASKED_A_SECOND = 100  # The state of the workers is read once a second, and less often if there are more.
 _RESULT_WAIT = 0.2  # [s]; the loop waits so long for a result before it does its other duties

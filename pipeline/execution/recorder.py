@@ -46,7 +46,7 @@ class Recorder:
         scene_metrics: dict[str, Any] = result.metrics
         users = len(result.scene.users)
         if result.flags:
-            warning = warning_text(result.flags, scene_metrics, result.warned_db, users)
+            warning = warning_text(result.flags, scene_metrics, result.warned_db, result.details)
             scene_metrics = scene_metrics | {"warning_flags": result.flags, "warning": warning}
         self._scene_entries[users, tuple(scene_metrics)].append((row, *scene_metrics.values()))
 

@@ -58,7 +58,7 @@ def check_versions(cluster: Cluster) -> None:
             _refuse_others(f"Python {_PYTHON}", {name: _python_in(report) for name, report in processes.items()})
             found = cluster.within_timeout(lambda: cluster.client.run(metadata.version, "airysweep", on_error="return"))
         except TimeoutError:
-            _log.warning("not every worker has told its versions; each will compare them before it computes")
+            _log.warning("not every worker has reported its versions; each will compare them before it computes")
             return
     versions = {}
     for address, answer in found.items():

@@ -16,7 +16,7 @@ import numpy as np
 from distributed import Client
 from numpy.typing import NDArray
 
-from airysweep.scenes.errors import InputError, counted
+from airysweep.scenes.errors import InputError, counted, counted_subject
 from airysweep.scenes.files.definition import Definition
 from airysweep.scenes.paths import local_path
 from airysweep.store.builder import apply_plan
@@ -101,10 +101,11 @@ def _announce(name: str, work: Work, to_compute: int) -> None:
         _log.info("%s of these keep the schemes that are stored, and get only the others", f"{partly_stored:,}")
     if to_compute > lacks_scheme:
         _log.info(
-            "%s of these keep all their results, and get only what metrics they lack", f"{to_compute - lacks_scheme:,}"
+            "%s of these keep all their results, and get only the metrics that they lack",
+            f"{to_compute - lacks_scheme:,}",
         )
     if work.outdated:
-        _log.info("%s outdated scene(s) are computed again", f"{work.outdated:,}")
+        _log.info("%s computed again", counted_subject(work.outdated, "outdated scene", "is", "are"))
 
 
 class Session:

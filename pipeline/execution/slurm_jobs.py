@@ -12,6 +12,8 @@ from typing import Any
 
 from distributed import Scheduler, SchedulerPlugin
 
+from airysweep.scenes.errors import counted
+
 from .clusters import ClusterError
 from .slurm_queue import CommandError, JobState, SlurmQueue, job_number, log_ending
 
@@ -128,7 +130,7 @@ class JobKeeper:
             raise ClusterError(self._why_no_jobs())
         counts = collections.Counter(map(str, self._live.values()))
         advice = _TOO_LARGE if any(job.reason in _NEVER_FITS for job in self._live.values()) else ""
-        return ", ".join(f"{count} SLURM job(s) {state}" for state, count in sorted(counts.items())) + advice
+        return ", ".join(f"{counted(count, 'SLURM job')} {state}" for state, count in sorted(counts.items())) + advice
 
     def _warn_once(self, error: CommandError) -> None:
         """Log a failed command, unless its error is the same as the last one."""
@@ -191,7 +193,7 @@ class JobKeeper:
                 self._live[job] = JobState("PENDING")
         finally:
             if submitted:
-                _log.info("submitted SLURM job(s) %s", ", ".join(submitted))
+                _log.info("submitted %s: %s", counted(len(submitted), "SLURM job"), ", ".join(submitted))
 
     def _why_no_jobs(self) -> str:
         """Return the message for a run that has no job left, and will submit none."""

@@ -9,6 +9,8 @@ from collections.abc import Callable
 
 from dask.utils import format_bytes
 
+from airysweep.scenes.errors import counted_subject
+
 from .clusters import LONGEST_SILENCE, Cluster, ClusterError, Worker
 
 _log = logging.getLogger("airysweep")
@@ -119,13 +121,13 @@ class Watch:
         reasons = []
         answering = [worker for worker in self.workers if worker.address not in silent]
         if computing := sum(worker.computing for worker in answering):
-            reasons.append(f"{computing} worker(s) are computing (a scene can be slow)")
+            reasons.append(f"{counted_subject(computing, 'worker', 'is', 'are')} computing (a scene can be slow)")
         if paused := sum(worker.paused for worker in answering):
-            reasons.append(f"{paused} worker(s) are paused for lack of memory")
+            reasons.append(f"{counted_subject(paused, 'worker', 'is', 'are')} paused for lack of memory")
         if silent:
             reasons.append(
-                f"{len(silent)} worker(s) do not answer, such as {silent[0]} (the scheduler removes them after "
-                "distributed.scheduler.worker-ttl)"
+                f"{counted_subject(len(silent), 'worker', 'does', 'do')} not answer, such as {silent[0]} (the "
+                "scheduler removes a silent worker after distributed.scheduler.worker-ttl)"
             )
         return "; ".join(reasons) or "the workers are idle"
 

@@ -119,6 +119,7 @@ def _scored_episode(moving: Scene, tracking: Tracking, request: Request) -> Scor
     metrics = first.metrics.copy()
     flags = first.flags
     warned_db = dict(first.warned_db)
+    details = first.details
     times = []
     seconds = []
     later = []
@@ -128,6 +129,7 @@ def _scored_episode(moving: Scene, tracking: Tracking, request: Request) -> Scor
             metrics[name] = float(np.fmax(metrics[name], result.metrics[name]))
         metrics["gain_error_db"] = np.fmax(metrics["gain_error_db"], result.metrics["gain_error_db"]).tolist()
         flags |= result.flags
+        details = {**result.details, **details}  # The earliest moment names the cause.
         for flag, decibels in result.warned_db.items():
             warned_db[flag] = max(warned_db.get(flag, 0.0), decibels)
         times.append(time)
@@ -146,7 +148,13 @@ def _scored_episode(moving: Scene, tracking: Tracking, request: Request) -> Scor
         if name in first.measured and each.over_time is not None
     }
     return first._replace(
-        metrics=metrics, flags=flags, schemes=scored, times=times, measured=measured, warned_db=warned_db
+        metrics=metrics,
+        flags=flags,
+        schemes=scored,
+        times=times,
+        measured=measured,
+        warned_db=warned_db,
+        details=details,
     )
 
 

@@ -107,6 +107,7 @@ class ScoredScene(NamedTuple):
     places: Sequence["ScoredScene"] = ()  # the results at each place, if these are their local means
     # These are the stations that serve any user. A scene with one array has that here only if a user has a demand.
     stations: Sequence[StationResult] = ()
+    details: Mapping[Flag, str] = {}  # for some flags, the words that name the cause in this scene
 
     @property
     def transmitter(self) -> Transmitter:

@@ -172,14 +172,25 @@ def _score_network(moment: Moment, request: Request, association: list[int]) -> 
 
     flags = NO_FLAGS
     warned_db: dict[Flag, float] = {}
+    details: dict[Flag, str] = {}
     for station in stations:
         flags |= station.scored.flags
+        details = {**station.scored.details, **details}  # The first station names the cause.
         for flag, decibels in station.scored.warned_db.items():
             warned_db[flag] = max(warned_db.get(flag, 0.0), decibels)
     transmitter = None if moving.stations else stations[0].scored.transmitter
     metrics = _scene_metrics(moving, stations, association, request)
     return ScoredScene(
-        still_scene(moving), transmitter, metrics, flags, schemes, (), measured, warned_db, stations=stations
+        still_scene(moving),
+        transmitter,
+        metrics,
+        flags,
+        schemes,
+        (),
+        measured,
+        warned_db,
+        stations=stations,
+        details=details,
     )
 
 
@@ -205,7 +216,7 @@ def score_any(moment: Moment, request: Request) -> ScoredScene:
         return score_alone(moment, request)
     if len(moment.moving.stations) > 1 and (moment.given or request.measures):
         what = "a given channel" if moment.given else "a metric of your own"
-        raise InputError(f"{what} cannot be used with several `stations`, as it knows only one array")
+        raise InputError(f"{what} cannot be used with several `stations`, because it knows only one array")
     moment.moving = with_seeds_set(moment.moving)
     association = moment.held.metrics["user_station"] if moment.held else associated(moment.moving, request)
     return _score_network(moment, request, association)

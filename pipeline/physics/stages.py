@@ -30,7 +30,6 @@ from .channels.gain_errors import UNKNOWN, warned_errors
 from .channels.link import Link
 from .channels.scene_channel import Setup, States, tone_frequencies
 from .channels.scene_link import levels_of, link_with, tone_links
-from .design.learning.model import outside_training
 from .design.schemes.allocated import AllocatedDesigner
 from .design.schemes.design import (
     AnalogScheme,
@@ -41,9 +40,9 @@ from .design.schemes.design import (
     Scheme,
     controls_in,
 )
-from .design.schemes.turns import TurnDesigns, served_scene
+from .design.schemes.turns import TurnDesigns
 from .hardware.estimate import with_estimates
-from .hardware.schedule import hardware_of, schedule_for, served_users
+from .hardware.schedule import hardware_of, schedule_for
 from .local_means import moments_at_places, with_means
 from .moments import Moment, Request, SceneDesigns, ScoredScene, Transmitter, TrueFields
 from .scoring.allocation import EQUAL_SINR
@@ -52,6 +51,7 @@ from .scoring.metrics import Precoding, Scored, ScoreSettings, given_precoding, 
 from .scoring.turns import score_in_turns, score_whole_precoders
 from .sites.belief import believed_scene
 from .surfaces.control import surface_states
+from .warning_details import warning_details
 
 NO_UNBLOCKED_GIVEN = "the blockers cannot be taken out of a given channel"
 
@@ -364,9 +364,10 @@ def _result(moment: Moment, request: Request) -> ScoredScene:
     warned_db = warned_errors(fields.gain_errors, transmitter.link.power, transmitter.link.noise)
     for flag in warned_db:
         flags |= flag
-    if moment.scene.predictor:
-        flags |= outside_training(served_scene(moment.scene, served_users(moment.scene)))
-    result = ScoredScene(moment.scene, transmitter, metrics, flags, scored, warned_db=warned_db)
+    details = warning_details(moment.scene, flags, transmitter.link, fields.gain_errors)
+    for flag in details:
+        flags |= flag
+    result = ScoredScene(moment.scene, transmitter, metrics, flags, scored, warned_db=warned_db, details=details)
     return _with_measures(result, moment, request) if request.measures else result
 
 

@@ -37,8 +37,12 @@ _DIGITS = 12  # of a number in the file; the later ones are rounding errors
 # The design has its own values under these paths, or needs none.
 _OWN_PATHS = "users", "stations", "power_allocation", "array.x", "array.z", "array.bearing"
 _ABOUT_STATIONS = "Move, add or delete stations here. A bearing is clockwise from the top of the plan."
-_ABOUT_PINS = "A desk joins its strongest station, unless it names one to balance the loads. Check those after a move."
-_ABOUT_LISTENERS = "No design was found for the desks with `served: false`. With a demand, they take time from others."
+_ABOUT_PINS = (
+    "A desk joins its strongest station, unless it names one to balance the loads. After a move, check such desks."
+)
+_ABOUT_LISTENERS = (
+    "No design was found for the desks with `served: false`. If you give them a demand, they take time from others."
+)
 
 
 def throughput_text(throughput: float) -> str:

@@ -256,7 +256,7 @@ class Designer:
     def design(self) -> tuple[Checked, Cover]:
         """Return the best design that was checked, and the solver's answer on the screening, with its lower bound."""
         self._trace_first_poses()
-        _log.info("choosing among %s", counted(len(self.poses), "pose"))
+        _log.info("choosing among %s", counted(len(self.poses), "candidate"))
         found = self._search(self.estimates.links(), None, TIME_LIMIT)
         cover = found.cover
         checks = []

@@ -44,7 +44,7 @@ def _reached_from(designer: Designer, excluded: Sequence[Station], desks: Sequen
     users = [designer.scene.users[desk] for desk in desks]
     nearest_first = np.array([np.abs(points - complex(user.x, user.z)).argsort() for user in users]).T
     chosen = list(dict.fromkeys(nearest_first.ravel().tolist()))[:_MOST_EXCLUDED_LOOKS]
-    snrs = designer.screened([excluded[pose] for pose in chosen], "screening the excluded poses").screened_snrs
+    snrs = designer.screened([excluded[pose] for pose in chosen], "screening the excluded candidates").screened_snrs
     airtimes = airtimes_at(designer.needs.demands, snrs.max(axis=0), designer.needs.highest_efficiency)
     return {desk for desk in desks if airtimes[desk] <= FULL_LOAD}
 
@@ -67,14 +67,16 @@ def _reasons(designer: Designer, checked: Checked, excluded: Sequence[Station]) 
         if needs.demands[desk] > needs.highest_efficiency:
             return f"the band carries at most {throughput_text(needs.highest_efficiency * budget.bandwidth)}"
         if desk in in_excluded_reach:
-            return "only poses in the excluded areas reach it"
+            return "only candidates in the excluded areas reach it"
         if airtimes[desk] > FULL_LOAD:
-            source = "any pose" if needs.own_poses[desk] < 0 else "the station that it names"
+            source = "any candidate" if needs.own_poses[desk] < 0 else "the station that it names"
             return f"{'too weak a' if links.snrs[:, desk].any() else 'no'} signal from {source}"
         if len(checked.stations) >= needs.most_stations:
             return f"the limit of {counted(needs.most_stations, 'station')} is reached"
         if lacks_time:
-            return "the poses that reach it have no time left" + (", outside the excluded areas" if excluded else "")
+            return "the candidates that reach it have no time left" + (
+                ", outside the excluded areas" if excluded else ""
+            )
         return f"interference on {counted(len(needs.channels), 'radio channel')}; try more with --channels"
 
     return {desk: reason(desk) for desk in missing}
@@ -99,7 +101,7 @@ def _margin_sentence(checked: Checked, asked_db: float) -> tuple[str, bool]:
     network = checked.network
     is_short = network.is_met[0] & (network.margin_db[0] < asked_db)
     names = [name for name, short in zip(network.desk_names, is_short, strict=True) if short]
-    who = f" Even alone, these desks have less: {names_text(names)}." if names else ""
+    who = f" These desks have a smaller margin even if no other signal falls: {names_text(names)}." if names else ""
     return f"Their signals may all fall by only {margin} dB, and not by {asked_db:g} dB.{who}", False
 
 
@@ -111,14 +113,14 @@ def _bound_sentence(designer: Designer, checked: Checked, cover: Cover) -> str:
     served = int((cover.site_of != UNSERVED).sum())
     scope = "" if served == (designer.needs.demands > 0).sum() else f" for {counted(served, 'desk')}"
     bound = f"The lower bound{scope} is {counted(cover.lower_bound, 'station')}, among {candidates}"
-    bound += ", by the screening and with no interference."
+    bound += ". It comes from the screening, which is a quick estimate with no interference."
     gap = len(checked.stations) - cover.lower_bound
     if gap > 0:
         bound += f" So the gap is {gap}: a design with fewer stations was not found, but is not ruled out."
     elif gap < 0 and checked.is_met.sum() >= served:
-        bound += " The design has fewer, because the full channel is better than the screening said."
+        bound += " The design has fewer stations, because the full channel is better than that estimate."
     if not cover.is_proven:
-        bound += f" The solver stopped at its limit of {TIME_LIMIT:g} s, with a set of {len(cover.sites)}."
+        bound += f" The solver stopped at its limit of {TIME_LIMIT:g} s, with {counted(len(cover.sites), 'station')}."
     return bound
 
 

@@ -118,7 +118,7 @@ class _Floor:
         self.outdoor_desks: list[int] = []
         corners = self.desks
         if self.things:
-            require("plans", "proposing poses among walls", "shapely")
+            require("plans", "proposing sites among walls", "shapely")
             from airysweep.scenes.plans.geometry import floor_of
 
             sides = plan_lines(table)

@@ -69,7 +69,8 @@ def _scenes_of_desks(sweep: Definition) -> SceneTable:
 def _refuse_axis(path: str) -> InputError:
     """Return the error for a field whose values would each need a design."""
     return InputError(
-        f"{path} varies in this sweep, but a design is for one value of it; give it one, and sweep it in the design"
+        f"{path} varies in this sweep, but a design is for one value of it; "
+        "give it one value, and sweep it in the design file afterwards"
     )
 
 

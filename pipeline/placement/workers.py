@@ -121,8 +121,8 @@ class Workers(contextlib.ExitStack):
         missing = {number: calls[number] for number, result in results.items() if result is None}
         shows_bar = self._shows_progress and bool(missing)
         if shows_bar and len(missing) < len(calls):
-            _log.info("%s: %s of %s poses are done already", doing, len(calls) - len(missing), len(calls))
-        with contextlib.closing(Progress(len(missing), shows_bar, doing, "poses")) as bar:
+            _log.info("%s: %s of %s candidates are done already", doing, len(calls) - len(missing), len(calls))
+        with contextlib.closing(Progress(len(missing), shows_bar, doing, "candidates")) as bar:
             for number, result in self._computed(job, missing):
                 self._kept.save(job, calls[number], result)
                 results[number] = result

@@ -175,7 +175,7 @@ def _states(
     states = _checked(returned, [(len(to_surface),)], plugin)
     if np.abs(states).max() > _LARGEST_STATE:
         where = defined_at(plugin.function)
-        raise InputError(f"a plug-in returned states over 1 in size, but a surface is passive{where}")
+        raise InputError(f"a plug-in returned states with a magnitude of more than 1, but a surface is passive{where}")
     return states
 
 

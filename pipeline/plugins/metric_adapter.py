@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from airysweep.scenes import limits
-from airysweep.scenes.errors import InputError
+from airysweep.scenes.errors import InputError, counted
 from airysweep.store.metrics import metric_results
 from airysweep.store.result_list import refuse_unusable_names
 from airysweep.store.schema import CELL, Variable
@@ -100,11 +100,14 @@ def _checked_value(returned: Any, users: int) -> float | Reals:
         return returned
     values = np.asarray(returned)
     if values.dtype.kind == "c":
-        raise ValueError("it returned complex numbers; return their size or their real part")
+        raise ValueError("it returned complex numbers; return their magnitude or their real part")
     if values.dtype.kind not in "biuf":
         raise ValueError(f"it returned {type(returned).__name__}, and no real numbers")
     if values.shape not in ((), (users,)):
-        raise ValueError(f"it returned the shape {values.shape}, not one number or one for each of {users} user(s)")
+        raise ValueError(
+            f"it returned the shape {values.shape}, not one number or one for each user (the scene has "
+            f"{counted(users, 'user')})"
+        )
     return values.astype(float) if values.ndim else float(values)
 
 

@@ -62,7 +62,7 @@ def _argument_names(plugin: Plugin) -> str:
 def register(name: str, plugin: Plugin) -> None:
     """Add a user's scheme to the table. It replaces an earlier plug-in of the same name."""
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][\w.-]*", name):
-        raise InputError(f"a scheme's name starts with a letter and has no spaces, unlike {name!r}")
+        raise InputError(f"a scheme's name must start with a letter and have no spaces; got {name!r}")
     if name in BUILT_IN:
         raise InputError(f"{name!r} is a built-in scheme; choose another name")
     if not callable(plugin.function):
@@ -73,7 +73,9 @@ def register(name: str, plugin: Plugin) -> None:
 def register_control(name: str, function: Callable[..., ArrayLike]) -> None:
     """Add a user's function that sets the cells of a surface (an RIS) to the table."""
     if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9_]{0,39}", name) or name in CONTROLS:
-        raise InputError(f"a control's name has small letters, digits and _, and is not built in, unlike {name!r}")
+        raise InputError(
+            f"a control's name must consist of lower-case letters, digits and _, and must not be built in; got {name!r}"
+        )
     if not callable(function):
         raise InputError(f"the control {name!r} must be a function of (scene, direct, from_surface, to_surface, snr)")
     _add(SURFACE + name, Plugin(function, trains=False, sets_surface=True))

@@ -24,7 +24,7 @@ _NOTEBOOK_FILE = "notebook_plugins.py"
 _NOTEBOOK_NOTE = (
     f"{_NOTEBOOK_FILE} is put together from a notebook. Check that it registers its functions, and has all they use."
 )
-_SCRIPT_NOTE = "{} is the script that ran the sweep, so --plugin also runs all that is not under its __main__ guard."
+_SCRIPT_NOTE = "{} is the script that ran the sweep, so --plugin also runs all the code outside its __main__ guard."
 _LONGEST_CONSTANT = 2_000  # [characters]; a longer value of a notebook's variable is not written out
 
 

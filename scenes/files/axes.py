@@ -160,7 +160,7 @@ def _range(path: str, entries: Mapping[str, Any], place: Place, reading: Reading
     if scale not in ("linear", "log"):
         raise place.at(entries, "scale").error(unknown("scale", scale, ("linear", "log")))
     if ("count" in entries) == ("step" in entries) or (scale == "log" and "step" in entries):
-        raise place.error("a range needs either 'count' or 'step', and a log range 'count'")
+        raise place.error("a range needs either 'count' or 'step', and a log range needs 'count'")
     if "count" in entries:
         count = within_scene_limit(_whole_number(entries, "count", place, 1), place)
         return _log_range(start, stop, count, place) if scale == "log" else _linear_range(start, stop, count)
@@ -195,7 +195,9 @@ def _placeholder_for_plan_grid(user: str, entries: Mapping[str, Any], place: Pla
     """
     step = _parameter(f"{user}.x", mapping_at(entries, place, ["step"]), "step", place, reading)
     if not step.absolute > 0:
-        raise place.at(entries, "step").error("the step of a grid over a plan is above 0, and not in wavelengths")
+        raise place.at(entries, "step").error(
+            "the step of a grid over a plan must be above 0, and cannot be in wavelengths"
+        )
     anywhere = {f"{user}.x": Amounts.plain([0.0]), f"{user}.z": Amounts.plain([1.0])}
     return Axis(user, 1, [Override(user, anywhere, lambda *_: place)], step.absolute)
 

@@ -151,9 +151,10 @@ def _bandwidth_cautions(parts: Sequence[ResolvedPart]) -> Iterator[str]:
             row = int(differs.argmax())
             excess_db = 10 * np.log10(signal[row] / noise[row])
             yield (
-                f"{part.locate(row, 'wideband.bandwidth')}: the tones span {signal[row] / 1e6:,.6g} MHz, but the noise "
-                f"is that of link_budget.bandwidth, {noise[row] / 1e6:,.6g} MHz. So the SNR is {abs(excess_db):.1f} dB "
-                f"too {'high' if excess_db > 0 else 'low'}; give both the same value"
+                f"{part.locate(row, 'wideband.bandwidth')}: the tones span {signal[row] / 1e6:,.6g} MHz, but the "
+                f"noise is computed for link_budget.bandwidth, {noise[row] / 1e6:,.6g} MHz. "
+                f"So the SNR is {abs(excess_db):.1f} dB too {'high' if excess_db > 0 else 'low'}; "
+                "give both the same value"
             )
             return
 

@@ -102,7 +102,7 @@ def _gains(found: _Rows, file: Path) -> dict[tuple[float, float], float]:
     for line, cells in rows:
         try:
             if len(cells) <= last_position or any(cells[len(header) :]):
-                raise ValueError(f"{len(cells)} cells under a header of {len(header)}")
+                raise ValueError(f"{len(cells)} cells, but the header has {len(header)}")
             row = {
                 name: parse_amount(cells[column.position], _DIMENSIONS[name], column.unit, decimal_mark).absolute
                 for name, column in columns.items()
@@ -152,7 +152,7 @@ def _table(file: Path) -> PatternTable:
     if has_theta_and_phi(text):
         return table_from_sphere(text, file)
     raise InputError(
-        f"{file}: no header row was found; {_EXPECTED_COLUMNS}. An MSI file, or a table over theta and phi, also works"
+        f"{file}: no header row was found; {_EXPECTED_COLUMNS}. An MSI file, or a table by theta and phi, also works"
     )
 
 

@@ -79,7 +79,7 @@ def _gain_column(header: _Header, file: Path) -> int:
         if len(found) == 1:
             return found[0]
     raise Place(str(file), header.line).error(
-        "this table over theta and phi needs one column with the total gain or directivity, such as dB(GainTotal) or "
+        "this table by theta and phi needs one column with the total gain or directivity, such as dB(GainTotal) or "
         "Abs(Gain)[dBi]; export that in place of fields or single polarisations"
     )
 
@@ -160,14 +160,14 @@ def _faces_z(thetas: _Reals, phis: _Reals, gains: _Reals, file: Path) -> bool:
     off_axis = math.degrees(math.acos(min((z if faces_z else x) / length, 1))) if length > _DIRECTIONAL else 0.0
     if off_axis > _MOST_OFF_AXIS:
         _log.warning(
-            "%s: we take it that the solver's %s, but most of the power goes %.0f° away from there. "
+            "%s: we assume that the solver's %s, but most of the power goes %.0f° away from there. "
             "If the antenna should face it, turn the antenna in the solver",
             file,
             taken,
             off_axis,
         )
     else:
-        _log.info("%s: we take it that the solver's %s", file, taken)
+        _log.info("%s: we assume that the solver's %s", file, taken)
     return faces_z
 
 

@@ -67,7 +67,7 @@ def _coverage_cautions(floor: "FloorArea", tables: Sequence[SceneTable]) -> Iter
         x, z = outdoors[0]
         left_out.append(f"the array at x = {x:.1f} m, z = {z:.1f} m")
     if left_out:
-        yield f"the grid leaves out {' and '.join(left_out)}; a room with a gap of over 5 m counts as outdoors"
+        yield f"the grid leaves out {' and '.join(left_out)}; a room with a gap of more than 5 m counts as outdoors"
 
 
 class PlanGrid:

@@ -72,5 +72,5 @@ def read_predictor(value: object, folder: Path) -> Asset:
     except InputError:  # The file cannot be read at all, and the message says why.
         raise
     except _PARSE_ERRORS:
-        raise ValueError(f"{file} is damaged, or is no model from this release of `airysweep learn`") from None
+        raise ValueError(f"{file} is damaged, or is not a model from this release of `airysweep learn`") from None
     return asset_of_file(file, predictor.to_text())

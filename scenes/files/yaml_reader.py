@@ -107,7 +107,7 @@ class _DocumentBuilder:
         if depth > limits.YAML_DEPTH:
             raise self.error(event, f"nested deeper than the limit of {limits.YAML_DEPTH} levels")
         if self._count > limits.YAML_VALUES:
-            raise self.error(event, f"over the limit of {limits.YAML_VALUES:,} values, aliases expanded")
+            raise self.error(event, f"over the limit of {limits.YAML_VALUES:,} values, once the aliases are expanded")
 
     def value(self, event: Any, depth: int) -> Any:
         """Return the value that starts with this event at the level `depth`, and consume the rest of its events."""
@@ -225,7 +225,7 @@ def parse_yaml(text: str, source: str) -> Any:
             if value == "":  # This is an empty document, such as the one after a final "---".
                 continue
             if document is not None:
-                raise builder.error(event, "a second YAML document starts here; keep one to a file")
+                raise builder.error(event, "a second YAML document starts here; keep only one in a file")
             document = value
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(error, text, source) from None

@@ -146,7 +146,7 @@ def _check_band(scenes: Draft) -> None:
     bandwidth = scenes[path]
     cause = "the bandwidth of {} Hz is over the limit of 100 % of the carrier"
     scenes.refuse(bandwidth > scenes["frequency"], path, cause)
-    cause = "the bandwidth is {} Hz, under the least of 1 kHz; write it as '400 MHz' or '20 %'"
+    cause = "the bandwidth is {} Hz, but must be at least 1 kHz; write it as '400 MHz' or '20 %'"
     scenes.refuse((bandwidth > 0) & (bandwidth < _NARROWEST_BAND), path, cause)
 
 
@@ -155,7 +155,9 @@ def _check_local_mean(scenes: Draft) -> None:
     is_mean = scenes.is_choice("local_mean", True)
     cause = "only the traced channel can give a local_mean; set channel: traced, or leave the channel out"
     scenes.refuse(is_mean & ~are_traced(scenes.columns), "channel", cause)
-    cause = "local_mean cannot be used with surfaces, whose paths are not replayed; leave out one of them"
+    cause = (
+        "local_mean cannot be used with surfaces, whose paths are computed for one place only; leave out one of them"
+    )
     scenes.refuse(is_mean & scenes.has("surfaces"), "local_mean", cause)
     is_too_wide = is_mean & ~scenes.has("wideband") & (scenes["link_budget.bandwidth"] > scenes["frequency"])
     cause = "local_mean averages over this bandwidth of {} Hz, which is over the limit of 100 % of the carrier"
@@ -238,7 +240,8 @@ def _check_surfaces(scenes: Draft, wavelength: Column) -> None:
     for user in scenes.entries("users"):
         path = f"{user}.polarization"
         cause = (
-            "polarization: dual cannot be used with surfaces, whose legs have one polarisation; leave out one of them"
+            "polarization: dual cannot be used with surfaces, whose paths have only one polarisation; "
+            "leave out one of them"
         )
         scenes.refuse(scenes.has("surfaces") & scenes.is_choice(path, DUAL), path, cause)
 
@@ -253,13 +256,16 @@ def _check_surfaces(scenes: Draft, wavelength: Column) -> None:
         scenes.refuse(
             scenes.has(target) & ~scenes.has(control), target, "a target is for a surface with control: fixed"
         )
-        cause = "the cells are {} m apart, which is over a wavelength"
+        cause = "the cells are {} m apart, which is more than a wavelength"
         scenes.refuse(surface.spacing > wavelength * (1 + _ROUNDING), f"{path}.spacing", cause)
 
         cells_so_far = cells_so_far + np.nan_to_num(surface.columns * surface.rows)
         cause = f"the surfaces are over the limit of {limits.SURFACE_CELLS:,} cells"
         scenes.refuse(cells_so_far > limits.SURFACE_CELLS, f"{path}.columns", cause)
-        cause = f"the cells of the surfaces times the array's elements are over the limit of {limits.SURFACE_SIZE:,}"
+        cause = (
+            "the number of the surfaces' cells times the number of the array's elements is over the limit of "
+            f"{limits.SURFACE_SIZE:,}"
+        )
         scenes.refuse(cells_so_far * elements > limits.SURFACE_SIZE, f"{path}.columns", cause)
 
 
@@ -272,14 +278,14 @@ def _check_3d(scenes: Draft) -> None:
     for channel in _SIMPLE_CHANNELS:
         cause = f"{why}, which the {channel} channel is not; use the exact channel"
         scenes.refuse(is_3d & scenes.is_choice("channel", channel), "channel", cause)
-    cause = f"with {{}} rows, the array has over {limits.ELEMENTS:,} elements"
+    cause = f"with {{}} rows, the array has more than {limits.ELEMENTS:,} elements"
     scenes.refuse(scenes["array.elements"] * scenes["array.rows"] > limits.ELEMENTS, "array.rows", cause)
 
 
 def _check_room(scenes: Draft) -> None:
     """Refuse a room whose channel cannot solve rooms, or whose walls do not enclose the whole array."""
     for channel in _SIMPLE_CHANNELS:
-        cause = f"the {channel} channel does not do rooms; use the exact channel, or set room to null"
+        cause = f"the {channel} channel cannot model a room; use the exact channel, or set room to null"
         scenes.refuse(scenes.is_choice("channel", channel) & scenes.has("room"), "channel", cause)
     reaches = array_reach(scenes.columns)
     for side, (axis, outward) in WALLS.items():

@@ -149,7 +149,10 @@ def _drop_users(scenes: Draft) -> None:
     """Draw the users of each scene that has a drop, and fill in their positions and antennas."""
     _check_drop_region(scenes)
     positions, is_stuck = drawn_users(scenes.columns, scenes.texts)
-    cause = f"no place was found for all {{}} users in {MOST_TRIES:,} tries; the region is too small or too covered"
+    cause = (
+        f"no place was found for all {{}} users in {MOST_TRIES:,} tries; "
+        "the region is too small, or too full of obstacles"
+    )
     scenes.refuse(is_stuck, "drop.users", cause)
 
     # A scene from a store lists its drawn users beside its drop. Any other listed user is refused.

@@ -58,7 +58,11 @@ def check_hardware(scenes: Draft) -> None:
     columns = scenes["array.elements"]
     rows = np.nan_to_num(scenes["array.rows"], nan=1)
     chains = scenes["array.rf_chains"]
-    scenes.refuse(chains > columns * rows, "array.rf_chains", "the array has {} RF chains, but fewer elements")
+    scenes.refuse(
+        chains > columns * rows,
+        "array.rf_chains",
+        "the array has {} RF chains, but fewer elements; lower array.rf_chains",
+    )
 
     has_subarrays = scenes.is_choice("array.connection", SUBARRAYS)
     if has_subarrays.any():

@@ -135,7 +135,7 @@ def check_network_size(scenes: Draft, users: Column) -> None:
     cause = (
         "the channels would not fit in memory: the users' antennas, times all stations' elements (or the users, if "
         f"they are more), times the tones ({limits.LOCAL_MEAN_PLACES} times as many for a local_mean, and at least "
-        f"{limits.LOCAL_MEAN_TONES}) are over the limit of {limits.NETWORK_SIZE:,}; use fewer of one"
+        f"{limits.LOCAL_MEAN_TONES}) are over the limit of {limits.NETWORK_SIZE:,}; reduce one of these numbers"
     )
     scenes.refuse(is_network & (size > limits.NETWORK_SIZE), "users", cause)
 

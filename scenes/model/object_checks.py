@@ -200,7 +200,7 @@ def _check_level_slab(scenes: Draft, path: str, layered: dict[str, Mask]) -> Non
     box = Fields(scenes.columns, path)
     transmits = _transmits(scenes, path)
     height = box.top - box.bottom
-    cause = f"{path} needs a bottom and a higher top to transmit, as its height is the thickness of the slab"
+    cause = f"{path} needs a bottom and a higher top to transmit, because its height is the thickness of the slab"
     scenes.refuse(transmits & ~(height > 0), f"{path}.transmits", cause)
     is_upright = height > np.minimum(box.width, box.depth) + _ROUNDING
     cause = f"only a flat box can transmit, and {path} is higher than it is wide or deep; describe it as a wall"

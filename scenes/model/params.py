@@ -81,7 +81,7 @@ def params_from(given: object) -> Params:
 def param_path(name: str) -> str:
     """Return the path of the parameter with this name, or raise ValueError if the name is not allowed."""
     if not _NAME.fullmatch(name):
-        raise ValueError(f"a parameter's name has 1 to 40 letters, digits or _, and no digit first, unlike {name!r}")
+        raise ValueError(f"a parameter's name has 1 to 40 letters, digits or _, and no digit first; got {name!r}")
     return f"{PARAMS}.{name}"
 
 

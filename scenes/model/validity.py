@@ -91,7 +91,7 @@ def _far_from_array(table: SceneTable) -> Iterator[Misplaced]:
     places = {axis: _user_coordinates(table, axis) for axis in "xz"}
     for path, scenes, has_it in _arrays(table):
         noun = "the array" if path == "array" else path
-        where = f"over {limits.LENGTH_WAVELENGTHS:,.0f} wavelengths from {noun}; give {path}.x and {path}.z"
+        where = f"more than {limits.LENGTH_WAVELENGTHS:,.0f} wavelengths from {noun}; give {path}.x and {path}.z"
         for axis, place in places.items():
             is_far = np.abs(place - scenes.or_zero(f"array.{axis}")) > farthest
             yield from _users_where(is_far & is_traced & has_it, where, axis)

@@ -56,8 +56,9 @@ def layer_cautions(shapes: LayerShapes, template: Piece, keeps_singles: bool) ->
     if len(piers) and not template.thickness:
         middle = max(piers, key=lambda pier: pier.area).centroid
         yield (
-            f"{layer}: took {counted(len(piers), 'outline')} over {MOST_MASSIVE:g} m wide for solid piers (the largest "
-            f"at x = {middle.x:.2f} m, z = {middle.y:.2f} m); if they are hollow, give them a layer with a thickness"
+            f"{layer}: took {counted(len(piers), 'outline')} more than {MOST_MASSIVE:g} m wide for solid piers (the "
+            f"largest at x = {middle.x:.2f} m, z = {middle.y:.2f} m); "
+            "if they are hollow, give them a layer with a thickness"
         )
 
     if keeps_singles:

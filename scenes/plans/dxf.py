@@ -127,7 +127,7 @@ def _document(file: Path) -> tuple[Any, list[str]]:
         stream.seek(max(file.stat().st_size - _TAIL_BYTES, 0))
         is_whole = b"EOF" in stream.read()
     if not is_whole:
-        raise InputError(f"{file}: this is not a whole DXF file, as it lacks the mark EOF at its end; {_ADVICE}")
+        raise InputError(f"{file}: this is not a whole DXF file, because it lacks the mark EOF at its end; {_ADVICE}")
 
     logger = logging.getLogger("ezdxf")
     level = logger.level

@@ -59,7 +59,7 @@ class TooManyPiecesError(ValueError):
     def __init__(self, counts: Counter[str]) -> None:
         most = short_list(repr(name) for name, _ in counts.most_common(_MOST_NAMED))
         super().__init__(
-            f"it gives over {limits.OBJECTS:,} walls and boxes, and the most come from {most}. Choose a part with "
+            f"it gives more than {limits.OBJECTS:,} walls and boxes, and the most come from {most}. Choose a part with "
             "floor_plan.crop, or leave out a mesh or a material under floor_plan.layers, with {kind: ignore}"
         )
 

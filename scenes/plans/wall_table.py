@@ -159,7 +159,7 @@ def _piece(texts: dict[str, str], lengths: dict[str, float]) -> Piece:
     if piece.top < piece.bottom:
         raise ValueError("the top is below the bottom")
     if piece.transmits and not 0 < piece.top - piece.bottom < math.inf:
-        raise ValueError("a slab needs a bottom and a higher top, as waves cross the height between them")
+        raise ValueError("a slab needs a bottom and a higher top, because waves cross the height between them")
     return piece
 
 

@@ -37,6 +37,10 @@ class GainError(NamedTuple):
     decibels: float  # It is NaN if there is no estimate, or no path.
     causes: Sequence[Flag] = ()  # those that are large enough for a warning
     highest_gain: float = 0.0  # the most power that a matched beam may truly bring, for unit power sent
+    is_due_to_orders: bool = False  # whether the scene's limits on the orders leave out more than the search does
+    missing_share: float = (
+        0.0  # the norm of the missing paths that the noise does not hide, as a share of the row's norm
+    )
 
 
 UNKNOWN = GainError(math.nan)
@@ -102,7 +106,8 @@ def gain_error(row: RowError, scale: float, is_local_mean: bool = False) -> Gain
     by_cause = {Flag.TRACE_INCOMPLETE: known + felt, Flag.ROUGH_EDGES: edges, Flag.BOX_TRANSMITS: leaked}
     causes = [flag for flag, decibels in by_cause.items() if decibels >= WARNED_DB[flag]]
     highest = power * 10 ** (estimated / 10) if power else row.missing + row.leaked
-    return GainError(known + estimated, causes, scale * max(highest, row.power))
+    missing_share = math.sqrt(above_noise * row.missing / power) if power else math.inf
+    return GainError(known + estimated, causes, scale * max(highest, row.power), known > felt, missing_share)
 
 
 def warned_errors(errors: Sequence[GainError], power: float, noise: float) -> dict[Flag, float]:

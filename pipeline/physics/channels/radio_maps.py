@@ -36,7 +36,9 @@ class MeanGains(NamedTuple):
         """These words name the paths that were not looked for. They are "" if there are none."""
         if not math.isfinite(self.floor_db):
             return ""
-        return f"paths under {self.floor_db:.0f} dB" + (", and paths over two edges" if self.lacks_second_edges else "")
+        return f"paths weaker than {self.floor_db:.0f} dB" + (
+            ", and paths that bend at two edges" if self.lacks_second_edges else ""
+        )
 
 
 def _refuse_what_has_no_map(setup: Setup) -> None:

@@ -69,7 +69,11 @@ def _param_amounts(column: Override, cells: Sequence[str], mark: str | None, rea
     if len(types) > 1:
         odd = next((cell for cell, value in values.items() if isinstance(value, str)), next(iter(values)))
         place = column.place(first_steps[odd], "")
-        _log.warning("%s: because of %r, all cells of this column are words, also those like numbers", place, odd)
+        _log.warning(
+            "%s: because of %r, all cells of this column are read as text, even those that look like numbers",
+            place,
+            odd,
+        )
         values = {cell: str(cell) for cell in values}
     amounts = {
         cell: reading.amount(column.path, value, column.place(first_steps[cell], "")) for cell, value in values.items()

@@ -45,7 +45,7 @@ def _check_csv_row(row: TextRow, table: TextTable, fewest_cells: int) -> None:
     if len(cells) < fewest_cells or any(cells[width:]):
         may_have_split_number = table.delimiter == "," and len(cells) > width
         hint = "; quote a number that has a decimal comma" if may_have_split_number else ""
-        raise Place(table.source, line).error(f"{len(cells)} cells under a header of {width}{hint}")
+        raise Place(table.source, line).error(f"{len(cells)} cells, but the header has {width}{hint}")
     last_cell = cells[-1]
     holds_another_row = "\n" in last_cell and width > 1 and last_cell.count(table.delimiter) >= width - 1
     if holds_another_row:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from airysweep.scenes.flags import NO_FLAGS, Flag
+from airysweep.scenes.model.fields import spec_of
 from airysweep.scenes.model.motion import still_scene
 from airysweep.scenes.model.predictor import geometry_fields, predictor_named
 from airysweep.scenes.model.scene import Scene
@@ -53,14 +53,37 @@ def _is_within(value: Any, trained: Sequence[Any]) -> bool:
     return bool(low - margin <= value <= high + margin or math.isclose(value, low))
 
 
-def outside_training(scene: Scene) -> Flag:
-    """Return a warning flag if the scene's geometry is unlike that on which its `predictor` was trained.
+def _value_text(path: str, value: Any) -> str:
+    """Return a value of the field at `path` for a message, with its SI unit if it has one."""
+    if isinstance(value, str | bool):
+        return str(value)
+    spec = spec_of(path)
+    unit = spec.dimension.symbol if spec else ""
+    return f"{value:.4g} {unit}".rstrip()
 
-    It is unlike if a field is outside its trained range or was never set, or if it lacks one that was always set.
+
+def _trained_text(path: str, trained: Sequence[Any]) -> str:
+    """Return the values that a field had in training, such as "from -0.2 m to 0.2 m" or "glass or wood"."""
+    texts = list(dict.fromkeys(_value_text(path, value) for value in trained))
+    if isinstance(trained[0], str) or len(texts) == 1:
+        return " or ".join(texts)
+    return f"from {texts[0]} to {texts[1]}"
+
+
+def outside_training(scene: Scene) -> str:
+    """Return the first way in which a scene's geometry differs from those that its `predictor` was trained on, or "".
+
+    It differs if a field is outside its trained range or was never set, or if it lacks one that was always set.
     """
     trained = predictor_named(scene.predictor).description
     fields = geometry_fields(still_scene(scene))
-    ranges = trained.ranges
-    is_within = all(path in ranges and _is_within(value, ranges[path]) for path, value in fields.items())
-    is_complete = fields.keys() >= set(trained.always)
-    return NO_FLAGS if is_within and is_complete else Flag.OUTSIDE_TRAINING
+    for path, value in fields.items():
+        if path not in trained.ranges:
+            return f"{path} is {_value_text(path, value)}, but no training scene had this field"
+        if not _is_within(value, trained.ranges[path]):
+            in_training = _trained_text(path, trained.ranges[path])
+            return f"{path} is {_value_text(path, value)}, but in training it was {in_training}"
+    for path in trained.always:
+        if path not in fields:
+            return f"{path} is not set, but every training scene had this field"
+    return ""

@@ -40,7 +40,7 @@ def _check_model_suits(trained: Description, scene: Scene) -> None:
             raise NotApplicableError(f"its model was trained with {name} = {theirs:g}, and this scene has {ours:g}")
     budget = scene.training.probes if scene.training else None
     if budget and budget < len(trained.probes):
-        raise NotApplicableError(f"its model needs {len(trained.probes)} probes, which is over training.probes")
+        raise NotApplicableError(f"its model needs {len(trained.probes)} probes, which is more than training.probes")
 
 
 def _probed_inputs(probes: Reals, designer: Designer) -> Inputs:

@@ -125,7 +125,7 @@ def _wide_grid(link: Link, objective: BeamObjective) -> Design:
     line = link.geometry.array.lines[0]
     scale = line.phase_scale(link.geometry.k)
     if wide_grid_size(len(line.x), steepest=scale[0]) > _LARGEST_GRID:
-        raise NotApplicableError(f"a grid that covers this scene has over {_LARGEST_GRID:,} beams; use airy")
+        raise NotApplicableError(f"a grid that covers this scene has more than {_LARGEST_GRID:,} beams; use airy")
     focus = line.cubic_focus(link.geometry.users[link.user].tolist())
     return _line_design(link, search_wide_grid(objective, line.basis, scale, focus))
 

@@ -51,6 +51,8 @@ def trained(function: Protocol | Tracker, designer: Designer, tracks: bool = Fal
     n_elements = designer.link.channel.shape[1]
     budget = probe_budget(_training_now(designer, tracks), n_elements)
     if n_elements * budget > _MOST_WEIGHTS:
-        raise NotApplicableError(f"the elements times the probes are over {_MOST_WEIGHTS:,}; lower training.probes")
+        raise NotApplicableError(
+            f"the number of elements times the number of probes is more than {_MOST_WEIGHTS:,}; lower training.probes"
+        )
     beams, probes = run_protocol(function, designer, memory_key=function if tracks else None)
     return Design(np.ascontiguousarray(beams), probes=probes)

@@ -88,7 +88,9 @@ class _Sounder:
     def check_budget(self) -> None:
         """Raise ValueError if the protocol has sent more probes than it may."""
         if self.sent > self.budget:
-            raise ValueError(f"the protocol sent {self.sent:,} probes, over its budget of {self.budget:,}")
+            raise ValueError(
+                f"the protocol sent {self.sent:,} probes, which is more than its budget of {self.budget:,}"
+            )
 
     def send(self, beams: Complexes) -> Complexes:
         """Send the probes (N, P) at unit norm and with rounded phases, and return what the users hear (K, P)."""
