@@ -2,41 +2,45 @@
 
 import compileall
 import contextlib
+import functools
 import importlib
 import itertools
 import json
 import os
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import psutil
+import timing
 from dask.utils import parse_bytes, parse_timedelta
-from one_core import batch_of, per_scene
-from workloads import people, workload
-
-import airysweep
+from tables.pages import table
+from timing import duration, in_turns, spread
+from workloads import workload
 
 _ROOT = Path(__file__).parents[1]
 sys.path.append(str(_ROOT / "tests"))
 from floor_plans import OFFICE  # noqa: E402
 
+_SWEEP_SCENES = 50_000
+
 
 class Cost(NamedTuple):
     seconds: float
-    megabytes: float  # the most that the command's own process held
-    largest: float  # and that any of its processes held
+    largest: float  # [MB]; the most memory that any one of its processes held
     printed: str
     said: str  # on standard error
 
 
 def timed(*arguments: object, **environment: str) -> Cost:
     command = [Path(sys.executable).with_name("airysweep"), *map(str, arguments)]
-    started, own, largest, family = time.perf_counter(), 0, 0, []
+    started = time.perf_counter()
+    largest = 0
+    family = []
     with (
         tempfile.TemporaryFile("w+") as out,
         tempfile.TemporaryFile("w+") as err,
@@ -46,62 +50,85 @@ def timed(*arguments: object, **environment: str) -> Cost:
             if process.poll() is not None:
                 break
             with contextlib.suppress(psutil.Error):
-                own, family = max(own, process.memory_info().rss), family if turn % 50 else process.children()
-                largest = max(largest, own, *(member.memory_info().rss for member in family))
+                if turn % 50 == 0:  # Listing the processes is slow, so it is done once a second.
+                    family = [process, *process.children(recursive=True)]
+                largest = max(largest, *(member.memory_info().rss for member in family))
             time.sleep(0.02)
         seconds, _, _ = time.perf_counter() - started, out.seek(0), err.seek(0)
-        cost = Cost(seconds, own / 1e6, largest / 1e6, out.read(), err.read())
+        cost = Cost(seconds, largest / 1e6, out.read(), err.read())
     assert process.returncode == 0, (command, cost.said)
     return cost
 
 
-def _sweep(folder: Path, keys: dict[str, Any], workers: int) -> tuple[Cost, list[object]]:
-    file = folder / f"{keys['random']['count']}.yaml"
+def cost_table(heading: str, costs: Mapping[str, Sequence[Cost]]) -> str:
+    """Return a table with the time and the memory of each command's runs."""
+    rows = [
+        [name, duration([cost.seconds for cost in own]), spread((cost.largest for cost in own), "MB")]
+        for name, own in costs.items()
+    ]
+    return table([heading, "Time", "Memory"], rows)
+
+
+def _sweep_file(file: Path, keys: dict[str, Any]) -> Path:
     file.write_text(json.dumps(keys))
-    arguments = ["run", file, "--out", folder / f"{file.stem}-{workers}.zarr", "--workers", workers]
-    return timed(*arguments), arguments
+    return file
 
 
-def _import_seconds() -> float:
-    started = time.perf_counter()
-    subprocess.run([sys.executable, "-c", "import distributed, numba, xarray, zarr"], check=True)
-    return time.perf_counter() - started
+def _new_store(folder: Path) -> Path:
+    return Path(tempfile.mkdtemp(dir=folder)) / "results.zarr"
 
 
-def start_up(folder: Path) -> None:
-    print("Start-up")
+def _size(store: Path) -> int:
+    return sum(file.stat().st_size for file in store.rglob("*") if file.is_file())
+
+
+def start_up(folder: Path) -> Iterator[str]:
     for name in ("airysweep", "airysweep.pipeline", "airysweep.scenes", "airysweep.store"):
         # pip does this for the libraries, and for airysweep unless it is installed as editable.
         compileall.compile_dir(importlib.import_module(name).__path__[0], quiet=1)
-    print(f"  --help {min(timed('--help').seconds for _ in range(5)):.2f} s")
-    batch = batch_of(airysweep.Sweep.load("blockers"))
-    rounds = [(_import_seconds(), timed("run", "blockers", "--out", folder / f"{n}.zarr").seconds) for n in range(5)]
-    imports, warm = map(statistics.median, zip(*rounds, strict=True))
-    computing = per_scene(batch) * batch.table.size
-    print(f"  run blockers {warm:.1f} s, of which computing {computing:.2f} s")
-    print(f"  importing its libraries {imports:.1f} s; the run takes {warm / imports:.1f} times that (medians of five)")
-    print(f"  reproduce {timed('reproduce', '--out', folder / 'paper').seconds:.0f} s")
+    store = _new_store(folder)
+    timed("run", "blockers", "--out", store)  # This compiles the kernels, if necessary.
+    commands = {
+        "`run blockers`, the paper's campaign": lambda: timed("run", "blockers", "--out", _new_store(folder)),
+        "`summary` of its store": lambda: timed("summary", store),
+    }
+    yield cost_table("Command", in_turns(commands))
 
 
-def first_runs(folder: Path) -> None:
-    print("The first run of each engine, with nothing compiled")
+def _first_run(file: Path) -> Cost:
+    """Run a sweep with an empty cache of compiled kernels."""
+    store = _new_store(file.parent)
+    return timed("run", file, "--out", store, NUMBA_CACHE_DIR=str(store.with_name("cache")))
+
+
+def first_runs(folder: Path) -> Iterator[str]:
     office = {"length_unit": "m", "scene": OFFICE | {"users": [{"y": 1.1}]}}
     desks = {f"users.0.{axis}": [desk[axis] for desk in OFFICE["users"]] for axis in "xz"}
-    sweeps = {
-        "2-D": workload(100),
-        "2-D with walls": workload(100, walls=3),
-        "3-D": people(12),
-        "traced": office | {"zip": desks},
+    files = {
+        "100 plain scenes": _sweep_file(folder / "plain.yaml", workload(100)),
+        "12 desks in the office": _sweep_file(folder / "traced.yaml", office | {"zip": desks}),
     }
-    for index, (name, keys) in enumerate(sweeps.items()):
-        (file := folder / f"first-{index}.yaml").write_text(json.dumps(keys))
-        cost = timed("run", file, "--out", file.with_suffix(".zarr"), NUMBA_CACHE_DIR=str(file.with_suffix(".cache")))
-        said = [line for line in cost.said.splitlines() if "compil" in line or "no batch" in line]
-        print(f"  {name}: {cost.seconds:.0f} s; it said {said}")
+    costs = in_turns({name: functools.partial(_first_run, file) for name, file in files.items()})
+    yield cost_table("The first `run` of", costs)
+
+
+def large_sweep(folder: Path) -> Iterator[str]:
+    timed("run", _sweep_file(folder / "small.yaml", workload(10)), "--out", _new_store(folder))  # This may compile.
+    file = _sweep_file(folder / "large.yaml", workload(_SWEEP_SCENES))
+    stores = [_new_store(folder) for _ in range(timing.RUNS)]
+    runs = [timed("run", file, "--out", store, "--workers", 2) for store in stores]
+    query = "--where", "scheme == airy and gain > 3", "--sort", "gain:desc", "--limit", 20
+    readers = {
+        "`summary`": lambda: timed("summary", stores[0]),
+        "`query`, with a filter and a sort": lambda: timed("query", stores[0], *query),
+    }
+    yield cost_table("Command, for the large sweep", {"`run`": runs} | in_turns(readers))
+    sizes = spread((_size(store) / 1e6 for store in stores), "MB")
+    yield table(["Scenes in the large sweep", "Size of its store"], [[f"{_SWEEP_SCENES:,}", sizes]])
 
 
 def dry_runs(folder: Path) -> None:
-    print("Dry runs over real ones: the time, the memory of the largest process, and the size of the store")
+    print("Dry runs divided by real ones: the time, the memory of the largest process, and the size of the store")
     examples = sorted((_ROOT / "examples").glob("*.yaml"))
     studies, ratios = sorted(file.stem for file in (_ROOT / "scenes/studies").glob("*.yaml")), []
     for sweep in (*examples, *studies):
@@ -110,7 +137,7 @@ def dry_runs(folder: Path) -> None:
         dry = timed(*command, "--dry-run", "--format", "json")
         [said], real = json.loads(dry.printed), timed(*command, "--out", store)
         seconds = sum(map(parse_timedelta, said["estimated_time"].replace(" s", "s").replace("hr", "h").split()))
-        size = sum(file.stat().st_size for file in store.rglob("*") if file.is_file())
+        size = _size(store)
         memory = parse_bytes(said["estimated_memory"]) / 1e6 / real.largest
         ratios.append((seconds / real.seconds, memory, parse_bytes(said["estimated_size"]) / size, dry.seconds))
         print(
@@ -118,57 +145,3 @@ def dry_runs(folder: Path) -> None:
         )
     for name, own in zip(("time", "memory", "size", "seconds of a dry run"), zip(*ratios, strict=True), strict=True):
         print(f"  {name}: from {min(own):.2f} to {max(own):.2f}, with a median of {statistics.median(own):.2f}")
-
-
-def in_3d(folder: Path) -> None:
-    print("Three dimensions, the whole command on two workers")
-    print("  1,000 scenes: {:.0f} s, client {:.0f} MB".format(*_sweep(folder, people(1_000), 2)[0]))
-
-
-def scaling(folder: Path, algorithm1: float) -> None:
-    print("50,000 scenes, the whole command (means of two rounds)")
-    rounds = [[_sweep(folder, workload(50_000 + turn), workers)[0].seconds for workers in (1, 2)] for turn in range(2)]
-    seconds = dict(enumerate(map(statistics.mean, zip(*rounds, strict=True)), 1))
-    for workers, took in seconds.items():
-        ratio = algorithm1 * 50_000 / (took * workers)
-        print(f"  {workers} worker(s): {took:.1f} s, {ratio:,.0f} times Algorithm 1 per core")
-    print(f"  two workers give {seconds[1] / seconds[2]:.2f} times one")
-
-
-def million(folder: Path) -> None:
-    # The smaller sweep runs before and after, as a shared machine's speed drifts.
-    (before, _), (whole, again), (after, _) = (
-        _sweep(folder, workload(count), 2) for count in (100_000, 10**6, 100_001)
-    )
-    tenth = (before.seconds + after.seconds) / 2
-    store, small = folder / "1000000-2.zarr", folder / "small.zarr"
-    files = [file for file in store.rglob("*") if file.is_file()]
-    size = sum(file.stat().st_size for file in files)
-    print("1,000,000 scenes on two workers")
-    print(
-        f"  {whole.seconds:.0f} s; a scene takes {whole.seconds / tenth / 10:.2f} times as long as in 100,000", end=" "
-    )
-    print(f"({before.seconds:.1f} s before it, {after.seconds:.1f} s after)")
-    print(f"  client {whole.megabytes:.0f} MB, largest process {whole.largest:.0f} MB;", end=" ")
-    print(f"store {size / 1e6:.0f} MB in {len(files):,} files")
-    timed("run", "range", "--out", small)
-    print(f"  start-up alone (a summary of 16 scenes) {timed('summary', small).seconds:.1f} s; with it:")
-    commands: dict[str, list[object]] = {
-        "summary": ["summary", store],
-        "summary --by": ["summary", store, "--by", "blockers.0.edge", "users.0.x"],
-        "query, filtered and sorted": [
-            "query",
-            store,
-            "--where",
-            "scheme == airy and gain > 3",
-            "--sort",
-            "gain:desc",
-            "--limit",
-            20,
-        ],
-        "run, with nothing left to do": again,
-        "report": ["report", store, "--out", folder / "report.html"],
-    }
-    for name, arguments in commands.items():
-        print("    {}: {:.1f} s, {:.0f} MB".format(name, *timed(*arguments)))
-    print(f"  the report is {(folder / 'report.html').stat().st_size / 1e6:.1f} MB")

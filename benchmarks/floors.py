@@ -1,16 +1,16 @@
 """The traced channel on one core: its errors, and its speed beside Sionna RT. It uses the scenes of the tests."""
 
+import functools
+import itertools
 import json
-import multiprocessing
-import statistics
 import sys
-import time
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import threadpoolctl
 from peers import peer_result
+from tables.pages import table
+from timing import compared, duration, in_turns, seconds_of
 
 import airysweep
 from airysweep.pipeline.physics.channels.scene_channel import Setup
@@ -18,12 +18,15 @@ from airysweep.pipeline.physics.sites.prepared import SiteCache
 from airysweep.scenes.model.objects import Partition, corners_of, heights_of
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-import itertools
-
 import floor_plans as plans
 
-_SIONNA, _SAMPLES = ("sionna-rt==2.2.0", "sionna_office.py"), (1_000, 4_000)  # rays from each element
-_TURNS = 3  # of our program and Sionna RT, as a shared machine's speed drifts
+_SIONNA = "sionna-rt==2.2.0", "sionna_office.py"
+_ELEMENT_RAYS = 1_000  # when Sionna RT traces each element
+_LARGE_FLOORS = {  # The values are the arguments of `_offices`.
+    "10 offices, with all desks in the array's office": (5, 2, False),
+    "10 offices, with the desks spread through all of them": (5, 2, True),
+    "150 offices, with all desks in the array's office": (15, 10, False),
+}
 _BUDGET = {"power_dbm": 0, "bandwidth": 400e6, "noise_figure_db": 7, "max_efficiency": 7.4}  # of examples/floor.yaml
 _HALF_SPACE = 0.5  # [m]; to Sionna, every face is a slab
 
@@ -71,64 +74,44 @@ def _from_sionna(folder: Path, task: str) -> dict | list:
     return peer_result(*_SIONNA, str(file), task)
 
 
-def channel_seconds(scene: dict, rounds: int) -> float:
-    """Of the channel, with nothing kept from an earlier scene. The median of so many rounds."""
-    resolved, seconds = _resolved(scene), []
-    for _ in range(rounds):
-        started = time.perf_counter()
-        Setup.of(resolved, SiteCache(), stops_at_noise=True).channel()
-        seconds.append(time.perf_counter() - started)
-    return statistics.median(seconds)
+def channel_seconds(scene: dict) -> float:
+    """Return the time that the channel takes, with nothing kept from an earlier scene."""
+    resolved = _resolved(scene)
+    return seconds_of(lambda: Setup.of(resolved, SiteCache(), stops_at_noise=True).channel())
 
 
-def _floor_cost(columns: int, rows: int, is_spread: bool) -> str:
-    """In a process of its own. The array is in the first office, and so are the 12 desks unless they are spread."""
-    scene, places = plans.offices(columns, rows), itertools.cycle(itertools.product(range(columns), range(rows)))
+def against_sionna(folder: Path) -> Iterator[str]:
+    """Yield the table that compares the office with Sionna RT's two ways to treat an array."""
+    office = plans.OFFICE | {"link_budget": _BUDGET}
+    first_desk = office | {"users": office["users"][:1]}
+    channel_seconds(office)  # This loads the kernels.
+    all_desks = {
+        "airysweep, for 12 desks": lambda: channel_seconds(office),
+        "Sionna RT with plane waves, for 12 desks": lambda: _from_sionna(folder, "plane waves")["seconds"],
+    }
+    one_desk = {
+        "airysweep, for one desk": lambda: channel_seconds(first_desk),
+        "Sionna RT from each element, for one desk": lambda: _from_sionna(folder, str(_ELEMENT_RAYS))["seconds"],
+    }
+    rows = compared(in_turns(all_desks)) + compared(in_turns(one_desk))
+    yield table(["Program, in the office", "Time for the channel", "Ratio to ours"], rows)
+
+
+def _offices(columns: int, rows: int, is_spread: bool) -> dict:
+    """Return a grid of offices. The array is in the first one, and so are the 12 desks unless they are spread."""
+    scene = plans.offices(columns, rows)
     if is_spread:
-        pairs = zip(scene["users"], places, strict=False)
+        pairs = zip(scene["users"], itertools.cycle(itertools.product(range(columns), range(rows))))
         scene["users"] = [desk | {"x": desk["x"] + 14.1 * i, "z": desk["z"] + 9.1 * j} for desk, (i, j) in pairs]
-    with threadpoolctl.threadpool_limits(1):
-        plans.channel_of(plans.OFFICE | {"users": plans.OFFICE["users"][:1]})
-        seconds = channel_seconds(scene, 3)
-    peak = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
-    where = "spread over it" if is_spread else "in the array's office"
-    return f"  a floor of {len(scene['objects']):,} objects, with the desks {where}: {seconds:.2f} s, {peak:.0f} MB"
+    return scene
 
 
-def _against_plane_waves(folder: Path) -> tuple[float, dict]:
-    """Time the office and Sionna RT in turns. Return our median seconds, and Sionna's last result."""
-    seconds = []
-    ratios = []
-    for _ in range(_TURNS):
-        seconds.append(channel_seconds(plans.OFFICE | {"link_budget": _BUDGET}, 5))
-        plane = _from_sionna(folder, "plane waves")
-        ratios.append(plane["seconds"] / seconds[-1])
-    ours = statistics.median(seconds)
-    error = plans.solved(plans.OFFICE).errors.channel
-    print(f"  airysweep {ours:.2f} s ({min(seconds):.2f} to {max(seconds):.2f}), channel_error {error:.3f}")
-    print(f"  Sionna RT with plane waves: {statistics.median(ratios):.1f} times ours", end=" ")
-    print(f"({min(ratios):.1f} to {max(ratios):.1f})")
-    return ours, plane
-
-
-def speed(folder: Path) -> None:
-    print("The traced channel, one core: an office of 17 objects, a 32 x 8 panel and 12 desks")
-    with threadpoolctl.threadpool_limits(1):
-        plans.channel_of(plans.OFFICE)
-        ours, plane = _against_plane_waves(folder)
-        counts = airysweep.paths(plans.OFFICE, length_unit="m").user.value_counts()
-        rest = channel_seconds(plans.OFFICE | {"users": [plans.OFFICE["users"][desk] for desk in counts.index[1:]]}, 9)
-        print(f"  the most hidden desk needs {counts.iloc[0]:,} paths; without it, the others take {rest:.2f} s")
-        for samples in _SAMPLES:
-            each = _from_sionna(folder, str(samples))
-            seconds, short = 12 * each["seconds"], plane["power_db"][0] - each["power_db"][0]
-            print(f"  Sionna RT with {samples:,} rays from each element, 12 times desk 0: {seconds:.0f} s:", end=" ")
-            print(f"{seconds / ours:.0f} times ours; its power is {short:.2f} dB below that with plane waves")
-        for name, scene in plans.CROWDED.items():
-            print(f"  {name}: {channel_seconds(scene, 5):.2f} s")
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-        for line in pool.map(_floor_cost, (1, 5, 5, 15), (1, 2, 2, 10), (False, False, True, False)):
-            print(line)
+def large_floors() -> Iterator[str]:
+    channel_seconds(plans.OFFICE)  # This loads the kernels.
+    scenes = {name: _offices(*arguments) for name, arguments in _LARGE_FLOORS.items()}
+    seconds = in_turns({name: functools.partial(channel_seconds, scene) for name, scene in scenes.items()})
+    rows = [[name, f"{len(scene['objects']):,}", duration(seconds[name])] for name, scene in scenes.items()]
+    yield table(["Floor", "Objects", "Time for the channel"], rows)
 
 
 def _percent(shares) -> str:

@@ -1,12 +1,14 @@
 """The time to read a DXF drawing of 4,000 walls."""
 
 import itertools
-import statistics
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import ezdxf
 import shapely
+import timing
+from tables.pages import table
 
 import airysweep
 from airysweep.scenes.model.scene import plan_objects
@@ -14,7 +16,6 @@ from airysweep.scenes.model.scene import plan_objects
 _ROWS = 40  # of rooms
 _COLUMNS = 50
 _SIDE = 4.0  # [m] of a room
-_REPEATS = 3
 
 
 def _draw(file: Path) -> None:
@@ -42,17 +43,16 @@ def _draw(file: Path) -> None:
     drawing.saveas(file)
 
 
-def run(folder: Path) -> None:
-    print("Reading a drawing of 4,000 walls, 130 columns and 400 doors")
+def run(folder: Path) -> Iterator[str]:
     _draw(folder / "large.dxf")
     seconds = []
-    for repeat in range(_REPEATS):
-        file = folder / f"large{repeat}.dxf"  # Each copy has its own name, so that it is read anew.
+    for turn in range(timing.RUNS):
+        file = folder / f"large{turn}.dxf"  # Each copy has its own name, so that it is read anew.
         file.write_bytes((folder / "large.dxf").read_bytes())
         plan = {"file": str(file), "unit": "m", "layers": {"WALL": "concrete"}}
         scene = {"snr_db": 20, "array": {"x": 1, "z": 3}, "users": [{"x": 1, "z": 4}], "floor_plan": plan}
         started = time.perf_counter()
         objects = plan_objects(next(iter(airysweep.Sweep(scene=scene, length_unit="m"))))
         seconds.append(time.perf_counter() - started)
-    print(f"  {len(objects):,} walls and boxes in {statistics.median(seconds):.1f} s", end=" ")
-    print(f"({min(seconds):.1f} to {max(seconds):.1f} s)")
+    row = [f"{_ROWS * _COLUMNS:,}", f"{len(objects):,}", timing.duration(seconds)]
+    yield table(["Rooms in the drawing", "Walls and columns that are read", "Time"], [row])

@@ -1,17 +1,19 @@
-"""The time and the memory of the command `merge`, for two stores of 500,000 scenes.
+"""The time and the memory of the command `merge`, for two large stores.
 
-Computing a million scenes takes minutes. So the real writer fills real stores with the results of a few thousand
+Computing so many scenes takes minutes. So the real writer fills real stores with the results of a few thousand
 computed scenes, repeated. Each scene's identity picks its results, so a scene has the same ones in both stores.
 """
 
+import functools
 import shutil
-import statistics
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from commands import timed
+from commands import Cost, cost_table, timed
 from one_core import batch_of
+from timing import in_turns
 from workloads import workload
 
 import airysweep
@@ -23,9 +25,8 @@ from airysweep.store.plan import plan_store
 from airysweep.store.schema import Values, n_blocks, rows_of
 from airysweep.store.writer import Writer
 
-_SCENES = 500_000  # in each store
+_SCENES = 100_000  # in each store
 _COMPUTED = 4_096
-_REPEATS = 3
 
 
 def _fill(path: Path, sweep: Definition, computed: Values) -> None:
@@ -40,28 +41,28 @@ def _fill(path: Path, sweep: Definition, computed: Values) -> None:
         writer.commit()
 
 
-def run(folder: Path, scenes: int = _SCENES) -> None:
+def _merge(first: Path, second: Path) -> Cost:
+    out = first.with_name("merged.zarr")
+    cost = timed("merge", first, second, "--out", out)
+    shutil.rmtree(out)
+    return cost
+
+
+def run(folder: Path) -> Iterator[str]:
     """Merge a store with one that has other scenes, and with one that has half of its scenes in a random order."""
-    print(f"Merging two stores of {scenes:,} scenes (filled with the results of {_COMPUTED:,} scenes, repeated)")
+    scenes = _SCENES
     computed = score_batch(batch_of(airysweep.Sweep(**workload(_COMPUTED)))._replace(users=2)).values
     whole = definition_of(airysweep.Sweep(**workload(2 * scenes)))
+    shuffled = np.random.default_rng(0).permutation(scenes)
     stores = {
         "first": np.arange(scenes),
-        "no shared scenes": scenes + np.arange(scenes),
-        "half shared, in a random order": scenes // 2 + np.random.default_rng(0).permutation(scenes),
+        f"{scenes:,} scenes each, and none is in both": scenes + np.arange(scenes),
+        f"{scenes:,} scenes each, and half are in both, in a random order": scenes // 2 + shuffled,
     }
     paths = {name: folder / f"part-{number}.zarr" for number, name in enumerate(stores)}
     for name, rows in stores.items():
         _fill(paths[name], replace(whole, table=whole.table.take(rows)), computed)
 
     first = paths.pop("first")
-    out = folder / "merged.zarr"
-    for name, second in paths.items():
-        costs = []
-        for _ in range(_REPEATS):
-            costs.append(timed("merge", first, second, "--out", out))
-            shutil.rmtree(out)
-        seconds = [cost.seconds for cost in costs]
-        spread = f"{min(seconds):.1f} to {max(seconds):.1f}"
-        memory = max(cost.megabytes for cost in costs)
-        print(f"  {name}: {statistics.median(seconds):.1f} s ({spread}), at most {memory:.0f} MB")
+    costs = in_turns({name: functools.partial(_merge, first, second) for name, second in paths.items()})
+    yield cost_table("The two stores have", costs)

@@ -2,12 +2,14 @@
 
 import itertools
 import shutil
+from collections.abc import Iterator
 from pathlib import Path
 
 import ezdxf
 import numpy as np
 import shapely
-from commands import timed
+import timing
+from commands import Cost, cost_table, timed
 
 _EXAMPLES = Path(__file__).parents[1] / "examples"
 _DEMAND = "100 Mbit/s"
@@ -18,6 +20,7 @@ _CONCRETE = 0.25  # [m] thick
 _STUD_WALL = 0.1
 _DOOR = 0.9
 _DESKS = 200
+_LARGE_RUNS = 1  # One run of the large floor takes half as long as all other timed parts together.
 _DESK_PITCH = 1.6  # [m]
 _DESK_CLEARANCE = 0.7  # [m] from any wall
 
@@ -64,30 +67,35 @@ def draw_large_floor(drawing_file: Path, desks_file: Path, seed: int = 0) -> Non
     desks_file.write_text("Desk,X (m),Y (m)\n" + "".join(rows))
 
 
-def _four_commands(title: str, drawing: Path, desks: Path) -> None:
-    print(title)
+def _four_commands(drawing: Path, desks: Path) -> dict[str, Cost]:
     sweep = drawing.with_suffix(".yaml")
     design = drawing.with_name(f"{drawing.stem}_design.yaml")
     store = design.with_suffix(".zarr")
     costs = {
-        "plan": timed("plan", drawing, "--users", desks, "--out", sweep),
-        "place": timed("place", sweep, "--demand", _DEMAND, "--out", design),
-        "run": timed("run", design, "--out", store),
-        "report": timed("report", store, "--out", design.with_suffix(".html")),
+        "`plan`": timed("plan", drawing, "--users", desks, "--out", sweep),
+        "`place`": timed("place", sweep, "--demand", _DEMAND, "--out", design),
+        "`run`": timed("run", design, "--out", store),
+        "`report`": timed("report", store, "--out", design.with_suffix(".html")),
     }
-    for name, cost in costs.items():
-        memory = f"{cost.megabytes:.0f} MB in its own process, {cost.largest:.0f} MB in the largest"
-        print(f"  {name}: {cost.seconds:.0f} s, {memory}")
-    print(f"  all four: {sum(cost.seconds for cost in costs.values()):.0f} s")
-    for sentence in costs["place"].printed.partition("Mounts")[0].splitlines():
-        print(f"  {sentence}")
+    print(costs["`place`"].printed.partition("Mounts")[0])
+    seconds = sum(cost.seconds for cost in costs.values())
+    return costs | {"All four": Cost(seconds, max(cost.largest for cost in costs.values()), "", "")}
 
 
-def example(folder: Path) -> None:
-    drawing, desks = (Path(shutil.copy(_EXAMPLES / name, folder)) for name in ("floor.dxf", "forty_desks.csv"))
-    _four_commands(f"40 desks of {_DEMAND} on the example's floor", drawing, desks)
+def _tables(heading: str, folder: Path, drawing: Path, desks: Path, turns: int) -> Iterator[str]:
+    """Yield the table anew after each run, because a run is long. Each has a new folder, so it reuses nothing."""
+    runs = []
+    for turn in range(turns):
+        own = folder / str(turn)
+        own.mkdir()
+        runs.append(_four_commands(Path(shutil.copy(drawing, own)), Path(shutil.copy(desks, own))))
+        yield cost_table(heading, {name: [run[name] for run in runs] for name in runs[0]})
 
 
-def large(folder: Path) -> None:
+def example(folder: Path) -> Iterator[str]:
+    return _tables("Command, for 40 desks", folder, _EXAMPLES / "floor.dxf", _EXAMPLES / "forty_desks.csv", timing.RUNS)
+
+
+def large(folder: Path) -> Iterator[str]:
     draw_large_floor(folder / "office.dxf", folder / "office.csv")
-    _four_commands(f"200 desks of {_DEMAND} on 2,000 m²", folder / "office.dxf", folder / "office.csv")
+    return _tables("Command, for 200 desks", folder, folder / "office.dxf", folder / "office.csv", _LARGE_RUNS)

@@ -1,30 +1,28 @@
-"""Radio maps of examples/floor.yaml: their time, memory and errors, beside those of Sionna RT's RadioMapSolver.
+"""Radio maps of examples/floor.yaml: their time and their errors, beside those of Sionna RT's RadioMapSolver.
 
 The errors are against the full trace, in a seeded sample of the cells. All times are those of the processor.
 """
 
 import json
-import statistics
 import subprocess
 import sys
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from peers import peer_result
+from tables.pages import table
+from timing import compared, in_turns
 
 import airysweep
 from airysweep.pipeline.execution.level_groups import PROCESS_SITES
-
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-import furnished_rooms
 
 _EXAMPLE = Path(__file__).parents[1] / "examples" / "floor.yaml"
 _SIZE = 20, 12  # [m]; of the rectangle around the floor, along x and z
 _STEP = 0.25  # [m]
 _RAYS = 10_000_000
-_ROUNDS = 3
 _SAMPLES = 200
 _PANEL_SAMPLES = 100
 _SEED = 7  # The map's constants were chosen on another sample.
@@ -54,7 +52,7 @@ def timed_map(scene: airysweep.Scene, step: float = _STEP):
     return time.process_time() - started, gains
 
 
-def full_trace(scene: airysweep.Scene, gains, samples: int = _SAMPLES) -> tuple[tuple, np.ndarray]:
+def full_trace(scene: airysweep.Scene, gains, samples: int) -> tuple[tuple, np.ndarray]:
     """Return the rows and the columns of some cells of a map on the floor, and the `mean_gain_db` of each."""
     is_outdoors = (gains.x > 13) & (gains.z > 7)
     on_floor = np.argwhere((gains.notnull() & ~is_outdoors).values)
@@ -69,12 +67,11 @@ def full_trace(scene: airysweep.Scene, gains, samples: int = _SAMPLES) -> tuple[
     return (rows, columns), np.array(traced)
 
 
-def errors_in_words(gains_db: np.ndarray, cells: tuple, traced: np.ndarray) -> str:
-    """Say how far a map is from the full trace in these cells."""
+def _error_cells(gains_db: np.ndarray, cells: tuple, traced: np.ndarray) -> list[object]:
+    """Return the cells of a table's row that say how far a map is from the full trace."""
     counts = traced > _LEAST_GAIN_DB
-    errors = gains_db[cells][counts] - traced[counts]
-    shares = ", ".join(f"{np.mean(np.abs(errors) <= limit):.1%} within {limit} dB" for limit in (1, 3))
-    return f"of {len(errors)} cells, {shares}; median {np.median(errors):+.2f} dB, worst {np.abs(errors).max():.1f} dB"
+    apart = np.abs(gains_db[cells][counts] - traced[counts])
+    return [len(apart), *(f"{100 * np.mean(apart <= limit):.0f} %" for limit in (1, 3)), f"{apart.max():.1f} dB"]
 
 
 def sionna_job(folder: Path, scene: airysweep.Scene) -> Path:
@@ -88,45 +85,35 @@ def sionna_job(folder: Path, scene: airysweep.Scene) -> Path:
     return folder / "job.json"
 
 
-def ten_times_the_cells() -> None:
-    """Print the time and the memory of a map with ten times the cells. This needs a process of its own."""
-    scene = scene_at("west", is_isotropic=True)
-    timed_map(scene, step=4)  # It loads the kernels.
-    few, _ = timed_map(scene)
-    many, gains = timed_map(scene, _STEP / 10**0.5)
-    # The peak that `getrusage` gives would include that of the parent process.
-    megabytes = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
-    print(f"  {gains.size:,} cells: {many:.1f} s, or {many / few:.1f} times as long, in {megabytes:.0f} MB")
+def _from_sionna(job: Path) -> dict:
+    return peer_result("sionna-rt==2.2.0", "sionna_map.py", str(job))
 
 
-def run(folder: Path) -> None:
-    print("Radio maps of the example's floor, on one core")
-    scene = scene_at("west", is_isotropic=True)
-    _, gains = timed_map(scene)
-    seconds = [timed_map(scene)[0] for _ in range(_ROUNDS)]
-    ours = statistics.median(seconds)
-    reference = full_trace(scene, gains)
-    print(f"  one element, {gains.size:,} cells: {ours:.2f} s ({min(seconds):.2f} to {max(seconds):.2f});", end=" ")
-    print(errors_in_words(gains.values, *reference))
-
-    theirs = peer_result("sionna-rt==2.2.0", "sionna_map.py", str(sionna_job(folder, scene)))
-    print(
-        f"  Sionna RT, {_RAYS:,} rays: {theirs['seconds']:.0f} s, or {theirs['seconds'] / ours:.0f} times ours;",
-        end=" ",
-    )
-    print(errors_in_words(np.array(theirs["gain_db"]), *reference))
-    subprocess.run([sys.executable, __file__], check=True)
-
-    scene = scene_at("east", is_isotropic=False)
-    panel_seconds, gains = timed_map(scene)
-    reference = full_trace(scene, gains, _PANEL_SAMPLES)
-    print(f"  the panel at the site east: {panel_seconds:.2f} s; {errors_in_words(gains.values, *reference)}")
-
-    for name, furnished in (("64 desks", furnished_rooms.open_plan()), ("300 pieces", furnished_rooms.hall())):
-        started = time.process_time()
-        gains = airysweep.radio_map(furnished, x=np.linspace(-5, 5, 20), z=np.linspace(1, 11, 20), length_unit="m")
-        print(f"  a room with {name}, {gains.size} cells: {time.process_time() - started:.1f} s")
+def speed(folder: Path) -> Iterator[str]:
+    element = scene_at("west", is_isotropic=True)
+    panel = scene_at("east", is_isotropic=False)
+    for scene in (element, panel):
+        timed_map(scene, step=4)  # This loads the kernels.
+    job = sionna_job(folder, element)
+    maps = {
+        "airysweep, with one element": lambda: timed_map(element)[0],
+        "Sionna RT, with one element": lambda: _from_sionna(job)["seconds"],
+        "airysweep, with the example's panel": lambda: timed_map(panel)[0],
+    }
+    yield table(["Map", "Time", "Ratio to the first row"], compared(in_turns(maps)))
 
 
-if __name__ == "__main__":
-    ten_times_the_cells()
+def errors(folder: Path) -> Iterator[str]:
+    element = scene_at("west", is_isotropic=True)
+    _, gains = timed_map(element)
+    reference = full_trace(element, gains, _SAMPLES)
+    theirs = np.array(_from_sionna(sionna_job(folder, element))["gain_db"])
+    panel = scene_at("east", is_isotropic=False)
+    _, panel_gains = timed_map(panel)
+    panel_reference = full_trace(panel, panel_gains, _PANEL_SAMPLES)
+    rows = [
+        ["airysweep, with one element", *_error_cells(gains.values, *reference)],
+        ["Sionna RT, with one element", *_error_cells(theirs, *reference)],
+        ["airysweep, with the example's panel", *_error_cells(panel_gains.values, *panel_reference)],
+    ]
+    yield table(["Map", "Cells compared", "Within 1 dB", "Within 3 dB", "Largest error"], rows)

@@ -1,61 +1,55 @@
-"""The time and the memory of reconfigurable surfaces."""
+"""The time of reconfigurable surfaces."""
 
+import functools
 import json
 import statistics
 import sys
-import time
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+from collections.abc import Iterator
 from pathlib import Path
 
-import threadpoolctl
-from one_core import batch_of, per_scene
+import numpy as np
+from tables.pages import table
+from timing import duration, in_turns, seconds_of
 
 import airysweep
+from airysweep.pipeline.execution.level_groups import PROCESS_SITES
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from floor_plans import DATA, OFFICE
 
 _SHADOW = json.loads((DATA / "reference-surfaces.json").read_text())["surface 32 x 32, user at -0.6"]["scene"]
+_IN_OFFICE = {"x": 9, "y": 2, "z": 4.9, "bearing": "180 deg"}
+_SIDES = 32, 64, 128  # [cells]
+_OFFICE_SIDE = 32
+_LATER_SCENES = 3
 
 
-def _moving_users(side: int, **changes: object) -> tuple[float, float]:
-    """The seconds of the first scene, and of each later one."""
-    surface = _SHADOW["surfaces"][0] | {"columns": side, "rows": side} | changes
-    users = {
-        "users.0.x": {"uniform": [-0.8, 0.3]},
-        "users.0.z": {"uniform": [2.2, 3.5]},
-        "count": 40 if side < 100 else 8,
-    }
-    sweep = airysweep.Sweep(scene=_SHADOW | {"surfaces": [surface]}, random=users, length_unit="m")
-    started = time.perf_counter()
-    batch = batch_of(sweep)
-    return time.perf_counter() - started, statistics.median(per_scene(batch) for _ in range(3))
+def _in_shadow(side: int) -> list[dict]:
+    """Return scenes with one blocker and a surface, in which only the first user moves."""
+    surface = _SHADOW["surfaces"][0] | {"columns": side, "rows": side}
+    first, *others = _SHADOW["users"]
+    places = np.random.default_rng(0).uniform([-0.8, 2.2], [0.3, 3.5], (1 + _LATER_SCENES, 2)).tolist()
+    return [_SHADOW | {"surfaces": [surface], "users": [first | {"x": x, "z": z}, *others]} for x, z in places]
 
 
-def _in_the_office() -> str:
-    surface = {"x": 9, "y": 2, "z": 4.9, "bearing": "180 deg", "columns": 100, "rows": 100}
-    seconds = []
-    with threadpoolctl.threadpool_limits(1):
-        for desk in OFFICE["users"][1:7]:
-            started = time.perf_counter()
-            airysweep.evaluate(OFFICE | {"users": [desk], "surfaces": [surface]}, length_unit="m")
-            seconds.append(time.perf_counter() - started)
-    peak = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
-    return (
-        f"{seconds[0]:.0f} s for the first desk, {statistics.median(seconds[1:]):.1f} s for each other; {peak:.0f} MB"
-    )
+def _in_office(side: int) -> list[dict]:
+    """Return scenes of the office with a surface, each with another desk."""
+    surface = _IN_OFFICE | {"columns": side, "rows": side}
+    return [OFFICE | {"surfaces": [surface], "users": [desk]} for desk in OFFICE["users"][1 : 2 + _LATER_SCENES]]
 
 
-def run() -> None:
-    print("Surfaces, one core: a 64-element line, two users, three schemes; only a user moves")
-    with threadpoolctl.threadpool_limits(1):
-        _moving_users(4)
-        for side in (16, 32, 64, 128, 256):
-            first, each = _moving_users(side)
-            print(f"  {side} x {side}: the first scene {first:.2f} s, then {1e3 * each:.0f} ms,", end=" ")
-            print(f"or {1e6 * each / side**2:.0f} us a cell")
-        each = _moving_users(32, phase_bits=2, min_amplitude=0.2, loss_db=1)[1]
-        print(f"  32 x 32 with 2 bits and a phase-dependent amplitude: {1e3 * each:.0f} ms")
-    with ProcessPoolExecutor(1, get_context("spawn")) as process:
-        print("  100 x 100 in the office, with a 32 x 8 panel:", process.submit(_in_the_office).result())
+def _first_and_later(scenes: list[dict]) -> tuple[float, float]:
+    """Return the seconds of the first scene, which finds no prepared site, and the mean of the later ones."""
+    PROCESS_SITES.clear()
+    first, *later = (seconds_of(functools.partial(airysweep.evaluate, scene, length_unit="m")) for scene in scenes)
+    return first, statistics.mean(later)
+
+
+def run() -> Iterator[str]:
+    for scenes in (_in_shadow(4), _in_office(4)):
+        _first_and_later(scenes)  # This loads the kernels.
+    cases = {f"{side} × {side} cells, beside one blocker": _in_shadow(side) for side in _SIDES}
+    cases[f"{_OFFICE_SIDE} × {_OFFICE_SIDE} cells, in the office"] = _in_office(_OFFICE_SIDE)
+    turns = in_turns({name: functools.partial(_first_and_later, scenes) for name, scenes in cases.items()})
+    rows = [[name, *map(duration, zip(*own, strict=True))] for name, own in turns.items()]
+    yield table(["Surface", "The first scene", "Each later scene"], rows)

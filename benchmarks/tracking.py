@@ -4,29 +4,21 @@ import copy
 import functools
 import statistics
 import sys
-import time
-import timeit
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import threadpoolctl
 
 import airysweep
 from airysweep._learning.training_set import learned_rates, split_of, trained_model
 from airysweep.pipeline.aggregation.columns import columns_of
 from airysweep.pipeline.execution.stream import in_this_process
-from airysweep.pipeline.physics.design.learning.model import network
 from airysweep.pipeline.physics.design.schemes.catalogue import BUILT_IN
 from airysweep.pipeline.physics.design.schemes.design import AnalogScheme
-from airysweep.pipeline.physics.design.schemes.learned import learned
 from airysweep.pipeline.physics.design.schemes.predicted import predicted
 from airysweep.pipeline.physics.design.training.bends import bends
 from airysweep.pipeline.physics.design.training.estimate import estimate
 from airysweep.pipeline.physics.design.training.tracker import track
-from airysweep.pipeline.physics.episodes import score_moment
-from airysweep.scenes.model.assets import Asset
-from airysweep.scenes.model.predictor import predictor_named
 from airysweep.store.description import table_of
 
 _ROOT = Path(__file__).parents[1]
@@ -87,15 +79,6 @@ def episodes() -> None:
         print(f"    40 ms: {_shown(seldom)}; predicted_airy keeps {kept:.1%} of the fresh gain")
 
 
-def _microseconds(scene: airysweep.Scene) -> tuple[float, ...]:
-    """Of the network alone; and of the scheme, with its inputs or its simulated probes, and its beams."""
-    designer, layers = score_moment(scene, [], BUILT_IN).designs.designer, predictor_named(scene.predictor).layers
-    features, aims = np.zeros((6, len(layers[0]) - 1), np.float32) + 0.5, np.ones((6, 7))
-    calls = lambda: network(layers, features, aims), lambda: learned(designer)
-    with threadpoolctl.threadpool_limits(1):
-        return tuple(min(timeit.repeat(call, number=200, repeat=15)) / 200 * 1e6 for call in calls)
-
-
 def learning(folder: Path) -> None:
     print("Learning from examples/learn.yaml: shares of airy's rate in the held-out scenes in which it gains over 0.5")
     dataset = airysweep.run(_ROOT / "examples/learn.yaml", folder / "learn.zarr", progress=False)
@@ -128,13 +111,7 @@ def learning(folder: Path) -> None:
     for name, own in zip(rivals, rates.T, strict=True):
         report(name + ", 24 probes" * name.startswith("trained"), own)
     for cubic, inputs in ((cubic, inputs) for cubic in (True, False) for inputs in ("geometry", "probes")):
-        started = time.perf_counter()
         model = trained_model(columns, trained, inputs, 24, in_this_process, lambda done: None, cubic)
-        seconds = time.perf_counter() - started
         report(f"learned, {inputs}" + ", no bend" * (not cubic), learned_rates(columns, hard, model, in_this_process))
         if cubic:
-            alone, each = _microseconds(replace(scenes[0], predictor=Asset("model", model.to_text())))
-            print(
-                f"    {sum(layer.size for layer in model.layers):,} parameters,",
-                f"trained in {seconds:.0f} s; the network takes {alone:.0f} us, and the scheme {each:.0f}",
-            )
+            print(f"    {sum(layer.size for layer in model.layers):,} parameters")

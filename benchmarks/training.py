@@ -1,12 +1,10 @@
-"""The trained schemes on the campaign's hard rows: their share of the known-channel `airy` rate, and their time."""
+"""The trained schemes on the campaign's hard rows: their share of the known-channel `airy` rate."""
 
 import functools
 import statistics
 from dataclasses import replace
 
 import threadpoolctl
-from one_core import batch_of, per_scene
-from workloads import workload
 
 import airysweep
 from airysweep.pipeline.physics.design.training.bends import bends
@@ -39,7 +37,3 @@ def run() -> None:
     with threadpoolctl.threadpool_limits(1):
         for scheme, probes in _RUNS.items():
             print(f"  {scheme:17} {probes:3} probes {mean_share(rows, scheme, probes, SEEDS):.3f}")
-        print("A trained scene with 64 elements and 192 probes, on one core")
-        for scheme in (name for name in _RUNS if name.startswith("trained")):
-            batch = batch_of(airysweep.Sweep(**workload(100)), scheme)
-            print(f"  {scheme:17} {statistics.median(per_scene(batch) for _ in range(5)) * 1e3:.1f} ms")
