@@ -52,7 +52,7 @@ def timed(*arguments: object, **environment: str) -> Cost:
             with contextlib.suppress(psutil.Error):
                 if turn % 50 == 0:  # Listing the processes is slow, so it is done once a second.
                     family = [process, *process.children(recursive=True)]
-                largest = max(largest, *(member.memory_info().rss for member in family))
+                largest = max([largest, *(member.memory_info().rss for member in family)])
             time.sleep(0.02)
         seconds, _, _ = time.perf_counter() - started, out.seek(0), err.seek(0)
         cost = Cost(seconds, largest / 1e6, out.read(), err.read())
