@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT
 
 from airysweep._paper.comparison import tally
 from airysweep._paper.cubic_fit import fit_cubic
@@ -63,9 +62,8 @@ def test_reproduce(cli, study, benchmark_module):
     )
     claims = ["sum rate, airy", "peak of the raw κ", "correlation of the two beams", "77 blocker rows: advantage"]
     assert table.verdict[claims].tolist() == ["agrees", "differs", "differs", "rows not comparable"]
-    page = (ROOT / "docs/reproduction.md").read_text(encoding="utf-8")
-    tables = benchmark_module("tables.reproduction").tables(Path("paper"))
-    assert benchmark_module("tables.pages").stale(page, tables) == [], "run `make tables`"
+    pages = benchmark_module("tables.reproduction").pages(Path("paper"))
+    assert benchmark_module("tables.pages").stale(pages) == [], "run `make tables`"
     inputs = table[(table.kind == "input") & (table.verdict != "rows not comparable")]
     assert inputs["exact"].equals(inputs["periodic_fft"])
     assert tally(table) in Path("paper/report.html").read_text(encoding="utf-8")

@@ -1,10 +1,11 @@
 """The built-in studies: their rows, and their results against an independent solver's."""
 
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, WAVELENGTH
+from helpers import WAVELENGTH
 
 import airysweep
 from airysweep.scenes.sweep import definition_of
@@ -92,17 +93,40 @@ def test_convergence_approaches_exact(results):
 
 
 def test_the_tables_of_the_findings_are_current(results, benchmark_module):
-    page = (ROOT / "docs/findings.md").read_text(encoding="utf-8")
-    tables = benchmark_module("tables.findings").tables(results)
-    assert benchmark_module("tables.pages").stale(page, tables) == [], "run `make tables`"
+    pages = benchmark_module("tables.findings").pages(results)
+    assert benchmark_module("tables.pages").stale(pages) == [], "run `make tables`"
 
 
 @pytest.mark.parametrize(
-    ("cells", "is_stale"),
-    [([12, "0.30"], False), ([12, "0.31"], False), ([12, "0.32"], True), ([13, "0.30"], True), ([12, "nan"], True)],
+    ("line", "is_stale"),
+    [
+        ("12 scenes gain +0.00, or 40 %.", False),
+        ("12 scenes gain -0.01, or 41 %.", False),
+        ("12 scenes gain +0.02, or 40 %.", True),
+        ("12 scenes gain +0.00, or 42 %.", True),
+        ("13 scenes gain +0.00, or 40 %.", True),
+        ("12 scenes gain nan, or 40 %.", True),
+        ("12 scenes lose +0.00, or 40 %.", True),
+        ("12 scenes gain +0.00, or 40 %.\nThis line is new.", True),
+    ],
 )
-def test_a_changed_table_is_noticed_and_rewritten(benchmark_module, cells, is_stale):
+def test_a_stale_line_is_noticed(benchmark_module, line, is_stale):
+    page = Path("page.md")
+    page.write_text("Before\n12 scenes gain +0.00, or 40 %.\n", encoding="utf-8")
+    assert len(benchmark_module("tables.pages").stale({page: f"Before\n{line}\n"})) == is_stale
+
+
+def test_a_table_or_a_section_is_rewritten_in_its_place(benchmark_module):
     pages = benchmark_module("tables.pages")
-    old, new = (pages.table(["Scenes", "Gain"], [row]) for row in ([12, "0.30"], cells))
-    assert pages.stale(f"Before\n\n{old}\nAfter\n", [new]) == [new] * is_stale
+    old, new = (pages.table(["Scenes", "Gain"], [[12, gain]]) for gain in ("0.30", "0.32"))
     assert pages.rewritten(f"Before\n\n{old}\nAfter\n", [new]) == f"Before\n\n{new}\nAfter\n"
+    assert pages.with_section("# A\n## B\nOld\n\n## C\nKept\n", "## B\nNew\n") == "# A\n## B\nNew\n\n## C\nKept\n"
+    with pytest.raises(LookupError, match="## D"):
+        pages.with_section("## B\nOld\n\n## C\n", "## D\nNew\n")
+
+
+def test_a_page_is_refused_if_a_claim_is_false_or_a_number_is_missing(benchmark_module):
+    with pytest.raises(AssertionError, match="Condition 2"):
+        benchmark_module("tables.templating").check(True, np.nan < 1)
+    with pytest.raises(ValueError, match="nan"):
+        benchmark_module("tables.formats").text(np.nan)

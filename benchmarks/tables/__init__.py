@@ -1,1 +1,1 @@
-"""The tables of the docs that come from the built-in studies."""
+"""This package writes the pages of the manual whose numbers come from the built-in studies."""

@@ -1,4 +1,4 @@
-"""Run the studies afresh, write their tables into docs/findings.md and docs/reproduction.md, and draw the figures."""
+"""Run the studies afresh, write the findings, the reproduction and the README's findings, and draw the figures."""
 
 import functools
 import subprocess
@@ -10,7 +10,7 @@ import airysweep
 
 from . import findings, reproduction
 from .axes import axes_figure
-from .pages import DOCS, rewritten
+from .pages import DOCS, ROOT
 from .surfaces import surface_figure
 from .tracer import tracer_figure
 
@@ -20,14 +20,11 @@ if __name__ == "__main__":
         command = [sys.executable, "-m", "airysweep", "reproduce", "--out", name]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         study = functools.cache(lambda study: airysweep.run(study, folder / f"{study}.zarr"))
-        pages = {"findings.md": findings.tables(study), "reproduction.md": reproduction.tables(folder)}
+        pages = findings.pages(study) | reproduction.pages(folder)
         surface_figure(study("surfaces"), DOCS / "surfaces.png")
     tracer_figure(DOCS / "tracer.png")
     axes_figure(DOCS / "axes.png")
-    for page, tables in pages.items():
-        old = (DOCS / page).read_text(encoding="utf-8")
-        new = rewritten(old, tables)
-        (DOCS / page).write_text(new, encoding="utf-8")
-        print(
-            f"docs/{page}:", "no change" if new == old else "rewritten. Check the sentences beside the changed tables."
-        )
+    for file, text in pages.items():
+        is_changed = file.read_text(encoding="utf-8") != text
+        file.write_text(text, encoding="utf-8")
+        print(f"{file.relative_to(ROOT)}:", "rewritten" if is_changed else "no change")

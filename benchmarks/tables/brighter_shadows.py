@@ -1,4 +1,4 @@
-"""The table of docs/findings.md on shadows that are brighter than our model says.
+"""This module computes the numbers of docs/findings.md on shadows that are brighter than our model says.
 
 The scenes are those of the study `rooms` that have no wall. Each hidden user gets a scattered path, which raises its
 mean power by a given step. A user in the open keeps its own channel, so the changed channel is a given one.
@@ -12,8 +12,6 @@ import numpy as np
 import pandas as pd
 
 import airysweep
-
-from .pages import table
 
 SCHEMES = ["focusing", "airy_b0", "airy", "digital_zf"]
 STEPS_DB = 5, 10
@@ -60,8 +58,8 @@ def _rate_by_reflector(scene: airysweep.Scene, channel: np.ndarray, x: float, z:
     return max(rates)
 
 
-def shadow_table() -> str:
-    """Return the table of the mean rates and the median gains under each kind of extra power."""
+def brighter_shadows() -> pd.DataFrame:
+    """Return the mean rates and the median gains of `airy`, with a row for each kind of extra power."""
     scenes = [scene for scene in airysweep.Sweep.load("rooms") if not scene.room and scene.array.elements == 64]
     records = []
     for scene in dict.fromkeys(scenes):
@@ -69,10 +67,9 @@ def shadow_table() -> str:
             rates = airysweep.evaluate(scene, SCHEMES, channel=channel).sum_rate.to_series()
             by_reflector = _rate_by_reflector(scene, channel, scatter["x"], scatter["z"]) if "x" in scatter else 0.0
             records.append({"shadow": name, "straight": max(rates.airy_b0, by_reflector), **rates})
-    rows = []
-    for name, group in pd.DataFrame(records).groupby("shadow", sort=False):
-        means = group[["focusing", "straight", "airy", "digital_zf"]].mean()
-        gains = (group.airy - group.focusing).median(), (group.airy - group.straight).median()
-        rows.append([name, len(group), *(f"{value:.2f}" for value in (*means, *gains))])
-    headings = "The shadow", "Scenes", "Mean `focusing`", "Best straight", "`airy`", "`digital_zf`"
-    return table([*headings, "Median gain over `focusing`", "Over the best straight"], rows)
+    frame = pd.DataFrame(records)
+    frame["gain"] = frame.airy - frame.focusing
+    frame["gain_over_straight"] = frame.airy - frame.straight
+    groups = frame.groupby("shadow", sort=False)
+    means = groups[["focusing", "straight", "airy", "digital_zf"]].mean()
+    return means.join(groups[["gain", "gain_over_straight"]].median())

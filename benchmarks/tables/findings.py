@@ -1,209 +1,195 @@
-"""The tables of docs/findings.md that come from the built-in studies."""
+"""This module computes the numbers of docs/findings.md and of the README's findings from the built-in studies.
 
-from collections.abc import Callable, Iterator
+Each function returns frames of plain numbers, by the names that the templates use.
+The templates choose the rows and the columns, and give them their titles.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 import airysweep
 
-from .brighter_shadows import shadow_table
-from .pages import table
-from .stations import disturbance_table, saving_table
-from .surfaces import surface_table
+from .brighter_shadows import brighter_shadows
+from .pages import DOCS, ROOT, with_section
+from .stations import stations
+from .surfaces import surfaces
+from .templating import rendered
 
 Studies = Callable[[str], xr.Dataset]
+Values = dict[str, Any]
+
+LARGE_GAIN = 0.5  # [bit/s/Hz] A scene is "hard" if `airy` gains more than this over `focusing`.
+NEAR_WALL = 1  # [m] A wall at this distance or less is near.
+KEPT_GAIN = 0.9  # Beams are renewed often enough if they keep this share of their gain.
+# These benchmarks take many minutes, so the folder `recorded` keeps what `make bench ONLY=NAME` printed.
+# After a new run, copy its numbers into that folder.
+RECORDED = "training", "tracking", "learning"
 
 
 def rates(dataset: xr.Dataset, *columns: str) -> pd.DataFrame:
-    """A row for each scene, with the named columns and each scheme's sum rate."""
+    """Return a row for each scene, with the named columns and each scheme's sum rate."""
     scenes = airysweep.query(dataset, f"scheme == {dataset.scheme.values[0]}", columns)
     return scenes.reset_index(drop=True).join(dataset.sum_rate.to_pandas().reset_index(drop=True))
 
 
-def _fixed(values: pd.Series) -> list[str]:
-    return [f"{value:.2f}" for value in values]
+def _comparisons(groups: dict[Any, pd.DataFrame], average: str) -> pd.DataFrame:
+    """Compare the best bent beams with the best straight ones in each group of scenes.
+
+    The column of each scheme has the "mean" or the "median" of its sum rate, as `average` says.
+    """
+    rows = {}
+    for name, group in groups.items():
+        gain = group.airy_joint - group.best_path
+        bend = group.airy - group.airy_b0
+        rows[name] = {
+            **group[["focusing", "best_path", "airy_joint"]].agg(average),
+            "scenes": len(group),
+            "median_gain": gain.median(),
+            "largest_gain": gain.max(),
+            "large_gains": (gain > LARGE_GAIN).sum(),
+            "median_bend": bend.median(),
+            "large_bends": (bend > LARGE_GAIN).sum(),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index")
 
 
-def _percent(share: float, digits: int = 0) -> str:
-    return f"{100 * share:.{digits}f} %"
+def _rooms(study: Studies) -> Values:
+    frame = rates(study("rooms"), "part", "side", "distance")
+    is_near = frame.distance <= NEAR_WALL
+    is_deep = frame.part.str.contains("deep")
+    groups = {"all": frame, "none": frame[frame.side == "none"], "deep": frame[is_deep]}
+    groups["hard_none"] = frame[(frame.side == "none") & ~is_deep]
+    for side in ("right", "left"):
+        groups[f"near_{side}"] = frame[(frame.side == side) & is_near]
+        groups[f"far_{side}"] = frame[(frame.side == side) & ~is_near]
+    return {"walls": _comparisons(groups, "median")}
 
 
-def _by_scheme(means: pd.DataFrame, *schemes: str) -> list[list[str]]:
-    return [[f"`{scheme}`", *_fixed(means[scheme])] for scheme in schemes]
-
-
-def _allocations(study: Studies) -> Iterator[str]:
-    names = "power_allocation", "side", "distance"
-    rooms = rates(study("rooms"), *names).assign(group="rooms")
-    scenes = pd.concat([rates(study("allocations"), "group", "stratum", *names), rooms], ignore_index=True)
-    in_rooms = scenes.group == "rooms"
-    groups = {
-        "The campaign's blocked rows": (
-            (scenes.group == "campaign") & (scenes.stratum == "blocker"),
-            "airy",
-            "focusing",
-        ),
-        "Four random users": (scenes.group == "four users", "airy", "focusing"),
-        "Shadows with no wall": (in_rooms & (scenes.side == "none"), "airy_joint", "best_path"),
-        "With a near wall on the right": (
-            in_rooms & (scenes.side == "right") & (scenes.distance <= 1),
-            "airy_joint",
-            "best_path",
-        ),
+def _furnished(study: Studies) -> Values:
+    frame = rates(study("furnished"), "part", "shape", "model_error")
+    return {
+        "furnished": _comparisons(dict(iter(frame.groupby(["part", "shape"], sort=False))), "mean"),
+        "furnished_errors": frame.model_error,
     }
-    rows = []
-    for name, (chosen, scheme, baseline) in groups.items():
-        for allocation, group in scenes[chosen].groupby("power_allocation"):
-            gain, means = group[scheme] - group[baseline], group[[baseline, scheme, "digital_zf"]].mean()
-            over = f"{(gain > 0.05).sum()} of {len(gain)}"
-            rows.append([name, f"`{allocation}`", *_fixed(means), f"{gain.median():.2f}", over])
-    yield table(
-        ["Scenes", "Allocation", "Mean, straight", "Bent", "`digital_zf`", "Median gain", "Gain over 0.05"], rows
-    )
 
 
-def _walls(study: Studies) -> Iterator[str]:
-    frame = rates(study("rooms"), "side", "distance")
-    groups = {
-        f"{side.title()}, {near} or {far} m": frame[(frame.side == side) & frame.distance.isin([near, far])]
-        for near, far in ((0.5, 1), (2, 5))
-        for side in ("right", "left")
-    }
-    rows = []
-    for name, group in (groups | {"None": frame[frame.side == "none"]}).items():
-        gain, medians = group.airy_joint - group.best_path, group[["focusing", "best_path", "airy_joint"]].median()
-        over = [_percent((gain > band).mean()) for band in (0.05, 0.5)]
-        rows.append([name, len(group), *_fixed(medians), *over, *_fixed(gain.agg(["median", "max"]))])
-    gains = ["Gain over 0.05", "Over 0.5", "Median gain", "Largest"]
-    yield table(["Wall", "Scenes", "Median `focusing`", "`best_path`", "`airy_joint`", *gains], rows)
+def _allocations(study: Studies) -> Values:
+    """Compare `airy` with `focusing` for each power allocation, with two users and with four."""
+    names = "group", "stratum", "side", "power_allocation"
+    frame = rates(study("allocations"), *names)
+    frame["outcome"] = airysweep.query(study("allocations"), "scheme == airy", "outcome").outcome.to_numpy()
+    chosen = frame[((frame.group == "campaign") & (frame.stratum == "blocker")) | (frame.group == "four users")]
+    groups = chosen.assign(is_outage=chosen.outcome == "outage").groupby(["group", "power_allocation"])
+    table = groups[["focusing", "airy", "digital_zf"]].mean()
+    table = table.assign(gain=table.airy / table.focusing - 1, scenes=groups.size(), outages=groups.is_outage.sum())
+    no_wall = frame[(frame.group == "rooms") & (frame.side == "none")]
+    return {"allocations": table, "water_filled_gain": (no_wall.airy_joint - no_wall.best_path).median()}
 
 
-def _hardware(study: Studies) -> Iterator[str]:
-    """Yield a table for each group of scenes. It has the scenes in which `airy` gains over 0.5 with ideal hardware."""
-    frame = rates(study("hardware"), "group", "hardware")
-    for name, group in frame.groupby("group", sort=False):
+def _hardware(study: Studies) -> Values:
+    """Give the median gains with each kind of hardware, in the scenes that are hard with ideal hardware."""
+    values = {}
+    for name, group in rates(study("hardware"), "group", "hardware").groupby("group"):
         by_hardware = {key: own.reset_index(drop=True) for key, own in group.groupby("hardware", sort=False)}
-        is_hard = by_hardware["ideal"].airy - by_hardware["ideal"].focusing > 0.5
-        rows = []
+        is_hard = by_hardware["ideal"].airy - by_hardware["ideal"].focusing > LARGE_GAIN
+        rows = {}
         for hardware, own in by_hardware.items():
             hard = own[is_hard]
-            gain = hard.airy - hard.focusing
-            means = hard[["focusing", "airy", "digital_zf"]].mean()
-            medians = pd.Series([gain.median(), (hard.airy_joint - hard.best_path).median()])
-            rows.append([hardware[0].upper() + hardware[1:], *_fixed(means), str((gain > 0.5).sum()), *_fixed(medians)])
-        title = f"{name.capitalize()}: {is_hard.sum()} hard scenes"
-        gains = "Gain over 0.5", "Median gain", "`airy_joint` over `best_path`"
-        yield table([title, "Mean `focusing`", "`airy`", "`digital_zf`", *gains], rows)
+            rows[hardware] = {
+                **hard[["focusing", "airy", "digital_zf"]].mean(),
+                "scenes": len(hard),
+                "gain": (hard.airy - hard.focusing).median(),
+                "joint_gain": (hard.airy_joint - hard.best_path).median(),
+            }
+        values["two_users" if name == "campaign" else "four_users"] = pd.DataFrame.from_dict(rows, orient="index")
+    return values
 
 
-def _heights(study: Studies) -> Iterator[str]:
+def _office(study: Studies) -> Values:
     frame = rates(study("office"), "part", "blockers.0.top", "array.y", "shape")
-    means = frame[frame.part == "heights"].groupby("blockers.0.top").mean(numeric_only=True)
-    tops = ["0" if top == 0 else f"{100 * top:.0f} cm" if top < 1 else f"{top:.0f} m" for top in means.index]
-    yield table(["Top above the line of sight", *tops], _by_scheme(means, "focusing", "best_path", "airy_joint"))
-    shapes, rows = ("line", "square", "tall"), []
-    for part, name in (("open", "no room"), ("room", "five walls")):
-        for height, group in frame[frame.part.str.endswith(part)].groupby("array.y"):
-            means = group.groupby("shape")[["best_path", "airy_joint"]].mean()
-            rows.append([f"{height:g} m, {name}", *(", ".join(_fixed(means.loc[shape])) for shape in shapes)])
-    yield table(["Array at", *map(str.title, shapes)], rows)
+    is_heights = frame.part == "heights"
+    heights = frame[is_heights].groupby("blockers.0.top")[["focusing", "best_path", "airy_joint"]].mean()
+    arrays = frame[~is_heights]
+    place = arrays.part.str.endswith("room").map({False: "open", True: "room"})
+    groups = dict(iter(arrays.groupby([place, "array.y", "shape"])))
+    return {"heights": heights, "arrays": _comparisons(groups, "mean")}
 
 
-def _furnished(study: Studies) -> Iterator[str]:
-    frame, rows = rates(study("furnished"), "part", "shape"), []
-    for part, name in (("alone", "The body alone"), ("furnished", "In the room")):
-        for shape in ("long line", "short line", "panel"):
-            group = frame[(frame.part == part) & (frame["shape"] == shape)]
-            gain, means = group.airy_joint - group.best_path, group[["focusing", "best_path", "airy_joint"]].mean()
-            medians = pd.Series([gain.median(), (group.airy - group.airy_b0).median()])
-            rows.append(
-                [name, shape.capitalize(), *_fixed(means), f"{(gain > 0.5).sum()} of {len(gain)}", *_fixed(medians)]
-            )
-    schemes = ["Mean `focusing`", "`best_path`", "`airy_joint`"]
-    yield table(["Surroundings", "Array", *schemes, "Gain over 0.5", "Median gain", "Of the cubic term"], rows)
-
-
-def _probes(study: Studies) -> Iterator[str]:
+def _probes(study: Studies) -> Values:
     frame = rates(study("training"), "part", "training.probes", "training.symbols")
-    hard = frame[(frame.part != "rooms") & (frame.airy - frame.focusing > 0.5)]
-    schemes = ("trained_dft", "trained_polar", "trained_airy", "trained_estimate")
-    means = hard[hard["training.symbols"] == 16].groupby("training.probes").mean(numeric_only=True)
-    yield table(["Probes of 16 symbols", *map(int, means.index)], _by_scheme(means, *schemes))
-    means = hard[hard["training.probes"] == 192].groupby("training.symbols").mean(numeric_only=True)
-    yield table(["Symbols in each of 192 probes", *map(int, means.index)], _by_scheme(means, *schemes[1:]))
+    is_hard = (frame.part != "rooms") & (frame.airy - frame.focusing > LARGE_GAIN)
+    chosen = frame[is_hard & (frame["training.symbols"] == 16)]
+    return {"probes": chosen.groupby("training.probes").mean(numeric_only=True)}
 
 
-def _ages(study: Studies) -> Iterator[str]:
-    frame = rates(study("walking"), "frequency/GHz", "beam_age/ms")
-    rows = [
-        [f"{frequency:g} GHz", *_fixed(group.groupby("beam_age/ms").airy.mean()), f"{group.focusing.mean():.2f}"]
-        for frequency, group in frame.groupby("frequency/GHz")
-    ]
-    ages = [f"{age:g}" for age in sorted(frame["beam_age/ms"].unique())]
-    yield table(["Age of the beam [ms]", *ages, "`focusing`"], rows)
+def _ages(study: Studies) -> Values:
+    """Give the mean rates by the age of the beams in ms, with a column for each frequency in GHz."""
+    frame = rates(study("walking"), "frequency/GHz", "beam_age/ms").round({"frequency/GHz": 6, "beam_age/ms": 6})
+    aged = frame.pivot_table("airy", "beam_age/ms", "frequency/GHz")
+    focused = frame.groupby("frequency/GHz").focusing.mean()
+    kept = (aged - focused) / (aged.loc[0] - focused)
+    return {
+        "aged": aged,
+        "aged_focusing": focused,
+        "renewal_ms": (kept >= KEPT_GAIN).cummin().apply(lambda is_kept: int(is_kept[is_kept].index.max())),
+        "harmful_ms": (kept < 0).apply(lambda is_worse: int(is_worse[is_worse].index.min())),
+    }
 
 
-def _shares(dataset: xr.Dataset, by: str | None = None) -> pd.DataFrame:
-    """Of the digital bound, on the campaign's blocked rows."""
-    frame = airysweep.summarize(dataset, by, table="schemes", where="stratum == 'blocker'")
-    return frame.set_index(["scheme", by] if by else "scheme")
+def _shares(study: Studies) -> Values:
+    """Give each scheme's share of the rate of `digital_zf`, in the blocked scenes of the campaign."""
+    choice = {"table": "schemes", "where": "stratum == 'blocker'"}
+    shares = airysweep.summarize(study("beyond"), **choice).set_index("scheme")
+    by_bits = airysweep.summarize(study("robustness"), "phase_bits", **choice)
+    by_bits["phase_bits"] = by_bits.phase_bits.astype(str).str.removesuffix(".0")
+    return {"shares": shares, "bits": by_bits.pivot_table("median_share", "scheme", "phase_bits")}
 
 
-def _bound(study: Studies) -> Iterator[str]:
-    whole, families = _shares(study("beyond")), _shares(study("beyond"), "family")
-    names, rows = ("knife edge", "strip", "two edges"), []
-    for scheme in ("focusing", "bessel", "airy", "airy_joint", "phase_only"):
-        groups = [whole.loc[scheme], *(families.loc[scheme, name] for name in names)]
-        rows.append([f"`{scheme}`", *(f"{_percent(g.median_share, 1)}, {_percent(g.least_share)}" for g in groups)])
-    yield table(["Scheme", "All", *map(str.capitalize, names)], rows)
+def _ranges(study: Studies) -> Values:
+    frame = rates(study("range"), "fraunhofer_ratio").sort_values("fraunhofer_ratio")
+    return {"ranges": frame.assign(gain=frame.airy - frame.focusing)}
 
 
-def _materials(study: Studies) -> Iterator[str]:
+def _materials(study: Studies) -> Values:
+    """Give the rates behind each wall, by a name such as "glass 24". The number is the thickness in mm."""
     frame = rates(study("materials"), "blockers.0.material", "blockers.0.thickness/mm")
-    walls = frame.set_index([frame["blockers.0.material"], frame["blockers.0.thickness/mm"].round(1)]).sort_index()
-    schemes, rows = ["focusing", "airy", "digital_zf"], []
-    for material, thickness in (("plasterboard", 12.5), ("glass", 24), ("concrete", 100), ("", 300)):
-        name = f"{material.title()}, {thickness} mm" if material else f"Opaque, {thickness} mm thick"
-        rows.append([name, *_fixed(walls.loc[(material, thickness), schemes])])
-    yield table(["Wall", *(f"`{scheme}`" for scheme in schemes)], rows)
+    walls = zip(frame["blockers.0.material"], frame["blockers.0.thickness/mm"], strict=True)
+    frame.index = [f"{material or 'opaque'} {thickness:g}" for material, thickness in walls]
+    return {"materials": frame.assign(gain=frame.airy - frame.focusing)}
 
 
-def _bits(study: Studies) -> Iterator[str]:
-    shares = _shares(study("robustness"), "phase_bits")
-    rows = [[f"`{s}`", *(_percent(share, 1) for share in shares.loc[s].median_share)] for s in ("airy", "phase_only")]
-    rows.append(["`phase_only`, least", *map(_percent, shares.loc["phase_only"].least_share)])
-    yield table(["Bits", *(str(bits).removesuffix(".0").title() for bits in shares.loc["airy"].index)], rows)
-
-
-def _position_errors(study: Studies) -> Iterator[str]:
+def _position_errors(study: Studies) -> Values:
+    """Give the rates of `airy` by the standard deviation of the error, in wavelengths."""
     frame = rates(study("robustness"), "part", "uncertainty.edge/lambda", "uncertainty.user/lambda")
-    deviations, rows = [0.5, 1, 2, 4, 8, 16], []
-    for part, name in (("edge", "Of the edge"), ("user", "Of the users")):
-        draws = frame[frame.part == part].round({f"uncertainty.{part}/lambda": 6}).groupby(f"uncertainty.{part}/lambda")
-        for level, statistic in ((0.5, "median"), (0.05, "5th percentile")):
-            rows.append([f"{name}: {statistic}", *_fixed(draws.airy.quantile(level).loc[deviations])])
-    yield table(["Standard deviation", *(f"{deviation} λ" for deviation in deviations)], rows)
+    columns = {}
+    for part in ("edge", "user"):
+        own = frame[frame.part == part]
+        draws = own.airy.groupby(own[f"uncertainty.{part}/lambda"].round(6))
+        columns[f"{part}_median"] = draws.median()
+        columns[f"{part}_worst"] = draws.quantile(0.05)
+    # A focused beam does not use the position of the edge, so it has the same rate in every draw.
+    return {"errors": pd.DataFrame(columns), "errors_focusing": frame[frame.part == "edge"].focusing.median()}
 
 
-def _stations(study: Studies) -> Iterator[str]:
-    yield disturbance_table(study("stations"))
-    yield saving_table(study("stations"))
+def values_of(study: Studies) -> Values:
+    """Return all the values that the templates use."""
+    values = {name: pd.read_csv(Path(__file__).parent / f"recorded/{name}.csv", index_col=0) for name in RECORDED}
+    for section in (_rooms, _furnished, _allocations, _hardware, _office, _probes, _ages):
+        values |= section(study)
+    for section in (_shares, _ranges, _materials, _position_errors):
+        values |= section(study)
+    return values | stations(study("stations")) | surfaces(study("surfaces")) | {"shadows": brighter_shadows()}
 
 
-def tables(study: Studies) -> list[str]:
-    makers = (
-        _walls,
-        _furnished,
-        _allocations,
-        _hardware,
-        _heights,
-        _probes,
-        _ages,
-        _bound,
-        _materials,
-        _bits,
-        _position_errors,
-        _stations,
-    )
-    return [*(each for maker in makers for each in maker(study)), surface_table(study("surfaces")), shadow_table()]
+def pages(study: Studies) -> dict[Path, str]:
+    """Return the current text of the findings and of the README."""
+    values = values_of(study)
+    readme = ROOT / "README.md"
+    return {
+        DOCS / "findings.md": rendered("findings", **values),
+        readme: with_section(readme.read_text(encoding="utf-8"), rendered("readme", **values)),
+    }

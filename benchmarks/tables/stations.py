@@ -1,4 +1,4 @@
-"""These are the tables of docs/findings.md on two stations, from the study `stations`."""
+"""This module computes the numbers of docs/findings.md on two stations, from the study `stations`."""
 
 from collections.abc import Iterator
 
@@ -8,12 +8,10 @@ import xarray as xr
 
 import airysweep
 
-from .pages import table
-
 STRAIGHT = "best_path"
 BENT = "airy_joint"
 SHAPES = "long line", "short line", "panel"
-SURROUNDINGS = {"alone": "The body alone", "room": "In the room"}
+SURROUNDINGS = "alone", "room"
 ROUNDING = 1e-9  # A throughput that is this close to its demand meets it.
 
 
@@ -23,18 +21,12 @@ def _scenes(dataset: xr.Dataset, question: str, *columns: str) -> pd.DataFrame:
     return airysweep.query(dataset, where, ["scene", "surroundings", "shape", *columns]).set_index("scene")
 
 
-def _groups(frame: pd.DataFrame) -> Iterator[tuple[list[str], pd.DataFrame]]:
-    """Yield the first two cells of each row of a table, and the part of the frame that belongs to that row."""
-    for surroundings, name in SURROUNDINGS.items():
+def _groups(frame: pd.DataFrame) -> Iterator[tuple[tuple[str, str], pd.DataFrame]]:
+    """Yield the label of each row of a table, and the part of the frame that belongs to that row."""
+    for surroundings in SURROUNDINGS:
         for shape in SHAPES:
-            yield [name, shape.capitalize()], frame[(frame.surroundings == surroundings) & (frame["shape"] == shape)]
-    yield ["All", "All"], frame
-
-
-def _median_and_range(values: xr.DataArray) -> str:
-    """Return a text such as "+0.3 (-1.2 to +4.0)"."""
-    median, least, most = (f"{value:+z.1f}" for value in values.quantile([0.5, 0, 1]).values)
-    return f"{median} ({least} to {most})"
+            yield (surroundings, shape), frame[(frame.surroundings == surroundings) & (frame["shape"] == shape)]
+    yield ("all", "all"), frame
 
 
 def _neighbours_throughput(neighbours: xr.Dataset, budget: airysweep.LinkBudget) -> xr.DataArray:
@@ -49,22 +41,29 @@ def _neighbours_throughput(neighbours: xr.Dataset, budget: airysweep.LinkBudget)
     return (straight.user_airtime * efficiency).sum("user") * budget.bandwidth / 1e6
 
 
-def disturbance_table(dataset: xr.Dataset) -> str:
+def _mean_change(values: xr.DataArray) -> float:
+    """Return the mean change from the straight beams to the bent ones."""
+    return (values.sel(scheme=BENT) - values.sel(scheme=STRAIGHT)).mean().item()
+
+
+def _disturbance(dataset: xr.Dataset) -> pd.DataFrame:
     """Return how the interference and the throughputs change when the south station bends its beam."""
     scenes = _scenes(dataset, "disturb")
     budget = airysweep.scene_at(dataset, int(scenes.index[0])).link_budget
-    rows = []
+    rows = {}
     for names, group in _groups(scenes):
         own = dataset.isel(scene=group.index)
         neighbours = own.isel(user=slice(1, None))
         power_db = 10 * np.log10((10 ** (neighbours.user_interference_db / 10)).mean("user"))
-        pairs = ("airy", "focusing"), (BENT, STRAIGHT), ("airy", "airy_b0")
-        steps = [power_db.sel(scheme=bent) - power_db.sel(scheme=straight) for bent, straight in pairs]
-        throughputs = own.user_throughput.isel(user=0) / 1e6, _neighbours_throughput(neighbours, budget)
-        gains = [(each.sel(scheme=BENT) - each.sel(scheme=STRAIGHT)).mean().item() for each in throughputs]
-        rows.append([*names, *map(_median_and_range, steps), *(f"{gain:+.0f}" for gain in gains)])
-    changes = "`airy` minus `focusing` [dB]", "`airy_joint` minus `best_path` [dB]", "`airy` minus `airy_b0` [dB]"
-    return table(["Surroundings", "Array", *changes, "Own user [Mbit/s]", "Neighbour's users [Mbit/s]"], rows)
+        step_db = power_db.sel(scheme=BENT) - power_db.sel(scheme=STRAIGHT)
+        rows[names] = {
+            "over_focusing": (power_db.sel(scheme="airy") - power_db.sel(scheme="focusing")).median().item(),
+            "over_straight": step_db.median().item(),
+            "most_over_straight": step_db.max().item(),
+            "own": _mean_change(own.user_throughput.isel(user=0) / 1e6),
+            "neighbours": _mean_change(_neighbours_throughput(neighbours, budget)),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index")
 
 
 def _fewest_stations(dataset: xr.Dataset) -> pd.DataFrame:
@@ -77,14 +76,20 @@ def _fewest_stations(dataset: xr.Dataset) -> pd.DataFrame:
     return is_met.mul(count, axis=0).where(is_met, np.inf).groupby([scenes[name] for name in case]).min()
 
 
-def saving_table(dataset: xr.Dataset) -> str:
-    """Return in how many cases the bent beams need fewer stations than the straight ones, or more."""
-    rows = []
+def _saving(dataset: xr.Dataset) -> pd.DataFrame:
+    """Return in how many cases a scheme needs fewer stations than the best straight beams, or more."""
+    rows = {}
     for names, own in _groups(_fewest_stations(dataset).reset_index()):
-        straight = own[STRAIGHT]
-        needs = [straight == count for count in (1, 2, np.inf)]
-        changes = own[BENT] < straight, own.airy_b0 < straight, own[BENT] > straight, straight < own.focusing
-        rows.append([*names, len(own), *(cases.sum() for cases in (*needs, *changes))])
-    with_straight = "`best_path` needs one", "It needs two", "Two are too few"
-    saved = "`airy_joint` needs fewer", "`airy_b0` needs fewer", "`airy_joint` needs more", "`focusing` needs more"
-    return table(["Surroundings", "Array", "Cases", *with_straight, *saved], rows)
+        rows[names] = {
+            "cases": len(own),
+            "bent_fewer": (own[BENT] < own[STRAIGHT]).sum(),
+            "bent_more": (own[BENT] > own[STRAIGHT]).sum(),
+            "both_fewer": ((own[BENT] < own[STRAIGHT]) & (own.airy_b0 < own[STRAIGHT])).sum(),
+            "focusing_more": (own.focusing > own[STRAIGHT]).sum(),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def stations(dataset: xr.Dataset) -> dict[str, pd.DataFrame]:
+    """Return the values that the templates use."""
+    return {"disturbance": _disturbance(dataset), "saving": _saving(dataset)}

@@ -1,4 +1,4 @@
-"""The table and the figure of the study `surfaces`."""
+"""This module computes the numbers of docs/findings.md from the study `surfaces`, and draws its figure."""
 
 from pathlib import Path
 
@@ -9,31 +9,16 @@ from matplotlib.figure import Figure
 
 import airysweep
 
-from .pages import table
-
-_GROUPS = {"hard": "Hard rows", "deep": "Deep rows", "office": "Office desks"}
+_GROUPS = {"hard": "Hard scenes", "deep": "Deep shadows", "office": "Office desks"}
 _KINDS = {"ideal": "Ideal surface", "plate": "Metal plate", "still": "1 bit, 3 dB", "real": "1 bit, 3 dB, 20 ms"}
-_CHANGES = {
-    "other side": "on the other side",
-    "further": "further from the users",
-    "near the array": "near the array",
-    "behind the users": "behind the users",
-    "3 dB": "3 dB of loss",
-    "least amplitude 0.2": "amplitude down to 0.2",
-    "1 bit": "1 bit",
-    "2 bits": "2 bits",
-    "2 ms": "2 ms of delay",
-    "20 ms": "20 ms of delay",
-    "100 ms": "100 ms of delay",
-    "multipath": "on a wall that reflects; office: no reflections",
-    "2 GHz": "a band of 2 GHz",
-}
+# These labels of the study each change one thing about the ideal surface.
+_CHANGES = "further", "3 dB", "1 bit", "2 bits", "20 ms", "multipath"
 _CELL = 100 * 299_792_458 / 28e9 / 2  # [cm]
-_BAND = 0.05
+_BAND = 0.05  # [bit/s/Hz] A surface wins a scene if it gains more than this.
 
 
 class _Group:
-    """Rates by row. A plate has its best angle in each."""
+    """This class holds the rates of one group of scenes. A plate has its best angle in each scene."""
 
     def __init__(self, dataset: xr.Dataset, name: str) -> None:
         keys = ["change", "kind", "cells", "row"]
@@ -45,41 +30,47 @@ class _Group:
         return self._rates.loc[scheme, change, kind, cells]
 
     def bent(self, change: str = "") -> pd.Series:
-        """With no surface, in the surroundings and the band of this change."""
-        return self.of("none", 0, change * (change in ("multipath", "2 GHz")), "airy_joint")
+        """Return the rates of the best bent beams with no surface, in the surroundings of this change."""
+        return self.of("none", 0, change if change == "multipath" else "", "airy_joint")
 
     def two_arrays(self) -> pd.Series:
         return np.maximum(self.of("none"), self.of("second array"))
 
     def by_side(self, kind: str) -> pd.Series:
-        """The mean, over the side [cm]."""
+        """Return the mean rate for each side length of the surface [cm]."""
         means = self._rates.loc["best_path", "", kind].groupby("cells").mean()
         return means.set_axis(means.index * _CELL)
 
-    def matching_side(self, kind: str) -> str:
-        """Between the two sizes at which the mean last rises through that of the bent beam."""
-        means, goal = self.by_side(kind), self.bent().mean()
-        if (last := np.flatnonzero(means < goal)[-1]) == len(means) - 1:
-            return f"over {means.index[-1]:.0f} cm"
-        return f"{np.interp(goal, means.iloc[last : last + 2], means.index[last : last + 2]):.1f} cm"
+    def matching_side(self, kind: str) -> float:
+        """Return the side length [cm] from which the mean rate stays above the mean rate of the bent beams."""
+        means = self.by_side(kind)
+        goal = self.bent().mean()
+        last = np.flatnonzero(means < goal)[-1]
+        if last == len(means) - 1:
+            return np.inf
+        return float(np.interp(goal, means.iloc[last : last + 2], means.index[last : last + 2]))
 
-    def cell(self, rates: pd.Series, change: str = "") -> str:
-        gains = rates - self.bent(change)
-        return f"{gains.mean():+.1f} ({(gains > _BAND).sum()} : {(gains < -_BAND).sum()})"
+    def gains(self) -> pd.DataFrame:
+        """Return the gain of straight beams over bent beams, with a row for each scene and a column for each aid."""
+        gains = {"none": self.of("none") - self.bent(), "second array": self.two_arrays() - self.bent()}
+        gains |= {kind: self.of(kind, self.usual) - self.bent() for kind in _KINDS}
+        gains |= {change: self.of(change=change) - self.bent(change) for change in _CHANGES}
+        return pd.DataFrame(gains)
 
 
-def surface_table(dataset: xr.Dataset) -> str:
-    groups = [_Group(dataset, name) for name in _GROUPS]
-    rows = [["Mean rate of `airy_joint`, no surface", *(f"{each.bent().mean():.2f}" for each in groups)]]
-    rows += [
-        [f"Side that matches it: {name[0].lower()}{name[1:]}", *(g.matching_side(kind) for g in groups)]
-        for kind, name in _KINDS.items()
-    ]
-    rows.append(["No surface", *(each.cell(each.of("none")) for each in groups)])
-    rows.append(["A second access point", *(each.cell(each.two_arrays()) for each in groups)])
-    rows += [[name, *(g.cell(g.of(kind, g.usual)) for g in groups)] for kind, name in _KINDS.items()]
-    rows += [[f"Ideal, {name}", *(g.cell(g.of(change=key), key) for g in groups)] for key, name in _CHANGES.items()]
-    return table(["Straight beams against bent ones", *_GROUPS.values()], rows)
+def surfaces(dataset: xr.Dataset) -> dict[str, pd.DataFrame | pd.Series]:
+    """Return the values that the templates use. Each frame has a column for each group of scenes."""
+    groups = {name: _Group(dataset, name) for name in _GROUPS}
+    gains = {name: group.gains() for name, group in groups.items()}
+    sides = {name: {kind: group.matching_side(kind) for kind in _KINDS} for name, group in groups.items()}
+    return {
+        "surface_sides": pd.DataFrame(sides),
+        "surface_gains": pd.DataFrame({name: own.mean() for name, own in gains.items()}),
+        "surface_wins": pd.DataFrame({name: (own > _BAND).sum() for name, own in gains.items()}),
+        "surface_errors": airysweep.query(
+            dataset, "group == office and scheme == best_path", "model_error"
+        ).model_error,
+    }
 
 
 def surface_figure(dataset: xr.Dataset, file: Path) -> None:
