@@ -115,7 +115,8 @@ def test_the_warning_names_the_field_that_is_outside_its_trained_range(models, r
     trained_range = re.search(pattern, evaluated(file, **moved).warning.item()).groups()
     assert list(map(float, trained_range)) == pytest.approx(DRAWN["users.0.x"]["uniform"], abs=0.005)
     assert "blockers.0.kind is not set, but every training" in evaluated(file, blockers=[]).warning.item()
-    assert "array.y is 0 m, but no training scene had this field" in evaluated(file, array={"y": 0}).warning.item()
+    in_a_room = evaluated(file, room={"left": {"at": -1, "material": "concrete"}})
+    assert "room.left.at is -1 m, but no training scene had this field" in in_a_room.warning.item()
 
     run({"length_unit": "m", "scene": SCENE | moved | {"predictor": str(file)}, "schemes": ["learned"]}, "x.zarr")
     assert re.search(pattern, output("status", "x.zarr"))
