@@ -98,8 +98,10 @@ def test_snippets_and_links(page, cli, shared_cluster):
 
 
 def section(page, heading):
+    """The text from a heading to the next heading of the same level or a higher one."""
     text = (ROOT / f"docs/{page}.md").read_text(encoding="utf-8")
-    [found] = re.findall(rf"^## {heading}\n(.*?)(?=^## |\Z)", text, re.DOTALL | re.MULTILINE)
+    [level] = re.findall(rf"^(##+) {heading}$", text, re.MULTILINE)
+    [found] = re.findall(rf"^{level} {heading}\n(.*?)(?=^#{{2,{len(level)}}} |\Z)", text, re.DOTALL | re.MULTILINE)
     return found
 
 
@@ -117,7 +119,10 @@ def code_names(text):
     ("page", "heading", "names"),
     [
         ("sweep-files", "The scene", fields.TOP_KEYS),
-        ("sweep-files", "The scene", fields.MEMBERS["blockers"]["kind"].choices),
+        ("sweep-files", "Blockers", fields.MEMBERS["blockers"]["kind"].choices),
+        ("sweep-files", "Stations", fields.MEMBERS["stations"]),
+        ("surfaces", "Fields", [*fields.MEMBERS["surfaces"], *fields.inner_groups("surfaces")]),
+        ("plans", "Your own materials", [*fields.MEMBERS["materials"], *fields.inner_groups("materials")]),
         ("sweep-files", "Axes", AXIS_KINDS),
         ("sweep-files", "Schemes", BUILT_IN),
         ("store-format", "Variables", RESULTS),
@@ -131,11 +136,24 @@ def test_each_name_has_a_table_row(page, heading, names):
     assert set(names) - code_names(" ".join(row[0] for row in rows)) == set()
 
 
-@pytest.mark.parametrize("group", sorted(set(fields.inner_groups("")) - {"blockers", "objects"}))
-def test_each_field_is_in_the_row_of_its_group(group):
-    rows = table_rows("sweep-files", "The scene")
-    [row] = [row for row in rows if code_names(row[0]) == {group}]
-    assert set(fields.MEMBERS[group]) - code_names(" ".join(row[1:])) == set()
+GROUPS_WITH_OWN_SECTIONS = {"blockers", "objects", "stations", "surfaces", "materials"}
+
+
+@pytest.mark.parametrize("group", sorted(set(fields.inner_groups("")) - GROUPS_WITH_OWN_SECTIONS))
+def test_each_field_of_a_group_has_a_table_row_and_no_other_field_has_one(group):
+    prefix = "users.N." if group == "users" else f"{group}."
+    named = code_names(" ".join(row[0] for row in table_rows("sweep-files", "The scene")))
+    members = [*fields.MEMBERS[group], *fields.inner_groups(group)]
+    assert {name for name in named if name.startswith(prefix)} == {prefix + name for name in members}
+
+
+def test_each_kind_of_plug_in_has_an_example():
+    text = (ROOT / "docs/plugins.md").read_text(encoding="utf-8")
+    decorators = re.findall(r"^@airysweep\.(.*)", text, re.MULTILINE)
+    kinds = {name for name in airysweep.__all__ if name.startswith("register_")}
+    assert {decorator.partition("(")[0] for decorator in decorators} == kinds
+    assert any("precoder=True" in decorator for decorator in decorators)
+    assert set(re.findall(r"```python\n# (\S+)", text)) == set(re.findall(r"--plugin (\w+\.py)", text))
 
 
 def test_each_field_of_an_object_is_described_with_the_objects():
@@ -161,33 +179,86 @@ def test_each_field_of_a_wall_has_a_table_row():
 
 
 def test_each_blocker_field_is_described_with_the_blockers():
-    text = section("sweep-files", "The scene")
-    assert set(fields.MEMBERS["blockers"]) - code_names(text[text.index("| Blocker ") :]) == set()
+    assert set(fields.MEMBERS["blockers"]) - code_names(section("sweep-files", "Blockers")) == set()
 
 
-@pytest.mark.parametrize(
-    ("subject", "values"),
-    [
-        ("Scenes; parts; labels", [limits.SCENES, limits.PARTS, limits.PART_DEPTH, limits.LABELS]),
-        (
-            "Elements; users; a user's antennas; blockers",
-            [limits.ELEMENTS, limits.USERS, limits.USER_ANTENNAS, limits.BLOCKERS],
-        ),
-        (
-            "Metrics of a sweep or a store; characters of a metric's name; of its units or long name",
-            [limits.METRICS, limits.METRIC_NAME, limits.METRIC_TEXT],
-        ),
-        (
-            "[A kept file; all kept files of a store](sharing.md#what-a-store-was-made-from); "
-            "values of a kept sweep from Python",
-            [limits.KEPT_FILE_BYTES >> 20, limits.KEPT_STORE_BYTES >> 20, limits.KEPT_VALUES],
-        ),
-        ("[A survey](plans.md#calibration): rows; sites", [limits.SURVEY_ROWS, limits.SURVEY_SITES]),
-        ("Cells of a [radio map](plans.md#radio-maps)", [limits.MAP_CELLS]),
-        ("Tones; FFT points", [limits.TONES, limits.FFT_POINTS]),
-        ("YAML", [limits.YAML_DEPTH, limits.YAML_VALUES]),
-    ],
-)
-def test_the_stated_limits_are_the_real_ones(subject, values):
-    stated = {row[0]: row[-1] for row in table_rows("sweep-files", "Limits")}[subject]
-    assert [int(number) for number in re.findall(r"\d+", stated.replace(",", ""))] == values
+MIB = 2**20
+LIMITS = {
+    "Elements of an array": limits.ELEMENTS,
+    "Spacing of the elements": limits.SPACING_WAVELENGTHS,
+    "Users who are served at the same time": limits.USERS_AT_ONCE,
+    f"Users with `time_sharing`, or if each array has at most {limits.USERS_AT_ONCE} `rf_chains`": limits.USERS,
+    "Antennas of a user": limits.USER_ANTENNAS,
+    "Stations": limits.STATIONS,
+    "Number of a radio channel": limits.RADIO_CHANNEL,
+    "Characters in the name of a station or a desk": limits.NAME_CHARACTERS,
+    "Blockers": limits.BLOCKERS,
+    "Objects, or walls and boxes of a floor plan": limits.OBJECTS,
+    "Openings in a wall": limits.OPENINGS,
+    "Your own materials": limits.MATERIALS,
+    "Layers of a material": limits.LAYERS,
+    "`loss_db` of a material": limits.WALL_LOSS_DB,
+    "People in a crowd": limits.PEOPLE,
+    "Length or width of the area of a crowd": limits.CROWD_FLOOR,
+    "Surfaces": limits.SURFACES,
+    "Cells of all surfaces together": limits.SURFACE_CELLS,
+    "Cells of all surfaces, multiplied by the elements of the array": limits.SURFACE_SIZE,
+    "Reflections on a path": limits.REFLECTIONS,
+    "Tones": limits.TONES,
+    "FFT points": limits.FFT_POINTS,
+    "Probes": limits.PROBES,
+    "Waypoints of a user or an obstacle": limits.WAYPOINTS,
+    "Moments of an episode": limits.MOMENTS,
+    "Any length": limits.LENGTH_WAVELENGTHS,
+    "Distance of a traced scene from the origin": limits.PLACE_WAVELENGTHS,
+    "Size of a network": limits.NETWORK_SIZE,
+    "Size of a room in two dimensions": limits.ROOM_SIZE,
+    "Size of a room in three dimensions": limits.ROOM_SIZE_3D,
+    "Scenes": limits.SCENES,
+    f"Scenes multiplied by users, if a scene has more than {limits.USERS_AT_ONCE} users": limits.SCENES_TIMES_USERS,
+    "Parts": limits.PARTS,
+    "Levels of parts and includes inside each other": limits.PART_DEPTH,
+    "Labels": limits.LABELS,
+    "Different ways of reading its floor plans": limits.PLAN_VARIANTS,
+    "Metrics of a sweep or a store": limits.METRICS,
+    "Characters in the name of a metric": limits.METRIC_NAME,
+    "Characters in the units or the long name of a metric": limits.METRIC_TEXT,
+    "Parameters in `params`": limits.PARAMS,
+    "Characters in the text value of a parameter": limits.PARAM_CHARACTERS,
+    "Magnitude of a parameter that is a whole number": limits.PARAM_WHOLE_NUMBER,
+    "Magnitude of any other parameter": limits.PARAM_NUMBER,
+    "Size of a sweep file": limits.SWEEP_FILE_BYTES,
+    "Levels of nesting in a sweep file": limits.YAML_DEPTH,
+    "Values in a sweep file, with its YAML aliases expanded": limits.YAML_VALUES,
+    "Size of a CSV file": limits.TABLE_FILE_BYTES,
+    "Size of an unpacked workbook": limits.WORKBOOK_BYTES,
+    "Cells in a sheet of a workbook": limits.SHEET_CELLS,
+    "Entities of a drawing, or triangles of a Sionna scene": limits.PLAN_LINES,
+    "Entries in `floor_plan.layers`": limits.PLAN_LAYERS,
+    "Parts of one such entry": limits.LAYER_PARTS,
+    "Gains in the table of a pattern": limits.PATTERN_GAINS,
+    "Size of the file of a learned model": limits.PREDICTOR_BYTES,
+    "Rows of a survey": limits.SURVEY_ROWS,
+    "Sites of a survey": limits.SURVEY_SITES,
+    "Cells of a radio map": limits.MAP_CELLS,
+    "Candidates for `place`": limits.CANDIDATES,
+    "Size of one file that a store keeps": limits.KEPT_FILE_BYTES,
+    "Size of all files that a store keeps": limits.KEPT_STORE_BYTES,
+    "Values in a sweep from Python that a store keeps as a file": limits.KEPT_VALUES,
+}
+
+
+def test_the_stated_limits_are_the_real_ones():
+    stated = {}
+    for subject, value in table_rows("sweep-files", "Limits"):
+        number, _, unit = value.replace(",", "").partition(" ")
+        if number[0].isdigit():
+            without_links = re.sub(r"\[(.*?)\]\(.*?\)", r"\1", subject)
+            stated[without_links] = float(number) * (MIB if unit == "MiB" else 1)
+
+    longest_name = "a" * int(stated.pop("Characters in the name of a parameter"))
+    assert stated == LIMITS
+    scene = {"users": [{"x": 0, "z": "3 m"}]}
+    assert len(airysweep.Sweep(scene=scene | {"params": {longest_name: 1}})) == 1
+    with pytest.raises(airysweep.AirysweepError, match="name"):
+        airysweep.Sweep(scene=scene | {"params": {longest_name + "a": 1}})
