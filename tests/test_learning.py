@@ -27,6 +27,8 @@ DRAWN = {
     "blockers.0.width": {"uniform": [0.15, 0.25]},
 }
 SWEEP = {"length_unit": "m", "scene": SCENE, "random": DRAWN | {"count": 1000}, "schemes": ["focusing", "airy"]}
+# A program that starts with this line trains on 16 scenes in each step. That is enough to beat focusing, and quicker.
+SMALL_BATCHES = "from airysweep._learning import fitting; fitting._BATCH //= 8\n"
 
 
 @pytest.fixture(scope="module")
@@ -146,17 +148,9 @@ def test_a_panel_among_objects_can_be_learned(run, client):
         f"users.{user}.{axis}": {"uniform": span} for user in range(3) for axis, span in (("x", [-2, 2]), ("z", [3, 4]))
     }
     run(SWEEP | {"scene": scene, "random": drawn | {"count": 300}}, "x.zarr")
-    command = [
-        BIN / "airysweep",
-        "learn",
-        "x.zarr",
-        "--out",
-        "m.npz",
-        "--format",
-        "csv",
-        "--scheduler",
-        client.scheduler.address,
-    ]
+    code = f"{SMALL_BATCHES}import runpy; runpy.run_module('airysweep', run_name='__main__')"
+    command = [sys.executable, "-c", code, "learn", "x.zarr", "--out", "m.npz"]
+    command += ["--format", "csv", "--scheduler", client.scheduler.address]
     scores = pd.read_csv(io.BytesIO(subprocess.check_output(command))).set_index(["group", "scheme"])["mean"]
     assert scores["all", "learned"] > scores["all", "focusing"]
 
@@ -181,27 +175,17 @@ def test_a_file_that_is_no_model_is_refused(models):
         ({"random": DRAWN | {"count": 1}}, ["--probes", 8], "--inputs probes"),
     ],
 )
-def test_what_cannot_be_learned_is_refused(cli, client, change, options, said):
+def test_what_cannot_be_learned_is_refused(cli, refused, client, change, options, said):
     assert cli("run", write_sweep("s.yaml", SWEEP | change), "--out", "x.zarr").code == 0
-    command = [
-        BIN / "airysweep",
-        "learn",
-        "x.zarr",
-        "--out",
-        "m.npz",
-        *map(str, options),
-        "--scheduler",
-        client.scheduler.address,
-    ]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 2 and said in done.stderr and not Path("m.npz").exists()
+    assert said in refused("learn", "x.zarr", "--out", "m.npz", *options, "--scheduler", client.scheduler.address)
+    assert not Path("m.npz").exists()
 
 
 def test_python_trains_a_model_as_its_example_shows():
     """The tests of docstrings skip the training, because JAX stays out of their process."""
     examples = doctest.DocTestParser().get_examples(airysweep.learn.__doc__)
     *set_up, last = (example.source for example in examples)
-    code = f"{''.join(set_up)}print(repr(\n{last}))"
+    code = f"{SMALL_BATCHES}{''.join(set_up)}print(repr(\n{last}))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == examples[-1].want
     scene = {"users": [{"x": -0.1, "z": 3}], "blockers": [{"kind": "knife_edge", "z": 1.5, "edge": 0}]}
     rates = airysweep.evaluate(scene | {"predictor": "model.npz"}, ["focusing", "learned"], length_unit="m").sum_rate

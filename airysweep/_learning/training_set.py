@@ -96,13 +96,14 @@ def trained_model(
     `stream` computes the scenes' channels, here or on a cluster, and `advance` is called to report progress.
     If `cubic` is false, the model's beams have no bend.
     """
-    from .fitting import fitted_layers  # JAX is optional, and slow to import.
-
     table = table_of(columns.dataset).take(rows)
     description = description_of(table, inputs)
     examples = examples_of(table, columns.of("scene")[rows], description, stream)
     if inputs != GEOMETRY:
         description = description._replace(probes=fixed_probes(examples, probes))
+
+    from .fitting import fitted_layers  # JAX is optional and slow to import, so any refusal comes first.
+
     layers = fitted_layers(examples, description, _compared_rates(columns)[rows], advance, cubic)
     return Predictor(description, layers)
 
