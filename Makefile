@@ -3,17 +3,20 @@ JOBS ?= 3
 BIN := $(CURDIR)/.venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run quick test test-system lint docs bench kills tables notebook clean
+.PHONY: run quick test test-studies test-system lint docs bench kills tables notebook clean
 
 run: .venv/base
 	$(BIN)/airysweep run blockers --out results/blockers.zarr
 
 # Three processes, as some tests mostly wait. A file's tests share fixtures, so they stay in one process.
 # The bytecode is for the many programs that the tests start.
-quick: TIER := not (slow or slurm or browser)
-test: TIER := not (slurm or browser)
+quick: TIER := not (slow or studies or slurm or browser)
+test: TIER := not (studies or slurm or browser)
+# One process is enough for the studies, because its cluster has two workers.
+test-studies: TIER := studies
+test-studies: JOBS := 0
 test-system: TIER := slurm or browser
-quick test test-system: .venv/dev
+quick test test-studies test-system: .venv/dev
 	$(BIN)/python -m compileall -q airysweep pipeline scenes store
 	$(BIN)/pytest -m '$(TIER)' --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder
 

@@ -18,11 +18,12 @@ import threadpoolctl
 from browsers import CHROMIUM, QUIET, address_of
 from cluster_tools import gated_command, own_cluster
 from first_compilation import compile_afresh, compile_what_is_missing
-from helpers import PRINCIPAL, ROOT, assert_same_values, evaluate, small_sweep, started
+from helpers import PRINCIPAL, ROOT, SLOW_STUDIES, assert_same_values, evaluate, small_sweep, started
 from matplotlib.figure import Figure
 
 import airysweep
 from airysweep._cli import main
+from airysweep._figures import field, floor_fields, slices
 from airysweep.pipeline.execution.run import ClusterChoice
 from airysweep.pipeline.plugins import registry as plugins
 
@@ -31,7 +32,10 @@ matplotlib.use("agg")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # These files start first. Some mostly wait, and the others are long, so at the end they would leave a core idle.
-FIRST_FILES = "test_round_trips", "test_network", "test_stalls", "test_docs", "test_learning", "test_all_fields"
+FIRST_FILES = (
+    *("test_slow_studies", "test_network", "test_stalls", "test_docs", "test_learning", "test_all_fields"),
+    *("test_round_trips", "test_studies", "test_reproduce", "test_traced_properties", "test_zips_and_urls"),
+)
 
 
 def pytest_collection_modifyitems(items):
@@ -64,6 +68,17 @@ def _modules_frozen():
     """Searches for garbage among the imported modules, or many times a second, would only slow the tests."""
     gc.freeze()
     gc.set_threshold(20_000)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_waiting_for_the_disk():
+    """Only a power cut shows whether the system has synced a file. test_copies.py checks that a run asks for that.
+
+    The programs that the tests start still sync their files.
+    """
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", os.fstat)  # This too fails for a file that is not open.
+        yield
 
 
 @pytest.fixture(autouse=True)
@@ -135,6 +150,25 @@ def study(run, made_once):
 
 
 @pytest.fixture(scope="session")
+def study_results(study):
+    """A built-in study's results, which must not be changed. Those of a slow study are the kept ones."""
+
+    @functools.cache
+    def results(name):
+        return airysweep.open_results(ROOT / f"tests/data/studies/{name}.zip" if name in SLOW_STUDIES else study(name))
+
+    return results
+
+
+@pytest.fixture(params=["kept", pytest.param("afresh", marks=pytest.mark.studies)])
+def page_results(request, study, study_results):
+    """The results behind docs/findings.md, by study. `make test-studies` computes the slow studies afresh too."""
+    if request.param == "kept":
+        return study_results
+    return functools.cache(lambda name: airysweep.open_results(study(name)))
+
+
+@pytest.fixture(scope="session")
 def shared_results(run, made_once):
     """The path of a sweep's store, and its values. The store is shared, so it must not be changed."""
 
@@ -158,13 +192,23 @@ def stored(shared_results):
     return copy
 
 
-@pytest.fixture
-def coarse_pictures(monkeypatch):
-    """For tests that make many figures and read no pixel: fewer dots, and fewer points in a two-dimensional field."""
-    savefig = Figure.savefig
+@pytest.fixture(autouse=True)
+def _coarse_pictures(request, monkeypatch):
+    """Fewer dots, and fewer points in a picture of a field. A test that reads pixels has the mark `fine_pictures`."""
+    if any(map(request.node.get_closest_marker, ("fine_pictures", "browser"))):
+        return
+    savefig, depth_and_pixels = Figure.savefig, floor_fields._depth_and_pixels
+
+    def fewer_on_a_floor(*given):
+        depth_db, pixels = depth_and_pixels(*given)
+        return depth_db, pixels / 16
+
     monkeypatch.setattr(Figure, "savefig", lambda *given, **options: savefig(*given, **options | {"dpi": 60}))
-    monkeypatch.setattr("airysweep._figures.field._PIXELS_ALONG_Z", 100)
-    monkeypatch.setattr("airysweep._figures.field._PIXELS_ALONG_X", 100)
+    monkeypatch.setattr(field, "_PIXELS_ALONG_Z", 60)
+    monkeypatch.setattr(field, "_PIXELS_ALONG_X", 60)
+    monkeypatch.setattr(slices, "_PIXELS", {axis: count // 4 for axis, count in slices._PIXELS.items()})
+    monkeypatch.setattr(slices, "_SECONDS", slices._SECONDS / 16)
+    monkeypatch.setattr(floor_fields, "_depth_and_pixels", fewer_on_a_floor)
 
 
 @pytest.fixture

@@ -20,6 +20,8 @@ EDGE = {"kind": "knife_edge", "z": 150, "edge": 0}
 PRINCIPAL = {"users": [{"x": -5, "z": 250}, {"x": 3.5, "z": 300}], "blockers": [EDGE], "airy_user": 0}
 # Ten scenes converged to 1e-6 by an independent Rayleigh-Sommerfeld quadrature.
 REFERENCE = json.loads((ROOT / "tests/data/reference.json").read_text())
+# `make test` reads the kept results of these built-in studies, and computes only a sample; see test_slow_studies.py.
+SLOW_STUDIES = "allocations", "furnished", "hardware", "office", "rooms", "stations"
 
 
 def evaluate(scene, schemes=("focusing", "airy", "digital_zf"), **changes):

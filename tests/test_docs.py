@@ -18,7 +18,7 @@ from airysweep.scenes.files.summary_plan import TABLE_KINDS
 from airysweep.scenes.model import fields
 from airysweep.store.schema import DERIVED, RESULTS
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("coarse_pictures")]
+pytestmark = pytest.mark.slow
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -27,6 +27,7 @@ EXAMPLES = sorted(ROOT.glob("examples/*.yaml"))
 JOBS = [file for file in EXAMPLES if file.read_text(encoding="utf-8").startswith("# airysweep run")]
 # The tests run these examples with fewer random draws or a coarser grid. Each text is replaced by the one after it.
 SMALLER = {
+    "blocker_monte_carlo": {"count: 2048": "count: 256"},
     "channel_set": {"to: 9999": "to: 299"},
     "floor": {"step: 0.7": "step: 2.1"},
     "learn": {"count: 20000": "count: 500"},

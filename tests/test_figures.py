@@ -39,6 +39,7 @@ def level_at(axes, x, z):
 
 
 @pytest.mark.parametrize(("change", "power"), [({}, 1), (BUDGET, 1e-3)])
+@pytest.mark.fine_pictures
 def test_the_picture_at_a_user_is_the_stored_power(run, change, power):
     dataset = run(small_sweep([-5], scene=PRINCIPAL | change))
     panels = np.reshape(airysweep.plot_field(dataset, 0).axes[:8], (2, 2, 2))
@@ -55,6 +56,7 @@ def test_the_field_map_is_the_complex_channel(seed):
     assert np.linalg.norm(field[0, 0] - row) < 1e-4 * np.linalg.norm(row)
 
 
+@pytest.mark.fine_pictures
 def test_nothing_wraps_round_even_for_a_periodic_scene(run):
     dataset = run(small_sweep([-5], scene=PRINCIPAL | {"channel": "periodic_fft", "fft.points": 256}))
     axes = airysweep.plot_field(dataset, 0, "focusing", show="beams").axes[0]

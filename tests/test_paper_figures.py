@@ -154,6 +154,7 @@ def test_the_distribution_has_every_user(results):
     np.testing.assert_allclose(line.get_xdata()[1:], np.sort(results.user_throughput.sel(scheme="airy"), None) / 1e6)
 
 
+@pytest.mark.fine_pictures
 def test_the_tones_add_up_to_the_rate_and_the_field_squints(results):
     line = airysweep.plot_field(results, 3, "airy", show="tones").axes[0].lines[0]
     np.testing.assert_allclose(line.get_xdata(), [26.6, 27.3, 28, 28.7, 29.4])

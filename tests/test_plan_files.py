@@ -163,6 +163,7 @@ def test_a_filter_takes_a_layer_and_a_material_as_they_were_typed(run, refused):
     assert "no scene matches" in refused("place", "x.zarr", "--where", "users.0.x > 5 m")
 
 
+@pytest.mark.fine_pictures
 def test_a_long_plan_gets_the_height_that_its_picture_needs(cli):
     rows = ["0,0,0,7", "0,7,24,7", "5,7,5,0", "24,0,0,0", "24,7,24,0"]
     Path("walls.csv").write_text("x1,y1,x2,y2,material,thickness\n" + "".join(f"{row},concrete,0.1\n" for row in rows))

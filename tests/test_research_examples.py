@@ -27,6 +27,7 @@ def gate(scene, channel, precoder, noise):
 
 
 @pytest.mark.parametrize("name", ["secrecy", "own_scheme", "delays"])
+@pytest.mark.fine_pictures
 def test_an_example_survives_a_kill_on_an_outside_scheduler(name, client, cli):
     file = ROOT / f"examples/{name}.yaml"
     code = file.with_suffix(".py")

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import PRINCIPAL, ROOT, small_sweep
+from helpers import PRINCIPAL, ROOT, SLOW_STUDIES, small_sweep
 
 import airysweep
 from airysweep.scenes.files.sources import study_files
@@ -18,20 +18,8 @@ from airysweep.store.description import table_of
 
 pytestmark = pytest.mark.slow
 
-SLOW = ("allocations", "furnished", "hardware", "office", "rooms", "stations", "surfaces", "training", "walking")
 
-
-@pytest.mark.parametrize("name", SLOW)
-def test_every_scene_of_a_slow_study_goes_round(study, name):
-    """Each comes back with the same bits, and so has the same values. A few are scored again to show that."""
-    sweep, stored = airysweep.Sweep.load(name), airysweep.open_results(study(name))
-    assert list(airysweep.Sweep(cases=list(table_of(stored)))) == list(sweep)
-    for number in stored.scene.values[7 :: len(sweep) // 5]:
-        again = airysweep.evaluate(airysweep.scene_at(stored, number), sweep.schemes).user_rate.values
-        np.testing.assert_allclose(again, stored.user_rate[number, :, : again.shape[1]], rtol=1e-6)
-
-
-@pytest.mark.parametrize("name", [name for name in study_files() if name not in SLOW])
+@pytest.mark.parametrize("name", [name for name in study_files() if name not in SLOW_STUDIES])
 def test_every_scene_of_a_study_gives_its_stored_values(study, run, name):
     """All scenes go round as the cases of one sweep, which is much quicker, and up to 50 also one at a time."""
     stored = airysweep.open_results(study(name))

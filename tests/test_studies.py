@@ -92,8 +92,8 @@ def test_convergence_approaches_exact(results):
     np.testing.assert_allclose(finest, dataset.sum_rate.isel(scene=0), atol=0.015)
 
 
-def test_the_tables_of_the_findings_are_current(results, benchmark_module):
-    pages = benchmark_module("tables.findings").pages(results)
+def test_the_tables_of_the_findings_are_current(page_results, benchmark_module):
+    pages = benchmark_module("tables.findings").pages(page_results)
     assert benchmark_module("tables.pages").stale(pages) == [], "run `make tables`"
 
 

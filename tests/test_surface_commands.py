@@ -69,6 +69,7 @@ def test_a_picture_has_the_field_that_the_users_get():
     assert drawn == pytest.approx((result.link.channel @ beams)[0, 0], rel=0.05)
 
 
+@pytest.mark.fine_pictures
 def test_the_phases_and_the_path_are_drawn(store, refused):
     dataset = airysweep.open_results(store)
     first, second = (axes.images[0].get_array() for axes in airysweep.plot_field(dataset, 1, show="surfaces").axes[:2])

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import airysweep
 
-from . import findings, reproduction
+from . import findings, kept_studies, reproduction
 from .axes import axes_figure
 from .pages import DOCS, ROOT
 from .surfaces import surface_figure
@@ -20,6 +20,8 @@ if __name__ == "__main__":
         command = [sys.executable, "-m", "airysweep", "reproduce", "--out", name]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         study = functools.cache(lambda study: airysweep.run(study, folder / f"{study}.zarr"))
+        for kept in kept_studies.KEPT:
+            kept_studies.keep(kept, study(kept))
         pages = findings.pages(study) | reproduction.pages(folder)
         surface_figure(study("surfaces"), DOCS / "surfaces.png")
     tracer_figure(DOCS / "tracer.png")

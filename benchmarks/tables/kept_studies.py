@@ -1,0 +1,113 @@
+"""The kept results of the slowest studies, which let `make test` check docs/findings.md without computing them.
+
+Each study has a small store in a zip file, which `open_results` reads. It holds the rates and the other results that
+the tables need, for every scene. The details of the beams would make it several times larger, so it holds them only
+for a seeded *sample* of the scenes. `make test` computes that sample again, and `make test-studies` every scene.
+"""
+
+import tempfile
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from zarr.codecs import BloscCodec
+
+import airysweep
+from airysweep.scenes.sweep import definition_of
+from airysweep.store.checksums import checksums_of
+from airysweep.store.schema import CHECKSUMS, RESULTS
+
+KEPT = "allocations", "furnished", "hardware", "office", "rooms", "stations"
+FOLDER = Path(__file__).parents[2] / "tests/data/studies"
+BEAM_DETAILS = (
+    *(name for name in RESULTS if name.startswith(("airy_", "raw_", "stream_"))),
+    *("condition_number", "sigma_min", "zf_cost", "beam_correlation", "evaluations", "reflected_share"),
+)
+_FEWEST_IN_SAMPLE = 6
+# A kept number has seven digits. Below the absolute tolerance lie only rounding errors, such as a leakage after ZF.
+_RELATIVE_TOLERANCE = 1e-6
+_ABSOLUTE_TOLERANCE = 1e-9
+
+
+def file_of(name: str) -> Path:
+    """Return the zip file that keeps a study's results."""
+    return FOLDER / f"{name}.zip"
+
+
+def sample_of(name: str) -> list[int]:
+    """Return the numbers of some random scenes of a study. Each word of each label, such as a part, is among them."""
+    table = definition_of(airysweep.Sweep.load(name)).table
+    labels = {label: values for label, values in table.labels.items() if values.dtype.kind != "f"}
+    sample, seen = [], set()
+    for number in np.random.default_rng(0).permutation(table.size).tolist():
+        words = {(label, values[number]) for label, values in labels.items()}
+        if len(sample) < _FEWEST_IN_SAMPLE or not words <= seen:
+            sample.append(number)
+            seen |= words
+    return sorted(sample)
+
+
+def _reduced(name: str, whole: xr.Dataset) -> xr.Dataset:
+    """Return a study's results as they are kept: rounded, and with the details of the beams only in the sample."""
+    is_in_sample = whole.scene.isin(sample_of(name))
+    values = {}
+    for key in RESULTS:
+        array = (whole[key].where(is_in_sample) if key in BEAM_DETAILS else whole[key]).values
+        values[key] = array.astype(np.float32).astype(float) if array.dtype.kind == "f" else array
+    values |= checksums_of(values)
+    reduced = whole.assign({key: whole[key].copy(data=array) for key, array in values.items()})
+    # The repository has the study's own file, so the store needs no copy of it.
+    reduced.attrs = {key: value for key, value in whole.attrs.items() if key != "sources"}
+    return reduced
+
+
+def _agree(found: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """Return whether each value is the kept one. A sentence may be reworded, so only its presence counts."""
+    if found.dtype.kind in "OT":
+        return (found == "") == (kept == "")
+    return np.isclose(found, kept, _RELATIVE_TOLERANCE, _ABSOLUTE_TOLERANCE, equal_nan=True)
+
+
+def differences(found: xr.Dataset, kept: xr.Dataset) -> dict[str, list[int]]:
+    """Return the numbers of the kept scenes whose values differ, by result. Both have the same scenes, in order."""
+    found = found.reindex(user=kept.user)
+    differing = {}
+    for key in (key for key in RESULTS if key not in CHECKSUMS):
+        is_same = _agree(found[key].values, kept[key].values).reshape(kept.sizes["scene"], -1).all(axis=1)
+        if not is_same.all():
+            differing[key] = kept.scene.values[~is_same].tolist()
+    return differing
+
+
+def changes(name: str, whole: xr.Dataset) -> dict[str, list[int]]:
+    """Return the `differences` between a whole study that was computed afresh and its kept results."""
+    return differences(_reduced(name, whole), airysweep.open_results(file_of(name)))
+
+
+def _is_current(name: str, whole: xr.Dataset) -> bool:
+    """Return whether a study's zip file has these scenes, schemes and results."""
+    if not file_of(name).exists():
+        return False
+    kept = airysweep.open_results(file_of(name))
+    has_same_sweep = all(
+        kept.attrs[key] == whole.attrs[key] for key in ("digest", "sweep", "results", "model_revision")
+    )
+    return has_same_sweep and not changes(name, whole)
+
+
+def keep(name: str, whole: xr.Dataset) -> None:
+    """Write a study's results into its zip file. A file that is current stays, so that the repository does not grow."""
+    if not (whole.status == "done").all():
+        raise ValueError(f"The study {name} has scenes that are not done, so its results are not kept.")
+    if _is_current(name, whole):
+        return
+    reduced = _reduced(name, whole).drop_encoding()
+    packing = BloscCodec(cname="zstd", clevel=9, shuffle="shuffle")
+    encoding = {key: {"chunks": array.shape, "compressors": packing} for key, array in reduced.variables.items()}
+    FOLDER.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(file_of(name), "w") as archive:
+        reduced.to_zarr(folder, mode="w", consolidated=False, encoding=encoding)
+        for file in sorted(file for file in Path(folder).rglob("*") if file.is_file()):
+            member = zipfile.ZipInfo(file.relative_to(folder).as_posix())
+            archive.writestr(member, file.read_bytes(), zipfile.ZIP_DEFLATED)
