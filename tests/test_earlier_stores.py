@@ -102,6 +102,22 @@ def test_rooms_panels_training_motion_and_drops_of_format_2_open_resume_and_exte
             np.testing.assert_allclose(after.sum_rate[number], fresh.sum_rate, atol=1e-5)
 
 
+def test_a_network_of_release_0_4_opens_resumes_and_extends(cli):
+    """The store has stations, a table of desks, a crowd and local means. Its run was stopped before the last scene."""
+    before = unpack("store-0.4.0-network")
+    assert_opens_whole(cli)
+    assert before.status.values.tolist() == ["done", "done", "pending"]
+    assert [airysweep.scene_at(before, number) for number in range(3)] == list(airysweep.Sweep.load("sweep.yaml"))
+
+    missing = 1 + before.outdated.any("scheme").sum().item()
+    assert f"3 scenes, {missing} to compute" in cli("run", "sweep.yaml", "--out", "store.zarr").err
+    Path("sweep.yaml").write_text(Path("sweep.yaml").read_text().replace("[0, 1, 2]", "[3]"))
+    assert "4 scenes, 1 to compute" in cli("run", "sweep.yaml", "--out", "store.zarr").err
+    after = airysweep.open_results("store.zarr")
+    assert (after.status == "done").all() and (after.user_station == [0, 0, 1, 1]).all()
+    assert_keeps_what_is_not_outdated(before, after)
+
+
 @pytest.mark.slow
 def test_a_plan_a_surface_and_an_episode_of_release_0_3_open_resume_and_extend(cli):
     """Release 0.3.0 wrote the store, and was stopped before the last two scenes.
