@@ -70,3 +70,17 @@ def test_a_changed_result_is_noticed_and_kept(kept, study, monkeypatch, tmp_path
     assert kept.changes("range", results) == {"sum_rate": [3], "raw_power": [sampled], "warning": [5]}
     kept.keep("range", results)
     assert kept.changes("range", results) == {}
+
+
+def test_other_arithmetic_may_move_a_few_searches_but_no_whole_scheme_and_no_channel(
+    kept, study, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(kept, "FOLDER", tmp_path)
+    results = airysweep.open_results(study("range"))
+    kept.keep("range", results)
+    monkeypatch.setattr(kept, "arithmetic", lambda: "another processor")
+    results.sum_rate[3, 1] *= 0.9
+    assert kept.changes("range", results) == {}
+    results.sum_rate[:, 1] *= 1.002
+    results.mean_gain_db[2] *= 1.00001
+    assert kept.changes("range", results) == {"sum_rate": list(range(16)), "mean_gain_db": [2]}

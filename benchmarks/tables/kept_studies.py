@@ -3,13 +3,22 @@
 Each study has a small store in a zip file, which `open_results` reads. It holds the rates and the other results that
 the tables need, for every scene. The details of the beams would make it several times larger, so it holds them only
 for a seeded *sample* of the scenes. `make test` computes that sample again, and `make test-studies` every scene.
+
+With the same processor and libraries, every result must agree with the kept one to six digits. Others round
+differently, and a search for a beam may then end elsewhere, in a few scenes even at another local optimum. So there
+the results of a whole scene must still agree, but those of a scheme only roughly and in most scenes.
 """
 
+import platform
 import tempfile
 import zipfile
 from pathlib import Path
 
+import llvmlite.binding
+import numba
 import numpy as np
+import scipy
+import threadpoolctl
 import xarray as xr
 from zarr.codecs import BloscCodec
 
@@ -28,11 +37,24 @@ _FEWEST_IN_SAMPLE = 6
 # A kept number has seven digits. Below the absolute tolerance lie only rounding errors, such as a leakage after ZF.
 _RELATIVE_TOLERANCE = 1e-6
 _ABSOLUTE_TOLERANCE = 1e-9
+# With other arithmetic, this share of a result's cells may be off by more than the rough tolerance. A cell is one
+# scheme in one scene. The share is less than that of one scheme, so a fault of a whole scheme is always noticed.
+_ROUGH_TOLERANCE = 1e-3
+_MOST_STRAY_SHARE = 0.1
 
 
 def file_of(name: str) -> Path:
     """Return the zip file that keeps a study's results."""
     return FOLDER / f"{name}.zip"
+
+
+def arithmetic() -> str:
+    """Return a text that names all that decides how this machine rounds: its processor and its libraries."""
+    instructions = np.show_config("dicts")["SIMD Extensions"].get("found", [])
+    blas = {str(pool.get("architecture")) for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"}
+    versions = [f"{package.__name__} {package.__version__}" for package in (np, scipy, numba)]
+    libc = " ".join(platform.libc_ver())
+    return ", ".join([llvmlite.binding.get_host_cpu_name(), *instructions, *sorted(blas), *versions, libc])
 
 
 def sample_of(name: str) -> list[int]:
@@ -59,24 +81,32 @@ def _reduced(name: str, whole: xr.Dataset) -> xr.Dataset:
     reduced = whole.assign({key: whole[key].copy(data=array) for key, array in values.items()})
     # The repository has the study's own file, so the store needs no copy of it.
     reduced.attrs = {key: value for key, value in whole.attrs.items() if key != "sources"}
-    return reduced
+    return reduced.assign_attrs(arithmetic=arithmetic())
 
 
-def _agree(found: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    """Return whether each value is the kept one. A sentence may be reworded, so only its presence counts."""
+def _agree(found: xr.DataArray, kept: xr.DataArray, tolerance: float) -> xr.DataArray:
+    """Return whether the values agree for all users. A sentence may be reworded, so only its presence counts."""
     if found.dtype.kind in "OT":
-        return (found == "") == (kept == "")
-    return np.isclose(found, kept, _RELATIVE_TOLERANCE, _ABSOLUTE_TOLERANCE, equal_nan=True)
+        is_same = (found.values == "") == (kept.values == "")
+    else:
+        is_same = np.isclose(found.values, kept.values, tolerance, _ABSOLUTE_TOLERANCE, equal_nan=True)
+    return kept.copy(data=is_same).all(set(kept.dims) & {"user"})
 
 
 def differences(found: xr.Dataset, kept: xr.Dataset) -> dict[str, list[int]]:
     """Return the numbers of the kept scenes whose values differ, by result. Both have the same scenes, in order."""
     found = found.reindex(user=kept.user)
+    rounds_alike = kept.attrs["arithmetic"] == arithmetic()
     differing = {}
-    for key in (key for key in RESULTS if key not in CHECKSUMS):
-        is_same = _agree(found[key].values, kept[key].values).reshape(kept.sizes["scene"], -1).all(axis=1)
-        if not is_same.all():
-            differing[key] = kept.scene.values[~is_same].tolist()
+    for key, variable in RESULTS.items():
+        is_exact = rounds_alike or not variable.is_by_scheme
+        if key in CHECKSUMS or (key in BEAM_DETAILS and not is_exact):
+            continue
+        differs = ~_agree(found[key], kept[key], _RELATIVE_TOLERANCE if is_exact else _ROUGH_TOLERANCE).values
+        if differs.mean() > (0 if is_exact else _MOST_STRAY_SHARE):
+            differing[key] = kept.scene.values[differs.reshape(len(differs), -1).any(axis=1)].tolist()
+    if not (found.status == "done").all():
+        differing["status"] = kept.scene.values[found.status.values != "done"].tolist()
     return differing
 
 
@@ -86,14 +116,14 @@ def changes(name: str, whole: xr.Dataset) -> dict[str, list[int]]:
 
 
 def _is_current(name: str, whole: xr.Dataset) -> bool:
-    """Return whether a study's zip file has these scenes, schemes and results."""
+    """Return whether a study's zip file has these scenes, schemes and results, from the same arithmetic."""
     if not file_of(name).exists():
         return False
     kept = airysweep.open_results(file_of(name))
     has_same_sweep = all(
         kept.attrs[key] == whole.attrs[key] for key in ("digest", "sweep", "results", "model_revision")
     )
-    return has_same_sweep and not changes(name, whole)
+    return has_same_sweep and kept.attrs.get("arithmetic") == arithmetic() and not changes(name, whole)
 
 
 def keep(name: str, whole: xr.Dataset) -> None:
