@@ -65,7 +65,7 @@ def _guessed_crop(lines: Sequence[PlanLine]) -> tuple[PlanRegion | None, list[st
     crops = list(map(_crop_around, storeys_in(lines)))
     if not crops:
         return None, []
-    notes = [f"{len(crops)} storeys seem to lie side by side. The crop below keeps the first; remove it to keep all."]
+    notes = [f"{len(crops)} storeys seem to lie side by side. The guessed crop keeps the first; remove it to keep all."]
     notes += [f"  {number}: {region_of(crop).text()}" for number, crop in enumerate(crops[:_MOST_LISTED_STOREYS], 1)]
     return crops[0], notes
 
@@ -73,13 +73,13 @@ def _guessed_crop(lines: Sequence[PlanLine]) -> tuple[PlanRegion | None, list[st
 def _outcome(plan: Imported) -> list[str]:
     """Return the notes on how a plan checked itself, and its warnings."""
     checks = [f"  {line}" for check in plan.checks for line in check.splitlines()]
-    heading = ["The block below gives this result:"] if checks else []
+    heading = ["The guessed floor_plan gives this result:"] if checks else []
     return [*heading, *checks, *(f"Warning: {warning}." for warning in plan.warnings)]
 
 
 def _refusal(error: ValueError) -> list[str]:
     """Return the note for a guess with which the file cannot be read."""
-    return [f"Warning: correct the block below before you use it, because {error}."]
+    return [f"Warning: correct the guessed floor_plan before you use it, because {error}."]
 
 
 def _guessed_unit(size: PlanSize, in_header: str | None) -> tuple[str, list[str]]:
@@ -155,7 +155,7 @@ def _overview_of_drawing(file: Path) -> Overview:
     scale = UNITS[unit]
     wall_lines = [line.scaled(scale) for line in wall_lines]
     extent = region_around(wall_lines).text()
-    notes.append(f"With the unit {unit!r}, {', '.join(map(short_name, wall_layers))} covers {extent}.")
+    notes.append(f"With the unit {unit!r}, the walls on {', '.join(map(short_name, wall_layers))} cover {extent}.")
     crop, crop_notes = _guessed_crop(wall_lines)
 
     shown = _shown_names(layers)
