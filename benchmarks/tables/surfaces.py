@@ -9,8 +9,13 @@ from matplotlib.figure import Figure
 
 import airysweep
 
-_GROUPS = {"hard": "Hard scenes", "deep": "Deep shadows", "office": "Office desks"}
-_KINDS = {"ideal": "Ideal surface", "plate": "Metal plate", "still": "1 bit, 3 dB", "real": "1 bit, 3 dB, 20 ms"}
+_GROUPS = {"hard": "Hard scenes", "deep": "Deep shadows", "office": "Office"}
+_KINDS = {
+    "ideal": "Ideal surface",
+    "plate": "Metal plate",
+    "still": "Realistic surface with no delay",
+    "real": "Realistic surface",
+}
 # These labels of the study each change one thing about the ideal surface.
 _CHANGES = "further", "3 dB", "1 bit", "2 bits", "20 ms", "multipath"
 _CELL = 100 * 299_792_458 / 28e9 / 2  # [cm]
@@ -80,8 +85,8 @@ def surface_figure(dataset: xr.Dataset, file: Path) -> None:
         group = _Group(dataset, name)
         for kind, label in _KINDS.items():
             axes.plot(group.by_side(kind), styles[kind], ms=3.5, label=label)
-        axes.axhline(group.bent().mean(), color="C1", label="Best bent beam, no surface")
-        axes.axhline(group.two_arrays().mean(), color="k", ls=":", label="A second access point")
+        axes.axhline(group.bent().mean(), color="C1", label="Bent beams with no surface")
+        axes.axhline(group.two_arrays().mean(), color="k", ls=":", label="A second station")
         axes.set(title=title, xlabel="side of the surface [cm]", xlim=(0, None))
         axes.spines[["top", "right"]].set_visible(False)
     figure.axes[0].set_ylabel("mean sum rate [bit/s/Hz]")
