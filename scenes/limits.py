@@ -31,6 +31,9 @@ SURFACE_SIZE = 2**23  # the cells of all surfaces, times the array's elements
 NETWORK_SIZE = 2**25
 LOCAL_MEAN_TONES = 16  # In that product, a local mean counts as at least so many tones,
 LOCAL_MEAN_PLACES = 8  # and each tone of a wideband one counts so many times.
+# Let M be the number of a room's mirror images, with the room itself, and C the number of the blockers' corners. Let U
+# be the number of users, plus the antennas of each user who has several. The size of the room is then (C M)² U M in two
+# dimensions, and (C + 1) M in three.
 ROOM_SIZE = 4_000_000  # the square of the blockers' mirrored corners, times the users' mirror images
 ROOM_SIZE_3D = 4_000  # in three dimensions, the mirrored upright edges
 

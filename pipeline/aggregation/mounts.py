@@ -57,7 +57,11 @@ def _wall_distances(scene: Scene) -> Iterator[float]:
 
 
 def mount_of(scene: Scene) -> str:
-    """Return what the array of a scene with no `stations` is fixed to: `WALL`, `CEILING` or `FREE`."""
+    """Return what the array of a scene with no `stations` is fixed to: `WALL`, `CEILING` or `FREE`.
+
+    An array near a wall is on that wall, unless it is also near the ceiling and is tilted steeply down. Any other array
+    is on the ceiling if it is near the ceiling, or if it is tilted steeply down.
+    """
     ceiling = scene.room.ceiling if scene.room else None
     is_near_wall = min(_wall_distances(scene), default=math.inf) <= _BRACKET
     is_near_ceiling = ceiling is not None and ceiling.at - (scene.array.y or 0.0) <= _BRACKET

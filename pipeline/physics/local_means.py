@@ -2,6 +2,10 @@
 
 channels/places.py chooses the places, and the tracer replays its paths there. So a moment at a place needs only the
 stages that design and score the beams. scoring/means.py says how each result is averaged.
+
+The shaped user is the one whose focused beam loses most on average, and is the same at all places. The errors and the
+warnings come from the one search for paths, and are relative to the sum of the paths' powers. Without `wideband`, a
+plug-in that returns a precoder gets one tone at a time.
 """
 
 from collections.abc import Sequence

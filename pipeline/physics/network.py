@@ -6,6 +6,10 @@
 4. scoring/sharing.py finds the shares of the time and the interference, which depend on each other.
 
 A station designs its beams without regard to the others. So steps 1 to 3 do not depend on the demands.
+
+Each station draws its random numbers as if it were alone, from the seeds of the scene. A station that has only
+listeners stays silent. The scheme `unblocked` keeps the association, and also removes the obstacles from the
+interfering links. If a scheme does not apply at one station, it does not apply to the whole scene.
 """
 
 import math

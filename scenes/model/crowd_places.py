@@ -173,7 +173,11 @@ def _building(file: str | None, walls: tuple[tuple[tuple[float, float], ...], ..
 
 
 def _floor(scene: Scene) -> _Floor | None:
-    """Return the floor of a scene, or None if nothing says where it ends."""
+    """Return the floor of a scene, or None if nothing says where it ends.
+
+    The floor is the first of these that the scene has: the inside of a floor plan's closed outer walls, a room with
+    three upright sides, an area that listed walls enclose, or the rectangle around a floor plan.
+    """
     room = scene.room
     left = room.left.at if room and room.left else -math.inf
     right = room.right.at if room and room.right else math.inf

@@ -11,6 +11,8 @@ Each cause of an error gives a number of dB that holds for nine users in ten. Th
 numbers add in squares. A difference that is known, because a better solution was computed too, is added in full.
 
 A cause gets a warning only if it is large, and if the user could receive something. docs/models.md has the tests.
+
+Paths that the tracer has left out because they are under the noise get no warning, but still count in the error.
 """
 
 import math

@@ -2,7 +2,7 @@
 
 A search at some level finds the paths whose estimated power reaches `_STEP ** level`. We add their fields into the
 receiver's row of the channel matrix, and estimate what the weaker paths would bring. Then we search again at a lower
-level, until that estimate is under the tolerance. docs/tracer.md defines the terms.
+level, until that estimate is under the tolerance. __init__.py defines the terms.
 
 A full search keeps all the paths with no edge, and nearly all visible edges that matter. Among furniture, these are too
 many for its tables. A crowded search then takes its place. It weights each reflection by the chance that it exists,
