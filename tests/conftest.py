@@ -23,7 +23,7 @@ from matplotlib.figure import Figure
 
 import airysweep
 from airysweep._cli import main
-from airysweep._figures import field, floor_fields, slices
+from airysweep._figures import field, floor_fields, power_map, slices
 from airysweep.pipeline.execution.run import ClusterChoice
 from airysweep.pipeline.plugins import registry as plugins
 
@@ -209,6 +209,7 @@ def _coarse_pictures(request, monkeypatch):
     monkeypatch.setattr(slices, "_PIXELS", {axis: count // 4 for axis, count in slices._PIXELS.items()})
     monkeypatch.setattr(slices, "_SECONDS", slices._SECONDS / 16)
     monkeypatch.setattr(floor_fields, "_depth_and_pixels", fewer_on_a_floor)
+    monkeypatch.setattr(power_map, "_CELLS_UNDER_DESKS", 60)
 
 
 @pytest.fixture

@@ -21,7 +21,7 @@ PRINCIPAL = {"users": [{"x": -5, "z": 250}, {"x": 3.5, "z": 300}], "blockers": [
 # Ten scenes converged to 1e-6 by an independent Rayleigh-Sommerfeld quadrature.
 REFERENCE = json.loads((ROOT / "tests/data/reference.json").read_text())
 # `make test` reads the kept results of these built-in studies, and computes only a sample; see test_slow_studies.py.
-SLOW_STUDIES = "allocations", "furnished", "hardware", "office", "rooms", "stations"
+SLOW_STUDIES = "allocations", "furnished", "hardware", "office", "rooms", "stations", "surfaces", "training", "walking"
 
 
 def evaluate(scene, schemes=("focusing", "airy", "digital_zf"), **changes):

@@ -27,7 +27,7 @@ from airysweep.scenes.sweep import definition_of
 from airysweep.store.checksums import checksums_of
 from airysweep.store.schema import CHECKSUMS, RESULTS
 
-KEPT = "allocations", "furnished", "hardware", "office", "rooms", "stations"
+KEPT = "allocations", "furnished", "hardware", "office", "rooms", "stations", "surfaces", "training", "walking"
 FOLDER = Path(__file__).parents[2] / "tests/data/studies"
 BEAM_DETAILS = (
     *(name for name in RESULTS if name.startswith(("airy_", "raw_", "stream_"))),
