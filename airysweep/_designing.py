@@ -18,6 +18,7 @@ from .pipeline.placement.designing import Designer, Terms
 from .pipeline.placement.outcome import Outcome, outcome_of
 from .pipeline.placement.poses import Area, is_excluded, misplacements, proposed_poses
 from .pipeline.placement.question import POSE_KEYS, Question, desk_name, question_of, stations_in
+from .pipeline.placement.tracing import must_compile
 from .pipeline.placement.workers import KeptResults, Workers
 from .scenes import limits
 from .scenes.errors import InputError, Place, counted, unknown
@@ -233,6 +234,8 @@ def design(given: Sweep | str | os.PathLike[str], options: Options, shows_progre
     _refuse_misplaced(trial, question, listed)
     poses, excluded = _poses(trial, question, listed, areas)
     _log.info("%s, %s", counted(len(question.desks), "desk"), counted(len(poses), "candidate"))
+    if must_compile():
+        _log.info("compiling the code for floor plans, once; the progress bar may stand still for a few minutes")
 
     with Workers(KeptResults(out and screening_folder(out)), shows_progress) as workers:
         designer = Designer(next(iter(trial.table)), poses, len(question.fixed), terms, file, workers)

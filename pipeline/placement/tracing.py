@@ -23,8 +23,11 @@ from ..physics.channels.noise import budget_levels
 from ..physics.channels.radio_maps import mean_gains_at
 from ..physics.channels.reach import reach_of
 from ..physics.channels.scene_channel import Setup
+from ..physics.compiled.compiling import needs_compiling
 from ..physics.design.schemes.catalogue import BUILT_IN
 from ..physics.episodes import score_scene
+from ..physics.propagation.traced.fields.rows import evaluate_paths
+from ..physics.propagation.traced.maps.covering import fill_cover
 from ..physics.sites.prepared import Reach, SiteCache
 from ..physics.sites.scene_world import user_positions
 from .estimates import Trace
@@ -36,6 +39,11 @@ _LEAST_BEAMS = 40
 _FILLINGS = 2.5
 _BEAMS_AT_ONCE = 8  # The paths and the places of a desk take megabytes, and are dropped after so many desks.
 _UNDESIGNED_SHARE = 0.25  # Any other desk is expected to get this share of the SNR that its mean gain promises.
+
+
+def must_compile() -> bool:
+    """Return whether the disk lacks the compiled code of radio maps or of the tracer."""
+    return needs_compiling(fill_cover) or needs_compiling(evaluate_paths)
 
 
 def unit_snr(scene: Scene) -> float:
