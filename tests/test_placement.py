@@ -12,6 +12,7 @@ import yaml
 from helpers import ROOT
 
 import airysweep
+from airysweep.pipeline.physics.propagation.traced import engine
 from airysweep.pipeline.physics.scoring.sharing import shared_time
 from airysweep.pipeline.placement import tracing
 from airysweep.pipeline.placement.estimates import coupled_interference
@@ -290,13 +291,13 @@ def test_an_interrupted_screening_continues_and_an_edited_design_is_kept(cli, mo
     assert cli(*command).code == 0 and len(calls) > 2 * len(set(calls))
 
 
-@pytest.mark.parametrize("lacking", [None, tracing.fill_cover, tracing.evaluate_paths], ids=["none", "maps", "tracer"])
+@pytest.mark.parametrize("lacking", [None, engine.fill_cover, engine.evaluate_paths], ids=["none", "maps", "tracer"])
 def test_it_says_that_it_compiles_before_the_screening_starts(cli, monkeypatch, lacking):
     def screened(scene):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(tracing, "screened", screened)
-    monkeypatch.setattr(tracing, "needs_compiling", lambda kernel: kernel is lacking)
+    monkeypatch.setattr(engine, "needs_compiling", lambda kernel: kernel is lacking)
     code, _, err = cli("place", sweep_file(), "--demand", "100 Mbit/s")
     assert code == 130 and ("compiling the code" in err) == (lacking is not None)
 

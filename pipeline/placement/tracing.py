@@ -23,13 +23,12 @@ from ..physics.channels.noise import budget_levels
 from ..physics.channels.radio_maps import mean_gains_at
 from ..physics.channels.reach import reach_of
 from ..physics.channels.scene_channel import Setup
-from ..physics.compiled.compiling import needs_compiling
 from ..physics.design.schemes.catalogue import BUILT_IN
 from ..physics.episodes import score_scene
-from ..physics.propagation.traced.fields.rows import evaluate_paths
-from ..physics.propagation.traced.maps.covering import fill_cover
+from ..physics.propagation import Traced
 from ..physics.sites.prepared import Reach, SiteCache
 from ..physics.sites.scene_world import user_positions
+from ..physics.sites.world import PathLimits
 from .estimates import Trace
 
 Arrays = dict[str, NDArray[Any]]
@@ -43,7 +42,8 @@ _UNDESIGNED_SHARE = 0.25  # Any other desk is expected to get this share of the 
 
 def must_compile() -> bool:
     """Return whether the disk lacks the compiled code of radio maps or of the tracer."""
-    return needs_compiling(fill_cover) or needs_compiling(evaluate_paths)
+    engine = Traced(PathLimits())
+    return engine.maps_need_compiling() or engine.needs_compiling()
 
 
 def unit_snr(scene: Scene) -> float:

@@ -8,6 +8,7 @@ from airysweep.pipeline.physics.sites.world import PathLimits, Terminal, World
 
 from ..engine import Engine, Problem
 from .fields.rows import evaluate_paths
+from .maps.covering import fill_cover
 from .site import TracedSite
 
 
@@ -43,6 +44,10 @@ class Traced(Engine):
     def needs_compiling(self) -> bool:
         """Return whether the disk lacks the tracer's largest kernel."""
         return needs_compiling(evaluate_paths)
+
+    def maps_need_compiling(self) -> bool:
+        """Return whether the disk lacks the kernel with which every radio map starts."""
+        return needs_compiling(fill_cover)
 
     def joined(self, problem: Problem) -> World:
         """Return the world as this engine takes it, with its walls joined and the thick ones turned into solids."""
