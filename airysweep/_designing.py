@@ -109,8 +109,8 @@ def _demand(given: float | str | None) -> float | None:
     if given is None:
         return None
     place = Place("the demand")
-    demand = Reading().amount("users.0.demand", given, place).absolute
-    check_value("users.0.demand", demand, place)
+    demand = Reading().amount("users.*.demand", given, place).absolute
+    check_value("users.*.demand", demand, place)
     return None if math.isnan(demand) else demand
 
 
