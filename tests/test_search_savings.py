@@ -26,9 +26,10 @@ def test_the_quick_angle_is_that_of_the_library():
     assert [angle_of(*vector) for vector in axes] == [0, math.pi / 2, math.pi, math.pi, 1.5 * math.pi, 0]
 
 
-@pytest.mark.parametrize("scene", [OFFICE, *(random_scene(seed, True) for seed in range(6))])
-def test_the_spans_of_the_array_give_the_paths_that_the_receivers_own_beams_would(scene):
+@pytest.mark.parametrize("seed", ["office", *range(6)])
+def test_the_spans_of_the_array_give_the_paths_that_the_receivers_own_beams_would(seed):
     """With one element, a path with no edge exists or not, so both searches must find the same strong ones."""
+    scene = OFFICE if seed == "office" else random_scene(seed, True)
     array = scene["array"] | {"elements": 1, "rows": 1, "pattern": "isotropic"}
     tracer, points, limits = tracer_and_points(scene | {"array": array})
     own_beams = tracing._FULL._replace(edge_factor=1.0, beam_factor=1.0)
