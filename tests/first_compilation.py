@@ -25,13 +25,20 @@ names = [name for name in BUILT_IN if name != "unblocked"][::int(sys.argv[1])]
 results = [evaluate(random_scene(seed), names).sortby("scheme") for seed in range(8)]
 print([result.precoder.values.tolist() for result in results])
 """
-# It compiles the engine that its argument names, in three dimensions.
+# It compiles the engine that its argument names, in three dimensions. With the exact engine come the searches on a
+# panel, and with the tracer the local means and the radio maps.
 _ONE_ENGINE = """
 import sys
+import airysweep
 from helpers import PRINCIPAL, evaluate
 
 scene = PRINCIPAL | {"array": {"elements": 4, "rows": 2}, "room": {"right": {"at": 40, "material": "concrete"}}}
-evaluate(scene, ["focusing"], channel=sys.argv[1], snr_db=20)
+evaluate(scene, ["best_path", "airy_joint"] if sys.argv[1] == "exact" else ["focusing"], channel=sys.argv[1], snr_db=20)
+if sys.argv[1] == "traced":
+    hall = {"snr_db": 20, "array": {"elements": 2, "y": 2}, "users": [{"x": 0, "y": 1, "z": 4}], "local_mean": True}
+    hall["objects"] = [{"kind": "person", "x": 0, "z": 3}]
+    airysweep.evaluate(hall, ["focusing"], length_unit="m")
+    airysweep.radio_map(hall, x=[0, 1], z=[4], length_unit="m")
 """
 
 

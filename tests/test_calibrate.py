@@ -27,6 +27,7 @@ HEADER = "Site,X (m),Y (m),Height (m),Power (dBm)"
 SITES = {"west": {"x": 1, "z": 3}, "east": {"x": 11, "z": 2}}
 TRUE_LOSSES = {"light": 4.0, "heavy": 11.0}
 TRUE_POWERS = {"west": 13.0, "east": 7.0}
+UNTOLD = "(cannot determine|says nothing about)"
 GUESS = {"permittivity": 4, "conductivity": 0.06}  # It loses about 6 dB.
 
 
@@ -166,7 +167,7 @@ def test_one_array_in_two_dimensions_needs_no_site_and_its_file_can_be_included(
     assert code == 0, err
     [fitted] = airysweep.Sweep.load("fitted.yaml")
     assert (fitted.materials["light"].loss_db, fitted.link_budget.power_dbm) == pytest.approx((9, 4), abs=0.3)
-    assert re.search(r"cannot determine.*heavy", out) and not re.search(r"cannot determine.*loss of light", out)
+    assert re.search(f"{UNTOLD}.*heavy", out) and not re.search(f"{UNTOLD}.*loss of light", out)
 
 
 @pytest.mark.slow
@@ -239,7 +240,7 @@ def test_a_wall_that_is_rightly_given_as_opaque_stays_so(output):
         powers = received(scene | {"array": scene["array"] | SITES[site]}, rows[["X (m)", "Y (m)"]].to_numpy().tolist())
         survey.loc[rows.index, "Power (dBm)"] = powers + np.random.default_rng(1).normal(0, 2, len(rows))
     survey.to_csv("survey.csv", index=False)
-    assert re.search("cannot determine.*heavy", output("calibrate", "floor.yaml", "survey.csv", "--out", "fitted.yaml"))
+    assert re.search(f"{UNTOLD}.*heavy", output("calibrate", "floor.yaml", "survey.csv", "--out", "fitted.yaml"))
     loss = fitted_scenes()["west"].materials["heavy"].loss_db
     assert loss is None or loss > 60
 

@@ -156,7 +156,8 @@ def test_an_integral_that_overflows_gives_a_finite_channel_and_says_so():
     scene = {"snr_db": 20, "frequency": 21.7e9, "array": {"elements": 16}, "users": [{"x": -0.317422, "z": 5.53}]}
     result = in_metres(scene, blockers=blockers)
     assert np.isfinite(result.channel).all() and result.channel_error > 0.5
-    assert f"did not converge (channel_error: {percent(result.channel_error.item())})" in result.warning.item()
+    assert "did not converge" in result.warning.item()
+    assert f"(channel_error: {percent(result.channel_error.item())})" in result.warning.item()
 
 
 def test_no_compiled_function_uses_the_test_of_finiteness_that_the_compiler_removes():

@@ -213,7 +213,7 @@ def test_a_point_scatterer_has_a_height():
         ({"snr_db": None}, "needs snr_db or link_budget"),
         ({"channel": "periodic_fft"}, "the periodic_fft channel is not"),
         ({"channel": "green", "blockers": []}, "the green channel is not"),
-        ({"array": {"elements": 256, "rows": 65}}, "over 16,384 elements"),
+        ({"array": {"elements": 256, "rows": 65}}, "more than 16,384 elements"),
         ({"blockers": [EDGE | {"bottom": 3, "top": 2}]}, "below the bottom"),
         (
             {"room": {"ceiling": {"at": 221} | METAL}},

@@ -168,7 +168,7 @@ def test_random_axes_tables_and_assignments(cli, caplog):
         ({"grid": {"params.a": {"from": "x", "to": 2, "count": 2}}}, "grid.params.a.from"),
         ({"cases": [{"params": {"a": [1, 2]}}]}, "list them under 'grid'"),
         ({"cases": [{"params": 5}]}, "expected keys with values"),
-        ({"cases": [{"params": {"a b": 1}}]}, "unlike 'a b'"),
+        ({"cases": [{"params": {"a b": 1}}]}, "got 'a b'"),
         ({"cases": [{"params": {"a": {"b": 1}}}]}, "one number, one word"),
         ({"cases": [{"params.a": float("nan")}]}, "must be finite"),
         ({"cases": [{"params.a": 10 * limits.PARAM_NUMBER}]}, "is limited to"),

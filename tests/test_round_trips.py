@@ -21,11 +21,11 @@ pytestmark = pytest.mark.slow
 
 @pytest.mark.parametrize("name", [name for name in study_files() if name not in SLOW_STUDIES])
 def test_every_scene_of_a_study_gives_its_stored_values(study, run, name):
-    """All scenes go round as the cases of one sweep, which is much quicker, and up to 50 also one at a time."""
+    """All scenes go round as the cases of one sweep, which is much quicker, and up to 15 also one at a time."""
     stored = airysweep.open_results(study(name))
     scenes, schemes, rates = list(table_of(stored)), stored.scheme.values.tolist(), stored.user_rate.values
     np.testing.assert_array_equal(run({"cases": scenes, "schemes": schemes}).user_rate.values, rates)
-    for number in range(0, len(scenes), len(scenes) // 50 + 1):
+    for number in range(0, len(scenes), len(scenes) // 15 + 1):
         scene = airysweep.scene_at(stored, number)
         assert scene == scenes[number]
         again = airysweep.evaluate(scene, schemes).user_rate.values

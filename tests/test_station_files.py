@@ -94,7 +94,7 @@ def test_a_name_stays_as_it_was_typed(name):
         ({"users.0.demand": 100}, "write '100 Mbit/s'"),
         *(({"users.0.demand": f"10 {unit}"}, "counts bytes") for unit in ("MB/s", "MBps", "Mbyte/s")),
         ({"stations.1.rf_chains": 5}, r"rf_chains \(station 'East wing'\): the array has 5 RF chains"),
-        ({"stations.1.rows": 5000}, "station 'East wing'.* over 16,384 elements"),
+        ({"stations.1.rows": 5000}, "station 'East wing'.* more than 16,384 elements"),
         ({"stations.1.spacing": 1}, "over the limit of 32 wavelengths"),
         ({"stations.0.connection": "subarrays"}, "subarrays need a number of rf_chains"),
         ({"channel": "exact"}, "only the traced channel can solve a scene with stations"),
