@@ -1,7 +1,9 @@
-"""A pause of the garbage collector, for large drawings, compilations and batches of scenes."""
+"""Decide when garbage is collected: not during large drawings or batches, but between the stations of a network."""
 
 import contextlib
+import ctypes
 import gc
+import sys
 from collections.abc import Iterator
 
 
@@ -18,3 +20,14 @@ def no_garbage_search() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
+
+
+def release_memory() -> None:
+    """Collect all garbage, also while the collector is off, and give the free memory back to the system.
+
+    The GNU C library keeps the gaps between the arrays that are still in use. After a large trace, these gaps take
+    several times as much memory as the arrays.
+    """
+    gc.collect()
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
+        libc.malloc_trim(0)

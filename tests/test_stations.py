@@ -13,6 +13,7 @@ from airysweep.pipeline.physics.episodes import score_scene
 from airysweep.pipeline.physics.scoring import sharing
 from airysweep.pipeline.physics.scoring.sharing import shared_time
 from airysweep.pipeline.physics.sites.prepared import SiteCache
+from airysweep.scenes import garbage
 
 BANDWIDTH = 400e6
 CAP = 7.4
@@ -391,6 +392,17 @@ def test_reaches_from_another_process_and_an_earlier_result_give_the_same_result
     assert result.stations[0].streams is earlier.stations[0].streams
     with pytest.raises(ValueError, match="cannot be used with `stations`"):
         _ = result.link
+
+
+def test_releasing_the_memory_of_each_station_changes_no_result(monkeypatch):
+    scene = resolved(network(0, demands=2e8, objects=[WALL], local_mean=True))
+    kept = score_scene(scene, ["focusing"], BUILT_IN, sites=SiteCache())
+    releases = []
+    monkeypatch.setattr(reach, "MANY_USERS", 2)
+    monkeypatch.setattr(reach, "release_memory", lambda: releases.append(garbage.release_memory()))
+    released = score_scene(scene, ["focusing"], BUILT_IN, sites=SiteCache())
+    assert len(releases) == len(scene.stations)
+    np.testing.assert_equal(released.schemes[0].metrics, kept.schemes[0].metrics)
 
 
 def test_what_knows_only_one_array_is_refused_by_name():

@@ -20,6 +20,7 @@ import numpy as np
 
 from airysweep.scenes.errors import InputError
 from airysweep.scenes.flags import NO_FLAGS, Flag
+from airysweep.scenes.garbage import release_memory
 from airysweep.scenes.model.motion import still_scene
 from airysweep.scenes.model.scene import Scene
 from airysweep.scenes.model.seeds import with_seeds_set
@@ -27,7 +28,7 @@ from airysweep.scenes.model.stations import station_names
 
 from ..arrays import Complexes, Reals
 from .association import associated, own_scene
-from .channels.reach import combined_rows, reach_of
+from .channels.reach import MANY_USERS, combined_rows, reach_of
 from .hardware.schedule import served_users
 from .moments import Moment, Request, ScoredScene, StationResult
 from .scoring.metrics import Scored
@@ -155,6 +156,8 @@ def _score_network(moment: Moment, request: Request, association: list[int]) -> 
     for number in sorted({association[user] for user in served_users(moving)}):
         users = [user for user, own in enumerate(association) if own == number]
         stations.append(_station_result(moment, own_request, number, users))
+        if len(moving.users) > MANY_USERS:
+            release_memory()
 
     schemes = []
     measured = dict(stations[0].scored.measured)

@@ -4,7 +4,6 @@ Each function takes a resolved scene with one station and all desks, and returns
 compute them, and a file can keep them.
 """
 
-import gc
 import math
 from dataclasses import replace
 from typing import Any
@@ -13,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from airysweep.scenes.errors import InputError
+from airysweep.scenes.garbage import release_memory
 from airysweep.scenes.model.motion import still_scene
 from airysweep.scenes.model.scene import Scene, dual_users
 from airysweep.scenes.model.stations import station_scene
@@ -103,7 +103,7 @@ def traced(scene: Scene, scheme: str) -> Arrays:
     budget = scene.link_budget
     assert budget is not None
     if len(scene.users) > _LEAST_BEAMS:
-        gc.collect()  # The last pose's site is held by reference cycles, and on a large floor takes tens of megabytes.
+        release_memory()  # The last pose's site is held by reference cycles, and on a large floor takes many megabytes.
     sites = SiteCache()
     reach = reach_of(scene, 0, sites)
     element_snrs = unit_snr(scene) * 10 ** (reach.gains_db / 10)

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from airysweep.pipeline.arrays import Complexes
+from airysweep.scenes.garbage import release_memory
 from airysweep.scenes.model.motion import still_scene
 from airysweep.scenes.model.scene import Scene
 from airysweep.scenes.model.seeds import with_seeds_set
@@ -31,6 +32,7 @@ from .places import PLACES, places_of
 from .scene_channel import SceneChannel, Setup, States
 
 _USERS_AT_ONCE = 16  # The paths of a far user can take megabytes, and are dropped after so many users.
+MANY_USERS = 64  # With more users, the traces of each station leave hundreds of megabytes, which must be released.
 
 
 def _scene_of_reach(moving: Scene, number: int) -> Scene:
@@ -93,6 +95,9 @@ def _traced_reach(scene: Scene, sites: SiteCache, stops_at_noise: bool) -> Reach
     for first in range(0, len(order), _USERS_AT_ONCE):
         users = [scene.users[user] for user in order[first : first + _USERS_AT_ONCE]]
         parts.append(_reach_of_few(replace(scene, users=users), sites, stops_at_noise))
+    if len(order) > MANY_USERS:
+        sites.free_memory()
+        release_memory()
     antennas = np.concatenate([part.antennas for part in parts])
     by_user = np.argsort(order)
     by_row = np.argsort(np.repeat(order, antennas), kind="stable")

@@ -85,6 +85,11 @@ class SiteCache:
         self._reaches.keep_only(sum(total <= _KEPT_REACH_BYTES for total in totals))
         return reach
 
+    def free_memory(self) -> None:
+        """Let each site drop the large tables of its searches. The sites and the reaches stay."""
+        for prepared in self._sites.values():
+            prepared.site.free_memory()
+
     def clear(self) -> None:
         """Drop all sites, and the reaches of all stations."""
         self._reaches.keep_only(0)

@@ -142,7 +142,8 @@ class TracedSite(Site):
         return other
 
     def free_memory(self) -> None:
-        """Drop the array's side of all searches so far. It is made again if a later search needs it."""
+        """Drop the array's side of all searches so far, and the tables of a local mean. Both can be made again."""
+        self._built_spaces.keep_only(0)
         for tracer in self._tracers.values():
             tracer.free_memory()
 
