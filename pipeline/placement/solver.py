@@ -43,7 +43,7 @@ class Cover(NamedTuple):
 
     @property
     def gap(self) -> int:
-        """At most this many of the sites could be saved."""
+        """This is the number of chosen sites minus the lower bound. A better set could save at most so many."""
         return len(self.sites) - self.lower_bound
 
     @property

@@ -11,6 +11,7 @@ or name. Hashes are part of a scene's identity, so the way in which they are com
 
 import hashlib
 import re
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -128,3 +129,17 @@ def text_of(number: float, texts: Texts) -> str:
     """Return the asset or the name for a hash. If `texts` lacks it, return the bare hash, such as "@8c01d2e3f4"."""
     key = int(number)
     return texts.get(key) or f"{_MARK}{key:x}"
+
+
+def check_storable(text: str, noun: str, most_characters: int, rule: str) -> None:
+    """Raise ValueError if a store could not keep a user's own text.
+
+    The messages call the text a `noun`, and `rule` is the sentence that forbids control characters in it.
+    """
+    if len(text) > most_characters:
+        raise ValueError(f"a {noun} of {len(text):,} characters is over the limit of {most_characters}")
+    # These two categories of Unicode hold the control characters and the lone surrogates.
+    if any(unicodedata.category(character) in ("Cc", "Cs") for character in text):
+        raise ValueError(rule)
+    if has_hash(text):
+        raise ValueError(f"{text!r} has the form of a stored file's name; write it without the @")

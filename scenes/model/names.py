@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 
 from .. import limits
-from .assets import has_hash
+from .assets import check_storable
 from .spec import Role, described
 
 # A field of words needs one choice, which editors show as an example. All names have the same one, so that a name has
 # the same number in every column.
 _EXAMPLE = ("west",)
-_UNSTORABLE_CATEGORIES = {"Cc", "Cs", "Zl", "Zp"}  # Unicode's control characters, lone surrogates and line breaks
 
 
 def name_field(long_name: str, **rules: Any) -> Any:
@@ -35,10 +34,5 @@ def name_text(value: object) -> str:
 
     # An accented letter can be saved as one character or as two, and must give the same name either way.
     name = unicodedata.normalize("NFC", " ".join(value.split()))
-    if len(name) > limits.NAME_CHARACTERS:
-        raise ValueError(f"a name of {len(name):,} characters is over the limit of {limits.NAME_CHARACTERS}")
-    if {unicodedata.category(character) for character in name} & _UNSTORABLE_CATEGORIES:
-        raise ValueError("a name has no control characters")
-    if has_hash(name):
-        raise ValueError(f"{name!r} has the form of a stored file's name; write it without the @")
+    check_storable(name, "name", limits.NAME_CHARACTERS, "a name has no control characters")
     return name

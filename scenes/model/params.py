@@ -11,7 +11,6 @@ import collections
 import enum
 import numbers
 import re
-import unicodedata
 from collections.abc import Mapping
 from typing import Any, NoReturn
 
@@ -20,7 +19,7 @@ from numpy.typing import NDArray
 
 from .. import limits
 from ..errors import InputError
-from .assets import FIRST_HASH, Texts, add_text, has_hash, text_of
+from .assets import FIRST_HASH, Texts, add_text, check_storable, text_of
 
 PARAMS = "params"
 Param = bool | int | float | str
@@ -31,7 +30,6 @@ _FALSE = _CODE_UNIT
 _TRUE = 2 * _CODE_UNIT
 _FIRST_WORD = FIRST_HASH * _CODE_UNIT
 _NAME = re.compile(r"[^\W\d]\w{0,39}")
-_UNSTORABLE_CATEGORIES = {"Cc", "Cs"}  # Unicode's control characters and lone surrogates
 
 _Column = NDArray[np.float64]
 
@@ -93,12 +91,7 @@ def is_param(path: str) -> bool:
 
 def _word_code(word: str, texts: dict[int, str]) -> float:
     """Return the code of a word, and add the word to `texts`. Raise ValueError if a store could not keep it."""
-    if len(word) > limits.PARAM_CHARACTERS:
-        raise ValueError(f"a text of {len(word):,} characters is over the limit of {limits.PARAM_CHARACTERS}")
-    if {unicodedata.category(character) for character in word} & _UNSTORABLE_CATEGORIES:
-        raise ValueError("a parameter's text is one line, with no control characters")
-    if has_hash(word):
-        raise ValueError(f"{word!r} has the form of a stored file's name; write it without the @")
+    check_storable(word, "text", limits.PARAM_CHARACTERS, "a parameter's text is one line, with no control characters")
     number = add_text(word, texts)
     if texts[number] != word:
         raise ValueError(f"{word!r} has the same hash as {str(texts[number])!r}; change one of them")
