@@ -112,7 +112,8 @@ def test_a_sweep_needs_one_valid_scene():
 
 
 def test_the_outcomes_say_why_airy_has_no_failures(output, study):
-    assert "one of airy's candidates" in output("summary", study("blockers"), "--explain")
+    explained = output("summary", study("blockers"), "--explain")
+    assert "one of airy's candidates" in explained and "A stratum is" in explained
     assert "candidates" not in output("summary", study("blockers"), "--explain", "--baseline", "digital_zf")
 
 

@@ -102,9 +102,11 @@ def test_a_throughput_floor_needs_a_link_budget(stored, refused):
     assert "needs a link_budget" in refused("summary", "x.zarr", "--floor", "1 Gbit/s")
 
 
-def test_the_terminal_has_one_line_of_explanation(results, output):
+def test_the_terminal_has_a_short_key_below_its_tables(results, output):
     lines = output("summary", "x.zarr").splitlines()
-    assert [line for line in lines if ". " in line] == lines[-1:]
+    tables, _, key = "\n".join(lines).rpartition("\n\n")
+    assert ". " not in tables and len(key.splitlines()) == 4 and "stratum" not in key
+    assert all(words in key for words in ("worse (failure)", "failed counts errors", "is curable if", "A share is"))
     assert "equal_sinr" in lines[-1]
     assert "[bit/s/Hz]" in lines[2]
     assert "An outage is curable" in output("summary", "x.zarr", "--explain")

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._output import output_file, suffix_of
 from .._source_folder import write_sources
+from ..pipeline.aggregation.column_key import column_key
 from ..pipeline.aggregation.columns import Columns, columns_of
 from ..pipeline.aggregation.designs import design_tables, summarised_designs
 from ..pipeline.aggregation.formats import FOR_PROGRAMS, printable, rendered
@@ -68,6 +69,18 @@ def warn_of_unfinished(columns: Columns) -> None:
         _log.warning("scenes without results in this store: %s", counts)
 
 
+def _for_a_terminal(columns: Columns, tables: Sequence[Table], are_designs: bool, explains: bool) -> str:
+    """Return the text of summary tables, with a short key below them. Their legends are shown only if it `explains`."""
+    lines = list(column_key(columns.comparison, {name for table in tables for name in table.frame}))
+    if not explains:
+        tables = [table._replace(legend="") for table in tables]
+        compared = str(columns.comparison) if columns.compared else f"Floor {columns.comparison.floor}"
+        basis = "This is the downlink, with all desks online at once" if are_designs else compared
+        lines.append(f"{basis}. {allocation_note(columns)} More: summary --explain")
+    key = "".join(f"{printable(line)}\n" for line in lines)
+    return rendered(tables, "table") + (f"\n{key}" if key else "")
+
+
 def print_summary(columns: Columns, options: Namespace) -> None:
     """Print the summary tables of a store, and then log its cautions."""
     by, kind, where = (getattr(options, name, None) for name in ("by", "table", "where"))  # `run` has none of them.
@@ -81,13 +94,10 @@ def print_summary(columns: Columns, options: Namespace) -> None:
     warning_flags(columns)
     if options.format in FOR_PROGRAMS:
         tables = (table._replace(frame=for_export(columns, table.frame)) for table in tables)
-    last_line = ""
-    if options.format == "table" and not getattr(options, "explain", False):
-        tables = (table._replace(legend="") for table in tables)
-        compared = str(columns.comparison) if columns.compared else f"Floor {columns.comparison.floor}"
-        basis = "This is the downlink, with all desks online at once" if designs else printable(compared)
-        last_line = f"\n{basis}. {allocation_note(columns)} More: summary --explain\n"
-    sys.stdout.write(rendered(tables, options.format) + last_line)
+    if options.format == "table":
+        sys.stdout.write(_for_a_terminal(columns, list(tables), bool(designs), getattr(options, "explain", False)))
+    else:
+        sys.stdout.write(rendered(tables, options.format))
     sys.stdout.flush()
     warn_of_cautions(columns)
 
