@@ -145,9 +145,10 @@ OTHERS_GET_NOTHING = (
 _BETWEEN_WARNINGS = ". Also, "
 
 
-def _decibels(value: float) -> str:
-    """Return a number of dB with two significant digits, or as a whole number if it has more."""
-    return f"{value:.1f}" if round(value, 1) < 10 else f"{value:.0f}"
+def error_text(decibels: float) -> str:
+    """Return a finite error [dB] as warnings and tables show it. It is a bound, so it is rounded up to a tenth."""
+    tenths = round(10 * decibels, 6)  # A rounding error must not add a tenth.
+    return f"{math.ceil(tenths) / 10:.1f}"
 
 
 def _size_text(errors_db: Sequence[float]) -> str:
@@ -159,10 +160,10 @@ def _size_text(errors_db: Sequence[float]) -> str:
     if math.isinf(least):
         return " by any amount"
     if math.isinf(largest):
-        return f" by {_decibels(least)} dB or more"
-    if _decibels(least) == _decibels(largest):
-        return f" by {_decibels(least)} dB"
-    return f" by {_decibels(least)} to {_decibels(largest)} dB"
+        return f" by {error_text(least)} dB or more"
+    if error_text(least) == error_text(largest):
+        return f" by {error_text(least)} dB"
+    return f" by {error_text(least)} to {error_text(largest)} dB"
 
 
 def sentence_of(flag: Flag, errors_db: Sequence[float] = (), detail: str = "") -> str:

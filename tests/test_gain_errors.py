@@ -9,7 +9,9 @@ import pytest
 from floor_plans import channel_of, random_scene, wall
 
 import airysweep
+from airysweep._report.assumptions import plain_warnings
 from airysweep.pipeline.aggregation.columns import columns_of
+from airysweep.pipeline.aggregation.designs import designs_of
 from airysweep.pipeline.aggregation.state import cautions
 from airysweep.scenes.flags import Flag, sentence_of
 
@@ -90,7 +92,7 @@ def test_each_user_has_its_own_error_and_the_warning_gives_it():
     hidden, in_the_open = result.gain_error_db.values
     assert hidden > 10 and in_the_open < 0.5
     assert result.warning_flags == Flag.ROUGH_EDGES
-    assert f"may be off by {hidden:.0f} dB" in result.warning.item()
+    assert f"may be off by {math.ceil(10 * hidden) / 10} dB" in result.warning.item()
 
 
 def test_scenes_that_share_a_channel_are_warned_only_above_the_noise(run, output):
@@ -99,7 +101,9 @@ def test_scenes_that_share_a_channel_are_warned_only_above_the_noise(run, output
     assert results.warning_flags.values.tolist() == [Flag.ROUGH_EDGES, 0, Flag.ROUGH_EDGES]
     errors = results.gain_error_db.values
     assert (errors == evaluated(BEHIND_A_WALL).gain_error_db.values).all()
-    assert f"may be off by {errors.max():.0f} dB" in output("status", "x.zarr")
+    printed = output("status", "x.zarr")
+    assert f"may be off by {math.ceil(10 * errors.max()) / 10} dB" in printed
+    assert "The error is largest at user 0 in scene 0." in printed
 
 
 @pytest.mark.parametrize("local_mean", [None, True])
@@ -151,6 +155,16 @@ def test_there_is_no_estimate_with_no_path_or_for_a_given_channel():
     assert np.isfinite(pair.gain_error_db[1]) and "get nothing either" in pair.warning.item()
     given = airysweep.evaluate(BEHIND_A_WALL, ["focusing"], length_unit="m", channel=np.eye(2, 4))
     assert np.isnan(given.gain_error_db).all()
+
+
+def test_the_warning_on_a_design_names_the_desk_and_agrees_with_its_table(run, cli):
+    hidden, in_the_open = BEHIND_A_WALL["users"]
+    scene = BEHIND_A_WALL | {"users": [in_the_open, hidden | {"name": "Lab"}], "users.*.demand": "1 Mbit/s"}
+    columns = columns_of(run({"length_unit": "m", "scene": scene, "schemes": ["focusing"]}))
+    _, out, err = cli("summary", "x.zarr")
+    [error] = [line.split()[-1] for line in out.splitlines() if line.startswith("Lab")]
+    assert f"may be off by {error} dB" in err and "The error is largest at 'Lab'." in err
+    assert "The power is least certain at Lab." in plain_warnings(columns, *designs_of(columns))
 
 
 def test_a_store_with_no_gain_errors_still_explains_its_flags(run):
@@ -232,8 +246,8 @@ def test_a_warning_that_blames_the_tolerance_ends_with_a_lower_one(seed):
     ("errors", "words"),
     [
         ([], "off,"),
-        ([5.04, 4.96], "off by 5.0 dB,"),
-        ([12.3, 5.2], "off by 5.2 to 12 dB,"),
+        ([4.91, 5.0 + 1e-12], "off by 5.0 dB,"),
+        ([12.3, 5.11], "off by 5.2 to 12.3 dB,"),
         ([4.0, math.inf], "off by 4.0 dB or more,"),
         ([math.inf], "off by any amount,"),
     ],

@@ -10,10 +10,10 @@ import pandas as pd
 from ..pipeline.aggregation.columns import Columns
 from ..pipeline.aggregation.designs import Design, scored_rows
 from ..pipeline.aggregation.mounts import station_scenes
-from ..pipeline.aggregation.state import outdated_scenes, warning_flags
+from ..pipeline.aggregation.state import least_certain_user, outdated_scenes, warning_flags
 from ..pipeline.aggregation.summary import Table, out_of
 from ..scenes.errors import counted
-from ..scenes.flags import Flag
+from ..scenes.flags import WARNED_DB, Flag
 from ..scenes.model import objects
 from ..scenes.model.floor_plan import SHUT
 from ..scenes.model.materials import AIR, METAL, known_bands
@@ -224,6 +224,9 @@ def plain_warnings(columns: Columns, design: Design) -> list[str]:
         if count := int(np.count_nonzero(flags & flag)):
             when = f" This concerns {out_of(count, len(rows))} trials." if len(rows) > 1 else ""
             sentences.append(_WARNINGS.get(flag, _INEXACT) + when)
+    if found := least_certain_user(columns, rows[(flags & sum(WARNED_DB)) != 0]):
+        _, user = found
+        sentences.append(f"The power is least certain at {design.scene.users[user].name or f'user {user}'}.")
     notes = pd.unique(columns.of("note")[rows])
     sentences += [f"A remark on the beams: {without_paths(note)}." for note in notes if note]
     if outdated := int(outdated_scenes(columns)[rows].sum()):

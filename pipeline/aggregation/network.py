@@ -36,6 +36,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from airysweep.scenes.errors import InputError, counted
+from airysweep.scenes.flags import error_text
 from airysweep.scenes.model.scene import Scene
 from airysweep.scenes.model.stations import DEMAND_TOLERANCE
 
@@ -354,6 +355,13 @@ def _served_texts(network: Network) -> list[str]:
     return [text if asks else "" for text, asks in zip(texts, network.has_demand, strict=True)]
 
 
+def _error_cell(decibels: float) -> str:
+    """Return the possible error of a desk's power with the digits that its warning has. NaN gives ""."""
+    if math.isnan(decibels):
+        return ""
+    return "any" if decibels == math.inf else error_text(decibels)
+
+
 def desk_table(network: Network) -> Table:
     """Return a row for each desk: its station, its demand, what it gets, and how sure that is."""
     frame: dict[str, Any] = {
@@ -390,7 +398,7 @@ def desk_table(network: Network) -> Table:
         "airtime": rounded_up(1),
         "interference_db": rounded_up(1),
         "margin_db": rounded_down(1),
-        "gain_error_db": lambda error: "any" if error == math.inf else rounded_up(1)(error),
+        "gain_error_db": _error_cell,
     }
     texts = texts_of(frame, formats) | {"met": _served_texts(network)}
     return Table("Desks", pd.DataFrame(frame).drop(columns=unneeded), notes, legend, units, texts)

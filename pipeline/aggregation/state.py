@@ -55,6 +55,16 @@ def largest_gain_errors(columns: Columns) -> Column:
     return largest
 
 
+def least_certain_user(columns: Columns, rows: Indices) -> tuple[int, int] | None:
+    """Return the row and the user with the largest `gain_error_db` in these scenes, or None if they have none."""
+    largest = largest_gain_errors(columns)[rows]
+    if np.isnan(largest).all():
+        return None
+    row = int(rows[np.nanargmax(largest)])
+    users = columns.dataset["user"].values.tolist()
+    return row, users[np.nanargmax([columns.of(f"gain_error_db.{user}")[row] for user in users])]
+
+
 def cautions(columns: Columns) -> list[str]:
     """Return the lines that tell a user which scenes failed, have warnings, are not applicable or are outdated."""
     is_not_applicable = not_applicable(columns)
@@ -132,11 +142,30 @@ def _by_detail(columns: Columns, flag: Flag, rows: Indices) -> Iterator[tuple[In
             yield rows[details == detail], detail
 
 
+def _place_of_largest_error(columns: Columns, rows: Indices) -> str:
+    """Return a sentence on the user and the scene with the largest error, or "" if there is no choice of either."""
+    found = least_certain_user(columns, rows)
+    if found is None:
+        return ""
+    row, user = found
+    places = []
+    name = columns.of(f"users.{user}.name")[row]  # It is NaN if no scene names this user.
+    if name and isinstance(name, str):
+        places.append(f"at {name!r}")
+    elif not np.isnan(columns.of("users.1.x")[row]):
+        places.append(f"at user {user}")
+    if len(rows) > 1:
+        places.append(f"in scene {columns.of('scene')[row]}")
+    return f"The error is largest {' '.join(places)}." if places else ""
+
+
 def _warning_sentence(columns: Columns, flag: Flag, rows: Indices, detail: str) -> str:
-    """Return the sentence of a flag for these scenes. A flag about an error also gives that error's size."""
+    """Return the sentence of a flag for these scenes. A flag about an error also gives its size and its place."""
     errors_db = largest_gain_errors(columns)[rows] if flag in WARNED_DB else np.zeros(0)
     errors_db = errors_db[~np.isnan(errors_db)]  # A scene from before release 0.4 has only its relative errors.
     sentence = sentence_of(flag, errors_db.tolist(), detail)
+    if len(errors_db) and (place := _place_of_largest_error(columns, rows)):
+        sentence += f". {place}"
     error_name = MEANINGS[flag].error
     if error_name and error_name in columns and not len(errors_db):
         errors = columns.of(error_name)[rows]
