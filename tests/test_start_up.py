@@ -116,8 +116,9 @@ def test_workers_that_compile_are_no_stall(client, monkeypatch, caplog):
             time.sleep(8)
         return channel.conj().T
 
+    caplog.set_level("INFO", "airysweep")
     airysweep.run(small_sweep([-5], schemes=["compiles"]), "x.zarr", client, progress=False)
-    assert "no batch has finished" not in caplog.text
+    assert "still compiling" in caplog.text and "no batch has finished" not in caplog.text
 
 
 @pytest.fixture

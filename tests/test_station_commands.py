@@ -5,6 +5,7 @@ import copy
 import io
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ import yaml
 
 import airysweep
 from airysweep._cli.parser import build_parser
-from airysweep.pipeline.execution import progress
+from airysweep.pipeline.execution import progress, watch
 from airysweep.pipeline.execution.sizes import count_of, sizes_of, smaller_copy
 from airysweep.scenes.sweep import definition_of
 
@@ -277,4 +278,32 @@ def test_the_bar_of_one_long_scene_is_drawn_again(monkeypatch, capsys):
     capsys.readouterr()
     bar.keep_alive()
     assert "0/1" in capsys.readouterr().err
+    bar.close()
+
+
+@pytest.mark.parametrize(("computing", "level"), [(True, "INFO"), (False, "WARNING")])
+def test_a_long_wait_is_no_warning_while_a_healthy_worker_computes(monkeypatch, caplog, computing, level):
+    clock = SimpleNamespace(monotonic=lambda: worker.heartbeat)
+    monkeypatch.setattr(watch, "time", clock)
+    caplog.set_level("INFO", "airysweep")
+    worker = SimpleNamespace(address="a", heartbeat=0.0, paused=False, computing=computing)
+    cluster = SimpleNamespace(timeout=30, workers=lambda: [worker], has_compiled_within=lambda _: False)
+    watching = watch.Watch(cluster, progress.Progress(1, show_bar=False))
+    worker.heartbeat = 31.0
+    watching.look(batches_out=True, before_waiting=None)
+    [record] = caplog.records
+    assert record.levelname == level and "31 s" in record.message
+
+
+def test_the_remaining_time_leaves_out_the_start_of_the_workers(monkeypatch, capsys):
+    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now, perf_counter=lambda: clock.now)
+    monkeypatch.setattr(progress, "time", clock)
+    monkeypatch.setattr(progress, "_REDRAW_IN_FILE", 0)
+    bar = progress.Progress(1003, show_bar=True)
+    bar.advance(1)  # The client computes one scene. Then two workers start, and together they do 50 scenes a second.
+    bar.measure_anew(2)
+    for wait, scenes in [(15, 1), (5, 1), *[(1, 50)] * 5]:
+        clock.now += wait
+        bar.advance(scenes)
+    assert re.findall(r"<([?\d:]+),", capsys.readouterr().err) == ["?"] * 7 + ["00:16", "00:15"]
     bar.close()

@@ -87,7 +87,7 @@ class _Dispatcher:
     _progress: Progress
 
     def __post_init__(self) -> None:
-        self._watch = Watch(self._cluster, self._progress.warn)
+        self._watch = Watch(self._cluster, self._progress)
         self._running: dict[Future, Job] = {}
         self._arrived: queue.SimpleQueue[Future] = queue.SimpleQueue()  # Dask's thread puts ended tasks here.
         self._deaths: list[_Death] = []  # those whose cause is not yet known
@@ -249,4 +249,5 @@ def dispatch(
     progress: Progress,
 ) -> None:
     """Compute all the scenes of the backlog. Every result received is committed, also after an error."""
+    progress.measure_anew(len(cluster.workers()))
     _Dispatcher(cluster, plan, backlog, writer, plugins, settings, progress).run()

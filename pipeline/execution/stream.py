@@ -83,8 +83,9 @@ def on_cluster(
     waiting = pieces_of_batch(batch, bytes_a_scene)
     running = collections.deque[tuple[Indices, Future, tuple[Any, ...]]]()  # each piece's rows, task and call
     with contextlib.closing(Progress(batch.table.size, show_bar)) as progress:
-        watch = Watch(cluster, progress.warn)
+        watch = Watch(cluster, progress)
         watch.look(batches_out=False, before_waiting=lambda: None)
+        progress.measure_anew(watch.threads)
         while True:
             free_places = _PIECES_PER_THREAD * max(watch.threads, 1) - len(running)
             for rows, piece in itertools.islice(waiting, max(free_places, 0)):

@@ -3,7 +3,6 @@
 A worker that is computing is never stopped, because a long scene cannot be told from an endless loop.
 """
 
-import logging
 import time
 from collections.abc import Callable
 
@@ -12,8 +11,7 @@ from dask.utils import format_bytes
 from airysweep.scenes.errors import counted_subject
 
 from .clusters import LONGEST_SILENCE, Cluster, ClusterError, Worker
-
-_log = logging.getLogger("airysweep")
+from .progress import Progress
 
 # The patience is the time [s] for which we put up with no progress. It cannot be very short, because what the scheduler
 # knows of a worker is as old as that worker's last heartbeat.
@@ -26,9 +24,9 @@ class Watch:
     Call `look` at intervals, and `restart` when a batch ends.
     """
 
-    def __init__(self, cluster: Cluster, warn: Callable[[str], None]) -> None:
+    def __init__(self, cluster: Cluster, progress: Progress) -> None:
         self._cluster = cluster
-        self._warn = warn
+        self._progress = progress
         self._patience = max(cluster.timeout, _SHORTEST_PATIENCE)
         self.workers: list[Worker] = []
         self._heartbeats: dict[str, tuple[float, float]] = {}  # by address: the last one, and when we first saw it
@@ -81,8 +79,9 @@ class Watch:
             )
 
     def _report_long_wait(self, now: float) -> None:
-        """Say why no batch has finished, if the wait has been long. The waits between such warnings double, up to a
-        limit.
+        """Say why no batch has finished, if the wait has been long. The waits between such messages double, to a limit.
+
+        A scene may be slow, so that is a warning only if a worker is silent or paused, or if none is computing.
         """
         waited = now - self._last_result
         if waited <= self._report_after:
@@ -90,10 +89,13 @@ class Watch:
         are_healthy = not (self._silent(now) or self._paused_since)
         if are_healthy and self._cluster.has_compiled_within(self._patience):
             self._last_result = now
-            _log.info("the workers are still compiling")
+            self._progress.note("the workers are still compiling")
+            return
+        if are_healthy and any(worker.computing for worker in self.workers):
+            self._progress.note(f"still computing after {waited:.0f} s; a large scene can take minutes")
         else:
-            self._warn(f"no batch has finished for {waited:.0f} s: {self._reason(now)}")
-            self._report_after = waited + min(waited, LONGEST_SILENCE)
+            self._progress.warn(f"no batch has finished for {waited:.0f} s: {self._reason(now)}")
+        self._report_after = waited + min(waited, LONGEST_SILENCE)
 
     def _remember(self, now: float) -> None:
         """Note each worker's newest heartbeat, and since when it has been paused."""

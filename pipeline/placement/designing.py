@@ -157,7 +157,9 @@ class Designer:
     def _search(self, links: Links, earlier: Indices | None, time_limit: float) -> Found:
         """Return the best layout on these links."""
         is_long = links.snrs.size > _MOST_QUICK_PAIRS
-        found: Found = self._workers.call(best_layout, links, self.needs, earlier, time_limit, is_long=is_long)
+        doing = "searching" if earlier is None else "searching again"
+        arguments = links, self.needs, earlier, time_limit
+        found: Found = self._workers.call(best_layout, *arguments, is_long=is_long, doing=doing)
         return found
 
     def _traced_layout(self, found: Found) -> Layout:
@@ -174,6 +176,8 @@ class Designer:
             self._trace(layout.poses.tolist())
             judge = Judge(self.estimates.links(), layout.needs)
             real = trimmed(judge, judge.layout(layout.poses, is_thorough=True))
+            served = counted(int(np.count_nonzero(real.needs.demands)), "desk")
+            _log.info("found a set of %s that may serve %s", counted(len(real.poses), "station"), served)
             best = max(best or real, real, key=lambda each: each.rank)
             if real.rank == layout.rank and len(real.poses) <= fewest:
                 break

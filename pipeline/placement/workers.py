@@ -8,6 +8,7 @@ import hashlib
 import importlib.metadata
 import logging
 import os
+import queue
 import time
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
@@ -26,6 +27,9 @@ from .tracing import Arrays
 _log = logging.getLogger("airysweep")
 
 _WORTH_A_CLUSTER = 8.0  # [s] of work that is left
+_RESULT_WAIT = 0.5  # [s]; after so long without a result, the progress bar may be drawn again
+
+_Calls = dict[int, tuple[Any, ...]]  # the arguments of each call, by its number
 
 
 class KeptResults:
@@ -86,19 +90,26 @@ class Workers(contextlib.ExitStack):
             self._cluster = self.enter_context(local_cluster(settings.workers, settings))
         return self._cluster
 
-    def _remotely(self, job: Callable[..., Any], calls: dict[int, tuple[Any, ...]]) -> Iterator[tuple[int, Any]]:
+    def _remotely(self, job: Callable[..., Any], calls: _Calls, bar: Progress) -> Iterator[tuple[int, Any]]:
         """Yield the number and the result of each call, as the workers finish them."""
-        from distributed import KilledWorker, as_completed
+        from distributed import Future, KilledWorker
 
         cluster = self._connected()
+        bar.measure_anew(len(cluster.workers()))
         numbers = {cluster.submit(job, *arguments): number for number, arguments in calls.items()}
-        for future in as_completed(numbers, loop=cluster.client.loop):
+        ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        for future in numbers:
+            future.add_done_callback(ended.put)
+        while numbers:
             try:
+                future = ended.get(timeout=_RESULT_WAIT)
                 yield numbers.pop(future), future.result()
+            except queue.Empty:
+                bar.keep_alive()
             except KilledWorker:
                 raise AirysweepError("a worker died, perhaps for lack of memory; crop the floor plan") from None
 
-    def _computed(self, job: Callable[..., Any], calls: dict[int, tuple[Any, ...]]) -> Iterator[tuple[int, Any]]:
+    def _computed(self, job: Callable[..., Any], calls: _Calls, bar: Progress) -> Iterator[tuple[int, Any]]:
         """Yield the number and the result of each call, in any order."""
         waiting = dict(calls)
         durations: list[float] = []
@@ -113,7 +124,7 @@ class Workers(contextlib.ExitStack):
             durations.append(time.monotonic() - start)
             yield number, result
         if waiting:
-            yield from self._remotely(job, waiting)
+            yield from self._remotely(job, waiting, bar)
 
     def results(self, job: Callable[..., Arrays], calls: Sequence[tuple[Any, ...]], doing: str) -> list[Arrays]:
         """Return the result of a job for the arguments of each call. The progress bar says what it is `doing`."""
@@ -123,15 +134,20 @@ class Workers(contextlib.ExitStack):
         if shows_bar and len(missing) < len(calls):
             _log.info("%s: %s of %s candidates are done already", doing, len(calls) - len(missing), len(calls))
         with contextlib.closing(Progress(len(missing), shows_bar, doing, "candidates")) as bar:
-            for number, result in self._computed(job, missing):
+            for number, result in self._computed(job, missing, bar):
                 self._kept.save(job, calls[number], result)
                 results[number] = result
                 bar.advance(1)
         return [result for result in results.values() if result is not None]
 
-    def call(self, function: Callable[..., Any], *arguments: Any, is_long: bool) -> Any:
-        """Return the result of one call. A long one goes to a worker, since Ctrl-C cannot interrupt the solver."""
+    def call(self, function: Callable[..., Any], *arguments: Any, is_long: bool, doing: str) -> Any:
+        """Return the result of one call. A long one goes to a worker, since Ctrl-C cannot interrupt the solver.
+
+        While that worker computes, a bar with a running clock says what it is `doing`.
+        """
         if not is_long:
             return function(*arguments)
-        [(_, result)] = self._remotely(function, {0: arguments})
+        with contextlib.closing(Progress(1, self._shows_progress, doing, "searches")) as bar:
+            [(_, result)] = self._remotely(function, {0: arguments}, bar)
+            bar.advance(1)
         return result
