@@ -56,6 +56,16 @@ def _open_with_readme(app: Sphinx, page: str, source: list[str]) -> None:
     source[0] = text.replace("../docs/", "") + "\n" + source[0]
 
 
+def _offer_notebook(app: Sphinx, page: str, source: list[str]) -> None:
+    """Turn the notebook's link to its own file into a download. On the site, it would only lead to the same page."""
+    if page != "tutorial":
+        return
+    link = "[this notebook](tutorial.ipynb)"
+    if link not in source[0]:
+        raise ValueError(f"tutorial.ipynb must keep the link {link}")
+    source[0] = source[0].replace(link, "{download}`this notebook <tutorial.ipynb>`")
+
+
 def _write_equation(translator: HTML5Translator, node: nodes.Element) -> None:
     """Write an equation and its number as MathML. A browser draws that itself, so the site works offline."""
     formula, _, tag = node.astext().partition(r"\tag{")
@@ -68,3 +78,4 @@ def setup(app: Sphinx) -> None:
     """Add this file's own steps to the build."""
     app.add_html_math_renderer("mathml", (_write_equation, None), (_write_equation, None))
     app.connect("source-read", _open_with_readme)
+    app.connect("source-read", _offer_notebook)
