@@ -28,11 +28,11 @@ from .scenes.files.origin import recorded_reads
 from .scenes.files.overrides import Reading
 from .scenes.files.sources import find_sweep_file, read_sweep_file
 from .scenes.files.tables.candidates import SITE, read_candidates
-from .scenes.model.resolve import check_value
+from .scenes.model.resolve import check_option
 from .scenes.model.scene import Scene, is_3d
 from .scenes.model.stations import Station
 from .scenes.model.validity import misplaced_users
-from .scenes.paths import local_path
+from .scenes.paths import existing_file, local_path
 from .scenes.sweep import Sweep, definition_of, warn_of
 from .scenes.units import LENGTH, unit_size
 
@@ -108,9 +108,8 @@ def _demand(given: float | str | None) -> float | None:
     """Return the demand [bit/s] that the user has given."""
     if given is None:
         return None
-    place = Place("the demand")
-    demand = Reading().amount("users.*.demand", given, place).absolute
-    check_value("users.*.demand", demand, place)
+    demand = Reading().amount("users.*.demand", given, Place("the demand")).absolute
+    check_option("users.*.demand", demand)
     return None if math.isnan(demand) else demand
 
 
@@ -217,6 +216,8 @@ def design(given: Sweep | str | os.PathLike[str], options: Options, shows_progre
     if options.out is not None:
         suffix_of(options.out, (".yaml", ".yml"))
         out = local_path(options.out)
+    if options.candidates is not None:
+        existing_file(options.candidates)
     source = _source_of(given)
     question = question_of(source.sweep, demand)
     terms = _terms(options, source.sweep, question.fixed)

@@ -79,8 +79,8 @@ class Place:
         return Place(self.source, line, f"{self.key}.{key}" if self.key else str(key), written)
 
     def error(self, cause: str) -> InputError:
-        """Return an error whose message is this place, followed by the cause. The caller raises it."""
-        return InputError(f"{self}: {cause}")
+        """Return an error whose message is this place, if it has a name, and the cause. The caller raises it."""
+        return InputError(f"{self}: {cause}" if str(self) else cause)
 
     def __str__(self) -> str:
         text = f"{self.source}, line {self.line}" if self.line else self.source

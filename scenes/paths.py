@@ -22,3 +22,11 @@ def local_path(path: str | os.PathLike[str]) -> Path:
     if is_url(text):
         raise InputError(f"{text}: expected a place on a mounted disk, not a URL")
     return Path(os.path.expanduser(text))  # noqa: PTH111 (Path.expanduser raises for a name such as ~x.zarr)
+
+
+def existing_file(path: str | os.PathLike[str]) -> Path:
+    """Return the `local_path` of a file that must exist. A command calls this before it does any slow work."""
+    file = local_path(path)
+    if not file.is_file():
+        raise InputError(f"there is no file {file}")
+    return file

@@ -351,3 +351,4 @@ def test_points_in_a_wall_are_left_out_and_no_input_is_replaced(cli):
     assert len(readings_in().site) == 24
     code, _, err = cli("calibrate", "floor.yaml", "survey.csv", "--out", "floor.yaml")
     assert code == 2 and "is one of the files that are read" in err
+    assert "there is no file none.csv" in cli("calibrate", "unread.yaml", "none.csv", "--out", "fitted.yaml").err

@@ -127,6 +127,11 @@ def test_the_mounts_are_told_in_an_installers_words():
         "radio_channel": ["3", "common", "common"],
         "power": ["-20", "-20", "3"],
     }
+    # Behind the pole stands a box, and a wall is near it too.
+    for fields, mount in (({}, "column"), ({"top": 2.8}, "furniture"), ({"depth": 3}, "wall")):
+        box = {"kind": "box", "x": 994.7, "z": 2, "width": 0.4, "depth": 0.4, "material": "concrete"} | fields
+        near_wall = scene["objects"][0] | {"start": [995.4, 0], "end": [995.4, 5]}
+        assert mount_table(resolved(scene | {"objects": [near_wall, box]})).frame["mount"][2] == mount
     assert facing(math.radians(350), 0) == facing(math.radians(-730), 0) == "top of the plan"
 
 

@@ -374,7 +374,8 @@ ONE_USER = {"users": [{"x": 0, "z": 3, "y": 1.1}]}
             ["--candidates", "sites.csv"],
             "site at x = 0 m, z = 0 m is inside",
         ),
-        ({}, ["--demand", "100"], "100 Mbit/s"),
+        ({}, ["--demand", "100"], "error: the demand is 100 bit/s, below the least value"),
+        ({"grid": {"misspelt": [1]}}, ["--candidates", "none.csv"], "there is no file none.csv"),
         ({}, ["--demand", "10 MB/s"], "counts bytes"),
         ({}, ["--margin", "nan"], "the margin is a number"),
         ({}, ["--channels", "0"], "channels is a whole number"),
@@ -421,12 +422,15 @@ def test_the_example_has_its_desks_and_sites_but_not_its_map():
     assert len(question.desks) == 12 and (question.desks[-1].name, question.desks[-1].x) == ("Lab", 17.8)
 
 
-def test_plan_writes_a_sweep_file_for_a_drawing_and_its_desks(cli):
+def test_plan_writes_a_sweep_file_for_a_drawing_and_its_desks(cli, refused):
     shutil.copy(ROOT / "examples/floor.dxf", "1st floor.dxf")
     command = "plan", "1st floor.dxf", "--out", "out/floor.yaml"
     assert "give both options" in cli(*command).err
-    assert "there is no file none.csv" in cli(*command, "--users", "none.csv").err and not Path("out").exists()
-    assert cli(*command, "--users", ROOT / "examples/forty_desks.csv").code == 0
+    # A refusal prints no table of layers, because the drawing is not read.
+    assert "there is no file none.csv" in refused(*command, "--users", "none.csv") and not Path("out").exists()
+    users = "--users", ROOT / "examples/forty_desks.csv"
+    assert "cannot write" in refused(*command, *users, "--out", "1st floor.dxf/floor.yaml")
+    assert cli(*command, *users).code == 0
     scene = design_in("out/floor.yaml")
     assert len(scene.users) == 40 and {(user.y, user.polarization) for user in scene.users} == {(1.1, "dual")}
     assert scene.local_mean and scene.power_allocation == "time_sharing" and scene.floor_plan and scene.room.ceiling

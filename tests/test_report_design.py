@@ -103,7 +103,8 @@ def test_several_designs_and_schemes_come_after_the_first_design(shared_results,
     assert on_the_page(page, "variants") == {name: cells[1::2] for name, cells in printed.items() if name != "scheme"}
     assert on_the_page(page, "schemes")["least_margin_db"] == printed["least_margin_db"][:2]
     assert page.locator("h2").last.inner_text() == "Other ways to form the beams"
-    assert cli("report", store, "--where", "users.0.demand > 1 Gbit/s").code == 0
+    code, _, err = cli("report", store, "--where", "users.0.demand > 1 Gbit/s")
+    assert code == 0 and err.startswith("drawing the figures") and "computing the coverage of 2 stations" in err
     assert browse().inner_text("#finding") == "0 of 4 desks get their demand."
 
 
@@ -152,7 +153,8 @@ def test_a_users_text_stays_text_and_a_phone_does_not_scroll_sideways(report_on,
     sweep["scene"]["stations"][0]["name"] = sweep["scene"]["users"][0]["name"] = MARKUP
     page = browse(report_on("markup", sweep), **PHONE)
     assert on_the_page(page, "desks")["desk"][0] == on_the_page(page, "mounts")["station"][0] == MARKUP
-    assert page.inner_text("h1") == MARKUP[:60] and page.locator("img").count() == 2
+    assert page.inner_text("h1") == f"A wireless network for 5 desks: {MARKUP[:60]}"
+    assert page.locator("img").count() == 2
     assert page.evaluate("document.documentElement.scrollWidth") == 375
     [shown] = page.locator("img:visible").all()
     assert shown.evaluate("map => map.clientWidth / map.naturalWidth") > 0.85  # Its texts keep about their size.

@@ -100,7 +100,7 @@ def test_with_no_demand_the_first_words_say_that_each_desk_is_alone(shared_resul
     ("options", "said"),
     [
         (["--demand", "100"], "a bare number is in bit/s"),
-        (["--demand", "0 Mbit/s"], "the demand: "),
+        (["--demand", "0 Mbit/s"], "error: the demand is 0 bit/s"),
         (["--demand", "100 MB/s"], "counts bytes"),
         (["--demand", "1 Mbit/s", "--margin", "nan"], "the margin is a number of dB"),
         (["--demand", "1 Mbit/s", "--count", 0], "--count is 1 or more"),

@@ -24,7 +24,7 @@ from ..scenes.files.rewriting import without_messages
 from ..scenes.files.sources import find_sweep_file, is_sweep_name, read_sweep_file
 from ..scenes.files.survey_file import read_survey
 from ..scenes.files.yaml_reader import parse_yaml
-from ..scenes.paths import local_path
+from ..scenes.paths import existing_file, local_path
 from ..scenes.sweep import assigned_definition
 
 _log = logging.getLogger("airysweep")
@@ -85,8 +85,8 @@ def calibrate(options: Namespace) -> None:
     suffix_of(picture, SUFFIXES)
     if not is_sweep_name(options.sweep):
         raise InputError(f"{options.sweep} is not a sweep file; name the sweep file first, and then the survey")
+    survey_file = existing_file(options.survey)
     sweep = assigned_definition(options.sweep, ())
-    survey_file = local_path(options.survey)
     refuse_replacing([out, picture], [survey_file, *(sweep.origin.files if sweep.origin else ())])
     readings = readings_of(read_survey(survey_file, sweep.record.length_unit), sweep, sites_of(sweep))
 

@@ -14,7 +14,7 @@ from .._figures.radio_map import draw_radio_map
 from .._figures.scene import View, draw_stored_scene
 from .._figures.style import SUFFIXES, drawn, save
 from .._figures.sweep import Request, draw_sweep
-from .._output import suffix_of
+from .._output import suffix_of, try_writing
 from .._radio_map import MAPPED_METRIC
 from .._report.design_report import design_page
 from .._report.page import write_page, write_template
@@ -24,6 +24,7 @@ from ..pipeline.aggregation.designs import designs_of, required_designs
 from ..pipeline.aggregation.places import Places
 from ..scenes.errors import InputError
 from ..scenes.files.sources import is_sweep_name
+from ..scenes.paths import local_path
 from ..scenes.sweep import assigned_definition
 from .read import columns_for
 
@@ -117,6 +118,8 @@ def report(options: Namespace) -> None:
     suffix_of(options.out, (".html", ".htm"))
     columns = columns_for(options.store, options)
     designs = required_designs(columns, options.where) if options.where else designs_of(columns)
+    try_writing(local_path(options.out))
+    _log.info("drawing the figures for the report on %s", options.store)
     if designs:
         _refuse_flags(options, ("baseline", "judge", "band", "floor"), "the report on a design takes no {}")
         write_template(options.out, "design.html", design_page(columns, designs))

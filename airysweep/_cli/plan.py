@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._output import output_file, suffix_of, write_keeping_old
+from .._output import output_file, suffix_of, try_writing, write_keeping_old
 from .._placing import chosen_sites
 from .._sionna import write_sionna_scene
 from ..pipeline.aggregation.formats import FOR_PROGRAMS, printable, rendered
@@ -29,7 +29,7 @@ from ..scenes.model.floor_plan import OPENING, FloorPlan
 from ..scenes.model.motion import still_scene
 from ..scenes.model.objects import Box, Partition, corners_of
 from ..scenes.model.scene import Scene, plan_objects
-from ..scenes.paths import local_path
+from ..scenes.paths import existing_file, local_path
 from ..scenes.sweep import assigned_definition
 from ..scenes.units import LENGTH, unit_size
 from .read import columns_for, refuse_overwriting, warn_of_cautions
@@ -41,7 +41,7 @@ _LONGEST_IN_MILLIMETRES = 0.5  # [m]
 _STARTING_FILE = """\
 # `airysweep plan` wrote this file, for `airysweep place` to start from.
 # The radio values are typical of an indoor station at 28 GHz, and not those of a product. Put in your own.
-name: {name}
+name: {name}  # The title of the report shows this name.
 length_unit: m
 schemes: [best_path]  # Each desk's beam follows its strongest path.
 scene:
@@ -119,10 +119,14 @@ def _name_from(out: Path, name: str) -> str:
     return str(with_files_from(Path(), out.parent, name, "file"))
 
 
-def _write_start(name: str, guess: FloorPlan, users: str, out: Path) -> None:
-    """Write the sweep file from which a design for a plan and a table of desks can start, and check it."""
+def _write_start(name: str, users: str, out: Path) -> None:
+    """Describe a plan. Write the sweep file from which its design for a table of desks can start, and check it."""
+    # The drawing takes longest to read, so any other fault is found first.
+    existing_file(name)
     with without_messages():
         first_desk, *_ = read_desks({"file": users}, Place("--users"), Path(), unit_size("m", LENGTH), {}).desks
+    try_writing(out)
+    guess = _describe(name)
     x, z = (first_desk[axis][0].absolute for axis in "xz")
     values = {"name": _yaml(Path(name).stem), "users": _yaml(_name_from(out, users)), "x": x, "z": z}
     lines = _STARTING_FILE.format(**values).splitlines()
@@ -141,9 +145,7 @@ def _describe(name: str) -> FloorPlan:
     require("plans", "a floor plan", "ezdxf", "shapely", "trimesh")
     from ..scenes.plans.overview import overview
 
-    file = local_path(name)
-    if not file.is_file():
-        raise InputError(f"there is no file {file}")
+    file = existing_file(name)
     found = overview(file)
     if found.layers:
         print(rendered([Table(file.name, pd.DataFrame(found.layers), found.notes)], "table"))
@@ -205,10 +207,10 @@ def _plan_of_floor(options: Namespace) -> None:
         raise InputError("for a floor plan, --out writes a .yaml file; other formats are for a sweep file")
     if bool(options.out) != bool(options.users):
         raise InputError("to write a first sweep file, give both options, as in --users desks.csv --out floor.yaml")
-    guess = _describe(options.file)
     if options.out:
-        _write_start(options.file, guess, options.users, local_path(options.out))
+        _write_start(options.file, options.users, local_path(options.out))
         return
+    guess = _describe(options.file)
     print("# To start from, under `scene`. The materials are guesses." if guess.layers else "# Under `scene`:")
     print(*_block(options.file, guess), sep="\n")
 

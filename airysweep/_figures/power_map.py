@@ -1,6 +1,7 @@
 """The cells of a radio map: where they lie on a floor, and how they are drawn."""
 
 import importlib.util
+import logging
 import math
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from matplotlib.cm import ScalarMappable
 from .._radio_map import received_powers_over
 from ..pipeline.aggregation.places import Places
 from ..pipeline.arrays import Reals
-from ..scenes.errors import InputError
+from ..scenes.errors import InputError, counted
 from ..scenes.model.inside_objects import plan_lines
 from ..scenes.model.motion import still_scene
 from ..scenes.model.table import SceneTable
@@ -19,6 +20,8 @@ from .coverage_cells import draw_cells
 from .extents import Range
 from .floor_map import FloorMap, antenna_spots, positions_of, user_marks
 from .floor_plan import whole_view
+
+_log = logging.getLogger("airysweep")
 
 _ROUND_SIZES = 1, 1.5, 2, 2.5, 4, 5, 7.5  # times a power of ten
 _CELLS_UNDER_DESKS = 1_200  # The map under a design's desks is coarse, because it takes a search for each station.
@@ -73,6 +76,7 @@ def power_map_of(table: SceneTable) -> PowerMap:
     scene = still_scene(next(iter(table)))
     desks = positions_of(user_marks(scene, left_out=None))
     cells = map_cells(table, whole_view(scene, np.r_[antenna_spots([scene]), desks]), desks, _CELLS_UNDER_DESKS)
+    _log.info("computing the coverage of %s", counted(len(scene.stations) or 1, "station"))
     powers_dbm = received_powers_over(table, cells)
     refuse_empty_map(powers_dbm)
     return PowerMap(cells, powers_dbm)

@@ -85,6 +85,7 @@ def draw_radio_map(
 
     tables = [sweep.table.take(np.array([row])) for row in found.site_rows]
     cells = map_cells(tables[0], floor.view, needed, _FEWEST_CELLS)
+    _log.info("computing the radio map of %s", counted(len(tables), "site"))
     maps = [gains_over(table, cells, user) for table in tables]
     gains_db = np.fmax.reduce([each.gains_db for each in maps])
     is_cut_short = np.any([each.is_cut_short for each in maps], axis=0)

@@ -22,6 +22,7 @@ from ..pipeline.aggregation.formats import column_texts
 from ..pipeline.aggregation.mounts import mount_table
 from ..pipeline.aggregation.network import Network, desk_table, rounded_down, rounded_up, station_table
 from ..pipeline.aggregation.summary import Table, out_of
+from ..scenes.errors import counted
 from .assumptions import (
     assumptions,
     beam_words,
@@ -213,8 +214,9 @@ def design_page(columns: Columns, designs: Sequence[Design]) -> dict[str, Any]:
     scene = design.scene
     scheme = columns.comparison.scheme
     network = stored_network(columns, design)
+    desk_count = sum(user.served is not False for user in scene.users)
     values: dict[str, Any] = {
-        "title": columns.record.name,
+        "title": f"A wireless network for {counted(desk_count, 'desk')}: {columns.record.name}",
         "description": columns.record.description,
         "frequency": span_text([scene.frequency / 1e9], "GHz"),
         "state": _state_of(design, network),

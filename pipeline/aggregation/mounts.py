@@ -1,6 +1,6 @@
 """The list of mounts, which tells an installer where each station hangs and where it faces.
 
-A scene does not say what a station is fixed to. That follows from what is near it: a wall, a column or the ceiling.
+A scene does not say what a station is fixed to. That follows from what is near it, such as a wall or a column.
 A bearing is counted from +z toward +x, which on a drawing is clockwise from the top. A drawing need not have north at
 its top, so the words for a direction name the sides of the plan.
 """
@@ -20,10 +20,13 @@ from airysweep.scenes.model.stations import station_names, station_scene
 from .summary import Table
 
 WALL = "wall"
+COLUMN = "column"
+FURNITURE = "furniture"
 CEILING = "ceiling"
 FREE = "free-standing"
 SHARED_CHANNEL = "common"  # This stands for the one channel of all stations that name none.
 _BRACKET = 0.5  # [m]; a station that is so near a face can be fixed to it
+_WIDEST_COLUMN = 1.5  # [m]; a box with a longer side, such as a lift shaft, has walls
 _STEEP = math.radians(45)  # A station near both a wall and the ceiling hangs from the ceiling if it is tilted further.
 _STRAIGHT_DOWN = math.radians(80)  # From this tilt on, a station faces the floor more than any side.
 _SIDES = "top", "top right", "right", "bottom right", "bottom", "bottom left", "left", "top left"
@@ -37,8 +40,16 @@ def _distance_to_line(point: complex, start: tuple[float, float], end: tuple[flo
     return abs(offset - share * along)
 
 
-def _wall_distances(scene: Scene) -> Iterator[float]:
-    """Yield the distance [m] from a scene's array to each upright face that reaches its height."""
+def _kind_of_box(scene: Scene, box: objects.Box) -> str:
+    """Return what an installer would call a box. One that ends well below the ceiling is no part of the building."""
+    _, top = objects.heights_of(box)
+    if scene.room and scene.room.ceiling and top < scene.room.ceiling.at - _BRACKET:
+        return FURNITURE
+    return COLUMN if max(box.width, box.depth) <= _WIDEST_COLUMN else WALL
+
+
+def _upright_faces(scene: Scene) -> Iterator[tuple[float, str]]:
+    """Yield the distance [m] from a scene's array to each upright face at its height, and the mount on that face."""
     array = scene.array
     point = complex(array.x or 0.0, array.z or 0.0)
     for thing in (*plan_objects(scene), *scene.objects):
@@ -46,28 +57,29 @@ def _wall_distances(scene: Scene) -> Iterator[float]:
         if not bottom <= (array.y or 0.0) <= top:
             continue
         if isinstance(thing, objects.Partition):
-            yield _distance_to_line(point, thing.start, thing.end) - (thing.thickness or 0.0) / 2
+            yield _distance_to_line(point, thing.start, thing.end) - (thing.thickness or 0.0) / 2, WALL
         elif isinstance(thing, objects.Box):
             corners = objects.corners_of(thing)
-            yield from (_distance_to_line(point, corners[side - 1], corners[side]) for side in range(len(corners)))
+            distances = (_distance_to_line(point, corners[side - 1], corners[side]) for side in range(len(corners)))
+            yield min(distances), _kind_of_box(scene, thing)
     for side, (axis, _) in WALLS.items():
         wall = getattr(scene.room, side, None)
         if wall and axis != "y":
-            yield abs(wall.at - (point.real if axis == "x" else point.imag))
+            yield abs(wall.at - (point.real if axis == "x" else point.imag)), WALL
 
 
 def mount_of(scene: Scene) -> str:
-    """Return what the array of a scene with no `stations` is fixed to: `WALL`, `CEILING` or `FREE`.
+    """Return what the array of a scene with no `stations` is fixed to, such as `WALL`.
 
-    An array near a wall is on that wall, unless it is also near the ceiling and is tilted steeply down. Any other array
-    is on the ceiling if it is near the ceiling, or if it is tilted steeply down.
+    An array near upright faces is on the nearest, unless it is also near the ceiling and is tilted steeply down. Any
+    other array is on the ceiling if it is near the ceiling, or if it is tilted steeply down.
     """
     ceiling = scene.room.ceiling if scene.room else None
-    is_near_wall = min(_wall_distances(scene), default=math.inf) <= _BRACKET
+    distance, nearest = min(_upright_faces(scene), default=(math.inf, FREE))
     is_near_ceiling = ceiling is not None and ceiling.at - (scene.array.y or 0.0) <= _BRACKET
     is_steep = (scene.array.downtilt or 0.0) > _STEEP
-    if is_near_wall and not (is_near_ceiling and is_steep):
-        return WALL
+    if distance <= _BRACKET and not (is_near_ceiling and is_steep):
+        return nearest
     return CEILING if is_near_ceiling or is_steep else FREE
 
 

@@ -15,7 +15,7 @@ import pandas as pd
 
 from airysweep.scenes.errors import InputError, Place, counted
 from airysweep.scenes.files.overrides import Reading
-from airysweep.scenes.model.resolve import check_value
+from airysweep.scenes.model.resolve import check_option
 
 from ..arrays import Indices, Reals
 from ..placement.solver import UNSERVED, Cover, balanced_assignment, fewest_sites, needed_airtimes
@@ -57,7 +57,7 @@ def _demand_of(given: float | str) -> float:
     demand = Reading().amount("users.0.demand", given, place).absolute
     if math.isnan(demand):
         raise place.error("expected a throughput, as in '100 Mbit/s'")
-    check_value("users.0.demand", demand, place)
+    check_option("users.0.demand", demand)
     return demand / MEGABIT
 
 

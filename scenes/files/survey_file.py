@@ -170,8 +170,6 @@ def read_survey(file: Path, length_unit: str) -> Survey:
 
     A row with no power is left out, with a warning.
     """
-    if not file.is_file():
-        raise InputError(f"there is no survey file {file}")
     headings = _SurveyHeadings({}, Place(str(file)))
     try:
         table = TableFile(file).table(headings)

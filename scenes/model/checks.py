@@ -40,8 +40,11 @@ _ROUNDING = 1e-9  # A value may be over its limit by this share.
 _PLANE_CANNOT_MOVE = "a plane covers every x, so it cannot move along x"
 
 
-def check_range(scenes: Draft, path: str) -> None:
-    """Refuse a value of this field that is infinite, outside the range of its spec, or not whole where it must be."""
+def check_range(scenes: Draft, path: str, name: str = "") -> None:
+    """Refuse a value of this field that is infinite, outside the range of its spec, or not whole where it must be.
+
+    The message calls the value by this `name`, or else by the long name of its path.
+    """
     spec = known_spec(path)
     column = scenes[path]
 
@@ -51,7 +54,7 @@ def check_range(scenes: Draft, path: str) -> None:
         return
 
     unit = "" if spec.dimension.symbol == "1" else f" {spec.dimension.symbol}"
-    opening = f"the {long_name(path)} is {{}}{unit}"
+    opening = f"the {name or long_name(path)} is {{}}{unit}"
     hint = f"; {spec.hint}" if spec.hint else ""
     scenes.refuse(np.isinf(column), path, f"{opening}, which is not finite")
     if spec.positive:

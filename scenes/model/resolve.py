@@ -40,11 +40,19 @@ def _check_params(scenes: Draft) -> None:
         raise scenes.locate(int(rows.max(initial=0)), path).error(cause)
 
 
-def check_value(path: str, value: float, place: Place) -> None:
-    """Raise an `InputError` at `place` if one value, in SI units, is outside the range of its field."""
+def check_value(path: str, value: float, place: Place, name: str = "") -> None:
+    """Raise an `InputError` at `place` if one value, in SI units, is outside the range of its field.
+
+    The message calls the value by this `name`, or else by the long name of its path.
+    """
     scenes = Draft(lambda row, path: place, {})
     scenes.columns[path] = np.array([value])
-    check_range(scenes, path)
+    check_range(scenes, path, name)
+
+
+def check_option(path: str, value: float) -> None:
+    """Check an option against the range of the field that it stands for. The message names only that field."""
+    check_value(path, value, Place(""), path.rpartition(".")[2])
 
 
 def resolved(

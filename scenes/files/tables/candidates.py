@@ -83,8 +83,6 @@ def _columns_option(file: Path) -> dict[str, str | None]:
 
 def read_candidates(file: Path, length_unit: str, frequency: float) -> SceneTable:
     """Return a row for each candidate, with only the fields that the table sets. An empty cell gives NaN."""
-    if not file.is_file():
-        raise InputError(f"there is no table of candidates {file}")
     reading = Reading(length_unit=unit_size(length_unit, LENGTH))
     [axis] = table_axes({"file": str(file), "columns": _columns_option(file)}, Place("--candidates"), reading)
     if axis.size > limits.CANDIDATES:
