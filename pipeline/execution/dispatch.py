@@ -198,7 +198,8 @@ class _Dispatcher:
     def _worker_died(self, job: Job, nanny: str | None) -> None:
         """Retry the job of a dead worker.
 
-        For a single scene, first wait to see whether the nanny restarts the worker.
+        For a single scene, first wait to see whether the nanny restarts the worker. A worker that runs with --no-nanny
+        has none, so the loss of its whole job or machine is blamed on the scene too.
         """
         if nanny and len(job.rows) == 1:
             self._deaths.append(_Death(job, nanny, time.monotonic() + self._settings.worker_timeout))

@@ -29,7 +29,8 @@ _SEED_DIGITS = 12
 class Stream(enum.IntEnum):
     """Each job of a plug-in has its own stream of random numbers. Users' results depend on these values.
 
-    All schemes of a scene start from the same draws, so that their comparison is paired.
+    All schemes of a scene start from the same draws, so that their comparison is paired. A metric starts from the same
+    draws in all its calls for one moment of a scene.
     """
 
     SCHEME = 0
