@@ -2,7 +2,7 @@
 
 Each revision has one rule, `_revision_N`, which marks cells (scene, scheme) of a store from before that revision.
 A rule sees only the scenes' fields and their stored results, so where it cannot be sure, it marks the cell.
-docs/store-format.md lists the rules under "Earlier stores".
+docs/store-format.md sums up each revision under "Outdated results".
 
 A rule describes one change in the past. So it has its own copy of each threshold, and does not follow later tuning.
 
