@@ -13,6 +13,7 @@ import numpy as np
 
 from ._output import refuse_replacing, suffix_of, try_writing, write_keeping_old
 from .pipeline.physics.design.schemes.catalogue import BUILT_IN
+from .pipeline.placement.capacity import check_band, check_screening
 from .pipeline.placement.design_file import DesignFile
 from .pipeline.placement.designing import Designer, Terms
 from .pipeline.placement.outcome import Outcome, outcome_of
@@ -221,6 +222,8 @@ def design(given: Sweep | str | os.PathLike[str], options: Options, shows_progre
     source = _source_of(given)
     question = question_of(source.sweep, demand)
     terms = _terms(options, source.sweep, question.fixed)
+    has_count = options.most is not None
+    check_band(question, has_count)
     scene: Scene = next(iter(question.table))
     areas = _areas(options.exclude, source.sweep.record.length_unit, scene.wavelength)
     listed = _listed_candidates(source, question, options)
@@ -240,6 +243,8 @@ def design(given: Sweep | str | os.PathLike[str], options: Options, shows_progre
 
     with Workers(KeptResults(out and screening_folder(out)), shows_progress) as workers:
         designer = Designer(next(iter(trial.table)), poses, len(question.fixed), terms, file, workers)
+        airtimes = designer.best_airtimes(designer.estimates.links())
+        check_screening(airtimes, min(terms.most_stations, len(poses)), has_count)
         checked, cover = designer.design()
         outcome = outcome_of(designer, checked, cover, terms, excluded)
     if out:

@@ -15,6 +15,7 @@ import airysweep
 from airysweep.pipeline.physics.propagation.traced import engine
 from airysweep.pipeline.physics.scoring.sharing import shared_time
 from airysweep.pipeline.placement import tracing
+from airysweep.pipeline.placement.capacity import fewest_stations
 from airysweep.pipeline.placement.estimates import coupled_interference
 from airysweep.pipeline.placement.poses import MOST_POSES, proposed_poses
 from airysweep.pipeline.placement.question import question_of
@@ -53,6 +54,7 @@ def test_the_solver_finds_as_few_sites_as_trying_every_assignment(seed):
     assert cover.is_proven and cover.gap == 0 and set(fixed) <= set(cover.sites)
     loads = [airtimes[site, cover.site_of == site].sum() for site in cover.sites]
     assert cover.loads == pytest.approx(loads) and max(loads) <= 1
+    assert 1 <= fewest_stations(airtimes.min(axis=0)[cover.site_of != UNSERVED]) <= len(cover.sites)
 
 
 @pytest.mark.parametrize(("demand", "sites"), [(0.1, 1), (0.1000001, 2)])
@@ -224,12 +226,23 @@ SITES = "X,Y,Bearing (deg)\n0,0,0\n0.1,0,0\n0.2,0,0\n"
 )
 def test_without_a_design_it_names_the_desks_and_the_reason_and_serves_the_others(cli, scene, options, served, reason):
     Path("sites.csv").write_text(SITES)
-    code, out, _ = cli("place", sweep_file(scene=scene), "--demand", "100 Mbit/s", *options)
+    code, out, err = cli("place", sweep_file(scene=scene), "--demand", "100 Mbit/s", *options)
+    assert ("the desks need at least" in err) == ("limit" in reason or "no time" in reason)
     design = design_in()
     names = met(design)
     assert code == 1 and out.startswith(f"{served} of {len(design.users)} desks") and len(names) == served
     [line] = [line for line in out.splitlines() if line.startswith("Not served")]
     assert reason in line and all((user.name in line) != (user.name in names) for user in design.users)
+
+
+def test_a_demand_past_the_limit_of_stations_ends_with_the_screening_unless_a_count_is_given(cli, refused):
+    Path("sites.csv").write_text(SITES)
+    sweep_file(scene=ONE_USER | {"link_budget": BUDGET | {"power_dbm": -10}}, grid=MANY_DESKS)
+    command = "place", "floor.yaml", "--candidates", "sites.csv", "--demand", "1.2 Gbit/s"
+    err = refused(*command)
+    assert "at least 33 stations, according to the screening" in err and "tracing" not in err
+    code, out, _ = cli(*command, "--count", 1)
+    assert code == 1 and out.startswith("1 of 33 desks")
 
 
 def test_a_desk_loses_its_margin_before_it_is_given_up(cli):
@@ -357,6 +370,7 @@ def test_a_sweep_from_python_gives_its_tables_and_writes_nothing():
 
 
 ONE_USER = {"users": [{"x": 0, "z": 3, "y": 1.1}]}
+MANY_DESKS = {"users.0.x": {"from": -0.8, "to": 0.8, "step": 0.05}}
 
 
 @pytest.mark.parametrize(
@@ -376,6 +390,8 @@ ONE_USER = {"users": [{"x": 0, "z": 3, "y": 1.1}]}
         ),
         ({}, ["--demand", "100"], "error: the demand is 100 bit/s, below the least value"),
         ({"grid": {"misspelt": [1]}}, ["--candidates", "none.csv"], "there is no file none.csv"),
+        ({}, ["--demand", "3 Gbit/s"], "at most 2960 Mbit/s, which is less than any desk asks for"),
+        ({"scene": ONE_USER, "grid": MANY_DESKS}, ["--demand", "2 Gbit/s"], "at least 33 stations, because"),
         ({}, ["--demand", "10 MB/s"], "counts bytes"),
         ({}, ["--margin", "nan"], "the margin is a number"),
         ({}, ["--channels", "0"], "channels is a whole number"),
