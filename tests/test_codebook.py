@@ -152,6 +152,20 @@ def test_a_place_far_outside_is_logged(book, caplog):
     assert "users.0.x is -5, but the codebook covers" in caplog.text
 
 
+@pytest.mark.parametrize("draws", [{}, {"uncertainty": {"edge": 0.1}}])
+def test_the_samples_of_a_random_axis_are_looked_up_by_position_and_not_by_seed(run, draws):
+    scene = PRINCIPAL | draws
+    parts = [{"random": {"count": 5, "users.0.x": {"uniform": [-9, -4]}}}, {"grid": {"users.0.x": [-3]}}]
+    dataset = run({"length_unit": "lambda", "scene": scene, "parts": parts})
+    book = Codebook.from_results(dataset)
+    assert book.keys == ("users.0.x",)
+    for number, x in enumerate(dataset["users.0.x"].values):
+        assert book.lookup({"users.0.x": x}).scene == number
+        for seed in (None, airysweep.scene_at(dataset, 0).sample_seed):
+            typed = resolved(scene | {"users.0.x": f"{x} m", "sample_seed": seed})
+            assert book.lookup(typed).scene == number
+
+
 def test_random_users_are_looked_up_by_position(run, cli):
     scene = {"drop": {"users": 1, "x": [-20, 20], "z": [200, 300]}}
     dataset = run(small_sweep(scene=scene, grid={"drop.seed": [0, 1, 2]}))

@@ -231,7 +231,7 @@ class Codebook:
         amounts = self._default_amounts()
         places = {}  # where each value was given, for messages
         for path, value, here in paths_in(mapping_at(geometry, place), place):
-            if spec_of(path) and not is_key(path):  # The fields of a drop are ignored.
+            if spec_of(path) and not is_key(path):  # The fields of a drop and the sample's seed are ignored.
                 continue
             if path not in self._entries.keys:
                 raise here.error(unknown("key of this codebook", path, self._entries.keys))
@@ -308,7 +308,7 @@ class Codebook:
             if geometry.stations:
                 raise InputError("an entry has the beams of one array, so look up a scene with no stations")
             table = define({"scene": geometry}, Place("lookup()"), Path(), "lookup").table
-            values = {path: column[0] for path, column in table.columns.items()}
+            values = {path: column[0] for path, column in table.with_zero_seeds().columns.items()}
         else:
             values = self._given(geometry)
         as_columns = {path: np.array([value]) for path, value in values.items()}

@@ -19,6 +19,7 @@ from ..pipeline.plugins import registry as plugins
 from ..scenes.errors import InputError, Place
 from ..scenes.model.fields import role_of, spec_of
 from ..scenes.model.motion import still_table
+from ..scenes.model.seeds import SAMPLE_SEED
 from ..scenes.model.spec import Role
 from ..scenes.model.table import SceneTable, compact
 from ..scenes.units import SPEED
@@ -36,8 +37,12 @@ _SAME_AMPLITUDE = 1e-12
 
 
 def is_key(path: str) -> bool:
-    """Return whether a scene field can be a key. Those of a random drop act only through the users' positions."""
-    return role_of(path) not in (None, Role.DROP)
+    """Return whether a scene field can be a key.
+
+    The fields of a random drop act only through the users' positions. The seed of a sample is no key either, because
+    no two samples have the same one.
+    """
+    return role_of(path) not in (None, Role.DROP) and path != SAMPLE_SEED
 
 
 def _describes_motion(path: str) -> bool:
@@ -120,7 +125,7 @@ def _keys_of(table: SceneTable) -> dict[str, Reals]:
     """Return the keys of these scenes: their geometry, any other field that varies, and their times if things move."""
     keys = {
         path: np.broadcast_to(column, table.size)
-        for path, column in table.columns.items()
+        for path, column in table.with_zero_seeds().columns.items()
         if role_of(path) in _GEOMETRY or (is_key(path) and len(compact(column)) > 1)
     }
     if any(_describes_motion(path) for path in keys):
