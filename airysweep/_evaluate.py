@@ -206,12 +206,13 @@ def _dataset(
         for name, variable in RESULTS.items()
         if name not in ("status", "error", "outdated", *CHECKSUMS)
     }
-    dataset = xr.Dataset(variables, {"scheme": list(schemes), "user": np.arange(users)})
+    coordinates = {"scheme": list(schemes), "user": np.arange(users)}
     if len(resolved.stations) > 1:
-        dataset = dataset.merge(_station_arrays(result, resolved, hardware))
-    else:
+        dataset = xr.Dataset(variables, coordinates).merge(_station_arrays(result, resolved, hardware))
+    else:  # The dataset is built in one step, because a merge takes longer than the physics of a small scene.
         alone = _alone(result)
-        dataset = dataset.merge(_link_arrays(alone, hardware)).merge(_element_places(alone.scene))
+        link = _link_arrays(alone, hardware).variables
+        dataset = xr.Dataset({**variables, **link}, {**coordinates, **_element_places(alone.scene).variables})
     if result.times:
         absent = np.full((len(result.times), users), np.nan)
         rates = [absent if scored.over_time is None else scored.over_time for scored in result.schemes]
