@@ -83,7 +83,8 @@ def _add_comparison(parser: argparse.ArgumentParser, scheme: bool = True, agains
         "--band",
         type=float,
         metavar="X",
-        help="two results that differ by at most X are equivalent (default: 0.05 for bit/s/Hz, and else 0)",
+        help="two results that differ by at most X are equivalent (default: 0.05 for a rate in bit/s/Hz, at most "
+        "1 Mbit/s for a throughput, and 0 for any other result)",
     )
     add(
         "--floor",
@@ -307,7 +308,8 @@ def _add_floor_commands(commands: Any) -> None:
     sub = _add_command(commands, "place", "design:place", text, takes_store=False)
     sub.add_argument("store", metavar="SWEEP|STORE", help="a sweep file with the desks, or a store with sites")
     add = sub.add_argument_group("for a sweep file").add_argument
-    add("--channels", type=int, metavar="N", help="how many radio channels there are (default: 1)")
+    text = "how many radio channels there are (default: 1, or as many as the sweep's own stations use)"
+    add("--channels", type=int, metavar="N", help=text)
     add(
         "--candidates",
         metavar="F",
@@ -333,7 +335,7 @@ def _add_floor_commands(commands: Any) -> None:
         "store)"
     )
     sub.add_argument("--margin", type=float, metavar="DB", help=text)
-    text = "how many sites to choose (default: 1). With --demand, it is the largest number allowed (default: no limit)"
+    text = "how many sites to choose (default: 1). With --demand, choose at most this many (default: all that it needs)"
     sub.add_argument("--count", type=int, default=1, action=_Count, metavar="N", help=text)
     sub.set_defaults(most=None)
     sub.add_argument(
