@@ -4,13 +4,20 @@ import functools
 import statistics
 from dataclasses import replace
 
-import threadpoolctl
+import pandas as pd
+from tables.pages import record
 
 import airysweep
 from airysweep.pipeline.physics.design.training.bends import bends
 
 SEEDS = range(100, 140)  # the protocols were developed on random scenes, with other seeds
-_RUNS = {"trained_dft": 64, "trained_polar": 192, "trained_airy": 192, "without_bend": 192, "trained_estimate": 96}
+_PROBES = {
+    "trained_dft": 64,
+    "trained_polar": 192,
+    "trained_straight": 192,
+    "trained_airy": 192,
+    "trained_estimate": 96,
+}
 
 
 def hard_rows() -> list[tuple[airysweep.Scene, float]]:
@@ -31,9 +38,11 @@ def mean_share(rows: list[tuple[airysweep.Scene, float]], scheme: str, probes: i
 
 
 def run() -> None:
-    airysweep.register_training("without_bend", functools.partial(bends, cubic=False))
+    """Print and record the table of the findings. `make tables` then puts it on the page."""
+    airysweep.register_training("trained_straight", functools.partial(bends, cubic=False))
     rows = hard_rows()
     print(f"Training at 16 symbols: the mean share of airy's rate in {len(rows)} hard rows over {len(SEEDS)} seeds")
-    with threadpoolctl.threadpool_limits(1):
-        for scheme, probes in _RUNS.items():
-            print(f"  {scheme:17} {probes:3} probes {mean_share(rows, scheme, probes, SEEDS):.3f}")
+    table = pd.Series(_PROBES, name="probes").rename_axis("scheme").to_frame()
+    table["share"] = [mean_share(rows, scheme, probes, SEEDS) for scheme, probes in _PROBES.items()]
+    print(table.round(3))
+    record("training", table)

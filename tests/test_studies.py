@@ -4,6 +4,7 @@ import itertools
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import WAVELENGTH
 
@@ -95,6 +96,12 @@ def test_convergence_approaches_exact(results):
 def test_the_tables_of_the_findings_are_current(page_results, benchmark_module):
     pages = benchmark_module("tables.findings").pages(page_results)
     assert benchmark_module("tables.pages").stale(pages) == [], "run `make tables`"
+
+
+@pytest.mark.full
+def test_the_recorded_table_of_brighter_shadows_is_current(benchmark_module):
+    found = benchmark_module("tables.brighter_shadows").brighter_shadows()
+    pd.testing.assert_frame_equal(found, benchmark_module("tables.pages").recorded("shadows"), atol=0.005)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,8 @@ import airysweep
 
 from . import findings, kept_studies, reproduction
 from .axes import axes_figure
-from .pages import DOCS, ROOT
+from .brighter_shadows import brighter_shadows
+from .pages import DOCS, ROOT, record
 from .surfaces import surface_figure
 from .tracer import tracer_figure
 
@@ -22,6 +23,7 @@ if __name__ == "__main__":
         study = functools.cache(lambda study: airysweep.run(study, folder / f"{study}.zarr"))
         for kept in kept_studies.KEPT:
             kept_studies.keep(kept, study(kept))
+        record("shadows", brighter_shadows())
         pages = findings.pages(study) | reproduction.pages(folder)
         surface_figure(study("surfaces"), DOCS / "surfaces.png")
     tracer_figure(DOCS / "tracer.png")

@@ -13,8 +13,7 @@ import xarray as xr
 
 import airysweep
 
-from .brighter_shadows import brighter_shadows
-from .pages import DOCS, ROOT, with_section
+from .pages import DOCS, ROOT, recorded, with_section
 from .stations import stations
 from .surfaces import surfaces
 from .templating import rendered
@@ -25,9 +24,8 @@ Values = dict[str, Any]
 LARGE_GAIN = 0.5  # [bit/s/Hz] A scene is "hard" if `airy` gains more than this over `focusing`.
 NEAR_WALL = 1  # [m] A wall at this distance or less is near.
 KEPT_GAIN = 0.9  # Beams are renewed often enough if they keep this share of their gain.
-# These benchmarks take many minutes, so the folder `recorded` keeps what `make bench ONLY=NAME` printed.
-# After a new run, copy its numbers into that folder.
-RECORDED = "training", "tracking", "learning"
+# These tables come from no store. `make tables` records the first, and `make bench ONLY=NAME` each of the others.
+RECORDED = "shadows", "training", "tracking", "learning"
 
 
 def rates(dataset: xr.Dataset, *columns: str) -> pd.DataFrame:
@@ -177,12 +175,12 @@ def _position_errors(study: Studies) -> Values:
 
 def values_of(study: Studies) -> Values:
     """Return all the values that the templates use."""
-    values = {name: pd.read_csv(Path(__file__).parent / f"recorded/{name}.csv", index_col=0) for name in RECORDED}
+    values = {name: recorded(name) for name in RECORDED}
     for section in (_rooms, _furnished, _allocations, _hardware, _office, _probes, _ages):
         values |= section(study)
     for section in (_shares, _ranges, _materials, _position_errors):
         values |= section(study)
-    return values | stations(study("stations")) | surfaces(study("surfaces")) | {"shadows": brighter_shadows()}
+    return values | stations(study("stations")) | surfaces(study("surfaces"))
 
 
 def pages(study: Studies) -> dict[Path, str]:

@@ -2,7 +2,7 @@
 
 Each study has a small store in a zip file, which `open_results` reads. It holds the rates and the other results that
 the tables need, for every scene. The details of the beams would make it several times larger, so it holds them only
-for a seeded *sample* of the scenes. `make test` computes that sample again, and `make test-studies` every scene.
+for a seeded *sample* of the scenes. `make test` computes that sample again, and `make test-full` every scene.
 
 With the same processor and libraries, every result must agree with the kept one to six digits. Others round
 differently, and a search for a beam may then end elsewhere, in a few scenes even at another local optimum. So there

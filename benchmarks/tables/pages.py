@@ -1,12 +1,15 @@
-"""This module puts tables and sections into the pages of the manual, and finds lines that are stale."""
+"""This module puts tables and sections into the pages of the manual, finds stale lines, and records slow tables."""
 
 import itertools
 import re
 from collections.abc import Iterable
 from pathlib import Path
 
+import pandas as pd
+
 ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
+_RECORDED = Path(__file__).with_name("recorded")
 # Decimals and percentages are rounded. Every other whole number is a count, which must be exact.
 _ROUNDED = r"[-+]?\d+\.\d+|\d+(?= %)"
 
@@ -16,6 +19,16 @@ def table(headings: Iterable[object], rows: Iterable[Iterable[object]]) -> str:
     top = list(headings)
     lines = ("| " + " | ".join(map(str, cells)) + " |" for cells in (top, ["---"] * len(top), *rows))
     return "".join(line.replace("|  |", "| |") + "\n" for line in lines)
+
+
+def record(name: str, values: pd.DataFrame) -> None:
+    """Keep a table that takes long to compute, so that the findings can be written and checked without that."""
+    values.to_csv(_RECORDED / f"{name}.csv", float_format="%.6g")
+
+
+def recorded(name: str) -> pd.DataFrame:
+    """Return a table that `record` has kept."""
+    return pd.read_csv(_RECORDED / f"{name}.csv", index_col=0)
 
 
 def _printed(page: str, new: str) -> str:
