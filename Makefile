@@ -1,23 +1,22 @@
 PYTHON ?= python3
 JOBS ?= 3
 BIN := $(CURDIR)/.venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
+# pip compiles no bytecode, as most modules are never imported. So the first process must keep it for the others.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run quick test test-studies test-system lint docs bench kills tables notebook clean
+.PHONY: run quick test test-full test-system lint docs bench kills tables notebook clean
 
 run: .venv/base
 	$(BIN)/airysweep run blockers --out results/blockers.zarr
 
 # Three processes, as some tests mostly wait. A file's tests share fixtures, so they stay in one process.
-# The bytecode is for the many programs that the tests start.
-quick: TIER := not (slow or studies or slurm or browser)
-test: TIER := not (studies or slurm or browser)
-# One process is enough for the studies, because its cluster has two workers.
-test-studies: TIER := studies
-test-studies: JOBS := 0
+quick: TIER := not (slow or full or slurm or browser)
+test: TIER := not (full or slurm or browser)
+test-full: TIER := full
+test-full: JOBS := 2
 test-system: TIER := slurm or browser
-quick test test-studies test-system: .venv/dev
-	$(BIN)/python -m compileall -q airysweep pipeline scenes store
+quick test test-full test-system: .venv/dev
 	$(BIN)/pytest -m '$(TIER)' --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder
 
 # mypy needs the installed layout, in which scenes, store and pipeline lie inside airysweep.

@@ -24,7 +24,9 @@ from matplotlib.figure import Figure
 import airysweep
 from airysweep._cli import main
 from airysweep._figures import field, floor_fields, power_map, slices
+from airysweep.pipeline.execution.level_groups import PROCESS_SITES
 from airysweep.pipeline.execution.run import ClusterChoice
+from airysweep.pipeline.physics.propagation.traced import tracer
 from airysweep.pipeline.plugins import registry as plugins
 
 matplotlib.use("agg")
@@ -160,9 +162,9 @@ def study_results(study):
     return results
 
 
-@pytest.fixture(params=["kept", pytest.param("afresh", marks=pytest.mark.studies)])
+@pytest.fixture(params=["kept", pytest.param("afresh", marks=pytest.mark.full)])
 def page_results(request, study, study_results):
-    """The results behind docs/findings.md, by study. `make test-studies` computes the slow studies afresh too."""
+    """The results behind docs/findings.md, by study. `make test-full` computes the slow studies afresh too."""
     if request.param == "kept":
         return study_results
     return functools.cache(lambda name: airysweep.open_results(study(name)))
@@ -210,6 +212,18 @@ def _coarse_pictures(request, monkeypatch):
     monkeypatch.setattr(slices, "_SECONDS", slices._SECONDS / 16)
     monkeypatch.setattr(floor_fields, "_depth_and_pixels", fewer_on_a_floor)
     monkeypatch.setattr(power_map, "_CELLS_UNDER_DESKS", 60)
+
+
+@pytest.fixture
+def room_for(monkeypatch):
+    """Give a function that sets how many rows the tables of a search have."""
+
+    def set_room(rows):
+        monkeypatch.setattr(tracer, "_ROOM", rows)
+        PROCESS_SITES.clear()
+
+    yield set_room
+    PROCESS_SITES.clear()
 
 
 @pytest.fixture

@@ -25,20 +25,27 @@ names = [name for name in BUILT_IN if name != "unblocked"][::int(sys.argv[1])]
 results = [evaluate(random_scene(seed), names).sortby("scheme") for seed in range(8)]
 print([result.precoder.values.tolist() for result in results])
 """
-# It compiles the engine that its argument names, in three dimensions. With the exact engine come the searches on a
-# panel, and with the tracer the local means and the radio maps.
-_ONE_ENGINE = """
-import sys
+# The tracer takes about as long to compile as all other kernels together, so it has one of the two cores.
+_TRACER = """
 import airysweep
-from helpers import PRINCIPAL, evaluate
 
-scene = PRINCIPAL | {"array": {"elements": 4, "rows": 2}, "room": {"right": {"at": 40, "material": "concrete"}}}
-evaluate(scene, ["best_path", "airy_joint"] if sys.argv[1] == "exact" else ["focusing"], channel=sys.argv[1], snr_db=20)
-if sys.argv[1] == "traced":
-    hall = {"snr_db": 20, "array": {"elements": 2, "y": 2}, "users": [{"x": 0, "y": 1, "z": 4}], "local_mean": True}
-    hall["objects"] = [{"kind": "person", "x": 0, "z": 3}]
-    airysweep.evaluate(hall, ["focusing"], length_unit="m")
-    airysweep.radio_map(hall, x=[0, 1], z=[4], length_unit="m")
+hall = {"snr_db": 20, "array": {"elements": 2, "y": 2}, "users": [{"x": 0, "y": 1, "z": 4}]}
+hall["objects"] = [{"kind": "person", "x": 0, "z": 3}]
+airysweep.radio_map(hall, x=[0, 1], z=[4], length_unit="m")
+airysweep.paths(hall, length_unit="m")
+airysweep.evaluate(hall | {"local_mean": True}, ["focusing"], length_unit="m")
+"""
+# It compiles the searches on a panel, and the exact engine's code for rooms and for two edges that are close together.
+_EXACT_ENGINE = """
+from helpers import EDGE, PRINCIPAL, evaluate
+
+room = {"right": {"at": 40, "material": "concrete"}}
+panel = {"array": {"elements": 4, "rows": 2}, "snr_db": 20}
+close_edges = [EDGE, EDGE | {"z": 151}]
+evaluate(PRINCIPAL | panel, ["best_path", "airy_joint"], room=room)
+evaluate(PRINCIPAL | panel, ["focusing"], blockers=close_edges)
+evaluate(PRINCIPAL, ["focusing"], blockers=close_edges)
+evaluate(PRINCIPAL, ["focusing"], room=room)
 """
 
 
@@ -67,13 +74,10 @@ def _copy_beside_sources(cache):
         shutil.copy(file, source.parent / "__pycache__")
 
 
-def _compiling(engine):
-    return subprocess.Popen([sys.executable, "-c", _ONE_ENGINE, engine], env=_environment())
-
-
 def compile_what_is_missing(fresh_kernels):
     """`fresh_kernels()` gives the folder of `compile_afresh`. A test needs it anyway, so its kernels cost nothing."""
     if any(map(needs_compiling, (refine, chain_fields, evaluate_paths))):
-        with _compiling("traced") as traced, _compiling("exact") as exact:
+        with subprocess.Popen([sys.executable, "-c", _TRACER], env=_environment()) as tracer:
             _copy_beside_sources(fresh_kernels())
-        assert (traced.returncode, exact.returncode) == (0, 0)
+            subprocess.run([sys.executable, "-c", _EXACT_ENGINE], env=_environment(), check=True)
+        assert tracer.returncode == 0

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from drawings import add_lines, new_drawing
 from helpers import ROOT
+from sizes import sizes
 
 import airysweep
 from airysweep.pipeline.physics.design.schemes.catalogue import BUILT_IN
@@ -20,6 +21,7 @@ from airysweep.scenes.sweep import definition_of
 pytestmark = pytest.mark.slow
 
 SEEDS = range(200)
+FEW_SEEDS = *range(20), 26, 35, 88, 103, 122, 127, 178  # The later ones bring the fields that the first ones lack.
 CHAINS = "focusing airy_b0 airy cm64", "airy airy_joint phase_only", "focusing best_path airy_joint"
 ORDERED = sorted({*" ".join(CHAINS).split(), "digital_zf"})
 OTHERS = sorted(set(BUILT_IN) - {*ORDERED, "airy_grid"})  # the grid takes seconds
@@ -233,7 +235,8 @@ def own_rate(scene, channel, precoder, noise):
     return np.log2(1 + powers.diagonal() / (noise + others))
 
 
-def test_each_scene_gives_rates_in_order_or_names_its_fault():
+@sizes("seeds", FEW_SEEDS, SEEDS)
+def test_each_scene_gives_rates_in_order_or_names_its_fault(seeds):
     Path("walls.csv").write_text("x1,y1,x2,y2\n-180,20,-170,420")
     drawing, layout = new_drawing()
     add_lines(layout, [((-180, 20), (-170, 420))])
@@ -243,7 +246,7 @@ def test_each_scene_gives_rates_in_order_or_names_its_fault():
     airysweep.register_scheme("own", own_beam)
     airysweep.register_metric("own_rate", own_rate)
     scored, refused = set(), 0
-    for seed in SEEDS:
+    for seed in seeds:
         keys = Draw(seed).scene() | {"sample_seed": seed if seed % 2 else None}
         keys["params"] = {"spread": seed % 3, "mode": "random"}
         schemes = [*ORDERED, *OTHERS[seed % 3 :: 3], "own"]
@@ -272,7 +275,7 @@ def test_each_scene_gives_rates_in_order_or_names_its_fault():
             raise AssertionError(f"seed {seed}: {keys}") from error
         scored |= {holder_at(path)[0] for path in definition_of(sweep).table.columns}
     every = {f"{group}.{name}".lstrip(".") for group, names in MEMBERS.items() for name in names}
-    assert every - scored == set() and 0 < refused < len(SEEDS) / 2
+    assert every - scored == set() and 0 < refused < len(seeds) / 2
 
 
 def test_scenes_that_are_built_together_equal_those_that_are_built_alone():

@@ -5,6 +5,7 @@ import plain_solver
 import pytest
 from helpers import EDGE, PRINCIPAL, REFERENCE, WAVELENGTH, channel, evaluate, row_error
 from scipy import special
+from sizes import only_in_full
 
 import airysweep
 from airysweep.pipeline.physics.propagation.exact_2d import refinement
@@ -90,7 +91,7 @@ def test_the_plain_solver_gives_the_stored_reference_values(name):
         assert len(h) * np.log2(1 + 1 / (cost * 5.826e-4)) == pytest.approx(known[scheme]["sum_rate"], abs=2e-4)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", [*map(only_in_full, range(30)), *range(30, 60)])
 @pytest.mark.slow
 def test_random_scene_against_the_plain_solver(seed):
     rng = np.random.default_rng(seed)

@@ -15,6 +15,7 @@ import pytest
 import xarray as xr
 import zarr
 from helpers import assert_same_values, small_sweep, snapshot, write_sweep
+from sizes import sizes
 
 import airysweep
 from airysweep.store import files, folder, locks
@@ -33,7 +34,8 @@ MIXED = small_sweep(
 )
 
 
-def test_copies_made_during_a_run_resume_to_the_clean_result(run, cli, monkeypatch):
+@sizes("copies", 5, 20)
+def test_copies_made_during_a_run_resume_to_the_clean_result(run, cli, monkeypatch, copies):
     """Each copy takes the files in name order or shuffled, and the run writes more chunks in between."""
     Path("dask_config.yaml").write_text("airysweep: {batch-time: 1ms, commit-interval: 1ms}")
     sweep = small_sweep(np.linspace(-9, 0, 40).tolist(), **{key: MIXED[key] for key in ("cases", "schemes")})
@@ -49,7 +51,7 @@ def test_copies_made_during_a_run_resume_to_the_clean_result(run, cli, monkeypat
         patch.setattr(Writer, "_write", write_and_look)
         clean, torn = run(sweep), 0
     Path("dask_config.yaml").unlink()
-    for seed in range(20):
+    for seed in range(copies):
         rng, copy = np.random.default_rng(seed), Path(f"{seed}.zarr")
         names = sorted(states[0]) if seed % 2 else rng.permutation(sorted(states[0]))
         moments = np.linspace(*np.sort(rng.integers(len(states), size=2)), len(names)).astype(int)
@@ -63,7 +65,7 @@ def test_copies_made_during_a_run_resume_to_the_clean_result(run, cli, monkeypat
         assert json.loads(out)[0]["done"] == len(done)
         torn += "marked as done but lack" in err
         assert_same_values(run(sweep, copy), clean)
-    assert torn >= 8
+    assert torn >= 0.4 * copies
 
 
 def test_netcdf_without_the_export_extra(stored):

@@ -148,7 +148,8 @@ def test_the_physics_sees_the_crowd_as_listed_people():
     assert len(world_of(scene).solids) == 4 and believed_scene(scene) == believed_scene(listed)
 
 
-def test_a_crowd_blocks_as_listed_people_do_but_not_the_reference():
+def test_a_crowd_blocks_as_listed_people_do_but_not_the_reference(room_for):
+    room_for(5_000)  # The user has almost no path, so the search goes on until its tables are full.
     keys = IN_ROOM | {"tracing": {"reflections": 0, "diffractions": 1}}
     scene = resolved(keys | {"crowd": {"people": 12}})
     listed = replace(scene, crowd=None, objects=people_of(scene.crowd))

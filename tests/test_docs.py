@@ -9,6 +9,7 @@ import pytest
 import scipy.io
 from helpers import ROOT
 from matplotlib import pyplot
+from sizes import sizes
 
 import airysweep
 from airysweep.pipeline.physics.design.schemes.catalogue import BUILT_IN
@@ -21,8 +22,7 @@ from airysweep.store.schema import DERIVED, RESULTS
 pytestmark = pytest.mark.slow
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-
-
+PLANNING = ROOT / "docs/planning.md"
 EXAMPLES = sorted(ROOT.glob("examples/*.yaml"))
 JOBS = [file for file in EXAMPLES if file.read_text(encoding="utf-8").startswith("# airysweep run")]
 # The tests run these examples with fewer random draws or a coarser grid. Each text is replaced by the one after it.
@@ -69,14 +69,10 @@ def test_example(cli, file):
     assert "Not drawn" not in Path("report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_snippets_and_links(page, cli, shared_cluster):
+def assert_snippets_run(text, cli):
     """A block that starts with `# NAME` is saved under that name; `text` after `sh` is its output."""
-    if page.stem == "planning":
-        shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
-        copied(ROOT / "examples/floor.yaml")
-    text, names, printed = page.read_text(encoding="utf-8"), {}, ""
-    text = text.replace("crowd.seed: {from: 0, to: 19,", "crowd.seed: {from: 0, to: 0,")
+    names = {}
+    printed = ""
     for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         if saved := re.match(r"# (\S+\.\w+)\n", block):
             Path(saved[1]).write_text(block, encoding="utf-8")
@@ -91,6 +87,32 @@ def test_snippets_and_links(page, cli, shared_cluster):
                 assert code == 0, (line, err)
                 printed += out + err
     pyplot.close("all")
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if page != PLANNING], ids=lambda page: page.stem)
+def test_snippets(page, cli, shared_cluster):
+    assert_snippets_run(page.read_text(encoding="utf-8"), cli)
+
+
+@sizes("is_whole", False, True)
+def test_the_planners_tutorial(cli, shared_cluster, is_whole):
+    """The small version has the first four desks, and a map with few cells."""
+    shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
+    copied(ROOT / "examples/floor.yaml")
+    text = PLANNING.read_text(encoding="utf-8").replace("seed: {from: 0, to: 19,", "seed: {from: 0, to: 0,")
+    if not is_whole:
+        desks = Path("forty_desks.csv")
+        desks.write_bytes(b"".join(desks.read_bytes().splitlines(keepends=True)[:5]))
+        Path("floor.yaml").write_text(Path("floor.yaml").read_text().replace("step: 2.1", "step: 5"))
+        text = text.replace(
+            "40 of 40 desks get 100 Mbit/s, from 2 stations", "4 of 4 desks get 100 Mbit/s, from 1 station"
+        )
+    assert_snippets_run(text, cli)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links(page):
+    text = page.read_text(encoding="utf-8")
     for target, anchor in re.findall(r'(?:\]\(|src=")([^)#:"]*)#?([\w-]*)[)"]', text):
         file = page.parent / target if target else page
         assert file.exists(), target

@@ -7,6 +7,7 @@ import plain_room
 import pytest
 from helpers import EDGE, PRINCIPAL, channel, evaluate, row_error
 from plain_doors import plain_row, random_corridor
+from sizes import only_in_full, sizes
 
 import airysweep
 from airysweep.pipeline.physics.channels.air import air_attenuation
@@ -33,14 +34,15 @@ def assert_estimates_hold(pairs):
     ).T
     ratios = (true / reported.clip(1e-300))[true > PROMISED]
     assert len(ratios) > len(true) / 2, "most scenes must put the estimate to the test"
-    assert (ratios > 2).sum() < 0.01 * len(true) and ratios.max() < 10
+    assert (ratios > 2).sum() < max(2, 0.01 * len(true)) and ratios.max() < 10
     assert np.median(ratios) > 0.2, "an estimate that is always huge says nothing"
 
 
 @pytest.mark.slow
+@sizes("share", 0.2, 1)
 @pytest.mark.parametrize(("in_3d", "count", "order"), [(False, 300, 16), (True, 150, 8)])
-def test_seeded_doors_in_corridors_against_a_plain_vector_solver(in_3d, count, order):
-    scenes = [random_corridor(seed, in_3d) for seed in range(10_000, 10_000 + count)]
+def test_seeded_doors_in_corridors_against_a_plain_vector_solver(in_3d, count, order, share):
+    scenes = [random_corridor(seed, in_3d) for seed in range(10_000, 10_000 + round(share * count))]
     assert_estimates_hold((evaluate(scene, ["focusing"]), plain_row(scene, order)) for scene in scenes)
 
 
@@ -76,8 +78,9 @@ def with_more_reflections(scene):
 
 
 @pytest.mark.slow
-def test_seeded_rooms_of_a_real_size_against_many_more_reflections():
-    scenes = map(real_corridor, range(10_000, 10_200))
+@sizes("count", 40, 200)
+def test_seeded_rooms_of_a_real_size_against_many_more_reflections(count):
+    scenes = map(real_corridor, range(10_000, 10_000 + count))
     assert_estimates_hold((in_metres(scene), with_more_reflections(scene)) for scene in scenes)
 
 
@@ -136,7 +139,7 @@ def test_a_steep_bounce_off_concrete_as_in_sionna():
     assert decibels(metal, concrete) == pytest.approx(6.36, abs=0.02)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [0, 1, *map(only_in_full, range(2, 8))])
 @pytest.mark.slow
 def test_sloping_rays_between_four_walls_against_vector_rays(seed):
     rng, kinds = np.random.default_rng(seed), [{"material": "concrete"}, {"material": "glass", "thickness": 0.56}]

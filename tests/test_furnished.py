@@ -7,26 +7,13 @@ import pytest
 from floor_plans import channel_of, distances, flags_of, solved, wall
 from furnished_rooms import CABINET, DESK, hall, is_free, open_plan, random_room, room_with
 from helpers import WAVELENGTH
+from sizes import only_in_full
 
 import airysweep
-from airysweep.pipeline.execution.level_groups import PROCESS_SITES
 from airysweep.pipeline.physics.channels.scene_channel import Setup
-from airysweep.pipeline.physics.propagation.traced import tracer
 from airysweep.scenes.flags import Flag
 
 ROUGHLY = {"tracing": {"tolerance": 1}}
-
-
-@pytest.fixture
-def room_for(monkeypatch):
-    """Give a function that sets how many rows the tables of a search have."""
-
-    def set_room(rows):
-        monkeypatch.setattr(tracer, "_ROOM", rows)
-        PROCESS_SITES.clear()
-
-    yield set_room
-    PROCESS_SITES.clear()
 
 
 def rows_of(scene):
@@ -41,7 +28,7 @@ def free_field(path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "count"), [(0, 20), (1, 60), (2, 150), (3, 300), (4, 496)])
+@pytest.mark.parametrize(("seed", "count"), [(0, 20), (1, 60), (2, 150), only_in_full(3, 300), only_in_full(4, 496)])
 def test_a_user_in_line_of_sight_has_its_direct_path(seed, count):
     scene = random_room(seed, count, users=16)
     in_sight = [user for user in scene["users"] if is_free((0, 3, 0), tuple(user.values()), scene)][:3]

@@ -7,6 +7,7 @@ import math
 import numpy as np
 import pytest
 from floor_plans import channel_of, random_scene, wall
+from sizes import only_in_full
 
 import airysweep
 from airysweep._report.assumptions import plain_warnings
@@ -45,7 +46,7 @@ def test_the_full_wave_solver_gives_the_series_of_a_cylinder(benchmark_module, i
     assert benchmark_module("gain_errors").cylinder_error(is_vertical) < 2e-3
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_the_stored_powers_are_those_of_the_solver(benchmark_module):
     benchmark = benchmark_module("gain_errors")
     stored = json.loads(benchmark.REFERENCE.read_text())
@@ -58,8 +59,8 @@ def test_the_stored_powers_are_those_of_the_solver(benchmark_module):
     ("step", "arrays"),
     [
         (4, ["8"]),
-        pytest.param(1, ["1", "8", "32"], marks=pytest.mark.slow),
-        pytest.param(1, ["local mean"], marks=pytest.mark.slow),
+        only_in_full(1, ["1", "8", "32"]),
+        only_in_full(1, ["local mean"]),
     ],
 )
 def test_it_covers_nine_users_in_ten_and_seldom_warns_in_vain(benchmark_module, step, arrays):

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import shapely
 from floor_plans import channel_of, distances, solved, wall
+from sizes import sizes
 
 import airysweep
 from airysweep.pipeline.physics.propagation.traced import tracer
@@ -101,7 +102,9 @@ def test_two_pieces_that_are_not_quite_in_line_shade_as_one_wall_does(material, 
 
 
 @pytest.mark.parametrize("share", [0.1, 0.9])
-def test_a_wall_that_stands_off_centre_on_another_lets_nothing_through(share):
+@sizes("rows", 5_000, tracer._ROOM)
+def test_a_wall_that_stands_off_centre_on_another_lets_nothing_through(share, rows, room_for):
+    room_for(rows)  # A search that finds no path goes on until its tables are full.
     step = share * 0.01
     lower = wall((-9, 3), (9, 3), "metal", 0.01, top=1.5)
     upper = wall((-9, 3 + step), (9, 3 + step), "metal", 0.01, bottom=1.5)

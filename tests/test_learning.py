@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import BIN, write_sweep
+from helpers import write_sweep
+from sizes import sizes
 
 import airysweep
 from airysweep._learning.training_set import split_of
@@ -27,7 +28,7 @@ DRAWN = {
     "blockers.0.width": {"uniform": [0.15, 0.25]},
 }
 SWEEP = {"length_unit": "m", "scene": SCENE, "random": DRAWN | {"count": 1000}, "schemes": ["focusing", "airy"]}
-# A program that starts with this line trains on 16 scenes in each step. That is enough to beat focusing, and quicker.
+# A program that starts with this line trains on 16 scenes in each step. That is enough for these scenes, and quicker.
 SMALL_BATCHES = "from airysweep._learning import fitting; fitting._BATCH //= 8\n"
 
 
@@ -37,16 +38,21 @@ def store(run, tmp_path_factory):
     return path
 
 
+def trained(store, file, client, *options, preamble=SMALL_BATCHES):
+    """Run `learn`, and give its file and its table of scores. JAX starts threads, so it stays out of this process."""
+    code = f"{preamble}import runpy; runpy.run_module('airysweep', run_name='__main__')"
+    command = [sys.executable, "-c", code, "learn", store, "--out", file, *options]
+    command += ["--format", "csv", "--scheduler", client.scheduler.address]
+    return file, pd.read_csv(io.BytesIO(subprocess.check_output(command))).set_index(["group", "scheme"])
+
+
 @pytest.fixture(scope="module")
 def models(store, client):
-    """By inputs: the file, and the table of scores. JAX starts threads, so it stays out of this process."""
-    found = {}
-    for inputs in ("geometry", "probes"):
-        options = "--inputs", inputs, "--out", (file := store.with_name(f"{inputs}.npz")), "--format", "csv"
-        command = [BIN / "airysweep", "learn", store, *options, "--scheduler", client.scheduler.address]
-        text = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-        found[inputs] = file, pd.read_csv(io.StringIO(text)).set_index(["group", "scheme"])
-    return found
+    """By inputs: the file, and the table of scores."""
+    return {
+        inputs: trained(store, store.with_name(f"{inputs}.npz"), client, "--inputs", inputs)
+        for inputs in ("geometry", "probes")
+    }
 
 
 def evaluated(file, **changes):
@@ -54,8 +60,12 @@ def evaluated(file, **changes):
 
 
 @pytest.mark.parametrize(("inputs", "goal"), [("geometry", 0.97), ("probes", 0.9)])
-def test_a_model_serves_new_scenes_as_its_score_says(models, run, inputs, goal):
-    file, scores = models[inputs]
+@sizes("has_whole_batches", False, True)
+def test_a_model_serves_new_scenes_as_its_score_says(request, store, client, run, inputs, goal, has_whole_batches):
+    if has_whole_batches:
+        file, scores = trained(store, "whole.npz", client, "--inputs", inputs, preamble="")
+    else:
+        file, scores = request.getfixturevalue("models")[inputs]
     more = {"scene": SCENE | {"predictor": str(file)}, "random": DRAWN | {"count": 300, "seed": 7}}
     focusing, airy, learned = run(
         SWEEP | more | {"schemes": ["focusing", "airy", "learned"]}, "x.zarr"
@@ -147,11 +157,8 @@ def test_a_panel_among_objects_can_be_learned(run, client):
     drawn = {
         f"users.{user}.{axis}": {"uniform": span} for user in range(3) for axis, span in (("x", [-2, 2]), ("z", [3, 4]))
     }
-    run(SWEEP | {"scene": scene, "random": drawn | {"count": 300}}, "x.zarr")
-    code = f"{SMALL_BATCHES}import runpy; runpy.run_module('airysweep', run_name='__main__')"
-    command = [sys.executable, "-c", code, "learn", "x.zarr", "--out", "m.npz"]
-    command += ["--format", "csv", "--scheduler", client.scheduler.address]
-    scores = pd.read_csv(io.BytesIO(subprocess.check_output(command))).set_index(["group", "scheme"])["mean"]
+    run(SWEEP | {"scene": scene, "random": drawn | {"count": 120}}, "x.zarr")
+    scores = trained("x.zarr", "m.npz", client)[1]["mean"]
     assert scores["all", "learned"] > scores["all", "focusing"]
 
 

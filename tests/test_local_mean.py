@@ -149,10 +149,10 @@ def test_a_narrowband_plug_in_and_a_metric_get_one_tone_at_a_time():
     np.testing.assert_allclose([result.sum_rate, result.rate], result.sum_rate[1].item())
 
 
-def test_scenes_that_share_a_search_in_a_store_have_their_own_bands():
+def test_scenes_that_share_a_search_in_a_store_have_their_own_bands(run):
     grid = {"link_budget.bandwidth": ["20 MHz", "2 GHz"]}
     sweep = airysweep.Sweep(scene=MIRROR | {"local_mean": True}, length_unit="m", grid=grid, schemes=SCHEMES)
-    stored = airysweep.run(sweep, "means.zarr")
+    stored = run(sweep)
     alone = [airysweep.evaluate(scene, SCHEMES).sum_rate for scene in sweep]
     np.testing.assert_allclose(stored.sum_rate, alone)
 

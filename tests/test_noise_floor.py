@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 from floor_plans import channel_of, distances, random_scene, wall
+from sizes import sizes
 
 import airysweep
 from airysweep.pipeline.physics.design.schemes.catalogue import BUILT_IN
@@ -40,10 +41,11 @@ def power_for(scene, snr_db):
 
 @pytest.mark.parametrize("in_3d", [False, True])
 @pytest.mark.parametrize("tolerance", [0.1, 0.3])
-def test_the_stop_keeps_its_bound_on_the_rate_and_an_honest_error(in_3d, tolerance):
+@sizes("count", 6, 25)
+def test_the_stop_keeps_its_bound_on_the_rate_and_an_honest_error(in_3d, tolerance, count):
     rng = np.random.default_rng(3)
     ratios = []
-    for seed in range(25):
+    for seed in range(count):
         scene = random_scene(seed, in_3d, elements=8) | {"tracing": {"tolerance": tolerance}}
         scene["users"] = [scene["users"][0] | {"antennas": 2 if seed % 5 == 0 else 1}]
         if not channel_of(scene).any():
@@ -58,7 +60,7 @@ def test_the_stop_keeps_its_bound_on_the_rate_and_an_honest_error(in_3d, toleran
         assert abs(rates[0] - rates[1]) < tolerance / math.log(2)
         assert Flag.TRACE_INCOMPLETE not in stopped.flags
         ratios.append(distances(link.channel, fine.link.channel)[0] / stopped.metrics["channel_error"])
-    assert len(ratios) > 15
+    assert len(ratios) > 0.6 * count
     assert np.median(ratios) < 1 and max(ratios) < 2
 
 
@@ -91,9 +93,9 @@ def sweep_of_powers(snrs_db):
     return airysweep.Sweep(scene=HIDDEN | {"link_budget": BUDGET}, grid=grid, schemes=["best_path"], length_unit="m")
 
 
-def test_a_result_does_not_depend_on_the_other_powers_in_its_batch(tmp_path):
+def test_a_result_does_not_depend_on_the_other_powers_in_its_batch(run):
     sweep = sweep_of_powers([30, -20, 20, 25, -5, -30, 0])
-    results = airysweep.run(sweep, tmp_path / "x.zarr", progress=False)
+    results = run(sweep)
     alone = [score_scene(scene, ["best_path"], BUILT_IN) for scene in sweep]
     assert results.channel_error.values.tolist() == pytest.approx([each.metrics["channel_error"] for each in alone])
     assert results.sum_rate.values.ravel().tolist() == pytest.approx(
@@ -108,9 +110,9 @@ def test_powers_above_the_noise_still_share_their_channel():
     assert setup.serves(stronger) and not setup.serves(weak)
 
 
-def test_exports_and_paths_are_traced_in_full(tmp_path, cli, caplog):
+def test_exports_and_paths_are_traced_in_full(tmp_path, run, cli, caplog):
     sweep = sweep_of_powers([-10, 30])
-    results = airysweep.run(sweep, store := tmp_path / "x.zarr", progress=False)
+    results = run(sweep, store := tmp_path / "x.zarr")
     weak, strong = airysweep.channels(results).values
     assert np.array_equal(weak, strong)
     assert len({len(airysweep.paths(scene)) for scene in sweep}) == 1

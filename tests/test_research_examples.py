@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from helpers import ROOT, assert_same_values, done_in, started, wait_for
+from sizes import only_in_full
 
 import airysweep
 
@@ -26,7 +27,7 @@ def gate(scene, channel, precoder, noise):
 """
 
 
-@pytest.mark.parametrize("name", ["secrecy", "own_scheme", "delays"])
+@pytest.mark.parametrize("name", ["own_scheme", only_in_full("secrecy"), only_in_full("delays")])
 @pytest.mark.fine_pictures
 def test_an_example_survives_a_kill_on_an_outside_scheduler(name, client, cli):
     file = ROOT / f"examples/{name}.yaml"

@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 import xarray as xr
 from helpers import PRINCIPAL, ROOT, SLOW_STUDIES, small_sweep
+from sizes import sizes
 
 import airysweep
+from airysweep.scenes import limits
 from airysweep.scenes.files.sources import study_files
 from airysweep.scenes.model.fields import GROUPS, MEMBERS, TRACED_FIELDS, holder_at
 from airysweep.scenes.model.room import WALLS
@@ -20,13 +22,18 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("name", [name for name in study_files() if name not in SLOW_STUDIES])
-def test_every_scene_of_a_study_gives_its_stored_values(study, run, name):
-    """All scenes go round as the cases of one sweep, which is much quicker, and up to 15 also one at a time."""
-    stored = airysweep.open_results(study(name))
-    scenes, schemes, rates = list(table_of(stored)), stored.scheme.values.tolist(), stored.user_rate.values
-    np.testing.assert_array_equal(run({"cases": scenes, "schemes": schemes}).user_rate.values, rates)
-    for number in range(0, len(scenes), len(scenes) // 15 + 1):
-        scene = airysweep.scene_at(stored, number)
+@sizes("most", 30, limits.SCENES)
+def test_the_scenes_of_a_study_give_their_stored_values(study_results, run, name, most):
+    """Up to `most` scenes go round as the cases of one sweep, which is much quicker, and a few also one at a time."""
+    whole = study_results(name)
+    stored = whole.isel(scene=slice(None, None, whole.sizes["scene"] // most + 1))
+    scenes = list(table_of(stored))
+    schemes = stored.scheme.values.tolist()
+    rates = stored.user_rate.values
+    together = run({"cases": scenes, "schemes": schemes}).user_rate.values
+    np.testing.assert_array_equal(together, rates[:, :, : together.shape[2]])
+    for number in range(0, len(scenes), len(scenes) // min(most // 6, 15) + 1):
+        scene = airysweep.scene_at(stored, stored.scene[number].item())
         assert scene == scenes[number]
         again = airysweep.evaluate(scene, schemes).user_rate.values
         np.testing.assert_array_equal(again, rates[number, :, : again.shape[1]])
@@ -78,7 +85,8 @@ def _random_scene(rng):
     return some("", airysweep.Scene) | groups | lists | {"predictor": None}
 
 
-def test_every_field_goes_round():
+@sizes("draws", 500, 3500)
+def test_every_field_goes_round(draws):
     rng, seen = np.random.default_rng(0), set()
     Path("walls.csv").write_text("x1,y1,x2,y2\n100,0,100,300")
     layer = {"material": "wood", "thickness": "4 cm", "bottom": "-1 m", "top": "1 m", "kind": "wall"}
@@ -108,8 +116,13 @@ def test_every_field_goes_round():
     room = {side: {"at": f"{3 * WALLS[side][1]} m", "material": "brick"} for side in ("left", "right", "back")}
     network = {"users": [desk], "stations": [{"x": "1 m"}, station], "room": room, "crowd": {"people": 3, "seed": 2}}
     seldom_valid += (network | {"link_budget": {"power_dbm": 0, "bandwidth": "400 MHz"}},)
+    board = {"material": "wood", "thickness": "4 cm", "roughness": "0.1 mm"}
+    boarded = {side: board | {"at": f"{3 * outward} m"} for side, (_, outward) in WALLS.items()}
+    drop = {"users": 2, "x": ["-1 m", "1 m"], "z": ["1 m", "2 m"], "antennas": 2, "min_separation": "0.1 m", "seed": 1}
+    scatter = {"kind": "point", "x": "1 m", "y": "0.1 m", "z": "1 m", "level_db": -10}
+    seldom_valid += ({"room": boarded, "users": None, "drop": drop, "scatter": scatter, "snr_db": 10},)
     fixed = [{"users": [{"x": 0, "z": "2 m"}]} | fields for fields in seldom_valid]
-    for keys in (*fixed, *(_random_scene(rng) for _ in range(3500))):
+    for keys in (*fixed, *(_random_scene(rng) for _ in range(draws))):
         try:
             sweep = airysweep.Sweep(scene=keys)
         except airysweep.AirysweepError:

@@ -4,6 +4,7 @@ import numpy as np
 import plain_solver
 import pytest
 from helpers import EDGE, PRINCIPAL, WAVELENGTH, channel, evaluate, random_scene, rates, resolved
+from sizes import sizes
 
 import airysweep
 from airysweep.pipeline.physics.design.schemes.catalogue import BUILT_IN
@@ -198,13 +199,14 @@ def test_a_caustic_that_cannot_reach_its_user_does_not_apply():
 
 
 @pytest.mark.slow
-def test_every_scheme_serves_64_users_in_a_room():
+@sizes("count", 12, 64)
+def test_every_scheme_serves_as_many_users_as_elements_in_a_room(count):
     scene = {
-        "array": {"elements": 64, "spacing": 0.5},
+        "array": {"elements": count, "spacing": 0.5},
         "snr_db": 60,
         "room": {"back": {"at": 90, "material": "concrete"}},
     }
-    sines = (np.arange(64) - 31.5) / 32.5
+    sines = (2 * np.arange(count) - (count - 1)) / (count + 1)
     scene["users"] = [{"x": 60 * sine, "z": 60 * np.sqrt(1 - sine**2)} for sine in sines]
     result = evaluate(scene, list(BUILT_IN))
     absent = {"caustic", "airy_closed_form", "airy_gaussian", "tracked", "predicted_airy", "learned"}

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import PRINCIPAL, WAVELENGTH, evaluate, random_scene, rates, resolved
 from scipy import ndimage, optimize
+from sizes import only_in_full, sizes
 
 import airysweep
 
@@ -58,15 +59,17 @@ def gap(scene):
 
 
 @pytest.mark.slow
-def test_all_campaign_rows():
-    gaps = [gap(scene) for scene in list(airysweep.Sweep.load("blockers"))[:77]]
+@sizes("step", 6, 1)
+def test_the_rows_of_the_campaign(step):
+    gaps = [gap(scene) for scene in list(airysweep.Sweep.load("blockers"))[:77:step]]
     assert max(gaps) < 0.01
     assert np.median(gaps) > -0.001, "the dense search must find the optimum too, or it checks nothing"
 
 
-@pytest.mark.parametrize("seed", [*range(36), 590])  # the last has its peak right beside a neighbour's focus
+@pytest.mark.parametrize("seed", [590, *range(12), *map(only_in_full, range(12, 36))])
 @pytest.mark.slow
 def test_random_scenes(seed):
+    """The first seed has its peak right beside a neighbour's focus."""
     assert gap(resolved(random_scene(seed))) < 0.01
 
 
@@ -112,7 +115,9 @@ def test_a_strip_close_to_the_array():
     assert min(found["airy"], found["airy_grid"]) >= found["airy_geo"] > 4.87
 
 
-@pytest.mark.parametrize("seed", [7, 67, 142, 237, 408, 560, 583, 586, 688, 720, 975, *range(12, 24)])
+@pytest.mark.parametrize(
+    "seed", [7, 67, 142, 237, 408, 560, 583, 586, 688, 720, 975, *map(only_in_full, range(12, 24))]
+)
 @pytest.mark.slow
 def test_near_and_crowded_scenes_against_the_exhaustive_search(seed, benchmark_module):
     """The first seeds have their best beam far from any focus, or right beside a neighbour's.

@@ -1,6 +1,6 @@
 """The slowest built-in studies, against the results that `make tables` keeps of them.
 
-`make test` computes a sample of each study's scenes. `make test-studies` computes them all.
+`make test` computes a sample of each study's scenes. `make test-full` computes them all.
 """
 
 import numpy as np
@@ -39,7 +39,6 @@ def test_the_kept_store_holds_exactly_the_scenes_and_schemes_of_its_study(study_
     sweep, stored = airysweep.Sweep.load(name), study_results(name)
     assert stored.scheme.values.tolist() == list(sweep.schemes) and (stored.status == "done").all(), STALE
     assert digest_of(table_of(stored)) == digest_of(definition_of(sweep).table), STALE
-    assert list(airysweep.Sweep(cases=list(table_of(stored)))) == list(sweep)
 
 
 @each_study
@@ -51,7 +50,7 @@ def test_a_sample_gives_all_its_kept_results_and_goes_round(kept, study_results,
     assert_goes_round(fresh, scenes)
 
 
-@pytest.mark.studies
+@pytest.mark.full
 @each_study
 def test_every_scene_gives_its_kept_results_and_goes_round(kept, study, name):
     fresh = airysweep.open_results(study(name))

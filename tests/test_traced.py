@@ -23,6 +23,7 @@ from floor_plans import (
 )
 from helpers import WAVELENGTH
 from scipy import special
+from sizes import sizes
 
 import airysweep
 from airysweep.scenes.flags import Flag
@@ -159,9 +160,10 @@ def by_moments(strips, sources, users):
 
 
 @pytest.mark.slow
-def test_the_errors_hold_against_a_full_wave_solution_of_seeded_metal_strips():
+@sizes("count", 10, 40)
+def test_the_errors_hold_against_a_full_wave_solution_of_seeded_metal_strips(count):
     ratios, errors, sources = [], [], np.column_stack([0.49 * np.arange(-3.5, 4), np.zeros(8)])
-    for rng in map(np.random.default_rng, range(40)):
+    for rng in map(np.random.default_rng, range(count)):
         middles = rng.uniform([-15, 15], [15, 25], (3, 2)) + np.array([[0, 0], [0, 30], [35, 15]])
         angles = rng.uniform(0, math.pi, 3)
         reaches = rng.uniform(4, 11, (3, 1)) * np.column_stack([np.cos(angles), np.sin(angles)])
@@ -221,9 +223,10 @@ def test_scenes_that_are_too_much_for_the_exact_channel(name):
 
 
 @pytest.mark.slow
-def test_a_floor_of_over_2000_walls_gives_what_its_first_offices_give():
-    few, many = (offices(*size) | {"users": OFFICE["users"][:2]} for size in ((3, 2), (15, 10)))
-    assert sum(thing["kind"] == "wall" for thing in many["objects"]) > 2000
+@sizes("rows", 2, 10)
+def test_a_floor_of_many_walls_gives_what_its_first_offices_give(rows):
+    few, many = (offices(*size) | {"users": OFFICE["users"][:2]} for size in ((3, 2), (15, rows)))
+    assert sum(thing["kind"] == "wall" for thing in many["objects"]) > 200 * rows
     assert distances(channel_of(many), channel_of(few)).max() < 0.02
 
 

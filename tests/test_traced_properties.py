@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 from floor_plans import WALLS, channel_of, distances, jumps, left_out, moved, random_scene, solved, wall
+from sizes import only_in_full, sizes
 
 import airysweep
 from airysweep.pipeline.physics.channels.scene_channel import Setup
@@ -112,7 +113,7 @@ def test_nothing_gets_into_a_closed_room(material, thickness):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [SEEDS[0], *map(only_in_full, SEEDS[1:])])
 @pytest.mark.parametrize("is_metal", [False, True])
 def test_a_passive_room_makes_no_power(seed, is_metal):
     """The power through a far circle, over that in free space. Metal must also lose none."""
@@ -134,17 +135,19 @@ def test_a_passive_room_makes_no_power(seed, is_metal):
 
 @pytest.mark.slow
 @both_dimensions
-def test_a_step_across_a_shadows_edge_changes_little(in_3d):
-    found = [jump for jump, _ in jumps(range(1000, 1050), in_3d, 0)]
-    assert len(found) > 12 and max(found) < 0.03
+@sizes(("count", "fewest"), (20, 3), (50, 12))
+def test_a_step_across_a_shadows_edge_changes_little(in_3d, count, fewest):
+    found = [jump for jump, _ in jumps(range(1000, 1000 + count), in_3d, 0)]
+    assert len(found) > fewest and max(found) < 0.03
 
 
 @pytest.mark.slow
 @both_dimensions
-def test_so_does_one_across_the_shadow_of_a_diffracted_wave(in_3d):
+@sizes("count", 12, 40)
+def test_so_does_one_across_the_shadow_of_a_diffracted_wave(in_3d, count):
     """A path over two edges may end there too, and no path over three makes up for that. It shows in deep shadows."""
-    found, estimates = np.transpose(list(jumps(range(1000, 1040), in_3d, 1)))
-    assert len(found) > 20 and np.median(found) < 0.003 and (found < np.maximum(0.03, estimates)).all()
+    found, estimates = np.transpose(list(jumps(range(1000, 1000 + count), in_3d, 1)))
+    assert len(found) > count / 2 and np.median(found) < 0.003 and (found < np.maximum(0.03, estimates)).all()
 
 
 @pytest.mark.parametrize(("material", "thickness"), WALLS)
@@ -171,8 +174,9 @@ def test_a_step_across_the_shadow_of_a_corner_or_a_junction_changes_little(mater
 
 @pytest.mark.slow
 @both_dimensions
-def test_the_channel_error_holds_against_a_much_finer_trace(in_3d):
-    true, estimate = np.transpose(list(left_out(range(1000, 1030), in_3d)))
+@sizes("count", 12, 30)
+def test_the_channel_error_holds_against_a_much_finer_trace(in_3d, count):
+    true, estimate = np.transpose(list(left_out(range(1000, 1000 + count), in_3d)))
     assert (estimate <= 0.1).all() and (true < 2.5 * estimate).all() and 0.2 < np.median(true / estimate) < 1
 
 
@@ -201,7 +205,7 @@ def test_antennas_exactly_in_the_plane_of_a_face_get_what_their_neighbours_get(e
 def test_a_thin_box_is_a_wall(depth):
     scene = {"snr_db": 0, "array": {"elements": 8}, "users": [{"x": 0.1, "z": 4}]}
     sheet = channel_of(scene | {"objects": [wall((0, 2), (2, 2), "metal", depth)]})
-    for sizes in ({"width": 2, "depth": depth}, {"width": depth, "depth": 2, "bearing": "90 deg"}):
+    for shape in ({"width": 2, "depth": depth}, {"width": depth, "depth": 2, "bearing": "90 deg"}):
         assert_same(
-            channel_of(scene | {"objects": [{"kind": "box", "x": 1, "z": 2, "material": "metal"} | sizes]}), sheet
+            channel_of(scene | {"objects": [{"kind": "box", "x": 1, "z": 2, "material": "metal"} | shape]}), sheet
         )
