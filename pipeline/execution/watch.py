@@ -91,7 +91,8 @@ class Watch:
             self._last_result = now
             self._progress.note("the workers are still compiling")
             return
-        if are_healthy and any(worker.computing for worker in self.workers):
+        is_any_paused = any(worker.paused for worker in self.workers)
+        if are_healthy and not is_any_paused and any(worker.computing for worker in self.workers):
             self._progress.note(f"still computing after {waited:.0f} s; a large scene can take minutes")
         else:
             self._progress.warn(f"no batch has finished for {waited:.0f} s: {self._reason(now)}")
