@@ -163,6 +163,15 @@ def is_finite(value: float) -> bool:
     return abs(value) < math.inf
 
 
+@compiled_helper
+def first_index() -> int:
+    """Return 0, as the start of a counter that is passed to a large function.
+
+    Numba gives a constant 0 a type of its own. So it would compile that function once for 0, and again for any number.
+    """
+    return int(np.int64(0))
+
+
 def needs_compiling(function: Callable[..., Any]) -> bool:
     """Return whether the disk lacks code for a `compiled` function that this process can load."""
     if _INTERPRETED:

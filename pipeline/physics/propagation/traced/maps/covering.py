@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from airysweep.pipeline.arrays import Indices, Reals, Records, record_type
-from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper
+from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper, first_index
 from airysweep.pipeline.physics.sites.world import Spot
 
 from ..fields.coefficients import largest_gain
@@ -324,7 +324,7 @@ def fill_cover(space: Space, view: TopView, window: Window, cover: Cover, powers
     while best_waiting > 0:
         least_worth = best_waiting / _ROUND_STEP
         best_waiting = 0.0
-        row = 0
+        row = first_index()
         while row < counts.beams and not counts.is_full:  # The table grows meanwhile.
             worth = cover.worths[row]
             if worth >= least_worth:

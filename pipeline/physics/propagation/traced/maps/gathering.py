@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from airysweep.pipeline.arrays import Complexes, Indices, Reals, Records, record_type
-from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper
+from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper, first_index
 from airysweep.pipeline.physics.compiled.fast_math import cos_sin
 from airysweep.pipeline.physics.sites.world import Point
 from airysweep.scenes import limits
@@ -331,7 +331,7 @@ def _add_way(
                 if estimate < tally.least_power or before.reflections + bounce.reflections > reflections_left:
                     continue
                 search = JoinSearch(0.0, tally.least_power, work.paths)
-                n_paths = add_paths_over_one_edge(space, view, search, before, after, 0)
+                n_paths = add_paths_over_one_edge(space, view, search, before, after, first_index())
             for path_number in range(n_paths):
                 _add_path(space, gathering, tile, number, work.paths[path_number], work)
 

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from airysweep.pipeline.arrays import Indices, Reals, Records, record_type
-from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper
+from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper, first_index
 
 from ..geometry.edge_geometry import (
     HIGH_END,
@@ -497,7 +497,7 @@ def joined_paths(
     listed_for = ARRAY, 0.0, 0.0  # the edge, the angle and the radius of the visible edge for which both lists hold
     listed_power = 0.0
     most_count = len(paths) - _MOST_PATHS_OF_JOIN  # up to this count, the table has room for any join
-    count = 0
+    count = first_index()
     for after in receiver_edges:
         if count > most_count:
             return -1

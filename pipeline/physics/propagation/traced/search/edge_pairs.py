@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from airysweep.pipeline.arrays import Reals, Records, record_type
-from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper
+from airysweep.pipeline.physics.compiled.compiling import compiled, compiled_helper, first_index
 from airysweep.pipeline.physics.sites.world import Spot
 
 from ..geometry.edge_geometry import (
@@ -389,7 +389,7 @@ def find_edge_pairs(
     start, stop = rows
     first = _first_edge(space, visible_edges, start, stop, array_radius)
     first_heights = heights_of(space.edges[first.edge], first.line)
-    count = 0
+    count = first_index()
     for interval in intervals:
         second_line = edge_line(space.frames, interval.edge)
         second_heights = heights_of(space.edges[interval.edge], second_line)
