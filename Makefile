@@ -11,11 +11,11 @@ run: .venv/base
 	$(BIN)/airysweep run blockers --out results/blockers.zarr
 
 # Three processes, as some tests mostly wait. A file's tests share fixtures, so they stay in one process.
-quick: TIER := not (slow or full or slurm or browser)
-test: TIER := not (full or slurm or browser)
+quick: TIER := not (slow or full or slurm or namespaces or browser)
+test: TIER := not (full or slurm or namespaces or browser)
 test-full: TIER := full
 test-full: JOBS := 2
-test-system: TIER := slurm or browser
+test-system: TIER := slurm or namespaces or browser
 quick test test-full test-system: .venv/dev
 	$(BIN)/pytest -m '$(TIER)' --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder
 
@@ -54,6 +54,7 @@ clean:
 	$(INSTALL) --editable .
 	touch $@
 
-.venv/dev: .venv/base
+.venv/dev: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
 	$(INSTALL) --editable '.[dev]'
-	touch $@
+	touch .venv/base $@

@@ -35,7 +35,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # These files start first. Some mostly wait, and the others are long, so at the end they would leave a core idle.
 FIRST_FILES = (
-    *("test_slow_studies", "test_network", "test_stalls", "test_docs", "test_learning", "test_all_fields"),
+    *("test_slow_studies", "test_stalls", "test_docs", "test_learning", "test_all_fields"),
     *("test_round_trips", "test_studies", "test_reproduce", "test_traced_properties", "test_zips_and_urls"),
 )
 

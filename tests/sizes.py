@@ -14,3 +14,8 @@ def sizes(names, small, full):
 def only_in_full(*values):
     """One case of a test, which only `make test-full` runs. Other cases of that test must run in `make test`."""
     return pytest.param(*values, marks=pytest.mark.full)
+
+
+def seeds_up_to(few, many):
+    """The seeds of `range(many)` as cases of a test. `make test` runs only the first few of them."""
+    return [*range(few), *map(only_in_full, range(few, many))]

@@ -4,6 +4,7 @@ import numpy as np
 import plain_solver
 import pytest
 from helpers import EDGE, PRINCIPAL, WAVELENGTH, channel, evaluate, row_error
+from sizes import seeds_up_to
 
 import airysweep
 from airysweep.scenes.model.materials import BUILT_IN_MATERIALS, fit_for, known_bands
@@ -36,7 +37,7 @@ def test_an_opaque_body_lies_between_the_full_wave_solutions(benchmark_module):
         assert hard < loss(user, [body(*across, *along)]) < soft, user
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds_up_to(3, 8))
 @pytest.mark.slow
 def test_a_body_is_the_sum_of_the_passages_on_its_two_sides(seed):
     rng = np.random.default_rng(seed)

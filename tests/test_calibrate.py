@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from sizes import seeds_up_to
 
 import airysweep
 from airysweep.pipeline.calibration import fitting
@@ -106,7 +107,7 @@ def readings_in(name="floor.yaml"):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds_up_to(1, 3))
 def test_known_losses_are_recovered_from_100_noisy_points(output, seed):
     write_sweep()
     write_survey(seed, count=50, noise=2.0)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 from helpers import PRINCIPAL, evaluate
+from sizes import only_in_full
 
 from airysweep.pipeline.physics.compiled import compiling
 
@@ -147,9 +148,9 @@ def test_an_edit_of_what_a_kernel_uses_in_another_file_compiles_it_again():
     ("name", "lost"),
     [
         ("_cache", {compiling.DISK_CACHE}),
-        ("CompileResultCacheImpl", {compiling.DISK_CACHE}),
-        ("load_overload", {compiling.DISK_CACHE}),
-        ("_cache_file", set()),
+        only_in_full("CompileResultCacheImpl", {compiling.DISK_CACHE}),
+        only_in_full("load_overload", {compiling.DISK_CACHE}),
+        only_in_full("_cache_file", set()),
         ("_nrt", {compiling.NO_REFERENCE_COUNTS}),
     ],
 )

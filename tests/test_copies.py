@@ -15,7 +15,7 @@ import pytest
 import xarray as xr
 import zarr
 from helpers import assert_same_values, small_sweep, snapshot, write_sweep
-from sizes import sizes
+from sizes import only_in_full, sizes
 
 import airysweep
 from airysweep.store import files, folder, locks
@@ -111,7 +111,9 @@ def test_an_array_with_a_wrong_shape_is_made_again(stored, run, caplog, shape):
     assert "damaged in sum_rate" in caplog.text
 
 
-@pytest.mark.parametrize("name", ["sum_rate", "airy_b", "note", "warning", "status", "users.0.x", "site", "scheme"])
+@pytest.mark.parametrize(
+    "name", ["sum_rate", "note", "status", "users.0.x", *map(only_in_full, ["airy_b", "warning", "site", "scheme"])]
+)
 @pytest.mark.parametrize("harm", [Path.unlink, lambda file: file.write_bytes(b"scrambled")])
 def test_a_saved_copy_with_a_lost_chunk_is_not_finished(saved, run, cli, name, harm):
     harm(next(file for file in Path("copy.zarr", name, "c").rglob("*") if file.is_file()))

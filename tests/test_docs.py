@@ -61,12 +61,14 @@ def test_an_everyday_job_is_one_short_file_and_two_commands(cli, file):
 @pytest.mark.parametrize(
     "file", [file for file in EXAMPLES if file not in JOBS and file.stem != "floor"], ids=lambda file: file.stem
 )
-def test_example(cli, file):
+@sizes("reported", {"secrecy", "doorway"}, {file.stem for file in EXAMPLES})
+def test_example(cli, file, reported):
     plugin = ["--plugin", file.with_suffix(".py")] if file.with_suffix(".py").exists() else []
     assert cli("run", copied(file) if file.stem in SMALLER else file, "--out", "x.zarr", *plugin).code == 0
     assert airysweep.summarize(airysweep.open_results("x.zarr"), table="outcomes").advantage.sum() > 0
-    assert cli("report", "x.zarr", *plugin).code == 0
-    assert "Not drawn" not in Path("report.html").read_text(encoding="utf-8")
+    if file.stem in reported:
+        assert cli("report", "x.zarr", *plugin).code == 0
+        assert "Not drawn" not in Path("report.html").read_text(encoding="utf-8")
 
 
 def assert_snippets_run(text, cli):

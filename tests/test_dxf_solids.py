@@ -10,6 +10,7 @@ import pytest
 import shapely
 from drawings import add_lines, imported, new_drawing, solid_of, summary_of
 from shapely import affinity, box
+from sizes import seeds_up_to
 
 import airysweep
 from airysweep.pipeline.physics.channels.scene_channel import Setup
@@ -341,7 +342,7 @@ def _connections(solid, rooms):
 
 
 @pytest.mark.parametrize("style", ["outline", "sloppy lines", "crossing outlines", "hatch", "open ends"])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", seeds_up_to(1, 4))
 def test_a_random_building_keeps_its_solid_and_its_connections(seed, style):
     rng = np.random.default_rng([seed, len(style)])
     parts, hinges, rooms = _building(rng)

@@ -7,7 +7,7 @@ import plain_room
 import pytest
 from helpers import EDGE, PRINCIPAL, channel, evaluate, row_error
 from plain_doors import plain_row, random_corridor
-from sizes import only_in_full, sizes
+from sizes import seeds_up_to, sizes
 
 import airysweep
 from airysweep.pipeline.physics.channels.air import air_attenuation
@@ -139,7 +139,7 @@ def test_a_steep_bounce_off_concrete_as_in_sionna():
     assert decibels(metal, concrete) == pytest.approx(6.36, abs=0.02)
 
 
-@pytest.mark.parametrize("seed", [0, 1, *map(only_in_full, range(2, 8))])
+@pytest.mark.parametrize("seed", seeds_up_to(2, 8))
 @pytest.mark.slow
 def test_sloping_rays_between_four_walls_against_vector_rays(seed):
     rng, kinds = np.random.default_rng(seed), [{"material": "concrete"}, {"material": "glass", "thickness": 0.56}]

@@ -148,6 +148,7 @@ def test_another_array_is_not_applicable(models, change, note):
     assert note in evaluated(models["probes"][0], **change).note.item()
 
 
+@pytest.mark.full
 def test_a_panel_among_objects_can_be_learned(run, client):
     scene = {
         "snr_db": 20,
@@ -157,7 +158,7 @@ def test_a_panel_among_objects_can_be_learned(run, client):
     drawn = {
         f"users.{user}.{axis}": {"uniform": span} for user in range(3) for axis, span in (("x", [-2, 2]), ("z", [3, 4]))
     }
-    run(SWEEP | {"scene": scene, "random": drawn | {"count": 120}}, "x.zarr")
+    run(SWEEP | {"scene": scene, "random": drawn | {"count": 300}}, "x.zarr")
     scores = trained("x.zarr", "m.npz", client)[1]["mean"]
     assert scores["all", "learned"] > scores["all", "focusing"]
 

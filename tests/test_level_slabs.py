@@ -9,6 +9,7 @@ import pytest
 from floor_plans import channel_of, flags_of, solved, wall
 from helpers import WAVELENGTH, write_sweep
 from matplotlib.figure import Figure
+from sizes import seeds_up_to
 from test_shared_paths import setup_of
 from test_traced import ONE, STUD, K, free, single, stack
 
@@ -210,7 +211,7 @@ def test_a_turned_grid_of_tiles_becomes_one_sheet(degrees):
     assert len({name for names in found.objects for name in names}) == 1
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds_up_to(4, 8))
 def test_a_slab_among_other_bodies_is_reciprocal_and_may_be_cut_anywhere(seed):
     """A wall carries the slab or passes through it, a box stands on it, and it ends on a side of the room."""
     rng = np.random.default_rng(seed)

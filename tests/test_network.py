@@ -13,7 +13,7 @@ from helpers import BIN, assert_same_values, done_in, started, wait_for
 
 import airysweep
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.namespaces
 
 SCHEDULER = "10.13.0.1"
 

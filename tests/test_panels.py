@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from helpers import ROOT, WAVELENGTH, evaluate, rates, resolved, row_error
 from matplotlib import pyplot
+from sizes import seeds_up_to
 
 import airysweep
 from airysweep.pipeline.physics.channels.field_maps import field_at
@@ -51,7 +52,7 @@ def test_every_scheme_works_on_a_panel(name, more):
         )
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds_up_to(2, 6))
 @pytest.mark.slow
 def test_the_search_against_descents_from_random_starts(seed, benchmark_module):
     assert abs(benchmark_module("panel_misses").shortfall(seed)) < 0.02

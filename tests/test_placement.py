@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import yaml
 from helpers import ROOT
+from sizes import only_in_full
 
 import airysweep
 from airysweep.pipeline.physics.propagation.traced import engine
@@ -138,7 +139,7 @@ def test_thirty_desks_need_two_stations_and_their_design_runs(cli):
     assert margin >= 3 and highest_load(margin) <= 1 < highest_load(margin + 0.2)
 
 
-@pytest.mark.parametrize(("seed", "channels"), [(0, 1), (1, 1), (2, 2), (3, 1)])
+@pytest.mark.parametrize(("seed", "channels"), [(0, 1), (1, 1), (2, 2), only_in_full(3, 1)])
 def test_it_finds_as_few_stations_as_trying_every_set_on_the_full_channel(seed, channels):
     rng = np.random.default_rng(seed)
     places = rng.uniform([-5, 2], [5, 6], (4, 2)).round(1).tolist()

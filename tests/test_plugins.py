@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import PRINCIPAL, evaluate, small_sweep, started, wait_for, write_sweep
+from sizes import only_in_full
 
 import airysweep
 from airysweep.pipeline.execution import run as running
@@ -53,7 +54,7 @@ def test_a_plugin_that_does_not_load(refused, source, words):
 
 
 @pytest.mark.parametrize(
-    ("fault", "words"), [("raise RuntimeError('no luck')", "no luck"), ("os._exit(9)", "worker died")]
+    ("fault", "words"), [only_in_full("raise RuntimeError('no luck')", "no luck"), ("os._exit(9)", "worker died")]
 )
 @pytest.mark.slow
 def test_a_bad_scene_is_isolated_recorded_and_retried(cli, tmp_path, fault, words):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import PRINCIPAL, WAVELENGTH, evaluate, random_scene, rates, resolved
 from scipy import ndimage, optimize
-from sizes import only_in_full, sizes
+from sizes import only_in_full, seeds_up_to, sizes
 
 import airysweep
 
@@ -66,7 +66,7 @@ def test_the_rows_of_the_campaign(step):
     assert np.median(gaps) > -0.001, "the dense search must find the optimum too, or it checks nothing"
 
 
-@pytest.mark.parametrize("seed", [590, *range(12), *map(only_in_full, range(12, 36))])
+@pytest.mark.parametrize("seed", [590, *seeds_up_to(12, 36)])
 @pytest.mark.slow
 def test_random_scenes(seed):
     """The first seed has its peak right beside a neighbour's focus."""

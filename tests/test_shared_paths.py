@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from floor_plans import OFFICE, distances
+from sizes import only_in_full
 
 import airysweep
 from airysweep.pipeline.physics.channels.antennas import antenna_positions
@@ -58,7 +59,7 @@ def tone_errors(scene, checked):
     return np.array(errors), np.array([channels[tone].errors.channel for tone in checked])
 
 
-@pytest.mark.parametrize("bandwidth", [4e8, 8e9])
+@pytest.mark.parametrize("bandwidth", [4e8, only_in_full(8e9)])
 def test_each_tone_is_within_the_tolerance_of_its_own_search(bandwidth):
     band = {"wideband": {"bandwidth": bandwidth, "tones": 33}}
     errors, estimates = np.hstack([tone_errors(random_room(seed) | band, [0, 5, 17, 30]) for seed in range(8)])
@@ -101,7 +102,7 @@ def antenna_errors(scene):
     return distances(channel.matrix, traced_alone(setup, Terminal(positions), 28e9)), channel
 
 
-@pytest.mark.parametrize("antennas", [2, 16, 24])
+@pytest.mark.parametrize("antennas", [2, only_in_full(16), 24])
 def test_each_antenna_is_within_the_tolerance_of_its_own_search(antennas):
     ratios = []
     for seed in range(5):

@@ -6,6 +6,7 @@
 import numpy as np
 import pytest
 from helpers import SLOW_STUDIES
+from sizes import sizes
 
 import airysweep
 from airysweep.scenes.sweep import definition_of
@@ -25,7 +26,7 @@ def kept(benchmark_module):
 def assert_goes_round(stored, scenes):
     """Each scene comes back with the same bits, and so has the same values. A few are scored again to show that."""
     assert list(airysweep.Sweep(cases=list(table_of(stored)))) == scenes
-    for number in np.linspace(0, len(scenes) - 1, 5, dtype=int).tolist():
+    for number in np.linspace(0, len(scenes) - 1, min(5, len(scenes) // 3), dtype=int).tolist():
         again = airysweep.evaluate(airysweep.scene_at(stored, number), stored.scheme.values.tolist()).user_rate.values
         np.testing.assert_allclose(again, stored.user_rate[number, :, : again.shape[1]], rtol=1e-6)
 
@@ -42,8 +43,10 @@ def test_the_kept_store_holds_exactly_the_scenes_and_schemes_of_its_study(study_
 
 
 @each_study
-def test_a_sample_gives_all_its_kept_results_and_goes_round(kept, study_results, run, name):
-    sweep, sample = airysweep.Sweep.load(name), kept.sample_of(name)
+@sizes("step", 2, 1)
+def test_a_sample_gives_all_its_kept_results_and_goes_round(kept, study_results, run, name, step):
+    sweep = airysweep.Sweep.load(name)
+    sample = kept.sample_of(name)[::step]
     scenes = list(definition_of(sweep).table.take(np.array(sample)))
     fresh = run({"cases": scenes, "schemes": list(sweep.schemes)})
     assert kept.differences(fresh, study_results(name).isel(scene=sample)) == {}, STALE

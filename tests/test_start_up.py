@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 from helpers import PRINCIPAL, assert_same_values, evaluate, small_sweep, started, write_sweep
+from sizes import only_in_full
 
 import airysweep
 from airysweep.pipeline.execution import batch, dispatch, first_run, watch
@@ -44,7 +45,7 @@ def spy(scene, channel):
 
 
 @pytest.mark.usefixtures("client")  # which compiles the kernels
-@pytest.mark.parametrize("own", [None, "value"])
+@pytest.mark.parametrize("own", [only_in_full(None), "value"])
 def test_the_environment_of_the_workers(own):
     Path("spy.py").write_text(PLUGIN)
     Path("yaml.py").write_text("raise SystemExit('the wrong yaml')")

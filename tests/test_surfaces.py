@@ -8,6 +8,7 @@ import pytest
 from floor_plans import DATA, OFFICE, moved, wall
 from helpers import WAVELENGTH
 from scipy import optimize, signal
+from sizes import only_in_full, sizes
 
 import airysweep
 from airysweep.pipeline.physics.channels.scene_channel import Setup
@@ -86,7 +87,7 @@ def test_a_mirror_equals_a_metal_wall_of_its_size(polarization, user):
     ("pose", "room"),
     [
         ({"x": 0.3, "bearing": "-90 deg"}, {"right": {"at": 0.3, "material": "metal"}}),
-        ({"x": 0, "y": 0.3, "downtilt": "90 deg"}, {"ceiling": {"at": 0.3, "material": "metal"}}),
+        only_in_full({"x": 0, "y": 0.3, "downtilt": "90 deg"}, {"ceiling": {"at": 0.3, "material": "metal"}}),
     ],
 )
 def test_a_large_mirror_tends_to_the_image_source(polarization, pose, room):
@@ -180,9 +181,10 @@ def random_cascade(seed, allocation, users=2, cells=24):
 
 
 @pytest.mark.parametrize("allocation", ["equal_sinr", "equal_power", "water_filling", "time_sharing"])
-def test_the_design_is_as_good_as_a_general_optimiser(allocation):
+@sizes("count", 1, 4)
+def test_the_design_is_as_good_as_a_general_optimiser(allocation, count):
     gaps = []
-    for seed in range(4):
+    for seed in range(count):
         cascade, rng = random_cascade(seed, allocation), np.random.default_rng(seed)
         theirs = max(
             -optimize.minimize(lambda p, own=cascade: -own.merit(np.exp(1j * p))[0], rng.uniform(0, 7, 24)).fun

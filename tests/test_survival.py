@@ -11,6 +11,7 @@ import psutil
 import pytest
 from cluster_tools import dask_cluster, gated_command, halfway, listening_hosts, waiting_workers
 from helpers import assert_same_values, done_in, small_sweep, wait_for, write_sweep
+from sizes import only_in_full
 
 import airysweep
 from airysweep.pipeline.execution.batch import Batch, score_batch
@@ -23,7 +24,9 @@ def alive(processes):
     return [p for p in processes if psutil.pid_exists(p.pid) and p.is_running() and p.status() != psutil.STATUS_ZOMBIE]
 
 
-@pytest.mark.parametrize(("stop", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)])
+@pytest.mark.parametrize(
+    ("stop", "code"), [(signal.SIGINT, 130), only_in_full(signal.SIGTERM, 143), (signal.SIGKILL, -9)]
+)
 def test_stopping_the_client(cli, finish, stop, code):
     with halfway() as process:
         children, stored = psutil.Process(process.pid).children(recursive=True), done_in("x.zarr")
