@@ -171,10 +171,13 @@ def mine(scene, channel):
         ("]), 5", "]), 6  # a comment", False),
     ],
 )
-def test_an_edit_of_a_constant_or_a_helper_is_noticed(cli, old, new, warns):
-    for code, places in ((EDITED, [-5]), (EDITED.replace(old, new) + "\n", [-5, -4])):
+def test_an_edit_of_a_constant_or_a_helper_is_noticed(cli, monkeypatch, old, new, warns):
+    """Each edit comes within the same second, and most keep the length. So cached bytecode would hide them."""
+    monkeypatch.setattr("sys.dont_write_bytecode", False)
+    for code, places in ((EDITED, [-5]), (EDITED.replace(old, new), [-5, -4])):
         plugins.REGISTERED.clear()
         Path("mine.py").write_text(code)
+        os.utime("mine.py", (0, 1e9 + len(places) / 10))
         sweep = write_sweep("s.yaml", small_sweep(places, schemes=["mine"]))
         printed = cli("run", sweep, "--plugin", "mine.py", "--out", "x.zarr")
     assert printed.code == 0 and ("the code of 'mine' has changed" in printed.err) == warns

@@ -21,11 +21,12 @@ from .metric_adapter import Metric
 def _run_file(file: Path) -> None:
     """Run a Python file as a module of its own, which can import the files beside it."""
     spec = importlib.util.spec_from_file_location(f"_airysweep_plugin_{file.stem}", file)
-    assert spec is not None and spec.loader is not None
+    assert spec is not None and spec.origin is not None
     module = importlib.util.module_from_spec(spec)
     sys.modules[spec.name] = module
     sys.path.append(str(file.resolve().parent))  # It goes last, so that the user's files shadow nothing.
-    spec.loader.exec_module(module)
+    # An import would take the file's cached bytecode, which misses an edit of the same length within the same second.
+    exec(compile(file.read_bytes(), spec.origin, "exec", dont_inherit=True), vars(module))
 
 
 def run_source(source: str) -> None:
