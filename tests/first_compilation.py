@@ -25,17 +25,20 @@ names = [name for name in BUILT_IN if name != "unblocked"][::int(sys.argv[1])]
 results = [evaluate(random_scene(seed), names).sortby("scheme") for seed in range(8)]
 print([result.precoder.values.tolist() for result in results])
 """
-# The tracer takes about as long to compile as all other kernels together, so it has one of the two cores.
+# It compiles the tracer, and then the rarer cases of the exact engine in two dimensions. That is half of all the work.
 _TRACER = """
 import airysweep
+from helpers import EDGE, PRINCIPAL, evaluate
 
 hall = {"snr_db": 20, "array": {"elements": 2, "y": 2}, "users": [{"x": 0, "y": 1, "z": 4}]}
 hall["objects"] = [{"kind": "person", "x": 0, "z": 3}]
 airysweep.radio_map(hall, x=[0, 1], z=[4], length_unit="m")
 airysweep.paths(hall, length_unit="m")
 airysweep.evaluate(hall | {"local_mean": True}, ["focusing"], length_unit="m")
+evaluate(PRINCIPAL, ["focusing"], blockers=[EDGE, EDGE | {"z": 151}])
+evaluate(PRINCIPAL, ["focusing"], room={"right": {"at": 40, "material": "concrete"}})
 """
-# It compiles the searches on a panel, and the exact engine's code for rooms and for two edges that are close together.
+# It compiles the searches on a panel, and the exact engine in three dimensions, with a room and with two close edges.
 _EXACT_ENGINE = """
 from helpers import EDGE, PRINCIPAL, evaluate
 
@@ -44,8 +47,6 @@ panel = {"array": {"elements": 4, "rows": 2}, "snr_db": 20}
 close_edges = [EDGE, EDGE | {"z": 151}]
 evaluate(PRINCIPAL | panel, ["best_path", "airy_joint"], room=room)
 evaluate(PRINCIPAL | panel, ["focusing"], blockers=close_edges)
-evaluate(PRINCIPAL, ["focusing"], blockers=close_edges)
-evaluate(PRINCIPAL, ["focusing"], room=room)
 """
 
 

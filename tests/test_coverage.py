@@ -12,6 +12,7 @@ from floor_plans import DESKS, SITES, THREE_ROOMS
 from helpers import write_sweep
 from matplotlib import pyplot
 from matplotlib.collections import QuadMesh
+from sizes import only_in_full
 
 import airysweep
 from airysweep._figures.appearance import PLAIN
@@ -56,7 +57,7 @@ def map_of(store):
     return functools.cache(functools.partial(airysweep.plot_sweep, airysweep.open_results(store)))
 
 
-@pytest.mark.parametrize(("x", "z"), [(0.5, 3.5), (4.5, 1.5), (8.5, 2.5)])
+@pytest.mark.parametrize(("x", "z"), [(0.5, 3.5), only_in_full(4.5, 1.5), only_in_full(8.5, 2.5)])
 def test_each_cell_shows_its_own_value_from_its_best_site(map_of, rates, x, z):
     own = rates[:, :, x, z]
 

@@ -28,10 +28,10 @@ JOBS = [file for file in EXAMPLES if file.read_text(encoding="utf-8").startswith
 # The tests run these examples with fewer random draws or a coarser grid. Each text is replaced by the one after it.
 SMALLER = {
     "blocker_monte_carlo": {"count: 2048": "count: 256"},
-    "channel_set": {"to: 9999": "to: 299"},
+    "channel_set": {"to: 9999": "to: 29"},
     "floor": {"step: 0.7": "step: 2.1"},
     "learn": {"count: 20000": "count: 500"},
-    "office_coverage": {"to: 7, step: 0.1": "to: 7, step: 0.5", "to: 2.4, step: 0.1": "to: 2.4, step: 0.3"},
+    "office_coverage": {"to: 7, step: 0.1": "to: 7, step: 1", "to: 2.4, step: 0.1": "to: 2.4, step: 0.3"},
     "rate_vs_snr": {"to: 99,": "to: 19,"},
     "rate_vs_users": {"to: 29,": "to: 5,"},
     "two_allocations": {"to: 99,": "to: 19,"},
@@ -55,7 +55,7 @@ def test_an_everyday_job_is_one_short_file_and_two_commands(cli, file):
     assert len(lines) <= 15 and len(commands) == 2 and len(JOBS) == 11
     assert [cli(*words).code for words in commands] == [0, 0]
     made = Path(commands[1][-1])
-    assert scipy.io.loadmat(made)["channel"].shape == (300, 2, 64) if made.suffix == ".mat" else made.is_file()
+    assert scipy.io.loadmat(made)["channel"].shape == (30, 2, 64) if made.suffix == ".mat" else made.is_file()
 
 
 @pytest.mark.parametrize(
@@ -98,14 +98,15 @@ def test_snippets(page, cli, shared_cluster):
 
 @sizes("is_whole", False, True)
 def test_the_planners_tutorial(cli, shared_cluster, is_whole):
-    """The small version has the first four desks, and a map with few cells."""
+    """The small version has the first four desks, and a map with two sites and few cells."""
     shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
     copied(ROOT / "examples/floor.yaml")
     text = PLANNING.read_text(encoding="utf-8").replace("seed: {from: 0, to: 19,", "seed: {from: 0, to: 0,")
     if not is_whole:
         desks = Path("forty_desks.csv")
         desks.write_bytes(b"".join(desks.read_bytes().splitlines(keepends=True)[:5]))
-        Path("floor.yaml").write_text(Path("floor.yaml").read_text().replace("step: 2.1", "step: 5"))
+        floor = Path("floor.yaml")
+        floor.write_text(re.sub(r".*site: (south|north).*\n", "", floor.read_text()).replace("step: 2.1", "step: 5"))
         text = text.replace(
             "40 of 40 desks get 100 Mbit/s, from 2 stations", "4 of 4 desks get 100 Mbit/s, from 1 station"
         )

@@ -11,6 +11,7 @@ import pytest
 import yaml
 import zarr
 from helpers import small_sweep, snapshot, unpack_archive, write_sweep
+from sizes import only_in_full
 
 import airysweep
 from airysweep.pipeline.execution import run as running
@@ -249,7 +250,7 @@ def test_a_run_that_stops_early_keeps_the_old_values_and_their_marks(cli, monkey
     assert after.outdated.equals(before.outdated) and after.sum_rate.equals(before.sum_rate)
 
 
-@pytest.mark.parametrize("name", ["min_rate", "airy_b", "raw_power", "noise"])
+@pytest.mark.parametrize("name", ["min_rate", *map(only_in_full, ["airy_b", "raw_power", "noise"])])
 @pytest.mark.slow
 def test_a_value_that_is_missing_from_format_1_is_noticed(cli, name):
     before = unpack("store-v1")

@@ -28,7 +28,9 @@ def free_field(path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "count"), [(0, 20), (1, 60), (2, 150), only_in_full(3, 300), only_in_full(4, 496)])
+@pytest.mark.parametrize(
+    ("seed", "count"), [(0, 20), (1, 60), only_in_full(2, 150), only_in_full(3, 300), only_in_full(4, 496)]
+)
 def test_a_user_in_line_of_sight_has_its_direct_path(seed, count):
     scene = random_room(seed, count, users=16)
     in_sight = [user for user in scene["users"] if is_free((0, 3, 0), tuple(user.values()), scene)][:3]

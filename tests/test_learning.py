@@ -189,6 +189,7 @@ def test_what_cannot_be_learned_is_refused(cli, refused, client, change, options
     assert not Path("m.npz").exists()
 
 
+@pytest.mark.full
 def test_python_trains_a_model_as_its_example_shows():
     """The tests of docstrings skip the training, because JAX stays out of their process."""
     examples = doctest.DocTestParser().get_examples(airysweep.learn.__doc__)

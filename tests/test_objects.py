@@ -361,6 +361,7 @@ def test_exports_codebooks_pictures_and_the_report(swept, cli, shared_cluster):
 
 @pytest.mark.slow
 @pytest.mark.fine_pictures
+@pytest.mark.full
 def test_a_picture_has_the_field_of_the_channel_and_a_map_has_the_plan(run):
     scene = BASE | {"array": {"elements": 16, "bearing": "30 deg"}, "users": [{"x": 2, "z": 3}], "objects": [PANE]}
     results = run(

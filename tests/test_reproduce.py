@@ -49,6 +49,7 @@ def test_the_cubic_fit_finds_a_known_beam():
     assert (fit.b, fit.reduction) == pytest.approx((10, 100))
 
 
+@pytest.mark.full
 def test_reproduce(cli, study, benchmark_module):
     for name in ("beyond", "robustness", "scattering"):  # the longest; it continues from the stores that it finds
         shutil.copytree(study(name), f"paper/{name}.zarr")

@@ -11,7 +11,7 @@ import psutil
 import pytest
 from cluster_tools import dask_cluster, gated_command, halfway, listening_hosts, waiting_workers
 from helpers import assert_same_values, done_in, small_sweep, wait_for, write_sweep
-from sizes import only_in_full
+from sizes import only_in_full, sizes
 
 import airysweep
 from airysweep.pipeline.execution.batch import Batch, score_batch
@@ -106,7 +106,8 @@ def dying(scene, channel):
 """
 
 
-def test_an_export_outlives_a_worker_but_not_a_scene_that_always_kills(cli, refused):
+@sizes("kills_always", False, True)
+def test_an_export_outlives_a_worker_but_not_a_scene_that_always_kills(cli, refused, kills_always):
     Path("dying.py").write_text(DYING)
     options = ["--plugin", "dying.py", "--workers", 1]
     assert cli("run", write_sweep("s.yaml", small_sweep(schemes=["dying"])), "--out", "x.zarr", *options).code == 0
@@ -115,6 +116,7 @@ def test_an_export_outlives_a_worker_but_not_a_scene_that_always_kills(cli, refu
     assert cli(*export, "h.npz").code == 0 and not Path("die").exists()
     with np.load("h.npz") as arrays:
         np.testing.assert_array_equal(arrays["sum_rate"], airysweep.open_results("x.zarr").sum_rate[:, 0])
-    Path("die").touch()
-    Path("always").touch()
-    assert "5 times on the same scenes" in refused(*export, "never.npz") and not Path("never.npz").exists()
+    if kills_always:
+        Path("die").touch()
+        Path("always").touch()
+        assert "5 times on the same scenes" in refused(*export, "never.npz") and not Path("never.npz").exists()

@@ -11,6 +11,7 @@ import pytest
 import xarray as xr
 from helpers import assert_same_values, small_sweep, unpack_archive
 from servers import Buckets, PrivateFiles, UnlistedFiles, served
+from sizes import only_in_full
 
 import airysweep
 from airysweep.store.reader import open_store
@@ -106,7 +107,7 @@ def test_a_store_in_a_bucket(stored, tmp_path, monkeypatch):
             airysweep.open_results("s3://lab/x.zarr", storage_options=options | {"key": "another"})
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", [1, *map(only_in_full, range(2, FORMAT_VERSION)), FORMAT_VERSION])
 def test_each_format_opens(published, version):
     unpack_archive(f"store-v{version}")
     assert_same_values(airysweep.open_results(published("store.zarr")), airysweep.open_results("store.zarr"))
