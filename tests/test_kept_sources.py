@@ -76,8 +76,8 @@ def test_the_files_come_back_and_run_but_the_plug_in_only_when_it_is_named(cli, 
     written("lab/code/lab_constants.py", "OFFSET = 10\n")
     written("lab/tables/places.csv", "users.0.x;Büro\r\n-6;Küche\r\n-5;Café\r\n".encode("cp1252"))
     base = {"length_unit": "lambda", "scene": PRINCIPAL, "table": "../tables/places.csv"}
-    written("lab/shared/base.yaml", json.dumps(base))
-    sweep = "include: ../shared/base.yaml  # λ\ngrid: {params.alpha: [1, 2]}\nschemes: [mine]\nmetrics: [shifted]\n"
+    written("lab/common/base.yaml", json.dumps(base))
+    sweep = "include: ../common/base.yaml  # λ\ngrid: {params.alpha: [1, 2]}\nschemes: [mine]\nmetrics: [shifted]\n"
     written("lab/sweeps/s.yaml", sweep)
     output("run", "lab/sweeps/s.yaml", "--out", "x.zarr", "--plugin", "lab/code/mine.py", "--set", "phase_bits=3")
     first = airysweep.open_results("x.zarr")
